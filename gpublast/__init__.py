@@ -1,0 +1,48 @@
+"""Batch sequence search with BLAST+'s answers.
+
+The names in `__all__` are the whole public API. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
+from gpublast.settings import Settings
+
+if TYPE_CHECKING:
+    from gpublast.api import Search, search
+    from gpublast.database.build import format_database
+    from gpublast.database.reader import Database
+    from gpublast.pipeline.results import Hit, QueryResult
+
+__version__ = "0.1.0"
+__all__ = [
+    "Database",
+    "DatabaseError",
+    "GpublastError",
+    "Hit",
+    "InputError",
+    "QueryResult",
+    "Search",
+    "SettingError",
+    "Settings",
+    "format_database",
+    "search",
+]
+
+# These load on first use, so that `gpublast --help` imports neither numba nor h5py.
+_MODULES = {
+    "Database": "database.reader",
+    "Hit": "pipeline.results",
+    "QueryResult": "pipeline.results",
+    "Search": "api",
+    "format_database": "database.build",
+    "search": "api",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'gpublast' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"gpublast.{_MODULES[name]}"), name)

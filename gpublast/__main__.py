@@ -1,0 +1,3 @@
+from gpublast.cli import main
+
+main()

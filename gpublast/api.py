@@ -1,0 +1,115 @@
+"""`search`: open the queries and the database, plan the search, and hand out its results."""
+
+import dataclasses
+import logging
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+from gpublast.database.build import format_database
+from gpublast.database.reader import Database, folders_of, not_found
+from gpublast.errors import DatabaseError, SettingError
+from gpublast.pipeline.explain import Explainer
+from gpublast.pipeline.programs import Program, choose_program, named_program
+from gpublast.pipeline.results import QueryResult
+from gpublast.pipeline.run import Run
+from gpublast.pipeline.tally import STAGES, Tally
+from gpublast.report import make_writer
+from gpublast.report.text import Heading
+from gpublast.runtime.backends import open_backend
+from gpublast.runtime.scheduler import allowed_cores
+from gpublast.scoring.statistics import DatabaseSize
+from gpublast.sequences.alphabets import take_sample
+from gpublast.sequences.sources import Source, as_path, name_of, read_records
+from gpublast.settings import Settings, backend_name
+
+_log = logging.getLogger("gpublast")
+
+
+def search(queries: Source, database: Source | Database, settings: Settings | None = None, **keywords: Any) -> "Search":
+    """Search a database for each query. The keywords are the fields of `Settings`, and override `settings`.
+
+    Both may be a FASTA file or sequences in memory; the database may also be a `Database`, or the name of one.
+    """
+    if unknown := keywords.keys() - {field.name for field in dataclasses.fields(Settings)}:
+        raise SettingError(f"there is no setting {min(unknown)!r}")
+    return Search(queries, database, dataclasses.replace(settings or Settings(), **keywords))
+
+
+class Search(Iterator[QueryResult]):
+    """An iterator over the results, in query order. The work is done as it is read."""
+
+    def __init__(self, queries: Source, database: Source | Database, settings: Settings) -> None:
+        self._started = time.perf_counter()
+        named = named_program(settings)
+        self.settings: Settings = settings
+        self.database: Database = _open(database, named)
+        sample, self._blocks = take_sample(read_records(queries))
+        if not sample.letters:
+            _log.warning("%s: no queries", name_of(queries))
+        store = self.database._store
+        program = choose_program(named, sample, name_of(queries), store.alphabet)
+        plan = program.plan(
+            program, settings, DatabaseSize(settings.dbsize or self.database.letters, self.database.sequences)
+        )
+        self._run = Run(
+            plan, store, open_backend(backend_name(settings)), settings.threads or allowed_cores(), Tally(), None
+        )
+        self._results: Iterator[QueryResult] | None = None
+
+    def __next__(self) -> QueryResult:
+        self._results = self._results or self._run.results(self._blocks)
+        return next(self._results)
+
+    def write(self, file: TextIO, outfmt: int | str = 6) -> None:
+        """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
+        writer, tally, queries = make_writer(outfmt, Heading(self._run.plan, self.database)), self._run.tally, 0
+        for result in self:
+            with tally.timing("write"):
+                file.write(("" if queries else writer.start()) + writer.result(result))
+                file.flush()
+            queries, tally.counts["write"] = queries + 1, tally.counts["write"] + len(result)
+        if queries:
+            file.write(writer.finish(queries))
+
+    def stats(self) -> dict[str, Any]:
+        """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
+        run, counts = self._run, self._run.tally.counts
+        return {
+            "program": run.plan.program.name,
+            "backend": run.backend.name,
+            "threads": run.threads,
+            "seconds": round(time.perf_counter() - self._started, 4),
+            "cells": counts["cells"],
+            "gapped_extensions": counts["extensions"],
+            "stages": {
+                stage: {"seconds": round(run.tally.seconds[stage], 4), "survivors": counts[stage], "of": what}
+                for stage, what in STAGES.items()
+            },
+        }
+
+    def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
+        self._run = dataclasses.replace(self._run, explainer=Explainer(query_id, subject_id, self._run.store, say))
+
+
+def _open(source: Source | Database, program: Program | None) -> Database:
+    """A database of this name, or else the sequences that the source holds, formatted on the fly."""
+    wanted = program.subject_alphabet if program else None
+    if isinstance(source, Database):
+        database = source
+    elif isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
+        database = Database(source, type=wanted.name if wanted and wanted.name in folders else next(iter(folders)))
+    elif (path := as_path(source)) and str(path) != "-" and (not path.exists() or path.is_dir()):
+        raise not_found(path)
+    else:
+        with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
+            database = format_database(source, out=Path(folder, "db"), type=wanted.name if wanted else "auto")
+        database.name = name_of(source)
+    if program and database._store.alphabet is not wanted:
+        raise DatabaseError(
+            f"{database.name}: a {database._store.alphabet} database, which {program.name} cannot search"
+        )
+    return database

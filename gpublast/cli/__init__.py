@@ -1,0 +1,63 @@
+"""Private. The command line, and the one place that turns errors into messages and exit codes."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import typer
+
+from gpublast.cli import blast_spellings
+from gpublast.cli.commands import app
+from gpublast.errors import DatabaseError, GpublastError, SettingError
+
+# As in BLAST+.
+_BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_OUTPUT = 1, 2, 4, 6
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def _say(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"gpublast: {message}", file=sys.stderr, flush=True)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line and return its exit code."""
+    log, handler = logging.getLogger("gpublast"), _Messages()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        translated = blast_spellings.translate(arguments)
+        return int(app(translated, prog_name="gpublast", standalone_mode=False) or 0)
+    except SettingError as error:
+        code, message = _BAD_INPUT, error._spelled(blast_spellings.speller(arguments))
+    except typer.TyperException as error:
+        code, message = _BAD_INPUT, blast_spellings.respell(error.format_message(), arguments)
+    except GpublastError as error:
+        code, message = _BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error)
+    except MemoryError:
+        code, message = _OUT_OF_MEMORY, "out of memory"
+    except OSError as error:
+        code, message = _BAD_OUTPUT, f"{error.filename or 'standard output'}: {error.strerror or error}"
+    finally:
+        log.removeHandler(handler)
+    _say(f"error: {message}")
+    return code
+
+
+def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that unfinished files are removed
+    try:
+        code = run(sys.argv[1:])
+    except SystemExit as request:
+        code = int(request.code or 0)
+    with contextlib.suppress(OSError, ValueError):
+        sys.stdout.flush()
+    os._exit(code)  # without waiting for cancelled work units, or for numba's slow teardown

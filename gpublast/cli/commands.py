@@ -1,0 +1,155 @@
+"""The commands. Each is a few lines over the Python API."""
+
+import contextlib
+import dataclasses
+import inspect
+import json
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import gpublast
+from gpublast.cli.output import open_output, reading_progress
+from gpublast.errors import SettingError
+from gpublast.settings import Settings
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_HELP = {"help_option_names": ["--help", "-h"]}
+_SUMMARY = ("type", "sequences", "letters", "longest", "shortest", "chunks")
+_FASTA_WIDTH = 80
+
+_Name = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
+_Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
+_WhichType = Annotated[str | None, Option(help="protein or dna, if two databases share the name.")]
+
+
+@app.callback(invoke_without_command=True, context_settings=_HELP)
+def _gpublast(
+    context: typer.Context, version: Annotated[bool, Option("--version", help="Show the version.")] = False
+) -> None:
+    """Batch sequence search with BLAST+'s answers.
+
+    'gpublast blastp' and 'gpublast makeblastdb' take BLAST+'s own flags; add -help to list them.
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"gpublast {gpublast.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+@app.command()
+def formatdb(
+    inputs: Annotated[list[Path], Argument(help="FASTA or FASTQ files, compressed or not; - is standard input.")],
+    out: Annotated[str, Option(help="The database's name.")],
+    type: Annotated[str, Option(help="auto, protein or dna.")] = "auto",
+    chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
+    title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
+) -> None:
+    """Pack sequences into a database."""
+    with reading_progress() as progress:
+        database = gpublast.format_database(
+            *inputs, out=out, type=type, chunk_size=chunk_size, title=title, progress=progress
+        )
+    print(_describe({"database": out} | {name: getattr(database, name) for name in _SUMMARY}), file=sys.stderr)
+
+
+@app.command()
+def info(
+    db: _Name,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    verify: Annotated[bool, Option("--verify", help="Check every checksum first.")] = False,
+    type: _WhichType = None,
+) -> None:
+    """Describe a database."""
+    database = gpublast.Database(db, type=type)
+    if verify:
+        database.verify()
+    facts = {name: getattr(database, name) for name in ("title", *_SUMMARY, "created", "format_version")}
+    with open_output(None) as file:
+        print(json.dumps(facts | {"indexes": {}}, indent=2) if as_json else _describe(facts), file=file)
+
+
+@app.command()
+def get(
+    db: _Name,
+    ids: Annotated[list[str], Argument(help="The first word of each wanted record's header.")],
+    span: Annotated[
+        str, Option("--range", help="Only these letters, counting from 1: 10-90, or 10- to the end.")
+    ] = "1-",
+    out: _Out = None,
+    type: _WhichType = None,
+) -> None:
+    """Print records of a database as FASTA."""
+    if not (ends := re.fullmatch(r"(\d+)-(\d*)", span)):
+        raise SettingError(f"`range` must look like 10-90, not {span!r}")
+    records = gpublast.Database(db, type=type).get(*ids, start=int(ends[1]), end=int(ends[2]) if ends[2] else None)
+    with open_output(out) as file:
+        for title, letters in records:
+            file.write(f">{title}\n")
+            file.writelines(letters[at : at + _FASTA_WIDTH] + "\n" for at in range(0, len(letters), _FASTA_WIDTH))
+
+
+def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `**settings` by an option for each field of Settings."""
+    *parameters, _ = inspect.signature(command).parameters.values()
+    for field in dataclasses.fields(Settings):
+        option = Option(f"--{field.name.replace('_', '-')}", help=field.metadata["help"])
+        default = None if field.default is None else field.metadata["kind"](field.default)
+        annotation = Annotated[field.metadata["kind"] | None, option]
+        parameters.append(
+            inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+@app.command()
+@_with_settings
+def search(
+    db: Annotated[str, Option(help="A database's name, or a FASTA file to format on the fly.")],
+    query: Annotated[Path, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")],
+    out: _Out = None,
+    outfmt: Annotated[
+        str, Option(help="0 for pairwise text, 6 for a table, 7 with comments: '6 qseqid evalue'.")
+    ] = "6",
+    stats: Annotated[Path | None, Option(help="Write each stage's time and survivors here, as JSON.")] = None,
+    explain: Annotated[
+        tuple[str, str] | None, Option(metavar="QUERY SUBJECT", help="Show each stage's hits for these two ids.")
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Search a database for each query."""
+    chosen, inputs = Settings(**settings), [query, Path(db)]
+    with (
+        open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file,
+        open_output(out, "out", inputs) as file,
+    ):
+        results = gpublast.search(query, _Spelled(db), chosen)
+        if explain:
+            results._explain(*explain, lambda line: print(line, file=sys.stderr))
+        results.write(file, outfmt)
+        if stats_file:
+            print(json.dumps(results.stats(), indent=2), file=stats_file)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Spelled:
+    """A path that keeps the user's spelling, which format 7 prints. A string could be taken for a sequence."""
+
+    text: str
+
+    def __fspath__(self) -> str:
+        return self.text
+
+
+def _describe(facts: dict[str, Any]) -> str:
+    lines = (
+        (name.replace("_", " ") + ":", f"{value:,}" if isinstance(value, int) else value)
+        for name, value in facts.items()
+    )
+    return "\n".join(f"{name:16}{value}" for name, value in lines)

@@ -1,0 +1,68 @@
+"""Where results and progress go."""
+
+import contextlib
+import io
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TextIO
+
+from gpublast.errors import SettingError
+
+_LOG_EVERY_SECONDS = 10
+
+
+@contextlib.contextmanager
+def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
+    """Standard output, or a file that gets its name only when it is whole. A reader that leaves is no error."""
+    with contextlib.suppress(BrokenPipeError):
+        if path is None or str(path) == "-":
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+            yield sys.stdout
+            sys.stdout.flush()
+            return
+        if path.is_file() and any(other.exists() and path.samefile(other) for other in inputs):
+            raise SettingError(f"`{setting}` would overwrite the input {path}")
+        is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file())
+        target = path if is_stream else path.resolve()
+        draft = target if is_stream else target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
+        try:
+            with draft.open("a" if is_stream else "w", encoding="utf-8", errors="surrogateescape") as file:
+                yield file
+            if not is_stream:
+                draft.replace(target)
+        except OSError as error:
+            if error.filename in (None, str(draft)):
+                error.filename = str(path)
+            raise
+        finally:
+            if not is_stream:
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+
+
+@contextlib.contextmanager
+def reading_progress() -> Iterator[Callable[[int, int], None]]:
+    """A live line on a terminal, and a plain line now and then in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+
+        with Console(stderr=True).status("reading") as status:
+            yield lambda *counts: status.update(_progress_text(*counts))
+        return
+    due = time.monotonic() + _LOG_EVERY_SECONDS
+
+    def log(sequences: int, letters: int) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _LOG_EVERY_SECONDS
+            print(_progress_text(sequences, letters), file=sys.stderr)
+
+    yield log
+
+
+def _progress_text(sequences: int, letters: int) -> str:
+    return f"read {sequences:,} sequences, {letters:,} letters"

@@ -1,0 +1,1 @@
+"""Private. The database on disk: its layout, building it and reading it."""

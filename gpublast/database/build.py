@@ -1,0 +1,181 @@
+"""Write a database. The old one, if there is one, stays whole until the new one is."""
+
+import contextlib
+import fcntl
+import itertools
+import logging
+import os
+import re
+import secrets
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from gpublast.database.chunker import Chunk, cut_chunks
+from gpublast.database.manifest import MANIFEST, Manifest, VolumeEntry, folder_of, write_manifest
+from gpublast.database.packing import PACKINGS
+from gpublast.database.reader import Database
+from gpublast.database.volume import VolumeWriter
+from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, Alphabet, Sample, take_sample
+from gpublast.sequences.records import Records, decode_title, id_of
+from gpublast.sequences.sources import Source, as_path, name_of, read_records
+
+MAX_CHUNK = 1 << 28
+MIN_CHUNK = 1 << 10
+MAX_SEQUENCES = 2**31 - 1
+_VOLUME_BYTES = 1 << 34
+_VOLUME_SEQUENCES = 1 << 24  # repeated ids are looked for within a volume, which takes 8 bytes for each
+_log = logging.getLogger("gpublast")
+
+
+def format_database(
+    *inputs: Source,
+    out: str | os.PathLike[str],
+    type: str = "auto",
+    chunk_size: int | str = MAX_CHUNK,
+    title: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Database:
+    """Pack sequences into the database named `out`, and open it.
+
+    `type` is "auto", "protein" or "dna". `chunk_size` is in letters, as a number or such as "64M".
+    `progress` is called now and then with the sequences and letters read so far.
+    """
+    size = _parse_size(chunk_size)
+    if type != "auto" and type not in ALPHABETS:
+        raise SettingError(f"`type` must be auto, {' or '.join(ALPHABETS)}, not {type!r}")
+    if os.path.basename(out) in ("", ".", ".."):
+        raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
+    for path in filter(None, map(as_path, inputs)):
+        if str(path) != "-" and not path.exists():
+            raise InputError(f"{path}: No such file or directory")
+    names = " ".join(map(name_of, inputs))
+    alphabet, blocks = _in_one_alphabet(inputs, ALPHABETS.get(type), names)
+    folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
+    with _building_in(folder) as prefix:
+        volumes = list(_write_volumes(cut_chunks(map(counter.count, blocks), alphabet, size), alphabet, prefix))
+        created = datetime.now().astimezone().isoformat(timespec="seconds")
+        write_manifest(folder, Manifest(alphabet.name, title or names, created, *counter.totals(), volumes))
+    database = Database(folder)
+    if (repeated := database._store.first_repeated_id()) is not None:
+        _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
+    return database
+
+
+def _parse_size(size: int | str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMG])I?)?B?", str(size).upper())
+    letters = int(float(match[1]) * 1024 ** " KMG".index(match[2] or " ")) if match else 0
+    if not MIN_CHUNK <= letters <= MAX_CHUNK:
+        raise SettingError(f"`chunk_size` must be from 1K to 256M, not {size!r}")
+    return letters
+
+
+def _in_one_alphabet(
+    inputs: tuple[Source, ...], wanted: Alphabet | None, names: str
+) -> tuple[Alphabet, Iterator[Records]]:
+    """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
+    sampled = ((*take_sample(read_records(source)), name_of(source)) for source in inputs)
+    filled = (entry for entry in sampled if entry[0].letters)
+    if (first := next(filled, None)) is None:
+        raise InputError(f"{names or 'the input'}: no sequences")
+    alphabet = wanted or first[0].alphabet
+
+    def checked() -> Iterator[Records]:
+        for sample, blocks, name in itertools.chain([first], filled):
+            _check_alphabet(sample, alphabet, name)
+            yield from blocks
+
+    return alphabet, checked()
+
+
+def _check_alphabet(sample: Sample, alphabet: Alphabet, name: str) -> None:
+    if not sample.fits(alphabet):
+        raise InputError(
+            f"{name}: this looks like protein, not DNA; make a protein database of it, for blastp or blastx"
+        )
+    if alphabet is PROTEIN and sample.alphabet is DNA:
+        _log.warning("%s: this looks like DNA, for blastn or tblastn, but goes into a protein database", name)
+
+
+class _Counter:
+    def __init__(self, alphabet: Alphabet, progress: Callable[[int, int], None] | None) -> None:
+        self.alphabet, self.progress = alphabet, progress
+        self.sequences = self.letters = self.longest = self.shortest = 0
+        self.warned: set[str] = set()
+
+    def count(self, block: Records) -> Records:
+        lengths = np.diff(block.starts) - 1
+        self.sequences, self.letters = self.sequences + len(lengths), self.letters + int(lengths.sum())
+        self.longest = max(self.longest, int(lengths.max()))
+        self.shortest = min(self.shortest or self.longest, int(lengths.min()))
+        if self.sequences > MAX_SEQUENCES:
+            raise InputError(f"{block.source}: past a database's limit of {MAX_SEQUENCES:,} sequences")
+        if block.source not in self.warned and self.alphabet.strangers(block.letters):
+            self.warned.add(block.source)
+            records = zip(block.titles, block.letters.split(b"\0"), strict=False)
+            name = next(id_of(decode_title(title)) for title, letters in records if self.alphabet.strangers(letters))
+            message = "%s: letters outside the alphabet are stored as %s, first in %s"
+            _log.warning(message, block.source, self.alphabet.unknown, name)
+        if self.progress:
+            self.progress(self.sequences, self.letters)
+        return block
+
+    def totals(self) -> tuple[int, int, int, int]:
+        return self.sequences, self.letters, self.longest, self.shortest
+
+
+@contextlib.contextmanager
+def _building_in(folder: Path) -> Iterator[Path]:
+    """Hold the folder against other builds, and yield a prefix for new volumes.
+
+    Afterwards only the volumes of one build are left: this one's if it wrote its manifest, or else the old ones.
+    """
+    prefix = f"volume-{secrets.token_hex(4)}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            try:
+                yield folder / prefix
+            finally:
+                finished = (folder / MANIFEST).exists() and prefix.encode() in (folder / MANIFEST).read_bytes()
+                for path in folder.glob("volume-*.h5"):
+                    if path.name.startswith(prefix) != finished:
+                        path.unlink()
+                (folder / f"{MANIFEST}.partial").unlink(missing_ok=True)
+                if not any(folder.iterdir()):
+                    folder.rmdir()
+    except OSError as error:
+        raise DatabaseError(f"{folder}: cannot write the database ({error.strerror or error})") from None
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise DatabaseError(f"{folder}: another process is writing this database") from None
+        except OSError:  # a file system with no locks
+            pass
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _write_volumes(chunks: Iterator[Chunk], alphabet: Alphabet, prefix: Path) -> Iterator[VolumeEntry]:
+    for number in itertools.count():
+        if (chunk := next(chunks, None)) is None:
+            return
+        with contextlib.closing(VolumeWriter(Path(f"{prefix}-{number}.h5"))) as writer:
+            while chunk is not None:
+                writer.add_chunk(
+                    PACKINGS[alphabet.name].pack(chunk.codes) | chunk.index(), chunk.sequences, len(chunk.codes)
+                )
+                chunk = None  # freed before the next one fills
+                if writer.bytes < _VOLUME_BYTES and sum(count for count, _ in writer.chunks) < _VOLUME_SEQUENCES:
+                    chunk = next(chunks, None)
+            yield writer.finish()

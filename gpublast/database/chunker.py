@@ -1,0 +1,90 @@
+"""Cut a stream of records into chunks."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xxhash
+
+from gpublast.kernels.layout import Array
+from gpublast.sequences.alphabets import Alphabet
+from gpublast.sequences.records import Records, decode_title
+
+_MOST_TITLE_BYTES = 1 << 26  # in a chunk, so that short sequences with long titles take bounded memory too
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A run of the database's positions. A sequence belongs to the chunk that it starts in."""
+
+    codes: Array
+    offsets: Array  # where each sequence starts in the whole database, and then where the last one ends
+    titles: Array  # UTF-8, with a line break after each
+
+    @property
+    def sequences(self) -> int:
+        return len(self.offsets) - 1
+
+    def index(self) -> dict[str, Array]:
+        """The arrays that a volume stores beside the letters."""
+        return {
+            "offsets": self.offsets,
+            "titles": self.titles,
+            "title_offsets": np.append(0, np.flatnonzero(self.titles == ord("\n")) + 1),
+            "id_hashes": hash_ids(re.findall(rb"([^ \t\x01\n]*).*\n", self.titles.tobytes())),
+        }
+
+
+def hash_ids(ids: list[bytes]) -> Array:
+    return np.fromiter(map(xxhash.xxh3_64_intdigest, ids), "<u8", len(ids))
+
+
+def cut_chunks(blocks: Iterable[Records], alphabet: Alphabet, size: int) -> Iterator[Chunk]:
+    """Chunks of at most `size` positions, cut between sequences unless one is longer than a chunk."""
+    pending = _Pending()
+    for block in blocks:
+        pending.add(block, alphabet)
+        while len(pending.codes) > size or len(pending.titles) > _MOST_TITLE_BYTES:
+            yield pending.take(size)
+    while pending.codes:
+        yield pending.take(size)
+
+
+class _Pending:
+    def __init__(self) -> None:
+        self.codes, self.titles = bytearray(), bytearray()
+        self.position = 0  # of codes[0] in the whole database
+        self.offsets = [np.zeros(1, np.int64)]
+        self.title_ends: list[Array] = []
+
+    def add(self, block: Records, alphabet: Alphabet) -> None:
+        titles = b"\n".join([*block.titles, b""])
+        if not titles.isascii():
+            titles = "\n".join([*map(decode_title, block.titles), ""]).encode()
+        self.offsets.append(self.position + len(self.codes) + block.starts[1:])
+        self.title_ends.append(len(self.titles) + 1 + np.flatnonzero(np.frombuffer(titles, np.uint8) == ord("\n")))
+        self.codes += alphabet.encode(block.letters).data
+        self.titles += titles
+
+    def take(self, size: int) -> Chunk:
+        offsets, title_ends = np.concatenate(self.offsets), np.concatenate(self.title_ends)
+        last_fit = int(offsets.searchsorted(self.position + size, "right")) - 1
+        if last_fit >= 0 and offsets[last_fit] > self.position:
+            size = int(offsets[last_fit]) - self.position
+        count = int(offsets.searchsorted(self.position + size))
+        title_bytes = int(title_ends[count - 1]) if count else 0
+        codes, self.codes = _cut(self.codes, size)
+        titles, self.titles = _cut(self.titles, title_bytes)
+        self.position += size
+        self.offsets, self.title_ends = [offsets[count:]], [title_ends[count:] - title_bytes]
+        return Chunk(codes, offsets[: count + 1], titles)
+
+
+def _cut(data: bytearray, size: int) -> tuple[Array, bytearray]:
+    """The first bytes and the rest, copying only the smaller of the two."""
+    if 2 * size > len(data):
+        return np.frombuffer(data, np.uint8, size), data[size:]
+    head = data[:size]
+    del data[:size]
+    return np.frombuffer(head, np.uint8), data

@@ -1,0 +1,88 @@
+"""A database's folder, and the manifest in it that names the volumes. docs/format.md gives the layout."""
+
+import dataclasses
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xxhash
+
+from gpublast.errors import DatabaseError
+
+FORMAT_VERSION = 1
+SUFFIX = ".gpdb"
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class VolumeEntry:
+    file: str
+    bytes: int
+    chunks: list[list[int]]  # for each chunk: the sequences that start in it, and its positions
+
+
+@dataclass(frozen=True)
+class Manifest:
+    alphabet: str
+    title: str
+    created: str
+    sequences: int
+    letters: int
+    longest: int
+    shortest: int
+    volumes: list[VolumeEntry]
+
+
+def folder_of(name: Path, alphabet: str) -> Path:
+    return Path(f"{name}.{alphabet}{SUFFIX}")
+
+
+def _checksum(fields: dict[str, Any]) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(fields, sort_keys=True).encode())
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Replace the manifest in one step, which is the moment that a new database takes the old one's place."""
+    fields = {"format_version": FORMAT_VERSION, **dataclasses.asdict(manifest)}
+    draft = folder / f"{MANIFEST}.partial"
+    draft.write_text(json.dumps({**fields, "checksum": _checksum(fields)}) + "\n")
+    sync(draft)
+    draft.replace(folder / MANIFEST)
+    sync(folder)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        fields = json.loads(path.read_bytes())
+        if (version := fields["format_version"]) > FORMAT_VERSION:
+            raise DatabaseError(
+                f"{folder}: format version {version} needs a newer gpublast; this one reads {FORMAT_VERSION}"
+            )
+        if fields.pop("checksum") != _checksum(fields):
+            raise ValueError
+        del fields["format_version"]
+        return Manifest(**{**fields, "volumes": [VolumeEntry(**volume) for volume in fields["volumes"]]})
+    except FileNotFoundError:
+        raise DatabaseError(
+            f"{folder}: no {MANIFEST}, so the database was never finished; run formatdb again"
+        ) from None
+    except OSError as error:
+        raise DatabaseError(f"{path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise damaged(path, "its checksum does not match") from None
+
+
+def damaged(path: Path, cause: str) -> DatabaseError:
+    return DatabaseError(f"{path}: the database is damaged ({cause}); copy or format it again")
+
+
+def sync(path: Path) -> None:
+    """Wait until a file or a folder's listing is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

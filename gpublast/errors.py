@@ -1,0 +1,27 @@
+"""The errors that a user can cause and mend. Their messages name the file, the place and the cause."""
+
+import re
+from collections.abc import Callable
+
+
+class GpublastError(Exception):
+    """The base of all errors that bad input or a bad setting raises."""
+
+
+class InputError(GpublastError):
+    """Sequences cannot be read, or are of the wrong kind."""
+
+
+class DatabaseError(GpublastError):
+    """A database is missing, damaged or too new."""
+
+
+class SettingError(GpublastError, ValueError):
+    """A setting has a value that cannot work."""
+
+    def __str__(self) -> str:
+        return self._spelled(lambda name: name)
+
+    def _spelled(self, spell: Callable[[str], str]) -> str:
+        """The message, with each `name` in backquotes spelled as the user would type it."""
+        return re.sub(r"`(\w+)`", lambda match: spell(match[1]), self.args[0])

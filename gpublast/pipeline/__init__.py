@@ -1,0 +1,1 @@
+"""Private. The stages of a search, and the loop that runs them."""

@@ -1,0 +1,35 @@
+"""The time and the survivors of each stage, which `--stats` reports."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Iterator
+
+# Each stage, and what it counts.
+STAGES = {
+    "prepare": "queries",
+    "scan": "diagonals",
+    "ungapped": "ungapped hits",
+    "gapped": "gapped hits",
+    "merge": "hits of the shortlisted subjects",
+    "traceback": "alignments",
+    "rank": "reported alignments",
+    "write": "written alignments",
+}
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = dict.fromkeys(STAGES, 0.0)
+        self.counts: Counter[str] = Counter()  # the stages' survivors, and also "cells" and "extensions"
+
+    @contextlib.contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[stage] += time.perf_counter() - start
+
+    def add(self, other: "Tally") -> None:
+        self.counts.update(other.counts)
+        for stage, seconds in other.seconds.items():
+            self.seconds[stage] += seconds

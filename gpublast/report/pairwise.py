@@ -1,0 +1,155 @@
+"""Format 0: BLAST+'s pairwise text, to the byte, since BioPerl and many pipelines parse it."""
+
+import itertools
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
+from gpublast.pipeline.results import Hit, QueryResult
+from gpublast.report.text import Heading, bit_score_text, evalue_text, full_title, query_title, short_title
+from gpublast.scoring.statistics import GappedStatistics
+
+_TEXT_WIDTH = 68
+_LINE_LETTERS = 60
+_DEFAULT_ALIGNMENTS = 250
+_METHODS = {
+    UNADJUSTED: "",
+    RESCALED: ", Method: Composition-based stats.",
+    ADJUSTED: ", Method: Compositional matrix adjust.",
+}
+_CITATIONS = (
+    "Reference: Stephen F. Altschul, Thomas L. Madden, Alejandro A. Schaffer, Jinghui Zhang, Zheng Zhang, "
+    'Webb Miller, and David J. Lipman (1997), "Gapped BLAST and PSI-BLAST: a new generation of protein database '
+    'search programs", Nucleic Acids Res. 25:3389-3402.',
+    "Reference for composition-based statistics: Alejandro A. Schaffer, L. Aravind, Thomas L. Madden, "
+    "Sergei Shavirin, John L. Spouge, Yuri I. Wolf, Eugene V. Koonin, and Stephen F. Altschul (2001), "
+    '"Improving the accuracy of PSI-BLAST protein database searches with composition-based statistics and other '
+    'refinements", Nucleic Acids Res. 29:2994-3005.',
+)
+
+
+class PairwiseWriter:
+    def __init__(self, heading: Heading) -> None:
+        self.heading, self.plan, self.database = heading, heading.plan, heading.database
+        self.similar = self.plan.matrix.similar
+        statistics = self.plan.statistics
+        self.gapped = statistics if isinstance(statistics, GappedStatistics) else None
+
+    def start(self) -> str:
+        citations = "".join(f"{_wrap(citation)}\n\n" for citation in _CITATIONS)
+        size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
+        return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
+
+    def result(self, result: QueryResult) -> str:
+        parts = [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
+        if len(result):
+            subjects = [
+                list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
+            ]
+            parts.extend(_summary([hits[0][1] for hits in subjects]))
+            for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
+                parts.append(
+                    f">{_wrap_title(full_title(hits[0][1].subject_title))}\nLength={hits[0][1].subject_length}\n\n"
+                )
+                parts.extend(text for number, hit in hits for text in self._alignment(result, number, hit))
+        else:
+            parts.append("\n\n***** No hits found *****\n\n\n")
+        return "".join([*parts, self._statistics(result)])
+
+    def finish(self, queries: int) -> str:
+        created, lines = datetime.fromisoformat(self.database.created), [f"Matrix: {self.plan.settings.matrix}"]
+        date = f"{created:%b} {created.day}, {created.year}  {created.hour % 12 or 12}:{created:%M %p}"
+        if self.gapped:
+            lines.append("Gap Penalties: Existence: {}, Extension: {}".format(*self.gapped.gap_costs))
+        lines.append(f"Neighboring words threshold: {self.plan.threshold:g}")
+        if self.plan.window:
+            lines.append(f"Window for multiple hits: {self.plan.window}")
+        return (
+            f"\n\n  Database: {_wrap(self.database.title)}    Posted date:  {date}\n"
+            f"  Number of letters in database: {self.database.letters:,}\n"
+            f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
+        )
+
+    def _alignment(self, result: QueryResult, number: int, hit: Hit) -> Iterator[str]:
+        def share(count: int) -> str:
+            percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
+            return f"{count}/{hit.length} ({percent}%)"
+
+        yield (
+            f" Score = {bit_score_text(hit.bit_score)} bits ({hit.score}),  Expect = {evalue_text(hit.evalue)}"
+            f"{_METHODS[result._details.adjustments[number]]}\n"
+            f" Identities = {share(hit.identities)}, Positives = {share(hit.positives)}, Gaps = {share(hit.gaps)}\n\n"
+        )
+        q, s = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
+        query = np.frombuffer(hit.query_aligned.encode(), np.uint8).copy()
+        middle = (
+            np.where(q == s, query, np.where(self.similar[q, s], ord("+"), ord(" ")))
+            .astype(np.uint8)
+            .tobytes()
+            .decode()
+        )
+        query[q != 0] |= result._details.masked[hit.query_start - 1 : hit.query_end] * np.uint8(ord("a") - ord("A"))
+        width = len(str(max(hit.query_end, hit.subject_end) - 1))
+        top = _lines("Query", query.tobytes().decode(), hit.query_start, width)
+        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, width)
+        for start, upper, lower in zip(range(0, hit.length, _LINE_LETTERS), top, bottom, strict=True):
+            yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + _LINE_LETTERS]}\n{lower}\n\n"
+        yield "\n"
+
+    def _statistics(self, result: QueryResult) -> str:
+        karlin, ungapped = result._details.karlin, self.plan.matrix.ungapped
+        tables = ["", ""]
+        if karlin["lam"] > 0:
+            own = [karlin["lam"], karlin["k"], karlin["h"]]
+            tables[0] = _parameters(own + [ungapped.a, ungapped.alpha] * bool(self.gapped))
+            if self.gapped:
+                fit = self.gapped.fit
+                tables[1] = "Gapped\n" + _parameters([fit.lam, fit.k, fit.h, fit.a, fit.alpha, fit.sigma])
+        return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
+
+
+def _parameters(values: list[float]) -> str:
+    labels = ["Lambda", "      K", "        H", "        a", "         alpha", "    sigma"]
+    return "".join(labels[: len(values)]) + "\n" + "".join(f"{value:#8.3g} " for value in values) + "\n"
+
+
+def _summary(best: list[Hit]) -> Iterator[str]:
+    evalues = [evalue_text(hit.evalue) for hit in best]
+    scores = [bit_score_text(hit.bit_score) for hit in best]
+    evalue_width, score_width = max(5, *map(len, evalues)), max(6, *map(len, scores))
+    yield f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
+    yield f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value\n\n"
+    for hit, score, evalue in zip(best, scores, evalues, strict=True):
+        title = short_title(hit.subject_title)
+        title = title if len(title) <= _TEXT_WIDTH else title[: _TEXT_WIDTH - 3] + "..."
+        yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}\n"
+    yield "\n\n"
+
+
+def _lines(label: str, letters: str, position: int, width: int) -> Iterator[str]:
+    """A line that holds only gaps has no positions."""
+    for start in range(0, len(letters), _LINE_LETTERS):
+        line = letters[start : start + _LINE_LETTERS]
+        count = len(line) - line.count("-")
+        first, last = (str(position), str(position + count - 1)) if count else ("", "")
+        yield f"{label}  {first:{width + 2}}{line}  {last}"
+        position += count
+
+
+def _wrap(text: str) -> str:
+    """Break lines before a space, or failing that after a comma or a hyphen."""
+    lines = []
+    while len(text) > _TEXT_WIDTH:
+        space = text.rfind(" ", 1, _TEXT_WIDTH + 1)
+        cut = space if space > 0 else text.rfind(",", 0, _TEXT_WIDTH) + 1 or text.rfind("-", 0, _TEXT_WIDTH) + 1
+        lines.append(text[: cut or _TEXT_WIDTH])
+        text = text[cut or _TEXT_WIDTH :].lstrip(" ")
+    return "\n".join([*lines, text]) + "\n"
+
+
+def _wrap_title(text: str) -> str:
+    """Break after the first space at or past each multiple of the line's length."""
+    breaks = {text.find(" ", start) + 1 for start in range(_LINE_LETTERS, len(text), _LINE_LETTERS)} - {0}
+    return "\n".join(text[start:end] for start, end in itertools.pairwise([0, *sorted(breaks), len(text)]))

@@ -1,0 +1,82 @@
+"""Numbers and titles as BLAST+ prints them, in every format."""
+
+import functools
+import html
+import re
+from dataclasses import dataclass
+
+from gpublast.database.reader import Database
+from gpublast.pipeline.programs import Plan
+
+_ORACLE_VERSION = "2.12.0+"  # parsers of BLAST+'s reports go by this
+_NO_TITLE = "unnamed protein product"
+_STATUS = re.compile(r"(?i)MAG[ :]|(TPA(_exp|_inf|_reasm|_asm)?|TSA|UNVERIFIED(_ORG|_ASMBLY|_CONTAM)?):")
+_TIDYING = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in [
+        (r",,( ?)", r", \1\0"),
+        (r"(?<!, ) +", " "),
+        (r"\( ", "("),
+        (r" \)", ")"),
+        (r"(?<!,) ([,;]) ?", r"\1 "),
+        (r",( [ ,]*)(?![ ,\0])", ", "),
+        (r";( [ ;]*)", "; "),
+        ("\0", ""),
+        (r"[.,] \[", " ["),
+    ]
+]
+_UNTIDY = re.compile(r"  |,,|\( | [),;]|[.,] \[")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What a report says of the search as a whole."""
+
+    plan: Plan
+    database: Database
+
+    @property
+    def program(self) -> str:
+        return f"{self.plan.program.name.upper()} {_ORACLE_VERSION}"
+
+
+def evalue_text(evalue: float, digits: int = 0) -> str:
+    """`digits` follow the point in a small E-value."""
+    if evalue < 0.0009:
+        return f"{evalue:.{digits}e}" if evalue else "0.0"
+    return f"{evalue:.{3 if evalue < 0.1 else 2 if evalue < 1 else 1 if evalue < 10 else 0}f}"
+
+
+def bit_score_text(bits: float) -> str:
+    return f"{bits:.3e}" if bits > 99999 else f"{int(bits):3d}" if bits > 99.9 else f"{bits:4.1f}"
+
+
+def query_title(title: str) -> str:
+    return title.partition("\t")[0].replace("\x01", " ").rstrip()
+
+
+def subject_title(title: str) -> str:
+    return title.replace("\t", "   ").replace("\x01", " ")
+
+
+def full_title(title: str) -> str:
+    return subject_title(title) or _NO_TITLE
+
+
+def short_title(title: str) -> str:
+    """A subject's title without its closing punctuation, status prefix, HTML escapes and stray spaces."""
+    text = full_title(title)
+    text = text.rstrip(".,;~ ") or text
+    if status := _STATUS.match(text):
+        text = text[status.end() :].lstrip()
+    if "&" in text:
+        text = re.sub(r"&#?\w+;", lambda escape: html.unescape(escape[0]), text)
+    if _UNTIDY.search(text):
+        for pattern, replacement in _TIDYING:
+            text = pattern.sub(replacement, text)
+    return text
+
+
+@functools.lru_cache(1 << 14)
+def subject_id(title: str) -> str:
+    return short_title(title).partition(" ")[0]

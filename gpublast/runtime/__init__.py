@@ -1,0 +1,1 @@
+"""Private. Back ends, and the threads that run work units."""

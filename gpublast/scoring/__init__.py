@@ -1,0 +1,1 @@
+"""Private. Substitution matrices, word scores and E-value statistics."""

@@ -1,0 +1,1 @@
+"""Private. Alphabets, and reading sequences from files and from memory."""

@@ -1,0 +1,78 @@
+"""The two alphabets, and telling which one a file is in."""
+
+import itertools
+import string
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpublast.kernels.layout import PROTEIN_LETTERS, Array
+from gpublast.sequences.records import Records
+
+_SAMPLE = 1_000_000  # letters at the start of an input that decide its alphabet
+_MOST = 0.9
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    name: str
+    letters: str  # a letter's code is its place here; code 0 ends a sequence
+    unknown: str  # what a letter outside the alphabet becomes
+
+    def __str__(self) -> str:
+        return self.name.replace("dna", "DNA")
+
+    @cached_property
+    def _encoding(self) -> bytes:
+        table = bytearray([0] + [self.letters.index(self.unknown)] * 255)
+        for letter in string.ascii_letters + "*":
+            stored = letter.upper() if "U" in self.letters else letter.upper().replace("U", "T")
+            if stored in self.letters:
+                table[ord(letter)] = self.letters.index(stored)
+        return bytes(table)
+
+    @cached_property
+    def _decoding(self) -> bytes:
+        return self.letters.encode().ljust(256, b"?")
+
+    def encode(self, letters: bytes) -> Array:
+        return np.frombuffer(letters.translate(self._encoding), np.uint8)
+
+    def decode(self, codes: Array) -> str:
+        return codes.tobytes().translate(self._decoding).decode()
+
+    def strangers(self, letters: bytes) -> int:
+        """How many of these letters are outside the alphabet."""
+        known = self.letters + "U\0"
+        return len(letters.translate(None, (known + known.lower()).encode()))
+
+
+PROTEIN = Alphabet("protein", PROTEIN_LETTERS, "X")
+DNA = Alphabet("dna", "-ACMGRSVTWYHKDBN", "N")  # a code's bits are the bases that it may be: A, C, G, T
+ALPHABETS = {alphabet.name: alphabet for alphabet in (PROTEIN, DNA)}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The first letters of an input."""
+
+    letters: bytes
+
+    @property
+    def alphabet(self) -> Alphabet:
+        others = len(self.letters.translate(None, b"ACGTUNacgtun"))
+        return DNA if len(self.letters) - others >= _MOST * len(self.letters) else PROTEIN
+
+    def fits(self, alphabet: Alphabet) -> bool:
+        return len(self.letters) - alphabet.strangers(self.letters) >= _MOST * len(self.letters)
+
+
+def take_sample(blocks: Iterator[Records]) -> tuple[Sample, Iterator[Records]]:
+    """A sample of the blocks, and all of them again."""
+    seen, letters = [], b""
+    while len(letters) < _SAMPLE and (block := next(blocks, None)):
+        seen.append(block)
+        letters += block.letters[: 4 * _SAMPLE].replace(b"\0", b"")
+    return Sample(letters), itertools.chain(seen, blocks)

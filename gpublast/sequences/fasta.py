@@ -1,0 +1,157 @@
+"""Parse FASTA and FASTQ text, a block of records at a time."""
+
+import codecs
+import itertools
+import logging
+import re
+import string
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpublast.errors import InputError
+from gpublast.sequences.records import Records, decode_title, id_of
+
+MAX_SEQUENCE = 1_000_000_000  # letters; with a chunk beside it, positions still fit 32 bits
+
+_log = logging.getLogger("gpublast")
+_LETTERS = string.ascii_letters.encode() + b"*"
+_IGNORED = string.digits.encode() + b" \t\n\v\f\x1a"
+_GAPS = b"-."
+_STRAYS = re.compile(
+    rb"^[ \t]*[;#].*|\xc2?\xa0|\xef\xbb\xbf", re.MULTILINE
+)  # comments, hard spaces, joined files' marks
+_HIDDEN_HEADER = re.compile(rb"\n(?:\xef\xbb\xbf|[ \t])+>")
+_BAD = re.compile(b"[^" + re.escape(_LETTERS + _IGNORED + _GAPS) + b"]")
+_NAMED_WARNINGS = 10
+_FOREIGN = {
+    rb"LOCUS +\S+ +\d|LOCUS {7}": "a GenBank file",
+    rb"ID {3}\S": "an EMBL or UniProt flat file",
+    rb"PK\x03\x04": "a zip archive or a word-processor file",
+    rb"\xd0\xcf\x11\xe0|\{\\rtf": "a word-processor file",
+    rb"%PDF": "a PDF file",
+    rb"(?i:<!doctype|<html|<\?xml)": "a web page or XML file",
+    rb"CLUSTAL|# STOCKHOLM": "a multiple alignment",
+    rb"(?s:.{257}ustar)": "a tar archive",
+    rb"[^\0]{0,4096}\0": "a binary file",
+}
+
+
+def parse(blocks: Iterator[bytes], name: str) -> Iterator[Records]:
+    """The records of a text with LF line ends. Letters before any header are a record with an empty title."""
+    head = next(blocks, b"")
+    for pattern, kind in _FOREIGN.items():
+        if re.match(pattern, head.lstrip()):
+            raise InputError(f"{name}: this is {kind}; save the sequences as FASTA in plain text")
+    blocks = itertools.chain([head], blocks)
+    parser = _Parser(name)
+    for text in _fastq_as_fasta(blocks, name) if head.lstrip().startswith(b"@") else _whole_records(blocks, name):
+        if (records := parser.parse(text)).titles:
+            yield records
+    if parser.skipped > _NAMED_WARNINGS:
+        _log.warning("%s: skipped %d records with no letters in all", name, parser.skipped)
+
+
+def _whole_records(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Cut the text before a header's line break, so that each piece but the first starts with one."""
+    held = [b"\n"]
+    for block in blocks:
+        cut = block.rfind(b"\n>")
+        if cut < 0:
+            held.append(block)
+            if sum(map(len, held)) > 2 * MAX_SEQUENCE:
+                raise InputError(f"{name}: a record is past the limit of {MAX_SEQUENCE:,} letters")
+        else:
+            yield b"".join([*held, block[:cut]])
+            held = [block[cut:]]
+    yield b"".join(held)
+
+
+def _fastq_as_fasta(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Blank out the qualities, so that line numbers stay true."""
+    number, rest, lines = 0, b"", [b""]
+    letters: int | None = None  # in the current record; None between records
+    in_qualities, whole = False, 1
+    for block in itertools.chain(blocks, [b"\n"]):
+        *complete, rest = (rest + block).split(b"\n")
+        for line in complete:
+            number, line = number + 1, line.strip()
+            if letters is None:
+                if line and not line.startswith(b"@"):
+                    raise InputError(f"{name}, line {number}: a FASTQ record must start with '@'")
+                if line:
+                    letters, line = 0, b">" + line[1:]
+            elif in_qualities:
+                letters, line = letters - len(line), b""
+                if letters < 0:
+                    raise InputError(f"{name}, line {number}: a FASTQ record's qualities and letters differ in number")
+            elif line.startswith(b"+"):
+                in_qualities, line = True, b""
+            else:
+                letters += len(line)
+            lines.append(line)
+            if in_qualities and letters == 0:
+                in_qualities, letters, whole = False, None, len(lines)
+        yield b"\n".join(lines[:whole])
+        lines, whole = [b"", *lines[whole:]], 1
+    if letters is not None:
+        raise InputError(f"{name}, line {number}: the last FASTQ record is truncated")
+
+
+class _Parser:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.lines = 0  # line breaks before the current piece
+        self.skipped = 0
+        self.warned_of_gaps = False
+
+    def parse(self, text: bytes) -> Records:
+        titles, bodies = _split(text)
+        letters = b"\0".join([*bodies, b""]).translate(None, _IGNORED)
+        if letters.translate(None, _LETTERS) != bytes(len(bodies)):
+            titles, letters = self._mend(text)
+        self.lines += text.count(b"\n")
+        if letters.startswith(b"\0"):  # the usual case: no letters before the first header
+            titles, letters = titles[1:], letters[1:]
+        return self._without_empty(Records(self.name, titles, letters))
+
+    def _mend(self, text: bytes) -> tuple[list[bytes], bytes]:
+        """The slow way, for a piece that holds more than letters, numbers and spaces."""
+        titles, bodies = _split(_HIDDEN_HEADER.sub(b"\n>", text))
+        bodies = [_STRAYS.sub(b"", body) for body in bodies]
+        for number, body in enumerate(bodies):
+            if bad := _BAD.search(body):
+                breaks = sum(earlier.count(b"\n") + 1 for earlier in bodies[:number]) + body.count(
+                    b"\n", 0, bad.start()
+                )
+                line = self.lines + breaks
+                shown = codecs.decode(body[bad.start() :][:4], errors="replace")[0]
+                hint = "; a header must start its line" if shown == ">" else ""
+                raise InputError(f"{self.name}, line {line}: {shown!r} is not a sequence letter{hint}")
+        letters = b"\0".join([*bodies, b""]).translate(None, _IGNORED)
+        ungapped = letters.translate(None, _GAPS)
+        if len(ungapped) < len(letters) and not self.warned_of_gaps:
+            self.warned_of_gaps = True
+            _log.warning("%s: dropped the alignment gaps ('-' and '.') from its sequences", self.name)
+        return titles, ungapped
+
+    def _without_empty(self, records: Records) -> Records:
+        lengths = np.diff(records.starts) - 1
+        if lengths.max(initial=0) > MAX_SEQUENCE:
+            name = id_of(decode_title(records.titles[lengths.argmax()]))
+            raise InputError(f"{self.name}: {name} is past the limit of {MAX_SEQUENCE:,} letters")
+        if lengths.all():
+            return records
+        for number in np.flatnonzero(lengths == 0):
+            self.skipped += 1
+            if self.skipped <= _NAMED_WARNINGS:
+                name = id_of(decode_title(records.titles[number])) or "a record with no title"
+                _log.warning("%s: skipped %s, which has no letters", self.name, name)
+        letters = re.sub(b"\0\0+", b"\0", records.letters).lstrip(b"\0")
+        return Records(self.name, list(itertools.compress(records.titles, lengths)), letters)
+
+
+def _split(text: bytes) -> tuple[list[bytes], list[bytes]]:
+    """Titles and bodies; each body starts with its header's line break. The first pair is what precedes any header."""
+    parts = re.split(rb"\n>[ \t]*(.*)", text)
+    return [b"", *parts[1::2]], parts[::2]

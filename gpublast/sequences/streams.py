@@ -1,0 +1,92 @@
+"""Turn a file as people have it into blocks of plain text: decompressed, with no byte-order mark and LF line ends."""
+
+import codecs
+import contextlib
+import io
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+from gpublast.errors import InputError
+
+_BLOCK = 1 << 22
+_COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
+    b"\x1f\x8b": "gz",
+    **{b"BZh%d" % level: "bz2" for level in range(1, 10)},
+    b"\xfd7zXZ\x00": "xz",
+    b"\x28\xb5\x2f\xfd": "zst",
+    b"\x50\x2a\x4d\x18": "zst",  # the skippable frame that parallel compressors start with
+}
+
+
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def read_text(path: Path) -> Iterator[bytes]:
+    """The blocks of a file, or of standard input if the path is `-`."""
+    try:
+        with contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
+            yield from plain_lines(_decode(_decompress(file, name_of(path)), name_of(path)))
+    except OSError as error:
+        raise InputError(f"{name_of(path)}: {error.strerror or error}") from None
+
+
+def plain_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    ended_in_cr = False
+    for block in filter(None, blocks):
+        if ended_in_cr and block.startswith(b"\n"):
+            block = block[1:]
+        ended_in_cr = block.endswith(b"\r")
+        yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with its first bytes put back, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, rest: BinaryIO) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
+
+
+def _decompress(file: BinaryIO, name: str) -> Iterator[bytes]:
+    head = file.read(_BLOCK)
+    kind = next((kind for magic, kind in _COMPRESSED.items() if head.startswith(magic)), None)
+    if kind is None:
+        yield head
+        yield from iter(lambda: file.read(_BLOCK), b"")
+        return
+    from xopen import xopen
+
+    try:
+        with xopen(io.BufferedReader(_Rejoined(head, file)), "rb", threads=0, format=kind) as unpacked:
+            yield from iter(lambda: unpacked.read(_BLOCK), b"")
+    except Exception as error:  # each codec has errors of its own, with no common base
+        cause = "is truncated" if isinstance(error, EOFError) else f"is damaged ({error})"
+        raise InputError(f"{name}: the {kind} archive {cause}") from None
+
+
+def _decode(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Recode UTF-16, which is told by its byte-order mark or by the zero beside each of its first two letters."""
+    head = next(blocks, b"")
+    zeros = tuple(byte == 0 for byte in head[:4])
+    if head.startswith(codecs.BOM_UTF16_LE) or zeros == (False, True, False, True):
+        decoder = codecs.getincrementaldecoder("utf-16-le")()
+    elif head.startswith(codecs.BOM_UTF16_BE) or zeros == (True, False, True, False):
+        decoder = codecs.getincrementaldecoder("utf-16-be")()
+    else:
+        yield head.removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+        return
+    try:
+        yield decoder.decode(head).removeprefix("\ufeff").encode()
+        yield from (decoder.decode(block).encode() for block in blocks)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: damaged UTF-16 text ({error.reason})") from None

@@ -1,0 +1,1 @@
+"""Scalar steps that both the CPU and the CUDA back end compile."""

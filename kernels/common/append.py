@@ -1,0 +1,23 @@
+"""Appending to an output that many threads may share."""
+
+from typing import Any
+
+from numba.extending import overload
+
+from gpublast.kernels.layout import Array
+
+
+def claim(count: Array) -> int:
+    """Add one to `count[0]` and return its old value: the caller's own row of the output.
+
+    The count runs on past a full output, so the host can see that rows were lost and how much room they need.
+    On the CPU each launch has a count of its own. kernels/cuda/launch.py gives the atomic version.
+    """
+    row = int(count[0])
+    count[0] = row + 1
+    return row
+
+
+@overload(claim, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
+def _compile_claim(count: Any) -> Any:
+    return claim

@@ -1,0 +1,129 @@
+"""BLAST's seeding, replayed along one diagonal: word hits, the two-hit test and ungapped X-drop extension.
+
+Recurrence  A word hits if its letters are identical or score at least the threshold, so no neighbourhood
+            is ever listed. A hit within `window` of an earlier one that it does not overlap is extended leftward,
+            and rightward too if that reaches the earlier word. With a window of 0 every hit is extended.
+Layout      `words[row, letter]` is 16 times the word score of the pair, less 1 unless the two are identical.
+            One rolling sum then holds both a word's score and, in its low bits, its mismatches.
+Range       32 bits; words of up to 15 letters.
+Result      Exact. Diagonals are independent, and each is replayed from its first cell.
+"""
+
+from numpy import uint32
+
+from gpublast.kernels.common.append import claim
+from gpublast.kernels.jit import inline
+from gpublast.kernels.layout import Array
+
+
+@inline
+def _score(table: Array, rows: Array, letters: Array, at: int) -> int:
+    return int(table[uint32(rows[uint32(at)]), letters[uint32(at)]])
+
+
+@inline
+def _extend_left(scores: Array, rows: Array, letters: Array, start: int, score: int, xdrop: int) -> tuple[int, int]:
+    """The best score, and its start, on going left from a segment that has this start and score."""
+    best = score
+    for at in range(start - 1, -1, -1):
+        score += _score(scores, rows, letters, at)
+        if score > best:
+            best, start = score, at
+        if best - score >= xdrop:
+            break
+    return best, start
+
+
+@inline
+def _extend_right(scores: Array, rows: Array, letters: Array, end: int, score: int, xdrop: int) -> tuple[int, int, int]:
+    """The best score on going right, its end, and where the extension gave up."""
+    best, at = score, end
+    while at < len(rows):
+        score += _score(scores, rows, letters, at)
+        if score > best:
+            best, end = score, at + 1
+        if score <= 0 or best - score >= xdrop:
+            break
+        at += 1
+    return best, end, at
+
+
+@inline
+def _best_prefix_end(scores: Array, rows: Array, letters: Array, word: int, word_size: int) -> int:
+    best, score, end = 0, 0, word
+    for at in range(word, word + word_size):
+        score += _score(scores, rows, letters, at)
+        if score > best:
+            best, end = score, at + 1
+    return end
+
+
+@inline
+def _best_part(scores: Array, rows: Array, letters: Array, word: int, word_size: int) -> tuple[int, int, int, int]:
+    """The score, start and end of a word's best part, and the letters that BLAST+ then cuts from the hit's end.
+
+    It measures the part from the last place in the word where the score fell to zero, even one after the part.
+    """
+    best, score, start, end, restart = 0, 0, word, word + word_size, word
+    for at in range(word, word + word_size):
+        score += _score(scores, rows, letters, at)
+        if score > best:
+            best, start, end = score, restart, at + 1
+        elif score <= 0:
+            score, restart = 0, at + 1
+    return best, start, end, restart - start
+
+
+@inline
+def replay_diagonal(
+    number: int,
+    diagonals: Array,
+    all_rows: Array,
+    scores: Array,
+    words: Array,
+    all_letters: Array,
+    word_size: int,
+    threshold: int,
+    window: int,
+    segments: Array,
+    count: Array,
+) -> None:
+    """Append (number, start, end, score) to `segments` for each hit, counting from the diagonal's first cell.
+
+    A row of `diagonals` is that cell's column and position, the length, the cutoff and the X-drop.
+    """
+    column, position, length = diagonals[number, 0], diagonals[number, 1], diagonals[number, 2]
+    cutoff, xdrop = diagonals[number, 3], diagonals[number, 4]
+    if length < word_size:
+        return
+    rows, letters = all_rows[column : column + length], all_letters[position : position + length]
+    passing = 16 * threshold - 15
+    earlier, covered = -window, 0  # the hit that waits for a partner; words before `covered` are already extended
+    rolling = 0
+    for at in range(word_size - 1):
+        rolling += _score(words, rows, letters, at)
+    for word in range(length - word_size + 1):
+        total = rolling + _score(words, rows, letters, word + word_size - 1)
+        rolling = total - _score(words, rows, letters, word)
+        if (total < passing and total & 15) or word < covered:
+            continue
+        if window == 0:
+            score, start, end, cut = _best_part(scores, rows, letters, word, word_size)
+        elif word - earlier >= window:
+            earlier = word
+            continue
+        elif word - earlier < word_size:
+            continue
+        else:
+            start = end = _best_prefix_end(scores, rows, letters, word, word_size)
+            score = cut = 0
+        score, start = _extend_left(scores, rows, letters, start, score, xdrop)
+        if window == 0 or start <= earlier + word_size:
+            score, end, stop = _extend_right(scores, rows, letters, end, score, xdrop)
+            earlier, covered = -window, stop - word_size + 1
+        else:
+            earlier = word
+        if score >= cutoff and end - cut > start:
+            row = claim(count)
+            if row < len(segments):
+                segments[row, 0], segments[row, 1], segments[row, 2], segments[row, 3] = number, start, end - cut, score

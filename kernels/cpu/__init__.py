@@ -1,0 +1,1 @@
+"""Kernels for the host's cores and vector units."""

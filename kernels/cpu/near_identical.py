@@ -1,0 +1,79 @@
+"""BLAST+'s quick test of whether two stretches are almost the same, which spares a subject its masking.
+
+It counts identities greedily from the left, then from the right, then around shared words of eight in between.
+The count is a heuristic, and the verdict is BLAST+'s exactly, so its off-by-one margins are kept.
+"""
+
+import numpy as np
+
+from gpublast.kernels.jit import inline, step
+from gpublast.kernels.layout import MASKED, Array, C, U, X
+
+_LEAST_SHARE = 0.96
+_LONGEST_SKIP = 7
+_WORD = 8
+
+
+@inline
+def _same(query: Array, q: int, subject: Array, s: int) -> bool:
+    return bool((X if query[q] == MASKED else C if query[q] == U else query[q]) == subject[s])
+
+
+@step
+def _follow(query: Array, subject: Array, way: int) -> tuple[int, int, int]:
+    """Follow identities from the left end (way 1) or the right, over short skips that two identities end.
+
+    Returns the identities, and the letters of each stretch that were passed.
+    """
+    q_first, s_first = (0, 0) if way > 0 else (len(query) - 1, len(subject) - 1)
+    q_room, s_room = len(query) - (way < 0), len(subject) - (way < 0)
+    identities = q = s = 0
+    while q < q_room and s < s_room:
+        if _same(query, q_first + way * q, subject, s_first + way * s):
+            identities, q, s = identities + 1, q + 1, s + 1
+            continue
+        before = identities
+        for attempt in range(3 * min(_LONGEST_SKIP, q_room - q - 2, s_room - s - 2)):
+            skip, kind = attempt // 3 + 1, attempt % 3  # in both, in the query, in the subject
+            q_next, s_next = q + skip * (kind != 2), s + skip * (kind != 1)
+            q_at, s_at = q_first + way * q_next, s_first + way * s_next
+            if _same(query, q_at, subject, s_at) and _same(query, q_at + way, subject, s_at + way):
+                identities, q, s = identities + 2, q_next + 2, s_next + 2
+                break
+        if identities == before:
+            break
+    return identities, q, s
+
+
+@inline
+def _find_word(query: Array, q_from: int, subject: Array, s: int) -> int:
+    for q in range(q_from, len(query) - _WORD):
+        length = 0
+        while length < _WORD and (X if query[q + length] == MASKED else query[q + length]) == subject[s + length]:
+            length += 1
+        if length == _WORD:
+            return q
+    return -1
+
+
+@step
+def is_near_identical(query: Array, subject: Array) -> bool:
+    left, right = np.int64(-1), np.int64(1)
+    shorter = min(len(query), len(subject))
+    identities, q, s = _follow(query, subject, right)
+    query, subject = query[q:], subject[s:]
+    more, q, s = _follow(query, subject, left)
+    identities += more
+    query, subject = query[: len(query) - q], subject[: len(subject) - s]
+    q_from = s_from = s = 0
+    while s < len(subject) - _WORD:
+        q = _find_word(query, q_from, subject, s)
+        if q < 0:
+            s += 1
+            continue
+        before, _, _ = _follow(query[q_from:q], subject[s_from:s], left)
+        after, q_passed, s_passed = _follow(query[q + _WORD :], subject[s + _WORD :], right)
+        identities += before + _WORD + after
+        q_from, s_from = q + _WORD + q_passed, s + _WORD + s_passed
+        s = s_from
+    return identities / shorter > _LEAST_SHARE

@@ -1,0 +1,124 @@
+"""Final alignments under composition-based statistics.
+
+Each subject is masked with SEG, unless it is almost the query itself, and gets a matrix of its own.
+Scores come out in 1/SCALE of the matrix's units. Exact.
+"""
+
+import math
+
+import numpy as np
+
+from gpublast.kernels.cpu.composition import SCALE, Adjuster, count_composition, fit_matrix
+from gpublast.kernels.cpu.hitlists import Hit, holds, is_covered, longest_of_pairs, pair_end, share_end, share_start
+from gpublast.kernels.cpu.near_identical import is_near_identical
+from gpublast.kernels.cpu.seg import Seg, make_seg, mask_sequence
+from gpublast.kernels.cpu.traceback import trace_hit, with_room
+from gpublast.kernels.cpu.xdrop import NO_ROOM, Workspace
+from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.layout import UNADJUSTED, Array, Gaps, Profile, Sequences, X
+
+_SUBJECT_SEG = (10, 1.8, 2.1)
+_COVER_BITS = 2.0  # a hit is skipped if an alignment that holds it is this much better
+_IDENTICAL_BITS = 1.74  # for each letter: a hit below this is not tested for near identity
+_IDENTICAL_LENGTH = 50
+
+
+def rescore(
+    hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, adjuster: Adjuster, gapped_lambda: float
+) -> tuple[Array, Array]:
+    """The alignments of these hits, and their script. `gaps` is in scaled units."""
+    _, longest = longest_of_pairs(hits, profile, subjects)
+    seg, masked, bit = (
+        make_seg(*_SUBJECT_SEG, longest),
+        np.empty(longest, np.uint8),
+        SCALE * math.log(2) / gapped_lambda,
+    )
+    return with_room(
+        hits,
+        profile,
+        subjects,
+        gaps,
+        lambda *room: _rescore(hits, profile, subjects, gaps, adjuster, bit, seg, masked, *room),
+    )
+
+
+@inline
+def _may_be_identical(hit: Hit, query_length: int, bit: float) -> bool:
+    if hit.s_end - hit.s_start + 1 < min(query_length, _IDENTICAL_LENGTH):
+        return False
+    return bool(hit.score * SCALE / min(hit.q_end - hit.q_start, hit.s_end - hit.s_start) >= _IDENTICAL_BITS * bit)
+
+
+@inline
+def _ends_on_its_diagonals(hit: Hit, other: Hit) -> bool:
+    at_start = holds(other, hit.q_start, hit.s_start) and hit.q_start - hit.s_start == other.q_start - other.s_start
+    return bool(at_start or (holds(other, hit.q_end, hit.s_end) and hit.q_end - hit.s_end == other.q_end - other.s_end))
+
+
+@inline
+def _keep_distinct(traced: Array, first: int, new: int, one_matrix: bool) -> int:
+    """Settle the newest alignment against the pair's earlier ones, and return where those that stay end."""
+    hit = traced[new]
+    for at in range(first, new):
+        other = traced[at]
+        alike = share_start(hit, other) or share_end(hit, other) if one_matrix else _ends_on_its_diagonals(hit, other)
+        if alike and hit.score <= other.score:
+            return new
+    end = first
+    for at in range(first, new + 1):
+        if at == new or not (share_start(hit, traced[at]) or share_end(hit, traced[at])):
+            traced[end] = traced[at]
+            end += 1
+    return end
+
+
+@kernel
+def _rescore(
+    hits: Array,
+    profile: Profile,
+    subjects: Sequences,
+    gaps: Gaps,
+    adjuster: Adjuster,
+    bit: float,
+    seg: Seg,
+    room_to_mask: Array,
+    work: Workspace,
+    traced: Array,
+    script: Array,
+) -> int:
+    count = start = written = query_letters = 0
+    while start < len(hits):
+        best, end, first = hits[start], pair_end(hits, start), count
+        rows = profile.rows[profile.starts[best.context] : profile.starts[best.context + 1] - 1]
+        subject = subjects.letters[subjects.starts[best.subject] : subjects.starts[best.subject + 1] - 1]
+        masked = room_to_mask[: len(subject)]
+        if start == 0 or best.context != hits[start - 1].context:
+            query_letters = count_composition(adjuster, np.int64(0), rows)
+        # The subject is prepared for the best hit, and again whenever the next differs from the last in whether it
+        # may be near-identical, until SEG has once found nothing to mask.
+        may_be_biased, identical, matrices, adjustment = True, False, 0, UNADJUSTED
+        for at in range(start, end):
+            changed = at == start or (may_be_biased and identical != _may_be_identical(hits[at], len(rows), bit))
+            if changed:
+                identical = _may_be_identical(hits[at], len(rows), bit)
+                for letter in range(len(subject)):
+                    masked[letter] = subject[letter]
+                if not (
+                    identical and is_near_identical(rows[best.q_start : best.q_end], subject[best.s_start : best.s_end])
+                ):
+                    may_be_biased = mask_sequence(seg, subject, masked, np.int64(X))
+            if is_covered(hits[at], hits[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
+                continue
+            if changed:
+                adjustment, matrices = fit_matrix(adjuster, len(rows), query_letters, masked), matrices + 1
+            if adjustment == UNADJUSTED:
+                continue
+            traced[count] = hits[at]
+            hit = traced[count]
+            if not trace_hit(hit, adjuster.scores, rows, masked, gaps, work, script, written):
+                return NO_ROOM
+            if hit.score > 0:
+                hit.adjustment, written = adjustment, hit.script_end
+                count = _keep_distinct(traced, first, count, matrices == 1)
+        start = end
+    return count

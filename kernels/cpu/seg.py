@@ -1,0 +1,166 @@
+"""SEG (Wootton and Federhen, 1993): find stretches of protein that have low complexity.
+
+Recurrence  A window whose entropy is at most `low` starts a stretch, which grows over the windows up to `high`.
+            The stretch is then trimmed, by at most 50 letters, to the part whose composition is least probable.
+Layout      A composition is kept as counts of counts, so a window moves by one letter in constant time.
+Range       Doubles. Log factorials are rounded to six places, as BLAST+'s table is, since that decides ties.
+Result      Exact: the letters that BLAST+ masks.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.jit import inline, kernel, step
+from gpublast.kernels.layout import CODES, STANDARD, Array
+
+_MOST_TRIMMED = 50
+_MOST_UNKNOWN = 2  # a window with more non-standard letters than this has no entropy
+_IS_STANDARD = np.isin(np.arange(CODES), STANDARD)
+_TABLED = 10001
+
+
+class Seg(NamedTuple):
+    """SEG's parameters, tables and working memory."""
+
+    window: int
+    low: float
+    high: float
+    terms: Array  # [unknown letters, count]: what a letter that occurs so often adds to a window's entropy
+    log_factorials: Array
+    entropies: Array  # by the window's first letter
+    counts: Array  # by letter
+    tallies: Array  # by count: how many letters occur so often
+
+
+@functools.cache
+def _log_factorials() -> Array:
+    return np.round(np.append(0, np.cumsum(np.log(np.arange(1, _TABLED, dtype=np.longdouble)))), 6).astype(float)
+
+
+def make_seg(window: int, low: float, high: float, longest: int) -> Seg:
+    shares = np.arange(window + 1) / (window - np.arange(_MOST_UNKNOWN + 1)).clip(1)[:, None]
+    terms = -shares * np.log2(shares, out=np.zeros_like(shares), where=shares > 0)
+    memory = np.empty(longest), np.empty(CODES, np.int64), np.zeros(max(longest, window) + 2, np.int64)
+    return Seg(window, float(low), float(max(low, high)), terms, _log_factorials(), *memory)
+
+
+@inline
+def _count(seg: Seg, letter: int, change: int) -> int:
+    """Add a letter to the composition or take it out, and return its new count."""
+    if not _IS_STANDARD[letter]:
+        return 0
+    seg.tallies[np.uint64(seg.counts[letter])] -= 1
+    seg.counts[letter] += change
+    seg.tallies[np.uint64(seg.counts[letter])] += 1
+    return int(seg.counts[letter])
+
+
+@inline
+def _clear(seg: Seg, most: int) -> None:
+    for letter in range(CODES):
+        seg.counts[letter] = 0
+    for count in range(most + 2):
+        seg.tallies[count] = 0
+    seg.tallies[0] = len(STANDARD)
+
+
+@step
+def _fill_entropies(seg: Seg, letters: Array) -> None:
+    _clear(seg, seg.window)
+    unknown = 0
+    for at in range(len(letters)):
+        _count(seg, letters[at], 1)
+        unknown += not _IS_STANDARD[letters[at]]
+        first = at - seg.window + 1
+        if first >= 0:
+            entropy = math.inf
+            if unknown <= _MOST_UNKNOWN:
+                entropy = 0.0
+                for count in range(1, seg.window + 1):
+                    entropy += seg.tallies[count] * seg.terms[unknown, count]
+            seg.entropies[first] = entropy
+            _count(seg, letters[first], -1)
+            unknown -= not _IS_STANDARD[letters[first]]
+
+
+@inline
+def _log_factorial(seg: Seg, n: int) -> float:
+    return float(seg.log_factorials[n]) if n < _TABLED else (n + 0.5) * math.log(n) - n + 0.9189385332
+
+
+@inline
+def _log_probability(seg: Seg, length: int, highest: int) -> float:
+    """Of this composition under any naming of its letters, when all letters are equally likely."""
+    namings, orders = _log_factorial(seg, len(STANDARD)), _log_factorial(seg, length)
+    for count in range(highest, 0, -1):
+        namings -= _log_factorial(seg, seg.tallies[count])
+        for _ in range(seg.tallies[count] if count > 1 else 0):
+            orders -= _log_factorial(seg, count)
+    if seg.tallies[0] < len(STANDARD):
+        namings -= _log_factorial(seg, seg.tallies[0])
+    return namings + orders - length * math.log(len(STANDARD))
+
+
+@step
+def _trim(seg: Seg, letters: Array, start: int, end: int) -> tuple[int, int]:
+    least, best = 1.0, (start, end)
+    for length in range(end - start, max(1, end - start - _MOST_TRIMMED), -1):
+        _clear(seg, length)
+        highest = 0
+        for at in range(start, end):
+            highest = max(highest, _count(seg, letters[at], 1))
+            first = at - length + 1
+            if first >= start:
+                probability = _log_probability(seg, length, highest)
+                if probability < least:
+                    least, best = probability, (first, at + 1)
+                _count(seg, letters[first], -1)
+    return best
+
+
+@step
+def _next_stretch(seg: Seg, letters: Array, first: int, stop: int) -> tuple[int, int, int, int]:
+    """The first stretch among the windows from `first` to `stop`.
+
+    Returns its start and end, the window to go on from, and where a second look at the letters trimmed from its
+    left should start. That is its own start if it needs none.
+    """
+    for trigger in range(first, stop):
+        if seg.entropies[trigger] <= seg.low:
+            left = right = trigger
+            while left > first and seg.entropies[left - 1] <= seg.high:
+                left -= 1
+            while right + 1 < stop and seg.entropies[right + 1] <= seg.high:
+                right += 1
+            start, end = _trim(seg, letters, left, right + seg.window)
+            return start, end, min(right + 1, end), left if trigger + seg.window <= start else start
+    return 0, 0, stop, 0
+
+
+@step
+def mask_sequence(seg: Seg, letters: Array, masked: Array, mark: int) -> bool:
+    """Write `mark` into `masked` wherever `letters` has low complexity, and say whether it has any."""
+    _fill_entropies(seg, letters)
+    window, stop, found = np.int64(0), len(letters) - seg.window + 1, False
+    while window < stop:
+        start, end, window, again = _next_stretch(seg, letters, window, stop)
+        left_start = left_end = 0
+        while again < start - seg.window + 1:  # BLAST+ keeps only the last stretch of its second look
+            inner_start, inner_end, again, _ = _next_stretch(seg, letters, again, start - seg.window + 1)
+            if inner_end:
+                left_start, left_end = inner_start, inner_end
+        for at in range(left_start, left_end):
+            masked[at] = mark
+        for at in range(start, end):
+            masked[at], found = mark, True
+    return found
+
+
+@kernel
+def mask_sequences(seg: Seg, letters: Array, starts: Array, masked: Array, mark: int) -> None:
+    for number in range(len(starts) - 1):
+        start, end = starts[number], starts[number + 1] - 1
+        mask_sequence(seg, letters[start:end], masked[start:end], mark)

@@ -1,0 +1,52 @@
+"""Spell alignments out as two rows of letters, and count what reports show. Exact."""
+
+import numpy as np
+
+from gpublast.kernels.jit import kernel
+from gpublast.kernels.layout import MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Sequences
+
+
+def spell(hits: Array, script: Array, queries: Sequences, subjects: Sequences, similar: Array) -> tuple[Array, Array]:
+    """The query and subject rows of all hits end to end, and each hit's identities, positives, gaps and gap openings.
+
+    `similar[a, b]` says whether unequal letters count as a positive.
+    """
+    rows = np.empty((2, int((hits["script_end"] - hits["script_start"]).sum())), np.uint8)
+    counts = np.empty((len(hits), 4), np.int32)
+    _spell(hits, script, queries, subjects, similar, rows[0], rows[1], counts)
+    return rows, counts
+
+
+@kernel
+def _spell(
+    hits: Array,
+    script: Array,
+    queries: Sequences,
+    subjects: Sequences,
+    similar: Array,
+    top: Array,
+    bottom: Array,
+    counts: Array,
+) -> None:
+    column = 0
+    for number in range(len(hits)):
+        hit = hits[number]
+        q, s = queries.starts[hit.context] + hit.q_start, subjects.starts[hit.subject] + hit.s_start
+        identities = positives = gaps = openings = 0
+        previous = MATCH
+        for at in range(hit.script_start, hit.script_end):
+            kind = script[at]
+            a = SENTINEL if kind == QUERY_GAP else queries.letters[q]
+            b = SENTINEL if kind == SUBJECT_GAP else subjects.letters[s]
+            top[column], bottom[column] = a, b
+            identities += a == b
+            positives += (a == b) | similar[a, b]
+            gaps += kind != MATCH
+            openings += kind != MATCH and kind != previous
+            q, s, column, previous = q + (kind != QUERY_GAP), s + (kind != SUBJECT_GAP), column + 1, kind
+        counts[number, 0], counts[number, 1], counts[number, 2], counts[number, 3] = (
+            identities,
+            positives,
+            gaps,
+            openings,
+        )

@@ -1,0 +1,101 @@
+"""Final alignments: each hit is extended again from its seed, further, and with its path kept.
+
+Exact. kernels/cpu/xdrop.py has the recurrence. A path is a script of one byte for each column.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpublast.kernels.cpu.hitlists import Hit, add_cover, is_covered, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.xdrop import NO_ROOM, TRACED, Workspace, extend, make_workspace, walk_back
+from gpublast.kernels.jit import kernel, step
+from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
+
+
+def with_room(
+    hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, run: Callable[[Workspace, Array, Array], int]
+) -> tuple[Array, Array]:
+    """Call `run(work, traced, script)` with more and more memory until it returns a count, and not NO_ROOM."""
+    longest_query, longest_subject = longest_of_pairs(hits, profile, subjects)
+    columns = 2 * int((hits["q_end"] - hits["q_start"]).sum()) + longest_query + longest_subject
+    choices = 1024 * (longest_query + 1)
+    while True:
+        traced, script = np.empty_like(hits), np.empty(columns, np.uint8)
+        count = run(make_workspace(longest_query, longest_subject, gaps, choices), traced, script)
+        if count != NO_ROOM:
+            return traced[:count], script
+        columns, choices = 4 * columns, 4 * choices
+
+
+def trace(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> tuple[Array, Array]:
+    """The alignments of these hits under the profile's own scores, and their script."""
+    covers = np.empty_like(hits)
+    return with_room(hits, profile, subjects, gaps, lambda *room: _trace(hits, profile, subjects, gaps, covers, *room))
+
+
+@step
+def trace_hit(
+    hit: Hit, scores: Array, rows: Array, subject: Array, gaps: Gaps, work: Workspace, script: Array, at: int
+) -> bool:
+    """Replace a hit by its alignment, whose script starts at `at`. False if there is no room."""
+    if at + len(rows) + len(subject) > len(script):
+        return False
+    first, total, q, s = at, 0, hit.q_seed + 1, hit.s_seed + 1
+    for way in (-1, 1):
+        score, height, width = extend(
+            scores, rows, q - (way < 0), subject, s - (way < 0), way, gaps, np.int64(TRACED), work
+        )
+        if score == NO_ROOM:
+            return False
+        total, middle, at = total + score, at, walk_back(work, height, width, script, at)
+        if way < 0:
+            hit.q_start, hit.s_start = q - height, s - width
+        else:
+            hit.q_end, hit.s_end = q + height, s + width
+            for offset in range((at - middle) // 2):
+                script[middle + offset], script[at - 1 - offset] = script[at - 1 - offset], script[middle + offset]
+    # If one side is empty, the other may begin with a gap.
+    kind = MATCH
+    while first < at and script[first] != MATCH:
+        total += gaps.extend + gaps.open * (script[first] != kind)
+        kind, first = script[first], first + 1
+        hit.q_start += kind == SUBJECT_GAP
+        hit.s_start += kind == QUERY_GAP
+    kind = MATCH
+    while first < at and script[at - 1] != MATCH:
+        total += gaps.extend + gaps.open * (script[at - 1] != kind)
+        kind, at = script[at - 1], at - 1
+        hit.q_end -= kind == SUBJECT_GAP
+        hit.s_end -= kind == QUERY_GAP
+    hit.score, hit.script_start, hit.script_end = total, first, at
+    return True
+
+
+@kernel
+def _trace(
+    hits: Array,
+    profile: Profile,
+    subjects: Sequences,
+    gaps: Gaps,
+    covers: Array,
+    work: Workspace,
+    traced: Array,
+    script: Array,
+) -> int:
+    count = start = written = 0
+    while start < len(hits):
+        context, number, end, covering = hits[start].context, hits[start].subject, pair_end(hits, start), 0
+        rows = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
+        subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+        for at in range(start, end):
+            if is_covered(hits[at], float(hits[at].score), covers[:covering]):
+                continue
+            traced[count] = hits[at]
+            hit = traced[count]
+            if not trace_hit(hit, profile.scores, rows, subject, gaps, work, script, written):
+                return NO_ROOM
+            if hit.score > 0:
+                count, written, covering = count + 1, hit.script_end, add_cover(hit, covers, covering)
+        start = end
+    return count

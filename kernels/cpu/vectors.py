@@ -1,0 +1,229 @@
+"""Vector primitives, emitted as LLVM IR that LLVM lowers to AVX-512, AVX2 or NEON.
+
+Lanes are signed, and arithmetic saturates. Loads and stores take flat offsets and check no bounds.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from gpublast.kernels.jit import cpu_features
+from gpublast.kernels.layout import CODES, Array
+
+_WIDE = "avx512bw" in cpu_features()
+_NEON = "neon" in cpu_features()
+REGISTER_BYTES = 64 if _WIDE else 32 if "avx2" in cpu_features() else 16
+REGISTERS = 32 if _WIDE or _NEON else 16
+LANES = 32 if _WIDE else 16  # 16-bit lanes in the vector that the primitives below work on
+
+I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
+_WORDS = ir.VectorType(I16, LANES)
+
+
+def aligned(count: int, dtype: Any) -> Array:
+    """An uninitialised array that starts on a cache line."""
+    size = count * np.dtype(dtype).itemsize
+    spare = np.empty(size + 64, np.uint8)
+    start = -spare.ctypes.data % 64
+    return spare[start : start + size].view(dtype)
+
+
+# Helpers for code that emits IR.
+
+
+def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values)
+
+
+def lanewise(builder: Any, name: str, a: Any, b: Any) -> Any:
+    return call(builder, f"{name}.v{a.type.count}i{a.type.element.width}", a.type, a, b)
+
+
+def shuffle(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
+    chosen = list(lanes)
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(chosen)), chosen))
+
+
+def broadcast(builder: Any, value: Any, count: int) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, count), ir.Undefined), value, I32(0))
+    return shuffle(builder, first, first, [0] * count)
+
+
+def lane_bits(builder: Any, flags: Any) -> Any:
+    """A vector of flags as an integer, lane 0 in the lowest bit."""
+    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), I64)
+
+
+def address(builder: Any, data: Any, offset: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [offset]), kind.as_pointer())
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORDS)
+
+
+register_model(_Vector)(_VectorModel)
+VECTOR = _Vector("gpublast_vector")
+
+
+def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make `emit(builder, *values)` callable from kernels. Arrays arrive as pointers and integers as 64 bits."""
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def lower(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            values = []
+            for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
+                if isinstance(kind, types.Array):
+                    value = context.make_array(kind)(context, builder, value).data
+                elif isinstance(kind, types.Integer):
+                    value = context.cast(builder, value, kind, types.int64)
+                values.append(value)
+            emitted = emit(builder, *values)
+            return context.get_dummy_value() if result is types.void else emitted
+
+        def declare(typing: Any, *kinds: Any) -> Any:
+            return result(types.StarArgTuple.from_types(kinds)), lower
+
+        declare.__name__, declare.__doc__ = emit.__name__, emit.__doc__
+        return cast(Callable[..., Any], intrinsic(declare))
+
+    return define
+
+
+@primitive(VECTOR)
+def splat(builder: Any, value: Any) -> Any:
+    return broadcast(builder, builder.trunc(value, I16), LANES)
+
+
+@primitive(VECTOR)
+def ramp(builder: Any, stride: Any) -> Any:
+    """0, stride, 2 * stride, ..."""
+    return builder.mul(broadcast(builder, builder.trunc(stride, I16), LANES), _WORDS(list(range(LANES))))
+
+
+@primitive(VECTOR)
+def load(builder: Any, words: Any, offset: Any) -> Any:
+    return builder.load(address(builder, words, offset, _WORDS), align=2)
+
+
+@primitive(types.void)
+def store(builder: Any, words: Any, offset: Any, vector: Any) -> None:
+    builder.store(vector, address(builder, words, offset, _WORDS), align=2)
+
+
+@primitive(types.void)
+def store_bytes(builder: Any, data: Any, offset: Any, vector: Any) -> None:
+    """Store the low byte of each lane."""
+    kind = ir.VectorType(I8, LANES)
+    builder.store(builder.trunc(vector, kind), address(builder, data, offset, kind), align=1)
+
+
+@primitive(VECTOR)
+def add(builder: Any, a: Any, b: Any) -> Any:
+    return lanewise(builder, "sadd.sat", a, b)
+
+
+@primitive(VECTOR)
+def subtract(builder: Any, a: Any, b: Any) -> Any:
+    return lanewise(builder, "ssub.sat", a, b)
+
+
+@primitive(VECTOR)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    return lanewise(builder, "smax", a, b)
+
+
+@primitive(VECTOR)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    return lanewise(builder, "smin", a, b)
+
+
+@primitive(VECTOR)
+def where_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a > b, and `otherwise` in the rest."""
+    return builder.select(builder.icmp_signed(">", a, b), then, otherwise)
+
+
+@primitive(types.boolean)
+def any_above(builder: Any, a: Any, b: Any) -> Any:
+    return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))
+
+
+@primitive(types.int64)
+def first_equal(builder: Any, a: Any, b: Any) -> Any:
+    """The lowest lane in which a equals b."""
+    return builder.cttz(lane_bits(builder, builder.icmp_signed("==", a, b)), cgutils.false_bit)
+
+
+@primitive(types.int64)
+def first_lane(builder: Any, vector: Any) -> Any:
+    return builder.sext(builder.extract_element(vector, I32(0)), I64)
+
+
+@primitive(VECTOR)
+def splat_last(builder: Any, vector: Any) -> Any:
+    return shuffle(builder, vector, vector, [LANES - 1] * LANES)
+
+
+@primitive(VECTOR)
+def shift_down(builder: Any, vector: Any, following: Any) -> Any:
+    """Each lane takes the value above it; the last takes the first of `following`."""
+    return shuffle(builder, vector, following, range(1, LANES + 1))
+
+
+@primitive(VECTOR)
+def shift_up(builder: Any, vector: Any, preceding: Any) -> Any:
+    """Each lane takes the value below it; the first takes the last of `preceding`."""
+    return shuffle(builder, preceding, vector, range(LANES - 1, 2 * LANES - 1))
+
+
+@primitive(VECTOR)
+def running_maximum(builder: Any, vector: Any) -> Any:
+    """Lane i gets the maximum of lanes 0 to i.
+
+    Blocks of 2, 4, 8, ... lanes pass their lower half's last lane to their upper half, so the first three
+    steps stay inside 128 bits, where shuffles are cheapest.
+    """
+    half = 1
+    while half < LANES:
+        sources = ((lane & -half) - 1 if lane & half else lane for lane in range(LANES))
+        vector = lanewise(builder, "smax", vector, shuffle(builder, vector, vector, sources))
+        half *= 2
+    return vector
+
+
+@primitive(VECTOR)
+def look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any) -> Any:
+    """`scores[row, letters[offset + lane]]`, for a table of 16-bit scores and letters of a byte each."""
+    table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), ir.VectorType(I16, CODES)), align=2)
+    codes = builder.load(address(builder, letters, offset, ir.VectorType(I8, LANES)), align=1)
+    if _WIDE:
+        return call(builder, "x86.avx512.permvar.hi.512", _WORDS, table, builder.zext(codes, _WORDS))
+    table = builder.bitcast(table, ir.VectorType(I8, 2 * CODES))
+    low, high = (_look_up_bytes(builder, table, byte, codes) for byte in (0, 1))
+    return builder.bitcast(shuffle(builder, low, high, (i // 2 + i % 2 * LANES for i in range(2 * LANES))), _WORDS)
+
+
+def _look_up_bytes(builder: Any, table: Any, byte: int, codes: Any) -> Any:
+    """The low or the high byte of the score of each of 16 codes."""
+    first, second = (shuffle(builder, table, table, range(at + byte, at + CODES, 2)) for at in (0, CODES))
+    if _NEON:
+        return call(builder, "aarch64.neon.tbl2.v16i8", codes.type, first, second, codes)
+    if cpu_features() & {"ssse3", "avx2"}:
+        first, second = (call(builder, "x86.ssse3.pshuf.b.128", codes.type, half, codes) for half in (first, second))
+        return builder.select(builder.icmp_signed(">", codes, codes.type([15] * LANES)), second, first)
+    both, found = shuffle(builder, first, second, range(CODES)), codes
+    for lane in map(I32, range(LANES)):
+        found = builder.insert_element(found, builder.extract_element(both, builder.extract_element(codes, lane)), lane)
+    return found

@@ -1,0 +1,1 @@
+"""Kernels for CUDA devices, each a plain function of its thread number."""

@@ -1,0 +1,133 @@
+"""The package's one way to compile a function, and the cache of compiled kernels.
+
+Kernels run without numba's allocator: callers pass in all the memory. So no reference is counted
+in a hot loop, and loading a cached kernel needs none of numba's slow set-up.
+"""
+
+import contextlib
+import fcntl
+import functools
+import hashlib
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+from numba.core import caching
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_log = logging.getLogger("gpublast")
+
+
+def step(function: _Function) -> _Function:
+    """Compile a function that only other compiled code calls."""
+    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a small step into each of its callers."""
+    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    cache = dispatcher._cache = _Cache(function)
+    dispatcher.compile = cache.locked()(dispatcher.compile)
+    return cast(_Function, dispatcher)
+
+
+@functools.cache
+def cpu_features() -> frozenset[str]:
+    """The instruction sets that numba compiles for: the host's, unless NUMBA_CPU_FEATURES says otherwise."""
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = llvmlite.binding.get_host_cpu_features().flatten()
+    return frozenset(name[1:] for name in features.split(",") if name.startswith("+"))
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A folder named for all that machine code depends on: every kernel's source, numba and the processor."""
+    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    facts = (sys.version, numba.__version__, processor, sorted(cpu_features()), numba.config.BOUNDSCHECK)
+    digest = hashlib.sha256(repr(facts).encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    name = f"kernels-{digest.hexdigest()[:16]}"
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    wanted = Path(os.environ.get("GPUBLAST_CACHE") or home / "gpublast") / name
+    with contextlib.suppress(OSError):
+        wanted.mkdir(parents=True, exist_ok=True)
+        return wanted
+    # Cached kernels are code, so in a shared place only this user's own folder will do.
+    spare = Path(tempfile.gettempdir(), f"gpublast-{os.getuid()}")
+    with contextlib.suppress(OSError):
+        spare.mkdir(mode=0o700, exist_ok=True)
+        if spare.lstat().st_uid == os.getuid():
+            (spare / name).mkdir(exist_ok=True)
+            return spare / name
+    return wanted
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    _log.info(message)
+
+
+class _Locator(caching._CacheLocator):  # type: ignore[misc]
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> int:
+        return 0  # the folder's name covers the source
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
+        return cls()
+
+
+class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Files
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Let one process compile this kernel while the others wait for its result."""
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):  # a read-only cache, or a file system with no locks
+                lock = stack.enter_context((cache_folder() / f"{self._impl.filename_base}.lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return sig
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            loaded = self._load_overload(sig, target_context)
+        except Exception:  # a damaged file can fail to unpickle in any way
+            loaded = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if loaded is None:
+            _say_once("compiling kernels for this processor; later runs load them from the cache")
+        return loaded
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            self._save_overload(sig, data)
+        except OSError as error:
+            _say_once(f"cannot cache kernels in {cache_folder()} ({error.strerror}); set GPUBLAST_CACHE")

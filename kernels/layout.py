@@ -1,0 +1,80 @@
+"""The arrays that kernels exchange, and the letter codes that they assume.
+
+Coordinates count from 0 within their own sequence, and ends are exclusive. Importing this needs no numba.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# A protein letter's code is its place here. This is NCBI's "stdaa" order, so NCBI's volumes need no recoding.
+PROTEIN_LETTERS = "-ABCDEFGHIKLMNPQRSTVWXYZU*OJ"
+SENTINEL = 0  # ends every sequence; in an aligned row it is the gap
+A, B, C, D, E, F, G, H, I, K, L, M, N, P, Q, R, S, T, V, W, X, Y, Z, U, STOP, O, J = range(1, 28)  # noqa: E741
+MASKED = 28  # a masked query letter: it scores as X and starts no word
+CODES = 32  # the width of a score table's row
+STANDARD = np.array([A, R, N, D, C, Q, E, G, H, I, L, K, M, F, P, S, T, W, Y, V], np.uint8)
+NEVER = -32768  # the score of a sentinel, and of a cell that X-drop has given up
+MAX_XDROP = 30000  # live cells must stay above NEVER in 16 bits
+
+# One column of an alignment.
+MATCH, QUERY_GAP, SUBJECT_GAP = range(3)
+
+# How composition changed the matrix that a hit was scored with.
+UNADJUSTED, RESCALED, ADJUSTED = range(3)
+
+HIT = np.dtype(
+    [
+        ("context", "i4"),
+        ("subject", "i4"),
+        ("score", "i4"),
+        ("q_start", "i4"),
+        ("q_end", "i4"),
+        ("s_start", "i4"),
+        ("s_end", "i4"),
+        ("q_seed", "i4"),  # the cell that gapped extension starts from
+        ("s_seed", "i4"),
+        ("adjustment", "i4"),
+        ("script_start", "i8"),  # the hit's columns, in the script array that travels with it
+        ("script_end", "i8"),
+        ("evalue", "f8"),
+    ]
+)
+SEED_FIELDS = ("context", "subject", "score", "q_start", "q_end", "s_start", "s_end")  # what every seeder fills
+
+
+class Sequences(NamedTuple):
+    """Whole sequences side by side. Number i is `letters[starts[i] : starts[i + 1] - 1]`, then a sentinel."""
+
+    letters: Array  # uint8, read-only
+    starts: Array  # int64
+
+
+class Profile(NamedTuple):
+    """Contexts side by side, laid out as subjects are. Column c scores letter s as `scores[rows[c], s]`."""
+
+    rows: Array  # int32; for a plain query, its letters
+    starts: Array  # int64
+    scores: Array  # int16 [row, CODES]
+
+
+class Seeding(NamedTuple):
+    """What decides the ungapped hits of a profile."""
+
+    words: Array  # int32 [row, CODES]: see kernels.common.twohit
+    cutoffs: Array  # int32, for each context
+    xdrops: Array  # int32, for each context
+    word_size: int
+    threshold: int
+    window: int
+
+
+class Gaps(NamedTuple):
+    """A gap of n letters costs `open + n * extend`; an extension ends `xdrop` below its best score."""
+
+    open: int
+    extend: int
+    xdrop: int  # from open + extend to MAX_XDROP
