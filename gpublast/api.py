@@ -52,12 +52,10 @@ class Search(Iterator[QueryResult]):
             _log.warning("%s: no queries", name_of(queries))
         store = self.database._store
         program = choose_program(named, sample, name_of(queries), store.alphabet)
-        plan = program.plan(
-            program, settings, DatabaseSize(settings.dbsize or self.database.letters, self.database.sequences)
-        )
-        self._run = Run(
-            plan, store, open_backend(backend_name(settings)), settings.threads or allowed_cores(), Tally(), None
-        )
+        backend = open_backend(backend_name(settings))
+        size = DatabaseSize(settings.dbsize or self.database.letters, self.database.sequences)
+        threads = settings.threads or allowed_cores()
+        self._run = Run(program.plan(program, settings, size), store, backend, threads, Tally(), None)
         self._results: Iterator[QueryResult] | None = None
 
     def __next__(self) -> QueryResult:

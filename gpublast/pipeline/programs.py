@@ -58,13 +58,13 @@ def _plan_protein(program: Program, settings: Settings, database: DatabaseSize) 
     matrix = load_matrix(settings.matrix)
     threshold = matrix.threshold if settings.threshold is None else settings.threshold
     window = matrix.window if settings.window_size is None else settings.window_size
+    words = make_words(matrix, int(settings.word_size), threshold)
     statistics: Statistics
     if settings.ungapped:
         statistics, extender = UngappedStatistics(matrix, database), Extender()
     else:
         statistics = GappedStatistics(matrix, database, _gap_costs(settings, matrix))
         extender = _gapped_extender(settings, statistics)
-    words = make_words(matrix, int(settings.word_size), threshold)
     return Plan(
         program, settings, matrix, words, threshold, int(window), seg_parameters(settings), statistics, extender
     )

@@ -1,5 +1,6 @@
 """Where seeding runs. Every back end gives the same ungapped hits; the later stages run on the host."""
 
+import functools
 import importlib.util
 import logging
 from collections.abc import Callable
@@ -47,9 +48,9 @@ def open_backend(name: str) -> Backend:
     from gpublast.runtime import devices
 
     if name == "emulated":
-        return Backend(name, devices.seeder_on(devices.EmulatedDevice()))
+        return Backend(name, functools.partial(devices.DeviceSeeder, devices.EmulatedDevice()))
     try:
-        return Backend("cuda", devices.seeder_on(devices.open_gpu()))
+        return Backend("cuda", functools.partial(devices.DeviceSeeder, devices.open_gpu()))
     except devices.NoGpu as reason:
         if name == "cuda":
             raise SettingError(f"`backend` cuda cannot run: {reason}") from None
