@@ -57,15 +57,15 @@ def _join(earlier: Array, later: Array, cut: int, plan: Plan) -> Array:
     heads = np.flatnonzero(later["q_start"] < cut + plan.program.overlap)
     for tail in (earlier[number] for number in np.flatnonzero(earlier["q_end"] > cut)):
         for number in heads[later["subject"][heads] == tail["subject"]]:
-            if unfused[number] and _continues(tail, later[number], plan.extender.has_gaps):
+            if unfused[number] and _continues(tail, later[number]):
                 _fuse(tail, later[number])
                 unfused[number] = False
     return by_score(np.concatenate([earlier, later[unfused]]))
 
 
-def _continues(tail: Any, head: Any, has_gaps: bool) -> bool:
+def _continues(tail: Any, head: Any) -> bool:
     shift = abs((tail["q_end"] - tail["s_end"]) - (head["q_start"] - head["s_start"]))
-    return bool(shift < (_NEAR_DIAGONALS if has_gaps else 1)) and any(
+    return bool(shift < _NEAR_DIAGONALS) and any(
         tail["q_start"] <= head[f"q_{end}"] <= tail["q_end"] and tail["s_start"] <= head[f"s_{end}"] <= tail["s_end"]
         for end in ("start", "end")
     )

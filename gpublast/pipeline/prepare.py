@@ -109,7 +109,7 @@ def _pieces(queries: Contexts, plan: Plan) -> tuple[Contexts, Array]:
 def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     overlap = plan.program.overlap
     count = length // (plan.program.piece - overlap)
-    if count <= 1:
+    if count <= 1 or not plan.extender.has_gaps:
         return [(0, length)]
     size = (length + (count - 1) * overlap) // count
     size += count < size - overlap

@@ -146,7 +146,7 @@ def _wrap(text: str) -> str:
         cut = space if space > 0 else text.rfind(",", 0, _TEXT_WIDTH) + 1 or text.rfind("-", 0, _TEXT_WIDTH) + 1
         lines.append(text[: cut or _TEXT_WIDTH])
         text = text[cut or _TEXT_WIDTH :].lstrip(" ")
-    return "\n".join([*lines, text]) + "\n"
+    return "".join(f"{line}\n" for line in [*lines, text] if line)
 
 
 def _wrap_title(text: str) -> str:

@@ -14,14 +14,12 @@ _STATUS = re.compile(r"(?i)MAG[ :]|(TPA(_exp|_inf|_reasm|_asm)?|TSA|UNVERIFIED(_
 _TIDYING = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
-        (r",,( ?)", r", \1\0"),
-        (r"(?<!, ) +", " "),
+        (r" +", " "),
         (r"\( ", "("),
         (r" \)", ")"),
-        (r"(?<!,) ([,;]) ?", r"\1 "),
-        (r",( [ ,]*)(?![ ,\0])", ", "),
-        (r";( [ ;]*)", "; "),
-        ("\0", ""),
+        (r", [ ,]+|(?<!,) , ?", ", "),
+        (r"; [ ;]+|(?<![,;]) ; ?", "; "),
+        (r",,", ", "),
         (r"[.,] \[", " ["),
     ]
 ]

@@ -9,16 +9,30 @@ Range       32 bits; words of up to 15 letters.
 Result      Exact. Diagonals are independent, and each is replayed from its first cell.
 """
 
-from numpy import uint32
+from numpy import uint64
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import CODES, Array
 
 
 @inline
 def _score(table: Array, rows: Array, letters: Array, at: int) -> int:
-    return int(table[uint32(rows[uint32(at)]), letters[uint32(at)]])
+    return int(table.flat[uint64(rows[uint64(at)]) * uint64(CODES) + letters[uint64(at)]])
+
+
+@inline
+def _next_word_hit(
+    words: Array, rows: Array, letters: Array, word: int, word_size: int, rolling: int, passing: int
+) -> tuple[int, int]:
+    """The first word from this one on that hits. `rolling` is the next word's sum without its last letter."""
+    while word + word_size <= len(rows):
+        total = rolling + _score(words, rows, letters, word + word_size - 1)
+        rolling = total - _score(words, rows, letters, word)
+        if total >= passing or total & 15 == 0:
+            break
+        word += 1
+    return word, rolling
 
 
 @inline
@@ -97,15 +111,15 @@ def replay_diagonal(
     if length < word_size:
         return
     rows, letters = all_rows[column : column + length], all_letters[position : position + length]
-    passing = 16 * threshold - 15
     earlier, covered = -window, 0  # the hit that waits for a partner; words before `covered` are already extended
-    rolling = 0
+    word, rolling = -1, 0
     for at in range(word_size - 1):
         rolling += _score(words, rows, letters, at)
-    for word in range(length - word_size + 1):
-        total = rolling + _score(words, rows, letters, word + word_size - 1)
-        rolling = total - _score(words, rows, letters, word)
-        if (total < passing and total & 15) or word < covered:
+    while True:
+        word, rolling = _next_word_hit(words, rows, letters, word + 1, word_size, rolling, 16 * threshold - 15)
+        if word > length - word_size:
+            return
+        if word < covered:
             continue
         if window == 0:
             score, start, end, cut = _best_part(scores, rows, letters, word, word_size)

@@ -13,7 +13,10 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 
+from gpublast.kernels.cpu.vectors import broadcast, primitive
 from gpublast.kernels.jit import step
 from gpublast.kernels.layout import Array
 
@@ -21,12 +24,35 @@ _N = 20
 _ENTROPY = 0.44
 _TOLERANCE = 1e-8
 _MOST_STEPS = 2000
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 SOLVER = np.dtype(
     [(name, "f8", (_N, _N)) for name in ("x", "log_x", "slope", "step", "coupling", "system")]
     + [(name, "f8", (_N,)) for name in ("rows", "columns", "log_rows", "log_columns", "u", "v", "du", "dv", "weights")]
 )
 Solver = Any  # one SOLVER record: the caller fills `rows` and `columns`, and reads `x` and `log_x`
+
+
+@primitive(types.void)
+def _subtract_multiple(builder: Any, row: Any, factor: Any, other: Any) -> None:
+    """`row -= factor * other`. LLVM would unroll a loop this short and leave it scalar."""
+    kind = ir.VectorType(ir.DoubleType(), _N)
+    target, source = (builder.bitcast(data, kind.as_pointer()) for data in (row, other))
+    multiple = builder.fmul(broadcast(builder, factor, _N), builder.load(source, align=8))
+    builder.store(builder.fsub(builder.load(target, align=8), multiple), target, align=8)
+
+
+@step
+def _logarithms(values: Array, logarithms: Array) -> None:
+    """Natural logarithms of positive numbers, to the last digit or two, in a loop that can use vectors."""
+    for at in range(values.size):
+        bits = np.float64(values.flat[at]).view(np.int64)
+        exponent = (bits - _SQRT_HALF_BITS) >> 52
+        mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # from sqrt(1/2) to sqrt(2)
+        z, series = (mantissa - 1) / (mantissa + 1), 0.0
+        for power in range(19, 0, -2):
+            series = series * (z * z) + 2 / power
+        logarithms.flat[at] = np.int32(exponent) * math.log(2) + z * series
 
 
 @step
@@ -75,12 +101,12 @@ def _reduce(s: Solver, scale: float) -> None:
         s.system[0, 0] += bend
         s.du[i] -= moved
         s.dv[0] -= moved_along
-    for j in range(_N):
-        for i in range(_N):
-            factor = s.coupling[i, j] / s.weights[i]
+    for i in range(_N):
+        inverse = 1 / s.weights[i]
+        for j in range(_N):
+            factor = s.coupling[i, j] * inverse
             s.dv[j] -= factor * s.du[i]
-            for k in range(_N):
-                s.system[j, k] -= factor * s.coupling[i, k]
+            _subtract_multiple(s.system[j], factor, s.coupling[i])
 
 
 @step
@@ -93,8 +119,7 @@ def _solve(s: Solver) -> bool:
         for j in range(i + 1, _N):
             factor = s.system[i, j] * inverse
             s.dv[j] -= factor * s.dv[i]
-            for k in range(_N):
-                s.system[j, k] -= factor * s.system[i, k]
+            _subtract_multiple(s.system[j], factor, s.system[i])
     for i in range(_N - 1, -1, -1):
         for j in range(i + 1, _N):
             s.dv[i] -= s.system[i, j] * s.dv[j]
@@ -136,5 +161,5 @@ def solve_frequencies(s: Solver, q: Array, log_q: Array) -> bool:
             s.v[i] += length * s.dv[i]
             for j in range(_N):
                 s.x[i, j] *= 1 + length * s.step[i, j]
-                s.log_x[i, j] = math.log(s.x[i, j])
+        _logarithms(s.x, s.log_x)
     return False

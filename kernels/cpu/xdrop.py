@@ -68,7 +68,7 @@ def make_workspace(longest_query: int, longest_subject: int, gaps: Gaps, choices
     return Workspace(
         aligned(size, np.int16),
         aligned(size, np.int16),
-        np.empty(size, np.uint8),
+        np.full(size, SENTINEL, np.uint8),
         np.empty(choices, np.uint8),
         np.empty(longest_query + 1, np.int64),
     )
@@ -78,6 +78,16 @@ def make_workspace(longest_query: int, longest_subject: int, gaps: Gaps, choices
 def _kill(work: Workspace, block: int) -> None:
     store(work.h, block, splat(NEVER))
     store(work.e, block, splat(NEVER))
+
+
+@inline
+def _copy_letters(subject: Array, s_from: int, way: int, width: int, letters: Array, copied: int, wanted: int) -> int:
+    """Copy columns up to `wanted`, and return it. Unsigned indices spare the checks for negative ones."""
+    for column in range(copied, min(wanted, width)):
+        letters[np.uint64(_MARGIN + column + 1)] = subject[np.uint64(s_from + way * column)]
+    for column in range(max(copied, width), wanted):
+        letters[np.uint64(_MARGIN + column + 1)] = SENTINEL
+    return wanted
 
 
 @inline
@@ -136,15 +146,13 @@ def extend(
     gap_slope, block_cost = add(slope, opening), splat(LANES * gaps.extend)
     best = lowered = best_row = best_column = copied = chosen = 0
     best_cells, floor = splat(0), splat(-gaps.xdrop - 1)  # a cell lives if it is above the floor
-    for column in range(-LANES, 1):
-        letters[_MARGIN + column] = SENTINEL
 
     for row in range(1, height + 1):
-        if e[low] >= best - gaps.xdrop:
+        if e[np.uint64(low)] >= best - gaps.xdrop:
             low -= LANES
             _kill(work, low)
         _kill(work, high)
-        score_row = rows[q_from + way * (row - 1)]
+        score_row = rows[np.uint64(q_from + way * (row - 1))]
         row_has_gaps = mode != RESTRICTED or row % _GRID == 0
         if mode == TRACED:
             work.row_origins[row] = chosen + origin - low
@@ -155,13 +163,12 @@ def extend(
                 _kill(work, high)
             column = row + block - origin
             if column + 2 * LANES > copied:
-                for copied in range(copied + 1, column + 3 * LANES):  # noqa: B020
-                    letters[_MARGIN + copied] = subject[s_from + way * (copied - 1)] if copied <= width else SENTINEL
+                copied = _copy_letters(subject, s_from, way, width, letters, copied, column + 3 * LANES)
             matched = add(load(h, block), look_up(scores, score_row, letters, _MARGIN + column))
             e_next = load(e, block + LANES)
             from_above = shift_down(e_here, e_next)
             if mode == RESTRICTED:
-                from_above = minimum(from_above, load(_GATES, (column + _GRID * LANES) % _GRID))
+                from_above = minimum(from_above, load(_GATES, np.uint32(column + _GRID * LANES) % np.uint32(_GRID)))
             cells = t = maximum(matched, from_above)
             carried_in = rising = carry
             if row_has_gaps:
