@@ -98,8 +98,8 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
     *parameters, _ = inspect.signature(command).parameters.values()
     for field in dataclasses.fields(Settings):
         option = Option(f"--{field.name.replace('_', '-')}", help=field.metadata["help"])
-        default = None if field.default is None else field.metadata["kind"](field.default)
-        annotation = Annotated[field.metadata["kind"] | None, option]
+        kind = field.metadata["kind"]
+        default, annotation = None if field.default is None else kind(field.default), Annotated[kind | None, option]
         parameters.append(
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )

@@ -8,7 +8,7 @@ SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints th
 
 
 def sort_hits(hits: Array, *fields: str) -> Array:
-    """Sort by pair and then by these 32-bit fields, descending where a name starts with a minus. Ties keep their order."""
+    """Sort by pair and then by these 32-bit fields, descending where a name starts with a minus. It is stable."""
     keys = [-hits[name[1:]] if name[0] == "-" else hits[name] for name in ("context", "subject", *fields)]
     keys += keys[-1:] * (len(keys) % 2)
     packed = [(high.astype(np.int64) << 32) + low for high, low in zip(keys[::2], keys[1::2], strict=True)]

@@ -12,7 +12,7 @@ from gpublast.scoring.matrices import Fit, Matrix, background
 
 LN2 = math.log(2)
 
-# What a context's E-values depend on. Lambda, K and H are ungapped, for its own composition; lambda is -1 if none exist.
+# What a context's E-values depend on. Lambda, K and H are ungapped, for its composition; lambda is -1 if none exist.
 KARLIN = np.dtype([("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("search_space", "i8")])
 
 _SHORTEST_SUBJECT = 10  # BLAST+ sets the gapped cutoff for a subject of this length, whatever the database holds
