@@ -1,0 +1,73 @@
+"""Paths, the table of stored cases, and small tools that the end-to-end tests share.
+
+scripts/regenerate_expected.py reads the cases from here too, so this module imports nothing from gpublast.
+"""
+
+import re
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests/data"
+EXPECTED = DATA / "expected"
+PROTEINS = ROOT / "conf/example/proteins.fa"
+QUERIES = ROOT / "conf/example/queries.fa"
+GPUBLAST = [sys.executable, "-m", "gpublast"]
+
+
+class Case(NamedTuple):
+    """A search whose output is stored. BLAST+ and gpublast get the same two command lines, in an empty folder."""
+
+    name: str
+    program: str
+    database: str
+    dbtype: str
+    query: str
+    flags: list[str]
+
+    @property
+    def expected(self) -> Path:
+        return EXPECTED / f"{self.name}.txt"
+
+    def format_command(self) -> list[str]:
+        path = ROOT / self.database
+        return ["makeblastdb", "-in", str(path), "-dbtype", self.dbtype, "-title", path.name, "-out", "db"]
+
+    def search_command(self) -> list[str]:
+        return [self.program, "-db", "db", "-query", str(ROOT / self.query), *self.flags]
+
+
+def _load_cases() -> dict[str, Case]:
+    table, cases = tomllib.loads((DATA / "cases.toml").read_text()), {}
+    for name, (inputs, text) in table["cases"].items():
+        flags = shlex.split(text) + ([] if "-outfmt" in text else ["-outfmt", table["defaults"]["outfmt"]])
+        cases[name] = Case(name=name, flags=flags, **table["inputs"][inputs])
+    return cases
+
+
+CASES = _load_cases()
+
+
+def without_date(report: str) -> str:
+    """Format 0 says when the database was made, which is all that may differ between two runs."""
+    return re.sub(r"(?m)^(    Posted date:  )\w{3} \d\d?, \d{4}  \d\d?:\d\d [AP]M$", r"\1DATE", report)
+
+
+def read_fasta(path: Path) -> list[tuple[str, str]]:
+    """The titles and letters of a clean file."""
+    records = (record.partition("\n") for record in ("\n" + path.read_text()).split("\n>")[1:])
+    return [(title, body.replace("\n", "")) for title, _, body in records]
+
+
+def as_fasta(records: list[tuple[str, str]], width: int = 60) -> str:
+    return "".join(
+        f">{title}\n" + "".join(f"{letters[at : at + width]}\n" for at in range(0, len(letters), width))
+        for title, letters in records
+    )
+
+
+def files_in(folder: Path) -> list[str]:
+    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*"))
