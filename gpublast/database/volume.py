@@ -1,8 +1,13 @@
-"""One HDF5 volume: contiguous arrays in a group for each chunk, with a checksum for each block of each array."""
+"""One HDF5 volume: contiguous arrays in a group for each chunk, with a checksum for each block of each array.
 
+Verifying a block costs as much as reading it, which is too much for a scattered read of a few bytes. So an array
+NAME of some size has a second array, NAME.pages, with a short checksum for each of its pages. Either kind will do.
+"""
+
+import functools
 import math
 import mmap
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,6 +20,10 @@ from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
 BLOCK = 1 << 20
+PAGE = 1 << 10
+_PAGES_IN_BLOCK = BLOCK // PAGE
+_MANY_PAGES = 128  # cost as much to verify as their whole block
+_LARGEST_UNPAGED = 1 << 16
 _MOST_RESIDENT = 1 << 27
 _FAULT = 1 << 16  # what the system maps around one touched byte
 
@@ -25,6 +34,19 @@ def _checksum(data: Array, block: int) -> int:
 
 def _blocks(data: Array) -> range:
     return range(-(-data.nbytes // BLOCK))
+
+
+def _page_checksums(data: memoryview, pages: list[int] | range) -> Array:
+    digest = xxhash.xxh3_64_intdigest
+    return np.array([digest(data[page * PAGE : page * PAGE + PAGE]) for page in pages], np.uint64).astype("<u4")
+
+
+def _with_pages(arrays: dict[str, Array]) -> dict[str, Array]:
+    return arrays | {
+        f"{name}.pages": _page_checksums(data.reshape(-1).view(np.uint8).data, range(-(-data.nbytes // PAGE)))
+        for name, data in arrays.items()
+        if data.nbytes > _LARGEST_UNPAGED
+    }
 
 
 class VolumeWriter:
@@ -39,7 +61,7 @@ class VolumeWriter:
 
     def add_chunk(self, arrays: dict[str, Array], sequences: int, positions: int) -> None:
         group = self._file.create_group(f"chunks/{len(self.chunks)}")
-        for name, data in arrays.items():
+        for name, data in _with_pages(arrays).items():
             group[name] = data
             group[f"checksums/{name}"] = np.array([_checksum(data, block) for block in _blocks(data)], "<u8")
             self.bytes += data.nbytes
@@ -77,7 +99,8 @@ class Volume:
 
     def array(self, chunk: int, name: str) -> "CheckedArray":
         data, checksums = (self._mapped(f"chunks/{chunk}/{part}") for part in (name, f"checksums/{name}"))
-        return CheckedArray(self, f"chunks/{chunk}/{name}", data, checksums)
+        path = f"chunks/{chunk}/{name}"
+        return CheckedArray(self, path, data, checksums, functools.partial(self._mapped, f"{path}.pages"))
 
     def names(self, chunk: int) -> list[str]:
         try:
@@ -102,25 +125,84 @@ class Volume:
 
 
 class CheckedArray:
-    """A mapped array, each block of which is verified when it is first read."""
+    """A mapped array, each part of which is verified when it is first read. Threads may share it."""
 
-    def __init__(self, volume: Volume, name: str, data: Array, checksums: Array) -> None:
+    def __init__(self, volume: Volume, name: str, data: Array, checksums: Array, pages: Callable[[], Array]) -> None:
         self._volume, self._name, self._data, self._checksums = volume, name, data, checksums
+        self._bytes = data.reshape(-1).view(np.uint8).data
+        self._row = data.itemsize * math.prod(data.shape[1:])
+        self._page_checksums = functools.cache(pages)
         self._unchecked = set(_blocks(data))
+        self._checked_pages = np.zeros(-(-data.nbytes // PAGE), np.bool_)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def open(self) -> None:
+        """Find the page checksums now, and not during the first scattered read."""
+        if self._data.nbytes > _LARGEST_UNPAGED:
+            self._page_checksums()
 
     def whole(self) -> Array:
-        self._verify(_blocks(self._data))
+        for block in sorted(self._unchecked):
+            self._verify_block(block)
         return self._data
 
     def read(self, start: int, stop: int) -> Array:
-        """A view of a range of a byte array."""
-        self._verify(range(start // BLOCK, -(-stop // BLOCK)))
-        self._volume.note_use(max(stop - start, _FAULT))
+        """A view of a range of rows."""
+        low, high = start * self._row, min(stop * self._row, len(self._bytes))
+        if self._unchecked and (blocks := self._unchecked.intersection(range(low // BLOCK, -(-high // BLOCK)))):
+            if high - low >= _MANY_PAGES * PAGE or len(self._bytes) <= _LARGEST_UNPAGED:
+                for block in blocks:
+                    self._verify_block(block)
+            elif pages := [page for page in range(low // PAGE, -(-high // PAGE)) if not self._checked_pages[page]]:
+                self._verify_pages(np.array(pages))
+        self._volume.note_use(max(high - low, _FAULT))
         return self._data[start:stop]
 
-    def _verify(self, blocks: Iterable[int]) -> None:
-        for block in self._unchecked.intersection(blocks):
-            self._volume.note_use(BLOCK)
-            if _checksum(self._data, block) != self._checksums[block]:
-                raise damaged(self._volume.path, f"block {block} of {self._name} fails its checksum")
-            self._unchecked.discard(block)
+    def take(self, rows: Array) -> Array:
+        """A copy of these rows, which may come in any order."""
+        taken: Array = self.ranges(rows, rows + 1).take(rows, axis=0)
+        return taken
+
+    def ranges(self, starts: Array, stops: Array) -> Array:
+        """The whole array, of which only the rows from each start to its stop are verified and may be read."""
+        if len(self._bytes) <= _LARGEST_UNPAGED:
+            return self.whole()
+        if self._unchecked and len(starts):
+            firsts = starts.astype(np.int64, copy=False) * self._row // PAGE
+            ends = (stops.astype(np.int64, copy=False) * self._row + (PAGE - 1)) // PAGE
+            pages = _covered(firsts, np.minimum(ends, len(self._checked_pages)))
+            pages = pages[~self._checked_pages[pages]]
+            if len(pages) >= _MANY_PAGES:
+                for block in np.flatnonzero(np.bincount(pages // _PAGES_IN_BLOCK) >= _MANY_PAGES).tolist():
+                    self._verify_block(block)
+                pages = pages[~self._checked_pages[pages]]
+            self._verify_pages(pages)
+        self._volume.note_use(min(len(starts) * _FAULT + int((stops - starts).sum()) * self._row, len(self._bytes)))
+        return self._data
+
+    def _verify_block(self, block: int) -> None:
+        self._volume.note_use(BLOCK)
+        if _checksum(self._data, block) != self._checksums[block]:
+            raise damaged(self._volume.path, f"block {block} of {self._name} fails its checksum")
+        self._checked_pages[block * _PAGES_IN_BLOCK : (block + 1) * _PAGES_IN_BLOCK] = True
+        self._unchecked.discard(block)
+
+    def _verify_pages(self, pages: Array) -> None:
+        wrong = _page_checksums(self._bytes, pages.tolist()) != self._page_checksums()[pages]
+        if wrong.any():
+            self._verify_block(int(pages[wrong][0]) // _PAGES_IN_BLOCK)
+            raise damaged(self._volume.path, f"entry {pages[wrong][0]} of {self._name}.pages is wrong")
+        self._checked_pages[pages] = True
+
+
+def _covered(starts: Array, stops: Array) -> Array:
+    """The numbers that lie in any of these ranges, in order."""
+    order = starts.argsort(kind="stable")
+    starts, stops = starts[order], np.maximum.accumulate(stops[order])
+    starts[1:] = np.maximum(starts[1:], stops[:-1])
+    counts = np.maximum(stops - starts, 0)
+    ends = counts.cumsum()
+    covered: Array = np.arange(ends[-1]) + (stops - ends).repeat(counts)
+    return covered
