@@ -18,11 +18,15 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+import numpy as np
 from numba.core import caching
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _log = logging.getLogger("gpublast")
+
+# numba compiles a step once more for each literal that it is passed, unless the literal is wrapped in this.
+any_int = cast(Callable[[int], int], np.int64)
 
 
 def step(function: _Function) -> _Function:

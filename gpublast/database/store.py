@@ -107,7 +107,7 @@ class Store:
         """Each sequence's chunk, and its two entries in one of the chunk's arrays of offsets."""
         offsets_of = functools.cache(lambda chunk: chunk.array(name).whole().data.cast("B").cast("q"))
         places = map(self._find, numbers.tolist())
-        return [(chunk, *offsets_of(chunk)[local : local + 2]) for chunk, local in places]
+        return [(chunk, offsets_of(chunk)[local], offsets_of(chunk)[local + 1]) for chunk, local in places]
 
     def _letters(self, start: int, stop: int) -> Array:
         """A range of positions, which crosses chunks only in a sequence that is longer than one."""

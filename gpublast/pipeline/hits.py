@@ -32,7 +32,8 @@ def starts_run(hits: Array, *fields: str) -> Array:
 def places_in_runs(starts: Array) -> Array:
     """0, 1, 2, ..., starting again wherever `starts` is true."""
     numbers = np.arange(len(starts))
-    return np.subtract(numbers, np.maximum.accumulate(numbers * starts))
+    places: Array = numbers - np.maximum.accumulate(numbers * starts)
+    return places
 
 
 def drop_shared_ends(hits: Array) -> Array:
@@ -51,7 +52,8 @@ def subject_ranks(hits: Array) -> Array:
     order = np.lexsort((-best["subject"], -best["score"], evalues, best["context"]))
     ranks = np.empty_like(order)
     ranks[order] = places_in_runs(starts_run(best, "context"))
-    return ranks.take(new_pair.cumsum() - 1)
+    ranks_of_hits: Array = ranks.take(new_pair.cumsum() - 1)
+    return ranks_of_hits
 
 
 def best_subjects(hits: Array, count: int) -> Array:

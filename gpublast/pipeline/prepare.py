@@ -102,7 +102,7 @@ def _pieces(queries: Contexts, plan: Plan) -> tuple[Contexts, Array]:
     if len(spans) == len(lengths):
         return queries, origins
     parts = [np.append(letters[starts[query] :][start:end], np.uint8(SENTINEL)) for query, start, end in spans]
-    joined = Sequences(np.frombuffer(b"".join(parts), np.uint8), np.cumsum([0, *map(len, parts)]))
+    joined = Sequences(np.frombuffer(b"".join(part.data for part in parts), np.uint8), np.cumsum([0, *map(len, parts)]))
     return _contexts(joined, plan, queries.karlin["search_space"][origins[:, 0]]), origins
 
 

@@ -68,7 +68,8 @@ def background() -> Array:
     shares = np.zeros(CODES)
     for line in (_CONF / "background.txt").read_text().splitlines()[1:]:
         shares[PROTEIN_LETTERS.index(line[0])] = float(line[1:])
-    return np.divide(shares, shares.sum())
+    shares /= shares.sum()
+    return shares
 
 
 def _by_code(table: Array, elsewhere: int) -> Array:

@@ -52,13 +52,13 @@ class UngappedStatistics:
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
         odds = np.log(karlin["k"] * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
-        return np.maximum(np.ceil(odds / karlin["lam"]), 1)
+        return np.asarray(np.maximum(np.ceil(odds / karlin["lam"]), 1))
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
-        return np.multiply(karlin["search_space"], np.exp(np.log(karlin["k"]) - karlin["lam"] * scores))
+        return np.asarray(karlin["search_space"] * np.exp(np.log(karlin["k"]) - karlin["lam"] * scores))
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
-        return np.divide(scores * karlin["lam"] - np.log(karlin["k"]), LN2)
+        return np.asarray((scores * karlin["lam"] - np.log(karlin["k"])) / LN2)
 
 
 @dataclass(frozen=True)

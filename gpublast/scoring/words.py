@@ -39,7 +39,7 @@ def make_words(matrix: Matrix, size: int, threshold: float) -> Words:
             f"`word_size` {size} with `threshold` {threshold:g} gives each query word {neighbours:,.0f} neighbours, "
             f"too many for memory (the limit is {MAX_NEIGHBOURS:,}): raise `threshold`"
         )
-    usable, group = members.any(axis=1), members.argmax(axis=1)
+    usable, group = np.asarray(members.any(axis=1)), members.argmax(axis=1)
     table = np.where(usable[:, None] & usable, 16 * scores[:, group] - (group[:, None] != group), _NO_WORD - 1)
     return Words(np.ascontiguousarray(table, np.int32), size, least)
 

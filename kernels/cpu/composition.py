@@ -13,7 +13,7 @@ import numpy as np
 from gpublast.kernels import layout
 from gpublast.kernels.cpu.karlin import solve_lambda
 from gpublast.kernels.cpu.target_frequencies import SOLVER, solve_frequencies
-from gpublast.kernels.jit import inline, step
+from gpublast.kernels.jit import any_int, inline, step
 from gpublast.kernels.layout import ADJUSTED, CODES, MASKED, NEVER, RESCALED, STANDARD, STOP, UNADJUSTED, Array
 
 SCALE = 32
@@ -182,7 +182,7 @@ def fit_matrix(adjuster: Adjuster, query_length: int, query_letters: int, subjec
 
     UNADJUSTED means that one of the two has no standard letter, so there is no matrix.
     """
-    subject_letters = count_composition(adjuster, np.int64(1), subject)
+    subject_letters = count_composition(adjuster, any_int(1), subject)
     if query_letters == 0 or subject_letters == 0:
         return UNADJUSTED
     wanted = adjuster.mode == 3 or (adjuster.mode == 2 and not _are_unlike(adjuster, query_length, len(subject)))

@@ -130,7 +130,9 @@ def _ungapped_parameters(distributions: Array, lowest: int, sums: Array, paramet
 def gapped_evalues(law: Gumbel, scores: Array, query_lengths: Array, subject_lengths: Array) -> Array:
     """E-values over the whole database, for scores in the matrix's own units, which may be fractions."""
     evalues = np.empty(len(scores))
-    _gapped_evalues(law, *(np.array(values, float) for values in (scores, query_lengths, subject_lengths)), evalues)
+    _gapped_evalues(
+        law, np.array(scores, float), np.array(query_lengths, float), np.array(subject_lengths, float), evalues
+    )
     return evalues
 
 

@@ -4,9 +4,7 @@ It counts identities greedily from the left, then from the right, then around sh
 The count is a heuristic, and the verdict is BLAST+'s exactly, so its off-by-one margins are kept.
 """
 
-import numpy as np
-
-from gpublast.kernels.jit import inline, step
+from gpublast.kernels.jit import any_int, inline, step
 from gpublast.kernels.layout import MASKED, Array, C, U, X
 
 _LEAST_SHARE = 0.96
@@ -58,7 +56,7 @@ def _find_word(query: Array, q_from: int, subject: Array, s: int) -> int:
 
 @step
 def is_near_identical(query: Array, subject: Array) -> bool:
-    left, right = np.int64(-1), np.int64(1)
+    left, right = any_int(-1), any_int(1)
     shorter = min(len(query), len(subject))
     identities, q, s = _follow(query, subject, right)
     query, subject = query[q:], subject[s:]

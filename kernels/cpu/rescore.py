@@ -14,7 +14,7 @@ from gpublast.kernels.cpu.near_identical import is_near_identical
 from gpublast.kernels.cpu.seg import Seg, make_seg, mask_sequence
 from gpublast.kernels.cpu.traceback import trace_hit, with_room
 from gpublast.kernels.cpu.xdrop import NO_ROOM, Workspace
-from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.jit import any_int, inline, kernel
 from gpublast.kernels.layout import UNADJUSTED, Array, Gaps, Profile, Sequences, X
 
 _SUBJECT_SEG = (10, 1.8, 2.1)
@@ -93,7 +93,7 @@ def _rescore(
         subject = subjects.letters[subjects.starts[best.subject] : subjects.starts[best.subject + 1] - 1]
         masked = room_to_mask[: len(subject)]
         if start == 0 or best.context != hits[start - 1].context:
-            query_letters = count_composition(adjuster, np.int64(0), rows)
+            query_letters = count_composition(adjuster, any_int(0), rows)
         # The subject is prepared for the best hit, and again whenever the next differs from the last in whether it
         # may be near-identical, until SEG has once found nothing to mask.
         may_be_biased, identical, matrices, adjustment = True, False, 0, UNADJUSTED
@@ -106,7 +106,7 @@ def _rescore(
                 if not (
                     identical and is_near_identical(rows[best.q_start : best.q_end], subject[best.s_start : best.s_end])
                 ):
-                    may_be_biased = mask_sequence(seg, subject, masked, np.int64(X))
+                    may_be_biased = mask_sequence(seg, subject, masked, any_int(X))
             if is_covered(hits[at], hits[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
                 continue
             if changed:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.jit import inline, kernel, step
+from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import CODES, STANDARD, Array
 
 _MOST_TRIMMED = 50
@@ -144,7 +144,7 @@ def _next_stretch(seg: Seg, letters: Array, first: int, stop: int) -> tuple[int,
 def mask_sequence(seg: Seg, letters: Array, masked: Array, mark: int) -> bool:
     """Write `mark` into `masked` wherever `letters` has low complexity, and say whether it has any."""
     _fill_entropies(seg, letters)
-    window, stop, found = np.int64(0), len(letters) - seg.window + 1, False
+    window, stop, found = any_int(0), len(letters) - seg.window + 1, False
     while window < stop:
         start, end, window, again = _next_stretch(seg, letters, window, stop)
         left_start = left_end = 0

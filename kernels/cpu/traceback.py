@@ -9,7 +9,7 @@ import numpy as np
 
 from gpublast.kernels.cpu.hitlists import Hit, add_cover, is_covered, longest_of_pairs, pair_end
 from gpublast.kernels.cpu.xdrop import NO_ROOM, TRACED, Workspace, extend, make_workspace, walk_back
-from gpublast.kernels.jit import kernel, step
+from gpublast.kernels.jit import any_int, kernel, step
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
 
 
@@ -44,7 +44,7 @@ def trace_hit(
     first, total, q, s = at, 0, hit.q_seed + 1, hit.s_seed + 1
     for way in (-1, 1):
         score, height, width = extend(
-            scores, rows, q - (way < 0), subject, s - (way < 0), way, gaps, np.int64(TRACED), work
+            scores, rows, q - (way < 0), subject, s - (way < 0), way, gaps, any_int(TRACED), work
         )
         if score == NO_ROOM:
             return False

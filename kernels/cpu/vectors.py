@@ -30,7 +30,8 @@ def aligned(count: int, dtype: Any) -> Array:
     size = count * np.dtype(dtype).itemsize
     spare = np.empty(size + 64, np.uint8)
     start = -spare.ctypes.data % 64
-    return spare[start : start + size].view(dtype)
+    array: Array = spare[start : start + size].view(dtype)
+    return array
 
 
 # Helpers for code that emits IR.
