@@ -10,6 +10,7 @@ import functools
 import hashlib
 import logging
 import os
+import platform
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, codegen
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
@@ -52,7 +53,9 @@ def cpu_features() -> frozenset[str]:
     """The instruction sets that numba compiles for: the host's, unless NUMBA_CPU_FEATURES says otherwise."""
     features = numba.config.CPU_FEATURES
     if features is None:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
+        features = codegen.get_host_cpu_features()
+    if platform.machine() in ("aarch64", "arm64"):  # these all have NEON, though LLVM does not always list it
+        features += ",+neon"
     return frozenset(name[1:] for name in features.split(",") if name.startswith("+"))
 
 

@@ -1,0 +1,153 @@
+"""The kernel cache, on a copy of its module beside two tiny kernel files. Each run is a new process."""
+
+import os
+import shutil
+import subprocess
+import sys
+from unittest import mock
+
+import llvmlite.binding
+import numba
+import pytest
+
+from gpublast.kernels import jit
+
+KERNEL = """
+import logging
+import jit
+from callee import factor
+
+@jit.kernel
+def scale(x):
+    return factor() * x
+
+logging.basicConfig(level=logging.INFO, format="%(message)s")
+print(scale(21))
+"""
+CALLEE = """
+import jit
+
+@jit.step
+def factor():
+    return 2
+"""
+COMPILING = "compiling kernels for this processor; later runs load them from the cache\n"
+
+
+def start(folder, **environment):
+    environment = {**os.environ, "GPUBLAST_CACHE": folder / "cache", "PYTHONDONTWRITEBYTECODE": "1", **environment}
+    command = [sys.executable, folder / "source" / "scale.py"]
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def run(folder, **environment):
+    return start(folder, **environment).communicate()
+
+
+@pytest.fixture(scope="module")
+def first_runs(tmp_path_factory):
+    """A folder in which three processes began at once with no cache, and what each of them said."""
+    folder = tmp_path_factory.mktemp("jit")
+    (folder / "source").mkdir()
+    shutil.copy(jit.__file__, folder / "source")
+    (folder / "source" / "scale.py").write_text(KERNEL)
+    (folder / "source" / "callee.py").write_text(CALLEE)
+    processes = [start(folder) for _ in range(3)]
+    return folder, [process.communicate() for process in processes]
+
+
+@pytest.fixture
+def warm(first_runs, tmp_path):
+    return shutil.copytree(first_runs[0], tmp_path / "copy")
+
+
+def test_one_process_compiles_and_the_others_load_its_result(first_runs):
+    assert sorted(first_runs[1]) == [("42\n", ""), ("42\n", ""), ("42\n", COMPILING)]
+
+
+def test_a_cache_that_cannot_be_locked_is_still_read(warm):
+    """This stands for a read-only cache, since permissions do not bind root."""
+    (lock,) = warm.glob("cache/*/*.lock")
+    lock.unlink()
+    lock.mkdir()
+    assert run(warm) == ("42\n", "")
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"], ids=["index", "code"])
+def test_a_damaged_file_is_replaced(warm, suffix):
+    (file,) = warm.glob(f"cache/*/*.{suffix}")
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    assert [run(warm), run(warm)] == [("42\n", COMPILING), ("42\n", "")]
+
+
+def test_a_change_in_a_callee_gets_a_new_folder(warm):
+    (warm / "source" / "callee.py").write_text(CALLEE.replace("2", "3"))
+    assert run(warm) == ("63\n", COMPILING)
+    assert len(list(warm.glob("cache/kernels-*"))) == 2
+
+
+def test_with_nowhere_to_write_it_runs_and_says_what_to_set(warm):
+    (warm / "file").touch()
+    (warm / f"gpublast-{os.getuid()}").touch()
+    out, err = run(warm, GPUBLAST_CACHE=warm / "file" / "cache", TMPDIR=warm)
+    assert out == "42\n"
+    assert err.startswith(f"{COMPILING}cannot cache kernels in {warm / 'file' / 'cache'}")
+    assert err.endswith("set GPUBLAST_CACHE\n")
+
+
+@pytest.fixture
+def choose_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUBLAST_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    return jit.cache_folder.__wrapped__
+
+
+def test_where_the_cache_goes(choose_folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "xdg"))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert choose_folder().parent == tmp_path / "cache"
+    monkeypatch.delenv("GPUBLAST_CACHE")
+    assert choose_folder().parent == tmp_path / "xdg" / "gpublast"
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    assert choose_folder().parent == tmp_path / ".cache" / "gpublast"
+
+
+def test_an_unwritable_place_gives_way_to_a_private_temporary_one(choose_folder, tmp_path):
+    (tmp_path / "cache").touch()
+    folder = choose_folder()
+    assert folder.is_dir()
+    assert folder.parent == tmp_path / f"gpublast-{os.getuid()}"
+    assert folder.parent.stat().st_mode & 0o777 == 0o700
+
+
+def test_another_users_temporary_folder_is_not_trusted(choose_folder, tmp_path, monkeypatch):
+    (tmp_path / "cache").touch()
+    monkeypatch.setattr(os, "getuid", lambda: tmp_path.stat().st_uid + 1)
+    assert choose_folder().parent == tmp_path / "cache"
+
+
+def test_each_processor_has_its_own_folder(choose_folder, monkeypatch):
+    folders = {choose_folder()}
+    monkeypatch.setattr(numba.config, "CPU_NAME", "another")
+    folders.add(choose_folder())
+    monkeypatch.setattr(jit, "cpu_features", lambda: frozenset({"another"}))
+    assert len(folders | {choose_folder()}) == 3
+
+
+@pytest.mark.parametrize(
+    ("machine", "listed", "avx", "expected"),
+    [
+        pytest.param("x86_64", {"ssse3": True, "avx2": True, "avx512bw": False}, True, {"ssse3", "avx2"}, id="usual"),
+        pytest.param("x86_64", {"ssse3": True, "avx2": True, "avx512bw": True}, False, {"ssse3"}, id="AVX turned off"),
+        pytest.param("ppc64le", RuntimeError(), True, set(), id="unreadable"),
+        pytest.param("arm64", RuntimeError(), True, {"neon"}, id="unreadable ARM"),
+        pytest.param("aarch64", {"sve": False}, True, {"neon"}, id="NEON not listed"),
+    ],
+)
+def test_features_are_those_that_numba_compiles_for(monkeypatch, machine, listed, avx, expected):
+    answer = llvmlite.binding.FeatureMap(listed) if isinstance(listed, dict) else listed
+    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", mock.Mock(side_effect=[answer]))
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
+    monkeypatch.setattr(numba.config, "ENABLE_AVX", avx)
+    assert jit.cpu_features.__wrapped__() == expected
