@@ -1,0 +1,27 @@
+import json
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import gc, importlib, json, pkgutil
+import numba
+from gpublast.kernels import cpu
+from oracles.searches import reports
+
+for module in pkgutil.iter_modules(cpu.__path__):
+    importlib.import_module(f"{cpu.__name__}.{module.name}")
+assert reports("cpu") == reports("emulated")
+compiled = [item for item in gc.get_objects() if type(item) is numba.core.registry.CPUDispatcher]
+kernels = [item for item in compiled if item.py_func.__module__.startswith("gpublast") and item.stats.cache_path]
+print(json.dumps({f"{item.__module__}.{item.__qualname__}": len(item.signatures) for item in kernels}))
+"""
+
+
+def test_searches_compile_each_kernel_exactly_once():
+    """A second signature, say for a read-only array, would lengthen the first run. None means that it is never run."""
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE, check=True)
+    signatures = json.loads(done.stdout)
+    assert len(signatures) > 10
+    assert signatures == dict.fromkeys(signatures, 1)

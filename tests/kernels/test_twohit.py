@@ -1,0 +1,128 @@
+"""Word hits, the two-hit test and ungapped extension."""
+
+import dataclasses
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from gpublast.kernels.layout import CODES, MASKED, Seeding, X
+from gpublast.runtime.backends import open_backend
+from gpublast.scoring.matrices import load_matrix
+from gpublast.scoring.words import make_words
+from oracles.inputs import EVERY, USUAL, codes, frozen, profile, protein, relative, text
+from oracles.seeding import best_segments, neighbours, ungapped_hits
+
+BLOSUM62 = load_matrix("BLOSUM62")
+
+# Dayhoff's PAM120, as data/PAM120.out of MMseqs2 has it: four rows, and the pairs that one extension meets.
+PAM120_ROWS = """
+   A  C  D  E  F  G  H  I  K  L  M  N  P  Q  R  S  T  V  W  Y
+A  3 -3  0  0 -4  1 -3 -1 -2 -3 -2 -1  1 -1 -3  1  1  0 -7 -4
+C -3  9 -7 -7 -6 -4 -4 -3 -7 -7 -6 -5 -4 -7 -4  0 -3 -3 -8 -1
+D  0 -7  5  3 -7  0  0 -3 -1 -5 -4  2 -3  1 -3  0 -1 -3 -8 -5
+E  0 -7  3  5 -7 -1 -1 -3 -1 -4 -3  1 -2  2 -3 -1 -2 -3 -8 -5
+"""
+PAM120_PAIRS = {"MM": 8, "II": 6, "KK": 5, "LL": 5, "QF": -6, "PP": 6, "WW": 12, "VR": -3, "HT": -3, "GR": -4, "IN": -2}
+
+
+@pytest.fixture
+def pam120():
+    heading, *rows = map(str.split, PAM120_ROWS.strip().splitlines())
+    pairs = {row[0] + b: int(score) for row in rows for b, score in zip(heading, row[1:], strict=True)}
+    scores = np.full((CODES, CODES), -8, np.int16)
+    for pair, score in (pairs | PAM120_PAIRS).items():
+        a, b = codes(pair)
+        scores[a, b] = scores[b, a] = score
+    return dataclasses.replace(BLOSUM62, scores=scores)
+
+
+def replay(query, letters, diagonals, matrix, size, threshold, window, backend="cpu"):
+    words, unused = make_words(matrix, size, threshold), np.zeros(1, np.int32)
+    seeding = Seeding(words.table, unused, unused, words.size, words.threshold, window)
+    seeder = open_backend(backend).seeder(profile([query], matrix.scores), seeding)
+    return sorted(seeder.replay(np.array(diagonals, np.int32), frozen(letters)).tolist())
+
+
+def seeded_words(word, matrix, threshold):
+    """The words of standard letters that the kernel extends, each tried as a whole subject."""
+    size = len(word)
+    words = np.array(list(itertools.product(USUAL, repeat=size)), np.uint8)
+    diagonals = [(0, size * number, size, 1, 100) for number in range(len(words))]
+    return {text(words[hit[0]]) for hit in replay(codes(word), words.tobytes(), diagonals, matrix, size, threshold, 0)}
+
+
+def test_neighbourhood_of_pqg():
+    found = seeded_words("PQG", BLOSUM62, 13)
+    assert "PEG" in found
+    assert "PQA" not in found
+    assert found == set(map(text, neighbours(codes("PQG"), BLOSUM62.scores.tolist(), 13, USUAL)))
+
+
+def test_neighbourhood_of_acde(pam120):
+    assert seeded_words("ACDE", pam120, 20) == {"ACDE", "ACDD", "ACEE", "GCDE", "PCDE", "SCDE", "TCDE"}
+
+
+def test_a_word_below_the_threshold_still_finds_itself():
+    assert seeded_words("AAA", BLOSUM62, 13) == {"AAA"}
+
+
+@pytest.mark.parametrize(("xdrop", "length", "score"), [(20, 10, 34), (10, 6, 27)])
+def test_published_ungapped_extension(pam120, xdrop, length, score):
+    query, subject = codes("MIKLSENQPWVCWHGI"), codes("MIKLDDCFPWRNCTRN")
+    assert replay(query, subject, [(0, 0, 16, 1, xdrop)], pam120, 3, 100, 0) == [[0, 0, length, score]]
+
+
+@pytest.mark.parametrize(("size", "alike", "unlike"), [(6, "STLMKR", "STLMKW"), (7, "ASTLMKR", "ASTLMKW")])
+def test_long_words_match_by_groups_of_letters(size, alike, unlike):
+    query, diagonals = codes("ATSMLRK"[-size:]), [(0, 0, size, 1, 100), (0, size, size, 1, 100)]
+    assert [hit[0] for hit in replay(query, codes(alike + unlike), diagonals, BLOSUM62, size, 100, 0)] == [0]
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "threshold", "window"),
+    [
+        ("BLOSUM62", 3, 11, 40),
+        ("BLOSUM62", 3, 11, 0),
+        ("BLOSUM62", 2, 6, 7),
+        ("BLOSUM62", 5, 25, 0),
+        ("BLOSUM45", 4, 20, 12),
+        ("PAM30", 2, 16, 15),
+        ("PAM30", 4, 24, 0),
+        ("PAM250", 3, 14, 0),
+    ],
+)
+def test_replay_finds_the_hits_of_a_word_table(name, size, threshold, window):
+    matrix, rng, total = load_matrix(name), random.Random(size + window), 0
+    scores = matrix.scores.tolist()
+    for alphabet in (USUAL, EVERY, codes("ILVDEW"), codes("AGSX")) * 2:
+        query = protein(rng, rng.randint(30, 90), alphabet)
+        subject = protein(rng, rng.randrange(9)) + relative(rng, query, alphabet=alphabet)
+        query[rng.randrange(len(query))] = MASKED
+        xdrop, cutoff = rng.randint(1, 20), rng.randint(1, 20)
+        expected = sorted(ungapped_hits(query, subject, scores, size, threshold, window, xdrop, cutoff))
+        firsts = [(max(0, -d), max(0, d)) for d in range(1 - len(query), len(subject))]
+        diagonals = [(q, s, min(len(query) - q, len(subject) - s), cutoff, xdrop) for q, s in firsts]
+        for backend in ("cpu", "emulated"):
+            rows = replay(query, subject, diagonals, matrix, size, threshold, window, backend)
+            found = [(firsts[n][0] + start, firsts[n][1] + start, end - start, score) for n, start, end, score in rows]
+            assert sorted(found) == expected
+        best = best_segments(query, subject, scores)
+        assert all(score <= best[s - q] for q, s, _, score in expected), "the gapless scan would lose a hit"
+        total += len(expected)
+    assert total > 20
+
+
+def test_a_masked_letter_starts_no_word_but_is_extended_through():
+    subject, diagonal = codes("WWXWWW"), [(0, 0, 6, 1, 20)]
+    query = [MASKED if letter == X else letter for letter in subject]
+    assert replay(subject, subject, diagonal, BLOSUM62, 3, 11, 40) == [[0, 0, 6, 54]]
+    assert replay(query, subject, diagonal, BLOSUM62, 3, 11, 40) == []
+    assert replay(query, subject, diagonal, BLOSUM62, 3, 11, 0) == [[0, 0, 6, 54]]
+
+
+def test_many_hits_on_one_diagonal():
+    query, subject = codes("WWWDDDDD" * 9), codes("WWWLLLLL" * 9)
+    hits = replay(query, subject, [(0, 0, 72, 33, 10)], BLOSUM62, 3, 33, 0)
+    assert hits == [[0, start, start + 3, 33] for start in range(0, 72, 8)]

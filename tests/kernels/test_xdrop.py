@@ -1,0 +1,155 @@
+"""Gapped extension, through the two kernels that call it: for scores alone, and with traceback."""
+
+import random
+
+import numpy as np
+import pytest
+
+from gpublast.kernels.cpu.gapped import score_gapped
+from gpublast.kernels.cpu.traceback import trace
+from gpublast.kernels.layout import MATCH, MAX_XDROP, NEVER, QUERY_GAP, SUBJECT_GAP, Gaps
+from gpublast.scoring.matrices import load_matrix
+from oracles.alignment import best_extension, score_of, xdrop_extension
+from oracles.inputs import EVERY, USUAL, box, boxes, codes, hits, profile, protein, relative, sequences
+
+BLOSUM62 = load_matrix("BLOSUM62").scores
+SCALED = np.where(BLOSUM62 == NEVER, NEVER, 32 * BLOSUM62).astype(np.int16)
+GAPS = Gaps(11, 1, 38)
+SCHEMES = {
+    "usual": (BLOSUM62, GAPS),
+    "least xdrop": (BLOSUM62, Gaps(11, 1, 12)),
+    "cheap gaps": (BLOSUM62, Gaps(2, 1, 20)),
+    "wide band": (BLOSUM62, Gaps(9, 1, 90)),
+    "PAM30": (load_matrix("PAM30").scores, Gaps(5, 2, 31)),
+    "scaled": (SCALED, Gaps(352, 32, 2076)),
+}
+schemes = pytest.mark.parametrize(("scores", "gaps"), SCHEMES.values(), ids=SCHEMES)
+
+
+def pairs(count, longest=60):
+    """Related sequences, and a cell to start from, which is at times on an edge or off their path."""
+    rng = random.Random(count)
+    for number in range(count):
+        alphabet = (USUAL, EVERY, codes("AS"), codes("WCG"))[number % 4]  # few letters make many ties
+        sides = [protein(rng, rng.choice([0, 1, *[rng.randrange(longest)] * 6]), alphabet) for _ in range(2)]
+        others = [relative(rng, side, longest_gap=rng.choice([2, 9, 40]), alphabet=alphabet) for side in sides]
+        others = [protein(rng, rng.choice([0, 0, 0, rng.randrange(45)]), alphabet) + side for side in others]
+        query, subject = ([*left[::-1], *codes("W"), *right] for left, right in (sides, others))
+        yield query, subject, len(sides[0]), len(others[0])
+
+
+def halves(query, subject, q, s):
+    """The seed cell belongs to the left half."""
+    return (query[q::-1], subject[s::-1]), (query[q + 1 :], subject[s + 1 :])
+
+
+def expected_box(query, subject, q, s, scores, gaps, restricted=False):
+    table = scores.tolist()
+    left, right = (xdrop_extension(*half, table, gaps, restricted) for half in halves(query, subject, q, s))
+    return (left[0] + right[0], q + 1 - left[1], q + 1 + right[1], s + 1 - left[2], s + 1 + right[2]), left[3], right[3]
+
+
+def preliminary(query, subject, seeds, scores=BLOSUM62, gaps=GAPS, cutoff=0, doubt=0):
+    limits = np.array([[cutoff], [doubt]], np.int32)
+    return score_gapped(hits(*seeds), profile([query], scores), sequences([subject]), gaps, *limits)
+
+
+def scored(query, subject, q, s, scores, gaps, restricted=False):
+    found, _ = preliminary(query, subject, [box(0, q, q + 1, s, s + 1)], scores, gaps, doubt=int(restricted))
+    return boxes(found)[0]
+
+
+def traced(query, subject, q, s, scores=BLOSUM62, gaps=GAPS):
+    (hit,), script = trace(hits({"q_seed": q, "s_seed": s}), profile([query], scores), sequences([subject]), gaps)
+    columns = script[hit["script_start"] : hit["script_end"]].tolist()
+    parts = query[hit["q_start"] : hit["q_end"]], subject[hit["s_start"] : hit["s_end"]]
+    assert score_of(*parts, columns, scores.tolist(), gaps) == hit["score"]
+    return boxes(hit), columns
+
+
+@schemes
+@pytest.mark.parametrize("restricted", [False, True], ids=["full", "restricted"])
+def test_score_and_ends(scores, gaps, restricted):
+    for query, subject, q, s in pairs(60):
+        expected, _, _ = expected_box(query, subject, q, s, scores, gaps, restricted)
+        if q + 1 == len(query) or s + 1 == len(subject):  # BLAST+ leaves such a seed cell out
+            expected = expected[0], expected[1], q, expected[3], s
+        assert scored(query, subject, q, s, scores, gaps, restricted) == expected
+
+
+@schemes
+def test_path(scores, gaps):
+    for case in pairs(61):
+        expected, left, right = expected_box(*case, scores, gaps)
+        assert traced(*case, scores, gaps) == (expected, left[::-1] + right)
+
+
+@pytest.mark.parametrize(("scores", "costs"), [(BLOSUM62, (11, 1)), (BLOSUM62, (6, 2)), (SCALED, (352, 32))])
+def test_with_the_largest_xdrop_it_is_plain_affine_extension(scores, costs):
+    gaps = Gaps(*costs, MAX_XDROP)
+    for case in pairs(16, longest=40):
+        best = sum(best_extension(*half, scores.tolist(), gaps) for half in halves(*case))
+        assert scored(*case, scores, gaps)[0] == traced(*case, scores, gaps)[0][0] == best
+
+
+@pytest.mark.parametrize(("length", "xdrop"), [(1100, 800), (330, MAX_XDROP)])
+def test_scores_beyond_16_bits(length, xdrop):
+    rng, gaps = random.Random(3), Gaps(352, 32, xdrop)
+    query = codes("W") + protein(rng, length, codes("WCHYP"))
+    subject = codes("W") + relative(rng, query[1:], changed=0.1, gapped=0.02)
+    expected, left, right = expected_box(query, subject, 0, 0, SCALED, gaps)
+    assert expected[0] > 65536
+    assert scored(query, subject, 0, 0, SCALED, gaps) == expected
+    assert traced(query, subject, 0, 0, SCALED, gaps) == (expected, left + right)
+
+
+@pytest.mark.parametrize("inserted", range(24, 42))
+def test_first_rows_at_the_edge_of_the_xdrop(inserted):
+    """A gap of 27 from the seed costs just the X-drop, and BLAST+ has rules of its own for the cell that it ends in."""
+    for ending in ("WWWWWWWW", "AWWWWWWWW"):
+        query, subject = codes("W" + ending), codes("W" + "S" * inserted + ending + "D")
+        for restricted in (False, True):
+            expected, _, _ = expected_box(query, subject, 0, 0, BLOSUM62, GAPS, restricted)
+            assert scored(query, subject, 0, 0, BLOSUM62, GAPS, restricted) == expected
+
+
+@pytest.mark.parametrize("kind", [QUERY_GAP, SUBJECT_GAP])
+def test_an_alignment_neither_starts_nor_ends_with_a_gap(kind):
+    def align(short, long, in_short, in_long):
+        if kind == QUERY_GAP:
+            return traced(codes(short), codes(long), in_short, in_long)
+        (score, *ends), columns = traced(codes(long), codes(short), in_long, in_short)
+        return (score, *ends[2:], *ends[:2]), columns
+
+    assert align("LWWWW", "DPPWWWW", 0, 0) == ((44, 1, 5, 3, 7), [MATCH] * 4)
+    assert align("WWWW", "WWWWPP", 3, 5) == ((44, 0, 4, 0, 4), [MATCH] * 4)
+
+
+def test_extension_starts_in_the_middle_of_the_best_window():
+    letters = codes("A" * 9 + "W" * 11 + "A" * 20)
+    found, _ = preliminary(letters, codes("DD") + letters, [box(50, 3, 40, 5, 42)])
+    assert found[["q_seed", "s_seed"]].tolist() == [(14, 16)]
+    found, _ = preliminary(letters, letters, [box(50, 3, 10, 3, 10)])
+    assert found[["q_seed", "s_seed"]].tolist() == [(6, 6)]
+
+
+def test_seeds_within_an_alignment_are_not_extended_again():
+    query = protein(random.Random(4), 40)
+    subject = query + codes("*" * 60) + query
+    seeds = [box(30, 0, 8, 0, 8), box(29, 20, 28, 20, 28), box(28, 0, 8, 100, 108)]
+    found, extensions = preliminary(query, subject, seeds)
+    assert ([hit[1:] for hit in boxes(found)], extensions) == ([(0, 40, 0, 40), (0, 40, 100, 140)], 2)
+    again = hits(*({**seed, "q_seed": seed["q_start"], "s_seed": seed["s_start"]} for seed in seeds))
+    assert boxes(trace(again, profile([query], BLOSUM62), sequences([subject]), GAPS)[0]) == boxes(found)
+
+
+@pytest.mark.parametrize(
+    ("cutoff", "doubt", "scores", "extensions"),
+    [(76, 10, [76], 1), (77, 10, [], 1), (61, 11, [61], 1), (70, 61, [76], 2), (70, 62, [], 1)],
+)
+def test_a_doubtful_restricted_extension_is_redone_in_full(cutoff, doubt, scores, extensions):
+    """The seed scores 10. Its extension scores 76, but only 61 if gaps are restricted."""
+    found, made = preliminary(
+        codes("WWWWCHCHFA"), codes("WWWWDCHCHFA"), [box(10, 0, 1, 0, 1)], cutoff=cutoff, doubt=doubt
+    )
+    assert (found["score"].tolist(), made) == (scores, extensions)

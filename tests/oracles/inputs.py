@@ -1,0 +1,68 @@
+"""Random sequences, and the arrays that kernels take.
+
+Arrays have the types that a search gives them, down to being read-only, so tests compile no second copy of a kernel.
+"""
+
+import numpy as np
+
+from gpublast.kernels.layout import HIT, PROTEIN_LETTERS, SENTINEL, STANDARD, Profile, Sequences
+
+USUAL = STANDARD.tolist()
+EVERY = list(range(1, len(PROTEIN_LETTERS)))
+
+
+def codes(text):
+    return [PROTEIN_LETTERS.index(letter) for letter in text]
+
+
+def text(letters):
+    return "".join(PROTEIN_LETTERS[code] for code in letters)
+
+
+def protein(rng, length, alphabet=USUAL):
+    return rng.choices(alphabet, k=length)
+
+
+def relative(rng, letters, changed=0.3, gapped=0.04, longest_gap=4, alphabet=USUAL):
+    """A copy in which about these shares of the letters are replaced, or start an insertion or a deletion."""
+    copy, at = [], 0
+    while at < len(letters):
+        if rng.random() >= gapped:
+            copy.append(rng.choice(alphabet) if rng.random() < changed else letters[at])
+            at += 1
+        elif rng.random() < 0.5:
+            copy += protein(rng, rng.randint(1, longest_gap), alphabet)
+        else:
+            at += rng.randint(1, longest_gap)
+    return copy or letters[:1]
+
+
+def frozen(letters):
+    return np.frombuffer(bytes(letters), np.uint8)
+
+
+def sequences(lists):
+    letters = frozen([code for letters in lists for code in (*letters, SENTINEL)])
+    return Sequences(letters, np.cumsum([0, *(len(letters) + 1 for letters in lists)]))
+
+
+def profile(lists, scores):
+    letters, starts = sequences(lists)
+    return Profile(letters.astype(np.int32), starts, scores)
+
+
+def hits(*rows):
+    """A HIT array from dicts of the fields that are not zero."""
+    array = np.zeros(len(rows), HIT)
+    for hit, row in zip(array, rows, strict=True):
+        for name, value in row.items():
+            hit[name] = value
+    return array
+
+
+def box(score, q_start, q_end, s_start, s_end, **others):
+    return dict(score=score, q_start=q_start, q_end=q_end, s_start=s_start, s_end=s_end, **others)
+
+
+def boxes(array):
+    return array[["score", "q_start", "q_end", "s_start", "s_end"]].tolist()
