@@ -53,6 +53,21 @@ class Sequences(NamedTuple):
     starts: Array  # int64
 
 
+class Packed(NamedTuple):
+    """DNA sequences at the positions that they have in `Sequences`, at two bits each. A sentinel's bits mean nothing.
+
+    A, C, G and T are 0 to 3. Position p is in word p // 32 + 1, and a word's first position in its highest bits.
+    """
+
+    words: Array  # uint64
+    starts: Array  # int64
+
+
+def packed_words(positions: int) -> Array:
+    """Zeroed room for so many positions, and for kernels to look 32 before them and 64 past them."""
+    return np.zeros(positions // 32 + 5, np.uint64)
+
+
 class Profile(NamedTuple):
     """Contexts side by side, laid out as subjects are. Column c scores letter s as `scores[rows[c], s]`."""
 

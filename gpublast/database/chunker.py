@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xxhash
 
+from gpublast.database.packing import PACKINGS
 from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import Alphabet
 from gpublast.sequences.records import Records, decode_title
@@ -18,7 +19,7 @@ _MOST_TITLE_BYTES = 1 << 26  # in a chunk, so that short sequences with long tit
 class Chunk:
     """A run of the database's positions. A sequence belongs to the chunk that it starts in."""
 
-    codes: Array
+    codes: Array  # as `Packing.mark` gives them
     offsets: Array  # where each sequence starts in the whole database, and then where the last one ends
     titles: Array  # UTF-8, with a line break after each
 
@@ -64,7 +65,7 @@ class _Pending:
             titles = "\n".join([*map(decode_title, block.titles), ""]).encode()
         self.offsets.append(self.position + len(self.codes) + block.starts[1:])
         self.title_ends.append(len(self.titles) + 1 + np.flatnonzero(np.frombuffer(titles, np.uint8) == ord("\n")))
-        self.codes += alphabet.encode(block.letters).data
+        self.codes += PACKINGS[alphabet.name].mark(alphabet.encode(block.letters), block.starts).data
         self.titles += titles
 
     def take(self, size: int) -> Chunk:

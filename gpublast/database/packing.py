@@ -6,40 +6,85 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.database.volume import CheckedArray
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import SENTINEL, Array, Packed, Sequences, packed_words
 
-_BASES = np.array([1, 2, 4, 8], np.uint8)  # the codes of A, C, G and T
-_TO_BITS = bytes(max(code & -code, 1).bit_length() - 1 & 3 for code in range(256))  # the first base that a code may be
-_AMBIGUOUS = bytes(0 if code in _BASES else code for code in range(256))
-_UNPACKED = _BASES[np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3]
+_STEP = 1 << 22  # positions that are packed at once
+_AMBIGUOUS = bytes(code & 15 if (code & 15).bit_count() > 1 else 0 for code in range(256))
+
+
+class Share(NamedTuple):
+    """What one chunk holds of the wanted sequences."""
+
+    array: Callable[[str], CheckedArray]
+    pieces: Array  # rows of start and stop in the chunk, and where the piece goes among the wanted letters
 
 
 class Packing(NamedTuple):
+    mark: Callable[[Array, Array], Array]  # the codes and starts of whole records, to the bytes that `pack` takes
     pack: Callable[[Array], dict[str, Array]]
-    unpack: Callable[[Callable[[str], CheckedArray], int, int], Array]  # a range of positions, from a chunk's arrays
+    unpack: Callable[[list[Share], Array], Sequences]  # given where each wanted sequence starts
 
 
-def _pack_dna(codes: Array) -> dict[str, Array]:
-    text = codes.tobytes()
-    bits = np.frombuffer((text + bytes(-len(text) % 4)).translate(_TO_BITS), np.uint8)
-    packed = bits[0::4] << 6 | bits[1::4] << 4 | bits[2::4] << 2 | bits[3::4]
-    del bits
-    ambiguous = np.frombuffer(b"\0" + text.translate(_AMBIGUOUS) + b"\0", np.uint8)
-    edges = np.flatnonzero(ambiguous[1:] != ambiguous[:-1])
-    runs = np.column_stack([edges[:-1], edges[1:], ambiguous[edges[:-1] + 1]])
-    return {"letters": packed, "ambiguities": runs[runs[:, 2] != 0].astype("<i4")}
+def gather_bytes(array: CheckedArray, starts: Array, stops: Array) -> Array:
+    """These ranges, end to end."""
+    source, lengths = array.ranges(starts, stops), stops - starts
+    if len(starts) == 1:
+        return source[starts[0] : stops[0]]
+    return source.take(np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()))
 
 
-def _unpack_dna(array: Callable[[str], CheckedArray], start: int, stop: int) -> Array:
-    """Two bits have no room for a sentinel, so its position comes back as an A."""
-    codes: Array = _UNPACKED[array("letters").read(start // 4, -(-stop // 4))].ravel()[start % 4 :][: stop - start]
-    runs = array("ambiguities").whole()
-    for first, end, code in runs[runs[:, 1].searchsorted(start, "right") : runs[:, 0].searchsorted(stop)].tolist():
-        codes[max(first - start, 0) : end - start] = code
-    return codes
+def _unpack_protein(shares: list[Share], starts: Array) -> Sequences:
+    """Neighbours in one chunk come back as a view of the volume."""
+    parts = [gather_bytes(array("letters"), pieces[:, 0], pieces[:, 1]) for array, pieces in shares]
+    letters = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if letters[starts[1:] - 1].any():  # parts of sequences
+        letters = letters.copy()
+        letters[starts[1:] - 1] = SENTINEL
+    return Sequences(letters, starts)
+
+
+def _mark_dna(codes: Array, starts: Array) -> Array:
+    from gpublast.kernels.cpu.twobit import with_bases  # only DNA needs numba to be formatted
+
+    return with_bases(codes, starts)
+
+
+def _pack_dna(marked: Array) -> dict[str, Array]:
+    packed, edges = np.empty(-(-len(marked) // 4), np.uint8), []
+    for start in range(0, len(marked), _STEP):
+        text = marked[start : start + _STEP].tobytes()
+        fours = np.frombuffer(text + bytes(-len(text) % 4), "<u4") >> 4 & 0x03030303
+        packed[start // 4 :][: len(fours)] = fours * 0x40100401 >> 24
+        ambiguous = np.frombuffer((marked[max(start - 1, 0) : start].tobytes() or b"\0") + text, np.uint8)
+        ambiguous = np.frombuffer(ambiguous.tobytes().translate(_AMBIGUOUS), np.uint8)
+        edges.append(start + np.flatnonzero(ambiguous[1:] != ambiguous[:-1]))
+    starts = np.concatenate(edges)
+    codes = np.frombuffer(_AMBIGUOUS, np.uint8)[marked[starts]]
+    runs = np.column_stack([starts, np.append(starts, len(marked))[1:], codes])
+    return {"letters": packed, "ambiguities": runs[codes != 0].astype("<i4")}
+
+
+def gather_packed(shares: list[Share], starts: Array) -> Packed:
+    """The bases that seeding sees."""
+    from gpublast.kernels.cpu.twobit import gather_bases
+
+    words = packed_words(int(starts[-1]))
+    for array, pieces in shares:
+        gather_bases(array("letters").ranges(pieces[:, 0] // 4, -(-pieces[:, 1] // 4)), pieces, words)
+    return Packed(words, starts)
+
+
+def _unpack_dna(shares: list[Share], starts: Array) -> Sequences:
+    from gpublast.kernels.cpu.twobit import restore_ambiguities, unpack
+
+    sequences = unpack(gather_packed(shares, starts), np.ones(len(starts) - 1, bool))
+    for array, pieces in shares:
+        restore_ambiguities(array("ambiguities").whole(), pieces, sequences.letters)
+    sequences.letters[starts[1:] - 1] = SENTINEL
+    return sequences
 
 
 PACKINGS = {
-    "protein": Packing(lambda codes: {"letters": codes}, lambda array, *at: array("letters").read(*at)),
-    "dna": Packing(_pack_dna, _unpack_dna),
+    "protein": Packing(lambda codes, _: codes, lambda codes: {"letters": codes}, _unpack_protein),
+    "dna": Packing(_mark_dna, _pack_dna, _unpack_dna),
 }

@@ -1,7 +1,5 @@
 """Sequences and titles by number, from a database's volumes. This is all that a search sees of a database."""
 
-import bisect
-import functools
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,9 +8,9 @@ import numpy as np
 
 from gpublast.database.chunker import hash_ids
 from gpublast.database.manifest import read_manifest
-from gpublast.database.packing import PACKINGS
+from gpublast.database.packing import PACKINGS, Share, gather_bytes, gather_packed
 from gpublast.database.volume import CheckedArray, Volume
-from gpublast.kernels.layout import SENTINEL, Array, Sequences
+from gpublast.kernels.layout import Array, Packed, Sequences
 from gpublast.sequences.alphabets import ALPHABETS
 from gpublast.sequences.records import id_of
 
@@ -29,7 +27,11 @@ class _Chunk:
 
 
 class Store:
-    """Sequences are numbered from 0 in input order. Positions count their letters and a sentinel after each."""
+    """Sequences are numbered from 0 in input order. Positions count their letters and a sentinel after each.
+
+    A span is a row of a start and a stop position. Its last position is read as a sentinel, so it may be a whole
+    sequence or a part of one. Spans, numbers and positions are always given in ascending order.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.manifest = read_manifest(folder)
@@ -37,46 +39,73 @@ class Store:
         volumes = [(Volume(folder, entry), entry) for entry in self.manifest.volumes]
         self._chunks = [_Chunk(volume, number) for volume, entry in volumes for number in range(len(entry.chunks))]
         sizes = np.array([[0, 0], *(chunk for _, entry in volumes for chunk in entry.chunks)])
-        self._first_sequences, self._first_positions = sizes.cumsum(axis=0).T.tolist()
+        self._firsts = np.ascontiguousarray(sizes.cumsum(axis=0).T)
+        self.first_sequences: list[int] = self._firsts[0].tolist()  # of each chunk, and then the total
+        self.first_positions: list[int] = self._firsts[1].tolist()
 
     @property
     def chunks(self) -> int:
         return len(self._chunks)
 
-    def slices(self, letters: int) -> Iterator[range]:
-        """Runs of sequences that cover the database in order, each within a chunk and of about this size."""
-        for chunk, first in zip(self._chunks, self._first_sequences, strict=False):
-            offsets = chunk.array("offsets").whole()
-            parts = -(-int(offsets[-1] - offsets[0]) // letters)
-            cuts = offsets.searchsorted(np.linspace(offsets[0], offsets[-1], parts + 1).astype(np.int64))
-            yield from itertools.starmap(range, itertools.pairwise((first + np.unique(cuts)).tolist()))
+    def array(self, chunk: int, name: str) -> CheckedArray:
+        return self._chunks[chunk].array(name)
 
-    def read(self, numbers: range) -> Sequences:
-        """One of the slices. Protein is a view of the volume."""
-        chunk, local = self._find(numbers.start)
-        offsets = chunk.array("offsets").whole()[local : local + len(numbers) + 1]
-        return _with_sentinels(self._letters(int(offsets[0]), int(offsets[-1])), offsets - offsets[0])
+    def offsets(self, chunk: int) -> Array:
+        """Where each sequence that starts in this chunk does so, and then where the last one ends."""
+        return self.array(chunk, "offsets").whole()
 
-    def gather(self, numbers: Array) -> Sequences:
-        """A copy of these sequences."""
-        ranges = self._ranges("offsets", numbers)
-        letters = np.concatenate([self._letters(start, stop) for _, start, stop in ranges])
-        return _with_sentinels(letters, np.cumsum([0, *(stop - start for _, start, stop in ranges)]))
+    def spans(self, numbers: Array) -> Array:
+        parts = (self._entries(chunk, "offsets", local) for chunk, local in self._by_chunk(numbers))
+        return np.concatenate([np.empty((0, 2), np.int64), *parts])
+
+    def subjects_at(self, positions: Array) -> Array:
+        numbers = np.empty(len(positions), np.int64)
+        for chunk, part in _groups(self._firsts[1].searchsorted(positions, "right") - 1):
+            numbers[part] = self.first_sequences[chunk] + self.offsets(chunk).searchsorted(positions[part], "right") - 1
+        return numbers
+
+    def read(self, spans: Array) -> Sequences:
+        """The letter codes of these spans."""
+        sequences = PACKINGS[self.alphabet.name].unpack(*self._shares(spans))
+        sequences.letters.flags.writeable = False
+        return sequences
+
+    def read_packed(self, spans: Array) -> Packed:
+        """The bases of these spans of a DNA database, with a drawn one for each ambiguity code."""
+        return gather_packed(*self._shares(spans))
+
+    def letters(self, start: int, stop: int) -> Array:
+        """The letter codes of a range of positions. Those of sentinels mean nothing."""
+        return self.read(np.array([[start, min(stop + 1, self.first_positions[-1])]])).letters[: stop - start]
+
+    def bases(self, start: int, stop: int) -> Array:
+        """The packed bases of a range of positions, from 0 to 3."""
+        from gpublast.kernels.cpu.twobit import unpack
+
+        codes = unpack(self.read_packed(np.array([[start, stop + 1]])), np.ones(1, bool)).letters[:-1]
+        bases: Array = (codes >> 1) - (codes >> 3)
+        return bases
 
     def part(self, number: int, letters: slice) -> Array:
-        ((_, start, stop),) = self._ranges("offsets", np.array([number]))
+        ((start, stop),) = self.spans(np.array([number])).tolist()
         wanted = range(start, stop - 1)[letters]
-        return self._letters(wanted.start, wanted.stop) if wanted else np.empty(0, np.uint8)
+        return self.letters(wanted.start, wanted.stop) if wanted else np.empty(0, np.uint8)
+
+    def title_lines(self, numbers: Array) -> bytes:
+        """These sequences' titles in UTF-8, with a line break after each."""
+        return b"".join(
+            gather_bytes(self.array(chunk, "titles"), *self._entries(chunk, "title_offsets", local).T).tobytes()
+            for chunk, local in self._by_chunk(numbers)
+        )
 
     def titles(self, numbers: Array) -> list[str]:
-        ranges = self._ranges("title_offsets", numbers)
-        return [chunk.array("titles").read(start, stop - 1).tobytes().decode() for chunk, start, stop in ranges]
+        return self.title_lines(numbers).decode().split("\n")[:-1]
 
     def find(self, ids: list[str]) -> dict[str, list[int]]:
         """The numbers of the sequences that have each id."""
         wanted = hash_ids([name.encode(errors="replace") for name in ids])
         found: dict[str, list[int]] = {name: [] for name in ids}
-        for chunk, first in zip(self._chunks, self._first_sequences, strict=False):
+        for chunk, first in zip(self._chunks, self.first_sequences, strict=False):
             numbers = first + np.flatnonzero(np.isin(chunk.array("id_hashes").whole(), wanted))
             for number, title in zip(numbers.tolist(), self.titles(numbers), strict=True):
                 found.get(id_of(title), []).append(number)
@@ -99,29 +128,32 @@ class Store:
             for name in chunk.volume.names(chunk.number):
                 chunk.array(name).whole()
 
-    def _find(self, number: int) -> tuple[_Chunk, int]:
-        place = bisect.bisect_right(self._first_sequences, number) - 1
-        return self._chunks[place], number - self._first_sequences[place]
+    def _by_chunk(self, numbers: Array) -> Iterator[tuple[int, Array]]:
+        for chunk, part in _groups(self._firsts[0].searchsorted(numbers, "right") - 1):
+            yield chunk, numbers[part].astype(np.int64) - self.first_sequences[chunk]
 
-    def _ranges(self, name: str, numbers: Array) -> list[tuple[_Chunk, int, int]]:
-        """Each sequence's chunk, and its two entries in one of the chunk's arrays of offsets."""
-        offsets_of = functools.cache(lambda chunk: chunk.array(name).whole().data.cast("B").cast("q"))
-        places = map(self._find, numbers.tolist())
-        return [(chunk, offsets_of(chunk)[local], offsets_of(chunk)[local + 1]) for chunk, local in places]
+    def _entries(self, chunk: int, name: str, local: Array) -> Array:
+        """Each sequence's two entries in one of a chunk's arrays of offsets."""
+        offsets = self.array(chunk, name).ranges(local, local + 2)
+        return np.column_stack([offsets[local], offsets[local + 1]])
 
-    def _letters(self, start: int, stop: int) -> Array:
-        """A range of positions, which crosses chunks only in a sequence that is longer than one."""
-        unpack, parts = PACKINGS[self.alphabet.name].unpack, []
-        place = bisect.bisect_right(self._first_positions, start) - 1
-        while start < stop:
-            first, end = self._first_positions[place], min(stop, self._first_positions[place + 1])
-            parts.append(unpack(self._chunks[place].array, start - first, end - first))
-            start, place = end, place + 1
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    def _shares(self, spans: Array) -> tuple[list[Share], Array]:
+        """Spans that touch are joined, and then cut at the chunks' edges."""
+        starts = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
+        firsts = np.flatnonzero(np.append(True, spans[1:, 0] != spans[:-1, 1]))
+        begins, ends, places = spans[firsts, 0], spans[np.append(firsts[1:], len(spans)) - 1, 1], starts[firsts]
+        edges, shares = self._firsts[1], []
+        for chunk in range(edges.searchsorted(begins[0], "right") - 1, min(edges.searchsorted(ends[-1]), self.chunks)):
+            low, high = edges[chunk : chunk + 2]
+            part = slice(ends.searchsorted(low, "right"), begins.searchsorted(high))
+            if part.start < part.stop:
+                begin, end = np.maximum(begins[part], low), np.minimum(ends[part], high)
+                pieces = np.column_stack([begin - low, end - low, places[part] + begin - begins[part]])
+                shares.append(Share(self._chunks[chunk].array, pieces))
+        return shares, starts
 
 
-def _with_sentinels(letters: Array, starts: Array) -> Sequences:
-    if letters.flags.writeable:  # not a view of the volume, and so perhaps unpacked
-        letters[starts[1:] - 1] = SENTINEL
-        letters.flags.writeable = False
-    return Sequences(letters, starts)
+def _groups(keys: Array) -> Iterator[tuple[int, slice]]:
+    """Each run of equal keys."""
+    edges = np.flatnonzero(np.diff(keys, prepend=-1, append=-1)).tolist()
+    return ((int(keys[start]), slice(start, stop)) for start, stop in itertools.pairwise(edges))

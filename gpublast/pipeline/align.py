@@ -27,7 +27,7 @@ def align_hits(plan: Plan, store: Store, contexts: Contexts, shortlisted: Array)
     with tally.timing("traceback"):
         hits = shortlisted.copy()
         numbers, hits["subject"] = np.unique(hits["subject"], return_inverse=True)
-        subjects = store.gather(numbers)
+        subjects = store.read(store.spans(numbers))
         lengths = np.diff(subjects.starts) - 1
         hits, script = plan.extender.align(hits, contexts.profile, subjects)
         scores = hits["score"] / plan.extender.scale

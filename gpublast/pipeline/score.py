@@ -25,7 +25,7 @@ def score_slice(
 ) -> Scored:
     tally = Tally()
     with tally.timing("scan"):
-        subjects = store.read(numbers)
+        subjects = store.read(store.spans(np.array(numbers)))
         diagonals = _diagonals(seeder.scan(subjects.letters), contexts, subjects)
     with tally.timing("ungapped"):
         seeds = by_score(_seeds(diagonals, seeder, contexts, subjects))

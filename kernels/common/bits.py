@@ -1,0 +1,48 @@
+"""Bit counts and searches that both back ends compile. kernels/cuda/launch.py gives the device's own counts."""
+
+from typing import Any
+
+from numba.cpython.unsafe import numbers
+from numba.extending import overload
+from numpy import int64, uint64
+
+from gpublast.kernels.jit import inline
+from gpublast.kernels.layout import Array
+
+Bits = Any  # 64 bits, unsigned
+
+
+def leading_zeros(bits: Bits) -> int:
+    return 64 - int(bits).bit_length()
+
+
+def trailing_zeros(bits: Bits) -> int:
+    return (int(bits) & -int(bits)).bit_length() - 1 if bits else 64
+
+
+@overload(leading_zeros, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
+def _compile_leading_zeros(bits: Any) -> Any:
+    return lambda bits: int64(numbers.leading_zeros(bits))
+
+
+@overload(trailing_zeros, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
+def _compile_trailing_zeros(bits: Any) -> Any:
+    return lambda bits: int64(numbers.trailing_zeros(bits))
+
+
+@inline
+def window(words: Array, position: int) -> Bits:
+    """The 32 two-bit letters from this position on, the first in the highest bits. It may be as low as -32."""
+    at, shift = uint64(position + 32) >> uint64(5), (uint64(position) & uint64(31)) << uint64(1)
+    return (words[at] << shift) | (words[at + uint64(1)] >> uint64(1) >> (uint64(63) - shift))
+
+
+@inline
+def owner(starts: Array, position: int) -> int:
+    """The number of the sequence that holds this position."""
+    low, count = 0, len(starts) - 1
+    while count > 1:
+        half = count >> 1
+        low += half if starts[uint64(low + half)] <= position else 0
+        count -= half
+    return low
