@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpublast.api import Search, search
     from gpublast.database.build import format_database
     from gpublast.database.reader import Database
+    from gpublast.index.screen import screen
     from gpublast.pipeline.results import Hit, QueryResult
 
 __version__ = "0.1.0"
@@ -27,6 +28,7 @@ __all__ = [
     "SettingError",
     "Settings",
     "format_database",
+    "screen",
     "search",
 ]
 
@@ -37,6 +39,7 @@ _MODULES = {
     "QueryResult": "pipeline.results",
     "Search": "api",
     "format_database": "database.build",
+    "screen": "index.screen",
     "search": "api",
 }
 

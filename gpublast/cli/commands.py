@@ -48,13 +48,29 @@ def formatdb(
     type: Annotated[str, Option(help="auto, protein or dna.")] = "auto",
     chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
     title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
+    index: Annotated[str | None, Option(help="qgram: also store an index of words, for blastn and screen.")] = None,
+    q: Annotated[
+        int | None, Option("--q", help="Letters in an indexed word: 11 for DNA (up to 15), 4 for protein (up to 6).")
+    ] = None,
+    codec: Annotated[
+        str | None, Option(help="The index's codec: elias-fano (the default), delta, gamma or raw.")
+    ] = None,
 ) -> None:
     """Pack sequences into a database."""
     with reading_progress() as progress:
         database = gpublast.format_database(
-            *inputs, out=out, type=type, chunk_size=chunk_size, title=title, progress=progress
+            *inputs,
+            out=out,
+            type=type,
+            chunk_size=chunk_size,
+            title=title,
+            index=index,
+            q=q,
+            codec=codec,
+            progress=progress,
         )
-    print(_describe({"database": out} | {name: getattr(database, name) for name in _SUMMARY}), file=sys.stderr)
+    facts = {"database": out} | {name: getattr(database, name) for name in _SUMMARY}
+    print(_describe(facts | _index_facts(database)), file=sys.stderr)
 
 
 @app.command()
@@ -70,7 +86,10 @@ def info(
         database.verify()
     facts = {name: getattr(database, name) for name in ("title", *_SUMMARY, "created", "format_version")}
     with open_output(None) as file:
-        print(json.dumps(facts | {"indexes": {}}, indent=2) if as_json else _describe(facts), file=file)
+        if as_json:
+            print(json.dumps(facts | {"indexes": database.indexes}, indent=2), file=file)
+        else:
+            print(_describe(facts | _index_facts(database)), file=file)
 
 
 @app.command()
@@ -137,6 +156,23 @@ def search(
             print(json.dumps(results.stats(), indent=2), file=stats_file)
 
 
+@app.command()
+def screen(
+    db: Annotated[str, Option(help="A database's name, or a FASTA file to format on the fly.")],
+    query: Annotated[Path, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")],
+    word_size: Annotated[int, Option(help="The letters in a row that the two must share.")],
+    both_strands: Annotated[bool, Option("--both-strands", help="Take each query's reverse complement too.")] = False,
+    out: _Out = None,
+    threads: Annotated[int | None, Option(help="Threads to run on.")] = None,
+) -> None:
+    """List the sequences that share a word with each query, as lines of query id and subject id."""
+    with open_output(out, "out", [query, Path(db)]) as file:
+        results = gpublast.screen(query, Path(db), word_size=word_size, both_strands=both_strands, threads=threads)
+        for name, subjects in results:
+            if subjects:
+                file.write(f"{name}\t" + f"\n{name}\t".join(subjects) + "\n")
+
+
 @dataclasses.dataclass(frozen=True)
 class _Spelled:
     """A path that keeps the user's spelling, which format 7 prints. A string could be taken for a sequence."""
@@ -145,6 +181,11 @@ class _Spelled:
 
     def __fspath__(self) -> str:
         return self.text
+
+
+def _index_facts(database: "gpublast.Database") -> dict[str, str]:
+    line = "q = {q}, {codec}, {postings:,} postings, {bytes:,} bytes"
+    return {"qgram_index": line.format(**database.indexes["qgram"])} if "qgram" in database.indexes else {}
 
 
 def _describe(facts: dict[str, Any]) -> str:

@@ -10,6 +10,7 @@ import secrets
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +20,13 @@ from gpublast.database.packing import PACKINGS
 from gpublast.database.reader import Database
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.index.layout import check_options
 from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, Alphabet, Sample, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
+
+if TYPE_CHECKING:
+    from gpublast.index.build import IndexBuilder
 
 MAX_CHUNK = 1 << 28
 MIN_CHUNK = 1 << 10
@@ -37,16 +42,22 @@ def format_database(
     type: str = "auto",
     chunk_size: int | str = MAX_CHUNK,
     title: str | None = None,
+    index: str | None = None,
+    q: int | None = None,
+    codec: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Database:
     """Pack sequences into the database named `out`, and open it.
 
     `type` is "auto", "protein" or "dna". `chunk_size` is in letters, as a number or such as "64M".
+    `index="qgram"` adds an index of the words of `q` letters: up to 15 for DNA (11 unless given) and 6 for protein (4).
+    `codec` is how its lists are stored: "elias-fano" (the default), "delta", "gamma" or "raw".
     `progress` is called now and then with the sequences and letters read so far.
     """
     size = _parse_size(chunk_size)
     if type != "auto" and type not in ALPHABETS:
         raise SettingError(f"`type` must be auto, {' or '.join(ALPHABETS)}, not {type!r}")
+    check_options(index, q, codec, ALPHABETS.get(type))
     if os.path.basename(out) in ("", ".", ".."):
         raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
     for path in filter(None, map(as_path, inputs)):
@@ -54,15 +65,25 @@ def format_database(
             raise InputError(f"{path}: No such file or directory")
     names = " ".join(map(name_of, inputs))
     alphabet, blocks = _in_one_alphabet(inputs, ALPHABETS.get(type), names)
+    check_options(index, q, codec, alphabet)
+    indexer = _indexer(alphabet, q, codec) if index else None
     folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
     with _building_in(folder) as prefix:
-        volumes = list(_write_volumes(cut_chunks(map(counter.count, blocks), alphabet, size), alphabet, prefix))
+        chunks = cut_chunks(map(counter.count, blocks), alphabet, size)
+        volumes = list(_write_volumes(chunks, alphabet, indexer, prefix))
+        indexes = {"qgram": indexer.summary()} if indexer else {}
         created = datetime.now().astimezone().isoformat(timespec="seconds")
-        write_manifest(folder, Manifest(alphabet.name, title or names, created, *counter.totals(), volumes))
+        write_manifest(folder, Manifest(alphabet.name, title or names, created, *counter.totals(), volumes, indexes))
     database = Database(folder)
     if (repeated := database._store.first_repeated_id()) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database
+
+
+def _indexer(alphabet: Alphabet, q: int | None, codec: str | None) -> "IndexBuilder":
+    from gpublast.index.build import IndexBuilder  # here, because it imports numba
+
+    return IndexBuilder(alphabet, q, codec)
 
 
 def _parse_size(size: int | str) -> int:
@@ -166,16 +187,19 @@ def _locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _write_volumes(chunks: Iterator[Chunk], alphabet: Alphabet, prefix: Path) -> Iterator[VolumeEntry]:
+def _write_volumes(
+    chunks: Iterator[Chunk], alphabet: Alphabet, indexer: "IndexBuilder | None", prefix: Path
+) -> Iterator[VolumeEntry]:
     for number in itertools.count():
         if (chunk := next(chunks, None)) is None:
             return
         with contextlib.closing(VolumeWriter(Path(f"{prefix}-{number}.h5"))) as writer:
             while chunk is not None:
-                writer.add_chunk(
-                    PACKINGS[alphabet.name].pack(chunk.codes) | chunk.index(), chunk.sequences, len(chunk.codes)
-                )
-                chunk = None  # freed before the next one fills
+                arrays = PACKINGS[alphabet.name].pack(chunk.codes) | chunk.index()
+                writer.add_chunk(arrays | (indexer.arrays(chunk) if indexer else {}), chunk.sequences, len(chunk.codes))
+                chunk, arrays = None, {}  # freed before the next one fills
                 if writer.bytes < _VOLUME_BYTES and sum(count for count, _ in writer.chunks) < _VOLUME_SEQUENCES:
                     chunk = next(chunks, None)
+            if indexer:
+                indexer.count_bytes(writer.bytes_of)
             yield writer.finish()

@@ -33,6 +33,7 @@ class Manifest:
     longest: int
     shortest: int
     volumes: list[VolumeEntry]
+    indexes: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # each one's settings and size
 
 
 def folder_of(name: Path, alphabet: str) -> Path:

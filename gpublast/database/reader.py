@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class Database:
         self.shortest: int = manifest.shortest
         self.chunks: int = self._store.chunks
         self.format_version: int = FORMAT_VERSION
+        self.indexes: dict[str, dict[str, Any]] = {name: dict(facts) for name, facts in manifest.indexes.items()}
 
     def __repr__(self) -> str:
         return f"<Database {self.name!r}: {self.sequences:,} {self.type} sequences, {self.letters:,} letters>"

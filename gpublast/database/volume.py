@@ -4,6 +4,7 @@ Verifying a block costs as much as reading it, which is too much for a scattered
 NAME of some size has a second array, NAME.pages, with a short checksum for each of its pages. Either kind will do.
 """
 
+import collections
 import functools
 import math
 import mmap
@@ -54,6 +55,7 @@ class VolumeWriter:
         self.path = path
         self.chunks: list[list[int]] = []
         self.bytes = 0
+        self.bytes_of: collections.Counter[str] = collections.Counter()  # each array, with all its checksums
         # Through a Python file, a full disk is an OSError and no state is left in HDF5's own driver.
         self._raw: BinaryIO = path.open("x+b")
         # Since 1.8, HDF5 checksums its own records.
@@ -65,6 +67,7 @@ class VolumeWriter:
             group[name] = data
             group[f"checksums/{name}"] = np.array([_checksum(data, block) for block in _blocks(data)], "<u8")
             self.bytes += data.nbytes
+            self.bytes_of[name.removesuffix(".pages")] += data.nbytes + 8 * len(_blocks(data))
         self.chunks.append([sequences, positions])
 
     def close(self) -> None:

@@ -1,0 +1,16 @@
+"""Private. The q-gram index: building it, joining a batch's words with it, and screening."""
+
+from typing import TYPE_CHECKING
+
+from gpublast.database.store import Store
+
+if TYPE_CHECKING:
+    from gpublast.index.join import QgramIndex
+
+
+def open_index(store: Store) -> "QgramIndex | None":
+    if "qgram" not in store.manifest.indexes:
+        return None
+    from gpublast.index.join import QgramIndex  # here, because formatdb needs numba only if it builds an index
+
+    return QgramIndex(store)
