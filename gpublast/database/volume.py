@@ -8,6 +8,8 @@ import collections
 import functools
 import math
 import mmap
+import os
+import weakref
 from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
@@ -93,6 +95,8 @@ class Volume:
                 if (size := file.seek(0, 2)) != entry.bytes:
                     raise damaged(self.path, f"it has {size:,} bytes, not {entry.bytes:,}")
                 self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                self._descriptor = os.dup(file.fileno())
+                weakref.finalize(self, os.close, self._descriptor)
         except OSError as error:
             raise DatabaseError(f"{self.path}: {error.strerror}") from None
         try:
@@ -119,6 +123,20 @@ class Volume:
         except (KeyError, OSError, RuntimeError, ValueError):
             raise damaged(self.path, f"{name} is unreadable") from None
 
+    def copy(self, data: Array, starts: Array, sizes: Array, out: memoryview) -> None:
+        """Read these bytes of a mapped array from the file, end to end, and leave the mapping untouched."""
+        first, ends = data.ctypes.data - np.frombuffer(self._map, np.uint8).ctypes.data, sizes.cumsum()
+        pieces, descriptor = (
+            zip((first + starts).tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True),
+            self._descriptor,
+        )
+        try:
+            copied = sum([os.preadv(descriptor, (out[low:high],), start) for start, low, high in pieces])
+        except OSError as error:
+            raise DatabaseError(f"{self.path}: {error.strerror}") from None
+        if copied != ends[-1]:
+            raise damaged(self.path, "it has been cut short")
+
     def note_use(self, size: int) -> None:
         """Mapped pages count as resident memory once touched, so hand them back to the page cache now and then."""
         self._touched += size
@@ -136,15 +154,15 @@ class CheckedArray:
         self._row = data.itemsize * math.prod(data.shape[1:])
         self._page_checksums = functools.cache(pages)
         self._unchecked = set(_blocks(data))
-        self._checked_pages = np.zeros(-(-data.nbytes // PAGE), np.bool_)
+        self._checked_pages = np.full(-(-data.nbytes // PAGE), False)
 
     def __len__(self) -> int:
         return len(self._data)
 
     def open(self) -> None:
-        """Find the page checksums now, and not during the first scattered read."""
+        """Read the page checksums now, and not during the first scattered read."""
         if self._data.nbytes > _LARGEST_UNPAGED:
-            self._page_checksums()
+            self._page_checksums()[:: _FAULT // 4].max()
 
     def whole(self) -> Array:
         for block in sorted(self._unchecked):
@@ -185,6 +203,25 @@ class CheckedArray:
         self._volume.note_use(min(len(starts) * _FAULT + int((stops - starts).sum()) * self._row, len(self._bytes)))
         return self._data
 
+    def copy_ranges(self, starts: Array, stops: Array, out: Array) -> tuple[Array, int] | None:
+        """Copy the pages under these ranges of a byte array, and return where each range starts and the bytes used.
+
+        This is faster than faulting scattered pages in. It returns None if they do not fit, or the array is small.
+        """
+        if len(self._bytes) <= _LARGEST_UNPAGED or not 0 < len(starts) * PAGE <= 2 * len(out):
+            return None
+        pages = _covered(starts // PAGE, (stops + (PAGE - 1)) // PAGE)
+        if not 0 < len(pages) * PAGE <= len(out):
+            return None
+        edges = np.flatnonzero(np.concatenate([[True], pages[1:] != pages[:-1] + 1, [True]]))
+        firsts, sizes = pages[edges[:-1]] * PAGE, (edges[1:] - edges[:-1]) * PAGE
+        sizes[-1] = min(sizes[-1], len(self._bytes) - firsts[-1])
+        copy = out[: sizes.sum()].data
+        self._volume.copy(self._data, firsts, sizes, copy)
+        places = np.flatnonzero(~self._checked_pages[pages])
+        self._accept(pages[places], _page_checksums(copy, places.tolist()))
+        return pages.searchsorted(starts // PAGE) * PAGE + starts % PAGE, len(pages) * PAGE
+
     def _verify_block(self, block: int) -> None:
         self._volume.note_use(BLOCK)
         if _checksum(self._data, block) != self._checksums[block]:
@@ -193,7 +230,10 @@ class CheckedArray:
         self._unchecked.discard(block)
 
     def _verify_pages(self, pages: Array) -> None:
-        wrong = _page_checksums(self._bytes, pages.tolist()) != self._page_checksums()[pages]
+        self._accept(pages, _page_checksums(self._bytes, pages.tolist()))
+
+    def _accept(self, pages: Array, checksums: Array) -> None:
+        wrong = checksums != self._page_checksums()[pages]
         if wrong.any():
             self._verify_block(int(pages[wrong][0]) // _PAGES_IN_BLOCK)
             raise damaged(self._volume.path, f"entry {pages[wrong][0]} of {self._name}.pages is wrong")

@@ -10,13 +10,14 @@ from gpublast.index.layout import ARRAYS, BLOCKS, CODECS, DEFAULT_CODEC, DIRECTO
 from gpublast.kernels.cpu.bitstream import SLACK
 from gpublast.kernels.cpu.postings import Coding, encode
 from gpublast.kernels.cpu.qgrams import RECENT, Grams, collect_grams, count_grams, drop_repeats
+from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import Alphabet
 
 _LONGEST_WHOLE = 1 << 13  # a sequence up to this long is one block
 _BLOCK = 1 << 10  # a longer one is cut into equal blocks of at most this
 _BUCKET = 1 << 8  # the directory has at most one entry for this many letters
-_AT_ONCE = 24 << 20  # postings that are sorted together, at 8 bytes each
+_AT_ONCE = 20 << 20  # postings that are sorted together, at 16 bytes each
 _PLANNING_BITS = 12
 
 
@@ -74,10 +75,11 @@ class IndexBuilder:
         bucket_bits = min(gram_bits, max(len(text) // _BUCKET, 1).bit_length() - 1)
         coding = Coding(CODECS.index(self._codec), len(covers), gram_bits - bucket_bits)
         directory, stream, bits = np.zeros((1 << bucket_bits) + 1, "<i8"), bytearray(SLACK), 0
-        for low, high, most in self._passes(text, covers, gram_bits - min(bucket_bits, _PLANNING_BITS)):
-            postings = np.empty(most + 1, np.int64)
-            postings = postings[: collect_grams(text, covers, self._grams, low, high, np.full(RECENT, -1), postings)]
-            postings.sort()
+        passes = list(self._passes(text, covers, gram_bits - min(bucket_bits, _PLANNING_BITS)))
+        memory, spare = np.empty((2, max(most for *_, most in passes) + 1), np.int64)
+        for low, high, _ in passes:
+            count = collect_grams(text, covers, self._grams, low, high, np.full(RECENT, -1), memory)
+            postings = sort_by_upper(memory[:count], spare, low, high)
             postings = postings[: drop_repeats(postings)]
             end = encode(postings, coding, directory, np.empty(0, np.uint8), bits)
             stream += bytes(-(-end // 8) + SLACK - len(stream))

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.api import _open
 from gpublast.database.reader import Database, folders_of
 from gpublast.database.store import Store
 from gpublast.errors import InputError, SettingError
 from gpublast.index import open_index
 from gpublast.index.layout import SPELLINGS
+from gpublast.kernels.cpu.qgrams import drop_repeats
+from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.cpu.shared_words import WordTable, find_shared, tabulate
 from gpublast.kernels.layout import Array, Sequences
 from gpublast.runtime.scheduler import Scheduler, allowed_cores
@@ -48,9 +49,7 @@ def screen(
         raise SettingError(f"`word_size` must be a whole number from 1 up, not {word_size!r}")
     threads = Settings(threads=threads).threads or allowed_cores()
     sample, blocks = take_sample(read_records(queries))
-    if isinstance(database, str | os.PathLike) and sample.alphabet.name in folders_of(Path(database)):
-        database = Database(database, type=sample.alphabet.name)
-    store = _open(database, None)._store
+    store = _open(database, sample.alphabet.name)._store
     if both_strands and store.alphabet is not DNA:
         raise SettingError("`both_strands` needs a DNA database")
     if not sample.letters:
@@ -60,6 +59,16 @@ def screen(
     elif sample.alphabet is DNA and store.alphabet is not DNA:
         _log.warning("%s: this looks like DNA, but the database is protein", name_of(queries))
     return _Screen(store, int(word_size), both_strands, threads).results(blocks)
+
+
+def _open(source: Source | Database, preferred: str) -> Database:
+    if isinstance(source, Database):
+        return source
+    if isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
+        return Database(source, type=preferred if preferred in folders else next(iter(folders)))
+    from gpublast import api  # here, because it brings in the whole pipeline
+
+    return api._open(source, None)
 
 
 class _Screen:
@@ -102,7 +111,7 @@ class _Screen:
             piece = np.append(letters[start : start + step + self._word_size - 1], np.uint8(0))
             more = self._pairs(Sequences(piece, np.array([0, len(piece)])), None)
             assert more is not None
-            pairs = _distinct([pairs, more])
+            pairs = np.union1d(pairs, more)
         return pairs
 
     def _pairs(self, queries: Sequences, most: int | None) -> Array | None:
@@ -121,7 +130,10 @@ class _Screen:
                 if pairs is None or (most is not None and (total := total + len(pairs)) > most):
                     return None
                 parts.append(pairs)
-        return _distinct(parts)
+        # Subjects came in order, and one that spans several units may have come more than once.
+        joined = np.concatenate(parts)
+        ordered = sort_by_upper(joined, np.empty_like(joined), 0, len(lengths))
+        return ordered[: drop_repeats(ordered)]
 
     def _check(self, table: WordTable, queries: int, spans: Array, subjects: Array) -> Array | None:
         pairs = np.empty(min(queries * len(spans), max(_MOST_PAIRS, len(spans))), np.int64)
@@ -167,9 +179,3 @@ def _split(queries: Sequences, keys: Array, longest: int) -> Iterator[Sequences]
     for run in _runs(keys, np.diff(queries.starts) > longest):
         starts = queries.starts[run.start : run.stop + 1]
         yield Sequences(queries.letters[starts[0] : starts[-1]], starts - starts[0])
-
-
-def _distinct(parts: list[Array]) -> Array:
-    ordered = np.sort(np.concatenate(parts))
-    distinct: Array = ordered[np.diff(ordered, prepend=-1) > 0]
-    return distinct

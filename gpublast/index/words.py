@@ -7,10 +7,10 @@ import numpy as np
 from gpublast.index.layout import OVERLAP
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.cpu.qgrams import Grams, Grouping, group_words
+from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.layout import Array
 
 _MOST_LISTS = 4  # for a group of words
-EXTRA = 0
 
 
 class Words(NamedTuple):
@@ -24,8 +24,7 @@ def grams_of(letters: Array, grams: Grams, word_size: int) -> Array:
     span = min(word_size - grams.q, OVERLAP) + 1
     width = min(span, _MOST_LISTS)
     stride = span // width
-    covering = -(-(span - stride) // grams.q) + 1 + EXTRA
-    grouping = Grouping(min(word_size, len(letters) + 1), span, stride, min(covering, width))
+    grouping = Grouping(min(word_size, len(letters) + 1), span, stride)
     letters = np.ascontiguousarray(letters).view()
     letters.flags.writeable = False
 
@@ -36,12 +35,12 @@ def grams_of(letters: Array, grams: Grams, word_size: int) -> Array:
     return until_it_fits(run, len(letters) // stride + 1)
 
 
-def sort_words(groups: Array) -> Words:
+def sort_words(groups: Array, grams: Grams) -> Words:
     """Number the distinct q-grams of `grams_of`."""
     places = groups.ravel().astype(np.int64)
     places <<= 32
     places |= np.arange(len(places))
-    places.sort()
+    places = sort_by_upper(places, np.empty_like(places), 0, 1 << grams.q * grams.bits)
     ordered = places >> 32
     is_new = np.ones(len(places), np.bool_)
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])

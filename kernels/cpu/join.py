@@ -1,10 +1,8 @@
 """Join a batch's sorted q-grams with one chunk's lists, which kernels/cpu/postings.py describes.
 
 The result is a superset of the blocks that hold a word, and exactly those if the word is no longer than q.
-No posting is decoded twice.
+No posting is decoded twice. A set of blocks is an array of bytes, with block 0 in the lowest bit of the first.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +10,8 @@ from gpublast.kernels.cpu.postings import Coding, decode, read_entry, rewind
 from gpublast.kernels.jit import any_int, inline, kernel
 from gpublast.kernels.layout import Array
 
+UNREAD = -1  # the count of a list that was not looked for, and so rules nothing out
 _SEARCH_RATIO = 16  # a list this many times longer than the survivors is searched, not walked
-
-
-class Found(NamedTuple):
-    """A set of blocks, in two forms. Its size is passed beside it."""
-
-    bits: Array  # uint8
-    blocks: Array  # int32, in the order found, with one place to spare
 
 
 @inline
@@ -28,26 +20,25 @@ def _has(bits: Array, block: int) -> int:
 
 
 @inline
-def _add(found: Found, size: int, block: int) -> int:
-    found.blocks[np.uint64(size)] = block
-    size += 1 - _has(found.bits, block)
-    found.bits[np.uint64(block >> 3)] |= 1 << (block & 7)
-    return size
+def _add(bits: Array, block: int) -> None:
+    bits[np.uint64(block >> 3)] |= 1 << (block & 7)
 
 
 @kernel
-def find_lists(stream: Array, coding: Coding, keys: Array, starts: Array, stops: Array, cursors: Array) -> None:
-    """Set a cursor for each of the sorted q-grams that occurs. `starts` and `stops` bound each one's bucket."""
+def find_lists(
+    stream: Array, coding: Coding, keys: Array, rows: Array, starts: Array, stops: Array, cursors: Array
+) -> None:
+    """Set the cursors of these rows of the sorted q-grams. `starts` and `stops` bound each one's bucket."""
     bucket, gram, at, start, count = -1, 0, 0, 0, 0
-    for row in range(len(keys)):
-        if keys[row] >> coding.shift != bucket:
-            bucket, at = keys[row] >> coding.shift, starts[row]
+    for number in range(len(rows)):
+        key = keys[rows[number]]
+        if key >> coding.shift != bucket:
+            bucket, at = key >> coding.shift, starts[number]
             gram = (bucket << coding.shift) - 1
-        while gram < keys[row] and at < stops[row]:
+        while gram < key and at < stops[number]:
             distance, count, start, at = read_entry(stream, at, coding)
             gram += distance
-        if gram == keys[row]:
-            rewind(cursors, row, start, count)
+        rewind(cursors, rows[number], start, count if gram == key else 0)
 
 
 @kernel
@@ -61,9 +52,12 @@ def unite(
     stops: Array,
     cursor: Array,
     scratch: Array,
-    found: Found,
+    found: Array,
 ) -> int:
-    """Find the blocks of the q-grams in these buckets that, without their lowest `ignored` bits, are among the keys."""
+    """Find the blocks of the q-grams in these buckets that, without their lowest `ignored` bits, are among the keys.
+
+    Returns how many there are.
+    """
     size = row = zero = any_int(0)
     for number in range(len(buckets)):
         gram, at = (buckets[number] << coding.shift) - 1, starts[number]
@@ -75,7 +69,8 @@ def unite(
             if row < len(keys) and keys[row] == gram >> ignored:
                 rewind(cursor, zero, start, count)
                 for place in range(decode(stream, coding, cursor, zero, zero, coding.universe, scratch, zero)):
-                    size = _add(found, size, scratch[place])
+                    size += 1 - _has(found, scratch[place])
+                    _add(found, scratch[place])
     return size
 
 
@@ -91,10 +86,9 @@ def intersect(
     decoded: Array,
     alive: Array,
     flags: Array,
-    found: Found,
-    size: int,
-) -> int:
-    """Find the blocks from `low` to `high` that are in all the lists of some group. Returns the set's new size.
+    found: Array,
+) -> None:
+    """Find the blocks from `low` to `high` that are in all the lists of some group.
 
     A row of `groups` holds rows of `cursors`. A list is decoded when first needed, to a span of `decoded`; `spans`
     must start as -1. `alive` and `flags` are scratch, and `flags` must start as zero bits, one for each block.
@@ -106,8 +100,8 @@ def intersect(
             # The shortest list that is left goes next, so that the long ones are seldom read.
             row, column = any_int(-1), 0
             for other in range(width):
-                is_left = not used >> other & 1 and (other == 0 or groups[group, other] != groups[group, other - 1])
-                if is_left and (row < 0 or cursors[groups[group, other]].count < cursors[row].count):
+                count = cursors[groups[group, other]].count
+                if not used >> other & 1 and count != UNREAD and (row < 0 or count < cursors[row].count):
                     row, column = groups[group, other], other
             if row < 0:
                 break
@@ -121,7 +115,7 @@ def intersect(
                 for place in range(start, stop):
                     block = decoded[np.uint64(place)]
                     alive[np.uint64(kept)] = decoded[np.uint64(start + kept)] = block
-                    kept += 1 - _has(found.bits, block)
+                    kept += 1 - _has(found, block)
                 spans[row, 1] = start + kept
             elif stop - start > _SEARCH_RATIO * living:
                 for place in range(living):
@@ -133,7 +127,7 @@ def intersect(
                     kept += decoded[at] == block
             else:
                 for place in range(living):
-                    flags[np.uint64(alive[place] >> 3)] |= 1 << (alive[place] & 7)
+                    _add(flags, alive[place])
                 for place in range(start, stop):
                     block = decoded[np.uint64(place)]
                     alive[np.uint64(living + kept)] = block
@@ -144,5 +138,4 @@ def intersect(
                     alive[place] = alive[living + place]
             living = kept
         for place in range(living):
-            size = _add(found, size, alive[place])
-    return size
+            _add(found, alive[place])

@@ -26,7 +26,6 @@ class Grouping(NamedTuple):
     word_size: int
     span: int  # the q-grams that are used lie at the first `span` offsets of a word
     stride: int
-    few: int  # the q-grams of a group that cannot share them with its neighbours
 
 
 @kernel
@@ -82,10 +81,10 @@ def group_words(letters: Array, grams: Grams, grouping: Grouping, starting: Arra
     """Fill a row of `groups` with the q-grams of each group of words, and return the rows needed.
 
     Groups in a long run take every `stride`-th q-gram, so neighbours share all but one of theirs.
-    A row with fewer q-grams than columns repeats its last. `starting` is scratch, with a place for each letter.
+    Others spread theirs over all that their words share. `starting` is scratch, with a place for each letter.
     """
     q, bits, digits = grams
-    word_size, span, stride, few = grouping
+    word_size, span, stride = grouping
     mask, width, gram, run, rows = (1 << q * bits) - 1, groups.shape[1], 0, 0, 0
     for at in range(len(letters) + 1):
         if at < len(letters) and digits[letters[at]] != NO_DIGIT:
@@ -98,10 +97,9 @@ def group_words(letters: Array, grams: Grams, grouping: Grouping, starting: Arra
             last = min(first + stride, end) - 1
             shares = stride > 1 and last - first + 1 == stride and run - word_size >= stride
             room = (width - 1) * stride if shares else first + span - 1 - last
-            steps = width - 1 if shares or stride == 1 else few - 1
             if rows < len(groups):
                 for column in range(width):
-                    groups[rows, column] = starting[last + min(column, steps) * room // max(steps, 1)]
+                    groups[rows, column] = starting[last + column * room // max(width - 1, 1)]
             first, rows = last + 1, rows + 1
         run = 0
     return rows

@@ -6,7 +6,7 @@ import pytest
 
 from gpublast.index.layout import CODECS
 from gpublast.kernels.cpu.bitstream import SLACK
-from gpublast.kernels.cpu.join import Found, find_lists, intersect
+from gpublast.kernels.cpu.join import find_lists, intersect
 from gpublast.kernels.cpu.postings import CURSOR, Coding, encode
 from oracles import qgram
 
@@ -26,14 +26,16 @@ def encoded(lists, codec, universe, shift=0, buckets=1):
 def decoded(directory, bits, gram, codec, universe, shift=0, cuts=()):
     """One list, as the kernels read it in windows between these cuts."""
     stream = np.frombuffer(np.packbits(list(map(int, bits))).tobytes() + b"\xff" * SLACK, np.uint8)
-    coding, cursors, size = Coding(CODECS.index(codec), universe, shift), np.zeros(1, CURSOR), 0
-    find_lists(stream, coding, np.array([gram]), *np.array(directory)[gram >> shift :, None][:2], cursors)
-    found = Found(np.zeros(universe // 8 + 1, np.uint8), np.empty(len(bits) + 1, np.int32))
+    coding, cursors = Coding(CODECS.index(codec), universe, shift), np.zeros(1, CURSOR)
+    find_lists(
+        stream, coding, np.array([gram]), np.array([0]), *np.array(directory)[gram >> shift :, None][:2], cursors
+    )
+    found = np.zeros(universe // 8 + 1, np.uint8)
     scratch = (*np.empty((2, len(bits) + 1), np.int32), np.zeros(universe // 8 + 1, np.uint8))
     for window in itertools.pairwise([0, *cuts, universe]):
         spans = np.full((1, 2), -1, np.int32)
-        size = intersect(stream, coding, cursors, np.zeros((1, 1), np.int32), *window, spans, *scratch, found, size)
-    return found.blocks[:size].tolist()
+        intersect(stream, coding, cursors, np.zeros((1, 1), np.int32), *window, spans, *scratch, found)
+    return [8 * at + bit for at in np.flatnonzero(found != 0).tolist() for bit in range(8) if found[at] >> bit & 1]
 
 
 def header(count, bits):

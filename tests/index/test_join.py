@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.index import build, join, open_index
+from gpublast.index import build, open_index, part
 from gpublast.index.layout import CODECS
 from oracles import qgram
 
@@ -84,7 +84,7 @@ def test_no_word_is_lost(tmp_path, monkeypatch, seed):
     rng, kind = random.Random(seed), "protein" if seed % 3 == 2 else "dna"
     q = rng.choice([1, 2, 4, 6] if kind == "protein" else [1, 4, 7, 11, 15])
     monkeypatch.setattr(build, "_AT_ONCE", rng.choice([500, 10**6]))
-    monkeypatch.setattr(join, "_AT_ONCE", rng.choice([20, 10**6]))
+    monkeypatch.setattr(part, "_AT_ONCE", rng.choice([20, 10**6]))
     subjects = qgram.random_subjects(rng, kind, [*rng.choices([1, 2, 9, 40, 40, 300, 1023, 1024], k=40), 2050, 9000])
     store = indexed(tmp_path, subjects, kind, q=q, codec=CODECS[seed % 4], chunk_size=rng.choice([1024, 3001, "1M"]))
     text = seeded_letters(store)
