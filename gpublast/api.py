@@ -1,6 +1,8 @@
 """`search`: open the queries and the database, plan the search, and hand out its results."""
 
 import dataclasses
+import functools
+import itertools
 import logging
 import os
 import tempfile
@@ -12,9 +14,11 @@ from typing import Any, TextIO
 from gpublast.database.build import format_database
 from gpublast.database.reader import Database, folders_of, not_found
 from gpublast.errors import DatabaseError, SettingError
+from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
-from gpublast.pipeline.programs import Program, choose_program, named_program
-from gpublast.pipeline.results import QueryResult
+from gpublast.pipeline.plan import Program
+from gpublast.pipeline.programs import choose_program, make_plan, named_program
+from gpublast.pipeline.results import QueryResult, Round
 from gpublast.pipeline.run import Run
 from gpublast.pipeline.tally import STAGES, Tally
 from gpublast.report import make_writer
@@ -53,23 +57,36 @@ class Search(Iterator[QueryResult]):
         store = self.database._store
         program = choose_program(named, sample, name_of(queries), store.alphabet)
         backend = open_backend(backend_name(settings))
-        size = DatabaseSize(settings.dbsize or self.database.letters, self.database.sequences)
+        letters, sequences = self.database.letters, self.database.sequences
+        plan = make_plan(program, settings, DatabaseSize(settings.dbsize or letters, sequences, letters // sequences))
         threads = settings.threads or allowed_cores()
-        self._run = Run(program.plan(program, settings, size), store, backend, threads, Tally(), None)
-        self._results: Iterator[QueryResult] | None = None
+        self._run = Run(
+            plan, store, backend, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
+        )
+        self._round: Round | None = None
+        self._taken = 0  # of its results
+
+    @functools.cached_property
+    def _rounds(self) -> Iterator[Round]:
+        return self._run.rounds(self._blocks)
 
     def __next__(self) -> QueryResult:
-        self._results = self._results or self._run.results(self._blocks)
-        return next(self._results)
+        if self._round is None or self._taken == len(self._round.queries):
+            self._round, self._taken = next(self._rounds), 0
+        self._taken += 1
+        return self._round.results[self._taken - 1]
 
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
         """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
         writer, tally, queries = make_writer(outfmt, Heading(self._run.plan, self.database)), self._run.tally, 0
-        for result in self:
+        rest = [self._round.without(self._taken)] if self._round and self._taken < len(self._round.queries) else []
+        self._round = None
+        for found in itertools.chain(rest, self._rounds):
             with tally.timing("write"):
-                file.write(("" if queries else writer.start()) + writer.result(result))
+                file.write("" if queries else writer.start())
+                file.write(writer.text(found))
                 file.flush()
-            queries, tally.counts["write"] = queries + 1, tally.counts["write"] + len(result)
+            queries, tally.counts["write"] = queries + len(found.queries), tally.counts["write"] + len(found.table)
         if queries:
             file.write(writer.finish(queries))
 
@@ -78,11 +95,15 @@ class Search(Iterator[QueryResult]):
         run, counts = self._run, self._run.tally.counts
         return {
             "program": run.plan.program.name,
+            "task": run.plan.task,
             "backend": run.backend.name,
             "threads": run.threads,
             "seconds": round(time.perf_counter() - self._started, 4),
             "cells": counts["cells"],
             "gapped_extensions": counts["extensions"],
+            "passes": counts["passes"],
+            "indexed_passes": counts["indexed"],
+            "candidate_share": counts["join"] / max(counts["passes"] * self.database.sequences, 1),
             "stages": {
                 stage: {"seconds": round(run.tally.seconds[stage], 4), "survivors": counts[stage], "of": what}
                 for stage, what in STAGES.items()
@@ -90,7 +111,8 @@ class Search(Iterator[QueryResult]):
         }
 
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
-        self._run = dataclasses.replace(self._run, explainer=Explainer(query_id, subject_id, self._run.store, say))
+        explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan.strands, say)
+        self._run = dataclasses.replace(self._run, explainer=explainer)
 
 
 def _open(source: Source | Database, program: Program | None) -> Database:

@@ -1,71 +1,104 @@
 """Every search setting, declared once: as a Python keyword, as our flag, and as BLAST+'s."""
 
 import dataclasses
+import functools
 import math
 import numbers
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from gpublast.errors import SettingError
 
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
+DNA_TASKS = ("megablast", "dc-megablast", "blastn", "blastn-short")
 DEFAULT_TARGETS = 500
 _LARGEST = 2**31 - 1
+_Value = TypeVar("_Value")
 
 
-def _setting(default: Any, blast: str | None, kind: type, text: str, low: float = 0, high: float = _LARGEST) -> Any:
+def _setting(
+    blast: str | None,
+    kind: type,
+    text: str,
+    low: float = 0,
+    high: float = _LARGEST,
+    default: Any = None,
+    only: str | None = None,
+) -> Any:
     """`blast` is BLAST+'s flag, `kind` the type on a command line, and a number must lie from `low` to `high`."""
-    return dataclasses.field(
-        default=default, metadata={"blast": blast, "kind": kind, "help": text, "range": (low, high)}
-    )
+    metadata = {"blast": blast, "kind": kind, "help": text, "range": (low, high), "only": only}
+    return dataclasses.field(default=False if kind is bool else default, metadata=metadata)
+
+
+_protein = functools.partial(_setting, only="blastp")
+_dna = functools.partial(_setting, only="blastn")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to search. `None` takes the default that BLAST+ has for the program and matrix."""
+    """How to search. `None` takes the default that BLAST+ has for the program, task and matrix."""
 
-    program: str | None = _setting(None, "-task", str, "The program. By default it follows from the two alphabets.")
-    evalue: float = _setting(10.0, "-evalue", float, "Report hits up to this E-value.", high=1e300)
-    max_targets: int | None = _setting(
-        None, "-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", low=1
-    )
-    max_hsps: int | None = _setting(
-        None, "-max_hsps", int, "Alignments to keep for each subject: all unless given.", low=1
-    )
-    matrix: str = _setting("BLOSUM62", "-matrix", str, "BLOSUM45, 50, 62, 80 or 90, or PAM30, 70 or 250.")
-    gap_open: int | None = _setting(None, "-gapopen", int, "The cost of opening a gap: 11 for BLOSUM62.")
-    gap_extend: int | None = _setting(None, "-gapextend", int, "The cost of each letter of a gap: 1 for BLOSUM62.")
-    comp_based_stats: int | str = _setting(
-        2,
+    program: str | None = _setting(None, str, "blastp or blastn. By default it follows from the two alphabets.")
+    task: str | None = _setting("-task", str, f"For blastn, one of {', '.join(DNA_TASKS)}: the first unless given.")
+    evalue: float = _setting("-evalue", float, "Report hits up to this E-value.", high=1e300, default=10.0)
+    max_targets: int | None = _setting("-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", 1)
+    max_hsps: int | None = _setting("-max_hsps", int, "Alignments to keep for each subject: all unless given.", 1)
+    perc_identity: float | None = _dna("-perc_identity", float, "The least percent identity of an alignment.", 0, 100)
+    matrix: str | None = _protein("-matrix", str, "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250.")
+    reward: int | None = _dna("-reward", int, "The score of a match: 1 for megablast.", 1, 100)
+    penalty: int | None = _dna("-penalty", int, "The score of a mismatch: -2 for megablast.", -100, -1)
+    gap_open: int | None = _setting("-gapopen", int, "The cost of opening a gap: 11 for BLOSUM62.")
+    gap_extend: int | None = _setting("-gapextend", int, "The cost of each letter of a gap: 1 for BLOSUM62.")
+    comp_based_stats: int | str | None = _protein(
         "-comp_based_stats",
         str,
-        "Composition-based statistics: 0 for none, 1 to rescale the matrix, 2 to adjust it where that helps, "
-        "3 to adjust it always.",
+        "Composition-based statistics: 0 for none, 1 to rescale the matrix, 2 (unless given) to adjust it where "
+        "that helps, 3 to adjust it always.",
     )
-    seg: bool | str = _setting(
-        "no", "-seg", str, "Mask low-complexity query letters: yes, no, or 'WINDOW LOCUT HICUT'."
+    seg: bool | str | None = _protein(
+        "-seg", str, "Mask low-complexity query letters: yes, no (unless given), or 'WINDOW LOCUT HICUT'."
     )
-    word_size: int = _setting(3, "-word_size", int, "Letters in a seed word, from 2 to 7.", low=2, high=7)
-    threshold: float | None = _setting(
-        None, "-threshold", float, "The least score of a word hit: 11 for BLOSUM62.", low=1, high=1000
+    dust: bool | str | None = _dna(
+        "-dust", str, "Mask low-complexity query letters: yes (unless given), no, or 'LEVEL WINDOW LINKER'."
+    )
+    lcase_masking: bool = _setting("-lcase_masking", bool, "Mask the queries' lower-case letters.")
+    soft_masking: bool | str | None = _dna(
+        "-soft_masking", str, "true (unless given): masked letters start no hit, but are aligned. false: they are N."
+    )
+    strand: str | None = _dna("-strand", str, "The query strands to search: both (unless given), plus or minus.")
+    word_size: int | None = _setting(
+        "-word_size", int, "Letters in a seed word: 2 to 7 for protein, 3 unless given; 4 or more for DNA.", 2, 10**6
+    )
+    threshold: float | None = _protein("-threshold", float, "The least score of a word hit: 11 for BLOSUM62.", 1, 1000)
+    template_type: str | None = _dna(
+        "-template_type", str, "Discontiguous words: coding, optimal or coding_and_optimal."
+    )
+    template_length: int | None = _dna(
+        "-template_length", int, "Discontiguous words span 16, 18 or 21 letters.", 16, 21
     )
     window_size: int | None = _setting(
-        None, "-window_size", int, "Two word hits this close start an extension: 40 for BLOSUM62. 0 needs only one."
+        "-window_size", int, "Two word hits this close start an extension: 40 for BLOSUM62. 0 needs only one."
     )
-    xdrop_ungap: float = _setting(7.0, "-xdrop_ungap", float, "X-drop of ungapped extension, in bits.", high=10000)
-    xdrop_gap: float = _setting(15.0, "-xdrop_gap", float, "X-drop of the first gapped extension, in bits.", high=10000)
-    xdrop_gap_final: float = _setting(
-        25.0, "-xdrop_gap_final", float, "X-drop of the final alignment, in bits.", high=10000
+    xdrop_ungap: float | None = _setting("-xdrop_ungap", float, "X-drop of ungapped extension, in bits.", high=10000)
+    xdrop_gap: float | None = _setting(
+        "-xdrop_gap", float, "X-drop of the first gapped extension, in bits.", high=10000
     )
-    gap_trigger: float = _setting(22.0, "-gap_trigger", float, "Bits that an ungapped hit needs to go on.", high=10000)
-    ungapped: bool = _setting(False, "-ungapped", bool, "Align without gaps. Needs composition-based statistics off.")
+    xdrop_gap_final: float | None = _setting(
+        "-xdrop_gap_final", float, "X-drop of the final alignment, in bits.", high=10000
+    )
+    gap_trigger: float | None = _setting("-gap_trigger", float, "Bits that an ungapped hit needs to go on.", high=10000)
+    ungapped: bool = _setting("-ungapped", bool, "Align without gaps. Protein needs composition-based statistics off.")
+    no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")
     dbsize: int | None = _setting(
-        None, "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18
+        "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18
     )
-    threads: int | None = _setting(None, "-num_threads", int, "Threads to run on.", low=1, high=4096)
+    use_index: str = _setting(
+        None, str, "Seed from the q-gram index: auto, always or never. The output is the same.", default="auto"
+    )
+    threads: int | None = _setting("-num_threads", int, "Threads to run on.", 1, 4096)
     backend: str | None = _setting(
-        None, None, str, "auto, cpu, cuda or emulated. The default is GPUBLAST_BACKEND, or else auto."
+        None, str, "auto, cpu, cuda or emulated. The default is GPUBLAST_BACKEND, or else auto."
     )
 
     def __post_init__(self) -> None:
@@ -76,24 +109,33 @@ class Settings:
                     raise SettingError(f"`{field.name}` must be a {'whole ' * (kind is int)}number, not {value!r}")
                 if not low <= value <= high:
                     raise SettingError(f"`{field.name}` must be from {low} to {high}, not {value}")
+            elif kind is bool and value not in (True, False):
+                raise SettingError(f"`{field.name}` must be True or False, not {value!r}")
+        for name in ("program", "task", "matrix", "strand", "template_type"):
+            if not isinstance(getattr(self, name), str | None):
+                raise SettingError(f"`{name}` must be a name, not {getattr(self, name)!r}")
+        if self.use_index not in ("auto", "always", "never"):
+            raise SettingError(f"`use_index` must be auto, always or never, not {self.use_index!r}")
         if self.evalue == 0:
             raise SettingError("`evalue` must be above 0")
-        if composition_mode(self) and self.ungapped:
-            raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
-        seg_parameters(self)
-        backend_name(self)
+        for read in (composition_mode, seg_parameters, dust_parameters, is_soft_masking, backend_name):
+            read(self)
+
+
+def given(value: _Value | None, default: _Value) -> _Value:
+    return default if value is None else value
 
 
 def composition_mode(settings: Settings) -> int:
     modes = {"0": 0, "f": 0, "1": 1, "2": 2, "d": 2, "t": 2, "3": 3, "false": 0, "true": 2}
-    if (mode := modes.get(str(settings.comp_based_stats).lower())) is None:
+    if (mode := modes.get(str(given(settings.comp_based_stats, 2)).lower())) is None:
         raise SettingError(f"`comp_based_stats` must be 0, 1, 2 or 3, not {settings.comp_based_stats!r}")
     return mode
 
 
 def seg_parameters(settings: Settings) -> tuple[int, float, float] | None:
     """SEG's window and its two cutoffs, or None if it is off."""
-    words = str(settings.seg).lower().split()
+    words = str(given(settings.seg, "no")).lower().split()
     if words in (["no"], ["false"]):
         return None
     if words in (["yes"], ["true"]):
@@ -107,6 +149,30 @@ def seg_parameters(settings: Settings) -> tuple[int, float, float] | None:
     raise SettingError(
         f"`seg` must be yes, no, or a window up to 1000 and two cutoffs ('12 2.2 2.5'), not {settings.seg!r}"
     )
+
+
+def dust_parameters(settings: Settings) -> tuple[int, int, int] | None:
+    """DUST's level, window and linker, or None if it is off."""
+    words = str(given(settings.dust, "yes")).lower().split()
+    if words in (["no"], ["false"]):
+        return None
+    if words in (["yes"], ["true"]):
+        return 20, 64, 1
+    if len(words) == 3 and all(word.isdecimal() for word in words):
+        level, window, linker = map(int, words)
+        if 2 <= level <= 64 and 8 <= window <= 64 and 1 <= linker <= 32:
+            return level, window, linker
+    raise SettingError(
+        "`dust` must be yes, no, or a level from 2 to 64, a window from 8 to 64 and a linker from 1 to 32 "
+        f"('20 64 1'), not {settings.dust!r}"
+    )
+
+
+def is_soft_masking(settings: Settings) -> bool:
+    word = str(given(settings.soft_masking, True)).lower()
+    if word not in ("true", "t", "yes", "y", "1", "false", "f", "no", "n", "0"):
+        raise SettingError(f"`soft_masking` must be true or false, not {settings.soft_masking!r}")
+    return word[0] in "ty1"
 
 
 def backend_name(settings: Settings) -> str:

@@ -48,6 +48,12 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def kernel_for(inner: Callable[..., Any], function: _Function) -> _Function:
+    """Compile a kernel that is a closure over one compiled step, whose name it adds to its own in the cache."""
+    function.__qualname__ = f"{function.__name__}_{inner.__name__}"
+    return kernel(function)
+
+
 @functools.cache
 def cpu_features() -> frozenset[str]:
     """The instruction sets that numba compiles for: the host's, unless NUMBA_CPU_FEATURES says otherwise."""

@@ -14,10 +14,15 @@ Array = NDArray[Any]
 PROTEIN_LETTERS = "-ABCDEFGHIKLMNPQRSTVWXYZU*OJ"
 SENTINEL = 0  # ends every sequence; in an aligned row it is the gap
 A, B, C, D, E, F, G, H, I, K, L, M, N, P, Q, R, S, T, V, W, X, Y, Z, U, STOP, O, J = range(1, 28)  # noqa: E741
+DNA_LETTERS = "-ACMGRSVTWYHKDBN"  # a DNA code's bits are the bases that it may be: A, C, G, T
+COMPLEMENTS = np.array([int(f"{code:04b}"[::-1], 2) for code in range(16)], np.uint8)
 MASKED = 28  # a masked query letter: it scores as X and starts no word
 CODES = 32  # the width of a score table's row
 STANDARD = np.array([A, R, N, D, C, Q, E, G, H, I, L, K, M, F, P, S, T, W, Y, V], np.uint8)
 NEVER = -32768  # the score of a sentinel, and of a cell that X-drop has given up
+NO_HIT = 2**31 - 1  # the cutoff of a context that has no statistics
+NO_ROOM = -1  # what a kernel returns for a score or a count if its memory ran out
+LONG_SUBJECT, MOST_GAPS = 90_000, 3000  # in a DNA subject this long, BLAST+ traces only so far off the seed's diagonal
 MAX_XDROP = 30000  # live cells must stay above NEVER in 16 bits
 
 # One column of an alignment.
@@ -68,10 +73,17 @@ def packed_words(positions: int) -> Array:
     return np.zeros(positions // 32 + 5, np.uint64)
 
 
+class Samples(NamedTuple):
+    """The positions that a word scan looks up: runs of them, a stride apart."""
+
+    firsts: Array  # int64: each run's first position
+    before: Array  # int64: the samples before each run, and then the total
+
+
 class Profile(NamedTuple):
     """Contexts side by side, laid out as subjects are. Column c scores letter s as `scores[rows[c], s]`."""
 
-    rows: Array  # int32; for a plain query, its letters
+    rows: Array  # for a plain query, its letters: int32 for protein, and read-only uint8 for DNA
     starts: Array  # int64
     scores: Array  # int16 [row, CODES]
 
@@ -93,3 +105,13 @@ class Gaps(NamedTuple):
     open: int
     extend: int
     xdrop: int  # from open + extend to MAX_XDROP
+
+
+class DnaRules(NamedTuple):
+    """How DNA seeds become alignments."""
+
+    reward: int
+    penalty: int  # below 0
+    is_greedy: bool
+    separation: int  # a hit within another is dropped only if it is under so many diagonals away
+    identity: float  # the least percentage of an alignment's columns that must be identical

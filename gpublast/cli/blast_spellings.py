@@ -31,7 +31,10 @@ _SEARCH_FLAGS = {f"-{name}": name for name in ("db", "query", "out", "outfmt")} 
     field.metadata["blast"]: field.name for field in dataclasses.fields(Settings) if field.metadata["blast"]
 }
 _SPELLINGS = {
-    "blastp": _Spelling("search", _SEARCH_FLAGS, {"program": "blastp", "query": "-", "outfmt": "0", "threads": "1"}),
+    **{
+        program: _Spelling("search", _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"})
+        for program in ("blastp", "blastn")
+    },
     "makeblastdb": _Spelling(
         "formatdb", {"-in": "inputs", "-dbtype": "type", "-out": "out", "-title": "title"}, {"inputs": "-"}
     ),
@@ -108,7 +111,8 @@ def _help(command: str, options: dict[str, Any]) -> str:
         f"'gpublast {spelling.command}' with BLAST+'s flags and defaults.",
         "",
     ]
-    for name, option in options.items():
+    others = {field.name for field in dataclasses.fields(Settings) if field.metadata["only"] not in (None, command)}
+    for name, option in ((name, option) for name, option in options.items() if name not in {"program", *others}):
         text = "prot or nucl." if name == "type" else option.help
         default = spelling.defaults.get(name, None if name == "type" else option.default)
         lines.append(f"  {speller([command])(name):18} {text}" + (f" Default: {default}." if default else ""))

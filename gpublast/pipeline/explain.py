@@ -7,33 +7,36 @@ import numpy as np
 from gpublast.database.store import Store
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.prepare import Batch
+from gpublast.pipeline.prepare import Batch, Piece
 
 
 class Explainer:
-    def __init__(self, query_id: str, subject_id: str, store: Store, say: Callable[[str], None]) -> None:
-        self._query_id, self._say, self._met_query = query_id, say, False
+    def __init__(
+        self, query_id: str, subject_id: str, store: Store, strands: tuple[int, ...], say: Callable[[str], None]
+    ) -> None:
+        self._query_id, self._strands, self._say, self._met_query = query_id, strands, say, False
         self._subjects = store.find([subject_id])[subject_id]
         if not self._subjects:
             raise InputError(f"the database has no sequence with the id {subject_id}")
 
-    def start(self, batch: Batch) -> None:
-        for piece, (query, start) in enumerate(batch.piece_origins.tolist()):
-            if batch.ids[query] == self._query_id:
-                self._met_query, contexts = True, batch.pieces
-                self._say(
-                    f"prepare    query from {start + 1}: ungapped cutoff {contexts.seeding.cutoffs[piece]}, "
-                    f"X-drop {contexts.seeding.xdrops[piece]}, gapped cutoff {contexts.cutoffs[piece]}"
-                )
+    def start(self, piece: Piece) -> None:
+        for query in np.flatnonzero(np.array(piece.batch.ids, object) == self._query_id):
+            self._met_query, contexts, context = True, piece.contexts, query * len(self._strands)
+            self._say(
+                f"prepare    query from {piece.start + 1}: ungapped cutoff {contexts.seed_cutoffs[context]}, "
+                f"X-drop {contexts.xdrops[context]}, gapped cutoff {contexts.cutoffs[context]}"
+            )
 
-    def show(self, stage: str, batch: Batch, hits: Array, in_pieces: bool = False) -> None:
+    def show(self, stage: str, batch: Batch, hits: Array, piece: Piece | None = None) -> None:
+        """Positions on the minus strand count along the query's reverse complement."""
         for hit in hits[np.isin(hits["subject"], self._subjects)]:
-            query, start = batch.piece_origins[hit["context"]] if in_pieces else (hit["context"], 0)
+            query, strand = divmod(hit["context"], len(self._strands))
+            start, name = piece.offsets[strand] if piece else 0, "query" if self._strands[strand] > 0 else "minus"
             if batch.ids[query] == self._query_id:
                 self._say(
-                    f"{stage:10} query {start + hit['q_start'] + 1}-{start + hit['q_end']}, "
+                    f"{stage:10} {name} {start + hit['q_start'] + 1}-{start + hit['q_end']}, "
                     f"subject {hit['s_start'] + 1}-{hit['s_end']}, score {hit['score']}"
-                    + (f", E-value {hit['evalue']:.3g}" if stage != "ungapped" else "")
+                    + (f", E-value {hit['evalue']:.3g}" if hit["evalue"] or stage in ("merge", "traceback") else "")
                 )
 
     def finish(self) -> None:

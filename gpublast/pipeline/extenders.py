@@ -5,14 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpublast.kernels.cpu.composition import SCALE, make_adjuster
-from gpublast.kernels.cpu.gapped import score_gapped
-from gpublast.kernels.cpu.hitlists import drop_covered
-from gpublast.kernels.cpu.rescore import rescore
-from gpublast.kernels.cpu.traceback import trace
-from gpublast.kernels.layout import MATCH, Array, Gaps, Profile, Sequences
-from gpublast.pipeline.hits import by_score, drop_shared_ends
-from gpublast.scoring.matrices import Matrix
+from gpublast.kernels.layout import MATCH, Array, Sequences
+from gpublast.pipeline.contexts import Contexts
 
 
 @dataclass(frozen=True)
@@ -29,54 +23,21 @@ class Extender:
 
     def shortlist(self, targets: int) -> int:
         """How many subjects to align, so as to report this many."""
-        return targets
+        return min(max(2 * targets, 10), targets + 50) if self.has_gaps else targets
 
-    def score(self, seeds: Array, profile: Profile, subjects: Sequences, cutoffs: Array) -> tuple[Array, int]:
-        """Preliminary hits, and the gapped extensions that they took."""
+    def stray(self, query_lengths: Array, subject_lengths: Array) -> Array:
+        """How many diagonals from a hit's seed `align` may look. It is given no more of the subject."""
+        return query_lengths + subject_lengths
+
+    def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
+        """Preliminary hits, and the gapped extensions that they took. Without gaps, it is given the true letters."""
         return seeds, 0
 
-    def align(self, hits: Array, profile: Profile, subjects: Sequences) -> tuple[Array, Array]:
-        """Final hits, and the script that holds their columns."""
-        hits["script_start"], hits["script_end"] = 0, hits["q_end"] - hits["q_start"]
-        return hits, np.full(hits["script_end"].max(), MATCH, np.uint8)
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        """Final hits, and the script that holds their columns. `lengths` are those of the whole subjects."""
+        return hits, ungapped_script(hits)
 
 
-@dataclass(frozen=True)
-class GappedExtender(Extender):
-    has_gaps: ClassVar[bool] = True
-    preliminary: Gaps
-    final: Gaps
-    doubt: float  # the share of the cutoff below which a pair first gets restricted extensions
-
-    def shortlist(self, targets: int) -> int:
-        return min(max(2 * targets, 10), targets + 50)
-
-    def score(self, seeds: Array, profile: Profile, subjects: Sequences, cutoffs: Array) -> tuple[Array, int]:
-        doubts = (self.doubt * cutoffs).astype(np.int32)
-        hits, extensions = score_gapped(seeds, profile, subjects, self.preliminary, cutoffs, doubts)
-        return drop_shared_ends(hits), extensions
-
-    def align(self, hits: Array, profile: Profile, subjects: Sequences) -> tuple[Array, Array]:
-        traced, script = trace(hits, profile, subjects, self.final)
-        return drop_covered(drop_shared_ends(traced)), script
-
-
-@dataclass(frozen=True)
-class CompositionExtender(GappedExtender):
-    scale: ClassVar[int] = SCALE
-    mode: int
-    matrix: Matrix
-    ungapped_lambda: float
-    gapped_lambda: float
-
-    @property
-    def slack(self) -> int:
-        return 5 if self.mode > 1 else 1
-
-    def shortlist(self, targets: int) -> int:
-        return 2 * max(targets, 500) + 50
-
-    def align(self, hits: Array, profile: Profile, subjects: Sequences) -> tuple[Array, Array]:
-        adjuster = make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)
-        traced, script = rescore(hits, profile, subjects, self.final, adjuster, self.gapped_lambda)
-        return drop_covered(by_score(traced)), script
+def ungapped_script(hits: Array) -> Array:
+    hits["script_start"], hits["script_end"] = 0, hits["q_end"] - hits["q_start"]
+    return np.full(hits["script_end"].max(initial=0), MATCH, np.uint8)

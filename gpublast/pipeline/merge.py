@@ -1,71 +1,91 @@
-"""Merge preliminary hits over the whole database, and over the pieces of a long query, into one shortlist."""
+"""Merge preliminary hits over the database, and over the pieces of long subjects and queries, into one shortlist."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from gpublast.kernels.layout import HIT, Array
-from gpublast.pipeline.hits import best_subjects, by_score
-from gpublast.pipeline.prepare import Batch
-from gpublast.pipeline.programs import Plan
+from gpublast.pipeline.hits import by_score, sort_hits
+from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.prepare import Piece
+from gpublast.pipeline.score import Scored, shortlisted, significant
+from gpublast.pipeline.slices import OVERLAP, Slice
 
-_LEAST_HELD = 1 << 17
+_LEAST_HELD = 1 << 19
 _NEAR_DIAGONALS = 10
 
 
 class Shortlist:
     """Takes the hits of slices in database order, and holds at most about twice what it will keep."""
 
-    def __init__(self, batch: Batch, plan: Plan) -> None:
-        self._batch, self._plan, self._size = batch, plan, plan.extender.shortlist(plan.targets)
+    def __init__(self, piece: Piece, plan: Plan) -> None:
+        self._piece, self._plan = piece, plan
         self._parts, self._held = [np.empty(0, HIT)], 0
+        self._long_subject: Slice | None = None
+        self._its_pieces: list[Array] = []
 
-    def add(self, hits: Array) -> None:
+    def add(self, unit: Scored) -> None:
+        if self._long_subject and self._long_subject.numbers[0] != unit.part.numbers[0]:
+            self._finish_subject()
+        if not unit.part.is_piece:
+            self._hold(unit.hits)
+            return
+        hits, cut, earlier = unit.hits, unit.part.offset, self._its_pieces
+        if earlier:  # only the last piece, with all that was fused into it, can reach the cut
+            reaches = earlier[-1]["s_end"] > cut
+            tails, earlier[-1] = earlier[-1][reaches], earlier[-1][~reaches]
+            hits = _join(by_score(tails), hits, hits["s_start"] < cut + OVERLAP, self._plan)
+        self._long_subject, self._its_pieces = unit.part, [*earlier, hits]
+
+    def finish(self, earlier: Array) -> Array:
+        """The hits of each query's best subjects, given those of a long query's earlier pieces."""
+        self._finish_subject()
+        hits, piece = self._prune(), self._piece
+        for field in ("q_start", "q_end", "q_seed") if any(piece.offsets) else ():
+            hits[field] += np.take(piece.offsets, hits["context"])
+        if not len(earlier):
+            return hits
+        # BLAST+ fuses on the plus strand alone. On the other, the traceback finds the same alignment twice.
+        reaches = (earlier["q_end"] > piece.start) & (np.take(self._plan.strands, earlier["context"]) > 0)
+        hits = _join(earlier[reaches], hits, hits["q_start"] < piece.start + OVERLAP, self._plan)
+        return shortlisted(self._plan, by_score(np.concatenate([earlier[~reaches], hits])))
+
+    def _finish_subject(self) -> None:
+        if self._long_subject:
+            hits = by_score(np.concatenate(self._its_pieces))
+            self._hold(
+                significant(self._plan, self._piece.contexts, hits, self._long_subject.lengths.repeat(len(hits)))
+            )
+        self._long_subject, self._its_pieces = None, []
+
+    def _hold(self, hits: Array) -> None:
         self._parts.append(hits)
         self._held += len(hits)
         if self._held > max(_LEAST_HELD, len(self._parts[0])):
             self._prune()
 
-    def finish(self) -> Array:
-        """The hits of each query's best subjects. Their contexts are now the queries."""
-        hits = self._prune()
-        if self._batch.pieces is self._batch.queries:
-            return hits
-        bounds = hits["context"].searchsorted(np.arange(len(self._batch.piece_origins) + 1))
-        queries: list[Array] = []
-        for (query, start), span in zip(self._batch.piece_origins.tolist(), itertools.pairwise(bounds), strict=True):
-            piece = hits[slice(*span)]
-            piece["context"] = query
-            for field in ("q_start", "q_end", "q_seed"):
-                piece[field] += start
-            if start:
-                piece = best_subjects(_join(queries.pop(), piece, start, self._plan), self._size)
-            queries.append(piece)
-        return np.concatenate(queries)
-
     def _prune(self) -> Array:
-        hits = np.concatenate(self._parts)
-        hits = best_subjects(hits.take(hits["context"].argsort(kind="stable")), self._size)
+        hits, self._parts = np.concatenate(self._parts), []
+        hits = shortlisted(self._plan, sort_hits(hits))
         self._parts, self._held = [hits], 0
         return hits
 
 
-def _join(earlier: Array, later: Array, cut: int, plan: Plan) -> Array:
+def _join(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:
     """Fuse the hits of two pieces that are parts of one alignment across the cut."""
-    unfused = np.ones(len(later), bool)
-    heads = np.flatnonzero(later["q_start"] < cut + plan.program.overlap)
-    for tail in (earlier[number] for number in np.flatnonzero(earlier["q_end"] > cut)):
-        for number in heads[later["subject"][heads] == tail["subject"]]:
-            if unfused[number] and _continues(tail, later[number]):
+    heads, unfused = np.flatnonzero(are_heads), np.ones(len(later), bool)
+    contexts, subjects = later["context"][heads], later["subject"][heads]
+    for tail in tails:
+        for number in heads[(contexts == tail["context"]) & (subjects == tail["subject"])]:
+            if unfused[number] and _continues(tail, later[number], _NEAR_DIAGONALS if plan.extender.has_gaps else 1):
                 _fuse(tail, later[number])
                 unfused[number] = False
-    return by_score(np.concatenate([earlier, later[unfused]]))
+    return np.concatenate([tails, later[unfused]])
 
 
-def _continues(tail: Any, head: Any) -> bool:
+def _continues(tail: Any, head: Any, diagonals: int) -> bool:
     shift = abs((tail["q_end"] - tail["s_end"]) - (head["q_start"] - head["s_start"]))
-    return bool(shift < _NEAR_DIAGONALS) and any(
+    return bool(shift < diagonals) and any(
         tail["q_start"] <= head[f"q_{end}"] <= tail["q_end"] and tail["s_start"] <= head[f"s_{end}"] <= tail["s_end"]
         for end in ("start", "end")
     )

@@ -6,29 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.kernels.cpu.seg import make_seg, mask_sequences
-from gpublast.kernels.layout import MASKED, SENTINEL, Array, O, Profile, Seeding, Sequences, X
-from gpublast.pipeline.programs import Plan
+from gpublast.kernels.cpu.strands import lay_out_strands
+from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
+from gpublast.pipeline.contexts import Contexts
+from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.slices import OVERLAP
 from gpublast.scoring.statistics import LN2, karlin_of
 from gpublast.sequences.records import Records, decode_title, id_of
 
-# A batch shares one pass over the database. Its hits are held until the pass ends.
-_BATCH_LETTERS = 100_000
-_BATCH_QUERIES = 1000
 _REMEMBERED_IDS = 1_000_000
-_NO_HIT = 2**31 - 1
+_NAMED_WARNINGS = 10
 _log = logging.getLogger("gpublast")
-
-
-@dataclass(frozen=True)
-class Contexts:
-    """The sequences that are searched for, each with all that the stages need to know of it."""
-
-    letters: Sequences  # as the user gave them
-    profile: Profile  # as they are scored
-    karlin: Array
-    seeding: Seeding
-    cutoffs: Array  # of the preliminary score
 
 
 @dataclass(frozen=True)
@@ -36,82 +24,109 @@ class Batch:
     ids: list[str]
     titles: list[str]
     queries: Contexts
-    pieces: Contexts  # what the database is scanned for: the queries, with very long ones cut up
-    piece_origins: Array  # each piece's query, and its start there
 
 
-def batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Batch]:
-    namer = _Namer()
+@dataclass(frozen=True)
+class Piece:
+    """What one pass over the database looks for: a whole batch, or a part of a very long query, which is one alone."""
+
+    batch: Batch
+    contexts: Contexts
+    start: int  # in the query
+    offsets: tuple[int, ...]  # where it starts in each of the query's contexts
+    is_last: bool
+
+
+def pieces(blocks: Iterable[Records], plan: Plan) -> Iterator[Piece]:
+    notes = _Notes(plan)
     for block in blocks:
-        codes, first = plan.program.query_alphabet.encode(block.letters), 0
-        while first < len(block.titles):
-            fitting = int(block.starts.searchsorted(block.starts[first] + _BATCH_LETTERS))
-            stop = min(fitting, first + _BATCH_QUERIES, len(block.titles))
-            starts = block.starts[first : stop + 1]
-            titles = [decode_title(title).rstrip() for title in block.titles[first:stop]]
-            ids = [namer.name(title, block.source) for title in titles]
-            queries = _contexts(Sequences(codes[starts[0] : starts[-1]], starts - starts[0]), plan)
-            for number in np.flatnonzero(queries.karlin["lam"] < 0):
-                _log.warning("%s: %s cannot have hits: it is all masked or unknown letters", block.source, ids[number])
-            yield Batch(ids, titles, queries, *_pieces(queries, plan))
-            first = stop
+        for part in _batches(block.starts, plan):
+            starts = block.starts[part.start : part.stop + 1]
+            text, titles = block.letters[starts[0] : starts[-1]], [decode_title(t).rstrip() for t in block.titles[part]]
+            batch = Batch(notes.names(titles, block.source), titles, _contexts(text, starts - starts[0], plan))
+            notes.warn_of_hopeless(batch, block.source)
+            if len(spans := _spans(int(starts[1] - starts[0]) - 1, plan)) == 1:
+                yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), True)
+                continue
+            for start, end in spans:
+                contexts = _contexts(
+                    text[start:end] + b"\0", np.array([0, end - start + 1]), plan, batch.queries.karlin
+                )
+                offsets = tuple(start if strand > 0 else spans[-1][1] - end for strand in plan.strands)
+                yield Piece(batch, contexts, start, offsets, end == spans[-1][1])
 
 
-class _Namer:
-    def __init__(self) -> None:
-        self.count = 0
-        self.seen: set[str] | None = set()  # None once a repeat has been reported
-
-    def name(self, title: str, source: str) -> str:
-        self.count += 1
-        name = id_of(title) or f"Query_{self.count}"
-        if self.seen is not None and name in self.seen:
-            _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
-            self.seen = None
-        elif self.seen is not None and len(self.seen) < _REMEMBERED_IDS:
-            self.seen.add(name)
-        return name
-
-
-def _contexts(letters: Sequences, plan: Plan, search_spaces: Array | None = None) -> Contexts:
-    rows = np.where(letters.letters == O, X, letters.letters).astype(np.uint8)
-    if plan.seg:
-        mask_sequences(make_seg(*plan.seg, int(np.diff(letters.starts).max())), *letters, rows, MASKED)
-    profile = Profile(rows.astype(np.int32), letters.starts, plan.matrix.scores)
-    karlin = karlin_of(profile, plan.statistics)
-    if search_spaces is not None:
-        karlin["search_space"] = search_spaces
-    is_valid = karlin["lam"] > 0
-    valid, settings = karlin[is_valid], plan.settings
-    cutoffs, seed_cutoffs, xdrops = np.full((3, len(karlin)), _NO_HIT, np.int32)
-    cutoffs[is_valid] = plan.statistics.cutoffs(valid, settings.evalue * plan.extender.slack)
-    triggers = (settings.gap_trigger * LN2 + np.log(valid["k"])) / valid["lam"]
-    seed_cutoffs[is_valid] = np.minimum(triggers, cutoffs[is_valid])
-    xdrops[is_valid] = (
-        np.ceil(settings.xdrop_ungap * LN2 / valid["lam"]) if settings.xdrop_ungap else seed_cutoffs[is_valid]
-    )
-    seeding = Seeding(plan.words.table, seed_cutoffs, xdrops, plan.words.size, plan.words.threshold, plan.window)
-    return Contexts(letters, profile, karlin, seeding, cutoffs)
-
-
-def _pieces(queries: Contexts, plan: Plan) -> tuple[Contexts, Array]:
-    """Cut each query where BLAST+ would if it were alone in its file."""
-    lengths, (letters, starts) = queries.karlin["length"].tolist(), queries.letters
-    spans = [(query, *span) for query, length in enumerate(lengths) for span in _spans(length, plan)]
-    origins = np.array(spans)[:, :2]
-    if len(spans) == len(lengths):
-        return queries, origins
-    parts = [np.append(letters[starts[query] :][start:end], np.uint8(SENTINEL)) for query, start, end in spans]
-    joined = Sequences(np.frombuffer(b"".join(part.data for part in parts), np.uint8), np.cumsum([0, *map(len, parts)]))
-    return _contexts(joined, plan, queries.karlin["search_space"][origins[:, 0]]), origins
+def _batches(starts: Array, plan: Plan) -> Iterator[slice]:
+    (letters, queries), count, first = plan.seeding.batch_size, len(starts) - 1, 0
+    long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - OVERLAP)) if plan.piece else np.empty(0, int)
+    edges = np.unique(np.concatenate([long, long + 1, [count]]))
+    while first < count:
+        edge = int(edges[edges.searchsorted(first, "right")])
+        stop = min(int(starts.searchsorted(starts[first] + letters)), first + queries, edge)
+        yield slice(first, stop)
+        first = stop
 
 
 def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
-    overlap = plan.program.overlap
-    count = length // (plan.program.piece - overlap)
-    if count <= 1 or not plan.extender.has_gaps:
+    """Cut a query where BLAST+ would if it were alone in its file."""
+    count = length // (plan.piece - OVERLAP) if plan.piece else 1
+    if count <= 1:
         return [(0, length)]
-    size = (length + (count - 1) * overlap) // count
-    size += count < size - overlap
-    starts = range(0, count * (size - overlap), size - overlap)
+    size = (length + (count - 1) * OVERLAP) // count
+    size += count < size - OVERLAP
+    starts = range(0, count * (size - OVERLAP), size - OVERLAP)
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
+
+
+def _contexts(text: bytes, starts: Array, plan: Plan, whole: Array | None = None) -> Contexts:
+    """A piece of a query takes its search space from `whole`."""
+    letters, settings = Sequences(plan.program.query_alphabet.encode(text), starts), plan.settings
+    masked = np.frombuffer(text, np.uint8) >= ord("a") if settings.lcase_masking else np.zeros(len(text), bool)
+    if plan.masking.find:
+        plan.masking.find(letters, masked)
+    if plan.strands != (1,):
+        letters, masked = lay_out_strands(letters, masked, plan.strands)
+    profile = Profile(plan.masking.rows(letters.letters, masked), letters.starts, plan.matrix.scores)
+    karlin = karlin_of(profile, plan.statistics)
+    if whole is not None:
+        karlin["search_space"] = whole["search_space"]
+    is_valid = karlin["lam"] > 0
+    valid, (cutoffs, seed_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
+    cutoffs[is_valid] = plan.statistics.cutoffs(valid, settings.evalue * plan.extender.slack)
+    seed_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
+    xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else seed_cutoffs[is_valid]
+    return Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)
+
+
+class _Notes:
+    """Names the queries, and warns of odd ones without a line for each of a million reads."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.count, self.unknown, self.warned_of_short = plan, 0, 0, False
+        self.seen: set[str] | None = set()  # None once a repeat has been reported
+
+    def names(self, titles: list[str], source: str) -> list[str]:
+        names = [id_of(title) or f"Query_{number}" for number, title in enumerate(titles, self.count + 1)]
+        self.count += len(names)
+        for name in names:
+            if self.seen is not None and name in self.seen:
+                _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
+                self.seen = None
+            elif self.seen is not None and len(self.seen) < _REMEMBERED_IDS:
+                self.seen.add(name)
+        return names
+
+    def warn_of_hopeless(self, batch: Batch, source: str) -> None:
+        karlin = batch.queries.karlin[:: len(self.plan.strands)]
+        for number in np.flatnonzero(karlin["lam"] < 0)[: _NAMED_WARNINGS - self.unknown]:
+            self.unknown += 1
+            more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
+            _log.warning(
+                "%s: %s cannot have hits: it is all masked or unknown letters%s", source, batch.ids[number], more
+            )
+        shortest = int(karlin["length"].argmin())
+        if not self.warned_of_short and (why := self.plan.seeding.too_short(int(karlin["length"][shortest]))):
+            self.warned_of_short = True
+            _log.warning(
+                "%s: some queries, such as %s, cannot have hits: they are %s", source, batch.ids[shortest], why
+            )

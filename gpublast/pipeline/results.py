@@ -1,18 +1,25 @@
 """What a search yields: one result for each query, with its hits in the order of the report."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
+from gpublast.database.store import Store
 from gpublast.kernels.layout import Array
-from gpublast.sequences.alphabets import PROTEIN
+from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.prepare import Batch
+from gpublast.sequences.alphabets import Alphabet
 from gpublast.sequences.records import id_of
 
 
 class Hit(NamedTuple):
-    """One alignment. Positions count from 1 and include both ends, as in BLAST+'s tables."""
+    """One alignment. Positions count from 1 and include both ends, as in BLAST+'s tables.
+
+    On a DNA subject's minus strand, `subject_start` is above `subject_end`.
+    """
 
     subject_id: str
     subject_title: str
@@ -47,6 +54,7 @@ class _Details(NamedTuple):
     adjustments: Array
     masked: Array  # for each query letter
     karlin: np.void
+    alphabet: Alphabet
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +71,70 @@ class QueryResult:
     def __len__(self) -> int:
         return len(self.table)
 
-    def __getitem__(self, number: int) -> Hit:
+    @overload
+    def __getitem__(self, number: int) -> Hit: ...
+
+    @overload
+    def __getitem__(self, number: slice) -> list[Hit]: ...
+
+    def __getitem__(self, number: int | slice) -> Hit | list[Hit]:
+        if isinstance(number, slice):
+            return [self[each] for each in range(len(self))[number]]
         title = self.subject_titles[number]
         return Hit(id_of(title), title, *self._aligned(number), *self.table[number].tolist())
 
     def __iter__(self) -> Iterator[Hit]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[number] for number in range(len(self)))
 
     def _aligned(self, number: int) -> tuple[str, str]:
         start = self._details.columns[number]
         query, subject = self._details.rows[:, start : start + self.table["length"][number]]
-        return PROTEIN.decode(query), PROTEIN.decode(subject)
+        return self._details.alphabet.decode(query), self._details.alphabet.decode(subject)
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The results of some neighbouring queries in one table, so that writers need no Python step for each."""
+
+    plan: Plan
+    store: Store
+    batch: Batch
+    queries: range  # of the batch
+    owners: Array  # each row's query
+    table: Array
+    rows: Array
+    columns: Array
+    adjustments: Array
+
+    @functools.cached_property
+    def subjects(self) -> tuple[Array, Array]:
+        """The subjects' numbers in ascending order, and which of them each row has."""
+        return np.unique(self.table["subject_number"], return_inverse=True)
+
+    @functools.cached_property
+    def bounds(self) -> list[int]:
+        """Where each query's rows start, and then where the last one's end."""
+        bounds: list[int] = self.owners.searchsorted(np.arange(self.queries.start, self.queries.stop + 1)).tolist()
+        return bounds
+
+    @functools.cached_property
+    def results(self) -> list[QueryResult]:
+        contexts, (numbers, which), results = self.batch.queries, self.subjects, []
+        titles = list(map(self.store.titles(numbers).__getitem__, which.tolist()))
+        for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
+            context, span = query * len(self.plan.strands), slice(first, stop)
+            start, end = contexts.letters.starts[context : context + 2]
+            masked, karlin = contexts.masked[start : end - 1][:: self.plan.strands[0]], contexts.karlin[context]
+            details = _Details(
+                self.rows, self.columns[span], self.adjustments[span], masked, karlin, self.store.alphabet
+            )
+            names = self.batch.ids[query], self.batch.titles[query]
+            results.append(QueryResult(*names, len(masked), self.table[span], titles[span], details))
+        return results
+
+    def without(self, count: int) -> "Round":
+        """The round less its first queries."""
+        rest, sources = slice(self.bounds[count], None), (self.plan, self.store, self.batch, self.queries[count:])
+        return Round(
+            *sources, self.owners[rest], self.table[rest], self.rows, self.columns[rest], self.adjustments[rest]
+        )

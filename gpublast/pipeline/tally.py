@@ -8,7 +8,8 @@ from collections.abc import Iterator
 # Each stage, and what it counts.
 STAGES = {
     "prepare": "queries",
-    "scan": "diagonals",
+    "join": "candidate sequences",
+    "scan": "diagonals or word hits",
     "ungapped": "ungapped hits",
     "gapped": "gapped hits",
     "merge": "hits of the shortlisted subjects",
@@ -21,7 +22,7 @@ STAGES = {
 class Tally:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = dict.fromkeys(STAGES, 0.0)
-        self.counts: Counter[str] = Counter()  # the stages' survivors, and also "cells" and "extensions"
+        self.counts: Counter[str] = Counter()  # the stages' survivors, and a few other counts
 
     @contextlib.contextmanager
     def timing(self, stage: str) -> Iterator[None]:

@@ -4,7 +4,7 @@ import re
 from typing import Protocol
 
 from gpublast.errors import SettingError
-from gpublast.pipeline.results import QueryResult
+from gpublast.pipeline.results import Round
 from gpublast.report.pairwise import PairwiseWriter
 from gpublast.report.tabular import CommentedWriter, TabularWriter
 from gpublast.report.text import Heading
@@ -13,7 +13,7 @@ from gpublast.report.text import Heading
 class Writer(Protocol):
     def start(self) -> str: ...
 
-    def result(self, result: QueryResult) -> str: ...
+    def text(self, found: Round) -> str: ...
 
     def finish(self, queries: int) -> str: ...
 

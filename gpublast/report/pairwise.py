@@ -7,9 +7,11 @@ from datetime import datetime
 import numpy as np
 
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
-from gpublast.pipeline.results import Hit, QueryResult
+from gpublast.pipeline.results import Hit, QueryResult, Round
+from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report.text import Heading, bit_score_text, evalue_text, full_title, query_title, short_title
-from gpublast.scoring.statistics import GappedStatistics
+from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
+from gpublast.sequences.alphabets import DNA, Alphabet
 
 _TEXT_WIDTH = 68
 _LINE_LETTERS = 60
@@ -28,44 +30,51 @@ _CITATIONS = (
     '"Improving the accuracy of PSI-BLAST protein database searches with composition-based statistics and other '
     'refinements", Nucleic Acids Res. 29:2994-3005.',
 )
+_GREEDY_CITATION = (
+    'Reference: Zheng Zhang, Scott Schwartz, Lukas Wagner, and Webb Miller (2000), "A greedy algorithm for aligning '
+    'DNA sequences", J Comput Biol 2000; 7(1-2):203-14.'
+)
 
 
 class PairwiseWriter:
     def __init__(self, heading: Heading) -> None:
         self.heading, self.plan, self.database = heading, heading.plan, heading.database
-        self.similar = self.plan.matrix.similar
-        statistics = self.plan.statistics
-        self.gapped = statistics if isinstance(statistics, GappedStatistics) else None
+        self.similar, self.alphabet = self.plan.matrix.similar, self.plan.program.subject_alphabet
 
     def start(self) -> str:
-        citations = "".join(f"{_wrap(citation)}\n\n" for citation in _CITATIONS)
+        cited = [_GREEDY_CITATION] if self.plan.task == "megablast" else _CITATIONS[: 1 if self.alphabet is DNA else 2]
+        citations = "".join(f"{_wrap(citation)}\n\n" for citation in cited)
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
         return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
 
-    def result(self, result: QueryResult) -> str:
+    def text(self, found: Round) -> str:
+        return "".join(map(self._result, found.results))
+
+    def _result(self, result: QueryResult) -> str:
         parts = [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
         if len(result):
             subjects = [
                 list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
             ]
-            parts.extend(_summary([hits[0][1] for hits in subjects]))
+            parts.extend(_summary([hits[0][1] for hits in subjects], self.alphabet))
             for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
-                parts.append(
-                    f">{_wrap_title(full_title(hits[0][1].subject_title))}\nLength={hits[0][1].subject_length}\n\n"
-                )
+                title = full_title(hits[0][1].subject_title, self.alphabet)
+                parts.append(f">{_wrap_title(title)}\nLength={hits[0][1].subject_length}\n\n")
                 parts.extend(text for number, hit in hits for text in self._alignment(result, number, hit))
         else:
             parts.append("\n\n***** No hits found *****\n\n\n")
         return "".join([*parts, self._statistics(result)])
 
     def finish(self, queries: int) -> str:
-        created, lines = datetime.fromisoformat(self.database.created), [f"Matrix: {self.plan.settings.matrix}"]
+        matrix = self.plan.settings.matrix or self.plan.matrix.name
+        created, lines = datetime.fromisoformat(self.database.created), [f"Matrix: {matrix}"]
         date = f"{created:%b} {created.day}, {created.year}  {created.hour % 12 or 12}:{created:%M %p}"
-        if self.gapped:
-            lines.append("Gap Penalties: Existence: {}, Extension: {}".format(*self.gapped.gap_costs))
-        lines.append(f"Neighboring words threshold: {self.plan.threshold:g}")
-        if self.plan.window:
-            lines.append(f"Window for multiple hits: {self.plan.window}")
+        if self.plan.gap_costs:
+            lines.append("Gap Penalties: Existence: {}, Extension: {:g}".format(*self.plan.gap_costs))
+        if isinstance(self.plan.seeding, NeighbourhoodSeeding):
+            lines.append(f"Neighboring words threshold: {self.plan.seeding.threshold:g}")
+        if self.plan.seeding.window:
+            lines.append(f"Window for multiple hits: {self.plan.seeding.window}")
         return (
             f"\n\n  Database: {_wrap(self.database.title)}    Posted date:  {date}\n"
             f"  Number of letters in database: {self.database.letters:,}\n"
@@ -77,36 +86,40 @@ class PairwiseWriter:
             percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
             return f"{count}/{hit.length} ({percent}%)"
 
+        is_dna, way = self.alphabet is DNA, -1 if hit.subject_start > hit.subject_end else 1
+        positives = "" if is_dna else f"Positives = {share(hit.positives)}, "
+        strand = f" Strand=Plus/{'Plus' if way > 0 else 'Minus'}\n" * is_dna
         yield (
             f" Score = {bit_score_text(hit.bit_score)} bits ({hit.score}),  Expect = {evalue_text(hit.evalue)}"
             f"{_METHODS[result._details.adjustments[number]]}\n"
-            f" Identities = {share(hit.identities)}, Positives = {share(hit.positives)}, Gaps = {share(hit.gaps)}\n\n"
+            f" Identities = {share(hit.identities)}, {positives}Gaps = {share(hit.gaps)}\n{strand}\n"
         )
         q, s = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
         query = np.frombuffer(hit.query_aligned.encode(), np.uint8).copy()
         middle = (
-            np.where(q == s, query, np.where(self.similar[q, s], ord("+"), ord(" ")))
+            np.where(q == s, ord("|") if is_dna else query, np.where(self.similar[q, s], ord("+"), ord(" ")))
             .astype(np.uint8)
             .tobytes()
             .decode()
         )
         query[q != 0] |= result._details.masked[hit.query_start - 1 : hit.query_end] * np.uint8(ord("a") - ord("A"))
-        width = len(str(max(hit.query_end, hit.subject_end) - 1))
-        top = _lines("Query", query.tobytes().decode(), hit.query_start, width)
-        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, width)
+        width = len(str(max(hit.query_end, hit.subject_start, hit.subject_end) - 1))
+        top = _lines("Query", query.tobytes().decode(), hit.query_start, 1, width)
+        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way, width)
         for start, upper, lower in zip(range(0, hit.length, _LINE_LETTERS), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + _LINE_LETTERS]}\n{lower}\n\n"
         yield "\n"
 
     def _statistics(self, result: QueryResult) -> str:
-        karlin, ungapped = result._details.karlin, self.plan.matrix.ungapped
-        tables = ["", ""]
+        karlin, statistics, tables = result._details.karlin, self.plan.statistics, ["", ""]
         if karlin["lam"] > 0:
-            own = [karlin["lam"], karlin["k"], karlin["h"]]
-            tables[0] = _parameters(own + [ungapped.a, ungapped.alpha] * bool(self.gapped))
-            if self.gapped:
-                fit = self.gapped.fit
-                tables[1] = "Gapped\n" + _parameters([fit.lam, fit.k, fit.h, fit.a, fit.alpha, fit.sigma])
+            own = gapped = [karlin["lam"], karlin["k"], karlin["h"]]
+            if isinstance(statistics, GappedStatistics):
+                fit, ungapped = statistics.fit, statistics.matrix.ungapped
+                own, gapped = [*own, ungapped.a, ungapped.alpha], [*fit[:4], fit.alpha, fit.sigma]
+            elif isinstance(statistics, KarlinStatistics) and statistics.published:
+                gapped = list(statistics.published[:3])
+            tables = [_parameters(own), f"Gapped\n{_parameters(gapped)}" if self.plan.gap_costs else ""]
         return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
 
 
@@ -115,27 +128,27 @@ def _parameters(values: list[float]) -> str:
     return "".join(labels[: len(values)]) + "\n" + "".join(f"{value:#8.3g} " for value in values) + "\n"
 
 
-def _summary(best: list[Hit]) -> Iterator[str]:
+def _summary(best: list[Hit], alphabet: Alphabet) -> Iterator[str]:
     evalues = [evalue_text(hit.evalue) for hit in best]
     scores = [bit_score_text(hit.bit_score) for hit in best]
     evalue_width, score_width = max(5, *map(len, evalues)), max(6, *map(len, scores))
     yield f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
     yield f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value\n\n"
     for hit, score, evalue in zip(best, scores, evalues, strict=True):
-        title = short_title(hit.subject_title)
+        title = short_title(hit.subject_title, alphabet)
         title = title if len(title) <= _TEXT_WIDTH else title[: _TEXT_WIDTH - 3] + "..."
         yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}\n"
     yield "\n\n"
 
 
-def _lines(label: str, letters: str, position: int, width: int) -> Iterator[str]:
+def _lines(label: str, letters: str, position: int, way: int, width: int) -> Iterator[str]:
     """A line that holds only gaps has no positions."""
     for start in range(0, len(letters), _LINE_LETTERS):
         line = letters[start : start + _LINE_LETTERS]
         count = len(line) - line.count("-")
-        first, last = (str(position), str(position + count - 1)) if count else ("", "")
+        first, last = (str(position), str(position + way * (count - 1))) if count else ("", "")
         yield f"{label}  {first:{width + 2}}{line}  {last}"
-        position += count
+        position += way * count
 
 
 def _wrap(text: str) -> str:

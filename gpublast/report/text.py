@@ -1,12 +1,12 @@
 """Numbers and titles as BLAST+ prints them, in every format."""
 
-import functools
 import html
 import re
 from dataclasses import dataclass
 
 from gpublast.database.reader import Database
-from gpublast.pipeline.programs import Plan
+from gpublast.pipeline.plan import Plan
+from gpublast.sequences.alphabets import PROTEIN, Alphabet
 
 _ORACLE_VERSION = "2.12.0+"  # parsers of BLAST+'s reports go by this
 _NO_TITLE = "unnamed protein product"
@@ -57,13 +57,13 @@ def subject_title(title: str) -> str:
     return title.replace("\t", "   ").replace("\x01", " ")
 
 
-def full_title(title: str) -> str:
-    return subject_title(title) or _NO_TITLE
+def full_title(title: str, alphabet: Alphabet) -> str:
+    return subject_title(title) or _NO_TITLE * (alphabet is PROTEIN)
 
 
-def short_title(title: str) -> str:
+def short_title(title: str, alphabet: Alphabet) -> str:
     """A subject's title without its closing punctuation, status prefix, HTML escapes and stray spaces."""
-    text = full_title(title)
+    text = full_title(title, alphabet)
     text = text.rstrip(".,;~ ") or text
     if status := _STATUS.match(text):
         text = text[status.end() :].lstrip()
@@ -75,6 +75,5 @@ def short_title(title: str) -> str:
     return text
 
 
-@functools.lru_cache(1 << 14)
-def subject_id(title: str) -> str:
-    return short_title(title).partition(" ")[0]
+def subject_id(title: str, alphabet: Alphabet, number: int) -> str:
+    return short_title(title, alphabet).partition(" ")[0] if title or alphabet is PROTEIN else f"BL_ORD_ID:{number}"

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from gpublast.errors import SettingError
-from gpublast.kernels.cpu import gapless, ungapped
-from gpublast.kernels.layout import Array, Profile, Seeding
+from gpublast.kernels.common.words import WordRule, WordTable
+from gpublast.kernels.cpu import gapless, ungapped, word_scan
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding
 
 _log = logging.getLogger("gpublast")
 
@@ -24,10 +25,21 @@ class Seeder(Protocol):
         """The (diagonal, start, end, score) of the ungapped hits on these diagonals, in any order."""
 
 
+class WordSeeder(Protocol):
+    """The same for exact DNA words."""
+
+    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+        """Up to so many word hits in any order, as kernels.common.words packs them, and how many there are."""
+
+    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+        """The ungapped hits in any order, as kernels.common.word_replay gives them."""
+
+
 @dataclass(frozen=True)
 class Backend:
     name: str
     seeder: Callable[[Profile, Seeding], Seeder]
+    word_seeder: Callable[[WordTable, WordRule, Profile, Array, Array], WordSeeder]  # with the cutoffs and X-drops
 
 
 class _CpuSeeder:
@@ -41,16 +53,31 @@ class _CpuSeeder:
         return ungapped.replay(diagonals, self._profile, self._seeding, letters)
 
 
+class _CpuWordSeeder:
+    def __init__(self, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> None:
+        self._table, self._rule, self._contexts = table, rule, (profile, cutoffs, xdrops)
+
+    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+        return word_scan.scan(self._table, self._rule, subjects, samples, most)
+
+    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+        return word_scan.replay(diagonals, cells, self._table, self._rule, *self._contexts, subjects)
+
+
 def open_backend(name: str) -> Backend:
-    cpu = Backend("cpu", _CpuSeeder)
+    cpu = Backend("cpu", _CpuSeeder, _CpuWordSeeder)
     if name == "cpu" or (name == "auto" and not importlib.util.find_spec("cupy")):
         return cpu
     from gpublast.runtime import devices
 
+    def on(name: str, device: devices.Device) -> Backend:
+        seeders = functools.partial(devices.DeviceSeeder, device), functools.partial(devices.DeviceWordSeeder, device)
+        return Backend(name, *seeders)
+
     if name == "emulated":
-        return Backend(name, functools.partial(devices.DeviceSeeder, devices.EmulatedDevice()))
+        return on(name, devices.EmulatedDevice())
     try:
-        return Backend("cuda", functools.partial(devices.DeviceSeeder, devices.open_gpu()))
+        return on("cuda", devices.open_gpu())
     except devices.NoGpu as reason:
         if name == "cuda":
             raise SettingError(f"`backend` cuda cannot run: {reason}") from None

@@ -11,9 +11,12 @@ import numpy as np
 from gpublast.errors import GpublastError
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import replay_diagonal
+from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
+from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cuda.emulate import emulated
 from gpublast.kernels.cuda.gapless import scan_diagonal
-from gpublast.kernels.layout import Array, Profile, Seeding
+from gpublast.kernels.cuda.word_scan import scan_sample
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding
 
 _INSTALL = "install gpublast's cuda12 or cuda13 extra, whichever matches the driver"
 _FIRST_CAPACITY = 1 << 18
@@ -118,6 +121,40 @@ class DeviceSeeder:
             return output, int(self._device.download(count)[0])
 
         return self._device.download(until_it_fits(run, _FIRST_CAPACITY))
+
+
+class DeviceWordSeeder:
+    def __init__(
+        self, device: Device, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array
+    ) -> None:
+        self._device, self._rule = device, rule
+        with device.in_use():
+            self._table = self._upload(table)
+            self._contexts = self._upload(profile), device.upload(cutoffs), device.upload(xdrops)
+
+    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+        with self._device.in_use():
+            arguments = self._table, self._rule, self._upload(subjects), self._upload(samples)
+            cells = self._device.empty(most, 2).view(np.int64).reshape(most)
+            return self._run(scan_sample, int(samples.before[-1]), arguments, cells)
+
+    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+        with self._device.in_use():
+            places = self._device.upload(diagonals), self._device.upload(cells)
+            arguments = *places, self._table, self._rule, *self._contexts, self._upload(subjects)
+            return self._run(replay_words, len(diagonals) - 1, arguments, self._device.empty(len(cells), SEED_COLUMNS))[
+                0
+            ]
+
+    def _upload(self, arrays: Any) -> Any:
+        return type(arrays)(*map(self._device.upload, arrays))
+
+    def _run(self, body: Any, threads: int, arguments: tuple[Any, ...], output: Any) -> tuple[Array, int]:
+        count = self._device.upload(np.zeros(1, np.int64))
+        if threads:
+            self._device.launch(body, threads, (*arguments, output, count))
+        rows = int(self._device.download(count)[0])
+        return self._device.download(output[:rows]), rows
 
 
 @functools.cache

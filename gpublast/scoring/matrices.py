@@ -3,12 +3,13 @@
 import functools
 from dataclasses import dataclass
 from importlib import resources
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gpublast.errors import SettingError
-from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, Array, C, J, O, U, X
+from gpublast.kernels.cpu.karlin import ungapped_parameters
+from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, C, J, O, U, X
 
 _CONF = resources.files("gpublast.conf")
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
@@ -22,8 +23,29 @@ class Fit(NamedTuple):
     h: float
     a: float
     beta: float
-    alpha: float
-    sigma: float
+    alpha: float = 0.0
+    sigma: float = 0.0
+
+
+class Scores(Protocol):
+    """How letters score against each other."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def scores(self) -> Array: ...
+
+    @property
+    def similar(self) -> Array: ...
+
+    def compositions(self, counts: Array) -> Array:
+        """From the counts of each context's codes, what its ungapped statistics depend on."""
+
+    def ungapped_parameters(self, compositions: Array) -> Array:
+        """Lambda, K and H against a subject of the usual composition."""
+
+    def ungapped_fit(self, lam: float, k: float, h: float) -> Fit: ...
 
 
 @dataclass(frozen=True)
@@ -47,16 +69,41 @@ class Matrix:
         similar[U, C] = similar[C, U] = True
         return similar
 
+    def compositions(self, counts: Array) -> Array:
+        return shares_of(counts * np.isin(np.arange(CODES), [SENTINEL, X, MASKED], invert=True))
+
+    def ungapped_parameters(self, compositions: Array) -> Array:
+        return parameters_of(compositions[:, 1:MASKED], self.scores[1:MASKED, STANDARD], background()[STANDARD])
+
+    def ungapped_fit(self, lam: float, k: float, h: float) -> Fit:
+        return self.ungapped._replace(lam=lam, k=k)
+
+
+def shares_of(counts: Array) -> Array:
+    shares: Array = counts / counts.sum(axis=1, keepdims=True).clip(1)
+    return shares
+
+
+def parameters_of(shares: Array, scores: Array, subject_shares: Array) -> Array:
+    """Lambda, K and H for each row of shares, given the scores of its letters against the subject's."""
+    by_letter = (scores[:, :, None] == np.arange(scores.min(), scores.max() + 1)) * subject_shares[:, None]
+    # Not a matrix product, whose rounding would follow the size of the batch.
+    chances = (shares[:, :, None] * by_letter.sum(axis=1)).sum(axis=1)
+    return ungapped_parameters(chances, int(scores.min()))
+
+
+def read_tables(path: str) -> dict[str, Array]:
+    """The sections of a file in conf/."""
+    _, *sections = _CONF.joinpath(path).read_text().split("\n[")
+    return {title: np.loadtxt(text.splitlines()) for title, text in (section.split("]", 1) for section in sections)}
+
 
 @functools.cache
 def load_matrix(name: str) -> Matrix:
-    files = {
-        file.name.removesuffix(".txt"): file for file in (_CONF / "matrices").iterdir() if file.name.endswith(".txt")
-    }
+    files = [file.name.removesuffix(".txt") for file in (_CONF / "matrices").iterdir() if file.name.endswith(".txt")]
     if name.upper() not in files:
         raise SettingError(f"`matrix` must be one of {', '.join(sorted(files))}, not {name!r}")
-    _, *sections = files[name.upper()].read_text().split("\n[")
-    tables = {title: np.loadtxt(text.splitlines()) for title, text in (section.split("]", 1) for section in sections)}
+    tables = read_tables(f"matrices/{name.upper()}.txt")
     fits = {(int(row[0]), int(row[1])): Fit(*row[2:]) for row in tables["statistics"].tolist()}
     scores, ratios = _by_code(tables["scores"], NEVER).astype(np.int16), _by_code(tables["ratios"], 0)
     return Matrix(name.upper(), scores, ratios, tables["joint"], fits.pop((0, 0)), fits, *map(int, tables["defaults"]))

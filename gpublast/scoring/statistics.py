@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gpublast.kernels.cpu.karlin import Gumbel, gapped_evalues, ungapped_parameters
-from gpublast.kernels.layout import CODES, MASKED, STANDARD, Array, Profile, X
-from gpublast.scoring.matrices import Fit, Matrix, background
+from gpublast.kernels.cpu.karlin import Gumbel, count_codes, gapped_evalues
+from gpublast.kernels.layout import Array, Profile
+from gpublast.scoring.matrices import Fit, Matrix, Scores, background
 
 LN2 = math.log(2)
 
@@ -20,12 +20,16 @@ _SHORTEST_SUBJECT = 10  # BLAST+ sets the gapped cutoff for a subject of this le
 
 @dataclass(frozen=True)
 class DatabaseSize:
-    letters: int
+    letters: int  # what E-values are for, which the user may set
     sequences: int
+    mean_length: int = 0  # of the real sequences
 
 
 class Statistics(Protocol):
     """Each method takes KARLIN records: one for each context, or for each hit."""
+
+    @property
+    def matrix(self) -> Scores: ...
 
     def search_spaces(self, karlin: Array) -> Array: ...
 
@@ -38,27 +42,37 @@ class Statistics(Protocol):
 
 
 @dataclass(frozen=True)
-class UngappedStatistics:
-    """Karlin and Altschul's formula, with each context's own lambda and K."""
+class KarlinStatistics:
+    """Karlin and Altschul's formula, with a published lambda and K, or else with each context's own."""
 
-    matrix: Matrix
+    matrix: Scores
     database: DatabaseSize
+    published: Fit | None = None
+    is_even: bool = False  # an odd score has the E-value of the one below it
 
     def search_spaces(self, karlin: Array) -> Array:
-        fits = (self.matrix.ungapped._replace(lam=lam, k=k) for lam, k in karlin[["lam", "k"]].tolist())
+        rows = karlin[["length", "lam", "k", "h"]].tolist()
         return np.array(
-            [search_space(fit, n, self.database) for fit, n in zip(fits, karlin["length"].tolist(), strict=True)]
+            [search_space(self.published or self.matrix.ungapped_fit(*own), n, self.database) for n, *own in rows]
         )
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
-        odds = np.log(karlin["k"] * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
-        return np.asarray(np.maximum(np.ceil(odds / karlin["lam"]), 1))
+        lam, k = self._law(karlin)
+        odds = np.log(k * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
+        return np.asarray(np.maximum(np.ceil(odds / lam), 1))
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
-        return np.asarray(karlin["search_space"] * np.exp(np.log(karlin["k"]) - karlin["lam"] * scores))
+        lam, k = self._law(karlin)
+        return np.asarray(
+            karlin["search_space"] * np.exp(np.log(k) - lam * (scores // 2 * 2 if self.is_even else scores))
+        )
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
-        return np.asarray((scores * karlin["lam"] - np.log(karlin["k"])) / LN2)
+        lam, k = self._law(karlin)
+        return np.asarray((scores * lam - np.log(k)) / LN2)
+
+    def _law(self, karlin: Array) -> tuple[Array | float, Array | float]:
+        return (self.published.lam, self.published.k) if self.published else (karlin["lam"], karlin["k"])
 
 
 @dataclass(frozen=True)
@@ -103,30 +117,29 @@ class GappedStatistics:
 
 
 def karlin_of(profile: Profile, statistics: Statistics) -> Array:
-    """A KARLIN record for each context, from its letters against a subject of the usual composition."""
-    count, lengths = len(profile.starts) - 1, np.diff(profile.starts)
-    places = np.repeat(np.arange(count) * CODES, lengths) + profile.rows
-    shares = np.bincount(places, minlength=count * CODES).reshape(count, CODES)[:, 1:MASKED].astype(float)
-    shares[:, X - 1] = 0
-    shares /= shares.sum(axis=1, keepdims=True).clip(1)
-    karlin = np.zeros(count, KARLIN)
-    karlin["lam"], karlin["k"], karlin["h"] = _parameters(shares, profile.scores).T
-    karlin["length"], valid = lengths - 1, karlin["lam"] > 0
-    karlin["search_space"][valid] = statistics.search_spaces(karlin[valid])
+    """A KARLIN record for each context. Those of one composition, as nearly all DNA is, share the work."""
+    karlin, compositions = (
+        np.zeros(len(profile.starts) - 1, KARLIN),
+        statistics.matrix.compositions(count_codes(profile)),
+    )
+    firsts, kinds = _distinct(compositions)
+    karlin["lam"], karlin["k"], karlin["h"] = statistics.matrix.ungapped_parameters(compositions[firsts])[kinds].T
+    karlin["length"], valid = np.diff(profile.starts) - 1, karlin["lam"] > 0
+    firsts, kinds = _distinct(np.column_stack([kinds, karlin["length"]])[valid])
+    karlin["search_space"][valid] = statistics.search_spaces(karlin[valid][firsts])[kinds]
     return karlin
+
+
+def _distinct(rows: Array) -> tuple[Array, Array]:
+    """Where each different row first occurs, and which of those each row is."""
+    whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+    _, firsts, kinds = np.unique(whole, return_index=True, return_inverse=True)
+    return firsts, kinds
 
 
 def usual_lambda(matrix: Matrix) -> float:
     """Ungapped lambda when both sequences have the usual composition."""
-    return float(_parameters(background()[None, 1:MASKED], matrix.scores)[0, 0])
-
-
-def _parameters(shares: Array, matrix: Array) -> Array:
-    scores = matrix[1:MASKED, STANDARD]
-    by_letter = (scores[:, :, None] == np.arange(scores.min(), scores.max() + 1)) * background()[STANDARD, None]
-    # Not a matrix product, whose rounding would follow the size of the batch.
-    chances = (shares[:, :, None] * by_letter.sum(axis=1)).sum(axis=1)
-    return ungapped_parameters(chances, int(scores.min()))
+    return float(matrix.ungapped_parameters(background()[None])[0, 0])
 
 
 def search_space(fit: Fit, query: int, database: DatabaseSize) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpublast.kernels.layout import PROTEIN_LETTERS, Array
+from gpublast.kernels.layout import DNA_LETTERS, PROTEIN_LETTERS, Array
 from gpublast.sequences.records import Records
 
 _SAMPLE = 1_000_000  # letters at the start of an input that decide its alphabet
@@ -50,7 +50,7 @@ class Alphabet:
 
 
 PROTEIN = Alphabet("protein", PROTEIN_LETTERS, "X")
-DNA = Alphabet("dna", "-ACMGRSVTWYHKDBN", "N")  # a code's bits are the bases that it may be: A, C, G, T
+DNA = Alphabet("dna", DNA_LETTERS, "N")
 ALPHABETS = {alphabet.name: alphabet for alphabet in (PROTEIN, DNA)}
 
 

@@ -5,7 +5,8 @@ Exact. kernels/cpu/xdrop.py has the recurrence.
 
 import numpy as np
 
-from gpublast.kernels.cpu.hitlists import Hit, add_cover, is_covered, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
 from gpublast.kernels.cpu.xdrop import FULL, RESTRICTED, Workspace, extend, make_workspace
 from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
@@ -21,7 +22,7 @@ def score_gapped(
     A pair whose best seed is below its context's `doubts` is tried with restricted extensions, and is
     redone in full only if one of them lands between that score and the cutoff.
     """
-    hits, covers = np.empty_like(seeds), np.empty_like(seeds)
+    hits, covers = np.empty_like(seeds), make_covers(len(seeds))
     work = make_workspace(*longest_of_pairs(seeds, profile, subjects), gaps)
     count, extensions = _score_gapped(seeds, profile, subjects, gaps, cutoffs, doubts, work, covers, hits)
     return hits[:count], extensions
@@ -67,7 +68,7 @@ def _score_gapped(
     cutoffs: Array,
     doubts: Array,
     work: Workspace,
-    covers: Array,
+    covers: Covers,
     hits: Array,
 ) -> tuple[int, int]:
     count = extensions = start = 0
@@ -76,18 +77,20 @@ def _score_gapped(
         rows = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
         subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
         mode = RESTRICTED if seeds[start].score < doubts[context] else FULL
-        at, end, first, covering = start, pair_end(seeds, start), count, 0
+        at, end, first = start, pair_end(seeds, start), count
+        clear(covers, end - start)
         while at < end:
             hits[count] = seeds[at]
             hit, at = hits[count], at + 1
-            if is_covered(hit, float(hit.score), covers[:covering]):
+            if is_covered(covers, hit):
                 continue
             _extend_seed(hit, profile.scores, rows, subject, gaps, mode, work)
             extensions += 1
             if hit.score >= cutoffs[context]:
-                covering = add_cover(hit, covers, covering)
+                add_cover(covers, hit)
                 count += 1
             elif mode == RESTRICTED and hit.score >= doubts[context]:
-                mode, at, count, covering = FULL, start, first, 0
+                mode, at, count = FULL, start, first
+                clear(covers, end - start)
         start = end
     return count, extensions

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.jit import inline, kernel, step
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import CODES, Array, Profile
 
 _TOLERANCE = 1e-5
 _NEWTON_STEPS = 20
@@ -105,6 +105,22 @@ def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Arra
         if term / n <= _SERIES_END:
             break
     return -math.exp(-2 * series) / (entropy / lam * math.expm1(-lam))
+
+
+def count_codes(profile: Profile) -> Array:
+    """How often each context has each code, its sentinel included."""
+    counts = np.zeros((len(profile.starts) - 1, CODES), np.int64)
+    codes = profile.rows.astype(np.uint8, copy=False).view()
+    codes.flags.writeable = False
+    _count_codes(codes, profile.starts, counts)
+    return counts
+
+
+@kernel
+def _count_codes(codes: Array, starts: Array, counts: Array) -> None:
+    for number in range(len(counts)):
+        for code in codes[starts[number] : starts[number + 1]]:
+            counts[number, code] += 1
 
 
 def ungapped_parameters(chances: Array, lowest: int) -> Array:

@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from gpublast.kernels.cpu.composition import SCALE, Adjuster, count_composition, fit_matrix
-from gpublast.kernels.cpu.hitlists import Hit, holds, is_covered, longest_of_pairs, pair_end, share_end, share_start
+from gpublast.kernels.cpu.hitlists import Hit, holds, lies_within, longest_of_pairs, pair_end, share_end, share_start
 from gpublast.kernels.cpu.near_identical import is_near_identical
 from gpublast.kernels.cpu.seg import Seg, make_seg, mask_sequence
 from gpublast.kernels.cpu.traceback import trace_hit, with_room
-from gpublast.kernels.cpu.xdrop import NO_ROOM, Workspace
+from gpublast.kernels.cpu.xdrop import Workspace
 from gpublast.kernels.jit import any_int, inline, kernel
-from gpublast.kernels.layout import UNADJUSTED, Array, Gaps, Profile, Sequences, X
+from gpublast.kernels.layout import NO_ROOM, UNADJUSTED, Array, Gaps, Profile, Sequences, X
 
 _SUBJECT_SEG = (10, 1.8, 2.1)
 _COVER_BITS = 2.0  # a hit is skipped if an alignment that holds it is this much better
@@ -72,6 +72,15 @@ def _keep_distinct(traced: Array, first: int, new: int, one_matrix: bool) -> int
     return end
 
 
+@inline
+def _is_covered(hit: Hit, least_score: float, others: Array) -> bool:
+    """Whether the hit lies within another that has at least this score."""
+    number = 0
+    while number < len(others) and not (others[number].score >= least_score and lies_within(hit, others[number])):
+        number += 1
+    return number < len(others)
+
+
 @kernel
 def _rescore(
     hits: Array,
@@ -107,7 +116,7 @@ def _rescore(
                     identical and is_near_identical(rows[best.q_start : best.q_end], subject[best.s_start : best.s_end])
                 ):
                     may_be_biased = mask_sequence(seg, subject, masked, any_int(X))
-            if is_covered(hits[at], hits[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
+            if _is_covered(hits[at], hits[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
                 continue
             if changed:
                 adjustment, matrices = fit_matrix(adjuster, len(rows), query_letters, masked), matrices + 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpublast.kernels.jit import kernel
-from gpublast.kernels.layout import MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Sequences
+from gpublast.kernels.layout import COMPLEMENTS, MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Sequences
 
 
 def spell(hits: Array, script: Array, queries: Sequences, subjects: Sequences, similar: Array) -> tuple[Array, Array]:
@@ -50,3 +50,13 @@ def _spell(
             gaps,
             openings,
         )
+
+
+@kernel
+def turn_round(rows: Array, starts: Array, ends: Array) -> None:
+    """Replace these ranges of columns by their reverse complements."""
+    for row in range(2):
+        for number in range(len(starts)):
+            letters = rows[row, starts[number] : ends[number]]
+            for at in range((len(letters) + 1) // 2):
+                letters[at], letters[-1 - at] = COMPLEMENTS[letters[-1 - at]], COMPLEMENTS[letters[at]]

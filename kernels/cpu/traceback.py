@@ -7,10 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpublast.kernels.cpu.hitlists import Hit, add_cover, is_covered, longest_of_pairs, pair_end
-from gpublast.kernels.cpu.xdrop import NO_ROOM, TRACED, Workspace, extend, make_workspace, walk_back
-from gpublast.kernels.jit import any_int, kernel, step
-from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
+from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.xdrop import TRACED, Workspace, extend, make_workspace, walk_back
+from gpublast.kernels.jit import any_int, inline, kernel, step
+from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
 
 
 def with_room(
@@ -30,8 +31,14 @@ def with_room(
 
 def trace(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> tuple[Array, Array]:
     """The alignments of these hits under the profile's own scores, and their script."""
-    covers = np.empty_like(hits)
+    covers = make_covers(len(hits))
     return with_room(hits, profile, subjects, gaps, lambda *room: _trace(hits, profile, subjects, gaps, covers, *room))
+
+
+@inline
+def reverse(columns: Array) -> None:
+    for at in range(len(columns) // 2):
+        columns[at], columns[len(columns) - 1 - at] = columns[len(columns) - 1 - at], columns[at]
 
 
 @step
@@ -53,8 +60,7 @@ def trace_hit(
             hit.q_start, hit.s_start = q - height, s - width
         else:
             hit.q_end, hit.s_end = q + height, s + width
-            for offset in range((at - middle) // 2):
-                script[middle + offset], script[at - 1 - offset] = script[at - 1 - offset], script[middle + offset]
+            reverse(script[middle:at])
     # If one side is empty, the other may begin with a gap.
     kind = MATCH
     while first < at and script[first] != MATCH:
@@ -78,24 +84,26 @@ def _trace(
     profile: Profile,
     subjects: Sequences,
     gaps: Gaps,
-    covers: Array,
+    covers: Covers,
     work: Workspace,
     traced: Array,
     script: Array,
 ) -> int:
     count = start = written = 0
     while start < len(hits):
-        context, number, end, covering = hits[start].context, hits[start].subject, pair_end(hits, start), 0
+        context, number, end = hits[start].context, hits[start].subject, pair_end(hits, start)
         rows = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
         subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+        clear(covers, end - start)
         for at in range(start, end):
-            if is_covered(hits[at], float(hits[at].score), covers[:covering]):
+            if is_covered(covers, hits[at]):
                 continue
             traced[count] = hits[at]
             hit = traced[count]
             if not trace_hit(hit, profile.scores, rows, subject, gaps, work, script, written):
                 return NO_ROOM
             if hit.score > 0:
-                count, written, covering = count + 1, hit.script_end, add_cover(hit, covers, covering)
+                add_cover(covers, hit)
+                count, written = count + 1, hit.script_end
         start = end
     return count

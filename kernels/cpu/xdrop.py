@@ -42,10 +42,9 @@ from gpublast.kernels.cpu.vectors import (
     where_above,
 )
 from gpublast.kernels.jit import inline, step
-from gpublast.kernels.layout import MATCH, NEVER, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Gaps
+from gpublast.kernels.layout import MATCH, NEVER, NO_ROOM, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Gaps
 
 FULL, RESTRICTED, TRACED = range(3)
-NO_ROOM = -1  # the score of a traced extension whose choices did not fit
 
 _CEILING = 16000
 _GRID = 10
@@ -68,7 +67,7 @@ def make_workspace(longest_query: int, longest_subject: int, gaps: Gaps, choices
     return Workspace(
         aligned(size, np.int16),
         aligned(size, np.int16),
-        np.full(size, SENTINEL, np.uint8),
+        np.zeros(size, np.uint8),
         np.empty(choices, np.uint8),
         np.empty(longest_query + 1, np.int64),
     )

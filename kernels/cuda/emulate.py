@@ -8,7 +8,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from gpublast.kernels.jit import kernel
+from gpublast.kernels.jit import kernel_for
 
 
 @functools.cache
@@ -17,5 +17,4 @@ def emulated(body: Any) -> Callable[[int, tuple[Any, ...]], None]:
         for thread in range(threads - 1, -1, -1):
             body(thread, *arguments)
 
-    launch.__qualname__ = f"emulated_{body.__name__}"  # names its files in the cache
-    return kernel(launch)
+    return kernel_for(body, launch)

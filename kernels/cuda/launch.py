@@ -7,8 +7,10 @@ from typing import Any
 
 from numba import cuda
 from numba.cuda.extending import overload
+from numpy import int64
 
 from gpublast.kernels.common.append import claim
+from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
 
 _BLOCK = 128
 
@@ -16,6 +18,16 @@ _BLOCK = 128
 @overload(claim, target="cuda", strict=False)  # type: ignore[untyped-decorator]
 def _compile_claim(count: Any) -> Any:
     return lambda count: cuda.atomic.add(count, 0, 1)
+
+
+@overload(leading_zeros, target="cuda", strict=False)  # type: ignore[untyped-decorator]
+def _compile_leading_zeros(bits: Any) -> Any:
+    return lambda bits: int64(cuda.clz(bits))
+
+
+@overload(trailing_zeros, target="cuda", strict=False)  # type: ignore[untyped-decorator]
+def _compile_trailing_zeros(bits: Any) -> Any:
+    return lambda bits: int64(cuda.clz(cuda.brev(bits)))
 
 
 def entry_point(body: Any) -> Callable[[int, tuple[Any, ...]], None]:

@@ -1,0 +1,54 @@
+"""Whether a batch is seeded from the q-gram index, and where the index says that its words can be."""
+
+import numpy as np
+
+from gpublast.database.store import Store
+from gpublast.errors import DatabaseError, SettingError
+from gpublast.index import open_index
+from gpublast.kernels.layout import Array
+from gpublast.pipeline.contexts import Contexts
+from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.seeders import Seeder
+
+_LOADING_SECONDS = 0.04  # of the index's kernels, once
+
+
+class Candidates:
+    def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
+        self._store, self._threads, self._word = store, threads, plan.seeding.exact_word or 0
+        self._is_forced, self._is_loaded, self._scanned = plan.settings.use_index == "always", False, 0.0
+        if self._is_forced and not self._word:
+            raise SettingError(
+                f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
+            )
+        if self._is_forced and "qgram" not in store.manifest.indexes:
+            raise DatabaseError(f"{name}: no q-gram index; format it with --index qgram")
+        self._may_use = bool(self._word) and plan.settings.use_index != "never" and "qgram" in store.manifest.indexes
+
+    def chosen_for(self, contexts: Contexts, seeder: Seeder) -> bool:
+        """The join runs on one thread, and the scan on all. Hits cost the same either way."""
+        if not self._may_use:
+            return False
+        scan = seeder.seconds_for_each_letter() * self._store.manifest.letters / self._threads
+        self._scanned += scan
+        if not self._is_loaded:
+            if not self._is_forced and self._scanned < _LOADING_SECONDS:
+                return False
+            self._index = open_index(self._store)
+        assert self._index
+        if not self._is_forced:
+            join, share = self._index.estimate(_seeding_letters(contexts), self._word)
+            if join + share * scan + _LOADING_SECONDS * (not self._is_loaded) >= scan:
+                return False
+        if not self._is_loaded:
+            self._index.load()
+            self._is_loaded = True
+        return True
+
+    def ranges(self, contexts: Contexts) -> Array:
+        assert self._index
+        return self._index.join(_seeding_letters(contexts), self._word)
+
+
+def _seeding_letters(contexts: Contexts) -> Array:
+    return np.where(contexts.masked, np.uint8(0), contexts.profile.rows)

@@ -1,0 +1,18 @@
+"""A context is one strand of a query, with all that the stages need to know of it."""
+
+from dataclasses import dataclass
+
+from gpublast.kernels.layout import Array, Profile, Sequences
+
+
+@dataclass(frozen=True)
+class Contexts:
+    """Each query's contexts are neighbours, in the order of the plan's strands."""
+
+    letters: Sequences  # as the user gave them
+    profile: Profile  # as they are scored
+    masked: Array  # for each column, whether it starts no word
+    karlin: Array
+    seed_cutoffs: Array  # of the ungapped score
+    xdrops: Array  # of ungapped extension
+    cutoffs: Array  # of the preliminary score

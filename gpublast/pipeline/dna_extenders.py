@@ -1,0 +1,73 @@
+"""Extension of DNA seeds. Seeding and scoring see a drawn base for each ambiguity code; alignments see the code."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gpublast.kernels.cpu.covers import drop_covered
+from gpublast.kernels.cpu.dna_gapped import score_dna
+from gpublast.kernels.cpu.dna_rescoring import cut, mark_ambiguities, rescore
+from gpublast.kernels.cpu.dna_traceback import trace_dna
+from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
+from gpublast.pipeline.contexts import Contexts
+from gpublast.pipeline.extenders import Extender, ungapped_script
+from gpublast.pipeline.hits import by_score, drop_shared_ends, sharing_an_end
+
+
+@dataclass(frozen=True)
+class DnaExtender(Extender):
+    rules: DnaRules
+
+    def stray(self, query_lengths: Array, subject_lengths: Array) -> Array:
+        return np.zeros_like(query_lengths)
+
+    def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
+        hits = seeds.compress(seeds["score"] >= contexts.cutoffs[seeds["context"]])
+        return self._rescored(hits, contexts, subjects)[0], 0
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        return self._rescored(hits, contexts, subjects)  # only a hit that was fused across a cut can change
+
+    def _rescored(self, hits: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, Array]:
+        sequences = contexts.profile, contexts.letters, subjects
+        hits, script = rescore(hits, ungapped_script(hits), *sequences, self.rules, None, contexts.seed_cutoffs)
+        return by_score(hits), script
+
+
+@dataclass(frozen=True)
+class GappedDnaExtender(Extender):
+    has_gaps: ClassVar[bool] = True
+    rules: DnaRules
+    preliminary: Gaps
+    final: Gaps
+
+    def stray(self, query_lengths: Array, subject_lengths: Array) -> Array:
+        """A path pays for its gaps with matches, or dies."""
+        cost = self.final.extend or -self.rules.penalty
+        affordable = (query_lengths * self.rules.reward + 2 * self.final.xdrop) // cost + 16
+        return np.where(subject_lengths >= LONG_SUBJECT, np.minimum(affordable, MOST_GAPS), affordable)
+
+    def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
+        hits, extensions = score_dna(seeds, contexts.profile, subjects, self.rules, self.preliminary, contexts.cutoffs)
+        return drop_shared_ends(hits), extensions
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        sequences = contexts.profile, contexts.letters, mark_ambiguities(subjects)
+        hits, script = trace_dna(hits, *sequences, lengths >= LONG_SUBJECT, self.rules, self.final)
+        hits, tails = _cut_shared(hits, script, "start")
+        hits, heads = _cut_shared(hits, script, "end")
+        final, changed = ([], [hits, heads, tails]) if self.rules.is_greedy else ([hits], [heads, tails])
+        hits, script = rescore(np.concatenate(changed), script, *sequences, self.rules, self.final, contexts.cutoffs)
+        return drop_covered(drop_shared_ends(np.concatenate([*final, hits])), self.rules.separation), script
+
+
+def _cut_shared(hits: Array, script: Array, end: str) -> tuple[Array, Array]:
+    """The best of the hits that share this end, and what the others have past its other end."""
+    hits, is_best = sharing_an_end(hits, end)
+    best, others = hits.compress(is_best), hits.compress(~is_best)
+    rivals = best.take(is_best.cumsum()[~is_best] - 1)
+    longer = others["q_end"] > rivals["q_end"] if end == "start" else others["q_start"] < rivals["q_start"]
+    rest = others.compress(longer)
+    cut(rest, rivals.compress(longer), script, end == "start")
+    return best, rest

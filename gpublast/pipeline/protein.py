@@ -1,0 +1,86 @@
+"""The plan of a protein search."""
+
+import functools
+
+import numpy as np
+
+from gpublast.errors import SettingError
+from gpublast.kernels.cpu.seg import make_seg, mask_sequences
+from gpublast.kernels.layout import MASKED, Array, Gaps, O, Sequences, X
+from gpublast.pipeline.extenders import Extender
+from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, raw_xdrop
+from gpublast.pipeline.protein_extenders import CompositionExtender, GappedExtender
+from gpublast.pipeline.seeders import NeighbourhoodSeeding
+from gpublast.scoring.matrices import Matrix, load_matrix
+from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, Statistics, usual_lambda
+from gpublast.scoring.words import make_words
+from gpublast.settings import Settings, composition_mode, given, seg_parameters
+
+_RESTRICTED_SHARE = 0.68
+_RESTRICTED_UP_TO_EVALUE = 10
+_LONGEST_WORD = 7
+_PIECE = 10_000
+
+
+def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
+    if given(settings.task, program.name) != program.name:
+        raise SettingError(f"`task` must be {program.name} for {program.name} in this version, not {settings.task!r}")
+    if (size := given(settings.word_size, 3)) > _LONGEST_WORD:
+        raise SettingError(f"`word_size` must be from 2 to {_LONGEST_WORD} for protein, not {size}")
+    if settings.xdrop_ungap == 0:
+        raise SettingError("`xdrop_ungap` must be above 0")
+    if composition_mode(settings) and settings.ungapped:
+        raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
+    matrix, seg = load_matrix(given(settings.matrix, "BLOSUM62")), seg_parameters(settings)
+    threshold, window = given(settings.threshold, matrix.threshold), given(settings.window_size, matrix.window)
+    costs = None if settings.ungapped else _gap_costs(settings, matrix)
+    gapped = costs and GappedStatistics(matrix, database, costs)
+    statistics: Statistics = gapped or KarlinStatistics(matrix, database)
+    return Plan(
+        program=program,
+        task=program.name,
+        settings=settings,
+        strands=(1,),
+        masking=Masking(seg and functools.partial(_find_by_seg, seg), _rows),
+        seeding=NeighbourhoodSeeding(make_words(matrix, int(size), threshold), threshold, int(window)),
+        xdrop_ungap=given(settings.xdrop_ungap, 7.0),
+        trigger=bits_trigger(given(settings.gap_trigger, 22.0)),
+        statistics=statistics,
+        extender=_gapped_extender(settings, gapped) if gapped else Extender(),
+        gap_costs=costs,
+        piece=_PIECE if gapped else None,
+    )
+
+
+def _find_by_seg(seg: tuple[int, float, float], queries: Sequences, masked: Array) -> None:
+    mask_sequences(make_seg(*seg, int(np.diff(queries.starts).max())), *queries, masked.view(np.uint8), 1)
+
+
+def _rows(letters: Array, masked: Array) -> Array:
+    return np.where(masked, MASKED, np.where(letters == O, X, letters)).astype(np.int32)
+
+
+def _gap_costs(settings: Settings, matrix: Matrix) -> tuple[int, int]:
+    costs = int(given(settings.gap_open, matrix.gap_open)), int(given(settings.gap_extend, matrix.gap_extend))
+    if costs not in matrix.gapped:
+        known = ", ".join(f"{opening}/{extension}" for opening, extension in sorted(matrix.gapped))
+        raise SettingError(
+            f"{matrix.name} has no statistics for `gap_open` {costs[0]} with `gap_extend` {costs[1]}; it has {known}"
+        )
+    return costs
+
+
+def _gapped_extender(settings: Settings, statistics: GappedStatistics) -> Extender:
+    lam, mode = statistics.fit.lam, composition_mode(settings)
+
+    def gaps(name: str, bits: float, scale: int, at_least: int = 0) -> Gaps:
+        opening, extension = (cost * scale for cost in statistics.gap_costs)
+        xdrop = raw_xdrop(name, given(getattr(settings, name), bits), lam / scale)
+        return Gaps(opening, extension, max(xdrop, at_least, opening + extension))
+
+    preliminary = gaps("xdrop_gap", 15.0, 1)
+    doubt = _RESTRICTED_SHARE if settings.evalue <= _RESTRICTED_UP_TO_EVALUE else 0.0
+    final = gaps("xdrop_gap_final", 25.0, CompositionExtender.scale if mode else 1, preliminary.xdrop)
+    if not mode:
+        return GappedExtender(preliminary, final, doubt)
+    return CompositionExtender(preliminary, final, doubt, mode, statistics.matrix, usual_lambda(statistics.matrix), lam)

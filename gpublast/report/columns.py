@@ -1,0 +1,162 @@
+"""The columns of formats 6 and 7. Each gives its cells for a whole round of queries at once."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cpu.rows import first_words
+from gpublast.kernels.layout import Array
+from gpublast.pipeline.results import Round
+from gpublast.report.coverage import percent_of, subject_coverages, unique_coverages
+from gpublast.report.text import bit_score_text, evalue_text, subject_id, subject_title
+from gpublast.sequences.alphabets import DNA
+
+
+class Texts(NamedTuple):
+    """A range of the data for each row."""
+
+    data: bytes
+    starts: Array
+    ends: Array
+
+
+_Cells = Callable[[Round], Array | Texts]  # an array holds whole numbers
+
+
+class Column(NamedTuple):
+    label: str
+    cells: _Cells
+
+
+def _texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
+    """Row i has text `which[i]`."""
+    encoded = [text.encode(errors="surrogateescape") for text in texts]
+    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    ends = lengths.cumsum()
+    return Texts(b"".join(encoded), (ends - lengths)[which], ends[which])
+
+
+def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
+    distinct, which = np.unique(values, return_inverse=True)
+    return _texts(map(text, distinct.tolist()), which)
+
+
+def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:
+    return lambda found: _formatted(found.table[name], text) if text else found.table[name]
+
+
+def _percent(name: str, digits: int) -> _Cells:
+    return lambda found: _formatted(found.table[name] / found.table["length"] * 100, f"%.{digits}f".__mod__)
+
+
+def _by_strand(plus: str, minus: str | None = None) -> _Cells:
+    return lambda found: _texts(
+        [plus, minus or plus], (found.table["subject_start"] > found.table["subject_end"]).view("i1")
+    )
+
+
+def _dna_only(cells: _Cells) -> _Cells:
+    return lambda found: (cells if found.store.alphabet is DNA else _by_strand("N/A"))(found)
+
+
+def _query_ids(found: Round) -> Texts:
+    return _texts(found.batch.ids[found.queries.start : found.queries.stop], found.owners - found.queries.start)
+
+
+def _query_lengths(found: Round) -> Array:
+    lengths: Array = found.batch.queries.karlin["length"][found.owners * len(found.plan.strands)]
+    return lengths
+
+
+def _subject_ids(found: Round) -> Texts:
+    numbers, which = found.subjects
+    lines = found.store.title_lines(numbers)
+    starts, ends, line_ends, is_plain = first_words(lines, len(numbers)).T
+    odd = np.flatnonzero(is_plain == 0)
+    titles = (
+        lines[start:end].decode() for start, end in zip(starts[odd].tolist(), line_ends[odd].tolist(), strict=True)
+    )
+    tidied = _texts(map(subject_id, titles, itertools.repeat(found.store.alphabet), numbers[odd].tolist()))
+    starts[odd], ends[odd] = len(lines) + tidied.starts, len(lines) + tidied.ends
+    return Texts(lines + tidied.data, starts[which], ends[which])
+
+
+def _subject_titles(found: Round) -> Texts:
+    numbers, which = found.subjects
+    return _texts((subject_title(title) or "N/A" for title in found.store.titles(numbers)), which)
+
+
+def _mismatches(found: Round) -> Array:
+    mismatches: Array = found.table["length"] - found.table["identities"] - found.table["gaps"]
+    return mismatches
+
+
+def _aligned(row: int) -> Callable[[Round], Texts]:
+    return lambda found: Texts(
+        found.store.alphabet.decode(found.rows[row]).encode(), found.columns, found.columns + found.table["length"]
+    )
+
+
+def _traceback_operations(found: Round) -> Texts:
+    """Each run of identities as its length, and each other column as its two letters."""
+
+    def operations(query: str, subject: str) -> str:
+        columns = "".join("=" if q == s else q + s for q, s in zip(query, subject, strict=True))
+        return re.sub("=+", lambda run: str(len(run[0])), columns)
+
+    query, subject = map(found.store.alphabet.decode, found.rows)
+    spans = zip(found.columns.tolist(), (found.columns + found.table["length"]).tolist(), strict=True)
+    return _texts(operations(query[start:end], subject[start:end]) for start, end in spans)
+
+
+def _coverage(letters: Callable[[Round], Array]) -> _Cells:
+    return lambda found: percent_of(letters(found), _query_lengths(found))
+
+
+COLUMNS = {
+    "qseqid": Column("query id", _query_ids),
+    "qacc": Column("query acc.", _query_ids),
+    "qaccver": Column("query acc.ver", _query_ids),
+    "qgi": Column("query gi", _by_strand("0")),
+    "qlen": Column("query length", _query_lengths),
+    "sseqid": Column("subject id", _subject_ids),
+    "sallseqid": Column("subject ids", _subject_ids),
+    "sacc": Column("subject acc.", _subject_ids),
+    "saccver": Column("subject acc.ver", _subject_ids),
+    "sallacc": Column("subject accs.", _subject_ids),
+    "sgi": Column("subject gi", _by_strand("0")),
+    "sallgi": Column("subject gis", _by_strand("0")),
+    "slen": Column("subject length", _field("subject_length")),
+    "stitle": Column("subject title", _subject_titles),
+    "salltitles": Column("subject titles", _subject_titles),
+    "qstart": Column("q. start", _field("query_start")),
+    "qend": Column("q. end", _field("query_end")),
+    "sstart": Column("s. start", _field("subject_start")),
+    "send": Column("s. end", _field("subject_end")),
+    "qseq": Column("query seq", _aligned(0)),
+    "sseq": Column("subject seq", _aligned(1)),
+    "evalue": Column("evalue", _field("evalue", lambda evalue: evalue_text(evalue, 2))),
+    "bitscore": Column("bit score", _field("bit_score", bit_score_text)),
+    "score": Column("score", _field("score")),
+    "length": Column("alignment length", _field("length")),
+    "pident": Column("% identity", _percent("identities", 3)),
+    "nident": Column("identical", _field("identities")),
+    "mismatch": Column("mismatches", _mismatches),
+    "positive": Column("positives", _field("positives")),
+    "ppos": Column("% positives", _percent("positives", 2)),
+    "gapopen": Column("gap opens", _field("gap_opens")),
+    "gaps": Column("gaps", _field("gaps")),
+    "frames": Column("query/sbjct frames", _by_strand("1/1", "1/-1")),
+    "qframe": Column("query frame", _by_strand("1")),
+    "sframe": Column("sbjct frame", _by_strand("1", "-1")),
+    "sstrand": Column("subject strand", _dna_only(_by_strand("plus", "minus"))),
+    "btop": Column("BTOP", _traceback_operations),
+    "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
+    "qcovhsp": Column(
+        "% query coverage per hsp", _coverage(lambda found: found.table["query_end"] - found.table["query_start"] + 1)
+    ),
+    "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
+}

@@ -1,0 +1,136 @@
+"""Final DNA alignments: each hit is extended again, on the true letters, from a run of matches, with its path kept.
+
+Exact. kernels/cpu/greedy.py and kernels/cpu/xdrop.py have the recurrences.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpublast.kernels.cpu import greedy, xdrop
+from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.cpu.dna_rescoring import has_identity
+from gpublast.kernels.cpu.gap_tidying import is_same, tidy_gaps
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.traceback import reverse, trace_hit
+from gpublast.kernels.jit import any_int, inline, kernel_for
+from gpublast.kernels.layout import MOST_GAPS, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
+
+_GOOD_RUN, _BETTER_RUN = 11, 15
+
+
+def trace_dna(
+    hits: Array, profile: Profile, queries: Sequences, subjects: Sequences, are_long: Array, rules: DnaRules, gaps: Gaps
+) -> tuple[Array, Array]:
+    """The alignments of these hits, and their script. Within a long subject they may shift by MOST_GAPS at most."""
+    lengths, (query, subject) = hits["q_end"] - hits["q_start"], longest_of_pairs(hits, profile, subjects)
+    columns, cells = 2 * int(lengths.sum()) + query + subject, min(256 * int(lengths.max()) + (1 << 18), 1 << 26)
+    traced, covers = np.empty_like(hits), make_covers(len(hits), rules.separation)
+    while True:
+        if rules.is_greedy:
+            costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
+            run = _tracer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
+            tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells)
+        else:
+            run, tools = _tracer(_by_rows), (gaps, xdrop.make_workspace(query, subject, gaps, cells))
+        script, identity = np.empty(columns, np.uint8), 0.0 if rules.is_greedy else rules.identity
+        count = run(hits, profile, queries, subjects, are_long, identity, tools, covers, traced, script)
+        if count != NO_ROOM:
+            return traced[:count], script[: traced["script_end"][:count].max(initial=0)]
+        columns, cells = 2 * columns, 4 * cells
+
+
+@inline
+def _move_seed(hit: Hit, query: Array, subject: Array) -> None:
+    """Unless the seed is in a good run of matches, move it along its diagonal to the first better run, or the best."""
+    q, shift, run = hit.q_seed, hit.s_seed - hit.q_seed, 0
+    while run <= _GOOD_RUN and q + run < hit.q_end and is_same(query, q + run, subject, q + run + shift):
+        run += 1
+    while run <= _GOOD_RUN and is_same(query, q, subject, q + shift):
+        q, run = q - 1, run + 1
+    if run > _GOOD_RUN:
+        return
+    run = best = 0
+    end = min(hit.q_end, hit.s_end - shift)
+    for q in range(max(hit.q_start, hit.s_start - shift), end + 1):
+        if q < end and is_same(query, q, subject, q + shift):
+            run += 1
+            if run > _BETTER_RUN:
+                hit.q_seed = q - _BETTER_RUN // 2
+                break
+        else:
+            if run > best:
+                best, hit.q_seed = run, q - run // 2
+            run = 0
+    hit.s_seed = hit.q_seed + shift
+
+
+@inline
+def _by_rows(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int) -> bool:
+    return trace_hit(hit, scores, query, subject, tools[0], tools[1], script, at)
+
+
+@functools.cache
+def _greedily(extend: Any) -> Any:
+    def greedily(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int) -> bool:
+        (costs, work), q, s = tools, np.int64(hit.q_seed), np.int64(hit.s_seed)
+        if at + len(query) + len(subject) > len(script):
+            return False
+        left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, script, at)
+        right = extend(query, q, subject, s, any_int(1), costs, work, script, left.script_end)
+        if left.score == NO_ROOM or right.score == NO_ROOM:
+            return False
+        reverse(script[left.script_end : right.script_end])
+        hit.score, hit.q_start, hit.s_start = (left.score + right.score) // costs.scale, q - left.height, s - left.width
+        hit.q_end, hit.s_end, columns = q + right.height, s + right.width, script[at : right.script_end]
+        runs = work.rows.reshape(-1, 2)  # each side has at most two runs for each row
+        length = tidy_gaps(columns, query, hit.q_start, hit.q_end, subject, hit.s_start, hit.s_end, runs)
+        hit.script_start, hit.script_end = at, at + length
+        return True
+
+    greedily.__name__ = extend.__name__
+    return inline(greedily)
+
+
+@functools.cache
+def _tracer(trace_one: Any) -> Callable[..., int]:
+    def trace_dna(
+        hits: Array,
+        profile: Profile,
+        queries: Sequences,
+        subjects: Sequences,
+        are_long: Array,
+        identity: float,
+        tools: Any,
+        covers: Covers,
+        traced: Array,
+        script: Array,
+    ) -> int:
+        count = start = written = 0
+        while start < len(hits):
+            context, number, end = hits[start].context, hits[start].subject, pair_end(hits, start)
+            query = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
+            subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+            clear(covers, end - start)
+            for at in range(start, end):
+                if is_covered(covers, hits[at]):
+                    continue
+                traced[count] = hits[at]
+                hit, first, last = traced[count], 0, len(subject)
+                _move_seed(hit, query, subject)
+                if are_long[number]:
+                    first = max(hit.s_seed - hit.q_seed - MOST_GAPS, 0)
+                    last = min(hit.s_seed - hit.q_seed + len(query) + MOST_GAPS, last)
+                hit.s_seed -= first
+                if not trace_one(hit, profile.scores, query, subject[first:last], tools, script, written):
+                    return NO_ROOM
+                hit.s_start, hit.s_end = hit.s_start + first, hit.s_end + first
+                if hit.score > 0 and has_identity(hit, script, queries, subjects, identity):
+                    add_cover(covers, hit)
+                    count, written = count + 1, hit.script_end
+            start = end
+        return count
+
+    return kernel_for(trace_one, trace_dna)

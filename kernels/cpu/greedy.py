@@ -1,0 +1,276 @@
+"""Greedy X-drop extension of DNA in one direction (Zhang, Schwartz, Wagner and Miller, 2000).
+
+Recurrence  R[d, k] is how far along diagonal k a path of cost d can get: the furthest of its three neighbours at
+            the cost of one difference less, and then on through matching letters, eight at a time. With affine
+            gaps each cell also has the furthest paths that end in each kind of gap. A cell dies if it scores more
+            than the X-drop below the best that was reached an X-drop's worth of cost earlier.
+Layout      Cells hold subject letters, and diagonal k has k more query letters. Rows of cells follow each other in
+            one array; without a script they wrap around. Scores are doubled if the reward is odd.
+Range       32 bits. Letters are equal bytes, so the caller marks the subject's ambiguity codes.
+Result      Exact: BLAST+'s score, end, longest run and path, with its tie-breaks.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int32, uint64
+
+from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
+from gpublast.kernels.cpu.bytes import load_eight
+from gpublast.kernels.jit import inline, step
+from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
+
+_DEAD = -2
+_FAR = 1 << 30
+_ORIGIN, _LOW, _HIGH, _PEAK = range(4)  # a row's facts: where diagonal 0 is, its live diagonals, the best score so far
+_ANY, _IN_QUERY_GAP, _IN_SUBJECT_GAP = MATCH, QUERY_GAP, SUBJECT_GAP  # an affine cell's three entries
+
+
+class Costs(NamedTuple):
+    """A path scores `half` for each letter of either sequence, less `unit` times its cost."""
+
+    scale: int
+    half: int
+    unit: int
+    mismatch: int
+    gap_first: int  # the cost of a gap's first letter, or 0 if gaps are linear and cost as mismatches do
+    gap_next: int
+    xdrop: int
+
+
+class Workspace(NamedTuple):
+    cells: Array
+    rows: Array  # a ring, by cost
+
+
+class Reach(NamedTuple):
+    """An extension's score and the letters that it takes, and where its longest run of matches starts."""
+
+    score: int
+    height: int
+    width: int
+    run_row: int
+    run_column: int
+    run: int
+    script_end: int
+
+
+def make_costs(reward: int, penalty: int, gaps: Gaps) -> Costs:
+    scale = 1 + reward % 2
+    half, mismatch, opening = scale * reward // 2, scale * (reward - penalty), scale * gaps.open
+    extension = scale * gaps.extend + half if gaps.open or gaps.extend else 0
+    unit = math.gcd(mismatch, opening, extension)
+    return Costs(
+        scale, half, unit, mismatch // unit, (opening + extension) // unit, extension // unit, scale * gaps.xdrop
+    )
+
+
+def make_workspace(costs: Costs, cells: int) -> Workspace:
+    rows = max(cells // 16, costs.xdrop + costs.half + costs.mismatch + costs.gap_first + 2)
+    return Workspace(np.empty(cells, np.int32), np.empty((1 << rows.bit_length(), 4), np.int64))
+
+
+@inline
+def _run(query: Array, q: int, subject: Array, s: int, way: int, room: int) -> int:
+    """The matches from letters q and s on."""
+    run, back = 0, 7 * (way < 0)
+    while run + 8 <= room:
+        bits = load_eight(query, q + way * run - back) ^ load_eight(subject, s + way * run - back)
+        if bits:
+            return run + ((trailing_zeros(bits) if way > 0 else leading_zeros(bits)) >> 3)
+        run += 8
+    while run < room and query[uint64(q + way * run)] == subject[uint64(s + way * run)]:
+        run += 1
+    return run
+
+
+@inline
+def _fact(rows: Array, cost: int, which: int) -> int:
+    return int(rows[uint64(cost & (len(rows) - 1)), which])
+
+
+@inline
+def _note(rows: Array, cost: int, origin: int, low: int, high: int, peak: int) -> None:
+    row = rows[uint64(cost & (len(rows) - 1))]
+    row[_ORIGIN], row[_LOW], row[_HIGH], row[_PEAK] = origin, low, high, peak
+
+
+@inline
+def _least_extent(rows: Array, cost: int, costs: Costs) -> int:
+    """The letters of both sequences that a path of this cost needs to live."""
+    earlier = cost - (costs.xdrop + costs.half) // costs.unit - 1
+    return -((costs.xdrop - costs.unit * cost - (_fact(rows, earlier, _PEAK) if earlier >= 0 else 0)) // costs.half)
+
+
+@inline
+def _place(work: Workspace, cost: int, used: int, size: int, held: int, is_traced: bool) -> int:
+    """Where a row of this size can go, if the `held` rows before it must stay."""
+    if is_traced:
+        return used if used + size <= len(work.cells) and cost < len(work.rows) else NO_ROOM
+    return NO_ROOM if size * (held + 2) > len(work.cells) else used if used + size <= len(work.cells) else 0
+
+
+@inline
+def _write(script: Array, at: int, kind: int, count: int) -> int:
+    for column in range(at, at + count):
+        script[uint64(column)] = kind
+    return at + max(count, 0)
+
+
+@inline
+def _walk_linear(work: Workspace, cost: int, k: int, column: int, script: Array, at: int) -> int:
+    for earlier in range(cost - 1, -1, -1):
+        here = _fact(work.rows, earlier, _ORIGIN) + k
+        below, same, above = work.cells[here - 1], work.cells[here], work.cells[here + 1]
+        if below > max(same, above):
+            at, k, column = _write(script, _write(script, at, MATCH, column - below), SUBJECT_GAP, 1), k - 1, below
+        elif same > above:
+            at, column = _write(script, at, MATCH, column - same), same
+        else:
+            at, k, column = _write(script, _write(script, at, MATCH, column - above - 1), QUERY_GAP, 1), k + 1, above
+    return _write(script, at, MATCH, column)
+
+
+@inline
+def _extend_linear(
+    query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
+) -> Reach:
+    height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
+    cells, rows = work
+    longest = best_column = cells[2] = _run(query, q, subject, s, way, min(height, width))
+    run_row = run_column = best_cost = best_k = cost = 0
+    peak, origin, used, low, high, low_grows, high_grows = 2 * costs.half * longest, 2, 5, 0, 0, 1, 1
+    _note(rows, 0, origin, 0, 0, peak)
+    while low <= high and (cost > 0 or longest < min(height, width)):
+        cost, low, high, before = cost + 1, low - low_grows, high + high_grows, origin
+        cells[before + low - 1] = cells[before + low] = cells[before + high] = cells[before + high + 1] = _DEAD
+        used = _place(work, cost, used, high - low + 5, 1, len(script) > 0)
+        if used == NO_ROOM:
+            return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
+        origin, used = used - low + 2, used + high - low + 5
+        least, furthest = _least_extent(rows, cost, costs), 0
+        below = same = _DEAD
+        for k in range(low, high + 1):
+            above = cells[uint64(before + k + 1)]
+            column, below, same = max(max(above, same) + 1, below), same, above
+            if (column < 0) | (2 * column + k < least):
+                cells[uint64(origin + k)], low = _DEAD, low + (k == low)
+                continue
+            room = min(height - column - k, width - column)
+            run, high = _run(query, q + way * (column + k), subject, s + way * column, way, room), k
+            if run > longest:
+                longest, run_row, run_column = run, column + k, column
+            column += run
+            cells[uint64(origin + k)], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
+            if run >= room:
+                low, low_grows = (k + 1, 0) if column == width else (low, low_grows)
+                high, high_grows = (k - 1, 0) if column + k == height else (high, high_grows)
+        if (furthest >> 32) * costs.half - cost * costs.unit >= peak:
+            peak, best_cost, best_k = (furthest >> 32) * costs.half - cost * costs.unit, cost, _FAR - int32(furthest)
+            best_column = ((furthest >> 32) - best_k) >> 1
+        _note(rows, cost, origin, 0, 0, peak)
+    if len(script):
+        at = _walk_linear(work, best_cost, best_k, best_column, script, at)
+    return Reach(peak, best_column + best_k, best_column, run_row, run_column, longest, at)
+
+
+@step
+def extend_linear(
+    query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
+) -> Reach:
+    """Extend from letters q and s, which are included, to the right (way 1) or left (way -1).
+
+    Unless the script is empty, the columns go into it from `at`, from the far end to the seed.
+    """
+    if way > 0:  # each way gets a loop of its own
+        return _extend_linear(query, q, subject, s, 1, costs, work, script, at)
+    return _extend_linear(query, q, subject, s, -1, costs, work, script, at)
+
+
+@inline
+def _cell(work: Workspace, cost: int, k: int, entry: int) -> int:
+    if cost < 0 or not _fact(work.rows, cost, _LOW) <= k <= _fact(work.rows, cost, _HIGH):
+        return _DEAD
+    return int(work.cells[uint64(_fact(work.rows, cost, _ORIGIN) + 3 * k + entry)])
+
+
+@inline
+def _live(rows: Array, cost: int) -> tuple[int, int]:
+    return (_fact(rows, cost, _LOW), _fact(rows, cost, _HIGH)) if cost >= 0 else (_FAR, -_FAR)
+
+
+@inline
+def _walk_affine(work: Workspace, costs: Costs, cost: int, k: int, column: int, script: Array, at: int) -> int:
+    kind = MATCH
+    while cost > 0:
+        if kind == MATCH:
+            query_gap, subject_gap = _cell(work, cost, k, _IN_QUERY_GAP), _cell(work, cost, k, _IN_SUBJECT_GAP)
+            earlier = _cell(work, cost - costs.mismatch, k, _ANY)
+            if earlier >= max(query_gap, subject_gap):
+                cost -= costs.mismatch
+            else:
+                earlier, kind = (subject_gap, SUBJECT_GAP) if subject_gap > query_gap else (query_gap, QUERY_GAP)
+            at, column = _write(script, at, MATCH, column - earlier), earlier
+        else:
+            at, k, column = (
+                _write(script, at, kind, 1),
+                k + (1 if kind == QUERY_GAP else -1),
+                column - (kind == QUERY_GAP),
+            )
+            if _cell(work, cost - costs.gap_next, k, kind) < _cell(work, cost - costs.gap_first, k, _ANY):
+                cost, kind = cost - costs.gap_first, MATCH
+            else:
+                cost -= costs.gap_next
+    return _write(script, at, MATCH, work.cells[_ANY])
+
+
+@step
+def extend_affine(
+    query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
+) -> Reach:
+    """As `extend_linear`."""
+    height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
+    cells, rows = work
+    longest = best_column = cells[_ANY] = _run(query, q, subject, s, way, min(height, width))
+    cells[_IN_QUERY_GAP] = cells[_IN_SUBJECT_GAP] = _DEAD
+    run_row = run_column = best_cost = best_k = cost = last_live = 0
+    peak, used, lowest, highest, memory = 2 * costs.half * longest, 3, -_FAR, _FAR, max(costs.mismatch, costs.gap_first)
+    _note(rows, 0, 0, 0, 0, peak)
+    while cost - last_live < memory and (cost > 0 or longest < min(height, width)):
+        cost += 1
+        opened, extended = _live(rows, cost - costs.gap_first), _live(rows, cost - costs.gap_next)
+        changed = _live(rows, cost - costs.mismatch)
+        low = max(min(opened[0] - 1, extended[0] - 1, changed[0]), lowest)
+        high = min(max(opened[1] + 1, extended[1] + 1, changed[1]), highest)
+        size = 3 * max(high - low + 1, 0)
+        used = _place(work, cost, used, size, memory, len(script) > 0)
+        if used == NO_ROOM:
+            return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
+        origin, used, least, furthest = used - 3 * low, used + size, _least_extent(rows, cost, costs), 0
+        for k in range(low, high + 1):
+            first, later, here = cost - costs.gap_first, cost - costs.gap_next, origin + 3 * k
+            query_gap = max(_cell(work, first, k + 1, _ANY), _cell(work, later, k + 1, _IN_QUERY_GAP))
+            subject_gap = max(_cell(work, first, k - 1, _ANY), _cell(work, later, k - 1, _IN_SUBJECT_GAP))
+            query_gap += query_gap != _DEAD
+            cells[here + _IN_QUERY_GAP], cells[here + _IN_SUBJECT_GAP] = query_gap, subject_gap
+            column = max(query_gap, subject_gap, _cell(work, cost - costs.mismatch, k, _ANY) + 1)
+            if column < 0 or 2 * column + k < least:
+                cells[here + _ANY], low = _DEAD, low + (k == low)
+                continue
+            room = min(height - column - k, width - column)
+            run, high = _run(query, q + way * (column + k), subject, s + way * column, way, room), k
+            if run > longest:
+                longest, run_row, run_column = run, column + k, column
+            column += run
+            cells[here + _ANY], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
+            highest = k - 1 if column + k == height else highest
+            low, lowest = (k, k + 1) if column == width else (low, lowest)
+        if (furthest >> 32) * costs.half - cost * costs.unit > peak:
+            peak, best_cost, best_k = (furthest >> 32) * costs.half - cost * costs.unit, cost, _FAR - int32(furthest)
+            best_column = ((furthest >> 32) - best_k) >> 1
+        low, high, last_live = (low, high, cost) if low <= high else (_FAR, -_FAR, last_live)
+        _note(rows, cost, origin, low, high, peak)
+    if len(script):
+        at = _walk_affine(work, costs, best_cost, best_k, best_column, script, at)
+    return Reach(peak, best_column + best_k, best_column, run_row, run_column, longest, at)

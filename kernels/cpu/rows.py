@@ -1,0 +1,87 @@
+"""Write a table as text, and find the first words of titles. Exact."""
+
+import numpy as np
+from numpy import uint64
+
+from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.layout import Array
+
+NUMBER = -1  # as a cell's end: its start is a whole number, to be written in decimal
+_LONGEST_NUMBER = 11
+_SPACE, _ODD, _CLOSING, _JOINING = 1, 2, 4, 8
+_KINDS = np.zeros(256, np.uint8)
+for _kind, _letters in ((_SPACE, b" \t\x01\n"), (_ODD, b"&,;("), (_CLOSING, b".~"), (_JOINING, b"),;&")):
+    _KINDS[list(_letters)] |= _kind
+
+
+def write_rows(cells: Array, texts: bytes, delimiter: bytes) -> bytes:
+    """`cells` [column, start or end, row] are ranges of `texts`, or numbers."""
+    columns, _, rows = cells.shape
+    sizes = (rows * _LONGEST_NUMBER if ends[0] == NUMBER else int((ends - starts).sum()) for starts, ends in cells)
+    output = np.empty(sum(sizes) + rows * columns * len(delimiter), np.uint8)
+    return output[
+        : _write_rows(cells, np.frombuffer(texts, np.uint8), np.frombuffer(delimiter, np.uint8), output)
+    ].tobytes()
+
+
+@inline
+def _write_number(output: Array, at: int, number: int) -> int:
+    output[at] = ord("-")
+    at, rest, limit = at + (number < 0) + 1, uint64(abs(number)), uint64(10)
+    while rest >= limit:
+        at, limit = at + 1, limit * uint64(10)
+    place = at
+    while limit > 1:
+        place, limit = place - 1, limit // uint64(10)
+        output[uint64(place)], rest = uint64(ord("0")) + rest % uint64(10), rest // uint64(10)
+    return at
+
+
+@inline
+def _copy(source: Array, start: int, end: int, output: Array, at: int) -> int:
+    while start < end:
+        output[uint64(at)], at, start = source[uint64(start)], at + 1, start + 1
+    return at
+
+
+@kernel
+def _write_rows(cells: Array, texts: Array, delimiter: Array, output: Array) -> int:
+    at = 0
+    for row in range(cells.shape[2]):
+        for column in range(len(cells)):
+            at = _copy(delimiter, 0, len(delimiter) * (column > 0), output, at)
+            start, end = cells[column, 0, row], cells[column, 1, row]
+            at = _write_number(output, at, start) if end == NUMBER else _copy(texts, start, end, output, at)
+        output[at], at = ord("\n"), at + 1
+    return at
+
+
+def first_words(lines: bytes, count: int) -> Array:
+    """Rows of each line's start, its first word's end, its own end, and whether tidying surely leaves that word."""
+    words = np.empty((count, 4), np.int64)
+    _first_words(np.frombuffer(lines, np.uint8), words)
+    return words
+
+
+@kernel
+def _first_words(lines: Array, words: Array) -> None:
+    at = 0
+    for line in range(len(words)):
+        start, kinds, has_colon = at, 0, False
+        while not _KINDS[lines[uint64(at)]] & _SPACE:
+            kinds, has_colon, at = (
+                kinds | _KINDS[lines[uint64(at)]],
+                has_colon | (lines[uint64(at)] == ord(":")),
+                at + 1,
+            )
+        end, initial = at, lines[start] | 32
+        while lines[at] != ord("\n") and _KINDS[lines[at]] & _SPACE:
+            at += 1
+        may_be_status = (initial == ord("m") or initial == ord("t") or initial == ord("u")) and (
+            has_colon or end - start == 3
+        )
+        is_odd = end == start or kinds & _ODD or _KINDS[lines[end - 1]] & _CLOSING or _KINDS[lines[at]] & _JOINING
+        while lines[uint64(at)] != ord("\n"):
+            at += 1
+        words[line, 0], words[line, 1], words[line, 2], words[line, 3] = start, end, at, not (is_odd or may_be_status)
+        at += 1

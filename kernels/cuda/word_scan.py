@@ -1,0 +1,31 @@
+"""The word scan on a CUDA device. kernels/common/words.py says what a hit is.
+
+Layout      A thread takes one sample of the subjects, so a warp reads one or two packed words. Most threads end at
+            the presence bit, which a batch's table keeps within the L2 cache.
+Result      The same cells as kernels/cpu/word_scan.py, in any order.
+"""
+
+from numpy import int64, uint64
+
+from gpublast.kernels.common.bits import owner, window
+from gpublast.kernels.common.words import WordRule, WordTable, is_present, key_of, report_hit
+from gpublast.kernels.jit import inline
+from gpublast.kernels.layout import Array, Packed, Samples
+
+
+@inline
+def scan_sample(
+    thread: int, table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, cells: Array, count: Array
+) -> None:
+    run = owner(samples.before, thread)
+    position = samples.firsts[run] + (thread - samples.before[run]) * rule.stride
+    for template in range(len(table.masks)):
+        mask = table.masks[template]
+        key = key_of(window(subjects.words, position), mask, rule)
+        if is_present(table, key):
+            subject, bucket = owner(subjects.starts, position), int64(key >> uint64(rule.bucket_shift))
+            start, end = subjects.starts[subject], subjects.starts[subject + 1] - 1
+            for at in range(table.buckets[bucket], table.buckets[bucket + 1]):
+                if table.entries[at] >> 32 == int64(key):
+                    column = table.entries[at] & 0xFFFFFFFF
+                    report_hit(table, rule, subjects.words, column, position, start, end, mask, cells, count)
