@@ -100,7 +100,7 @@ def _open(source: Source | Database, program: Program | None) -> Database:
         database = source
     elif isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
         database = Database(source, type=wanted.name if wanted and wanted.name in folders else next(iter(folders)))
-    elif (path := as_path(source)) and str(path) != "-" and (not path.exists() or path.is_dir()):
+    elif (path := as_path(source)) and str(path) != "-" and (not os.path.exists(path) or path.is_dir()):
         raise not_found(path)
     else:
         with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted

@@ -76,6 +76,10 @@ class Settings:
                     raise SettingError(f"`{field.name}` must be a {'whole ' * (kind is int)}number, not {value!r}")
                 if not low <= value <= high:
                     raise SettingError(f"`{field.name}` must be from {low} to {high}, not {value}")
+            elif kind is bool and value not in (True, False):
+                raise SettingError(f"`{field.name}` must be True or False, not {value!r}")
+        if not isinstance(self.matrix, str):
+            raise SettingError(f"`matrix` must be a name such as 'BLOSUM62', not {self.matrix!r}")
         if self.evalue == 0:
             raise SettingError("`evalue` must be above 0")
         if composition_mode(self) and self.ungapped:

@@ -35,6 +35,8 @@ def run(arguments: list[str]) -> int:
     try:
         translated = blast_spellings.translate(arguments)
         return int(app(translated, prog_name="gpublast", standalone_mode=False) or 0)
+    except (typer.Exit, BrokenPipeError):  # help was printed, or its reader left
+        return 0
     except SettingError as error:
         code, message = _BAD_INPUT, error._spelled(blast_spellings.speller(arguments))
     except typer.TyperException as error:
@@ -53,7 +55,14 @@ def run(arguments: list[str]) -> int:
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that unfinished files are removed
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if (
+            getattr(sys, name) is None
+        ):  # closed by the caller; with no stderr, print() would put warnings in the results
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    for stop in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(stop) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(stop, lambda number, _: sys.exit(128 + number))  # so that unfinished files are removed
     try:
         code = run(sys.argv[1:])
     except SystemExit as request:

@@ -4,7 +4,6 @@ import dataclasses
 import os
 import re
 import shlex
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -54,7 +53,7 @@ def translate(arguments: list[str]) -> list[str]:
                 if flag == "-version"
                 else _help(arguments[0], options)
             )
-            sys.exit(0)
+            raise typer.Exit
         if (name := spelling.flags.get(flag) or ours.get(flag)) is None:
             raise SettingError(
                 f"{arguments[0]} does not support {flag}; 'gpublast {arguments[0]} -help' lists its flags"
@@ -84,6 +83,8 @@ def _database_inputs(values: dict[str, list[str]]) -> list[str]:
         inputs = [given] if os.path.exists(given) else shlex.split(given)
     except ValueError:
         inputs = [given]
+    if not any(map(os.path.exists, inputs)):  # one missing file, whose name may have spaces
+        inputs = [given]
     if len(inputs) == 1 and inputs != ["-"]:
         values.setdefault("out", inputs)
     values.setdefault("title", [given])
@@ -97,6 +98,11 @@ def speller(arguments: list[str]) -> Callable[[str], str]:
 
 
 def respell(message: str, arguments: list[str]) -> str:
+    """A usage error in the spelling of this command line."""
+    if (short := re.match(r"No such option: (-\w)\b", message)) and (
+        word := next((word for word in arguments if word.startswith(short[1]) and len(word) > 2), None)
+    ):
+        return f"No such option: {word}. Our flags have two dashes; 'gpublast blastp' and the like take BLAST+'s."
     return re.sub(r"--([\w-]+)", lambda flag: speller(arguments)(flag[1].replace("-", "_")), message)
 
 

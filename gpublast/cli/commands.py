@@ -19,7 +19,7 @@ from gpublast.errors import SettingError
 from gpublast.settings import Settings
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-_HELP = {"help_option_names": ["--help", "-h"]}
+_HELP = {"help_option_names": ["--help", "-h", "-help"]}
 _SUMMARY = ("type", "sequences", "letters", "longest", "shortest", "chunks")
 _FASTA_WIDTH = 80
 
@@ -30,7 +30,7 @@ _WhichType = Annotated[str | None, Option(help="protein or dna, if two databases
 
 @app.callback(invoke_without_command=True, context_settings=_HELP)
 def _gpublast(
-    context: typer.Context, version: Annotated[bool, Option("--version", help="Show the version.")] = False
+    context: typer.Context, version: Annotated[bool, Option("--version", "-version", help="Show the version.")] = False
 ) -> None:
     """Batch sequence search with BLAST+'s answers.
 
@@ -125,14 +125,14 @@ def search(
 ) -> None:
     """Search a database for each query."""
     chosen, inputs = Settings(**settings), [query, Path(db)]
-    with (
-        open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file,
-        open_output(out, "out", inputs) as file,
-    ):
-        results = gpublast.search(query, _Spelled(db), chosen)
-        if explain:
-            results._explain(*explain, lambda line: print(line, file=sys.stderr))
-        results.write(file, outfmt)
+    if out and stats and str(out) != "-" and out.resolve() == stats.resolve() and not out.is_char_device():
+        raise SettingError(f"`out` and `stats` are the same file, {out}")
+    with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
+        with open_output(out, "out", inputs) as file:
+            results = gpublast.search(query, _Spelled(db), chosen)
+            if explain:
+                results._explain(*explain, lambda line: print(line, file=sys.stderr))
+            results.write(file, outfmt)
         if stats_file:
             print(json.dumps(results.stats(), indent=2), file=stats_file)
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
+from gpublast.database.manifest import SUFFIX
 from gpublast.errors import SettingError
 
 _LOG_EVERY_SECONDS = 10
@@ -24,8 +25,10 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
             yield sys.stdout
             sys.stdout.flush()
             return
-        if path.is_file() and any(other.exists() and path.samefile(other) for other in inputs):
+        if path.is_file() and any(_is_same_file(path, other) for other in inputs):
             raise SettingError(f"`{setting}` would overwrite the input {path}")
+        if path.is_file() and path.resolve().parent.suffix == SUFFIX:
+            raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
         is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file())
         target = path if is_stream else path.resolve()
         draft = target if is_stream else target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
@@ -42,6 +45,13 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
             if not is_stream:
                 with contextlib.suppress(OSError):
                     draft.unlink()
+
+
+def _is_same_file(path: Path, source: Path) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.stat(sys.stdin.fileno() if str(source) == "-" else source))
+    except OSError:
+        return False
 
 
 @contextlib.contextmanager

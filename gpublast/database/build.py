@@ -50,8 +50,11 @@ def format_database(
     if os.path.basename(out) in ("", ".", ".."):
         raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
     for path in filter(None, map(as_path, inputs)):
-        if str(path) != "-" and not path.exists():
-            raise InputError(f"{path}: No such file or directory")
+        try:
+            if str(path) != "-":
+                path.stat()
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
     names = " ".join(map(name_of, inputs))
     alphabet, blocks = _in_one_alphabet(inputs, ALPHABETS.get(type), names)
     folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
@@ -60,6 +63,7 @@ def format_database(
         created = datetime.now().astimezone().isoformat(timespec="seconds")
         write_manifest(folder, Manifest(alphabet.name, title or names, created, *counter.totals(), volumes))
     database = Database(folder)
+    database.name = os.fspath(out)
     if (repeated := database._store.first_repeated_id()) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database

@@ -1,6 +1,7 @@
 """The public face of a database: finding it by name, its summary, and its records by id."""
 
 import os
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,12 +24,13 @@ def folders_of(name: Path) -> dict[str | None, Path]:
 
 
 def not_found(name: Path) -> DatabaseError:
+    quoted = shlex.quote(str(name))
     if any(os.path.exists(f"{name}.{kind}{ending}") for kind in "pn" for ending in ("in", "al")):
         return DatabaseError(
-            f"{name}: this is a BLAST+ database; convert it with "
-            f"'blastdbcmd -db {name} -entry all | gpublast formatdb - --out {name}'"
+            f"{name}: this is a BLAST+ database; convert it with: "
+            f"blastdbcmd -db {quoted} -entry all | gpublast formatdb - --out {quoted}"
         )
-    return DatabaseError(f"{name}: no such database; make one with 'gpublast formatdb FILE --out {name}'")
+    return DatabaseError(f"{name}: no such database; make one with: gpublast formatdb FILE --out {quoted}")
 
 
 class Database:
@@ -38,13 +40,18 @@ class Database:
     """
 
     def __init__(self, name: str | os.PathLike[str], *, type: str | None = None) -> None:
-        folders = [folder for kind, folder in folders_of(Path(name)).items() if type is None or kind in (type, None)]
+        if type is not None and type not in ALPHABETS:
+            raise SettingError(f"`type` must be {' or '.join(ALPHABETS)}, not {type!r}")
+        found = folders_of(Path(name))
+        folders = [found[type]] if type and type in found else list(found.values())
         if not folders:
             raise not_found(Path(name))
         if len(folders) > 1:
             raise SettingError(f"{name} is both a protein and a DNA database: choose one with `type`")
         self._store = Store(folders[0])
         manifest = self._store.manifest
+        if type is not None and type != manifest.alphabet:
+            raise DatabaseError(f"{name}: a {self._store.alphabet} database, not a {ALPHABETS[type]} one")
         self.name: str = os.fspath(name)
         self.type: str = manifest.alphabet
         self.title: str = manifest.title
@@ -62,7 +69,8 @@ class Database:
     def get(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str]]:
         """The title and letters of each record with these ids, from letter `start` to `end`, counting from 1."""
         if start < 1 or (end is not None and end < start):
-            raise SettingError(f"a range must start at 1 or later, and not after its end: {start}-{end or ''}")
+            span = f"{start}-{'' if end is None else end}"
+            raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
         found = self._store.find(list(ids))
         if missing := [name for name, numbers in found.items() if not numbers]:
             raise InputError(f"{self.name}: no sequence has the id {', '.join(missing[:10])}")

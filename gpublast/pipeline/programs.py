@@ -55,6 +55,8 @@ class Program:
 
 
 def _plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
+    if not settings.xdrop_ungap:
+        raise SettingError("`xdrop_ungap` must be above 0")
     matrix = load_matrix(settings.matrix)
     threshold = matrix.threshold if settings.threshold is None else settings.threshold
     window = matrix.window if settings.window_size is None else settings.window_size

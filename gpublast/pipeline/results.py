@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -63,12 +63,20 @@ class QueryResult:
     def __len__(self) -> int:
         return len(self.table)
 
-    def __getitem__(self, number: int) -> Hit:
+    @overload
+    def __getitem__(self, number: int) -> Hit: ...
+
+    @overload
+    def __getitem__(self, number: slice) -> list[Hit]: ...
+
+    def __getitem__(self, number: int | slice) -> Hit | list[Hit]:
+        if isinstance(number, slice):
+            return [self[each] for each in range(len(self))[number]]
         title = self.subject_titles[number]
         return Hit(id_of(title), title, *self._aligned(number), *self.table[number].tolist())
 
     def __iter__(self) -> Iterator[Hit]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[number] for number in range(len(self)))
 
     def _aligned(self, number: int) -> tuple[str, str]:
         start = self._details.columns[number]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpublast.errors import InputError
-from gpublast.sequences.records import Records, decode_title, id_of
+from gpublast.sequences.records import HARD_SPACES, Records, decode_title, id_of
 
 MAX_SEQUENCE = 1_000_000_000  # letters; with a chunk beside it, positions still fit 32 bits
 
@@ -18,10 +18,10 @@ _log = logging.getLogger("gpublast")
 _LETTERS = string.ascii_letters.encode() + b"*"
 _IGNORED = string.digits.encode() + b" \t\n\v\f\x1a"
 _GAPS = b"-."
-_STRAYS = re.compile(
-    rb"^[ \t]*[;#].*|\xc2?\xa0|\xef\xbb\xbf", re.MULTILINE
-)  # comments, hard spaces, joined files' marks
-_HIDDEN_HEADER = re.compile(rb"\n(?:\xef\xbb\xbf|[ \t])+>")
+# Hard spaces in UTF-8 and in Latin-1, zero-width ones, and the byte-order marks of joined files.
+_INVISIBLE = "|".join(HARD_SPACES + "\u200b\ufeff").encode() + b"|\xa0"
+_STRAYS = re.compile(rb"^[ \t]*[;#].*|" + _INVISIBLE, re.MULTILINE)  # and comments
+_HIDDEN_HEADER = re.compile(rb"\n(?:%b|[ \t])+>" % _INVISIBLE)
 _BAD = re.compile(b"[^" + re.escape(_LETTERS + _IGNORED + _GAPS) + b"]")
 _NAMED_WARNINGS = 10
 _FOREIGN = {
@@ -127,7 +127,8 @@ class _Parser:
                 line = self.lines + breaks
                 shown = codecs.decode(body[bad.start() :][:4], errors="replace")[0]
                 hint = "; a header must start its line" if shown == ">" else ""
-                raise InputError(f"{self.name}, line {line}: {shown!r} is not a sequence letter{hint}")
+                record = f" (in {name[:60]})" if (name := id_of(decode_title(titles[number]))) else ""
+                raise InputError(f"{self.name}, line {line}{record}: {shown!r} is not a sequence letter{hint}")
         letters = b"\0".join([*bodies, b""]).translate(None, _IGNORED)
         ungapped = letters.translate(None, _GAPS)
         if len(ungapped) < len(letters) and not self.warned_of_gaps:

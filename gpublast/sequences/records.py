@@ -8,6 +8,9 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 
+# What web pages and word processors put in place of a space.
+HARD_SPACES = "\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000"
+_HARD_SPACE = re.compile(f"[{HARD_SPACES}]")
 _ID = re.compile(r"[^ \t\x01]*")
 
 
@@ -24,10 +27,12 @@ class Records:
 
 
 def decode_title(title: bytes) -> str:
+    """UTF-8, or failing that Latin-1. Every kind of space becomes a plain one, so that it ends an id."""
     try:
-        return title.decode()
+        text = title.decode()
     except UnicodeDecodeError:
-        return title.decode("latin-1")
+        text = title.decode("latin-1")
+    return text if text.isascii() else _HARD_SPACE.sub(" ", text).lstrip(" \t")
 
 
 def id_of(title: str) -> str:
