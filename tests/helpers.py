@@ -5,8 +5,11 @@ scripts/regenerate_expected.py reads the cases from here too, so this module imp
 
 import re
 import shlex
+import subprocess
 import sys
+import time
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,3 +74,18 @@ def as_fasta(records: list[tuple[str, str]], width: int = 60) -> str:
 
 def files_in(folder: Path) -> list[str]:
     return sorted(str(path.relative_to(folder)) for path in folder.rglob("*"))
+
+
+def wait_for(condition: Callable[[], object], process: subprocess.Popen[bytes]) -> None:
+    """Wait until a running process has got somewhere. The limit only keeps a fault from hanging the suite."""
+    limit = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, "the process ended too soon"
+        assert time.monotonic() < limit
+        time.sleep(0.01)
+
+
+def run_with_full_disk(*arguments: object, room: int) -> subprocess.CompletedProcess[str]:
+    """Run gpublast where no file can grow past `room` bytes."""
+    script = f"import resource as r, gpublast.cli; r.setrlimit(r.RLIMIT_FSIZE, ({room}, {room})); gpublast.cli.main()"
+    return subprocess.run([sys.executable, "-B", "-c", script, *map(str, arguments)], capture_output=True, text=True)

@@ -1,0 +1,138 @@
+"""Output files are whole or absent, and a process ends quietly when it is told to."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, files_in, run_with_full_disk, wait_for
+
+TABLE = CASES["example-table"].expected.read_text()
+
+
+@pytest.fixture
+def search(cli, example_db):
+    return lambda *flags, query=QUERIES: cli("search", "--db", example_db, "--query", query, *flags)
+
+
+@pytest.fixture
+def command(cli, example_db):
+    return [*GPUBLAST, "blastp", "-db", example_db, "-outfmt", "6"]
+
+
+def test_a_file_is_replaced_only_by_a_whole_result(search, tmp_path):
+    Path("hits").write_text("old")
+    search("--out", "hits", "--stats", "stats", query="absent.fa").refused(1)
+    assert (files_in(tmp_path), Path("hits").read_text()) == (["hits"], "old")
+    assert search("--out", "hits") == (0, "", "")
+    assert (files_in(tmp_path), Path("hits").read_text()) == (["hits"], TABLE)
+
+
+def test_output_to_a_link_a_device_and_a_dash(search):
+    Path("link").symlink_to("hits")
+    search("--out", "link")
+    assert (Path("link").is_symlink(), Path("hits").read_text()) == (True, TABLE)
+    assert search("--out", os.devnull, "--stats", os.devnull) == (0, "", "")
+    assert search("--out", "-").out == TABLE
+
+
+@pytest.mark.parametrize("flag", ["--out", "--stats"])
+def test_inputs_are_not_overwritten(cli, flag):
+    Path("in.fa").write_bytes(QUERIES.read_bytes())
+    Path("link.fa").symlink_to("in.fa")
+    cli("search", "--db", PROTEINS, "--query", "in.fa", flag, "link.fa").refused(1, flag, "overwrite")
+    cli("search", "--db", "in.fa", "--query", QUERIES, flag, "./in.fa").refused(1, flag, "overwrite")
+    assert Path("in.fa").read_bytes() == QUERIES.read_bytes()
+    cli("formatdb", "in.fa", "--out", "db")
+    cli("search", "--db", "db", "--query", QUERIES, flag, "db.protein.gpdb/manifest.json").refused(1, "of a database")
+    assert cli("info", "db").code == 0
+
+
+def test_redirected_input_is_not_overwritten(command):
+    Path("in.fa").write_bytes(QUERIES.read_bytes())
+    with open("in.fa") as file:
+        done = subprocess.run([*command, "-out", "in.fa"], stdin=file, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (1, "gpublast: error: -out would overwrite the input in.fa\n")
+    assert Path("in.fa").read_bytes() == QUERIES.read_bytes()
+
+
+def test_results_and_stats_need_a_file_each(search, tmp_path):
+    search("--out", "both", "--stats", "./both").refused(1, "--out and --stats")
+    assert files_in(tmp_path) == []
+
+
+def test_an_output_that_cannot_be_made(search):
+    search("--out", "absent/hits").refused(6, "absent/hits: No such file")
+    search("--out", ".").refused(6, "Is a directory")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_device(search, command):
+    search("--out", "/dev/full").refused(6, "/dev/full: No space left")
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*command, "-query", QUERIES], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (6, "gpublast: error: standard output: No space left on device\n")
+
+
+def test_a_disk_that_fills_leaves_no_partial_file(search, example_db, tmp_path):
+    search()  # so that the kernels are in the cache
+    done = run_with_full_disk("search", "--db", example_db, "--query", QUERIES, "--out", "hits", room=3000)
+    assert (done.returncode, done.stderr) == (6, "gpublast: error: hits: File too large\n")
+    assert files_in(tmp_path) == []
+
+
+def run_with_no_reader(command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe:
+        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, text=True)
+    return done.returncode, done.stderr
+
+
+def test_a_reader_that_leaves_ends_the_search_quietly(search, command):
+    search()  # so that the kernels are in the cache
+    assert run_with_no_reader([*command, "-query", QUERIES, "--stats", "stats.json"]) == (0, "")
+    assert json.loads(Path("stats.json").read_text())["program"] == "blastp"
+
+
+def test_a_reader_that_leaves_the_help(command, monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    assert run_with_no_reader([*command, "-help"]) == (0, "")
+
+
+def test_closed_streams(command):
+    """With no standard error, the warning of an empty query must not land among the results."""
+    done = subprocess.run(["sh", "-c", '"$@" <&- 2>&-', "sh", *command], capture_output=True)
+    assert (done.returncode, done.stdout) == (0, b"")
+
+
+def start(command, handler):
+    """A search that waits for its queries, whatever signals the test runner ignores."""
+    before = {stop: signal.signal(stop, handler) for stop in (signal.SIGINT, signal.SIGHUP)}
+    try:
+        return subprocess.Popen([*command, "-out", "hits"], stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+    finally:
+        for stop, old in before.items():
+            signal.signal(stop, old)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=lambda stop: stop.name)
+def test_a_signal_ends_the_search_quietly_and_leaves_nothing(command, tmp_path, stop):
+    with start(command, signal.SIG_DFL) as process:
+        process.stdin.write(b"\n" * (1 << 21))  # more than a pipe holds, so this returns once the search is reading
+        process.stdin.flush()
+        assert files_in(tmp_path)
+        process.send_signal(stop)
+        assert (process.communicate()[1], process.returncode) == (b"", 128 + stop)
+    assert files_in(tmp_path) == []
+
+
+def test_nohup_is_respected(command, tmp_path):
+    with start(command, signal.SIG_IGN) as process:
+        wait_for(lambda: files_in(tmp_path), process)
+        process.send_signal(signal.SIGHUP)
+        process.communicate(QUERIES.read_bytes())
+    assert Path("hits").read_text() == TABLE

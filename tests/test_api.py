@@ -1,0 +1,206 @@
+import dataclasses
+import inspect
+import io
+import pickle
+
+import numpy as np
+import pytest
+from Bio import SeqIO
+from Bio.Seq import Seq
+from Bio.SeqRecord import SeqRecord
+
+import gpublast
+from gpublast.pipeline import prepare
+from helpers import CASES, PROTEINS, QUERIES, as_fasta, read_fasta
+
+TABLE = CASES["example-table"].expected.read_text()
+RECORDS = read_fasta(QUERIES)
+PROTEIN = RECORDS[1][1]
+
+
+def biopython(path):
+    return SeqIO.parse(io.StringIO(path.read_text()), "fasta")
+
+
+SOURCES = {
+    "path": lambda path: path,
+    "name": str,
+    "text": lambda path: path.read_text(),
+    "open file": lambda path: io.StringIO(path.read_text()),
+    "dict": lambda path: dict(read_fasta(path)),
+    "pairs": read_fasta,
+    "generator": lambda path: ((title, Seq(letters.lower())) for title, letters in read_fasta(path)),
+    "biopython parser": biopython,
+    "biopython dict": lambda path: SeqIO.to_dict(biopython(path)),
+}
+
+
+def report(search, outfmt=6):
+    search.write(text := io.StringIO(), outfmt)
+    return text.getvalue()
+
+
+@pytest.mark.parametrize("form", SOURCES)
+def test_queries_and_databases_in_every_form(form):
+    make = SOURCES[form]
+    assert report(gpublast.search(make(QUERIES), make(PROTEINS))) == TABLE
+    assert next(gpublast.search(make(QUERIES), PROTEIN)).query_title == RECORDS[0][0]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [PROTEIN, [PROTEIN], Seq(PROTEIN), SeqRecord(Seq(PROTEIN)), io.StringIO(f"{PROTEIN[:60]}\n{PROTEIN[60:]}")],
+    ids=lambda query: type(query).__name__,
+)
+def test_one_sequence_with_no_name(query):
+    (result,) = gpublast.search(query, {"itself": PROTEIN})
+    assert (result.query_id, result.query_length) == ("Query_1", len(PROTEIN))
+    assert (result[0].subject_id, result[0].identities) == ("itself", len(PROTEIN))
+
+
+def test_results_hold_the_numbers_of_blast(example_db):
+    results = list(gpublast.search(QUERIES, gpublast.Database(example_db)))
+    assert [(result.query_title, result.query_length) for result in results] == [(t, len(s)) for t, s in RECORDS]
+    subjects, rows = read_fasta(PROTEINS), iter(TABLE.splitlines())
+    for result, (_, query) in zip(results, RECORDS, strict=True):
+        for hit in result:
+            query_id, subject_id, *numbers = next(rows).split("\t")
+            assert (result.query_id, hit.subject_id) == (query_id, subject_id)
+            assert list(map(int, numbers[1:8])) == [
+                *(hit.length, hit.length - hit.identities - hit.gaps, hit.gap_opens),
+                *(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end),
+            ]
+            assert hit.evalue == pytest.approx(float(numbers[8]), rel=0.5, abs=0)
+            assert hit.bit_score == pytest.approx(float(numbers[9]), abs=1)
+            title, subject = subjects[hit.subject_number]
+            assert (hit.subject_title, hit.subject_length) == (title, len(subject))
+            assert hit.query_aligned.replace("-", "") == query[hit.query_start - 1 : hit.query_end]
+            assert hit.subject_aligned.replace("-", "") == subject[hit.subject_start - 1 : hit.subject_end]
+    assert next(rows, None) is None
+
+
+def test_a_result_is_a_sequence_of_hits(example_db):
+    (result,) = gpublast.search(PROTEIN, example_db)
+    hits = list(result)
+    assert len(result) == len(hits) > 3
+    assert (result[-1], result[1:3], result[::-1]) == (hits[-1], hits[1:3], hits[::-1])
+    assert result.table["score"].tolist() == [hit.score for hit in hits]
+    assert list(pickle.loads(pickle.dumps(result))) == hits
+    with pytest.raises(IndexError):
+        result[len(hits)]
+
+
+def test_results_come_before_all_queries_are_searched(example_db, monkeypatch):
+    monkeypatch.setattr(prepare, "_BATCH_QUERIES", 1)
+    search = gpublast.search(PROTEINS, example_db, threads=1)
+    next(search)
+    assert 0 < search.stats()["stages"]["prepare"]["survivors"] < 10
+
+
+def test_keywords_override_settings(example_db):
+    search = gpublast.search(PROTEIN, example_db, gpublast.Settings(max_targets=1, seg=True), max_targets=np.int64(2))
+    assert search.settings == gpublast.Settings(max_targets=2, seg=True)
+    assert len({hit.subject_id for hit in next(search)}) == 2
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"e_value": 1},
+        {"evalue": "1e-5"},
+        {"max_targets": 1.5},
+        {"matrix": 62},
+        {"ungapped": "no", "comp_based_stats": 0},
+        {"gap_open": 3},
+    ],
+    ids=str,
+)
+def test_a_bad_setting_is_refused_at_the_call(example_db, keywords):
+    with pytest.raises(gpublast.SettingError, match=next(iter(keywords))):
+        gpublast.search(PROTEIN, example_db, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("queries", "cause"),
+    [
+        (None, "not NoneType"),
+        (b"MKV", "not bytes"),
+        (io.BytesIO(b">a\nMKV\n"), "open as text"),
+        ([1], "not int"),
+        ([QUERIES], "not files"),
+        ([str(QUERIES)], "not files"),
+        ({"good": "MKV", "bad": "MK!"}, r"in bad\): '!'"),
+        ({"a": ">b\nMKV"}, "'>' is not a sequence letter"),
+        ("absent.fa", "absent.fa: No such file"),
+    ],
+)
+def test_bad_queries(example_db, queries, cause):
+    with pytest.raises(gpublast.InputError, match=cause):
+        gpublast.search(queries, example_db)
+
+
+@pytest.mark.parametrize("queries", ["", [], {}])
+def test_no_queries(example_db, caplog, queries):
+    assert list(gpublast.search(queries, example_db)) == []
+    assert "no queries" in caplog.text
+
+
+def test_format_database(tmp_path):
+    seen, name = [], tmp_path / "db"
+    inputs = as_fasta(RECORDS[:2]), RECORDS[2:]
+    database = gpublast.format_database(*inputs, out=name, title="mine", progress=lambda *counts: seen.append(counts))
+    assert (database.name, database.title, database.type) == (str(name), "mine", "protein")
+    assert seen[0] < seen[-1] == (8, sum(len(letters) for _, letters in RECORDS))
+    assert f"# Database: {name}\n" in report(gpublast.search(PROTEIN, database), 7)
+
+
+# What follows is a promise to users' code. Names and keywords may be added to it, but none may go or change.
+
+
+def test_the_public_names():
+    errors = {"GpublastError", "InputError", "DatabaseError", "SettingError"}
+    others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database"}
+    assert set(gpublast.__all__) == errors | others
+    assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
+    assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)
+    assert issubclass(gpublast.SettingError, ValueError)
+
+
+def test_the_public_signatures():
+    def signature(function):
+        parameters = inspect.signature(function).parameters.values()
+        return str(inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters]))
+
+    promised = {
+        gpublast.search: "(queries, database, settings=None, **keywords)",
+        gpublast.Search.write: "(self, file, outfmt=6)",
+        gpublast.Search.stats: "(self)",
+        gpublast.format_database: "(*inputs, out, type='auto', chunk_size=268435456, title=None, progress=None)",
+        gpublast.Database: "(name, *, type=None)",
+        gpublast.Database.get: "(self, *ids, start=1, end=None)",
+        gpublast.Database.verify: "(self)",
+    }
+    assert {function: signature(function) for function in promised} == promised
+
+
+def test_the_public_fields(example_db):
+    def names(text):
+        return text.split()
+
+    assert {field.name for field in dataclasses.fields(gpublast.Settings) if field.kw_only} >= {
+        *names("program evalue max_targets max_hsps matrix gap_open gap_extend comp_based_stats seg word_size"),
+        *names("threshold window_size xdrop_ungap xdrop_gap xdrop_gap_final gap_trigger ungapped dbsize"),
+        *names("threads backend"),
+    }
+    hit = names(
+        "subject_id subject_title query_aligned subject_aligned subject_number subject_length evalue bit_score score "
+        "query_start query_end subject_start subject_end length identities positives gaps gap_opens"
+    )
+    assert list(gpublast.Hit._fields[: len(hit)]) == hit
+    search = gpublast.search(PROTEIN, example_db)
+    result = next(search)
+    assert set(result.table.dtype.names) >= set(hit[4:])
+    assert set(dir(result)) >= set(names("query_id query_title query_length table subject_titles"))
+    assert set(dir(search.database)) >= set(
+        names("name type title created sequences letters longest shortest chunks format_version")
+    )
