@@ -34,7 +34,7 @@ def test_dna_scores_give_what_blastn_prints(reward, penalty, printed):
     "chances",
     [
         pytest.param({-1: 0.6, 0: 0.25, 1: 0.15}, id="steps of one"),
-        pytest.param({-1: 0.85, 1: 0.1, 2: 0.05}, id="falls by one"),
+        pytest.param({-2: 0.85, 2: 0.1, 4: 0.05}, id="falls by one step"),
         pytest.param({-4: 0.3, -1: 0.4, 1: 0.3}, id="rises by one"),
         pytest.param({-6: 0.5, -3: 0.3, 3: 0.15, 9: 0.05}, id="common factor"),
         pytest.param({-4: 0.3, -2: 0.3, -1: 0.2, 3: 0.15, 7: 0.05}, id="general"),

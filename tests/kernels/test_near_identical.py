@@ -38,6 +38,11 @@ def test_insertions_do_not_count_against_the_shorter_sequence(length, places):
     assert verdict(longer, QUERY)
 
 
+def test_identities_before_a_shared_word_count():
+    changed = replaced([56, 62, 68])
+    assert verdict(QUERY, changed[:50] + [B] * 30 + changed[50:150] + [B] * 30 + changed[150:])
+
+
 @pytest.mark.parametrize(("in_query", "in_subject", "expected"), [(MASKED, X, True), (U, C, True), (C, U, False)])
 def test_query_letters_are_compared_as_they_score(in_query, in_subject, expected):
     assert verdict(replaced(range(90, 110), in_query), replaced(range(90, 110), in_subject)) == expected

@@ -33,6 +33,11 @@ def test_masks_what_plain_seg_masks(parameters):
     assert masked(lists, *parameters) == sequences(expected).letters.tolist()
 
 
+def test_fewer_than_50_letters_are_trimmed():
+    letters = codes("Q" * 15) + USUAL * 3
+    assert masked([letters], 12, 2.2, 4) == [*[MASKED] * 26, *letters[26:], 0]
+
+
 def test_a_run_is_masked_to_the_letter():
     assert masked([USUAL + codes("Q" * 15) + USUAL], 12, 2.2, 2.5) == [*USUAL, *[MASKED] * 15, *USUAL, 0]
 

@@ -122,6 +122,10 @@ def test_a_masked_letter_starts_no_word_but_is_extended_through():
     assert replay(query, subject, diagonal, BLOSUM62, 3, 11, 0) == [[0, 0, 6, 54]]
 
 
+def test_touching_the_earlier_word_is_enough_to_go_right():
+    assert replay(codes("WWDAAACC"), codes("WWLAAACC"), [(0, 0, 8, 1, 4)], BLOSUM62, 3, 11, 40) == [[0, 3, 8, 30]]
+
+
 def test_many_hits_on_one_diagonal():
     query, subject = codes("WWWDDDDD" * 9), codes("WWWLLLLL" * 9)
     hits = replay(query, subject, [(0, 0, 72, 33, 10)], BLOSUM62, 3, 33, 0)
