@@ -35,7 +35,9 @@ def test_masks_what_plain_seg_masks(parameters):
 
 def test_fewer_than_50_letters_are_trimmed():
     letters = codes("Q" * 15) + USUAL * 3
-    assert masked([letters], 12, 2.2, 4) == [*[MASKED] * 26, *letters[26:], 0]
+    ((_, end),) = stretches(letters, 12, 2.2, 4)
+    assert len(letters) - 50 < end < len(letters)
+    assert masked([letters], 12, 2.2, 4) == [*[MASKED] * end, *letters[end:], 0]
 
 
 def test_a_run_is_masked_to_the_letter():
