@@ -28,6 +28,8 @@ _log = logging.getLogger("gpublast")
 
 # numba compiles a step once more for each literal that it is passed, unless the literal is wrapped in this.
 any_int = cast(Callable[[int], int], np.int64)
+# An unsigned index is never checked for being negative. NumPy's own type for this takes mypy hours in a long formula.
+uint64 = cast(Callable[[Any], Any], np.uint64)
 
 
 def step(function: _Function) -> _Function:

@@ -1,6 +1,8 @@
 """Private. The command line, and the one place that turns errors into messages and exit codes."""
 
 import contextlib
+import ctypes
+import gc
 import logging
 import os
 import signal
@@ -15,6 +17,7 @@ from gpublast.errors import DatabaseError, GpublastError, SettingError
 
 # As in BLAST+.
 _BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_OUTPUT = 1, 2, 4, 6
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 class _Messages(logging.Handler):
@@ -53,8 +56,18 @@ def run(arguments: list[str]) -> int:
     return code
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand each work unit's arrays back to the system, and have them zeroed again for the next."""
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 1 << 25)
+        mallopt(_TRIM_THRESHOLD, 1 << 27)
+
+
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
+    gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
+    _keep_freed_memory()
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if (
             getattr(sys, name) is None

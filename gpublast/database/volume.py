@@ -188,9 +188,9 @@ class CheckedArray:
 
     def ranges(self, starts: Array, stops: Array) -> Array:
         """The whole array, of which only the rows from each start to its stop are verified and may be read."""
-        if len(self._bytes) <= _LARGEST_UNPAGED:
-            return self.whole()
-        if self._unchecked and len(starts):
+        if self._unchecked and len(starts) and len(self._bytes) <= _LARGEST_UNPAGED:
+            self.read(int(starts.min()), int(stops.max()))
+        elif self._unchecked and len(starts):
             firsts = starts.astype(np.int64, copy=False) * self._row // PAGE
             ends = (stops.astype(np.int64, copy=False) * self._row + (PAGE - 1)) // PAGE
             pages = _covered(firsts, np.minimum(ends, len(self._checked_pages)))

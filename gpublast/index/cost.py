@@ -11,14 +11,19 @@ from gpublast.index.words import grams_of
 from gpublast.kernels.cpu.qgrams import Grams
 from gpublast.kernels.layout import Array
 
-_SLICES, _SLICE = 64, 512  # what is read of a large batch
-_GROUPS = 256
+_SLICES, _SLICE = 64, 256  # what is read of a large batch
+_GROUPS = 128  # that are looked up, or one in 32 if that is more
 _USUAL = 3  # a bucket up to this many times the mean is taken for even; the rest is put down to the wanted q-gram
-_REPEATS = 0.05  # the share of that rest, in a group's smallest bucket, that holds the whole word
+_REPEATS = 0.3  # the share of that rest, in a group's smallest bucket, that holds the whole word
 
-# Seconds on one core.
-_CHUNK, _GROUP, _LIST, _BLOCK = 200e-6, 60e-9, 2.5e-6, 15e-9
-_POSTING = (2e-9, 4e-9, 5e-9, 2.5e-9)  # for each codec
+# Seconds on one core, for each of these.
+_CHUNK = 200e-6
+_SORTED = 40e-9  # q-gram of the batch
+_BUCKET = 3e-6
+_POSTING = (3e-9, 4e-9, 5e-9, 3e-9)  # under each codec
+_INTERSECTION = 500e-9
+_TAIL = 10e-9  # place in a tail
+_CANDIDATE = 60e-9
 
 
 def estimate(store: Store, part: Part, grams: Grams, letters: Array, word_size: int) -> tuple[float, float]:
@@ -40,16 +45,20 @@ def estimate(store: Store, part: Part, grams: Grams, letters: Array, word_size: 
     else:
         core = min(word_size - q, OVERLAP)
         chance = (lengths[:, 0] * lengths[:, -1] / universe).clip(max=0.5 if core > 1 else None)
-        hits = chance + lengths.mean(axis=1) * radix**-core + _REPEATS * excess.min(axis=1)
+        # The groups that a repeat in the sample stands for largely find the same blocks.
+        repeats = _REPEATS * math.sqrt(len(groups) / count) * excess.min(axis=1)
+        hits = chance + lengths.mean(axis=1) * radix**-core + repeats
     share = -math.expm1(-count * float(hits.mean()) / universe)
 
-    # Neighbouring groups share lists, and a large batch asks for many more than once.
-    asked = count * (1 if word_size <= q + 1 else 1.5) * radix**missing
-    lists, read = _distinct(asked, radix**q), _distinct(asked / radix**missing, radix**q / radix**missing)
-    decoded = _distinct(read * float(lengths.mean()), postings)
-    fetched = _distinct(lists / min(radix**missing, in_bucket), buckets)
-    seconds = fetched * _LIST + decoded * _POSTING[codec] + share * universe * _BLOCK
-    return count * _GROUP * groups.shape[1] + _CHUNK * store.chunks + scale * seconds, share
+    # A group brings from one list of its own to two, and a large batch asks for many lists more than once.
+    words = _distinct(count * (1 if word_size <= q + 1 else 1.5), radix ** (q - missing))
+    seconds = (
+        _distinct(words * max(radix**missing / in_bucket, 1), buckets) * _BUCKET
+        + _distinct(words * float(lengths.mean()), postings) * _POSTING[codec]
+        + (word_size > q) * count * _INTERSECTION
+        + universe * (missing * _TAIL + share * _CANDIDATE)
+    )
+    return count * groups.shape[1] * _SORTED + _CHUNK * store.chunks + scale * seconds, share
 
 
 def _distinct(draws: float, among: float) -> float:
@@ -65,4 +74,5 @@ def _sample(letters: Array, grams: Grams, word_size: int) -> tuple[Array, float]
         slices[:, :-1] = letters[: step * _SLICES].reshape(_SLICES, step)[:, :_SLICE]
         letters, scale = slices.ravel(), step / (_SLICE - word_size + 1)
     groups = grams_of(letters, grams, word_size)
-    return groups[:: len(groups) // _GROUPS + 1], scale * len(groups)
+    count = scale * len(groups)
+    return groups[:: int(len(groups) / max(_GROUPS, count / 32)) + 1], count

@@ -13,6 +13,8 @@ from gpublast.index.words import grams_of, sort_words
 from gpublast.kernels.cpu.qgrams import Grams
 from gpublast.kernels.layout import Array
 
+_RARE = b"TCGCGTACGATCGTACGCGTTAC"  # in either alphabet
+
 
 class QgramIndex:
     """A database's index. Threads may share it.
@@ -33,8 +35,10 @@ class QgramIndex:
     def load(self) -> None:
         """Load the kernels and the first chunk's directory, so that the first join costs what later ones do."""
         self._part(0).load()
-        for word_size in (self._grams.q, self._grams.q + 1):
-            self._join(np.empty(0, np.uint8), word_size, 1)
+        letters = self._store.alphabet.encode(_RARE[: self._grams.q + 8])
+        self._join(letters[:0], self._grams.q, 1)
+        self._join(letters, len(letters), 1)
+        self.estimate(letters, len(letters))
 
     def join(self, letters: Array, word_size: int) -> Array:
         """Sorted, disjoint (start, stop) positions, each within a sequence. Every word that occurs starts in one."""

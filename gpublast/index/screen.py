@@ -28,7 +28,7 @@ from gpublast.settings import Settings
 _BATCH_LETTERS = 1 << 20
 _UNIT_LETTERS = 1 << 20
 _MOST_PAIRS = 1 << 22  # a batch that has more is split
-_LARGEST_SHARE = 0.5  # if more of the database would be candidates, it is all read with no join
+_LARGEST_SHARE = 0.9  # if more of the database would be candidates, it is all read with no join
 _COMPLEMENTS = np.array([int(f"{code:04b}"[::-1], 2) for code in range(16)], np.uint8)
 _log = logging.getLogger("gpublast")
 

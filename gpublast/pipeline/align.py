@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpublast.database.store import Store
+from gpublast.kernels.cpu.order import distinct, order_by
 from gpublast.kernels.cpu.spell import spell, turn_round
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.hits import by_score, places_in_runs, sort_hits, starts_run
+from gpublast.pipeline.hits import by_score, only, places_in_runs, sort_hits, starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.tally import Tally
 
@@ -42,7 +43,7 @@ def align_hits(plan: Plan, store: Store, contexts: Contexts, shortlisted: Array)
         scores, karlin = hits["score"] / plan.extender.scale, contexts.karlin.take(hits["context"])
         hits["evalue"] = plan.statistics.evalues(karlin, scores, windows.lengths[hits["subject"]])
         hits["score"] = scores + 0.5
-        hits = hits.compress(hits["evalue"] <= plan.settings.evalue)
+        hits = only(hits, hits["evalue"] <= plan.settings.evalue)
         tally.counts["traceback"] = len(hits)
 
         alignments, local = _best_in_pairs(plan, hits, windows)
@@ -62,12 +63,13 @@ def align_hits(plan: Plan, store: Store, contexts: Contexts, shortlisted: Array)
 
 
 def _in_windows(plan: Plan, store: Store, contexts: Contexts, hits: Array) -> tuple[Array, _Windows]:
-    numbers, which = np.unique(hits["subject"], return_inverse=True)
+    examples, which = distinct(hits["subject"])
+    numbers = hits["subject"][examples]
     (firsts, stops), query_lengths = store.spans(numbers).T, contexts.karlin["length"][hits["context"]]
     first, stop = firsts[which], stops[which]
     stray, corner = plan.extender.stray(query_lengths, stop - first - 1), first + hits["s_seed"] - hits["q_seed"]
     starts, ends = np.maximum(corner - stray, first), np.minimum(corner + query_lengths + stray + 1, stop)
-    order = starts.argsort()
+    order = order_by(starts)
     starts, ends = starts[order], np.maximum.accumulate(ends[order])
     is_new = np.append(True, starts[1:] >= ends[:-1])
     spans, owners = np.column_stack([starts[is_new], ends[np.append(is_new[1:], True)]]), which[order][is_new]

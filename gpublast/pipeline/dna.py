@@ -81,8 +81,8 @@ def plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Pl
         masking=Masking(
             dust and functools.partial(mask_dust, *dust), _soft_rows if is_soft_masking(settings) else _rows
         ),
-        seeding=WordSeeding(_word(settings, task, scores)),
-        xdrop_ungap=given(settings.xdrop_ungap, 20.0),
+        seeding=WordSeeding(_word(settings, task, scores), len(strands)),
+        xdrop_ungap=given(settings.xdrop_ungap, 0.0 if task.is_greedy else 20.0),
         trigger=bits_trigger(given(settings.gap_trigger, 27.0))
         if shown
         else functools.partial(_chance_score, database),

@@ -12,7 +12,7 @@ from gpublast.kernels.cpu.dna_traceback import trace_dna
 from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.extenders import Extender, ungapped_script
-from gpublast.pipeline.hits import by_score, drop_shared_ends, sharing_an_end
+from gpublast.pipeline.hits import by_score, drop_shared_ends, only, sharing_an_end
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class GappedDnaExtender(Extender):
 def _cut_shared(hits: Array, script: Array, end: str) -> tuple[Array, Array]:
     """The best of the hits that share this end, and what the others have past its other end."""
     hits, is_best = sharing_an_end(hits, end)
-    best, others = hits.compress(is_best), hits.compress(~is_best)
+    best, others = only(hits, is_best), hits.compress(~is_best)
     rivals = best.take(is_best.cumsum()[~is_best] - 1)
     longer = others["q_end"] > rivals["q_end"] if end == "start" else others["q_start"] < rivals["q_start"]
     rest = others.compress(longer)

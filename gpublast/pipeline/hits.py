@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpublast.kernels.cpu.order import order_by, order_of
+from gpublast.kernels.cpu.order import distinct, order_by, sorted_hits
 from gpublast.kernels.layout import Array
 
 SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints them as 0.0
@@ -10,12 +10,17 @@ SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints th
 
 def sort_hits(hits: Array, *fields: str) -> Array:
     """Sort by pair and then by these 32-bit fields, descending where a name starts with a minus. It is stable."""
-    return hits.take(order_of(hits, "context", "subject", *fields))
+    return sorted_hits(hits, "context", "subject", *fields)
 
 
 def by_score(hits: Array) -> Array:
     """The order that every stage hands on."""
     return sort_hits(hits, "-score", "s_start", "-s_end", "q_start", "-q_end")
+
+
+def only(hits: Array, kept: Array) -> Array:
+    """It may be `hits` itself."""
+    return hits if kept.all() else hits.compress(kept)
 
 
 def joined(high: Array, low: Array) -> Array:
@@ -55,7 +60,7 @@ def drop_shared_ends(hits: Array) -> Array:
     """Keep the best of a pair's hits that start in the same cell, and then of those that end in the same cell."""
     for end in ("start", "end"):
         hits, is_best = sharing_an_end(hits, end)
-        hits = hits.compress(is_best)
+        hits = only(hits, is_best)
     return by_score(hits)
 
 
@@ -64,14 +69,14 @@ def subject_ranks(hits: Array, strands: int) -> Array:
     new_pair = starts_run(hits, "context", "subject")
     best = hits.compress(new_pair)
     queries = best["context"] // strands
-    order = order_by(np.column_stack([queries, evalue_key(best["evalue"]), joined(-best["score"], -best["subject"])]))
+    order = order_by(queries, evalue_key(best["evalue"]), joined(-best["score"], -best["subject"]))
     queries = queries[order]
     leaders = np.arange(len(order))  # in that order, the first pair of the same query and subject
     if strands > 1:
-        _, firsts, kinds = np.unique(joined(queries, best["subject"][order]), return_index=True, return_inverse=True)
+        firsts, kinds = distinct(joined(queries, best["subject"][order]))
         leaders = firsts[kinds]
     counts, ranks = (leaders == np.arange(len(order))).cumsum(), np.empty_like(order)
-    ranks[order] = counts[leaders] - counts[queries.searchsorted(queries)]
+    ranks[order] = counts[leaders] - np.maximum.accumulate(counts * (np.diff(queries, prepend=-1) != 0))
     ranks_of_hits: Array = ranks.take(new_pair.cumsum() - 1)
     return ranks_of_hits
 

@@ -39,32 +39,39 @@ class Piece:
 
 def pieces(blocks: Iterable[Records], plan: Plan) -> Iterator[Piece]:
     notes = _Notes(plan)
+    for records in _batches(blocks, plan):
+        text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
+        batch = Batch(notes.names(titles, records.source), titles, _contexts(text, records.starts, plan))
+        notes.warn_of_hopeless(batch, records.source)
+        if len(spans := _spans(int(records.starts[1]) - 1, plan)) == 1:
+            yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), True)
+            continue
+        for start, end in spans:
+            contexts = _contexts(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, batch.queries.karlin)
+            offsets = tuple(start if strand > 0 else spans[-1][1] - end for strand in plan.strands)
+            yield Piece(batch, contexts, start, offsets, end == spans[-1][1])
+
+
+def _batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Records]:
+    """Each batch costs a pass over the database, so one that is not full waits for the next block."""
+    (letters, queries), rest = plan.seeding.batch_size, None
     for block in blocks:
-        for part in _batches(block.starts, plan):
-            starts = block.starts[part.start : part.stop + 1]
-            text, titles = block.letters[starts[0] : starts[-1]], [decode_title(t).rstrip() for t in block.titles[part]]
-            batch = Batch(notes.names(titles, block.source), titles, _contexts(text, starts - starts[0], plan))
-            notes.warn_of_hopeless(batch, block.source)
-            if len(spans := _spans(int(starts[1] - starts[0]) - 1, plan)) == 1:
-                yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), True)
-                continue
-            for start, end in spans:
-                contexts = _contexts(
-                    text[start:end] + b"\0", np.array([0, end - start + 1]), plan, batch.queries.karlin
-                )
-                offsets = tuple(start if strand > 0 else spans[-1][1] - end for strand in plan.strands)
-                yield Piece(batch, contexts, start, offsets, end == spans[-1][1])
-
-
-def _batches(starts: Array, plan: Plan) -> Iterator[slice]:
-    (letters, queries), count, first = plan.seeding.batch_size, len(starts) - 1, 0
-    long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - OVERLAP)) if plan.piece else np.empty(0, int)
-    edges = np.unique(np.concatenate([long, long + 1, [count]]))
-    while first < count:
-        edge = int(edges[edges.searchsorted(first, "right")])
-        stop = min(int(starts.searchsorted(starts[first] + letters)), first + queries, edge)
-        yield slice(first, stop)
-        first = stop
+        if rest:
+            block, rest = Records(block.source, rest.titles + block.titles, rest.letters + block.letters), None
+        starts, first = block.starts, 0
+        long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - OVERLAP)) if plan.piece else np.empty(0, int)
+        edges = np.sort(np.concatenate([long, long + 1, [len(starts)]]))
+        while first < len(block.titles):
+            edge = int(edges[edges.searchsorted(first, "right")])
+            stop = min(int(starts.searchsorted(starts[first] + letters)), first + queries, edge)
+            end = starts[min(stop, len(block.titles))]
+            records, first = Records(block.source, block.titles[first:stop], block.letters[starts[first] : end]), stop
+            if stop > len(block.titles):
+                rest = records
+            else:
+                yield records
+    if rest:
+        yield rest
 
 
 def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:

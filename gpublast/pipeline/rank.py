@@ -27,7 +27,7 @@ def _report_order(a: Array, plan: Plan) -> Array:
     ranks = subject_ranks(a, len(plan.strands))
     subjects = joined(a["context"] // len(plan.strands), ranks)
     ties = joined(-a["score"], a["s_start"]), joined(-a["s_end"], a["q_start"]), -a["q_end"]
-    order = order_by(np.column_stack([subjects, evalue_key(a["evalue"]), *ties]))
+    order = order_by(subjects, evalue_key(a["evalue"]), *ties)
     kept = ranks[order] < plan.targets
     if plan.settings.max_hsps:
         kept &= places_in_runs(np.diff(subjects[order], prepend=-1) != 0) < plan.settings.max_hsps

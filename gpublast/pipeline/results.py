@@ -8,6 +8,7 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from gpublast.database.store import Store
+from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
@@ -109,7 +110,8 @@ class Round:
     @functools.cached_property
     def subjects(self) -> tuple[Array, Array]:
         """The subjects' numbers in ascending order, and which of them each row has."""
-        return np.unique(self.table["subject_number"], return_inverse=True)
+        examples, which = distinct(self.table["subject_number"])
+        return self.table["subject_number"][examples], which
 
     @functools.cached_property
     def bounds(self) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from gpublast.database.store import Store
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.hits import best_subjects, by_score, sort_hits
+from gpublast.pipeline.hits import best_subjects, by_score, only, sort_hits
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
@@ -40,12 +40,12 @@ def score_slice(plan: Plan, store: Store, contexts: Contexts, seeder: Seeder, ke
         cells = int(contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
         tally.counts.update(cells=cells, scan=len(places), ungapped=len(seeds), extensions=extensions, gapped=len(hits))
         hits = hits if part.is_piece else shortlisted(plan, hits)
-    return Scored(part, _placed(seeds if keep_seeds else seeds[:0], part), _placed(hits, part), tally)
+    return Scored(part, _placed(seeds[: len(seeds) * keep_seeds].copy(), part), _placed(hits, part), tally)
 
 
 def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Array) -> Array:
     hits["evalue"] = plan.statistics.evalues(contexts.karlin.take(hits["context"]), hits["score"], subject_lengths)
-    return hits.compress(hits["evalue"] <= plan.settings.evalue * plan.extender.slack)
+    return only(hits, hits["evalue"] <= plan.settings.evalue * plan.extender.slack)
 
 
 def shortlisted(plan: Plan, hits: Array) -> Array:
@@ -53,7 +53,7 @@ def shortlisted(plan: Plan, hits: Array) -> Array:
 
 
 def _placed(hits: Array, part: Slice) -> Array:
-    hits = hits.copy()
+    """Count in the database and its whole subjects, in place."""
     hits["subject"] = part.numbers[hits["subject"]]
     for field in ("s_start", "s_end", "s_seed") if part.offset else ():
         hits[field] += part.offset

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpublast.database.store import Store
 from gpublast.kernels import layout
+from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.layout import HIT, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.slices import Slice
@@ -105,7 +106,8 @@ class _NeighbourhoodSeeder:
         columns, positions = self._kernels.scan(subjects.letters).T.astype(np.int64)
         context, subject = self._owners(subjects, columns, positions)
         back = np.minimum(columns - query_starts[context], positions - subjects.starts[subject])
-        keys = np.sort((positions - back) << 32 | (columns - back))
+        keys = (positions - back) << 32 | (columns - back)
+        keys = keys[order_by(keys >> 32, keys)]
         keys = keys[np.diff(keys, prepend=-1) != 0]
         columns, positions = keys & 0xFFFFFFFF, keys >> 32
         context, subject = self._owners(subjects, columns, positions)

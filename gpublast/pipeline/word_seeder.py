@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpublast.database.store import Store
+from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.cpu.twobit import unpack
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import HIT, Array, Packed, Samples, Sequences
@@ -25,6 +26,7 @@ _MOST_CELLS = 1 << 20  # word hits that a unit holds, unless they are in one sub
 @dataclass(frozen=True)
 class WordSeeding:
     word: Word
+    strands: int
 
     @property
     def batch_size(self) -> tuple[int, int]:
@@ -46,14 +48,14 @@ class WordSeeding:
         return f"shorter than a seed word ({self.word.span} letters); try the task blastn-short, or a smaller word size"
 
     def seeder(self, contexts: Contexts, backend: Backend) -> Seeder:
-        return _WordSeeder(self.word, contexts, backend)
+        return _WordSeeder(self.word, self.strands, contexts, backend)
 
 
 class _WordSeeder:
-    def __init__(self, word: Word, contexts: Contexts, backend: Backend) -> None:
+    def __init__(self, word: Word, strands: int, contexts: Contexts, backend: Backend) -> None:
         self._word, self._columns = word, len(contexts.masked)
-        self._rule = make_rule(word, self._columns, contexts.seed_cutoffs, contexts.xdrops)
-        table = make_table(word, self._rule, contexts.masked.view(np.uint8) << 4 | contexts.profile.rows)
+        self._rule = make_rule(word, strands, self._columns, contexts.seed_cutoffs, contexts.xdrops)
+        table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
         self._kernels = backend.word_seeder(table, self._rule, contexts.profile, contexts.seed_cutoffs, contexts.xdrops)
 
     def slice_letters(self) -> float:
@@ -73,8 +75,8 @@ class _WordSeeder:
             if len(part.numbers) > 1:
                 raise Crowded(2 * count // _MOST_CELLS)
             cells, _ = self._kernels.scan(subjects, samples, count)
-        cells.sort()  # a cell that two ranges or two templates both found is passed over the second time
-        return subjects, cells
+        # A cell that two ranges or two templates both found is passed over the second time.
+        return subjects, cells[order_by(cells >> 32, cells)]
 
     def extend(self, subjects: Packed, places: Array) -> Array:
         diagonals = np.flatnonzero(np.diff(places >> 32, prepend=-(2**40), append=2**40))[: len(places) + 1]

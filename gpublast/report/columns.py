@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.cpu.rows import first_words
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.results import Round
@@ -40,8 +41,8 @@ def _texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
 
 
 def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
-    distinct, which = np.unique(values, return_inverse=True)
-    return _texts(map(text, distinct.tolist()), which)
+    examples, which = distinct(values.view(np.int64))
+    return _texts(map(text, values[examples].tolist()), which)
 
 
 def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:

@@ -4,9 +4,9 @@ from typing import Any
 
 from numba.cpython.unsafe import numbers
 from numba.extending import overload
-from numpy import int64, uint64
+from numpy import int64
 
-from gpublast.kernels.jit import inline
+from gpublast.kernels.jit import inline, uint64
 from gpublast.kernels.layout import Array
 
 Bits = Any  # 64 bits, unsigned

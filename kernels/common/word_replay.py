@@ -6,16 +6,15 @@ Recurrence  A hit inside an earlier ungapped hit is passed over. With a window, 
             then goes from mismatch to mismatch.
 Layout      As in kernels/common/words.py. Subjects start at a multiple of four letters of their sequence.
 Range       32 bits.
-Result      Exact, but for the rough extension: past a query's ends it meets mismatches, not a neighbouring query.
+Result      Exact, but for the rough extension: past the query's strands it meets mismatches, not another query.
 """
 
 import numpy as np
-from numpy import uint64
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.common.bits import leading_zeros, owner, trailing_zeros, window
 from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, differences, matching_run
-from gpublast.kernels.jit import inline
+from gpublast.kernels.jit import inline, uint64
 from gpublast.kernels.layout import DNA_LETTERS, SENTINEL, Array, Packed, Profile
 
 SEED_COLUMNS = 7
@@ -45,11 +44,16 @@ def _passes_roughly(
     needed, shift = int(_ROUGH_SHARE * cutoff), (start - position) & 3
     if rule.span < _LEAST_ROUGH_WORD or (rule.is_contiguous and ((rule.span - shift) & -4) * rule.reward >= needed):
         return True
-    for stride in range(-4, 5, 8):
-        offset, pending = shift + min(stride, 0), 0
-        while needed > 0 and pending >= -xdrop and start <= position + offset <= end - 4:
-            pending += _rough_score(rule, rows, subject, q + offset, position + offset)
-            needed, pending, offset = needed - max(pending, 0), min(pending, 0), offset + stride
+    mirror = 2 * shift - 4
+    left = right = 0  # the score since each side's best; the sides take turns, as either may soon be enough
+    while needed > 0 and max(left, right) >= -xdrop:
+        before = mirror - shift
+        if right >= -xdrop:
+            fits = position + shift <= end - 4
+            right += _rough_score(rule, rows, subject, q + shift, position + shift) if fits else _FAR
+        if left >= -xdrop:
+            left += _rough_score(rule, rows, subject, q + before, position + before) if position + before >= start else _FAR
+        needed, left, right, shift = needed - max(left, 0) - max(right, 0), min(left, 0), min(right, 0), shift + 4
     return needed <= 0
 
 
@@ -70,18 +74,25 @@ def _extend(
     best, taken, at = score, 0, 0
     while at < room:
         offset = at if way > 0 else -at - 32
-        stops = differences(table, subject, column + offset, position + offset)
-        stops |= window(table.flags, column + offset) & ~LOW_BITS
-        run = min((leading_zeros(stops) if way > 0 else trailing_zeros(stops)) >> 1, room - at)
-        score, at = score + run * rule.reward, at + run
-        taken, best = at if score > best else taken, max(score, best)
-        if run < 32 and at < room:
-            offset = at if way > 0 else -at - 1
-            base = window(subject, position + offset) >> uint64(62)
-            score, at = score + profile.scores[profile.rows[uint64(column + offset)], uint64(1) << base], at + 1
+        ambiguous = window(table.flags, column + offset) & ~LOW_BITS
+        stops, edge = differences(table, subject, column + offset, position + offset) | ambiguous, min(at + 32, room)
+        while at < edge:
+            run = min((leading_zeros(stops) if way > 0 else trailing_zeros(stops)) >> 1, edge - at)
+            score, at = score + run * rule.reward, at + run
             taken, best = at if score > best else taken, max(score, best)
-            if best - score > xdrop or (way > 0 and taken > 0 and score < 0):
+            if at == edge:
                 break
+            if ambiguous:
+                offset = at if way > 0 else -at - 1
+                base = window(subject, position + offset) >> uint64(62)
+                score += profile.scores[profile.rows[uint64(column + offset)], uint64(1) << base]
+                taken, best = at + 1 if score > best else taken, max(score, best)
+            else:
+                score += rule.penalty
+            if best - score > xdrop or (way > 0 and (taken > 0) & (score < 0)):
+                return best, taken
+            stops = stops << uint64(2 * run) << uint64(2) if way > 0 else stops >> uint64(2 * run) >> uint64(2)
+            at += 1
     return best, taken
 
 
@@ -122,12 +133,12 @@ def replay_words(
             if reached < position + 2 * rule.span:
                 continue
         q, s, cutoff, xdrop = column - first, position - start, cutoffs[context], xdrops[context]
-        if not _passes_roughly(rule, profile.rows[first:last], words, q, position, start, end, cutoff, xdrop):
-            continue
         score, left = _extend(table, rule, profile, words, column, position, -1, min(q, s), 0, xdrop)
         room = min(last - column, end - position)
         score, right = _extend(table, rule, profile, words, column, position, 1, room, score, xdrop)
-        if score >= cutoff:
+        own = context - context % rule.strands
+        rows, offset = profile.rows[profile.starts[own] : profile.starts[own + rule.strands] - 1], profile.starts[own]
+        if score >= cutoff and _passes_roughly(rule, rows, words, column - offset, position, start, end, cutoff, xdrop):
             reached, was_kept, row = position + right, True, claim(count)
             if row < len(seeds):
                 seeds[row, 0], seeds[row, 1], seeds[row, 2] = context, subject, score

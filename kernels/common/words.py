@@ -12,11 +12,11 @@ Result      With two hits needed, exact. With one, a bound: a hit is left out on
 
 from typing import NamedTuple
 
-from numpy import int64, uint8, uint64
+from numpy import int64, uint8
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.common.bits import Bits, leading_zeros, trailing_zeros, window
-from gpublast.kernels.jit import inline
+from gpublast.kernels.jit import inline, uint64
 from gpublast.kernels.layout import Array
 
 LOW_BITS = uint64(0x5555555555555555)
@@ -36,6 +36,7 @@ class WordRule(NamedTuple):
     bucket_shift: int
     least_cutoff: int
     most_xdrop: int
+    strands: int  # the contexts of one query
 
 
 class WordTable(NamedTuple):

@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.kernels.cpu import greedy, xdrop
+from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
+from gpublast.kernels.cpu.vectors import LANES
+from gpublast.kernels.cpu.xdrop_lanes import Lanes
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
-from gpublast.kernels.jit import any_int, inline, kernel_for
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
+from gpublast.kernels.jit import any_int, inline, kernel, kernel_for
 from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 _FIRST_CELLS = 1 << 13
+_WEAK = 2  # X-drops: a seed that scores less is probably chance, and is tried in a lane first
 
 
 def score_dna(
@@ -31,7 +34,9 @@ def score_dna(
         else:
             query, subject = longest_of_pairs(seeds, profile, subjects)
             work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
-            run, tools = _scorer(_by_rows), (gaps, rules.reward, work)
+            sides = np.full((len(seeds), 2, 3), xdrop_lanes.UNFINISHED, np.int32)
+            _extend_weak(seeds, profile, subjects, rules, gaps, xdrop_lanes.make_lanes(), sides)
+            run, tools = _scorer(_by_rows), (gaps, rules.reward, work, sides)
         count, extensions = run(seeds, profile, subjects, cutoffs, tools, covers, hits)
         if count != NO_ROOM:
             return hits[:count], extensions
@@ -47,27 +52,58 @@ _compiled_reach = inline(_reach)
 
 
 @inline
-def _by_rows(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
-    """BLAST+ takes the subject as rows here, starts at the edge of a packed byte, and lets a weak seed drop less."""
-    usual, reward, work = tools
-    gaps = Gaps(usual.open, usual.extend, max(min(usual.xdrop, hit.score), usual.open + usual.extend))
-    shift = 3 if hit.s_end >= hit.s_seed + 8 else 0
-    hit.q_seed, hit.s_seed, hit.score = hit.q_seed + shift, hit.s_seed + shift, 0
-    shift = 4 - hit.s_seed % 4
-    shift -= 4 * (hit.q_seed + shift > len(query) or hit.s_seed + shift > len(subject))
-    q, s = hit.q_seed + shift, hit.s_seed + shift
-    first = max(s - _compiled_reach(max(q, 0), reward, gaps.extend, gaps.xdrop), 0)
-    near = subject[first : s + _compiled_reach(len(query) - max(q, 0), reward, gaps.extend, gaps.xdrop)]
-    for way in range(-1, 2, 2):
-        back = way < 0
-        score, width, height = xdrop.extend(
-            scores, near, s - first - back, query, q - back, way, gaps, any_int(xdrop.FULL), work
-        )
+def _start(seed: Hit, query: Array, subject: Array, usual: Gaps) -> tuple[int, int, int, Gaps]:
+    """How far BLAST+ moves the seed, the cell at the next edge of a packed byte, and a weak seed's lower X-drop."""
+    move = 3 if seed.s_end >= seed.s_seed + 8 else 0
+    shift = move + 4 - (seed.s_seed + move) % 4
+    shift -= 4 * (seed.q_seed + shift > len(query) or seed.s_seed + shift > len(subject))
+    gaps = Gaps(usual.open, usual.extend, max(min(usual.xdrop, seed.score), usual.open + usual.extend))
+    return move, seed.q_seed + shift, seed.s_seed + shift, gaps
+
+
+@kernel
+def _extend_weak(
+    seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, usual: Gaps, lanes: Lanes, sides: Array
+) -> None:
+    """Fill in the score, query letters and subject letters of the left and right sides of the weak seeds."""
+    first = 0
+    while first < len(seeds):
+        for side in range(2):
+            xdrop_lanes.empty(lanes)
+            end, used = first, 0
+            while used < LANES and end < len(seeds):
+                if seeds[end].score < _WEAK * usual.xdrop:
+                    query, subject = pair_of(seeds[end], profile, subjects)
+                    _, q, s, gaps = _start(seeds[end], query, subject, usual)
+                    xdrop_lanes.fill(lanes, used, query, q + side - 1, subject, s + side - 1, 2 * side - 1, gaps)
+                    used += 1
+                end += 1
+            xdrop_lanes.extend(lanes, rules.reward, rules.penalty, usual)
+            for number in range(end - 1, first - 1, -1):
+                if seeds[number].score < _WEAK * usual.xdrop:
+                    used, found = used - 1, sides[number, side]
+                    found[0], found[1], found[2] = xdrop_lanes.result(lanes, used)
+        first = end
+
+
+@inline
+def _by_rows(hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+    """BLAST+ takes the subject as rows here."""
+    usual, reward, work, sides = tools
+    move, q, s, gaps = _start(hit, query, subject, usual)
+    hit.q_seed, hit.s_seed, hit.score = hit.q_seed + move, hit.s_seed + move, 0
+    for side in range(2):
+        score, width, height = sides[number, side, 0], sides[number, side, 1], sides[number, side, 2]
+        if score == xdrop_lanes.UNFINISHED:
+            reach = _compiled_reach(max(len(query) - q if side else q, 0), reward, gaps.extend, gaps.xdrop)
+            first, mode = max(s - reach, 0), any_int(xdrop.FULL)
+            near, s_from = subject[first : s + reach], s - first + side - 1
+            score, height, width = xdrop.extend(scores, near, s_from, query, q + side - 1, 2 * side - 1, gaps, mode, work)
         hit.score += score
-        if back:
-            hit.q_start, hit.s_start = q - height, s - width
+        if side:
+            hit.q_end, hit.s_end = q + width, s + height
         else:
-            hit.q_end, hit.s_end = q + height, s + width
+            hit.q_start, hit.s_start = q - width, s - height
     return True
 
 
@@ -82,7 +118,7 @@ def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
 
 @functools.cache
 def _greedily(extend: Any) -> Any:
-    def greedily(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+    def greedily(hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
         costs, work, no_script = tools
         half, at = (hit.q_end - hit.q_start) // 2, any_int(0)
         q, s = hit.q_start + half, hit.s_start + half
@@ -107,19 +143,19 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
     ) -> tuple[int, int]:
         count = extensions = start = 0
         while start < len(seeds):
-            context, number, end = seeds[start].context, seeds[start].subject, pair_end(seeds, start)
-            query = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
-            subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+            context, end = seeds[start].context, pair_end(seeds, start)
+            query, subject = pair_of(seeds[start], profile, subjects)
             clear(covers, end - start)
             for at in range(start, end):
                 if is_covered(covers, seeds[at]):
                     continue
                 hits[count] = seeds[at]
-                if not extend_seed(hits[count], profile.scores, query, subject, tools):
+                if not extend_seed(hits[count], at, profile.scores, query, subject, tools):
                     return NO_ROOM, 0
                 extensions += 1
                 if hits[count].score >= cutoffs[context]:
-                    add_cover(covers, hits[count])
+                    if at + 1 < end:
+                        add_cover(covers, hits[count])
                     count += 1
             start = end
         return count, extensions

@@ -5,13 +5,13 @@ The subjects' ambiguity codes are marked by adding 16, so that they equal no que
 
 import numpy as np
 
-from gpublast.kernels.cpu.hitlists import Hit
+from gpublast.kernels.cpu.hitlists import Hit, pair_of
 from gpublast.kernels.jit import inline, kernel, step
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, DnaRules, Gaps, Profile, Sequences
 
 
 def mark_ambiguities(subjects: Sequences) -> Sequences:
-    marked = (subjects.letters & (subjects.letters - 1) != 0).view(np.uint8) << 4 | subjects.letters
+    marked = (subjects.letters & (subjects.letters - 1) != 0).view(np.uint8) * np.uint8(16) | subjects.letters
     marked.flags.writeable = False
     return Sequences(marked, subjects.starts)
 
@@ -129,8 +129,7 @@ def _rescore(
 ) -> None:
     for number in range(len(hits)):
         hit = hits[number]
-        query = profile.rows[profile.starts[hit.context] : profile.starts[hit.context + 1] - 1]
-        subject = subjects.letters[subjects.starts[hit.subject] : subjects.starts[hit.subject + 1] - 1]
+        query, subject = pair_of(hit, profile, subjects)
         _best_part(hit, script, profile.scores, query, subject, costs, cutoffs[hit.context])
         if reward and hit.score:
             while hit.q_start and hit.s_start and query[hit.q_start - 1] == subject[hit.s_start - 1]:

@@ -13,7 +13,7 @@ from gpublast.kernels.cpu import greedy, xdrop
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.dna_rescoring import has_identity
 from gpublast.kernels.cpu.gap_tidying import is_same, tidy_gaps
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.traceback import reverse, trace_hit
 from gpublast.kernels.jit import any_int, inline, kernel_for
 from gpublast.kernels.layout import MOST_GAPS, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
@@ -110,9 +110,8 @@ def _tracer(trace_one: Any) -> Callable[..., int]:
     ) -> int:
         count = start = written = 0
         while start < len(hits):
-            context, number, end = hits[start].context, hits[start].subject, pair_end(hits, start)
-            query = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
-            subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+            number, end = hits[start].subject, pair_end(hits, start)
+            query, subject = pair_of(hits[start], profile, subjects)
             clear(covers, end - start)
             for at in range(start, end):
                 if is_covered(covers, hits[at]):

@@ -12,10 +12,9 @@ Result      Exact. As in BLAST+, N is a drawn base and other ambiguity codes are
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
 from gpublast.kernels.cpu.lagged_random import draw, make_generator, reset
-from gpublast.kernels.jit import inline, kernel, step
+from gpublast.kernels.jit import inline, kernel, step, uint64
 from gpublast.kernels.layout import DNA_LETTERS, Array, Sequences
 
 _RING = 64

@@ -6,7 +6,7 @@ Exact. kernels/cpu/xdrop.py has the recurrence.
 import numpy as np
 
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.xdrop import FULL, RESTRICTED, Workspace, extend, make_workspace
 from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
@@ -73,9 +73,7 @@ def _score_gapped(
 ) -> tuple[int, int]:
     count = extensions = start = 0
     while start < len(seeds):
-        context, number = seeds[start].context, seeds[start].subject
-        rows = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
-        subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+        context, (rows, subject) = seeds[start].context, pair_of(seeds[start], profile, subjects)
         mode = RESTRICTED if seeds[start].score < doubts[context] else FULL
         at, end, first = start, pair_end(seeds, start), count
         clear(covers, end - start)

@@ -14,11 +14,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int32, uint64
+from numpy import int32
 
 from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
 from gpublast.kernels.cpu.bytes import load_eight
-from gpublast.kernels.jit import inline, step
+from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
 _DEAD = -2
@@ -170,6 +170,9 @@ def _extend_linear(
             peak, best_cost, best_k = (furthest >> 32) * costs.half - cost * costs.unit, cost, _FAR - int32(furthest)
             best_column = ((furthest >> 32) - best_k) >> 1
         _note(rows, cost, origin, 0, 0, peak)
+        # No later row can tie the best, even by matching to the end. Without a script, its runs would still count.
+        if len(script) and min(2 * height - low + 1, 2 * width + high + 1) * costs.half - (cost + 1) * costs.unit < peak:
+            break
     if len(script):
         at = _walk_linear(work, best_cost, best_k, best_column, script, at)
     return Reach(peak, best_column + best_k, best_column, run_row, run_column, longest, at)

@@ -16,6 +16,13 @@ def pair_end(hits: Array, start: int) -> int:
     return end
 
 
+@inline
+def pair_of(hit: Hit, profile: Profile, subjects: Sequences) -> tuple[Array, Array]:
+    """The rows of a hit's context, and the letters of its subject."""
+    rows = profile.rows[profile.starts[hit.context] : profile.starts[hit.context + 1] - 1]
+    return rows, subjects.letters[subjects.starts[hit.subject] : subjects.starts[hit.subject + 1] - 1]
+
+
 def longest_of_pairs(hits: Array, profile: Profile, subjects: Sequences) -> tuple[int, int]:
     """The lengths of the longest context and the longest subject that have a hit."""
     query, subject = (

@@ -12,6 +12,7 @@ from gpublast.kernels.layout import Array
 
 UNREAD = -1  # the count of a list that was not looked for, and so rules nothing out
 _SEARCH_RATIO = 16  # a list this many times longer than the survivors is searched, not walked
+_SKIP_RATIO = 1024  # and one this many times longer costs more to decode than the survivors do to check
 
 
 @inline
@@ -88,7 +89,7 @@ def intersect(
     flags: Array,
     found: Array,
 ) -> None:
-    """Find the blocks from `low` to `high` that are in all the lists of some group.
+    """Find the blocks from `low` to `high` that are in all the lists of some group, and perhaps a few more.
 
     A row of `groups` holds rows of `cursors`. A list is decoded when first needed, to a span of `decoded`; `spans`
     must start as -1. `alive` and `flags` are scratch, and `flags` must start as zero bits, one for each block.
@@ -103,7 +104,7 @@ def intersect(
                 count = cursors[groups[group, other]].count
                 if not used >> other & 1 and count != UNREAD and (row < 0 or count < cursors[row].count):
                     row, column = groups[group, other], other
-            if row < 0:
+            if row < 0 or (living > 0 and spans[row, 0] < 0 and cursors[row].count > _SKIP_RATIO * living):
                 break
             used |= 1 << column
             if spans[row, 0] < 0:

@@ -1,26 +1,47 @@
-"""A stable merge sort by several keys. Parts that are in order already are only copied."""
+"""A stable sort by several 64-bit keys. Exact.
+
+The first key is sorted by radix, on the bits that vary; each run of equal ones is then merge-sorted by the others.
+What is in order already costs one pass. NumPy's own sorts are ten times slower on some processors with AVX-512.
+"""
 
 import functools
 
 import numpy as np
-from numpy import uint64
 
-from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.common.bits import trailing_zeros
+from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import HIT, Array
 
+_DIGIT = 11
 
-def order_of(hits: Array, *fields: str) -> Array:
-    """The numbers of the hits in order of these fields, descending where a name starts with a minus."""
-    keys = np.empty((len(hits), -(-len(fields) // 2)), np.int64)
+
+def sorted_hits(hits: Array, *fields: str) -> Array:
+    """In order of these 32-bit fields, descending where a name starts with a minus. It may be `hits` itself."""
+    keys = np.empty((-(-len(fields) // 2), len(hits)), np.int64)
     _pack_keys(np.ascontiguousarray(hits).view(np.int32).reshape(-1, HIT.itemsize // 4), _columns(fields), keys)
-    return order_by(keys)
+    order, has_moved = _order(keys)
+    return hits.take(order) if has_moved else hits
 
 
-def order_by(keys: Array) -> Array:
-    """The numbers of these rows of 64-bit keys, in order."""
-    numbers = np.empty((2, len(keys)), np.int64)
-    ordered: Array = numbers[_sort(keys, numbers)]
-    return ordered
+def order_by(*keys: Array) -> Array:
+    """The places of these keys in ascending order."""
+    return _order(np.array(keys, np.int64))[0]
+
+
+def distinct(values: Array) -> tuple[Array, Array]:
+    """Where each different value first occurs, in ascending order of value, and which of those each one is."""
+    order, kinds = order_by(values), np.empty(len(values), np.int64)
+    is_new = np.ones(len(values), bool)
+    ordered = values[order]
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    kinds[order] = is_new.cumsum() - 1
+    return order[is_new], kinds
+
+
+def _order(keys: Array) -> tuple[Array, bool]:
+    numbers = np.empty((2, keys.shape[1]), np.int64)
+    row, has_moved = _sort(keys, numbers, np.empty_like(numbers), np.empty(1 << _DIGIT, np.int64))
+    return numbers[row], has_moved
 
 
 @functools.cache
@@ -29,42 +50,78 @@ def _columns(fields: tuple[str, ...]) -> Array:
     return np.array([(offsets[name.lstrip("-")] // 4, -1 if name[0] == "-" else 1) for name in fields + fields[-1:]])
 
 
-@inline
-def _precedes(keys: Array, a: int, b: int) -> bool:
-    for column in range(keys.shape[1]):
-        if keys[uint64(a), column] != keys[uint64(b), column]:
-            return bool(keys[uint64(a), column] < keys[uint64(b), column])
-    return False
-
-
 @kernel
 def _pack_keys(table: Array, columns: Array, keys: Array) -> None:
     for number in range(len(table)):
-        for key in range(keys.shape[1]):
-            high = table[number, columns[2 * key, 0]] * columns[2 * key, 1]
-            keys[number, key] = (high << 32) + table[number, columns[2 * key + 1, 0]] * columns[2 * key + 1, 1]
+        for key in range(len(keys)):
+            high = table[number, uint64(columns[2 * key, 0])] * columns[2 * key, 1]
+            keys[key, number] = (high << 32) + table[number, uint64(columns[2 * key + 1, 0])] * columns[2 * key + 1, 1]
+
+
+@inline
+def _by_radix(key: Array, numbers: Array, values: Array, places: Array) -> int:
+    """Returns the row of `numbers` that holds the order, and of `values` that holds the keys, less the least."""
+    least, row, varying = key[0], 0, uint64(0)
+    for at in range(len(key)):
+        least = min(least, key[at])
+    for at in range(len(key)):
+        values[0, at] = key[at] - least
+        varying |= uint64(key[at] - least)
+    while varying:
+        shift, mask, total = uint64(trailing_zeros(varying)), uint64(len(places) - 1), 0
+        for digit in range(len(places)):
+            places[digit] = 0
+        for at in range(len(key)):
+            places[uint64(values[row, at]) >> shift & mask] += 1
+        for digit in range(len(places)):
+            places[digit], total = total, total + places[digit]
+        for at in range(len(key)):
+            slot = uint64(values[row, at]) >> shift & mask
+            to, places[slot] = uint64(places[slot]), places[slot] + 1
+            values[uint64(1 - row), to], numbers[uint64(1 - row), to] = values[row, at], numbers[row, at]
+        row, varying = 1 - row, varying & ~(mask << shift)
+    return row
+
+
+@inline
+def _precedes(keys: Array, a: int, b: int) -> bool:
+    for key in range(1, len(keys)):
+        if keys[key, uint64(a)] != keys[key, uint64(b)]:
+            return bool(keys[key, uint64(a)] < keys[key, uint64(b)])
+    return False
+
+
+@inline
+def _by_merging(keys: Array, numbers: Array, spare: Array) -> bool:
+    """Sort in place by all keys but the first. Returns whether anything moved."""
+    size, has_moved = 1, False
+    while size < len(numbers):
+        for start in range(0, len(numbers) - size, 2 * size):
+            if not _precedes(keys, numbers[start + size], numbers[start + size - 1]):
+                continue
+            for at in range(size):
+                spare[at] = numbers[uint64(start + at)]
+            left, right, end, has_moved = 0, start + size, min(start + 2 * size, len(numbers)), True
+            while left < size:
+                a, b = spare[uint64(left)], numbers[uint64(min(right, end - 1))]
+                takes_right = right < end and _precedes(keys, b, a)
+                numbers[uint64(left + right - size)] = b if takes_right else a
+                left, right = left + (not takes_right), right + takes_right
+        size *= 2
+    return has_moved
 
 
 @kernel
-def _sort(keys: Array, numbers: Array) -> int:
-    """Returns the row of `numbers` that holds the order."""
-    count, row, size = len(keys), 0, 1
-    for number in range(count):
-        numbers[0, number] = number
-    while size < count:
-        source, merged = numbers[row], numbers[1 - row]
-        for start in range(0, count, 2 * size):
-            middle, end = min(start + size, count), min(start + 2 * size, count)
-            left, right, at = start, middle, start
-            if middle < end and _precedes(keys, source[middle], source[middle - 1]):
-                while left < middle and right < end:
-                    a, b = source[uint64(left)], source[uint64(right)]
-                    takes_right = _precedes(keys, b, a)
-                    merged[uint64(at)] = b if takes_right else a
-                    left, right, at = left + (not takes_right), right + takes_right, at + 1
-            for rest in range(left, middle):
-                merged[uint64(at + rest - left)] = source[uint64(rest)]
-            for rest in range(right, end):
-                merged[uint64(rest)] = source[uint64(rest)]
-        row, size = 1 - row, 2 * size
-    return row
+def _sort(keys: Array, numbers: Array, values: Array, places: Array) -> tuple[int, bool]:
+    first, row, has_moved, start = keys[0], 0, False, 0
+    for at in range(len(first)):
+        numbers[0, at], has_moved = at, has_moved | (first[at] < first[max(at - 1, 0)])
+    if has_moved:
+        row = _by_radix(first, numbers, values, places)
+        first = values[row]
+    for end in range(1, (len(first) + 1) * (len(keys) > 1)):
+        if end == len(first) or first[end] != first[start]:
+            if end - start > 1:
+                has_moved |= _by_merging(keys, numbers[row, start:end], numbers[1 - row])
+            start = end
+    return row, has_moved

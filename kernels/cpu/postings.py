@@ -30,7 +30,7 @@ from gpublast.kernels.cpu.bitstream import (
     put_gamma,
     top,
 )
-from gpublast.kernels.jit import inline, kernel, step
+from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import Array
 
 RAW, GAMMA, DELTA, ELIAS_FANO = range(4)
@@ -122,7 +122,7 @@ def decode(
     `out` needs room for one more than it gets.
     """
     cursor, codec = cursors[row], coding.codec
-    start, count, done, last = cursor.start, np.int64(cursor.count), np.int64(cursor.done), cursor.last
+    start, count, done, last = cursor.start, any_int(cursor.count), any_int(cursor.done), cursor.last
     if done == count:
         return filled
     if codec == ELIAS_FANO:

@@ -55,7 +55,7 @@ def collect_grams(text: Array, covers: Array, grams: Grams, low: int, high: int,
         for at in range(start + q - 1, stop):
             gram = gram << bits | digits[text[np.uint64(at)]]
             out[np.uint64(end)] = gram & mask
-            end += np.uint64((gram & mask) - low) < np.uint64(high - low)
+            end += int(np.uint64((gram & mask) - low) < np.uint64(high - low))
         for row in range(filled, end):
             gram = out[np.uint64(row)]
             posting, slot = gram << 32 | block, np.uint64(gram & RECENT - 1)

@@ -1,6 +1,6 @@
 """A stable sort of 64-bit items by their upper halves, least significant digit first. Exact.
 
-It takes a few nanoseconds an item for each 11 bits of the keys' range, where a comparison sort takes tens in all.
+It makes one round for each 11 bits of the keys' range, and items with equal keys keep their order.
 """
 
 import numpy as np
@@ -30,6 +30,6 @@ def _distribute(items: Array, least: int, shift: int, places: Array, out: Array)
     for digit in range(len(places)):
         places[digit], total = total, total + places[digit]
     for row in range(len(items)):
-        digit = np.uint64(items[row] - least >> shift & mask)
-        out[np.uint64(places[digit])] = items[row]
-        places[digit] += 1
+        slot = np.uint64(items[row] - least >> shift & mask)
+        out[np.uint64(places[slot])] = items[row]
+        places[slot] += 1

@@ -1,9 +1,8 @@
 """Write a table as text, and find the first words of titles. Exact."""
 
 import numpy as np
-from numpy import uint64
 
-from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array
 
 NUMBER = -1  # as a cell's end: its start is a whole number, to be written in decimal

@@ -1,9 +1,8 @@
 """Lay DNA queries out as contexts: each on its plus strand, its minus strand, or both. Exact."""
 
 import numpy as np
-from numpy import uint64
 
-from gpublast.kernels.jit import kernel
+from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end
+from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.xdrop import TRACED, Workspace, extend, make_workspace, walk_back
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
@@ -91,9 +91,7 @@ def _trace(
 ) -> int:
     count = start = written = 0
     while start < len(hits):
-        context, number, end = hits[start].context, hits[start].subject, pair_end(hits, start)
-        rows = profile.rows[profile.starts[context] : profile.starts[context + 1] - 1]
-        subject = subjects.letters[subjects.starts[number] : subjects.starts[number + 1] - 1]
+        end, (rows, subject) = pair_end(hits, start), pair_of(hits[start], profile, subjects)
         clear(covers, end - start)
         for at in range(start, end):
             if is_covered(covers, hits[at]):

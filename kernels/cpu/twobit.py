@@ -1,12 +1,11 @@
 """DNA at two bits a base: choosing the bases of ambiguity codes, packing, gathering and unpacking. Exact."""
 
 import numpy as np
-from numpy import uint64
 
 from gpublast.kernels.common.bits import owner, window
 from gpublast.kernels.cpu.bytes import load_eight, store_eight, swap_bytes
 from gpublast.kernels.cpu.lagged_random import draw, make_generator, seed
-from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import SENTINEL, Array, Packed, Sequences
 
 _OPTIONS = [[base for base in range(4) if code >> base & 1] or [0] for code in range(16)]

@@ -156,6 +156,11 @@ def where_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.icmp_signed(">", a, b), then, otherwise)
 
 
+@primitive(VECTOR)
+def where_equal(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.icmp_signed("==", a, b), then, otherwise)
+
+
 @primitive(types.boolean)
 def any_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))

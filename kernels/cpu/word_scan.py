@@ -5,12 +5,12 @@ Layout      Samples go through in groups, in three loops: keys that are present,
 """
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import int64
 
-from gpublast.kernels.common.bits import owner, window
+from gpublast.kernels.common.bits import owner, trailing_zeros, window
 from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import WordRule, WordTable, is_present, key_of, report_hit
-from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array, Packed, Profile, Samples
 
 _GROUP = 2048
@@ -42,11 +42,18 @@ def _look_up(
     table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: np.uint64, found: Array
 ) -> int:
     """Fill rows of `found` with position, key, first entry and that entry's number, and return how many."""
-    rows = 0
-    for _ in range(samples):
-        key = key_of(window(words, position), mask, rule)
-        found[uint64(rows), 0], found[uint64(rows), 1] = position, key
-        rows, position = rows + is_present(table, key), position + rule.stride
+    rows, in_window, shift = 0, (32 - rule.key_span) // rule.stride + 1, uint64(2 * rule.stride & 63)
+    for first in range(0, samples, 64):
+        present, done, count = uint64(0), 0, min(64, samples - first)
+        while done < count:
+            bits = window(words, position + (first + done) * rule.stride)
+            for sample in range(done, min(done + in_window, count)):
+                present |= uint64(is_present(table, key_of(bits, mask, rule))) << uint64(sample)
+                bits <<= shift
+            done += in_window
+        while present:
+            at, present = position + (first + trailing_zeros(present)) * rule.stride, present & (present - uint64(1))
+            found[uint64(rows), 0], found[uint64(rows), 1], rows = at, key_of(window(words, at), mask, rule), rows + 1
     for row in range(rows):
         found[row, 3] = table.buckets[uint64(found[row, 1] >> rule.bucket_shift)]
     for row in range(rows):

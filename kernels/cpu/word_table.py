@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import int64
 
 from gpublast.kernels.common.bits import window
 from gpublast.kernels.common.words import AMBIGUOUS, UNSEEDED, WordRule, WordTable, key_of
-from gpublast.kernels.jit import kernel
+from gpublast.kernels.cpu.radix import sort_by_upper
+from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import NO_HIT, SENTINEL, Array, packed_words
 
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -29,7 +30,7 @@ class Word(NamedTuple):
         return len(self.templates[0]) if self.templates else self.size
 
 
-def make_rule(word: Word, columns: int, cutoffs: Array, xdrops: Array) -> WordRule:
+def make_rule(word: Word, strands: int, columns: int, cutoffs: Array, xdrops: Array) -> WordRule:
     """A longer key gives fewer false hits, and a shorter one a longer stride. About 1 sample in 64 should hit."""
     size_bits = (columns * max(len(word.templates), 1)).bit_length()
     key_span = word.span if word.templates else min(word.size, max(size_bits // 2 + 3, 9), 16)
@@ -38,7 +39,7 @@ def make_rule(word: Word, columns: int, cutoffs: Array, xdrops: Array) -> WordRu
     stride = min(word.span - key_span + 1, 32)
     keys = stride, key_span, key_bits, uint64(multiplier), max(key_bits - size_bits, 0)
     limits = int(cutoffs.min()), int(xdrops[cutoffs < NO_HIT].max(initial=0))
-    return WordRule(word.span, not word.templates, word.window, word.reward, word.penalty, *keys, *limits)
+    return WordRule(word.span, not word.templates, word.window, word.reward, word.penalty, *keys, *limits, strands)
 
 
 def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
@@ -48,8 +49,9 @@ def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
     bases, flags = packed_words(len(letters)), ~packed_words(len(letters))
     entries = np.empty(len(letters) * len(masks) + 1, np.int64)
     entries = entries[: _list_words(letters, rule, masks, bases, flags, entries) + 1]
+    entries[-1] = (1 << rule.key_bits) - 1 << 32
+    entries = sort_by_upper(entries, np.empty_like(entries), 0, 1 << rule.key_bits)
     entries[-1] = 2**63 - 1
-    entries.sort()
     present = np.zeros(-(-(1 << rule.key_bits) // 64), np.uint64)
     buckets = np.empty((1 << rule.key_bits - rule.bucket_shift) + 1, np.int32)
     _index_entries(entries, rule.bucket_shift, present, buckets)

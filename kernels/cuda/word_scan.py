@@ -5,11 +5,11 @@ Layout      A thread takes one sample of the subjects, so a warp reads one or tw
 Result      The same cells as kernels/cpu/word_scan.py, in any order.
 """
 
-from numpy import int64, uint64
+from numpy import int64
 
 from gpublast.kernels.common.bits import owner, window
 from gpublast.kernels.common.words import WordRule, WordTable, is_present, key_of, report_hit
-from gpublast.kernels.jit import inline
+from gpublast.kernels.jit import inline, uint64
 from gpublast.kernels.layout import Array, Packed, Samples
 
 

@@ -125,6 +125,13 @@ def test_long_lists_are_searched(tmp_path):
     assert len(ranges) == 3
 
 
+def test_a_very_long_list_is_passed_over(tmp_path):
+    common, rare = "ACGTTGCAAGC", "GGATCCTTAGA"
+    store = indexed(tmp_path, [common] * 2100 + [common + rare, rare])
+    assert len(check(store, seeded_letters(store), [common + rare], 22)) == 1
+    assert len(check(store, seeded_letters(store), ["A" + common, common[1:] + "G"], 12)) <= 1
+
+
 def test_the_estimate_follows_the_work(tmp_path):
     rng = random.Random(4)
     subjects = {f"s{number}": "".join(rng.choices("ACGT", k=300)) for number in range(1000)}
