@@ -34,7 +34,7 @@ def test_both_spellings_mean_the_same(search, blastp):
     theirs = blastp(
         "-matrix=PAM70", "-gapopen", 8, "--gap-extend=2", "-max_target_seqs", 2, "-seg", "yes", "-outfmt", 6
     )
-    assert ours == theirs
+    assert ours[:2] == theirs[:2]  # the first may say that it is compiling
     assert ours.out not in ("", TABLE)
 
 
