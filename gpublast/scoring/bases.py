@@ -62,8 +62,9 @@ class BaseScores:
         if costs not in self.gapped and (costs[0] < self.dear_gaps[0] or costs[1] < self.dear_gaps[1]):
             known = ", ".join(f"{opening}/{extension}" for opening, extension in sorted(self.gapped))
             raise SettingError(
-                f"`reward` {self.reward} and `penalty` {self.penalty} have no statistics for `gap_open` {costs[0]} with "
-                f"`gap_extend` {costs[1]}; they have {known}, and any from {self.dear_gaps[0]}/{self.dear_gaps[1]} up"
+                f"`reward` {self.reward} and `penalty` {self.penalty} have no statistics for `gap_open` {costs[0]} "
+                f"with `gap_extend` {costs[1]}; they have {known}, "
+                f"and any from {self.dear_gaps[0]}/{self.dear_gaps[1]} up"
             )
         return self.gapped.get(costs)
 

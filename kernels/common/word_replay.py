@@ -52,7 +52,9 @@ def _passes_roughly(
             fits = position + shift <= end - 4
             right += _rough_score(rule, rows, subject, q + shift, position + shift) if fits else _FAR
         if left >= -xdrop:
-            left += _rough_score(rule, rows, subject, q + before, position + before) if position + before >= start else _FAR
+            left += (
+                _rough_score(rule, rows, subject, q + before, position + before) if position + before >= start else _FAR
+            )
         needed, left, right, shift = needed - max(left, 0) - max(right, 0), min(left, 0), min(right, 0), shift + 4
     return needed <= 0
 

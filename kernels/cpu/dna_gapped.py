@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
-from gpublast.kernels.cpu.vectors import LANES
-from gpublast.kernels.cpu.xdrop_lanes import Lanes
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
+from gpublast.kernels.cpu.vectors import LANES
+from gpublast.kernels.cpu.xdrop_lanes import Lanes
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for
 from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
@@ -98,7 +98,9 @@ def _by_rows(hit: Hit, number: int, scores: Array, query: Array, subject: Array,
             reach = _compiled_reach(max(len(query) - q if side else q, 0), reward, gaps.extend, gaps.xdrop)
             first, mode = max(s - reach, 0), any_int(xdrop.FULL)
             near, s_from = subject[first : s + reach], s - first + side - 1
-            score, height, width = xdrop.extend(scores, near, s_from, query, q + side - 1, 2 * side - 1, gaps, mode, work)
+            score, height, width = xdrop.extend(
+                scores, near, s_from, query, q + side - 1, 2 * side - 1, gaps, mode, work
+            )
         hit.score += score
         if side:
             hit.q_end, hit.s_end = q + width, s + height

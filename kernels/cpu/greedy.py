@@ -14,7 +14,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int32
 
 from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
 from gpublast.kernels.cpu.bytes import load_eight
@@ -167,11 +166,18 @@ def _extend_linear(
                 low, low_grows = (k + 1, 0) if column == width else (low, low_grows)
                 high, high_grows = (k - 1, 0) if column + k == height else (high, high_grows)
         if (furthest >> 32) * costs.half - cost * costs.unit >= peak:
-            peak, best_cost, best_k = (furthest >> 32) * costs.half - cost * costs.unit, cost, _FAR - int32(furthest)
+            peak, best_cost, best_k = (
+                (furthest >> 32) * costs.half - cost * costs.unit,
+                cost,
+                _FAR - (furthest & 0xFFFFFFFF),
+            )
             best_column = ((furthest >> 32) - best_k) >> 1
         _note(rows, cost, origin, 0, 0, peak)
         # No later row can tie the best, even by matching to the end. Without a script, its runs would still count.
-        if len(script) and min(2 * height - low + 1, 2 * width + high + 1) * costs.half - (cost + 1) * costs.unit < peak:
+        if (
+            len(script)
+            and min(2 * height - low + 1, 2 * width + high + 1) * costs.half - (cost + 1) * costs.unit < peak
+        ):
             break
     if len(script):
         at = _walk_linear(work, best_cost, best_k, best_column, script, at)
@@ -270,7 +276,11 @@ def extend_affine(
             highest = k - 1 if column + k == height else highest
             low, lowest = (k, k + 1) if column == width else (low, lowest)
         if (furthest >> 32) * costs.half - cost * costs.unit > peak:
-            peak, best_cost, best_k = (furthest >> 32) * costs.half - cost * costs.unit, cost, _FAR - int32(furthest)
+            peak, best_cost, best_k = (
+                (furthest >> 32) * costs.half - cost * costs.unit,
+                cost,
+                _FAR - (furthest & 0xFFFFFFFF),
+            )
             best_column = ((furthest >> 32) - best_k) >> 1
         low, high, last_live = (low, high, cost) if low <= high else (_FAR, -_FAR, last_live)
         _note(rows, cost, origin, low, high, peak)

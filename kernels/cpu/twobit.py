@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpublast.kernels.common.bits import owner, window
+from gpublast.kernels.common.bits import Bits, owner, window
 from gpublast.kernels.cpu.bytes import load_eight, store_eight, swap_bytes
 from gpublast.kernels.cpu.lagged_random import draw, make_generator, seed
 from gpublast.kernels.jit import inline, kernel, uint64
@@ -36,7 +36,7 @@ def _with_bases(codes: Array, starts: Array, generator: Array, marked: Array) ->
 
 
 @inline
-def _read(source: Array, position: int) -> np.uint64:
+def _read(source: Array, position: int) -> Bits:
     """At least 29 bases of a byte array, from this position on."""
     at, bits = position >> 2, uint64(0)
     if at + 8 <= len(source):

@@ -119,5 +119,11 @@ def extend(lanes: Lanes, reward: int, penalty: int, gaps: Gaps) -> None:
         while not any_above(load(h, high * LANES), dead):
             high -= 1
     unfinished = maximum(live, spilled)
-    store(facts, _SCORE, where_above(zero, load(facts, _SCORE), splat(UNFINISHED), where_above(unfinished, dead, splat(UNFINISHED), best)))
+    store(
+        facts,
+        _SCORE,
+        where_above(
+            zero, load(facts, _SCORE), splat(UNFINISHED), where_above(unfinished, dead, splat(UNFINISHED), best)
+        ),
+    )
     store(facts, _CELL, place)
