@@ -10,7 +10,7 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 
 import gpublast
-from gpublast.pipeline import prepare
+from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from helpers import CASES, PROTEINS, QUERIES, as_fasta, read_fasta
 
 TABLE = CASES["example-table"].expected.read_text()
@@ -91,7 +91,7 @@ def test_a_result_is_a_sequence_of_hits(example_db):
 
 
 def test_results_come_before_all_queries_are_searched(example_db, monkeypatch):
-    monkeypatch.setattr(prepare, "_BATCH_QUERIES", 1)
+    monkeypatch.setattr(NeighbourhoodSeeding, "batch_size", (100_000, 1))
     search = gpublast.search(PROTEINS, example_db, threads=1)
     next(search)
     assert 0 < search.stats()["stages"]["prepare"]["survivors"] < 10
@@ -159,7 +159,7 @@ def test_format_database(tmp_path):
 
 def test_the_public_names():
     errors = {"GpublastError", "InputError", "DatabaseError", "SettingError"}
-    others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database"}
+    others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)
@@ -175,7 +175,11 @@ def test_the_public_signatures():
         gpublast.search: "(queries, database, settings=None, **keywords)",
         gpublast.Search.write: "(self, file, outfmt=6)",
         gpublast.Search.stats: "(self)",
-        gpublast.format_database: "(*inputs, out, type='auto', chunk_size=268435456, title=None, progress=None)",
+        gpublast.format_database: (
+            "(*inputs, out, type='auto', chunk_size=268435456, title=None, "
+            "index=None, q=None, codec=None, progress=None)"
+        ),
+        gpublast.screen: "(queries, database, *, word_size, both_strands=False, threads=None)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",
         gpublast.Database.verify: "(self)",
@@ -190,7 +194,8 @@ def test_the_public_fields(example_db):
     assert {field.name for field in dataclasses.fields(gpublast.Settings) if field.kw_only} >= {
         *names("program evalue max_targets max_hsps matrix gap_open gap_extend comp_based_stats seg word_size"),
         *names("threshold window_size xdrop_ungap xdrop_gap xdrop_gap_final gap_trigger ungapped dbsize"),
-        *names("threads backend"),
+        *names("task perc_identity reward penalty dust lcase_masking soft_masking strand template_type"),
+        *names("template_length no_greedy use_index threads backend"),
     }
     hit = names(
         "subject_id subject_title query_aligned subject_aligned subject_number subject_length evalue bit_score score "

@@ -25,6 +25,7 @@ def blastp(cli, example_db):
 
 
 def test_search_writes_table_6_and_blastp_pairwise_text(search, blastp):
+    assert search()[:2] == (0, TABLE)  # the first may say that it is compiling
     assert search() == (0, TABLE, "")
     assert blastp().out.startswith("BLASTP 2.12.0+\n")
 
@@ -61,7 +62,7 @@ def test_stats(search):
     stats = json.loads(Path("stats.json").read_text())
     assert (stats["program"], stats["backend"], stats["threads"]) == ("blastp", "cpu", 3)
     survivors = {name: stage["survivors"] for name, stage in stats["stages"].items()}
-    assert list(survivors) == ["prepare", "scan", "ungapped", "gapped", "merge", "traceback", "rank", "write"]
+    assert list(survivors) == ["prepare", "join", "scan", "ungapped", "gapped", "merge", "traceback", "rank", "write"]
     assert (survivors["prepare"], survivors["write"]) == (8, TABLE.count("\n"))
     assert survivors["scan"] > survivors["gapped"] > survivors["rank"]
     assert all(stage["seconds"] >= 0 for stage in stats["stages"].values())

@@ -143,3 +143,13 @@ def test_a_stored_database_of_format_1_is_searched(cli):
     )
     assert old == new
     assert old.out.count("\t100.000\t") >= 6
+
+
+def test_a_stored_index_of_format_1_is_searched(cli):
+    old, fasta = DATA / "format-1/old", DATA / "format-1/dna.fa"
+    assert list(json.loads(cli("info", old, "--type", "dna", "--json").out)["indexes"]) == ["qgram"]
+    flags = "-query", fasta, "-task", "blastn", "-outfmt", "6 std btop"
+    table = cli("blastn", "-db", fasta, *flags).out
+    assert {row.split()[1] for row in table.splitlines()} == {"codes", "long"}
+    for use in ("always", "never"):
+        assert cli("blastn", "-db", old, "--use-index", use, *flags).out == table

@@ -9,7 +9,7 @@ from gpublast.scoring.statistics import (
     KARLIN,
     DatabaseSize,
     GappedStatistics,
-    UngappedStatistics,
+    KarlinStatistics,
     karlin_of,
     length_adjustment,
     search_space,
@@ -20,7 +20,7 @@ from oracles.inputs import codes, profile, protein
 
 BLOSUM62 = load_matrix("BLOSUM62")
 EXAMPLE = DatabaseSize(letters=71_554, sequences=300)
-GAPPED, UNGAPPED = GappedStatistics(BLOSUM62, EXAMPLE, (11, 1)), UngappedStatistics(BLOSUM62, EXAMPLE)
+GAPPED, UNGAPPED = GappedStatistics(BLOSUM62, EXAMPLE, (11, 1)), KarlinStatistics(BLOSUM62, EXAMPLE)
 
 
 def contexts(*lengths):
@@ -39,7 +39,7 @@ def test_bit_score():
 def test_the_usual_composition_gives_the_published_lambda_k_and_h(name):
     matrix = load_matrix(name)
     usual = np.repeat(STANDARD, np.rint(1e5 * background()[STANDARD]).astype(int)).tolist()
-    (found,) = karlin_of(profile([usual], matrix.scores), UngappedStatistics(matrix, EXAMPLE))
+    (found,) = karlin_of(profile([usual], matrix.scores), KarlinStatistics(matrix, EXAMPLE))
     assert found["lam"] == pytest.approx(usual_lambda(matrix), rel=1e-9)
     assert found[["lam", "k", "h"]].tolist() == pytest.approx(matrix.ungapped[:3], abs=6e-4)
 
