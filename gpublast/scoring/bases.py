@@ -10,8 +10,8 @@ from gpublast.errors import SettingError
 from gpublast.kernels.layout import CODES, DNA_LETTERS, NEVER, Array
 from gpublast.scoring.matrices import Fit, parameters_of, read_tables, shares_of
 
-_BASES = [DNA_LETTERS.index(base) for base in "ACGT"]
-_N = DNA_LETTERS.index("N")
+# A query's two strands have the same statistics but for rounding, which orders their hits. So sums go in BLAST+'s order.
+_COUNTED = [DNA_LETTERS.index(letter) for letter in "ACGTRYMKWSBDHV"]
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,13 @@ class BaseScores:
         return np.zeros((CODES, CODES), bool)
 
     def compositions(self, counts: Array) -> Array:
-        """The four bases score alike against random DNA, so they count as one."""
-        counts = counts[:, :_N].copy()
-        plain = counts[:, _BASES].sum(axis=1)
-        counts[:, [0, *_BASES]], counts[:, _BASES[0]] = 0, plain
-        return shares_of(counts)
+        return shares_of(counts[:, _COUNTED])
 
     def ungapped_parameters(self, compositions: Array) -> Array:
-        return parameters_of(compositions[:, 1:], self.scores[1:_N, _BASES], np.full(4, 0.25))
+        return parameters_of(compositions, self.scores[np.ix_(_COUNTED, _COUNTED[:4])], np.full(4, 0.25))
 
     def usual_lambda(self) -> float:
-        return float(self.ungapped_parameters(np.eye(_N)[_BASES[:1]])[0, 0])
+        return float(self.ungapped_parameters(np.eye(1, len(_COUNTED)))[0, 0])
 
     def ungapped_fit(self, lam: float, k: float, h: float) -> Fit:
         return Fit(lam, k, h, lam / h, self.beta)

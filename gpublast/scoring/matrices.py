@@ -9,6 +9,7 @@ import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.karlin import ungapped_parameters
+from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, C, J, O, U, X
 
 _CONF = resources.files("gpublast.conf")
@@ -86,10 +87,14 @@ def shares_of(counts: Array) -> Array:
 
 def parameters_of(shares: Array, scores: Array, subject_shares: Array) -> Array:
     """Lambda, K and H for each row of shares, given the scores of its letters against the subject's."""
-    by_letter = (scores[:, :, None] == np.arange(scores.min(), scores.max() + 1)) * subject_shares[:, None]
-    # Not a matrix product, whose rounding would follow the size of the batch.
-    chances = (shares[:, :, None] * by_letter.sum(axis=1)).sum(axis=1)
-    return ungapped_parameters(chances, int(scores.min()))
+    lowest, chances = int(scores.min()), np.zeros((int(scores.max() - scores.min()) + 1, len(shares)))
+    for letter in np.flatnonzero(shares.any(axis=0)).tolist():  # the order of the sums decides the last bits
+        for score, products in zip(scores[letter].tolist(), np.outer(subject_shares, shares[:, letter]), strict=True):
+            chances[score - lowest] += products
+    chances /= chances.cumsum(axis=0)[-1].clip(1e-300)
+    firsts, kinds = distinct(*chances.view(np.int64))
+    parameters: Array = ungapped_parameters(np.ascontiguousarray(chances[:, firsts].T), lowest)[kinds]
+    return parameters
 
 
 def read_tables(path: str) -> dict[str, Array]:

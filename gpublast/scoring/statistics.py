@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from gpublast.kernels.cpu.karlin import Gumbel, count_codes, gapped_evalues
+from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import Array, Profile
 from gpublast.scoring.matrices import Fit, Matrix, Scores, background
 
@@ -117,24 +118,13 @@ class GappedStatistics:
 
 
 def karlin_of(profile: Profile, statistics: Statistics) -> Array:
-    """A KARLIN record for each context. Those of one composition, as nearly all DNA is, share the work."""
-    karlin, compositions = (
-        np.zeros(len(profile.starts) - 1, KARLIN),
-        statistics.matrix.compositions(count_codes(profile)),
-    )
-    firsts, kinds = _distinct(compositions)
-    karlin["lam"], karlin["k"], karlin["h"] = statistics.matrix.ungapped_parameters(compositions[firsts])[kinds].T
+    """A KARLIN record for each context. Those that are alike, as most reads are, share the work."""
+    karlin, matrix = np.zeros(len(profile.starts) - 1, KARLIN), statistics.matrix
+    karlin["lam"], karlin["k"], karlin["h"] = matrix.ungapped_parameters(matrix.compositions(count_codes(profile))).T
     karlin["length"], valid = np.diff(profile.starts) - 1, karlin["lam"] > 0
-    firsts, kinds = _distinct(np.column_stack([kinds, karlin["length"]])[valid])
+    firsts, kinds = distinct(*(karlin[name][valid].view(np.int64) for name in ("length", "lam", "k", "h")))
     karlin["search_space"][valid] = statistics.search_spaces(karlin[valid][firsts])[kinds]
     return karlin
-
-
-def _distinct(rows: Array) -> tuple[Array, Array]:
-    """Where each different row first occurs, and which of those each row is."""
-    whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
-    _, firsts, kinds = np.unique(whole, return_index=True, return_inverse=True)
-    return firsts, kinds
 
 
 def usual_lambda(matrix: Matrix) -> float:

@@ -1,6 +1,6 @@
 """Karlin-Altschul parameters of a score distribution, and E-values.
 
-Doubles throughout. Iterations stop where BLAST+'s do, so that cutoffs and E-values round the same way.
+Doubles throughout. Iterations stop where BLAST+'s do, and sums go in its order, so that the last bits agree too.
 A distribution is an array of chances whose first entry is for the score `lowest`.
 """
 
@@ -88,14 +88,14 @@ def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Arra
     if low == -1 and high == 1:
         return float((chances[first] - chances[last]) ** 2 / chances[first])
     if low == -1 or high == 1:
-        return (entropy / lam if high == 1 else (mean / stride) ** 2 * lam / entropy) * (1 - math.exp(-lam))
+        return (entropy / lam if high == 1 else (mean / stride) ** 2 / (entropy / lam)) * (1 - math.exp(-lam))
     sums[0, 0], series, decay = 1.0, 0.0, math.exp(-lam)
     for n in range(1, _SERIES_TERMS + 1):
         before, now = sums[1 - n % 2, : (n - 1) * span + 1], sums[n % 2, : n * span + 1]
         for at in range(len(now)):
             now[at] = 0
         for rise in range(span + 1):
-            shifted, chance = now[rise:], chances[first + rise * stride]
+            shifted, chance = now[rise:], chances[first + rise]  # BLAST+ leaves the stride out here
             for at in range(len(before)):
                 shifted[at] += before[at] * chance
         term = 0.0
@@ -104,7 +104,7 @@ def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Arra
         series += term / n
         if term / n <= _SERIES_END:
             break
-    return -math.exp(-2 * series) / (entropy / lam * math.expm1(-lam))
+    return -math.exp(-2 * series) / (entropy / lam * (decay - 1))
 
 
 def count_codes(profile: Profile) -> Array:
@@ -136,9 +136,10 @@ def _ungapped_parameters(distributions: Array, lowest: int, sums: Array, paramet
         chances = distributions[number, : _support(distributions[number], lowest)[1] + 1]
         lam = solve_lambda(chances, lowest, 0.5)
         if lam > 0:
-            entropy = 0.0
+            moment, decay = 0.0, math.exp(-lam)
             for at in range(len(chances)):
-                entropy += lam * (lowest + at) * chances[at] * math.exp(lam * (lowest + at))
+                moment = (lowest + at) * chances[at] + decay * moment
+            entropy = lam * moment / decay ** (lowest + len(chances) - 1)
             parameters[number, 0], parameters[number, 2] = lam, entropy
             parameters[number, 1] = _solve_k(chances, lowest, lam, entropy, sums)
 

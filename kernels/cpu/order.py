@@ -28,12 +28,13 @@ def order_by(*keys: Array) -> Array:
     return _order(np.array(keys, np.int64))[0]
 
 
-def distinct(values: Array) -> tuple[Array, Array]:
-    """Where each different value first occurs, in ascending order of value, and which of those each one is."""
-    order, kinds = order_by(values), np.empty(len(values), np.int64)
-    is_new = np.ones(len(values), bool)
-    ordered = values[order]
-    is_new[1:] = ordered[1:] != ordered[:-1]
+def distinct(*keys: Array) -> tuple[Array, Array]:
+    """Where each different row of keys first occurs, in ascending order of key, and which of those each row is."""
+    order = order_by(*keys)
+    kinds, is_new = np.empty(len(order), np.int64), np.zeros(len(order), bool)
+    is_new[:1] = True
+    for ordered in (key[order] for key in keys):
+        is_new[1:] |= ordered[1:] != ordered[:-1]
     kinds[order] = is_new.cumsum() - 1
     return order[is_new], kinds
 
