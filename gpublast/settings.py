@@ -48,8 +48,8 @@ class Settings:
     matrix: str | None = _protein("-matrix", str, "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250.")
     reward: int | None = _dna("-reward", int, "The score of a match: 1 for megablast.", 1, 100)
     penalty: int | None = _dna("-penalty", int, "The score of a mismatch: -2 for megablast.", -100, -1)
-    gap_open: int | None = _setting("-gapopen", int, "The cost of opening a gap: 11 for BLOSUM62.")
-    gap_extend: int | None = _setting("-gapextend", int, "The cost of each letter of a gap: 1 for BLOSUM62.")
+    gap_open: int | None = _setting("-gapopen", int, "The cost of opening a gap. The default follows the matrix or task.")
+    gap_extend: int | None = _setting("-gapextend", int, "The cost of each gap letter. The default follows the matrix or task.")
     comp_based_stats: int | str | None = _protein(
         "-comp_based_stats",
         str,
@@ -78,7 +78,7 @@ class Settings:
         "-template_length", int, "Discontiguous words span 16, 18 or 21 letters.", 16, 21
     )
     window_size: int | None = _setting(
-        "-window_size", int, "Two word hits this close start an extension: 40 for BLOSUM62. 0 needs only one."
+        "-window_size", int, "Two word hits this close start an extension. 0 needs only one."
     )
     xdrop_ungap: float | None = _setting("-xdrop_ungap", float, "X-drop of ungapped extension, in bits.", high=10000)
     xdrop_gap: float | None = _setting(

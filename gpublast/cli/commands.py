@@ -34,7 +34,7 @@ def _gpublast(
 ) -> None:
     """Batch sequence search with BLAST+'s answers.
 
-    'gpublast blastp' and 'gpublast makeblastdb' take BLAST+'s own flags; add -help to list them.
+    'gpublast blastp', 'gpublast blastn' and 'gpublast makeblastdb' take BLAST+'s own flags; add -help to list them.
     """
     if version or context.invoked_subcommand is None:
         print(f"gpublast {gpublast.__version__}" if version else context.get_help())

@@ -63,11 +63,14 @@ class GappedDnaExtender(Extender):
 
 
 def _cut_shared(hits: Array, script: Array, end: str) -> tuple[Array, Array]:
-    """The best of the hits that share this end, and what the others have past its other end."""
+    """The best of the hits that share this end, and what the others have past its other end.
+
+    BLAST+ sets those aside last first, which decides between two paths with the same ends and score.
+    """
     hits, is_best = sharing_an_end(hits, end)
     best, others = only(hits, is_best), hits.compress(~is_best)
     rivals = best.take(is_best.cumsum()[~is_best] - 1)
     longer = others["q_end"] > rivals["q_end"] if end == "start" else others["q_start"] < rivals["q_start"]
     rest = others.compress(longer)
     cut(rest, rivals.compress(longer), script, end == "start")
-    return best, rest
+    return best, rest[::-1]

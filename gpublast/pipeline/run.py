@@ -66,7 +66,7 @@ class Run:
                     return
                 seeder = self.plan.seeding.seeder(piece.contexts, self.backend)
                 is_indexed = self.candidates.chosen_for(piece.contexts, seeder)
-            self.tally.counts.update(prepare=len(piece.batch.ids) * piece.is_last, passes=1, indexed=is_indexed)
+            self.tally.counts.update(prepare=len(piece.batch.ids) * piece.is_last, passes=1, indexed=int(is_indexed))
             share = self.store.manifest.letters / (self.threads * _UNITS_FOR_EACH_THREAD)
             size = int(min(share, seeder.slice_letters(), _UNIT_LETTERS)) + 1
             score = functools.partial(score_slice, self.plan, self.store, piece.contexts, seeder, bool(self.explainer))
