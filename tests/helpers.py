@@ -3,15 +3,19 @@
 scripts/regenerate_expected.py reads the cases from here too, so this module imports nothing from gpublast.
 """
 
+import functools
 import re
 import shlex
 import subprocess
 import sys
+import tempfile
 import time
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
+
+import long_dna
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests/data"
@@ -36,11 +40,25 @@ class Case(NamedTuple):
         return EXPECTED / f"{self.name}.txt"
 
     def format_command(self) -> list[str]:
-        path = ROOT / self.database
+        path = _input(self.database)
         return ["makeblastdb", "-in", str(path), "-dbtype", self.dbtype, "-title", path.name, "-out", "db"]
 
     def search_command(self) -> list[str]:
-        return [self.program, "-db", "db", "-query", str(ROOT / self.query), *self.flags]
+        return [self.program, "-db", "db", "-query", str(_input(self.query)), *self.flags]
+
+
+@functools.cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
+
+
+@functools.cache
+def _input(name: str) -> Path:
+    if name not in long_dna.SETS:
+        return ROOT / name
+    path = Path(_scratch().name, name)
+    path.write_text(as_fasta(long_dna.SETS[name]()))
+    return path
 
 
 def _load_cases() -> dict[str, Case]:

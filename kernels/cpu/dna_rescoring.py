@@ -63,8 +63,8 @@ def rescore(
     cutoffs: Array,
 ) -> tuple[Array, Array]:
     """The best part of each hit, if it has the cutoff and the identity. With gaps, its ends take in any matches."""
-    scale = 1 + rules.reward % 2
-    opening, extension = (scale * gaps.open, scale * gaps.extend) if gaps else (0, 0)
+    opening, extension = (gaps.open, gaps.extend) if gaps else (0, 0)
+    scale = 1 + rules.reward % 2 if gaps and not extension else 1  # BLAST+ does not scale the cutoff
     costs = scale, opening, extension or scale * (rules.reward - 2 * rules.penalty) // 2
     hits, growth = hits.copy(), np.zeros((len(hits), 2), np.int64)
     _rescore(hits, script, profile, subjects, costs, rules.reward if gaps else 0, cutoffs, growth)

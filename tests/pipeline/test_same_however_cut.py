@@ -6,7 +6,7 @@ import pytest
 
 import gpublast
 from gpublast.database import build
-from gpublast.pipeline import merge, prepare, run
+from gpublast.pipeline import merge, protein, run, word_seeder
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date
 
 # Ties at the target limit, each way of extending, and a query that is searched in pieces.
