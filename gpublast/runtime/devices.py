@@ -13,10 +13,11 @@ from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import replay_diagonal
 from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import WordRule, WordTable
+from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
 from gpublast.kernels.cuda.emulate import emulated
 from gpublast.kernels.cuda.gapless import scan_diagonal
 from gpublast.kernels.cuda.word_scan import scan_sample
-from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, packed_words
 
 _INSTALL = "install gpublast's cuda12 or cuda13 extra, whichever matches the driver"
 _FIRST_CAPACITY = 1 << 18
@@ -142,9 +143,8 @@ class DeviceWordSeeder:
         with self._device.in_use():
             places = self._device.upload(diagonals), self._device.upload(cells)
             arguments = *places, self._table, self._rule, *self._contexts, self._upload(subjects)
-            return self._run(replay_words, len(diagonals) - 1, arguments, self._device.empty(len(cells), SEED_COLUMNS))[
-                0
-            ]
+            seeds = self._device.empty(len(cells), SEED_COLUMNS)
+            return self._run(replay_words, len(diagonals) - 1, arguments, seeds)[0]
 
     def _upload(self, arrays: Any) -> Any:
         return type(arrays)(*map(self._device.upload, arrays))
@@ -159,7 +159,7 @@ class DeviceWordSeeder:
 
 @functools.cache
 def open_gpu() -> Device:
-    """The GPU, once both kernels have given the known answer on it."""
+    """The GPU, once every kernel has given the known answer on it."""
     try:
         import cupy
     except ImportError as error:
@@ -187,6 +187,10 @@ def _has_device(cupy: Any) -> bool:
 
 
 def gives_known_answer(device: Device) -> bool:
+    return _seeds_protein(device) and _seeds_dna(device)
+
+
+def _seeds_protein(device: Device) -> bool:
     """Twelve different letters against themselves, at +5 for a match: one diagonal, and one hit of 60."""
     letters = np.array([*range(1, 13), 0], np.uint8)
     scores = np.where(np.eye(32), 5, -4).astype(np.int16)
@@ -197,6 +201,21 @@ def gives_known_answer(device: Device) -> bool:
     )
     hits = seeder.replay(np.array([[0, 0, 12, 60, 16]], np.int32), letters)
     return bool(seeder.scan(letters).tolist() == [[11, 11]] and hits.tolist() == [[0, 0, 12, 60]])
+
+
+def _seeds_dna(device: Device) -> bool:
+    """32 bases against a copy whose 4th and 29th differ, at +1 and -2: one word hit, and one ungapped hit of 26."""
+    query, subject = "01233210013202311302203102133120", "01203210013202311302203102130120"
+    letters = np.array([*(1 << int(base) for base in query), 0], np.uint8)
+    subjects = Packed(packed_words(33), np.array([0, 33]))
+    subjects.words[1] = int(subject, 4)
+    profile = Profile(letters, subjects.starts, np.where(np.eye(32), 1, -2).astype(np.int16))
+    word, cutoffs, xdrops = Word(16, (), 0, 1, -2), np.array([20], np.int32), np.array([10], np.int32)
+    rule = make_rule(word, 1, len(letters), cutoffs, xdrops)
+    seeder = DeviceWordSeeder(device, make_table(word, rule, letters), rule, profile, cutoffs, xdrops)
+    cells, _ = seeder.scan(subjects, Samples(np.array([0]), np.array([0, 32 // rule.stride])), 4)
+    seeds = seeder.replay(np.array([0, 1]), np.array([4]), subjects)
+    return bool(cells.tolist() == [4] and seeds.tolist() == [[0, 0, 26, 4, 4, 4, 28]])
 
 
 def _first_line(error: Exception) -> str:

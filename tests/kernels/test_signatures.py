@@ -7,11 +7,14 @@ SCRIPT = """
 import gc, importlib, json, pkgutil
 import numba
 from gpublast.kernels import cpu
-from oracles.searches import reports
+from gpublast.runtime.devices import EmulatedDevice, gives_known_answer
+from oracles.searches import reports, screens
 
 for module in pkgutil.iter_modules(cpu.__path__):
     importlib.import_module(f"{cpu.__name__}.{module.name}")
 assert reports("cpu") == reports("emulated")
+assert all(any(found.values()) for found in screens())
+assert gives_known_answer(EmulatedDevice())
 compiled = [item for item in gc.get_objects() if type(item) is numba.core.registry.CPUDispatcher]
 kernels = [item for item in compiled if item.py_func.__module__.startswith("gpublast") and item.stats.cache_path]
 print(json.dumps({f"{item.__module__}.{item.__qualname__}": len(item.signatures) for item in kernels}))

@@ -5,10 +5,22 @@ Arrays have the types that a search gives them, down to being read-only, so test
 
 import numpy as np
 
-from gpublast.kernels.layout import HIT, PROTEIN_LETTERS, SENTINEL, STANDARD, Profile, Sequences
+from gpublast.kernels.layout import (
+    DNA_LETTERS,
+    HIT,
+    PROTEIN_LETTERS,
+    SENTINEL,
+    STANDARD,
+    Packed,
+    Profile,
+    Sequences,
+    packed_words,
+)
 
 USUAL = STANDARD.tolist()
 EVERY = list(range(1, len(PROTEIN_LETTERS)))
+BASES = [1, 2, 4, 8]
+AMBIGUOUS = [code for code in range(1, len(DNA_LETTERS)) if code not in BASES]
 
 
 def codes(text):
@@ -66,3 +78,36 @@ def box(score, q_start, q_end, s_start, s_end, **others):
 
 def boxes(array):
     return array[["score", "q_start", "q_end", "s_start", "s_end"]].tolist()
+
+
+def dna(rng, length, alphabet=BASES):
+    return rng.choices(alphabet, k=length)
+
+
+def dna_codes(text):
+    return [DNA_LETTERS.index(letter) for letter in text]
+
+
+def dna_text(letters):
+    return "".join(DNA_LETTERS[code] for code in letters)
+
+
+def reverse_complement(letters):
+    return dna_codes(dna_text(letters[::-1]).translate(str.maketrans("ACGTRYKMBVDH", "TGCAYRMKVBHD")))
+
+
+def sprinkled(rng, letters, share, alphabet=AMBIGUOUS):
+    return [rng.choice(alphabet) if rng.random() < share else code for code in letters]
+
+
+def dna_profile(lists, scores):
+    return Profile(*sequences(lists), scores)
+
+
+def packed(lists, sentinel=1):
+    """Sequences of plain bases. A sentinel's bits mean nothing, so any base may stand for it."""
+    digits = "".join(str(BASES.index(code)) for letters in lists for code in (*letters, sentinel))
+    words = packed_words(len(digits))
+    for at in range(0, len(digits), 32):
+        words[at // 32 + 1] = int(digits[at : at + 32].ljust(32, "0"), 4)
+    return Packed(words, sequences(lists).starts)

@@ -9,11 +9,13 @@ import pytest
 
 from gpublast import GpublastError, SettingError
 from gpublast.kernels.cuda.emulate import emulated
+from gpublast.pipeline import word_seeder
 from gpublast.runtime import devices
 from gpublast.runtime.backends import open_backend
 from oracles.searches import reports
 
 LAUNCHER = "gpublast.kernels.cuda.launch"
+KERNELS = ["scan_diagonal", "replay_diagonal", "scan_sample", "replay_words"]
 
 
 class OnDevice:
@@ -26,11 +28,31 @@ class OnDevice:
         assert isinstance(rows, slice)
         return OnDevice(self.array[rows])
 
+    def view(self, dtype):
+        return OnDevice(self.array.view(dtype))
+
+    def reshape(self, shape):
+        return OnDevice(self.array.reshape(shape))
+
+
+def as_the_device_sees(argument):
+    assert not isinstance(argument, np.ndarray), "an array was not uploaded"
+    if isinstance(argument, tuple):
+        return getattr(argument, "_make", tuple)(map(as_the_device_sees, argument))
+    return getattr(argument, "array", argument)
+
 
 def launch_on_stand_in(body, threads, arguments):
     assert threads > 0, "CUDA refuses an empty grid"
-    assert not any(isinstance(argument, np.ndarray) for argument in arguments), "an array was not uploaded"
-    emulated(body)(threads, tuple(getattr(argument, "array", argument) for argument in arguments))
+    emulated(body)(threads, as_the_device_sees(arguments))
+
+
+def launcher_that_skips(name):
+    def launch(body, threads, arguments):
+        if body.__name__ != name:
+            launch_on_stand_in(body, threads, arguments)
+
+    return types.SimpleNamespace(launch=launch)
 
 
 def raising(error):
@@ -76,7 +98,7 @@ def test_a_full_output_is_redone_larger_and_never_overrun(monkeypatch, cpu_repor
 
     def fenced(device, body, threads, arguments):
         *inputs, output, count = arguments
-        memory = np.concatenate([output, np.full((100_000, output.shape[1]), -7, output.dtype)])
+        memory = np.concatenate([output, np.full((100_000, *output.shape[1:]), -7, output.dtype)])
         launch(device, body, threads, (*inputs, memory[: len(output)], count))
         assert (memory[len(output) :] == -7).all()
         output[:] = memory[: len(output)]
@@ -84,9 +106,10 @@ def test_a_full_output_is_redone_larger_and_never_overrun(monkeypatch, cpu_repor
             overflowed.add(body.__name__)
 
     monkeypatch.setattr(devices, "_FIRST_CAPACITY", 1)
+    monkeypatch.setattr(word_seeder, "_MOST_CELLS", 1)
     monkeypatch.setattr(devices.EmulatedDevice, "launch", fenced)
     assert reports("emulated") == cpu_reports
-    assert overflowed >= {"scan_diagonal", "replay_diagonal"}
+    assert overflowed >= {"scan_diagonal", "replay_diagonal", "scan_sample"}
 
 
 def test_auto_takes_a_working_gpu(cupy, cpu_reports):
@@ -114,6 +137,7 @@ def test_without_a_device_auto_says_nothing(cupy, caplog, count):
     [
         (None, "numba-cuda is missing"),
         (types.SimpleNamespace(launch=lambda *_: None), "the GPU gave a wrong answer"),
+        *((launcher_that_skips(name), "the GPU gave a wrong answer") for name in KERNELS),
         (types.SimpleNamespace(launch=raising(OSError("\n^^^\n no libnvvm\nmore"))), "the GPU failed (no libnvvm)"),
         (types.SimpleNamespace(launch=raising(KeyError())), "the GPU failed (KeyError)"),
     ],

@@ -27,7 +27,7 @@ def test_every_launch_compiles_to_ptx():
     calls = (call.args for call in launch.call_args_list)
     launches = {(body, (typeof(threads), typeof(arguments))) for _, body, threads, arguments in calls}
     names = [body.__name__ for body, _ in launches]
-    assert {"scan_diagonal", "replay_diagonal"} <= set(names)
+    assert {"scan_diagonal", "replay_diagonal", "scan_sample", "replay_words"} <= set(names)
     assert len(names) == len(set(names)), "a kernel would be compiled twice"
 
     device = types.SimpleNamespace(compute_capability=CAPABILITY)
