@@ -36,7 +36,6 @@ def test_dna_scores_give_what_blastn_prints(reward, penalty, printed):
         pytest.param({-1: 0.6, 0: 0.25, 1: 0.15}, id="steps of one"),
         pytest.param({-2: 0.85, 2: 0.1, 4: 0.05}, id="falls by one step"),
         pytest.param({-4: 0.3, -1: 0.4, 1: 0.3}, id="rises by one"),
-        pytest.param({-6: 0.5, -3: 0.3, 3: 0.15, 9: 0.05}, id="common factor"),
         pytest.param({-4: 0.3, -2: 0.3, -1: 0.2, 3: 0.15, 7: 0.05}, id="general"),
         pytest.param({-9: 0, -3: 0.8, 2: 0.2, 5: 0}, id="unused scores at the ends"),
     ],
@@ -45,6 +44,11 @@ def test_closed_forms_and_series_agree_with_the_definition(chances):
     (lam, k, h), expected = parameters(chances), karlin(*distribution(chances))
     assert (lam, h) == pytest.approx(expected[::2], rel=1e-5)
     assert k == pytest.approx(expected[1], rel=5e-3)
+
+
+def test_a_common_factor_scales_lambda_and_changes_k_as_in_blastn():
+    """By its definition K would stay 0.408, but BLAST+'s series ignores the factor."""
+    assert [float(f"{value:.3g}") for value in parameters({4: 0.25, -6: 0.75})] == [0.317, 1.17, 0.912]
 
 
 @pytest.mark.parametrize("chances", [{-1: 0.5, 1: 0.5}, {-1: 0.2, 2: 0.8}, {-2: 0.5, 0: 0.5}, {-1: 0, 1: 0}], ids=str)

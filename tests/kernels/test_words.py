@@ -1,0 +1,124 @@
+"""The word table, the scan and the replay, on the CPU and as CUDA kernels."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
+from gpublast.kernels.layout import Samples
+from gpublast.runtime.backends import open_backend
+from gpublast.scoring.bases import base_scores
+from oracles.inputs import BASES, dna, dna_codes, dna_profile, packed, relative, sequences, sprinkled
+from oracles.words import ungapped_hits, word_hits
+
+CODING, OPTIMAL = "101101100101101101", "111010010110010111"
+WORDS = {  # each with a cutoff and an X-drop
+    "shortest": (Word(4, (), 0, 1, -3), 9, 7),
+    "short, two hits": (Word(7, (), 25, 1, -3), 12, 10),
+    "blastn": (Word(11, (), 0, 2, -3), 36, 11),
+    "low xdrop": (Word(11, (), 0, 1, -2), 19, 4),
+    "two hits": (Word(12, (), 40, 2, -3), 30, 22),
+    "megablast": (Word(28, (), 0, 1, -2), 31, 3),
+    "longest stride": (Word(50, (), 0, 1, -2), 20, 15),
+    "template": (Word(11, (CODING,), 40, 2, -3), 30, 22),
+    "two templates, one hit": (Word(11, (CODING, OPTIMAL), 0, 2, -3), 34, 9),
+}
+words = pytest.mark.parametrize(("word", "cutoff", "xdrop"), WORDS.values(), ids=WORDS)
+backends = pytest.mark.parametrize("backend", ["cpu", "emulated"])
+
+
+def related(seed):
+    """Two queries of two contexts each, with ambiguous and masked letters, and subjects made of their pieces."""
+    rng = random.Random(seed)
+    genes = [dna(rng, 230), dna(rng, 97), dna(rng, 30) + dna_codes("AAC" * 12) + dna(rng, 60), dna(rng, 64)]
+    contexts = [[code + 16 * (rng.random() < 0.004) for code in sprinkled(rng, gene, 0.008)] for gene in genes]
+    subjects = [[], genes[0][:3], genes[1][:40], genes[1][41:], genes[0] + BASES[:1] + genes[1], *genes]
+    for gene, changed in itertools.product(genes, (0.03, 0.1, 0.2, 0.3)):
+        copy = relative(rng, gene[rng.randrange(9) :], changed, gapped=0.005, alphabet=BASES)
+        subjects.append(dna(rng, rng.choice([0, 1, 2, 7])) + copy + dna(rng, rng.choice([0, 3, 40])))
+    return contexts, subjects
+
+
+class Batch:
+    def __init__(self, backend, word, contexts, subjects, cutoff, xdrop):
+        self.word, self.contexts, self.subjects = word, contexts, subjects
+        self.scores, self.packed = base_scores(word.reward, word.penalty).scores, packed(subjects)
+        self.cutoffs, self.xdrops = (np.arange(len(contexts), dtype=np.int32) % 2 + least for least in (cutoff, xdrop))
+        letters, self.starts = sequences(contexts)
+        self.rule = make_rule(word, 2, len(letters), self.cutoffs, self.xdrops)
+        table = make_table(word, self.rule, letters.copy())
+        profile = dna_profile([[code % 16 for code in context] for context in contexts], self.scores)
+        self.seeder = open_backend(backend).word_seeder(table, self.rule, profile, self.cutoffs, self.xdrops)
+
+    def pairs(self):
+        return itertools.product(enumerate(self.contexts), enumerate(self.subjects))
+
+    def scan(self, most=1 << 16, runs=3):
+        total = -(-self.packed.starts[-1] // self.rule.stride)
+        before = np.arange(runs + 1) * total // runs
+        return self.seeder.scan(self.packed, Samples(before[:-1] * self.rule.stride, before), most)
+
+    def replay(self, cells):
+        cells = np.unique(np.array(cells, np.int64))
+        diagonals = np.append(np.unique(cells >> 32, return_index=True)[1], len(cells))
+        return sorted(map(tuple, self.seeder.replay(diagonals, cells, self.packed).tolist()))
+
+    def expected_cells(self):
+        places = (
+            (int(self.starts[context]) + q, int(self.packed.starts[number]) + s)
+            for (context, query), (number, subject) in self.pairs()
+            for q, s in word_hits(self.word, query, subject)
+        )
+        return sorted((position - column) * 2**32 + position for column, position in places)
+
+    def expected_seeds(self):
+        seeds, scores = [], self.scores.tolist()
+        for (context, _), (number, subject) in self.pairs():
+            strands, limits = self.contexts[context & ~1 :][:2], (self.cutoffs[context], self.xdrops[context])
+            found = ungapped_hits(self.word, strands, context % 2, subject, scores, *limits)
+            seeds += [(context, number, *seed) for seed in found]
+        return sorted(seeds)
+
+
+@backends
+@words
+def test_the_scan_finds_each_word_hit(backend, word, cutoff, xdrop):
+    batch = Batch(backend, word, *related(1), 0, xdrop)
+    cells, expected = batch.scan()[0].tolist(), batch.expected_cells()
+    assert len(expected) > 5
+    assert sorted(set(cells) if len(word.templates) > 1 else cells) == expected
+
+
+@backends
+@words
+def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(backend, word, cutoff, xdrop):
+    batch = Batch(backend, word, *related(2), cutoff, xdrop)
+    expected = batch.expected_seeds()
+    assert len(expected) > 5
+    assert batch.replay(batch.expected_cells()) == expected
+    assert batch.replay(batch.scan()[0]) == expected
+
+
+@backends
+def test_the_scan_drops_a_word_only_if_it_cannot_reach_the_cutoff(backend):
+    query, subject = (dna_codes(flank * 40 + "GATTGCTGTTAGG" + flank * 40) for flank in "AC")
+    counts = [Batch(backend, WORDS["blastn"][0], [query], [subject], cutoff, 20).scan()[1] for cutoff in (26, 27)]
+    assert counts == [1, 0]
+
+
+@backends
+def test_a_subject_of_more_samples_than_are_looked_up_at_once(backend):
+    rng = random.Random(3)
+    query = dna(rng, 17_000)
+    subject = relative(rng, query, changed=0.1, gapped=0.01, alphabet=BASES)
+    batch = Batch(backend, Word(14, (), 0, 1, -2), [query], [subject], 0, 10)
+    assert sorted(batch.scan(runs=1)[0].tolist()) == batch.expected_cells()
+
+
+@backends
+def test_a_full_output_still_counts_every_hit(backend):
+    batch = Batch(backend, WORDS["blastn"][0], *related(4), 0, 10)
+    (cells, count), expected = batch.scan(most=5), batch.expected_cells()
+    assert (len(set(cells.tolist()) & set(expected)), count) == (5, len(expected))
