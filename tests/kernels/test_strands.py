@@ -1,6 +1,5 @@
 import random
 
-import numpy as np
 import pytest
 
 from gpublast.kernels.cpu.strands import lay_out_strands
