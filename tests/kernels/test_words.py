@@ -122,3 +122,22 @@ def test_a_full_output_still_counts_every_hit(backend):
     batch = Batch(backend, WORDS["blastn"][0], *related(4), 0, 10)
     (cells, count), expected = batch.scan(most=5), batch.expected_cells()
     assert (len(set(cells.tolist()) & set(expected)), count) == (5, len(expected))
+
+
+@backends
+def test_the_second_word_must_end_within_the_window_of_the_first(backend):
+    for between, seeds in ((18, 1), (19, 0)):
+        query, subject = (dna_codes("GATTGCT" + flank * between + "TGGTCAG") for flank in "AC")
+        batch = Batch(backend, WORDS["short, two hits"][0], [query, []], [subject], 7, 10)
+        assert len(batch.replay(batch.scan()[0])) == len(batch.expected_seeds()) == seeds
+
+
+@backends
+@pytest.mark.parametrize("cutoff", [11, 12, 14, 16])
+def test_the_rough_extension_loses_the_runs_that_fill_too_few_bytes(backend, cutoff):
+    rng = random.Random(cutoff)
+    query = dna(rng, 40)
+    starts = [(rng.randrange(22), rng.randint(11, 18)) for _ in range(150)]
+    subjects = [dna(rng, rng.randrange(8)) + query[at : at + size] + dna(rng, rng.randrange(8)) for at, size in starts]
+    batch = Batch(backend, Word(11, (), 0, 1, -3), [query, []], subjects, cutoff, 5)
+    assert batch.replay(batch.scan()[0]) == batch.expected_seeds() != []
