@@ -48,8 +48,12 @@ class Settings:
     matrix: str | None = _protein("-matrix", str, "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250.")
     reward: int | None = _dna("-reward", int, "The score of a match: 1 for megablast.", 1, 100)
     penalty: int | None = _dna("-penalty", int, "The score of a mismatch: -2 for megablast.", -100, -1)
-    gap_open: int | None = _setting("-gapopen", int, "The cost of opening a gap. The default follows the matrix or task.")
-    gap_extend: int | None = _setting("-gapextend", int, "The cost of each gap letter. The default follows the matrix or task.")
+    gap_open: int | None = _setting(
+        "-gapopen", int, "The cost of opening a gap. The default follows the matrix or task."
+    )
+    gap_extend: int | None = _setting(
+        "-gapextend", int, "The cost of each gap letter. The default follows the matrix or task."
+    )
     comp_based_stats: int | str | None = _protein(
         "-comp_based_stats",
         str,

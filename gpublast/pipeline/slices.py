@@ -28,7 +28,9 @@ class Slice:
         return bool(self.lengths[0] > LONGEST_SCANNED)
 
     def split(self, parts: int) -> Iterator["Slice"]:
-        return _cut(self.numbers, self.spans, self.ranges, int(self.lengths.sum()) // parts + 1)
+        """By subjects and not by letters, so that each part is smaller than the whole."""
+        for rows in np.array_split(np.arange(len(self.numbers)), min(parts, len(self.numbers))):
+            yield from _cut(self.numbers[rows], self.spans[rows], self.ranges, LONGEST_SCANNED * len(rows) * 2)
 
     def local_ranges(self, starts: Array) -> Array:
         """Where words may start, among these subjects' own positions."""

@@ -10,7 +10,7 @@ from gpublast.errors import SettingError
 from gpublast.kernels.layout import CODES, DNA_LETTERS, NEVER, Array
 from gpublast.scoring.matrices import Fit, parameters_of, read_tables, shares_of
 
-# A query's two strands have the same statistics but for rounding, which orders their hits. So sums go in BLAST+'s order.
+# The two strands' statistics differ only by rounding, which orders their hits. So sums go in BLAST+'s order.
 _COUNTED = [DNA_LETTERS.index(letter) for letter in "ACGTRYMKWSBDHV"]
 
 

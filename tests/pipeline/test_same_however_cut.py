@@ -1,16 +1,17 @@
-"""The output does not depend on threads, chunks, volumes, batches, neighbouring queries or the back end."""
+"""The output does not depend on threads, chunks, volumes, batches, other queries, the index or the back end."""
 
 import itertools
+import json
 
 import pytest
 
 import gpublast
 from gpublast.database import build
-from gpublast.pipeline import merge, protein, run, word_seeder
+from gpublast.pipeline import merge, run, seeders, word_seeder
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date
 
 # Ties at the target limit, each way of extending, and a query that is searched in pieces.
-SOME = ["awkward-commented", "targets-composition-0", "ungapped", "long"]
+SOME = ["awkward-commented", "targets-composition-0", "ungapped", "long", "megablast", "blastn", "dna-ungapped"]
 some_cases = pytest.mark.parametrize("case", [CASES[name] for name in SOME], ids=SOME)
 
 
@@ -27,19 +28,40 @@ def test_threads(cli, case):
 
 @some_cases
 def test_small_chunks_in_several_volumes(cli, case, monkeypatch, tmp_path):
-    monkeypatch.setattr(build, "_VOLUME_BYTES", 10_000)
+    monkeypatch.setattr(build, "_VOLUME_BYTES", 10_000 if case.dbtype == "prot" else 2000)
     check(cli, case, ["--chunk-size", "2K"], ["-num_threads", 2])
     assert gpublast.Database("db").chunks > len(list(tmp_path.glob("*/*.h5"))) > 2
 
 
 @some_cases
 def test_small_batches_and_work_units(cli, case, monkeypatch):
-    monkeypatch.setattr(prepare, "_BATCH_QUERIES", 3)
+    monkeypatch.setattr(seeders.NeighbourhoodSeeding, "batch_size", (100_000, 3))
+    monkeypatch.setattr(word_seeder, "_BATCH_QUERIES", 3)
+    monkeypatch.setattr(word_seeder, "_MOST_CELLS", 8)
     monkeypatch.setattr(run, "_UNIT_LETTERS", 5000)
     monkeypatch.setattr(run, "_UNIT_COLUMNS", 1000)
     monkeypatch.setattr(run, "_ROUND_COLUMNS", 2000)
     monkeypatch.setattr(merge, "_LEAST_HELD", 1)
     check(cli, case)
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "awkward-dna" in case.database])
+def test_seeding_from_the_index(cli, name, tmp_path):
+    index = ["--index", "qgram", "--chunk-size", "2K"]
+    if "dc-megablast" in name:
+        check(cli, CASES[name], index)
+        cli(*CASES[name].search_command(), "--use-index", "always").refused(1, "--use-index", "contiguous")
+        return
+    check(cli, CASES[name], index, ["--use-index", "always", "--stats", "stats.json"])
+    stats = json.loads((tmp_path / "stats.json").read_text())
+    assert stats["indexed_passes"] == stats["passes"] > 0
+
+
+@pytest.mark.parametrize("name", ["long-subject", "long-subject-blastn", "long-subject-ungapped"])
+def test_a_chromosome_in_small_chunks_with_and_without_the_index(cli, name):
+    check(cli, CASES[name], ["--chunk-size", "1M", "--index", "qgram"], ["--use-index", "always", "-num_threads", 2])
+    assert gpublast.Database("db").chunks == 10
+    assert cli(*CASES[name].search_command(), "--use-index", "never").out == CASES[name].expected.read_text()
 
 
 def test_a_subject_longer_than_a_chunk(cli, tmp_path):
@@ -66,7 +88,11 @@ def test_a_result_does_not_depend_on_neighbouring_queries(example_db, settings):
     assert hits(queries[::-1]) == alone
 
 
-@pytest.mark.parametrize("name", ["awkward-commented", "window-0", "word-6", "ungapped", "seg"])
+EMULATED = ["awkward-commented", "window-0", "word-6", "ungapped", "seg"]
+EMULATED += ["megablast", "megablast-two-hits", "dc-megablast-two-templates", "blastn", "blastn-short", "dna-ungapped"]
+
+
+@pytest.mark.parametrize("name", EMULATED)
 def test_the_emulated_gpu_gives_the_same_bytes(cli, name, tmp_path):
     check(cli, CASES[name], ["--chunk-size", "16K"], ["--backend", "emulated", "--stats", "stats.json"])
     assert '"backend": "emulated"' in (tmp_path / "stats.json").read_text()

@@ -16,7 +16,6 @@ from oracles.searches import reports
 
 LAUNCHER = "gpublast.kernels.cuda.launch"
 KERNELS = ["scan_diagonal", "replay_diagonal", "scan_sample", "replay_words"]
-UNSPLIT = pytest.mark.xfail(raises=RecursionError, strict=True, reason="Slice.split can return the slice whole")
 
 
 class OnDevice:
@@ -98,7 +97,7 @@ def test_a_real_gpu_gives_the_cpus_output(cpu_reports):
     ("module", "capacity", "kernels"),
     [
         pytest.param(devices, "_FIRST_CAPACITY", {"scan_diagonal", "replay_diagonal"}, id="protein"),
-        pytest.param(word_seeder, "_MOST_CELLS", {"scan_sample"}, id="dna", marks=UNSPLIT),
+        pytest.param(word_seeder, "_MOST_CELLS", {"scan_sample"}, id="dna"),
     ],
 )
 def test_a_full_output_is_redone_larger_and_never_overrun(monkeypatch, cpu_reports, module, capacity, kernels):
