@@ -30,7 +30,8 @@ def gather_bytes(array: CheckedArray, starts: Array, stops: Array) -> Array:
     source, lengths = array.ranges(starts, stops), stops - starts
     if len(starts) == 1:
         return source[starts[0] : stops[0]]
-    return source.take(np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()))
+    gathered: Array = source.take(np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()))
+    return gathered
 
 
 def _unpack_protein(shares: list[Share], starts: Array) -> Sequences:
