@@ -37,7 +37,7 @@ _TASKS = {
     "blastn-short": _Task(7, 1, -3, (5, 2), 50, 1_000_000),
 }
 # By the letters that must match and by length: NCBI's template for coding DNA, and its optimal one.
-_TEMPLATES = {
+_TEMPLATES: dict[tuple[int, int], tuple[str, ...]] = {
     (11, 16): ("1101101101101101", "1110010110110111"),
     (11, 18): ("101101100101101101", "111010010110010111"),
     (11, 21): ("100101100101100101101", "111010010100010010111"),
@@ -45,7 +45,7 @@ _TEMPLATES = {
     (12, 18): ("101101101101101101", "111010110010110111"),
     (12, 21): ("100101101101100101101", "111010010110010010111"),
 }
-_TEMPLATE_TYPES = {"coding": slice(1), "optimal": slice(1, 2), "coding_and_optimal": slice(2)}
+_TEMPLATE_TYPES = {"coding": slice(0, 1), "optimal": slice(1, 2), "coding_and_optimal": slice(0, 2)}
 _STRANDS = {"both": (1, -1), "plus": (1,), "minus": (-1,)}
 _SHORTEST_WORD = 4
 _DEAREST_GAP = 900  # a vector of gap costs must fit 16 bits

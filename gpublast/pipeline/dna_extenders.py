@@ -46,7 +46,7 @@ class GappedDnaExtender(Extender):
         """A path pays for its gaps with matches, or dies."""
         cost = self.final.extend or -self.rules.penalty
         affordable = (query_lengths * self.rules.reward + 2 * self.final.xdrop) // cost + 16
-        return np.where(subject_lengths >= LONG_SUBJECT, np.minimum(affordable, MOST_GAPS), affordable)
+        return np.asarray(np.where(subject_lengths >= LONG_SUBJECT, np.minimum(affordable, MOST_GAPS), affordable))
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
         hits, extensions = score_dna(seeds, contexts.profile, subjects, self.rules, self.preliminary, contexts.cutoffs)

@@ -64,9 +64,10 @@ class KarlinStatistics:
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
         lam, k = self._law(karlin)
-        return np.asarray(
-            karlin["search_space"] * np.exp(np.log(k) - lam * (scores // 2 * 2 if self.is_even else scores))
-        )
+        if self.is_even:
+            scores = scores // 2 * 2
+        exponents: Array = np.log(k) - lam * scores  # as one expression, this takes mypy ten minutes
+        return np.asarray(karlin["search_space"] * np.exp(exponents))
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
         lam, k = self._law(karlin)

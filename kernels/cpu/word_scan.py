@@ -78,9 +78,8 @@ def _scan(
                     start, end = starts[uint64(subject)], starts[uint64(subject + 1)] - 1
                     while entry >> 32 <= key:  # the entries end with a key above all others
                         if entry >> 32 == key:
-                            report_hit(
-                                table, rule, words, int64(entry & 0xFFFFFFFF), position, start, end, mask, cells, count
-                            )
+                            column = int(int64(entry & 0xFFFFFFFF))
+                            report_hit(table, rule, words, column, position, start, end, mask, cells, count)
                         at += 1
                         entry = table.entries[uint64(at)]
 
