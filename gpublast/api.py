@@ -99,6 +99,7 @@ class Search(Iterator[QueryResult]):
             "backend": run.backend.name,
             "threads": run.threads,
             "seconds": round(time.perf_counter() - self._started, 4),
+            "loading_seconds": round(run.tally.seconds["loading"], 4),
             "cells": counts["cells"],
             "gapped_extensions": counts["extensions"],
             "passes": counts["passes"],

@@ -13,6 +13,8 @@ import os
 import platform
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -32,6 +34,28 @@ any_int = cast(Callable[[int], int], np.int64)
 uint64 = cast(Callable[[Any], Any], np.uint64)
 
 
+class _Clock(threading.local):
+    seconds = 0.0
+
+
+_loading = _Clock()
+
+
+@contextlib.contextmanager
+def loading() -> Iterator[None]:
+    """Count this time as spent on loading or compiling kernels."""
+    start = time.perf_counter() - _loading.seconds
+    try:
+        yield
+    finally:
+        _loading.seconds = time.perf_counter() - start
+
+
+def loading_seconds() -> float:
+    """How long this thread has waited for kernels so far."""
+    return _loading.seconds
+
+
 def step(function: _Function) -> _Function:
     """Compile a function that only other compiled code calls."""
     return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
@@ -47,6 +71,7 @@ def kernel(function: _Function) -> _Function:
     dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
     cache = dispatcher._cache = _Cache(function)
     dispatcher.compile = cache.locked()(dispatcher.compile)
+    dispatcher._compile_for_args = loading()(dispatcher._compile_for_args)
     return cast(_Function, dispatcher)
 
 

@@ -5,6 +5,8 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
+from gpublast.kernels.jit import loading_seconds
+
 # Each stage, and what it counts.
 STAGES = {
     "prepare": "queries",
@@ -21,14 +23,16 @@ STAGES = {
 
 class Tally:
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = dict.fromkeys(STAGES, 0.0)
+        self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading"], 0.0)
         self.counts: Counter[str] = Counter()  # the stages' survivors, and a few other counts
 
     @contextlib.contextmanager
     def timing(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
+        start, loaded = time.perf_counter(), loading_seconds()
         yield
-        self.seconds[stage] += time.perf_counter() - start
+        waited = loading_seconds() - loaded
+        self.seconds[stage] += time.perf_counter() - start - waited
+        self.seconds["loading"] += waited
 
     def add(self, other: "Tally") -> None:
         self.counts.update(other.counts)

@@ -17,7 +17,7 @@ from gpublast.runtime.backends import Backend
 _BATCH_LETTERS = 1_000_000
 _LEAST_BATCH_LETTERS = 4096
 _BATCH_QUERIES = 5000
-_READING_SECONDS, _SAMPLE_SECONDS = 1.5e-10, 1e-9  # for a letter, and for a look-up in a table that stays in cache
+_READING_SECONDS, _SAMPLE_SECONDS = 5e-10, 2e-9  # for a letter, and for a look-up in a table that stays in cache
 _CACHED_COLUMNS = 500_000
 _UNIT_WORDS = 1 << 22  # word hits by chance
 _MOST_CELLS = 1 << 20  # word hits that a unit holds, unless they are in one subject

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from unittest import mock
 
 import llvmlite.binding
@@ -11,6 +12,7 @@ import numba
 import pytest
 
 from gpublast.kernels import jit
+from gpublast.pipeline.tally import Tally
 
 KERNEL = """
 import logging
@@ -151,3 +153,14 @@ def test_features_are_those_that_numba_compiles_for(monkeypatch, machine, listed
     monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
     monkeypatch.setattr(numba.config, "ENABLE_AVX", avx)
     assert jit.cpu_features.__wrapped__() == expected
+
+
+def test_a_stage_is_not_charged_for_loading_its_kernels(monkeypatch):
+    clock = iter([0, 1, 3, 6, 10, 15])  # the stage starts; loading starts, starts again within itself, and ends
+    monkeypatch.setattr(time, "perf_counter", lambda: next(clock))
+    monkeypatch.setattr(jit._loading, "seconds", 0)
+    tally = Tally()
+    with tally.timing("scan"), jit.loading(), jit.loading():
+        pass
+    monkeypatch.undo()
+    assert (tally.seconds["scan"], tally.seconds["loading"]) == (6, 9)
