@@ -93,6 +93,7 @@ class Settings:
     )
     gap_trigger: float | None = _setting("-gap_trigger", float, "Bits that an ungapped hit needs to go on.", high=10000)
     ungapped: bool = _setting("-ungapped", bool, "Align without gaps. Protein needs composition-based statistics off.")
+    exhaustive: bool = _protein(None, bool, "Skip seeding, and find every pair whose best alignment is significant.")
     no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")
     dbsize: int | None = _setting(
         "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18

@@ -10,7 +10,7 @@ from typing import Protocol
 from gpublast.errors import SettingError
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu import gapless, ungapped, word_scan
-from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences
 
 _log = logging.getLogger("gpublast")
 
@@ -35,11 +35,19 @@ class WordSeeder(Protocol):
         """The ungapped hits in any order, as kernels.common.word_replay gives them."""
 
 
+class PairScorer(Protocol):
+    """One batch's Smith-Waterman scores, which are exact at any size. Many threads may call it at once."""
+
+    def all_pairs(self, subjects: Sequences) -> Array:
+        """int32 [context, subject]"""
+
+
 @dataclass(frozen=True)
 class Backend:
     name: str
     seeder: Callable[[Profile, Seeding], Seeder]
     word_seeder: Callable[[WordTable, WordRule, Profile, Array, Array], WordSeeder]  # with the cutoffs and X-drops
+    pair_scorer: Callable[[Profile, int, int], PairScorer]  # with the costs of opening a gap and of each of its letters
 
 
 class _CpuSeeder:
@@ -64,15 +72,21 @@ class _CpuWordSeeder:
         return word_scan.replay(diagonals, cells, self._table, self._rule, *self._contexts, subjects)
 
 
+def _cpu_pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
+    from gpublast.kernels.cpu.smith_waterman import PairScorer  # few searches need it
+
+    return PairScorer(profile, opening, extension)
+
+
 def open_backend(name: str) -> Backend:
-    cpu = Backend("cpu", _CpuSeeder, _CpuWordSeeder)
+    cpu = Backend("cpu", _CpuSeeder, _CpuWordSeeder, _cpu_pair_scorer)
     if name == "cpu" or (name == "auto" and not importlib.util.find_spec("cupy")):
         return cpu
     from gpublast.runtime import devices
 
     def on(name: str, device: devices.Device) -> Backend:
         seeders = functools.partial(devices.DeviceSeeder, device), functools.partial(devices.DeviceWordSeeder, device)
-        return Backend(name, *seeders)
+        return Backend(name, *seeders, _cpu_pair_scorer)
 
     if name == "emulated":
         return on(name, devices.EmulatedDevice())
