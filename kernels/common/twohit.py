@@ -89,6 +89,30 @@ def _best_part(scores: Array, rows: Array, letters: Array, word: int, word_size:
 
 
 @inline
+def could_be_kept(
+    rows: Array, letters: Array, scores: Array, words: Array, word: int, rule: tuple[int, int, int], limits: tuple[int, int]
+) -> bool:
+    """False only if the replay keeps nothing from this word hit, whatever came before it on the diagonal.
+
+    The rule is the word size, threshold and window, and the limits are the cutoff and X-drop.
+    """
+    (word_size, threshold, window), (cutoff, xdrop) = rule, limits
+    if window == 0:
+        score, start, end, _ = _best_part(scores, rows, letters, word, word_size)
+    else:
+        first, rolling = max(word - window + 1, 0), 0
+        for at in range(first, first + word_size - 1):
+            rolling += _score(words, rows, letters, at)
+        earlier, _ = _next_word_hit(words, rows[:word], letters, first, word_size, rolling, 16 * threshold - 15)
+        if earlier + word_size > word:
+            return False
+        start = end = _best_prefix_end(scores, rows, letters, word, word_size)
+        score = 0
+    score, _ = _extend_left(scores, rows, letters, start, score, xdrop)
+    return _extend_right(scores, rows, letters, end, score, xdrop)[0] >= cutoff
+
+
+@inline
 def replay_diagonal(
     number: int,
     diagonals: Array,

@@ -1,38 +1,135 @@
 """The gapless scan on a CUDA device: which diagonals could hold an ungapped hit.
 
-Recurrence  H = max(0, H + score) along one diagonal. A sentinel's score takes H to zero, and so does a report.
-Layout      A thread takes one context against one offset of the slice, across the ends of subjects. Neighbouring
-            threads take neighbouring offsets, so a warp reads 32 adjacent letters and one row of scores at each step.
-Range       32 bits; H stays below the cutoff plus one score.
-Result      A bound, and the same one as kernels/cpu/gapless.py: the diagonals whose best segment reaches the cutoff.
+Recurrence  H[j, c] = max(0, H[j - 1, c - 1] + score(column c, letter j)), over all contexts and subjects at once.
+Layout      A block holds one tile of the profile in shared memory, and each warp takes a stretch of whole subjects
+            through it. A lane has 12 registers of columns: packed, their low halves are its first 12 and their high
+            halves its next 12. So a step along the diagonal is a register's neighbour, plus one shuffle. Letters are
+            read 32 at a time, one to a lane. A word for each letter carries a tile's last column into the next tile.
+            Stretches are about equal, and the longest go first and share a block.
+Range       A cutoff is lowered to 1,024 at most, and a cell that reaches its cutoff starts again from zero.
+Result      A bound, as in kernels/cpu/gapless.py: every diagonal whose best segment reaches the cutoff.
 """
 
-from numpy import int32, uint32
+import functools
+from typing import Any, NamedTuple
 
-from gpublast.kernels.common.append import claim
+import numpy as np
+from numpy import int32
+
+from gpublast.kernels.cuda.cells import Cells, halves, zeros
+from gpublast.kernels.cuda.lanes import WARP, WORDS, Emitter, lanewise, primitive
+from gpublast.kernels.cuda.warp import (
+    WarpKernel,
+    any_lane,
+    at_most,
+    claim_rows,
+    from_below,
+    from_lane,
+    lane_numbers,
+    load,
+    store,
+    tile_loader,
+    where,
+)
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import MASKED, Array, Profile
+
+REGISTERS = 12
+_LETTERS = MASKED  # the codes that a subject can have. Their rows of a tile take 42 KB
+_ROW = REGISTERS * WARP
+_WARPS = 16
+_HIGHEST_CUTOFF = 1024
+_STRETCHES, _SHORTEST_STRETCH = 1 << 14, 256  # enough warps for the largest card, three times over
 
 
-@inline
-def scan_diagonal(
-    thread: int,
-    rows: Array,
-    starts: Array,
-    scores: Array,
-    cutoffs: Array,
-    letters: Array,
-    longest: int,
-    cells: Array,
-    count: Array,
-) -> None:
-    """Append (column, position) to `cells`. There are `len(letters) + longest` threads for each context."""
-    context, offset = thread // (len(letters) + longest), thread % (len(letters) + longest) - longest
-    column, position = starts[context] + max(0, -offset), max(0, offset)
-    cutoff, h = cutoffs[context], int32(0)
-    for step in range(min(starts[context + 1] - 1 - column, len(letters) - position)):
-        h = max(int32(0), int32(h + scores[uint32(rows[uint32(column + step)]), letters[uint32(position + step)]]))
-        if h >= cutoff:
-            h, row = int32(0), claim(count)
-            if row < len(cells):
-                cells[row, 0], cells[row, 1] = column + step, position + step
+class Tiles(NamedTuple):
+    """A profile, laid out for the scan. Limits are the highest score that is below the cutoff."""
+
+    scores: Array  # uint32 [tile, letter * _ROW + word]
+    limits: Array  # uint32 [tile, word]
+    lane_limits: Array  # uint32 [tile, lane]: the lowest of each lane's limits
+
+
+def make_tiles(cells: Cells, profile: Profile, cutoffs: Array) -> Tiles:
+    def lay_out(columns: Array, padding: int) -> Array:
+        """As [tile, four registers, lane, register, cell]."""
+        padded = np.pad(columns, (0, -len(columns) % (_ROW * cells.count)), constant_values=padding)
+        return padded.reshape(-1, WARP, cells.count, REGISTERS // 4, 4).transpose(0, 3, 1, 4, 2)
+
+    rows, table = lay_out(profile.rows, 0), profile.scores[:, :_LETTERS].clip(max=_HIGHEST_CUTOFF).astype(cells.dtype)
+    scores = table[rows.reshape(len(rows), -1)].transpose(0, 2, 1)
+    limits = lay_out(np.repeat(cutoffs.clip(1, _HIGHEST_CUTOFF) - 1, np.diff(profile.starts)), _HIGHEST_CUTOFF)
+    return Tiles(*(cells.words(part).reshape(len(rows), -1) for part in (scores, limits, limits.min(axis=(1, 3)))))
+
+
+def share_out(tiles: int, starts: Array) -> tuple[Array, Array]:
+    """Each block's tiles, and each warp's stretch of letters, for subjects that start here."""
+    size = max(int(starts[-1]) // _STRETCHES, _SHORTEST_STRETCH)
+    edges = np.unique(np.append(starts[starts.searchsorted(np.arange(0, starts[-1], size))], starts[-1]))
+    stretches = np.column_stack([edges[:-1], edges[1:]])[np.argsort(-np.diff(edges))].astype(np.int32)
+    stretches = np.pad(stretches, ((0, -len(stretches) % _WARPS), (0, 0)))
+    return np.tile(np.array([0, tiles], np.int32), (len(stretches) // _WARPS, 1)), stretches
+
+
+def reported_cells(cells: Cells, reports: Array) -> Array:
+    """The (column, position) of each cell in the kernel's rows: a lane of all the tiles, a position, and bits."""
+    bits = np.unpackbits(np.ascontiguousarray(reports[:, 2:3]).view(np.uint8), axis=1, bitorder="little")
+    rows, bit = np.nonzero(bits)
+    return np.column_stack([(reports[rows, 0] * cells.count + bit // 16) * REGISTERS + bit % 16, reports[rows, 1]])
+
+
+@lanewise
+def _cleared(e: Emitter, cells: Any, passed: Any) -> Any:
+    return e.builder.and_(cells, e.builder.not_(passed))
+
+
+@functools.cache
+def scan_kernel(cells: Cells) -> WarpKernel:
+    add_floored, highest, above = cells.add_floored, cells.highest, cells.above
+    load_tile, empty_tile = tile_loader(REGISTERS, WARP), zeros(REGISTERS)
+
+    @primitive(WORDS)
+    def entering(e: Emitter, below: Any, last: Any) -> Any:
+        return halves(e, below, 1, last, 0) if cells.count == 2 else below
+
+    @primitive(WORDS)
+    def as_bits(e: Emitter, passed: list[Any]) -> Any:
+        ones = 0x10001 if cells.count == 2 else 1
+        bits = (e.builder.and_(word, e.spread(ones << number)) for number, word in enumerate(passed))
+        return functools.reduce(e.builder.or_, bits)
+
+    def scan(
+        warp: int,
+        tile: int,
+        shared: Array,
+        scores: Array,
+        blocks: Array,
+        limits: Array,
+        lane_limits: Array,
+        stretches: Array,
+        letters: Array,
+        carry: Array,
+        reports: Array,
+        count: Array,
+    ) -> None:
+        """`carry` has a word for each letter, and `reports` rows of four."""
+        lane, stop, h = lane_numbers(), stretches[warp, 1], empty_tile()
+        limit = load(lane_limits, lane + tile * WARP, True)
+        for first in range(stretches[warp, 0], stop, int32(WARP)):
+            positions = at_most(lane + first, stop - 1)
+            rows, edges = load(letters, positions, True) * _ROW, load(carry, positions, tile > 0)
+            for position in range(first, int32(min(first + WARP, stop))):
+                step = position - first
+                store(carry, position, h[-1], lane == WARP - 1)
+                below = where(lane == 0, from_lane(edges, step), from_below(h[-1]))
+                row = load_tile(shared, from_lane(rows, step) + lane * 4)
+                h = add_floored((entering(below, h[-1]), *h[:-1]), row)
+                if any_lane(above(highest(h), limit) != 0):
+                    passed = above(h, load_tile(limits, lane * 4 + tile * _ROW))
+                    h, bits = _cleared(h, passed), as_bits(passed)
+                    place = claim_rows(count, bits != 0)
+                    has_room = (bits != 0) & (place < len(reports))
+                    store(reports, place * 4, (lane + tile * WARP, position, bits, 0), has_room)
+
+    scan.__name__ = scan.__qualname__ = f"gapless_{cells.name}"
+    return WarpKernel(inline(scan), _WARPS, _LETTERS * _ROW)

@@ -1,50 +1,106 @@
-"""Make numba.cuda kernels of the thread functions. This is the package's only import of numba.cuda."""
+"""Start kernels through CuPy, on its current device and stream. Their machine code is cached beside the CPU's.
+
+A kernel is a `WarpKernel`, or a plain function of its thread number. With a warm cache, numba.cuda is never imported.
+"""
 
 import functools
-import warnings
-from collections.abc import Callable
+import hashlib
+import importlib.metadata
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-from numba import cuda
-from numba.cuda.extending import overload
-from numpy import int64
+import numba
+import numpy as np
 
-from gpublast.kernels.common.append import claim
-from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
+from gpublast.kernels.cuda.lanes import WARP
+from gpublast.kernels.cuda.warp import WarpKernel
+from gpublast.kernels.jit import cache_folder, loading
 
-_BLOCK = 128
-
-
-@overload(claim, target="cuda", strict=False)  # type: ignore[untyped-decorator]
-def _compile_claim(count: Any) -> Any:
-    return lambda count: cuda.atomic.add(count, 0, 1)
-
-
-@overload(leading_zeros, target="cuda", strict=False)  # type: ignore[untyped-decorator]
-def _compile_leading_zeros(bits: Any) -> Any:
-    return lambda bits: int64(cuda.clz(bits))
+ENTRY = "gpublast_kernel"
+_THREADS = 128
+_DIGEST = 16
+_functions: dict[tuple[Any, ...], Any] = {}
+_loading = threading.Lock()
 
 
-@overload(trailing_zeros, target="cuda", strict=False)  # type: ignore[untyped-decorator]
-def _compile_trailing_zeros(bits: Any) -> Any:
-    return lambda bits: int64(cuda.clz(cuda.brev(bits)))
+def block_size(kernel: Any) -> int:
+    return kernel.warps * WARP if isinstance(kernel, WarpKernel) else _THREADS
 
 
-def entry_point(body: Any) -> Callable[[int, tuple[Any, ...]], None]:
-    def entry(threads: int, arguments: tuple[Any, ...]) -> None:
-        thread = cuda.grid(1)
-        if thread < threads:
-            body(thread, *arguments)
+def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
+    """Start so many threads, or a warp kernel's blocks. Arrays are contiguous. It does not wait."""
+    import cupy
 
-    return entry
+    device = cupy.cuda.Device()
+    if (key := (kernel, device.id)) not in _functions:
+        with loading(), _loading:
+            if key not in _functions:
+                capability = divmod(int(device.compute_capability), 10)
+                _functions[key] = _load(cupy, compile_kernel(kernel, arguments, capability)), type_of(arguments)
+    function, compiled_for = _functions[key]
+    if type_of(arguments) != compiled_for:
+        raise TypeError(f"{kernel.__name__} was compiled for other types")
+    blocks = count if isinstance(kernel, WarpKernel) else -(-count // _THREADS)
+    function((blocks,), (block_size(kernel),), tuple(parameters((count, arguments))))
+
+
+def _load(cupy: Any, cubin: bytes) -> Any:
+    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+        file.write(cubin)
+        file.flush()
+        return cupy.RawModule(path=file.name).get_function(ENTRY)  # this reads the file at once
+
+
+def type_of(value: Any) -> Any:
+    """The numba type of an argument, which is the same for a NumPy array and its copy on a device."""
+    if isinstance(value, tuple):
+        return numba.types.BaseTuple.from_types(list(map(type_of, value)), type(value))
+    if getattr(value, "ndim", 0):
+        return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+    return numba.from_dtype(np.asarray(value).dtype)
+
+
+def parameters(value: Any) -> Iterator[Any]:
+    """An argument as NumPy scalars, one for each parameter that numba gives it in a kernel."""
+    if isinstance(value, tuple):
+        for item in value:
+            yield from parameters(item)
+    elif getattr(value, "ndim", 0):
+        if not value.flags.c_contiguous:
+            raise TypeError("a kernel's arrays must be contiguous")
+        yield from map(np.uint64, (0, 0, value.size, value.itemsize, value.data.ptr, *value.shape, *value.strides))
+    else:
+        yield np.asarray(value)[()]
 
 
 @functools.cache
-def _compiled(body: Any) -> Any:
-    warnings.filterwarnings("ignore", message=".*Grid size .* will likely result in GPU under-utilization")
-    return cuda.jit(entry_point(body))
+def _toolkit() -> list[str]:
+    names = ("numba-cuda", "cuda-bindings", "nvidia-nv")
+    return sorted(f"{each.name} {each.version}" for each in importlib.metadata.distributions() if each.name.startswith(names))
 
 
-def launch(body: Any, threads: int, arguments: tuple[Any, ...]) -> None:
-    """Start `body(thread, *arguments)` for each thread on the default stream, which is CuPy's too."""
-    _compiled(body)[-(-threads // _BLOCK), _BLOCK](threads, arguments)
+def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bytes:
+    """The machine code for these arguments' types, from the cache if it is there and whole. It needs no driver."""
+    kind = type_of(arguments)
+    name = hashlib.sha256(f"{kind} {capability} {_toolkit()}".encode()).hexdigest()[:16]
+    path = cache_folder() / f"{kernel.__name__}-{name}.cubin"
+    try:
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[:-_DIGEST]).digest()[:_DIGEST] == stored[-_DIGEST:]:
+            return stored[:-_DIGEST]
+    except OSError:
+        pass
+    from gpublast.kernels.cuda.compile import to_cubin, to_ptx
+
+    cubin = to_cubin(to_ptx(kernel, kind, capability), capability)
+    try:
+        draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
+        draft.write_bytes(cubin + hashlib.sha256(cubin).digest()[:_DIGEST])
+        draft.replace(path)
+    except OSError:
+        pass  # a read-only cache
+    return cubin

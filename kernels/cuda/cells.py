@@ -1,0 +1,150 @@
+"""The two ways in which a register holds alignment cells. A kernel is written once, over either.
+
+PACKED    Two half-precision numbers, for sm_80 and later. Whole numbers are exact up to 2,048. Sums round to the
+          nearest, and ties to even, in the emulator too; so a score that has once reached 2,048 never reads as less.
+PORTABLE  One 32-bit integer, for any card.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+
+from gpublast.kernels.cuda.lanes import I32, WARP, WORDS, Emitter, lanewise, primitive, tile_type
+from gpublast.kernels.layout import Array
+
+_Emit = Callable[..., Any]
+_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WARP), ir.VectorType(I32, WARP)
+_HALF_ONES = 0x3C003C00
+
+
+class Cells(NamedTuple):
+    name: str
+    dtype: Any
+    count: int  # in a register
+    exact_below: int
+    add: _Emit
+    add_floored: _Emit  # the sum, or zero if that is more
+    maximum: _Emit
+    highest: _Emit  # the maximum over a tile
+    above: _Emit  # all ones in the cells where a > b
+    gaps_along: _Emit
+
+    def words(self, numbers: Array) -> Array:
+        """The last axis, packed into registers."""
+        return np.ascontiguousarray(numbers, self.dtype).view(np.uint32)
+
+    def word(self, number: int) -> int:
+        """A register with this in every cell."""
+        return int(self.words(np.full(self.count, number))[0])
+
+
+def _cells(name: str, dtype: Any, exact_below: int, add: _Emit, add_floored: _Emit, larger: _Emit, above: _Emit) -> Cells:
+    def highest(e: Emitter, tile: list[Any]) -> Any:
+        while len(tile) > 1:  # as a tree, so that the steps overlap
+            tile = [*tile[2:], larger(e, *tile[:2])]
+        return tile[0]
+
+    def gaps_along(e: Emitter, gap: Any, opened: list[Any], extension: Any) -> list[Any]:
+        """The best gap that enters each column of a tile, and then the one that leaves it."""
+        gaps = [gap]
+        for cell in opened:
+            gaps.append(larger(e, add(e, gaps[-1], extension), cell))
+        return gaps
+
+    over_tiles = primitive(WORDS)(highest), lanewise(above)
+    along = primitive(lambda gap, opened, extension: tile_type(len(opened) + 1))(gaps_along)
+    count = 4 // np.dtype(dtype).itemsize
+    return Cells(name, dtype, count, exact_below, *map(lanewise, (add, add_floored, larger)), *over_tiles, along)
+
+
+def _to_float(e: Emitter, half: Any) -> Any:
+    builder = e.builder
+    size = builder.shl(builder.and_(half, e.spread(0x7FFF)), e.spread(13))
+    finite = builder.fmul(builder.bitcast(size, _FLOATS), _FLOATS([2.0**112] * WARP))
+    is_finite = builder.icmp_unsigned("<", size, e.spread(0x7C00 << 13))
+    bits = builder.select(is_finite, builder.bitcast(finite, _INTEGERS), builder.or_(size, e.spread(0x7F800000)))
+    return builder.bitcast(builder.or_(bits, builder.shl(builder.and_(half, e.spread(0x8000)), e.spread(16))), _FLOATS)
+
+
+def _to_half(e: Emitter, number: Any) -> Any:
+    """For the sum of two halves, which is exact if it is subnormal. Rounding it twice does no harm at 24 bits."""
+    builder = e.builder
+    sign = builder.and_(builder.lshr(builder.bitcast(number, _INTEGERS), e.spread(16)), e.spread(0x8000))
+    scaled = builder.bitcast(builder.fmul(number, _FLOATS([2.0**-112] * WARP)), _INTEGERS)
+    size = builder.and_(scaled, e.spread(0x7FFFFFFF))
+    nudge = builder.add(builder.and_(builder.lshr(size, e.spread(13)), e.spread(1)), e.spread(0xFFF))
+    half, infinity = builder.lshr(builder.add(size, nudge), e.spread(13)), e.spread(0x7C00)
+    return builder.or_(builder.select(builder.icmp_unsigned("<", half, infinity), half, infinity), sign)
+
+
+def _packed(instruction: str, emulate: _Emit, *constants: int) -> _Emit:
+    """One PTX instruction. The emulator's version is a function of its own, which keeps kernels quick to compile."""
+
+    def emit(e: Emitter, a: Any, b: Any) -> Any:
+        if e.is_gpu:
+            operands = ", ".join(f"${number}" for number in range(3 + len(constants)))
+            return e.ptx(f"{instruction} {operands};", a, *map(I32, constants), b)
+        if (function := e.builder.module.globals.get(instruction)) is None:
+            function = ir.Function(e.builder.module, ir.FunctionType(_INTEGERS, [_INTEGERS] * 2), instruction)
+            function.linkage = "linkonce_odr"
+            function.attributes.add("noinline")
+            inner = Emitter(e.context, builder := ir.IRBuilder(function.append_basic_block()))
+            low, high = (
+                emulate(inner, *(_to_float(inner, builder.lshr(word, shift)) for word in function.args))
+                for shift in map(inner.spread, (0, 16))
+            )
+            builder.ret(builder.or_(low, builder.shl(high, inner.spread(16))))
+        return e.builder.call(function, [a, b])
+
+    return emit
+
+
+def _larger_float(e: Emitter, a: Any, b: Any) -> Any:
+    return e.builder.select(e.builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _larger_integer(e: Emitter, a: Any, b: Any) -> Any:
+    return e.builder.select(e.builder.icmp_signed(">", a, b), a, b)
+
+
+PACKED = _cells(
+    "packed",
+    np.float16,
+    2048,
+    _packed("add.rn.f16x2", lambda e, a, b: _to_half(e, e.builder.fadd(a, b))),
+    _packed(
+        "fma.rn.relu.f16x2",
+        lambda e, a, b: _to_half(e, _larger_float(e, e.builder.fadd(a, b), _FLOATS(None))),
+        _HALF_ONES,
+    ),
+    _packed("max.f16x2", lambda e, a, b: _to_half(e, _larger_float(e, a, b))),
+    _packed(
+        "set.gt.u32.f16x2",
+        lambda e, a, b: e.builder.select(e.builder.fcmp_ordered(">", a, b), e.spread(0xFFFF), e.spread(0)),
+    ),
+)
+PORTABLE = _cells(
+    "portable",
+    np.int32,
+    2**31 - 1,
+    lambda e, a, b: e.builder.add(a, b),
+    lambda e, a, b: _larger_integer(e, e.builder.add(a, b), e.spread(0)),
+    _larger_integer,
+    lambda e, a, b: e.builder.sext(e.builder.icmp_signed(">", a, b), a.type),
+)
+
+
+def halves(e: Emitter, a: Any, a_half: int, b: Any, b_half: int) -> Any:
+    """A register whose low half is this half of a, and whose high half is that half of b."""
+    if e.is_gpu:
+        return e.ptx(f"prmt.b32 $0, $1, $2, {0x5410 + 0x22 * a_half + 0x2200 * b_half};", a, b)
+    low = e.builder.and_(e.builder.lshr(a, e.spread(16 * a_half)), e.spread(0xFFFF))
+    return e.builder.or_(low, e.builder.shl(e.builder.lshr(b, e.spread(16 * b_half)), e.spread(16)))
+
+
+@functools.cache
+def zeros(registers: int) -> _Emit:
+    return primitive(tile_type(registers))(lambda e: [e.spread(0)] * registers)

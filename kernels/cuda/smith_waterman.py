@@ -1,0 +1,147 @@
+"""Smith-Waterman scores with affine gaps on a CUDA device, for a list of pairs of a context and a subject.
+
+Recurrence  T[j, c] = max(0, H[j - 1, c - 1] + score(column c, letter j), E[j, c])
+            E[j + 1, c] = max(E[j, c], T[j, c] - open) - extend
+            F[j, c + 1] = max(F[j, c], T[j, c] - open) - extend
+            H = max(T, F), and the result is the highest T. Two gaps that touch score the same in either order, so
+            one order is enough, and a row's only serial steps are those of F.
+Layout      A block holds a tile of 128 columns of one context in shared memory. A group of 8 lanes takes a subject,
+            or two if packed, through it as a wavefront: each lane has 16 columns, and is one row behind the lane
+            below, whose last H and F it gets by shuffle. Two words for each row carry those into the next tile.
+            A context's subjects are sorted by length, so that a warp's groups end together.
+Range       That of the cells. The caller redoes packed scores of 2,048 or more as portable ones.
+Result      Exact.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cuda.cells import Cells, halves, zeros
+from gpublast.kernels.cuda.lanes import WARP, Emitter, Lanes, primitive, tile_type
+from gpublast.kernels.cuda.warp import (
+    WarpKernel,
+    at_most,
+    from_below,
+    from_lane,
+    lane_numbers,
+    load,
+    load_two,
+    store,
+    tile_loader,
+    where,
+)
+from gpublast.kernels.jit import inline
+from gpublast.kernels.layout import MASKED, Array, Profile
+
+REGISTERS = 16
+_GROUP, _GROUP_BITS = 8, 3
+_GROUPS = WARP // _GROUP
+_COLUMNS = REGISTERS * _GROUP
+_LETTERS = MASKED  # the codes that a subject can have
+_WARPS = 4
+
+
+def make_tiles(cells: Cells, profile: Profile) -> tuple[Array, Array]:
+    """The tiles, and the first one of each context and then their number. Sentinels fill a context's last tile."""
+    lengths = np.diff(profile.starts)
+    firsts = np.append(0, (-(-(lengths - 1) // _COLUMNS)).clip(1).cumsum())
+    rows, is_letter = np.zeros(firsts[-1] * _COLUMNS, np.int32), np.ones(len(profile.rows), bool)
+    is_letter[profile.starts[1:] - 1] = False
+    places = np.arange(len(profile.rows)) + np.repeat(firsts[:-1] * _COLUMNS - profile.starts[:-1], lengths)
+    rows[places[is_letter]] = profile.rows[is_letter]
+    rows = rows.reshape(firsts[-1], _GROUP, -1, 4 * cells.count).transpose(0, 2, 1, 3).reshape(firsts[-1], -1)
+    scores = profile.scores[:, :_LETTERS].astype(cells.dtype)[rows].transpose(0, 2, 1)
+    return cells.words(scores).reshape(firsts[-1], -1), firsts
+
+
+class Launch(NamedTuple):
+    blocks: Array  # int32 [block, 2]: its tiles
+    warps: Array  # int32 [warp, 2]: its steps, and where its carry starts
+    slots: Array  # int32 [slot, 2]: a subject's first position and its length. The output has a cell for each
+    pairs: Array  # the pair in each slot, or -1
+    carry_words: int
+
+
+def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_words: int) -> Iterator[Launch]:
+    """Launches whose carry takes about so many words. A pair has a context, and a span as in `Launch.slots`."""
+    order, in_block = np.argsort(contexts.astype(np.int64) << 32 | ~spans[:, 1] & 0x7FFFFFFF), _WARPS * _GROUPS * cells.count
+    counts = np.bincount(contexts, minlength=len(firsts) - 1)
+    blocks = -(-counts // in_block)
+    pairs, padding = np.full(blocks.sum() * in_block, -1), blocks * in_block - counts
+    pairs[np.arange(len(order)) + np.repeat(padding.cumsum() - padding, counts)] = order
+    slots = np.append(spans, [[spans[0].sum(), 0]], axis=0).astype(np.int32)[pairs].reshape(-1, in_block, 2)
+    tiles = np.repeat(np.column_stack([firsts[:-1], firsts[1:]]).astype(np.int32), blocks, axis=0)
+    steps = slots[:, :: in_block // _WARPS, 1].astype(np.int64) + _GROUP - 1
+    words = 2 * _GROUPS * steps * (np.diff(tiles) > 1)
+    turns = (words.sum(axis=1).cumsum() - words.sum(axis=1)) // most_words
+    for part in np.split(np.arange(len(tiles)), np.flatnonzero(np.diff(turns)) + 1):
+        part = part[np.argsort(-steps[part, 0] * np.diff(tiles[part])[:, 0])]  # the longest blocks start first
+        ends = words[part].cumsum()
+        warps = np.column_stack([steps[part].ravel(), ends - words[part].ravel()]).astype(np.int32)
+        yield Launch(tiles[part], warps, slots[part].reshape(-1, 2), pairs.reshape(-1, in_block)[part].ravel(), int(ends[-1]))
+
+
+@primitive(lambda a, b: tile_type(2 * len(a)))
+def _paired(e: Emitter, a: list[Any], b: list[Any]) -> list[Any]:
+    """From two subjects' scores, two columns to a register, make a register for each column."""
+    return [halves(e, one, half, other, half) for one, other in zip(a, b, strict=True) for half in (0, 1)]
+
+
+@functools.cache
+def score_kernel(cells: Cells) -> WarpKernel:
+    add, add_floored, maximum = cells.add, cells.add_floored, cells.maximum
+    highest, gaps_along, count = cells.highest, cells.gaps_along, cells.count
+    load_tile, empty_tile, row_words = tile_loader(REGISTERS // count, _GROUP), zeros(REGISTERS), _COLUMNS // count
+    both: Any = _paired if count == 2 else primitive(tile_type(REGISTERS))(lambda e, a, b: a)
+
+    @inline
+    def row_of(letters: Array, slot: tuple[Lanes, Lanes], row: Lanes) -> Lanes:
+        """Rows before a subject's start and after its end read its sentinel."""
+        return load(letters, slot[0] + at_most(row, slot[1]), True) * row_words
+
+    def score(
+        warp: int,
+        tile: int,
+        shared: Array,
+        tiles: Array,
+        blocks: Array,
+        warps: Array,
+        slots: Array,
+        letters: Array,
+        opening: int,
+        extension: int,
+        carry: Array,
+        scores: Array,
+    ) -> None:
+        """The two costs are registers of cells: minus the cost of a gap's first letter, and of a later one."""
+        lane, group, steps = lane_numbers() & _GROUP - 1, lane_numbers() >> _GROUP_BITS, warps[warp, 0]
+        has_earlier, has_later = tile > blocks[warp // _WARPS, 0], tile + 1 < blocks[warp // _WARPS, 1]
+        reads, writes, edge = (lane == 0) & has_earlier, (lane == _GROUP - 1) & has_later, group * 2 + warps[warp, 1]
+        output = group + warp * _GROUPS
+        a, b = load_two(slots, output * (2 * count), True), load_two(slots, (output * count + (count - 1)) * 2, True)
+        h, e = empty_tile(), empty_tile()
+        f, corner, best = h[0], h[0], load(scores, output, has_earlier)
+        # Each step loads what the next one needs, so that it has arrived by then.
+        a_row, b_row = row_of(letters, a, 0 - lane), row_of(letters, b, 0 - lane)
+        entering = load_two(carry, edge + (_GROUP - 1) * 2 * _GROUPS, reads & (steps >= _GROUP))
+        for step in range(steps):
+            row = both(load_tile(shared, a_row + lane * 4), load_tile(shared, b_row + lane * 4))
+            left, gap = where(lane == 0, entering, (from_below(h[-1]), from_below(f)))
+            a_row, b_row = row_of(letters, a, step + 1 - lane), row_of(letters, b, step + 1 - lane)
+            entering = load_two(carry, edge + _GROUP * 2 * _GROUPS, reads & (step + _GROUP < steps))
+            t = maximum(add_floored((corner, *h[:-1]), row), e)
+            opened = add(t, opening)
+            gaps = gaps_along(gap, opened, extension)
+            h, e, f, corner = maximum(t, gaps[:-1]), maximum(add(e, extension), opened), gaps[-1], left
+            best = highest((*t, best))
+            store(carry, edge, (h[-1], f), writes)
+            edge = edge + 2 * _GROUPS
+        for bit in range(_GROUP_BITS):
+            best = maximum(best, from_lane(best, lane_numbers() ^ 1 << bit))
+        store(scores, output, best, lane == 0)
+
+    score.__name__ = score.__qualname__ = f"smith_waterman_{cells.name}"
+    return WarpKernel(inline(score), _WARPS, _LETTERS * row_words)
