@@ -113,23 +113,25 @@ def scan_kernel(cells: Cells) -> WarpKernel:
         count: Array,
     ) -> None:
         """`carry` has a word for each letter, and `reports` rows of four."""
-        lane, stop, h = lane_numbers(), stretches[warp, 1], empty_tile()
-        limit = load(lane_limits, lane + tile * WARP, True)
-        for first in range(stretches[warp, 0], stop, int32(WARP)):
-            positions = at_most(lane + first, stop - 1)
-            rows, edges = load(letters, positions, True) * _ROW, load(carry, positions, tile > 0)
-            for position in range(first, int32(min(first + WARP, stop))):
-                step = position - first
-                store(carry, position, h[-1], lane == WARP - 1)
+        lane, position, stop, h = lane_numbers(), stretches[warp, 0], stretches[warp, 1], empty_tile()
+        limit = load(lane_limits, lane + tile * WARP)
+        while position < stop:
+            positions, step = at_most(lane + position, stop - 1), int32(0)
+            rows, edges = load(letters, positions) * _ROW, load(carry, positions, tile > 0)
+            steps, has_passed = int32(min(WARP, stop - position)), False
+            while step < steps and not has_passed:  # numba's `range` costs several instructions a turn
+                store(carry, position + step, h[-1], lane == WARP - 1)
                 below = where(lane == 0, from_lane(edges, step), from_below(h[-1]))
                 row = load_tile(shared, from_lane(rows, step) + lane * 4)
                 h = add_floored((entering(below, h[-1]), *h[:-1]), row)
-                if any_lane(above(highest(h), limit) != 0):
-                    passed = above(h, load_tile(limits, lane * 4 + tile * _ROW))
-                    h, bits = _cleared(h, passed), as_bits(passed)
-                    place = claim_rows(count, bits != 0)
-                    has_room = (bits != 0) & (place < len(reports))
-                    store(reports, place * 4, (lane + tile * WARP, position, bits, 0), has_room)
+                step, has_passed = int32(step + 1), any_lane(above(highest(h), limit) != 0)
+            position = int32(position + step)
+            if has_passed:
+                passed = above(h, load_tile(limits, lane * 4 + tile * _ROW))
+                h, bits = _cleared(h, passed), as_bits(passed)
+                place = claim_rows(count, bits != 0)
+                has_room = (bits != 0) & (place < len(reports))
+                store(reports, place * 4, (lane + tile * WARP, position - 1, bits, 0), has_room)
 
     scan.__name__ = scan.__qualname__ = f"gapless_{cells.name}"
-    return WarpKernel(inline(scan), _WARPS, _LETTERS * _ROW)
+    return WarpKernel(inline(scan), _WARPS, _LETTERS * _ROW, 2)

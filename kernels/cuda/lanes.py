@@ -49,9 +49,9 @@ class Emitter:
         first = self.builder.insert_element(ir.VectorType(value.type, WARP)(ir.Undefined), value, I32(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(I32, WARP)(None))
 
-    def ptx(self, text: str, *values: Any, result: Any = I32, has_effects: bool = False) -> Any:
+    def ptx(self, text: str, *values: Any) -> Any:
         constraints = ",".join(["=r", *"r" * len(values)])
-        return self.builder.asm(ir.FunctionType(result, [I32] * len(values)), text, constraints, values, has_effects)
+        return self.builder.asm(ir.FunctionType(I32, [I32] * len(values)), text, constraints, values, False)
 
     def nvvm(self, name: str, result: Any, *values: Any) -> Any:
         kind = ir.FunctionType(result, [value.type for value in values])
@@ -108,7 +108,8 @@ def lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
         if not (sizes := [len(value) for value in values if isinstance(value, list)]):
             return emit(emitter, *values)
         tiles = (value if isinstance(value, list) else [value] * sizes[0] for value in values)
-        return [emit(emitter, *words) for words in zip(*tiles, strict=True)]
+        # Last first, so that a tile which moves up by one register is updated in place.
+        return [emit(emitter, *words) for words in reversed(list(zip(*tiles, strict=True)))][::-1]
 
     over_tiles.__name__, over_tiles.__doc__ = emit.__name__, emit.__doc__
     return primitive(lambda *kinds: next((kind for kind in kinds if isinstance(kind, types.UniTuple)), WORDS))(over_tiles)

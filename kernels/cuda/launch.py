@@ -79,7 +79,7 @@ def parameters(value: Any) -> Iterator[Any]:
 
 @functools.cache
 def _toolkit() -> list[str]:
-    names = ("numba-cuda", "cuda-bindings", "nvidia-nv")
+    names = ("numba-cuda", "nvidia-cuda-nvcc", "nvidia-nvvm")
     return sorted(f"{each.name} {each.version}" for each in importlib.metadata.distributions() if each.name.startswith(names))
 
 
@@ -96,7 +96,7 @@ def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[in
         pass
     from gpublast.kernels.cuda.compile import to_cubin, to_ptx
 
-    cubin = to_cubin(to_ptx(kernel, kind, capability), capability)
+    cubin, _ = to_cubin(to_ptx(kernel, kind, capability), capability)
     try:
         draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
         draft.write_bytes(cubin + hashlib.sha256(cubin).digest()[:_DIGEST])

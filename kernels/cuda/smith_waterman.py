@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import int32
 
 from gpublast.kernels.cuda.cells import Cells, halves, zeros
 from gpublast.kernels.cuda.lanes import WARP, Emitter, Lanes, primitive, tile_type
@@ -100,7 +101,7 @@ def score_kernel(cells: Cells) -> WarpKernel:
     @inline
     def row_of(letters: Array, slot: tuple[Lanes, Lanes], row: Lanes) -> Lanes:
         """Rows before a subject's start and after its end read its sentinel."""
-        return load(letters, slot[0] + at_most(row, slot[1]), True) * row_words
+        return load(letters, slot[0] + at_most(row, slot[1])) * row_words
 
     def score(
         warp: int,
@@ -121,13 +122,14 @@ def score_kernel(cells: Cells) -> WarpKernel:
         has_earlier, has_later = tile > blocks[warp // _WARPS, 0], tile + 1 < blocks[warp // _WARPS, 1]
         reads, writes, edge = (lane == 0) & has_earlier, (lane == _GROUP - 1) & has_later, group * 2 + warps[warp, 1]
         output = group + warp * _GROUPS
-        a, b = load_two(slots, output * (2 * count), True), load_two(slots, (output * count + (count - 1)) * 2, True)
+        a, b = load_two(slots, output * (2 * count)), load_two(slots, (output * count + (count - 1)) * 2)
         h, e = empty_tile(), empty_tile()
         f, corner, best = h[0], h[0], load(scores, output, has_earlier)
         # Each step loads what the next one needs, so that it has arrived by then.
         a_row, b_row = row_of(letters, a, 0 - lane), row_of(letters, b, 0 - lane)
         entering = load_two(carry, edge + (_GROUP - 1) * 2 * _GROUPS, reads & (steps >= _GROUP))
-        for step in range(steps):
+        step = int32(0)
+        while step < steps:  # numba's `range` costs several instructions a turn
             row = both(load_tile(shared, a_row + lane * 4), load_tile(shared, b_row + lane * 4))
             left, gap = where(lane == 0, entering, (from_below(h[-1]), from_below(f)))
             a_row, b_row = row_of(letters, a, step + 1 - lane), row_of(letters, b, step + 1 - lane)
@@ -138,10 +140,10 @@ def score_kernel(cells: Cells) -> WarpKernel:
             h, e, f, corner = maximum(t, gaps[:-1]), maximum(add(e, extension), opened), gaps[-1], left
             best = highest((*t, best))
             store(carry, edge, (h[-1], f), writes)
-            edge = edge + 2 * _GROUPS
+            edge, step = edge + 2 * _GROUPS, int32(step + 1)
         for bit in range(_GROUP_BITS):
             best = maximum(best, from_lane(best, lane_numbers() ^ 1 << bit))
         store(scores, output, best, lane == 0)
 
     score.__name__ = score.__qualname__ = f"smith_waterman_{cells.name}"
-    return WarpKernel(inline(score), _WARPS, _LETTERS * row_words)
+    return WarpKernel(inline(score), _WARPS, _LETTERS * row_words, 4)

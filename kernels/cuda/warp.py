@@ -11,6 +11,7 @@ from numba.core import cgutils
 from gpublast.kernels.cuda.lanes import I1, I32, WARP, WORDS, Emitter, lanewise, primitive, tile_type
 
 _I64 = ir.IntType(64)
+_CLASSES = {32: "r", 64: "l"}  # of PTX registers
 _ALL_LANES, _BY_INDEX, _FROM_BELOW, _ANY = I32(-1), I32(0), I32(1), I32(1)
 
 
@@ -26,6 +27,7 @@ class WarpKernel:
     program: Any
     warps: int  # in a block
     tile_words: int
+    least_blocks: int  # that the compiler must leave registers for in a multiprocessor
 
     @property
     def __name__(self) -> str:
@@ -65,8 +67,8 @@ def from_lane(e: Emitter, value: Any, lane: Any) -> Any:
     """Only the low five bits of the lane's number count."""
     if e.is_gpu:
         return _shuffle(e, _BY_INDEX, value, lane, WARP - 1)
-    values, lanes = _spilled(e, value), _spilled(e, e.builder.and_(lane, e.spread(WARP - 1)))
-    return _each_lane(e, e.spread(I1(1)), 1, lambda at: [_item(e, values, _item(e, lanes, at))])[0]
+    values, lane = _spilled(e, value), e.builder.and_(lane, e.spread(WARP - 1))
+    return _each_lane(e, e.spread(I1(1)), [lane], 1, lambda source: [_item(e, values, source)])[0]
 
 
 @primitive(WORDS)
@@ -85,61 +87,76 @@ def _item(e: Emitter, pointer: Any, at: Any) -> Any:
     return e.builder.load(e.builder.gep(pointer, [at]))
 
 
-def _each_lane(e: Emitter, flags: Any, results: int, emit: Callable[[Any], list[Any]]) -> list[Any]:
-    """Run scalar code in the flagged lanes. The results are zero in the others. `emit` is given the emulated lane."""
-    builder, zero = e.builder, e.spread(0)
-    slots = [cgutils.alloca_once_value(builder, zero) for _ in range(results)]
-    if e.is_gpu:
-        with builder.if_then(flags):
-            for slot, value in zip(slots, emit(None), strict=True):
-                builder.store(value, slot)
-    else:
-        are_on = _spilled(e, builder.zext(flags, zero.type))
-        with cgutils.for_range(builder, I32(WARP)) as loop:
-            with builder.if_then(builder.trunc(_item(e, are_on, loop.index), I1)):
-                for slot, value in zip(slots, emit(loop.index), strict=True):
-                    builder.store(value, builder.gep(builder.bitcast(slot, I32.as_pointer()), [loop.index]))
-    return [builder.load(slot) for slot in slots]
+def _each_lane(e: Emitter, flags: Any, values: list[Any], results: int, emit: Callable[..., list[Any]]) -> list[Any]:
+    """Emulate `emit(*words)` in each flagged lane. The results are zero in the others."""
+    builder, outputs = e.builder, [cgutils.alloca_once_value(e.builder, e.spread(0)) for _ in range(results)]
+    are_on, *inputs = (_spilled(e, value) for value in (builder.zext(flags, e.spread(0).type), *values))
+    with cgutils.for_range(builder, I32(WARP)) as loop, builder.if_then(builder.trunc(_item(e, are_on, loop.index), I1)):
+        for output, word in zip(outputs, emit(*(_item(e, words, loop.index) for words in inputs)), strict=True):
+            builder.store(word, builder.gep(builder.bitcast(output, I32.as_pointer()), [loop.index]))
+    return [builder.load(output) for output in outputs]
 
 
-def _own(e: Emitter, value: Any) -> Callable[[Any], Any]:
-    """A lane's word, inside `_each_lane`."""
-    words = None if e.is_gpu else _spilled(e, value)
-    return lambda lane: value if e.is_gpu else _item(e, words, lane)
+def _predicated(e: Emitter, flags: Any, pointer: Any, instruction: str, results: list[Any], *values: Any) -> list[Any]:
+    """One instruction on global memory at `[place]`, in the flagged lanes. The results are zero in the others.
+
+    As a branch, the compiler might lift it out of a loop, and the lanes would then take turns at the whole loop.
+    """
+    builder, count = e.builder, len(results)
+    inputs = [*values, builder.zext(flags, I32), builder.ptrtoint(pointer, _I64)]
+    flag, address = (f"${count + len(values) + number}" for number in range(2))
+    text = f"{{ .reg .pred on; .reg .u64 place; setp.ne.u32 on, {flag}, 0; cvta.to.global.u64 place, {address}; "
+    text += "".join(f"mov.b{kind.width} ${number}, 0; " for number, kind in enumerate(results))
+    classes = [*(f"={_CLASSES[kind.width]}" for kind in results), *(_CLASSES[value.type.width] for value in inputs)]
+    result = ir.LiteralStructType(results) if count > 1 else results[0] if results else ir.VoidType()
+    kind = ir.FunctionType(result, [value.type for value in inputs])
+    call = builder.asm(kind, f"{text}@on {instruction}; }}", ",".join([*classes, "~{memory}"]), inputs, True)
+    return [builder.extract_value(call, number) if count > 1 else call for number in range(count)]
 
 
-def _places(e: Emitter, array: Any, index: Any, flags: Any, count: int) -> Callable[[Any], Any]:
-    """Each lane's pointer to `count` items of a contiguous array, at a flat index that is a multiple of `count`."""
-    builder, own = e.builder, _own(e, index)
-    if not e.is_gpu:
-        whole = builder.trunc(builder.and_(array.nitems, _I64(-count)), I32)
-        is_outside = builder.icmp_unsigned(">=", index, e.spread(whole))
-        is_askew = builder.icmp_unsigned("!=", builder.and_(index, e.spread(count - 1)), e.spread(0))
-        e.fail_if(builder.and_(flags, builder.or_(is_outside, is_askew)), "a lane's index is out of bounds or askew")
-    kind = array.data.type.pointee if count == 1 else ir.VectorType(I32, count)
-    return lambda lane: builder.bitcast(builder.gep(array.data, [builder.zext(own(lane), _I64)]), kind.as_pointer())
+def _operands(count: int) -> tuple[str, str]:
+    """The type and the registers of a load or store of so many words."""
+    return f".v{count}.u32" if count > 1 else ".u32", "{" + ", ".join(f"${number}" for number in range(count)) + "}"
 
 
-def _load(e: Emitter, array: Any, index: Any, flags: Any, count: int) -> list[Any]:
-    place = _places(e, array, index, flags, count)
+def _check(e: Emitter, array: Any, index: Any, flags: Any, count: int, offset: int = 0) -> None:
+    """An access to `count` items of a contiguous array is at a flat index that is a multiple of `count`."""
+    builder = e.builder
+    room = e.spread(builder.sub(builder.and_(array.nitems, _I64(-count)), _I64(offset)))
+    is_outside = builder.icmp_signed(">=", builder.zext(index, room.type), room)
+    is_askew = builder.icmp_unsigned("!=", builder.and_(index, e.spread(count - 1)), e.spread(0))
+    e.fail_if(builder.and_(flags, builder.or_(is_outside, is_askew)), "a lane's index is out of bounds or askew")
 
-    def emit(lane: Any) -> list[Any]:
+
+def _place(e: Emitter, array: Any, index: Any, offset: int = 0) -> Any:
+    return e.builder.gep(e.builder.gep(array.data, [_I64(offset)]), [e.builder.zext(index, _I64)])
+
+
+def _load(e: Emitter, array: Any, index: Any, flags: Any, count: int, offset: int = 0) -> list[Any]:
+    def emit(index: Any) -> list[Any]:
         if count == 1:
-            return [e.builder.zext(e.builder.load(place(lane)), I32)]
-        words = e.builder.load(place(lane), align=4 * count if e.is_gpu else 4)
+            return [e.builder.zext(e.builder.load(_place(e, array, index)), I32)]
+        pointer = e.builder.bitcast(_place(e, array, index, offset), ir.VectorType(I32, count).as_pointer())
+        words = e.builder.load(pointer, align=4 * count if e.is_gpu else 4)
         return [e.builder.extract_element(words, I32(number)) for number in range(count)]
 
-    return _each_lane(e, flags, count, emit)
+    if not e.is_gpu:
+        flags = e.spread(I1(1)) if flags is None else flags
+        _check(e, array, index, flags, count, offset)
+        return _each_lane(e, flags, [index], count, emit)
+    if flags is None:
+        return emit(index)
+    return _predicated(e, flags, _place(e, array, index), "ld.global{} {}, [place]".format(*_operands(count)), [I32] * count)
 
 
 @primitive(WORDS)
-def load(e: Emitter, array: Any, index: Any, flags: Any) -> Any:
-    """A byte or a word for each flagged lane, and zero for the others."""
+def load(e: Emitter, array: Any, index: Any, flags: Any = None) -> Any:
+    """A byte or a word for each lane. With flags, a word for the flagged lanes and zero for the others."""
     return _load(e, array, index, flags, 1)[0]
 
 
 @primitive(tile_type(2))
-def load_two(e: Emitter, array: Any, index: Any, flags: Any) -> Any:
+def load_two(e: Emitter, array: Any, index: Any, flags: Any = None) -> Any:
     return _load(e, array, index, flags, 2)
 
 
@@ -147,8 +164,8 @@ def tile_loader(registers: int, lanes: int) -> Callable[..., Any]:
     """Loads four words at a time. The fours of so many lanes lie side by side, so no two meet in a memory bank."""
 
     def load_tile(e: Emitter, array: Any, index: Any) -> Any:
-        firsts = (e.builder.add(index, e.spread(first * lanes)) for first in range(0, registers, 4))
-        return [word for first in firsts for word in _load(e, array, first, e.spread(I1(1)), 4)]
+        offsets = range(0, registers * lanes, 4 * lanes)
+        return [word for offset in offsets for word in _load(e, array, index, None, 4, offset)]
 
     return primitive(tile_type(registers))(load_tile)
 
@@ -156,25 +173,27 @@ def tile_loader(registers: int, lanes: int) -> Callable[..., Any]:
 @primitive(types.void)
 def store(e: Emitter, array: Any, index: Any, value: Any, flags: Any) -> None:
     """A word, or a tile of two or four, from each flagged lane."""
-    words = [_own(e, word) for word in (value if isinstance(value, list) else [value])]
-    place = _places(e, array, index, flags, len(words))
+    words = value if isinstance(value, list) else [value]
 
-    def emit(lane: Any) -> list[Any]:
-        item = words[0](lane) if len(words) == 1 else ir.VectorType(I32, len(words))(ir.Undefined)
-        for number, word in enumerate(words if len(words) > 1 else []):
-            item = e.builder.insert_element(item, word(lane), I32(number))
-        e.builder.store(item, place(lane), align=4 * len(words) if e.is_gpu else 4)
+    def emit(index: Any, *words: Any) -> list[Any]:
+        for offset, word in enumerate(words):
+            e.builder.store(word, _place(e, array, index, offset))
         return []
 
-    _each_lane(e, flags, 0, emit)
+    if e.is_gpu:
+        _predicated(e, flags, _place(e, array, index), "st.global{} [place], {}".format(*_operands(len(words))), [], *words)
+    else:
+        _check(e, array, index, flags, len(words))
+        _each_lane(e, flags, [index, *words], 0, emit)
 
 
 @primitive(WORDS)
 def claim_rows(e: Emitter, count: Any, flags: Any) -> Any:
     """As kernels.common.append.claim, for each flagged lane. Rows stop at 2^31, though the count does not."""
 
-    def emit(lane: Any) -> list[Any]:
-        row, most = e.builder.atomic_rmw("add", count.data, _I64(1), "monotonic"), _I64(1 << 31)
-        return [e.builder.trunc(e.builder.select(e.builder.icmp_unsigned("<", row, most), row, most), I32)]
+    def narrowed(row: Any) -> Any:
+        return e.builder.trunc(e.builder.select(e.builder.icmp_unsigned("<", row, _I64(1 << 31)), row, _I64(1 << 31)), I32)
 
-    return _each_lane(e, flags, 1, emit)[0]
+    if e.is_gpu:
+        return narrowed(_predicated(e, flags, count.data, "atom.global.add.u64 $0, [place], 1", [_I64])[0])
+    return _each_lane(e, flags, [], 1, lambda: [narrowed(e.builder.atomic_rmw("add", count.data, _I64(1), "monotonic"))])[0]
