@@ -11,6 +11,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Seeder
 
 _LOADING_SECONDS = 0.04  # of the index's kernels, once
+_JOIN_MARGIN = 2  # queries from repeats make a join dearer than its estimate
 
 
 class Candidates:
@@ -38,7 +39,7 @@ class Candidates:
         assert self._index
         if not self._is_forced:
             join, share = self._index.estimate(_seeding_letters(contexts), self._word)
-            if join + share * scan + _LOADING_SECONDS * (not self._is_loaded) >= scan:
+            if _JOIN_MARGIN * join + share * scan + _LOADING_SECONDS * (not self._is_loaded) >= scan:
                 return False
         if not self._is_loaded:
             self._index.load()
