@@ -11,7 +11,7 @@ class Contexts:
 
     letters: Sequences  # as the user gave them
     profile: Profile  # as they are scored
-    masked: Array  # for each column, whether it starts no word
+    masked: Array  # for each column, whether it starts no word; it may be empty if these are never scanned
     karlin: Array
     seed_cutoffs: Array  # of the ungapped score
     xdrops: Array  # of ungapped extension

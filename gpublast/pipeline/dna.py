@@ -59,10 +59,8 @@ def plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Pl
         raise SettingError(f"`strand` must be both, plus or minus, not {settings.strand!r}")
     scores = base_scores(int(given(settings.reward, task.reward)), int(given(settings.penalty, task.penalty)))
     is_greedy, identity = task.is_greedy and not settings.no_greedy, float(given(settings.perc_identity, 0))
-    rules, dust = (
-        DnaRules(scores.reward, scores.penalty, is_greedy, task.separation, identity),
-        dust_parameters(settings),
-    )
+    rules = DnaRules(scores.reward, scores.penalty, is_greedy, task.separation, identity)
+    dust, is_soft = dust_parameters(settings), is_soft_masking(settings)
     extender: Extender
     if settings.ungapped:
         if settings.gap_trigger is not None:
@@ -78,9 +76,7 @@ def plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Pl
         task=name,
         settings=settings,
         strands=strands,
-        masking=Masking(
-            dust and functools.partial(mask_dust, *dust), _soft_rows if is_soft_masking(settings) else _rows
-        ),
+        masking=Masking(dust and functools.partial(mask_dust, *dust), _soft_rows if is_soft else _rows, is_soft),
         seeding=WordSeeding(_word(settings, task, scores), len(strands)),
         xdrop_ungap=given(settings.xdrop_ungap, 0.0 if task.is_greedy else 20.0),
         trigger=bits_trigger(given(settings.gap_trigger, 27.0))

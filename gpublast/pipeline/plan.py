@@ -27,6 +27,7 @@ class Program:
 class Masking:
     find: Callable[[Sequences, Array], None] | None  # sets the flags of low-complexity letters
     rows: Callable[[Array, Array], Array]  # a profile's rows, from letters and their flags
+    is_soft: bool = False  # the rows take no notice of the flags
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """From query records to batches of contexts: masked, with their statistics and cutoffs."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ class Batch:
     ids: list[str]
     titles: list[str]
     queries: Contexts
+    mask_of: Callable[[int], Array]  # a query's flags, along it as it was given
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,15 @@ def pieces(blocks: Iterable[Records], plan: Plan) -> Iterator[Piece]:
     notes = _Notes(plan)
     for records in _batches(blocks, plan):
         text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
-        batch = Batch(notes.names(titles, records.source), titles, _contexts(text, records.starts, plan))
+        spans = _spans(int(records.starts[1]) - 1, plan)
+        batch = Batch(notes.names(titles, records.source), titles, *_whole(records, plan, len(spans) > 1))
         notes.warn_of_hopeless(batch, records.source)
-        if len(spans := _spans(int(records.starts[1]) - 1, plan)) == 1:
+        if len(spans) == 1:
             yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), True)
             continue
         for start, end in spans:
-            contexts = _contexts(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, batch.queries.karlin)
+            piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan)
+            contexts = _contexts(*piece, plan, batch.queries.karlin)
             offsets = tuple(start if strand > 0 else spans[-1][1] - end for strand in plan.strands)
             yield Piece(batch, contexts, start, offsets, end == spans[-1][1])
 
@@ -85,12 +88,26 @@ def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
 
 
-def _contexts(text: bytes, starts: Array, plan: Plan, whole: Array | None = None) -> Contexts:
-    """A piece of a query takes its search space from `whole`."""
-    letters, settings = Sequences(plan.program.query_alphabet.encode(text), starts), plan.settings
-    masked = np.frombuffer(text, np.uint8) >= ord("a") if settings.lcase_masking else np.zeros(len(text), bool)
+def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, Callable[[int], Array]]:
+    """The pieces of a chromosome have soft masks of their own, so its own are found only if a report shows them."""
+    text, starts = records.letters, records.starts
+    if is_in_pieces and plan.masking.is_soft:
+        contexts = _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan)
+        return contexts, lambda _: _masked(text, starts, plan)[1]
+    letters, masked = _masked(text, starts, plan)
+    return _contexts(letters, masked, plan), lambda query: masked[starts[query] : starts[query + 1]]
+
+
+def _masked(text: bytes, starts: Array, plan: Plan) -> tuple[Sequences, Array]:
+    letters = Sequences(plan.program.query_alphabet.encode(text), starts)
+    masked = np.frombuffer(text, np.uint8) >= ord("a") if plan.settings.lcase_masking else np.zeros(len(text), bool)
     if plan.masking.find:
         plan.masking.find(letters, masked)
+    return letters, masked
+
+
+def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None = None) -> Contexts:
+    """A piece of a query takes its search space from `whole`."""
     if plan.strands != (1,):
         letters, masked = lay_out_strands(letters, masked, plan.strands)
     profile = Profile(plan.masking.rows(letters.letters, masked), letters.starts, plan.matrix.scores)
@@ -99,7 +116,7 @@ def _contexts(text: bytes, starts: Array, plan: Plan, whole: Array | None = None
         karlin["search_space"] = whole["search_space"]
     is_valid = karlin["lam"] > 0
     valid, (cutoffs, seed_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
-    cutoffs[is_valid] = plan.statistics.cutoffs(valid, settings.evalue * plan.extender.slack)
+    cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.settings.evalue * plan.extender.slack)
     seed_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else seed_cutoffs[is_valid]
     return Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)

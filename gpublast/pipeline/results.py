@@ -53,7 +53,6 @@ class _Details(NamedTuple):
     rows: Array  # aligned letters, shared between results
     columns: Array  # where each hit starts in them
     adjustments: Array
-    masked: Array  # for each query letter
     karlin: np.void
     alphabet: Alphabet
 
@@ -124,14 +123,10 @@ class Round:
         contexts, (numbers, which), results = self.batch.queries, self.subjects, []
         titles = list(map(self.store.titles(numbers).__getitem__, which.tolist()))
         for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
-            context, span = query * len(self.plan.strands), slice(first, stop)
-            start, end = contexts.letters.starts[context : context + 2]
-            masked, karlin = contexts.masked[start : end - 1][:: self.plan.strands[0]], contexts.karlin[context]
-            details = _Details(
-                self.rows, self.columns[span], self.adjustments[span], masked, karlin, self.store.alphabet
-            )
+            karlin, span = contexts.karlin[query * len(self.plan.strands)], slice(first, stop)
+            details = _Details(self.rows, self.columns[span], self.adjustments[span], karlin, self.store.alphabet)
             names = self.batch.ids[query], self.batch.titles[query]
-            results.append(QueryResult(*names, len(masked), self.table[span], titles[span], details))
+            results.append(QueryResult(*names, int(karlin["length"]), self.table[span], titles[span], details))
         return results
 
     def without(self, count: int) -> "Round":

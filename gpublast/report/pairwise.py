@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
+from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED, Array
 from gpublast.pipeline.results import Hit, QueryResult, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report.text import Heading, bit_score_text, evalue_text, full_title, query_title, short_title
@@ -48,9 +48,9 @@ class PairwiseWriter:
         return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
 
     def text(self, found: Round) -> str:
-        return "".join(map(self._result, found.results))
+        return "".join(map(self._result, found.results, map(found.batch.mask_of, found.queries)))
 
-    def _result(self, result: QueryResult) -> str:
+    def _result(self, result: QueryResult, masked: Array) -> str:
         parts = [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
         if len(result):
             subjects = [
@@ -60,7 +60,7 @@ class PairwiseWriter:
             for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
                 title = full_title(hits[0][1].subject_title, self.alphabet)
                 parts.append(f">{_wrap_title(title)}\nLength={hits[0][1].subject_length}\n\n")
-                parts.extend(text for number, hit in hits for text in self._alignment(result, number, hit))
+                parts.extend(text for number, hit in hits for text in self._alignment(result, masked, number, hit))
         else:
             parts.append("\n\n***** No hits found *****\n\n\n")
         return "".join([*parts, self._statistics(result)])
@@ -81,7 +81,7 @@ class PairwiseWriter:
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
 
-    def _alignment(self, result: QueryResult, number: int, hit: Hit) -> Iterator[str]:
+    def _alignment(self, result: QueryResult, masked: Array, number: int, hit: Hit) -> Iterator[str]:
         def share(count: int) -> str:
             percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
             return f"{count}/{hit.length} ({percent}%)"
@@ -102,7 +102,7 @@ class PairwiseWriter:
             .tobytes()
             .decode()
         )
-        query[q != 0] |= result._details.masked[hit.query_start - 1 : hit.query_end] * np.uint8(ord("a") - ord("A"))
+        query[q != 0] |= masked[hit.query_start - 1 : hit.query_end] * np.uint8(ord("a") - ord("A"))
         width = len(str(max(hit.query_end, hit.subject_start, hit.subject_end) - 1))
         top = _lines("Query", query.tobytes().decode(), hit.query_start, 1, width)
         bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way, width)

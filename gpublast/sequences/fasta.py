@@ -46,7 +46,9 @@ def parse(blocks: Iterator[bytes], name: str) -> Iterator[Records]:
     blocks = itertools.chain([head], blocks)
     parser = _Parser(name)
     for text in _fastq_as_fasta(blocks, name) if head.lstrip().startswith(b"@") else _whole_records(blocks, name):
-        if (records := parser.parse(text)).titles:
+        records = parser.parse(text)
+        del text  # it may be a chromosome
+        if records.titles:
             yield records
     if parser.skipped > _NAMED_WARNINGS:
         _log.warning("%s: skipped %d records with no letters in all", name, parser.skipped)
@@ -62,9 +64,16 @@ def _whole_records(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
             if sum(map(len, held)) > 2 * MAX_SEQUENCE:
                 raise InputError(f"{name}: a record is past the limit of {MAX_SEQUENCE:,} letters")
         else:
-            yield b"".join([*held, block[:cut]])
-            held = [block[cut:]]
-    yield b"".join(held)
+            held.append(block[:cut])
+            yield _emptied(held)
+            held.append(block[cut:])
+    yield _emptied(held)
+
+
+def _emptied(parts: list[bytes]) -> bytes:
+    text = b"".join(parts)
+    parts.clear()
+    return text
 
 
 def _fastq_as_fasta(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
@@ -107,8 +116,10 @@ class _Parser:
 
     def parse(self, text: bytes) -> Records:
         titles, bodies = _split(text)
-        letters = b"\0".join([*bodies, b""]).translate(None, _IGNORED)
-        if letters.translate(None, _LETTERS) != bytes(len(bodies)):
+        letters = b"\0".join([*bodies, b""])
+        del bodies
+        letters = letters.translate(None, _IGNORED)
+        if letters.translate(None, _LETTERS) != bytes(len(titles)):
             titles, letters = self._mend(text)
         self.lines += text.count(b"\n")
         if letters.startswith(b"\0"):  # the usual case: no letters before the first header

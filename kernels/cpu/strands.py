@@ -7,9 +7,12 @@ from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 
 
 def lay_out_strands(queries: Sequences, masked: Array, strands: tuple[int, ...]) -> tuple[Sequences, Array]:
-    """The contexts and their masks. A strand is 1 for the query as it is, and -1 for its reverse complement."""
+    """The contexts and their masks. A strand is 1 for the query as it is, and -1 for its reverse complement.
+
+    The masks may be empty.
+    """
     starts = np.append(0, np.diff(queries.starts).repeat(len(strands)).cumsum())
-    letters, flags = np.zeros(starts[-1], np.uint8), np.zeros(starts[-1], bool)
+    letters, flags = np.zeros(starts[-1], np.uint8), np.zeros(len(masked) * len(strands), bool)
     _lay_out(queries, masked, np.array(strands), letters, flags)
     letters.flags.writeable = False
     return Sequences(letters, starts), flags
@@ -26,5 +29,6 @@ def _lay_out(queries: Sequences, masked: Array, strands: Array, letters: Array, 
                 letters[uint64(to + at)] = (
                     queries.letters[source] if strand > 0 else COMPLEMENTS[queries.letters[source]]
                 )
-                flags[uint64(to + at)] = masked[source]
+                if len(flags):
+                    flags[uint64(to + at)] = masked[source]
             to += length + 1
