@@ -20,15 +20,15 @@ from gpublast.pipeline.plan import Program
 from gpublast.pipeline.programs import choose_program, make_plan, named_program
 from gpublast.pipeline.results import QueryResult, Round
 from gpublast.pipeline.run import Run
-from gpublast.pipeline.tally import STAGES, Tally
+from gpublast.pipeline.tally import STAGES, Tally, units_on
 from gpublast.report import make_writer
 from gpublast.report.text import Heading
-from gpublast.runtime.backends import open_backend
+from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import allowed_cores
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import take_sample
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
-from gpublast.settings import Settings, backend_name
+from gpublast.settings import Settings
 
 _log = logging.getLogger("gpublast")
 
@@ -56,12 +56,12 @@ class Search(Iterator[QueryResult]):
             _log.warning("%s: no queries", name_of(queries))
         store = self.database._store
         program = choose_program(named, sample, name_of(queries), store.alphabet)
-        backend = open_backend(backend_name(settings))
+        threads = settings.threads or allowed_cores()
+        choice = Choice(settings, threads)
         letters, sequences = self.database.letters, self.database.sequences
         plan = make_plan(program, settings, DatabaseSize(settings.dbsize or letters, sequences, letters // sequences))
-        threads = settings.threads or allowed_cores()
         self._run = Run(
-            plan, store, backend, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
+            plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
         )
         self._round: Round | None = None
         self._taken = 0  # of its results
@@ -93,13 +93,16 @@ class Search(Iterator[QueryResult]):
     def stats(self) -> dict[str, Any]:
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
         run, counts = self._run, self._run.tally.counts
+        devices = run.choice.backend.devices.numbers if run.choice.backend.devices else []
         return {
             "program": run.plan.program.name,
             "task": run.plan.task,
-            "backend": run.backend.name,
+            "backend": run.choice.backend.name,
             "threads": run.threads,
             "seconds": round(time.perf_counter() - self._started, 4),
             "loading_seconds": round(run.tally.seconds["loading"], 4),
+            "device_seconds": round(run.tally.seconds["devices"], 4),
+            "units": {"cpu": counts[units_on(None)], **{str(number): counts[units_on(number)] for number in devices}},
             "cells": counts["cells"],
             "gapped_extensions": counts["extensions"],
             "passes": counts["passes"],

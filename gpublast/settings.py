@@ -5,6 +5,7 @@ import functools
 import math
 import numbers
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ BACKENDS = ("auto", "cpu", "cuda", "emulated")
 DNA_TASKS = ("megablast", "dc-megablast", "blastn", "blastn-short")
 DEFAULT_TARGETS = 500
 _LARGEST = 2**31 - 1
+_MOST_DEVICES = 64
 _Value = TypeVar("_Value")
 
 
@@ -105,6 +107,9 @@ class Settings:
     backend: str | None = _setting(
         None, str, "auto, cpu, cuda or emulated. The default is GPUBLAST_BACKEND, or else auto."
     )
+    devices: str | int | Sequence[int] | None = _setting(
+        None, str, "The GPUs to use, by number: 0,2. The default is GPUBLAST_DEVICES, or else all that are visible."
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -123,7 +128,7 @@ class Settings:
             raise SettingError(f"`use_index` must be auto, always or never, not {self.use_index!r}")
         if self.evalue == 0:
             raise SettingError("`evalue` must be above 0")
-        for read in (composition_mode, seg_parameters, dust_parameters, is_soft_masking, backend_name):
+        for read in (composition_mode, seg_parameters, dust_parameters, is_soft_masking, backend_name, device_numbers):
             read(self)
 
 
@@ -186,3 +191,19 @@ def backend_name(settings: Settings) -> str:
         source = "`backend`" if settings.backend else "GPUBLAST_BACKEND"
         raise SettingError(f"{source} must be one of {', '.join(BACKENDS)}, not {name!r}")
     return name
+
+
+def device_numbers(settings: Settings) -> list[int] | None:
+    """None stands for all."""
+    if backend_name(settings) == "cpu":
+        if settings.devices is not None:
+            raise SettingError("`devices` names GPUs, which the cpu back end does not use")
+        return None
+    if (value := given(settings.devices, os.environ.get("GPUBLAST_DEVICES") or None)) is None:
+        return None
+    words = [str(word).strip() for word in (value if isinstance(value, list | tuple | range) else str(value).split(","))]
+    chosen = [int(word) for word in words if word.isdecimal() and len(word) < 9 and int(word) < _MOST_DEVICES]
+    if not words or len(set(chosen)) < len(words):
+        source = "GPUBLAST_DEVICES" if settings.devices is None else "`devices`"
+        raise SettingError(f"{source} must be different numbers below {_MOST_DEVICES}, such as 0,2, not {value!r}")
+    return chosen

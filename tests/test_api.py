@@ -195,7 +195,7 @@ def test_the_public_fields(example_db):
         *names("program evalue max_targets max_hsps matrix gap_open gap_extend comp_based_stats seg word_size"),
         *names("threshold window_size xdrop_ungap xdrop_gap xdrop_gap_final gap_trigger ungapped dbsize"),
         *names("task perc_identity reward penalty dust lcase_masking soft_masking strand template_type"),
-        *names("template_length no_greedy use_index threads backend"),
+        *names("template_length no_greedy use_index threads backend devices"),
     }
     hit = names(
         "subject_id subject_title query_aligned subject_aligned subject_number subject_length evalue bit_score score "

@@ -4,6 +4,7 @@ Work units are pure, and their results are taken in a fixed order. So the output
 the threads, or how the database and the queries were cut.
 """
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -23,9 +24,10 @@ from gpublast.pipeline.prepare import Batch, Piece, pieces
 from gpublast.pipeline.rank import rank
 from gpublast.pipeline.results import Round
 from gpublast.pipeline.score import Scored, score_slice
+from gpublast.pipeline.seeders import Seeder
 from gpublast.pipeline.slices import Slice, slices
 from gpublast.pipeline.tally import Tally
-from gpublast.runtime.backends import Backend
+from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.records import Records
 
@@ -34,22 +36,23 @@ _UNIT_LETTERS = 1 << 23
 _UNIT_COLUMNS = 1 << 18
 _ROUND_COLUMNS = 1 << 22  # aligned letters that are held at once, unless one query has more
 _UNITS_FOR_EACH_THREAD = 4
+_UNITS_FOR_EACH_STREAM = 2
 
 
 @dataclass(frozen=True)
 class Run:
     plan: Plan
     store: Store
-    backend: Backend
+    choice: Choice
     candidates: Candidates
     threads: int
     tally: Tally
     explainer: Explainer | None
 
     def rounds(self, blocks: Iterable[Records]) -> Iterator[Round]:
-        with Scheduler(self.threads) as scheduler:
+        with contextlib.closing(self.choice), Scheduler(self.threads) as scheduler:
             hits = np.empty(0, HIT)
-            for piece, scored in scheduler.map_groups(self._scoring_units(blocks)):
+            for piece, scored in scheduler.map_groups(self._scoring_units(blocks, scheduler)):
                 hits = self._merge(piece, scored, hits)
                 if piece.is_last:
                     units, hits = self._aligning_units(piece.batch, hits), np.empty(0, HIT)
@@ -58,19 +61,39 @@ class Run:
         if self.explainer:
             self.explainer.finish()
 
-    def _scoring_units(self, blocks: Iterable[Records]) -> Iterator[tuple[Piece, Iterator[Callable[[], Scored]]]]:
-        prepared = pieces(blocks, self.plan)
-        while True:
+    def _scoring_units(
+        self, blocks: Iterable[Records], scheduler: Scheduler
+    ) -> Iterator[tuple[Piece, Iterator[Callable[[], Scored]]]]:
+        prepared, size = pieces(blocks, self.plan), 0
+        for number in itertools.count():
             with self.tally.timing("prepare"):
                 if (piece := next(prepared, None)) is None:
                     return
-                seeder = self.plan.seeding.seeder(piece.contexts, self.backend)
-                is_indexed = self.candidates.chosen_for(piece.contexts, seeder)
+                seeder, is_indexed = self._seeder(piece)
             self.tally.counts.update(prepare=len(piece.batch.ids) * piece.is_last, passes=1, indexed=int(is_indexed))
-            share = self.store.manifest.letters / (self.threads * _UNITS_FOR_EACH_THREAD)
-            size = int(min(share, seeder.slice_letters(), _UNIT_LETTERS)) + 1
-            score = functools.partial(score_slice, self.plan, self.store, piece.contexts, seeder, bool(self.explainer))
+            if devices := self.choice.backend.devices:
+                scheduler.feed(devices.streams)
+            size, keep_seeds = self._slice_letters(seeder, size), bool(self.explainer)
+            score = functools.partial(score_slice, self.plan, self.store, piece.contexts, seeder, keep_seeds, number)
             yield piece, map(functools.partial, itertools.repeat(score), self._slices(piece, size, is_indexed))
+
+    def _seeder(self, piece: Piece) -> tuple[Seeder, bool]:
+        """It, and whether the index narrows its pass."""
+        seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
+        is_indexed = self.candidates.chosen_for(piece.contexts, seeder)
+        seconds = seeder.seconds_for_each_letter() * self.store.manifest.letters / self.threads
+        if not is_indexed and self.choice.moves_for(seconds):
+            seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
+        return seeder, is_indexed
+
+    def _slice_letters(self, seeder: Seeder, before: int) -> int:
+        """Devices keep slices from pass to pass, so for them the size changes only if it is far out."""
+        backend, letters = self.choice.backend, self.store.manifest.letters
+        size = min(seeder.slice_letters(), _UNIT_LETTERS) * backend.unit_scale
+        if not backend.devices or not backend.devices.working:
+            return int(min(size, letters / (self.threads * _UNITS_FOR_EACH_THREAD))) + 1
+        size = min(size, letters / max(self.threads, backend.devices.streams * _UNITS_FOR_EACH_STREAM))
+        return before if before / 2 <= size <= before * 4 else int(size) + 1
 
     def _slices(self, piece: Piece, size: int, is_indexed: bool) -> Iterable[Slice]:
         if not is_indexed:

@@ -1,5 +1,6 @@
 """The first kind of work unit: one batch against one slice of the database, from seeds to preliminary hits."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from gpublast.pipeline.hits import best_subjects, by_score, only, sort_hits
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
-from gpublast.pipeline.tally import Tally
+from gpublast.pipeline.tally import Tally, units_on
 
 
 @dataclass(frozen=True)
@@ -22,16 +23,22 @@ class Scored:
     tally: Tally
 
 
-def score_slice(plan: Plan, store: Store, contexts: Contexts, seeder: Seeder, keep_seeds: bool, part: Slice) -> Scored:
-    tally = Tally()
+def score_slice(
+    plan: Plan, store: Store, contexts: Contexts, seeder: Seeder, keep_seeds: bool, pass_number: int, part: Slice
+) -> Scored:
+    tally, parts = Tally(), 0
     try:
-        with tally.timing("scan"):
-            subjects, places = seeder.scan(store, part)
+        with part.unit(pass_number) as unit:
+            with tally.timing("scan"):
+                subjects, places = seeder.scan(store, part)
+            with tally.timing("ungapped"):
+                seeds = by_score(seeder.extend(subjects, places))
     except Crowded as crowd:
-        parts = (score_slice(plan, store, contexts, seeder, keep_seeds, each) for each in part.split(crowd.parts))
-        return _combined(plan, part, tally, *parts)
-    with tally.timing("ungapped"):
-        seeds = by_score(seeder.extend(subjects, places))
+        parts = crowd.parts  # its arrays are freed only once this block is left
+    if parts:
+        score = functools.partial(score_slice, plan, store, contexts, seeder, keep_seeds, pass_number)
+        return _combined(plan, part, tally, *map(score, part.split(parts)))
+    tally.counts[units_on(unit.device)] += 1
     with tally.timing("gapped"):
         letters = seeder.letters(subjects, seeds) if plan.extender.has_gaps else store.read(part.spans)
         hits, extensions = plan.extender.score(seeds, contexts, letters)

@@ -12,19 +12,13 @@ from gpublast.kernels.layout import HIT, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.slices import Slice
 from gpublast.runtime.backends import Backend
+from gpublast.runtime.units import Crowded as Crowded  # what `scan` and `extend` may raise
 from gpublast.scoring.words import Words
 
 # A unit takes about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt.
 _UNIT_CELLS = 1 << 34
 _UNIT_SEEDS = 1 << 15
 _CELLS_A_SECOND = 3e11
-
-
-class Crowded(Exception):
-    """A slice has too many hits to hold at once, and should be cut into so many parts."""
-
-    def __init__(self, parts: int) -> None:
-        self.parts = parts
 
 
 class Seeder(Protocol):

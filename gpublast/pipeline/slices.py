@@ -8,6 +8,7 @@ import numpy as np
 
 from gpublast.database.store import Store
 from gpublast.kernels.layout import Array
+from gpublast.runtime.units import Unit
 
 LONGEST_SCANNED = 5_000_000  # BLAST+ scores a longer subject in pieces of this length, whatever the chunk size
 OVERLAP = 100  # of the pieces of a long subject, and of a long query
@@ -26,6 +27,12 @@ class Slice:
     @property
     def is_piece(self) -> bool:
         return bool(self.lengths[0] > LONGEST_SCANNED)
+
+    def unit(self, pass_number: int) -> Unit:
+        """What an index leaves differs from pass to pass, so it gets no key."""
+        key = (int(self.spans[0, 0]), int(self.spans[-1, 1])) if self.ranges is None else None
+        letters = key[1] - key[0] if key else int((self.spans[:, 1] - self.spans[:, 0]).sum())
+        return Unit(letters, key, pass_number, can_split=len(self.numbers) > 1)
 
     def split(self, parts: int) -> Iterator["Slice"]:
         """By subjects and not by letters, so that each part is smaller than the whole."""

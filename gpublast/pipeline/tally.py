@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from gpublast.kernels.jit import loading_seconds
+from gpublast.runtime.scheduler import seconds_off_core
 
 # Each stage, and what it counts.
 STAGES = {
@@ -21,18 +22,27 @@ STAGES = {
 }
 
 
+def units_on(device: int | None) -> str:
+    """The name of the count of units that a device seeded, or else the host."""
+    return f"units on {device}"
+
+
 class Tally:
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading"], 0.0)
+        self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading", "devices"], 0.0)
         self.counts: Counter[str] = Counter()  # the stages' survivors, and a few other counts
 
     @contextlib.contextmanager
     def timing(self, stage: str) -> Iterator[None]:
-        start, loaded = time.perf_counter(), loading_seconds()
-        yield
-        waited = loading_seconds() - loaded
-        self.seconds[stage] += time.perf_counter() - start - waited
-        self.seconds["loading"] += waited
+        """A stage's seconds are those of its own work on the host."""
+        start, loading, devices = time.perf_counter(), loading_seconds(), seconds_off_core()
+        try:
+            yield
+        finally:
+            loading, devices = loading_seconds() - loading, seconds_off_core() - devices
+            self.seconds[stage] += time.perf_counter() - start - loading - devices
+            self.seconds["loading"] += loading
+            self.seconds["devices"] += devices
 
     def add(self, other: "Tally") -> None:
         self.counts.update(other.counts)

@@ -53,7 +53,7 @@ class WordSeeding:
 
 class _WordSeeder:
     def __init__(self, word: Word, strands: int, contexts: Contexts, backend: Backend) -> None:
-        self._word, self._columns = word, len(contexts.masked)
+        self._word, self._columns, self._backend = word, len(contexts.masked), backend
         self._rule = make_rule(word, strands, self._columns, contexts.seed_cutoffs, contexts.xdrops)
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
         self._kernels = backend.word_seeder(table, self._rule, contexts.profile, contexts.seed_cutoffs, contexts.xdrops)
@@ -62,7 +62,9 @@ class _WordSeeder:
         return float(_UNIT_WORDS * 4 ** min(self._word.size, 32) / self._columns)
 
     def seconds_for_each_letter(self) -> float:
-        return _READING_SECONDS + _SAMPLE_SECONDS * (1 + self._columns / _CACHED_COLUMNS) / self._rule.stride
+        """A device speeds up the look-ups, but the host still reads the letters."""
+        look_ups = _SAMPLE_SECONDS * (1 + self._columns / _CACHED_COLUMNS) / self._rule.stride
+        return _READING_SECONDS + look_ups / self._backend.speedup
 
     def scan(self, store: Store, part: Slice) -> tuple[Packed, Array]:
         subjects, stride = store.read_packed(part.spans), self._rule.stride
@@ -70,10 +72,11 @@ class _WordSeeder:
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)
         samples = Samples(firsts[counts > 0], np.append(0, counts[counts > 0].cumsum()))
-        cells, count = self._kernels.scan(subjects, samples, _MOST_CELLS)
-        if count > _MOST_CELLS:
+        most = _MOST_CELLS * self._backend.unit_scale
+        cells, count = self._kernels.scan(subjects, samples, most)
+        if count > most:
             if len(part.numbers) > 1:
-                raise Crowded(2 * count // _MOST_CELLS)
+                raise Crowded(2 * count // most)
             cells, _ = self._kernels.scan(subjects, samples, count)
         # A cell that two ranges or two templates both found is passed over the second time.
         return subjects, cells[order_by(cells >> 32, cells)]

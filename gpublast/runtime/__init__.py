@@ -1,1 +1,1 @@
-"""Private. Back ends, and the threads that run work units."""
+"""Private. Back ends, the devices that they use, and the threads that run work units."""

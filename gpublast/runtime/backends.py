@@ -1,18 +1,17 @@
 """Where seeding runs. Every back end gives the same ungapped hits; the later stages run on the host."""
 
-import functools
-import importlib.util
-import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from gpublast.errors import SettingError
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu import gapless, ungapped, word_scan
 from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences
 
-_log = logging.getLogger("gpublast")
+if TYPE_CHECKING:
+    from gpublast.runtime.orchestrator import Orchestrator
+
+_CORES_IN_A_DEVICE = 20  # an assumption about the rate of scanning, not a measurement
 
 
 class Seeder(Protocol):
@@ -48,6 +47,19 @@ class Backend:
     seeder: Callable[[Profile, Seeding], Seeder]
     word_seeder: Callable[[WordTable, WordRule, Profile, Array, Array], WordSeeder]  # with the cutoffs and X-drops
     pair_scorer: Callable[[Profile, int, int], PairScorer]  # with the costs of opening a gap and of each of its letters
+    devices: "Orchestrator | None" = None
+    threads: int = 1
+
+    @property
+    def unit_scale(self) -> int:
+        """How many times larger than a core's its work units should be."""
+        return _CORES_IN_A_DEVICE if self.devices and self.devices.working else 1
+
+    @property
+    def speedup(self) -> float:
+        """How many times faster it scans than the search's threads would."""
+        working = self.devices.working if self.devices else 0
+        return _CORES_IN_A_DEVICE * working / self.threads if working else 1.0
 
 
 class _CpuSeeder:
@@ -78,23 +90,22 @@ def _cpu_pair_scorer(profile: Profile, opening: int, extension: int) -> PairScor
     return PairScorer(profile, opening, extension)
 
 
-def open_backend(name: str) -> Backend:
-    cpu = Backend("cpu", _CpuSeeder, _CpuWordSeeder, _cpu_pair_scorer)
-    if name == "cpu" or (name == "auto" and not importlib.util.find_spec("cupy")):
-        return cpu
-    from gpublast.runtime import devices
+def open_backend(name: str, numbers: Sequence[int] | None = None, threads: int = 1) -> Backend:
+    """cpu, emulated or cuda, which may raise NoGpu. A back end with devices serves one search of one database."""
+    if name == "cpu":
+        return Backend(name, _CpuSeeder, _CpuWordSeeder, _cpu_pair_scorer)
+    from gpublast.runtime import cupy_device
 
-    def on(name: str, device: devices.Device) -> Backend:
-        seeders = functools.partial(devices.DeviceSeeder, device), functools.partial(devices.DeviceWordSeeder, device)
-        return Backend(name, *seeders, _cpu_pair_scorer)
+    devices = None if name == "emulated" else cupy_device.open_gpus(numbers)  # most often, this is as far as it gets
+    from gpublast.runtime import device_seeders, emulated_device
+    from gpublast.runtime.orchestrator import Orchestrator
 
-    if name == "emulated":
-        return on(name, devices.EmulatedDevice())
-    try:
-        return on("cuda", devices.open_gpu())
-    except devices.NoGpu as reason:
-        if name == "cuda":
-            raise SettingError(f"`backend` cuda cannot run: {reason}") from None
-        if reason.is_fault:
-            _log.warning("searching on the CPU, since %s", reason)
-        return cpu
+    orchestrator = Orchestrator(devices or emulated_device.open_emulated(numbers))
+    return Backend(
+        name,
+        orchestrator.offload(device_seeders.DeviceSeeder, _CpuSeeder),
+        orchestrator.offload(device_seeders.DeviceWordSeeder, _CpuWordSeeder),
+        _cpu_pair_scorer,
+        orchestrator,
+        threads,
+    )

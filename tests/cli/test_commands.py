@@ -84,6 +84,17 @@ def test_the_environment_sets_the_default_backend(search, monkeypatch):
     assert search("--backend", "cpu").out == TABLE
 
 
+def test_the_environment_sets_the_default_devices(search, monkeypatch):
+    def units(*flags):
+        assert search("--stats", "stats.json", *flags).out == TABLE
+        return list(json.loads(Path("stats.json").read_text())["units"])
+
+    monkeypatch.setenv("GPUBLAST_DEVICES", "first")
+    search("--backend", "emulated").refused(1, "GPUBLAST_DEVICES", "first")
+    assert units("--backend", "cpu") == ["cpu"]
+    assert units("--backend", "emulated", "--devices", "0, 2") == ["cpu", "0", "2"]
+
+
 @pytest.mark.parametrize(
     ("line", "text"),
     [
@@ -145,6 +156,8 @@ def test_help_and_version_import_nothing_heavy():
         ("-outfmt 99", ["-outfmt", "99"]),
         ("-task nonsense", ["-task", "nonsense"]),
         ("--backend abacus", ["--backend", "abacus"]),
+        ("--backend cpu --devices 0", ["--devices", "cpu back end"]),
+        *((f"--backend emulated --devices={bad}", ["--devices", "0,2"]) for bad in ("", "all", "0,0", "-1", "0,", "64")),
     ],
 )
 def test_a_bad_flag_is_named_as_it_was_typed(blastp, tmp_path, flags, words):

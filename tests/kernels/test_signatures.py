@@ -7,7 +7,8 @@ SCRIPT = """
 import gc, importlib, json, pkgutil
 import numba
 from gpublast.kernels import cpu
-from gpublast.runtime.devices import EmulatedDevice, gives_known_answer
+from gpublast.runtime.emulated_device import EmulatedDevice
+from gpublast.runtime.first_use import gives_known_answer
 from oracles.searches import reports, screens
 
 for module in pkgutil.iter_modules(cpu.__path__):

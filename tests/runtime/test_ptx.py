@@ -7,7 +7,8 @@ from unittest import mock
 
 import pytest
 
-from gpublast.runtime.devices import EmulatedDevice, gives_known_answer
+from gpublast.runtime.emulated_device import EmulatedDevice
+from gpublast.runtime.first_use import gives_known_answer
 from oracles.searches import reports
 
 (importlib.import_module if os.environ.get("CI") else pytest.importorskip)("numba_cuda")

@@ -1,0 +1,213 @@
+"""The part of CuPy that gpublast uses, with two devices, and an error for whatever CUDA forbids or leaves undefined.
+
+Its public names and parameters are CuPy's own, which a test checks. Streams do their work only when waited for.
+"""
+
+import ctypes
+import math
+import threading
+import types
+import weakref
+
+import numpy as np
+
+from gpublast.kernels.cuda.emulate import emulated
+
+MEMORY = 1 << 26
+
+
+class _Thread(threading.local):
+    device = None  # in CUDA it is 0, and any call would take memory there
+    stream = None
+
+
+_thread, _pinned, _blocks = _Thread(), weakref.WeakSet(), weakref.WeakSet()
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"cudaError {status}")
+        self.status = status
+
+
+def _device():
+    assert _thread.device is not None, "this thread has chosen no device"
+    return _thread.device
+
+
+def _used(device):
+    return sum(len(block.bytes) for block in list(_blocks) if block.device == device)
+
+
+def getDeviceCount():
+    return 2
+
+
+def driverGetVersion():
+    return 13000
+
+
+def runtimeGetVersion():
+    return 12090
+
+
+def getDeviceProperties(device):
+    major, minor = [(9, 0), (7, 5)][device]
+    return {"name": b"Stand-in", "major": major, "minor": minor, "totalGlobalMem": MEMORY}
+
+
+def setDevice(device):
+    assert 0 <= device < getDeviceCount()
+    _thread.device = device
+
+
+def memGetInfo():
+    return MEMORY - _used(_device()), MEMORY
+
+
+class Stream:
+    def __init__(self, null=False, non_blocking=False, ptds=False):
+        assert (null, non_blocking, ptds) == (False, True, False)
+        self._device, self._work = _device(), []
+
+    def __enter__(self):
+        assert (self._device, _thread.stream) == (_device(), None)
+        _thread.stream = self
+        return self
+
+    def __exit__(self, *args):
+        _thread.stream = None
+
+    def _add(self, work, *blocks):
+        assert {_device(), *(block.device for block in blocks)} == {self._device}
+        self._work.append((work, [weakref.ref(block) for block in blocks]))
+
+
+class Event:
+    def __init__(self, block=False, disable_timing=False, interprocess=False):
+        self._device, self._work = _device(), []
+
+    def record(self, stream=None):
+        assert stream._device == self._device
+        self._work, stream._work = stream._work, []
+
+    def synchronize(self):
+        for work, blocks in self._work:
+            assert all(block() for block in blocks), "memory was freed while a stream had work for it"
+            work()
+        self._work = []
+
+
+class _Block:
+    def __init__(self, size):
+        self.device, self.bytes = _device(), np.full(size, 0x15, np.uint8)
+
+
+class _Pinned(np.ndarray):
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
+
+
+def alloc_pinned_memory(size):
+    _pinned.add(memory := _Pinned(size + 100, np.int8))  # the pool rounds up
+    return memory
+
+
+def _pinned_bytes(address, size):
+    assert (type(address), type(size)) == (int, int)
+    assert any(0 <= address - each.ctypes.data <= len(each) - size for each in list(_pinned)), "it is not pinned"
+    return np.frombuffer((ctypes.c_uint8 * size).from_address(address), np.uint8)
+
+
+class MemoryPointer:
+    def __init__(self, mem, offset):
+        self._block, self._bytes, self._offset = mem, mem.bytes[offset:], offset
+
+    def __add__(self, offset):
+        return MemoryPointer(self._block, self._offset + offset)
+
+    def copy_from_host_async(self, mem, size, stream=None):
+        there = self._bytes[:size]
+        stream._add(lambda: np.copyto(there, _pinned_bytes(mem, size)), self._block)
+
+    def copy_to_host_async(self, mem, size, stream=None):
+        there = self._bytes[:size]
+        stream._add(lambda: np.copyto(_pinned_bytes(mem, size), there), self._block)
+
+
+class MemoryPool:
+    def malloc(self, size):
+        assert _thread.stream, "the pool would take it for the default stream's"
+        assert type(size) is int
+        if size > memGetInfo()[0]:
+            raise MemoryError(f"Out of memory allocating {size:,} bytes")
+        _blocks.add(block := _Block(size))
+        return MemoryPointer(block, 0)
+
+    def used_bytes(self):
+        return _used(_device())
+
+    def free_bytes(self):
+        return _device() * 0
+
+    def get_limit(self):
+        return _device() * 0
+
+    def free_all_blocks(self, stream=None):
+        _device()
+
+
+class ndarray:
+    def __init__(self, shape, dtype=float, memptr=None):
+        self._array = memptr._bytes[: math.prod(shape) * dtype.itemsize].view(dtype).reshape(shape)
+        self._pointer = memptr
+
+    shape = property(lambda self: self._array.shape)
+    dtype = property(lambda self: self._array.dtype)
+    nbytes = property(lambda self: self._array.nbytes)
+    data = property(lambda self: self._pointer)
+
+    def __len__(self):
+        return len(self._array)
+
+    def __getitem__(self, rows):
+        start, _, step = rows.indices(len(self))
+        assert step == 1
+        return ndarray(self._array[rows].shape, self.dtype, self.data + start * self._array.strides[0])
+
+    def view(self, dtype=None):
+        return ndarray(self._array.view(dtype).shape, np.dtype(dtype), self.data)
+
+    def reshape(self, *shape):
+        return ndarray(self._array.reshape(*shape).shape, self.dtype, self.data)
+
+
+def launch(kernel, count, arguments):
+    """In place of gpublast.kernels.cuda.launch's."""
+    assert count > 0, "CUDA refuses an empty grid"
+    blocks = []
+
+    def unwrapped(value):
+        assert not isinstance(value, np.ndarray), "an array was not uploaded"
+        if isinstance(value, ndarray):
+            blocks.append(value.data._block)
+            return value._array
+        return getattr(value, "_make", tuple)([*map(unwrapped, value)]) if isinstance(value, tuple) else value
+
+    plain = unwrapped(arguments)
+    _thread.stream._add(lambda: emulated(kernel)(count, plain), *blocks)
+    blocks.clear()
+
+
+def make():
+    """A new copy of the module, which a test may change."""
+
+    def holding(*things):
+        return types.SimpleNamespace(**{thing.__name__: thing for thing in things})
+
+    cupy = types.ModuleType("cupy")
+    cupy.ndarray, cupy.cuda = ndarray, holding(Stream, Event, MemoryPool, MemoryPointer, alloc_pinned_memory)
+    cupy.cuda.runtime = holding(
+        getDeviceCount, getDeviceProperties, setDevice, memGetInfo, driverGetVersion, runtimeGetVersion
+    )
+    return cupy
