@@ -201,7 +201,9 @@ def device_numbers(settings: Settings) -> list[int] | None:
         return None
     if (value := given(settings.devices, os.environ.get("GPUBLAST_DEVICES") or None)) is None:
         return None
-    words = [str(word).strip() for word in (value if isinstance(value, list | tuple | range) else str(value).split(","))]
+    words = [
+        str(word).strip() for word in (value if isinstance(value, list | tuple | range) else str(value).split(","))
+    ]
     chosen = [int(word) for word in words if word.isdecimal() and len(word) < 9 and int(word) < _MOST_DEVICES]
     if not words or len(set(chosen)) < len(words):
         source = "GPUBLAST_DEVICES" if settings.devices is None else "`devices`"

@@ -173,6 +173,20 @@ def screen(
                 file.write(f"{name}\t" + f"\n{name}\t".join(subjects) + "\n")
 
 
+@app.command()
+def doctor(
+    backend: Annotated[
+        str | None, Option(help="auto checks any GPUs too, cuda demands one, cpu skips them, and emulated stands in.")
+    ] = None,
+    devices: Annotated[str | None, Option(help="The GPUs to check, by number: 0,2.")] = None,
+) -> None:
+    """Describe this machine, compile and check every kernel, and measure the scan."""
+    settings = Settings(backend=backend, devices=devices)
+    from gpublast.cli.doctor import examine
+
+    examine(settings)
+
+
 @dataclasses.dataclass(frozen=True)
 class _Spelled:
     """A path that keeps the user's spelling, which format 7 prints. A string could be taken for a sequence."""

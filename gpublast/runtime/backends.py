@@ -61,6 +61,10 @@ class Backend:
         working = self.devices.working if self.devices else 0
         return _CORES_IN_A_DEVICE * working / self.threads if working else 1.0
 
+    def close(self) -> None:
+        if self.devices:
+            self.devices.close()
+
 
 class _CpuSeeder:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:

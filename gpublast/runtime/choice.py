@@ -33,8 +33,7 @@ class Choice:
         return True
 
     def close(self) -> None:
-        if self.backend.devices:
-            self.backend.devices.close()
+        self.backend.close()
 
     def _open(self, name: str) -> Backend:
         from gpublast.runtime.devices import NoGpu

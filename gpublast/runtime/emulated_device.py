@@ -73,7 +73,7 @@ class EmulatedArray:
         self.shape, self.dtype, self.nbytes = contents.shape, contents.dtype, contents.nbytes
 
     def __len__(self) -> int:
-        return self.shape[0]
+        return len(self._contents)
 
     def __getitem__(self, rows: slice) -> "EmulatedArray":
         if not isinstance(rows, slice) or rows.step not in (None, 1):

@@ -157,7 +157,10 @@ def test_help_and_version_import_nothing_heavy():
         ("-task nonsense", ["-task", "nonsense"]),
         ("--backend abacus", ["--backend", "abacus"]),
         ("--backend cpu --devices 0", ["--devices", "cpu back end"]),
-        *((f"--backend emulated --devices={bad}", ["--devices", "0,2"]) for bad in ("", "all", "0,0", "-1", "0,", "64")),
+        *(
+            (f"--backend emulated --devices={bad}", ["--devices", "0,2"])
+            for bad in ("", "all", "0,0", "-1", "0,", "64")
+        ),
     ],
 )
 def test_a_bad_flag_is_named_as_it_was_typed(blastp, tmp_path, flags, words):

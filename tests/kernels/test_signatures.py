@@ -4,8 +4,9 @@ import subprocess
 import sys
 
 SCRIPT = """
-import gc, importlib, json, pkgutil
+import contextlib, gc, importlib, json, pkgutil, sys
 import numba
+from gpublast import cli
 from gpublast.kernels import cpu
 from gpublast.runtime.emulated_device import EmulatedDevice
 from gpublast.runtime.first_use import gives_known_answer
@@ -13,19 +14,27 @@ from oracles.searches import reports, screens
 
 for module in pkgutil.iter_modules(cpu.__path__):
     importlib.import_module(f"{cpu.__name__}.{module.name}")
+
+def signatures():
+    compiled = [item for item in gc.get_objects() if type(item) is numba.core.registry.CPUDispatcher]
+    kernels = [item for item in compiled if item.py_func.__module__.startswith("gpublast") and item.stats.cache_path]
+    return {f"{item.__module__}.{item.__qualname__}": len(item.signatures) for item in kernels}
+
+with contextlib.redirect_stdout(sys.stderr):
+    assert cli.run(["doctor", "--backend", "cpu"]) == 0
+after_doctor = signatures()
 assert reports("cpu") == reports("emulated")
 assert all(any(found.values()) for found in screens())
 assert gives_known_answer(EmulatedDevice())
-compiled = [item for item in gc.get_objects() if type(item) is numba.core.registry.CPUDispatcher]
-kernels = [item for item in compiled if item.py_func.__module__.startswith("gpublast") and item.stats.cache_path]
-print(json.dumps({f"{item.__module__}.{item.__qualname__}": len(item.signatures) for item in kernels}))
+print(json.dumps([after_doctor, signatures()]))
 """
 
 
-def test_searches_compile_each_kernel_exactly_once():
+def test_searches_compile_each_kernel_exactly_once_and_doctor_misses_none():
     """A second signature, say for a read-only array, would lengthen the first run. None means that it is never run."""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE, check=True)
-    signatures = json.loads(done.stdout)
+    after_doctor, signatures = json.loads(done.stdout)
     assert len(signatures) > 10
     assert signatures == dict.fromkeys(signatures, 1)
+    assert [name for name, count in after_doctor.items() if not count] == [], "add a search to cli/rehearsal.py"

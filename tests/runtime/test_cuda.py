@@ -105,7 +105,7 @@ def parameters(function):
     return [name for name in names if name != "self"]
 
 
-def test_the_stand_in_has_cupys_names_and_parameters():
+def test_the_stand_in_has_the_names_and_parameters_of_the_real_cupy():
     def compare(ours, theirs):
         if callable(ours):
             assert parameters(ours) == parameters(theirs)[: len(parameters(ours))], ours
@@ -123,6 +123,15 @@ def test_the_stand_in_has_cupys_names_and_parameters():
     assert (isinstance(error, RuntimeError), error.status) == (True, cupy_device._OUT_OF_MEMORY)
     assert "cudaErrorMemoryAllocation" in str(error)
     assert "cudaErrorNoDevice" in str(type(error)(cupy_device._NO_DEVICE))
+
+
+def test_the_real_cupy_finds_a_device_or_a_reason():
+    pytest.importorskip("cupy")
+    try:
+        outcome = str(cupy_device.open_gpus(None)[0])
+    except NoGpu as reason:
+        outcome = str(reason)
+    assert outcome.startswith(("device 0 (", "no NVIDIA driver works", "there is no CUDA device"))
 
 
 def test_auto_imports_nothing_of_cuda_for_a_small_search(tmp_path):
@@ -181,7 +190,9 @@ def test_a_wrong_answer_falls_back_to_the_portable_kernels(cupy, search, caplog)
     for _ in range(2):
         assert search(devices=0)["units"]["cpu"] == 0
     (warning,) = caplog.messages
-    assert re.fullmatch(r"device 0 \(Stand-in\) failed its check \(a wrong answer .*\); trying the portable .*", warning)
+    assert re.fullmatch(
+        r"device 0 \(Stand-in\) failed its check \(a wrong answer .*\); trying the portable .*", warning
+    )
 
 
 @pytest.mark.parametrize(

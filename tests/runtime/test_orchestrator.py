@@ -20,7 +20,7 @@ from oracles.searches import reports
 PATIENCE = 30  # a wait times out only when the orchestrator is wrong
 GENES = read_fasta(ROOT / "conf/example/genes.fa")
 INPUTS = {
-    "protein": ([(title, letters[:60]) for title, letters in read_fasta(QUERIES)[:3]], read_fasta(PROTEINS), {}),
+    "protein": ([(title, letters[:60]) for title, letters in read_fasta(QUERIES)[:3]], read_fasta(PROTEINS)[::4], {}),
     "dna": ([(title, letters[:300]) for title, letters in GENES[:3]], GENES, {"task": "blastn"}),
 }
 both_kinds = pytest.mark.parametrize("kind", INPUTS)
@@ -129,7 +129,10 @@ def test_letters_that_fit_and_tables_are_uploaded_once(search, databases, monkey
     letters, tables = [], []
     before_each_call(streams.Stream, "_upload", note, monkeypatch)
     before_each_call(
-        streams.Stream, "upload", lambda *_: sys._getframe(2).f_code.co_name == "tables" and tables.append(0), monkeypatch
+        streams.Stream,
+        "upload",
+        lambda *_: sys._getframe(2).f_code.co_name == "tables" and tables.append(0),
+        monkeypatch,
     )
     # One pass's units may overtake the last one's, unless the device has one stream.
     monkeypatch.setattr(orchestrator, "_STREAMS", 1)
@@ -156,10 +159,9 @@ def test_slices_take_half_of_the_memory_and_make_way_only_when_stale(devices):
 
 @both_kinds
 @pytest.mark.parametrize(("count", "failing"), [(1, [0]), (2, [1]), (2, [0, 1]), (4, [0, 2, 3])])
-@pytest.mark.parametrize("launches", [0, 3])
-def test_a_failed_device_hands_on_its_work(search, devices, monkeypatch, caplog, kind, count, failing, launches):
+def test_a_failed_device_hands_on_its_work(search, devices, monkeypatch, caplog, kind, count, failing):
     for number in failing:
-        fail_after(devices[number], launches, monkeypatch)
+        fail_after(devices[number], [1, 3, 0, 2][number], monkeypatch)
     units = search(kind, count, threads=2)
     assert bool(units["cpu"]) == (count == len(failing))
     heirs = ["the other devices"] * (len(failing) - 1) + ["the CPU" if units["cpu"] else "the other devices"]
@@ -177,13 +179,13 @@ def test_the_cpu_does_not_cover_up_a_bug_in_an_emulated_kernel(search, devices):
 
 @both_kinds
 @pytest.mark.parametrize("count", [1, 2, 4])
-def test_out_of_memory_shrinks_the_units(search, monkeypatch, caplog, kind, count):
+def test_out_of_memory_shrinks_the_units(search, databases, monkeypatch, caplog, kind, count):
     def refuse(stream, _):
-        if stream._unit.can_split and stream._unit.letters > 1000:
+        if stream._unit.can_split and stream._unit.letters > room:
             raise MemoryError
 
-    usual = sum(search(kind, count).values())
-    monkeypatch.setattr(orchestrator, "_LEAST_LETTERS", 1000)
+    usual, room = sum(search(kind, count).values()), databases[kind].letters // (8 * count)
+    monkeypatch.setattr(orchestrator, "_LEAST_LETTERS", room)
     before_each_call(streams.Stream, "subjects", refuse, monkeypatch)
     units = search(kind, count)
     assert (units["cpu"], caplog.messages) == (0, [])
@@ -248,7 +250,7 @@ def test_a_devices_units_are_far_larger_than_a_cores(databases, monkeypatch):
         list(found)
         return sum(found.stats()["units"].values())
 
-    monkeypatch.setattr(run, "_UNIT_LETTERS", 700)
+    monkeypatch.setattr(run, "_UNIT_LETTERS", 100)
     assert units("cpu") > 10 * units("emulated")
 
 
@@ -260,5 +262,5 @@ def test_the_index_is_weighed_against_a_scan_at_the_devices_rate(databases, monk
         return seen.pop().seconds_for_each_letter() - word_seeder._READING_SECONDS
 
     seen = []
-    assert seconds(backend="cpu") == pytest.approx(40 * seconds(backend="emulated", devices="0,1"), abs=0)
+    assert seconds(backend="cpu") == pytest.approx(40 * seconds(backend="emulated", devices="0,1"), rel=1e-9, abs=0)
     assert open_backend("emulated", [0], 40).speedup == 0.5

@@ -1,0 +1,58 @@
+"""Searches of the bundled example that between them run every kernel, each with the checksum of its right answer."""
+
+import io
+import zlib
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import gpublast
+
+COLUMNS = "6 qseqid sseqid qstart qend sstart send score btop"  # no E-values, whose last digit may vary by platform
+
+# The queries, the settings and the CRC-32 of the table. BLAST+ gives the same tables, where it has the settings.
+SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
+    "blastp": ("proteins", {}, 0xD8D9AD89),
+    "blastp with SEG": ("proteins", {"comp_based_stats": 0, "seg": "yes", "window_size": 0}, 0xDB81B610),
+    "ungapped blastp": ("proteins", {"comp_based_stats": 0, "ungapped": True, "matrix": "PAM30"}, 0xFA17FF87),
+    "blastp with long words": ("proteins", {"comp_based_stats": 1, "word_size": 6, "threshold": 21}, 0x4B50BF62),
+    "megablast": ("genes", {"use_index": "never"}, 0x96DD751C),
+    "megablast from the index": ("genes", {"use_index": "always"}, 0x96DD751C),
+    "blastn from the index": ("genes", {"task": "blastn", "use_index": "always", "perc_identity": 80}, 0xB08C42A3),
+    "dc-megablast": ("genes", {"task": "dc-megablast"}, 0xB9B047F3),
+    "ungapped blastn-short": ("genes", {"task": "blastn-short", "ungapped": True, "evalue": 0.1}, 0x98E8432C),
+}
+# The queries, the word size, and the number of pairs that share a word.
+SCREENS = [("genes", 20, 8), ("genes", 9, 96), ("proteins", 5, 158)]
+
+
+def _example(name: str) -> str:
+    return (files("gpublast.conf") / "example" / name).read_text()
+
+
+class Rehearsal:
+    def __init__(self, folder: Path) -> None:
+        genes = _example("genes.fa")
+        self.queries = {"proteins": _example("queries.fa"), "genes": ">" + ">".join(genes.split(">")[1::6])}
+        self.subjects = {"proteins": _example("proteins.fa"), "genes": genes}
+        self._databases = {
+            kind: gpublast.format_database(text, out=folder / kind, index="qgram")
+            for kind, text in self.subjects.items()
+        }
+
+    def wrong_searches(self, **where: Any) -> Iterator[str]:
+        """On a device, a search is wrong too if the CPU had to step in."""
+        for name, (kind, settings, checksum) in SEARCHES.items():
+            search = gpublast.search(self.queries[kind], self._databases[kind], **settings, **where)
+            search.write(table := io.StringIO(), COLUMNS)
+            units = search.stats()["units"]
+            if zlib.crc32(table.getvalue().encode()) != checksum or (len(units) > 1 and units["cpu"]):
+                yield name
+
+    def wrong_screens(self) -> Iterator[str]:
+        for kind, size, pairs in SCREENS:
+            for subjects in (self._databases[kind], self.subjects[kind]):
+                found = gpublast.screen(self.queries[kind], subjects, word_size=size, both_strands=kind == "genes")
+                if sum(len(ids) for _, ids in found) != pairs:
+                    yield f"screen of {kind} for words of {size}"
