@@ -76,7 +76,7 @@ class _Doctor:
         self.say(f"device {device.number}", f"{device.name}, sm_{major}{minor}, {device.memory / 2**30:.1f} GiB")
         try:
             check_once(device)
-        except (GpublastError, MemoryError, *device.faults) as error:
+        except Exception as error:  # CuPy, the driver and the compiler each have errors of their own
             self.say("  kernels", first_line(error), is_problem=True)
             return
         fell_back = device.portable and not was_portable

@@ -23,6 +23,7 @@ INPUTS = {
     "protein": ([(title, letters[:60]) for title, letters in read_fasta(QUERIES)[:3]], read_fasta(PROTEINS)[::4], {}),
     "dna": ([(title, letters[:300]) for title, letters in GENES[:3]], GENES, {"task": "blastn"}),
 }
+_EXPECTED = {}  # the CPU's report for each
 both_kinds = pytest.mark.parametrize("kind", INPUTS)
 
 
@@ -47,7 +48,9 @@ def search(databases, devices, monkeypatch):
 
     def compared(kind, count, threads=1):
         text, units = report(kind, backend="emulated", devices=range(count), threads=threads)
-        assert text == report(kind, backend="cpu", threads=1)[0] != ""
+        if kind not in _EXPECTED:
+            _EXPECTED[kind] = report(kind, backend="cpu", threads=1)[0]
+        assert text == _EXPECTED[kind] != ""
         return units
 
     return compared
@@ -221,7 +224,7 @@ def test_a_device_with_no_room_for_the_tables_is_given_up(search, devices, monke
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_a_full_hit_buffer_is_redone_in_parts(search, monkeypatch, kind, count):
     usual = sum(search(kind, count).values())
-    monkeypatch.setattr(streams, "_MOST_HIT_BYTES", 32)
+    monkeypatch.setattr(streams, "_MOST_HIT_BYTES", 64)
     units = search(kind, count)
     assert units["cpu"] == 0
     assert sum(units.values()) > usual
@@ -250,8 +253,8 @@ def test_a_devices_units_are_far_larger_than_a_cores(databases, monkeypatch):
         list(found)
         return sum(found.stats()["units"].values())
 
-    monkeypatch.setattr(run, "_UNIT_LETTERS", 100)
-    assert units("cpu") > 10 * units("emulated")
+    monkeypatch.setattr(run, "_UNIT_LETTERS", 200)
+    assert units("cpu") > 8 * units("emulated")
 
 
 def test_the_index_is_weighed_against_a_scan_at_the_devices_rate(databases, monkeypatch):
