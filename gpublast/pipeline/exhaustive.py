@@ -26,12 +26,24 @@ _UNIT_CELLS = 1 << 34
 _LEAST_UNIT_LETTERS = 1 << 19
 _MOST_PAIRS = 1 << 20
 _CELLS_A_SECOND = 8e10
-_CUTOFF_MARGIN = 4  # at one score, no subject's E-value is this many times below that of the length that sets cutoffs
+_LENGTHS = np.append(np.geomspace(1, 1000, 40).round(), 1e9)
+_MARGIN = 1.2  # for the lengths in between
 
 
 def least_scores(statistics: GappedStatistics, evalue: float, karlin: Array) -> Array:
-    """For each context, a score below which no subject of any length reaches this E-value."""
-    return statistics.cutoffs(karlin, evalue * _CUTOFF_MARGIN).clip(1)
+    """For each context, a score below which no subject reaches this E-value.
+
+    The usual cutoff will not do. It is for one subject length, and others can have a lower E-value at the same score.
+    """
+    scores = statistics.cutoffs(karlin, evalue).clip(1)
+    unsettled = np.flatnonzero(scores > 1)
+    while len(unsettled):
+        each = unsettled.repeat(len(_LENGTHS))
+        evalues = statistics.evalues(karlin[each], scores[each] - 1, np.tile(_LENGTHS, len(unsettled)))
+        unsettled = unsettled[evalues.reshape(-1, len(_LENGTHS)).min(axis=1) <= evalue * _MARGIN]
+        scores[unsettled] -= 1
+        unsettled = unsettled[scores[unsettled] > 1]
+    return scores
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,15 @@ _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10
 _LONGEST_WORD = 7
 _PIECE = 10_000
-_SEEDING_SETTINGS = "word_size", "threshold", "window_size", "xdrop_ungap", "gap_trigger", "xdrop_gap", "xdrop_gap_final"
+_SEEDING_SETTINGS = (
+    "word_size",
+    "threshold",
+    "window_size",
+    "xdrop_ungap",
+    "gap_trigger",
+    "xdrop_gap",
+    "xdrop_gap_final",
+)
 
 
 class _Method(NamedTuple):

@@ -207,7 +207,10 @@ def _sweep(
         h, f = (smaller(builder.load(edge), ceiling) for edge in (h_edge, f_edge))
         row_cells = []
         for column, (diagonal, gap) in enumerate(zip(diagonals, gaps_from_above, strict=True)):
-            score, e = builder.load(_register(builder, kind, block_scores, table_row, _BLOCK, column)), builder.load(gap)
+            score, e = (
+                builder.load(_register(builder, kind, block_scores, table_row, _BLOCK, column)),
+                builder.load(gap),
+            )
             u = larger(add(builder.load(diagonal), score), e)
             builder.store(h, diagonal)
             h, opened = larger(u, f), subtract(u, first_letter)

@@ -53,7 +53,10 @@ def room_to_align(hits: Array, profile: Profile, subjects: Sequences) -> tuple[R
 
 def score_pairs(contexts: Array, numbers: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> Array:
     """The score of each context with the subject whose number is beside it."""
-    scores, work = np.empty(len(numbers), np.int32), _make_rows(2, int(np.diff(subjects.starts)[numbers].max(initial=0)))
+    scores, work = (
+        np.empty(len(numbers), np.int32),
+        _make_rows(2, int(np.diff(subjects.starts)[numbers].max(initial=0))),
+    )
     _score_pairs(contexts, numbers, profile, subjects, gaps, work, scores)
     return scores
 
@@ -99,8 +102,15 @@ def _next_row(
         builder.store(builder.sub(larger(last, carried), vector_cost), carry)
         builder.store(larger(builder.load(highest), t), highest)
         builder.store(h, place(below, I64(LANES), column), align=64)
-        builder.store(builder.sub(larger(builder.sub(h, opening), e), extension), place(below, e_offset, column), align=64)
+        builder.store(
+            builder.sub(larger(builder.sub(h, opening), e), extension), place(below, e_offset, column), align=64
+        )
     return builder.sext(vectors.call(builder, f"vector.reduce.smax.v{LANES}i32", I32, builder.load(highest)), I64)
+
+
+@inline
+def _row_size(width: int) -> int:
+    return LANES + 2 * width
 
 
 @inline
@@ -111,14 +121,9 @@ def _start(work: Rows, subject: Array) -> int:
         work.letters[uint64(column)] = subject[uint64(column)]
     for column in range(len(subject), width):
         work.letters[uint64(column)] = SENTINEL
-    for at in range(LANES + 2 * width):
+    for at in range(_row_size(width)):
         work.cells[uint64(at)] = 0
     return width
-
-
-@inline
-def _stored(work: Rows, slot: int, width: int) -> Array:
-    return work.cells[slot * (LANES + 2 * width) :]
 
 
 @kernel
@@ -128,7 +133,7 @@ def _score_pairs(
     for pair in range(len(numbers)):
         rows = profile.rows[profile.starts[contexts[pair]] : profile.starts[contexts[pair] + 1] - 1]
         width = _start(work, subjects.letters[subjects.starts[numbers[pair]] : subjects.starts[numbers[pair] + 1] - 1])
-        best, above, below = 0, work.cells[0:], work.cells[LANES + 2 * width :]
+        best, above, below = 0, work.cells[0:], work.cells[_row_size(width) :]
         for row in rows:
             top = _next_row(above, below, width, width, profile.scores, row, work.letters, gaps.open, gaps.extend)
             best, above, below = max(best, top), below, above
@@ -150,7 +155,7 @@ def _reach(row: int, columns: int, scores: Array, rows: Array, gaps: Gaps, work:
     while work.held[_slot(known)] != known:
         known -= 1
     for done in range(known, row):
-        above, below = _stored(work, _slot(done), width), _stored(work, _slot(done + 1), width)
+        above, below = work.cells[_slot(done) * _row_size(width) :], work.cells[_slot(done + 1) * _row_size(width) :]
         top = _next_row(above, below, width, columns, scores, rows[done], work.letters, gaps.open, gaps.extend)
         work.held[_slot(done + 1)] = done + 1
     return top
@@ -164,7 +169,7 @@ def align_pair(
     width = _start(work, subject)
     for slot in range(len(work.held)):
         work.held[slot] = 0
-    score = i = j = 0
+    score = i = j = any_int(0)
     for row in range(1, len(rows) + 1):
         top = _reach(row, width, scores, rows, gaps, work, width)
         if top > score:
@@ -172,7 +177,7 @@ def align_pair(
         if score >= bound:
             break
     _reach(i, width, scores, rows, gaps, work, width)
-    h = _stored(work, _slot(i), width)[LANES - 1 :]
+    h = work.cells[_slot(i) * _row_size(width) + LANES - 1 :]
     while h[uint64(j)] != score:
         j += 1
     hit.score, hit.q_end, hit.s_end, hit.script_start = score, i, j, at
@@ -181,7 +186,7 @@ def align_pair(
     kind = MATCH
     while score > 0:
         _reach(i - 1, j, scores, rows, gaps, work, width)
-        h = _stored(work, _slot(i - 1), width)[LANES - 1 :]
+        h = work.cells[_slot(i - 1) * _row_size(width) + LANES - 1 :]
         match = scores[rows[i - 1], subject[j - 1]]
         if kind != SUBJECT_GAP and h[j - 1] + match == score:
             kind, score, i, j = MATCH, score - match, i - 1, j - 1

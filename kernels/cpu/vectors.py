@@ -215,7 +215,9 @@ def emit_look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any)
     if _WIDE:
         return call(builder, "x86.avx512.permvar.hi.512", _WORDS, table, builder.zext(codes, _WORDS))
     table = builder.bitcast(table, ir.VectorType(I8, 2 * CODES))
-    low, high = (look_up_bytes(builder, shuffle(builder, table, table, range(at, 2 * CODES, 2)), codes) for at in (0, 1))
+    low, high = (
+        look_up_bytes(builder, shuffle(builder, table, table, range(at, 2 * CODES, 2)), codes) for at in (0, 1)
+    )
     return builder.bitcast(shuffle(builder, low, high, (i // 2 + i % 2 * LANES for i in range(2 * LANES))), _WORDS)
 
 

@@ -78,8 +78,8 @@ def test_composition_modes_find_what_seeding_finds_and_score_no_less(example_db,
 
 
 def test_a_low_complexity_subject_is_masked_unless_it_is_almost_the_query():
-    query = FEW["q0"][:90] + "Q" * 30 + FEW["q0"][90:]
-    subjects = {"same": query, "kin": MANY["s8"][:90] + "Q" * 30 + MANY["s8"][90:]}
+    query = FEW["q0"][:90] + "Q" * 14 + FEW["q0"][90:]
+    subjects = {"same": query, "kin": MANY["s8"][:90] + "Q" * 14 + MANY["s8"][90:]}
     seeded, ours = (found(query, subjects, exhaustive=flag) for flag in (False, True))
     assert [hit.evalue for _, hit in ours] == [hit.evalue for _, hit in seeded]
 
@@ -87,7 +87,9 @@ def test_a_low_complexity_subject_is_masked_unless_it_is_almost_the_query():
 @pytest.mark.parametrize("mode", [0, 2])
 def test_limits_keep_the_head_of_the_list(mode):
     whole = found({"q0": FEW["q0"]}, MANY, exhaustive=True, comp_based_stats=mode)
-    assert found({"q0": FEW["q0"]}, MANY, exhaustive=True, comp_based_stats=mode, max_targets=4, max_hsps=1) == whole[:4]
+    assert (
+        found({"q0": FEW["q0"]}, MANY, exhaustive=True, comp_based_stats=mode, max_targets=4, max_hsps=1) == whole[:4]
+    )
 
 
 def test_a_long_query_is_aligned_whole():
@@ -116,7 +118,9 @@ def test_the_report_does_not_depend_on_how_the_work_is_cut(cli, monkeypatch, fla
 
 def test_stats_and_explain(cli, example_db, tmp_path):
     pair = ["sp|P02135|HBB_LITCT", "sp|Q9PQC6|SYN_UREPA"]
-    done = cli("search", "--db", example_db, "--query", QUERIES, "--exhaustive", "--stats", "s.json", "--explain", *pair)
+    done = cli(
+        "search", "--db", example_db, "--query", QUERIES, "--exhaustive", "--stats", "s.json", "--explain", *pair
+    )
     stages = [line.split()[0] for line in done.err.splitlines()]
     assert stages[-5:] == ["prepare", "ungapped", "gapped", "merge", "traceback"]
     stats = json.loads((tmp_path / "s.json").read_text())
