@@ -10,7 +10,7 @@ from gpublast.kernels.cpu.composition import SCALE, Adjuster, count_composition,
 from gpublast.kernels.cpu.hitlists import pair_of
 from gpublast.kernels.cpu.local_rows import Rows, align_pair, room_to_align
 from gpublast.kernels.cpu.near_identical import is_near_identical
-from gpublast.kernels.cpu.rescore import may_be_identical, room_to_mask, scaled_bit
+from gpublast.kernels.cpu.rescore import is_too_weak_to_be_identical, may_be_identical, room_to_mask, scaled_bit
 from gpublast.kernels.cpu.seg import Seg, mask_sequence
 from gpublast.kernels.jit import any_int, kernel
 from gpublast.kernels.layout import NO_HIT, UNADJUSTED, Array, Gaps, Profile, Sequences, X
@@ -51,7 +51,8 @@ def _rescore_pairs(
         letters = masked[: len(subject)]
         for at in range(len(subject)):
             letters[at] = subject[at]
-        if mask_sequence(seg, subject, letters, any_int(X)):  # which is undone if the two are almost the same
+        is_masked = mask_sequence(seg, subject, letters, any_int(X))  # which is undone if the two are almost the same
+        if is_masked and not is_too_weak_to_be_identical(hit.score, len(rows), bit):
             align_pair(hit, any_int(hit.score), profile.scores, rows, subject, gaps, work, script, written)
             if may_be_identical(hit, len(rows), bit) and is_near_identical(
                 rows[hit.q_start : hit.q_end], subject[hit.s_start : hit.s_end]

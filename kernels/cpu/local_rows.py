@@ -1,14 +1,13 @@
 """Smith-Waterman for one pair, with vectors along each row: its score, or its best alignment.
 
-Recurrence  Rows i are query letters and columns j are subject letters.
-                T[i, j] = max(0, H[i - 1, j - 1] + score(i, j), E[i, j])
-                H[i, j] = max(T[i, j], T[i, k] - open - (j - k) * extend for k < j)
-                E[i + 1, j] = max(H[i, j] - open, E[i, j]) - extend
-            The gaps along a row are a running maximum of T plus a ramp, so a row needs no loop over its cells.
-Layout      A stored row is a margin, H, and then the next row's E. No matrix is kept. A row's slot is given by the last
-            hexadecimal digit of its number that is not 0, and by that digit's place, so rows stay the longer the
-            rounder their numbers are. The walk back computes a missing row again from the nearest one that is
-            held. That takes 16 rows of memory, and at most one more pass, for each digit of the query's length.
+Recurrence  As in kernels/cpu/local_lanes.py.
+Layout      Columns are striped (Farrar, 2007): each lane has one stretch of the subject. A first pass along a row finds
+            the gaps within stretches, a running maximum across the lanes finds those that enter each, and a second pass
+            adds them. A stored row is H, and then the next row's E.
+            No matrix is kept. A row's slot is given by the last hexadecimal digit of its number that is not 0, and by
+            that digit's place, so the rounder its number, the longer a row stays. The walk back computes a missing row
+            again from the nearest one that is held. That takes 16 rows of memory, and at most one more pass, for each
+            digit of the query's length.
 Range       32 bits.
 Result      Exact. Of equal alignments it takes the one that ends first in the query, and then in the subject. Walking
             back from there, it prefers a match to a gap, and a short gap to a long one.
@@ -36,12 +35,12 @@ _CELLS = ir.VectorType(I32, LANES)
 class Rows(NamedTuple):
     cells: Array  # the slots, end to end
     held: Array  # the row in each slot
-    letters: Array  # the subject, with sentinels up to a whole vector
+    letters: Array  # the subject, striped, with sentinels up to a whole vector
 
 
 def _make_rows(slots: int, longest_subject: int) -> Rows:
-    width = longest_subject + -longest_subject % LANES
-    return Rows(aligned(slots * (LANES + 2 * width), np.int32), np.empty(slots, np.int64), np.empty(width, np.uint8))
+    width = (longest_subject // LANES + 1) * LANES
+    return Rows(aligned(slots * 2 * width, np.int32), np.empty(slots, np.int64), np.empty(width, np.uint8))
 
 
 def room_to_align(hits: Array, profile: Profile, subjects: Sequences) -> tuple[Rows, Array]:
@@ -70,60 +69,58 @@ def align_pairs(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) 
 
 @primitive(types.int64)
 def _next_row(
-    builder: Any,
-    above: Any,
-    below: Any,
-    width: Any,
-    columns: Any,
-    scores: Any,
-    score_row: Any,
-    letters: Any,
-    opening: Any,
-    extension: Any,
+    builder: Any, above: Any, below: Any, width: Any, scores: Any, row: Any, letters: Any, opening: Any, extension: Any
 ) -> Any:
-    """Compute at least so many columns of the stored row `below` from the one above, and return their highest H."""
+    """Compute the stored row `below` from the one above and a row of `scores`, and return its highest H."""
 
-    def place(row: Any, offset: Any, column: Any) -> Any:
-        return address(builder, row, builder.add(offset, column), _CELLS)
+    def h_at(cells: Any, offset: Any) -> Any:
+        return address(builder, cells, offset, _CELLS)
+
+    def e_at(cells: Any, offset: Any) -> Any:
+        return h_at(cells, builder.add(width, offset))
+
+    def splat(value: Any) -> Any:
+        return vectors.broadcast(builder, builder.trunc(value, I32), LANES)
+
+    def shift_up(vector: Any) -> Any:
+        return vectors.shuffle(builder, zero, vector, range(LANES - 1, 2 * LANES - 1))
 
     larger, zero = functools.partial(vectors.lanewise, builder, "smax"), _CELLS(None)
-    opening, extension = (vectors.broadcast(builder, builder.trunc(cost, I32), LANES) for cost in (opening, extension))
-    slope, vector_cost = (builder.mul(extension, _CELLS(list(steps))) for steps in (range(LANES), [LANES] * LANES))
-    gap_slope, e_offset = builder.add(slope, opening), builder.add(width, I64(LANES))
-    highest, carry = (cgutils.alloca_once_value(builder, zero) for _ in range(2))
-    builder.store(I32(0), builder.gep(below, [I64(LANES - 1)]))
-    with cgutils.for_range_slice(builder, I64(0), columns, I64(LANES)) as (column, _):
-        found = builder.sext(vectors.emit_look_up(builder, scores, score_row, letters, column), _CELLS)
-        e, carried = builder.load(place(above, e_offset, column), align=64), builder.load(carry)
-        t = larger(builder.add(builder.load(place(above, I64(LANES - 1), column), align=4), found), larger(e, zero))
-        rising = vectors.emit_running_maximum(builder, builder.add(t, slope))
-        h = larger(t, builder.sub(larger(rising, carried), gap_slope))
-        last = vectors.shuffle(builder, rising, rising, [LANES - 1] * LANES)
-        builder.store(builder.sub(larger(last, carried), vector_cost), carry)
-        builder.store(larger(builder.load(highest), t), highest)
-        builder.store(h, place(below, I64(LANES), column), align=64)
-        builder.store(
-            builder.sub(larger(builder.sub(h, opening), e), extension), place(below, e_offset, column), align=64
-        )
+    first_letter, next_letter = splat(builder.add(opening, extension)), splat(extension)
+    corner = shift_up(builder.load(h_at(above, builder.sub(width, I64(LANES))), align=64))
+    diagonal, gap, highest = (cgutils.alloca_once_value(builder, value) for value in (corner, zero, zero))
+    with cgutils.for_range_slice(builder, I64(0), width, I64(LANES)) as (at, _):
+        found = builder.sext(vectors.emit_look_up(builder, scores, row, letters, at), _CELLS)
+        e, f = builder.load(e_at(above, at), align=64), builder.load(gap)
+        u = larger(builder.add(builder.load(diagonal), found), larger(e, zero))
+        opened = builder.sub(u, first_letter)
+        builder.store(builder.load(h_at(above, at), align=64), diagonal)
+        builder.store(larger(u, f), h_at(below, at), align=64)
+        builder.store(larger(builder.sub(e, next_letter), opened), e_at(below, at), align=64)
+        builder.store(larger(builder.sub(f, next_letter), opened), gap)
+        builder.store(larger(builder.load(highest), u), highest)
+
+    slope = builder.mul(splat(builder.mul(builder.udiv(width, I64(LANES)), extension)), _CELLS(list(range(LANES))))
+    rising = vectors.emit_running_maximum(builder, builder.add(shift_up(builder.load(gap)), slope))
+    builder.store(builder.sub(rising, slope), gap)
+    with cgutils.for_range_slice(builder, I64(0), width, I64(LANES)) as (at, _):
+        h, f = h_at(below, at), builder.load(gap)
+        builder.store(larger(builder.load(h, align=64), f), h, align=64)
+        builder.store(builder.sub(f, next_letter), gap)
     return builder.sext(vectors.call(builder, f"vector.reduce.smax.v{LANES}i32", I32, builder.load(highest)), I64)
-
-
-@inline
-def _row_size(width: int) -> int:
-    return LANES + 2 * width
 
 
 @inline
 def _start(work: Rows, subject: Array) -> int:
     """Take a subject, put row 0 in slot 0, and return the width of a row."""
-    width = (len(subject) + LANES - 1) & -LANES
-    for column in range(len(subject)):
-        work.letters[uint64(column)] = subject[uint64(column)]
-    for column in range(len(subject), width):
-        work.letters[uint64(column)] = SENTINEL
-    for at in range(_row_size(width)):
+    stretch = len(subject) // LANES + 1
+    for lane in range(LANES):
+        for at in range(stretch):
+            column = lane * stretch + at
+            work.letters[uint64(at * LANES + lane)] = subject[uint64(column)] if column < len(subject) else SENTINEL
+    for at in range(2 * stretch * LANES):
         work.cells[uint64(at)] = 0
-    return width
+    return stretch * LANES
 
 
 @kernel
@@ -133,9 +130,9 @@ def _score_pairs(
     for pair in range(len(numbers)):
         rows = profile.rows[profile.starts[contexts[pair]] : profile.starts[contexts[pair] + 1] - 1]
         width = _start(work, subjects.letters[subjects.starts[numbers[pair]] : subjects.starts[numbers[pair] + 1] - 1])
-        best, above, below = 0, work.cells[0:], work.cells[_row_size(width) :]
+        best, above, below = 0, work.cells[0:], work.cells[2 * width :]
         for row in rows:
-            top = _next_row(above, below, width, width, profile.scores, row, work.letters, gaps.open, gaps.extend)
+            top = _next_row(above, below, width, profile.scores, row, work.letters, gaps.open, gaps.extend)
             best, above, below = max(best, top), below, above
         scores[pair] = best
 
@@ -149,16 +146,26 @@ def _slot(row: int) -> int:
 
 
 @step
-def _reach(row: int, columns: int, scores: Array, rows: Array, gaps: Gaps, work: Rows, width: int) -> int:
-    """Make sure that so many columns of a row are held. If it was not, return its highest H."""
+def _reach(row: int, scores: Array, rows: Array, gaps: Gaps, work: Rows, width: int) -> int:
+    """Make sure that a row is held. If it was not, return its highest H."""
     known, top = row, 0
     while work.held[_slot(known)] != known:
         known -= 1
     for done in range(known, row):
-        above, below = work.cells[_slot(done) * _row_size(width) :], work.cells[_slot(done + 1) * _row_size(width) :]
-        top = _next_row(above, below, width, columns, scores, rows[done], work.letters, gaps.open, gaps.extend)
+        above, below = work.cells[_slot(done) * 2 * width :], work.cells[_slot(done + 1) * 2 * width :]
+        top = _next_row(above, below, width, scores, rows[done], work.letters, gaps.open, gaps.extend)
         work.held[_slot(done + 1)] = done + 1
     return top
+
+
+@inline
+def _cell(work: Rows, width: int, i: int, j: int) -> tuple[int, int]:
+    """H[i, j] and E[i + 1, j], of a row that is held. Letters count from 1."""
+    if j == 0:
+        return 0, 0
+    lane, at = divmod(j - 1, width // LANES)
+    place = _slot(i) * 2 * width + at * LANES + lane
+    return any_int(work.cells[place]), any_int(work.cells[place + width])
 
 
 @step
@@ -171,28 +178,26 @@ def align_pair(
         work.held[slot] = 0
     score = i = j = any_int(0)
     for row in range(1, len(rows) + 1):
-        top = _reach(row, width, scores, rows, gaps, work, width)
+        top = _reach(row, scores, rows, gaps, work, width)
         if top > score:
             score, i = top, row
         if score >= bound:
             break
-    _reach(i, width, scores, rows, gaps, work, width)
-    h = work.cells[_slot(i) * _row_size(width) + LANES - 1 :]
-    while h[uint64(j)] != score:
+    _reach(i, scores, rows, gaps, work, width)
+    while _cell(work, width, i, j)[0] != score:
         j += 1
     hit.score, hit.q_end, hit.s_end, hit.script_start = score, i, j, at
 
     # `score` is that of the path up to cell (i, j). Each step needs only the row above.
     kind = MATCH
     while score > 0:
-        _reach(i - 1, j, scores, rows, gaps, work, width)
-        h = work.cells[_slot(i - 1) * _row_size(width) + LANES - 1 :]
-        match = scores[rows[i - 1], subject[j - 1]]
-        if kind != SUBJECT_GAP and h[j - 1] + match == score:
+        _reach(i - 1, scores, rows, gaps, work, width)
+        match, (above, from_above) = scores[rows[i - 1], subject[j - 1]], _cell(work, width, i - 1, j)
+        if kind != SUBJECT_GAP and _cell(work, width, i - 1, j - 1)[0] + match == score:
             kind, score, i, j = MATCH, score - match, i - 1, j - 1
             script[at] = MATCH
-        elif h[width + j] == score:
-            opens = h[j] - gaps.open - gaps.extend == score
+        elif from_above == score:
+            opens = above - gaps.open - gaps.extend == score
             kind, score, i = MATCH if opens else SUBJECT_GAP, score + gaps.extend + gaps.open * opens, i - 1
             script[at] = SUBJECT_GAP
         else:

@@ -47,6 +47,12 @@ def rescore(
 
 
 @inline
+def is_too_weak_to_be_identical(score: int, query_length: int, bit: float) -> bool:
+    """Whether a hit of this score fails `may_be_identical` even at the least length that can pass without gaps."""
+    return score * SCALE < _IDENTICAL_BITS * bit * (min(query_length, _IDENTICAL_LENGTH) - 1)
+
+
+@inline
 def may_be_identical(hit: Hit, query_length: int, bit: float) -> bool:
     if hit.s_end - hit.s_start + 1 < min(query_length, _IDENTICAL_LENGTH):
         return False
