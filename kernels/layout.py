@@ -97,6 +97,7 @@ class Seeding(NamedTuple):
     word_size: int
     threshold: int
     window: int
+    chance: float = 0.0  # that an ungapped hit starts in a cell of unrelated sequences
 
 
 class Gaps(NamedTuple):

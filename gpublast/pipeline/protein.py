@@ -70,8 +70,9 @@ def _seeded(settings: Settings, matrix: Matrix, gapped: GappedStatistics | None)
     if composition_mode(settings) and settings.ungapped:
         raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
     threshold, window = given(settings.threshold, matrix.threshold), given(settings.window_size, matrix.window)
+    words = make_words(matrix, int(size), threshold)
     return _Method(
-        seeding=NeighbourhoodSeeding(make_words(matrix, int(size), threshold), threshold, int(window)),
+        seeding=NeighbourhoodSeeding(words, threshold, int(window), gapped.gap_costs if gapped else None),
         xdrop_ungap=given(settings.xdrop_ungap, 7.0),
         trigger=bits_trigger(given(settings.gap_trigger, 22.0)),
         extender=_gapped_extender(settings, gapped) if gapped else Extender(),

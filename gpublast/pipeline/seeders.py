@@ -10,8 +10,9 @@ from gpublast.kernels import layout
 from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.layout import HIT, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
+from gpublast.pipeline.hits import by_score, starts_run
 from gpublast.pipeline.slices import Slice
-from gpublast.runtime.backends import Backend
+from gpublast.runtime.backends import Backend, PairFilter
 from gpublast.runtime.units import Crowded as Crowded  # what `scan` and `extend` may raise
 from gpublast.scoring.words import Words
 
@@ -69,6 +70,7 @@ class NeighbourhoodSeeding:
     words: Words
     threshold: float
     window: int
+    gap_costs: tuple[int, int] | None  # if given, a back end may drop the seeds of pairs that have no gapped hit
 
     def too_short(self, length: int) -> None:
         return None
@@ -80,16 +82,19 @@ class NeighbourhoodSeeding:
 class _NeighbourhoodSeeder:
     def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts, backend: Backend) -> None:
         words, self._contexts = seeding.words, contexts
-        rule = layout.Seeding(
-            words.table, contexts.seed_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
+        valid = contexts.karlin["lam"] > 0
+        karlin, cutoffs = contexts.karlin[valid], contexts.seed_cutoffs[valid].clip(0)
+        self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
+        rule = words.size, words.threshold, seeding.window, self._seeds_for_each_letter / len(contexts.profile.rows)
+        self._kernels = backend.seeder(
+            contexts.profile, layout.Seeding(words.table, contexts.seed_cutoffs, contexts.xdrops, *rule)
         )
-        self._kernels = backend.seeder(contexts.profile, rule)
+        self._filter = None
+        if backend.pair_filter and seeding.gap_costs:
+            self._filter = backend.pair_filter(contexts.profile, *seeding.gap_costs)
 
     def slice_letters(self) -> float:
-        valid = self._contexts.karlin["lam"] > 0
-        karlin, cutoffs = self._contexts.karlin[valid], self._contexts.seed_cutoffs[valid].clip(0)
-        seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
-        return min(_UNIT_CELLS / len(self._contexts.profile.rows), _UNIT_SEEDS / (seeds_for_each_letter + 1e-12))
+        return min(_UNIT_CELLS / len(self._contexts.profile.rows), _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12))
 
     def seconds_for_each_letter(self) -> float:
         return len(self._contexts.profile.rows) / _CELLS_A_SECOND
@@ -117,7 +122,15 @@ class _NeighbourhoodSeeder:
         seeds = np.zeros(len(number), HIT)
         seeds["context"], seeds["subject"], seeds["score"] = context, subject, score
         seeds["q_start"], seeds["q_end"], seeds["s_start"], seeds["s_end"] = q + start, q + end, s + start, s + end
-        return seeds
+        return self._promising(self._filter, by_score(seeds), subjects) if self._filter else seeds
+
+    def _promising(self, pairs: PairFilter, seeds: Array, subjects: Sequences) -> Array:
+        is_best = starts_run(seeds, "context", "subject")
+        best = seeds.compress(is_best)
+        cutoffs = self._contexts.cutoffs[best["context"]]
+        weak = best["score"] < cutoffs
+        best["score"][weak] = pairs.bounds(subjects, best["context"][weak], best["subject"][weak])
+        return seeds.compress((best["score"] >= cutoffs)[is_best.cumsum() - 1])
 
     def letters(self, subjects: Sequences, seeds: Array) -> Sequences:
         return subjects

@@ -1,12 +1,14 @@
-"""Where seeding runs. Every back end gives the same ungapped hits; the later stages run on the host."""
+"""Where seeding and the scoring of whole pairs run. The later stages run on the host."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
+import numpy as np
+
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu import gapless, ungapped, word_scan
-from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences
+from gpublast.kernels.layout import NO_HIT, Array, Packed, Profile, Samples, Seeding, Sequences
 
 if TYPE_CHECKING:
     from gpublast.runtime.orchestrator import Orchestrator
@@ -41,12 +43,30 @@ class PairScorer(Protocol):
         """int32 [context, subject]"""
 
 
+class PairFilter(Protocol):
+    """Spares the host the gapped extension of pairs that cannot reach their cutoff."""
+
+    def bounds(self, subjects: Sequences, contexts: Array, numbers: Array) -> Array:
+        """For each context with the subject of that number, a score that no alignment of theirs is above."""
+
+
+class _NoFilter:
+    """A core extends a seed far sooner than it scores a whole pair."""
+
+    def __init__(self, profile: Profile, opening: int, extension: int) -> None:
+        pass
+
+    def bounds(self, subjects: Sequences, contexts: Array, numbers: Array) -> Array:
+        return np.full(len(contexts), NO_HIT)
+
+
 @dataclass(frozen=True)
 class Backend:
     name: str
     seeder: Callable[[Profile, Seeding], Seeder]
     word_seeder: Callable[[WordTable, WordRule, Profile, Array, Array], WordSeeder]  # with the cutoffs and X-drops
     pair_scorer: Callable[[Profile, int, int], PairScorer]  # with the costs of opening a gap and of each of its letters
+    pair_filter: Callable[[Profile, int, int], PairFilter] | None = None
     devices: "Orchestrator | None" = None
     threads: int = 1
 
@@ -101,7 +121,7 @@ def open_backend(name: str, numbers: Sequence[int] | None = None, threads: int =
     from gpublast.runtime import cupy_device
 
     devices = None if name == "emulated" else cupy_device.open_gpus(numbers)  # most often, this is as far as it gets
-    from gpublast.runtime import device_seeders, emulated_device
+    from gpublast.runtime import device_scorer, device_seeders, emulated_device
     from gpublast.runtime.orchestrator import Orchestrator
 
     orchestrator = Orchestrator(devices or emulated_device.open_emulated(numbers))
@@ -109,7 +129,8 @@ def open_backend(name: str, numbers: Sequence[int] | None = None, threads: int =
         name,
         orchestrator.offload(device_seeders.DeviceSeeder, _CpuSeeder),
         orchestrator.offload(device_seeders.DeviceWordSeeder, _CpuWordSeeder),
-        _cpu_pair_scorer,
+        orchestrator.offload(device_scorer.DevicePairScorer, _cpu_pair_scorer),
+        orchestrator.offload(device_scorer.DevicePairScorer, _NoFilter),
         orchestrator,
         threads,
     )

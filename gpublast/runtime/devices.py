@@ -11,7 +11,7 @@ import numpy as np
 from gpublast.kernels.layout import Array
 
 INSTALL = "install gpublast's cuda12 or cuda13 extra, whichever matches the driver"
-_LEAST_TUNED = (8, 0)
+LEAST_TUNED = (8, 0)
 
 # An array in a device's memory. The host may use its len, shape, dtype, nbytes, view and reshape, and slice its rows.
 OnDevice = Any
@@ -53,7 +53,7 @@ class Device(abc.ABC):
 
     def __init__(self, number: int, name: str, capability: tuple[int, int], memory: int) -> None:
         self.number, self.name, self.capability, self.memory = number, name, capability, memory
-        self.portable = capability < _LEAST_TUNED  # which kernels it runs; settled by the known answers
+        self.portable = capability < LEAST_TUNED  # which kernels it runs; settled by the known answers
         self.is_checked, self.checking = False, threading.Lock()
 
     def __str__(self) -> str:

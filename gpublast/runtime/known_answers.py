@@ -1,24 +1,44 @@
 """Small cases, worked out on paper, that between them launch every kernel that a device would use."""
 
+import hashlib
 from collections.abc import Callable
 
 import numpy as np
 
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
-from gpublast.kernels.layout import Packed, Profile, Samples, Seeding, packed_words
+from gpublast.kernels.layout import NEVER, SENTINEL, Array, Packed, Profile, Samples, Seeding, Sequences, packed_words
+from gpublast.runtime.device_scorer import DevicePairScorer
 from gpublast.runtime.device_seeders import DeviceSeeder, DeviceWordSeeder
 from gpublast.runtime.streams import Stream
 
+# 900 letters with no long repeat, which score +5 for a match and -30 for any other pair.
+_QUERY = np.frombuffer(hashlib.shake_128(b"gpublast").digest(900), np.uint8) % 20 + np.uint8(1)
+_SCORES = np.pad(np.where(np.eye(31), 5, -30), (1, 0), constant_values=NEVER).astype(np.int16)
+_PROFILE = Profile(np.append(_QUERY, 0).astype(np.int32), np.array([0, len(_QUERY) + 1]), _SCORES)
+
+
+def _subjects(*sequences: Array) -> Sequences:
+    letters = np.concatenate([np.append(sequence, np.uint8(SENTINEL)) for sequence in sequences])
+    return Sequences(letters, np.cumsum([0, *(len(sequence) + 1 for sequence in sequences)]))
+
 
 def _seeds_protein(stream: Stream) -> bool:
-    """Twelve different letters against themselves, at +5 for a match: one diagonal, and one hit of 60."""
-    letters = np.array([*range(1, 13), 0], np.uint8)
-    scores = np.where(np.eye(32), 5, -4).astype(np.int16)
-    profile = Profile(letters.astype(np.int32), np.array([0, 13]), scores)
-    words = (16 * scores - (scores < 0)).astype(np.int32)
-    seeder = DeviceSeeder(profile, Seeding(words, np.array([60], np.int32), np.array([16], np.int32), 3, 11, 40))
-    hits = seeder.replay(stream, np.array([[0, 0, 12, 60, 16]], np.int32), letters)
-    return bool(seeder.scan(stream, letters).tolist() == [[11, 11]] and hits.tolist() == [[0, 0, 12, 60]])
+    """60 of the letters, across lanes and tiles, reach 300 in their last cell. From the fourth on, a word is a second hit."""
+    letters, words = _subjects(_QUERY[740:800]).letters, 16 * _SCORES.astype(np.int32) - (_SCORES < 0)
+    seeding = Seeding(words, np.array([300], np.int32), np.array([16], np.int32), 3, 11, 40)
+    by_cells, by_words = DeviceSeeder(_PROFILE, seeding), DeviceSeeder(_PROFILE, seeding._replace(chance=1.0))
+    return bool(
+        by_cells.scan(stream, letters).tolist() == [[799, 59]]
+        and sorted(by_words.scan(stream, letters).tolist()) == [[740 + word, word] for word in range(3, 58)]
+        and by_cells.replay(stream, np.array([[740, 0, 60, 300, 16]], np.int32), letters).tolist() == [[0, 0, 60, 300]]
+    )
+
+
+def _scores_pairs(stream: Stream) -> bool:
+    """A gap of three on each side, at the edge of a tile; one letter; and a score too high for a packed cell."""
+    shorter, longer = np.delete(_QUERY[100:160], [27, 28, 29]), np.insert(_QUERY[100:160], 28, [21] * 3)
+    scores = DevicePairScorer(_PROFILE, 11, 1).all_pairs(stream, _subjects(shorter, longer, _QUERY[:1], _QUERY[:421]))
+    return bool(scores.tolist() == [[5 * 57 - 14, 5 * 60 - 14, 5, 5 * 421]])
 
 
 def _seeds_dna(stream: Stream) -> bool:
@@ -37,4 +57,8 @@ def _seeds_dna(stream: Stream) -> bool:
 
 
 # Each says whether the stream's device, with the kernels that its `portable` chooses, gave the known answer.
-CASES: dict[str, Callable[[Stream], bool]] = {"protein seeding": _seeds_protein, "DNA seeding": _seeds_dna}
+CASES: dict[str, Callable[[Stream], bool]] = {
+    "protein seeding": _seeds_protein,
+    "Smith-Waterman": _scores_pairs,
+    "DNA seeding": _seeds_dna,
+}

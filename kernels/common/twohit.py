@@ -90,7 +90,13 @@ def _best_part(scores: Array, rows: Array, letters: Array, word: int, word_size:
 
 @inline
 def could_be_kept(
-    rows: Array, letters: Array, scores: Array, words: Array, word: int, rule: tuple[int, int, int], limits: tuple[int, int]
+    rows: Array,
+    letters: Array,
+    scores: Array,
+    words: Array,
+    word: int,
+    rule: tuple[int, int, int],
+    limits: tuple[int, int],
 ) -> bool:
     """False only if the replay keeps nothing from this word hit, whatever came before it on the diagonal.
 

@@ -26,7 +26,10 @@ def list_neighbours(rows: Array, seeding: Seeding) -> Neighbours | None:
         return None
     # A word of two letters gets a first one that always matches, and scores nothing.
     words = np.append(seeding.words, np.zeros((1, CODES), np.int32), axis=0)
-    entries, keys = np.empty(min(_MOST_ENTRIES, len(rows) * CODES**seeding.word_size), np.int64), CODES**seeding.word_size
+    entries, keys = (
+        np.empty(min(_MOST_ENTRIES, len(rows) * CODES**seeding.word_size), np.int64),
+        CODES**seeding.word_size,
+    )
     count = _list(rows, words, words.max(axis=1), seeding.word_size, 16 * seeding.threshold - 15, entries)
     if count > len(entries):
         return None

@@ -22,6 +22,6 @@ def _replay(
     diagonals: Array, profile: Profile, seeding: Seeding, letters: Array, segments: Array, count: Array
 ) -> None:
     rows, _, scores = profile
-    words, _, _, word_size, threshold, window = seeding
+    words, _, _, word_size, threshold, window, _ = seeding
     for number in range(len(diagonals)):
         replay_diagonal(number, diagonals, rows, scores, words, letters, word_size, threshold, window, segments, count)

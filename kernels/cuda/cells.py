@@ -41,7 +41,9 @@ class Cells(NamedTuple):
         return int(self.words(np.full(self.count, number))[0])
 
 
-def _cells(name: str, dtype: Any, exact_below: int, add: _Emit, add_floored: _Emit, larger: _Emit, above: _Emit) -> Cells:
+def _cells(
+    name: str, dtype: Any, exact_below: int, add: _Emit, add_floored: _Emit, larger: _Emit, above: _Emit
+) -> Cells:
     def highest(e: Emitter, tile: list[Any]) -> Any:
         while len(tile) > 1:  # as a tree, so that the steps overlap
             tile = [*tile[2:], larger(e, *tile[:2])]

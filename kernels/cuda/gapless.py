@@ -32,7 +32,7 @@ from gpublast.kernels.cuda.warp import (
     where,
 )
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import MASKED, Array, Profile
+from gpublast.kernels.layout import MASKED, SENTINEL, Array, Profile
 
 REGISTERS = 12
 _LETTERS = MASKED  # the codes that a subject can have. Their rows of a tile take 42 KB
@@ -62,10 +62,12 @@ def make_tiles(cells: Cells, profile: Profile, cutoffs: Array) -> Tiles:
     return Tiles(*(cells.words(part).reshape(len(rows), -1) for part in (scores, limits, limits.min(axis=(1, 3)))))
 
 
-def share_out(tiles: int, starts: Array) -> tuple[Array, Array]:
-    """Each block's tiles, and each warp's stretch of letters, for subjects that start here."""
+def share_out(tiles: int, letters: Array) -> tuple[Array, Array]:
+    """Each block's tiles, and each warp's stretch of the letters."""
+    starts = np.append(0, np.flatnonzero(letters == SENTINEL) + 1)
     size = max(int(starts[-1]) // _STRETCHES, _SHORTEST_STRETCH)
-    edges = np.unique(np.append(starts[starts.searchsorted(np.arange(0, starts[-1], size))], starts[-1]))
+    edges = np.append(starts[starts.searchsorted(np.arange(0, starts[-1], size))], starts[-1])
+    edges = edges[np.diff(edges, prepend=-1) > 0]
     stretches = np.column_stack([edges[:-1], edges[1:]])[np.argsort(-np.diff(edges))].astype(np.int32)
     stretches = np.pad(stretches, ((0, -len(stretches) % _WARPS), (0, 0)))
     return np.tile(np.array([0, tiles], np.int32), (len(stretches) // _WARPS, 1)), stretches
@@ -112,15 +114,15 @@ def scan_kernel(cells: Cells) -> WarpKernel:
         reports: Array,
         count: Array,
     ) -> None:
-        """`carry` has a word for each letter, and `reports` rows of four."""
+        """`carry` has a word for each letter, unless there is one tile, and `reports` rows of four."""
         lane, position, stop, h = lane_numbers(), stretches[warp, 0], stretches[warp, 1], empty_tile()
-        limit = load(lane_limits, lane + tile * WARP)
+        limit, writes = load(lane_limits, lane + tile * WARP), (lane == WARP - 1) & (tile + 1 < len(scores))
         while position < stop:
             positions, step = at_most(lane + position, stop - 1), int32(0)
             rows, edges = load(letters, positions) * _ROW, load(carry, positions, tile > 0)
             steps, has_passed = int32(min(WARP, stop - position)), False
             while step < steps and not has_passed:  # numba's `range` costs several instructions a turn
-                store(carry, position + step, h[-1], lane == WARP - 1)
+                store(carry, position + step, h[-1], writes)
                 below = where(lane == 0, from_lane(edges, step), from_below(h[-1]))
                 row = load_tile(shared, from_lane(rows, step) + lane * 4)
                 h = add_floored((entering(below, h[-1]), *h[:-1]), row)

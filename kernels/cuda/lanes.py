@@ -112,7 +112,9 @@ def lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
         return [emit(emitter, *words) for words in reversed(list(zip(*tiles, strict=True)))][::-1]
 
     over_tiles.__name__, over_tiles.__doc__ = emit.__name__, emit.__doc__
-    return primitive(lambda *kinds: next((kind for kind in kinds if isinstance(kind, types.UniTuple)), WORDS))(over_tiles)
+    return primitive(lambda *kinds: next((kind for kind in kinds if isinstance(kind, types.UniTuple)), WORDS))(
+        over_tiles
+    )
 
 
 def _define_operator(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
@@ -127,7 +129,16 @@ def _define_operator(function: Any, emit: Callable[..., Any], result: Any = None
         return (lambda a, b: applied(a, b)) if isinstance(a, LanesType) or isinstance(b, LanesType) else None
 
 
-for _name, _instruction in {"add": "add", "sub": "sub", "mul": "mul", "and_": "and_", "xor": "xor", "rshift": "lshr"}.items():
+for _name, _instruction in {
+    "add": "add",
+    "sub": "sub",
+    "mul": "mul",
+    "and_": "and_",
+    "xor": "xor",
+    "rshift": "lshr",
+}.items():
     _define_operator(getattr(operator, _name), getattr(ir.IRBuilder, _instruction))
 for _name, _sign in {"lt": "<", "eq": "==", "ne": "!="}.items():
-    _define_operator(getattr(operator, _name), lambda builder, a, b, sign=_sign: builder.icmp_unsigned(sign, a, b), FLAGS)
+    _define_operator(
+        getattr(operator, _name), lambda builder, a, b, sign=_sign: builder.icmp_unsigned(sign, a, b), FLAGS
+    )

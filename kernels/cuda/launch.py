@@ -10,7 +10,6 @@ import os
 import tempfile
 import threading
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -80,7 +79,9 @@ def parameters(value: Any) -> Iterator[Any]:
 @functools.cache
 def _toolkit() -> list[str]:
     names = ("numba-cuda", "nvidia-cuda-nvcc", "nvidia-nvvm")
-    return sorted(f"{each.name} {each.version}" for each in importlib.metadata.distributions() if each.name.startswith(names))
+    return sorted(
+        f"{each.name} {each.version}" for each in importlib.metadata.distributions() if each.name.startswith(names)
+    )
 
 
 def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bytes:

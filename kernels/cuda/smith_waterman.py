@@ -68,7 +68,10 @@ class Launch(NamedTuple):
 
 def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_words: int) -> Iterator[Launch]:
     """Launches whose carry takes about so many words. A pair has a context, and a span as in `Launch.slots`."""
-    order, in_block = np.argsort(contexts.astype(np.int64) << 32 | ~spans[:, 1] & 0x7FFFFFFF), _WARPS * _GROUPS * cells.count
+    order, in_block = (
+        np.argsort(contexts.astype(np.int64) << 32 | ~spans[:, 1] & 0x7FFFFFFF),
+        _WARPS * _GROUPS * cells.count,
+    )
     counts = np.bincount(contexts, minlength=len(firsts) - 1)
     blocks = -(-counts // in_block)
     pairs, padding = np.full(blocks.sum() * in_block, -1), blocks * in_block - counts
@@ -82,7 +85,9 @@ def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_w
         part = part[np.argsort(-steps[part, 0] * np.diff(tiles[part])[:, 0])]  # the longest blocks start first
         ends = words[part].cumsum()
         warps = np.column_stack([steps[part].ravel(), ends - words[part].ravel()]).astype(np.int32)
-        yield Launch(tiles[part], warps, slots[part].reshape(-1, 2), pairs.reshape(-1, in_block)[part].ravel(), int(ends[-1]))
+        yield Launch(
+            tiles[part], warps, slots[part].reshape(-1, 2), pairs.reshape(-1, in_block)[part].ravel(), int(ends[-1])
+        )
 
 
 @primitive(lambda a, b: tile_type(2 * len(a)))

@@ -91,7 +91,10 @@ def _each_lane(e: Emitter, flags: Any, values: list[Any], results: int, emit: Ca
     """Emulate `emit(*words)` in each flagged lane. The results are zero in the others."""
     builder, outputs = e.builder, [cgutils.alloca_once_value(e.builder, e.spread(0)) for _ in range(results)]
     are_on, *inputs = (_spilled(e, value) for value in (builder.zext(flags, e.spread(0).type), *values))
-    with cgutils.for_range(builder, I32(WARP)) as loop, builder.if_then(builder.trunc(_item(e, are_on, loop.index), I1)):
+    with (
+        cgutils.for_range(builder, I32(WARP)) as loop,
+        builder.if_then(builder.trunc(_item(e, are_on, loop.index), I1)),
+    ):
         for output, word in zip(outputs, emit(*(_item(e, words, loop.index) for words in inputs)), strict=True):
             builder.store(word, builder.gep(builder.bitcast(output, I32.as_pointer()), [loop.index]))
     return [builder.load(output) for output in outputs]
@@ -146,7 +149,9 @@ def _load(e: Emitter, array: Any, index: Any, flags: Any, count: int, offset: in
         return _each_lane(e, flags, [index], count, emit)
     if flags is None:
         return emit(index)
-    return _predicated(e, flags, _place(e, array, index), "ld.global{} {}, [place]".format(*_operands(count)), [I32] * count)
+    return _predicated(
+        e, flags, _place(e, array, index), "ld.global{} {}, [place]".format(*_operands(count)), [I32] * count
+    )
 
 
 @primitive(WORDS)
@@ -181,7 +186,9 @@ def store(e: Emitter, array: Any, index: Any, value: Any, flags: Any) -> None:
         return []
 
     if e.is_gpu:
-        _predicated(e, flags, _place(e, array, index), "st.global{} [place], {}".format(*_operands(len(words))), [], *words)
+        _predicated(
+            e, flags, _place(e, array, index), "st.global{} [place], {}".format(*_operands(len(words))), [], *words
+        )
     else:
         _check(e, array, index, flags, len(words))
         _each_lane(e, flags, [index, *words], 0, emit)
@@ -192,8 +199,12 @@ def claim_rows(e: Emitter, count: Any, flags: Any) -> Any:
     """As kernels.common.append.claim, for each flagged lane. Rows stop at 2^31, though the count does not."""
 
     def narrowed(row: Any) -> Any:
-        return e.builder.trunc(e.builder.select(e.builder.icmp_unsigned("<", row, _I64(1 << 31)), row, _I64(1 << 31)), I32)
+        return e.builder.trunc(
+            e.builder.select(e.builder.icmp_unsigned("<", row, _I64(1 << 31)), row, _I64(1 << 31)), I32
+        )
 
     if e.is_gpu:
         return narrowed(_predicated(e, flags, count.data, "atom.global.add.u64 $0, [place], 1", [_I64])[0])
-    return _each_lane(e, flags, [], 1, lambda: [narrowed(e.builder.atomic_rmw("add", count.data, _I64(1), "monotonic"))])[0]
+    return _each_lane(
+        e, flags, [], 1, lambda: [narrowed(e.builder.atomic_rmw("add", count.data, _I64(1), "monotonic"))]
+    )[0]
