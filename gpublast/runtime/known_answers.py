@@ -23,7 +23,7 @@ def _subjects(*sequences: Array) -> Sequences:
 
 
 def _seeds_protein(stream: Stream) -> bool:
-    """60 of the letters, across lanes and tiles, reach 300 in their last cell. From the fourth on, a word is a second hit."""
+    """60 letters, across lanes and tiles, reach 300 in their last cell. Words from the fourth on are second hits."""
     letters, words = _subjects(_QUERY[740:800]).letters, 16 * _SCORES.astype(np.int32) - (_SCORES < 0)
     seeding = Seeding(words, np.array([300], np.int32), np.array([16], np.int32), 3, 11, 40)
     by_cells, by_words = DeviceSeeder(_PROFILE, seeding), DeviceSeeder(_PROFILE, seeding._replace(chance=1.0))

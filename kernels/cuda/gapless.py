@@ -4,7 +4,8 @@ Recurrence  H[j, c] = max(0, H[j - 1, c - 1] + score(column c, letter j)), over 
 Layout      A block holds one tile of the profile in shared memory, and each warp takes a stretch of whole subjects
             through it. A lane has 12 registers of columns: packed, their low halves are its first 12 and their high
             halves its next 12. So a step along the diagonal is a register's neighbour, plus one shuffle. Letters are
-            read 32 at a time, one to a lane. A word for each letter carries a tile's last column into the next tile.
+            read 32 at a time, one to a lane. A word for each letter carries a tile's last column into the next tile:
+            32 of them move down through the lanes, out of the first as the new ones come into the last.
             Stretches are about equal, and the longest go first and share a block.
 Range       A cutoff is lowered to 1,024 at most, and a cell that reaches its cutoff starts again from zero.
 Result      A bound, as in kernels/cpu/gapless.py: every diagonal whose best segment reaches the cutoff.
@@ -23,6 +24,7 @@ from gpublast.kernels.cuda.warp import (
     any_lane,
     at_most,
     claim_rows,
+    from_above,
     from_below,
     from_lane,
     lane_numbers,
@@ -116,20 +118,20 @@ def scan_kernel(cells: Cells) -> WarpKernel:
     ) -> None:
         """`carry` has a word for each letter, unless there is one tile, and `reports` rows of four."""
         lane, position, stop, h = lane_numbers(), stretches[warp, 0], stretches[warp, 1], empty_tile()
-        limit, writes = load(lane_limits, lane + tile * WARP), (lane == WARP - 1) & (tile + 1 < len(scores))
+        limit = load(lane_limits, lane + tile * WARP)
         while position < stop:
             positions, step = at_most(lane + position, stop - 1), int32(0)
             rows, edges = load(letters, positions) * _ROW, load(carry, positions, tile > 0)
             steps, has_passed = int32(min(WARP, stop - position)), False
             while step < steps and not has_passed:  # numba's `range` costs several instructions a turn
-                store(carry, position + step, h[-1], writes)
-                below = where(lane == 0, from_lane(edges, step), from_below(h[-1]))
-                row = load_tile(shared, from_lane(rows, step) + lane * 4)
-                h = add_floored((entering(below, h[-1]), *h[:-1]), row)
+                below = where(lane == 0, edges, from_below(h[-1]))
+                edges = where(lane == WARP - 1, h[-1], from_above(edges))
+                h = add_floored((entering(below, h[-1]), *h[:-1]), load_tile(shared, from_lane(rows, step), lane))
                 step, has_passed = int32(step + 1), any_lane(above(highest(h), limit) != 0)
             position = int32(position + step)
+            store(carry, lane + (position - WARP), edges, (WARP - 1 - lane < step) & (tile + 1 < len(scores)))
             if has_passed:
-                passed = above(h, load_tile(limits, lane * 4 + tile * _ROW))
+                passed = above(h, load_tile(limits, tile * _ROW, lane))
                 h, bits = _cleared(h, passed), as_bits(passed)
                 place = claim_rows(count, bits != 0)
                 has_room = (bits != 0) & (place < len(reports))

@@ -135,7 +135,7 @@ def score_kernel(cells: Cells) -> WarpKernel:
         entering = load_two(carry, edge + (_GROUP - 1) * 2 * _GROUPS, reads & (steps >= _GROUP))
         step = int32(0)
         while step < steps:  # numba's `range` costs several instructions a turn
-            row = both(load_tile(shared, a_row + lane * 4), load_tile(shared, b_row + lane * 4))
+            row = both(load_tile(shared, a_row, lane), load_tile(shared, b_row, lane))
             left, gap = where(lane == 0, entering, (from_below(h[-1]), from_below(f)))
             a_row, b_row = row_of(letters, a, step + 1 - lane), row_of(letters, b, step + 1 - lane)
             entering = load_two(carry, edge + _GROUP * 2 * _GROUPS, reads & (step + _GROUP < steps))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
@@ -12,7 +13,7 @@ from gpublast.kernels.cuda.lanes import I1, I32, WARP, WORDS, Emitter, lanewise,
 
 _I64 = ir.IntType(64)
 _CLASSES = {32: "r", 64: "l"}  # of PTX registers
-_ALL_LANES, _BY_INDEX, _FROM_BELOW, _ANY = I32(-1), I32(0), I32(1), I32(1)
+_ALL_LANES, _BY_INDEX, _FROM_BELOW, _FROM_ABOVE, _ANY = map(I32, (-1, 0, 1, 2, 1))
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ def lane_numbers(e: Emitter) -> Any:
 
 @lanewise
 def where(e: Emitter, flags: Any, then: Any, otherwise: Any) -> Any:
+    if e.is_gpu:  # hidden from the compiler for the reason that `_predicated` gives
+        text = "{ .reg .pred on; setp.ne.u32 on, $1, 0; selp.b32 $0, $2, $3, on; }"
+        return e.ptx(text, e.builder.zext(flags, I32), then, otherwise)
     return e.builder.select(flags, then, otherwise)
 
 
@@ -77,6 +81,14 @@ def from_below(e: Emitter, value: Any) -> Any:
     if e.is_gpu:
         return _shuffle(e, _FROM_BELOW, value, I32(1), 0)
     return e.builder.shuffle_vector(value, value, ir.VectorType(I32, WARP)([0, *range(WARP - 1)]))
+
+
+@primitive(WORDS)
+def from_above(e: Emitter, value: Any) -> Any:
+    """The last lane keeps its own."""
+    if e.is_gpu:
+        return _shuffle(e, _FROM_ABOVE, value, I32(1), WARP - 1)
+    return e.builder.shuffle_vector(value, value, ir.VectorType(I32, WARP)([*range(1, WARP), WARP - 1]))
 
 
 def _spilled(e: Emitter, vector: Any) -> Any:
@@ -168,8 +180,12 @@ def load_two(e: Emitter, array: Any, index: Any, flags: Any = None) -> Any:
 def tile_loader(registers: int, lanes: int) -> Callable[..., Any]:
     """Loads four words at a time. The fours of so many lanes lie side by side, so no two meet in a memory bank."""
 
-    def load_tile(e: Emitter, array: Any, index: Any) -> Any:
-        offsets = range(0, registers * lanes, 4 * lanes)
+    def load_tile(e: Emitter, array: Any, row: Any, lane: Any) -> Any:
+        builder, offsets, index = e.builder, range(0, registers * lanes, 4 * lanes), e.builder.mul(lane, e.spread(4))
+        if e.is_gpu:  # a lane's own part of the address is then worked out once
+            array, index = SimpleNamespace(data=_place(e, array, index)), row
+        else:
+            index = builder.add(index, row)
         return [word for offset in offsets for word in _load(e, array, index, None, 4, offset)]
 
     return primitive(tile_type(registers))(load_tile)
