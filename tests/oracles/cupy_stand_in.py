@@ -21,7 +21,7 @@ class _Thread(threading.local):
     stream = None
 
 
-_thread, _pinned, _blocks = _Thread(), weakref.WeakSet(), weakref.WeakSet()
+_thread, _pinned, _blocks = _Thread(), {}, {}  # the size of each live piece of memory, by its place
 
 
 class CUDARuntimeError(RuntimeError):
@@ -36,7 +36,13 @@ def _device():
 
 
 def _used(device):
-    return sum(len(block.bytes) for block in list(_blocks) if block.device == device)
+    return sum(size for (owner, _), size in _blocks.copy().items() if owner == device)
+
+
+def _while_alive(memory, sizes, place, size):
+    sizes[place] = size
+    weakref.finalize(memory, sizes.pop, place)
+    return memory
 
 
 def getDeviceCount():
@@ -103,19 +109,14 @@ class _Block:
         self.device, self.bytes = _device(), np.full(size, 0x15, np.uint8)
 
 
-class _Pinned(np.ndarray):
-    __hash__ = object.__hash__
-    __eq__ = object.__eq__
-
-
 def alloc_pinned_memory(size):
-    _pinned.add(memory := _Pinned(size + 100, np.int8))  # the pool rounds up
-    return memory
+    memory = np.empty(size + 100, np.int8)  # the pool rounds up
+    return _while_alive(memory, _pinned, memory.ctypes.data, len(memory))
 
 
 def _pinned_bytes(address, size):
     assert (type(address), type(size)) == (int, int)
-    assert any(0 <= address - each.ctypes.data <= len(each) - size for each in list(_pinned)), "it is not pinned"
+    assert any(0 <= address - start <= length - size for start, length in _pinned.copy().items()), "it is not pinned"
     return np.frombuffer((ctypes.c_uint8 * size).from_address(address), np.uint8)
 
 
@@ -141,8 +142,8 @@ class MemoryPool:
         assert type(size) is int
         if size > memGetInfo()[0]:
             raise MemoryError(f"Out of memory allocating {size:,} bytes")
-        _blocks.add(block := _Block(size))
-        return MemoryPointer(block, 0)
+        block = _Block(size)
+        return MemoryPointer(_while_alive(block, _blocks, (block.device, id(block)), size), 0)
 
     def used_bytes(self):
         return _used(_device())

@@ -224,7 +224,7 @@ def test_a_device_with_no_room_for_the_tables_is_given_up(search, devices, monke
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_a_full_hit_buffer_is_redone_in_parts(search, monkeypatch, kind, count):
     usual = sum(search(kind, count).values())
-    monkeypatch.setattr(streams, "_MOST_HIT_BYTES", 64)
+    monkeypatch.setattr(streams, "_MOST_HIT_BYTES", {"protein": 64, "dna": 32}[kind])
     units = search(kind, count)
     assert units["cpu"] == 0
     assert sum(units.values()) > usual
