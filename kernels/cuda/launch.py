@@ -3,6 +3,7 @@
 A kernel is a `WarpKernel`, or a plain function of its thread number. With a warm cache, numba.cuda is never imported.
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
@@ -30,6 +31,10 @@ def block_size(kernel: Any) -> int:
     return kernel.warps * WARP if isinstance(kernel, WarpKernel) else _THREADS
 
 
+def grid_size(kernel: Any, count: int) -> int:
+    return count if isinstance(kernel, WarpKernel) else -(-count // _THREADS)
+
+
 def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
     """Start so many threads, or a warp kernel's blocks. Arrays are contiguous. It does not wait."""
     import cupy
@@ -43,8 +48,7 @@ def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
     function, compiled_for = _functions[key]
     if type_of(arguments) != compiled_for:
         raise TypeError(f"{kernel.__name__} was compiled for other types")
-    blocks = count if isinstance(kernel, WarpKernel) else -(-count // _THREADS)
-    function((blocks,), (block_size(kernel),), tuple(parameters((count, arguments))))
+    function((grid_size(kernel, count),), (block_size(kernel),), tuple(parameters((count, arguments))))
 
 
 def _load(cupy: Any, cubin: bytes) -> Any:
@@ -89,19 +93,15 @@ def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[in
     kind = type_of(arguments)
     name = hashlib.sha256(f"{kind} {capability} {_toolkit()}".encode()).hexdigest()[:16]
     path = cache_folder() / f"{kernel.__name__}-{name}.cubin"
-    try:
+    with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[:-_DIGEST]).digest()[:_DIGEST] == stored[-_DIGEST:]:
             return stored[:-_DIGEST]
-    except OSError:
-        pass
     from gpublast.kernels.cuda.compile import to_cubin, to_ptx
 
     cubin, _ = to_cubin(to_ptx(kernel, kind, capability), capability)
-    try:
+    with contextlib.suppress(OSError):  # a read-only cache
         draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
         draft.write_bytes(cubin + hashlib.sha256(cubin).digest()[:_DIGEST])
         draft.replace(path)
-    except OSError:
-        pass  # a read-only cache
     return cubin
