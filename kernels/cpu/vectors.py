@@ -194,8 +194,7 @@ def shift_up(builder: Any, vector: Any, preceding: Any) -> Any:
     return shuffle(builder, preceding, vector, range(LANES - 1, 2 * LANES - 1))
 
 
-@primitive(VECTOR)
-def running_maximum(builder: Any, vector: Any) -> Any:
+def emit_running_maximum(builder: Any, vector: Any) -> Any:
     """Lane i gets the maximum of lanes 0 to i.
 
     Blocks of 2, 4, 8, ... lanes pass their lower half's last lane to their upper half, so the first three
@@ -209,27 +208,34 @@ def running_maximum(builder: Any, vector: Any) -> Any:
     return vector
 
 
-@primitive(VECTOR)
-def look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any) -> Any:
+def emit_look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any) -> Any:
     """`scores[row, letters[offset + lane]]`, for a table of 16-bit scores and letters of a byte each."""
     table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), ir.VectorType(I16, CODES)), align=2)
     codes = builder.load(address(builder, letters, offset, ir.VectorType(I8, LANES)), align=1)
     if _WIDE:
         return call(builder, "x86.avx512.permvar.hi.512", _WORDS, table, builder.zext(codes, _WORDS))
     table = builder.bitcast(table, ir.VectorType(I8, 2 * CODES))
-    low, high = (_look_up_bytes(builder, table, byte, codes) for byte in (0, 1))
+    low, high = (
+        look_up_bytes(builder, shuffle(builder, table, table, range(at, 2 * CODES, 2)), codes) for at in (0, 1)
+    )
     return builder.bitcast(shuffle(builder, low, high, (i // 2 + i % 2 * LANES for i in range(2 * LANES))), _WORDS)
 
 
-def _look_up_bytes(builder: Any, table: Any, byte: int, codes: Any) -> Any:
-    """The low or the high byte of the score of each of 16 codes."""
-    first, second = (shuffle(builder, table, table, range(at + byte, at + CODES, 2)) for at in (0, CODES))
+running_maximum, look_up = primitive(VECTOR)(emit_running_maximum), primitive(VECTOR)(emit_look_up)
+
+
+def look_up_bytes(builder: Any, table: Any, codes: Any) -> Any:
+    """Each code's entry in a vector of CODES bytes. There are 16 codes, or a register of them."""
+    count = codes.type.count
+    first, second = (shuffle(builder, table, table, (at + lane % 16 for lane in range(count))) for at in (0, 16))
     if _NEON:
         return call(builder, "aarch64.neon.tbl2.v16i8", codes.type, first, second, codes)
     if cpu_features() & {"ssse3", "avx2"}:
-        first, second = (call(builder, "x86.ssse3.pshuf.b.128", codes.type, half, codes) for half in (first, second))
-        return builder.select(builder.icmp_signed(">", codes, codes.type([15] * LANES)), second, first)
-    both, found = shuffle(builder, first, second, range(CODES)), codes
-    for lane in map(I32, range(LANES)):
-        found = builder.insert_element(found, builder.extract_element(both, builder.extract_element(codes, lane)), lane)
+        name = {16: "x86.ssse3.pshuf.b.128", 32: "x86.avx2.pshuf.b", 64: "x86.avx512.pshuf.b.512"}[count]
+        first, second = (call(builder, name, codes.type, half, codes) for half in (first, second))
+        return builder.select(builder.icmp_signed(">", codes, codes.type([15] * count)), second, first)
+    found = codes
+    for lane in map(I32, range(count)):
+        entry = builder.extract_element(table, builder.extract_element(codes, lane))
+        found = builder.insert_element(found, entry, lane)
     return found
