@@ -1,6 +1,8 @@
 """The plan of a protein search."""
 
 import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +12,9 @@ from gpublast.kernels.layout import MASKED, Array, Gaps, O, Sequences, X
 from gpublast.pipeline.extenders import Extender
 from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, raw_xdrop
 from gpublast.pipeline.protein_extenders import CompositionExtender, GappedExtender
-from gpublast.pipeline.seeders import NeighbourhoodSeeding
+from gpublast.pipeline.seeders import NeighbourhoodSeeding, Seeding
 from gpublast.scoring.matrices import Matrix, load_matrix
-from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, Statistics, usual_lambda
+from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, usual_lambda
 from gpublast.scoring.words import make_words
 from gpublast.settings import Settings, composition_mode, given, seg_parameters
 
@@ -20,35 +22,80 @@ _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10
 _LONGEST_WORD = 7
 _PIECE = 10_000
+_SEEDING_SETTINGS = (
+    "word_size",
+    "threshold",
+    "window_size",
+    "xdrop_ungap",
+    "gap_trigger",
+    "xdrop_gap",
+    "xdrop_gap_final",
+)
+
+
+class _Method(NamedTuple):
+    """The parts of a plan that say how alignments are found."""
+
+    seeding: Seeding
+    xdrop_ungap: float
+    trigger: Callable[[Array], Array]
+    extender: Extender
+    piece: int | None
 
 
 def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
     if given(settings.task, program.name) != program.name:
         raise SettingError(f"`task` must be {program.name} for {program.name} in this version, not {settings.task!r}")
-    if (size := given(settings.word_size, 3)) > _LONGEST_WORD:
-        raise SettingError(f"`word_size` must be from 2 to {_LONGEST_WORD} for protein, not {size}")
-    if settings.xdrop_ungap == 0:
-        raise SettingError("`xdrop_ungap` must be above 0")
-    if composition_mode(settings) and settings.ungapped:
-        raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
     matrix, seg = load_matrix(given(settings.matrix, "BLOSUM62")), seg_parameters(settings)
-    threshold, window = given(settings.threshold, matrix.threshold), given(settings.window_size, matrix.window)
     costs = None if settings.ungapped else _gap_costs(settings, matrix)
     gapped = costs and GappedStatistics(matrix, database, costs)
-    statistics: Statistics = gapped or KarlinStatistics(matrix, database)
+    method = _exhaustive(settings, gapped) if settings.exhaustive else _seeded(settings, matrix, gapped)
     return Plan(
         program=program,
         task=program.name,
         settings=settings,
         strands=(1,),
         masking=Masking(seg and functools.partial(_find_by_seg, seg), _rows),
+        statistics=gapped or KarlinStatistics(matrix, database),
+        gap_costs=costs,
+        **method._asdict(),
+    )
+
+
+def _seeded(settings: Settings, matrix: Matrix, gapped: GappedStatistics | None) -> _Method:
+    if (size := given(settings.word_size, 3)) > _LONGEST_WORD:
+        raise SettingError(f"`word_size` must be from 2 to {_LONGEST_WORD} for protein, not {size}")
+    if settings.xdrop_ungap == 0:
+        raise SettingError("`xdrop_ungap` must be above 0")
+    if composition_mode(settings) and settings.ungapped:
+        raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
+    threshold, window = given(settings.threshold, matrix.threshold), given(settings.window_size, matrix.window)
+    return _Method(
         seeding=NeighbourhoodSeeding(make_words(matrix, int(size), threshold), threshold, int(window)),
         xdrop_ungap=given(settings.xdrop_ungap, 7.0),
         trigger=bits_trigger(given(settings.gap_trigger, 22.0)),
-        statistics=statistics,
         extender=_gapped_extender(settings, gapped) if gapped else Extender(),
-        gap_costs=costs,
         piece=_PIECE if gapped else None,
+    )
+
+
+def _exhaustive(settings: Settings, gapped: GappedStatistics | None) -> _Method:
+    from gpublast.pipeline import exhaustive  # declaring its kernels takes time, and few searches need them
+
+    unused = [name for name in _SEEDING_SETTINGS if getattr(settings, name) is not None]
+    if unused or gapped is None:
+        name = unused[0] if unused else "ungapped"
+        raise SettingError(f"`{name}` does not apply to an `exhaustive` search, which has no seeds to extend")
+    gaps, matrix, mode = Gaps(*gapped.gap_costs, 0), gapped.matrix, composition_mode(settings)
+    extender = exhaustive.OptimalExtender(gaps)
+    if mode:
+        extender = exhaustive.OptimalCompositionExtender(gaps, mode, matrix, usual_lambda(matrix), gapped.fit.lam)
+    return _Method(
+        seeding=exhaustive.EveryPair(gaps),
+        xdrop_ungap=0.0,
+        trigger=functools.partial(exhaustive.least_scores, gapped, settings.evalue * extender.slack),
+        extender=extender,
+        piece=None,
     )
 
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpublast.kernels.cpu.composition import SCALE, make_adjuster
+from gpublast.kernels.cpu.composition import SCALE, Adjuster, make_adjuster
 from gpublast.kernels.cpu.covers import drop_covered
 from gpublast.kernels.cpu.gapped import score_gapped
 from gpublast.kernels.cpu.rescore import rescore
@@ -35,7 +35,9 @@ class GappedExtender(Extender):
 
 
 @dataclass(frozen=True)
-class CompositionExtender(GappedExtender):
+class Adjusting(Extender):
+    """What the extenders share that fit a matrix to each pair's compositions."""
+
     scale: ClassVar[int] = SCALE
     mode: int
     matrix: Matrix
@@ -49,7 +51,12 @@ class CompositionExtender(GappedExtender):
     def shortlist(self, targets: int) -> int:
         return 2 * max(targets, 500) + 50
 
+    def adjuster(self) -> Adjuster:
+        return make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)
+
+
+@dataclass(frozen=True)
+class CompositionExtender(Adjusting, GappedExtender):
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        adjuster = make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)
-        traced, script = rescore(hits, contexts.profile, subjects, self.final, adjuster, self.gapped_lambda)
+        traced, script = rescore(hits, contexts.profile, subjects, self.final, self.adjuster(), self.gapped_lambda)
         return drop_covered(by_score(traced)), script

@@ -23,16 +23,20 @@ _IDENTICAL_BITS = 1.74  # for each letter: a hit below this is not tested for ne
 _IDENTICAL_LENGTH = 50
 
 
+def scaled_bit(gapped_lambda: float) -> float:
+    return SCALE * math.log(2) / gapped_lambda
+
+
+def room_to_mask(hits: Array, profile: Profile, subjects: Sequences) -> tuple[Seg, Array]:
+    _, longest = longest_of_pairs(hits, profile, subjects)
+    return make_seg(*_SUBJECT_SEG, longest), np.empty(longest, np.uint8)
+
+
 def rescore(
     hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, adjuster: Adjuster, gapped_lambda: float
 ) -> tuple[Array, Array]:
     """The alignments of these hits, and their script. `gaps` is in scaled units."""
-    _, longest = longest_of_pairs(hits, profile, subjects)
-    seg, masked, bit = (
-        make_seg(*_SUBJECT_SEG, longest),
-        np.empty(longest, np.uint8),
-        SCALE * math.log(2) / gapped_lambda,
-    )
+    bit, (seg, masked) = scaled_bit(gapped_lambda), room_to_mask(hits, profile, subjects)
     return with_room(
         hits,
         profile,
@@ -43,7 +47,13 @@ def rescore(
 
 
 @inline
-def _may_be_identical(hit: Hit, query_length: int, bit: float) -> bool:
+def is_too_weak_to_be_identical(score: int, query_length: int, bit: float) -> bool:
+    """Whether a hit of this score fails `may_be_identical` even at the least length that can pass without gaps."""
+    return score * SCALE < _IDENTICAL_BITS * bit * (min(query_length, _IDENTICAL_LENGTH) - 1)
+
+
+@inline
+def may_be_identical(hit: Hit, query_length: int, bit: float) -> bool:
     if hit.s_end - hit.s_start + 1 < min(query_length, _IDENTICAL_LENGTH):
         return False
     return bool(hit.score * SCALE / min(hit.q_end - hit.q_start, hit.s_end - hit.s_start) >= _IDENTICAL_BITS * bit)
@@ -90,7 +100,7 @@ def _rescore(
     adjuster: Adjuster,
     bit: float,
     seg: Seg,
-    room_to_mask: Array,
+    room: Array,
     work: Workspace,
     traced: Array,
     script: Array,
@@ -100,16 +110,16 @@ def _rescore(
         best, end, first = hits[start], pair_end(hits, start), count
         rows = profile.rows[profile.starts[best.context] : profile.starts[best.context + 1] - 1]
         subject = subjects.letters[subjects.starts[best.subject] : subjects.starts[best.subject + 1] - 1]
-        masked = room_to_mask[: len(subject)]
+        masked = room[: len(subject)]
         if start == 0 or best.context != hits[start - 1].context:
             query_letters = count_composition(adjuster, any_int(0), rows)
         # The subject is prepared for the best hit, and again whenever the next differs from the last in whether it
         # may be near-identical, until SEG has once found nothing to mask.
         may_be_biased, identical, matrices, adjustment = True, False, 0, UNADJUSTED
         for at in range(start, end):
-            changed = at == start or (may_be_biased and identical != _may_be_identical(hits[at], len(rows), bit))
+            changed = at == start or (may_be_biased and identical != may_be_identical(hits[at], len(rows), bit))
             if changed:
-                identical = _may_be_identical(hits[at], len(rows), bit)
+                identical = may_be_identical(hits[at], len(rows), bit)
                 for letter in range(len(subject)):
                     masked[letter] = subject[letter]
                 if not (
