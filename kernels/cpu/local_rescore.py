@@ -2,6 +2,7 @@
 
 The subject is masked and the matrix fitted as in kernels/cpu/rescore.py, and the whole pair is then aligned by
 kernels/cpu/local_rows.py. Scores come out in 1/SCALE of the matrix's units. Exact.
+The test of near identity costs a second alignment, so a pair is spared it if only a short, gapped hit could pass.
 """
 
 import numpy as np

@@ -13,7 +13,7 @@ from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.layout import NEVER, Array, Gaps, Profile, Sequences
 
 _UNKNOWN = -1
-_COST_ALONE = 9 / lane_count(8)  # the time of a cell of one pair, where a register of cells in lanes takes 1
+_COST_ALONE = 11 / lane_count(8)  # the time of a cell of one pair, where a register of cells in lanes takes 1
 
 
 class PairScorer:

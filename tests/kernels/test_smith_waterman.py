@@ -112,8 +112,8 @@ def test_no_subjects_and_empty_ones():
 
 
 def test_a_far_longer_subject_is_left_out_of_the_lanes():
-    lengths = np.array([36_000] + [300] * 1000)
-    assert smith_waterman._worth_lanes(8, np.arange(1001), lengths).tolist() == list(range(1, 1001))
+    lengths = np.array([36_000] + [300] * 300)
+    assert smith_waterman._worth_lanes(8, np.arange(301), lengths).tolist() == list(range(1, 301))
 
 
 @schemes
