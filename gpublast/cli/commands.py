@@ -179,12 +179,17 @@ def doctor(
         str | None, Option(help="auto checks any GPUs too, cuda demands one, cpu skips them, and emulated stands in.")
     ] = None,
     devices: Annotated[str | None, Option(help="The GPUs to check, by number: 0,2.")] = None,
+    compile_for: Annotated[
+        str | None, Option(help="Also compile for cards that are not here, by compute capability: 80,90.")
+    ] = None,
 ) -> None:
     """Describe this machine, compile and check every kernel, and measure the scan."""
     settings = Settings(backend=backend, devices=devices)
+    if compile_for is not None and not re.fullmatch(r"\d{2,3}(,\d{2,3})*", compile_for):
+        raise SettingError(f"`compile_for` must look like 80,90 (for sm_80 and sm_90), not {compile_for!r}")
     from gpublast.cli.doctor import examine
 
-    examine(settings)
+    examine(settings, [divmod(int(card), 10) for card in re.findall(r"\d+", compile_for or "")])
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import gpublast
 from gpublast.cli.rehearsal import Rehearsal
-from gpublast.cli.scan_rate import scan_rate
+from gpublast.cli.scan_rate import scan_rates
 from gpublast.errors import GpublastError
 from gpublast.kernels.cpu.vectors import REGISTER_BYTES
 from gpublast.kernels.jit import cache_folder, cpu_features
 from gpublast.runtime.backends import open_backend
 from gpublast.runtime.cupy_device import cuda_versions, open_gpus
-from gpublast.runtime.devices import Device, NoGpu, first_line
+from gpublast.runtime.devices import INSTALL, Device, NoGpu, first_line
 from gpublast.runtime.emulated_device import open_emulated
 from gpublast.runtime.first_use import check_once
+from gpublast.runtime.launches import compile_all
 from gpublast.runtime.scheduler import allowed_cores
 from gpublast.settings import Settings, backend_name, device_numbers
 
@@ -24,13 +25,15 @@ _PACKAGES = ("numpy", "numba", "llvmlite", "h5py", "cupy", "cupy-cuda12x", "cupy
 _FEATURES = ("sse4.1", "avx2", "bmi2", "avx512bw", "avx512vbmi", "neon", "sve")
 
 
-def examine(settings: Settings) -> None:
+def examine(settings: Settings, cards: list[tuple[int, int]]) -> None:
     """Print each finding as it comes, and raise an error at the end if any is a problem."""
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:
         doctor = _Doctor()
         doctor.describe()
         rehearsal = Rehearsal(Path(folder))
         doctor.check_cpu(rehearsal)
+        for capability in cards:
+            doctor.compile_for(capability)
         name = "emulated" if backend_name(settings) == "emulated" else "cuda"
         for device in doctor.find_devices(settings):
             doctor.check_device(device, name, rehearsal)
@@ -55,9 +58,18 @@ class _Doctor:
 
     def check_cpu(self, rehearsal: Rehearsal) -> None:
         if self._are_right([*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens()]):
-            self.say("  scan", f"{scan_rate(open_backend('cpu')):,.0f} GCUPS on one core")
+            self.say("  scan", f"{scan_rates(open_backend('cpu'))}, on one core")
         is_empty = not any(cache_folder().glob("*.nbc"))
         self.say("cache", str(cache_folder()) + " cannot be written; set GPUBLAST_CACHE" * is_empty, is_empty)
+
+    def compile_for(self, capability: tuple[int, int]) -> None:
+        card = "sm_{}{}".format(*capability)
+        try:
+            self.say(card, f"{compile_all(capability)} kernels compiled")
+        except ImportError as error:
+            self.say(card, f"{first_line(error)}: {INSTALL}", is_problem=True)
+        except Exception as error:  # the compiler and the assembler each have errors of their own
+            self.say(card, first_line(error), is_problem=True)
 
     def find_devices(self, settings: Settings) -> list[Device]:
         name, numbers = backend_name(settings), device_numbers(settings)
@@ -84,9 +96,9 @@ class _Doctor:
         self.say("  kernels", kernels + ", since the tuned ones failed" * fell_back, fell_back)
         if self._are_right(rehearsal.wrong_searches(backend=backend, devices=device.number)) and backend == "cuda":
             alone = open_backend(backend, [device.number])
-            rate = scan_rate(alone)
+            rates = scan_rates(alone)
             alone.close()
-            self.say("  scan", "it could not run here" if rate is None else f"{rate:,.0f} GCUPS", rate is None)
+            self.say("  scan", rates or "it could not run here", not rates)
 
     def _are_right(self, wrong: Iterable[str]) -> bool:
         names = ", ".join(wrong)

@@ -1,10 +1,12 @@
-"""Measure the protein scan, on random letters at the usual cutoff."""
+"""Measure the two protein scans, on random letters at the usual cutoff."""
 
-import time
+import functools
+import timeit
+from collections.abc import Callable
 
 import numpy as np
 
-from gpublast.kernels.layout import SENTINEL, STANDARD, Array, Profile, Seeding
+from gpublast.kernels.layout import SENTINEL, STANDARD, Array, Profile, Seeding, Sequences
 from gpublast.runtime.backends import Backend
 from gpublast.runtime.units import Unit
 from gpublast.scoring.matrices import load_matrix
@@ -16,8 +18,8 @@ _CUTOFF, _XDROP = 41, 16
 _LONG_ENOUGH = 0.1  # seconds
 
 
-def scan_rate(backend: Backend) -> float | None:
-    """GCUPS of one core, or of one device that already holds the letters. None if the device did not do the work."""
+def scan_rates(backend: Backend) -> str | None:
+    """Those of one core, or of one device that already holds the letters. None if the device did not do the work."""
     random, matrix = np.random.default_rng(1), load_matrix("BLOSUM62")
 
     def sequences(count: int) -> Array:
@@ -26,21 +28,21 @@ def scan_rate(backend: Backend) -> float | None:
         letters.flags.writeable = False
         return letters
 
-    def seconds(letters: Array) -> float:
-        start = time.perf_counter()
-        seeder.scan(letters)
-        return time.perf_counter() - start
+    def rate(scan: Callable[[Sequences], object]) -> float | None:
+        count = _FEWEST_SUBJECTS
+        while True:
+            subjects = Sequences(sequences(count), np.arange(count + 1) * _LENGTH)
+            with Unit(len(subjects.letters)) as unit:
+                best = min(timeit.repeat(functools.partial(scan, subjects), number=1, repeat=3))
+            if backend.devices and unit.device is None:
+                return None
+            if best >= _LONG_ENOUGH or 4 * count > _MOST_SUBJECTS:
+                return _QUERIES * count * (_LENGTH - 1) ** 2 / best / 1e9
+            count *= 4
 
     profile = Profile(sequences(_QUERIES).astype(np.int32), np.arange(_QUERIES + 1) * _LENGTH, matrix.scores)
     words, cutoffs = make_words(matrix, 3, matrix.threshold), np.full(_QUERIES, _CUTOFF, np.int32)
     rule = Seeding(words.table, cutoffs, np.full_like(cutoffs, _XDROP), words.size, words.threshold, matrix.window)
-    seeder, count = backend.seeder(profile, rule), _FEWEST_SUBJECTS
-    while True:
-        letters = sequences(count)
-        with Unit(len(letters)) as unit:
-            best = min(seconds(letters) for _ in range(3))
-        if backend.devices and unit.device is None:
-            return None
-        if best >= _LONG_ENOUGH or 4 * count > _MOST_SUBJECTS:
-            return _QUERIES * count * (_LENGTH - 1) ** 2 / best / 1e9
-        count *= 4
+    seeder, scorer = backend.seeder(profile, rule), backend.pair_scorer(profile, matrix.gap_open, matrix.gap_extend)
+    gapless, exhaustive = rate(lambda subjects: seeder.scan(subjects.letters)), rate(scorer.all_pairs)
+    return f"{gapless:,.0f} GCUPS gapless, {exhaustive:,.0f} with Smith-Waterman" if gapless and exhaustive else None

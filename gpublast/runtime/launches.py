@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gpublast.kernels.cuda.launch import compile_kernel
 from gpublast.runtime.devices import LEAST_TUNED
 from gpublast.runtime.emulated_device import EmulatedDevice
 from gpublast.runtime.first_use import wrong_answers
@@ -23,3 +24,8 @@ def launches_for(capability: tuple[int, int]) -> dict[Any, tuple[Any, ...]]:
     for device.portable in (capability < LEAST_TUNED, True):
         wrong_answers(device)
     return device.launches
+
+
+def compile_all(capability: tuple[int, int]) -> int:
+    """Fill the cache for such a card, and return the number of kernels."""
+    return len([compile_kernel(kernel, given, capability) for kernel, given in launches_for(capability).items()])

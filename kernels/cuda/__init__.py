@@ -1,1 +1,1 @@
-"""Kernels for CUDA devices, each a plain function of its thread number."""
+"""Kernels for CUDA devices: warp programs, and plain functions of a thread number."""

@@ -25,6 +25,8 @@ _PLAIN = {
     "cvta": lambda a: a,
     "mad": lambda a, b, c: a * b + c,
     "abs": abs,
+    "rem": np.fmod,
+    "div": lambda a, b: (a - np.fmod(a, b)) // b,
 }
 _APART = 40  # bits of an address that are the place in its array
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from gpublast.cli import doctor, rehearsal, scan_rate
-from gpublast.runtime import cupy_device
+from gpublast.runtime import cupy_device, launches
 from oracles import cupy_stand_in
 
 
@@ -66,3 +66,15 @@ def test_wrong_answers_on_the_cpu_and_an_empty_cache(cli, monkeypatch, tmp_path)
     answers, cache = problems(cli("doctor", "--backend", "cpu"))
     assert answers.startswith("failed megablast, screen of genes")
     assert cache.endswith("set GPUBLAST_CACHE")
+
+
+def test_compiling_for_cards_that_are_not_here(cli, monkeypatch):
+    def compile_kernel(kernel, arguments, capability):
+        if capability == (9, 0):
+            raise ImportError("no numba_cuda")
+
+    monkeypatch.setattr(launches, "compile_kernel", compile_kernel)
+    (problem,) = problems(done := cli("doctor", "--backend", "cpu", "--compile-for", "75,90,120"))
+    assert problem.startswith("no numba_cuda: install")
+    assert re.findall(r"(sm_\d+): +(\d+) kernels", done.out) == [("sm_75", "6"), ("sm_120", "8")]
+    cli("doctor", "--compile-for", "sm_80").refused(1, "--compile-for", "80,90")
