@@ -49,7 +49,7 @@ class DevicePairScorer:
         room = min(stream.device.free_bytes() // _CARRY_SHARE + 1, _MOST_CARRY_WORDS)
         for launch in smith_waterman.share_out(cells, firsts, contexts, spans, room):
             carry, output = (
-                stream.empty(size, np.uint32) for size in (launch.carry_words, len(launch.slots) // cells.count)
+                stream.empty(size, np.uint32) for size in (launch.carry_words, len(launch.slots) // cells.width)
             )
             arguments = *stream.tables(tiles), *stream.upload(launch[:3]), letters, *costs, carry, output
             stream.launch(smith_waterman.score_kernel(cells), len(launch.blocks), arguments)

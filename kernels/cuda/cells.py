@@ -23,7 +23,7 @@ _HALF_ONES = 0x3C003C00
 class Cells(NamedTuple):
     name: str
     dtype: Any
-    count: int  # in a register
+    width: int  # cells in a register
     exact_below: int
     add: _Emit
     add_floored: _Emit  # the sum, or zero if that is more
@@ -38,7 +38,7 @@ class Cells(NamedTuple):
 
     def word(self, number: int) -> int:
         """A register with this in every cell."""
-        return int(self.words(np.full(self.count, number))[0])
+        return int(self.words(np.full(self.width, number))[0])
 
 
 def _cells(
@@ -56,10 +56,18 @@ def _cells(
             gaps.append(larger(e, add(e, gaps[-1], extension), cell))
         return gaps
 
-    over_tiles = primitive(WORDS)(highest), lanewise(above)
-    along = primitive(lambda gap, opened, extension: tile_type(len(opened) + 1))(gaps_along)
-    count = 4 // np.dtype(dtype).itemsize
-    return Cells(name, dtype, count, exact_below, *map(lanewise, (add, add_floored, larger)), *over_tiles, along)
+    return Cells(
+        name,
+        dtype,
+        4 // np.dtype(dtype).itemsize,
+        exact_below,
+        lanewise(add),
+        lanewise(add_floored),
+        lanewise(larger),
+        primitive(WORDS)(highest),
+        lanewise(above),
+        primitive(lambda gap, opened, extension: tile_type(len(opened) + 1))(gaps_along),
+    )
 
 
 def _to_float(e: Emitter, half: Any) -> Any:

@@ -55,8 +55,8 @@ class Tiles(NamedTuple):
 def make_tiles(cells: Cells, profile: Profile, cutoffs: Array) -> Tiles:
     def lay_out(columns: Array, padding: int) -> Array:
         """As [tile, four registers, lane, register, cell]."""
-        padded = np.pad(columns, (0, -len(columns) % (_ROW * cells.count)), constant_values=padding)
-        return padded.reshape(-1, WARP, cells.count, REGISTERS // 4, 4).transpose(0, 3, 1, 4, 2)
+        padded = np.pad(columns, (0, -len(columns) % (_ROW * cells.width)), constant_values=padding)
+        return padded.reshape(-1, WARP, cells.width, REGISTERS // 4, 4).transpose(0, 3, 1, 4, 2)
 
     rows, table = lay_out(profile.rows, 0), profile.scores[:, :_LETTERS].clip(max=_HIGHEST_CUTOFF).astype(cells.dtype)
     scores = table[rows.reshape(len(rows), -1)].transpose(0, 2, 1)
@@ -79,7 +79,7 @@ def reported_cells(cells: Cells, reports: Array) -> Array:
     """The (column, position) of each cell in the kernel's rows: a lane of all the tiles, a position, and bits."""
     bits = np.unpackbits(np.ascontiguousarray(reports[:, 2:3]).view(np.uint8), axis=1, bitorder="little")
     rows, bit = np.nonzero(bits)
-    return np.column_stack([(reports[rows, 0] * cells.count + bit // 16) * REGISTERS + bit % 16, reports[rows, 1]])
+    return np.column_stack([(reports[rows, 0] * cells.width + bit // 16) * REGISTERS + bit % 16, reports[rows, 1]])
 
 
 @lanewise
@@ -94,11 +94,11 @@ def scan_kernel(cells: Cells) -> WarpKernel:
 
     @primitive(WORDS)
     def entering(e: Emitter, below: Any, last: Any) -> Any:
-        return halves(e, below, 1, last, 0) if cells.count == 2 else below
+        return halves(e, below, 1, last, 0) if cells.width == 2 else below
 
     @primitive(WORDS)
     def as_bits(e: Emitter, passed: list[Any]) -> Any:
-        ones = 0x10001 if cells.count == 2 else 1
+        ones = 0x10001 if cells.width == 2 else 1
         bits = (e.builder.and_(word, e.spread(ones << number)) for number, word in enumerate(passed))
         return functools.reduce(e.builder.or_, bits)
 

@@ -53,7 +53,7 @@ def make_tiles(cells: Cells, profile: Profile) -> tuple[Array, Array]:
     is_letter[profile.starts[1:] - 1] = False
     places = np.arange(len(profile.rows)) + np.repeat(firsts[:-1] * _COLUMNS - profile.starts[:-1], lengths)
     rows[places[is_letter]] = profile.rows[is_letter]
-    rows = rows.reshape(firsts[-1], _GROUP, -1, 4 * cells.count).transpose(0, 2, 1, 3).reshape(firsts[-1], -1)
+    rows = rows.reshape(firsts[-1], _GROUP, -1, 4 * cells.width).transpose(0, 2, 1, 3).reshape(firsts[-1], -1)
     scores = profile.scores[:, :_LETTERS].astype(cells.dtype)[rows].transpose(0, 2, 1)
     return cells.words(scores).reshape(firsts[-1], -1), firsts
 
@@ -70,7 +70,7 @@ def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_w
     """Launches whose carry takes about so many words. A pair has a context, and a span as in `Launch.slots`."""
     order, in_block = (
         np.argsort(contexts.astype(np.int64) << 32 | ~spans[:, 1] & 0x7FFFFFFF),
-        _WARPS * _GROUPS * cells.count,
+        _WARPS * _GROUPS * cells.width,
     )
     counts = np.bincount(contexts, minlength=len(firsts) - 1)
     blocks = -(-counts // in_block)
@@ -99,7 +99,7 @@ def _paired(e: Emitter, a: list[Any], b: list[Any]) -> list[Any]:
 @functools.cache
 def score_kernel(cells: Cells) -> WarpKernel:
     add, add_floored, maximum = cells.add, cells.add_floored, cells.maximum
-    highest, gaps_along, count = cells.highest, cells.gaps_along, cells.count
+    highest, gaps_along, count = cells.highest, cells.gaps_along, cells.width
     load_tile, empty_tile, row_words = tile_loader(REGISTERS // count, _GROUP), zeros(REGISTERS), _COLUMNS // count
     both: Any = _paired if count == 2 else primitive(tile_type(REGISTERS))(lambda e, a, b: a)
 

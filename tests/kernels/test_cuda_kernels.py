@@ -118,7 +118,7 @@ def scan(stream, queries, subjects, cutoffs):
 
 @pytest.mark.parametrize("beyond", [-1, 0, 1, 13])
 def test_the_scan_at_the_edges_of_lanes_tiles_and_loads(stream, cells, beyond):
-    rng, lane = random.Random(beyond), gapless.REGISTERS * cells.count
+    rng, lane = random.Random(beyond), gapless.REGISTERS * cells.width
     queries = [protein(rng, length, EVERY) for length in (1, lane - 3, WARP * lane - lane + beyond - 1, 40)]
     joined = [letter for query in queries for letter in query]
     subjects = [relative(rng, joined[-90:], gapped=0)[-length:] for length in (1, 31, 32, 33, 63, 64, 65, 90)]

@@ -140,9 +140,10 @@ def test_letters_that_fit_and_tables_are_uploaded_once(search, databases, monkey
     # One pass's units may overtake the last one's, unless the device has one stream.
     monkeypatch.setattr(orchestrator, "_STREAMS", 1)
     units, copies, batches = uploads()
-    assert (copies * 3, batches) == (units, 3)
+    each = 2 if kind == "protein" else 1  # its scan has a table of its own
+    assert (copies * 3, batches) == (units, 3 * each)
     monkeypatch.setattr(residents.Residents, "_has_room", lambda *_: False)
-    assert uploads() == (units, units, 3)
+    assert uploads() == (units, units, 3 * each)
 
 
 def test_slices_take_half_of_the_memory_and_make_way_only_when_stale(devices):
