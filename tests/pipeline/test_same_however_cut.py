@@ -8,6 +8,7 @@ import pytest
 import gpublast
 from gpublast.database import build
 from gpublast.pipeline import merge, run, seeders, word_seeder
+from gpublast.runtime import device_seeders, emulated_device
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date
 
 # Ties at the target limit, each way of extending, and a query that is searched in pieces.
@@ -96,3 +97,29 @@ EMULATED += ["megablast", "megablast-two-hits", "dc-megablast-two-templates", "b
 def test_the_emulated_gpu_gives_the_same_bytes(cli, name, tmp_path):
     check(cli, CASES[name], ["--chunk-size", "16K"], ["--backend", "emulated", "--stats", "stats.json"])
     assert '"backend": "emulated"' in (tmp_path / "stats.json").read_text()
+
+
+@pytest.mark.parametrize("name", ["awkward-commented", "pam30", "xdrop-small"])
+@pytest.mark.parametrize("scan", ["gapless_packed", "gapless_portable", "scan_neighbours"])
+def test_each_protein_scan_of_a_device_gives_the_same_bytes(cli, name, scan, monkeypatch):
+    class Device(emulated_device.EmulatedDevice):
+        def launch(self, kernel, count, arguments):
+            launched.add(kernel.__name__)
+            super().launch(kernel, count, arguments)
+
+    device, launched = Device(), set()
+    device.portable, device.is_checked = scan == "gapless_portable", True
+    monkeypatch.setattr(emulated_device, "_device", lambda _: device)
+    monkeypatch.setattr(device_seeders, "_WORDS_FROM_CHANCE", 0 if scan == "scan_neighbours" else 1)
+    check(cli, CASES[name], search_flags=["--backend", "emulated"])
+    assert {name for name in launched if "gapless" in name or "scan" in name} == {scan}
+
+
+def test_a_device_spares_the_host_some_gapped_extensions(example_db):
+    def extensions(backend):
+        search = gpublast.search(QUERIES, example_db, backend=backend, evalue=1e-3)
+        return [list(result) for result in search], search.stats()["gapped_extensions"]
+
+    (expected, on_cpu), (found, filtered) = extensions("cpu"), extensions("emulated")
+    assert found == expected
+    assert 0 < filtered < on_cpu
