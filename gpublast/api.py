@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from gpublast.database.build import format_database
-from gpublast.database.reader import Database, folders_of, not_found
+from gpublast.database.reader import Database, folders_of, not_found, refuse_text
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
@@ -132,6 +132,7 @@ def _open(source: Source | Database, program: Program | None) -> Database:
         with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
             database = format_database(source, out=Path(folder, "db"), type=wanted.name if wanted else "auto")
         database.name = name_of(source)
+    refuse_text(database, "search")
     if program and database._store.alphabet is not wanted:
         raise DatabaseError(
             f"{database.name}: a {database._store.alphabet} database, which {program.name} cannot search"

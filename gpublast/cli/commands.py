@@ -25,7 +25,7 @@ _FASTA_WIDTH = 80
 
 _Name = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
 _Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
-_WhichType = Annotated[str | None, Option(help="protein or dna, if two databases share the name.")]
+_WhichType = Annotated[str | None, Option(help="protein, dna or text, if databases share the name.")]
 
 
 @app.callback(invoke_without_command=True, context_settings=_HELP)
@@ -45,7 +45,7 @@ def _gpublast(
 def formatdb(
     inputs: Annotated[list[Path], Argument(help="FASTA or FASTQ files, compressed or not; - is standard input.")],
     out: Annotated[str, Option(help="The database's name.")],
-    type: Annotated[str, Option(help="auto, protein or dna.")] = "auto",
+    type: Annotated[str, Option(help="auto, protein, dna, or text: any bytes, each file one record.")] = "auto",
     chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
     title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
     index: Annotated[str | None, Option(help="qgram: also store an index of words, for blastn and screen.")] = None,
@@ -102,12 +102,16 @@ def get(
     out: _Out = None,
     type: _WhichType = None,
 ) -> None:
-    """Print records of a database as FASTA."""
+    """Print records of a database as FASTA, or those of a text database as they were."""
     if not (ends := re.fullmatch(r"(\d+)-(\d*)", span)):
         raise SettingError(f"`range` must look like 10-90, not {span!r}")
-    records = gpublast.Database(db, type=type).get(*ids, start=int(ends[1]), end=int(ends[2]) if ends[2] else None)
+    database = gpublast.Database(db, type=type)
+    records = database.get(*ids, start=int(ends[1]), end=int(ends[2]) if ends[2] else None)
     with open_output(out) as file:
         for title, letters in records:
+            if database.type == "text":
+                file.write(letters)
+                continue
             file.write(f">{title}\n")
             file.writelines(letters[at : at + _FASTA_WIDTH] + "\n" for at in range(0, len(letters), _FASTA_WIDTH))
 

@@ -21,9 +21,10 @@ from gpublast.database.reader import Database
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.index.layout import check_options
-from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, Alphabet, Sample, take_sample
+from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, Sample, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
+from gpublast.sequences.texts import read_texts
 
 if TYPE_CHECKING:
     from gpublast.index.build import IndexBuilder
@@ -56,7 +57,7 @@ def format_database(
     """
     size = _parse_size(chunk_size)
     if type != "auto" and type not in ALPHABETS:
-        raise SettingError(f"`type` must be auto, {' or '.join(ALPHABETS)}, not {type!r}")
+        raise SettingError(f"`type` must be auto, protein, dna or text, not {type!r}")
     check_options(index, q, codec, ALPHABETS.get(type))
     if os.path.basename(out) in ("", ".", ".."):
         raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
@@ -102,6 +103,8 @@ def _in_one_alphabet(
     inputs: tuple[Source, ...], wanted: Alphabet | None, names: str
 ) -> tuple[Alphabet, Iterator[Records]]:
     """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
+    if wanted is TEXT:
+        return TEXT, read_texts(inputs)
     sampled = ((*take_sample(read_records(source)), name_of(source)) for source in inputs)
     filled = (entry for entry in sampled if entry[0].letters)
     if (first := next(filled, None)) is None:

@@ -1,4 +1,4 @@
-"""How a chunk stores letter codes: protein at a byte each, and DNA at two bits with its ambiguity codes aside."""
+"""How a chunk stores letter codes: protein and text at a byte each, and DNA at two bits with ambiguities aside."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -34,7 +34,7 @@ def gather_bytes(array: CheckedArray, starts: Array, stops: Array) -> Array:
     return gathered
 
 
-def _unpack_protein(shares: list[Share], starts: Array) -> Sequences:
+def _unpack_bytes(shares: list[Share], starts: Array) -> Sequences:
     """Neighbours in one chunk come back as a view of the volume."""
     parts = [gather_bytes(array("letters"), pieces[:, 0], pieces[:, 1]) for array, pieces in shares]
     letters = parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -85,7 +85,5 @@ def _unpack_dna(shares: list[Share], starts: Array) -> Sequences:
     return sequences
 
 
-PACKINGS = {
-    "protein": Packing(lambda codes, _: codes, lambda codes: {"letters": codes}, _unpack_protein),
-    "dna": Packing(_mark_dna, _pack_dna, _unpack_dna),
-}
+_BYTES = Packing(lambda codes, _: codes, lambda codes: {"letters": codes}, _unpack_bytes)
+PACKINGS = {"protein": _BYTES, "dna": Packing(_mark_dna, _pack_dna, _unpack_dna), "text": _BYTES}

@@ -11,7 +11,7 @@ import numpy as np
 from gpublast.database.manifest import FORMAT_VERSION, MANIFEST, SUFFIX, folder_of
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
-from gpublast.sequences.alphabets import ALPHABETS
+from gpublast.sequences.alphabets import ALPHABETS, TEXT
 
 
 def folders_of(name: Path) -> dict[str | None, Path]:
@@ -34,21 +34,27 @@ def not_found(name: Path) -> DatabaseError:
     return DatabaseError(f"{name}: no such database; make one with: gpublast formatdb FILE --out {quoted}")
 
 
+def refuse_text(database: "Database", command: str) -> None:
+    if database.type == TEXT.name:
+        raise DatabaseError(f"{database.name}: a text database, which {command} cannot read; use count or locate")
+
+
 class Database:
     """A database that `format_database` wrote, given by its name or its folder.
 
-    `type` ("protein" or "dna") chooses between two databases that share a name.
+    `type` ("protein", "dna" or "text") chooses between databases that share a name.
     """
 
     def __init__(self, name: str | os.PathLike[str], *, type: str | None = None) -> None:
         if type is not None and type not in ALPHABETS:
-            raise SettingError(f"`type` must be {' or '.join(ALPHABETS)}, not {type!r}")
+            raise SettingError(f"`type` must be protein, dna or text, not {type!r}")
         found = folders_of(Path(name))
         folders = [found[type]] if type and type in found else list(found.values())
         if not folders:
             raise not_found(Path(name))
         if len(folders) > 1:
-            raise SettingError(f"{name} is both a protein and a DNA database: choose one with `type`")
+            kinds = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
+            raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {kinds} database: choose one with `type`")
         self._store = Store(folders[0])
         manifest = self._store.manifest
         if type is not None and type != manifest.alphabet:
@@ -69,7 +75,10 @@ class Database:
         return f"<Database {self.name!r}: {self.sequences:,} {self.type} sequences, {self.letters:,} letters>"
 
     def get(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str]]:
-        """The title and letters of each record with these ids, from letter `start` to `end`, counting from 1."""
+        """The title and letters of each record with these ids, from letter `start` to `end`, counting from 1.
+
+        A text's letters are bytes, decoded so that `encode(errors="surrogateescape")` gives them back.
+        """
         if start < 1 or (end is not None and end < start):
             span = f"{start}-{'' if end is None else end}"
             raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.database.reader import Database, folders_of
+from gpublast.database.reader import Database, folders_of, refuse_text
 from gpublast.database.store import Store
 from gpublast.errors import InputError, SettingError
 from gpublast.index import open_index
@@ -49,7 +49,9 @@ def screen(
         raise SettingError(f"`word_size` must be a whole number from 1 up, not {word_size!r}")
     threads = Settings(threads=threads).threads or allowed_cores()
     sample, blocks = take_sample(read_records(queries))
-    store = _open(database, sample.alphabet.name)._store
+    opened = _open(database, sample.alphabet.name)
+    refuse_text(opened, "screen")
+    store = opened._store
     if both_strands and store.alphabet is not DNA:
         raise SettingError("`both_strands` needs a DNA database")
     if not sample.letters:

@@ -1,4 +1,4 @@
-"""The two alphabets, and telling which one a file is in."""
+"""The alphabets, and telling whether a file is DNA or protein."""
 
 import itertools
 import string
@@ -49,9 +49,23 @@ class Alphabet:
         return len(letters.translate(None, (known + known.lower()).encode()))
 
 
+class _Bytes(Alphabet):
+    """A byte is its own code. So a zero may be a letter, and only the offsets tell where a sequence ends."""
+
+    def encode(self, letters: bytes) -> Array:
+        return np.frombuffer(letters, np.uint8)
+
+    def decode(self, codes: Array) -> str:
+        return codes.tobytes().decode(errors="surrogateescape")
+
+    def strangers(self, letters: bytes) -> int:
+        return 0
+
+
 PROTEIN = Alphabet("protein", PROTEIN_LETTERS, "X")
 DNA = Alphabet("dna", DNA_LETTERS, "N")
-ALPHABETS = {alphabet.name: alphabet for alphabet in (PROTEIN, DNA)}
+TEXT: Alphabet = _Bytes("text", bytes(range(256)).decode("latin-1"), "")
+ALPHABETS = {alphabet.name: alphabet for alphabet in (PROTEIN, DNA, TEXT)}
 
 
 @dataclass(frozen=True)
