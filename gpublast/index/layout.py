@@ -48,6 +48,8 @@ def check_options(index: str | None, q: int | None, codec: str | None, alphabet:
     if codec is not None and codec not in CODECS:
         raise SettingError(f"`codec` must be one of {', '.join(CODECS)}, not {codec!r}")
     dna, protein = SPELLINGS["dna"].largest_q, SPELLINGS["protein"].largest_q
-    largest = SPELLINGS[alphabet.name].largest_q if alphabet else dna
+    if index and alphabet and alphabet.name not in SPELLINGS:
+        raise SettingError("`index` qgram is for DNA and protein; a text database takes `index` fm")
+    largest = SPELLINGS[alphabet.name].largest_q if index and alphabet else dna
     if q is not None and not (isinstance(q, numbers.Integral) and 1 <= q <= largest):
         raise SettingError(f"`q` must be from 1 to {dna} for DNA, and to {protein} for protein, not {q!r}")
