@@ -10,7 +10,7 @@ import xxhash
 from gpublast.database.packing import PACKINGS
 from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import Alphabet
-from gpublast.sequences.records import Records, decode_title
+from gpublast.sequences.records import Records, title_lines
 
 _MOST_TITLE_BYTES = 1 << 26  # in a chunk, so that short sequences with long titles take bounded memory too
 
@@ -60,9 +60,7 @@ class _Pending:
         self.title_ends: list[Array] = []
 
     def add(self, block: Records, alphabet: Alphabet) -> None:
-        titles = b"\n".join([*block.titles, b""])
-        if not titles.isascii():
-            titles = "\n".join([*map(decode_title, block.titles), ""]).encode()
+        titles = title_lines(block.titles)
         self.offsets.append(self.position + len(self.codes) + block.starts[1:])
         self.title_ends.append(len(self.titles) + 1 + np.flatnonzero(np.frombuffer(titles, np.uint8) == ord("\n")))
         self.codes += PACKINGS[alphabet.name].mark(alphabet.encode(block.letters), block.starts).data

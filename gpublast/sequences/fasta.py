@@ -20,7 +20,7 @@ _IGNORED = string.digits.encode() + b" \t\n\v\f\x1a"
 _GAPS = b"-."
 # Hard spaces in UTF-8 and in Latin-1, zero-width ones, and the byte-order marks of joined files.
 _INVISIBLE = "|".join(HARD_SPACES + "\u200b\ufeff").encode() + b"|\xa0"
-_STRAYS = re.compile(rb"^[ \t]*[;#].*|" + _INVISIBLE, re.MULTILINE)  # and comments
+STRAYS = re.compile(rb"^[ \t]*[;#].*|" + _INVISIBLE, re.MULTILINE)  # and comments
 _HIDDEN_HEADER = re.compile(rb"\n(?:%b|[ \t])+>" % _INVISIBLE)
 _BAD = re.compile(b"[^" + re.escape(_LETTERS + _IGNORED + _GAPS) + b"]")
 _NAMED_WARNINGS = 10
@@ -37,21 +37,31 @@ _FOREIGN = {
 }
 
 
-def parse(blocks: Iterator[bytes], name: str) -> Iterator[Records]:
+def parse(blocks: Iterator[bytes], name: str, *, keep_empty: bool = False, lines_before: int = 0) -> Iterator[Records]:
     """The records of a text with LF line ends. Letters before any header are a record with an empty title."""
     head = next(blocks, b"")
-    for pattern, kind in _FOREIGN.items():
-        if re.match(pattern, head.lstrip()):
-            raise InputError(f"{name}: this is {kind}; save the sequences as FASTA in plain text")
+    refuse_foreign(head, name)
     blocks = itertools.chain([head], blocks)
-    parser = _Parser(name)
-    for text in _fastq_as_fasta(blocks, name) if head.lstrip().startswith(b"@") else _whole_records(blocks, name):
+    parser, is_fastq = _Parser(name, keep_empty, lines_before), head.lstrip().startswith(b"@")
+    for text in _fastq_as_fasta(blocks, name, lines_before) if is_fastq else _whole_records(blocks, name):
         records = parser.parse(text)
         del text  # it may be a chromosome
         if records.titles:
             yield records
     if parser.skipped > _NAMED_WARNINGS:
         _log.warning("%s: skipped %d records with no letters in all", name, parser.skipped)
+
+
+def refuse_foreign(head: bytes, name: str) -> None:
+    for pattern, kind in _FOREIGN.items():
+        if re.match(pattern, head.lstrip()):
+            raise InputError(f"{name}: this is {kind}; save the sequences as FASTA in plain text")
+
+
+def first_mark(head: bytes) -> bytes:
+    """The > or @ of the header that a text starts with, if it does."""
+    match = re.match(rb"(?:\s|%b|[;#].*)*+([>@])" % _INVISIBLE, head)
+    return match[1] if match else b""
 
 
 def _whole_records(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
@@ -76,9 +86,9 @@ def _emptied(parts: list[bytes]) -> bytes:
     return text
 
 
-def _fastq_as_fasta(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+def _fastq_as_fasta(blocks: Iterator[bytes], name: str, lines_before: int) -> Iterator[bytes]:
     """Blank out the qualities, so that line numbers stay true."""
-    number, rest, lines = 0, b"", [b""]
+    number, rest, lines = lines_before, b"", [b""]
     letters: int | None = None  # in the current record; None between records
     in_qualities, whole = False, 1
     for block in itertools.chain(blocks, [b"\n"]):
@@ -108,9 +118,9 @@ def _fastq_as_fasta(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 
 class _Parser:
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.lines = 0  # line breaks before the current piece
+    def __init__(self, name: str, keep_empty: bool, lines_before: int) -> None:
+        self.name, self.keep_empty = name, keep_empty
+        self.lines = lines_before  # line breaks before the current piece
         self.skipped = 0
         self.warned_of_gaps = False
 
@@ -129,7 +139,7 @@ class _Parser:
     def _mend(self, text: bytes) -> tuple[list[bytes], bytes]:
         """The slow way, for a piece that holds more than letters, numbers and spaces."""
         titles, bodies = _split(_HIDDEN_HEADER.sub(b"\n>", text))
-        bodies = [_STRAYS.sub(b"", body) for body in bodies]
+        bodies = [STRAYS.sub(b"", body) for body in bodies]
         for number, body in enumerate(bodies):
             if bad := _BAD.search(body):
                 breaks = sum(earlier.count(b"\n") + 1 for earlier in bodies[:number]) + body.count(
@@ -152,7 +162,7 @@ class _Parser:
         if lengths.max(initial=0) > MAX_SEQUENCE:
             name = id_of(decode_title(records.titles[lengths.argmax()]))
             raise InputError(f"{self.name}: {name} is past the limit of {MAX_SEQUENCE:,} letters")
-        if lengths.all():
+        if self.keep_empty or lengths.all():
             return records
         for number in np.flatnonzero(lengths == 0):
             self.skipped += 1

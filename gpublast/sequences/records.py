@@ -35,6 +35,12 @@ def decode_title(title: bytes) -> str:
     return text if text.isascii() else _HARD_SPACE.sub(" ", text).lstrip(" \t")
 
 
+def title_lines(titles: list[bytes]) -> bytes:
+    """In UTF-8, with a line break after each."""
+    lines = b"\n".join([*titles, b""])
+    return lines if lines.isascii() else "\n".join([*map(decode_title, titles), ""]).encode()
+
+
 def id_of(title: str) -> str:
     """A sequence's id is the first word of its title."""
     match = _ID.match(title)

@@ -44,25 +44,37 @@ def name_of(source: Source) -> str:
 
 
 def read_records(source: Source) -> Iterator[Records]:
+    return fasta.parse(read_text(source), name_of(source))
+
+
+def read_text(source: Source) -> Iterator[bytes]:
+    """Blocks of UTF-8 with LF line ends."""
+    return streams.read_text(path) if (path := as_path(source)) else streams.plain_lines(read_bytes(source))
+
+
+def read_bytes(source: Source) -> Iterator[bytes]:
+    """Blocks in whatever encoding and line ends the source has."""
     if path := as_path(source):
-        text = streams.read_text(path)
-    elif isinstance(source, io.TextIOBase):
-        text = streams.plain_lines(iter(lambda: _utf8(source.read(_BLOCK)), b""))
-    else:
-        text = streams.plain_lines([_utf8(source)] if isinstance(source, str) else _as_fasta(source))
-    return fasta.parse(text, name_of(source))
+        return streams.read_bytes(path)
+    if isinstance(source, io.TextIOBase):
+        return iter(lambda: _utf8(source.read(_BLOCK)), b"")
+    return iter([_utf8(source)]) if isinstance(source, str) else _as_fasta(source)
 
 
 def _utf8(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def _as_fasta(source: Any) -> Iterator[bytes]:
+def items_of(source: Any) -> Iterator[Any]:
     if isinstance(source, SeqRecord) or _is_biopython_seq(source):
         source = [source]
     if isinstance(source, bytes | io.IOBase) or not isinstance(source, Iterable):
         raise InputError(f"expected a path, a file open as text, or sequences, not {type(source).__name__}")
-    items = iter(source.items() if isinstance(source, Mapping) else source)
+    return iter(source.items() if isinstance(source, Mapping) else source)
+
+
+def _as_fasta(source: Any) -> Iterator[bytes]:
+    items = items_of(source)
     while block := "".join(map(_as_record, itertools.islice(items, 1000))):
         yield _utf8(block)
 
@@ -76,7 +88,7 @@ def _names_file(item: str | os.PathLike[str]) -> bool:
     return not isinstance(item, str) or ("." in item and os.path.isfile(item))
 
 
-def _as_record(item: Any) -> str:
+def title_and_letters(item: Any) -> tuple[str, str]:
     title, letters = item if isinstance(item, tuple) and len(item) == 2 else (None, item)
     if title is None and isinstance(letters, str | os.PathLike) and _names_file(letters):
         raise InputError(f"{letters}: a list holds sequences, not files; pass each file on its own")
@@ -91,7 +103,11 @@ def _as_record(item: Any) -> str:
         title, letters = f"{name} {words}".strip(), letters.seq
     if not isinstance(letters, str) and not _is_biopython_seq(letters):
         raise InputError(f"{_IN_MEMORY}: expected a string or a Biopython record, not {type(letters).__name__}")
-    title, letters = "" if title is None else " ".join(str(title).splitlines()), str(letters)
+    return "" if title is None else " ".join(str(title).splitlines()), str(letters)
+
+
+def _as_record(item: Any) -> str:
+    title, letters = title_and_letters(item)
     if ">" in letters:
         raise InputError(f"{_IN_MEMORY}: '>' is not a sequence letter (in {title or letters[:20]!r})")
     return f">{title}\n{letters}\n"

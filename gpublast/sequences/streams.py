@@ -25,10 +25,14 @@ def name_of(path: Path) -> str:
 
 
 def read_text(path: Path) -> Iterator[bytes]:
-    """The blocks of a file, or of standard input if the path is `-`."""
+    return plain_lines(_decode(read_bytes(path), name_of(path)))
+
+
+def read_bytes(path: Path) -> Iterator[bytes]:
+    """The decompressed blocks of a file, or of standard input if the path is `-`."""
     try:
         with contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
-            yield from plain_lines(_decode(_decompress(file, name_of(path)), name_of(path)))
+            yield from _decompress(file, name_of(path))
     except OSError as error:
         raise InputError(f"{name_of(path)}: {error.strerror or error}") from None
 
