@@ -17,7 +17,7 @@ def write_rows(cells: Array, texts: bytes, delimiter: bytes) -> bytes:
     """`cells` [column, start or end, row] are ranges of `texts`, or numbers."""
     columns, _, rows = cells.shape
     sizes = (rows * _LONGEST_NUMBER if ends[0] == NUMBER else int((ends - starts).sum()) for starts, ends in cells)
-    output = np.empty(sum(sizes) + rows * columns * len(delimiter), np.uint8)
+    output = np.empty(sum(sizes) + rows * (columns * len(delimiter) + 1), np.uint8)
     return output[
         : _write_rows(cells, np.frombuffer(texts, np.uint8), np.frombuffer(delimiter, np.uint8), output)
     ].tobytes()
