@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from gpublast.api import Search, search
     from gpublast.database.build import format_database
     from gpublast.database.reader import Database
+    from gpublast.exact.counting import count
+    from gpublast.exact.locating import locate
+    from gpublast.exact.places import Occurrences
     from gpublast.index.screen import screen
     from gpublast.pipeline.results import Hit, QueryResult
 
@@ -23,11 +26,14 @@ __all__ = [
     "GpublastError",
     "Hit",
     "InputError",
+    "Occurrences",
     "QueryResult",
     "Search",
     "SettingError",
     "Settings",
+    "count",
     "format_database",
+    "locate",
     "screen",
     "search",
 ]
@@ -36,9 +42,12 @@ __all__ = [
 _MODULES = {
     "Database": "database.reader",
     "Hit": "pipeline.results",
+    "Occurrences": "exact.places",
     "QueryResult": "pipeline.results",
     "Search": "api",
+    "count": "exact.counting",
     "format_database": "database.build",
+    "locate": "exact.locating",
     "screen": "index.screen",
     "search": "api",
 }

@@ -14,6 +14,7 @@ from gpublast.errors import SettingError
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
 DNA_TASKS = ("megablast", "dc-megablast", "blastn", "blastn-short")
 DEFAULT_TARGETS = 500
+DEFAULT_LIMIT = 1000  # places that are listed for a pattern
 _LARGEST = 2**31 - 1
 _MOST_DEVICES = 64
 _Value = TypeVar("_Value")

@@ -160,6 +160,7 @@ def test_format_database(tmp_path):
 def test_the_public_names():
     errors = {"GpublastError", "InputError", "DatabaseError", "SettingError"}
     others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
+    others |= {"count", "locate", "Occurrences"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)
@@ -177,9 +178,12 @@ def test_the_public_signatures():
         gpublast.Search.stats: "(self)",
         gpublast.format_database: (
             "(*inputs, out, type='auto', chunk_size=268435456, title=None, "
-            "index=None, q=None, codec=None, progress=None)"
+            "index=None, q=None, codec=None, compact=False, threads=None, progress=None)"
         ),
         gpublast.screen: "(queries, database, *, word_size, both_strands=False, threads=None)",
+        gpublast.count: "(patterns, database, *, both_strands=False, threads=None, backend=None, devices=None)",
+        gpublast.locate: "(patterns, database, *, both_strands=False, limit=1000, threads=None)",
+        gpublast.Occurrences: "(name, pattern, count, places)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",
         gpublast.Database.verify: "(self)",

@@ -35,7 +35,9 @@ _SPELLINGS = {
         for program in ("blastp", "blastn")
     },
     "makeblastdb": _Spelling(
-        "formatdb", {"-in": "inputs", "-dbtype": "type", "-out": "out", "-title": "title"}, {"inputs": "-"}
+        "formatdb",
+        {"-in": "inputs", "-dbtype": "type", "-out": "out", "-title": "title"},
+        {"inputs": "-", "threads": "1"},
     ),
 }
 
@@ -63,9 +65,10 @@ def translate(arguments: list[str]) -> list[str]:
             )
         words += [attached] * bool(equals)
         count = 0 if getattr(options[name], "is_flag", False) else max(options[name].nargs, 1)
-        if len(words) < count or name in values:
-            raise SettingError(f"{flag} is given twice" if name in values else f"{flag} needs a value")
-        values[name] = [words.pop() for _ in range(count)]
+        is_twice = name in values and not options[name].multiple
+        if len(words) < count or is_twice:
+            raise SettingError(f"{flag} is given twice" if is_twice else f"{flag} needs a value")
+        values[name] = ([*values[name], _flag(name)] if name in values else []) + [words.pop() for _ in range(count)]
     values = {name: [value] for name, value in spelling.defaults.items()} | values
     inputs = _database_inputs(values) if "inputs" in values else []
     return [

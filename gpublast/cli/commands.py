@@ -16,7 +16,7 @@ from typer import Argument, Option
 import gpublast
 from gpublast.cli.output import open_output, reading_progress
 from gpublast.errors import SettingError
-from gpublast.settings import Settings
+from gpublast.settings import DEFAULT_LIMIT, Settings
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _HELP = {"help_option_names": ["--help", "-h", "-help"]}
@@ -25,6 +25,10 @@ _FASTA_WIDTH = 80
 
 _Name = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
 _Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
+_Threads = Annotated[int | None, Option(help="Threads to run on.")]
+_Indexed = Annotated[str, Option(help="A database with an FM-index, or a FASTA file to index on the fly.")]
+_Patterns = Annotated[Path, Option(help="FASTA, FASTQ or one pattern a line, compressed or not; - is standard input.")]
+_BothStrands = Annotated[bool, Option("--both-strands", help="Take each DNA pattern's reverse complement too.")]
 _WhichType = Annotated[str | None, Option(help="protein, dna or text, if databases share the name.")]
 
 
@@ -48,13 +52,18 @@ def formatdb(
     type: Annotated[str, Option(help="auto, protein, dna, or text: any bytes, each file one record.")] = "auto",
     chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
     title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
-    index: Annotated[str | None, Option(help="qgram: also store an index of words, for blastn and screen.")] = None,
+    index: Annotated[
+        list[str] | None,
+        Option(help="Also store an index: qgram for blastn and screen, or fm for count, locate and map. Repeatable."),
+    ] = None,
     q: Annotated[
         int | None, Option("--q", help="Letters in an indexed word: 11 for DNA (up to 15), 4 for protein (up to 6).")
     ] = None,
     codec: Annotated[
-        str | None, Option(help="The index's codec: elias-fano (the default), delta, gamma or raw.")
+        str | None, Option(help="The q-gram index's codec: elias-fano (the default), delta, gamma or raw.")
     ] = None,
+    compact: Annotated[bool, Option("--compact", help="Compress the FM-index: smaller, and slower.")] = False,
+    threads: Annotated[int | None, Option(help="The most threads to build the FM-index on.")] = None,
 ) -> None:
     """Pack sequences into a database."""
     with reading_progress() as progress:
@@ -64,9 +73,11 @@ def formatdb(
             type=type,
             chunk_size=chunk_size,
             title=title,
-            index=index,
+            index=index or None,
             q=q,
             codec=codec,
+            compact=compact,
+            threads=threads,
             progress=progress,
         )
     facts = {"database": out} | {name: getattr(database, name) for name in _SUMMARY}
@@ -167,7 +178,7 @@ def screen(
     word_size: Annotated[int, Option(help="The letters in a row that the two must share.")],
     both_strands: Annotated[bool, Option("--both-strands", help="Take each query's reverse complement too.")] = False,
     out: _Out = None,
-    threads: Annotated[int | None, Option(help="Threads to run on.")] = None,
+    threads: _Threads = None,
 ) -> None:
     """List the sequences that share a word with each query, as lines of query id and subject id."""
     with open_output(out, "out", [query, Path(db)]) as file:
@@ -175,6 +186,47 @@ def screen(
         for name, subjects in results:
             if subjects:
                 file.write(f"{name}\t" + f"\n{name}\t".join(subjects) + "\n")
+
+
+@app.command()
+def count(
+    db: _Indexed,
+    patterns: _Patterns,
+    both_strands: _BothStrands = False,
+    out: _Out = None,
+    threads: _Threads = None,
+    backend: Annotated[str | None, Option(help="auto (the default), cpu, cuda or emulated.")] = None,
+    devices: Annotated[str | None, Option(help="The GPUs to use, by number: 0,2.")] = None,
+) -> None:
+    """Count each pattern's exact matches, as lines of pattern and count."""
+    settings = Settings(threads=threads, backend=backend, devices=devices)
+    from gpublast.exact.counting import as_lines, counted
+
+    with open_output(out, "out", _inputs(patterns, db)) as file:
+        file.buffer.writelines(counted(patterns, Path(db), both_strands, settings, as_lines))
+
+
+@app.command()
+def locate(
+    db: _Indexed,
+    patterns: _Patterns,
+    both_strands: _BothStrands = False,
+    limit: Annotated[int, Option(help="The most places to list for each pattern.")] = DEFAULT_LIMIT,
+    out: _Out = None,
+    threads: _Threads = None,
+) -> None:
+    """List each pattern's exact matches, as BED."""
+    from gpublast.exact.locating import located
+    from gpublast.exact.places import Places
+
+    with open_output(out, "out", _inputs(patterns, db)) as file:
+        file.buffer.writelines(located(patterns, Path(db), both_strands, limit, threads, Places.bed))
+
+
+def _inputs(patterns: Path, db: str) -> list[Path]:
+    if str(patterns) == db == "-":
+        raise SettingError("`patterns` and `db` cannot both be standard input")
+    return [patterns, Path(db)]
 
 
 @app.command()
@@ -207,8 +259,13 @@ class _Spelled:
 
 
 def _index_facts(database: "gpublast.Database") -> dict[str, str]:
-    line = "q = {q}, {codec}, {postings:,} postings, {bytes:,} bytes"
-    return {"qgram_index": line.format(**database.indexes["qgram"])} if "qgram" in database.indexes else {}
+    facts = {}
+    if qgram := database.indexes.get("qgram"):
+        facts["qgram_index"] = "q = {q}, {codec}, {postings:,} postings, {bytes:,} bytes".format(**qgram)
+    if fm := database.indexes.get("fm"):
+        layout, size = "compact" if fm["compact"] else "plain", fm["bytes"]
+        facts["fm_index"] = f"{layout}, {size:,} bytes, {size / database.letters:.2f} for each letter"
+    return facts
 
 
 def _describe(facts: dict[str, Any]) -> str:

@@ -1,0 +1,72 @@
+"""`count`: how often each pattern occurs."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from gpublast.database.reader import Database
+from gpublast.exact.finder import Finder
+from gpublast.kernels.cpu.rows import NUMBER, write_rows
+from gpublast.kernels.layout import Array
+from gpublast.runtime.choice import Choice
+from gpublast.sequences.patterns import Patterns, PatternSource
+from gpublast.sequences.sources import Source
+from gpublast.settings import Settings
+
+_Result = TypeVar("_Result")
+_SECONDS_FOR_A_LETTER = 1e-8  # on one core, roughly
+
+
+def count(
+    patterns: PatternSource,
+    database: Source | Database,
+    *,
+    both_strands: bool = False,
+    threads: int | None = None,
+    backend: str | None = None,
+    devices: str | int | Sequence[int] | None = None,
+) -> Iterator[tuple[str, int]]:
+    """Each pattern, in order, with the number of places where it occurs. The database needs an FM-index.
+
+    With `both_strands`, the reverse complement's places are added, so those of a palindrome count twice.
+    """
+    settings = Settings(threads=threads, backend=backend, devices=devices)
+    return itertools.chain.from_iterable(counted(patterns, database, both_strands, settings, _as_pairs))
+
+
+def counted(
+    patterns: PatternSource,
+    database: Source | Database,
+    both_strands: bool,
+    settings: Settings,
+    finish: Callable[[Patterns, Array], _Result],
+) -> Iterator[_Result]:
+    """What `finish` makes of each batch and its counts."""
+    finder = Finder(patterns, database, both_strands, settings)
+    choice = Choice(settings, finder.threads)
+
+    def batches() -> Iterator[Patterns]:
+        for batch in finder.batches:
+            choice.moves_for(len(batch.letters) * (1 + both_strands) * _SECONDS_FOR_A_LETTER / finder.threads)
+            if choice.backend.devices:
+                finder.scheduler.feed(choice.backend.devices.streams)
+            yield batch
+
+    def results() -> Iterator[_Result]:
+        with contextlib.closing(choice), finder.scheduler:
+            yield from finder.map(lambda batch: finish(batch, finder.count(batch, choice.backend)), batches())
+
+    return results()
+
+
+def as_lines(patterns: Patterns, counts: Array) -> bytes:
+    cells, starts = np.empty((2, 2, len(patterns)), np.int64), patterns.codes.starts
+    cells[0, 0], cells[0, 1], cells[1, 0], cells[1, 1] = starts[:-1], starts[1:] - 1, counts, NUMBER
+    return write_rows(cells, patterns.letters, b"\t")
+
+
+def _as_pairs(patterns: Patterns, counts: Array) -> Iterator[tuple[str, int]]:
+    return zip(patterns.spellings(), counts.tolist(), strict=True)

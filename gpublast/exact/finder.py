@@ -1,0 +1,84 @@
+"""What `count` and `locate` share: the open index, the strands, and the threads."""
+
+import functools
+import os
+import shlex
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from gpublast.database.reader import Database, folders_of, not_found
+from gpublast.errors import DatabaseError, SettingError
+from gpublast.index.fm import open_fm
+from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
+from gpublast.runtime.scheduler import Scheduler, allowed_cores
+from gpublast.sequences.alphabets import DNA, TEXT
+from gpublast.sequences.patterns import FOREIGN, Patterns, PatternSource, read_patterns
+from gpublast.sequences.sources import Source, as_path, name_of
+from gpublast.settings import Settings
+
+if TYPE_CHECKING:
+    from gpublast.runtime.backends import Backend
+
+_Result = TypeVar("_Result")
+_COMPLEMENTS = COMPLEMENTS.tobytes().ljust(256, bytes([FOREIGN]))
+
+
+class Finder:
+    def __init__(
+        self, patterns: PatternSource, database: Source | Database, both_strands: bool, settings: Settings
+    ) -> None:
+        self.threads = settings.threads or allowed_cores()
+        opened = _open(database, self.threads)
+        self.store, self.both_strands = opened._store, both_strands
+        if both_strands and self.store.alphabet is not DNA:
+            raise SettingError("`both_strands` needs a DNA database")
+        if (index := open_fm(self.store)) is None:
+            flags = f"--out {shlex.quote(opened.name.removesuffix(f'.{opened.type}.gpdb'))} --index fm"
+            flags += " --index qgram" * ("qgram" in opened.indexes) + " --type text" * (self.store.alphabet is TEXT)
+            raise DatabaseError(f"{opened.name}: no FM-index; format it again with: gpublast formatdb FILE {flags}")
+        self.index, self.scheduler = index, Scheduler(self.threads)
+        self.batches = read_patterns(patterns, self.store.alphabet)
+
+    def map(self, work: Callable[[Patterns], _Result], batches: Iterable[Patterns]) -> Iterator[_Result]:
+        """Each batch's result, in order."""
+        if self.threads == 1:
+            yield from map(work, batches)
+            return
+        for _, results in self.scheduler.map_groups([(None, (functools.partial(work, batch) for batch in batches))]):
+            yield from results
+
+    def count(self, patterns: Patterns, backend: "Backend | None" = None) -> Array:
+        counts = self.index.count(patterns.codes, backend)
+        if self.both_strands:
+            counts = counts + self.index.count(other_strand(patterns.codes), backend)[::-1]
+        return counts
+
+
+def other_strand(patterns: Sequences) -> Sequences:
+    """The reverse complements, last one first."""
+    letters = np.append(patterns.letters[-2::-1], np.uint8(0)).tobytes().translate(_COMPLEMENTS)
+    return Sequences(np.frombuffer(letters, np.uint8), len(letters) - patterns.starts[::-1])
+
+
+def _open(source: Source | Database, threads: int) -> Database:
+    """The database of this name that has the index, or else the source's sequences, indexed on the fly."""
+    if isinstance(source, Database):
+        return source
+    if isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
+        named = {folder: Database(source, type=kind) for kind, folder in folders.items()}
+        indexed = [folder for folder, database in named.items() if "fm" in database.indexes]
+        if len(indexed) > 1:
+            raise SettingError(f"{source} names several databases: give {' or '.join(map(str, indexed))}")
+        return named[(indexed or list(named))[0]]
+    if (path := as_path(source)) and str(path) != "-" and (not os.path.exists(path) or path.is_dir()):
+        raise DatabaseError(f"{not_found(path)} --index fm")
+    from gpublast.database.build import format_database
+
+    with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
+        database = format_database(source, out=Path(folder, "db"), index="fm", threads=threads)
+    database.name = name_of(source)
+    return database
