@@ -4,10 +4,11 @@ import contextlib
 import fcntl
 import itertools
 import logging
+import numbers
 import os
 import re
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,8 +19,10 @@ from gpublast.database.chunker import Chunk, cut_chunks
 from gpublast.database.manifest import MANIFEST, Manifest, VolumeEntry, folder_of, write_manifest
 from gpublast.database.packing import PACKINGS
 from gpublast.database.reader import Database
+from gpublast.database.store import Store
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.index.fm import limits
 from gpublast.index.layout import check_options
 from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, Alphabet, Sample, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
@@ -42,9 +45,11 @@ def format_database(
     type: str = "auto",
     chunk_size: int | str = MAX_CHUNK,
     title: str | None = None,
-    index: str | None = None,
+    index: str | Sequence[str] | None = None,
     q: int | None = None,
     codec: str | None = None,
+    compact: bool = False,
+    threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Database:
     """Pack sequences into the database named `out`, and open it.
@@ -52,12 +57,16 @@ def format_database(
     `type` is "auto", "protein" or "dna". `chunk_size` is in letters, as a number or such as "64M".
     `index="qgram"` adds an index of the words of `q` letters: up to 15 for DNA (11 unless given) and 6 for protein (4).
     `codec` is how its lists are stored: "elias-fano" (the default), "delta", "gamma" or "raw".
+    `index="fm"` adds an FM-index, which `compact` makes smaller and slower. `index=("qgram", "fm")` adds both.
+    `threads` is the most that sort the FM-index's suffixes: all cores unless given. The rest of a build takes one.
     `progress` is called now and then with the sequences and letters read so far.
     """
     size = _parse_size(chunk_size)
     if type != "auto" and type not in ALPHABETS:
         raise SettingError(f"`type` must be auto, {' or '.join(ALPHABETS)}, not {type!r}")
-    check_options(index, q, codec, ALPHABETS.get(type))
+    wanted = _index_names(index, compact, threads)
+    qgram = "qgram" if "qgram" in wanted else None
+    check_options(qgram, q, codec, ALPHABETS.get(type))
     if os.path.basename(out) in ("", ".", ".."):
         raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
     for path in filter(None, map(as_path, inputs)):
@@ -68,20 +77,39 @@ def format_database(
             raise InputError(f"{path}: {error.strerror}") from None
     names = " ".join(map(name_of, inputs))
     alphabet, blocks = _in_one_alphabet(inputs, ALPHABETS.get(type), names)
-    check_options(index, q, codec, alphabet)
-    indexer = _indexer(alphabet, q, codec) if index else None
+    check_options(qgram, q, codec, alphabet)
+    indexer = _indexer(alphabet, q, codec) if qgram else None
+    if "fm" in wanted:
+        blocks = (limits.check_lengths(block, alphabet) for block in blocks)
     folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
     with _building_in(folder) as prefix:
         chunks = cut_chunks(map(counter.count, blocks), alphabet, size)
         volumes = list(_write_volumes(chunks, alphabet, indexer, prefix))
         indexes = {"qgram": indexer.summary()} if indexer else {}
         created = datetime.now().astimezone().isoformat(timespec="seconds")
-        write_manifest(folder, Manifest(alphabet.name, title or names, created, *counter.totals(), volumes, indexes))
+        manifest = Manifest(alphabet.name, title or names, created, *counter.totals(), volumes, indexes)
+        if "fm" in wanted:
+            from gpublast.index.fm.build import add_index  # here, because it imports numba
+
+            manifest = add_index(Store(folder, manifest), prefix, compact, threads)
+        write_manifest(folder, manifest)
     database = Database(folder)
     database.name = os.fspath(out)
     if (repeated := database._store.first_repeated_id()) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database
+
+
+def _index_names(index: str | Sequence[str] | None, compact: bool, threads: int | None) -> list[str]:
+    names = [] if index is None else [index] if isinstance(index, str) or not isinstance(index, Sequence) else [*index]
+    for name in names:
+        if name not in ("qgram", "fm"):
+            raise SettingError(f"`index` must be qgram or fm, not {name!r}")
+    if compact and "fm" not in names:
+        raise SettingError("`compact` is a setting of the FM-index: add `index` fm")
+    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
+        raise SettingError(f"`threads` must be 1 or more, not {threads!r}")
+    return names
 
 
 def _indexer(alphabet: Alphabet, q: int | None, codec: str | None) -> "IndexBuilder":

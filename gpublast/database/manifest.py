@@ -14,6 +14,7 @@ from gpublast.errors import DatabaseError
 FORMAT_VERSION = 1
 SUFFIX = ".gpdb"
 MANIFEST = "manifest.json"
+FM_GROUP = "fm"  # in a volume that holds a part of the FM-index
 
 
 @dataclass(frozen=True)

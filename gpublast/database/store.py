@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.database.chunker import hash_ids
-from gpublast.database.manifest import read_manifest
+from gpublast.database.manifest import FM_GROUP, Manifest, read_manifest
 from gpublast.database.packing import PACKINGS, Share, gather_bytes, gather_packed
 from gpublast.database.volume import CheckedArray, Volume
 from gpublast.kernels.layout import Array, Packed, Sequences
@@ -15,14 +15,16 @@ from gpublast.sequences.alphabets import ALPHABETS
 from gpublast.sequences.records import id_of
 
 
-class _Chunk:
-    def __init__(self, volume: Volume, number: int) -> None:
-        self.volume, self.number = volume, number
+class Group:
+    """The arrays of a chunk, or of a part of the FM-index."""
+
+    def __init__(self, volume: Volume, path: str) -> None:
+        self.volume, self.path = volume, path
         self._arrays: dict[str, CheckedArray] = {}
 
     def array(self, name: str) -> CheckedArray:
         if name not in self._arrays:
-            self._arrays[name] = self.volume.array(self.number, name)
+            self._arrays[name] = self.volume.array(self.path, name)
         return self._arrays[name]
 
 
@@ -33,11 +35,14 @@ class Store:
     sequence or a part of one. Spans, numbers and positions are always given in ascending order.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.manifest = read_manifest(folder)
+    def __init__(self, folder: Path, manifest: Manifest | None = None) -> None:
+        """A build gives the manifest that it has yet to write."""
+        self.manifest = manifest or read_manifest(folder)
         self.alphabet = ALPHABETS[self.manifest.alphabet]
         volumes = [(Volume(folder, entry), entry) for entry in self.manifest.volumes]
-        self._chunks = [_Chunk(volume, number) for volume, entry in volumes for number in range(len(entry.chunks))]
+        self._chunks = [Group(volume, f"chunks/{n}") for volume, entry in volumes for n in range(len(entry.chunks))]
+        parts = self.manifest.indexes.get("fm", {}).get("volumes", [])
+        self.fm_parts = [Group(volumes[number][0], FM_GROUP) for number in parts]
         sizes = np.array([[0, 0], *(chunk for _, entry in volumes for chunk in entry.chunks)])
         self._firsts = np.ascontiguousarray(sizes.cumsum(axis=0).T)
         self.first_sequences: list[int] = self._firsts[0].tolist()  # of each chunk, and then the total
@@ -124,9 +129,9 @@ class Store:
         return None
 
     def verify(self) -> None:
-        for chunk in self._chunks:
-            for name in chunk.volume.names(chunk.number):
-                chunk.array(name).whole()
+        for group in self._chunks + self.fm_parts:
+            for name in group.volume.names(group.path):
+                group.array(name).whole()
 
     def _by_chunk(self, numbers: Array) -> Iterator[tuple[int, Array]]:
         for chunk, part in _groups(self._firsts[0].searchsorted(numbers, "right") - 1):

@@ -64,13 +64,16 @@ class VolumeWriter:
         self._file = h5py.File(self._raw, "w", libver=("v108", "v110"), alignment_threshold=64, alignment_interval=64)
 
     def add_chunk(self, arrays: dict[str, Array], sequences: int, positions: int) -> None:
-        group = self._file.create_group(f"chunks/{len(self.chunks)}")
+        self.add_group(f"chunks/{len(self.chunks)}", arrays)
+        self.chunks.append([sequences, positions])
+
+    def add_group(self, path: str, arrays: dict[str, Array]) -> None:
+        group = self._file.create_group(path)
         for name, data in _with_pages(arrays).items():
             group[name] = data
             group[f"checksums/{name}"] = np.array([_checksum(data, block) for block in _blocks(data)], "<u8")
             self.bytes += data.nbytes
             self.bytes_of[name.removesuffix(".pages")] += data.nbytes + 8 * len(_blocks(data))
-        self.chunks.append([sequences, positions])
 
     def close(self) -> None:
         try:
@@ -104,16 +107,16 @@ class Volume:
         except OSError:
             raise damaged(self.path, "its HDF5 header is unreadable") from None
 
-    def array(self, chunk: int, name: str) -> "CheckedArray":
-        data, checksums = (self._mapped(f"chunks/{chunk}/{part}") for part in (name, f"checksums/{name}"))
-        path = f"chunks/{chunk}/{name}"
+    def array(self, group: str, name: str) -> "CheckedArray":
+        data, checksums = (self._mapped(f"{group}/{part}") for part in (name, f"checksums/{name}"))
+        path = f"{group}/{name}"
         return CheckedArray(self, path, data, checksums, functools.partial(self._mapped, f"{path}.pages"))
 
-    def names(self, chunk: int) -> list[str]:
+    def names(self, group: str) -> list[str]:
         try:
-            return list(self._file[f"chunks/{chunk}/checksums"])
+            return list(self._file[f"{group}/checksums"])
         except (KeyError, OSError, RuntimeError):
-            raise damaged(self.path, f"chunk {chunk} is unreadable") from None
+            raise damaged(self.path, f"{group} is unreadable") from None
 
     def _mapped(self, name: str) -> Array:
         try:

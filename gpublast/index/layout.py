@@ -43,8 +43,6 @@ def check_options(index: str | None, q: int | None, codec: str | None, alphabet:
     """Refuse what cannot work. Until the alphabet is known, q need only suit one of them."""
     if index is None and (q is not None or codec is not None):
         raise SettingError(f"`{'codec' if q is None else 'q'}` is a setting of the index: add `index` qgram")
-    if index not in (None, "qgram"):
-        raise SettingError(f"`index` must be qgram, not {index!r}")
     if codec is not None and codec not in CODECS:
         raise SettingError(f"`codec` must be one of {', '.join(CODECS)}, not {codec!r}")
     dna, protein = SPELLINGS["dna"].largest_q, SPELLINGS["protein"].largest_q

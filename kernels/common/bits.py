@@ -3,7 +3,7 @@
 from typing import Any
 
 from numba.cpython.unsafe import numbers
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 from numpy import int64
 
 from gpublast.kernels.jit import inline, uint64
@@ -18,6 +18,21 @@ def leading_zeros(bits: Bits) -> int:
 
 def trailing_zeros(bits: Bits) -> int:
     return (int(bits) & -int(bits)).bit_length() - 1 if bits else 64
+
+
+def count_ones(bits: int) -> int:
+    """Of a signed 64-bit word."""
+    return (int(bits) % 2**64).bit_count()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _ctpop(context: Any, bits: Any) -> Any:
+    return bits(bits), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+
+
+@overload(count_ones, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
+def _compile_count_ones(bits: Any) -> Any:
+    return lambda bits: _ctpop(bits)
 
 
 @overload(leading_zeros, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]

@@ -1,0 +1,70 @@
+"""Build the FM-index from a database's finished chunks, a part at a time, each in a volume of its own."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gpublast.database.manifest import FM_GROUP, Manifest
+from gpublast.database.store import Store
+from gpublast.database.volume import VolumeWriter
+from gpublast.index.fm import limits
+from gpublast.index.fm.encode import Text, encode_part
+from gpublast.index.fm.part import layout_for
+from gpublast.index.fm.suffixes import sort_suffixes
+from gpublast.kernels.layout import Array
+
+_STEP = 1 << 20  # positions that are read at once
+
+
+def add_index(store: Store, prefix: Path, compact: bool, threads: int | None) -> Manifest:
+    """Write the index's volumes, and return the manifest that has them too."""
+    old, layout, size = store.manifest, layout_for(store.alphabet.name, compact), 0
+    volumes, sort = list(old.volumes), functools.partial(sort_suffixes, threads=threads)
+    for start, stop in _parts(store):
+        with contextlib.closing(VolumeWriter(Path(f"{prefix}-{len(volumes)}.h5"))) as writer:
+            writer.add_group(FM_GROUP, encode_part(functools.partial(_read, store, start, stop), sort, layout))
+            size += writer.bytes_of.total()
+            volumes.append(writer.finish())
+    facts = {"bytes": size, "compact": bool(compact), "volumes": list(range(len(old.volumes), len(volumes)))}
+    return dataclasses.replace(old, volumes=volumes, indexes=old.indexes | {"fm": facts})
+
+
+def _parts(store: Store) -> Iterator[tuple[int, int]]:
+    """Ranges of positions: as many whole records as fit, and at least one."""
+    start, total, most = 0, store.first_positions[-1], limits.part_positions(store.alphabet)
+    while start < total:
+        stop = total
+        if start + most < total:
+            ((low, high),) = store.spans(store.subjects_at(np.array([start + most]))).tolist()
+            stop = low if low > start else high
+        yield start, stop
+        start = stop
+
+
+def _read(store: Store, start: int, stop: int) -> Text:
+    steps = [(low, min(low + _STEP, stop)) for low in range(start, stop, _STEP)]
+    matches = np.full(256, False)
+    if store.alphabet.name == "text":
+        for step in steps:
+            matches[store.letters(*step)] = True
+    else:
+        matches[[1, 2, 4, 8] if store.alphabet.name == "dna" else slice(1, len(store.alphabet.letters))] = True
+    symbol_of = matches.cumsum() * matches
+    symbols = np.empty(stop - start, ">u2" if matches.all() else np.uint8)
+    for low, high in steps:
+        symbols[low - start : high - start] = _translate(store.letters(low, high), symbol_of)
+    for chunk in range(store.chunks):
+        if store.first_positions[chunk] < stop and store.first_positions[chunk + 1] > start:
+            ends = store.offsets(chunk)[1:]
+            symbols[ends[(ends > start) & (ends <= stop)] - 1 - start] = 0
+    return Text(symbols, symbol_of, start)
+
+
+def _translate(codes: Array, symbol_of: Array) -> Array:
+    if symbol_of.all():
+        return codes.astype(np.uint16) + 1
+    return np.frombuffer(codes.tobytes().translate(symbol_of.astype(np.uint8).tobytes()), np.uint8)

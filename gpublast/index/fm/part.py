@@ -1,0 +1,41 @@
+"""One part of the FM-index: whole records, searched as one text."""
+
+import functools
+from collections.abc import Callable
+
+from gpublast.kernels.common.fm_ranks import BINOMIALS, FmArrays
+from gpublast.kernels.common.fm_search import BASES, RRR, TREE, Layout
+from gpublast.kernels.cpu.fm_locate import find_positions
+from gpublast.kernels.cpu.fm_steps import steps_of
+from gpublast.kernels.layout import Array
+
+ARRAYS = FmArrays._fields[: FmArrays._fields.index("binomials")]  # stored under these names, and the numbers in "facts"
+
+
+def layout_for(alphabet: str, compact: bool) -> Layout:
+    return RRR if compact else BASES if alphabet == "dna" else TREE
+
+
+def read_only(array: Array) -> Array:
+    """Kernels are compiled for one type of array, and a mapped one cannot be written."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def assemble(stored: Callable[[str], Array]) -> FmArrays:
+    return FmArrays._make([*(read_only(stored(name)) for name in ARRAYS), BINOMIALS, *stored("facts").tolist()])
+
+
+class Part:
+    def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
+        self.layout, self.steps, self._stored = layout, steps_of(layout), stored
+
+    @functools.cached_property
+    def arrays(self) -> FmArrays:
+        """A search may go anywhere in them, so all are verified at their first use."""
+        return assemble(self._stored)
+
+    def positions(self, rows: Array) -> Array:
+        """As `steps.position` gives them, but many at a time."""
+        return find_positions(self.layout, self.arrays, rows)

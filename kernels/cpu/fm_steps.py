@@ -1,0 +1,60 @@
+"""The steps from which CPU kernels over the FM-index are made, for each layout. See kernels/common/fm_search.py."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpublast.kernels.common.fm_ranks import FmArrays, base_line, step_base
+from gpublast.kernels.common.fm_search import BASES, Layout, inline_for
+from gpublast.kernels.cpu.prefetch import prefetch as load
+from gpublast.kernels.jit import any_int, uint64
+
+
+class Steps(NamedTuple):
+    """Each takes a part's arrays first, and has the layout in its name. A range is empty if low == high."""
+
+    whole: Callable[[FmArrays], tuple[int, int]]
+    narrow: Callable[[FmArrays, int, int, int], tuple[int, int]]  # DNA: put a base, 0 to 3, before a range's pattern
+    prefetch: Callable[[FmArrays, int], None]  # what `narrow` reads first for this end of a range
+    sample: Callable[[FmArrays, int], int]  # a row's place in `samples`, or -1
+    position: Callable[[FmArrays, int], int]  # of a row that starts with a letter, in the whole database
+
+
+@functools.cache
+def steps_of(layout: Layout) -> Steps:
+    rank, line, back, extend, is_bases = layout.rank, layout.line, layout.back, layout.extend, layout is BASES
+    named = inline_for(layout.name)
+
+    @named
+    def whole(arrays: FmArrays) -> tuple[int, int]:
+        return any_int(0), arrays.rows
+
+    @named
+    def narrow(arrays: FmArrays, low: int, high: int, base: int) -> tuple[int, int]:
+        low, high, base = any_int(low), any_int(high), any_int(base)
+        if is_bases:
+            return step_base(arrays, low, base), step_base(arrays, high, base)
+        return extend(arrays, low, high, arrays.paths[uint64(1 << base)])
+
+    @named
+    def prefetch(arrays: FmArrays, row: int) -> None:
+        if is_bases:
+            load(arrays.bases, base_line(row))
+        else:
+            load(arrays.bits, line(row))
+
+    @named
+    def sample(arrays: FmArrays, row: int) -> int:
+        ones, is_marked = rank(arrays, arrays.marks + row)
+        return ones - arrays.ones if is_marked else -1
+
+    @named
+    def position(arrays: FmArrays, row: int) -> int:
+        row, walked = any_int(row), arrays.first
+        while True:
+            place = sample(arrays, row)
+            if place >= 0:
+                return walked + any_int(arrays.samples[uint64(place)])
+            row, walked = back(arrays, row), walked + 1
+
+    return Steps(whole, narrow, prefetch, sample, position)
