@@ -1,12 +1,16 @@
 """Small cases, worked out on paper, that between them launch every kernel that a device would use."""
 
 import hashlib
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from gpublast.kernels.common.fm_ranks import BINOMIALS, FmArrays
+from gpublast.kernels.common.fm_search import BASES, RRR, TREE
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import NEVER, SENTINEL, Array, Packed, Profile, Samples, Seeding, Sequences, packed_words
+from gpublast.runtime.device_counter import DeviceCounter
 from gpublast.runtime.device_scorer import DevicePairScorer
 from gpublast.runtime.device_seeders import DeviceSeeder, DeviceWordSeeder
 from gpublast.runtime.streams import Stream
@@ -56,9 +60,32 @@ def _seeds_dna(stream: Stream) -> bool:
     return bool(cells.tolist() == [4] and seeds.tolist() == [[0, 0, 26, 4, 4, 4, 28]])
 
 
+def _counts_patterns(stream: Stream) -> bool:
+    """In each layout of banana's transform, annb$aa, whose tree splits off a, then n, and then b."""
+    ones, none, samples = [0, 5, 6, 7, 8, 11], np.empty(0, np.int64), np.empty(0, np.uint32)
+    moves = np.array([7, 1, 7, 2, -6, -1]) << 16 | [1, 0, 2, 0, 0, 0]
+    paths, table = np.array([0, 0b11, 0b1100, 0b110]), np.array([1, 4, 4, 5, 5, 7], np.uint32)
+    bits = np.array([6 << 27, sum(1 << one for one in ones), 0, 0, 0, 0, 0, 0])
+    tree = FmArrays(none, bits, none, moves, paths, np.arange(-1, 3), table, samples, BINOMIALS, 7, 0, 13, 6, 3, 1)
+    lines = np.array([4 | 5 << 32, 7 | 7 << 32, 0b0001000, 0b0000110, 0b1101111, 0, 0, 0])
+    offset = sum(math.comb(62 - one, 6 - before) for before, one in enumerate(ones))
+    layouts = {
+        TREE: tree,
+        BASES: tree._replace(bases=lines, paths=np.array([0, 4, 5, 6])),
+        RRR: tree._replace(bits=np.array([6, 27, 6, 0, 0, 0, 0, 0]), offsets=np.array([offset, 0])),
+    }
+    words = "a", "ana", "banana", "nan", "nn", "", "$a"
+    patterns = _subjects(*(np.array(["$abn".index(letter) for letter in word], np.uint8) for word in words))
+    return all(
+        DeviceCounter(layout, arrays).count(stream, patterns).tolist() == [3, 2, 1, 1, 0, 0, 0]
+        for layout, arrays in layouts.items()
+    )
+
+
 # Each says whether the stream's device, with the kernels that its `portable` chooses, gave the known answer.
 CASES: dict[str, Callable[[Stream], bool]] = {
     "protein seeding": _seeds_protein,
     "Smith-Waterman": _scores_pairs,
     "DNA seeding": _seeds_dna,
+    "counting": _counts_patterns,
 }

@@ -76,5 +76,5 @@ def test_compiling_for_cards_that_are_not_here(cli, monkeypatch):
     monkeypatch.setattr(launches, "compile_kernel", compile_kernel)
     (problem,) = problems(done := cli("doctor", "--backend", "cpu", "--compile-for", "75,90,120"))
     assert problem.startswith("no numba_cuda: install")
-    assert re.findall(r"(sm_\d+): +(\d+) kernels", done.out) == [("sm_75", "6"), ("sm_120", "8")]
+    assert re.findall(r"(sm_\d+): +(\d+) kernels", done.out) == [("sm_75", "9"), ("sm_120", "11")]
     cli("doctor", "--compile-for", "sm_80").refused(1, "--compile-for", "80,90")

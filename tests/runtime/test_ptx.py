@@ -33,6 +33,7 @@ from oracles.searches import reports
 SM_80, SCORES = (8, 0), load_matrix("BLOSUM62").scores
 NAMES = ["gapless_packed", "gapless_portable", "smith_waterman_packed", "smith_waterman_portable"]
 NAMES += ["scan_neighbours", "replay_diagonal", "scan_sample", "replay_words"]
+NAMES += ["count_pattern_bases", "count_pattern_tree", "count_pattern_rrr"]
 
 
 @functools.cache
@@ -65,7 +66,7 @@ def test_a_kernel_meets_its_bars_and_takes_the_parameters_that_it_is_given(name)
     assert (facts.problem, facts.registers > 20, bool(facts.cells)) == (None, True, isinstance(kernel, WarpKernel))
     if most := {"gapless_packed": 2, "smith_waterman_packed": 8}.get(name):
         assert most / 2 < len(facts.loop) / facts.cells <= most
-    assert "atom." in ptx_of(name) or "smith" in name, "threads would race for rows of the output"
+    assert "atom." in ptx_of(name) or name.startswith(("smith", "count")), "threads would race for rows of the output"
     given = launch.parameters((1, map_arrays(ptx.Memory().put, arguments)))
     sizes = re.findall(rf"\.param \.[a-z](\d+)[^,)]* {launch.ENTRY}_param", ptx_of(name))
     assert [8 * value.itemsize for value in given] == list(map(int, sizes))

@@ -1,13 +1,22 @@
 """One part of the FM-index: whole records, searched as one text."""
 
 import functools
+import threading
 from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from gpublast.kernels.common.fm_ranks import BINOMIALS, FmArrays
 from gpublast.kernels.common.fm_search import BASES, RRR, TREE, Layout
+from gpublast.kernels.cpu.fm_count import find_ranges
 from gpublast.kernels.cpu.fm_locate import find_positions
 from gpublast.kernels.cpu.fm_steps import steps_of
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import Array, Sequences
+
+if TYPE_CHECKING:
+    from gpublast.runtime.device_counter import DeviceCounter
+    from gpublast.runtime.orchestrator import Orchestrator
 
 ARRAYS = FmArrays._fields[: FmArrays._fields.index("binomials")]  # stored under these names, and the numbers in "facts"
 
@@ -30,11 +39,25 @@ def assemble(stored: Callable[[str], Array]) -> FmArrays:
 class Part:
     def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
         self.layout, self.steps, self._stored = layout, steps_of(layout), stored
+        self._counter: DeviceCounter | None = None
+        self._lock = threading.Lock()
 
     @functools.cached_property
     def arrays(self) -> FmArrays:
         """A search may go anywhere in them, so all are verified at their first use."""
         return assemble(self._stored)
+
+    def count(self, patterns: Sequences, devices: "Orchestrator | None") -> Array:
+        def on_host() -> Array:
+            return np.diff(find_ranges(self.layout, self.arrays, patterns))[:, 0]
+
+        if not devices:
+            return on_host()
+        from gpublast.runtime.device_counter import DeviceCounter
+
+        with self._lock:
+            counter = self._counter = self._counter or DeviceCounter(self.layout, self.arrays)
+        return devices.call(lambda stream: counter.count(stream, patterns), on_host)
 
     def positions(self, rows: Array) -> Array:
         """As `steps.position` gives them, but many at a time."""

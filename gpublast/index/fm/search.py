@@ -1,6 +1,7 @@
 """Counting and locating exact patterns. Many threads may share one index."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from gpublast.database.store import Group, Store
 from gpublast.index.fm.part import Part, layout_for, read_only
 from gpublast.kernels.cpu.fm_count import find_ranges
 from gpublast.kernels.layout import Array, Sequences
+
+if TYPE_CHECKING:
+    from gpublast.runtime.backends import Backend
 
 
 class FmIndex:
@@ -17,11 +21,11 @@ class FmIndex:
         layout = layout_for(store.alphabet.name, store.manifest.indexes["fm"]["compact"])
         self.parts = [Part(layout, _verified(group)) for group in store.fm_parts]
 
-    def count(self, patterns: Sequences, backend: object = None) -> Array:
+    def count(self, patterns: Sequences, backend: "Backend | None" = None) -> Array:
+        """On a back end's devices, if it has any. The CPU takes a part that does not fit there."""
         patterns, counts = _as_compiled(patterns), np.zeros(len(patterns.starts) - 1, np.int64)
         for part in self.parts:
-            low, high = find_ranges(part.layout, part.arrays, patterns).T
-            counts += high - low
+            counts += part.count(patterns, backend.devices if backend and len(counts) else None)
         return counts
 
     def locate(self, patterns: Sequences, limit: int) -> tuple[Array, Array, Array]:
