@@ -20,6 +20,8 @@ from typing import Any
 import numpy as np
 
 import gpublast
+from gpublast.index.fm import open_fm
+from gpublast.sequences.patterns import read_patterns
 
 LENGTHS = (100, 1000)
 TEXT_BYTES = 50_000_000
@@ -66,9 +68,6 @@ def cut_patterns(name: Path, length: int, count: int) -> list[bytes]:
 
 def time_counts(name: Path, letters: int, clock: Clock) -> list[str]:
     """Microseconds for a pattern of each length. They are passed in memory, since a text's may hold line breaks."""
-    from gpublast.index.fm import open_fm
-    from gpublast.sequences.patterns import read_patterns
-
     store, cells = gpublast.Database(name)._store, []
     index = open_fm(store)
     assert index is not None

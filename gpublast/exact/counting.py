@@ -47,6 +47,7 @@ def counted(
     """What `finish` makes of each batch and its counts."""
     finder = Finder(patterns, database, both_strands, settings)
     choice = Choice(settings, finder.threads)
+    finder.uses_pool |= choice.backend.devices is not None  # each of their streams needs a thread
 
     def batches() -> Iterator[Patterns]:
         for batch in finder.batches:

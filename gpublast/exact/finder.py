@@ -40,12 +40,12 @@ class Finder:
             flags = f"--out {shlex.quote(opened.name.removesuffix(f'.{opened.type}.gpdb'))} --index fm"
             flags += " --index qgram" * ("qgram" in opened.indexes) + " --type text" * (self.store.alphabet is TEXT)
             raise DatabaseError(f"{opened.name}: no FM-index; format it again with: gpublast formatdb FILE {flags}")
-        self.index, self.scheduler = index, Scheduler(self.threads)
+        self.index, self.scheduler, self.uses_pool = index, Scheduler(self.threads), self.threads > 1
         self.batches = read_patterns(patterns, self.store.alphabet)
 
     def map(self, work: Callable[[Patterns], _Result], batches: Iterable[Patterns]) -> Iterator[_Result]:
         """Each batch's result, in order."""
-        if self.threads == 1:
+        if not self.uses_pool:
             yield from map(work, batches)
             return
         for _, results in self.scheduler.map_groups([(None, (functools.partial(work, batch) for batch in batches))]):
