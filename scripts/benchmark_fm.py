@@ -86,7 +86,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for kind in ("dna", "protein", "text"):
         parser.add_argument(f"--{kind}", nargs="+", type=Path, default=[], metavar="FILE")
-    parser.add_argument("--letters", type=int, default=2_000_000, help="in all the patterns of each length")
+    parser.add_argument("--letters", type=int, default=2_000_000, help="in the patterns of each length; 1/8 if compact")
     parser.add_argument("--cpu-time", action="store_true", help="count processor time, for a busy machine")
     options = parser.parse_args()
     clock = time.process_time if options.cpu_time else time.perf_counter
@@ -105,7 +105,8 @@ def main() -> None:
                 letters, size, seconds, memory = in_new_process(build, path, kind, name, compact, clock)
                 cells = [f"{source.stem} ({kind.replace('dna', 'DNA')})", "compact" if compact else "plain"]
                 cells += [f"{letters / 1e6:,.1f}", f"{size / 1e6:,.1f}", f"{size / letters:.2f}", f"{seconds:.1f}"]
-                cells += [f"{memory / 1e6:,.0f}", *in_new_process(time_counts, name, options.letters, clock)]
+                times = in_new_process(time_counts, name, options.letters // (8 if compact else 1), clock)
+                cells += [f"{memory / 1e6:,.0f}", *times]
                 print("| " + " | ".join(cells) + " |", flush=True)
 
 
