@@ -121,9 +121,13 @@ def rank_rrr(arrays: FmArrays, at: int) -> tuple[int, int]:
     low, high, shift = arrays.offsets[uint64(start >> 6)], arrays.offsets[uint64((start >> 6) + 1)], start & 63
     offset = int64(uint64(low) >> uint64(shift)) | high << 1 << (63 - shift)
     offset &= (1 << binomials[uint64(WIDTHS + count)]) - 1
-    left = count
-    for after in range(BLOCK_BITS - 1, BLOCK_BITS - 1 - bit, -1):
-        with_zero = binomials[uint64(64 * after + left)]
+    left, after = count, 64 * (BLOCK_BITS - 1)
+    with_zero = binomials[uint64(after + left)]
+    for _ in range(bit):
+        after -= 64
+        stay, drop = binomials[uint64(after + left)], binomials[uint64(after + left - 1)]  # loaded before it is known
         taken = (with_zero - 1 - offset) >> 63
-        offset, left = offset - (with_zero & taken), left + taken
-    return ones + count - left, 1 if offset >= binomials[uint64(64 * (BLOCK_BITS - 1 - bit) + left)] else 0
+        offset, left, with_zero = offset - (with_zero & taken), left + taken, stay ^ ((stay ^ drop) & taken)
+        if not left:
+            return ones + count, 0
+    return ones + count - left, 1 if offset >= with_zero else 0

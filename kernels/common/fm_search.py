@@ -93,7 +93,7 @@ def _tree(name: str, rank: Rank, line: Callable[[int], int]) -> Layout:
             move = arrays.moves[uint64(2 * node + bit)]
             node, row = move & 0xFFFF, (ones if bit else row - ones) + (move >> 16)
             if not node:
-                return row
+                return any_int(row)
 
     @inline_for(name)
     def extend(arrays: FmArrays, low: int, high: int, path: int) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from gpublast.kernels.common.bits import count_ones
 from gpublast.kernels.common.fm_ranks import LINE_ROWS, FmArrays
 from gpublast.kernels.common.fm_search import Layout
 from gpublast.kernels.cpu.prefetch import prefetch
-from gpublast.kernels.jit import inline, kernel, kernel_for, uint64
+from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
 from gpublast.kernels.layout import Array
 
 _AHEAD = 32
@@ -25,8 +25,7 @@ _AHEAD = 32
 
 @inline
 def _symbol(text: Array, at: int, is_wide: int) -> int:
-    symbol: int = np.int64(text[uint64(at + is_wide)]) | np.int64(text[uint64(at)]) * is_wide << 8
-    return symbol
+    return any_int(text[uint64(at + is_wide)]) | any_int(text[uint64(at)]) * is_wide << 8
 
 
 @kernel
@@ -35,7 +34,7 @@ def transform(text: Array, is_wide: int, suffixes: Array, rate: int, counts: Arr
     rows = sampled = 0
     for number in range(len(suffixes)):
         prefetch(text, suffixes[uint64(min(number + _AHEAD, len(suffixes) - 1))] - 1)
-        at = np.int64(suffixes[uint64(number)])
+        at = any_int(suffixes[uint64(number)])
         if at & is_wide:
             continue
         first, before = _symbol(text, at, is_wide), _symbol(text, at - 1 - is_wide, is_wide) if at else 0
@@ -87,7 +86,7 @@ def table_kernel(layout: Layout) -> Callable[[FmArrays, Array, Array], None]:
         for _ in range(arrays.k):
             for digit in range(arrays.radix - 1, -1, -1):
                 for entry in range(0, size, 2):
-                    low, high = extend(arrays, np.int64(table[entry]), np.int64(table[entry + 1]), paths[digit])
+                    low, high = extend(arrays, any_int(table[entry]), any_int(table[entry + 1]), paths[digit])
                     table[digit * size + entry], table[digit * size + entry + 1] = low, high
             size *= arrays.radix
 

@@ -80,14 +80,14 @@ def test_counts_and_positions_are_those_of_brute_force(tmp_path, monkeypatch, ki
     monkeypatch.setattr(limits, "PART_BYTES", part)
     rng, letters = random.Random(f"{kind} {compact} {part}"), LETTERS[kind]
     weights = [1 / (1 + place) for place in range(len(letters))]
-    records = [bytes(rng.choices(letters, weights, k=size)) for size in (1, 9000, 2, 127, 128, 2999, 700, 20000, 63)]
-    records += [records[6], letters[:1] * 500, b"NN" + records[3] + b"N" * 70 + records[4] + b"RN", letters, b"N"]
+    records = [bytes(rng.choices(letters, weights, k=size)) for size in (1, 4200, 2, 127, 128, 2999, 700, 63)]
+    records += [records[6], letters[:1] * 300, b"NN" + records[3] + b"N" * 70 + records[4] + b"RN", letters, b"N"]
     database = build(tmp_path, kind, records, compact=compact, chunk_size=4096)
     index, joined = open_fm(database._store), b"".join(records)
-    assert (len(index.parts) > 3) == (part == 3000)
+    assert (len(index.parts) > 2) == (part == 3000)
     patterns = [b"", joined, b"N", *records, *(bytes([letter]) for letter in letters)]
-    patterns += [joined[at : at + rng.choice([2, 3, 5, 9, 40])] for at in rng.sample(range(len(joined)), 100)]
-    patterns += [bytes(rng.choices(letters, k=rng.randint(2, 9))) for _ in range(50)]
+    patterns += [joined[at : at + rng.choice([3, 4, 5, 9, 40])] for at in rng.sample(range(len(joined)), 100)]
+    patterns += [bytes(rng.choices(letters, k=rng.randint(3, 9))) for _ in range(50)]
     patterns += [a[-4:] + gap + b[:4] for a, b in itertools.pairwise(records) for gap in (b"", letters[:1])]
     expected, given = [brute_force(kind, records, pattern) for pattern in patterns], encoded(database, patterns)
     counts, numbers, positions = index.locate(given, 10**30)

@@ -29,7 +29,8 @@ def encode_part(read: Callable[[], Text], sort: Callable[[Array], Array], layout
     rate, table_rate = _COMPACT_RATES if layout is RRR else _PLAIN_RATES
     positions, radix = len(symbols), max(int(symbol_of.max()), 2)
     counts = np.zeros(radix + 1, np.int64)
-    samples = np.empty(positions // rate + min(positions - np.count_nonzero(symbols), positions // 2) + 2, np.uint32)
+    gaps = positions - int(np.count_nonzero(symbols))
+    samples = np.empty(positions // rate + min(gaps, positions // 2) + 2, np.uint32)
     rows = sort(symbols.view(np.uint8))
     length, sampled = transform(symbols.view(np.uint8), symbols.itemsize - 1, rows, rate, counts, samples)
     del symbols

@@ -56,5 +56,4 @@ def _verified(group: Group) -> Callable[[str], Array]:
 
 
 def _as_compiled(patterns: Sequences) -> Sequences:
-    letters, starts = np.ascontiguousarray(patterns.letters, np.uint8), np.require(patterns.starts, np.int64, "CW")
-    return Sequences(read_only(letters), starts)
+    return Sequences(read_only(np.ascontiguousarray(patterns.letters, np.uint8)), np.array(patterns.starts, np.int64))
