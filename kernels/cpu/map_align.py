@@ -20,14 +20,14 @@ def make_scratch(longest: int) -> tuple[Array, Array]:
 
 
 @step
-def align(codes: Array, words: Array, start: int, excess: int, errors: int, scratch: tuple[Array, Array]) -> Array:
-    """The columns, as a view of the scratch. If the errors can all be mismatches, they are."""
+def align(codes: Array, words: Array, start: int, excess: int, errors: int, scratch: tuple[Array, Array]) -> slice:
+    """Where the columns are in `scratch[1]`. If the errors can all be mismatches, they are."""
     (band, script), length, mismatches = scratch, len(codes), 0
     if excess == 0:
         for at in range(length):
             script[uint64(at)], mismatches = MATCH, mismatches + differs(codes, at, words, start + at)
         if mismatches == errors:
-            return script[:length]
+            return slice(0, length)
     for i in range(length + 1):
         band[i, _MIDDLE - errors - 1] = band[i, _MIDDLE + errors + 1] = _FAR
         for cell in range(_MIDDLE - errors, _MIDDLE + errors + 1):
@@ -48,4 +48,4 @@ def align(codes: Array, words: Array, start: int, excess: int, errors: int, scra
             script[at], i = SUBJECT_GAP, i - 1
         else:
             script[at], j = QUERY_GAP, j - 1
-    return script[at:]
+    return slice(at, len(script))

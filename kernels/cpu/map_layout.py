@@ -40,11 +40,11 @@ class Reference(NamedTuple):
 
 
 @inline
-def strand_of(reads: Reads, read: int, strand: int) -> Array:
-    """A read's codes, or with `strand` 1 those of its reverse complement."""
+def strand_of(reads: Reads, read: int, strand: int) -> slice:
+    """Where a read's codes are, or with `strand` 1 those of its reverse complement."""
     start, end = reads.starts[read], reads.starts[read + 1]
     first = len(reads.codes) - end if strand else start
-    return reads.codes[first : first + end - start]
+    return slice(first, first + end - start)
 
 
 @inline

@@ -99,7 +99,7 @@ def _cigar(output: Array, at: int, script: Array) -> int:
 @step
 def _letters(output: Array, at: int, reads: Reads, read: int, strand: int) -> int:
     """SEQ and QUAL."""
-    codes, first = strand_of(reads, read, strand), reads.starts[read]
+    codes, first = reads.codes[strand_of(reads, read, strand)], reads.starts[read]
     for place in range(len(codes)):
         at = _byte(output, at, _LETTERS[codes[uint64(place)]])
     at = _byte(output, at if len(codes) else _byte(output, at, ord("*")), _TAB)
@@ -181,8 +181,8 @@ def write_lines(
                 at = _letters(output, _phrase(output, at, any_int(_NOWHERE)), reads, read, strand)
                 at = _byte(output, at, ord("\n"))
             continue
-        codes, record = strand_of(reads, read, strand), owner(reference.starts, start)
-        script, offset = align(codes, words, start, excess, errors, scratch), start - reference.starts[record]
+        codes, record = reads.codes[strand_of(reads, read, strand)], owner(reference.starts, start)
+        script, offset = scratch[1][align(codes, words, start, excess, errors, scratch)], start - reference.starts[record]
         if is_sam:
             at = _field(output, at, _REVERSE * strand + _SECONDARY * (not is_first))
         at = _field(output, _name(output, _byte(output, at, _TAB), names.text, names.starts, record), offset + 1)

@@ -7,7 +7,7 @@ header up to its first space or control character. The kernel stops before the f
 import numpy as np
 
 from gpublast.kernels.cpu.map_layout import UNCALLED, Reads
-from gpublast.kernels.jit import inline, kernel, uint64
+from gpublast.kernels.jit import any_int, inline, kernel, uint64
 from gpublast.kernels.layout import DNA_LETTERS, Array
 
 WHOLE, CUT_SHORT, BAD_START, BAD_LETTER, BAD_QUALITY, UNEVEN = range(6)
@@ -41,9 +41,9 @@ def _past_spaces(text: Array, at: int) -> int:
 def split_reads(text: Array, is_fastq: bool, reads: Reads) -> tuple[int, int, int, int]:
     """The records taken, the bytes that they fill, why it stopped, and at which byte."""
     codes, qualities, starts, names, name_starts = reads
-    table = CODES[int(is_fastq)]
+    table = CODES[1 if is_fastq else 0]
     opening, closing = (ord("@"), ord("+")) if is_fastq else (ord(">"), ord(">"))
-    count = at = end = named = starts[0] = name_starts[0] = 0
+    count = at = end = named = starts[0] = name_starts[0] = any_int(0)
     while True:
         while at < len(text) and text[at] <= _SPACE:
             at += 1
@@ -52,8 +52,8 @@ def split_reads(text: Array, is_fastq: bool, reads: Reads) -> tuple[int, int, in
             return count, taken, WHOLE if at == len(text) else BAD_START, at
         at, named = _take_id(text, at + 1, names, named)
         while at < len(text) and text[at] != closing:
-            while code := table[text[uint64(at)]]:
-                codes[uint64(end)], end, at = code, end + 1, at + 1
+            while table[text[uint64(at)]]:
+                codes[uint64(end)], end, at = table[text[uint64(at)]], end + 1, at + 1
             if text[_past_spaces(text, at)] != _BREAK:
                 return count, taken, BAD_LETTER, at
             at = _past_spaces(text, at) + 1

@@ -114,12 +114,13 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
             read, before = wanted[number], count
             length = reads.starts[read + 1] - reads.starts[read]
             for strand in range(2):
-                codes, first = strand_of(reads, read, strand), count
+                codes, first = reads.codes[strand_of(reads, read, strand)], count
                 for piece in range(rules.errors + 1):
                     start, end = _end_of(piece - 1, length, rules), _end_of(piece, length, rules)
                     for at in range(start, end):
                         pieces[uint64(at)] = piece
-                    if (count := search(index, codes, start, end, rules, scratch, found, count)) > found.shape[1]:
+                    count = search(index, codes, start, end, rules, scratch, found, count)
+                    if count > found.shape[1]:
                         return number, before
                 for at in range(first, count):
                     found[1, uint64(at)] += (2 * read + strand) << POSITION_BITS

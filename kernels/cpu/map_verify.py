@@ -77,7 +77,7 @@ def _verify(
     count, slack, previous, untried = 0, most * has_gaps, -1, 0
     for candidate in candidates:
         read, strand = candidate >> POSITION_BITS + 1, candidate >> POSITION_BITS & 1
-        codes, near = strand_of(reads, read, strand), (candidate & POSITION_MASK) - BIAS
+        codes, near = reads.codes[strand_of(reads, read, strand)], (candidate & POSITION_MASK) - BIAS
         first = max(near - slack, untried if candidate >> POSITION_BITS == previous else 0)
         previous, untried = candidate >> POSITION_BITS, max(near + slack + 1, 0)
         for start in range(first, untried):
@@ -86,7 +86,8 @@ def _verify(
             if start < reference.stretch_starts[stretch] or room < len(codes) - slack:
                 continue
             if not has_gaps:
-                if (errors := _mismatches(codes, reference.words, start, most)) <= most:
+                errors = _mismatches(codes, reference.words, start, most)
+                if errors <= most:
                     placements[count], count = pack(read, errors, start, strand, any_int(0)), count + 1
                 continue
             _fill(codes, reference.words, start, room, most, reach)
