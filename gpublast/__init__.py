@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gpublast.exact.locating import locate
     from gpublast.exact.places import Occurrences
     from gpublast.index.screen import screen
+    from gpublast.mapping.run import MappedRead, Placement, ReadMapping, map_reads
     from gpublast.pipeline.results import Hit, QueryResult
 
 __version__ = "0.1.0"
@@ -26,14 +27,18 @@ __all__ = [
     "GpublastError",
     "Hit",
     "InputError",
+    "MappedRead",
     "Occurrences",
+    "Placement",
     "QueryResult",
+    "ReadMapping",
     "Search",
     "SettingError",
     "Settings",
     "count",
     "format_database",
     "locate",
+    "map_reads",
     "screen",
     "search",
 ]
@@ -42,12 +47,16 @@ __all__ = [
 _MODULES = {
     "Database": "database.reader",
     "Hit": "pipeline.results",
+    "MappedRead": "mapping.run",
     "Occurrences": "exact.places",
+    "Placement": "mapping.run",
     "QueryResult": "pipeline.results",
+    "ReadMapping": "mapping.run",
     "Search": "api",
     "count": "exact.counting",
     "format_database": "database.build",
     "locate": "exact.locating",
+    "map_reads": "mapping.run",
     "screen": "index.screen",
     "search": "api",
 }

@@ -161,6 +161,7 @@ def test_the_public_names():
     errors = {"GpublastError", "InputError", "DatabaseError", "SettingError"}
     others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
     others |= {"count", "locate", "Occurrences"}
+    others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)
@@ -184,6 +185,10 @@ def test_the_public_signatures():
         gpublast.count: "(patterns, database, *, both_strands=False, threads=None, backend=None, devices=None)",
         gpublast.locate: "(patterns, database, *, both_strands=False, limit=1000, threads=None)",
         gpublast.Occurrences: "(name, pattern, count, places)",
+        gpublast.map_reads: "(reads, database, *, mismatches=None, edits=None, all=False, limit=None, threads=None)",
+        gpublast.ReadMapping.write: "(self, file, outfmt='sam')",
+        gpublast.MappedRead: "(id, placements, total)",
+        gpublast.Placement: "(subject, start, end, strand, errors, cigar, mismatches, site)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",
         gpublast.Database.verify: "(self)",

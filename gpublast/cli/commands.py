@@ -14,6 +14,7 @@ import typer
 from typer import Argument, Option
 
 import gpublast
+from gpublast.cli.mapping import map_reads
 from gpublast.cli.output import open_output, reading_progress
 from gpublast.errors import SettingError
 from gpublast.settings import DEFAULT_LIMIT, Settings
@@ -221,6 +222,9 @@ def locate(
 
     with open_output(out, "out", _inputs(patterns, db)) as file:
         file.buffer.writelines(located(patterns, Path(db), both_strands, limit, threads, Places.bed))
+
+
+app.command("map")(map_reads)
 
 
 def _inputs(patterns: Path, db: str) -> list[Path]:

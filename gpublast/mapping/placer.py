@@ -48,7 +48,7 @@ class Placer:
             start, size = start + done, 2 * done
 
     def _place(self, reads: Reads) -> Placed:
-        """The placements of one or more reads from the first on. A read is searched with more errors until it has any."""
+        """The placements of one or more reads from the first on. Each level takes the reads that have none yet."""
         is_open, found = np.diff(reads.starts) > 0, []
         for most in self._levels:
             candidates, stop = self._candidates(reads, np.flatnonzero(is_open), most)

@@ -5,16 +5,16 @@ import itertools
 import logging
 import numbers
 import os
-import shlex
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from gpublast.database.reader import Database
+from gpublast.database.reader import Database, folders_of
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.index.fm import open_fm
+from gpublast.exact import finder
 from gpublast.kernels.cpu.map_layout import MOST_ERRORS, Reads
 from gpublast.kernels.cpu.map_lines import Placed
 from gpublast.mapping.formats import Format
@@ -22,9 +22,8 @@ from gpublast.mapping.placer import Placer
 from gpublast.mapping.reads import name_at, part_of, read_blocks
 from gpublast.runtime.scheduler import Scheduler, allowed_cores
 from gpublast.sequences.sources import Source, name_of
-from gpublast.settings import Settings
+from gpublast.settings import DEFAULT_LIMIT, Settings
 
-LIMIT = 1000
 _MOST_READS = 1 << 13  # in a unit
 _UNIT_SECONDS = 0.05
 _UNIT_BYTES = 1 << 23  # a unit that has so much output leaves the rest until that is written
@@ -54,7 +53,7 @@ class MappedRead(NamedTuple):
 
 def map_reads(
     reads: Source,
-    database: str | os.PathLike[str] | Database,
+    database: Source | Database,
     *,
     mismatches: int | None = None,
     edits: int | None = None,
@@ -75,18 +74,18 @@ def map_reads(
         raise SettingError("`all` gives every placement, so it takes no `limit`")
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
         raise SettingError(f"`limit` must be a whole number from 1 up, not {limit!r}")
-    threads = Settings(threads=threads).threads or allowed_cores()
-    database = database if isinstance(database, Database) else Database(database, type="dna")
-    if database.type != "dna":
-        raise DatabaseError(f"{database.name}: a {database._store.alphabet} database, not a DNA one")
-    if (index := open_fm(database._store)) is None:
-        command = f"gpublast formatdb FILE --out {shlex.quote(database.name)} --index fm"
-        raise DatabaseError(f"{database.name}: it has no FM-index; make one with: {command}")
+    settings = Settings(threads=threads)
+    if isinstance(database, str | os.PathLike) and "dna" in folders_of(Path(database)):
+        database = Database(database, type="dna")
+    opened = finder._open(database, settings.threads or allowed_cores())
+    if opened.type != "dna":
+        raise DatabaseError(f"{opened.name}: a {opened._store.alphabet} database, and map needs a DNA one")
+    exact = finder.Finder([], opened, False, settings)
     blocks = read_blocks(reads, int(errors))
     first = list(itertools.islice(blocks, 1))  # so that a wrong file is refused before anything is written
-    most = None if all else int(limit or LIMIT)
-    placer = Placer(database._store, index, name_of(reads), int(errors), edits is not None, most)
-    return ReadMapping(database, placer, itertools.chain(first, blocks), threads)
+    most = None if all else int(limit or DEFAULT_LIMIT)
+    placer = Placer(exact.store, exact.index, name_of(reads), int(errors), edits is not None, most)
+    return ReadMapping(opened, placer, itertools.chain(first, blocks), exact.threads)
 
 
 class ReadMapping(Iterator[MappedRead]):
@@ -144,7 +143,7 @@ class ReadMapping(Iterator[MappedRead]):
                 start = stop
 
     def _unit(self, layout: Format, reads: Reads) -> Iterator[_Piece]:
-        """It also sizes the batches to come, since a read may cost a microsecond or a second. No output depends on that."""
+        """It also sizes later batches, since a read may cost a microsecond or a second. That changes no output."""
         rounds = self._placer.rounds(reads)
         pieces = (piece for found in rounds for piece in itertools.chain([found], layout.lines(*found)))
         started, ready, size = time.thread_time(), list[_Piece](), 0

@@ -182,7 +182,10 @@ def write_lines(
                 at = _byte(output, at, ord("\n"))
             continue
         codes, record = reads.codes[strand_of(reads, read, strand)], owner(reference.starts, start)
-        script, offset = scratch[1][align(codes, words, start, excess, errors, scratch)], start - reference.starts[record]
+        script, offset = (
+            scratch[1][align(codes, words, start, excess, errors, scratch)],
+            start - reference.starts[record],
+        )
         if is_sam:
             at = _field(output, at, _REVERSE * strand + _SECONDARY * (not is_first))
         at = _field(output, _name(output, _byte(output, at, _TAB), names.text, names.starts, record), offset + 1)

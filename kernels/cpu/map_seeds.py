@@ -108,7 +108,7 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
     def find_candidates(
         index: FmArrays, reads: Reads, wanted: Array, rules: Rules, scratch: Scratch, found: Array
     ) -> tuple[int, int]:
-        """How many of the wanted reads fit, and their candidates: each is `found[1]` plus the position of `found[0]`."""
+        """How many wanted reads fit, and their candidates: each is `found[1]` plus the position of `found[0]`."""
         count, pieces = any_int(0), scratch[1]
         for number in range(len(wanted)):
             read, before = wanted[number], count

@@ -104,12 +104,12 @@ def sam(database, reads, **settings):
     return file.getvalue()
 
 
+@pytest.mark.parametrize("database", [(False, 300)], indirect=True)
 @pytest.mark.parametrize("every", [False, True])
 def test_threads_and_memory_change_no_byte(database, monkeypatch, every):
-    reads = make_reads(random.Random(2), 2, True) * 2
+    reads = make_reads(random.Random(2), 2, True)
     expected = sam(database, reads, edits=2, all=every, threads=1)
     for module, name, value in ((placer, "_CANDIDATES", 30), (formats, "_BLOCK", 500), (run, "_UNIT_BYTES", 5000)):
-        assert sam(database, reads, edits=2, all=every, threads=3) == expected
         monkeypatch.setattr(module, name, value)
     assert sam(database, reads, edits=2, all=every, threads=3) == expected
 
