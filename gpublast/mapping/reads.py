@@ -10,7 +10,7 @@ from gpublast.errors import InputError
 from gpublast.kernels.cpu import map_parse
 from gpublast.kernels.cpu.map_layout import UNCALLED, Reads
 from gpublast.kernels.layout import COMPLEMENTS, Array
-from gpublast.sequences import fasta, sources, streams
+from gpublast.sequences import fasta, sources
 from gpublast.sequences.records import Records, decode_title, id_of
 
 LONGEST = 10_000

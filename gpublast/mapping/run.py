@@ -128,7 +128,7 @@ class ReadMapping(Iterator[MappedRead]):
             for _, results in scheduler.map_groups([(None, units)]):
                 for piece in itertools.chain.from_iterable(results):
                     if not isinstance(piece, str) and (is_cut := piece[1].totals > np.diff(piece[1].firsts)).any():
-                        limited, example = limited + is_cut.sum(), example or name_at(piece[0], is_cut.argmax())
+                        limited, example = limited + is_cut.sum(), example or name_at(piece[0], int(is_cut.argmax()))
                     yield piece
         if limited:
             message = "%s: %d of the reads had more best placements than the limit of %d, such as %s"
@@ -144,8 +144,7 @@ class ReadMapping(Iterator[MappedRead]):
 
     def _unit(self, layout: Format, reads: Reads) -> Iterator[_Piece]:
         """It also sizes later batches, since a read may cost a microsecond or a second. That changes no output."""
-        rounds = self._placer.rounds(reads)
-        pieces = (piece for found in rounds for piece in itertools.chain([found], layout.lines(*found)))
+        pieces = self._work(layout, reads)
         started, ready, size = time.thread_time(), list[_Piece](), 0
         while size < _UNIT_BYTES and (piece := next(pieces, None)) is not None:
             ready.append(piece)
@@ -153,6 +152,11 @@ class ReadMapping(Iterator[MappedRead]):
         load = max((time.thread_time() - started) / _UNIT_SECONDS, 2 * size / _UNIT_BYTES, 1 / 16)
         self._size = min(max(int((len(reads.starts) - 1) / load), 1), _MOST_READS)
         return itertools.chain(ready, pieces)
+
+    def _work(self, layout: Format, reads: Reads) -> Iterator[_Piece]:
+        for found in self._placer.rounds(reads):
+            yield found
+            yield from layout.lines(*found)
 
 
 def _placement(line: str) -> Placement:

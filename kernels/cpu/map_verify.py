@@ -22,7 +22,7 @@ from gpublast.kernels.cpu.map_layout import (
     strand_of,
     unpack,
 )
-from gpublast.kernels.jit import any_int, inline, kernel, uint64
+from gpublast.kernels.jit import any_int, inline, kernel
 from gpublast.kernels.layout import Array
 
 _MIDDLE = MOST_ERRORS + 1
