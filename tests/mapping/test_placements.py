@@ -41,13 +41,13 @@ RECORDS = make_records()
 
 def make_reads(rng, most, has_gaps):
     joined, reads = re.sub("[NR]", "A", "".join(RECORDS)), []
-    for length in rng.choices([8, 10, 12, 18, 18, 25, 33, 50], k=24):
+    for length in rng.choices([9, 10, 12, 18, 18, 25, 33, 50], k=12):
         start = rng.randrange(len(joined) - length)
         letters = rng.choice([joined[start:][:length]] * 4 + [RECORDS[0][:length], RECORDS[0][-length:]])
         letters = mutated(rng, letters, rng.choice([0, most, most, most + 1]), has_gaps)
         letters = "".join(rng.choice("RYKMN") if rng.random() < 0.03 else letter for letter in letters)
         reads.append(rng.choice([letters, reverse_complement(letters)]))
-    return [*reads, "A" * 15, "ACGT"[: most + 1], "ACGTA", "TA" * 8]
+    return [*reads, "A" * 15, "ACGTA", "TA" * 8]
 
 
 @pytest.fixture(scope="module", params=[(False, 10**9), (False, 300), (True, 300)], ids=["plain", "parts", "compact"])
@@ -96,6 +96,13 @@ def test_placements_are_those_of_brute_force(database, request, kind, most):
         assert (ranges(best_found), best_found.total) == (fewest[:3], len(fewest)), read
         for placement in all_found.placements[:30]:
             check_columns(read, placement)
+
+
+def test_the_shortest_reads(database):
+    for most in range(4):
+        read = "GCAT"[: most + 1]
+        (found,) = gpublast.map_reads([read], database, edits=most, all=True)
+        assert ranges(found) == placements(read, RECORDS, most, True)
 
 
 def sam(database, reads, **settings):

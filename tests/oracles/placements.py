@@ -16,8 +16,8 @@ def _distances(read, record, most, has_gaps):
     text = np.frombuffer((record + "$" * width).encode(), np.uint8)
     windows = np.lib.stride_tricks.sliding_window_view(text, width)[: len(record)].T
     gap = 1 if has_gaps else far
-    ramp = gap * np.arange(width + 1)[:, None]
-    rows = ramp + np.zeros(len(record), int)
+    ramp = gap * np.arange(width + 1, dtype=np.int16)[:, None]
+    rows = ramp + np.zeros(len(record), np.int16)
     for letter in read:
         is_wrong = np.full(256, True)
         is_wrong[list(MEANINGS[letter].encode())] = False
