@@ -106,8 +106,8 @@ def _class_of(lines: Array, line: int, block: int) -> int:
 
 
 @inline
-def rank_rrr(arrays: FmArrays, at: int) -> tuple[int, int]:
-    """The same from compressed blocks: sum classes from the line's middle, and decode one block as far as the bit."""
+def find_block(arrays: FmArrays, at: int) -> tuple[int, int, int, int]:
+    """The ones before this bit's RRR block, the first bit of the block's offset, its class, and the bit's place."""
     lines, binomials, line, middle = arrays.bits, arrays.binomials, rrr_line(at), LINE_BLOCKS // 2
     block, bit = divmod(at - (line >> 3) * BLOCK_BITS * LINE_BLOCKS, BLOCK_BITS)
     ones = width = 0
@@ -115,7 +115,13 @@ def rank_rrr(arrays: FmArrays, at: int) -> tuple[int, int]:
         count = _class_of(lines, line, other)
         ones, width = ones + count, width + binomials[uint64(WIDTHS + count)]
     sign, count = 1 if block >= middle else -1, _class_of(lines, line, block)
-    ones, start = lines[uint64(line)] + sign * ones, lines[uint64(line + 1)] + sign * width
+    return lines[uint64(line)] + sign * ones, lines[uint64(line + 1)] + sign * width, count, bit
+
+
+@inline
+def rank_rrr(arrays: FmArrays, at: int) -> tuple[int, int]:
+    """As `rank_plain`, by decoding one block as far as the bit."""
+    binomials, (ones, start, count, bit) = arrays.binomials, find_block(arrays, at)
     if count == 0 or count == BLOCK_BITS:
         return ones + min(count, bit), count & 1
     low, high, shift = arrays.offsets[uint64(start >> 6)], arrays.offsets[uint64((start >> 6) + 1)], start & 63

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     rank: Rank  # in the bit vector
     line: Callable[[int], int]  # the first word that `rank` reads
     descend: Descend  # one level: from and to a node, the rest of a path, and the two ends of a range
-    back: Callable[[FmArrays, int], int]  # the row of the position before, which must hold a letter
+    back: Callable[[FmArrays, int, int], tuple[int, int]]  # one level towards the row of the letter before a row
     extend: Callable[[FmArrays, int, int, int], tuple[int, int]]  # a range, by the letter that has this path
 
 
@@ -67,8 +67,8 @@ def _descend_bases(arrays: FmArrays, node: int, path: int, low: int, high: int) 
 
 
 @inline
-def _back_bases(arrays: FmArrays, row: int) -> int:
-    return step_base(arrays, row, base_at(arrays, row))
+def _back_bases(arrays: FmArrays, node: int, row: int) -> tuple[int, int]:
+    return any_int(0), step_base(arrays, row, base_at(arrays, row))
 
 
 @inline
@@ -86,14 +86,10 @@ def _tree(name: str, rank: Rank, line: Callable[[int], int]) -> Layout:
         return move & 0xFFFF, path >> 1, (low & zero) + (below ^ zero) + add, (high & zero) + (above ^ zero) + add
 
     @inline_for(name)
-    def back(arrays: FmArrays, row: int) -> int:
-        node = 0
-        while True:
-            ones, bit = rank(arrays, row)
-            move = arrays.moves[uint64(2 * node + bit)]
-            node, row = move & 0xFFFF, (ones if bit else row - ones) + (move >> 16)
-            if not node:
-                return any_int(row)
+    def back(arrays: FmArrays, node: int, place: int) -> tuple[int, int]:
+        ones, bit = rank(arrays, place)
+        move = arrays.moves[uint64(2 * node + bit)]
+        return move & 0xFFFF, (ones if bit else place - ones) + (move >> 16)
 
     @inline_for(name)
     def extend(arrays: FmArrays, low: int, high: int, path: int) -> tuple[int, int]:

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from gpublast.kernels.common.fm_ranks import FmArrays
-from gpublast.kernels.common.fm_search import Layout, first_range, last_letters
-from gpublast.kernels.cpu.fm_steps import steps_of
+from gpublast.kernels.common.fm_search import RRR, Layout, first_range, last_letters
+from gpublast.kernels.cpu.fm_steps import prefetch_offset, steps_of
 from gpublast.kernels.jit import kernel_for, uint64
 from gpublast.kernels.layout import Array, Sequences
 
@@ -23,7 +23,7 @@ _LOW, _HIGH, _NODE, _PATH, _AT, _START, _PATTERN = range(7)
 
 @functools.cache
 def _kernel(layout: Layout) -> Callable[..., None]:
-    descend, prefetch = layout.descend, steps_of(layout).prefetch
+    descend, prefetch, is_rrr = layout.descend, steps_of(layout).prefetch, layout is RRR
 
     def search(arrays: FmArrays, letters: Array, starts: Array, lanes: Array, ranges: Array, left: Array) -> None:
         for pattern in range(len(ranges)):
@@ -42,6 +42,11 @@ def _kernel(layout: Layout) -> Callable[..., None]:
                     prefetch(arrays, high)
                     busy += 1
                 pattern += 1
+            if is_rrr:
+                for number in range(busy - 1, -1, -1):
+                    prefetch_offset(arrays, lanes[number, _LOW])
+                    if lanes[number, _HIGH] - lanes[number, _LOW] > 64:
+                        prefetch_offset(arrays, lanes[number, _HIGH])
             for number in range(busy - 1, -1, -1):
                 lane = lanes[uint64(number)]
                 node, path, low, high = descend(arrays, lane[_NODE], lane[_PATH], lane[_LOW], lane[_HIGH])

@@ -4,10 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpublast.kernels.common.fm_ranks import FmArrays, base_line, step_base
+from gpublast.kernels.common.fm_ranks import FmArrays, base_line, find_block, step_base
 from gpublast.kernels.common.fm_search import BASES, Layout, inline_for
 from gpublast.kernels.cpu.prefetch import prefetch as load
-from gpublast.kernels.jit import any_int, uint64
+from gpublast.kernels.jit import any_int, inline, uint64
 
 
 class Steps(NamedTuple):
@@ -18,6 +18,12 @@ class Steps(NamedTuple):
     prefetch: Callable[[FmArrays, int], None]  # what `narrow` reads first for this end of a range
     sample: Callable[[FmArrays, int], int]  # a row's place in `samples`, or -1
     position: Callable[[FmArrays, int], int]  # of a row that starts with a letter, in the whole database
+
+
+@inline
+def prefetch_offset(arrays: FmArrays, at: int) -> None:
+    """An RRR rank misses the cache a second time, at an address that is known once its line has arrived."""
+    load(arrays.offsets, find_block(arrays, at)[1] >> 6)
 
 
 @functools.cache
@@ -55,6 +61,9 @@ def steps_of(layout: Layout) -> Steps:
             place = sample(arrays, row)
             if place >= 0:
                 return walked + any_int(arrays.samples[uint64(place)])
-            row, walked = back(arrays, row), walked + 1
+            node, row = back(arrays, any_int(0), row)
+            while node:
+                node, row = back(arrays, node, row)
+            walked += 1
 
     return Steps(whole, narrow, prefetch, sample, position)
