@@ -57,7 +57,8 @@ class _Doctor:
         self.say("cpu", f"{platform.machine()}, {allowed_cores()} cores, {8 * REGISTER_BYTES}-bit vectors, {features}")
 
     def check_cpu(self, rehearsal: Rehearsal) -> None:
-        if self._are_right([*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens()]):
+        wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
+        if self._are_right(wrong):
             self.say("  scan", f"{scan_rates(open_backend('cpu'))}, on one core")
         is_empty = not any(cache_folder().glob("*.nbc"))
         self.say("cache", str(cache_folder()) + " cannot be written; set GPUBLAST_CACHE" * is_empty, is_empty)

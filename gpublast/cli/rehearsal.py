@@ -1,6 +1,7 @@
 """Searches of the bundled example that between them run every kernel, each with the checksum of its right answer."""
 
 import io
+import itertools
 import zlib
 from collections.abc import Iterator
 from importlib.resources import files
@@ -28,6 +29,9 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
 # The queries, the word size, and the number of pairs that share a word.
 SCREENS = [("genes", 20, 8), ("genes", 9, 96), ("proteins", 5, 158)]
 
+# The subjects of an FM-index, and whether it is compact.
+LOOK_UPS = list(itertools.product(("genes", "proteins"), (False, True)))
+
 
 def _example(name: str) -> str:
     return (files("gpublast.conf") / "example" / name).read_text()
@@ -38,6 +42,7 @@ class Rehearsal:
         genes = _example("genes.fa")
         self.queries = {"proteins": _example("queries.fa"), "genes": ">" + ">".join(genes.split(">")[1::6])}
         self.subjects = {"proteins": _example("proteins.fa"), "genes": genes}
+        self._folder = folder
         self._databases = {
             kind: gpublast.format_database(text, out=folder / kind, index="qgram")
             for kind, text in self.subjects.items()
@@ -58,3 +63,20 @@ class Rehearsal:
                 found = gpublast.screen(self.queries[kind], subjects, word_size=size, both_strands=kind == "genes")
                 if sum(len(ids) for _, ids in found) != pairs:
                     yield f"screen of {kind} for words of {size}"
+
+    def wrong_look_ups(self) -> Iterator[str]:
+        for kind, compact in LOOK_UPS:
+            records = (record.partition("\n")[2].replace("\n", "") for record in self.subjects[kind].split("\n>"))
+            subjects = {str(number): letters for number, letters in enumerate(itertools.islice(records, 9))}
+            database = gpublast.format_database(subjects, out=self._folder / "fm", index="fm", compact=compact)
+            pattern = subjects["1"][20:40]
+            places = [(name, letters.find(pattern)) for name, letters in subjects.items() if pattern in letters]
+            (found,) = gpublast.locate([pattern], database)
+            answers = [[place[:2] for place in found.places]]
+            if kind == "genes":
+                (read,) = gpublast.map_reads([pattern[:9] + pattern[10:]], database, edits=1)
+                answers.append([(place.subject, place.start - 1) for place in read.placements])
+            if any(each != places for each in answers) or dict(gpublast.count([pattern], database)) != {
+                pattern: len(places)
+            }:
+                yield f"the {'compact ' * compact}FM-index of {kind}"

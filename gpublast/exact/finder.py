@@ -32,7 +32,7 @@ class Finder:
         self, patterns: PatternSource, database: Source | Database, both_strands: bool, settings: Settings
     ) -> None:
         self.threads = settings.threads or allowed_cores()
-        opened = _open(database, self.threads)
+        opened = open_indexed(database, self.threads)
         self.store, self.both_strands = opened._store, both_strands
         if both_strands and self.store.alphabet is not DNA:
             raise SettingError("`both_strands` needs a DNA database")
@@ -64,7 +64,7 @@ def other_strand(patterns: Sequences) -> Sequences:
     return Sequences(np.frombuffer(letters, np.uint8), len(letters) - patterns.starts[::-1])
 
 
-def _open(source: Source | Database, threads: int) -> Database:
+def open_indexed(source: Source | Database, threads: int) -> Database:
     """The database of this name that has the index, or else the source's sequences, indexed on the fly."""
     if isinstance(source, Database):
         return source

@@ -77,7 +77,7 @@ def map_reads(
     settings = Settings(threads=threads)
     if isinstance(database, str | os.PathLike) and "dna" in folders_of(Path(database)):
         database = Database(database, type="dna")
-    opened = finder._open(database, settings.threads or allowed_cores())
+    opened = finder.open_indexed(database, settings.threads or allowed_cores())
     if opened.type != "dna":
         raise DatabaseError(f"{opened.name}: a {opened._store.alphabet} database, and map needs a DNA one")
     exact = finder.Finder([], opened, False, settings)

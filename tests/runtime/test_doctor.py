@@ -15,6 +15,7 @@ def _brief(monkeypatch):
     monkeypatch.setattr(scan_rate, "_QUERIES", 1)
     monkeypatch.setattr(rehearsal, "SEARCHES", {"megablast": rehearsal.SEARCHES["megablast"]})
     monkeypatch.setattr(rehearsal, "SCREENS", rehearsal.SCREENS[:1])
+    monkeypatch.setattr(rehearsal, "LOOK_UPS", rehearsal.LOOK_UPS[:1])
 
 
 def problems(done):
