@@ -53,6 +53,11 @@ def test_plain_h5py_reads_every_record(run_page):
     assert run_page("format.md")["records"] == read_fasta(PROTEINS)
 
 
+def test_plain_h5py_searches_the_fm_index(run_page):
+    letters = "-".join(letters for _, letters in read_fasta(PROTEINS))
+    assert run_page("fm-format.md")["positions"] == [match.start() for match in re.finditer("GKST", letters)] != []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_to_files_and_headings(page):
     for file, anchor in re.findall(r"\]\(([^):#]*)#?([\w-]*)\)", page.read_text()):

@@ -22,7 +22,6 @@ from gpublast.database.reader import Database
 from gpublast.database.store import Store
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
-from gpublast.index.fm import limits
 from gpublast.index.layout import check_options
 from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, Sample, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
@@ -80,8 +79,6 @@ def format_database(
     alphabet, blocks = _in_one_alphabet(inputs, ALPHABETS.get(type), names)
     check_options(qgram, q, codec, alphabet)
     indexer = _indexer(alphabet, q, codec) if qgram else None
-    if "fm" in wanted:
-        blocks = (limits.check_lengths(block, alphabet) for block in blocks)
     folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
     with _building_in(folder) as prefix:
         chunks = cut_chunks(map(counter.count, blocks), alphabet, size)

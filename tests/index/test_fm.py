@@ -13,16 +13,18 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.errors import DatabaseError, SettingError
 from gpublast.index.fm import limits, open_fm
 from gpublast.index.fm.part import ARRAYS
 from gpublast.index.fm.suffixes import sort_suffixes
 from gpublast.kernels.common import fm_ranks
 from gpublast.kernels.cpu import fm_bits
 from gpublast.kernels.cpu.fm_transform import transform
+from gpublast.kernels.jit import kernel_for
 from gpublast.kernels.layout import Sequences
 from gpublast.runtime.backends import open_backend
 from gpublast.runtime.emulated_device import EmulatedDevice
+from gpublast.sequences.fasta import MAX_SEQUENCE
 from helpers import DATA, PROTEINS
 
 LETTERS = {"dna": b"ACGT", "protein": b"ACDEFGHIKLMNPQRSTVWYXU*", "text": bytes(range(256))}
@@ -71,6 +73,24 @@ def test_a_published_backward_search(tmp_path, kind, compact):
     database = build(tmp_path, kind, [b"ACAAGATGCACAATGTCCCA"], compact=compact)
     found = open_fm(database._store).locate(encoded(database, [b"ATG"]), 10)
     assert [array.tolist() for array in found] == [[2], [0, 0], [5, 12]]
+
+
+@both_layouts
+def test_the_steps_make_a_search(tmp_path, compact):
+    record = bytes(random.Random(0).choices(b"ACGT", k=3000))
+    (part,) = open_fm(build(tmp_path, "dna", [record], compact=compact)._store).parts
+    whole, narrow, prefetch, _, position = part.steps
+
+    def search(arrays, bases, found):
+        low, high = whole(arrays)
+        for base in bases[::-1]:
+            prefetch(arrays, low)
+            low, high = narrow(arrays, low, high, base)
+        for row in range(low, high):
+            found[position(arrays, row)] = True
+
+    kernel_for(narrow, search)(part.arrays, np.array([0, 3, 2]), found := np.full(len(record), False))
+    assert np.flatnonzero(found).tolist() == brute_force("dna", [record], b"ATG")
 
 
 @pytest.mark.parametrize("part", [10**9, 3000])
@@ -175,10 +195,8 @@ def test_both_indexes_and_the_same_bytes_on_any_threads(tmp_path):
     assert len(list((tmp_path / "db.protein.gpdb").glob("*.h5"))) == 2
 
 
-def test_what_cannot_be_built_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_BYTES", 100)
-    with pytest.raises(InputError, match=r"r1 is past .* 100 letters"):
-        build(tmp_path, "dna", [b"A" * 100, b"A" * 101])
+def test_what_cannot_be_built_is_refused(tmp_path):
+    assert max(limits.PART_BYTES, 2 * (MAX_SEQUENCE + 1)) < 2**31, "the readers must refuse what cannot be sorted"
     for options in ({"index": "bwt"}, {"index": ["fm", 1]}, {"index": None, "compact": True}, {"threads": 0}, {"q": 3}):
         with pytest.raises(SettingError, match=f"^{list(options)[-1]} "):
             build(tmp_path, "dna", [b"ACGT"], **options)

@@ -16,6 +16,7 @@ from gpublast.index.fm.encode import Text, encode_part
 from gpublast.index.fm.part import layout_for
 from gpublast.index.fm.suffixes import sort_suffixes
 from gpublast.kernels.layout import Array
+from gpublast.sequences.alphabets import DNA, TEXT
 
 _STEP = 1 << 20  # positions that are read at once
 
@@ -48,11 +49,11 @@ def _parts(store: Store) -> Iterator[tuple[int, int]]:
 def _read(store: Store, start: int, stop: int) -> Text:
     steps = [(low, min(low + _STEP, stop)) for low in range(start, stop, _STEP)]
     matches = np.full(256, False)
-    if store.alphabet.name == "text":
+    if store.alphabet is TEXT:
         for step in steps:
             matches[store.letters(*step)] = True
     else:
-        matches[[1, 2, 4, 8] if store.alphabet.name == "dna" else slice(1, len(store.alphabet.letters))] = True
+        matches[[1, 2, 4, 8] if store.alphabet is DNA else slice(1, len(store.alphabet.letters))] = True
     symbol_of = matches.cumsum() * matches
     symbols = np.empty(stop - start, ">u2" if matches.all() else np.uint8)
     for low, high in steps:
