@@ -118,7 +118,7 @@ def test_scattered_reads_verify_what_they_return(tmp_path):
     flip(tmp_path / "v.h5", "rows", 24 * bad + 23)
 
     def fresh():
-        return volume.Volume(tmp_path, entry).array(0, "rows")
+        return volume.Volume(tmp_path, entry).array("chunks/0", "rows")
 
     for count in (0, 5, 5000):
         wanted = np.append(rng.integers(50_000, len(rows), count), [len(rows) - 1, 0])

@@ -178,6 +178,10 @@ def _on_bits(name, width, a, b=0, c=0, d=0):
     if name == "prmt":
         assert not c & 0x8888
         return sum(((b << 32 | a) >> 8 * (c >> 4 * byte & 7) & 255) << 8 * byte for byte in range(4))
+    if name == "mul":  # the high half
+        return a * b >> width
+    if name == "popc":
+        return a.bit_count()
     if name == "bfi":
         field = (1 << d) - 1 << c
         return (b & ~field | a << c & field) % 2**width

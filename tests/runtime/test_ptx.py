@@ -99,6 +99,7 @@ def test_the_ptx_itself_gives_the_right_answers(portable):
     with Stream(device).serving(Unit()) as stream:
         assert CASES["protein seeding"](stream)
         assert portable or CASES["DNA seeding"](stream)
+        assert portable or CASES["counting"](stream)
         found = DevicePairScorer(contexts, 11, 1).all_pairs(stream, letters).tolist()
     assert found == [[best_local(q, s, SCORES.tolist(), Gaps(11, 1, 0))[0] for s in subjects] for q in queries]
 
