@@ -118,6 +118,7 @@ _SETS = {
     "16s": _Recipe(
         ["ncbi-rrna-data"], lambda share: _numbered("ssu", _blast_database(share / "ncbi/data/Combined16SrRNA"))
     ),
+    "chrx": _packaged("smalt-examples", "doc/smalt/test/data/hs37chrXtrunc.fa.gz", "x"),
     "genomes": _Recipe(["smalt-examples", "ragout-examples"], lambda *shares: _numbered("g", _genomes(*shares))),
     "genome-pieces": _Recipe(["genomes"], lambda path: _pieces(path, 600)),
 }

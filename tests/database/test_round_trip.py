@@ -153,3 +153,16 @@ def test_a_stored_index_of_format_1_is_searched(cli):
     assert {row.split()[1] for row in table.splitlines()} == {"codes", "long"}
     for use in ("always", "never"):
         assert cli("blastn", "-db", old, "--use-index", use, *flags).out == table
+
+
+@pytest.mark.parametrize(("kind", "source"), [("dna", "dna.fa"), ("protein", "protein.fa"), ("text", "protein.fa")])
+def test_a_stored_fm_index_of_format_1_is_searched(kind, source):
+    """Each has another layout: bases, a plain tree, and a compact one."""
+    database, path = gpublast.Database(DATA / "format-1/old-fm", type=kind), DATA / "format-1" / source
+    records = [path.read_text()] if kind == "text" else [letters.upper() for _, letters in read_fasta(path)]
+    database.verify()
+    patterns = ["A", "AC", "GT", "CGA", "TT"]
+    for pattern, found in zip(patterns, gpublast.locate([each.encode() for each in patterns], database), strict=True):
+        starts = [at for letters in records for at in range(len(letters)) if letters.startswith(pattern, at)]
+        assert [place[1] for place in found.places] == starts
+        assert starts or pattern != "A"
