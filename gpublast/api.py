@@ -4,15 +4,12 @@ import dataclasses
 import functools
 import itertools
 import logging
-import os
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TextIO
 
-from gpublast.database.build import format_database
-from gpublast.database.reader import Database, folders_of, not_found, refuse_text
+from gpublast.database.opening import open_database
+from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
@@ -27,7 +24,7 @@ from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import allowed_cores
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import take_sample
-from gpublast.sequences.sources import Source, as_path, name_of, read_records
+from gpublast.sequences.sources import Source, name_of, read_records
 from gpublast.settings import Settings
 
 _log = logging.getLogger("gpublast")
@@ -122,16 +119,8 @@ class Search(Iterator[QueryResult]):
 def _open(source: Source | Database, program: Program | None) -> Database:
     """A database of this name, or else the sequences that the source holds, formatted on the fly."""
     wanted = program.subject_alphabet if program else None
-    if isinstance(source, Database):
-        database = source
-    elif isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
-        database = Database(source, type=wanted.name if wanted and wanted.name in folders else next(iter(folders)))
-    elif (path := as_path(source)) and str(path) != "-" and (not os.path.exists(path) or path.is_dir()):
-        raise not_found(path)
-    else:
-        with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
-            database = format_database(source, out=Path(folder, "db"), type=wanted.name if wanted else "auto")
-        database.name = name_of(source)
+    kind = wanted.name if wanted else None
+    database = open_database(source, kind, type=kind or "auto")
     refuse_text(database, "search")
     if program and database._store.alphabet is not wanted:
         raise DatabaseError(

@@ -48,7 +48,6 @@ HIT = np.dtype(
         ("evalue", "f8"),
     ]
 )
-SEED_FIELDS = ("context", "subject", "score", "q_start", "q_end", "s_start", "s_end")  # what every seeder fills
 
 
 class Sequences(NamedTuple):

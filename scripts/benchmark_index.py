@@ -20,7 +20,7 @@ import numpy as np
 import gpublast
 from gpublast.index import open_index
 from gpublast.index.layout import CODECS
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import COMPLEMENTS, Array
 
 BATCHES = [(100, 25, 23), (4000, 25, 11), (5000, 150, 28)]  # queries, their length, and the word size
 Clock = Callable[[], float]
@@ -47,8 +47,7 @@ def cut_queries(name: Path, count: int, length: int) -> Array:
     )
     starts = [(rng.randrange(start, max(stop - length, start + 1)), stop) for start, stop in spans.tolist()]
     letters = store.read(np.array([[start, min(start + length + 1, stop)] for start, stop in starts])).letters
-    complements = np.array([int(f"{code:04b}"[::-1], 2) for code in range(16)], np.uint8)
-    return np.append(letters, complements[letters[::-1]])
+    return np.append(letters, COMPLEMENTS[letters[::-1]])
 
 
 def join(name: Path, letters: Array, word_size: int, clock: Clock) -> float:

@@ -3,21 +3,21 @@
 import functools
 import os
 import shlex
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from gpublast.database.reader import Database, folders_of, not_found
+from gpublast.database.opening import open_database
+from gpublast.database.reader import Database, folders_of
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.index.fm import open_fm
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.runtime.scheduler import Scheduler, allowed_cores
 from gpublast.sequences.alphabets import DNA, TEXT
 from gpublast.sequences.patterns import FOREIGN, Patterns, PatternSource, read_patterns
-from gpublast.sequences.sources import Source, as_path, name_of
+from gpublast.sequences.sources import Source
 from gpublast.settings import Settings
 
 if TYPE_CHECKING:
@@ -66,19 +66,10 @@ def other_strand(patterns: Sequences) -> Sequences:
 
 def open_indexed(source: Source | Database, threads: int) -> Database:
     """The database of this name that has the index, or else the source's sequences, indexed on the fly."""
-    if isinstance(source, Database):
-        return source
     if isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
         named = {folder: Database(source, type=kind) for kind, folder in folders.items()}
         indexed = [folder for folder, database in named.items() if "fm" in database.indexes]
         if len(indexed) > 1:
             raise SettingError(f"{source} names several databases: give {' or '.join(map(str, indexed))}")
         return named[(indexed or list(named))[0]]
-    if (path := as_path(source)) and str(path) != "-" and (not os.path.exists(path) or path.is_dir()):
-        raise DatabaseError(f"{not_found(path)} --index fm")
-    from gpublast.database.build import format_database
-
-    with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
-        database = format_database(source, out=Path(folder, "db"), index="fm", threads=threads)
-    database.name = name_of(source)
-    return database
+    return open_database(source, hint=" --index fm", index="fm", threads=threads)

@@ -4,13 +4,12 @@ import functools
 import itertools
 import logging
 import numbers
-import os
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 
-from gpublast.database.reader import Database, folders_of, refuse_text
+from gpublast.database.opening import open_database
+from gpublast.database.reader import Database, refuse_text
 from gpublast.database.store import Store
 from gpublast.errors import InputError, SettingError
 from gpublast.index import open_index
@@ -18,7 +17,7 @@ from gpublast.index.layout import SPELLINGS
 from gpublast.kernels.cpu.qgrams import drop_repeats
 from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.cpu.shared_words import WordTable, find_shared, tabulate
-from gpublast.kernels.layout import Array, Sequences
+from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.runtime.scheduler import Scheduler, allowed_cores
 from gpublast.sequences.alphabets import DNA, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
@@ -29,7 +28,6 @@ _BATCH_LETTERS = 1 << 20
 _UNIT_LETTERS = 1 << 20
 _MOST_PAIRS = 1 << 22  # a batch that has more is split
 _LARGEST_SHARE = 0.9  # if more of the database would be candidates, it is all read with no join
-_COMPLEMENTS = np.array([int(f"{code:04b}"[::-1], 2) for code in range(16)], np.uint8)
 _log = logging.getLogger("gpublast")
 
 
@@ -49,7 +47,7 @@ def screen(
         raise SettingError(f"`word_size` must be a whole number from 1 up, not {word_size!r}")
     threads = Settings(threads=threads).threads or allowed_cores()
     sample, blocks = take_sample(read_records(queries))
-    opened = _open(database, sample.alphabet.name)
+    opened = open_database(database, sample.alphabet.name)
     refuse_text(opened, "screen")
     store = opened._store
     if both_strands and store.alphabet is not DNA:
@@ -61,16 +59,6 @@ def screen(
     elif sample.alphabet is DNA and store.alphabet is not DNA:
         _log.warning("%s: this looks like DNA, but the database is protein", name_of(queries))
     return _Screen(store, int(word_size), both_strands, threads).results(blocks)
-
-
-def _open(source: Source | Database, preferred: str) -> Database:
-    if isinstance(source, Database):
-        return source
-    if isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
-        return Database(source, type=preferred if preferred in folders else next(iter(folders)))
-    from gpublast import api  # here, because it brings in the whole pipeline
-
-    return api._open(source, None)
 
 
 class _Screen:
@@ -124,7 +112,7 @@ class _Screen:
             return parts[0]
         letters, owners = queries.letters.copy(), np.arange(len(lengths), dtype=np.int32).repeat(lengths)
         if self._both_strands:
-            letters, owners = np.append(letters, _COMPLEMENTS[letters[::-1]]), np.append(owners, owners[::-1])
+            letters, owners = np.append(letters, COMPLEMENTS[letters[::-1]]), np.append(owners, owners[::-1])
         table = tabulate(letters, owners, SPELLINGS[self._store.alphabet.name].definite, self._word_size)
         units = (functools.partial(self._check, table, len(lengths), *unit) for unit in self._units(letters))
         for _, results in self._scheduler.map_groups([(None, units)]):

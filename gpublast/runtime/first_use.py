@@ -17,10 +17,6 @@ def wrong_answers(device: Device) -> list[str]:
         return [name for name, is_right in CASES.items() if not is_right(stream)]
 
 
-def gives_known_answer(device: Device) -> bool:
-    return not wrong_answers(device)
-
-
 def check_once(device: Device) -> None:
     """Settle `device.portable`, or raise what is wrong with the portable kernels too."""
     with device.checking, loading():

@@ -104,4 +104,3 @@ def _tree(name: str, rank: Rank, line: Callable[[int], int]) -> Layout:
 BASES = Layout("bases", fm_ranks.rank_plain, fm_ranks.plain_line, _descend_bases, _back_bases, _extend_bases)
 TREE = _tree("tree", fm_ranks.rank_plain, fm_ranks.plain_line)
 RRR = _tree("rrr", fm_ranks.rank_rrr, fm_ranks.rrr_line)
-LAYOUTS = BASES, TREE, RRR

@@ -9,7 +9,7 @@ import numba
 from gpublast import cli
 from gpublast.kernels import cpu
 from gpublast.runtime.emulated_device import EmulatedDevice
-from gpublast.runtime.first_use import gives_known_answer
+from gpublast.runtime.first_use import wrong_answers
 from oracles.searches import reports, screens
 
 for module in pkgutil.iter_modules(cpu.__path__):
@@ -25,7 +25,7 @@ with contextlib.redirect_stdout(sys.stderr):
 after_doctor = signatures()
 assert reports("cpu") == reports("emulated")
 assert all(any(found.values()) for found in screens())
-assert gives_known_answer(EmulatedDevice())
+assert not wrong_answers(EmulatedDevice())
 print(json.dumps([after_doctor, signatures()]))
 """
 

@@ -14,7 +14,7 @@ from gpublast import SettingError
 from gpublast.pipeline import seeders
 from gpublast.runtime import choice, cupy_device, streams
 from gpublast.runtime.devices import NoGpu
-from gpublast.runtime.first_use import gives_known_answer
+from gpublast.runtime.first_use import wrong_answers
 from helpers import CASES, PROTEINS, QUERIES, read_fasta
 from oracles import cupy_stand_in
 from oracles.cupy_stand_in import CUDARuntimeError
@@ -221,9 +221,9 @@ def test_the_check_notices_any_kernel_that_does_nothing(cupy):
 
     launched, broken, cupy.launcher.launch = set(), None, launch
     (device,) = cupy_device.open_gpus([0])
-    assert gives_known_answer(device)
+    assert not wrong_answers(device)
     for broken in sorted(launched):
-        assert not gives_known_answer(device), broken
+        assert wrong_answers(device), broken
 
 
 def test_a_card_too_full_for_a_context_is_not_taken_for_a_faulty_one(cupy, search, monkeypatch, caplog):
