@@ -7,7 +7,8 @@ import logging
 import os
 import signal
 import sys
-from typing import NoReturn
+import threading
+from typing import Any, NoReturn
 
 import typer
 
@@ -64,6 +65,19 @@ def _keep_freed_memory() -> None:
         mallopt(_TRIM_THRESHOLD, 1 << 27)
 
 
+def _repeat_lost_signal(ignored: Any) -> None:
+    """Python drops what a signal's handler raises inside a finaliser, so the signal is sent again once that is over."""
+    error = ignored.exc_value
+    if isinstance(error, KeyboardInterrupt):
+        number: int = signal.SIGINT
+    elif isinstance(error, SystemExit) and error.code in (128 + signal.SIGTERM, 128 + signal.SIGHUP):
+        number = int(error.code or 0) - 128
+    else:
+        sys.__unraisablehook__(ignored)
+        return
+    threading.Timer(0.05, os.kill, (os.getpid(), number)).start()
+
+
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
     gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
@@ -76,6 +90,7 @@ def main() -> NoReturn:
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(stop, lambda number, _: sys.exit(128 + number))  # so that unfinished files are removed
+    sys.unraisablehook = _repeat_lost_signal
     try:
         code = run(sys.argv[1:])
     except SystemExit as request:

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -136,3 +137,28 @@ def test_nohup_is_respected(command, tmp_path):
         process.send_signal(signal.SIGHUP)
         process.communicate(QUERIES.read_bytes())
     assert Path("hits").read_text() == TABLE
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP, signal.SIGINT])
+def test_a_signal_that_lands_in_a_finaliser_still_stops_it(stop):
+    script = f"""
+import signal, time, gpublast.cli
+
+class Unlucky:
+    def __del__(self):
+        signal.raise_signal({int(stop)})
+
+def run(arguments):
+    try:
+        Unlucky()
+        time.sleep(10)
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+signal.signal({int(stop)}, signal.default_int_handler)  # whatever the tests were started with
+gpublast.cli.run = run
+gpublast.cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.stderr, done.returncode) == (b"", 128 + stop)
