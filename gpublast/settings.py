@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from gpublast.errors import SettingError
 
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
+PROGRAM_NAMES = ("blastp", "blastn")
 DNA_TASKS = ("megablast", "dc-megablast", "blastn", "blastn-short")
 DEFAULT_TARGETS = 500
 DEFAULT_LIMIT = 1000  # places that are listed for a pattern
@@ -27,15 +28,15 @@ def _setting(
     low: float = 0,
     high: float = _LARGEST,
     default: Any = None,
-    only: str | None = None,
+    only: tuple[str, ...] = PROGRAM_NAMES,
 ) -> Any:
     """`blast` is BLAST+'s flag, `kind` the type on a command line, and a number must lie from `low` to `high`."""
     metadata = {"blast": blast, "kind": kind, "help": text, "range": (low, high), "only": only}
     return dataclasses.field(default=False if kind is bool else default, metadata=metadata)
 
 
-_protein = functools.partial(_setting, only="blastp")
-_dna = functools.partial(_setting, only="blastn")
+_protein = functools.partial(_setting, only=("blastp",))
+_dna = functools.partial(_setting, only=("blastn",))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ import typer
 import gpublast
 from gpublast.cli.commands import app
 from gpublast.errors import SettingError
-from gpublast.settings import Settings
+from gpublast.settings import PROGRAM_NAMES, Settings
 
 
 def _flag(name: str) -> str:
@@ -32,7 +32,7 @@ _SEARCH_FLAGS = {f"-{name}": name for name in ("db", "query", "out", "outfmt")} 
 _SPELLINGS = {
     **{
         program: _Spelling("search", _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"})
-        for program in ("blastp", "blastn")
+        for program in PROGRAM_NAMES
     },
     "makeblastdb": _Spelling(
         "formatdb",
@@ -120,8 +120,9 @@ def _help(command: str, options: dict[str, Any]) -> str:
         f"'gpublast {spelling.command}' with BLAST+'s flags and defaults.",
         "",
     ]
-    others = {field.name for field in dataclasses.fields(Settings) if field.metadata["only"] not in (None, command)}
-    for name, option in ((name, option) for name, option in options.items() if name not in {"program", *others}):
+    others = {field.name for field in dataclasses.fields(Settings) if command not in field.metadata["only"]}
+    hidden = {"program", *others} if spelling.command == "search" else set()
+    for name, option in ((name, option) for name, option in options.items() if name not in hidden):
         text = "prot or nucl." if name == "type" else option.help
         default = spelling.defaults.get(name, None if name == "type" else option.default)
         lines.append(f"  {speller([command])(name):18} {text}" + (f" Default: {default}." if default else ""))

@@ -59,6 +59,7 @@ def choose_program(named: Program | None, queries: Sample, source: str, database
 
 def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
     for field in dataclasses.fields(settings):
-        if field.metadata["only"] not in (None, program.name) and getattr(settings, field.name) != field.default:
-            raise SettingError(f"`{field.name}` is for {field.metadata['only']}, and this search is {program.name}")
+        if program.name not in field.metadata["only"] and getattr(settings, field.name) != field.default:
+            takers = ", ".join(field.metadata["only"])
+            raise SettingError(f"`{field.name}` is for {takers}, and this search is {program.name}")
     return program.plan(program, settings, database)
