@@ -14,7 +14,7 @@ from gpublast.errors import DatabaseError, SettingError
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.plan import Program
-from gpublast.pipeline.programs import choose_program, make_plan, named_program
+from gpublast.pipeline.programs import choose_program, make_plan, named_program, usual_program
 from gpublast.pipeline.results import QueryResult, Round
 from gpublast.pipeline.run import Run
 from gpublast.pipeline.tally import STAGES, Tally, units_on
@@ -56,7 +56,7 @@ class Search(Iterator[QueryResult]):
         threads = settings.threads or allowed_cores()
         choice = Choice(settings, threads)
         letters, sequences = self.database.letters, self.database.sequences
-        plan = make_plan(program, settings, DatabaseSize(settings.dbsize or letters, sequences, letters // sequences))
+        plan = make_plan(program, settings, DatabaseSize(settings.dbsize or letters, sequences, letters))
         self._run = Run(
             plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
         )
@@ -112,7 +112,7 @@ class Search(Iterator[QueryResult]):
         }
 
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
-        explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan.strands, say)
+        explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)
         self._run = dataclasses.replace(self._run, explainer=explainer)
 
 
@@ -123,7 +123,9 @@ def _open(source: Source | Database, program: Program | None) -> Database:
     database = open_database(source, kind, type=kind or "auto")
     refuse_text(database, "search")
     if program and database._store.alphabet is not wanted:
+        alphabet = database._store.alphabet
         raise DatabaseError(
-            f"{database.name}: a {database._store.alphabet} database, which {program.name} cannot search"
+            f"{database.name}: a {alphabet} database, which {program.name} cannot search: "
+            f"use {usual_program(program.query_alphabet, alphabet)}"
         )
     return database

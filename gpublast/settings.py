@@ -12,8 +12,13 @@ from typing import Any, TypeVar
 from gpublast.errors import SettingError
 
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
-PROGRAM_NAMES = ("blastp", "blastn")
-DNA_TASKS = ("megablast", "dc-megablast", "blastn", "blastn-short")
+PROGRAM_NAMES = ("blastp", "blastn", "blastx", "tblastn", "tblastx")
+TASKS = {  # a program's first is its default
+    "blastp": ("blastp", "blastp-fast", "blastp-short"),
+    "blastn": ("megablast", "dc-megablast", "blastn", "blastn-short"),
+    "blastx": ("blastx", "blastx-fast"),
+    "tblastn": ("tblastn", "tblastn-fast"),
+}
 DEFAULT_TARGETS = 500
 DEFAULT_LIMIT = 1000  # places that are listed for a pattern
 _LARGEST = 2**31 - 1
@@ -35,7 +40,12 @@ def _setting(
     return dataclasses.field(default=False if kind is bool else default, metadata=metadata)
 
 
-_protein = functools.partial(_setting, only=("blastp",))
+def _all_but(*programs: str) -> tuple[str, ...]:
+    return tuple(name for name in PROGRAM_NAMES if name not in programs)
+
+
+_protein = functools.partial(_setting, only=_all_but("blastn"))
+_gapped = functools.partial(_setting, only=_all_but("tblastx"))
 _dna = functools.partial(_setting, only=("blastn",))
 
 
@@ -43,8 +53,15 @@ _dna = functools.partial(_setting, only=("blastn",))
 class Settings:
     """How to search. `None` takes the default that BLAST+ has for the program, task and matrix."""
 
-    program: str | None = _setting(None, str, "blastp or blastn. By default it follows from the two alphabets.")
-    task: str | None = _setting("-task", str, f"For blastn, one of {', '.join(DNA_TASKS)}: the first unless given.")
+    program: str | None = _setting(
+        None, str, f"{', '.join(PROGRAM_NAMES)}. By default it follows from the two alphabets."
+    )
+    task: str | None = _setting(
+        "-task",
+        str,
+        "; ".join(f"{name}: {', '.join(tasks)}" for name, tasks in TASKS.items()) + ". The first unless given.",
+        only=tuple(TASKS),
+    )
     evalue: float = _setting("-evalue", float, "Report hits up to this E-value.", high=1e300, default=10.0)
     max_targets: int | None = _setting("-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", 1)
     max_hsps: int | None = _setting("-max_hsps", int, "Alignments to keep for each subject: all unless given.", 1)
@@ -52,10 +69,10 @@ class Settings:
     matrix: str | None = _protein("-matrix", str, "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250.")
     reward: int | None = _dna("-reward", int, "The score of a match: 1 for megablast.", 1, 100)
     penalty: int | None = _dna("-penalty", int, "The score of a mismatch: -2 for megablast.", -100, -1)
-    gap_open: int | None = _setting(
+    gap_open: int | None = _gapped(
         "-gapopen", int, "The cost of opening a gap. The default follows the matrix or task."
     )
-    gap_extend: int | None = _setting(
+    gap_extend: int | None = _gapped(
         "-gapextend", int, "The cost of each gap letter. The default follows the matrix or task."
     )
     comp_based_stats: int | str | None = _protein(
@@ -63,9 +80,10 @@ class Settings:
         str,
         "Composition-based statistics: 0 for none, 1 to rescale the matrix, 2 (unless given) to adjust it where "
         "that helps, 3 to adjust it always.",
+        only=_all_but("blastn", "tblastx"),
     )
     seg: bool | str | None = _protein(
-        "-seg", str, "Mask low-complexity query letters: yes, no (unless given), or 'WINDOW LOCUT HICUT'."
+        "-seg", str, "Mask low-complexity query letters: yes (if a side is translated), no, or 'WINDOW LOCUT HICUT'."
     )
     dust: bool | str | None = _dna(
         "-dust", str, "Mask low-complexity query letters: yes (unless given), no, or 'LEVEL WINDOW LINKER'."
@@ -74,7 +92,36 @@ class Settings:
     soft_masking: bool | str | None = _dna(
         "-soft_masking", str, "true (unless given): masked letters start no hit, but are aligned. false: they are N."
     )
-    strand: str | None = _dna("-strand", str, "The query strands to search: both (unless given), plus or minus.")
+    strand: str | None = _setting(
+        "-strand",
+        str,
+        "The query strands to search: both (unless given), plus or minus.",
+        only=("blastn", "blastx", "tblastx"),
+    )
+    query_gencode: int | None = _setting(
+        "-query_gencode",
+        int,
+        "The queries' genetic code, by NCBI's number: 1 unless given.",
+        only=("blastx", "tblastx"),
+    )
+    db_gencode: int | None = _setting(
+        "-db_gencode",
+        int,
+        "The database's genetic code, by NCBI's number: 1 unless given.",
+        only=("tblastn", "tblastx"),
+    )
+    sum_stats: bool | str | None = _setting(
+        "-sum_stats",
+        str,
+        "true (unless given): hits that follow each other share one E-value. false: each has its own.",
+        only=("blastx", "tblastn", "tblastx"),
+    )
+    max_intron_length: int | None = _setting(
+        "-max_intron_length",
+        int,
+        "The most bases between gapped hits that are linked: 122 unless given.",
+        only=("blastx", "tblastn"),
+    )
     word_size: int | None = _setting(
         "-word_size", int, "Letters in a seed word: 2 to 7 for protein, 3 unless given; 4 or more for DNA.", 2, 10**6
     )
@@ -89,15 +136,15 @@ class Settings:
         "-window_size", int, "Two word hits this close start an extension. 0 needs only one."
     )
     xdrop_ungap: float | None = _setting("-xdrop_ungap", float, "X-drop of ungapped extension, in bits.", high=10000)
-    xdrop_gap: float | None = _setting(
-        "-xdrop_gap", float, "X-drop of the first gapped extension, in bits.", high=10000
-    )
-    xdrop_gap_final: float | None = _setting(
+    xdrop_gap: float | None = _gapped("-xdrop_gap", float, "X-drop of the first gapped extension, in bits.", high=10000)
+    xdrop_gap_final: float | None = _gapped(
         "-xdrop_gap_final", float, "X-drop of the final alignment, in bits.", high=10000
     )
     gap_trigger: float | None = _setting("-gap_trigger", float, "Bits that an ungapped hit needs to go on.", high=10000)
-    ungapped: bool = _setting("-ungapped", bool, "Align without gaps. Protein needs composition-based statistics off.")
-    exhaustive: bool = _protein(None, bool, "Skip seeding, and find every pair whose best alignment is significant.")
+    ungapped: bool = _gapped("-ungapped", bool, "Align without gaps. Protein needs composition-based statistics off.")
+    exhaustive: bool = _protein(
+        None, bool, "Skip seeding, and find every pair whose best alignment is significant.", only=("blastp",)
+    )
     no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")
     dbsize: int | None = _setting(
         "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18
@@ -130,7 +177,15 @@ class Settings:
             raise SettingError(f"`use_index` must be auto, always or never, not {self.use_index!r}")
         if self.evalue == 0:
             raise SettingError("`evalue` must be above 0")
-        for read in (composition_mode, seg_parameters, dust_parameters, is_soft_masking, backend_name, device_numbers):
+        for read in (
+            composition_mode,
+            seg_parameters,
+            dust_parameters,
+            is_soft_masking,
+            uses_sum_statistics,
+            backend_name,
+            device_numbers,
+        ):
             read(self)
 
 
@@ -145,9 +200,9 @@ def composition_mode(settings: Settings) -> int:
     return mode
 
 
-def seg_parameters(settings: Settings) -> tuple[int, float, float] | None:
+def seg_parameters(settings: Settings, default: bool = False) -> tuple[int, float, float] | None:
     """SEG's window and its two cutoffs, or None if it is off."""
-    words = str(given(settings.seg, "no")).lower().split()
+    words = str(given(settings.seg, default)).lower().split()
     if words in (["no"], ["false"]):
         return None
     if words in (["yes"], ["true"]):
@@ -181,9 +236,17 @@ def dust_parameters(settings: Settings) -> tuple[int, int, int] | None:
 
 
 def is_soft_masking(settings: Settings) -> bool:
-    word = str(given(settings.soft_masking, True)).lower()
+    return _truth("soft_masking", given(settings.soft_masking, True))
+
+
+def uses_sum_statistics(settings: Settings) -> bool:
+    return _truth("sum_stats", given(settings.sum_stats, True))
+
+
+def _truth(name: str, value: bool | str) -> bool:
+    word = str(value).lower()
     if word not in ("true", "t", "yes", "y", "1", "false", "f", "no", "n", "0"):
-        raise SettingError(f"`soft_masking` must be true or false, not {settings.soft_masking!r}")
+        raise SettingError(f"`{name}` must be true or false, not {value!r}")
     return word[0] in "ty1"
 
 

@@ -16,6 +16,7 @@ SENTINEL = 0  # ends every sequence; in an aligned row it is the gap
 A, B, C, D, E, F, G, H, I, K, L, M, N, P, Q, R, S, T, V, W, X, Y, Z, U, STOP, O, J = range(1, 28)  # noqa: E741
 DNA_LETTERS = "-ACMGRSVTWYHKDBN"  # a DNA code's bits are the bases that it may be: A, C, G, T
 COMPLEMENTS = np.array([int(f"{code:04b}"[::-1], 2) for code in range(16)], np.uint8)
+CODON = 3
 MASKED = 28  # a masked query letter: it scores as X and starts no word
 CODES = 32  # the width of a score table's row
 STANDARD = np.array([A, R, N, D, C, Q, E, G, H, I, L, K, M, F, P, S, T, W, Y, V], np.uint8)

@@ -10,8 +10,9 @@ from gpublast.kernels.cpu.dust import mask_dust
 from gpublast.kernels.cpu.word_table import Word
 from gpublast.kernels.layout import DNA_LETTERS, Array, DnaRules, Gaps
 from gpublast.pipeline.dna_extenders import DnaExtender, GappedDnaExtender
+from gpublast.pipeline.evaluators import Evaluator
 from gpublast.pipeline.extenders import Extender
-from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, raw_xdrop
+from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, chosen_strands, raw_xdrop
 from gpublast.pipeline.word_seeder import WordSeeding
 from gpublast.scoring.bases import BaseScores, base_scores
 from gpublast.scoring.statistics import DatabaseSize, KarlinStatistics
@@ -46,21 +47,17 @@ _TEMPLATES: dict[tuple[int, int], tuple[str, ...]] = {
     (12, 21): ("100101101101100101101", "111010010110010010111"),
 }
 _TEMPLATE_TYPES = {"coding": slice(0, 1), "optimal": slice(1, 2), "coding_and_optimal": slice(0, 2)}
-_STRANDS = {"both": (1, -1), "plus": (1,), "minus": (-1,)}
 _SHORTEST_WORD = 4
 _DEAREST_GAP = 900  # a vector of gap costs must fit 16 bits
 _UNGAPPED_SEED_EVALUE = 0.05
 
 
 def plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    if (task := _TASKS.get(name := given(settings.task, "megablast"))) is None:
-        raise SettingError(f"`task` must be one of {', '.join(_TASKS)} for {program.name}, not {name!r}")
-    if (strands := _STRANDS.get(given(settings.strand, "both"))) is None:
-        raise SettingError(f"`strand` must be both, plus or minus, not {settings.strand!r}")
+    task = _TASKS[name := given(settings.task, "megablast")]
     scores = base_scores(int(given(settings.reward, task.reward)), int(given(settings.penalty, task.penalty)))
     is_greedy, identity = task.is_greedy and not settings.no_greedy, float(given(settings.perc_identity, 0))
     rules = DnaRules(scores.reward, scores.penalty, is_greedy, task.separation, identity)
-    dust, is_soft = dust_parameters(settings), is_soft_masking(settings)
+    strands, dust, is_soft = chosen_strands(settings, (1, -1)), dust_parameters(settings), is_soft_masking(settings)
     extender: Extender
     if settings.ungapped:
         if settings.gap_trigger is not None:
@@ -82,7 +79,7 @@ def plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Pl
         trigger=bits_trigger(given(settings.gap_trigger, 27.0))
         if shown
         else functools.partial(_chance_score, database),
-        statistics=statistics,
+        evaluator=Evaluator(statistics),
         extender=extender,
         gap_costs=shown,
         piece=task.piece if shown else None,

@@ -11,16 +11,17 @@ from gpublast.kernels.cpu.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.cpu.dna_traceback import trace_dna
 from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.extenders import Extender, ungapped_script
+from gpublast.pipeline.extenders import Extender, around_seeds, ungapped_script
 from gpublast.pipeline.hits import by_score, drop_shared_ends, only, sharing_an_end
 
 
 @dataclass(frozen=True)
 class DnaExtender(Extender):
+    scores_true_letters: ClassVar[bool] = True
     rules: DnaRules
 
-    def stray(self, query_lengths: Array, subject_lengths: Array) -> Array:
-        return np.zeros_like(query_lengths)
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        return around_seeds(hits, query_lengths, 0)
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
         hits = seeds.compress(seeds["score"] >= contexts.cutoffs[seeds["context"]])
@@ -38,15 +39,17 @@ class DnaExtender(Extender):
 @dataclass(frozen=True)
 class GappedDnaExtender(Extender):
     has_gaps: ClassVar[bool] = True
+    scores_true_letters: ClassVar[bool] = False
     rules: DnaRules
     preliminary: Gaps
     final: Gaps
 
-    def stray(self, query_lengths: Array, subject_lengths: Array) -> Array:
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         """A path pays for its gaps with matches, or dies."""
         cost = self.final.extend or -self.rules.penalty
         affordable = (query_lengths * self.rules.reward + 2 * self.final.xdrop) // cost + 16
-        return np.asarray(np.where(subject_lengths >= LONG_SUBJECT, np.minimum(affordable, MOST_GAPS), affordable))
+        diagonals = np.where(subject_lengths >= LONG_SUBJECT, np.minimum(affordable, MOST_GAPS), affordable)
+        return around_seeds(hits, query_lengths, diagonals)
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
         hits, extensions = score_dna(seeds, contexts.profile, subjects, self.rules, self.preliminary, contexts.cutoffs)

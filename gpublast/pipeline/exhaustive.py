@@ -8,7 +8,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpublast.database.store import Store
 from gpublast.kernels.cpu.local_rescore import rescore_pairs
 from gpublast.kernels.cpu.local_rows import align_pairs
 from gpublast.kernels.layout import HIT, Array, Gaps, Sequences
@@ -18,6 +17,7 @@ from gpublast.pipeline.hits import only, starts_run
 from gpublast.pipeline.protein_extenders import Adjusting
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.subjects import Subjects
 from gpublast.runtime.backends import Backend, PairScorer
 from gpublast.scoring.statistics import GappedStatistics
 
@@ -73,11 +73,11 @@ class _PairSeeder:
     def seconds_for_each_letter(self) -> float:
         return len(self.contexts.profile.rows) / _CELLS_A_SECOND
 
-    def scan(self, store: Store, part: Slice) -> tuple[Sequences, Array]:
+    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Array]:
         """The context, subject and score of each pair that may be significant."""
         if (pairs := len(self.contexts.karlin) * len(part.numbers)) > _MOST_PAIRS:
             raise Crowded(pairs // _MOST_PAIRS + 1)
-        subjects = store.read(part.spans)
+        subjects = database.read_for_seeding(part.spans)
         scores = self.scorer.all_pairs(subjects)
         context, subject = np.nonzero(scores >= self.contexts.seed_cutoffs[:, None])
         return subjects, np.column_stack([context, subject, scores[context, subject]])

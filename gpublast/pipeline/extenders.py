@@ -15,6 +15,7 @@ class Extender:
 
     scale: ClassVar[int] = 1  # `align` scores in 1/scale of the matrix's units
     has_gaps: ClassVar[bool] = False
+    scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw
 
     @property
     def slack(self) -> int:
@@ -25,17 +26,27 @@ class Extender:
         """How many subjects to align, so as to report this many."""
         return min(max(2 * targets, 10), targets + 50) if self.has_gaps else targets
 
-    def stray(self, query_lengths: Array, subject_lengths: Array) -> Array:
-        """How many diagonals from a hit's seed `align` may look. It is given no more of the subject."""
-        return query_lengths + subject_lengths
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        """The range of each hit's subject that `align` may look at, and is given. It may pass the subject's ends."""
+        return np.zeros_like(subject_lengths), subject_lengths
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
-        """Preliminary hits, and the gapped extensions that they took. Without gaps, it is given the true letters."""
+        """Preliminary hits, and the gapped extensions that they took."""
         return seeds, 0
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         """Final hits, and the script that holds their columns. `lengths` are those of the whole subjects."""
         return hits, ungapped_script(hits)
+
+    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+        """What final E-values take for the lengths of these hits' database sequences."""
+        return lengths
+
+
+def around_seeds(hits: Array, query_lengths: Array, diagonals: Array | int) -> tuple[Array, Array]:
+    """The range of each subject that is within so many diagonals of the hit's seed."""
+    corners = hits["s_seed"] - hits["q_seed"]
+    return corners - diagonals, corners + query_lengths + diagonals
 
 
 def ungapped_script(hits: Array) -> Array:

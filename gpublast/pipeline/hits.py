@@ -1,11 +1,21 @@
 """Ordering and choosing among arrays of hits. A pair is one context with one subject."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from gpublast.kernels.cpu.order import distinct, order_by, sorted_hits
 from gpublast.kernels.layout import Array
 
 SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints them as 0.0
+
+
+class Kin(NamedTuple):
+    """How many neighbouring contexts, and how many neighbouring subjects, count as one. Their hits are a family."""
+
+    contexts: int = 1
+    subjects: int = 1
 
 
 def sort_hits(hits: Array, *fields: str) -> Array:
@@ -16,6 +26,20 @@ def sort_hits(hits: Array, *fields: str) -> Array:
 def by_score(hits: Array) -> Array:
     """The order that every stage hands on."""
     return sort_hits(hits, "-score", "s_start", "-s_end", "q_start", "-q_end")
+
+
+def by_families(hits: Array, kin: Kin, choose: Callable[[Array], Array] = lambda hits: hits) -> Array:
+    """The hits that `choose` keeps if it takes each family for a pair, by family and score.
+
+    Where families are pairs, `choose` gets the hits in the order in which they are given.
+    """
+    if kin == Kin():
+        return choose(hits)
+    folded = hits.copy()
+    folded["context"] //= kin.contexts
+    folded["subject"] //= kin.subjects
+    folded["q_seed"] = np.arange(len(hits))
+    return hits.take(choose(by_score(folded))["q_seed"])
 
 
 def only(hits: Array, kept: Array) -> Array:
@@ -64,29 +88,30 @@ def drop_shared_ends(hits: Array) -> Array:
     return by_score(hits)
 
 
-def subject_ranks(hits: Array, strands: int) -> Array:
-    """The rank of each hit's subject within its query: by best E-value, then best score, then the later entry."""
+def subject_ranks(hits: Array, whole: Kin) -> Array:
+    """The rank of each hit's sequence within its query: by best E-value, then best score, then the later entry."""
     new_pair = starts_run(hits, "context", "subject")
-    best = hits.compress(new_pair)
-    queries = best["context"] // strands
-    order = order_by(queries, evalue_key(best["evalue"]), joined(-best["score"], -best["subject"]))
-    queries = queries[order]
-    leaders = np.arange(len(order))  # in that order, the first pair of the same query and subject
-    if strands > 1:
-        firsts, kinds = distinct(joined(queries, best["subject"][order]))
-        leaders = firsts[kinds]
-    counts, ranks = (leaders == np.arange(len(order))).cumsum(), np.empty_like(order)
-    ranks[order] = counts[leaders] - np.maximum.accumulate(counts * (np.diff(queries, prepend=-1) != 0))
-    ranks_of_hits: Array = ranks.take(new_pair.cumsum() - 1)
+    firsts, kinds = np.flatnonzero(new_pair), new_pair.cumsum() - 1
+    queries, sequences = hits["context"][firsts] // whole.contexts, hits["subject"][firsts] // whole.subjects
+    if whole != Kin():
+        firsts, of_pairs = distinct(joined(queries, sequences))
+        queries, sequences, kinds = queries[firsts], sequences[firsts], of_pairs[kinds]
+    evalues, scores = np.full(len(queries), np.inf), np.zeros(len(queries), np.int32)
+    np.minimum.at(evalues, kinds, np.ascontiguousarray(hits["evalue"]))
+    np.maximum.at(scores, kinds, np.ascontiguousarray(hits["score"]))
+    order = order_by(queries, evalue_key(evalues), joined(-scores, -sequences))
+    ranks = np.empty_like(order)
+    ranks[order] = places_in_runs(np.diff(queries[order], prepend=-1) != 0)
+    ranks_of_hits: Array = ranks[kinds]
     return ranks_of_hits
 
 
-def best_subjects(hits: Array, count: int, strands: int) -> Array:
-    """The hits of each query's best subjects, still in pair order."""
-    queries = hits["context"] // strands
+def best_subjects(hits: Array, count: int, whole: Kin) -> Array:
+    """The hits of each query's best sequences, still in pair order."""
+    queries = hits["context"] // whole.contexts
     crowded = (np.bincount(queries, starts_run(hits, "context", "subject")) > count)[queries]
     if not crowded.any():
         return hits
     kept = ~crowded
-    kept[crowded] = subject_ranks(hits.compress(crowded), strands) < count
+    kept[crowded] = subject_ranks(hits.compress(crowded), whole) < count
     return hits.compress(kept)

@@ -25,13 +25,14 @@ class Shortlist:
         self._its_pieces: list[Array] = []
 
     def add(self, unit: Scored) -> None:
-        if self._long_subject and self._long_subject.numbers[0] != unit.part.numbers[0]:
+        if self._long_subject and _sequence_of(self._long_subject) != _sequence_of(unit.part):
             self._finish_subject()
         if not unit.part.is_piece:
             self._hold(unit.hits)
             return
         hits, cut, earlier = unit.hits, unit.part.offset, self._its_pieces
-        if earlier:  # only the last piece, with all that was fused into it, can reach the cut
+        if earlier and self._long_subject and self._long_subject.numbers[0] == unit.part.numbers[0]:
+            # Only the last piece, with all that was fused into it, can reach the cut
             reaches = earlier[-1]["s_end"] > cut
             tails, earlier[-1] = earlier[-1][reaches], earlier[-1][~reaches]
             hits = _join(by_score(tails), hits, hits["s_start"] < cut + OVERLAP, self._plan)
@@ -46,8 +47,9 @@ class Shortlist:
         if not len(earlier):
             return hits
         # BLAST+ fuses on the plus strand alone. On the other, the traceback finds the same alignment twice.
-        reaches = (earlier["q_end"] > piece.start) & (np.take(self._plan.strands, earlier["context"]) > 0)
-        hits = _join(earlier[reaches], hits, hits["q_start"] < piece.start + OVERLAP, self._plan)
+        cuts = np.array(piece.offsets)
+        reaches = (earlier["q_end"] > cuts[earlier["context"]]) & (self._plan.strands_of(earlier["context"]) > 0)
+        hits = _join(earlier[reaches], hits, hits["q_start"] < cuts[hits["context"]] + piece.overlap, self._plan)
         return shortlisted(self._plan, by_score(np.concatenate([earlier[~reaches], hits])))
 
     def _finish_subject(self) -> None:
@@ -69,6 +71,10 @@ class Shortlist:
         hits = shortlisted(self._plan, sort_hits(hits))
         self._parts, self._held = [hits], 0
         return hits
+
+
+def _sequence_of(piece: Slice) -> int:
+    return int(piece.numbers[0]) // piece.frames
 
 
 def _join(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:

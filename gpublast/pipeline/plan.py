@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpublast.errors import SettingError
-from gpublast.kernels.layout import MAX_XDROP, Array, Sequences
+from gpublast.kernels.layout import CODON, MAX_XDROP, Array, Sequences
+from gpublast.pipeline.evaluators import Evaluator
 from gpublast.pipeline.extenders import Extender
+from gpublast.pipeline.hits import Kin
 from gpublast.pipeline.seeders import Seeding
 from gpublast.scoring.matrices import Scores
 from gpublast.scoring.statistics import LN2, DatabaseSize, Statistics
-from gpublast.sequences.alphabets import Alphabet
-from gpublast.settings import DEFAULT_TARGETS, Settings
+from gpublast.sequences.alphabets import PROTEIN, Alphabet
+from gpublast.sequences.translation import FRAMES
+from gpublast.settings import DEFAULT_TARGETS, Settings, given
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,20 @@ class Program:
     query_alphabet: Alphabet
     subject_alphabet: Alphabet
     plan: Callable[["Program", Settings, DatabaseSize], "Plan"]
+    aligned_alphabet: Alphabet = PROTEIN
+
+    @property
+    def translates_queries(self) -> bool:
+        return self.query_alphabet is not self.aligned_alphabet
+
+    @property
+    def translates_subjects(self) -> bool:
+        return self.subject_alphabet is not self.aligned_alphabet
+
+    @property
+    def kin(self) -> Kin:
+        """The frames of one strand."""
+        return Kin(CODON if self.translates_queries else 1, CODON if self.translates_subjects else 1)
 
 
 @dataclass(frozen=True)
@@ -35,15 +52,26 @@ class Plan:
     program: Program
     task: str
     settings: Settings
-    strands: tuple[int, ...]  # the contexts of a query: 1 as it is given, and -1 for its reverse complement
+    strands: tuple[int, ...]  # the contexts of a query: 1 as it is given and -1 for its reverse complement, or frames
     masking: Masking
     seeding: Seeding
     xdrop_ungap: float  # in bits; 0 for the ungapped cutoff
     trigger: Callable[[Array], Array]  # from KARLIN records, the ungapped score that always goes on
-    statistics: Statistics
+    evaluator: Evaluator
     extender: Extender
     gap_costs: tuple[int, float] | None
     piece: int | None  # BLAST+ scores a query of about twice this length or more in pieces
+    query_code: Array | None = None  # genetic codes, for the sides that are translated
+    subject_code: Array | None = None
+
+    @property
+    def statistics(self) -> Statistics:
+        return self.evaluator.statistics
+
+    @property
+    def whole(self) -> Kin:
+        """The contexts of one query, and the subjects of one database sequence."""
+        return Kin(len(self.strands), len(FRAMES) if self.program.translates_subjects else 1)
 
     @property
     def matrix(self) -> Scores:
@@ -53,8 +81,14 @@ class Plan:
     def targets(self) -> int:
         return self.settings.max_targets or DEFAULT_TARGETS
 
-    def is_minus(self, contexts: Array) -> Array:
-        return np.take(np.less(self.strands, 0), contexts % len(self.strands))
+    def strands_of(self, contexts: Array) -> Array:
+        return np.take(self.strands, contexts % len(self.strands))
+
+
+def chosen_strands(settings: Settings, both: tuple[int, ...]) -> tuple[int, ...]:
+    if (unwanted := {"both": 0, "plus": -1, "minus": 1}.get(given(settings.strand, "both"))) is None:
+        raise SettingError(f"`strand` must be both, plus or minus, not {settings.strand!r}")
+    return tuple(strand for strand in both if strand * unwanted <= 0)
 
 
 def bits_trigger(bits: float) -> Callable[[Array], Array]:

@@ -1,5 +1,6 @@
 """From query records to batches of contexts: masked, with their statistics and cutoffs."""
 
+import functools
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +14,9 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.slices import OVERLAP
 from gpublast.scoring.statistics import LN2, karlin_of
 from gpublast.sequences.records import Records, decode_title, id_of
+from gpublast.sequences.translation import translate_queries
 
+_TRANSLATED_OVERLAP = 297
 _REMEMBERED_IDS = 1_000_000
 _NAMED_WARNINGS = 10
 _log = logging.getLogger("gpublast")
@@ -23,8 +26,9 @@ _log = logging.getLogger("gpublast")
 class Batch:
     ids: list[str]
     titles: list[str]
+    lengths: Array  # of the queries as they were given
     queries: Contexts
-    mask_of: Callable[[int], Array]  # a query's flags, along it as it was given
+    mask_of: Callable[[int], Array]  # a context's flags; those of a DNA strand run along the query as it was given
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Piece:
     contexts: Contexts
     start: int  # in the query
     offsets: tuple[int, ...]  # where it starts in each of the query's contexts
+    overlap: int  # with the piece before, in a context's letters
     is_last: bool
 
 
@@ -43,16 +48,35 @@ def pieces(blocks: Iterable[Records], plan: Plan) -> Iterator[Piece]:
     for records in _batches(blocks, plan):
         text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
         spans = _spans(int(records.starts[1]) - 1, plan)
-        batch = Batch(notes.names(titles, records.source), titles, *_whole(records, plan, len(spans) > 1))
+        names, lengths = notes.names(titles, records.source), np.diff(records.starts) - 1
+        batch = Batch(names, titles, lengths, *_whole(records, plan, len(spans) > 1))
         notes.warn_of_hopeless(batch, records.source)
         if len(spans) == 1:
-            yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), True)
+            yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), 0, True)
             continue
         for start, end in spans:
-            piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan)
-            contexts = _contexts(*piece, plan, batch.queries.karlin)
-            offsets = tuple(start if strand > 0 else spans[-1][1] - end for strand in plan.strands)
-            yield Piece(batch, contexts, start, offsets, end == spans[-1][1])
+            frames, offsets = _placing(start, spans[-1][1] - end, plan)
+            piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
+            contexts, overlap = (
+                _contexts(*piece, plan, batch.queries.karlin),
+                _overlap(plan) // plan.program.kin.contexts,
+            )
+            yield Piece(batch, contexts, start, offsets, overlap, end == spans[-1][1])
+
+
+def _overlap(plan: Plan) -> int:
+    return _TRANSLATED_OVERLAP if plan.program.translates_queries else OVERLAP
+
+
+def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """For a piece with so many letters on each side: which of its frames is a part of each context, and from where."""
+    codon, frames, offsets = plan.program.kin.contexts, [], []
+    for strand in plan.strands:
+        skipped = before if strand > 0 else after
+        lead = (abs(strand) - 1 - skipped) % codon
+        frames.append(lead + 1 if strand > 0 else -lead - 1)
+        offsets.append((skipped + lead) // codon)
+    return tuple(frames), tuple(offsets)
 
 
 def _batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Records]:
@@ -62,7 +86,7 @@ def _batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Records]:
         if rest:
             block, rest = Records(block.source, rest.titles + block.titles, rest.letters + block.letters), None
         starts, first = block.starts, 0
-        long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - OVERLAP)) if plan.piece else np.empty(0, int)
+        long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - _overlap(plan))) if plan.piece else np.empty(0, int)
         edges = np.sort(np.concatenate([long, long + 1, [len(starts)]]))
         while first < len(block.titles):
             edge = int(edges[edges.searchsorted(first, "right")])
@@ -79,28 +103,37 @@ def _batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Records]:
 
 def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     """Cut a query where BLAST+ would if it were alone in its file."""
-    count = length // (plan.piece - OVERLAP) if plan.piece else 1
+    overlap = _overlap(plan)
+    count = length // (plan.piece - overlap) if plan.piece else 1
     if count <= 1:
         return [(0, length)]
-    size = (length + (count - 1) * OVERLAP) // count
-    size += count < size - OVERLAP
-    starts = range(0, count * (size - OVERLAP), size - OVERLAP)
+    size = (length + (count - 1) * overlap) // count
+    size = plan.piece if plan.piece and plan.program.translates_queries else size + (count < size - overlap)
+    starts = range(0, count * (size - overlap), size - overlap)
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
 
 
 def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, Callable[[int], Array]]:
     """The pieces of a chromosome have soft masks of their own, so its own are found only if a report shows them."""
     text, starts = records.letters, records.starts
+    mask = functools.cache(lambda: _masked(text, starts, plan, plan.strands))
+    sharing = 1 if plan.program.translates_queries else len(plan.strands)  # contexts with one mask
+
+    def mask_of(context: int) -> Array:
+        letters, masked = mask()
+        return masked[letters.starts[context // sharing] : letters.starts[context // sharing + 1]]
+
     if is_in_pieces and plan.masking.is_soft:
-        contexts = _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan)
-        return contexts, lambda _: _masked(text, starts, plan)[1]
-    letters, masked = _masked(text, starts, plan)
-    return _contexts(letters, masked, plan), lambda query: masked[starts[query] : starts[query + 1]]
+        return _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan), mask_of
+    return _contexts(*mask(), plan), mask_of
 
 
-def _masked(text: bytes, starts: Array, plan: Plan) -> tuple[Sequences, Array]:
+def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> tuple[Sequences, Array]:
+    """The queries, or these frames of each if they are translated, and their flags."""
     letters = Sequences(plan.program.query_alphabet.encode(text), starts)
     masked = np.frombuffer(text, np.uint8) >= ord("a") if plan.settings.lcase_masking else np.zeros(len(text), bool)
+    if plan.query_code is not None:
+        letters, masked = translate_queries(letters, masked, plan.query_code, frames)
     if plan.masking.find:
         plan.masking.find(letters, masked)
     return letters, masked
@@ -108,10 +141,10 @@ def _masked(text: bytes, starts: Array, plan: Plan) -> tuple[Sequences, Array]:
 
 def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None = None) -> Contexts:
     """A piece of a query takes its search space from `whole`."""
-    if plan.strands != (1,):
+    if plan.strands != (1,) and not plan.program.translates_queries:
         letters, masked = lay_out_strands(letters, masked, plan.strands)
     profile = Profile(plan.masking.rows(letters.letters, masked), letters.starts, plan.matrix.scores)
-    karlin = karlin_of(profile, plan.statistics)
+    karlin = karlin_of(profile, plan.statistics, plan.program.translates_queries)
     if whole is not None:
         karlin["search_space"] = whole["search_space"]
     is_valid = karlin["lam"] > 0
@@ -119,6 +152,7 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
     cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.settings.evalue * plan.extender.slack)
     seed_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else seed_cutoffs[is_valid]
+    cutoffs[is_valid] = plan.evaluator.cutoffs(valid, cutoffs[is_valid])
     return Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)
 
 
@@ -141,15 +175,15 @@ class _Notes:
         return names
 
     def warn_of_hopeless(self, batch: Batch, source: str) -> None:
-        karlin = batch.queries.karlin[:: len(self.plan.strands)]
-        for number in np.flatnonzero(karlin["lam"] < 0)[: _NAMED_WARNINGS - self.unknown]:
+        karlin = batch.queries.karlin.reshape(len(batch.ids), -1)
+        for number in np.flatnonzero((karlin["lam"] < 0).all(axis=1))[: _NAMED_WARNINGS - self.unknown]:
             self.unknown += 1
             more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
             _log.warning(
                 "%s: %s cannot have hits: it is all masked or unknown letters%s", source, batch.ids[number], more
             )
-        shortest = int(karlin["length"].argmin())
-        if not self.warned_of_short and (why := self.plan.seeding.too_short(int(karlin["length"][shortest]))):
+        shortest = int(batch.lengths.argmin())
+        if not self.warned_of_short and (why := self.plan.seeding.too_short(int(batch.lengths[shortest]))):
             self.warned_of_short = True
             _log.warning(
                 "%s: some queries, such as %s, cannot have hits: they are %s", source, batch.ids[shortest], why

@@ -7,7 +7,7 @@ from gpublast.errors import InputError, SettingError
 from gpublast.pipeline.plan import Plan, Program
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet, Sample
-from gpublast.settings import DNA_TASKS, Settings
+from gpublast.settings import TASKS, Settings
 
 _log = logging.getLogger("gpublast")
 
@@ -26,7 +26,13 @@ def _plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> P
 
 PROGRAMS = {
     program.name: program
-    for program in [Program("blastp", PROTEIN, PROTEIN, _plan_protein), Program("blastn", DNA, DNA, _plan_dna)]
+    for program in [
+        Program("blastp", PROTEIN, PROTEIN, _plan_protein),
+        Program("blastn", DNA, DNA, _plan_dna, aligned_alphabet=DNA),
+        Program("blastx", DNA, PROTEIN, _plan_protein),
+        Program("tblastn", PROTEIN, DNA, _plan_protein),
+        Program("tblastx", DNA, DNA, _plan_protein),
+    ]
 }
 
 # What BLAST+ calls the search of a query alphabet against a database alphabet.
@@ -35,8 +41,8 @@ _USUAL = {(PROTEIN, PROTEIN): "blastp", (DNA, PROTEIN): "blastx", (PROTEIN, DNA)
 
 def named_program(settings: Settings) -> Program | None:
     if settings.program is not None and settings.program not in PROGRAMS:
-        hint = f"; {settings.program} is a `task` of blastn" if settings.program in DNA_TASKS else ""
-        raise SettingError(f"`program` must be {' or '.join(PROGRAMS)} in this version, not {settings.program!r}{hint}")
+        hint = "".join(f"; it is a `task` of {name}" for name, tasks in TASKS.items() if settings.program in tasks)
+        raise SettingError(f"`program` must be one of {', '.join(PROGRAMS)}, not {settings.program!r}{hint}")
     return PROGRAMS[settings.program] if settings.program else None
 
 
@@ -44,11 +50,6 @@ def choose_program(named: Program | None, queries: Sample, source: str, database
     """The named program, or else the usual one for these queries and this database."""
     seen = queries.alphabet if queries.letters else database
     usual = _USUAL[seen, database]
-    if named is None and usual not in PROGRAMS:
-        hint = "; if they are proteins, set `program` blastp" if database is PROTEIN else ""
-        raise SettingError(
-            f"{source}: {seen} queries against a {database} database need {usual}, which this version lacks{hint}"
-        )
     program = named or PROGRAMS[usual]
     if not queries.fits(program.query_alphabet):
         raise InputError(f"{source}: this looks like {seen}, which {program.name} cannot search: use {usual}")
@@ -57,9 +58,15 @@ def choose_program(named: Program | None, queries: Sample, source: str, database
     return program
 
 
+def usual_program(queries: Alphabet, database: Alphabet) -> str:
+    return _USUAL[queries, database]
+
+
 def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
     for field in dataclasses.fields(settings):
         if program.name not in field.metadata["only"] and getattr(settings, field.name) != field.default:
             takers = ", ".join(field.metadata["only"])
             raise SettingError(f"`{field.name}` is for {takers}, and this search is {program.name}")
+    if settings.task not in (None, *(tasks := TASKS.get(program.name, (program.name,)))):
+        raise SettingError(f"`task` must be one of {', '.join(tasks)} for {program.name}, not {settings.task!r}")
     return program.plan(program, settings, database)

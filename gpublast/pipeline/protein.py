@@ -1,4 +1,4 @@
-"""The plan of a protein search."""
+"""The plan of a search that aligns proteins, whether they are given or translated."""
 
 import functools
 from collections.abc import Callable
@@ -9,13 +9,17 @@ import numpy as np
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.seg import make_seg, mask_sequences
 from gpublast.kernels.layout import MASKED, Array, Gaps, O, Sequences, X
+from gpublast.pipeline import translated
+from gpublast.pipeline.evaluators import Evaluator
 from gpublast.pipeline.extenders import Extender
-from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, raw_xdrop
+from gpublast.pipeline.hits import Kin
+from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, chosen_strands, raw_xdrop
 from gpublast.pipeline.protein_extenders import CompositionExtender, GappedExtender
 from gpublast.pipeline.seeders import NeighbourhoodSeeding, Seeding
 from gpublast.scoring.matrices import Matrix, load_matrix
 from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, usual_lambda
 from gpublast.scoring.words import make_words
+from gpublast.sequences.translation import FRAMES
 from gpublast.settings import Settings, composition_mode, given, seg_parameters
 
 _RESTRICTED_SHARE = 0.68
@@ -33,6 +37,15 @@ _SEEDING_SETTINGS = (
 )
 
 
+class _Task(NamedTuple):
+    matrix: str = "BLOSUM62"
+    word_size: int = 3
+    threshold: float | None = None
+
+
+_TASKS = {"short": _Task("PAM30", 2), "fast": _Task(word_size=6, threshold=21)}  # by the end of the name
+
+
 class _Method(NamedTuple):
     """The parts of a plan that say how alignments are found."""
 
@@ -44,38 +57,47 @@ class _Method(NamedTuple):
 
 
 def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    if given(settings.task, program.name) != program.name:
-        raise SettingError(f"`task` must be {program.name} for {program.name} in this version, not {settings.task!r}")
-    matrix, seg = load_matrix(given(settings.matrix, "BLOSUM62")), seg_parameters(settings)
-    costs = None if settings.ungapped else _gap_costs(settings, matrix)
+    name = given(settings.task, program.name)
+    task, is_translated = _TASKS.get(name.partition("-")[2], _Task()), program.kin != Kin()
+    if program.translates_subjects:
+        database = translated.in_codons(database)
+    matrix, seg = load_matrix(given(settings.matrix, task.matrix)), seg_parameters(settings, is_translated)
+    is_gapped = not (settings.ungapped or (program.translates_queries and program.translates_subjects))
+    costs = _gap_costs(settings, matrix) if is_gapped else None
     gapped = costs and GappedStatistics(matrix, database, costs)
-    method = _exhaustive(settings, gapped) if settings.exhaustive else _seeded(settings, matrix, gapped)
-    return Plan(
+    statistics = gapped or KarlinStatistics(matrix, database)
+    strands = chosen_strands(settings, FRAMES) if program.translates_queries else (1,)
+    method = _exhaustive(settings, gapped) if settings.exhaustive else _seeded(program, task, settings, matrix, gapped)
+    plan = Plan(
         program=program,
-        task=program.name,
+        task=name,
         settings=settings,
-        strands=(1,),
+        strands=strands,
         masking=Masking(seg and functools.partial(_find_by_seg, seg), _rows),
-        statistics=gapped or KarlinStatistics(matrix, database),
+        evaluator=Evaluator(statistics),
         gap_costs=costs,
         **method._asdict(),
     )
+    return translated.with_frames(plan) if is_translated else plan
 
 
-def _seeded(settings: Settings, matrix: Matrix, gapped: GappedStatistics | None) -> _Method:
-    if (size := given(settings.word_size, 3)) > _LONGEST_WORD:
+def _seeded(
+    program: Program, task: _Task, settings: Settings, matrix: Matrix, gapped: GappedStatistics | None
+) -> _Method:
+    if (size := given(settings.word_size, task.word_size)) > _LONGEST_WORD:
         raise SettingError(f"`word_size` must be from 2 to {_LONGEST_WORD} for protein, not {size}")
     if settings.xdrop_ungap == 0:
         raise SettingError("`xdrop_ungap` must be above 0")
     if composition_mode(settings) and settings.ungapped:
         raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
-    threshold, window = given(settings.threshold, matrix.threshold), given(settings.window_size, matrix.window)
-    words = make_words(matrix, int(size), threshold)
+    usual = matrix.threshold + (2 if program.translates_subjects else program.translates_queries)
+    threshold, window = given(settings.threshold, task.threshold or usual), given(settings.window_size, matrix.window)
+    words, is_plain = make_words(matrix, int(size), threshold), program.kin == Kin()
     return _Method(
-        seeding=NeighbourhoodSeeding(words, threshold, int(window), gapped.gap_costs if gapped else None),
+        seeding=NeighbourhoodSeeding(words, threshold, int(window), gapped.gap_costs if gapped and is_plain else None),
         xdrop_ungap=given(settings.xdrop_ungap, 7.0),
         trigger=bits_trigger(given(settings.gap_trigger, 22.0)),
-        extender=_gapped_extender(settings, gapped) if gapped else Extender(),
+        extender=_gapped_extender(settings, gapped, program.kin) if gapped else Extender(),
         piece=_PIECE if gapped else None,
     )
 
@@ -118,7 +140,7 @@ def _gap_costs(settings: Settings, matrix: Matrix) -> tuple[int, int]:
     return costs
 
 
-def _gapped_extender(settings: Settings, statistics: GappedStatistics) -> Extender:
+def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin) -> Extender:
     lam, mode = statistics.fit.lam, composition_mode(settings)
 
     def gaps(name: str, bits: float, scale: int, at_least: int = 0) -> Gaps:
@@ -127,8 +149,10 @@ def _gapped_extender(settings: Settings, statistics: GappedStatistics) -> Extend
         return Gaps(opening, extension, max(xdrop, at_least, opening + extension))
 
     preliminary = gaps("xdrop_gap", 15.0, 1)
-    doubt = _RESTRICTED_SHARE if settings.evalue <= _RESTRICTED_UP_TO_EVALUE else 0.0
+    doubt = _RESTRICTED_SHARE if settings.evalue <= _RESTRICTED_UP_TO_EVALUE and kin == Kin() else 0.0
     final = gaps("xdrop_gap_final", 25.0, CompositionExtender.scale if mode else 1, preliminary.xdrop)
     if not mode:
-        return GappedExtender(preliminary, final, doubt)
-    return CompositionExtender(preliminary, final, doubt, mode, statistics.matrix, usual_lambda(statistics.matrix), lam)
+        return GappedExtender(preliminary, final, doubt, kin)
+    return CompositionExtender(
+        preliminary, final, doubt, kin, mode, statistics.matrix, usual_lambda(statistics.matrix), lam
+    )

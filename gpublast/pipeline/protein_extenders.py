@@ -1,4 +1,4 @@
-"""Gapped extension of proteins, with and without composition-based statistics."""
+"""Extension of proteins: without gaps, with them, and with composition-based statistics."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,13 +8,38 @@ import numpy as np
 from gpublast.kernels.cpu.composition import SCALE, Adjuster, make_adjuster
 from gpublast.kernels.cpu.covers import drop_covered
 from gpublast.kernels.cpu.gapped import score_gapped
-from gpublast.kernels.cpu.rescore import rescore
+from gpublast.kernels.cpu.order import distinct, order_by
+from gpublast.kernels.cpu.rescore import QUERY, SUBJECT, WHOLE, rescore
 from gpublast.kernels.cpu.traceback import trace
 from gpublast.kernels.layout import Array, Gaps, Sequences
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.extenders import Extender
-from gpublast.pipeline.hits import by_score, drop_shared_ends
+from gpublast.pipeline.extenders import Extender, around_seeds, ungapped_script
+from gpublast.pipeline.hits import Kin, by_families, by_score, drop_shared_ends, joined, only
+from gpublast.pipeline.subjects import merged
 from gpublast.scoring.matrices import Matrix
+from gpublast.sequences.translation import FRAMES, frame_lengths
+
+_BORDER = 200  # of a frame, composition statistics see so many letters on each side of a hit
+_MOST_FOR_A_LETTER = 20  # no alignment's mean score is above this
+
+
+@dataclass(frozen=True)
+class UngappedFrameExtender(Extender):
+    kin: Kin
+
+    def shortlist(self, targets: int) -> int:
+        return targets + 50  # final E-values can differ a little
+
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        return hits["s_start"], hits["s_end"]
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        from gpublast.kernels.cpu.best_parts import keep_best_parts
+
+        if self.kin.subjects > 1:
+            keep_best_parts(hits, contexts.profile, subjects, contexts.seed_cutoffs)
+            hits = by_score(only(hits, hits["score"] >= contexts.seed_cutoffs[hits["context"]]))
+        return hits, ungapped_script(hits)
 
 
 @dataclass(frozen=True)
@@ -23,15 +48,34 @@ class GappedExtender(Extender):
     preliminary: Gaps
     final: Gaps
     doubt: float  # the share of the cutoff below which a pair first gets restricted extensions
+    kin: Kin
+
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        """A path pays for its gaps with matches, or dies."""
+        affordable = (_MOST_FOR_A_LETTER * query_lengths + 2 * self.final.xdrop) // self.final.extend
+        return around_seeds(hits, query_lengths, affordable)
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
-        doubts = (self.doubt * contexts.cutoffs).astype(np.int32)
-        hits, extensions = score_gapped(seeds, contexts.profile, subjects, self.preliminary, contexts.cutoffs, doubts)
+        """BLAST+ takes the frames of a query's strand together here, but those of a subject one by one."""
+        doubts, kin = (self.doubt * contexts.cutoffs).astype(np.int32), self.kin._replace(subjects=1)
+        seeds, limits = by_families(seeds, kin), (contexts.cutoffs, doubts)
+        hits, extensions = score_gapped(seeds, contexts.profile, subjects, self.preliminary, *limits, kin)
         return drop_shared_ends(hits), extensions
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        traced, script = trace(hits, contexts.profile, subjects, self.final)
-        return drop_covered(drop_shared_ends(traced)), script
+        traced, script = trace(by_families(hits, self.kin), contexts.profile, subjects, self.final, self.kin)
+        traced = by_families(traced, self.kin._replace(contexts=1), drop_shared_ends)
+        return by_score(by_families(traced, self.kin, drop_covered)), script
+
+    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+        """For a translated sequence, BLAST+ goes by the length of the frame that it traced last."""
+        if self.kin.subjects == 1:
+            return lengths
+        weakest_first = order_by(hits["score"])
+        firsts, kinds = distinct(joined(hits["context"], hits["subject"] // len(FRAMES))[weakest_first])
+        frames = np.empty(len(hits), np.int64)
+        frames[weakest_first] = np.take(FRAMES, hits["subject"][weakest_first[firsts]] % len(FRAMES))[kinds]
+        return frame_lengths(lengths, frames)
 
 
 @dataclass(frozen=True)
@@ -57,6 +101,26 @@ class Adjusting(Extender):
 
 @dataclass(frozen=True)
 class CompositionExtender(Adjusting, GappedExtender):
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        if self.kin.subjects == 1:
+            return np.zeros_like(subject_lengths), subject_lengths
+        return hits["s_start"] - _BORDER, hits["s_end"] + _BORDER
+
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        traced, script = rescore(hits, contexts.profile, subjects, self.final, self.adjuster(), self.gapped_lambda)
+        side = SUBJECT if self.kin.subjects > 1 else QUERY if self.kin.contexts > 1 else WHOLE
+        hits, windows = (hits, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hits, side)
+        rules = self.final, self.adjuster(), self.gapped_lambda
+        traced, script = rescore(hits, contexts.profile, subjects, *rules, side, windows)
         return drop_covered(by_score(traced)), script
+
+    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+        return lengths
+
+    def _in_windows(self, hits: Array, side: int) -> tuple[Array, Array]:
+        """The hits in the order in which they are rescored, and the range of the translated side that each sees."""
+        starts, ends = (hits["qs"[side] + end] for end in ("_start", "_end"))
+        pairs = distinct(joined(hits["context"], hits["subject"]))[1] << 32
+        spans, which = merged(pairs + (starts - _BORDER).clip(0), pairs + ends + _BORDER + 1)
+        windows = spans[which] - pairs[:, None] - [0, 1]
+        order = order_by(joined(hits["context"], hits["subject"] // self.kin.subjects), joined(*windows.T))
+        return hits.take(order), windows[order]

@@ -10,6 +10,9 @@ from gpublast.pipeline.hits import SMALLEST_EVALUE, evalue_key, joined, places_i
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.results import TABLE, Round
+from gpublast.sequences.translation import FRAMES
+
+_NOTES = ["context", "adjustment", "linked"]
 
 
 def rank(plan: Plan, store: Store, batch: Batch, queries: range, parts: list[Aligned]) -> Round:
@@ -18,36 +21,45 @@ def rank(plan: Plan, store: Store, batch: Batch, queries: range, parts: list[Ali
     lengths = alignments["script_end"] - alignments["script_start"]
     alignments["script_start"], alignments["script_end"] = lengths.cumsum() - lengths, lengths.cumsum()
     alignments = alignments.take(_report_order(alignments, plan))
-    table = _table(alignments, batch.queries.karlin["length"][alignments["context"]], plan)
     owners = alignments["context"] // len(plan.strands)
-    return Round(plan, store, batch, queries, owners, table, rows, alignments["script_start"], alignments["adjustment"])
+    table = _table(alignments, batch.lengths[owners], plan)
+    return Round(plan, store, batch, queries, owners, table, rows, alignments["script_start"], alignments[_NOTES])
 
 
 def _report_order(a: Array, plan: Plan) -> Array:
-    ranks = subject_ranks(a, len(plan.strands))
-    subjects = joined(a["context"] // len(plan.strands), ranks)
+    ranks = subject_ranks(a, plan.whole)
+    subjects, kept = joined(a["context"] // len(plan.strands), ranks), ranks < plan.targets
     ties = joined(-a["score"], a["s_start"]), joined(-a["s_end"], a["q_start"]), -a["q_end"]
-    order = order_by(subjects, evalue_key(a["evalue"]), *ties)
-    kept = ranks[order] < plan.targets
     if plan.settings.max_hsps:
-        kept &= places_in_runs(np.diff(subjects[order], prepend=-1) != 0) < plan.settings.max_hsps
-    reported: Array = order[kept]
+        order = order_by(subjects, *ties)
+        kept[order] &= places_in_runs(np.diff(subjects[order], prepend=-1) != 0) < plan.settings.max_hsps
+    order = order_by(subjects, evalue_key(a["evalue"]), *ties)
+    reported: Array = order[kept[order]]
     return reported
 
 
 def _table(a: Array, query_lengths: Array, plan: Plan) -> Array:
-    """A hit of the query's minus strand is reported as one of the subject's."""
-    minus = plan.is_minus(a["context"])
+    program, strands = plan.program, plan.strands_of(a["context"])
+    sequences, places = np.divmod(a["subject"], plan.whole.subjects)
+    frames = strands * program.translates_queries, np.take(FRAMES, places) * program.translates_subjects
+    query = _positions(a["q_start"], a["q_end"], query_lengths, strands, program.kin.contexts)
+    subject = _positions(a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.kin.subjects)
+    if not program.translates_queries:  # a hit of the query's minus strand is reported as one of the subject's
+        query, subject = (np.where(strands < 0, ends[::-1], ends) for ends in (query, subject))
     derived = {
-        "subject_number": a["subject"],
+        "subject_number": sequences,
         "evalue": np.where(a["evalue"] < SMALLEST_EVALUE, 0, a["evalue"]),
-        "query_start": np.where(minus, query_lengths - a["q_end"], a["q_start"]) + 1,
-        "query_end": np.where(minus, query_lengths - a["q_start"], a["q_end"]),
-        "subject_start": np.where(minus, a["s_end"], a["s_start"] + 1),
-        "subject_end": np.where(minus, a["s_start"] + 1, a["s_end"]),
         "length": a["script_end"] - a["script_start"],
+        **dict(zip(("query_start", "query_end", "subject_start", "subject_end"), (*query, *subject), strict=True)),
+        **dict(zip(("query_frame", "subject_frame"), frames, strict=True)),
     }
     table = np.empty(len(a), TABLE)
     for name in TABLE.names or ():
         table[name] = derived[name] if name in derived else a[name]
     return table
+
+
+def _positions(starts: Array, ends: Array, lengths: Array, frames: Array, codon: int) -> Array:
+    """The first and last letters of these ranges of strands or frames, counting from 1 along the sequences."""
+    along = np.stack([starts * codon, ends * codon - 1]) + abs(frames)
+    return np.where(frames > 0, along, lengths + 1 - along)

@@ -19,7 +19,8 @@ from gpublast.sequences.records import id_of
 class Hit(NamedTuple):
     """One alignment. Positions count from 1 and include both ends, as in BLAST+'s tables.
 
-    On a DNA subject's minus strand, `subject_start` is above `subject_end`.
+    On a DNA subject's minus strand, `subject_start` is above `subject_end`, and so it is for a translated query.
+    A side that is not translated has frame 0.
     """
 
     subject_id: str
@@ -40,6 +41,8 @@ class Hit(NamedTuple):
     positives: int
     gaps: int
     gap_opens: int
+    query_frame: int = 0
+    subject_frame: int = 0
 
 
 TABLE = np.dtype(
@@ -52,7 +55,7 @@ class _Details(NamedTuple):
 
     rows: Array  # aligned letters, shared between results
     columns: Array  # where each hit starts in them
-    adjustments: Array
+    notes: Array  # each hit's context, matrix adjustment, and number of linked hits
     karlin: np.void
     alphabet: Alphabet
 
@@ -104,7 +107,7 @@ class Round:
     table: Array
     rows: Array
     columns: Array
-    adjustments: Array
+    notes: Array
 
     @functools.cached_property
     def subjects(self) -> tuple[Array, Array]:
@@ -120,18 +123,23 @@ class Round:
 
     @functools.cached_property
     def results(self) -> list[QueryResult]:
-        contexts, (numbers, which), results = self.batch.queries, self.subjects, []
+        karlins, (numbers, which), results = (
+            self.batch.queries.karlin.reshape(len(self.batch.ids), -1),
+            self.subjects,
+            [],
+        )
+        firsts = (karlins["lam"] > 0).argmax(axis=1)  # reports show the first context that has statistics
         titles = list(map(self.store.titles(numbers).__getitem__, which.tolist()))
         for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
-            karlin, span = contexts.karlin[query * len(self.plan.strands)], slice(first, stop)
-            details = _Details(self.rows, self.columns[span], self.adjustments[span], karlin, self.store.alphabet)
+            karlin, span = karlins[query, firsts[query]], slice(first, stop)
+            details = _Details(
+                self.rows, self.columns[span], self.notes[span], karlin, self.plan.program.aligned_alphabet
+            )
             names = self.batch.ids[query], self.batch.titles[query]
-            results.append(QueryResult(*names, int(karlin["length"]), self.table[span], titles[span], details))
+            results.append(QueryResult(*names, int(self.batch.lengths[query]), self.table[span], titles[span], details))
         return results
 
     def without(self, count: int) -> "Round":
         """The round less its first queries."""
         rest, sources = slice(self.bounds[count], None), (self.plan, self.store, self.batch, self.queries[count:])
-        return Round(
-            *sources, self.owners[rest], self.table[rest], self.rows, self.columns[rest], self.adjustments[rest]
-        )
+        return Round(*sources, self.owners[rest], self.table[rest], self.rows, self.columns[rest], self.notes[rest])

@@ -17,7 +17,7 @@ from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.align import Aligned, align_hits
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
-from gpublast.pipeline.hits import starts_run
+from gpublast.pipeline.hits import Kin, by_families, joined
 from gpublast.pipeline.merge import Shortlist
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch, Piece, pieces
@@ -26,6 +26,7 @@ from gpublast.pipeline.results import Round
 from gpublast.pipeline.score import Scored, score_slice
 from gpublast.pipeline.seeders import Seeder
 from gpublast.pipeline.slices import Slice, slices
+from gpublast.pipeline.subjects import Subjects, TranslatedSubjects
 from gpublast.pipeline.tally import Tally
 from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import Scheduler
@@ -48,6 +49,11 @@ class Run:
     threads: int
     tally: Tally
     explainer: Explainer | None
+
+    @functools.cached_property
+    def subjects(self) -> Subjects:
+        code = self.plan.subject_code
+        return Subjects(self.store) if code is None else TranslatedSubjects(self.store, code)
 
     def rounds(self, blocks: Iterable[Records]) -> Iterator[Round]:
         with contextlib.closing(self.choice), Scheduler(self.threads) as scheduler:
@@ -74,21 +80,21 @@ class Run:
             if devices := self.choice.backend.devices:
                 scheduler.feed(devices.streams)
             size, keep_seeds = self._slice_letters(seeder, size), bool(self.explainer)
-            score = functools.partial(score_slice, self.plan, self.store, piece.contexts, seeder, keep_seeds, number)
+            score = functools.partial(score_slice, self.plan, self.subjects, piece.contexts, seeder, keep_seeds, number)
             yield piece, map(functools.partial, itertools.repeat(score), self._slices(piece, size, is_indexed))
 
     def _seeder(self, piece: Piece) -> tuple[Seeder, bool]:
         """It, and whether the index narrows its pass."""
         seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
         is_indexed = self.candidates.chosen_for(piece.contexts, seeder)
-        seconds = seeder.seconds_for_each_letter() * self.store.manifest.letters / self.threads
+        seconds = seeder.seconds_for_each_letter() * self.subjects.letters / self.threads
         if not is_indexed and self.choice.moves_for(seconds):
             seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
         return seeder, is_indexed
 
     def _slice_letters(self, seeder: Seeder, before: int) -> int:
         """Devices keep slices from pass to pass, so for them the size changes only if it is far out."""
-        backend, letters = self.choice.backend, self.store.manifest.letters
+        backend, letters = self.choice.backend, self.subjects.letters
         size = min(seeder.slice_letters(), _UNIT_LETTERS) * backend.unit_scale
         if not backend.devices or not backend.devices.working:
             return int(min(size, letters / (self.threads * _UNITS_FOR_EACH_THREAD))) + 1
@@ -98,9 +104,9 @@ class Run:
     def _slices(self, piece: Piece, size: int, is_indexed: bool) -> Iterable[Slice]:
         if not is_indexed:
             self.tally.counts["join"] += self.store.manifest.sequences
-            return slices(self.store, size, None)
+            return slices(self.subjects, size, None)
         with self.tally.timing("join"):
-            parts = list(slices(self.store, size, self.candidates.ranges(piece.contexts)))
+            parts = list(slices(self.subjects, size, self.candidates.ranges(piece.contexts)))
         long = {int(part.numbers[0]) for part in parts if part.is_piece}
         self.tally.counts["join"] += len(long) + sum(len(part.numbers) for part in parts if not part.is_piece)
         return parts
@@ -125,12 +131,15 @@ class Run:
         return hits
 
     def _aligning_units(self, batch: Batch, hits: Array) -> Iterator[tuple[range, list[Callable[[], Aligned]]]]:
-        """Rounds of whole queries, each cut into units of whole pairs."""
+        """Rounds of whole queries, each cut into units of whole pairs, or of all that translation made of one."""
+        kin = Kin() if self.plan.program.kin == Kin() else self.plan.whole
+        hits = by_families(hits, kin)
+        pairs = joined(hits["context"] // kin.contexts, hits["subject"] // kin.subjects)
         before = np.append(0, np.cumsum(hits["q_end"] - hits["q_start"] + 1))  # columns before each hit
-        query_starts = hits["context"].searchsorted(np.arange(len(batch.ids) + 1) * len(self.plan.strands))
-        pair_starts = np.flatnonzero(np.append(starts_run(hits, "context", "subject"), True))
+        query_starts = (hits["context"] // len(self.plan.strands)).searchsorted(np.arange(len(batch.ids) + 1))
+        pair_starts = np.flatnonzero(np.diff(pairs, prepend=-1, append=-2))
         size = min(_UNIT_COLUMNS, int(before[-1]) // (self.threads * _UNITS_FOR_EACH_THREAD) + 1)
-        align = functools.partial(align_hits, self.plan, self.store, batch.queries)
+        align = functools.partial(align_hits, self.plan, self.subjects, batch.queries)
         for queries in _runs(before[query_starts], _ROUND_COLUMNS):
             first, last = pair_starts.searchsorted(query_starts[[queries.start, queries.stop]])
             starts = pair_starts[first : last + 1]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.database.store import Store
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import best_subjects, by_score, only, sort_hits
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.subjects import Subjects
 from gpublast.pipeline.tally import Tally, units_on
 
 
@@ -24,23 +24,23 @@ class Scored:
 
 
 def score_slice(
-    plan: Plan, store: Store, contexts: Contexts, seeder: Seeder, keep_seeds: bool, pass_number: int, part: Slice
+    plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, keep_seeds: bool, pass_number: int, part: Slice
 ) -> Scored:
     tally, parts = Tally(), 0
     try:
         with part.unit(pass_number) as unit:
             with tally.timing("scan"):
-                subjects, places = seeder.scan(store, part)
+                subjects, places = seeder.scan(database, part)
             with tally.timing("ungapped"):
                 seeds = by_score(seeder.extend(subjects, places))
     except Crowded as crowd:
         parts = crowd.parts  # its arrays are freed only once this block is left
     if parts:
-        score = functools.partial(score_slice, plan, store, contexts, seeder, keep_seeds, pass_number)
+        score = functools.partial(score_slice, plan, database, contexts, seeder, keep_seeds, pass_number)
         return _combined(plan, part, tally, *map(score, part.split(parts)))
     tally.counts[units_on(unit.device)] += 1
     with tally.timing("gapped"):
-        letters = seeder.letters(subjects, seeds) if plan.extender.has_gaps else store.read(part.spans)
+        letters = database.read(part.spans) if plan.extender.scores_true_letters else seeder.letters(subjects, seeds)
         hits, extensions = plan.extender.score(seeds, contexts, letters)
         if not part.is_piece:
             hits = significant(plan, contexts, hits, part.lengths[hits["subject"]])
@@ -51,12 +51,12 @@ def score_slice(
 
 
 def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Array) -> Array:
-    hits["evalue"] = plan.statistics.evalues(contexts.karlin.take(hits["context"]), hits["score"], subject_lengths)
+    hits["evalue"] = plan.evaluator.preliminary(contexts, hits, subject_lengths)
     return only(hits, hits["evalue"] <= plan.settings.evalue * plan.extender.slack)
 
 
 def shortlisted(plan: Plan, hits: Array) -> Array:
-    return best_subjects(hits, plan.extender.shortlist(plan.targets), len(plan.strands))
+    return best_subjects(hits, plan.extender.shortlist(plan.targets), plan.whole)
 
 
 def _placed(hits: Array, part: Slice) -> Array:

@@ -5,13 +5,13 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from gpublast.database.store import Store
 from gpublast.kernels import layout
 from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.layout import HIT, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import by_score, starts_run
 from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.subjects import Subjects
 from gpublast.runtime.backends import Backend, PairFilter
 from gpublast.runtime.units import Crowded as Crowded  # what `scan` and `extend` may raise
 from gpublast.scoring.words import Words
@@ -31,7 +31,7 @@ class Seeder(Protocol):
     def seconds_for_each_letter(self) -> float:
         """About what a thread takes to scan a letter that has no hit."""
 
-    def scan(self, store: Store, part: Slice) -> tuple[Any, Array]:
+    def scan(self, database: Subjects, part: Slice) -> tuple[Any, Array]:
         """The subjects in the seeder's own form, and a row for each place in them that is worth extending."""
 
     def extend(self, subjects: Any, places: Array) -> Array:
@@ -99,9 +99,9 @@ class _NeighbourhoodSeeder:
     def seconds_for_each_letter(self) -> float:
         return len(self._contexts.profile.rows) / _CELLS_A_SECOND
 
-    def scan(self, store: Store, part: Slice) -> tuple[Sequences, Array]:
+    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Array]:
         """The diagonals that pass, once each, from edge to edge, as kernels.common.twohit takes them."""
-        subjects, query_starts = store.read(part.spans), self._contexts.profile.starts
+        subjects, query_starts = database.read_for_seeding(part.spans), self._contexts.profile.starts
         columns, positions = self._kernels.scan(subjects.letters).T.astype(np.int64)
         context, subject = self._owners(subjects, columns, positions)
         back = np.minimum(columns - query_starts[context], positions - subjects.starts[subject])

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.database.store import Store
 from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.cpu.twobit import unpack
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
@@ -12,6 +11,7 @@ from gpublast.kernels.layout import HIT, Array, Packed, Samples, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.subjects import Subjects
 from gpublast.runtime.backends import Backend
 
 _BATCH_LETTERS = 1_000_000
@@ -66,8 +66,8 @@ class _WordSeeder:
         look_ups = _SAMPLE_SECONDS * (1 + self._columns / _CACHED_COLUMNS) / self._rule.stride
         return _READING_SECONDS + look_ups / self._backend.speedup
 
-    def scan(self, store: Store, part: Slice) -> tuple[Packed, Array]:
-        subjects, stride = store.read_packed(part.spans), self._rule.stride
+    def scan(self, database: Subjects, part: Slice) -> tuple[Packed, Array]:
+        subjects, stride = database.store.read_packed(part.spans), self._rule.stride
         starts, stops = part.local_ranges(subjects.starts).T
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)

@@ -10,6 +10,7 @@ import numpy as np
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.cpu.rows import first_words
 from gpublast.kernels.layout import Array
+from gpublast.pipeline.hits import Kin
 from gpublast.pipeline.results import Round
 from gpublast.report.coverage import percent_of, subject_coverages, unique_coverages
 from gpublast.report.text import bit_score_text, evalue_text, subject_id, subject_title
@@ -60,7 +61,25 @@ def _by_strand(plus: str, minus: str | None = None) -> _Cells:
 
 
 def _dna_only(cells: _Cells) -> _Cells:
-    return lambda found: (cells if found.store.alphabet is DNA else _by_strand("N/A"))(found)
+    return lambda found: (cells if found.plan.program.aligned_alphabet is DNA else _by_strand("N/A"))(found)
+
+
+def _frames(found: Round) -> tuple[Array, Array]:
+    """Where nothing is translated, BLAST+ gives the strands."""
+    table = found.table
+    if found.plan.program.kin != Kin():
+        return table["query_frame"], table["subject_frame"]
+    return np.ones(len(table), np.int64), np.where(table["subject_start"] > table["subject_end"], -1, 1)
+
+
+def _frame(side: int) -> _Cells:
+    return lambda found: _formatted(_frames(found)[side].astype(np.int64), str)
+
+
+def _both_frames(found: Round) -> Texts:
+    query, subject = _frames(found)
+    examples, which = distinct(query, subject)
+    return _texts(map("{}/{}".format, query[examples], subject[examples]), which)
 
 
 def _query_ids(found: Round) -> Texts:
@@ -68,7 +87,7 @@ def _query_ids(found: Round) -> Texts:
 
 
 def _query_lengths(found: Round) -> Array:
-    lengths: Array = found.batch.queries.karlin["length"][found.owners * len(found.plan.strands)]
+    lengths: Array = found.batch.lengths[found.owners]
     return lengths
 
 
@@ -97,7 +116,9 @@ def _mismatches(found: Round) -> Array:
 
 def _aligned(row: int) -> Callable[[Round], Texts]:
     return lambda found: Texts(
-        found.store.alphabet.decode(found.rows[row]).encode(), found.columns, found.columns + found.table["length"]
+        found.plan.program.aligned_alphabet.decode(found.rows[row]).encode(),
+        found.columns,
+        found.columns + found.table["length"],
     )
 
 
@@ -108,7 +129,7 @@ def _traceback_operations(found: Round) -> Texts:
         columns = "".join("=" if q == s else q + s for q, s in zip(query, subject, strict=True))
         return re.sub("=+", lambda run: str(len(run[0])), columns)
 
-    query, subject = map(found.store.alphabet.decode, found.rows)
+    query, subject = map(found.plan.program.aligned_alphabet.decode, found.rows)
     spans = zip(found.columns.tolist(), (found.columns + found.table["length"]).tolist(), strict=True)
     return _texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
@@ -150,14 +171,15 @@ COLUMNS = {
     "ppos": Column("% positives", _percent("positives", 2)),
     "gapopen": Column("gap opens", _field("gap_opens")),
     "gaps": Column("gaps", _field("gaps")),
-    "frames": Column("query/sbjct frames", _by_strand("1/1", "1/-1")),
-    "qframe": Column("query frame", _by_strand("1")),
-    "sframe": Column("sbjct frame", _by_strand("1", "-1")),
+    "frames": Column("query/sbjct frames", _both_frames),
+    "qframe": Column("query frame", _frame(0)),
+    "sframe": Column("sbjct frame", _frame(1)),
     "sstrand": Column("subject strand", _dna_only(_by_strand("plus", "minus"))),
     "btop": Column("BTOP", _traceback_operations),
     "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
     "qcovhsp": Column(
-        "% query coverage per hsp", _coverage(lambda found: found.table["query_end"] - found.table["query_start"] + 1)
+        "% query coverage per hsp",
+        _coverage(lambda found: abs(found.table["query_end"] - found.table["query_start"]) + 1),
     ),
     "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
 }

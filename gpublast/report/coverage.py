@@ -20,7 +20,7 @@ def percent_of(letters: Array, lengths: Array) -> Array:
 def subject_coverages(found: Round) -> Array:
     spans, letters = found.table[["query_start", "query_end"]].tolist(), np.empty(len(found.table), np.int64)
     for first, stop in _subjects(found):
-        letters[first:stop] = _covered(spans[first:stop])
+        letters[first:stop] = _covered((min(span), max(span)) for span in spans[first:stop])
     return letters
 
 

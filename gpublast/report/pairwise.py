@@ -6,7 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED, Array
+from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
+from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.results import Hit, QueryResult, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report.text import Heading, bit_score_text, evalue_text, full_title, query_title, short_title
@@ -40,6 +41,7 @@ class PairwiseWriter:
     def __init__(self, heading: Heading) -> None:
         self.heading, self.plan, self.database = heading, heading.plan, heading.database
         self.similar, self.alphabet = self.plan.matrix.similar, self.plan.program.subject_alphabet
+        self.is_dna = self.plan.program.aligned_alphabet is DNA
 
     def start(self) -> str:
         cited = [_GREEDY_CITATION] if self.plan.task == "megablast" else _CITATIONS[: 1 if self.alphabet is DNA else 2]
@@ -48,9 +50,9 @@ class PairwiseWriter:
         return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
 
     def text(self, found: Round) -> str:
-        return "".join(map(self._result, found.results, map(found.batch.mask_of, found.queries)))
+        return "".join(self._result(result, found.batch) for result in found.results)
 
-    def _result(self, result: QueryResult, masked: Array) -> str:
+    def _result(self, result: QueryResult, batch: Batch) -> str:
         parts = [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
         if len(result):
             subjects = [
@@ -60,7 +62,7 @@ class PairwiseWriter:
             for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
                 title = full_title(hits[0][1].subject_title, self.alphabet)
                 parts.append(f">{_wrap_title(title)}\nLength={hits[0][1].subject_length}\n\n")
-                parts.extend(text for number, hit in hits for text in self._alignment(result, masked, number, hit))
+                parts.extend(text for number, hit in hits for text in self._alignment(result, batch, number, hit))
         else:
             parts.append("\n\n***** No hits found *****\n\n\n")
         return "".join([*parts, self._statistics(result)])
@@ -81,17 +83,21 @@ class PairwiseWriter:
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
 
-    def _alignment(self, result: QueryResult, masked: Array, number: int, hit: Hit) -> Iterator[str]:
+    def _alignment(self, result: QueryResult, batch: Batch, number: int, hit: Hit) -> Iterator[str]:
         def share(count: int) -> str:
             percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
             return f"{count}/{hit.length} ({percent}%)"
 
-        is_dna, way = self.alphabet is DNA, -1 if hit.subject_start > hit.subject_end else 1
+        is_dna, note, kin = self.is_dna, result._details.notes[number], self.plan.program.kin
+        q_way, way = (-1 if start > end else 1 for start, end in (hit[9:11], hit[11:13]))
         positives = "" if is_dna else f"Positives = {share(hit.positives)}, "
         strand = f" Strand=Plus/{'Plus' if way > 0 else 'Minus'}\n" * is_dna
+        if frames := [f"{frame:+}" for frame in (hit.query_frame, hit.subject_frame) if frame]:
+            strand = f" Frame = {'/'.join(frames)}\n"
+        linked = f"({note['linked']})" * int(note["linked"] > 1)
         yield (
-            f" Score = {bit_score_text(hit.bit_score)} bits ({hit.score}),  Expect = {evalue_text(hit.evalue)}"
-            f"{_METHODS[result._details.adjustments[number]]}\n"
+            f" Score = {bit_score_text(hit.bit_score)} bits ({hit.score}),  Expect{linked} = {evalue_text(hit.evalue)}"
+            f"{_METHODS[note['adjustment']]}\n"
             f" Identities = {share(hit.identities)}, {positives}Gaps = {share(hit.gaps)}\n{strand}\n"
         )
         q, s = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
@@ -102,10 +108,12 @@ class PairwiseWriter:
             .tobytes()
             .decode()
         )
-        query[q != 0] |= masked[hit.query_start - 1 : hit.query_end] * np.uint8(ord("a") - ord("A"))
-        width = len(str(max(hit.query_end, hit.subject_start, hit.subject_end) - 1))
-        top = _lines("Query", query.tobytes().decode(), hit.query_start, 1, width)
-        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way, width)
+        first = hit.query_start - 1 if q_way > 0 else result.query_length - hit.query_start
+        masked = batch.mask_of(note["context"])[first // kin.contexts :][: np.count_nonzero(q)]
+        query[q != 0] |= masked * np.uint8(ord("a") - ord("A"))
+        width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
+        top = _lines("Query", query.tobytes().decode(), hit.query_start, q_way * kin.contexts, width)
+        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width)
         for start, upper, lower in zip(range(0, hit.length, _LINE_LETTERS), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + _LINE_LETTERS]}\n{lower}\n\n"
         yield "\n"
@@ -141,14 +149,14 @@ def _summary(best: list[Hit], alphabet: Alphabet) -> Iterator[str]:
     yield "\n\n"
 
 
-def _lines(label: str, letters: str, position: int, way: int, width: int) -> Iterator[str]:
+def _lines(label: str, letters: str, position: int, stride: int, width: int) -> Iterator[str]:
     """A line that holds only gaps has no positions."""
     for start in range(0, len(letters), _LINE_LETTERS):
         line = letters[start : start + _LINE_LETTERS]
         count = len(line) - line.count("-")
-        first, last = (str(position), str(position + way * (count - 1))) if count else ("", "")
+        first, last = (str(position), str(position + stride * count - stride // abs(stride))) if count else ("", "")
         yield f"{label}  {first:{width + 2}}{line}  {last}"
-        position += way * count
+        position += stride * count
 
 
 def _wrap(text: str) -> str:

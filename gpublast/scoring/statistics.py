@@ -1,5 +1,6 @@
 """E-values, bit scores and cutoffs. They depend on the whole database's size, and never on a chunk's."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,16 +15,20 @@ from gpublast.scoring.matrices import Fit, Matrix, Scores, background
 LN2 = math.log(2)
 
 # What a context's E-values depend on. Lambda, K and H are ungapped, for its composition; lambda is -1 if none exist.
-KARLIN = np.dtype([("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("search_space", "i8")])
-
-_SHORTEST_SUBJECT = 10  # BLAST+ sets the gapped cutoff for a subject of this length, whatever the database holds
+# The margin is the length of a chance alignment, which the search space leaves out.
+KARLIN = np.dtype([("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("margin", "i8"), ("search_space", "i8")])
 
 
 @dataclass(frozen=True)
 class DatabaseSize:
     letters: int  # what E-values are for, which the user may set
     sequences: int
-    mean_length: int = 0  # of the real sequences
+    real_letters: int = 0
+    shortest: int = 10  # BLAST+ sets the gapped cutoff for a subject of this length, whatever the database holds
+
+    @property
+    def mean_length(self) -> int:
+        return self.real_letters // self.sequences
 
 
 class Statistics(Protocol):
@@ -32,7 +37,10 @@ class Statistics(Protocol):
     @property
     def matrix(self) -> Scores: ...
 
-    def search_spaces(self, karlin: Array) -> Array: ...
+    @property
+    def database(self) -> DatabaseSize: ...
+
+    def margins(self, karlin: Array) -> Array: ...
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
         """The score below which a hit is not worth an E-value."""
@@ -51,10 +59,10 @@ class KarlinStatistics:
     published: Fit | None = None
     is_even: bool = False  # an odd score has the E-value of the one below it
 
-    def search_spaces(self, karlin: Array) -> Array:
+    def margins(self, karlin: Array) -> Array:
         rows = karlin[["length", "lam", "k", "h"]].tolist()
         return np.array(
-            [search_space(self.published or self.matrix.ungapped_fit(*own), n, self.database) for n, *own in rows]
+            [length_adjustment(self.published or self.matrix.ungapped_fit(*own), n, self.database) for n, *own in rows]
         )
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
@@ -89,12 +97,12 @@ class GappedStatistics:
     def fit(self) -> Fit:
         return self.matrix.gapped[self.gap_costs]
 
-    def search_spaces(self, karlin: Array) -> Array:
-        return np.array([search_space(self.fit, length, self.database) for length in karlin["length"].tolist()])
+    def margins(self, karlin: Array) -> Array:
+        return np.array([length_adjustment(self.fit, length, self.database) for length in karlin["length"].tolist()])
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
         def too_weak(scores: Array) -> Array:
-            return self.evalues(karlin, scores, np.full(len(karlin), _SHORTEST_SUBJECT)) > evalue
+            return self.evalues(karlin, scores, np.full(len(karlin), self.database.shortest)) > evalue
 
         guess = max(int((math.log(self.database.letters) - math.log(evalue)) / self.fit.lam), 2)
         low, high = np.zeros(len(karlin), int), np.full(len(karlin), guess)
@@ -118,13 +126,23 @@ class GappedStatistics:
         return np.divide(scores * self.fit.lam - math.log(self.fit.k), LN2)
 
 
-def karlin_of(profile: Profile, statistics: Statistics) -> Array:
-    """A KARLIN record for each context. Those that are alike, as most reads are, share the work."""
+def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = False) -> Array:
+    """A KARLIN record for each context. Those that are alike, as most reads are, share the work.
+
+    Stop codons make a frame's lambda too high, so it is held to that of the usual composition.
+    """
     karlin, matrix = np.zeros(len(profile.starts) - 1, KARLIN), statistics.matrix
-    karlin["lam"], karlin["k"], karlin["h"] = matrix.ungapped_parameters(matrix.compositions(count_codes(profile))).T
+    laws = matrix.ungapped_parameters(matrix.compositions(count_codes(profile)))
+    if is_translated:
+        usual = matrix.ungapped_parameters(background()[None])
+        laws = np.where(laws[:, :1] >= usual[0, 0], usual, laws)
+    karlin["lam"], karlin["k"], karlin["h"] = laws.T
     karlin["length"], valid = np.diff(profile.starts) - 1, karlin["lam"] > 0
     firsts, kinds = distinct(*(karlin[name][valid].view(np.int64) for name in ("length", "lam", "k", "h")))
-    karlin["search_space"][valid] = statistics.search_spaces(karlin[valid][firsts])[kinds]
+    examples = karlin[valid][firsts]
+    margins = statistics.margins(examples)
+    spaces = map(search_space, examples["length"].tolist(), margins.tolist(), itertools.repeat(statistics.database))
+    karlin["margin"][valid], karlin["search_space"][valid] = margins[kinds], np.fromiter(spaces, np.int64)[kinds]
     return karlin
 
 
@@ -133,9 +151,8 @@ def usual_lambda(matrix: Matrix) -> float:
     return float(matrix.ungapped_parameters(background()[None])[0, 0])
 
 
-def search_space(fit: Fit, query: int, database: DatabaseSize) -> int:
+def search_space(query: int, margin: int, database: DatabaseSize) -> int:
     """The cells in which an alignment of the expected length can start."""
-    margin = length_adjustment(fit, query, database)
     return min(max(database.letters - database.sequences * margin, 1) * (query - margin), 2**63 - 1)
 
 

@@ -177,15 +177,15 @@ def _round(adjuster: Adjuster) -> None:
 
 
 @step
-def fit_matrix(adjuster: Adjuster, query_length: int, query_letters: int, subject: Array) -> int:
-    """Fill `adjuster.scores` for this subject and the query last counted, and return how they were made.
+def fit_matrix(adjuster: Adjuster, query_length: int, query_letters: int, subject_length: int, subject: Array) -> int:
+    """Fill `adjuster.scores` for these letters of a subject and the query last counted, and return how they were made.
 
     UNADJUSTED means that one of the two has no standard letter, so there is no matrix.
     """
     subject_letters = count_composition(adjuster, any_int(1), subject)
     if query_letters == 0 or subject_letters == 0:
         return UNADJUSTED
-    wanted = adjuster.mode == 3 or (adjuster.mode == 2 and not _are_unlike(adjuster, query_length, len(subject)))
+    wanted = adjuster.mode == 3 or (adjuster.mode == 2 and not _are_unlike(adjuster, query_length, subject_length))
     adjusted = wanted and _adjust(adjuster, query_letters, subject_letters)
     if not adjusted:
         _rescale(adjuster)

@@ -6,7 +6,7 @@ Exact. kernels/cpu/xdrop.py has the recurrence.
 import numpy as np
 
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
+from gpublast.kernels.cpu.hitlists import Hit, family_end, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.xdrop import FULL, RESTRICTED, Workspace, extend, make_workspace
 from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
@@ -15,16 +15,22 @@ _SEED_WINDOW = 11
 
 
 def score_gapped(
-    seeds: Array, profile: Profile, subjects: Sequences, gaps: Gaps, cutoffs: Array, doubts: Array
+    seeds: Array,
+    profile: Profile,
+    subjects: Sequences,
+    gaps: Gaps,
+    cutoffs: Array,
+    doubts: Array,
+    kin: tuple[int, int] = (1, 1),
 ) -> tuple[Array, int]:
     """The gapped hits that reach their context's cutoff, and the number of extensions made.
 
-    A pair whose best seed is below its context's `doubts` is tried with restricted extensions, and is
-    redone in full only if one of them lands between that score and the cutoff.
+    Seeds are sorted by family, best first. A family whose best seed is below its context's `doubts` is tried with
+    restricted extensions, and is redone in full only if one of them lands between that score and the cutoff.
     """
     hits, covers = np.empty_like(seeds), make_covers(len(seeds))
     work = make_workspace(*longest_of_pairs(seeds, profile, subjects), gaps)
-    count, extensions = _score_gapped(seeds, profile, subjects, gaps, cutoffs, doubts, work, covers, hits)
+    count, extensions = _score_gapped(seeds, profile, subjects, gaps, cutoffs, doubts, (*kin,), work, covers, hits)
     return hits[:count], extensions
 
 
@@ -67,21 +73,22 @@ def _score_gapped(
     gaps: Gaps,
     cutoffs: Array,
     doubts: Array,
+    kin: tuple[int, int],
     work: Workspace,
     covers: Covers,
     hits: Array,
 ) -> tuple[int, int]:
     count = extensions = start = 0
     while start < len(seeds):
-        context, (rows, subject) = seeds[start].context, pair_of(seeds[start], profile, subjects)
-        mode = RESTRICTED if seeds[start].score < doubts[context] else FULL
-        at, end, first = start, pair_end(seeds, start), count
+        mode = RESTRICTED if seeds[start].score < doubts[seeds[start].context] else FULL
+        at, end, first = start, family_end(seeds, start, kin), count
         clear(covers, end - start)
         while at < end:
             hits[count] = seeds[at]
             hit, at = hits[count], at + 1
             if is_covered(covers, hit):
                 continue
+            context, (rows, subject) = hit.context, pair_of(hit, profile, subjects)
             _extend_seed(hit, profile.scores, rows, subject, gaps, mode, work)
             extensions += 1
             if hit.score >= cutoffs[context]:

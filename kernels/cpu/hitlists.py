@@ -17,6 +17,15 @@ def pair_end(hits: Array, start: int) -> int:
 
 
 @inline
+def family_end(hits: Array, start: int, kin: tuple[int, int]) -> int:
+    """A family is so many neighbouring contexts with so many neighbouring subjects: the frames of a strand."""
+    context, subject, end = hits[start].context // kin[0] * kin[0], hits[start].subject // kin[1] * kin[1], start + 1
+    while end < len(hits) and hits[end].context < context + kin[0] and subject <= hits[end].subject < subject + kin[1]:
+        end += 1
+    return end
+
+
+@inline
 def pair_of(hit: Hit, profile: Profile, subjects: Sequences) -> tuple[Array, Array]:
     """The rows of a hit's context, and the letters of its subject."""
     rows = profile.rows[profile.starts[hit.context] : profile.starts[hit.context + 1] - 1]

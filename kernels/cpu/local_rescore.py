@@ -55,12 +55,11 @@ def _rescore_pairs(
         is_masked = mask_sequence(seg, subject, letters, any_int(X))  # which is undone if the two are almost the same
         if is_masked and not is_too_weak_to_be_identical(hit.score, len(rows), bit):
             align_pair(hit, any_int(hit.score), profile.scores, rows, subject, gaps, work, script, written)
-            if may_be_identical(hit, len(rows), bit) and is_near_identical(
-                rows[hit.q_start : hit.q_end], subject[hit.s_start : hit.s_end]
-            ):
+            ours, theirs = rows[hit.q_start : hit.q_end], subject[hit.s_start : hit.s_end]
+            if may_be_identical(hit, len(rows), bit) and is_near_identical(ours, theirs, ours):
                 for at in range(len(subject)):
                     letters[at] = subject[at]
-        hit.adjustment = fit_matrix(adjuster, len(rows), query_letters, letters)
+        hit.adjustment = fit_matrix(adjuster, len(rows), query_letters, len(letters), letters)
         if hit.adjustment != UNADJUSTED:
             align_pair(hit, any_int(NO_HIT), adjuster.scores, rows, letters, scaled, work, script, written)
             count, written = count + (hit.score > 0), hit.script_end

@@ -55,17 +55,18 @@ def _find_word(query: Array, q_from: int, subject: Array, s: int) -> int:
 
 
 @step
-def is_near_identical(query: Array, subject: Array) -> bool:
+def is_near_identical(query: Array, subject: Array, worded: Array) -> bool:
+    """Words are looked for in `worded`. It should be the query, but in a frame's window BLAST+ takes another part."""
     left, right = any_int(-1), any_int(1)
     shorter = min(len(query), len(subject))
     identities, q, s = _follow(query, subject, right)
-    query, subject = query[q:], subject[s:]
+    query, subject, worded = query[q:], subject[s:], worded[q:]
     more, q, s = _follow(query, subject, left)
     identities += more
     query, subject = query[: len(query) - q], subject[: len(subject) - s]
     q_from = s_from = s = 0
     while s < len(subject) - _WORD:
-        q = _find_word(query, q_from, subject, s)
+        q = _find_word(worded[: len(query)], q_from, subject, s)
         if q < 0:
             s += 1
             continue

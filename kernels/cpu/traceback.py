@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
+from gpublast.kernels.cpu.hitlists import Hit, family_end, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.xdrop import TRACED, Workspace, extend, make_workspace, walk_back
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
@@ -20,7 +20,7 @@ def with_room(
     """Call `run(work, traced, script)` with more and more memory until it returns a count, and not NO_ROOM."""
     longest_query, longest_subject = longest_of_pairs(hits, profile, subjects)
     columns = 2 * int((hits["q_end"] - hits["q_start"]).sum()) + longest_query + longest_subject
-    choices = 1024 * (longest_query + 1)
+    choices = 1024 * (min(longest_query, longest_subject) + 1)
     while True:
         traced, script = np.empty_like(hits), np.empty(columns, np.uint8)
         count = run(make_workspace(longest_query, longest_subject, gaps, choices), traced, script)
@@ -29,10 +29,12 @@ def with_room(
         columns, choices = 4 * columns, 4 * choices
 
 
-def trace(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> tuple[Array, Array]:
-    """The alignments of these hits under the profile's own scores, and their script."""
-    covers = make_covers(len(hits))
-    return with_room(hits, profile, subjects, gaps, lambda *room: _trace(hits, profile, subjects, gaps, covers, *room))
+def trace(
+    hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, kin: tuple[int, int] = (1, 1)
+) -> tuple[Array, Array]:
+    """The alignments of these hits, which are sorted by family, under the profile's own scores, and their script."""
+    rules = gaps, (*kin,), make_covers(len(hits))
+    return with_room(hits, profile, subjects, gaps, lambda *room: _trace(hits, profile, subjects, *rules, *room))
 
 
 @inline
@@ -84,6 +86,7 @@ def _trace(
     profile: Profile,
     subjects: Sequences,
     gaps: Gaps,
+    kin: tuple[int, int],
     covers: Covers,
     work: Workspace,
     traced: Array,
@@ -91,13 +94,13 @@ def _trace(
 ) -> int:
     count = start = written = 0
     while start < len(hits):
-        end, (rows, subject) = pair_end(hits, start), pair_of(hits[start], profile, subjects)
+        end = family_end(hits, start, kin)
         clear(covers, end - start)
         for at in range(start, end):
             if is_covered(covers, hits[at]):
                 continue
             traced[count] = hits[at]
-            hit = traced[count]
+            hit, (rows, subject) = traced[count], pair_of(hits[at], profile, subjects)
             if not trace_hit(hit, profile.scores, rows, subject, gaps, work, script, written):
                 return NO_ROOM
             if hit.score > 0:

@@ -14,7 +14,7 @@ QUERY = protein(random.Random(1), 200)
 
 @numba.njit(_nrt=False)
 def _verdict(query, subject):
-    return is_near_identical(query, subject)
+    return is_near_identical(query, subject, query)
 
 
 def verdict(query, subject):

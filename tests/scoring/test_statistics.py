@@ -54,7 +54,9 @@ def test_masked_and_unknown_letters_add_length_but_no_composition():
 
 def test_search_spaces_are_those_that_blastp_prints():
     printed = {69: 1_795_620, 125: 3_853_780, 180: 6_606_788, 243: 9_692_228, 334: 14_135_580}
-    assert GAPPED.search_spaces(contexts(*printed)).tolist() == list(printed.values())
+    assert list(
+        map(search_space, printed, GAPPED.margins(contexts(*printed)), [GAPPED.database] * len(printed))
+    ) == list(printed.values())
 
 
 @pytest.mark.parametrize("fit", [BLOSUM62.ungapped, GAPPED.fit, load_matrix("PAM30").gapped[9, 1]])

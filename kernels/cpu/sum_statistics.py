@@ -1,0 +1,125 @@
+"""The E-value of several hits taken together (Karlin and Altschul, 1993).
+
+Doubles throughout. As in BLAST+, up to four hits use a table and a tail formula, and more use a double integral by
+Romberg's method that stops within 0.2%. The stopping rules are BLAST+'s, since they decide the printed digits.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.jit import any_int, inline, step
+from gpublast.kernels.layout import Array
+
+HOPELESS = float(2**31 - 1)  # the largest E-value
+
+_MOST_TABULATED = 4
+_HALVINGS = 20
+_TOLERANCE = 0.002
+# A sum of fewer hits than the first number is certain to reach the second number times their count.
+_CERTAIN = np.array([(8, -2.3), (15, -2.5), (27, -3.0), (51, -3.4), (101, -4.0)])
+
+
+class Sums(NamedTuple):
+    chances: Array  # [r - 2, 2 * (s + 2r)]: that r normalised scores add up to s
+    decay: float  # each further hit takes this share of the E-value's budget
+    estimates: Array  # room for the two integrals
+
+
+def make_sums(chances: Array, decay: float) -> Sums:
+    return Sums(chances, decay, np.empty((2, _HALVINGS)))
+
+
+def _integrator(function: Callable[[Sums, float, int, float], float], depth: int) -> Callable[..., float]:
+    @step
+    def integral(sums: Sums, count: int, given: float, low: float, high: float, least_halvings: int) -> float:
+        estimates, width = sums.estimates[depth], high - low
+        estimates[0] = 0.5 * width * (function(sums, low, count, given) + function(sums, high, count, given))
+        for halving in range(1, _HALVINGS):
+            total = 0.0
+            for point in range(1 << halving - 1):
+                total += function(sums, low + (point + 0.5) * width, count, given)
+            estimates[halving], width = 0.5 * (estimates[halving - 1] + width * total), width / 2
+            for order in range(halving):
+                weight, at = float(4 << 2 * order), halving - 1 - order
+                estimates[at] = (weight * estimates[at + 1] - estimates[at]) / (weight - 1)
+            if halving >= least_halvings and not abs(estimates[1] - estimates[0]) > _TOLERANCE * abs(estimates[0]):
+                return float(estimates[0])
+        return math.inf
+
+    return integral
+
+
+@step
+def _joint_density(sums: Sums, spread: float, count: int, total: float) -> float:
+    if spread == 0:
+        return 0.0
+    scale = (count - 2) * math.log(count * spread) - math.lgamma(count - 1) - math.lgamma(count)
+    return math.exp(scale - total - math.exp(spread - total / count))
+
+
+_over_spreads = _integrator(_joint_density, 0)
+
+
+@step
+def _density(sums: Sums, total: float, count: int, _: float) -> float:
+    return _over_spreads(sums, count, total, 0.0, max(total, 0.0) / count + 3, any_int(1))
+
+
+_over_totals = _integrator(_density, 1)
+
+
+@inline
+def _integrated_chance(sums: Sums, count: int, total: float) -> float:
+    row = 0
+    while row < len(_CERTAIN) and count >= _CERTAIN[row, 0]:
+        row += 1
+    mean, deviation = count * (1 - math.log(count)) - 0.5, math.sqrt(count)
+    if total <= mean - 4 * deviation or (row < len(_CERTAIN) and total <= _CERTAIN[row, 1] * count):
+        return 1.0
+    chance = 0.0
+    for halvings in range(1 + (total < mean), 5):
+        chance = _over_totals(sums, count, 0.0, total, max(total, mean) + 6 * deviation, halvings)
+        if total >= mean or chance >= 0.4:
+            break
+    return min(chance, 1.0)
+
+
+@inline
+def _chance(sums: Sums, count: int, total: float) -> float:
+    if count > _MOST_TABULATED:
+        return _integrated_chance(sums, count, total)
+    if total >= count * count + count - 1:
+        return count * math.exp((count - 1) * math.log(total) - total - 2 * math.lgamma(count + 1))
+    place = 2 * total + 4 * count
+    if place <= 0:
+        return 1.0
+    below = int(place)
+    share = place - below
+    return float(share * sums.chances[count - 2, below + 1] + (1 - share) * sums.chances[count - 2, below])
+
+
+@step
+def sum_evalue(sums: Sums, count: int, total: float, placings: float, pair_space: float, search_space: float) -> float:
+    """`total` is the sum of the hits' scores in nats, and `placings` the logarithm of the ways to place them."""
+    if count == 1:
+        evalue = search_space * math.exp(-total)
+    else:
+        chance = _chance(sums, count, total - placings)
+        evalue = (HOPELESS if chance == 1 else -math.log1p(-chance)) * (search_space / pair_space)
+    budget = (1 - sums.decay) * sums.decay ** (count - 1)
+    return min(evalue / budget, HOPELESS) if budget else HOPELESS
+
+
+@inline
+def nearby_placings(count: int, pair_space: float, window: float) -> float:
+    """For hits that each start within a window of so many cells after the one before."""
+    return math.log(pair_space) + (count - 1) * math.log(window) + math.lgamma(count + 1)
+
+
+@inline
+def ordered_placings(count: int, pair_space: float) -> float:
+    """For hits that are in order, however far apart."""
+    return count * math.log(pair_space) - math.lgamma(count + 1)
