@@ -1,8 +1,11 @@
-"""The published matrices and what comes with them, read from conf/ and indexed by letter code."""
+"""Protein matrices and what comes with them, read from conf/ or from the user's file and indexed by letter code."""
 
+import dataclasses
 import functools
+import os
 from dataclasses import dataclass
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,9 +14,14 @@ from gpublast.errors import SettingError
 from gpublast.kernels.cpu.karlin import ungapped_parameters
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, C, J, O, U, X
+from gpublast.scoring.matrix_files import Table, parse_table, read_table
+from gpublast.sequences.alphabets import PROTEIN
+from gpublast.settings import given
 
 _CONF = resources.files("gpublast.conf")
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
+_SQUARE = np.ix_(STANDARD, STANDARD)
+_PUBLISHED, _SCORES_ONLY = ".txt", ".mat"
 
 
 class Fit(NamedTuple):
@@ -56,7 +64,7 @@ class Matrix:
     ratios: Array  # the odds that the scores are rounded logarithms of
     joint: Array  # target frequencies of the standard letters
     ungapped: Fit
-    gapped: dict[tuple[int, int], Fit]
+    gapped: dict[tuple[int, int], Fit]  # empty if no statistics are published
     gap_open: int
     gap_extend: int
     threshold: int
@@ -74,10 +82,25 @@ class Matrix:
         return shares_of(counts * np.isin(np.arange(CODES), [SENTINEL, X, MASKED], invert=True))
 
     def ungapped_parameters(self, compositions: Array) -> Array:
-        return parameters_of(compositions[:, 1:MASKED], self.scores[1:MASKED, STANDARD], background()[STANDARD])
+        return _protein_parameters(self.scores, compositions)
 
     def ungapped_fit(self, lam: float, k: float, h: float) -> Fit:
-        return self.ungapped._replace(lam=lam, k=k)
+        return self.ungapped._replace(lam=lam, k=k) if self.gapped else Fit(lam, k, h, lam / h, 0.0)
+
+    def gap_costs(self, opening: int | None, extension: int | None) -> tuple[int, int]:
+        """The costs for a gapped search, which must have published statistics. None takes the default."""
+        if not self.gapped:
+            raise SettingError(
+                f"{self.name} has no published statistics for a gapped search: add `ungapped` with "
+                f"`comp_based_stats` 0, use 'gpublast align', or take one of {', '.join(_names(_PUBLISHED))}"
+            )
+        costs = int(given(opening, self.gap_open)), int(given(extension, self.gap_extend))
+        if costs not in self.gapped:
+            known = ", ".join("{}/{}".format(*each) for each in sorted(self.gapped))
+            raise SettingError(
+                f"{self.name} has no statistics for `gap_open` {costs[0]} with `gap_extend` {costs[1]}; it has {known}"
+            )
+        return costs
 
 
 def shares_of(counts: Array) -> Array:
@@ -103,15 +126,82 @@ def read_tables(path: str) -> dict[str, Array]:
     return {title: np.loadtxt(text.splitlines()) for title, text in (section.split("]", 1) for section in sections)}
 
 
+def load_matrix(name: str | os.PathLike[str]) -> Matrix:
+    """The matrix for a search: a built-in one, or else a file."""
+    found = find_matrix(name)
+    if isinstance(found, Matrix):
+        return found
+    if found.alphabet is not PROTEIN:
+        raise SettingError(f"{found.name} scores only nucleotides; a search needs a `matrix` of amino acids")
+    scores = found.by_code()
+    return published_twin(found.name, scores) or _computed(found.name, scores)
+
+
+def find_matrix(name: str | os.PathLike[str]) -> Matrix | Table:
+    """A built-in name comes first, then a path, and then a file in the folder BLASTMAT."""
+    if isinstance(name, str) and name.upper() in _names(_PUBLISHED):
+        return _published(name.upper())
+    if isinstance(name, str) and name.upper() in _names(_SCORES_ONLY):
+        return parse_table((_CONF / "matrices" / f"{name.upper()}{_SCORES_ONLY}").read_text(), name.upper())
+    name, folder = os.fspath(name), os.environ.get("BLASTMAT")
+    for path in [name, *(os.path.join(folder, each) for each in (name, name.upper()) if folder and name)]:
+        if os.path.exists(path):
+            return read_table(Path(path))
+    known = ", ".join(sorted(_names(_PUBLISHED) + _names(_SCORES_ONLY)))
+    raise SettingError(f"`matrix` must be a file in NCBI's format or one of {known}, not {name!r}")
+
+
+def published_twin(name: str, scores: Array) -> Matrix | None:
+    """Scores that are a published matrix's for the 20 standard letters have its statistics and defaults."""
+    for matrix in map(_published, _names(_PUBLISHED)):
+        if np.array_equal(matrix.scores[_SQUARE], scores[_SQUARE]):
+            return dataclasses.replace(matrix, name=name, scores=scores)
+    return None
+
+
 @functools.cache
-def load_matrix(name: str) -> Matrix:
-    files = [file.name.removesuffix(".txt") for file in (_CONF / "matrices").iterdir() if file.name.endswith(".txt")]
-    if name.upper() not in files:
-        raise SettingError(f"`matrix` must be one of {', '.join(sorted(files))}, not {name!r}")
-    tables = read_tables(f"matrices/{name.upper()}.txt")
+def _names(suffix: str) -> list[str]:
+    files = (file.name for file in (_CONF / "matrices").iterdir())
+    return sorted(name.removesuffix(suffix) for name in files if name.endswith(suffix))
+
+
+@functools.cache
+def _published(name: str) -> Matrix:
+    tables = read_tables(f"matrices/{name}{_PUBLISHED}")
     fits = {(int(row[0]), int(row[1])): Fit(*row[2:]) for row in tables["statistics"].tolist()}
     scores, ratios = _by_code(tables["scores"], NEVER).astype(np.int16), _by_code(tables["ratios"], 0)
-    return Matrix(name.upper(), scores, ratios, tables["joint"], fits.pop((0, 0)), fits, *map(int, tables["defaults"]))
+    return Matrix(name, scores, ratios, tables["joint"], fits.pop((0, 0)), fits, *map(int, tables["defaults"]))
+
+
+def _computed(name: str, scores: Array) -> Matrix:
+    """A matrix with the ungapped statistics and the odds that its scores imply, and BLOSUM62's defaults."""
+    chances = np.outer(background(), background())[_SQUARE]
+    if scores[_SQUARE].max() <= 0:
+        raise SettingError(f"{name}: no pair of standard letters scores above 0; a search needs some that do")
+    if (mean := float((chances * scores[_SQUARE]).sum())) > -1e-9:
+        raise SettingError(
+            f"{name}: the expected score of a random pair of letters is {mean:+.2f}, and E-values need it below 0: "
+            f"subtract {int(mean + 1e-9) + 1} from every score, or use 'gpublast align'"
+        )
+    lam, k, h = _protein_parameters(scores, background()[None])[0].tolist()
+    ratios, usual = np.exp(lam * scores), _published("BLOSUM62")
+    return dataclasses.replace(
+        usual,
+        name=name,
+        scores=scores,
+        ratios=ratios,
+        joint=chances * ratios[_SQUARE],
+        ungapped=Fit(lam, k, h, lam / h, 0.0),
+        gapped={},
+    )
+
+
+def _protein_parameters(scores: Array, compositions: Array) -> Array:
+    """A factor that all the standard scores share is taken out first, since the series for K assumes none."""
+    unit = int(np.gcd.reduce(scores[_SQUARE], axis=None))
+    parameters = parameters_of(compositions[:, 1:MASKED], scores[1:MASKED, STANDARD] // unit, background()[STANDARD])
+    parameters[parameters[:, 0] > 0, 0] /= unit
+    return parameters
 
 
 @functools.cache

@@ -1,13 +1,12 @@
 """Word hits, the two-hit test and ungapped extension."""
 
-import dataclasses
 import itertools
 import random
 
 import numpy as np
 import pytest
 
-from gpublast.kernels.layout import CODES, MASKED, Seeding, X
+from gpublast.kernels.layout import MASKED, Seeding, X
 from gpublast.runtime.backends import open_backend
 from gpublast.scoring.matrices import load_matrix
 from gpublast.scoring.words import make_words
@@ -15,27 +14,7 @@ from oracles.inputs import EVERY, USUAL, codes, frozen, profile, protein, relati
 from oracles.seeding import best_segments, neighbours, ungapped_hits
 
 BLOSUM62 = load_matrix("BLOSUM62")
-
-# Dayhoff's PAM120, as data/PAM120.out of MMseqs2 has it: four rows, and the pairs that one extension meets.
-PAM120_ROWS = """
-   A  C  D  E  F  G  H  I  K  L  M  N  P  Q  R  S  T  V  W  Y
-A  3 -3  0  0 -4  1 -3 -1 -2 -3 -2 -1  1 -1 -3  1  1  0 -7 -4
-C -3  9 -7 -7 -6 -4 -4 -3 -7 -7 -6 -5 -4 -7 -4  0 -3 -3 -8 -1
-D  0 -7  5  3 -7  0  0 -3 -1 -5 -4  2 -3  1 -3  0 -1 -3 -8 -5
-E  0 -7  3  5 -7 -1 -1 -3 -1 -4 -3  1 -2  2 -3 -1 -2 -3 -8 -5
-"""
-PAM120_PAIRS = {"MM": 8, "II": 6, "KK": 5, "LL": 5, "QF": -6, "PP": 6, "WW": 12, "VR": -3, "HT": -3, "GR": -4, "IN": -2}
-
-
-@pytest.fixture
-def pam120():
-    heading, *rows = map(str.split, PAM120_ROWS.strip().splitlines())
-    pairs = {row[0] + b: int(score) for row in rows for b, score in zip(heading, row[1:], strict=True)}
-    scores = np.full((CODES, CODES), -8, np.int16)
-    for pair, score in (pairs | PAM120_PAIRS).items():
-        a, b = codes(pair)
-        scores[a, b] = scores[b, a] = score
-    return dataclasses.replace(BLOSUM62, scores=scores)
+PAM120 = load_matrix("PAM120")
 
 
 def replay(query, letters, diagonals, matrix, size, threshold, window, backend="cpu"):
@@ -60,8 +39,8 @@ def test_neighbourhood_of_pqg():
     assert found == set(map(text, neighbours(codes("PQG"), BLOSUM62.scores.tolist(), 13, USUAL)))
 
 
-def test_neighbourhood_of_acde(pam120):
-    assert seeded_words("ACDE", pam120, 20) == {"ACDE", "ACDD", "ACEE", "GCDE", "PCDE", "SCDE", "TCDE"}
+def test_neighbourhood_of_acde():
+    assert seeded_words("ACDE", PAM120, 20) == {"ACDE", "ACDD", "ACEE", "GCDE", "PCDE", "SCDE", "TCDE"}
 
 
 def test_a_word_below_the_threshold_still_finds_itself():
@@ -69,9 +48,9 @@ def test_a_word_below_the_threshold_still_finds_itself():
 
 
 @pytest.mark.parametrize(("xdrop", "length", "score"), [(20, 10, 34), (10, 6, 27)])
-def test_published_ungapped_extension(pam120, xdrop, length, score):
+def test_published_ungapped_extension(xdrop, length, score):
     query, subject = codes("MIKLSENQPWVCWHGI"), codes("MIKLDDCFPWRNCTRN")
-    assert replay(query, subject, [(0, 0, 16, 1, xdrop)], pam120, 3, 100, 0) == [[0, 0, length, score]]
+    assert replay(query, subject, [(0, 0, 16, 1, xdrop)], PAM120, 3, 100, 0) == [[0, 0, length, score]]
 
 
 @pytest.mark.parametrize(("size", "alike", "unlike"), [(6, "STLMKR", "STLMKW"), (7, "ASTLMKR", "ASTLMKW")])

@@ -33,5 +33,5 @@ def test_a_matrix_agrees_with_its_own_tables(name):
 
 def test_names_ignore_case_and_an_unknown_one_gets_the_list():
     assert load_matrix("pam30").name == "PAM30"
-    with pytest.raises(SettingError, match=r"one of BLOSUM45, .*PAM70, not 'PAM120'"):
-        load_matrix("PAM120")
+    with pytest.raises(SettingError, match=r"a file .* or one of BLOSUM35, .*PAM70, not 'PAM121'"):
+        load_matrix("PAM121")
