@@ -1,0 +1,1 @@
+"""Private. Optimal alignment of two sequences, and their dot plot."""
