@@ -18,10 +18,13 @@ if TYPE_CHECKING:
     from gpublast.exact.places import Occurrences
     from gpublast.index.screen import screen
     from gpublast.mapping.run import MappedRead, Placement, ReadMapping, map_reads
+    from gpublast.pairwise.plot import dotplot
+    from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
 
 __version__ = "0.1.0"
 __all__ = [
+    "Alignment",
     "Database",
     "DatabaseError",
     "GpublastError",
@@ -35,7 +38,9 @@ __all__ = [
     "Search",
     "SettingError",
     "Settings",
+    "align",
     "count",
+    "dotplot",
     "format_database",
     "locate",
     "map_reads",
@@ -45,6 +50,7 @@ __all__ = [
 
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
+    "Alignment": "pairwise.run",
     "Database": "database.reader",
     "Hit": "pipeline.results",
     "MappedRead": "mapping.run",
@@ -53,7 +59,9 @@ _MODULES = {
     "QueryResult": "pipeline.results",
     "ReadMapping": "mapping.run",
     "Search": "api",
+    "align": "pairwise.run",
     "count": "exact.counting",
+    "dotplot": "pairwise.plot",
     "format_database": "database.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",

@@ -66,7 +66,12 @@ class Settings:
     max_targets: int | None = _setting("-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", 1)
     max_hsps: int | None = _setting("-max_hsps", int, "Alignments to keep for each subject: all unless given.", 1)
     perc_identity: float | None = _dna("-perc_identity", float, "The least percent identity of an alignment.", 0, 100)
-    matrix: str | None = _protein("-matrix", str, "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250.")
+    matrix: str | os.PathLike[str] | None = _protein(  # noqa: RUF009
+        "-matrix",
+        str,
+        "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250. Without gaps, also BLOSUM35, PAM60, PAM120 "
+        "or a file in NCBI's format.",
+    )
     reward: int | None = _dna("-reward", int, "The score of a match: 1 for megablast.", 1, 100)
     penalty: int | None = _dna("-penalty", int, "The score of a mismatch: -2 for megablast.", -100, -1)
     gap_open: int | None = _gapped(
@@ -170,6 +175,8 @@ class Settings:
                     raise SettingError(f"`{field.name}` must be from {low} to {high}, not {value}")
             elif kind is bool and value not in (True, False):
                 raise SettingError(f"`{field.name}` must be True or False, not {value!r}")
+        if isinstance(self.matrix, os.PathLike):
+            object.__setattr__(self, "matrix", os.fspath(self.matrix))
         for name in ("program", "task", "matrix", "strand", "template_type"):
             if not isinstance(getattr(self, name), str | None):
                 raise SettingError(f"`{name}` must be a name, not {getattr(self, name)!r}")

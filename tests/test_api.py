@@ -162,6 +162,7 @@ def test_the_public_names():
     others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
     others |= {"count", "locate", "Occurrences"}
     others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
+    others |= {"align", "Alignment", "dotplot"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)
@@ -189,6 +190,11 @@ def test_the_public_signatures():
         gpublast.ReadMapping.write: "(self, file, outfmt='sam')",
         gpublast.MappedRead: "(id, placements, total)",
         gpublast.Placement: "(subject, start, end, strand, errors, cigar, mismatches, site)",
+        gpublast.align: (
+            "(a, b, *, mode='local', type='auto', matrix=None, reward=None, penalty=None, "
+            "gap_open=None, gap_extend=None, strand='plus', threads=None)"
+        ),
+        gpublast.dotplot: "(a, b, *, type='auto', word_size=None)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",
         gpublast.Database.verify: "(self)",

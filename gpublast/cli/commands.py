@@ -14,6 +14,7 @@ import typer
 from typer import Argument, Option
 
 import gpublast
+from gpublast.cli.aligning import align
 from gpublast.cli.mapping import map_reads
 from gpublast.cli.output import open_output, reading_progress
 from gpublast.errors import SettingError
@@ -159,7 +160,8 @@ def search(
     **settings: Any,
 ) -> None:
     """Search a database for each query."""
-    chosen, inputs = Settings(**settings), [query, Path(db)]
+    chosen = Settings(**settings)
+    inputs = [Path(name) for name in (query, db, chosen.matrix) if name]
     if out and stats and str(out) != "-" and out.resolve() == stats.resolve() and not out.is_char_device():
         raise SettingError(f"`out` and `stats` are the same file, {out}")
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
@@ -225,6 +227,7 @@ def locate(
 
 
 app.command("map")(map_reads)
+app.command()(align)
 
 
 def _inputs(patterns: Path, db: str) -> list[Path]:

@@ -32,6 +32,9 @@ SCREENS = [("genes", 20, 8), ("genes", 9, 96), ("proteins", 5, 158)]
 # The subjects of an FM-index, and whether it is compact.
 LOOK_UPS = list(itertools.product(("genes", "proteins"), (False, True)))
 
+# The score of the first two genes among the queries, in each mode. Biopython gives the same.
+ALIGNMENTS = {"local": 21, "global": -469}
+
 
 def _example(name: str) -> str:
     return (files("gpublast.conf") / "example" / name).read_text()
@@ -63,6 +66,15 @@ class Rehearsal:
                 found = gpublast.screen(self.queries[kind], subjects, word_size=size, both_strands=kind == "genes")
                 if sum(len(ids) for _, ids in found) != pairs:
                     yield f"screen of {kind} for words of {size}"
+
+    def wrong_alignments(self) -> Iterator[str]:
+        a, b, *_ = (f">{record}" for record in self.queries["genes"].split(">")[1:])
+        for mode, score in ALIGNMENTS.items():
+            found = gpublast.align(a, b, mode=mode)
+            gaps = found.cigar.count("I") + found.cigar.count("D")
+            mismatches = found.length - found.identities - found.gaps
+            if not score == found.score == 2 * found.identities - 3 * mismatches - 5 * gaps - 2 * found.gaps:
+                yield f"{mode} alignment"
 
     def wrong_look_ups(self) -> Iterator[str]:
         for kind, compact in LOOK_UPS:

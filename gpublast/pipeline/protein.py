@@ -63,7 +63,7 @@ def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -
         database = translated.in_codons(database)
     matrix, seg = load_matrix(given(settings.matrix, task.matrix)), seg_parameters(settings, is_translated)
     is_gapped = not (settings.ungapped or (program.translates_queries and program.translates_subjects))
-    costs = _gap_costs(settings, matrix) if is_gapped else None
+    costs = matrix.gap_costs(settings.gap_open, settings.gap_extend) if is_gapped else None
     gapped = costs and GappedStatistics(matrix, database, costs)
     statistics = gapped or KarlinStatistics(matrix, database)
     strands = chosen_strands(settings, FRAMES) if program.translates_queries else (1,)
@@ -128,16 +128,6 @@ def _find_by_seg(seg: tuple[int, float, float], queries: Sequences, masked: Arra
 
 def _rows(letters: Array, masked: Array) -> Array:
     return np.where(masked, MASKED, np.where(letters == O, X, letters)).astype(np.int32)
-
-
-def _gap_costs(settings: Settings, matrix: Matrix) -> tuple[int, int]:
-    costs = int(given(settings.gap_open, matrix.gap_open)), int(given(settings.gap_extend, matrix.gap_extend))
-    if costs not in matrix.gapped:
-        known = ", ".join(f"{opening}/{extension}" for opening, extension in sorted(matrix.gapped))
-        raise SettingError(
-            f"{matrix.name} has no statistics for `gap_open` {costs[0]} with `gap_extend` {costs[1]}; it has {known}"
-        )
-    return costs
 
 
 def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin) -> Extender:

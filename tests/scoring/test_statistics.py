@@ -24,7 +24,10 @@ GAPPED, UNGAPPED = GappedStatistics(BLOSUM62, EXAMPLE, (11, 1)), KarlinStatistic
 
 
 def contexts(*lengths):
-    return np.array([(0.3176, 0.134, 0.4012, n, search_space(BLOSUM62.ungapped, n, EXAMPLE)) for n in lengths], KARLIN)
+    margins = {n: length_adjustment(BLOSUM62.ungapped, n, EXAMPLE) for n in lengths}
+    return np.array(
+        [(0.3176, 0.134, 0.4012, n, margins[n], search_space(n, margins[n], EXAMPLE)) for n in lengths], KARLIN
+    )
 
 
 def test_bit_score():
@@ -49,14 +52,13 @@ def test_masked_and_unknown_letters_add_length_but_no_composition():
     queries = [letters, [*letters, *codes("XX"), MASKED], codes("XXX"), [MASKED] * 5]
     plain, padded, *empty = karlin_of(profile(queries, BLOSUM62.scores), GAPPED).tolist()
     assert (padded[:3], plain[3], padded[3]) == (plain[:3], 80, 83)
-    assert empty == [(-1, -1, -1, 3, 0), (-1, -1, -1, 5, 0)]
+    assert empty == [(-1, -1, -1, 3, 0, 0), (-1, -1, -1, 5, 0, 0)]
 
 
 def test_search_spaces_are_those_that_blastp_prints():
     printed = {69: 1_795_620, 125: 3_853_780, 180: 6_606_788, 243: 9_692_228, 334: 14_135_580}
-    assert list(
-        map(search_space, printed, GAPPED.margins(contexts(*printed)), [GAPPED.database] * len(printed))
-    ) == list(printed.values())
+    margins = GAPPED.margins(contexts(*printed))
+    assert [search_space(*each, EXAMPLE) for each in zip(printed, margins, strict=True)] == list(printed.values())
 
 
 @pytest.mark.parametrize("fit", [BLOSUM62.ungapped, GAPPED.fit, load_matrix("PAM30").gapped[9, 1]])
