@@ -45,7 +45,7 @@ def align_hits(plan: Plan, database: Subjects, contexts: Contexts, shortlisted: 
     with tally.timing("traceback"):
         hits, windows = _in_windows(plan, database, contexts, shortlisted)
         subjects = database.read(windows.spans)
-        hits, script = plan.extender.align(hits, contexts, subjects, windows.lengths)
+        hits, script = plan.extender.align(hits, contexts, database.as_scored(subjects), windows.lengths)
         alignments, tally.counts["traceback"] = _significant(plan, contexts, hits, windows)
         rows, counts = spell(hits.take(alignments["q_seed"]), script, contexts.letters, subjects, plan.matrix.similar)
         columns = alignments["script_end"] - alignments["script_start"]

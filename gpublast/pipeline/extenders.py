@@ -15,6 +15,7 @@ class Extender:
 
     scale: ClassVar[int] = 1  # `align` scores in 1/scale of the matrix's units
     has_gaps: ClassVar[bool] = False
+    rival_evalue: ClassVar[float] = np.inf  # subjects past the limit on targets get to the last step up to this
     scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw
 
     @property

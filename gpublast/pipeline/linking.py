@@ -9,12 +9,13 @@ import numpy as np
 
 from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.cpu.sum_statistics import make_sums
-from gpublast.kernels.layout import NO_HIT, Array
+from gpublast.kernels.layout import CODON, NO_HIT, Array
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.evaluators import Evaluator
 from gpublast.pipeline.hits import Kin, joined
 from gpublast.scoring.matrices import read_tables
 from gpublast.scoring.statistics import LN2, GappedStatistics
+from gpublast.sequences.translation import FRAMES
 
 LONGEST_GAP = 40  # between linked hits, unless it is an intron
 
@@ -75,8 +76,7 @@ class ExonLinker(_Linker):
 class ChainLinker(_Linker):
     """For ungapped hits."""
 
-    frames: int  # contexts for each query
-    database_letters: int
+    strands: tuple[int, ...]  # of each query's contexts
 
     def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.link_chains import Families, link_chains
@@ -84,11 +84,12 @@ class ChainLinker(_Linker):
         if not len(hits):
             return np.empty(0), np.empty(0, np.int64)
         families = self._families(hits)
-        order = order_by(families, -joined(hits["q_start"], hits["q_end"]), -joined(hits["s_start"], hits["s_end"]))
+        places = -joined(hits["q_start"], hits["q_end"]), -joined(hits["s_start"], hits["s_end"])
+        order = order_by(families, *places, -hits["score"])
         firsts = np.flatnonzero(np.diff(families[order], prepend=-1, append=-1))
         leaders = order[firsts[:-1]]
         karlin, lengths = contexts.karlin.take(hits["context"][leaders]), lengths[leaders] // self.codon
-        cutoffs = self._chain_cutoffs(contexts, hits["context"][leaders] // self.frames, lengths)
+        cutoffs = self._chain_cutoffs(contexts, hits["context"][leaders] // len(self.strands), lengths)
         spaces = _pair_spaces(karlin, lengths - karlin["margin"] // self.codon), karlin["search_space"].astype(float)
         nats = self._nats(contexts.karlin.take(hits["context"]), scores)[order]
         evalues, counts = link_chains(
@@ -104,20 +105,21 @@ class ChainLinker(_Linker):
         """The scores above which a hit adds to a near chain, and to a far one."""
         from gpublast.kernels.cpu.link_chains import NEAR_SHARE, WINDOW
 
-        frames = contexts.karlin.reshape(-1, self.frames)[queries]
+        frames = contexts.karlin.reshape(-1, len(self.strands))[queries]
         law = frames[np.arange(len(queries)), np.where(frames["lam"] > 0, frames["lam"], NO_HIT).argmin(axis=1)]
-        mean = (frames["length"] + (frames["length"] > 0)).sum(axis=1)
-        mean = (mean - 1 - (self.frames == 1 or self.kin.contexts < self.frames)) // (6 if self.frames > 1 else 1)
+        # BLAST+'s mean length counts sentinels, and the frames of a strand that is not searched.
+        mean = (frames["length"] + (frames["length"] > 0)).sum(axis=1) - 1 - (self.strands != FRAMES[:CODON])
+        mean //= len(FRAMES) if self.kin.contexts > 1 else 1
         margins = np.floor(np.log(law["k"] * mean * lengths) / law["h"] + 0.5)
         mean, lengths = np.maximum(mean - margins, 1), np.maximum(lengths - margins, 1)
-        letters = self.database_letters // self.codon
+        letters = self.statistics.database.real_letters // self.codon
         rate = np.log(np.where(letters > lengths, letters, lengths + margins) / lengths) * law["k"] / self.decay
         has_near = mean * lengths > 8 * WINDOW**2
 
         def cutoff(cells: Array | float) -> Array:
             return np.asarray(np.floor(np.log((rate * cells).clip(1e-300)) / law["lam"]) + 1).astype(np.int64)
 
-        least = contexts.seed_cutoffs.reshape(-1, self.frames).min(axis=1)[queries]
+        least = contexts.seed_cutoffs.reshape(-1, len(self.strands)).min(axis=1)[queries]
         near = np.maximum(cutoff(WINDOW**2 / NEAR_SHARE), least) * has_near
         return near, cutoff(mean * lengths / 4 / (1 - NEAR_SHARE * has_near))
 

@@ -14,7 +14,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.slices import OVERLAP
 from gpublast.scoring.statistics import LN2, karlin_of
 from gpublast.sequences.records import Records, decode_title, id_of
-from gpublast.sequences.translation import translate_queries
+from gpublast.sequences.translation import as_scored, translate_queries
 
 _TRANSLATED_OVERLAP = 297
 _REMEMBERED_IDS = 1_000_000
@@ -143,7 +143,8 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
     """A piece of a query takes its search space from `whole`."""
     if plan.strands != (1,) and not plan.program.translates_queries:
         letters, masked = lay_out_strands(letters, masked, plan.strands)
-    profile = Profile(plan.masking.rows(letters.letters, masked), letters.starts, plan.matrix.scores)
+    scored = as_scored(letters.letters) if plan.program.translates_queries else letters.letters
+    profile = Profile(plan.masking.rows(scored, masked), letters.starts, plan.matrix.scores)
     karlin = karlin_of(profile, plan.statistics, plan.program.translates_queries)
     if whole is not None:
         karlin["search_space"] = whole["search_space"]

@@ -83,6 +83,7 @@ class Adjusting(Extender):
     """What the extenders share that fit a matrix to each pair's compositions."""
 
     scale: ClassVar[int] = SCALE
+    rival_evalue: ClassVar[float] = 0.002
     mode: int
     matrix: Matrix
     ungapped_lambda: float

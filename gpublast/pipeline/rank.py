@@ -27,11 +27,13 @@ def rank(plan: Plan, store: Store, batch: Batch, queries: range, parts: list[Ali
 
 
 def _report_order(a: Array, plan: Plan) -> Array:
-    ranks = subject_ranks(a, plan.whole)
-    subjects, kept = joined(a["context"] // len(plan.strands), ranks), ranks < plan.targets
+    queries, ranks = a["context"] // len(plan.strands), subject_ranks(a, plan.whole)
+    subjects, kept = joined(queries, ranks), ranks < plan.targets
     ties = joined(-a["score"], a["s_start"]), joined(-a["s_end"], a["q_start"]), -a["q_end"]
     if plan.settings.max_hsps:
-        order = order_by(subjects, *ties)
+        # BLAST+ keeps the best by score, or by E-value if it had to choose among the query's subjects.
+        had_to_choose = np.isin(queries, queries[~kept & (a["evalue"] <= plan.extender.rival_evalue)])
+        order = order_by(subjects, -a["score"] * ~had_to_choose, evalue_key(a["evalue"]), *ties)
         kept[order] &= places_in_runs(np.diff(subjects[order], prepend=-1) != 0) < plan.settings.max_hsps
     order = order_by(subjects, evalue_key(a["evalue"]), *ties)
     reported: Array = order[kept[order]]

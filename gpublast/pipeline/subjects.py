@@ -11,7 +11,7 @@ from gpublast.database.store import Store
 from gpublast.errors import DatabaseError
 from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.layout import CODON, Array, Sequences
-from gpublast.sequences.translation import FRAMES, first_bases, frame_lengths
+from gpublast.sequences.translation import FRAMES, as_scored, first_bases, frame_lengths
 
 _MOST_SUBJECTS = 2**31 - 1
 _LISTED_AT_ONCE = 1 << 17
@@ -44,6 +44,9 @@ class Subjects:
 
     def read_for_seeding(self, spans: Array) -> Sequences:
         return self.read(spans)
+
+    def as_scored(self, sequences: Sequences) -> Sequences:
+        return sequences
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,9 @@ class TranslatedSubjects(Subjects):
     def read_for_seeding(self, spans: Array) -> Sequences:
         """As in BLAST+, an ambiguity code is its drawn base."""
         return self._translated(spans, is_drawn=True)
+
+    def as_scored(self, sequences: Sequences) -> Sequences:
+        return Sequences(as_scored(sequences.letters), sequences.starts)
 
     def _whereabouts(self, sequences: Array) -> tuple[Array, Array]:
         is_new = np.diff(sequences, prepend=-1) != 0

@@ -60,8 +60,7 @@ def _evaluator(plan: Plan) -> Evaluator:
     decay = _GAPPED_DECAY if plan.gap_costs else _UNGAPPED_DECAY
     if intron > 0:
         return ExonLinker(statistics, kin.subjects, kin=kin, decay=decay, intron=intron)
-    sizes = {"frames": len(plan.strands), "database_letters": statistics.database.real_letters}
-    return ChainLinker(statistics, kin.subjects, kin=kin, decay=decay, **sizes)
+    return ChainLinker(statistics, kin.subjects, kin=kin, decay=decay, strands=plan.strands)
 
 
 def _least_notable(trigger: Callable[[Array], Array], mean_length: int, evalue: float, karlin: Array) -> Array:

@@ -134,6 +134,12 @@ def _traceback_operations(found: Round) -> Texts:
     return _texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
 
+def _query_letters(found: Round) -> Array:
+    """In a gapped search of a translated query, BLAST+ counts the codons, though it divides by the bases."""
+    bases = abs(found.table["query_end"] - found.table["query_start"]) + 1
+    return np.floor_divide(bases, found.plan.program.kin.contexts if found.plan.gap_costs else 1)
+
+
 def _coverage(letters: Callable[[Round], Array]) -> _Cells:
     return lambda found: percent_of(letters(found), _query_lengths(found))
 
@@ -177,9 +183,6 @@ COLUMNS = {
     "sstrand": Column("subject strand", _dna_only(_by_strand("plus", "minus"))),
     "btop": Column("BTOP", _traceback_operations),
     "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
-    "qcovhsp": Column(
-        "% query coverage per hsp",
-        _coverage(lambda found: abs(found.table["query_end"] - found.table["query_start"]) + 1),
-    ),
+    "qcovhsp": Column("% query coverage per hsp", _coverage(_query_letters)),
     "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
 }

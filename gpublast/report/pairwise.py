@@ -44,7 +44,8 @@ class PairwiseWriter:
         self.is_dna = self.plan.program.aligned_alphabet is DNA
 
     def start(self) -> str:
-        cited = [_GREEDY_CITATION] if self.plan.task == "megablast" else _CITATIONS[: 1 if self.alphabet is DNA else 2]
+        count = 1 if DNA in (self.plan.program.query_alphabet, self.alphabet) else 2
+        cited = [_GREEDY_CITATION] if self.plan.task == "megablast" else _CITATIONS[:count]
         citations = "".join(f"{_wrap(citation)}\n\n" for citation in cited)
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
         return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
@@ -58,7 +59,10 @@ class PairwiseWriter:
             subjects = [
                 list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
             ]
-            parts.extend(_summary([hits[0][1] for hits in subjects], self.alphabet))
+            best = [max((hit for _, hit in hits), key=lambda hit: hit.bit_score) for hits in subjects]
+            shows_links = self.plan.evaluator.links and not self.plan.gap_costs
+            links = result._details.notes["linked"][[hits[0][0] for hits in subjects]].tolist() if shows_links else []
+            parts.extend(_summary(best, links, self.alphabet))
             for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
                 title = full_title(hits[0][1].subject_title, self.alphabet)
                 parts.append(f">{_wrap_title(title)}\nLength={hits[0][1].subject_length}\n\n")
@@ -109,8 +113,10 @@ class PairwiseWriter:
             .decode()
         )
         first = hit.query_start - 1 if q_way > 0 else result.query_length - hit.query_start
-        masked = batch.mask_of(note["context"])[first // kin.contexts :][: np.count_nonzero(q)]
-        query[q != 0] |= masked * np.uint8(ord("a") - ord("A"))
+        masked = batch.mask_of(note["context"])[first // kin.contexts :]
+        if q_way < 0:  # BLAST+ shows the last letter of each run in a minus frame as unmasked
+            masked = masked[:-1][: hit.length] & masked[1:][: hit.length]
+        query[q != 0] |= masked[: np.count_nonzero(q)] * np.uint8(ord("a") - ord("A"))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         top = _lines("Query", query.tobytes().decode(), hit.query_start, q_way * kin.contexts, width)
         bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width)
@@ -136,16 +142,18 @@ def _parameters(values: list[float]) -> str:
     return "".join(labels[: len(values)]) + "\n" + "".join(f"{value:#8.3g} " for value in values) + "\n"
 
 
-def _summary(best: list[Hit], alphabet: Alphabet) -> Iterator[str]:
+def _summary(best: list[Hit], links: list[int], alphabet: Alphabet) -> Iterator[str]:
     evalues = [evalue_text(hit.evalue) for hit in best]
     scores = [bit_score_text(hit.bit_score) for hit in best]
     evalue_width, score_width = max(5, *map(len, evalues)), max(6, *map(len, scores))
     yield f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
-    yield f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value\n\n"
-    for hit, score, evalue in zip(best, scores, evalues, strict=True):
+    yield f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value"
+    yield f"{'':{evalue_width - 5}}  N\n\n" if links else "\n\n"
+    counts = [f"  {count:<{len(str(max(links)))}}" for count in links] or [""] * len(best)
+    for hit, score, evalue, count in zip(best, scores, evalues, counts, strict=True):
         title = short_title(hit.subject_title, alphabet)
         title = title if len(title) <= _TEXT_WIDTH else title[: _TEXT_WIDTH - 3] + "..."
-        yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}\n"
+        yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}{count}\n"
     yield "\n\n"
 
 

@@ -12,6 +12,8 @@ from gpublast.errors import SettingError
 from gpublast.kernels.layout import CODON, COMPLEMENTS, DNA_LETTERS, PROTEIN_LETTERS, Array, Sequences, X
 
 FRAMES = (1, 2, 3, -1, -2, -3)
+_EITHER = {"B": "DN", "J": "IL", "Z": "EQ"}
+_SCORED = np.array([X if letter in _EITHER else code for code, letter in enumerate(PROTEIN_LETTERS)], np.uint8)
 
 
 @functools.cache
@@ -21,17 +23,29 @@ def _published() -> dict[int, str]:
 
 
 def genetic_code(number: int, setting: str) -> Array:
-    """As kernels.cpu.translate takes it. A codon with ambiguity codes is X, unless all that it may be agree."""
+    """As kernels.cpu.translate takes it. A codon with ambiguity codes is X, unless it is one letter, or B, J or Z."""
     if number not in _published():
         known = ", ".join(map(str, _published()))
         raise SettingError(f"`{setting}` must be one of NCBI's genetic codes ({known}), not {number}")
-    least = most = np.array([PROTEIN_LETTERS.index(acid) for acid in _published()[number]]).reshape(4, 4, 4)
+    acids = np.array([_as_bits(acid) for acid in _published()[number]]).reshape(4, 4, 4)
     may_be = np.arange(len(DNA_LETTERS))[:, None] & [DNA_LETTERS.index(base) for base in "TCAG"] != 0
     for _ in range(CODON):  # each turn takes the last axis from bases to codes, and makes it the first
-        least = np.where(may_be[:, None, None], least, len(PROTEIN_LETTERS)).min(axis=-1)
-        most = np.where(may_be[:, None, None], most, 0).max(axis=-1)
-    plus = np.where(least == most, least, X).astype(np.uint8)
+        acids = np.bitwise_or.reduce(acids * may_be[:, None, None], axis=-1)
+    plus = np.full(acids.shape, X, np.uint8)
+    for code, letter in enumerate(PROTEIN_LETTERS):
+        plus[acids == _as_bits(_EITHER.get(letter, letter))] = code
     return np.stack([plus, plus[np.ix_(COMPLEMENTS, COMPLEMENTS, COMPLEMENTS)]])
+
+
+def _as_bits(letters: str) -> int:
+    return sum(1 << PROTEIN_LETTERS.index(letter) for letter in letters)
+
+
+def as_scored(translated: Array) -> Array:
+    """BLAST+ shows a translated B, J or Z, but scores it as X."""
+    letters = _SCORED[translated]
+    letters.flags.writeable = False
+    return letters
 
 
 def frame_lengths(lengths: Array, frames: Array) -> Array:
