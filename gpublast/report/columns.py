@@ -135,9 +135,11 @@ def _traceback_operations(found: Round) -> Texts:
 
 
 def _query_letters(found: Round) -> Array:
-    """In a gapped search of a translated query, BLAST+ counts the codons, though it divides by the bases."""
+    """Of a translated query BLAST+ counts codons, and divides by bases, unless a subject has one ungapped hit."""
     bases = abs(found.table["query_end"] - found.table["query_start"]) + 1
-    return np.floor_divide(bases, found.plan.program.kin.contexts if found.plan.gap_costs else 1)
+    _, pairs = distinct(found.owners, found.table["subject_number"])
+    is_alone = (np.bincount(pairs)[pairs] == 1) & (not found.plan.gap_costs)
+    return np.where(is_alone, bases, bases // found.plan.program.kin.contexts)
 
 
 def _coverage(letters: Callable[[Round], Array]) -> _Cells:
