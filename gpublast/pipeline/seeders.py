@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from gpublast.kernels import layout
-from gpublast.kernels.cpu.order import order_by
+from gpublast.kernels.cpu.scan_costs import scan_costs
+from gpublast.kernels.cpu.stretches import stretches_of
 from gpublast.kernels.layout import HIT, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import by_score, starts_run
@@ -16,10 +17,9 @@ from gpublast.runtime.backends import Backend, PairFilter
 from gpublast.runtime.units import Crowded as Crowded  # what `scan` and `extend` may raise
 from gpublast.scoring.words import Words
 
-# A unit takes about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt.
-_UNIT_CELLS = 1 << 34
+# A unit is long enough to hide its Python, and short enough to share out and to interrupt.
+_UNIT_SECONDS = 0.06
 _UNIT_SEEDS = 1 << 15
-_CELLS_A_SECOND = 3e11
 
 
 class Seeder(Protocol):
@@ -63,7 +63,7 @@ class Seeding(Protocol):
 
 @dataclass(frozen=True)
 class NeighbourhoodSeeding:
-    """Words that score well, found by a gapless scan and a replay of the diagonals that pass it."""
+    """Words that score well, found by a scan and a replay of the diagonals that pass it."""
 
     batch_size: ClassVar[tuple[int, int]] = 100_000, 1000
     exact_word: ClassVar[None] = None
@@ -86,38 +86,33 @@ class _NeighbourhoodSeeder:
         karlin, cutoffs = contexts.karlin[valid], contexts.seed_cutoffs[valid].clip(0)
         self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
         rule = words.size, words.threshold, seeding.window, self._seeds_for_each_letter / len(contexts.profile.rows)
-        self._kernels = backend.seeder(
-            contexts.profile, layout.Seeding(words.table, contexts.seed_cutoffs, contexts.xdrops, *rule)
+        self._seeding = layout.Seeding(words.table, contexts.seed_cutoffs, contexts.xdrops, *rule)
+        self._kernels, self._costs = (
+            backend.seeder(contexts.profile, self._seeding),
+            scan_costs(contexts.profile, self._seeding),
         )
+        self._is_on_host = backend.devices is None
         self._filter = None
         if backend.pair_filter and seeding.gap_costs:
             self._filter = backend.pair_filter(contexts.profile, *seeding.gap_costs)
 
     def slice_letters(self) -> float:
-        return min(_UNIT_CELLS / len(self._contexts.profile.rows), _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12))
+        seconds = self.seconds_for_each_letter() if self._is_on_host else self._costs.gapless
+        letters = min(_UNIT_SECONDS / seconds, _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12))
+        return max(letters, self._costs.least_letters * self._is_on_host)
 
     def seconds_for_each_letter(self) -> float:
-        return len(self._contexts.profile.rows) / _CELLS_A_SECOND
+        return min(self._costs.gapless, self._costs.words)
 
     def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Array]:
-        """The diagonals that pass, once each, from edge to edge, as kernels.common.twohit takes them."""
-        subjects, query_starts = database.read_for_seeding(part.spans), self._contexts.profile.starts
-        columns, positions = self._kernels.scan(subjects.letters).T.astype(np.int64)
-        context, subject = self._owners(subjects, columns, positions)
-        back = np.minimum(columns - query_starts[context], positions - subjects.starts[subject])
-        keys = (positions - back) << 32 | (columns - back)
-        keys = keys[order_by(keys >> 32, keys)]
-        keys = keys[np.diff(keys, prepend=-1) != 0]
-        columns, positions = keys & 0xFFFFFFFF, keys >> 32
-        context, subject = self._owners(subjects, columns, positions)
-        lengths = np.minimum(query_starts[context + 1] - columns, subjects.starts[subject + 1] - positions) - 1
-        fields = [columns, positions, lengths, self._contexts.seed_cutoffs[context], self._contexts.xdrops[context]]
-        return subjects, np.stack(fields, axis=1, dtype=np.int32)
+        """Stretches of diagonals, as kernels.common.twohit takes them, and then each one's context and subject."""
+        subjects = database.read_for_seeding(part.spans)
+        cells = self._kernels.scan(subjects.letters)
+        return subjects, np.hstack(stretches_of(cells, self._contexts.profile, self._seeding, subjects))
 
     def extend(self, subjects: Sequences, places: Array) -> Array:
-        number, start, end, score = self._kernels.replay(places, subjects.letters).T
-        columns, positions = places[number, 0], places[number, 1]
-        context, subject = self._owners(subjects, columns, positions)
+        number, start, end, score = self._kernels.replay(np.ascontiguousarray(places[:, :-2]), subjects.letters).T
+        columns, positions, *_, context, subject = places[number].T
         q, s = columns - self._contexts.profile.starts[context], positions - subjects.starts[subject]
         seeds = np.zeros(len(number), HIT)
         seeds["context"], seeds["subject"], seeds["score"] = context, subject, score
@@ -134,7 +129,3 @@ class _NeighbourhoodSeeder:
 
     def letters(self, subjects: Sequences, seeds: Array) -> Sequences:
         return subjects
-
-    def _owners(self, subjects: Sequences, columns: Array, positions: Array) -> tuple[Array, Array]:
-        starts = self._contexts.profile.starts
-        return starts.searchsorted(columns, "right") - 1, subjects.starts.searchsorted(positions, "right") - 1

@@ -1,5 +1,6 @@
 """Where seeding and the scoring of whole pairs run. The later stages run on the host."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -8,6 +9,7 @@ import numpy as np
 
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu import gapless, ungapped, word_scan
+from gpublast.kernels.cpu.scan_costs import scan_costs
 from gpublast.kernels.layout import NO_HIT, Array, Packed, Profile, Samples, Seeding, Sequences
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ class Seeder(Protocol):
     """One batch, made ready for a back end. Many threads may call it at once."""
 
     def scan(self, letters: Array) -> Array:
-        """The (column, position) of a cell on each diagonal that may hold a hit, in any order."""
+        """The (column, position) of cells, in any order. Every hit has one in it, or in the word that starts it."""
 
     def replay(self, diagonals: Array, letters: Array) -> Array:
         """The (diagonal, start, end, score) of the ungapped hits on these diagonals, in any order."""
@@ -88,10 +90,16 @@ class Backend:
 
 class _CpuSeeder:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
-        self._profile, self._seeding, self._tiles = profile, seeding, gapless.make_tiles(profile, seeding.cutoffs)
+        self._profile, self._seeding, costs = profile, seeding, scan_costs(profile, seeding)
+        if costs.words < costs.gapless:
+            from gpublast.kernels.cpu.neighbour_scan import WordScanner
+
+            self._scan: Callable[[Array], Array] = WordScanner(profile, seeding).scan
+        else:
+            self._scan = functools.partial(gapless.scan, gapless.make_tiles(profile, seeding.cutoffs))
 
     def scan(self, letters: Array) -> Array:
-        return gapless.scan(self._tiles, letters)
+        return self._scan(letters)
 
     def replay(self, diagonals: Array, letters: Array) -> Array:
         return ungapped.replay(diagonals, self._profile, self._seeding, letters)

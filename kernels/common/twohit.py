@@ -36,6 +36,14 @@ def _next_word_hit(
 
 
 @inline
+def word_hits(words: Array, rows: Array, letters: Array, word: int, word_size: int, threshold: int) -> bool:
+    total = 0
+    for at in range(word, word + word_size):
+        total += _score(words, rows, letters, at)
+    return total >= 16 * threshold - 15 or total & 15 == 0
+
+
+@inline
 def _extend_left(scores: Array, rows: Array, letters: Array, start: int, score: int, xdrop: int) -> tuple[int, int]:
     """The best score, and its start, on going left from a segment that has this start and score."""
     best = score

@@ -18,6 +18,7 @@ from gpublast.kernels.layout import CODES, Array
 _WIDE = "avx512bw" in cpu_features()
 _NEON = "neon" in cpu_features()
 REGISTER_BYTES = 64 if _WIDE else 32 if "avx2" in cpu_features() else 16
+PERMUTES_BYTES = _WIDE and "avx512vbmi" in cpu_features()
 REGISTERS = 32 if _WIDE or _NEON else 16
 LANES = 32 if _WIDE else 16  # 16-bit lanes in the vector that the primitives below work on
 
@@ -118,6 +119,12 @@ def load(builder: Any, words: Any, offset: Any) -> Any:
     return builder.load(address(builder, words, offset, _WORDS), align=2)
 
 
+@primitive(VECTOR)
+def load_bytes(builder: Any, data: Any, offset: Any) -> Any:
+    """Each lane takes one signed byte."""
+    return builder.sext(builder.load(address(builder, data, offset, ir.VectorType(I8, LANES)), align=1), _WORDS)
+
+
 @primitive(types.void)
 def store(builder: Any, words: Any, offset: Any, vector: Any) -> None:
     builder.store(vector, address(builder, words, offset, _WORDS), align=2)
@@ -164,6 +171,12 @@ def where_equal(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 @primitive(types.boolean)
 def any_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))
+
+
+@primitive(types.int64)
+def lanes_above(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which a > b."""
+    return lane_bits(builder, builder.icmp_signed(">", a, b))
 
 
 @primitive(types.int64)

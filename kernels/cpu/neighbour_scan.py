@@ -1,0 +1,254 @@
+"""The protein word scan: which diagonals could hold an ungapped hit, at a cost that follows the word hits.
+
+Recurrence  A word hit is an anchor unless it overlaps the last anchor on its diagonal. If BLAST extends a hit, that hit
+            overlaps an anchor which has another within the window plus two letters. From such anchors, an extension
+            that may start anywhere in the next five letters bounds all of theirs.
+Layout      The profile is cut into overlapping tiles, each with a table from subject words to its columns. Hits are
+            copied a vector at a time into a flat list, so the pass that finds anchors has no branch. Extensions run a
+            lane each, over few cells at first, and then over more for those that might go on.
+Range       Scores, cutoffs and X-drops of 8 bits, and words of three letters.
+Result      A bound: a cell of every ungapped hit that the replay keeps, or of the word that starts it, and a few more.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.common.bits import owner, trailing_zeros
+from gpublast.kernels.common.buffers import until_it_fits
+from gpublast.kernels.common.twohit import could_be_kept, word_hits
+from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, score_diagonals
+from gpublast.kernels.cpu.neighbours import list_neighbours
+from gpublast.kernels.cpu.prefetch import prefetch
+from gpublast.kernels.cpu.scan_costs import LARGEST, MOST_KEPT_COLUMNS, TILE, WORD
+from gpublast.kernels.cpu.vectors import (
+    LANES,
+    add,
+    aligned,
+    lanes_above,
+    load,
+    load_bytes,
+    maximum,
+    splat,
+    store,
+    subtract,
+)
+from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
+from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding, X
+
+_STRETCH = (1 << 14) - 1  # with a tile's columns, its diagonals fit 15 bits
+_HITS = 1024  # that are listed before they are tested
+_ANCHORS = 2048
+_AHEAD = 16
+_BITS = 64
+_UNSURE = 2 * WORD - 1  # cells from an anchor in which an extension may start
+_ROUNDS = np.array([(2, 2), (5, 4)])  # blocks of cells to the left and to the right
+_MARGIN = CELLS * 8
+
+
+class Columns(NamedTuple):
+    """A profile in bytes, with a margin of sentinels on each side."""
+
+    rows: Array
+    limits: Array  # int8 [column]: the cutoff and the X-drop, each less 1
+    table: Array  # int8: the matrix, flat
+
+
+class Tile(NamedTuple):
+    first: int
+    firsts: Array  # int32: where each word's columns start
+    columns: Array  # int16, with a vector to spare
+
+
+class _Room(NamedTuple):
+    last: Array  # each diagonal's last anchor; what it holds at first can only add to the cells that are found
+    entries: Array  # the range of the tile's columns for each word of a stretch
+    diagonals: Array
+    times: Array
+    distances: Array
+    columns: Array  # of anchors to extend, counting the margin
+    positions: Array
+    cutoffs: Array
+    xdrops: Array
+    scores: Array
+
+
+class WordScanner:
+    def __init__(self, profile: Profile, seeding: Seeding) -> None:
+        self._profile, self._seeding = profile, seeding
+        rows = np.where(profile.rows == MASKED, X, profile.rows).astype(np.uint8)
+        limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
+        self._columns = Columns(
+            np.pad(rows, _MARGIN),
+            np.pad(limits.repeat(np.diff(profile.starts), axis=0), [(_MARGIN, _MARGIN), (0, 0)]),
+            profile.scores.clip(-LARGEST - 1, LARGEST).astype(np.int8).ravel(),
+        )
+        self._overlap = seeding.window + 2 * WORD
+        self._step = -(-len(rows) // -(-len(rows) // (TILE - self._overlap)))
+        self._tile = functools.cache(self._make_tile) if len(rows) <= MOST_KEPT_COLUMNS else self._make_tile
+
+    def scan(self, letters: Array) -> Array:
+        """The (column, position in `letters`) of the cells."""
+        listed, anchors = _HITS + TILE + 2 * _BITS, _ANCHORS + _HITS + TILE + DIAGONALS
+        room = _Room(
+            np.zeros(TILE + _STRETCH + 1, np.uint16),
+            np.zeros((_STRETCH + _AHEAD, 2), np.int32),
+            *(aligned(listed, np.uint16) for _ in range(3)),
+            *np.full((2, anchors), _MARGIN, np.uint32),
+            *np.zeros((2, DIAGONALS), np.int8),
+            aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8),
+        )
+        fixed = self._columns, self._profile, self._seeding, np.pad(letters, _MARGIN), room
+
+        def run(tile: Tile, capacity: int) -> tuple[Array, int]:
+            cells = np.empty((capacity, 2), np.int32)
+            return cells, _scan(tile, *fixed, cells)
+
+        tiles = map(self._tile, range(0, len(self._profile.rows), self._step))
+        return np.concatenate(
+            [until_it_fits(functools.partial(run, tile), 4096 + len(letters) // 8).copy() for tile in tiles]
+        )
+
+    def _make_tile(self, first: int) -> Tile:
+        rows = self._profile.rows[first : first + self._step + self._overlap]
+        neighbours = list_neighbours(rows, self._seeding, (len(rows) + 1) * MASKED**WORD)
+        assert neighbours
+        firsts, columns = neighbours
+        return Tile(first, firsts, np.append(columns.astype(np.int16), np.zeros(LANES, np.int16)))
+
+
+@inline
+def _look_up(tile: Tile, letters: Array, room: _Room) -> None:
+    firsts, entries = tile.firsts, room.entries
+    for time in range(uint64(len(letters) - WORD + 1)):
+        key = uint64((letters[time] * CODES + letters[time + uint64(1)]) * CODES + letters[time + uint64(2)])
+        entries[time, 0], entries[time, 1] = firsts[key], firsts[key + uint64(1)]
+
+
+@inline
+def _list_hits(tile: Tile, time: int, words: int, room: _Room) -> tuple[int, int]:
+    """List the hits of the words from this one on, until there are enough. Returns the next word, and the hits."""
+    count = 0
+    while time < words and count < _HITS:
+        entry, stop, to = room.entries[uint64(time), 0], room.entries[uint64(time), 1], count
+        prefetch(tile.columns, room.entries[uint64(time + _AHEAD), 0])
+        count += stop - entry
+        while True:
+            store(room.diagonals, to, add(load(tile.columns, entry), splat(_STRETCH - time)))
+            store(room.times, to, splat(time))
+            entry, to = entry + LANES, to + LANES
+            if entry >= stop:
+                break
+        time += 1
+    return time, count
+
+
+@inline
+def _measure(room: _Room, hits: int) -> None:
+    """How far each hit is from the last anchor. No address depends on that, so the loads can run ahead."""
+    last, diagonals, times, distances = room.last, room.diagonals, room.times, room.distances
+    for hit in range(uint64(hits)):
+        diagonal, time = diagonals[hit], times[hit]
+        before = last[diagonal]
+        distance = uint64(time) - uint64(before)
+        last[diagonal], distances[hit] = before if distance < uint64(WORD) else time, distance
+
+
+@inline
+def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: int, waiting: int) -> int:
+    """Add the anchors that have another in their window. The column and position are those of zero."""
+    for first in range(0, hits, _BITS):
+        chosen = uint64(0)
+        for at in range(0, _BITS, LANES):
+            distances = load(room.distances, first + at)
+            near = lanes_above(distances, splat(WORD - 1)) & lanes_above(splat(window + WORD - 1), distances)
+            chosen |= uint64(near) << uint64(at)
+        chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
+        while chosen:
+            hit, chosen = uint64(first + trailing_zeros(chosen)), chosen & chosen - uint64(1)
+            room.columns[uint64(waiting)] = column + room.diagonals[hit] + room.times[hit] - _STRETCH
+            room.positions[uint64(waiting)], waiting = position + room.times[hit], waiting + 1
+    return waiting
+
+
+@inline
+def _extend(scores: Array, at: int, cells: int, way: int) -> tuple[Array, Array]:
+    """For a vector of lanes: the best score, and the deepest drop."""
+    score = best = drop = splat(0)
+    for cell in range(cells):
+        score = add(score, load_bytes(scores, at + way * cell * DIAGONALS))
+        best = maximum(best, score)
+        drop = maximum(drop, subtract(best, score))
+    return best, drop
+
+
+@step
+def _sift(profile: Columns, letters: Array, room: _Room, count: int, left: int, right: int) -> int:
+    """Keep the anchors whose extensions reach the cutoff within so many blocks, or go further. Returns how many."""
+    kept, middle = 0, left * CELLS * DIAGONALS
+    for first in range(0, count, DIAGONALS):
+        columns, positions = room.columns[first:], room.positions[first:]
+        for lane in range(DIAGONALS):
+            room.cutoffs[lane], room.xdrops[lane] = profile.limits[columns[lane], 0], profile.limits[columns[lane], 1]
+        for block in range(left + right):
+            shift, scores = _UNSURE + (block - left) * CELLS, room.scores[block * CELLS * DIAGONALS :]
+            score_diagonals(profile.table, profile.rows, letters, columns, positions, shift, scores)
+        passed = uint64(0)
+        for lane in range(0, DIAGONALS, LANES):
+            score, right_drop = _extend(room.scores, middle + lane, right * CELLS, 1)
+            best, at = score, middle + lane - DIAGONALS
+            for _ in range(_UNSURE):
+                score = maximum(add(score, load_bytes(room.scores, at)), splat(0))
+                best, at = maximum(best, score), at - DIAGONALS
+            more, left_drop = _extend(room.scores, at, left * CELLS - _UNSURE, -1)
+            xdrops = load_bytes(room.xdrops, lane)
+            ended = lanes_above(left_drop, xdrops) & lanes_above(right_drop, xdrops)
+            reached = lanes_above(maximum(best, add(score, more)), load_bytes(room.cutoffs, lane))
+            passed |= uint64(reached | ended ^ (1 << LANES) - 1) << uint64(lane)
+        while passed and first + trailing_zeros(passed) < count:
+            lane = trailing_zeros(passed)
+            room.columns[kept], room.positions[kept] = columns[lane], positions[lane]
+            kept, passed = kept + 1, passed & passed - uint64(1)
+    return kept
+
+
+@inline
+def _may_start_a_hit(profile: Profile, seeding: Seeding, letters: Array, column: int, position: int) -> bool:
+    context, back = owner(profile.starts, column), min(column, position)
+    ahead = min(len(profile.rows) - column, len(letters) - position)
+    rows, subject = profile.rows[column - back : column + ahead], letters[position - back : position + ahead]
+    rule, limits = (WORD, seeding.threshold, seeding.window), (seeding.cutoffs[context], seeding.xdrops[context])
+    for word in range(back, min(back + WORD, len(rows) - WORD + 1)):
+        if word_hits(seeding.words, rows, subject, word, WORD, seeding.threshold) and could_be_kept(
+            rows, subject, profile.scores, seeding.words, word, rule, limits
+        ):
+            return True
+    return False
+
+
+@kernel
+def _scan(
+    tile: Tile, columns: Columns, profile: Profile, seeding: Seeding, padded: Array, room: _Room, cells: Array
+) -> int:
+    """Fill `cells` as far as it goes, and return how many there are in all."""
+    letters, found, waiting = padded[_MARGIN:-_MARGIN], 0, any_int(0)
+    for start in range(0, len(letters) - WORD + 1, _STRETCH - seeding.window - 2 * WORD):
+        time, words = any_int(0), min(_STRETCH, len(letters) - start) - WORD + 1
+        _look_up(tile, letters[start : start + _STRETCH], room)
+        while time < words:
+            time, hits = _list_hits(tile, time, words, room)
+            _measure(room, hits)
+            waiting = _queue_anchors(room, hits, seeding.window, _MARGIN + tile.first, _MARGIN + start, waiting)
+            if waiting < _ANCHORS and time < words:
+                continue
+            for blocks in _ROUNDS:
+                waiting = _sift(columns, padded, room, waiting, blocks[0], blocks[1])
+            for anchor in range(waiting):
+                column, position = room.columns[anchor] - _MARGIN, room.positions[anchor] - _MARGIN
+                if _may_start_a_hit(profile, seeding, letters, column, position):
+                    if found < len(cells):
+                        cells[found, 0], cells[found, 1] = column, position
+                    found += 1
+            waiting = 0
+    return found
