@@ -27,6 +27,7 @@ Row = tuple[str, ...]  # the twelve standard columns, as printed
 
 _SIGNIFICANT = 1e-3
 _SHORT_RUN_SECONDS = 8  # where BLAST+ takes less, each side gets the best of three runs
+_BATCHES_MATTER = {"tblastx", "-ungapped"}  # here BLAST+'s rows for a query follow its neighbours
 _ENVIRONMENT = os.environ | {"BLAST_USAGE_REPORT": "false"}
 
 
@@ -55,6 +56,10 @@ WORKLOADS = {
     "blastp-one": Workload("blastp", "swissprot-typical", 1, "swissprot"),
     "blastp-proteome": Workload("blastp -evalue 1e-3", "ecoli-proteins", 4209, "staph-proteins", split_queries=True),
     "blastp-quick": Workload("blastp", "uniprot-500", 40, "uniprot-20k"),
+    "psiblast": Workload("psiblast -num_iterations 3", "ecoli-proteins", 90, "uniprot-20k"),
+    "blastx": Workload("blastx", "pylori", 400, "uniprot-20k", cut=900),
+    "tblastn": Workload("tblastn -evalue 1e-3", "ecoli-proteins", 1500, "klebsiella", split_queries=True),
+    "tblastx": Workload("tblastx -evalue 1e-3", "pylori", 150, "ecoli", cut=2000),
     "megablast-reads": Workload(
         "blastn -max_target_seqs 10 -max_hsps 5", "genomes", 15000, "genomes", cut=150, mutate=0.02
     ),
@@ -124,7 +129,7 @@ def _run(*words: object, **variables: str) -> _Cost:
 
 
 def _rows(path: Path) -> list[Row]:
-    return [tuple(line.split("\t")) for line in path.read_text().splitlines()]
+    return [tuple(line.split("\t")) for line in path.read_text().splitlines() if "\t" in line]
 
 
 def _blast_version() -> str:
@@ -137,7 +142,7 @@ def _settled_answers(search: list[str], work: Workload, queries: Path, database:
     kept = datasets.FOLDER / "answers" / f"{key}.tsv"
     if not kept.exists():
         kept.parent.mkdir(parents=True, exist_ok=True)
-        draft, alone = kept.with_suffix(".partial"), {"BATCH_SIZE": "1"} if "-ungapped" in search else {}
+        draft, alone = kept.with_suffix(".partial"), {"BATCH_SIZE": "1"} if _BATCHES_MATTER & set(search) else {}
         _run(*search, "-db", database, "-query", queries, "-outfmt", 6, "-out", draft, **alone)
         draft.replace(kept)
     return kept
@@ -156,7 +161,13 @@ def _race(work: Workload, search: list[str], options: argparse.Namespace, folder
     figures: dict[str, float] = {}
     for side, (prefix, build_flags, search_flags, warm_up) in sides.items():
         database = folder / f"{side}-db"
-        build = [*prefix, "makeblastdb", "-dbtype", "prot" if work.program == "blastp" else "nucl", *build_flags]
+        build = [
+            *prefix,
+            "makeblastdb",
+            "-dbtype",
+            "prot" if work.program in ("blastp", "blastx", "psiblast") else "nucl",
+            *build_flags,
+        ]
         _run(*build, "-in", one_record, "-out", f"{database}-warm-up")
         figures[f"{side}_build_s"] = _run(*build, "-in", source, "-out", database).seconds
         command = [*prefix, *search, *search_flags, "-db", database, "-outfmt", 6, "-out", folder / f"{side}.tsv"]
@@ -167,7 +178,7 @@ def _race(work: Workload, search: list[str], options: argparse.Namespace, folder
             runs.append(_run(*command, queries))
         figures[f"{side}_s"], figures[f"{side}_mb"] = min(runs)
     theirs, ours = _rows(folder / "blast.tsv"), _rows(folder / "ours.tsv")
-    if theirs != ours or "-ungapped" in search:
+    if theirs != ours or _BATCHES_MATTER & set(search):
         shutil.copy(_settled_answers(search, work, queries, folder / "blast-db"), folder / "blast.tsv")
         theirs = _rows(folder / "blast.tsv")
     return figures | {

@@ -112,6 +112,7 @@ _SETS = {
     "ecoli-proteins": _packaged("prokka", "prokka/db/genus/Escherichia", "ec"),
     "staph-proteins": _packaged("prokka", "prokka/db/genus/Staphylococcus", "sa"),
     "ecoli": _packaged("ragout-examples", "**/MG1655-K12.fasta.gz", "k12_"),
+    "pylori": _packaged("ragout-examples", "**/references/G27.fasta.gz", "hp"),
     "klebsiella": _packaged("kleborate-examples", "**/Klebs_HS11286.fna.xz"),
     "resistance-genes": _packaged("resfinder-db", "resfinder/db/*.fsa", "amr"),
     "16s-gold": _packaged("microbiomeutil-data", "**/rRNA16S.gold.fasta", "gold"),

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import coding_dna
 import long_dna
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -54,10 +55,10 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 @functools.cache
 def _input(name: str) -> Path:
-    if name not in long_dna.SETS:
+    if name not in (made_up := long_dna.SETS | coding_dna.SETS):
         return ROOT / name
     path = Path(_scratch().name, name)
-    path.write_text(as_fasta(long_dna.SETS[name]()))
+    path.write_text(as_fasta(made_up[name]()))
     return path
 
 

@@ -25,7 +25,11 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "blastn from the index": ("genes", {"task": "blastn", "use_index": "always", "perc_identity": 80}, 0xB08C42A3),
     "dc-megablast": ("genes", {"task": "dc-megablast"}, 0xB9B047F3),
     "ungapped blastn-short": ("genes", {"task": "blastn-short", "ungapped": True, "evalue": 0.1}, 0x98E8432C),
+    "blastx": ("genes", {"program": "blastx"}, 0x59D2EA81),
+    "tblastn": ("proteins", {"program": "tblastn", "comp_based_stats": 0}, 0xD2CCC856),
+    "tblastx": ("genes", {"program": "tblastx", "evalue": 1e-30}, 0x6FFD473F),
 }
+_SUBJECTS = {"blastx": "proteins", "tblastn": "genes"}  # other searches are of the queries' own kind
 # The queries, the word size, and the number of pairs that share a word.
 SCREENS = [("genes", 20, 8), ("genes", 9, 96), ("proteins", 5, 158)]
 
@@ -54,7 +58,9 @@ class Rehearsal:
     def wrong_searches(self, **where: Any) -> Iterator[str]:
         """On a device, a search is wrong too if the CPU had to step in."""
         for name, (kind, settings, checksum) in SEARCHES.items():
-            search = gpublast.search(self.queries[kind], self._databases[kind], **settings, **where)
+            search = gpublast.search(
+                self.queries[kind], self._databases[_SUBJECTS.get(name, kind)], **settings, **where
+            )
             search.write(table := io.StringIO(), COLUMNS)
             units = search.stats()["units"]
             if zlib.crc32(table.getvalue().encode()) != checksum or (len(units) > 1 and units["cpu"]):

@@ -1,7 +1,7 @@
 """The scores along many diagonals at once, with a diagonal to a lane.
 
-Layout      With AVX-512's byte permutes, a register takes 16 cells of four diagonals, looks their pairs of letters up in
-            a table that is held in registers, and 16 such registers are transposed. Elsewhere it is a cell at a time.
+Layout      With AVX-512's byte permutes, a register takes 16 cells of four diagonals, looks their pairs of letters up
+            in a table that is held in registers, and 16 such registers are transposed. Elsewhere it is a cell at a time.
 Range       8 bits.
 Result      Exact.
 """

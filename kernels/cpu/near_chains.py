@@ -2,8 +2,8 @@
 
 Recurrence  total[h] = gain[h] + the best positive total among the hits that may follow h, if its gain is positive.
             Among equal totals, the hit with the highest number wins.
-Layout      Followers are found in a grid of query bands, each sorted by subject start. Totals only fall, so old ones are
-            bounds: they wait in a heap, and a chain is brought up to date only when it comes to the top.
+Layout      Followers are found in a grid of query bands, each sorted by subject start. Totals only fall, so old ones
+            are bounds. They wait in a heap, and a chain is brought up to date only when it comes to the top.
 Result      Exact.
 """
 

@@ -32,6 +32,12 @@ _GENOMES = {
     for number, letters in enumerate(_COPIES)
 }
 
+SEARCHES += [
+    (_READS, _GENOMES, {"program": "tblastx"}),
+    (_READS, _SUBJECTS, {"evalue": 1000}),
+    (_QUERIES, _GENOMES, {"evalue": 1000, "comp_based_stats": 0}),
+]
+
 DNA_SETTINGS = [
     {"use_index": "never"},
     {"use_index": "always"},

@@ -7,12 +7,13 @@ import pytest
 
 import gpublast
 from gpublast.database import build
-from gpublast.pipeline import merge, run, seeders, word_seeder
+from gpublast.pipeline import merge, run, seeders, slices, word_seeder
 from gpublast.runtime import device_seeders, emulated_device
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date
 
 # Ties at the target limit, each way of extending, and a query that is searched in pieces.
 SOME = ["awkward-commented", "targets-composition-0", "ungapped", "long", "megablast", "blastn", "dna-ungapped"]
+SOME += ["blastx", "tblastn", "tblastx"]
 some_cases = pytest.mark.parametrize("case", [CASES[name] for name in SOME], ids=SOME)
 
 
@@ -42,6 +43,7 @@ def test_small_batches_and_work_units(cli, case, monkeypatch):
     monkeypatch.setattr(run, "_UNIT_LETTERS", 5000)
     monkeypatch.setattr(run, "_UNIT_COLUMNS", 1000)
     monkeypatch.setattr(run, "_ROUND_COLUMNS", 2000)
+    monkeypatch.setattr(slices, "_LONG_TRANSLATED", 1000)
     monkeypatch.setattr(merge, "_LEAST_HELD", 1)
     check(cli, case)
 
@@ -91,6 +93,7 @@ def test_a_result_does_not_depend_on_neighbouring_queries(example_db, settings):
 
 EMULATED = ["awkward-commented", "window-0", "word-6", "ungapped", "seg"]
 EMULATED += ["megablast", "megablast-two-hits", "dc-megablast-two-templates", "blastn", "blastn-short", "dna-ungapped"]
+EMULATED += ["blastx", "tblastn", "tblastx"]
 
 
 @pytest.mark.parametrize("name", EMULATED)

@@ -1,0 +1,92 @@
+"""Sum statistics, against versions that search everything at each step."""
+
+import math
+import random
+
+import numba
+import numpy as np
+import pytest
+
+from gpublast.kernels.cpu import sum_statistics
+from gpublast.kernels.cpu.link_chains import Families, link_chains
+from gpublast.kernels.cpu.link_exons import Exons, link_exons
+from gpublast.pipeline.linking import _chances
+from oracles import linking
+
+SPACE, SEARCH_SPACE = 1e6, 1e9
+
+
+@numba.njit
+def _evalue(sums, count, total, placings):
+    return sum_statistics.sum_evalue(sums, count, total, placings, SPACE, SEARCH_SPACE)
+
+
+def evalue_of(nats, decay, window):
+    sums, count = sum_statistics.make_sums(_chances(), decay), len(nats)
+    if window:
+        return _evalue(
+            sums, count, sum(nats), math.log(SPACE) + (count - 1) * math.log(window) + math.lgamma(count + 1)
+        )
+    return _evalue(sums, count, sum(nats), count * math.log(SPACE) - math.lgamma(count + 1))
+
+
+def scattered(rng, count, size):
+    """Half are near the main diagonal. Coarse places and scores make ties."""
+    hits = []
+    for _ in range(count):
+        q, length = 5 * rng.randrange(size // 5), rng.choice([8, 10, 20, 40])
+        s = max(q + 5 * rng.randint(-6, 6), 0) if rng.random() < 0.5 else 5 * rng.randrange(size // 5)
+        hits.append((q, s, q + length, s + length))
+    return hits
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 9, 16])
+@pytest.mark.parametrize("above_the_mean", [-1, 0.3, 3, 12])
+def test_the_chance_of_a_sum_is_the_published_integral(count, above_the_mean):
+    total = count * (1 - math.log(count)) + above_the_mean * math.sqrt(count)
+    evalue = _evalue(sum_statistics.make_sums(_chances(), 0.5), count, total, 0.0) * 0.5**count * SPACE / SEARCH_SPACE
+    is_asymptotic = count <= 4 and total >= count * count + count - 1
+    assert -math.expm1(-evalue) == pytest.approx(linking.chance(count, total), rel=0.25 if is_asymptotic else 0.03)
+
+
+@pytest.mark.parametrize(("count", "size", "near_cutoff"), [(1, 50, 41), (25, 200, 0), (60, 300, 41), (110, 3000, 44)])
+@pytest.mark.parametrize("seed", range(3))
+def test_chains_are_those_found_afresh_each_time(count, size, near_cutoff, seed):
+    rng, boxes, scores, expected = random.Random(seed), [], [], []
+    for far_cutoff in (43, 50):
+        hits = sorted(scattered(rng, count, size), key=lambda hit: (hit[0], hit[2], hit[1]), reverse=True)
+        own = [41 + int(rng.expovariate(1 / 12)) for _ in hits]
+
+        def evalue(chain, is_near, own=own):
+            return evalue_of([0.3 * own[hit] + 2 for hit in chain], 0.5, 2500 * is_near)
+
+        boxes, scores = boxes + hits, scores + own
+        expected += linking.chains(hits, own, near_cutoff, far_cutoff, evalue)
+    cutoffs, spaces = np.array([[near_cutoff] * 2, [43, 50]]), np.array([[SPACE] * 2, [SEARCH_SPACE] * 2])
+    families, scores = Families(np.arange(3) * count, *cutoffs, *spaces), np.array(scores)
+    sums = sum_statistics.make_sums(_chances(), 0.5)
+    evalues, counts = link_chains(families, np.array(boxes, np.int32), scores, 0.3 * scores + 2, sums)
+    assert counts.tolist() == [count for _, count in expected]
+    assert evalues.tolist() == pytest.approx([evalue for evalue, _ in expected], rel=1e-9, abs=0)
+    assert count == 1 or counts.max() > 2
+
+
+@pytest.mark.parametrize(("axis", "gaps"), [(0, (40, 40)), (0, (150, 40)), (1, (40, 150))])
+@pytest.mark.parametrize("seed", range(4))
+def test_exons_are_those_found_by_trying_every_set(axis, gaps, seed):
+    rng = random.Random(seed)
+    hits = sorted({hit[:2]: hit for hit in scattered(rng, 90, 500)}.values(), key=lambda hit: hit[axis])
+    nats = [rng.choice([6, 9, 12, 20, 35]) * 1.0 for _ in hits]
+    alone, turns = [SEARCH_SPACE * math.exp(-each) for each in nats], np.argsort(np.negative(nats), kind="stable")
+    window = (gaps[0] + 10) * (gaps[1] + 10)
+    expected = linking.exons(hits, turns, alone, gaps, lambda both: evalue_of([nats[hit] for hit in both], 0.1, window))
+    count = 2 * len(hits)  # the same hits again, as a second family
+    exons = Exons(
+        np.arange(count) // len(hits),
+        np.array(hits * 2, np.int32),
+        *map(np.array, (nats * 2, alone * 2, [1] * count, [SPACE] * count, [SEARCH_SPACE] * count)),
+    )
+    link_exons(exons, np.append(turns, turns + len(hits)), axis, gaps, sum_statistics.make_sums(_chances(), 0.1))
+    assert exons.counts.tolist() == [count for _, count in expected] * 2
+    assert exons.evalues.tolist() == pytest.approx([evalue for evalue, _ in expected] * 2, rel=1e-9, abs=0)
+    assert exons.counts.max() > 2

@@ -1,0 +1,80 @@
+"""Either scan, with the replay of only the stretches around its cells, finds the hits that whole diagonals have."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from gpublast.kernels.cpu import gapless, neighbour_scan, ungapped
+from gpublast.kernels.cpu.scan_costs import scan_costs
+from gpublast.kernels.cpu.stretches import stretches_of
+from gpublast.kernels.layout import MASKED, Seeding
+from gpublast.scoring.matrices import load_matrix
+from gpublast.scoring.words import make_words
+from oracles.inputs import EVERY, USUAL, codes, profile, protein, relative, sequences
+
+
+def seeding_of(matrix, threshold, window, cutoffs, xdrops, size=3):
+    words = make_words(matrix, size, threshold)
+    return Seeding(words.table, *np.array([cutoffs, xdrops], np.int32), size, words.threshold, window)
+
+
+def hits_on(diagonals, queries, seeding, subjects):
+    diagonals = np.array(diagonals, np.int32)
+    number, start, end, score = ungapped.replay(diagonals, queries, seeding, subjects.letters).T
+    return sorted(zip(diagonals[number, 0] + start, diagonals[number, 1] + start, end - start, score, strict=True))
+
+
+def whole_diagonals(queries, seeding, subjects):
+    spans = (list(itertools.pairwise(side.starts.tolist())) for side in (queries, subjects))
+    for (context, (q, q_end)), (s, s_end) in itertools.product(enumerate(next(spans)), next(spans)):
+        for shift in range(q - q_end + 2, s_end - s - 1):
+            column, position = q + max(-shift, 0), s + max(shift, 0)
+            length = min(q_end - column, s_end - position) - 1
+            yield column, position, length, seeding.cutoffs[context], seeding.xdrops[context]
+
+
+@pytest.mark.parametrize(
+    ("name", "threshold", "window", "cutoff", "xdrop"),
+    [
+        ("BLOSUM62", 11, 40, 41, 16),
+        ("BLOSUM62", 13, 40, 22, 7),
+        ("BLOSUM45", 14, 60, 30, 45),
+        ("PAM30", 16, 15, 140, 15),
+    ],
+)
+@pytest.mark.parametrize("scan", ["gapless", "words", "one hit"])
+def test_no_hit_is_lost_or_added(name, threshold, window, cutoff, xdrop, scan, monkeypatch):
+    monkeypatch.setattr(neighbour_scan, "TILE", 700)
+    monkeypatch.setattr(neighbour_scan, "MOST_KEPT_COLUMNS", 100 * threshold**2 // 5)
+    rng, matrix = random.Random(cutoff), load_matrix(name)
+    lists = [protein(rng, 1500, USUAL * 9 + EVERY), protein(rng, 2), protein(rng, 90), codes("WC" * 20 + "A" * 30)]
+    copies = [relative(rng, letters, changed, 0.003) for changed in (0.3, 0.7, 0.8) for letters in lists]
+    subjects = sequences([*copies, protein(rng, 10_700) + copies[0] + copies[4]])  # it passes the end of a stretch
+    lists[0][700:720] = [MASKED] * 20
+    queries = profile(lists, matrix.scores)
+    seeding = seeding_of(
+        matrix, threshold, window * (scan != "one hit"), [cutoff, 1, cutoff - 5, cutoff], [xdrop, 1, xdrop + 4, xdrop]
+    )
+    if scan == "words":
+        cells = neighbour_scan.WordScanner(queries, seeding).scan(subjects.letters)
+    else:
+        cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects.letters)
+    stretches, _ = stretches_of(cells, queries, seeding, subjects)
+    expected = hits_on(list(whole_diagonals(queries, seeding, subjects)), queries, seeding, subjects)
+    assert hits_on(stretches, queries, seeding, subjects) == expected
+    assert len(expected) > 10
+
+
+def test_the_word_scan_is_chosen_for_many_columns_and_rare_words_of_three():
+    rng, matrix = random.Random(1), load_matrix("BLOSUM62")
+
+    def is_chosen(length, threshold, window=40, size=3, xdrop=16):
+        seeding = seeding_of(matrix, threshold, window, [41], [xdrop], size)
+        costs = scan_costs(profile([protein(rng, length)], matrix.scores), seeding)
+        return costs.words < costs.gapless
+
+    assert is_chosen(30_000, 15)
+    assert not any([is_chosen(100, 15), is_chosen(30_000, 7), is_chosen(30_000, 15, 0), is_chosen(30_000, 15, size=4)])
+    assert not is_chosen(30_000, 15, xdrop=200)
