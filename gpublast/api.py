@@ -5,7 +5,7 @@ import functools
 import itertools
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TextIO
 
 from gpublast.database.opening import open_database
@@ -24,16 +24,20 @@ from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import allowed_cores
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import take_sample
-from gpublast.sequences.sources import Source, name_of, read_records
+from gpublast.sequences.records import Records
+from gpublast.sequences.sources import Source, as_path, name_of, read_records
 from gpublast.settings import Settings
 
 _log = logging.getLogger("gpublast")
 
 
-def search(queries: Source, database: Source | Database, settings: Settings | None = None, **keywords: Any) -> "Search":
+def search(
+    queries: Source | None, database: Source | Database, settings: Settings | None = None, **keywords: Any
+) -> "Search":
     """Search a database for each query. The keywords are the fields of `Settings`, and override `settings`.
 
     Both may be a FASTA file or sequences in memory; the database may also be a `Database`, or the name of one.
+    The queries are None if psiblast starts from `in_msa` or `in_pssm`.
     """
     if unknown := keywords.keys() - {field.name for field in dataclasses.fields(Settings)}:
         raise SettingError(f"there is no setting {min(unknown)!r}")
@@ -43,13 +47,16 @@ def search(queries: Source, database: Source | Database, settings: Settings | No
 class Search(Iterator[QueryResult]):
     """An iterator over the results, in query order. The work is done as it is read."""
 
-    def __init__(self, queries: Source, database: Source | Database, settings: Settings) -> None:
+    def __init__(self, queries: Source | None, database: Source | Database, settings: Settings) -> None:
         self._started = time.perf_counter()
-        named = named_program(settings)
+        start = next((name for name in ("in_pssm", "in_msa") if getattr(settings, name) is not None), None)
+        if (queries is None) == (start is None):
+            raise SettingError(f"give `query` or `{start}`, not both" if start else "`query` is missing")
+        named, queries = named_program(settings), () if queries is None else queries
         self.settings: Settings = settings
         self.database: Database = _open(database, named)
         sample, self._blocks = take_sample(read_records(queries))
-        if not sample.letters:
+        if not sample.letters and not start:
             _log.warning("%s: no queries", name_of(queries))
         store = self.database._store
         program = choose_program(named, sample, name_of(queries), store.alphabet)
@@ -60,12 +67,18 @@ class Search(Iterator[QueryResult]):
         self._run = Run(
             plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
         )
+        self._loop: Callable[[Run, Iterable[Records]], Iterator[Round]] = Run.rounds
+        if plan.iterates:
+            from gpublast.pipeline.iterations import Iterations  # declaring its kernels takes time
+
+            inputs = [as_path(source) for source in (queries, database) if not isinstance(source, Database)]
+            self._loop = Iterations(plan, list(filter(None, inputs))).rounds
         self._round: Round | None = None
         self._taken = 0  # of its results
 
     @functools.cached_property
     def _rounds(self) -> Iterator[Round]:
-        return self._run.rounds(self._blocks)
+        return self._loop(self._run, self._blocks)
 
     def __next__(self) -> QueryResult:
         if self._round is None or self._taken == len(self._round.queries):

@@ -1,5 +1,6 @@
 """Every search setting, declared once: as a Python keyword, as our flag, and as BLAST+'s."""
 
+# ruff: noqa: RUF009
 import dataclasses
 import functools
 import math
@@ -7,12 +8,13 @@ import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from gpublast.errors import SettingError
 
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
-PROGRAM_NAMES = ("blastp", "blastn", "blastx", "tblastn", "tblastx")
+PROGRAM_NAMES = ("blastp", "blastn", "blastx", "tblastn", "tblastx", "psiblast")
 TASKS = {  # a program's first is its default
     "blastp": ("blastp", "blastp-fast", "blastp-short"),
     "blastn": ("megablast", "dc-megablast", "blastn", "blastn-short"),
@@ -46,6 +48,7 @@ def _all_but(*programs: str) -> tuple[str, ...]:
 
 _protein = functools.partial(_setting, only=_all_but("blastn"))
 _gapped = functools.partial(_setting, only=_all_but("tblastx"))
+_psi = functools.partial(_setting, only=("psiblast",))
 _dna = functools.partial(_setting, only=("blastn",))
 
 
@@ -66,7 +69,7 @@ class Settings:
     max_targets: int | None = _setting("-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", 1)
     max_hsps: int | None = _setting("-max_hsps", int, "Alignments to keep for each subject: all unless given.", 1)
     perc_identity: float | None = _dna("-perc_identity", float, "The least percent identity of an alignment.", 0, 100)
-    matrix: str | os.PathLike[str] | None = _protein(  # noqa: RUF009
+    matrix: str | os.PathLike[str] | None = _protein(
         "-matrix",
         str,
         "BLOSUM45, 50, 62 (unless given), 80 or 90, or PAM30, 70 or 250. Without gaps, also BLOSUM35, PAM60, PAM120 "
@@ -146,13 +149,41 @@ class Settings:
         "-xdrop_gap_final", float, "X-drop of the final alignment, in bits.", high=10000
     )
     gap_trigger: float | None = _setting("-gap_trigger", float, "Bits that an ungapped hit needs to go on.", high=10000)
-    ungapped: bool = _gapped("-ungapped", bool, "Align without gaps. Protein needs composition-based statistics off.")
+    ungapped: bool = _setting(
+        "-ungapped",
+        bool,
+        "Align without gaps. Protein needs composition-based statistics off.",
+        only=_all_but("tblastx", "psiblast"),
+    )
     exhaustive: bool = _protein(
         None, bool, "Skip seeding, and find every pair whose best alignment is significant.", only=("blastp",)
     )
     no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")
     dbsize: int | None = _setting(
         "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18
+    )
+    num_iterations: int | None = _psi(
+        "-num_iterations", int, "The most rounds: 1 unless given, 0 for until convergence."
+    )
+    inclusion_ethresh: float | None = _psi(
+        "-inclusion_ethresh", float, "Hits below this E-value make the next PSSM: 0.002 unless given.", high=1e300
+    )
+    pseudocount: int | None = _psi(
+        "-pseudocount", int, "Pseudocounts in each column. Unless given, or with 0, they adapt."
+    )
+    in_msa: str | Path | None = _psi("-in_msa", Path, "Start from this multiple alignment, in place of queries.")
+    msa_master_idx: int | None = _psi(
+        "-msa_master_idx", int, "The alignment's row that is the query: 1 unless given.", 1
+    )
+    ignore_msa_master: bool = _psi("-ignore_msa_master", bool, "Leave that row's letters out of the PSSM.")
+    in_pssm: str | Path | None = _psi("-in_pssm", Path, "Start from this checkpoint, in place of queries.")
+    out_pssm: str | Path | None = _psi("-out_pssm", Path, "Save the PSSM of the last round here, as a checkpoint.")
+    out_ascii_pssm: str | Path | None = _psi("-out_ascii_pssm", Path, "Save it here as a table.")
+    save_pssm_after_last_round: bool = _psi(
+        "-save_pssm_after_last_round", bool, "Save the PSSM that the last round's hits make."
+    )
+    save_each_pssm: bool = _psi(
+        "-save_each_pssm", bool, "Save every PSSM, with .1, .2 and so on after the file's name."
     )
     use_index: str = _setting(
         None, str, "Seed from the q-gram index: auto, always or never. The output is the same.", default="auto"
@@ -175,6 +206,8 @@ class Settings:
                     raise SettingError(f"`{field.name}` must be from {low} to {high}, not {value}")
             elif kind is bool and value not in (True, False):
                 raise SettingError(f"`{field.name}` must be True or False, not {value!r}")
+            elif kind is Path and not isinstance(value, str | os.PathLike | None):
+                raise SettingError(f"`{field.name}` must be a file's name, not {value!r}")
         if isinstance(self.matrix, os.PathLike):
             object.__setattr__(self, "matrix", os.fspath(self.matrix))
         for name in ("program", "task", "matrix", "strand", "template_type"):

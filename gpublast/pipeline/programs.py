@@ -18,6 +18,12 @@ def _plan_protein(program: Program, settings: Settings, database: DatabaseSize) 
     return plan_protein(program, settings, database)
 
 
+def _plan_iterated(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
+    from gpublast.pipeline.profiles import plan_iterated
+
+    return plan_iterated(program, settings, database)
+
+
 def _plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
     from gpublast.pipeline.dna import plan_dna
 
@@ -32,6 +38,7 @@ PROGRAMS = {
         Program("blastx", DNA, PROTEIN, _plan_protein),
         Program("tblastn", PROTEIN, DNA, _plan_protein),
         Program("tblastx", DNA, DNA, _plan_protein),
+        Program("psiblast", PROTEIN, PROTEIN, _plan_iterated),
     ]
 }
 

@@ -9,6 +9,7 @@ from gpublast.kernels.cpu.composition import SCALE, Adjuster, make_adjuster
 from gpublast.kernels.cpu.covers import drop_covered
 from gpublast.kernels.cpu.gapped import score_gapped
 from gpublast.kernels.cpu.order import distinct, order_by
+from gpublast.kernels.cpu.profile_rescale import NO_COLUMNS, Columns
 from gpublast.kernels.cpu.rescore import QUERY, SUBJECT, WHOLE, rescore
 from gpublast.kernels.cpu.traceback import trace
 from gpublast.kernels.layout import Array, Gaps, Sequences
@@ -102,6 +103,8 @@ class Adjusting(Extender):
 
 @dataclass(frozen=True)
 class CompositionExtender(Adjusting, GappedExtender):
+    columns: Columns = NO_COLUMNS  # of PSSMs, which are then rescaled in place of the matrix
+
     def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         if self.kin.subjects == 1:
             return np.zeros_like(subject_lengths), subject_lengths
@@ -111,7 +114,7 @@ class CompositionExtender(Adjusting, GappedExtender):
         side = SUBJECT if self.kin.subjects > 1 else QUERY if self.kin.contexts > 1 else WHOLE
         hits, windows = (hits, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hits, side)
         rules = self.final, self.adjuster(), self.gapped_lambda
-        traced, script = rescore(hits, contexts.profile, subjects, *rules, side, windows)
+        traced, script = rescore(hits, contexts.profile, subjects, *rules, side, windows, self.columns)
         return drop_covered(by_score(traced)), script
 
     def stated_lengths(self, hits: Array, lengths: Array) -> Array:

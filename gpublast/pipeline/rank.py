@@ -28,7 +28,7 @@ def rank(plan: Plan, store: Store, batch: Batch, queries: range, parts: list[Ali
 
 def _report_order(a: Array, plan: Plan) -> Array:
     queries, ranks = a["context"] // len(plan.strands), subject_ranks(a, plan.whole)
-    subjects, kept = joined(queries, ranks), ranks < plan.targets
+    subjects, kept = joined(queries, ranks), (ranks < plan.targets) | plan.iterates
     ties = joined(-a["score"], a["s_start"]), joined(-a["s_end"], a["q_start"]), -a["q_end"]
     if plan.settings.max_hsps:
         # BLAST+ keeps the best by score, or by E-value if it had to choose among the query's subjects.

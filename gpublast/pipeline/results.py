@@ -1,5 +1,6 @@
 """What a search yields: one result for each query, with its hits in the order of the report."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ import numpy as np
 from gpublast.database.store import Store
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import Array
+from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.sequences.alphabets import Alphabet
@@ -50,6 +52,15 @@ TABLE = np.dtype(
 )
 
 
+class Iteration(NamedTuple):
+    """Which of a query's rounds of PSI-BLAST some results are."""
+
+    number: int
+    has_converged: bool
+    modelled: Array  # the numbers of the subjects that its PSSM was made from
+    gapped_k: float  # of that PSSM, or of the matrix
+
+
 class _Details(NamedTuple):
     """What only the writers need."""
 
@@ -70,6 +81,8 @@ class QueryResult:
     table: Array = field(repr=False)
     subject_titles: list[str] = field(repr=False)
     _details: _Details = field(repr=False)
+    iteration: int = 1  # psiblast yields a result for each round of a query
+    converged: bool = False  # this round included no new subject, so it is the query's last
 
     def __len__(self) -> int:
         return len(self.table)
@@ -108,6 +121,7 @@ class Round:
     rows: Array
     columns: Array
     notes: Array
+    iteration: Iteration | None = None  # then there is one query
 
     @functools.cached_property
     def subjects(self) -> tuple[Array, Array]:
@@ -130,16 +144,33 @@ class Round:
         )
         firsts = (karlins["lam"] > 0).argmax(axis=1)  # reports show the first context that has statistics
         titles = list(map(self.store.titles(numbers).__getitem__, which.tolist()))
+        number, converged = (self.iteration.number, self.iteration.has_converged) if self.iteration else (1, False)
         for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
             karlin, span = karlins[query, firsts[query]], slice(first, stop)
             details = _Details(
                 self.rows, self.columns[span], self.notes[span], karlin, self.plan.program.aligned_alphabet
             )
             names = self.batch.ids[query], self.batch.titles[query]
-            results.append(QueryResult(*names, int(self.batch.lengths[query]), self.table[span], titles[span], details))
+            length, table = int(self.batch.lengths[query]), self.table[span]
+            results.append(QueryResult(*names, length, table, titles[span], details, number, converged))
         return results
+
+    def only(self, query: int) -> "Round":
+        place = query - self.queries.start
+        return self._part(range(query, query + 1), slice(*self.bounds[place : place + 2]))
+
+    def best(self, subjects: int) -> "Round":
+        """A lone query's first subjects, with a copy of just their letters."""
+        part = self._part(self.queries, slice((starts_run(self.table, "subject_number").cumsum() <= subjects).sum()))
+        lengths = part.table["length"]
+        columns = lengths.cumsum() - lengths
+        rows = self.rows.take(np.arange(lengths.sum()) + (part.columns - columns).repeat(lengths), axis=1)
+        return dataclasses.replace(part, rows=rows, columns=columns)
+
+    def _part(self, queries: range, span: slice) -> "Round":
+        cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
+        return dataclasses.replace(self, queries=queries, **cut)
 
     def without(self, count: int) -> "Round":
         """The round less its first queries."""
-        rest, sources = slice(self.bounds[count], None), (self.plan, self.store, self.batch, self.queries[count:])
-        return Round(*sources, self.owners[rest], self.table[rest], self.rows, self.columns[rest], self.notes[rest])
+        return self._part(self.queries[count:], slice(self.bounds[count], None))

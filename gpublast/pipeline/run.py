@@ -8,7 +8,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -40,6 +40,12 @@ _UNITS_FOR_EACH_THREAD = 4
 _UNITS_FOR_EACH_STREAM = 2
 
 
+@dataclass
+class _LastPass:
+    number: int = -1
+    slice_letters: int = 0
+
+
 @dataclass(frozen=True)
 class Run:
     plan: Plan
@@ -49,6 +55,7 @@ class Run:
     threads: int
     tally: Tally
     explainer: Explainer | None
+    last: _LastPass = field(default_factory=_LastPass)  # copies of a run with other plans share it
 
     @functools.cached_property
     def subjects(self) -> Subjects:
@@ -56,22 +63,30 @@ class Run:
         return Subjects(self.store) if code is None else TranslatedSubjects(self.store, code)
 
     def rounds(self, blocks: Iterable[Records]) -> Iterator[Round]:
+        with self.scheduler() as scheduler:
+            yield from self.passes(pieces(blocks, self.plan), scheduler)
+
+    @contextlib.contextmanager
+    def scheduler(self) -> Iterator[Scheduler]:
+        """It lasts as long as the search."""
         with contextlib.closing(self.choice), Scheduler(self.threads) as scheduler:
-            hits = np.empty(0, HIT)
-            for piece, scored in scheduler.map_groups(self._scoring_units(blocks, scheduler)):
-                hits = self._merge(piece, scored, hits)
-                if piece.is_last:
-                    units, hits = self._aligning_units(piece.batch, hits), np.empty(0, HIT)
-                    for queries, aligned in scheduler.map_groups(units):
-                        yield self._rank(piece.batch, queries, list(aligned))
+            yield scheduler
         if self.explainer:
             self.explainer.finish()
 
+    def passes(self, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
+        hits = np.empty(0, HIT)
+        for piece, scored in scheduler.map_groups(self._scoring_units(iter(prepared), scheduler)):
+            hits = self._merge(piece, scored, hits)
+            if piece.is_last:
+                units, hits = self._aligning_units(piece.batch, hits), np.empty(0, HIT)
+                for queries, aligned in scheduler.map_groups(units):
+                    yield self._rank(piece.batch, queries, list(aligned))
+
     def _scoring_units(
-        self, blocks: Iterable[Records], scheduler: Scheduler
+        self, prepared: Iterator[Piece], scheduler: Scheduler
     ) -> Iterator[tuple[Piece, Iterator[Callable[[], Scored]]]]:
-        prepared, size = pieces(blocks, self.plan), 0
-        for number in itertools.count():
+        for number in itertools.count(self.last.number + 1):
             with self.tally.timing("prepare"):
                 if (piece := next(prepared, None)) is None:
                     return
@@ -79,7 +94,8 @@ class Run:
             self.tally.counts.update(prepare=len(piece.batch.ids) * piece.is_last, passes=1, indexed=int(is_indexed))
             if devices := self.choice.backend.devices:
                 scheduler.feed(devices.streams)
-            size, keep_seeds = self._slice_letters(seeder, size), bool(self.explainer)
+            size, keep_seeds = self._slice_letters(seeder, self.last.slice_letters), bool(self.explainer)
+            self.last.number, self.last.slice_letters = number, size
             score = functools.partial(score_slice, self.plan, self.subjects, piece.contexts, seeder, keep_seeds, number)
             yield piece, map(functools.partial, itertools.repeat(score), self._slices(piece, size, is_indexed))
 

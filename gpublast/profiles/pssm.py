@@ -84,10 +84,14 @@ class Scorer:
             return None
         return Pssm(query, scores, frequencies, law, self.gapped(law))
 
+    @property
+    def standard(self) -> Law:
+        """The matrix's, gapped."""
+        return Law(*self.matrix.gapped[self.gap_costs][:3])
+
     def gapped(self, ungapped: Law) -> Law:
         """K moves with the ungapped one."""
-        fit = self.matrix.gapped[self.gap_costs]
-        return Law(fit.lam, ungapped.k * fit.k / self.usual.k, fit.h)
+        return self.standard._replace(k=ungapped.k * self.standard.k / self.usual.k)
 
     def rescaling(self, letters: Array, frequencies: Array) -> Rescaling:
         """`letters` have X where the query is masked."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
 from gpublast.pipeline.prepare import Batch
-from gpublast.pipeline.results import Hit, QueryResult, Round
+from gpublast.pipeline.results import Hit, Iteration, QueryResult, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
-from gpublast.report.text import Heading, bit_score_text, evalue_text, full_title, query_title, short_title
+from gpublast.report.text import Heading, bit_score_text, convergence, evalue_text, full_title, query_title, short_title
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
 from gpublast.sequences.alphabets import DNA, Alphabet
 
@@ -31,6 +31,13 @@ _CITATIONS = (
     '"Improving the accuracy of PSI-BLAST protein database searches with composition-based statistics and other '
     'refinements", Nucleic Acids Res. 29:2994-3005.',
 )
+_ITERATED_CITATIONS = (
+    _CITATIONS[0],
+    "Reference for compositional score matrix adjustment: Stephen F. Altschul, John C. Wootton, E. Michael Gertz, "
+    'Richa Agarwala, Aleksandr Morgulis, Alejandro A. Schaffer, and Yi-Kuo Yu (2005) "Protein database searches using '
+    'compositionally adjusted substitution matrices", FEBS J. 272:5101-5109.',
+    _CITATIONS[1].replace(":", " starting in round 2:", 1),
+)
 _GREEDY_CITATION = (
     'Reference: Zheng Zhang, Scott Schwartz, Lukas Wagner, and Webb Miller (2000), "A greedy algorithm for aligning '
     'DNA sequences", J Comput Biol 2000; 7(1-2):203-14.'
@@ -46,15 +53,19 @@ class PairwiseWriter:
     def start(self) -> str:
         count = 1 if DNA in (self.plan.program.query_alphabet, self.alphabet) else 2
         cited = [_GREEDY_CITATION] if self.plan.task == "megablast" else _CITATIONS[:count]
+        cited = _ITERATED_CITATIONS if self.plan.iterates else cited
         citations = "".join(f"{_wrap(citation)}\n\n" for citation in cited)
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
         return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
 
     def text(self, found: Round) -> str:
-        return "".join(self._result(result, found.batch) for result in found.results)
+        return "".join(self._result(result, found.batch, found.iteration) for result in found.results) + convergence(
+            found
+        )
 
-    def _result(self, result: QueryResult, batch: Batch) -> str:
-        parts = [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
+    def _result(self, result: QueryResult, batch: Batch, iteration: Iteration | None) -> str:
+        parts = [f"Results from round {iteration.number}\n"] if iteration else []
+        parts += [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
         if len(result):
             subjects = [
                 list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
@@ -62,14 +73,19 @@ class PairwiseWriter:
             best = [max((hit for _, hit in hits), key=lambda hit: hit.bit_score) for hits in subjects]
             shows_links = self.plan.evaluator.links and not self.plan.gap_costs
             links = result._details.notes["linked"][[hits[0][0] for hits in subjects]].tolist() if shows_links else []
-            parts.extend(_summary(best, links, self.alphabet))
+            if iteration and len(iteration.modelled):  # here BLAST+ counts alignments up to the limit, not subjects
+                listed = best[: sum(hits[0][0] < self.plan.targets for hits in subjects)]
+                parts.extend(_split_summary(listed, set(iteration.modelled.tolist()), self.alphabet))
+            else:
+                parts.extend(_summary(best, links, self.alphabet))
+            parts.append("\n\n")
             for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
                 title = full_title(hits[0][1].subject_title, self.alphabet)
                 parts.append(f">{_wrap_title(title)}\nLength={hits[0][1].subject_length}\n\n")
                 parts.extend(text for number, hit in hits for text in self._alignment(result, batch, number, hit))
         else:
             parts.append("\n\n***** No hits found *****\n\n\n")
-        return "".join([*parts, self._statistics(result)])
+        return "".join([*parts, self._statistics(result, iteration)])
 
     def finish(self, queries: int) -> str:
         matrix = self.plan.settings.matrix or self.plan.matrix.name
@@ -116,7 +132,8 @@ class PairwiseWriter:
         masked = batch.mask_of(note["context"])[first // kin.contexts :]
         if q_way < 0:  # BLAST+ shows the last letter of each run in a minus frame as unmasked
             masked = masked[:-1][: hit.length] & masked[1:][: hit.length]
-        query[q != 0] |= masked[: np.count_nonzero(q)] * np.uint8(ord("a") - ord("A"))
+        if not self.plan.iterates:  # psiblast shows no masks
+            query[q != 0] |= masked[: np.count_nonzero(q)] * np.uint8(ord("a") - ord("A"))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         top = _lines("Query", query.tobytes().decode(), hit.query_start, q_way * kin.contexts, width)
         bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width)
@@ -124,12 +141,13 @@ class PairwiseWriter:
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + _LINE_LETTERS]}\n{lower}\n\n"
         yield "\n"
 
-    def _statistics(self, result: QueryResult) -> str:
+    def _statistics(self, result: QueryResult, iteration: Iteration | None) -> str:
         karlin, statistics, tables = result._details.karlin, self.plan.statistics, ["", ""]
         if karlin["lam"] > 0:
             own = gapped = [karlin["lam"], karlin["k"], karlin["h"]]
             if isinstance(statistics, GappedStatistics):
                 fit, ungapped = statistics.fit, statistics.matrix.ungapped
+                fit = fit._replace(k=iteration.gapped_k) if iteration else fit
                 own, gapped = [*own, ungapped.a, ungapped.alpha], [*fit[:4], fit.alpha, fit.sigma]
             elif isinstance(statistics, KarlinStatistics) and statistics.published:
                 gapped = list(statistics.published[:3])
@@ -142,19 +160,30 @@ def _parameters(values: list[float]) -> str:
     return "".join(labels[: len(values)]) + "\n" + "".join(f"{value:#8.3g} " for value in values) + "\n"
 
 
+def _split_summary(best: list[Hit], modelled: set[int], alphabet: Alphabet) -> Iterator[str]:
+    again, new = ([hit for hit in best if (hit.subject_number in modelled) == wanted] for wanted in (True, False))
+    heading, *lines = _summary(again, [], alphabet)
+    yield from (heading, "Sequences used in model and found again:\n", *lines)
+    _, *lines = _summary(new, [], alphabet)
+    yield from ("\nSequences not found previously or not previously below threshold:\n", *lines)
+
+
 def _summary(best: list[Hit], links: list[int], alphabet: Alphabet) -> Iterator[str]:
+    """Its heading, and then its lines."""
     evalues = [evalue_text(hit.evalue) for hit in best]
     scores = [bit_score_text(hit.bit_score) for hit in best]
-    evalue_width, score_width = max(5, *map(len, evalues)), max(6, *map(len, scores))
-    yield f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
-    yield f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value"
-    yield f"{'':{evalue_width - 5}}  N\n\n" if links else "\n\n"
+    evalue_width, score_width = max([5, *map(len, evalues)]), max([6, *map(len, scores)])
+    yield (
+        f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
+        f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value"
+        + (f"{'':{evalue_width - 5}}  N\n" if links else "\n")
+    )
+    yield "\n"
     counts = [f"  {count:<{len(str(max(links)))}}" for count in links] or [""] * len(best)
     for hit, score, evalue, count in zip(best, scores, evalues, counts, strict=True):
         title = short_title(hit.subject_title, alphabet)
         title = title if len(title) <= _TEXT_WIDTH else title[: _TEXT_WIDTH - 3] + "..."
         yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}{count}\n"
-    yield "\n\n"
 
 
 def _lines(label: str, letters: str, position: int, stride: int, width: int) -> Iterator[str]:

@@ -8,7 +8,7 @@ from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
 from gpublast.pipeline.results import Round
 from gpublast.report.columns import COLUMNS, Texts
-from gpublast.report.text import Heading, query_title
+from gpublast.report.text import Heading, convergence, query_title
 
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
@@ -27,6 +27,9 @@ class TabularWriter:
         return ""
 
     def text(self, found: Round) -> str:
+        return self._rows(found) + convergence(found)
+
+    def _rows(self, found: Round) -> str:
         if not len(found.table):
             return ""
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
@@ -49,13 +52,14 @@ class CommentedWriter(TabularWriter):
         self.heading = heading
 
     def text(self, found: Round) -> str:
-        rows, lines = super().text(found).split("\n"), []
+        rows, lines = self._rows(found).split("\n"), []
         fields = f"# Fields: {', '.join(column.label for column in self.columns)}"
+        iteration = [f"# Iteration: {found.iteration.number}"] if found.iteration else []
         for query, (first, stop) in zip(found.queries, itertools.pairwise(found.bounds), strict=True):
-            lines += [f"# {self.heading.program}", f"# Query: {query_title(found.batch.titles[query])}"]
+            lines += [f"# {self.heading.program}", *iteration, f"# Query: {query_title(found.batch.titles[query])}"]
             lines += [f"# Database: {self.heading.database.name}", *[fields] * (stop > first)]
             lines += [f"# {stop - first} hits found", *rows[first:stop]]
-        return "\n".join([*lines, ""])
+        return "\n".join([*lines, convergence(found)])
 
     def finish(self, queries: int) -> str:
         return f"# BLAST processed {queries} queries\n"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from gpublast.database.reader import Database
 from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.results import Round
 from gpublast.sequences.alphabets import PROTEIN, Alphabet
 
 _ORACLE_VERSION = "2.12.0+"  # parsers of BLAST+'s reports go by this
@@ -36,6 +37,10 @@ class Heading:
     @property
     def program(self) -> str:
         return f"{self.plan.program.name.upper()} {_ORACLE_VERSION}"
+
+
+def convergence(found: Round) -> str:
+    return "\nSearch has CONVERGED!\n" if found.iteration and found.iteration.has_converged else ""
 
 
 def evalue_text(evalue: float, digits: int = 0) -> str:

@@ -21,6 +21,7 @@ from gpublast.kernels.cpu.hitlists import (
     share_start,
 )
 from gpublast.kernels.cpu.near_identical import is_near_identical
+from gpublast.kernels.cpu.profile_rescale import NO_COLUMNS, Columns, Rescaler, fit_columns, make_rescaler
 from gpublast.kernels.cpu.seg import Seg, make_seg, mask_sequence
 from gpublast.kernels.cpu.traceback import trace_hit, with_room
 from gpublast.kernels.cpu.xdrop import Workspace
@@ -55,12 +56,15 @@ def rescore(
     gapped_lambda: float,
     side: int = WHOLE,
     windows: Array = _NO_WINDOWS,
+    columns: Columns = NO_COLUMNS,
 ) -> tuple[Array, Array]:
     """The alignments of these hits, and their script. `gaps` is in scaled units.
 
     Each hit has a row of `windows`, a range of the translated side. Hits are sorted by family, window and score.
+    Contexts that have `columns` are scored by those, and their profile gives only their letters.
     """
-    rules = gaps, adjuster, scaled_bit(gapped_lambda), side, windows, *room_to_mask(hits, profile, subjects)
+    rescaler = make_rescaler(columns, profile.starts)
+    rules = gaps, adjuster, rescaler, scaled_bit(gapped_lambda), side, windows, *room_to_mask(hits, profile, subjects)
     return with_room(hits, profile, subjects, gaps, lambda *room: _rescore(hits, profile, subjects, *rules, *room))
 
 
@@ -147,6 +151,7 @@ def _rescore(
     subjects: Sequences,
     gaps: Gaps,
     adjuster: Adjuster,
+    rescaler: Rescaler,
     bit: float,
     side: int,
     windows: Array,
@@ -157,6 +162,7 @@ def _rescore(
     script: Array,
 ) -> int:
     count = start = written = query_letters = first = family_stop = 0
+    by_column = len(rescaler.rows) > 0
     while start < len(hits):
         if start == family_stop:
             first, family_stop = count, family_end(hits, start, (1, CODON if side == SUBJECT else 1))
@@ -165,6 +171,7 @@ def _rescore(
         q, s = windows[start, 0] if side == QUERY else 0, windows[start, 0] if side == SUBJECT else 0
         rows = whole[q : windows[start, 1] if side == QUERY else len(whole)]
         subject = subject[s : windows[start, 1] if side == SUBJECT else len(subject)]
+        scores, score_rows = (rescaler.scores, rescaler.rows[: len(rows)]) if by_column else (adjuster.scores, rows)
         masked = room[: len(subject)]
         if side != QUERY and (start == 0 or best.context != hits[start - 1].context):
             query_letters = count_composition(adjuster, any_int(0), rows)
@@ -185,7 +192,12 @@ def _rescore(
             traced[count] = hits[at]
             hit = traced[count]
             _move(hit, -q, -s)
-            if changed or side == SUBJECT:
+            if changed and by_column:
+                adjustment, matrices = (
+                    fit_columns(rescaler, adjuster, hit.context, profile.starts, masked),
+                    matrices + 1,
+                )
+            elif changed or side == SUBJECT:
                 if side == QUERY:
                     frame = rows[_between_stops(rows, hit.q_start, hit.q_end)]
                     query_letters = count_composition(adjuster, any_int(0), frame)
@@ -196,7 +208,7 @@ def _rescore(
                 )
             if adjustment == UNADJUSTED:
                 continue
-            if not trace_hit(hit, adjuster.scores, rows, masked, gaps, work, script, written):
+            if not trace_hit(hit, scores, score_rows, masked, gaps, work, script, written):
                 return NO_ROOM
             _move(hit, q, s)
             if hit.score > 0:
