@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
-from gpublast.errors import DatabaseError, SettingError
+from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.plan import Program
@@ -50,8 +50,10 @@ class Search(Iterator[QueryResult]):
     def __init__(self, queries: Source | None, database: Source | Database, settings: Settings) -> None:
         self._started = time.perf_counter()
         start = next((name for name in ("in_pssm", "in_msa") if getattr(settings, name) is not None), None)
-        if (queries is None) == (start is None):
-            raise SettingError(f"give `query` or `{start}`, not both" if start else "`query` is missing")
+        if start and queries is not None:
+            raise SettingError(f"give `query` or `{start}`, not both")
+        if not start and queries is None:
+            raise InputError("the queries must be a path or sequences, not NoneType, unless in_msa or in_pssm is given")
         named, queries = named_program(settings), () if queries is None else queries
         self.settings: Settings = settings
         self.database: Database = _open(database, named)
