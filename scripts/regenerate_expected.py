@@ -11,7 +11,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from helpers import CASES, EXPECTED, Case, without_date
+from helpers import CASES, EXPECTED, Case, with_saved, without_date
 
 VERSIONS = EXPECTED / "VERSIONS"
 
@@ -33,7 +33,8 @@ def store(case: Case) -> str:
         sys.exit(f"{case.program} on PATH is gpublast's, not NCBI's")
     with tempfile.TemporaryDirectory() as folder:
         run(case.format_command(), folder)
-        case.expected.write_bytes(without_date(run([*case.search_command(), "-num_threads", "1"], folder)).encode())
+        report = without_date(run([*case.search_command(), "-num_threads", "1"], folder))
+        case.expected.write_bytes(with_saved(report, Path(folder)).encode())
     return version
 
 

@@ -34,6 +34,7 @@ class Case(NamedTuple):
     dbtype: str
     query: str
     flags: list[str]
+    query_flag: str = "-query"
 
     @property
     def expected(self) -> Path:
@@ -44,7 +45,7 @@ class Case(NamedTuple):
         return ["makeblastdb", "-in", str(path), "-dbtype", self.dbtype, "-title", path.name, "-out", "db"]
 
     def search_command(self) -> list[str]:
-        return [self.program, "-db", "db", "-query", str(_input(self.query)), *self.flags]
+        return [self.program, "-db", "db", self.query_flag, str(_input(self.query)), *self.flags]
 
 
 @functools.cache
@@ -61,15 +62,20 @@ def _input(name: str) -> Path:
     return path
 
 
-def _load_cases() -> dict[str, Case]:
-    table, cases = tomllib.loads((DATA / "cases.toml").read_text()), {}
+def _load_cases(path: Path) -> dict[str, Case]:
+    table, cases = tomllib.loads(path.read_text()), {}
     for name, (inputs, text) in table["cases"].items():
         flags = shlex.split(text) + ([] if "-outfmt" in text else ["-outfmt", table["defaults"]["outfmt"]])
         cases[name] = Case(name=name, flags=flags, **table["inputs"][inputs])
     return cases
 
 
-CASES = _load_cases()
+CASES = _load_cases(DATA / "cases.toml") | _load_cases(DATA / "cases-psiblast.toml")
+
+
+def with_saved(report: str, folder: Path) -> str:
+    """A case's output is its report, and then any files that it was told to call "saved"."""
+    return report + "".join(f"==> {path.name}\n{path.read_text()}" for path in sorted(folder.glob("saved*")))
 
 
 def without_date(report: str) -> str:

@@ -69,7 +69,8 @@ def translate(arguments: list[str]) -> list[str]:
         if len(words) < count or is_twice:
             raise SettingError(f"{flag} is given twice" if is_twice else f"{flag} needs a value")
         values[name] = ([*values[name], _flag(name)] if name in values else []) + [words.pop() for _ in range(count)]
-    values = {name: [value] for name, value in spelling.defaults.items()} | values
+    replaced = {"query"} if values.keys() & {"in_msa", "in_pssm"} else set()
+    values = {name: [value] for name, value in spelling.defaults.items() if name not in replaced} | values
     inputs = _database_inputs(values) if "inputs" in values else []
     return [
         spelling.command,

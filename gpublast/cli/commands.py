@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import inspect
+import itertools
 import json
 import re
 import sys
@@ -148,7 +149,7 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
 @_with_settings
 def search(
     db: Annotated[str, Option(help="A database's name, or a FASTA file to format on the fly.")],
-    query: Annotated[Path, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")],
+    query: Annotated[Path | None, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")] = None,
     out: _Out = None,
     outfmt: Annotated[
         str, Option(help="0 for pairwise text, 6 for a table, 7 with comments: '6 qseqid evalue'.")
@@ -161,9 +162,13 @@ def search(
 ) -> None:
     """Search a database for each query."""
     chosen = Settings(**settings)
-    inputs = [Path(name) for name in (query, db, chosen.matrix) if name]
-    if out and stats and str(out) != "-" and out.resolve() == stats.resolve() and not out.is_char_device():
-        raise SettingError(f"`out` and `stats` are the same file, {out}")
+    if not (query or chosen.in_msa or chosen.in_pssm):
+        raise SettingError("`query` is missing")
+    inputs = [Path(name) for name in (query, db, chosen.matrix, chosen.in_msa, chosen.in_pssm) if name]
+    outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
+    for (name, path), (other_name, other) in itertools.combinations(outputs.items(), 2):
+        if path and other and str(path) != "-" and path.resolve() == other.resolve() and not path.is_char_device():
+            raise SettingError(f"`{name}` and `{other_name}` are the same file, {path}")
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
         with open_output(out, "out", inputs) as file:
             results = gpublast.search(query, _Spelled(db), chosen)

@@ -20,6 +20,7 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "blastp with long words": ("proteins", {"comp_based_stats": 1, "word_size": 6, "threshold": 21}, 0x4B50BF62),
     "exhaustive blastp": ("proteins", {"exhaustive": True}, 0xEC501010),
     "exhaustive blastp, unadjusted": ("proteins", {"exhaustive": True, "comp_based_stats": 0}, 0xBAD2882E),
+    "psiblast": ("proteins", {"program": "psiblast", "num_iterations": 2}, 0x3AF4A24D),
     "megablast": ("genes", {"use_index": "never"}, 0x96DD751C),
     "megablast from the index": ("genes", {"use_index": "always"}, 0x96DD751C),
     "blastn from the index": ("genes", {"task": "blastn", "use_index": "always", "perc_identity": 80}, 0xB08C42A3),

@@ -20,6 +20,8 @@ SEARCHES = [
     (_QUERIES, _SUBJECTS, {"comp_based_stats": 0, "ungapped": True, "matrix": "PAM30"}),
     ({"one": _QUERIES["q0"]}, {"one": _SUBJECTS["s0"]}, {"comp_based_stats": 1, "word_size": 6, "threshold": 21}),
     ({"in pieces": _QUERIES["q0"] + text(protein(_RNG, 20_000))}, {"one": _SUBJECTS["s0"]}, {"evalue": 1}),
+    (_QUERIES, _SUBJECTS, {"program": "psiblast", "num_iterations": 3, "seg": "yes", "gap_trigger": 14}),
+    ({"one": _QUERIES["q0"]}, _SUBJECTS, {"program": "psiblast", "num_iterations": 2, "comp_based_stats": 0}),
     (_QUERIES, _SUBJECTS, {"exhaustive": True}),
     (_QUERIES, _SUBJECTS, {"exhaustive": True, "comp_based_stats": 0}),
 ]

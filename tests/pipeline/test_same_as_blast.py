@@ -2,15 +2,15 @@
 
 import pytest
 
-from helpers import CASES, EXPECTED, without_date
+from helpers import CASES, EXPECTED, with_saved, without_date
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_output_is_that_of_blast(cli, case):
+def test_output_is_that_of_blast(cli, case, tmp_path):
     assert cli(*case.format_command()).code == 0
     done = cli(*case.search_command())
     assert done.code == 0, done.err
-    assert without_date(done.out).split("\n") == case.expected.read_bytes().decode().split("\n")
+    assert with_saved(without_date(done.out), tmp_path).split("\n") == case.expected.read_bytes().decode().split("\n")
 
 
 def test_each_case_has_output_of_its_own_and_a_version():
