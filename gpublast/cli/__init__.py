@@ -10,10 +10,7 @@ import sys
 import threading
 from typing import Any, NoReturn
 
-import typer
-
-from gpublast.cli import blast_spellings
-from gpublast.cli.commands import app
+from gpublast.cli import identity
 from gpublast.errors import DatabaseError, GpublastError, SettingError
 
 # As in BLAST+.
@@ -33,12 +30,20 @@ def _say(message: str) -> None:
 
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit code."""
+    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
+        print(identity.version(arguments[0]))
+        return 0
+    import typer
+
+    from gpublast.cli import blast_spellings
+    from gpublast.cli.commands import command_for
+
     log, handler = logging.getLogger("gpublast"), _Messages()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
         translated = blast_spellings.translate(arguments)
-        return int(app(translated, prog_name="gpublast", standalone_mode=False) or 0)
+        return int(command_for(translated)(translated, prog_name="gpublast", standalone_mode=False) or 0)
     except (typer.Exit, BrokenPipeError):  # help was printed, or its reader left
         return 0
     except SettingError as error:

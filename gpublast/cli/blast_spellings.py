@@ -4,13 +4,14 @@ import dataclasses
 import os
 import re
 import shlex
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
 import typer
 
-import gpublast
-from gpublast.cli.commands import app
+from gpublast.cli import identity
+from gpublast.cli.commands import command_for
 from gpublast.errors import SettingError
 from gpublast.settings import PROGRAM_NAMES, Settings
 
@@ -26,7 +27,11 @@ class _Spelling:
     defaults: dict[str, str]
 
 
-_SEARCH_FLAGS = {f"-{name}": name for name in ("db", "query", "out", "outfmt")} | {
+def _same(names: str) -> dict[str, str]:
+    return {f"-{name}": name for name in names.split()}
+
+
+_SEARCH_FLAGS = _same("db query out outfmt") | {
     field.metadata["blast"]: field.name for field in dataclasses.fields(Settings) if field.metadata["blast"]
 }
 _SPELLINGS = {
@@ -35,9 +40,15 @@ _SPELLINGS = {
         for program in PROGRAM_NAMES
     },
     "makeblastdb": _Spelling(
-        "formatdb",
-        {"-in": "inputs", "-dbtype": "type", "-out": "out", "-title": "title"},
-        {"inputs": "-", "threads": "1"},
+        "makeblastdb",
+        {"-in": "inputs", "-dbtype": "type"}
+        | _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version max_file_sz"),
+        {"inputs": "-", "input_type": "fasta", "threads": "1"},
+    ),
+    "blastdbcmd": _Spelling(
+        "blastdbcmd",
+        _same("db dbtype info exact_length entry entry_batch range strand out outfmt target_only line_length ctrl_a"),
+        {},
     ),
 }
 
@@ -46,18 +57,14 @@ def translate(arguments: list[str]) -> list[str]:
     """Our own command line for these arguments."""
     if not arguments or (spelling := _SPELLINGS.get(arguments[0])) is None:
         return arguments
-    options = {option.name: option for option in typer.main.get_command(app).commands[spelling.command].params}  # type: ignore[attr-defined]
+    options = {option.name: option for option in command_for([spelling.command]).commands[spelling.command].params}
     ours = {_flag(name): name for name in options}
     values: dict[str, list[str]] = {}
     words = arguments[:0:-1]
     while words:
         flag, equals, attached = words.pop().partition("=")
         if flag in ("-h", "-help", "--help", "-version"):
-            print(
-                f"{arguments[0]}: gpublast {gpublast.__version__}"
-                if flag == "-version"
-                else _help(arguments[0], options)
-            )
+            print(identity.version(arguments[0]) if flag == "-version" else _help(arguments[0], options, flag != "-h"))
             raise typer.Exit
         if (name := spelling.flags.get(flag) or ours.get(flag)) is None:
             raise SettingError(
@@ -89,11 +96,13 @@ def _database_inputs(values: dict[str, list[str]]) -> list[str]:
         inputs = [given] if os.path.exists(given) else shlex.split(given)
     except ValueError:
         inputs = [given]
-    if not any(map(os.path.exists, inputs)):  # one missing file, whose name may have spaces
+    is_database = values["input_type"] == ["blastdb"]
+    if not is_database and not any(map(os.path.exists, inputs)):  # one missing file, whose name may have spaces
         inputs = [given]
     if len(inputs) == 1 and inputs != ["-"]:
         values.setdefault("out", inputs)
-    values.setdefault("title", [given])
+    if not is_database:
+        values.setdefault("title", [given])
     return inputs
 
 
@@ -112,18 +121,20 @@ def respell(message: str, arguments: list[str]) -> str:
     return re.sub(r"--([\w-]+)", lambda flag: speller(arguments)(flag[1].replace("-", "_")), message)
 
 
-def _help(command: str, options: dict[str, Any]) -> str:
-    spelling = _SPELLINGS[command]
-    lines = [
-        f"Usage: gpublast {command} FLAGS",
-        "",
-        f"'gpublast {spelling.command}' with BLAST+'s flags and defaults.",
-        "",
-    ]
+def _help(command: str, options: dict[str, Any], has_arguments: bool) -> str:
+    spelling, spell = _SPELLINGS[command], speller([command])
     others = {field.name for field in dataclasses.fields(Settings) if command not in field.metadata["only"]}
     hidden = {"program", *others} if spelling.command == "search" else set()
-    for name, option in ((name, option) for name, option in options.items() if name not in hidden):
+    shown = {name: option for name, option in options.items() if name not in hidden}
+    flags = (spell(name) + "\xa0value" * (not getattr(option, "is_flag", False)) for name, option in shown.items())
+    usage = " ".join([command, *(f"[{flag}]" for flag in ("-h", "-help", *flags, "-version"))])
+    usage = textwrap.fill(usage, 78, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+    lines = ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {identity.description(command)}", ""]
+    if not has_arguments:
+        return "\n".join([*lines, "Use '-help' to print detailed descriptions of command line arguments"])
+    lines.append("ARGUMENTS")
+    for name, option in shown.items():
         text = "prot or nucl." if name == "type" else option.help
         default = spelling.defaults.get(name, None if name == "type" else option.default)
-        lines.append(f"  {speller([command])(name):18} {text}" + (f" Default: {default}." if default else ""))
+        lines.append(f"  {spell(name):18} {text}" + (f" Default: {default}." if default else ""))
     return "\n".join(lines)

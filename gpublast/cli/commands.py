@@ -1,10 +1,13 @@
 """The commands. Each is a few lines over the Python API."""
 
 import contextlib
+import copy
 import dataclasses
+import functools
 import inspect
 import json
 import re
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,8 +17,10 @@ import typer
 from typer import Argument, Option
 
 import gpublast
+from gpublast.cli.blastdbcmd import blastdbcmd
+from gpublast.cli.makeblastdb import build_database, makeblastdb, with_options_of
 from gpublast.cli.mapping import map_reads
-from gpublast.cli.output import open_output, reading_progress
+from gpublast.cli.output import open_output
 from gpublast.errors import SettingError
 from gpublast.settings import DEFAULT_LIMIT, Settings
 
@@ -39,7 +44,7 @@ def _gpublast(
 ) -> None:
     """Batch sequence search with BLAST+'s answers.
 
-    'gpublast blastp', 'gpublast blastn' and 'gpublast makeblastdb' take BLAST+'s own flags; add -help to list them.
+    'gpublast blastp', 'blastn', 'makeblastdb', 'blastdbcmd' and the like take BLAST+'s flags; add -help to list them.
     """
     if version or context.invoked_subcommand is None:
         print(f"gpublast {gpublast.__version__}" if version else context.get_help())
@@ -48,11 +53,19 @@ def _gpublast(
 
 @app.command()
 def formatdb(
-    inputs: Annotated[list[Path], Argument(help="FASTA or FASTQ files, compressed or not; - is standard input.")],
+    inputs: Annotated[
+        list[Path], Argument(help="FASTA or FASTQ files, compressed or not, or databases; - is standard input.")
+    ],
     out: Annotated[str, Option(help="The database's name.")],
     type: Annotated[str, Option(help="auto, protein, dna, or text: any bytes, each file one record.")] = "auto",
     chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
     title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
+    input_type: Annotated[
+        str | None, Option(help="fasta or blastdb. By default an input is a database if there is no such file.")
+    ] = None,
+    parse_seqids: Annotated[bool, Option("--parse-seqids", help="Read accessions and gis as BLAST+ does.")] = False,
+    taxid: Annotated[int | None, Option(help="The taxid of every sequence.")] = None,
+    taxid_map: Annotated[Path | None, Option(help="A file with an id and its taxid on each line.")] = None,
     index: Annotated[
         list[str] | None,
         Option(help="Also store an index: qgram for blastn and screen, or fm for count, locate and map. Repeatable."),
@@ -66,30 +79,21 @@ def formatdb(
     compact: Annotated[bool, Option("--compact", help="Compress the FM-index: smaller, and slower.")] = False,
     threads: Annotated[int | None, Option(help="The most threads to build the FM-index on.")] = None,
 ) -> None:
-    """Pack sequences into a database."""
-    with reading_progress() as progress:
-        database = gpublast.format_database(
-            *inputs,
-            out=out,
-            type=type,
-            chunk_size=chunk_size,
-            title=title,
-            index=index or None,
-            q=q,
-            codec=codec,
-            compact=compact,
-            threads=threads,
-            progress=progress,
-        )
+    """Pack sequences into a database, or convert one of BLAST+'s."""
+    database = build_database(**locals())
     facts = {"database": out} | {name: getattr(database, name) for name in _SUMMARY}
     print(_describe(facts | _index_facts(database)), file=sys.stderr)
+
+
+app.command("makeblastdb", hidden=True)(with_options_of(formatdb, makeblastdb))
+app.command("blastdbcmd", hidden=True)(blastdbcmd)
 
 
 @app.command()
 def info(
     db: _Name,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    verify: Annotated[bool, Option("--verify", help="Check every checksum first.")] = False,
+    verify: Annotated[bool, Option("--verify", help="Check the whole database for damage first.")] = False,
     type: _WhichType = None,
 ) -> None:
     """Describe a database."""
@@ -107,7 +111,7 @@ def info(
 @app.command()
 def get(
     db: _Name,
-    ids: Annotated[list[str], Argument(help="The first word of each wanted record's header.")],
+    ids: Annotated[list[str], Argument(help="Each header's first word, or an accession if ids were parsed.")],
     span: Annotated[
         str, Option("--range", help="Only these letters, counting from 1: 10-90, or 10- to the end.")
     ] = "1-",
@@ -227,6 +231,15 @@ def locate(
 app.command("map")(map_reads)
 
 
+@app.command()
+def shims(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to put first on PATH.")]) -> None:
+    """Write blastp, makeblastdb and the rest into a folder, as commands that run gpublast."""
+    from gpublast.cli.shims import write_shims
+
+    names = ", ".join(write_shims(folder))
+    print(f'wrote {names}; to use them: export PATH={shlex.quote(str(folder.resolve()))}:"$PATH"', file=sys.stderr)
+
+
 def _inputs(patterns: Path, db: str) -> list[Path]:
     if str(patterns) == db == "-":
         raise SettingError("`patterns` and `db` cannot both be standard input")
@@ -250,6 +263,19 @@ def doctor(
     from gpublast.cli.doctor import examine
 
     examine(settings, [divmod(int(card), 10) for card in re.findall(r"\d+", compile_for or "")])
+
+
+def command_for(arguments: list[str]) -> Any:
+    """The parser of these arguments. Where they name a command, it has only that one, which is quicker to make."""
+    return _parser(arguments[0] if arguments else "")
+
+
+@functools.cache
+def _parser(name: str) -> Any:
+    named = [each for each in app.registered_commands if name == (each.name or getattr(each.callback, "__name__", ""))]
+    narrowed = copy.copy(app)
+    narrowed.registered_commands = named or app.registered_commands
+    return typer.main.get_command(narrowed)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,8 +15,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpublast.database.annotating import Annotator
 from gpublast.database.chunker import Chunk, cut_chunks
+from gpublast.database.inputs import as_input, input_name, read_input
 from gpublast.database.manifest import MANIFEST, Manifest, VolumeEntry, folder_of, write_manifest
+from gpublast.database.own import open_own
 from gpublast.database.packing import PACKINGS
 from gpublast.database.reader import Database
 from gpublast.database.store import Store
@@ -25,7 +28,7 @@ from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.index.layout import check_options
 from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, Sample, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
-from gpublast.sequences.sources import Source, as_path, name_of, read_records
+from gpublast.sequences.sources import Source, name_of
 from gpublast.sequences.texts import read_texts
 
 if TYPE_CHECKING:
@@ -40,11 +43,14 @@ _log = logging.getLogger("gpublast")
 
 
 def format_database(
-    *inputs: Source,
+    *inputs: Source | Database,
     out: str | os.PathLike[str],
     type: str = "auto",
     chunk_size: int | str = MAX_CHUNK,
     title: str | None = None,
+    parse_seqids: bool = False,
+    taxid: int | None = None,
+    taxid_map: str | os.PathLike[str] | None = None,
     index: str | Sequence[str] | None = None,
     q: int | None = None,
     codec: str | None = None,
@@ -54,6 +60,8 @@ def format_database(
 ) -> Database:
     """Pack sequences into the database named `out`, and open it.
 
+    An input may also be a database, ours or BLAST+'s, which keeps its ids and taxids.
+    `parse_seqids` reads ids as makeblastdb does. `taxid` is for all sequences; `taxid_map` has lines of id and taxid.
     `type` is "auto", "protein" or "dna". `chunk_size` is in letters, as a number or such as "64M".
     `index="qgram"` adds an index of the words of `q` letters: up to 15 for DNA (11 unless given) and 6 for protein (4).
     `codec` is how its lists are stored: "elias-fano" (the default), "delta", "gamma" or "raw".
@@ -69,14 +77,14 @@ def format_database(
     check_options(qgram, q, codec, ALPHABETS.get(type))
     if os.path.basename(out) in ("", ".", ".."):
         raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
-    for path in filter(None, map(as_path, inputs)):
-        try:
-            if str(path) != "-":
-                path.stat()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-    names = " ".join(map(name_of, inputs))
-    alphabet, blocks = _in_one_alphabet(inputs, ALPHABETS.get(type), names)
+    annotator = Annotator(parse_seqids, taxid, taxid_map)
+    if type == TEXT.name and annotator.is_needed:
+        raise SettingError("a text database has no ids to parse, and no taxids")
+    sources = tuple(as_input(source, type) for source in inputs)
+    names = " ".join(map(input_name, sources))
+    alphabet, blocks = _in_one_alphabet(sources, ALPHABETS.get(type), names)
+    blocks = annotator.annotate(blocks, alphabet) if annotator.is_needed else blocks
+    title = title or " ".join(each.title if isinstance(each, Database) else name_of(each) for each in sources)
     check_options(qgram, q, codec, alphabet)
     indexer = _indexer(alphabet, q, codec) if qgram else None
     folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
@@ -85,11 +93,11 @@ def format_database(
         volumes = list(_write_volumes(chunks, alphabet, indexer, prefix))
         indexes = {"qgram": indexer.summary()} if indexer else {}
         created = datetime.now().astimezone().isoformat(timespec="seconds")
-        manifest = Manifest(alphabet.name, title or names, created, *counter.totals(), volumes, indexes)
+        manifest = Manifest(alphabet.name, title, created, *counter.totals(), volumes, indexes)
         if "fm" in wanted:
             from gpublast.index.fm.build import add_index  # here, because it imports numba
 
-            manifest = add_index(Store(folder, manifest), prefix, compact, threads)
+            manifest = add_index(Store([open_own(folder, manifest)]), prefix, compact, threads)
         write_manifest(folder, manifest)
     database = Database(folder)
     database.name = os.fspath(out)
@@ -125,12 +133,16 @@ def _parse_size(size: int | str) -> int:
 
 
 def _in_one_alphabet(
-    inputs: tuple[Source, ...], wanted: Alphabet | None, names: str
+    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str
 ) -> tuple[Alphabet, Iterator[Records]]:
     """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
     if wanted is TEXT:
-        return TEXT, read_texts(inputs)
-    sampled = ((*take_sample(read_records(source)), name_of(source)) for source in inputs)
+        return TEXT, read_texts([source for source in inputs if not isinstance(source, Database)])
+    types = {ALPHABETS[source.type] for source in inputs if isinstance(source, Database)} | {wanted} - {None}
+    if len(types) > 1:
+        raise InputError(f"{names}: protein and DNA cannot go into one database")
+    wanted = next(iter(types), None)
+    sampled = ((*take_sample(read_input(source)), input_name(source)) for source in inputs)
     filled = (entry for entry in sampled if entry[0].letters)
     if (first := next(filled, None)) is None:
         raise InputError(f"{names or 'the input'}: no sequences")

@@ -10,6 +10,7 @@ import xxhash
 from gpublast.database.packing import PACKINGS
 from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import Alphabet
+from gpublast.sequences.deflines import as_stored, stored_taxids
 from gpublast.sequences.records import Records, title_lines
 
 _MOST_TITLE_BYTES = 1 << 26  # in a chunk, so that short sequences with long titles take bounded memory too
@@ -22,6 +23,7 @@ class Chunk:
     codes: Array  # as `Packing.mark` gives them
     offsets: Array  # where each sequence starts in the whole database, and then where the last one ends
     titles: Array  # UTF-8, with a line break after each
+    deflines: list[bytes]  # each sequence's line of ids and taxids; empty if it has neither
 
     @property
     def sequences(self) -> int:
@@ -29,12 +31,33 @@ class Chunk:
 
     def index(self) -> dict[str, Array]:
         """The arrays that a volume stores beside the letters."""
-        return {
+        arrays = {
             "offsets": self.offsets,
             "titles": self.titles,
-            "title_offsets": np.append(0, np.flatnonzero(self.titles == ord("\n")) + 1),
-            "id_hashes": hash_ids(re.findall(rb"([^ \t\x01\n]*).*\n", self.titles.tobytes())),
+            "title_offsets": _line_offsets(self.titles),
+            "id_hashes": hash_first_words(self.titles.tobytes()),
         }
+        return arrays | _annotations(self.deflines) if any(self.deflines) else arrays
+
+
+def _line_offsets(lines: Array) -> Array:
+    return np.append(0, np.flatnonzero(lines == ord("\n")) + 1)
+
+
+def _annotations(deflines: list[bytes]) -> dict[str, Array]:
+    lines = np.frombuffer(b"\n".join([*deflines, b""]), np.uint8)
+    rows = ((number, taxid) for number, line in enumerate(deflines) for taxid in stored_taxids(line))
+    arrays = {
+        "deflines": lines,
+        "defline_offsets": _line_offsets(lines),
+        "taxids": np.fromiter(rows, np.dtype(("<i4", 2))),
+    }
+    parsed = sum(b"\t" in line for line in deflines)
+    return arrays | {"parsed": np.array([parsed], "<i8")} if parsed else arrays
+
+
+def hash_first_words(lines: bytes) -> Array:
+    return hash_ids(re.findall(rb"([^ \t\x01\n]*).*\n", lines))
 
 
 def hash_ids(ids: list[bytes]) -> Array:
@@ -58,12 +81,15 @@ class _Pending:
         self.position = 0  # of codes[0] in the whole database
         self.offsets = [np.zeros(1, np.int64)]
         self.title_ends: list[Array] = []
+        self.deflines: list[bytes] = []
 
     def add(self, block: Records, alphabet: Alphabet) -> None:
         titles = title_lines(block.titles)
         self.offsets.append(self.position + len(self.codes) + block.starts[1:])
         self.title_ends.append(len(self.titles) + 1 + np.flatnonzero(np.frombuffer(titles, np.uint8) == ord("\n")))
-        self.codes += PACKINGS[alphabet.name].mark(alphabet.encode(block.letters), block.starts).data
+        codes, mark = alphabet.encode(block.letters), PACKINGS[alphabet.name].mark
+        self.codes += (mark(codes, block.starts) if block.bases is None else codes | block.bases << 4).data
+        self.deflines += [as_stored(each).encode() for each in block.deflines or ()] or [b""] * len(block.titles)
         self.titles += titles
 
     def take(self, size: int) -> Chunk:
@@ -77,7 +103,8 @@ class _Pending:
         titles, self.titles = _cut(self.titles, title_bytes)
         self.position += size
         self.offsets, self.title_ends = [offsets[count:]], [title_ends[count:] - title_bytes]
-        return Chunk(codes, offsets[: count + 1], titles)
+        deflines, self.deflines = self.deflines[:count], self.deflines[count:]
+        return Chunk(codes, offsets[: count + 1], titles, deflines)
 
 
 def _cut(data: bytearray, size: int) -> tuple[Array, bytearray]:

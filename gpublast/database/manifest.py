@@ -14,6 +14,7 @@ from gpublast.errors import DatabaseError
 FORMAT_VERSION = 1
 SUFFIX = ".gpdb"
 MANIFEST = "manifest.json"
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in BLAST+'s dates
 FM_GROUP = "fm"  # in a volume that holds a part of the FM-index
 
 
@@ -32,7 +33,7 @@ class Manifest:
     sequences: int
     letters: int
     longest: int
-    shortest: int
+    shortest: int  # NCBI's volumes do not say, and have 0 here
     volumes: list[VolumeEntry]
     indexes: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # each one's settings and size
 

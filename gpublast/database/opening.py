@@ -5,7 +5,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from gpublast.database.reader import Database, folders_of, not_found
+from gpublast.database.lookup import locate
+from gpublast.database.reader import Database, not_found
 from gpublast.errors import DatabaseError
 from gpublast.sequences.sources import Source, as_path, name_of
 
@@ -14,16 +15,30 @@ def open_database(source: Source | Database, preferred: str | None = None, hint:
     """Of databases that share the name, the one of the preferred type.
 
     The options are `format_database`'s. The hint ends the command that is suggested if there is no such file.
+    If they ask for an index, NCBI's volumes are formatted on the fly too.
     """
     if isinstance(source, Database):
         return source
-    if isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
-        return Database(source, type=preferred if preferred in folders else next(iter(folders)))
-    if (path := as_path(source)) and str(path) != "-" and (not os.path.exists(path) or path.is_dir()):
+    path, name = as_path(source), name_of(source)
+    found = locate(source) if isinstance(source, str | os.PathLike) and _may_be_name(source) else {}
+    is_ours = {kind: len(paths) == 1 and paths[0].is_dir() for kind, paths in found.items()}
+    kind = preferred if preferred in found else next(iter(found), None)
+    is_file = path is not None and (str(path) == "-" or (os.path.exists(path) and not path.is_dir()))
+    if isinstance(source, str | os.PathLike) and found and (is_ours[kind] or preferred in (None, kind) or not is_file):
+        source = Database(source, type=kind)
+        if is_ours[kind] or not options.get("index"):
+            return source
+        name = source.name
+    elif path and not is_file:
         raise DatabaseError(f"{not_found(path)}{hint}")
     from gpublast.database.build import format_database  # most commands are given a database that is formatted
 
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
         database = format_database(source, out=Path(folder, "db"), **options)
-    database.name = name_of(source)
+    database.name = name
     return database
+
+
+def _may_be_name(source: str | os.PathLike[str]) -> bool:
+    text = os.fspath(source)
+    return text not in ("", "-") and "\n" not in text

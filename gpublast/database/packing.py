@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.database.volume import CheckedArray
+from gpublast.database.chunks import StoredChunk
 from gpublast.kernels.layout import SENTINEL, Array, Packed, Sequences, packed_words
 
 _STEP = 1 << 22  # positions that are packed at once
@@ -15,7 +15,7 @@ _AMBIGUOUS = bytes(code & 15 if (code & 15).bit_count() > 1 else 0 for code in r
 class Share(NamedTuple):
     """What one chunk holds of the wanted sequences."""
 
-    array: Callable[[str], CheckedArray]
+    chunk: StoredChunk
     pieces: Array  # rows of start and stop in the chunk, and where the piece goes among the wanted letters
 
 
@@ -25,18 +25,9 @@ class Packing(NamedTuple):
     unpack: Callable[[list[Share], Array], Sequences]  # given where each wanted sequence starts
 
 
-def gather_bytes(array: CheckedArray, starts: Array, stops: Array) -> Array:
-    """These ranges, end to end."""
-    source, lengths = array.ranges(starts, stops), stops - starts
-    if len(starts) == 1:
-        return source[starts[0] : stops[0]]
-    gathered: Array = source.take(np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()))
-    return gathered
-
-
 def _unpack_bytes(shares: list[Share], starts: Array) -> Sequences:
     """Neighbours in one chunk come back as a view of the volume."""
-    parts = [gather_bytes(array("letters"), pieces[:, 0], pieces[:, 1]) for array, pieces in shares]
+    parts = [chunk.letters(pieces) for chunk, pieces in shares]
     letters = parts[0] if len(parts) == 1 else np.concatenate(parts)
     if letters[starts[1:] - 1].any():  # parts of sequences
         letters = letters.copy()
@@ -70,8 +61,8 @@ def gather_packed(shares: list[Share], starts: Array) -> Packed:
     from gpublast.kernels.cpu.twobit import gather_bases
 
     words = packed_words(int(starts[-1]))
-    for array, pieces in shares:
-        gather_bases(array("letters").ranges(pieces[:, 0] // 4, -(-pieces[:, 1] // 4)), pieces, words)
+    for chunk, pieces in shares:
+        gather_bases(*chunk.bases(pieces), words)
     return Packed(words, starts)
 
 
@@ -79,8 +70,8 @@ def _unpack_dna(shares: list[Share], starts: Array) -> Sequences:
     from gpublast.kernels.cpu.twobit import restore_ambiguities, unpack
 
     sequences = unpack(gather_packed(shares, starts), np.ones(len(starts) - 1, bool))
-    for array, pieces in shares:
-        restore_ambiguities(array("ambiguities").whole(), pieces, sequences.letters)
+    for chunk, pieces in shares:
+        restore_ambiguities(*chunk.ambiguities(pieces), sequences.letters)
     sequences.letters[starts[1:] - 1] = SENTINEL
     return sequences
 

@@ -1,5 +1,6 @@
 """The public face of a database: finding it by name, its summary, and its records by id."""
 
+import functools
 import os
 import shlex
 from collections.abc import Iterator
@@ -8,30 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.database.manifest import FORMAT_VERSION, MANIFEST, SUFFIX, folder_of
+from gpublast.database.lookup import locate, open_located
+from gpublast.database.manifest import FORMAT_VERSION
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.sequences.alphabets import ALPHABETS, TEXT
 
 
 def folders_of(name: Path) -> dict[str | None, Path]:
-    """The databases that go by this name, by alphabet; or under None, the folder that it names itself."""
-    found: dict[str | None, Path] = {
-        kind: folder_of(name, kind) for kind in ALPHABETS if os.path.isdir(folder_of(name, kind))
-    }
-    if not found and os.path.isdir(name) and (name.suffix == SUFFIX or os.path.exists(name / MANIFEST)):
-        return {None: name}
-    return found
+    """The databases of ours that go by this name, by alphabet; or under None, the folder that it names itself."""
+    return {kind: paths[0] for kind, paths in locate(name).items() if len(paths) == 1 and paths[0].is_dir()}
 
 
 def not_found(name: Path) -> DatabaseError:
-    quoted = shlex.quote(str(name))
-    if any(os.path.exists(f"{name}.{kind}{ending}") for kind in "pn" for ending in ("in", "al")):
-        return DatabaseError(
-            f"{name}: this is a BLAST+ database; convert it with: "
-            f"blastdbcmd -db {quoted} -entry all | gpublast formatdb - --out {quoted}"
-        )
-    return DatabaseError(f"{name}: no such database; make one with: gpublast formatdb FILE --out {quoted}")
+    return DatabaseError(
+        f"{name}: no such database; make one with: gpublast formatdb FILE --out {shlex.quote(str(name))}"
+    )
 
 
 def refuse_text(database: "Database", command: str) -> None:
@@ -40,7 +33,7 @@ def refuse_text(database: "Database", command: str) -> None:
 
 
 class Database:
-    """A database that `format_database` wrote, given by its name or its folder.
+    """A database that `format_database` or BLAST+ wrote, given by its name, or several names with spaces between.
 
     `type` ("protein", "dna" or "text") chooses between databases that share a name.
     """
@@ -48,28 +41,33 @@ class Database:
     def __init__(self, name: str | os.PathLike[str], *, type: str | None = None) -> None:
         if type is not None and type not in ALPHABETS:
             raise SettingError(f"`type` must be protein, dna or text, not {type!r}")
-        found = folders_of(Path(name))
-        folders = [found[type]] if type and type in found else list(found.values())
-        if not folders:
+        found = locate(name)
+        kinds = [type] if type and type in found else list(found)
+        if not kinds:
             raise not_found(Path(name))
-        if len(folders) > 1:
-            kinds = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
-            raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {kinds} database: choose one with `type`")
-        self._store = Store(folders[0])
+        if len(kinds) > 1:
+            listed = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
+            raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
+        opened = open_located(found[kinds[0]], kinds[0])
+        self._store = Store(opened.members)
         manifest = self._store.manifest
         if type is not None and type != manifest.alphabet:
             raise DatabaseError(f"{name}: a {self._store.alphabet} database, not a {ALPHABETS[type]} one")
         self.name: str = os.fspath(name)
         self.type: str = manifest.alphabet
-        self.title: str = manifest.title
+        self.title: str = opened.title
         self.created: str = manifest.created
-        self.sequences: int = manifest.sequences
-        self.letters: int = manifest.letters
+        self.sequences: int = opened.sequences
+        self.letters: int = opened.letters
         self.longest: int = manifest.longest
-        self.shortest: int = manifest.shortest
         self.chunks: int = self._store.chunks
-        self.format_version: int = FORMAT_VERSION
+        self.format_version: int = opened.members[0].blast_version or FORMAT_VERSION
         self.indexes: dict[str, dict[str, Any]] = {name: dict(facts) for name, facts in manifest.indexes.items()}
+
+    @functools.cached_property
+    def shortest(self) -> int:
+        lengths = (np.diff(self._store.offsets(chunk)) - 1 for chunk in range(self.chunks))
+        return self._store.manifest.shortest or min(int(each.min(initial=self.longest)) for each in lengths)
 
     def __repr__(self) -> str:
         return f"<Database {self.name!r}: {self.sequences:,} {self.type} sequences, {self.letters:,} letters>"
@@ -88,7 +86,7 @@ class Database:
         return (self._record(number, start, end) for name in ids for number in found[name])
 
     def verify(self) -> None:
-        """Check every checksum, and raise DatabaseError if one fails."""
+        """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
         self._store.verify()
 
     def _record(self, number: int, start: int, end: int | None) -> tuple[str, str]:

@@ -1,31 +1,27 @@
 """Sequences and titles by number, from a database's volumes. This is all that a search sees of a database."""
 
+import dataclasses
+import functools
 import itertools
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 
 from gpublast.database.chunker import hash_ids
-from gpublast.database.manifest import FM_GROUP, Manifest, read_manifest
-from gpublast.database.packing import PACKINGS, Share, gather_bytes, gather_packed
-from gpublast.database.volume import CheckedArray, Volume
+from gpublast.database.chunks import Member, StoredChunk
+from gpublast.database.manifest import Manifest
+from gpublast.database.own import OwnChunk
+from gpublast.database.packing import PACKINGS, Share, gather_packed
+from gpublast.database.volume import CheckedArray
+from gpublast.database.volume import Group as Group
 from gpublast.kernels.layout import Array, Packed, Sequences
 from gpublast.sequences.alphabets import ALPHABETS
+from gpublast.sequences.deflines import Defline
 from gpublast.sequences.records import id_of
+from gpublast.sequences.seqids import fields_of, keys_for
 
-
-class Group:
-    """The arrays of a chunk, or of a part of the FM-index."""
-
-    def __init__(self, volume: Volume, path: str) -> None:
-        self.volume, self.path = volume, path
-        self._arrays: dict[str, CheckedArray] = {}
-
-    def array(self, name: str) -> CheckedArray:
-        if name not in self._arrays:
-            self._arrays[name] = self.volume.array(self.path, name)
-        return self._arrays[name]
+_AT_ONCE = 1 << 14  # sequences whose deflines are made into objects
 
 
 class Store:
@@ -35,15 +31,12 @@ class Store:
     sequence or a part of one. Spans, numbers and positions are always given in ascending order.
     """
 
-    def __init__(self, folder: Path, manifest: Manifest | None = None) -> None:
-        """A build gives the manifest that it has yet to write."""
-        self.manifest = manifest or read_manifest(folder)
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.members, self.manifest = members, _joined([member.manifest for member in members])
         self.alphabet = ALPHABETS[self.manifest.alphabet]
-        volumes = [(Volume(folder, entry), entry) for entry in self.manifest.volumes]
-        self._chunks = [Group(volume, f"chunks/{n}") for volume, entry in volumes for n in range(len(entry.chunks))]
-        parts = self.manifest.indexes.get("fm", {}).get("volumes", [])
-        self.fm_parts = [Group(volumes[number][0], FM_GROUP) for number in parts]
-        sizes = np.array([[0, 0], *(chunk for _, entry in volumes for chunk in entry.chunks)])
+        self._chunks = [chunk for member in members for chunk in member.chunks]
+        self.fm_parts = list(members[0].fm_parts) if self.manifest.indexes else []
+        sizes = np.array([(0, 0), *((chunk.sequences, chunk.positions) for chunk in self._chunks)])
         self._firsts = np.ascontiguousarray(sizes.cumsum(axis=0).T)
         self.first_sequences: list[int] = self._firsts[0].tolist()  # of each chunk, and then the total
         self.first_positions: list[int] = self._firsts[1].tolist()
@@ -52,15 +45,26 @@ class Store:
     def chunks(self) -> int:
         return len(self._chunks)
 
+    @functools.cached_property
+    def has_seqids(self) -> bool:
+        """Whether any defline has ids. If not, a subject is known by its title's first word."""
+        return any(chunk.has_seqids for chunk in self._chunks)
+
     def array(self, chunk: int, name: str) -> CheckedArray:
-        return self._chunks[chunk].array(name)
+        """For indexes, which only a single database of our own has."""
+        group = self._chunks[chunk]
+        assert isinstance(group, OwnChunk)
+        return group.array(name)
 
     def offsets(self, chunk: int) -> Array:
         """Where each sequence that starts in this chunk does so, and then where the last one ends."""
-        return self.array(chunk, "offsets").whole()
+        stored, first = self._chunks[chunk], self.first_positions[chunk]
+        if isinstance(stored, OwnChunk) and stored.first == first:  # with no copy
+            return stored.array("offsets").whole()
+        return stored.offsets() + first
 
     def spans(self, numbers: Array) -> Array:
-        parts = (self._entries(chunk, "offsets", local) for chunk, local in self._by_chunk(numbers))
+        parts = (chunk.spans(local) + first for chunk, local, first in self._by_chunk(numbers))
         return np.concatenate([np.empty((0, 2), np.int64), *parts])
 
     def subjects_at(self, positions: Array) -> Array:
@@ -97,30 +101,61 @@ class Store:
         return self.letters(wanted.start, wanted.stop) if wanted else np.empty(0, np.uint8)
 
     def title_lines(self, numbers: Array) -> bytes:
-        """These sequences' titles in UTF-8, with a line break after each."""
-        return b"".join(
-            gather_bytes(self.array(chunk, "titles"), *self._entries(chunk, "title_offsets", local).T).tobytes()
-            for chunk, local in self._by_chunk(numbers)
-        )
+        """These sequences' headers in UTF-8, with a line break after each. Parsed ones are as `header_of` has them."""
+        return b"".join(chunk.title_lines(local) for chunk, local, _ in self._by_chunk(numbers))
 
     def titles(self, numbers: Array) -> list[str]:
         return self.title_lines(numbers).decode().split("\n")[:-1]
 
+    def deflines(self, numbers: Array) -> list[list[Defline]]:
+        """One or more for each sequence."""
+        return [each for chunk, local, _ in self._by_chunk(numbers) for each in chunk.deflines(local)]
+
+    def oids(self, numbers: Array) -> Array:
+        """BLAST+'s numbers for these sequences, which also count those that an alias leaves out."""
+        firsts = itertools.accumulate((member.sequences for member in self.members), initial=0)
+        shifts = [first for member, first in zip(self.members, firsts, strict=False) for _ in member.chunks]
+        chunks = self._firsts[0].searchsorted(numbers, "right") - 1
+        parts = (
+            self._chunks[n].oids(numbers[part] - self.first_sequences[n]) + shifts[n] for n, part in _groups(chunks)
+        )
+        return np.concatenate([np.empty(0, np.int64), *parts])
+
+    def taxids(self) -> tuple[Array, Array]:
+        """Sequences' numbers in ascending order, and beside each one of its taxids. Those with none are left out."""
+        rows = [chunk.taxids() for chunk in self._chunks]
+        numbers = [part[:, 0] + np.int32(first) for part, first in zip(rows, self.first_sequences, strict=False)]
+        return np.concatenate(numbers), np.concatenate([part[:, 1] for part in rows])
+
     def find(self, ids: list[str]) -> dict[str, list[int]]:
-        """The numbers of the sequences that have each id."""
-        wanted = hash_ids([name.encode(errors="replace") for name in ids])
-        found: dict[str, list[int]] = {name: [] for name in ids}
-        for chunk, first in zip(self._chunks, self.first_sequences, strict=False):
-            numbers = first + np.flatnonzero(np.isin(chunk.array("id_hashes").whole(), wanted))
+        """The numbers of the sequences that have each id: as a Seq-id, or else as their title's first word."""
+        found = self.find_seqids(ids)
+        words: dict[str, list[int]] = {name: [] for name, numbers in found.items() if not numbers}
+        wanted = hash_ids([name.encode(errors="replace") for name in words])
+        for chunk, first in zip(self._chunks if words else (), self.first_sequences, strict=False):
+            numbers = first + np.flatnonzero(np.isin(chunk.id_hashes(), wanted))
             for number, title in zip(numbers.tolist(), self.titles(numbers), strict=True):
-                found.get(id_of(title), []).append(number)
-        return found
+                words.get(id_of(title), []).append(number)
+        return found | words
+
+    def find_seqids(self, names: Iterable[str]) -> dict[str, list[int]]:
+        """The numbers of the sequences that have each accession, gi or full id. One call reads all the ids once."""
+        keys = {name: keys_for(name) if self.has_seqids else [] for name in names}
+        found: dict[str, list[int]] = {key: [] for tried in keys.values() for key in tried}
+        fields = {field for key in found for field in fields_of(key)}
+        for chunk, first in zip(self._chunks if fields else (), self.first_sequences, strict=False):
+            holding = chunk.holding(fields)
+            for local in np.array_split(holding, len(holding) // _AT_ONCE + 1) if len(holding) else ():
+                for number, deflines in zip((first + local).tolist(), chunk.deflines(local), strict=True):
+                    for key in found.keys() & {key for each in deflines for seqid in each.ids for key in seqid.keys}:
+                        found[key].append(number)
+        return {name: next(filter(None, map(found.__getitem__, tried)), []) for name, tried in keys.items()}
 
     def first_repeated_id(self) -> str | None:
-        """An id that two sequences of one volume share."""
-        first = 0
-        for _, chunks in itertools.groupby(self._chunks, lambda chunk: chunk.volume):
-            hashes = np.concatenate([chunk.array("id_hashes").whole() for chunk in chunks])
+        """An id that two sequences of one volume of ours share."""
+        first, own = 0, (chunk for chunk in self._chunks if isinstance(chunk, OwnChunk))
+        for _, chunks in itertools.groupby(own, lambda chunk: chunk.volume):
+            hashes = np.concatenate([chunk.id_hashes() for chunk in chunks])
             ordered = np.sort(hashes)
             repeats = np.setdiff1d(ordered[1:][ordered[1:] == ordered[:-1]], hash_ids([b""]))
             if len(repeats):
@@ -129,18 +164,16 @@ class Store:
         return None
 
     def verify(self) -> None:
-        for group in self._chunks + self.fm_parts:
-            for name in group.volume.names(group.path):
-                group.array(name).whole()
+        for chunk in self._chunks:
+            chunk.verify()
+        for part in self.fm_parts:
+            part.verify()
 
-    def _by_chunk(self, numbers: Array) -> Iterator[tuple[int, Array]]:
+    def _by_chunk(self, numbers: Array) -> Iterator[tuple[StoredChunk, Array, int]]:
+        """Each chunk, its own numbers for its share of these, and its first position."""
         for chunk, part in _groups(self._firsts[0].searchsorted(numbers, "right") - 1):
-            yield chunk, numbers[part].astype(np.int64) - self.first_sequences[chunk]
-
-    def _entries(self, chunk: int, name: str, local: Array) -> Array:
-        """Each sequence's two entries in one of a chunk's arrays of offsets."""
-        offsets = self.array(chunk, name).ranges(local, local + 2)
-        return np.column_stack([offsets[local], offsets[local + 1]])
+            local = numbers[part].astype(np.int64) - self.first_sequences[chunk]
+            yield self._chunks[chunk], local, self.first_positions[chunk]
 
     def _shares(self, spans: Array) -> tuple[list[Share], Array]:
         """Spans that touch are joined, and then cut at the chunks' edges."""
@@ -154,8 +187,23 @@ class Store:
             if part.start < part.stop:
                 begin, end = np.maximum(begins[part], low), np.minimum(ends[part], high)
                 pieces = np.column_stack([begin - low, end - low, places[part] + begin - begins[part]])
-                shares.append(Share(self._chunks[chunk].array, pieces))
+                shares.append(Share(self._chunks[chunk], pieces))
         return shares, starts
+
+
+def _joined(manifests: list[Manifest]) -> Manifest:
+    """An index covers only its own database, so several databases have none."""
+    if len(manifests) == 1:
+        return manifests[0]
+    return dataclasses.replace(
+        max(manifests, key=lambda each: datetime.fromisoformat(each.created)),
+        sequences=sum(each.sequences for each in manifests),
+        letters=sum(each.letters for each in manifests),
+        longest=max(each.longest for each in manifests),
+        shortest=min(each.shortest for each in manifests),
+        volumes=[],
+        indexes={},
+    )
 
 
 def _groups(keys: Array) -> Iterator[tuple[int, slice]]:

@@ -112,6 +112,12 @@ class Volume:
         path = f"{group}/{name}"
         return CheckedArray(self, path, data, checksums, functools.partial(self._mapped, f"{path}.pages"))
 
+    def has(self, name: str) -> bool:
+        try:
+            return bool(self._file.id.links.exists(name.encode()))
+        except (KeyError, OSError, RuntimeError, ValueError):
+            raise damaged(self.path, f"{name} is unreadable") from None
+
     def names(self, group: str) -> list[str]:
         try:
             return list(self._file[f"{group}/checksums"])
@@ -146,6 +152,23 @@ class Volume:
         if self._touched > _MOST_RESIDENT:
             self._touched = 0
             self._map.madvise(mmap.MADV_DONTNEED)
+
+
+class Group:
+    """The arrays of a chunk, or of a part of the FM-index."""
+
+    def __init__(self, volume: Volume, path: str) -> None:
+        self.volume, self.path = volume, path
+        self._arrays: dict[str, CheckedArray] = {}
+
+    def array(self, name: str) -> "CheckedArray":
+        if name not in self._arrays:
+            self._arrays[name] = self.volume.array(self.path, name)
+        return self._arrays[name]
+
+    def verify(self) -> None:
+        for name in self.volume.names(self.path):
+            self.array(name).whole()
 
 
 class CheckedArray:

@@ -1,12 +1,13 @@
 """A block of sequences as read, and the naming rules that every reader shares."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from gpublast.kernels.layout import Array
+from gpublast.sequences.deflines import Defline
 
 # What web pages and word processors put in place of a space.
 HARD_SPACES = "\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000"
@@ -19,6 +20,8 @@ class Records:
     source: str  # the file's name, for messages
     titles: list[bytes]  # whole header lines, without the ">"
     letters: bytes  # A to Z in either case and *, with a zero byte after each sequence
+    deflines: list[list[Defline]] | None = field(default=None, repr=False)  # where there are Seq-ids or taxids
+    bases: Array | None = field(default=None, repr=False)  # of DNA from a database: the ones that seeding sees
 
     @cached_property
     def starts(self) -> Array:

@@ -28,6 +28,14 @@ def read_text(path: Path) -> Iterator[bytes]:
     return plain_lines(_decode(read_bytes(path), name_of(path)))
 
 
+def read_lines(path: Path) -> Iterator[bytes]:
+    rest = b""
+    for block in read_text(path):
+        *lines, rest = (rest + block).split(b"\n")
+        yield from lines
+    yield rest
+
+
 def read_bytes(path: Path) -> Iterator[bytes]:
     """The decompressed blocks of a file, or of standard input if the path is `-`."""
     try:

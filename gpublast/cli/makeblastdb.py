@@ -1,0 +1,83 @@
+"""`formatdb` as pipelines expect makeblastdb to be: with its summary, its log and a marker for each of its files."""
+
+import contextlib
+import inspect
+import os
+import re
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import gpublast
+from gpublast.cli.output import is_same_file, reading_progress
+from gpublast.database.manifest import folder_of
+from gpublast.errors import GpublastError, InputError, SettingError
+
+_NO_RESULT = "Accepted for BLAST+'s sake; it changes no result"
+_UNITS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "KI": 1 << 10, "MI": 1 << 20, "GI": 1 << 30}
+
+
+def build_database(inputs: list[Path], input_type: str | None, **options: Any) -> "gpublast.Database":
+    """The options are `format_database`'s."""
+    if input_type not in (None, "fasta", "blastdb"):
+        raise SettingError(f"`input_type` must be fasta or blastdb; {input_type!r} is not supported")
+    if input_type == "fasta" and (
+        missing := [path for path in inputs if str(path) != "-" and not os.path.exists(path)]
+    ):
+        raise InputError(f"{missing[0]}: No such file or directory")
+    kind = options["type"] if options["type"] in ("protein", "dna") else None
+    sources: list[Any] = [gpublast.Database(path, type=kind) if input_type == "blastdb" else path for path in inputs]
+    with reading_progress() as progress:
+        return gpublast.format_database(*sources, **options | {"index": options["index"] or None}, progress=progress)
+
+
+def makeblastdb(
+    logfile: Annotated[Path | None, Option(help="Write the summary here, and not to standard output.")] = None,
+    hash_index: Annotated[bool, Option("--hash-index", help=f"{_NO_RESULT}, only which markers are left.")] = False,
+    blastdb_version: Annotated[int, Option(min=4, max=5, help=f"{_NO_RESULT}, only which markers are left.")] = 5,
+    max_file_sz: Annotated[str, Option(help=f"{_NO_RESULT}.")] = "1GB",
+    **options: Any,
+) -> None:
+    from gpublast.database.markers import endings_for, write_markers
+
+    name, kind, size = Path(options["out"]), options["type"], _parse_size(max_file_sz)
+    inputs = [*options["inputs"], *filter(None, [options["taxid_map"]])]
+    if logfile and logfile.is_file() and any(is_same_file(logfile, path) for path in inputs):
+        raise SettingError(f"`logfile` would overwrite the input {logfile}")
+    molecule, path = "Protein" if kind == "protein" else "Nucleotide", os.path.abspath(name)
+    lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
+    replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * os.path.isdir(folder_of(name, kind))
+    is_logged = logfile is not None and str(logfile) != "-"
+    with open(str(logfile), "w", errors="surrogateescape") if is_logged else contextlib.nullcontext(sys.stdout) as log:
+        started = time.perf_counter()
+        try:
+            database = build_database(**options)
+            write_markers(name, kind, endings_for(blastdb_version, database._store.has_seqids, hash_index))
+        except GpublastError as error:
+            if is_logged:
+                print(f"BLAST Database creation error: {error}", file=log)
+            raise
+        lines += [f"New DB title:  {database.title}", f"Sequence type: {molecule}", *replaced, "Keep MBits: T"]
+        added = f"added {database.sequences} sequences in {time.perf_counter() - started:g} seconds."
+        source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
+        lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
+        print(*lines, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
+
+
+def with_options_of(other: Callable[..., None], command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `**options` by the other command's."""
+    *own, _ = inspect.signature(command).parameters.values()
+    parameters = [*inspect.signature(other).parameters.values(), *own]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+def _parse_size(text: str) -> int:
+    if not (size := re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?((?:[KMG]I?)?)B?", text.upper())):
+        raise SettingError(f"`max_file_sz` must look like 1GB, not {text!r}")
+    return int(float(size[1]) * _UNITS[size[2]])

@@ -1,0 +1,114 @@
+"""What a `Store` needs of a chunk, whether it lies in our volumes or in NCBI's."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from gpublast.database.manifest import Manifest
+from gpublast.kernels.layout import Array
+from gpublast.sequences.deflines import Defline
+
+if TYPE_CHECKING:
+    from gpublast.database.volume import Group
+
+
+class StoredChunk(Protocol):
+    """Positions count from the chunk's start, and `local` numbers from its first sequence. Both ascend.
+
+    A piece is a row of a start, a stop, and the place that it goes to among the wanted letters.
+    """
+
+    @property
+    def sequences(self) -> int: ...
+
+    @property
+    def positions(self) -> int: ...
+
+    @property
+    def has_seqids(self) -> bool: ...
+
+    def oids(self, local: Array) -> Array:
+        """Their numbers in the member, before an alias left any out."""
+
+    def offsets(self) -> Array:
+        """Where each sequence starts, and then where the last one ends."""
+
+    def spans(self, local: Array) -> Array: ...
+
+    def letters(self, pieces: Array) -> Array:
+        """Of protein or text, end to end."""
+
+    def bases(self, pieces: Array) -> tuple[Array, Array]:
+        """Packed bytes and the pieces to take from them, for `gather_bases`."""
+
+    def ambiguities(self, pieces: Array) -> tuple[Array, Array]:
+        """Runs and the pieces to lay them over, for `restore_ambiguities`."""
+
+    def title_lines(self, local: Array) -> bytes: ...
+
+    def deflines(self, local: Array) -> list[list[Defline]]: ...
+
+    def taxids(self) -> Array:
+        """Rows of a sequence and one of its taxids."""
+
+    def id_hashes(self) -> Array:
+        """Of the first word of each title line."""
+
+    def holding(self, fields: set[str]) -> Array:
+        """The sequences that may have a Seq-id with one of these as its accession or name, in either case."""
+
+    def verify(self) -> None: ...
+
+
+class Member(NamedTuple):
+    """One of the databases that a store joins: one of ours, or one of NCBI's volumes."""
+
+    path: Path
+    manifest: Manifest
+    sequences: int  # before an alias left any out
+    chunks: Sequence[StoredChunk]
+    fm_parts: Sequence["Group"] = ()
+    blast_version: int | None = None
+    blast_date: str | None = None  # as the volume spells it
+
+
+def spread(starts: Array, stops: Array) -> Array:
+    """The numbers in these ranges, end to end."""
+    lengths = stops - starts
+    numbers: Array = np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+    return numbers
+
+
+def gather(source: Array, starts: Array, stops: Array) -> Array:
+    """These ranges of an array, end to end. One range comes back as a view."""
+    if len(starts) == 1:
+        return source[starts[0] : stops[0]]
+    gathered: Array = source.take(spread(starts, stops))
+    return gathered
+
+
+def batches(offsets: Array, size: int, most: int = 1 << 16) -> Iterator[slice]:
+    """Runs of at most `most` items that span at most `size`, or of one larger item."""
+    first = 0
+    while first < len(offsets) - 1:
+        window = offsets[first : first + most + 1]
+        stop = first + max(int(window.searchsorted(int(window[0]) + size, "right")) - 1, 1)
+        yield slice(first, stop)
+        first = stop
+
+
+def endings_among(text: Array, is_word: Array, words: set[bytes]) -> Array:
+    """Where runs of `is_word` end as one of these words does, going by its last eight bytes in either case."""
+    ends = np.flatnonzero(is_word[:-1] > is_word[1:])
+    padded = np.concatenate([np.zeros(7, np.uint8), text | 32])
+    tails = np.ndarray(len(text), "<u8", padded, strides=(1,))[ends]
+    is_found = np.zeros(len(ends), bool)
+    for size in {min(len(word), 8) for word in words}:
+        wanted = b"".join(word[-8:].rjust(8) for word in words if min(len(word), 8) == size)
+        shift = np.uint64(64 - 8 * size)
+        folded = (np.frombuffer(wanted, np.uint8) | 32).view("<u8")
+        is_found |= np.isin(tails >> shift, folded >> shift) if size else True
+    found: Array = ends[is_found]
+    return found

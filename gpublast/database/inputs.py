@@ -1,0 +1,61 @@
+"""What a database is made from: sequences, or other databases."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpublast.database.chunks import batches
+from gpublast.database.lookup import locate, name_of_located
+from gpublast.database.reader import Database, refuse_text
+from gpublast.errors import InputError
+from gpublast.sequences.alphabets import ALPHABETS, DNA, TEXT
+from gpublast.sequences.deflines import header_of
+from gpublast.sequences.records import Records
+from gpublast.sequences.sources import Source, as_path, name_of, read_records
+
+_BLOCK = 1 << 22
+_SEQUENCES = 1 << 13
+
+
+def as_input(source: Source | Database, type: str) -> Source | Database:
+    """A name that is no file's stands for the database of that name. So does the path of an index or alias file."""
+    if isinstance(source, Database):
+        if type == TEXT.name:
+            raise InputError(f"{source.name}: a database cannot go into a text database")
+        refuse_text(source, "formatdb")
+        return source
+    if (path := as_path(source)) is None or str(path) == "-":
+        return source
+    name = name_of_located(path) if os.path.isfile(path) else path
+    if type != TEXT.name and (name != path or not os.path.exists(path) or path.is_dir()) and locate(name):
+        kind = {"p": "protein", "n": "dna"}[path.suffix[1]] if name != path and path.suffix != ".gpdb" else type
+        return as_input(Database(name, type=kind if kind in ALPHABETS else None), type)
+    try:
+        path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return source
+
+
+def input_name(source: Source | Database) -> str:
+    return source.name if isinstance(source, Database) else name_of(source)
+
+
+def read_input(source: Source | Database) -> Iterator[Records]:
+    return _read_database(source) if isinstance(source, Database) else read_records(source)
+
+
+def _read_database(database: Database) -> Iterator[Records]:
+    store = database._store
+    spelled = f"\0{store.alphabet.letters[1:]}".encode().ljust(256)
+    for chunk, first in enumerate(store.first_sequences[:-1]):
+        offsets = store.offsets(chunk)
+        for part in batches(offsets, _BLOCK, _SEQUENCES):
+            numbers = first + np.arange(part.start, part.stop)
+            letters, deflines = store.read(store.spans(numbers)).letters, store.deflines(numbers)
+            bases = None
+            if store.alphabet is DNA:
+                bases = np.append(store.bases(offsets[part.start], offsets[part.stop] - 1), np.uint8(0))
+            titles = [header_of(each).encode() for each in deflines]
+            yield Records(database.name, titles, letters.tobytes().translate(spelled), deflines, bases)

@@ -1,0 +1,99 @@
+"""The chunks of a database in our own format."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from gpublast.database.chunks import Member, batches, endings_among, gather
+from gpublast.database.manifest import FM_GROUP, Manifest, read_manifest
+from gpublast.database.volume import Group, Volume
+from gpublast.kernels.layout import Array
+from gpublast.sequences.deflines import Defline, from_stored
+
+_SCANNED = 1 << 22
+_ENDS_FIELD = b".|\t\n\x01"
+_IN_FIELD = ~np.isin(np.arange(256), list(_ENDS_FIELD))
+
+
+def open_own(folder: Path, manifest: Manifest | None = None) -> Member:
+    """A build gives the manifest that it has yet to write."""
+    manifest = manifest or read_manifest(folder)
+    volumes, chunks, firsts = [Volume(folder, entry) for entry in manifest.volumes], [], (0, 0)
+    for volume, entry in zip(volumes, manifest.volumes, strict=True):
+        for number, (sequences, positions) in enumerate(entry.chunks):
+            chunks.append(OwnChunk(volume, number, sequences, positions, firsts))
+            firsts = firsts[0] + sequences, firsts[1] + positions
+    parts = [Group(volumes[number], FM_GROUP) for number in manifest.indexes.get("fm", {}).get("volumes", [])]
+    return Member(folder, manifest, manifest.sequences, chunks, parts)
+
+
+class OwnChunk(Group):
+    def __init__(self, volume: Volume, number: int, sequences: int, positions: int, firsts: tuple[int, int]) -> None:
+        super().__init__(volume, f"chunks/{number}")
+        self.sequences, self.positions = sequences, positions
+        self._first_sequence, self.first = firsts  # in its own database
+
+    @functools.cached_property
+    def _is_annotated(self) -> bool:
+        return self.volume.has(f"{self.path}/deflines")
+
+    @functools.cached_property
+    def has_seqids(self) -> bool:
+        return self.volume.has(f"{self.path}/parsed")
+
+    def oids(self, local: Array) -> Array:
+        return local + self._first_sequence
+
+    def offsets(self) -> Array:
+        return self.array("offsets").whole() - self.first
+
+    def spans(self, local: Array) -> Array:
+        return self._entries("offsets", local) - self.first
+
+    def letters(self, pieces: Array) -> Array:
+        return self._gather("letters", pieces[:, 0], pieces[:, 1])
+
+    def bases(self, pieces: Array) -> tuple[Array, Array]:
+        return self.array("letters").ranges(pieces[:, 0] // 4, -(-pieces[:, 1] // 4)), pieces
+
+    def ambiguities(self, pieces: Array) -> tuple[Array, Array]:
+        return self.array("ambiguities").whole(), pieces
+
+    def title_lines(self, local: Array) -> bytes:
+        return self._gather("titles", *self._entries("title_offsets", local).T).tobytes()
+
+    def deflines(self, local: Array) -> list[list[Defline]]:
+        titles = self.title_lines(local).decode().split("\n")[:-1]
+        if not self._is_annotated:
+            return [[Defline((), title)] for title in titles]
+        lines = self._gather("deflines", *self._entries("defline_offsets", local).T).tobytes()
+        return list(map(from_stored, lines.decode().split("\n"), titles))
+
+    def taxids(self) -> Array:
+        return self.array("taxids").whole() if self._is_annotated else np.empty((0, 2), np.int32)
+
+    def id_hashes(self) -> Array:
+        return self.array("id_hashes").whole()
+
+    def holding(self, fields: set[str]) -> Array:
+        found = [np.empty(0, np.int64)]
+        if self.has_seqids:
+            offsets, words = self.array("defline_offsets").whole(), _as_words(fields)
+            for part in batches(offsets, _SCANNED):
+                text = self.array("deflines").read(offsets[part.start], offsets[part.stop])
+                ends = endings_among(text, _IN_FIELD[text], words) + offsets[part.start]
+                found.append(np.unique(offsets.searchsorted(ends, "right") - 1))
+        return np.concatenate(found)
+
+    def _entries(self, name: str, local: Array) -> Array:
+        """Each sequence's two entries in an array of offsets."""
+        offsets = self.array(name).ranges(local, local + 2)
+        return np.column_stack([offsets[local], offsets[local + 1]])
+
+    def _gather(self, name: str, starts: Array, stops: Array) -> Array:
+        return gather(self.array(name).ranges(starts, stops), starts, stops)
+
+
+def _as_words(fields: set[str]) -> set[bytes]:
+    return {field.encode(errors="replace").rstrip(_ENDS_FIELD) for field in fields}
