@@ -179,6 +179,7 @@ def test_the_public_signatures():
         gpublast.Search.stats: "(self)",
         gpublast.format_database: (
             "(*inputs, out, type='auto', chunk_size=268435456, title=None, "
+            "parse_seqids=False, taxid=None, taxid_map=None, "
             "index=None, q=None, codec=None, compact=False, threads=None, progress=None)"
         ),
         gpublast.screen: "(queries, database, *, word_size, both_strands=False, threads=None)",

@@ -36,20 +36,23 @@ def run(arguments: list[str]) -> int:
     import typer
 
     from gpublast.cli import blast_spellings
-    from gpublast.cli.commands import command_for
+    from gpublast.cli.commands import app
 
     log, handler = logging.getLogger("gpublast"), _Messages()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        translated = blast_spellings.translate(arguments)
-        return int(command_for(translated)(translated, prog_name="gpublast", standalone_mode=False) or 0)
+        if arguments and arguments[0] in identity.COMMANDS:
+            return blast_spellings.run(*arguments)
+        return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
     except (typer.Exit, BrokenPipeError):  # help was printed, or its reader left
         return 0
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
     except SettingError as error:
         code, message = _BAD_INPUT, error._spelled(blast_spellings.speller(arguments))
     except typer.TyperException as error:
-        code, message = _BAD_INPUT, blast_spellings.respell(error.format_message(), arguments)
+        code, message = _BAD_INPUT, blast_spellings.with_hint(error.format_message(), arguments)
     except GpublastError as error:
         code, message = _BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error)
     except MemoryError:

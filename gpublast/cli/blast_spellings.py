@@ -1,17 +1,25 @@
-"""BLAST+'s command lines, translated into ours. Double-dash flags pass through."""
+"""BLAST+'s command lines, run by our commands. Double-dash flags work in them too.
+
+They are read here, from the commands' own signatures, because typer takes long to build a parser and pipelines
+start many short searches.
+"""
 
 import dataclasses
+import inspect
+import operator
 import os
 import re
 import shlex
 import textwrap
+import types
+import typing
 from collections.abc import Callable
-from typing import Any
-
-import typer
+from typing import Any, NamedTuple
 
 from gpublast.cli import identity
-from gpublast.cli.commands import command_for
+from gpublast.cli.blastdbcmd import blastdbcmd
+from gpublast.cli.commands import formatdb, search
+from gpublast.cli.makeblastdb import makeblastdb
 from gpublast.errors import SettingError
 from gpublast.settings import PROGRAM_NAMES, Settings
 
@@ -22,7 +30,7 @@ def _flag(name: str) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class _Spelling:
-    command: str
+    commands: tuple[Callable[..., int | None], ...]  # the last is run, and is given the options of them all
     flags: dict[str, str]  # BLAST+'s flag, and our option's name
     defaults: dict[str, str]
 
@@ -36,59 +44,100 @@ _SEARCH_FLAGS = _same("db query out outfmt") | {
 }
 _SPELLINGS = {
     **{
-        program: _Spelling("search", _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"})
+        program: _Spelling((search,), _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"})
         for program in PROGRAM_NAMES
     },
     "makeblastdb": _Spelling(
-        "makeblastdb",
+        (formatdb, makeblastdb),
         {"-in": "inputs", "-dbtype": "type"}
         | _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version max_file_sz"),
         {"inputs": "-", "input_type": "fasta", "threads": "1"},
     ),
     "blastdbcmd": _Spelling(
-        "blastdbcmd",
+        (blastdbcmd,),
         _same("db dbtype info exact_length entry entry_batch range strand out outfmt target_only line_length ctrl_a"),
         {},
     ),
 }
 
 
-def translate(arguments: list[str]) -> list[str]:
-    """Our own command line for these arguments."""
-    if not arguments or (spelling := _SPELLINGS.get(arguments[0])) is None:
-        return arguments
-    options = {option.name: option for option in command_for([spelling.command]).commands[spelling.command].params}
-    ours = {_flag(name): name for name in options}
-    values: dict[str, list[str]] = {}
-    words = arguments[:0:-1]
+class _Option(NamedTuple):
+    kind: Any
+    help: str
+    default: Any
+
+    @property
+    def words(self) -> int:
+        """That follow its flag."""
+        return 0 if self.kind is bool else len(typing.get_args(self.kind)) or 1
+
+    @property
+    def repeats(self) -> bool:
+        return typing.get_origin(self.kind) is list
+
+    def value(self, flag: str, words: list[str]) -> Any:
+        kind, *_ = typing.get_args(self.kind) or [self.kind]
+        try:
+            values = list(map(kind, words))
+        except ValueError:
+            number = "whole number" if kind is int else "number"
+            raise SettingError(f"Invalid value for '{flag}': {' '.join(words)!r} is not a {number}") from None
+        return True if kind is bool else (typing.get_origin(self.kind) or operator.itemgetter(0))(values)
+
+
+def _options(spelling: _Spelling) -> dict[str, _Option]:
+    options = {}
+    for command in spelling.commands:
+        for name, parameter in inspect.signature(command).parameters.items():
+            if parameter.kind is not parameter.VAR_KEYWORD:
+                kind, option = typing.get_args(parameter.annotation)
+                is_optional = typing.get_origin(kind) in (types.UnionType, typing.Union)
+                options[name] = _Option(
+                    typing.get_args(kind)[0] if is_optional else kind, option.help, parameter.default
+                )
+    return options
+
+
+def run(command: str, *arguments: str) -> int:
+    spelling, spell = _SPELLINGS[command], speller([command])
+    options = _options(spelling)
+    given = _read(command, options, arguments)
+    if isinstance(given, str):
+        print(given)
+        return 0
+    given = {name: [value] for name, value in spelling.defaults.items()} | given
+    if "inputs" in given:
+        given["inputs"] = _database_inputs(given)
+    values = {name: option.default for name, option in options.items()}
+    values |= {name: options[name].value(spell(name), words) for name, words in given.items()}
+    if missing := next((name for name, value in values.items() if value is inspect.Parameter.empty), None):
+        raise SettingError(f"Missing option '{spell(missing)}'")
+    return spelling.commands[-1](**values) or 0
+
+
+def _read(command: str, options: dict[str, _Option], arguments: tuple[str, ...]) -> dict[str, list[str]] | str:
+    """The words that each option is given, or the text that a flag such as -help asks for."""
+    names = {_flag(name): name for name in options} | _SPELLINGS[command].flags
+    given: dict[str, list[str]] = {}
+    words = list(reversed(arguments))
     while words:
         flag, equals, attached = words.pop().partition("=")
         if flag in ("-h", "-help", "--help", "-version"):
-            print(identity.version(arguments[0]) if flag == "-version" else _help(arguments[0], options, flag != "-h"))
-            raise typer.Exit
-        if (name := spelling.flags.get(flag) or ours.get(flag)) is None:
-            raise SettingError(
-                f"{arguments[0]} does not support {flag}; 'gpublast {arguments[0]} -help' lists its flags"
-            )
+            return identity.version(command) if flag == "-version" else _help(command, options, flag != "-h")
+        if (name := names.get(flag)) is None:
+            raise SettingError(f"{command} does not support {flag}; 'gpublast {command} -help' lists its flags")
         words += [attached] * bool(equals)
-        count = 0 if getattr(options[name], "is_flag", False) else max(options[name].nargs, 1)
-        is_twice = name in values and not options[name].multiple
-        if len(words) < count or is_twice:
-            raise SettingError(f"{flag} is given twice" if is_twice else f"{flag} needs a value")
-        values[name] = ([*values[name], _flag(name)] if name in values else []) + [words.pop() for _ in range(count)]
-    values = {name: [value] for name, value in spelling.defaults.items()} | values
-    inputs = _database_inputs(values) if "inputs" in values else []
-    return [
-        spelling.command,
-        *(word for name, given in values.items() for word in (_flag(name), *given)),
-        "--",
-        *inputs,
-    ]
+        if name in given and not options[name].repeats:
+            raise SettingError(f"{flag} is given twice")
+        if len(words) < options[name].words:
+            raise SettingError(f"{flag} needs a value")
+        given[name] = given.get(name, []) + [words.pop() for _ in range(options[name].words)]
+    return given
 
 
 def _database_inputs(values: dict[str, list[str]]) -> list[str]:
     """Take makeblastdb's -in, which may name several files, and fill in what depends on it."""
-    (given,), (kind,) = values.pop("inputs"), values.get("type", [""])
+    given, (kind,) = " ".join(values["inputs"]), values.get("type", [""])
     if kind not in ("prot", "nucl", "protein", "dna"):
         raise SettingError("-dbtype must be prot or nucl")
     values["type"] = ["protein" if kind.startswith("prot") else "dna"]
@@ -112,21 +161,21 @@ def speller(arguments: list[str]) -> Callable[[str], str]:
     return lambda name: next((flag for flag, ours in flags.items() if ours == name), _flag(name))
 
 
-def respell(message: str, arguments: list[str]) -> str:
-    """A usage error in the spelling of this command line."""
+def with_hint(message: str, arguments: list[str]) -> str:
+    """A usage error, which says so if one of our commands was given a flag of BLAST+'s."""
     if (short := re.match(r"No such option: (-\w)\b", message)) and (
         word := next((word for word in arguments if word.startswith(short[1]) and len(word) > 2), None)
     ):
         return f"No such option: {word}. Our flags have two dashes; 'gpublast blastp' and the like take BLAST+'s."
-    return re.sub(r"--([\w-]+)", lambda flag: speller(arguments)(flag[1].replace("-", "_")), message)
+    return message
 
 
-def _help(command: str, options: dict[str, Any], has_arguments: bool) -> str:
+def _help(command: str, options: dict[str, _Option], has_arguments: bool) -> str:
     spelling, spell = _SPELLINGS[command], speller([command])
     others = {field.name for field in dataclasses.fields(Settings) if command not in field.metadata["only"]}
-    hidden = {"program", *others} if spelling.command == "search" else set()
+    hidden = {"program", *others} if command in PROGRAM_NAMES else set()
     shown = {name: option for name, option in options.items() if name not in hidden}
-    flags = (spell(name) + "\xa0value" * (not getattr(option, "is_flag", False)) for name, option in shown.items())
+    flags = (spell(name) + "\xa0value" * option.words for name, option in shown.items())
     usage = " ".join([command, *(f"[{flag}]" for flag in ("-h", "-help", *flags, "-version"))])
     usage = textwrap.fill(usage, 78, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
     lines = ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {identity.description(command)}", ""]
@@ -136,5 +185,6 @@ def _help(command: str, options: dict[str, Any], has_arguments: bool) -> str:
     for name, option in shown.items():
         text = "prot or nucl." if name == "type" else option.help
         default = spelling.defaults.get(name, None if name == "type" else option.default)
+        default = None if default is inspect.Parameter.empty else default
         lines.append(f"  {spell(name):18} {text}" + (f" Default: {default}." if default else ""))
     return "\n".join(lines)

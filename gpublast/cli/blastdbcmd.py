@@ -4,7 +4,6 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 import gpublast
@@ -35,12 +34,14 @@ def blastdbcmd(
         ),
     ] = None,
     target_only: Annotated[bool, Option("--target-only", help="Show only the defline that has the id.")] = False,
-    line_length: Annotated[int, Option(min=1, help="Letters on a line of FASTA.")] = 80,
+    line_length: Annotated[int, Option(help="Letters on a line of FASTA.")] = 80,
     ctrl_a: Annotated[bool, Option("--ctrl-a", help="Join merged deflines with Ctrl-A.")] = False,
-) -> None:
+) -> int:
     _check_flags({name for name, value in locals().items() if value not in (None, False)})
     if dbtype not in _TYPES:
         raise SettingError(f"`dbtype` must be prot, nucl or guess, not {dbtype!r}")
+    if line_length < 1:
+        raise SettingError(f"`line_length` must be 1 or more, not {line_length}")
     if strand not in (None, "plus", "minus"):
         raise SettingError(f"`strand` must be plus or minus, not {strand!r}")
     from gpublast.database import entries
@@ -72,8 +73,7 @@ def blastdbcmd(
             file.writelines(writer.some(requests, found, 1 if entry_batch else None, target_only))
     for name in missing:
         _log.warning("%s: %s %s", db, "Skipped" if entry_batch else "Entry not found:", name)
-    if missing:
-        raise typer.Exit(1)
+    return 1 if missing else 0
 
 
 def _check_flags(given: set[str]) -> None:

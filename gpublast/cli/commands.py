@@ -1,9 +1,7 @@
 """The commands. Each is a few lines over the Python API."""
 
 import contextlib
-import copy
 import dataclasses
-import functools
 import inspect
 import json
 import re
@@ -17,8 +15,7 @@ import typer
 from typer import Argument, Option
 
 import gpublast
-from gpublast.cli.blastdbcmd import blastdbcmd
-from gpublast.cli.makeblastdb import build_database, makeblastdb, with_options_of
+from gpublast.cli.makeblastdb import build_database
 from gpublast.cli.mapping import map_reads
 from gpublast.cli.output import open_output
 from gpublast.errors import SettingError
@@ -83,10 +80,6 @@ def formatdb(
     database = build_database(**locals())
     facts = {"database": out} | {name: getattr(database, name) for name in _SUMMARY}
     print(_describe(facts | _index_facts(database)), file=sys.stderr)
-
-
-app.command("makeblastdb", hidden=True)(with_options_of(formatdb, makeblastdb))
-app.command("blastdbcmd", hidden=True)(blastdbcmd)
 
 
 @app.command()
@@ -263,19 +256,6 @@ def doctor(
     from gpublast.cli.doctor import examine
 
     examine(settings, [divmod(int(card), 10) for card in re.findall(r"\d+", compile_for or "")])
-
-
-def command_for(arguments: list[str]) -> Any:
-    """The parser of these arguments. Where they name a command, it has only that one, which is quicker to make."""
-    return _parser(arguments[0] if arguments else "")
-
-
-@functools.cache
-def _parser(name: str) -> Any:
-    named = [each for each in app.registered_commands if name == (each.name or getattr(each.callback, "__name__", ""))]
-    narrowed = copy.copy(app)
-    narrowed.registered_commands = named or app.registered_commands
-    return typer.main.get_command(narrowed)
 
 
 @dataclasses.dataclass(frozen=True)

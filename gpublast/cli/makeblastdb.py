@@ -1,19 +1,17 @@
 """`formatdb` as pipelines expect makeblastdb to be: with its summary, its log and a marker for each of its files."""
 
 import contextlib
-import inspect
 import os
 import re
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 import gpublast
-from gpublast.cli.output import is_same_file, reading_progress
+from gpublast.cli.output import reading_progress
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, InputError, SettingError
 
@@ -31,22 +29,25 @@ def build_database(inputs: list[Path], input_type: str | None, **options: Any) -
         raise InputError(f"{missing[0]}: No such file or directory")
     kind = options["type"] if options["type"] in ("protein", "dna") else None
     sources: list[Any] = [gpublast.Database(path, type=kind) if input_type == "blastdb" else path for path in inputs]
+    options["index"] = options["index"] or None
     with reading_progress() as progress:
-        return gpublast.format_database(*sources, **options | {"index": options["index"] or None}, progress=progress)
+        return gpublast.format_database(*sources, **options, progress=progress)
 
 
 def makeblastdb(
     logfile: Annotated[Path | None, Option(help="Write the summary here, and not to standard output.")] = None,
     hash_index: Annotated[bool, Option("--hash-index", help=f"{_NO_RESULT}, only which markers are left.")] = False,
-    blastdb_version: Annotated[int, Option(min=4, max=5, help=f"{_NO_RESULT}, only which markers are left.")] = 5,
+    blastdb_version: Annotated[int, Option(help=f"{_NO_RESULT}, only which markers are left.")] = 5,
     max_file_sz: Annotated[str, Option(help=f"{_NO_RESULT}.")] = "1GB",
     **options: Any,
 ) -> None:
     from gpublast.database.markers import endings_for, write_markers
 
+    if blastdb_version not in (4, 5):
+        raise SettingError(f"`blastdb_version` must be 4 or 5, not {blastdb_version}")
     name, kind, size = Path(options["out"]), options["type"], _parse_size(max_file_sz)
     inputs = [*options["inputs"], *filter(None, [options["taxid_map"]])]
-    if logfile and logfile.is_file() and any(is_same_file(logfile, path) for path in inputs):
+    if logfile and logfile.is_file() and any(os.path.exists(path) and logfile.samefile(path) for path in inputs):
         raise SettingError(f"`logfile` would overwrite the input {logfile}")
     molecule, path = "Protein" if kind == "protein" else "Nucleotide", os.path.abspath(name)
     lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
@@ -66,15 +67,6 @@ def makeblastdb(
         source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
         lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
         print(*lines, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
-
-
-def with_options_of(other: Callable[..., None], command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `**options` by the other command's."""
-    *own, _ = inspect.signature(command).parameters.values()
-    parameters = [*inspect.signature(other).parameters.values(), *own]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return command
 
 
 def _parse_size(text: str) -> int:

@@ -25,7 +25,7 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
             yield sys.stdout
             sys.stdout.flush()
             return
-        if path.is_file() and any(is_same_file(path, other) for other in inputs):
+        if path.is_file() and any(_is_same_file(path, other) for other in inputs):
             raise SettingError(f"`{setting}` would overwrite the input {path}")
         if path.is_file() and path.resolve().parent.suffix == SUFFIX:
             raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
@@ -47,7 +47,7 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
                     draft.unlink()
 
 
-def is_same_file(path: Path, source: Path) -> bool:
+def _is_same_file(path: Path, source: Path) -> bool:
     try:
         return os.path.samestat(path.stat(), os.stat(sys.stdin.fileno() if str(source) == "-" else source))
     except OSError:

@@ -30,7 +30,7 @@ def as_member(volume: BlastVolume, is_kept: Array | None, membership: int) -> Me
     letters = sum(chunk.positions for chunk in chunks) - sequences
     alphabet = "protein" if volume.is_protein else "dna"
     manifest = Manifest(alphabet, volume.title, volume.created, sequences, letters, volume.longest, 0, [])
-    return Member(volume.name, manifest, volume.sequences, chunks, (), volume.version, volume.date)
+    return Member(manifest, volume.sequences, volume.letters, chunks, (), volume.version, volume.date)
 
 
 class BlastChunk:
@@ -103,7 +103,8 @@ class BlastChunk:
         (low, high, place), offsets = pieces.repeat(counts, axis=0).T, self._table[local]
         starts, stops = np.maximum(low, offsets), np.minimum(high, self._table[local + 1] - left_out)
         firsts = self.volume.sequence_offsets[self.oids(local)].astype(np.int64) * (1 if self.volume.is_protein else 4)
-        return np.column_stack([starts + firsts - offsets, stops + firsts - offsets, place + starts - low])
+        moved: Array = np.column_stack([starts + firsts - offsets, stops + firsts - offsets, place + starts - low])
+        return moved
 
     def title_lines(self, local: Array) -> bytes:
         if not self.has_seqids and (lines := blast_headers.unparsed_titles(*self.volume.headers(self.oids(local)))):

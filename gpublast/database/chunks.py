@@ -1,7 +1,6 @@
 """What a `Store` needs of a chunk, whether it lies in our volumes or in NCBI's."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -65,9 +64,9 @@ class StoredChunk(Protocol):
 class Member(NamedTuple):
     """One of the databases that a store joins: one of ours, or one of NCBI's volumes."""
 
-    path: Path
     manifest: Manifest
-    sequences: int  # before an alias left any out
+    sequences: int  # these two are from before an alias left any out
+    letters: int
     chunks: Sequence[StoredChunk]
     fm_parts: Sequence["Group"] = ()
     blast_version: int | None = None

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.database.chunks import batches
-from gpublast.database.lookup import name_of_located
 from gpublast.database.manifest import MONTHS
 from gpublast.database.reader import Database
 from gpublast.database.store import Store
@@ -49,6 +48,11 @@ def _title(defline: Defline) -> str:
     return defline.title.replace("\t", "   ").replace(MERGED, " ")
 
 
+def _hash(letters: str) -> int:
+    """BLAST+ has no letter for a stop here, and takes the byte 255."""
+    return zlib.crc32(letters.encode().replace(b"*", b"\xff")) ^ 0xFFFFFFFF
+
+
 _OF_DEFLINE: dict[str, Callable[[Defline, int], object]] = {
     "a": lambda defline, oid: _best(defline, oid).bare,
     "i": lambda defline, oid: _best(defline, oid).fasta,
@@ -63,7 +67,7 @@ _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
     "s": lambda _, letters: letters,
     "o": lambda entry, _: entry.oid,
     "l": lambda entry, _: len(entry.whole),
-    "h": lambda entry, _: f"{zlib.crc32(entry.whole.encode()) ^ 0xFFFFFFFF:#X}",
+    "h": lambda entry, _: f"{_hash(entry.whole):#X}",
 }
 
 
@@ -74,7 +78,7 @@ def summary(database: Database, is_exact: bool) -> str:
         f"{MONTHS[made.month - 1]} {made.day}, {made.year}  {made.hour % 12 or 12}:{made:%M} {'AP'[made.hour // 12]}M"
     )
     date = next(each.blast_date for each in store.members if each.manifest.created == database.created) or date
-    volumes = "".join(f"\t{os.path.abspath(name_of_located(member.path))}\n" for member in store.members)
+    volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in database._volumes)
     return (
         f"Database: {database.title}\n\t{database.sequences:,} sequences; "
         f"{store.manifest.letters if is_exact else database.letters:,} total {unit}\n\n"
@@ -179,12 +183,13 @@ class EntryWriter:
         first, *others = deflines
         if not first.ids:
             return f">{place}{' ' * bool(place)}{_title(first)}"
-        shown = first.ids[0] if first.ids[0].kind == "lcl" else first.best
-        title = first.title
-        if others and not title:  # BLAST+ then takes the second defline for the first one's title
-            title = f">{'|'.join(seqid.fasta for seqid in others[0].ids)} {others.pop(0).title}"
-        rest = (f"{each.best.bare} {each.title}" for each in others)
-        return self._separator.join([f">{shown.bare}{place} {title}", *rest])
+        # BLAST+ spells the later deflines in full after a local id, and the second one after an empty title.
+        is_local = first.ids[0].kind == "lcl"
+        count, title = len(others) if is_local else int(not first.title), first.title
+        for each in others[:count]:
+            title += f"{' ' * bool(title)}>{'|'.join(seqid.fasta for seqid in each.ids)} {each.title}"
+        rest = (f"{each.best.bare} {each.title}" for each in others[count:])
+        return self._separator.join([f">{(first.ids[0] if is_local else first.best).bare}{place} {title}", *rest])
 
 
 def _targeted(entry: _Entry, name: str) -> _Entry:

@@ -26,6 +26,7 @@ _log = logging.getLogger("gpublast")
 
 class Opened(NamedTuple):
     members: list[Member]
+    volumes: list[Path]  # as blastdbcmd lists them, where an alias within an alias stands for its own
     title: str
     sequences: int  # the size that statistics go by, which an alias may set
     letters: int
@@ -82,15 +83,17 @@ def open_located(paths: list[Path], kind: str | None) -> Opened:
     opener = _Opener(kind or "")
     trees = [opener.walk(path, ()) for path in dict.fromkeys(paths)]
     members = opener.members()
-    sizes = np.array([opener.size(tree) for tree in trees]).sum(axis=0).tolist()
-    if not all(sizes) or not any(member.chunks for member in members.values()):
+    sequences, letters = map(sum, zip(*map(opener.size, trees), strict=True))
+    if not 0 < sequences <= letters or not any(member.chunks for member in members.values()):
         raise DatabaseError(f"{paths[0]}: the database has no sequences")
     title = "; ".join(filter(None, map(opener.title, trees)))
-    return Opened(list(members.values()), title, *sizes)
+    listed = (each for tree in trees for each in tree.children or [tree])
+    volumes = {each.path if each.alias else name_of_located(each.path) for each in listed}
+    return Opened(list(members.values()), sorted(volumes, key=_order), title, sequences, letters)
 
 
 class _Tree(NamedTuple):
-    leaf: Path | None = None  # resolved
+    path: Path
     alias: Alias | None = None
     children: tuple["_Tree", ...] = ()
 
@@ -103,12 +106,12 @@ class _Opener:
 
     def walk(self, path: Path, aliases: tuple[Alias, ...]) -> _Tree:
         if not _is_alias(path):
-            self._leaves.setdefault(key := path.resolve(), []).append(_Leaf(path, aliases))
-            return _Tree(key)
+            self._leaves.setdefault(path.resolve(), []).append(_Leaf(path, aliases))
+            return _Tree(path)
         if len(aliases) > _DEEPEST or any(alias.path.resolve() == path.resolve() for alias in aliases):
             raise damaged(path, "it leads back to itself")
         alias = read_alias(path)
-        return _Tree(None, alias, tuple(self.walk(each, (*aliases, alias)) for each in self._listed(alias)))
+        return _Tree(path, alias, tuple(self.walk(each, (*aliases, alias)) for each in self._listed(alias)))
 
     def _listed(self, alias: Alias) -> Iterator[Path]:
         folders = [alias.path.parent, alias.path.resolve().parent, *search_path()]
@@ -142,18 +145,17 @@ class _Opener:
         return as_member(volume, np.logical_or.reduce([*kept]) if all(filters) else None, membership)
 
     def title(self, tree: _Tree) -> str:
-        if tree.leaf:
-            return self._members[tree.leaf].manifest.title
-        return (tree.alias and tree.alias.title) or "; ".join(filter(None, map(self.title, tree.children)))
+        if tree.alias is None:
+            return self._members[tree.path.resolve()].manifest.title
+        return tree.alias.title or "; ".join(filter(None, map(self.title, tree.children)))
 
     def size(self, tree: _Tree) -> tuple[int, int]:
-        """An alias's own figures, or the sum of what it lists. A volume that is listed twice counts once."""
-        if tree.leaf:
-            is_new, manifest = self._leaves.pop(tree.leaf, None), self._members[tree.leaf].manifest
-            return (manifest.sequences, manifest.letters) if is_new else (0, 0)
+        """An alias's own figures, or else the sum of all that it lists. A volume that is listed twice counts once."""
+        if tree.alias is None:
+            member = self._members[key := tree.path.resolve()]
+            return (member.sequences, member.letters) if self._leaves.pop(key, None) else (0, 0)
         sequences, letters = map(sum, zip(*map(self.size, tree.children), strict=True))
-        numbers = tree.alias.numbers if tree.alias else {}
-        return numbers.get("NSEQ") or sequences, numbers.get("LENGTH") or letters
+        return tree.alias.numbers.get("NSEQ") or sequences, tree.alias.numbers.get("LENGTH") or letters
 
 
 def _is_alias(path: Path) -> bool:

@@ -25,7 +25,7 @@ def open_own(folder: Path, manifest: Manifest | None = None) -> Member:
             chunks.append(OwnChunk(volume, number, sequences, positions, firsts))
             firsts = firsts[0] + sequences, firsts[1] + positions
     parts = [Group(volumes[number], FM_GROUP) for number in manifest.indexes.get("fm", {}).get("volumes", [])]
-    return Member(folder, manifest, manifest.sequences, chunks, parts)
+    return Member(manifest, manifest.sequences, manifest.letters, chunks, parts)
 
 
 class OwnChunk(Group):

@@ -49,7 +49,7 @@ class Database:
             listed = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
             raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
         opened = open_located(found[kinds[0]], kinds[0])
-        self._store = Store(opened.members)
+        self._store, self._volumes = Store(opened.members), opened.volumes
         manifest = self._store.manifest
         if type is not None and type != manifest.alphabet:
             raise DatabaseError(f"{name}: a {self._store.alphabet} database, not a {ALPHABETS[type]} one")

@@ -44,6 +44,11 @@ def parse_header(header: str, molecule: str) -> list[Defline]:
     return deflines or [Defline((), header)]
 
 
+def leading(deflines: Sequence[Defline]) -> Defline:
+    """The one that names a subject in reports: the first with a gi, or else the first."""
+    return next((each for each in deflines if each.gi), deflines[0]) if len(deflines) > 1 else deflines[0]
+
+
 def header_of(deflines: Sequence[Defline]) -> str:
     """One line, in which each defline's first word is its `seqid`."""
     if not deflines[0].ids:
@@ -86,8 +91,8 @@ def from_stored(stored: str, header: str) -> list[Defline]:
 _Column = Callable[[Sequence[Defline]], str]
 
 
-def _first(text: Callable[[Defline], str]) -> _Column:
-    return lambda deflines: text(deflines[0])
+def _leading(text: Callable[[Defline], str]) -> _Column:
+    return lambda deflines: text(leading(deflines))
 
 
 def _all(text: Callable[[Defline], str], separator: str = ";") -> _Column:
@@ -96,13 +101,13 @@ def _all(text: Callable[[Defline], str], separator: str = ";") -> _Column:
 
 # The cell of each tabular column, for a subject whose deflines have ids.
 ID_COLUMNS: dict[str, _Column] = {
-    "sseqid": _first(lambda defline: defline.seqid),
+    "sseqid": _leading(lambda defline: defline.seqid),
     "sallseqid": _all(lambda defline: defline.seqid),
-    "sacc": _first(lambda defline: defline.best.label(with_version=False)),
-    "saccver": _first(lambda defline: defline.best.label()),
+    "sacc": _leading(lambda defline: defline.best.label(with_version=False)),
+    "saccver": _leading(lambda defline: defline.best.label()),
     "sallacc": _all(lambda defline: defline.best.label(with_version=False)),
-    "sgi": _first(lambda defline: str(defline.gi)),
+    "sgi": _leading(lambda defline: str(defline.gi)),
     "sallgi": _all(lambda defline: str(defline.gi)),
-    "stitle": _first(lambda defline: defline.title or "N/A"),
+    "stitle": lambda deflines: deflines[0].title or "N/A",
     "salltitles": _all(lambda defline: defline.title or "N/A", "<>"),
 }

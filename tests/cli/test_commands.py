@@ -197,11 +197,6 @@ def test_a_bad_command(cli, tmp_path, arguments, code, words):
     assert files_in(tmp_path) == []
 
 
-def test_a_database_of_blast_itself_is_recognised(cli):
-    Path("nr.pin").touch()
-    cli("blastp", "-db", "nr", "-query", QUERIES).refused(2, "BLAST+ database", "blastdbcmd -db nr")
-
-
 def test_running_out_of_memory(search, monkeypatch):
     def too_large(*_):
         raise MemoryError

@@ -1,0 +1,151 @@
+"""What pipelines expect of makeblastdb, blastdbcmd and the shims."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpublast
+from helpers import DATA, QUERIES, files_in
+
+SEVEN = ["db.pdb", "db.phr", "db.pin", "db.pot", "db.psq", "db.ptf", "db.pto"]
+
+
+@pytest.fixture
+def make(cli):
+    return lambda *flags: cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db", *flags)
+
+
+def markers():
+    return sorted(path.name for path in Path().glob("db.p??"))
+
+
+def test_the_summary(make):
+    code, out, err = make("-title", "mine", "-max_file_sz", "2GB")
+    assert (code, err) == (0, "")
+    assert re.fullmatch(
+        rf"\n\nBuilding a new DB, current time: [\d/]{{10}} [\d:]{{8}}\nNew DB name:   {re.escape(os.getcwd())}/db\n"
+        r"New DB title:  mine\nSequence type: Protein\nKeep MBits: T\nMaximum file size: 2000000000B\n"
+        r"Adding sequences from FASTA; added 8 sequences in [\d.e-]+ seconds.\n\n\n",
+        out,
+    )
+    assert make("-logfile", "log") == (0, "", "")
+    assert "Deleted existing Protein BLAST database" in Path("log").read_text()
+
+
+def test_markers_follow_the_flags(make):
+    make()
+    assert markers() == SEVEN
+    make("-blastdb_version", 4, "-hash_index")
+    assert markers() == ["db.phd", "db.phi", "db.phr", "db.pin", "db.pog", "db.psd", "db.psi", "db.psq"]
+
+
+def test_markers_overwrite_nothing(make, cli):
+    Path("db.pdb").write_text("a structure")
+    make()
+    assert (markers(), Path("db.pdb").read_text()) == (SEVEN, "a structure")
+    for ending in ("pin", "phr", "psq"):
+        shutil.copy(DATA / f"volumes/p4.{ending}", f"real.{ending}")
+    assert "real.pin is BLAST+'s own" in cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "real").err
+    assert len(list(Path().glob("real.p??"))) == 3
+    assert Path("real.pin").read_bytes() == (DATA / "volumes/p4.pin").read_bytes()
+    assert gpublast.Database("real").sequences == 8
+
+
+def test_the_database_survives_moves_links_and_copies(make, cli):
+    make()
+    for folder in ("moved", "linked", "copied"):
+        os.mkdir(folder)
+    for name in SEVEN:
+        shutil.copy(name, "copied")
+    assert gpublast.Database("copied/db").sequences == 8
+    for path in list(Path().glob("db*")):
+        shutil.move(path, "moved")
+    for name in SEVEN:
+        os.symlink(f"../moved/{name}", f"linked/other{name[2:]}")
+    for name in ("moved/db", "linked/other"):
+        assert cli("blastdbcmd", "-db", name, "-info")[::2] == (0, "")
+    cli("blastp", "-db", "copied/db", "-query", QUERIES).refused(2, "only a marker", "db.protein.gpdb")
+    cli("makeblastdb", "-in", "-", "-dbtype", "prot", "-out", "linked/other", stdin=b">a\nMKVLE")
+    assert [gpublast.Database(name).sequences for name in ("moved/db", "linked/other")] == [8, 1]
+
+
+def test_a_database_as_the_input(cli):
+    names = f"{DATA}/volumes/p4 {DATA}/volumes/plain"
+    assert (
+        "added 94 seq"
+        in cli("makeblastdb", "-in", names, "-input_type", "blastdb", "-dbtype", "prot", "-out", "db").out
+    )
+    assert gpublast.Database("db").title == "proteins.fa unparsed"
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("-input_type asn1_bin", ["-input_type", "asn1_bin"]),
+        ("-blastdb_version 3", ["-blastdb_version"]),
+        ("-max_file_sz large", ["-max_file_sz"]),
+        ("-taxid -1", ["-taxid"]),
+        ("-taxid one", ["-taxid", "whole number"]),
+        ("-taxid_map map", ["-taxid_map needs -parse_seqids"]),
+        ("-parse_seqids -taxid 1 -taxid_map map", ["not both"]),
+        ("-parse_seqids -taxid_map map", ["map: none of its ids"]),
+        ("-parse_seqids -taxid_map map -logfile map", ["overwrite"]),
+        (f"-parse_seqids -taxid_map {QUERIES}", ["line 1", "an id and a taxid"]),
+        ("-mask_data x", ["does not support -mask_data"]),
+    ],
+)
+def test_a_bad_makeblastdb_leaves_nothing(make, tmp_path, flags, words):
+    Path("map").write_text("nobody 1\n")
+    make(*flags.split()).refused(1, *words)
+    assert files_in(tmp_path) == ["map"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("", ["-info, -entry or -entry_batch"]),
+        ("-info -entry all", ["-info does not go with -entry"]),
+        ("-entry all -range 5-2", ["-range"]),
+        ("-entry all -strand both", ["-strand"]),
+        ("-entry all -line_length 0", ["-line_length"]),
+        ("-entry all -outfmt %m", ["does not support %m"]),
+        ("-entry all -outfmt text", ["no field"]),
+        ("-entry_batch absent", ["absent: No such file"]),
+        ("-entry nobody", ["nobody", "-parse_seqids"]),
+    ],
+)
+def test_a_bad_blastdbcmd(cli, example_db, flags, words):
+    cli("blastdbcmd", "-db", example_db, *flags.split()).refused(1, *words)
+
+
+def test_shims_run_gpublast_and_give_a_version_that_pipelines_can_read(cli):
+    assert cli("shims", "my bin").code == cli("shims", "my bin").code == 0
+    assert {"blastp", "blastn", "makeblastdb", "blastdbcmd"} <= set(os.listdir("my bin"))
+    Path("logging.py").write_text("raise SystemExit(9)")
+    done = subprocess.run(["my bin/blastp", "-version"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "blastp: 2.12.0+")
+    assert "gpublast" in done.stdout
+    assert re.search(r"DESCRIPTION.*?\n\s*(.+)\n", cli("blastp", "-h").out)[1].split()[-1] == "2.12.0+"
+
+
+def test_shims_replace_no_other_program(cli):
+    os.mkdir("bin")
+    Path("bin/blastn").write_text("real")
+    cli("shims", "bin").refused(1, "bin/blastn")
+    assert (os.listdir("bin"), Path("bin/blastn").read_text()) == (["blastn"], "real")
+
+
+def test_blasts_spellings_start_without_typers_parser(tmp_path):
+    script = (
+        "import sys, gpublast.cli\n"
+        "assert gpublast.cli.run(['blastp', '-version']) == 0 and 'typer' not in sys.modules\n"
+        f"assert gpublast.cli.run(['blastdbcmd', '-db', {str(DATA / 'volumes/p5')!r}, '-entry', '77']) == 0\n"
+        "sys.exit(' '.join({'numba', 'pydantic', 'rich'} & sys.modules.keys()) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
