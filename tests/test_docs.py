@@ -44,7 +44,7 @@ def run_page(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("page", ["guide.md", "architecture.md", "fm-index.md", "map.md"])
+@pytest.mark.parametrize("page", ["guide.md", "architecture.md", "databases.md", "fm-index.md", "map.md"])
 def test_examples_run_and_print_what_is_shown(run_page, page):
     run_page(page)
 

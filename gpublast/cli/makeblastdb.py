@@ -1,17 +1,15 @@
 """`formatdb` as pipelines expect makeblastdb to be: with its summary, its log and a marker for each of its files."""
 
-import contextlib
 import os
 import re
-import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 from typer import Option
 
 import gpublast
-from gpublast.cli.output import reading_progress
+from gpublast.cli.output import open_output, reading_progress
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, InputError, SettingError
 
@@ -53,7 +51,7 @@ def makeblastdb(
     lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
     replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * os.path.isdir(folder_of(name, kind))
     is_logged = logfile is not None and str(logfile) != "-"
-    with open(str(logfile), "w", errors="surrogateescape") if is_logged else contextlib.nullcontext(sys.stdout) as log:
+    with _open_log(logfile) if logfile and is_logged else open_output(None) as log:
         started = time.perf_counter()
         try:
             database = build_database(**options)
@@ -67,6 +65,13 @@ def makeblastdb(
         source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
         lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
         print(*lines, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
+
+
+def _open_log(path: Path) -> TextIO:
+    try:
+        return path.open("w", encoding="utf-8", errors="surrogateescape")
+    except OSError as error:
+        raise SettingError(f"`logfile` cannot be written: {path}: {error.strerror}") from None
 
 
 def _parse_size(text: str) -> int:

@@ -129,9 +129,9 @@ class BlastChunk:
     def taxids(self) -> Array:
         if not self._membership and (listed := self.volume.listed_taxids()) is not None:
             oids = self.oids(np.arange(self.sequences))
-            listed = listed[(listed[:, 1] != 0) & np.isin(listed[:, 0], oids)]
-            listed[:, 0] = oids.searchsorted(listed[:, 0])
-            return listed
+            kept: Array = listed[(listed[:, 1] != 0) & np.isin(listed[:, 0], oids)]
+            kept[:, 0] = oids.searchsorted(kept[:, 0])
+            return kept
         return np.concatenate([self._taxids(local) for local in self._batches()])
 
     def _taxids(self, local: Array) -> Array:

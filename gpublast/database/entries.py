@@ -1,5 +1,6 @@
 """A database's records and its summary, as blastdbcmd prints them."""
 
+import functools
 import itertools
 import os
 import re
@@ -26,6 +27,7 @@ from gpublast.sequences.streams import name_of, read_lines
 _COMPLEMENTS = str.maketrans("ACGTMRVHKYBD", "TGCAKYBDMRVH")
 _ORDINAL = re.compile(r"(?:gnl\|BL_ORD_ID\||BL_ORD_ID:)([0-9]{1,10})")
 _BLOCK, _AT_ONCE = 1 << 22, 1 << 12
+_LONG = 1 << 14  # a longer sequence is read on its own, and only as far as it is wanted
 
 
 class Request(NamedTuple):
@@ -37,7 +39,8 @@ class Request(NamedTuple):
 class _Entry(NamedTuple):
     oid: int
     deflines: list[Defline]
-    whole: str
+    length: int
+    read: Callable[[slice], str]
 
 
 def _best(defline: Defline, oid: int) -> SeqId:
@@ -66,8 +69,8 @@ _OF_DEFLINE: dict[str, Callable[[Defline, int], object]] = {
 _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
     "s": lambda _, letters: letters,
     "o": lambda entry, _: entry.oid,
-    "l": lambda entry, _: len(entry.whole),
-    "h": lambda entry, _: f"{_hash(entry.whole):#X}",
+    "l": lambda entry, _: entry.length,
+    "h": lambda entry, _: f"{_hash(entry.read(slice(None))):#X}",
 }
 
 
@@ -127,6 +130,7 @@ class EntryWriter:
             raise SettingError(f"`outfmt` does not support %{unknown[0]}" if unknown else "`outfmt` has no field")
         escaped = outfmt.replace("{", "{{").replace("}", "}}")
         self._template = re.sub(r"(?s)%(.)", lambda field: "%" if field[1] == "%" else "{}", escaped) + "\n"
+        self._shows_letters = self._is_fasta or "s" in self._fields
         self._shows_deflines = self._is_fasta or bool(_OF_DEFLINE.keys() & self._fields)
 
     def all(self, letters: slice | None, is_minus: bool) -> Iterator[str]:
@@ -141,9 +145,7 @@ class EntryWriter:
         """The first `most` records that each request found."""
         pairs = [(request, number) for request in requests for number in found[request.name][:most]]
         numbers = np.array([number for _, number in pairs], np.int64)
-        distinct, which = np.unique(numbers, return_inverse=True)
-        sizes = np.diff(self._store.spans(distinct)).ravel()[which]
-        for part in batches(np.append(0, sizes.cumsum()), _BLOCK // 8, _AT_ONCE):
+        for part in (slice(first, first + _AT_ONCE // 4) for first in range(0, len(pairs), _AT_ONCE // 4)):
             wanted = np.unique(numbers[part])
             entries = dict(zip(wanted.tolist(), self._entries(wanted), strict=True))
             for request, number in pairs[part]:
@@ -151,18 +153,24 @@ class EntryWriter:
                 yield self._text(entry, request.letters, request.is_minus)
 
     def _entries(self, numbers: Array) -> Iterator[_Entry]:
-        store = self._store
-        codes, starts = store.read(store.spans(numbers))
-        letters, places = store.alphabet.decode(codes), itertools.pairwise(starts.tolist())
+        store, spans = self._store, self._store.spans(numbers)
+        lengths = spans[:, 1] - spans[:, 0] - 1
+        is_held, held = (lengths <= _LONG) & self._shows_letters, {}
+        if is_held.any():
+            codes, starts = store.read(spans[is_held])
+            letters, places = store.alphabet.decode(codes), itertools.pairwise(starts.tolist())
+            held = dict(zip(numbers[is_held].tolist(), (letters[low : high - 1] for low, high in places), strict=True))
+        readers = (held[n].__getitem__ if n in held else functools.partial(self._read, n) for n in numbers.tolist())
         deflines = store.deflines(numbers) if self._shows_deflines else [[Defline((), "")]] * len(numbers)
-        return map(
-            _Entry, store.oids(numbers).tolist(), deflines, (letters[start : stop - 1] for start, stop in places)
-        )
+        return map(_Entry, store.oids(numbers).tolist(), deflines, lengths.tolist(), readers)
+
+    def _read(self, number: int, letters: slice) -> str:
+        return self._store.alphabet.decode(self._store.part(number, letters))
 
     def _text(self, entry: _Entry, wanted: slice | None, is_minus: bool) -> str:
         """As in BLAST+, a range that starts past the end gives the whole sequence."""
-        span = range(len(entry.whole))[wanted] if wanted else range(0)
-        letters = entry.whole[span.start : span.stop] if span else entry.whole
+        span = range(entry.length)[wanted] if wanted else range(0)
+        letters = entry.read(wanted if wanted and span else slice(None)) if self._shows_letters else ""
         if is_minus := is_minus and self._store.alphabet is DNA:
             letters = letters.translate(_COMPLEMENTS)[::-1]
         if not self._is_fasta:

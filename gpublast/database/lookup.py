@@ -138,6 +138,9 @@ class _Opener:
                 raise DatabaseError(f"{filters[0][0].path}: an alias cannot keep only a part of {path}")
             _warn_if_stale(path, self._kind)
             return open_own(path)
+        if is_marker(path):
+            folder = folder_of(Path(path.stem), self._kind)
+            raise DatabaseError(f"{path}: only a marker; the database is the folder {folder}, which must go with it")
         volume = BlastVolume(path.with_suffix(""), self._kind == "protein")
         kept = (np.logical_and.reduce([alias.kept(first, volume.sequences) for alias in route]) for route in filters)
         bits = [max((alias.membership for alias in route.aliases), default=0) for route in routes]

@@ -50,7 +50,10 @@ def write_markers(name: Path, kind: str, endings: list[str]) -> None:
 
 
 def marked_folder(name: Path, kind: str) -> Path | None:
-    """Where the markers of this name lead: beside the file that one links to, or to the folder that it names."""
+    """Where the markers of this name lead: beside the file that one links to, or to the folder that it names.
+
+    If the folder is gone, it is the marker itself.
+    """
     paths = (Path(f"{name}.{LETTERS[kind]}{ending}") for ending in _ENDINGS[:4] if kind in LETTERS)
     if (marker := next(filter(is_marker, paths), None)) is None:
         return None
@@ -58,11 +61,7 @@ def marked_folder(name: Path, kind: str) -> Path | None:
         return beside
     named, _, identity = _head(marker).removeprefix(_HEADING).rpartition(b"\n")
     folder = Path(os.fsdecode(named.replace(b"\0", b"")))
-    if identity and identity == _identity(folder):
-        return folder
-    raise DatabaseError(
-        f"{marker}: only a marker; the database is the folder {folder_of(Path(name.name), kind)}, which must go with it"
-    )
+    return folder if identity and identity == _identity(folder) else marker
 
 
 def _identity(folder: Path) -> bytes:

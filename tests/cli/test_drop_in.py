@@ -96,6 +96,7 @@ def test_a_database_as_the_input(cli):
         ("-parse_seqids -taxid_map map", ["map: none of its ids"]),
         ("-parse_seqids -taxid_map map -logfile map", ["overwrite"]),
         (f"-parse_seqids -taxid_map {QUERIES}", ["line 1", "an id and a taxid"]),
+        ("-logfile absent/log", ["-logfile", "absent/log"]),
         ("-mask_data x", ["does not support -mask_data"]),
     ],
 )

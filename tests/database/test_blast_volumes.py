@@ -13,7 +13,7 @@ import pytest
 
 import gpublast
 import gpublast.cli
-from gpublast.database import blast_chunks, blast_headers
+from gpublast.database import blast_chunks, blast_headers, entries
 from gpublast.sequences.deflines import ID_COLUMNS, Defline
 from gpublast.sequences.seqids import SeqId
 from helpers import DATA, files_in, read_fasta
@@ -57,6 +57,7 @@ def all_deflines(name):
 def test_the_output_is_blasts(cli, folders, monkeypatch, line, source):
     monkeypatch.setenv("BLASTDB", f"/nowhere:{folders[source]}")
     monkeypatch.setattr(blast_chunks, "_CHUNK_SEQUENCES", 20)
+    monkeypatch.setattr(entries, "_LONG", 150)
     code, out, _ = cli(*(VOLUMES / word if word.endswith((".fa", ".txt")) else word for word in shlex.split(line)))
     assert [code, out.replace(f"{VOLUMES}/", "")] == EXPECTED[line]
 
@@ -124,6 +125,12 @@ def test_ours_comes_first_then_theirs_then_fasta(copied):
 def test_the_settings_file_names_folders_too(cli):
     Path(".ncbirc").write_text(f"[BLAST]\nBLASTDB={VOLUMES}\n")
     assert gpublast.Database("d5").sequences == 24
+
+
+def test_our_own_database_is_converted_too(folders, tmp_path):
+    gpublast.format_database(folders["made"] / "d5", out=tmp_path / "new", index="qgram")
+    assert all_deflines(tmp_path / "new") == all_deflines(VOLUMES / "d5")
+    assert list(gpublast.Database(tmp_path / "new").get("contig7")) == read_fasta(VOLUMES / "dna.fa")[7:8]
 
 
 def test_an_index_file_names_its_database_to_convert(copied):

@@ -153,6 +153,7 @@ def test_a_killed_rebuild(cli, building):
 
 def test_a_stopped_rebuild_cleans_up(old, building):
     building.terminate()
+    building.wait()  # with its input still open, in case the signal has to be sent again
     assert (building.communicate()[1], building.returncode) == (b"", 128 + signal.SIGTERM)
     assert is_whole()
     assert files_in(FOLDER) == [MANIFEST.name, old.name]
