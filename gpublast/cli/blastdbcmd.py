@@ -18,7 +18,7 @@ def blastdbcmd(
     db: Annotated[str, Option(help="The database's name.")] = "nr",
     dbtype: Annotated[str, Option(help="prot, nucl or guess, which prefers protein.")] = "guess",
     info: Annotated[bool, Option("--info", help="Describe the database.")] = False,
-    exact_length: Annotated[bool, Option("--exact-length", help="Count the letters that an alias keeps.")] = False,
+    exact_length: Annotated[bool, Option("--exact-length", help="It changes nothing: no total is estimated.")] = False,
     entry: Annotated[str | None, Option(help="Accessions, gis or full ids with commas between, or all.")] = None,
     entry_batch: Annotated[
         Path | None, Option(help="A file with an id on each line, and optionally a range and a strand.")
@@ -59,7 +59,7 @@ def blastdbcmd(
         requests = [entries.Request(name, letters, strand == "minus") for name in entry.split(",")]
     with open_output(out, "out", filter(None, [entry_batch])) as file:
         if info:
-            file.write(entries.summary(database, exact_length))
+            file.write(entries.summary(database))
         elif entry == "all":
             file.writelines(writer.all(letters, strand == "minus"))
         else:

@@ -15,6 +15,7 @@ import typer
 from typer import Argument, Option
 
 import gpublast
+from gpublast.cli.facts import describe, index_facts
 from gpublast.cli.makeblastdb import build_database
 from gpublast.cli.mapping import map_reads
 from gpublast.cli.output import open_output
@@ -79,7 +80,7 @@ def formatdb(
     """Pack sequences into a database, or convert one of BLAST+'s."""
     database = build_database(**locals())
     facts = {"database": out} | {name: getattr(database, name) for name in _SUMMARY}
-    print(_describe(facts | _index_facts(database)), file=sys.stderr)
+    print(describe(facts | index_facts(database)), file=sys.stderr)
 
 
 @app.command()
@@ -98,7 +99,7 @@ def info(
         if as_json:
             print(json.dumps(facts | {"indexes": database.indexes}, indent=2), file=file)
         else:
-            print(_describe(facts | _index_facts(database)), file=file)
+            print(describe(facts | index_facts(database)), file=file)
 
 
 @app.command()
@@ -266,21 +267,3 @@ class _Spelled:
 
     def __fspath__(self) -> str:
         return self.text
-
-
-def _index_facts(database: "gpublast.Database") -> dict[str, str]:
-    facts = {}
-    if qgram := database.indexes.get("qgram"):
-        facts["qgram_index"] = "q = {q}, {codec}, {postings:,} postings, {bytes:,} bytes".format(**qgram)
-    if fm := database.indexes.get("fm"):
-        layout, size = "compact" if fm["compact"] else "plain", fm["bytes"]
-        facts["fm_index"] = f"{layout}, {size:,} bytes, {size / database.letters:.2f} for each letter"
-    return facts
-
-
-def _describe(facts: dict[str, Any]) -> str:
-    lines = (
-        (name.replace("_", " ") + ":", f"{value:,}" if isinstance(value, int) else value)
-        for name, value in facts.items()
-    )
-    return "\n".join(f"{name:16}{value}" for name, value in lines)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import time
 from pathlib import Path
 from typing import Annotated, Any, TextIO
@@ -9,6 +10,7 @@ from typing import Annotated, Any, TextIO
 from typer import Option
 
 import gpublast
+from gpublast.cli.facts import describe, index_facts
 from gpublast.cli.output import open_output, reading_progress
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, InputError, SettingError
@@ -65,6 +67,8 @@ def makeblastdb(
         source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
         lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
         print(*lines, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
+    if database.indexes:
+        print(describe(index_facts(database)), file=sys.stderr)
 
 
 def _open_log(path: Path) -> TextIO:

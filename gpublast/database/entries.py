@@ -74,7 +74,7 @@ _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
 }
 
 
-def summary(database: Database, is_exact: bool) -> str:
+def summary(database: Database) -> str:
     store, unit = database._store, "bases" if database.type == DNA.name else "residues"
     made = datetime.fromisoformat(database.created)
     date = (
@@ -84,7 +84,7 @@ def summary(database: Database, is_exact: bool) -> str:
     volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in database._volumes)
     return (
         f"Database: {database.title}\n\t{database.sequences:,} sequences; "
-        f"{store.manifest.letters if is_exact else database.letters:,} total {unit}\n\n"
+        f"{database.letters:,} total {unit}\n\n"
         f"Date: {date}\tLongest sequence: {database.longest:,} {unit}\n\n"
         f"BLASTDB Version: {store.members[0].blast_version or 5}\n\nVolumes:\n{volumes}"
     )
