@@ -18,6 +18,10 @@ from gpublast.scoring.matrices import load_matrix
 from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
 PAGES = [ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [
+    f"{page}.md"
+    for page in ("guide", "translated", "psiblast", "architecture", "databases", "fm-index", "map", "align", "matrices")
+]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
 
@@ -44,9 +48,7 @@ def run_page(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize(
-    "page", ["guide.md", "psiblast.md", "architecture.md", "fm-index.md", "map.md", "align.md", "matrices.md"]
-)
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run_and_print_what_is_shown(run_page, page):
     run_page(page)
 

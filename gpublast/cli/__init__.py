@@ -10,10 +10,7 @@ import sys
 import threading
 from typing import Any, NoReturn
 
-import typer
-
-from gpublast.cli import blast_spellings
-from gpublast.cli.commands import app
+from gpublast.cli import identity
 from gpublast.errors import DatabaseError, GpublastError, SettingError
 
 # As in BLAST+.
@@ -33,18 +30,29 @@ def _say(message: str) -> None:
 
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit code."""
+    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
+        print(identity.version(arguments[0]))
+        return 0
+    import typer
+
+    from gpublast.cli import blast_spellings
+    from gpublast.cli.commands import app
+
     log, handler = logging.getLogger("gpublast"), _Messages()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        translated = blast_spellings.translate(arguments)
-        return int(app(translated, prog_name="gpublast", standalone_mode=False) or 0)
+        if arguments and arguments[0] in identity.COMMANDS:
+            return blast_spellings.run(*arguments)
+        return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
     except (typer.Exit, BrokenPipeError):  # help was printed, or its reader left
         return 0
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
     except SettingError as error:
         code, message = _BAD_INPUT, error._spelled(blast_spellings.speller(arguments))
     except typer.TyperException as error:
-        code, message = _BAD_INPUT, blast_spellings.respell(error.format_message(), arguments)
+        code, message = _BAD_INPUT, blast_spellings.with_hint(error.format_message(), arguments)
     except GpublastError as error:
         code, message = _BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error)
     except MemoryError:

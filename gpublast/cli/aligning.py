@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpublast.cli.output import open_output
 from gpublast.errors import SettingError
+from gpublast.output import open_output
 
 _SIDE = "A FASTA or FASTQ file, - for standard input, or the sequence itself."
 

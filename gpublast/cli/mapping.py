@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 import gpublast
-from gpublast.cli.output import open_output
 from gpublast.errors import SettingError
+from gpublast.output import open_output
 from gpublast.settings import DEFAULT_LIMIT
 
 

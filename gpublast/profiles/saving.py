@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from gpublast.cli.output import open_output
 from gpublast.errors import SettingError
+from gpublast.output import open_output
 from gpublast.profiles.checkpoint import checkpoint_text
 from gpublast.profiles.pssm import Pssm, Scorer
 from gpublast.profiles.table import Laws, table_text
