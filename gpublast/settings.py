@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from gpublast.errors import SettingError
 
+BLAST_VERSION = "2.12.0+"  # the release whose answers gpublast gives; parsers of its reports go by this
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
 PROGRAM_NAMES = ("blastp", "blastn", "blastx", "tblastn", "tblastx", "psiblast")
 TASKS = {  # a program's first is its default

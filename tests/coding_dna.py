@@ -6,7 +6,7 @@ The choices come from a hash, so they are the same in every version of Python.
 import functools
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 _ACIDS = "FFLLSSSSYY**CC*WLLLLPPPPHHQQRRRRIIIMTTTTNNKKSSRRVVVVAAAADDEEGGGG"
@@ -69,4 +69,8 @@ def long_transcript() -> list[tuple[str, str]]:
     return scaffold([_gene(f"l{n}", protein, 5) for n, protein in enumerate(_proteins("queries.fa")[3:])], 39_001)
 
 
-SETS = {"transcripts.fa": transcripts, "contigs.fa": contigs, "scaffold.fa": long_transcript}
+SETS: dict[str, Callable[[], list[tuple[str, str]]]] = {
+    "transcripts.fa": transcripts,
+    "contigs.fa": contigs,
+    "scaffold.fa": long_transcript,
+}

@@ -18,10 +18,7 @@ from gpublast.scoring.matrices import load_matrix
 from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
 PAGES = [ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = [
-    f"{page}.md"
-    for page in ("guide", "translated", "psiblast", "architecture", "databases", "fm-index", "map", "align", "matrices")
-]
+EXAMPLES = ["guide", "translated", "psiblast", "architecture", "databases", "fm-index", "map", "align", "matrices"]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
 
@@ -50,7 +47,7 @@ def run_page(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run_and_print_what_is_shown(run_page, page):
-    run_page(page)
+    run_page(f"{page}.md")
 
 
 def test_plain_h5py_reads_every_record(run_page):

@@ -1,9 +1,8 @@
 """What BLAST+'s commands say of themselves. Pipelines read BLAST+'s version from these lines, and people the rest."""
 
 import gpublast
-from gpublast.settings import PROGRAM_NAMES
+from gpublast.settings import BLAST_VERSION, PROGRAM_NAMES
 
-BLAST_VERSION = "2.12.0+"  # the release whose answers gpublast gives
 COMMANDS = (*PROGRAM_NAMES, "makeblastdb", "blastdbcmd")
 
 

@@ -103,7 +103,8 @@ class ChainLinker(_Linker):
 
     def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
         """The scores above which a hit adds to a near chain, and to a far one."""
-        from gpublast.kernels.cpu.link_chains import NEAR_SHARE, WINDOW
+        from gpublast.kernels.cpu.link_chains import NEAR_SHARE
+        from gpublast.kernels.cpu.near_chains import WINDOW
 
         frames = contexts.karlin.reshape(-1, len(self.strands))[queries]
         law = frames[np.arange(len(queries)), np.where(frames["lam"] > 0, frames["lam"], NO_HIT).argmin(axis=1)]
@@ -135,7 +136,8 @@ def _boxes(hits: Array) -> Array:
 
 
 def _pair_spaces(karlin: Array, subject_room: Array) -> Array:
-    return np.multiply((karlin["length"] - karlin["margin"]).clip(1), subject_room.clip(1), dtype=float)
+    spaces: Array = (karlin["length"] - karlin["margin"]).clip(1).astype(float) * subject_room.clip(1)
+    return spaces
 
 
 def _restored(order: Array, values: Array) -> Array:

@@ -136,7 +136,7 @@ def _traceback_operations(found: Round) -> Texts:
 
 def _query_letters(found: Round) -> Array:
     """Of a translated query BLAST+ counts codons, and divides by bases, unless a subject has one ungapped hit."""
-    bases = abs(found.table["query_end"] - found.table["query_start"]) + 1
+    bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
     _, pairs = distinct(found.owners, found.table["subject_number"])
     is_alone = (np.bincount(pairs)[pairs] == 1) & (not found.plan.gap_costs)
     return np.where(is_alone, bases, bases // found.plan.program.kin.contexts)

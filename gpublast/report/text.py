@@ -8,8 +8,8 @@ from gpublast.database.reader import Database
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.sequences.alphabets import PROTEIN, Alphabet
+from gpublast.settings import BLAST_VERSION
 
-_ORACLE_VERSION = "2.12.0+"  # parsers of BLAST+'s reports go by this
 _NO_TITLE = "unnamed protein product"
 _STATUS = re.compile(r"(?i)MAG[ :]|(TPA(_exp|_inf|_reasm|_asm)?|TSA|UNVERIFIED(_ORG|_ASMBLY|_CONTAM)?):")
 _TIDYING = [
@@ -36,7 +36,7 @@ class Heading:
 
     @property
     def program(self) -> str:
-        return f"{self.plan.program.name.upper()} {_ORACLE_VERSION}"
+        return f"{self.plan.program.name.upper()} {BLAST_VERSION}"
 
 
 def convergence(found: Round) -> str:

@@ -1,7 +1,7 @@
 """The scores along many diagonals at once, with a diagonal to a lane.
 
 Layout      With AVX-512's byte permutes, a register takes 16 cells of four diagonals, looks their pairs of letters up
-            in a table that is held in registers, and 16 such registers are transposed. Elsewhere it is a cell at a time.
+            in a table that is held in registers, and 16 such registers are transposed. Elsewhere a cell takes a step.
 Range       8 bits.
 Result      Exact.
 """
@@ -27,8 +27,8 @@ def _gathered(builder: Any, letters: Any, places: Any, first: int) -> Any:
     for lane in range(first, DIAGONALS, CELLS):
         place = builder.zext(builder.load(builder.gep(places, [I64(lane)])), I64)
         parts.append(builder.load(vectors.address(builder, letters, place, _QUARTER), align=1))
-    halves = [vectors.shuffle(builder, *parts[at : at + 2], range(2 * CELLS)) for at in (0, 2)]
-    return vectors.shuffle(builder, *halves, range(DIAGONALS))
+    halves = [vectors.shuffle(builder, parts[at], parts[at + 1], range(2 * CELLS)) for at in (0, 2)]
+    return vectors.shuffle(builder, halves[0], halves[1], range(DIAGONALS))
 
 
 def _looked_up(builder: Any, table: list[Any], rows: Any, letters: Any) -> Any:

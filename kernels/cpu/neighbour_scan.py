@@ -74,6 +74,15 @@ class _Room(NamedTuple):
     scores: Array
 
 
+def _make_room() -> _Room:
+    diagonals, times, distances = (aligned(_HITS + TILE + 2 * _BITS, np.uint16) for _ in range(3))
+    columns, positions = np.full((2, _ANCHORS + _HITS + TILE + DIAGONALS), _MARGIN, np.uint32)
+    cutoffs, xdrops = np.zeros((2, DIAGONALS), np.int8)
+    last, entries = np.zeros(TILE + _STRETCH + 1, np.uint16), np.zeros((_STRETCH + _AHEAD, 2), np.int32)
+    scores = aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8)
+    return _Room(last, entries, diagonals, times, distances, columns, positions, cutoffs, xdrops, scores)
+
+
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
         self._profile, self._seeding = profile, seeding
@@ -90,16 +99,7 @@ class WordScanner:
 
     def scan(self, letters: Array) -> Array:
         """The (column, position in `letters`) of the cells."""
-        listed, anchors = _HITS + TILE + 2 * _BITS, _ANCHORS + _HITS + TILE + DIAGONALS
-        room = _Room(
-            np.zeros(TILE + _STRETCH + 1, np.uint16),
-            np.zeros((_STRETCH + _AHEAD, 2), np.int32),
-            *(aligned(listed, np.uint16) for _ in range(3)),
-            *np.full((2, anchors), _MARGIN, np.uint32),
-            *np.zeros((2, DIAGONALS), np.int8),
-            aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8),
-        )
-        fixed = self._columns, self._profile, self._seeding, np.pad(letters, _MARGIN), room
+        fixed = self._columns, self._profile, self._seeding, np.pad(letters, _MARGIN), _make_room()
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
             cells = np.empty((capacity, 2), np.int32)

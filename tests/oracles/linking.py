@@ -1,5 +1,6 @@
 """Sum statistics, the slow way. A hit is (query start, subject start, query end, subject end)."""
 
+import itertools
 import math
 
 import numpy as np
@@ -60,7 +61,7 @@ def exons(hits, turns, evalues, gaps, evalue):
             options = []
             for other in sorted(sets, key=lambda members: hits[members[0]][:2]):
                 both = tuple(sorted(ours + other, key=hits.__getitem__))
-                in_order = all(_follows(hits[a], hits[b], gaps) for a, b in zip(both, both[1:], strict=False))
+                in_order = all(_follows(hits[a], hits[b], gaps) for a, b in itertools.pairwise(both))
                 if (
                     in_order
                     and hits[other[0]][0] < hits[ours[-1]][2] + gaps[0]
