@@ -6,11 +6,13 @@ import itertools
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, TextIO
 
 from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.kernels.layout import Array
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.plan import Program
@@ -24,20 +26,21 @@ from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import allowed_cores
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import take_sample
+from gpublast.sequences.ranges import within
 from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
-from gpublast.settings import Settings
+from gpublast.settings import Settings, location
 
 _log = logging.getLogger("gpublast")
 
 
 def search(
-    queries: Source | None, database: Source | Database, settings: Settings | None = None, **keywords: Any
+    queries: Source | None, database: Source | Database | None, settings: Settings | None = None, **keywords: Any
 ) -> "Search":
     """Search a database for each query. The keywords are the fields of `Settings`, and override `settings`.
 
     Both may be a FASTA file or sequences in memory; the database may also be a `Database`, or the name of one.
-    The queries are None if psiblast starts from `in_msa` or `in_pssm`.
+    The queries are None if psiblast starts from `in_msa` or `in_pssm`, and the database is None if `subject` is given.
     """
     if unknown := keywords.keys() - {field.name for field in dataclasses.fields(Settings)}:
         raise SettingError(f"there is no setting {min(unknown)!r}")
@@ -47,7 +50,7 @@ def search(
 class Search(Iterator[QueryResult]):
     """An iterator over the results, in query order. The work is done as it is read."""
 
-    def __init__(self, queries: Source | None, database: Source | Database, settings: Settings) -> None:
+    def __init__(self, queries: Source | None, database: Source | Database | None, settings: Settings) -> None:
         self._started = time.perf_counter()
         start = next((name for name in ("in_pssm", "in_msa") if getattr(settings, name) is not None), None)
         if start and queries is not None:
@@ -56,16 +59,20 @@ class Search(Iterator[QueryResult]):
             raise InputError("the queries must be a path or sequences, not NoneType, unless in_msa or in_pssm is given")
         named, queries = named_program(settings), () if queries is None else queries
         self.settings: Settings = settings
-        self.database: Database = _open(database, named)
+        opened, subject_lengths = _open(database, named, settings)
+        self.database: Database = opened
         sample, self._blocks = take_sample(read_records(queries))
+        if settings.query_loc:
+            self._blocks = within(self._blocks, location(settings, "query_loc"))
         if not sample.letters and not start:
             _log.warning("%s: no queries", name_of(queries))
         store = self.database._store
         program = choose_program(named, sample, name_of(queries), store.alphabet)
         threads = settings.threads or allowed_cores()
         choice = Choice(settings, threads)
-        letters, sequences = self.database.letters, self.database.sequences
-        plan = make_plan(program, settings, DatabaseSize(settings.dbsize or letters, sequences, letters))
+        plan = dataclasses.replace(
+            make_plan(program, settings, _size(opened, settings)), subject_lengths=subject_lengths
+        )
         self._run = Run(
             plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
         )
@@ -73,7 +80,11 @@ class Search(Iterator[QueryResult]):
         if plan.iterates:
             from gpublast.pipeline.iterations import Iterations  # declaring its kernels takes time
 
-            inputs = [as_path(source) for source in (queries, database) if not isinstance(source, Database)]
+            inputs = [
+                as_path(source)
+                for source in (queries, database or settings.subject)
+                if source and not isinstance(source, Database)
+            ]
             self._loop = Iterations(plan, list(filter(None, inputs))).rounds
         self._round: Round | None = None
         self._taken = 0  # of its results
@@ -131,10 +142,30 @@ class Search(Iterator[QueryResult]):
         self._run = dataclasses.replace(self._run, explainer=explainer)
 
 
-def _open(source: Source | Database, program: Program | None) -> Database:
-    """A database of this name, or else the sequences that the source holds, formatted on the fly."""
+def _size(database: Database, settings: Settings) -> DatabaseSize:
+    size = DatabaseSize(
+        settings.dbsize or database.letters, database.sequences, database.letters, space=settings.searchsp or None
+    )
+    return dataclasses.replace(size, shortest=max(size.shortest, database.shortest)) if settings.subject else size
+
+
+def _open(
+    source: Source | Database | None, program: Program | None, settings: Settings
+) -> tuple[Database, Array | None]:
+    """A database of this name, or else the sequences that the source holds, formatted on the fly.
+
+    If only a range of each sequence is searched, the lengths of the whole ones come too.
+    """
     wanted = program.subject_alphabet if program else None
     kind = wanted.name if wanted else None
+    if settings.subject is not None:
+        from gpublast.database.subject_file import open_subjects
+
+        if source is not None:
+            raise SettingError("give `db` or `subject`, not both")
+        return open_subjects(Path(settings.subject), kind or "auto", settings)
+    if source is None:
+        raise SettingError("`db` is missing")
     database = open_database(source, kind, type=kind or "auto")
     refuse_text(database, "search")
     if program and database._store.alphabet is not wanted:
@@ -143,4 +174,4 @@ def _open(source: Source | Database, program: Program | None) -> Database:
             f"{database.name}: a {alphabet} database, which {program.name} cannot search: "
             f"use {usual_program(program.query_alphabet, alphabet)}"
         )
-    return database
+    return database, None

@@ -6,6 +6,7 @@ import functools
 import math
 import numbers
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,6 +70,44 @@ class Settings:
     evalue: float = _setting("-evalue", float, "Report hits up to this E-value.", high=1e300, default=10.0)
     max_targets: int | None = _setting("-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", 1)
     max_hsps: int | None = _setting("-max_hsps", int, "Alignments to keep for each subject: all unless given.", 1)
+    top: float | None = _setting(
+        None,
+        float,
+        "Keep every alignment within this percentage of its query's best bit score, with no limit on targets.",
+        0,
+        100,
+        only=_all_but("psiblast"),
+    )
+    qcov_hsp_perc: float | None = _setting(
+        "-qcov_hsp_perc", float, "The least percentage of the query that an alignment must cover.", 0, 100
+    )
+    culling_limit: int | None = _setting(
+        "-culling_limit", int, "Drop a hit once so many better ones cover its range of the query."
+    )
+    best_hit_overhang: float | None = _setting(
+        "-best_hit_overhang",
+        float,
+        "Drop a hit that a better one holds but for this share of its length: 0.1 is usual.",
+        0,
+        0.5,
+    )
+    best_hit_score_edge: float | None = _setting(
+        "-best_hit_score_edge",
+        float,
+        "By what share of its score for each letter that one must be better: 0.1 is usual.",
+        0,
+        0.5,
+    )
+    subject_besthit: bool = _setting(
+        "-subject_besthit", bool, "Drop a hit whose range of the query a better one with the same subject holds."
+    )
+    subject: str | Path | None = _setting(
+        "-subject", Path, "Search the sequences of this file, in place of a database."
+    )
+    query_loc: str | None = _setting(
+        "-query_loc", str, "Search only these letters of each query, counting from 1: 10-90.", only=_all_but("psiblast")
+    )
+    subject_loc: str | None = _setting("-subject_loc", str, "Likewise, of each sequence in the subject file.")
     perc_identity: float | None = _dna("-perc_identity", float, "The least percent identity of an alignment.", 0, 100)
     matrix: str | os.PathLike[str] | None = _protein(
         "-matrix",
@@ -98,8 +137,8 @@ class Settings:
         "-dust", str, "Mask low-complexity query letters: yes (unless given), no, or 'LEVEL WINDOW LINKER'."
     )
     lcase_masking: bool = _setting("-lcase_masking", bool, "Mask the queries' lower-case letters.")
-    soft_masking: bool | str | None = _dna(
-        "-soft_masking", str, "true (unless given): masked letters start no hit, but are aligned. false: they are N."
+    soft_masking: bool | str | None = _setting(
+        "-soft_masking", str, "true (for blastn): masked letters start no hit, but are aligned. false: they are N or X."
     )
     strand: str | None = _setting(
         "-strand",
@@ -162,6 +201,9 @@ class Settings:
     no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")
     dbsize: int | None = _setting(
         "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18
+    )
+    searchsp: int | None = _setting(
+        "-searchsp", int, "Compute E-values for this effective search space.", high=2**63 - 1
     )
     num_iterations: int | None = _psi(
         "-num_iterations", int, "The most rounds: 1 unless given, 0 for until convergence."
@@ -226,6 +268,7 @@ class Settings:
             uses_sum_statistics,
             backend_name,
             device_numbers,
+            _check_together,
         ):
             read(self)
 
@@ -276,8 +319,31 @@ def dust_parameters(settings: Settings) -> tuple[int, int, int] | None:
     )
 
 
-def is_soft_masking(settings: Settings) -> bool:
-    return _truth("soft_masking", given(settings.soft_masking, True))
+def location(settings: Settings, name: str) -> range:
+    """The letters that `query_loc` or `subject_loc` names, counting from 0."""
+    if (text := getattr(settings, name)) is None:
+        return range(_LARGEST)
+    if not (ends := re.fullmatch(r"(\d{1,10})-(\d{1,10})", str(text))) or not 0 < int(ends[1]) < int(ends[2]):
+        raise SettingError(f"`{name}` must be a first letter and a later one, such as 10-90, not {text!r}")
+    return range(int(ends[1]) - 1, int(ends[2]))
+
+
+def _check_together(settings: Settings) -> None:
+    for name in ("best_hit_overhang", "best_hit_score_edge"):
+        if getattr(settings, name) in (0, 0.5):
+            raise SettingError(f"`{name}` must be above 0 and below 0.5")
+        if getattr(settings, name) and settings.culling_limit:
+            raise SettingError(f"give `culling_limit` or `{name}`, not both")
+    if settings.top is not None and settings.max_targets:
+        raise SettingError("give `top` or `max_targets`, not both")
+    if settings.subject_loc is not None and settings.subject is None:
+        raise SettingError("`subject_loc` needs `subject`")
+    for name in ("query_loc", "subject_loc"):
+        location(settings, name)
+
+
+def is_soft_masking(settings: Settings, default: bool = True) -> bool:
+    return _truth("soft_masking", given(settings.soft_masking, default))
 
 
 def uses_sum_statistics(settings: Settings) -> bool:

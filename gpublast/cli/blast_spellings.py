@@ -14,7 +14,9 @@ import textwrap
 import types
 import typing
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from typer import Option
 
 from gpublast.cli import identity
 from gpublast.cli.blastdbcmd import blastdbcmd
@@ -39,12 +41,22 @@ def _same(names: str) -> dict[str, str]:
     return {f"-{name}": name for name in names.split()}
 
 
-_SEARCH_FLAGS = _same("db query out outfmt") | {
+def _search(
+    mt_mode: Annotated[int | None, Option(help="0, 1 or 2. It changes no result, and no speed.")] = None, **options: Any
+) -> None:
+    if mt_mode not in (None, 0, 1, 2):
+        raise SettingError(f"`mt_mode` must be 0, 1 or 2, not {mt_mode}")
+    search(**options)
+
+
+_SEARCH_FLAGS = _same("db query out outfmt mt_mode") | {
     field.metadata["blast"]: field.name for field in dataclasses.fields(Settings) if field.metadata["blast"]
 }
 _SPELLINGS = {
     **{
-        program: _Spelling((search,), _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"})
+        program: _Spelling(
+            (search, _search), _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"}
+        )
         for program in PROGRAM_NAMES
     },
     "makeblastdb": _Spelling(

@@ -146,7 +146,7 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
 @app.command()
 @_with_settings
 def search(
-    db: Annotated[str, Option(help="A database's name, or a FASTA file to format on the fly.")],
+    db: Annotated[str | None, Option(help="A database's name, or a FASTA file to format on the fly.")] = None,
     query: Annotated[Path | None, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")] = None,
     out: _Out = None,
     outfmt: Annotated[
@@ -162,14 +162,14 @@ def search(
     chosen = Settings(**settings)
     if not (query or chosen.in_msa or chosen.in_pssm):
         raise SettingError("`query` is missing")
-    inputs = [Path(name) for name in (query, db, chosen.matrix, chosen.in_msa, chosen.in_pssm) if name]
+    inputs = [Path(name) for name in (query, db, chosen.subject, chosen.matrix, chosen.in_msa, chosen.in_pssm) if name]
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
     for (name, path), (other_name, other) in itertools.combinations(outputs.items(), 2):
         if path and other and str(path) != "-" and path.resolve() == other.resolve() and not path.is_char_device():
             raise SettingError(f"`{name}` and `{other_name}` are the same file, {path}")
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
         with open_output(out, "out", inputs) as file:
-            results = gpublast.search(query, _Spelled(db), chosen)
+            results = gpublast.search(query, None if db is None else _Spelled(db), chosen)
             if explain:
                 results._explain(*explain, lambda line: print(line, file=sys.stderr))
             results.write(file, outfmt)

@@ -10,6 +10,7 @@ from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import by_score, joined, only, places_in_runs, starts_run
 from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.sieves import has_sieve
 from gpublast.pipeline.subjects import Subjects, merged
 from gpublast.pipeline.tally import Tally
 from gpublast.sequences.alphabets import DNA
@@ -95,7 +96,8 @@ def _significant(plan: Plan, contexts: Contexts, hits: Array, windows: _Windows)
     whole["score"] = scores + 0.5
     kept = whole["evalue"] <= plan.settings.evalue
     count = int(kept.sum())
-    if plan.settings.max_hsps and not plan.evaluator.links:  # a weak hit's linked E-value can set its subject's rank
+    # A weak hit may still count: its linked E-value can set its subject's rank, and it can cull others.
+    if plan.settings.max_hsps and not (plan.evaluator.links or has_sieve(plan)):
         kept &= places_in_runs(starts_run(whole, "context", "subject")) < plan.settings.max_hsps
     whole = only(whole, kept)
     alignments = np.empty(len(whole), ALIGNMENT)

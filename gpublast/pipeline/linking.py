@@ -1,7 +1,6 @@
 """Sum statistics: hits of one family that are in order in both sequences get one E-value together."""
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -46,8 +45,10 @@ class ExonLinker(_Linker):
         """Any hit that would be notable against the shortest subject, which is almost any at all."""
         if not isinstance(self.statistics, GappedStatistics):
             return usual
-        fit, cells = self.statistics.fit, self.statistics.database.shortest**2
-        return np.minimum(usual, max(math.ceil(math.log(fit.k * cells / (1 - self.decay)) / fit.lam), 1))
+        fit, size = self.statistics.fit, self.statistics.database
+        subject = size.mean_length if size.space else size.shortest
+        cells = np.minimum(karlin["length"], subject) * float(subject)
+        return np.asarray(np.minimum(usual, np.ceil(np.log(fit.k * cells / (1 - self.decay)) / fit.lam).clip(1)))
 
     def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.link_exons import Exons, link_exons

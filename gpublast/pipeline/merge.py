@@ -6,9 +6,11 @@ import numpy as np
 
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.hits import by_score, sort_hits
+from gpublast.pipeline.limits import shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Piece
-from gpublast.pipeline.score import Scored, shortlisted, significant
+from gpublast.pipeline.score import Scored, significant
+from gpublast.pipeline.sieves import defers_filters, in_database_order, make_sieve
 from gpublast.pipeline.slices import OVERLAP, Slice
 
 _LEAST_HELD = 1 << 19
@@ -20,6 +22,7 @@ class Shortlist:
 
     def __init__(self, piece: Piece, plan: Plan) -> None:
         self._piece, self._plan = piece, plan
+        self._sieve = None if defers_filters(plan) else make_sieve(plan, piece.contexts, is_final=False)
         self._parts, self._held = [np.empty(0, HIT)], 0
         self._long_subject: Slice | None = None
         self._its_pieces: list[Array] = []
@@ -32,7 +35,7 @@ class Shortlist:
             return
         hits, cut, earlier = unit.hits, unit.part.offset, self._its_pieces
         if earlier and self._long_subject and self._long_subject.numbers[0] == unit.part.numbers[0]:
-            # Only the last piece, with all that was fused into it, can reach the cut
+            # Only the last piece, with all that was fused into it, can reach the cut.
             reaches = earlier[-1]["s_end"] > cut
             tails, earlier[-1] = earlier[-1][reaches], earlier[-1][~reaches]
             hits = _join(by_score(tails), hits, hits["s_start"] < cut + OVERLAP, self._plan)
@@ -42,6 +45,8 @@ class Shortlist:
         """The hits of each query's best subjects, given those of a long query's earlier pieces."""
         self._finish_subject()
         hits, piece = self._prune(), self._piece
+        if self._sieve:  # culling alone sets no limit on subjects
+            hits = by_score(hits) if self._plan.settings.culling_limit else shortlisted(self._plan, by_score(hits))
         for field in ("q_start", "q_end", "q_seed") if any(piece.offsets) else ():
             hits[field] += np.take(piece.offsets, hits["context"])
         if not len(earlier):
@@ -67,8 +72,12 @@ class Shortlist:
             self._prune()
 
     def _prune(self) -> Array:
-        hits, self._parts = np.concatenate(self._parts), []
-        hits = shortlisted(self._plan, sort_hits(hits))
+        settled, hits, self._parts = len(self._parts[0]), np.concatenate(self._parts), []
+        if self._sieve:
+            hits[settled:] = in_database_order(self._plan, hits[settled:])
+            hits = hits.compress(self._sieve.keeps(hits, settled))
+        else:
+            hits = shortlisted(self._plan, sort_hits(hits))
         self._parts, self._held = [hits], 0
         return hits
 

@@ -63,6 +63,7 @@ class Plan:
     piece: int | None  # BLAST+ scores a query of about twice this length or more in pieces
     query_code: Array | None = None  # genetic codes, for the sides that are translated
     subject_code: Array | None = None
+    subject_lengths: Array | None = None  # of the whole sequences, if only a range of each is searched
     iterates: bool = False  # each round's hits make a PSSM for the next, so all that are aligned are ranked
 
     @property

@@ -26,9 +26,10 @@ _log = logging.getLogger("gpublast")
 class Batch:
     ids: list[str]
     titles: list[str]
-    lengths: Array  # of the queries as they were given
+    lengths: Array  # of the queries, before any translation
     queries: Contexts
     mask_of: Callable[[int], Array]  # a context's flags; those of a DNA strand run along the query as it was given
+    whole_lengths: list[int] | None = None  # if only a range of each query is searched
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def pieces(blocks: Iterable[Records], plan: Plan) -> Iterator[Piece]:
         text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
         spans = _spans(int(records.starts[1]) - 1, plan)
         names, lengths = notes.names(titles, records.source), np.diff(records.starts) - 1
-        batch = Batch(names, titles, lengths, *_whole(records, plan, len(spans) > 1))
+        batch = Batch(names, titles, lengths, *_whole(records, plan, len(spans) > 1), records.lengths)
         notes.warn_of_hopeless(batch, records.source)
         if len(spans) == 1:
             yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), 0, True)
@@ -84,15 +85,14 @@ def _batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Records]:
     (letters, queries), rest = plan.seeding.batch_size, None
     for block in blocks:
         if rest:
-            block, rest = Records(block.source, rest.titles + block.titles, rest.letters + block.letters), None
+            block, rest = rest.followed_by(block), None
         starts, first = block.starts, 0
         long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - _overlap(plan))) if plan.piece else np.empty(0, int)
         edges = np.sort(np.concatenate([long, long + 1, [len(starts)]]))
         while first < len(block.titles):
             edge = int(edges[edges.searchsorted(first, "right")])
             stop = min(int(starts.searchsorted(starts[first] + letters)), first + queries, edge)
-            end = starts[min(stop, len(block.titles))]
-            records, first = Records(block.source, block.titles[first:stop], block.letters[starts[first] : end]), stop
+            records, first = block.part(first, stop), stop
             if stop > len(block.titles):
                 rest = records
             else:
@@ -123,7 +123,7 @@ def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, 
         letters, masked = mask()
         return masked[letters.starts[context // sharing] : letters.starts[context // sharing + 1]]
 
-    if is_in_pieces and plan.masking.is_soft:
+    if is_in_pieces and plan.masking.is_soft and not plan.program.translates_queries:
         return _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan), mask_of
     return _contexts(*mask(), plan), mask_of
 

@@ -85,7 +85,7 @@ def alone(contexts: Contexts, number: int) -> Contexts:
 
 def masked_again(plan: Plan, plain: Contexts) -> Contexts:
     """In BLAST+, a masked letter stays X in later rounds. SEG then runs on the result, and only its masks bar words."""
-    if not plain.masked.any():
+    if plan.masking.is_soft or not plain.masked.any():
         return plain
     rows, masked = plain.profile.rows, np.zeros_like(plain.masked)
     if plan.masking.find:

@@ -20,7 +20,7 @@ from gpublast.scoring.matrices import Matrix, load_matrix
 from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, usual_lambda
 from gpublast.scoring.words import make_words
 from gpublast.sequences.translation import FRAMES
-from gpublast.settings import Settings, composition_mode, given, seg_parameters
+from gpublast.settings import Settings, composition_mode, given, is_soft_masking, seg_parameters
 
 _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10
@@ -32,6 +32,7 @@ _SEEDING_SETTINGS = (
     "window_size",
     "xdrop_ungap",
     "gap_trigger",
+    "soft_masking",
     "xdrop_gap",
     "xdrop_gap_final",
 )
@@ -62,6 +63,7 @@ def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -
     if program.translates_subjects:
         database = translated.in_codons(database)
     matrix, seg = load_matrix(given(settings.matrix, task.matrix)), seg_parameters(settings, is_translated)
+    is_soft = is_soft_masking(settings, default=False)
     is_gapped = not (settings.ungapped or (program.translates_queries and program.translates_subjects))
     costs = matrix.gap_costs(settings.gap_open, settings.gap_extend) if is_gapped else None
     gapped = costs and GappedStatistics(matrix, database, costs)
@@ -73,7 +75,7 @@ def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -
         task=name,
         settings=settings,
         strands=strands,
-        masking=Masking(seg and functools.partial(_find_by_seg, seg), _rows),
+        masking=Masking(seg and functools.partial(_find_by_seg, seg), _soft_rows if is_soft else _rows, is_soft),
         evaluator=Evaluator(statistics),
         gap_costs=costs,
         **method._asdict(),
@@ -126,8 +128,12 @@ def _find_by_seg(seg: tuple[int, float, float], queries: Sequences, masked: Arra
     mask_sequences(make_seg(*seg, int(np.diff(queries.starts).max())), *queries, masked.view(np.uint8), 1)
 
 
+def _soft_rows(letters: Array, masked: Array) -> Array:
+    return np.where(letters == O, X, letters).astype(np.int32)
+
+
 def _rows(letters: Array, masked: Array) -> Array:
-    return np.where(masked, MASKED, np.where(letters == O, X, letters)).astype(np.int32)
+    return np.where(masked, np.int32(MASKED), _soft_rows(letters, masked))
 
 
 def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin) -> Extender:
@@ -144,5 +150,13 @@ def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin)
     if not mode:
         return GappedExtender(preliminary, final, doubt, kin)
     return CompositionExtender(
-        preliminary, final, doubt, kin, mode, statistics.matrix, usual_lambda(statistics.matrix), lam
+        preliminary,
+        final,
+        doubt,
+        kin,
+        mode,
+        statistics.matrix,
+        usual_lambda(statistics.matrix),
+        lam,
+        is_lenient=not settings.searchsp,
     )

@@ -1,6 +1,6 @@
 """Extension of proteins: without gaps, with them, and with composition-based statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -89,10 +89,11 @@ class Adjusting(Extender):
     matrix: Matrix
     ungapped_lambda: float
     gapped_lambda: float
+    is_lenient: bool = field(default=True, kw_only=True)  # BLAST+ is not, if the search space is given
 
     @property
     def slack(self) -> int:
-        return 5 if self.mode > 1 else 1
+        return 5 if self.mode > 1 and self.is_lenient else 1
 
     def shortlist(self, targets: int) -> int:
         return 2 * max(targets, 500) + 50

@@ -7,9 +7,11 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.hits import best_subjects, by_score, only, sort_hits
+from gpublast.pipeline.hits import by_score, only, sort_hits
+from gpublast.pipeline.limits import covers_enough, shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
+from gpublast.pipeline.sieves import best_for_each_subject, has_sieve
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
 from gpublast.pipeline.tally import Tally, units_on
@@ -46,17 +48,24 @@ def score_slice(
             hits = significant(plan, contexts, hits, part.lengths[hits["subject"]])
         cells = int(contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
         tally.counts.update(cells=cells, scan=len(places), ungapped=len(seeds), extensions=extensions, gapped=len(hits))
-        hits = hits if part.is_piece else shortlisted(plan, hits)
+        hits = hits if part.is_piece else _thinned(plan, hits)
     return Scored(part, _placed(seeds[: len(seeds) * keep_seeds].copy(), part), _placed(hits, part), tally)
 
 
 def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Array) -> Array:
+    """All the hits of some whole sequences, cut to those that may go on."""
+    if plan.settings.subject_besthit:
+        kept = best_for_each_subject(plan, contexts, hits, 1)
+        hits, subject_lengths = hits.compress(kept), subject_lengths[kept]
     hits["evalue"] = plan.evaluator.preliminary(contexts, hits, subject_lengths)
-    return only(hits, hits["evalue"] <= plan.settings.evalue * plan.extender.slack)
+    kept = hits["evalue"] <= plan.settings.evalue * plan.extender.slack
+    if plan.settings.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):
+        kept &= covers_enough(plan, contexts, hits)
+    return only(hits, kept)
 
 
-def shortlisted(plan: Plan, hits: Array) -> Array:
-    return best_subjects(hits, plan.extender.shortlist(plan.targets), plan.whole)
+def _thinned(plan: Plan, hits: Array) -> Array:
+    return hits if has_sieve(plan) else shortlisted(plan, hits)
 
 
 def _placed(hits: Array, part: Slice) -> Array:
@@ -70,5 +79,5 @@ def _placed(hits: Array, part: Slice) -> Array:
 def _combined(plan: Plan, part: Slice, tally: Tally, *parts: Scored) -> Scored:
     for each in parts:
         tally.add(each.tally)
-    hits = shortlisted(plan, sort_hits(np.concatenate([each.hits for each in parts])))
+    hits = _thinned(plan, sort_hits(np.concatenate([each.hits for each in parts])))
     return Scored(part, np.concatenate([each.seeds for each in parts]), hits, tally)

@@ -8,7 +8,7 @@ import numpy as np
 from gpublast.kernels import layout
 from gpublast.kernels.cpu.scan_costs import scan_costs
 from gpublast.kernels.cpu.stretches import stretches_of
-from gpublast.kernels.layout import HIT, Array, Sequences
+from gpublast.kernels.layout import CODES, HIT, MASKED, Array, Profile, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import by_score, starts_run
 from gpublast.pipeline.slices import Slice
@@ -86,10 +86,11 @@ class _NeighbourhoodSeeder:
         karlin, cutoffs = contexts.karlin[valid], contexts.seed_cutoffs[valid].clip(0)
         self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
         rule = words.size, words.threshold, seeding.window, self._seeds_for_each_letter / len(contexts.profile.rows)
-        self._seeding = layout.Seeding(words.table, contexts.seed_cutoffs, contexts.xdrops, *rule)
+        profile, table = _with_soft_masks(contexts.profile, words.table, contexts.masked)
+        self._profile, self._seeding = profile, layout.Seeding(table, contexts.seed_cutoffs, contexts.xdrops, *rule)
         self._kernels, self._costs = (
-            backend.seeder(contexts.profile, self._seeding),
-            scan_costs(contexts.profile, self._seeding),
+            backend.seeder(profile, self._seeding),
+            scan_costs(profile, self._seeding),
         )
         self._is_on_host = backend.devices is None
         self._filter = None
@@ -108,7 +109,7 @@ class _NeighbourhoodSeeder:
         """Stretches of diagonals, as kernels.common.twohit takes them, and then each one's context and subject."""
         subjects = database.read_for_seeding(part.spans)
         cells = self._kernels.scan(subjects.letters)
-        return subjects, np.hstack(stretches_of(cells, self._contexts.profile, self._seeding, subjects))
+        return subjects, np.hstack(stretches_of(cells, self._profile, self._seeding, subjects))
 
     def extend(self, subjects: Sequences, places: Array) -> Array:
         number, start, end, score = self._kernels.replay(np.ascontiguousarray(places[:, :-2]), subjects.letters).T
@@ -129,3 +130,11 @@ class _NeighbourhoodSeeder:
 
     def letters(self, subjects: Sequences, seeds: Array) -> Sequences:
         return subjects
+
+
+def _with_soft_masks(profile: Profile, words: Array, masked: Array) -> tuple[Profile, Array]:
+    """A masked column that would still start words gets a copy of its row that does not."""
+    if not (words[profile.rows[masked]] > 0).any():
+        return profile, words
+    rows, scores = np.where(masked, profile.rows + CODES, profile.rows), np.tile(profile.scores, (2, 1))
+    return Profile(rows, profile.starts, scores), np.vstack([words, words[[MASKED] * CODES]])

@@ -25,6 +25,7 @@ class DatabaseSize:
     sequences: int
     real_letters: int = 0
     shortest: int = 10  # BLAST+ sets the gapped cutoff for a subject of this length, whatever the database holds
+    space: int | None = None  # a search space that the user sets; E-values then take no notice of lengths
 
     @property
     def mean_length(self) -> int:
@@ -100,7 +101,14 @@ class GappedStatistics:
     def margins(self, karlin: Array) -> Array:
         return np.array([length_adjustment(self.fit, length, self.database) for length in karlin["length"].tolist()])
 
+    @property
+    def uncorrected(self) -> KarlinStatistics:
+        return KarlinStatistics(self.matrix, self.database, self.fit)
+
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
+        if self.database.space:
+            return self.uncorrected.cutoffs(karlin, evalue)
+
         def too_weak(scores: Array) -> Array:
             return self.evalues(karlin, scores, np.full(len(karlin), self.database.shortest)) > evalue
 
@@ -115,6 +123,8 @@ class GappedStatistics:
         return low
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
+        if self.database.space:
+            return self.uncorrected.evalues(karlin, scores, subject_lengths)
         fit, ungapped, span = self.fit, self.matrix.ungapped, 2.0 * sum(self.gap_costs)
         mean = fit.a, span * (ungapped.a - fit.a)
         variance = fit.alpha, span * (ungapped.alpha - fit.alpha)
@@ -153,7 +163,7 @@ def usual_lambda(matrix: Matrix) -> float:
 
 def search_space(query: int, margin: int, database: DatabaseSize) -> int:
     """The cells in which an alignment of the expected length can start."""
-    return min(max(database.letters - database.sequences * margin, 1) * (query - margin), 2**63 - 1)
+    return database.space or min(max(database.letters - database.sequences * margin, 1) * (query - margin), 2**63 - 1)
 
 
 def length_adjustment(fit: Fit, query: int, database: DatabaseSize) -> int:

@@ -22,6 +22,15 @@ class Records:
     letters: bytes  # A to Z in either case and *, with a zero byte after each sequence
     deflines: list[list[Defline]] | None = field(default=None, repr=False)  # where there are Seq-ids or taxids
     bases: Array | None = field(default=None, repr=False)  # of DNA from a database: the ones that seeding sees
+    lengths: list[int] | None = field(default=None, repr=False)  # of the whole sequences, where these are parts
+
+    def followed_by(self, other: "Records") -> "Records":
+        lengths = self.lengths and other.lengths and self.lengths + other.lengths
+        return Records(self.source, self.titles + other.titles, self.letters + other.letters, lengths=lengths)
+
+    def part(self, first: int, stop: int) -> "Records":
+        letters = self.letters[self.starts[first] : self.starts[min(stop, len(self.titles))]]
+        return Records(self.source, self.titles[first:stop], letters, lengths=self.lengths and self.lengths[first:stop])
 
     @cached_property
     def starts(self) -> Array:

@@ -86,7 +86,7 @@ def _make_room() -> _Room:
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
         self._profile, self._seeding = profile, seeding
-        rows = np.where(profile.rows == MASKED, X, profile.rows).astype(np.uint8)
+        rows = np.where(profile.rows == MASKED, X, profile.rows % CODES).astype(np.uint8)
         limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
         self._columns = Columns(
             np.pad(rows, _MARGIN),

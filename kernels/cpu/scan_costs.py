@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Profile, Seeding
+from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Profile, Seeding, X
 
 # What the word scan takes.
 WORD = 3
@@ -49,7 +49,10 @@ def scan_costs(profile: Profile, seeding: Seeding) -> Costs:
 
 
 def _suits_words(profile: Profile, seeding: Seeding) -> bool:
-    is_plain = len(profile.rows) > 0 and profile.rows.max() <= MASKED and profile.scores.max() <= LARGEST
+    """Its scores must be one matrix's, which soft masks repeat."""
+    scores, letters = profile.scores, profile.rows % CODES
+    is_plain = len(scores) in (CODES, 2 * CODES) and np.array_equal(scores[-CODES:], scores[:CODES])
+    is_plain = is_plain and letters.max() <= MASKED and (scores[MASKED] == scores[X]).all() and scores.max() <= LARGEST
     if not (is_plain and seeding.word_size == WORD and WORD < seeding.window <= _LONGEST_WINDOW):
         return False
     return bool(seeding.xdrops[seeding.cutoffs != NO_HIT].max(initial=0) <= LARGEST)

@@ -1,0 +1,71 @@
+"""BLAST+'s two best-hit filters, which drop a hit whose range of the query a better one holds. Exact."""
+
+import numpy as np
+
+from gpublast.kernels.jit import kernel
+from gpublast.kernels.layout import Array
+
+# `slack` widens the range on each side.
+RIVAL = np.dtype(
+    [*((name, "i8") for name in ("group", "strand", "start", "end", "slack")), ("density", "f8"), ("evalue", "f8")]
+)
+_NEAR = 3
+
+
+def best_of_query(rivals: Array, is_settled: Array, overhang: float, edge: float, most: int) -> Array:
+    """Which hits stay. A group's are neighbours, and come in turn; those that are settled are not tested on arrival.
+
+    A hit loses to one that has no worse an E-value, and a score for each letter that is better by the edge.
+    """
+    kept = np.zeros(len(rivals), bool)
+    _best_of_query(rivals, is_settled, overhang, 1 - edge, most, np.empty(len(rivals), np.int64), kept)
+    return kept
+
+
+@kernel
+def _best_of_query(
+    rivals: Array, is_settled: Array, overhang: float, share: float, most: int, held: Array, kept: Array
+) -> None:
+    count, crowd = 0, most
+    for number in range(len(rivals)):
+        new = rivals[number]
+        if number and new.group != rivals[number - 1].group:
+            count, crowd = 0, most
+        is_beaten = False
+        for at in range(0 if is_settled[number] else count):
+            old = rivals[held[at]]
+            if old.start - old.slack <= new.start and old.end + old.slack >= new.end and old.evalue <= new.evalue:
+                is_beaten |= old.density > new.density / share
+        if is_beaten:
+            continue
+        length = new.end - new.start
+        new.slack, reach = int(length * overhang), int(2.0 * length * overhang / (1.0 - 2.0 * overhang))
+        for at in range(-1 if is_settled[number] else count - 1, -1, -1):
+            old = rivals[held[at]]
+            is_within = old.start >= new.start - new.slack and old.end <= new.end + new.slack
+            is_near = new.start - reach <= old.start - old.slack < new.end + reach
+            if is_within and is_near and old.evalue >= new.evalue and old.density < new.density * share:
+                kept[held[at]], held[at], count = False, held[count - 1], count - 1
+        kept[number], held[count], count = True, number, count + 1
+        if count > crowd:  # BLAST+ then rebuilds its list, and forgets the overhangs
+            for at in range(count):
+                rivals[held[at]].slack = 0
+            crowd = 2 * count
+
+
+def best_of_subject(rivals: Array) -> Array:
+    """Which hits stay. A group's come best first. Each strand is settled by itself, and then against the other."""
+    kept = np.ones(len(rivals), bool)
+    _best_of_subject(rivals, kept)
+    return kept
+
+
+@kernel
+def _best_of_subject(rivals: Array, kept: Array) -> None:
+    for across in range(2):
+        for number in range(len(rivals)):
+            better, at = rivals[number], number + 1
+            while kept[number] and at < len(rivals) and rivals[at].group == better.group:
+                is_within = rivals[at].start >= better.start - _NEAR and rivals[at].end <= better.end + _NEAR
+                kept[at] &= not (is_within and (rivals[at].strand != better.strand) == across)
+                at += 1

@@ -1,0 +1,133 @@
+"""Culling (Berman and others, 2000): a hit goes once so many others dominate its range of the query.
+
+Layout      Each query has a tree that halves it, and a hit lies in the lowest node that holds it. A leaf is split when
+            it has 20 hits. BLAST+ compares a new hit with only some nodes, so the tree's shape is part of the answer.
+Result      Exact, for hits that come in BLAST+'s order. The trees last from call to call.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpublast.kernels.jit import inline, kernel, step
+from gpublast.kernels.layout import Array
+
+# `lives` is how many more hits may dominate it, and `node` is NONE until it is in a tree.
+_FIELDS = ("tree", "start", "end", "score", "subject", "s_start", "lives", "node", "next")
+RANGE = np.dtype([(name, "i8") for name in _FIELDS])
+NONE = -1
+_START, _END, _LEFT, _RIGHT, _FIRST = range(5)
+_MOST_IN_A_LEAF = 20
+
+
+def plant(lengths: Array) -> Array:
+    nodes = np.full((len(lengths), _FIRST + 1), NONE)
+    nodes[:, _START], nodes[:, _END] = 0, lengths
+    return nodes
+
+
+def cull(ranges: Array, nodes: Array) -> Array:
+    """Add the ranges that have no node, which come last, and return the trees. Those that go have no lives left."""
+    grown = np.concatenate([nodes, np.empty((2 * len(ranges), nodes.shape[1]), np.int64)])
+    grown[:, _FIRST] = NONE
+    return grown[: _cull(ranges, grown, len(nodes), np.empty((len(grown), 3), np.int64))].copy()
+
+
+@inline
+def _dominates(a: Any, b: Any) -> bool:
+    """It covers half of the other, and wins on a mix of score and length. Ties go to the earlier subject and place."""
+    a_length, b_length = a.end - a.start, b.end - b.start
+    if 2 * (min(a.end, b.end) - max(a.start, b.start)) < b_length:
+        return False
+    lead = a.score * (2 * a_length + b_length) - b.score * (a_length + 2 * b_length)
+    return bool((lead, a.score, b.subject, b.s_start) >= (0, b.score, a.subject, a.s_start))
+
+
+@inline
+def _side(node: Array, hit: Any) -> int:
+    middle = (node[_START] + node[_END]) // 2
+    return _LEFT if hit.end < middle else _RIGHT if hit.start > middle else NONE
+
+
+@inline
+def _is_leaf(node: Array) -> bool:
+    return bool(node[_LEFT] == NONE and node[_RIGHT] == NONE)
+
+
+@inline
+def _put(ranges: Array, nodes: Array, hit: int, node: int) -> None:
+    ranges[hit].node, ranges[hit].next, nodes[node, _FIRST] = node, nodes[node, _FIRST], hit
+
+
+@step
+def _weaken(ranges: Array, nodes: Array, node: int, new: int, spares_none: bool) -> int:
+    """Take a life from those of a node's hits that the new one dominates. Returns how many stay."""
+    hit, count, nodes[node, _FIRST] = nodes[node, _FIRST], 0, NONE
+    while hit != NONE:
+        following = ranges[hit].next
+        ranges[hit].lives -= hit != new and (spares_none or _dominates(ranges[new], ranges[hit]))
+        if ranges[hit].lives > 0:
+            _put(ranges, nodes, hit, node)
+            count += 1
+        hit = following
+    return count
+
+
+@inline
+def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array) -> None:
+    """A visit is a parent, a side, and whether the new hit covers that child. Leaves that are left empty go."""
+    hit, count, done = ranges[new], 0, -1
+    while done < count:
+        node = top if done < 0 else nodes[visits[done, 0], visits[done, 1]]
+        is_covered = done >= 0 and hit.start <= nodes[node, _START] and hit.end >= nodes[node, _END]
+        side = NONE if is_covered or _is_leaf(nodes[node]) else _side(nodes[node], hit)
+        if done >= 0:
+            visits[done, 2] = side == NONE
+            if side == NONE:
+                _weaken(ranges, nodes, node, new, is_covered)
+        for child in range(_LEFT, _RIGHT + 1):
+            if nodes[node, child] != NONE and (done < 0 or side == NONE or side == child):  # noqa: SIM109
+                visits[count, 0], visits[count, 1], count = node, child, count + 1
+        done += 1
+    for visit in visits[:count][::-1]:
+        below = nodes[nodes[visit[0], visit[1]]]
+        if visit[2] and below[_FIRST] == NONE and _is_leaf(below):
+            nodes[visit[0], visit[1]] = NONE
+
+
+@inline
+def _split(ranges: Array, nodes: Array, node: int, used: int) -> int:
+    hit, middle, nodes[node, _FIRST] = nodes[node, _FIRST], (nodes[node, _START] + nodes[node, _END]) // 2, NONE
+    while hit != NONE:
+        following, side = ranges[hit].next, _side(nodes[node], ranges[hit])
+        if side != NONE and nodes[node, side] == NONE:
+            nodes[used, _START] = nodes[node, _START] if side == _LEFT else middle
+            nodes[used, _END] = middle if side == _LEFT else nodes[node, _END]
+            nodes[used, _LEFT], nodes[used, _RIGHT], nodes[node, side], used = NONE, NONE, used, used + 1
+        _put(ranges, nodes, hit, node if side == NONE else nodes[node, side])
+        hit = following
+    return used
+
+
+@kernel
+def _cull(ranges: Array, nodes: Array, used: int, visits: Array) -> int:
+    for new in range(len(ranges)):
+        hit = ranges[new]
+        if hit.node != NONE:
+            _put(ranges, nodes, new, hit.node)
+            continue
+        node = below = hit.tree
+        while below != NONE and hit.lives > 0:
+            node, other = below, nodes[below, _FIRST]
+            while other != NONE and hit.lives > 0:
+                hit.lives, other = hit.lives - _dominates(ranges[other], hit), ranges[other].next
+            side = _side(nodes[node], hit)
+            below = NONE if side == NONE else nodes[node, side]
+        if hit.lives > 0:
+            _put(ranges, nodes, new, node)
+            count = _weaken(ranges, nodes, node, new, np.bool_(False))
+            if not _is_leaf(nodes[node]):
+                _weaken_below(ranges, nodes, node, new, visits)
+            elif count >= _MOST_IN_A_LEAF:
+                used = _split(ranges, nodes, node, used)
+    return used
