@@ -1,0 +1,86 @@
+"""Replace many files of a folder in one step, so that a kill at any moment leaves all the old ones or all the new.
+
+Each name first becomes a link to `work/current/NAME`, while `current` leads to hard links of the old files. One rename
+then points `current` at the new files. Last, each link is replaced by the file that it leads to.
+"""
+
+import contextlib
+import errno
+import os
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+
+NEW = "new"
+_OLD, _CURRENT = "old", "current"
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
+_OPENED_FIRST = (".pal", ".nal", ".pin", ".nin")
+
+
+def swap(folder: Path, work: Path, fresh: Collection[str], stale: Collection[str]) -> None:
+    """Move the fresh files in from `work/new`, and remove the stale ones. `work` is directly under the folder."""
+    try:
+        if _keep_old(folder, work, [*fresh, *stale]):
+            for name in [*fresh, *stale]:
+                _link(work, f"{work.name}/{_CURRENT}/{name}", folder / name)
+            _sync(work / NEW, work / _OLD, work, folder)
+            _link(work, NEW, work / _CURRENT)
+            _sync(work)
+        else:
+            _swap_without_links(folder, work, fresh, stale)
+    finally:
+        settle(folder, work)
+
+
+def settle(folder: Path, work: Path) -> None:
+    """Turn the links back into files. This undoes a swap that stopped before its one step, and ends any other."""
+    for path in list(folder.iterdir()):
+        if path.is_symlink() and os.readlink(path) == f"{work.name}/{_CURRENT}/{path.name}":
+            if path.exists():
+                (work / _CURRENT / path.name).replace(path)
+            else:
+                path.unlink()
+    _sync(folder)
+    (work / _CURRENT).unlink(missing_ok=True)
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(work / _OLD)
+
+
+def _keep_old(folder: Path, work: Path, names: list[str]) -> bool:
+    """False if the file system has no links."""
+    (work / _OLD).mkdir()
+    try:
+        for name in names:
+            if (path := folder / name).is_symlink():
+                (work / _OLD / name).symlink_to(os.path.realpath(path))
+            elif path.exists():
+                (work / _OLD / name).hardlink_to(path)
+        _link(work, _OLD, work / _CURRENT)
+    except OSError as error:
+        if error.errno not in _NO_LINKS:
+            raise
+        return False
+    return True
+
+
+def _swap_without_links(folder: Path, work: Path, fresh: Collection[str], stale: Collection[str]) -> None:
+    """The files that a reader opens first go first and come last, so it finds no database rather than a mixed one."""
+    for name in sorted([*fresh, *stale], key=lambda name: not name.endswith(_OPENED_FIRST)):
+        (folder / name).unlink(missing_ok=True)
+    for name in sorted(fresh, key=lambda name: name.endswith(_OPENED_FIRST)):
+        (work / NEW / name).replace(folder / name)
+
+
+def _link(work: Path, target: str, path: Path) -> None:
+    draft = work / "link"
+    draft.unlink(missing_ok=True)
+    draft.symlink_to(target)
+    draft.replace(path)
+
+
+def _sync(*folders: Path) -> None:
+    for folder in folders:
+        descriptor = os.open(folder, os.O_RDONLY)
+        with contextlib.suppress(OSError):  # not every file system can
+            os.fsync(descriptor)
+        os.close(descriptor)

@@ -1,0 +1,281 @@
+"""`download` leaves a whole database, old or new, whatever the server and the disk do."""
+
+import errno
+import hashlib
+import os
+import random
+import shutil
+import subprocess
+import tarfile
+import types
+from pathlib import Path
+
+import pytest
+
+import gpublast
+from gpublast.remote.swap import settle, swap
+from helpers import DATA, GPUBLAST
+from servers import packed
+
+METADATA = "blastdb-metadata-1-1.json"
+
+
+def volume(name, seed):
+    files = {f"{name}.p{ending}": random.Random(f"{seed}{ending}").randbytes(20_000) for ending in ("in", "hr", "sq")}
+    return files | {"taxdb.btd": b"names"}
+
+
+def shown(folder="."):
+    """What a reader finds in the folder."""
+    paths = (path for path in Path(folder).iterdir() if path.is_file())
+    return {path.name: path.read_bytes() for path in paths if not path.name.endswith((".md5", ".json"))}
+
+
+@pytest.fixture
+def get(cli):
+    return lambda site, *more: cli("download", "db", "--from", site.url, *more)
+
+
+@pytest.fixture
+def old(web, get):
+    web.publish("db", volume("db", 0))
+    assert get(web).code == 0
+    web.requests.clear()
+    return shown()
+
+
+def test_real_volumes_are_fetched_and_read(cli, site):
+    files = {path.name: path.read_bytes() for path in (DATA / "volumes").glob("d5.*")}
+    first = {name: data for name, data in files.items() if ".00." in name}
+    site.publish("d5", first, {f"./{name}": data for name, data in files.items() if name not in first})
+    steps = []
+    name = gpublast.download("d5", "new/dbs", url=site.url, progress=lambda *step: steps.append(step))
+    assert shown("new/dbs") == files
+    assert gpublast.Database(name).letters == gpublast.Database(DATA / "volumes/d5").letters
+    assert not [path for path in Path("new/dbs").iterdir() if path.is_symlink() or path.is_dir()]
+    assert Path("new/dbs/d5.01.tar.gz.md5").read_text() == (site.root / "d5.01.tar.gz.md5").read_text()
+    size = (site.root / "d5.01.tar.gz").stat().st_size
+    assert ("fetching d5.01.tar.gz", size, size) in steps
+
+
+def test_listing_comes_from_the_metadata_or_else_the_folder(cli, site):
+    site.publish("zoo", volume("zoo", 0), description="a\tb\x1b")
+    site.publish("db", volume("db.00", 0), volume("db.01", 1))
+    listing = cli("download", "--list", "--from", site.url).out
+    assert listing == "db\tprotein\t120010\t2026-01-02\tAll of db\nzoo\tprotein\t60005\t2026-01-02\ta b\n"
+    (site.root / METADATA).unlink()
+    assert cli("download", "--list", "--from", site.url).out.split() == ["db", "zoo"]
+    assert cli("download", "db", "zoo", "--from", site.url, "--to", "here").code == 0
+    assert shown("here") == volume("db.00", 0) | volume("db.01", 1) | volume("zoo", 0)
+
+
+def test_only_what_changed_or_went_missing_is_fetched(web, get):
+    web.publish("db", volume("db.00", 0), volume("db.01", 1))
+    get(web)
+    web.requests.clear()
+    Path("taxdb.btd").write_text("another database's")
+    assert "db is up to date" in get(web).err
+    assert web.archives_fetched() == []
+    web.publish("db", volume("db.00", 0), volume("db.01", 2))
+    get(web)
+    assert web.archives_fetched() == [("db.01.tar.gz", 0)]
+    Path("db.00.psq").write_text("cut")
+    get(web)
+    assert web.archives_fetched() == [("db.00.tar.gz", 0)]
+    get(web, "--force")
+    assert len(web.archives_fetched()) == 2
+    Path("db.download.json").write_text('{"checksums": 1}')
+    get(web)
+    assert len(web.archives_fetched()) == 2
+    assert shown() == volume("db.00", 0) | volume("db.01", 2)
+
+
+def test_update_blastdbs_copy_is_recognised_and_then_replaced(web, get):
+    web.publish("db", volume("db.00", 0), volume("db.01", 1))
+    others = {"db.png": b"", "db.nin": b"", "db2.pin": b"", "db.fa": b""}
+    for name, data in (volume("db.00", 0) | volume("db.01", 1) | {"db.pal": b"DBLIST db.00 db.01"} | others).items():
+        Path(name).write_bytes(data)
+    for path in web.root.glob("*.md5"):
+        shutil.copy(path, ".")
+    assert "up to date" in get(web).err
+    web.publish("db", volume("db", 2))
+    assert get(web).code == 0
+    assert shown() == volume("db", 2) | others
+    assert [path.name for path in Path().glob("*.md5")] == ["db.tar.gz.md5"]
+
+
+@pytest.mark.parametrize("resumes", [True, False])
+def test_a_dropped_archive_goes_on_in_this_run_and_the_next(site, get, waits, resumes):
+    site.publish("db", volume("db.00", 0), volume("db.01", 1))
+    site.resumes, site.faults["db.01.tar.gz"] = resumes, [9000, 0, 0, 0, 0, 0]
+    get(site).refused(1, f"{site.url}/db.01.tar.gz", "after 9,000 of")
+    assert (shown(), waits) == ({}, [1, 2, 4, 8, 16])
+    site.requests.clear()
+    assert get(site).code == 0
+    assert site.archives_fetched() == [("db.01.tar.gz", 9000 if resumes or "http" in site.url else 0)]
+    assert shown() == volume("db.00", 0) | volume("db.01", 1)
+    assert not Path(".db.download").exists()
+
+
+@pytest.mark.parametrize("size", [100, 100_000])
+def test_a_damaged_part_is_fetched_again(site, get, size):
+    site.publish("db", volume("db", 0))
+    Path(".db.download").mkdir()
+    md5 = hashlib.md5((site.root / "db.tar.gz").read_bytes()).hexdigest()
+    Path(f".db.download/db.tar.gz.{md5}").write_bytes(bytes(size))
+    assert "checksum is wrong" in get(site).err
+    assert shown() == volume("db", 0)
+
+
+def test_a_bad_checksum_keeps_the_old_copy(web, get, old):
+    web.publish("db", volume("db", 1))
+    web.faults["db.tar.gz"] = ["garble"] * 3
+    get(web).refused(1, "db.tar.gz", "checksum was wrong 3 times")
+    assert shown() == old
+    assert not Path(".db.download").exists()
+
+
+def test_two_releases_are_never_mixed(web, get, old):
+    web.publish("db", volume("db.00", 1), volume("db.01", 2))
+    web.faults["db.01.tar.gz"] = [lambda: web.put("db.00.tar.gz", packed(volume("db.00", 3)))]
+    get(web).refused(1, "changed on the server")
+    assert shown() == old
+    assert get(web).code == 0
+    assert shown() == volume("db.00", 3) | volume("db.01", 2)
+
+
+def test_a_mirror_that_lacks_a_volume_is_refused(web, get, old):
+    web.publish("db", volume("db.00", 1) | {"db.pal": b'DBLIST "db.00" "db.01"\n'})
+    get(web).refused(1, "db.pal lists db.01")
+    assert shown() == old
+
+
+def test_a_kill_keeps_the_old_copy_and_the_part(web, get, old):
+    files = {"db.pin": random.Random(1).randbytes(400_000)}
+    web.publish("db", files)
+    web.faults["db.tar.gz"] = ["stall"]
+    with subprocess.Popen([*GPUBLAST, "download", "db", "--from", web.url]) as process:
+        while not any(path.stat().st_size for path in Path().glob(".db.download/db.tar.gz.*")):
+            assert process.poll() is None
+            web.over.wait(0.02)
+        second = get(web)
+        process.kill()
+    second.refused(2, "another process")
+    assert shown() == old
+    assert get(web).code == 0
+    assert web.archives_fetched()[-1][1] > 0
+    assert shown() == files | {"taxdb.btd": b"names"}
+
+
+def test_space_is_checked_before_fetching_and_before_unpacking(web, get, old, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(total=10**6, free=10**5))
+    web.publish("db", {"db.pin": bytes(200_000)})
+    get(web).refused(2, "needs 200.0 kB of space, and 100.0 kB is free")
+    assert web.archives_fetched() == []
+    web.publish("db", {"db.pin": bytes(200_000)}, **{"bytes-total": 1})
+    get(web).refused(2, "needs 200.0 kB")
+    assert shown() == old
+
+
+def test_a_full_disk_keeps_the_old_copy_and_the_archive(web, get, old, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    web.publish("db", volume("db", 1))
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        get(web).refused(2, "No space left")
+    assert shown() == old
+    assert get(web).code == 0
+    assert len(web.archives_fetched()) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [(name, tarfile.REGTYPE) for name in ("../out", "{}/out", "a/../../out", "a/b", "..", ".ncbirc", "a\nb")]
+    + [("db.psq", kind) for kind in (tarfile.SYMTYPE, tarfile.LNKTYPE, tarfile.CHRTYPE, tarfile.FIFOTYPE)]
+    + [("a", tarfile.DIRTYPE)],
+)
+def test_only_plain_files_are_unpacked(web, get, tmp_path, name, kind):
+    member = tarfile.TarInfo(name.format(tmp_path))
+    member.type, member.linkname = kind, str(tmp_path / "out")
+    web.publish("db", {"db.pin": b"1", member: b""})
+    get(web, "--to", "in").refused(1, "db.tar.gz", repr(member.name))
+    assert not list(tmp_path.rglob("out"))
+    assert shown("in") == {}
+
+
+def test_the_users_own_files_are_not_replaced_or_written_through(web, get):
+    Path("notes.txt").write_text("mine")
+    web.publish("db", {"db.pin": b"1", "notes.txt": b"theirs"})
+    get(web).refused(2, "notes.txt", "would replace")
+    Path("db.pin").symlink_to("notes.txt")
+    web.publish("db", {"db.pin": b"1"})
+    assert get(web).code == 0
+    assert shown() == {"notes.txt": b"mine", "db.pin": b"1"}
+
+
+@pytest.mark.parametrize(
+    ("file", "data", "words"),
+    [
+        (METADATA, b"<html>", "not a list"),
+        (METADATA, b'[{"dbname": 1}]', "not a list"),
+        ("db.tar.gz.md5", b"<html>", "not an MD5"),
+        ("db.tar.gz.md5", bytes(5000), "past the limit"),
+        ("db.tar.gz", b"<html>", "not a whole"),
+        ("db.tar.gz", packed(volume("db", 1))[:-4], "not a whole"),
+        ("db.tar.gz", packed({}), "empty"),
+    ],
+    ids=range(7),
+)
+def test_nonsense_from_the_server_is_named(web, get, old, file, data, words):
+    web.put(file, data)
+    get(web).refused(1, f"{web.url}/{file}", words)
+    assert shown() == old
+
+
+def test_mistakes_are_explained(cli, web):
+    cli("download", "db", "--from", web.url).refused(1, "no BLAST databases")
+    web.publish("swissprot", volume("swissprot", 0))
+    cli("download", "swisprot", "--from", web.url).refused(1, "did you mean swissprot?")
+    cli("download", "../db", "--from", web.url).refused(1, "not a database's name")
+    cli("download", "--from", web.url).refused(1, "--list")
+    cli("download", "db", "--list", "--from", web.url).refused(1, "--list")
+    cli("download", "db", "--from", web.root.as_uri()).refused(1, "not a valid http")
+    assert not os.listdir()
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_every_moment_of_a_swap_shows_one_copy(tmp_path, monkeypatch, has_links):
+    folder, moments = tmp_path / "dbs", []
+    before = {"db.pin": b"old", "db.psq": b"old", "db.pog": b"old"}
+    after = {"db.pin": b"new", "db.psq": b"new", "db.pos": b"new"}
+    (folder / ".work/new").mkdir(parents=True)
+    for place, files in ((folder, before), (folder / ".work/new", after)):
+        for name, data in files.items():
+            (place / name).write_bytes(data)
+
+    def watched(step):
+        def run(*arguments, **keywords):
+            step(*arguments, **keywords)
+            moments.append(shutil.copytree(folder, tmp_path / str(len(moments)), symlinks=True))
+
+        return run
+
+    def refuse(*_):
+        raise OSError(errno.EPERM, "no links")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", watched(Path.replace))
+        patch.setattr(Path, "unlink", watched(Path.unlink))
+        if not has_links:
+            patch.setattr(Path, "hardlink_to", refuse)
+        swap(folder, folder / ".work", list(after), ["db.pog"])
+    assert shown(folder) == after
+    assert len(moments) > 5
+    for moment in moments:
+        found = shown(moment)
+        assert found in (before, after) or (not has_links and "db.pin" not in found)
+        settle(moment, moment / ".work")
+        assert shown(moment) == found
+        assert not any(path.is_symlink() for path in moment.iterdir())
