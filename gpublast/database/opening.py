@@ -8,6 +8,7 @@ from typing import Any
 from gpublast.database.lookup import locate
 from gpublast.database.reader import Database, not_found
 from gpublast.errors import DatabaseError
+from gpublast.remote.urls import as_url
 from gpublast.sequences.sources import Source, as_path, name_of
 
 
@@ -41,4 +42,4 @@ def open_database(source: Source | Database, preferred: str | None = None, hint:
 
 def _may_be_name(source: str | os.PathLike[str]) -> bool:
     text = os.fspath(source)
-    return text not in ("", "-") and "\n" not in text
+    return text not in ("", "-") and "\n" not in text and not as_url(text)

@@ -52,7 +52,8 @@ def request(url: Url, start: int, timeout: float) -> Iterator[Reply]:
         with contextlib.ExitStack() as stack:
             yield _follow(url, start, timeout, stack)
     except (OSError, EOFError, ValueError, http.client.HTTPException, ftplib.Error) as error:
-        raise _explained(error, timeout) from None
+        explained = _explained(error, timeout)
+        raise (type(explained)(f"{explained} (through a proxy)") if _has_proxy(url) else explained) from None
 
 
 def _explained(error: BaseException | str, timeout: float) -> Exception:
@@ -67,7 +68,7 @@ def _explained(error: BaseException | str, timeout: float) -> Exception:
             return Setback("the connection was cut")
         case ftplib.Error():
             kind = Missing if str(error).startswith("550") else Failure if str(error).startswith("5") else Setback
-            return kind(f"FTP {printable(str(error))}")
+            return kind(f"FTP {printable(str(error)).rstrip('.')}")
         case OSError():
             return Setback(printable(error.strerror or str(error)))
         case ValueError() | http.client.InvalidURL() | str():  # their words may hold a password
@@ -120,6 +121,8 @@ def _http(response: http.client.HTTPResponse, start: int) -> Reply:
     version = headers.get("ETag") or headers.get("Last-Modified")
     blocks = iter(functools.partial(response.read1, _BLOCK), b"")
     if status == 200:
+        if response.length is None and not response.chunked and not response.peek(1):
+            raise EOFError  # headers that were cut look like those of an empty file
         return Reply(0, response.length, version, blocks)
     if status == 206 and (span := re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", headers.get("Content-Range", ""))):
         if int(span[1]) > start:

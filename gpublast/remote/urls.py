@@ -4,13 +4,14 @@ import dataclasses
 import os
 import re
 import string
+from pathlib import Path
 from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 from gpublast.errors import InputError
 
 _START = re.compile(r"(?i)(https?|ftp)://?(?=[^/])")
-_USER = re.compile(r"(?i)\b([a-z][a-z0-9]*://?)[^\s/]\S*@")
-_QUERY = re.compile(r"(?i)\b([a-z][a-z0-9]*://?[^\s?]+\?)[^\s'\"):]+")
+_USER = re.compile(r"(?i)\b((?:https?|s?ftps?)://?)[^\s/]*@")
+_QUERY = re.compile(r"""(?i)\b((?:https?|s?ftps?)://?[^\s?]+\?)\S*[^\s'"):;]""")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -28,7 +29,7 @@ class Url:
                 return cls(parts)
         except ValueError:
             pass
-        shown = without_secrets("%20".join(text.split()))
+        shown = re.sub(r"(?s)(^|(?<=//))(?!\w+://).*@|\?.*", "", text)  # a password may be what broke it
         raise InputError(f"{shown}: not a valid http, https or ftp URL")
 
     def __repr__(self) -> str:
@@ -59,14 +60,17 @@ class Url:
 
 def as_url(source: object) -> Url | None:
     """The address that a string or a path spells, if any. A `Path` has lost one slash after the scheme."""
-    if isinstance(source, Url):
-        return source
     text = os.fspath(source) if isinstance(source, os.PathLike) else source
     if not isinstance(text, str) or not (start := _START.match(text)):
         return None
     if not start[0].endswith("//") and os.path.exists(text):
         return None
     return Url.parse(f"{start[1]}://{text[start.end() :]}")
+
+
+def path_or_url(text: str) -> Path | str:
+    """A command's argument as a source. As a string it could pass for a sequence, and as a path a URL loses slashes."""
+    return text if as_url(text) else Path(text)
 
 
 def without_secrets(message: str) -> str:

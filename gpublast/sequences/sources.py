@@ -1,4 +1,4 @@
-"""Read records from wherever the user has them: a file, standard input, or Python objects."""
+"""Read records from wherever the user has them: a file, a URL, standard input, or Python objects."""
 
 import io
 import itertools
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from gpublast.errors import InputError
+from gpublast.remote.urls import Url, as_url
 from gpublast.sequences import fasta, streams
 from gpublast.sequences.records import Records
 
@@ -31,7 +32,9 @@ Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | SeqRecord | Ite
 
 
 def as_path(source: Source) -> Path | None:
-    """The path that a source names, if any. A string is a path unless it is FASTA text or an upper-case sequence."""
+    """The path that a source names, if any. A string is a path unless it is a URL, FASTA or upper-case letters."""
+    if as_url(source):
+        return None
     if isinstance(source, os.PathLike):
         return Path(source)
     if not isinstance(source, str) or source.startswith(">") or "\n" in source or not source:
@@ -39,8 +42,12 @@ def as_path(source: Source) -> Path | None:
     return None if re.fullmatch(r"[A-Z*]+", source) and not os.path.exists(source) else Path(source)
 
 
+def _as_file(source: Source) -> Path | Url | None:
+    return as_url(source) or as_path(source)
+
+
 def name_of(source: Source) -> str:
-    return streams.name_of(path) if (path := as_path(source)) else _IN_MEMORY
+    return streams.name_of(path) if (path := _as_file(source)) else _IN_MEMORY
 
 
 def read_records(source: Source) -> Iterator[Records]:
@@ -49,12 +56,12 @@ def read_records(source: Source) -> Iterator[Records]:
 
 def read_text(source: Source) -> Iterator[bytes]:
     """Blocks of UTF-8 with LF line ends."""
-    return streams.read_text(path) if (path := as_path(source)) else streams.plain_lines(read_bytes(source))
+    return streams.read_text(path) if (path := _as_file(source)) else streams.plain_lines(read_bytes(source))
 
 
 def read_bytes(source: Source) -> Iterator[bytes]:
     """Blocks in whatever encoding and line ends the source has."""
-    if path := as_path(source):
+    if path := _as_file(source):
         return streams.read_bytes(path)
     if isinstance(source, io.TextIOBase):
         return iter(lambda: _utf8(source.read(_BLOCK)), b"")
@@ -85,13 +92,13 @@ def _is_biopython_seq(item: Any) -> bool:
 
 def _names_file(item: str | os.PathLike[str]) -> bool:
     """Without its dot, "reads.fa" would pass for a peptide."""
-    return not isinstance(item, str) or ("." in item and os.path.isfile(item))
+    return not isinstance(item, str) or ("." in item and os.path.isfile(item)) or bool(as_url(item))
 
 
 def title_and_letters(item: Any) -> tuple[str, str]:
     title, letters = item if isinstance(item, tuple) and len(item) == 2 else (None, item)
     if title is None and isinstance(letters, str | os.PathLike) and _names_file(letters):
-        raise InputError(f"{letters}: a list holds sequences, not files; pass each file on its own")
+        raise InputError(f"{as_url(letters) or letters}: a list holds sequences, not files; pass each file on its own")
     if not isinstance(letters, str) and isinstance(letters, SeqRecord):
         described = letters.description not in ("", "<unknown description>")
         words = (

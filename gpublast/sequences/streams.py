@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from gpublast.errors import InputError
+from gpublast.errors import GpublastError, InputError
+from gpublast.remote.urls import Url
 
 _BLOCK = 1 << 22
 _COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
@@ -20,11 +21,11 @@ _COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
 }
 
 
-def name_of(path: Path) -> str:
+def name_of(path: Path | Url) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
-def read_text(path: Path) -> Iterator[bytes]:
+def read_text(path: Path | Url) -> Iterator[bytes]:
     return plain_lines(_decode(read_bytes(path), name_of(path)))
 
 
@@ -36,10 +37,19 @@ def read_lines(path: Path) -> Iterator[bytes]:
     yield rest
 
 
-def read_bytes(path: Path) -> Iterator[bytes]:
-    """The decompressed blocks of a file, or of standard input if the path is `-`."""
+def open_bytes(path: Path | Url) -> contextlib.AbstractContextManager[BinaryIO]:
+    """A file here or on a server, or standard input if the path is `-`."""
+    if isinstance(path, Url):
+        from gpublast.remote.transfer import open_url  # here, because ssl and http are slow to import
+
+        return open_url(path)
+    return contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb")
+
+
+def read_bytes(path: Path | Url) -> Iterator[bytes]:
+    """The decompressed blocks of a file."""
     try:
-        with contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
+        with open_bytes(path) as file:
             yield from _decompress(file, name_of(path))
     except OSError as error:
         raise InputError(f"{name_of(path)}: {error.strerror or error}") from None
@@ -79,6 +89,8 @@ def _decompress(file: BinaryIO, name: str) -> Iterator[bytes]:
     try:
         with xopen(io.BufferedReader(_Rejoined(head, file)), "rb", threads=0, format=kind) as unpacked:
             yield from iter(lambda: unpacked.read(_BLOCK), b"")
+    except GpublastError:  # of the transfer
+        raise
     except Exception as error:  # each codec has errors of its own, with no common base
         cause = "is truncated" if isinstance(error, EOFError) else f"is damaged ({error})"
         raise InputError(f"{name}: the {kind} archive {cause}") from None
