@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
+    from gpublast.remote.download import download
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "align",
     "count",
     "dotplot",
+    "download",
     "format_database",
     "locate",
     "map_reads",
@@ -62,6 +64,7 @@ _MODULES = {
     "align": "pairwise.run",
     "count": "exact.counting",
     "dotplot": "pairwise.plot",
+    "download": "remote.download",
     "format_database": "database.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from gpublast.cli import identity
 from gpublast.errors import DatabaseError, GpublastError, SettingError
+from gpublast.remote.urls import without_secrets
 
 # As in BLAST+.
 _BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_OUTPUT = 1, 2, 4, 6
@@ -25,7 +26,7 @@ class _Messages(logging.Handler):
 
 def _say(message: str) -> None:
     with contextlib.suppress(OSError):
-        print(f"gpublast: {message}", file=sys.stderr, flush=True)
+        print(f"gpublast: {without_secrets(message)}", file=sys.stderr, flush=True)
 
 
 def run(arguments: list[str]) -> int:

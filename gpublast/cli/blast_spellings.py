@@ -21,6 +21,7 @@ from gpublast.cli.blastdbcmd import blastdbcmd
 from gpublast.cli.commands import formatdb, search
 from gpublast.cli.makeblastdb import makeblastdb
 from gpublast.errors import SettingError
+from gpublast.remote.urls import as_url
 from gpublast.settings import PROGRAM_NAMES, Settings
 
 
@@ -147,6 +148,8 @@ def _database_inputs(values: dict[str, list[str]]) -> list[str]:
     except ValueError:
         inputs = [given]
     is_database = values["input_type"] == ["blastdb"]
+    if any(map(as_url, inputs)):  # neither a name nor a title is made of what may hold a password
+        return inputs
     if not is_database and not any(map(os.path.exists, inputs)):  # one missing file, whose name may have spaces
         inputs = [given]
     if len(inputs) == 1 and inputs != ["-"]:

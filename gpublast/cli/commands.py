@@ -17,11 +17,13 @@ from typer import Argument, Option
 
 import gpublast
 from gpublast.cli.aligning import align
+from gpublast.cli.downloading import download
 from gpublast.cli.facts import describe, index_facts
 from gpublast.cli.makeblastdb import build_database
 from gpublast.cli.mapping import map_reads
 from gpublast.errors import SettingError
 from gpublast.output import open_output
+from gpublast.remote.urls import path_or_url
 from gpublast.settings import DEFAULT_LIMIT, Settings
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -32,7 +34,7 @@ _FASTA_WIDTH = 80
 _Name = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
 _Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
 _Threads = Annotated[int | None, Option(help="Threads to run on.")]
-_Indexed = Annotated[str, Option(help="A database with an FM-index, or a FASTA file to index on the fly.")]
+_Indexed = Annotated[str, Option(help="A database with an FM-index, or a FASTA file or URL to index on the fly.")]
 _Patterns = Annotated[Path, Option(help="FASTA, FASTQ or one pattern a line, compressed or not; - is standard input.")]
 _BothStrands = Annotated[bool, Option("--both-strands", help="Take each DNA pattern's reverse complement too.")]
 _WhichType = Annotated[str | None, Option(help="protein, dna or text, if databases share the name.")]
@@ -54,7 +56,7 @@ def _gpublast(
 @app.command()
 def formatdb(
     inputs: Annotated[
-        list[Path], Argument(help="FASTA or FASTQ files, compressed or not, or databases; - is standard input.")
+        list[str], Argument(help="FASTA or FASTQ files or URLs, compressed or not, or databases; - is standard input.")
     ],
     out: Annotated[str, Option(help="The database's name.")],
     type: Annotated[str, Option(help="auto, protein, dna, or text: any bytes, each file one record.")] = "auto",
@@ -146,7 +148,7 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
 @app.command()
 @_with_settings
 def search(
-    db: Annotated[str, Option(help="A database's name, or a FASTA file to format on the fly.")],
+    db: Annotated[str, Option(help="A database's name, or a FASTA file or URL to format on the fly.")],
     query: Annotated[Path | None, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")] = None,
     out: _Out = None,
     outfmt: Annotated[
@@ -179,7 +181,7 @@ def search(
 
 @app.command()
 def screen(
-    db: Annotated[str, Option(help="A database's name, or a FASTA file to format on the fly.")],
+    db: Annotated[str, Option(help="A database's name, or a FASTA file or URL to format on the fly.")],
     query: Annotated[Path, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")],
     word_size: Annotated[int, Option(help="The letters in a row that the two must share.")],
     both_strands: Annotated[bool, Option("--both-strands", help="Take each query's reverse complement too.")] = False,
@@ -188,7 +190,9 @@ def screen(
 ) -> None:
     """List the sequences that share a word with each query, as lines of query id and subject id."""
     with open_output(out, "out", [query, Path(db)]) as file:
-        results = gpublast.screen(query, Path(db), word_size=word_size, both_strands=both_strands, threads=threads)
+        results = gpublast.screen(
+            query, path_or_url(db), word_size=word_size, both_strands=both_strands, threads=threads
+        )
         for name, subjects in results:
             if subjects:
                 file.write(f"{name}\t" + f"\n{name}\t".join(subjects) + "\n")
@@ -209,7 +213,7 @@ def count(
     from gpublast.exact.counting import as_lines, counted
 
     with open_output(out, "out", _inputs(patterns, db)) as file:
-        file.buffer.writelines(counted(patterns, Path(db), both_strands, settings, as_lines))
+        file.buffer.writelines(counted(patterns, path_or_url(db), both_strands, settings, as_lines))
 
 
 @app.command()
@@ -226,11 +230,12 @@ def locate(
     from gpublast.exact.places import Places
 
     with open_output(out, "out", _inputs(patterns, db)) as file:
-        file.buffer.writelines(located(patterns, Path(db), both_strands, limit, threads, Places.bed))
+        file.buffer.writelines(located(patterns, path_or_url(db), both_strands, limit, threads, Places.bed))
 
 
 app.command("map")(map_reads)
 app.command()(align)
+app.command()(download)
 
 
 @app.command()

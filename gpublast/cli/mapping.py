@@ -8,6 +8,7 @@ from typer import Option
 import gpublast
 from gpublast.errors import SettingError
 from gpublast.output import open_output
+from gpublast.remote.urls import path_or_url
 from gpublast.settings import DEFAULT_LIMIT
 
 
@@ -31,6 +32,6 @@ def map_reads(
         raise SettingError("`reads` and `db` cannot both be standard input")
     with open_output(out, "out", [reads, Path(db)]) as file:
         mapping = gpublast.map_reads(
-            reads, Path(db), mismatches=mismatches, edits=edits, all=all, limit=limit, threads=threads
+            reads, path_or_url(db), mismatches=mismatches, edits=edits, all=all, limit=limit, threads=threads
         )
         mapping.write(file, outfmt)

@@ -1,11 +1,9 @@
 """Read the inputs of a text database: each one record, of its bytes as they are."""
 
 import collections
-import contextlib
 import logging
 import os
 import re
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +12,8 @@ import numpy as np
 
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
+from gpublast.remote.urls import Url, as_url
+from gpublast.sequences import streams
 from gpublast.sequences.fasta import MAX_SEQUENCE
 from gpublast.sequences.records import Records, decode_title
 from gpublast.sequences.sources import Source, name_of
@@ -54,23 +54,23 @@ def as_bytes(text: object, what: str) -> bytes:
 
 def _named(inputs: Sequence[Source]) -> Iterator[tuple[str, str, bytes]]:
     """What messages call each text, its record's name, and its bytes with a sentinel."""
-    uses = collections.Counter(Path(source).name for source in inputs if isinstance(source, str | os.PathLike))
-    for source in inputs:
-        if isinstance(source, str | os.PathLike):
-            path = Path(source)
+    paths = [as_url(source) or Path(source) if isinstance(source, str | os.PathLike) else None for source in inputs]
+    uses = collections.Counter(path.name for path in paths if path)
+    for source, path in zip(inputs, paths, strict=True):
+        if path:
             name = "stdin" if str(path) == "-" else path.name if uses[path.name] == 1 else str(path)
-            yield name_of(path), name, _read(path)
+            yield streams.name_of(path), name, _read(path)
         elif isinstance(source, Mapping):
             yield from ((str(key), str(key), as_bytes(text, f"the text {key}") + b"\0") for key, text in source.items())
         else:
             raise InputError(f"a text must be a path, or a mapping of names to texts, not {type(source).__name__}")
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path | Url) -> bytes:
     """It stops reading once the file is known to be too long."""
     try:
-        with contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
+        with streams.open_bytes(path) as file:
             blocks = zip(range(MAX_SEQUENCE // _BLOCK + 1), iter(lambda: file.read(_BLOCK), b""), strict=False)
             return b"".join([*(block for _, block in blocks), b"\0"])
     except OSError as error:
-        raise InputError(f"{name_of(path)}: {error.strerror or error}") from None
+        raise InputError(f"{streams.name_of(path)}: {error.strerror or error}") from None
