@@ -1,0 +1,176 @@
+#!/usr/bin/env python3
+"""Draw searches at random from the programs, flags and formats, and compare gpublast's output with BLAST+'s.
+
+Draw number N is always the same search. Each one that differs is printed as two command lines.
+"""
+
+import argparse
+import difflib
+import hashlib
+import os
+import random
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+import coding_dna
+from gpublast import cli
+from helpers import DATA, PROTEINS, QUERIES, ROOT, as_fasta, read_fasta, without_date
+
+STORED = DATA / "differential.txt"
+_PROTEIN_PROGRAMS = "blastp blastx tblastn tblastx psiblast"
+_GAPPED = "blastp blastx tblastn psiblast"
+_ALL = f"blastn {_PROTEIN_PROGRAMS}"
+_COLUMNS = (
+    "qseqid qacc qlen sseqid sallseqid sacc saccver sallacc slen qseq sseq score nident positive gaps ppos frames "
+    "qframe sframe btop stitle salltitles sstrand qcovs qcovhsp"
+)
+
+# The programs, the chance that one of the choices is taken, and the choices.
+_FLAGS = [
+    (
+        "blastn",
+        0.7,
+        "-task blastn|-task blastn-short -evalue 0.01|-task dc-megablast|-word_size 16|-word_size 20 -ungapped",
+    ),
+    ("blastn", 0.2, "-dust no|-dust '30 48 2'|-perc_identity 90"),
+    ("blastp", 0.2, "-task blastp-fast|-task blastp-short|-word_size 2|-window_size 0|-threshold 14"),
+    ("blastx", 0.2, "-task blastx-fast|-sum_stats false|-max_intron_length 500"),
+    ("tblastn", 0.2, "-task tblastn-fast|-sum_stats false|-max_intron_length 500"),
+    ("tblastx", 0.2, "-sum_stats false|-window_size 20|-threshold 16"),
+    ("psiblast", 0.9, "-num_iterations 2|-num_iterations 3 -inclusion_ethresh 0.1|-num_iterations 2 -pseudocount 12"),
+    (
+        "blastp blastx tblastn",
+        0.5,
+        "-comp_based_stats 0|-comp_based_stats 1|-comp_based_stats 3|-comp_based_stats F -ungapped",
+    ),
+    (_PROTEIN_PROGRAMS, 0.25, "-matrix BLOSUM45|-matrix BLOSUM80|-matrix PAM70|-matrix PAM250"),
+    (_PROTEIN_PROGRAMS, 0.3, "-seg yes|-seg no|-seg '10 2.4 2.7'"),
+    (_GAPPED, 0.15, "-xdrop_gap 25|-xdrop_gap_final 40|-xdrop_ungap 10"),
+    ("blastn blastx tblastx", 0.2, "-strand plus|-strand minus"),
+    ("blastx tblastx", 0.15, "-query_gencode 4|-query_gencode 2"),
+    ("tblastn tblastx", 0.15, "-db_gencode 11|-db_gencode 6"),
+    (_ALL, 0.2, "-soft_masking true|-soft_masking false"),
+    (_ALL, 0.15, "-lcase_masking"),
+    (_ALL, 0.4, "-evalue 1e-5|-evalue 0.1|-evalue 30"),
+    (_ALL, 0.4, "-max_target_seqs 1|-max_target_seqs 3|-num_alignments 2"),
+    (_ALL, 0.25, "-max_hsps 1|-max_hsps 2"),
+    (_ALL, 0.2, "-qcov_hsp_perc 25|-qcov_hsp_perc 70"),
+    (_ALL, 0.3, "-culling_limit 1|-culling_limit 2|-best_hit_overhang 0.2|-best_hit_score_edge 0.05|-subject_besthit"),
+    (_ALL, 0.2, "-dbsize 5000000|-searchsp 30000000"),
+    ("blastn blastp blastx tblastn tblastx", 0.15, "-query_loc 5-200|-query_loc 21-5000"),
+    (_ALL, 0.15, "-parse_deflines"),
+]
+
+
+class Draw(NamedTuple):
+    queries: str
+    subjects: str
+    build: list[str]  # nothing if the subjects are searched as a file
+    search: list[str]
+
+
+def _inputs(program: str) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+    genes = read_fasta(ROOT / "conf/example/genes.fa")
+    if program == "blastn":
+        subjects = [*genes, *read_fasta(DATA / "shared-ends.fa"), *read_fasta(DATA / "shared-ends-queries.fa")]
+        return [record for record in subjects if not record[1].strip("ACGTacgt")], subjects
+    queries = coding_dna.transcripts()[:-1] + genes[:4] if program.endswith("x") else read_fasta(QUERIES)
+    return queries, coding_dna.contigs()[:16] + genes if program.startswith("t") else read_fasta(PROTEINS)
+
+
+def draw(number: int) -> Draw:
+    """Only `random()` is used, whose sequence is the same in every version of Python."""
+    chance = random.Random(number).random
+
+    def one(choices: list[str]) -> str:
+        return choices[int(chance() * len(choices))]
+
+    program = one(_ALL.split())
+    queries, subjects = _inputs(program)
+    queries = sorted(queries, key=lambda _: chance())[:3]
+    flags: dict[str, list[str]] = {}
+    for programs, share, choices in _FLAGS:
+        if program in programs.split() and chance() < share:
+            for words in re.split(r" (?=-[a-z])", one(choices.split("|"))):
+                flags.setdefault(words.split()[0], shlex.split(words))
+    columns = " ".join(column for column in _COLUMNS.split() if chance() < 0.3)
+    formats = ["0", "0", "5", f"6 std {columns}", f"7 std {columns}", f"10 std {columns}", "15", "16"]
+    search = [program, "-query", "queries.fa", "-outfmt", one(formats + ["17", "17 SQ SR"] * (program == "blastn"))]
+    search += [word for words in flags.values() for word in words]
+    if chance() < 0.25 and "-dbsize" not in flags:
+        subjects = [(title, letters.upper()) for title, letters in subjects]
+        place = ["-subject_loc", "4-300"] * (chance() < 0.3)
+        return Draw(as_fasta(queries), as_fasta(subjects), [], [*search, "-subject", "subjects.fa", *place])
+    build = [
+        "makeblastdb",
+        "-in",
+        "subjects.fa",
+        "-dbtype",
+        "nucl" if program[0] == "t" or program == "blastn" else "prot",
+    ]
+    build += ["-parse_seqids"] * (chance() < 0.3)
+    return Draw(as_fasta(queries), as_fasta(subjects), [*build, "-out", "db"], [*search, "-db", "db"])
+
+
+def _output(search: Draw, is_ours: bool) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        Path("queries.fa").write_text(search.queries)
+        Path("subjects.fa").write_text(search.subjects)
+        # A query at a time, so that no cutoff follows the batch. docs/differences.md says why DNA is the exception.
+        is_alone = search.search[0] != "blastn" or "-ungapped" in search.search
+        environment = os.environ | {"BLAST_USAGE_REPORT": "false"} | ({"BATCH_SIZE": "1"} if is_alone else {})
+        for command in [[*search.build, "-logfile", "log"]] * bool(search.build) + [[*search.search, "-out", "out"]]:
+            if (
+                cli.run(command)
+                if is_ours
+                else subprocess.run(command, env=environment, capture_output=True).returncode
+            ):
+                return "refused\n"
+        return re.sub(r"(?m)^@PG.*", "", without_date(Path("out").read_text()))
+
+
+def _digest(output: str) -> str:
+    return hashlib.sha256(output.encode()).hexdigest()[:16]
+
+
+def _show(number: int, search: Draw, lines: list[str]) -> None:
+    print(f"draw {number}: {shlex.join(search.build)}\n    {shlex.join(search.search)}")
+    print("".join(f"    {line[:150]}\n" for line in lines[:8]), end="", flush=True)
+
+
+def main(words: list[str]) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--store", action="store_true", help=f"keep BLAST+'s checksums in {STORED.name}")
+    parser.add_argument("--stored", action="store_true", help="run the draws in that file, with no BLAST+")
+    options, home, differences = parser.parse_args(words), os.getcwd(), 0
+    digests = {int(number): digest for number, digest in map(str.split, STORED.open())} if options.stored else {}
+    numbers = list(digests or range(options.first, options.first + options.count))
+    for number in numbers:
+        search, lines = draw(number), []
+        ours = _output(search, is_ours=True)
+        if not options.stored:
+            theirs = _output(search, is_ours=False)
+            lines = list(difflib.unified_diff(theirs.splitlines(), ours.splitlines(), n=0, lineterm=""))[2:]
+            digests[number] = _digest(theirs)
+        if _digest(ours) != digests[number]:
+            differences += 1
+            _show(number, search, lines)
+    os.chdir(home)
+    if options.store:
+        STORED.write_text("".join(f"{number}\t{digest}\n" for number, digest in digests.items()))
+    print(f"{len(numbers) - differences} of {len(numbers)} searches gave BLAST+'s bytes")
+    return int(differences > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
