@@ -104,7 +104,7 @@ def draw(number: int) -> Draw:
     formats = ["0", "0", "5", f"6 std {columns}", f"7 std {columns}", f"10 std {columns}", "15", "16"]
     search = [program, "-query", "queries.fa", "-outfmt", one(formats + ["17", "17 SQ SR"] * (program == "blastn"))]
     search += [word for words in flags.values() for word in words]
-    if chance() < 0.25 and "-dbsize" not in flags:
+    if chance() < 0.25 and not flags.keys() & {"-dbsize", "-db_gencode"}:  # BLAST+ searches a file by code 1
         subjects = [(title, letters.upper()) for title, letters in subjects]
         place = ["-subject_loc", "4-300"] * (chance() < 0.3)
         return Draw(as_fasta(queries), as_fasta(subjects), [], [*search, "-subject", "subjects.fa", *place])

@@ -17,7 +17,11 @@ from gpublast.sequences.alphabets import DNA
 
 _COUNTS = ("identities", "positives", "gaps", "gap_opens")
 ALIGNMENT = np.dtype(
-    [*HIT.descr, ("bit_score", "f8"), *((name, "i4") for name in ("subject_length", "linked", *_COUNTS))]
+    [
+        *HIT.descr,
+        ("bit_score", "f8"),
+        *((name, "i4") for name in ("subject_length", "linked", "scaled_score", *_COUNTS)),
+    ]
 )
 
 
@@ -32,7 +36,7 @@ class Aligned:
 class _Windows:
     """The parts of subjects that hits can reach. Hits in different windows cannot meet, so each is a subject.
 
-    The frames of a strand have their windows in the same places, and those are neighbours.
+    The frames of a strand have their windows in the same places, and those are neighbours, in ascending order of frame.
     """
 
     spans: Array
@@ -68,15 +72,22 @@ def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hits: Array)
     starts, ends = plan.extender.reach(hits, contexts.karlin["length"][hits["context"]], sizes)
     ranges, which = merged(joined(strands, starts.clip(0)), joined(strands, np.minimum(ends, sizes)) + 1)
     owners = ((ranges[:, :1] >> 32) * frames + np.arange(frames)).ravel()
+    owners += _places(numbers[owners], frames) - owners % frames
     ranges = (ranges & 0xFFFFFFFF).repeat(frames, axis=0)
     windows = _Windows(
         np.minimum(spans[owners, :1] + ranges, spans[owners, 1:]), numbers[owners], ranges[:, 0], lengths[owners]
     )
     hits = hits.copy()
-    hits["subject"] = which * frames + hits["subject"] % frames
+    hits["subject"] = which * frames + _places(hits["subject"], frames)
     for field in ("s_start", "s_end", "s_seed"):
         hits[field] -= windows.offsets[hits["subject"]]
     return by_score(hits), windows
+
+
+def _places(numbers: Array, frames: int) -> Array:
+    """Where each subject stands among its strand's windows."""
+    strands, places = np.divmod(numbers, frames)
+    return np.where(strands % 2, frames - 1 - places, places)
 
 
 def _significant(plan: Plan, contexts: Contexts, hits: Array, windows: _Windows) -> tuple[Array, int]:
@@ -103,5 +114,6 @@ def _significant(plan: Plan, contexts: Contexts, hits: Array, windows: _Windows)
     alignments = np.empty(len(whole), ALIGNMENT)
     alignments[list(HIT.names or ())] = whole
     alignments["subject_length"], alignments["linked"] = lengths[kept], linked[kept]
+    alignments["scaled_score"] = scores[kept] * plan.extender.scale
     alignments["bit_score"] = plan.statistics.bit_scores(contexts.karlin.take(whole["context"]), whole["score"])
     return alignments, count

@@ -42,14 +42,14 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
     # BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects.
     had_to_choose = np.isin(queries, queries[~kept & (a["evalue"] <= plan.extender.rival_evalue)])
     if sieve := make_sieve(plan, contexts, is_final=True):
-        order = _held_order(plan, a, joined(queries, ranks), had_to_choose | bool(settings.culling_limit))
+        order = _held_order(a, joined(queries, ranks), had_to_choose | bool(settings.culling_limit))
         a = a.take(order[kept[order]])
         a = a.compress(sieve.keeps(a, 0))
         queries, ranks = a["context"] // len(plan.strands), subject_ranks(a, plan.whole)
         kept, had_to_choose = np.ones(len(a), bool), np.zeros(len(a), bool)
     subjects = joined(queries, ranks)
     if settings.max_hsps:
-        order = _held_order(plan, a, subjects, had_to_choose)
+        order = _held_order(a, subjects, had_to_choose)
         kept[order] &= places_in_runs(np.diff(subjects[order], prepend=-1) != 0) < settings.max_hsps
     if settings.qcov_hsp_perc:
         kept &= covers_enough(plan, contexts, a)
@@ -61,10 +61,8 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
     return a.take(order[kept[order]])
 
 
-def _held_order(plan: Plan, a: Array, subjects: Array, is_by_evalue: Array) -> Array:
-    """Of equal scores that were scaled, the one with the lower E-value was higher before it was rounded."""
-    evalues = evalue_key(a["evalue"]) * (is_by_evalue | (plan.extender.scale > 1))
-    return order_by(subjects, -a["score"] * ~is_by_evalue, evalues, *by_score_keys(a))
+def _held_order(a: Array, subjects: Array, is_by_evalue: Array) -> Array:
+    return order_by(subjects, np.where(is_by_evalue, evalue_key(a["evalue"]), -a["scaled_score"]), *by_score_keys(a))
 
 
 def _best_of(queries: Array, scores: Array) -> Array:

@@ -13,7 +13,7 @@ from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.evaluators import Evaluator
 from gpublast.pipeline.hits import Kin, joined
 from gpublast.scoring.matrices import read_tables
-from gpublast.scoring.statistics import LN2, GappedStatistics
+from gpublast.scoring.statistics import GappedStatistics
 from gpublast.sequences.translation import FRAMES
 
 LONGEST_GAP = 40  # between linked hits, unless it is an intron
@@ -32,7 +32,9 @@ class _Linker(Evaluator):
         return joined(hits["context"] // self.kin.contexts, hits["subject"] // self.kin.subjects)
 
     def _nats(self, karlin: Array, scores: Array) -> Array:
-        return np.multiply(self.statistics.bit_scores(karlin, scores), LN2)
+        """Each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
+        lam, k = self.statistics.law(karlin)
+        return np.column_stack(np.broadcast_arrays(scores * lam, -np.log(k)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +62,7 @@ class ExonLinker(_Linker):
         exons = Exons(
             families,
             _boxes(hits),
-            self._nats(karlin, scores),
+            self._nats(karlin, scores).sum(axis=1),
             self.statistics.evalues(karlin, scores, lengths) / (1 - self.decay),
             np.ones(len(hits), np.int64),
             _pair_spaces(karlin, lengths - karlin["margin"]),

@@ -113,7 +113,7 @@ class CompositionExtender(Adjusting, GappedExtender):
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         side = SUBJECT if self.kin.subjects > 1 else QUERY if self.kin.contexts > 1 else WHOLE
-        hits, windows = (hits, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hits, side)
+        hits, windows = (hits, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hits, side, subjects)
         rules = self.final, self.adjuster(), self.gapped_lambda
         traced, script = rescore(hits, contexts.profile, subjects, *rules, side, windows, self.columns)
         return drop_covered(by_score(traced)), script
@@ -121,11 +121,13 @@ class CompositionExtender(Adjusting, GappedExtender):
     def stated_lengths(self, hits: Array, lengths: Array) -> Array:
         return lengths
 
-    def _in_windows(self, hits: Array, side: int) -> tuple[Array, Array]:
+    def _in_windows(self, hits: Array, side: int, subjects: Sequences) -> tuple[Array, Array]:
         """The hits in the order in which they are rescored, and the range of the translated side that each sees."""
         starts, ends = (hits["qs"[side] + end] for end in ("_start", "_end"))
         pairs = distinct(joined(hits["context"], hits["subject"]))[1] << 32
         spans, which = merged(pairs + (starts - _BORDER).clip(0), pairs + ends + _BORDER + 1)
         windows = spans[which] - pairs[:, None] - [0, 1]
+        if side == SUBJECT:
+            windows[:, 1] = np.minimum(windows[:, 1], np.diff(subjects.starts)[hits["subject"]] - 1)
         order = order_by(joined(hits["context"], hits["subject"] // self.kin.subjects), joined(*windows.T))
         return hits.take(order), windows[order]

@@ -92,7 +92,8 @@ class _BestHits:
         )
         rivals["end"], order, kept = rivals["start"] + lengths, order_by(rivals["group"]), np.empty(len(hits), bool)
         rules = float(self._overhang), float(given(plan.settings.best_hit_score_edge, _USUAL_SHARE))
-        kept[order] = best_of_query(rivals[order], order < settled, *rules, 2 * plan.extender.shortlist(plan.targets))
+        most = plan.extender.shortlist(plan.targets) if plan.extender.has_gaps else plan.targets
+        kept[order] = best_of_query(rivals[order], order < settled, *rules, 2 * most)
         return kept
 
 

@@ -50,6 +50,9 @@ class Statistics(Protocol):
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array: ...
 
+    def law(self, karlin: Array) -> tuple[Array | float, Array | float]:
+        """Lambda and K."""
+
 
 @dataclass(frozen=True)
 class KarlinStatistics:
@@ -67,22 +70,22 @@ class KarlinStatistics:
         )
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
-        lam, k = self._law(karlin)
+        lam, k = self.law(karlin)
         odds = np.log(k * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
         return np.asarray(np.maximum(np.ceil(odds / lam), 1))
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
-        lam, k = self._law(karlin)
+        lam, k = self.law(karlin)
         if self.is_even:
             scores = scores // 2 * 2
         exponents: Array = np.log(k) - lam * scores  # as one expression, this takes mypy ten minutes
         return np.asarray(karlin["search_space"] * np.exp(exponents))
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
-        lam, k = self._law(karlin)
+        lam, k = self.law(karlin)
         return np.asarray((scores * lam - np.log(k)) / LN2)
 
-    def _law(self, karlin: Array) -> tuple[Array | float, Array | float]:
+    def law(self, karlin: Array) -> tuple[Array | float, Array | float]:
         return (self.published.lam, self.published.k) if self.published else (karlin["lam"], karlin["k"])
 
 
@@ -134,6 +137,9 @@ class GappedStatistics:
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
         return np.divide(scores * self.fit.lam - math.log(self.fit.k), LN2)
+
+    def law(self, karlin: Array) -> tuple[float, float]:
+        return self.fit.lam, self.fit.k
 
 
 def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = False) -> Array:

@@ -31,7 +31,7 @@ class Families(NamedTuple):
 
 
 def link_chains(families: Families, boxes: Array, scores: Array, nats: Array, sums: Sums) -> tuple[Array, Array]:
-    """The E-value of each hit's chain, and its number of hits."""
+    """The E-value of each hit's chain, and its number of hits. `nats` has two terms for each hit."""
     trims = np.minimum((boxes[:, 2:] - boxes[:, :2]) // 4, _TRIM)
     boxes = boxes + np.concatenate([trims, -trims], axis=1)
     owners = np.arange(len(families.firsts) - 1).repeat(np.diff(families.firsts))
@@ -43,11 +43,14 @@ def link_chains(families: Families, boxes: Array, scores: Array, nats: Array, su
 
 
 @inline
-def _add_up(hit: int, followers: Array, nats: Array, marks: Array, mark: int) -> tuple[int, float]:
+def _add_up(hit: int, followers: Array, nats: Array, path: Array, marks: Array, mark: int) -> tuple[int, float]:
+    """From the last hit to the first, as BLAST+ does."""
     count, total = 0, 0.0
     while hit != NONE:
-        marks[hit] = mark or marks[hit]
-        count, total, hit = count + 1, total + nats[hit], followers[hit]
+        marks[hit], path[count] = mark or marks[hit], hit
+        count, hit = count + 1, followers[hit]
+    for at in range(count - 1, -1, -1):
+        total = total + nats[path[at], 0] + nats[path[at], 1]
     return count, total
 
 
@@ -83,7 +86,7 @@ def _link(
             turn, head, count, evalue, followers = turn + 1, NONE, 0, math.inf, near.followers
             if has_near:
                 head = best_near(near, first, stop, counts, turn)
-                count, total = _add_up(head, followers, nats, marks, 0)
+                count, total = _add_up(head, followers, nats, near.path, marks, 0)
                 placings = nearby_placings(count, space, WINDOW**2) if count > 1 else 0.0
                 evalue = _shared(sum_evalue(sums, count, total, placings, space, search_space), count, NEAR_SHARE)
             if far_turn == NONE and evalue > 0:
@@ -92,7 +95,7 @@ def _link(
                 far_turn, far_head = turn, heap[0] & NUMBER
                 if far.gains[far_head] > 0:
                     far_head, level = best_far(far, family, level, counts)
-                far_count, total = _add_up(far_head, far.followers, nats, marks, turn)
+                far_count, total = _add_up(far_head, far.followers, nats, near.path, marks, turn)
                 placings = ordered_placings(far_count, space) if far_count > 1 else 0.0
                 far_evalue = sum_evalue(sums, far_count, total, placings, space, search_space)
                 far_evalue = _shared(far_evalue, far_count, 1 - NEAR_SHARE * has_near)

@@ -65,7 +65,9 @@ def test_chains_are_those_found_afresh_each_time(count, size, near_cutoff, seed)
     cutoffs, spaces = np.array([[near_cutoff] * 2, [43, 50]]), np.array([[SPACE] * 2, [SEARCH_SPACE] * 2])
     families, scores = Families(np.arange(3) * count, *cutoffs, *spaces), np.array(scores)
     sums = sum_statistics.make_sums(_chances(), 0.5)
-    evalues, counts = link_chains(families, np.array(boxes, np.int32), scores, 0.3 * scores + 2, sums)
+    evalues, counts = link_chains(
+        families, np.array(boxes, np.int32), scores, np.column_stack([0.3 * scores, 0 * scores + 2]), sums
+    )
     assert counts.tolist() == [count for _, count in expected]
     assert evalues.tolist() == pytest.approx([evalue for evalue, _ in expected], rel=1e-9, abs=0)
     assert count == 1 or counts.max() > 2
