@@ -7,17 +7,21 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from gpublast.database.manifest import SUFFIX
 from gpublast.errors import SettingError
 
 _LOG_EVERY_SECONDS = 10
+_COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
 
 @contextlib.contextmanager
 def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
-    """Standard output, or a file that gets its name only when it is whole. A reader that leaves is no error."""
+    """Standard output, or a file that gets its name only when it is whole. A reader that leaves is no error.
+
+    A name that ends in .gz, .bz2, .xz or .zst is compressed that way.
+    """
     with contextlib.suppress(BrokenPipeError):
         if path is None or str(path) == "-":
             if isinstance(sys.stdout, io.TextIOWrapper):
@@ -33,7 +37,7 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
         target = path if is_stream else path.resolve()
         draft = target if is_stream else target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
         try:
-            with draft.open("a" if is_stream else "w", encoding="utf-8", errors="surrogateescape") as file:
+            with draft.open("ab" if is_stream else "wb") as raw, _as_text(raw, path.suffix) as file:
                 yield file
             if not is_stream:
                 draft.replace(target)
@@ -45,6 +49,14 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
             if not is_stream:
                 with contextlib.suppress(OSError):
                     draft.unlink()
+
+
+def _as_text(raw: BinaryIO, suffix: str) -> TextIO:
+    if compression := _COMPRESSIONS.get(suffix.lower()):
+        from xopen import xopen  # slow to import
+
+        raw = xopen(raw, "wb", format=compression, threads=0)
+    return io.TextIOWrapper(raw, encoding="utf-8", errors="surrogateescape")
 
 
 def _is_same_file(path: Path, source: Path) -> bool:

@@ -15,6 +15,7 @@ from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.sequences.alphabets import Alphabet
+from gpublast.sequences.deflines import MERGED, Defline, header_of, leading
 from gpublast.sequences.records import id_of
 
 
@@ -22,7 +23,8 @@ class Hit(NamedTuple):
     """One alignment. Positions count from 1 and include both ends, as in BLAST+'s tables.
 
     On a DNA subject's minus strand, `subject_start` is above `subject_end`, and so it is for a translated query.
-    A side that is not translated has frame 0.
+    A side that is not translated has frame 0. `subject_title` is a whole header, and `subject_id` its first word.
+    Where ids were parsed, that is the one that the `sseqid` column gives, also for a record with several deflines.
     """
 
     subject_id: str
@@ -135,18 +137,27 @@ class Round:
         bounds: list[int] = self.owners.searchsorted(np.arange(self.queries.start, self.queries.stop + 1)).tolist()
         return bounds
 
+    def karlin(self, query: int) -> np.void:
+        """Reports show the statistics of a query's first context that has any."""
+        karlin: np.void = self.batch.queries.karlin[self._shown_contexts[query - self.queries.start]]
+        return karlin
+
+    @functools.cached_property
+    def _shown_contexts(self) -> list[int]:
+        lams = self.batch.queries.karlin["lam"].reshape(len(self.batch.ids), -1)[self.queries.start : self.queries.stop]
+        contexts: list[int] = ((lams > 0).argmax(axis=1) + np.array(self.queries, int) * lams.shape[1]).tolist()
+        return contexts
+
     @functools.cached_property
     def results(self) -> list[QueryResult]:
-        karlins, (numbers, which), results = (
-            self.batch.queries.karlin.reshape(len(self.batch.ids), -1),
-            self.subjects,
-            [],
-        )
-        firsts = (karlins["lam"] > 0).argmax(axis=1)  # reports show the first context that has statistics
-        titles = list(map(self.store.titles(numbers).__getitem__, which.tolist()))
+        (numbers, which), results = self.subjects, []
+        headers = self.store.titles(numbers)
+        if self.store.has_seqids and any(MERGED in header for header in headers):
+            headers = [header_of([leading(deflines)]) for deflines in self.store.deflines(numbers)]
+        titles = list(map(headers.__getitem__, which.tolist()))
         number, converged = (self.iteration.number, self.iteration.has_converged) if self.iteration else (1, False)
         for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
-            karlin, span = karlins[query, firsts[query]], slice(first, stop)
+            karlin, span = self.karlin(query), slice(first, stop)
             details = _Details(
                 self.rows, self.columns[span], self.notes[span], karlin, self.plan.program.aligned_alphabet
             )

@@ -1,6 +1,8 @@
 """Private. One writer for each output format."""
 
-import re
+import dataclasses
+import logging
+from collections.abc import Iterable
 from typing import Protocol
 
 from gpublast.errors import SettingError
@@ -8,21 +10,71 @@ from gpublast.pipeline.results import Round
 from gpublast.report.pairwise import PairwiseWriter
 from gpublast.report.tabular import CommentedWriter, TabularWriter
 from gpublast.report.text import Heading
+from gpublast.settings import DEFAULT_TARGETS, Settings, given
+
+_PLAIN, _WITH_WORDS = (0, 5, 15, 16), (6, 7, 10, 17, 20)
+_REFUSED = {
+    **dict.fromkeys((1, 2, 3, 4), ("query-anchored text", "0 for pairwise text")),
+    **dict.fromkeys((8, 9), ("ASN.1", "5 for XML or 15 for JSON")),
+    11: ("an ASN.1 archive", "the format that you want in the end, such as 0, 5 or 6"),
+    12: ("Seq-aligns in JSON", "15 for JSON"),
+    13: ("JSON in many files", "15 for JSON in one"),
+    14: ("XML2 in many files", "16 for XML2 in one"),
+    18: ("the organism report", "'6 std staxids sscinames'"),
+}
+_log = logging.getLogger("gpublast")
 
 
 class Writer(Protocol):
+    """`text` and `finish` give pieces of text, so that a long report is never held whole."""
+
     def start(self) -> str: ...
 
-    def text(self, found: Round) -> str: ...
+    def text(self, found: Round) -> Iterable[str]: ...
 
-    def finish(self, queries: int) -> str: ...
+    def finish(self, queries: int) -> Iterable[str]: ...
 
 
 def make_writer(outfmt: int | str, heading: Heading) -> Writer:
-    """`outfmt` is a format's number and, for a table, its columns, as BLAST+ takes them."""
-    number, *words = re.split(r"\s+", str(outfmt).strip())
-    if number == "0" and not words:
+    """`outfmt` is a format's number and then any columns or options, as BLAST+ takes them."""
+    number, words = _parsed(outfmt)
+    if number == 0:
         return PairwiseWriter(heading)
-    if number in ("6", "7"):
-        return TabularWriter(words) if number == "6" else CommentedWriter(words, heading)
-    raise SettingError(f"`outfmt` must be 0, or 6 or 7 with any columns, not {outfmt!r}")
+    for name in ("line_length", "show_gis"):
+        if getattr(heading.plan.settings, name):
+            _log.warning("%s shapes only the pairwise text, and changes nothing in format %d", name, number)
+    if number == 7:
+        return CommentedWriter(words, heading)
+    if number in (6, 10, 20):
+        return TabularWriter(words, heading, "\t" if number == 6 else ",", has_header=number == 20)
+    from gpublast.report import sam, trees, xml  # most searches write a table, and are short
+
+    if number == 17:
+        return sam.SamWriter(words, heading)
+    return (
+        xml.XmlWriter(heading) if number == 5 else trees.TreeWriter(trees.JSON if number == 15 else trees.XML, heading)
+    )
+
+
+def settings_for(outfmt: int | str, settings: Settings) -> Settings:
+    """On a command line, the format decides whether descriptions count towards the number of targets."""
+    number, _ = _parsed(outfmt)
+    if number == 0 and settings.num_alignments is not None:
+        return dataclasses.replace(settings, num_descriptions=given(settings.num_descriptions, DEFAULT_TARGETS))
+    if number != 0 and settings.num_descriptions is not None:
+        _log.warning("num_descriptions shapes only the pairwise text, and changes nothing in format %d", number)
+        return dataclasses.replace(settings, num_descriptions=None)
+    return settings
+
+
+def _parsed(outfmt: int | str) -> tuple[int, list[str]]:
+    first, *words = str(outfmt).split() or [""]
+    number = int(first) if first.isdecimal() and len(first) < 9 else -1
+    if number in _REFUSED:
+        raise SettingError("`outfmt` {} ({}) is not supported: use {}".format(number, *_REFUSED[number]))
+    if number not in _PLAIN + _WITH_WORDS:
+        known = ", ".join(map(str, sorted(_PLAIN + _WITH_WORDS)))
+        raise SettingError(f"`outfmt` must start with one of {known}, not {outfmt!r}")
+    if words and number in _PLAIN:
+        _log.warning("format %d has no columns or options, so %r changes nothing", number, " ".join(words))
+    return number, words

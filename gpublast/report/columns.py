@@ -1,5 +1,6 @@
-"""The columns of formats 6 and 7. Each gives its cells for a whole round of queries at once."""
+"""The columns of the tabular formats. Each gives its cells for a whole round of queries at once."""
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable
@@ -13,8 +14,12 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import Kin
 from gpublast.pipeline.results import Round
 from gpublast.report.coverage import percent_of, subject_coverages, unique_coverages
-from gpublast.report.text import bit_score_text, evalue_text, subject_id, subject_title
+from gpublast.report.names import Named, read_name, subject_names
+from gpublast.report.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.sequences.alphabets import DNA
+from gpublast.sequences.deflines import ID_COLUMNS
+
+_REMEMBERED_CELLS = 100_000
 
 
 class Texts(NamedTuple):
@@ -188,3 +193,41 @@ COLUMNS = {
     "qcovhsp": Column("% query coverage per hsp", _coverage(_query_letters)),
     "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
 }
+
+
+def column_for(name: str, heading: Heading) -> Column:
+    """Those of ids and titles follow how the sequences were read. `COLUMNS` has them for unparsed headers."""
+    column = COLUMNS[name]
+    if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.parses:
+        return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}"))
+    if name in ID_COLUMNS and (heading.subject is not None or heading.database._store.has_seqids):
+        return column._replace(cells=functools.partial(_named_subjects, name, heading, {}))
+    return column
+
+
+def _parsed_queries(column: str, found: Round) -> Texts:
+    alphabet, batch, cell = found.plan.program.query_alphabet, found.batch, ID_COLUMNS[column]
+    names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in found.queries)
+    cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
+    return _texts(cells, found.owners - found.queries.start)
+
+
+def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: Round) -> Texts:
+    """Deflines are slow to read and subjects recur, so recent cells are kept."""
+    if len(known) > _REMEMBERED_CELLS:
+        known.clear()
+    numbers = found.subjects[0].tolist()
+    new = [number for number in numbers if number not in known]
+    known.update(zip(new, (_subject_cell(column, name) for name in subject_names(found, heading, new)), strict=True))
+    return _texts(map(known.__getitem__, numbers), found.subjects[1])
+
+
+def _subject_cell(column: str, subject: Named) -> str:
+    if column.endswith(("title", "titles")):
+        return ID_COLUMNS[column](subject.deflines) if subject.is_stored else "N/A"
+    if subject.is_parsed or column.endswith("gi"):
+        return ID_COLUMNS[column](subject.deflines)
+    if subject.is_stored:
+        return subject.title.partition(" ")[0] or ID_COLUMNS[column](subject.deflines)
+    word = subject.leading.title.partition(" ")[0]
+    return word or (subject.leading.seqid if column.startswith("sall") else subject.seqid)

@@ -10,95 +10,103 @@ from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
 from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.results import Hit, Iteration, QueryResult, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
-from gpublast.report.text import Heading, bit_score_text, convergence, evalue_text, full_title, query_title, short_title
+from gpublast.report import citations
+from gpublast.report.names import Named, QueryNames, subject_names
+from gpublast.report.text import Heading, bit_score_text, convergence, evalue_text, full_title, middle_line
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
-from gpublast.sequences.alphabets import DNA, Alphabet
+from gpublast.sequences.alphabets import DNA
+from gpublast.sequences.deflines import Defline
+from gpublast.settings import DEFAULT_ALIGNMENTS, given
 
 _TEXT_WIDTH = 68
 _LINE_LETTERS = 60
-_DEFAULT_ALIGNMENTS = 250
 _METHODS = {
     UNADJUSTED: "",
     RESCALED: ", Method: Composition-based stats.",
     ADJUSTED: ", Method: Compositional matrix adjust.",
 }
-_CITATIONS = (
-    "Reference: Stephen F. Altschul, Thomas L. Madden, Alejandro A. Schaffer, Jinghui Zhang, Zheng Zhang, "
-    'Webb Miller, and David J. Lipman (1997), "Gapped BLAST and PSI-BLAST: a new generation of protein database '
-    'search programs", Nucleic Acids Res. 25:3389-3402.',
-    "Reference for composition-based statistics: Alejandro A. Schaffer, L. Aravind, Thomas L. Madden, "
-    "Sergei Shavirin, John L. Spouge, Yuri I. Wolf, Eugene V. Koonin, and Stephen F. Altschul (2001), "
-    '"Improving the accuracy of PSI-BLAST protein database searches with composition-based statistics and other '
-    'refinements", Nucleic Acids Res. 29:2994-3005.',
-)
+_CITATIONS = (f"Reference: {citations.GAPPED}", f"Reference for composition-based statistics: {citations.COMPOSITION}")
 _ITERATED_CITATIONS = (
     _CITATIONS[0],
-    "Reference for compositional score matrix adjustment: Stephen F. Altschul, John C. Wootton, E. Michael Gertz, "
-    'Richa Agarwala, Aleksandr Morgulis, Alejandro A. Schaffer, and Yi-Kuo Yu (2005) "Protein database searches using '
-    'compositionally adjusted substitution matrices", FEBS J. 272:5101-5109.',
+    f"Reference for compositional score matrix adjustment: {citations.ADJUSTMENT}",
     _CITATIONS[1].replace(":", " starting in round 2:", 1),
-)
-_GREEDY_CITATION = (
-    'Reference: Zheng Zhang, Scott Schwartz, Lukas Wagner, and Webb Miller (2000), "A greedy algorithm for aligning '
-    'DNA sequences", J Comput Biol 2000; 7(1-2):203-14.'
 )
 
 
 class PairwiseWriter:
     def __init__(self, heading: Heading) -> None:
         self.heading, self.plan, self.database = heading, heading.plan, heading.database
-        self.similar, self.alphabet = self.plan.matrix.similar, self.plan.program.subject_alphabet
-        self.is_dna = self.plan.program.aligned_alphabet is DNA
+        self.is_dna, self.queries, settings = (
+            self.plan.program.aligned_alphabet is DNA,
+            QueryNames(heading),
+            self.plan.settings,
+        )
+        self.similar = self.plan.matrix.similar
+        self.title = (
+            f"{heading.subject_set.removesuffix(' (Input: )')}." if heading.subject_set else self.database.title
+        )
+        self.descriptions = given(settings.num_descriptions, self.plan.targets)
+        self.alignments = given(settings.num_alignments, settings.max_targets or DEFAULT_ALIGNMENTS)
+        self.line_letters, self.shows_gis = settings.line_length or _LINE_LETTERS, settings.show_gis
 
     def start(self) -> str:
-        count = 1 if DNA in (self.plan.program.query_alphabet, self.alphabet) else 2
-        cited = [_GREEDY_CITATION] if self.plan.task == "megablast" else _CITATIONS[:count]
+        count = 1 if DNA in (self.plan.program.query_alphabet, self.plan.program.subject_alphabet) else 2
+        cited = [f"Reference: {citations.GREEDY}"] if self.plan.task == "megablast" else _CITATIONS[:count]
         cited = _ITERATED_CITATIONS if self.plan.iterates else cited
-        citations = "".join(f"{_wrap(citation)}\n\n" for citation in cited)
+        papers = "".join(f"{_wrap(citation)}\n\n" for citation in cited)
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
-        return f"{self.heading.program}\n\n\n{citations}\nDatabase: {_wrap(self.database.title)}           {size}\n\n"
+        return f"{self.heading.program}\n\n\n{papers}\nDatabase: {_wrap(self.title)}           {size}\n\n"
 
-    def text(self, found: Round) -> str:
-        return "".join(self._result(result, found.batch, found.iteration) for result in found.results) + convergence(
-            found
-        )
+    def text(self, found: Round) -> Iterator[str]:
+        names = dict(zip(found.subjects[0].tolist(), subject_names(found, self.heading), strict=True))
+        for result, query in zip(found.results, self.queries.of(found), strict=True):
+            yield self._result(result, query, names, found)
+        yield convergence(found)
 
-    def _result(self, result: QueryResult, batch: Batch, iteration: Iteration | None) -> str:
+    def _result(self, result: QueryResult, query: Named, names: dict[int, Named], found: Round) -> str:
+        batch, iteration = found.batch, found.iteration
         parts = [f"Results from round {iteration.number}\n"] if iteration else []
-        parts += [f"\n\nQuery= {_wrap(query_title(result.query_title))}\nLength={result.query_length}\n"]
+        parts += [f"\n\nQuery= {_wrap(query.header)}\nLength={result.query_length}\n"]
         if len(result):
             subjects = [
                 list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
             ]
-            best = [max((hit for _, hit in hits), key=lambda hit: hit.bit_score) for hits in subjects]
+            is_split = iteration is not None and len(iteration.modelled) > 0
+            limit = max(self.descriptions, is_split)
+            listed = subjects[:limit]
+            best = [max((hit for _, hit in hits), key=lambda hit: hit.bit_score) for hits in listed]
+            lines = [(_description(names[hit.subject_number], self.shows_gis), hit) for hit in best]
             shows_links = self.plan.evaluator.links and not self.plan.gap_costs
-            links = result._details.notes["linked"][[hits[0][0] for hits in subjects]].tolist() if shows_links else []
-            if iteration and len(iteration.modelled):  # here BLAST+ counts alignments up to the limit, not subjects
-                listed = best[: sum(hits[0][0] < self.plan.targets for hits in subjects)]
-                parts.extend(_split_summary(listed, set(iteration.modelled.tolist()), self.alphabet))
-            else:
-                parts.extend(_summary(best, links, self.alphabet))
+            links = result._details.notes["linked"][[hits[0][0] for hits in listed]].tolist() if shows_links else []
+            if iteration and is_split:  # here BLAST+ counts alignments up to the limit, not subjects
+                lines = lines[: sum(hits[0][0] < limit for hits in listed)]
+                parts.extend(_split_summary(lines, set(iteration.modelled.tolist())))
+            elif lines:
+                parts.extend(_summary(lines, links))
             parts.append("\n\n")
-            for hits in subjects[: self.plan.settings.max_targets or _DEFAULT_ALIGNMENTS]:
-                title = full_title(hits[0][1].subject_title, self.alphabet)
-                parts.append(f">{_wrap_title(title)}\nLength={hits[0][1].subject_length}\n\n")
+            for hits in subjects[: self.alignments]:
+                first = hits[0][1]
+                parts.append(
+                    f">{_titles(names[first.subject_number], self.shows_gis)}\nLength={first.subject_length}\n\n"
+                )
                 parts.extend(text for number, hit in hits for text in self._alignment(result, batch, number, hit))
         else:
             parts.append("\n\n***** No hits found *****\n\n\n")
         return "".join([*parts, self._statistics(result, iteration)])
 
-    def finish(self, queries: int) -> str:
+    def finish(self, queries: int) -> Iterator[str]:
         matrix = self.plan.settings.matrix or self.plan.matrix.name
         created, lines = datetime.fromisoformat(self.database.created), [f"Matrix: {matrix}"]
         date = f"{created:%b} {created.day}, {created.year}  {created.hour % 12 or 12}:{created:%M %p}"
+        date = "Unknown" if self.heading.subject_set else date
         if self.plan.gap_costs:
             lines.append("Gap Penalties: Existence: {}, Extension: {:g}".format(*self.plan.gap_costs))
         if isinstance(self.plan.seeding, NeighbourhoodSeeding):
             lines.append(f"Neighboring words threshold: {self.plan.seeding.threshold:g}")
         if self.plan.seeding.window:
             lines.append(f"Window for multiple hits: {self.plan.seeding.window}")
-        return (
-            f"\n\n  Database: {_wrap(self.database.title)}    Posted date:  {date}\n"
+        yield (
+            f"\n\n  Database: {_wrap(self.title)}    Posted date:  {date}\n"
             f"  Number of letters in database: {self.database.letters:,}\n"
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
@@ -120,25 +128,21 @@ class PairwiseWriter:
             f"{_METHODS[note['adjustment']]}\n"
             f" Identities = {share(hit.identities)}, {positives}Gaps = {share(hit.gaps)}\n{strand}\n"
         )
-        q, s = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
+        rows = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
         query = np.frombuffer(hit.query_aligned.encode(), np.uint8).copy()
-        middle = (
-            np.where(q == s, ord("|") if is_dna else query, np.where(self.similar[q, s], ord("+"), ord(" ")))
-            .astype(np.uint8)
-            .tobytes()
-            .decode()
-        )
+        middle = middle_line(rows, self.plan, self.similar)
         first = hit.query_start - 1 if q_way > 0 else result.query_length - hit.query_start
         masked = batch.mask_of(note["context"])[first // kin.contexts :]
         if q_way < 0:  # BLAST+ shows the last letter of each run in a minus frame as unmasked
             masked = masked[:-1][: hit.length] & masked[1:][: hit.length]
         if not self.plan.iterates:  # psiblast shows no masks
-            query[q != 0] |= masked[: np.count_nonzero(q)] * np.uint8(ord("a") - ord("A"))
+            query[rows[0] != 0] |= masked[: np.count_nonzero(rows[0])] * np.uint8(ord("a") - ord("A"))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
-        top = _lines("Query", query.tobytes().decode(), hit.query_start, q_way * kin.contexts, width)
-        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width)
-        for start, upper, lower in zip(range(0, hit.length, _LINE_LETTERS), top, bottom, strict=True):
-            yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + _LINE_LETTERS]}\n{lower}\n\n"
+        size = self.line_letters
+        top = _lines("Query", query.tobytes().decode(), hit.query_start, q_way * kin.contexts, width, size)
+        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width, size)
+        for start, upper, lower in zip(range(0, hit.length, size), top, bottom, strict=True):
+            yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"
 
     def _statistics(self, result: QueryResult, iteration: Iteration | None) -> str:
@@ -160,18 +164,41 @@ def _parameters(values: list[float]) -> str:
     return "".join(labels[: len(values)]) + "\n" + "".join(f"{value:#8.3g} " for value in values) + "\n"
 
 
-def _split_summary(best: list[Hit], modelled: set[int], alphabet: Alphabet) -> Iterator[str]:
-    again, new = ([hit for hit in best if (hit.subject_number in modelled) == wanted] for wanted in (True, False))
-    heading, *lines = _summary(again, [], alphabet)
+def _description(subject: Named, shows_gis: bool) -> str:
+    """With `shows_gis`, BLAST+ runs an id that has no gi into its title."""
+    defline, title = subject.leading, subject.title
+    if not subject.is_parsed:
+        return title
+    if not shows_gis:
+        return f"{defline.best.bare} {title}"
+    return f"{defline.seqid}  {title}" if defline.gi else defline.seqid + title
+
+
+def _titles(subject: Named, shows_gis: bool) -> str:
+    """A line or more for each defline."""
+
+    def name(defline: Defline) -> str:
+        return defline.seqid if shows_gis and defline.gi else defline.best.bare
+
+    if not subject.is_stored:
+        return f"{name(subject.leading) * subject.is_parsed} {_wrap_title(subject.title)}"
+    if not subject.is_parsed:
+        return _wrap_title(full_title(subject.leading.title, subject.alphabet))
+    return "\n ".join(f"{name(each)} {_wrap_title(each.title or subject.title)}" for each in subject.deflines)
+
+
+def _split_summary(best: list[tuple[str, Hit]], modelled: set[int]) -> Iterator[str]:
+    again, new = ([line for line in best if (line[1].subject_number in modelled) == wanted] for wanted in (True, False))
+    heading, *lines = _summary(again, [])
     yield from (heading, "Sequences used in model and found again:\n", *lines)
-    _, *lines = _summary(new, [], alphabet)
+    _, *lines = _summary(new, [])
     yield from ("\nSequences not found previously or not previously below threshold:\n", *lines)
 
 
-def _summary(best: list[Hit], links: list[int], alphabet: Alphabet) -> Iterator[str]:
-    """Its heading, and then its lines."""
-    evalues = [evalue_text(hit.evalue) for hit in best]
-    scores = [bit_score_text(hit.bit_score) for hit in best]
+def _summary(best: list[tuple[str, Hit]], links: list[int]) -> Iterator[str]:
+    """Its heading, and then a line for each subject's description and best hit."""
+    evalues = [evalue_text(hit.evalue) for _, hit in best]
+    scores = [bit_score_text(hit.bit_score) for _, hit in best]
     evalue_width, score_width = max([5, *map(len, evalues)]), max([6, *map(len, scores)])
     yield (
         f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
@@ -180,16 +207,15 @@ def _summary(best: list[Hit], links: list[int], alphabet: Alphabet) -> Iterator[
     )
     yield "\n"
     counts = [f"  {count:<{len(str(max(links)))}}" for count in links] or [""] * len(best)
-    for hit, score, evalue, count in zip(best, scores, evalues, counts, strict=True):
-        title = short_title(hit.subject_title, alphabet)
+    for (title, _), score, evalue, count in zip(best, scores, evalues, counts, strict=True):
         title = title if len(title) <= _TEXT_WIDTH else title[: _TEXT_WIDTH - 3] + "..."
         yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}{count}\n"
 
 
-def _lines(label: str, letters: str, position: int, stride: int, width: int) -> Iterator[str]:
+def _lines(label: str, letters: str, position: int, stride: int, width: int, size: int) -> Iterator[str]:
     """A line that holds only gaps has no positions."""
-    for start in range(0, len(letters), _LINE_LETTERS):
-        line = letters[start : start + _LINE_LETTERS]
+    for start in range(0, len(letters), size):
+        line = letters[start : start + size]
         count = len(line) - line.count("-")
         first, last = (str(position), str(position + stride * count - stride // abs(stride))) if count else ("", "")
         yield f"{label}  {first:{width + 2}}{line}  {last}"

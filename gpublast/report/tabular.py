@@ -1,33 +1,33 @@
-"""Formats 6 and 7: a row for each alignment."""
+"""Formats 6, 7, 10 and 20: a row for each alignment."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
 from gpublast.pipeline.results import Round
-from gpublast.report.columns import COLUMNS, Texts
+from gpublast.report.columns import COLUMNS, Texts, column_for
+from gpublast.report.names import QueryNames
 from gpublast.report.text import Heading, convergence, query_title
 
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
 
 class TabularWriter:
-    def __init__(self, words: list[str]) -> None:
-        self.delimiter = "\t"
+    def __init__(self, words: list[str], heading: Heading, delimiter: str = "\t", has_header: bool = False) -> None:
+        self.heading, self.delimiter, self.has_header = heading, delimiter, has_header
         if words and words[0].startswith("delim="):
-            self.delimiter, words = words[0].removeprefix("delim=") or "\t", words[1:]
-        names = [name for word in words or ["std"] for name in (_STANDARD if word == "std" else word).split()]
-        if unknown := [name for name in names if name not in COLUMNS]:
-            raise SettingError(f"`outfmt` has no column {unknown[0]!r}; it has std, {', '.join(COLUMNS)}")
-        self.columns = [COLUMNS[name] for name in dict.fromkeys(names)]
+            self.delimiter, words = words[0].removeprefix("delim=") or delimiter, words[1:]
+        self.names = _column_names(words)
+        self.columns = [column_for(name, heading) for name in self.names]
 
     def start(self) -> str:
-        return ""
+        return f"{self.delimiter.join(self.names)}\n" * self.has_header
 
-    def text(self, found: Round) -> str:
-        return self._rows(found) + convergence(found)
+    def text(self, found: Round) -> Iterator[str]:
+        yield self._rows(found) + convergence(found)
 
     def _rows(self, found: Round) -> str:
         if not len(found.table):
@@ -42,24 +42,42 @@ class TabularWriter:
         delimiter = self.delimiter.encode(errors="surrogateescape")
         return write_rows(cells, b"".join(texts), delimiter).decode(errors="surrogateescape")
 
-    def finish(self, queries: int) -> str:
-        return ""
+    def finish(self, queries: int) -> Iterator[str]:
+        return iter(())
 
 
 class CommentedWriter(TabularWriter):
     def __init__(self, words: list[str], heading: Heading) -> None:
-        super().__init__(words)
-        self.heading = heading
+        super().__init__(words, heading)
+        self.queries = QueryNames(heading)
 
-    def text(self, found: Round) -> str:
+    def text(self, found: Round) -> Iterator[str]:
         rows, lines = self._rows(found).split("\n"), []
         fields = f"# Fields: {', '.join(column.label for column in self.columns)}"
         iteration = [f"# Iteration: {found.iteration.number}"] if found.iteration else []
-        for query, (first, stop) in zip(found.queries, itertools.pairwise(found.bounds), strict=True):
-            lines += [f"# {self.heading.program}", *iteration, f"# Query: {query_title(found.batch.titles[query])}"]
-            lines += [f"# Database: {self.heading.database.name}", *[fields] * (stop > first)]
-            lines += [f"# {stop - first} hits found", *rows[first:stop]]
-        return "\n".join([*lines, convergence(found)])
+        database = f"# Database: {self.heading.subject_set or self.heading.database.name}"
+        for header, (first, stop) in zip(self._headers(found), itertools.pairwise(found.bounds), strict=True):
+            lines += [f"# {self.heading.program}", *iteration, f"# Query: {header}", database]
+            lines += [*[fields] * (stop > first), f"# {stop - first} hits found", *rows[first:stop]]
+        yield "\n".join([*lines, convergence(found)])
 
-    def finish(self, queries: int) -> str:
-        return f"# BLAST processed {queries} queries\n"
+    def _headers(self, found: Round) -> Iterator[str]:
+        if self.heading.parses:
+            return (name.header for name in self.queries.of(found))
+        return map(query_title, found.batch.titles[found.queries.start : found.queries.stop])
+
+    def finish(self, queries: int) -> Iterator[str]:
+        yield f"# BLAST processed {queries} queries\n"
+
+
+def _column_names(words: list[str]) -> list[str]:
+    """Each once. A name with a minus before it is taken out again."""
+    names: dict[str, None] = {}
+    for word in (name for each in words for name in (_STANDARD if each == "std" else each).split()):
+        if word.removeprefix("-") not in COLUMNS:
+            raise SettingError(f"`outfmt` has no column {word!r}; it has std, {', '.join(COLUMNS)}")
+        if word.startswith("-"):
+            names.pop(word[1:], None)
+        else:
+            names[word] = None
+    return list(names) or _STANDARD.split()

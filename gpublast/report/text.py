@@ -2,12 +2,16 @@
 
 import html
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpublast.database.reader import Database
+from gpublast.kernels.layout import Array
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
-from gpublast.sequences.alphabets import PROTEIN, Alphabet
+from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet
 from gpublast.settings import BLAST_VERSION
 
 _NO_TITLE = "unnamed protein product"
@@ -33,6 +37,19 @@ class Heading:
 
     plan: Plan
     database: Database
+    subject: str | None = None  # the name of the FASTA file that was given in place of a database
+    scientific_name: Callable[[int], str | None] = lambda taxid: None
+
+    @property
+    def parses(self) -> bool:
+        """Whether the headers of the queries and of a subject file start with Seq-ids."""
+        return self.plan.settings.parse_deflines
+
+    @property
+    def subject_set(self) -> str:
+        """What format 7 calls a subject file. psiblast does not name it."""
+        name = "" if self.plan.iterates else self.subject
+        return "" if self.subject is None else f"User specified sequence set (Input: {name})"
 
     @property
     def program(self) -> str:
@@ -41,6 +58,14 @@ class Heading:
 
 def convergence(found: Round) -> str:
     return "\nSearch has CONVERGED!\n" if found.iteration and found.iteration.has_converged else ""
+
+
+def middle_line(rows: Array, plan: Plan, similar: Array) -> str:
+    """What stands between the aligned letters of a query and of a subject."""
+    (query, subject), alphabet = rows, plan.program.aligned_alphabet
+    same = ord("|") if alphabet is DNA else np.frombuffer(alphabet.decode(query).encode(), np.uint8)
+    other = np.where(similar[query, subject], np.uint8(ord("+")), np.uint8(ord(" ")))
+    return np.where(query == subject, same, other).tobytes().decode()
 
 
 def evalue_text(evalue: float, digits: int = 0) -> str:

@@ -1,0 +1,147 @@
+"""Formats 15 and 16: one tree of facts for each query, as JSON or as BLAST+'s second XML."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpublast.pipeline.results import Round
+from gpublast.report.facts import Facts, Search, Searches, identity, parameters
+from gpublast.report.markup import json_value, xml_value
+from gpublast.report.names import Named, accession, read_name
+from gpublast.report.text import Heading
+from gpublast.sequences.deflines import Defline
+
+_XML_TYPES = {
+    "report": "Report",
+    "search_target": "Target",
+    "params": "Parameters",
+    "results": "Results",
+    "iterations": "Iteration",
+    "search": "Search",
+    "bl2seq": "Search",
+    "query_masking": "Range",
+    "hits": "Hit",
+    "description": "HitDescr",
+    "hsps": "Hsp",
+    "stat": "Statistics",
+}
+
+
+def _json(value: Any, indent: str) -> str:
+    inner = f"{indent}  "
+    if isinstance(value, dict):
+        members = [f'\n{inner}"{name}": {_json(each, inner)}' for name, each in value.items() if each is not None]
+        return f"{{{','.join(members)}\n{indent}}}"
+    if isinstance(value, list):
+        return "[" + ",".join([f"\n{inner}{_json(each, inner)}" for each in value]) + f"\n{indent}]"
+    return json_value(value)
+
+
+def _xml(facts: Facts, indent: str) -> str:
+    lines = []
+    for name, value in facts.items():
+        if value is None:
+            continue
+        tag, values = name.replace("_", "-"), value if isinstance(value, list) else (value,)
+        if kind := _XML_TYPES.get(name):
+            inner = [f"\n{indent}  <{kind}>\n{_xml(each, f'{indent}    ')}{indent}  </{kind}>" for each in values]
+            lines += [f"{indent}<{tag}>", *inner, f"\n{indent}" * bool(inner), f"</{tag}>\n"]
+        else:
+            for each in values:
+                lines.append(f"{indent}<{tag}>{xml_value(each)}</{tag}>\n")
+    return "".join(lines)
+
+
+class Syntax(NamedTuple):
+    opening: str
+    report: Callable[[Facts], str]
+    between: str
+    closing: str
+
+
+JSON = Syntax('{\n"BlastOutput2": [\n', lambda report: f"{_json(report, '  ')}\n", ",\n", "]\n}\n")
+XML = Syntax(
+    '<?xml version="1.0"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
+    '    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n    xs:schemaLocation="http://www.ncbi.nlm.nih.gov '
+    'http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"\n>\n',
+    lambda report: f"<BlastOutput2>\n{_xml(report, '  ')}</BlastOutput2>\n",
+    "\n",
+    "</BlastXML2>\n",
+)
+
+
+class TreeWriter:
+    def __init__(self, syntax: Syntax, heading: Heading) -> None:
+        self.syntax, self.heading, self.searches = syntax, heading, Searches(heading, str.lower)
+        self.rounds: list[Facts] = []  # of the query that is not yet written
+        self.separator = ""
+
+    def start(self) -> str:
+        return self.syntax.opening
+
+    def text(self, found: Round) -> Iterator[str]:
+        if found.iteration and found.iteration.number == 1:
+            yield from self._report()
+        for search in self.searches.of(found):
+            self.rounds.append(self._search(search))
+            if not found.iteration:
+                yield from self._report()
+
+    def finish(self, queries: int) -> Iterator[str]:
+        yield from self._report()
+        yield self.syntax.closing
+
+    @functools.cached_property
+    def _preamble(self) -> Facts:
+        heading, store = self.heading, self.heading.database._store
+        target: Facts = {"db": heading.database.name}
+        if heading.subject is not None:
+            headers = enumerate(store.titles(np.arange(store.manifest.sequences)), 1)
+            names = (read_name(header, n, "Subject", store.alphabet, heading.parses) for n, header in headers)
+            target = {"subjects": [f"gi|{gi}" if (gi := name.leading.gi) else name.leading.best.bare for name in names]}
+        return identity(heading) | {"search_target": target, "params": parameters(heading.plan)}
+
+    def _report(self) -> Iterator[str]:
+        if not self.rounds:
+            return
+        results: Facts = {"search": self.rounds[0]}
+        if self.heading.subject is not None:
+            results = {"bl2seq": self.rounds}
+        elif self.heading.plan.iterates:
+            results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self.rounds, 1)]}
+        yield self.separator + self.syntax.report({"report": self._preamble | {"results": results}})
+        self.rounds, self.separator = [], self.syntax.between
+
+    def _search(self, search: Search) -> Facts:
+        hits = [
+            {"num": number, "description": self._descriptions(subject), "len": length, "hsps": alignments}
+            for number, (subject, length, alignments) in enumerate(search.hits, 1)
+        ]
+        return {
+            "query_id": search.query.leading.best.bare,
+            "query_title": search.query.title or None,
+            "query_len": search.length,
+            "query_masking": search.masks,
+            "hits": hits,
+            "stat": search.statistics,
+            "message": search.message or None,
+        }
+
+    def _descriptions(self, subject: Named) -> list[Facts]:
+        if subject.is_stored:
+            return list(map(self._description, subject.deflines))
+        is_local = subject.leading.best.kind == "lcl"
+        return [
+            {"id": subject.seqid, "accession": None if is_local else accession(subject.leading), "title": subject.title}
+        ]
+
+    def _description(self, defline: Defline) -> Facts:
+        return {
+            "id": defline.seqid,
+            "accession": accession(defline),
+            "title": defline.title,
+            "taxid": defline.taxid or None,
+            "sciname": self.heading.scientific_name(defline.taxid) if defline.taxid else None,
+        }
