@@ -5,9 +5,9 @@ import functools
 import itertools
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
@@ -20,16 +20,18 @@ from gpublast.pipeline.programs import choose_program, make_plan, named_program,
 from gpublast.pipeline.results import QueryResult, Round
 from gpublast.pipeline.run import Run
 from gpublast.pipeline.tally import STAGES, Tally, units_on
-from gpublast.report import make_writer
+from gpublast.report import cuts_rounds, make_writer
 from gpublast.report.text import Heading
 from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import allowed_cores
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import take_sample
 from gpublast.sequences.ranges import within
-from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
 from gpublast.settings import Settings, location
+
+if TYPE_CHECKING:
+    from gpublast.pipeline.iterations import Iterations
 
 _log = logging.getLogger("gpublast")
 
@@ -76,22 +78,22 @@ class Search(Iterator[QueryResult]):
         self._run = Run(
             plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
         )
-        self._loop: Callable[[Run, Iterable[Records]], Iterator[Round]] = Run.rounds
+        self._iterations: Iterations | None = None
         if plan.iterates:
-            from gpublast.pipeline.iterations import Iterations  # declaring its kernels takes time
+            from gpublast.pipeline import iterations  # declaring its kernels takes time
 
             inputs = [
                 as_path(source)
                 for source in (queries, database or settings.subject)
                 if source and not isinstance(source, Database)
             ]
-            self._loop = Iterations(plan, list(filter(None, inputs))).rounds
+            self._iterations = iterations.Iterations(plan, list(filter(None, inputs)))
         self._round: Round | None = None
         self._taken = 0  # of its results
 
     @functools.cached_property
     def _rounds(self) -> Iterator[Round]:
-        return self._loop(self._run, self._blocks)
+        return self._iterations.rounds(self._run, self._blocks) if self._iterations else self._run.rounds(self._blocks)
 
     def __next__(self) -> QueryResult:
         if self._round is None or self._taken == len(self._round.queries):
@@ -102,16 +104,18 @@ class Search(Iterator[QueryResult]):
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
         """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
         writer, tally, queries = make_writer(outfmt, Heading(self._run.plan, self.database)), self._run.tally, 0
+        if self._iterations:
+            self._iterations.forgets_unreported = cuts_rounds(outfmt)
         rest = [self._round.without(self._taken)] if self._round and self._taken < len(self._round.queries) else []
         self._round = None
         for found in itertools.chain(rest, self._rounds):
             with tally.timing("write"):
                 file.write("" if queries else writer.start())
-                file.write(writer.text(found))
+                file.writelines(writer.text(found))
                 file.flush()
             queries, tally.counts["write"] = queries + len(found.queries), tally.counts["write"] + len(found.table)
         if queries:
-            file.write(writer.finish(queries))
+            file.writelines(writer.finish(queries))
 
     def stats(self) -> dict[str, Any]:
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""

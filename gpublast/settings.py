@@ -24,6 +24,7 @@ TASKS = {  # a program's first is its default
     "tblastn": ("tblastn", "tblastn-fast"),
 }
 DEFAULT_TARGETS = 500
+DEFAULT_ALIGNMENTS = 250  # subjects whose alignments the pairwise text shows
 DEFAULT_LIMIT = 1000  # places that are listed for a pattern
 _LARGEST = 2**31 - 1
 _MOST_DEVICES = 64
@@ -228,6 +229,15 @@ class Settings:
     save_each_pssm: bool = _psi(
         "-save_each_pssm", bool, "Save every PSSM, with .1, .2 and so on after the file's name."
     )
+    num_descriptions: int | None = _setting("-num_descriptions", int, "Subjects that format 0 lists: 500 unless given.")
+    num_alignments: int | None = _setting(
+        "-num_alignments", int, "Subjects whose alignments are shown: in format 0, 250 unless given."
+    )
+    line_length: int | None = _setting(
+        "-line_length", int, "Aligned letters to a line of format 0: 60 unless given.", 1
+    )
+    show_gis: bool = _setting("-show_gis", bool, "Show the gi numbers of parsed ids in format 0.")
+    parse_deflines: bool = _setting("-parse_deflines", bool, "Report the queries and a subject file by their Seq-ids.")
     use_index: str = _setting(
         None, str, "Seed from the q-gram index: auto, always or never. The output is the same.", default="auto"
     )
@@ -261,6 +271,7 @@ class Settings:
         if self.evalue == 0:
             raise SettingError("`evalue` must be above 0")
         for read in (
+            target_count,
             composition_mode,
             seg_parameters,
             dust_parameters,
@@ -275,6 +286,21 @@ class Settings:
 
 def given(value: _Value | None, default: _Value) -> _Value:
     return default if value is None else value
+
+
+def target_count(settings: Settings) -> int:
+    listed, aligned = settings.num_descriptions, settings.num_alignments
+    if listed is None and aligned is None:
+        return settings.max_targets or DEFAULT_TARGETS
+    if settings.max_targets or settings.top is not None:
+        first, second = (
+            "max_targets" if settings.max_targets else "top",
+            "alignments" if listed is None else "descriptions",
+        )
+        raise SettingError(f"give `{first}` or `num_{second}`, not both")
+    if not (count := max(listed or 0, given(aligned, DEFAULT_ALIGNMENTS))):
+        raise SettingError("`num_alignments` is 0 and no subjects are listed, so the report would have no hits")
+    return count
 
 
 def composition_mode(settings: Settings) -> int:

@@ -152,7 +152,7 @@ def search(
     query: Annotated[Path | None, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")] = None,
     out: _Out = None,
     outfmt: Annotated[
-        str, Option(help="0 for pairwise text, 6 for a table, 7 with comments: '6 qseqid evalue'.")
+        str, Option(help="0 text, 5 XML, 6 table, 7 with comments, 10 or 20 CSV, 15 JSON, 16 XML2, 17 SAM.")
     ] = "6",
     stats: Annotated[Path | None, Option(help="Write each stage's time and survivors here, as JSON.")] = None,
     explain: Annotated[
@@ -161,7 +161,9 @@ def search(
     **settings: Any,
 ) -> None:
     """Search a database for each query."""
-    chosen = Settings(**settings)
+    from gpublast.report import settings_for
+
+    chosen = settings_for(outfmt, Settings(**settings))
     if not (query or chosen.in_msa or chosen.in_pssm):
         raise SettingError("`query` is missing")
     inputs = [Path(name) for name in (query, db, chosen.subject, chosen.matrix, chosen.in_msa, chosen.in_pssm) if name]

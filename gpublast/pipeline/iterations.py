@@ -72,6 +72,7 @@ class Iterations:
         self._scorer = Scorer(matrix, plan.statistics.gap_costs, usual)
         alignments = [Path(plan.settings.in_msa)] if plan.settings.in_msa else []
         self._saver = Saver(plan.settings, self._scorer, inputs + alignments)
+        self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
         self._start = _first_pssm(plan.settings, self._scorer)
 
     def rounds(self, run: Run, blocks: Iterable[Records]) -> Iterator[Round]:
@@ -126,12 +127,12 @@ class Iterations:
         """Take a query's round, and leave it a probe only if there is to be another."""
         settings, number, used, tally = self._settings, len(course.rounds) + 1, course.probe, Tally()
         with tally.timing("prepare"):
+            found = found.best(self._plan.targets) if self.forgets_unreported else found
             is_included = found.table["evalue"] < given(settings.inclusion_ethresh, _INCLUSION)
             included = found.table["subject_number"][is_included]
             converged = number > 1 and len(found.table) > 0 and set(included.tolist()) <= set(course.included.tolist())
-            iteration = Iteration(
-                number, converged, course.included, (used.gapped if used else self._scorer.standard).k
-            )
+            gapped, is_bare = used.gapped if used else self._scorer.standard, used and not used.pssm.frequencies.any()
+            iteration = Iteration(number, converged, course.included, gapped.k, len(found.table), bool(is_bare))
             course.rounds.append(
                 dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration)
             )

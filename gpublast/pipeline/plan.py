@@ -15,7 +15,7 @@ from gpublast.scoring.matrices import Scores
 from gpublast.scoring.statistics import LN2, DatabaseSize, Statistics
 from gpublast.sequences.alphabets import PROTEIN, Alphabet
 from gpublast.sequences.translation import FRAMES
-from gpublast.settings import DEFAULT_TARGETS, Settings, given
+from gpublast.settings import Settings, given, target_count
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Plan:
 
     @property
     def targets(self) -> int:
-        return self.settings.max_targets or DEFAULT_TARGETS
+        return target_count(self.settings)
 
     def strands_of(self, contexts: Array) -> Array:
         return np.take(self.strands, contexts % len(self.strands))

@@ -15,7 +15,7 @@ from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.sequences.alphabets import Alphabet
-from gpublast.sequences.deflines import MERGED, Defline, header_of, leading
+from gpublast.sequences.deflines import MERGED, header_of, leading
 from gpublast.sequences.records import id_of
 
 
@@ -61,6 +61,8 @@ class Iteration(NamedTuple):
     has_converged: bool
     modelled: Array  # the numbers of the subjects that its PSSM was made from
     gapped_k: float  # of that PSSM, or of the matrix
+    alignments: int  # before the limit on targets
+    lacks_frequencies: bool  # its PSSM has only scores
 
 
 class _Details(NamedTuple):

@@ -38,6 +38,8 @@ class Writer(Protocol):
 def make_writer(outfmt: int | str, heading: Heading) -> Writer:
     """`outfmt` is a format's number and then any columns or options, as BLAST+ takes them."""
     number, words = _parsed(outfmt)
+    if words and number in _PLAIN:
+        _log.warning("format %d has no columns or options, so %r changes nothing", number, " ".join(words))
     if number == 0:
         return PairwiseWriter(heading)
     for name in ("line_length", "show_gis"):
@@ -67,6 +69,11 @@ def settings_for(outfmt: int | str, settings: Settings) -> Settings:
     return settings
 
 
+def cuts_rounds(outfmt: int | str) -> bool:
+    """In writing XML or JSON, BLAST+ cuts a round to the limit on targets, and makes the next PSSM of what is left."""
+    return _parsed(outfmt)[0] in (5, 15, 16)
+
+
 def _parsed(outfmt: int | str) -> tuple[int, list[str]]:
     first, *words = str(outfmt).split() or [""]
     number = int(first) if first.isdecimal() and len(first) < 9 else -1
@@ -75,6 +82,4 @@ def _parsed(outfmt: int | str) -> tuple[int, list[str]]:
     if number not in _PLAIN + _WITH_WORDS:
         known = ", ".join(map(str, sorted(_PLAIN + _WITH_WORDS)))
         raise SettingError(f"`outfmt` must start with one of {known}, not {outfmt!r}")
-    if words and number in _PLAIN:
-        _log.warning("format %d has no columns or options, so %r changes nothing", number, " ".join(words))
     return number, words

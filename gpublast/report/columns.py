@@ -18,6 +18,7 @@ from gpublast.report.names import Named, read_name, subject_names
 from gpublast.report.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import ID_COLUMNS
+from gpublast.settings import location
 
 _REMEMBERED_CELLS = 100_000
 
@@ -92,6 +93,8 @@ def _query_ids(found: Round) -> Texts:
 
 
 def _query_lengths(found: Round) -> Array:
+    if found.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
+        return np.full(len(found.table), len(location(found.plan.settings, "query_loc")))
     lengths: Array = found.batch.lengths[found.owners]
     return lengths
 
@@ -139,12 +142,13 @@ def _traceback_operations(found: Round) -> Texts:
     return _texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
 
-def _query_letters(found: Round) -> Array:
+def _own_coverages(found: Round) -> Array:
     """Of a translated query BLAST+ counts codons, and divides by bases, unless a subject has one ungapped hit."""
     bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
     _, pairs = distinct(found.owners, found.table["subject_number"])
     is_alone = (np.bincount(pairs)[pairs] == 1) & (not found.plan.gap_costs)
-    return np.where(is_alone, bases, bases // found.plan.program.kin.contexts)
+    usual = percent_of(bases // found.plan.program.kin.contexts, found.batch.lengths[found.owners])
+    return np.where(is_alone, percent_of(bases, _query_lengths(found)), usual)
 
 
 def _coverage(letters: Callable[[Round], Array]) -> _Cells:
@@ -190,7 +194,7 @@ COLUMNS = {
     "sstrand": Column("subject strand", _dna_only(_by_strand("plus", "minus"))),
     "btop": Column("BTOP", _traceback_operations),
     "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
-    "qcovhsp": Column("% query coverage per hsp", _coverage(_query_letters)),
+    "qcovhsp": Column("% query coverage per hsp", _own_coverages),
     "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
 }
 

@@ -1,15 +1,16 @@
 """What the XML and JSON formats say of a search, under the names that JSON has, and in its order."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.layout import CODON, Array, O, U
+from gpublast.kernels.layout import O, U
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.report import citations
+from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.report.names import Named, QueryNames, accession, subject_names
 from gpublast.report.text import Heading, middle_line
 from gpublast.scoring.bases import BaseScores
@@ -27,6 +28,10 @@ _NO_STATISTICS = (
 _ONLY_RESCALED = (
     "Composition-based score adjustment conditioned on sequence properties and unconditional composition-based score "
     "adjustment is not supported with PSSMs, resetting to default value of standard composition-based statistics"
+)
+_NO_FREQUENCIES = (
+    "Frequency ratios for PSSM are all zeros, frequency ratios for {} will be used during traceback in composition "
+    "based statistics"
 )
 _REPLACED = "One or more O characters replaced by X for alignment score calculations at positions"
 _LISTED_POSITIONS = 20
@@ -94,10 +99,10 @@ def _filter(plan: Plan) -> str:
 
 
 class Searches:
-    """`hide` gives what is shown for a stretch of masked query letters."""
+    """Masked query letters are shown in lower case, or else, if they are protein, as the letter `mask`."""
 
-    def __init__(self, heading: Heading, hide: Callable[[str], str] | None) -> None:
-        self._heading, self._plan, self._hide, self._queries = heading, heading.plan, hide, QueryNames(heading)
+    def __init__(self, heading: Heading, mask: int | None = None) -> None:
+        self._heading, self._plan, self._mask, self._queries = heading, heading.plan, mask, QueryNames(heading)
         self._is_dna, matrix = self._plan.program.aligned_alphabet is DNA, self._plan.matrix
         self._similar = matrix.similar if self._is_dna else matrix.scores > 0
         if not self._is_dna:  # unlike the other formats, these count positives with J, and none with U
@@ -106,73 +111,45 @@ class Searches:
     def of(self, found: Round) -> Iterator[Search]:
         subjects, spans = subject_names(found, self._heading), itertools.pairwise(found.bounds)
         for query, name, (first, stop) in zip(found.queries, self._queries.of(found), spans, strict=True):
-            masks, length = self._masks(found, query), int(found.batch.lengths[query])
+            masks = {} if self._mask and self._is_dna else masks_of(found, query)
+            length = int(found.batch.lengths[query])
             hits = _hits(found, first, stop, subjects, self._alignments(found, first, stop, masks))
             message = self._message(found, query, name, stop > first)
-            yield Search(name, length, self._ranges(masks), hits, self._statistics(found, query), message)
+            yield Search(name, length, _ranges(masks), hits, self._statistics(found, query), message)
 
-    def _alignments(self, found: Round, first: int, stop: int, masks: list[Array]) -> Iterator[Facts]:
+    def _alignments(self, found: Round, first: int, stop: int, masks: Masks) -> Iterator[Facts]:
         table, is_dna, decode = found.table[first:stop], self._is_dna, self._plan.program.aligned_alphabet.decode
         lengths, ends = table["length"], table["length"].cumsum()
         rows = found.rows.take(
             np.arange(ends[-1]) + (found.columns[first:stop] - ends + lengths).repeat(lengths), axis=1
         )
         query, subject, middle = decode(rows[0]), decode(rows[1]), middle_line(rows, self._plan, self._similar)
-        strands = (found.notes["context"][first:stop] % len(masks)).tolist()
-        for row, end, strand in zip(table.tolist(), ends.tolist(), strands, strict=True):
+        for row, end in zip(table.tolist(), ends.tolist(), strict=True):
             _, _, evalue, bits, score, q_start, q_end, s_start, s_end, length, _, _, gaps, _, q_frame, s_frame = row
             qseq, hseq, midline = (letters[end - length : end] for letters in (query, subject, middle))
             positives = length - midline.count(" ")
-            if self._hide and len(masks[strand]):
-                along = q_start - 1 if q_frame >= 0 else int(found.batch.lengths[found.owners[first]]) - q_start
-                qseq = _hidden(qseq, masks[strand] - along // self._plan.program.kin.contexts, self._hide)
-            yield (
-                {
-                    "bit_score": float(f"{bits:g}"),
-                    "score": score,
-                    "evalue": float(f"{evalue:g}"),
-                    "identity": positives - midline.count("+"),
-                    "positive": None if is_dna else positives,
-                    "query_from": min(q_start, q_end),
-                    "query_to": max(q_start, q_end),
-                    "query_strand": "Plus" if is_dna else None,
-                    "query_frame": q_frame or None,
-                    "hit_from": s_end if s_frame < 0 else s_start,
-                    "hit_to": s_start if s_frame < 0 else s_end,
-                    "hit_strand": ("Minus" if s_start > s_end else "Plus") if is_dna else None,
-                    "hit_frame": s_frame or None,
-                    "align_len": length,
-                    "gaps": gaps,
-                    "qseq": qseq,
-                    "hseq": hseq,
-                    "midline": midline,
-                }
-            )
-
-    def _masks(self, found: Round, query: int) -> list[Array]:
-        """For each context, rows of the first and the last letter of a masked run."""
-        plan, masks = self._plan, []
-        if plan.iterates or not (plan.masking.find or plan.settings.lcase_masking):  # psiblast shows no masks
-            return [np.empty((0, 2), int)] * len(plan.strands)
-        for context, strand in enumerate(plan.strands, query * len(plan.strands)):
-            flags = found.batch.mask_of(context)[:-1]
-            runs = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
-            if strand < 0 and plan.program.translates_queries:  # BLAST+ loses the last letter of each
-                runs = runs[runs[:, 1] > runs[:, 0]] - [0, 1]
-            masks.append(runs[:0] if flags.all() and not plan.program.translates_queries else runs)
-        return masks
-
-    def _ranges(self, masks: list[Array]) -> list[Facts] | None:
-        """Those of the plus strand, in the query's own letters from 0."""
-        if not any(map(len, masks)):
-            return None
-        if self._plan.program.translates_queries:
-            masks = [
-                runs * CODON + frame - 1 for runs, frame in zip(masks, self._plan.strands, strict=True) if frame > 0
-            ]
-        else:
-            masks = masks[:1]
-        return [{"from": first, "to": last} for runs in masks for first, last in runs.tolist()]
+            runs = aligned_runs(masks, q_frame, q_start, q_end)
+            qseq = hidden(qseq, [run for run in runs if run[0] >= 0], self._mask)  # BLAST+ leaves out the others
+            yield {
+                "bit_score": float(f"{bits:g}"),
+                "score": score,
+                "evalue": float(f"{evalue:g}"),
+                "identity": positives - midline.count("+"),
+                "positive": None if is_dna else positives,
+                "query_from": min(q_start, q_end),
+                "query_to": max(q_start, q_end),
+                "query_strand": "Plus" if is_dna else None,
+                "query_frame": q_frame or None,
+                "hit_from": s_end if s_frame < 0 else s_start,
+                "hit_to": s_start if s_frame < 0 else s_end,
+                "hit_strand": ("Minus" if s_start > s_end else "Plus") if is_dna else None,
+                "hit_frame": s_frame or None,
+                "align_len": length,
+                "gaps": gaps,
+                "qseq": qseq,
+                "hseq": hseq,
+                "midline": midline,
+            }
 
     def _statistics(self, found: Round, query: int) -> Facts:
         karlin, statistics, database = found.karlin(query), self._plan.statistics, self._heading.database
@@ -196,7 +173,7 @@ class Searches:
     def _message(self, found: Round, query: int, name: Named, has_hits: bool) -> str:
         """BLAST+'s warnings about this query, in its own words."""
         settings, warnings, letters = self._plan.settings, [], found.batch.queries.letters
-        if self._plan.program.query_alphabet is not DNA and not (found.iteration and found.iteration.number > 1):
+        if self._plan.program.query_alphabet is not DNA:
             places = np.flatnonzero(letters.letters[letters.starts[query] : letters.starts[query + 1]] == O).tolist()
             listed = ", ".join(map(str, places[:_LISTED_POSITIONS]))
             more = f",... (only first {_LISTED_POSITIONS} shown)" * (len(places) > _LISTED_POSITIONS)
@@ -206,9 +183,11 @@ class Searches:
         first_with_pssm = 1 if settings.in_msa or settings.in_pssm else 2
         if found.iteration and found.iteration.number == first_with_pssm and composition_mode(settings) > 1:
             warnings.append(_ONLY_RESCALED)
+        if found.iteration and found.iteration.lacks_frequencies and composition_mode(settings):
+            warnings.append(_NO_FREQUENCIES.format(settings.matrix or self._plan.matrix.name))
         label = f"{name.leading.gi or accession(name.leading)} {name.leading.title}".rstrip()
         label = label if len(label) <= 35 else f"{label[:25]}.. "
-        warned = f"{label}:  {label}: {' '.join(warnings)} " if warnings else ""
+        warned = f"{label}:  {label}: {' '.join(sorted(warnings))} " if warnings else ""
         return warned if has_hits else f"{warned} {_NO_HITS}".lstrip()
 
 
@@ -220,13 +199,7 @@ def _hits(
         yield subjects[subject], length, [{"num": n, **next(alignments)} for n, _ in enumerate(group, 1)]
 
 
-def _hidden(aligned: str, runs: Array, hide: Callable[[str], str]) -> str:
-    """`runs` count from the first aligned letter. BLAST+ leaves out one that starts before it."""
-    count = len(aligned) - aligned.count("-")
-    runs = runs[slice(*runs[:, 0].searchsorted([0, count]))]
-    if not len(runs):
-        return aligned
-    columns = np.append(np.flatnonzero(np.frombuffer(aligned.encode(), np.uint8) != ord("-")), len(aligned))
-    edges = [0, *columns[np.add(runs, [0, 1]).clip(max=count)].ravel().tolist(), len(aligned)]
-    parts = (aligned[start:end] for start, end in itertools.pairwise(edges))
-    return "".join(hide(part) if number % 2 else part for number, part in enumerate(parts))
+def _ranges(masks: Masks) -> list[Facts] | None:
+    """Only the plus strand's are listed."""
+    plus = (run for frame, runs in masks.items() if frame >= 0 for run in runs.tolist())
+    return [{"from": first, "to": last} for first, last in plus] if masks else None

@@ -4,13 +4,11 @@ import itertools
 from collections.abc import Iterator
 from datetime import datetime
 
-import numpy as np
-
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
-from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.results import Hit, Iteration, QueryResult, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report import citations
+from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.report.names import Named, QueryNames, subject_names
 from gpublast.report.text import Heading, bit_score_text, convergence, evalue_text, full_title, middle_line
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
@@ -47,6 +45,8 @@ class PairwiseWriter:
         )
         self.descriptions = given(settings.num_descriptions, self.plan.targets)
         self.alignments = given(settings.num_alignments, settings.max_targets or DEFAULT_ALIGNMENTS)
+        if settings.top is not None:
+            self.descriptions = self.alignments = self.database.sequences
         self.line_letters, self.shows_gis = settings.line_length or _LINE_LETTERS, settings.show_gis
 
     def start(self) -> str:
@@ -59,14 +59,14 @@ class PairwiseWriter:
 
     def text(self, found: Round) -> Iterator[str]:
         names = dict(zip(found.subjects[0].tolist(), subject_names(found, self.heading), strict=True))
-        for result, query in zip(found.results, self.queries.of(found), strict=True):
-            yield self._result(result, query, names, found)
+        for query, name, result in zip(found.queries, self.queries.of(found), found.results, strict=True):
+            yield self._result(found, query, name, result, names)
         yield convergence(found)
 
-    def _result(self, result: QueryResult, query: Named, names: dict[int, Named], found: Round) -> str:
-        batch, iteration = found.batch, found.iteration
+    def _result(self, found: Round, query: int, name: Named, result: QueryResult, names: dict[int, Named]) -> str:
+        wholes, iteration = found.batch.whole_lengths, found.iteration
         parts = [f"Results from round {iteration.number}\n"] if iteration else []
-        parts += [f"\n\nQuery= {_wrap(query.header)}\nLength={result.query_length}\n"]
+        parts += [f"\n\nQuery= {_wrap(name.header)}\nLength={wholes[query] if wholes else result.query_length}\n"]
         if len(result):
             subjects = [
                 list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
@@ -84,12 +84,13 @@ class PairwiseWriter:
             elif lines:
                 parts.extend(_summary(lines, links))
             parts.append("\n\n")
+            masks = masks_of(found, query)
             for hits in subjects[: self.alignments]:
                 first = hits[0][1]
                 parts.append(
                     f">{_titles(names[first.subject_number], self.shows_gis)}\nLength={first.subject_length}\n\n"
                 )
-                parts.extend(text for number, hit in hits for text in self._alignment(result, batch, number, hit))
+                parts.extend(text for number, hit in hits for text in self._alignment(result, masks, number, hit))
         else:
             parts.append("\n\n***** No hits found *****\n\n\n")
         return "".join([*parts, self._statistics(result, iteration)])
@@ -111,7 +112,7 @@ class PairwiseWriter:
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
 
-    def _alignment(self, result: QueryResult, batch: Batch, number: int, hit: Hit) -> Iterator[str]:
+    def _alignment(self, result: QueryResult, masks: Masks, number: int, hit: Hit) -> Iterator[str]:
         def share(count: int) -> str:
             percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
             return f"{count}/{hit.length} ({percent}%)"
@@ -129,17 +130,11 @@ class PairwiseWriter:
             f" Identities = {share(hit.identities)}, {positives}Gaps = {share(hit.gaps)}\n{strand}\n"
         )
         rows = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
-        query = np.frombuffer(hit.query_aligned.encode(), np.uint8).copy()
         middle = middle_line(rows, self.plan, self.similar)
-        first = hit.query_start - 1 if q_way > 0 else result.query_length - hit.query_start
-        masked = batch.mask_of(note["context"])[first // kin.contexts :]
-        if q_way < 0:  # BLAST+ shows the last letter of each run in a minus frame as unmasked
-            masked = masked[:-1][: hit.length] & masked[1:][: hit.length]
-        if not self.plan.iterates:  # psiblast shows no masks
-            query[rows[0] != 0] |= masked[: np.count_nonzero(rows[0])] * np.uint8(ord("a") - ord("A"))
+        query = hidden(hit.query_aligned, aligned_runs(masks, hit.query_frame, hit.query_start, hit.query_end))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
-        top = _lines("Query", query.tobytes().decode(), hit.query_start, q_way * kin.contexts, width, size)
+        top = _lines("Query", query, hit.query_start, q_way * kin.contexts, width, size)
         bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width, size)
         for start, upper, lower in zip(range(0, hit.length, size), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
@@ -153,6 +148,7 @@ class PairwiseWriter:
                 fit, ungapped = statistics.fit, statistics.matrix.ungapped
                 fit = fit._replace(k=iteration.gapped_k) if iteration else fit
                 own, gapped = [*own, ungapped.a, ungapped.alpha], [*fit[:4], fit.alpha, fit.sigma]
+                own, gapped = (own[:3], gapped[:3]) if statistics.database.space else (own, gapped)
             elif isinstance(statistics, KarlinStatistics) and statistics.published:
                 gapped = list(statistics.published[:3])
             tables = [_parameters(own), f"Gapped\n{_parameters(gapped)}" if self.plan.gap_costs else ""]

@@ -19,7 +19,7 @@ _IN_MEMORY = 1 << 22
 _LONGEST_READ_NAME = 254
 _REVERSE = 16
 _NOT_IN_READ = re.compile(r"[^!-?A-~]")
-_NOT_IN_REFERENCE = re.compile(r"^[*=]|[^0-9A-Za-z!#$%&*+./:;=?@^_|~-]")
+_NOT_IN_REFERENCE = re.compile(r"^[*=]|[^!-~]")
 
 
 class SamWriter:
@@ -41,11 +41,10 @@ class SamWriter:
 
     def text(self, found: Round) -> Iterator[str]:
         subjects, spans = subject_names(found, self.heading), itertools.pairwise(found.bounds)
+        lengths = found.batch.whole_lengths or found.batch.lengths
         for query, name, (first, stop) in zip(found.queries, self.queries.of(found), spans, strict=True):
             if stop > first:
-                self.rows.write(
-                    "".join(self._lines(found, first, stop, name, int(found.batch.lengths[query]), subjects))
-                )
+                self.rows.write("".join(self._lines(found, first, stop, name, int(lengths[query]), subjects)))
         return iter(())
 
     def finish(self, queries: int) -> Iterator[str]:

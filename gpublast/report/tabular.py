@@ -58,7 +58,8 @@ class CommentedWriter(TabularWriter):
         database = f"# Database: {self.heading.subject_set or self.heading.database.name}"
         for header, (first, stop) in zip(self._headers(found), itertools.pairwise(found.bounds), strict=True):
             lines += [f"# {self.heading.program}", *iteration, f"# Query: {header}", database]
-            lines += [*[fields] * (stop > first), f"# {stop - first} hits found", *rows[first:stop]]
+            count = found.iteration.alignments if found.iteration else stop - first
+            lines += [*[fields] * (stop > first), f"# {count} hits found", *rows[first:stop]]
         yield "\n".join([*lines, convergence(found)])
 
     def _headers(self, found: Round) -> Iterator[str]:

@@ -37,8 +37,12 @@ class Heading:
 
     plan: Plan
     database: Database
-    subject: str | None = None  # the name of the FASTA file that was given in place of a database
     scientific_name: Callable[[int], str | None] = lambda taxid: None
+
+    @property
+    def subject(self) -> str | None:
+        """The name of the FASTA file that was given in place of a database."""
+        return None if self.plan.settings.subject is None else str(self.plan.settings.subject)
 
     @property
     def parses(self) -> bool:

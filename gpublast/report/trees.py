@@ -74,7 +74,7 @@ XML = Syntax(
 
 class TreeWriter:
     def __init__(self, syntax: Syntax, heading: Heading) -> None:
-        self.syntax, self.heading, self.searches = syntax, heading, Searches(heading, str.lower)
+        self.syntax, self.heading, self.searches = syntax, heading, Searches(heading)
         self.rounds: list[Facts] = []  # of the query that is not yet written
         self.separator = ""
 

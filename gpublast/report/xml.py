@@ -1,7 +1,6 @@
 """Format 5: BLAST+'s first XML, with an Iteration for each query, or for each of its rounds."""
 
 import operator
-import re
 from collections.abc import Iterator
 
 from gpublast.pipeline.results import Round
@@ -22,13 +21,12 @@ _ALIGNMENT = (
     "num bit_score score evalue query_from query_to hit_from hit_to query_frame hit_frame identity positive gaps "
     "align_len qseq hseq midline"
 )
-_LETTER = re.compile("[^-]")
 
 
 class XmlWriter:
     def __init__(self, heading: Heading) -> None:
         self.heading, self.count, self.is_dna = heading, 0, heading.plan.program.aligned_alphabet is DNA
-        self.searches = Searches(heading, None if self.is_dna else lambda letters: _LETTER.sub("X", letters))
+        self.searches = Searches(heading, ord("X"))
 
     def start(self) -> str:
         return _PROLOGUE
