@@ -33,7 +33,7 @@ def store(case: Case) -> str:
         sys.exit(f"{case.program} on PATH is gpublast's, not NCBI's")
     with tempfile.TemporaryDirectory() as folder:
         run(case.format_command(), folder)
-        report = without_date(run([*case.search_command(), "-num_threads", "1"], folder))
+        report = without_date(run([*case.search_command(folder), "-num_threads", "1"], folder))
         case.expected.write_bytes(with_saved(report, Path(folder)).encode())
     return version
 

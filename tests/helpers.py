@@ -6,6 +6,7 @@ scripts/regenerate_expected.py reads the cases from here too, so this module imp
 import functools
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -36,6 +37,8 @@ class Case(NamedTuple):
     query: str
     flags: list[str]
     query_flag: str = "-query"
+    format_flags: str = ""
+    database_flag: str = "-db"
 
     @property
     def expected(self) -> Path:
@@ -43,10 +46,14 @@ class Case(NamedTuple):
 
     def format_command(self) -> list[str]:
         path = _input(self.database)
-        return ["makeblastdb", "-in", str(path), "-dbtype", self.dbtype, "-title", path.name, "-out", "db"]
+        flags = "-dbtype", self.dbtype, "-title", path.name, *self.format_flags.split()
+        return ["makeblastdb", "-in", str(path), *flags, "-out", "db"]
 
-    def search_command(self) -> list[str]:
-        return [self.program, "-db", "db", self.query_flag, str(_input(self.query)), *self.flags]
+    def search_command(self, folder: str = ".") -> list[str]:
+        """A subject file is first copied into the folder, since reports give its name."""
+        if self.database_flag == "-subject":
+            shutil.copy(_input(self.database), Path(folder, "db"))
+        return [self.program, self.database_flag, "db", self.query_flag, str(_input(self.query)), *self.flags]
 
 
 @functools.cache
@@ -72,6 +79,7 @@ def _load_cases(path: Path) -> dict[str, Case]:
 
 
 CASES = _load_cases(DATA / "cases.toml") | _load_cases(DATA / "cases-psiblast.toml")
+CASES |= _load_cases(DATA / "cases-formats.toml")
 
 
 def with_saved(report: str, folder: Path) -> str:
@@ -80,7 +88,9 @@ def with_saved(report: str, folder: Path) -> str:
 
 
 def without_date(report: str) -> str:
-    """Format 0 says when the database was made, which is all that may differ between two runs."""
+    """Format 0 says when the database was made, SAM gives the command line, and a few numbers have 15 digits."""
+    report = re.sub(r"(?m)^(@PG.*)\tCL:[^\t]*", r"\1", report)
+    report = re.sub(r'((?:kappa|lambda|entropy)(?:>|": )\d\.\d{10})\d+', r"\1", report)
     return re.sub(r"(?m)^(    Posted date:  )\w{3} \d\d?, \d{4}  \d\d?:\d\d [AP]M$", r"\1DATE", report)
 
 

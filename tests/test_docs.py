@@ -19,6 +19,7 @@ from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
 PAGES = [ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = ["guide", "translated", "psiblast", "architecture", "databases", "fm-index", "map", "align", "matrices"]
+EXAMPLES += ["formats"]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
 
@@ -73,11 +74,15 @@ def test_reference_has_each_setting_in_every_spelling(field):
     assert f"| `{field.name}` | `{flag}` | `{field.metadata['blast'] or flag}` |" in REFERENCE
 
 
-def test_reference_names_every_flag_column_stage_and_public_name():
+def test_reference_names_every_flag_stage_and_public_name():
     commands = typer.main.get_command(app).commands
     flags = {flag for command in commands.values() for p in command.params for flag in p.opts if flag[0] == "-"}
     named = set(re.findall(r"`(?:gpublast )?([\w-]+)", REFERENCE))
-    assert not {*commands, *flags, *COLUMNS, *STAGES, *gpublast.__all__, *gpublast.Hit._fields} - named
+    assert not {*commands, *flags, *STAGES, *gpublast.__all__, *gpublast.Hit._fields} - named
+
+
+def test_every_column_is_described():
+    assert not COLUMNS.keys() - set(re.findall(r"`(\w+)`", (ROOT / "docs/formats.md").read_text()))
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf/matrices").glob("*.txt")))
