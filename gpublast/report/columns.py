@@ -1,5 +1,6 @@
-"""The columns of formats 6 and 7. Each gives its cells for a whole round of queries at once."""
+"""The columns of the tabular formats. Each gives its cells for a whole round of queries at once."""
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable
@@ -13,8 +14,13 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import Kin
 from gpublast.pipeline.results import Round
 from gpublast.report.coverage import percent_of, subject_coverages, unique_coverages
-from gpublast.report.text import bit_score_text, evalue_text, subject_id, subject_title
+from gpublast.report.names import Named, read_name, subject_names
+from gpublast.report.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.sequences.alphabets import DNA
+from gpublast.sequences.deflines import ID_COLUMNS
+from gpublast.settings import location
+
+_REMEMBERED_CELLS = 100_000
 
 
 class Texts(NamedTuple):
@@ -87,6 +93,8 @@ def _query_ids(found: Round) -> Texts:
 
 
 def _query_lengths(found: Round) -> Array:
+    if found.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
+        return np.full(len(found.table), len(location(found.plan.settings, "query_loc")))
     lengths: Array = found.batch.lengths[found.owners]
     return lengths
 
@@ -134,12 +142,13 @@ def _traceback_operations(found: Round) -> Texts:
     return _texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
 
-def _query_letters(found: Round) -> Array:
+def _own_coverages(found: Round) -> Array:
     """Of a translated query BLAST+ counts codons, and divides by bases, unless a subject has one ungapped hit."""
     bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
     _, pairs = distinct(found.owners, found.table["subject_number"])
     is_alone = (np.bincount(pairs)[pairs] == 1) & (not found.plan.gap_costs)
-    return np.where(is_alone, bases, bases // found.plan.program.kin.contexts)
+    usual = percent_of(bases // found.plan.program.kin.contexts, found.batch.lengths[found.owners])
+    return np.where(is_alone, percent_of(bases, _query_lengths(found)), usual)
 
 
 def _coverage(letters: Callable[[Round], Array]) -> _Cells:
@@ -185,6 +194,44 @@ COLUMNS = {
     "sstrand": Column("subject strand", _dna_only(_by_strand("plus", "minus"))),
     "btop": Column("BTOP", _traceback_operations),
     "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
-    "qcovhsp": Column("% query coverage per hsp", _coverage(_query_letters)),
+    "qcovhsp": Column("% query coverage per hsp", _own_coverages),
     "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
 }
+
+
+def column_for(name: str, heading: Heading) -> Column:
+    """Those of ids and titles follow how the sequences were read. `COLUMNS` has them for unparsed headers."""
+    column = COLUMNS[name]
+    if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.parses:
+        return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}"))
+    if name in ID_COLUMNS and (heading.subject is not None or heading.database._store.has_seqids):
+        return column._replace(cells=functools.partial(_named_subjects, name, heading, {}))
+    return column
+
+
+def _parsed_queries(column: str, found: Round) -> Texts:
+    alphabet, batch, cell = found.plan.program.query_alphabet, found.batch, ID_COLUMNS[column]
+    names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in found.queries)
+    cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
+    return _texts(cells, found.owners - found.queries.start)
+
+
+def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: Round) -> Texts:
+    """Deflines are slow to read and subjects recur, so recent cells are kept."""
+    if len(known) > _REMEMBERED_CELLS:
+        known.clear()
+    numbers = found.subjects[0].tolist()
+    new = [number for number in numbers if number not in known]
+    known.update(zip(new, (_subject_cell(column, name) for name in subject_names(found, heading, new)), strict=True))
+    return _texts(map(known.__getitem__, numbers), found.subjects[1])
+
+
+def _subject_cell(column: str, subject: Named) -> str:
+    if column.endswith(("title", "titles")):
+        return ID_COLUMNS[column](subject.deflines) if subject.is_stored else "N/A"
+    if subject.is_parsed or column.endswith("gi"):
+        return ID_COLUMNS[column](subject.deflines)
+    if subject.is_stored:
+        return subject.title.partition(" ")[0] or ID_COLUMNS[column](subject.deflines)
+    word = subject.leading.title.partition(" ")[0]
+    return word or (subject.leading.seqid if column.startswith("sall") else subject.seqid)
