@@ -78,8 +78,7 @@ def _load_cases(path: Path) -> dict[str, Case]:
     return cases
 
 
-CASES = _load_cases(DATA / "cases.toml") | _load_cases(DATA / "cases-psiblast.toml")
-CASES |= _load_cases(DATA / "cases-formats.toml")
+CASES = {name: case for path in sorted(DATA.glob("cases*.toml")) for name, case in _load_cases(path).items()}
 
 
 def with_saved(report: str, folder: Path) -> str:

@@ -18,7 +18,8 @@ from gpublast.settings import Settings, location
 
 def open_subjects(path: Path, type: str, settings: Settings) -> tuple[Database, Array | None]:
     """Also returns the lengths of the whole sequences, if only a range of each is searched."""
-    letters, lengths = location(settings, "subject_loc"), []
+    letters = location(settings, "subject_loc")
+    lengths: list[int] = []
 
     def records() -> Iterator[tuple[str, str]]:
         for block in within(read_records(path), letters):

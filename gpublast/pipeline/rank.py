@@ -46,8 +46,8 @@ def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
         "evalue": np.where(a["evalue"] < SMALLEST_EVALUE, 0, a["evalue"]),
         "length": a["script_end"] - a["script_start"],
         **dict(zip(("query_start", "query_end", "subject_start", "subject_end"), (*query, *subject), strict=True)),
-        "query_frame": _frames(*query, query_lengths) if program.translates_queries else 0,
-        "subject_frame": _frames(*subject, lengths) if program.translates_subjects else 0,
+        "query_frame": _frames(query, query_lengths) if program.translates_queries else 0,
+        "subject_frame": _frames(subject, lengths) if program.translates_subjects else 0,
     }
     table = np.empty(len(a), TABLE)
     for name in TABLE.names or ():
@@ -61,5 +61,7 @@ def _positions(starts: Array, ends: Array, lengths: Array, frames: Array, codon:
     return np.where(frames > 0, along, lengths + 1 - along)
 
 
-def _frames(firsts: Array, lasts: Array, lengths: Array) -> Array:
-    return np.where(firsts < lasts, (firsts - 1) % CODON + 1, -((lengths - firsts) % CODON + 1))
+def _frames(ends: Array, lengths: Array) -> Array:
+    firsts, lasts = ends
+    frames: Array = np.where(firsts < lasts, (firsts - 1) % CODON + 1, -((lengths - firsts) % CODON + 1))
+    return frames

@@ -60,7 +60,7 @@ def _put(ranges: Array, nodes: Array, hit: int, node: int) -> None:
 
 
 @step
-def _weaken(ranges: Array, nodes: Array, node: int, new: int, spares_none: bool) -> int:
+def _weaken(ranges: Array, nodes: Array, node: int, new: int, spares_none: Any) -> int:
     """Take a life from those of a node's hits that the new one dominates. Returns how many stay."""
     hit, count, nodes[node, _FIRST] = nodes[node, _FIRST], 0, NONE
     while hit != NONE:
