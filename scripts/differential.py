@@ -134,7 +134,8 @@ def _output(search: Draw, is_ours: bool) -> str:
                 else subprocess.run(command, env=environment, capture_output=True).returncode
             ):
                 return "refused\n"
-        return re.sub(r"(?m)^@PG.*", "", without_date(Path("out").read_text()))
+        report = re.sub(r"(?m)^@PG.*\n", "", without_date(Path("out").read_text()))
+        return re.sub(r"\A@HD.*\n\Z", "", report)  # with no hits, BLAST+'s SAM has no header
 
 
 def _digest(output: str) -> str:
@@ -150,7 +151,7 @@ def main(words: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=100)
-    parser.add_argument("--store", action="store_true", help=f"keep BLAST+'s checksums in {STORED.name}")
+    parser.add_argument("--store", action="store_true", help=f"keep the checksums of those that agree in {STORED.name}")
     parser.add_argument("--stored", action="store_true", help="run the draws in that file, with no BLAST+")
     options, home, differences = parser.parse_args(words), os.getcwd(), 0
     digests = {int(number): digest for number, digest in map(str.split, STORED.open())} if options.stored else {}
@@ -164,6 +165,7 @@ def main(words: list[str]) -> int:
             digests[number] = _digest(theirs)
         if _digest(ours) != digests[number]:
             differences += 1
+            del digests[number]
             _show(number, search, lines)
     os.chdir(home)
     if options.store:
