@@ -30,12 +30,15 @@ def blastdbcmd(
         str | None,
         Option(
             help="%f for FASTA (the default), or text with %a accession, %i id, %g gi, %o number, %t title, "
-            "%s sequence, %l length, %h hash, %T taxid, %X leaf taxids, %e membership and %P protein group."
+            "%s sequence, %l length, %h hash, %T taxid, %X leaf taxids, %e membership and %P protein group; "
+            "of the taxon, %S scientific name, %L common name, %B blast name and %K kingdom; "
+            "of the leaf taxa, %N scientific names and %C common names."
         ),
     ] = None,
     target_only: Annotated[bool, Option("--target-only", help="Show only the defline that has the id.")] = False,
     line_length: Annotated[int, Option(help="Letters on a line of FASTA.")] = 80,
     ctrl_a: Annotated[bool, Option("--ctrl-a", help="Join merged deflines with Ctrl-A.")] = False,
+    taxonomy: Annotated[Path | None, Option(help="The folder of NCBI's taxdb or taxdump, or taxdump.tar.gz.")] = None,
 ) -> int:
     _check_flags({name for name, value in locals().items() if value not in (None, False)})
     if dbtype not in _TYPES:
@@ -47,11 +50,13 @@ def blastdbcmd(
     from gpublast.database import entries
     from gpublast.database.lookup import locate
     from gpublast.database.reader import refuse_text
+    from gpublast.taxonomy.finding import Taxonomy
 
     letters = None if range is None else entries.parse_range(range)
     database = gpublast.Database(db, type=_TYPES[dbtype] or next(iter(locate(db)), None))
     refuse_text(database, "blastdbcmd")
-    writer = entries.EntryWriter(database._store, "%f" if outfmt is None else outfmt, line_length, ctrl_a)
+    names = Taxonomy.at(taxonomy) if taxonomy else database._taxonomy()
+    writer = entries.EntryWriter(database._store, "%f" if outfmt is None else outfmt, line_length, ctrl_a, names)
     requests, missing = [], []
     if entry_batch:
         requests = entries.read_requests(entry_batch)
@@ -82,7 +87,7 @@ def _check_flags(given: set[str]) -> None:
     if "exact_length" in given and "info" not in given:
         raise SettingError("`exact_length` needs `info`")
     for flag, others in (
-        ("info", "entry entry_batch outfmt range strand target_only ctrl_a"),
+        ("info", "entry entry_batch outfmt range strand target_only ctrl_a taxonomy"),
         ("entry_batch", "entry range strand"),
     ):
         if flag in given and (clashing := given & set(others.split())):

@@ -12,13 +12,12 @@ from gpublast.sequences.deflines import Defline, header_of, parse_header
 from gpublast.sequences.records import Records, decode_title
 from gpublast.sequences.seqids import keys_for
 from gpublast.sequences.streams import name_of, read_lines
-
-_LARGEST_TAXID = 2**31 - 1
+from gpublast.taxonomy.settings import LARGEST_TAXID
 
 
 class Annotator:
     def __init__(self, parse_seqids: bool, taxid: int | None, taxid_map: str | os.PathLike[str] | None) -> None:
-        if taxid is not None and not (isinstance(taxid, numbers.Integral) and 0 <= taxid <= _LARGEST_TAXID):
+        if taxid is not None and not (isinstance(taxid, numbers.Integral) and 0 <= taxid <= LARGEST_TAXID):
             raise SettingError(f"`taxid` must be a whole number from 0 up, not {taxid!r}")
         if taxid_map is not None and taxid is not None:
             raise SettingError("give `taxid` or `taxid_map`, not both")
@@ -61,7 +60,7 @@ def _read_map(path: Path) -> dict[str, int]:
     taxids: dict[str, int] = {}
     for number, line in enumerate(read_lines(path), 1):
         if words := decode_title(line).split():
-            if len(words) != 2 or not (words[1].isdecimal() and len(words[1]) < 11 and int(words[1]) <= _LARGEST_TAXID):
+            if len(words) != 2 or not (words[1].isdecimal() and len(words[1]) < 11 and int(words[1]) <= LARGEST_TAXID):
                 raise InputError(f"{name_of(path)}, line {number}: expected an id and a taxid")
             taxids |= dict.fromkeys(keys_for(words[0]), int(words[1]))
     return taxids

@@ -12,7 +12,7 @@ from gpublast.database.chunks import Member, batches, endings_among, spread
 from gpublast.database.manifest import Manifest, damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
-from gpublast.sequences.deflines import Defline, header_of, taxids_of
+from gpublast.sequences.deflines import Defline, header_of, own_taxids
 
 _CHUNK_SEQUENCES = 1 << 20
 _SCANNED = 1 << 22
@@ -126,17 +126,19 @@ class BlastChunk:
     def _bad_header(self, oid: int) -> DatabaseError:
         return damaged(self.volume.file("hr"), f"the header of sequence {oid + 1:,} is unreadable")
 
-    def taxids(self) -> Array:
+    def taxids(self, with_zero: bool) -> Array:
         if not self._membership and (listed := self.volume.listed_taxids()) is not None:
             oids = self.oids(np.arange(self.sequences))
-            kept: Array = listed[(listed[:, 1] != 0) & np.isin(listed[:, 0], oids)]
-            kept[:, 0] = oids.searchsorted(kept[:, 0])
-            return kept
-        return np.concatenate([self._taxids(local) for local in self._batches()])
+            rows = listed[np.isin(listed[:, 0], oids)]
+            rows[:, 0] = oids.searchsorted(rows[:, 0])
+        else:
+            rows = np.concatenate([self._taxids(local) for local in self._batches()])
+        kept: Array = rows if with_zero else rows[rows[:, 1] != 0]
+        return kept
 
     def _taxids(self, local: Array) -> Array:
         records = zip(local.tolist(), self.deflines(local), strict=True)
-        rows = [(number, taxid) for number, deflines in records for taxid in taxids_of(deflines)]
+        rows = [(number, taxid) for number, each in records for taxid in sorted(set().union(*map(own_taxids, each)))]
         return np.array(rows, np.int32).reshape(-1, 2)
 
     def id_hashes(self) -> Array:

@@ -12,6 +12,8 @@ from gpublast.sequences.deflines import Defline
 if TYPE_CHECKING:
     from gpublast.database.volume import Group
 
+_LONG_RANGE = 128  # from here, copying ranges one by one beats listing their items
+
 
 class StoredChunk(Protocol):
     """Positions count from the chunk's start, and `local` numbers from its first sequence. Both ascend.
@@ -49,8 +51,8 @@ class StoredChunk(Protocol):
 
     def deflines(self, local: Array) -> list[list[Defline]]: ...
 
-    def taxids(self) -> Array:
-        """Rows of a sequence and one of its taxids."""
+    def taxids(self, with_zero: bool) -> Array:
+        """Rows of a sequence and one of its taxids. A defline that has none gets a row only with zero."""
 
     def id_hashes(self) -> Array:
         """Of the first word of each title line."""
@@ -84,6 +86,8 @@ def gather(source: Array, starts: Array, stops: Array) -> Array:
     """These ranges of an array, end to end. One range comes back as a view."""
     if len(starts) == 1:
         return source[starts[0] : stops[0]]
+    if (stops - starts).sum() > _LONG_RANGE * len(starts):
+        return np.concatenate([source[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)])
     gathered: Array = source.take(spread(starts, stops))
     return gathered
 

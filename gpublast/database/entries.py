@@ -23,6 +23,7 @@ from gpublast.sequences.deflines import MERGED, Defline
 from gpublast.sequences.records import decode_title
 from gpublast.sequences.seqids import SeqId, keys_for
 from gpublast.sequences.streams import name_of, read_lines
+from gpublast.taxonomy.finding import Taxonomy
 
 _COMPLEMENTS = str.maketrans("ACGTMRVHKYBD", "TGCAKYBDMRVH")
 _ORDINAL = re.compile(r"(?:gnl\|BL_ORD_ID\||BL_ORD_ID:)([0-9]{1,10})")
@@ -51,6 +52,10 @@ def _title(defline: Defline) -> str:
     return defline.title.replace("\t", "   ").replace(MERGED, " ")
 
 
+def _leaves(defline: Defline) -> list[int]:
+    return sorted(set(defline.leaf_taxids)) or [defline.taxid]
+
+
 def _hash(letters: str) -> int:
     """BLAST+ has no letter for a stop here, and takes the byte 255."""
     return zlib.crc32(letters.encode().replace(b"*", b"\xff")) ^ 0xFFFFFFFF
@@ -62,10 +67,12 @@ _OF_DEFLINE: dict[str, Callable[[Defline, int], object]] = {
     "g": lambda defline, _: defline.gi or "N/A",
     "t": lambda defline, _: _title(defline),
     "T": lambda defline, _: defline.taxid,
-    "X": lambda defline, _: ";".join(map(str, sorted(set(defline.leaf_taxids)) or [defline.taxid])),
+    "X": lambda defline, _: ";".join(map(str, _leaves(defline))),
     "e": lambda defline, _: defline.membership,
     "P": lambda defline, _: defline.group,
 }
+_OF_TAXON = {"S": "scientific", "L": "common", "B": "blast", "K": "kingdom"}
+_OF_LEAVES = {"N": "scientific", "C": "common"}
 _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
     "s": lambda _, letters: letters,
     "o": lambda entry, _: entry.oid,
@@ -121,17 +128,20 @@ def find(store: Store, names: list[str]) -> dict[str, list[int]]:
 
 
 class EntryWriter:
-    def __init__(self, store: Store, outfmt: str, width: int, has_ctrl_a: bool) -> None:
+    def __init__(self, store: Store, outfmt: str, width: int, has_ctrl_a: bool, taxonomy: Taxonomy) -> None:
+        self._taxonomy = taxonomy
         self._store, self._width, self._separator = store, width, MERGED if has_ctrl_a else " >"
         self._fields = [field for field in re.findall(r"(?s)%(.?)", outfmt) if field != "%"]
         self._is_fasta = "f" in self._fields
-        unknown = [field for field in self._fields if field not in _OF_DEFLINE | _OF_SEQUENCE]
+        unknown = [
+            field for field in self._fields if field not in {*_OF_DEFLINE, *_OF_TAXON, *_OF_LEAVES, *_OF_SEQUENCE}
+        ]
         if not self._is_fasta and (unknown or not self._fields):
             raise SettingError(f"`outfmt` does not support %{unknown[0]}" if unknown else "`outfmt` has no field")
         escaped = outfmt.replace("{", "{{").replace("}", "}}")
         self._template = re.sub(r"(?s)%(.)", lambda field: "%" if field[1] == "%" else "{}", escaped) + "\n"
         self._shows_letters = self._is_fasta or "s" in self._fields
-        self._shows_deflines = self._is_fasta or bool(_OF_DEFLINE.keys() & self._fields)
+        self._shows_deflines = self._is_fasta or bool(self._fields - _OF_SEQUENCE.keys())
 
     def all(self, letters: slice | None, is_minus: bool) -> Iterator[str]:
         for chunk, first in enumerate(self._store.first_sequences[:-1]):
@@ -180,12 +190,16 @@ class EntryWriter:
         return "\n".join([self._header(entry.deflines, place), *lines, ""])
 
     def _line(self, entry: _Entry, defline: Defline, letters: str) -> str:
-        return self._template.format(
-            *(
-                _OF_DEFLINE[field](defline, entry.oid) if field in _OF_DEFLINE else _OF_SEQUENCE[field](entry, letters)
-                for field in self._fields
-            )
-        )
+        return self._template.format(*(self._value(field, entry, defline, letters) for field in self._fields))
+
+    def _value(self, field: str, entry: _Entry, defline: Defline, letters: str) -> object:
+        if field in _OF_DEFLINE:
+            return _OF_DEFLINE[field](defline, entry.oid)
+        if field in _OF_SEQUENCE:
+            return _OF_SEQUENCE[field](entry, letters)
+        taxids = _leaves(defline) if field in _OF_LEAVES else [defline.taxid]
+        name = _OF_LEAVES.get(field) or _OF_TAXON[field]
+        return ";".join(getattr(self._taxonomy.names(taxid), name, "") or "N/A" for taxid in taxids)
 
     def _header(self, deflines: list[Defline], place: str) -> str:
         first, *others = deflines

@@ -1,6 +1,7 @@
 """The chunks of a database in our own format."""
 
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -70,21 +71,35 @@ class OwnChunk(Group):
         lines = self._gather("deflines", *self._entries("defline_offsets", local).T).tobytes()
         return list(map(from_stored, lines.decode().split("\n"), titles))
 
-    def taxids(self) -> Array:
-        return self.array("taxids").whole() if self._is_annotated else np.empty((0, 2), np.int32)
+    def taxids(self, with_zero: bool) -> Array:
+        rows = self.array("taxids").whole() if self._is_annotated else np.empty((0, 2), np.int32)
+        if not with_zero:
+            return rows
+        lacks_one = np.bincount(rows[:, 0], minlength=self.sequences) == 0
+        for text, first in self._defline_blocks() if len(rows) else ():
+            zeros = np.flatnonzero((text[:-1] == ord("0")) & (text[1:] == ord("\t")))
+            zeros = zeros[np.isin(text[zeros - 1], list(b"\n\x01"))]  # a block ends with a line break
+            lacks_one[self._owners(first + zeros)] = True
+        return np.concatenate([rows, np.flatnonzero(lacks_one)[:, None] * [1, 0]], dtype=np.int32)
 
     def id_hashes(self) -> Array:
         return self.array("id_hashes").whole()
 
     def holding(self, fields: set[str]) -> Array:
-        found = [np.empty(0, np.int64)]
-        if self.has_seqids:
-            offsets, words = self.array("defline_offsets").whole(), _as_words(fields)
-            for part in batches(offsets, _SCANNED):
-                text = self.array("deflines").read(offsets[part.start], offsets[part.stop])
-                ends = endings_among(text, _IN_FIELD[text], words) + offsets[part.start]
-                found.append(np.unique(offsets.searchsorted(ends, "right") - 1))
+        found, words = [np.empty(0, np.int64)], _as_words(fields)
+        for text, first in self._defline_blocks() if self.has_seqids else ():
+            found.append(np.unique(self._owners(first + endings_among(text, _IN_FIELD[text], words))))
         return np.concatenate(found)
+
+    def _defline_blocks(self) -> Iterator[tuple[Array, int]]:
+        """Whole lines of ids and taxids, and where they start."""
+        offsets = self.array("defline_offsets").whole()
+        for part in batches(offsets, _SCANNED):
+            yield self.array("deflines").read(offsets[part.start], offsets[part.stop]), offsets[part.start]
+
+    def _owners(self, places: Array) -> Array:
+        owners: Array = self.array("defline_offsets").whole().searchsorted(places, "right") - 1
+        return owners
 
     def _entries(self, name: str, local: Array) -> Array:
         """Each sequence's two entries in an array of offsets."""

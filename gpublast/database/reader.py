@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.database.lookup import locate, open_located
+from gpublast.database.lookup import locate, open_located, search_path
 from gpublast.database.manifest import FORMAT_VERSION
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.sequences.alphabets import ALPHABETS, TEXT
+from gpublast.taxonomy.finding import Taxonomy
 
 
 def folders_of(name: Path) -> dict[str | None, Path]:
@@ -88,6 +89,11 @@ class Database:
     def verify(self) -> None:
         """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
         self._store.verify()
+
+    def _taxonomy(self) -> Taxonomy:
+        """Its files are looked for as BLAST+ does it, and then beside the database."""
+        beside = (each.parent for path in self._volumes for each in (path.absolute(), path.resolve()))
+        return Taxonomy(dict.fromkeys([*search_path(), *beside]))
 
     def _record(self, number: int, start: int, end: int | None) -> tuple[str, str]:
         (title,), codes = self._store.titles(np.array([number])), self._store.part(number, slice(start - 1, end))

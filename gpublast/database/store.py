@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,20 @@ from gpublast.database.volume import CheckedArray
 from gpublast.database.volume import Group as Group
 from gpublast.kernels.layout import Array, Packed, Sequences
 from gpublast.sequences.alphabets import ALPHABETS
-from gpublast.sequences.deflines import Defline
+from gpublast.sequences.deflines import MERGED, Defline, header_of, taxids_of
 from gpublast.sequences.records import id_of
 from gpublast.sequences.seqids import fields_of, keys_for
+from gpublast.taxonomy.finding import Taxonomy
 
 _AT_ONCE = 1 << 14  # sequences whose deflines are made into objects
+_MEASURED_AT_ONCE = 1 << 20
+
+
+class Selection(NamedTuple):
+    """The sequences that a search is held to, and which of their deflines it shows."""
+
+    numbers: Array
+    shows: Callable[[Defline], bool]
 
 
 class Store:
@@ -31,7 +41,10 @@ class Store:
     sequence or a part of one. Spans, numbers and positions are always given in ascending order.
     """
 
-    def __init__(self, members: Sequence[Member]) -> None:
+    def __init__(
+        self, members: Sequence[Member], taxonomy: Taxonomy | None = None, selection: Selection | None = None
+    ) -> None:
+        self.taxonomy, self.selection = taxonomy or Taxonomy(), selection
         self.members, self.manifest = members, _joined([member.manifest for member in members])
         self.alphabet = ALPHABETS[self.manifest.alphabet]
         self._chunks = [chunk for member in members for chunk in member.chunks]
@@ -50,6 +63,22 @@ class Store:
         """Whether any defline has ids. If not, a subject is known by its title's first word."""
         return any(chunk.has_seqids for chunk in self._chunks)
 
+    @property
+    def has_taxids(self) -> bool:
+        if taxids_of(self.deflines(np.zeros(1, np.int64))[0]):
+            return True
+        return any(len(taxids) for _, taxids in self.taxids_by_chunk())
+
+    @property
+    def chosen_sequences(self) -> int:
+        return len(self.selection.numbers) if self.selection else self.manifest.sequences
+
+    @functools.cached_property
+    def chosen_letters(self) -> int:
+        if not self.selection:
+            return self.manifest.letters
+        return sum(int(lengths.sum()) for _, lengths in self.lengths(self.selection.numbers))
+
     def array(self, chunk: int, name: str) -> CheckedArray:
         """For indexes, which only a single database of our own has."""
         group = self._chunks[chunk]
@@ -66,6 +95,12 @@ class Store:
     def spans(self, numbers: Array) -> Array:
         parts = (chunk.spans(local) + first for chunk, local, first in self._by_chunk(numbers))
         return np.concatenate([np.empty((0, 2), np.int64), *parts])
+
+    def lengths(self, numbers: Array) -> Iterator[tuple[Array, Array]]:
+        """Some of these numbers at a time, with their sequences' lengths."""
+        for first in range(0, len(numbers), _MEASURED_AT_ONCE):
+            spans = self.spans(part := numbers[first : first + _MEASURED_AT_ONCE])
+            yield part, spans[:, 1] - spans[:, 0] - 1
 
     def subjects_at(self, positions: Array) -> Array:
         numbers = np.empty(len(positions), np.int64)
@@ -102,18 +137,24 @@ class Store:
 
     def title_lines(self, numbers: Array) -> bytes:
         """These sequences' headers in UTF-8, with a line break after each. Parsed ones are as `header_of` has them."""
-        return b"".join(chunk.title_lines(local) for chunk, local, _ in self._by_chunk(numbers))
+        lines = b"".join(chunk.title_lines(local) for chunk, local, _ in self._by_chunk(numbers))
+        if self.selection and MERGED.encode() in lines:
+            return "".join(header_of(deflines) + "\n" for deflines in self.deflines(numbers)).encode()
+        return lines
 
     def titles(self, numbers: Array) -> list[str]:
         return self.title_lines(numbers).decode().split("\n")[:-1]
 
     def deflines(self, numbers: Array) -> list[list[Defline]]:
         """One or more for each sequence."""
-        return [each for chunk, local, _ in self._by_chunk(numbers) for each in chunk.deflines(local)]
+        records = [each for chunk, local, _ in self._by_chunk(numbers) for each in chunk.deflines(local)]
+        if not self.selection:
+            return records
+        return [each if len(each) == 1 else list(filter(self.selection.shows, each)) or each for each in records]
 
-    def oids(self, numbers: Array) -> Array:
+    def oids(self, numbers: Array, in_member: bool = False) -> Array:
         """BLAST+'s numbers for these sequences, which also count those that an alias leaves out."""
-        firsts = itertools.accumulate((member.sequences for member in self.members), initial=0)
+        firsts = itertools.accumulate((0 if in_member else member.sequences for member in self.members), initial=0)
         shifts = [first for member, first in zip(self.members, firsts, strict=False) for _ in member.chunks]
         chunks = self._firsts[0].searchsorted(numbers, "right") - 1
         parts = (
@@ -123,9 +164,14 @@ class Store:
 
     def taxids(self) -> tuple[Array, Array]:
         """Sequences' numbers in ascending order, and beside each one of its taxids. Those with none are left out."""
-        rows = [chunk.taxids() for chunk in self._chunks]
-        numbers = [part[:, 0] + np.int32(first) for part, first in zip(rows, self.first_sequences, strict=False)]
-        return np.concatenate(numbers), np.concatenate([part[:, 1] for part in rows])
+        numbers, taxids = map(np.concatenate, zip(*self.taxids_by_chunk(), strict=True))
+        return numbers, taxids
+
+    def taxids_by_chunk(self, with_zero: bool = False) -> Iterator[tuple[Array, Array]]:
+        """With zero, a defline that has no taxid has 0, and the numbers are in no order."""
+        for chunk, first in zip(self._chunks, self.first_sequences, strict=False):
+            rows = chunk.taxids(with_zero)
+            yield rows[:, 0] + np.int32(first), rows[:, 1]
 
     def find(self, ids: list[str]) -> dict[str, list[int]]:
         """The numbers of the sequences that have each id: as a Seq-id, or else as their title's first word."""
@@ -142,14 +188,18 @@ class Store:
         """The numbers of the sequences that have each accession, gi or full id. One call reads all the ids once."""
         keys = {name: keys_for(name) if self.has_seqids else [] for name in names}
         found: dict[str, list[int]] = {key: [] for tried in keys.values() for key in tried}
-        fields = {field for key in found for field in fields_of(key)}
+        for number, deflines in self.candidates_for(found):
+            for key in found.keys() & {key for each in deflines for seqid in each.ids for key in seqid.keys}:
+                found[key].append(number)
+        return {name: next(filter(None, map(found.__getitem__, tried)), []) for name, tried in keys.items()}
+
+    def candidates_for(self, keys: Iterable[str]) -> Iterator[tuple[int, list[Defline]]]:
+        """The number and deflines of each sequence that has a Seq-id with one of these keys, and of a few others."""
+        fields = {field for key in keys for field in fields_of(key)}
         for chunk, first in zip(self._chunks if fields else (), self.first_sequences, strict=False):
             holding = chunk.holding(fields)
             for local in np.array_split(holding, len(holding) // _AT_ONCE + 1) if len(holding) else ():
-                for number, deflines in zip((first + local).tolist(), chunk.deflines(local), strict=True):
-                    for key in found.keys() & {key for each in deflines for seqid in each.ids for key in seqid.keys}:
-                        found[key].append(number)
-        return {name: next(filter(None, map(found.__getitem__, tried)), []) for name, tried in keys.items()}
+                yield from zip((first + local).tolist(), chunk.deflines(local), strict=True)
 
     def first_repeated_id(self) -> str | None:
         """An id that two sequences of one volume of ours share."""

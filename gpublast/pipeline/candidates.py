@@ -30,7 +30,7 @@ class Candidates:
         """The join runs on one thread, and the scan on all. Hits cost the same either way."""
         if not self._may_use:
             return False
-        scan = seeder.seconds_for_each_letter() * self._store.manifest.letters / self._threads
+        scan = seeder.seconds_for_each_letter() * self._store.chosen_letters / self._threads
         self._scanned += scan
         if not self._is_loaded:
             if not self._is_forced and self._scanned < _LOADING_SECONDS:
@@ -48,7 +48,10 @@ class Candidates:
 
     def ranges(self, contexts: Contexts) -> Array:
         assert self._index
-        return self._index.join(_seeding_letters(contexts), self._word)
+        ranges = self._index.join(_seeding_letters(contexts), self._word)
+        if selection := self._store.selection:
+            ranges = ranges[np.isin(self._store.subjects_at(ranges[:, 0]), selection.numbers)]
+        return ranges
 
 
 def _seeding_letters(contexts: Contexts) -> Array:

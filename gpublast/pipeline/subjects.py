@@ -26,10 +26,18 @@ class Subjects:
 
     @property
     def letters(self) -> int:
-        return self.store.manifest.letters
+        return self.store.chosen_letters
 
     def listed(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Every subject's number, span and sequence's length, some whole sequences at a time."""
+        """Every chosen subject's number, span and sequence's length, some whole sequences at a time."""
+        selection = self.store.selection
+        if selection or self.frames > 1:
+            for first in range(0, count := self.store.chosen_sequences, _LISTED_AT_ONCE):
+                places = np.arange(first, min(first + _LISTED_AT_ONCE, count))
+                sequences = selection.numbers[places].astype(np.int64) if selection else places
+                numbers = (sequences[:, None] * self.frames + np.arange(self.frames)).ravel()
+                yield numbers, *self.spans(numbers)
+            return
         for chunk, (first, stop) in enumerate(itertools.pairwise(self.store.first_sequences)):
             offsets = self.store.offsets(chunk)
             yield np.arange(first, stop), np.column_stack([offsets[:-1], offsets[1:]]), np.diff(offsets) - 1
@@ -62,13 +70,7 @@ class TranslatedSubjects(Subjects):
 
     @property
     def letters(self) -> int:
-        return self.store.manifest.letters * self.frames // CODON
-
-    def listed(self) -> Iterator[tuple[Array, Array, Array]]:
-        for first in range(0, self.store.manifest.sequences, _LISTED_AT_ONCE):
-            stop = min(first + _LISTED_AT_ONCE, self.store.manifest.sequences)
-            numbers = np.arange(first * self.frames, stop * self.frames)
-            yield numbers, *self.spans(numbers)
+        return self.store.chosen_letters * self.frames // CODON
 
     def spans(self, numbers: Array) -> tuple[Array, Array]:
         sequences, places = np.divmod(numbers, self.frames)

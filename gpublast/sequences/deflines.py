@@ -59,6 +59,11 @@ def header_of(deflines: Sequence[Defline]) -> str:
     )
 
 
+def own_taxids(defline: Defline) -> set[int]:
+    """Just 0 if it has none."""
+    return {defline.taxid, *defline.leaf_taxids} - {0} or {0}
+
+
 def taxids_of(deflines: Sequence[Defline]) -> list[int]:
     """A record's known taxids, in ascending order."""
     return sorted({taxid for each in deflines for taxid in (each.taxid, *each.leaf_taxids)} - {0})

@@ -1,0 +1,73 @@
+"""The columns that name a subject's taxa, as BLAST+ prints them, and its lineage."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from gpublast.pipeline.results import Round
+from gpublast.sequences.deflines import Defline, own_taxids
+from gpublast.taxonomy.finding import Taxonomy
+
+_UNKNOWN = "N/A"
+_Cell = Callable[[Taxonomy, Sequence[Defline]], str]
+
+
+def _first(deflines: Sequence[Defline]) -> int:
+    return next((each.taxid for each in deflines if each.taxid), 0)
+
+
+def _all(deflines: Sequence[Defline]) -> list[int]:
+    return sorted({taxid for each in deflines for taxid in own_taxids(each)})
+
+
+def _name(field: str) -> _Cell:
+    return lambda taxonomy, deflines: getattr(taxonomy.names(_first(deflines)), field, "")
+
+
+def _each_name(field: str) -> _Cell:
+    """An unknown taxon keeps its place only where `staxids` is there to be lined up with."""
+
+    def cell(taxonomy: Taxonomy, deflines: Sequence[Defline]) -> str:
+        taxa = map(taxonomy.names, _all(deflines))
+        return ";".join(getattr(names, field, _UNKNOWN) for names in taxa if names or taxonomy.keeps_places)
+
+    return cell
+
+
+def _distinct_names(field: str) -> _Cell:
+    return lambda taxonomy, deflines: ";".join(
+        sorted({getattr(taxonomy.names(taxid), field, "") for taxid in _all(deflines)} - {""})
+    )
+
+
+def _lineage(taxonomy: Taxonomy, deflines: Sequence[Defline]) -> str:
+    return taxonomy.spelled(taxonomy.needed_tree("slineage").lineage(_first(deflines)))
+
+
+TAXON_COLUMNS: dict[str, tuple[str, _Cell]] = {
+    "staxid": ("subject tax id", lambda _, deflines: str(_first(deflines) or "")),
+    "staxids": ("subject tax ids", lambda _, deflines: ";".join(map(str, _all(deflines)))),
+    "ssciname": ("subject sci name", _name("scientific")),
+    "sscinames": ("subject sci names", _each_name("scientific")),
+    "scomname": ("subject com names", _name("common")),
+    "scomnames": ("subject com names", _each_name("common")),
+    "sblastname": ("subject blast name", _name("blast")),
+    "sblastnames": ("subject blast names", _distinct_names("blast")),
+    "sskingdom": ("subject super kingdom", _name("kingdom")),
+    "sskingdoms": ("subject super kingdoms", _distinct_names("kingdom")),
+    "slineage": ("subject lineage", _lineage),
+}
+
+
+def expect_columns(taxonomy: Taxonomy, outfmt: int | str) -> None:
+    """Open what a report's columns need, so that what is missing is known before the search."""
+    names = TAXON_COLUMNS.keys() & str(outfmt).split()
+    taxonomy.keeps_places = "staxids" in names
+    for name in names:
+        TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
+
+
+def taxon_texts(name: str, found: Round) -> Iterator[str]:
+    """A column's cell for each of the round's subjects."""
+    taxonomy, records = found.store.taxonomy, found.store.deflines(found.subjects[0])
+    if not any(map(_first, records)):
+        taxonomy.warn_once("the subjects that were found have no taxids; format the database with --taxid-map")
+    return (TAXON_COLUMNS[name][1](taxonomy, deflines) or _UNKNOWN for deflines in records)
