@@ -17,6 +17,7 @@ from gpublast.sequences.seqids import keys_for
 from gpublast.settings import Settings
 from gpublast.taxonomy.finding import Taxonomy, without_tree
 from gpublast.taxonomy.settings import subject_filter
+from gpublast.taxonomy.tree import ascending
 
 _BASES_IN_BYTE = 4
 _SHOWN = 10  # ids in a message
@@ -57,7 +58,7 @@ def _selection(store: Store, name: str, settings: Settings) -> Selection | None:
             return None
         raise InputError(f"{value}: the list is empty")
     if kind.startswith("taxid"):
-        return _by_taxids(store, name, np.unique(items), is_negative, not settings.no_taxid_expansion)
+        return _by_taxids(store, name, ascending(np.array(items)), is_negative, not settings.no_taxid_expansion)
     if not store.has_seqids:
         raise DatabaseError(f"{name}: it was made without -parse_seqids, so a list cannot choose from it")
     names = [f"gi|{gi}" for gi in items] if kind == "gilist" else list(map(str, items))
@@ -71,11 +72,11 @@ def _by_taxids(store: Store, name: str, given: Array, is_negative: bool, expands
     tree = store.taxonomy.tree if expands else None
     seen, listed, numbers = given[:0], given[:0], []
     for owners, taxids in store.taxids_by_chunk(with_zero=is_negative or 0 in given):
-        new = np.setdiff1d(taxids, seen)
+        new = np.setdiff1d(ascending(taxids), seen, assume_unique=True)
         seen = np.append(seen, new)
         listed = np.append(listed, new[tree.within(new, given) if tree else np.isin(new, given)])
-        numbers.append(np.unique(owners[np.isin(taxids, listed, invert=is_negative)]))
-    absent = np.setdiff1d(given, seen)
+        numbers.append(ascending(owners[np.isin(taxids, listed, invert=is_negative)]))
+    absent = np.setdiff1d(given, seen, assume_unique=True)
     if expands and not tree:
         _log.warning("only the taxids themselves count: %s", without_tree("including their descendants"))
     if not len(listed):

@@ -20,6 +20,7 @@ _BLOCK = 1 << 20
 _LONGEST_LINE = 1 << 16
 _DIGITS = len(str(LARGEST_TAXID))
 _MOST_BISECTED = 5000  # which take about as long as the pass
+_LOOKS_BETWEEN_RELEASES = 16
 _START = re.compile(rb"([0-9]{1,10})\t\|\t")
 _BAR = b"\t|\t"
 
@@ -36,27 +37,37 @@ class DumpFile:
     def __init__(self, name: str, data: mmap.mmap | bytes, fields: int, has_links: bool) -> None:
         """A line has at least so many fields. Its *link* is a second taxid, after its own."""
         self._name, self._data, self._fields, self._has_links = name, data, fields, has_links
-        self._bisected = 0
+        self._looks = 0
 
     def rows(self, taxid: int, is_thorough: bool = False) -> list[list[str]]:
         """The fields of each of its lines. Only a thorough look is sure to find those that lie apart."""
-        self._bisected += 1
-        offsets = self._bisect(taxid) if self._bisected <= _MOST_BISECTED and not is_thorough else []
+        self._looks += 1
+        if self._looks % _LOOKS_BETWEEN_RELEASES == 0:
+            self._release()
+        offsets = self._bisect(taxid) if self._bisects(0) and not is_thorough else []
         if not offsets:
-            listing, self._bisected = self._listing, _MOST_BISECTED
+            listing = self._listing
             wanted = np.array([taxid - 1, taxid]).clip(-1, LARGEST_TAXID).astype(np.int32)
             offsets = listing.offsets[slice(*listing.taxids.searchsorted(wanted, "right"))].tolist()
         return list(map(self._row, offsets))
 
     def links(self, taxids: Array, is_sparse: bool = False) -> Array:
         """0 for a taxid that has no line. Say if most will have none."""
-        if not is_sparse and self._bisected + len(taxids) <= _MOST_BISECTED:
+        if not is_sparse and self._bisects(len(taxids)):
             return np.array([int(rows[0][1]) if rows else 0 for rows in map(self.rows, taxids.tolist())], np.int64)
         listing, links = self._listing, np.zeros(len(taxids), np.int64)
         if len(listing.taxids):
             places = listing.taxids.searchsorted(taxids.astype(np.int32)).clip(max=len(listing.taxids) - 1)
             links[:] = listing.links[places] * (listing.taxids[places] == taxids)
         return links
+
+    def _bisects(self, more: int) -> bool:
+        return self._looks + more <= _MOST_BISECTED and "_listing" not in vars(self)
+
+    def _release(self) -> None:
+        """Mapped pages count as resident memory once touched."""
+        if isinstance(self._data, mmap.mmap):
+            self._data.madvise(mmap.MADV_DONTNEED)
 
     def _bisect(self, taxid: int) -> list[int]:
         low, high, offsets = 0, len(self._data), []
@@ -88,8 +99,7 @@ class DumpFile:
             if (stop := self._end(start + _BLOCK)) > start + _BLOCK + _LONGEST_LINE:
                 raise self._bad_line(start + _BLOCK)
             parts.append(self._list(start, stop))
-            if isinstance(self._data, mmap.mmap):  # mapped pages count as resident memory
-                self._data.madvise(mmap.MADV_DONTNEED)
+            self._release()
             start = stop
         listing = _Listing(*map(np.concatenate, zip(*parts, strict=True)))
         if (listing.taxids[1:] >= listing.taxids[:-1]).all():

@@ -21,6 +21,15 @@ class Names(NamedTuple):
     kingdom: str
 
 
+def ascending(numbers: Array) -> Array:
+    """Each once. For millions, sorting is many times faster than `np.unique`'s hashing."""
+    numbers = np.sort(numbers)
+    is_new = np.ones(len(numbers), bool)
+    is_new[1:] = numbers[1:] != numbers[:-1]
+    distinct: Array = numbers[is_new]
+    return distinct
+
+
 def damaged(path: Path | str, cause: str) -> DatabaseError:
     return DatabaseError(f"{path}: the taxonomy is damaged ({cause}); fetch it again")
 
@@ -67,7 +76,7 @@ class Tree(ABC):
     def within(self, taxids: Array, ancestors: Array) -> Array:
         """Whether each is one of the ancestors, or descends from one."""
         taxids = self.current(taxids)
-        nodes, parents = self._closure(np.unique(taxids))
+        nodes, parents = self._closure(ascending(taxids))
         above = nodes.searchsorted(np.where(parents == 0, nodes, parents))
         is_root, is_within = above == np.arange(len(nodes)), np.isin(nodes, self.current(ancestors))
         if len(lost := parents[(parents != 0) & (parents[above] == 0)]):
@@ -81,14 +90,14 @@ class Tree(ABC):
 
     def _closure(self, new: Array) -> tuple[Array, Array]:
         """These and all their ancestors in ascending order, and the parent of each."""
-        nodes, parents = [new], [self.parents(new)]
-        while len(new := np.setdiff1d(parents[-1], np.concatenate([np.zeros(1, np.int64), *nodes]))):
-            if len(nodes) == _DEEPEST:
-                raise self._cycle(int(new[0]))
-            nodes.append(new)
-            parents.append(self.parents(new))
-        order = np.concatenate(nodes).argsort()
-        return np.concatenate(nodes)[order], np.concatenate(parents)[order]
+        nodes = parents = np.empty(0, np.int64)
+        for _ in range(_DEEPEST):
+            places, above = nodes.searchsorted(new), self.parents(new)
+            nodes, parents = np.insert(nodes, places, new), np.insert(parents, places, above)
+            above = ascending(above[above != 0])
+            if not len(new := above[nodes.take(nodes.searchsorted(above), mode="clip") != above]):
+                return nodes, parents
+        raise self._cycle(int(new[0]))
 
     def _orphan(self, taxid: int) -> DatabaseError:
         return damaged(self.path, f"taxid {taxid} has children, but is missing")
