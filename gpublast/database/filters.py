@@ -1,5 +1,6 @@
 """Choose a search's subjects by taxid, Seq-id or gi. A sequence is kept if any of its deflines is."""
 
+import dataclasses
 import logging
 from collections.abc import Callable
 
@@ -28,14 +29,17 @@ def searched(database: Database, settings: Settings) -> tuple[Store, DatabaseSiz
     """What a search with these settings sees of a database, and the size that its statistics go by."""
     taxonomy = database._taxonomy() if settings.taxonomy is None else Taxonomy.at(settings.taxonomy)
     store = Store(database._store.members, taxonomy)
-    if (selection := _selection(store, database.name, settings)) is None:
-        return store, DatabaseSize(settings.dbsize or database.letters, database.sequences, database.letters)
-    if not len(selection.numbers):
-        _log.warning("%s: the filter leaves no sequence to search", database.name)
-    return Store(store.members, taxonomy, selection), _size(store, selection.numbers, settings.dbsize)
+    size = DatabaseSize(database.letters, database.sequences, database.letters)
+    if selection := _selection(store, database.name, settings):
+        store, size = Store(store.members, taxonomy, selection), _size(store, selection.numbers)
+        if not len(selection.numbers):
+            _log.warning("%s: the filter leaves no sequence to search", database.name)
+    if settings.subject:
+        size = dataclasses.replace(size, shortest=max(size.shortest, database.shortest))
+    return store, dataclasses.replace(size, letters=settings.dbsize or size.letters, space=settings.searchsp or None)
 
 
-def _size(store: Store, numbers: Array, given: int | None) -> DatabaseSize:
+def _size(store: Store, numbers: Array) -> DatabaseSize:
     """BLAST+ does not read the last, partly filled byte of a DNA sequence: it guesses from the sequence's number."""
     letters, shortest = 0, store.manifest.longest + _BASES_IN_BYTE
     for part, lengths in store.lengths(numbers):
@@ -45,7 +49,7 @@ def _size(store: Store, numbers: Array, given: int | None) -> DatabaseSize:
     sequences = max(len(numbers), 1)
     letters = max(letters, sequences)
     shortest = max(shortest or DatabaseSize.shortest, CODON if store.alphabet is DNA else 1)
-    return DatabaseSize(given or letters, sequences, letters, shortest)
+    return DatabaseSize(letters, sequences, letters, shortest)
 
 
 def _selection(store: Store, name: str, settings: Settings) -> Selection | None:

@@ -18,6 +18,8 @@ def subject_filter(settings: "Settings") -> tuple[str, Any] | None:
     name, *others = [name for name in FILTERS if getattr(settings, name) is not None] or [""]
     if others:
         raise SettingError(f"give `{name}` or `{others[0]}`, not both")
+    if name and settings.subject is not None:
+        raise SettingError(f"`{name}` chooses from a database, so it does not go with `subject`")
     if settings.no_taxid_expansion and "taxid" not in name:
         raise SettingError("`no_taxid_expansion` needs `taxids`, `taxidlist` or one of their negatives")
     if not name:

@@ -99,6 +99,7 @@ def test_a_doubtful_answer_comes_with_a_warning(cli, flags, words):
         ("-taxids 1,x", 1, ["-taxids must be taxids"]),
         ("-taxids 3000000000", 1, ["-taxids must be taxids"]),
         ("-taxids 1 -seqidlist empty", 1, ["-taxids or -seqidlist, not both"]),
+        ("-taxids 1 -subject empty", 1, ["-taxids", "-subject"]),
         ("-no_taxid_expansion", 1, ["needs -taxids"]),
         ("-taxidlist empty", 1, ["empty: the list is empty"]),
         ("-taxidlist missing", 1, ["missing: No such file"]),
@@ -151,6 +152,11 @@ def test_an_ancestor_is_of_the_deflines_that_are_shown(settings):
         ("q2", 0, "N/A", "unassigned"),
         ("q3", 0, "N/A", "unassigned"),
     ]
+
+
+def test_top_narrows_the_hits_that_an_ancestor_is_of():
+    first, *_ = gpublast.search(QUERY, TAXA / "p", top=1, taxonomy=TAXA / "dump").lca()
+    assert first == ("q0", 11, "species", "Alpha una", "cellular organisms;Bacteria;Alpha;Alpha una", 1, 1)
 
 
 def test_a_lineage_runs_from_the_root_to_the_subject(cli):
