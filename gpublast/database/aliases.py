@@ -58,6 +58,8 @@ def read_alias(path: Path) -> Alias:
         raise damaged(path, "it has no DBLIST")
     if wrong := next((key for key in _NUMBERS if not re.fullmatch(r"[0-9]{1,18}", values.get(key, "0"))), None):
         raise damaged(path, f"its {wrong} is no number")
+    if any(re.search(r"[\x01-\x1f\x7f]", name) for name in (*names, values.get("OIDLIST", ""))):
+        raise damaged(path, "a file's name in it has a control character")
     mask = path.parent / values["OIDLIST"].strip('"') if values.get("OIDLIST") else None
     return Alias(path, names, values.get("TITLE"), mask, {key: int(values[key]) for key in _NUMBERS if key in values})
 

@@ -147,6 +147,7 @@ def test_an_index_file_names_its_database_to_convert(copied):
         ("TITLE only", ["no DBLIST"]),
         ("DBLIST p4\nNSEQ many", ["NSEQ"]),
         ("DBLIST p4\nOIDLIST absent.msk", ["absent.msk"]),
+        ("DBLIST p4\nOIDLIST cut\rline.msk", ["x.pal", "control character"]),
         ("DBLIST p4\nFIRST_OID 900", ["no sequences"]),
     ],
 )
