@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
     from gpublast.remote.download import download
+    from gpublast.taxonomy.lca import Assignment
 
 __version__ = "0.1.0"
 __all__ = [
     "Alignment",
+    "Assignment",
     "Database",
     "DatabaseError",
     "GpublastError",
@@ -53,6 +55,7 @@ __all__ = [
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
     "Alignment": "pairwise.run",
+    "Assignment": "taxonomy.lca",
     "Database": "database.reader",
     "Hit": "pipeline.results",
     "MappedRead": "mapping.run",

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+from gpublast.database.filters import searched
 from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import DatabaseError, InputError, SettingError
@@ -21,15 +22,16 @@ from gpublast.pipeline.results import QueryResult, Round
 from gpublast.pipeline.run import Run
 from gpublast.pipeline.tally import STAGES, Tally, units_on
 from gpublast.report import make_writer
+from gpublast.report.taxa import expect_columns
 from gpublast.report.text import Heading
 from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import allowed_cores
-from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import take_sample
 from gpublast.sequences.ranges import within
 from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
 from gpublast.settings import Settings, location
+from gpublast.taxonomy.lca import Assignment, assignments
 
 _log = logging.getLogger("gpublast")
 
@@ -66,13 +68,11 @@ class Search(Iterator[QueryResult]):
             self._blocks = within(self._blocks, location(settings, "query_loc"))
         if not sample.letters and not start:
             _log.warning("%s: no queries", name_of(queries))
-        store = self.database._store
+        store, size = searched(self.database, settings)
         program = choose_program(named, sample, name_of(queries), store.alphabet)
         threads = settings.threads or allowed_cores()
         choice = Choice(settings, threads)
-        plan = dataclasses.replace(
-            make_plan(program, settings, _size(opened, settings)), subject_lengths=subject_lengths
-        )
+        plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
         self._run = Run(
             plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
         )
@@ -101,6 +101,7 @@ class Search(Iterator[QueryResult]):
 
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
         """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
+        expect_columns(self._run.store.taxonomy, outfmt)
         writer, tally, queries = make_writer(outfmt, Heading(self._run.plan, self.database)), self._run.tally, 0
         rest = [self._round.without(self._taken)] if self._round and self._taken < len(self._round.queries) else []
         self._round = None
@@ -112,6 +113,10 @@ class Search(Iterator[QueryResult]):
             queries, tally.counts["write"] = queries + len(found.queries), tally.counts["write"] + len(found.table)
         if queries:
             file.write(writer.finish(queries))
+
+    def lca(self) -> Iterator[Assignment]:
+        """Run the search, and give each query the lowest common ancestor of the subjects that it reports."""
+        return assignments(self, self._run.store, self.database.name)
 
     def stats(self) -> dict[str, Any]:
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
@@ -140,13 +145,6 @@ class Search(Iterator[QueryResult]):
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)
         self._run = dataclasses.replace(self._run, explainer=explainer)
-
-
-def _size(database: Database, settings: Settings) -> DatabaseSize:
-    size = DatabaseSize(
-        settings.dbsize or database.letters, database.sequences, database.letters, space=settings.searchsp or None
-    )
-    return dataclasses.replace(size, shortest=max(size.shortest, database.shortest)) if settings.subject else size
 
 
 def _open(

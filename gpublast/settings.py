@@ -7,12 +7,13 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from gpublast.errors import SettingError
+from gpublast.taxonomy.settings import subject_filter
 
 BLAST_VERSION = "2.12.0+"  # the release whose answers gpublast gives; parsers of its reports go by this
 BACKENDS = ("auto", "cpu", "cuda", "emulated")
@@ -205,6 +206,18 @@ class Settings:
     searchsp: int | None = _setting(
         "-searchsp", int, "Compute E-values for this effective search space.", high=2**63 - 1
     )
+    taxids: str | int | Collection[int] | None = _setting(
+        "-taxids", str, "Search only these taxa and their descendants: 562,9606."
+    )
+    negative_taxids: str | int | Collection[int] | None = _setting("-negative_taxids", str, "Search all but those.")
+    taxidlist: str | Path | None = _setting("-taxidlist", Path, "Search only the taxa that this file lists.")
+    negative_taxidlist: str | Path | None = _setting("-negative_taxidlist", Path, "Search all but those.")
+    no_taxid_expansion: bool = _setting("-no_taxid_expansion", bool, "Leave the taxa's descendants out of the list.")
+    seqidlist: str | Path | None = _setting("-seqidlist", Path, "Search only the sequences whose ids this file lists.")
+    negative_seqidlist: str | Path | None = _setting("-negative_seqidlist", Path, "Search all but those.")
+    gilist: str | Path | None = _setting("-gilist", Path, "Search only the sequences whose gis this file lists.")
+    negative_gilist: str | Path | None = _setting("-negative_gilist", Path, "Search all but those.")
+    taxonomy: str | Path | None = _setting(None, Path, "The folder of NCBI's taxdump or taxdb, or taxdump.tar.gz.")
     num_iterations: int | None = _psi(
         "-num_iterations", int, "The most rounds: 1 unless given, 0 for until convergence."
     )
@@ -266,6 +279,7 @@ class Settings:
             dust_parameters,
             is_soft_masking,
             uses_sum_statistics,
+            subject_filter,
             backend_name,
             device_numbers,
             _check_together,

@@ -162,7 +162,7 @@ def test_the_public_names():
     others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
     others |= {"count", "locate", "Occurrences"}
     others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
-    others |= {"align", "Alignment", "dotplot", "download"}
+    others |= {"align", "Alignment", "Assignment", "dotplot", "download"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)

@@ -119,6 +119,7 @@ def run(command: str, *arguments: str) -> int:
         print(given)
         return 0
     replaced = {"query"} if given.keys() & {"in_msa", "in_pssm"} else set()
+    replaced |= {"outfmt"} if "lca" in given else set()
     given = {name: [value] for name, value in spelling.defaults.items() if name not in replaced} | given
     if "inputs" in given:
         given["inputs"] = _database_inputs(given)

@@ -154,6 +154,7 @@ def search(
     outfmt: Annotated[
         str, Option(help="0 for pairwise text, 6 for a table, 7 with comments: '6 qseqid evalue'.")
     ] = "6",
+    lca: Annotated[bool, Option("--lca", help="Print each query's lowest common ancestor, not its hits.")] = False,
     stats: Annotated[Path | None, Option(help="Write each stage's time and survivors here, as JSON.")] = None,
     explain: Annotated[
         tuple[str, str] | None, Option(metavar="QUERY SUBJECT", help="Show each stage's hits for these two ids.")
@@ -164,7 +165,10 @@ def search(
     chosen = Settings(**settings)
     if not (query or chosen.in_msa or chosen.in_pssm):
         raise SettingError("`query` is missing")
-    inputs = [Path(name) for name in (query, db, chosen.subject, chosen.matrix, chosen.in_msa, chosen.in_pssm) if name]
+    if lca and outfmt != "6":
+        raise SettingError("`lca` has a table of its own, so it does not go with `outfmt`")
+    files = [settings[name] for name in settings if name.endswith("list") or name in ("subject", "taxonomy")]
+    inputs = [Path(name) for name in (query, db, chosen.matrix, chosen.in_msa, chosen.in_pssm, *files) if name]
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
     for (name, path), (other_name, other) in itertools.combinations(outputs.items(), 2):
         if path and other and str(path) != "-" and path.resolve() == other.resolve() and not path.is_char_device():
@@ -174,7 +178,10 @@ def search(
             results = gpublast.search(query, None if db is None else _Spelled(db), chosen)
             if explain:
                 results._explain(*explain, lambda line: print(line, file=sys.stderr))
-            results.write(file, outfmt)
+            if lca:
+                file.writelines("\t".join(map(str, row)) + "\n" for row in results.lca())
+            else:
+                results.write(file, outfmt)
         if stats_file:
             print(json.dumps(results.stats(), indent=2), file=stats_file)
 

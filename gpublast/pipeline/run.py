@@ -119,7 +119,7 @@ class Run:
 
     def _slices(self, piece: Piece, size: int, is_indexed: bool) -> Iterable[Slice]:
         if not is_indexed:
-            self.tally.counts["join"] += self.store.manifest.sequences
+            self.tally.counts["join"] += self.store.chosen_sequences
             return slices(self.subjects, size, None)
         with self.tally.timing("join"):
             parts = list(slices(self.subjects, size, self.candidates.ranges(piece.contexts)))

@@ -13,6 +13,7 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import Kin
 from gpublast.pipeline.results import Round
 from gpublast.report.coverage import percent_of, subject_coverages, unique_coverages
+from gpublast.report.taxa import TAXON_COLUMNS, taxon_texts
 from gpublast.report.text import bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.sequences.alphabets import DNA
 
@@ -146,7 +147,12 @@ def _coverage(letters: Callable[[Round], Array]) -> _Cells:
     return lambda found: percent_of(letters(found), _query_lengths(found))
 
 
+def _taxa(name: str) -> _Cells:
+    return lambda found: _texts(taxon_texts(name, found), found.subjects[1])
+
+
 COLUMNS = {
+    **{name: Column(label, _taxa(name)) for name, (label, _) in TAXON_COLUMNS.items()},
     "qseqid": Column("query id", _query_ids),
     "qacc": Column("query acc.", _query_ids),
     "qaccver": Column("query acc.ver", _query_ids),
