@@ -62,8 +62,8 @@ CLIENTS = {
         {"prokka": "prokka"},
         _prepare_prokka,
         # The loop is the part of `prokka --setupdb` that concerns BLAST.
-        "for db in db/kingdom/*/* db/genus/*; do makeblastdb -hash_index -dbtype prot -in $db -logfile /dev/null; done; "
-        "prokka --dbdir db --cpus $THREADS --outdir out --prefix genome --locustag L "
+        "for db in db/kingdom/*/* db/genus/*; do makeblastdb -hash_index -dbtype prot -in $db -logfile /dev/null; "
+        "done; prokka --dbdir db --cpus $THREADS --outdir out --prefix genome --locustag L "
         "--usegenus --genus Staphylococcus --norrna --notrna genome.fna",
         ["out/genome.gff", "out/genome.tsv", "out/genome.faa"],
     ),

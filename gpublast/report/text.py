@@ -2,7 +2,6 @@
 
 import html
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet
 from gpublast.settings import BLAST_VERSION
+from gpublast.taxonomy.finding import Taxonomy
 
 _NO_TITLE = "unnamed protein product"
 _STATUS = re.compile(r"(?i)MAG[ :]|(TPA(_exp|_inf|_reasm|_asm)?|TSA|UNVERIFIED(_ORG|_ASMBLY|_CONTAM)?):")
@@ -37,7 +37,7 @@ class Heading:
 
     plan: Plan
     database: Database
-    scientific_name: Callable[[int], str | None] = lambda taxid: None
+    taxonomy: Taxonomy
 
     @property
     def subject(self) -> str | None:

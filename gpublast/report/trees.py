@@ -138,10 +138,11 @@ class TreeWriter:
         ]
 
     def _description(self, defline: Defline) -> Facts:
+        names = self.heading.taxonomy.names(defline.taxid) if defline.taxid else None
         return {
             "id": defline.seqid,
             "accession": accession(defline),
             "title": defline.title,
             "taxid": defline.taxid or None,
-            "sciname": self.heading.scientific_name(defline.taxid) if defline.taxid else None,
+            "sciname": names.scientific if names else None,
         }
