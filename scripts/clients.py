@@ -83,7 +83,7 @@ CLIENTS = {
 
 
 def _run(client: _Client, folder: Path, path: str, threads: int) -> tuple[float, dict[str, list[str]]]:
-    """The seconds, and the lines of each result. They are sorted, since parallel jobs end in any order."""
+    """The seconds, and the lines of each result."""
     environment = os.environ | {"PATH": path, "THREADS": str(threads), "BLAST_USAGE_REPORT": "false"}
     start = time.perf_counter()
     done = subprocess.run(client.script, shell=True, cwd=folder, env=environment, capture_output=True, text=True)
@@ -91,7 +91,12 @@ def _run(client: _Client, folder: Path, path: str, threads: int) -> tuple[float,
     if done.returncode or not all(any(folder.glob(pattern)) for pattern in client.results):
         raise SystemExit(f"{done.stdout[-1000:]}{done.stderr[-3000:]}\nfailed in {folder}: {client.script}")
     paths = sorted(path for pattern in client.results for path in folder.glob(pattern))
-    return seconds, {path.name: sorted(path.read_text().splitlines()) for path in paths}
+    return seconds, {path.name: sorted(map(_settled, path.read_text().splitlines())) for path in paths}
+
+
+def _settled(line: str) -> str:
+    """Parallel jobs end in any order, and Proteinortho lists a group's genes in a new order in each run."""
+    return "\t".join(",".join(sorted(cell.split(","))) for cell in line.split("\t"))
 
 
 def _compare(name: str, folder: Path, shims: Path, threads: int) -> bool:
