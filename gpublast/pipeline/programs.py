@@ -50,7 +50,10 @@ def named_program(settings: Settings) -> Program | None:
     if settings.program is not None and settings.program not in PROGRAMS:
         hint = "".join(f"; it is a `task` of {name}" for name, tasks in TASKS.items() if settings.program in tasks)
         raise SettingError(f"`program` must be one of {', '.join(PROGRAMS)}, not {settings.program!r}{hint}")
-    return PROGRAMS[settings.program] if settings.program else None
+    if settings.program is None:
+        return None
+    _refuse_foreign(settings, settings.program)  # before any input is read
+    return PROGRAMS[settings.program]
 
 
 def choose_program(named: Program | None, queries: Sample, source: str, database: Alphabet) -> Program:
@@ -70,10 +73,14 @@ def usual_program(queries: Alphabet, database: Alphabet) -> str:
 
 
 def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    for field in dataclasses.fields(settings):
-        if program.name not in field.metadata["only"] and getattr(settings, field.name) != field.default:
-            takers = ", ".join(field.metadata["only"])
-            raise SettingError(f"`{field.name}` is for {takers}, and this search is {program.name}")
-    if settings.task not in (None, *(tasks := TASKS.get(program.name, (program.name,)))):
-        raise SettingError(f"`task` must be one of {', '.join(tasks)} for {program.name}, not {settings.task!r}")
+    _refuse_foreign(settings, program.name)
     return program.plan(program, settings, database)
+
+
+def _refuse_foreign(settings: Settings, program: str) -> None:
+    for field in dataclasses.fields(settings):
+        if program not in field.metadata["only"] and getattr(settings, field.name) != field.default:
+            takers = ", ".join(field.metadata["only"])
+            raise SettingError(f"`{field.name}` is for {takers}, and this search is {program}")
+    if settings.task not in (None, *(tasks := TASKS.get(program, (program,)))):
+        raise SettingError(f"`task` must be one of {', '.join(tasks)} for {program}, not {settings.task!r}")

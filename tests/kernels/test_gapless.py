@@ -17,9 +17,9 @@ backends = pytest.mark.parametrize("backend", ["cpu", "emulated"])
 
 
 def scan(backend, queries, subjects, cutoffs, scores=SCORES):
-    """The (query, subject, diagonal) of each reported cell."""
+    """The (query, subject, diagonal) of each reported cell. With no window, the word scan cannot take over."""
     contexts, (letters, starts), cutoffs = profile(queries, scores), sequences(subjects), np.array(cutoffs, np.int32)
-    seeder = open_backend(backend).seeder(contexts, Seeding(np.zeros((1, 1), np.int32), cutoffs, cutoffs, 3, 11, 40))
+    seeder = open_backend(backend).seeder(contexts, Seeding(np.zeros((1, 1), np.int32), cutoffs, cutoffs, 3, 11, 0))
     columns, positions = seeder.scan(letters).T
     query, subject = contexts.starts.searchsorted(columns, "right") - 1, starts.searchsorted(positions, "right") - 1
     diagonals = (positions - starts[subject]) - (columns - contexts.starts[query])

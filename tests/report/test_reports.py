@@ -9,11 +9,12 @@ from Bio import SearchIO
 import gpublast
 from gpublast.report.tabular import COLUMNS
 from gpublast.report.text import bit_score_text, evalue_text
-from helpers import CASES, QUERIES
+from helpers import CASES, DATA, QUERIES
 
 
 def test_every_column_is_in_a_stored_case():
-    assert COLUMNS.keys() <= {word for case in CASES.values() for word in " ".join(case.flags).split()}
+    stored = " ".join([(DATA / "taxa/cases.toml").read_text(), *(" ".join(case.flags) for case in CASES.values())])
+    assert COLUMNS.keys() - set(re.findall(r"\w+", stored)) == {"slineage"}  # which BLAST+ lacks
 
 
 def test_an_unknown_column_is_refused(cli, example_db):

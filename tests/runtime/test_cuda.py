@@ -11,6 +11,7 @@ import pytest
 
 import gpublast
 from gpublast import SettingError
+from gpublast.kernels.cpu import scan_costs
 from gpublast.pipeline import seeders
 from gpublast.runtime import choice, cupy_device, streams
 from gpublast.runtime.devices import NoGpu
@@ -149,7 +150,7 @@ def test_auto_moves_to_the_gpus_once_the_search_is_large(cupy, search, monkeypat
     monkeypatch.setenv("GPUBLAST_DEVICES", "1")
     small = search()
     assert (small["backend"], list(small["units"])) == ("cpu", ["cpu"])
-    monkeypatch.setattr(choice, "_STARTING_SECONDS", small["cells"] / seeders._CELLS_A_SECOND / 2)
+    monkeypatch.setattr(choice, "_STARTING_SECONDS", small["cells"] * scan_costs._CELL_SECONDS / 2)
     stats = search()
     assert (stats["backend"], list(stats["units"])) == ("cuda", ["cpu", "1"])
     assert stats["units"]["cpu"] == small["units"]["cpu"] / 3

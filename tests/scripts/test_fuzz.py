@@ -15,7 +15,7 @@ def run_script(tmp_path, preamble, *arguments):
 
 
 def test_a_few_cases_of_every_target_give_results_and_clear_errors(tmp_path):
-    done = run_script(tmp_path, "", "--cases", "2")
+    done = run_script(tmp_path, "fuzz.SECONDS = fuzz.COMPILING_SECONDS", "--cases", "2")
     assert done.returncode == 0, done.stdout + done.stderr
     results, errors = ([int(line.split()[at]) for line in done.stdout.splitlines()[:-1]] for at in (1, 3))
     assert min(sum(results), sum(errors)) > 0
