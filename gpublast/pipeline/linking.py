@@ -1,12 +1,13 @@
 """Sum statistics: hits of one family that are in order in both sequences get one E-value together."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from gpublast.kernels.cpu.order import order_by
+from gpublast.kernels.cpu.order import distinct, order_by
 from gpublast.kernels.cpu.sum_statistics import make_sums
 from gpublast.kernels.layout import CODON, NO_HIT, Array
 from gpublast.pipeline.contexts import Contexts
@@ -33,8 +34,10 @@ class _Linker(Evaluator):
 
     def _nats(self, karlin: Array, scores: Array) -> Array:
         """Each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
-        lam, k = self.statistics.law(karlin)
-        return np.column_stack(np.broadcast_arrays(scores * lam, -np.log(k)))
+        lam, k = map(np.atleast_1d, self.statistics.law(karlin))
+        firsts, kinds = distinct(np.ascontiguousarray(k).view(np.int64))
+        logs = np.array(list(map(math.log, k[firsts].tolist())))  # NumPy's can differ in the last bit
+        return np.column_stack(np.broadcast_arrays(scores * lam, -logs[kinds]))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -210,7 +210,7 @@ def background() -> Array:
     shares = np.zeros(CODES)
     for line in (_CONF / "background.txt").read_text().splitlines()[1:]:
         shares[PROTEIN_LETTERS.index(line[0])] = float(line[1:])
-    shares /= shares.sum()
+    shares /= shares.cumsum()[-1]  # the order of the sum decides the last bits
     return shares
 
 

@@ -80,6 +80,19 @@ def solve_lambda(chances: Array, lowest: int, guess: float) -> float:
     return -math.log(x) / stride
 
 
+@inline
+def _exp_less_one(x: float) -> float:
+    """By Taylor's series near 0, where BLAST+ takes it."""
+    if abs(x) > 0.33:
+        return math.exp(x) - 1
+    factorial = 6227020800.0
+    total = x / factorial
+    for n in range(13, 1, -1):
+        factorial /= n
+        total = x * (1 / factorial + total)
+    return total
+
+
 @step
 def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Array) -> float:
     """K by the series of Karlin and Altschul (1990), whose n-th term needs the law of a sum of n scores."""
@@ -104,7 +117,7 @@ def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Arra
         series += term / n
         if term / n <= _SERIES_END:
             break
-    return -math.exp(-2 * series) / (entropy / lam * (decay - 1))
+    return -math.exp(-2 * series) / (entropy / lam * _exp_less_one(-lam))
 
 
 def count_codes(profile: Profile) -> Array:

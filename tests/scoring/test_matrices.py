@@ -35,3 +35,9 @@ def test_names_ignore_case_and_an_unknown_one_gets_the_list():
     assert load_matrix("pam30").name == "PAM30"
     with pytest.raises(SettingError, match=r"a file .* or one of BLOSUM35, .*PAM70, not 'PAM121'"):
         load_matrix("PAM121")
+
+
+def test_the_ideal_statistics_are_blasts_to_the_last_digit_that_it_prints():
+    """Those digits decide the order of two tblastx chains whose scores have the same sum."""
+    found = load_matrix("BLOSUM62").ungapped_parameters(background()[None])[0]
+    assert [f"{value:.15g}" for value in found] == ["0.317605957635731", "0.133956144488482", "0.401214524497119"]
