@@ -11,10 +11,12 @@ import hashlib
 import logging
 import os
 import platform
+import re
 import sys
 import tempfile
 import threading
 import time
+import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -26,6 +28,7 @@ from numba.core import caching, codegen
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_IMPORT = re.compile(rb"\n *(?:from [\w.]+ )?import (?:\([^)]*|.*)")
 _log = logging.getLogger("gpublast")
 
 # numba compiles a step once more for each literal that it is passed, unless the literal is wrapped in this.
@@ -94,13 +97,10 @@ def cpu_features() -> frozenset[str]:
 
 @functools.cache
 def cache_folder() -> Path:
-    """A folder named for all that machine code depends on: every kernel's source, numba and the processor."""
+    """A folder named for all that machine code depends on but its source: numba and the processor."""
     processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
     facts = (sys.version, numba.__version__, processor, sorted(cpu_features()), numba.config.BOUNDSCHECK)
-    digest = hashlib.sha256(repr(facts).encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    name = f"kernels-{digest.hexdigest()[:16]}"
+    name = f"kernels-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     wanted = Path(os.environ.get("GPUBLAST_CACHE") or home / "gpublast") / name
     with contextlib.suppress(OSError):
@@ -116,24 +116,59 @@ def cache_folder() -> Path:
     return wanted
 
 
+def source_digest(*files: str) -> str:
+    """Of these files and of the kernels' files that they import, however indirectly."""
+    found, waiting = set(), [__file__, *files]
+    while waiting:
+        if (file := waiting.pop()) not in found:
+            found.add(file)
+            waiting += _source(file)[1]
+    return hashlib.sha256(b"".join(sorted(_source(file)[0] for file in found))).hexdigest()[:16]
+
+
+@functools.cache
+def _source(file: str) -> tuple[bytes, list[str]]:
+    """Its digest, and every kernel file whose name is a word of one of its imports."""
+    with open(file, "rb") as source:
+        text = source.read()
+    words = {word for statement in _IMPORT.findall(text) for word in re.findall(rb"\w+", statement)}
+    return hashlib.sha256(text).digest(), [path for name, path in _kernel_files() if name in words]
+
+
+@functools.cache
+def _kernel_files() -> list[tuple[bytes, str]]:
+    return [(path.stem.encode(), str(path)) for path in Path(__file__).parent.rglob("*.py")]
+
+
+def _files_of(function: Any) -> Iterator[str]:
+    """Those of a function and of the functions that it is a closure over."""
+    if isinstance(function := getattr(function, "py_func", function), types.FunctionType):
+        yield function.__code__.co_filename
+        for cell in function.__closure__ or ():
+            yield from _files_of(cell.cell_contents)
+
+
 @functools.cache
 def _say_once(message: str) -> None:
     _log.info(message)
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
+    def __init__(self, function: Any) -> None:
+        self._digest = source_digest(*_files_of(function))
+
     def get_cache_path(self) -> str:
         return str(cache_folder())
 
     def get_source_stamp(self) -> int:
-        return 0  # the folder's name covers the source
+        return 0  # the file's name covers the source
 
     def get_disambiguator(self) -> str:
-        return "0"
+        return self._digest
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
-        return cls()
+        return cls(py_func)
 
 
 class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]

@@ -11,6 +11,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -18,7 +19,7 @@ import numpy as np
 
 from gpublast.kernels.cuda.lanes import WARP
 from gpublast.kernels.cuda.warp import WarpKernel
-from gpublast.kernels.jit import cache_folder, loading
+from gpublast.kernels.jit import cache_folder, loading, source_digest
 
 ENTRY = "gpublast_kernel"
 _THREADS = 128
@@ -92,7 +93,10 @@ def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[in
     """The machine code for these arguments' types, from the cache if it is there and whole. It needs no driver."""
     kind = type_of(arguments)
     name = hashlib.sha256(f"{kind} {capability} {_toolkit()}".encode()).hexdigest()[:16]
-    path = cache_folder() / f"{kernel.__name__}-{name}.cubin"
+    path = (
+        cache_folder()
+        / f"{kernel.__name__}-{source_digest(*map(str, Path(__file__).parent.glob('*.py')))}-{name}.cubin"
+    )
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[:-_DIGEST]).digest()[:_DIGEST] == stored[-_DIGEST:]:

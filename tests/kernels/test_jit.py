@@ -82,10 +82,11 @@ def test_a_damaged_file_is_replaced(warm, suffix):
     assert [run(warm), run(warm)] == [("42\n", COMPILING), ("42\n", "")]
 
 
-def test_a_change_in_a_callee_gets_a_new_folder(warm):
+def test_only_a_change_in_what_a_kernel_imports_compiles_it_again(warm):
+    (warm / "source" / "other.py").write_text(CALLEE)
+    assert run(warm) == ("42\n", "")
     (warm / "source" / "callee.py").write_text(CALLEE.replace("2", "3"))
     assert run(warm) == ("63\n", COMPILING)
-    assert len(list(warm.glob("cache/kernels-*"))) == 2
 
 
 def test_with_nowhere_to_write_it_runs_and_says_what_to_set(warm):

@@ -4,7 +4,7 @@ from Bio.Align import substitution_matrices
 
 from gpublast import SettingError
 from gpublast.kernels.layout import MASKED, NEVER, SENTINEL, STANDARD, C, O, U, X
-from gpublast.scoring.matrices import load_matrix
+from gpublast.scoring.matrices import background, load_matrix
 from oracles.inputs import USUAL, text
 
 SQUARE = np.ix_(STANDARD, STANDARD)
