@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gpublast.exact.locating import locate
     from gpublast.exact.places import Occurrences
     from gpublast.index.screen import screen
+    from gpublast.jobs.shards import merge
     from gpublast.mapping.run import MappedRead, Placement, ReadMapping, map_reads
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
@@ -48,6 +49,7 @@ __all__ = [
     "format_database",
     "locate",
     "map_reads",
+    "merge",
     "screen",
     "search",
 ]
@@ -71,6 +73,7 @@ _MODULES = {
     "format_database": "database.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",
+    "merge": "jobs.shards",
     "screen": "index.screen",
     "search": "api",
 }

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,24 +14,22 @@ from gpublast.database.filters import searched
 from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.jobs.queries import Queries
+from gpublast.jobs.reporting import Reporting
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.plan import Program
 from gpublast.pipeline.programs import choose_program, make_plan, named_program, usual_program
 from gpublast.pipeline.results import QueryResult, Round
-from gpublast.pipeline.run import Run
-from gpublast.pipeline.tally import STAGES, Tally, units_on
-from gpublast.report import cuts_rounds, make_writer
+from gpublast.pipeline.run import make_run
+from gpublast.pipeline.tally import STAGES, units_on
+from gpublast.report import cuts_rounds, form_of, make_writer
+from gpublast.report.assignments import LcaWriter
 from gpublast.report.taxa import expect_columns
 from gpublast.report.text import Heading
-from gpublast.runtime.choice import Choice
-from gpublast.runtime.scheduler import allowed_cores
-from gpublast.sequences.alphabets import take_sample
-from gpublast.sequences.ranges import within
-from gpublast.sequences.sources import Source, as_path, name_of, read_records
-from gpublast.settings import Settings, location
-from gpublast.taxonomy.lca import Assignment, assignments
+from gpublast.sequences.sources import Source, as_path, name_of
+from gpublast.settings import Settings, backend_name, input_files
+from gpublast.taxonomy.lca import Assignment, assigner, assignments
 
 if TYPE_CHECKING:
     from gpublast.pipeline.iterations import Iterations
@@ -65,35 +64,29 @@ class Search(Iterator[QueryResult]):
         self.settings: Settings = settings
         opened, subject_lengths = _open(database, named, settings)
         self.database: Database = opened
-        sample, self._blocks = take_sample(read_records(queries))
-        if settings.query_loc:
-            self._blocks = within(self._blocks, location(settings, "query_loc"))
-        if not sample.letters and not start:
+        self._queries = Queries(queries, settings)
+        if not self._queries.sample.letters and not start:
             _log.warning("%s: no queries", name_of(queries))
         store, size = searched(self.database, settings)
-        program = choose_program(named, sample, name_of(queries), store.alphabet)
-        threads = settings.threads or allowed_cores()
-        choice = Choice(settings, threads)
+        program = choose_program(named, self._queries.sample, name_of(queries), store.alphabet)
         plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
-        self._run = Run(
-            plan, store, choice, Candidates(plan, store, self.database.name, threads), threads, Tally(), None
-        )
+        self._run = make_run(plan, self.database, store)
+        files = queries, None if isinstance(database, Database) else database, settings.matrix
+        paths = [as_path(source) for source in files if source] + input_files(settings)
+        self._inputs = [path for path in paths if path]
         self._iterations: Iterations | None = None
         if plan.iterates:
             from gpublast.pipeline import iterations  # declaring its kernels takes time
 
-            inputs = [
-                as_path(source)
-                for source in (queries, database or settings.subject)
-                if source and not isinstance(source, Database)
-            ]
-            self._iterations = iterations.Iterations(plan, list(filter(None, inputs)))
+            self._iterations = iterations.Iterations(plan, self._inputs)
         self._round: Round | None = None
         self._taken = 0  # of its results
 
     @functools.cached_property
     def _rounds(self) -> Iterator[Round]:
-        return self._iterations.rounds(self._run, self._blocks) if self._iterations else self._run.rounds(self._blocks)
+        first, blocks = self._queries.blocks((mark := self._run.bookmark).first)
+        mark.first, mark.done = first, max(mark.done, first)
+        return self._iterations.rounds(self._run, blocks) if self._iterations else self._run.rounds(blocks)
 
     def __next__(self) -> QueryResult:
         if self._round is None or self._taken == len(self._round.queries):
@@ -103,21 +96,23 @@ class Search(Iterator[QueryResult]):
 
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
         """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
-        expect_columns(self._run.store.taxonomy, outfmt)
-        heading = Heading(self._run.plan, self.database, self._run.store.taxonomy)
-        writer, tally, queries = make_writer(outfmt, heading), self._run.tally, 0
-        if self._iterations:
-            self._iterations.forgets_unreported = cuts_rounds(outfmt)
-        rest = [self._round.without(self._taken)] if self._round and self._taken < len(self._round.queries) else []
-        self._round = None
-        for found in itertools.chain(rest, self._rounds):
-            with tally.timing("write"):
-                file.write("" if queries else writer.start())
-                file.writelines(writer.text(found))
-                file.flush()
-            queries, tally.counts["write"] = queries + len(found.queries), tally.counts["write"] + len(found.table)
-        if queries:
-            file.writelines(writer.finish(queries))
+        self._reporting(outfmt).write(file, is_begun=self._round is not None)
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        outfmt: int | str = 6,
+        *,
+        resume: bool = False,
+        journal: str | os.PathLike[str] | None = None,
+    ) -> None:
+        """Run the search and write its report to a file, which gets its name only when it is whole.
+
+        Finished work is kept beside it, or in the folder `journal`. With `resume`, the search goes on from there.
+        """
+        if self._round is not None:
+            raise SettingError("some results have been taken already: use write for the rest")
+        self._reporting(outfmt).save(Path(path), self._inputs, resume, None if journal is None else Path(journal))
 
     def lca(self) -> Iterator[Assignment]:
         """Run the search, and give each query the lowest common ancestor of the subjects that it reports."""
@@ -126,16 +121,21 @@ class Search(Iterator[QueryResult]):
     def stats(self) -> dict[str, Any]:
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
         run, counts = self._run, self._run.tally.counts
-        devices = run.choice.backend.devices.numbers if run.choice.backend.devices else []
+        devices = run.tally.devices()
+        devices.update(run.choice.backend.devices.numbers if run.choice.backend.devices else [])
         return {
             "program": run.plan.program.name,
             "task": run.plan.task,
-            "backend": run.choice.backend.name,
+            "backend": backend_name(self.settings) if self.settings.scheduler else run.choice.backend.name,
             "threads": run.threads,
+            "workers": counts["workers"],
             "seconds": round(time.perf_counter() - self._started, 4),
             "loading_seconds": round(run.tally.seconds["loading"], 4),
             "device_seconds": round(run.tally.seconds["devices"], 4),
-            "units": {"cpu": counts[units_on(None)], **{str(number): counts[units_on(number)] for number in devices}},
+            "units": {
+                "cpu": counts[units_on(None)],
+                **{str(number): counts[units_on(number)] for number in sorted(devices)},
+            },
             "cells": counts["cells"],
             "gapped_extensions": counts["extensions"],
             "passes": counts["passes"],
@@ -146,6 +146,29 @@ class Search(Iterator[QueryResult]):
                 for stage, what in STAGES.items()
             },
         }
+
+    def _reporting(self, outfmt: int | str | None) -> Reporting:
+        """With no format, it is of lowest common ancestors."""
+        store = self._run.store
+        if outfmt is None:
+            return Reporting(
+                self._run, self._queries, self._rest, LcaWriter(assigner(store, self.database.name)), "lca"
+            )
+        expect_columns(store.taxonomy, outfmt)
+        heading = Heading(self._run.plan, self.database, store.taxonomy)
+        if self._iterations:
+            self._iterations.forgets_unreported = cuts_rounds(outfmt)
+        return Reporting(self._run, self._queries, self._rest, make_writer(outfmt, heading), form_of(outfmt, heading))
+
+    def _rest(self) -> Iterator[Round]:
+        found, self._round = self._round, None
+        rest = [found.without(self._taken)] if found and self._taken < len(found.queries) else []
+        return itertools.chain(rest, self._rounds)
+
+    def _progress(self) -> tuple[float, float | None]:
+        """The queries' letters that are done, and all of them if they can be counted. Any thread may ask."""
+        share = self._queries.share()
+        return self._queries.skipped + self._run.bookmark.progress(), None if share is None else len(share)
 
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)

@@ -16,6 +16,10 @@ class DatabaseError(GpublastError):
     """A database is missing, damaged or too new."""
 
 
+class ClusterError(GpublastError):
+    """A Dask cluster cannot be started or reached, or cannot do the work."""
+
+
 class SettingError(GpublastError, ValueError):
     """A setting has a value that cannot work."""
 

@@ -29,15 +29,11 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
             yield sys.stdout
             sys.stdout.flush()
             return
-        if path.is_file() and any(_is_same_file(path, other) for other in inputs):
-            raise SettingError(f"`{setting}` would overwrite the input {path}")
-        if path.is_file() and path.resolve().parent.suffix == SUFFIX:
-            raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
-        is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file())
-        target = path if is_stream else path.resolve()
+        whole = target_of(path, setting, inputs)
+        is_stream, target = whole is None, whole or path
         draft = target if is_stream else target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
         try:
-            with draft.open("ab" if is_stream else "wb") as raw, _as_text(raw, path.suffix) as file:
+            with draft.open("ab" if is_stream else "wb") as raw, as_text(raw, path.suffix) as file:
                 yield file
             if not is_stream:
                 draft.replace(target)
@@ -51,7 +47,29 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
                     draft.unlink()
 
 
-def _as_text(raw: BinaryIO, suffix: str) -> TextIO:
+def target_of(path: Path, setting: str, inputs: Iterable[Path]) -> Path | None:
+    """The file that an output will replace, or None for a stream. It refuses to lose an input or a database."""
+    if path.is_file() and any(_is_same_file(path, other) for other in inputs):
+        raise SettingError(f"`{setting}` would overwrite the input {path}")
+    if path.is_file() and path.resolve().parent.suffix == SUFFIX:
+        raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
+    is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file())
+    return None if is_stream or str(path) == "-" else path.resolve()
+
+
+def whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes, cut only after line breaks."""
+    held: list[bytes] = []
+    for block in blocks:
+        if cut := block.rfind(b"\n") + 1:
+            yield b"".join([*held, block[:cut]])
+            held = []
+        held.append(block[cut:])
+    if rest := b"".join(held):
+        yield rest
+
+
+def as_text(raw: BinaryIO, suffix: str) -> TextIO:
     if compression := _COMPRESSIONS.get(suffix.lower()):
         from xopen import xopen  # slow to import
 

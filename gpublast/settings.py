@@ -29,6 +29,7 @@ DEFAULT_ALIGNMENTS = 250  # subjects whose alignments the pairwise text shows
 DEFAULT_LIMIT = 1000  # places that are listed for a pattern
 _LARGEST = 2**31 - 1
 _MOST_DEVICES = 64
+_LEAST_MEMORY = 256 << 20
 _Value = TypeVar("_Value")
 
 
@@ -261,6 +262,15 @@ class Settings:
     devices: str | int | Sequence[int] | None = _setting(
         None, str, "The GPUs to use, by number: 0,2. The default is GPUBLAST_DEVICES, or else all that are visible."
     )
+    max_memory: str | int | None = _setting(
+        None, str, "Keep to this much memory: 2G. The default is 80% of what this process is allowed."
+    )
+    scheduler: str | None = _setting(
+        None, str, "Run on a Dask cluster: its address or scheduler file, or local or slurm to start one."
+    )
+    shard: str | tuple[int, int] | None = _setting(
+        None, str, "Search only the I-th of N shares of the queries: 2/8. 'gpublast merge' joins the outputs."
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -276,7 +286,7 @@ class Settings:
                 raise SettingError(f"`{field.name}` must be a file's name, not {value!r}")
         if isinstance(self.matrix, os.PathLike):
             object.__setattr__(self, "matrix", os.fspath(self.matrix))
-        for name in ("program", "task", "matrix", "strand", "template_type"):
+        for name in ("program", "task", "matrix", "strand", "template_type", "scheduler"):
             if not isinstance(getattr(self, name), str | None):
                 raise SettingError(f"`{name}` must be a name, not {getattr(self, name)!r}")
         if self.use_index not in ("auto", "always", "never"):
@@ -293,6 +303,8 @@ class Settings:
             subject_filter,
             backend_name,
             device_numbers,
+            memory_limit,
+            shard_of,
             _check_together,
         ):
             read(self)
@@ -395,6 +407,34 @@ def _truth(name: str, value: bool | str) -> bool:
     if word not in ("true", "t", "yes", "y", "1", "false", "f", "no", "n", "0"):
         raise SettingError(f"`{name}` must be true or false, not {value!r}")
     return word[0] in "ty1"
+
+
+def input_files(settings: Settings) -> list[Path]:
+    fields = (field for field in dataclasses.fields(settings) if field.metadata["kind"] is Path)
+    return [
+        Path(path) for field in fields if not field.name.startswith("out_") and (path := getattr(settings, field.name))
+    ]
+
+
+def memory_limit(settings: Settings) -> int | None:
+    """In bytes."""
+    if settings.max_memory is None:
+        return None
+    size = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([KMGT])I?)?B?", str(settings.max_memory).upper())
+    if not size or (limit := int(float(size[1]) * 1024 ** " KMGT".index(size[2] or " "))) < _LEAST_MEMORY:
+        raise SettingError(f"`max_memory` must be a size of at least 256M, such as 2G, not {settings.max_memory!r}")
+    return limit
+
+
+def shard_of(settings: Settings) -> tuple[int, int] | None:
+    if (shard := settings.shard) is None:
+        return None
+    pair = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "/".join(map(str, shard)) if isinstance(shard, tuple) else str(shard))
+    if not pair or not 1 <= int(pair[1]) <= int(pair[2]):
+        raise SettingError(f"`shard` must be I/N with I from 1 to N, such as 2/8, not {shard!r}")
+    if settings.in_msa or settings.in_pssm:
+        raise SettingError("`shard` shares out queries, and a search from `in_msa` or `in_pssm` has only one")
+    return int(pair[1]), int(pair[2])
 
 
 def backend_name(settings: Settings) -> str:

@@ -1,22 +1,23 @@
 """Private. The command line, and the one place that turns errors into messages and exit codes."""
 
 import contextlib
-import ctypes
 import gc
 import logging
 import os
 import signal
 import sys
 import threading
+import time
 from typing import Any, NoReturn
 
 from gpublast.cli import identity
-from gpublast.errors import DatabaseError, GpublastError, SettingError
+from gpublast.errors import ClusterError, DatabaseError, GpublastError, SettingError
 from gpublast.remote.urls import without_secrets
+from gpublast.runtime.limits import keep_freed_memory
 
 # As in BLAST+.
-_BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_OUTPUT = 1, 2, 4, 6
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_NETWORK, _BAD_OUTPUT = 1, 2, 4, 5, 6
+_STOPPING_SECONDS = 1.5
 
 
 class _Messages(logging.Handler):
@@ -54,6 +55,8 @@ def run(arguments: list[str]) -> int:
         code, message = _BAD_INPUT, error._spelled(blast_spellings.speller(arguments))
     except typer.TyperException as error:
         code, message = _BAD_INPUT, blast_spellings.with_hint(error.format_message(), arguments)
+    except ClusterError as error:
+        code, message = _BAD_NETWORK, str(error)
     except GpublastError as error:
         code, message = _BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error)
     except MemoryError:
@@ -66,12 +69,13 @@ def run(arguments: list[str]) -> int:
     return code
 
 
-def _keep_freed_memory() -> None:
-    """glibc would hand each work unit's arrays back to the system, and have them zeroed again for the next."""
-    with contextlib.suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_MMAP_THRESHOLD, 1 << 25)
-        mallopt(_TRIM_THRESHOLD, 1 << 27)
+def _stop_in_time(signals: int) -> None:
+    """Python handles a signal only between kernels, and some run long. No output is whole until it is renamed."""
+    number = os.read(signals, 1)[0]
+    while number not in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        number = os.read(signals, 1)[0]
+    time.sleep(_STOPPING_SECONDS)
+    os._exit(128 + number)
 
 
 def _repeat_lost_signal(ignored: Any) -> None:
@@ -90,7 +94,7 @@ def _repeat_lost_signal(ignored: Any) -> None:
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
     gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
-    _keep_freed_memory()
+    keep_freed_memory()
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if (
             getattr(sys, name) is None
@@ -99,6 +103,10 @@ def main() -> NoReturn:
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(stop, lambda number, _: sys.exit(128 + number))  # so that unfinished files are removed
+    signals, wakeup = os.pipe()
+    os.set_blocking(wakeup, False)
+    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+    threading.Thread(target=_stop_in_time, args=(signals,), daemon=True).start()
     sys.unraisablehook = _repeat_lost_signal
     try:
         code = run(sys.argv[1:])

@@ -24,7 +24,7 @@ from gpublast.cli.mapping import map_reads
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 from gpublast.remote.urls import path_or_url
-from gpublast.settings import DEFAULT_LIMIT, Settings
+from gpublast.settings import DEFAULT_LIMIT, Settings, input_files
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _HELP = {"help_option_names": ["--help", "-h", "-help"]}
@@ -159,9 +159,13 @@ def search(
     explain: Annotated[
         tuple[str, str] | None, Option(metavar="QUERY SUBJECT", help="Show each stage's hits for these two ids.")
     ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the journal of --out, if there is one.")] = False,
+    journal: Annotated[Path | None, Option(help="Keep the journal in this folder, and not beside --out.")] = None,
+    verbose: Annotated[bool, Option("--verbose", help="Log the progress, the rate and the time left.")] = False,
     **settings: Any,
 ) -> None:
     """Search a database for each query."""
+    from gpublast.jobs.progress import showing_progress
     from gpublast.report import settings_for
 
     chosen = settings_for(outfmt, Settings(**settings))
@@ -169,23 +173,28 @@ def search(
         raise SettingError("`query` is missing")
     if lca and outfmt != "6":
         raise SettingError("`lca` has a table of its own, so it does not go with `outfmt`")
-    files = [settings[name] for name in settings if name.endswith("list") or name in ("subject", "taxonomy")]
-    inputs = [Path(name) for name in (query, db, chosen.matrix, chosen.in_msa, chosen.in_pssm, *files) if name]
+    inputs = [Path(name) for name in (query, db, chosen.matrix) if name] + input_files(chosen)
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
     for (name, path), (other_name, other) in itertools.combinations(outputs.items(), 2):
         if path and other and str(path) != "-" and path.resolve() == other.resolve() and not path.is_char_device():
             raise SettingError(f"`{name}` and `{other_name}` are the same file, {path}")
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
-        with open_output(out, "out", inputs) as file:
-            results = gpublast.search(query, None if db is None else _Spelled(db), chosen)
-            if explain:
-                results._explain(*explain, lambda line: print(line, file=sys.stderr))
-            if lca:
-                file.writelines("\t".join(map(str, row)) + "\n" for row in results.lca())
-            else:
-                results.write(file, outfmt)
+        results = gpublast.search(query, None if db is None else _Spelled(db), chosen)
+        if explain:
+            results._explain(*explain, lambda line: print(line, file=sys.stderr))
+        with showing_progress(results._progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
+            results._reporting(None if lca else outfmt).save(out, inputs, resume, journal)
         if stats_file:
             print(json.dumps(results.stats(), indent=2), file=stats_file)
+
+
+@app.command()
+def merge(
+    parts: Annotated[list[Path], Argument(metavar="PART...", help="The output of every shard, in any order.")],
+    out: _Out = None,
+) -> None:
+    """Join the outputs of 'search --shard' into the report that one search would have written."""
+    gpublast.merge(parts, out)
 
 
 @app.command()

@@ -18,7 +18,7 @@ from gpublast.runtime.devices import INSTALL, Device, NoGpu, first_line
 from gpublast.runtime.emulated_device import open_emulated
 from gpublast.runtime.first_use import check_once
 from gpublast.runtime.launches import compile_all
-from gpublast.runtime.scheduler import allowed_cores
+from gpublast.runtime.limits import allowed_cores
 from gpublast.settings import Settings, backend_name, device_numbers
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "h5py", "cupy", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda")

@@ -43,6 +43,10 @@ class OwnChunk(Group):
     def has_seqids(self) -> bool:
         return self.volume.has(f"{self.path}/parsed")
 
+    def fingerprint(self) -> bytes:
+        names = "letters", "offsets", "titles", "deflines", "ambiguities"
+        return b"".join(self.volume.checksums(self.path, name).tobytes() for name in names)
+
     def oids(self, local: Array) -> Array:
         return local + self._first_sequence
 

@@ -50,6 +50,7 @@ class Database:
             listed = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
             raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
         opened = open_located(found[kinds[0]], kinds[0])
+        self._located = [path.absolute() for path in found[kinds[0]]], kinds[0]
         self._store, self._volumes = Store(opened.members), opened.volumes
         manifest = self._store.manifest
         if type is not None and type != manifest.alphabet:

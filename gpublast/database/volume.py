@@ -112,6 +112,13 @@ class Volume:
         path = f"{group}/{name}"
         return CheckedArray(self, path, data, checksums, functools.partial(self._mapped, f"{path}.pages"))
 
+    def checksums(self, group: str, name: str) -> Array:
+        """None of them, if there is no such array."""
+        return self._mapped(f"{group}/checksums/{name}") if self.has(f"{group}/{name}") else np.empty(0, "<u8")
+
+    def contents(self) -> bytes:
+        return self._map[:]
+
     def has(self, name: str) -> bool:
         try:
             return bool(self._file.id.links.exists(name.encode()))

@@ -14,7 +14,8 @@ from gpublast.database.reader import Database, folders_of
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.index.fm import open_fm
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
-from gpublast.runtime.scheduler import Scheduler, allowed_cores
+from gpublast.runtime.limits import allowed_cores
+from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.alphabets import DNA, TEXT
 from gpublast.sequences.patterns import FOREIGN, Patterns, PatternSource, read_patterns
 from gpublast.sequences.sources import Source

@@ -18,7 +18,8 @@ from gpublast.kernels.cpu.qgrams import drop_repeats
 from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.cpu.shared_words import WordTable, find_shared, tabulate
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
-from gpublast.runtime.scheduler import Scheduler, allowed_cores
+from gpublast.runtime.limits import allowed_cores
+from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.alphabets import DNA, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, name_of, read_records

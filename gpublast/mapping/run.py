@@ -20,7 +20,8 @@ from gpublast.kernels.cpu.map_lines import Placed
 from gpublast.mapping.formats import Format
 from gpublast.mapping.placer import Placer
 from gpublast.mapping.reads import name_at, part_of, read_blocks
-from gpublast.runtime.scheduler import Scheduler, allowed_cores
+from gpublast.runtime.limits import allowed_cores
+from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.sources import Source, name_of
 from gpublast.settings import DEFAULT_LIMIT, Settings
 

@@ -12,7 +12,7 @@ from gpublast.kernels.layout import COMPLEMENTS, MATCH, QUERY_GAP, SENTINEL, SUB
 from gpublast.pairwise.grid import Path, PathFinder
 from gpublast.pairwise.inputs import Sequence, Side, read_sides
 from gpublast.pairwise.scheme import Choices
-from gpublast.runtime.scheduler import allowed_cores
+from gpublast.runtime.limits import allowed_cores
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.sources import Source
 from gpublast.settings import Settings

@@ -7,7 +7,6 @@ until the last query is, and are then handed out query by query.
 import dataclasses
 import functools
 import hashlib
-import itertools
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -21,7 +20,7 @@ from gpublast.kernels.layout import Array, O, X
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.plan import Plan
-from gpublast.pipeline.prepare import Batch, Piece, pieces
+from gpublast.pipeline.prepare import Batch, Piece
 from gpublast.pipeline.profiles import Probe, alone, make_probe, masked_again, own_law, profile_pass
 from gpublast.pipeline.results import Iteration, Round
 from gpublast.pipeline.run import Run
@@ -46,6 +45,7 @@ _log = logging.getLogger("gpublast")
 class _Course:
     """One query's way through the rounds."""
 
+    number: int  # in the file, from 0
     id: str
     title: str
     query: Query
@@ -79,46 +79,59 @@ class Iterations:
         if self._start:
             _, title, letters = self._start.query
             blocks = [Records("the PSSM", [title.encode()], PROTEIN.decode(letters).encode() + b"\0")]
-        parts, numbers = [], itertools.count(1)
-        with run.scheduler() as scheduler:
-            for piece in pieces(blocks, self._plan):
-                parts.append(piece)
-                if piece.is_last:
-                    courses = [self._course(piece.batch, at, next(numbers)) for at in range(len(piece.batch.ids))]
-                    self._follow(run, scheduler, courses, parts)
-                    self._saver.save([saved for course in courses for saved in course.saved])
-                    parts = []
-                    while courses:
-                        yield from courses.pop(0).rounds
+        self._saver.count = run.bookmark.pssms
+        yield from run.rounds(blocks, self._batches)
         self._saver.finish()
 
-    def _course(self, batch: Batch, at: int, number: int) -> _Course:
+    def _batches(self, run: Run, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
+        parts = []
+        for piece in prepared:
+            parts.append(piece)
+            if piece.is_last:
+                courses = [self._course(piece.batch, at) for at in range(len(piece.batch.ids))]
+                self._follow(run, scheduler, courses, parts)
+                self._saver.save([saved for course in courses for saved in course.saved])
+                parts, run.bookmark.pssms = [], self._saver.count
+                while courses:
+                    *earlier, last = courses.pop(0).rounds
+                    assert last.iteration
+                    yield from [*earlier, dataclasses.replace(last, iteration=last.iteration._replace(is_last=True))]
+
+    def _course(self, batch: Batch, at: int) -> _Course:
+        number = batch.first + at
         title, plain = batch.titles[at], alone(batch.queries, at)
         if pssm := self._start:
             probe = make_probe(self._plan, self._scorer, plain, pssm)
             saved = Saved(pssm, (None, None, pssm.ungapped, probe.gapped))
-            return _Course(id_of(title) or pssm.query.id, title, pssm.query, plain, probe, saved=[saved])
+            return _Course(number, id_of(title) or pssm.query.id, title, pssm.query, plain, probe, saved=[saved])
         letters = plain.letters.letters[:-1]
-        query = Query(f"Query_{number}", title.partition("\t")[0], np.where(letters == O, np.uint8(X), letters))
-        return _Course(batch.ids[at], title, query, plain)
+        query = Query(f"Query_{number + 1}", title.partition("\t")[0], np.where(letters == O, np.uint8(X), letters))
+        return _Course(number, batch.ids[at], title, query, plain)
 
     def _follow(self, run: Run, scheduler: Scheduler, courses: list[_Course], parts: list[Piece]) -> None:
         """`parts` are those of the plain queries."""
+        first, passes = parts[0].batch.first, 0
         while courses:
             if probes := [course.probe for course in courses if course.probe]:
                 with run.tally.timing("prepare"):
                     plan, scored, traced = profile_pass(self._plan, self._scorer, probes)
                 ids, titles = [course.id for course in courses], [course.title for course in courses]
                 batch = Batch(
-                    ids, titles, traced.karlin["length"], traced, [probe.plain.masked for probe in probes].__getitem__
+                    first,
+                    ids,
+                    titles,
+                    traced.karlin["length"],
+                    traced,
+                    [probe.plain.masked for probe in probes].__getitem__,
                 )
-                run, parts = dataclasses.replace(run, plan=plan), [Piece(batch, scored, 0, (0,), 0, True)]
+                run, parts = dataclasses.replace(run, plan=plan), [Piece(batch, scored, 0, (0,), 0, passes)]
+            passes += len(parts)
             units = (
                 functools.partial(self._advance, courses[query], found.only(query))
                 for found in run.passes(parts, scheduler)
                 for query in found.queries
             )
-            for _, tallies in scheduler.map_groups([(None, units)]):
+            for _, tallies in scheduler.local.map_groups([(None, units)]):
                 for tally in tallies:
                     run.tally.add(tally)
             courses = [course for course in courses if course.probe]
@@ -132,7 +145,9 @@ class Iterations:
             included = found.table["subject_number"][is_included]
             converged = number > 1 and len(found.table) > 0 and set(included.tolist()) <= set(course.included.tolist())
             gapped, is_bare = used.gapped if used else self._scorer.standard, used and not used.pssm.frequencies.any()
-            iteration = Iteration(number, converged, course.included, gapped.k, len(found.table), bool(is_bare))
+            iteration = Iteration(
+                number, converged, course.included, gapped.k, len(found.table), bool(is_bare), course.number
+            )
             course.rounds.append(
                 dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration)
             )

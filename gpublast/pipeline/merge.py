@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from gpublast.kernels.layout import HIT, Array
+from gpublast.pipeline.bookmark import State
 from gpublast.pipeline.hits import by_score, sort_hits
 from gpublast.pipeline.limits import shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Piece
 from gpublast.pipeline.score import Scored, significant
 from gpublast.pipeline.sieves import defers_filters, in_database_order, make_sieve
-from gpublast.pipeline.slices import OVERLAP, Slice
+from gpublast.pipeline.slices import OVERLAP
 
 _LEAST_HELD = 1 << 19
 _NEAR_DIAGONALS = 10
@@ -20,26 +21,48 @@ _NEAR_DIAGONALS = 10
 class Shortlist:
     """Takes the hits of slices in database order, and holds at most about twice what it will keep."""
 
-    def __init__(self, piece: Piece, plan: Plan) -> None:
-        self._piece, self._plan = piece, plan
+    def __init__(self, piece: Piece, plan: Plan, most: int) -> None:
+        """It prunes before it holds many more than `most`."""
+        self._piece, self._plan, self._least_held = piece, plan, min(_LEAST_HELD, most)
         self._sieve = None if defers_filters(plan) else make_sieve(plan, piece.contexts, is_final=False)
         self._parts, self._held = [np.empty(0, HIT)], 0
-        self._long_subject: Slice | None = None
+        self._long_subject: tuple[int, int] | None = None  # the subject of its last piece, and its sequence's length
         self._its_pieces: list[Array] = []
 
+    @property
+    def kept(self) -> int:
+        """The hits that the last pruning left, and those of a long subject, which wait for its end."""
+        return len(self._parts[0]) + sum(map(len, self._its_pieces))
+
     def add(self, unit: Scored) -> None:
-        if self._long_subject and _sequence_of(self._long_subject) != _sequence_of(unit.part):
+        part, frames = unit.piece, self._plan.whole.subjects
+        if self._long_subject and (not part or self._long_subject[0] // frames != part.numbers[0] // frames):
             self._finish_subject()
-        if not unit.part.is_piece:
+        if not part:
             self._hold(unit.hits)
             return
-        hits, cut, earlier = unit.hits, unit.part.offset, self._its_pieces
-        if earlier and self._long_subject and self._long_subject.numbers[0] == unit.part.numbers[0]:
+        hits, cut, earlier = unit.hits, part.offset, self._its_pieces
+        if self._long_subject and self._long_subject[0] == part.numbers[0]:
             # Only the last piece, with all that was fused into it, can reach the cut.
             reaches = earlier[-1]["s_end"] > cut
             tails, earlier[-1] = earlier[-1][reaches], earlier[-1][~reaches]
             hits = _join(by_score(tails), hits, hits["s_start"] < cut + OVERLAP, self._plan)
-        self._long_subject, self._its_pieces = unit.part, [*earlier, hits]
+        self._long_subject, self._its_pieces = (int(part.numbers[0]), int(part.lengths[0])), [*earlier, hits]
+
+    def save(self) -> State:
+        state = {"hits": self._prune(), **(self._sieve.save() if self._sieve else {})}
+        if self._long_subject:
+            *earlier, last = self._its_pieces
+            state |= {"subject": np.array(self._long_subject), "earlier": np.concatenate([last[:0], *earlier])}
+            state["last"] = last
+        return state
+
+    def restore(self, state: State) -> None:
+        self._parts = [state["hits"]]
+        if self._sieve:
+            self._sieve.restore(state)
+        if "subject" in state:
+            self._long_subject, self._its_pieces = tuple(state["subject"].tolist()), [state["earlier"], state["last"]]
 
     def finish(self, earlier: Array) -> Array:
         """The hits of each query's best subjects, given those of a long query's earlier pieces."""
@@ -60,15 +83,13 @@ class Shortlist:
     def _finish_subject(self) -> None:
         if self._long_subject:
             hits = by_score(np.concatenate(self._its_pieces))
-            self._hold(
-                significant(self._plan, self._piece.contexts, hits, self._long_subject.lengths.repeat(len(hits)))
-            )
+            self._hold(significant(self._plan, self._piece.contexts, hits, np.full(len(hits), self._long_subject[1])))
         self._long_subject, self._its_pieces = None, []
 
     def _hold(self, hits: Array) -> None:
         self._parts.append(hits)
         self._held += len(hits)
-        if self._held > max(_LEAST_HELD, len(self._parts[0])):
+        if self._held > max(self._least_held, len(self._parts[0])):
             self._prune()
 
     def _prune(self) -> Array:
@@ -80,10 +101,6 @@ class Shortlist:
             hits = shortlisted(self._plan, sort_hits(hits))
         self._parts, self._held = [hits], 0
         return hits
-
-
-def _sequence_of(piece: Slice) -> int:
-    return int(piece.numbers[0]) // piece.frames
 
 
 def _join(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:

@@ -2,7 +2,8 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +18,14 @@ from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.translation import as_scored, translate_queries
 
 _TRANSLATED_OVERLAP = 297
-_REMEMBERED_IDS = 1_000_000
+_REMEMBERED_IDS = 300_000
 _NAMED_WARNINGS = 10
 _log = logging.getLogger("gpublast")
 
 
 @dataclass(frozen=True)
 class Batch:
+    first: int  # the number of its first query in the file, from 0
     ids: list[str]
     titles: list[str]
     lengths: Array  # of the queries, before any translation
@@ -41,28 +43,35 @@ class Piece:
     start: int  # in the query
     offsets: tuple[int, ...]  # where it starts in each of the query's contexts
     overlap: int  # with the piece before, in a context's letters
-    is_last: bool
+    number: int = 0  # among the batch's passes
+    following: int = 0  # pieces
+    share: float = 1.0  # of the batch's work
+
+    @property
+    def is_last(self) -> bool:
+        return not self.following
 
 
-def pieces(blocks: Iterable[Records], plan: Plan) -> Iterator[Piece]:
-    notes = _Notes(plan)
-    for records in _batches(blocks, plan):
-        text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
-        spans = _spans(int(records.starts[1]) - 1, plan)
-        names, lengths = notes.names(titles, records.source), np.diff(records.starts) - 1
-        batch = Batch(names, titles, lengths, *_whole(records, plan, len(spans) > 1), records.lengths)
-        notes.warn_of_hopeless(batch, records.source)
-        if len(spans) == 1:
-            yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), 0, True)
-            continue
-        for start, end in spans:
-            frames, offsets = _placing(start, spans[-1][1] - end, plan)
-            piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
-            contexts, overlap = (
-                _contexts(*piece, plan, batch.queries.karlin),
-                _overlap(plan) // plan.program.kin.contexts,
-            )
-            yield Piece(batch, contexts, start, offsets, overlap, end == spans[-1][1])
+def pieces(records: Records, first: int, plan: Plan, notes: "Notes") -> Iterator[Piece]:
+    """Of one batch, whose first query has this number."""
+    text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
+    spans, lengths = _spans(int(records.starts[1]) - 1, plan), np.diff(records.starts) - 1
+    names = [id_of(title) or f"Query_{number}" for number, title in enumerate(titles, first + 1)]
+    batch = Batch(first, names, titles, lengths, *_whole(records, plan, len(spans) > 1), records.lengths)
+    notes.take(batch, records.source)
+    if len(spans) == 1:
+        yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), 0)
+        return
+    for number, (start, end) in enumerate(spans):
+        frames, offsets = _placing(start, spans[-1][1] - end, plan)
+        piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
+        contexts, overlap = _contexts(*piece, plan, batch.queries.karlin), _overlap(plan) // plan.program.kin.contexts
+        yield Piece(batch, contexts, start, offsets, overlap, number, len(spans) - 1 - number, 1 / len(spans))
+
+
+def longest_whole(plan: Plan) -> float:
+    """A query that is longer, with its sentinel, is searched in pieces."""
+    return 2 * (plan.piece - _overlap(plan)) if plan.piece else math.inf
 
 
 def _overlap(plan: Plan) -> int:
@@ -78,27 +87,6 @@ def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tupl
         frames.append(lead + 1 if strand > 0 else -lead - 1)
         offsets.append((skipped + lead) // codon)
     return tuple(frames), tuple(offsets)
-
-
-def _batches(blocks: Iterable[Records], plan: Plan) -> Iterator[Records]:
-    """Each batch costs a pass over the database, so one that is not full waits for the next block."""
-    (letters, queries), rest = plan.seeding.batch_size, None
-    for block in blocks:
-        if rest:
-            block, rest = rest.followed_by(block), None
-        starts, first = block.starts, 0
-        long = np.flatnonzero(np.diff(starts) > 2 * (plan.piece - _overlap(plan))) if plan.piece else np.empty(0, int)
-        edges = np.sort(np.concatenate([long, long + 1, [len(starts)]]))
-        while first < len(block.titles):
-            edge = int(edges[edges.searchsorted(first, "right")])
-            stop = min(int(starts.searchsorted(starts[first] + letters)), first + queries, edge)
-            records, first = block.part(first, stop), stop
-            if stop > len(block.titles):
-                rest = records
-            else:
-                yield records
-    if rest:
-        yield rest
 
 
 def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
@@ -157,27 +145,30 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
     return Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)
 
 
-class _Notes:
-    """Names the queries, and warns of odd ones without a line for each of a million reads."""
+class Notes:
+    """Warns of odd queries, without a line for each of a million reads."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.count, self.unknown, self.warned_of_short = plan, 0, 0, False
-        self.seen: set[str] | None = set()  # None once a repeat has been reported
+        self.plan, self.taken, self.unknown, self.warned_of_short = plan, 0, 0, False
+        self.seen: set[int] | None = set()  # the ids' hashes; None once a repeat has been reported
 
-    def names(self, titles: list[str], source: str) -> list[str]:
-        names = [id_of(title) or f"Query_{number}" for number, title in enumerate(titles, self.count + 1)]
-        self.count += len(names)
+    def take(self, batch: Batch, source: str) -> None:
+        """A batch that was cut again has queries that have been taken before."""
+        old, self.taken = max(self.taken - batch.first, 0), max(self.taken, batch.first + len(batch.ids))
+        self._warn_of_repeats(batch.ids[old:], source)
+        self._warn_of_hopeless(batch, old, source)
+
+    def _warn_of_repeats(self, names: list[str], source: str) -> None:
         for name in names:
-            if self.seen is not None and name in self.seen:
+            if self.seen is not None and hash(name) in self.seen:
                 _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
                 self.seen = None
             elif self.seen is not None and len(self.seen) < _REMEMBERED_IDS:
-                self.seen.add(name)
-        return names
+                self.seen.add(hash(name))
 
-    def warn_of_hopeless(self, batch: Batch, source: str) -> None:
+    def _warn_of_hopeless(self, batch: Batch, old: int, source: str) -> None:
         karlin = batch.queries.karlin.reshape(len(batch.ids), -1)
-        for number in np.flatnonzero((karlin["lam"] < 0).all(axis=1))[: _NAMED_WARNINGS - self.unknown]:
+        for number in old + np.flatnonzero((karlin["lam"][old:] < 0).all(axis=1))[: _NAMED_WARNINGS - self.unknown]:
             self.unknown += 1
             more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
             _log.warning(

@@ -63,6 +63,8 @@ class Iteration(NamedTuple):
     gapped_k: float  # of that PSSM, or of the matrix
     alignments: int  # before the limit on targets
     lacks_frequencies: bool  # its PSSM has only scores
+    query: int  # its number in the file
+    is_last: bool = False
 
 
 class _Details(NamedTuple):
@@ -126,6 +128,13 @@ class Round:
     columns: Array
     notes: Array
     iteration: Iteration | None = None  # then there is one query
+
+    @property
+    def numbers(self) -> range:
+        """Of its queries in the file."""
+        if self.iteration:
+            return range(self.iteration.query, self.iteration.query + 1)
+        return range(self.batch.first + self.queries.start, self.batch.first + self.queries.stop)
 
     @functools.cached_property
     def subjects(self) -> tuple[Array, Array]:

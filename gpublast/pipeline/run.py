@@ -12,92 +12,141 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpublast.database.portable import shared_store
+from gpublast.database.reader import Database
 from gpublast.database.store import Store
-from gpublast.kernels.layout import HIT, Array
-from gpublast.pipeline.align import Aligned, align_hits
+from gpublast.kernels.layout import CODON, HIT, Array
+from gpublast.pipeline.align import Aligned
+from gpublast.pipeline.bookmark import Bookmark
+from gpublast.pipeline.budget import BatchSizes, Budget, Overfull
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
+from gpublast.pipeline.feed import Feed
 from gpublast.pipeline.hits import Kin, by_families, joined
 from gpublast.pipeline.merge import Shortlist
 from gpublast.pipeline.plan import Plan
-from gpublast.pipeline.prepare import Batch, Piece, pieces
+from gpublast.pipeline.prepare import Batch, Piece
 from gpublast.pipeline.rank import rank
 from gpublast.pipeline.results import Round
-from gpublast.pipeline.score import Scored, score_slice
+from gpublast.pipeline.score import Scored
 from gpublast.pipeline.seeders import Seeder
+from gpublast.pipeline.sharing import Sharing
 from gpublast.pipeline.slices import Slice, slices
-from gpublast.pipeline.subjects import Subjects, TranslatedSubjects
+from gpublast.pipeline.subjects import Subjects, subjects_of
 from gpublast.pipeline.tally import Tally
 from gpublast.runtime.choice import Choice
-from gpublast.runtime.scheduler import Scheduler
+from gpublast.runtime.limits import allowed_cores, usual_memory
+from gpublast.runtime.scheduler import Scheduler, open_scheduler
+from gpublast.runtime.shared import Placed, as_it_is
 from gpublast.sequences.records import Records
+from gpublast.settings import Settings, backend_name, memory_limit
 
 # A unit takes about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt.
 _UNIT_LETTERS = 1 << 23
 _UNIT_COLUMNS = 1 << 18
 _ROUND_COLUMNS = 1 << 22  # aligned letters that are held at once, unless one query has more
+_COLUMNS_IN_A_ROW = 64  # what the rest of a hit costs to hold and to write
 _UNITS_FOR_EACH_THREAD = 4
+_UNITS_IN_A_PLACE = 8
 _UNITS_FOR_EACH_STREAM = 2
+
+Follower = Callable[["Run", Iterable[Piece], Scheduler], Iterator[Round]]
 
 
 @dataclass
 class _LastPass:
     number: int = -1
     slice_letters: int = 0
+    place_letters: int = 0  # set by the first pass, so that a place is the same part of the database in all
 
 
 @dataclass(frozen=True)
 class Run:
     plan: Plan
-    store: Store
+    subjects: Subjects
+    sharing: Sharing
     choice: Choice
     candidates: Candidates
     threads: int
-    tally: Tally
-    explainer: Explainer | None
-    last: _LastPass = field(default_factory=_LastPass)  # copies of a run with other plans share it
+    sizes: BatchSizes
+    explainer: Explainer | None = None
+    tally: Tally = field(default_factory=Tally)  # copies of a run with other plans share these three
+    bookmark: Bookmark = field(default_factory=Bookmark)
+    last: _LastPass = field(default_factory=_LastPass)
 
-    @functools.cached_property
-    def subjects(self) -> Subjects:
-        code = self.plan.subject_code
-        return Subjects(self.store) if code is None else TranslatedSubjects(self.store, code)
+    @property
+    def store(self) -> Store:
+        return self.subjects.store
 
-    def rounds(self, blocks: Iterable[Records]) -> Iterator[Round]:
-        with self.scheduler() as scheduler:
-            yield from self.passes(pieces(blocks, self.plan), scheduler)
-
-    @contextlib.contextmanager
-    def scheduler(self) -> Iterator[Scheduler]:
-        """It lasts as long as the search."""
-        with contextlib.closing(self.choice), Scheduler(self.threads) as scheduler:
-            yield scheduler
+    def rounds(self, blocks: Iterable[Records], follow: Follower | None = None) -> Iterator[Round]:
+        """The blocks start with the bookmark's first query. `follow` takes the place of `passes`."""
+        feed, settings = Feed(blocks, self.plan, self.sizes, self.bookmark), self.plan.settings
+        uses_devices = settings.devices is not None or backend_name(settings) in ("cuda", "emulated")
+        with contextlib.closing(self.choice), open_scheduler(self.threads, settings.scheduler, uses_devices) as pool:
+            while True:
+                try:
+                    for found in (follow or Run.passes)(self, feed.pieces(), pool):
+                        yield found
+                        self._reach(found, feed)
+                    break
+                except Overfull as overfull:
+                    feed.again(overfull.share)
+                    self.bookmark.begin(self.bookmark.first, 0)
+            self.tally.counts["workers"] = len(pool.workers_used)
         if self.explainer:
             self.explainer.finish()
 
+    def _reach(self, found: Round, feed: Feed) -> None:
+        """A PSI-BLAST batch is done only as a whole."""
+        ends_batch = found.queries.stop == len(found.batch.ids)
+        if found.iteration:
+            ends_batch = found.iteration.is_last and found.numbers.stop == self.bookmark.first + self.bookmark.count
+        if ends_batch:
+            feed.finish()
+        if ends_batch or not found.iteration:
+            self.bookmark.reach(found.numbers.stop)
+
     def passes(self, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
         hits = np.empty(0, HIT)
-        for piece, scored in scheduler.map_groups(self._scoring_units(iter(prepared), scheduler)):
-            hits = self._merge(piece, scored, hits)
-            if piece.is_last:
-                units, hits = self._aligning_units(piece.batch, hits), np.empty(0, HIT)
-                for queries, aligned in scheduler.map_groups(units):
-                    yield self._rank(piece.batch, queries, list(aligned))
+        with contextlib.closing(scheduler.map_groups(self._scoring_units(iter(prepared), scheduler))) as groups:
+            for piece, scored in groups:
+                hits = self._merge(piece, scored, hits)
+                if piece.is_last:
+                    units, hits = self._aligning_units(piece.batch, hits, scheduler.threads), np.empty(0, HIT)
+                    for queries, aligned in scheduler.map_groups(units):
+                        yield self._rank(piece.batch, queries, list(aligned))
 
     def _scoring_units(
         self, prepared: Iterator[Piece], scheduler: Scheduler
-    ) -> Iterator[tuple[Piece, Iterator[Callable[[], Scored]]]]:
+    ) -> Iterator[tuple[Piece, Iterable[Callable[[], Scored]]]]:
         for number in itertools.count(self.last.number + 1):
             with self.tally.timing("prepare"):
                 if (piece := next(prepared, None)) is None:
                     return
-                seeder, is_indexed = self._seeder(piece)
-            self.tally.counts.update(prepare=len(piece.batch.ids) * piece.is_last, passes=1, indexed=int(is_indexed))
+                after = self.bookmark.position_in(piece.batch.first, piece.number)
+                seeder, is_indexed = self._seeder(piece) if after is not None else (None, False)
+            if seeder is None or after is None:
+                yield piece, ()
+                continue
             if devices := self.choice.backend.devices:
                 scheduler.feed(devices.streams)
-            size, keep_seeds = self._slice_letters(seeder, self.last.slice_letters), bool(self.explainer)
+            size = self._slice_letters(seeder, self.last.slice_letters, scheduler.threads)
             self.last.number, self.last.slice_letters = number, size
-            score = functools.partial(score_slice, self.plan, self.subjects, piece.contexts, seeder, keep_seeds, number)
-            yield piece, map(functools.partial, itertools.repeat(score), self._slices(piece, size, is_indexed))
+            self.last.place_letters = self.last.place_letters or self._place_letters(size, scheduler.threads)
+            score = self.sharing.scorer(self.plan, piece.contexts, seeder, bool(self.explainer), number)
+            yield piece, self._placed(score, self._slices(piece, size, is_indexed, after))
+
+    def _placed(self, score: Callable[[Slice], Scored], parts: Iterable[Slice]) -> Iterator[Placed]:
+        return (
+            Placed(int(part.spans[0, 0]) // self.last.place_letters, functools.partial(score, part)) for part in parts
+        )
+
+    def _place_letters(self, size: int, threads: int) -> int:
+        """A cluster's client hands out a few hundred tasks a second, so more threads need longer tasks."""
+        letters = min(
+            size * max(_UNITS_IN_A_PLACE, threads // 8), self.subjects.letters // (threads * _UNITS_FOR_EACH_THREAD)
+        )
+        return max(letters, 1) * (CODON if self.subjects.frames > 1 else 1)
 
     def _seeder(self, piece: Piece) -> tuple[Seeder, bool]:
         """It, and whether the index narrows its pass."""
@@ -108,29 +157,55 @@ class Run:
             seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
         return seeder, is_indexed
 
-    def _slice_letters(self, seeder: Seeder, before: int) -> int:
+    def _slice_letters(self, seeder: Seeder, before: int, threads: int) -> int:
         """Devices keep slices from pass to pass, so for them the size changes only if it is far out."""
         backend, letters = self.choice.backend, self.subjects.letters
         size = min(seeder.slice_letters(), _UNIT_LETTERS) * backend.unit_scale
         if not backend.devices or not backend.devices.working:
-            return int(min(size, letters / (self.threads * _UNITS_FOR_EACH_THREAD))) + 1
-        size = min(size, letters / max(self.threads, backend.devices.streams * _UNITS_FOR_EACH_STREAM))
+            return int(min(size, letters / (threads * _UNITS_FOR_EACH_THREAD))) + 1
+        size = min(size, letters / max(threads, backend.devices.streams * _UNITS_FOR_EACH_STREAM))
         return before if before / 2 <= size <= before * 4 else int(size) + 1
 
-    def _slices(self, piece: Piece, size: int, is_indexed: bool) -> Iterable[Slice]:
+    def _slices(self, piece: Piece, size: int, is_indexed: bool, after: int) -> Iterable[Slice]:
+        self.tally.counts.update(passes=1, indexed=int(is_indexed))
         if not is_indexed:
             self.tally.counts["join"] += self.store.chosen_sequences
-            return slices(self.subjects, size, None)
+            return slices(self.subjects, size, None, after)
         with self.tally.timing("join"):
-            parts = list(slices(self.subjects, size, self.candidates.ranges(piece.contexts)))
+            parts = list(slices(self.subjects, size, self.candidates.ranges(piece.contexts), after))
         long = {int(part.numbers[0]) for part in parts if part.is_piece}
         self.tally.counts["join"] += len(long) + sum(len(part.numbers) for part in parts if not part.is_piece)
         return parts
 
     def _merge(self, piece: Piece, scored: Iterator[Scored], earlier: Array) -> Array:
+        """The hits of this pass, which for a piece include those of the pieces before it."""
+        mark, batch = self.bookmark, piece.batch
+        if not piece.number:
+            mark.begin(batch.first, len(batch.ids))
+            mark.batch_positions = int(batch.lengths.sum()) + len(batch.ids)
         if self.explainer:
             self.explainer.start(piece)
-        shortlist = Shortlist(piece, self.plan)
+        if mark.position_in(batch.first, piece.number) is None:
+            hits = mark.finished.get(piece.number, earlier)
+        else:
+            shortlist = self._shortlist(piece, scored)
+            with self.tally.timing("merge"):
+                hits = shortlist.finish(earlier)
+            if piece.start:
+                del mark.finished[piece.number - 1]
+            mark.finished[piece.number], mark.unfinished = hits, None
+        if piece.is_last:
+            mark.share = 1
+            self.sizes.held(len(batch.ids), len(hits))
+            self.tally.counts.update(merge=len(hits), prepare=len(batch.ids))
+            if self.explainer:
+                self.explainer.show("merge", batch, hits)
+        return hits
+
+    def _shortlist(self, piece: Piece, scored: Iterator[Scored]) -> Shortlist:
+        mark, shortlist = self.bookmark, Shortlist(piece, self.plan, self.sizes.hits)
+        if mark.unfinished:
+            shortlist.restore(mark.unfinished[2]())
         for unit in scored:
             self.tally.add(unit.tally)
             if self.explainer:
@@ -138,25 +213,26 @@ class Run:
                 self.explainer.show("gapped", piece.batch, unit.hits, piece)
             with self.tally.timing("merge"):
                 shortlist.add(unit)
-        with self.tally.timing("merge"):
-            hits = shortlist.finish(earlier)
-        if piece.is_last:
-            self.tally.counts["merge"] += len(hits)
-            if self.explainer:
-                self.explainer.show("merge", piece.batch, hits)
-        return hits
+            share = unit.end / (self.store.first_positions[-1] * self.subjects.frames)
+            self.sizes.check(shortlist.kept, piece.batch.ids, share)
+            mark.unfinished = piece.number, unit.end, shortlist.save
+            mark.share = 1 - piece.share * (piece.following + 1 - share)
+            mark.on_step()
+        return shortlist
 
-    def _aligning_units(self, batch: Batch, hits: Array) -> Iterator[tuple[range, list[Callable[[], Aligned]]]]:
+    def _aligning_units(
+        self, batch: Batch, hits: Array, threads: int
+    ) -> Iterator[tuple[range, list[Callable[[], Aligned]]]]:
         """Rounds of whole queries, each cut into units of whole pairs, or of all that translation made of one."""
         kin = Kin() if self.plan.program.kin == Kin() else self.plan.whole
         hits = by_families(hits, kin)
         pairs = joined(hits["context"] // kin.contexts, hits["subject"] // kin.subjects)
-        before = np.append(0, np.cumsum(hits["q_end"] - hits["q_start"] + 1))  # columns before each hit
+        before = np.append(0, np.cumsum(hits["q_end"] - hits["q_start"] + _COLUMNS_IN_A_ROW))  # before each hit
         query_starts = (hits["context"] // len(self.plan.strands)).searchsorted(np.arange(len(batch.ids) + 1))
         pair_starts = np.flatnonzero(np.diff(pairs, prepend=-1, append=-2))
-        size = min(_UNIT_COLUMNS, int(before[-1]) // (self.threads * _UNITS_FOR_EACH_THREAD) + 1)
-        align = functools.partial(align_hits, self.plan, self.subjects, batch.queries)
-        for queries in _runs(before[query_starts], _ROUND_COLUMNS):
+        size = min(_UNIT_COLUMNS, int(before[-1]) // (threads * _UNITS_FOR_EACH_THREAD) + 1)
+        align, done = self.sharing.aligner(self.plan, batch.queries), max(self.bookmark.done - batch.first, 0)
+        for queries in _runs(before[query_starts], _ROUND_COLUMNS, done):
             first, last = pair_starts.searchsorted(query_starts[[queries.start, queries.stop]])
             starts = pair_starts[first : last + 1]
             yield (
@@ -175,9 +251,19 @@ class Run:
         return found
 
 
-def _runs(before: Array, size: int) -> Iterator[range]:
+def make_run(plan: Plan, database: Database, store: Store) -> Run:
+    """With a cluster, this process only hands out units, so it needs no device."""
+    settings, subjects = plan.settings, subjects_of(store, plan.subject_code)
+    budget = Budget(memory_limit(settings) or usual_memory())
+    threads = budget.threads(settings.threads or allowed_cores(), settings.threads is not None)
+    choice = Choice(Settings(backend="cpu") if settings.scheduler else settings, threads)
+    sharing = Sharing(plan, shared_store(database) if settings.scheduler else as_it_is(store), subjects)
+    candidates = Candidates(plan, store, database.name, threads)
+    return Run(plan, subjects, sharing, choice, candidates, threads, BatchSizes(plan, store, budget))
+
+
+def _runs(before: Array, size: int, first: int = 0) -> Iterator[range]:
     """Cut items into runs of about this cost, given the cost before each item and then the total."""
-    first = 0
     while first < len(before) - 1:
         stop = min(int(before.searchsorted(before[first] + size)), len(before) - 1)
         yield range(first, stop)

@@ -19,7 +19,8 @@ from gpublast.pipeline.tally import Tally, units_on
 
 @dataclass(frozen=True)
 class Scored:
-    part: Slice
+    end: int  # the slice's last position
+    piece: Slice | None  # the slice, if it is one
     seeds: Array  # kept only on request
     hits: Array  # those of a subject's piece have no E-values yet
     tally: Tally
@@ -49,7 +50,8 @@ def score_slice(
         cells = int(contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
         tally.counts.update(cells=cells, scan=len(places), ungapped=len(seeds), extensions=extensions, gapped=len(hits))
         hits = hits if part.is_piece else _thinned(plan, hits)
-    return Scored(part, _placed(seeds[: len(seeds) * keep_seeds].copy(), part), _placed(hits, part), tally)
+    seeds = _placed(seeds[: len(seeds) * keep_seeds].copy(), part)
+    return Scored(part.end, part if part.is_piece else None, seeds, _placed(hits, part), tally)
 
 
 def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Array) -> Array:
@@ -80,4 +82,4 @@ def _combined(plan: Plan, part: Slice, tally: Tally, *parts: Scored) -> Scored:
     for each in parts:
         tally.add(each.tally)
     hits = _thinned(plan, sort_hits(np.concatenate([each.hits for each in parts])))
-    return Scored(part, np.concatenate([each.seeds for each in parts]), hits, tally)
+    return Scored(part.end, None, np.concatenate([each.seeds for each in parts]), hits, tally)

@@ -23,6 +23,13 @@ class Sieve(Protocol):
     def keeps(self, hits: Array, settled: int) -> Array:
         """Which of these stay. The first so many are those that stayed in the last call, and the rest come in turn."""
 
+    def save(self) -> dict[str, Array]:
+        """What it remembers between calls."""
+        return {}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        return
+
 
 def has_sieve(plan: Plan) -> bool:
     settings = plan.settings
@@ -44,7 +51,7 @@ def make_sieve(plan: Plan, contexts: Contexts, is_final: bool) -> Sieve | None:
     return _BestHits(plan, contexts, is_final) if has_sieve(plan) else None
 
 
-class _Culling:
+class _Culling(Sieve):
     def __init__(self, plan: Plan, contexts: Contexts, limit: int) -> None:
         from gpublast.kernels.cpu import culling
 
@@ -69,8 +76,14 @@ class _Culling:
         self._ranges = ranges[kept]
         return kept
 
+    def save(self) -> dict[str, Array]:
+        return {"nodes": self._nodes, "ranges": self._ranges}
 
-class _BestHits:
+    def restore(self, state: dict[str, Array]) -> None:
+        self._nodes, self._ranges = state["nodes"], state["ranges"]
+
+
+class _BestHits(Sieve):
     def __init__(self, plan: Plan, contexts: Contexts, is_final: bool) -> None:
         self._plan, self._contexts = plan, contexts
         self._overhang = given(plan.settings.best_hit_overhang, _USUAL_SHARE) * is_final

@@ -27,6 +27,10 @@ class Slice:
     offset: int = 0  # where the piece starts in its subject
     is_piece: bool = False
 
+    @property
+    def end(self) -> int:
+        return int(self.spans[-1, 1])
+
     def unit(self, pass_number: int) -> Unit:
         """What an index leaves differs from pass to pass, so it gets no key."""
         key = (int(self.spans[0, 0]), int(self.spans[-1, 1])) if self.ranges is None else None
@@ -49,15 +53,20 @@ class Slice:
         return local + starts[owners, None]
 
 
-def slices(subjects: Subjects, letters: int, ranges: Array | None) -> Iterator[Slice]:
-    """Slices of about this size in database order: of all subjects, or of those that hold these ranges."""
-    if ranges is None:
-        for listed in subjects.listed():
-            yield from _cut(*listed, subjects.frames, None, letters)
-        return
-    numbers = subjects.store.subjects_at(ranges[:, 0])
-    numbers = numbers[np.diff(numbers, prepend=-1) != 0]
-    yield from _cut(numbers, *subjects.spans(numbers), subjects.frames, ranges, letters)
+def slices(subjects: Subjects, letters: int, ranges: Array | None, after: int = 0) -> Iterator[Slice]:
+    """Slices of about this size in database order: of all subjects, or of those that hold these ranges.
+
+    They start where a slice of any size ended, if that position is given.
+    """
+    frames, lists = subjects.frames, subjects.listed()
+    if ranges is not None:
+        numbers = subjects.store.subjects_at(ranges[:, 0])
+        numbers = numbers[np.diff(numbers, prepend=-1) != 0]
+        lists = iter([(numbers, *subjects.spans(numbers))])
+    for numbers, spans, lengths in lists:
+        rest = slice(int(spans[frames - 1 :: frames, 1].searchsorted(after, "right")) * frames if after else 0, None)
+        parts = _cut(numbers[rest], spans[rest], lengths[rest], frames, ranges, letters)
+        yield from (part for part in parts if part.end > after)
 
 
 def _cut(

@@ -1,6 +1,5 @@
 """The database as the stages see it: its own sequences, or the six frames of each as six subjects."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
@@ -38,9 +37,12 @@ class Subjects:
                 numbers = (sequences[:, None] * self.frames + np.arange(self.frames)).ravel()
                 yield numbers, *self.spans(numbers)
             return
-        for chunk, (first, stop) in enumerate(itertools.pairwise(self.store.first_sequences)):
-            offsets = self.store.offsets(chunk)
-            yield np.arange(first, stop), np.column_stack([offsets[:-1], offsets[1:]]), np.diff(offsets) - 1
+        for chunk, first in enumerate(self.store.first_sequences[:-1]):
+            whole = self.store.offsets(chunk)
+            for start in range(0, len(whole) - 1, 4 * _LISTED_AT_ONCE):
+                offsets = whole[start : start + 4 * _LISTED_AT_ONCE + 1]
+                numbers = np.arange(first + start, first + start + len(offsets) - 1)
+                yield numbers, np.column_stack([offsets[:-1], offsets[1:]]), np.diff(offsets) - 1
 
     def spans(self, numbers: Array) -> tuple[Array, Array]:
         """These subjects' spans, and their sequences' lengths."""
@@ -108,6 +110,10 @@ class TranslatedSubjects(Subjects):
         else:
             bases = self.store.read(wanted)
         return translate(bases.letters, self.code, heads - wanted[which, 0] + bases.starts[which], counts, frames < 0)
+
+
+def subjects_of(store: Store, code: Array | None) -> Subjects:
+    return Subjects(store) if code is None else TranslatedSubjects(store, code)
 
 
 def merged(starts: Array, stops: Array) -> tuple[Array, Array]:

@@ -44,6 +44,10 @@ class Tally:
             self.seconds["loading"] += loading
             self.seconds["devices"] += devices
 
+    def devices(self) -> set[int]:
+        """Those that have seeded a unit."""
+        return {int(word) for name in self.counts if name.startswith("units") and (word := name.split()[-1]).isdigit()}
+
     def add(self, other: "Tally") -> None:
         self.counts.update(other.counts)
         for stage, seconds in other.seconds.items():

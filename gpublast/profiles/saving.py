@@ -24,7 +24,7 @@ class Saver:
     def __init__(self, settings: Settings, scorer: Scorer, inputs: list[Path]) -> None:
         named = {name: getattr(settings, name) for name in ("out_pssm", "out_ascii_pssm")}
         self._paths = {name: Path(path) for name, path in named.items() if path is not None}
-        self._scorer, self._is_each, self._count, self._inputs = scorer, settings.save_each_pssm, 0, inputs
+        self._scorer, self._is_each, self.count, self._inputs = scorer, settings.save_each_pssm, 0, inputs
         for name in ("save_pssm_after_last_round", "save_each_pssm"):
             if getattr(settings, name) and not self._paths:
                 raise SettingError(f"`{name}` needs `out_pssm` or `out_ascii_pssm`")
@@ -42,14 +42,14 @@ class Saver:
 
     def save(self, made: list[Saved]) -> None:
         for pssm, laws in self.wanted(made):
-            self._count += 1
+            self.count += 1
             for name, path in self._paths.items():
-                with open_output(Path(f"{path}.{self._count}") if self._is_each else path, name, self._inputs) as file:
+                with open_output(Path(f"{path}.{self.count}") if self._is_each else path, name, self._inputs) as file:
                     if name == "out_pssm":
                         file.write(checkpoint_text(pssm, self._scorer, "out_ascii_pssm" in self._paths))
                     else:
                         file.write(table_text(pssm, laws))
 
     def finish(self) -> None:
-        if self._paths and not self._count:
+        if self._paths and not self.count:
             _log.warning("no PSSM was saved: one is made only from hits, for a next round or on request after the last")

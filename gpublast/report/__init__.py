@@ -2,14 +2,11 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable
-from typing import Protocol
 
 from gpublast.errors import SettingError
-from gpublast.pipeline.results import Round
 from gpublast.report.pairwise import PairwiseWriter
 from gpublast.report.tabular import CommentedWriter, TabularWriter
-from gpublast.report.text import Heading
+from gpublast.report.text import Heading, Writer
 from gpublast.settings import DEFAULT_TARGETS, Settings, given
 
 _PLAIN, _WITH_WORDS = (0, 5, 15, 16), (6, 7, 10, 17, 20)
@@ -23,16 +20,6 @@ _REFUSED = {
     18: ("the organism report", "'6 std staxids sscinames'"),
 }
 _log = logging.getLogger("gpublast")
-
-
-class Writer(Protocol):
-    """`text` and `finish` give pieces of text, so that a long report is never held whole."""
-
-    def start(self) -> str: ...
-
-    def text(self, found: Round) -> Iterable[str]: ...
-
-    def finish(self, queries: int) -> Iterable[str]: ...
 
 
 def make_writer(outfmt: int | str, heading: Heading) -> Writer:
@@ -67,6 +54,13 @@ def settings_for(outfmt: int | str, settings: Settings) -> Settings:
         _log.warning("num_descriptions shapes only the pairwise text, and changes nothing in format %d", number)
         return dataclasses.replace(settings, num_descriptions=None)
     return settings
+
+
+def form_of(outfmt: int | str, heading: Heading) -> str:
+    """The format in one spelling, with the names of the database if it prints them."""
+    number, words = _parsed(outfmt)
+    names = [] if number in (6, 10, 17, 20) else [heading.database.name, heading.database.title]
+    return " ".join([str(number), *words, *names])
 
 
 def cuts_rounds(outfmt: int | str) -> bool:

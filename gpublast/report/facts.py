@@ -11,7 +11,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.report import citations
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.report.names import Named, QueryNames, accession, subject_names
+from gpublast.report.names import Named, accession, query_names, subject_names
 from gpublast.report.text import Heading, middle_line
 from gpublast.scoring.bases import BaseScores
 from gpublast.scoring.matrices import Matrix
@@ -102,7 +102,7 @@ class Searches:
     """Masked query letters are shown in lower case, or else, if they are protein, as the letter `mask`."""
 
     def __init__(self, heading: Heading, mask: int | None = None) -> None:
-        self._heading, self._plan, self._mask, self._queries = heading, heading.plan, mask, QueryNames(heading)
+        self._heading, self._plan, self._mask = heading, heading.plan, mask
         self._is_dna, matrix = self._plan.program.aligned_alphabet is DNA, self._plan.matrix
         self._similar = matrix.similar if self._is_dna else matrix.scores > 0
         if not self._is_dna:  # unlike the other formats, these count positives with J, and none with U
@@ -110,7 +110,7 @@ class Searches:
 
     def of(self, found: Round) -> Iterator[Search]:
         subjects, spans = subject_names(found, self._heading), itertools.pairwise(found.bounds)
-        for query, name, (first, stop) in zip(found.queries, self._queries.of(found), spans, strict=True):
+        for query, name, (first, stop) in zip(found.queries, query_names(found, self._heading), spans, strict=True):
             masks = {} if self._mask and self._is_dna else masks_of(found, query)
             length = int(found.batch.lengths[query])
             hits = _hits(found, first, stop, subjects, self._alignments(found, first, stop, masks))

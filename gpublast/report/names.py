@@ -72,18 +72,7 @@ def _numbered(defline: Defline, oid: int) -> Defline:
     return Defline((SeqId("gnl", str(oid), "BL_ORD_ID"),), subject_title(defline.title), defline.taxid)
 
 
-class QueryNames:
-    """Numbers the queries as their rounds go by."""
-
-    def __init__(self, heading: Heading) -> None:
-        self._alphabet, self._count = heading.plan.program.query_alphabet, 0
-        self._parses = heading.parses or heading.plan.settings.in_msa is not None
-
-    def of(self, found: Round) -> list[Named]:
-        if not found.iteration or found.iteration.number == 1:
-            self._count += len(found.queries)
-        titles = found.batch.titles[found.queries.start : found.queries.stop]
-        return [
-            read_name(title, number, "Query", self._alphabet, self._parses)
-            for number, title in enumerate(titles, self._count - len(titles) + 1)
-        ]
+def query_names(found: Round, heading: Heading) -> list[Named]:
+    parses = heading.parses or heading.plan.settings.in_msa is not None
+    titles, alphabet = found.batch.titles[found.queries.start : found.queries.stop], heading.plan.program.query_alphabet
+    return [read_name(title, n + 1, "Query", alphabet, parses) for n, title in zip(found.numbers, titles, strict=True)]

@@ -9,8 +9,8 @@ from gpublast.pipeline.results import Hit, Iteration, QueryResult, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report import citations
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.report.names import Named, QueryNames, subject_names
-from gpublast.report.text import Heading, bit_score_text, convergence, evalue_text, full_title, middle_line
+from gpublast.report.names import Named, query_names, subject_names
+from gpublast.report.text import Heading, Writer, bit_score_text, convergence, evalue_text, full_title, middle_line
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline
@@ -31,14 +31,10 @@ _ITERATED_CITATIONS = (
 )
 
 
-class PairwiseWriter:
+class PairwiseWriter(Writer):
     def __init__(self, heading: Heading) -> None:
         self.heading, self.plan, self.database = heading, heading.plan, heading.database
-        self.is_dna, self.queries, settings = (
-            self.plan.program.aligned_alphabet is DNA,
-            QueryNames(heading),
-            self.plan.settings,
-        )
+        self.is_dna, settings = self.plan.program.aligned_alphabet is DNA, self.plan.settings
         self.similar = self.plan.matrix.similar
         self.title = (
             f"{heading.subject_set.removesuffix(' (Input: )')}." if heading.subject_set else self.database.title
@@ -57,9 +53,9 @@ class PairwiseWriter:
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
         return f"{self.heading.program}\n\n\n{papers}\nDatabase: {_wrap(self.title)}           {size}\n\n"
 
-    def text(self, found: Round) -> Iterator[str]:
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
         names = dict(zip(found.subjects[0].tolist(), subject_names(found, self.heading), strict=True))
-        for query, name, result in zip(found.queries, self.queries.of(found), found.results, strict=True):
+        for query, name, result in zip(found.queries, query_names(found, self.heading), found.results, strict=True):
             yield self._result(found, query, name, result, names)
         yield convergence(found)
 

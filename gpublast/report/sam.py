@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import tempfile
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,20 +9,19 @@ import numpy as np
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import COMPLEMENTS, SENTINEL, Array
 from gpublast.pipeline.results import Round
-from gpublast.report.names import Named, QueryNames, subject_names
-from gpublast.report.text import Heading
+from gpublast.report.names import Named, query_names, subject_names
+from gpublast.report.text import Heading, Writer
 from gpublast.sequences.alphabets import DNA
 from gpublast.settings import BLAST_VERSION
 
-_IN_MEMORY = 1 << 22
 _LONGEST_READ_NAME = 254
 _REVERSE = 16
 _NOT_IN_READ = re.compile(r"[^!-?A-~]")
 _NOT_IN_REFERENCE = re.compile(r"^[*=]|[^!-~]")
 
 
-class SamWriter:
-    """The header lists the references that have hits, so the rows wait in a temporary file until all are known."""
+class SamWriter(Writer):
+    finisher = "sam"
 
     def __init__(self, words: list[str], heading: Heading) -> None:
         if heading.plan.program.aligned_alphabet is not DNA:
@@ -31,46 +29,35 @@ class SamWriter:
         if unknown := [word for word in words if word not in ("SQ", "SR")]:
             raise SettingError(f"`outfmt` 17 has no option {unknown[0]!r}; it has SQ and SR")
         self.heading, self.has_letters, self.queries_are_reads = heading, "SQ" in words, "SR" in words
-        self.queries = QueryNames(heading)
-        self.references: dict[str, int] = {}  # their lengths
-        self.subjects: dict[int, str] = {}  # the names of those that are references
-        self.rows = tempfile.SpooledTemporaryFile(_IN_MEMORY, "w+", encoding="ascii", prefix="gpublast-")  # noqa: SIM115
 
     def start(self) -> str:
-        return ""
+        order = "GO:query" if self.queries_are_reads else "SO:coordinate\tGO:reference"
+        return f"@HD\tVN:1.2\t{order}\n@PG\tID:0\tVN:{BLAST_VERSION}\tPN:{self.heading.plan.program.name}\n"
 
-    def text(self, found: Round) -> Iterator[str]:
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
         subjects, spans = subject_names(found, self.heading), itertools.pairwise(found.bounds)
-        lengths = found.batch.whole_lengths or found.batch.lengths
-        for query, name, (first, stop) in zip(found.queries, self.queries.of(found), spans, strict=True):
+        lengths, declared = found.batch.whole_lengths or found.batch.lengths, set[int]()
+        for query, name, (first, stop) in zip(found.queries, query_names(found, self.heading), spans, strict=True):
             if stop > first:
-                self.rows.write("".join(self._lines(found, first, stop, name, int(lengths[query]), subjects)))
-        return iter(())
-
-    def finish(self, queries: int) -> Iterator[str]:
-        with self.rows:
-            order = "GO:query" if self.queries_are_reads else "SO:coordinate\tGO:reference"
-            yield f"@HD\tVN:1.2\t{order}\n"
-            yield from (f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in self.references.items())
-            yield f"@PG\tID:0\tVN:{BLAST_VERSION}\tPN:{self.heading.plan.program.name}\n"
-            self.rows.seek(0)
-            yield from iter(lambda: self.rows.read(_IN_MEMORY), "")
+                yield "".join(self._lines(found, first, stop, name, int(lengths[query]), subjects, declared))
 
     def _lines(
-        self, found: Round, first: int, stop: int, query: Named, length: int, subjects: list[Named]
+        self, found: Round, first: int, stop: int, query: Named, length: int, subjects: list[Named], declared: set[int]
     ) -> Iterator[str]:
         table, numbers = found.table[first:stop], np.arange(first, stop)
         if not self.queries_are_reads:
-            numbers, reference = first + np.lexsort((table["evalue"], table["query_start"])), self._add(query, length)
+            numbers = first + np.lexsort((table["evalue"], table["query_start"]))
+            yield _reference(reference := found.batch.first + int(found.owners[first]), query, length)
         places = found.subjects[1][numbers].tolist(), found.columns[numbers].tolist()
         for row, which, column in zip(found.table[numbers].tolist(), *places, strict=True):
             number, slen, evalue, bits, score, q_start, q_end, s_start, s_end, columns, same, _, gaps, *_ = row
             rows, subject, is_minus = found.rows[:, column : column + columns], subjects[which], s_start > s_end
             s_start, s_end = sorted((s_start, s_end))
             if self.queries_are_reads:
-                if number not in self.subjects:
-                    self.subjects[number] = self._add(subject, slen)
-                read, reference, position, clips = query, self.subjects[number], s_start, (q_start - 1, length - q_end)
+                if number not in declared:
+                    declared.add(number)
+                    yield _reference(number, subject, slen)
+                read, reference, position, clips = query, number, s_start, (q_start - 1, length - q_end)
                 rows = COMPLEMENTS[rows[::-1, ::-1]] if is_minus else rows[::-1]
             else:
                 read, position, clips = subject, q_start, (s_start - 1, slen - s_end)
@@ -84,13 +71,10 @@ class SamWriter:
                 f"AS:i:{score}\tEV:f:{evalue:g}\tNM:i:{gaps}\tPI:f:{percent:.2f}\tBS:f:{bits:g}\n"
             )
 
-    def _add(self, reference: Named, length: int) -> str:
-        """SAM allows only some characters, and no name twice."""
-        name = _NOT_IN_REFERENCE.sub("_", reference.leading.best.label())
-        while name in self.references:
-            name = f"{name}_{len(self.references) + 1}"
-        self.references[name] = length
-        return name
+
+def _reference(key: int, reference: Named, length: int) -> str:
+    """For the finisher, which makes the header."""
+    return f"@SQ\t{key}\t{_NOT_IN_REFERENCE.sub('_', reference.leading.best.label()) or '_'}\t{length}\n"
 
 
 def _operations(rows: Array) -> str:

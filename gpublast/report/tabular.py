@@ -9,13 +9,13 @@ from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
 from gpublast.pipeline.results import Round
 from gpublast.report.columns import COLUMNS, Texts, column_for
-from gpublast.report.names import QueryNames
-from gpublast.report.text import Heading, convergence, query_title
+from gpublast.report.names import query_names
+from gpublast.report.text import Heading, Writer, convergence, query_title
 
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
 
-class TabularWriter:
+class TabularWriter(Writer):
     def __init__(self, words: list[str], heading: Heading, delimiter: str = "\t", has_header: bool = False) -> None:
         self.heading, self.delimiter, self.has_header = heading, delimiter, has_header
         if words and words[0].startswith("delim="):
@@ -26,7 +26,7 @@ class TabularWriter:
     def start(self) -> str:
         return f"{self.delimiter.join(self.names)}\n" * self.has_header
 
-    def text(self, found: Round) -> Iterator[str]:
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
         yield self._rows(found) + convergence(found)
 
     def _rows(self, found: Round) -> str:
@@ -42,16 +42,13 @@ class TabularWriter:
         delimiter = self.delimiter.encode(errors="surrogateescape")
         return write_rows(cells, b"".join(texts), delimiter).decode(errors="surrogateescape")
 
-    def finish(self, queries: int) -> Iterator[str]:
-        return iter(())
-
 
 class CommentedWriter(TabularWriter):
     def __init__(self, words: list[str], heading: Heading) -> None:
         super().__init__(words, heading)
-        self.queries = QueryNames(heading)
+        self.finisher = "comments" if heading.plan.iterates else None
 
-    def text(self, found: Round) -> Iterator[str]:
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
         rows, lines = self._rows(found).split("\n"), []
         fields = f"# Fields: {', '.join(column.label for column in self.columns)}"
         iteration = [f"# Iteration: {found.iteration.number}"] if found.iteration else []
@@ -64,7 +61,7 @@ class CommentedWriter(TabularWriter):
 
     def _headers(self, found: Round) -> Iterator[str]:
         if self.heading.parses:
-            return (name.header for name in self.queries.of(found))
+            return (name.header for name in query_names(found, self.heading))
         return map(query_title, found.batch.titles[found.queries.start : found.queries.stop])
 
     def finish(self, queries: int) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,22 @@ class Heading:
     @property
     def program(self) -> str:
         return f"{self.plan.program.name.upper()} {BLAST_VERSION}"
+
+
+class Writer:
+    """It remembers nothing from one query to the next, and gives pieces of whole lines, so no report is held whole."""
+
+    finisher: str | None = None  # of gpublast.jobs.finishers
+
+    def start(self) -> str:
+        return ""
+
+    def text(self, found: Round, is_first: bool) -> Iterable[str]:
+        """`is_first` says that no query comes before these in the report."""
+        raise NotImplementedError
+
+    def finish(self, queries: int) -> Iterable[str]:
+        return ()
 
 
 def convergence(found: Round) -> str:

@@ -10,7 +10,7 @@ from gpublast.pipeline.results import Round
 from gpublast.report.facts import Facts, Search, Searches, identity, parameters
 from gpublast.report.markup import json_value, xml_value
 from gpublast.report.names import Named, accession, read_name
-from gpublast.report.text import Heading
+from gpublast.report.text import Heading, Writer
 from gpublast.sequences.deflines import Defline
 
 _XML_TYPES = {
@@ -72,25 +72,23 @@ XML = Syntax(
 )
 
 
-class TreeWriter:
+class TreeWriter(Writer):
     def __init__(self, syntax: Syntax, heading: Heading) -> None:
         self.syntax, self.heading, self.searches = syntax, heading, Searches(heading)
         self.rounds: list[Facts] = []  # of the query that is not yet written
-        self.separator = ""
+        self.is_first = False  # that query
 
     def start(self) -> str:
         return self.syntax.opening
 
-    def text(self, found: Round) -> Iterator[str]:
-        if found.iteration and found.iteration.number == 1:
-            yield from self._report()
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+        self.is_first = self.is_first or is_first
         for search in self.searches.of(found):
             self.rounds.append(self._search(search))
-            if not found.iteration:
-                yield from self._report()
+            if not found.iteration or found.iteration.is_last:
+                yield self._report()
 
     def finish(self, queries: int) -> Iterator[str]:
-        yield from self._report()
         yield self.syntax.closing
 
     @functools.cached_property
@@ -103,16 +101,14 @@ class TreeWriter:
             target = {"subjects": [f"gi|{gi}" if (gi := name.leading.gi) else name.leading.best.bare for name in names]}
         return identity(heading) | {"search_target": target, "params": parameters(heading.plan)}
 
-    def _report(self) -> Iterator[str]:
-        if not self.rounds:
-            return
+    def _report(self) -> str:
         results: Facts = {"search": self.rounds[0]}
         if self.heading.subject is not None:
             results = {"bl2seq": self.rounds}
         elif self.heading.plan.iterates:
             results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self.rounds, 1)]}
-        yield self.separator + self.syntax.report({"report": self._preamble | {"results": results}})
-        self.rounds, self.separator = [], self.syntax.between
+        separator, self.rounds, self.is_first = "" if self.is_first else self.syntax.between, [], False
+        return separator + self.syntax.report({"report": self._preamble | {"results": results}})
 
     def _search(self, search: Search) -> Facts:
         hits = [

@@ -7,7 +7,7 @@ from gpublast.pipeline.results import Round
 from gpublast.report.facts import Facts, Search, Searches, gap_costs, identity, parameters
 from gpublast.report.markup import xml_value
 from gpublast.report.names import Named, accession
-from gpublast.report.text import Heading
+from gpublast.report.text import Heading, Writer
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline
 
@@ -23,22 +23,22 @@ _ALIGNMENT = (
 )
 
 
-class XmlWriter:
+class XmlWriter(Writer):
     def __init__(self, heading: Heading) -> None:
-        self.heading, self.count, self.is_dna = heading, 0, heading.plan.program.aligned_alphabet is DNA
+        self.heading, self.is_dna = heading, heading.plan.program.aligned_alphabet is DNA
         self.searches = Searches(heading, ord("X"))
+        self.finisher = "xml" if heading.plan.iterates else None
 
     def start(self) -> str:
         return _PROLOGUE
 
-    def text(self, found: Round) -> Iterator[str]:
-        for search in self.searches.of(found):
-            self.count += 1
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+        for number, search in zip(found.numbers, self.searches.of(found), strict=True):
             name, title = search.query.leading.best.bare, search.query.title or _NO_TITLE
             query = {"query-ID": name, "query-def": title, "query-len": search.length}
-            if self.count == 1:
+            if is_first and number == found.numbers.start:
                 yield self._preamble(query)
-            yield from self._iteration(search, query)
+            yield from self._iteration(search, {"iter-num": number + 1} | query)
 
     def finish(self, queries: int) -> Iterator[str]:
         yield "</BlastOutput_iterations>\n</BlastOutput>\n\n"
@@ -54,7 +54,7 @@ class XmlWriter:
         )
 
     def _iteration(self, search: Search, query: Facts) -> Iterator[str]:
-        yield f"<Iteration>\n{_elements('Iteration', {'iter-num': self.count} | query, 1)}<Iteration_hits>\n"
+        yield f"<Iteration>\n{_elements('Iteration', query, 1)}<Iteration_hits>\n"
         for number, (subject, length, alignments) in enumerate(search.hits, 1):
             facts = {"num": number, **_names(subject), "len": length}
             yield f"<Hit>\n{_elements('Hit', facts, 1)}  <Hit_hsps>\n"

@@ -2,23 +2,21 @@
 
 import collections
 import contextlib
+import functools
+import importlib.util
 import itertools
-import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, Self, TypeVar
 
+from gpublast.errors import SettingError
 from gpublast.kernels.jit import loading_seconds
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
 _AHEAD_FOR_EACH_THREAD = 4
-
-
-def allowed_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Thread(threading.local):
@@ -54,18 +52,37 @@ def _on_core(cores: threading.Semaphore, unit: Callable[[], _Result]) -> _Result
         return unit()
 
 
+def _as_list(unit: Callable[[], _Result]) -> list[_Result]:
+    return [unit()]
+
+
+class Task(Protocol):
+    """Some neighbouring units, under way."""
+
+    @property
+    def result(self) -> Callable[[], list[Any]]: ...
+
+    @property
+    def cancel(self) -> Callable[[], object]: ...
+
+
 class Scheduler:
     def __init__(self, threads: int) -> None:
+        self.local = self  # for units that change this process's objects
+        self.workers_used: set[str] = set()  # of a cluster
         self._pools = [ThreadPoolExecutor(threads, thread_name_prefix="gpublast")]
-        self._threads, self._ahead = threads, _AHEAD_FOR_EACH_THREAD * threads
+        self._threads, self._streams = threads, 0
         self._cores: threading.Semaphore | None = None
+
+    @property
+    def threads(self) -> int:
+        return self._threads
 
     def feed(self, streams: int) -> None:
         """From now on, keep a thread for each of so many streams too. No more units than before hold a core."""
         if not self._cores:
-            self._cores, workers = threading.Semaphore(self._threads), self._threads + streams
-            self._pools.append(ThreadPoolExecutor(workers, thread_name_prefix="gpublast"))
-            self._ahead = _AHEAD_FOR_EACH_THREAD * workers
+            self._cores, self._streams = threading.Semaphore(self._threads), streams
+            self._pools.append(ThreadPoolExecutor(self._threads + streams, thread_name_prefix="gpublast"))
 
     def __enter__(self) -> Self:
         return self
@@ -76,28 +93,48 @@ class Scheduler:
 
     def map_groups(
         self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
-    ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
+    ) -> Generator[tuple[_Key, Iterator[_Result]], None, None]:
         """Each group's key and its units' results, which must be used up before the next group.
 
         A few units run ahead, into the next group too, so the threads stay busy while the caller finishes one.
         """
-        steps = self._run_ahead(
-            (key, unit and self._submit(unit))
-            for key, units in groups
-            for unit in itertools.chain([None], units, [None])
-        )
-        for key, _ in steps:  # each group's units stand between two Nones
-            futures = iter(lambda: next(steps)[1], None)
-            yield key, map(Future.result, futures)
+        tasks = ((key, task) for key, units in groups for task in itertools.chain([None], self._tasks(units), [None]))
+        with contextlib.closing(self._run_ahead(tasks)) as steps:
+            for key, _ in steps:  # each group's tasks stand between two Nones
+                yield key, (result for task in iter(lambda: next(steps)[1], None) for result in task.result())
 
-    def _submit(self, unit: Callable[[], _Result]) -> Future[_Result]:
-        pool = self._pools[-1]
-        return pool.submit(_on_core, self._cores, unit) if self._cores else pool.submit(unit)
+    @property
+    def _ahead(self) -> int:
+        return _AHEAD_FOR_EACH_THREAD * (self._threads + self._streams)
 
-    def _run_ahead(self, steps: Iterator[_Result]) -> Iterator[_Result]:
-        queue: collections.deque[_Result] = collections.deque()
-        for step in steps:
-            queue.append(step)
-            if len(queue) > self._ahead:
+    def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[Task]:
+        for unit in units:
+            listed = functools.partial(_as_list, unit)
+            yield self._pools[-1].submit(functools.partial(_on_core, self._cores, listed) if self._cores else listed)
+
+    def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Generator[tuple[_Key, Task | None], None, None]:
+        queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
+        try:
+            for step in steps:
+                queue.append(step)
+                while len(queue) > self._ahead:
+                    yield queue.popleft()
+            while queue:
                 yield queue.popleft()
-        yield from queue
+        finally:
+            for _, task in queue:
+                if task:
+                    task.cancel()
+
+
+def open_scheduler(
+    threads: int, cluster: str | None = None, uses_devices: bool = False
+) -> contextlib.AbstractContextManager[Scheduler]:
+    """Threads, or the cluster that the `scheduler` setting names. One process drives all of this machine's devices."""
+    if cluster is None:
+        return Scheduler(threads)
+    if not all(map(importlib.util.find_spec, ("distributed", "dask_jobqueue", "cryptography"))):
+        raise SettingError("`scheduler` needs Dask: install gpublast with its cluster extra")
+    from gpublast.runtime.launching import open_cluster
+
+    return open_cluster(cluster, threads, uses_devices)

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +29,14 @@ class Assignment(NamedTuple):
 
 
 def assignments(results: Iterable[QueryResult], store: Store, name: str) -> Iterator[Assignment]:
+    return map(assigner(store, name), _last_rounds(results))
+
+
+def assigner(store: Store, name: str) -> Callable[[QueryResult], Assignment]:
     """What is missing is refused at once, before any result is asked for."""
     if not store.has_taxids:
         raise DatabaseError(f"{name}: it has no taxids, so no query can be assigned; format it with --taxid-map")
-    return map(_Assigner(store, store.taxonomy.needed_tree("a lowest common ancestor")).assign, _last_rounds(results))
+    return _Assigner(store, store.taxonomy.needed_tree("a lowest common ancestor")).assign
 
 
 def _last_rounds(results: Iterable[QueryResult]) -> Iterator[QueryResult]:

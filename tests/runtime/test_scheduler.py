@@ -2,12 +2,11 @@
 
 import functools
 import itertools
-import os
 import threading
 
 import pytest
 
-from gpublast.runtime.scheduler import Scheduler, allowed_cores
+from gpublast.runtime.scheduler import Scheduler
 
 PATIENCE = 30
 
@@ -80,11 +79,3 @@ def test_leaving_neither_waits_for_a_running_unit_nor_starts_another():
     left.set()
     workers[0].join(PATIENCE)
     assert ran == [True]
-
-
-def test_allowed_cores_follow_the_affinity_where_there_is_one(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 5, 8}, raising=False)
-    assert allowed_cores() == 3
-    monkeypatch.delattr(os, "sched_getaffinity")
-    assert allowed_cores() == 64

@@ -6,7 +6,7 @@ import numpy as np
 from pydivsufsort.dll import libdivsufsort
 
 from gpublast.kernels.layout import Array
-from gpublast.runtime.scheduler import allowed_cores
+from gpublast.runtime.limits import allowed_cores
 
 
 def sort_suffixes(text: Array, threads: int | None) -> Array:

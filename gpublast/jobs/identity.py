@@ -1,0 +1,47 @@
+"""All that decides a job's output, so that the work of two different jobs is never joined."""
+
+import dataclasses
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import xxhash
+
+from gpublast.settings import Settings
+
+Identity = dict[str, str]  # a setting's name is in backquotes, as in a SettingError
+
+_HOW = ("threads", "backend", "devices", "use_index", "max_memory", "scheduler", "shard")  # these change no result
+_OUTPUTS = ("out_pssm", "out_ascii_pssm")
+
+
+def of_settings(settings: Settings) -> Identity:
+    """A file that a setting names is known by its content."""
+    identity = {}
+    for field in dataclasses.fields(settings):
+        if field.name not in (*_HOW, "program") and (value := getattr(settings, field.name)) != field.default:
+            is_read = (field.metadata["kind"] is Path or field.name == "matrix") and field.name != "subject"
+            identity[f"`{field.name}`"] = "given" if field.name in _OUTPUTS else _text(value, is_read)
+    return identity
+
+
+def file_digest(path: str | os.PathLike[str]) -> str:
+    digest = xxhash.xxh3_128()
+    with open(path, "rb") as file:
+        while block := file.read(1 << 22):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def difference(one: Identity, other: Identity) -> str | None:
+    """The name of the first thing in which they differ."""
+    return next((name for name in one | other if one.get(name) != other.get(name)), None)
+
+
+def _text(value: Any, is_read: bool) -> str:
+    if is_read and os.path.isfile(value):
+        return file_digest(value)
+    if isinstance(value, Collection) and not isinstance(value, str):
+        return xxhash.xxh3_128_hexdigest(repr(sorted(map(str, value))).encode())
+    return f"{value:g}" if isinstance(value, float) and value.is_integer() and abs(value) < 1e6 else str(value)

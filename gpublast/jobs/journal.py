@@ -1,0 +1,250 @@
+"""Write an output through a journal, from which a job that was stopped can go on.
+
+The journal is a folder. `draft` is the output so far. `state.npz` is replaced in one step at each checkpoint, and has
+the job's identity, the length and checksum of the draft at that moment, and the job's own arrays. Only a finished
+output gets its name.
+"""
+
+import contextlib
+import errno
+import fcntl
+import io
+import json
+import logging
+import os
+import shutil
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol, TextIO
+
+import numpy as np
+import xxhash
+
+from gpublast.database.manifest import sync
+from gpublast.errors import ClusterError, GpublastError, SettingError
+from gpublast.jobs.identity import Identity, difference
+from gpublast.kernels.layout import Array
+from gpublast.output import as_text, whole_lines
+
+State = dict[str, Array]
+
+_LEAST_SECONDS = 0.5  # between checkpoints
+_SECONDS_FOR_EACH_SPENT = 50
+_FILES = _DRAFT, _STATE, _NEW_STATE, _WHOLE = "draft", "state.npz", "state.partial", "whole.partial"
+_RECEIPT = "user.gpublast.job"
+_log = logging.getLogger("gpublast")
+
+
+class Finisher(Protocol):
+    """A last pass over an output's text, which comes in whole lines."""
+
+    def write(self, text: str, /) -> object: ...
+
+    def close(self) -> None: ...
+
+
+class _Draft(io.RawIOBase):
+    """It stays open when the text over it is closed, which ends a compressed stream."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.digest = file, xxhash.xxh3_64()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        count = self.file.write(data)
+        self.digest.update(memoryview(data).cast("B")[:count])
+        return count
+
+    def close(self) -> None:
+        pass
+
+    def keep(self, size: int) -> str:
+        """Drop all after so many bytes, and return the checksum of those."""
+        self.digest.reset()
+        self.file.seek(0)
+        while block := self.file.read(min(size - self.file.tell(), 1 << 22)):
+            self.digest.update(block)
+        self.file.truncate()
+        return self.digest.hexdigest()
+
+
+class Journal:
+    def __init__(self, folder: Path, file: BinaryIO, suffix: str, identity: Callable[[], Identity] | None) -> None:
+        self._folder, self._draft, self._suffix, self._identity = folder, _Draft(file), suffix, identity
+        self._text: TextIO | None = None
+        self._due = time.monotonic() + _LEAST_SECONDS
+        self.saved: State | None = None  # what the job gave to the checkpoint that it now resumes from
+        self.is_finished = False  # by an earlier run, so the job has nothing to do
+
+    def write(self, text: str) -> None:
+        self._text = self._text or as_text(io.BufferedWriter(self._draft), self._suffix)
+        self._text.write(text)
+
+    def checkpoint(self, state: Callable[[], State]) -> None:
+        """Call it often, whenever `state` and all that has been written belong together. Most calls do nothing."""
+        if not self._identity or time.monotonic() < self._due:
+            return
+        identity, start = self._identity(), time.monotonic()
+        self._flush()
+        facts = json.dumps([identity, self._draft.file.tell(), self._draft.digest.hexdigest()])
+        with (self._folder / _NEW_STATE).open("wb") as file:
+            np.savez(file, allow_pickle=False, journal=np.frombuffer(facts.encode(), np.uint8), **state())
+            file.flush()
+            os.fsync(file.fileno())
+        (self._folder / _NEW_STATE).replace(self._folder / _STATE)
+        self._due = time.monotonic() + max(_LEAST_SECONDS, _SECONDS_FOR_EACH_SPENT * (time.monotonic() - start))
+
+    def _flush(self) -> None:
+        text, self._text = self._text, None
+        if text:
+            text.close()
+        os.fsync(self._draft.file.fileno())
+
+    def _resume(self) -> None:
+        assert self._identity
+        try:
+            with np.load(self._folder / _STATE) as stored:
+                state = dict(stored)
+            identity, size, checksum = json.loads(state.pop("journal").tobytes())
+        except FileNotFoundError:
+            return
+        except (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            identity, size, checksum = self._identity(), 0, None
+        if name := difference(identity, self._identity()):
+            raise _Refusal(f"{self._folder} is of a job that differs in {name}; leave out `resume` to start afresh")
+        if self._draft.keep(size) == checksum:
+            self.saved = state
+        else:
+            _log.warning("%s is damaged, so the job starts afresh", self._folder)
+
+    def _start_afresh(self) -> None:
+        (self._folder / _STATE).unlink(missing_ok=True)
+        self._draft.keep(0)
+
+
+class _Refusal(SettingError):
+    pass
+
+
+@contextlib.contextmanager
+def journalled(
+    path: Path,
+    identity: Callable[[], Identity] | None,
+    resume: bool = False,
+    place: Path | None = None,
+    finisher: Callable[[TextIO], Finisher] | None = None,
+) -> Iterator[Journal]:
+    """For an output that `output.target_of` has accepted. The journal lies beside it, or else in `place`.
+
+    With no `identity`, the job cannot be resumed. That is called only once it is needed, and then often.
+    """
+    target, suffix = path.resolve(), path.suffix
+    folder = (place or target.parent) / f"{target.name[:200]}.journal"
+    if place:
+        place.mkdir(parents=True, exist_ok=True)
+    with _naming(path, folder if place is None else None), _locked(folder) as file:
+        journal = Journal(folder, file, "" if finisher else suffix, identity)
+        try:
+            journal.is_finished = bool(resume and identity and _has_receipt(target, identity))
+            if resume and not journal.is_finished:
+                journal._resume()
+            elif not resume and (folder / _STATE).exists():
+                _log.warning("starting afresh, and dropping %s; --resume would have gone on from it", folder)
+            if journal.saved is None:
+                journal._start_afresh()
+            yield journal
+            if not journal.is_finished:
+                journal.write("")
+                journal._flush()
+                _move(_finished(folder, finisher, suffix) if finisher else folder / _DRAFT, target)
+                if resume and identity:
+                    _leave_receipt(target, identity())
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                journal._flush()
+            would_fail_again = isinstance(error, GpublastError) and not isinstance(error, ClusterError | _Refusal)
+            if (would_fail_again and journal.saved is None) or not (folder / _STATE).exists():
+                _remove(folder)
+            elif not isinstance(error, _Refusal):
+                _log.info("the work so far is in %s: run the same command with --resume to go on", folder)
+            raise
+        _remove(folder)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[BinaryIO]:
+    folder.mkdir(exist_ok=True)
+    with open(os.open(folder / _DRAFT, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0) as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise SettingError(f"another job is writing this `out`, with its journal in {folder}") from None
+        except OSError:  # a file system with no locks
+            pass
+        yield file
+
+
+@contextlib.contextmanager
+def _naming(target: Path, folder: Path | None) -> Iterator[None]:
+    """An error names the output, and not a journal that the user did not ask for."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None or (folder and str(error.filename).startswith(str(folder))):
+            error.filename = str(target)
+        raise
+
+
+def _finished(folder: Path, finisher: Callable[[TextIO], Finisher], suffix: str) -> Path:
+    with (folder / _WHOLE).open("wb") as raw, as_text(raw, suffix) as file, (folder / _DRAFT).open("rb") as draft:
+        last = finisher(file)
+        for lines in whole_lines(iter(lambda: draft.read(1 << 22), b"")):
+            last.write(lines.decode(errors="surrogateescape"))
+        last.close()
+    sync(folder / _WHOLE)
+    return folder / _WHOLE
+
+
+def _move(source: Path, target: Path) -> None:
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        copy = target.with_name(f"{target.name[:200]}.partial")
+        try:
+            shutil.copyfile(source, copy)
+            sync(copy)
+            copy.replace(target)
+        finally:
+            copy.unlink(missing_ok=True)
+
+
+def _remove(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        for name in reversed(_FILES):
+            (folder / name).unlink(missing_ok=True)
+        folder.rmdir()
+
+
+def _receipt(target: Path, identity: Identity) -> bytes:
+    status = target.stat()
+    return xxhash.xxh3_128_digest(json.dumps([identity, status.st_size, status.st_mtime_ns]).encode())
+
+
+def _leave_receipt(target: Path, identity: Identity) -> None:
+    """Where files have no extended attributes, a finished job is simply done again."""
+    with contextlib.suppress(OSError, AttributeError):
+        os.setxattr(target, _RECEIPT, _receipt(target, identity))
+
+
+def _has_receipt(target: Path, identity: Callable[[], Identity]) -> bool:
+    try:
+        stored = os.getxattr(target, _RECEIPT)
+    except (OSError, AttributeError):
+        return False
+    return stored == _receipt(target, identity())

@@ -1,0 +1,118 @@
+"""A search's queries: read once as they are needed, or surveyed first, for a shard or a journal."""
+
+import contextlib
+import logging
+import pickle
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+import xxhash
+
+from gpublast.sequences.alphabets import take_sample
+from gpublast.sequences.ranges import within
+from gpublast.sequences.records import Records
+from gpublast.sequences.sources import Source, as_path, read_records
+from gpublast.settings import Settings, location, shard_of
+
+
+class Survey(NamedTuple):
+    count: int  # type: ignore[assignment]
+    positions: int  # letters, and a sentinel after each query
+    digest: str  # the same however the file is wrapped or compressed
+
+
+class Queries:
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self._source, self._settings, path = source, settings, as_path(source)
+        self.sample, blocks = take_sample(read_records(source))
+        self._blocks = self._within(blocks)
+        self.can_reread = bool(path and str(path) != "-" and not str(path).startswith("/dev/") and path.is_file())
+        self._survey: Survey | None = None
+        self._lock = threading.Lock()
+        self.skipped = 0  # positions of the share that `blocks` left out
+
+    def survey(self) -> Survey:
+        """Queries that can be read only once go to a temporary file, so for them it must come before `blocks`."""
+        with self._lock:
+            if self._survey is None and self.can_reread:
+                with _unheard():
+                    self._survey = _surveyed(self._within(read_records(self._source)))
+            elif self._survey is None:
+                spool = tempfile.TemporaryFile(prefix="gpublast-")  # noqa: SIM115
+                self._survey = _surveyed(_spooling(self._blocks, spool))
+                self._blocks = _spooled(spool)
+            return self._survey
+
+    def share(self) -> range | None:
+        """The positions at which this shard's queries start, if that can be known."""
+        number, shards = shard_of(self._settings) or (1, 1)
+        if not (self.can_reread or self._survey or self._settings.shard):
+            return None
+        total = self.survey().positions
+        return range(-(-total * (number - 1) // shards), -(-total * number // shards))
+
+    def blocks(self, first: int) -> tuple[int, Iterator[Records]]:
+        """Those of the shard, from this query on, and the number of the first of them."""
+        share = self.share() if self._settings.shard else None
+        number, position, start = 0, 0, share.start if share else 0
+        if share is not None and not share:
+            return 0, iter(())
+        for block in self._blocks:
+            skipped = max(int(block.starts.searchsorted(start - position)), first - number)
+            if skipped < len(block.titles):
+                position += int(block.starts[skipped])
+                self.skipped = position - start
+                rest = block.part(skipped, len(block.titles)) if skipped else block
+                return number + skipped, self._until(rest, share.stop - position if share else np.inf)
+            number, position = number + len(block.titles), position + len(block.letters)
+        return number, iter(())
+
+    def _until(self, block: Records | None, room: float) -> Iterator[Records]:
+        while block and room > 0:
+            count = int(block.starts.searchsorted(room))
+            yield block if count >= len(block.titles) else block.part(0, count)
+            room -= len(block.letters)
+            block = next(self._blocks, None) if room > 0 else None
+
+    def _within(self, blocks: Iterator[Records]) -> Iterator[Records]:
+        return within(blocks, location(self._settings, "query_loc")) if self._settings.query_loc else blocks
+
+
+def _surveyed(blocks: Iterator[Records]) -> Survey:
+    count, positions, titles, letters = 0, 0, xxhash.xxh3_64(), xxhash.xxh3_64()
+    for block in blocks:
+        count, positions = count + len(block.titles), positions + len(block.letters)
+        titles.update(b"\n".join([*block.titles, b""]))
+        letters.update(block.letters)
+    return Survey(count, positions, titles.hexdigest() + letters.hexdigest())
+
+
+def _spooling(blocks: Iterator[Records], spool: IO[bytes]) -> Iterator[Records]:
+    for block in blocks:
+        pickle.dump(block, spool)
+        yield block
+
+
+def _spooled(spool: IO[bytes]) -> Iterator[Records]:
+    with spool, contextlib.suppress(EOFError):
+        spool.seek(0)
+        while True:
+            yield pickle.load(spool)
+
+
+@contextlib.contextmanager
+def _unheard() -> Iterator[None]:
+    """The search's own reading gives the warnings."""
+    log, thread = logging.getLogger("gpublast"), threading.get_ident()
+
+    def is_anothers(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_anothers)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_anothers)

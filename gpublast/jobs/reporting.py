@@ -1,0 +1,99 @@
+"""Write a search's report: to a stream as results come, or to a file through a journal."""
+
+import functools
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import gpublast
+from gpublast.database.portable import fingerprint
+from gpublast.errors import SettingError
+from gpublast.jobs.finishers import finishing
+from gpublast.jobs.identity import Identity, of_settings
+from gpublast.jobs.journal import Finisher, journalled
+from gpublast.jobs.queries import Queries
+from gpublast.output import open_output, target_of
+from gpublast.pipeline.results import Round
+from gpublast.pipeline.run import Run
+from gpublast.report.text import Writer
+from gpublast.settings import shard_of
+
+_log = logging.getLogger("gpublast")
+
+
+@dataclass(frozen=True)
+class Reporting:
+    run: Run
+    queries: Queries
+    rounds: Callable[[], Iterator[Round]]  # from where the run's bookmark then stands
+    writer: Writer
+    form: str  # the format, and any name of the database that it prints
+
+    def write(self, file: TextIO, is_begun: bool = False) -> None:
+        """If some results have been taken already, the report is of the rest."""
+        last = self._finisher(file)
+        self._emit(last.write, file.flush, is_begun)
+        last.close()
+
+    def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
+        settings, bookmark = self.run.plan.settings, self.run.bookmark
+        if path is None or target_of(path, "out", inputs) is None:
+            if resume or place:
+                raise SettingError(f"`{'resume' if resume else 'journal'}` needs `out` to name a file")
+            with open_output(path) as file:
+                self.write(file)
+            return
+        can_resume = self.queries.can_reread or resume or place or settings.shard
+        if can_resume and not self.queries.can_reread:
+            self.queries.survey()
+        identity = functools.cache(lambda: self._identity | {"`shard`": str(shard_of(settings))})
+        finisher = self._finisher if settings.shard or self.writer.finisher else None
+        with journalled(path, identity if can_resume else None, resume, place, finisher) as journal:
+            if journal.is_finished and (settings.out_pssm or settings.out_ascii_pssm):
+                journal.is_finished = False  # the receipt does not cover them
+            if journal.is_finished:
+                _log.info("%s is finished already", path)
+                return
+            if journal.saved:
+                bookmark.restore(journal.saved)
+                _log.info("resuming at query %s", f"{bookmark.done + 1:,}")
+            bookmark.on_step = functools.partial(journal.checkpoint, bookmark.save)
+            self._emit(journal.write, lambda: None)
+
+    def _emit(self, write: Callable[[str], object], flush: Callable[[], None], is_begun: bool = False) -> None:
+        """A report starts with its first query and ends with its last, whichever shard or run has them."""
+        tally, mark, first, has_rounds = self.run.tally, self.run.bookmark, 0, False
+        for found in self.rounds():
+            with tally.timing("write"):
+                first = found.numbers.start if is_begun and not has_rounds else first
+                is_first, has_rounds = not has_rounds and found.numbers.start == first, True
+                write(self.writer.start() if is_first else "")
+                for text in self.writer.text(found, is_first):
+                    write(text)
+                flush()
+            tally.counts["write"] += len(found.table)
+        is_last = not self.run.plan.settings.shard or mark.done == self.queries.survey().count
+        if is_last and (has_rounds if is_begun else mark.has_moved):
+            for text in self.writer.finish(mark.done - first):
+                write(text)
+
+    def _finisher(self, file: TextIO) -> Finisher:
+        if shard := shard_of(self.run.plan.settings):
+            from gpublast.jobs.shards import PartWriter
+
+            return PartWriter(shard, self._identity, self.writer.finisher, file)
+        return finishing(self.writer.finisher, file)
+
+    @functools.cached_property
+    def _identity(self) -> Identity:
+        plan = self.run.plan
+        return {
+            "the version of gpublast": gpublast.__version__,
+            "the queries": self.queries.survey().digest,
+            "the database": fingerprint(self.run.store),
+            "`program`": plan.program.name,
+            "`outfmt`": self.form,
+            **of_settings(plan.settings),
+        }

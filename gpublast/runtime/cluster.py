@@ -1,0 +1,128 @@
+"""Run work units on a Dask cluster, and hand back their results in order.
+
+Dask runs a lost worker's units again. Units go to the worker that last had their place, unless it is far busier
+than another.
+"""
+
+import collections
+import concurrent.futures
+import contextlib
+import itertools
+import logging
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import distributed
+
+import gpublast
+from gpublast.errors import ClusterError
+from gpublast.runtime import parcels
+from gpublast.runtime.scheduler import Scheduler
+from gpublast.runtime.shared import Placed, Shared
+
+_Result = TypeVar("_Result")
+_AHEAD_FOR_EACH_THREAD = 3
+_CENSUS_SECONDS = 1.0
+_PATIENCE_SECONDS = 5.0
+_log = logging.getLogger("gpublast")
+
+
+class _Task(NamedTuple):
+    result: Callable[[], list[Any]]
+    cancel: Callable[[], object]
+
+
+class Cluster(Scheduler):
+    def __init__(self, client: distributed.Client, name: str, threads: int, expected: int = 0) -> None:
+        """`threads` run the units that must stay here. One that is still starting will have `expected` threads."""
+        super().__init__(threads)
+        self.local = Scheduler(threads)
+        self._client, self._name, self._expected = client, name, expected
+        self._workers: dict[str, int] = {}  # the threads of each
+        self._counted, self._homes = 0.0, dict[int, str]()
+        self._running: dict[Any, str] = {}  # each unfinished task's worker
+
+    def __exit__(self, *_: object) -> None:
+        self.local.__exit__()
+
+    @property
+    def threads(self) -> int:
+        return max(sum(self._census().values()), self._expected)
+
+    @property
+    def _ahead(self) -> int:
+        return _AHEAD_FOR_EACH_THREAD * sum(self._census().values())
+
+    def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Task]:
+        alone = itertools.count(-1, -1)
+        for place, bundle in itertools.groupby(units, lambda u: u.place if isinstance(u, Placed) else next(alone)):
+            yield self._submit_to(self._worker_for(place), list(bundle))
+
+    def _submit_to(self, worker: str, units: list[Any]) -> _Task:
+        data, needs = parcels.pack(units)
+        with self._translating():
+            where = {"workers": [worker], "allow_other_workers": True}
+            future = self._client.submit(parcels.run, data, *map(self._sent, needs), key=_key("units"), **where)
+        self._running[future] = worker
+        self.workers_used.add(worker)
+        return _Task(lambda: self._result(future), future.release)
+
+    def _sent(self, shared: Shared[Any]) -> Any:
+        """As a task, and not as scattered data, it outlives the workers that hold it."""
+        if shared.sent is None:
+            (data, needs), key = parcels.pack(shared.recipe), _key("shared")
+            fields = f"#{key}", gpublast.__version__, data, *map(self._sent, needs)
+            shared.sent = self._client.submit(parcels.receive, *fields, key=key, priority=1)
+        return shared.sent
+
+    def _worker_for(self, place: int) -> str:
+        workers = self._census()
+        self._running = {future: worker for future, worker in self._running.items() if future.status == "pending"}
+        tasks = collections.Counter(self._running.values())
+        chosen = min(workers, key=lambda worker: (tasks[worker] + 1) / workers[worker])
+        home = self._homes.get(place)
+        if home in workers and tasks[home] / workers[home] <= tasks[chosen] / workers[chosen] + 1:
+            return home
+        if place >= 0 and home not in workers:
+            self._homes[place] = chosen
+        return chosen
+
+    def _result(self, future: Any) -> list[Any]:
+        with self._translating():
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    distributed.wait(future, _PATIENCE_SECONDS)
+                    return list(pickle.loads(future.result()))
+                self._census()
+
+    def _census(self) -> dict[str, int]:
+        """It waits until there is a worker."""
+        start, has_said = time.monotonic(), False
+        while not self._workers or time.monotonic() > self._counted + _CENSUS_SECONDS:
+            with self._translating():
+                self._workers, self._counted = self._client.nthreads(), time.monotonic()
+            if not self._workers:
+                if not has_said and (has_said := time.monotonic() > start + _PATIENCE_SECONDS):
+                    _log.info("waiting for a worker of %s", self._name)
+                time.sleep(0.05)
+        return self._workers
+
+    @contextlib.contextmanager
+    def _translating(self) -> Iterator[None]:
+        try:
+            yield
+        except distributed.KilledWorker:
+            raise ClusterError(f"{self._name}: one work unit keeps killing workers; give them more memory") from None
+        except ImportError as error:
+            raise ClusterError(f"{self._name}: its scheduler and workers need gpublast too ({error})") from None
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, concurrent.futures.CancelledError | OSError):
+                raise
+            raise ClusterError(f"{self._name}: lost the cluster ({str(error).partition(chr(10))[0]})") from None
+
+
+def _key(kind: str) -> str:
+    return f"gpublast_{kind}-{uuid.uuid4().hex}"
