@@ -24,6 +24,8 @@ from gpublast.runtime.scheduler import Scheduler
 from gpublast.runtime.shared import Placed, Shared
 
 _Result = TypeVar("_Result")
+LOOPBACK = "127.0.0.1"
+NO_PAGES = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}  # Dask serves some even with no dashboard
 _AHEAD_FOR_EACH_THREAD = 3
 _CENSUS_SECONDS = 1.0
 _PATIENCE_SECONDS = 5.0
@@ -35,12 +37,22 @@ class _Task(NamedTuple):
     cancel: Callable[[], object]
 
 
+class Promise(NamedTuple):
+    """Of workers that are still to come."""
+
+    threads: int
+    check: Callable[[], None]  # raises ClusterError once none can
+
+
+_NO_PROMISE = Promise(0, lambda: None)
+
+
 class Cluster(Scheduler):
-    def __init__(self, client: distributed.Client, name: str, threads: int, expected: int = 0) -> None:
-        """`threads` run the units that must stay here. One that is still starting will have `expected` threads."""
+    def __init__(self, client: distributed.Client, name: str, threads: int, promise: Promise = _NO_PROMISE) -> None:
+        """`threads` run the units that must stay here."""
         super().__init__(threads)
         self.local = Scheduler(threads)
-        self._client, self._name, self._expected = client, name, expected
+        self._client, self._name, self._promise = client, name, promise
         self._workers: dict[str, int] = {}  # the threads of each
         self._counted, self._homes = 0.0, dict[int, str]()
         self._running: dict[Any, str] = {}  # each unfinished task's worker
@@ -50,7 +62,7 @@ class Cluster(Scheduler):
 
     @property
     def threads(self) -> int:
-        return max(sum(self._census().values()), self._expected)
+        return max(sum(self._census().values()), self._promise.threads)
 
     @property
     def _ahead(self) -> int:
@@ -94,19 +106,21 @@ class Cluster(Scheduler):
         with self._translating():
             while True:
                 with contextlib.suppress(TimeoutError):
-                    distributed.wait(future, _PATIENCE_SECONDS)
-                    return list(pickle.loads(future.result()))
+                    return list(pickle.loads(future.result(_PATIENCE_SECONDS)))
                 self._census()
 
     def _census(self) -> dict[str, int]:
         """It waits until there is a worker."""
-        start, has_said = time.monotonic(), False
+        due, has_said = time.monotonic() + _PATIENCE_SECONDS, False
         while not self._workers or time.monotonic() > self._counted + _CENSUS_SECONDS:
             with self._translating():
                 self._workers, self._counted = self._client.nthreads(), time.monotonic()
             if not self._workers:
-                if not has_said and (has_said := time.monotonic() > start + _PATIENCE_SECONDS):
-                    _log.info("waiting for a worker of %s", self._name)
+                if time.monotonic() > due:
+                    self._promise.check()
+                    if not has_said:
+                        _log.info("waiting for a worker of %s", self._name)
+                    due, has_said = time.monotonic() + 6 * _PATIENCE_SECONDS, True
                 time.sleep(0.05)
         return self._workers
 

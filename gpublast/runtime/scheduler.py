@@ -94,14 +94,17 @@ class Scheduler:
     def map_groups(
         self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
     ) -> Generator[tuple[_Key, Iterator[_Result]], None, None]:
-        """Each group's key and its units' results, which must be used up before the next group.
+        """Each group's key and its units' results. Those not taken before the next group are dropped.
 
         A few units run ahead, into the next group too, so the threads stay busy while the caller finishes one.
         """
         tasks = ((key, task) for key, units in groups for task in itertools.chain([None], self._tasks(units), [None]))
         with contextlib.closing(self._run_ahead(tasks)) as steps:
             for key, _ in steps:  # each group's tasks stand between two Nones
-                yield key, (result for task in iter(lambda: next(steps)[1], None) for result in task.result())
+                its_tasks = iter(lambda: next(steps)[1], None)
+                yield key, (result for task in its_tasks for result in task.result())
+                for task in its_tasks:
+                    task.cancel()
 
     @property
     def _ahead(self) -> int:

@@ -24,6 +24,10 @@ class Alphabet:
     def __str__(self) -> str:
         return self.name.replace("dna", "DNA")
 
+    def __reduce__(self) -> str:
+        """A worker gets its own module's object, since alphabets are compared by identity."""
+        return self.name.upper()
+
     @cached_property
     def _encoding(self) -> bytes:
         table = bytearray([0] + [self.letters.index(self.unknown)] * 255)

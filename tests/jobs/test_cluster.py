@@ -77,7 +77,7 @@ def test_slurm_profiles_and_the_job_script(cli, example_db, tmp_path, monkeypatc
         (tmp_path / "slurm.toml").write_text(profile)
         return cli("search", "--db", example_db, "--query", QUERIES, "--scheduler", "slurm:slurm.toml")
 
-    (tmp_path / "sbatch").write_text('#!/bin/sh\n/bin/cp "$1" script\necho "invalid partition" >&2\nexit 1\n')
+    (tmp_path / "sbatch").write_text('#!/bin/sh\n/bin/cat >script\necho "invalid partition" >&2\nexit 1\n')
     (tmp_path / "sbatch").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     example = (QUERIES.parents[1] / "slurm.toml").read_text() + 'scheduler_options = { host = "127.0.0.1" }\n'

@@ -50,7 +50,7 @@ def test_a_search_that_is_stopped_again_and_again_gives_blasts_output(cli, name,
     case, rng = CASES[name], random.Random(name)
     cli(*case.format_command())
     for runs in itertools.count(1):
-        stop_after(rng.randint(1, 2 + runs))
+        stop_after(rng.randint(1, runs))
         done = cli(*case.search_command(), "-out", "hits", "--resume", "-num_threads", rng.randint(1, 3))
         assert done.code in (0, STOPPED), done.err
         assert (tmp_path / "hits").exists() == (done.code == 0)

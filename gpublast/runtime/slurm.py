@@ -1,0 +1,74 @@
+"""Start a Dask cluster through Slurm, from a profile. Its nodes speak TLS, with keys that are made for this run."""
+
+import contextlib
+import functools
+import logging
+import os
+import shutil
+import subprocess
+import tomllib
+from collections.abc import Iterator
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from dask_jobqueue import SLURMCluster
+
+from gpublast.errors import ClusterError, SettingError
+from gpublast.runtime.cluster import LOOPBACK, NO_PAGES, Promise
+
+_USUAL_PROFILE: dict[str, Any] = {"processes": 1, "death_timeout": 120, "job_name": "gpublast"}
+_OURS = ("security", "protocol", "n_workers", "asynchronous")
+
+
+@contextlib.contextmanager
+def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
+    file, profile = _profile(path)
+    jobs = profile.pop("jobs")
+    if not shutil.which("sbatch"):
+        raise ClusterError("sbatch is not on PATH: start the search on a node that can submit to Slurm")
+    profile = _USUAL_PROFILE | profile
+    profile["scheduler_options"] = profile.get("scheduler_options", {}) | NO_PAGES
+    pages = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    profile["worker_extra_args"] = [*profile.get("worker_extra_args", []), *pages]
+    profile.setdefault("shared_temp_directory", os.getcwd())
+    try:
+        cluster = SLURMCluster(**profile, security=True, protocol="tls://", silence_logs=logging.CRITICAL + 1)
+    except (TypeError, ValueError) as error:
+        raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
+    with cluster:
+        _try_out(cluster.job_script(), file)
+        cluster.scale(jobs=jobs)
+        yield cluster, Promise(jobs * profile["cores"], functools.partial(_check_queue, cluster))
+
+
+def _try_out(script: str, file: Path) -> None:
+    """dask-jobqueue would only log a refusal, and wait."""
+    tried = subprocess.run(["sbatch", "--test-only"], input=script, capture_output=True, text=True, errors="replace")
+    if tried.returncode:
+        raise ClusterError(f"{file}: Slurm refused the job: {' '.join(tried.stderr.split())}")
+
+
+def _check_queue(cluster: SLURMCluster) -> None:
+    ours = {job.job_id for job in list(cluster.workers.values())}
+    queue = subprocess.run(["squeue", "--noheader", "--format=%i", "--me"], capture_output=True, text=True)
+    if not queue.returncode and ours and None not in ours and not ours & set(queue.stdout.split()):
+        raise ClusterError(f"the Slurm jobs have all ended; the log of job {min(ours)} may say why")
+
+
+def _profile(path: str) -> tuple[Path, dict[str, Any]]:
+    home = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
+    file = Path(path or os.environ.get("GPUBLAST_SLURM") or home / "gpublast" / "slurm.toml")
+    try:
+        profile = tomllib.loads(file.read_text())
+    except OSError as error:
+        example = resources.files("gpublast.conf") / "slurm.toml"
+        raise SettingError(f"{file}: {error.strerror}; copy {example} there and edit it") from None
+    except ValueError as error:
+        raise SettingError(f"{file}: {error}") from None
+    for name in ("jobs", "cores"):
+        if not isinstance(profile.get(name), int) or profile[name] < 1:
+            raise SettingError(f"{file}: {name} must be a whole number from 1")
+    if taken := [name for name in _OURS if name in profile]:
+        raise SettingError(f"{file}: {taken[0]} cannot be set, since gpublast sets it")
+    return file, profile
