@@ -11,6 +11,7 @@ from gpublast.settings import Settings
 
 if TYPE_CHECKING:
     from gpublast.api import Search, search
+    from gpublast.comparing.run import Comparison, compare
     from gpublast.database.build import format_database
     from gpublast.database.reader import Database
     from gpublast.exact.counting import count
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
+    from gpublast.reads.splitting import split_reads
+    from gpublast.reads.trimming import TrimSummary, trim_reads
     from gpublast.remote.download import download
     from gpublast.taxonomy.lca import Assignment
 
@@ -28,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Alignment",
     "Assignment",
+    "Comparison",
     "Database",
     "DatabaseError",
     "GpublastError",
@@ -41,7 +45,9 @@ __all__ = [
     "Search",
     "SettingError",
     "Settings",
+    "TrimSummary",
     "align",
+    "compare",
     "count",
     "dotplot",
     "download",
@@ -50,12 +56,15 @@ __all__ = [
     "map_reads",
     "screen",
     "search",
+    "split_reads",
+    "trim_reads",
 ]
 
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
     "Alignment": "pairwise.run",
     "Assignment": "taxonomy.lca",
+    "Comparison": "comparing.run",
     "Database": "database.reader",
     "Hit": "pipeline.results",
     "MappedRead": "mapping.run",
@@ -64,7 +73,9 @@ _MODULES = {
     "QueryResult": "pipeline.results",
     "ReadMapping": "mapping.run",
     "Search": "api",
+    "TrimSummary": "reads.trimming",
     "align": "pairwise.run",
+    "compare": "comparing.run",
     "count": "exact.counting",
     "dotplot": "pairwise.plot",
     "download": "remote.download",
@@ -73,6 +84,8 @@ _MODULES = {
     "map_reads": "mapping.run",
     "screen": "index.screen",
     "search": "api",
+    "split_reads": "reads.splitting",
+    "trim_reads": "reads.trimming",
 }
 
 if not TYPE_CHECKING:

@@ -17,10 +17,12 @@ from typer import Argument, Option
 
 import gpublast
 from gpublast.cli.aligning import align
+from gpublast.cli.comparing import compare
 from gpublast.cli.downloading import download
 from gpublast.cli.facts import describe, index_facts
 from gpublast.cli.makeblastdb import build_database
 from gpublast.cli.mapping import map_reads
+from gpublast.cli.reads import reads
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 from gpublast.remote.urls import path_or_url
@@ -244,6 +246,8 @@ def locate(
 
 app.command("map")(map_reads)
 app.command()(align)
+app.add_typer(reads, name="reads")
+app.command()(compare)
 app.command()(download)
 
 

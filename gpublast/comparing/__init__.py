@@ -1,0 +1,1 @@
+"""Private. Comparing two files of alignments, from any tools."""

@@ -1,0 +1,70 @@
+"""Tell a result file's format from its first line, and read its rows."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from gpublast.comparing.rows import Row, from_paf, from_sam
+from gpublast.comparing.tables import Table
+from gpublast.errors import InputError
+from gpublast.sequences import streams
+
+_LONGEST_LINE = 1 << 28
+_SAM = re.compile(r"@(HD|SQ|RG|PG|CO)\t|[^\t]+\t\d+\t[^\t]+\t\d+\t\d+\t(\*|(\d+[MIDNSHP=X])+)\t")
+_PAF = re.compile(r"[^\t]+\t(\d+\t\d+\t\d+\t[-+*]\t[^\t]+(\t\d+){5}|\d+\t\*\t)")
+_FOREIGN = {
+    r"BAM\x01|CRAM": "BAM or CRAM; pipe it through samtools view",
+    r"[^\0]*\0": "a binary file",
+    r"<\?xml|[{\[]\s*$|(T?BLAST[NPX]|PSIBLAST) \d": "a report that is not a table; write it with -outfmt 6 or 7",
+    r"[>@][^\t,]*$": "FASTA or FASTQ, and not a search's result",
+}
+
+
+def read_rows(path: Path, columns: list[str] | None) -> Iterator[Row]:
+    name, parse, table = streams.name_of(path), None, Table(columns)
+    for number, line in _numbered_lines(path):
+        try:
+            if not parse and not line.startswith("#"):
+                parse = _parser(line, name) or table
+            if row := (parse or table)(line):
+                _check(row)
+                yield row
+        except (ValueError, OverflowError, csv.Error) as error:
+            cause = re.sub(r"^(?:invalid literal|could not convert).*?: (.{,60}).*", r"\1 is not a number", str(error))
+            raise InputError(f"{name}, line {number:,}: {cause}") from None
+
+
+def _parser(line: str, name: str) -> Callable[[str], Row | None] | None:
+    for pattern, kind in _FOREIGN.items():
+        if re.match(pattern, line):
+            raise InputError(f"{name}: this is {kind}")
+    return from_sam if _SAM.match(line) else from_paf if _PAF.match(line) else None
+
+
+def _check(row: Row) -> None:
+    _, _, place, scores = row
+    if min(place) < 0 or max(place) >= 1 << 63:
+        raise ValueError("a position is out of range")
+    for text in scores:
+        if text and not math.isfinite(float(text)):
+            raise ValueError(f"{text!r} is not a number")
+
+
+def _numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Those that are not blank."""
+    name, count, rest = streams.name_of(path), 0, b""
+    try:
+        for block in streams.read_text(path):
+            whole, has_lines, rest = (rest + block).rpartition(b"\n")
+            for line in whole.decode(errors="backslashreplace").split("\n") if has_lines else ():
+                count += 1
+                if line and not line.isspace():
+                    yield count, line
+            if len(rest) > _LONGEST_LINE:
+                raise InputError(f"{name}: the line is past the limit of {_LONGEST_LINE >> 20} MB")
+    except InputError as error:  # a fault in the archive or the line gets its place
+        raise InputError(str(error).replace(f"{name}: the ", f"{name}, line {count + 1:,}: the ")) from None
+    if rest.strip():
+        yield count + 1, rest.decode(errors="backslashreplace")

@@ -1,0 +1,188 @@
+"""`trim_reads`: cut poor ends, drop reads that are too short or have too many Ns, and count what went."""
+
+import dataclasses
+import logging
+import math
+import numbers
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.errors import InputError, SettingError
+from gpublast.kernels.layout import Array
+from gpublast.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, Block
+from gpublast.reads.ends import METHODS, cut_sizes, gains_for
+from gpublast.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
+from gpublast.reads.outputs import all_or_none, packed
+from gpublast.reads.workers import map_in_order, thread_count
+
+_HIGHEST_QUALITY = 93
+_LOWEST_BYTE = {33: ord("!"), 64: ord(";")}  # for each base; Solexa's qualities start at -5
+_log = logging.getLogger("gpublast")
+
+
+class TrimSummary(NamedTuple):
+    """A pair counts as one read, and its bases are those of both mates."""
+
+    reads: int = 0
+    too_short: int = 0
+    too_many_n: int = 0  # of those that are long enough
+    reads_written: int = 0
+    bases: int = 0
+    bases_trimmed: int = 0  # from all the reads, written or not
+    bases_written: int = 0
+
+
+def trim_reads(
+    reads: FileName,
+    mates: FileName | None = None,
+    *,
+    out: FileName,
+    paired_out: FileName | None = None,
+    quality: int | tuple[int, int] | None = None,
+    method: str = "sum",
+    min_length: int = 0,
+    max_n: float | None = None,
+    quality_base: int = 33,
+    interleaved: bool = False,
+    threads: int | None = None,
+) -> TrimSummary:
+    """Trim FASTQ reads by `quality`, and write those that pass the limits. A pair goes if either mate fails.
+
+    `quality` is the cutoffs of the 5' and 3' ends. One number is the 3' end's for the method "sum", and both ends' for
+    "threshold". A `max_n` below 1 is a share of the trimmed read.
+    """
+    inputs, targets = input_paths(reads, mates), [Path(name) for name in (out, paired_out) if name is not None]
+    _check_files(inputs, targets, interleaved)
+    _check_limits(quality is not None, min_length, max_n)
+    trimmer = _Trimmer(_gains(quality, method, quality_base), quality_base, min_length, max_n, targets)
+    summary, threads = TrimSummary(), thread_count(threads)
+    with all_or_none(inputs) as outputs:
+        for target, setting in zip(targets, ("out", "paired_out"), strict=False):
+            outputs.add(target, setting)
+        for pieces, counts in map_in_order(trimmer, read_batches(inputs, interleaved), threads):
+            for target, piece in zip(targets, pieces, strict=True):
+                outputs.write(target, piece)
+            summary = TrimSummary(*map(sum, zip(summary, counts, strict=True)))
+    return summary
+
+
+def _check_files(inputs: list[Path], targets: list[Path], interleaved: bool) -> None:
+    if len(inputs) > len(targets) and not interleaved:
+        raise SettingError("two files of mates need `paired_out`, or `interleaved` to write them as one")
+    if len(inputs) < len(targets) and not interleaved:
+        raise SettingError("`paired_out` needs a file of mates, or `interleaved`")
+    if len(inputs) == len(targets) == 2 and interleaved:
+        raise SettingError("`interleaved` needs one input or one output")
+    if len(targets) == 2 and targets[0].resolve() == targets[1].resolve() and not targets[0].is_char_device():
+        raise SettingError(f"`out` and `paired_out` are the same file, {targets[0]}")
+
+
+def _check_limits(has_quality: bool, min_length: int, max_n: float | None) -> None:
+    if not isinstance(min_length, numbers.Integral) or min_length < 0:
+        raise SettingError(f"`min_length` must be a whole number from 0 up, not {min_length!r}")
+    if max_n is not None and not (isinstance(max_n, numbers.Real) and 0 <= max_n < math.inf):
+        raise SettingError(f"`max_n` must be a count, or a share below 1, not {max_n!r}")
+    if not has_quality and not min_length and max_n is None:
+        raise SettingError("give `quality`, `min_length` or `max_n`")
+
+
+def _gains(quality: int | tuple[int, int] | None, method: str, base: int) -> list[Array]:
+    if method not in METHODS:
+        raise SettingError(f"`method` must be {' or '.join(METHODS)}, not {method!r}")
+    if base not in _LOWEST_BYTE:
+        raise SettingError(f"`quality_base` must be 33 or 64, not {base!r}")
+    if quality is None:
+        if method != "sum":
+            raise SettingError("`method` needs `quality`")
+        return []
+    cutoffs = quality if isinstance(quality, tuple | list) else (0 if method == "sum" else quality, quality)
+    if len(cutoffs) != 2 or not all(cutoff in range(_HIGHEST_QUALITY + 1) for cutoff in cutoffs):
+        raise SettingError(f"`quality` must be one or two whole numbers from 0 to {_HIGHEST_QUALITY}, not {quality!r}")
+    return [gains_for(method, int(cutoff), base) for cutoff in cutoffs]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Trimmer:
+    gains: list[Array]  # of the two ends, if they are trimmed
+    base: int
+    min_length: int
+    max_n: float | None
+    targets: list[Path]
+
+    def __call__(self, batch: Batch) -> tuple[list[bytes], TrimSummary]:
+        for block in batch:
+            self._check(block)
+        check_in_step(batch)
+        mates = [(block, *self._window(block)) for block in batch]
+        is_short = np.any([size < self.min_length for _, _, size in mates], axis=0)
+        has_ns = np.any([self._has_too_many_ns(*mate) for mate in mates], axis=0) & ~is_short
+        kept = np.flatnonzero(~(is_short | has_ns))
+        texts = [_cut(block.text, block.lines[kept], start[kept], size[kept]) for block, start, size in mates]
+        pieces = [_woven(*texts)] if len(texts) > len(self.targets) else [text for text, _ in texts]
+        bases = sum(_lengths(block).sum() for block in batch)
+        left, written = (sum(size[which].sum() for _, _, size in mates) for which in (slice(None), kept))
+        counts = batch[0].size, is_short.sum(), has_ns.sum(), len(kept), bases, bases - left, written
+        return list(map(packed, map(np.ndarray.tobytes, pieces), self.targets)), TrimSummary(*map(int, counts))
+
+    def _check(self, block: Block) -> None:
+        if not block.is_fastq:
+            raise InputError(f"{block.source}: this is FASTA, which has no qualities to trim by")
+        edges, has_letters = (block.lines[:, QUALITIES:] - [0, 1]).ravel(), _lengths(block) > 0
+        lowest, highest = (end.reduceat(block.text[: edges[-1] + 1], edges)[::2] for end in (np.minimum, np.maximum))
+        for is_bad, codes in ((lowest < _LOWEST_BYTE[self.base], lowest), (highest > ord("~"), highest)):
+            for row in np.flatnonzero(is_bad & has_letters):
+                raise InputError(f"{block.place(row)}: {chr(codes[row])!r} is not a quality in Phred+{self.base}")
+        is_first = block.numbers[0] == 1 and self.gains and self.base == 33
+        if is_first and lowest[has_letters].min(initial=255) >= ord("@") and ord("^") <= highest.max() <= ord("i"):
+            _log.warning("%s: the qualities look like Phred+64; if they are, give a quality base of 64", block.source)
+
+    def _window(self, block: Block) -> tuple[Array, Array]:
+        """Where what is left of each read starts, and its length."""
+        lengths = _lengths(block)
+        if not self.gains:
+            return np.zeros_like(lengths), lengths
+        front = cut_sizes(block.text, block.lines[:, QUALITIES], lengths, 1, self.gains[0])
+        back = cut_sizes(block.text, block.lines[:, END] - 2, lengths, -1, self.gains[1])
+        return front, np.maximum(lengths - front - back, 0)
+
+    def _has_too_many_ns(self, block: Block, starts: Array, sizes: Array) -> Array:
+        if self.max_n is None:
+            return np.zeros(block.size, bool)
+        ns, firsts = np.flatnonzero(block.text | ord(" ") == ord("n")), block.lines[:, LETTERS] + starts
+        counts = ns.searchsorted(firsts + sizes) - ns.searchsorted(firsts)
+        return np.greater(counts / np.maximum(sizes, 1) if self.max_n < 1 else counts, self.max_n)
+
+
+def _lengths(block: Block) -> Array:
+    lengths: Array = block.lines[:, PLUS] - block.lines[:, LETTERS] - 1
+    return lengths
+
+
+def _cut(text: Array, lines: Array, starts: Array, sizes: Array) -> tuple[Array, Array]:
+    """The records as they are written, with a bare + for their third line, and the bytes in each."""
+    header, letters, plus, qualities, end = lines[:, [HEADER, LETTERS, PLUS, QUALITIES, END]].T
+    spans = [
+        (header, letters),
+        (letters + starts, letters + starts + sizes),
+        (plus - 1, plus + 1),
+        (qualities - 1, qualities),
+        (qualities + starts, qualities + starts + sizes),
+        (end - 1, end),
+    ]
+    is_kept = _alternately(np.diff(np.column_stack([edge for span in spans for edge in span]).ravel(), prepend=0))
+    return text[: len(is_kept)][is_kept], letters - header + 2 * sizes + 4
+
+
+def _woven(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
+    """Records from each in turn."""
+    is_second = _alternately(np.column_stack([first[1], second[1]]).ravel())
+    text = np.empty(len(is_second), np.uint8)
+    text[~is_second], text[is_second] = first[0], second[0]
+    return text
+
+
+def _alternately(runs: Array) -> Array:
+    """So many times False, then so many times True, and so on."""
+    return np.tile([False, True], len(runs) // 2).repeat(runs)
