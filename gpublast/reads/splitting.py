@@ -71,7 +71,7 @@ def _names(inputs: list[Path], compress: str | None) -> list[tuple[str, str]]:
     for path in inputs:
         compression = compress or compression_of(path) or "none"
         name = Path(path.stem if compression_of(path) else path.name)
-        if str(path) == "-" or str(path).startswith("/dev/") and not path.is_file():
+        if str(path) == "-" or str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")):
             name = Path("reads")
         suffix = name.suffix if name.suffix.lower() in _SUFFIXES else ""
         names.append((name.name.removesuffix(suffix), suffix + f".{compression}" * (compression != "none")))

@@ -11,8 +11,8 @@ import numpy as np
 
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
-from gpublast.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, Block
-from gpublast.reads.ends import METHODS, cut_sizes, gains_for
+from gpublast.reads.blocks import END, LETTERS, PLUS, QUALITIES, Block
+from gpublast.reads.ends import METHODS, cut_sizes
 from gpublast.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.reads.outputs import all_or_none, packed
 from gpublast.reads.workers import map_in_order, thread_count
@@ -56,7 +56,7 @@ def trim_reads(
     inputs, targets = input_paths(reads, mates), [Path(name) for name in (out, paired_out) if name is not None]
     _check_files(inputs, targets, interleaved)
     _check_limits(quality is not None, min_length, max_n)
-    trimmer = _Trimmer(_gains(quality, method, quality_base), quality_base, min_length, max_n, targets)
+    trimmer = _Trimmer(_cutoffs(quality, method, quality_base), method, quality_base, min_length, max_n, targets)
     summary, threads = TrimSummary(), thread_count(threads)
     with all_or_none(inputs) as outputs:
         for target, setting in zip(targets, ("out", "paired_out"), strict=False):
@@ -88,7 +88,7 @@ def _check_limits(has_quality: bool, min_length: int, max_n: float | None) -> No
         raise SettingError("give `quality`, `min_length` or `max_n`")
 
 
-def _gains(quality: int | tuple[int, int] | None, method: str, base: int) -> list[Array]:
+def _cutoffs(quality: int | tuple[int, int] | None, method: str, base: int) -> list[int]:
     if method not in METHODS:
         raise SettingError(f"`method` must be {' or '.join(METHODS)}, not {method!r}")
     if base not in _LOWEST_BYTE:
@@ -100,12 +100,13 @@ def _gains(quality: int | tuple[int, int] | None, method: str, base: int) -> lis
     cutoffs = quality if isinstance(quality, tuple | list) else (0 if method == "sum" else quality, quality)
     if len(cutoffs) != 2 or not all(cutoff in range(_HIGHEST_QUALITY + 1) for cutoff in cutoffs):
         raise SettingError(f"`quality` must be one or two whole numbers from 0 to {_HIGHEST_QUALITY}, not {quality!r}")
-    return [gains_for(method, int(cutoff), base) for cutoff in cutoffs]
+    return [base + int(cutoff) for cutoff in cutoffs]
 
 
 @dataclasses.dataclass(frozen=True)
 class _Trimmer:
-    gains: list[Array]  # of the two ends, if they are trimmed
+    cutoffs: list[int]  # as bytes, for the two ends, if they are trimmed
+    method: str
     base: int
     min_length: int
     max_n: float | None
@@ -129,22 +130,23 @@ class _Trimmer:
     def _check(self, block: Block) -> None:
         if not block.is_fastq:
             raise InputError(f"{block.source}: this is FASTA, which has no qualities to trim by")
-        edges, has_letters = (block.lines[:, QUALITIES:] - [0, 1]).ravel(), _lengths(block) > 0
-        lowest, highest = (end.reduceat(block.text[: edges[-1] + 1], edges)[::2] for end in (np.minimum, np.maximum))
-        for is_bad, codes in ((lowest < _LOWEST_BYTE[self.base], lowest), (highest > ord("~"), highest)):
-            for row in np.flatnonzero(is_bad & has_letters):
-                raise InputError(f"{block.place(row)}: {chr(codes[row])!r} is not a quality in Phred+{self.base}")
-        is_first = block.numbers[0] == 1 and self.gains and self.base == 33
-        if is_first and lowest[has_letters].min(initial=255) >= ord("@") and ord("^") <= highest.max() <= ord("i"):
+        edges = (block.lines[:, QUALITIES:] - [0, 1]).ravel()
+        text = block.text[: edges[-1] + 1].view(np.int8)  # so that what is not ASCII is low too
+        lowest = np.where(_lengths(block), np.minimum.reduceat(text, edges)[::2], ord("~"))
+        for row in np.flatnonzero(lowest < _LOWEST_BYTE[self.base]).tolist():
+            shown = ascii(chr(int(lowest[row]) % 256))
+            raise InputError(f"{block.place(row)}: {shown} is not a quality in Phred+{self.base}")
+        is_suspect = block.numbers[0] == 1 and self.cutoffs and self.base == 33 and lowest.min() >= ord("@")
+        if is_suspect and ord("^") <= np.maximum.reduceat(text, edges)[::2].max() <= ord("i"):
             _log.warning("%s: the qualities look like Phred+64; if they are, give a quality base of 64", block.source)
 
     def _window(self, block: Block) -> tuple[Array, Array]:
         """Where what is left of each read starts, and its length."""
         lengths = _lengths(block)
-        if not self.gains:
+        if not self.cutoffs:
             return np.zeros_like(lengths), lengths
-        front = cut_sizes(block.text, block.lines[:, QUALITIES], lengths, 1, self.gains[0])
-        back = cut_sizes(block.text, block.lines[:, END] - 2, lengths, -1, self.gains[1])
+        front = cut_sizes(block.text, block.lines[:, QUALITIES], 1, self.cutoffs[0], self.method)
+        back = cut_sizes(block.text, block.lines[:, END] - 2, -1, self.cutoffs[1], self.method)
         return front, np.maximum(lengths - front - back, 0)
 
     def _has_too_many_ns(self, block: Block, starts: Array, sizes: Array) -> Array:
@@ -152,7 +154,8 @@ class _Trimmer:
             return np.zeros(block.size, bool)
         ns, firsts = np.flatnonzero(block.text | ord(" ") == ord("n")), block.lines[:, LETTERS] + starts
         counts = ns.searchsorted(firsts + sizes) - ns.searchsorted(firsts)
-        return np.greater(counts / np.maximum(sizes, 1) if self.max_n < 1 else counts, self.max_n)
+        is_over: Array = (counts / np.maximum(sizes, 1) if self.max_n < 1 else counts) > self.max_n
+        return is_over
 
 
 def _lengths(block: Block) -> Array:
@@ -162,7 +165,7 @@ def _lengths(block: Block) -> Array:
 
 def _cut(text: Array, lines: Array, starts: Array, sizes: Array) -> tuple[Array, Array]:
     """The records as they are written, with a bare + for their third line, and the bytes in each."""
-    header, letters, plus, qualities, end = lines[:, [HEADER, LETTERS, PLUS, QUALITIES, END]].T
+    header, letters, plus, qualities, end = lines.T.copy()
     spans = [
         (header, letters),
         (letters + starts, letters + starts + sizes),
@@ -171,7 +174,9 @@ def _cut(text: Array, lines: Array, starts: Array, sizes: Array) -> tuple[Array,
         (qualities + starts, qualities + starts + sizes),
         (end - 1, end),
     ]
-    is_kept = _alternately(np.diff(np.column_stack([edge for span in spans for edge in span]).ravel(), prepend=0))
+    runs = np.array(spans).reshape(2 * len(spans), -1).T.ravel()
+    runs[1:] -= runs[:-1]
+    is_kept = _alternately(runs)
     return text[: len(is_kept)][is_kept], letters - header + 2 * sizes + 4
 
 
@@ -185,4 +190,4 @@ def _woven(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
 
 def _alternately(runs: Array) -> Array:
     """So many times False, then so many times True, and so on."""
-    return np.tile([False, True], len(runs) // 2).repeat(runs)
+    return np.frombuffer(b"\0\1" * (len(runs) // 2), bool).repeat(runs)

@@ -1,4 +1,5 @@
 import gzip
+import inspect
 import itertools
 import subprocess
 import sys
@@ -6,9 +7,12 @@ import zlib
 from pathlib import Path
 
 import pytest
+import typer
 from xopen import xopen
 
 import gpublast
+from gpublast.cli import direct
+from gpublast.cli.reads import reads as group
 from gpublast.reads import blocks, ends, splitting
 from helpers import files_in, run_with_full_disk
 from oracles.trimming import as_fastq, random_reads, trimmed
@@ -216,6 +220,24 @@ def test_split_of_fasta_and_the_names_of_parts(cli):
     cli("reads", "split", "run.v2.fa.gz", "--parts", 1, "--out", "p").refused(1, "already has parts")
 
 
-def test_trimming_does_not_import_numba():
-    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or 'numba' in sys.modules)"
+@pytest.mark.parametrize(
+    "line",
+    [
+        "trim - b -q 1,2 --method threshold -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2",
+        "trim --quality 1 --min-length 3 --out x --paired-out y --threads 2 --threads 3 a",
+        "split a b --out p --parts 2 --size 3 --compress gz --interleaved",
+    ],
+)
+def test_the_short_way_reads_a_command_line_as_typer_does(line):
+    name, *words = line.split()
+    command, values = direct.read(["reads", name, *words])
+    bound = inspect.signature(command).bind(**values)
+    bound.apply_defaults()
+    assert bound.arguments == typer.main.get_command(group).commands[name].make_context(name, words).params
+    for odd in (["--help"], ["-j"], ["-j", "two"], ["--threads=2"], ["c", "d"]):
+        assert direct.read(["reads", *line.split(), *odd]) is None
+
+
+def test_trimming_imports_neither_numba_nor_typers_parser():
+    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or 'numba' in sys.modules or 'pydantic' in sys.modules)"
     subprocess.run([sys.executable, "-c", script, "reads", *map(str, COMMANDS["trim"]), "a.fq", "b.fq"], check=True)
