@@ -10,7 +10,7 @@ import sys
 import threading
 from typing import Any, NoReturn
 
-from gpublast.cli import identity
+from gpublast.cli import identity, trimming
 from gpublast.errors import DatabaseError, GpublastError, SettingError
 from gpublast.remote.urls import without_secrets
 
@@ -29,31 +29,43 @@ def _say(message: str) -> None:
         print(f"gpublast: {without_secrets(message)}", file=sys.stderr, flush=True)
 
 
-def run(arguments: list[str]) -> int:
-    """Run a command line and return its exit code."""
-    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
-        print(identity.version(arguments[0]))
+def _dispatch(arguments: list[str]) -> int:
+    if keywords := trimming.read_plain(arguments):
+        trimming.run(**keywords)
         return 0
     import typer
 
     from gpublast.cli import blast_spellings
     from gpublast.cli.commands import app
 
-    log, handler = logging.getLogger("gpublast"), _Messages()
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
     try:
         if arguments and arguments[0] in identity.COMMANDS:
             return blast_spellings.run(*arguments)
         return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
-    except (typer.Exit, BrokenPipeError):  # help was printed, or its reader left
+    except typer.Exit:  # help was printed
+        return 0
+    except typer.TyperException as error:
+        raise GpublastError(blast_spellings.with_hint(error.format_message(), arguments)) from None
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line and return its exit code."""
+    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
+        print(identity.version(arguments[0]))
+        return 0
+    log, handler = logging.getLogger("gpublast"), _Messages()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        return _dispatch(arguments)
+    except BrokenPipeError:  # the output's reader left
         return 0
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except SettingError as error:
-        code, message = _BAD_INPUT, error._spelled(blast_spellings.speller(arguments))
-    except typer.TyperException as error:
-        code, message = _BAD_INPUT, blast_spellings.with_hint(error.format_message(), arguments)
+        from gpublast.cli.blast_spellings import speller
+
+        code, message = _BAD_INPUT, error._spelled(speller(arguments))
     except GpublastError as error:
         code, message = _BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error)
     except MemoryError:

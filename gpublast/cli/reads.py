@@ -1,6 +1,5 @@
 """The `reads` commands."""
 
-import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import gpublast
-from gpublast.errors import SettingError
+from gpublast.cli import trimming
 
 reads = typer.Typer(rich_markup_mode=None)
 
@@ -66,39 +65,4 @@ def trim(
     threads: _Threads = None,
 ) -> None:
     """Trim poor ends from reads, and drop those that are too short or have too many Ns."""
-    summary = gpublast.trim_reads(
-        file,
-        mates,
-        out=out,
-        paired_out=paired_out,
-        quality=None if quality is None else _cutoffs(quality),
-        method=method,
-        min_length=min_length,
-        max_n=max_n,
-        quality_base=quality_base,
-        interleaved=interleaved,
-        threads=threads,
-    )
-    print(_describe(summary, "pairs" if mates or interleaved else "reads"), file=sys.stderr)
-
-
-def _cutoffs(text: str) -> int | tuple[int, int]:
-    if not (match := re.fullmatch(r"(?:(\d{1,9}), ?)?(\d{1,9})", text)):
-        raise SettingError(f"`quality` must look like 20 or 15,20, not {text!r}")
-    return (int(match[1]), int(match[2])) if match[1] else int(match[2])
-
-
-def _describe(summary: "gpublast.TrimSummary", unit: str) -> str:
-    groups = {
-        (unit, summary.reads): {
-            "too short": summary.too_short,
-            "too many Ns": summary.too_many_n,
-            "written": summary.reads_written,
-        },
-        ("bases", summary.bases): {"trimmed": summary.bases_trimmed, "written": summary.bases_written},
-    }
-    lines, width = [], len(f"{max(summary):,}")
-    for (name, total), counts in groups.items():
-        lines.append(f"{name:15}{total:{width},}")
-        lines += [f"  {kind:13}{count:{width},}{count / (total or 1):8.1%}" for kind, count in counts.items()]
-    return "\n".join(lines)
+    trimming.run(**locals())

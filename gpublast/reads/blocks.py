@@ -16,7 +16,7 @@ from gpublast.sequences import streams
 
 LONGEST_RECORD = 1 << 26  # bytes
 HEADER, LETTERS, PLUS, QUALITIES, END = range(5)
-_BLOCK = 1 << 20  # bytes; small enough for the processor's cache
+_BLOCK = 1 << 21  # bytes
 _BREAK = ord("\n")
 
 
@@ -78,9 +78,9 @@ def read_blocks(path: Path) -> Iterator[Block]:
             return
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
+def _pieces(path: Path) -> Iterator[memoryview]:
     for text in streams.read_text(path):
-        yield from (text[at : at + _BLOCK] for at in range(0, len(text), _BLOCK))
+        yield from (memoryview(text)[at : at + _BLOCK] for at in range(0, len(text), _BLOCK))
 
 
 def _place(source: str, number: int, header: bytes) -> str:

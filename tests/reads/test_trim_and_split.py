@@ -1,5 +1,4 @@
 import gzip
-import inspect
 import itertools
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import typer
 from xopen import xopen
 
 import gpublast
-from gpublast.cli import direct
+from gpublast.cli import trimming
 from gpublast.cli.reads import reads as group
 from gpublast.reads import blocks, ends, splitting
 from helpers import files_in, run_with_full_disk
@@ -220,24 +219,17 @@ def test_split_of_fasta_and_the_names_of_parts(cli):
     cli("reads", "split", "run.v2.fa.gz", "--parts", 1, "--out", "p").refused(1, "already has parts")
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "trim - b -q 1,2 --method threshold -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2",
-        "trim --quality 1 --min-length 3 --out x --paired-out y --threads 2 --threads 3 a",
-        "split a b --out p --parts 2 --size 3 --compress gz --interleaved",
-    ],
-)
-def test_the_short_way_reads_a_command_line_as_typer_does(line):
-    name, *words = line.split()
-    command, values = direct.read(["reads", name, *words])
-    bound = inspect.signature(command).bind(**values)
-    bound.apply_defaults()
-    assert bound.arguments == typer.main.get_command(group).commands[name].make_context(name, words).params
-    for odd in (["--help"], ["-j"], ["-j", "two"], ["--threads=2"], ["c", "d"]):
-        assert direct.read(["reads", *line.split(), *odd]) is None
+def test_a_plain_command_line_is_read_as_typer_reads_it(cli):
+    command = typer.main.get_command(group).commands["trim"]
+    flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
+    assert flags == {*trimming.FLAGS, *trimming.SHORT_FLAGS}
+    words = "- b -q 1,2 --method sum -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2 --threads 3".split()
+    assert trimming.read_plain(["reads", "trim", *words]) == command.make_context("trim", list(words)).params
+    for odd in (["--help"], ["-j"], ["-j", "two"], ["c"], ["-q9"]):
+        assert trimming.read_plain(["reads", "trim", *words, *odd]) is None
+    assert cli("reads", "trim", "a.fq", "-q20") == cli("reads", "trim", "a.fq", "-q", 20)
 
 
-def test_trimming_imports_neither_numba_nor_typers_parser():
-    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or 'numba' in sys.modules or 'pydantic' in sys.modules)"
+def test_trimming_imports_neither_numba_nor_typer():
+    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or 'numba' in sys.modules or 'typer' in sys.modules)"
     subprocess.run([sys.executable, "-c", script, "reads", *map(str, COMMANDS["trim"]), "a.fq", "b.fq"], check=True)
