@@ -9,6 +9,7 @@ from pathlib import Path
 from gpublast.comparing.rows import Row, from_paf, from_sam
 from gpublast.comparing.tables import Table
 from gpublast.errors import InputError
+from gpublast.reads.texts import read_text
 from gpublast.sequences import streams
 
 _LONGEST_LINE = 1 << 28
@@ -55,16 +56,13 @@ def _check(row: Row) -> None:
 def _numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Those that are not blank."""
     name, count, rest = streams.name_of(path), 0, b""
-    try:
-        for block in streams.read_text(path):
-            whole, has_lines, rest = (rest + block).rpartition(b"\n")
-            for line in whole.decode(errors="backslashreplace").split("\n") if has_lines else ():
-                count += 1
-                if line and not line.isspace():
-                    yield count, line
-            if len(rest) > _LONGEST_LINE:
-                raise InputError(f"{name}: the line is past the limit of {_LONGEST_LINE >> 20} MB")
-    except InputError as error:  # a fault in the archive or the line gets its place
-        raise InputError(str(error).replace(f"{name}: the ", f"{name}, line {count + 1:,}: the ")) from None
+    for block in read_text(path, lambda: f"{name}, line {count + 1:,}"):
+        whole, has_lines, rest = (rest + block).rpartition(b"\n")
+        for line in whole.decode(errors="backslashreplace").split("\n") if has_lines else ():
+            count += 1
+            if line and not line.isspace():
+                yield count, line
+        if len(rest) > _LONGEST_LINE:
+            raise InputError(f"{name}, line {count + 1:,}: it is past the limit of {_LONGEST_LINE >> 20} MB")
     if rest.strip():
         yield count + 1, rest.decode(errors="backslashreplace")

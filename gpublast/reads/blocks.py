@@ -12,6 +12,7 @@ import numpy as np
 
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
+from gpublast.reads.texts import read_text
 from gpublast.sequences import streams
 
 LONGEST_RECORD = 1 << 26  # bytes
@@ -54,16 +55,11 @@ _Parsed = tuple[bytes, Array, bytes, _Fault | None]  # a text, the `lines` of it
 def read_blocks(path: Path) -> Iterator[Block]:
     """The records before a fault are handed out before it is raised."""
     name, number, rest = streams.name_of(path), 1, b""
-    pieces = _pieces(path)
-    while True:
-        try:
-            piece = next(pieces, b"")
-        except InputError as error:  # an archive's fault gets its place
-            raise InputError(str(error).replace(f"{name}: the ", f"{_place(name, number, rest)}: the ")) from None
+    texts = read_text(path, lambda: _place(name, number, rest))
+    pieces = (memoryview(text)[at : at + _BLOCK] for text in texts for at in range(0, len(text), _BLOCK))
+    for piece in itertools.chain(pieces, [b""]):
         if not (text := (rest + (piece or b"\n")).lstrip()):
-            if piece:
-                continue
-            return
+            continue
         if number == 1:
             parse = _fasta if text.startswith(b">") else _fastq
         text, lines, rest, fault = parse(text, not piece)
@@ -74,13 +70,6 @@ def read_blocks(path: Path) -> Iterator[Block]:
             fault = _Fault(rest, f"it is past the limit of {LONGEST_RECORD >> 20} MB for a record")
         if fault:
             raise InputError(f"{_place(name, number, fault.header)}: {fault.cause}")
-        if not piece:
-            return
-
-
-def _pieces(path: Path) -> Iterator[memoryview]:
-    for text in streams.read_text(path):
-        yield from (memoryview(text)[at : at + _BLOCK] for at in range(0, len(text), _BLOCK))
 
 
 def _place(source: str, number: int, header: bytes) -> str:

@@ -11,10 +11,11 @@ import numpy as np
 
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
-from gpublast.reads.blocks import END, LETTERS, PLUS, QUALITIES, Block
+from gpublast.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, Block
 from gpublast.reads.ends import METHODS, cut_sizes
 from gpublast.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.reads.outputs import all_or_none, packed
+from gpublast.reads.spans import copy_spans
 from gpublast.reads.workers import map_in_order, thread_count
 
 _HIGHEST_QUALITY = 93
@@ -120,12 +121,12 @@ class _Trimmer:
         is_short = np.any([size < self.min_length for _, _, size in mates], axis=0)
         has_ns = np.any([self._has_too_many_ns(*mate) for mate in mates], axis=0) & ~is_short
         kept = np.flatnonzero(~(is_short | has_ns))
-        texts = [_cut(block.text, block.lines[kept], start[kept], size[kept]) for block, start, size in mates]
-        pieces = [_woven(*texts)] if len(texts) > len(self.targets) else [text for text, _ in texts]
+        groups = [mates] if len(self.targets) == 1 else [[mate] for mate in mates]
+        pieces = [packed(_written(group, kept), target) for group, target in zip(groups, self.targets, strict=True)]
         bases = sum(_lengths(block).sum() for block in batch)
         left, written = (sum(size[which].sum() for _, _, size in mates) for which in (slice(None), kept))
         counts = batch[0].size, is_short.sum(), has_ns.sum(), len(kept), bases, bases - left, written
-        return list(map(packed, map(np.ndarray.tobytes, pieces), self.targets)), TrimSummary(*map(int, counts))
+        return pieces, TrimSummary(*map(int, counts))
 
     def _check(self, block: Block) -> None:
         if not block.is_fastq:
@@ -163,31 +164,16 @@ def _lengths(block: Block) -> Array:
     return lengths
 
 
-def _cut(text: Array, lines: Array, starts: Array, sizes: Array) -> tuple[Array, Array]:
-    """The records as they are written, with a bare + for their third line, and the bytes in each."""
-    header, letters, plus, qualities, end = lines.T.copy()
-    spans = [
-        (header, letters),
-        (letters + starts, letters + starts + sizes),
-        (plus - 1, plus + 1),
-        (qualities - 1, qualities),
-        (qualities + starts, qualities + starts + sizes),
-        (end - 1, end),
-    ]
-    runs = np.array(spans).reshape(2 * len(spans), -1).T.ravel()
-    runs[1:] -= runs[:-1]
-    is_kept = _alternately(runs)
-    return text[: len(is_kept)][is_kept], letters - header + 2 * sizes + 4
-
-
-def _woven(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
-    """Records from each in turn."""
-    is_second = _alternately(np.column_stack([first[1], second[1]]).ravel())
-    text = np.empty(len(is_second), np.uint8)
-    text[~is_second], text[is_second] = first[0], second[0]
-    return text
-
-
-def _alternately(runs: Array) -> Array:
-    """So many times False, then so many times True, and so on."""
-    return np.frombuffer(b"\0\1" * (len(runs) // 2), bool).repeat(runs)
+def _written(mates: list[tuple[Block, Array, Array]], kept: Array) -> bytes:
+    """The kept records of each mate in turn, with a bare + for their third line."""
+    headers = [block.lines[kept, LETTERS] - block.lines[kept, HEADER] for block, _, _ in mates]
+    totals = np.column_stack([header + 2 * size[kept] + 4 for header, (_, _, size) in zip(headers, mates, strict=True)])
+    text = np.full(totals.sum(), ord("\n"), np.uint8)
+    places = totals.cumsum().reshape(totals.shape) - totals
+    for (block, starts, sizes), header, place in zip(mates, headers, places.T, strict=True):
+        lines, start, size = block.lines[kept], starts[kept], sizes[kept]
+        copy_spans(text, place, block.text, lines[:, HEADER], header)
+        copy_spans(text, place + header, block.text, lines[:, LETTERS] + start, size)
+        text[place + header + size + 1] = ord("+")
+        copy_spans(text, place + header + size + 3, block.text, lines[:, QUALITIES] + start, size)
+    return text.tobytes()

@@ -101,7 +101,7 @@ def test_the_labels_are_those_that_reports_have():
             "evalue bit_score identity best_score",
         ),
     ],
-    ids=["nm", "extended cigar", "no tags", "blast's sam", "paf", "diamond's paf"],
+    ids=["nm", "extended cigar", "no tags", "blast's sam", "paf", "diamond's tags"],
 )
 def test_sam_and_paf_agree_with_the_table(compare, text, scores):
     found = compare(ROW, text)
@@ -160,7 +160,7 @@ def test_the_command(cli):
         (ROW + ROW.replace("138", "9" * 30), "b, line 2: a position is out of range"),
         ("q\ts\t1e-5\n", "b, line 1: these are not BLAST's 12 standard columns"),
         (SAM.format("10Q", ""), "b, line 3: '10Q' is not a CIGAR"),
-        (gzip.compress(TABLE.encode())[:-9], "gz archive is truncated"),
+        (gzip.compress(TABLE.encode())[:-8], f"b, line {len(ROWS) + 1}: the gz archive is truncated"),
         (gzip.compress(b"BAM\1\0\0"), "b: this is BAM"),
         ("BLASTP 2.12.0+\n", "b: this is a report that is not a table"),
         (">q\nACGT\n", "b: this is FASTA"),

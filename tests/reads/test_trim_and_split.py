@@ -13,6 +13,7 @@ import gpublast
 from gpublast.cli import trimming
 from gpublast.cli.reads import reads as group
 from gpublast.reads import blocks, ends, splitting
+from gpublast.sequences import streams
 from helpers import files_in, run_with_full_disk
 from oracles.trimming import as_fastq, random_reads, trimmed
 
@@ -136,10 +137,12 @@ def test_a_fault_names_its_record_and_leaves_nothing(cli, command, threads, old,
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_a_truncated_archive_names_its_record_and_leaves_nothing(cli, command):
+def test_a_truncated_archive_names_its_record_and_leaves_nothing(cli, command, monkeypatch):
+    monkeypatch.setattr(streams, "_BLOCK", 7000)
     Path("b.fq").write_bytes(archive := gzip.compress(as_fastq(SECONDS).encode())[:-3000])
     number = zlib.decompressobj(31).decompress(archive).count(b"\n") // 4 + 1
     cli("reads", *COMMANDS[command], "a.fq", "b.fq").refused(1, f"b.fq, record {number}", "gz archive is truncated")
+    cli("reads", *COMMANDS[command], "a.fq", "-", stdin=archive).refused(1, "standard input, record", "or later: the gz")
     assert files_in(Path()) == ["a.fq", "ab.fq", "b.fq"]
 
 
