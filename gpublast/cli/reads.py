@@ -12,7 +12,7 @@ from gpublast.cli import trimming
 
 reads = typer.Typer(rich_markup_mode=None)
 
-_Mates = Annotated[Path | None, Argument(metavar="[MATES]", help="The second read of each pair, in the same order.")]
+_Mates = Annotated[Path | None, Argument(metavar="MATES", help="The second read of each pair, in the same order.")]
 _Threads = Annotated[int | None, Option("--threads", "-j", help="Threads to run on.")]
 
 
@@ -64,5 +64,5 @@ def trim(
     ] = False,
     threads: _Threads = None,
 ) -> None:
-    """Trim poor ends from reads, and drop those that are too short or have too many Ns."""
+    """Trim poor ends, and drop reads that are short or have many Ns."""
     trimming.run(**locals())

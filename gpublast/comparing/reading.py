@@ -30,7 +30,8 @@ def read_rows(path: Path, columns: list[str] | None) -> Iterator[Row]:
             if not parse and not line.startswith("#"):
                 parse = _parser(line, name) or table
             if row := (parse or table)(line):
-                _check(row)
+                if not math.isfinite(sum(map(float, filter(None, row[3])))):
+                    raise ValueError("a score is not a finite number")
                 yield row
         except (ValueError, OverflowError, csv.Error) as error:
             cause = re.sub(r"^(?:invalid literal|could not convert).*?: (.{,60}).*", r"\1 is not a number", str(error))
@@ -42,15 +43,6 @@ def _parser(line: str, name: str) -> Callable[[str], Row | None] | None:
         if re.match(pattern, line):
             raise InputError(f"{name}: this is {kind}")
     return from_sam if _SAM.match(line) else from_paf if _PAF.match(line) else None
-
-
-def _check(row: Row) -> None:
-    _, _, place, scores = row
-    if min(place) < 0 or max(place) >= 1 << 63:
-        raise ValueError("a position is out of range")
-    for text in scores:
-        if text and not math.isfinite(float(text)):
-            raise ValueError(f"{text!r} is not a number")
 
 
 def _numbered_lines(path: Path) -> Iterator[tuple[int, str]]:

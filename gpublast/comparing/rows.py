@@ -1,33 +1,25 @@
 """An alignment in the terms that all formats share, and how to read one from a line of SAM or PAF."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TypeAlias
 
 _CIGAR = re.compile(r"((?:\d+[HS])*)((?:\d+[MIDNP=X])+)((?:\d+[HS])*)")
 _OPERATION = re.compile(r"(\d+)(\D)")
 _UNMAPPED, _REVERSE = 4, 16
 
-
-class Place(NamedTuple):
-    """Ranges count from 1, include both ends, and run upward. They are all 0 where a file does not give them."""
-
-    query_start: int = 0
-    query_end: int = 0
-    subject_start: int = 0
-    subject_end: int = 0
-    is_minus: bool = False
+# A query, a subject, a place and scores. All are text, which is quick to store and tells a number's precision. A place or
+# a score is empty if the file does not give it. Identity is a percent of the columns, gaps included.
+Row: TypeAlias = tuple[str, str, str, Sequence[str]]
+SCORES = ("evalue", "bit_score", "score", "identity")
+EVALUE, BIT_SCORE, SCORE, IDENTITY = range(len(SCORES))
 
 
-class Scores(NamedTuple):
-    """As they were printed, since that tells their precision. Empty where a file does not give them."""
-
-    evalue: str
-    bit_score: str
-    score: str
-    identity: str  # percent of the columns, gaps included
-
-
-Row = tuple[str, str, Place, Scores]  # after the query's name and the subject's
+def place_of(query_start: int, query_end: int, subject_start: int, subject_end: int, is_minus: bool) -> str:
+    """Ranges count from 1, include both ends, and run upward."""
+    if max(query_end, subject_end) >> 63:
+        raise ValueError("a position is out of range")
+    return f"{query_start} {query_end} {subject_start} {subject_end} {'-' if is_minus else '+'}"
 
 
 def percent(part: float, whole: float) -> str:
@@ -43,7 +35,7 @@ def from_sam(line: str) -> Row | None:
         return None
     tags, is_minus = _tags(extras), bool(int(flag) & _REVERSE)
     if cigar == "*":
-        return query, subject, Place(), _scores(tags, "")
+        return query, subject, "", _scores(tags, "")
     if not (parts := _CIGAR.fullmatch(cigar)):
         raise ValueError(f"{cigar[:40]!r} is not a CIGAR")
     sizes = dict.fromkeys("MIDNP=X", 0)
@@ -55,7 +47,7 @@ def from_sam(line: str) -> Row | None:
     if "ZR" in tags and "ZS" in tags:  # DIAMOND writes no clips
         before = int(tags["ZS"]) - 1
     end = int(position) + paired + sizes["D"] + sizes["N"] - 1
-    place = Place(before + 1, before + paired + sizes["I"], int(position), end, is_minus)
+    place = place_of(before + 1, before + paired + sizes["I"], int(position), end, is_minus)
     if "PI" in tags and "BS" in tags:  # BLAST+, whose PI leaves out the gaps, and whose NM counts only them
         identity = percent(round(float(tags["PI"]) * paired / 100), columns)
     elif "NM" in tags:
@@ -71,7 +63,7 @@ def from_paf(line: str) -> Row | None:
         return None
     if strand not in ("+", "-"):
         raise ValueError(f"{strand[:40]!r} is not a strand")
-    place = Place(int(q_start) + 1, int(q_end), int(s_start) + 1, int(s_end), strand == "-")
+    place = place_of(int(q_start) + 1, int(q_end), int(s_start) + 1, int(s_end), strand == "-")
     return query, subject, place, _scores(_tags(extras), percent(int(matches), int(columns)))
 
 
@@ -86,7 +78,7 @@ def _tags(fields: list[str]) -> dict[str, str]:
     return {field[:2]: field[5:] for field in fields if field[2:5] in (":i:", ":f:")}
 
 
-def _scores(tags: dict[str, str], identity: str) -> Scores:
+def _scores(tags: dict[str, str], identity: str) -> Sequence[str]:
     if "ZR" in tags and "ZE" in tags:  # DIAMOND, whose AS is in bits
-        return Scores(tags["ZE"], tags.get("AS", ""), tags["ZR"], identity)
-    return Scores(tags.get("EV", ""), tags.get("BS", ""), tags.get("AS", ""), identity)
+        return (tags["ZE"], tags.get("AS", ""), tags["ZR"], identity)
+    return (tags.get("EV", ""), tags.get("BS", ""), tags.get("AS", ""), identity)

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpublast.comparing.reading import read_rows
-from gpublast.comparing.rows import Place, Row
-from gpublast.comparing.sorting import PAIR, sorted_rows
+from gpublast.comparing.rows import EVALUE, IDENTITY, SCORES, Row
+from gpublast.comparing.sorting import sorted_rows
 from gpublast.comparing.tables import column_names, has_both_names
-from gpublast.comparing.tally import EVALUES, IDENTITIES, MEASURES, Tally
+from gpublast.comparing.tally import EVALUES, IDENTITIES, Tally, Verdict, rank
 from gpublast.errors import SettingError
 from gpublast.reads.workers import thread_count
 
@@ -77,19 +77,20 @@ def compare(
     sides = [itertools.chain(list(itertools.islice(rows, 1)), rows) for rows in sides]  # a wrong B is refused at once
     rows = sorted_rows(map(_in_name_order, sides) if either_order else sides, threads)
     tally, strongest = Tally(), list[tuple[tuple[float, ...], LonePair]]()
-    for (query, subject), of_pair in itertools.groupby(rows, operator.itemgetter(PAIR)):
+    for (query, subject), of_pair in itertools.groupby(rows, operator.itemgetter(0, 1)):
         in_a, in_b = tally.add(of_pair)
         if (best := in_a or in_b) and not (in_a and in_b):
-            evalue, identity = (float(text) if text else None for text in (best.scores.evalue, best.scores.identity))
+            evalue, identity = (float(text) if text else None for text in (best[1][EVALUE], best[1][IDENTITY]))
             lone = LonePair("A" if in_a else "B", query, subject, evalue, identity)
             if missing:
                 missing(lone)
             if in_a:
-                bisect.insort(strongest, (best.rank, lone))
+                bisect.insort(strongest, (rank(best), lone))
                 del strongest[_EXAMPLES:]
-    if all(tally.alignments) and not tally.pairs[True, True]:
+    comparison = _summary(tally, [lone for _, lone in strongest])
+    if comparison.only_a and comparison.only_b and not comparison.shared:
         _log.warning("the files share no pair; they may name the sequences differently, or swap query and subject")
-    return _summary(tally, [lone for _, lone in strongest])
+    return comparison
 
 
 def _columns(setting: str, text: str | None) -> list[str] | None:
@@ -100,30 +101,42 @@ def _columns(setting: str, text: str | None) -> list[str] | None:
 
 def _in_name_order(rows: Iterable[Row]) -> Iterator[Row]:
     for query, subject, place, scores in rows:
-        if (query, place[:2]) > (subject, place[2:4]):
-            query, subject, place = subject, query, Place(*place[2:4], *place[:2], place.is_minus)
+        ends = place.split()
+        if (query, ends[:2]) > (subject, ends[2:4]):
+            query, subject, place = subject, query, " ".join(ends[2:4] + ends[:2] + ends[4:])
         yield query, subject, place, scores
 
 
 def _summary(tally: Tally, strongest: list[LonePair]) -> Comparison:
-    wholes = dict(tally.tested, coordinates=tally.placed[0] if tally.placed[1] else 0)
+    pairs, matches = tally.pairs.items(), tally.matches.items()
+    agreement = {
+        "coordinates": Share(tally.matches.total(), tally.placed[0] if tally.placed[1] else 0),
+        **{name: _share((same[at], count) for same, count in matches) for at, name in enumerate(SCORES)},
+        "best_overlap": _share((pair.best_overlap, count) for pair, count in pairs),
+        "best_score": _share((pair.best_score, count) for pair, count in pairs),
+    }
+    by_evalue = {
+        limit: _share((pair.in_b, count) for pair, count in pairs if pair.evalue_band in range(band + 1))
+        for band, limit in enumerate(EVALUES)
+    }
+    by_identity = {
+        limit: _share((pair.in_b, count) for pair, count in pairs if (pair.identity_band or 0) > band)
+        for band, limit in reversed(list(enumerate(IDENTITIES)))
+    }
+    shared, in_a = _share((pair.in_b, count) for pair, count in pairs if pair.in_a)
     return Comparison(
         alignments_a=tally.alignments[0],
         alignments_b=tally.alignments[1],
-        shared=tally.pairs[True, True],
-        only_a=tally.pairs[True, False],
-        only_b=tally.pairs[False, True],
-        agreement={name: Share(tally.agreed[name], wholes[name]) for name in MEASURES if wholes.get(name)},
-        recall_by_evalue=_recalls(tally, "evalue", EVALUES),
-        recall_by_identity=_recalls(tally, "identity", IDENTITIES),
+        shared=shared,
+        only_a=in_a - shared,
+        only_b=tally.pairs.total() - in_a,
+        agreement={name: share for name, share in agreement.items() if share.whole},
+        recall_by_evalue={limit: share for limit, share in by_evalue.items() if share.whole},
+        recall_by_identity={limit: share for limit, share in by_identity.items() if share.whole},
         strongest_missing=strongest,
     )
 
 
-def _recalls(tally: Tally, kind: str, limits: Iterable[float]) -> dict[float, Share]:
-    shares, found, missed = {}, 0, 0
-    for limit in limits:
-        found, missed = found + tally.bands[kind, limit, True], missed + tally.bands[kind, limit, False]
-        if found + missed:
-            shares[limit] = Share(found, found + missed)
-    return shares
+def _share(verdicts: Iterable[tuple[Verdict, int]]) -> Share:
+    counts = [(verdict, count) for verdict, count in verdicts if verdict is not None]
+    return Share(sum(count for verdict, count in counts if verdict), sum(count for _, count in counts))

@@ -4,28 +4,27 @@ import contextlib
 import errno
 import sqlite3
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TypeAlias
 
-from gpublast.comparing.rows import Place, Row, Scores
+from gpublast.comparing.rows import Row
 
 _CACHE_KB = 16_000  # for the table, and again for each thread that sorts
 _MOST_THREADS = 8
-_COLUMNS = ("query", "subject", *Place._fields, "side", *Scores._fields)
-PAIR, PLACE, SIDE, SCORES = slice(2), slice(2, 7), 7, slice(8, None)
+_COLUMNS = "query, subject, place, side, scores"
+
+Sorted: TypeAlias = tuple[str, str, str, int, str]  # the side is the file's number, and tabs part the scores
 
 
-def sorted_rows(sides: Iterable[Iterable[Row]], threads: int) -> Iterator[tuple[Any, ...]]:
-    """Flat tuples of `PAIR`, `PLACE`, `SIDE` (the file's number) and `SCORES`, in the order of all of these."""
-    columns = ", ".join(_COLUMNS)
+def sorted_rows(sides: Iterable[Iterable[Row]], threads: int) -> Iterator[Sorted]:
     try:
         with contextlib.closing(sqlite3.connect("")) as store:
             store.executescript(
                 f"PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; PRAGMA cache_size = -{_CACHE_KB};"
-                f"PRAGMA threads = {min(threads, _MOST_THREADS) - 1}; CREATE TABLE rows ({columns})"
+                f"PRAGMA threads = {min(threads, _MOST_THREADS) - 1}; CREATE TABLE rows ({_COLUMNS})"
             )
             for side, rows in enumerate(sides):
-                flat = ((query, subject, *place, side, *scores) for query, subject, place, scores in rows)
-                store.executemany(f"INSERT INTO rows VALUES ({', '.join('?' * len(_COLUMNS))})", flat)
-            yield from store.execute(f"SELECT * FROM rows ORDER BY {columns}")
+                flat = ((query, subject, place, side, "\t".join(scores)) for query, subject, place, scores in rows)
+                store.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?)", flat)
+            yield from store.execute(f"SELECT * FROM rows ORDER BY {_COLUMNS}")
     except sqlite3.OperationalError as error:
         raise OSError(errno.EIO, f"{error}; set TMPDIR to a folder with room", "temporary files") from None

@@ -4,7 +4,7 @@ import csv
 import operator
 import re
 
-from gpublast.comparing.rows import Place, Row, Scores, percent
+from gpublast.comparing.rows import Row, percent, place_of
 
 STANDARD = "qseqid sseqid pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 LABELS = {  # as in the comments of format 7
@@ -65,15 +65,15 @@ class Table:
             raise ValueError(f"it has {len(fields)} fields, and not {self._count}")
         fields.append("")
         query, subject, *ends, evalue, bits, score, identity, share, same, length = self._take(fields)
-        place = Place()
+        place = ""
         if self._has_place:
             a, b, c, d = map(int, ends)
-            place = Place(min(a, b), max(a, b), min(c, d), max(c, d), (a > b) != (c > d))
+            place = place_of(*((a, b) if a < b else (b, a)), *((c, d) if c < d else (d, c)), (a > b) != (c > d))
         if not identity and share:
             identity = f"{float(share) * 100:.{max(len(share.partition('.')[2]) - 2, 0)}f}"
         elif not identity and same and length:
             identity = percent(int(same), int(length))
-        return query, subject, place, Scores(evalue, bits, score, identity)
+        return query, subject, place, (evalue, bits, score, identity)
 
     def _split(self, line: str) -> list[str]:
         if self._delimiter == " ":

@@ -43,7 +43,8 @@ class Outputs:
         elif path.is_file() and any(_is_same_file(path, other) for other in self._inputs):
             raise SettingError(f"`{setting}` would overwrite the input {path}")
         elif str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file()):
-            self._streams[path] = self._stack.enter_context(path.open("ab"))
+            self._streams[path] = path.open("ab")
+            self._stack.callback(_close, self._streams[path])
         else:
             target = path.resolve()
             self._drafts[path] = target.with_name(f".{target.name[:200]}.{os.getpid()}.{len(self._drafts)}.partial")
@@ -58,8 +59,7 @@ class Outputs:
                 with self._drafts[path].open(mode) as file:
                     file.write(piece)
         except OSError as error:
-            if str(path) != "-" or self._drafts:
-                error.filename = str(path)
+            error.filename = "standard output" if str(path) == "-" else str(path)
             if isinstance(error, BrokenPipeError) and self._drafts:  # the files are lost, so this is not a quiet end
                 raise OSError(0, "its reader left, so no file was written", error.filename) from None
             raise
@@ -77,6 +77,12 @@ class Outputs:
         for draft in self._drafts.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def _close(stream: BinaryIO) -> None:
+    """Each write was flushed, so a fault here has been raised already."""
+    with contextlib.suppress(OSError):
+        stream.close()
 
 
 @contextlib.contextmanager

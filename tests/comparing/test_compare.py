@@ -156,7 +156,7 @@ def test_the_command(cli):
     [
         ((ROW * 2)[:-20], "b, line 2: it has 9 fields, and not 12"),
         (ROW + ROW.replace("54.7", "high"), "b, line 2: 'high' is not a number"),
-        (ROW + ROW.replace("54.7", "nan"), "b, line 2: 'nan' is not a number"),
+        (ROW + ROW.replace("54.7", "nan"), "b, line 2: a score is not a finite number"),
         (ROW + ROW.replace("138", "9" * 30), "b, line 2: a position is out of range"),
         ("q\ts\t1e-5\n", "b, line 1: these are not BLAST's 12 standard columns"),
         (SAM.format("10Q", ""), "b, line 3: '10Q' is not a CIGAR"),
