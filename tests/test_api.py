@@ -162,6 +162,7 @@ def test_the_public_names():
     others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
     others |= {"count", "locate", "Occurrences"}
     others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
+    others |= {"split_reads", "trim_reads", "TrimSummary", "compare", "Comparison"}
     others |= {"align", "Alignment", "Assignment", "dotplot", "download"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
@@ -195,6 +196,14 @@ def test_the_public_signatures():
             "(a, b, *, mode='local', type='auto', matrix=None, reward=None, penalty=None, "
             "gap_open=None, gap_extend=None, strand='plus', threads=None)"
         ),
+        gpublast.split_reads: (
+            "(reads, mates=None, *, out, parts=None, size=None, interleaved=False, compress=None, threads=None)"
+        ),
+        gpublast.trim_reads: (
+            "(reads, mates=None, *, out, paired_out=None, quality=None, method='sum', min_length=0, max_n=None, "
+            "quality_base=33, interleaved=False, threads=None)"
+        ),
+        gpublast.compare: "(a, b, *, columns_a=None, columns_b=None, either_order=False, missing=None, threads=None)",
         gpublast.dotplot: "(a, b, *, type='auto', word_size=None)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",

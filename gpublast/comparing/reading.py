@@ -48,7 +48,8 @@ def _parser(line: str, name: str) -> Callable[[str], Row | None] | None:
 def _numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Those that are not blank."""
     name, count, rest = streams.name_of(path), 0, b""
-    for block in read_text(path, lambda: f"{name}, line {count + 1:,}"):
+    blocks = read_text(path, lambda: f"{name}, line {count + 1:,}")
+    for block in blocks:
         whole, has_lines, rest = (rest + block).rpartition(b"\n")
         for line in whole.decode(errors="backslashreplace").split("\n") if has_lines else ():
             count += 1

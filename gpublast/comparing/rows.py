@@ -8,8 +8,8 @@ _CIGAR = re.compile(r"((?:\d+[HS])*)((?:\d+[MIDNP=X])+)((?:\d+[HS])*)")
 _OPERATION = re.compile(r"(\d+)(\D)")
 _UNMAPPED, _REVERSE = 4, 16
 
-# A query, a subject, a place and scores. All are text, which is quick to store and tells a number's precision. A place or
-# a score is empty if the file does not give it. Identity is a percent of the columns, gaps included.
+# A query, a subject, a place and scores. All are text, which is quick to store and tells a number's precision. A place
+# or a score is empty if the file does not give it. Identity is a percent of the columns, gaps included.
 Row: TypeAlias = tuple[str, str, str, Sequence[str]]
 SCORES = ("evalue", "bit_score", "score", "identity")
 EVALUE, BIT_SCORE, SCORE, IDENTITY = range(len(SCORES))

@@ -57,8 +57,8 @@ def read_blocks(path: Path) -> Iterator[Block]:
     name, number, rest = streams.name_of(path), 1, b""
     texts = read_text(path, lambda: _place(name, number, rest))
     pieces = (memoryview(text)[at : at + _BLOCK] for text in texts for at in range(0, len(text), _BLOCK))
-    for piece in itertools.chain(pieces, [b""]):
-        if not (text := (rest + (piece or b"\n")).lstrip()):
+    for piece in itertools.chain(pieces, [None]):
+        if not (text := b"".join([rest, piece or b"\n"]).lstrip()):
             continue
         if number == 1:
             parse = _fasta if text.startswith(b">") else _fastq
@@ -98,7 +98,7 @@ def _fastq(text: bytes, is_last: bool) -> _Parsed:
     lines, codes = _in_fours(_line_starts(text)), np.frombuffer(text, np.uint8)
     is_plain = (codes[lines[:, HEADER]] == ord("@")) & (codes[lines[:, PLUS]] == ord("+"))
     is_plain &= lines[:, PLUS] - lines[:, LETTERS] == lines[:, END] - lines[:, QUALITIES]
-    is_plain &= codes[lines[:, END] - 2] > ord(" ")
+    is_plain &= (codes[lines[:, END] - 2] > ord(" ")) | (lines[:, END] - lines[:, QUALITIES] == 1)
     if len(lines) and is_plain.all() and not is_last:
         return text, lines, text[lines[-1, END] :], None
     text, rest, fault = _tidied(text, is_last)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from gpublast.database.manifest import SUFFIX
 from gpublast.errors import SettingError
 from gpublast.output import _COMPRESSIONS, _is_same_file
 
@@ -42,6 +43,8 @@ class Outputs:
             self._streams[path] = sys.stdout.buffer
         elif path.is_file() and any(_is_same_file(path, other) for other in self._inputs):
             raise SettingError(f"`{setting}` would overwrite the input {path}")
+        elif path.is_file() and path.resolve().parent.suffix == SUFFIX:
+            raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
         elif str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file()):
             self._streams[path] = path.open("ab")
             self._stack.callback(_close, self._streams[path])

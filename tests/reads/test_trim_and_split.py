@@ -52,6 +52,14 @@ def test_trimming_is_that_of_the_oracle(cli, quality, method, cutoffs):
     assert done.out == as_fastq(trimmed(read, *cutoffs, method) for read in WOVEN)
 
 
+@pytest.mark.parametrize("method", ends.METHODS)
+def test_walks_longer_than_the_widest_window(cli, monkeypatch, method):
+    monkeypatch.setattr(ends, "_MOST_CELLS", 1 << 16)
+    read = ("long", "A" * 9001, "!" * 3000 + "~" + "+5" * 1000 + "~" * 1000 + "5!" * 1500)
+    done = cli("reads", "trim", "-", "-q", "20,20", "--method", method, stdin=as_fastq([read]).encode())
+    assert done.out == as_fastq([trimmed(read, 20, 20, method)])
+
+
 @pytest.mark.parametrize(("max_n", "threads"), [(0, 1), (3, 2), (0.1, 3)])
 def test_a_pair_goes_if_either_mate_fails(max_n, threads):
     pairs = [(trimmed(a, 5, 20), trimmed(b, 5, 20)) for a, b in zip(FIRSTS, SECONDS, strict=True)]
@@ -142,7 +150,9 @@ def test_a_truncated_archive_names_its_record_and_leaves_nothing(cli, command, m
     Path("b.fq").write_bytes(archive := gzip.compress(as_fastq(SECONDS).encode())[:-3000])
     number = zlib.decompressobj(31).decompress(archive).count(b"\n") // 4 + 1
     cli("reads", *COMMANDS[command], "a.fq", "b.fq").refused(1, f"b.fq, record {number}", "gz archive is truncated")
-    cli("reads", *COMMANDS[command], "a.fq", "-", stdin=archive).refused(1, "standard input, record", "or later: the gz")
+    cli("reads", *COMMANDS[command], "a.fq", "-", stdin=archive).refused(
+        1, "standard input, record", "or later: the gz"
+    )
     assert files_in(Path()) == ["a.fq", "ab.fq", "b.fq"]
 
 
@@ -226,7 +236,8 @@ def test_a_plain_command_line_is_read_as_typer_reads_it(cli):
     command = typer.main.get_command(group).commands["trim"]
     flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
     assert flags == {*trimming.FLAGS, *trimming.SHORT_FLAGS}
-    words = "- b -q 1,2 --method sum -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2 --threads 3".split()
+    line = "- b -q 1,2 --method sum -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2 --threads 3"
+    words = line.split()
     assert trimming.read_plain(["reads", "trim", *words]) == command.make_context("trim", list(words)).params
     for odd in (["--help"], ["-j"], ["-j", "two"], ["c"], ["-q9"]):
         assert trimming.read_plain(["reads", "trim", *words, *odd]) is None
@@ -234,5 +245,5 @@ def test_a_plain_command_line_is_read_as_typer_reads_it(cli):
 
 
 def test_trimming_imports_neither_numba_nor_typer():
-    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or 'numba' in sys.modules or 'typer' in sys.modules)"
+    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or {'numba', 'typer'} & {*sys.modules} or 0)"
     subprocess.run([sys.executable, "-c", script, "reads", *map(str, COMMANDS["trim"]), "a.fq", "b.fq"], check=True)
