@@ -10,6 +10,7 @@ import numpy as np
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.reads.blocks import HEADER, Block, read_blocks
+from gpublast.reads.spans import joined
 from gpublast.sequences.streams import name_of
 
 FileName: TypeAlias = str | os.PathLike[str]
@@ -73,10 +74,11 @@ def check_in_step(batch: Batch) -> None:
 def _ids(block: Block) -> tuple[Array, Array]:
     """The ids end to end, each with its > or @ and with 1 for a last 2 or 3, and their lengths."""
     starts = block.lines[:, HEADER]
-    spaces = np.flatnonzero(block.text[starts[0] : block.lines[-1, -1]] <= ord(" ")) + starts[0]
-    sizes = spaces[spaces.searchsorted(starts)] - starts
-    ends = sizes.cumsum()
-    ids = block.text.take(np.repeat(starts - (ends - sizes), sizes) + np.arange(ends[-1]))
+    heads, bounds = joined(block.text, starts, block.lines[:, 1] - starts)  # of FASTA, these are whole records
+    spaces = np.flatnonzero(heads <= ord(" "))
+    sizes = spaces[spaces.searchsorted(bounds[:-1])] - bounds[:-1]
+    ids, bounds = joined(block.text, starts, sizes)
+    ends = bounds[1:]
     last = ids[ends - 1]
     ids[ends - 1] = np.where((last == ord("2")) | (last == ord("3")), ord("1"), last)
     return ids, sizes

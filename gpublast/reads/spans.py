@@ -18,3 +18,10 @@ def copy_spans(target: Array, places: Array, source: Array, starts: Array, sizes
         place, start, rest = places[chosen], starts[chosen], sizes[chosen] - width
         into[place] = out_of[start]
         into[place + rest] = out_of[start + rest]
+
+
+def joined(source: Array, starts: Array, sizes: Array) -> tuple[Array, Array]:
+    """The spans end to end, and where each starts and the last ends."""
+    bounds = np.append(0, sizes.cumsum())
+    copy_spans(text := np.empty(bounds[-1], np.uint8), bounds[:-1], source, starts, sizes)
+    return text, bounds
