@@ -1,0 +1,179 @@
+"""`trim_reads`: cut poor ends, drop reads that are too short or have too many Ns, and count what went."""
+
+import dataclasses
+import logging
+import math
+import numbers
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.errors import InputError, SettingError
+from gpublast.kernels.layout import Array
+from gpublast.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, Block
+from gpublast.reads.ends import METHODS, cut_sizes
+from gpublast.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
+from gpublast.reads.outputs import all_or_none, packed
+from gpublast.reads.spans import copy_spans
+from gpublast.reads.workers import map_in_order, thread_count
+
+_HIGHEST_QUALITY = 93
+_LOWEST_BYTE = {33: ord("!"), 64: ord(";")}  # for each base; Solexa's qualities start at -5
+_log = logging.getLogger("gpublast")
+
+
+class TrimSummary(NamedTuple):
+    """A pair counts as one read, and its bases are those of both mates."""
+
+    reads: int = 0
+    too_short: int = 0
+    too_many_n: int = 0  # of those that are long enough
+    reads_written: int = 0
+    bases: int = 0
+    bases_trimmed: int = 0  # from all the reads, written or not
+    bases_written: int = 0
+
+
+def trim_reads(
+    reads: FileName,
+    mates: FileName | None = None,
+    *,
+    out: FileName,
+    paired_out: FileName | None = None,
+    quality: int | tuple[int, int] | None = None,
+    method: str = "sum",
+    min_length: int = 0,
+    max_n: float | None = None,
+    quality_base: int = 33,
+    interleaved: bool = False,
+    threads: int | None = None,
+) -> TrimSummary:
+    """Trim FASTQ reads by `quality`, and write those that pass the limits. A pair goes if either mate fails.
+
+    `quality` is the cutoffs of the 5' and 3' ends. One number is the 3' end's for the method "sum", and both ends' for
+    "threshold". A `max_n` below 1 is a share of the trimmed read.
+    """
+    inputs, targets = input_paths(reads, mates), [Path(name) for name in (out, paired_out) if name is not None]
+    _check_files(inputs, targets, interleaved)
+    _check_limits(quality is not None, min_length, max_n)
+    trimmer = _Trimmer(_cutoffs(quality, method, quality_base), method, quality_base, min_length, max_n, targets)
+    summary, threads = TrimSummary(), thread_count(threads)
+    with all_or_none(inputs) as outputs:
+        for target, setting in zip(targets, ("out", "paired_out"), strict=False):
+            outputs.add(target, setting)
+        for pieces, counts in map_in_order(trimmer, read_batches(inputs, interleaved), threads):
+            for target, piece in zip(targets, pieces, strict=True):
+                outputs.write(target, piece)
+            summary = TrimSummary(*map(sum, zip(summary, counts, strict=True)))
+    return summary
+
+
+def _check_files(inputs: list[Path], targets: list[Path], interleaved: bool) -> None:
+    if len(inputs) > len(targets) and not interleaved:
+        raise SettingError("two files of mates need `paired_out`, or `interleaved` to write them as one")
+    if len(inputs) < len(targets) and not interleaved:
+        raise SettingError("`paired_out` needs a file of mates, or `interleaved`")
+    if len(inputs) == len(targets) == 2 and interleaved:
+        raise SettingError("`interleaved` needs one input or one output")
+    if len(targets) == 2 and targets[0].resolve() == targets[1].resolve() and not targets[0].is_char_device():
+        raise SettingError(f"`out` and `paired_out` are the same file, {targets[0]}")
+
+
+def _check_limits(has_quality: bool, min_length: int, max_n: float | None) -> None:
+    if not isinstance(min_length, numbers.Integral) or min_length < 0:
+        raise SettingError(f"`min_length` must be a whole number from 0 up, not {min_length!r}")
+    if max_n is not None and not (isinstance(max_n, numbers.Real) and 0 <= max_n < math.inf):
+        raise SettingError(f"`max_n` must be a count, or a share below 1, not {max_n!r}")
+    if not has_quality and not min_length and max_n is None:
+        raise SettingError("give `quality`, `min_length` or `max_n`")
+
+
+def _cutoffs(quality: int | tuple[int, int] | None, method: str, base: int) -> list[int]:
+    if method not in METHODS:
+        raise SettingError(f"`method` must be {' or '.join(METHODS)}, not {method!r}")
+    if base not in _LOWEST_BYTE:
+        raise SettingError(f"`quality_base` must be 33 or 64, not {base!r}")
+    if quality is None:
+        if method != "sum":
+            raise SettingError("`method` needs `quality`")
+        return []
+    cutoffs = quality if isinstance(quality, tuple | list) else (0 if method == "sum" else quality, quality)
+    if len(cutoffs) != 2 or not all(cutoff in range(_HIGHEST_QUALITY + 1) for cutoff in cutoffs):
+        raise SettingError(f"`quality` must be one or two whole numbers from 0 to {_HIGHEST_QUALITY}, not {quality!r}")
+    return [base + int(cutoff) for cutoff in cutoffs]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Trimmer:
+    cutoffs: list[int]  # as bytes, for the two ends, if they are trimmed
+    method: str
+    base: int
+    min_length: int
+    max_n: float | None
+    targets: list[Path]
+
+    def __call__(self, batch: Batch) -> tuple[list[bytes], TrimSummary]:
+        for block in batch:
+            self._check(block)
+        check_in_step(batch)
+        mates = [(block, *self._window(block)) for block in batch]
+        is_short = np.any([size < self.min_length for _, _, size in mates], axis=0)
+        has_ns = np.any([self._has_too_many_ns(*mate) for mate in mates], axis=0) & ~is_short
+        kept = np.flatnonzero(~(is_short | has_ns))
+        groups = [mates] if len(self.targets) == 1 else [[mate] for mate in mates]
+        pieces = [packed(_written(group, kept), target) for group, target in zip(groups, self.targets, strict=True)]
+        bases = sum(_lengths(block).sum() for block in batch)
+        left, written = (sum(size[which].sum() for _, _, size in mates) for which in (slice(None), kept))
+        counts = batch[0].size, is_short.sum(), has_ns.sum(), len(kept), bases, bases - left, written
+        return pieces, TrimSummary(*map(int, counts))
+
+    def _check(self, block: Block) -> None:
+        if not block.is_fastq:
+            raise InputError(f"{block.source}: this is FASTA, which has no qualities to trim by")
+        edges = (block.lines[:, QUALITIES:] - [0, 1]).ravel()
+        text = block.text[: edges[-1] + 1].view(np.int8)  # so that what is not ASCII is low too
+        lowest = np.where(_lengths(block), np.minimum.reduceat(text, edges)[::2], ord("~"))
+        for row in np.flatnonzero(lowest < _LOWEST_BYTE[self.base]).tolist():
+            shown = ascii(chr(int(lowest[row]) % 256))
+            raise InputError(f"{block.place(row)}: {shown} is not a quality in Phred+{self.base}")
+        is_suspect = block.numbers[0] == 1 and self.cutoffs and self.base == 33 and lowest.min() >= ord("@")
+        if is_suspect and ord("^") <= np.maximum.reduceat(text, edges)[::2].max() <= ord("i"):
+            _log.warning("%s: the qualities look like Phred+64; if they are, give a quality base of 64", block.source)
+
+    def _window(self, block: Block) -> tuple[Array, Array]:
+        """Where what is left of each read starts, and its length."""
+        lengths = _lengths(block)
+        if not self.cutoffs:
+            return np.zeros_like(lengths), lengths
+        front = cut_sizes(block.text, block.lines[:, QUALITIES], 1, self.cutoffs[0], self.method)
+        back = cut_sizes(block.text, block.lines[:, END] - 2, -1, self.cutoffs[1], self.method)
+        return front, np.maximum(lengths - front - back, 0)
+
+    def _has_too_many_ns(self, block: Block, starts: Array, sizes: Array) -> Array:
+        if self.max_n is None:
+            return np.zeros(block.size, bool)
+        ns, firsts = np.flatnonzero(block.text | ord(" ") == ord("n")), block.lines[:, LETTERS] + starts
+        counts = ns.searchsorted(firsts + sizes) - ns.searchsorted(firsts)
+        is_over: Array = (counts / np.maximum(sizes, 1) if self.max_n < 1 else counts) > self.max_n
+        return is_over
+
+
+def _lengths(block: Block) -> Array:
+    lengths: Array = block.lines[:, PLUS] - block.lines[:, LETTERS] - 1
+    return lengths
+
+
+def _written(mates: list[tuple[Block, Array, Array]], kept: Array) -> bytes:
+    """The kept records of each mate in turn, with a bare + for their third line."""
+    headers = [block.lines[kept, LETTERS] - block.lines[kept, HEADER] for block, _, _ in mates]
+    totals = np.column_stack([header + 2 * size[kept] + 4 for header, (_, _, size) in zip(headers, mates, strict=True)])
+    text = np.full(totals.sum(), ord("\n"), np.uint8)
+    places = totals.cumsum().reshape(totals.shape) - totals
+    for (block, starts, sizes), header, place in zip(mates, headers, places.T, strict=True):
+        lines, start, size = block.lines[kept], starts[kept], sizes[kept]
+        copy_spans(text, place, block.text, lines[:, HEADER], header)
+        copy_spans(text, place + header, block.text, lines[:, LETTERS] + start, size)
+        text[place + header + size + 1] = ord("+")
+        copy_spans(text, place + header + size + 3, block.text, lines[:, QUALITIES] + start, size)
+    return text.tobytes()
