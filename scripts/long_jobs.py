@@ -1,0 +1,218 @@
+#!/usr/bin/env python3
+"""Check with real processes that clusters, shards, kills and appends leave the output as it is, and time large searches.
+
+--quick takes the bundled example, and needs no other data. docs/long-jobs.md has the figures.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import datasets
+
+_EXAMPLE = Path(__file__).resolve().parents[1] / "conf/example"
+_GPUBLAST, _DASK = [sys.executable, "-m", "gpublast"], [sys.executable, "-m", "dask"]
+_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+_PATIENCE_SECONDS = 300
+
+
+@dataclass
+class Job:
+    """Commands run in the working folder, where "db" is the database."""
+
+    records: list[datasets.Record]
+    queries: list[datasets.Record]
+    expected: bytes = b""
+    seconds: float = 0.0  # of the plain run, on two threads
+
+    def command(self, *flags: object, db: str = "db", query: str = "queries.fa") -> list[str]:
+        return [*_GPUBLAST, "search", "--db", db, "--query", query, "--threads", "2", *map(str, flags)]
+
+    def is_same(self, path: str) -> bool:
+        return Path(path).read_bytes() == self.expected
+
+
+def _run(command: list[str]) -> float:
+    start = time.perf_counter()
+    if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+        raise SystemExit(f"{done.stderr}failed: {' '.join(command)}")
+    return time.perf_counter() - start
+
+
+def _wait_for(condition: Callable[[], object]) -> None:
+    limit = time.monotonic() + _PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > limit:
+            raise SystemExit("waited too long for a process")
+        time.sleep(0.02)
+
+
+@contextlib.contextmanager
+def _started(command: list[str]) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def cluster(job: Job) -> tuple[bool, str]:
+    file = ["--scheduler-file", "scheduler.json"]
+    worker = [*_DASK, "worker", *file, "--nthreads", "1", "--no-nanny", *_LOOPBACK]
+    with (
+        _started([*_DASK, "scheduler", *file, "--port", "0", *_LOOPBACK]),
+        _started(worker),
+        _started(worker) as doomed,
+    ):
+        import distributed
+
+        with distributed.Client(scheduler_file="scheduler.json", timeout=_PATIENCE_SECONDS) as client:
+            client.wait_for_workers(2)
+            search = job.command("--scheduler", client.scheduler.address, "--stats", "stats.json")
+        _run([*search, "--out", "first"])  # the workers load their kernels
+        seconds = _run([*search, "--out", "second"])
+        both = json.loads(Path("stats.json").read_text())["workers"] == 2
+        with _started([*search, "--out", "third"]) as process:
+            _wait_for(lambda: Path("third.journal/state.npz").exists() or process.poll() is not None)
+            was_running = process.poll() is None
+            doomed.kill()
+            survived = process.wait(_PATIENCE_SECONDS) == 0
+    is_right = both and was_running and survived and all(map(job.is_same, ("first", "second", "third")))
+    return is_right, f"two workers, then one killed; they had {job.seconds / seconds:.0%} of the speed of two threads"
+
+
+def local(job: Job) -> tuple[bool, str]:
+    seconds = _run(job.command("--scheduler", "local", "--out", "local"))
+    return job.is_same("local"), f"{seconds - job.seconds:.1f} s more than threads"
+
+
+def shards(job: Job) -> tuple[bool, str]:
+    for number in (1, 2, 3):
+        _run(job.command("--shard", f"{number}/3", "--out", f"part{number}"))
+    _run([*_GPUBLAST, "merge", "part3", "part1", "part2", "--out", "merged"])
+    return job.is_same("merged"), "3 merged"
+
+
+def kills(job: Job, count: int = 20) -> tuple[bool, str]:
+    """A search that ends before its kill is checked, and begun again."""
+    rng, search, out = random.Random(0), job.command("--out", "killed", "--resume"), Path("killed")
+    killed, resumed, is_right = 0, 0, True
+    while killed < count:
+        resumed += Path("killed.journal/state.npz").exists()
+        with _started(search) as process, contextlib.suppress(subprocess.TimeoutExpired):
+            is_right &= process.wait(rng.uniform(0.2, min(job.seconds, 3.5))) == 0
+        killed += process.returncode == -signal.SIGKILL
+        if out.exists():
+            is_right &= job.is_same("killed")
+            out.unlink()
+    _run(search)
+    return is_right and resumed > 0 and job.is_same("killed"), f"{count} at random moments, {resumed} left a journal"
+
+
+def signals(job: Job) -> tuple[bool, str]:
+    search, seconds, is_right = job.command("--out", "stopped", "--resume"), [], True
+    for number in (signal.SIGINT, signal.SIGTERM):
+        Path("stopped.journal/state.npz").unlink(missing_ok=True)
+        with _started(search) as process:
+            _wait_for(lambda: Path("stopped.journal/state.npz").exists() or process.poll() is not None)
+            start = time.perf_counter()
+            process.send_signal(number)
+            is_right &= process.wait() == 128 + number and not Path("stopped").exists()
+            seconds.append(time.perf_counter() - start)
+    _run(search)
+    return is_right and job.is_same("stopped"), f"Ctrl-C and SIGTERM took at most {max(seconds):.2f} s"
+
+
+def appends(job: Job) -> tuple[bool, str]:
+    size = len(job.records) // 3 + 1
+    for first in range(0, len(job.records), size):
+        datasets.write(Path("third.fa"), job.records[first : first + size])
+        _run([*_GPUBLAST, "formatdb", "third.fa", "--out", "grown", *["--append"] * bool(first)])
+    _run(job.command("--out", "appended", db="grown"))
+    return job.is_same("appended"), "a database in 3 parts"
+
+
+def scale(job: Job) -> tuple[bool, str]:
+    """The same queries ten times over, so that the work is exactly tenfold."""
+
+    def cost(**inputs: str) -> tuple[float, int]:
+        seconds = _run(
+            ["time", "-f", "%M", "-o", "peak", *job.command("--max-memory", "1G", "--out", "large", **inputs)]
+        )
+        return seconds, int(Path("peak").read_text()) // 1024
+
+    def tenfold(records: list[datasets.Record]) -> Iterator[datasets.Record]:
+        return (record._replace(title=f"{copy}_{record.title}") for copy in range(10) for record in records)
+
+    datasets.write(Path("more.fa"), tenfold(job.queries))
+    _run([*_GPUBLAST, "formatdb", str(datasets.write(Path("larger.fa"), tenfold(job.records))), "--out", "larger"])
+    (once, _), *costs = cost(), cost(db="larger"), cost(query="more.fa")
+    notes = (
+        f"{name}: {s / once:.1f} times as long, {mb} MB"
+        for name, (s, mb) in zip(("database", "queries"), costs, strict=True)
+    )
+    return all(megabytes < 1024 for _, megabytes in costs), f"{once:.1f} s; ten times the {'; the '.join(notes)}"
+
+
+CHECKS: dict[str, Callable[[Job], tuple[bool, str]]] = {
+    check.__name__: check for check in (cluster, local, shards, kills, signals, appends, scale)
+}
+
+
+def _quick_job() -> Job:
+    """Copies with some letters changed, so that a search lasts a few seconds."""
+    rng, proteins = random.Random(0), list(datasets.read(_EXAMPLE / "proteins.fa"))
+
+    def changed(number: int) -> datasets.Record:
+        letters = rng.choice(proteins).letters
+        return datasets.Record(f"s{number}", "".join(rng.choice(letters) if rng.random() < 0.7 else c for c in letters))
+
+    return Job([*proteins, *map(changed, range(6000))], proteins[:100])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"of {', '.join(CHECKS)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="small inputs, 5 kills, and no scale unless it is named")
+    options = parser.parse_args()
+    if unknown := set(options.checks) - set(CHECKS):
+        parser.error(f"no such check: {min(unknown)}")
+    if not options.quick and (missing := datasets.missing_packages("swissprot", "uniprot-500")):
+        raise SystemExit("\n".join(["first run:", *map(datasets.command_that_gets, missing)]))
+    checks = {
+        name: CHECKS[name]
+        for name in options.checks or CHECKS
+        if options.checks or name != "scale" or not options.quick
+    }
+    if options.quick:
+        job = _quick_job()
+        checks |= {"kills": lambda job: kills(job, 5)} if "kills" in checks else {}
+    else:
+        job = Job(list(datasets.read(datasets.path_of("swissprot"))), datasets.sample("uniprot-500", 30, 0))
+    failed = False
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        os.environ["DASK_TEMPORARY_DIRECTORY"] = folder
+        datasets.write(Path("queries.fa"), job.queries)
+        _run([*_GPUBLAST, "formatdb", str(datasets.write(Path("db.fa"), job.records)), "--out", "db"])
+        _run(job.command("--out", "plain"))  # fills the caches
+        job.seconds, job.expected = _run(job.command("--out", "plain")), Path("plain").read_bytes()
+        print(f"plain: {job.seconds:.1f} s", flush=True)
+        for name, check in checks.items():
+            is_right, note = check(job)
+            print(f"{name}: {'right' if is_right else 'WRONG'}: {note}", flush=True)
+            failed |= not is_right
+    sys.exit(failed)
+
+
+if __name__ == "__main__":
+    main()
