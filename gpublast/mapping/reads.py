@@ -16,7 +16,7 @@ from gpublast.sequences.records import Records, decode_title, id_of
 LONGEST = 10_000
 _LONGEST_RECORD = 1 << 24  # bytes of FASTQ that are held while a record is unfinished
 _COMPLEMENTS = (COMPLEMENTS.tobytes() + bytes([UNCALLED])).ljust(256, b"\0")
-_FAULTS = {
+FAULTS = {
     map_parse.CUT_SHORT: "the last FASTQ record is truncated",
     map_parse.BAD_START: "a FASTQ record must start with '@'",
     map_parse.BAD_LETTER: "{!r} is not a DNA letter",
@@ -32,7 +32,7 @@ def read_blocks(source: sources.Source, errors: int) -> Iterator[Reads]:
     for block in _parse(source, name):
         if not (lengths := np.diff(block.starts)).size:
             continue
-        reads = _with_plain_names(block, count)
+        reads = with_plain_names(block, count)
         if (is_unfit := (lengths > LONGEST) | ((lengths > 0) & (lengths <= errors))).any():
             unfit = int(is_unfit.argmax())
             limits = f"map takes reads of {errors + 1} to {LONGEST:,}"
@@ -64,7 +64,7 @@ def _fastq(blocks: Iterator[bytes], name: str) -> Iterator[Reads]:
         reads, taken, fault, at = _split(text[: text.rfind(b"\n") + 1], is_fastq=True)
         if fault != map_parse.WHOLE and (fault != map_parse.CUT_SHORT or not block):
             line, letter = lines + text.count(b"\n", 0, at), text[at : at + 4].decode(errors="replace")[0]
-            raise InputError(f"{name}, line {line}: {_FAULTS[fault].format(letter)}")
+            raise InputError(f"{name}, line {line}: {FAULTS[fault].format(letter)}")
         rest, lines = text[taken:], lines + text.count(b"\n", 0, taken)
         yield reads
         if len(rest) > _LONGEST_RECORD:
@@ -83,7 +83,7 @@ def _fasta(blocks: Iterator[bytes], name: str) -> Iterator[Reads]:
         rest, lines = rest[cut:], lines + rest.count(b"\n", 0, cut)
         yield reads
     yield from map(
-        _from_records, fasta.parse(itertools.chain([rest], blocks), name, keep_empty=True, lines_before=lines)
+        from_records, fasta.parse(itertools.chain([rest], blocks), name, keep_empty=True, lines_before=lines)
     )
 
 
@@ -97,7 +97,7 @@ def _split(text: bytes, is_fastq: bool) -> tuple[Reads, int, int, int]:
     return reads, taken, fault, at
 
 
-def _from_records(records: Records) -> Reads:
+def from_records(records: Records) -> Reads:
     letters, starts = records.letters.replace(b"\0", b""), records.starts - np.arange(len(records.starts))
     codes = map_parse.CODES[0, np.frombuffer(letters, np.uint8)]
     ids = [id_of(decode_title(title)) for title in records.titles]
@@ -117,7 +117,7 @@ def _joined(ids: list[str]) -> tuple[Array, Array]:
     return np.frombuffer(bytearray().join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)])
 
 
-def _with_plain_names(reads: Reads, before: int) -> Reads:
+def with_plain_names(reads: Reads, before: int) -> Reads:
     """Ids are in UTF-8, and a read with none is named by its number."""
     if np.diff(reads.name_starts).all() and reads.names.max() < 128:
         return reads

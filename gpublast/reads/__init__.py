@@ -1,0 +1,1 @@
+"""Private. Preparing sequencing reads, and finding their overlaps."""

@@ -1,0 +1,1 @@
+"""Private. All-pairs overlaps of reads."""
