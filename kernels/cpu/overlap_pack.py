@@ -3,6 +3,8 @@
 A *window* is `least` letters with no unknown one. Its seeds are its words of least hash, all of them if they tie, and
 a word hashes as its reverse complement does. So reads that share a window share its seeds, on either strand. A read's
 first seed is one of its first window's, and its last one of its last window's. Words are odd, of up to 31 letters.
+
+Words of microsatellites and homopolymers hash highest, since unrelated reads all over a genome share them.
 """
 
 import itertools
@@ -19,7 +21,8 @@ _UNKNOWN = 4
 _BASES = np.full(UNCALLED + 1, _UNKNOWN, np.uint8)
 _BASES[[DNA_LETTERS.index(base) for base in "ACGT"]] = range(4)
 _LETTERS = np.array(list(b"ACGT"), np.uint8)
-_SALT, _MIXER = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
+_MIXER = 0x5851F42D4C957F2D
+_PERIOD, _FEW_BITS = 12, 5  # a simple word differs from itself, so many letters on, in no more bits than this
 
 
 def pack_reads(reads: Reads, word: int, least: int) -> PackedReads:
@@ -54,7 +57,7 @@ def _spell(records: Array, reads: Array, letters: Array) -> None:
 def _take_letters(codes: Array, word: int, letters: Array, hashes: Array) -> bool:
     """Pack them, and hash the word that ends at each. Returns whether any is unknown."""
     forward = backward = seen = uint64(0)
-    spare = uint64(64 - 2 * word)
+    spare, repeated = uint64(64 - 2 * word), uint64((1 << 2 * max(word - _PERIOD, 0)) - 1)
     for first in range(0, len(codes), 32):
         stop = min(first + 32, len(codes))
         for at in range(first, stop):
@@ -62,7 +65,8 @@ def _take_letters(codes: Array, word: int, letters: Array, hashes: Array) -> boo
             seen, base = seen | code, code & uint64(3)
             forward, backward = forward << uint64(2) | base, backward >> uint64(2) | ~base << uint64(62)
             lesser = min(forward & ~uint64(0) >> spare, backward >> spare)
-            hashes[uint64(at)] = (lesser ^ uint64(_SALT)) * uint64(_MIXER)
+            is_simple = count_ones(any_int((lesser ^ lesser >> uint64(2 * _PERIOD)) & repeated)) <= _FEW_BITS
+            hashes[uint64(at)] = lesser * uint64(_MIXER) >> uint64(2) | uint64(is_simple) << uint64(62)
         letters[uint64(first >> 5)] = forward << uint64(2 * (first + 32 - stop))
     return bool(seen & uint64(_UNKNOWN))
 

@@ -19,7 +19,7 @@ _CANDIDATES = 1 << 18
 
 def word_size(least: int) -> int:
     """Longer words are rarer by chance, but leave fewer to a window, so that more of them are seeds."""
-    return (min(least, 17 + max(least - 17, 0) // 3, 31) - 1) | 1
+    return (min(least, 17 + max(least - 17, 0) // 2, 31) - 1) | 1
 
 
 def build_index(reads: PackedReads, least: int, scheduler: Scheduler) -> SeedIndex:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpublast.kernels.cpu.overlap_lines import deal
 from gpublast.kernels.layout import Array
+from gpublast.reads.overlap.parts import naming
 
 
 class Lines(NamedTuple):
@@ -26,7 +27,7 @@ class Lines(NamedTuple):
 
 def merged(pairs: Iterable[Iterable[Lines]], folder: Path) -> Iterator[Lines]:
     """Each pair of parts gives lines for the same reads, cut anywhere. One piece of each is in memory at a time."""
-    with tempfile.TemporaryFile(dir=folder) as file:
+    with naming(folder), tempfile.TemporaryFile(dir=folder) as file:
         places = [[_put(file, lines) for lines in pair] for pair in pairs]
         streams = [map(_take, [file] * len(pair), pair) for pair in places]
         heads = [next(stream) for stream in streams]

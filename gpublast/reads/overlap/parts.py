@@ -1,5 +1,6 @@
 """Gather blocks of reads into parts that fit in memory, and keep parts on disk."""
 
+import contextlib
 import functools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.errors import ClusterError
 from gpublast.kernels.cpu.overlap_layout import RECORD_BITS, PackedReads, SeedIndex
 from gpublast.kernels.layout import Array
 from gpublast.reads.overlap.units import in_order
@@ -65,16 +67,28 @@ def _joined(blocks: list[PackedReads], scheduler: Scheduler) -> PackedReads:
     return whole
 
 
-def save_part(part: Part, folder: Path) -> None:
+def save_part(part: Part, folder: Path) -> Path:
     folder.mkdir()
-    for arrays in part:
-        for name, array in arrays._asdict().items():
-            with (folder / name).open("wb") as file:
-                file.write(array.data)
+    with naming(folder):
+        for name, array in (part.reads._asdict() | part.seeds._asdict()).items():
+            (folder / name).write_bytes(array.data)
+    return folder
+
+
+@contextlib.contextmanager
+def naming(folder: Path) -> Iterator[None]:
+    """A full disk is blamed on this folder, and not on the output."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(folder)
+        raise
 
 
 def load_part(folder: Path) -> Part:
     """It is mapped, so the processes of one machine share it."""
+    if not folder.is_dir():
+        raise ClusterError(f"{folder}: a worker cannot see this part; give --scratch a folder that all of them share")
 
     def load(name: str, kind: type) -> Array:
         path = folder / name
