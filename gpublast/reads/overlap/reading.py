@@ -47,7 +47,10 @@ class Reader:
     def blocks(self, scheduler: Scheduler) -> Iterator[PackedReads]:
         """None is empty."""
         texts = sources.read_text(self._source)
-        head = next(texts, b"")
+        try:
+            head = next(texts, b"")
+        except InputError as error:
+            raise error if isinstance(error.__context__, OSError) else self._placed(error) from None
         fasta.refuse_foreign(head, self._name)
         is_fastq, rest = head.lstrip().startswith(b"@"), b""
         pieces = self._pieces(itertools.chain([head], texts), _fastq_cut if is_fastq else _fasta_cut)
@@ -60,12 +63,15 @@ class Reader:
                 if len(packed.starts) > 1:
                     yield packed
         if self._broken:
-            cause = str(self._broken).removeprefix(f"{self._name}: ")
-            raise InputError(f"{self._name}, after record {self._count:,}: {cause}")
+            raise self._placed(self._broken)
         if rest:
             raise InputError(f"{self._name}, record {self._count + 1:,}: {FAULTS[map_parse.CUT_SHORT]}")
         if not self._count:
             _log.warning("%s: no reads", self._name)
+
+    def _placed(self, error: InputError) -> InputError:
+        cause = str(error).removeprefix(f"{self._name}: ")
+        return InputError(f"{self._name}, record {self._count + 1:,} or later: {cause}")
 
     def _pieces(self, texts: Iterator[bytes], last_cut: Callable[[bytes], int]) -> Iterator[bytes]:
         """Each ends with a line break. A fault in reading waits, so that the records before it are counted."""
@@ -78,7 +84,7 @@ class Reader:
                         yield rest[:cut]
                         rest = rest[cut:]
                 if len(rest) > _LONGEST_RECORD:
-                    raise InputError(f"the next read is past the limit of {LONGEST:,} letters")
+                    raise InputError(f"a read is past the limit of {LONGEST:,} letters")
         except InputError as error:
             self._broken = error
         else:
