@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
+    from gpublast.reads.overlap.aligners import Aligner, Match
+    from gpublast.reads.overlap.run import Overlap, Overlaps, find_overlaps
     from gpublast.reads.splitting import split_reads
     from gpublast.reads.trimming import TrimSummary, trim_reads
     from gpublast.remote.download import download
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Aligner",
     "Alignment",
     "Assignment",
     "Comparison",
@@ -38,7 +41,10 @@ __all__ = [
     "Hit",
     "InputError",
     "MappedRead",
+    "Match",
     "Occurrences",
+    "Overlap",
+    "Overlaps",
     "Placement",
     "QueryResult",
     "ReadMapping",
@@ -51,6 +57,7 @@ __all__ = [
     "count",
     "dotplot",
     "download",
+    "find_overlaps",
     "format_database",
     "locate",
     "map_reads",
@@ -62,13 +69,17 @@ __all__ = [
 
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
+    "Aligner": "reads.overlap.aligners",
     "Alignment": "pairwise.run",
     "Assignment": "taxonomy.lca",
     "Comparison": "comparing.run",
     "Database": "database.reader",
     "Hit": "pipeline.results",
     "MappedRead": "mapping.run",
+    "Match": "reads.overlap.aligners",
     "Occurrences": "exact.places",
+    "Overlap": "reads.overlap.run",
+    "Overlaps": "reads.overlap.run",
     "Placement": "mapping.run",
     "QueryResult": "pipeline.results",
     "ReadMapping": "mapping.run",
@@ -79,6 +90,7 @@ _MODULES = {
     "count": "exact.counting",
     "dotplot": "pairwise.plot",
     "download": "remote.download",
+    "find_overlaps": "reads.overlap.run",
     "format_database": "database.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",

@@ -58,7 +58,7 @@ class _Doctor:
 
     def check_cpu(self, rehearsal: Rehearsal) -> None:
         wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
-        if self._are_right([*wrong, *rehearsal.wrong_alignments()]):
+        if self._are_right([*wrong, *rehearsal.wrong_alignments(), *rehearsal.wrong_overlaps()]):
             self.say("  scan", f"{scan_rates(open_backend('cpu'))}, on one core")
         is_empty = not any(cache_folder().glob("*.nbc"))
         self.say("cache", str(cache_folder()) + " cannot be written; set GPUBLAST_CACHE" * is_empty, is_empty)

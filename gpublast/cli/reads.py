@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 import gpublast
 from gpublast.cli import trimming
+from gpublast.cli.overlapping import overlap
 
 reads = typer.Typer(rich_markup_mode=None)
 
@@ -66,3 +67,6 @@ def trim(
 ) -> None:
     """Trim poor ends from reads, and drop those that are too short or have too many Ns."""
     trimming.run(**locals())
+
+
+reads.command()(overlap)

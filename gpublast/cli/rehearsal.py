@@ -42,6 +42,9 @@ LOOK_UPS = list(itertools.product(("genes", "proteins"), (False, True)))
 # The score of the first two genes among the queries, in each mode. Biopython gives the same.
 ALIGNMENTS = {"local": 21, "global": -469}
 
+# The target and the strand of each overlap of the tiles.
+OVERLAPS = [("middle", "+"), ("short", "+"), ("right", "-")]
+
 
 def _example(name: str) -> str:
     return (files("gpublast.conf") / "example" / name).read_text()
@@ -84,6 +87,13 @@ class Rehearsal:
             mismatches = found.length - found.identities - found.gaps
             if not score == found.score == 2 * found.identities - 3 * mismatches - 5 * gaps - 2 * found.gaps:
                 yield f"{mode} alignment"
+
+    def wrong_overlaps(self) -> Iterator[str]:
+        first, *others = (f">{record}" for record in _example("tiles.fa").split(">")[1:])
+        for aligner in ("exact", "blastn"):
+            found = gpublast.find_overlaps(first, "".join(others), min_overlap=25, aligner=aligner)
+            if [(overlap.target, overlap.strand) for overlap in found] != OVERLAPS:
+                yield f"{aligner} overlaps"
 
     def wrong_look_ups(self) -> Iterator[str]:
         for kind, compact in LOOK_UPS:
