@@ -24,11 +24,12 @@ from gpublast.reads.overlap.merging import Lines, merged
 from gpublast.reads.overlap.pairs import Pair, Pieces
 from gpublast.reads.overlap.parts import LARGEST, Part, cut_into_parts, save_part
 from gpublast.reads.overlap.reading import Reader
+from gpublast.reads.overlap.units import OneThread
 from gpublast.runtime.scheduler import Scheduler, open_scheduler
 from gpublast.runtime.shared import Shared
 from gpublast.sequences.sources import Source
 
-_FIXED = 176 << 20  # bytes: Python, numba and the kernels
+_FIXED = 192 << 20  # bytes: Python, numba and the kernels
 _FOR_A_THREAD = 40 << 20
 _FOR_A_ROW = 1000  # of a unit: its text, in each of the results that wait for one thread
 _MOST_ROWS = 1 << 17  # of a unit
@@ -101,6 +102,8 @@ class Job(contextlib.ExitStack):
 
     @functools.cached_property
     def _scheduler(self) -> Scheduler:
+        if self._threads == 1 and not self._request.cluster:
+            return OneThread()
         return self.enter_context(open_scheduler(self._threads, self._request.cluster))
 
     @functools.cached_property
