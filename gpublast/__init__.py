@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gpublast.exact.locating import locate
     from gpublast.exact.places import Occurrences
     from gpublast.index.screen import screen
+    from gpublast.jobs.shards import merge
     from gpublast.mapping.run import MappedRead, Placement, ReadMapping, map_reads
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
@@ -61,6 +62,7 @@ __all__ = [
     "format_database",
     "locate",
     "map_reads",
+    "merge",
     "screen",
     "search",
     "split_reads",
@@ -94,6 +96,7 @@ _MODULES = {
     "format_database": "database.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",
+    "merge": "jobs.shards",
     "screen": "index.screen",
     "search": "api",
     "split_reads": "reads.splitting",
