@@ -25,7 +25,8 @@ def overlap(
         str | None, Option(help="Run on a Dask cluster: its address or scheduler file, or local or slurm to start one.")
     ] = None,
     scratch: Annotated[
-        Path | None, Option(help="Keep the parts in this folder, and not in TMPDIR (for a cluster, the working folder).")
+        Path | None,
+        Option(help="Keep the parts in this folder, and not in TMPDIR (for a cluster, the working folder)."),
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the journal of --out, if there is one.")] = False,
     journal: Annotated[Path | None, Option(help="Keep the journal in this folder, and not beside --out.")] = None,

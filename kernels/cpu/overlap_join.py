@@ -4,8 +4,9 @@ Along the query, an overlap starts where the query does or where the target does
 query's FIRST seed, or the target's (its LAST, if it is reversed). Only those pairs of seeds are candidates, which
 keeps their number linear in the lengths of two reads, even if both are one long repeat.
 
-A candidate's *shift* is where the target starts along the query. Those whose overlap matches at both ends are sorted
-by target, strand, kind and distance from a shift of 0, and the first of each kind that matches throughout is kept.
+A candidate's *shift* is where the target starts along the query. A short overlap is checked at once, and a long one
+only at its ends. Those that pass are sorted by target, strand, kind and distance from a shift of 0, and the first of
+each kind that matches throughout is kept.
 """
 
 from typing import NamedTuple
@@ -26,7 +27,7 @@ from gpublast.kernels.cpu.overlap_layout import (
     other_strand,
 )
 from gpublast.kernels.cpu.prefetch import prefetch
-from gpublast.kernels.jit import any_int, inline, kernel, uint64
+from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array
 
 _AFTER, _BEFORE, _INSIDE = range(3)  # the target lies at the query's end, or at its start, or one is within the other
@@ -34,6 +35,9 @@ _KIND_SHIFT = LENGTH_BITS + 2  # a candidate is its target, strand and kind, and
 _STRAND_SHIFT = _KIND_SHIFT + 2
 _TARGET_SHIFT = _STRAND_SHIFT + 1
 _BELOW_KIND = (1 << _KIND_SHIFT) - 1
+_SURE, _LEFTWARD = 1, 2  # once it is sifted: all its letters match; its shift is negative
+_SHORT = 512  # letters
+_MIXER = 0x1F3D5B79A5
 _AHEAD = 12  # seeds
 
 
@@ -75,7 +79,7 @@ def _gather(keys: Array, seeds: Array, index: SeedIndex, word: int, low: int, hi
             is_anchored = (seed | other >> strand) & FIRST != 0
             count += is_anchored & ((seed ^ other) & CHECK == 0) & (low <= target) & (target < high)
             if count == len(found):
-                return count
+                return len(found)
     return count
 
 
@@ -96,25 +100,64 @@ def _agree(join: Join, pair: _Pair, at: int, end: int) -> bool:
 
 
 @inline
-def _sift(join: Join, query: int, found: Array) -> int:
-    """Keep the candidates that match at both ends, in the form that sorts them."""
+def _has_unknown(records: Array, read: int, start: int, end: int) -> bool:
+    if records[uint64(read)] & uint64(HAS_UNKNOWNS):
+        unknowns = marks_of(records, read)[1]
+        for first in range(start & ~63, end, 64):
+            bits = records[uint64(unknowns + (first >> 6))] & ~uint64(0) << uint64(max(start - first, 0))
+            if bits << uint64(max(first + 64 - end, 0)):
+                return True
+    return False
+
+
+@inline
+def _first_on_target(join: Join, pair: _Pair, start: int, end: int) -> int:
+    return length_of(join.targets, pair.target) + pair.shift - end if pair.strand else start - pair.shift
+
+
+@step
+def _matches(join: Join, pair: _Pair, start: int, end: int) -> bool:
+    """Whether this range of the query is the target's, with no unknown letter."""
+    for at in range(start, end, 32):
+        if not _agree(join, pair, at, end):
+            return False
+    first = _first_on_target(join, pair, start, end)
+    return not (
+        _has_unknown(join.queries, pair.query, start, end)
+        or _has_unknown(join.targets, pair.target, first, first + end - start)
+    )
+
+
+@inline
+def _sift(join: Join, query: int, found: Array, recent: Array) -> int:
+    """Keep the candidates that may be the best of their kind, in the form that sorts them.
+
+    `recent` is a cache of where the last one of each kind was kept. What it says is checked, so it is never cleared.
+    """
     kept, length = any_int(0), length_of(join.queries, query)
     for candidate in found[: 2 * _AHEAD]:
         prefetch(join.targets, candidate >> _TARGET_SHIFT)
         prefetch(join.targets, (candidate >> _TARGET_SHIFT) + 4)
     for at in range(len(found)):
         prefetch(join.targets, (found[uint64(min(at + 2 * _AHEAD, len(found) - 1))] >> _TARGET_SHIFT) + 2)
-        candidate = found[at]
-        target, strand = candidate >> _TARGET_SHIFT, candidate >> _STRAND_SHIFT & 1
+        target, strand = found[at] >> _TARGET_SHIFT, found[at] >> _STRAND_SHIFT & 1
         theirs = length_of(join.targets, target)
-        shift = (candidate & _BELOW_KIND) - LONGEST - strand * theirs
+        shift = (found[at] & _BELOW_KIND) - LONGEST - strand * theirs
         pair = _Pair(query, target, strand, shift)
         start, end = _span(join, pair)
         is_after, is_before = (shift >= 0) & (end == length), (shift <= 0) & (end == shift + theirs)
-        kind = _AFTER if is_after else _BEFORE if is_before else _INSIDE
-        found[uint64(kept)] = candidate & ~_BELOW_KIND | kind << _KIND_SHIFT | abs(shift) << 1 | (shift < 0)
-        are_alike = _agree(join, pair, start, end) & _agree(join, pair, max(start, end - 32), end)
-        kept += are_alike & (end - start >= join.least)
+        kind = found[at] >> _KIND_SHIFT | (_AFTER if is_after else _BEFORE if is_before else _INSIDE)
+        is_short = end - start <= _SHORT
+        candidate = kind << _KIND_SHIFT | abs(shift) << 2 | _LEFTWARD * (shift < 0) | _SURE * is_short
+        slot = uint64(kind * _MIXER >> 32 & len(recent) - 1)
+        place = recent[slot]
+        has_rival = place < kept and found[uint64(place)] >> _KIND_SHIFT == kind
+        if end - start < join.least or (has_rival and found[place] <= candidate and found[place] & _SURE):
+            continue
+        if _agree(join, pair, start, end) and _matches(join, pair, start if is_short else end - 32, end):
+            if not (has_rival and is_short and candidate < found[place]):
+                place, kept = kept, kept + 1
+            found[uint64(place)], recent[slot] = candidate, place
     return kept
 
 
@@ -134,49 +177,32 @@ def _sort(items: Array) -> None:
 
 
 @inline
-def _has_unknown(records: Array, read: int, start: int, end: int) -> bool:
-    if records[uint64(read)] & uint64(HAS_UNKNOWNS):
-        unknowns = marks_of(records, read)[1]
-        for first in range(start & ~63, end, 64):
-            bits = records[uint64(unknowns + (first >> 6))] & ~uint64(0) << uint64(max(start - first, 0))
-            if bits << uint64(max(first + 64 - end, 0)):
-                return True
-    return False
-
-
-@inline
 def _confirm(join: Join, query: int, found: Array, rows: Array, count: int) -> int:
     """Add a row for the first true candidate of each kind. The count runs on past a full table."""
     settled = -1
     for candidate in found:
-        if candidate >> _KIND_SHIFT <= settled:
-            continue
         target, strand = candidate >> _TARGET_SHIFT, candidate >> _STRAND_SHIFT & 1
-        shift, theirs = (candidate >> 1 & LONGEST) * (1 - 2 * (candidate & 1)), length_of(join.targets, target)
-        pair = _Pair(query, target, strand, shift)
+        pair = _Pair(query, target, strand, (candidate >> 2 & LONGEST) * (-1 if candidate & _LEFTWARD else 1))
         start, end = _span(join, pair)
-        at, size, first = start + 32, end - start, theirs + shift - end if strand else start - shift
-        while at < end - 32 and _agree(join, pair, at, end):
-            at += 32
-        if at < end - 32 or _has_unknown(join.queries, query, start, end):
-            continue
-        if _has_unknown(join.targets, target, first, first + size):
-            continue
-        settled = (candidate >> _KIND_SHIFT) + (size == theirs == length_of(join.queries, query))  # twins: _BEFORE too
-        if count < len(rows):
-            for column, value in enumerate((query, start, end, strand, target, first, first + size, size, size)):
-                rows[uint64(count), uint64(column)] = value
-        count += 1
+        if candidate >> _KIND_SHIFT > settled and (candidate & _SURE or _matches(join, pair, start, end)):
+            size, first = end - start, _first_on_target(join, pair, start, end)
+            are_equal = size == length_of(join.targets, target) == length_of(join.queries, query)
+            settled = (candidate >> _KIND_SHIFT) + are_equal  # their one row is both _AFTER and _BEFORE
+            if count < len(rows):
+                for column, value in enumerate((query, start, end, strand, target, first, first + size, size, size)):
+                    rows[uint64(count), uint64(column)] = value
+            count += 1
     return count
 
 
 @kernel
 def find_overlaps(
-    join: Join, keys: Array, seeds: Array, index: SeedIndex, found: Array, rows: Array
+    join: Join, keys: Array, seeds: Array, index: SeedIndex, found: Array, recent: Array, rows: Array
 ) -> tuple[int, int]:
     """Take the queries of these seeds while their rows fit. Returns the rows and the seeds that are finished.
 
     `found` is room for at least `most_candidates`. A query that has more meets its targets a range at a time.
+    `recent` is zeroed uint32, and its length is a power of two.
     """
     count = first = stop = any_int(0)
     while first < len(seeds):
@@ -194,7 +220,7 @@ def find_overlaps(
             if size == len(found):
                 width = (width + 1) // 2
                 continue
-            kept = found[: _sift(join, query, found[:size])]
+            kept = found[: _sift(join, query, found[:size], recent)]
             _sort(kept)
             count = _confirm(join, query, kept, rows, count)
             if count > len(rows):

@@ -14,7 +14,7 @@ from gpublast.runtime.scheduler import Scheduler
 
 _RUN = 1 << 17  # seeds that one unit sorts
 _CACHED_BITS = 16  # of a key: one shelf of the index has so many, and is sorted in the processor's cache
-_CANDIDATES = 1 << 18
+_CANDIDATES, _RECENT = 1 << 18, 1 << 13
 
 
 def word_size(least: int) -> int:
@@ -59,10 +59,10 @@ class ExactComparer:
     def __call__(self, start: int, stop: int, most: int) -> tuple[Array, int]:
         key_bits = len(self._index.firsts).bit_length() - 1
         keys, seeds = list_seeds(self._queries, start, stop, self._join.word, key_bits)
-        found = np.empty(self._room, np.int64)
+        found, recent = np.empty(self._room, np.int64), np.zeros(_RECENT, np.uint32)
         while True:
             rows = np.empty((most, ROW), np.int32)
-            count, done = find_overlaps(self._join, keys, seeds, self._index, found, rows)
+            count, done = find_overlaps(self._join, keys, seeds, self._index, found, recent, rows)
             if done == len(seeds):
                 return rows[:count], stop
             if done:

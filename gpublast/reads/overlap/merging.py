@@ -36,7 +36,9 @@ def merged(pairs: Iterable[Iterable[Lines]], folder: Path) -> Iterator[Lines]:
             stop = min(head.stop for head in heads)
             yield _interleaved(heads, start, stop)
             try:
-                heads = [next(stream) if head.stop == stop else head for head, stream in zip(heads, streams, strict=True)]
+                heads = [
+                    next(stream) if head.stop == stop else head for head, stream in zip(heads, streams, strict=True)
+                ]
             except StopIteration:
                 return
             start = stop

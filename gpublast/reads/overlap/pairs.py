@@ -19,6 +19,8 @@ _MOST_WORDS, _MOST_WORDS_AS_STRINGS = 1 << 18, 1 << 14  # of its queries' record
 
 # Given a range of queries and the rows that are wanted at most: the rows, and the query that it stopped before.
 Comparer = Callable[[int, int, int], tuple[Array, int]]
+_Result = tuple[Lines, int, int]
+_SharedPair = Shared[Callable[..., _Result]]
 
 
 class Pair:
@@ -33,7 +35,7 @@ class Pair:
         else:
             self._compare = StringComparer(first.reads, second.reads, aligner, least)
 
-    def __call__(self, start: int, stop: int, most_rows: int) -> tuple[Lines, int, int]:
+    def __call__(self, start: int, stop: int, most_rows: int) -> _Result:
         """The lines of at least one query, their number, and `stop`."""
         rows, reached = self._compare(start, stop, most_rows)
         text = write_lines(self._queries.records, self._queries.starts[start:reached], self._targets.records, rows)
@@ -52,15 +54,15 @@ class Pieces:
         self._most_reads = max(int((_MOST_WORDS if aligner == EXACT else _MOST_WORDS_AS_STRINGS) / mean_words), 1)
         self._reads = min(_FIRST_READS, self._most_reads)
 
-    def of(self, pairs: Iterable[Shared[Pair]], start: int, stop: int) -> Iterator[Iterator[Lines]]:
+    def of(self, pairs: Iterable[_SharedPair], start: int, stop: int) -> Iterator[Iterator[Lines]]:
         for pair, results in self._scheduler.map_groups((pair, self._units(pair, start, stop)) for pair in pairs):
             yield self._whole(pair, results)
 
-    def _units(self, pair: Shared[Pair], start: int, stop: int) -> Iterator[Callable[[], tuple[Lines, int, int]]]:
+    def _units(self, pair: _SharedPair, start: int, stop: int) -> Iterator[Callable[[], _Result]]:
         while start < stop:
             yield functools.partial(pair, start, start := min(start + self._reads, stop), self._most_rows)
 
-    def _whole(self, pair: Shared[Pair], results: Iterator[tuple[Lines, int, int]]) -> Iterator[Lines]:
+    def _whole(self, pair: _SharedPair, results: Iterator[_Result]) -> Iterator[Lines]:
         """What a full unit left is done before the next unit's lines are taken."""
         waiting = [results]
         while waiting:
