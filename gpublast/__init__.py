@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
-    from gpublast.reads.overlap.aligners import Aligner, Match
+    from gpublast.reads.overlap.aligners import Match
     from gpublast.reads.overlap.run import Overlap, Overlaps, find_overlaps
     from gpublast.reads.splitting import split_reads
     from gpublast.reads.trimming import TrimSummary, trim_reads
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Aligner",
     "Alignment",
     "Assignment",
     "Comparison",
@@ -71,7 +70,6 @@ __all__ = [
 
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
-    "Aligner": "reads.overlap.aligners",
     "Alignment": "pairwise.run",
     "Assignment": "taxonomy.lca",
     "Comparison": "comparing.run",

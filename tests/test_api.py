@@ -164,6 +164,7 @@ def test_the_public_names():
     others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
     others |= {"split_reads", "trim_reads", "TrimSummary", "compare", "Comparison"}
     others |= {"align", "Alignment", "Assignment", "dotplot", "download"}
+    others |= {"find_overlaps", "Overlaps", "Overlap", "Match"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)

@@ -44,5 +44,5 @@ def overlap(
         scheduler=scheduler,
         scratch=scratch,
     )
-    with overlaps._begin(verbose) as job, showing_progress(job.progress, "reads", verbose, str(out) == "-"):
+    with overlaps._begin(verbose) as job, showing_progress(job.progress, "reads compared", verbose, str(out) == "-"):
         overlaps._save(job, out, resume, journal)

@@ -67,7 +67,7 @@ def _gather(keys: Array, seeds: Array, index: SeedIndex, word: int, low: int, hi
 
     In place of a shift, each has where the target's first letter lies along the query, plus LONGEST.
     """
-    count = any_int(0)
+    count: int = any_int(0)
     for number in range(len(seeds)):
         seed, key = seeds[number], keys[number] | 1
         start, is_first = seed >> START_SHIFT & LONGEST, seed >> 1 & 1

@@ -3,6 +3,7 @@ import io
 import random
 import re
 
+import distributed
 import pytest
 
 import gpublast
@@ -107,7 +108,6 @@ def test_files_are_compared_in_pairs(cli, tmp_path, files, parts, count):
 
 
 def test_a_cluster_gives_the_same(tmp_path):
-    distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1"}
     with distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster:
         assert found(READS[:25], READS[25:], scheduler=cluster.scheduler_address, scratch=tmp_path) == EXPECTED
@@ -156,7 +156,7 @@ GOOD = as_fastq(READS[:9]).encode()
         (GOOD + b"@a\nACGT\n+\nIIIII\n" + GOOD, "in, record 10, line 40: a FASTQ record's qualities and letters"),
         (GOOD + b"@a\nACGT\n+\nIII\n" + GOOD, "in, record 10, line 41: a FASTQ record's qualities and letters"),
         (GOOD + b"@a\nACGT\n+\nII", "in, record 10: the last FASTQ record is truncated"),
-        (gzip.compress(GOOD, mtime=0)[:-20], "in, record 1 or later: the gz archive is truncated"),
+        (gzip.compress(GOOD, compresslevel=0)[:-20], "in, record 9: the gz archive is truncated"),
         (as_fasta(READS).encode() + b">p\nMKEL\n", "in: 'E' is not a DNA letter (in p)"),
         (b"%PDF-1.4\n", "in: this is a PDF file"),
         (b">long\n" + b"A" * 1001, "in, record 1 (long): its 1,001 letters are past the limit of 1,000"),

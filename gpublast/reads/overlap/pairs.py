@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from gpublast.kernels.cpu.overlap_lines import write_lines
 from gpublast.kernels.layout import Array
@@ -20,7 +21,7 @@ _MOST_WORDS, _MOST_WORDS_AS_STRINGS = 1 << 18, 1 << 14  # of its queries' record
 # Given a range of queries and the rows that are wanted at most: the rows, and the query that it stopped before.
 Comparer = Callable[[int, int, int], tuple[Array, int]]
 _Result = tuple[Lines, int, int]
-_SharedPair = Shared[Callable[..., _Result]]
+_SharedPair = Shared[Any]  # a Pair
 
 
 class Pair:

@@ -18,11 +18,13 @@ from gpublast.kernels.cpu.map_layout import Reads
 from gpublast.kernels.cpu.overlap_layout import LONGEST, PackedReads
 from gpublast.mapping.reads import FAULTS, from_records, name_at, with_plain_names
 from gpublast.reads.overlap.units import in_order
+from gpublast.reads.texts import read_text
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences import fasta, sources
 
 _PIECE = 1 << 20  # bytes, so that its arrays stay in the processor's cache
 _LONGEST_RECORD = 3 * LONGEST  # bytes
+_PLACE = "\0"  # in a message, stands for the record at which reading stopped, until all before it are parsed
 _log = logging.getLogger("gpublast")
 
 _Pack = Callable[[Reads], PackedReads]
@@ -46,14 +48,15 @@ class Reader:
 
     def blocks(self, scheduler: Scheduler) -> Iterator[PackedReads]:
         """None is empty."""
-        texts = sources.read_text(self._source)
+        path = sources.as_path(self._source)
+        texts = read_text(path, lambda: _PLACE) if path else sources.read_text(self._source)
         try:
             head = next(texts, b"")
         except InputError as error:
-            raise error if isinstance(error.__context__, OSError) else self._placed(error) from None
+            raise self._placed(error) from None
         fasta.refuse_foreign(head, self._name)
         is_fastq, rest = head.lstrip().startswith(b"@"), b""
-        pieces = self._pieces(itertools.chain([head], texts), _fastq_cut if is_fastq else _fasta_cut)
+        pieces = self._pieces(itertools.chain([head], texts), is_fastq)
         for parsed in in_order(scheduler, (functools.partial(self._parse, piece, is_fastq) for piece in pieces)):
             if rest:
                 parsed = self._parse(rest + parsed.text, is_fastq)
@@ -70,23 +73,24 @@ class Reader:
             _log.warning("%s: no reads", self._name)
 
     def _placed(self, error: InputError) -> InputError:
-        cause = str(error).removeprefix(f"{self._name}: ")
-        return InputError(f"{self._name}, record {self._count + 1:,} or later: {cause}")
+        return InputError(str(error).replace(_PLACE, f"{self._name}, record {self._count + 1:,}"))
 
-    def _pieces(self, texts: Iterator[bytes], last_cut: Callable[[bytes], int]) -> Iterator[bytes]:
+    def _pieces(self, texts: Iterator[bytes], is_fastq: bool) -> Iterator[bytes]:
         """Each ends with a line break. A fault in reading waits, so that the records before it are counted."""
         rest = b""
         try:
             for text in texts:
                 for start in range(0, len(text), _PIECE):
                     rest += memoryview(text)[start : start + _PIECE]
-                    if cut := last_cut(rest):
+                    if cut := _fastq_cut(rest) if is_fastq else rest.rfind(b"\n>") + 1:
                         yield rest[:cut]
                         rest = rest[cut:]
                 if len(rest) > _LONGEST_RECORD:
-                    raise InputError(f"a read is past the limit of {LONGEST:,} letters")
+                    raise InputError(f"{_PLACE}: it is past the limit of {LONGEST:,} letters")
         except InputError as error:
             self._broken = error
+            if is_fastq:
+                yield rest[: rest.rfind(b"\n") + 1]
         else:
             yield rest + b"\n"
 
@@ -124,10 +128,6 @@ class Reader:
                 place = f"{self._name}, record {self._count + number + 1:,} ({name_at(reads, number)[:60]})"
                 raise InputError(f"{place}: its {lengths[number]:,} letters are past the limit of {LONGEST:,}")
         return self._pack(reads)
-
-
-def _fasta_cut(text: bytes) -> int:
-    return text.rfind(b"\n>") + 1
 
 
 def _fastq_cut(text: bytes) -> int:
