@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
     from gpublast.pipeline.results import Hit, QueryResult
+    from gpublast.reads.overlap.aligners import Match
+    from gpublast.reads.overlap.run import Overlap, Overlaps, find_overlaps
     from gpublast.reads.splitting import split_reads
     from gpublast.reads.trimming import TrimSummary, trim_reads
     from gpublast.remote.download import download
@@ -39,7 +41,10 @@ __all__ = [
     "Hit",
     "InputError",
     "MappedRead",
+    "Match",
     "Occurrences",
+    "Overlap",
+    "Overlaps",
     "Placement",
     "QueryResult",
     "ReadMapping",
@@ -52,6 +57,7 @@ __all__ = [
     "count",
     "dotplot",
     "download",
+    "find_overlaps",
     "format_database",
     "locate",
     "map_reads",
@@ -70,7 +76,10 @@ _MODULES = {
     "Database": "database.reader",
     "Hit": "pipeline.results",
     "MappedRead": "mapping.run",
+    "Match": "reads.overlap.aligners",
     "Occurrences": "exact.places",
+    "Overlap": "reads.overlap.run",
+    "Overlaps": "reads.overlap.run",
     "Placement": "mapping.run",
     "QueryResult": "pipeline.results",
     "ReadMapping": "mapping.run",
@@ -81,6 +90,7 @@ _MODULES = {
     "count": "exact.counting",
     "dotplot": "pairwise.plot",
     "download": "remote.download",
+    "find_overlaps": "reads.overlap.run",
     "format_database": "database.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",
