@@ -4,14 +4,15 @@ Recurrence  H[j, c] = max(0, H[j - 1, c - 1] + score(column c, letter j)), over 
 Layout      Columns are cut into tiles that fill the vector registers. Column c of a tile is in register
             c % registers, lane c // registers, so a step along the diagonal renames the registers and shifts one
             of them. One byte for each letter carries a tile's last column into the next tile.
-Range       8 bits, with zero stored as -128, so that saturation is the floor of local alignment. A sentinel
-            scores -128. A cutoff above 128 is lowered to 128, and a cell that reaches its cutoff starts again from
-            zero, so no cell passes 255 and none outlives a sentinel.
-Result      A bound. No ungapped extension outscores the best segment of its diagonal, so every diagonal
-            with a hit is reported. It may be reported more than once.
+Range       8 bits, with zero stored as -128, so that saturation is the floor of local alignment. A context's scores are
+            multiplied by 128 / cutoff and rounded up, so a cell at its cutoff has lost its sign bit, and one AND tests
+            a register. Such a cell starts again from zero, so none passes 255 or outlives a sentinel (-128).
+Result      A bound. No ungapped extension outscores the best segment of its diagonal, so every hit has a reported cell.
+            The rounding lets about as many diagonals again pass.
 """
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,34 +24,44 @@ from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.cpu import vectors
 from gpublast.kernels.cpu.vectors import I8, I32, I64, aligned, primitive
 from gpublast.kernels.jit import kernel
-from gpublast.kernels.layout import CODES, Array, Profile
+from gpublast.kernels.layout import CODES, NO_HIT, Array, Profile
 
 _LANES = vectors.REGISTER_BYTES
-_MOST_REGISTERS = vectors.REGISTERS * 3 // 4  # the rest hold the limits and the running maximum
+_MOST_REGISTERS = 16 if vectors.REGISTERS > 16 else 13  # more are no faster, and each size has a loop to compile
 _STRETCH = 32768  # letters that pass through every tile before the next are read: they and the carry stay in cache
-_ZERO = -128
-_BYTES = ir.VectorType(I8, _LANES)
+_ZERO, _HIGHEST = -128, 127
+_BYTES, _WORDS = ir.VectorType(I8, _LANES), ir.VectorType(I64, _LANES // 8)
 
 
 class Tiles(NamedTuple):
-    """A profile, striped for the scan. Limits are the highest stored value that is below the cutoff."""
-
     scores: Array  # int8 [tile, letter, register, lane]
-    limits: Array  # int8 [tile, lane, register]
-    lane_limits: Array  # int8 [tile, lane]: the lowest of each lane's limits
+    enough: list[tuple[int, Array]]  # letters, and the columns in which one alone reaches the cutoff: more than a byte
 
 
 def make_tiles(profile: Profile, cutoffs: Array) -> Tiles:
     columns = len(profile.rows)
     count = -(-columns // (_LANES * _MOST_REGISTERS))
     registers = -(-columns // (_LANES * count))
-    shape, padding = (count, _LANES, registers), (0, count * _LANES * registers - columns)
-    rows = np.pad(profile.rows, padding).reshape(shape)
-    scores = aligned(rows.size * CODES, np.int8).reshape(count, CODES, registers, _LANES)
-    scores[:] = profile.scores.clip(_ZERO, 127).astype(np.int8)[rows].transpose(0, 3, 2, 1)
-    limits = np.repeat(cutoffs.clip(1, 128) + _ZERO - 1, np.diff(profile.starts)).astype(np.int8)
-    limits = np.pad(limits, padding, constant_values=127).reshape(shape)
-    return Tiles(scores, limits, limits.min(axis=2))
+    tiles = aligned(count * CODES * registers * _LANES, np.int8).reshape(count, CODES, registers, _LANES)
+    tiles[-1] = _ZERO
+    _stripe(profile, cutoffs, tiles)
+    least = cutoffs.clip(1, -_ZERO - 1).repeat(np.diff(profile.starts))
+    strong = np.flatnonzero(profile.scores.max(axis=1)[profile.rows] >= least)
+    reaches = profile.scores[profile.rows[strong]] >= least[strong, None]
+    return Tiles(tiles, [(letter, strong[each]) for letter, each in enumerate(reaches.T) if each.any()])
+
+
+@kernel
+def _stripe(profile: Profile, cutoffs: Array, tiles: Array) -> None:
+    registers = tiles.shape[2]
+    for context in range(len(cutoffs)):
+        scale = -_ZERO / min(max(cutoffs[context], 1), -_ZERO) * (1 + 1e-9)
+        for column in range(profile.starts[context], profile.starts[context + 1]):
+            tile, lane, register = column // (registers * _LANES), column // registers % _LANES, column % registers
+            for letter in range(CODES):
+                score = profile.scores[profile.rows[column], letter] if cutoffs[context] != NO_HIT else _ZERO
+                scaled = math.ceil(score * scale - 1e-6)
+                tiles[tile, letter, register, lane] = min(max(scaled, _ZERO), _HIGHEST)
 
 
 def scan(tiles: Tiles, letters: Array) -> Array:
@@ -62,15 +73,16 @@ def scan(tiles: Tiles, letters: Array) -> Array:
     def run(capacity: int) -> tuple[Array, int]:
         state[:] = _ZERO
         cells = np.empty((capacity, 2), np.int32)
-        return cells, _scan(*tiles, letters, state, carry, cells)
+        return cells, _scan(tiles.scores, letters, state, carry, cells)
 
-    return until_it_fits(run, 65536 + state.size * len(letters) // 10_000)
+    found = [until_it_fits(run, 65536 + state.size * len(letters) // 10_000)]
+    for letter, columns in tiles.enough:
+        found.append(np.stack(np.meshgrid(columns, np.flatnonzero(letters == letter)), axis=2).reshape(-1, 2))
+    return np.concatenate(found, dtype=np.int32)
 
 
 @kernel
-def _scan(
-    scores: Array, limits: Array, lane_limits: Array, letters: Array, state: Array, carry: Array, cells: Array
-) -> int:
+def _scan(scores: Array, letters: Array, state: Array, carry: Array, cells: Array) -> int:
     """Fill `cells` as far as it goes, and return how many there are in all."""
     tiles, registers, _ = state.shape
     found = 0
@@ -79,17 +91,14 @@ def _scan(
         for row in range(len(stretch)):
             carry[row] = _ZERO
         for tile in range(tiles):
-            cell, limit = state[tile], limits[tile]
-            row = 0
+            cell, row = state[tile], 0
             while row < len(stretch):
-                row, lanes = _advance(
-                    cell, scores[tile], lane_limits[tile], stretch, carry, row, len(stretch), registers
-                )
+                row, lanes = _advance(cell, scores[tile], stretch, carry, row, len(stretch), registers)
                 while lanes:
                     lane = _lowest_bit(lanes)
                     lanes &= lanes - 1
                     for register in range(registers):
-                        if cell[register, lane] > limit[lane, register]:
+                        if cell[register, lane] >= 0:
                             cell[register, lane] = _ZERO
                             if found < len(cells):
                                 cells[found, 0] = (tile * _LANES + lane) * registers + register
@@ -105,7 +114,7 @@ def _lowest_bit(builder: Any, bits: Any) -> Any:
 
 @primitive(types.UniTuple(types.int64, 2))
 def _advance(builder: Any, *values: Any) -> Any:
-    """Run rows until a lane passes its limit. Returns the next row, and those lanes as bits.
+    """Run rows until a lane reaches its cutoff. Returns the next row, and those lanes as bits.
 
     The tile must stay in registers, so there is one copy of the loop for each size of tile.
     """
@@ -124,12 +133,11 @@ def _advance(builder: Any, *values: Any) -> Any:
 
 
 def _emit_rows(
-    builder: Any, size: int, state: Any, scores: Any, limits: Any, letters: Any, carry: Any, first: Any, stop: Any
+    builder: Any, size: int, state: Any, scores: Any, letters: Any, carry: Any, first: Any, stop: Any
 ) -> list[Any]:
     def register(data: Any, number: int) -> Any:
         return vectors.address(builder, data, I64(number * _LANES), _BYTES)
 
-    limit = builder.load(register(limits, 0), align=1)
     starting = [first, *(builder.load(register(state, number), align=_LANES) for number in range(size))]
     before, loop, after = builder.block, builder.append_basic_block("row"), builder.append_basic_block("stopped")
     builder.branch(loop)
@@ -146,8 +154,8 @@ def _emit_rows(
         vectors.lanewise(builder, "sadd.sat", cells, builder.load(register(letter_scores, number), align=_LANES))
         for number, cells in reversed(list(enumerate([shifted, *old[:-1]])))
     ][::-1]
-    highest = functools.reduce(functools.partial(vectors.lanewise, builder, "smax"), new[::-1])
-    lanes = vectors.lane_bits(builder, builder.icmp_signed(">", highest, limit))
+    signs = functools.reduce(builder.and_, (builder.bitcast(cells, _WORDS) for cells in new[::-1]))
+    lanes = vectors.lane_bits(builder, builder.icmp_signed(">", builder.bitcast(signs, _BYTES), _BYTES([-1] * _LANES)))
     next_row = builder.add(row, I64(1))
     quiet = builder.append_basic_block("quiet")
     builder.cbranch(builder.icmp_unsigned("==", lanes, I64(0)), quiet, after).set_weights([1000, 1])

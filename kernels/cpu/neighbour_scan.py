@@ -18,7 +18,7 @@ import numpy as np
 from gpublast.kernels.common.bits import owner, trailing_zeros
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
-from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, score_diagonals
+from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, Bounds, classes_of, make_bounds, score_diagonals
 from gpublast.kernels.cpu.neighbours import list_neighbours
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.scan_costs import LARGEST, MOST_KEPT_COLUMNS, TILE, WORD
@@ -35,7 +35,7 @@ from gpublast.kernels.cpu.vectors import (
     subtract,
 )
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
-from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding, X
+from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding
 
 _STRETCH = (1 << 14) - 1  # with a tile's columns, its diagonals fit 15 bits
 _HITS = 1024  # that are listed before they are tested
@@ -48,11 +48,11 @@ _MARGIN = CELLS * 8
 
 
 class Columns(NamedTuple):
-    """A profile in bytes, with a margin of sentinels on each side."""
+    """A profile as classes of letters, with a margin of sentinels on each side."""
 
     rows: Array
     limits: Array  # int8 [column]: the cutoff and the X-drop, each less 1
-    table: Array  # int8: the matrix, flat
+    bounds: Bounds
 
 
 class Tile(NamedTuple):
@@ -86,12 +86,12 @@ def _make_room() -> _Room:
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
         self._profile, self._seeding = profile, seeding
-        rows = np.where(profile.rows == MASKED, X, profile.rows % CODES).astype(np.uint8)
+        rows = classes_of(profile.rows % CODES)
         limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
         self._columns = Columns(
             np.pad(rows, _MARGIN),
             np.pad(limits.repeat(np.diff(profile.starts), axis=0), [(_MARGIN, _MARGIN), (0, 0)]),
-            profile.scores.clip(-LARGEST - 1, LARGEST).astype(np.int8).ravel(),
+            make_bounds(profile.scores.clip(-LARGEST - 1, LARGEST)),
         )
         self._overlap = seeding.window + 2 * WORD
         self._step = -(-len(rows) // -(-len(rows) // (TILE - self._overlap)))
@@ -99,7 +99,7 @@ class WordScanner:
 
     def scan(self, letters: Array) -> Array:
         """The (column, position in `letters`) of the cells."""
-        fixed = self._columns, self._profile, self._seeding, np.pad(letters, _MARGIN), _make_room()
+        fixed = self._columns, self._profile, self._seeding, letters, np.pad(classes_of(letters), _MARGIN), _make_room()
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
             cells = np.empty((capacity, 2), np.int32)
@@ -193,7 +193,9 @@ def _sift(profile: Columns, letters: Array, room: _Room, count: int, left: int, 
             room.cutoffs[lane], room.xdrops[lane] = profile.limits[columns[lane], 0], profile.limits[columns[lane], 1]
         for block in range(left + right):
             shift, scores = _UNSURE + (block - left) * CELLS, room.scores[block * CELLS * DIAGONALS :]
-            score_diagonals(profile.table, profile.rows, letters, columns, positions, shift, scores)
+            score_diagonals(
+                profile.bounds.pairs, profile.bounds.levels, profile.rows, letters, columns, positions, shift, scores
+            )
         passed = uint64(0)
         for lane in range(0, DIAGONALS, LANES):
             score, right_drop = _extend(room.scores, middle + lane, right * CELLS, 1)
@@ -229,10 +231,17 @@ def _may_start_a_hit(profile: Profile, seeding: Seeding, letters: Array, column:
 
 @kernel
 def _scan(
-    tile: Tile, columns: Columns, profile: Profile, seeding: Seeding, padded: Array, room: _Room, cells: Array
+    tile: Tile,
+    columns: Columns,
+    profile: Profile,
+    seeding: Seeding,
+    letters: Array,
+    padded: Array,
+    room: _Room,
+    cells: Array,
 ) -> int:
     """Fill `cells` as far as it goes, and return how many there are in all."""
-    letters, found, waiting = padded[_MARGIN:-_MARGIN], 0, any_int(0)
+    found, waiting = 0, any_int(0)
     for start in range(0, len(letters) - WORD + 1, _STRETCH - seeding.window - 2 * WORD):
         time, words = any_int(0), min(_STRETCH, len(letters) - start) - WORD + 1
         _look_up(tile, letters[start : start + _STRETCH], room)

@@ -1,6 +1,6 @@
 """About what a core takes for each database letter in the two protein scans, whose results lead to the same hits.
 
-The gapless scan's cost follows the cells, and the word scan's the word hits. The figures are from one Zen 5 core.
+The gapless scan's cost follows the cells, and the word scan's the word hits. The figures are rough, for a fast core.
 """
 
 import math
@@ -18,10 +18,10 @@ TILE = 1 << 14
 MOST_KEPT_COLUMNS = 1 << 19  # past this, each scan makes its tables again
 _LONGEST_WINDOW = 200
 
-_CELL_SECONDS = 3.2e-12 * 64 / vectors.REGISTER_BYTES
+_CELL_SECONDS = 2.4e-12 if vectors.PERMUTES_BYTES else 3.2e-12 * max(32 / vectors.REGISTER_BYTES, 1)
 _LOOK_UP_SECONDS = 2e-9
 _HIT_SECONDS = 0.7e-9
-_ANCHOR_SECONDS = 7e-9 if vectors.PERMUTES_BYTES else 30e-9
+_ANCHOR_SECONDS = 7e-9 if vectors.PERMUTES_BYTES else 10e-9
 _LETTERS_FOR_A_TABLE = 1 << 21
 
 
