@@ -181,7 +181,7 @@ def test_the_public_signatures():
         gpublast.format_database: (
             "(*inputs, out, type='auto', chunk_size=268435456, title=None, "
             "parse_seqids=False, taxid=None, taxid_map=None, "
-            "index=None, q=None, codec=None, compact=False, threads=None, progress=None)"
+            "index=None, q=None, codec=None, compact=False, threads=None, progress=None, append=False, qualities=None)"
         ),
         gpublast.screen: "(queries, database, *, word_size, both_strands=False, threads=None)",
         gpublast.count: "(patterns, database, *, both_strands=False, threads=None, backend=None, devices=None)",
@@ -198,6 +198,7 @@ def test_the_public_signatures():
         gpublast.dotplot: "(a, b, *, type='auto', word_size=None)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",
+        gpublast.Database.reads: "(self, *ids, start=1, end=None)",
         gpublast.Database.verify: "(self)",
     }
     assert {function: signature(function) for function in promised} == promised

@@ -80,9 +80,11 @@ def formatdb(
     ] = None,
     compact: Annotated[bool, Option("--compact", help="Compress the FM-index: smaller, and slower.")] = False,
     threads: Annotated[int | None, Option(help="The most threads to build the FM-index on.")] = None,
+    append: Annotated[bool, Option("--append", help="Add to the database, and to its indexes.")] = False,
+    qualities: Annotated[str | None, Option(help="Keep FASTQ's qualities: binned (3 bits each) or exact.")] = None,
 ) -> None:
     """Pack sequences into a database, or convert one of BLAST+'s."""
-    database = build_database(**locals())
+    database, _ = build_database(**locals())
     facts = {"database": out} | {name: getattr(database, name) for name in _SUMMARY}
     print(describe(facts | index_facts(database)), file=sys.stderr)
 
@@ -101,7 +103,9 @@ def info(
     facts = {name: getattr(database, name) for name in ("title", *_SUMMARY, "created", "format_version")}
     with open_output(None) as file:
         if as_json:
-            print(json.dumps(facts | {"indexes": database.indexes}, indent=2), file=file)
+            print(
+                json.dumps(facts | {"indexes": database.indexes, "qualities": database.qualities}, indent=2), file=file
+            )
         else:
             print(describe(facts | index_facts(database)), file=file)
 
@@ -109,25 +113,33 @@ def info(
 @app.command()
 def get(
     db: _Name,
-    ids: Annotated[list[str], Argument(help="Each header's first word, or an accession if ids were parsed.")],
+    ids: Annotated[
+        list[str] | None, Argument(help="Each header's first word, or an accession if ids were parsed.")
+    ] = None,
+    everything: Annotated[bool, Option("--all", help="Print every record, in order.")] = False,
     span: Annotated[
         str, Option("--range", help="Only these letters, counting from 1: 10-90, or 10- to the end.")
     ] = "1-",
     out: _Out = None,
     type: _WhichType = None,
 ) -> None:
-    """Print records of a database as FASTA, or those of a text database as they were."""
+    """Print records of a database as FASTA, reads with qualities as FASTQ, or texts as they were."""
+    if bool(ids) == everything:
+        raise SettingError("give either ids or `all`")
     if not (ends := re.fullmatch(r"(\d+)-(\d*)", span)):
         raise SettingError(f"`range` must look like 10-90, not {span!r}")
     database = gpublast.Database(db, type=type)
-    records = database.get(*ids, start=int(ends[1]), end=int(ends[2]) if ends[2] else None)
+    has_qualities = bool(database._store.quality_coding)
+    records = database._records(ids or None, int(ends[1]), int(ends[2]) if ends[2] else None, has_qualities)
     with open_output(out) as file:
-        for title, letters in records:
+        for title, letters, qualities in records:
             if database.type == "text":
                 file.write(letters)
-                continue
-            file.write(f">{title}\n")
-            file.writelines(letters[at : at + _FASTA_WIDTH] + "\n" for at in range(0, len(letters), _FASTA_WIDTH))
+            elif has_qualities:
+                file.write(f"@{title}\n{letters}\n+\n{qualities}\n")
+            else:
+                file.write(f">{title}\n")
+                file.writelines(letters[at : at + _FASTA_WIDTH] + "\n" for at in range(0, len(letters), _FASTA_WIDTH))
 
 
 def _with_settings(command: Callable[..., None]) -> Callable[..., None]:

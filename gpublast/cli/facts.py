@@ -12,6 +12,11 @@ def index_facts(database: "gpublast.Database") -> dict[str, str]:
     if fm := database.indexes.get("fm"):
         layout, size = "compact" if fm["compact"] else "plain", fm["bytes"]
         facts["fm_index"] = f"{layout}, {size:,} bytes, {size / database.letters:.2f} for each letter"
+    if kept := database.qualities:
+        bases, qualities = (
+            f"{kept[key]:,} bytes, {8 * kept[key] / database.letters:.2f}" for key in ("base_bytes", "bytes")
+        )
+        facts |= {"bases": f"{bases} bits for each", "qualities": f"{kept['coding']}, {qualities} bits for each"}
     return facts
 
 

@@ -20,8 +20,8 @@ _NO_RESULT = "Accepted for BLAST+'s sake; it changes no result"
 _UNITS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "KI": 1 << 10, "MI": 1 << 20, "GI": 1 << 30}
 
 
-def build_database(inputs: list[str], input_type: str | None, **options: Any) -> "gpublast.Database":
-    """The options are `format_database`'s."""
+def build_database(inputs: list[str], input_type: str | None, **options: Any) -> tuple["gpublast.Database", int]:
+    """The options are `format_database`'s. Also returns how many sequences were added."""
     if input_type not in (None, "fasta", "blastdb"):
         raise SettingError(f"`input_type` must be fasta or blastdb; {input_type!r} is not supported")
     paths = list(map(path_or_url, inputs))
@@ -33,8 +33,15 @@ def build_database(inputs: list[str], input_type: str | None, **options: Any) ->
     kind = options["type"] if options["type"] in ("protein", "dna") else None
     sources: list[Any] = [gpublast.Database(path, type=kind) if input_type == "blastdb" else path for path in paths]
     options["index"] = options["index"] or None
-    with reading_progress() as progress:
-        return gpublast.format_database(*sources, **options, progress=progress)
+    added = 0
+    with reading_progress() as show:
+
+        def progress(sequences: int, letters: int) -> None:
+            nonlocal added
+            added = sequences
+            show(sequences, letters)
+
+        return gpublast.format_database(*sources, **options, progress=progress), added
 
 
 def makeblastdb(
@@ -54,19 +61,20 @@ def makeblastdb(
         raise SettingError(f"`logfile` would overwrite the input {logfile}")
     molecule, path = "Protein" if kind == "protein" else "Nucleotide", os.path.abspath(name)
     lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
-    replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * os.path.isdir(folder_of(name, kind))
+    is_replaced = os.path.isdir(folder_of(name, kind)) and not options["append"]
+    replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * is_replaced
     is_logged = logfile is not None and str(logfile) != "-"
     with _open_log(logfile) if logfile and is_logged else open_output(None) as log:
         started = time.perf_counter()
         try:
-            database = build_database(**options)
+            database, count = build_database(**options)
             write_markers(name, kind, endings_for(blastdb_version, database._store.has_seqids, hash_index))
         except GpublastError as error:
             if is_logged:
                 print(f"BLAST Database creation error: {error}", file=log)
             raise
         lines += [f"New DB title:  {database.title}", f"Sequence type: {molecule}", *replaced, "Keep MBits: T"]
-        added = f"added {database.sequences} sequences in {time.perf_counter() - started:g} seconds."
+        added = f"added {count} sequences in {time.perf_counter() - started:g} seconds."
         source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
         lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
         print(*lines, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)

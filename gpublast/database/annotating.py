@@ -16,23 +16,20 @@ from gpublast.taxonomy.settings import LARGEST_TAXID
 
 
 class Annotator:
-    def __init__(self, parse_seqids: bool, taxid: int | None, taxid_map: str | os.PathLike[str] | None) -> None:
+    def __init__(self, taxid: int | None, taxid_map: str | os.PathLike[str] | None) -> None:
         if taxid is not None and not (isinstance(taxid, numbers.Integral) and 0 <= taxid <= LARGEST_TAXID):
             raise SettingError(f"`taxid` must be a whole number from 0 up, not {taxid!r}")
         if taxid_map is not None and taxid is not None:
             raise SettingError("give `taxid` or `taxid_map`, not both")
-        if taxid_map is not None and not parse_seqids:
-            raise SettingError("`taxid_map` needs `parse_seqids`")
-        self._parses, self._taxid = parse_seqids, int(taxid or 0)
+        self._taxid = int(taxid or 0)
         self._path = None if taxid_map is None else Path(taxid_map)
         self._taxids = _read_map(self._path) if self._path else {}
         self._has_matched = False
-        self.is_needed = bool(parse_seqids or taxid)
 
-    def annotate(self, blocks: Iterator[Records], alphabet: Alphabet) -> Iterator[Records]:
+    def annotate(self, blocks: Iterator[Records], alphabet: Alphabet, parse_seqids: bool) -> Iterator[Records]:
         for block in blocks:
             deflines = block.deflines or [[Defline((), decode_title(title))] for title in block.titles]
-            if self._parses:
+            if parse_seqids:
                 deflines = [each if each[0].ids else _parsed(each[0], alphabet) for each in deflines]
             if self._taxid or self._taxids:
                 deflines = [[self._with_taxid(defline) for defline in each] for each in deflines]

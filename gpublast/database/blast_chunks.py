@@ -78,7 +78,7 @@ class BlastChunk:
 
     def bases(self, pieces: Array) -> tuple[Array, Array]:
         pieces, file = self._in_file(pieces, 1), self.volume.sequence_file
-        file.note_use(pieces[:, 0] // 4, pieces[:, 1] // 4)
+        file.note_ranges(pieces[:, 0] // 4, pieces[:, 1] // 4)
         return file.bytes, pieces
 
     def ambiguities(self, pieces: Array) -> tuple[Array, Array]:

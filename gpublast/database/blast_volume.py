@@ -5,12 +5,9 @@ They have no checksums, so every number that is taken from them is checked befor
 
 import bisect
 import contextlib
-import errno
 import functools
-import mmap
 import os
 import re
-import resource
 import struct
 from datetime import datetime
 from itertools import count, takewhile
@@ -18,49 +15,16 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.database.chunks import gather, spread
+from gpublast.database.chunks import batches, gather, spread
 from gpublast.database.manifest import MONTHS, damaged
+from gpublast.database.mapped import MappedFile
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import PROTEIN_LETTERS, Array
 from gpublast.sequences.fasta import MAX_SEQUENCE
 
 _BLOCK = 1 << 20
-_MOST_RESIDENT = 1 << 27
-_FAULT = 1 << 16
+_MEASURED, _FEW = 1 << 24, 1 << 8  # bytes, or else sequences, that are measured within the budget of mapped pages
 _DATE = re.compile(rf"({'|'.join(MONTHS)}) +(\d+), (\d+) +(\d+):(\d+) ([AP])M")
-
-
-class MappedFile:
-    def __init__(self, path: Path) -> None:
-        self.path, self._touched = path, 0
-        try:
-            self._map = _mapped(path)
-        except OSError as error:
-            raise DatabaseError(f"{path}: {error.strerror}") from None
-        except ValueError:
-            raise damaged(path, "it is empty") from None
-        self.bytes: Array = np.frombuffer(self._map, np.uint8)
-
-    def note_use(self, starts: Array, stops: Array) -> None:
-        """Mapped pages count as resident memory once touched, so hand them back to the page cache now and then."""
-        self._touched += min(len(starts) * _FAULT + int((stops - starts).sum()), int(stops[-1] - starts[0]))
-        if self._touched > _MOST_RESIDENT:
-            self._touched = 0
-            self._map.madvise(mmap.MADV_DONTNEED)
-
-
-def _mapped(path: Path, may_retry: bool = True) -> mmap.mmap:
-    """A mapping holds a descriptor, and NCBI's largest databases have more files than the usual limit allows."""
-    try:
-        with path.open("rb") as file:
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    except OSError as error:
-        if error.errno != errno.EMFILE or not may_retry:
-            raise
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (16 * soft if hard < 0 else min(16 * soft, hard), hard))
-    return _mapped(path, may_retry=False)
 
 
 class BlastVolume:
@@ -121,6 +85,7 @@ class BlastVolume:
         """A file that these offsets cut into parts of at least so many bytes."""
         file = MappedFile(self.file(ending))
         for first in range(0, self.sequences, _BLOCK):
+            self._index.note_run(0, 4 * _BLOCK)
             if np.diff(offsets[first : first + _BLOCK + 1].astype(np.int64)).min() < least:
                 raise damaged(self._index.path, f"its offsets into {file.path.name} are out of order")
         if len(file.bytes) < offsets[-1]:
@@ -130,7 +95,7 @@ class BlastVolume:
     def headers(self, oids: Array) -> tuple[Array, Array, Array]:
         """The file's bytes, and where each header starts and stops."""
         starts, stops = (self.header_offsets[oids + step].astype(np.int64) for step in (0, 1))
-        self.header_file.note_use(starts, stops)
+        self.header_file.note_ranges(starts, stops)
         return self.header_file.bytes, starts, stops
 
     def extents(self, oids: Array) -> tuple[Array, Array]:
@@ -143,8 +108,10 @@ class BlastVolume:
             lasts = self._ambiguity_offsets[oids].astype(np.int64) - 1
             if ((lasts < starts) | (lasts >= stops)).any():
                 raise damaged(self._index.path, f"its offsets into {file.path.name} are out of order")
-            lengths = 4 * (lasts - starts) + (file.bytes[lasts] & 3)
-            file.note_use(lasts, lasts + 1)
+            lengths = 4 * (lasts - starts)
+            for part in batches(np.append(lasts, lasts[-1]), _MEASURED) if len(lasts) > _FEW else [slice(None)]:
+                file.note_ranges(lasts[part], lasts[part] + 1)
+                lengths[part] += file.bytes[lasts[part]] & 3
         if lengths.min() < 1 or lengths.max() > self.longest:
             raise damaged(file.path, "a sequence is empty, or longer than the longest")
         return starts * (1 if self.is_protein else 4), lengths
@@ -152,17 +119,18 @@ class BlastVolume:
     def residues(self, starts: Array, stops: Array) -> Array:
         """These ranges of a protein file, each block of which is checked when it is first read."""
         file = self.sequence_file
+        file.note_ranges(starts, stops)
         if len(self._checked_blocks) * _BLOCK < len(file.bytes):
             blocks = spread(starts // _BLOCK, (stops - 1) // _BLOCK + 1)
             for block in set(blocks.tolist()) - self._checked_blocks:
                 self._check_block(block)
-        file.note_use(starts, stops)
         return gather(file.bytes, starts, stops)
 
     def _check_block(self, block: int) -> None:
         """Kernels look scores up by letter, and take a zero for a sequence's end."""
         offsets, file = self.sequence_offsets, self.sequence_file
         low, high = max(block * _BLOCK, int(offsets[0])), min((block + 1) * _BLOCK, int(offsets[-1]))
+        file.note_run(low, high)
         letters, ends = file.bytes[low:high], offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)]
         is_cut_right = np.count_nonzero(letters) == len(letters) - len(ends) and not file.bytes[ends - 1].any()
         if letters.max() >= len(PROTEIN_LETTERS) or not is_cut_right:

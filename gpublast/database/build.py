@@ -1,13 +1,10 @@
-"""Write a database. The old one, if there is one, stays whole until the new one is."""
+"""Write a database, or add to one. The old one, if there is one, stays whole until the new one is."""
 
 import contextlib
-import fcntl
 import itertools
 import logging
-import numbers
 import os
 import re
-import secrets
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -17,15 +14,20 @@ import numpy as np
 
 from gpublast.database.annotating import Annotator
 from gpublast.database.chunker import Chunk, cut_chunks
+from gpublast.database.draft import drafting
 from gpublast.database.inputs import as_input, input_name, read_input
-from gpublast.database.manifest import MANIFEST, Manifest, VolumeEntry, folder_of, write_manifest
-from gpublast.database.own import open_own
+from gpublast.database.lookup import name_of_located
+from gpublast.database.manifest import MANIFEST, SUFFIX, Manifest, VolumeEntry, folder_of
+from gpublast.database.markers import blast_file
+from gpublast.database.own import OwnChunk, open_own, open_volumes
 from gpublast.database.packing import PACKINGS
+from gpublast.database.qualities import CODINGS, warn_of_other_scales
 from gpublast.database.reader import Database
+from gpublast.database.recipe import Recipe, index_names
 from gpublast.database.store import Store
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
-from gpublast.index.layout import check_options
+from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, Sample, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, name_of
@@ -39,6 +41,7 @@ MIN_CHUNK = 1 << 10
 MAX_SEQUENCES = 2**31 - 1
 _VOLUME_BYTES = 1 << 34
 _VOLUME_SEQUENCES = 1 << 24  # repeated ids are looked for within a volume, which takes 8 bytes for each
+_UNTITLED = "untitled"  # a dataset in the chunks of a build whose title is the inputs' names
 _log = logging.getLogger("gpublast")
 
 
@@ -57,6 +60,8 @@ def format_database(
     compact: bool = False,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    append: bool = False,
+    qualities: str | None = None,
 ) -> Database:
     """Pack sequences into the database named `out`, and open it.
 
@@ -68,60 +73,88 @@ def format_database(
     `index="fm"` adds an FM-index, which `compact` makes smaller and slower. `index=("qgram", "fm")` adds both.
     `threads` is the most that sort the FM-index's suffixes: all cores unless given. The rest of a build takes one.
     `progress` is called now and then with the sequences and letters read so far.
+    `append` adds the sequences to the database, with the indexes, ids and qualities that it has.
+    `qualities` keeps those of FASTQ reads: "binned" in three bits each, or "exact".
     """
-    size = _parse_size(chunk_size)
+    size, name = _parse_size(chunk_size), Path(out)
     if type != "auto" and type not in ALPHABETS:
         raise SettingError(f"`type` must be auto, protein, dna or text, not {type!r}")
-    wanted = _index_names(index, compact, threads)
-    qgram = "qgram" if "qgram" in wanted else None
-    check_options(qgram, q, codec, ALPHABETS.get(type))
-    if os.path.basename(out) in ("", ".", ".."):
+    has_taxids = bool(taxid or taxid_map)
+    recipe = Recipe(
+        index_names(index), q, codec, compact, threads, parse_seqids, bool(taxid), bool(taxid_map), qualities
+    )
+    if os.path.basename(out) in ("", ".", "..") and not (append and name.suffix == SUFFIX):
         raise SettingError(f"`out` must end in the database's name, not in a folder: {str(out)!r}")
-    annotator = Annotator(parse_seqids, taxid, taxid_map)
-    if type == TEXT.name and annotator.is_needed:
-        raise SettingError("a text database has no ids to parse, and no taxids")
+    name, olds = _to_append_to(name) if append else (name, {})
+    if not olds:
+        recipe.check(ALPHABETS.get(type))
+    annotator = Annotator(taxid, taxid_map)
+    if type == "auto" and list(olds) == [TEXT]:
+        type = TEXT.name
     sources = tuple(as_input(source, type) for source in inputs)
     names = " ".join(map(input_name, sources))
-    alphabet, blocks = _in_one_alphabet(sources, ALPHABETS.get(type), names)
-    blocks = annotator.annotate(blocks, alphabet) if annotator.is_needed else blocks
-    title = title or " ".join(each.title if isinstance(each, Database) else name_of(each) for each in sources)
-    check_options(qgram, q, codec, alphabet)
-    indexer = _indexer(alphabet, q, codec) if qgram else None
-    folder, counter = folder_of(Path(out), alphabet.name), _Counter(alphabet, progress)
-    with _building_in(folder) as prefix:
-        chunks = cut_chunks(map(counter.count, blocks), alphabet, size)
-        volumes = list(_write_volumes(chunks, alphabet, indexer, prefix))
-        indexes = {"qgram": indexer.summary()} if indexer else {}
+    keeps_qualities = bool(qualities) or (type != PROTEIN.name and bool(olds.get(DNA)))
+    alphabet, blocks = _in_one_alphabet(sources, ALPHABETS.get(type), names, keeps_qualities)
+    if olds and alphabet not in olds:
+        kind = next(iter(olds))
+        hint = f"; if it is {kind} after all, give `type` {kind.name}" * (type == "auto")
+        raise SettingError(f"{name} is a {kind} database, and cannot take the {alphabet} of {names}{hint}")
+
+    folder = folder_of(name, alphabet.name)
+    with drafting(folder, waits=append) as draft:
+        old = Store([open_own(folder)]) if append and (folder / MANIFEST).exists() else None
+        recipe = recipe.following(old, str(name)) if old else recipe
+        recipe.check(alphabet)
+        if recipe.qualities and not keeps_qualities:
+            raise DatabaseError(f"{folder}: another process has just changed this database; try again")
+        if append and not old:
+            _log.warning("%s: no such database to append to, so this starts it", name)
+        if old and not has_taxids and not all(isinstance(each, Database) for each in sources) and old.has_taxids:
+            _log.warning("%s has taxids, but none were given for %s", name, names)
+        if recipe.parse_seqids or has_taxids:
+            blocks = annotator.annotate(blocks, alphabet, recipe.parse_seqids)
+        title, is_untitled = (title, False) if title else _default_title(sources, old)
+        counter, first = _Counter(alphabet, progress, old), old.first_positions[-1] if old else 0
+        chunks = cut_chunks(map(counter.count, blocks), alphabet, size, first)
+        writer = _Writer(alphabet, recipe, is_untitled, old)
+        volumes = [*(old.manifest.volumes if old else ()), *writer.volumes(chunks, draft.names)]
+        indexes = (old.manifest.indexes if old else {}) | (
+            {"qgram": writer.indexer.summary()} if writer.indexer else {}
+        )
         created = datetime.now().astimezone().isoformat(timespec="seconds")
         manifest = Manifest(alphabet.name, title, created, *counter.totals(), volumes, indexes)
-        if "fm" in wanted:
+        if "fm" in recipe.indexes:
             from gpublast.index.fm.build import add_index  # here, because it imports numba
 
-            manifest = add_index(Store([open_own(folder, manifest)]), prefix, compact, threads)
-        write_manifest(folder, manifest)
-    database = Database(folder)
+            manifest = add_index(Store([open_volumes(folder, manifest)]), first, draft.names, recipe.compact, threads)
+        draft.commit(manifest)
+        database = Database(folder)
     database.name = os.fspath(out)
-    if (repeated := database._store.first_repeated_id()) is not None:
+    if (repeated := database._store.first_repeated_id(old.chunks if old else 0)) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database
 
 
-def _index_names(index: str | Sequence[str] | None, compact: bool, threads: int | None) -> list[str]:
-    names = [] if index is None else [index] if isinstance(index, str) or not isinstance(index, Sequence) else [*index]
-    for name in names:
-        if name not in ("qgram", "fm"):
-            raise SettingError(f"`index` must be qgram or fm, not {name!r}")
-    if compact and "fm" not in names:
-        raise SettingError("`compact` is a setting of the FM-index: add `index` fm")
-    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
-        raise SettingError(f"`threads` must be 1 or more, not {threads!r}")
-    return names
+def _to_append_to(out: Path) -> tuple[Path, dict[Alphabet, str | None]]:
+    """The name that `out` stands for, and the alphabet of each database that has it, with how it keeps qualities."""
+    name = name_of_located(out) if out.suffix == SUFFIX else out
+    folders = {alphabet: folder_of(name, kind) for kind, alphabet in ALPHABETS.items()}
+    olds = {
+        alphabet: Store([open_own(folder)]).quality_coding if alphabet is DNA else None
+        for alphabet, folder in folders.items()
+        if os.path.exists(folder / MANIFEST) and out in (name, folder)
+    }
+    if not olds and (theirs := next(filter(None, (blast_file(name, kind) for kind in ALPHABETS)), None)):
+        raise DatabaseError(f"{theirs}: BLAST+'s volumes cannot be appended to; convert them with formatdb first")
+    return name, olds
 
 
-def _indexer(alphabet: Alphabet, q: int | None, codec: str | None) -> "IndexBuilder":
-    from gpublast.index.build import IndexBuilder  # here, because it imports numba
-
-    return IndexBuilder(alphabet, q, codec)
+def _default_title(sources: Sequence[Source | Database], old: Store | None) -> tuple[str, bool]:
+    """An old title is kept if it was given. Also returns whether the title is the inputs' names."""
+    if old and not (isinstance(last := old.members[0].chunks[-1], OwnChunk) and last.has(_UNTITLED)):
+        return old.manifest.title, False
+    names = [each.title if isinstance(each, Database) else name_of(each) for each in sources]
+    return " ".join([old.manifest.title, *names] if old else names), True
 
 
 def _parse_size(size: int | str) -> int:
@@ -133,7 +166,7 @@ def _parse_size(size: int | str) -> int:
 
 
 def _in_one_alphabet(
-    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str
+    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str, keeps_qualities: bool
 ) -> tuple[Alphabet, Iterator[Records]]:
     """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
     if wanted is TEXT:
@@ -142,7 +175,7 @@ def _in_one_alphabet(
     if len(types) > 1:
         raise InputError(f"{names}: protein and DNA cannot go into one database")
     wanted = next(iter(types), None)
-    sampled = ((*take_sample(read_input(source)), input_name(source)) for source in inputs)
+    sampled = ((*take_sample(read_input(source, keeps_qualities)), input_name(source)) for source in inputs)
     filled = (entry for entry in sampled if entry[0].letters)
     if (first := next(filled, None)) is None:
         raise InputError(f"{names or 'the input'}: no sequences")
@@ -166,9 +199,11 @@ def _check_alphabet(sample: Sample, alphabet: Alphabet, name: str) -> None:
 
 
 class _Counter:
-    def __init__(self, alphabet: Alphabet, progress: Callable[[int, int], None] | None) -> None:
+    def __init__(self, alphabet: Alphabet, progress: Callable[[int, int], None] | None, old: Store | None) -> None:
         self.alphabet, self.progress = alphabet, progress
-        self.sequences = self.letters = self.longest = self.shortest = 0
+        self.before = (old.manifest.sequences, old.manifest.letters) if old else (0, 0)
+        self.sequences, self.letters = self.before
+        self.longest, self.shortest = (old.manifest.longest, old.manifest.shortest) if old else (0, 0)
         self.warned: set[str] = set()
 
     def count(self, block: Records) -> Records:
@@ -185,65 +220,42 @@ class _Counter:
             message = "%s: letters outside the alphabet are stored as %s, first in %s"
             _log.warning(message, block.source, self.alphabet.unknown, name)
         if self.progress:
-            self.progress(self.sequences, self.letters)
+            self.progress(self.sequences - self.before[0], self.letters - self.before[1])
         return block
 
     def totals(self) -> tuple[int, int, int, int]:
         return self.sequences, self.letters, self.longest, self.shortest
 
 
-@contextlib.contextmanager
-def _building_in(folder: Path) -> Iterator[Path]:
-    """Hold the folder against other builds, and yield a prefix for new volumes.
+class _Writer:
+    def __init__(self, alphabet: Alphabet, recipe: Recipe, is_untitled: bool, old: Store | None) -> None:
+        self._alphabet, self._qualities, self._is_untitled = alphabet, recipe.qualities, is_untitled
+        self.indexer: IndexBuilder | None = None
+        if "qgram" in recipe.indexes:
+            from gpublast.index import build  # here, because it imports numba
 
-    Afterwards only the volumes of one build are left: this one's if it wrote its manifest, or else the old ones.
-    """
-    prefix = f"volume-{secrets.token_hex(4)}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
-            try:
-                yield folder / prefix
-            finally:
-                finished = (folder / MANIFEST).exists() and prefix.encode() in (folder / MANIFEST).read_bytes()
-                for path in folder.glob("volume-*.h5"):
-                    if path.name.startswith(prefix) != finished:
-                        path.unlink()
-                (folder / f"{MANIFEST}.partial").unlink(missing_ok=True)
-                if not any(folder.iterdir()):
-                    folder.rmdir()
-    except OSError as error:
-        raise DatabaseError(f"{folder}: cannot write the database ({error.strerror or error})") from None
+            self.indexer = build.IndexBuilder(alphabet, recipe.q, recipe.codec, old)
 
+    def volumes(self, chunks: Iterator[Chunk], names: Iterator[Path]) -> Iterator[VolumeEntry]:
+        chunk = next(chunks, None)
+        if chunk and self._qualities == "binned":
+            warn_of_other_scales(chunk.qualities)
+        while chunk is not None:
+            with contextlib.closing(VolumeWriter(next(names))) as writer:
+                while chunk is not None:
+                    writer.add_chunk(self._arrays(chunk), chunk.sequences, len(chunk.codes))
+                    chunk = None  # freed before the next one fills
+                    if writer.bytes < _VOLUME_BYTES and sum(count for count, _ in writer.chunks) < _VOLUME_SEQUENCES:
+                        chunk = next(chunks, None)
+                if self.indexer:
+                    self.indexer.count_bytes(writer.bytes_of)
+                yield writer.finish()
+            chunk = next(chunks, None)
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise DatabaseError(f"{folder}: another process is writing this database") from None
-        except OSError:  # a file system with no locks
-            pass
-        yield
-    finally:
-        os.close(descriptor)
-
-
-def _write_volumes(
-    chunks: Iterator[Chunk], alphabet: Alphabet, indexer: "IndexBuilder | None", prefix: Path
-) -> Iterator[VolumeEntry]:
-    for number in itertools.count():
-        if (chunk := next(chunks, None)) is None:
-            return
-        with contextlib.closing(VolumeWriter(Path(f"{prefix}-{number}.h5"))) as writer:
-            while chunk is not None:
-                arrays = PACKINGS[alphabet.name].pack(chunk.codes) | chunk.index()
-                writer.add_chunk(arrays | (indexer.arrays(chunk) if indexer else {}), chunk.sequences, len(chunk.codes))
-                chunk, arrays = None, {}  # freed before the next one fills
-                if writer.bytes < _VOLUME_BYTES and sum(count for count, _ in writer.chunks) < _VOLUME_SEQUENCES:
-                    chunk = next(chunks, None)
-            if indexer:
-                indexer.count_bytes(writer.bytes_of)
-            yield writer.finish()
+    def _arrays(self, chunk: Chunk) -> dict[str, Array]:
+        arrays = PACKINGS[self._alphabet.name].pack(chunk.codes) | chunk.index()
+        if self._qualities:
+            arrays[CODINGS[self._qualities].dataset] = CODINGS[self._qualities].pack(chunk.qualities)
+        if self._is_untitled:
+            arrays[_UNTITLED] = np.ones(1, np.uint8)
+        return arrays | (self.indexer.arrays(chunk) if self.indexer else {})

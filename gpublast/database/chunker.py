@@ -24,6 +24,7 @@ class Chunk:
     offsets: Array  # where each sequence starts in the whole database, and then where the last one ends
     titles: Array  # UTF-8, with a line break after each
     deflines: list[bytes]  # each sequence's line of ids and taxids; empty if it has neither
+    qualities: Array  # of its sequences, whole and end to end; empty unless they are kept
 
     @property
     def sequences(self) -> int:
@@ -64,9 +65,9 @@ def hash_ids(ids: list[bytes]) -> Array:
     return np.fromiter(map(xxhash.xxh3_64_intdigest, ids), "<u8", len(ids))
 
 
-def cut_chunks(blocks: Iterable[Records], alphabet: Alphabet, size: int) -> Iterator[Chunk]:
-    """Chunks of at most `size` positions, cut between sequences unless one is longer than a chunk."""
-    pending = _Pending()
+def cut_chunks(blocks: Iterable[Records], alphabet: Alphabet, size: int, position: int = 0) -> Iterator[Chunk]:
+    """Chunks of at most `size` positions from this one on, cut between sequences unless one is longer than a chunk."""
+    pending = _Pending(position)
     for block in blocks:
         pending.add(block, alphabet)
         while len(pending.codes) > size or len(pending.titles) > _MOST_TITLE_BYTES:
@@ -76,10 +77,10 @@ def cut_chunks(blocks: Iterable[Records], alphabet: Alphabet, size: int) -> Iter
 
 
 class _Pending:
-    def __init__(self) -> None:
-        self.codes, self.titles = bytearray(), bytearray()
-        self.position = 0  # of codes[0] in the whole database
-        self.offsets = [np.zeros(1, np.int64)]
+    def __init__(self, position: int) -> None:
+        self.codes, self.titles, self.qualities = bytearray(), bytearray(), bytearray()
+        self.position = position  # of codes[0] in the whole database
+        self.offsets = [np.full(1, position, np.int64)]
         self.title_ends: list[Array] = []
         self.deflines: list[bytes] = []
 
@@ -91,6 +92,7 @@ class _Pending:
         self.codes += (mark(codes, block.starts) if block.bases is None else codes | block.bases << 4).data
         self.deflines += [as_stored(each).encode() for each in block.deflines or ()] or [b""] * len(block.titles)
         self.titles += titles
+        self.qualities += block.qualities or b""
 
     def take(self, size: int) -> Chunk:
         offsets, title_ends = np.concatenate(self.offsets), np.concatenate(self.title_ends)
@@ -101,10 +103,13 @@ class _Pending:
         title_bytes = int(title_ends[count - 1]) if count else 0
         codes, self.codes = _cut(self.codes, size)
         titles, self.titles = _cut(self.titles, title_bytes)
+        qualities, self.qualities = _cut(
+            self.qualities, min(int(offsets[count] - offsets[0]) - count, len(self.qualities))
+        )
         self.position += size
         self.offsets, self.title_ends = [offsets[count:]], [title_ends[count:] - title_bytes]
         deflines, self.deflines = self.deflines[:count], self.deflines[count:]
-        return Chunk(codes, offsets[: count + 1], titles, deflines)
+        return Chunk(codes, offsets[: count + 1], titles, deflines, qualities)
 
 
 def _cut(data: bytearray, size: int) -> tuple[Array, bytearray]:

@@ -42,12 +42,16 @@ def input_name(source: Source | Database) -> str:
     return source.name if isinstance(source, Database) else name_of(source)
 
 
-def read_input(source: Source | Database) -> Iterator[Records]:
-    return _read_database(source) if isinstance(source, Database) else read_records(source)
+def read_input(source: Source | Database, keep_qualities: bool) -> Iterator[Records]:
+    if isinstance(source, Database):
+        return _read_database(source, keep_qualities)
+    return read_records(source, keep_qualities)
 
 
-def _read_database(database: Database) -> Iterator[Records]:
+def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records]:
     store = database._store
+    if keep_qualities and not store.quality_coding:
+        raise InputError(f"{database.name}: this database has no qualities to keep")
     spelled = f"\0{store.alphabet.letters[1:]}".encode().ljust(256)
     for chunk, first in enumerate(store.first_sequences[:-1]):
         offsets = store.offsets(chunk)
@@ -58,4 +62,6 @@ def _read_database(database: Database) -> Iterator[Records]:
             if store.alphabet is DNA:
                 bases = np.append(store.bases(offsets[part.start], offsets[part.stop] - 1), np.uint8(0))
             titles = [header_of(each).encode() for each in deflines]
-            yield Records(database.name, titles, letters.tobytes().translate(spelled), deflines, bases)
+            qualities = b"".join(store.qualities(numbers)) if keep_qualities else None
+            text = letters.tobytes().translate(spelled)
+            yield Records(database.name, titles, text, deflines, bases, qualities=qualities)

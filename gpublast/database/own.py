@@ -8,7 +8,9 @@ import numpy as np
 
 from gpublast.database.chunks import Member, batches, endings_among, gather
 from gpublast.database.manifest import FM_GROUP, Manifest, read_manifest
+from gpublast.database.qualities import CODINGS
 from gpublast.database.volume import Group, Volume
+from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 from gpublast.sequences.deflines import Defline, from_stored
 
@@ -17,9 +19,18 @@ _ENDS_FIELD = b".|\t\n\x01"
 _IN_FIELD = ~np.isin(np.arange(256), list(_ENDS_FIELD))
 
 
-def open_own(folder: Path, manifest: Manifest | None = None) -> Member:
-    """A build gives the manifest that it has yet to write."""
-    manifest = manifest or read_manifest(folder)
+def open_own(folder: Path) -> Member:
+    """A build may delete the volumes after their manifest is read and before they open. Its own are then taken."""
+    while True:
+        manifest = read_manifest(folder)
+        try:
+            return open_volumes(folder, manifest)
+        except DatabaseError:
+            if read_manifest(folder) == manifest:
+                raise
+
+
+def open_volumes(folder: Path, manifest: Manifest) -> Member:
     volumes, chunks, firsts = [Volume(folder, entry) for entry in manifest.volumes], [], (0, 0)
     for volume, entry in zip(volumes, manifest.volumes, strict=True):
         for number, (sequences, positions) in enumerate(entry.chunks):
@@ -37,11 +48,11 @@ class OwnChunk(Group):
 
     @functools.cached_property
     def _is_annotated(self) -> bool:
-        return self.volume.has(f"{self.path}/deflines")
+        return self.has("deflines")
 
     @functools.cached_property
     def has_seqids(self) -> bool:
-        return self.volume.has(f"{self.path}/parsed")
+        return self.has("parsed")
 
     def oids(self, local: Array) -> Array:
         return local + self._first_sequence
@@ -70,6 +81,14 @@ class OwnChunk(Group):
             return [[Defline((), title)] for title in titles]
         lines = self._gather("deflines", *self._entries("defline_offsets", local).T).tobytes()
         return list(map(from_stored, lines.decode().split("\n"), titles))
+
+    @functools.cached_property
+    def quality_coding(self) -> str | None:
+        return next((name for name, coding in CODINGS.items() if self.has(coding.dataset)), None)
+
+    def qualities(self, local: Array, coding: str) -> list[bytes]:
+        starts, stops = (self._entries("offsets", local) - self.array("offsets").read(0, 1) - local[:, None]).T
+        return CODINGS[coding].read(self.array(CODINGS[coding].dataset), starts, stops - 1)
 
     def taxids(self, with_zero: bool) -> Array:
         rows = self.array("taxids").whole() if self._is_annotated else np.empty((0, 2), np.int32)

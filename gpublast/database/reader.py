@@ -1,20 +1,26 @@
 """The public face of a database: finding it by name, its summary, and its records by id."""
 
 import functools
+import itertools
 import os
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpublast.database.chunks import batches
 from gpublast.database.lookup import locate, open_located, search_path
 from gpublast.database.manifest import FORMAT_VERSION
+from gpublast.database.qualities import CODINGS
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import ALPHABETS, TEXT
 from gpublast.taxonomy.finding import Taxonomy
+
+_AT_ONCE = 1 << 20  # letters, when all records are read
 
 
 def folders_of(name: Path) -> dict[str | None, Path]:
@@ -70,6 +76,17 @@ class Database:
         lengths = (np.diff(self._store.offsets(chunk)) - 1 for chunk in range(self.chunks))
         return self._store.manifest.shortest or min(int(each.min(initial=self.longest)) for each in lengths)
 
+    @functools.cached_property
+    def qualities(self) -> dict[str, Any] | None:
+        """If they are kept: their `coding`, their `bytes`, and the `base_bytes` of the bases beside them."""
+        if not (coding := self._store.quality_coding):
+            return None
+        size, bases = (
+            self._store.stored_bytes(CODINGS[coding].dataset),
+            self._store.stored_bytes("letters", "ambiguities"),
+        )
+        return {"coding": coding, "bytes": size, "base_bytes": bases}
+
     def __repr__(self) -> str:
         return f"<Database {self.name!r}: {self.sequences:,} {self.type} sequences, {self.letters:,} letters>"
 
@@ -78,13 +95,13 @@ class Database:
 
         A text's letters are bytes, decoded so that `encode(errors="surrogateescape")` gives them back.
         """
-        if start < 1 or (end is not None and end < start):
-            span = f"{start}-{'' if end is None else end}"
-            raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
-        found = self._store.find(list(ids))
-        if missing := [name for name, numbers in found.items() if not numbers]:
-            raise InputError(f"{self.name}: no sequence has the id {', '.join(missing[:10])}")
-        return (self._record(number, start, end) for name in ids for number in found[name])
+        return ((title, letters) for title, letters, _ in self._records(ids, start, end, False))
+
+    def reads(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str, str]]:
+        """As `get`, with the qualities too, as FASTQ spells them. With no ids, it yields every read."""
+        if not self._store.quality_coding:
+            raise DatabaseError(f"{self.name}: no qualities; format it again with --qualities binned or exact")
+        return self._records(ids or None, start, end, True)
 
     def verify(self) -> None:
         """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
@@ -95,8 +112,37 @@ class Database:
         beside = (each.parent for path in self._volumes for each in (path.absolute(), path.resolve()))
         return Taxonomy(dict.fromkeys([*search_path(), *beside]))
 
-    def _record(self, number: int, start: int, end: int | None) -> tuple[str, str]:
-        (title,), codes = self._store.titles(np.array([number])), self._store.part(number, slice(start - 1, end))
-        if not len(codes):
-            raise InputError(f"{self.name}: {title[:60]} ends before letter {start}")
-        return title, self._store.alphabet.decode(codes)
+    def _records(
+        self, ids: Sequence[str] | None, start: int, end: int | None, has_qualities: bool
+    ) -> Iterator[tuple[str, str, str]]:
+        """Those with these ids, or else all. The ids and the range are checked at once."""
+        if start < 1 or (end is not None and end < start):
+            span = f"{start}-{'' if end is None else end}"
+            raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
+        store = self._store
+        if ids is None:
+            parts = (
+                first + np.arange(part.start, part.stop)
+                for chunk, first in enumerate(store.first_sequences[:-1])
+                for part in batches(store.offsets(chunk), _AT_ONCE)
+            )
+        else:
+            found = store.find(list(ids))
+            if missing := [name for name, numbers in found.items() if not numbers]:
+                raise InputError(f"{self.name}: no sequence has the id {', '.join(missing[:10])}")
+            parts = (np.array([number]) for name in ids for number in found[name])
+        return (record for part in parts for record in self._read(part, slice(start - 1, end), has_qualities))
+
+    def _read(self, numbers: Array, wanted: slice, has_qualities: bool) -> Iterator[tuple[str, str, str]]:
+        """Of a single sequence, which may be long, only the wanted letters are read."""
+        store = self._store
+        if len(numbers) == 1:
+            sequences = [store.part(int(numbers[0]), wanted)]
+        else:
+            codes, starts = store.read(store.spans(numbers))
+            sequences = [codes[low : high - 1][wanted] for low, high in itertools.pairwise(starts.tolist())]
+        qualities = store.qualities(numbers) if has_qualities else [b""] * len(numbers)
+        for title, letters, marks in zip(store.titles(numbers), sequences, qualities, strict=True):
+            if not len(letters):
+                raise InputError(f"{self.name}: {title[:60]} ends before letter {wanted.start + 1}")
+            yield title, store.alphabet.decode(letters), marks[wanted].decode()

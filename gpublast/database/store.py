@@ -152,6 +152,26 @@ class Store:
             return records
         return [each if len(each) == 1 else list(filter(self.selection.shows, each)) or each for each in records]
 
+    @functools.cached_property
+    def quality_coding(self) -> str | None:
+        """How qualities are kept, if all members keep them alike."""
+        firsts = (member.chunks[0] for member in self.members if member.chunks)
+        codings = {chunk.quality_coding if isinstance(chunk, OwnChunk) else None for chunk in firsts}
+        return codings.pop() if len(codings) == 1 else None
+
+    def qualities(self, numbers: Array) -> list[bytes]:
+        """Each sequence's, as FASTQ spells them."""
+        found = []
+        for chunk, local, _ in self._by_chunk(numbers):
+            assert isinstance(chunk, OwnChunk)
+            assert self.quality_coding
+            found += chunk.qualities(local, self.quality_coding)
+        return found
+
+    def stored_bytes(self, *names: str) -> int:
+        """Of these arrays in all chunks, with their checksums."""
+        return sum(self.array(chunk, name).stored_bytes for chunk in range(self.chunks) for name in names)
+
     def oids(self, numbers: Array, in_member: bool = False) -> Array:
         """BLAST+'s numbers for these sequences, which also count those that an alias leaves out."""
         firsts = itertools.accumulate((0 if in_member else member.sequences for member in self.members), initial=0)
@@ -201,16 +221,21 @@ class Store:
             for local in np.array_split(holding, len(holding) // _AT_ONCE + 1) if len(holding) else ():
                 yield from zip((first + local).tolist(), chunk.deflines(local), strict=True)
 
-    def first_repeated_id(self) -> str | None:
-        """An id that two sequences of one volume of ours share."""
-        first, own = 0, (chunk for chunk in self._chunks if isinstance(chunk, OwnChunk))
-        for _, chunks in itertools.groupby(own, lambda chunk: chunk.volume):
+    def first_repeated_id(self, since: int) -> str | None:
+        """An id that a volume of ours has twice, from this chunk on. The first is also compared with the one before."""
+        own = [(number, chunk) for number, chunk in enumerate(self._chunks) if isinstance(chunk, OwnChunk)]
+        earlier = [chunk for _, chunk in own[:since] if chunk.volume is own[since - 1][1].volume]
+        for _, group in itertools.groupby(own[since:], lambda pair: pair[1].volume):
+            numbers, chunks = zip(*group, strict=True)
             hashes = np.concatenate([chunk.id_hashes() for chunk in chunks])
             ordered = np.sort(hashes)
-            repeats = np.setdiff1d(ordered[1:][ordered[1:] == ordered[:-1]], hash_ids([b""]))
-            if len(repeats):
-                return id_of(self.titles(first + np.flatnonzero(np.isin(hashes, repeats))[:1])[0])
-            first += len(hashes)
+            repeats = [ordered[1:][ordered[1:] == ordered[:-1]]]
+            while earlier and len(ordered):
+                others = earlier.pop().id_hashes()
+                repeats.append(others[ordered.take(ordered.searchsorted(others), mode="clip") == others])
+            if len(repeated := np.setdiff1d(np.concatenate(repeats), hash_ids([b""]))):
+                places = np.flatnonzero(np.isin(hashes, repeated))[:1]
+                return id_of(self.titles(self.first_sequences[numbers[0]] + places)[0])
         return None
 
     def verify(self) -> None:

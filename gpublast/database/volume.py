@@ -4,13 +4,14 @@ Verifying a block costs as much as reading it, which is too much for a scattered
 NAME of some size has a second array, NAME.pages, with a short checksum for each of its pages. Either kind will do.
 """
 
+import atexit
 import collections
+import contextlib
 import functools
 import math
-import mmap
 import os
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,6 +20,7 @@ import numpy as np
 import xxhash
 
 from gpublast.database.manifest import VolumeEntry, damaged, sync
+from gpublast.database.mapped import FAULT, MappedFile
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
@@ -27,8 +29,8 @@ PAGE = 1 << 10
 _PAGES_IN_BLOCK = BLOCK // PAGE
 _MANY_PAGES = 128  # cost as much to verify as their whole block
 _LARGEST_UNPAGED = 1 << 16
-_MOST_RESIDENT = 1 << 27
-_FAULT = 1 << 16  # what the system maps around one touched byte
+_MOST_IN_HDF5 = 8  # volumes at once, since it takes over half a megabyte for each
+_UNREADABLE = (KeyError, OSError, OverflowError, RuntimeError, ValueError)
 
 
 def _checksum(data: Array, block: int) -> int:
@@ -87,25 +89,31 @@ class VolumeWriter:
         return VolumeEntry(self.path.name, self.path.stat().st_size, self.chunks)
 
 
-class Volume:
-    """A volume mapped into memory. It stays readable if the database is replaced meanwhile."""
+class Volume(MappedFile):
+    """HDF5 only says where the arrays lie. It reads the mapping, so it takes no lock and needs no path."""
 
     def __init__(self, folder: Path, entry: VolumeEntry) -> None:
-        self.path = folder / entry.file
-        self._touched = 0
+        super().__init__(folder / entry.file, entry.bytes)
+        self._hdf5: h5py.File | None = None
+
+    def _hold(self, descriptor: int) -> None:
+        self._descriptor = os.dup(descriptor)
+        weakref.finalize(self, os.close, self._descriptor)
+
+    @contextlib.contextmanager
+    def _reading(self, name: str) -> Iterator[h5py.File]:
+        self.note_run(0, 0)
+        if (file := self._hdf5) is None:
+            try:
+                file = self._hdf5 = h5py.File(self.map, "r")
+            except _UNREADABLE:
+                raise damaged(self.path, "its HDF5 header is unreadable") from None
+            _in_hdf5.append(weakref.ref(self))
+            _close_hdf5(_MOST_IN_HDF5)
         try:
-            with self.path.open("rb") as file:
-                if (size := file.seek(0, 2)) != entry.bytes:
-                    raise damaged(self.path, f"it has {size:,} bytes, not {entry.bytes:,}")
-                self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                self._descriptor = os.dup(file.fileno())
-                weakref.finalize(self, os.close, self._descriptor)
-        except OSError as error:
-            raise DatabaseError(f"{self.path}: {error.strerror}") from None
-        try:
-            self._file = h5py.File(self.path, "r", locking=False)
-        except OSError:
-            raise damaged(self.path, "its HDF5 header is unreadable") from None
+            yield file
+        except _UNREADABLE:
+            raise damaged(self.path, f"{name} is unreadable") from None
 
     def array(self, group: str, name: str) -> "CheckedArray":
         data, checksums = (self._mapped(f"{group}/{part}") for part in (name, f"checksums/{name}"))
@@ -113,28 +121,26 @@ class Volume:
         return CheckedArray(self, path, data, checksums, functools.partial(self._mapped, f"{path}.pages"))
 
     def has(self, name: str) -> bool:
-        try:
-            return bool(self._file.id.links.exists(name.encode()))
-        except (KeyError, OSError, RuntimeError, ValueError):
-            raise damaged(self.path, f"{name} is unreadable") from None
+        with self._reading(name) as file:
+            return bool(file.id.links.exists(name.encode()))
 
     def names(self, group: str) -> list[str]:
-        try:
-            return list(self._file[f"{group}/checksums"])
-        except (KeyError, OSError, RuntimeError):
-            raise damaged(self.path, f"{group} is unreadable") from None
+        with self._reading(group) as file:
+            return list(file[f"{group}/checksums"])
 
     def _mapped(self, name: str) -> Array:
-        try:
-            dataset = h5py.h5d.open(self._file.id, name.encode())
+        with self._reading(name) as file:
+            dataset = h5py.h5d.open(file.id, name.encode())
             shape, offset = dataset.shape, dataset.get_offset() or 0
-            return np.frombuffer(self._map, dataset.dtype, math.prod(shape), offset).reshape(shape)
-        except (KeyError, OSError, RuntimeError, ValueError):
-            raise damaged(self.path, f"{name} is unreadable") from None
+            return np.frombuffer(self.map, dataset.dtype, math.prod(shape), offset).reshape(shape)
+
+    def place_of(self, data: Array) -> int:
+        """Where a mapped array starts in the file."""
+        return int(data.ctypes.data - self.bytes.ctypes.data)
 
     def copy(self, data: Array, starts: Array, sizes: Array, out: memoryview) -> None:
         """Read these bytes of a mapped array from the file, end to end, and leave the mapping untouched."""
-        first, ends = data.ctypes.data - np.frombuffer(self._map, np.uint8).ctypes.data, sizes.cumsum()
+        first, ends = self.place_of(data), sizes.cumsum()
         pieces, descriptor = (
             zip((first + starts).tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True),
             self._descriptor,
@@ -146,12 +152,17 @@ class Volume:
         if copied != ends[-1]:
             raise damaged(self.path, "it has been cut short")
 
-    def note_use(self, size: int) -> None:
-        """Mapped pages count as resident memory once touched, so hand them back to the page cache now and then."""
-        self._touched += size
-        if self._touched > _MOST_RESIDENT:
-            self._touched = 0
-            self._map.madvise(mmap.MADV_DONTNEED)
+
+_in_hdf5: collections.deque[weakref.ref[Volume]] = collections.deque()
+
+
+@atexit.register  # HDF5 would close them itself, but only once Python is gone
+def _close_hdf5(most: int = 0) -> None:
+    """Close the files that were opened first. A thread that is reading one keeps it open until it has done."""
+    with contextlib.suppress(IndexError):
+        while len(_in_hdf5) > most:
+            if volume := _in_hdf5.popleft()():
+                volume._hdf5 = None
 
 
 class Group:
@@ -166,9 +177,13 @@ class Group:
             self._arrays[name] = self.volume.array(self.path, name)
         return self._arrays[name]
 
+    def has(self, name: str) -> bool:
+        return self.volume.has(f"{self.path}/{name}")
+
     def verify(self) -> None:
+        """From the file as it is now, whatever has been verified before."""
         for name in self.volume.names(self.path):
-            self.array(name).whole()
+            self.volume.array(self.path, name).whole()
 
 
 class CheckedArray:
@@ -180,15 +195,22 @@ class CheckedArray:
         self._row = data.itemsize * math.prod(data.shape[1:])
         self._page_checksums = functools.cache(pages)
         self._unchecked = set(_blocks(data))
-        self._checked_pages = np.full(-(-data.nbytes // PAGE), False)
+        self._checked_pages = np.zeros(-(-data.nbytes // PAGE), bool)
+        self._first = volume.place_of(data)
 
     def __len__(self) -> int:
         return len(self._data)
 
+    @property
+    def stored_bytes(self) -> int:
+        """With its checksums."""
+        pages = self._page_checksums() if self._data.nbytes > _LARGEST_UNPAGED else self._data[:0]
+        return int(self._data.nbytes + pages.nbytes + 8 * (len(self._checksums) + len(_blocks(pages))))
+
     def open(self) -> None:
         """Read the page checksums now, and not during the first scattered read."""
         if self._data.nbytes > _LARGEST_UNPAGED:
-            self._page_checksums()[:: _FAULT // 4].max()
+            self._page_checksums()[:: FAULT // 4].max()
 
     def whole(self) -> Array:
         for block in sorted(self._unchecked):
@@ -198,13 +220,13 @@ class CheckedArray:
     def read(self, start: int, stop: int) -> Array:
         """A view of a range of rows."""
         low, high = start * self._row, min(stop * self._row, len(self._bytes))
+        self._volume.note_run(self._first + low, self._first + high)
         if self._unchecked and (blocks := self._unchecked.intersection(range(low // BLOCK, -(-high // BLOCK)))):
             if high - low >= _MANY_PAGES * PAGE or len(self._bytes) <= _LARGEST_UNPAGED:
                 for block in blocks:
                     self._verify_block(block)
             elif pages := [page for page in range(low // PAGE, -(-high // PAGE)) if not self._checked_pages[page]]:
                 self._verify_pages(np.array(pages))
-        self._volume.note_use(max(high - low, _FAULT))
         return self._data[start:stop]
 
     def take(self, rows: Array) -> Array:
@@ -214,6 +236,7 @@ class CheckedArray:
 
     def ranges(self, starts: Array, stops: Array) -> Array:
         """The whole array, of which only the rows from each start to its stop are verified and may be read."""
+        self._volume.note_ranges(*(self._first + each.astype(np.int64) * self._row for each in (starts, stops)))
         if self._unchecked and len(starts) and len(self._bytes) <= _LARGEST_UNPAGED:
             self.read(int(starts.min()), int(stops.max()))
         elif self._unchecked and len(starts):
@@ -226,7 +249,6 @@ class CheckedArray:
                     self._verify_block(block)
                 pages = pages[~self._checked_pages[pages]]
             self._verify_pages(pages)
-        self._volume.note_use(min(len(starts) * _FAULT + int((stops - starts).sum()) * self._row, len(self._bytes)))
         return self._data
 
     def copy_ranges(self, starts: Array, stops: Array, out: Array) -> tuple[Array, int] | None:
@@ -249,11 +271,11 @@ class CheckedArray:
         return pages.searchsorted(starts // PAGE) * PAGE + starts % PAGE, len(pages) * PAGE
 
     def _verify_block(self, block: int) -> None:
-        self._volume.note_use(BLOCK)
+        self._volume.note_run(self._first + block * BLOCK, self._first + min((block + 1) * BLOCK, len(self._bytes)))
         if _checksum(self._data, block) != self._checksums[block]:
             raise damaged(self._volume.path, f"block {block} of {self._name} fails its checksum")
-        self._checked_pages[block * _PAGES_IN_BLOCK : (block + 1) * _PAGES_IN_BLOCK] = True
         self._unchecked.discard(block)
+        self._mark(slice(block * _PAGES_IN_BLOCK, (block + 1) * _PAGES_IN_BLOCK))
 
     def _verify_pages(self, pages: Array) -> None:
         self._accept(pages, _page_checksums(self._bytes, pages.tolist()))
@@ -263,7 +285,15 @@ class CheckedArray:
         if wrong.any():
             self._verify_block(int(pages[wrong][0]) // _PAGES_IN_BLOCK)
             raise damaged(self._volume.path, f"entry {pages[wrong][0]} of {self._name}.pages is wrong")
+        self._mark(pages)
+
+    def _mark(self, pages: Array | slice) -> None:
+        """Once all pages are verified, one flag stands for them, so that a pass leaves nothing behind."""
         self._checked_pages[pages] = True
+        if self._unchecked and len(self._bytes) > BLOCK and self._checked_pages.all():
+            self._unchecked = set()
+        if not self._unchecked:
+            self._checked_pages = np.ndarray(self._checked_pages.shape, bool, bytearray([True]), strides=(0,))
 
 
 def _covered(starts: Array, stops: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpublast.database.chunker import Chunk
+from gpublast.database.store import Store
 from gpublast.index.layout import ARRAYS, BLOCKS, CODECS, DEFAULT_CODEC, DIRECTORY, LISTS, OVERLAP, SPELLINGS, TAILS
 from gpublast.kernels.cpu.bitstream import SLACK
 from gpublast.kernels.cpu.postings import Coding, encode
@@ -24,11 +25,14 @@ _PLANNING_BITS = 12
 class IndexBuilder:
     """Takes a database's chunks in order."""
 
-    def __init__(self, alphabet: Alphabet, q: int | None, codec: str | None) -> None:
+    def __init__(self, alphabet: Alphabet, q: int | None, codec: str | None, old: Store | None = None) -> None:
+        """It goes on from the end of an old database, if there is one."""
         spelling = SPELLINGS[alphabet.name]
         self._grams = Grams(int(q or spelling.default_q), spelling.bits, spelling.stored)
         self._codec = codec or DEFAULT_CODEC
-        self._position = self._postings = self._bytes = 0
+        facts = old.manifest.indexes["qgram"] if old else {}
+        self._position = old.first_positions[-1] if old else 0
+        self._postings, self._bytes = facts.get("postings", 0), facts.get("bytes", 0)
         self._carried = np.empty(0, np.uint8)  # the end of the last chunk, if its words run on into this one
 
     def summary(self) -> dict[str, Any]:

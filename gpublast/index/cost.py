@@ -1,4 +1,4 @@
-"""A model of what a join costs and returns, from a sample of a batch's words and the first chunk's directory."""
+"""A model of what a join costs and returns, from a sample of a batch's words and the largest chunk's directory."""
 
 import math
 
@@ -32,7 +32,7 @@ def estimate(store: Store, part: Part, grams: Grams, letters: Array, word_size: 
         return _CHUNK * store.chunks, 0.0
     (codec, universe, shift), q, bits = part.coding, grams.q, grams.bits
     radix, missing = 4 if bits == 2 else 20, max(q - word_size, 0)
-    scale = store.first_positions[-1] / store.first_positions[1]  # from the first chunk to them all
+    scale = store.first_positions[-1] / int(np.diff(store.first_positions).max())  # from that chunk to them all
     postings = store.manifest.indexes["qgram"]["postings"] / scale
     in_bucket, buckets = radix ** (shift / bits), radix ** (q - shift / bits)
 

@@ -28,6 +28,7 @@ class QgramIndex:
             raise DatabaseError(f"the index's codec {self._facts['codec']!r} needs a newer gpublast")
         spelling = SPELLINGS[store.alphabet.name]
         self._grams = Grams(self._facts["q"], spelling.bits, spelling.definite)
+        self._largest = int(np.diff(store.first_positions).argmax())  # the chunk that estimates go by
         self._parts: dict[int, Part] = {}
         self._idle: list[Scratch] = []
         self._lock = threading.Lock()
@@ -46,7 +47,7 @@ class QgramIndex:
 
     def estimate(self, letters: Array, word_size: int) -> tuple[float, float]:
         """About how many seconds `join` would take, and the share of the database's letters that it would return."""
-        return estimate(self._store, self._part(0), self._grams, letters, word_size)
+        return estimate(self._store, self._part(self._largest), self._grams, letters, word_size)
 
     def _join(self, letters: Array, word_size: int, chunks: int) -> Array:
         words, firsts = sort_words(grams_of(letters, self._grams, word_size), self._grams), self._store.first_positions

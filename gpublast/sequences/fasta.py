@@ -1,6 +1,7 @@
-"""Parse FASTA and FASTQ text, a block of records at a time."""
+"""Parse FASTA text, or FASTQ recast as it, a block of records at a time."""
 
 import codecs
+import dataclasses
 import itertools
 import logging
 import re
@@ -10,7 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpublast.errors import InputError
+from gpublast.sequences.fastq import Fastq, is_fastq
 from gpublast.sequences.records import HARD_SPACES, Records, decode_title, id_of
+from gpublast.sequences.streams import TruncatedError
 
 MAX_SEQUENCE = 1_000_000_000  # letters; with a chunk beside it, positions still fit 32 bits
 
@@ -37,15 +40,22 @@ _FOREIGN = {
 }
 
 
-def parse(blocks: Iterator[bytes], name: str, *, keep_empty: bool = False, lines_before: int = 0) -> Iterator[Records]:
+def parse(
+    blocks: Iterator[bytes], name: str, *, keep_empty: bool = False, keep_qualities: bool = False, lines_before: int = 0
+) -> Iterator[Records]:
     """The records of a text with LF line ends. Letters before any header are a record with an empty title."""
+    blocks = _to_the_cut(blocks)
     head = next(blocks, b"")
     refuse_foreign(head, name)
     blocks = itertools.chain([head], blocks)
-    parser, is_fastq = _Parser(name, keep_empty, lines_before), head.lstrip().startswith(b"@")
-    for text in _fastq_as_fasta(blocks, name, lines_before) if is_fastq else _whole_records(blocks, name):
+    parser, fastq = _Parser(name, keep_empty, lines_before), Fastq(name, keep_qualities, lines_before)
+    if keep_qualities and head.strip() and not is_fastq(head):
+        raise InputError(f"{name}: this is not FASTQ, so it has no qualities to keep")
+    for text in fastq.as_fasta(blocks) if is_fastq(head) else _whole_records(blocks, name):
         records = parser.parse(text)
         del text  # it may be a chromosome
+        if keep_qualities:
+            records = dataclasses.replace(records, qualities=fastq.qualities)
         if records.titles:
             yield records
     if parser.skipped > _NAMED_WARNINGS:
@@ -86,35 +96,17 @@ def _emptied(parts: list[bytes]) -> bytes:
     return text
 
 
-def _fastq_as_fasta(blocks: Iterator[bytes], name: str, lines_before: int) -> Iterator[bytes]:
-    """Blank out the qualities, so that line numbers stay true."""
-    number, rest, lines = lines_before, b"", [b""]
-    letters: int | None = None  # in the current record; None between records
-    in_qualities, whole = False, 1
-    for block in itertools.chain(blocks, [b"\n"]):
-        *complete, rest = (rest + block).split(b"\n")
-        for line in complete:
-            number, line = number + 1, line.strip()
-            if letters is None:
-                if line and not line.startswith(b"@"):
-                    raise InputError(f"{name}, line {number}: a FASTQ record must start with '@'")
-                if line:
-                    letters, line = 0, b">" + line[1:]
-            elif in_qualities:
-                letters, line = letters - len(line), b""
-                if letters < 0:
-                    raise InputError(f"{name}, line {number}: a FASTQ record's qualities and letters differ in number")
-            elif line.startswith(b"+"):
-                in_qualities, line = True, b""
-            else:
-                letters += len(line)
-            lines.append(line)
-            if in_qualities and letters == 0:
-                in_qualities, letters, whole = False, None, len(lines)
-        yield b"\n".join(lines[:whole])
-        lines, whole = [b"", *lines[whole:]], 1
-    if letters is not None:
-        raise InputError(f"{name}, line {number}: the last FASTQ record is truncated")
+def _to_the_cut(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Of FASTQ in a truncated archive, all that is there comes before the error, which can then name the record."""
+    head = b""
+    try:
+        for block in blocks:
+            head = head or block[:1024]
+            yield block
+    except TruncatedError as error:
+        if is_fastq(head or error.rest):
+            yield error.rest
+        raise
 
 
 class _Parser:

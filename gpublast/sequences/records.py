@@ -23,6 +23,7 @@ class Records:
     deflines: list[list[Defline]] | None = field(default=None, repr=False)  # where there are Seq-ids or taxids
     bases: Array | None = field(default=None, repr=False)  # of DNA from a database: the ones that seeding sees
     lengths: list[int] | None = field(default=None, repr=False)  # of the whole sequences, where these are parts
+    qualities: bytes | None = field(default=None, repr=False)  # if asked for: as in FASTQ, with nothing between reads
 
     def followed_by(self, other: "Records") -> "Records":
         lengths = self.lengths and other.lengths and self.lengths + other.lengths

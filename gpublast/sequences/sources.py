@@ -50,8 +50,8 @@ def name_of(source: Source) -> str:
     return streams.name_of(path) if (path := _as_file(source)) else _IN_MEMORY
 
 
-def read_records(source: Source) -> Iterator[Records]:
-    return fasta.parse(read_text(source), name_of(source))
+def read_records(source: Source, keep_qualities: bool = False) -> Iterator[Records]:
+    return fasta.parse(read_text(source), name_of(source), keep_qualities=keep_qualities)
 
 
 def read_text(source: Source) -> Iterator[bytes]:

@@ -12,6 +12,7 @@ from gpublast.errors import GpublastError, InputError
 from gpublast.remote.urls import Url
 
 _BLOCK = 1 << 22
+_PIECE = 1 << 16  # of an archive; a codec that fails keeps back what it had of the last one
 _COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
     b"\x1f\x8b": "gz",
     **{b"BZh%d" % level: "bz2" for level in range(1, 10)},
@@ -19,6 +20,12 @@ _COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
     b"\x28\xb5\x2f\xfd": "zst",
     b"\x50\x2a\x4d\x18": "zst",  # the skippable frame that parallel compressors start with
 }
+
+
+class TruncatedError(InputError):
+    """An archive ends too soon."""
+
+    rest = b""  # what it holds after the last block that was read
 
 
 def name_of(path: Path | Url) -> str:
@@ -86,14 +93,25 @@ def _decompress(file: BinaryIO, name: str) -> Iterator[bytes]:
         return
     from xopen import xopen
 
+    pieces: list[bytes] = []
     try:
         with xopen(io.BufferedReader(_Rejoined(head, file)), "rb", threads=0, format=kind) as unpacked:
-            yield from iter(lambda: unpacked.read(_BLOCK), b"")
+            size = 0
+            while piece := unpacked.read1(min(_PIECE, _BLOCK - size)):  # type: ignore[attr-defined]
+                pieces.append(piece)
+                if (size := size + len(piece)) == _BLOCK:
+                    block, pieces, size = b"".join(pieces), [], 0
+                    yield block
+        if pieces:
+            yield b"".join(pieces)
     except GpublastError:  # of the transfer
         raise
+    except EOFError:
+        truncated = TruncatedError(f"{name}: the {kind} archive is truncated")
+        truncated.rest = b"".join(pieces)
+        raise truncated from None
     except Exception as error:  # each codec has errors of its own, with no common base
-        cause = "is truncated" if isinstance(error, EOFError) else f"is damaged ({error})"
-        raise InputError(f"{name}: the {kind} archive {cause}") from None
+        raise InputError(f"{name}: the {kind} archive is damaged ({error})") from None
 
 
 def _decode(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:

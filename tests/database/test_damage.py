@@ -138,7 +138,7 @@ def building(old):
     """A rebuild that has begun a volume, and waits for more input."""
     command = [*GPUBLAST, "formatdb", PROTEINS, "-", "--out", "db", "--chunk-size", "8K"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        wait_for(lambda: len(files_in(FOLDER)) > 2, process)
+        wait_for(lambda: len(list(FOLDER.glob("*.h5"))) > 1, process)
         yield process
         process.kill()
 

@@ -21,22 +21,25 @@ from gpublast.sequences.alphabets import DNA, TEXT
 _STEP = 1 << 20  # positions that are read at once
 
 
-def add_index(store: Store, prefix: Path, compact: bool, threads: int | None) -> Manifest:
-    """Write the index's volumes, and return the manifest that has them too."""
-    old, layout, size = store.manifest, layout_for(store.alphabet.name, compact), 0
+def add_index(store: Store, first: int, names: Iterator[Path], compact: bool, threads: int | None) -> Manifest:
+    """Write the volumes that index the positions from `first` on, and return the manifest that has them too."""
+    old, layout = store.manifest, layout_for(store.alphabet.name, compact)
     volumes, sort = list(old.volumes), functools.partial(sort_suffixes, threads=threads)
-    for start, stop in _parts(store):
-        with contextlib.closing(VolumeWriter(Path(f"{prefix}-{len(volumes)}.h5"))) as writer:
+    before = old.indexes.get("fm", {"bytes": 0, "volumes": []})
+    size, parts = before["bytes"], list(before["volumes"])
+    for start, stop in _parts(store, first):
+        with contextlib.closing(VolumeWriter(next(names))) as writer:
             writer.add_group(FM_GROUP, encode_part(functools.partial(_read, store, start, stop), sort, layout))
             size += writer.bytes_of.total()
+            parts.append(len(volumes))
             volumes.append(writer.finish())
-    facts = {"bytes": size, "compact": bool(compact), "volumes": list(range(len(old.volumes), len(volumes)))}
+    facts = {"bytes": size, "compact": bool(compact), "volumes": parts}
     return dataclasses.replace(old, volumes=volumes, indexes=old.indexes | {"fm": facts})
 
 
-def _parts(store: Store) -> Iterator[tuple[int, int]]:
+def _parts(store: Store, start: int) -> Iterator[tuple[int, int]]:
     """Ranges of positions: as many whole records as fit, and at least one."""
-    start, total, most = 0, store.first_positions[-1], limits.part_positions(store.alphabet)
+    total, most = store.first_positions[-1], limits.part_positions(store.alphabet)
     while start < total:
         stop = total
         if start + most < total:

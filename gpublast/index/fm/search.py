@@ -1,11 +1,12 @@
 """Counting and locating exact patterns. Many threads may share one index."""
 
-from collections.abc import Callable
+import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpublast.database.store import Group, Store
+from gpublast.index.fm.firsts import SPARE_ROWS, first_suffixes
 from gpublast.index.fm.part import Part, layout_for, read_only
 from gpublast.kernels.cpu.fm_count import find_ranges
 from gpublast.kernels.layout import Array, Sequences
@@ -19,7 +20,8 @@ class FmIndex:
 
     def __init__(self, store: Store) -> None:
         layout = layout_for(store.alphabet.name, store.manifest.indexes["fm"]["compact"])
-        self.parts = [Part(layout, _verified(group)) for group in store.fm_parts]
+        self._store = store
+        self.parts = [Part(layout, functools.partial(_verified, group)) for group in store.fm_parts]
 
     def count(self, patterns: Sequences, backend: "Backend | None" = None) -> Array:
         """On a back end's devices, if it has any. The CPU takes a part that does not fit there."""
@@ -31,14 +33,15 @@ class FmIndex:
     def locate(self, patterns: Sequences, limit: int) -> tuple[Array, Array, Array]:
         """Each pattern's whole count; and the pattern and position of up to `limit` matches of each, in that order.
 
-        Those kept are the first rows of the first parts, so they are the same on every run, but not the leftmost.
+        Those kept come first by the text that follows them, however the index is cut into parts.
         """
-        patterns, counts = _as_compiled(patterns), np.zeros(len(patterns.starts) - 1, np.int64)
-        limit, numbers, positions = min(limit, np.iinfo(np.int64).max), [], []
-        for part in self.parts:
-            low, high = find_ranges(part.layout, part.arrays, patterns).T
-            kept = np.clip(limit - counts, 0, high - low)
-            counts += high - low
+        patterns, limit = _as_compiled(patterns), min(limit, self._store.first_positions[-1])
+        ranges = [find_ranges(part.layout, part.arrays, patterns).T for part in self.parts]
+        counts = sum((high - low for low, high in ranges), np.zeros(len(patterns.starts) - 1, np.int64))
+        is_contested = (counts > limit) & (len(self.parts) > 1)
+        numbers, positions = [], []
+        for part, (low, high) in zip(self.parts, ranges, strict=True):
+            kept = np.where(is_contested, 0, np.minimum(high - low, limit))
             owners = np.arange(len(kept)).repeat(kept)
             found = part.positions((low + kept - kept.cumsum()).repeat(kept) + np.arange(len(owners)))
             keys = np.sort(owners << 31 | (found - part.arrays.first))
@@ -46,13 +49,25 @@ class FmIndex:
             positions.append((keys & (2**31 - 1)) + part.arrays.first)
         if len(self.parts) == 1:
             return counts, numbers[0], positions[0]
+        for number in np.flatnonzero(is_contested).tolist():
+            rows = (
+                np.arange(low, min(high, low + limit + SPARE_ROWS))
+                for low, high in (each[:, number] for each in ranges)
+            )
+            found = np.concatenate([part.positions(each) for part, each in zip(self.parts, rows, strict=True)])
+            length = int(patterns.starts[number + 1] - patterns.starts[number]) - 1
+            numbers.append(np.full(limit, number))
+            positions.append(np.sort(first_suffixes(self._store, found, limit, length)))
         owners = np.concatenate(numbers)
         order = owners.argsort(kind="stable")
         return counts, owners[order], np.concatenate(positions)[order]
 
 
-def _verified(group: Group) -> Callable[[str], Array]:
-    return lambda name: group.array(name).whole()
+def _verified(group: Group, name: str) -> Array:
+    """A search goes all over a part, again and again, so once it is verified its pages are not released."""
+    array = group.array(name).whole()
+    group.volume.is_kept |= name == "facts"  # the last that is read
+    return array
 
 
 def _as_compiled(patterns: Sequences) -> Sequences:
