@@ -27,7 +27,7 @@ class Fastq:
         try:
             yield from self._pieces(blocks)
         except TruncatedError as error:
-            raise InputError(f"{error} at record {self._record}") from None
+            raise InputError(f"{error} near record {self._record}") from None
 
     def _pieces(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         number, rest, lines, keeps = self._lines_before, b"", [b""], self._keeps

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import io
+import itertools
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,7 +13,8 @@ from gpublast.errors import GpublastError, InputError
 from gpublast.remote.urls import Url
 
 _BLOCK = 1 << 22
-_PIECE = 1 << 16  # of an archive; a codec that fails keeps back what it had of the last one
+# An archive is read in pieces, because a codec that fails keeps back what it had of the last one.
+_PIECE, _SMALL_PIECE, _SMALL_PIECES = 1 << 14, 16, 1 << 10
 _COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
     b"\x1f\x8b": "gz",
     **{b"BZh%d" % level: "bz2" for level in range(1, 10)},
@@ -94,13 +96,14 @@ def _decompress(file: BinaryIO, name: str) -> Iterator[bytes]:
     from xopen import xopen
 
     pieces: list[bytes] = []
+    sizes = itertools.chain(itertools.repeat(_SMALL_PIECE, _SMALL_PIECES), itertools.repeat(_PIECE))
     try:
         with xopen(io.BufferedReader(_Rejoined(head, file)), "rb", threads=0, format=kind) as unpacked:
-            size = 0
-            while piece := unpacked.read1(min(_PIECE, _BLOCK - size)):  # type: ignore[attr-defined]
+            room = _BLOCK
+            while piece := unpacked.read1(min(next(sizes), room)):  # type: ignore[attr-defined]
                 pieces.append(piece)
-                if (size := size + len(piece)) == _BLOCK:
-                    block, pieces, size = b"".join(pieces), [], 0
+                if not (room := room - len(piece)):
+                    block, pieces, room = b"".join(pieces), [], _BLOCK
                     yield block
         if pieces:
             yield b"".join(pieces)
