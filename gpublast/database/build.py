@@ -109,7 +109,7 @@ def format_database(
             raise DatabaseError(f"{folder}: another process has just changed this database; try again")
         if append and not old:
             _log.warning("%s: no such database to append to, so this starts it", name)
-        if old and not has_taxids and not all(isinstance(each, Database) for each in sources) and old.has_taxids:
+        if old and not has_taxids and not all(isinstance(each, Database) for each in sources) and _has_taxids(old):
             _log.warning("%s has taxids, but none were given for %s", name, names)
         if recipe.parse_seqids or has_taxids:
             blocks = annotator.annotate(blocks, alphabet, recipe.parse_seqids)
@@ -147,6 +147,11 @@ def _to_append_to(out: Path) -> tuple[Path, dict[Alphabet, str | None]]:
     if not olds and (theirs := next(filter(None, (blast_file(name, kind) for kind in ALPHABETS)), None)):
         raise DatabaseError(f"{theirs}: BLAST+'s volumes cannot be appended to; convert them with formatdb first")
     return name, olds
+
+
+def _has_taxids(old: Store) -> bool:
+    """Going by its first chunk, so that the cost does not grow with the database."""
+    return len(next(old.taxids_by_chunk())[1]) > 0
 
 
 def _default_title(sources: Sequence[Source | Database], old: Store | None) -> tuple[str, bool]:

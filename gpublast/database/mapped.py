@@ -1,7 +1,7 @@
 """Files mapped into memory, ours and NCBI's, under one budget for the whole process.
 
-A mapped page counts as resident memory once it is touched. So readers say what they touch, and when that adds up to
-the budget, all the pages go back to the system's cache. Arrays stay valid, and fault their pages in again.
+A mapped page counts as resident memory once it is touched. So readers note what they touch, and once the budget is
+spent, all the pages go back to the system's cache. Arrays stay valid, and fault their pages in again.
 """
 
 import contextlib
@@ -9,7 +9,6 @@ import errno
 import mmap
 import os
 import resource
-import threading
 import weakref
 from pathlib import Path
 
@@ -20,34 +19,47 @@ from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
 MOST_RESIDENT = 1 << 26
-FAULT = 1 << 16  # what the system maps around one touched byte
+FAULT = 1 << 16  # the least that the system maps around one touched byte
+_LOOKS = 64  # at the memory in use, while the budget is spent
 _WINDOW = 1 << 23  # a pass has the disk read from one to two of these ahead
 _REQUEST = 1 << 20  # Linux cuts a larger request short
 
 
 class _Budget:
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._touched: weakref.WeakKeyDictionary[MappedFile, int] = weakref.WeakKeyDictionary()
-        self._total = 0
+    """Threads share it with no lock: a count that is lost only puts a look off a little."""
 
-    def spend(self, file: "MappedFile", size: int) -> None:
-        """A file counts for no more than its size, so a small database is never released."""
-        with self._lock:
-            before = self._touched.get(file, 0)
-            self._touched[file] = after = min(before + size, len(file.bytes))
-            self._total += after - before
-            if self._total <= MOST_RESIDENT:
-                return
-            files, self._total = list(self._touched), 0
-            self._touched.update(dict.fromkeys(files, 0))
-        for each in files:  # the idle ones too, since an array may be read long after it was counted
-            if not each.is_kept:
-                each.map.madvise(mmap.MADV_DONTNEED)
+    def __init__(self) -> None:
+        self._files: dict[int, weakref.ref[MappedFile]] = {}
+        self._noted = self._next_look = 0
+        self._floor = _resident() or 0  # what is not ours to release: libraries, and files that are kept
+
+    def add(self, file: "MappedFile") -> None:
+        self._files[key := id(file)] = weakref.ref(file, lambda _: self._files.pop(key, None))
+
+    def spend(self, size: int) -> None:
+        """One touch can map 2 MB, so what readers note only says when to ask the system, wherever it will tell."""
+        self._noted += size
+        if self._noted < self._next_look:
+            return
+        self._next_look, resident = self._noted + MOST_RESIDENT // _LOOKS, _resident()
+        self._floor = min(self._floor, resident or 0)
+        if (self._noted if resident is None else resident - self._floor) > MOST_RESIDENT:
+            for reference in self._files.copy().values():
+                if (file := reference()) and not file.is_kept:
+                    file.map.madvise(mmap.MADV_DONTNEED)
+            self._noted, self._next_look, self._floor = 0, 0, _resident() or 0
+
+
+def _resident() -> int | None:
+    """The bytes of all files that are in this process's memory, on Linux."""
+    try:
+        with open("/proc/self/statm", "rb", buffering=0) as file:
+            return int(file.read(256).split()[2]) * mmap.PAGESIZE or None
+    except OSError:
+        return None
 
 
 _budget = _Budget()
-os.register_at_fork(after_in_child=lambda: _Budget.__init__(_budget))  # another thread may have held the lock
 
 
 class MappedFile:
@@ -66,6 +78,7 @@ class MappedFile:
         except OSError as error:
             raise DatabaseError(f"{path}: {error.strerror}") from None
         self.bytes: Array = np.frombuffer(self.map, np.uint8)
+        _budget.add(self)
 
     def _open(self, size: int | None) -> None:
         with self.path.open("rb") as file:
@@ -87,11 +100,11 @@ class MappedFile:
             if 2 * size >= last - first:
                 self.note_run(first, last)
             else:
-                _budget.spend(self, min(size + len(starts) * FAULT, last - first + FAULT))
+                _budget.spend(min(size + len(starts) * FAULT, last - first + FAULT))
 
     def note_run(self, start: int, stop: int) -> None:
         """A long run is taken for a part of a pass, and the one that enters a window asks for the next window."""
-        _budget.spend(self, max(stop - start, FAULT))
+        _budget.spend(max(stop - start, FAULT))
         if stop - start >= FAULT // 4 and start // _WINDOW < (entered := stop // _WINDOW):
             for at in range((entered + 1) * _WINDOW, min((entered + 2) * _WINDOW, len(self.bytes)), _REQUEST):
                 with contextlib.suppress(OSError):  # it is only advice

@@ -50,13 +50,13 @@ class Recipe:
 
     def following(self, old: Store, name: str) -> "Recipe":
         """With the old database's settings. Those that were given must agree with them."""
-        indexes = old.manifest.indexes
+        indexes, has_seqids = old.manifest.indexes, old.members[0].chunks[0].has_seqids
         qgram, fm = indexes.get("qgram", {}), indexes.get("fm", {})
         own = {
             "q": qgram.get("q"),
             "codec": qgram.get("codec"),
             "compact": fm.get("compact", False),
-            "parse_seqids": old.has_seqids,
+            "parse_seqids": has_seqids,
             "qualities": old.quality_coding,
         }
         if unknown := sorted(indexes.keys() - {"qgram", "fm"}):
@@ -65,7 +65,7 @@ class Recipe:
         for key, value in own.items():
             if (given := getattr(self, key)) is not None and given is not False and given != value:
                 faults.append(f"with `{key}` {value}" if value else f"without `{key}`")
-        if self.has_taxid_map and not old.has_seqids:
+        if self.has_taxid_map and not has_seqids:
             faults.append("without the `parse_seqids` that `taxid_map` needs")
         if faults:
             raise SettingError(f"{name} was made {faults[0]}, and `append` cannot change that; format it again")

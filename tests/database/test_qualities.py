@@ -86,7 +86,9 @@ def test_bad_reads_are_refused(cli, text, causes):
 def test_a_truncated_archive_names_the_record(cli):
     archive = gzip.compress(as_fastq(READS).encode(), 0)
     Path("reads.gz").write_bytes(archive[: archive.index(b"@r40 x") + 20])
-    cli("formatdb", "reads.gz", "--out", "db", "--qualities", "exact").refused(1, "reads.gz", "truncated near record 41")
+    cli("formatdb", "reads.gz", "--out", "db", "--qualities", "exact").refused(
+        1, "reads.gz", "truncated near record 41"
+    )
     assert files_in(Path()) == ["reads.gz"]
 
 
