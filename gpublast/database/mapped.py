@@ -34,7 +34,8 @@ class _Budget:
         self._floor = _resident() or 0  # what is not ours to release: libraries, and files that are kept
 
     def add(self, file: "MappedFile") -> None:
-        self._files[key := id(file)] = weakref.ref(file, lambda _: self._files.pop(key, None))
+        key = id(file)
+        self._files[key] = weakref.ref(file, lambda _: self._files.pop(key, None))
 
     def spend(self, size: int) -> None:
         """One touch can map 2 MB, so what readers note only says when to ask the system, wherever it will tell."""
