@@ -79,3 +79,9 @@ def test_leaving_neither_waits_for_a_running_unit_nor_starts_another():
     left.set()
     workers[0].join(PATIENCE)
     assert ran == [True]
+
+
+def test_a_group_whose_results_are_left_does_not_shift_the_next():
+    with Scheduler(2) as scheduler:
+        groups = scheduler.map_groups([("empty", []), ("left", [lambda: 1]), ("taken", [lambda: 2, lambda: 3])])
+        assert [list(results) for key, results in groups if key == "taken"] == [[2, 3]]
