@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import xxhash
 
+from gpublast.database.chunks import Member
 from gpublast.database.lookup import open_located
 from gpublast.database.manifest import Manifest
-from gpublast.database.own import OwnChunk, open_own
+from gpublast.database.own import OwnChunk, open_volumes
 from gpublast.database.reader import Database
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, SettingError
@@ -40,7 +41,8 @@ def shared_store(database: Database) -> Shared[Store]:
     """Workers open it at the same path. One that was formatted on the fly has none, and is sent to them."""
     (paths, kind), store = database._located, database._store
     if all(path.exists() for path in paths):
-        return Shared(_reopened, paths, kind, fingerprint(store)).known(store)
+        manifests = [member.manifest for member in store.members]
+        return Shared(_reopened, paths, kind, manifests, fingerprint(store)).known(store)
     (member,) = store.members
     volumes = {chunk.volume.path.name: chunk.volume for chunk in member.chunks if isinstance(chunk, OwnChunk)}
     if sum(entry.bytes for entry in member.manifest.volumes) > _LARGEST_SENT:
@@ -49,17 +51,27 @@ def shared_store(database: Database) -> Shared[Store]:
     return Shared(_received, member.manifest, files).known(store)
 
 
-def _reopened(paths: list[Path], kind: str | None, expected: str) -> Store:
+def _reopened(paths: list[Path], kind: str | None, manifests: list[Manifest], expected: str) -> Store:
     if missing := [path for path in paths if not path.exists()]:
         raise DatabaseError(f"{missing[0]}: a worker cannot see it; every node needs the database at this path")
-    store = Store(open_located(paths, kind).members)
+    store = Store([_before_appends(member, manifests) for member in open_located(paths, kind).members])
     if fingerprint(store) != expected:
         raise DatabaseError(f"{paths[0]}: a worker finds another database there, or it changed during the search")
     return store
+
+
+def _before_appends(member: Member, manifests: list[Manifest]) -> Member:
+    """The database as the search opened it, if it has only grown since."""
+    for old in manifests:
+        if old.volumes and old != member.manifest and old.volumes == member.manifest.volumes[: len(old.volumes)]:
+            chunk = member.chunks[0]
+            assert isinstance(chunk, OwnChunk)
+            return open_volumes(chunk.volume.path.parent, old)
+    return member
 
 
 def _received(manifest: Manifest, files: dict[str, bytes]) -> Store:
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
         for name, contents in files.items():
             Path(folder, name).write_bytes(contents)
-        return Store([open_own(Path(folder), manifest)])
+        return Store([open_volumes(Path(folder), manifest)])

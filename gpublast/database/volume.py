@@ -125,7 +125,7 @@ class Volume(MappedFile):
         return self._mapped(f"{group}/checksums/{name}") if self.has(f"{group}/{name}") else np.empty(0, "<u8")
 
     def contents(self) -> bytes:
-        return self._map[:]
+        return self.map[:]
 
     def has(self, name: str) -> bool:
         with self._reading(name) as file:

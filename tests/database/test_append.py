@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.database import draft, own
+from gpublast.database import draft, own, portable
+from gpublast.runtime.shared import Shared
 from helpers import DATA, GPUBLAST, PROTEINS, QUERIES, ROOT, as_fasta, files_in, read_fasta, wait_for, without_date
 
 GENES, READS, PRIMERS = (ROOT / "conf/example" / name for name in ("genes.fa", "reads.fastq", "primers.fa"))
@@ -178,6 +179,12 @@ def test_two_appends_at_once_and_a_reader(cli):
     second.join()
     assert cli("get", "db", "--all").out.endswith(">first\nMKVE\n>second\nMEEP\n")
     assert (reader.sequences, list(reader.get(RECORDS[0][0].split()[0]))) == (8, RECORDS[:1])
+
+
+def test_a_worker_that_opens_after_an_append_finds_what_the_search_opened(tmp_path):
+    shared = portable.shared_store(gpublast.format_database(QUERIES, out=tmp_path / "db"))
+    gpublast.format_database(PROTEINS, out=tmp_path / "db", append=True)
+    assert Shared(*shared.recipe).get().manifest.sequences == 8
 
 
 def test_with_no_locks_the_later_of_two_appends_is_refused(cli, monkeypatch):
