@@ -26,7 +26,7 @@ from gpublast.pipeline.tally import STAGES, units_on
 from gpublast.report import cuts_rounds, form_of, make_writer
 from gpublast.report.assignments import LcaWriter
 from gpublast.report.taxa import expect_columns
-from gpublast.report.text import Heading
+from gpublast.report.text import Heading, Writer
 from gpublast.sequences.sources import Source, as_path, name_of
 from gpublast.settings import Settings, backend_name, input_files
 from gpublast.taxonomy.lca import Assignment, assigner, assignments
@@ -150,15 +150,18 @@ class Search(Iterator[QueryResult]):
     def _reporting(self, outfmt: int | str | None) -> Reporting:
         """With no format, it is of lowest common ancestors."""
         store = self._run.store
-        if outfmt is None:
-            return Reporting(
-                self._run, self._queries, self._rest, LcaWriter(assigner(store, self.database.name)), "lca"
-            )
-        expect_columns(store.taxonomy, outfmt)
         heading = Heading(self._run.plan, self.database, store.taxonomy)
+        if outfmt is None:
+            writer: Writer = LcaWriter(assigner(store, self.database.name))
+        else:
+            expect_columns(store.taxonomy, outfmt)
+            writer = make_writer(outfmt, heading)
         if self._iterations:
-            self._iterations.forgets_unreported = cuts_rounds(outfmt)
-        return Reporting(self._run, self._queries, self._rest, make_writer(outfmt, heading), form_of(outfmt, heading))
+            self._iterations.forgets_unreported = outfmt is not None and cuts_rounds(outfmt)
+        else:
+            self._run = dataclasses.replace(self._run, keeps_letters=writer.shows_letters)
+        form = "lca" if outfmt is None else form_of(outfmt, heading)
+        return Reporting(self._run, self._queries, self._rest, writer, form)
 
     def _rest(self) -> Iterator[Round]:
         found, self._round = self._round, None

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check with real processes that clusters, shards, kills and appends leave the output as it is, and time large searches.
+"""Check with real processes that clusters, shards, kills and appends change no output, and time large searches.
 
 --quick takes the bundled example, and needs no other data. docs/long-jobs.md has the figures.
 """
@@ -104,13 +104,15 @@ def shards(job: Job) -> tuple[bool, str]:
 
 
 def kills(job: Job, count: int = 20) -> tuple[bool, str]:
-    """A search that ends before its kill is checked, and begun again."""
+    """Every other kill waits for a checkpoint first. A search that ends before its kill is checked, and begun again."""
     rng, search, out = random.Random(0), job.command("--out", "killed", "--resume"), Path("killed")
     killed, resumed, is_right = 0, 0, True
     while killed < count:
         resumed += Path("killed.journal/state.npz").exists()
         with _started(search) as process, contextlib.suppress(subprocess.TimeoutExpired):
-            is_right &= process.wait(rng.uniform(0.2, min(job.seconds, 3.5))) == 0
+            if killed % 2:
+                _wait_for(lambda: Path("killed.journal/state.npz").exists() or process.poll() is not None)
+            is_right &= process.wait(rng.uniform(0, min(job.seconds / 2, 3))) == 0
         killed += process.returncode == -signal.SIGKILL
         if out.exists():
             is_right &= job.is_same("killed")

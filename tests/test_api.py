@@ -159,7 +159,7 @@ def test_format_database(tmp_path):
 
 def test_the_public_names():
     errors = {"GpublastError", "InputError", "DatabaseError", "SettingError"}
-    others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen"}
+    others = {"search", "Search", "Settings", "QueryResult", "Hit", "format_database", "Database", "screen", "merge"}
     others |= {"count", "locate", "Occurrences"}
     others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
     others |= {"split_reads", "trim_reads", "TrimSummary", "compare", "Comparison"}

@@ -24,7 +24,7 @@ from gpublast.cli.makeblastdb import build_database
 from gpublast.cli.mapping import map_reads
 from gpublast.cli.reads import reads
 from gpublast.errors import SettingError
-from gpublast.output import open_output
+from gpublast.output import open_output, target_of
 from gpublast.remote.urls import path_or_url
 from gpublast.settings import DEFAULT_LIMIT, Settings, input_files
 
@@ -193,6 +193,8 @@ def search(
         if path and other and str(path) != "-" and path.resolve() == other.resolve() and not path.is_char_device():
             raise SettingError(f"`{name}` and `{other_name}` are the same file, {path}")
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
+        if out:
+            target_of(out, "out", inputs)  # before any input is read
         results = gpublast.search(query, None if db is None else _Spelled(db), chosen)
         if explain:
             results._explain(*explain, lambda line: print(line, file=sys.stderr))

@@ -45,7 +45,7 @@ class _Windows:
     lengths: Array  # of the whole sequences
 
 
-def align_hits(plan: Plan, database: Subjects, contexts: Contexts, shortlisted: Array) -> Aligned:
+def align_hits(plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, shortlisted: Array) -> Aligned:
     tally = Tally()
     with tally.timing("traceback"):
         hits, windows = _in_windows(plan, database, contexts, shortlisted)
@@ -58,7 +58,9 @@ def align_hits(plan: Plan, database: Subjects, contexts: Contexts, shortlisted: 
         alignments["script_start"], alignments["script_end"] = starts, ends
         for name, column in zip(_COUNTS, counts.T, strict=True):
             alignments[name] = column
-        if plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(alignments["context"]) < 0).any():
+        if not keeps_letters:
+            rows = np.empty((2, 0), np.uint8)
+        elif plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(alignments["context"]) < 0).any():
             turn_round(rows, starts[minus], ends[minus])
     return Aligned(alignments, rows, tally)
 

@@ -1,11 +1,13 @@
 """How a memory limit is shared out: among the units that run, a batch's tables, and the hits that it holds."""
 
 import logging
+import math
 from dataclasses import dataclass
 
 from gpublast.database.store import Store
 from gpublast.kernels.layout import HIT
 from gpublast.pipeline.plan import Plan
+from gpublast.runtime.units import Overfull
 from gpublast.sequences.alphabets import DNA
 
 _FIXED = 240 << 20  # Python, numba, the kernels, and the database's pages that are mapped at one time
@@ -17,13 +19,6 @@ _USUAL_HITS = 200  # of a query, until a batch has shown better
 _CACHED_DATABASE = 1 << 30
 _LARGEST_SCALE = 16
 _log = logging.getLogger("gpublast")
-
-
-class Overfull(Exception):
-    """A batch has more hits than may be held. About this share of it would fit."""
-
-    def __init__(self, share: float) -> None:
-        self.share = share
 
 
 @dataclass(frozen=True)
@@ -65,10 +60,14 @@ class BatchSizes:
 
     def held(self, queries: int, hits: int) -> None:
         """Learn from a batch that has ended."""
-        self._fitting = max(min(queries * self.hits * 2 // (3 * hits + 1), 4 * self._fitting), 1)
+        self._fitting = max(min(queries * self.hits * 2 // (3 * hits + 1), 2 * self._fitting), 1)
 
     def overflowed(self, queries: int, share: float) -> None:
         self._fitting = max(int(queries * min(max(share, 1 / 16), 1 / 2)), 1)
+
+    def room(self, queries: int) -> float:
+        """The word hits that one unit may hold, before the batch is cut."""
+        return 2 * self.hits if queries > 1 else math.inf
 
     def check(self, hits: int, names: list[str], share: float) -> None:
         """Raise Overfull if the batch should be cut. `share` is how much of its pass is done."""

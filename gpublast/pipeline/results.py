@@ -179,20 +179,20 @@ class Round:
 
     def only(self, query: int) -> "Round":
         place = query - self.queries.start
-        return self._part(range(query, query + 1), slice(*self.bounds[place : place + 2]))
+        return self.part(range(query, query + 1), slice(*self.bounds[place : place + 2]))
 
     def best(self, subjects: int) -> "Round":
         """A lone query's first subjects, with a copy of just their letters."""
-        part = self._part(self.queries, slice((starts_run(self.table, "subject_number").cumsum() <= subjects).sum()))
+        part = self.part(self.queries, slice((starts_run(self.table, "subject_number").cumsum() <= subjects).sum()))
         lengths = part.table["length"]
         columns = lengths.cumsum() - lengths
         rows = self.rows.take(np.arange(lengths.sum()) + (part.columns - columns).repeat(lengths), axis=1)
         return dataclasses.replace(part, rows=rows, columns=columns)
 
-    def _part(self, queries: range, span: slice) -> "Round":
+    def part(self, queries: range, span: slice) -> "Round":
         cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
         return dataclasses.replace(self, queries=queries, **cut)
 
     def without(self, count: int) -> "Round":
         """The round less its first queries."""
-        return self._part(self.queries[count:], slice(self.bounds[count], None))
+        return self.part(self.queries[count:], slice(self.bounds[count], None))

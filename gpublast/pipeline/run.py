@@ -18,7 +18,7 @@ from gpublast.database.store import Store
 from gpublast.kernels.layout import CODON, HIT, Array
 from gpublast.pipeline.align import Aligned
 from gpublast.pipeline.bookmark import Bookmark
-from gpublast.pipeline.budget import BatchSizes, Budget, Overfull
+from gpublast.pipeline.budget import BatchSizes, Budget
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.feed import Feed
@@ -28,7 +28,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch, Piece
 from gpublast.pipeline.rank import rank
 from gpublast.pipeline.results import Round
-from gpublast.pipeline.score import Scored
+from gpublast.pipeline.score import Pass, Scored
 from gpublast.pipeline.seeders import Seeder
 from gpublast.pipeline.sharing import Sharing
 from gpublast.pipeline.slices import Slice, slices
@@ -38,6 +38,7 @@ from gpublast.runtime.choice import Choice
 from gpublast.runtime.limits import allowed_cores, usual_memory
 from gpublast.runtime.scheduler import Scheduler, open_scheduler
 from gpublast.runtime.shared import Placed, as_it_is
+from gpublast.runtime.units import Overfull
 from gpublast.sequences.records import Records
 from gpublast.settings import Settings, backend_name, memory_limit
 
@@ -70,6 +71,7 @@ class Run:
     threads: int
     sizes: BatchSizes
     explainer: Explainer | None = None
+    keeps_letters: bool = True  # the aligned ones
     tally: Tally = field(default_factory=Tally)  # copies of a run with other plans share these three
     bookmark: Bookmark = field(default_factory=Bookmark)
     last: _LastPass = field(default_factory=_LastPass)
@@ -133,7 +135,8 @@ class Run:
             size = self._slice_letters(seeder, self.last.slice_letters, scheduler.threads)
             self.last.number, self.last.slice_letters = number, size
             self.last.place_letters = self.last.place_letters or self._place_letters(size, scheduler.threads)
-            score = self.sharing.scorer(self.plan, piece.contexts, seeder, bool(self.explainer), number)
+            facts = Pass(number, self.sizes.room(len(piece.batch.ids)), keeps_seeds=bool(self.explainer))
+            score = self.sharing.scorer(self.plan, piece.contexts, seeder, facts)
             yield piece, self._placed(score, self._slices(piece, size, is_indexed, after))
 
     def _placed(self, score: Callable[[Slice], Scored], parts: Iterable[Slice]) -> Iterator[Placed]:
@@ -231,7 +234,10 @@ class Run:
         query_starts = (hits["context"] // len(self.plan.strands)).searchsorted(np.arange(len(batch.ids) + 1))
         pair_starts = np.flatnonzero(np.diff(pairs, prepend=-1, append=-2))
         size = min(_UNIT_COLUMNS, int(before[-1]) // (threads * _UNITS_FOR_EACH_THREAD) + 1)
-        align, done = self.sharing.aligner(self.plan, batch.queries), max(self.bookmark.done - batch.first, 0)
+        align, done = (
+            self.sharing.aligner(self.plan, batch.queries, self.keeps_letters),
+            max(self.bookmark.done - batch.first, 0),
+        )
         for queries in _runs(before[query_starts], _ROUND_COLUMNS, done):
             first, last = pair_starts.searchsorted(query_starts[[queries.start, queries.stop]])
             starts = pair_starts[first : last + 1]

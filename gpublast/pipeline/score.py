@@ -18,6 +18,13 @@ from gpublast.pipeline.tally import Tally, units_on
 
 
 @dataclass(frozen=True)
+class Pass:
+    number: int
+    room: float  # as in `Unit`
+    keeps_seeds: bool
+
+
+@dataclass(frozen=True)
 class Scored:
     end: int  # the slice's last position
     piece: Slice | None  # the slice, if it is one
@@ -26,12 +33,10 @@ class Scored:
     tally: Tally
 
 
-def score_slice(
-    plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, keep_seeds: bool, pass_number: int, part: Slice
-) -> Scored:
+def score_slice(plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass, part: Slice) -> Scored:
     tally, parts = Tally(), 0
     try:
-        with part.unit(pass_number) as unit:
+        with part.unit(facts.number, facts.room) as unit:
             with tally.timing("scan"):
                 subjects, places = seeder.scan(database, part)
             with tally.timing("ungapped"):
@@ -39,7 +44,7 @@ def score_slice(
     except Crowded as crowd:
         parts = crowd.parts  # its arrays are freed only once this block is left
     if parts:
-        score = functools.partial(score_slice, plan, database, contexts, seeder, keep_seeds, pass_number)
+        score = functools.partial(score_slice, plan, database, contexts, seeder, facts)
         return _combined(plan, part, tally, *map(score, part.split(parts)))
     tally.counts[units_on(unit.device)] += 1
     with tally.timing("gapped"):
@@ -50,7 +55,7 @@ def score_slice(
         cells = int(contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
         tally.counts.update(cells=cells, scan=len(places), ungapped=len(seeds), extensions=extensions, gapped=len(hits))
         hits = hits if part.is_piece else _thinned(plan, hits)
-    seeds = _placed(seeds[: len(seeds) * keep_seeds].copy(), part)
+    seeds = _placed(seeds[: len(seeds) * facts.keeps_seeds].copy(), part)
     return Scored(part.end, part if part.is_piece else None, seeds, _placed(hits, part), tally)
 
 

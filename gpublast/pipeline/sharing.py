@@ -10,7 +10,7 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.align import Aligned, align_hits
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.plan import Plan
-from gpublast.pipeline.score import Scored, score_slice
+from gpublast.pipeline.score import Pass, Scored, score_slice
 from gpublast.pipeline.seeders import Seeder
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects, subjects_of
@@ -25,25 +25,21 @@ class Sharing:
         self._subjects = Shared(subjects_of, store, plan.subject_code).known(subjects)
         self._backend = Shared(_workers_backend, plan.settings)
 
-    def scorer(
-        self, plan: Plan, contexts: Contexts, seeder: Seeder, keep_seeds: bool, number: int
-    ) -> Shared[Callable[[Slice], Scored]]:
+    def scorer(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass) -> Shared[Callable[[Slice], Scored]]:
         its = as_it_is((plan, contexts))
         shared_seeder = Shared(_seeder, its, self._backend).known(seeder)
-        return Shared(_scorer, its, self._subjects, shared_seeder, keep_seeds, number)
+        return Shared(_scorer, its, self._subjects, shared_seeder, facts)
 
-    def aligner(self, plan: Plan, contexts: Contexts) -> Shared[Callable[[Array], Aligned]]:
-        return Shared(functools.partial, align_hits, plan, self._subjects, contexts)
+    def aligner(self, plan: Plan, contexts: Contexts, keeps_letters: bool) -> Shared[Callable[[Array], Aligned]]:
+        return Shared(functools.partial, align_hits, plan, self._subjects, contexts, keeps_letters)
 
 
 def _seeder(its: tuple[Plan, Contexts], backend: Backend) -> Seeder:
     return its[0].seeding.seeder(its[1], backend)
 
 
-def _scorer(
-    its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, keep_seeds: bool, number: int
-) -> Callable[[Slice], Scored]:
-    return functools.partial(score_slice, its[0], subjects, its[1], seeder, keep_seeds, number)
+def _scorer(its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass) -> Callable[[Slice], Scored]:
+    return functools.partial(score_slice, its[0], subjects, its[1], seeder, facts)
 
 
 def _workers_backend(settings: Settings) -> Backend:

@@ -31,11 +31,11 @@ class Slice:
     def end(self) -> int:
         return int(self.spans[-1, 1])
 
-    def unit(self, pass_number: int) -> Unit:
+    def unit(self, pass_number: int, room: float) -> Unit:
         """What an index leaves differs from pass to pass, so it gets no key."""
         key = (int(self.spans[0, 0]), int(self.spans[-1, 1])) if self.ranges is None else None
         letters = int((self.spans[:, 1] - self.spans[:, 0]).sum())
-        return Unit(letters, key, pass_number, can_split=len(self.numbers) > self.frames)
+        return Unit(letters, key, pass_number, can_split=len(self.numbers) > self.frames, room=room)
 
     def split(self, parts: int) -> Iterator["Slice"]:
         """By sequences and not by letters, so that each part is smaller than the whole."""

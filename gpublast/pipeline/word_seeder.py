@@ -13,6 +13,7 @@ from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
 from gpublast.runtime.backends import Backend
+from gpublast.runtime.units import Overfull, current_unit
 
 _BATCH_LETTERS = 1_000_000
 _LEAST_BATCH_LETTERS = 4096
@@ -77,6 +78,8 @@ class _WordSeeder:
         if count > most:
             if len(part.numbers) > 1:
                 raise Crowded(2 * count // most)
+            if count > (room := current_unit().room):
+                raise Overfull(room / count / 2)
             cells, _ = self._kernels.scan(subjects, samples, count)
         # A cell that two ranges or two templates both found is passed over the second time.
         return subjects, cells[order_by(cells >> 32, cells)]

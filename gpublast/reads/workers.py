@@ -1,12 +1,12 @@
 """Run a function over batches on threads, as `Scheduler` does, but without importing numba."""
 
 import collections
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from gpublast.errors import InputError
+from gpublast.runtime.limits import allowed_cores
 from gpublast.settings import Settings
 
 _Item = TypeVar("_Item")
@@ -16,8 +16,7 @@ _AHEAD_FOR_EACH_THREAD = 4
 
 def thread_count(threads: int | None) -> int:
     """The setting, checked, or else all the cores allowed."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return Settings(threads=threads).threads or cores
+    return Settings(threads=threads).threads or allowed_cores()
 
 
 def map_in_order(work: Callable[[_Item], _Result], items: Iterator[_Item], threads: int) -> Iterator[_Result]:

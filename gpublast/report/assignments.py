@@ -8,6 +8,8 @@ from gpublast.taxonomy.lca import Assignment
 
 
 class LcaWriter(Writer):
+    shows_letters = False
+
     def __init__(self, assign: Callable[[QueryResult], Assignment]) -> None:
         self._assign = assign
 

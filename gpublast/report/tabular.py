@@ -7,11 +7,14 @@ import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
+from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.results import Round
 from gpublast.report.columns import COLUMNS, Texts, column_for
 from gpublast.report.names import query_names
 from gpublast.report.text import Heading, Writer, convergence, query_title
 
+_ROWS_AT_ONCE = 1 << 16
+_OF_LETTERS, _OF_SUBJECTS = {"qseq", "sseq", "btop", "qcovus"}, {"qcovs", "qcovus"}
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
 
@@ -22,16 +25,26 @@ class TabularWriter(Writer):
             self.delimiter, words = words[0].removeprefix("delim=") or delimiter, words[1:]
         self.names = _column_names(words)
         self.columns = [column_for(name, heading) for name in self.names]
+        self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
 
     def start(self) -> str:
         return f"{self.delimiter.join(self.names)}\n" * self.has_header
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
-        yield self._rows(found) + convergence(found)
+        yield from self._blocks(found)
+        yield convergence(found)
+
+    def _blocks(self, found: Round) -> Iterator[str]:
+        """A repeat can have millions of rows. Coverage needs all those of a subject at once."""
+        count = len(found.table)
+        firsts = np.arange(0, count, _ROWS_AT_ONCE)
+        if len(firsts) > 1 and not _OF_SUBJECTS.isdisjoint(self.names):
+            subjects = np.flatnonzero(starts_run(found.table, "subject_number"))
+            firsts = np.unique(subjects[subjects.searchsorted(firsts, "right") - 1])
+        for span in itertools.starmap(slice, itertools.pairwise([*firsts.tolist(), count])):
+            yield self._rows(found.part(found.queries, span))
 
     def _rows(self, found: Round) -> str:
-        if not len(found.table):
-            return ""
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
         for (starts, ends), column in zip(cells, self.columns, strict=True):
             if isinstance(values := column.cells(found), Texts):
@@ -49,15 +62,17 @@ class CommentedWriter(TabularWriter):
         self.finisher = "comments" if heading.plan.iterates else None
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
-        rows, lines = self._rows(found).split("\n"), []
+        rows = itertools.chain.from_iterable(block.split("\n")[:-1] for block in self._blocks(found))
         fields = f"# Fields: {', '.join(column.label for column in self.columns)}"
         iteration = [f"# Iteration: {found.iteration.number}"] if found.iteration else []
         database = f"# Database: {self.heading.subject_set or self.heading.database.name}"
         for header, (first, stop) in zip(self._headers(found), itertools.pairwise(found.bounds), strict=True):
-            lines += [f"# {self.heading.program}", *iteration, f"# Query: {header}", database]
+            lines = [f"# {self.heading.program}", *iteration, f"# Query: {header}", database]
             count = found.iteration.alignments if found.iteration else stop - first
-            lines += [*[fields] * (stop > first), f"# {count} hits found", *rows[first:stop]]
-        yield "\n".join([*lines, convergence(found)])
+            yield "\n".join([*lines, *[fields] * (stop > first), f"# {count} hits found\n"])
+            for left in range(stop - first, 0, -_ROWS_AT_ONCE):
+                yield "\n".join(itertools.islice(rows, min(left, _ROWS_AT_ONCE))) + "\n"
+        yield convergence(found)
 
     def _headers(self, found: Round) -> Iterator[str]:
         if self.heading.parses:

@@ -64,6 +64,7 @@ class Heading:
 class Writer:
     """It remembers nothing from one query to the next, and gives pieces of whole lines, so no report is held whole."""
 
+    shows_letters = True  # if not, a round need not keep its aligned letters
     finisher: str | None = None  # of gpublast.jobs.finishers
 
     def start(self) -> str:

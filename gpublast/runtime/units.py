@@ -1,5 +1,6 @@
 """What a back end may know of the work unit that the calling thread is seeding."""
 
+import math
 import threading
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -15,6 +16,13 @@ class Crowded(Exception):
         self.parts = parts
 
 
+class Overfull(Exception):
+    """A batch has more hits than may be held. About this share of it would fit."""
+
+    def __init__(self, share: float) -> None:
+        self.share = share
+
+
 @dataclass
 class Unit:
     """Seeders need not pass it down: a back end finds it with `current_unit`, while its `with` block lasts."""
@@ -23,6 +31,7 @@ class Unit:
     key: Hashable = None  # names the slice, if a later pass is likely to take the same one
     pass_number: int = 0
     can_split: bool = False
+    room: float = math.inf  # for word hits; with more, it raises Overfull
     device: int | None = None  # where its last kernel ran, if not on the host
     uploads: dict[Hashable, Any] = field(default_factory=dict)  # its letters on that device
 

@@ -201,5 +201,5 @@ def test_running_out_of_memory(search, monkeypatch):
     def too_large(*_):
         raise MemoryError
 
-    monkeypatch.setattr("gpublast.pipeline.run.score_slice", too_large)
+    monkeypatch.setattr("gpublast.pipeline.sharing.score_slice", too_large)
     search().refused(4, "out of memory")

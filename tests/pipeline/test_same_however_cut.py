@@ -48,6 +48,12 @@ def test_small_batches_and_work_units(cli, case, monkeypatch):
     check(cli, case)
 
 
+@pytest.mark.parametrize("name", ["columns-numbers", "columns-letters", "megablast"])
+def test_a_few_rows_at_a_time(cli, name, monkeypatch):
+    monkeypatch.setattr("gpublast.report.tabular._ROWS_AT_ONCE", 3)
+    check(cli, CASES[name])
+
+
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "awkward-dna" in case.database])
 def test_seeding_from_the_index(cli, name, tmp_path):
     index = ["--index", "qgram", "--chunk-size", "2K"]
