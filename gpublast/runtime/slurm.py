@@ -6,6 +6,7 @@ import logging
 import os
 import shutil
 import subprocess
+import tempfile
 import tomllib
 from collections.abc import Iterator
 from importlib import resources
@@ -31,15 +32,22 @@ def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
     profile["scheduler_options"] = profile.get("scheduler_options", {}) | NO_PAGES
     pages = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     profile["worker_extra_args"] = [*profile.get("worker_extra_args", []), *pages]
-    profile.setdefault("shared_temp_directory", os.getcwd())
-    try:
-        cluster = SLURMCluster(**profile, security=True, protocol="tls://", silence_logs=logging.CRITICAL + 1)
-    except (TypeError, ValueError) as error:
-        raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
-    with cluster:
+    shared = os.path.abspath(profile.pop("shared_temp_directory", "."))
+    with (
+        tempfile.TemporaryDirectory(prefix=".gpublast-keys-", dir=shared) as keys,
+        _started(profile, keys, file) as cluster,
+    ):
         _try_out(cluster.job_script(), file)
         cluster.scale(jobs=jobs)
         yield cluster, Promise(jobs * profile["cores"], functools.partial(_check_queue, cluster))
+
+
+def _started(profile: dict[str, Any], keys: str, file: Path) -> SLURMCluster:
+    secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys}
+    try:
+        return SLURMCluster(**profile, **secure, silence_logs=logging.CRITICAL + 1)
+    except (TypeError, ValueError) as error:
+        raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
 
 
 def _try_out(script: str, file: Path) -> None:
