@@ -12,7 +12,8 @@ import numpy as np
 
 from gpublast.kernels import layout
 from gpublast.kernels.cpu.karlin import solve_lambda
-from gpublast.kernels.cpu.target_frequencies import SOLVER, solve_frequencies
+from gpublast.kernels.cpu.target_frequencies import SOLVER, logarithms, solve_frequencies
+from gpublast.kernels.cpu.twenties import get, put
 from gpublast.kernels.jit import any_int, inline, step
 from gpublast.kernels.layout import ADJUSTED, CODES, MASKED, NEVER, RESCALED, STANDARD, STOP, UNADJUSTED, Array
 
@@ -34,6 +35,7 @@ _SCRATCH = np.dtype(
         ("shares", "f8", (2, _N)),  # the query's composition, and the subject's
         ("odds", "f8", (_X + 1, _X + 1)),
         ("mass", "f8", (_X, _X)),
+        ("ratios", "f8", (2, _X * _X - _N * _N)),  # of the pairs with B, Z or J, and their logarithms
         ("margins", "f8", (2, _X)),
         ("chances", "f8", (2048,)),
     ]
@@ -56,7 +58,7 @@ class Adjuster(NamedTuple):
 def make_adjuster(mode: int, lam: float, ratios: Array, joint: Array) -> Adjuster:
     log_ratios = np.log(ratios, out=np.full_like(ratios, -np.inf), where=ratios > 0)
     usual = np.rint(log_ratios / (lam / SCALE)).clip(NEVER).astype(np.int16)
-    tables = log_ratios, usual, joint, np.log(joint), joint.sum(axis=1)
+    tables = log_ratios, usual, np.ascontiguousarray(joint), np.log(joint, order="C"), joint.sum(axis=1)
     return Adjuster(mode, lam / SCALE, *tables, np.zeros(1, _SCRATCH), usual.copy())
 
 
@@ -143,17 +145,22 @@ def _adjust(adjuster: Adjuster, query_letters: int, subject_letters: int) -> boo
         solver.rows[i], solver.columns[i] = margins[0, i], margins[1, i]
     if not solve_frequencies(solver, adjuster.joint, adjuster.log_joint):
         return False
+    odds, ratios, inverse, count = work.odds, work.ratios, 1 / adjuster.lam, 0
+    for i in range(_N):
+        put(mass[i], get(solver.x[i]))
+        put(odds[i], (get(solver.log_x[i]) - solver.log_rows[i] - get(solver.log_columns)) * inverse)
     for i in range(_X):
-        for j in range(_X):
+        for j in range(_N if i < _N else 0, _X):
             if i >= _N:
                 mass[i, j] = mass[_EITHER[i - _N, 0], j] + mass[_EITHER[i - _N, 1], j]
-            elif j >= _N:
-                mass[i, j] = mass[i, _EITHER[j - _N, 0]] + mass[i, _EITHER[j - _N, 1]]
             else:
-                mass[i, j] = solver.x[i, j]
-                work.odds[i, j] = (solver.log_x[i, j] - solver.log_rows[i] - solver.log_columns[j]) / adjuster.lam
-                continue
-            work.odds[i, j] = math.log(mass[i, j] / (margins[0, i] * margins[1, j])) / adjuster.lam
+                mass[i, j] = mass[i, _EITHER[j - _N, 0]] + mass[i, _EITHER[j - _N, 1]]
+            ratios[0, count], count = mass[i, j] / (margins[0, i] * margins[1, j]), count + 1
+    logarithms(ratios[0], ratios[1])
+    count = 0
+    for i in range(_X):
+        for j in range(_N if i < _N else 0, _X):
+            odds[i, j], count = ratios[1, count] * inverse, count + 1
     return True
 
 

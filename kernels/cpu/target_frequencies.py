@@ -13,37 +13,27 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
-from gpublast.kernels.cpu.vectors import broadcast, primitive
+from gpublast.kernels.cpu.twenties import COUNT, get, lesser, put, total, with_first, zeros
 from gpublast.kernels.jit import step
 from gpublast.kernels.layout import Array
 
-_N = 20
+_N = COUNT
 _ENTROPY = 0.44
 _TOLERANCE = 1e-8
 _MOST_STEPS = 2000
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 SOLVER = np.dtype(
-    [(name, "f8", (_N, _N)) for name in ("x", "log_x", "slope", "step", "coupling", "system")]
-    + [(name, "f8", (_N,)) for name in ("rows", "columns", "log_rows", "log_columns", "u", "v", "du", "dv", "weights")]
+    [(name, "f8", (_N, _N)) for name in ("x", "log_x", "slope", "step", "coupling", "factors", "system")]
+    + [(name, "f8", (_N,)) for name in ("rows", "columns", "log_rows", "log_columns", "u", "v", "du", "dv")]
+    + [("weights", "f8", (_N,)), ("spare", "f8", (_N,))]
 )
 Solver = Any  # one SOLVER record: the caller fills `rows` and `columns`, and reads `x` and `log_x`
 
 
-@primitive(types.void)
-def _subtract_multiple(builder: Any, row: Any, factor: Any, other: Any) -> None:
-    """`row -= factor * other`. LLVM would unroll a loop this short and leave it scalar."""
-    kind = ir.VectorType(ir.DoubleType(), _N)
-    target, source = (builder.bitcast(data, kind.as_pointer()) for data in (row, other))
-    multiple = builder.fmul(broadcast(builder, factor, _N), builder.load(source, align=8))
-    builder.store(builder.fsub(builder.load(target, align=8), multiple), target, align=8)
-
-
 @step
-def _logarithms(values: Array, logarithms: Array) -> None:
+def logarithms(values: Array, found: Array) -> None:
     """Natural logarithms of positive numbers, to the last digit or two, in a loop that can use vectors."""
     for at in range(values.size):
         bits = np.float64(values.flat[at]).view(np.int64)
@@ -52,61 +42,52 @@ def _logarithms(values: Array, logarithms: Array) -> None:
         z, series = (mantissa - 1) / (mantissa + 1), 0.0
         for power in range(19, 0, -2):
             series = series * (z * z) + 2 / power
-        logarithms.flat[at] = np.int32(exponent) * math.log(2) + z * series
+        found.flat[at] = np.int32(exponent) * math.log(2) + z * series
 
 
 @step
 def _residuals(s: Solver, log_q: Array, eta: float) -> float:
     """Leave the residuals of the optimality conditions in step, du and dv, and return their norm."""
-    squares = entropy = 0.0
-    for j in range(_N):
-        s.dv[j] = s.columns[j]
+    squares, entropy, dv, v, log_columns = zeros(), zeros(), get(s.columns), get(s.v), get(s.log_columns)
     for i in range(_N):
-        s.du[i] = s.rows[i]
-        for j in range(_N):
-            odds = s.log_x[i, j] - s.log_rows[i] - s.log_columns[j]
-            entropy += s.x[i, j] * odds
-            s.slope[i, j] = odds + 1
-            s.step[i, j] = eta * (odds + 1) - (s.log_x[i, j] - log_q[i, j] + 1) + s.u[i] + s.v[j]
-            squares += s.step[i, j] * s.step[i, j]
-            s.du[i] -= s.x[i, j]
-            s.dv[j] -= s.x[i, j]
-    s.dv[0] = _ENTROPY - entropy
-    for i in range(_N):
-        squares += s.du[i] * s.du[i] + s.dv[i] * s.dv[i]
-    return math.sqrt(squares)
+        x, log_x = get(s.x[i]), get(s.log_x[i])
+        odds = log_x - s.log_rows[i] - log_columns
+        residual = (odds + 1.0) * eta - (log_x - get(log_q[i]) + 1.0) + s.u[i] + v
+        put(s.slope[i], odds + 1.0)
+        put(s.step[i], residual)
+        squares, entropy, dv = squares + residual * residual, entropy + x * odds, dv - x
+        s.weights[i] = total(x)
+    du, dv = get(s.rows) - get(s.weights), with_first(dv, _ENTROPY - total(entropy))
+    put(s.du, du)
+    put(s.dv, dv)
+    return math.sqrt(total(squares + du * du + dv * dv))
 
 
 @step
 def _reduce(s: Solver, scale: float) -> None:
     """Build the equations for dv: `system` times dv equals what is left in dv."""
+    masses, alongs, bends, moves, moves_along, known = zeros(), zeros(), zeros(), zeros(), zeros(), zeros()
     for i in range(_N):
-        for j in range(_N):
-            s.system[i, j] = 0
-    for i in range(_N):
-        weight = along = bend = moved = moved_along = 0.0
-        for j in range(_N):
-            d = s.x[i, j] * scale
-            weight += d
-            along += d * s.slope[i, j]
-            bend += d * s.slope[i, j] * s.slope[i, j]
-            moved += d * s.step[i, j]
-            moved_along += d * s.step[i, j] * s.slope[i, j]
-            s.coupling[i, j] = d
-            if j:
-                s.system[j, j] += d
-                s.system[0, j] += d * s.slope[i, j]
-                s.dv[j] -= d * s.step[i, j]
-        s.weights[i], s.coupling[i, 0] = weight, along
-        s.system[0, 0] += bend
-        s.du[i] -= moved
-        s.dv[0] -= moved_along
-    for i in range(_N):
-        inverse = 1 / s.weights[i]
-        for j in range(_N):
-            factor = s.coupling[i, j] * inverse
-            s.dv[j] -= factor * s.du[i]
-            _subtract_multiple(s.system[j], factor, s.coupling[i])
+        mass, slope = get(s.x[i]) * scale, get(s.slope[i])
+        along, moved = mass * slope, mass * get(s.step[i])
+        masses, alongs, bends = masses + mass, alongs + along, bends + along * slope
+        moves, moves_along = moves + moved, moves_along + moved * slope
+        coupling, s.weights[i] = with_first(mass, total(along)), 1 / (s.weights[i] * scale)
+        s.du[i] -= total(moved)
+        put(s.coupling[i], coupling)
+        put(s.factors[i], coupling * s.weights[i])
+        known += coupling * (s.weights[i] * s.du[i])
+    put(s.dv, get(s.dv) - with_first(moves, total(moves_along)) - known)
+    put(s.spare, masses)
+    for j in range(0, _N, 2):
+        one, other = zeros() if j else with_first(alongs, total(bends)), zeros()
+        for i in range(_N):
+            coupling = get(s.coupling[i])
+            one, other = one - coupling * s.factors[i, j], other - coupling * s.factors[i, j + 1]
+        put(s.system[j], one)
+        put(s.system[j + 1], other)
+    for j in range(1, _N):
+        s.system[j, j] += s.spare[j]
 
 
 @step
@@ -115,19 +96,19 @@ def _solve(s: Solver) -> bool:
     for i in range(_N):
         if not s.system[i, i] > 0:
             return False
-        inverse = 1 / s.system[i, i]
+        row = get(s.system[i])
+        s.spare[i] = 1 / s.system[i, i]
         for j in range(i + 1, _N):
-            factor = s.system[i, j] * inverse
+            factor = s.system[i, j] * s.spare[i]
             s.dv[j] -= factor * s.dv[i]
-            _subtract_multiple(s.system[j], factor, s.system[i])
+            put(s.system[j], get(s.system[j]) - row * factor)
     for i in range(_N - 1, -1, -1):
-        for j in range(i + 1, _N):
-            s.dv[i] -= s.system[i, j] * s.dv[j]
-        s.dv[i] /= s.system[i, i]
+        s.dv[i] *= s.spare[i]
+        for j in range(i):
+            s.dv[j] -= s.system[j, i] * s.dv[i]
+    dv = get(s.dv)
     for i in range(_N):
-        for j in range(_N):
-            s.du[i] -= s.coupling[i, j] * s.dv[j]
-        s.du[i] /= s.weights[i]
+        s.du[i] = (s.du[i] - total(get(s.coupling[i]) * dv)) * s.weights[i]
     return True
 
 
@@ -136,9 +117,10 @@ def solve_frequencies(s: Solver, q: Array, log_q: Array) -> bool:
     """Fill `s.x` and `s.log_x`, and say whether they are a solution."""
     for i in range(_N):
         s.u[i] = s.v[i] = 0
-        s.log_rows[i], s.log_columns[i] = math.log(s.rows[i]), math.log(s.columns[i])
-        for j in range(_N):
-            s.x[i, j], s.log_x[i, j] = q[i, j], log_q[i, j]
+        put(s.x[i], get(q[i]))
+        put(s.log_x[i], get(log_q[i]))
+    logarithms(s.rows, s.log_rows)
+    logarithms(s.columns, s.log_columns)
     eta = 0.0
     for _ in range(_MOST_STEPS + 1):
         norm = _residuals(s, log_q, eta)
@@ -148,18 +130,20 @@ def solve_frequencies(s: Solver, q: Array, log_q: Array) -> bool:
         _reduce(s, scale)
         if not _solve(s):
             return False
-        d_eta, s.dv[0] = s.dv[0], 0
-        steepest = -0.95  # of the relative steps of x; a full step is taken unless one is steeper than this
+        d_eta, dv, lowest = s.dv[0], with_first(get(s.dv), 0.0), zeros()
         for i in range(_N):
-            for j in range(_N):
-                s.step[i, j] = scale * (s.step[i, j] + s.slope[i, j] * d_eta + s.du[i] + s.dv[j])
-                steepest = min(steepest, s.step[i, j])
+            relative = (get(s.step[i]) + get(s.slope[i]) * d_eta + s.du[i] + dv) * scale
+            put(s.step[i], relative)
+            lowest = lesser(lowest, relative)
+        put(s.spare, lowest)
+        steepest = -0.95  # of the relative steps of x; a full step is taken unless one is steeper than this
+        for j in range(_N):
+            steepest = min(steepest, s.spare[j])
         length = -0.95 / steepest
         eta += length * d_eta
+        put(s.u, get(s.u) + get(s.du) * length)
+        put(s.v, get(s.v) + dv * length)
         for i in range(_N):
-            s.u[i] += length * s.du[i]
-            s.v[i] += length * s.dv[i]
-            for j in range(_N):
-                s.x[i, j] *= 1 + length * s.step[i, j]
-        _logarithms(s.x, s.log_x)
+            put(s.x[i], get(s.x[i]) * (get(s.step[i]) * length + 1.0))
+        logarithms(s.x, s.log_x)
     return False
