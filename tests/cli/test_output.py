@@ -122,7 +122,7 @@ def start(command, handler):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=lambda stop: stop.name)
 def test_a_signal_ends_the_search_quietly_and_leaves_nothing(command, tmp_path, stop):
-    with start(command, signal.SIG_DFL) as process:
+    with start([*command, "--stats", "stats"], signal.SIG_DFL) as process:
         process.stdin.write(b"\n" * (1 << 21))  # more than a pipe holds, so this returns once the search is reading
         process.stdin.flush()
         assert files_in(tmp_path)
@@ -132,7 +132,7 @@ def test_a_signal_ends_the_search_quietly_and_leaves_nothing(command, tmp_path, 
 
 
 def test_nohup_is_respected(command, tmp_path):
-    with start(command, signal.SIG_IGN) as process:
+    with start([*command, "--stats", "stats"], signal.SIG_IGN) as process:
         wait_for(lambda: files_in(tmp_path), process)
         process.send_signal(signal.SIGHUP)
         process.communicate(QUERIES.read_bytes())
