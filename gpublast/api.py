@@ -78,7 +78,8 @@ class Search(Iterator[QueryResult]):
         if plan.iterates:
             from gpublast.pipeline import iterations  # declaring its kernels takes time
 
-            self._iterations = iterations.Iterations(plan, self._inputs)
+            kept = [path for path in self._inputs if path != Path(settings.in_pssm or "")]  # that may be replaced
+            self._iterations = iterations.Iterations(plan, kept)
         self._round: Round | None = None
         self._taken = 0  # of its results
 
