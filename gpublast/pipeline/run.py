@@ -110,13 +110,12 @@ class Run:
 
     def passes(self, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
         hits = np.empty(0, HIT)
-        with contextlib.closing(scheduler.map_groups(self._scoring_units(iter(prepared), scheduler))) as groups:
-            for piece, scored in groups:
-                hits = self._merge(piece, scored, hits)
-                if piece.is_last:
-                    units, hits = self._aligning_units(piece.batch, hits, scheduler.threads), np.empty(0, HIT)
-                    for queries, aligned in scheduler.map_groups(units):
-                        yield self._rank(piece.batch, queries, list(aligned))
+        for piece, scored in scheduler.map_groups(self._scoring_units(iter(prepared), scheduler)):
+            hits = self._merge(piece, scored, hits)
+            if piece.is_last:
+                units, hits = self._aligning_units(piece.batch, hits, scheduler.threads), np.empty(0, HIT)
+                for queries, aligned in scheduler.map_groups(units):
+                    yield self._rank(piece.batch, queries, list(aligned))
 
     def _scoring_units(
         self, prepared: Iterator[Piece], scheduler: Scheduler

@@ -7,7 +7,7 @@ import importlib.util
 import itertools
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, Self, TypeVar
 
@@ -93,18 +93,18 @@ class Scheduler:
 
     def map_groups(
         self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
-    ) -> Generator[tuple[_Key, Iterator[_Result]], None, None]:
+    ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
         """Each group's key and its units' results. Those not taken before the next group are dropped.
 
         A few units run ahead, into the next group too, so the threads stay busy while the caller finishes one.
         """
         tasks = ((key, task) for key, units in groups for task in itertools.chain([None], self._tasks(units), [None]))
-        with contextlib.closing(self._run_ahead(tasks)) as steps:
-            for key, _ in steps:  # each group's tasks stand between two Nones
-                its_tasks = iter(lambda: next(steps)[1], None)
-                yield key, (result for task in its_tasks for result in task.result())
-                for task in its_tasks:
-                    task.cancel()
+        steps = self._run_ahead(tasks)  # it cancels what is left once nothing refers to it
+        for key, _ in steps:  # each group's tasks stand between two Nones
+            its_tasks = iter(lambda: next(steps)[1], None)
+            yield key, (result for task in its_tasks for result in task.result())
+            for task in its_tasks:
+                task.cancel()
 
     @property
     def _ahead(self) -> int:
@@ -115,7 +115,7 @@ class Scheduler:
             listed = functools.partial(_as_list, unit)
             yield self._pools[-1].submit(functools.partial(_on_core, self._cores, listed) if self._cores else listed)
 
-    def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Generator[tuple[_Key, Task | None], None, None]:
+    def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Iterator[tuple[_Key, Task | None]]:
         queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
         try:
             for step in steps:
