@@ -34,6 +34,7 @@ from gpublast.taxonomy.lca import Assignment, assigner, assignments
 if TYPE_CHECKING:
     from gpublast.pipeline.iterations import Iterations
 
+_PREVIEWED = 100  # queries that a notebook shows
 _log = logging.getLogger("gpublast")
 
 
@@ -96,7 +97,7 @@ class Search(Iterator[QueryResult]):
 
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
         """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
-        self._reporting(outfmt).write(file, is_begun=self._round is not None)
+        self._reporting(outfmt).write(file, is_begun=self._taken > 0)
 
     def save(
         self,
@@ -110,9 +111,23 @@ class Search(Iterator[QueryResult]):
 
         Finished work is kept beside it, or in the folder `journal`. With `resume`, the search goes on from there.
         """
-        if self._round is not None:
+        if self._taken:
             raise SettingError("some results have been taken already: use write for the rest")
+        if resume and "_rounds" in vars(self):
+            raise SettingError("this search has begun, so it cannot `resume` another")
         self._reporting(outfmt).save(Path(path), self._inputs, resume, None if journal is None else Path(journal))
+
+    def to_pandas(self, *, aligned: bool = False) -> Any:
+        """Run the search, and return a pandas DataFrame with a row for each hit. `aligned` adds their letters."""
+        from gpublast.report import frames
+
+        return frames.to_pandas(self, aligned)
+
+    def to_polars(self, *, aligned: bool = False) -> Any:
+        """The same as a Polars DataFrame."""
+        from gpublast.report import frames
+
+        return frames.to_polars(self, aligned)
 
     def lca(self) -> Iterator[Assignment]:
         """Run the search, and give each query the lowest common ancestor of the subjects that it reports."""
@@ -146,6 +161,20 @@ class Search(Iterator[QueryResult]):
                 for stage, what in STAGES.items()
             },
         }
+
+    def _repr_html_(self) -> str | None:
+        """A notebook shows the report of the next queries, whose results can still be read afterwards."""
+        from gpublast.report import html
+
+        rest, rounds = self._rest(), list[Round]()
+        try:
+            for found in rest:
+                rounds.append(found)
+                if found.numbers.stop > rounds[0].numbers.start + _PREVIEWED:
+                    break
+        finally:
+            self._rounds = itertools.chain(rounds, rest)
+        return html.framed(html.of_first(self._reporting("html").writer, rounds, _PREVIEWED)) if rounds else None
 
     def _reporting(self, outfmt: int | str | None) -> Reporting:
         """With no format, it is of lowest common ancestors."""

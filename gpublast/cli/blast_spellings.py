@@ -43,14 +43,21 @@ def _same(names: str) -> dict[str, str]:
 
 
 def _search(
-    mt_mode: Annotated[int | None, Option(help="0, 1 or 2. It changes no result, and no speed.")] = None, **options: Any
+    mt_mode: Annotated[int | None, Option(help="0, 1 or 2. It changes no result, and no speed.")] = None,
+    html: Annotated[bool, Option(help="Write the HTML report in place of the pairwise text.")] = False,
+    **options: Any,
 ) -> None:
+    if html and (options["lca"] or options["outfmt"].strip() not in ("0", "html")):
+        raise SettingError(
+            f"`html` is a format of its own, so it does not go with `{'lca' if options['lca'] else 'outfmt'}`"
+        )
+    options["outfmt"] = "html" if html else options["outfmt"]
     if mt_mode not in (None, 0, 1, 2):
         raise SettingError(f"`mt_mode` must be 0, 1 or 2, not {mt_mode}")
     search(**options)
 
 
-_SEARCH_FLAGS = _same("db query out outfmt mt_mode") | {
+_SEARCH_FLAGS = _same("db query out outfmt mt_mode html") | {
     field.metadata["blast"]: field.name for field in dataclasses.fields(Settings) if field.metadata["blast"]
 }
 _SPELLINGS = {

@@ -23,6 +23,7 @@ from gpublast.cli.facts import describe, index_facts
 from gpublast.cli.makeblastdb import build_database
 from gpublast.cli.mapping import map_reads
 from gpublast.cli.reads import reads
+from gpublast.cli.serving import serve
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 from gpublast.remote.urls import path_or_url
@@ -154,7 +155,7 @@ def search(
     query: Annotated[Path | None, Option(help="FASTA or FASTQ, compressed or not; - is standard input.")] = None,
     out: _Out = None,
     outfmt: Annotated[
-        str, Option(help="0 text, 5 XML, 6 table, 7 with comments, 10 or 20 CSV, 15 JSON, 16 XML2, 17 SAM.")
+        str, Option(help="0 text, 5 XML, 6 table, 7 with comments, 10 or 20 CSV, 15 JSON, 16 XML2, 17 SAM, or html.")
     ] = "6",
     lca: Annotated[bool, Option("--lca", help="Print each query's lowest common ancestor, not its hits.")] = False,
     stats: Annotated[Path | None, Option(help="Write each stage's time and survivors here, as JSON.")] = None,
@@ -258,6 +259,7 @@ app.command()(align)
 app.add_typer(reads, name="reads")
 app.command()(compare)
 app.command()(download)
+app.command()(serve)
 
 
 @app.command()

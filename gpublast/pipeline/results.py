@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -75,6 +75,9 @@ class _Details(NamedTuple):
     notes: Array  # each hit's context, matrix adjustment, and number of linked hits
     karlin: np.void
     alphabet: Alphabet
+    similar: Array  # which pairs of letters count as positives
+    program: str
+    whole_length: int  # of the query, even if only a range of it was searched
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +110,23 @@ class QueryResult:
 
     def __iter__(self) -> Iterator[Hit]:
         return (self[number] for number in range(len(self)))
+
+    def to_pandas(self, *, aligned: bool = False) -> Any:
+        """A pandas DataFrame with a row for each hit. With `aligned`, it has their letters too."""
+        from gpublast.report import frames
+
+        return frames.to_pandas([self], aligned)
+
+    def to_polars(self, *, aligned: bool = False) -> Any:
+        """The same as a Polars DataFrame."""
+        from gpublast.report import frames
+
+        return frames.to_polars([self], aligned)
+
+    def _repr_html_(self) -> str:
+        from gpublast.report import html
+
+        return html.framed(html.of_result(self))
 
     def _aligned(self, number: int) -> tuple[str, str]:
         start = self._details.columns[number]
@@ -167,11 +187,11 @@ class Round:
             headers = [header_of([leading(deflines)]) for deflines in self.store.deflines(numbers)]
         titles = list(map(headers.__getitem__, which.tolist()))
         number, converged = (self.iteration.number, self.iteration.has_converged) if self.iteration else (1, False)
+        shared = self.plan.program.aligned_alphabet, self.plan.matrix.similar, self.plan.program.name
+        wholes = self.batch.whole_lengths or self.batch.lengths
         for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
             karlin, span = self.karlin(query), slice(first, stop)
-            details = _Details(
-                self.rows, self.columns[span], self.notes[span], karlin, self.plan.program.aligned_alphabet
-            )
+            details = _Details(self.rows, self.columns[span], self.notes[span], karlin, *shared, int(wholes[query]))
             names = self.batch.ids[query], self.batch.titles[query]
             length, table = int(self.batch.lengths[query]), self.table[span]
             results.append(QueryResult(*names, length, table, titles[span], details, number, converged))

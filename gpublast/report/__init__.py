@@ -9,6 +9,7 @@ from gpublast.report.tabular import CommentedWriter, TabularWriter
 from gpublast.report.text import Heading, Writer
 from gpublast.settings import DEFAULT_TARGETS, Settings, given
 
+_HTML = -2  # it has a name in place of a number
 _PLAIN, _WITH_WORDS = (0, 5, 15, 16), (6, 7, 10, 17, 20)
 _REFUSED = {
     **dict.fromkeys((1, 2, 3, 4), ("query-anchored text", "0 for pairwise text")),
@@ -29,9 +30,14 @@ def make_writer(outfmt: int | str, heading: Heading) -> Writer:
         _log.warning("format %d has no columns or options, so %r changes nothing", number, " ".join(words))
     if number == 0:
         return PairwiseWriter(heading)
-    for name in ("line_length", "show_gis"):
+    for name in ("show_gis",) if number == _HTML else ("line_length", "show_gis"):
         if getattr(heading.plan.settings, name):
-            _log.warning("%s shapes only the pairwise text, and changes nothing in format %d", name, number)
+            shown = str(outfmt).split()[0]
+            _log.warning("%s shapes only the pairwise text, and changes nothing in format %s", name, shown)
+    if number == _HTML:
+        from gpublast.report.html import HtmlWriter
+
+        return HtmlWriter(heading)
     if number == 7:
         return CommentedWriter(words, heading)
     if number in (6, 10, 20):
@@ -48,9 +54,9 @@ def make_writer(outfmt: int | str, heading: Heading) -> Writer:
 def settings_for(outfmt: int | str, settings: Settings) -> Settings:
     """On a command line, the format decides whether descriptions count towards the number of targets."""
     number, _ = _parsed(outfmt)
-    if number == 0 and settings.num_alignments is not None:
+    if number in (0, _HTML) and settings.num_alignments is not None:
         return dataclasses.replace(settings, num_descriptions=given(settings.num_descriptions, DEFAULT_TARGETS))
-    if number != 0 and settings.num_descriptions is not None:
+    if number not in (0, _HTML) and settings.num_descriptions is not None:
         _log.warning("num_descriptions shapes only the pairwise text, and changes nothing in format %d", number)
         return dataclasses.replace(settings, num_descriptions=None)
     return settings
@@ -70,10 +76,14 @@ def cuts_rounds(outfmt: int | str) -> bool:
 
 def _parsed(outfmt: int | str) -> tuple[int, list[str]]:
     first, *words = str(outfmt).split() or [""]
+    if first.lower() == "html":
+        if words:
+            raise SettingError(f"`outfmt` html has no columns or options, so it does not take {words[0]!r}")
+        return _HTML, []
     number = int(first) if first.isdecimal() and len(first) < 9 else -1
     if number in _REFUSED:
         raise SettingError("`outfmt` {} ({}) is not supported: use {}".format(number, *_REFUSED[number]))
     if number not in _PLAIN + _WITH_WORDS:
         known = ", ".join(map(str, sorted(_PLAIN + _WITH_WORDS)))
-        raise SettingError(f"`outfmt` must start with one of {known}, not {outfmt!r}")
+        raise SettingError(f"`outfmt` must start with one of {known} or html, not {outfmt!r}")
     return number, words

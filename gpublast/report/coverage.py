@@ -18,8 +18,13 @@ def percent_of(letters: Array, lengths: Array) -> Array:
 
 
 def subject_coverages(found: Round) -> Array:
-    spans, letters = found.table[["query_start", "query_end"]].tolist(), np.empty(len(found.table), np.int64)
-    for first, stop in _subjects(found):
+    return pair_coverages(found.table, found.owners)
+
+
+def pair_coverages(table: Array, owners: Array) -> Array:
+    """`owners` numbers each row's query."""
+    spans, letters = table[["query_start", "query_end"]].tolist(), np.empty(len(table), np.int64)
+    for first, stop in _subjects(table, owners):
         letters[first:stop] = _covered((min(span), max(span)) for span in spans[first:stop])
     return letters
 
@@ -27,7 +32,7 @@ def subject_coverages(found: Round) -> Array:
 def unique_coverages(found: Round) -> Array:
     """A subject's letter counts only in the first alignment that has it."""
     letters = np.empty(len(found.table), np.int64)
-    for first, stop in _subjects(found):
+    for first, stop in _subjects(found.table, found.owners):
         taken: list[_Span] = []
         spans: list[_Span] = []
         for row, column in zip(found.table[first:stop], found.columns[first:stop].tolist(), strict=True):
@@ -43,8 +48,8 @@ def unique_coverages(found: Round) -> Array:
     return letters
 
 
-def _subjects(found: Round) -> Iterator[_Span]:
-    pairs = joined(found.owners, found.table["subject_number"])
+def _subjects(table: Array, owners: Array) -> Iterator[_Span]:
+    pairs = joined(owners, table["subject_number"])
     return itertools.pairwise(np.flatnonzero(np.diff(pairs, prepend=-1, append=-1)).tolist())
 
 

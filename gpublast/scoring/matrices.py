@@ -147,8 +147,12 @@ def find_matrix(name: str | os.PathLike[str]) -> Matrix | Table:
     for path in [name, *(os.path.join(folder, each) for each in (name, name.upper()) if folder and name)]:
         if os.path.exists(path):
             return read_table(Path(path))
-    known = ", ".join(sorted(_names(_PUBLISHED) + _names(_SCORES_ONLY)))
+    known = ", ".join(built_in_names())
     raise SettingError(f"`matrix` must be a file in NCBI's format or one of {known}, not {name!r}")
+
+
+def built_in_names() -> list[str]:
+    return sorted(_names(_PUBLISHED) + _names(_SCORES_ONLY))
 
 
 def published_twin(name: str, scores: Array) -> Matrix | None:

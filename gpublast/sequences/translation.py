@@ -17,9 +17,17 @@ _SCORED = np.array([X if letter in _EITHER else code for code, letter in enumera
 
 
 @functools.cache
-def _published() -> dict[int, str]:
+def _rows() -> list[list[str]]:
     lines = resources.files("gpublast.conf").joinpath("genetic_codes.txt").read_text().splitlines()[1:]
-    return {int(number): acids for number, acids, *_ in map(str.split, lines)}
+    return [line.split(maxsplit=2) for line in lines]
+
+
+def _published() -> dict[int, str]:
+    return {int(number): acids for number, acids, _ in _rows()}
+
+
+def code_names() -> dict[int, str]:
+    return {int(number): name for number, _, name in _rows()}
 
 
 def genetic_code(number: int, setting: str) -> Array:

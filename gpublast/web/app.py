@@ -1,0 +1,142 @@
+"""The routes: the page, and the JSON API that the page itself uses."""
+
+import asyncio
+import contextlib
+import io
+import tempfile
+from collections.abc import Iterator
+from importlib import resources
+from typing import IO
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response, StreamingResponse
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+import gpublast
+from gpublast.database.reader import Database
+from gpublast.report.html import asset
+from gpublast.web import form, shelf
+from gpublast.web.form import Refusal
+from gpublast.web.guard import Access, Guard, refused
+from gpublast.web.jobs import Job, Jobs
+
+_LONGEST_WAIT = 60.0
+_IN_MEMORY = 1 << 22
+_BLOCK = 1 << 20
+_SUFFIXES = {"html": "html", "0": "txt", "5": "xml", "10": "csv", "15": "json", "16": "xml", "17": "sam", "20": "csv"}
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "json": "application/json"}
+
+
+def make_app(databases: dict[str, Database], jobs: Jobs, access: Access) -> ASGIApp:
+    api, static = _Api(databases, jobs), resources.files("gpublast.web") / "static"
+    files = {name: (static / name).read_text("utf-8") for name in ("index.html", "page.css", "page.js")}
+    files |= {name: asset(name) for name in ("report.css", "report.js")}
+    routes = [
+        *(_file_route(name, text) for name, text in files.items()),
+        Route("/api", api.about),
+        Route("/api/databases/{database}/records/{number:int}", api.record),
+        Route("/api/jobs", api.submit, methods=["POST"]),
+        Route("/api/jobs/{job}", api.status),
+        Route("/api/jobs/{job}", api.drop, methods=["DELETE"]),
+        Route("/api/jobs/{job}/query", api.query),
+        Route("/api/jobs/{job}/results", api.results),
+    ]
+    handlers = dict.fromkeys((Refusal, HTTPException, ClientDisconnect), _answer_error)
+    return Guard(Starlette(routes=routes, exception_handlers=handlers), access)
+
+
+def _file_route(name: str, text: str) -> Route:
+    media_type = _TYPES[name.rpartition(".")[2]]
+    return Route("/" + name.removesuffix("index.html"), lambda _: Response(text, media_type=media_type))
+
+
+def _answer_error(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        error = Refusal(error.detail, status=error.status_code)
+    return refused(error if isinstance(error, Refusal) else Refusal("the request was cut short"))
+
+
+class _Api:
+    """Starlette runs the methods that are not async on threads of its own."""
+
+    def __init__(self, databases: dict[str, Database], jobs: Jobs) -> None:
+        self._databases, self._jobs = databases, jobs
+
+    def about(self, _: Request) -> Response:
+        facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits)}
+        return JSONResponse(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
+
+    def record(self, request: Request) -> Response:
+        database, number = self._databases.get(request.path_params["database"]), request.path_params["number"]
+        if database is None or number >= database._store.manifest.sequences:
+            raise Refusal("there is no such record", status=404)
+        return StreamingResponse(shelf.record(database, number), media_type="text/plain")
+
+    async def submit(self, request: Request) -> Response:
+        wait, body = _wait_of(request), await self._body(request)
+        job = await run_in_threadpool(lambda: self._jobs.submit(form.read_order(body, self._databases)))
+        return await self._described(job, wait, 201)
+
+    async def status(self, request: Request) -> Response:
+        return await self._described(self._job(request), _wait_of(request))
+
+    async def drop(self, request: Request) -> Response:
+        job, wait = self._job(request), _wait_of(request)
+        self._jobs.drop(job)
+        return await self._described(job, wait)
+
+    def query(self, request: Request) -> Response:
+        return Response(self._job(request).order.query, headers=_attachment("query.fa"), media_type="text/plain")
+
+    def results(self, request: Request) -> Response:
+        """The report is made whole first, so that an error cannot end up inside a download."""
+        job, outfmt = self._job(request), request.query_params.get("outfmt", "6")
+        if job.state != "done":
+            raise Refusal(f"this job has no results: its state is {job.state}", status=409)
+        with contextlib.ExitStack() as stack:
+            spool = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY, prefix="gpublast-"))
+            text = io.TextIOWrapper(spool, "utf-8", "surrogateescape")
+            job.write(text, outfmt)
+            text.detach()
+            stack.pop_all()
+        suffix = _SUFFIXES.get(outfmt.split()[0].lower(), "tsv")
+        headers = _attachment(f"{job.program}-{job.id[:8]}.{suffix}") | {"Content-Length": str(spool.tell())}
+        return StreamingResponse(_blocks(spool), headers=headers, media_type=_TYPES.get(suffix, "text/plain"))
+
+    def _job(self, request: Request) -> Job:
+        return self._jobs.find(request.path_params["job"])
+
+    async def _described(self, job: Job, wait: float, status: int = 200) -> Response:
+        if wait:
+            await asyncio.wait([asyncio.wrap_future(job.ended)], timeout=wait)
+        return JSONResponse(self._jobs.describe(job), status)
+
+    async def _body(self, request: Request) -> bytes:
+        limit, body = self._jobs.limits.upload, bytearray()
+        async for block in request.stream():
+            body += block
+            if len(body) > limit:
+                message = f"this server takes up to {limit >> 20} MB at a time; use the command line for more"
+                raise Refusal(message, "query", 413)
+        return bytes(body)
+
+
+def _wait_of(request: Request) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= (seconds := float(request.query_params.get("wait", 0))) <= _LONGEST_WAIT:
+            return seconds
+    raise Refusal(f"wait must be from 0 to {_LONGEST_WAIT:g} seconds")
+
+
+def _attachment(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        yield from iter(lambda: file.read(_BLOCK), b"")

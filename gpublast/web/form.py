@@ -1,0 +1,177 @@
+"""What a client may ask for. A setting is offered only if it is listed here, so none can name a file or a machine."""
+
+import dataclasses
+import json
+import re
+import shlex
+from typing import Any, NamedTuple
+
+from gpublast.database.reader import Database
+from gpublast.errors import GpublastError, SettingError
+from gpublast.scoring.matrices import built_in_names
+from gpublast.sequences.translation import code_names
+from gpublast.settings import PROGRAM_NAMES, TASKS, Settings
+
+_GROUPS = {
+    "Hits": {
+        "evalue": "E-value limit",
+        "max_targets": "Subjects for each query",
+        "max_hsps": "Alignments for each subject",
+        "top": "Within % of the best score",
+        "qcov_hsp_perc": "Least query coverage, %",
+        "perc_identity": "Least identity, %",
+        "culling_limit": "Culling limit",
+        "best_hit_overhang": "Best hit: overhang",
+        "best_hit_score_edge": "Best hit: score edge",
+        "subject_besthit": "Best hits of each subject only",
+    },
+    "Scoring": {
+        "matrix": "Matrix",
+        "reward": "Match score",
+        "penalty": "Mismatch score",
+        "gap_open": "Gap opening",
+        "gap_extend": "Gap extension",
+        "comp_based_stats": "Composition-based statistics",
+        "sum_stats": "Link hits",
+        "max_intron_length": "Longest intron",
+        "dbsize": "Effective database size",
+        "searchsp": "Effective search space",
+        "ungapped": "No gaps",
+    },
+    "Query": {
+        "query_loc": "Range",
+        "strand": "Strand",
+        "query_gencode": "Genetic code",
+        "seg": "Low-complexity filter (SEG)",
+        "dust": "Low-complexity filter (DUST)",
+        "soft_masking": "Mask for seeding only",
+        "lcase_masking": "Mask lower-case letters",
+        "parse_deflines": "Parse ids",
+    },
+    "Database": {
+        "taxids": "Only these taxids",
+        "negative_taxids": "Not these taxids",
+        "db_gencode": "Genetic code",
+        "no_taxid_expansion": "Without descendants",
+    },
+    "PSI-BLAST": {"num_iterations": "Rounds", "inclusion_ethresh": "Inclusion E-value", "pseudocount": "Pseudocounts"},
+    "Seeding": {
+        "task": "Task",
+        "word_size": "Word size",
+        "threshold": "Word threshold",
+        "window_size": "Two-hit window",
+        "template_type": "Template type",
+        "template_length": "Template length",
+        "xdrop_ungap": "X-drop, ungapped",
+        "xdrop_gap": "X-drop, gapped",
+        "xdrop_gap_final": "X-drop, final",
+        "gap_trigger": "Gap trigger",
+        "no_greedy": "No greedy extension",
+        "exhaustive": "Exhaustive (slow)",
+    },
+}
+_FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
+_OFFERED = {"program", *(name for labels in _GROUPS.values() for name in labels)}
+_LONGEST_VALUE = 10_000
+
+
+class Refusal(GpublastError):
+    """It names the field at fault: "query", "database", or a setting."""
+
+    def __init__(self, message: str, field: str | None = None, status: int = 400) -> None:
+        super().__init__(message)
+        self.field, self.status = field, status
+
+    def facts(self) -> dict[str, str | None]:
+        return {"message": str(self), "field": self.field}
+
+
+class Order(NamedTuple):
+    query: str
+    database_id: str
+    database: Database
+    settings: dict[str, Any]
+
+    def command(self, program: str) -> str:
+        """The command line that makes the same report, given the query as a file."""
+        words = ["gpublast", "search", "--db", self.database.name, "--query", "query.fa"]
+        for name, value in ({"program": program} | self.settings).items():
+            if value is not False:
+                words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value).removesuffix(".0")])]
+        return shlex.join([*words, "--outfmt", "html", "--out", "report.html"])
+
+
+def read_order(body: bytes, shelf: dict[str, Database]) -> Order:
+    try:
+        given = json.loads(body)
+    except (ValueError, RecursionError):
+        given = None
+    if not isinstance(given, dict):
+        raise Refusal('the body must be a JSON object, such as {"query": "MKV...", "database": "swissprot"}')
+    if unknown := given.keys() - {"query", "database", "settings"}:
+        raise Refusal(f"there is no field {min(unknown)!r}; there are query, database and settings")
+    query, name, settings = given.get("query"), given.get("database"), given.get("settings", {})
+    if not isinstance(query, str):
+        raise Refusal("query must be a sequence, or FASTA or FASTQ text", "query")
+    if name is None and len(shelf) == 1:
+        (name,) = shelf
+    if not isinstance(name, str) or name not in shelf:
+        raise Refusal(f"database must be one of {', '.join(shelf)}", "database")
+    if not isinstance(settings, dict):
+        raise Refusal('settings must be an object, such as {"evalue": 1e-5}')
+    values = {setting: _value(setting, value) for setting, value in settings.items() if value is not None}
+    return Order(query.encode(errors="replace").decode(), name, shelf[name], values)
+
+
+def _value(name: str, value: object) -> object:
+    """Numbers may come as text, as they do from a form."""
+    if name not in _OFFERED:
+        raise Refusal(f"{name} is not for clients to set" if name in _FIELDS else f"there is no setting {name!r}", name)
+    kind = _FIELDS[name].metadata["kind"]
+    if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_VALUE:
+        raise Refusal(f"{name} must be a number, a short text, true or false", name)
+    if kind is bool:
+        if not isinstance(value, bool):
+            raise Refusal(f"{name} must be true or false", name)
+        return value
+    if name == "matrix" and str(value).upper() not in built_in_names():
+        raise Refusal(f"matrix must be one of {', '.join(built_in_names())}", name)
+    try:
+        return kind(str(value).lower() if isinstance(value, bool) else str(value))
+    except ValueError:
+        raise Refusal(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}", name) from None
+
+
+def field_of(error: SettingError, order: Order) -> str | None:
+    """Of the settings that the message names, the first that the client gave."""
+    named: list[str] = re.findall(r"`(\w+)`", error.args[0])
+    return next((name for name in [*filter(order.settings.__contains__, named), *named] if name in _OFFERED), None)
+
+
+def described() -> list[dict[str, Any]]:
+    """Each offered setting, as the page draws it. A choice is a value, its label, and perhaps its one program."""
+    codes = [[number, f"{number} {name}"] for number, name in code_names().items()]
+    modes = ["none", "rescale the matrix", "adjust it where that helps", "adjust it always"]
+    choices: dict[str, list[Any]] = {
+        "program": [[name, name] for name in PROGRAM_NAMES],
+        "task": [[task, task, program] for program, tasks in TASKS.items() for task in tasks],
+        "matrix": [[name, name] for name in built_in_names()],
+        "comp_based_stats": [[number, f"{number}: {mode}"] for number, mode in enumerate(modes)],
+        "strand": [[name, name] for name in ("both", "plus", "minus")],
+        "template_type": [[name, name] for name in ("coding", "optimal", "coding_and_optimal")],
+        **dict.fromkeys(("query_gencode", "db_gencode"), codes),
+        **{name: [["true", "yes"], ["false", "no"]] for name in ("soft_masking", "sum_stats")},
+    }
+    return [
+        {
+            "name": name,
+            "label": label,
+            "group": group,
+            "type": _FIELDS[name].metadata["kind"].__name__,
+            "help": _FIELDS[name].metadata["help"].partition(" Without gaps, also")[0],
+            "programs": _FIELDS[name].metadata["only"],
+            "choices": choices.get(name),
+        }
+        for group, labels in ({"": {"program": "Program"}} | _GROUPS).items()
+        for name, label in labels.items()
+    ]
