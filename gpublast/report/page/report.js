@@ -226,7 +226,7 @@ function subjectsView(query, run, filter) {
   const toggles = new Map(), opened = new Set();
   const measure = (label, name, hint, cell = subject => subject[name], down = true) =>
     ({ label, hint, cell, down, kind: "number", key: subject => +subject[name] });
-  const meter = percent => el("span", { class: "meter", style: `--share:${percent}%` }, `${+percent.toFixed(1)}%`);
+  const meter = (percent, digits) => el("span", { class: "meter", style: `--share:${percent}%` }, `${percent.toFixed(digits)}%`);
   const columns = [
     { label: "#", kind: "rank", hint: "The search's own order", key: each => each.rank, cell: each => each.rank },
     {
@@ -236,7 +236,7 @@ function subjectsView(query, run, filter) {
     measure("Best score", "bits", "Of the best alignment, in bits", each => [el("b", { class: band(+each.bits) }), each.bits]),
     measure("Total score", "total", "Of all alignments with this subject, in bits"),
     measure("Coverage", "coverage", "The share of the query that its alignments cover", each => meter(each.coverage)),
-    measure("Identity", "identity", "Of the best alignment", each => meter(each.identity)),
+    measure("Identity", "identity", "Of the best alignment", each => meter(Math.min(each.identity, each.identity < 100 ? 99.9 : 100), 1)),
     measure("E-value", "evalue", "How many hits this good chance alone would give", undefined, false),
     measure("Length", "length", "Of the subject", each => grouped(each.length)),
   ];
@@ -291,7 +291,7 @@ function queriesView(queries, choose) {
   const table = sortedTable({ name: "queries", items: queries, columns, size: QUERIES_ON_A_PAGE, rows, keeps });
   const lasts = [...new Map(queries.map(each => [each.number, each])).values()];
   const summary = `${counted(lasts.length, "query", "queries")}, ${grouped(lasts.filter(each => each.subjects).length)} with hits`;
-  const tools = el("div", { class: "tools" }, el("label", {}, "Filter", words), table.pages);
+  const tools = queries.length > QUERIES_ON_A_PAGE && el("div", { class: "tools" }, el("label", {}, "Filter", words), table.pages);
   const mark = query => {
     shown.get(chosen)?.removeAttribute("aria-current");
     shown.get((chosen = query))?.setAttribute("aria-current", "true");

@@ -42,7 +42,15 @@ const recordPath = (database, number) => `/databases/${encodeURIComponent(databa
 const queryText = () => held ?? $("query").value;
 const chosenDatabase = () => server.databases.find(each => each.id === $("database").value);
 const advanced = () => server.settings.filter(each => each.group);
+const rough = number => number.toLocaleString("en", { notation: "compact" });
 const valueOf = input => (input.type === "checkbox" ? input.checked : input.value.trim());
+
+/** A message in the page's own terms. */
+function worded({ message, field }) {
+  const label = server?.settings.find(each => each.name === field)?.label;
+  if (label && message.startsWith(`${field} `)) return label + message.slice(field.length);
+  return message.replace(/^(the|there|this|line|give) /, word => word[0].toUpperCase() + word.slice(1));
+}
 
 /** Run an action, and put what goes wrong beside the field at fault. */
 const reporting = action => async event => {
@@ -50,7 +58,7 @@ const reporting = action => async event => {
     await action(event);
   } catch (error) {
     const input = error.field && $(`${error.field}-error`) && !$(error.field).closest("[hidden]") && $(error.field);
-    $(`${input ? input.id : "form"}-error`).textContent = error.message.replace(/^(the|there|this|line|give) /, word => word[0].toUpperCase() + word.slice(1));
+    $(`${input ? input.id : "form"}-error`).textContent = worded(error);
     if (!input) return;
     input.ariaInvalid = true;
     if ($("advanced").contains(input)) $("advanced").open = true;
@@ -77,7 +85,8 @@ function survey(text) {
 function refresh() {
   const { sequences, letters, type } = survey(queryText()), database = chosenDatabase();
   const named = type => (type === "dna" ? "DNA" : type);
-  const sized = (count, type, letters) => `${counted(count, `${named(type)} sequence`)}, ${counted(letters, "letter")}`;
+  const sized = (count, type, letters) =>
+    `${counted(count, `${named(type)} sequence`)}, ${letters < 1e7 ? counted(letters, "letter") : `${rough(letters)} letters`}`;
   $("query-facts").textContent = type && sized(sequences, type, letters) + (held ? " (only the start is shown)" : "");
   $("database-facts").textContent = sized(database.sequences, database.type, database.letters);
   const fitting = Object.keys(PROGRAMS).filter(name => PROGRAMS[name][1] === database.type);
