@@ -183,7 +183,8 @@ async function follow(first) {
     $("results").hidden = true;
     if (location.search !== `?job=${job.id}`) history.pushState(null, "", `?job=${job.id}`);
     while (job.state === "queued" || job.state === "running") {
-      $("status").textContent = job.ahead ? `Waiting for ${counted(job.ahead, "earlier search", "earlier searches")}` : `Running ${job.program}`;
+      const waiting = job.ahead && `Waiting for ${counted(job.ahead, "earlier search", "earlier searches")}`;
+      $("status").textContent = mine.isCancelled ? "Cancelling" : waiting || `Running ${job.program}`;
       if (job.progress) $("progress").value = job.progress;
       job = await askJson(`/jobs/${job.id}?wait=0.5`);
       if (watched !== mine) return;
@@ -241,6 +242,7 @@ function listen() {
   on($("cancel"), "click", async () => {
     const job = await watched.job;
     await ask(`/jobs/${job.id}`, { method: "DELETE" });
+    if (watched) watched.isCancelled = true;
   });
   on($("upload"), "click", () => $("file").click());
   on($("file"), "change", ({ target }) => target.files[0] && upload(target.files[0]).finally(() => (target.value = "")));

@@ -1,0 +1,101 @@
+import contextlib
+import http.client
+import json
+import threading
+from typing import NamedTuple
+
+import pytest
+
+import gpublast
+from gpublast.web.app import make_app
+from gpublast.web.guard import Access
+from gpublast.web.jobs import Jobs, Limits
+from gpublast.web.server import listen, make_server
+from gpublast.web.shelf import open_shelf
+from helpers import ROOT
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    text: str
+
+    @property
+    def json(self):
+        return json.loads(self.text)
+
+    def refused(self, status, field, words=""):
+        assert (self.status, self.json["error"]["field"]) == (status, field), self.text
+        assert words in self.json["error"]["message"]
+
+
+class Client(NamedTuple):
+    port: int
+
+    def __call__(self, path, body=None, method=None, **headers):
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=300)) as connection:
+            data = body if isinstance(body, bytes | None) else json.dumps(body)
+            connection.request(method or ("GET" if body is None else "POST"), path, data, headers)
+            response = connection.getresponse()
+            return Answer(response.status, response.headers, response.read().decode())
+
+    def submit(self, query, database="proteins", **settings):
+        return self("/api/jobs", {"query": query, "database": database, "settings": settings})
+
+    def ended(self, job):
+        while job["state"] in ("queued", "running"):
+            job = self(f"/api/jobs/{job['id']}?wait=60").json
+        return job
+
+    def search(self, *arguments, **settings):
+        return self.ended(self.submit(*arguments, **settings).json)
+
+    def results(self, job, outfmt=6):
+        return self(f"/api/jobs/{job['id']}/results?outfmt={str(outfmt).replace(' ', '+')}")
+
+
+@pytest.fixture(scope="session")
+def shelf(example_db):
+    return open_shelf([str(example_db), str(ROOT / "conf/example/genes.fa")])
+
+
+@pytest.fixture
+def start(shelf):
+    """Start a server of this test's own on a free loopback port, and return its client."""
+    with contextlib.ExitStack() as stack:
+
+        def start(access=None, databases=shelf, **limits):
+            limits = Limits(**{"upload": 1 << 20, "queue": 50, "kept": 50, "results": 1 << 30} | limits)
+            jobs = stack.enter_context(contextlib.closing(Jobs(gpublast.Settings(threads=2), limits)))
+            listener = stack.enter_context(listen("127.0.0.1", 0))
+            server = make_server(make_app(databases, jobs, access or Access.of("127.0.0.1")))
+            thread = threading.Thread(target=server.run, args=([listener],))
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(setattr, server, "should_exit", True)
+            return Client(listener.getsockname()[1])
+
+        yield start
+
+
+@pytest.fixture
+def client(start):
+    return start()
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Hold a running job after its first work unit, until `opened` is set."""
+    from gpublast.web.jobs import Job
+
+    class Gate:
+        reached, opened = threading.Event(), threading.Event()
+
+    def check(job, plain=Job.check):
+        Gate.reached.set()
+        Gate.opened.wait(300)
+        plain(job)
+
+    monkeypatch.setattr(Job, "check", check)
+    yield Gate
+    Gate.opened.set()

@@ -1,0 +1,186 @@
+"""The page and the report in Chromium. They run only with GPUBLAST_TEST_BROWSER=1; a missing browser then fails."""
+
+import gzip
+import io
+import os
+import shutil
+
+import pytest
+
+import gpublast
+from gpublast.report import html
+from gpublast.web.shelf import open_shelf
+from helpers import PROTEINS, QUERIES, ROOT, read_fasta
+
+if not os.environ.get("GPUBLAST_TEST_BROWSER"):
+    pytest.skip("set GPUBLAST_TEST_BROWSER=1 to drive Chromium", allow_module_level=True)
+
+from selenium import webdriver
+from selenium.webdriver import Keys
+from selenium.webdriver.support.wait import WebDriverWait
+
+PROTEIN = read_fasta(QUERIES)[2][1]
+NASTY = "<script>document.title='run'</script><img src=x>"
+FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+
+
+class Browser(webdriver.Chrome):
+    def all(self, selector):
+        return self.find_elements("css selector", selector)
+
+    def texts(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent)"
+        return self.execute_script(script, selector)
+
+    def until(self, condition):
+        """The limit only keeps a fault from hanging the suite."""
+        return WebDriverWait(self, 120, 0.02).until(lambda _: condition())
+
+    def one(self, selector):
+        return self.until(lambda: next((each for each in self.all(selector)[:1] if each.is_displayed()), None))
+
+    def press(self, *keys):
+        webdriver.ActionChains(self, duration=0).send_keys(*keys).perform()
+
+    def tab_to(self, selector):
+        for _ in range(40):
+            if self.execute_script("return document.activeElement.matches(arguments[0])", selector):
+                return
+            self.press(Keys.TAB)
+        pytest.fail(f"the keyboard does not reach {selector}")
+
+    def visit(self, client):
+        self.get(f"http://127.0.0.1:{client.port}/")
+        self.until(lambda: self.texts("#database-facts") != [""])
+
+    def downloaded(self, folder, pattern):
+        return self.until(lambda: next((path for path in folder.glob(pattern) if path.stat().st_size), None))
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    programs = [shutil.which(name) for name in ("chromium", "chromedriver")]
+    assert all(programs), "install the packages chromium and chromium-driver"
+    options = webdriver.ChromeOptions()
+    options.binary_location = programs[0]
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    for flag in [*FLAGS.split(), "disable-sync", "window-size=1200,900", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    with Browser(options, webdriver.ChromeService(programs[1])) as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser(chromium, tmp_path):
+    chromium.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
+    yield chromium
+    chromium.get("about:blank")
+    assert [entry for entry in chromium.get_log("browser") if entry["source"] != "network"] == []
+
+
+def report(search, outfmt):
+    search.write(text := io.StringIO(), outfmt)
+    return text.getvalue()
+
+
+def test_paste_search_open_an_alignment_and_download(browser, client, example_db, tmp_path):
+    browser.visit(client)
+    browser.execute_cdp_cmd("Input.insertText", {"text": QUERIES.read_text()})
+    assert browser.texts("#program option")[0] == "Automatic: blastp"
+    browser.one("#search").click()
+    browser.one(".queries tr:nth-child(2) .title button").click()
+    browser.one(".lanes div").click()
+    hit = list(gpublast.search(QUERIES, example_db))[1][0]
+    assert hit.subject_aligned[:40] in browser.one(".letters div").text
+    assert client(f"/{browser.one('.record a').get_dom_attribute('href')}").text.startswith(f">{hit.subject_title}\n")
+    browser.one("#downloads a[href$='=6']").click()
+    assert browser.downloaded(tmp_path, "*.tsv").read_text() == report(gpublast.search(QUERIES, example_db), 6)
+    browser.refresh()
+    browser.one(".opener")
+    assert browser.one("#query").get_property("value") == QUERIES.read_text()
+
+
+def test_the_keyboard_alone_and_a_title_that_is_a_script(browser, start, tmp_path):
+    (tmp_path / "db.fa").write_text(f">{NASTY}\n{PROTEIN}\n")
+    browser.visit(start(databases=open_shelf([str(tmp_path / "db.fa")])))
+    browser.press(f">{NASTY}", Keys.ENTER, PROTEIN)
+    browser.tab_to("#search")
+    browser.press(Keys.ENTER)
+    browser.one(".opener")
+    browser.tab_to("#downloads a")
+    browser.press(Keys.ENTER)
+    browser.tab_to(".opener")
+    browser.press(Keys.SPACE)
+    assert PROTEIN[:40] in browser.one(".letters div").text
+    for address in (None, browser.downloaded(tmp_path, "*.html").as_uri()):
+        if address:
+            browser.get(address)
+        assert browser.texts("h2") == browser.texts(".opener") == [NASTY]
+        assert (browser.title != "run", browser.all("img")) == (True, [])
+
+
+def test_a_bad_query_or_setting_gets_a_message_beside_it_and_stays(browser, client):
+    browser.visit(client)
+    browser.press("MKV!")
+    browser.one("#search").click()
+    assert "'!' is not a sequence letter" in browser.one("#query + .error:not(:empty)").text
+    assert browser.one("#query[aria-invalid]:focus").get_property("value") == "MKV!"
+    browser.press(Keys.BACKSPACE)
+    browser.one("#advanced summary").click()
+    browser.one("#evalue").send_keys("small", Keys.ENTER)
+    assert browser.one("#evalue + .error:not(:empty)").text == "E-value limit must be a number, not 'small'"
+    assert browser.texts("#query + .error") == [""]
+
+
+def test_upload_watch_and_cancel(browser, client, gate, tmp_path):
+    (tmp_path / "queries.fa.gz").write_bytes(gzip.compress(QUERIES.read_bytes()))
+    browser.visit(client)
+    browser.all("#file")[0].send_keys(str(tmp_path / "queries.fa.gz"))
+    browser.until(lambda: browser.texts("#query-facts")[0].startswith("8 protein sequences"))
+    browser.one("#search").click()
+    assert 0 < browser.one("#progress[value]").get_property("value") < 1
+    browser.one("#cancel").click()
+    browser.until(lambda: browser.texts("#status") == ["Cancelling"])
+    gate.opened.set()
+    browser.until(lambda: browser.texts("#status") == ["Cancelled"])
+
+
+@pytest.mark.parametrize("program", ["blastp", "blastn", "tblastx"])
+def test_alignments_read_as_in_the_pairwise_text(browser, tmp_path, program):
+    genes = ROOT / "conf/example/genes.fa"
+    inputs = (read_fasta(QUERIES)[1:2], PROTEINS) if program == "blastp" else (read_fasta(genes)[:1], genes)
+    searches = [gpublast.search(*inputs, program=program, max_targets=3, max_hsps=6, line_length=50) for _ in range(2)]
+    searches[0].save(tmp_path / "report.html", "html")
+    browser.get((tmp_path / "report.html").as_uri())
+    for opener in browser.all(".opener"):
+        opener.click()
+    browser.until(lambda: all(browser.texts(".letters")))
+    lines = report(searches[1], 0).splitlines()
+    wanted = [" ".join(lines[at : at + 3]).split() for at, line in enumerate(lines) if line.startswith("Query  ")]
+    assert [text.split() for text in browser.texts(".letters div")] == wanted != []
+
+
+def test_the_report_sorts_filters_pages_and_states_its_limits(browser, example_db, tmp_path, monkeypatch):
+    monkeypatch.setattr(html, "ROOMS", [html.Room(1, 60, 0)])
+    queries = read_fasta(QUERIES)[1:3]
+    gpublast.search(queries, example_db, evalue=1e4, max_hsps=1).save(tmp_path / "report.html", "html")
+    hits = next(gpublast.search(queries, example_db, evalue=1e4, max_hsps=1))[:60]
+    browser.get((tmp_path / "report.html").as_uri())
+    assert "first 1 of 2 queries" in browser.texts(".notice")[0]
+    assert "first 60 of this query's" in browser.texts(".notice")[1]
+    browser.one("[aria-label='Next page of subjects']").click()
+    assert browser.texts(".subject .id") == [hit.subject_id for hit in hits[50:]]
+    browser.one("th:last-child button").click()
+    assert browser.texts(".subject .id")[0] == max(hits, key=lambda hit: hit.subject_length).subject_id
+    browser.one(".tools input[type=number]").send_keys("1e-5")
+    assert set(browser.texts(".subject .id")) == {hit.subject_id for hit in hits if hit.evalue <= 1e-5}
+    browser.one(".opener").click()
+    assert "left out" in browser.one(".alignment .notice").text
+
+
+def test_a_notebooks_frame_draws_the_report(browser, example_db, tmp_path):
+    (result,) = gpublast.search(PROTEIN, example_db)
+    (tmp_path / "notebook.html").write_text(f"<meta charset=utf-8>{result._repr_html_()}")
+    browser.get((tmp_path / "notebook.html").as_uri())
+    browser.switch_to.frame(0)
+    assert browser.one(".subject .id").text == result[0].subject_id

@@ -1,0 +1,184 @@
+import dataclasses
+import io
+import re
+import shlex
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import gpublast
+from gpublast.web import form
+from gpublast.web.guard import Access
+from gpublast.web.server import listen
+from gpublast.web.shelf import open_shelf
+from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, ROOT, as_fasta, read_fasta
+
+TEXT, PROTEIN = QUERIES.read_text(), read_fasta(QUERIES)[1][1]
+READS = (ROOT / "conf/example/reads.fastq").read_text()
+TOKEN = "a-token-of-the-tests"
+
+
+def report(query, database, outfmt=6, **settings):
+    gpublast.search(io.StringIO(query), database, **settings).write(text := io.StringIO(), outfmt)
+    return text.getvalue()
+
+
+def test_one_search_gives_every_format_and_its_command_line(client, shelf, cli, tmp_path):
+    job = client.search(TEXT)
+    assert (job["state"], job["program"], job["queries"], job["progress"]) == ("done", "blastp", 8, 1)
+    assert client.results(job).text == CASES["example-table"].expected.read_text()
+    for outfmt in ("html", 0, 5, "7 qseqid qcovs", 15, 16, 20):
+        assert client.results(job, outfmt).text == report(TEXT, shelf["proteins"], outfmt)
+    for outfmt in (17, 11, "", "6 nothing"):
+        client.results(job, outfmt).refused(400, None, "outfmt")
+
+    job = client.search(READS, "genes.fa", evalue="1e-20", dust=False, word_size=16, lcase_masking=True, ungapped=False)
+    assert client.results(job, 17).text.startswith("@HD")
+    (tmp_path / "query.fa").write_text(client(f"/api/jobs/{job['id']}/query").text)
+    assert cli(*shlex.split(job["command"])[1:]).code == 0
+    assert (tmp_path / "report.html").read_text() == client.results(job, "html").text
+
+
+def test_twenty_clients_at_once_get_their_own_results(client, shelf):
+    orders = [(as_fasta([record]), "proteins") for record in read_fasta(PROTEINS)[:16]]
+    orders += [("".join(READS.splitlines(True)[at : at + 4]), "genes.fa") for at in range(0, 16, 4)]
+    with ThreadPoolExecutor(20) as pool:
+        tables = list(pool.map(lambda order: client.results(client.search(*order)).text, orders))
+    assert tables == [report(query, shelf[name]) for query, name in orders]
+    assert len(set(tables)) == 20
+
+
+def test_bad_orders_name_their_field(client):
+    for query, settings, field, words in [
+        (">a\nMKV\nMK!", {}, "query", "line 3 (in a): '!'"),
+        (" \n", {}, "query", "no sequence"),
+        (">only a title", {}, "query", "no sequence"),
+        (5, {}, "query", "must be a sequence"),
+        (str(QUERIES), {}, "query", "'/' is not a sequence letter"),
+        (PROTEIN, {"database": str(PROTEINS)}, "database", "one of proteins, genes.fa"),
+        (PROTEIN, {"program": "blastn"}, "database", "a protein database"),
+        (PROTEIN, {"evalue": "small"}, "evalue", "must be a number"),
+        (PROTEIN, {"evalue": "nan"}, "evalue", "must be from"),
+        (PROTEIN, {"max_targets": 1.5}, "max_targets", "whole number"),
+        (PROTEIN, {"ungapped": "no"}, "ungapped", "true or false"),
+        (PROTEIN, {"reward": 2}, "reward", "is for blastn"),
+        (PROTEIN, {"seg": ["yes"]}, "seg", "must be"),
+        (PROTEIN, {"matrix": str(ROOT / "conf/matrices/PAM60.mat")}, "matrix", "one of BLOSUM35"),
+        (PROTEIN, {"colour": 1}, "colour", "no setting"),
+    ]:
+        client.submit(query, **settings).refused(400, field, words)
+    for body in (b"{", b"[]", b"\xff", {"sequence": PROTEIN}, {"query": PROTEIN, "database": "proteins", "settings": 1}):
+        client("/api/jobs", body).refused(400, None)
+    client("/api/jobs?wait=61", {}).refused(400, None, "wait")
+    client("/api/jobs/none").refused(404, None, "no such job")
+    client("/nothing").refused(404, None)
+
+
+def test_no_setting_names_a_file_or_a_machine(client):
+    files = [field.name for field in dataclasses.fields(gpublast.Settings) if field.metadata["kind"] is Path]
+    for name in (*files, "threads", "backend", "devices", "max_memory", "scheduler", "shard"):
+        client.submit(PROTEIN, **{name: "1"}).refused(400, name, "not for clients")
+    assert [each["name"] for each in client("/api").json["settings"]] == [each["name"] for each in form.described()]
+
+
+def test_warnings_go_to_their_own_job(client, caplog):
+    assert client.search(f">empty\n>full\n{PROTEIN}")["warnings"] == ["skipped empty, which has no letters"]
+    assert client.search(PROTEIN)["warnings"] == []
+    assert not caplog.records
+
+
+def test_records(client):
+    title, letters = read_fasta(PROTEINS)[299]
+    answer = client("/api/databases/proteins/records/299")
+    assert answer.text == as_fasta([(title, letters)], 80)
+    assert answer.headers.get_content_type() == "text/plain"
+    assert answer.headers["X-Content-Type-Options"] == "nosniff"
+    for path in ("proteins/records/300", "proteins/records/-1", "others/records/0"):
+        client(f"/api/databases/{path}").refused(404, None)
+
+
+def test_the_queue_has_a_limit_and_jobs_can_be_cancelled(start, gate):
+    client = start(queue=2)
+    running = client.submit(TEXT).json
+    assert gate.reached.wait(300)
+    unwanted, wanted = (client.submit(PROTEIN).json for _ in range(2))
+    assert (wanted["state"], wanted["ahead"]) == ("queued", 2)
+    assert 0 < client(f"/api/jobs/{running['id']}?wait=0.01").json["progress"] < 1
+    client.submit(PROTEIN).refused(429, None, "queue is full")
+    client.results(running).refused(409, None, "running")
+    for job in (unwanted, running):
+        client(f"/api/jobs/{job['id']}", method="DELETE")
+    gate.opened.set()
+    assert [client.ended(job)["state"] for job in (running, unwanted, wanted)] == ["cancelled", "cancelled", "done"]
+    client(f"/api/jobs/{wanted['id']}", method="DELETE")
+    client.results(wanted).refused(404, None)
+
+
+def test_uploads_and_kept_results_have_limits(start):
+    client = start(kept=2, results=200_000)
+    client.submit("A" * (1 << 20)).refused(413, "query", "1 MB")
+    jobs = [client.search(PROTEIN) for _ in range(3)]
+    assert [client.results(job).status for job in jobs] == [404, 200, 200]
+    failed = client.search(TEXT * 4)
+    assert (failed["state"], failed["error"]["field"]) == ("failed", "query")
+    client = start(results=200_000)
+    first, *_, last = [client.search(TEXT, evalue=1e-30) for _ in range(4)]
+    assert [client.results(job).status for job in (first, last)] == [404, 200]
+
+
+def test_a_fault_in_one_job_leaves_the_next_alone(client, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(gpublast.Search, "_rest", lambda _: 1 / 0)
+        assert client.search(PROTEIN)["state"] == "failed"
+    assert client.search(PROTEIN)["state"] == "done"
+
+
+def test_host_and_origin_are_checked(client):
+    own = f"localhost:{client.port}"
+    assert client("/", Host=own, Origin=f"http://{own}").status == client("/", Host="[::1]:1").status == 200
+    for host in ("other.test", "localhost.other.test", "localhost@other.test", ""):
+        client("/api", Host=host).refused(403, None, "--allow-host")
+    for origin in ("http://other.test", "null", "http://127.0.0.1:1"):
+        client("/api/jobs", {"query": PROTEIN}, Origin=origin).refused(403, None, "other sites")
+
+
+def test_a_server_that_others_may_reach_has_a_token():
+    assert [Access.of(host).token for host in ("127.0.0.1", "::1", "localhost")] == [None] * 3
+    made = {Access.of(host).token for host in ("0.0.0.0", "::", "192.0.2.1", "lab.test")}
+    assert len(made | {Access.of("127.0.0.1", ["proxy.test"]).token, None}) == 6
+
+
+def test_the_token_is_needed_everywhere(start):
+    client = start(Access.of("127.0.0.1", ["Lab.test"], TOKEN))
+    for path in ("/", "/page.js", "/api", "/api/databases/proteins/records/0", "/?token=wrong", f"/api?token={TOKEN}"):
+        client(path, Authorization="Bearer wrong").refused(401, None, "token")
+    assert client("/api", Authorization=f"Bearer {TOKEN}", Host="lab.test").status == 200
+    linked = client(f"/?token={TOKEN}&job=1")
+    assert (linked.status, linked.headers["Location"]) == (303, "./?job=1")
+    assert client("/api", Cookie=linked.headers["Set-Cookie"].partition(";")[0]).status == 200
+
+
+def test_databases_that_share_a_name_are_all_served(tmp_path):
+    for letters in (PROTEIN, "ACGT" * 10):
+        gpublast.format_database(letters, out=tmp_path / "both")
+    assert sorted(each.type for each in open_shelf([str(tmp_path / "both")]).values()) == ["dna", "protein"]
+
+
+def test_what_cannot_be_served_is_refused_at_the_start(cli, example_db):
+    cli("serve", "nowhere").refused(2, "nowhere: no such database")
+    cli("serve", example_db, "--token", "short").refused(1, "--token must be")
+    with listen("127.0.0.1", 0) as taken:
+        cli("serve", example_db, "--port", taken.getsockname()[1]).refused(1, "in use", "--port")
+
+
+def test_the_command_serves_until_it_is_interrupted(client, example_db):
+    command = [*GPUBLAST, "serve", example_db, "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            line = next(line for line in server.stderr if "compiling" not in line)
+            own = client._replace(port=int(re.fullmatch(r".* at http://127\.0\.0\.1:(\d+)/\n", line)[1]))
+            assert own.ended(own("/api/jobs", {"query": PROTEIN}).json)["alignments"] > 0
+        finally:
+            server.send_signal(signal.SIGINT)
+        assert (server.stderr.read(), server.wait()) == ("", 130)
