@@ -12,7 +12,7 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response, StreamingResponse
+from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
@@ -21,7 +21,7 @@ from gpublast.database.reader import Database
 from gpublast.report.html import asset
 from gpublast.web import form, shelf
 from gpublast.web.form import Refusal
-from gpublast.web.guard import Access, Guard, refused
+from gpublast.web.guard import Access, Guard, as_json, refused
 from gpublast.web.jobs import Job, Jobs
 
 _LONGEST_WAIT = 60.0
@@ -68,7 +68,7 @@ class _Api:
 
     def about(self, _: Request) -> Response:
         facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits)}
-        return JSONResponse(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
+        return as_json(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
 
     def record(self, request: Request) -> Response:
         database, number = self._databases.get(request.path_params["database"]), request.path_params["number"]
@@ -113,7 +113,7 @@ class _Api:
     async def _described(self, job: Job, wait: float, status: int = 200) -> Response:
         if wait:
             await asyncio.wait([asyncio.wrap_future(job.ended)], timeout=wait)
-        return JSONResponse(self._jobs.describe(job), status)
+        return as_json(self._jobs.describe(job), status)
 
     async def _body(self, request: Request) -> bytes:
         limit, body = self._jobs.limits.upload, bytearray()

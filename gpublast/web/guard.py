@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+import json
 import re
 import secrets
 import socket
@@ -11,7 +12,7 @@ from urllib.parse import urlencode
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gpublast.errors import SettingError
@@ -50,11 +51,14 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
+def as_json(value: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    """In ASCII, which can also hold a file's name that is not UTF-8."""
+    return Response(json.dumps(value, separators=(",", ":")), status, headers, "application/json")
+
+
 def refused(refusal: Refusal) -> Response:
     headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}.get(refusal.status)
-    text = str(refusal).encode(errors="replace").decode()
-    field = refusal.field and refusal.field.encode(errors="replace").decode()
-    return JSONResponse({"error": {"message": text, "field": field}}, refusal.status, headers)
+    return as_json({"error": refusal.facts()}, refusal.status, headers)
 
 
 class Guard:
