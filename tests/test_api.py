@@ -164,6 +164,7 @@ def test_the_public_names():
     others |= {"map_reads", "ReadMapping", "MappedRead", "Placement"}
     others |= {"split_reads", "trim_reads", "TrimSummary", "compare", "Comparison"}
     others |= {"align", "Alignment", "Assignment", "dotplot", "download"}
+    others |= {"find_overlaps", "Overlaps", "Overlap", "Match"}
     assert set(gpublast.__all__) == errors | others
     assert {getattr(gpublast, name).__name__ for name in gpublast.__all__} == errors | others
     assert all(issubclass(getattr(gpublast, name), gpublast.GpublastError) for name in errors)
@@ -182,7 +183,7 @@ def test_the_public_signatures():
         gpublast.format_database: (
             "(*inputs, out, type='auto', chunk_size=268435456, title=None, "
             "parse_seqids=False, taxid=None, taxid_map=None, "
-            "index=None, q=None, codec=None, compact=False, threads=None, progress=None)"
+            "index=None, q=None, codec=None, compact=False, threads=None, progress=None, append=False, qualities=None)"
         ),
         gpublast.screen: "(queries, database, *, word_size, both_strands=False, threads=None)",
         gpublast.count: "(patterns, database, *, both_strands=False, threads=None, backend=None, devices=None)",
@@ -207,6 +208,7 @@ def test_the_public_signatures():
         gpublast.dotplot: "(a, b, *, type='auto', word_size=None)",
         gpublast.Database: "(name, *, type=None)",
         gpublast.Database.get: "(self, *ids, start=1, end=None)",
+        gpublast.Database.reads: "(self, *ids, start=1, end=None)",
         gpublast.Database.verify: "(self)",
     }
     assert {function: signature(function) for function in promised} == promised
