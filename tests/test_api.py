@@ -180,6 +180,8 @@ def test_the_public_signatures():
         gpublast.search: "(queries, database, settings=None, **keywords)",
         gpublast.Search.write: "(self, file, outfmt=6)",
         gpublast.Search.stats: "(self)",
+        gpublast.Search.to_pandas: "(self, *, aligned=False)",
+        gpublast.Search.to_polars: "(self, *, aligned=False)",
         gpublast.format_database: (
             "(*inputs, out, type='auto', chunk_size=268435456, title=None, "
             "parse_seqids=False, taxid=None, taxid_map=None, "

@@ -51,6 +51,13 @@ def test_examples_run_and_print_what_is_shown(run_page, page):
     run_page(f"{page}.md")
 
 
+def test_reciprocal_best_hits_keep_ties(run_page):
+    one, other = (letters for _, letters in read_fasta(PROTEINS)[:2])
+    a, b = {"a1": one, "a2": other, "part": other[20:]}, {"b1": one, "copy": one, "b2": other}
+    pairs = run_page("web.md")["reciprocal_best_hits"](a, b)[["a", "b", "tied"]]
+    assert sorted(pairs.itertuples(index=False)) == [("a1", "b1", True), ("a1", "copy", True), ("a2", "b2", False)]
+
+
 def test_plain_h5py_reads_every_record(run_page):
     assert run_page("format.md")["records"] == read_fasta(PROTEINS)
 
@@ -64,7 +71,7 @@ def test_plain_h5py_searches_the_fm_index(run_page):
 def test_links_lead_to_files_and_headings(page):
     for file, anchor in re.findall(r"\]\(([^):#]*)#?([\w-]*)\)", page.read_text()):
         target = page.parent / file if file else page
-        headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text(errors="replace"))
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (file, anchor)
 
 

@@ -36,6 +36,10 @@ class Room(NamedTuple):
 # A query's room follows from its number alone, so shards and resumed runs agree on it.
 ROOMS = [Room(20, 10_000, 1_000_000), Room(100, 1_000, 100_000), Room(1_000, 1_000, 15_000), Room(10_000, 5, 500)]
 _START = 'addEventListener("DOMContentLoaded", () => showReport(document, document.getElementById("report")));\n'
+_NUMBERS = [  # in the order of `readAlignment` in report.js
+    *("bit_score", "score", "evalue", "query_start", "query_end", "query_frame"),
+    *("subject_start", "subject_end", "subject_frame", "length", "identities", "positives", "gaps"),
+]
 _ENTITIES = {"<": r"\u003c", ">": r"\u003e", "&": r"\u0026"}
 _LABELS = {
     "matrix": "Matrix",
@@ -180,30 +184,22 @@ def _subjects(
     result: QueryResult, starts: list[int], room: Room, masks: Masks, settings: Settings
 ) -> Iterator[list[Any]]:
     """Lists in the order of `readSubject` in report.js. Totals count the alignments that have no room too."""
-    table, columns = result.table, room.columns
     listed = max(given(settings.num_descriptions, len(starts)), settings.num_alignments or 0, 1)
-    starts, stops = [start for start in starts[:listed] if start < room.alignments], [*starts[1:], len(table)]
-    table = table[: stops[len(starts) - 1]]
+    with_letters, columns = given(settings.num_alignments, len(starts)), room.columns
+    spans = [span for span in itertools.pairwise([*starts, len(result)]) if span[0] < room.alignments][:listed]
+    table = result.table[: spans[-1][1] if spans else 0]
     coverages = percent_of(pair_coverages(table, np.zeros(len(table), np.int64)), np.array(result.query_length))
-    with_letters = given(settings.num_alignments, len(starts))
-    for rank, (start, stop) in enumerate(zip(starts, stops, strict=False)):
-        hits, alignments = result[start : min(stop, room.alignments)], []
-        for hit in hits:
-            fits = hit.length <= columns and rank < with_letters
-            columns -= hit.length * fits
-            alignments.append(_numbers(hit) + (_letters(hit, masks) if fits else []))
-        total, first = bit_score_text(table["bit_score"][start:stop].sum()).strip(), hits[0]
-        title = subject_title(first.subject_title)
-        yield [title, first.subject_number, first.subject_length, total, int(coverages[start]), alignments]
-
-
-def _numbers(hit: Hit) -> list[Any]:
-    """In the order of `readAlignment` in report.js."""
-    return [
-        *(bit_score_text(hit.bit_score).strip(), hit.score, evalue_text(hit.evalue, 2)),
-        *(hit.query_start, hit.query_end, hit.query_frame, hit.subject_start, hit.subject_end, hit.subject_frame),
-        *(hit.length, hit.identities, hit.positives, hit.gaps),
-    ]
+    rows, bits = table[_NUMBERS][: room.alignments].tolist(), table["bit_score"].tolist()
+    for rank, (start, stop) in enumerate(spans):
+        alignments = []
+        for number, (bit_score, score, evalue, *numbers) in enumerate(rows[start:stop], start):
+            alignments.append([bit_score_text(bit_score).strip(), score, evalue_text(evalue, 2), *numbers])
+            if (length := table["length"][number]) <= columns and rank < with_letters:
+                columns -= length
+                alignments[-1] += _letters(result[number], masks)
+        title, total = subject_title(result.subject_titles[start]), bit_score_text(sum(bits[start:stop])).strip()
+        place, length = int(table["subject_number"][start]), int(table["subject_length"][start])
+        yield [title, place, length, total, int(coverages[start]), alignments]
 
 
 def _letters(hit: Hit, masks: Masks) -> list[str]:

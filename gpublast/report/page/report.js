@@ -269,7 +269,7 @@ function subjectsView(query, run, filter) {
 }
 
 function queriesView(queries, choose) {
-  const words = el("input", { type: "search", placeholder: "Words in a query or its best hit", oninput: () => table.draw(0) });
+  const words = el("input", { type: "search", placeholder: "Query or best hit", oninput: () => table.draw(0) });
   const number = (label, key, cell, down) => ({ label, key, cell, down, kind: "number" });
   const columns = [
     { label: "#", kind: "rank", key: each => each.place, cell: each => each.number },
