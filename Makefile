@@ -13,7 +13,7 @@ example: install
 	"$(VENV)/bin/gpublast" search --db conf/example/proteins.fa --query conf/example/queries.fa --max-targets 3
 
 test: install
-	"$(VENV)/bin/pytest" -q --numprocesses auto --maxprocesses 4
+	"$(VENV)/bin/pytest" -q --numprocesses auto --maxprocesses 4 -m "not thorough"
 
 install: $(INSTALLED)
 

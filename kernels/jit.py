@@ -99,7 +99,7 @@ def cpu_features() -> frozenset[str]:
 def cache_folder() -> Path:
     """A folder named for all that machine code depends on but its source: numba and the processor."""
     processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    facts = (sys.version, numba.__version__, processor, sorted(cpu_features()), numba.config.BOUNDSCHECK)
+    facts = (sys.version, numba.__version__, processor, sorted(cpu_features()), numba.config.BOUNDSCHECK or None)
     name = f"kernels-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     wanted = Path(os.environ.get("GPUBLAST_CACHE") or home / "gpublast") / name

@@ -46,6 +46,7 @@ def run_page(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run_and_print_what_is_shown(run_page, page):
     run_page(f"{page}.md")

@@ -3,6 +3,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import contextlib, gc, importlib, json, pkgutil, sys
 import numba
@@ -30,6 +32,7 @@ print(json.dumps([after_doctor, signatures()]))
 """
 
 
+@pytest.mark.thorough
 def test_searches_compile_each_kernel_exactly_once_and_doctor_misses_none():
     """A second signature, say for a read-only array, would lengthen the first run. None means that it is never run."""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}

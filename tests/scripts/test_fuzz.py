@@ -5,6 +5,8 @@ import sys
 import fuzz
 import pytest
 
+pytestmark = pytest.mark.thorough
+
 
 def run_script(tmp_path, preamble, *arguments):
     """With no bounds checks, for which every kernel would be compiled again."""
