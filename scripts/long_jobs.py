@@ -24,6 +24,12 @@ _EXAMPLE = Path(__file__).resolve().parents[1] / "conf/example"
 _GPUBLAST, _DASK = [sys.executable, "-m", "gpublast"], [sys.executable, "-m", "dask"]
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 _PATIENCE_SECONDS = 300
+# A child of this process would inherit its peak memory.
+_MEASURING = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+open("peak", "w").write(str(peak // 1024 if sys.platform == "darwin" else peak))
+"""
 
 
 @dataclass
@@ -32,6 +38,7 @@ class Job:
 
     records: list[datasets.Record]
     queries: list[datasets.Record]
+    is_quick: bool = False
     expected: bytes = b""
     seconds: float = 0.0  # of the plain run, on two threads
 
@@ -103,10 +110,10 @@ def shards(job: Job) -> tuple[bool, str]:
     return job.is_same("merged"), "3 merged"
 
 
-def kills(job: Job, count: int = 20) -> tuple[bool, str]:
+def kills(job: Job) -> tuple[bool, str]:
     """Every other kill waits for a checkpoint first. A search that ends before its kill is checked, and begun again."""
     rng, search, out = random.Random(0), job.command("--out", "killed", "--resume"), Path("killed")
-    killed, resumed, is_right = 0, 0, True
+    count, killed, resumed, is_right = 4 if job.is_quick else 20, 0, 0, True
     while killed < count:
         resumed += Path("killed.journal/state.npz").exists()
         with _started(search) as process, contextlib.suppress(subprocess.TimeoutExpired):
@@ -147,15 +154,18 @@ def appends(job: Job) -> tuple[bool, str]:
 def scale(job: Job) -> tuple[bool, str]:
     """The same queries ten times over, so that the work is exactly tenfold."""
 
-    def cost(**inputs: str) -> tuple[float, int]:
-        seconds = _run(
-            ["time", "-f", "%M", "-o", "peak", *job.command("--max-memory", "1G", "--out", "large", **inputs)]
-        )
+    def cost(db: str = "base", query: str = "once.fa") -> tuple[float, int]:
+        search = job.command("--max-memory", "1G", "--out", "large", db=db, query=query)
+        seconds = _run([sys.executable, "-c", _MEASURING, *search])
         return seconds, int(Path("peak").read_text()) // 1024
 
     def tenfold(records: list[datasets.Record]) -> Iterator[datasets.Record]:
         return (record._replace(title=f"{copy}_{record.title}") for copy in range(10) for record in records)
 
+    if job.is_quick:
+        job = Job(job.records[:1000], job.queries[:10])
+    datasets.write(Path("once.fa"), job.queries)
+    _run([*_GPUBLAST, "formatdb", str(datasets.write(Path("base.fa"), job.records)), "--out", "base"])
     datasets.write(Path("more.fa"), tenfold(job.queries))
     _run([*_GPUBLAST, "formatdb", str(datasets.write(Path("larger.fa"), tenfold(job.records))), "--out", "larger"])
     (once, _), *costs = cost(), cost(db="larger"), cost(query="more.fa")
@@ -179,26 +189,21 @@ def _quick_job() -> Job:
         letters = rng.choice(proteins).letters
         return datasets.Record(f"s{number}", "".join(rng.choice(letters) if rng.random() < 0.7 else c for c in letters))
 
-    return Job([*proteins, *map(changed, range(6000))], proteins[:100])
+    return Job([*proteins, *map(changed, range(12_000))], proteins[:100], is_quick=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"of {', '.join(CHECKS)}; by default all")
-    parser.add_argument("--quick", action="store_true", help="small inputs, 5 kills, and no scale unless it is named")
+    parser.add_argument("--quick", action="store_true", help="small inputs, and few kills")
     options = parser.parse_args()
     if unknown := set(options.checks) - set(CHECKS):
         parser.error(f"no such check: {min(unknown)}")
     if not options.quick and (missing := datasets.missing_packages("swissprot", "uniprot-500")):
         raise SystemExit("\n".join(["first run:", *map(datasets.command_that_gets, missing)]))
-    checks = {
-        name: CHECKS[name]
-        for name in options.checks or CHECKS
-        if options.checks or name != "scale" or not options.quick
-    }
+    checks = {name: CHECKS[name] for name in options.checks or CHECKS}
     if options.quick:
         job = _quick_job()
-        checks |= {"kills": lambda job: kills(job, 5)} if "kills" in checks else {}
     else:
         job = Job(list(datasets.read(datasets.path_of("swissprot"))), datasets.sample("uniprot-500", 30, 0))
     failed = False
