@@ -114,9 +114,13 @@ def main(words: list[str]) -> int:
             for title, letters in random.Random(options.seed).sample(fitting, options.queries):
                 figures = _race(port, theirs, f">{title}\n{letters}\n", options.threads, options.repeats)
                 results[title] = {name: round(value, 3) for name, value in figures.items()}
-                line = "{:12}blastp {blastp_s:.2f} s, server {server_s:.2f} s: {speed:.2f} times".format(title, **figures)
+                line = "{:12}blastp {blastp_s:.2f} s, server {server_s:.2f} s: {speed:.2f} times".format(
+                    title, **figures
+                )
                 print(line + ("" if figures["same_rows"] else "; THE ROWS DIFFER"), file=sys.stderr)
-    print(json.dumps({"median_speed": statistics.median(each["speed"] for each in results.values()), "queries": results}))
+    print(
+        json.dumps({"median_speed": statistics.median(each["speed"] for each in results.values()), "queries": results})
+    )
     return int(not all(figures["same_rows"] for figures in results.values()))
 
 

@@ -109,7 +109,8 @@ def test_tables_hold_the_hits_unrounded(example_db):
     results = list(gpublast.search(QUERIES, example_db))
     rows = gpublast.search(QUERIES, example_db).to_pandas(aligned=True).to_dict("records")
     assert rows == gpublast.search(QUERIES, example_db).to_polars(aligned=True).to_dicts()
-    for row, (result, hit) in zip(rows, [(result, hit) for result in results for hit in result], strict=True):
+    hits = [(result, hit) for result in results for hit in result]
+    for row, (result, hit) in zip(rows, hits, strict=True):
         assert row.items() >= (hit._asdict() | {"query_id": result.query_id}).items()
         spans = [range(each.query_start, each.query_end + 1) for each in result if each.subject_id == hit.subject_id]
         assert row["total_query_coverage"] == 100 * len(set().union(*spans)) / result.query_length

@@ -67,7 +67,13 @@ def test_bad_orders_name_their_field(client):
         (PROTEIN, {"\udce9": 1}, "\udce9", "no setting"),
     ]:
         client.submit(query, **settings).refused(400, field, words)
-    for body in (b"{", b"[]", b"\xff", {"sequence": PROTEIN}, {"query": PROTEIN, "database": "proteins", "settings": 1}):
+    for body in (
+        b"{",
+        b"[]",
+        b"\xff",
+        {"sequence": PROTEIN},
+        {"query": PROTEIN, "database": "proteins", "settings": 1},
+    ):
         client("/api/jobs", body).refused(400, None)
     client("/api/jobs?wait=61", {}).refused(400, None, "wait")
     client("/api/jobs/none").refused(404, None, "no such job")
