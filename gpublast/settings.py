@@ -201,6 +201,12 @@ class Settings:
     exhaustive: bool = _protein(
         None, bool, "Skip seeding, and find every pair whose best alignment is significant.", only=("blastp",)
     )
+    fast: bool = _protein(
+        None,
+        bool,
+        "Seed with spaced seeds: far faster for many queries, but weak hits may be missed.",
+        only=("blastp", "blastx", "tblastn"),
+    )
     no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")
     dbsize: int | None = _setting(
         "-dbsize", int, "Compute E-values as if the database had this many letters.", high=1e18
@@ -388,6 +394,8 @@ def _check_together(settings: Settings) -> None:
             raise SettingError(f"give `culling_limit` or `{name}`, not both")
     if settings.top is not None and settings.max_targets:
         raise SettingError("give `top` or `max_targets`, not both")
+    if settings.fast and settings.exhaustive:
+        raise SettingError("give `fast` or `exhaustive`, not both")
     if settings.subject_loc is not None and settings.subject is None:
         raise SettingError("`subject_loc` needs `subject`")
     for name in ("query_loc", "subject_loc"):

@@ -26,16 +26,8 @@ _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10
 _LONGEST_WORD = 7
 _PIECE = 10_000
-_SEEDING_SETTINGS = (
-    "word_size",
-    "threshold",
-    "window_size",
-    "xdrop_ungap",
-    "gap_trigger",
-    "soft_masking",
-    "xdrop_gap",
-    "xdrop_gap_final",
-)
+_WORD_SETTINGS = ("word_size", "threshold", "window_size", "gap_trigger")
+_SEEDING_SETTINGS = (*_WORD_SETTINGS, "xdrop_ungap", "soft_masking", "xdrop_gap", "xdrop_gap_final")
 
 
 class _Task(NamedTuple):
@@ -70,6 +62,8 @@ def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -
     statistics = gapped or KarlinStatistics(matrix, database)
     strands = chosen_strands(settings, FRAMES) if program.translates_queries else (1,)
     method = _exhaustive(settings, gapped) if settings.exhaustive else _seeded(program, task, settings, matrix, gapped)
+    if settings.fast:
+        method = _fast(method, program, task, settings, gapped)
     plan = Plan(
         program=program,
         task=name,
@@ -102,6 +96,18 @@ def _seeded(
         extender=_gapped_extender(settings, gapped, program.kin) if gapped else Extender(),
         piece=_PIECE if gapped else None,
     )
+
+
+def _fast(exact: _Method, program: Program, task: _Task, settings: Settings, gapped: GappedStatistics | None) -> _Method:
+    from gpublast.pipeline.spaced_seeder import SpacedSeeding  # declaring its kernels takes time
+
+    unused = [name for name in _WORD_SETTINGS if getattr(settings, name) is not None]
+    if task != _Task():
+        raise SettingError(f"`task` {settings.task} does not apply to a `fast` search, which has seeds of its own")
+    if unused or gapped is None:
+        name = unused[0] if unused else "ungapped"
+        raise SettingError(f"`{name}` does not apply to a `fast` search, which has seeds and filters of its own")
+    return exact._replace(seeding=SpacedSeeding(gapped, settings.evalue, program.kin == Kin()))
 
 
 def _exhaustive(settings: Settings, gapped: GappedStatistics | None) -> _Method:

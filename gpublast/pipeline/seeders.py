@@ -118,18 +118,23 @@ class _NeighbourhoodSeeder:
         seeds = np.zeros(len(number), HIT)
         seeds["context"], seeds["subject"], seeds["score"] = context, subject, score
         seeds["q_start"], seeds["q_end"], seeds["s_start"], seeds["s_end"] = q + start, q + end, s + start, s + end
-        return self._promising(self._filter, by_score(seeds), subjects) if self._filter else seeds
-
-    def _promising(self, pairs: PairFilter, seeds: Array, subjects: Sequences) -> Array:
-        is_best = starts_run(seeds, "context", "subject")
-        best = seeds.compress(is_best)
-        cutoffs = self._contexts.cutoffs[best["context"]]
-        weak = best["score"] < cutoffs
-        best["score"][weak] = pairs.bounds(subjects, best["context"][weak], best["subject"][weak])
-        return seeds.compress((best["score"] >= cutoffs)[is_best.cumsum() - 1])
+        return promising(self._filter, seeds, self._contexts, subjects)
 
     def letters(self, subjects: Sequences, seeds: Array) -> Sequences:
         return subjects
+
+
+def promising(pairs: PairFilter | None, seeds: Array, contexts: Contexts, subjects: Sequences) -> Array:
+    """Without the seeds of pairs that the back end's filter, if there is one, shows to have no gapped hit."""
+    if not pairs:
+        return seeds
+    seeds = by_score(seeds)
+    is_best = starts_run(seeds, "context", "subject")
+    best = seeds.compress(is_best)
+    cutoffs = contexts.cutoffs[best["context"]]
+    weak = best["score"] < cutoffs
+    best["score"][weak] = pairs.bounds(subjects, best["context"][weak], best["subject"][weak])
+    return seeds.compress((best["score"] >= cutoffs)[is_best.cumsum() - 1])
 
 
 def _with_soft_masks(profile: Profile, words: Array, masked: Array) -> tuple[Profile, Array]:

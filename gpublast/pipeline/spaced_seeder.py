@@ -1,0 +1,103 @@
+"""The seeding of a `fast` search: spaced seeds over a reduced alphabet, and filters that may lose a weak hit.
+
+Every test looks at one query and one subject alone. So a query's hits do not depend on its batch or on the slices.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gpublast.kernels.cpu.diagonal_scores import classes_of, make_bounds
+from gpublast.kernels.cpu.spaced_hits import Rules, extend_blocks
+from gpublast.kernels.cpu.spaced_join import Sieve, join, make_room
+from gpublast.kernels.cpu.spaced_table import SHAPES, Spread, make_table, spread
+from gpublast.kernels.layout import MASKED, Array, Sequences
+from gpublast.pipeline.contexts import Contexts
+from gpublast.pipeline.seeders import Seeder, promising
+from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.subjects import Subjects
+from gpublast.runtime.backends import Backend
+from gpublast.scoring.statistics import LN2, GappedStatistics, usual_lambda
+
+import os, json  # TUNE
+T = json.loads(os.environ.get("TUNE", "{}"))  # TUNE
+_WINDOW_BITS = T.get("win", 17.5)
+_DIFFERENT_BITS = T.get("diff", 19)
+_PROMISED_SHARE = T.get("share", 0.85)
+_JUMP_LETTERS = T.get("jump", 7)
+_UNIT_LETTERS, _UNIT_CELLS = 1 << 21, 1 << 38
+_FIRST_BLOCKS = 1 << 18
+
+
+@dataclass(frozen=True)
+class SpacedSeeding:
+    batch_size: ClassVar[tuple[int, int]] = 1 << 22, 50_000
+    window: ClassVar[int] = 0
+    exact_word: ClassVar[None] = None
+    statistics: GappedStatistics
+    evalue: float
+    filters_pairs: bool  # whether a back end may drop the seeds of pairs that have no gapped hit
+
+    def too_short(self, length: int) -> None:
+        return None
+
+    def seeder(self, contexts: Contexts, backend: Backend) -> Seeder:
+        return _SpacedSeeder(self, contexts, backend)
+
+
+@dataclass(frozen=True)
+class _Scanned:
+    sequences: Sequences
+    spread: Spread
+
+    @property
+    def starts(self) -> Array:
+        return self.sequences.starts
+
+
+class _SpacedSeeder:
+    def __init__(self, seeding: SpacedSeeding, contexts: Contexts, backend: Backend) -> None:
+        profile, statistics, valid = contexts.profile, seeding.statistics, contexts.karlin["lam"] > 0
+        rows = profile.rows.astype(np.uint8)
+        self._contexts, self._queries = contexts, spread(Sequences(rows, profile.starts))
+        seeded = spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts))
+        self._tables = [make_table(seeded, shape) for shape in SHAPES]
+        self._classes, self._bounds = classes_of(self._queries.letters), make_bounds(profile.scores.clip(-128, 127))
+        self._cutoff = round(_WINDOW_BITS * LN2 / usual_lambda(statistics.matrix))
+        promises, (opening, extension) = np.zeros(len(valid), np.int32), statistics.gap_costs
+        promises[valid] = _PROMISED_SHARE * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
+        jump = opening + _JUMP_LETTERS * extension
+        self._rules = Rules(profile.scores, contexts.seed_cutoffs, contexts.xdrops, promises, jump)
+        self._scale, self._filter = backend.unit_scale, None
+        if backend.pair_filter and seeding.filters_pairs:
+            self._filter = backend.pair_filter(profile, opening, extension)
+
+    def slice_letters(self) -> float:
+        """The host does the seeding, so units do not grow for a device."""
+        return min(_UNIT_LETTERS, _UNIT_CELLS / len(self._contexts.profile.rows)) / self._scale
+
+    def seconds_for_each_letter(self) -> float:
+        return 0.0  # none that a device or an index could save
+
+    def scan(self, database: Subjects, part: Slice) -> tuple[_Scanned, Array]:
+        sequences = database.read_for_seeding(part.spans)
+        subjects = spread(sequences)
+        sieve = Sieve(self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, _DIFFERENT_BITS)
+        return _Scanned(sequences, subjects), self._blocks(subjects, sieve)
+
+    def _blocks(self, subjects: Spread, sieve: Sieve) -> Array:
+        room, found, count = make_room(), np.empty(_FIRST_BLOCKS, np.int64), 0
+        for table in self._tables:
+            while (needed := join(table, subjects, sieve, room, found, count)) > len(found):
+                room, found = make_room(), np.append(found[:count], np.empty(2 * needed, np.int64))
+            count = needed
+        found = np.sort(found[:count])
+        return found[np.diff(found, prepend=0) != 0]
+
+    def extend(self, subjects: _Scanned, places: Array) -> Array:
+        seeds = extend_blocks(places, self._queries, subjects.spread, self._rules)
+        return promising(self._filter, seeds, self._contexts, subjects.sequences)
+
+    def letters(self, subjects: _Scanned, seeds: Array) -> Sequences:
+        return subjects.sequences
