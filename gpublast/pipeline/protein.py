@@ -165,4 +165,5 @@ def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin)
         usual_lambda(statistics.matrix),
         lam,
         is_lenient=not settings.searchsp,
+        is_thrifty=settings.fast,
     )

@@ -3,6 +3,8 @@
 Every test looks at one query and one subject alone. So a query's hits do not depend on its batch or on the slices.
 """
 
+import functools
+import threading
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,23 +13,22 @@ import numpy as np
 from gpublast.kernels.cpu.diagonal_scores import classes_of, make_bounds
 from gpublast.kernels.cpu.spaced_hits import Rules, extend_blocks
 from gpublast.kernels.cpu.spaced_join import Sieve, join, make_room
-from gpublast.kernels.cpu.spaced_table import SHAPES, Spread, make_table, spread
+from gpublast.kernels.cpu.spaced_table import SHAPES, Spread, Table, make_table, spread
 from gpublast.kernels.layout import MASKED, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.seeders import Seeder, promising
+from gpublast.pipeline.seeders import Crowded, Seeder, promising
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
 from gpublast.runtime.backends import Backend
+from gpublast.runtime.units import current_unit
 from gpublast.scoring.statistics import LN2, GappedStatistics, usual_lambda
 
-import os, json  # TUNE
-T = json.loads(os.environ.get("TUNE", "{}"))  # TUNE
-_WINDOW_BITS = T.get("win", 17.5)
-_DIFFERENT_BITS = T.get("diff", 19)
-_PROMISED_SHARE = T.get("share", 0.85)
-_JUMP_LETTERS = T.get("jump", 7)
-_UNIT_LETTERS, _UNIT_CELLS = 1 << 21, 1 << 38
-_FIRST_BLOCKS = 1 << 18
+_DIFFERENT_BITS = 19  # of a sketch's 64
+_WINDOW_BITS = 20.0
+_PROMISED_SHARE = 0.85  # of the score that has the E-value
+_JUMP_LETTERS = 7  # a change of diagonal in the band costs as much as a gap this long
+_UNIT_LETTERS, _UNIT_CELLS = 1 << 21, 1 << 37
+_MOST_BLOCKS = 1 << 20  # that a slice holds, unless it is one sequence
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,29 @@ class _Scanned:
         return self.sequences.starts
 
 
+class _Tables:
+    """A table for each shape. The first threads that need them share out the making."""
+
+    def __init__(self, queries: Spread) -> None:
+        self._make, self._unclaimed = functools.cache(functools.partial(make_table, queries)), iter(SHAPES)
+        self._locks = {shape: threading.Lock() for shape in SHAPES}
+
+    def all(self) -> list[Table]:
+        for shape in self._unclaimed:
+            self._table(shape)
+        return [self._table(shape) for shape in SHAPES]
+
+    def _table(self, shape: str) -> Table:
+        with self._locks[shape]:
+            return self._make(shape)
+
+
 class _SpacedSeeder:
     def __init__(self, seeding: SpacedSeeding, contexts: Contexts, backend: Backend) -> None:
         profile, statistics, valid = contexts.profile, seeding.statistics, contexts.karlin["lam"] > 0
         rows = profile.rows.astype(np.uint8)
         self._contexts, self._queries = contexts, spread(Sequences(rows, profile.starts))
-        seeded = spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts))
-        self._tables = [make_table(seeded, shape) for shape in SHAPES]
+        self._tables = _Tables(spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts)))
         self._classes, self._bounds = classes_of(self._queries.letters), make_bounds(profile.scores.clip(-128, 127))
         self._cutoff = round(_WINDOW_BITS * LN2 / usual_lambda(statistics.matrix))
         promises, (opening, extension) = np.zeros(len(valid), np.int32), statistics.gap_costs
@@ -87,9 +104,11 @@ class _SpacedSeeder:
         return _Scanned(sequences, subjects), self._blocks(subjects, sieve)
 
     def _blocks(self, subjects: Spread, sieve: Sieve) -> Array:
-        room, found, count = make_room(), np.empty(_FIRST_BLOCKS, np.int64), 0
-        for table in self._tables:
+        room, found, count = make_room(), np.empty(_MOST_BLOCKS, np.int64), 0
+        for table in self._tables.all():
             while (needed := join(table, subjects, sieve, room, found, count)) > len(found):
+                if current_unit().can_split:
+                    raise Crowded(needed // len(found) + 3)
                 room, found = make_room(), np.append(found[:count], np.empty(2 * needed, np.int64))
             count = needed
         found = np.sort(found[:count])

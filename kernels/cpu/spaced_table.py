@@ -15,11 +15,11 @@ import numpy as np
 from gpublast.kernels.common.bits import count_ones
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import PROTEIN_LETTERS, Array, Sequences
+from gpublast.kernels.layout import CODES, PROTEIN_LETTERS, Array, Sequences
 
-# Each group of letters, and the tenths of a bit that it tells.
-GROUPS = {"A": 36, "KR": 31, "EDNQ": 23, "C": 62, "G": 38, "H": 55, "ILVM": 20, "FYW": 36, "P": 44, "ST": 31}
-LEAST_TOLD, LEAST_GROUPS = 160, 3
+# Each group of letters, and the tenths of a bit that it tells: -10 log2 of its share of all letters.
+GROUPS = {"AS": 27, "KRQE": 22, "DN": 33, "C": 62, "G": 38, "H": 55, "ILVM": 20, "FYW": 36, "P": 44, "T": 42}
+LEAST_TOLD, LEAST_GROUPS = 140, 3
 SHAPES = (
     "1110111",
     "110101011",
@@ -30,7 +30,7 @@ SHAPES = (
     "10101000100011",
     "110001001000101",
 )
-WATERY, SMALL = "GSPDNKREQH", "ACTGSPDN"  # the two bits of a sketch
+LOW_BIT, HIGH_BIT = "AGSTPDNKREQH", "ACGSTPFYW"  # the letters that set each in a sketch; similar letters mostly agree
 BLOCK, MARGIN = 16, 48
 LEAD = 6  # a seed's place is so many letters after its first
 SKETCHED = 32
@@ -43,7 +43,7 @@ _TOLD = np.array([*GROUPS.values(), -1000])
 _GROUP_OF = bytes(
     next((n for n, group in enumerate(GROUPS) if letter in group), len(GROUPS)) for letter in PROTEIN_LETTERS.ljust(256)
 )
-_SKETCH_OF = np.array([(letter in WATERY) + 2 * (letter in SMALL) for letter in PROTEIN_LETTERS.ljust(256)], np.uint8)
+_SKETCH_OF = np.array([(letter in LOW_BIT) + 2 * (letter in HIGH_BIT) for letter in PROTEIN_LETTERS.ljust(CODES)])
 
 Shape = tuple[int, ...]  # where its letters are
 
@@ -69,7 +69,7 @@ def spread(sequences: Sequences) -> Spread:
     lengths = np.diff(sequences.starts) - 1
     starts = np.append(0, ((lengths + MARGIN + BLOCK - 1) // BLOCK * BLOCK).cumsum()) + MARGIN
     letters, sketches = np.zeros(starts[-1], np.uint8), np.zeros(starts[-1] // SKETCHED + 2, np.uint64)
-    _spread(np.frombuffer(sequences.letters.data.toreadonly(), np.uint8), sequences.starts, starts, letters, sketches, _SKETCH_OF)
+    _spread(np.frombuffer(sequences.letters.data.toreadonly(), np.uint8), sequences.starts, starts, letters, sketches)
     groups = np.frombuffer(letters.tobytes().translate(_GROUP_OF), np.uint8)
     return Spread(letters, starts, starts[:-1] + lengths, groups, sketches)
 
@@ -78,7 +78,7 @@ def make_table(queries: Spread, pattern: str) -> Table:
     shape = tuple(at for at, mark in enumerate(pattern) if mark == "1")
     seeds, present = np.empty(len(queries.groups) - MARGIN, np.uint32), np.zeros(_WORDS, np.int64)
     places, ranks = np.empty_like(seeds), np.empty(_WORDS, np.uint32)
-    count, buckets = _choose(queries.groups, shape, seeds, places, present, ranks, _TOLD, LEAST_TOLD)
+    count, buckets = _choose(queries.groups, shape, seeds, places, present, ranks)
     entries = np.empty(count, np.uint32), np.zeros(count + ENTRIES_AT_ONCE, np.uint64)
     table = Table(shape, present, ranks, np.zeros(buckets + 1, np.uint32), *entries)
     _fill(table, queries.sketches, seeds[:count], places[:count])
@@ -109,7 +109,7 @@ def sketch_at(sketches: Array, place: int) -> int:
 
 
 @kernel
-def _spread(source: Array, sources: Array, starts: Array, letters: Array, sketches: Array, _SKETCH_OF) -> None:
+def _spread(source: Array, sources: Array, starts: Array, letters: Array, sketches: Array) -> None:
     for number in range(len(starts) - 1):
         sequence, to = source[sources[number] : sources[number + 1] - 1], letters[starts[number] :]
         for at in range(len(sequence)):
@@ -123,7 +123,7 @@ def _spread(source: Array, sources: Array, starts: Array, letters: Array, sketch
 
 
 @kernel
-def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: Array, ranks: Array, _TOLD, LEAST_TOLD) -> tuple[int, int]:
+def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: Array, ranks: Array) -> tuple[int, int]:
     """List the seeds that say enough, and mark them. Returns how many there are, and how many differ."""
     list_seeds(groups, shape, seeds)
     count = buckets = 0
