@@ -13,7 +13,7 @@ import numpy as np
 from gpublast.kernels.cpu.diagonal_scores import classes_of, make_bounds
 from gpublast.kernels.cpu.spaced_hits import Rules, extend_blocks
 from gpublast.kernels.cpu.spaced_join import Sieve, join, make_room
-from gpublast.kernels.cpu.spaced_table import SHAPES, Spread, Table, make_table, spread
+from gpublast.kernels.cpu.spaced_table import LEAST_TOLD, SHAPES, Spread, Table, make_table, spread
 from gpublast.kernels.layout import MASKED, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.seeders import Crowded, Seeder, promising
@@ -23,9 +23,9 @@ from gpublast.runtime.backends import Backend
 from gpublast.runtime.units import current_unit
 from gpublast.scoring.statistics import LN2, GappedStatistics, usual_lambda
 
-_DIFFERENT_BITS = 19  # of a sketch's 64
+_DIFFERENT_BITS = (18 + (np.arange(400) - LEAST_TOLD) // 10).clip(0, 24)  # of a sketch's 64, by what the seed tells
 _WINDOW_BITS = 20.0
-_PROMISED_SHARE = 0.85  # of the score that has the E-value
+_PROMISED_SHARE = 0.8  # of the score that has the E-value
 _JUMP_LETTERS = 7  # a change of diagonal in the band costs as much as a gap this long
 _UNIT_LETTERS, _UNIT_CELLS = 1 << 21, 1 << 37
 _MOST_BLOCKS = 1 << 20  # that a slice holds, unless it is one sequence

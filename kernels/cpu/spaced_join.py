@@ -1,7 +1,7 @@
 """The join of subjects with a table of spaced seeds: the blocks of diagonals that have a promising seed.
 
-Method  A shared seed passes if the two sketches differ in few bits, and then if the best gapless score in the 64 cells
-        around it reaches a cutoff. That score is diagonal_scores.py's bound.
+Method  A shared seed passes if the two sketches differ in few bits, the fewer the commoner the seed, and then if the
+        best gapless score in the 64 cells around it reaches a cutoff. That is diagonal_scores.py's bound.
 Layout  Positions go through each step a run at a time, so that misses of the cache overlap. Sketches lie in the bucket,
         and are compared eight at once, so most shared seeds never touch the query. Scores take a seed to a lane.
 Range   Scores of 8 bits, summed in 16.
@@ -28,6 +28,7 @@ from gpublast.kernels.cpu.spaced_table import (
     bucket_of,
     list_seeds,
     sketch_at,
+    told_by,
 )
 from gpublast.kernels.cpu.vectors import I64, LANES, add, aligned, lanes_above, load_bytes, maximum, primitive, splat
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
@@ -49,7 +50,7 @@ class Sieve(NamedTuple):
     letters: Array
     bounds: Bounds
     cutoff: int
-    different: int  # the most bits in which sketches may differ
+    different: Array  # the most bits in which sketches may differ, by what the seed tells
 
 
 class Room(NamedTuple):
@@ -139,8 +140,9 @@ def join(table: Table, subjects: Spread, sieve: Sieve, room: Room, found: Array,
             entry, stop = any_int(room.buckets[at, 0]), any_int(room.buckets[at, 1])
             position = first + room.places[at] + LEAD
             sketch = sketch_at(subjects.sketches, position)
+            most = sieve.different[uint64(told_by(room.seeds[room.places[at]]))]
             while entry < stop:
-                alike = _alike(table.sketches, entry, sketch, sieve.different)
+                alike = _alike(table.sketches, entry, sketch, most)
                 alike &= (1 << min(stop - entry, ENTRIES_AT_ONCE)) - 1
                 while alike:
                     room.columns[uint64(waiting)] = taken = entry + trailing_zeros(alike)

@@ -40,6 +40,7 @@ _RADIX = len(GROUPS) + 1  # the last is for letters of no group
 _WORDS = _RADIX**6 // 64 + 1
 _AHEAD = 16
 _TOLD = np.array([*GROUPS.values(), -1000])
+_TOLD_BY_THREE = (_TOLD[:, None, None] + _TOLD[:, None] + _TOLD).ravel().astype(np.int16)
 _GROUP_OF = bytes(
     next((n for n, group in enumerate(GROUPS) if letter in group), len(GROUPS)) for letter in PROTEIN_LETTERS.ljust(256)
 )
@@ -96,6 +97,12 @@ def list_seeds(groups: Array, shape: Shape, seeds: Array) -> None:
 
 
 @inline
+def told_by(seed: int) -> int:
+    high = uint64(seed) // uint64(_RADIX**3)
+    return int(_TOLD_BY_THREE[high] + _TOLD_BY_THREE[uint64(seed) - high * uint64(_RADIX**3)])
+
+
+@inline
 def bucket_of(table: Table, seed: int) -> int:
     word = uint64(seed >> 6)
     return int(table.ranks[word] + count_ones(table.present[word] & (1 << (seed & 63)) - 1))
@@ -128,12 +135,11 @@ def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: A
     list_seeds(groups, shape, seeds)
     count = buckets = 0
     for at in range(len(seeds)):
-        told = kinds = 0
+        seed, kinds = seeds[at], 0
         for offset in shape:
-            group = groups[uint64(at + offset)]
-            told, kinds = told + _TOLD[group], kinds | 1 << group
-        seeds[uint64(count)], places[uint64(count)] = seeds[at], at + LEAD
-        count += (told >= LEAST_TOLD) & (count_ones(kinds) >= LEAST_GROUPS)
+            kinds |= 1 << groups[uint64(at + offset)]
+        seeds[uint64(count)], places[uint64(count)] = seed, at + LEAD
+        count += (told_by(seed) >= LEAST_TOLD) & (count_ones(kinds) >= LEAST_GROUPS)
     for seed in seeds[:count]:
         present[uint64(seed >> 6)] |= 1 << (seed & 63)
     for word in range(len(present)):

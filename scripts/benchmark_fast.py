@@ -1,0 +1,157 @@
+#!/usr/bin/env python3
+"""Time and recall of BLAST+, DIAMOND and gpublast, exact and with --fast, on one blastp workload.
+
+MMseqs2 joins them if it is installed. Builds are not timed. Prints a line of JSON for each search, and can draw the
+chart of docs/fast.md. Use an idle machine, or else go by the processor's seconds.
+"""
+
+import argparse
+import itertools
+import json
+import math
+import os
+import resource
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import datasets
+from benchmark import WORKLOADS, Workload, agreement
+
+Figures = dict[str, float]
+
+# BLAST+ would take hours over the last, so there the searches are compared by their pairs.
+_WORKLOADS = {name: WORKLOADS[name] for name in ("blastp-proteome", "blastp-batch", "blastp-quick")}
+_WORKLOADS["large"] = Workload("blastp -evalue 1e-3", "ecoli-proteins", 4209, "swissprot")
+_REFERENCE = "BLAST+"
+_TARGETS = 500
+_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 620, 40, 290
+
+
+def _run(*words: object) -> Figures:
+    command, before = list(map(str, words)), resource.getrusage(resource.RUSAGE_CHILDREN)
+    start = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"BLAST_USAGE_REPORT": "false"})
+    seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if done.returncode:
+        raise SystemExit(f"{done.stderr[-2000:]}\nfailed: {shlex.join(command)}")
+    return {"wall": seconds, "processor": after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime}
+
+
+def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator[tuple[str, Figures]]:
+    """Run each in turn. It leaves its table in out.tsv."""
+    records = datasets.sample(work.queries, work.count, options.seed)  # MMseqs2 would shorten ids that have a "|"
+    queries = datasets.write(at / "queries.fa", [r._replace(title=f"q{n}") for n, r in enumerate(records)])
+    source, out, threads = datasets.path_of(work.database), at / "out.tsv", options.threads
+    if options.thin > 1:
+        source = datasets.write(at / "thin.fa", itertools.islice(datasets.read(source), 0, None, options.thin))
+    evalue, targets = float(work.command.partition("-evalue ")[2] or 10) / options.thin, _TARGETS // options.thin
+    build = ["makeblastdb", "-in", source, "-dbtype", "prot", "-out"]
+    blastp = ["blastp", "-evalue", evalue, "-max_target_seqs", targets, "-outfmt", 6, "-num_threads", threads]
+    blastp += ["-out", out, "-query"]
+    is_large = options.workload == "large"
+    if not is_large:
+        _run(*build, at / "b")
+        yield _REFERENCE, _run(*blastp, queries, "-db", at / "b", "-mt_mode", int(work.split_queries))
+    _run("diamond", "makedb", "--in", source, "-d", at / "d")
+    diamond = ["diamond", "blastp", "-q", queries, "-d", at / "d", "-e", evalue, "-k", targets, "-p", threads]
+    for mode in ([], ["--very-sensitive"]):
+        yield " ".join(["DIAMOND", *mode]), _run(*diamond, "-t", at, "-o", out, *mode)
+    if shutil.which("mmseqs") and not is_large:
+        _run("mmseqs", "createdb", source, at / "m")
+        limits = ["-e", evalue, "--max-seqs", 2 * targets, "--threads", threads, "-s", 7.5]
+        yield "MMseqs2 -s 7.5", _run("mmseqs", "easy-search", queries, at / "m", out, at / "t", *limits)
+    _run(*options.gpublast, *build, at / "g")
+    few = datasets.write(at / "few.fa", records[:40])
+    for mode in ([], ["--fast"])[is_large:]:
+        ours = [*options.gpublast, *blastp]
+        _run(*ours, few, "-subject", few, *mode)  # fills the cache of kernels
+        yield " ".join(["gpublast", *mode]), _run(*ours, queries, "-db", at / "g", *mode)
+
+
+def _race(work: Workload, options: argparse.Namespace, folder: Path) -> dict[str, Figures]:
+    results, reference = {}, []
+    for name, figures in _searches(work, options, folder):
+        rows = [tuple(line.split("\t")) for line in (folder / "out.tsv").read_text().splitlines()]
+        reference = rows if name == _REFERENCE else reference
+        shares = agreement(reference, rows) if reference else {}
+        figures |= {"pairs": len({row[:2] for row in rows})} | {k: shares[k] for k in ("recall", "extra") if shares}
+        print(json.dumps({"search": name} | {key: round(value, 4) for key, value in figures.items()}), flush=True)
+        results[name] = figures
+    return results
+
+
+def chart(results: dict[str, Figures], clock: str, title: str) -> str:
+    """Seconds on a logarithmic axis, against recall."""
+    powers = [math.log10(figures[clock]) for figures in results.values()]
+    first, last = math.floor(min(powers)), math.floor(max(powers)) + 1
+    least = min(int(min(figures["recall"] for figures in results.values()) * 10) * 10, 90)
+
+    def x(power: float) -> int:
+        return round(_LEFT + (_RIGHT - _LEFT) * (power - first) / (last - first))
+
+    def y(percent: float) -> int:
+        return round(_TOP + (_BOTTOM - _TOP) * (100 - percent) / (100 - least))
+
+    def text(left: int, top: int, words: str, anchor: str = "middle", colour: str = "#222") -> str:
+        return f'<text x="{left}" y="{top}" text-anchor="{anchor}" fill="{colour}">{escape(words)}</text>'
+
+    parts = ['<rect width="640" height="340" fill="#fff"/>', text(_LEFT, 16, title, "start")]
+    parts.append(text((_LEFT + _RIGHT) // 2, 330, f"{clock} seconds"))
+    for power in range(first, last + 1):
+        parts.append(f'<path d="M{x(power)} {_TOP}V{_BOTTOM}" stroke="#ddd"/>')
+        parts.append(text(x(power), _BOTTOM + 18, f"{10**power:g}"))
+    for percent in range(least, 101, 10):
+        parts.append(f'<path d="M{_LEFT} {y(percent)}H{_RIGHT}" stroke="#ddd"/>')
+        parts.append(text(_LEFT - 8, y(percent) + 4, f"{percent}%", "end"))
+    for (name, figures), power in zip(results.items(), powers, strict=True):
+        is_ours, left, top = name.startswith("gpublast"), x(power), y(100 * figures["recall"])
+        colour, leftward = "#b3400c" if is_ours else "#345", is_ours or left > _RIGHT - 170
+        parts.append(f'<circle cx="{left}" cy="{top}" r="4" fill="{colour}"/>')
+        parts.append(text(left + (-8 if leftward else 8), top - 3, name, "end" if leftward else "start", colour))
+    head = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 340" width="640" font-family="sans-serif" '
+    return "\n".join([head + 'font-size="13">', *parts, "</svg>\n"])
+
+
+def _missing(work: Workload, gpublast: str) -> list[str]:
+    """A line for each program or data package that is not here, with the command that gets it."""
+    programs = {"blastp": "apt-get install ncbi-blast+", "diamond": "apt-get install diamond-aligner"}
+    programs[gpublast] = "make install"
+    packages = sorted(datasets.missing_packages(work.queries, work.database))
+    return [f"the program {name}: {command}" for name, command in programs.items() if not shutil.which(name)] + [
+        f"the Debian package {name}: {datasets.command_that_gets(name)}" for name in packages
+    ]
+
+
+def main(words: list[str]) -> None:
+    beside_python = shutil.which("gpublast", path=Path(sys.executable).parent)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workload", nargs="?", choices=_WORKLOADS, default="blastp-proteome")
+    parser.add_argument("--seed", type=int, default=0, help="draws another sample of queries")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--thin", type=int, default=1, help="divides the subjects, the targets and the E-value")
+    parser.add_argument("--gpublast", type=shlex.split, default=[beside_python or "gpublast"], help="the command")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw time against recall here, as SVG")
+    parser.add_argument("--clock", choices=("wall", "processor"), default="wall", help="of the chart")
+    options = parser.parse_args(words)
+    work = _WORKLOADS[options.workload]
+    if options.chart and options.workload == "large":
+        parser.error("large has no recall to draw")
+    if not 1 <= options.thin <= _TARGETS:
+        parser.error(f"--thin must be from 1 to {_TARGETS}")
+    if missing := _missing(work, options.gpublast[0]):
+        raise SystemExit("\n  ".join(["this benchmark needs", *missing]))
+    with tempfile.TemporaryDirectory() as scratch:
+        results = _race(work, options, Path(scratch))
+    if options.chart:
+        options.chart.write_text(chart(results, options.clock, f"{options.workload}: recall of BLAST+'s pairs"))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,42 @@
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from gpublast.kernels.cpu.diagonal_scores import classes_of, make_bounds
+from gpublast.kernels.cpu.spaced_hits import Rules, extend_blocks
+from gpublast.kernels.cpu.spaced_join import Sieve, join, make_room
+from gpublast.kernels.cpu.spaced_table import BLOCK, SHAPES, make_table, spread
+from gpublast.kernels.layout import X
+from gpublast.scoring.matrices import load_matrix
+from oracles import spaced
+from oracles.inputs import boxes, codes, protein, relative, sequences, sprinkled, text
+
+SCORES = load_matrix("BLOSUM62").scores
+CUTOFF, XDROP, PROMISE, JUMP = 35, 16, 90, 18
+DIFFERENT = np.arange(400) // 8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_blocks_and_hits_are_those_of_each_pair_alone(seed):
+    rng = random.Random(seed)
+    queries = [protein(rng, length) for length in (300, 1, 16, 90)] + [codes("WHC" * 14), codes("PQ" * 20)]
+    subjects = [sprinkled(rng, relative(rng, q, changed), 0.01, [X]) for changed in (0.1, 0.5) for q in queries]
+    subjects += [queries[4] + queries[0][:40], queries[2]]
+    left, right = spread(sequences(queries)), spread(sequences(subjects))
+    sieve = Sieve(classes_of(left.letters), classes_of(right.letters), make_bounds(SCORES.clip(-128)), CUTOFF, DIFFERENT)
+    room, found, count = make_room(), np.empty(10_000, np.int64), 0
+    for shape in SHAPES:
+        count = join(make_table(left, shape), right, sieve, room, found, count)
+    found = np.unique(found[:count])
+    limits = (np.full(len(queries), value, np.int32) for value in (CUTOFF, XDROP, PROMISE))
+    hits, wanted, scores = extend_blocks(found, left, right, Rules(SCORES, *limits, JUMP)), [], SCORES.tolist()
+    for (q, query), (s, subject) in itertools.product(enumerate(map(text, queries)), enumerate(map(text, subjects))):
+        blocks = spaced.blocks(query, subject, scores, CUTOFF, DIFFERENT)
+        shift, first = left.starts[q] - right.starts[s], right.starts[s] // BLOCK
+        wanted += [(diagonal + shift << 32) + first + block for diagonal, block in blocks]
+        its = hits[(hits["context"] == q) & (hits["subject"] == s)]
+        assert boxes(its) == list(spaced.hits(query, subject, blocks, scores, CUTOFF, XDROP, PROMISE, JUMP))
+    assert found.tolist() == sorted(wanted)
+    assert hits["score"].min() < PROMISE < hits["score"].max()

@@ -1,0 +1,82 @@
+"""The seeds and filters of a fast search, for one query and one subject, in plain Python."""
+
+from gpublast.kernels.cpu.spaced_hits import BAND, NEAR, REACH, ROWS
+from gpublast.kernels.cpu.spaced_join import WINDOW
+from gpublast.kernels.cpu.spaced_table import (
+    BLOCK,
+    GROUPS,
+    HIGH_BIT,
+    LEAD,
+    LEAST_GROUPS,
+    LEAST_TOLD,
+    LOW_BIT,
+    SHAPES,
+    SKETCHED,
+)
+from oracles.inputs import codes
+
+_GROUP_OF = {letter: group for group in GROUPS for letter in group}
+
+
+def _seeds(text, shape):
+    for at in range(len(text) - len(shape) + 1):
+        seed = tuple(_GROUP_OF.get(text[at + n]) for n, mark in enumerate(shape) if mark == "1")
+        if None not in seed and len(set(seed)) >= LEAST_GROUPS and sum(map(GROUPS.get, seed)) >= LEAST_TOLD:
+            yield seed, at + LEAD
+
+
+def _around(text, place, width):
+    return ("*" * width + text + "*" * width)[place + width // 2 :][:width]
+
+
+def blocks(query, subject, scores, cutoff, different):
+    """The diagonal and block of each seed that passes."""
+    found = set()
+    for shape in SHAPES:
+        table = {}
+        for seed, q in _seeds(query, shape):
+            table.setdefault(seed, []).append(q)
+        for seed, s in _seeds(subject, shape):
+            for q in table.get(seed, ()):
+                pairs = list(zip(_around(query, q, SKETCHED), _around(subject, s, SKETCHED), strict=True))
+                bits = sum((a in bit) != (b in bit) for a, b in pairs for bit in (LOW_BIT, HIGH_BIT))
+                score = best = 0
+                for a, b in zip(codes(_around(query, q, WINDOW)), codes(_around(subject, s, WINDOW)), strict=True):
+                    best = max(best, score := max(score + scores[a][b], 0))
+                if bits <= different[sum(map(GROUPS.get, seed))] and best >= cutoff:
+                    found.add((q - s, s // BLOCK))
+    return sorted(found)
+
+
+def _band(query, subject, shift, since, until, scores, jump):
+    best, state = 0, [0] * BAND
+    for row, s in enumerate(range(since, until)):
+        if row % ROWS == 0:
+            state = [max(score, best - jump) for score in state]
+        for lane, at in enumerate(range(s - BAND // 2, s + BAND // 2)):
+            state[lane] = max(state[lane] + scores[query[s + shift]][subject[at]], 0) if 0 <= at < len(subject) else 0
+        best = max(best, *state)
+    return best
+
+
+def hits(query, subject, found, scores, cutoff, xdrop, promise, jump):
+    """The score, query range and subject range of each."""
+    query, subject, covered = codes(query), codes(subject), {}
+    for shift, block in found:
+        low, high, first = max(0, -shift), min(len(subject), len(query) - shift), block * BLOCK
+        if first < covered.get(shift, 0):
+            continue
+        begun = max(first - NEAR, low, covered.get(shift, 0))
+        score = best = start = end = 0
+        for s in range(begun, high):
+            score += scores[query[s + shift]][subject[s]]
+            if score > best:
+                best, start, end = score, begun, s + 1
+            if score <= 0:
+                score, begun = 0, s + 1
+            if s >= first + BLOCK + NEAR and (score < best - xdrop or not score):
+                break
+        if best >= cutoff:
+            covered[shift], rows = end, (max(start - REACH, low), min(end + REACH, high))
+            if best >= promise or _band(query, subject, shift, *rows, scores, jump) >= promise:
+                yield best, start + shift, end + shift, start, end
