@@ -204,7 +204,7 @@ class Settings:
     fast: bool = _protein(
         None,
         bool,
-        "Seed with spaced seeds: far faster for many queries, but weak hits may be missed.",
+        "Seed with spaced seeds: faster for many queries, but weak hits may be missed.",
         only=("blastp", "blastx", "tblastn"),
     )
     no_greedy: bool = _dna("-no_greedy", bool, "Make megablast extend by dynamic programming. Needs gap costs.")

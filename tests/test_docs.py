@@ -19,7 +19,7 @@ from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
 PAGES = [ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = ["guide", "translated", "psiblast", "architecture", "databases", "fm-index", "map", "align", "matrices"]
-EXAMPLES += ["formats", "taxonomy", "reads", "overlap", "compare", "long-jobs"]
+EXAMPLES += ["formats", "taxonomy", "reads", "overlap", "compare", "fast", "long-jobs"]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
 

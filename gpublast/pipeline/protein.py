@@ -98,7 +98,9 @@ def _seeded(
     )
 
 
-def _fast(exact: _Method, program: Program, task: _Task, settings: Settings, gapped: GappedStatistics | None) -> _Method:
+def _fast(
+    exact: _Method, program: Program, task: _Task, settings: Settings, gapped: GappedStatistics | None
+) -> _Method:
     from gpublast.pipeline.spaced_seeder import SpacedSeeding  # declaring its kernels takes time
 
     unused = [name for name in _WORD_SETTINGS if getattr(settings, name) is not None]

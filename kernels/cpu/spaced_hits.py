@@ -2,7 +2,7 @@
 
 Recurrence  A hit is the best segment that starts near its block, followed until it drops by the X-drop. In the band,
             H = max(0, H + score) runs on each diagonal, and after every few rows any diagonal may go on from the best
-            score so far, less a flat cost. That estimates the gapped score at a tenth of the work.
+            score so far, less a flat cost. That is a cheap estimate of the gapped score.
 Layout      Both sides are spread. The band has a diagonal to a lane.
 Range       32 bits for hits, and 16 bits, saturating, for the band.
 """

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.bits import count_ones
+from gpublast.kernels.common.bits import Bits, count_ones
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import CODES, PROTEIN_LETTERS, Array, Sequences
@@ -109,10 +109,10 @@ def bucket_of(table: Table, seed: int) -> int:
 
 
 @inline
-def sketch_at(sketches: Array, place: int) -> int:
+def sketch_at(sketches: Array, place: int) -> Bits:
     first = uint64(place - SKETCHED // 2)
     word, shift = first >> uint64(5), (first & uint64(31)) << uint64(1)
-    return uint64(sketches[word] >> shift | sketches[word + uint64(1)] << uint64(1) << uint64(63) - shift)  # type: ignore[no-any-return]
+    return sketches[word] >> shift | sketches[word + uint64(1)] << uint64(1) << uint64(63) - shift
 
 
 @kernel

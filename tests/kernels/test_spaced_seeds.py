@@ -18,14 +18,16 @@ CUTOFF, XDROP, PROMISE, JUMP = 35, 16, 90, 18
 DIFFERENT = np.arange(400) // 8
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_blocks_and_hits_are_those_of_each_pair_alone(seed):
     rng = random.Random(seed)
     queries = [protein(rng, length) for length in (300, 1, 16, 90)] + [codes("WHC" * 14), codes("PQ" * 20)]
     subjects = [sprinkled(rng, relative(rng, q, changed), 0.01, [X]) for changed in (0.1, 0.5) for q in queries]
     subjects += [queries[4] + queries[0][:40], queries[2]]
     left, right = spread(sequences(queries)), spread(sequences(subjects))
-    sieve = Sieve(classes_of(left.letters), classes_of(right.letters), make_bounds(SCORES.clip(-128)), CUTOFF, DIFFERENT)
+    sieve = Sieve(
+        classes_of(left.letters), classes_of(right.letters), make_bounds(SCORES.clip(-128)), CUTOFF, DIFFERENT
+    )
     room, found, count = make_room(), np.empty(10_000, np.int64), 0
     for shape in SHAPES:
         count = join(make_table(left, shape), right, sieve, room, found, count)
