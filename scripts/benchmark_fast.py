@@ -22,7 +22,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 import datasets
-from benchmark import WORKLOADS, Workload, agreement
+from benchmark import WORKLOADS, Row, Workload, agreement
 
 Figures = dict[str, float]
 
@@ -76,7 +76,8 @@ def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator
 
 
 def _race(work: Workload, options: argparse.Namespace, folder: Path) -> dict[str, Figures]:
-    results, reference = {}, []
+    results = {}
+    reference: list[Row] = []
     for name, figures in _searches(work, options, folder):
         rows = [tuple(line.split("\t")) for line in (folder / "out.tsv").read_text().splitlines()]
         reference = rows if name == _REFERENCE else reference
@@ -110,8 +111,8 @@ def chart(results: dict[str, Figures], clock: str, title: str) -> str:
     for percent in range(least, 101, 10):
         parts.append(f'<path d="M{_LEFT} {y(percent)}H{_RIGHT}" stroke="#ddd"/>')
         parts.append(text(_LEFT - 8, y(percent) + 4, f"{percent}%", "end"))
-    for (name, figures), power in zip(results.items(), powers, strict=True):
-        is_ours, left, top = name.startswith("gpublast"), x(power), y(100 * figures["recall"])
+    for (name, figures), place in zip(results.items(), powers, strict=True):
+        is_ours, left, top = name.startswith("gpublast"), x(place), y(100 * figures["recall"])
         colour, leftward = "#b3400c" if is_ours else "#345", is_ours or left > _RIGHT - 170
         parts.append(f'<circle cx="{left}" cy="{top}" r="4" fill="{colour}"/>')
         parts.append(text(left + (-8 if leftward else 8), top - 3, name, "end" if leftward else "start", colour))

@@ -112,7 +112,7 @@ class _SpacedSeeder:
                 room, found = make_room(), np.append(found[:count], np.empty(2 * needed, np.int64))
             count = needed
         found = np.sort(found[:count])
-        return found[np.diff(found, prepend=0) != 0]
+        return found.compress(np.diff(found, prepend=0) != 0)
 
     def extend(self, subjects: _Scanned, places: Array) -> Array:
         seeds = extend_blocks(places, self._queries, subjects.spread, self._rules)
