@@ -207,6 +207,7 @@ def main() -> None:
     else:
         job = Job(list(datasets.read(datasets.path_of("swissprot"))), datasets.sample("uniprot-500", 30, 0))
     failed = False
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on ignoring it
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["DASK_TEMPORARY_DIRECTORY"] = folder
         datasets.write(Path("queries.fa"), job.queries)
