@@ -6,6 +6,7 @@ Recurrence  R[d, k] is how far along diagonal k a path of cost d can get: the fu
             than the X-drop below the best that was reached an X-drop's worth of cost earlier.
 Layout      Cells hold subject letters, and diagonal k has k more query letters. Rows of cells follow each other in
             one array; without a script they wrap around. Scores are doubled if the reward is odd.
+            With linear gaps, a row goes a vector of diagonals at a time (kernels/cpu/greedy_block.py).
 Range       32 bits. Letters are equal bytes, so the caller marks the subject's ambiguity codes.
 Result      Exact: BLAST+'s score, end, longest run and path, with its tie-breaks.
 """
@@ -17,10 +18,10 @@ import numpy as np
 
 from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
 from gpublast.kernels.cpu.bytes import load_eight
+from gpublast.kernels.cpu.greedy_block import BLOCK, DEAD, advance_block
 from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
-_DEAD = -2
 _FAR = 1 << 30
 _ORIGIN, _LOW, _HIGH, _PEAK = range(4)  # a row's facts: where diagonal 0 is, its live diagonals, the best score so far
 _ANY, _IN_QUERY_GAP, _IN_SUBJECT_GAP = MATCH, QUERY_GAP, SUBJECT_GAP  # an affine cell's three entries
@@ -36,6 +37,7 @@ class Costs(NamedTuple):
     gap_first: int  # the cost of a gap's first letter, or 0 if gaps are linear and cost as mismatches do
     gap_next: int
     xdrop: int
+    lag: int  # an X-drop's worth of cost
 
 
 class Workspace(NamedTuple):
@@ -60,9 +62,8 @@ def make_costs(reward: int, penalty: int, gaps: Gaps) -> Costs:
     half, mismatch, opening = scale * reward // 2, scale * (reward - penalty), scale * gaps.open
     extension = scale * gaps.extend + half if gaps.open or gaps.extend else 0
     unit = math.gcd(mismatch, opening, extension)
-    return Costs(
-        scale, half, unit, mismatch // unit, (opening + extension) // unit, extension // unit, scale * gaps.xdrop
-    )
+    steps, xdrop = (mismatch // unit, (opening + extension) // unit, extension // unit), scale * gaps.xdrop
+    return Costs(scale, half, unit, *steps, xdrop, (xdrop + half) // unit + 1)
 
 
 def make_workspace(costs: Costs, cells: int) -> Workspace:
@@ -98,8 +99,8 @@ def _note(rows: Array, cost: int, origin: int, low: int, high: int, peak: int) -
 @inline
 def _least_extent(rows: Array, cost: int, costs: Costs) -> int:
     """The letters of both sequences that a path of this cost needs to live."""
-    earlier = cost - (costs.xdrop + costs.half) // costs.unit - 1
-    return -((costs.xdrop - costs.unit * cost - (_fact(rows, earlier, _PEAK) if earlier >= 0 else 0)) // costs.half)
+    needed = costs.unit * cost - costs.xdrop + (_fact(rows, cost - costs.lag, _PEAK) if cost >= costs.lag else 0)
+    return int((max(needed, 0) + costs.half - 0.5) * (1 / costs.half))  # rounded up, and far sooner than by dividing
 
 
 @inline
@@ -143,28 +144,33 @@ def _extend_linear(
     _note(rows, 0, origin, 0, 0, peak)
     while low <= high and (cost > 0 or longest < min(height, width)):
         cost, low, high, before = cost + 1, low - low_grows, high + high_grows, origin
-        cells[before + low - 1] = cells[before + low] = cells[before + high] = cells[before + high + 1] = _DEAD
-        used = _place(work, cost, used, high - low + 5, 1, len(script) > 0)
+        for edge in (low - 1, low, high, high + 1):
+            cells[uint64(before + edge)] = DEAD
+        used = _place(work, cost, used, high - low + 5 + BLOCK, 1, len(script) > 0)
         if used == NO_ROOM:
             return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
-        origin, used = used - low + 2, used + high - low + 5
-        least, furthest = _least_extent(rows, cost, costs), 0
-        below = same = _DEAD
-        for k in range(low, high + 1):
-            above = cells[uint64(before + k + 1)]
-            column, below, same = max(max(above, same) + 1, below), same, above
-            if (column < 0) | (2 * column + k < least):
-                cells[uint64(origin + k)], low = _DEAD, low + (k == low)
-                continue
-            room = min(height - column - k, width - column)
-            run, high = _run(query, q + way * (column + k), subject, s + way * column, way, room), k
-            if run > longest:
-                longest, run_row, run_column = run, column + k, column
-            column += run
-            cells[uint64(origin + k)], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
-            if run >= room:
-                low, low_grows = (k + 1, 0) if column == width else (low, low_grows)
-                high, high_grows = (k - 1, 0) if column + k == height else (high, high_grows)
+        origin, used = used - low + 2, used + high - low + 5 + BLOCK
+        least, furthest, first, last, low = _least_extent(rows, cost, costs), 0, low, high, _FAR
+        while first <= last:
+            limits = first, last, height, width, least, longest
+            live, running, extent, lane = advance_block(cells, before + first, origin + first, query, q, subject, s, way, *limits)
+            high = first + 63 - leading_zeros(uint64(live)) if live else high
+            furthest = max(furthest, extent << 32 | (_FAR - first - lane))
+            while running:
+                k, running = first + trailing_zeros(uint64(running)), running & (running - 1)
+                column = cells[uint64(origin + k)]
+                room = min(height - column - k, width - column)
+                run = _run(query, q + way * (column + k), subject, s + way * column, way, room)
+                if run > longest:
+                    longest, run_row, run_column = run, column + k, column
+                column += run
+                cells[uint64(origin + k)], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
+                if run >= room:
+                    if column == width:
+                        low, low_grows, live = _FAR, 0, live & (-2 << k - first)
+                    if column + k == height:
+                        high, high_grows = high - (high == k), 0
+            low, first = min(low, first + trailing_zeros(uint64(live)) if live else _FAR), first + BLOCK
         if (furthest >> 32) * costs.half - cost * costs.unit >= peak:
             peak, best_cost, best_k = (
                 (furthest >> 32) * costs.half - cost * costs.unit,
@@ -200,7 +206,7 @@ def extend_linear(
 @inline
 def _cell(work: Workspace, cost: int, k: int, entry: int) -> int:
     if cost < 0 or not _fact(work.rows, cost, _LOW) <= k <= _fact(work.rows, cost, _HIGH):
-        return _DEAD
+        return DEAD
     return int(work.cells[uint64(_fact(work.rows, cost, _ORIGIN) + 3 * k + entry)])
 
 
@@ -242,7 +248,7 @@ def extend_affine(
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
     cells, rows = work
     longest = best_column = cells[_ANY] = _run(query, q, subject, s, way, min(height, width))
-    cells[_IN_QUERY_GAP] = cells[_IN_SUBJECT_GAP] = _DEAD
+    cells[_IN_QUERY_GAP] = cells[_IN_SUBJECT_GAP] = DEAD
     run_row = run_column = best_cost = best_k = cost = last_live = 0
     peak, used, lowest, highest, memory = 2 * costs.half * longest, 3, -_FAR, _FAR, max(costs.mismatch, costs.gap_first)
     _note(rows, 0, 0, 0, 0, peak)
@@ -261,11 +267,11 @@ def extend_affine(
             first, later, here = cost - costs.gap_first, cost - costs.gap_next, origin + 3 * k
             query_gap = max(_cell(work, first, k + 1, _ANY), _cell(work, later, k + 1, _IN_QUERY_GAP))
             subject_gap = max(_cell(work, first, k - 1, _ANY), _cell(work, later, k - 1, _IN_SUBJECT_GAP))
-            query_gap += query_gap != _DEAD
+            query_gap += query_gap != DEAD
             cells[here + _IN_QUERY_GAP], cells[here + _IN_SUBJECT_GAP] = query_gap, subject_gap
             column = max(query_gap, subject_gap, _cell(work, cost - costs.mismatch, k, _ANY) + 1)
             if column < 0 or 2 * column + k < least:
-                cells[here + _ANY], low = _DEAD, low + (k == low)
+                cells[here + _ANY], low = DEAD, low + (k == low)
                 continue
             room = min(height - column - k, width - column)
             run, high = _run(query, q + way * (column + k), subject, s + way * column, way, room), k

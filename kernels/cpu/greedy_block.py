@@ -1,0 +1,90 @@
+"""A block of neighbouring diagonals in one row of a greedy extension with linear gaps. See kernels/cpu/greedy.py.
+
+Each lane starts from the furthest of its three neighbours in the row before, and gathers the next four letters of
+both sequences. Nearly all meet a mismatch there, and are done. The caller finishes the others, one at a time.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from gpublast.kernels.cpu.vectors import (
+
+    I8,
+    I32,
+    I64,
+    REGISTER_BYTES,
+    address,
+    broadcast,
+    call,
+    lane_bits,
+    lanewise,
+    primitive,
+)
+
+BLOCK = max(REGISTER_BYTES // 4, 8)
+DEAD = -2
+_LETTERS = 4
+I1 = ir.IntType(1)
+_CELLS = ir.VectorType(I32, BLOCK)
+
+
+def _gather(builder: Any, letters: Any, offsets: Any) -> Any:
+    """The four bytes at each offset."""
+    pointers = builder.gep(letters, [offsets], source_etype=I8)
+    pointers.type = ir.VectorType(letters.type, BLOCK)  # llvmlite does not know that a vector of offsets gives this
+    every = ir.VectorType(I1, BLOCK)([1] * BLOCK)
+    return call(builder, f"masked.gather.v{BLOCK}i32.v{BLOCK}p0", _CELLS, pointers, I32(1), every, _CELLS(None))
+
+
+@primitive(types.UniTuple(types.int64, 4))
+def advance_block(
+    builder: Any, cells: Any, before: Any, here: Any, query: Any, q: Any, subject: Any, s: Any, way: Any, *limits: Any
+) -> Any:
+    """Fill the cells at `here` from those at `before`, for the diagonals from `first` that are not past `last`.
+
+    Returns a bit for each live lane; a bit for each whose run may go on, reach an end or pass `longest`, and whose cell
+    is left at the run's start; and the most letters of both sequences that another lane takes, and the first such lane.
+    """
+
+    def each(value: Any) -> Any:
+        return _CELLS([value] * BLOCK) if isinstance(value, int) else broadcast(builder, builder.trunc(value, I32), BLOCK)
+
+    first, last, height, width, least, longest = limits
+    below, same, above = (
+        builder.load(address(builder, cells, builder.add(before, I64(shift)), _CELLS), align=4) for shift in (-1, 0, 1)
+    )
+    k = builder.add(each(first), _CELLS(list(range(BLOCK))))
+    column = lanewise(builder, "smax", builder.add(lanewise(builder, "smax", above, same), each(1)), below)
+    row = builder.add(column, k)
+    extent, room = (
+        builder.add(column, row),
+        lanewise(builder, "smin", builder.sub(each(height), row), builder.sub(each(width), column)),
+    )
+    live = builder.and_(builder.icmp_signed(">=", column, each(0)), builder.icmp_signed("<=", k, each(last)))
+    live = builder.and_(live, builder.icmp_signed(">=", extent, each(least)))
+
+    # A lane with no room reads the first four letters, or if there are none the cells, and its result is not used.
+    fits = builder.and_(live, builder.icmp_signed(">=", room, each(_LETTERS)))
+    has_four = builder.and_(*(builder.icmp_signed(">=", size, I64(_LETTERS)) for size in (height, width)))
+    forward, fours = builder.icmp_signed(">", way, I64(0)), []
+    for letters, start, taken in ((query, q, row), (subject, s, column)):
+        start = builder.gep(letters, [builder.select(forward, start, builder.sub(start, I64(_LETTERS - 1)))])
+        start = builder.select(has_four, start, builder.bitcast(cells, start.type))
+        fours.append(_gather(builder, start, builder.select(fits, builder.mul(taken, each(way)), each(0))))
+    differences, run = builder.xor(*fours), each(0)
+    for count in range(1, _LETTERS):
+        part = builder.select(forward, each((1 << 8 * count) - 1), each(-1 << 32 - 8 * count))
+        run = builder.select(builder.icmp_signed("==", builder.and_(differences, part), each(0)), each(count), run)
+
+    done = builder.and_(builder.icmp_signed("!=", differences, each(0)), builder.icmp_signed("<=", run, each(longest)))
+    done = builder.and_(done, fits)
+    column = builder.select(done, builder.add(column, run), builder.select(live, column, each(DEAD)))
+    builder.store(column, address(builder, cells, here, _CELLS), align=4)
+    extent = builder.select(done, builder.add(builder.add(column, column), k), each(0))
+    furthest = call(builder, f"vector.reduce.smax.v{BLOCK}i32", I32, extent)
+    lane = builder.cttz(lane_bits(builder, builder.icmp_signed("==", extent, each(furthest))), I1(1))
+    found = lane_bits(builder, live), lane_bits(builder, builder.xor(live, done)), builder.sext(furthest, I64), lane
+    return cgutils.pack_array(builder, found)
