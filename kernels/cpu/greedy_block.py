@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from gpublast.kernels.cpu.gather import gather
 from gpublast.kernels.cpu.vectors import (
 
     I8,
@@ -27,16 +28,7 @@ from gpublast.kernels.cpu.vectors import (
 BLOCK = max(REGISTER_BYTES // 4, 8)
 DEAD = -2
 _LETTERS = 4
-I1 = ir.IntType(1)
 _CELLS = ir.VectorType(I32, BLOCK)
-
-
-def _gather(builder: Any, letters: Any, offsets: Any) -> Any:
-    """The four bytes at each offset."""
-    pointers = builder.gep(letters, [offsets], source_etype=I8)
-    pointers.type = ir.VectorType(letters.type, BLOCK)  # llvmlite does not know that a vector of offsets gives this
-    every = ir.VectorType(I1, BLOCK)([1] * BLOCK)
-    return call(builder, f"masked.gather.v{BLOCK}i32.v{BLOCK}p0", _CELLS, pointers, I32(1), every, _CELLS(None))
 
 
 @primitive(types.UniTuple(types.int64, 4))
@@ -73,7 +65,7 @@ def advance_block(
     for letters, start, taken in ((query, q, row), (subject, s, column)):
         start = builder.gep(letters, [builder.select(forward, start, builder.sub(start, I64(_LETTERS - 1)))])
         start = builder.select(has_four, start, builder.bitcast(cells, start.type))
-        fours.append(_gather(builder, start, builder.select(fits, builder.mul(taken, each(way)), each(0))))
+        fours.append(gather(builder, start, builder.select(fits, builder.mul(taken, each(way)), each(0)), I8))
     differences, run = builder.xor(*fours), each(0)
     for count in range(1, _LETTERS):
         part = builder.select(forward, each((1 << 8 * count) - 1), each(-1 << 32 - 8 * count))
@@ -85,6 +77,6 @@ def advance_block(
     builder.store(column, address(builder, cells, here, _CELLS), align=4)
     extent = builder.select(done, builder.add(builder.add(column, column), k), each(0))
     furthest = call(builder, f"vector.reduce.smax.v{BLOCK}i32", I32, extent)
-    lane = builder.cttz(lane_bits(builder, builder.icmp_signed("==", extent, each(furthest))), I1(1))
+    lane = builder.cttz(lane_bits(builder, builder.icmp_signed("==", extent, each(furthest))), cgutils.true_bit)
     found = lane_bits(builder, live), lane_bits(builder, builder.xor(live, done)), builder.sext(furthest, I64), lane
     return cgutils.pack_array(builder, found)

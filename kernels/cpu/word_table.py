@@ -6,7 +6,7 @@ import numpy as np
 from numpy import int64
 
 from gpublast.kernels.common.bits import window
-from gpublast.kernels.common.words import AMBIGUOUS, UNSEEDED, WordRule, WordTable, key_of
+from gpublast.kernels.common.words import AMBIGUOUS, LOW_BITS, UNSEEDED, WordRule, WordTable, key_of
 from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import NO_HIT, SENTINEL, Array, packed_words
@@ -46,7 +46,7 @@ def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
     """`letters` are codes, with 16 added to those that are masked."""
     templates = word.templates or ("1" * rule.key_span,)
     masks = np.array([int(template.replace("1", "3"), 4) for template in templates], np.uint64)
-    bases, flags = packed_words(len(letters)), ~packed_words(len(letters))
+    bases, flags = packed_words(len(letters)), packed_words(len(letters)) | LOW_BITS
     entries = np.empty(len(letters) * len(masks) + 1, np.int64)
     entries = entries[: _list_words(letters, rule, masks, bases, flags, entries) + 1]
     entries[-1] = (1 << rule.key_bits) - 1 << 32
