@@ -18,7 +18,7 @@ import numpy as np
 
 from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
 from gpublast.kernels.cpu.bytes import load_eight
-from gpublast.kernels.cpu.greedy_block import BLOCK, DEAD, advance_block
+from gpublast.kernels.cpu.greedy_block import BLOCK, DEAD, LETTERS, advance_block
 from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
@@ -151,11 +151,12 @@ def _extend_linear(
             return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
         origin, used = used - low + 2, used + high - low + 5 + BLOCK
         least, furthest, first, last, low = _least_extent(rows, cost, costs), 0, low, high, _FAR
+        # Only a cell that may be the best so far, or have the longest run, is looked at alone.
+        mark = int((peak + cost * costs.unit) * (1 / costs.half)) if longest >= LETTERS - 1 else 0
         while first <= last:
-            limits = first, last, height, width, least, longest
-            live, running, extent, lane = advance_block(cells, before + first, origin + first, query, q, subject, s, way, *limits)
+            limits = first, last, height, width, least, mark
+            live, running = advance_block(cells, before + first, origin + first, query, q, subject, s, way, *limits)
             high = first + 63 - leading_zeros(uint64(live)) if live else high
-            furthest = max(furthest, extent << 32 | (_FAR - first - lane))
             while running:
                 k, running = first + trailing_zeros(uint64(running)), running & (running - 1)
                 column = cells[uint64(origin + k)]

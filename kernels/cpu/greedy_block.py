@@ -12,14 +12,12 @@ from numba.core import cgutils
 
 from gpublast.kernels.cpu.gather import gather
 from gpublast.kernels.cpu.vectors import (
-
     I8,
     I32,
     I64,
     REGISTER_BYTES,
     address,
     broadcast,
-    call,
     lane_bits,
     lanewise,
     primitive,
@@ -27,24 +25,26 @@ from gpublast.kernels.cpu.vectors import (
 
 BLOCK = max(REGISTER_BYTES // 4, 8)
 DEAD = -2
-_LETTERS = 4
+LETTERS = 4
 _CELLS = ir.VectorType(I32, BLOCK)
 
 
-@primitive(types.UniTuple(types.int64, 4))
+@primitive(types.UniTuple(types.int64, 2))
 def advance_block(
     builder: Any, cells: Any, before: Any, here: Any, query: Any, q: Any, subject: Any, s: Any, way: Any, *limits: Any
 ) -> Any:
     """Fill the cells at `here` from those at `before`, for the diagonals from `first` that are not past `last`.
 
-    Returns a bit for each live lane; a bit for each whose run may go on, reach an end or pass `longest`, and whose cell
-    is left at the run's start; and the most letters of both sequences that another lane takes, and the first such lane.
+    A cell lives if it starts with `least` letters of both sequences. Returns a bit for each live lane, and one for
+    each that is left at the start of its run, as the run may go on, is near an end, or takes it to `mark` letters.
     """
 
     def each(value: Any) -> Any:
-        return _CELLS([value] * BLOCK) if isinstance(value, int) else broadcast(builder, builder.trunc(value, I32), BLOCK)
+        return (
+            _CELLS([value] * BLOCK) if isinstance(value, int) else broadcast(builder, builder.trunc(value, I32), BLOCK)
+        )
 
-    first, last, height, width, least, longest = limits
+    first, last, height, width, least, mark = limits
     below, same, above = (
         builder.load(address(builder, cells, builder.add(before, I64(shift)), _CELLS), align=4) for shift in (-1, 0, 1)
     )
@@ -59,24 +59,20 @@ def advance_block(
     live = builder.and_(live, builder.icmp_signed(">=", extent, each(least)))
 
     # A lane with no room reads the first four letters, or if there are none the cells, and its result is not used.
-    fits = builder.and_(live, builder.icmp_signed(">=", room, each(_LETTERS)))
-    has_four = builder.and_(*(builder.icmp_signed(">=", size, I64(_LETTERS)) for size in (height, width)))
+    fits = builder.and_(live, builder.icmp_signed(">=", room, each(LETTERS)))
+    has_four = builder.and_(*(builder.icmp_signed(">=", size, I64(LETTERS)) for size in (height, width)))
     forward, fours = builder.icmp_signed(">", way, I64(0)), []
     for letters, start, taken in ((query, q, row), (subject, s, column)):
-        start = builder.gep(letters, [builder.select(forward, start, builder.sub(start, I64(_LETTERS - 1)))])
+        start = builder.gep(letters, [builder.select(forward, start, builder.sub(start, I64(LETTERS - 1)))])
         start = builder.select(has_four, start, builder.bitcast(cells, start.type))
         fours.append(gather(builder, start, builder.select(fits, builder.mul(taken, each(way)), each(0)), I8))
     differences, run = builder.xor(*fours), each(0)
-    for count in range(1, _LETTERS):
+    for count in range(1, LETTERS):
         part = builder.select(forward, each((1 << 8 * count) - 1), each(-1 << 32 - 8 * count))
         run = builder.select(builder.icmp_signed("==", builder.and_(differences, part), each(0)), each(count), run)
 
-    done = builder.and_(builder.icmp_signed("!=", differences, each(0)), builder.icmp_signed("<=", run, each(longest)))
-    done = builder.and_(done, fits)
+    done = builder.and_(fits, builder.icmp_signed("!=", differences, each(0)))
+    done = builder.and_(done, builder.icmp_signed("<", builder.add(extent, builder.add(run, run)), each(mark)))
     column = builder.select(done, builder.add(column, run), builder.select(live, column, each(DEAD)))
     builder.store(column, address(builder, cells, here, _CELLS), align=4)
-    extent = builder.select(done, builder.add(builder.add(column, column), k), each(0))
-    furthest = call(builder, f"vector.reduce.smax.v{BLOCK}i32", I32, extent)
-    lane = builder.cttz(lane_bits(builder, builder.icmp_signed("==", extent, each(furthest))), cgutils.true_bit)
-    found = lane_bits(builder, live), lane_bits(builder, builder.xor(live, done)), builder.sext(furthest, I64), lane
-    return cgutils.pack_array(builder, found)
+    return cgutils.pack_array(builder, [lane_bits(builder, live), lane_bits(builder, builder.xor(live, done))])
