@@ -9,7 +9,18 @@ from llvmlite import ir
 from numba import types
 
 from gpublast.kernels.cpu.gather import gather
-from gpublast.kernels.cpu.vectors import I16, I32, I64, LANES, address, broadcast, lane_bits, lanewise, primitive, shuffle
+from gpublast.kernels.cpu.vectors import (
+    I16,
+    I32,
+    I64,
+    LANES,
+    address,
+    broadcast,
+    lane_bits,
+    lanewise,
+    primitive,
+    shuffle,
+)
 
 KEYS = 8
 MOST_SCORE = 500  # for a letter, so that those of both flanks add up in 16 bits

@@ -26,6 +26,7 @@ _LOWER = 0xFFFFFFFF
 
 
 class _Work(NamedTuple):
+    keys: Array
     samples: Array  # key << 32 | position
     firsts: Array  # where each one's bucket starts
     hits: Array  # column << 32 | position
@@ -36,7 +37,13 @@ class _Work(NamedTuple):
 def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
     cells, count = np.empty(most, np.int64), np.zeros(1, np.int64)
     is_plain = not np.bitwise_or.reduce(table.flags) & ~LOW_BITS
-    work = _Work(*np.zeros((2, _GROUP), np.int64), np.zeros(_HITS, np.int64), np.zeros(_HITS, np.uint64), is_plain)
+    work = _Work(
+        np.zeros(64, np.uint64),
+        *np.zeros((2, _GROUP), np.int64),
+        np.zeros(_HITS, np.int64),
+        np.zeros(_HITS, np.uint64),
+        is_plain,
+    )
     _scan(table, rule, subjects, samples, work, cells, count)
     return cells[: count[0]], int(count[0])
 
@@ -57,7 +64,9 @@ def replay(
 
 
 @inline
-def _present(table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: Bits) -> Bits:
+def _present(
+    table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: Bits, keys: Array
+) -> Bits:
     """A bit for each of up to 64 samples, set if its key is present."""
     present, done = uint64(0), 0
     while (KEYS - 1) * rule.stride + rule.key_span <= 32 and done + KEYS <= samples:
@@ -65,17 +74,23 @@ def _present(table: WordTable, rule: WordRule, words: Array, position: int, samp
         present |= present_keys(table.present, bits, rule.stride, rule.key_span, *hashing) << uint64(done)
         done += KEYS
     for sample in range(done, samples):
-        key = key_of(window(words, position + sample * rule.stride), mask, rule)
-        present |= uint64(is_present(table, key)) << uint64(sample)
+        key = keys[uint64(sample)] = key_of(window(words, position + sample * rule.stride), mask, rule)
+        prefetch(table.present, key >> uint64(6))
+    for sample in range(done, samples):
+        present |= uint64(is_present(table, keys[uint64(sample)])) << uint64(sample)
     return present
 
 
 @inline
-def _look_up(table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: Bits, work: _Work) -> int:
+def _look_up(
+    table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: Bits, work: _Work
+) -> int:
     """List the position, key and first entry of the samples that are present, and return how many."""
     rows = 0
     for first in range(0, samples, 64):
-        present = _present(table, rule, words, position + first * rule.stride, min(64, samples - first), mask)
+        present = _present(
+            table, rule, words, position + first * rule.stride, min(64, samples - first), mask, work.keys
+        )
         while present:
             at, present = position + (first + trailing_zeros(present)) * rule.stride, present & (present - uint64(1))
             key = int64(key_of(window(words, at), mask, rule))
@@ -127,7 +142,9 @@ def _report(
     for hit in range(hits):
         _ask_for(table, work.hits[hit] >> 32, not (is_sifted and work.is_plain))
     for hit in range(hits * is_sifted):
-        work.flanks[hit] = _flanks(table, words, work.hits[hit] >> 32, work.hits[hit] & _LOWER, rule.key_span, work.is_plain)
+        work.flanks[hit] = _flanks(
+            table, words, work.hits[hit] >> 32, work.hits[hit] & _LOWER, rule.key_span, work.is_plain
+        )
     limits = min(rule.least_cutoff - rule.key_span * rule.reward, 32767), min(rule.most_xdrop, 32767)
     for first in range(0, hits, LANES):
         left = (uint64(1) << uint64(min(hits - first, LANES))) - uint64(1)
