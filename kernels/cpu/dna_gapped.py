@@ -75,7 +75,9 @@ def _extend_weak(
                 if seeds[end].score < _WEAK * usual.xdrop:
                     query, subject = pair_of(seeds[end], profile, subjects)
                     _, q, s, gaps = _start(seeds[end], query, subject, usual)
-                    xdrop_lanes.fill(lanes, used, query, q + side - 1, subject, s + side - 1, 2 * side - 1, gaps)
+                    xdrop_lanes.fill(
+                        lanes, used, query, q + side - 1, subject, s + side - 1, 2 * side - 1, rules.reward, gaps
+                    )
                     used += 1
                 end += 1
             xdrop_lanes.extend(lanes, rules.reward, rules.penalty, usual)

@@ -34,7 +34,7 @@ def trace_dna(
             run = _tracer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
             tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells)
         else:
-            run, tools = _tracer(_by_rows), (gaps, xdrop.make_workspace(query, subject, gaps, cells))
+            run, tools = _tracer(_by_rows), (gaps, rules.reward, xdrop.make_workspace(query, subject, gaps, cells))
         script, identity = np.empty(columns, np.uint8), 0.0 if rules.is_greedy else rules.identity
         count = run(hits, profile, queries, subjects, are_long, identity, tools, covers, traced, script)
         if count != NO_ROOM:
@@ -69,7 +69,12 @@ def _move_seed(hit: Hit, query: Array, subject: Array) -> None:
 
 @inline
 def _by_rows(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int) -> bool:
-    return trace_hit(hit, scores, query, subject, tools[0], tools[1], script, at)
+    """A best path never falls by more than the rest of the query can win back, so a short one needs less X-drop."""
+    usual, reward, work = tools
+    fall = reward * max(hit.q_seed + 1, len(query) - hit.q_seed) + usual.open + usual.extend
+    return trace_hit(
+        hit, scores, query, subject, Gaps(usual.open, usual.extend, min(usual.xdrop, fall)), work, script, at
+    )
 
 
 @functools.cache

@@ -55,13 +55,17 @@ def empty(lanes: Lanes) -> None:
 
 
 @inline
-def fill(lanes: Lanes, lane: int, query: Array, q: int, subject: Array, s: int, way: int, gaps: Gaps) -> None:
+def fill(
+    lanes: Lanes, lane: int, query: Array, q: int, subject: Array, s: int, way: int, reward: int, gaps: Gaps
+) -> None:
     """Give a lane the extension from letters q and s, which are included, to the right (way 1) or left (way -1)."""
     height, width = (len(subject) - s, len(query) - q) if way > 0 else (s + 1, q + 1)
     odd = 0
     for at in range(min(width, SIZE)):
         code = query[uint64(q + way * at)]
         lanes.columns[uint64((at + 1) * LANES + lane)], odd = code, odd | code & (code - 1)
+    if width < SIZE:  # past here, a path has paid more for gaps than the query can win
+        height = min(height, width + reward * width // gaps.extend)
     for at in range(min(height, SIZE)):
         lanes.rows[uint64((at + 1) * LANES + lane)] = subject[uint64(s + way * at)]
     last = (gaps.xdrop - gaps.open) // gaps.extend

@@ -178,6 +178,15 @@ def test_path_by_rows(rules, gaps):
         assert traced(query, subject, [seed(12, q, s)], rules, gaps) == [expected]
 
 
+def test_a_short_query_has_the_path_of_the_full_xdrop():
+    rules, gaps = BLASTN[0], Gaps(5, 2, 110)
+    for query, subject, q, s in pairs(42, longest=22):
+        both = halves(query, subject, q + 1, s + 1)
+        left, right = (xdrop_extension(*half, scores_of(rules).tolist(), gaps) for half in both)
+        expected = joined(left, right, q + 1, s + 1), left[3][::-1] + right[3]
+        assert traced(query, subject, [seed(12, q, s)], rules, gaps) == [expected]
+
+
 @both_ways
 def test_only_seeds_near_an_alignments_diagonal_are_spared(rules, gaps):
     letters = dna(random.Random(3), 200)
