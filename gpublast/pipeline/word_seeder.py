@@ -14,6 +14,7 @@ from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
 from gpublast.runtime.backends import Backend
+from gpublast.runtime.units import Overfull, current_unit
 
 _BATCH_LETTERS = 1_000_000
 _LEAST_BATCH_LETTERS = 4096
@@ -78,6 +79,8 @@ class _WordSeeder:
         if count > most:
             if len(part.numbers) > 1:
                 raise Crowded(2 * count // most)
+            if count > (room := current_unit().room):
+                raise Overfull(room / count / 2)
             cells, _ = self._kernels.scan(subjects, samples, count)
         cells = sort_by_upper(cells, np.empty_like(cells), -self._columns, int(subjects.starts[-1]))
         # Only a device, or a second template, leaves the cells of a diagonal out of order.
