@@ -37,13 +37,9 @@ class _Work(NamedTuple):
 def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
     cells, count = np.empty(most, np.int64), np.zeros(1, np.int64)
     is_plain = not np.bitwise_or.reduce(table.flags) & ~LOW_BITS
-    work = _Work(
-        np.zeros(64, np.uint64),
-        *np.zeros((2, _GROUP), np.int64),
-        np.zeros(_HITS, np.int64),
-        np.zeros(_HITS, np.uint64),
-        is_plain,
-    )
+    listed, firsts = np.zeros((2, _GROUP), np.int64)
+    hits, flanks = np.zeros(_HITS, np.int64), np.zeros(_HITS, np.uint64)
+    work = _Work(np.zeros(64, np.uint64), listed, firsts, hits, flanks, is_plain)
     _scan(table, rule, subjects, samples, work, cells, count)
     return cells[: count[0]], int(count[0])
 
