@@ -37,7 +37,7 @@ from gpublast.kernels.cpu.vectors import (
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding
 
-_STRETCH = (1 << 14) - 1  # with a tile's columns, its diagonals fit 15 bits
+_STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
 _HITS = 1024  # that are listed before they are tested
 _ANCHORS = 2048
 _AHEAD = 16

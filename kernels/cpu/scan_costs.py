@@ -14,7 +14,7 @@ from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Profile, Seeding, X
 # What the word scan takes.
 WORD = 3
 LARGEST = 127  # score or X-drop
-TILE = 1 << 14
+TILE = 7 << 12
 MOST_KEPT_COLUMNS = 1 << 19  # past this, each scan makes its tables again
 _LONGEST_WINDOW = 200
 
