@@ -196,6 +196,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"of {', '.join(CHECKS)}; by default all")
     parser.add_argument("--quick", action="store_true", help="small inputs, and few kills")
+    parser.add_argument("--queries", type=int, default=30, help="UniProt proteins to search Swiss-Prot for")
     options = parser.parse_args()
     if unknown := set(options.checks) - set(CHECKS):
         parser.error(f"no such check: {min(unknown)}")
@@ -205,7 +206,9 @@ def main() -> None:
     if options.quick:
         job = _quick_job()
     else:
-        job = Job(list(datasets.read(datasets.path_of("swissprot"))), datasets.sample("uniprot-500", 30, 0))
+        job = Job(
+            list(datasets.read(datasets.path_of("swissprot"))), datasets.sample("uniprot-500", options.queries, 0)
+        )
     failed = False
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on ignoring it
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
