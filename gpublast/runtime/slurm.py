@@ -42,12 +42,20 @@ def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
         yield cluster, Promise(jobs * profile["cores"], functools.partial(_check_queue, cluster))
 
 
-def _started(profile: dict[str, Any], keys: str, file: Path) -> SLURMCluster:
+@contextlib.contextmanager
+def _started(profile: dict[str, Any], keys: str, file: Path) -> Iterator[SLURMCluster]:
     secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys}
     try:
-        return SLURMCluster(**profile, **secure, silence_logs=logging.CRITICAL + 1)
+        cluster = SLURMCluster(**profile, **secure, silence_logs=logging.CRITICAL + 1)
     except (TypeError, ValueError) as error:
         raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
+    try:
+        with cluster:
+            yield cluster
+    finally:
+        for name in ("ca_file", "cert", "key"):  # these would fail to delete themselves later, with their folder gone
+            if key_file := getattr(cluster, f"_job_{name}", None):
+                key_file.close()
 
 
 def _try_out(script: str, file: Path) -> None:

@@ -15,6 +15,8 @@ from gpublast.database import draft, own, portable
 from gpublast.runtime.shared import Shared
 from helpers import DATA, GPUBLAST, PROTEINS, QUERIES, ROOT, as_fasta, files_in, read_fasta, wait_for, without_date
 
+pytestmark = pytest.mark.thorough
+
 GENES, READS, PRIMERS = (ROOT / "conf/example" / name for name in ("genes.fa", "reads.fastq", "primers.fa"))
 FOLDER = Path("db.protein.gpdb")
 RECORDS = read_fasta(QUERIES)

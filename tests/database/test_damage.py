@@ -12,6 +12,8 @@ import gpublast
 from gpublast.database import volume
 from helpers import GPUBLAST, PROTEINS, QUERIES, files_in, read_fasta, run_with_full_disk, wait_for
 
+pytestmark = pytest.mark.thorough
+
 FOLDER = Path("db.protein.gpdb")
 MANIFEST = FOLDER / "manifest.json"
 SEARCH = ("search", "--db", "db", "--query", QUERIES, "--out", "hits")

@@ -14,6 +14,8 @@ import gpublast
 from gpublast.database import build, mapped
 from helpers import PROTEINS, QUERIES
 
+pytestmark = pytest.mark.thorough
+
 MAPS = Path("/proc/self/smaps")
 
 

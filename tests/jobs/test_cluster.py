@@ -13,6 +13,8 @@ from gpublast.runtime.cluster import Cluster
 from gpublast.runtime.shared import Placed, Shared
 from helpers import CASES, QUERIES, without_date
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def address():

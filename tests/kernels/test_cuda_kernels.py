@@ -35,6 +35,8 @@ from oracles.inputs import EVERY, profile, protein, relative, sequences
 from oracles.local import best_local
 from oracles.seeding import best_segments, neighbours, ungapped_hits
 
+pytestmark = pytest.mark.thorough
+
 BLOSUM62 = load_matrix("BLOSUM62")
 SCORES = BLOSUM62.scores
 

@@ -14,6 +14,8 @@ import pytest
 from gpublast.kernels import jit
 from gpublast.pipeline.tally import Tally
 
+pytestmark = pytest.mark.thorough
+
 KERNEL = """
 import logging
 import jit

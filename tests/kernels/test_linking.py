@@ -13,6 +13,8 @@ from gpublast.kernels.cpu.link_exons import Exons, link_exons
 from gpublast.pipeline.linking import _chances
 from oracles import linking
 
+pytestmark = pytest.mark.thorough
+
 SPACE, SEARCH_SPACE = 1e6, 1e9
 
 

@@ -7,6 +7,8 @@ from gpublast.cli import doctor, rehearsal, scan_rate
 from gpublast.runtime import cupy_device, launches
 from oracles import cupy_stand_in
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(autouse=True)
 def _brief(monkeypatch):

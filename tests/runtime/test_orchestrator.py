@@ -17,6 +17,8 @@ from gpublast.runtime.units import Crowded, Unit
 from helpers import PROTEINS, QUERIES, ROOT, read_fasta
 from oracles.searches import reports
 
+pytestmark = pytest.mark.thorough
+
 PATIENCE = 30  # a wait times out only when the orchestrator is wrong
 GENES = read_fasta(ROOT / "conf/example/genes.fa")
 INPUTS = {

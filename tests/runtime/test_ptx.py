@@ -28,6 +28,8 @@ from oracles.inputs import profile, protein, relative, sequences
 from oracles.local import best_local
 from oracles.searches import reports
 
+pytestmark = pytest.mark.thorough
+
 (importlib.import_module if os.environ.get("CI") else pytest.importorskip)("numba_cuda")
 
 SM_80, SCORES = (8, 0), load_matrix("BLOSUM62").scores

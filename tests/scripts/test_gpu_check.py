@@ -3,6 +3,8 @@ import pytest
 import gpu_check
 from gpublast.runtime.device_seeders import DeviceWordSeeder
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.parametrize("work", gpu_check.WORKLOADS, ids=lambda work: work.name)
 def test_an_emulated_device_is_compared_but_not_timed(work, capsys):

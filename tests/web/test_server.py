@@ -179,7 +179,8 @@ def test_what_cannot_be_served_is_refused_at_the_start(cli, example_db):
 
 def test_the_command_serves_until_it_is_interrupted(client, example_db):
     command = [*GPUBLAST, "serve", example_db, "--port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+    heeding = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heeding) as server:
         try:
             line = next(line for line in server.stderr if "compiling" not in line)
             own = client._replace(port=int(re.fullmatch(r".* at http://127\.0\.0\.1:(\d+)/\n", line)[1]))
