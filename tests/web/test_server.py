@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import io
 import re
 import shlex
