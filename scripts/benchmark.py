@@ -193,10 +193,7 @@ def _missing(work: Workload, gpublast: str) -> list[str]:
     """A line for each program or data package that is not here, with the command that gets it."""
     programs = dict.fromkeys([work.program, "makeblastdb", "blastdbcmd"], "apt-get install ncbi-blast+")
     programs |= {"time": "apt-get install time", gpublast: "make install"}
-    packages = sorted(datasets.missing_packages(work.queries, work.database))
-    return [f"the program {name}: {command}" for name, command in programs.items() if not shutil.which(name)] + [
-        f"the Debian package {name}: {datasets.command_that_gets(name)}" for name in packages
-    ]
+    return datasets.what_is_missing(programs, work.queries, work.database)
 
 
 def _parse_options(words: list[str]) -> argparse.Namespace:

@@ -68,10 +68,7 @@ def _race(options: argparse.Namespace, folder: Path) -> dict[str, float]:
 def _missing(gpublast: str) -> list[str]:
     """A line for each program or data package that is not here, with the command that gets it."""
     programs = {"ssearch36": "apt-get install fasta3", gpublast: "make install"}
-    packages = sorted(datasets.missing_packages(_WORK.queries, _WORK.database))
-    return [f"the program {name}: {command}" for name, command in programs.items() if not shutil.which(name)] + [
-        f"the Debian package {name}: {datasets.command_that_gets(name)}" for name in packages
-    ]
+    return datasets.what_is_missing(programs, _WORK.queries, _WORK.database)
 
 
 def main(words: list[str]) -> None:

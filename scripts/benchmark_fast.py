@@ -124,10 +124,7 @@ def _missing(work: Workload, gpublast: str) -> list[str]:
     """A line for each program or data package that is not here, with the command that gets it."""
     programs = {"blastp": "apt-get install ncbi-blast+", "diamond": "apt-get install diamond-aligner"}
     programs[gpublast] = "make install"
-    packages = sorted(datasets.missing_packages(work.queries, work.database))
-    return [f"the program {name}: {command}" for name, command in programs.items() if not shutil.which(name)] + [
-        f"the Debian package {name}: {datasets.command_that_gets(name)}" for name in packages
-    ]
+    return datasets.what_is_missing(programs, work.queries, work.database)
 
 
 def main(words: list[str]) -> None:

@@ -8,6 +8,7 @@ import lzma
 import os
 import random
 import shlex
+import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -139,6 +140,14 @@ def command_that_gets(package: str) -> str:
     """It unpacks the package without installing it, so it needs no root."""
     folder = shlex.quote(str(FOLDER / "packages"))
     return f"(mkdir -p {folder} && cd {folder} && apt-get download {package} && dpkg -x {package}_*.deb {package})"
+
+
+def what_is_missing(programs: dict[str, str], *names: str) -> list[str]:
+    """A line for each of these programs, and each package of these sets, that is not here, with how to get it."""
+    lines = [f"the program {name}: {command}" for name, command in programs.items() if not shutil.which(name)]
+    return lines + [
+        f"the Debian package {name}: {command_that_gets(name)}" for name in sorted(missing_packages(*names))
+    ]
 
 
 def path_of(name: str) -> Path:

@@ -1,6 +1,7 @@
 """All that decides a job's output, so that the work of two different jobs is never joined."""
 
 import dataclasses
+import hashlib
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -26,14 +27,6 @@ def of_settings(settings: Settings) -> Identity:
     return identity
 
 
-def file_digest(path: str | os.PathLike[str]) -> str:
-    digest = xxhash.xxh3_128()
-    with open(path, "rb") as file:
-        while block := file.read(1 << 22):
-            digest.update(block)
-    return digest.hexdigest()
-
-
 def difference(one: Identity, other: Identity) -> str | None:
     """The name of the first thing in which they differ."""
     return next((name for name in one | other if one.get(name) != other.get(name)), None)
@@ -41,7 +34,8 @@ def difference(one: Identity, other: Identity) -> str | None:
 
 def _text(value: Any, is_read: bool) -> str:
     if is_read and os.path.isfile(value):
-        return file_digest(value)
+        with open(value, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     if isinstance(value, Collection) and not isinstance(value, str):
         return xxhash.xxh3_128_hexdigest(repr(sorted(map(str, value))).encode())
     return f"{value:g}" if isinstance(value, float) and value.is_integer() and abs(value) < 1e6 else str(value)

@@ -17,32 +17,23 @@ import time
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 import xxhash
 
 from gpublast.database.manifest import sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
+from gpublast.jobs.finishers import Finisher
 from gpublast.jobs.identity import Identity, difference
-from gpublast.kernels.layout import Array
 from gpublast.output import as_text, whole_lines
-
-State = dict[str, Array]
+from gpublast.pipeline.bookmark import State
 
 _LEAST_SECONDS = 0.5  # between checkpoints
 _SECONDS_FOR_EACH_SPENT = 50
 _FILES = _DRAFT, _STATE, _NEW_STATE, _WHOLE = "draft", "state.npz", "state.partial", "whole.partial"
 _RECEIPT = "user.gpublast.job"
 _log = logging.getLogger("gpublast")
-
-
-class Finisher(Protocol):
-    """A last pass over an output's text, which comes in whole lines."""
-
-    def write(self, text: str, /) -> object: ...
-
-    def close(self) -> None: ...
 
 
 class _Draft(io.RawIOBase):

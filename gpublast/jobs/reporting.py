@@ -10,9 +10,9 @@ from typing import TextIO
 import gpublast
 from gpublast.database.portable import fingerprint
 from gpublast.errors import SettingError
-from gpublast.jobs.finishers import finishing
+from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
-from gpublast.jobs.journal import Finisher, journalled
+from gpublast.jobs.journal import journalled
 from gpublast.jobs.queries import Queries
 from gpublast.output import open_output, target_of
 from gpublast.pipeline.results import Round

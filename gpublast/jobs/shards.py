@@ -15,7 +15,7 @@ from typing import NamedTuple, TextIO
 import xxhash
 
 from gpublast.errors import InputError
-from gpublast.jobs.finishers import FINISHERS, finishing
+from gpublast.jobs.finishers import FINISHERS, Finisher, finishing
 from gpublast.jobs.identity import Identity, difference
 from gpublast.output import open_output, whole_lines
 from gpublast.sequences.streams import read_bytes
@@ -26,7 +26,7 @@ _CLOSING_BYTES = len(_CLOSING.format(xxhash.xxh3_64().hexdigest()))
 _NAMED = 10
 
 
-class PartWriter:
+class PartWriter(Finisher):
     def __init__(self, shard: tuple[int, int], identity: Identity, finisher: str | None, file: TextIO) -> None:
         self._file, self._digest = file, xxhash.xxh3_64()
         self.write("# gpublast shard {}/{} {}\n".format(*shard, json.dumps(identity | {"finisher": finisher})))
