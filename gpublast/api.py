@@ -28,7 +28,8 @@ from gpublast.report.assignments import LcaWriter
 from gpublast.report.taxa import expect_columns
 from gpublast.report.text import Heading, Writer
 from gpublast.sequences.sources import Source, as_path, name_of
-from gpublast.settings import Settings, backend_name, input_files
+from gpublast.setting_values import backend_name, input_files
+from gpublast.settings import Settings
 from gpublast.taxonomy.lca import Assignment, assigner, assignments
 
 if TYPE_CHECKING:

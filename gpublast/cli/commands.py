@@ -27,7 +27,8 @@ from gpublast.cli.serving import serve
 from gpublast.errors import SettingError
 from gpublast.output import open_output, target_of
 from gpublast.remote.urls import path_or_url
-from gpublast.settings import DEFAULT_LIMIT, Settings, input_files
+from gpublast.setting_values import input_files
+from gpublast.settings import DEFAULT_LIMIT, Settings
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _HELP = {"help_option_names": ["--help", "-h", "-help"]}

@@ -19,7 +19,8 @@ from gpublast.runtime.emulated_device import open_emulated
 from gpublast.runtime.first_use import check_once
 from gpublast.runtime.launches import compile_all
 from gpublast.runtime.limits import allowed_cores
-from gpublast.settings import Settings, backend_name, device_numbers
+from gpublast.setting_values import backend_name, device_numbers
+from gpublast.settings import Settings
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "h5py", "cupy", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda")
 _FEATURES = ("sse4.1", "avx2", "bmi2", "avx512bw", "avx512vbmi", "neon", "sve")

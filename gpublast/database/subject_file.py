@@ -13,7 +13,8 @@ from gpublast.kernels.layout import Array
 from gpublast.sequences.ranges import within
 from gpublast.sequences.records import decode_title
 from gpublast.sequences.sources import read_records
-from gpublast.settings import Settings, location
+from gpublast.setting_values import location
+from gpublast.settings import Settings
 
 
 def open_subjects(path: Path, type: str, settings: Settings) -> tuple[Database, Array | None]:

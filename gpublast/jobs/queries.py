@@ -15,7 +15,8 @@ from gpublast.sequences.alphabets import take_sample
 from gpublast.sequences.ranges import within
 from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_path, read_records
-from gpublast.settings import Settings, location, shard_of
+from gpublast.setting_values import location, shard_of
+from gpublast.settings import Settings
 
 
 class Survey(NamedTuple):

@@ -18,7 +18,7 @@ from gpublast.output import open_output, target_of
 from gpublast.pipeline.results import Round
 from gpublast.pipeline.run import Run
 from gpublast.report.text import Writer
-from gpublast.settings import shard_of
+from gpublast.setting_values import shard_of
 
 _log = logging.getLogger("gpublast")
 

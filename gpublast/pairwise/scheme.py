@@ -12,7 +12,7 @@ from gpublast.scoring.bases import BaseScores
 from gpublast.scoring.matrices import Matrix, find_matrix, published_twin
 from gpublast.scoring.matrix_files import Table
 from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet
-from gpublast.settings import given
+from gpublast.setting_values import given
 
 _REWARD, _PENALTY = 2, -3  # as in the task blastn
 _GAP_COSTS = {DNA: (5, 2), PROTEIN: (11, 1)}

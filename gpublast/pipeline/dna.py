@@ -16,7 +16,8 @@ from gpublast.pipeline.plan import Masking, Plan, Program, bits_trigger, chosen_
 from gpublast.pipeline.word_seeder import WordSeeding
 from gpublast.scoring.bases import BaseScores, base_scores
 from gpublast.scoring.statistics import DatabaseSize, KarlinStatistics
-from gpublast.settings import Settings, dust_parameters, given, is_soft_masking
+from gpublast.setting_values import dust_parameters, given, is_soft_masking
+from gpublast.settings import Settings
 
 
 class _Task(NamedTuple):

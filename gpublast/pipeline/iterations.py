@@ -35,7 +35,8 @@ from gpublast.scoring.matrices import background
 from gpublast.scoring.statistics import GappedStatistics
 from gpublast.sequences.alphabets import PROTEIN
 from gpublast.sequences.records import Records, id_of
-from gpublast.settings import Settings, composition_mode, given
+from gpublast.setting_values import composition_mode, given
+from gpublast.settings import Settings
 
 _INCLUSION = 0.002
 _log = logging.getLogger("gpublast")

@@ -15,7 +15,8 @@ from gpublast.scoring.matrices import Scores
 from gpublast.scoring.statistics import LN2, DatabaseSize, Statistics
 from gpublast.sequences.alphabets import PROTEIN, Alphabet
 from gpublast.sequences.translation import FRAMES
-from gpublast.settings import Settings, given, target_count
+from gpublast.setting_values import given, target_count
+from gpublast.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from gpublast.pipeline.protein_extenders import CompositionExtender, GappedExten
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.profiles.pssm import Law, Pssm, Rescaling, Scorer
 from gpublast.scoring.statistics import KARLIN, LN2, DatabaseSize, GappedStatistics, karlin_of
-from gpublast.settings import Settings, given
+from gpublast.setting_values import given
+from gpublast.settings import Settings
 
 _LONGEST_WORD = 5  # longer ones see the subject through groups of letters, which a PSSM has no scores for
 _KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])

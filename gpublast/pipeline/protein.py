@@ -20,7 +20,8 @@ from gpublast.scoring.matrices import Matrix, load_matrix
 from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, usual_lambda
 from gpublast.scoring.words import make_words
 from gpublast.sequences.translation import FRAMES
-from gpublast.settings import Settings, composition_mode, given, is_soft_masking, seg_parameters
+from gpublast.setting_values import composition_mode, given, is_soft_masking, seg_parameters
+from gpublast.settings import Settings
 
 _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10

@@ -11,7 +11,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.results import TABLE, Round
 from gpublast.sequences.translation import FRAMES
-from gpublast.settings import location
+from gpublast.setting_values import location
 
 _NOTES = ["context", "adjustment", "linked", "q_start"]
 

@@ -40,7 +40,8 @@ from gpublast.runtime.scheduler import Scheduler, open_scheduler
 from gpublast.runtime.shared import Placed, as_it_is
 from gpublast.runtime.units import Overfull
 from gpublast.sequences.records import Records
-from gpublast.settings import Settings, backend_name, memory_limit
+from gpublast.setting_values import backend_name, memory_limit
+from gpublast.settings import Settings
 
 # A unit takes about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt.
 _UNIT_LETTERS = 1 << 23

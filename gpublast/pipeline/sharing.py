@@ -17,7 +17,8 @@ from gpublast.pipeline.subjects import Subjects, subjects_of
 from gpublast.runtime.backends import Backend
 from gpublast.runtime.choice import Choice
 from gpublast.runtime.shared import Shared, as_it_is
-from gpublast.settings import Settings, backend_name
+from gpublast.setting_values import backend_name
+from gpublast.settings import Settings
 
 
 class Sharing:

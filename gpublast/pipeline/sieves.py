@@ -13,7 +13,7 @@ from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import joined
 from gpublast.pipeline.plan import Plan
 from gpublast.sequences.alphabets import DNA
-from gpublast.settings import given
+from gpublast.setting_values import given
 
 _USUAL_SHARE = 0.1  # of the best-hit setting that is not given
 _SPARE_LIVES = 3  # for preliminary hits, unless the limit is 1

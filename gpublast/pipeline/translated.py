@@ -13,7 +13,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.protein_extenders import UngappedFrameExtender
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.translation import genetic_code
-from gpublast.settings import given, uses_sum_statistics
+from gpublast.setting_values import given, uses_sum_statistics
 
 _STANDARD_CODE = 1
 _USUAL_INTRON = 122

@@ -7,7 +7,8 @@ from gpublast.errors import SettingError
 from gpublast.report.pairwise import PairwiseWriter
 from gpublast.report.tabular import CommentedWriter, TabularWriter
 from gpublast.report.text import Heading, Writer
-from gpublast.settings import DEFAULT_TARGETS, Settings, given
+from gpublast.setting_values import DEFAULT_TARGETS, given
+from gpublast.settings import Settings
 
 _HTML = -2  # it has a name in place of a number
 _PLAIN, _WITH_WORDS = (0, 5, 15, 16), (6, 7, 10, 17, 20)

@@ -19,7 +19,7 @@ from gpublast.report.taxa import TAXON_COLUMNS, taxon_texts
 from gpublast.report.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import ID_COLUMNS
-from gpublast.settings import location
+from gpublast.setting_values import location
 
 _REMEMBERED_CELLS = 100_000
 

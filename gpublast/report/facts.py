@@ -17,7 +17,7 @@ from gpublast.scoring.bases import BaseScores
 from gpublast.scoring.matrices import Matrix
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
 from gpublast.sequences.alphabets import DNA
-from gpublast.settings import composition_mode, dust_parameters, given, seg_parameters
+from gpublast.setting_values import composition_mode, dust_parameters, given, seg_parameters
 
 Facts = dict[str, Any]
 _NO_HITS = "No hits found"

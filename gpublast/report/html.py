@@ -22,7 +22,8 @@ from gpublast.report.facts import parameters
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.report.text import Heading, Writer, bit_score_text, evalue_text, query_title, subject_title
 from gpublast.sequences.alphabets import DNA, Alphabet
-from gpublast.settings import Settings, given
+from gpublast.setting_values import given
+from gpublast.settings import Settings
 
 
 class Room(NamedTuple):

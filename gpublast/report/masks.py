@@ -4,7 +4,7 @@ import numpy as np
 
 from gpublast.kernels.layout import CODON, Array
 from gpublast.pipeline.results import Round
-from gpublast.settings import location
+from gpublast.setting_values import location
 
 Masks = dict[int, Array]  # rows of a first and a last letter. They are negated in a minus frame, so they always ascend
 

@@ -14,7 +14,7 @@ from gpublast.report.text import Heading, Writer, bit_score_text, convergence, e
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline
-from gpublast.settings import DEFAULT_ALIGNMENTS, given
+from gpublast.setting_values import DEFAULT_ALIGNMENTS, given
 
 _TEXT_WIDTH = 68
 _LINE_LETTERS = 60

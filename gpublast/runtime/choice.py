@@ -4,7 +4,8 @@ import logging
 
 from gpublast.errors import SettingError
 from gpublast.runtime.backends import Backend, open_backend
-from gpublast.settings import Settings, backend_name, device_numbers
+from gpublast.setting_values import backend_name, device_numbers
+from gpublast.settings import Settings
 
 _STARTING_SECONDS = 2.0  # a guess at importing CuPy and numba-cuda, making a context and checking the device
 _log = logging.getLogger("gpublast")

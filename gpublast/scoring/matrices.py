@@ -16,7 +16,7 @@ from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, C, J, O, U, X
 from gpublast.scoring.matrix_files import Table, parse_table, read_table
 from gpublast.sequences.alphabets import PROTEIN
-from gpublast.settings import given
+from gpublast.setting_values import given
 
 _CONF = resources.files("gpublast.conf")
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]

@@ -19,7 +19,8 @@ from gpublast.reads.overlap.aligners import EXACT, load_aligner
 from gpublast.reads.overlap.job import Job, Request
 from gpublast.runtime.limits import allowed_cores, usual_memory
 from gpublast.sequences.sources import Source, as_path
-from gpublast.settings import Settings, memory_limit
+from gpublast.setting_values import memory_limit
+from gpublast.settings import Settings
 
 _log = logging.getLogger("gpublast")
 
