@@ -73,9 +73,7 @@ class Search(Iterator[QueryResult]):
         program = choose_program(named, self._queries.sample, name_of(queries), store.alphabet)
         plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
         self._run = make_run(plan, self.database, store)
-        files = queries, None if isinstance(database, Database) else database, settings.matrix
-        paths = [as_path(source) for source in files if source] + input_files(settings)
-        self._inputs = [path for path in paths if path]
+        self._inputs = files_read(queries, database, settings)
         self._iterations: Iterations | None = None
         if plan.iterates:
             from gpublast.pipeline import iterations  # declaring its kernels takes time
@@ -207,6 +205,12 @@ class Search(Iterator[QueryResult]):
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)
         self._run = dataclasses.replace(self._run, explainer=explainer)
+
+
+def files_read(queries: Source | None, database: Source | Database | None, settings: Settings) -> list[Path]:
+    """The files that a search reads, which no output may replace."""
+    sources = queries, None if isinstance(database, Database) else database, settings.matrix
+    return [path for source in sources if source and (path := as_path(source))] + input_files(settings)
 
 
 def _open(

@@ -11,7 +11,7 @@ import pytest
 import typer
 
 import gpublast
-from gpublast.cli.commands import app
+from gpublast.cli.app import make_app
 from gpublast.pipeline.tally import STAGES
 from gpublast.report.tabular import COLUMNS
 from gpublast.scoring.matrices import load_matrix
@@ -83,7 +83,7 @@ def test_reference_has_each_setting_in_every_spelling(field):
 
 
 def test_reference_names_every_flag_stage_and_public_name():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(make_app()).commands
     flags = {flag for command in commands.values() for p in command.params for flag in p.opts if flag[0] == "-"}
     named = set(re.findall(r"`(?:gpublast )?([\w-]+)", REFERENCE))
     assert not {*commands, *flags, *STAGES, *gpublast.__all__, *gpublast.Hit._fields} - named

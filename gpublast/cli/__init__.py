@@ -10,7 +10,7 @@ import threading
 import time
 from typing import Any, NoReturn
 
-from gpublast.cli import identity, trimming
+from gpublast.cli import blast_identity, reads_trim
 from gpublast.errors import ClusterError, DatabaseError, GpublastError, SettingError
 from gpublast.remote.urls import without_secrets
 from gpublast.runtime.limits import keep_freed_memory
@@ -31,17 +31,18 @@ def _say(message: str) -> None:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    if keywords := trimming.read_plain(arguments):
-        trimming.run(**keywords)
+    if keywords := reads_trim.read_plain(arguments):
+        reads_trim.run(**keywords)
         return 0
     import typer
 
     from gpublast.cli import blast_spellings
-    from gpublast.cli.commands import app
+    from gpublast.cli.app import make_app
 
     try:
-        if arguments and arguments[0] in identity.COMMANDS:
+        if arguments and arguments[0] in blast_identity.COMMANDS:
             return blast_spellings.run(*arguments)
+        app = make_app(*arguments[:1])
         return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
     except typer.Exit:  # help was printed
         return 0
@@ -51,8 +52,10 @@ def _dispatch(arguments: list[str]) -> int:
 
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit code."""
-    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
-        print(identity.version(arguments[0]))
+    if (
+        arguments[1:] == ["-version"] and arguments[0] in blast_identity.COMMANDS
+    ):  # pipelines ask often, and typer is slow
+        print(blast_identity.version(arguments[0]))
         return 0
     log, handler = logging.getLogger("gpublast"), _Messages()
     log.setLevel(logging.INFO)

@@ -18,17 +18,15 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
-from gpublast.cli import identity
+from gpublast.cli import blast_identity
 from gpublast.cli.blastdbcmd import blastdbcmd
-from gpublast.cli.commands import formatdb, search
+from gpublast.cli.formatdb import formatdb
 from gpublast.cli.makeblastdb import makeblastdb
+from gpublast.cli.options import flag_of
+from gpublast.cli.search import search
 from gpublast.errors import SettingError
 from gpublast.remote.urls import as_url
-from gpublast.settings import PROGRAM_NAMES, Settings
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+from gpublast.settings import PROGRAM_NAMES, TASKS, Settings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +83,7 @@ class _Option(NamedTuple):
     kind: Any
     help: str
     default: Any
+    heading: str | None
 
     @property
     def words(self) -> int:
@@ -113,7 +112,10 @@ def _options(spelling: _Spelling) -> dict[str, _Option]:
                 kind, option = typing.get_args(parameter.annotation)
                 is_optional = typing.get_origin(kind) in (types.UnionType, typing.Union)
                 options[name] = _Option(
-                    typing.get_args(kind)[0] if is_optional else kind, option.help, parameter.default
+                    typing.get_args(kind)[0] if is_optional else kind,
+                    option.help,
+                    parameter.default,
+                    option.rich_help_panel,
                 )
     return options
 
@@ -139,13 +141,13 @@ def run(command: str, *arguments: str) -> int:
 
 def _read(command: str, options: dict[str, _Option], arguments: tuple[str, ...]) -> dict[str, list[str]] | str:
     """The words that each option is given, or the text that a flag such as -help asks for."""
-    names = {_flag(name): name for name in options} | _SPELLINGS[command].flags
+    names = {flag_of(name): name for name in options} | _SPELLINGS[command].flags
     given: dict[str, list[str]] = {}
     words = list(reversed(arguments))
     while words:
         flag, equals, attached = words.pop().partition("=")
         if flag in ("-h", "-help", "--help", "-version"):
-            return identity.version(command) if flag == "-version" else _help(command, options, flag != "-h")
+            return blast_identity.version(command) if flag == "-version" else _help(command, options, flag != "-h")
         if (name := names.get(flag)) is None:
             raise SettingError(f"{command} does not support {flag}; 'gpublast {command} -help' lists its flags")
         words += [attached] * bool(equals)
@@ -182,7 +184,7 @@ def _database_inputs(values: dict[str, list[str]]) -> list[str]:
 def speller(arguments: list[str]) -> Callable[[str], str]:
     """How this command line spells each setting."""
     flags = _SPELLINGS[arguments[0]].flags if arguments and arguments[0] in _SPELLINGS else {}
-    return lambda name: next((flag for flag, ours in flags.items() if ours == name), _flag(name))
+    return lambda name: next((flag for flag, ours in flags.items() if ours == name), flag_of(name))
 
 
 def with_hint(message: str, arguments: list[str]) -> str:
@@ -195,20 +197,35 @@ def with_hint(message: str, arguments: list[str]) -> str:
 
 
 def _help(command: str, options: dict[str, _Option], has_arguments: bool) -> str:
-    spelling, spell = _SPELLINGS[command], speller([command])
+    spell = speller([command])
     others = {field.name for field in dataclasses.fields(Settings) if command not in field.metadata["only"]}
     hidden = {"program", *others} if command in PROGRAM_NAMES else set()
     shown = {name: option for name, option in options.items() if name not in hidden}
+    shown = dict(sorted(shown.items(), key=lambda item: item[1].heading is not None))
     flags = (spell(name) + "\xa0value" * option.words for name, option in shown.items())
     usage = " ".join([command, *(f"[{flag}]" for flag in ("-h", "-help", *flags, "-version"))])
     usage = textwrap.fill(usage, 78, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
-    lines = ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {identity.description(command)}", ""]
+    lines = ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {blast_identity.description(command)}", ""]
     if not has_arguments:
         return "\n".join([*lines, "Use '-help' to print detailed descriptions of command line arguments"])
     lines.append("ARGUMENTS")
     for name, option in shown.items():
-        text = "prot or nucl." if name == "type" else option.help
-        default = spelling.defaults.get(name, None if name == "type" else option.default)
-        default = None if default is inspect.Parameter.empty else default
-        lines.append(f"  {spell(name):18} {text}" + (f" Default: {default}." if default else ""))
+        if option.heading and f" *** {option.heading}" not in lines:
+            lines += ["", f" *** {option.heading}"]
+        text = _explanation(command, name, option)
+        lines.append(textwrap.fill(text, 100, initial_indent=f"  {spell(name):20} ", subsequent_indent=" " * 23))
     return "\n".join(lines)
+
+
+def _explanation(command: str, name: str, option: _Option) -> str:
+    """Our own command's help for the option, unless this spelling has other values or defaults."""
+    if name == "task":
+        return f"{', '.join(TASKS[command])}. Default: {TASKS[command][0]}."
+    if name == "type":
+        return "prot or nucl."
+    texts = {"threads": "Threads to run on."} if command in PROGRAM_NAMES else {"input_type": "fasta or blastdb."}
+    text = texts.get(name, option.help)
+    default = _SPELLINGS[command].defaults.get(name, option.default)
+    if not default or default is inspect.Parameter.empty:
+        return text
+    return f"{text} Default: {default}."

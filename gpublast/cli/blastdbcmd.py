@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 import gpublast
+from gpublast.cli import options
 from gpublast.errors import InputError, SettingError
 from gpublast.output import open_output
 
@@ -25,7 +26,7 @@ def blastdbcmd(
     ] = None,
     range: Annotated[str | None, Option(help="Only these letters, counting from 1: 10-90, or 10- to the end.")] = None,
     strand: Annotated[str | None, Option(help="plus or minus.")] = None,
-    out: Annotated[Path | None, Option(help="Write here, and not to standard output.")] = None,
+    out: options.Out = None,
     outfmt: Annotated[
         str | None,
         Option(
@@ -38,7 +39,7 @@ def blastdbcmd(
     target_only: Annotated[bool, Option("--target-only", help="Show only the defline that has the id.")] = False,
     line_length: Annotated[int, Option(help="Letters on a line of FASTA.")] = 80,
     ctrl_a: Annotated[bool, Option("--ctrl-a", help="Join merged deflines with Ctrl-A.")] = False,
-    taxonomy: Annotated[Path | None, Option(help="The folder of NCBI's taxdb or taxdump, or taxdump.tar.gz.")] = None,
+    taxonomy: options.Taxonomy = None,
 ) -> int:
     _check_flags({name for name, value in locals().items() if value not in (None, False)})
     if dbtype not in _TYPES:

@@ -9,39 +9,14 @@ from typing import Annotated, Any, TextIO
 
 from typer import Option
 
-import gpublast
-from gpublast.cli.facts import describe, index_facts
+from gpublast.cli.formatdb import build_database
+from gpublast.cli.info import describe, index_facts
 from gpublast.database.manifest import folder_of
-from gpublast.errors import GpublastError, InputError, SettingError
-from gpublast.output import open_output, reading_progress
-from gpublast.remote.urls import as_url, path_or_url
+from gpublast.errors import GpublastError, SettingError
+from gpublast.output import open_output
 
 _NO_RESULT = "Accepted for BLAST+'s sake; it changes no result"
 _UNITS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "KI": 1 << 10, "MI": 1 << 20, "GI": 1 << 30}
-
-
-def build_database(inputs: list[str], input_type: str | None, **options: Any) -> tuple["gpublast.Database", int]:
-    """The options are `format_database`'s. Also returns how many sequences were added."""
-    if input_type not in (None, "fasta", "blastdb"):
-        raise SettingError(f"`input_type` must be fasta or blastdb; {input_type!r} is not supported")
-    paths = list(map(path_or_url, inputs))
-    for path in paths:
-        if input_type == "blastdb" and (url := as_url(path)):
-            raise InputError(f"{url}: a database cannot be read from a URL; fetch it with 'gpublast download'")
-        if input_type == "fasta" and isinstance(path, Path) and str(path) != "-" and not os.path.exists(path):
-            raise InputError(f"{path}: No such file or directory")
-    kind = options["type"] if options["type"] in ("protein", "dna") else None
-    sources: list[Any] = [gpublast.Database(path, type=kind) if input_type == "blastdb" else path for path in paths]
-    options["index"] = options["index"] or None
-    added = 0
-    with reading_progress() as show:
-
-        def progress(sequences: int, letters: int) -> None:
-            nonlocal added
-            added = sequences
-            show(sequences, letters)
-
-        return gpublast.format_database(*sources, **options, progress=progress), added
 
 
 def makeblastdb(

@@ -8,13 +8,13 @@ import typer
 from typer import Argument, Option
 
 import gpublast
-from gpublast.cli import trimming
-from gpublast.cli.overlapping import overlap
+from gpublast.cli import options, reads_trim
+from gpublast.cli.plain_help import PlainHelp
 
 reads = typer.Typer(rich_markup_mode=None)
 
 _Mates = Annotated[Path | None, Argument(metavar="MATES", help="The second read of each pair, in the same order.")]
-_Threads = Annotated[int | None, Option("--threads", "-j", help="Threads to run on.")]
+_Threads = Annotated[int | None, Option("--threads", "-j", help=options.THREADS)]
 
 
 @reads.callback(invoke_without_command=True)
@@ -24,16 +24,18 @@ def _reads(context: typer.Context) -> None:
         print(context.get_help())
 
 
-@reads.command()
+@reads.command(cls=PlainHelp)
 def split(
     file: Annotated[Path, Argument(metavar="READS", help="FASTQ or FASTA, compressed or not; - is standard input.")],
     mates: _Mates = None,
     *,
     out: Annotated[Path, Option("--out", "-o", help="The folder for the parts.")],
     parts: Annotated[int | None, Option(help="Deal the reads or pairs in turn to so many parts.")] = None,
-    size: Annotated[int | None, Option(help="Or put so many in a row in each part.")] = None,
+    size: Annotated[int | None, Option(help="Or put so many consecutive ones in each part.")] = None,
     interleaved: Annotated[bool, Option("--interleaved", help="Each read is followed by its mate.")] = False,
-    compress: Annotated[str | None, Option(help="none, gz, bz2, xz or zst. By default, as the input is named.")] = None,
+    compress: Annotated[
+        str | None, Option(help="none, gz, bz2, xz or zst. The default follows the input's name.")
+    ] = None,
     threads: _Threads = None,
 ) -> None:
     """Split reads into parts, with mates kept in step."""
@@ -44,19 +46,25 @@ def split(
     print(f"wrote {len(files):,} parts, from {first} to {last}" if files[1:] else f"wrote {first}", file=sys.stderr)
 
 
-@reads.command()
+@reads.command(cls=PlainHelp)
 def trim(
     file: Annotated[Path, Argument(metavar="READS", help="FASTQ, compressed or not; - is standard input.")],
     mates: _Mates = None,
     quality: Annotated[
         str | None,
-        Option("--quality", "-q", help="The cutoffs of the 5' and 3' ends: 15,20. For the sum, one is the 3' end's."),
+        Option(
+            "--quality",
+            "-q",
+            help="Cutoffs for the 5' and 3' ends: 15,20. One number is for the 3' end (threshold: both).",
+        ),
     ] = None,
     method: Annotated[
         str, Option(help="sum cuts as cutadapt does; threshold cuts while each base is at or below the cutoff.")
     ] = "sum",
     min_length: Annotated[int, Option("--min-length", "-m", help="Drop reads that end up shorter than this.")] = 0,
-    max_n: Annotated[float | None, Option(help="Drop reads with more Ns than this count, or share below 1.")] = None,
+    max_n: Annotated[
+        float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a share.")
+    ] = None,
     quality_base: Annotated[int, Option(help="33, or 64 for old Illumina files.")] = 33,
     out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
     paired_out: Annotated[Path | None, Option("--paired-out", "-p", help="Write the mates here.")] = None,
@@ -66,7 +74,42 @@ def trim(
     threads: _Threads = None,
 ) -> None:
     """Trim poor ends, and drop reads that are short or have many Ns."""
-    trimming.run(**locals())
+    reads_trim.run(**locals())
 
 
-reads.command()(overlap)
+@reads.command(cls=PlainHelp)
+def overlap(
+    files: Annotated[list[Path], Argument(metavar="FILE", help=options.SEQUENCES)],
+    min_overlap: Annotated[int, Option(help="The fewest letters of an overlap.")],
+    aligner: Annotated[
+        str, Option(help="exact, blastn for overlaps with errors, or one that another package adds.")
+    ] = "exact",
+    out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
+    threads: _Threads = None,
+    max_memory: options.MaxMemory = None,
+    scheduler: options.Scheduler = None,
+    scratch: Annotated[
+        Path | None,
+        Option(help="Keep the parts in this folder, and not in TMPDIR (for a cluster, the working folder)."),
+    ] = None,
+    resume: options.Resume = False,
+    journal: options.Journal = None,
+    verbose: options.Verbose = False,
+) -> None:
+    """Find which reads overlap, and write PAF.
+
+    Overlaps are from end to end, on both strands.
+    """
+    from gpublast.jobs.progress import showing_progress
+
+    overlaps = gpublast.find_overlaps(
+        *files,
+        min_overlap=min_overlap,
+        aligner=aligner,
+        threads=threads,
+        max_memory=max_memory,
+        scheduler=scheduler,
+        scratch=scratch,
+    )
+    with overlaps._begin(verbose) as job, showing_progress(job.progress, "reads compared", verbose, str(out) == "-"):
+        overlaps._save(job, out, resume, journal)

@@ -1,17 +1,30 @@
-"""Scripts with the names of BLAST+'s commands, which run gpublast."""
+"""The `shims` command: scripts with the names of BLAST+'s commands, which run gpublast."""
 
 import os
 import shlex
 import sys
 from pathlib import Path
+from typing import Annotated
 
-from gpublast.cli.identity import COMMANDS
+from typer import Argument
+
+from gpublast.cli.blast_identity import COMMANDS
 from gpublast.errors import SettingError
 
 _HEADING = b"#!/bin/sh\n# Written by 'gpublast shims'.\n"
 
 
-def write_shims(folder: Path) -> tuple[str, ...]:
+def shims(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to put first on PATH.")]) -> None:
+    """Stand in for BLAST+ under a pipeline that calls it.
+
+    This writes blastp, makeblastdb and the rest into a folder, as scripts that run gpublast.
+    """
+    _write_shims(folder)
+    names = ", ".join(COMMANDS)
+    print(f'wrote {names}; to use them: export PATH={shlex.quote(str(folder.resolve()))}:"$PATH"', file=sys.stderr)
+
+
+def _write_shims(folder: Path) -> None:
     if taken := next((folder / name for name in COMMANDS if not _may_replace(folder / name)), None):
         raise SettingError(f"{taken} is not one of gpublast's shims, so it stays; choose a folder of their own")
     folder.mkdir(parents=True, exist_ok=True)
@@ -25,7 +38,6 @@ def write_shims(folder: Path) -> tuple[str, ...]:
             draft.replace(folder / name)
         finally:
             draft.unlink(missing_ok=True)
-    return COMMANDS
 
 
 def _may_replace(path: Path) -> bool:

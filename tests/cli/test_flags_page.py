@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from gpublast.cli.identity import COMMANDS
+from gpublast.cli.blast_identity import COMMANDS
 from gpublast.settings import PROGRAM_NAMES
 from helpers import DATA, QUERIES, ROOT
 

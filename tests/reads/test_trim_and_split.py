@@ -10,7 +10,7 @@ import typer
 from xopen import xopen
 
 import gpublast
-from gpublast.cli import trimming
+from gpublast.cli import reads_trim
 from gpublast.cli.reads import reads as group
 from gpublast.reads import blocks, ends, splitting
 from gpublast.sequences import streams
@@ -235,12 +235,12 @@ def test_split_of_fasta_and_the_names_of_parts(cli):
 def test_a_plain_command_line_is_read_as_typer_reads_it(cli):
     command = typer.main.get_command(group).commands["trim"]
     flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
-    assert flags == {*trimming.FLAGS, *trimming.SHORT_FLAGS}
+    assert flags == {*reads_trim.FLAGS, *reads_trim.SHORT_FLAGS}
     line = "- b -q 1,2 --method sum -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2 --threads 3"
     words = line.split()
-    assert trimming.read_plain(["reads", "trim", *words]) == command.make_context("trim", list(words)).params
+    assert reads_trim.read_plain(["reads", "trim", *words]) == command.make_context("trim", list(words)).params
     for odd in (["--help"], ["-j"], ["-j", "two"], ["c"], ["-q9"]):
-        assert trimming.read_plain(["reads", "trim", *words, *odd]) is None
+        assert reads_trim.read_plain(["reads", "trim", *words, *odd]) is None
     assert cli("reads", "trim", "a.fq", "-q20") == cli("reads", "trim", "a.fq", "-q", 20)
 
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from gpublast.cli import doctor, rehearsal, scan_rate
+from gpublast.cli import doctor_answers, doctor_checks, doctor_rates
 from gpublast.runtime import cupy_device, launches
 from oracles import cupy_stand_in
 
@@ -13,11 +13,11 @@ pytestmark = pytest.mark.thorough
 @pytest.fixture(autouse=True)
 def _brief(monkeypatch):
     """tests/kernels/test_signatures.py runs it in full."""
-    monkeypatch.setattr(scan_rate, "_LONG_ENOUGH", 0)
-    monkeypatch.setattr(scan_rate, "_QUERIES", 1)
-    monkeypatch.setattr(rehearsal, "SEARCHES", {"megablast": rehearsal.SEARCHES["megablast"]})
-    monkeypatch.setattr(rehearsal, "SCREENS", rehearsal.SCREENS[:1])
-    monkeypatch.setattr(rehearsal, "LOOK_UPS", rehearsal.LOOK_UPS[:1])
+    monkeypatch.setattr(doctor_rates, "_LONG_ENOUGH", 0)
+    monkeypatch.setattr(doctor_rates, "_QUERIES", 1)
+    monkeypatch.setattr(doctor_answers, "SEARCHES", {"megablast": doctor_answers.SEARCHES["megablast"]})
+    monkeypatch.setattr(doctor_answers, "SCREENS", doctor_answers.SCREENS[:1])
+    monkeypatch.setattr(doctor_answers, "LOOK_UPS", doctor_answers.LOOK_UPS[:1])
 
 
 def problems(done):
@@ -64,8 +64,8 @@ def test_a_device_that_fails_after_its_check(cli, cupy):
 
 
 def test_wrong_answers_on_the_cpu_and_an_empty_cache(cli, monkeypatch, tmp_path):
-    rehearsal.SEARCHES["megablast"], rehearsal.SCREENS[0] = ("genes", {}, 0), ("genes", 20, 0)
-    monkeypatch.setattr(doctor, "cache_folder", lambda: tmp_path)
+    doctor_answers.SEARCHES["megablast"], doctor_answers.SCREENS[0] = ("genes", {}, 0), ("genes", 20, 0)
+    monkeypatch.setattr(doctor_checks, "cache_folder", lambda: tmp_path)
     answers, cache = problems(cli("doctor", "--backend", "cpu"))
     assert answers.startswith("failed megablast, screen of genes")
     assert cache.endswith("set GPUBLAST_CACHE")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from gpublast.cli import options
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 
@@ -29,9 +30,11 @@ def align(
     strand: Annotated[str, Option(help="B's strand: plus, minus, or both for whichever scores higher.")] = "plus",
     outfmt: Annotated[str, Option(help="text, table (with a CIGAR), fasta, or none for only a dot plot.")] = "text",
     dotplot: Annotated[Path | None, Option(help="Also draw the word matches of both strands here, as SVG.")] = None,
-    word_size: Annotated[int | None, Option(help="Letters in the dot plot's words. By default, by length.")] = None,
-    out: Annotated[Path | None, Option(help="Write here, and not to standard output.")] = None,
-    threads: Annotated[int | None, Option(help="Threads to run on.")] = None,
+    word_size: Annotated[
+        int | None, Option(help="Letters in the dot plot's words. The default follows the lengths.")
+    ] = None,
+    out: options.Out = None,
+    threads: options.Threads = None,
 ) -> None:
     """Find the optimal alignment of two sequences."""
     from gpublast.pairwise import formats, plot
@@ -60,7 +63,7 @@ def _check_outputs(outfmt: str, out: Path | None, dotplot: Path | None, word_siz
     elif outfmt == "none":
         if out:
             raise SettingError("`outfmt` none writes nothing to `out`")
-    elif dotplot.resolve() == (out or Path("-")).resolve() and not dotplot.is_char_device():
+    elif options.same_place(dotplot, out or Path("-")):
         raise SettingError(
             "`dotplot` and the alignment would go to the same place: name another file, or `outfmt` none"
         )

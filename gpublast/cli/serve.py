@@ -1,18 +1,18 @@
 """The `serve` command."""
 
 import importlib.util
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from gpublast.cli import options
 from gpublast.errors import SettingError
 from gpublast.settings import Settings
 
 
 def serve(
     databases: Annotated[
-        list[str], Argument(metavar="DB...", help="Databases' names, or FASTA files to format on the fly.")
+        list[str], Argument(metavar="DB", help="Databases' names, or FASTA files to format on the fly.")
     ],
     host: Annotated[str, Option(help="The address to listen on. Any but a loopback one needs a token.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")] = 8000,
@@ -20,17 +20,18 @@ def serve(
         str | None, Option(envvar="GPUBLAST_TOKEN", help="What clients must show. One is made if it is needed.")
     ] = None,
     allow_host: Annotated[
-        list[str] | None, Option(help="A further name that clients may call this server by. Repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="A further name that clients may call this server by. Repeatable."),
     ] = None,
     max_upload: Annotated[int, Option(min=1, help="The largest request, in MB.")] = 10,
     max_queue: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 50,
     max_kept: Annotated[int, Option(min=1, help="The most finished jobs to keep.")] = 200,
     max_results: Annotated[int, Option(min=1, help="The memory for all kept results, in MB.")] = 1024,
-    threads: Annotated[int | None, Option(help="Threads to run each search on.")] = None,
-    backend: Annotated[str | None, Option(help="auto (the default), cpu, cuda or emulated.")] = None,
-    devices: Annotated[str | None, Option(help="The GPUs to use, by number: 0,2.")] = None,
-    max_memory: Annotated[str | None, Option(help="Keep each search to this much memory: 2G.")] = None,
-    taxonomy: Annotated[Path | None, Option(help="The folder of NCBI's taxdump or taxdb.")] = None,
+    threads: options.Threads = None,
+    backend: options.Backend = None,
+    devices: options.Devices = None,
+    max_memory: options.MaxMemory = None,
+    taxonomy: options.Taxonomy = None,
 ) -> None:
     """Serve a search page and a JSON API for these databases."""
     settings = Settings(threads=threads, backend=backend, devices=devices, max_memory=max_memory, taxonomy=taxonomy)

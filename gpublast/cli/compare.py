@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gpublast
-from gpublast.errors import SettingError
+from gpublast.cli import options
 from gpublast.output import open_output
 
 
@@ -23,16 +23,18 @@ def compare(
         bool, Option("--either-order", help="Take x against y for the same pair as y against x, as for overlaps.")
     ] = False,
     missing: Annotated[Path | None, Option(help="List here every pair that only one file has.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    out: Annotated[Path | None, Option(help="Write here, and not to standard output.")] = None,
+    as_json: options.AsJson = False,
+    out: options.Out = None,
     threads: Annotated[int | None, Option(help="Threads to sort the rows on.")] = None,
 ) -> None:
-    """Compare two tools' results: shared and missing pairs, coordinates, scores and recall."""
+    """Compare two results, from any tools.
+
+    It reports shared and missing pairs, the agreement of coordinates and scores, and the recall of A by B.
+    """
     from gpublast.comparing import formats
     from gpublast.sequences.streams import name_of
 
-    if missing and missing.resolve() == (out or Path("-")).resolve() and not missing.is_char_device():
-        raise SettingError(f"`out` and `missing` are the same file, {missing}")
+    options.refuse_same_file(out=out or Path("-"), missing=missing)
     with contextlib.ExitStack() as stack:
         file = stack.enter_context(open_output(out, "out", [a, b]))
         listing = stack.enter_context(open_output(missing, "missing", [a, b])) if missing else None

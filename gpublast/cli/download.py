@@ -20,7 +20,7 @@ _LOG_EVERY_SECONDS = 10
 
 
 def download(
-    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Such as swissprot or core_nt.")] = None,
+    names: Annotated[list[str] | None, Argument(metavar="NAME", help="Such as swissprot or core_nt.")] = None,
     show: Annotated[bool, Option("--list", help="List the databases that the server has.")] = False,
     to: Annotated[
         Path | None, Option(metavar="FOLDER", help="Where they go. The default is the working folder.")

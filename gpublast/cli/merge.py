@@ -1,0 +1,20 @@
+"""The `merge` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import gpublast
+from gpublast.cli import options
+
+
+def merge(
+    parts: Annotated[list[Path], Argument(metavar="PART", help="The output of every shard, in any order.")],
+    out: options.Out = None,
+) -> None:
+    """Join the outputs of 'search --shard'.
+
+    The result is the report that one search would have written.
+    """
+    gpublast.merge(parts, out)

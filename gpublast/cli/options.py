@@ -1,0 +1,55 @@
+"""The options that several commands have, and the checks that they share."""
+
+import dataclasses
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gpublast.errors import SettingError
+from gpublast.settings import Settings
+
+SEQUENCES = "FASTA or FASTQ, compressed or not; - is standard input."
+THREADS = "Threads to run on. The default is all the cores that this process may use."
+_HELP = {field.name: field.metadata["help"] for field in dataclasses.fields(Settings)}
+
+DatabaseName = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
+DatabaseType = Annotated[str | None, Option(help="protein, dna or text, if databases share the name.")]
+Indexed = Annotated[str, Option(help="A database with an FM-index, or a FASTA file or URL to index on the fly.")]
+Patterns = Annotated[Path, Option(help="FASTA, FASTQ or one pattern a line, compressed or not; - is standard input.")]
+BothStrands = Annotated[bool, Option("--both-strands", help="Look for each DNA sequence's reverse complement too.")]
+Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Resume = Annotated[bool, Option("--resume", help="Go on from the journal of --out, if there is one.")]
+Journal = Annotated[Path | None, Option(help="Keep the journal in this folder, and not beside --out.")]
+Verbose = Annotated[bool, Option("--verbose", help="Log the progress, the rate and the time left.")]
+Threads = Annotated[int | None, Option(help=THREADS)]
+Backend = Annotated[str | None, Option(help=_HELP["backend"])]
+Devices = Annotated[str | None, Option(help=_HELP["devices"])]
+MaxMemory = Annotated[str | None, Option(help=_HELP["max_memory"])]
+Scheduler = Annotated[str | None, Option(help=_HELP["scheduler"])]
+Taxonomy = Annotated[Path | None, Option(help=_HELP["taxonomy"])]
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def distinct_inputs(**inputs: Path | str) -> list[Path]:
+    """The inputs as paths, of which only one may be standard input."""
+    if len(piped := [name for name, path in inputs.items() if str(path) == "-"]) > 1:
+        raise SettingError(f"`{piped[0]}` and `{piped[1]}` cannot both be standard input")
+    return list(map(Path, inputs.values()))
+
+
+def same_place(one: Path, other: Path) -> bool:
+    """Whether two outputs would overwrite each other. A terminal or /dev/null can take both."""
+    return one.resolve() == other.resolve() and not one.is_char_device()
+
+
+def refuse_same_file(**outputs: Path | None) -> None:
+    named = [(name, path) for name, path in outputs.items() if path]
+    for (name, path), (other_name, other) in itertools.combinations(named, 2):
+        if same_place(path, other):
+            raise SettingError(f"`{name}` and `{other_name}` are the same file, {path}")

@@ -1,0 +1,32 @@
+"""The `screen` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import gpublast
+from gpublast.cli import options
+from gpublast.output import open_output
+from gpublast.remote.urls import path_or_url
+
+
+def screen(
+    db: Annotated[str, Option(help="A database's name, or a FASTA file or URL to format on the fly.")],
+    query: Annotated[Path, Option(help=options.SEQUENCES)],
+    word_size: Annotated[int, Option(help="The letters in a row that the two must share.")],
+    both_strands: options.BothStrands = False,
+    out: options.Out = None,
+    threads: options.Threads = None,
+) -> None:
+    """List the sequences that share a word with each query.
+
+    Each line has a query's id and a subject's.
+    """
+    with open_output(out, "out", options.distinct_inputs(query=query, db=db)) as file:
+        results = gpublast.screen(
+            query, path_or_url(db), word_size=word_size, both_strands=both_strands, threads=threads
+        )
+        for name, subjects in results:
+            if subjects:
+                file.write(f"{name}\t" + f"\n{name}\t".join(subjects) + "\n")
