@@ -1,13 +1,14 @@
 # make example   install into .venv, and search the bundled proteins
 # make test      install into .venv, and run the tests
+# make lint      install the checkers too, and check style, imports and types
 
 PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= test
 
-INSTALLED := $(VENV)/.installed-$(EXTRAS)
+COPY := $(VENV)/checked
 
-.PHONY: example test install clean
+.PHONY: example test lint install clean
 
 example: install
 	"$(VENV)/bin/gpublast" search --db conf/example/proteins.fa --query conf/example/queries.fa --max-targets 3
@@ -15,14 +16,23 @@ example: install
 test: install
 	"$(VENV)/bin/pytest" -q --numprocesses auto --maxprocesses 4 -m "not thorough"
 
-install: $(INSTALLED)
+# The last two follow folders, not pyproject.toml's package-dir, so they read a copy that is laid out as an install is.
+lint: $(VENV)/.installed-dev
+	"$(VENV)/bin/ruff" check --no-cache .
+	"$(VENV)/bin/ruff" format --no-cache --check .
+	rm -rf "$(COPY)/gpublast" && mkdir -p "$(COPY)" && cp -Rp gpublast "$(COPY)" && cp -Rp kernels conf "$(COPY)/gpublast"
+	cd "$(COPY)" && ../bin/lint-imports --no-cache --config "$(CURDIR)/pyproject.toml"
+	cd "$(COPY)" && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" -p gpublast
+	cd "$(COPY)" && MYPYPATH="$(CURDIR)/tests" ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" "$(CURDIR)/scripts"
 
-$(INSTALLED): pyproject.toml
+install: $(VENV)/.installed-$(EXTRAS)
+
+$(VENV)/.installed-%: pyproject.toml
 	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
 	    echo "gpublast needs Python 3.11 or later, and $(PYTHON) is $$("$(PYTHON)" --version 2>&1 | grep '^Python' || echo missing)."; \
 	    echo "Name another one like this: make $(MAKECMDGOALS) PYTHON=python3.12"; exit 1; } >&2
 	"$(PYTHON)" -m venv "$(VENV)"
-	"$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$(EXTRAS)]"
+	"$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch "$@"
 
 clean:

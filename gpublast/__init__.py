@@ -8,29 +8,31 @@ from typing import TYPE_CHECKING, Any
 
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
 from gpublast.settings import Settings
+from gpublast.version import VERSION
 
 if TYPE_CHECKING:
     from gpublast.api import Search, search
+    from gpublast.building.build import format_database
     from gpublast.comparing.run import Comparison, compare
-    from gpublast.database.build import format_database
     from gpublast.database.reader import Database
     from gpublast.exact.counting import count
     from gpublast.exact.locating import locate
     from gpublast.exact.places import Occurrences
-    from gpublast.index.screen import screen
+    from gpublast.exact.screening import screen
     from gpublast.jobs.shards import merge
     from gpublast.mapping.run import MappedRead, Placement, ReadMapping, map_reads
     from gpublast.pairwise.plot import dotplot
     from gpublast.pairwise.run import Alignment, align
-    from gpublast.pipeline.results import Hit, QueryResult
+    from gpublast.pipeline.results import Hit
     from gpublast.reads.overlap.aligners import Match
     from gpublast.reads.overlap.run import Overlap, Overlaps, find_overlaps
     from gpublast.reads.splitting import split_reads
     from gpublast.reads.trimming import TrimSummary, trim_reads
     from gpublast.remote.download import download
-    from gpublast.taxonomy.lca import Assignment
+    from gpublast.report.lca import Assignment
+    from gpublast.report.results import QueryResult
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Alignment",
     "Assignment",
@@ -71,7 +73,7 @@ __all__ = [
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
     "Alignment": "pairwise.run",
-    "Assignment": "taxonomy.lca",
+    "Assignment": "report.lca",
     "Comparison": "comparing.run",
     "Database": "database.reader",
     "Hit": "pipeline.results",
@@ -81,7 +83,7 @@ _MODULES = {
     "Overlap": "reads.overlap.run",
     "Overlaps": "reads.overlap.run",
     "Placement": "mapping.run",
-    "QueryResult": "pipeline.results",
+    "QueryResult": "report.results",
     "ReadMapping": "mapping.run",
     "Search": "api",
     "TrimSummary": "reads.trimming",
@@ -91,11 +93,11 @@ _MODULES = {
     "dotplot": "pairwise.plot",
     "download": "remote.download",
     "find_overlaps": "reads.overlap.run",
-    "format_database": "database.build",
+    "format_database": "building.build",
     "locate": "exact.locating",
     "map_reads": "mapping.run",
     "merge": "jobs.shards",
-    "screen": "index.screen",
+    "screen": "exact.screening",
     "search": "api",
     "split_reads": "reads.splitting",
     "trim_reads": "reads.trimming",

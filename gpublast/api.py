@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from gpublast.building.opening import open_database
 from gpublast.database.filters import searched
-from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.jobs.queries import Queries
@@ -20,17 +20,17 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.plan import Program
 from gpublast.pipeline.programs import choose_program, make_plan, named_program, usual_program
-from gpublast.pipeline.results import QueryResult, Round
+from gpublast.pipeline.results import Round
 from gpublast.pipeline.run import make_run
 from gpublast.pipeline.tally import STAGES, units_on
 from gpublast.report import cuts_rounds, form_of, make_writer
-from gpublast.report.assignments import LcaWriter
+from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
+from gpublast.report.results import QueryResult, results_of
 from gpublast.report.taxa import expect_columns
 from gpublast.report.text import Heading, Writer
 from gpublast.sequences.sources import Source, as_path, name_of
 from gpublast.setting_values import backend_name, input_files
 from gpublast.settings import Settings
-from gpublast.taxonomy.lca import Assignment, assigner, assignments
 
 if TYPE_CHECKING:
     from gpublast.pipeline.iterations import Iterations
@@ -81,7 +81,8 @@ class Search(Iterator[QueryResult]):
             kept = [path for path in self._inputs if path != Path(settings.in_pssm or "")]  # that may be replaced
             self._iterations = iterations.Iterations(plan, kept)
         self._round: Round | None = None
-        self._taken = 0  # of its results
+        self._results: list[QueryResult] = []  # of that round
+        self._taken = 0  # of those
 
     @functools.cached_property
     def _rounds(self) -> Iterator[Round]:
@@ -92,8 +93,9 @@ class Search(Iterator[QueryResult]):
     def __next__(self) -> QueryResult:
         if self._round is None or self._taken == len(self._round.queries):
             self._round, self._taken = next(self._rounds), 0
+            self._results = results_of(self._round)
         self._taken += 1
-        return self._round.results[self._taken - 1]
+        return self._results[self._taken - 1]
 
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
         """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
@@ -223,7 +225,7 @@ def _open(
     wanted = program.subject_alphabet if program else None
     kind = wanted.name if wanted else None
     if settings.subject is not None:
-        from gpublast.database.subject_file import open_subjects
+        from gpublast.building.subject_file import open_subjects
 
         if source is not None:
             raise SettingError("give `db` or `subject`, not both")

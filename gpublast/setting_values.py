@@ -6,11 +6,11 @@ import dataclasses
 import math
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gpublast.errors import SettingError
-from gpublast.taxonomy.settings import subject_filter
 
 if TYPE_CHECKING:
     from gpublast.settings import Settings
@@ -19,6 +19,9 @@ DEFAULT_TARGETS = 500
 DEFAULT_ALIGNMENTS = 250  # subjects whose alignments the pairwise text shows
 LARGEST = 2**31 - 1
 _BACKENDS = ("auto", "cpu", "cuda", "emulated")
+LARGEST_TAXID = 2**31 - 1
+_FILTERS = [sign + kind for kind in ("taxids", "taxidlist", "seqidlist", "gilist") for sign in ("", "negative_")]
+_HOW = ("threads", "backend", "devices", "use_index", "max_memory", "scheduler", "shard")  # these change no result
 _MOST_DEVICES = 64
 _LEAST_MEMORY = 256 << 20
 _Value = TypeVar("_Value")
@@ -144,6 +147,35 @@ def _truth(name: str, value: bool | str) -> bool:
     return word[0] in "ty1"
 
 
+def subject_filter(settings: Settings) -> tuple[str, Any] | None:
+    """The one setting that chooses subjects, if any, and its file or its taxids."""
+    name, *others = [name for name in _FILTERS if getattr(settings, name) is not None] or [""]
+    if others:
+        raise SettingError(f"give `{name}` or `{others[0]}`, not both")
+    if name and settings.subject is not None:
+        raise SettingError(f"`{name}` chooses from a database, so it does not go with `subject`")
+    if settings.no_taxid_expansion and "taxid" not in name:
+        raise SettingError("`no_taxid_expansion` needs `taxids`, `taxidlist` or one of their negatives")
+    if not name:
+        return None
+    value = getattr(settings, name)
+    return name, _taxids(name, value) if name.endswith("taxids") else value
+
+
+def _taxids(name: str, value: object) -> list[int]:
+    items = value if isinstance(value, Collection) and not isinstance(value, str | bytes) else str(value).split(",")
+    words = [word for item in items if (word := str(item).strip())]
+    if not words or not all(re.fullmatch(r"[0-9]{1,10}", word) and int(word) <= LARGEST_TAXID for word in words):
+        raise SettingError(f"`{name}` must be taxids, such as 562,9606, not {str(value)[:60]!r}")
+    return list(map(int, words))
+
+
+def deciding_fields(settings: Settings) -> list[dataclasses.Field[Any]]:
+    """Those that are not at their defaults and may change a result, but for the program."""
+    fields = (field for field in dataclasses.fields(settings) if field.name not in (*_HOW, "program"))
+    return [field for field in fields if getattr(settings, field.name) != field.default]
+
+
 def input_files(settings: Settings) -> list[Path]:
     fields = (field for field in dataclasses.fields(settings) if field.metadata["kind"] is Path)
     return [
@@ -151,12 +183,19 @@ def input_files(settings: Settings) -> list[Path]:
     ]
 
 
+def parse_size(size: int | str, kilo: int = 1024) -> int | None:
+    """A number, or one such as 64M or 1.5 GiB; None if it is neither. With an i in the unit, a K is always 1,024."""
+    if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", str(size).upper())):
+        return None
+    unit: int = (1024 if match[3] else kilo) ** " KMGT".index(match[2] or " ")
+    return int(float(match[1]) * unit)
+
+
 def memory_limit(settings: Settings) -> int | None:
     """In bytes."""
     if settings.max_memory is None:
         return None
-    size = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([KMGT])I?)?B?", str(settings.max_memory).upper())
-    if not size or (limit := int(float(size[1]) * 1024 ** " KMGT".index(size[2] or " "))) < _LEAST_MEMORY:
+    if (limit := parse_size(settings.max_memory) or 0) < _LEAST_MEMORY:
         raise SettingError(f"`max_memory` must be a size of at least 256M, such as 2G, not {settings.max_memory!r}")
     return limit
 

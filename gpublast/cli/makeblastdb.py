@@ -1,7 +1,6 @@
 """`formatdb` as pipelines expect makeblastdb to be: with its summary, its log and a marker for each of its files."""
 
 import os
-import re
 import sys
 import time
 from pathlib import Path
@@ -14,9 +13,9 @@ from gpublast.cli.info import describe, index_facts
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, SettingError
 from gpublast.output import open_output
+from gpublast.setting_values import parse_size
 
 _NO_RESULT = "Accepted for BLAST+'s sake; it changes no result"
-_UNITS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "KI": 1 << 10, "MI": 1 << 20, "GI": 1 << 30}
 
 
 def makeblastdb(
@@ -30,7 +29,9 @@ def makeblastdb(
 
     if blastdb_version not in (4, 5):
         raise SettingError(f"`blastdb_version` must be 4 or 5, not {blastdb_version}")
-    name, kind, size = Path(options["out"]), options["type"], _parse_size(max_file_sz)
+    if (size := parse_size(max_file_sz, kilo=1000)) is None:
+        raise SettingError(f"`max_file_sz` must look like 1GB, not {max_file_sz!r}")
+    name, kind = Path(options["out"]), options["type"]
     inputs = [*options["inputs"], *filter(None, [options["taxid_map"]])]
     if logfile and logfile.is_file() and any(os.path.exists(path) and logfile.samefile(path) for path in inputs):
         raise SettingError(f"`logfile` would overwrite the input {logfile}")
@@ -62,9 +63,3 @@ def _open_log(path: Path) -> TextIO:
         return path.open("w", encoding="utf-8", errors="surrogateescape")
     except OSError as error:
         raise SettingError(f"`logfile` cannot be written: {path}: {error.strerror}") from None
-
-
-def _parse_size(text: str) -> int:
-    if not (size := re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?((?:[KMG]I?)?)B?", text.upper())):
-        raise SettingError(f"`max_file_sz` must look like 1GB, not {text!r}")
-    return int(float(size[1]) * _UNITS[size[2]])

@@ -1,1 +1,1 @@
-"""Private. The database on disk: its layout, building it and reading it."""
+"""Private. The database on disk: its layout, and reading it."""

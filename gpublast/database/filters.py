@@ -15,9 +15,9 @@ from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline, own_taxids
 from gpublast.sequences.seqids import keys_for
+from gpublast.setting_values import subject_filter
 from gpublast.settings import Settings
 from gpublast.taxonomy.finding import Taxonomy, without_tree
-from gpublast.taxonomy.settings import subject_filter
 from gpublast.taxonomy.tree import ascending
 
 _BASES_IN_BYTE = 4

@@ -13,7 +13,7 @@ from gpublast.database.lookup import search_path
 from gpublast.errors import InputError
 from gpublast.sequences.records import decode_title
 from gpublast.sequences.streams import read_bytes, read_lines
-from gpublast.taxonomy.settings import LARGEST_TAXID
+from gpublast.setting_values import LARGEST_TAXID
 
 _LONG_ID = 255  # in place of an id's length: four bytes of length follow
 

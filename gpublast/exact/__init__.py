@@ -1,1 +1,1 @@
-"""Private. Exact matches of patterns, from a database's FM-index: `count` and `locate`."""
+"""Private. Exact matches: `count` and `locate` from a database's FM-index, and `screen` for shared words."""

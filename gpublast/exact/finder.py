@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from gpublast.database.opening import open_database
+from gpublast.building.opening import open_database
 from gpublast.database.reader import Database, folders_of
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.index.fm import open_fm

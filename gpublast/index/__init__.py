@@ -1,4 +1,4 @@
-"""Private. The q-gram index: building it, joining a batch's words with it, and screening."""
+"""Private. The q-gram index: building it, and joining a batch's words with it."""
 
 from typing import TYPE_CHECKING
 

@@ -1,6 +1,5 @@
 """All that decides a job's output, so that the work of two different jobs is never joined."""
 
-import dataclasses
 import hashlib
 import os
 from collections.abc import Collection
@@ -9,21 +8,21 @@ from typing import Any
 
 import xxhash
 
+from gpublast.setting_values import deciding_fields
 from gpublast.settings import Settings
 
 Identity = dict[str, str]  # a setting's name is in backquotes, as in a SettingError
 
-_HOW = ("threads", "backend", "devices", "use_index", "max_memory", "scheduler", "shard")  # these change no result
 _OUTPUTS = ("out_pssm", "out_ascii_pssm")
 
 
 def of_settings(settings: Settings) -> Identity:
     """A file that a setting names is known by its content."""
     identity = {}
-    for field in dataclasses.fields(settings):
-        if field.name not in (*_HOW, "program") and (value := getattr(settings, field.name)) != field.default:
-            is_read = (field.metadata["kind"] is Path or field.name == "matrix") and field.name != "subject"
-            identity[f"`{field.name}`"] = "given" if field.name in _OUTPUTS else _text(value, is_read)
+    for field in deciding_fields(settings):
+        value = getattr(settings, field.name)
+        is_read = (field.metadata["kind"] is Path or field.name == "matrix") and field.name != "subject"
+        identity[f"`{field.name}`"] = "given" if field.name in _OUTPUTS else _text(value, is_read)
     return identity
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-import gpublast
 from gpublast.database.portable import fingerprint
 from gpublast.errors import SettingError
 from gpublast.jobs.finishers import Finisher, finishing
@@ -19,6 +18,7 @@ from gpublast.pipeline.results import Round
 from gpublast.pipeline.run import Run
 from gpublast.report.text import Writer
 from gpublast.setting_values import shard_of
+from gpublast.version import VERSION
 
 _log = logging.getLogger("gpublast")
 
@@ -90,7 +90,7 @@ class Reporting:
     def _identity(self) -> Identity:
         plan = self.run.plan
         return {
-            "the version of gpublast": gpublast.__version__,
+            "the version of gpublast": VERSION,
             "the queries": self.queries.survey().digest,
             "the database": fingerprint(self.run.store),
             "`program`": plan.program.name,

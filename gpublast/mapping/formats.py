@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import gpublast
 from gpublast.database.store import Store
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.map_align import make_scratch
 from gpublast.kernels.cpu.map_layout import Reads, Reference
 from gpublast.kernels.cpu.map_lines import Names, Placed, longest_line, write_lines
 from gpublast.sequences.records import id_of
+from gpublast.version import VERSION
 
 COLUMNS = ("read", "subject", "start", "end", "strand", "errors", "cigar", "mismatches", "site")
 _BLOCK = 1 << 20
@@ -30,7 +30,7 @@ class Format:
         if self._is_sam:
             ids, lengths = _sam_names(ids), (np.diff(reference.starts) - 1).tolist()
             records = "".join(f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in zip(ids, lengths, strict=True))
-            program = f"@PG\tID:gpublast\tPN:gpublast\tVN:{gpublast.__version__}\n"
+            program = f"@PG\tID:gpublast\tPN:gpublast\tVN:{VERSION}\n"
             self.header = f"@HD\tVN:1.6\tSO:unsorted\tGO:query\n{records}{program}"
         else:
             self.header = "#" + "\t".join(COLUMNS) + "\n"

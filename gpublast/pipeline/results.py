@@ -1,10 +1,9 @@
-"""What a search yields: one result for each query, with its hits in the order of the report."""
+"""What the pipeline hands on: the hits of a round of queries, in the order of the report."""
 
 import dataclasses
 import functools
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, overload
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +13,6 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
-from gpublast.sequences.alphabets import Alphabet
-from gpublast.sequences.deflines import MERGED, header_of, leading
-from gpublast.sequences.records import id_of
 
 
 class Hit(NamedTuple):
@@ -67,73 +63,6 @@ class Iteration(NamedTuple):
     is_last: bool = False
 
 
-class _Details(NamedTuple):
-    """What only the writers need."""
-
-    rows: Array  # aligned letters, shared between results
-    columns: Array  # where each hit starts in them
-    notes: Array  # each hit's context, matrix adjustment, and number of linked hits
-    karlin: np.void
-    alphabet: Alphabet
-    similar: Array  # which pairs of letters count as positives
-    program: str
-    whole_length: int  # of the query, even if only a range of it was searched
-
-
-@dataclass(frozen=True, eq=False)
-class QueryResult:
-    """Iterate over it for `Hit`s, or take `table`, a record array of their numbers, which makes no objects."""
-
-    query_id: str
-    query_title: str
-    query_length: int
-    table: Array = field(repr=False)
-    subject_titles: list[str] = field(repr=False)
-    _details: _Details = field(repr=False)
-    iteration: int = 1  # psiblast yields a result for each round of a query
-    converged: bool = False  # this round included no new subject, so it is the query's last
-
-    def __len__(self) -> int:
-        return len(self.table)
-
-    @overload
-    def __getitem__(self, number: int) -> Hit: ...
-
-    @overload
-    def __getitem__(self, number: slice) -> list[Hit]: ...
-
-    def __getitem__(self, number: int | slice) -> Hit | list[Hit]:
-        if isinstance(number, slice):
-            return [self[each] for each in range(len(self))[number]]
-        title = self.subject_titles[number]
-        return Hit(id_of(title), title, *self._aligned(number), *self.table[number].tolist())
-
-    def __iter__(self) -> Iterator[Hit]:
-        return (self[number] for number in range(len(self)))
-
-    def to_pandas(self, *, aligned: bool = False) -> Any:
-        """A pandas DataFrame with a row for each hit. With `aligned`, it has their letters too."""
-        from gpublast.report import frames
-
-        return frames.to_pandas([self], aligned)
-
-    def to_polars(self, *, aligned: bool = False) -> Any:
-        """The same as a Polars DataFrame."""
-        from gpublast.report import frames
-
-        return frames.to_polars([self], aligned)
-
-    def _repr_html_(self) -> str:
-        from gpublast.report import html
-
-        return html.framed(html.of_result(self))
-
-    def _aligned(self, number: int) -> tuple[str, str]:
-        start = self._details.columns[number]
-        query, subject = self._details.rows[:, start : start + self.table["length"][number]]
-        return self._details.alphabet.decode(query), self._details.alphabet.decode(subject)
-
-
 @dataclass(frozen=True, eq=False)
 class Round:
     """The results of some neighbouring queries in one table, so that writers need no Python step for each."""
@@ -178,24 +107,6 @@ class Round:
         lams = self.batch.queries.karlin["lam"].reshape(len(self.batch.ids), -1)[self.queries.start : self.queries.stop]
         contexts: list[int] = ((lams > 0).argmax(axis=1) + np.array(self.queries, int) * lams.shape[1]).tolist()
         return contexts
-
-    @functools.cached_property
-    def results(self) -> list[QueryResult]:
-        (numbers, which), results = self.subjects, []
-        headers = self.store.titles(numbers)
-        if self.store.has_seqids and any(MERGED in header for header in headers):
-            headers = [header_of([leading(deflines)]) for deflines in self.store.deflines(numbers)]
-        titles = list(map(headers.__getitem__, which.tolist()))
-        number, converged = (self.iteration.number, self.iteration.has_converged) if self.iteration else (1, False)
-        shared = self.plan.program.aligned_alphabet, self.plan.matrix.similar, self.plan.program.name
-        wholes = self.batch.whole_lengths or self.batch.lengths
-        for query, first, stop in zip(self.queries, self.bounds, self.bounds[1:], strict=False):
-            karlin, span = self.karlin(query), slice(first, stop)
-            details = _Details(self.rows, self.columns[span], self.notes[span], karlin, *shared, int(wholes[query]))
-            names = self.batch.ids[query], self.batch.titles[query]
-            length, table = int(self.batch.lengths[query]), self.table[span]
-            results.append(QueryResult(*names, length, table, titles[span], details, number, converged))
-        return results
 
     def only(self, query: int) -> "Round":
         place = query - self.queries.start

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import quote, unquote, urljoin
 
-import gpublast
 from gpublast.remote.urls import Url
+from gpublast.version import VERSION
 
 _BLOCK = 1 << 20
 _REDIRECTS = 10
@@ -104,7 +104,7 @@ def _has_proxy(url: Url) -> bool:
 
 
 def _get(url: Url, login: tuple[str, str] | None, start: int, timeout: float) -> http.client.HTTPResponse:
-    headers = {"User-Agent": f"gpublast/{gpublast.__version__}"}
+    headers = {"User-Agent": f"gpublast/{VERSION}"}
     if start:
         headers["Range"] = f"bytes={start}-"
     if login:

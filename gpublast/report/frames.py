@@ -8,8 +8,9 @@ import numpy as np
 
 from gpublast.errors import GpublastError
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.results import TABLE, QueryResult
+from gpublast.pipeline.results import TABLE
 from gpublast.report.coverage import pair_coverages
+from gpublast.report.results import QueryResult
 from gpublast.sequences.records import id_of
 
 _Columns = dict[str, Array | list[str]]

@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import gpublast
-from gpublast.jobs.identity import of_settings
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import starts_run
-from gpublast.pipeline.results import Hit, QueryResult, Round
+from gpublast.pipeline.results import Hit, Round
 from gpublast.report.coverage import pair_coverages, percent_of
 from gpublast.report.facts import parameters
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.report.results import QueryResult, results_of
 from gpublast.report.text import Heading, Writer, bit_score_text, evalue_text, query_title, subject_title
 from gpublast.sequences.alphabets import DNA, Alphabet
-from gpublast.setting_values import given
+from gpublast.setting_values import deciding_fields, given
 from gpublast.settings import Settings
+from gpublast.version import VERSION
 
 
 class Room(NamedTuple):
@@ -68,7 +68,7 @@ class HtmlWriter(Writer):
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
         if found.numbers.start < ROOMS[-1].last_query:
-            for query, number, result in zip(found.queries, found.numbers, found.results, strict=True):
+            for query, number, result in zip(found.queries, found.numbers, results_of(found), strict=True):
                 yield _query(result, number, masks_of(found, query), self.plan.settings)
 
     def finish(self, queries: int) -> Iterator[str]:
@@ -76,7 +76,7 @@ class HtmlWriter(Writer):
 
     def _settings(self) -> dict[str, str]:
         plan, database, values = self.plan, self.heading.database, parameters(self.plan)
-        flags = (_flag(name.strip("`"), plan.settings) for name in of_settings(plan.settings))
+        flags = (_flag(field.name, plan.settings) for field in deciding_fields(plan.settings))
         shown = {
             "Program": plan.program.name + f" ({plan.task})" * (plan.task != plan.program.name),
             "Database": f"{database.name}: {database.sequences:,} sequences, {database.letters:,} letters",
@@ -84,7 +84,7 @@ class HtmlWriter(Writer):
             "Subjects for each query": plan.targets if plan.settings.top is None else None,
             "Low-complexity filter": "on" if plan.masking.find else "off",
             "Other than the defaults": " ".join(flags) or None,
-            "Version": f"gpublast {gpublast.__version__}",
+            "Version": f"gpublast {VERSION}",
         }
         return {name: _text(value) for name, value in shown.items() if value is not None}
 

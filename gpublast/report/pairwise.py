@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
-from gpublast.pipeline.results import Hit, Iteration, QueryResult, Round
+from gpublast.pipeline.results import Hit, Iteration, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report import citations
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.report.names import Named, query_names, subject_names
+from gpublast.report.results import QueryResult, results_of
 from gpublast.report.text import Heading, Writer, bit_score_text, convergence, evalue_text, full_title, middle_line
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
 from gpublast.sequences.alphabets import DNA
@@ -55,7 +56,7 @@ class PairwiseWriter(Writer):
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
         names = dict(zip(found.subjects[0].tolist(), subject_names(found, self.heading), strict=True))
-        for query, name, result in zip(found.queries, query_names(found, self.heading), found.results, strict=True):
+        for query, name, result in zip(found.queries, query_names(found, self.heading), results_of(found), strict=True):
             yield self._result(found, query, name, result, names)
         yield convergence(found)
 

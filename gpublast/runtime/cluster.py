@@ -17,11 +17,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import distributed
 
-import gpublast
 from gpublast.errors import ClusterError
 from gpublast.runtime import parcels
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.runtime.shared import Placed, Shared
+from gpublast.version import VERSION
 
 _Result = TypeVar("_Result")
 LOOPBACK = "127.0.0.1"
@@ -86,7 +86,7 @@ class Cluster(Scheduler):
         """As a task, and not as scattered data, it outlives the workers that hold it."""
         if shared.sent is None:
             (data, needs), key = parcels.pack(shared.recipe), _key("shared")
-            fields = f"#{key}", gpublast.__version__, data, *map(self._sent, needs)
+            fields = f"#{key}", VERSION, data, *map(self._sent, needs)
             shared.sent = self._client.submit(parcels.receive, *fields, key=key, priority=1)
         return shared.sent
 

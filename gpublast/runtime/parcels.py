@@ -8,10 +8,10 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-import gpublast
 from gpublast.errors import ClusterError
 from gpublast.runtime.limits import keep_freed_memory
 from gpublast.runtime.shared import Shared
+from gpublast.version import VERSION
 
 
 def pack(value: Any) -> tuple[bytes, list[Shared[Any]]]:
@@ -65,8 +65,8 @@ _set_up = functools.cache(keep_freed_memory)
 
 
 def receive(key: str, version: str, data: bytes, *needs: Parcel) -> Parcel:
-    if version != gpublast.__version__:
-        raise ClusterError(f"a worker has gpublast {gpublast.__version__}, and this is {version}")
+    if version != VERSION:
+        raise ClusterError(f"a worker has gpublast {VERSION}, and this is {version}")
     with _receiving:
         return _parcels.setdefault(key, Parcel(key, version, data, *needs))
 

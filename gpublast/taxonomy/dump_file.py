@@ -13,7 +13,7 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 from gpublast.sequences.records import decode_title
-from gpublast.taxonomy.settings import LARGEST_TAXID
+from gpublast.setting_values import LARGEST_TAXID
 from gpublast.taxonomy.tree import damaged
 
 _BLOCK = 1 << 20

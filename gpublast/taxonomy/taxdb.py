@@ -10,7 +10,7 @@ import numpy as np
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 from gpublast.sequences.records import decode_title
-from gpublast.taxonomy.settings import LARGEST_TAXID
+from gpublast.setting_values import LARGEST_TAXID
 from gpublast.taxonomy.tree import Names, Tree, damaged
 
 _MAGIC, _HEAD = 0x8739, 6  # the head's words: the magic number, the count of taxa, and four spare

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import gpublast
+from gpublast.building.opening import open_database
 from gpublast.database.lookup import locate
-from gpublast.database.opening import open_database
 from gpublast.database.reader import Database, refuse_text
 from gpublast.remote.urls import as_url, path_or_url
 from gpublast.sequences.alphabets import TEXT

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.database import draft, own, portable
+from gpublast.building import draft
+from gpublast.database import own, portable
 from gpublast.runtime.shared import Shared
 from helpers import DATA, GPUBLAST, PROTEINS, QUERIES, ROOT, as_fasta, files_in, read_fasta, wait_for, without_date
 

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.database import build, mapped
+from gpublast.building import build
+from gpublast.database import mapped
 from helpers import PROTEINS, QUERIES
 
 pytestmark = pytest.mark.thorough

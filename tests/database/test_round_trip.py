@@ -9,7 +9,7 @@ import pytest
 import xxhash
 
 import gpublast
-from gpublast.database import build
+from gpublast.building import build
 from helpers import DATA, PROTEINS, QUERIES, as_fasta, read_fasta
 
 

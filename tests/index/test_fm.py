@@ -205,5 +205,5 @@ def test_what_cannot_be_built_is_refused(tmp_path):
 
 def test_older_databases_have_none_and_a_build_without_one_imports_no_numba():
     assert {open_fm(gpublast.Database(folder)._store) for folder in (DATA / "format-1").glob("old.*.gpdb")} == {None}
-    script = "import sys, gpublast.database.build, gpublast.index.fm; print(*sys.modules)"
+    script = "import sys, gpublast.building.build, gpublast.index.fm; print(*sys.modules)"
     assert not {b"numba", b"pydivsufsort"} & set(subprocess.check_output([sys.executable, "-c", script]).split())

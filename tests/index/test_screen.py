@@ -9,7 +9,7 @@ from gpublast.index.layout import CODECS
 from helpers import as_fasta
 from oracles import qgram
 
-screening = importlib.import_module("gpublast.index.screen")
+screening = importlib.import_module("gpublast.exact.screening")
 SUBJECTS = {"one first": "GGGGACGTTCAGGGGG", "two": "CCACGTNCACC", "three": "TGAACGTCC"}
 
 

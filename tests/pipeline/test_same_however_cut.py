@@ -6,7 +6,7 @@ import json
 import pytest
 
 import gpublast
-from gpublast.database import build
+from gpublast.building import build
 from gpublast.pipeline import merge, run, seeders, slices, word_seeder
 from gpublast.runtime import device_seeders, emulated_device
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date

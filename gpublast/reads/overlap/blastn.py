@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from gpublast.api import search
-from gpublast.database.opening import open_database
+from gpublast.building.opening import open_database
 from gpublast.pipeline.results import Hit
 from gpublast.reads.overlap.aligners import Match
 from gpublast.settings import Settings

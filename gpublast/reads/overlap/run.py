@@ -10,7 +10,6 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-import gpublast
 from gpublast.errors import SettingError
 from gpublast.jobs.journal import journalled
 from gpublast.kernels.cpu.overlap_layout import LONGEST
@@ -21,6 +20,7 @@ from gpublast.runtime.limits import allowed_cores, usual_memory
 from gpublast.sequences.sources import Source, as_path
 from gpublast.setting_values import memory_limit
 from gpublast.settings import Settings
+from gpublast.version import VERSION
 
 _log = logging.getLogger("gpublast")
 
@@ -108,7 +108,7 @@ class Overlaps(Iterator[Overlap]):
     def _save(self, job: Job, path: Path, resume: bool, place: Path | None) -> None:
         def identity() -> dict[str, str]:
             settings = {"`min_overlap`": str(self._request.least), "`aligner`": self._request.aligner}
-            return {"the version of gpublast": gpublast.__version__, **settings, "the reads": job.fingerprint()}
+            return {"the version of gpublast": VERSION, **settings, "the reads": job.fingerprint()}
 
         if target_of(path, "out", filter(None, map(as_path, self._request.sources))) is None:
             if resume or place:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gpublast.database.opening import open_database
+from gpublast.building.opening import open_database
 from gpublast.database.reader import Database, refuse_text
 from gpublast.database.store import Store
 from gpublast.errors import InputError, SettingError

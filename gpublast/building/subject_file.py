@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.database.build import format_database
+from gpublast.building.build import format_database
 from gpublast.database.reader import Database
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array

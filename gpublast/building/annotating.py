@@ -12,7 +12,7 @@ from gpublast.sequences.deflines import Defline, header_of, parse_header
 from gpublast.sequences.records import Records, decode_title
 from gpublast.sequences.seqids import keys_for
 from gpublast.sequences.streams import name_of, read_lines
-from gpublast.taxonomy.settings import LARGEST_TAXID
+from gpublast.setting_values import LARGEST_TAXID
 
 
 class Annotator:

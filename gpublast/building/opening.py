@@ -32,7 +32,7 @@ def open_database(source: Source | Database, preferred: str | None = None, hint:
         name = source.name
     elif path and not is_file:
         raise DatabaseError(f"{not_found(path)}{hint}")
-    from gpublast.database.build import format_database  # most commands are given a database that is formatted
+    from gpublast.building.build import format_database  # most commands are given a database that is formatted
 
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
         database = format_database(source, out=Path(folder, "db"), **options)

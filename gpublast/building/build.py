@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import logging
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpublast.database.annotating import Annotator
+from gpublast.building.annotating import Annotator
+from gpublast.building.draft import drafting
+from gpublast.building.inputs import as_input, input_name, read_input
+from gpublast.building.recipe import Recipe, index_names
 from gpublast.database.chunker import Chunk, cut_chunks
-from gpublast.database.draft import drafting
-from gpublast.database.inputs import as_input, input_name, read_input
 from gpublast.database.lookup import name_of_located
 from gpublast.database.manifest import MANIFEST, SUFFIX, Manifest, VolumeEntry, folder_of
 from gpublast.database.markers import blast_file
@@ -23,7 +23,6 @@ from gpublast.database.own import OwnChunk, open_own, open_volumes
 from gpublast.database.packing import PACKINGS
 from gpublast.database.qualities import CODINGS, warn_of_other_scales
 from gpublast.database.reader import Database
-from gpublast.database.recipe import Recipe, index_names
 from gpublast.database.store import Store
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
@@ -32,6 +31,7 @@ from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, name_of
 from gpublast.sequences.texts import read_texts
+from gpublast.setting_values import parse_size
 
 if TYPE_CHECKING:
     from gpublast.index.build import IndexBuilder
@@ -76,7 +76,9 @@ def format_database(
     `append` adds the sequences to the database, with the indexes, ids and qualities that it has.
     `qualities` keeps those of FASTQ reads: "binned" in three bits each, or "exact".
     """
-    size, name = _parse_size(chunk_size), Path(out)
+    size, name = parse_size(chunk_size) or 0, Path(out)
+    if not MIN_CHUNK <= size <= MAX_CHUNK:
+        raise SettingError(f"`chunk_size` must be from 1K to 256M, not {chunk_size!r}")
     if type != "auto" and type not in ALPHABETS:
         raise SettingError(f"`type` must be auto, protein, dna or text, not {type!r}")
     has_taxids = bool(taxid or taxid_map)
@@ -160,14 +162,6 @@ def _default_title(sources: Sequence[Source | Database], old: Store | None) -> t
         return old.manifest.title, False
     names = [each.title if isinstance(each, Database) else name_of(each) for each in sources]
     return " ".join([old.manifest.title, *names] if old else names), True
-
-
-def _parse_size(size: int | str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMG])I?)?B?", str(size).upper())
-    letters = int(float(match[1]) * 1024 ** " KMG".index(match[2] or " ")) if match else 0
-    if not MIN_CHUNK <= letters <= MAX_CHUNK:
-        raise SettingError(f"`chunk_size` must be from 1K to 256M, not {size!r}")
-    return letters
 
 
 def _in_one_alphabet(

@@ -9,7 +9,9 @@ import numpy as np
 
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError
-from gpublast.pipeline.results import QueryResult
+from gpublast.pipeline.results import Round
+from gpublast.report.results import QueryResult, results_of
+from gpublast.report.text import Writer
 from gpublast.sequences.deflines import taxids_of
 from gpublast.taxonomy.tree import Tree
 
@@ -26,6 +28,19 @@ class Assignment(NamedTuple):
     lineage: str
     subjects: int  # that were found
     placed_subjects: int  # those of them that have a taxid in the taxonomy
+
+
+class LcaWriter(Writer):
+    """The table of `--lca`: a row for each query."""
+
+    shows_letters = False
+
+    def __init__(self, assign: Callable[[QueryResult], Assignment]) -> None:
+        self._assign = assign
+
+    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+        if not found.iteration or found.iteration.is_last:
+            yield "".join("\t".join(map(str, self._assign(result))) + "\n" for result in results_of(found))
 
 
 def assignments(results: Iterable[QueryResult], store: Store, name: str) -> Iterator[Assignment]:
