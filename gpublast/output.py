@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from gpublast.database.manifest import SUFFIX
+from gpublast.disk import names_stream
 from gpublast.errors import SettingError
 
 _LOG_EVERY_SECONDS = 10
@@ -53,20 +54,11 @@ def target_of(path: Path, setting: str, inputs: Iterable[Path]) -> Path | None:
         raise SettingError(f"`{setting}` would overwrite the input {path}")
     if path.is_file() and path.resolve().parent.suffix == SUFFIX:
         raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
-    is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file())
-    return None if is_stream or str(path) == "-" else path.resolve()
+    return None if names_stream(path) or (path.exists() and not path.is_file()) else path.resolve()
 
 
-def whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same bytes, cut only after line breaks."""
-    held: list[bytes] = []
-    for block in blocks:
-        if cut := block.rfind(b"\n") + 1:
-            yield b"".join([*held, block[:cut]])
-            held = []
-        held.append(block[cut:])
-    if rest := b"".join(held):
-        yield rest
+def compression_of(path: Path) -> str | None:
+    return _COMPRESSIONS.get(path.suffix.lower())
 
 
 def as_text(raw: BinaryIO, suffix: str) -> TextIO:

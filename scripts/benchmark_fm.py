@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 import gpublast
-from gpublast.index.fm import open_fm
+from gpublast.index.fm.search import FmIndex
 from gpublast.sequences.patterns import read_patterns
 
 LENGTHS = (100, 1000)
@@ -69,8 +69,7 @@ def cut_patterns(name: Path, length: int, count: int) -> list[bytes]:
 def time_counts(name: Path, letters: int, clock: Clock) -> list[str]:
     """Microseconds for a pattern of each length. They are passed in memory, since a text's may hold line breaks."""
     store, cells = gpublast.Database(name)._store, []
-    index = open_fm(store)
-    assert index is not None
+    index = FmIndex(store)
     for length in LENGTHS:
         patterns = cut_patterns(name, length, max(letters // length, 1))
         batches, times = list(read_patterns(patterns, store.alphabet)), []

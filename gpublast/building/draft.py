@@ -1,7 +1,6 @@
 """A build's hold on a database's folder. Its volumes count for nothing until one rename of the manifest names them."""
 
 import contextlib
-import fcntl
 import itertools
 import logging
 import os
@@ -9,7 +8,8 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpublast.database.manifest import MANIFEST, Manifest, sync, write_manifest
+from gpublast.database.manifest import MANIFEST, Manifest, write_manifest
+from gpublast.disk import lock, sync
 from gpublast.errors import DatabaseError
 
 _LOCK = "lock"
@@ -88,12 +88,9 @@ def _locked(folder: Path, waits: bool) -> Iterator[None]:
 
 
 def _lock(descriptor: int, folder: Path, waits: bool) -> None:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        if not waits:
-            raise DatabaseError(f"{folder}: another process is writing this database") from None
-        _log.info("%s: waiting for another process that is writing this database", folder)
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-    except OSError:  # a file system with no locks
-        pass
+    if lock(descriptor):
+        return
+    if not waits:
+        raise DatabaseError(f"{folder}: another process is writing this database")
+    _log.info("%s: waiting for another process that is writing this database", folder)
+    lock(descriptor, waits=True)

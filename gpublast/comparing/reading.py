@@ -9,8 +9,7 @@ from pathlib import Path
 from gpublast.comparing.rows import Row, from_paf, from_sam
 from gpublast.comparing.tables import Table
 from gpublast.errors import InputError
-from gpublast.reads.texts import read_text
-from gpublast.sequences import streams
+from gpublast.sequences.streams import name_of, read_text_to_the_fault, whole_lines
 
 _LONGEST_LINE = 1 << 28
 _SAM = re.compile(r"@(HD|SQ|RG|PG|CO)\t|[^\t]+\t\d+\t[^\t]+\t\d+\t\d+\t(\*|(\d+[MIDNSHP=X])+)\t")
@@ -24,7 +23,7 @@ _FOREIGN = {
 
 
 def read_rows(path: Path, columns: list[str] | None) -> Iterator[Row]:
-    name, parse, table = streams.name_of(path), None, Table(columns)
+    name, parse, table = name_of(path), None, Table(columns)
     for number, line in _numbered_lines(path):
         try:
             if not parse and not line.startswith("#"):
@@ -47,15 +46,13 @@ def _parser(line: str, name: str) -> Callable[[str], Row | None] | None:
 
 def _numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Those that are not blank."""
-    name, count, rest = streams.name_of(path), 0, b""
-    blocks = read_text(path, lambda: f"{name}, line {count + 1:,}")
-    for block in blocks:
-        whole, has_lines, rest = (rest + block).rpartition(b"\n")
-        for line in whole.decode(errors="backslashreplace").split("\n") if has_lines else ():
+    count = 0
+
+    def place() -> str:
+        return f"{name_of(path)}, line {count + 1:,}"
+
+    for text in whole_lines(read_text_to_the_fault(path, place), _LONGEST_LINE, place):
+        for line in text.decode(errors="backslashreplace").removesuffix("\n").split("\n"):
             count += 1
             if line and not line.isspace():
                 yield count, line
-        if len(rest) > _LONGEST_LINE:
-            raise InputError(f"{name}, line {count + 1:,}: it is past the limit of {_LONGEST_LINE >> 20} MB")
-    if rest.strip():
-        yield count + 1, rest.decode(errors="backslashreplace")

@@ -15,7 +15,7 @@ from gpublast.comparing.sorting import sorted_rows
 from gpublast.comparing.tables import column_names, has_both_names
 from gpublast.comparing.tally import EVALUES, IDENTITIES, Tally, Verdict, rank
 from gpublast.errors import SettingError
-from gpublast.reads.workers import thread_count
+from gpublast.runtime.limits import thread_count
 
 _EXAMPLES = 5
 _log = logging.getLogger("gpublast")

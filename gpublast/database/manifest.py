@@ -2,13 +2,13 @@
 
 import dataclasses
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import xxhash
 
+from gpublast.disk import sync
 from gpublast.errors import DatabaseError
 
 FORMAT_VERSION = 1
@@ -80,12 +80,3 @@ def read_manifest(folder: Path) -> Manifest:
 
 def damaged(path: Path, cause: str) -> DatabaseError:
     return DatabaseError(f"{path}: the database is damaged ({cause}); copy or format it again")
-
-
-def sync(path: Path) -> None:
-    """Wait until a file or a folder's listing is on the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -19,8 +19,9 @@ import h5py
 import numpy as np
 import xxhash
 
-from gpublast.database.manifest import VolumeEntry, damaged, sync
+from gpublast.database.manifest import VolumeEntry, damaged
 from gpublast.database.mapped import FAULT, MappedFile
+from gpublast.disk import sync
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 

@@ -12,6 +12,7 @@ from gpublast.exact.finder import Finder
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
 from gpublast.kernels.layout import Array
 from gpublast.runtime.choice import Choice
+from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.patterns import Patterns, PatternSource
 from gpublast.sequences.sources import Source
 from gpublast.settings import Settings
@@ -47,7 +48,8 @@ def counted(
     """What `finish` makes of each batch and its counts."""
     finder = Finder(patterns, database, both_strands, settings)
     choice = Choice(settings, finder.threads)
-    finder.uses_pool |= choice.backend.devices is not None  # each of their streams needs a thread
+    if choice.backend.devices:  # each of their streams needs a thread
+        finder.scheduler = Scheduler(finder.threads)
 
     def batches() -> Iterator[Patterns]:
         for batch in finder.batches:

@@ -12,10 +12,10 @@ import numpy as np
 from gpublast.building.opening import open_database
 from gpublast.database.reader import Database, folders_of
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.index.fm import open_fm
+from gpublast.index.fm.search import FmIndex
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.runtime.limits import allowed_cores
-from gpublast.runtime.scheduler import Scheduler
+from gpublast.runtime.scheduler import within_threads
 from gpublast.sequences.alphabets import DNA, TEXT
 from gpublast.sequences.patterns import FOREIGN, Patterns, PatternSource, read_patterns
 from gpublast.sequences.sources import Source
@@ -37,20 +37,12 @@ class Finder:
         self.store, self.both_strands = opened._store, both_strands
         if both_strands and self.store.alphabet is not DNA:
             raise SettingError("`both_strands` needs a DNA database")
-        if (index := open_fm(self.store)) is None:
-            flags = f"--out {shlex.quote(opened.name.removesuffix(f'.{opened.type}.gpdb'))} --index fm"
-            flags += " --index qgram" * ("qgram" in opened.indexes) + " --type text" * (self.store.alphabet is TEXT)
-            raise DatabaseError(f"{opened.name}: no FM-index; format it again with: gpublast formatdb FILE {flags}")
-        self.index, self.scheduler, self.uses_pool = index, Scheduler(self.threads), self.threads > 1
+        self.index, self.scheduler = index_of(opened), within_threads(self.threads)
         self.batches = read_patterns(patterns, self.store.alphabet)
 
     def map(self, work: Callable[[Patterns], _Result], batches: Iterable[Patterns]) -> Iterator[_Result]:
         """Each batch's result, in order."""
-        if not self.uses_pool:
-            yield from map(work, batches)
-            return
-        for _, results in self.scheduler.map_groups([(None, (functools.partial(work, batch) for batch in batches))]):
-            yield from results
+        return self.scheduler.map(functools.partial(work, batch) for batch in batches)
 
     def count(self, patterns: Patterns, backend: "Backend | None" = None) -> Array:
         counts = self.index.count(patterns.codes, backend)
@@ -74,3 +66,11 @@ def open_indexed(source: Source | Database, threads: int) -> Database:
             raise SettingError(f"{source} names several databases: give {' or '.join(map(str, indexed))}")
         return named[(indexed or list(named))[0]]
     return open_database(source, hint=" --index fm", index="fm", threads=threads)
+
+
+def index_of(database: Database) -> FmIndex:
+    if "fm" not in database.indexes:
+        flags = f"--out {shlex.quote(database.name.removesuffix(f'.{database.type}.gpdb'))} --index fm"
+        flags += " --index qgram" * ("qgram" in database.indexes) + " --type text" * (database.type == TEXT.name)
+        raise DatabaseError(f"{database.name}: no FM-index; format it again with: gpublast formatdb FILE {flags}")
+    return FmIndex(database._store)

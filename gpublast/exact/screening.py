@@ -18,12 +18,11 @@ from gpublast.kernels.cpu.qgrams import drop_repeats
 from gpublast.kernels.cpu.radix import sort_by_upper
 from gpublast.kernels.cpu.shared_words import WordTable, find_shared, tabulate
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
-from gpublast.runtime.limits import allowed_cores
+from gpublast.runtime.limits import thread_count
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.alphabets import DNA, take_sample
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, name_of, read_records
-from gpublast.settings import Settings
 
 _BATCH_LETTERS = 1 << 20
 _UNIT_LETTERS = 1 << 20
@@ -46,7 +45,7 @@ def screen(
     """
     if not isinstance(word_size, numbers.Integral) or word_size < 1:
         raise SettingError(f"`word_size` must be a whole number from 1 up, not {word_size!r}")
-    threads = Settings(threads=threads).threads or allowed_cores()
+    threads = thread_count(threads)
     sample, blocks = take_sample(read_records(queries))
     opened = open_database(database, sample.alphabet.name)
     refuse_text(opened, "screen")
@@ -116,11 +115,10 @@ class _Screen:
             letters, owners = np.append(letters, COMPLEMENTS[letters[::-1]]), np.append(owners, owners[::-1])
         table = tabulate(letters, owners, SPELLINGS[self._store.alphabet.name].definite, self._word_size)
         units = (functools.partial(self._check, table, len(lengths), *unit) for unit in self._units(letters))
-        for _, results in self._scheduler.map_groups([(None, units)]):
-            for pairs in results:
-                if pairs is None or (most is not None and (total := total + len(pairs)) > most):
-                    return None
-                parts.append(pairs)
+        for pairs in self._scheduler.map(units):
+            if pairs is None or (most is not None and (total := total + len(pairs)) > most):
+                return None
+            parts.append(pairs)
         # Subjects came in order, and one that spans several units may have come more than once.
         joined = np.concatenate(parts)
         ordered = sort_by_upper(joined, np.empty_like(joined), 0, len(lengths))

@@ -7,7 +7,6 @@ output gets its name.
 
 import contextlib
 import errno
-import fcntl
 import io
 import json
 import logging
@@ -22,12 +21,13 @@ from typing import Any, BinaryIO, TextIO
 import numpy as np
 import xxhash
 
-from gpublast.database.manifest import sync
+from gpublast.disk import lock, sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
 from gpublast.jobs.finishers import Finisher
 from gpublast.jobs.identity import Identity, difference
-from gpublast.output import as_text, whole_lines
+from gpublast.output import as_text
 from gpublast.pipeline.bookmark import State
+from gpublast.sequences.streams import whole_lines
 
 _LEAST_SECONDS = 0.5  # between checkpoints
 _SECONDS_FOR_EACH_SPENT = 50
@@ -170,12 +170,8 @@ def journalled(
 def _locked(folder: Path) -> Iterator[BinaryIO]:
     folder.mkdir(exist_ok=True)
     with open(os.open(folder / _DRAFT, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0) as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise SettingError(f"another job is writing this `out`, with its journal in {folder}") from None
-        except OSError:  # a file system with no locks
-            pass
+        if not lock(file.fileno()):
+            raise SettingError(f"another job is writing this `out`, with its journal in {folder}")
         yield file
 
 

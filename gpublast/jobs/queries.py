@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import xxhash
 
+from gpublast.disk import names_stream
 from gpublast.sequences.alphabets import take_sample
 from gpublast.sequences.ranges import within
 from gpublast.sequences.records import Records
@@ -30,7 +31,7 @@ class Queries:
         self._source, self._settings, path = source, settings, as_path(source)
         self.sample, blocks = take_sample(read_records(source))
         self._blocks = self._within(blocks)
-        self.can_reread = bool(path and str(path) != "-" and not str(path).startswith("/dev/") and path.is_file())
+        self.can_reread = bool(path and not names_stream(path) and path.is_file())
         self._survey: Survey | None = None
         self._lock = threading.Lock()
         self.skipped = 0  # positions of the share that `blocks` left out

@@ -17,8 +17,8 @@ import xxhash
 from gpublast.errors import InputError
 from gpublast.jobs.finishers import FINISHERS, Finisher, finishing
 from gpublast.jobs.identity import Identity, difference
-from gpublast.output import open_output, whole_lines
-from gpublast.sequences.streams import read_bytes
+from gpublast.output import open_output
+from gpublast.sequences.streams import read_bytes, whole_lines
 
 _OPENING = re.compile(rb"# gpublast shard (\d{1,9})/(\d{1,9}) (\{.*\})\n")
 _CLOSING = "# end of shard {}\n"

@@ -14,16 +14,16 @@ import numpy as np
 
 from gpublast.database.reader import Database, folders_of
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.exact import finder
+from gpublast.exact.finder import index_of, open_indexed
 from gpublast.kernels.cpu.map_layout import MOST_ERRORS, Reads
 from gpublast.kernels.cpu.map_lines import Placed
 from gpublast.mapping.formats import Format
 from gpublast.mapping.placer import Placer
 from gpublast.mapping.reads import name_at, part_of, read_blocks
-from gpublast.runtime.limits import allowed_cores
+from gpublast.runtime.limits import thread_count
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.sources import Source, name_of
-from gpublast.settings import DEFAULT_LIMIT, Settings
+from gpublast.settings import DEFAULT_LIMIT
 
 _MOST_READS = 1 << 13  # in a unit
 _UNIT_SECONDS = 0.05
@@ -75,18 +75,17 @@ def map_reads(
         raise SettingError("`all` gives every placement, so it takes no `limit`")
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
         raise SettingError(f"`limit` must be a whole number from 1 up, not {limit!r}")
-    settings = Settings(threads=threads)
+    threads = thread_count(threads)
     if isinstance(database, str | os.PathLike) and "dna" in folders_of(Path(database)):
         database = Database(database, type="dna")
-    opened = finder.open_indexed(database, settings.threads or allowed_cores())
+    opened = open_indexed(database, threads)
     if opened.type != "dna":
         raise DatabaseError(f"{opened.name}: a {opened._store.alphabet} database, and map needs a DNA one")
-    exact = finder.Finder([], opened, False, settings)
-    blocks = read_blocks(reads, int(errors))
+    index, blocks = index_of(opened), read_blocks(reads, int(errors))
     first = list(itertools.islice(blocks, 1))  # so that a wrong file is refused before anything is written
     most = None if all else int(limit or DEFAULT_LIMIT)
-    placer = Placer(exact.store, exact.index, name_of(reads), int(errors), edits is not None, most)
-    return ReadMapping(opened, placer, itertools.chain(first, blocks), exact.threads)
+    placer = Placer(opened._store, index, name_of(reads), int(errors), edits is not None, most)
+    return ReadMapping(opened, placer, itertools.chain(first, blocks), threads)
 
 
 class ReadMapping(Iterator[MappedRead]):
@@ -126,11 +125,10 @@ class ReadMapping(Iterator[MappedRead]):
         limited, example = 0, ""
         with Scheduler(self._threads) as scheduler:
             units = (functools.partial(self._unit, layout, reads) for reads in self._batches())
-            for _, results in scheduler.map_groups([(None, units)]):
-                for piece in itertools.chain.from_iterable(results):
-                    if not isinstance(piece, str) and (is_cut := piece[1].totals > np.diff(piece[1].firsts)).any():
-                        limited, example = limited + is_cut.sum(), example or name_at(piece[0], int(is_cut.argmax()))
-                    yield piece
+            for piece in itertools.chain.from_iterable(scheduler.map(units)):
+                if not isinstance(piece, str) and (is_cut := piece[1].totals > np.diff(piece[1].firsts)).any():
+                    limited, example = limited + is_cut.sum(), example or name_at(piece[0], int(is_cut.argmax()))
+                yield piece
         if limited:
             message = "%s: %d of the reads had more best placements than the limit of %d, such as %s"
             _log.warning(message, self._placer.source, limited, self._placer.limit, example)

@@ -12,10 +12,9 @@ from gpublast.kernels.layout import COMPLEMENTS, MATCH, QUERY_GAP, SENTINEL, SUB
 from gpublast.pairwise.grid import Path, PathFinder
 from gpublast.pairwise.inputs import Sequence, Side, read_sides
 from gpublast.pairwise.scheme import Choices
-from gpublast.runtime.limits import allowed_cores
+from gpublast.runtime.limits import thread_count
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.sources import Source
-from gpublast.settings import Settings
 
 _MODES = ("local", "global", "semiglobal")
 _STRANDS = {"plus": "+", "minus": "-", "both": "+-"}
@@ -85,7 +84,7 @@ class Pairs:
         self.mode, self.scheme, self._strands = mode, choices.scheme(sides), _STRANDS[strand]
         if strand != "plus" and self.scheme.alphabet is not DNA:
             raise SettingError("`strand` is for DNA, and the sequences are protein")
-        self._threads = Settings(threads=threads).threads or allowed_cores()
+        self._threads = thread_count(threads)
         self._sides = [list(side.sequences(self.scheme.alphabet)) for side in sides]
         if sum(max(len(each.codes) for each in side) for side in self._sides) > (most := self.scheme.most_letters()):
             raise SettingError(f"with such large scores a pair may have {most:,} letters: scale the scores down")

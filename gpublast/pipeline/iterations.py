@@ -132,9 +132,8 @@ class Iterations:
                 for found in run.passes(parts, scheduler)
                 for query in found.queries
             )
-            for _, tallies in scheduler.local.map_groups([(None, units)]):
-                for tally in tallies:
-                    run.tally.add(tally)
+            for tally in scheduler.local.map(units):
+                run.tally.add(tally)
             courses = [course for course in courses if course.probe]
 
     def _advance(self, course: _Course, found: Round) -> Tally:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpublast.errors import SettingError
-from gpublast.output import open_output
+from gpublast.output import open_output, target_of
 from gpublast.profiles.checkpoint import checkpoint_text
 from gpublast.profiles.pssm import Pssm, Scorer
 from gpublast.profiles.table import Laws, table_text
@@ -31,8 +31,7 @@ class Saver:
         if len({path.resolve() for path in self._paths.values()}) < len(self._paths):
             raise SettingError("`out_pssm` and `out_ascii_pssm` name the same file")
         for name, path in self._paths.items():  # before a long search, and not after it
-            if path.is_file() and any(other.exists() and path.samefile(other) for other in inputs):
-                raise SettingError(f"`{name}` would overwrite the input {path}")
+            target_of(path, name, inputs)
             if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
                 raise SettingError(f"`{name}`: cannot write {path}")
 

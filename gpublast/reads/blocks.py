@@ -12,8 +12,7 @@ import numpy as np
 
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
-from gpublast.reads.texts import read_text
-from gpublast.sequences import streams
+from gpublast.sequences.streams import name_of, read_text_to_the_fault
 
 LONGEST_RECORD = 1 << 26  # bytes
 HEADER, LETTERS, PLUS, QUALITIES, END = range(5)
@@ -54,8 +53,8 @@ _Parsed = tuple[bytes, Array, bytes, _Fault | None]  # a text, the `lines` of it
 
 def read_blocks(path: Path) -> Iterator[Block]:
     """The records before a fault are handed out before it is raised."""
-    name, number, rest = streams.name_of(path), 1, b""
-    texts = read_text(path, lambda: _place(name, number, rest))
+    name, number, rest = name_of(path), 1, b""
+    texts = read_text_to_the_fault(path, lambda: _place(name, number, rest))
     pieces = (memoryview(text)[at : at + _BLOCK] for text in texts for at in range(0, len(text), _BLOCK))
     for piece in itertools.chain(pieces, [None]):
         if not (text := b"".join([rest, piece or b"\n"]).lstrip()):

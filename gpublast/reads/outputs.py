@@ -8,15 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from gpublast.database.manifest import SUFFIX
-from gpublast.errors import SettingError
-from gpublast.output import _COMPRESSIONS, _is_same_file
+from gpublast.output import compression_of, target_of
 
 _EMPTY_ZSTD = bytes.fromhex("28b52ffd2000010000")  # given no text, its writer makes no frame, which readers refuse
-
-
-def compression_of(path: Path) -> str | None:
-    return _COMPRESSIONS.get(path.suffix.lower())
 
 
 def packed(text: bytes, path: Path) -> bytes:
@@ -41,15 +35,10 @@ class Outputs:
     def add(self, path: Path, setting: str) -> None:
         if str(path) == "-":
             self._streams[path] = sys.stdout.buffer
-        elif path.is_file() and any(_is_same_file(path, other) for other in self._inputs):
-            raise SettingError(f"`{setting}` would overwrite the input {path}")
-        elif path.is_file() and path.resolve().parent.suffix == SUFFIX:
-            raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
-        elif str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")) or (path.exists() and not path.is_file()):
+        elif (target := target_of(path, setting, self._inputs)) is None:
             self._streams[path] = path.open("ab")
             self._stack.callback(_close, self._streams[path])
         else:
-            target = path.resolve()
             self._drafts[path] = target.with_name(f".{target.name[:200]}.{os.getpid()}.{len(self._drafts)}.partial")
             self.write(path, b"", "wb")
 

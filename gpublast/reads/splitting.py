@@ -2,16 +2,20 @@
 
 import contextlib
 import dataclasses
+import functools
 import glob
 import numbers
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpublast.disk import names_stream
 from gpublast.errors import SettingError
+from gpublast.output import compression_of
 from gpublast.reads.blocks import Block
 from gpublast.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
-from gpublast.reads.outputs import all_or_none, compression_of, packed
-from gpublast.reads.workers import map_in_order, thread_count
+from gpublast.reads.outputs import all_or_none, packed
+from gpublast.runtime.limits import thread_count
+from gpublast.runtime.scheduler import within_threads
 
 MOST_PARTS = 9999
 _COMPRESSIONS = ("none", "gz", "bz2", "xz", "zst")
@@ -48,7 +52,7 @@ def split_reads(
     inputs, threads = input_paths(reads, mates), thread_count(threads)
     dealer = _Dealer(Path(out), _names(inputs, compress), int(parts or 0), int(size or 0))
     files: list[tuple[Path, ...]] = []
-    with _folder(dealer), all_or_none(inputs) as outputs:
+    with _folder(dealer), all_or_none(inputs) as outputs, within_threads(threads) as scheduler:
 
         def open_parts(count: int) -> None:
             for part in range(len(files), count):
@@ -57,7 +61,7 @@ def split_reads(
                     outputs.add(path, "out")
 
         open_parts(parts or 1)
-        for dealt in map_in_order(dealer, read_batches(inputs, interleaved), threads):
+        for dealt in scheduler.map(functools.partial(dealer, batch) for batch in read_batches(inputs, interleaved)):
             for part, pieces in dealt.items():
                 open_parts(part + 1)
                 for path, piece in zip(files[part], pieces, strict=True):
@@ -71,7 +75,7 @@ def _names(inputs: list[Path], compress: str | None) -> list[tuple[str, str]]:
     for path in inputs:
         compression = compress or compression_of(path) or "none"
         name = Path(path.stem if compression_of(path) else path.name)
-        if str(path) == "-" or str(path).startswith(("/dev/std", "/dev/fd/", "/proc/")):
+        if names_stream(path):
             name = Path("reads")
         suffix = name.suffix if name.suffix.lower() in _SUFFIXES else ""
         names.append((name.name.removesuffix(suffix), suffix + f".{compression}" * (compression != "none")))

@@ -1,6 +1,7 @@
 """`trim_reads`: cut poor ends, drop reads that are too short or have too many Ns, and count what went."""
 
 import dataclasses
+import functools
 import logging
 import math
 import numbers
@@ -16,7 +17,8 @@ from gpublast.reads.ends import METHODS, cut_sizes
 from gpublast.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.reads.outputs import all_or_none, packed
 from gpublast.reads.spans import copy_spans
-from gpublast.reads.workers import map_in_order, thread_count
+from gpublast.runtime.limits import thread_count
+from gpublast.runtime.scheduler import within_threads
 
 _HIGHEST_QUALITY = 93
 _LOWEST_BYTE = {33: ord("!"), 64: ord(";")}  # for each base; Solexa's qualities start at -5
@@ -59,10 +61,11 @@ def trim_reads(
     _check_limits(quality is not None, min_length, max_n)
     trimmer = _Trimmer(_cutoffs(quality, method, quality_base), method, quality_base, min_length, max_n, targets)
     summary, threads = TrimSummary(), thread_count(threads)
-    with all_or_none(inputs) as outputs:
+    with all_or_none(inputs) as outputs, within_threads(threads) as scheduler:
         for target, setting in zip(targets, ("out", "paired_out"), strict=False):
             outputs.add(target, setting)
-        for pieces, counts in map_in_order(trimmer, read_batches(inputs, interleaved), threads):
+        batches = read_batches(inputs, interleaved)
+        for pieces, counts in scheduler.map(functools.partial(trimmer, batch) for batch in batches):
             for target, piece in zip(targets, pieces, strict=True):
                 outputs.write(target, piece)
             summary = TrimSummary(*map(sum, zip(summary, counts, strict=True)))

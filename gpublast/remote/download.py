@@ -1,7 +1,6 @@
 """`download`: bring a folder's copy of one of NCBI's databases up to date."""
 
 import contextlib
-import fcntl
 import logging
 import os
 import re
@@ -9,6 +8,7 @@ import shutil
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from gpublast.disk import lock
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.remote.archives import Progress, check_space, fetch, in_units, unpack
 from gpublast.remote.catalogue import NAME, Offer, checksum_of, offer_of
@@ -94,12 +94,8 @@ def _locked(folder: Path, refusal: str | None = None) -> Iterator[None]:
     """With no refusal to give, wait for the lock."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (fcntl.LOCK_NB if refusal else 0))
-        except BlockingIOError:
-            raise DatabaseError(refusal) from None
-        except OSError:  # a file system with no locks
-            pass
+        if not lock(descriptor, waits=not refusal):
+            raise DatabaseError(refusal)
         yield
     finally:
         os.close(descriptor)

@@ -11,6 +11,8 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
+from gpublast.disk import sync
+
 NEW = "new"
 _OLD, _CURRENT = "old", "current"
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
@@ -23,9 +25,9 @@ def swap(folder: Path, work: Path, fresh: Collection[str], stale: Collection[str
         if _keep_old(folder, work, [*fresh, *stale]):
             for name in [*fresh, *stale]:
                 _link(work, f"{work.name}/{_CURRENT}/{name}", folder / name)
-            _sync(work / NEW, work / _OLD, work, folder)
+            sync(work / NEW, work / _OLD, work, folder)
             _link(work, NEW, work / _CURRENT)
-            _sync(work)
+            sync(work)
         else:
             _swap_without_links(folder, work, fresh, stale)
     finally:
@@ -40,7 +42,7 @@ def settle(folder: Path, work: Path) -> None:
                 (work / _CURRENT / path.name).replace(path)
             else:
                 path.unlink()
-    _sync(folder)
+    sync(folder)
     (work / _CURRENT).unlink(missing_ok=True)
     with contextlib.suppress(FileNotFoundError):
         shutil.rmtree(work / _OLD)
@@ -76,11 +78,3 @@ def _link(work: Path, target: str, path: Path) -> None:
     draft.unlink(missing_ok=True)
     draft.symlink_to(target)
     draft.replace(path)
-
-
-def _sync(*folders: Path) -> None:
-    for folder in folders:
-        descriptor = os.open(folder, os.O_RDONLY)
-        with contextlib.suppress(OSError):  # not every file system can
-            os.fsync(descriptor)
-        os.close(descriptor)

@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpublast.settings import Settings
+
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 _USUAL_SHARE = 0.8  # the rest is for the page cache, and for whatever started this process
@@ -19,6 +21,11 @@ def allowed_cores() -> int:
         if len(shares) == 2 and min(shares) > 0:
             cores = min(cores, math.ceil(shares[0] / shares[1]))
     return cores
+
+
+def thread_count(threads: int | None) -> int:
+    """The setting, checked, or else all the cores allowed."""
+    return Settings(threads=threads).threads or allowed_cores()
 
 
 def allowed_memory() -> int:

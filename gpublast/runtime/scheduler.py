@@ -11,8 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, Self, TypeVar
 
-from gpublast.errors import SettingError
-from gpublast.kernels.jit import loading_seconds
+from gpublast.errors import GpublastError, SettingError
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -30,6 +29,8 @@ _thread = _Thread()
 @contextlib.contextmanager
 def off_core() -> Iterator[None]:
     """Let another unit have this one's core, while a device works for it."""
+    from gpublast.kernels.jit import loading_seconds  # here, since some commands have threads and no kernel
+
     cores, start = _thread.cores, time.perf_counter() - loading_seconds()
     if cores:
         cores.release()
@@ -91,6 +92,21 @@ class Scheduler:
         for pool in self._pools:
             pool.shutdown(wait=False, cancel_futures=True)
 
+    def map(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
+        """The units' results. Faults come in order too: one in making a unit waits for the results before it."""
+        faults: list[GpublastError] = []
+
+        def made() -> Iterator[Callable[[], _Result]]:
+            try:
+                yield from units
+            except GpublastError as fault:
+                faults.append(fault)
+
+        for _, results in self.map_groups([(None, made())]):
+            yield from results
+        if faults:
+            raise faults[0]
+
     def map_groups(
         self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
     ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
@@ -128,6 +144,19 @@ class Scheduler:
             for _, task in queue:
                 if task:
                     task.cancel()
+
+
+class _Inline(Scheduler):
+    def map_groups(
+        self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
+    ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
+        for key, units in groups:
+            yield key, (unit() for unit in units)
+
+
+def within_threads(threads: int) -> Scheduler:
+    """For a caller whose reading and writing are much of the work. With one thread, it runs the units itself."""
+    return (_Inline if threads == 1 else Scheduler)(threads)
 
 
 def open_scheduler(

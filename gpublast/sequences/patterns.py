@@ -20,6 +20,7 @@ from gpublast.kernels.layout import Array, Sequences
 from gpublast.sequences import fasta, sources
 from gpublast.sequences.alphabets import DNA, TEXT, Alphabet
 from gpublast.sequences.records import Records, title_lines
+from gpublast.sequences.streams import whole_lines
 from gpublast.sequences.texts import as_bytes
 
 PatternSource: TypeAlias = sources.Source | bytes | Iterable[bytes | tuple[str, bytes]]
@@ -127,17 +128,9 @@ class _Reader:
         return as_bytes(" ".join(str(title).split()), "a name"), as_bytes(letters, "a pattern")
 
     def _whole_lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
-        held: list[bytes | memoryview] = []
-        for block in blocks:
-            for start in range(0, len(block), _BLOCK):
-                if cut := block.rfind(b"\n", start, start + _BLOCK) + 1:
-                    yield b"".join([*held, memoryview(block)[start:cut]])
-                    held.clear()
-                held.append(block[cut or start : start + _BLOCK])
-            if sum(map(len, held)) > fasta.MAX_SEQUENCE:
-                raise InputError(f"{self.name}: a line is past the limit of {fasta.MAX_SEQUENCE:,} letters")
-        if any(held):
-            yield b"".join([*held, b"\n"])
+        pieces = (block[start : start + _BLOCK] for block in blocks for start in range(0, len(block), _BLOCK))
+        for text in whole_lines(pieces, fasta.MAX_SEQUENCE, lambda: self.name):
+            yield text if text.endswith(b"\n") else text + b"\n"
 
     def _lines(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
         lines = 0

@@ -4,10 +4,11 @@ import codecs
 import contextlib
 import io
 import itertools
+import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, Self
 
 from gpublast.errors import GpublastError, InputError
 from gpublast.remote.urls import Url
@@ -24,7 +25,18 @@ _COMPRESSED: dict[bytes, Literal["gz", "bz2", "xz", "zst"]] = {
 }
 
 
-class TruncatedError(InputError):
+class _ArchiveError(InputError):
+    kind = cause = ""
+
+    @classmethod
+    def of(cls, name: str, kind: str, fault: str) -> Self:
+        cause = f"the {kind} archive is {fault}"
+        error = cls(f"{name}: {cause}")
+        error.kind, error.cause = kind, cause
+        return error
+
+
+class TruncatedError(_ArchiveError):
     """An archive ends too soon."""
 
     rest = b""  # what it holds after the last block that was read
@@ -39,11 +51,47 @@ def read_text(path: Path | Url) -> Iterator[bytes]:
 
 
 def read_lines(path: Path) -> Iterator[bytes]:
-    rest = b""
-    for block in read_text(path):
-        *lines, rest = (rest + block).split(b"\n")
-        yield from lines
-    yield rest
+    return (line for text in whole_lines(read_text(path)) for line in text.removesuffix(b"\n").split(b"\n"))
+
+
+def whole_lines(blocks: Iterable[bytes], longest: float = math.inf, place: Callable[[], str] = str) -> Iterator[bytes]:
+    """The same bytes, cut only after line breaks. `place` says where the caller is, if a line is too long."""
+    held: list[bytes | memoryview] = []
+    for block in blocks:
+        if cut := block.rfind(b"\n") + 1:
+            yield b"".join([*held, memoryview(block)[:cut]])
+            held = []
+        held.append(block[cut:])
+        if sum(map(len, held)) > longest:
+            raise InputError(f"{place()}: a line is past the limit of {longest:,} bytes")
+    if rest := b"".join(held):
+        yield rest
+
+
+def read_text_to_the_fault(path: Path, place: Callable[[], str]) -> Iterator[bytes]:
+    """As `read_text`, but an archive's error has the `place` that the caller reached, with all there was to read."""
+    name, given = name_of(path), 0
+    try:
+        for text in read_text(path):
+            given += len(text)
+            yield text
+    except _ArchiveError as error:
+        if not (isinstance(error, TruncatedError) and str(path) != "-" and path.is_file()):
+            raise InputError(f"{place()} or later: {error.cause}") from None
+        for text in plain_lines(_decode(_to_the_last_byte(path, error.kind), name)):
+            yield text[max(given, 0) :]
+            given -= len(text)
+        raise InputError(f"{place()}: {error.cause}") from None
+
+
+def _to_the_last_byte(path: Path, kind: str) -> Iterator[bytes]:
+    """The fast readers keep back what they had of the block in which they fail."""
+    import gzip
+
+    from xopen import xopen
+
+    with contextlib.suppress(EOFError), gzip.open(path) if kind == "gz" else xopen(path, "rb", threads=0) as file:
+        yield from iter(getattr(file, "raw", file).read1, b"")  # type: ignore[union-attr]
 
 
 def open_bytes(path: Path | Url) -> contextlib.AbstractContextManager[BinaryIO]:
@@ -110,11 +158,11 @@ def _decompress(file: BinaryIO, name: str) -> Iterator[bytes]:
     except GpublastError:  # of the transfer
         raise
     except EOFError:
-        truncated = TruncatedError(f"{name}: the {kind} archive is truncated")
+        truncated = TruncatedError.of(name, kind, "truncated")
         truncated.rest = b"".join(pieces)
         raise truncated from None
     except Exception as error:  # each codec has errors of its own, with no common base
-        raise InputError(f"{name}: the {kind} archive is damaged ({error})") from None
+        raise _ArchiveError.of(name, kind, f"damaged ({error})") from None
 
 
 def _decode(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:

@@ -14,8 +14,9 @@ import pytest
 
 import gpublast
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.index.fm import limits, open_fm
+from gpublast.index.fm import limits
 from gpublast.index.fm.part import ARRAYS
+from gpublast.index.fm.search import FmIndex
 from gpublast.index.fm.suffixes import sort_suffixes
 from gpublast.kernels.common import fm_ranks
 from gpublast.kernels.cpu import fm_bits
@@ -25,7 +26,7 @@ from gpublast.kernels.layout import Sequences
 from gpublast.runtime.backends import open_backend
 from gpublast.runtime.emulated_device import EmulatedDevice
 from gpublast.sequences.fasta import MAX_SEQUENCE
-from helpers import DATA, PROTEINS
+from helpers import PROTEINS
 
 LETTERS = {"dna": b"ACGT", "protein": b"ACDEFGHIKLMNPQRSTVWYXU*", "text": bytes(range(256))}
 both_layouts = pytest.mark.parametrize("compact", [False, True])
@@ -71,14 +72,14 @@ def test_published_transforms(text, expected):
 @pytest.mark.parametrize("kind", LETTERS)
 def test_a_published_backward_search(tmp_path, kind, compact):
     database = build(tmp_path, kind, [b"ACAAGATGCACAATGTCCCA"], compact=compact)
-    found = open_fm(database._store).locate(encoded(database, [b"ATG"]), 10)
+    found = FmIndex(database._store).locate(encoded(database, [b"ATG"]), 10)
     assert [array.tolist() for array in found] == [[2], [0, 0], [5, 12]]
 
 
 @both_layouts
 def test_the_steps_make_a_search(tmp_path, compact):
     record = bytes(random.Random(0).choices(b"ACGT", k=3000))
-    (part,) = open_fm(build(tmp_path, "dna", [record], compact=compact)._store).parts
+    (part,) = FmIndex(build(tmp_path, "dna", [record], compact=compact)._store).parts
     whole, narrow, prefetch, _, position = part.steps
 
     def search(arrays, bases, found):
@@ -103,7 +104,7 @@ def test_counts_and_positions_are_those_of_brute_force(tmp_path, monkeypatch, ki
     records = [bytes(rng.choices(letters, weights, k=size)) for size in (1, 4200, 2, 127, 128, 2999, 700, 63)]
     records += [records[6], letters[:1] * 300, b"NN" + records[3] + b"N" * 70 + records[4] + b"RN", letters, b"N"]
     database = build(tmp_path, kind, records, compact=compact, chunk_size=4096)
-    index, joined = open_fm(database._store), b"".join(records)
+    index, joined = FmIndex(database._store), b"".join(records)
     assert (len(index.parts) > 2) == (part == 3000)
     patterns = [b"", joined, b"N", *records, *(bytes([letter]) for letter in letters)]
     patterns += [joined[at : at + rng.choice([3, 4, 5, 9, 40])] for at in rng.sample(range(len(joined)), 100)]
@@ -129,13 +130,13 @@ def test_counts_and_positions_are_those_of_brute_force(tmp_path, monkeypatch, ki
 )
 def test_texts_of_one_letter_or_none(tmp_path, kind, records, compact):
     database, patterns = build(tmp_path, kind, records, compact=compact), [b"A", b"T", b"TT", b"\0", b"\0\0", b"C"]
-    _, _, positions = open_fm(database._store).locate(encoded(database, patterns), 1000)
+    _, _, positions = FmIndex(database._store).locate(encoded(database, patterns), 1000)
     assert positions.tolist() == [at for pattern in patterns for at in brute_force(kind, records, pattern)]
 
 
 @pytest.mark.parametrize("kind", ["dna", "protein"])
 def test_codes_outside_the_alphabet_and_no_patterns(tmp_path, kind):
-    index = open_fm(build(tmp_path, kind, [b"A" * 5000, b"A"])._store)
+    index = FmIndex(build(tmp_path, kind, [b"A" * 5000, b"A"])._store)
     strange = as_patterns([b"\1" * at + code + b"\1" * (9 - at) for code in (b"\0", b"\xff") for at in range(10)])
     for backend in (None, open_backend("emulated")):
         assert index.count(strange, backend).tolist() == [0] * 20
@@ -161,7 +162,7 @@ def test_ranks_at_every_density(compact):
 
 def test_threads_share_one_copy_on_a_device_and_the_cpu_steps_in_if_it_is_full(tmp_path):
     database = build(tmp_path, "dna", [bytes(random.Random(0).choices(b"ACGT", k=5000))])
-    index, given, backend = open_fm(database._store), encoded(database, [b"ACG", b"TT"]), open_backend("emulated")
+    index, given, backend = FmIndex(database._store), encoded(database, [b"ACG", b"TT"]), open_backend("emulated")
     with ThreadPoolExecutor(4) as pool:
         counts = {tuple(found) for found in pool.map(functools.partial(index.count, given), [None, backend] * 8)}
     (card,) = backend.devices._cards.values()
@@ -181,7 +182,7 @@ def test_damage_to_any_array_is_found(tmp_path, compact):
     for at in places:
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
         with pytest.raises(DatabaseError, match=r"damaged .* of fm/"):
-            open_fm(gpublast.Database(database.name)._store).count(given)
+            FmIndex(gpublast.Database(database.name)._store).count(given)
         with pytest.raises(DatabaseError, match="damaged"):
             gpublast.Database(database.name).verify()
 
@@ -190,7 +191,7 @@ def test_both_indexes_and_the_same_bytes_on_any_threads(tmp_path):
     arrays = []
     for threads in (1, 2):
         database = gpublast.format_database(PROTEINS, out=tmp_path / "db", index=("qgram", "fm"), threads=threads)
-        arrays.append([np.asarray(array).tobytes() for array in open_fm(database._store).parts[0].arrays])
+        arrays.append([np.asarray(array).tobytes() for array in FmIndex(database._store).parts[0].arrays])
     assert (list(database.indexes), arrays[0]) == (["qgram", "fm"], arrays[1])
     assert len(list((tmp_path / "db.protein.gpdb").glob("*.h5"))) == 2
 
@@ -203,7 +204,6 @@ def test_what_cannot_be_built_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_older_databases_have_none_and_a_build_without_one_imports_no_numba():
-    assert {open_fm(gpublast.Database(folder)._store) for folder in (DATA / "format-1").glob("old.*.gpdb")} == {None}
-    script = "import sys, gpublast.building.build, gpublast.index.fm; print(*sys.modules)"
+def test_a_build_without_one_imports_no_numba():
+    script = "import sys, gpublast.building.build; print(*sys.modules)"
     assert not {b"numba", b"pydivsufsort"} & set(subprocess.check_output([sys.executable, "-c", script]).split())

@@ -8,7 +8,8 @@ import pysam
 import pytest
 
 import gpublast
-from gpublast.index.fm import limits, open_fm
+from gpublast.index.fm import limits
+from gpublast.index.fm.search import FmIndex
 from gpublast.mapping import formats, placer, run
 from oracles.placements import MEANINGS, placements, reverse_complement
 
@@ -57,7 +58,7 @@ def database(request, tmp_path_factory):
         patch.setattr(limits, "PART_BYTES", part)
         name = tmp_path_factory.mktemp("map") / "db"
         made = gpublast.format_database(records, out=name, type="dna", index="fm", compact=compact, chunk_size=1024)
-    assert (len(open_fm(made._store).parts) > 2) == (part == 300)
+    assert (len(FmIndex(made._store).parts) > 2) == (part == 300)
     return made
 
 

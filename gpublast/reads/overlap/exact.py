@@ -9,7 +9,6 @@ from gpublast.kernels.cpu.overlap_join import Join, find_overlaps, most_candidat
 from gpublast.kernels.cpu.overlap_layout import RECORD_SHIFT, ROW, PackedReads, SeedIndex
 from gpublast.kernels.cpu.overlap_seeds import distribute, list_seeds
 from gpublast.kernels.layout import Array
-from gpublast.reads.overlap.units import in_order
 from gpublast.runtime.scheduler import Scheduler
 
 _RUN = 1 << 17  # seeds that one unit sorts
@@ -43,9 +42,9 @@ def build_index(reads: PackedReads, least: int, scheduler: Scheduler) -> SeedInd
         ends += first
 
     runs = enumerate(itertools.pairwise(cuts))
-    list(in_order(scheduler, (functools.partial(sort_run, run, *span) for run, span in runs)))
+    list(scheduler.map((functools.partial(sort_run, run, *span) for run, span in runs)))
     shelves = enumerate(itertools.pairwise([0, *np.diff(bounds).sum(axis=0).cumsum().tolist()]))
-    list(in_order(scheduler, (functools.partial(sort_shelf, shelf, *span) for shelf, span in shelves)))
+    list(scheduler.map((functools.partial(sort_shelf, shelf, *span) for shelf, span in shelves)))
     return index
 
 

@@ -24,8 +24,7 @@ from gpublast.reads.overlap.merging import Lines, merged
 from gpublast.reads.overlap.pairs import Pair, Pieces
 from gpublast.reads.overlap.parts import LARGEST, Part, cut_into_parts, save_part
 from gpublast.reads.overlap.reading import Reader
-from gpublast.reads.overlap.units import OneThread
-from gpublast.runtime.scheduler import Scheduler, open_scheduler
+from gpublast.runtime.scheduler import Scheduler, open_scheduler, within_threads
 from gpublast.runtime.shared import Shared
 from gpublast.sequences.sources import Source
 
@@ -102,9 +101,8 @@ class Job(contextlib.ExitStack):
 
     @functools.cached_property
     def _scheduler(self) -> Scheduler:
-        if self._threads == 1 and not self._request.cluster:
-            return OneThread()
-        return self.enter_context(open_scheduler(self._threads, self._request.cluster))
+        threads, cluster = self._threads, self._request.cluster
+        return self.enter_context(open_scheduler(threads, cluster) if cluster else within_threads(threads))
 
     @functools.cached_property
     def _folder(self) -> Path:

@@ -11,7 +11,6 @@ from gpublast.reads.overlap.aligners import EXACT, StringComparer
 from gpublast.reads.overlap.exact import ExactComparer
 from gpublast.reads.overlap.merging import Lines
 from gpublast.reads.overlap.parts import Part, load_part
-from gpublast.reads.overlap.units import in_order
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.runtime.shared import Shared
 
@@ -75,4 +74,4 @@ class Pieces:
             self._reads = max(min(reads * self._most_rows // (2 * rows + 1), 8 * self._reads, self._most_reads), 1)
             yield lines
             if lines.stop < stop:
-                waiting.append(in_order(self._scheduler, self._units(pair, lines.stop, stop)))
+                waiting.append(self._scheduler.map(self._units(pair, lines.stop, stop)))

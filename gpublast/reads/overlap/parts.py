@@ -11,7 +11,6 @@ import numpy as np
 from gpublast.errors import ClusterError
 from gpublast.kernels.cpu.overlap_layout import RECORD_BITS, PackedReads, SeedIndex
 from gpublast.kernels.layout import Array
-from gpublast.reads.overlap.units import in_order
 from gpublast.runtime.scheduler import Scheduler
 
 _SEED_BYTES = 24  # while the index is built
@@ -62,7 +61,7 @@ def _joined(blocks: list[PackedReads], scheduler: Scheduler) -> PackedReads:
         np.add(block.starts[1:], word - block.starts[0], out=whole.starts[span])
         np.add(block.seeds_before[1:], seed - block.seeds_before[0], out=whole.seeds_before[span])
 
-    list(in_order(scheduler, (functools.partial(copy, b, *first) for b, first in zip(blocks, firsts, strict=True))))
+    list(scheduler.map((functools.partial(copy, b, *first) for b, first in zip(blocks, firsts, strict=True))))
     blocks.clear()
     return whole
 

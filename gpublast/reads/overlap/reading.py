@@ -17,10 +17,9 @@ from gpublast.kernels.cpu import map_parse
 from gpublast.kernels.cpu.map_layout import Reads
 from gpublast.kernels.cpu.overlap_layout import LONGEST, PackedReads
 from gpublast.mapping.reads import FAULTS, from_records, name_at, with_plain_names
-from gpublast.reads.overlap.units import in_order
-from gpublast.reads.texts import read_text
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences import fasta, sources
+from gpublast.sequences.streams import read_text_to_the_fault
 
 _PIECE = 1 << 20  # bytes, so that its arrays stay in the processor's cache
 _LONGEST_RECORD = 3 * LONGEST  # bytes
@@ -49,7 +48,7 @@ class Reader:
     def blocks(self, scheduler: Scheduler) -> Iterator[PackedReads]:
         """None is empty."""
         path = sources.as_path(self._source)
-        texts = read_text(path, lambda: _PLACE) if path else sources.read_text(self._source)
+        texts = read_text_to_the_fault(path, lambda: _PLACE) if path else sources.read_text(self._source)
         try:
             head = next(texts, b"")
         except InputError as error:
@@ -57,7 +56,7 @@ class Reader:
         fasta.refuse_foreign(head, self._name)
         is_fastq, rest = head.lstrip().startswith(b"@"), b""
         pieces = self._pieces(itertools.chain([head], texts), is_fastq)
-        for parsed in in_order(scheduler, (functools.partial(self._parse, piece, is_fastq) for piece in pieces)):
+        for parsed in scheduler.map(functools.partial(self._parse, piece, is_fastq) for piece in pieces):
             if rest:
                 parsed = self._parse(rest + parsed.text, is_fastq)
             rest = parsed.text[parsed.taken :] if is_fastq else b""
