@@ -1,8 +1,11 @@
-"""The columns of a placement whose range and errors are known. Exact.
+"""The columns of a placement whose range and errors are known.
 
-D[i][j], the edits between i letters of the read and j of the range, is the least of D[i-1][j-1] plus a mismatch,
-D[i-1][j] + 1 and D[i][j-1] + 1. Only the band |j - i| <= errors is filled: row i holds it around its middle cell, in
-int32. The path is traced from the end, and prefers a pair of letters, then an insertion, so gaps lie to the left.
+Recurrence  D[i][j], the edits between i letters of the read and j of the range, is the least of D[i-1][j-1] plus a
+            mismatch, D[i-1][j] + 1 and D[i][j-1] + 1.
+Layout      Only the band |j - i| <= errors is filled: row i holds it around its middle cell.
+Range       int32. A cell outside the band is 2^20, and a read has at most 10,000 letters, so nothing overflows.
+Result      Exact. The path is traced from the end, and prefers a pair of letters, then an insertion, so gaps lie to
+            the left.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""Write placements as lines of SAM or of a table. Exact. A line starts only if the longest one possible would fit."""
+"""Write placements as lines of SAM or of a table.
+
+Layout      Bytes, end to end. map_align.py gives each line its columns.
+Range       Nothing is checked as it is written: the output needs room for `longest_line` past the bytes wanted.
+Result      Exact.
+"""
 
 from typing import NamedTuple
 

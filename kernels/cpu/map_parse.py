@@ -1,7 +1,9 @@
-"""Split FASTQ, and FASTA that holds nothing unusual, into `Reads`. Exact.
+"""Split FASTQ, and FASTA that holds nothing unusual, into `Reads`.
 
-The text starts between records and ends with a line break. Letters and qualities may take several lines. An id is a
-header up to its first space or control character. The kernel stops before the first record that it cannot take.
+Layout      The text starts between records and ends with a line break. Letters and qualities may take several lines.
+            An id is a header up to its first space or control character.
+Range       Nothing is checked as it is written: codes, qualities and names each need as much room as the text.
+Result      Exact. The kernel stops before the first record that it cannot take.
 """
 
 import numpy as np

@@ -1,13 +1,15 @@
-"""Where reads may lie within K errors, by backtracking in an FM-index. A superset: it misses no placement.
+"""Where reads may lie within K errors, by backtracking in an FM-index.
 
-Cut a read into pieces 0 to K, and charge a deleted base to the letter before it. In an alignment with at most K errors,
-take the first piece i at which pieces 0 to i hold only i errors. Then pieces j to i hold at most i - j, for every j.
-So one backward search starts at the end of each piece i with no errors, gains one with each piece that it enters, and
-must have spent them all at the read's start. The search from piece 0 is the least selective, so in a short read that
-piece is the longest. A search ends early once its rows are few and unlikely to be chance, as the text is then cheaper.
-
-A row of the stack is the letters left, the range of rows, the errors spent, the bases matched and the last step.
-With edits, a candidate is within K of the true start.
+Recurrence  Cut a read into pieces 0 to K, and charge a deleted base to the letter before it. In an alignment with at
+            most K errors, take the first piece i at which pieces 0 to i hold only i errors. Then pieces j to i hold at
+            most i - j, for every j. So one backward search starts at the end of each piece i with no errors, gains one
+            with each piece that it enters, and must have spent them all at the read's start. The search from piece 0
+            is the least selective, so in a short read that piece is the longest. A search ends early once its rows
+            are few and unlikely to be chance, as the text is then cheaper.
+Layout      A row of the stack is the letters left, the range of rows, the errors spent, the bases matched and the
+            last step.
+Range       int64. It stops before the first read whose candidates do not fit, and says which that is.
+Result      A bound: it misses no placement. With edits, a candidate is within K of the true start.
 """
 
 import functools

@@ -1,9 +1,12 @@
-"""Check sorted candidates against the text, and keep the placements within K errors. Exact.
+"""Check sorted candidates against the text, and keep the placements within K errors.
 
-With edits, each start within K of a candidate is tried. F[d][k] is the most letters of the read that d edits can align
-with k more letters of the text: the largest of F[d-1][k] + 1, F[d-1][k-1] and F[d-1][k+1] + 1, kept within the read
-and the stretch, and then moved on while letters match. A range of the text is d edits away if d is the first for which
-F[d][k] is the whole read. Each row of F has a spare cell at both ends. K is at most 3.
+Recurrence  With edits, each start within K of a candidate is tried. F[d][k] is the most letters of the read that d
+            edits can align with k more letters of the text: the largest of F[d-1][k] + 1, F[d-1][k-1] and
+            F[d-1][k+1] + 1, kept within the read and the stretch, and then moved on while letters match. A range of
+            the text is d edits away if d is the first for which F[d][k] is the whole read.
+Layout      Each row of F has a spare cell at both ends. map_layout.py packs candidates and placements.
+Range       K is at most 3, and a call has under 2^17 reads. Placements that do not fit are counted, and it runs again.
+Result      Exact.
 """
 
 import numpy as np

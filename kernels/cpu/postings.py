@@ -10,6 +10,9 @@ A stream holds an entry for each q-gram that occurs, in order: delta(the q-gram 
 gamma and delta also delta(the list's bits - n + 1), and then the list. The q-grams that agree in all but their lowest
 `shift` bits form a bucket. A directory gives the bit at which each bucket starts, and a bucket's first q-gram counts
 from one below its lowest possible.
+
+Range       int64 places of bits. Nothing is checked, so `encode` is first run to measure the stream.
+Result      Exact.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,10 @@
 """Composition-based statistics for a profile with a row for each column (Schaffer et al., 2001).
 
-Its scores are scaled down until, against one subject's composition, they have the lambda that they have against the
-usual one. They are in 1/SCALE of the matrix's units, and are exact: BLAST+'s after rounding.
+Recurrence  Its scores are scaled down, at most by half, until against one subject's composition they have the lambda
+            that they have against the usual one.
+Layout      A row of CODES scores for each column, in 1/SCALE of the matrix's units.
+Range       int16. A score below NEVER becomes NEVER.
+Result      Exact: BLAST+'s after rounding.
 """
 
 import math

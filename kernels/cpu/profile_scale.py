@@ -1,6 +1,9 @@
 """The factor that gives a profile's rounded scores the lambda of its matrix.
 
-Rounding makes lambda a step function of the factor, so the result is that of BLAST+'s own bisection, step for step.
+Recurrence  Steps from 1 double until they pass that lambda, and then ten bisections close in on it.
+Layout      A row for each column, in 1/FINE of the matrix's units, and a chance for each rounded score.
+Range       A factor must be above 0 and at most 8, which the chances have room for. Otherwise the result is -1.
+Result      Exact. Rounding makes lambda a step function of the factor, so this is BLAST+'s bisection, step for step.
 """
 
 import math

@@ -1,7 +1,10 @@
 """From alignments to weighted letter frequencies: stacking, purging, and the weights of Henikoff and Henikoff (1994).
 
+Recurrence  A row's weight is the sum, over the columns of its block, of 1 / (the kinds of cell in the column times the
+            rows that have its own kind). The weights are then scaled to add up to 1.
 Layout      A stack has a row for the query and then one for each subject, and a column for each query letter. A cell
             is a letter's code, or 0 for a gap, plus ABSENT if its row takes no part there.
+Range       A cell is a byte, and weights are float64, so nothing overflows.
 Result      Exact. Sums go in BLAST+'s order, so that scores round as its do.
 """
 

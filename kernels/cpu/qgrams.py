@@ -1,6 +1,9 @@
-"""The q-grams of a database's blocks, and those that a batch of queries looks up. Exact.
+"""The q-grams of a database's blocks, and those that a batch of queries looks up.
 
-A q-gram is a number of at most 30 bits: its letters at `bits` each, the first of them highest.
+Recurrence  The next q-gram is the last one shifted by a letter, less its first letter and plus the new one.
+Layout      A q-gram has its letters at `bits` each, the first of them highest. A posting is q-gram << 32 | block.
+Range       A q-gram has at most 30 bits. `count_grams` sizes the postings, and groups that do not fit are counted.
+Result      Exact.
 """
 
 from typing import NamedTuple

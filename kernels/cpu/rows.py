@@ -1,4 +1,9 @@
-"""Write a table as text, and find the first words of titles. Exact."""
+"""Write a table as text, and find the first words of titles.
+
+Layout      A cell is a range of one text, or a number.
+Range       A number has at most 18 digits. `write_rows` sizes the output for that, so nothing is checked.
+Result      Exact.
+"""
 
 import numpy as np
 
@@ -6,7 +11,7 @@ from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array
 
 NUMBER = -1  # as a cell's end: its start is a whole number, to be written in decimal
-_LONGEST_NUMBER = 11
+_LONGEST_NUMBER = 19
 _SPACE, _ODD, _CLOSING, _JOINING = 1, 2, 4, 8
 _KINDS = np.zeros(256, np.uint8)
 for _kind, _letters in ((_SPACE, b" \t\x01\n"), (_ODD, b"&,;("), (_CLOSING, b".~"), (_JOINING, b"),;&")):

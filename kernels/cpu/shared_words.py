@@ -1,7 +1,10 @@
-"""Which queries and subjects share a word of a given length. Exact: hashes only propose, and letters decide.
+"""Which queries and subjects share a word of a given length.
 
-The table is open-addressed. A slot is tag << 32 | 1 + where the word first occurs in the queries, or 0 if empty.
-From there, `links` leads through one place of the word in each other query that has it. Queries hold < 2**31 letters.
+Recurrence  A word's hash is a polynomial of its letters, which rolls on by one letter at a time.
+Layout      The table is open-addressed. A slot is tag << 32 | 1 + where the word first occurs in the queries, or 0 if
+            empty. From there, `links` leads through one place of the word in each other query that has it.
+Range       Hashes wrap at 64 bits. Queries hold under 2^31 letters. It stops, and says so, if the pairs do not fit.
+Result      Exact: hashes only propose, and letters decide.
 """
 
 from typing import NamedTuple
@@ -18,9 +21,7 @@ _PLACE = 2**32 - 1
 
 class WordTable(NamedTuple):
     letters: Array
-    owners: (
-        Array  # int32: each letter's query. A query's letters need not be together, but then it may be linked twice.
-    )
+    owners: Array  # int32: each letter's query. One whose letters are not together may be linked twice
     digits: Array  # NO_DIGIT for each code that is in no word
     word_size: int
     leaving: int  # what a letter that leaves the word is multiplied by

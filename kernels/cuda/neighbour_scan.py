@@ -1,5 +1,6 @@
 """The protein word scan on a CUDA device, for cutoffs so low that too many diagonals would pass the gapless scan.
 
+Recurrence  The two-hit test and the extension of kernels/common/twohit.py.
 Layout      A thread takes one subject word, so a warp reads adjacent letters. For each column that the word hits, it
             looks back along the diagonal for a second hit, and then extends. So it needs no table of diagonals.
 Range       32 bits. A sentinel's score ends any extension.
