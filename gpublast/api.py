@@ -26,7 +26,6 @@ from gpublast.pipeline.tally import STAGES, units_on
 from gpublast.report import cuts_rounds, form_of, make_writer
 from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
 from gpublast.report.results import QueryResult, results_of
-from gpublast.report.taxa import expect_columns
 from gpublast.report.text import Heading, Writer
 from gpublast.sequences.sources import Source, as_path, name_of
 from gpublast.setting_values import backend_name, input_files
@@ -185,7 +184,6 @@ class Search(Iterator[QueryResult]):
         if outfmt is None:
             writer: Writer = LcaWriter(assigner(store, self.database.name))
         else:
-            expect_columns(store.taxonomy, outfmt)
             writer = make_writer(outfmt, heading)
         if self._iterations:
             self._iterations.forgets_unreported = outfmt is not None and cuts_rounds(outfmt)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpublast.database.chunks import batches
 from gpublast.database.lookup import locate, name_of_located
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import InputError
@@ -53,15 +52,11 @@ def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records
     if keep_qualities and not store.quality_coding:
         raise InputError(f"{database.name}: this database has no qualities to keep")
     spelled = f"\0{store.alphabet.letters[1:]}".encode().ljust(256)
-    for chunk, first in enumerate(store.first_sequences[:-1]):
-        offsets = store.offsets(chunk)
-        for part in batches(offsets, _BLOCK, _SEQUENCES):
-            numbers = first + np.arange(part.start, part.stop)
-            letters, deflines = store.read(store.spans(numbers)).letters, store.deflines(numbers)
-            bases = None
-            if store.alphabet is DNA:
-                bases = np.append(store.bases(offsets[part.start], offsets[part.stop] - 1), np.uint8(0))
-            titles = [header_of(each).encode() for each in deflines]
-            qualities = b"".join(store.qualities(numbers)) if keep_qualities else None
-            text = letters.tobytes().translate(spelled)
-            yield Records(database.name, titles, text, deflines, bases, qualities=qualities)
+    for numbers in store.in_batches(_BLOCK, _SEQUENCES):
+        spans, deflines, bases = store.spans(numbers), store.deflines(numbers), None
+        if store.alphabet is DNA:
+            bases = np.append(store.bases(spans[0, 0], spans[-1, 1] - 1), np.uint8(0))
+        titles = [header_of(each).encode() for each in deflines]
+        qualities = b"".join(store.qualities(numbers)) if keep_qualities else None
+        text = store.read(spans).letters.tobytes().translate(spelled)
+        yield Records(database.name, titles, text, deflines, bases, qualities=qualities)

@@ -32,6 +32,11 @@ def open_database(source: Source | Database, preferred: str | None = None, hint:
         name = source.name
     elif path and not is_file:
         raise DatabaseError(f"{not_found(path)}{hint}")
+    return format_on_the_fly(source, name, **options)
+
+
+def format_on_the_fly(source: Source | Database, name: str, **options: Any) -> Database:
+    """The name is only for messages."""
     from gpublast.building.build import format_database  # most commands are given a database that is formatted
 
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted

@@ -1,12 +1,11 @@
 """The sequences of `subject`, formatted on the fly. Unlike a database's name, this is only ever a file's."""
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from gpublast.building.build import format_database
+from gpublast.building.opening import format_on_the_fly
 from gpublast.database.reader import Database
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
@@ -32,7 +31,5 @@ def open_subjects(path: Path, type: str, settings: Settings) -> tuple[Database, 
             raise InputError(f"{path}: no sequences" + f" reach letter {letters.start + 1}" * bool(letters.start))
 
     is_whole = settings.subject_loc is None and not settings.lcase_masking and path.is_file()
-    with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
-        database = format_database(path if is_whole else records(), out=Path(folder, "db"), type=type, title=str(path))
-    database.name = str(path)
+    database = format_on_the_fly(path if is_whole else records(), str(path), type=type, title=str(path))
     return database, np.array(lengths) if settings.subject_loc else None

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpublast.arrays import batches, spread
 from gpublast.database import blast_headers
 from gpublast.database.blast_volume import BlastVolume
 from gpublast.database.chunker import hash_first_words
-from gpublast.database.chunks import Member, batches, endings_among, spread
+from gpublast.database.chunks import Member, endings_among
 from gpublast.database.manifest import Manifest, damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array

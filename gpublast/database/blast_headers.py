@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.database.chunks import gather
+from gpublast.arrays import gather
 from gpublast.kernels.layout import Array
 from gpublast.sequences.deflines import Defline
 from gpublast.sequences.records import decode_title

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.database.chunks import batches, gather, spread
+from gpublast.arrays import batches, gather, spread
 from gpublast.database.manifest import MONTHS, damaged
 from gpublast.database.mapped import MappedFile
 from gpublast.errors import DatabaseError

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xxhash
 
+from gpublast.arrays import line_starts
 from gpublast.database.packing import PACKINGS
 from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import Alphabet
@@ -35,14 +36,10 @@ class Chunk:
         arrays = {
             "offsets": self.offsets,
             "titles": self.titles,
-            "title_offsets": _line_offsets(self.titles),
+            "title_offsets": line_starts(self.titles),
             "id_hashes": hash_first_words(self.titles.tobytes()),
         }
         return arrays | _annotations(self.deflines) if any(self.deflines) else arrays
-
-
-def _line_offsets(lines: Array) -> Array:
-    return np.append(0, np.flatnonzero(lines == ord("\n")) + 1)
 
 
 def _annotations(deflines: list[bytes]) -> dict[str, Array]:
@@ -50,7 +47,7 @@ def _annotations(deflines: list[bytes]) -> dict[str, Array]:
     rows = ((number, taxid) for number, line in enumerate(deflines) for taxid in stored_taxids(line))
     arrays = {
         "deflines": lines,
-        "defline_offsets": _line_offsets(lines),
+        "defline_offsets": line_starts(lines),
         "taxids": np.fromiter(rows, np.dtype(("<i4", 2))),
     }
     parsed = sum(b"\t" in line for line in deflines)
@@ -87,7 +84,7 @@ class _Pending:
     def add(self, block: Records, alphabet: Alphabet) -> None:
         titles = title_lines(block.titles)
         self.offsets.append(self.position + len(self.codes) + block.starts[1:])
-        self.title_ends.append(len(self.titles) + 1 + np.flatnonzero(np.frombuffer(titles, np.uint8) == ord("\n")))
+        self.title_ends.append(len(self.titles) + line_starts(titles)[1:])
         codes, mark = alphabet.encode(block.letters), PACKINGS[alphabet.name].mark
         self.codes += (mark(codes, block.starts) if block.bases is None else codes | block.bases << 4).data
         self.deflines += [as_stored(each).encode() for each in block.deflines or ()] or [b""] * len(block.titles)

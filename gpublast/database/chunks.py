@@ -1,6 +1,6 @@
 """What a `Store` needs of a chunk, whether it lies in our volumes or in NCBI's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -11,8 +11,6 @@ from gpublast.sequences.deflines import Defline
 
 if TYPE_CHECKING:
     from gpublast.database.volume import Group
-
-_LONG_RANGE = 128  # from here, copying ranges one by one beats listing their items
 
 
 class StoredChunk(Protocol):
@@ -73,33 +71,6 @@ class Member(NamedTuple):
     fm_parts: Sequence["Group"] = ()
     blast_version: int | None = None
     blast_date: str | None = None  # as the volume spells it
-
-
-def spread(starts: Array, stops: Array) -> Array:
-    """The numbers in these ranges, end to end."""
-    lengths = stops - starts
-    numbers: Array = np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
-    return numbers
-
-
-def gather(source: Array, starts: Array, stops: Array) -> Array:
-    """These ranges of an array, end to end. One range comes back as a view."""
-    if len(starts) == 1:
-        return source[starts[0] : stops[0]]
-    if (stops - starts).sum() > _LONG_RANGE * len(starts):
-        return np.concatenate([source[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)])
-    gathered: Array = source.take(spread(starts, stops))
-    return gathered
-
-
-def batches(offsets: Array, size: int, most: int = 1 << 16) -> Iterator[slice]:
-    """Runs of at most `most` items that span at most `size`, or of one larger item."""
-    first = 0
-    while first < len(offsets) - 1:
-        window = offsets[first : first + most + 1]
-        stop = first + max(int(window.searchsorted(int(window[0]) + size, "right")) - 1, 1)
-        yield slice(first, stop)
-        first = stop
 
 
 def endings_among(text: Array, is_word: Array, words: set[bytes]) -> Array:

@@ -6,14 +6,12 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.database.chunks import batches
-from gpublast.database.manifest import MONTHS
+from gpublast.database.manifest import blast_date
 from gpublast.database.reader import Database
 from gpublast.database.store import Store
 from gpublast.errors import InputError, SettingError
@@ -83,11 +81,8 @@ _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
 
 def summary(database: Database) -> str:
     store, unit = database._store, "bases" if database.type == DNA.name else "residues"
-    made = datetime.fromisoformat(database.created)
-    date = (
-        f"{MONTHS[made.month - 1]} {made.day}, {made.year}  {made.hour % 12 or 12}:{made:%M} {'AP'[made.hour // 12]}M"
-    )
-    date = next(each.blast_date for each in store.members if each.manifest.created == database.created) or date
+    date = next(each.blast_date for each in store.members if each.manifest.created == database.created)
+    date = date or blast_date(database.created)
     volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in database._volumes)
     return (
         f"Database: {database.title}\n\t{database.sequences:,} sequences; "
@@ -144,10 +139,9 @@ class EntryWriter:
         self._shows_deflines = self._is_fasta or bool(self._fields - _OF_SEQUENCE.keys())
 
     def all(self, letters: slice | None, is_minus: bool) -> Iterator[str]:
-        for chunk, first in enumerate(self._store.first_sequences[:-1]):
-            for part in batches(self._store.offsets(chunk), _BLOCK, _AT_ONCE):
-                for entry in self._entries(first + np.arange(part.start, part.stop)):
-                    yield self._text(entry, letters, is_minus)
+        for numbers in self._store.in_batches(_BLOCK, _AT_ONCE):
+            for entry in self._entries(numbers):
+                yield self._text(entry, letters, is_minus)
 
     def some(
         self, requests: list[Request], found: dict[str, list[int]], most: int | None, is_target_only: bool

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpublast.arrays import ascending
 from gpublast.database import lists
 from gpublast.database.reader import Database
 from gpublast.database.store import Selection, Store
@@ -18,7 +19,6 @@ from gpublast.sequences.seqids import keys_for
 from gpublast.setting_values import subject_filter
 from gpublast.settings import Settings
 from gpublast.taxonomy.finding import Taxonomy, without_tree
-from gpublast.taxonomy.tree import ascending
 
 _BASES_IN_BYTE = 4
 _SHOWN = 10  # ids in a message

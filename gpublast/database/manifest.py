@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,13 @@ class Manifest:
 
 def folder_of(name: Path, alphabet: str) -> Path:
     return Path(f"{name}.{alphabet}{SUFFIX}")
+
+
+def blast_date(created: str) -> str:
+    """As BLAST+ spells it, in any locale."""
+    made = datetime.fromisoformat(created)
+    time = f"{made.hour % 12 or 12}:{made:%M} {'AP'[made.hour // 12]}M"
+    return f"{MONTHS[made.month - 1]} {made.day}, {made.year}  {time}"
 
 
 def _checksum(fields: dict[str, Any]) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.database.chunks import Member, batches, endings_among, gather
+from gpublast.arrays import batches, gather
+from gpublast.database.chunks import Member, endings_among
 from gpublast.database.manifest import FM_GROUP, Manifest, read_manifest
 from gpublast.database.qualities import CODINGS
 from gpublast.database.volume import Group, Volume

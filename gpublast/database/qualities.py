@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.database.chunks import gather
+from gpublast.arrays import gather
 from gpublast.database.volume import CheckedArray
 from gpublast.kernels.layout import Array
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.database.chunks import batches
 from gpublast.database.lookup import locate, open_located, search_path
 from gpublast.database.manifest import FORMAT_VERSION
 from gpublast.database.qualities import CODINGS
@@ -122,11 +121,7 @@ class Database:
             raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
         store = self._store
         if ids is None:
-            parts = (
-                first + np.arange(part.start, part.stop)
-                for chunk, first in enumerate(store.first_sequences[:-1])
-                for part in batches(store.offsets(chunk), _AT_ONCE)
-            )
+            parts = store.in_batches(_AT_ONCE)
         else:
             found = store.find(list(ids))
             if missing := [name for name, numbers in found.items() if not numbers]:

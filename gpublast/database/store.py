@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import batches
 from gpublast.database.chunker import hash_ids
 from gpublast.database.chunks import Member, StoredChunk
 from gpublast.database.manifest import Manifest
 from gpublast.database.own import OwnChunk
 from gpublast.database.packing import PACKINGS, Share, gather_packed
 from gpublast.database.volume import CheckedArray
-from gpublast.database.volume import Group as Group
 from gpublast.kernels.layout import Array, Packed, Sequences
 from gpublast.sequences.alphabets import ALPHABETS
 from gpublast.sequences.deflines import MERGED, Defline, header_of, taxids_of
@@ -91,6 +91,12 @@ class Store:
         if isinstance(stored, OwnChunk) and stored.first == first:  # with no copy
             return stored.array("offsets").whole()
         return stored.offsets() + first
+
+    def in_batches(self, letters: int, sequences: int = 1 << 16) -> Iterator[Array]:
+        """Every number, in runs that have at most so many letters and sequences, or else one longer sequence."""
+        for chunk, first in enumerate(self.first_sequences[:-1]):
+            for part in batches(self.offsets(chunk), letters, sequences):
+                yield first + np.arange(part.start, part.stop)
 
     def spans(self, numbers: Array) -> Array:
         parts = (chunk.spans(local) + first for chunk, local, first in self._by_chunk(numbers))
@@ -182,13 +188,11 @@ class Store:
         )
         return np.concatenate([np.empty(0, np.int64), *parts])
 
-    def taxids(self) -> tuple[Array, Array]:
-        """Sequences' numbers in ascending order, and beside each one of its taxids. Those with none are left out."""
-        numbers, taxids = map(np.concatenate, zip(*self.taxids_by_chunk(), strict=True))
-        return numbers, taxids
-
     def taxids_by_chunk(self, with_zero: bool = False) -> Iterator[tuple[Array, Array]]:
-        """With zero, a defline that has no taxid has 0, and the numbers are in no order."""
+        """Sequences' numbers in ascending order, and beside each one of its taxids.
+
+        With zero, a defline that has no taxid has 0, and the numbers are in no order.
+        """
         for chunk, first in zip(self._chunks, self.first_sequences, strict=False):
             rows = chunk.taxids(with_zero)
             yield rows[:, 0] + np.int32(first), rows[:, 1]

@@ -19,6 +19,7 @@ import h5py
 import numpy as np
 import xxhash
 
+from gpublast.arrays import spread
 from gpublast.database.manifest import VolumeEntry, damaged
 from gpublast.database.mapped import FAULT, MappedFile
 from gpublast.disk import sync
@@ -309,7 +310,4 @@ def _covered(starts: Array, stops: Array) -> Array:
     order = starts.argsort(kind="stable")
     starts, stops = starts[order], np.maximum.accumulate(stops[order])
     starts[1:] = np.maximum(starts[1:], stops[:-1])
-    counts = np.maximum(stops - starts, 0)
-    ends = counts.cumsum()
-    covered: Array = np.arange(ends[-1]) + (stops - ends).repeat(counts)
-    return covered
+    return spread(starts, np.maximum(stops, starts))

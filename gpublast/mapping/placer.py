@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpublast.arrays import spread
 from gpublast.database.store import Store
 from gpublast.errors import InputError
 from gpublast.index.fm.search import FmIndex
@@ -64,7 +65,7 @@ class Placer:
             return Placed(placements[: firsts[-1]], firsts, totals)
         counts = totals.clip(1, self.limit)
         kept = np.append(0, counts.cumsum())
-        return Placed(placements[np.arange(kept[-1]) + (firsts - kept)[:-1].repeat(counts)], kept, totals)
+        return Placed(placements[spread(firsts[:-1], firsts[:-1] + counts)], kept, totals)
 
     def _candidates(self, reads: Reads, wanted: Array, most: int) -> tuple[Array, int]:
         """Sorted candidates, and the first read that had no room."""

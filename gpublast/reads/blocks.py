@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import line_starts
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
 from gpublast.sequences.streams import name_of, read_text_to_the_fault
@@ -17,7 +18,6 @@ from gpublast.sequences.streams import name_of, read_text_to_the_fault
 LONGEST_RECORD = 1 << 26  # bytes
 HEADER, LETTERS, PLUS, QUALITIES, END = range(5)
 _BLOCK = 1 << 21  # bytes
-_BREAK = ord("\n")
 
 
 class Block(NamedTuple):
@@ -76,16 +76,12 @@ def _place(source: str, number: int, header: bytes) -> str:
     return f"{source}, record {number:,}" + (f" ({words[0]})" if words and words[0].isprintable() else "")
 
 
-def _line_starts(text: bytes) -> Array:
-    return np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == _BREAK) + 1)
-
-
 def _in_fours(starts: Array) -> Array:
     return np.column_stack([starts[: (len(starts) - 1) // 4 * 4].reshape(-1, 4), starts[4::4]])
 
 
 def _fasta(text: bytes, is_last: bool) -> _Parsed:
-    starts = _line_starts(text)[:-1] if text.endswith(b"\n") else _line_starts(text)
+    starts = line_starts(text)[:-1] if text.endswith(b"\n") else line_starts(text)
     starts = starts[np.frombuffer(text, np.uint8)[starts] == ord(">")]
     if is_last:
         text = text.rstrip(b"\n") + b"\n"
@@ -94,14 +90,14 @@ def _fasta(text: bytes, is_last: bool) -> _Parsed:
 
 
 def _fastq(text: bytes, is_last: bool) -> _Parsed:
-    lines, codes = _in_fours(_line_starts(text)), np.frombuffer(text, np.uint8)
+    lines, codes = _in_fours(line_starts(text)), np.frombuffer(text, np.uint8)
     is_plain = (codes[lines[:, HEADER]] == ord("@")) & (codes[lines[:, PLUS]] == ord("+"))
     is_plain &= lines[:, PLUS] - lines[:, LETTERS] == lines[:, END] - lines[:, QUALITIES]
     is_plain &= (codes[lines[:, END] - 2] > ord(" ")) | (lines[:, END] - lines[:, QUALITIES] == 1)
     if len(lines) and is_plain.all() and not is_last:
         return text, lines, text[lines[-1, END] :], None
     text, rest, fault = _tidied(text, is_last)
-    return text, _in_fours(_line_starts(text)), rest, fault
+    return text, _in_fours(line_starts(text)), rest, fault
 
 
 def _tidied(text: bytes, is_last: bool) -> tuple[bytes, bytes, _Fault | None]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import spread
 from gpublast.kernels.layout import O, U
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
@@ -119,10 +120,8 @@ class Searches:
 
     def _alignments(self, found: Round, first: int, stop: int, masks: Masks) -> Iterator[Facts]:
         table, is_dna, decode = found.table[first:stop], self._is_dna, self._plan.program.aligned_alphabet.decode
-        lengths, ends = table["length"], table["length"].cumsum()
-        rows = found.rows.take(
-            np.arange(ends[-1]) + (found.columns[first:stop] - ends + lengths).repeat(lengths), axis=1
-        )
+        starts, ends = found.columns[first:stop], table["length"].cumsum()
+        rows = found.rows.take(spread(starts, starts + table["length"]), axis=1)
         query, subject, middle = decode(rows[0]), decode(rows[1]), middle_line(rows, self._plan, self._similar)
         for row, end in zip(table.tolist(), ends.tolist(), strict=True):
             _, _, evalue, bits, score, q_start, q_end, s_start, s_end, length, _, _, gaps, _, q_frame, s_frame = row

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
-from datetime import datetime
 
+from gpublast.database.manifest import blast_date
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
 from gpublast.pipeline.results import Hit, Iteration, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
@@ -94,9 +94,8 @@ class PairwiseWriter(Writer):
 
     def finish(self, queries: int) -> Iterator[str]:
         matrix = self.plan.settings.matrix or self.plan.matrix.name
-        created, lines = datetime.fromisoformat(self.database.created), [f"Matrix: {matrix}"]
-        date = f"{created:%b} {created.day}, {created.year}  {created.hour % 12 or 12}:{created:%M %p}"
-        date = "Unknown" if self.heading.subject_set else date
+        date = "Unknown" if self.heading.subject_set else blast_date(self.database.created)
+        lines = [f"Matrix: {matrix}"]
         if self.plan.gap_costs:
             lines.append("Gap Penalties: Existence: {}, Extension: {:g}".format(*self.plan.gap_costs))
         if isinstance(self.plan.seeding, NeighbourhoodSeeding):

@@ -24,7 +24,7 @@ class TabularWriter(Writer):
         if words and words[0].startswith("delim="):
             self.delimiter, words = words[0].removeprefix("delim=") or delimiter, words[1:]
         self.names = _column_names(words)
-        self.columns = [column_for(name, heading) for name in self.names]
+        self.columns = [column_for(name, self.names, heading) for name in self.names]
         self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
 
     def start(self) -> str:

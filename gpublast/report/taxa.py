@@ -22,12 +22,11 @@ def _name(field: str) -> _Cell:
     return lambda taxonomy, deflines: getattr(taxonomy.names(_first(deflines)), field, "")
 
 
-def _each_name(field: str) -> _Cell:
-    """An unknown taxon keeps its place only where `staxids` is there to be lined up with."""
+def _each_name(field: str, keeps_places: bool = False) -> _Cell:
 
     def cell(taxonomy: Taxonomy, deflines: Sequence[Defline]) -> str:
         taxa = map(taxonomy.names, _all(deflines))
-        return ";".join(getattr(names, field, _UNKNOWN) for names in taxa if names or taxonomy.keeps_places)
+        return ";".join(getattr(names, field, _UNKNOWN) for names in taxa if names or keeps_places)
 
     return cell
 
@@ -55,19 +54,19 @@ TAXON_COLUMNS: dict[str, tuple[str, _Cell]] = {
     "sskingdoms": ("subject super kingdoms", _distinct_names("kingdom")),
     "slineage": ("subject lineage", _lineage),
 }
+# An unknown taxon keeps its place only where `staxids` is there to be lined up with.
+_BESIDE_TAXIDS = {"sscinames": _each_name("scientific", True), "scomnames": _each_name("common", True)}
 
 
-def expect_columns(taxonomy: Taxonomy, outfmt: int | str) -> None:
-    """Open what a report's columns need, so that what is missing is known before the search."""
-    names = TAXON_COLUMNS.keys() & str(outfmt).split()
-    taxonomy.keeps_places = "staxids" in names
-    for name in names:
-        TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
+def expect_column(name: str, taxonomy: Taxonomy) -> None:
+    """Open what it needs, so that what is missing is known before the search."""
+    TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
 
 
-def taxon_texts(name: str, found: Round) -> Iterator[str]:
-    """A column's cell for each of the round's subjects."""
+def taxon_texts(name: str, has_taxids: bool, found: Round) -> Iterator[str]:
+    """A column's cell for each of the round's subjects, given whether the table has `staxids` too."""
     taxonomy, records = found.store.taxonomy, found.store.deflines(found.subjects[0])
     if not any(map(_first, records)):
         taxonomy.warn_once("the subjects that were found have no taxids; format the database with --taxid-map")
-    return (TAXON_COLUMNS[name][1](taxonomy, deflines) or _UNKNOWN for deflines in records)
+    cell = _BESIDE_TAXIDS[name] if has_taxids and name in _BESIDE_TAXIDS else TAXON_COLUMNS[name][1]
+    return (cell(taxonomy, deflines) or _UNKNOWN for deflines in records)

@@ -35,7 +35,7 @@ _FOREIGN = {
     rb"%PDF": "a PDF file",
     rb"(?i:<!doctype|<html|<\?xml)": "a web page or XML file",
     rb"CLUSTAL|# STOCKHOLM": "a multiple alignment",
-    rb"(?s:.{257}ustar)": "a tar archive",
+    rb"(?s:.{257}ustar(  )?\0)": "a tar archive",
     rb"[^\0]{0,4096}\0": "a binary file",
 }
 

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from gpublast.arrays import line_starts
 from gpublast.errors import InputError
 from gpublast.kernels.cpu.rows import write_rows
 from gpublast.kernels.layout import Array, Sequences
@@ -51,7 +52,7 @@ class Patterns:
         if keys[0] == keys[-1]:
             yield self
             return
-        starts, title_starts = self.codes.starts, _line_starts(self.titles or b"")
+        starts, title_starts = self.codes.starts, line_starts(self.titles or b"")
         for low, high in itertools.pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), len(self)]):
             part = slice(starts[low], starts[high])
             codes = Sequences(self.codes.letters[part], starts[low : high + 1] - starts[low])
@@ -82,10 +83,6 @@ def _encoding(alphabet: Alphabet) -> bytes:
     return table.tobytes()
 
 
-def _line_starts(text: bytes) -> Array:
-    return np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == _LF) + 1)
-
-
 def _lines_at(text: bytes, starts: Array, stops: Array) -> bytes:
     return write_rows(np.stack([starts, stops - 1])[None], text, b"")
 
@@ -108,7 +105,7 @@ class _Reader:
                 self._warn("the byte-order mark is part of the first pattern, since a text's patterns are raw bytes")
             if not self.taken and text.count(b"\r\n") == text.count(b"\n"):
                 self._warn("lines end in CRLF, and each CR is part of its pattern; drop them with: tr -d '\\r'")
-            yield self._batch(text, _line_starts(text))
+            yield self._batch(text, line_starts(text))
 
     def file(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
         head = next(blocks, b"")
@@ -135,11 +132,11 @@ class _Reader:
     def _lines(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
         lines = 0
         for text in self._whole_lines(blocks):
-            starts, codes = _line_starts(text), text.translate(_encoding(self._alphabet))
+            starts, codes = line_starts(text), text.translate(_encoding(self._alphabet))
             if np.diff(starts).min() > 1 and (FOREIGN not in codes or _only_letters(text)):
                 yield self._batch(text, starts, codes=codes)
             elif mended := self._mend(text, lines):
-                yield self._batch(mended, _line_starts(mended))
+                yield self._batch(mended, line_starts(mended))
             lines += len(starts) - 1
 
     def _mend(self, text: bytes, lines_before: int) -> bytes:
@@ -164,7 +161,7 @@ class _Reader:
         texts = self._whole_lines(blocks)
         for block in texts:
             rest += block
-            starts = _line_starts(rest)
+            starts = line_starts(rest)
             starts = starts[: (len(starts) - 2) // period * period + 1]  # the last record may go on
             if len(starts) == 1 or not _is_tidy(rest, starts, period, mark):
                 break

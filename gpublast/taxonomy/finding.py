@@ -24,7 +24,6 @@ class Taxonomy:
     def __init__(self, places: Iterable[Path] = ()) -> None:
         """The places are folders and archives, to be tried in turn."""
         self._places = list(places)
-        self.keeps_places = False  # whether a report's lists of names have N/A for an unknown taxon
         self._dumps: dict[Path, Taxdump] = {}
         self._warned: set[str] = set()
 

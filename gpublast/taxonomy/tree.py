@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import ascending
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
@@ -19,15 +20,6 @@ class Names(NamedTuple):
     common: str
     blast: str
     kingdom: str
-
-
-def ascending(numbers: Array) -> Array:
-    """Each once. For millions, sorting is many times faster than `np.unique`'s hashing."""
-    numbers = np.sort(numbers)
-    is_new = np.ones(len(numbers), bool)
-    is_new[1:] = numbers[1:] != numbers[:-1]
-    distinct: Array = numbers[is_new]
-    return distinct
 
 
 def damaged(path: Path | str, cause: str) -> DatabaseError:

@@ -13,11 +13,9 @@ from gpublast.kernels.jit import any_int, inline, uint64
 class Steps(NamedTuple):
     """Each takes a part's arrays first, and has the layout in its name. A range is empty if low == high."""
 
-    whole: Callable[[FmArrays], tuple[int, int]]
     narrow: Callable[[FmArrays, int, int, int], tuple[int, int]]  # DNA: put a base, 0 to 3, before a range's pattern
     prefetch: Callable[[FmArrays, int], None]  # what `narrow` reads first for this end of a range
     sample: Callable[[FmArrays, int], int]  # a row's place in `samples`, or -1
-    position: Callable[[FmArrays, int], int]  # of a row that starts with a letter, in the whole database
 
 
 @inline
@@ -28,12 +26,8 @@ def prefetch_offset(arrays: FmArrays, at: int) -> None:
 
 @functools.cache
 def steps_of(layout: Layout) -> Steps:
-    rank, line, back, extend, is_bases = layout.rank, layout.line, layout.back, layout.extend, layout is BASES
+    rank, line, extend, is_bases = layout.rank, layout.line, layout.extend, layout is BASES
     named = inline_for(layout.name)
-
-    @named
-    def whole(arrays: FmArrays) -> tuple[int, int]:
-        return any_int(0), arrays.rows
 
     @named
     def narrow(arrays: FmArrays, low: int, high: int, base: int) -> tuple[int, int]:
@@ -54,16 +48,4 @@ def steps_of(layout: Layout) -> Steps:
         ones, is_marked = rank(arrays, arrays.marks + row)
         return ones - arrays.ones if is_marked else -1
 
-    @named
-    def position(arrays: FmArrays, row: int) -> int:
-        row, walked = any_int(row), arrays.first
-        while True:
-            place = sample(arrays, row)
-            if place >= 0:
-                return walked + any_int(arrays.samples[uint64(place)])
-            node, row = back(arrays, any_int(0), row)
-            while node:
-                node, row = back(arrays, node, row)
-            walked += 1
-
-    return Steps(whole, narrow, prefetch, sample, position)
+    return Steps(narrow, prefetch, sample)

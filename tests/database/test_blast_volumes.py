@@ -44,6 +44,10 @@ def copied(cli, tmp_path):
     return cli
 
 
+def all_taxids(store):
+    return [np.concatenate(each) for each in zip(*store.taxids_by_chunk(), strict=True)]
+
+
 def all_deflines(name):
     store = gpublast.Database(name)._store
     return store.deflines(np.arange(store.manifest.sequences))
@@ -74,12 +78,12 @@ def test_id_columns_are_blasts(folders, source):
 @pytest.mark.parametrize("name", NAMES)
 def test_all_taxids_at_once_are_those_of_the_deflines(folders, source, name):
     pairs = {(number, each.taxid) for number, found in enumerate(all_deflines(VOLUMES / name)) for each in found}
-    numbers, taxids = gpublast.Database(folders[source] / name)._store.taxids()
+    numbers, taxids = all_taxids(gpublast.Database(folders[source] / name)._store)
     assert list(zip(numbers.tolist(), taxids.tolist(), strict=True)) == sorted(pair for pair in pairs if pair[1])
 
 
 def test_taxids_follow_an_aliass_numbering():
-    numbers, taxids = gpublast.Database(VOLUMES / "ranged")._store.taxids()
+    numbers, taxids = all_taxids(gpublast.Database(VOLUMES / "ranged")._store)
     assert (numbers.tolist(), set(taxids)) == (list(range(17)), {5})
 
 
@@ -212,7 +216,7 @@ def test_any_damage_gives_an_error_or_letters_that_kernels_can_take(copied, file
             assert letters.max() < len(store.alphabet.letters)
             assert np.flatnonzero(letters == 0).tolist() == (starts[1:] - 1).tolist()
             assert len(store.titles(numbers)) == len(store.deflines(numbers)) == len(numbers)
-            assert len(store.find(["77", "contig1"])) == len(store.taxids()) == 2
+            assert len(store.find(["77", "contig1"])) == len(all_taxids(store)) == 2
         except gpublast.DatabaseError:
             errors += 1
     assert errors

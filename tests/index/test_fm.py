@@ -21,7 +21,6 @@ from gpublast.index.fm.suffixes import sort_suffixes
 from gpublast.kernels.common import fm_ranks
 from gpublast.kernels.cpu import fm_bits
 from gpublast.kernels.cpu.fm_transform import transform
-from gpublast.kernels.jit import kernel_for
 from gpublast.kernels.layout import Sequences
 from gpublast.runtime.backends import open_backend
 from gpublast.runtime.emulated_device import EmulatedDevice
@@ -74,24 +73,6 @@ def test_a_published_backward_search(tmp_path, kind, compact):
     database = build(tmp_path, kind, [b"ACAAGATGCACAATGTCCCA"], compact=compact)
     found = FmIndex(database._store).locate(encoded(database, [b"ATG"]), 10)
     assert [array.tolist() for array in found] == [[2], [0, 0], [5, 12]]
-
-
-@both_layouts
-def test_the_steps_make_a_search(tmp_path, compact):
-    record = bytes(random.Random(0).choices(b"ACGT", k=3000))
-    (part,) = FmIndex(build(tmp_path, "dna", [record], compact=compact)._store).parts
-    whole, narrow, prefetch, _, position = part.steps
-
-    def search(arrays, bases, found):
-        low, high = whole(arrays)
-        for base in bases[::-1]:
-            prefetch(arrays, low)
-            low, high = narrow(arrays, low, high, base)
-        for row in range(low, high):
-            found[position(arrays, row)] = True
-
-    kernel_for(narrow, search)(part.arrays, np.array([0, 3, 2]), found := np.full(len(record), False))
-    assert np.flatnonzero(found).tolist() == brute_force("dna", [record], b"ATG")
 
 
 @pytest.mark.parametrize("part", [10**9, 3000])

@@ -249,6 +249,10 @@ UNREADABLE = {
 }
 
 
+def test_a_title_with_mustard_is_not_taken_for_a_tar_archive(cli):
+    assert cli("formatdb", "-", "--out", "db", stdin=b">a".ljust(256) + b"mustard\nMKV\n").code == 0
+
+
 @pytest.mark.parametrize("form", UNREADABLE)
 def test_an_unreadable_file_is_named_and_leaves_nothing(cli, search, tmp_path, form):
     content, cause = UNREADABLE[form]

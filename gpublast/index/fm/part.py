@@ -11,7 +11,6 @@ from gpublast.kernels.common.fm_ranks import BINOMIALS, FmArrays
 from gpublast.kernels.common.fm_search import BASES, RRR, TREE, Layout
 from gpublast.kernels.cpu.fm_count import find_ranges
 from gpublast.kernels.cpu.fm_locate import find_positions
-from gpublast.kernels.cpu.fm_steps import steps_of
 from gpublast.kernels.layout import Array, Sequences
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ def assemble(stored: Callable[[str], Array]) -> FmArrays:
 
 class Part:
     def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
-        self.layout, self.steps, self._stored = layout, steps_of(layout), stored
+        self.layout, self._stored = layout, stored
         self._counter: DeviceCounter | None = None
         self._lock = threading.Lock()
 
@@ -60,5 +59,5 @@ class Part:
         return devices.call(lambda stream: counter.count(stream, patterns), on_host)
 
     def positions(self, rows: Array) -> Array:
-        """As `steps.position` gives them, but many at a time."""
+        """In the whole database, of rows that start with a letter."""
         return find_positions(self.layout, self.arrays, rows)

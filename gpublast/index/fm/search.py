@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpublast.database.store import Group, Store
+from gpublast.arrays import spread
+from gpublast.database.store import Store
+from gpublast.database.volume import Group
 from gpublast.index.fm.firsts import SPARE_ROWS, first_suffixes
 from gpublast.index.fm.part import Part, layout_for, read_only
 from gpublast.kernels.cpu.fm_count import find_ranges
@@ -43,7 +45,7 @@ class FmIndex:
         for part, (low, high) in zip(self.parts, ranges, strict=True):
             kept = np.where(is_contested, 0, np.minimum(high - low, limit))
             owners = np.arange(len(kept)).repeat(kept)
-            found = part.positions((low + kept - kept.cumsum()).repeat(kept) + np.arange(len(owners)))
+            found = part.positions(spread(low, low + kept))
             keys = np.sort(owners << 31 | (found - part.arrays.first))
             numbers.append(owners)
             positions.append((keys & (2**31 - 1)) + part.arrays.first)

@@ -1,0 +1,50 @@
+"""Small steps over NumPy arrays, for code that must not wait for numba."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpublast.kernels.layout import Array
+
+_LONG_RANGE = 128  # from here, copying ranges one by one beats listing their items
+
+
+def spread(starts: Array, stops: Array) -> Array:
+    """The numbers in these ranges, end to end."""
+    lengths = stops - starts
+    numbers: Array = np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum())
+    return numbers
+
+
+def gather(source: Array, starts: Array, stops: Array) -> Array:
+    """These ranges of an array, end to end. One range comes back as a view."""
+    if len(starts) == 1:
+        return source[starts[0] : stops[0]]
+    if (stops - starts).sum() > _LONG_RANGE * len(starts):
+        return np.concatenate([source[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)])
+    gathered: Array = source.take(spread(starts, stops))
+    return gathered
+
+
+def batches(offsets: Array, size: int, most: int = 1 << 16) -> Iterator[slice]:
+    """Runs of at most `most` items that span at most `size`, or of one larger item."""
+    first = 0
+    while first < len(offsets) - 1:
+        window = offsets[first : first + most + 1]
+        stop = first + max(int(window.searchsorted(int(window[0]) + size, "right")) - 1, 1)
+        yield slice(first, stop)
+        first = stop
+
+
+def ascending(numbers: Array) -> Array:
+    """Each once. For millions, sorting is many times faster than `np.unique`'s hashing."""
+    numbers = np.sort(numbers)
+    is_new = np.ones(len(numbers), bool)
+    is_new[1:] = numbers[1:] != numbers[:-1]
+    distinct: Array = numbers[is_new]
+    return distinct
+
+
+def line_starts(text: bytes | Array) -> Array:
+    """0, and the place after each line break."""
+    return np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1)
