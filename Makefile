@@ -21,7 +21,7 @@ lint: $(VENV)/.installed-dev
 	"$(VENV)/bin/ruff" check --no-cache .
 	"$(VENV)/bin/ruff" format --no-cache --check .
 	rm -rf "$(COPY)/gpublast" && mkdir -p "$(COPY)" && cp -Rp gpublast "$(COPY)" && cp -Rp kernels conf "$(COPY)/gpublast"
-	cd "$(COPY)" && ../bin/lint-imports --no-cache --config "$(CURDIR)/pyproject.toml"
+	cd "$(COPY)" && ../bin/lint-imports --no-cache --no-logo "$(CURDIR)/pyproject.toml"
 	cd "$(COPY)" && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" -p gpublast
 	cd "$(COPY)" && MYPYPATH="$(CURDIR)/tests" ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" "$(CURDIR)/scripts"
 

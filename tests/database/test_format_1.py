@@ -20,8 +20,8 @@ KINDS = {
     "words": (["protein.fa --index qgram"], SCREEN + "protein.fa"),
     "compact": (["dna.fa --index fm --compact"], LOCATE),
     "appended": (["dna.fa --index qgram --index fm", "reads.fastq --append"], LOCATE, SCREEN + "reads.fastq"),
-    "binned": (["reads.fastq --qualities binned"], "get db"),
-    "exact": (["reads.fastq --qualities exact"], "get db"),
+    "binned": (["reads.fastq --qualities binned"], "get db --all"),
+    "exact": (["reads.fastq --qualities exact"], "get db --all"),
     "taxids": (
         ["ids.fa --parse-seqids --taxid-map taxids.txt"],
         "blastdbcmd -db db -entry all -outfmt '%i %a %g %T %t %s'",
