@@ -109,3 +109,7 @@ if not TYPE_CHECKING:
         if name not in _MODULES:
             raise AttributeError(f"module 'gpublast' has no attribute {name!r}")
         return getattr(importlib.import_module(f"gpublast.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        """Completion in a notebook offers the public names, loaded or not."""
+        return [*__all__, "__version__"]

@@ -29,7 +29,7 @@ from gpublast.report.results import QueryResult, results_of
 from gpublast.report.text import Heading, Writer
 from gpublast.sequences.sources import Source, as_path, name_of
 from gpublast.setting_values import backend_name, input_files
-from gpublast.settings import Settings
+from gpublast.settings import Settings, refuse_unknown
 
 if TYPE_CHECKING:
     from gpublast.pipeline.iterations import Iterations
@@ -46,8 +46,7 @@ def search(
     Both may be a FASTA file or sequences in memory; the database may also be a `Database`, or the name of one.
     The queries are None if psiblast starts from `in_msa` or `in_pssm`, and the database is None if `subject` is given.
     """
-    if unknown := keywords.keys() - {field.name for field in dataclasses.fields(Settings)}:
-        raise SettingError(f"there is no setting {min(unknown)!r}")
+    refuse_unknown(keywords)
     return Search(queries, database, dataclasses.replace(settings or Settings(), **keywords))
 
 

@@ -52,7 +52,7 @@ _psi = functools.partial(_setting, only=("psiblast",))
 _dna = functools.partial(_setting, only=("blastn",))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
     """How to search. `None` takes the default that BLAST+ has for the program, task and matrix."""
 
@@ -342,3 +342,21 @@ class Settings:
         if self.evalue == 0:
             raise SettingError("`evalue` must be above 0")
         check_values(self)
+
+    def __repr__(self) -> str:
+        """Only what is not at its default."""
+        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return f"Settings({', '.join(f'{field.name}={value!r}' for field, value in values if value != field.default)})"
+
+
+def refuse_unknown(names: Collection[str]) -> None:
+    """The error suggests the setting that is nearest by our name or by BLAST+'s."""
+    fields = dataclasses.fields(Settings)
+    if unknown := set(names) - {field.name for field in fields}:
+        import difflib
+
+        ours = {
+            name.lstrip("-"): field.name for field in fields for name in (field.name, field.metadata["blast"] or "")
+        }
+        hints = (f"; did you mean {ours[near]!r}?" for near in difflib.get_close_matches(min(unknown), ours, 1))
+        raise SettingError(f"there is no setting {min(unknown)!r}{''.join(hints)}")

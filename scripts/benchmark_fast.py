@@ -2,7 +2,7 @@
 """Time and recall of BLAST+, DIAMOND and gpublast, exact and with --fast, on one blastp workload.
 
 MMseqs2 joins them if it is installed. Builds are not timed. Prints a line of JSON for each search, and can draw the
-chart of docs/fast.md. Use an idle machine, or else go by the processor's seconds.
+chart of docs/benchmarks.md. Use an idle machine, or else go by the processor's seconds.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Print the table of docs/fm-index.md: the FM-index's size, build time, build memory and count times, on one thread.
+"""Print a table of docs/benchmarks.md: the FM-index's size, build time, build memory and count times, on one thread.
 
     python scripts/benchmark_fm.py --dna chrx.fa --protein swissprot.fa --text python
 

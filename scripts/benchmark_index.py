@@ -1,4 +1,4 @@
-"""Print the table of docs/index.md: each codec's size, build time and join times, on one thread.
+"""Print a table of docs/benchmarks.md: each codec's size, build time and join times, on one thread.
 
     python scripts/benchmark_index.py genome-pieces.fa 16s.fa
 

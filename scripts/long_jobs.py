@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Check with real processes that clusters, shards, kills and appends change no output, and time large searches.
 
---quick takes the bundled example, and needs no other data. docs/long-jobs.md has the figures.
+--quick takes the bundled example, and needs no other data. docs/benchmarks.md has the figures.
 """
 
 import argparse

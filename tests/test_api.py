@@ -158,3 +158,14 @@ def test_format_database(tmp_path):
 def test_a_results_table_has_the_numeric_fields_of_hits(example_db):
     table = next(gpublast.search(PROTEIN, example_db)).table
     assert set(table.dtype.names) >= set(gpublast.Hit._fields[4:])
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("max_target_seqs", "max_targets"), ("e_value", "evalue")])
+def test_an_unknown_setting_brings_a_suggestion(typed, meant):
+    with pytest.raises(gpublast.SettingError, match=f"no setting '{typed}'; did you mean '{meant}'"):
+        gpublast.search(PROTEIN, PROTEIN, **{typed: 1})
+
+
+def test_a_notebook_completes_the_public_names_and_shows_only_the_settings_that_are_given():
+    assert set(dir(gpublast)) == {*gpublast.__all__, "__version__"}
+    assert repr(gpublast.Settings(evalue=0.1, seg="yes")) == "Settings(evalue=0.1, seg='yes')"

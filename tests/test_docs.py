@@ -1,4 +1,4 @@
-"""The docs' examples run, their links lead somewhere, and the reference leaves nothing out."""
+"""The manual's examples run, what it names exists, and the reference leaves nothing out."""
 
 import dataclasses
 import re
@@ -12,29 +12,44 @@ import typer
 
 import gpublast
 from gpublast.cli.app import make_app
+from gpublast.cli.blast_identity import COMMANDS
 from gpublast.pipeline.tally import STAGES
 from gpublast.report.tabular import COLUMNS
 from gpublast.scoring.matrices import load_matrix
 from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
-PAGES = [ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = ["guide", "translated", "psiblast", "architecture", "databases", "fm-index", "map", "align", "matrices"]
-EXAMPLES += ["formats", "taxonomy", "reads", "overlap", "compare", "fast", "long-jobs"]
-REFERENCE = (ROOT / "docs/reference.md").read_text()
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text()
+    for path in (ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").rglob("*.md")))
+}
+REFERENCE = "".join(text for page, text in PAGES.items() if "/reference/" in page)
+SOURCES = [path for folder in ("gpublast", "kernels", "scripts", "tests") for path in (ROOT / folder).rglob("*.py")]
+CHECKED_FURTHER = ("docs/recipes.md", "docs/file-format.md")  # each has a test of its own below
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGES[page])
+
+
+def flags_of(command):
+    below = getattr(command, "commands", {})
+    return {flag for parameter in command.params for flag in parameter.opts}.union(
+        below, *map(flags_of, below.values())
+    )
 
 
 @pytest.fixture
 def run_page(tmp_path, monkeypatch):
-    """Run a page's Python, and its shell blocks that start with gpublast or gzip, in order and in one folder."""
+    """Run a page's `sh` and `python` blocks, in order and in one folder. Returns the names that its Python made."""
     shutil.copytree(ROOT / "conf/example", tmp_path / "conf/example")
     monkeypatch.chdir(tmp_path)
 
     def run(page):
         names, printed = {}, ""
-        for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text()):
+        for language, code in blocks(page):
             if language == "python":
                 exec(compile(code, page, "exec"), names)
-            elif language == "sh" and code.startswith(("gpublast ", "gzip ")):
+            elif language == "sh":
                 script = f'gpublast() {{ {shlex.join(GPUBLAST)} "$@"; }}\n{code}'
                 done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True)
                 assert done.returncode == 0, done.stderr
@@ -47,50 +62,75 @@ def run_page(tmp_path, monkeypatch):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page not in CHECKED_FURTHER and {"sh", "python"} & dict(blocks(page)).keys()]
+)
 def test_examples_run_and_print_what_is_shown(run_page, page):
-    run_page(f"{page}.md")
+    run_page(page)
 
 
-def test_reciprocal_best_hits_keep_ties(run_page):
+@pytest.mark.thorough
+def test_the_recipes(run_page):
+    names = run_page("docs/recipes.md")
+    assert len(names["matches"]) > 2
+    assert list(names["genes"].strand) == ["+", "-"]
+    assert Path("merged.tsv").read_text() == Path("hits.tsv").read_text()
+
     one, other = (letters for _, letters in read_fasta(PROTEINS)[:2])
     a, b = {"a1": one, "a2": other, "part": other[20:]}, {"b1": one, "copy": one, "b2": other}
-    pairs = run_page("web.md")["reciprocal_best_hits"](a, b)[["a", "b", "tied"]]
+    pairs = names["reciprocal_best_hits"](a, b)[["a", "b", "tied"]]
     assert sorted(pairs.itertuples(index=False)) == [("a1", "b1", True), ("a1", "copy", True), ("a2", "b2", False)]
 
 
-def test_plain_h5py_reads_every_record(run_page):
-    assert run_page("format.md")["records"] == read_fasta(PROTEINS)
+def test_plain_h5py_reads_every_record_and_searches_the_fm_index(run_page):
+    names, records = run_page("docs/file-format.md"), read_fasta(PROTEINS)
+    assert names["records"] == records
+    letters = "-".join(letters for _, letters in records)
+    assert names["positions"] == [match.start() for match in re.finditer("GKST", letters)] != []
 
 
-def test_plain_h5py_searches_the_fm_index(run_page):
-    letters = "-".join(letters for _, letters in read_fasta(PROTEINS))
-    assert run_page("fm-format.md")["positions"] == [match.start() for match in re.finditer("GKST", letters)] != []
+def test_commands_that_are_shown_but_not_run_have_their_flags(cli):
+    ours = typer.main.get_command(make_app()).commands
+    for page, text in PAGES.items():
+        for command, line in re.findall(r"(?m)(?:^\$ (?:\w+=\S+ )?|`)gpublast (\w+)([^`\n]*)", text):
+            known = re.findall(r"-[\w-]+", cli(command, "-h").out) if command in COMMANDS else flags_of(ours[command])
+            assert not set(re.findall(r"[ \[](--?[a-z][\w-]*)", line)) - set(known), (page, command)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_files_and_headings(page):
-    for file, anchor in re.findall(r"\]\(([^):#]*)#?([\w-]*)\)", page.read_text()):
-        target = page.parent / file if file else page
+    for file, anchor in re.findall(r"(?:\]\(|src=\")([^):#\"]*)#?([\w-]*)[)\"]", PAGES[page]):
+        target = (ROOT / page).parent / file if file else ROOT / page
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text(errors="replace"))
-        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (file, anchor)
+        anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+        assert not anchor or anchor in anchors, (file, anchor)
 
 
-@pytest.mark.parametrize("field", dataclasses.fields(gpublast.Settings), ids=lambda field: field.name)
-def test_reference_has_each_setting_in_every_spelling(field):
-    flag = "--" + field.name.replace("_", "-")
-    assert f"| `{field.name}` | `{flag}` | `{field.metadata['blast'] or flag}` |" in REFERENCE
+def test_the_source_that_the_manual_names_exists():
+    for page, text in PAGES.items():
+        for name, file in re.findall(r"(?:`(?:\w+\.)?(\w+)` in `|`|python )([\w/]+\.py)\b", text):
+            found = [path for path in SOURCES if str(path).endswith(f"/{file}")]
+            assert file == "starts.py" or any(name in path.read_text() for path in found), (page, name, file)
 
 
-def test_reference_names_every_flag_stage_and_public_name():
+def test_the_pages_that_the_source_names_exist():
+    assert not {page for path in SOURCES for page in re.findall(r"docs/[\w/-]+\.md", path.read_text())} - PAGES.keys()
+
+
+def test_reference_has_each_setting_and_blasts_name_for_it():
+    rows = "".join(re.findall(r"(?m)^\| `[^|]*", PAGES["docs/reference/settings.md"]))
+    for field in dataclasses.fields(gpublast.Settings):
+        blast = field.metadata["blast"]
+        note = r" \*" if blast is None else "" if blast == f"-{field.name}" else f" (`{blast}`)"
+        assert f"`{field.name}`{note}" in rows
+
+
+def test_reference_names_every_command_flag_stage_column_and_public_name():
+    settings = {"--" + field.name.replace("_", "-") for field in dataclasses.fields(gpublast.Settings)}
     commands = typer.main.get_command(make_app()).commands
-    flags = {flag for command in commands.values() for p in command.params for flag in p.opts if flag[0] == "-"}
-    named = set(re.findall(r"`(?:gpublast )?([\w-]+)", REFERENCE))
-    assert not {*commands, *flags, *STAGES, *gpublast.__all__, *gpublast.Hit._fields} - named
-
-
-def test_every_column_is_described():
-    assert not COLUMNS.keys() - set(re.findall(r"`(\w+)`", (ROOT / "docs/formats.md").read_text()))
+    flags = {flag for command in commands.values() for flag in flags_of(command) if flag.startswith("--")} - settings
+    named = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", REFERENCE))))
+    assert not {*commands, *flags, *STAGES, *COLUMNS, *gpublast.__all__, *gpublast.Hit._fields} - named
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf/matrices").glob("*.txt")))

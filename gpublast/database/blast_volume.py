@@ -1,4 +1,4 @@
-"""The files of one of NCBI's volumes, in version 4 or 5, mapped into memory. docs/databases.md gives the layout.
+"""The files of one of NCBI's volumes, in version 4 or 5, mapped into memory. docs/file-format.md gives the layout.
 
 They have no checksums, so every number that is taken from them is checked before it is used.
 """

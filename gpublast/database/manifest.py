@@ -1,4 +1,4 @@
-"""A database's folder, and the manifest in it that names the volumes. docs/format.md gives the layout."""
+"""A database's folder, and the manifest in it that names the volumes. docs/file-format.md gives the layout."""
 
 import dataclasses
 import json

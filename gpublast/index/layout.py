@@ -1,4 +1,4 @@
-"""What the q-gram index's builder and reader agree on. docs/index.md gives the layout. This needs no numba."""
+"""What the q-gram index's builder and reader agree on. docs/file-format.md gives the layout. This needs no numba."""
 
 import numbers
 from typing import NamedTuple

@@ -70,7 +70,7 @@ def taxids_of(deflines: Sequence[Defline]) -> list[int]:
 
 
 def as_stored(deflines: Sequence[Defline]) -> str:
-    """What a volume keeps beside `header_of`. docs/format.md gives the layout."""
+    """What a volume keeps beside `header_of`. docs/file-format.md gives the layout."""
     if not deflines[0].ids and not taxids_of(deflines):
         return ""
     taxids = (",".join(map(str, (each.taxid, *each.leaf_taxids))) for each in deflines)

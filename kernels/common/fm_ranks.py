@@ -1,4 +1,4 @@
-"""Ranks in the FM-index's three structures, for both back ends. docs/fm-format.md gives their layout.
+"""Ranks in the FM-index's three structures, for both back ends. docs/file-format.md gives their layout.
 
 Words are signed, and bit 0 of a word comes first. A line is 8 words, and starts on a cache line. Every rank is exact.
 """

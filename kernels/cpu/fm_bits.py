@@ -2,7 +2,7 @@
 
 Recurrence  An RRR block's class is its number of ones, and its offset is its place among the blocks of that class, in
             dictionary order: the sum, over its ones, of (the bits after it) choose (the ones from it on).
-Layout      docs/fm-format.md gives it. There is a line for the place after the last bit too.
+Layout      docs/file-format.md gives it. There is a line for the place after the last bit too.
 Range       Under 2^35 bits.
 Result      Exact.
 """

@@ -3,7 +3,7 @@
 Recurrence  Row r of the transform is the symbol before the r-th suffix. Symbol 0 stands for all that matches nothing.
             A suffix that both starts with 0 and follows one is in no match, and gets no row.
 Layout      A text has one byte for each symbol, or two with the high one first. The transform takes the suffix array's
-            place, as twice the symbol plus the row's mark. docs/fm-format.md gives the rest.
+            place, as twice the symbol plus the row's mark. docs/file-format.md gives the rest.
 Range       A text has under 2^31 bytes, and ends with symbol 0.
 Result      Exact.
 """

@@ -1,4 +1,4 @@
-"""docs/differences.md says of each of BLAST+'s flags and formats what the parser does with it."""
+"""docs/differences.md lists just those of BLAST+'s flags and formats that are refused."""
 
 import re
 
@@ -8,13 +8,13 @@ from gpublast.cli.blast_identity import COMMANDS
 from gpublast.settings import PROGRAM_NAMES
 from helpers import DATA, QUERIES, ROOT
 
-PAGE = (ROOT / "docs/differences.md").read_text()
+PAGE = (ROOT / "docs/differences.md").read_text().partition("## Hits")[0]
 BLASTS = {command: set(flags) for command, *flags in map(str.split, (DATA / "blast-flags.txt").open())}
 
 
-def listed(command, status):
+def refused(command):
     flags = set()
-    for names, commands in re.findall(rf"(?m)^\| (`-.*`) \| (.*) \| {status}", PAGE):
+    for names, commands in re.findall(r"(?m)^\| (`-[^|]*`) \| ([^|]*) \|[^|\n]*\|$", PAGE):
         taken, _, left = commands.replace("searches", " ".join(PROGRAM_NAMES)).partition(" but ")
         if command in set(re.findall(r"\w+", taken)) - set(re.findall(r"\w+", left)):
             flags |= set(re.findall(r"`(-\w+)`", names))
@@ -22,27 +22,24 @@ def listed(command, status):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_the_supported_flags_are_the_parsers_and_the_rest_of_blasts_are_listed_as_refused(cli, command):
+def test_the_flags_that_the_parser_lacks_are_those_listed(cli, command):
     supported = set(re.findall(r"\[(-\w+)", cli(command, "-h").out))
-    assert listed(command, "Supported") == supported
-    assert listed(command, "Refused") == BLASTS[command] - supported
+    assert refused(command) == BLASTS[command] - supported
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_refused_flag_is_refused_by_name(cli, command):
     inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAM_NAMES)
-    for flag in listed(command, "Refused"):
+    for flag in refused(command):
         cli(command, *inputs, flag, {"-query_loc": "1-9"}.get(flag, "1")).refused(1, flag)
 
 
 def test_each_format_is_supported_or_refused_as_listed(cli):
-    rows = re.findall(r"(?m)^\| (`\d.*`) \| (Supported|Refused)", PAGE)
-    statuses = {int(number): status for numbers, status in rows for number in re.findall(r"\d+", numbers)}
-    assert statuses.keys() == {*range(19), 20}
+    listed = set(map(int, re.findall(r"`(\d+)`", PAGE)))
     genes = ROOT / "conf/example/genes.fa"
-    for number, status in statuses.items():
+    for number in (*range(19), 20):
         done = cli("blastn", "-subject", genes, "-query", genes, "-max_target_seqs", 1, "-outfmt", number)
-        if status == "Refused":
+        if number in listed:
             done.refused(1, number)
         else:
             assert (done.code, bool(done.out)) == (0, True)

@@ -1,4 +1,4 @@
-"""The q-gram index and screening, on strings. The stream is read as docs/index.md describes it."""
+"""The q-gram index and screening, on strings. The stream is read as docs/file-format.md describes it."""
 
 DEFINITE = {"dna": "ACGT", "protein": "ACDEFGHIKLMNPQRSTVWYUO"}
 

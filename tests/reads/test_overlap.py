@@ -208,7 +208,7 @@ def test_blastn_finds_overlaps_with_errors_in_any_parts():
 @pytest.fixture
 def plugin(tmp_path, monkeypatch):
     """Install the example of the docs, and two aligners with faults."""
-    page = (ROOT / "docs/overlap.md").read_text()
+    page = (ROOT / "docs/reference/api.md").read_text()
     code, entry = (re.findall(rf"(?ms)^```{kind}\n(.*?)^```", page)[-1] for kind in ("python", "toml"))
     (tmp_path / "starts.py").write_text(f"{code}\nwrong = lambda *_: lambda _: [(0, 0, 999, '+', 1, 0, 9, 9, 9)]\n")
     entry = entry.replace("project.entry-points.", "").replace('"', "")

@@ -1,1 +1,1 @@
-"""Private. The FM-index: building it, counting and locating. docs/fm-format.md gives the layout."""
+"""Private. The FM-index: building it, counting and locating. docs/file-format.md gives the layout."""
