@@ -117,6 +117,14 @@ def test_help_and_version(cli, line, text):
     assert text in out
 
 
+@pytest.mark.parametrize("line", ["--help", "reads --help"])
+def test_no_summary_of_a_command_is_cut_off(cli, monkeypatch, line):
+    monkeypatch.setenv("COLUMNS", "80")
+    summaries = cli(*line.split()).out.partition("Commands:")[2]
+    assert summaries
+    assert "..." not in summaries
+
+
 def test_help_lists_every_setting(cli):
     flags = re.findall(r"(?m)^  (--[\w-]+)", cli("search", "--help").out)
     assert {f"--{field.name.replace('_', '-')}" for field in dataclasses.fields(gpublast.Settings)} <= set(flags)
