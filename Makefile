@@ -20,7 +20,8 @@ test: install
 lint: $(VENV)/.installed-dev
 	"$(VENV)/bin/ruff" check --no-cache .
 	"$(VENV)/bin/ruff" format --no-cache --check .
-	rm -rf "$(COPY)/gpublast" && mkdir -p "$(COPY)" && cp -Rp gpublast "$(COPY)" && cp -Rp kernels conf "$(COPY)/gpublast"
+	rm -rf "$(COPY)/gpublast" && mkdir -p "$(COPY)/gpublast"
+	tar -cf - --exclude __pycache__ kernels conf -C gpublast . | tar -xf - -C "$(COPY)/gpublast"
 	cd "$(COPY)" && ../bin/lint-imports --no-cache --no-logo "$(CURDIR)/pyproject.toml"
 	cd "$(COPY)" && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" -p gpublast
 	cd "$(COPY)" && MYPYPATH="$(CURDIR)/tests" ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" "$(CURDIR)/scripts"
@@ -32,7 +33,9 @@ $(VENV)/.installed-%: pyproject.toml
 	    echo "gpublast needs Python 3.11 or later, and $(PYTHON) is $$("$(PYTHON)" --version 2>&1 | grep '^Python' || echo missing)."; \
 	    echo "Name another one like this: make $(MAKECMDGOALS) PYTHON=python3.12"; exit 1; } >&2
 	"$(PYTHON)" -m venv "$(VENV)"
-	"$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	"$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]" || { \
+	    echo "If pip could not build h5py, there is no wheel of it for this Python yet. Install HDF5 (libhdf5-dev on Debian),"; \
+	    echo "or name an older Python like this: make clean $(MAKECMDGOALS) PYTHON=python3.14"; exit 1; } >&2
 	@touch "$@"
 
 clean:
