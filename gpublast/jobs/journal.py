@@ -36,22 +36,9 @@ _RECEIPT = "user.gpublast.job"
 _log = logging.getLogger("gpublast")
 
 
-class _Draft(io.RawIOBase):
-    """It stays open when the text over it is closed, which ends a compressed stream."""
-
+class _Draft:
     def __init__(self, file: BinaryIO) -> None:
         self.file, self.digest = file, xxhash.xxh3_64()
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        count = self.file.write(data)
-        self.digest.update(memoryview(data).cast("B")[:count])
-        return count
-
-    def close(self) -> None:
-        pass
 
     def keep(self, size: int) -> str:
         """Drop all after so many bytes, and return the checksum of those."""
@@ -63,6 +50,21 @@ class _Draft(io.RawIOBase):
         return self.digest.hexdigest()
 
 
+class _Appender(io.RawIOBase):
+    """Closing it, which ends a compressed stream over it, leaves the draft open."""
+
+    def __init__(self, draft: _Draft) -> None:
+        self._draft = draft
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        count = self._draft.file.write(data)
+        self._draft.digest.update(memoryview(data).cast("B")[:count])
+        return count
+
+
 class Journal:
     def __init__(self, folder: Path, file: BinaryIO, suffix: str, identity: Callable[[], Identity] | None) -> None:
         self._folder, self._draft, self._suffix, self._identity = folder, _Draft(file), suffix, identity
@@ -72,7 +74,7 @@ class Journal:
         self.is_finished = False  # by an earlier run, so the job has nothing to do
 
     def write(self, text: str) -> None:
-        self._text = self._text or as_text(io.BufferedWriter(self._draft), self._suffix)
+        self._text = self._text or as_text(io.BufferedWriter(_Appender(self._draft)), self._suffix)
         self._text.write(text)
 
     def checkpoint(self, state: Callable[[], State]) -> None:

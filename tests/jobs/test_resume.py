@@ -9,6 +9,7 @@ import pytest
 
 import gpublast
 from gpublast.jobs import journal
+from gpublast.jobs.journal import journalled
 from helpers import CASES, PROTEINS, QUERIES, with_saved, without_date
 
 SOME = [
@@ -142,3 +143,12 @@ def test_save_in_python(search, example_db, tmp_path):
     assert (tmp_path / "hits").read_text() == search("--outfmt", 7).out
     with pytest.raises(gpublast.SettingError, match="overwrite the input"):
         gpublast.search(shutil.copy(QUERIES, tmp_path), example_db).save(tmp_path / QUERIES.name)
+
+
+def test_the_journals_text_ends_up_closed(tmp_path):
+    """Python closes an open one again when it frees it, and 3.15 prints the error."""
+    with journalled(tmp_path / "out", None) as journal:
+        journal.write("row\n")
+        text = journal._text
+    assert text.closed
+    assert (tmp_path / "out").read_text() == "row\n"
