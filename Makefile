@@ -33,7 +33,8 @@ $(VENV)/.installed-%: pyproject.toml
 	    echo "gpublast needs Python 3.11 or later, and $(PYTHON) is $$("$(PYTHON)" --version 2>&1 | grep '^Python' || echo missing)."; \
 	    echo "Name another one like this: make $(MAKECMDGOALS) PYTHON=python3.12"; exit 1; } >&2
 	"$(PYTHON)" -m venv "$(VENV)"
-	"$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]" || { \
+	@echo "Installing gpublast[$*] into $(VENV)"
+	@"$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]" || { \
 	    echo "If pip could not build h5py, there is no wheel of it for this Python yet. Install HDF5 (libhdf5-dev on Debian),"; \
 	    echo "or name an older Python like this: make clean $(MAKECMDGOALS) PYTHON=python3.14"; exit 1; } >&2
 	@touch "$@"

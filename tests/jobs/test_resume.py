@@ -9,7 +9,6 @@ import pytest
 
 import gpublast
 from gpublast.jobs import journal
-from gpublast.jobs.journal import journalled
 from helpers import CASES, PROTEINS, QUERIES, with_saved, without_date
 
 SOME = [
@@ -147,8 +146,8 @@ def test_save_in_python(search, example_db, tmp_path):
 
 def test_the_journals_text_ends_up_closed(tmp_path):
     """Python closes an open one again when it frees it, and 3.15 prints the error."""
-    with journalled(tmp_path / "out", None) as journal:
-        journal.write("row\n")
-        text = journal._text
+    with journal.journalled(tmp_path / "out", None) as opened:
+        opened.write("row\n")
+        text = opened._text
     assert text.closed
     assert (tmp_path / "out").read_text() == "row\n"
