@@ -6,7 +6,8 @@ PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= test
 
-COPY := $(VENV)/checked
+# ruff passes over a folder of this name.
+COPY := $(VENV)/_build
 
 .PHONY: example test lint install clean
 
