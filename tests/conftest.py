@@ -45,3 +45,17 @@ def example_db(tmp_path_factory):
     name = tmp_path_factory.mktemp("example") / "proteins"
     gpublast.format_database(PROTEINS, out=name)
     return name
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """Call it to get several batches and rounds from a small input, and a unit for each frame of a longer subject."""
+
+    def shrink(queries, round_columns):
+        for seeding in ("seeders.NeighbourhoodSeeding", "profiles._IteratedSeeding"):
+            monkeypatch.setattr(f"gpublast.pipeline.{seeding}.batch_size", (100_000, queries))
+        monkeypatch.setattr("gpublast.pipeline.word_seeder._BATCH_QUERIES", queries)
+        monkeypatch.setattr("gpublast.pipeline.run._ROUND_COLUMNS", round_columns)
+        monkeypatch.setattr("gpublast.pipeline.slices._LONG_TRANSLATED", 1000)
+
+    return shrink

@@ -1,16 +1,12 @@
 import pytest
 
 from gpublast.jobs import journal
-from gpublast.pipeline import run, seeders, slices, word_seeder
 
 
 @pytest.fixture
-def small_steps(monkeypatch):
+def small_steps(monkeypatch, small_batches):
     """Several batches, units and rounds from small inputs, and a checkpoint at every step."""
-    monkeypatch.setattr(seeders.NeighbourhoodSeeding, "batch_size", (100_000, 5))
-    monkeypatch.setattr(word_seeder, "_BATCH_QUERIES", 5)
-    monkeypatch.setattr(run, "_ROUND_COLUMNS", 5000)
-    monkeypatch.setattr(slices, "_LONG_TRANSLATED", 1000)
+    small_batches(queries=5, round_columns=5000)
     monkeypatch.setattr(journal, "_LEAST_SECONDS", 0)
     monkeypatch.setattr(journal, "_SECONDS_FOR_EACH_SPENT", 0)
     monkeypatch.setattr(journal.os, "fsync", lambda _: None)

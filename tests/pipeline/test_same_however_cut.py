@@ -7,7 +7,7 @@ import pytest
 
 import gpublast
 from gpublast.building import build
-from gpublast.pipeline import merge, run, seeders, slices, word_seeder
+from gpublast.pipeline import merge, run, word_seeder
 from gpublast.runtime import device_seeders, emulated_device
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date
 
@@ -36,14 +36,11 @@ def test_small_chunks_in_several_volumes(cli, case, monkeypatch, tmp_path):
 
 
 @some_cases
-def test_small_batches_and_work_units(cli, case, monkeypatch):
-    monkeypatch.setattr(seeders.NeighbourhoodSeeding, "batch_size", (100_000, 3))
-    monkeypatch.setattr(word_seeder, "_BATCH_QUERIES", 3)
+def test_small_batches_and_work_units(cli, case, monkeypatch, small_batches):
+    small_batches(queries=3, round_columns=2000)
     monkeypatch.setattr(word_seeder, "_MOST_CELLS", 8)
     monkeypatch.setattr(run, "_UNIT_LETTERS", 5000)
     monkeypatch.setattr(run, "_UNIT_COLUMNS", 1000)
-    monkeypatch.setattr(run, "_ROUND_COLUMNS", 2000)
-    monkeypatch.setattr(slices, "_LONG_TRANSLATED", 1000)
     monkeypatch.setattr(merge, "_LEAST_HELD", 1)
     check(cli, case)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.pipeline import iterations, profiles, run
+from gpublast.pipeline import iterations, run
 from gpublast.runtime import device_seeders
 from gpublast.sequences.alphabets import PROTEIN
 from helpers import CASES, DATA, QUERIES, files_in, read_fasta
@@ -43,10 +43,9 @@ def test_queries_share_their_passes(example_db):
     assert (len(list(search)), search.stats()["passes"]) == (16, 2)
 
 
-def test_small_batches_and_units_on_many_threads(cli, monkeypatch):
-    monkeypatch.setattr(profiles._IteratedSeeding, "batch_size", (100_000, 3))
+def test_small_batches_and_units_on_many_threads(cli, monkeypatch, small_batches):
+    small_batches(queries=3, round_columns=2000)
     monkeypatch.setattr(run, "_UNIT_LETTERS", 5000)
-    monkeypatch.setattr(run, "_ROUND_COLUMNS", 2000)
     check(cli, "psi", "-num_threads", 5)
 
 
