@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.kernels.cpu.order import order_by
-from gpublast.kernels.cpu.radix import sort_by_upper
+from gpublast.kernels.cpu.radix import sort_by_halves
 from gpublast.kernels.cpu.twobit import unpack
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import HIT, Array, Packed, Samples, Sequences
@@ -82,10 +81,8 @@ class _WordSeeder:
             if count > (room := current_unit().room):
                 raise Overfull(room / count / 2)
             cells, _ = self._kernels.scan(subjects, samples, count)
-        cells = sort_by_upper(cells, np.empty_like(cells), -self._columns, int(subjects.starts[-1]))
-        # Only a device, or a second template, leaves the cells of a diagonal out of order.
         # A cell that two ranges or two templates both found is passed over the second time.
-        return subjects, cells[order_by(cells >> 32, cells)] if (cells[1:] < cells[:-1]).any() else cells
+        return subjects, sort_by_halves(cells, -self._columns, size := int(subjects.starts[-1]), size)
 
     def extend(self, subjects: Packed, places: Array) -> Array:
         diagonals = np.flatnonzero(np.diff(places >> 32, prepend=-(2**40), append=2**40))[: len(places) + 1]

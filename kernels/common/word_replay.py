@@ -3,7 +3,7 @@
 Recurrence  A hit inside an earlier ungapped hit is passed over. With a window, a hit is extended only if it ends
             within the window of an earlier one, or is two words long. Words of 11 or more must first reach 80% of
             the cutoff in BLAST+'s rough extension, which takes four letters at a time. The X-drop extension
-            then goes from mismatch to mismatch.
+            takes eight letters at a time, unless their order matters.
 Layout      As in kernels/common/words.py. Subjects start at a multiple of four letters of their sequence.
 Range       32 bits.
 Result      Exact, but for the rough extension: past the query's strands it meets mismatches, not another query.
@@ -12,8 +12,19 @@ Result      Exact, but for the rough extension: past the query's strands it meet
 import numpy as np
 
 from gpublast.kernels.common.append import claim
-from gpublast.kernels.common.bits import leading_zeros, owner, trailing_zeros, window
-from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, differences, matching_run
+from gpublast.kernels.common.bits import choose, count_ones, owner, window
+from gpublast.kernels.common.words import (
+    LOW_BITS,
+    PEAK,
+    PEAK_AT,
+    TOTAL,
+    TROUGH,
+    WordRule,
+    WordTable,
+    differences,
+    eight_of,
+    matching_run,
+)
 from gpublast.kernels.jit import inline, uint64
 from gpublast.kernels.layout import DNA_LETTERS, SENTINEL, Array, Packed, Profile
 
@@ -26,43 +37,51 @@ _ROUGH_CODES = np.array(["ACGTRYMKWSBDHVN-".index(letter) for letter in DNA_LETT
 
 
 @inline
-def _rough_score(rule: WordRule, rows: Array, subject: Array, q: int, position: int) -> int:
-    byte = outside = 0
-    for at in range(q, q + 4):
-        byte = byte << 2 | (_ROUGH_CODES[rows[at] if 0 <= at < len(rows) else SENTINEL] if -1 <= at <= len(rows) else 0)
-        outside = outside << 2 | (at < -1 or at > len(rows))
-    bits, score = (byte ^ np.int64(window(subject, position) >> uint64(56))) | outside, 0
-    for shift in range(0, 8, 2):
-        score += rule.penalty if bits >> shift & 3 else rule.reward
-    return score
+def _rough_score(
+    table: WordTable, rule: WordRule, rows: Array, own: tuple[int, int], subject: Array, column: int, position: int
+) -> int:
+    """Of four letters. `own` is the range of the query's strands."""
+    if own[0] <= column <= own[1] - 4 and not window(table.flags, column) >> uint64(56):
+        bits = np.int64(differences(table, subject, column, position) >> uint64(56))
+    else:
+        byte = outside = 0
+        for at in range(column, column + 4):
+            is_outside = at < own[0] - 1 or at > own[1]
+            code = _ROUGH_CODES[rows[uint64(at)] if own[0] <= at < own[1] else SENTINEL]
+            byte, outside = byte << 2 | code * (not is_outside), outside << 2 | is_outside
+        bits = (byte ^ np.int64(window(subject, position) >> uint64(56))) | outside
+    mismatches = count_ones((bits | bits >> 1) & 0x55)
+    return int(4 * rule.reward + mismatches * (rule.penalty - rule.reward))
 
 
 @inline
 def _passes_roughly(
-    rule: WordRule, rows: Array, subject: Array, q: int, position: int, start: int, end: int, cutoff: int, xdrop: int
+    table: WordTable,
+    rule: WordRule,
+    rows: Array,
+    own: tuple[int, int],
+    subject: Array,
+    column: int,
+    position: int,
+    start: int,
+    end: int,
+    needed: int,
+    xdrop: int,
 ) -> bool:
-    needed, shift = int(_ROUGH_SHARE * cutoff), (start - position) & 3
+    shift = (start - position) & 3
     if rule.span < _LEAST_ROUGH_WORD or (rule.is_contiguous and ((rule.span - shift) & -4) * rule.reward >= needed):
         return True
-    mirror = 2 * shift - 4
-    left = right = 0  # the score since each side's best; the sides take turns, as either may soon be enough
-    while needed > 0 and max(left, right) >= -xdrop:
-        before = mirror - shift
-        if right >= -xdrop:
-            fits = position + shift <= end - 4
-            right += _rough_score(rule, rows, subject, q + shift, position + shift) if fits else _FAR
-        if left >= -xdrop:
-            left += (
-                _rough_score(rule, rows, subject, q + before, position + before) if position + before >= start else _FAR
-            )
-        needed, left, right, shift = needed - max(left, 0) - max(right, 0), min(left, 0), min(right, 0), shift + 4
+    for way in (4, -4):
+        at, score = shift + min(way, 0), 0  # since this side's best
+        while needed > 0 and score >= -xdrop and start <= position + at <= end - 4:
+            score += _rough_score(table, rule, rows, own, subject, column + at, position + at)
+            needed, score, at = needed - max(score, 0), min(score, 0), at + way
     return needed <= 0
 
 
 @inline
 def _extend(
     table: WordTable,
-    rule: WordRule,
     profile: Profile,
     subject: Array,
     column: int,
@@ -73,28 +92,29 @@ def _extend(
     xdrop: int,
 ) -> tuple[int, int]:
     """The best score on going one way from the edge before this cell, and the letters that it takes."""
-    best, taken, at = score, 0, 0
-    while at < room:
-        offset = at if way > 0 else -at - 32
-        ambiguous = window(table.flags, column + offset) & ~LOW_BITS
-        stops, edge = differences(table, subject, column + offset, position + offset) | ambiguous, min(at + 32, room)
-        while at < edge:
-            run = min((leading_zeros(stops) if way > 0 else trailing_zeros(stops)) >> 1, edge - at)
-            score, at = score + run * rule.reward, at + run
-            taken, best = at if score > best else taken, max(score, best)
-            if at == edge:
-                break
-            if ambiguous:
-                offset = at if way > 0 else -at - 1
+    best, taken, side = score, 0, int(way > 0)
+    lowest = 0 if side else _FAR  # to the right, a score that has risen may not fall below it
+    for first in range(0, room, 32):
+        offset, spare = first if side else -first - 32, uint64(2 * max(first + 32 - room, 0))
+        is_plain = not window(table.flags, column + offset) & ~LOW_BITS
+        stops = ~differences(table, subject, column + offset, position + offset)
+        stops = ~(stops >> spare << spare if side else stops << spare >> spare) & LOW_BITS
+        for part in range(4):
+            at, sums = first + 8 * part, table.eights[side, uint64(eight_of(stops, side, part))]
+            peak, trough = score + sums[PEAK], score + sums[TROUGH]
+            if is_plain and trough >= max(max(best, peak) - xdrop, lowest):
+                taken = choose(peak > best, at + sums[PEAK_AT], taken)
+                best, score = max(best, peak), score + sums[TOTAL]
+                continue
+            if is_plain and peak <= best and best - trough > xdrop:
+                return best, taken
+            for letter in range(at, min(at + 8, room)):
+                offset = letter if side else -letter - 1
                 base = window(subject, position + offset) >> uint64(62)
                 score += profile.scores[profile.rows[uint64(column + offset)], uint64(1) << base]
-                taken, best = at + 1 if score > best else taken, max(score, best)
-            else:
-                score += rule.penalty
-            if best - score > xdrop or (way > 0 and (taken > 0) & (score < 0)):
-                return best, taken
-            stops = stops << uint64(2 * run) << uint64(2) if way > 0 else stops >> uint64(2 * run) >> uint64(2)
-            at += 1
+                taken, best = letter + 1 if score > best else taken, max(score, best)
+                if best - score > xdrop or (taken > 0 and score < lowest):
+                    return best, taken
     return best, taken
 
 
@@ -135,12 +155,14 @@ def replay_words(
             if reached < position + 2 * rule.span:
                 continue
         q, s, cutoff, xdrop = column - first, position - start, cutoffs[context], xdrops[context]
-        score, left = _extend(table, rule, profile, words, column, position, -1, min(q, s), 0, xdrop)
+        score, left = _extend(table, profile, words, column, position, -1, min(q, s), 0, xdrop)
         room = min(last - column, end - position)
-        score, right = _extend(table, rule, profile, words, column, position, 1, room, score, xdrop)
-        own = context - context % rule.strands
-        rows, offset = profile.rows[profile.starts[own] : profile.starts[own + rule.strands] - 1], profile.starts[own]
-        if score >= cutoff and _passes_roughly(rule, rows, words, column - offset, position, start, end, cutoff, xdrop):
+        score, right = _extend(table, profile, words, column, position, 1, room, score, xdrop)
+        if score < cutoff:
+            continue
+        strand = context - context % rule.strands
+        own, needed = (profile.starts[strand], profile.starts[strand + rule.strands] - 1), int(_ROUGH_SHARE * cutoff)
+        if _passes_roughly(table, rule, profile.rows, own, words, column, position, start, end, needed, xdrop):
             reached, was_kept, row = position + right, True, claim(count)
             if row < len(seeds):
                 seeds[row, 0], seeds[row, 1], seeds[row, 2] = context, subject, score

@@ -4,6 +4,7 @@ Recurrence  A hit is the start of a run of `span` or more matching letters, none
             or, under a template, any cell from which the template's letters match. The subject is sampled every
             `stride` letters, and a run is reported by its first sample, so the hits do not depend on the stride.
 Layout      Both sequences are `Packed`, so one XOR compares 32 letters. The query's `flags` lie beside its bases.
+            The columns whose keys share a slot form a chain. A link is column << 1, plus 1 if the chain goes on.
             A hit is the cell (position - column) << 32 | position, so that sorting groups the hits by diagonal.
 Range       Positions below 2^31; strides up to 32; templates up to 32 letters.
 Result      With two hits needed, exact. With one, a bound: a hit is left out only if the 32 letters on each side
@@ -20,6 +21,7 @@ from gpublast.kernels.jit import inline, uint64
 from gpublast.kernels.layout import Array
 
 LOW_BITS = uint64(0x5555555555555555)
+PEAK, PEAK_AT, TROUGH, TOTAL = range(4)
 UNSEEDED, AMBIGUOUS = 1, 2  # a query letter's flags: it is in no word; it is not one base
 
 
@@ -33,7 +35,7 @@ class WordRule(NamedTuple):
     key_span: int  # the letters that a key is taken from
     key_bits: int
     multiplier: Bits  # hashes those letters to the top `key_bits` bits
-    bucket_shift: int
+    slot_shift: int
     least_cutoff: int
     most_xdrop: int
     strands: int  # the contexts of one query
@@ -44,14 +46,16 @@ class WordTable(NamedTuple):
     flags: Array  # uint64: two bits for each letter
     masks: Array  # uint64: the bits of a key's letters that count, for each template
     present: Array  # uint64: a bit for each key
-    buckets: Array  # int32: where the entries of each key >> bucket_shift start
-    entries: Array  # int64: key << 32 | column, sorted
-    gains: Array  # int32 [side, eight letters' mismatches, 2]: the best and the last score on going through them
+    heads: Array  # uint32: the first link of each key >> slot_shift
+    links: Array  # uint32 [template, column]: the next
+    eights: Array  # int32 [side, eight letters' mismatches, PEAK...]: the running score on going through them
 
 
 @inline
-def key_of(bits: Bits, mask: Bits, rule: WordRule) -> Bits:
-    return ((bits >> uint64(64 - 2 * rule.key_span)) & mask) * rule.multiplier >> uint64(64 - rule.key_bits)
+def key_of(bits: Bits, template: int, mask: Bits, rule: WordRule) -> Bits:
+    """Each template has keys of its own."""
+    hashed = ((bits >> uint64(64 - 2 * rule.key_span)) & mask) * rule.multiplier >> uint64(64 - rule.key_bits)
+    return hashed | uint64(template << rule.key_bits)
 
 
 @inline
@@ -78,15 +82,20 @@ def matching_run(table: WordTable, subject: Array, column: int, position: int, m
 
 
 @inline
+def eight_of(stops: Bits, side: int, part: int) -> int:
+    """The `differences` of the first to fourth eight letters going left (side 0) or right, shuffled into a byte."""
+    return int(uint8((stops | stops >> uint64(7)) >> uint64(48 - 16 * part if side else 16 * part)))
+
+
+@inline
 def _gain(table: WordTable, subject: Array, column: int, position: int, side: int) -> tuple[int, int]:
     """The best score over 32 letters going left (side 0) or right, and how far it has fallen at their end."""
-    bits = differences(table, subject, column, position) & ~(window(table.flags, column) >> uint64(1))
-    bits |= bits >> uint64(7)  # the mismatches of eight letters, shuffled into every other byte
+    stops = differences(table, subject, column, position) & ~(window(table.flags, column) >> uint64(1))
     best = score = 0
     for part in range(4):
-        eight = uint8(bits >> uint64(48 - 16 * part if side else 16 * part))
-        best = max(best, score + table.gains[side, eight, 0])
-        score += table.gains[side, eight, 1]
+        eight = uint64(eight_of(stops, side, part))
+        best = max(best, score + table.eights[side, eight, PEAK])
+        score += table.eights[side, eight, TOTAL]
     return best, best - score
 
 

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
+from gpublast.kernels.cpu.byte_lanes import LANES
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
-from gpublast.kernels.cpu.vectors import LANES
+from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.xdrop_lanes import Lanes
-from gpublast.kernels.jit import any_int, inline, kernel, kernel_for
+from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
 from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 _FIRST_CELLS = 1 << 13
+_AHEAD, _LINES = 8, 12  # seeds before a weak one's letters are asked for; cache lines of a greedy one's
 _WEAK = 2  # X-drops: a seed that scores less is probably chance, and is tried in a lane first
 
 
@@ -34,8 +36,7 @@ def score_dna(
         else:
             query, subject = longest_of_pairs(seeds, profile, subjects)
             work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
-            sides = np.full((len(seeds), 2, 3), xdrop_lanes.UNFINISHED, np.int32)
-            _extend_weak(seeds, profile, subjects, rules, gaps, xdrop_lanes.make_lanes(), sides)
+            sides = _weak_sides(seeds, profile, subjects, rules, gaps)
             run, tools = _scorer(_by_rows), (gaps, rules.reward, work, sides)
         count, extensions = run(seeds, profile, subjects, cutoffs, tools, covers, hits)
         if count != NO_ROOM:
@@ -61,31 +62,55 @@ def _start(seed: Hit, query: Array, subject: Array, usual: Gaps) -> tuple[int, i
     return move, seed.q_seed + shift, seed.s_seed + shift, gaps
 
 
+@inline
+def _ask_for(letters: Array, middle: int, lines: int) -> None:
+    for line in range(lines):
+        prefetch(letters, middle + 64 * line - 32 * (lines - 1))
+
+
+def _weak_sides(seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps) -> Array:
+    """The score, query letters and subject letters of each seed's left and right sides, where a lane can tell."""
+    sides = np.full((len(seeds), 2, 3), xdrop_lanes.UNFINISHED, np.int8)
+    if xdrop_lanes.suits(rules.reward, rules.penalty, gaps):
+        weak = np.flatnonzero(seeds["score"] < _WEAK * gaps.xdrop)
+        _extend_weak(
+            seeds, weak, profile, subjects, rules, gaps, (xdrop_lanes.make_lanes(), xdrop_lanes.make_lanes()), sides
+        )
+    return sides
+
+
 @kernel
 def _extend_weak(
-    seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, usual: Gaps, lanes: Lanes, sides: Array
+    seeds: Array,
+    weak: Array,
+    profile: Profile,
+    subjects: Sequences,
+    rules: DnaRules,
+    usual: Gaps,
+    lanes: tuple[Lanes, Lanes],
+    sides: Array,
 ) -> None:
-    """Fill in the score, query letters and subject letters of the left and right sides of the weak seeds."""
-    first = 0
-    while first < len(seeds):
+    reward = rules.reward
+    for first in range(0, len(weak), LANES):
+        numbers = weak[first : first + LANES]
         for side in range(2):
-            xdrop_lanes.empty(lanes)
-            end, used = first, 0
-            while used < LANES and end < len(seeds):
-                if seeds[end].score < _WEAK * usual.xdrop:
-                    query, subject = pair_of(seeds[end], profile, subjects)
-                    _, q, s, gaps = _start(seeds[end], query, subject, usual)
-                    xdrop_lanes.fill(
-                        lanes, used, query, q + side - 1, subject, s + side - 1, 2 * side - 1, rules.reward, gaps
-                    )
-                    used += 1
-                end += 1
-            xdrop_lanes.extend(lanes, rules.reward, rules.penalty, usual)
-            for number in range(end - 1, first - 1, -1):
-                if seeds[number].score < _WEAK * usual.xdrop:
-                    used, found = used - 1, sides[number, side]
-                    found[0], found[1], found[2] = xdrop_lanes.result(lanes, used)
-        first = end
+            xdrop_lanes.empty(lanes[side])
+        for lane in range(len(numbers)):
+            seed, later = seeds[uint64(numbers[lane])], seeds[uint64(weak[min(first + lane + _AHEAD, len(weak) - 1)])]
+            query, subject = pair_of(seed, profile, subjects)
+            _, q, s, gaps = _start(seed, query, subject, usual)
+            column, row = profile.starts[uint64(seed.context)] + q, subjects.starts[uint64(seed.subject)] + s
+            columns, rows = (profile.rows, column - 1, q), (subjects.letters, row - 1, s)
+            xdrop_lanes.fill(lanes[0], lane, columns, rows, -1, reward, gaps)
+            columns, rows = (profile.rows, column, len(query) - q), (subjects.letters, row, len(subject) - s)
+            xdrop_lanes.fill(lanes[1], lane, columns, rows, 1, reward, gaps)
+            _ask_for(profile.rows, profile.starts[uint64(later.context)] + later.q_seed, 4)
+            _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, 4)
+        for side in range(2):
+            xdrop_lanes.extend(lanes[side], reward, rules.penalty, usual)
+            for lane in range(len(numbers)):
+                found = sides[uint64(numbers[lane]), side]
+                found[0], found[1], found[2] = xdrop_lanes.result(lanes[side], lane)
 
 
 @inline
@@ -142,6 +167,8 @@ def _greedily(extend: Any) -> Any:
 
 @functools.cache
 def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
+    reads_ahead = extend_seed is not _by_rows  # most of whose seeds the lanes have finished
+
     def score_dna(
         seeds: Array, profile: Profile, subjects: Sequences, cutoffs: Array, tools: Any, covers: Covers, hits: Array
     ) -> tuple[int, int]:
@@ -153,7 +180,9 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
             for at in range(start, end):
                 if is_covered(covers, seeds[at]):
                     continue
-                hits[count] = seeds[at]
+                hits[count], later = seeds[at], seeds[uint64(min(end, len(seeds) - 1))]
+                if reads_ahead:
+                    _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, _LINES)
                 if not extend_seed(hits[count], at, profile.scores, query, subject, tools):
                     return NO_ROOM, 0
                 extensions += 1

@@ -16,15 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
+from gpublast.kernels.common.bits import choose, leading_zeros, trailing_zeros
 from gpublast.kernels.cpu.bytes import load_eight
-from gpublast.kernels.cpu.greedy_block import BLOCK, DEAD, LETTERS, advance_block
+from gpublast.kernels.cpu.greedy_block import BLOCK, DEAD, LETTERS, QUERY, RINGS, SUBJECT, advance_block, fill_ring
+from gpublast.kernels.cpu.vectors import aligned
 from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
 _FAR = 1 << 30
+_AHEAD, _FILLED = 40, 128  # letters past the best cell: the rings are filled when they hold fewer, and so far
 _ORIGIN, _LOW, _HIGH, _PEAK = range(4)  # a row's facts: where diagonal 0 is, its live diagonals, the best score so far
 _ANY, _IN_QUERY_GAP, _IN_SUBJECT_GAP = MATCH, QUERY_GAP, SUBJECT_GAP  # an affine cell's three entries
+_Best = tuple[int, int, int]  # a cell's score, its cost, and its place as `_ranked` gives it
 
 
 class Costs(NamedTuple):
@@ -43,6 +46,7 @@ class Costs(NamedTuple):
 class Workspace(NamedTuple):
     cells: Array
     rows: Array  # a ring, by cost
+    rings: Array  # of letters, as kernels/cpu/greedy_block.py has them
 
 
 class Reach(NamedTuple):
@@ -68,7 +72,8 @@ def make_costs(reward: int, penalty: int, gaps: Gaps) -> Costs:
 
 def make_workspace(costs: Costs, cells: int) -> Workspace:
     rows = max(cells // 16, costs.xdrop + costs.half + costs.mismatch + costs.gap_first + 2)
-    return Workspace(np.empty(cells, np.int32), np.empty((1 << rows.bit_length(), 4), np.int64))
+    facts = np.empty((1 << rows.bit_length(), 4), np.int64)
+    return Workspace(aligned(max(cells, 10 * BLOCK), np.int32), facts, aligned(RINGS, np.uint32))
 
 
 @inline
@@ -133,32 +138,102 @@ def _walk_linear(work: Workspace, cost: int, k: int, column: int, script: Array,
 
 
 @inline
+def _new_row(work: Workspace, cost: int, used: int, size: int, is_traced: bool) -> int:
+    """Where a row of so many cells starts, with two dead ones on each side, and a block more that may be read."""
+    start = _place(work, cost, used, size + 2 * BLOCK + 1, 1, is_traced)
+    if start == NO_ROOM:
+        return NO_ROOM
+    for edge in (-2, -1, size, size + 1):
+        work.cells[uint64(start + BLOCK + edge)] = DEAD
+    return start + BLOCK
+
+
+@inline
+def _ranked(rank: int, least: int, first: int) -> int:
+    """What `advance_block` found furthest, as its letters of both sequences << 32 | _FAR - its diagonal."""
+    return (least - 1 + int(uint64(rank) // uint64(BLOCK))) << 32 | (_FAR - first - (~rank & BLOCK - 1))
+
+
+@inline
+def _end_row(rows: Array, cost: int, origin: int, furthest: int, best: _Best, costs: Costs) -> _Best:
+    score = (furthest >> 32) * costs.half - cost * costs.unit
+    is_best, peak, row = score >= best[0], max(score, best[0]), uint64(cost & (len(rows) - 1))
+    rows[row, _ORIGIN], rows[row, _PEAK] = origin, peak
+    return peak, choose(is_best, cost, best[1]), choose(is_best, furthest, best[2])
+
+
+@inline
+def _cruise(
+    work: Workspace,
+    costs: Costs,
+    origins: tuple[int, int],
+    first: int,
+    odd: int,
+    limits: tuple[int, int, int],
+    cost: int,
+    best: _Best,
+) -> tuple[int, int, int, _Best]:
+    """Fill two rows by turns, while one block does all. Returns the last one's live lanes (or 0), origin and cost."""
+    (origin, spare), inner, lanes = origins, (1 << BLOCK - 1) - 2, 0
+    while True:
+        least = _least_extent(work.rows, cost + 1, costs)
+        live, running, rank = advance_block(
+            work.cells, origin + first, spare + first, work.rings, odd, (first, -_FAR, _FAR, least), limits
+        )
+        if running | live & ~inner or not live:
+            return lanes, origin, cost, best
+        origin, spare, lanes, cost = spare, origin, live, cost + 1
+        best = _end_row(work.rows, cost, origin, _ranked(rank, least, first), best, costs)
+
+
+@inline
 def _extend_linear(
     query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
 ) -> Reach:
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
-    cells, rows = work
-    longest = best_column = cells[2] = _run(query, q, subject, s, way, min(height, width))
-    run_row = run_column = best_cost = best_k = cost = 0
-    peak, origin, used, low, high, low_grows, high_grows = 2 * costs.half * longest, 2, 5, 0, 0, 1, 1
-    _note(rows, 0, origin, 0, 0, peak)
+    (cells, rows, rings), is_traced = work, len(script) > 0
+    longest = _run(query, q, subject, s, way, min(height, width))
+    run_row = run_column = cost = low = high = odd = 0
+    origin, first, size, low_grows, high_grows = BLOCK + BLOCK // 2, -BLOCK // 2, BLOCK, 1, 1
+    q_ready = s_ready = longest & -LETTERS
+    for cell in range(BLOCK - 2, 2 * BLOCK + 2):
+        cells[uint64(cell)] = DEAD
+    cells[origin], used = longest, 2 * BLOCK
+    best = _end_row(rows, 0, origin, 2 * longest << 32 | _FAR, (0, 0, 0), costs)
     while low <= high and (cost > 0 or longest < min(height, width)):
+        column = ((best[2] >> 32) - low) >> 1
+        if s_ready < min(column + _AHEAD, width) or q_ready < min(column + high + _AHEAD, height):
+            q_ready, q_odd = fill_ring(rings, QUERY, query, q, way, height, q_ready, column + high + _FILLED)
+            s_ready, s_odd = fill_ring(rings, SUBJECT, subject, s, way, width, s_ready, column + _FILLED)
+            odd |= q_odd | s_odd
+        ends = min(longest + 1, LETTERS), q_ready, s_ready
+        if not is_traced and size == BLOCK and low_grows and high_grows and first < low and high < first + BLOCK - 1:
+            start = _new_row(work, cost, used, size, is_traced)  # a workspace always has room for this
+            live, origin, cost, best = _cruise(work, costs, (origin, start - first), first, odd, ends, cost, best)
+            if live:
+                low, high = first + trailing_zeros(uint64(live)), first + 63 - leading_zeros(uint64(live))
+            used = origin + first + BLOCK
         cost, low, high, before = cost + 1, low - low_grows, high + high_grows, origin
-        for edge in (low - 1, low, high, high + 1):
-            cells[uint64(before + edge)] = DEAD
-        used = _place(work, cost, used, high - low + 5 + BLOCK, 1, len(script) > 0)
-        if used == NO_ROOM:
+        if not low_grows:
+            cells[uint64(before + low - 1)] = cells[uint64(before + low)] = DEAD
+        if not high_grows:
+            cells[uint64(before + high)] = cells[uint64(before + high + 1)] = DEAD
+        # While the blocks stay on the same diagonals, each is loaded just as it was stored, which is faster.
+        size = (high - low + BLOCK) & -BLOCK
+        first = first if first < low and high < first + size - 1 else (low + high + 1 - size) >> 1
+        start = _new_row(work, cost, used, size, is_traced)
+        if start == NO_ROOM:
             return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
-        origin, used = used - low + 2, used + high - low + 5 + BLOCK
-        least, furthest, first, last, low = _least_extent(rows, cost, costs), 0, low, high, _FAR
-        # Only a cell that may be the best so far, or have the longest run, is looked at alone.
-        mark = int((peak + cost * costs.unit) * (1 / costs.half)) if longest >= LETTERS - 1 else 0
-        while first <= last:
-            limits = first, last, height, width, least, mark
-            live, running = advance_block(cells, before + first, origin + first, query, q, subject, s, way, *limits)
-            high = first + 63 - leading_zeros(uint64(live)) if live else high
+        origin, used, least, furthest = start - first, start + size, _least_extent(rows, cost, costs), 0
+        lowest, highest, low = low, high, _FAR
+        for block in range(first, first + size, BLOCK):
+            live, running, rank = advance_block(
+                cells, before + block, origin + block, rings, odd, (block, lowest, highest, least), ends
+            )
+            high = block + 63 - leading_zeros(uint64(live)) if live else high
+            furthest = max(furthest, choose(rank > 0, _ranked(rank, least, block), 0))
             while running:
-                k, running = first + trailing_zeros(uint64(running)), running & (running - 1)
+                k, running = block + trailing_zeros(uint64(running)), running & (running - 1)
                 column = cells[uint64(origin + k)]
                 room = min(height - column - k, width - column)
                 run = _run(query, q + way * (column + k), subject, s + way * column, way, room)
@@ -168,27 +243,20 @@ def _extend_linear(
                 cells[uint64(origin + k)], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
                 if run >= room:
                     if column == width:
-                        low, low_grows, live = _FAR, 0, live & (-2 << k - first)
+                        low, low_grows, live = _FAR, 0, live & (-2 << k - block)
                     if column + k == height:
                         high, high_grows = high - (high == k), 0
-            low, first = min(low, first + trailing_zeros(uint64(live)) if live else _FAR), first + BLOCK
-        if (furthest >> 32) * costs.half - cost * costs.unit >= peak:
-            peak, best_cost, best_k = (
-                (furthest >> 32) * costs.half - cost * costs.unit,
-                cost,
-                _FAR - (furthest & 0xFFFFFFFF),
-            )
-            best_column = ((furthest >> 32) - best_k) >> 1
-        _note(rows, cost, origin, 0, 0, peak)
+            low = min(low, block + trailing_zeros(uint64(live)) if live else _FAR)
+        best = _end_row(rows, cost, origin, furthest, best, costs)
         # No later row can tie the best, even by matching to the end. Without a script, its runs would still count.
-        if (
-            len(script)
-            and min(2 * height - low + 1, 2 * width + high + 1) * costs.half - (cost + 1) * costs.unit < peak
-        ):
+        hope = min(2 * height - low + 1, 2 * width + high + 1) * costs.half - (cost + 1) * costs.unit
+        if is_traced and hope < best[0]:
             break
-    if len(script):
-        at = _walk_linear(work, best_cost, best_k, best_column, script, at)
-    return Reach(peak, best_column + best_k, best_column, run_row, run_column, longest, at)
+    k = _FAR - (best[2] & 0xFFFFFFFF)
+    column = ((best[2] >> 32) - k) >> 1
+    if is_traced:
+        at = _walk_linear(work, best[1], k, column, script, at)
+    return Reach(best[0], column + k, column, run_row, run_column, longest, at)
 
 
 @step
@@ -247,7 +315,7 @@ def extend_affine(
 ) -> Reach:
     """As `extend_linear`."""
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
-    cells, rows = work
+    cells, rows, _ = work
     longest = best_column = cells[_ANY] = _run(query, q, subject, s, way, min(height, width))
     cells[_IN_QUERY_GAP] = cells[_IN_SUBJECT_GAP] = DEAD
     run_row = run_column = best_cost = best_k = cost = last_live = 0

@@ -1,16 +1,20 @@
 """A block of neighbouring diagonals in one row of a greedy extension with linear gaps. See kernels/cpu/greedy.py.
 
-Each lane starts from the furthest of its three neighbours in the row before, and gathers the next four letters of
-both sequences. Nearly all meet a mismatch there, and are done. The caller finishes the others, one at a time.
+Recurrence  Each lane starts from the furthest of its three neighbours in the row before, and compares the next 16
+            letters of both sequences. Nearly all meet a mismatch there. The caller finishes the others, one at a time.
+Layout      Each sequence has a ring of its latest 256 letters in the order of extension, at two bits each, and another
+            that flags those that are no plain base. A ring fits in registers, so a lane's letters cost a shuffle.
+Result      Exact.
 """
 
+import functools
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from gpublast.kernels.cpu.gather import gather
+from gpublast.kernels.cpu.pick import pick
 from gpublast.kernels.cpu.vectors import (
     I8,
     I32,
@@ -18,61 +22,133 @@ from gpublast.kernels.cpu.vectors import (
     REGISTER_BYTES,
     address,
     broadcast,
+    call,
     lane_bits,
     lanewise,
     primitive,
+    shuffle,
 )
+from gpublast.kernels.jit import inline, step, uint64
+from gpublast.kernels.layout import Array
 
-BLOCK = max(REGISTER_BYTES // 4, 8)
-DEAD = -2
-LETTERS = 4
-_CELLS = ir.VectorType(I32, BLOCK)
+_LANES = REGISTER_BYTES // 4
+BLOCK = 2 * _LANES
+DEAD = -(1 << 29)
+LETTERS = 16  # in a word of a ring
+_WORDS = 16
+_HELD = (_WORDS - 1) * LETTERS
+RINGS = 4 * _WORDS  # the words of all four: the query's bases and flags, and then the subject's
+QUERY, SUBJECT = 0, 2 * _WORDS
+_CELLS, _SIXTEEN = ir.VectorType(I32, _LANES), ir.VectorType(I8, LETTERS)
 
 
 @primitive(types.UniTuple(types.int64, 2))
-def advance_block(
-    builder: Any, cells: Any, before: Any, here: Any, query: Any, q: Any, subject: Any, s: Any, way: Any, *limits: Any
-) -> Any:
-    """Fill the cells at `here` from those at `before`, for the diagonals from `first` that are not past `last`.
+def _pack_word(builder: Any, letters: Any, at: Any, way: Any) -> Any:
+    """The bases and the flags of the 16 letters from this one on, the first in the highest of 32 bits."""
 
-    A cell lives if it starts with `least` letters of both sequences. Returns a bit for each live lane, and one for
-    each that is left at the start of its run, as the run may go on, is near an end, or takes it to `mark` letters.
+    def each(value: int) -> Any:
+        return _SIXTEEN([value] * LETTERS)
+
+    def has(codes: Any, bits: int) -> Any:
+        return builder.icmp_unsigned("!=", builder.and_(codes, each(bits)), each(0))
+
+    def interleaved(low: Any, high: Any) -> Any:
+        return lane_bits(builder, shuffle(builder, low, high, (i // 2 + i % 2 * LETTERS for i in range(2 * LETTERS))))
+
+    forward = builder.icmp_signed(">", way, I64(0))
+    first = builder.select(forward, at, builder.sub(at, I64(LETTERS - 1)))
+    codes = builder.load(address(builder, letters, first, _SIXTEEN), align=1)
+    codes = builder.select(forward, shuffle(builder, codes, codes, reversed(range(LETTERS))), codes)
+    is_odd = has(builder.and_(codes, builder.sub(codes, each(1))), 255)
+    return cgutils.pack_array(builder, [interleaved(has(codes, 10), has(codes, 12)), interleaved(is_odd, is_odd)])
+
+
+@inline
+def _pack_last(letters: Array, at: int, way: int, count: int) -> tuple[int, int]:
+    bases = flags = 0
+    for place in range(count):
+        code = letters[uint64(at + way * place)]
+        bases, flags = bases << 2 | (code & 10 != 0) | (code & 12 != 0) << 1, flags << 2 | 3 * (code & (code - 1) != 0)
+    return bases, flags
+
+
+@step
+def fill_ring(
+    rings: Array, ring: int, letters: Array, at: int, way: int, size: int, ready: int, wanted: int
+) -> tuple[int, int]:
+    """Add to the `ready` letters of the `size` that go on from `at`. Returns how many are ready, and their flags."""
+    odd = 0
+    while ready < min(wanted, size):
+        count = min(size - ready, LETTERS)
+        if size >= LETTERS:
+            bases, flags = _pack_word(letters, at + way * (ready + count - LETTERS), way)
+        else:
+            bases, flags = _pack_last(letters, at, way, count)
+        word, spare = uint64(ring + (ready >> 4 & _WORDS - 1)), 2 * (LETTERS - count)
+        rings[word], rings[word + uint64(_WORDS)] = bases << spare, flags << spare
+        ready, odd = ready + count, odd | flags
+    return ready, odd
+
+
+def _each(builder: Any, value: Any) -> Any:
+    return broadcast(builder, I32(value) if isinstance(value, int) else builder.trunc(value, I32), _LANES)
+
+
+def _unlike(builder: Any, rings: Any, offset: int, combine: Any, row: Any, column: Any) -> Any:
+    """Combine the 16 letters from these places on, in the query's and the subject's rings at this offset."""
+    sides = []
+    for ring, places in ((QUERY, row), (SUBJECT, column)):
+        words = builder.load(address(builder, rings, I64(ring + offset), ir.VectorType(I32, _WORDS)), align=4)
+        following = shuffle(builder, words, words, range(1, _WORDS + 1))
+        halves = (pick(builder, each, builder.lshr(places, _each(builder, 4))) for each in (words, following))
+        sides.append(call(builder, f"fshl.v{_LANES}i32", _CELLS, *halves, builder.add(places, places)))
+    return combine(*sides)
+
+
+@primitive(types.UniTuple(types.int64, 3))
+def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, odd: Any, band: Any, ends: Any) -> Any:
+    """Fill the cells at `here` from those at `before`, for the diagonals from `first` that lie from `low` to `high`.
+
+    A cell lives if it starts with `least` letters of both sequences. It is left at the start of its run if that has
+    `most` letters, or is not well within the rings. Flags are read only if `odd`. Returns a bit for each live lane,
+    one for each that is left, and the furthest of the rest as (letters - least + 1) * BLOCK + BLOCK - 1 - lane, or 0.
     """
+    each, smax = functools.partial(_each, builder), functools.partial(lanewise, builder, "smax")
+    smin, test = functools.partial(lanewise, builder, "smin"), builder.icmp_signed
+    first, low, high, least = map(each, cgutils.unpack_tuple(builder, band))
+    most, q_ready, s_ready = map(each, cgutils.unpack_tuple(builder, ends))
+    earlier = [
+        each(builder.load(address(builder, cells, builder.add(before, I64(-1)), I32))),
+        *(builder.load(address(builder, cells, builder.add(before, I64(at)), _CELLS), align=4) for at in (0, _LANES)),
+        each(builder.load(address(builder, cells, builder.add(before, I64(BLOCK)), I32))),
+    ]
+    lives, lefts, furthest = I64(0), I64(0), each(0)
+    for part, offset in enumerate((0, _LANES)):
+        lower, same, upper = earlier[part : part + 3]
+        below = shuffle(builder, lower, same, range(_LANES - 1, 2 * _LANES - 1))
+        above, lanes = shuffle(builder, same, upper, range(1, _LANES + 1)), _CELLS([*range(offset, offset + _LANES)])
+        k, column = builder.add(first, lanes), smax(builder.add(smax(above, same), each(1)), below)
+        row = builder.add(column, k)
+        lead = builder.sub(builder.add(column, row), least)
+        live = builder.and_(builder.and_(test(">=", k, low), test("<=", k, high)), test(">=", lead, each(0)))
 
-    def each(value: Any) -> Any:
-        return (
-            _CELLS([value] * BLOCK) if isinstance(value, int) else broadcast(builder, builder.trunc(value, I32), BLOCK)
+        stops = cgutils.alloca_once_value(builder, _unlike(builder, rings, 0, builder.xor, row, column))
+        with builder.if_then(test("!=", odd, I64(0))):
+            flags = _unlike(builder, rings, _WORDS, builder.or_, row, column)
+            builder.store(builder.or_(builder.load(stops), flags), stops)
+        run = builder.lshr(call(builder, f"ctlz.v{_LANES}i32", _CELLS, builder.load(stops), cgutils.false_bit), each(1))
+
+        rooms = builder.sub(q_ready, row), builder.sub(s_ready, column)
+        limit = builder.select(test("<=", smax(*rooms), each(_HELD)), smin(smin(*rooms), most), each(0))
+        is_short = test("<", run, limit)
+        done, left = builder.and_(live, is_short), builder.and_(live, builder.not_(is_short))
+        column = builder.select(done, builder.add(column, run), builder.select(live, column, each(DEAD)))
+        builder.store(column, address(builder, cells, builder.add(here, I64(offset)), _CELLS), align=4)
+        ranks = builder.mul(builder.add(lead, builder.add(run, run)), each(BLOCK))
+        furthest = builder.select(
+            done, smax(furthest, builder.add(ranks, builder.sub(each(2 * BLOCK - 1), lanes))), furthest
         )
-
-    first, last, height, width, least, mark = limits
-    below, same, above = (
-        builder.load(address(builder, cells, builder.add(before, I64(shift)), _CELLS), align=4) for shift in (-1, 0, 1)
-    )
-    k = builder.add(each(first), _CELLS(list(range(BLOCK))))
-    column = lanewise(builder, "smax", builder.add(lanewise(builder, "smax", above, same), each(1)), below)
-    row = builder.add(column, k)
-    extent, room = (
-        builder.add(column, row),
-        lanewise(builder, "smin", builder.sub(each(height), row), builder.sub(each(width), column)),
-    )
-    live = builder.and_(builder.icmp_signed(">=", column, each(0)), builder.icmp_signed("<=", k, each(last)))
-    live = builder.and_(live, builder.icmp_signed(">=", extent, each(least)))
-
-    # A lane with no room reads the first four letters, or if there are none the cells, and its result is not used.
-    fits = builder.and_(live, builder.icmp_signed(">=", room, each(LETTERS)))
-    has_four = builder.and_(*(builder.icmp_signed(">=", size, I64(LETTERS)) for size in (height, width)))
-    forward, fours = builder.icmp_signed(">", way, I64(0)), []
-    for letters, start, taken in ((query, q, row), (subject, s, column)):
-        start = builder.gep(letters, [builder.select(forward, start, builder.sub(start, I64(LETTERS - 1)))])
-        start = builder.select(has_four, start, builder.bitcast(cells, start.type))
-        fours.append(gather(builder, start, builder.select(fits, builder.mul(taken, each(way)), each(0)), I8))
-    differences, run = builder.xor(*fours), each(0)
-    for count in range(1, LETTERS):
-        part = builder.select(forward, each((1 << 8 * count) - 1), each(-1 << 32 - 8 * count))
-        run = builder.select(builder.icmp_signed("==", builder.and_(differences, part), each(0)), each(count), run)
-
-    done = builder.and_(fits, builder.icmp_signed("!=", differences, each(0)))
-    done = builder.and_(done, builder.icmp_signed("<", builder.add(extent, builder.add(run, run)), each(mark)))
-    column = builder.select(done, builder.add(column, run), builder.select(live, column, each(DEAD)))
-    builder.store(column, address(builder, cells, here, _CELLS), align=4)
-    return cgutils.pack_array(builder, [lane_bits(builder, live), lane_bits(builder, builder.xor(live, done))])
+        lives = builder.or_(lives, builder.shl(lane_bits(builder, live), I64(offset)))
+        lefts = builder.or_(lefts, builder.shl(lane_bits(builder, left), I64(offset)))
+    furthest = builder.zext(call(builder, f"vector.reduce.smax.v{_LANES}i32", I32, furthest), I64)
+    return cgutils.pack_array(builder, [lives, lefts, furthest])

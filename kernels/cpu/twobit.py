@@ -53,6 +53,13 @@ def gather_bases(source: Array, pieces: Array, words: Array) -> None:
     for piece in range(len(pieces)):
         position, stop, to = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2] + 32
         while position < stop:
+            while to & 31 == 0 and position + 32 <= stop and (position >> 2) + 9 <= len(source):
+                at, shift = position >> 2, uint64(2 * (position & 3))
+                last = uint64(source[uint64(at + 8)]) << shift >> uint64(8)
+                words[uint64(to >> 5)] = swap_bytes(load_eight(source, at)) << shift | last
+                position, to = position + 32, to + 32
+            if position == stop:
+                break
             count = min(stop - position, 16 - (to & 15))
             bits = _read(source, position) >> uint64(64 - 2 * count)
             words[uint64(to >> 5)] |= bits << uint64(64 - 2 * ((to & 31) + count))

@@ -1,6 +1,6 @@
-"""The two steps of the word scan that go a vector at a time: finding which keys are present, and ruling out hits.
+"""The two steps of the word scan that go a vector at a time: making keys, and ruling out hits.
 
-Result      `present_keys` is exact. `hopeful_hits` gives the bound that kernels/common/words.py describes.
+Result      `store_samples` is exact. `hopeful_hits` gives the bound that kernels/common/words.py describes.
 """
 
 from typing import Any
@@ -8,10 +8,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from gpublast.kernels.cpu.gather import gather
 from gpublast.kernels.cpu.vectors import (
     I16,
-    I32,
     I64,
     LANES,
     address,
@@ -24,25 +22,26 @@ from gpublast.kernels.cpu.vectors import (
 
 KEYS = 8
 MOST_SCORE = 500  # for a letter, so that those of both flanks add up in 16 bits
-_WIDE, _NARROW, _SCORES = ir.VectorType(I64, KEYS), ir.VectorType(I32, KEYS), ir.VectorType(I16, LANES)
+_WIDE, _SCORES = ir.VectorType(I64, KEYS), ir.VectorType(I16, LANES)
 
 
-@primitive(types.uint64)
-def present_keys(
-    builder: Any, present: Any, bits: Any, stride: Any, span: Any, mask: Any, multiplier: Any, key_bits: Any
-) -> Any:
-    """A bit for each of the first KEYS samples of these 32 letters, set if its key is present."""
+@primitive(types.void)
+def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, stride: Any, *hashing: Any) -> None:
+    """Store position << 32 | key, as `key_of` has it, for the first KEYS samples of these 32 letters.
+
+    `first` is the first one's position << 32, with its template's bits.
+    """
 
     def each(value: Any) -> Any:
         return broadcast(builder, value, KEYS)
 
-    samples = builder.shl(each(bits), builder.mul(each(stride), _WIDE(list(range(0, 2 * KEYS, 2)))))
-    samples = builder.and_(builder.lshr(samples, each(builder.sub(I64(64), builder.add(span, span)))), each(mask))
-    keys = builder.lshr(builder.mul(samples, each(multiplier)), each(builder.sub(I64(64), key_bits)))
-    keys = builder.trunc(keys, _NARROW)
-    words = gather(builder, present, builder.lshr(keys, each(I32(5))), I32)
-    moved = builder.shl(words, builder.and_(builder.not_(keys), each(I32(31))))
-    return lane_bits(builder, builder.icmp_signed("<", moved, each(I32(0))))
+    span, mask, multiplier, key_bits = hashing
+    offsets = builder.mul(each(stride), _WIDE(list(range(KEYS))))
+    keys = builder.shl(each(bits), builder.add(offsets, offsets))
+    keys = builder.and_(builder.lshr(keys, each(builder.sub(I64(64), builder.add(span, span)))), each(mask))
+    keys = builder.lshr(builder.mul(keys, each(multiplier)), each(builder.sub(I64(64), key_bits)))
+    places = builder.add(each(first), builder.shl(offsets, each(I64(32))))
+    builder.store(builder.or_(places, keys), address(builder, samples, at, _WIDE), align=8)
 
 
 @primitive(types.uint64)

@@ -1,7 +1,8 @@
 """The word scan, and the replay of its hits. kernels/common/words.py and word_replay.py describe the work.
 
-Layout      Samples go through in groups, a loop for each step: keys that are present, their buckets, their entries,
-            and the letters around those. Each loop asks for the memory that the next will read.
+Layout      The tables are far larger than the cache. So samples go through in groups, with a short loop that has no
+            branch for each step: keys that are present, their chains, and the letters around those. Many misses
+            are then under way at once.
 """
 
 from typing import NamedTuple
@@ -14,32 +15,30 @@ from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, differences, is_present, key_of, report_hit
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.vectors import LANES
-from gpublast.kernels.cpu.word_lanes import KEYS, MOST_SCORE, hopeful_hits, present_keys
+from gpublast.kernels.cpu.word_lanes import KEYS, MOST_SCORE, hopeful_hits, store_samples
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array, Packed, Profile, Samples
 
-_GROUP, _HITS = 1024, 256
-_ENTRIES = 3  # read before asking whether a key has more
+_GROUP = 512
+_QUEUE = 4 * _GROUP
+_FEW = 48  # chains, which would wait for memory by turns
 _SIFTED_STRIDE = 3
-_AHEAD = 4  # cells of the replay
+_AHEAD, _CELLS_AHEAD = 24, 4  # how far before its use memory is asked for
 _LOWER = 0xFFFFFFFF
 
 
 class _Work(NamedTuple):
-    keys: Array
-    samples: Array  # key << 32 | position
-    firsts: Array  # where each one's bucket starts
-    hits: Array  # column << 32 | position
+    samples: Array  # position << 32 | key
+    hits: Array  # the same for those that are present, and then position << 32 | link
     flanks: Array
+    hopeful: Array
     is_plain: bool  # the batch has no ambiguous letter
 
 
 def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
     cells, count = np.empty(most, np.int64), np.zeros(1, np.int64)
-    is_plain = not np.bitwise_or.reduce(table.flags) & ~LOW_BITS
-    listed, firsts = np.zeros((2, _GROUP), np.int64)
-    hits, flanks = np.zeros(_HITS, np.int64), np.zeros(_HITS, np.uint64)
-    work = _Work(np.zeros(64, np.uint64), listed, firsts, hits, flanks, is_plain)
+    listed, hits, flanks, hopeful = np.zeros((4, _QUEUE + LANES + _AHEAD), np.int64)
+    work = _Work(listed, hits, flanks, hopeful, not np.bitwise_or.reduce(table.flags) & ~LOW_BITS)
     _scan(table, rule, subjects, samples, work, cells, count)
     return cells[: count[0]], int(count[0])
 
@@ -60,58 +59,36 @@ def replay(
 
 
 @inline
-def _present(
-    table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: Bits, keys: Array
-) -> Bits:
-    """A bit for each of up to 64 samples, set if its key is present."""
-    present, done = uint64(0), 0
+def _look_up(
+    table: WordTable, rule: WordRule, words: Array, first: int, samples: int, template: int, work: _Work, hits: int
+) -> int:
+    """Add the samples that are present to so many hits, and return how many there are then."""
+    mask, done = table.masks[template], 0
     while (KEYS - 1) * rule.stride + rule.key_span <= 32 and done + KEYS <= samples:
-        bits, hashing = window(words, position + done * rule.stride), (mask, rule.multiplier, rule.key_bits)
-        present |= present_keys(table.present, bits, rule.stride, rule.key_span, *hashing) << uint64(done)
+        position, hashing = first + done * rule.stride, (rule.key_span, mask, rule.multiplier, rule.key_bits)
+        place = position << 32 | template << rule.key_bits
+        store_samples(work.samples, done, window(words, position), place, rule.stride, *hashing)
         done += KEYS
     for sample in range(done, samples):
-        key = keys[uint64(sample)] = key_of(window(words, position + sample * rule.stride), mask, rule)
+        position = first + sample * rule.stride
+        key = key_of(window(words, position), template, mask, rule)
+        work.samples[uint64(sample)] = position << 32 | int64(key)
         prefetch(table.present, key >> uint64(6))
-    for sample in range(done, samples):
-        present |= uint64(is_present(table, keys[uint64(sample)])) << uint64(sample)
-    return present
+    for sample in work.samples[:samples]:
+        work.hits[uint64(hits)] = sample
+        hits += is_present(table, uint64(sample & _LOWER))
+    return hits
 
 
 @inline
-def _look_up(
-    table: WordTable, rule: WordRule, words: Array, position: int, samples: int, mask: Bits, work: _Work
-) -> int:
-    """List the position, key and first entry of the samples that are present, and return how many."""
-    rows = 0
-    for first in range(0, samples, 64):
-        present = _present(
-            table, rule, words, position + first * rule.stride, min(64, samples - first), mask, work.keys
-        )
-        while present:
-            at, present = position + (first + trailing_zeros(present)) * rule.stride, present & (present - uint64(1))
-            key = int64(key_of(window(words, at), mask, rule))
-            prefetch(table.buckets, key >> rule.bucket_shift)
-            work.samples[uint64(rows)], rows = key << 32 | at, rows + 1
-    for row in range(rows):
-        work.firsts[row] = table.buckets[uint64(work.samples[row] >> 32 + rule.bucket_shift)]
-        prefetch(table.entries, work.firsts[row])
-        prefetch(table.entries, work.firsts[row] + _ENTRIES - 1)
-    return rows
+def _cell_of(hit: int) -> tuple[int, int]:
+    return (hit & _LOWER) >> 1, hit >> 32
 
 
 @inline
-def _three_entries(entries: Array, at: int) -> tuple[int, int, int]:
-    """The last entry, whose key is above all others, stands for those past it."""
-    last = len(entries) - 1
-    return entries[uint64(at)], entries[uint64(min(at + 1, last))], entries[uint64(min(at + 2, last))]
-
-
-@inline
-def _ask_for(table: WordTable, column: int, with_flags: bool) -> None:
-    for word in (column >> 5, (column >> 5) + 3):
-        prefetch(table.bases, word)
-        if with_flags:
-            prefetch(table.flags, word)
+def _ask_for(letters: Array, column: int) -> None:
+    prefetch(letters, column >> 5)
+    prefetch(letters, (column >> 5) + 3)
 
 
 @inline
@@ -127,58 +104,94 @@ def _flanks(table: WordTable, words: Array, column: int, position: int, span: in
     return left | differences(table, words, column + span, position + span) << uint64(1)
 
 
-@step
+@inline
+def _sift(table: WordTable, rule: WordRule, words: Array, work: _Work, hits: int) -> int:
+    """List the hits whose flanks could take them to the cutoff, and return how many."""
+    for hit in range(hits):
+        _ask_for(table.bases, _cell_of(work.hits[hit + _AHEAD])[0])
+        column, position = _cell_of(work.hits[hit])
+        work.flanks[hit] = _flanks(table, words, column, position, rule.key_span, work.is_plain)
+    limits, count = (min(rule.least_cutoff - rule.key_span * rule.reward, 32767), min(rule.most_xdrop, 32767)), 0
+    for first in range(0, hits, LANES):
+        left = hopeful_hits(work.flanks, first, rule.reward, rule.penalty, *limits)
+        left &= (uint64(1) << uint64(min(hits - first, LANES))) - uint64(1)
+        while left:
+            hit = work.hopeful[uint64(count)] = work.hits[uint64(first + trailing_zeros(left))]
+            _ask_for(table.flags, _cell_of(hit)[0])
+            left, count = left & (left - uint64(1)), count + 1
+    return count
+
+
+@inline
 def _report(
     table: WordTable, rule: WordRule, subjects: Packed, mask: Bits, work: _Work, hits: int, cells: Array, count: Array
 ) -> None:
     """Where most hits are whole words by chance, vectors rule out nearly all of them first."""
-    (words, starts), subject = subjects, owner(subjects.starts, work.hits[0] & _LOWER)
+    (words, starts), listed, start, end = subjects, work.hits, 0, 0
     is_sifted = rule.is_contiguous and rule.window == 0 and rule.stride <= _SIFTED_STRIDE
-    is_sifted &= max(rule.reward, -rule.penalty) <= MOST_SCORE
+    if is_sifted and max(rule.reward, -rule.penalty) <= MOST_SCORE:
+        listed, hits = work.hopeful, _sift(table, rule, words, work, hits)
     for hit in range(hits):
-        _ask_for(table, work.hits[hit] >> 32, not (is_sifted and work.is_plain))
-    for hit in range(hits * is_sifted):
-        work.flanks[hit] = _flanks(
-            table, words, work.hits[hit] >> 32, work.hits[hit] & _LOWER, rule.key_span, work.is_plain
-        )
-    limits = min(rule.least_cutoff - rule.key_span * rule.reward, 32767), min(rule.most_xdrop, 32767)
-    for first in range(0, hits, LANES):
-        left = (uint64(1) << uint64(min(hits - first, LANES))) - uint64(1)
-        if is_sifted:
-            left &= hopeful_hits(work.flanks, first, rule.reward, rule.penalty, *limits)
-        while left:
-            hit, left = work.hits[uint64(first + trailing_zeros(left))], left & (left - uint64(1))
-            column, position = hit >> 32, hit & _LOWER
-            while position < starts[uint64(subject)]:  # runs may overlap
-                subject -= 1
-            while position >= starts[uint64(subject + 1)]:
-                subject += 1
+        later, (column, position) = _cell_of(listed[hit + _CELLS_AHEAD * 2])[0], _cell_of(listed[hit])
+        _ask_for(table.bases, later)
+        _ask_for(table.flags, later)
+        if not start <= position < end:
+            subject = owner(starts, position)
             start, end = starts[uint64(subject)], starts[uint64(subject + 1)] - 1
-            report_hit(table, rule, words, column, position, start, end, mask, cells, count)
+        report_hit(table, rule, words, column, position, start, end, mask, cells, count)
+
+
+@step
+def _follow(
+    table: WordTable,
+    rule: WordRule,
+    subjects: Packed,
+    template: int,
+    work: _Work,
+    begun: int,
+    hits: int,
+    spare: int,
+    cells: Array,
+    count: Array,
+) -> int:
+    """Go along many chains at once, through a queue, of which some were begun before. Up to `spare` may be left."""
+    queue, links = work.hits, table.links[template]
+    for hit in range(uint64(begun), uint64(hits)):
+        prefetch(table.heads, (queue[hit + uint64(_AHEAD)] & _LOWER) >> rule.slot_shift)
+        queue[hit] = queue[hit] & ~_LOWER | table.heads[uint64((queue[hit] & _LOWER) >> rule.slot_shift)]
+    while hits > spare:
+        done = 0
+        while hits - done > spare and 2 * hits - done <= _QUEUE:
+            first, done = done, hits
+            for hit in range(uint64(first), uint64(done)):
+                queue[uint64(hits)] = queue[hit]
+                hits += queue[hit] & 1
+            for hit in range(uint64(done), uint64(hits)):
+                prefetch(links, _cell_of(queue[hit + uint64(_AHEAD)])[0])
+                queue[hit] = queue[hit] & ~_LOWER | links[uint64(_cell_of(queue[hit])[0])]
+        _report(table, rule, subjects, table.masks[template], work, done, cells, count)
+        hits -= done
+        for hit in range(hits):
+            queue[hit] = queue[uint64(done + hit)]
+    return hits
 
 
 @kernel
 def _scan(
     table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, work: _Work, cells: Array, count: Array
 ) -> None:
-    for mask in table.masks:
-        hits = any_int(0)
+    for template in range(len(table.masks)):
+        hits = begun = any_int(0)
         for run in range(len(samples.firsts)):
             total = samples.before[run + 1] - samples.before[run]
             for done in range(0, total, _GROUP):
-                first = samples.firsts[run] + done * rule.stride
-                for row in range(_look_up(table, rule, subjects.words, first, min(_GROUP, total - done), mask, work)):
-                    key, position, at, entry = work.samples[row] >> 32, work.samples[row] & _LOWER, work.firsts[row], 0
-                    while entry >> 32 <= key:
-                        three, at = _three_entries(table.entries, at), at + _ENTRIES
-                        for entry in three:
-                            work.hits[uint64(hits)] = entry << 32 | position
-                            hits += entry >> 32 == key
-                        if hits > _HITS - _ENTRIES:
-                            _report(table, rule, subjects, mask, work, hits, cells, count)
-                            hits = 0
-        if hits:
-            _report(table, rule, subjects, mask, work, hits, cells, count)
+                first, size = samples.firsts[run] + done * rule.stride, min(_GROUP, total - done)
+                hits = _look_up(table, rule, subjects.words, first, size, template, work, hits)
+                if hits >= _GROUP:
+                    hits = begun = _follow(
+                        table, rule, subjects, template, work, begun, hits, any_int(_FEW), cells, count
+                    )
+        _follow(table, rule, subjects, template, work, begun, hits, any_int(0), cells, count)
 
 
 @kernel
@@ -195,9 +208,9 @@ def _replay(
     count: Array,
 ) -> None:
     for diagonal in range(len(diagonals) - 1):
-        cell = cells[uint64(min(diagonals[diagonal] + _AHEAD, len(cells) - 1))]
+        cell = cells[uint64(min(diagonals[diagonal] + _CELLS_AHEAD, len(cells) - 1))]
         position = cell & _LOWER
-        _ask_for(table, position - (cell >> 32), True)
-        prefetch(profile.rows, position - (cell >> 32))
-        prefetch(subjects.words, (position >> 5) + 1)
+        _ask_for(table.bases, position - (cell >> 32))
+        _ask_for(table.flags, position - (cell >> 32))
+        _ask_for(subjects.words, position)
         replay_words(diagonal, diagonals, cells, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)

@@ -3,17 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64
 
-from gpublast.kernels.common.bits import window
-from gpublast.kernels.common.words import AMBIGUOUS, LOW_BITS, UNSEEDED, WordRule, WordTable, key_of
-from gpublast.kernels.cpu.radix import sort_by_upper
-from gpublast.kernels.jit import kernel, uint64
-from gpublast.kernels.layout import NO_HIT, SENTINEL, Array, packed_words
+from gpublast.kernels.common.bits import Bits, window
+from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, key_of
+from gpublast.kernels.cpu.bytes import load_eight
+from gpublast.kernels.cpu.prefetch import prefetch
+from gpublast.kernels.jit import inline, kernel, uint64
+from gpublast.kernels.layout import NO_HIT, Array, packed_words
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _MOST_KEY_BITS = 26
 _EIGHT = (np.arange(256)[:, None] >> np.array([7, 5, 3, 1, 6, 4, 2, 0]) & 1).astype(bool)  # in the letters' order
+_EMPTY = 2**32 - 1
+_GROUP, _AHEAD = 1024, 32  # columns
+_ONES = uint64(0x0101010101010101)
 
 
 class Word(NamedTuple):
@@ -32,12 +35,12 @@ class Word(NamedTuple):
 
 def make_rule(word: Word, strands: int, columns: int, cutoffs: Array, xdrops: Array) -> WordRule:
     """A longer key gives fewer false hits, and a shorter one a longer stride. About 1 sample in 64 should hit."""
-    size_bits = (columns * max(len(word.templates), 1)).bit_length()
+    size_bits = columns.bit_length()
     key_span = word.span if word.templates else min(word.size, max(size_bits // 2 + 3, 9), 16)
     key_bits = min(2 * key_span, max(size_bits + 6, 18), _MOST_KEY_BITS)
     multiplier = 1 << 64 - key_bits if key_bits == 2 * key_span else _GOLDEN
     stride = min(word.span - key_span + 1, 32)
-    keys = stride, key_span, key_bits, uint64(multiplier), max(key_bits - size_bits, 0)
+    keys = stride, key_span, key_bits, uint64(multiplier), max(key_bits - size_bits - 1, 0)
     limits = int(cutoffs.min()), int(xdrops[cutoffs < NO_HIT].max(initial=0))
     return WordRule(word.span, not word.templates, word.window, word.reward, word.penalty, *keys, *limits, strands)
 
@@ -47,45 +50,62 @@ def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
     templates = word.templates or ("1" * rule.key_span,)
     masks = np.array([int(template.replace("1", "3"), 4) for template in templates], np.uint64)
     bases, flags = packed_words(len(letters)), packed_words(len(letters)) | LOW_BITS
-    entries = np.empty(len(letters) * len(masks) + 1, np.int64)
-    entries = entries[: _list_words(letters, rule, masks, bases, flags, entries) + 1]
-    entries[-1] = (1 << rule.key_bits) - 1 << 32
-    entries = sort_by_upper(entries, np.empty_like(entries), 0, 1 << rule.key_bits)
-    entries[-1] = 2**63 - 1
-    present = np.zeros(-(-(1 << rule.key_bits) // 64), np.uint64)
-    buckets = np.empty((1 << rule.key_bits - rule.bucket_shift) + 1, np.int32)
-    _index_entries(entries, rule.bucket_shift, present, buckets)
+    whole, last = len(letters) & -32, np.zeros(32, np.uint8)
+    last[: len(letters) - whole] = letters[whole:]
+    _pack(letters[:whole], bases[1:], flags[1:])
+    _pack(last, bases[1 + whole // 32 :], flags[1 + whole // 32 :])
+    keys = len(masks) << rule.key_bits
+    present, heads = np.zeros(-(-keys // 64), np.uint64), np.full(keys >> rule.slot_shift, _EMPTY, np.uint32)
+    links = np.empty((len(masks), len(letters)), np.uint32)
     sums = np.where(np.stack([_EIGHT[:, ::-1], _EIGHT]), word.penalty, word.reward).cumsum(axis=2)
-    gains = np.stack([sums.max(axis=2), sums[:, :, -1]], axis=2).astype(np.int32)
-    return WordTable(bases, flags, masks, present, buckets, entries, gains)
+    eights = np.stack([sums.max(axis=2), sums.argmax(axis=2) + 1, sums.min(axis=2), sums[:, :, -1]], axis=2)
+    table = WordTable(bases, flags, masks, present, heads, links, eights.astype(np.int32))
+    _link(table, rule, np.zeros(_GROUP + _AHEAD, np.uint64))
+    return table
+
+
+@inline
+def _is_set(nibbles: Bits) -> Bits:
+    """1 in each byte that is from 1 to 15."""
+    return (nibbles + _ONES * uint64(15)) >> uint64(4) & _ONES
+
+
+@inline
+def _squeezed(low: Bits, high: Bits) -> Bits:
+    """Two bits from each byte, the first highest."""
+    fours = ((low & _ONES) | (high & _ONES) << uint64(1)) * uint64(0x40100401)
+    return (fours >> uint64(16) & uint64(0xFF00)) | fours >> uint64(56)
 
 
 @kernel
-def _list_words(letters: Array, rule: WordRule, masks: Array, bases: Array, flags: Array, entries: Array) -> int:
-    for first in range(0, len(letters), 32):
-        packed = marks = 0
-        for at in range(first, first + 32):
-            letter = letters[uint64(at)] if at < len(letters) else SENTINEL
-            code = letter & 15
-            is_ambiguous = code & (code - 1) != 0
-            packed = packed << 2 | ((code >> 1) - (code >> 3)) & 3
-            marks = marks << 2 | AMBIGUOUS * is_ambiguous | UNSEEDED * (is_ambiguous | (code == 0) | (letter > 15))
-        bases[first // 32 + 1], flags[first // 32 + 1] = packed, marks
-    count = 0
-    for mask in masks:
-        for column in range(len(letters)):
-            entries[uint64(count)] = int64(key_of(window(bases, column), mask, rule)) << 32 | column
-            count += window(flags, column) >> uint64(64 - 2 * rule.key_span) == 0
-    return count
+def _pack(letters: Array, bases: Array, flags: Array) -> None:
+    for word in range(len(letters) // 32):
+        packed = marks = uint64(0)
+        for part in range(4):
+            eight = load_eight(letters, 32 * word + 8 * part)
+            codes, is_t = eight & _ONES * uint64(15), eight >> uint64(3)
+            is_ambiguous = _is_set(codes & (codes + _ONES * uint64(15)))
+            packed = packed << uint64(16) | _squeezed(eight >> uint64(1) | is_t, eight >> uint64(2) | is_t)
+            marks = marks << uint64(16) | _squeezed(is_ambiguous | ~_is_set(codes) | eight >> uint64(4), is_ambiguous)
+        bases[word], flags[word] = packed, marks
 
 
 @kernel
-def _index_entries(entries: Array, bucket_shift: int, present: Array, buckets: Array) -> None:
-    for bucket in range(len(buckets)):
-        buckets[bucket] = 0
-    for at in range(len(entries) - 1):
-        key = entries[at] >> 32
-        present[uint64(key >> 6)] |= uint64(1) << uint64(key & 63)
-        buckets[uint64((key >> bucket_shift) + 1)] += 1
-    for bucket in range(1, len(buckets)):
-        buckets[bucket] += buckets[bucket - 1]
+def _link(table: WordTable, rule: WordRule, words: Array) -> None:
+    """`words` is room for a group of them, as key << 32 | column."""
+    (templates, columns), shift = table.links.shape, uint64(32 + rule.slot_shift)
+    for template in range(templates):
+        mask, links = table.masks[template], table.links[template]
+        for first in range(0, columns, _GROUP):
+            count = 0
+            for column in range(first, min(first + _GROUP, columns)):
+                key = key_of(window(table.bases, column), template, mask, rule)
+                words[uint64(count)] = key << uint64(32) | uint64(column)
+                count += window(table.flags, column) >> uint64(64 - 2 * rule.key_span) == 0
+            for at in range(count):
+                word, later = words[at], words[at + _AHEAD]
+                prefetch(table.heads, later >> shift)
+                prefetch(table.present, later >> uint64(38))
+                table.present[word >> uint64(38)] |= uint64(1) << (word >> uint64(32) & uint64(63))
+                links[np.uint32(word)] = head = table.heads[word >> shift]
+                table.heads[word >> shift] = word << uint64(1) | uint64(head != _EMPTY)

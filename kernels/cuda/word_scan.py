@@ -22,11 +22,10 @@ def scan_sample(
     position = samples.firsts[run] + (thread - samples.before[run]) * rule.stride
     for template in range(len(table.masks)):
         mask = table.masks[template]
-        key = key_of(window(subjects.words, position), mask, rule)
+        key = key_of(window(subjects.words, position), template, mask, rule)
         if is_present(table, key):
-            subject, bucket = owner(subjects.starts, position), int64(key >> uint64(rule.bucket_shift))
+            subject, link = owner(subjects.starts, position), int64(table.heads[key >> uint64(rule.slot_shift)])
             start, end = subjects.starts[subject], subjects.starts[subject + 1] - 1
-            for at in range(table.buckets[bucket], table.buckets[bucket + 1]):
-                if table.entries[at] >> 32 == int64(key):
-                    column = table.entries[at] & 0xFFFFFFFF
-                    report_hit(table, rule, subjects.words, column, position, start, end, mask, cells, count)
+            while link >= 0:
+                report_hit(table, rule, subjects.words, link >> 1, position, start, end, mask, cells, count)
+                link = int64(table.links[template, link >> 1]) if link & 1 else -1

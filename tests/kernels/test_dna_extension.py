@@ -132,6 +132,19 @@ def test_greedy_extension_that_outgrows_its_memory(rules, gaps, monkeypatch):
     assert traced(query, subject, [seed(12, 0, 0)], rules, gaps)[0][0] == expected
 
 
+@pytest.mark.parametrize("xdrop", [13, 54])
+def test_greedy_extension_through_runs_longer_than_its_rings(xdrop):
+    rng, (rules, gaps) = random.Random(xdrop), MEGABLAST
+    query = sprinkled(rng, plain := dna(rng, 1100), 0.004)
+    query[:12], subject, gaps = plain[:12], [], gaps._replace(xdrop=xdrop)
+    for start, middle, stop in ((0, 12, 150), (150, 460, 560), (560, 577, 700), (700, 950, 1100)):
+        subject += plain[start:middle] + relative(rng, plain[middle:stop], changed=0.15, gapped=0.03, alphabet=BASES)
+    expected = greedy_box(query, subject, 0, 0, rules, gaps)
+    assert expected[2] > 1000
+    assert boxes(scored(*batch([(query, subject, 0, 0)], rules, 12), rules, gaps)[0]) == [expected]
+    assert traced(query, subject, [seed(12, 0, 0)], rules, gaps)[0][0] == expected
+
+
 @greedy_schemes
 @pytest.mark.parametrize(("left", "right", "middle"), [(40, 30, 20), (30, 40, 64)])
 def test_the_next_seed_is_in_the_middle_of_the_longest_run(rules, gaps, left, right, middle):
@@ -158,8 +171,7 @@ def test_score_and_ends_by_rows(rules, gaps, score, length):
 @row_schemes
 def test_lanes_finish_most_short_extensions_and_get_none_wrong(rules, gaps):
     cases = list(pairs(70, longest=110, ambiguous=0.002))
-    sides = np.zeros((len(cases), 2, 3), np.int32)
-    dna_gapped._extend_weak(*batch(cases, rules, gaps.xdrop, 7), rules, gaps, xdrop_lanes.make_lanes(), sides)
+    sides = dna_gapped._weak_sides(*batch(cases, rules, gaps.xdrop, 7), rules, gaps)
     expected = [
         sides_by_rows(query, subject, q + 4 - s % 4, s + 4 - s % 4, rules, gaps) for query, subject, q, s in cases
     ]
