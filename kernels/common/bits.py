@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from numba import types
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, overload
 from numpy import int64
@@ -24,26 +23,6 @@ def trailing_zeros(bits: Bits) -> int:
 def count_ones(bits: int) -> int:
     """Of a signed 64-bit word."""
     return (int(bits) % 2**64).bit_count()
-
-
-def choose(condition: bool, then: int, otherwise: int) -> int:
-    """With no branch, for a condition that cannot be predicted."""
-    return then if condition else otherwise
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _select(context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        chosen = builder.select(*values)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.int64(types.boolean, types.int64, types.int64), emit
-
-
-@overload(choose, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
-def _compile_choose(condition: Any, then: Any, otherwise: Any) -> Any:
-    return lambda condition, then, otherwise: _select(condition, then, otherwise)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -79,6 +58,7 @@ def owner(starts: Array, position: int) -> int:
     low, count = 0, len(starts) - 1
     while count > 1:
         half = count >> 1
-        low = choose(starts[uint64(low + half)] <= position, low + half, low)
+        # LLVM would make a branch of a choice, or of a shift by 63, and that branch cannot be predicted.
+        low += half & int(int64(starts[uint64(low + half)]) - int64(position) - 1) >> 62
         count -= half
     return low

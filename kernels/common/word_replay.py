@@ -12,7 +12,7 @@ Result      Exact, but for the rough extension: past the query's strands it meet
 import numpy as np
 
 from gpublast.kernels.common.append import claim
-from gpublast.kernels.common.bits import choose, count_ones, owner, window
+from gpublast.kernels.common.bits import count_ones, owner, window
 from gpublast.kernels.common.words import (
     LOW_BITS,
     PEAK,
@@ -25,7 +25,7 @@ from gpublast.kernels.common.words import (
     eight_of,
     matching_run,
 )
-from gpublast.kernels.jit import inline, uint64
+from gpublast.kernels.jit import any_int, inline, uint64
 from gpublast.kernels.layout import DNA_LETTERS, SENTINEL, Array, Packed, Profile
 
 SEED_COLUMNS = 7
@@ -42,14 +42,15 @@ def _rough_score(
 ) -> int:
     """Of four letters. `own` is the range of the query's strands."""
     if own[0] <= column <= own[1] - 4 and not window(table.flags, column) >> uint64(56):
-        bits = np.int64(differences(table, subject, column, position) >> uint64(56))
+        bits = any_int(differences(table, subject, column, position) >> uint64(56))
     else:
-        byte = outside = 0
+        byte = unknown = 0
         for at in range(column, column + 4):
-            is_outside = at < own[0] - 1 or at > own[1]
+            # The sentinel before the strands spills over all of its neighbour, if they share a byte.
+            is_unknown = at < own[0] - 1 - (at < column + 3) or at > own[1]
             code = _ROUGH_CODES[rows[uint64(at)] if own[0] <= at < own[1] else SENTINEL]
-            byte, outside = byte << 2 | code * (not is_outside), outside << 2 | is_outside
-        bits = (byte ^ np.int64(window(subject, position) >> uint64(56))) | outside
+            byte, unknown = byte << 2 | code * (own[0] - 1 <= at <= own[1]), unknown << 2 | is_unknown
+        bits = (byte ^ any_int(window(subject, position) >> uint64(56))) | unknown
     mismatches = count_ones((bits | bits >> 1) & 0x55)
     return int(4 * rule.reward + mismatches * (rule.penalty - rule.reward))
 
@@ -103,7 +104,7 @@ def _extend(
             at, sums = first + 8 * part, table.eights[side, uint64(eight_of(stops, side, part))]
             peak, trough = score + sums[PEAK], score + sums[TROUGH]
             if is_plain and trough >= max(max(best, peak) - xdrop, lowest):
-                taken = choose(peak > best, at + sums[PEAK_AT], taken)
+                taken = at + sums[PEAK_AT] if peak > best else taken
                 best, score = max(best, peak), score + sums[TOTAL]
                 continue
             if is_plain and peak <= best and best - trough > xdrop:

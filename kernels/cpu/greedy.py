@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.bits import choose, leading_zeros, trailing_zeros
+from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
 from gpublast.kernels.cpu.bytes import load_eight
 from gpublast.kernels.cpu.greedy_block import BLOCK, DEAD, LETTERS, QUERY, RINGS, SUBJECT, advance_block, fill_ring
 from gpublast.kernels.cpu.vectors import aligned
@@ -159,7 +159,7 @@ def _end_row(rows: Array, cost: int, origin: int, furthest: int, best: _Best, co
     score = (furthest >> 32) * costs.half - cost * costs.unit
     is_best, peak, row = score >= best[0], max(score, best[0]), uint64(cost & (len(rows) - 1))
     rows[row, _ORIGIN], rows[row, _PEAK] = origin, peak
-    return peak, choose(is_best, cost, best[1]), choose(is_best, furthest, best[2])
+    return peak, cost if is_best else best[1], furthest if is_best else best[2]
 
 
 @inline
@@ -231,7 +231,7 @@ def _extend_linear(
                 cells, before + block, origin + block, rings, odd, (block, lowest, highest, least), ends
             )
             high = block + 63 - leading_zeros(uint64(live)) if live else high
-            furthest = max(furthest, choose(rank > 0, _ranked(rank, least, block), 0))
+            furthest = max(furthest, _ranked(rank, least, block) * (rank > 0))
             while running:
                 k, running = block + trailing_zeros(uint64(running)), running & (running - 1)
                 column = cells[uint64(origin + k)]

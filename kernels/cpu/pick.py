@@ -6,7 +6,7 @@ from gpublast.kernels.cpu.vectors import I32, REGISTER_BYTES, call, shuffle
 
 
 def pick(builder: Any, words: Any, places: Any) -> Any:
-    """Each lane's word out of 16. Only the lowest four bits of its place count."""
+    """For a register of lanes, each one's word out of 16. Only the lowest four bits of its place count."""
     count, kind = places.type.count, places.type
     if REGISTER_BYTES < 32:
         found, places = places, builder.and_(places, kind([15] * count))
@@ -14,8 +14,6 @@ def pick(builder: Any, words: Any, places: Any) -> Any:
             word = builder.extract_element(words, builder.extract_element(places, lane))
             found = builder.insert_element(found, word, lane)
         return found
-    if 4 * count > REGISTER_BYTES:
-        return shuffle(builder, *(pick(builder, words, half) for half in _halves(builder, places)), range(count))
     if REGISTER_BYTES == 64:
         return call(builder, "x86.avx512.permvar.si.512", kind, words, places)
     lower, upper = (call(builder, "x86.avx2.permd", kind, half, places) for half in _halves(builder, words))

@@ -7,26 +7,29 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
+from gpublast.kernels.common.words import LOW_BITS
 from gpublast.kernels.cpu.vectors import (
     I16,
     I64,
     LANES,
     address,
     broadcast,
+    call,
     lane_bits,
     lanewise,
     primitive,
     shuffle,
 )
 
-KEYS = 8
+KEYS, FLANK = 8, 4
 MOST_SCORE = 500  # for a letter, so that those of both flanks add up in 16 bits
 _WIDE, _SCORES = ir.VectorType(I64, KEYS), ir.VectorType(I16, LANES)
 
 
 @primitive(types.void)
-def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, stride: Any, *hashing: Any) -> None:
+def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, stride: Any, hashing: Any) -> None:
     """Store position << 32 | key, as `key_of` has it, for the first KEYS samples of these 32 letters.
 
     `first` is the first one's position << 32, with its template's bits.
@@ -35,7 +38,7 @@ def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, st
     def each(value: Any) -> Any:
         return broadcast(builder, value, KEYS)
 
-    span, mask, multiplier, key_bits = hashing
+    span, mask, multiplier, key_bits = cgutils.unpack_tuple(builder, hashing)
     offsets = builder.mul(each(stride), _WIDE(list(range(KEYS))))
     keys = builder.shl(each(bits), builder.add(offsets, offsets))
     keys = builder.and_(builder.lshr(keys, each(builder.sub(I64(64), builder.add(span, span)))), each(mask))
@@ -44,18 +47,40 @@ def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, st
     builder.store(builder.or_(places, keys), address(builder, samples, at, _WIDE), align=8)
 
 
+@primitive(types.void)
+def store_flanks(builder: Any, flanks: Any, hit: Any, bases: Any, column: Any, words: Any, position: Any) -> None:
+    """Store FLANK words for a hit: the XOR of both sequences, from 32 letters before its cell."""
+    kind, sides = ir.VectorType(I64, FLANK), []
+    for data, at in ((bases, column), (words, position)):
+        first = builder.lshr(at, I64(5))
+        pair = (builder.load(address(builder, data, builder.add(first, I64(word)), kind), align=8) for word in (0, 1))
+        sides.append(call(builder, f"fshl.v{FLANK}i64", kind, *pair, broadcast(builder, builder.add(at, at), FLANK)))
+    builder.store(builder.xor(*sides), address(builder, flanks, builder.mul(hit, I64(FLANK)), kind), align=8)
+
+
 @primitive(types.uint64)
-def hopeful_hits(builder: Any, flanks: Any, offset: Any, reward: Any, penalty: Any, needed: Any, xdrop: Any) -> Any:
+def hopeful_hits(
+    builder: Any, flanks: Any, first: Any, span: Any, reward: Any, penalty: Any, needed: Any, xdrop: Any
+) -> Any:
     """A bit for each of LANES hits, unless both its flanks end more than the X-drop down, and gain less than needed.
 
-    A hit has 64 bits, set for mismatches: the even ones go leftwards from the lowest, and the odd ones rightwards
-    from the highest.
+    The flanks are the 32 letters on each side of the `span` that match.
     """
 
     def each(value: Any) -> Any:
         return broadcast(builder, builder.trunc(value, I16), LANES)
 
-    whole = builder.load(address(builder, flanks, offset, ir.VectorType(I16, 4 * LANES)), align=8)
+    def mismatches(bits: Any) -> Any:
+        return builder.and_(builder.or_(bits, builder.lshr(bits, kind([1] * LANES))), kind([int(LOW_BITS)] * LANES))
+
+    kind, place = ir.VectorType(I64, LANES), builder.mul(first, I64(FLANK))
+    whole = builder.load(address(builder, flanks, place, ir.VectorType(I64, FLANK * LANES)), align=8)
+    left, *rest = (shuffle(builder, whole, whole, range(word, FLANK * LANES, FLANK)) for word in range(3))
+    right = mismatches(
+        call(builder, f"fshl.v{LANES}i64", kind, *rest, broadcast(builder, builder.add(span, span), LANES))
+    )
+    # The even bits go leftwards from the lowest, and the odd ones rightwards from the highest.
+    whole = builder.bitcast(builder.or_(mismatches(left), builder.add(right, right)), ir.VectorType(I16, 4 * LANES))
     quarters = [shuffle(builder, whole, whole, range(quarter, 4 * LANES, 4)) for quarter in range(4)]
     match, mismatch, zero, gains, falls = each(reward), each(penalty), _SCORES(None), [], []
     for side in (range(0, 64, 2), range(63, 0, -2)):

@@ -12,10 +12,10 @@ from numpy import int64
 
 from gpublast.kernels.common.bits import Bits, owner, trailing_zeros, window
 from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
-from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, differences, is_present, key_of, report_hit
+from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, is_present, key_of, report_hit
 from gpublast.kernels.cpu.prefetch import prefetch
-from gpublast.kernels.cpu.vectors import LANES
-from gpublast.kernels.cpu.word_lanes import KEYS, MOST_SCORE, hopeful_hits, store_samples
+from gpublast.kernels.cpu.vectors import LANES, aligned
+from gpublast.kernels.cpu.word_lanes import FLANK, KEYS, MOST_SCORE, hopeful_hits, store_flanks, store_samples
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array, Packed, Profile, Samples
 
@@ -37,7 +37,8 @@ class _Work(NamedTuple):
 
 def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
     cells, count = np.empty(most, np.int64), np.zeros(1, np.int64)
-    listed, hits, flanks, hopeful = np.zeros((4, _QUEUE + LANES + _AHEAD), np.int64)
+    listed, hits, hopeful = np.zeros((3, _QUEUE + _AHEAD), np.int64)
+    flanks = aligned(FLANK * (_QUEUE + LANES), np.int64)
     work = _Work(listed, hits, flanks, hopeful, not np.bitwise_or.reduce(table.flags) & ~LOW_BITS)
     _scan(table, rule, subjects, samples, work, cells, count)
     return cells[: count[0]], int(count[0])
@@ -67,7 +68,7 @@ def _look_up(
     while (KEYS - 1) * rule.stride + rule.key_span <= 32 and done + KEYS <= samples:
         position, hashing = first + done * rule.stride, (rule.key_span, mask, rule.multiplier, rule.key_bits)
         place = position << 32 | template << rule.key_bits
-        store_samples(work.samples, done, window(words, position), place, rule.stride, *hashing)
+        store_samples(work.samples, done, window(words, position), place, rule.stride, hashing)
         done += KEYS
     for sample in range(done, samples):
         position = first + sample * rule.stride
@@ -88,20 +89,15 @@ def _cell_of(hit: int) -> tuple[int, int]:
 @inline
 def _ask_for(letters: Array, column: int) -> None:
     prefetch(letters, column >> 5)
-    prefetch(letters, (column >> 5) + 3)
+    prefetch(letters, (column >> 5) + FLANK)
 
 
 @inline
-def _flanks(table: WordTable, words: Array, column: int, position: int, span: int, is_plain: bool) -> Bits:
-    """As `hopeful_hits` takes them. Near an ambiguous letter, all count as matches."""
-    if not is_plain:
-        at, flags = uint64(column >> 5), uint64(0)
-        for word in range(4):
-            flags |= table.flags[at + uint64(word)]
-        if flags & ~LOW_BITS:
-            return uint64(0)
-    left = differences(table, words, column - 32, position - 32)
-    return left | differences(table, words, column + span, position + span) << uint64(1)
+def _is_near_ambiguity(table: WordTable, column: int) -> bool:
+    at, flags = uint64(column >> 5), uint64(0)
+    for word in range(FLANK):
+        flags |= table.flags[at + uint64(word)]
+    return bool(flags & ~LOW_BITS)
 
 
 @inline
@@ -110,10 +106,14 @@ def _sift(table: WordTable, rule: WordRule, words: Array, work: _Work, hits: int
     for hit in range(hits):
         _ask_for(table.bases, _cell_of(work.hits[hit + _AHEAD])[0])
         column, position = _cell_of(work.hits[hit])
-        work.flanks[hit] = _flanks(table, words, column, position, rule.key_span, work.is_plain)
+        store_flanks(work.flanks, hit, table.bases, column, words, position)
+    for hit in range(0 if work.is_plain else hits):
+        if _is_near_ambiguity(table, _cell_of(work.hits[hit])[0]):  # all its letters count as matches
+            for word in range(FLANK * hit, FLANK * (hit + 1)):
+                work.flanks[word] = 0
     limits, count = (min(rule.least_cutoff - rule.key_span * rule.reward, 32767), min(rule.most_xdrop, 32767)), 0
     for first in range(0, hits, LANES):
-        left = hopeful_hits(work.flanks, first, rule.reward, rule.penalty, *limits)
+        left = hopeful_hits(work.flanks, first, rule.key_span, rule.reward, rule.penalty, *limits)
         left &= (uint64(1) << uint64(min(hits - first, LANES))) - uint64(1)
         while left:
             hit = work.hopeful[uint64(count)] = work.hits[uint64(first + trailing_zeros(left))]

@@ -8,13 +8,14 @@ from gpublast.kernels.common.bits import Bits, window
 from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, key_of
 from gpublast.kernels.cpu.bytes import load_eight
 from gpublast.kernels.cpu.prefetch import prefetch
+from gpublast.kernels.cpu.word_lanes import KEYS, store_samples
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import NO_HIT, Array, packed_words
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _MOST_KEY_BITS = 26
 _EIGHT = (np.arange(256)[:, None] >> np.array([7, 5, 3, 1, 6, 4, 2, 0]) & 1).astype(bool)  # in the letters' order
-_EMPTY = 2**32 - 1
+_EMPTY = _LOWER = uint64(2**32 - 1)
 _GROUP, _AHEAD = 1024, 32  # columns
 _ONES = uint64(0x0101010101010101)
 
@@ -92,20 +93,28 @@ def _pack(letters: Array, bases: Array, flags: Array) -> None:
 
 @kernel
 def _link(table: WordTable, rule: WordRule, words: Array) -> None:
-    """`words` is room for a group of them, as key << 32 | column."""
-    (templates, columns), shift = table.links.shape, uint64(32 + rule.slot_shift)
+    """`words` is room for a group of them, as column << 32 | key."""
+    (templates, columns), shift = table.links.shape, uint64(rule.slot_shift)
     for template in range(templates):
         mask, links = table.masks[template], table.links[template]
         for first in range(0, columns, _GROUP):
             count = 0
-            for column in range(first, min(first + _GROUP, columns)):
-                key = key_of(window(table.bases, column), template, mask, rule)
-                words[uint64(count)] = key << uint64(32) | uint64(column)
-                count += window(table.flags, column) >> uint64(64 - 2 * rule.key_span) == 0
+            for column in range(first, min(first + _GROUP, columns), KEYS):
+                bits, flags = window(table.bases, column), window(table.flags, column)
+                if flags == 0:
+                    hashing = rule.key_span, mask, rule.multiplier, rule.key_bits
+                    store_samples(words, count, bits, column << 32 | template << rule.key_bits, 1, hashing)
+                    count += KEYS
+                    continue
+                for at in range(column, column + KEYS):
+                    words[uint64(count)] = uint64(at << 32) | key_of(bits, template, mask, rule)
+                    count += flags >> uint64(64 - 2 * rule.key_span) == 0
+                    bits, flags = bits << uint64(2), flags << uint64(2)
             for at in range(count):
-                word, later = words[at], words[at + _AHEAD]
+                key, later = words[at] & _LOWER, words[at + _AHEAD] & _LOWER
                 prefetch(table.heads, later >> shift)
-                prefetch(table.present, later >> uint64(38))
-                table.present[word >> uint64(38)] |= uint64(1) << (word >> uint64(32) & uint64(63))
-                links[np.uint32(word)] = head = table.heads[word >> shift]
-                table.heads[word >> shift] = word << uint64(1) | uint64(head != _EMPTY)
+                prefetch(table.present, later >> uint64(6))
+                table.present[key >> uint64(6)] |= uint64(1) << (key & uint64(63))
+                column = words[at] >> uint64(32)
+                links[column] = head = table.heads[key >> shift]
+                table.heads[key >> shift] = column << uint64(1) | uint64(head != _EMPTY)

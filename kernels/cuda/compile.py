@@ -18,7 +18,7 @@ from numba.cuda.extending import models, overload, register_model
 from numpy import int32, int64, uint32
 
 from gpublast.kernels.common.append import claim
-from gpublast.kernels.common.bits import choose, count_ones, leading_zeros, trailing_zeros
+from gpublast.kernels.common.bits import count_ones, leading_zeros, trailing_zeros
 from gpublast.kernels.cuda.lanes import I32, WARP, Emitter, LanesType, primitive
 from gpublast.kernels.cuda.launch import ENTRY, block_size
 from gpublast.kernels.cuda.warp import WarpKernel
@@ -35,11 +35,6 @@ class _OneLane(models.PrimitiveModel):  # type: ignore[misc]
 @overload(claim, target="cuda", strict=False)  # type: ignore[untyped-decorator]
 def _compile_claim(count: Any) -> Any:
     return lambda count: cuda.atomic.add(count, 0, 1)
-
-
-@overload(choose, target="cuda", strict=False)  # type: ignore[untyped-decorator]
-def _compile_choose(condition: Any, then: Any, otherwise: Any) -> Any:
-    return choose
 
 
 @overload(count_ones, target="cuda", strict=False)  # type: ignore[untyped-decorator]

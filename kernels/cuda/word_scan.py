@@ -6,11 +6,9 @@ Range       As in kernels/common/words.py. Cells that do not fit are counted, an
 Result      Exact: the same cells as kernels/cpu/word_scan.py, in any order.
 """
 
-from numpy import int64
-
 from gpublast.kernels.common.bits import owner, window
 from gpublast.kernels.common.words import WordRule, WordTable, is_present, key_of, report_hit
-from gpublast.kernels.jit import inline, uint64
+from gpublast.kernels.jit import any_int, inline, uint64
 from gpublast.kernels.layout import Array, Packed, Samples
 
 
@@ -24,8 +22,8 @@ def scan_sample(
         mask = table.masks[template]
         key = key_of(window(subjects.words, position), template, mask, rule)
         if is_present(table, key):
-            subject, link = owner(subjects.starts, position), int64(table.heads[key >> uint64(rule.slot_shift)])
+            subject, link = owner(subjects.starts, position), any_int(table.heads[key >> uint64(rule.slot_shift)])
             start, end = subjects.starts[subject], subjects.starts[subject + 1] - 1
             while link >= 0:
                 report_hit(table, rule, subjects.words, link >> 1, position, start, end, mask, cells, count)
-                link = int64(table.links[template, link >> 1]) if link & 1 else -1
+                link = any_int(table.links[template, link >> 1]) if link & 1 else -1

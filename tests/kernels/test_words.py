@@ -141,3 +141,11 @@ def test_the_rough_extension_loses_the_runs_that_fill_too_few_bytes(backend, cut
     subjects = [dna(rng, rng.randrange(8)) + query[at : at + size] + dna(rng, rng.randrange(8)) for at, size in starts]
     batch = Batch(backend, Word(11, (), 0, 1, -3), [query, []], subjects, cutoff, 5)
     assert batch.replay(batch.scan()[0]) == batch.expected_seeds() != []
+
+
+@backends
+@pytest.mark.parametrize(("before", "seeds"), [("TC", 1), ("GC", 0)])
+def test_the_rough_extension_reads_t_before_the_query_whatever_its_neighbour(backend, before, seeds):
+    query, subject = dna_codes("TACCAAGACTGTTGAGTTTAATTGA"), dna_codes(f"TATT{before}TACCAAGACTGAAGAGCTGAATTGCAGTCGT")
+    batch = Batch(backend, WORDS["blastn"][0], [query, []], [subject], 27, 22)
+    assert len(batch.replay(batch.scan()[0])) == len(batch.expected_seeds()) == seeds

@@ -46,7 +46,7 @@ def rough_score(word, strands, q, subject, s, xdrop):
         places, total = range(first + q - s, first + q - s + 4), 0
         for at in places:
             spill = codes.get(at + 1, 0) // 4 if at + 1 in places else 0
-            is_same = at in codes and codes[at] % 4 | spill == BASES.index(subject[at - q + s])
+            is_same = (at in codes or spill == 3) and codes.get(at, 0) % 4 | spill == BASES.index(subject[at - q + s])
             total += word.reward if is_same else word.penalty
         return total
 
