@@ -85,7 +85,7 @@ def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
 @inline
 def _narrow(far: FarChains, level: int, best: int) -> int:
     """Stack levels on this one, whose two sweeps are done, each of at most half the one below. Returns the top one."""
-    slack = best
+    slack = best - far.levels[level, _FLOOR]  # this level lacks the hits of chains below its floor
     while slack and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
         events, slack = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], slack // 2
         first = stop = far.levels[level, _STOP] if level else far.firsts[-1]

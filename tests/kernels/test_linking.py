@@ -51,13 +51,28 @@ def test_the_chance_of_a_sum_is_the_published_integral(count, above_the_mean):
     assert -math.expm1(-evalue) == pytest.approx(linking.chance(count, total), rel=0.25 if is_asymptotic else 0.03)
 
 
-@pytest.mark.parametrize(("count", "size", "near_cutoff"), [(1, 50, 41), (25, 200, 0), (60, 300, 41), (110, 3000, 44)])
+def paralogues(rng, count, size):
+    """Few parts of the query, which match all along the subject."""
+    places = ((rng.randrange(8) * 30, rng.randrange(size), rng.choice([20, 40])) for _ in range(count))
+    return [(q, s, q + length, s + length) for q, s, length in places]
+
+
+@pytest.mark.parametrize(
+    ("placed", "count", "size", "near_cutoff", "mean"),
+    [
+        (scattered, 1, 50, 41, 12),
+        (scattered, 25, 200, 0, 12),
+        (scattered, 60, 300, 41, 12),
+        (scattered, 110, 3000, 44, 12),
+        (paralogues, 200, 100_000, 41, 25),
+    ],
+)
 @pytest.mark.parametrize("seed", range(3))
-def test_chains_are_those_found_afresh_each_time(count, size, near_cutoff, seed):
+def test_chains_are_those_found_afresh_each_time(placed, count, size, near_cutoff, mean, seed):
     rng, boxes, scores, expected = random.Random(seed), [], [], []
     for far_cutoff in (43, 50):
-        hits = sorted(scattered(rng, count, size), key=lambda hit: (hit[0], hit[2], hit[1]), reverse=True)
-        own = [41 + int(rng.expovariate(1 / 12)) for _ in hits]
+        hits = sorted(placed(rng, count, size), key=lambda hit: (hit[0], hit[2], hit[1]), reverse=True)
+        own = [41 + int(rng.expovariate(1 / mean)) for _ in hits]
 
         def evalue(chain, is_near, own=own):
             return evalue_of([0.3 * own[hit] + 2 for hit in chain], 0.5, 2500 * is_near)
