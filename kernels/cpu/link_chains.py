@@ -14,11 +14,12 @@ import numpy as np
 from gpublast.kernels.cpu.far_chains import FarChains, best_far, make_far_chains, start_far
 from gpublast.kernels.cpu.heap import heapify, pop
 from gpublast.kernels.cpu.near_chains import NONE, NUMBER, WINDOW, NearChains, best_near, make_near_chains, start_near
-from gpublast.kernels.cpu.sum_statistics import HOPELESS, Sums, nearby_placings, ordered_placings, sum_evalue
+from gpublast.kernels.cpu.sum_statistics import ANY_DISTANCE, HOPELESS, Sums, sum_evalue
 from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array
 
 NEAR_SHARE = 0.5  # of the E-value's budget
+_LOG_WINDOW = 2 * math.log(WINDOW)
 _TRIM = 5  # linked hits may overlap by so many letters of each, or by a quarter of it
 
 
@@ -87,8 +88,7 @@ def _link(
             if has_near:
                 head = best_near(near, first, stop, counts, turn)
                 count, total = _add_up(head, followers, nats, near.path, marks, 0)
-                placings = nearby_placings(count, space, WINDOW**2) if count > 1 else 0.0
-                evalue = _shared(sum_evalue(sums, count, total, placings, space, search_space), count, NEAR_SHARE)
+                evalue = _shared(sum_evalue(sums, count, total, _LOG_WINDOW, space, search_space), count, NEAR_SHARE)
             if far_turn == NONE and evalue > 0:
                 while counts[heap[0] & NUMBER]:
                     pop(heap)
@@ -96,8 +96,7 @@ def _link(
                 if far.gains[far_head] > 0:
                     far_head, level = best_far(far, family, level, counts)
                 far_count, total = _add_up(far_head, far.followers, nats, near.path, marks, turn)
-                placings = ordered_placings(far_count, space) if far_count > 1 else 0.0
-                far_evalue = sum_evalue(sums, far_count, total, placings, space, search_space)
+                far_evalue = sum_evalue(sums, far_count, total, ANY_DISTANCE, space, search_space)
                 far_evalue = _shared(far_evalue, far_count, 1 - NEAR_SHARE * has_near)
             if far_turn != NONE and far_evalue < evalue:
                 head, count, evalue, followers = far_head, far_count, far_evalue, far.followers

@@ -6,11 +6,12 @@ Layout      A family's hits are sorted by where they start in the DNA, so that a
 Result      Exact, in time that follows the hits and their neighbours.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.cpu.sum_statistics import Sums, nearby_placings, sum_evalue
+from gpublast.kernels.cpu.sum_statistics import Sums, sum_evalue
 from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array
 
@@ -89,7 +90,7 @@ def _link(
     followers: Array,
 ) -> None:
     families, boxes, nats, evalues, counts, pair_spaces, search_spaces = exons
-    window = float((gaps[0] + OVERLAP + 1) * (gaps[1] + OVERLAP + 1))
+    window = math.log(gaps[0] + OVERLAP + 1) + math.log(gaps[1] + OVERLAP + 1)
     for turn in turns:
         head = turn if counts[turn] == 1 else _NONE
         while head != _NONE:
@@ -111,8 +112,7 @@ def _link(
                     continue
                 if _interleave(boxes, followers, head, other, gaps):
                     count, space = counts[head] + counts[other], pair_spaces[head]
-                    placings = nearby_placings(count, space, window)
-                    evalue = sum_evalue(sums, count, nats[head] + nats[other], placings, space, search_spaces[head])
+                    evalue = sum_evalue(sums, count, nats[head] + nats[other], window, space, search_spaces[head])
                     wins_tie = best != _NONE and (boxes[other, 0], boxes[other, 1]) < (boxes[best, 0], boxes[best, 1])
                     if evalue < evalues[other] and (evalue < least or (evalue == least and wins_tie)):
                         best, least = other, evalue

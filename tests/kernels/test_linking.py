@@ -19,17 +19,12 @@ SPACE, SEARCH_SPACE = 1e6, 1e9
 
 
 @numba.njit
-def _evalue(sums, count, total, placings):
-    return sum_statistics.sum_evalue(sums, count, total, placings, SPACE, SEARCH_SPACE)
+def _evalue(sums, count, total, window):
+    return sum_statistics.sum_evalue(sums, count, total, window, SPACE, SEARCH_SPACE)
 
 
 def evalue_of(nats, decay, window):
-    sums, count = sum_statistics.make_sums(_chances(), decay), len(nats)
-    if window:
-        return _evalue(
-            sums, count, sum(nats), math.log(SPACE) + (count - 1) * math.log(window) + math.lgamma(count + 1)
-        )
-    return _evalue(sums, count, sum(nats), count * math.log(SPACE) - math.lgamma(count + 1))
+    return _evalue(sum_statistics.make_sums(_chances(), decay), len(nats), sum(nats), math.log(window or 1))
 
 
 def scattered(rng, count, size):
@@ -46,9 +41,28 @@ def scattered(rng, count, size):
 @pytest.mark.parametrize("above_the_mean", [-1, 0.3, 3, 12])
 def test_the_chance_of_a_sum_is_the_published_integral(count, above_the_mean):
     total = count * (1 - math.log(count)) + above_the_mean * math.sqrt(count)
-    evalue = _evalue(sum_statistics.make_sums(_chances(), 0.5), count, total, 0.0) * 0.5**count * SPACE / SEARCH_SPACE
+    placings = count * math.log(SPACE) - math.lgamma(count + 1)
+    evalue = _evalue(sum_statistics.make_sums(_chances(), 0.5), count, total + placings, 0.0)
+    evalue *= 0.5**count * SPACE / SEARCH_SPACE
     is_asymptotic = count <= 4 and total >= count * count + count - 1
     assert -math.expm1(-evalue) == pytest.approx(linking.chance(count, total), rel=0.25 if is_asymptotic else 0.03)
+
+
+@pytest.mark.parametrize(
+    ("count", "total", "near", "far"),
+    [
+        (2, 60.25, 2.5857993805713355e-12, 2.271746233541993e-10),
+        (4, 90.5, 2.593830350433734e-15, 1.3044650812097237e-10),
+        (5, 120.1, 8.348047319162614e-23, 5.905157587645442e-17),
+        (9, 339.8, 6.924952046888442e-95, 1.6482241785947176e-85),
+        (40, 900.3, 2.5445827527663166e-179, 4.308689637355471e-174),
+    ],
+)
+def test_evalues_have_the_last_bits_of_blasts(count, total, near, far):
+    """As BLAST+ 2.12.0's library computes them."""
+    sums = sum_statistics.make_sums(_chances(), 0.5)
+    ours = [_evalue(sums, count, total, window) for window in (2 * math.log(50), sum_statistics.ANY_DISTANCE)]
+    assert ours == pytest.approx([near, far], rel=1e-15, abs=0)
 
 
 def paralogues(rng, count, size):
