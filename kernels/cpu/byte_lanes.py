@@ -75,6 +75,12 @@ def any_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))
 
 
+@_primitive(types.int64)
+def lanes_above(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which a > b."""
+    return lane_bits(builder, builder.icmp_signed(">", a, b))
+
+
 @_primitive(types.void)
 def copy_tile(builder: Any, source: Any, at: Any, way: Any, count: Any, target: Any, to: Any) -> None:
     """Copy TILE bytes from `at` on, forwards (way 1) or backwards (way -1). All but the first `count` become 0."""

@@ -75,10 +75,7 @@ def _gathered(builder: Any, letters: Any, places: Any, first: int) -> Any:
     for lane in range(first, first + _LANES, CELLS):
         place = builder.zext(builder.load(builder.gep(places, [I64(lane)])), I64)
         parts.append(builder.load(vectors.address(builder, letters, place, _PART), align=1))
-    while len(parts) > 1:
-        pairs = zip(parts[::2], parts[1::2], strict=True)
-        parts = [vectors.shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
-    return parts[0]
+    return vectors.concatenated(builder, parts)
 
 
 def _repeated(builder: Any, table: Any, first: int) -> Any:

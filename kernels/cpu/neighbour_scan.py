@@ -6,7 +6,8 @@ Recurrence  A word hit is an anchor unless it overlaps the last anchor on its di
 Layout      The profile is cut into overlapping tiles, each with a table from subject words to its columns. Hits are
             copied a vector at a time into a flat list, so the pass that finds anchors has no branch. Extensions run a
             lane each, over few cells at first, and then over more for those that might go on.
-Range       Scores, cutoffs and X-drops of 8 bits, and words of three letters.
+Range       Words of three letters, and scores, cutoffs and X-drops of 8 bits; sums saturate, which keeps them bounds.
+            Times, which count subject letters, have 8 bits too and go round, so that a tile's diagonals stay in cache.
 Result      A bound: a cell of every ungapped hit that the replay keeps, or of the word that starts it, and a few more.
 """
 
@@ -15,33 +16,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.bits import owner, trailing_zeros
+from gpublast.kernels.common.bits import count_ones, owner, trailing_zeros
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
+from gpublast.kernels.cpu import vectors
+from gpublast.kernels.cpu.byte_lanes import LANES, add, lanes_above, maximum, splat, subtract
 from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, Bounds, classes_of, make_bounds, score_diagonals
 from gpublast.kernels.cpu.neighbours import list_neighbours
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.scan_costs import LARGEST, MOST_KEPT_COLUMNS, TILE, WORD
-from gpublast.kernels.cpu.vectors import (
-    LANES,
-    add,
-    aligned,
-    lanes_above,
-    load,
-    load_bytes,
-    maximum,
-    splat,
-    store,
-    subtract,
-)
+from gpublast.kernels.cpu.vectors import aligned, load, store
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding
 
 _STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
+_PERIOD = 128  # letters from one ageing of the anchors to the next
 _HITS = 1024  # that are listed before they are tested
 _ANCHORS = 2048
 _AHEAD = 16
+_AT_ONCE = 8
 _BITS = 64
+_EVERY_LANE = -1 if LANES == _BITS else (1 << LANES) - 1
 _UNSURE = 2 * WORD - 1  # cells from an anchor in which an extension may start
 _ROUNDS = np.array([(2, 2), (5, 4)])  # blocks of cells to the left and to the right
 _MARGIN = CELLS * 8
@@ -57,16 +52,19 @@ class Columns(NamedTuple):
 
 class Tile(NamedTuple):
     first: int
+    width: int
     firsts: Array  # int32: where each word's columns start
     columns: Array  # int16, with a vector to spare
 
 
 class _Room(NamedTuple):
-    last: Array  # each diagonal's last anchor; what it holds at first can only add to the cells that are found
-    entries: Array  # the range of the tile's columns for each word of a stretch
+    last: Array  # the time of each diagonal's last anchor
+    entries: Array  # with `stops`, the range of the tile's columns for each word of a stretch
+    stops: Array
     diagonals: Array
     times: Array
     distances: Array
+    numbers: Array  # of the listed hits that are anchors to extend
     columns: Array  # of anchors to extend, counting the margin
     positions: Array
     cutoffs: Array
@@ -75,12 +73,15 @@ class _Room(NamedTuple):
 
 
 def _make_room() -> _Room:
-    diagonals, times, distances = (aligned(_HITS + TILE + 2 * _BITS, np.uint16) for _ in range(3))
+    lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint8, np.uint16))
+    diagonals, times, distances, numbers = lists
     columns, positions = np.full((2, _ANCHORS + _HITS + TILE + DIAGONALS), _MARGIN, np.uint32)
     cutoffs, xdrops = np.zeros((2, DIAGONALS), np.int8)
-    last, entries = np.zeros(TILE + _STRETCH + 1, np.uint16), np.zeros((_STRETCH + _AHEAD, 2), np.int32)
+    last, (entries, stops) = aligned(TILE + _STRETCH + 1, np.uint8), np.zeros((2, _STRETCH + _AHEAD), np.int32)
     scores = aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8)
-    return _Room(last, entries, diagonals, times, distances, columns, positions, cutoffs, xdrops, scores)
+    return _Room(
+        last, entries, stops, diagonals, times, distances, numbers, columns, positions, cutoffs, xdrops, scores
+    )
 
 
 class WordScanner:
@@ -115,27 +116,37 @@ class WordScanner:
         neighbours = list_neighbours(rows, self._seeding, (len(rows) + 1) * MASKED**WORD)
         assert neighbours
         firsts, columns = neighbours
-        return Tile(first, firsts, np.append(columns.astype(np.int16), np.zeros(LANES, np.int16)))
+        return Tile(first, len(rows), firsts, np.append(columns.astype(np.int16), np.zeros(LANES, np.int16)))
 
 
 @inline
 def _look_up(tile: Tile, letters: Array, room: _Room) -> None:
-    firsts, entries = tile.firsts, room.entries
+    firsts, entries, stops = tile.firsts, room.entries, room.stops
     for time in range(uint64(len(letters) - WORD + 1)):
         key = uint64((letters[time] * CODES + letters[time + uint64(1)]) * CODES + letters[time + uint64(2)])
-        entries[time, 0], entries[time, 1] = firsts[key], firsts[key + uint64(1)]
+        entries[time], stops[time] = firsts[key], firsts[key + uint64(1)]
 
 
 @inline
-def _list_hits(tile: Tile, time: int, words: int, room: _Room) -> tuple[int, int]:
+def _age(last: Array, time: int, oldest: int) -> None:
+    """Bring anchors that are older than this forward, so that they do not seem new when the clock has gone round."""
+    for at in range(uint64(len(last))):
+        last[at] = np.uint8(time - min(np.uint8(time - last[at]), np.uint8(oldest)))
+
+
+@inline
+def _list_hits(tile: Tile, time: int, stop_time: int, room: _Room) -> tuple[int, int]:
     """List the hits of the words from this one on, until there are enough. Returns the next word, and the hits."""
     count = 0
-    while time < words and count < _HITS:
-        entry, stop, to = room.entries[uint64(time), 0], room.entries[uint64(time), 1], count
-        prefetch(tile.columns, room.entries[uint64(time + _AHEAD), 0])
+    while time < stop_time and count < _HITS:
+        entry, stop, to = room.entries[uint64(time)], room.stops[uint64(time)], count
+        for half in (0, 32):
+            prefetch(tile.columns, room.entries[uint64(time + _AHEAD)] + half)
         count += stop - entry
         while True:
-            store(room.diagonals, to, add(load(tile.columns, entry), splat(_STRETCH - time)))
+            for half in (0, vectors.LANES):
+                diagonals = vectors.add(load(tile.columns, entry + half), vectors.splat(_STRETCH - time))
+                store(room.diagonals, to + half, diagonals)
             store(room.times, to, splat(time))
             entry, to = entry + LANES, to + LANES
             if entry >= stop:
@@ -151,13 +162,14 @@ def _measure(room: _Room, hits: int) -> None:
     for hit in range(uint64(hits)):
         diagonal, time = diagonals[hit], times[hit]
         before = last[diagonal]
-        distance = uint64(time) - uint64(before)
-        last[diagonal], distances[hit] = before if distance < uint64(WORD) else time, distance
+        distance = np.uint8(time - before)
+        last[diagonal], distances[hit] = before if distance < np.uint8(WORD) else time, distance
 
 
 @inline
 def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: int, waiting: int) -> int:
-    """Add the anchors that have another in their window. The column and position are those of zero."""
+    """Add the anchors that have another in their window. The column and position are those of the period's start."""
+    count, numbers = 0, room.numbers
     for first in range(0, hits, _BITS):
         chosen = uint64(0)
         for at in range(0, _BITS, LANES):
@@ -165,11 +177,19 @@ def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: i
             near = lanes_above(distances, splat(WORD - 1)) & lanes_above(splat(window + WORD - 1), distances)
             chosen |= uint64(near) << uint64(at)
         chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
-        while chosen:
-            hit, chosen = uint64(first + trailing_zeros(chosen)), chosen & chosen - uint64(1)
-            room.columns[uint64(waiting)] = column + room.diagonals[hit] + room.times[hit] - _STRETCH
-            room.positions[uint64(waiting)], waiting = position + room.times[hit], waiting + 1
-    return waiting
+        to, count = count, count + count_ones(np.int64(chosen))
+        while True:  # to write too many costs less than a branch that is hard to predict
+            for each in range(_AT_ONCE):
+                numbers[uint64(to + each)], chosen = first + trailing_zeros(chosen), chosen & chosen - uint64(1)
+            to += _AT_ONCE
+            if not chosen:
+                break
+    for each in range(count):
+        hit = numbers[uint64(each)]
+        time = room.times[hit] % _PERIOD
+        room.columns[uint64(waiting + each)] = column + room.diagonals[hit] + time - _STRETCH
+        room.positions[uint64(waiting + each)] = position + time
+    return waiting + count
 
 
 @inline
@@ -177,7 +197,7 @@ def _extend(scores: Array, at: int, cells: int, way: int) -> tuple[Array, Array]
     """For a vector of lanes: the best score, and the deepest drop."""
     score = best = drop = splat(0)
     for cell in range(cells):
-        score = add(score, load_bytes(scores, at + way * cell * DIAGONALS))
+        score = add(score, load(scores, at + way * cell * DIAGONALS))
         best = maximum(best, score)
         drop = maximum(drop, subtract(best, score))
     return best, drop
@@ -201,13 +221,13 @@ def _sift(profile: Columns, letters: Array, room: _Room, count: int, left: int, 
             score, right_drop = _extend(room.scores, middle + lane, right * CELLS, 1)
             best, at = score, middle + lane - DIAGONALS
             for _ in range(_UNSURE):
-                score = maximum(add(score, load_bytes(room.scores, at)), splat(0))
+                score = maximum(add(score, load(room.scores, at)), splat(0))
                 best, at = maximum(best, score), at - DIAGONALS
             more, left_drop = _extend(room.scores, at, left * CELLS - _UNSURE, -1)
-            xdrops = load_bytes(room.xdrops, lane)
+            xdrops = load(room.xdrops, lane)
             ended = lanes_above(left_drop, xdrops) & lanes_above(right_drop, xdrops)
-            reached = lanes_above(maximum(best, add(score, more)), load_bytes(room.cutoffs, lane))
-            passed |= uint64(reached | ended ^ (1 << LANES) - 1) << uint64(lane)
+            reached = lanes_above(maximum(best, add(score, more)), load(room.cutoffs, lane))
+            passed |= uint64(reached | ~ended & _EVERY_LANE) << uint64(lane)
         while passed and first + trailing_zeros(passed) < count:
             lane = trailing_zeros(passed)
             room.columns[kept], room.positions[kept] = columns[lane], positions[lane]
@@ -241,14 +261,20 @@ def _scan(
     cells: Array,
 ) -> int:
     """Fill `cells` as far as it goes, and return how many there are in all."""
-    found, waiting = 0, any_int(0)
+    found, waiting, last, oldest = 0, any_int(0), room.last[: _STRETCH + tile.width], seeding.window + WORD
     for start in range(0, len(letters) - WORD + 1, _STRETCH - seeding.window - 2 * WORD):
         time, words = any_int(0), min(_STRETCH, len(letters) - start) - WORD + 1
         _look_up(tile, letters[start : start + _STRETCH], room)
+        for diagonal in range(uint64(len(last))):
+            last[diagonal] = -oldest
         while time < words:
-            time, hits = _list_hits(tile, time, words, room)
+            period = time & -_PERIOD
+            if time == period:
+                _age(last, time, oldest)
+            time, hits = _list_hits(tile, time, min(period + _PERIOD, words), room)
             _measure(room, hits)
-            waiting = _queue_anchors(room, hits, seeding.window, _MARGIN + tile.first, _MARGIN + start, waiting)
+            column, position = _MARGIN + tile.first + period, _MARGIN + start + period
+            waiting = _queue_anchors(room, hits, seeding.window, column, position, waiting)
             if waiting < _ANCHORS and time < words:
                 continue
             for blocks in _ROUNDS:

@@ -16,12 +16,12 @@ WORD = 3
 LARGEST = 127  # score or X-drop
 TILE = 7 << 12
 MOST_KEPT_COLUMNS = 1 << 19  # past this, each scan makes its tables again
-_LONGEST_WINDOW = 200
+_LONGEST_WINDOW = 120
 
-_CELL_SECONDS = 2.4e-12 if vectors.PERMUTES_BYTES else 3.2e-12 * max(32 / vectors.REGISTER_BYTES, 1)
-_LOOK_UP_SECONDS = 2e-9
-_HIT_SECONDS = 0.7e-9
-_ANCHOR_SECONDS = 7e-9 if vectors.PERMUTES_BYTES else 10e-9
+_CELL_SECONDS = 3.6e-12 * 64 / vectors.REGISTER_BYTES
+_LOOK_UP_SECONDS = 4e-9
+_HIT_SECONDS = 0.6e-9
+_ANCHOR_SECONDS = 6e-9 if vectors.PERMUTES_BYTES else 10e-9 * (64 / vectors.REGISTER_BYTES) ** 0.5
 _LETTERS_FOR_A_TABLE = 1 << 21
 
 

@@ -11,28 +11,16 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, type_callable
 
-from gpublast.kernels.cpu.vectors import I32, I64, REGISTER_BYTES, address, broadcast, primitive, shuffle
+from gpublast.kernels.cpu.vectors import I32, I64, REGISTER_BYTES, address, broadcast, opaque_type, primitive, shuffle
 
 COUNT = 20
 # LLVM would widen one vector of 20 to 32, and spill it.
 _PARTS = [ir.VectorType(ir.DoubleType(), size) for size in ((8, 8, 4) if REGISTER_BYTES == 64 else (4,) * 5)]
 _FIRSTS = list(itertools.accumulate((part.count for part in _PARTS[:-1]), initial=0))
 _DOUBLES = ir.LiteralStructType(_PARTS)
-
-
-class _Twenty(types.Type):  # type: ignore[misc]
-    pass
-
-
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _DOUBLES)
-
-
-register_model(_Twenty)(_Model)
-_TWENTY = _Twenty("gpublast_twenty")
+_TWENTY = opaque_type("gpublast_twenty", _DOUBLES)
 _OPERANDS = (_TWENTY, _TWENTY), (_TWENTY, types.float64), (types.float64, _TWENTY)
 
 

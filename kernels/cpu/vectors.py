@@ -52,6 +52,13 @@ def shuffle(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(chosen)), chosen))
 
 
+def concatenated(builder: Any, parts: list[Any]) -> Any:
+    """Of 1, 2, 4, ... vectors of one type."""
+    while len(parts) > 1:
+        parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 def broadcast(builder: Any, value: Any, count: int) -> Any:
     first = builder.insert_element(ir.Constant(ir.VectorType(value.type, count), ir.Undefined), value, I32(0))
     return shuffle(builder, first, first, [0] * count)
@@ -66,17 +73,21 @@ def address(builder: Any, data: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(data, [offset]), kind.as_pointer())
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Opaque(types.Type):  # type: ignore[misc]
     pass
 
 
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORDS)
+_LOWERED: dict[str, Any] = {}
+register_model(_Opaque)(lambda manager, kind: models.PrimitiveModel(manager, kind, _LOWERED[kind.name]))
 
 
-register_model(_Vector)(_VectorModel)
-VECTOR = _Vector("gpublast_vector")
+def opaque_type(name: str, lowered: Any) -> Any:
+    """A numba type for values of this LLVM type, which only primitives look into."""
+    _LOWERED[name] = lowered
+    return _Opaque(name)
+
+
+VECTOR = opaque_type("gpublast_vector", _WORDS)
 
 
 def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -213,9 +224,9 @@ def emit_running_maximum(builder: Any, vector: Any) -> Any:
     Blocks of 2, 4, 8, ... lanes pass their lower half's last lane to their upper half, so the first three
     steps stay inside 128 bits, where shuffles are cheapest.
     """
-    half = 1
-    while half < LANES:
-        sources = ((lane & -half) - 1 if lane & half else lane for lane in range(LANES))
+    half, count = 1, vector.type.count
+    while half < count:
+        sources = ((lane & -half) - 1 if lane & half else lane for lane in range(count))
         vector = lanewise(builder, "smax", vector, shuffle(builder, vector, vector, sources))
         half *= 2
     return vector

@@ -47,8 +47,8 @@ from gpublast.kernels.layout import MATCH, NEVER, NO_ROOM, QUERY_GAP, SENTINEL, 
 FULL, RESTRICTED, TRACED = range(3)
 
 _CEILING = 16000
-_GRID = 10
-_GATES = np.where(np.arange(_GRID + LANES) % _GRID == 0, 32767, NEVER).astype(np.int16)
+GRID = 10
+_GATES = np.where(np.arange(GRID + LANES) % GRID == 0, 32767, NEVER).astype(np.int16)
 _QUERY_GAP_GOES_ON, _SUBJECT_GAP_GOES_ON = 4, 8  # beside the column's kind in a byte of choices
 _MARGIN = 4 * LANES
 
@@ -152,7 +152,7 @@ def extend(
             _kill(work, low)
         _kill(work, high)
         score_row = rows[np.uint64(q_from + way * (row - 1))]
-        row_has_gaps = mode != RESTRICTED or row % _GRID == 0
+        row_has_gaps = mode != RESTRICTED or row % GRID == 0
         if mode == TRACED:
             work.row_origins[row] = chosen + origin - low
         block, carry, e_here = low, dead, load(e, low)
@@ -167,7 +167,7 @@ def extend(
             e_next = load(e, block + LANES)
             from_above = shift_down(e_here, e_next)
             if mode == RESTRICTED:
-                from_above = minimum(from_above, load(_GATES, np.uint32(column + _GRID * LANES) % np.uint32(_GRID)))
+                from_above = minimum(from_above, load(_GATES, np.uint32(column + GRID * LANES) % np.uint32(GRID)))
             cells = t = maximum(matched, from_above)
             carried_in = rising = carry
             if row_has_gaps:

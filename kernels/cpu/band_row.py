@@ -1,0 +1,120 @@
+"""One row of kernels/cpu/xdrop.py's recurrence on a band of WIDTH diagonals, with a byte for each.
+
+Layout      A band is H, and GAP bytes further on the E of the next row, each with WIDTH dead cells on both sides.
+Range       8 bits. Cells are lowered whenever the best rises, so it stays at the same level. Sums saturate, and only
+            those of dead cells reach the limit: kernels/cpu/xdrop_band.py sees to that.
+Result      Exact, unless the first or the last cell lives: then the band may have been too narrow.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from gpublast.kernels.cpu import vectors
+from gpublast.kernels.cpu.vectors import I8, I16, I32, I64, address, lanewise, primitive, shuffle
+from gpublast.kernels.jit import inline
+from gpublast.kernels.layout import CODES, Array
+
+WIDTH = 64
+GAP = 2 * WIDTH
+DEAD = -128
+SLOPE, OPENING, EXTENSION, LEVEL, DROP = range(5)  # the rows of a table of constants
+
+_CELLS, _SCORES = ir.VectorType(I8, WIDTH), ir.VectorType(I16, CODES)
+
+
+def _load(builder: Any, data: Any, offset: Any) -> Any:
+    return builder.load(address(builder, data, offset, _CELLS), align=1)
+
+
+def _store(builder: Any, data: Any, offset: Any, cells: Any) -> None:
+    builder.store(cells, address(builder, data, offset, _CELLS), align=1)
+
+
+def _matches(builder: Any, scores: Any, row: Any, letters: Any) -> Any:
+    table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), _SCORES), align=2)
+    table = builder.trunc(lanewise(builder, "smax", table, _SCORES([DEAD] * CODES)), ir.VectorType(I8, CODES))
+    if vectors.PERMUTES_BYTES:
+        twice = shuffle(builder, table, table, range(WIDTH))
+        return vectors.call(builder, "x86.avx512.permvar.qi.512", _CELLS, twice, letters)
+    size = vectors.REGISTER_BYTES
+    parts = (shuffle(builder, letters, letters, range(at, at + size)) for at in range(0, WIDTH, size))
+    return vectors.concatenated(builder, [vectors.look_up_bytes(builder, table, part) for part in parts])
+
+
+@primitive(types.Tuple([types.uint64, types.int64, types.int64]))
+def next_row(
+    builder: Any,
+    bands: Any,
+    old: Any,
+    new: Any,
+    scores: Any,
+    row: Any,
+    letters: Any,
+    letter: Any,
+    gates: Any,
+    gate: Any,
+    has_gaps: Any,
+    constants: Any,
+) -> Any:
+    """Compute the band at `new` from the one at `old`. The first cell has this letter and this gate.
+
+    E is cut down to the gates, and there is F only if `has_gaps` is above 0: that is how an extension is restricted.
+    Returns a bit for each live cell, how much the best rose, and if it did, the cell that has it.
+    """
+
+    def apply(name: str, first: Any, *others: Any) -> Any:
+        for other in others:
+            first = lanewise(builder, name, first, other)
+        return first
+
+    def constant(number: int) -> Any:
+        return _load(builder, constants, I64(number * WIDTH))
+
+    def finish(best: Any, rise: Any) -> Any:
+        lives = builder.icmp_signed(">", cells, apply("ssub.sat", best, constant(DROP)))
+        h = builder.select(lives, cells, dead)
+        e = apply("smax", apply("ssub.sat", h, constant(OPENING)), from_above)
+        e = shuffle(builder, apply("ssub.sat", e, constant(EXTENSION), *rise), dead, range(1, WIDTH + 1))
+        _store(builder, bands, new, apply("ssub.sat", h, *rise))
+        _store(builder, bands, builder.add(new, I64(GAP)), e)
+        return builder.bitcast(lives, I64)
+
+    dead, level = _CELLS([DEAD] * WIDTH), constant(LEVEL)
+    matched = apply(
+        "sadd.sat", _load(builder, bands, old), _matches(builder, scores, row, _load(builder, letters, letter))
+    )
+    from_above = apply("smin", _load(builder, bands, builder.add(old, I64(GAP))), _load(builder, gates, gate))
+    t = apply("smax", matched, from_above)
+    with_gaps = cgutils.alloca_once_value(builder, t)
+    with builder.if_then(builder.icmp_signed(">", has_gaps, I64(0))):
+        rising = vectors.emit_running_maximum(builder, apply("sadd.sat", t, constant(SLOPE)))
+        builder.store(apply("smax", t, apply("ssub.sat", rising, constant(SLOPE), constant(OPENING))), with_gaps)
+    cells = builder.load(with_gaps)
+    outcome = cgutils.alloca_once(builder, ir.LiteralStructType([I64] * 3))
+    has_risen = builder.icmp_unsigned("!=", builder.bitcast(builder.icmp_signed(">", t, level), I64), I64(0))
+    with builder.if_else(has_risen, likely=False) as (risen, same):
+        with risen:
+            so_far = apply("smax", vectors.emit_running_maximum(builder, t), level)
+            best = shuffle(builder, so_far, so_far, [WIDTH - 1] * WIDTH)
+            rise = builder.sub(best, level)
+            cell = builder.cttz(builder.bitcast(builder.icmp_signed("==", t, best), I64), cgutils.true_bit)
+            amount = builder.sext(builder.extract_element(rise, I32(0)), I64)
+            builder.store(cgutils.pack_struct(builder, [finish(so_far, [rise]), amount, cell]), outcome)
+        with same:
+            builder.store(cgutils.pack_struct(builder, [finish(level, []), I64(0), I64(0)]), outcome)
+    return builder.load(outcome)
+
+
+@primitive(types.void)
+def _copy_cells(builder: Any, source: Any, at: Any, target: Any, to: Any) -> None:
+    _store(builder, target, to, _load(builder, source, at))
+
+
+@inline
+def copy_band(bands: Array, at: int, to: int) -> None:
+    """They may overlap."""
+    _copy_cells(bands, at, bands, to)
+    _copy_cells(bands, at + GAP, bands, to + GAP)
