@@ -1,35 +1,26 @@
-"""The package's one way to compile a function, and the cache of compiled kernels.
+"""The package's one way to compile a function.
 
-Kernels run without numba's allocator: callers pass in all the memory. So no reference is counted
-in a hot loop, and loading a cached kernel needs none of numba's slow set-up.
+Kernels run without numba's allocator: callers pass in all the memory, so no reference is counted in a hot loop.
+Importing numba takes longer than a short search does, so nothing here asks for it until a kernel is not in the cache.
 """
 
 import contextlib
-import fcntl
 import functools
-import hashlib
-import logging
-import os
-import platform
-import re
-import sys
-import tempfile
 import threading
 import time
 import types
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
-import numba
 import numpy as np
-from numba.core import caching, codegen
+
+from gpublast.kernels import cache, machine_code
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-_IMPORT = re.compile(rb"\n *(?:from [\w.]+ )?import (?:\([^)]*|.*)")
-_log = logging.getLogger("gpublast")
+_LAYOUTS = "ACFC"  # by NumPy's two lowest flags
+_WRITEABLE = 0x400
+_registrations: list[Callable[[], None]] = []
 
 # numba compiles a step once more for each literal that it is passed, unless the literal is wrapped in this.
 any_int = cast(Callable[[int], int], np.int64)
@@ -59,85 +50,78 @@ def loading_seconds() -> float:
     return _loading.seconds
 
 
-def step(function: _Function) -> _Function:
-    """Compile a function that only other compiled code calls."""
-    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+def before_compiling(register: Callable[[], None]) -> None:
+    """Put off a function that tells numba of a type or an overload, until numba is needed."""
+    _registrations.append(register)
 
 
-def inline(function: _Function) -> _Function:
-    """Compile a small step into each of its callers."""
-    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+class Deferred:
+    """Stands for what `declare` makes of a function: an object of numba's, which compiled code can call."""
+
+    def __init__(self, function: Callable[..., Any], declare: Callable[[Any], Any]) -> None:
+        self.py_func, self._declare, self._declared = function, declare, None
+        functools.update_wrapper(self, function, updated=())  # type: ignore[arg-type]
+
+    def declared(self) -> Any:
+        # Two threads that began by importing different parts of numba could wait for each other.
+        import numba
+
+        cpu_target = numba.core.registry.cpu_target
+        with numba.core.compiler_lock.global_compiler_lock:
+            if self._declared is None:
+                while _registrations:
+                    _registrations.pop(0)()
+                self._declared = self._declare(self.py_func)
+                cpu_target.typing_context.refresh()  # a caller may be half compiled
+                cpu_target.target_context.refresh()
+        return self._declared
+
+    @property
+    def _numba_type_(self) -> Any:
+        import numba
+
+        return numba.core.registry.cpu_target.typing_context.resolve_value_type(self.declared())
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
-    cache = dispatcher._cache = _Cache(function)
-    dispatcher.compile = cache.locked()(dispatcher.compile)
-    dispatcher._compile_for_args = loading()(dispatcher._compile_for_args)
-    return cast(_Function, dispatcher)
+def _njit(function: Any, **options: bool) -> Any:
+    import numba
+
+    return numba.njit(function, **options, **_OPTIONS)
 
 
-def kernel_for(inner: Callable[..., Any], function: _Function) -> _Function:
-    """Compile a kernel that is a closure over one compiled step, whose name it adds to its own in the cache."""
-    function.__qualname__ = f"{function.__name__}_{inner.__name__}"
-    return kernel(function)
+class Kernel(Deferred):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, functools.partial(_njit, nogil=True))
+        self.loaded: dict[tuple[Any, ...], machine_code.Entry] = {}  # by the arguments' kinds
+        self._lock = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        if (entry := self.loaded.get(kinds := _kinds(arguments))) is None:
+            with loading(), self._lock:
+                entry = self.loaded[kinds] = self.loaded.get(kinds) or machine_code.link(self._code(kinds, arguments))
+        return entry(arguments)
+
+    def _code(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> bytes:
+        function = self.py_func
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+        facts = cache.source_digest(__file__, *_files_of(function)), kinds
+        return cache.kernel_code(name, facts, lambda: machine_code.compile_for(self.declared(), arguments))
 
 
-@functools.cache
-def cpu_features() -> frozenset[str]:
-    """The instruction sets that numba compiles for: the host's, unless NUMBA_CPU_FEATURES says otherwise."""
-    features = numba.config.CPU_FEATURES
-    if features is None:
-        features = codegen.get_host_cpu_features()
-    if platform.machine() in ("aarch64", "arm64"):  # these all have NEON, though LLVM does not always list it
-        features += ",+neon"
-    return frozenset(name[1:] for name in features.split(",") if name.startswith("+"))
-
-
-@functools.cache
-def cache_folder() -> Path:
-    """A folder named for all that machine code depends on but its source: numba and the processor."""
-    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    facts = (sys.version, numba.__version__, processor, sorted(cpu_features()), numba.config.BOUNDSCHECK or None)
-    name = f"kernels-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    wanted = Path(os.environ.get("GPUBLAST_CACHE") or home / "gpublast") / name
-    with contextlib.suppress(OSError):
-        wanted.mkdir(parents=True, exist_ok=True)
-        return wanted
-    # Cached kernels are code, so in a shared place only this user's own folder will do.
-    spare = Path(tempfile.gettempdir(), f"gpublast-{os.getuid()}")
-    with contextlib.suppress(OSError):
-        spare.mkdir(mode=0o700, exist_ok=True)
-        if spare.lstat().st_uid == os.getuid():
-            (spare / name).mkdir(exist_ok=True)
-            return spare / name
-    return wanted
-
-
-def source_digest(*files: str) -> str:
-    """Of these files and of the kernels' files that they import, however indirectly."""
-    found, waiting = set(), [__file__, *files]
-    while waiting:
-        if (file := waiting.pop()) not in found:
-            found.add(file)
-            waiting += _source(file)[1]
-    return hashlib.sha256(b"".join(sorted(_source(file)[0] for file in found))).hexdigest()[:16]
-
-
-@functools.cache
-def _source(file: str) -> tuple[bytes, list[str]]:
-    """Its digest, and every kernel file whose name is a word of one of its imports."""
-    with open(file, "rb") as source:
-        text = source.read()
-    words = {word for statement in _IMPORT.findall(text) for word in re.findall(rb"\w+", statement)}
-    return hashlib.sha256(text).digest(), [path for name, path in _kernel_files() if name in words]
-
-
-@functools.cache
-def _kernel_files() -> list[tuple[bytes, str]]:
-    return [(path.stem.encode(), str(path)) for path in Path(__file__).parent.rglob("*.py")]
+def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """All that decides numba's types for these values."""
+    kinds: list[Any] = [getattr(values, "_fields", None)]
+    for value in values:
+        if (kind := type(value)) is int:
+            kinds.append(value < 1 << 63)
+        elif isinstance(value, np.ndarray):
+            flags = value.flags.num
+            kinds.append((value.dtype, value.ndim, _LAYOUTS[flags & 3], flags & _WRITEABLE))
+        elif isinstance(value, tuple):
+            kinds.append(_kinds(value))
+        else:
+            kinds.append(value.dtype if kind is np.void else kind)
+    return tuple(kinds)
 
 
 def _files_of(function: Any) -> Iterator[str]:
@@ -148,61 +132,22 @@ def _files_of(function: Any) -> Iterator[str]:
             yield from _files_of(cell.cell_contents)
 
 
-@functools.cache
-def _say_once(message: str) -> None:
-    _log.info(message)
+def step(function: _Function) -> _Function:
+    """Compile a function that only other compiled code calls."""
+    return cast(_Function, Deferred(function, functools.partial(_njit, no_cpython_wrapper=True)))
 
 
-class _Locator(caching._CacheLocator):  # type: ignore[misc]
-    def __init__(self, function: Any) -> None:
-        self._digest = source_digest(*_files_of(function))
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
-
-    def get_source_stamp(self) -> int:
-        return 0  # the file's name covers the source
-
-    def get_disambiguator(self) -> str:
-        return self._digest
-
-    @classmethod
-    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
-        return cls(py_func)
+def inline(function: _Function) -> _Function:
+    """Compile a small step into each of its callers."""
+    return cast(_Function, Deferred(function, functools.partial(_njit, no_cpython_wrapper=True, forceinline=True)))
 
 
-class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, with positional arguments. It releases the GIL, and is cached on disk."""
+    return cast(_Function, Kernel(function))
 
 
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    _impl_class = _Files
-
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Let one process compile this kernel while the others wait for its result."""
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):  # a read-only cache, or a file system with no locks
-                lock = stack.enter_context((cache_folder() / f"{self._impl.filename_base}.lock").open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return sig
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            loaded = self._load_overload(sig, target_context)
-        except Exception:  # a damaged file can fail to unpickle in any way
-            loaded = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if loaded is None:
-            _say_once("compiling kernels for this processor; later runs load them from the cache")
-        return loaded
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            self._save_overload(sig, data)
-        except OSError as error:
-            _say_once(f"cannot cache kernels in {cache_folder()} ({error.strerror}); set GPUBLAST_CACHE")
+def kernel_for(inner: Callable[..., Any], function: _Function) -> _Function:
+    """Compile a kernel that is a closure over one compiled step, whose name it adds to its own in the cache."""
+    function.__qualname__ = f"{function.__name__}_{inner.__name__}"
+    return kernel(function)

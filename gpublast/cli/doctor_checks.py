@@ -10,8 +10,8 @@ import gpublast
 from gpublast.cli.doctor_answers import Rehearsal
 from gpublast.cli.doctor_rates import scan_rates
 from gpublast.errors import GpublastError
+from gpublast.kernels.cache import cache_folder, cpu_features
 from gpublast.kernels.cpu.vectors import REGISTER_BYTES
-from gpublast.kernels.jit import cache_folder, cpu_features
 from gpublast.runtime.backends import open_backend
 from gpublast.runtime.cupy_device import cuda_versions, open_gpus
 from gpublast.runtime.devices import INSTALL, Device, NoGpu, first_line
@@ -61,7 +61,7 @@ class _Doctor:
         wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
         if self._are_right([*wrong, *rehearsal.wrong_alignments(), *rehearsal.wrong_overlaps()]):
             self.say("  scan", f"{scan_rates(open_backend('cpu'))}, on one core")
-        is_empty = not any(cache_folder().glob("*.nbc"))
+        is_empty = not any(cache_folder().glob("*.kernel"))
         self.say("cache", str(cache_folder()) + " cannot be written; set GPUBLAST_CACHE" * is_empty, is_empty)
 
     def compile_for(self, capability: tuple[int, int]) -> None:

@@ -1,9 +1,6 @@
 """Appending to an output that many threads may share."""
 
-from typing import Any
-
-from numba.extending import overload
-
+from gpublast.kernels.jit import before_compiling
 from gpublast.kernels.layout import Array
 
 
@@ -18,6 +15,8 @@ def claim(count: Array) -> int:
     return row
 
 
-@overload(claim, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
-def _compile_claim(count: Any) -> Any:
-    return claim
+@before_compiling
+def _register_claim() -> None:
+    from numba.extending import overload
+
+    overload(claim, target="cpu", strict=False, jit_options={"_nrt": False})(lambda count: claim)

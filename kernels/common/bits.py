@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from numba.cpython.unsafe import numbers
-from numba.extending import intrinsic, overload
 from numpy import int64
 
-from gpublast.kernels.jit import inline, uint64
+from gpublast.kernels.jit import before_compiling, inline, uint64
 from gpublast.kernels.layout import Array
 
 Bits = Any  # 64 bits, unsigned
@@ -25,24 +23,16 @@ def count_ones(bits: int) -> int:
     return (int(bits) % 2**64).bit_count()
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _ctpop(context: Any, bits: Any) -> Any:
-    return bits(bits), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+@before_compiling
+def _register_counts() -> None:
+    from numba.cpython.unsafe import numbers
+    from numba.extending import intrinsic, overload
 
-
-@overload(count_ones, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
-def _compile_count_ones(bits: Any) -> Any:
-    return lambda bits: _ctpop(bits)
-
-
-@overload(leading_zeros, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
-def _compile_leading_zeros(bits: Any) -> Any:
-    return lambda bits: int64(numbers.leading_zeros(bits))
-
-
-@overload(trailing_zeros, target="cpu", strict=False, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
-def _compile_trailing_zeros(bits: Any) -> Any:
-    return lambda bits: int64(numbers.trailing_zeros(bits))
+    options = {"target": "cpu", "strict": False, "jit_options": {"_nrt": False}}
+    ones = intrinsic(lambda typing, bits: (bits(bits), lambda _, builder, signature, values: builder.ctpop(values[0])))
+    overload(count_ones, **options)(lambda bits: lambda bits: ones(bits))
+    overload(leading_zeros, **options)(lambda bits: lambda bits: int64(numbers.leading_zeros(bits)))
+    overload(trailing_zeros, **options)(lambda bits: lambda bits: int64(numbers.trailing_zeros(bits)))
 
 
 @inline

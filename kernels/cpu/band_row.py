@@ -8,12 +8,11 @@ Result      Exact, unless the first or the last cell lives: then the band may ha
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.vectors import I8, I16, I32, I64, address, lanewise, primitive, shuffle
+from gpublast.kernels.cpu.vectors import I8, I16, I32, I64, address, cgutils, lanewise, primitive, shuffle
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import CODES, Array
 
@@ -44,7 +43,7 @@ def _matches(builder: Any, scores: Any, row: Any, letters: Any) -> Any:
     return vectors.concatenated(builder, [vectors.look_up_bytes(builder, table, part) for part in parts])
 
 
-@primitive(types.Tuple([types.uint64, types.int64, types.int64]))
+@primitive((np.uint64, int, int))
 def next_row(
     builder: Any,
     bands: Any,
@@ -108,7 +107,7 @@ def next_row(
     return builder.load(outcome)
 
 
-@primitive(types.void)
+@primitive(None)
 def _copy_cells(builder: Any, source: Any, at: Any, target: Any, to: Any) -> None:
     _store(builder, target, to, _load(builder, source, at))
 

@@ -11,7 +11,6 @@ import sys
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 
 from gpublast.kernels.cpu.vectors import I64, address, call, primitive
 from gpublast.kernels.jit import inline
@@ -25,25 +24,25 @@ def _big_endian(builder: Any, word: Any) -> Any:
     return call(builder, "bswap.i64", I64, word) if sys.byteorder == "little" else word
 
 
-@primitive(types.int64)
+@primitive(int)
 def peek(builder: Any, stream: Any, at: Any) -> Any:
     """The bits from `at` on, the first of them highest."""
     word = builder.load(address(builder, stream, builder.lshr(at, I64(3)), I64), align=1)
     return builder.shl(_big_endian(builder, word), builder.and_(at, I64(7)))
 
 
-@primitive(types.int64)
+@primitive(int)
 def top(builder: Any, word: Any, width: Any) -> Any:
     """The highest bits of a word, from none to 63 of them, as a number."""
     return builder.lshr(builder.lshr(word, I64(1)), builder.sub(I64(63), width))
 
 
-@primitive(types.int64)
+@primitive(int)
 def leading_zeros(builder: Any, word: Any) -> Any:
     return call(builder, "ctlz.i64", I64, word, ir.IntType(1)(0))
 
 
-@primitive(types.int64)
+@primitive(int)
 def put(builder: Any, stream: Any, at: Any, value: Any, width: Any) -> Any:
     """Write the lowest bits of a value, from none to 57 of them, and return the place after them."""
     place = address(builder, stream, builder.lshr(at, I64(3)), I64)

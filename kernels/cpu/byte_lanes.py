@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 
 from gpublast.kernels.cpu import vectors
 from gpublast.kernels.cpu.vectors import I8, I16, I64, VECTOR, address, broadcast, lane_bits, lanewise, shuffle
@@ -70,18 +69,18 @@ def where_equal(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.icmp_signed("==", a, b), then, otherwise)
 
 
-@_primitive(types.boolean)
+@_primitive(bool)
 def any_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))
 
 
-@_primitive(types.int64)
+@_primitive(int)
 def lanes_above(builder: Any, a: Any, b: Any) -> Any:
     """A bit for each lane in which a > b."""
     return lane_bits(builder, builder.icmp_signed(">", a, b))
 
 
-@_primitive(types.void)
+@_primitive(None)
 def copy_tile(builder: Any, source: Any, at: Any, way: Any, count: Any, target: Any, to: Any) -> None:
     """Copy TILE bytes from `at` on, forwards (way 1) or backwards (way -1). All but the first `count` become 0."""
     forward = builder.icmp_signed(">", way, I64(0))
@@ -92,7 +91,7 @@ def copy_tile(builder: Any, source: Any, at: Any, way: Any, count: Any, target: 
     builder.store(builder.select(is_kept, tile, _TILE(None)), address(builder, target, to, _TILE), align=1)
 
 
-@_primitive(types.void)
+@_primitive(None)
 def transpose_tiles(builder: Any, data: Any, offset: Any) -> None:
     """TILE vectors from this offset are squares side by side. Transpose each."""
     places = [address(builder, data, builder.add(offset, I64(row * LANES)), _BYTES) for row in range(TILE)]

@@ -2,22 +2,22 @@
 
 from typing import Any
 
-from numba import types
+import numpy as np
 
 from gpublast.kernels.cpu.vectors import I64, address, primitive
 
 
-@primitive(types.uint64)
+@primitive(np.uint64)
 def load_eight(builder: Any, data: Any, offset: Any) -> Any:
     """The first byte is the lowest."""
     return builder.load(address(builder, data, offset, I64), align=1)
 
 
-@primitive(types.void)
+@primitive(None)
 def store_eight(builder: Any, data: Any, offset: Any, value: Any) -> None:
     builder.store(value, address(builder, data, offset, I64), align=1)
 
 
-@primitive(types.uint64)
+@primitive(np.uint64)
 def swap_bytes(builder: Any, value: Any) -> Any:
     return builder.bswap(value)

@@ -13,12 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
+from gpublast.kernels.cache import cpu_features
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.vectors import I8, I16, I64, primitive
-from gpublast.kernels.jit import cpu_features
+from gpublast.kernels.cpu.vectors import I8, I16, I64, cgutils, primitive
 from gpublast.kernels.layout import CODES, MASKED, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, X
 
 CELLS, DIAGONALS = 16, 64
@@ -109,7 +107,7 @@ def _scored(builder: Any, find: Any, levels: Any, rows: Any, letters: Any) -> An
     return _picked(builder, levels, level)
 
 
-@primitive(types.void)
+@primitive(None)
 def score_diagonals(
     builder: Any,
     pairs: Any,

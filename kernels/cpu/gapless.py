@@ -17,12 +17,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.vectors import I8, I32, I64, aligned, primitive
+from gpublast.kernels.cpu.vectors import I8, I32, I64, aligned, cgutils, primitive
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import CODES, NO_HIT, Array, Profile
 
@@ -107,12 +105,12 @@ def _scan(scores: Array, letters: Array, state: Array, carry: Array, cells: Arra
     return found
 
 
-@primitive(types.int64)
+@primitive(int)
 def _lowest_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, cgutils.true_bit)
 
 
-@primitive(types.UniTuple(types.int64, 2))
+@primitive((int, int))
 def _advance(builder: Any, *values: Any) -> Any:
     """Run rows until a lane reaches its cutoff. Returns the next row, and those lanes as bits.
 

@@ -11,8 +11,6 @@ import functools
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from gpublast.kernels.cpu.pick import pick
 from gpublast.kernels.cpu.vectors import (
@@ -23,6 +21,7 @@ from gpublast.kernels.cpu.vectors import (
     address,
     broadcast,
     call,
+    cgutils,
     lane_bits,
     lanewise,
     primitive,
@@ -42,7 +41,7 @@ QUERY, SUBJECT = 0, 2 * _WORDS
 _CELLS, _SIXTEEN = ir.VectorType(I32, _LANES), ir.VectorType(I8, LETTERS)
 
 
-@primitive(types.UniTuple(types.int64, 2))
+@primitive((int, int))
 def _pack_word(builder: Any, letters: Any, at: Any, way: Any) -> Any:
     """The bases and the flags of the 16 letters from this one on, the first in the highest of 32 bits."""
 
@@ -105,7 +104,7 @@ def _unlike(builder: Any, rings: Any, offset: int, combine: Any, row: Any, colum
     return combine(*sides)
 
 
-@primitive(types.UniTuple(types.int64, 3))
+@primitive((int, int, int))
 def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, odd: Any, band: Any, ends: Any) -> Any:
     """Fill the cells at `here` from those at `before`, for the diagonals from `first` that lie from `low` to `high`.
 

@@ -21,11 +21,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.vectors import I8, I32, I64, REGISTER_BYTES, address, aligned, lanewise, primitive
+from gpublast.kernels.cpu.vectors import I8, I32, I64, REGISTER_BYTES, address, aligned, cgutils, lanewise, primitive
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import CODES, SENTINEL, Array, Gaps, Sequences
 
@@ -149,7 +147,7 @@ def _in_each_width(emit: Callable[..., None]) -> Callable[..., Any]:
                 with branch:
                     emit(builder, ir.VectorType(ir.IntType(width), lane_count(width)), *values)
 
-    return primitive(types.void)(choose)
+    return primitive(None)(choose)
 
 
 def _register(builder: Any, kind: Any, data: Any, row: Any, width: int, column: int) -> Any:

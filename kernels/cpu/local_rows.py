@@ -18,13 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from gpublast.kernels.cpu import vectors
 from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.traceback import reverse
-from gpublast.kernels.cpu.vectors import I32, I64, LANES, address, aligned, primitive
+from gpublast.kernels.cpu.vectors import I32, I64, LANES, address, aligned, cgutils, primitive
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Gaps, Profile, Sequences
 
@@ -67,7 +65,7 @@ def align_pairs(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) 
     return aligned_hits, script
 
 
-@primitive(types.int64)
+@primitive(int)
 def _next_row(
     builder: Any, above: Any, below: Any, width: Any, scores: Any, row: Any, letters: Any, opening: Any, extension: Any
 ) -> Any:

@@ -3,12 +3,11 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 
 from gpublast.kernels.cpu.vectors import I8, I32, address, call, primitive
 
 
-@primitive(types.void)
+@primitive(None)
 def prefetch(builder: Any, data: Any, index: Any) -> None:
     """Start loading an entry of a contiguous array. The index may be out of bounds."""
     place = address(builder, data, index, I8)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 
 from gpublast.kernels.common.bits import trailing_zeros
 from gpublast.kernels.cpu import vectors
@@ -70,7 +69,7 @@ def make_room() -> Room:
     return Room(seeds, places, buckets, columns, positions, scores, np.zeros(1 << _RECENT_BITS, np.int64))
 
 
-@primitive(types.int64)
+@primitive(int)
 def _alike(builder: Any, sketches: Any, first: Any, sketch: Any, most: Any) -> Any:
     """A bit for each of the next entries whose sketch differs from this one in at most so many bits."""
     kind = ir.VectorType(I64, ENTRIES_AT_ONCE)

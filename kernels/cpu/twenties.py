@@ -9,19 +9,27 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
 
-from gpublast.kernels.cpu.vectors import I32, I64, REGISTER_BYTES, address, broadcast, opaque_type, primitive, shuffle
+from gpublast.kernels.cpu.vectors import (
+    I32,
+    I64,
+    REGISTER_BYTES,
+    Opaque,
+    address,
+    broadcast,
+    cgutils,
+    numba_type,
+    primitive,
+    shuffle,
+)
+from gpublast.kernels.jit import before_compiling
 
 COUNT = 20
 # LLVM would widen one vector of 20 to 32, and spill it.
 _PARTS = [ir.VectorType(ir.DoubleType(), size) for size in ((8, 8, 4) if REGISTER_BYTES == 64 else (4,) * 5)]
 _FIRSTS = list(itertools.accumulate((part.count for part in _PARTS[:-1]), initial=0))
 _DOUBLES = ir.LiteralStructType(_PARTS)
-_TWENTY = opaque_type("gpublast_twenty", _DOUBLES)
-_OPERANDS = (_TWENTY, _TWENTY), (_TWENTY, types.float64), (types.float64, _TWENTY)
+_TWENTY = Opaque("gpublast_twenty", _DOUBLES)
 
 
 def _parts(builder: Any, value: Any) -> list[Any]:
@@ -39,11 +47,17 @@ def _places(builder: Any, array: Any) -> list[Any]:
     return [address(builder, array, I64(first), part) for first, part in zip(_FIRSTS, _PARTS, strict=True)]
 
 
-for _name in ("add", "sub", "mul"):
-    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        type_callable(_operator)(lambda _: lambda a, b: _TWENTY if (a, b) in _OPERANDS else None)
-        for _pair in _OPERANDS:
-            lower_builtin(_operator, *_pair)(functools.partial(_lower, f"f{_name}"))
+@before_compiling
+def _register_operators() -> None:
+    from numba.extending import lower_builtin, type_callable
+
+    twenty, scalar = numba_type(_TWENTY), numba_type(float)
+    operands = (twenty, twenty), (twenty, scalar), (scalar, twenty)
+    for name in ("add", "sub", "mul"):
+        for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+            type_callable(function)(lambda _: lambda a, b: twenty if (a, b) in operands else None)
+            for pair in operands:
+                lower_builtin(function, *pair)(functools.partial(_lower, f"f{name}"))
 
 
 @primitive(_TWENTY)
@@ -56,7 +70,7 @@ def get(builder: Any, array: Any) -> Any:
     return cgutils.pack_struct(builder, [builder.load(place, align=8) for place in _places(builder, array)])
 
 
-@primitive(types.void)
+@primitive(None)
 def put(builder: Any, array: Any, vector: Any) -> None:
     for part, place in zip(_parts(builder, vector), _places(builder, array), strict=True):
         builder.store(part, place, align=8)
@@ -73,7 +87,7 @@ def lesser(builder: Any, a: Any, b: Any) -> Any:
     return cgutils.pack_struct(builder, [builder.select(builder.fcmp_ordered("<", x, y), x, y) for x, y in pairs])
 
 
-@primitive(types.float64)
+@primitive(float)
 def total(builder: Any, vector: Any) -> Any:
     def part(of: Any, first: int, count: int) -> Any:
         return shuffle(builder, of, of, range(first, first + count))

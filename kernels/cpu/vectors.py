@@ -3,16 +3,16 @@
 Lanes are signed, and arithmetic saturates. Loads and stores take flat offsets and check no bounds.
 """
 
+import functools
+import importlib
 from collections.abc import Callable, Iterable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
-from gpublast.kernels.jit import cpu_features
+from gpublast.kernels.cache import cpu_features
+from gpublast.kernels.jit import Deferred
 from gpublast.kernels.layout import CODES, Array
 
 _WIDE = "avx512bw" in cpu_features()
@@ -36,6 +36,16 @@ def aligned(count: int, dtype: Any) -> Array:
 
 
 # Helpers for code that emits IR.
+
+
+class _Cgutils:
+    """numba's module of that name, which is imported only once code is emitted."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module("numba.core.cgutils"), name)
+
+
+cgutils = _Cgutils()
 
 
 def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
@@ -73,45 +83,54 @@ def address(builder: Any, data: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(data, [offset]), kind.as_pointer())
 
 
-class _Opaque(types.Type):  # type: ignore[misc]
-    pass
+class Opaque(NamedTuple):
+    """A kind of value, of this LLVM type, that only primitives look into."""
+
+    name: str
+    lowered: Any
 
 
-_LOWERED: dict[str, Any] = {}
-register_model(_Opaque)(lambda manager, kind: models.PrimitiveModel(manager, kind, _LOWERED[kind.name]))
+VECTOR = Opaque("gpublast_vector", _WORDS)
 
 
-def opaque_type(name: str, lowered: Any) -> Any:
-    """A numba type for values of this LLVM type, which only primitives look into."""
-    _LOWERED[name] = lowered
-    return _Opaque(name)
+@functools.cache
+def numba_type(kind: Any) -> Any:
+    """Of None, a type of Python's or NumPy's numbers, an `Opaque`, or a tuple of those."""
+    from numba import extending, from_dtype, types
 
-
-VECTOR = opaque_type("gpublast_vector", _WORDS)
+    if isinstance(kind, Opaque):
+        opaque = type(kind.name, (types.Type,), {})
+        extending.register_model(opaque)(lambda *given: extending.models.PrimitiveModel(*given, kind.lowered))
+        return opaque(kind.name)
+    if isinstance(kind, tuple):
+        return types.BaseTuple.from_types(list(map(numba_type, kind)))
+    return types.void if kind is None else from_dtype(np.dtype(kind))
 
 
 def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Make `emit(builder, *values)` callable from kernels. Arrays arrive as pointers and integers as 64 bits."""
+    return lambda emit: cast(Callable[..., Any], Deferred(emit, functools.partial(_intrinsic, result)))
 
-    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
-        def lower(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-            values = []
-            for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
-                if isinstance(kind, types.Array):
-                    value = context.make_array(kind)(context, builder, value).data
-                elif isinstance(kind, types.Integer):
-                    value = context.cast(builder, value, kind, types.int64)
-                values.append(value)
-            emitted = emit(builder, *values)
-            return context.get_dummy_value() if result is types.void else emitted
 
-        def declare(typing: Any, *kinds: Any) -> Any:
-            return result(types.StarArgTuple.from_types(kinds)), lower
+def _intrinsic(result: Any, emit: Callable[..., Any]) -> Any:
+    from numba import extending, types
 
-        declare.__name__, declare.__doc__ = emit.__name__, emit.__doc__
-        return cast(Callable[..., Any], intrinsic(declare))
+    def lower(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        values = []
+        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
+            if isinstance(kind, types.Array):
+                value = context.make_array(kind)(context, builder, value).data
+            elif isinstance(kind, types.Integer):
+                value = context.cast(builder, value, kind, types.int64)
+            values.append(value)
+        emitted = emit(builder, *values)
+        return context.get_dummy_value() if result is None else emitted
 
-    return define
+    def declare(typing: Any, *kinds: Any) -> Any:
+        return numba_type(result)(types.StarArgTuple.from_types(kinds)), lower
+
+    declare.__name__ = emit.__name__
+    return extending.intrinsic(declare)
 
 
 @primitive(VECTOR)
@@ -136,12 +155,12 @@ def load_bytes(builder: Any, data: Any, offset: Any) -> Any:
     return builder.sext(builder.load(address(builder, data, offset, ir.VectorType(I8, LANES)), align=1), _WORDS)
 
 
-@primitive(types.void)
+@primitive(None)
 def store(builder: Any, words: Any, offset: Any, vector: Any) -> None:
     builder.store(vector, address(builder, words, offset, _WORDS), align=2)
 
 
-@primitive(types.void)
+@primitive(None)
 def store_bytes(builder: Any, data: Any, offset: Any, vector: Any) -> None:
     """Store the low byte of each lane."""
     kind = ir.VectorType(I8, LANES)
@@ -179,24 +198,24 @@ def where_equal(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.icmp_signed("==", a, b), then, otherwise)
 
 
-@primitive(types.boolean)
+@primitive(bool)
 def any_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))
 
 
-@primitive(types.int64)
+@primitive(int)
 def lanes_above(builder: Any, a: Any, b: Any) -> Any:
     """A bit for each lane in which a > b."""
     return lane_bits(builder, builder.icmp_signed(">", a, b))
 
 
-@primitive(types.int64)
+@primitive(int)
 def first_equal(builder: Any, a: Any, b: Any) -> Any:
     """The lowest lane in which a equals b."""
     return builder.cttz(lane_bits(builder, builder.icmp_signed("==", a, b)), cgutils.false_bit)
 
 
-@primitive(types.int64)
+@primitive(int)
 def first_lane(builder: Any, vector: Any) -> Any:
     return builder.sext(builder.extract_element(vector, I32(0)), I64)
 

@@ -5,9 +5,8 @@ Result      `store_samples` is exact. `hopeful_hits` gives the bound that kernel
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from gpublast.kernels.common.words import LOW_BITS
 from gpublast.kernels.cpu.vectors import (
@@ -17,6 +16,7 @@ from gpublast.kernels.cpu.vectors import (
     address,
     broadcast,
     call,
+    cgutils,
     lane_bits,
     lanewise,
     primitive,
@@ -28,7 +28,7 @@ MOST_SCORE = 500  # for a letter, so that those of both flanks add up in 16 bits
 _WIDE, _SCORES = ir.VectorType(I64, KEYS), ir.VectorType(I16, LANES)
 
 
-@primitive(types.void)
+@primitive(None)
 def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, stride: Any, hashing: Any) -> None:
     """Store position << 32 | key, as `key_of` has it, for the first KEYS samples of these 32 letters.
 
@@ -47,7 +47,7 @@ def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, st
     builder.store(builder.or_(places, keys), address(builder, samples, at, _WIDE), align=8)
 
 
-@primitive(types.void)
+@primitive(None)
 def store_flanks(builder: Any, flanks: Any, hit: Any, bases: Any, column: Any, words: Any, position: Any) -> None:
     """Store FLANK words for a hit: the XOR of both sequences, from 32 letters before its cell."""
     kind, sides = ir.VectorType(I64, FLANK), []
@@ -58,7 +58,7 @@ def store_flanks(builder: Any, flanks: Any, hit: Any, bases: Any, column: Any, w
     builder.store(builder.xor(*sides), address(builder, flanks, builder.mul(hit, I64(FLANK)), kind), align=8)
 
 
-@primitive(types.uint64)
+@primitive(np.uint64)
 def hopeful_hits(
     builder: Any, flanks: Any, first: Any, span: Any, reward: Any, penalty: Any, needed: Any, xdrop: Any
 ) -> Any:

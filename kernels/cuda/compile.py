@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba import cuda
 from numba import types as kinds
 from numba.cuda.extending import models, overload, register_model
+from numba.cuda.target import CUDATypingContext
 from numpy import int32, int64, uint32
 
 from gpublast.kernels.common.append import claim
@@ -22,8 +23,10 @@ from gpublast.kernels.common.bits import count_ones, leading_zeros, trailing_zer
 from gpublast.kernels.cuda.lanes import I32, WARP, Emitter, LanesType, primitive
 from gpublast.kernels.cuda.launch import ENTRY, block_size
 from gpublast.kernels.cuda.warp import WarpKernel
+from gpublast.kernels.jit import Deferred
 
 _compiling = threading.Lock()
+_usual_type = CUDATypingContext.resolve_value_type
 
 
 @register_model(LanesType)
@@ -90,12 +93,21 @@ def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
     return run_block
 
 
+def _type_on_device(context: Any, value: Any) -> Any:
+    """numba.cuda compiles a step for the device only if it sees numba's own object."""
+    return _usual_type(context, value.declared() if isinstance(value, Deferred) else value)
+
+
 def to_ptx(kernel: Any, arguments: Any, capability: tuple[int, int]) -> str:
     """`arguments` is their numba type. The entry point is named ENTRY."""
     bounds = block_size(kernel), kernel.least_blocks if isinstance(kernel, WarpKernel) else 1
     card = types.SimpleNamespace(compute_capability=capability)
     # numba.cuda asks the current device for the capability of each function that a kernel calls.
-    with _compiling, mock.patch("numba.cuda.dispatcher.get_current_device", return_value=card):
+    with (
+        _compiling,
+        mock.patch("numba.cuda.dispatcher.get_current_device", return_value=card),
+        mock.patch.object(CUDATypingContext, "resolve_value_type", _type_on_device),
+    ):
         ptx, _ = cuda.compile_ptx(
             _entry_point(kernel), (kinds.int64, arguments), device=False, cc=capability, launch_bounds=bounds
         )

@@ -5,9 +5,7 @@ A kernel is a `WarpKernel`, or a plain function of its thread number. With a war
 
 import contextlib
 import functools
-import hashlib
 import importlib.metadata
-import os
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -17,13 +15,13 @@ from typing import Any
 import numba
 import numpy as np
 
+from gpublast.kernels.cache import cache_folder, read_whole, short_digest, source_digest, write_whole
 from gpublast.kernels.cuda.lanes import WARP
 from gpublast.kernels.cuda.warp import WarpKernel
-from gpublast.kernels.jit import cache_folder, loading, source_digest
+from gpublast.kernels.jit import loading
 
 ENTRY = "gpublast_kernel"
 _THREADS = 128
-_DIGEST = 16
 _functions: dict[tuple[Any, ...], Any] = {}
 _loading = threading.Lock()
 
@@ -92,20 +90,16 @@ def _toolkit() -> list[str]:
 def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bytes:
     """The machine code for these arguments' types, from the cache if it is there and whole. It needs no driver."""
     kind = type_of(arguments)
-    name = hashlib.sha256(f"{kind} {capability} {_toolkit()}".encode()).hexdigest()[:16]
+    name = short_digest(f"{kind} {capability} {_toolkit()}")
     path = (
         cache_folder()
         / f"{kernel.__name__}-{source_digest(*map(str, Path(__file__).parent.glob('*.py')))}-{name}.cubin"
     )
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[:-_DIGEST]).digest()[:_DIGEST] == stored[-_DIGEST:]:
-            return stored[:-_DIGEST]
+    if stored := read_whole(path):
+        return stored
     from gpublast.kernels.cuda.compile import to_cubin, to_ptx
 
     cubin, _ = to_cubin(to_ptx(kernel, kind, capability), capability)
     with contextlib.suppress(OSError):  # a read-only cache
-        draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
-        draft.write_bytes(cubin + hashlib.sha256(cubin).digest()[:_DIGEST])
-        draft.replace(path)
+        write_whole(path, cubin)
     return cubin

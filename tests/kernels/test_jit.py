@@ -1,6 +1,7 @@
-"""The kernel cache, on a copy of its module beside two tiny kernel files. Each run is a new process."""
+"""The kernel cache, with copies of its modules beside two tiny kernel files. Each run is a new process."""
 
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -9,27 +10,33 @@ from unittest import mock
 
 import llvmlite.binding
 import numba
+import numpy as np
 import pytest
 
-from gpublast.kernels import jit
+from gpublast.kernels import cache, cpu, jit
 from gpublast.pipeline.tally import Tally
 
 pytestmark = pytest.mark.thorough
 
 KERNEL = """
-import logging
-import jit
-from callee import factor
+import logging, os, sys
+import gpublast.kernels
+gpublast.kernels.__path__ = [os.path.dirname(__file__)]
+from gpublast.kernels import cache, jit
+from gpublast.kernels.callee import factor
 
 @jit.kernel
 def scale(x):
     return factor() * x
 
 logging.basicConfig(level=logging.INFO, format="%(message)s")
+cache.cpu_features()
 print(scale(21))
+if "TELL_OF_NUMBA" in os.environ:
+    print("numba" in sys.modules)
 """
 CALLEE = """
-import jit
+from gpublast.kernels import jit
 
 @jit.step
 def factor():
@@ -53,7 +60,8 @@ def first_runs(tmp_path_factory):
     """A folder in which three processes began at once with no cache, and what each of them said."""
     folder = tmp_path_factory.mktemp("jit")
     (folder / "source").mkdir()
-    shutil.copy(jit.__file__, folder / "source")
+    for module in (jit, cache, jit.machine_code):
+        shutil.copy(module.__file__, folder / "source")
     (folder / "source" / "scale.py").write_text(KERNEL)
     (folder / "source" / "callee.py").write_text(CALLEE)
     processes = [start(folder) for _ in range(3)]
@@ -77,11 +85,32 @@ def test_a_cache_that_cannot_be_locked_is_still_read(warm):
     assert run(warm) == ("42\n", "")
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"], ids=["index", "code"])
-def test_a_damaged_file_is_replaced(warm, suffix):
-    (file,) = warm.glob(f"cache/*/*.{suffix}")
-    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
-    assert [run(warm), run(warm)] == [("42\n", COMPILING), ("42\n", "")]
+@pytest.mark.parametrize(("name", "message"), [("*.kernel", COMPILING), ("features", "")], ids=["code", "features"])
+def test_a_damaged_file_is_replaced_and_then_numba_is_not_needed(warm, name, message):
+    (file,) = warm.glob(f"cache/*/{name}")
+    file.write_bytes(b"?" + file.read_bytes()[1:])
+    assert [run(warm, TELL_OF_NUMBA="") for _ in range(2)] == [("42\nTrue\n", message), ("42\nFalse\n", "")]
+
+
+def test_importing_the_cpu_kernels_does_not_import_numba():
+    cache.cpu_features()
+    names = [f"{cpu.__name__}.{module.name}" for module in pkgutil.iter_modules(cpu.__path__)]
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, {', '.join(names)}; assert 'numba' not in sys.modules"], check=True
+    )
+
+
+def test_arguments_of_another_kind_get_other_code():
+    @jit.kernel
+    def corner(pair):
+        return pair[0][0, 1] + pair[1]
+
+    table = np.arange(12).reshape(3, 4)
+    for array in (table, table.T, table[:, ::2], table.astype(np.int8), table / 2):
+        assert corner((array, 1)) == array[0, 1] + 1
+    assert corner((table, 0.5)) == 1.5
+    assert corner((table[:1], 2)) == 3
+    assert len(corner.loaded) == 6
 
 
 def test_only_a_change_in_what_a_kernel_imports_compiles_it_again(warm):
@@ -104,7 +133,7 @@ def test_with_nowhere_to_write_it_runs_and_says_what_to_set(warm):
 def choose_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("GPUBLAST_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    return jit.cache_folder.__wrapped__
+    return cache.cache_folder.__wrapped__
 
 
 def test_where_the_cache_goes(choose_folder, tmp_path, monkeypatch):
@@ -133,10 +162,10 @@ def test_another_users_temporary_folder_is_not_trusted(choose_folder, tmp_path, 
 
 def test_each_processor_has_its_own_folder(choose_folder, monkeypatch):
     folders = {choose_folder()}
-    monkeypatch.setattr(numba.config, "CPU_NAME", "another")
-    folders.add(choose_folder())
-    monkeypatch.setattr(jit, "cpu_features", lambda: frozenset({"another"}))
-    assert len(folders | {choose_folder()}) == 3
+    for setting in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK"):
+        monkeypatch.setenv(f"NUMBA_{setting}", "another")
+        folders.add(choose_folder())
+    assert len(folders) == 5
 
 
 @pytest.mark.parametrize(
@@ -155,7 +184,7 @@ def test_features_are_those_that_numba_compiles_for(monkeypatch, machine, listed
     monkeypatch.setattr("platform.machine", lambda: machine)
     monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
     monkeypatch.setattr(numba.config, "ENABLE_AVX", avx)
-    assert jit.cpu_features.__wrapped__() == expected
+    assert set(cache._numbas_features().split()) == expected
 
 
 def test_a_stage_is_not_charged_for_loading_its_kernels(monkeypatch):

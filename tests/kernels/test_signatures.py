@@ -7,9 +7,8 @@ import pytest
 
 SCRIPT = """
 import contextlib, gc, importlib, json, pkgutil, sys
-import numba
 from gpublast import cli
-from gpublast.kernels import cpu
+from gpublast.kernels import cpu, jit
 from gpublast.runtime.emulated_device import EmulatedDevice
 from gpublast.runtime.first_use import wrong_answers
 from oracles.searches import reports, screens
@@ -18,9 +17,9 @@ for module in pkgutil.iter_modules(cpu.__path__):
     importlib.import_module(f"{cpu.__name__}.{module.name}")
 
 def signatures():
-    compiled = [item for item in gc.get_objects() if type(item) is numba.core.registry.CPUDispatcher]
-    kernels = [item for item in compiled if item.py_func.__module__.startswith("gpublast") and item.stats.cache_path]
-    return {f"{item.__module__}.{item.__qualname__}": len(item.signatures) for item in kernels}
+    compiled = [item for item in gc.get_objects() if type(item) is jit.Kernel]
+    kernels = [item for item in compiled if item.py_func.__module__.startswith("gpublast")]
+    return {f"{item.__module__}.{item.__qualname__}": len(item.loaded) for item in kernels}
 
 with contextlib.redirect_stdout(sys.stderr):
     assert cli.run(["doctor", "--backend", "cpu"]) == 0
