@@ -55,7 +55,7 @@ def small_batches(monkeypatch):
         for seeding in ("seeders.NeighbourhoodSeeding", "profiles._IteratedSeeding"):
             monkeypatch.setattr(f"gpublast.pipeline.{seeding}.batch_size", (100_000, queries))
         monkeypatch.setattr("gpublast.pipeline.word_seeder._BATCH_QUERIES", queries)
-        monkeypatch.setattr("gpublast.pipeline.run._ROUND_COLUMNS", round_columns)
+        monkeypatch.setattr("gpublast.pipeline.portions._ROUND_COLUMNS", round_columns)
         monkeypatch.setattr("gpublast.pipeline.slices._LONG_TRANSLATED", 1000)
 
     return shrink

@@ -7,6 +7,7 @@ import numpy as np
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.cpu.spell import spell, turn_round
 from gpublast.kernels.layout import HIT, Array
+from gpublast.pipeline.budget import claim
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import by_score, joined, only, places_in_runs, starts_run
 from gpublast.pipeline.plan import Plan
@@ -15,6 +16,7 @@ from gpublast.pipeline.subjects import Subjects, merged
 from gpublast.pipeline.tally import Tally
 from gpublast.sequences.alphabets import DNA
 
+_FOR_A_HIT, _FOR_A_COLUMN = 500, 4  # bytes, while it is aligned
 _COUNTS = ("identities", "positives", "gaps", "gap_opens")
 ALIGNMENT = np.dtype(
     [
@@ -45,9 +47,12 @@ class _Windows:
     lengths: Array  # of the whole sequences
 
 
-def align_hits(plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, shortlisted: Array) -> Aligned:
-    tally = Tally()
-    with tally.timing("traceback"):
+def align_hits(
+    plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, room: int, shortlisted: Array
+) -> Aligned:
+    """`room` is for all the units that run, in bytes."""
+    tally, letters = Tally(), int((shortlisted["q_end"] - shortlisted["q_start"]).sum())
+    with claim(_FOR_A_HIT * len(shortlisted) + _FOR_A_COLUMN * letters, room), tally.timing("traceback"):
         hits, windows = _in_windows(plan, database, contexts, shortlisted)
         subjects = database.read(windows.spans)
         hits, script = plan.extender.align(hits, contexts, database.as_scored(subjects), windows.lengths)

@@ -1,13 +1,17 @@
 """How a memory limit is shared out: among the units that run, a batch's tables, and the hits that it holds."""
 
+import contextlib
 import logging
-import math
-from dataclasses import dataclass
+import resource
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from gpublast.database.store import Store
 from gpublast.kernels.layout import HIT
 from gpublast.pipeline.plan import Plan
-from gpublast.runtime.units import Overfull
+from gpublast.runtime.scheduler import off_core
 from gpublast.sequences.alphabets import DNA
 
 _FIXED = 240 << 20  # Python, numba, the kernels, and the database's pages that are mapped at one time
@@ -21,9 +25,43 @@ _LARGEST_SCALE = 16
 _log = logging.getLogger("gpublast")
 
 
-@dataclass(frozen=True)
+_claims: list[int] = []
+_claims_change = threading.Condition()
+
+
+@contextlib.contextmanager
+def claim(size: int, room: int) -> Iterator[None]:
+    """Wait until a unit of so many bytes fits beside the others that have claims, or is the only one."""
+
+    def take() -> bool:
+        if fits := not _claims or sum(_claims) + size <= room:
+            _claims.append(size)
+        return fits
+
+    with _claims_change:
+        is_taken = take()
+    if not is_taken:
+        with off_core(), _claims_change:
+            _claims_change.wait_for(take)
+    try:
+        yield
+    finally:
+        with _claims_change:
+            _claims.remove(size)
+            _claims_change.notify_all()
+
+
+def _peak() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+@dataclass
 class Budget:
     limit: int  # in bytes, for the whole process
+    _was_passed: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._was_passed = _peak() > self.limit
 
     @property
     def _spare(self) -> int:
@@ -33,6 +71,21 @@ class Budget:
     def hits(self) -> int:
         """How many a batch may keep."""
         return self._spare // 2 // _FOR_A_HIT
+
+    @property
+    def for_units(self) -> int:
+        """The bytes that the hits of all running units may take."""
+        return self._spare // 2
+
+    @property
+    def for_ranking(self) -> int:
+        return self._spare // 3
+
+    def check_peak(self, names: list[str]) -> None:
+        """Say once if the process has passed the limit, which the hits of a lone query can force."""
+        if len(names) == 1 and not self._was_passed and (peak := _peak()) > self.limit:
+            self._was_passed = True
+            _log.warning("%s: the search took %d MB, which is over its memory limit", names[0], peak >> 20)
 
     def threads(self, wanted: int, is_given: bool) -> int:
         most = max(self._spare // 4 // _FOR_A_UNIT, 2)
@@ -45,14 +98,13 @@ class BatchSizes:
     """Batches are as large as is fastest. Where each pass must read the disk, they are as large as memory allows."""
 
     def __init__(self, plan: Plan, store: Store, budget: Budget) -> None:
-        self.hits, (letters, queries) = budget.hits, plan.seeding.batch_size
+        self.budget, self.hits, (letters, queries) = budget, budget.hits, plan.seeding.batch_size
         stored = store.chosen_letters // (4 if store.alphabet is DNA else 1)
         scale = _LARGEST_SCALE if stored > min(budget.limit // 2, _CACHED_DATABASE) else 1
         columns = len(plan.strands) / plan.program.kin.contexts
         tables = columns * (_FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE)
         self._letters, self._queries = min(letters * scale, int(budget._spare // 4 / tables)), queries * scale
         self._fitting = max(budget.hits // _USUAL_HITS, queries)  # queries whose hits would fit
-        self._has_warned = False
 
     def next(self) -> tuple[int, int]:
         """The most letters and queries."""
@@ -64,17 +116,3 @@ class BatchSizes:
 
     def overflowed(self, queries: int, share: float) -> None:
         self._fitting = max(int(queries * min(max(share, 1 / 16), 1 / 2)), 1)
-
-    def room(self, queries: int) -> float:
-        """The word hits that one unit may hold, before the batch is cut."""
-        return 2 * self.hits if queries > 1 else math.inf
-
-    def check(self, hits: int, names: list[str], share: float) -> None:
-        """Raise Overfull if the batch should be cut. `share` is how much of its pass is done."""
-        if hits <= self.hits:
-            return
-        if len(names) > 1:
-            raise Overfull(share)
-        if not self._has_warned:
-            self._has_warned = True
-            _log.warning("%s alone has so many hits that the search may pass its memory limit", names[0])

@@ -88,6 +88,15 @@ def drop_shared_ends(hits: Array) -> Array:
     return by_score(hits)
 
 
+def leaders(hits: Array) -> Array:
+    """One hit for each run of a pair, with the run's best E-value and best score. So subjects keep their ranks."""
+    firsts = np.flatnonzero(starts_run(hits, "context", "subject"))
+    best = hits.take(firsts)
+    for name, choose in (("evalue", np.minimum), ("score", np.maximum)):
+        best[name] = choose.reduceat(hits[name], firsts)
+    return best
+
+
 def subject_ranks(hits: Array, whole: Kin) -> Array:
     """The rank of each hit's sequence within its query: by best E-value, then best score, then the later entry."""
     new_pair = starts_run(hits, "context", "subject")

@@ -7,7 +7,14 @@ from gpublast.kernels.layout import Array
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import best_subjects, evalue_key, joined, only, places_in_runs, subject_ranks
 from gpublast.pipeline.plan import Plan
-from gpublast.pipeline.sieves import best_for_each_subject, by_score_keys, defers_filters, in_database_order, make_sieve
+from gpublast.pipeline.sieves import (
+    best_for_each_subject,
+    by_score_keys,
+    defers_filters,
+    has_sieve,
+    in_database_order,
+    make_sieve,
+)
 
 _TOP_DOUBT = 0.7  # a subject's preliminary scores may add up to only this share of what would put it near the top
 
@@ -57,8 +64,20 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
         kept[kept] = best_for_each_subject(plan, contexts, a.compress(kept), plan.whole.subjects)
     if settings.top is not None:
         kept &= a["bit_score"] >= _best_of(queries, a["bit_score"] * kept) * (1 - settings.top / 100)
-    order = order_by(subjects, evalue_key(a["evalue"]), *by_score_keys(a))
+    order = order_by(*report_keys(a, subjects))
     return a.take(order[kept[order]])
+
+
+def report_keys(a: Array, subjects: Array) -> tuple[Array, ...]:
+    """`subjects` joins each alignment's query and the rank of its subject."""
+    return subjects, evalue_key(a["evalue"]), *by_score_keys(a)
+
+
+def judges_singly(plan: Plan) -> bool:
+    """Whether an alignment and the rank of its subject alone decide if it is reported."""
+    settings = plan.settings
+    weighs = has_sieve(plan) or defers_filters(plan) or settings.max_hsps or settings.subject_besthit
+    return not (weighs or plan.iterates) and settings.top is None
 
 
 def _held_order(a: Array, subjects: Array, is_by_evalue: Array) -> Array:

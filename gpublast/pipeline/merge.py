@@ -1,21 +1,35 @@
 """Merge preliminary hits over the database, and over the pieces of long subjects and queries, into one shortlist."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.bookmark import State
-from gpublast.pipeline.hits import by_score, sort_hits
+from gpublast.pipeline.hits import by_score, leaders, only, sort_hits
 from gpublast.pipeline.limits import shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Piece
 from gpublast.pipeline.score import Scored, significant
-from gpublast.pipeline.sieves import defers_filters, in_database_order, make_sieve
+from gpublast.pipeline.sieves import defers_filters, has_sieve, in_database_order, make_sieve
 from gpublast.pipeline.slices import OVERLAP
+from gpublast.pipeline.spill import Pile
 
 _LEAST_HELD = 1 << 19
+_HITS_AT_ONCE = 1 << 16
 _NEAR_DIAGONALS = 10
+
+
+class Merged(NamedTuple):
+    hits: Array  # if there is a pile, only the leaders of the subjects that are shortlisted
+    pile: Pile | None = None  # all the hits of those subjects, and of others
+
+    def blocks(self, plan: Plan, most: int) -> Iterator[Array]:
+        """The pile's hits that are shortlisted."""
+        frames = plan.whole.subjects
+        for hits in self.pile.blocks(most) if self.pile else ():
+            yield only(hits, np.isin(hits["subject"] // frames, self.hits["subject"] // frames))
 
 
 class Shortlist:
@@ -27,12 +41,22 @@ class Shortlist:
         self._sieve = None if defers_filters(plan) else make_sieve(plan, piece.contexts, is_final=False)
         self._parts, self._held = [np.empty(0, HIT)], 0
         self._long_subject: tuple[int, int] | None = None  # the subject of its last piece, and its sequence's length
-        self._its_pieces: list[Array] = []
+        self._its_pieces: list[Array] = []  # its hits, ending with those that may reach into the next piece
+        self.pile: Pile | None = None
 
     @property
     def kept(self) -> int:
         """The hits that the last pruning left, and those of a long subject, which wait for its end."""
         return len(self._parts[0]) + sum(map(len, self._its_pieces))
+
+    def spill(self) -> None:
+        """From now on, put the hits in a file and hold their leaders, unless more than those decide what stays."""
+        plan, is_whole = self._plan, self._piece.is_last and not self._piece.start
+        if is_whole and not (self.pile or has_sieve(plan) or defers_filters(plan)) and plan.settings.top is None:
+            self.pile, parts, self._parts, self._held = Pile(HIT), self._parts, [np.empty(0, HIT)], 0
+            for hits in parts:
+                self._hold(hits)
+            self._pass_on_pieces(len(self._its_pieces) - 1)
 
     def add(self, unit: Scored) -> None:
         part, frames = unit.piece, self._plan.whole.subjects
@@ -43,11 +67,17 @@ class Shortlist:
             return
         hits, cut, earlier = unit.hits, part.offset, self._its_pieces
         if self._long_subject and self._long_subject[0] == part.numbers[0]:
-            # Only the last piece, with all that was fused into it, can reach the cut.
             reaches = earlier[-1]["s_end"] > cut
             tails, earlier[-1] = earlier[-1][reaches], earlier[-1][~reaches]
             hits = _join(by_score(tails), hits, hits["s_start"] < cut + OVERLAP, self._plan)
-        self._long_subject, self._its_pieces = (int(part.numbers[0]), int(part.lengths[0])), [*earlier, hits]
+        self._long_subject = int(part.numbers[0]), int(part.lengths[0])
+        may_go_on = hits["s_end"] >= cut + int(part.spans[0, 1] - part.spans[0, 0]) - OVERLAP
+        for start in range(0, len(hits), _HITS_AT_ONCE):
+            span = slice(start, start + _HITS_AT_ONCE)
+            self._pass_on_pieces(len(earlier))
+            earlier.append(only(hits[span], ~may_go_on[span]))
+        earlier.append(hits[may_go_on])
+        self._pass_on_pieces(len(earlier) - 1)
 
     def save(self) -> State:
         state = {"hits": self._prune(), **(self._sieve.save() if self._sieve else {})}
@@ -80,13 +110,27 @@ class Shortlist:
         hits = _join(earlier[reaches], hits, hits["q_start"] < cuts[hits["context"]] + piece.overlap, self._plan)
         return shortlisted(self._plan, by_score(np.concatenate([earlier[~reaches], hits])))
 
+    def _pass_on_pieces(self, count: int) -> None:
+        """A pile loses nothing, so a subject's hits need not wait for its end, unless they are weighed together."""
+        if self.pile and not (self._plan.evaluator.links or self._plan.settings.subject_besthit):
+            for _ in range(count):
+                self._hold(self._significant(self._its_pieces.pop(0)))
+
     def _finish_subject(self) -> None:
         if self._long_subject:
-            hits = by_score(np.concatenate(self._its_pieces))
-            self._hold(significant(self._plan, self._piece.contexts, hits, np.full(len(hits), self._long_subject[1])))
-        self._long_subject, self._its_pieces = None, []
+            hits, self._its_pieces = np.concatenate(self._its_pieces), []
+            hits = by_score(hits)
+            self._hold(self._significant(hits))
+        self._long_subject = None
+
+    def _significant(self, hits: Array) -> Array:
+        assert self._long_subject
+        return significant(self._plan, self._piece.contexts, hits, np.full(len(hits), self._long_subject[1]))
 
     def _hold(self, hits: Array) -> None:
+        if self.pile:
+            self.pile.add(hits)
+            hits = leaders(hits)
         self._parts.append(hits)
         self._held += len(hits)
         if self._held > max(self._least_held, len(self._parts[0])):
@@ -112,7 +156,7 @@ def _join(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:
             if unfused[number] and _continues(tail, later[number], _NEAR_DIAGONALS if plan.extender.has_gaps else 1):
                 _fuse(tail, later[number])
                 unfused[number] = False
-    return np.concatenate([tails, later[unfused]])
+    return np.concatenate([tails, only(later, unfused)]) if len(tails) else later
 
 
 def _continues(tail: Any, head: Any, diagonals: int) -> bool:

@@ -1,30 +1,104 @@
 """Order the alignments of whole queries, cut them to the limits, and make their results."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from gpublast.arrays import batches
 from gpublast.database.store import Store
+from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import CODON, Array
 from gpublast.pipeline.align import ALIGNMENT, Aligned
-from gpublast.pipeline.hits import SMALLEST_EVALUE
-from gpublast.pipeline.limits import reported
+from gpublast.pipeline.budget import Budget
+from gpublast.pipeline.hits import SMALLEST_EVALUE, joined, leaders, only, subject_ranks
+from gpublast.pipeline.limits import covers_enough, judges_singly, report_keys, reported
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.results import TABLE, Round
+from gpublast.pipeline.spill import Pile, in_order, mapped, release
 from gpublast.sequences.translation import FRAMES
 from gpublast.setting_values import location
 
 _NOTES = ["context", "adjustment", "linked", "q_start"]
+_FOR_A_ROW = 5 * ALIGNMENT.itemsize  # with its copies, its keys and its row of the table
+_COPIED_COLUMNS = 1 << 21
 
 
-def rank(plan: Plan, store: Store, batch: Batch, queries: range, parts: list[Aligned]) -> Round:
-    rows = np.concatenate([np.empty((2, 0), np.uint8), *(part.rows for part in parts)], axis=1)
-    alignments = np.concatenate([np.empty(0, ALIGNMENT), *(part.alignments for part in parts)], dtype=ALIGNMENT)
-    lengths = alignments["script_end"] - alignments["script_start"]
-    alignments["script_start"], alignments["script_end"] = lengths.cumsum() - lengths, lengths.cumsum()
-    alignments = reported(plan, batch.queries, alignments)
-    owners = alignments["context"] // len(plan.strands)
-    table = _table(alignments, owners, batch, plan)
-    return Round(plan, store, batch, queries, owners, table, rows, alignments["script_start"], alignments[_NOTES])
+class Ranking:
+    """Takes a round's alignments unit by unit. If they outgrow their room, they are ranked through temporary files."""
+
+    def __init__(self, plan: Plan, store: Store, batch: Batch, queries: range, budget: Budget) -> None:
+        self._plan, self._batch, self._round = plan, batch, (plan, store, batch, queries)
+        self._room, self._size, self._columns = budget.for_ranking, 0, 0
+        self._alignments, self._rows = [np.empty(0, ALIGNMENT)], [np.empty((2, 0), np.uint8)]
+        self._piles: tuple[Pile, Pile] | None = None  # of alignments, and of their columns' two letters
+        self._leaders: list[Array] = []  # of those in the pile
+
+    def add(self, unit: Aligned) -> None:
+        for name in ("script_start", "script_end"):
+            unit.alignments[name] += self._columns
+        self._alignments.append(unit.alignments)
+        self._rows.append(unit.rows)
+        self._columns += unit.rows.shape[1]
+        self._size += _FOR_A_ROW * len(unit.alignments) + 2 * unit.rows.size
+        if self._size > self._room and judges_singly(self._plan):
+            self._piles = self._piles or (Pile(ALIGNMENT), Pile(np.uint16))
+            for alignments, rows in zip(self._alignments, self._rows, strict=True):
+                self._leaders.append(leaders(alignments))
+                self._piles[0].add(alignments)
+                self._piles[1].add(np.column_stack(tuple(rows)).view(np.uint16))
+            self._alignments, self._rows = [], []
+
+    def finish(self) -> Round:
+        if self._piles:
+            return self._from_piles(*self._piles)
+        rows, self._rows = np.concatenate(self._rows, axis=1), []
+        a, self._alignments = np.concatenate(self._alignments, dtype=ALIGNMENT), []
+        a = reported(self._plan, self._batch.queries, a)
+        owners = a["context"] // len(self._plan.strands)
+        table = _table(a, owners, self._batch, self._plan)
+        return Round(*self._round, owners, table, rows, a["script_start"], a[_NOTES])
+
+    def _from_piles(self, pile: Pile, letters: Pile) -> Round:
+        """The round's arrays are mapped files, with the letters in the order of the rows."""
+        kinds = np.int64, TABLE, np.int64, [(name, ALIGNMENT[name]) for name in _NOTES]
+        arrays, rows = [mapped(pile.count, kind) for kind in kinds], mapped(2 * letters.count, np.uint8).reshape(2, -1)
+        count = column = 0
+        for block in self._reported(pile):
+            before = np.append(0, (block["script_end"] - block["script_start"]).cumsum()) + column
+            for span in batches(before, _COPIED_COLUMNS):
+                a, owners = block[span], block["context"][span] // len(self._plan.strands)
+                values = owners, _table(a, owners, self._batch, self._plan), before[span], a[_NOTES]
+                for array, value in zip(arrays, values, strict=True):
+                    array[count : count + len(a)] = value
+                if letters.count:
+                    pairs = letters.read(a["script_start"], a["script_end"]).view(np.uint8).reshape(-1, 2)
+                    rows[:, column : column + len(pairs)] = pairs.T
+                count, column = count + len(a), int(before[span.stop])
+                release()
+        owners, table, columns, notes = (array[:count] for array in arrays)
+        return Round(*self._round, owners, table, rows, columns, notes)
+
+    def _reported(self, pile: Pile) -> Iterator[Array]:
+        """What `reported` would give, in blocks."""
+        plan, best, most = self._plan, np.concatenate(self._leaders, dtype=ALIGNMENT), self._room // _FOR_A_ROW + 1
+
+        def sequences(a: Array) -> Array:
+            return joined(a["context"] // len(plan.strands), a["subject"] // plan.whole.subjects)
+
+        def ranks_of(a: Array) -> Array:
+            return ranks.take(known.searchsorted(sequences(a)))
+
+        def keys(a: Array) -> tuple[Array, ...]:
+            return report_keys(a, joined(a["context"] // len(plan.strands), ranks_of(a)))
+
+        firsts, _ = distinct(sequences(best))
+        known, ranks = sequences(best)[firsts], subject_ranks(best, plan.whole)[firsts]
+        kept = (
+            only(a, (ranks_of(a) < plan.targets) & covers_enough(plan, self._batch.queries, a))
+            for a in pile.blocks(most)
+        )
+        return in_order(kept, keys, most)
 
 
 def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:

@@ -2,17 +2,22 @@
 
 import dataclasses
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import ascending, gather
 from gpublast.database.store import Store
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
+from gpublast.pipeline.spill import release
+
+_ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 1 << 15, 1 << 21
 
 
 class Hit(NamedTuple):
@@ -65,7 +70,10 @@ class Iteration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """The results of some neighbouring queries in one table, so that writers need no Python step for each."""
+    """The results of some neighbouring queries in one table, so that writers need no Python step for each.
+
+    A repeat's can be mapped from temporary files. They stay out of memory if they are read through `blocks`.
+    """
 
     plan: Plan
     store: Store
@@ -114,11 +122,43 @@ class Round:
 
     def best(self, subjects: int) -> "Round":
         """A lone query's first subjects, with a copy of just their letters."""
-        part = self.part(self.queries, slice((starts_run(self.table, "subject_number").cumsum() <= subjects).sum()))
-        lengths = part.table["length"]
-        columns = lengths.cumsum() - lengths
-        rows = self.rows.take(np.arange(lengths.sum()) + (part.columns - columns).repeat(lengths), axis=1)
-        return dataclasses.replace(part, rows=rows, columns=columns)
+        count = (starts_run(self.table, "subject_number").cumsum() <= subjects).sum()
+        return self.part(self.queries, slice(count))._compact()
+
+    def _compact(self) -> "Round":
+        lengths = self.table["length"]
+        rows = np.stack([gather(row, self.columns, self.columns + lengths) for row in self.rows])
+        return dataclasses.replace(self, rows=rows, columns=lengths.cumsum() - lengths)
+
+    def blocks(self, most: int | None = None, has_whole_subjects: bool = False) -> Iterator["Round"]:
+        """Runs of up to so many rows, each with only its own letters."""
+        first, count, most = 0, len(self.table), min(most or _ROWS_AT_ONCE, _ROWS_AT_ONCE)
+        while first < count:
+            lengths = self.table["length"][first : first + most]
+            size = int(lengths.cumsum().searchsorted(_COLUMNS_AT_ONCE)) + 1 if self.rows.size else most
+            stop = first + min(size, len(lengths))
+            if has_whole_subjects and stop < count:
+                stop = int(self.subject_starts[self.subject_starts.searchsorted(stop)])
+            block = self.part(self.queries, slice(first, stop))
+            yield block._compact() if self.rows.size and stop - first < count else block
+            first = stop
+            release()
+
+    @functools.cached_property
+    def subject_starts(self) -> Array:
+        """Where each query's rows with each subject start, and then where the last ones end."""
+        starts, count = [np.zeros(min(len(self.table), 1), int)], len(self.table)
+        for first in range(0, count, _ROWS_AT_ONCE):
+            span = slice(first, first + _ROWS_AT_ONCE + 1)
+            is_new = np.diff(self.owners[span]) | np.diff(self.table["subject_number"][span])
+            starts.append(np.flatnonzero(is_new) + first + 1)
+            release()
+        return np.concatenate([*starts, [count]])
+
+    def subject_numbers(self) -> Array:
+        """As in `subjects`, with no array as long as the table."""
+        bare = dataclasses.replace(self, rows=self.rows[:, :0])
+        return ascending(np.concatenate([np.empty(0, np.int32), *(block.subjects[0] for block in bare.blocks())]))
 
     def part(self, queries: range, span: slice) -> "Round":
         cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}

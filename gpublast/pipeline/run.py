@@ -22,11 +22,11 @@ from gpublast.pipeline.budget import BatchSizes, Budget
 from gpublast.pipeline.candidates import Candidates
 from gpublast.pipeline.explain import Explainer
 from gpublast.pipeline.feed import Feed
-from gpublast.pipeline.hits import Kin, by_families, joined
-from gpublast.pipeline.merge import Shortlist
+from gpublast.pipeline.merge import Merged, Shortlist
 from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.portions import rounds_of
 from gpublast.pipeline.prepare import Batch, Piece
-from gpublast.pipeline.rank import rank
+from gpublast.pipeline.rank import Ranking
 from gpublast.pipeline.results import Round
 from gpublast.pipeline.score import Pass, Scored
 from gpublast.pipeline.seeders import Seeder
@@ -45,9 +45,6 @@ from gpublast.settings import Settings
 
 # A unit takes about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt.
 _UNIT_LETTERS = 1 << 23
-_UNIT_COLUMNS = 1 << 18
-_ROUND_COLUMNS = 1 << 22  # aligned letters that are held at once, unless one query has more
-_COLUMNS_IN_A_ROW = 64  # what the rest of a hit costs to hold and to write
 _UNITS_FOR_EACH_THREAD = 4
 _UNITS_IN_A_PLACE = 8
 _UNITS_FOR_EACH_STREAM = 2
@@ -110,13 +107,14 @@ class Run:
             self.bookmark.reach(found.numbers.stop)
 
     def passes(self, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
-        hits = np.empty(0, HIT)
+        merged = Merged(np.empty(0, HIT))
         for piece, scored in scheduler.map_groups(self._scoring_units(iter(prepared), scheduler)):
-            hits = self._merge(piece, scored, hits)
+            merged = self._merge(piece, scored, merged.hits)
             if piece.is_last:
-                units, hits = self._aligning_units(piece.batch, hits, scheduler.threads), np.empty(0, HIT)
+                units, merged = self._aligning_units(piece.batch, merged, scheduler.threads), Merged(np.empty(0, HIT))
                 for queries, aligned in scheduler.map_groups(units):
-                    yield self._rank(piece.batch, queries, list(aligned))
+                    yield self._rank(piece.batch, queries, aligned)
+                self.sizes.budget.check_peak(piece.batch.ids)
 
     def _scoring_units(
         self, prepared: Iterator[Piece], scheduler: Scheduler
@@ -135,7 +133,9 @@ class Run:
             size = self._slice_letters(seeder, self.last.slice_letters, scheduler.threads)
             self.last.number, self.last.slice_letters = number, size
             self.last.place_letters = self.last.place_letters or self._place_letters(size, scheduler.threads)
-            facts = Pass(number, self.sizes.room(len(piece.batch.ids)), keeps_seeds=bool(self.explainer))
+            facts = Pass(
+                number, self.sizes.budget.for_units, len(piece.batch.ids) == 1, keeps_seeds=bool(self.explainer)
+            )
             score = self.sharing.scorer(self.plan, piece.contexts, seeder, facts)
             yield piece, self._placed(score, self._slices(piece, size, is_indexed, after))
 
@@ -180,9 +180,9 @@ class Run:
         self.tally.counts["join"] += len(long) + sum(len(part.numbers) for part in parts if not part.is_piece)
         return parts
 
-    def _merge(self, piece: Piece, scored: Iterator[Scored], earlier: Array) -> Array:
+    def _merge(self, piece: Piece, scored: Iterator[Scored], earlier: Array) -> Merged:
         """The hits of this pass, which for a piece include those of the pieces before it."""
-        mark, batch = self.bookmark, piece.batch
+        mark, batch, pile = self.bookmark, piece.batch, None
         if not piece.number:
             mark.begin(batch.first, len(batch.ids))
             mark.batch_positions = int(batch.lengths.sum()) + len(batch.ids)
@@ -193,17 +193,20 @@ class Run:
         else:
             shortlist = self._shortlist(piece, scored)
             with self.tally.timing("merge"):
-                hits = shortlist.finish(earlier)
+                hits, pile = shortlist.finish(earlier), shortlist.pile
             if piece.start:
                 del mark.finished[piece.number - 1]
-            mark.finished[piece.number], mark.unfinished = hits, None
+            if not pile:
+                mark.finished[piece.number], mark.unfinished = hits, None
+        merged = Merged(hits, pile)
         if piece.is_last:
             mark.share = 1
-            self.sizes.held(len(batch.ids), len(hits))
-            self.tally.counts.update(merge=len(hits), prepare=len(batch.ids))
+            count = sum(map(len, merged.blocks(self.plan, self.sizes.hits))) if pile else len(hits)
+            self.sizes.held(len(batch.ids), count)
+            self.tally.counts.update(merge=count, prepare=len(batch.ids))
             if self.explainer:
                 self.explainer.show("merge", batch, hits)
-        return hits
+        return merged
 
     def _shortlist(self, piece: Piece, scored: Iterator[Scored]) -> Shortlist:
         mark, shortlist = self.bookmark, Shortlist(piece, self.plan, self.sizes.hits)
@@ -217,42 +220,41 @@ class Run:
             with self.tally.timing("merge"):
                 shortlist.add(unit)
             share = unit.end / (self.store.first_positions[-1] * self.subjects.frames)
-            self.sizes.check(shortlist.kept, piece.batch.ids, share)
-            mark.unfinished = piece.number, unit.end, shortlist.save
+            if shortlist.kept > self.sizes.hits:
+                self._make_room(shortlist, piece.batch, share)
+            mark.unfinished = (
+                None if shortlist.pile else (piece.number, unit.end, shortlist.save)
+            )  # a pile is not saved
             mark.share = 1 - piece.share * (piece.following + 1 - share)
             mark.on_step()
         return shortlist
 
-    def _aligning_units(
-        self, batch: Batch, hits: Array, threads: int
-    ) -> Iterator[tuple[range, list[Callable[[], Aligned]]]]:
-        """Rounds of whole queries, each cut into units of whole pairs, or of all that translation made of one."""
-        kin = Kin() if self.plan.program.kin == Kin() else self.plan.whole
-        hits = by_families(hits, kin)
-        pairs = joined(hits["context"] // kin.contexts, hits["subject"] // kin.subjects)
-        before = np.append(0, np.cumsum(hits["q_end"] - hits["q_start"] + _COLUMNS_IN_A_ROW))  # before each hit
-        query_starts = (hits["context"] // len(self.plan.strands)).searchsorted(np.arange(len(batch.ids) + 1))
-        pair_starts = np.flatnonzero(np.diff(pairs, prepend=-1, append=-2))
-        size = min(_UNIT_COLUMNS, int(before[-1]) // (threads * _UNITS_FOR_EACH_THREAD) + 1)
-        align, done = (
-            self.sharing.aligner(self.plan, batch.queries, self.keeps_letters),
-            max(self.bookmark.done - batch.first, 0),
-        )
-        for queries in _runs(before[query_starts], _ROUND_COLUMNS, done):
-            first, last = pair_starts.searchsorted(query_starts[[queries.start, queries.stop]])
-            starts = pair_starts[first : last + 1]
-            yield (
-                queries,
-                [functools.partial(align, hits[starts[r.start] : starts[r.stop]]) for r in _runs(before[starts], size)],
-            )
+    def _make_room(self, shortlist: Shortlist, batch: Batch, share: float) -> None:
+        """PSI-BLAST could not resume without a round's hits, and an explainer shows them all."""
+        if len(batch.ids) > 1:
+            raise Overfull(share)
+        if not (self.plan.iterates or self.explainer):
+            with self.tally.timing("merge"):
+                shortlist.spill()
 
-    def _rank(self, batch: Batch, queries: range, aligned: list[Aligned]) -> Round:
+    def _aligning_units(
+        self, batch: Batch, merged: Merged, threads: int
+    ) -> Iterator[tuple[range, Iterator[Callable[[], Aligned]]]]:
+        align = self.sharing.aligner(self.plan, batch.queries, self.keeps_letters, self.sizes.budget.for_units)
+        done, units = max(self.bookmark.done - batch.first, 0), threads * _UNITS_FOR_EACH_THREAD
+        for queries, parts in rounds_of(self.plan, batch, merged, done, units, self.sizes.hits):
+            yield queries, (functools.partial(align, hits) for hits in parts)
+
+    def _rank(self, batch: Batch, queries: range, aligned: Iterable[Aligned]) -> Round:
+        ranking = Ranking(self.plan, self.store, batch, queries, self.sizes.budget)
         for unit in aligned:
             self.tally.add(unit.tally)
             if self.explainer:
                 self.explainer.show("traceback", batch, unit.alignments)
+            with self.tally.timing("rank"):
+                ranking.add(unit)
         with self.tally.timing("rank"):
-            found = rank(self.plan, self.store, batch, queries, aligned)
+            found = ranking.finish()
         self.tally.counts["rank"] += len(found.table)
         return found
 
@@ -266,11 +268,3 @@ def make_run(plan: Plan, database: Database, store: Store) -> Run:
     sharing = Sharing(plan, shared_store(database) if settings.scheduler else as_it_is(store), subjects)
     candidates = Candidates(plan, store, database.name, threads)
     return Run(plan, subjects, sharing, choice, candidates, threads, BatchSizes(plan, store, budget))
-
-
-def _runs(before: Array, size: int, first: int = 0) -> Iterator[range]:
-    """Cut items into runs of about this cost, given the cost before each item and then the total."""
-    while first < len(before) - 1:
-        stop = min(int(before.searchsorted(before[first] + size)), len(before) - 1)
-        yield range(first, stop)
-        first = stop

@@ -31,8 +31,10 @@ class Sharing:
         shared_seeder = Shared(_seeder, its, self._backend).known(seeder)
         return Shared(_scorer, its, self._subjects, shared_seeder, facts)
 
-    def aligner(self, plan: Plan, contexts: Contexts, keeps_letters: bool) -> Shared[Callable[[Array], Aligned]]:
-        return Shared(functools.partial, align_hits, plan, self._subjects, contexts, keeps_letters)
+    def aligner(
+        self, plan: Plan, contexts: Contexts, keeps_letters: bool, room: int
+    ) -> Shared[Callable[[Array], Aligned]]:
+        return Shared(functools.partial, align_hits, plan, self._subjects, contexts, keeps_letters, room)
 
 
 def _seeder(its: tuple[Plan, Contexts], backend: Backend) -> Seeder:

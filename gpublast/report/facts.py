@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import spread
 from gpublast.kernels.layout import O, U
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.report import citations
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.report.names import Named, accession, query_names, subject_names
-from gpublast.report.text import Heading, middle_line
+from gpublast.report.names import Named, accession, names_by_number, query_names
+from gpublast.report.text import Heading, spelled_rows
 from gpublast.scoring.bases import BaseScores
 from gpublast.scoring.matrices import Matrix
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
@@ -21,6 +20,7 @@ from gpublast.sequences.alphabets import DNA
 from gpublast.setting_values import composition_mode, dust_parameters, given, seg_parameters
 
 Facts = dict[str, Any]
+_Hit = tuple[Named, int, Iterator[Facts]]  # a subject, its length, and its alignments
 _NO_HITS = "No hits found"
 _NO_STATISTICS = (
     "Could not calculate ungapped Karlin-Altschul parameters due to an invalid query sequence or its translation. "
@@ -44,7 +44,7 @@ class Search(NamedTuple):
     query: Named
     length: int
     masks: list[Facts] | None
-    hits: Iterator[tuple[Named, int, list[Facts]]]  # each subject, its length, and its alignments
+    hits: Iterator[_Hit]
     statistics: Facts
     message: str
 
@@ -110,26 +110,29 @@ class Searches:
             self._similar[[O, U]] = self._similar[:, [O, U]] = False
 
     def of(self, found: Round) -> Iterator[Search]:
-        subjects, spans = subject_names(found, self._heading), itertools.pairwise(found.bounds)
+        """Each search's hits must be read to their end before those of the next."""
+        subjects, spans = names_by_number(found, self._heading), itertools.pairwise(found.bounds)
+        rows = spelled_rows(found, self._similar)
         for query, name, (first, stop) in zip(found.queries, query_names(found, self._heading), spans, strict=True):
             masks = {} if self._mask and self._is_dna else masks_of(found, query)
             length = int(found.batch.lengths[query])
-            hits = _hits(found, first, stop, subjects, self._alignments(found, first, stop, masks))
+            hits = self._hits(itertools.islice(rows, stop - first), subjects, masks)
             message = self._message(found, query, name, stop > first)
             yield Search(name, length, _ranges(masks), hits, self._statistics(found, query), message)
 
-    def _alignments(self, found: Round, first: int, stop: int, masks: Masks) -> Iterator[Facts]:
-        table, is_dna, decode = found.table[first:stop], self._is_dna, self._plan.program.aligned_alphabet.decode
-        starts, ends = found.columns[first:stop], table["length"].cumsum()
-        rows = found.rows.take(spread(starts, starts + table["length"]), axis=1)
-        query, subject, middle = decode(rows[0]), decode(rows[1]), middle_line(rows, self._plan, self._similar)
-        for row, end in zip(table.tolist(), ends.tolist(), strict=True):
+    def _hits(self, rows: Iterator[Any], subjects: dict[int, Named], masks: Masks) -> Iterator[_Hit]:
+        for (number, length), group in itertools.groupby(rows, lambda spelled: spelled[0][:2]):
+            yield subjects[number], length, self._alignments(group, masks)
+
+    def _alignments(self, rows: Iterator[Any], masks: Masks) -> Iterator[Facts]:
+        is_dna = self._is_dna
+        for number, (row, _, qseq, hseq, midline) in enumerate(rows, 1):
             _, _, evalue, bits, score, q_start, q_end, s_start, s_end, length, _, _, gaps, _, q_frame, s_frame = row
-            qseq, hseq, midline = (letters[end - length : end] for letters in (query, subject, middle))
             positives = length - midline.count(" ")
             runs = aligned_runs(masks, q_frame, q_start, q_end)
             qseq = hidden(qseq, [run for run in runs if run[0] >= 0], self._mask)  # BLAST+ leaves out the others
             yield {
+                "num": number,
                 "bit_score": float(f"{bits:g}"),
                 "score": score,
                 "evalue": float(f"{evalue:g}"),
@@ -188,14 +191,6 @@ class Searches:
         label = label if len(label) <= 35 else f"{label[:25]}.. "
         warned = f"{label}:  {label}: {' '.join(sorted(warnings))} " if warnings else ""
         return warned if has_hits else f"{warned} {_NO_HITS}".lstrip()
-
-
-def _hits(
-    found: Round, first: int, stop: int, subjects: list[Named], alignments: Iterator[Facts]
-) -> Iterator[tuple[Named, int, list[Facts]]]:
-    rows = zip(found.subjects[1][first:stop].tolist(), found.table["subject_length"][first:stop].tolist(), strict=True)
-    for (subject, length), group in itertools.groupby(rows):
-        yield subjects[subject], length, [{"num": n, **next(alignments)} for n, _ in enumerate(group, 1)]
 
 
 def _ranges(masks: Masks) -> list[Facts] | None:

@@ -56,6 +56,11 @@ def read_name(header: str, number: int, kind: str, alphabet: Alphabet, parses: b
     return Named([Defline((SeqId("lcl", f"{kind}_{number}"),), query_title(header))], alphabet, False, False)
 
 
+def names_by_number(found: Round, heading: Heading) -> dict[int, Named]:
+    numbers = found.subject_numbers().tolist()
+    return dict(zip(numbers, subject_names(found, heading, numbers), strict=True))
+
+
 def subject_names(found: Round, heading: Heading, wanted: list[int] | None = None) -> list[Named]:
     """Of `found.subjects`, or of some of their numbers."""
     numbers, alphabet = found.subjects[0] if wanted is None else np.array(wanted, int), found.store.alphabet

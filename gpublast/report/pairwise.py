@@ -1,7 +1,13 @@
 """Format 0: BLAST+'s pairwise text, to the byte, since BioPerl and many pipelines parse it."""
 
+import collections
+import dataclasses
 import itertools
+import operator
 from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gpublast.database.manifest import blast_date
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
@@ -9,9 +15,18 @@ from gpublast.pipeline.results import Hit, Iteration, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report import citations
 from gpublast.report.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.report.names import Named, query_names, subject_names
-from gpublast.report.results import QueryResult, results_of
-from gpublast.report.text import Heading, Writer, bit_score_text, convergence, evalue_text, full_title, middle_line
+from gpublast.report.names import Named, names_by_number, query_names
+from gpublast.report.text import (
+    ROWS_AS_OBJECTS,
+    Heading,
+    Writer,
+    bit_score_text,
+    convergence,
+    evalue_text,
+    full_title,
+    in_pieces,
+    spelled_rows,
+)
 from gpublast.scoring.statistics import GappedStatistics, KarlinStatistics
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline
@@ -19,6 +34,7 @@ from gpublast.setting_values import DEFAULT_ALIGNMENTS, given
 
 _TEXT_WIDTH = 68
 _LINE_LETTERS = 60
+_SUMMED_UP = "subject_number", "subject_length", "evalue", "bit_score"
 _METHODS = {
     UNADJUSTED: "",
     RESCALED: ", Method: Composition-based stats.",
@@ -30,6 +46,17 @@ _ITERATED_CITATIONS = (
     f"Reference for compositional score matrix adjustment: {citations.ADJUSTMENT}",
     _CITATIONS[1].replace(":", " starting in round 2:", 1),
 )
+
+
+class _Subject(NamedTuple):
+    """What the summary says of a query's alignments with one subject."""
+
+    number: int
+    length: int
+    evalue: float  # of the first with the best bit score
+    bit_score: float
+    linked: int  # of the first
+    rows: int
 
 
 class PairwiseWriter(Writer):
@@ -55,42 +82,51 @@ class PairwiseWriter(Writer):
         return f"{self.heading.program}\n\n\n{papers}\nDatabase: {_wrap(self.title)}           {size}\n\n"
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
-        names = dict(zip(found.subjects[0].tolist(), subject_names(found, self.heading), strict=True))
-        for query, name, result in zip(found.queries, query_names(found, self.heading), results_of(found), strict=True):
-            yield self._result(found, query, name, result, names)
+        """The summaries and the alignments each read the rows once, so that only a few are objects at a time."""
+        names, rows = names_by_number(found, self.heading), spelled_rows(found, self.similar)
+        subjects, spans = _subjects(found), itertools.pairwise(found.subject_starts.searchsorted(found.bounds).tolist())
+        for query, name, (first, stop) in zip(found.queries, query_names(found, self.heading), spans, strict=True):
+            its_subjects = list(itertools.islice(subjects, stop - first))
+            yield from in_pieces(self._result(found, query, name, its_subjects, rows, names))
         yield convergence(found)
 
-    def _result(self, found: Round, query: int, name: Named, result: QueryResult, names: dict[int, Named]) -> str:
-        wholes, iteration = found.batch.whole_lengths, found.iteration
-        parts = [f"Results from round {iteration.number}\n"] if iteration else []
-        parts += [f"\n\nQuery= {_wrap(name.header)}\nLength={wholes[query] if wholes else result.query_length}\n"]
-        if len(result):
-            subjects = [
-                list(group) for _, group in itertools.groupby(enumerate(result), lambda hit: hit[1].subject_number)
-            ]
-            is_split = iteration is not None and len(iteration.modelled) > 0
-            limit = max(self.descriptions, is_split)
-            listed = subjects[:limit]
-            best = [max((hit for _, hit in hits), key=lambda hit: hit.bit_score) for hits in listed]
-            lines = [(_description(names[hit.subject_number], self.shows_gis), hit) for hit in best]
-            shows_links = self.plan.evaluator.links and not self.plan.gap_costs
-            links = result._details.notes["linked"][[hits[0][0] for hits in listed]].tolist() if shows_links else []
-            if iteration and is_split:  # here BLAST+ counts alignments up to the limit, not subjects
-                lines = lines[: sum(hits[0][0] < limit for hits in listed)]
-                parts.extend(_split_summary(lines, set(iteration.modelled.tolist())))
-            elif lines:
-                parts.extend(_summary(lines, links))
-            parts.append("\n\n")
+    def _result(
+        self,
+        found: Round,
+        query: int,
+        name: Named,
+        subjects: list[_Subject],
+        rows: Iterator[Any],
+        names: dict[int, Named],
+    ) -> Iterator[str]:
+        iteration = found.iteration
+        yield f"Results from round {iteration.number}\n" if iteration else ""
+        yield f"\n\nQuery= {_wrap(name.header)}\nLength={(found.batch.whole_lengths or found.batch.lengths)[query]}\n"
+        if subjects:
+            yield from self._summaries(subjects, names, iteration)
+            yield "\n\n"
             masks = masks_of(found, query)
-            for hits in subjects[: self.alignments]:
-                first = hits[0][1]
-                parts.append(
-                    f">{_titles(names[first.subject_number], self.shows_gis)}\nLength={first.subject_length}\n\n"
-                )
-                parts.extend(text for number, hit in hits for text in self._alignment(result, masks, number, hit))
+            for subject in subjects[: self.alignments]:
+                yield f">{_titles(names[subject.number], self.shows_gis)}\nLength={subject.length}\n\n"
+                for spelled in itertools.islice(rows, subject.rows):
+                    yield from self._alignment(masks, *spelled)
+            collections.deque(itertools.islice(rows, sum(each.rows for each in subjects[self.alignments :])), 0)
         else:
-            parts.append("\n\n***** No hits found *****\n\n\n")
-        return "".join([*parts, self._statistics(result, iteration)])
+            yield "\n\n***** No hits found *****\n\n\n"
+        yield self._statistics(found.karlin(query), iteration)
+
+    def _summaries(
+        self, subjects: list[_Subject], names: dict[int, Named], iteration: Iteration | None
+    ) -> Iterator[str]:
+        is_split = iteration is not None and len(iteration.modelled) > 0
+        listed = subjects[: (limit := max(self.descriptions, is_split))]
+        lines = [(_description(names[subject.number], self.shows_gis), subject) for subject in listed]
+        if iteration and is_split:  # here BLAST+ counts alignments up to the limit, not subjects
+            firsts = itertools.accumulate((subject.rows for subject in listed), initial=0)
+            yield from _split_summary(lines[: sum(first < limit for first in firsts)], set(iteration.modelled.tolist()))
+        elif lines:
+            shows_links = self.plan.evaluator.links and not self.plan.gap_costs
+            yield from _summary(lines, [subject.linked for subject in listed] if shows_links else [])
 
     def finish(self, queries: int) -> Iterator[str]:
         matrix = self.plan.settings.matrix or self.plan.matrix.name
@@ -108,25 +144,24 @@ class PairwiseWriter(Writer):
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
 
-    def _alignment(self, result: QueryResult, masks: Masks, number: int, hit: Hit) -> Iterator[str]:
+    def _alignment(self, masks: Masks, row: Any, note: Any, upper: str, lower: str, middle: str) -> Iterator[str]:
         def share(count: int) -> str:
             percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
             return f"{count}/{hit.length} ({percent}%)"
 
-        is_dna, note, kin = self.is_dna, result._details.notes[number], self.plan.program.kin
+        hit, (_, adjustment, links, _) = Hit("", "", upper, lower, *row), note
+        is_dna, kin = self.is_dna, self.plan.program.kin
         q_way, way = (-1 if start > end else 1 for start, end in (hit[9:11], hit[11:13]))
         positives = "" if is_dna else f"Positives = {share(hit.positives)}, "
         strand = f" Strand=Plus/{'Plus' if way > 0 else 'Minus'}\n" * is_dna
         if frames := [f"{frame:+}" for frame in (hit.query_frame, hit.subject_frame) if frame]:
             strand = f" Frame = {'/'.join(frames)}\n"
-        linked = f"({note['linked']})" * int(note["linked"] > 1)
+        linked = f"({links})" * (links > 1)
         yield (
             f" Score = {bit_score_text(hit.bit_score)} bits ({hit.score}),  Expect{linked} = {evalue_text(hit.evalue)}"
-            f"{_METHODS[note['adjustment']]}\n"
+            f"{_METHODS[adjustment]}\n"
             f" Identities = {share(hit.identities)}, {positives}Gaps = {share(hit.gaps)}\n{strand}\n"
         )
-        rows = result._details.rows[:, result._details.columns[number] :][:, : hit.length]
-        middle = middle_line(rows, self.plan, self.similar)
         query = hidden(hit.query_aligned, aligned_runs(masks, hit.query_frame, hit.query_start, hit.query_end))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
@@ -136,8 +171,8 @@ class PairwiseWriter(Writer):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"
 
-    def _statistics(self, result: QueryResult, iteration: Iteration | None) -> str:
-        karlin, statistics, tables = result._details.karlin, self.plan.statistics, ["", ""]
+    def _statistics(self, karlin: np.void, iteration: Iteration | None) -> str:
+        statistics, tables = self.plan.statistics, ["", ""]
         if karlin["lam"] > 0:
             own = gapped = [karlin["lam"], karlin["k"], karlin["h"]]
             if isinstance(statistics, GappedStatistics):
@@ -149,6 +184,16 @@ class PairwiseWriter(Writer):
                 gapped = list(statistics.published[:3])
             tables = [_parameters(own), f"Gapped\n{_parameters(gapped)}" if self.plan.gap_costs else ""]
         return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
+
+
+def _subjects(found: Round) -> Iterator[_Subject]:
+    blocks = dataclasses.replace(found, rows=found.rows[:, :0]).blocks(ROWS_AS_OBJECTS)
+    columns = ((*(b.table[name].tolist() for name in _SUMMED_UP), b.notes["linked"].tolist()) for b in blocks)
+    rows = itertools.chain.from_iterable(itertools.starmap(zip, columns))
+    for count in np.diff(found.subject_starts).tolist():
+        first = next(rows)
+        best = max(itertools.chain([first], itertools.islice(rows, count - 1)), key=operator.itemgetter(3))
+        yield _Subject._make((*best[:4], first[4], count))
 
 
 def _parameters(values: list[float]) -> str:
@@ -179,15 +224,15 @@ def _titles(subject: Named, shows_gis: bool) -> str:
     return "\n ".join(f"{name(each)} {_wrap_title(each.title or subject.title)}" for each in subject.deflines)
 
 
-def _split_summary(best: list[tuple[str, Hit]], modelled: set[int]) -> Iterator[str]:
-    again, new = ([line for line in best if (line[1].subject_number in modelled) == wanted] for wanted in (True, False))
+def _split_summary(best: list[tuple[str, _Subject]], modelled: set[int]) -> Iterator[str]:
+    again, new = ([line for line in best if (line[1].number in modelled) == wanted] for wanted in (True, False))
     heading, *lines = _summary(again, [])
     yield from (heading, "Sequences used in model and found again:\n", *lines)
     _, *lines = _summary(new, [])
     yield from ("\nSequences not found previously or not previously below threshold:\n", *lines)
 
 
-def _summary(best: list[tuple[str, Hit]], links: list[int]) -> Iterator[str]:
+def _summary(best: list[tuple[str, _Subject]], links: list[int]) -> Iterator[str]:
     """Its heading, and then a line for each subject's description and best hit."""
     evalues = [evalue_text(hit.evalue) for _, hit in best]
     scores = [bit_score_text(hit.bit_score) for _, hit in best]

@@ -7,13 +7,11 @@ import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
-from gpublast.pipeline.hits import starts_run
 from gpublast.pipeline.results import Round
 from gpublast.report.columns import COLUMNS, Texts, column_for
 from gpublast.report.names import query_names
-from gpublast.report.text import Heading, Writer, convergence, query_title
+from gpublast.report.text import Heading, Writer, convergence, in_pieces, query_title
 
-_ROWS_AT_ONCE = 1 << 16
 _OF_LETTERS, _OF_SUBJECTS = {"qseq", "sseq", "btop", "qcovus"}, {"qcovs", "qcovus"}
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
@@ -26,6 +24,9 @@ class TabularWriter(Writer):
         self.names = _column_names(words)
         self.columns = [column_for(name, self.names, heading) for name in self.names]
         self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
+        self._needs_whole_subjects = not _OF_SUBJECTS.isdisjoint(self.names) or (
+            "qcovhsp" in self.names and not heading.plan.gap_costs
+        )
 
     def start(self) -> str:
         return f"{self.delimiter.join(self.names)}\n" * self.has_header
@@ -35,14 +36,7 @@ class TabularWriter(Writer):
         yield convergence(found)
 
     def _blocks(self, found: Round) -> Iterator[str]:
-        """A repeat can have millions of rows. Coverage needs all those of a subject at once."""
-        count = len(found.table)
-        firsts = np.arange(0, count, _ROWS_AT_ONCE)
-        if len(firsts) > 1 and not _OF_SUBJECTS.isdisjoint(self.names):
-            subjects = np.flatnonzero(starts_run(found.table, "subject_number"))
-            firsts = np.unique(subjects[subjects.searchsorted(firsts, "right") - 1])
-        for span in itertools.starmap(slice, itertools.pairwise([*firsts.tolist(), count])):
-            yield self._rows(found.part(found.queries, span))
+        return map(self._rows, found.blocks(has_whole_subjects=self._needs_whole_subjects))
 
     def _rows(self, found: Round) -> str:
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
@@ -70,8 +64,7 @@ class CommentedWriter(TabularWriter):
             lines = [f"# {self.heading.program}", *iteration, f"# Query: {header}", database]
             count = found.iteration.alignments if found.iteration else stop - first
             yield "\n".join([*lines, *[fields] * (stop > first), f"# {count} hits found\n"])
-            for left in range(stop - first, 0, -_ROWS_AT_ONCE):
-                yield "\n".join(itertools.islice(rows, min(left, _ROWS_AT_ONCE))) + "\n"
+            yield from in_pieces(f"{row}\n" for row in itertools.islice(rows, stop - first))
         yield convergence(found)
 
     def _headers(self, found: Round) -> Iterator[str]:

@@ -2,8 +2,9 @@
 
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet
 from gpublast.settings import BLAST_VERSION
 from gpublast.taxonomy.finding import Taxonomy
 
+ROWS_AS_OBJECTS = 1 << 12  # at a time
+_PIECE = 1 << 18
 _NO_TITLE = "unnamed protein product"
 _STATUS = re.compile(r"(?i)MAG[ :]|(TPA(_exp|_inf|_reasm|_asm)?|TSA|UNVERIFIED(_ORG|_ASMBLY|_CONTAM)?):")
 _TIDYING = [
@@ -82,7 +85,31 @@ def convergence(found: Round) -> str:
     return "\nSearch has CONVERGED!\n" if found.iteration and found.iteration.has_converged else ""
 
 
-def middle_line(rows: Array, plan: Plan, similar: Array) -> str:
+def in_pieces(texts: Iterable[str]) -> Iterator[str]:
+    """The same text, in long pieces of whole lines."""
+    held, size = [], 0
+    for text in texts:
+        held.append(text)
+        if (size := size + len(text)) > _PIECE:
+            lines, end, rest = "".join(held).rpartition("\n")
+            held, size = [rest], 0
+            yield lines + end
+    yield "".join(held)
+
+
+def spelled_rows(found: Round, similar: Array) -> Iterator[tuple[Any, Any, str, str, str]]:
+    """Each row of the table and of the notes, the letters of its query and of its subject, and its middle line."""
+    for block in found.blocks(ROWS_AS_OBJECTS):
+        query, subject = map(found.plan.program.aligned_alphabet.decode, block.rows)
+        middle, spans = (
+            _middle_line(block.rows, found.plan, similar),
+            (block.columns, block.columns + block.table["length"]),
+        )
+        for row, note, start, end in zip(*(each.tolist() for each in (block.table, block.notes, *spans)), strict=True):
+            yield row, note, query[start:end], subject[start:end], middle[start:end]
+
+
+def _middle_line(rows: Array, plan: Plan, similar: Array) -> str:
     """What stands between the aligned letters of a query and of a subject."""
     (query, subject), alphabet = rows, plan.program.aligned_alphabet
     same = ord("|") if alphabet is DNA else np.frombuffer(alphabet.decode(query).encode(), np.uint8)

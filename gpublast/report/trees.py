@@ -1,7 +1,9 @@
 """Formats 15 and 16: one tree of facts for each query, as JSON or as BLAST+'s second XML."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
+from types import GeneratorType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from gpublast.pipeline.results import Round
 from gpublast.report.facts import Facts, Search, Searches, identity, parameters
 from gpublast.report.markup import json_value, xml_value
 from gpublast.report.names import Named, accession, read_name
-from gpublast.report.text import Heading, Writer
+from gpublast.report.text import Heading, Writer, in_pieces
 from gpublast.sequences.deflines import Defline
 
 _XML_TYPES = {
@@ -29,44 +31,59 @@ _XML_TYPES = {
 }
 
 
-def _json(value: Any, indent: str) -> str:
-    inner = f"{indent}  "
-    if isinstance(value, dict):
-        members = [f'\n{inner}"{name}": {_json(each, inner)}' for name, each in value.items() if each is not None]
-        return f"{{{','.join(members)}\n{indent}}}"
-    if isinstance(value, list):
-        return "[" + ",".join([f"\n{inner}{_json(each, inner)}" for each in value]) + f"\n{indent}]"
-    return json_value(value)
+_NESTED = {dict, list, GeneratorType}
 
 
-def _xml(facts: Facts, indent: str) -> str:
-    lines = []
+def _json(value: Any, indent: str) -> Iterator[str]:
+    """Of a dict, a list, or a generator, which stands for a list."""
+    inner, is_dict, comma = f"{indent}  ", isinstance(value, dict), ""
+    texts = ["{" if is_dict else "["]
+    for name, each in value.items() if is_dict else zip(itertools.repeat(""), value):
+        if each is None:
+            continue
+        label, comma = f'{comma}\n{inner}"{name}": ' if is_dict else f"{comma}\n{inner}", ","
+        if type(each) in _NESTED:
+            yield "".join(texts) + label
+            yield from _json(each, inner)
+            texts = []
+        else:
+            texts.append(label + json_value(each))
+    yield f"{''.join(texts)}\n{indent}{'}' if is_dict else ']'}"
+
+
+def _xml(facts: Facts, indent: str) -> Iterator[str]:
+    lines: list[str] = []
     for name, value in facts.items():
         if value is None:
             continue
-        tag, values = name.replace("_", "-"), value if isinstance(value, list) else (value,)
+        tag, values = name.replace("_", "-"), value if isinstance(value, (list, GeneratorType)) else (value,)
         if kind := _XML_TYPES.get(name):
-            inner = [f"\n{indent}  <{kind}>\n{_xml(each, f'{indent}    ')}{indent}  </{kind}>" for each in values]
-            lines += [f"{indent}<{tag}>", *inner, f"\n{indent}" * bool(inner), f"</{tag}>\n"]
+            yield f"{''.join(lines)}{indent}<{tag}>"
+            lines = [f"</{tag}>\n"]
+            for each in values:
+                yield f"\n{indent}  <{kind}>\n"
+                yield from _xml(each, f"{indent}    ")
+                yield f"{indent}  </{kind}>"
+                lines = [f"\n{indent}</{tag}>\n"]
         else:
             for each in values:
                 lines.append(f"{indent}<{tag}>{xml_value(each)}</{tag}>\n")
-    return "".join(lines)
+    yield "".join(lines)
 
 
 class Syntax(NamedTuple):
     opening: str
-    report: Callable[[Facts], str]
+    report: Callable[[Facts], Iterator[str]]
     between: str
     closing: str
 
 
-JSON = Syntax('{\n"BlastOutput2": [\n', lambda report: f"{_json(report, '  ')}\n", ",\n", "]\n}\n")
+JSON = Syntax('{\n"BlastOutput2": [\n', lambda report: itertools.chain(_json(report, "  "), "\n"), ",\n", "]\n}\n")
 XML = Syntax(
     '<?xml version="1.0"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
     '    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n    xs:schemaLocation="http://www.ncbi.nlm.nih.gov '
     'http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"\n>\n',
-    lambda report: f"<BlastOutput2>\n{_xml(report, '  ')}</BlastOutput2>\n",
+    lambda report: itertools.chain(["<BlastOutput2>\n"], _xml(report, "  "), ["</BlastOutput2>\n"]),
     "\n",
     "</BlastXML2>\n",
 )
@@ -86,7 +103,7 @@ class TreeWriter(Writer):
         for search in self.searches.of(found):
             self.rounds.append(self._search(search))
             if not found.iteration or found.iteration.is_last:
-                yield self._report()
+                yield from in_pieces(self._report())
 
     def finish(self, queries: int) -> Iterator[str]:
         yield self.syntax.closing
@@ -101,20 +118,20 @@ class TreeWriter(Writer):
             target = {"subjects": [f"gi|{gi}" if (gi := name.leading.gi) else name.leading.best.bare for name in names]}
         return identity(heading) | {"search_target": target, "params": parameters(heading.plan)}
 
-    def _report(self) -> str:
+    def _report(self) -> Iterator[str]:
         results: Facts = {"search": self.rounds[0]}
         if self.heading.subject is not None:
             results = {"bl2seq": self.rounds}
         elif self.heading.plan.iterates:
             results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self.rounds, 1)]}
         separator, self.rounds, self.is_first = "" if self.is_first else self.syntax.between, [], False
-        return separator + self.syntax.report({"report": self._preamble | {"results": results}})
+        return itertools.chain([separator], self.syntax.report({"report": self._preamble | {"results": results}}))
 
     def _search(self, search: Search) -> Facts:
-        hits = [
+        hits = (
             {"num": number, "description": self._descriptions(subject), "len": length, "hsps": alignments}
             for number, (subject, length, alignments) in enumerate(search.hits, 1)
-        ]
+        )
         return {
             "query_id": search.query.leading.best.bare,
             "query_title": search.query.title or None,

@@ -9,7 +9,7 @@ import pytest
 from Bio.Align import PairwiseAligner, substitution_matrices
 
 import gpublast
-from gpublast.pipeline import exhaustive, run
+from gpublast.pipeline import exhaustive
 from gpublast.scoring.matrices import load_matrix
 from gpublast.scoring.statistics import KARLIN, DatabaseSize, GappedStatistics
 from helpers import PROTEINS, QUERIES, ROOT
@@ -112,7 +112,7 @@ def test_the_report_does_not_depend_on_how_the_work_is_cut(cli, monkeypatch, fla
     assert report("16K", "-num_threads", 3) == whole
     monkeypatch.setattr(exhaustive.EveryPair, "batch_size", (32_000, 3))
     monkeypatch.setattr(exhaustive, "_MOST_PAIRS", 100)
-    monkeypatch.setattr(run, "_UNIT_COLUMNS", 1000)
+    monkeypatch.setattr("gpublast.pipeline.portions._UNIT_COLUMNS", 1000)
     assert report("256M", "--backend", "emulated") == whole
 
 

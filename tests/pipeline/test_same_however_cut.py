@@ -40,14 +40,14 @@ def test_small_batches_and_work_units(cli, case, monkeypatch, small_batches):
     small_batches(queries=3, round_columns=2000)
     monkeypatch.setattr(word_seeder, "_MOST_CELLS", 8)
     monkeypatch.setattr(run, "_UNIT_LETTERS", 5000)
-    monkeypatch.setattr(run, "_UNIT_COLUMNS", 1000)
+    monkeypatch.setattr("gpublast.pipeline.portions._UNIT_COLUMNS", 1000)
     monkeypatch.setattr(merge, "_LEAST_HELD", 1)
     check(cli, case)
 
 
 @pytest.mark.parametrize("name", ["columns-numbers", "columns-letters", "megablast"])
 def test_a_few_rows_at_a_time(cli, name, monkeypatch):
-    monkeypatch.setattr("gpublast.report.tabular._ROWS_AT_ONCE", 3)
+    monkeypatch.setattr("gpublast.pipeline.results._ROWS_AT_ONCE", 3)
     check(cli, CASES[name])
 
 
