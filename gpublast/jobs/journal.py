@@ -14,9 +14,9 @@ import os
 import shutil
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO, TypeGuard
 
 import numpy as np
 import xxhash
@@ -25,7 +25,7 @@ from gpublast.disk import lock, sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
 from gpublast.jobs.finishers import Finisher
 from gpublast.jobs.identity import Identity, difference
-from gpublast.output import as_text
+from gpublast.output import as_text, target_of
 from gpublast.pipeline.bookmark import State
 from gpublast.sequences.streams import whole_lines
 
@@ -123,6 +123,15 @@ class _Refusal(SettingError):
     pass
 
 
+def can_journal(path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> TypeGuard[Path]:
+    """Whether the output is a file. If it is a stream, asking for a journal is an error."""
+    if path is not None and target_of(path, "out", inputs) is not None:
+        return True
+    if resume or place:
+        raise SettingError(f"`{'resume' if resume else 'journal'}` needs `out` to name a file")
+    return False
+
+
 @contextlib.contextmanager
 def journalled(
     path: Path,
@@ -130,10 +139,12 @@ def journalled(
     resume: bool = False,
     place: Path | None = None,
     finisher: Callable[[TextIO], Finisher] | None = None,
+    has_side_files: bool = False,
 ) -> Iterator[Journal]:
-    """For an output that `output.target_of` has accepted. The journal lies beside it, or else in `place`.
+    """For an output that `can_journal` has accepted. The journal lies beside it, or else in `place`.
 
-    With no `identity`, the job cannot be resumed. That is called only once it is needed, and then often.
+    With no `identity`, the job cannot be resumed. That is called only once it is needed, and then often. A job that
+    `has_side_files` is never taken for finished, since the output's receipt does not cover those.
     """
     target, suffix = path.resolve(), path.suffix
     folder = (place or target.parent) / f"{target.name[:200]}.journal"
@@ -142,10 +153,12 @@ def journalled(
     with _naming(path, folder if place is None else None), _locked(folder) as file:
         journal = Journal(folder, file, "" if finisher else suffix, identity)
         try:
-            journal.is_finished = bool(resume and identity and _has_receipt(target, identity))
-            if resume and not journal.is_finished:
+            journal.is_finished = bool(resume and identity and not has_side_files and _has_receipt(target, identity))
+            if journal.is_finished:
+                _log.info("%s is finished already", path)
+            elif resume:
                 journal._resume()
-            elif not resume and (folder / _STATE).exists():
+            elif (folder / _STATE).exists():
                 _log.warning("starting afresh, and dropping %s; --resume would have gone on from it", folder)
             if journal.saved is None:
                 journal._start_afresh()

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import TextIO
 
 from gpublast.database.portable import fingerprint
-from gpublast.errors import SettingError
 from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
-from gpublast.jobs.journal import journalled
+from gpublast.jobs.journal import can_journal, journalled
 from gpublast.jobs.queries import Queries
-from gpublast.output import open_output, target_of
+from gpublast.output import open_output
 from gpublast.pipeline.results import Round
 from gpublast.pipeline.run import Run
 from gpublast.report.text import Writer
@@ -39,9 +38,7 @@ class Reporting:
 
     def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
         settings, bookmark = self.run.plan.settings, self.run.bookmark
-        if path is None or target_of(path, "out", inputs) is None:
-            if resume or place:
-                raise SettingError(f"`{'resume' if resume else 'journal'}` needs `out` to name a file")
+        if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 self.write(file)
             return
@@ -50,11 +47,9 @@ class Reporting:
             self.queries.survey()
         identity = functools.cache(lambda: self._identity | {"`shard`": str(shard_of(settings))})
         finisher = self._finisher if settings.shard or self.writer.finisher else None
-        with journalled(path, identity if can_resume else None, resume, place, finisher) as journal:
-            if journal.is_finished and (settings.out_pssm or settings.out_ascii_pssm):
-                journal.is_finished = False  # the receipt does not cover them
+        has_pssms = bool(settings.out_pssm or settings.out_ascii_pssm)
+        with journalled(path, identity if can_resume else None, resume, place, finisher, has_pssms) as journal:
             if journal.is_finished:
-                _log.info("%s is finished already", path)
                 return
             if journal.saved:
                 bookmark.restore(journal.saved)

@@ -15,6 +15,7 @@ from gpublast.pipeline.sieves import (
     in_database_order,
     make_sieve,
 )
+from gpublast.sequences.alphabets import DNA
 
 _TOP_DOUBT = 0.7  # a subject's preliminary scores may add up to only this share of what would put it near the top
 
@@ -71,6 +72,11 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
 def report_keys(a: Array, subjects: Array) -> tuple[Array, ...]:
     """`subjects` joins each alignment's query and the rank of its subject."""
     return subjects, evalue_key(a["evalue"]), *by_score_keys(a)
+
+
+def has_local_hits(plan: Plan) -> bool:
+    """Whether the hits of a pair that are out of each other's reach can be extended and aligned apart."""
+    return plan.program.aligned_alphabet is DNA and not plan.evaluator.links
 
 
 def judges_singly(plan: Plan) -> bool:

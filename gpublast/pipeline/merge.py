@@ -1,5 +1,6 @@
 """Merge preliminary hits over the database, and over the pieces of long subjects and queries, into one shortlist."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -66,18 +67,19 @@ class Shortlist:
             self._hold(unit.hits)
             return
         hits, cut, earlier = unit.hits, part.offset, self._its_pieces
+        tails, next_cut = hits[:0].copy(), cut + int(part.spans[0, 1] - part.spans[0, 0]) - 1 - OVERLAP
         if self._long_subject and self._long_subject[0] == part.numbers[0]:
             reaches = earlier[-1]["s_end"] > cut
-            tails, earlier[-1] = earlier[-1][reaches], earlier[-1][~reaches]
-            hits = _join(by_score(tails), hits, hits["s_start"] < cut + OVERLAP, self._plan)
+            tails, earlier[-1] = by_score(earlier[-1][reaches]), earlier[-1][~reaches]
         self._long_subject = int(part.numbers[0]), int(part.lengths[0])
-        may_go_on = hits["s_end"] >= cut + int(part.spans[0, 1] - part.spans[0, 0]) - OVERLAP
-        for start in range(0, len(hits), _HITS_AT_ONCE):
-            span = slice(start, start + _HITS_AT_ONCE)
+        unfused, going_on = _fuse_heads(tails, hits, hits["s_start"] < cut + OVERLAP, self._plan), []
+        spans = (slice(start, start + _HITS_AT_ONCE) for start in range(0, len(hits), _HITS_AT_ONCE))
+        for block in itertools.chain([tails], (only(hits[span], unfused[span]) for span in spans)):
+            reaches = block["s_end"] > next_cut
+            earlier.append(only(block, ~reaches))
+            going_on.append(block[reaches])
             self._pass_on_pieces(len(earlier))
-            earlier.append(only(hits[span], ~may_go_on[span]))
-        earlier.append(hits[may_go_on])
-        self._pass_on_pieces(len(earlier) - 1)
+        earlier.append(np.concatenate(going_on))
 
     def save(self) -> State:
         state = {"hits": self._prune(), **(self._sieve.save() if self._sieve else {})}
@@ -107,8 +109,9 @@ class Shortlist:
         # BLAST+ fuses on the plus strand alone. On the other, the traceback finds the same alignment twice.
         cuts = np.array(piece.offsets)
         reaches = (earlier["q_end"] > cuts[earlier["context"]]) & (self._plan.strands_of(earlier["context"]) > 0)
-        hits = _join(earlier[reaches], hits, hits["q_start"] < cuts[hits["context"]] + piece.overlap, self._plan)
-        return shortlisted(self._plan, by_score(np.concatenate([earlier[~reaches], hits])))
+        tails = earlier[reaches]
+        unfused = _fuse_heads(tails, hits, hits["q_start"] < cuts[hits["context"]] + piece.overlap, self._plan)
+        return shortlisted(self._plan, by_score(np.concatenate([earlier[~reaches], tails, only(hits, unfused)])))
 
     def _pass_on_pieces(self, count: int) -> None:
         """A pile loses nothing, so a subject's hits need not wait for its end, unless they are weighed together."""
@@ -147,8 +150,8 @@ class Shortlist:
         return hits
 
 
-def _join(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:
-    """Fuse the hits of two pieces that are parts of one alignment across the cut."""
+def _fuse_heads(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:
+    """Extend the tails by the later piece's hits that continue them across the cut, and return which are left."""
     heads, unfused = np.flatnonzero(are_heads), np.ones(len(later), bool)
     contexts, subjects = later["context"][heads], later["subject"][heads]
     for tail in tails:
@@ -156,7 +159,7 @@ def _join(tails: Array, later: Array, are_heads: Array, plan: Plan) -> Array:
             if unfused[number] and _continues(tail, later[number], _NEAR_DIAGONALS if plan.extender.has_gaps else 1):
                 _fuse(tail, later[number])
                 unfused[number] = False
-    return np.concatenate([tails, only(later, unfused)]) if len(tails) else later
+    return unfused
 
 
 def _continues(tail: Any, head: Any, diagonals: int) -> bool:

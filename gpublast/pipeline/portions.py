@@ -10,11 +10,11 @@ import numpy as np
 
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.hits import Kin, by_families, joined, sort_hits
+from gpublast.pipeline.limits import has_local_hits
 from gpublast.pipeline.merge import Merged
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.spill import in_order
-from gpublast.sequences.alphabets import DNA
 
 _UNIT_COLUMNS = 1 << 18
 _ROUND_COLUMNS = 1 << 22  # aligned letters that are held at once, unless one query has more
@@ -36,7 +36,7 @@ def rounds_of(
     size = min(_UNIT_COLUMNS, int(before[-1]) // units + 1)
     query_starts = (hits["context"] // len(plan.strands)).searchsorted(np.arange(len(batch.ids) + 1))
     cuts = _edges(_families(hits, kin))
-    if _cuts_pairs(plan) and np.diff(before[cuts]).max(initial=0) > size:
+    if has_local_hits(plan) and np.diff(before[cuts]).max(initial=0) > size:
         hits = sort_hits(hits, "s_start")
         before, cuts = _costs(hits), _cuts(plan, batch, hits, kin)
     for queries in _runs(before[query_starts], _ROUND_COLUMNS, done):
@@ -58,14 +58,10 @@ def _streamed(plan: Plan, batch: Batch, blocks: Iterable[Array], kin: Kin) -> It
     yield from _units(hits, _costs(hits), _cuts(plan, batch, hits, kin), _UNIT_COLUMNS)
 
 
-def _cuts_pairs(plan: Plan) -> bool:
-    return plan.program.aligned_alphabet is DNA and not plan.evaluator.links
-
-
 def _cuts(plan: Plan, batch: Batch, hits: Array, kin: Kin) -> Array:
     """Where a unit may start or end among hits that are in order of family and of start, whatever hits follow them."""
     cuts = _edges(_families(hits, kin))
-    if not (_cuts_pairs(plan) and len(hits)):
+    if not (has_local_hits(plan) and len(hits)):
         return cuts
     lengths, pairs = batch.queries.karlin["length"][hits["context"]], np.arange(len(cuts) - 1).repeat(np.diff(cuts))
     starts, ends = plan.extender.reach(hits, lengths, np.zeros_like(lengths))  # a short subject allows the most gaps

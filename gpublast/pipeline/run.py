@@ -209,7 +209,9 @@ class Run:
         return merged
 
     def _shortlist(self, piece: Piece, scored: Iterator[Scored]) -> Shortlist:
+        """The bookmark cannot hold a pile. So PSI-BLAST, which resumes from all its rounds' hits, has none."""
         mark, shortlist = self.bookmark, Shortlist(piece, self.plan, self.sizes.hits)
+        may_spill = len(piece.batch.ids) == 1 and not (self.plan.iterates or self.explainer)
         if mark.unfinished:
             shortlist.restore(mark.unfinished[2]())
         for unit in scored:
@@ -218,24 +220,16 @@ class Run:
                 self.explainer.show("ungapped", piece.batch, unit.seeds, piece)
                 self.explainer.show("gapped", piece.batch, unit.hits, piece)
             with self.tally.timing("merge"):
+                if may_spill and shortlist.kept + len(unit.hits) > self.sizes.hits:
+                    shortlist.spill()
                 shortlist.add(unit)
             share = unit.end / (self.store.first_positions[-1] * self.subjects.frames)
-            if shortlist.kept > self.sizes.hits:
-                self._make_room(shortlist, piece.batch, share)
-            mark.unfinished = (
-                None if shortlist.pile else (piece.number, unit.end, shortlist.save)
-            )  # a pile is not saved
+            if shortlist.kept > self.sizes.hits and len(piece.batch.ids) > 1:
+                raise Overfull(share)
+            mark.unfinished = None if shortlist.pile else (piece.number, unit.end, shortlist.save)
             mark.share = 1 - piece.share * (piece.following + 1 - share)
             mark.on_step()
         return shortlist
-
-    def _make_room(self, shortlist: Shortlist, batch: Batch, share: float) -> None:
-        """PSI-BLAST could not resume without a round's hits, and an explainer shows them all."""
-        if len(batch.ids) > 1:
-            raise Overfull(share)
-        if not (self.plan.iterates or self.explainer):
-            with self.tally.timing("merge"):
-                shortlist.spill()
 
     def _aligning_units(
         self, batch: Batch, merged: Merged, threads: int

@@ -14,15 +14,14 @@ from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.budget import claim
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.hits import by_score, only, sort_hits
-from gpublast.pipeline.limits import covers_enough, shortlisted
+from gpublast.pipeline.limits import covers_enough, has_local_hits, shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.sieves import best_for_each_subject, has_sieve
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
 from gpublast.pipeline.tally import Tally, units_on
-from gpublast.runtime.units import Overfull
-from gpublast.sequences.alphabets import DNA
+from gpublast.runtime.units import Overfull, Unit
 
 _FOR_A_PLACE = 320  # bytes: a word hit, the seed and the hit that it may become, and their copies in sorting
 _LOTS = 8  # that would fill the room, most of which is for the hits of the earlier ones
@@ -46,85 +45,83 @@ class Scored:
 
 
 def score_slice(plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass, part: Slice) -> Scored:
-    tally, found, shown = Tally(), [], []
+    job = _Scoring(plan, database, contexts, seeder, facts, part, Tally())
     try:
-        with contextlib.ExitStack() as claims:
-            for subjects, seeds in _seeded(plan, database, contexts, seeder, facts, part, tally, claims):
-                with tally.timing("gapped"):
-                    is_true = plan.extender.scores_true_letters
-                    letters = database.read(part.spans) if is_true else seeder.letters(subjects, seeds)
-                    hits, extensions = plan.extender.score(seeds, contexts, letters)
-                tally.counts.update(ungapped=len(seeds), extensions=extensions)
-                found.append(hits)
-                shown.append(seeds[: len(seeds) * facts.keeps_seeds].copy())
-            with tally.timing("gapped"):
-                hits, seeds = _gathered(found), _gathered(shown)
-                if not part.is_piece:
-                    hits = significant(plan, contexts, hits, part.lengths[hits["subject"]])
-                tally.counts["gapped"] += len(hits)
-                hits = hits if part.is_piece else _thinned(plan, hits)
-        return Scored(part.end, part if part.is_piece else None, _placed(seeds, part), _placed(hits, part), tally)
+        return job.scored()
     except Crowded as crowd:
         parts = crowd.parts  # its arrays are freed only once this block is left
     score = functools.partial(score_slice, plan, database, contexts, seeder, facts)
-    return _combined(plan, part, tally, *map(score, part.split(parts)))
+    return _combined(plan, part, job.tally, *map(score, part.split(parts)))
 
 
-def _seeded(
-    plan: Plan,
-    database: Subjects,
-    contexts: Contexts,
-    seeder: Seeder,
-    facts: Pass,
-    part: Slice,
-    tally: Tally,
-    claims: contextlib.ExitStack,
-) -> Iterator[tuple[Any, Array]]:
-    """The subjects and their seeds, in several lots only if a lone query has too many in one sequence."""
+@dataclass(frozen=True)
+class _Scoring:
+    plan: Plan
+    database: Subjects
+    contexts: Contexts
+    seeder: Seeder
+    facts: Pass
+    part: Slice
+    tally: Tally
 
-    def extend(places: Array) -> Array:
-        with tally.timing("ungapped"):
-            return by_score(seeder.extend(subjects, places))
+    def scored(self) -> Scored:
+        part, facts, tally, most = self.part, self.facts, self.tally, self.facts.room // _FOR_A_PLACE + 1
+        with contextlib.ExitStack() as claims:
+            with part.unit(facts.number, math.inf if facts.is_alone else most) as unit:
+                with tally.timing("scan"):
+                    subjects, places = self.seeder.scan(self.database, part)
+                if len(places) > most and unit.can_split:
+                    raise Crowded(2 * len(places) // most)
+                if len(places) > unit.room:
+                    raise Overfull(most / len(places) / 2)
+                claims.enter_context(claim(_FOR_A_PLACE * len(places), facts.room))
+                is_in_lots = len(places) > most and _takes_lots(self.plan) and not facts.keeps_seeds
+                seeds = np.empty(0, HIT) if is_in_lots else self._seeds(subjects, places)
+            hits = self._in_lots(subjects, places, unit, most) if is_in_lots else self._hits(subjects, seeds)
+        cells = int(self.contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
+        tally.counts.update({units_on(unit.device): 1}, cells=cells, scan=len(places), gapped=len(hits))
+        with tally.timing("gapped"):
+            hits = _thinned(self.plan, hits) if unit.can_split else hits
+        seeds = _placed(seeds[: len(seeds) * facts.keeps_seeds].copy(), part)
+        return Scored(part.end, part if part.is_piece else None, seeds, _placed(hits, part), tally)
 
-    most = facts.room // _FOR_A_PLACE + 1
-    with part.unit(facts.number, math.inf if facts.is_alone else most) as unit:
-        with tally.timing("scan"):
-            subjects, places = seeder.scan(database, part)
-        if len(places) > most and unit.can_split:
-            raise Crowded(2 * len(places) // most)
-        if len(places) > unit.room:
-            raise Overfull(most / len(places) / 2)
-        claims.enter_context(claim(_FOR_A_PLACE * len(places), facts.room))
-        lots = _apart(plan, contexts, places, most)
-        seeds = extend(next(lots))
-    cells = int(contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
-    tally.counts.update({units_on(unit.device): 1}, cells=cells, scan=len(places))
-    yield subjects, seeds
-    for lot in lots:
-        with unit:
-            seeds = extend(lot)
-        yield subjects, seeds
+    def _seeds(self, subjects: Any, places: Array) -> Array:
+        with self.tally.timing("ungapped"):
+            return by_score(self.seeder.extend(subjects, places))
+
+    def _hits(self, subjects: Any, seeds: Array) -> Array:
+        plan, part = self.plan, self.part
+        with self.tally.timing("gapped"):
+            is_true = plan.extender.scores_true_letters
+            letters = self.database.read(part.spans) if is_true else self.seeder.letters(subjects, seeds)
+            hits, extensions = plan.extender.score(seeds, self.contexts, letters)
+            self.tally.counts.update(ungapped=len(seeds), extensions=extensions)
+            return hits if part.is_piece else significant(plan, self.contexts, hits, part.lengths[hits["subject"]])
+
+    def _in_lots(self, subjects: Any, places: Array, unit: Unit, most: int) -> Array:
+        """For a lone query with too many word hits in one sequence. What is not filled of the array takes no memory."""
+        hits, count = np.empty(len(places), HIT), 0
+        for lot in _apart(self.plan, self.contexts, places, most // _LOTS):
+            with unit:
+                seeds = self._seeds(subjects, lot)
+            found = self._hits(subjects, seeds)
+            hits[count : count + len(found)], count = found, count + len(found)
+        return hits[:count]
+
+
+def _takes_lots(plan: Plan) -> bool:
+    return has_local_hits(plan) and not plan.settings.subject_besthit
 
 
 def _apart(plan: Plan, contexts: Contexts, places: Array, most: int) -> Iterator[Array]:
-    """Too many DNA word hits come in lots that lie too far apart in the subject for their extensions to meet."""
-    if len(places) <= most or plan.program.aligned_alphabet is not DNA:
-        yield places
-        return
+    """Lots of about so many word hits, which lie too far apart in the subject for their extensions to meet."""
     length = contexts.karlin["length"].max(keepdims=True).astype(np.int64)
     start, end = plan.extender.reach(np.zeros(1, HIT), length, 0 * length)
     positions = places.astype(np.uint32)  # a word hit's lower half
     ordered = np.sort(positions)
     cuts = np.flatnonzero(np.concatenate([[True], np.diff(ordered) > end - start + length, [True]]))
-    for first, last in [ordered[[cuts[lot.start], cuts[lot.stop] - 1]] for lot in batches(cuts, most // _LOTS)]:
+    for first, last in [ordered[[cuts[lot.start], cuts[lot.stop] - 1]] for lot in batches(cuts, most)]:
         yield places[(positions >= first) & (positions <= last)]
-
-
-def _gathered(lots: list[Array]) -> Array:
-    """It empties the list, so that the hits are held once."""
-    hits = lots[0] if len(lots) == 1 else np.concatenate(lots)
-    lots.clear()
-    return hits
 
 
 def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Array) -> Array:

@@ -76,13 +76,13 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
 )
 def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, flags):
     with monkeypatch.context() as whole:
-        whole.setattr("gpublast.pipeline.portions._cuts_pairs", lambda plan: False)
+        whole.setattr("gpublast.pipeline.portions.has_local_hits", lambda plan: False)
         expected = without_date(repeats(*flags.split()).out)
-    piles, lots, gather = starve(40_000), [], score._gathered
-    monkeypatch.setattr(score, "_gathered", lambda parts: lots.append(len(parts)) or gather(parts))
+    piles, lots, apart = starve(40_000), [], score._apart
+    monkeypatch.setattr(score, "_apart", lambda *given: lots.append(list(apart(*given))) or lots[-1])
     assert without_date(repeats(*flags.split()).out) == expected != ""
     assert piles
-    assert max(lots) > 1
+    assert any(len(each) > 1 for each in lots) != ("besthit" in flags)
 
 
 @pytest.mark.parametrize("name", ["blastn-columns", "tblastn", "sam-letters", "xml2"])

@@ -11,9 +11,9 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from gpublast.errors import SettingError
-from gpublast.jobs.journal import journalled
+from gpublast.jobs.journal import can_journal, journalled
 from gpublast.kernels.cpu.overlap_layout import LONGEST
-from gpublast.output import open_output, target_of
+from gpublast.output import open_output
 from gpublast.reads.overlap.aligners import EXACT, load_aligner
 from gpublast.reads.overlap.job import Job, Request
 from gpublast.runtime.limits import allowed_cores, usual_memory
@@ -110,15 +110,12 @@ class Overlaps(Iterator[Overlap]):
             settings = {"`min_overlap`": str(self._request.least), "`aligner`": self._request.aligner}
             return {"the version of gpublast": VERSION, **settings, "the reads": job.fingerprint()}
 
-        if target_of(path, "out", filter(None, map(as_path, self._request.sources))) is None:
-            if resume or place:
-                raise SettingError(f"`{'resume' if resume else 'journal'}` needs `out` to name a file")
+        if not can_journal(path, filter(None, map(as_path, self._request.sources)), resume, place):
             with open_output(path) as file:
                 file.writelines(text for text, _ in job.texts())
             return
         with journalled(path, identity, resume, place) as journal:
             if journal.is_finished:
-                _log.info("%s is finished already", path)
                 return
             if skipped := int(journal.saved["reads"]) if journal.saved else 0:
                 _log.info("resuming at read %s", f"{skipped + 1:,}")
