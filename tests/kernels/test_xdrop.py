@@ -7,6 +7,7 @@ import pytest
 
 from gpublast.kernels.cpu.gapped import score_gapped
 from gpublast.kernels.cpu.traceback import trace
+from gpublast.kernels.cpu.xdrop_band import EXTENSION, UNFINISHED, extend_all
 from gpublast.kernels.layout import MATCH, MAX_XDROP, NEVER, QUERY_GAP, SUBJECT_GAP, Gaps
 from gpublast.scoring.matrices import load_matrix
 from oracles.alignment import best_extension, score_of, xdrop_extension
@@ -75,6 +76,24 @@ def test_score_and_ends(scores, gaps, restricted):
         if q + 1 == len(query) or s + 1 == len(subject):  # BLAST+ leaves such a seed cell out
             expected = expected[0], expected[1], q, expected[3], s
         assert scored(query, subject, q, s, scores, gaps, restricted) == expected
+
+
+@pytest.mark.parametrize("scheme", ["usual", "least xdrop", "cheap gaps"])
+def test_the_band_gives_the_same_or_gives_up(scheme):
+    """Some paths drift out of the first band, some are longer than a slot, and some score too well."""
+    (scores, gaps), rng = SCHEMES[scheme], random.Random(5)
+    queries = [protein(rng, rng.choice([1, 30, 150, 150, 500]), rng.choice([USUAL, codes("ASTG")])) for _ in range(80)]
+    subjects = [relative(rng, q, rng.choice([0.2, 0.7, 0.85, 1]), 0.03, longest_gap=20) or q for q in queries]
+    rows, letters, extensions, expected = profile(queries, scores), sequences(subjects), np.zeros(80, EXTENSION), []
+    for number, (query, subject) in enumerate(zip(queries, subjects, strict=True)):
+        way, restricted = rng.choice([-1, 1]), number % 2
+        firsts = (side.starts[number] if way > 0 else side.starts[number + 1] - 2 for side in (rows, letters))
+        extensions[number] = *firsts, way, len(query), len(subject), restricted, 0, 0, 0
+        expected.append(xdrop_extension(query[::way], subject[::way], scores.tolist(), gaps, restricted)[:3])
+    extend_all(extensions, rows, letters.letters, gaps)
+    finished = np.flatnonzero(extensions["score"] != UNFINISHED)
+    assert extensions[["score", "q_taken", "s_taken"]][finished].tolist() == [expected[at] for at in finished]
+    assert 40 < len(finished) < 80
 
 
 @schemes
