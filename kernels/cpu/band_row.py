@@ -72,14 +72,8 @@ def next_row(
     def constant(number: int) -> Any:
         return _load(builder, constants, I64(number * WIDTH))
 
-    def finish(best: Any, rise: Any) -> Any:
-        lives = builder.icmp_signed(">", cells, apply("ssub.sat", best, constant(DROP)))
-        h = builder.select(lives, cells, dead)
-        e = apply("smax", apply("ssub.sat", h, constant(OPENING)), from_above)
-        e = shuffle(builder, apply("ssub.sat", e, constant(EXTENSION), *rise), dead, range(1, WIDTH + 1))
-        _store(builder, bands, new, apply("ssub.sat", h, *rise))
-        _store(builder, bands, builder.add(new, I64(GAP)), e)
-        return builder.bitcast(lives, I64)
+    def bits(comparison: str, a: Any, b: Any) -> Any:
+        return builder.bitcast(builder.icmp_signed(comparison, a, b), I64)
 
     dead, level = _CELLS([DEAD] * WIDTH), constant(LEVEL)
     matched = apply(
@@ -92,19 +86,22 @@ def next_row(
         rising = vectors.emit_running_maximum(builder, apply("sadd.sat", t, constant(SLOPE)))
         builder.store(apply("smax", t, apply("ssub.sat", rising, constant(SLOPE), constant(OPENING))), with_gaps)
     cells = builder.load(with_gaps)
-    outcome = cgutils.alloca_once(builder, ir.LiteralStructType([I64] * 3))
-    has_risen = builder.icmp_unsigned("!=", builder.bitcast(builder.icmp_signed(">", t, level), I64), I64(0))
-    with builder.if_else(has_risen, likely=False) as (risen, same):
-        with risen:
-            so_far = apply("smax", vectors.emit_running_maximum(builder, t), level)
-            best = shuffle(builder, so_far, so_far, [WIDTH - 1] * WIDTH)
-            rise = builder.sub(best, level)
-            cell = builder.cttz(builder.bitcast(builder.icmp_signed("==", t, best), I64), cgutils.true_bit)
-            amount = builder.sext(builder.extract_element(rise, I32(0)), I64)
-            builder.store(cgutils.pack_struct(builder, [finish(so_far, [rise]), amount, cell]), outcome)
-        with same:
-            builder.store(cgutils.pack_struct(builder, [finish(level, []), I64(0), I64(0)]), outcome)
-    return builder.load(outcome)
+    changes = [cgutils.alloca_once_value(builder, value) for value in (level, _CELLS(None), I64(0))]
+    with builder.if_then(builder.icmp_unsigned("!=", bits(">", t, level), I64(0)), likely=False):
+        so_far = apply("smax", vectors.emit_running_maximum(builder, t), level)
+        best = shuffle(builder, so_far, so_far, [WIDTH - 1] * WIDTH)
+        values = so_far, builder.sub(best, level), builder.cttz(bits("==", t, best), cgutils.true_bit)
+        for value, place in zip(values, changes, strict=True):
+            builder.store(value, place)
+    so_far, rise, cell = map(builder.load, changes)
+    floor = apply("ssub.sat", so_far, constant(DROP))
+    h = builder.select(builder.icmp_signed(">", cells, floor), apply("ssub.sat", cells, rise), dead)
+    e = apply("smax", apply("ssub.sat", h, constant(OPENING)), apply("ssub.sat", from_above, rise))
+    e = shuffle(builder, apply("ssub.sat", e, constant(EXTENSION)), dead, range(1, WIDTH + 1))
+    _store(builder, bands, new, h)
+    _store(builder, bands, builder.add(new, I64(GAP)), e)
+    amount = builder.sext(builder.extract_element(rise, I32(0)), I64)
+    return cgutils.pack_struct(builder, [bits(">", cells, floor), amount, cell])
 
 
 @primitive(None)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.jit import inline, kernel, step
+from gpublast.kernels.cpu.twenties import COUNT, get, put, zeros
+from gpublast.kernels.jit import inline, kernel, step, uint64
 from gpublast.kernels.layout import CODES, Array, Profile
 
 _TOLERANCE = 1e-5
@@ -102,18 +103,23 @@ def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Arra
         return float((chances[first] - chances[last]) ** 2 / chances[first])
     if low == -1 or high == 1:
         return (entropy / lam if high == 1 else (mean / stride) ** 2 / (entropy / lam)) * (1 - math.exp(-lam))
-    sums[0, 0], series, decay = 1.0, 0.0, math.exp(-lam)
+    margin, series, decay = len(chances), 0.0, math.exp(-lam)
+    for at in range(margin + 1):
+        sums[0, at] = sums[1, at] = at == margin
     for n in range(1, _SERIES_TERMS + 1):
-        before, now = sums[1 - n % 2, : (n - 1) * span + 1], sums[n % 2, : n * span + 1]
-        for at in range(len(now)):
-            now[at] = 0
-        for rise in range(span + 1):
-            shifted, chance = now[rise:], chances[first + rise]  # BLAST+ leaves the stride out here
-            for at in range(len(before)):
-                shifted[at] += before[at] * chance
+        before, now, size = sums[1 - n % 2], sums[n % 2, margin:], n * span + 1
+        for at in range(size - span, size + COUNT):
+            before[uint64(margin + at)] = 0
+        for start in range(0, size, COUNT):
+            block = zeros()
+            for rise in range(span + 1):  # BLAST+ leaves the stride out here
+                block += get(before[uint64(margin + start - rise) :]) * chances[uint64(first + rise)]
+            put(now[start:], block)
         term = 0.0
-        for at in range(len(now)):
-            term = (term + now[at]) * decay if at + n * low < 0 else term + now[at]
+        for at in range(-n * low):
+            term = (term + now[uint64(at)]) * decay
+        for at in range(-n * low, size):
+            term += now[uint64(at)]
         series += term / n
         if term / n <= _SERIES_END:
             break
@@ -139,7 +145,7 @@ def _count_codes(codes: Array, starts: Array, counts: Array) -> None:
 def ungapped_parameters(chances: Array, lowest: int) -> Array:
     """Lambda, K and H for each row of chances. Lambda is -1 where local alignment has no statistics."""
     parameters = np.full((len(chances), 3), -1.0)
-    _ungapped_parameters(chances, lowest, np.empty((2, _SERIES_TERMS * chances.shape[1])), parameters)
+    _ungapped_parameters(chances, lowest, np.empty((2, (_SERIES_TERMS + 1) * chances.shape[1] + COUNT)), parameters)
     return parameters
 
 
