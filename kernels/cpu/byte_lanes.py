@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.vectors import I8, I16, I64, VECTOR, address, broadcast, lane_bits, lanewise, shuffle
+from gpublast.kernels.cpu.vectors import I8, I16, I64, VECTOR, address, broadcast, cgutils, lane_bits, lanewise, shuffle
 
 LANES = 2 * vectors.LANES
 TILE = 16  # the bytes that a shuffle is cheapest within
@@ -41,6 +41,12 @@ def add(builder: Any, a: Any, b: Any) -> Any:
 @_primitive(VECTOR)
 def subtract(builder: Any, a: Any, b: Any) -> Any:
     return lanewise(builder, "ssub.sat", a, b)
+
+
+@_primitive(VECTOR)
+def lowered(builder: Any, a: Any, b: Any) -> Any:
+    """a - b, with the bytes taken as unsigned."""
+    return lanewise(builder, "usub.sat", a, b)
 
 
 @_primitive(VECTOR)
@@ -80,7 +86,6 @@ def lanes_above(builder: Any, a: Any, b: Any) -> Any:
     return lane_bits(builder, builder.icmp_signed(">", a, b))
 
 
-@_primitive(None)
 def copy_tile(builder: Any, source: Any, at: Any, way: Any, count: Any, target: Any, to: Any) -> None:
     """Copy TILE bytes from `at` on, forwards (way 1) or backwards (way -1). All but the first `count` become 0."""
     forward = builder.icmp_signed(">", way, I64(0))

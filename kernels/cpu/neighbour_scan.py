@@ -7,7 +7,8 @@ Layout      The profile is cut into overlapping tiles, each with a table from su
             copied a vector at a time into a flat list, so the pass that finds anchors has no branch. Extensions run a
             lane each, over few cells at first, and then over more for those that might go on.
 Range       Words of three letters, and scores, cutoffs and X-drops of 8 bits; sums saturate, which keeps them bounds.
-            Times, which count subject letters, have 8 bits too and go round, so that a tile's diagonals stay in cache.
+            Times, which count subject letters, have 8 bits too, so that a tile's diagonals stay in cache. When they
+            run out, all are lowered.
 Result      A bound: a cell of every ungapped hit that the replay keeps, or of the word that starts it, and a few more.
 """
 
@@ -20,7 +21,7 @@ from gpublast.kernels.common.bits import count_ones, owner, trailing_zeros
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.byte_lanes import LANES, add, lanes_above, maximum, splat, subtract
+from gpublast.kernels.cpu.byte_lanes import LANES, add, lanes_above, lowered, maximum, pairs_at, splat, subtract
 from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, Bounds, classes_of, make_bounds, score_diagonals
 from gpublast.kernels.cpu.neighbours import list_neighbours
 from gpublast.kernels.cpu.prefetch import prefetch
@@ -30,7 +31,7 @@ from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding
 
 _STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
-_PERIOD = 128  # letters from one ageing of the anchors to the next
+_TIMES = 256
 _HITS = 1024  # that are listed before they are tested
 _ANCHORS = 2048
 _AHEAD = 16
@@ -63,25 +64,20 @@ class _Room(NamedTuple):
     stops: Array
     diagonals: Array
     times: Array
-    distances: Array
+    earlier: Array  # for each hit, the time of the anchor before it; eight to an item
     numbers: Array  # of the listed hits that are anchors to extend
     columns: Array  # of anchors to extend, counting the margin
     positions: Array
-    cutoffs: Array
-    xdrops: Array
     scores: Array
 
 
 def _make_room() -> _Room:
-    lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint8, np.uint16))
-    diagonals, times, distances, numbers = lists
+    lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint64, np.uint32))
+    diagonals, times, earlier, numbers = lists
     columns, positions = np.full((2, _ANCHORS + _HITS + TILE + DIAGONALS), _MARGIN, np.uint32)
-    cutoffs, xdrops = np.zeros((2, DIAGONALS), np.int8)
-    last, (entries, stops) = aligned(TILE + _STRETCH + 1, np.uint8), np.zeros((2, _STRETCH + _AHEAD), np.int32)
+    last, (entries, stops) = aligned(TILE + _STRETCH + LANES, np.uint8), np.zeros((2, _STRETCH + _AHEAD), np.int32)
     scores = aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8)
-    return _Room(
-        last, entries, stops, diagonals, times, distances, numbers, columns, positions, cutoffs, xdrops, scores
-    )
+    return _Room(last, entries, stops, diagonals, times, earlier, numbers, columns, positions, scores)
 
 
 class WordScanner:
@@ -128,52 +124,57 @@ def _look_up(tile: Tile, letters: Array, room: _Room) -> None:
 
 
 @inline
-def _age(last: Array, time: int, oldest: int) -> None:
-    """Bring anchors that are older than this forward, so that they do not seem new when the clock has gone round."""
-    for at in range(uint64(len(last))):
-        last[at] = np.uint8(time - min(np.uint8(time - last[at]), np.uint8(oldest)))
+def _age(last: Array, letters: int) -> None:
+    for at in range(0, len(last), LANES):
+        store(last, at, lowered(load(last, at), splat(letters)))
 
 
 @inline
-def _list_hits(tile: Tile, time: int, stop_time: int, room: _Room) -> tuple[int, int]:
+def _list_hits(tile: Tile, word: int, stop_word: int, zero: int, room: _Room) -> tuple[int, int]:
     """List the hits of the words from this one on, until there are enough. Returns the next word, and the hits."""
     count = 0
-    while time < stop_time and count < _HITS:
-        entry, stop, to = room.entries[uint64(time)], room.stops[uint64(time)], count
+    while word < stop_word and count < _HITS:
+        entry, stop, to = room.entries[uint64(word)], room.stops[uint64(word)], count
         for half in (0, 32):
-            prefetch(tile.columns, room.entries[uint64(time + _AHEAD)] + half)
+            prefetch(tile.columns, room.entries[uint64(word + _AHEAD)] + half)
         count += stop - entry
         while True:
             for half in (0, vectors.LANES):
-                diagonals = vectors.add(load(tile.columns, entry + half), vectors.splat(_STRETCH - time))
+                diagonals = vectors.add(load(tile.columns, entry + half), vectors.splat(_STRETCH - word))
                 store(room.diagonals, to + half, diagonals)
-            store(room.times, to, splat(time))
+            store(room.times, to, splat(word - zero))
             entry, to = entry + LANES, to + LANES
             if entry >= stop:
                 break
-        time += 1
-    return time, count
+        word += 1
+    store(room.diagonals, count, vectors.splat(_STRETCH + TILE))  # a spare one
+    return word, count
 
 
-@inline
-def _measure(room: _Room, hits: int) -> None:
-    """How far each hit is from the last anchor. No address depends on that, so the loads can run ahead."""
-    last, diagonals, times, distances = room.last, room.diagonals, room.times, room.distances
-    for hit in range(uint64(hits)):
-        diagonal, time = diagonals[hit], times[hit]
-        before = last[diagonal]
-        distance = np.uint8(time - before)
-        last[diagonal], distances[hit] = before if distance < np.uint8(WORD) else time, distance
+@step
+def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits: int) -> None:
+    """Note the time of the last anchor before each hit. No address depends on that, so the loads can run ahead.
+
+    AMD's cores take several cycles to store a byte, so eight are stored at once.
+    """
+    for group in range(uint64(-(-hits // 8))):
+        eight = uint64(0)
+        for each in range(uint64(8)):
+            diagonal, time = diagonals[group * uint64(8) + each], uint64(times[group * uint64(8) + each])
+            before = uint64(last[diagonal])
+            last[diagonal] = before if time < before + uint64(WORD) else time
+            eight |= before << each * uint64(8)
+        earlier[group] = eight
 
 
 @inline
 def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: int, waiting: int) -> int:
-    """Add the anchors that have another in their window. The column and position are those of the period's start."""
+    """Add the anchors that have another in their window. The column and position are those of diagonal and time 0."""
     count, numbers = 0, room.numbers
     for first in range(0, hits, _BITS):
         chosen = uint64(0)
         for at in range(0, _BITS, LANES):
-            distances = load(room.distances, first + at)
+            distances = lowered(load(room.times, first + at), load(room.earlier, (first + at) >> 3))
             near = lanes_above(distances, splat(WORD - 1)) & lanes_above(splat(window + WORD - 1), distances)
             chosen |= uint64(near) << uint64(at)
         chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
@@ -186,8 +187,8 @@ def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: i
                 break
     for each in range(count):
         hit = numbers[uint64(each)]
-        time = room.times[hit] % _PERIOD
-        room.columns[uint64(waiting + each)] = column + room.diagonals[hit] + time - _STRETCH
+        time = room.times[hit]
+        room.columns[uint64(waiting + each)] = column + room.diagonals[hit] + time
         room.positions[uint64(waiting + each)] = position + time
     return waiting + count
 
@@ -209,8 +210,6 @@ def _sift(profile: Columns, letters: Array, room: _Room, count: int, left: int, 
     kept, middle = 0, left * CELLS * DIAGONALS
     for first in range(0, count, DIAGONALS):
         columns, positions = room.columns[first:], room.positions[first:]
-        for lane in range(DIAGONALS):
-            room.cutoffs[lane], room.xdrops[lane] = profile.limits[columns[lane], 0], profile.limits[columns[lane], 1]
         for block in range(left + right):
             shift, scores = _UNSURE + (block - left) * CELLS, room.scores[block * CELLS * DIAGONALS :]
             score_diagonals(
@@ -224,9 +223,9 @@ def _sift(profile: Columns, letters: Array, room: _Room, count: int, left: int, 
                 score = maximum(add(score, load(room.scores, at)), splat(0))
                 best, at = maximum(best, score), at - DIAGONALS
             more, left_drop = _extend(room.scores, at, left * CELLS - _UNSURE, -1)
-            xdrops = load(room.xdrops, lane)
+            cutoffs, xdrops = pairs_at(profile.limits, columns, lane)
             ended = lanes_above(left_drop, xdrops) & lanes_above(right_drop, xdrops)
-            reached = lanes_above(maximum(best, add(score, more)), load(room.cutoffs, lane))
+            reached = lanes_above(maximum(best, add(score, more)), cutoffs)
             passed |= uint64(reached | ~ended & _EVERY_LANE) << uint64(lane)
         while passed and first + trailing_zeros(passed) < count:
             lane = trailing_zeros(passed)
@@ -261,21 +260,20 @@ def _scan(
     cells: Array,
 ) -> int:
     """Fill `cells` as far as it goes, and return how many there are in all."""
-    found, waiting, last, oldest = 0, any_int(0), room.last[: _STRETCH + tile.width], seeding.window + WORD
+    found, waiting, oldest = 0, any_int(0), seeding.window + WORD
     for start in range(0, len(letters) - WORD + 1, _STRETCH - seeding.window - 2 * WORD):
-        time, words = any_int(0), min(_STRETCH, len(letters) - start) - WORD + 1
+        word, words, zero = any_int(0), min(_STRETCH, len(letters) - start) - WORD + 1, -oldest
         _look_up(tile, letters[start : start + _STRETCH], room)
-        for diagonal in range(uint64(len(last))):
-            last[diagonal] = -oldest
-        while time < words:
-            period = time & -_PERIOD
-            if time == period:
-                _age(last, time, oldest)
-            time, hits = _list_hits(tile, time, min(period + _PERIOD, words), room)
-            _measure(room, hits)
-            column, position = _MARGIN + tile.first + period, _MARGIN + start + period
+        _age(room.last[: _STRETCH + tile.width], any_int(_TIMES - 1))
+        while word < words:
+            if word == zero + _TIMES:
+                _age(room.last[_STRETCH - word & -LANES : _STRETCH - word + tile.width], _TIMES - oldest)
+                zero = word - oldest
+            word, hits = _list_hits(tile, word, min(zero + _TIMES, words), zero, room)
+            _look_back(room.last, room.diagonals, room.times, room.earlier, hits)
+            column, position = _MARGIN + tile.first + zero - _STRETCH, _MARGIN + start + zero
             waiting = _queue_anchors(room, hits, seeding.window, column, position, waiting)
-            if waiting < _ANCHORS and time < words:
+            if waiting < _ANCHORS and word < words:
                 continue
             for blocks in _ROUNDS:
                 waiting = _sift(columns, padded, room, waiting, blocks[0], blocks[1])
