@@ -86,6 +86,20 @@ def lanes_above(builder: Any, a: Any, b: Any) -> Any:
     return lane_bits(builder, builder.icmp_signed(">", a, b))
 
 
+@vectors.primitive((VECTOR, VECTOR))
+def pairs_at(builder: Any, table: Any, rows: Any, first: Any) -> Any:
+    """Of a table with two bytes in a row, both columns at the rows that are listed from `first` on."""
+    pairs = ir.VectorType(I16, LANES)(ir.Undefined)
+    for lane in map(I64, range(LANES)):
+        row = builder.zext(builder.load(builder.gep(rows, [builder.add(first, lane)])), I64)
+        pair = builder.load(address(builder, table, builder.add(row, row), I16), align=1)
+        pairs = builder.insert_element(pairs, pair, lane)
+    both = builder.bitcast(pairs, ir.VectorType(I8, 2 * LANES))
+    columns = (shuffle(builder, both, both, range(column, 2 * LANES, 2)) for column in (0, 1))
+    return cgutils.pack_array(builder, [builder.bitcast(column, _WORDS) for column in columns])
+
+
+@_primitive(None)
 def copy_tile(builder: Any, source: Any, at: Any, way: Any, count: Any, target: Any, to: Any) -> None:
     """Copy TILE bytes from `at` on, forwards (way 1) or backwards (way -1). All but the first `count` become 0."""
     forward = builder.icmp_signed(">", way, I64(0))

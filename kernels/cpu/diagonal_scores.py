@@ -17,6 +17,7 @@ from llvmlite import ir
 from gpublast.kernels.cache import cpu_features
 from gpublast.kernels.cpu import vectors
 from gpublast.kernels.cpu.vectors import I8, I16, I64, cgutils, primitive
+from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import CODES, MASKED, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, X
 
 CELLS, DIAGONALS = 16, 64
@@ -35,8 +36,24 @@ class Bounds(NamedTuple):
     levels: Array  # int8
 
 
-def classes_of(letters: Array) -> Array:
-    return np.frombuffer(letters.astype(np.uint8, copy=False).tobytes().translate(_CLASS_OF.tobytes() * 8), np.uint8)
+def classes_of(letters: Array, margin: int = 0) -> Array:
+    """With so many sentinels on each side."""
+    classes = np.zeros(len(letters) + 2 * margin + _LANES, np.uint8)
+    classes[margin : margin + len(letters)] = letters
+    _classify(classes)
+    return classes[:-_LANES]
+
+
+@primitive(None)
+def _classify_some(builder: Any, letters: Any, first: Any) -> None:
+    place, table = vectors.address(builder, letters, first, _BYTES), ir.VectorType(I8, CODES)(_CLASS_OF.tolist())
+    builder.store(vectors.look_up_bytes(builder, table, builder.load(place, align=1)), place, align=1)
+
+
+@kernel
+def _classify(letters: Array) -> None:
+    for first in range(0, len(letters) - _LANES, _LANES):
+        _classify_some(letters, first)
 
 
 def make_bounds(scores: Array) -> Bounds:

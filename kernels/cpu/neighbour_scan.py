@@ -39,7 +39,7 @@ _AT_ONCE = 8
 _BITS = 64
 _EVERY_LANE = -1 if LANES == _BITS else (1 << LANES) - 1
 _UNSURE = 2 * WORD - 1  # cells from an anchor in which an extension may start
-_ROUNDS = np.array([(2, 2), (5, 4)])  # blocks of cells to the left and to the right
+_ROUNDS = np.array([(2, 2), (4, 3)])  # blocks of cells to the left and to the right
 _MARGIN = CELLS * 8
 
 
@@ -83,26 +83,30 @@ def _make_room() -> _Room:
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
         self._profile, self._seeding = profile, seeding
-        rows = classes_of(profile.rows % CODES)
+        rows = profile.rows % CODES
         limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
         self._columns = Columns(
-            np.pad(rows, _MARGIN),
+            classes_of(rows, _MARGIN),
             np.pad(limits.repeat(np.diff(profile.starts), axis=0), [(_MARGIN, _MARGIN), (0, 0)]),
             make_bounds(profile.scores.clip(-LARGEST - 1, LARGEST)),
         )
         self._overlap = seeding.window + 2 * WORD
         self._step = -(-len(rows) // -(-len(rows) // (TILE - self._overlap)))
-        self._tile = functools.cache(self._make_tile) if len(rows) <= MOST_KEPT_COLUMNS else self._make_tile
+        self._firsts, is_kept = range(0, len(rows), self._step), len(rows) <= MOST_KEPT_COLUMNS
+        self._tile = functools.cache(self._make_tile) if is_kept else self._make_tile
+        self._unmade = iter(self._firsts if is_kept else ())
 
     def scan(self, letters: Array) -> Array:
         """The (column, position in `letters`) of the cells."""
-        fixed = self._columns, self._profile, self._seeding, letters, np.pad(classes_of(letters), _MARGIN), _make_room()
+        fixed = self._columns, self._profile, self._seeding, letters, classes_of(letters, _MARGIN), _make_room()
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
             cells = np.empty((capacity, 2), np.int32)
             return cells, _scan(tile, *fixed, cells)
 
-        tiles = map(self._tile, range(0, len(self._profile.rows), self._step))
+        for first in self._unmade:  # the first scans share this work
+            self._tile(first)
+        tiles = map(self._tile, self._firsts)
         return np.concatenate(
             [until_it_fits(functools.partial(run, tile), 4096 + len(letters) // 8).copy() for tile in tiles]
         )
