@@ -1,5 +1,6 @@
 """E-values, bit scores and cutoffs. They depend on the whole database's size, and never on a chunk's."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -172,6 +173,7 @@ def search_space(query: int, margin: int, database: DatabaseSize) -> int:
     return database.space or min(max(database.letters - database.sequences * margin, 1) * (query - margin), 2**63 - 1)
 
 
+@functools.lru_cache(1 << 12)
 def length_adjustment(fit: Fit, query: int, database: DatabaseSize) -> int:
     """The length of an alignment with an E-value of 1: a fixed point, since it shrinks the space that sets it."""
     m, n, count = float(query), float(database.letters), float(database.sequences)

@@ -20,6 +20,7 @@ _MOST_TRIMMED = 50
 _MOST_UNKNOWN = 2  # a window with more non-standard letters than this has no entropy
 _IS_STANDARD = np.isin(np.arange(CODES), STANDARD)
 _TABLED = 10001
+_LOG_LETTERS = math.log(len(STANDARD))
 
 
 class Seg(NamedTuple):
@@ -88,20 +89,21 @@ def _fill_entropies(seg: Seg, letters: Array) -> None:
 
 @inline
 def _log_factorial(seg: Seg, n: int) -> float:
-    return float(seg.log_factorials[n]) if n < _TABLED else (n + 0.5) * math.log(n) - n + 0.9189385332
+    return float(seg.log_factorials[np.uint64(n)]) if n < _TABLED else (n + 0.5) * math.log(n) - n + 0.9189385332
 
 
 @inline
 def _log_probability(seg: Seg, length: int, highest: int) -> float:
     """Of this composition under any naming of its letters, when all letters are equally likely."""
-    namings, orders = _log_factorial(seg, len(STANDARD)), _log_factorial(seg, length)
+    namings, orders = seg.log_factorials[len(STANDARD)], _log_factorial(seg, length)
     for count in range(highest, 0, -1):
-        namings -= _log_factorial(seg, seg.tallies[count])
-        for _ in range(seg.tallies[count] if count > 1 else 0):
+        tally = seg.tallies[np.uint64(count)]
+        namings -= seg.log_factorials[np.uint64(tally)]
+        for _ in range(tally if count > 1 else 0):
             orders -= _log_factorial(seg, count)
     if seg.tallies[0] < len(STANDARD):
-        namings -= _log_factorial(seg, seg.tallies[0])
-    return namings + orders - length * math.log(len(STANDARD))
+        namings -= seg.log_factorials[np.uint64(seg.tallies[0])]
+    return float(namings + orders - length * _LOG_LETTERS)
 
 
 @step
