@@ -10,7 +10,7 @@ from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, ma
 from gpublast.kernels.cpu.hitlists import Hit, family_end, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.xdrop import FULL, RESTRICTED, Workspace, extend, make_workspace
 from gpublast.kernels.cpu.xdrop_band import EXTENSION, UNFINISHED, Extension, extend_all
-from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.jit import any_int, inline, kernel
 from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
 
 _SEED_WINDOW = 11
@@ -85,7 +85,7 @@ def _extend_seed(
     hit.q_seed, hit.s_seed, hit.score = q, s, 0
     for side in range(2):
         half: Extension = halves[side]
-        score, height, width, way = half.score, half.q_taken, half.s_taken, np.int64(half.way)
+        score, height, width, way = half.score, half.q_taken, half.s_taken, any_int(half.way)
         if score == UNFINISHED or half.is_restricted != (mode == RESTRICTED):
             score, height, width = extend(scores, rows, q + side, subject, s + side, way, gaps, mode, work)
         hit.score += score

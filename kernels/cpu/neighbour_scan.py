@@ -182,7 +182,7 @@ def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: i
             near = lanes_above(distances, splat(WORD - 1)) & lanes_above(splat(window + WORD - 1), distances)
             chosen |= uint64(near) << uint64(at)
         chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
-        to, count = count, count + count_ones(np.int64(chosen))
+        to, count = count, count + count_ones(any_int(chosen))
         while True:  # to write too many costs less than a branch that is hard to predict
             for each in range(_AT_ONCE):
                 numbers[uint64(to + each)], chosen = first + trailing_zeros(chosen), chosen & chosen - uint64(1)

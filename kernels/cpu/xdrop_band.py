@@ -33,7 +33,7 @@ _BAND = 2 * GAP
 _FIRST_ROW = WIDTH + 2 * _SLOTS * _BAND  # after the last two rows of each slot
 _OPEN = 127
 _SLOT = np.dtype([(name, "i8") for name in ("number", "row", "stop", "q", "way", "column", "gates", "live", "best")])
-Slot = Extension = Any
+Extension = Any  # one EXTENSION record
 
 
 class _Room(NamedTuple):
