@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
-"""Check with real processes that clusters, shards, kills and appends change no output, and time large searches.
+"""Check with real processes that clusters, shards, kills, appends and memory limits change no output.
 
---quick takes the bundled example, and needs no other data. docs/benchmarks.md has the figures.
+It also times large searches: docs/benchmarks.md has the figures. --quick needs no data but the bundled example.
 """
 
 import argparse
 import contextlib
+import filecmp
 import json
 import os
 import random
@@ -54,6 +55,11 @@ def _run(command: list[str]) -> float:
     if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
         raise SystemExit(f"{done.stderr}failed: {' '.join(command)}")
     return time.perf_counter() - start
+
+
+def _cost(command: list[str]) -> tuple[float, int]:
+    """Its seconds, and its peak memory in megabytes."""
+    return _run([sys.executable, "-c", _MEASURING, *command]), int(Path("peak").read_text()) // 1024
 
 
 def _wait_for(condition: Callable[[], object]) -> None:
@@ -155,9 +161,7 @@ def scale(job: Job) -> tuple[bool, str]:
     """The same queries ten times over, so that the work is exactly tenfold."""
 
     def cost(db: str = "base", query: str = "once.fa") -> tuple[float, int]:
-        search = job.command("--max-memory", "1G", "--out", "large", db=db, query=query)
-        seconds = _run([sys.executable, "-c", _MEASURING, *search])
-        return seconds, int(Path("peak").read_text()) // 1024
+        return _cost(job.command("--max-memory", "1G", "--out", "large", db=db, query=query))
 
     def tenfold(records: list[datasets.Record]) -> Iterator[datasets.Record]:
         return (record._replace(title=f"{copy}_{record.title}") for copy in range(10) for record in records)
@@ -176,8 +180,30 @@ def scale(job: Job) -> tuple[bool, str]:
     return all(megabytes < 1024 for _, megabytes in costs), f"{once:.1f} s; ten times the {'; the '.join(notes)}"
 
 
+def repeats(job: Job) -> tuple[bool, str]:
+    """One unmasked query whose hits, all in one subject, need more memory than the limit if they are held whole."""
+    if job.is_quick:
+        rng, query, limit, flags = random.Random(0), "CA" * 30, 256, ["--ungapped"]
+        subject = "".join("CA" * rng.randrange(20, 40) + "".join(rng.choices("ACGT", k=200)) for _ in range(15_000))
+    else:
+        query, limit, flags = "A" * 500, 512, ["--task", "blastn"]
+        subject = next(datasets.read(datasets.path_of("genomes"))).letters[:40_000_000]  # of human chromosome X
+    datasets.write(Path("repeat.fa"), [datasets.Record("repeat", query)])
+    datasets.write(Path("repeats.fa"), [datasets.Record("repeats", subject)])
+    _run([*_GPUBLAST, "formatdb", "repeats.fa", "--out", "repeats"])
+    search = job.command("--dust", "no", *flags, db="repeats", query="repeat.fa")
+    free_seconds, free = _cost([*search, "--max-memory", "64G", "--out", "free"])
+    seconds, peak = _cost([*search, "--max-memory", f"{limit}M", "--out", "limited"])
+    with Path("limited").open("rb") as file:
+        rows = sum(1 for _ in file)
+    note = (
+        f"{rows:,} rows in {peak} MB of {limit} and {seconds:.1f} s; with no limit, {free} MB and {free_seconds:.1f} s"
+    )
+    return peak < limit < free and filecmp.cmp("free", "limited", shallow=False), note
+
+
 CHECKS: dict[str, Callable[[Job], tuple[bool, str]]] = {
-    check.__name__: check for check in (cluster, local, shards, kills, signals, appends, scale)
+    check.__name__: check for check in (cluster, local, shards, kills, signals, appends, scale, repeats)
 }
 
 
@@ -200,7 +226,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.checks) - set(CHECKS):
         parser.error(f"no such check: {min(unknown)}")
-    if not options.quick and (missing := datasets.missing_packages("swissprot", "uniprot-500")):
+    if not options.quick and (missing := datasets.missing_packages("swissprot", "uniprot-500", "genomes")):
         raise SystemExit("\n".join(["first run:", *map(datasets.command_that_gets, missing)]))
     checks = {name: CHECKS[name] for name in options.checks or CHECKS}
     if options.quick:
