@@ -12,10 +12,11 @@ from gpublast.arrays import ascending, gather
 from gpublast.database.store import Store
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.hits import starts_run
+from gpublast.pipeline.hits import joined, starts_run
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Batch
 from gpublast.pipeline.spill import release
+from gpublast.pipeline.subjects import merged
 
 _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 1 << 15, 1 << 21
 
@@ -83,8 +84,9 @@ class Round:
     table: Array
     rows: Array
     columns: Array
-    notes: Array
+    notes: Array  # each row's context, matrix adjustment, number of linked hits, and start in its context
     iteration: Iteration | None = None  # then there is one query
+    origin: "tuple[Round, int] | None" = None  # of a block: its round, and its first row's place there
 
     @property
     def numbers(self) -> range:
@@ -139,7 +141,7 @@ class Round:
             stop = first + min(size, len(lengths))
             if has_whole_subjects and stop < count:
                 stop = int(self.subject_starts[self.subject_starts.searchsorted(stop)])
-            block = self.part(self.queries, slice(first, stop))
+            block = dataclasses.replace(self.part(self.queries, slice(first, stop)), origin=(self, first))
             yield block._compact() if self.rows.size and stop - first < count else block
             first = stop
             release()
@@ -155,10 +157,31 @@ class Round:
             release()
         return np.concatenate([*starts, [count]])
 
+    @property
+    def runs(self) -> tuple["Round", Array]:
+        """The whole round, and from which of its `subject_starts` each row follows."""
+        whole, first = self.origin or (self, 0)
+        return whole, whole.subject_starts.searchsorted(np.arange(first, first + len(self.table)), "right") - 1
+
+    @functools.cached_property
+    def covered(self) -> Array:
+        """How many letters of its query the rows from each of `subject_starts` cover."""
+        letters, spans = np.zeros(len(self.subject_starts) - 1, np.int64), np.empty((0, 2), np.int64)
+        for block in self.bare.blocks():
+            (_, runs), ends = block.runs, (block.table["query_start"], block.table["query_end"])
+            new = np.column_stack([joined(runs, np.minimum(*ends)), joined(runs, np.maximum(*ends)) + 1])
+            spans, _ = merged(*np.concatenate([spans[spans[:, 0] >> 32 == runs[0]], new]).T)
+            letters[runs[0] : runs[-1] + 1] = np.bincount((spans[:, 0] >> 32) - runs[0], spans[:, 1] - spans[:, 0])
+        return letters
+
+    @property
+    def bare(self) -> "Round":
+        """With no letters, which spares its blocks from copying them."""
+        return dataclasses.replace(self, rows=self.rows[:, :0])
+
     def subject_numbers(self) -> Array:
         """As in `subjects`, with no array as long as the table."""
-        bare = dataclasses.replace(self, rows=self.rows[:, :0])
-        return ascending(np.concatenate([np.empty(0, np.int32), *(block.subjects[0] for block in bare.blocks())]))
+        return ascending(np.concatenate([np.empty(0, np.int32), *(block.subjects[0] for block in self.bare.blocks())]))
 
     def part(self, queries: range, span: slice) -> "Round":
         cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}

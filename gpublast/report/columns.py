@@ -146,8 +146,8 @@ def _traceback_operations(found: Round) -> Texts:
 def _own_coverages(found: Round) -> Array:
     """Of a translated query BLAST+ counts codons, and divides by bases, unless a subject has one ungapped hit."""
     bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
-    _, pairs = distinct(found.owners, found.table["subject_number"])
-    is_alone = (np.bincount(pairs)[pairs] == 1) & (not found.plan.gap_costs)
+    whole, runs = found.runs
+    is_alone = (whole.subject_starts[runs + 1] - whole.subject_starts[runs] == 1) & (not found.plan.gap_costs)
     usual = percent_of(bases // found.plan.program.kin.contexts, found.batch.lengths[found.owners])
     return np.where(is_alone, percent_of(bases, _query_lengths(found)), usual)
 

@@ -18,7 +18,8 @@ def percent_of(letters: Array, lengths: Array) -> Array:
 
 
 def subject_coverages(found: Round) -> Array:
-    return pair_coverages(found.table, found.owners)
+    whole, runs = found.runs
+    return whole.covered.take(runs)
 
 
 def pair_coverages(table: Array, owners: Array) -> Array:

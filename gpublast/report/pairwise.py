@@ -1,7 +1,6 @@
 """Format 0: BLAST+'s pairwise text, to the byte, since BioPerl and many pipelines parse it."""
 
 import collections
-import dataclasses
 import itertools
 import operator
 from collections.abc import Iterator
@@ -187,7 +186,7 @@ class PairwiseWriter(Writer):
 
 
 def _subjects(found: Round) -> Iterator[_Subject]:
-    blocks = dataclasses.replace(found, rows=found.rows[:, :0]).blocks(ROWS_AS_OBJECTS)
+    blocks = found.bare.blocks(ROWS_AS_OBJECTS)
     columns = ((*(b.table[name].tolist() for name in _SUMMED_UP), b.notes["linked"].tolist()) for b in blocks)
     rows = itertools.chain.from_iterable(itertools.starmap(zip, columns))
     for count in np.diff(found.subject_starts).tolist():

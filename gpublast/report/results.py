@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
-import numpy as np
-
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.results import Hit, Round
 from gpublast.sequences.alphabets import Alphabet
@@ -18,8 +16,6 @@ class _Details(NamedTuple):
 
     rows: Array  # aligned letters, shared between results
     columns: Array  # where each hit starts in them
-    notes: Array  # each hit's context, matrix adjustment, and number of linked hits
-    karlin: np.void
     alphabet: Alphabet
     similar: Array  # which pairs of letters count as positives
     program: str
@@ -90,8 +86,8 @@ def results_of(found: Round) -> list[QueryResult]:
     shared = found.plan.program.aligned_alphabet, found.plan.matrix.similar, found.plan.program.name
     wholes = found.batch.whole_lengths or found.batch.lengths
     for query, first, stop in zip(found.queries, found.bounds, found.bounds[1:], strict=False):
-        karlin, span = found.karlin(query), slice(first, stop)
-        details = _Details(found.rows, found.columns[span], found.notes[span], karlin, *shared, int(wholes[query]))
+        span = slice(first, stop)
+        details = _Details(found.rows, found.columns[span], *shared, int(wholes[query]))
         names = found.batch.ids[query], found.batch.titles[query]
         length, table = int(found.batch.lengths[query]), found.table[span]
         results.append(QueryResult(*names, length, table, titles[span], details, number, converged))

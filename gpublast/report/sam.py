@@ -9,8 +9,8 @@ import numpy as np
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import COMPLEMENTS, SENTINEL, Array
 from gpublast.pipeline.results import Round
-from gpublast.report.names import Named, query_names, subject_names
-from gpublast.report.text import Heading, Writer
+from gpublast.report.names import Named, names_by_number, query_names
+from gpublast.report.text import ROWS_AS_OBJECTS, Heading, Writer, in_pieces
 from gpublast.sequences.alphabets import DNA
 from gpublast.settings import BLAST_VERSION
 
@@ -35,23 +35,31 @@ class SamWriter(Writer):
         return f"@HD\tVN:1.2\t{order}\n@PG\tID:0\tVN:{BLAST_VERSION}\tPN:{self.heading.plan.program.name}\n"
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
-        subjects, spans = subject_names(found, self.heading), itertools.pairwise(found.bounds)
+        subjects, spans = names_by_number(found, self.heading), itertools.pairwise(found.bounds)
         lengths, declared = found.batch.whole_lengths or found.batch.lengths, set[int]()
         for query, name, (first, stop) in zip(found.queries, query_names(found, self.heading), spans, strict=True):
             if stop > first:
-                yield "".join(self._lines(found, first, stop, name, int(lengths[query]), subjects, declared))
+                yield from in_pieces(self._lines(found, first, stop, name, int(lengths[query]), subjects, declared))
 
     def _lines(
-        self, found: Round, first: int, stop: int, query: Named, length: int, subjects: list[Named], declared: set[int]
+        self,
+        found: Round,
+        first: int,
+        stop: int,
+        query: Named,
+        length: int,
+        subjects: dict[int, Named],
+        declared: set[int],
     ) -> Iterator[str]:
         table, numbers = found.table[first:stop], np.arange(first, stop)
         if not self.queries_are_reads:
             numbers = first + np.lexsort((table["evalue"], table["query_start"]))
             yield _reference(reference := found.batch.first + int(found.owners[first]), query, length)
-        places = found.subjects[1][numbers].tolist(), found.columns[numbers].tolist()
-        for row, which, column in zip(found.table[numbers].tolist(), *places, strict=True):
+        blocks = np.split(numbers, range(ROWS_AS_OBJECTS, len(numbers), ROWS_AS_OBJECTS))
+        listed = (zip(found.table[each].tolist(), found.columns[each].tolist(), strict=True) for each in blocks)
+        for row, column in itertools.chain.from_iterable(listed):
             number, slen, evalue, bits, score, q_start, q_end, s_start, s_end, columns, same, _, gaps, *_ = row
-            rows, subject, is_minus = found.rows[:, column : column + columns], subjects[which], s_start > s_end
+            rows, subject, is_minus = found.rows[:, column : column + columns], subjects[number], s_start > s_end
             s_start, s_end = sorted((s_start, s_end))
             if self.queries_are_reads:
                 if number not in declared:

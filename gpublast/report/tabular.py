@@ -12,7 +12,7 @@ from gpublast.report.columns import COLUMNS, Texts, column_for
 from gpublast.report.names import query_names
 from gpublast.report.text import Heading, Writer, convergence, in_pieces, query_title
 
-_OF_LETTERS, _OF_SUBJECTS = {"qseq", "sseq", "btop", "qcovus"}, {"qcovs", "qcovus"}
+_OF_LETTERS = {"qseq", "sseq", "btop", "qcovus"}
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
 
@@ -24,9 +24,6 @@ class TabularWriter(Writer):
         self.names = _column_names(words)
         self.columns = [column_for(name, self.names, heading) for name in self.names]
         self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
-        self._needs_whole_subjects = not _OF_SUBJECTS.isdisjoint(self.names) or (
-            "qcovhsp" in self.names and not heading.plan.gap_costs
-        )
 
     def start(self) -> str:
         return f"{self.delimiter.join(self.names)}\n" * self.has_header
@@ -36,7 +33,7 @@ class TabularWriter(Writer):
         yield convergence(found)
 
     def _blocks(self, found: Round) -> Iterator[str]:
-        return map(self._rows, found.blocks(has_whole_subjects=self._needs_whole_subjects))
+        return map(self._rows, found.blocks(has_whole_subjects="qcovus" in self.names))
 
     def _rows(self, found: Round) -> str:
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0

@@ -45,7 +45,9 @@ def test_small_batches_and_work_units(cli, case, monkeypatch, small_batches):
     check(cli, case)
 
 
-@pytest.mark.parametrize("name", ["columns-numbers", "columns-letters", "megablast"])
+@pytest.mark.parametrize(
+    "name", ["columns-numbers", "columns-letters", "megablast", "coverage-tblastx", "blastn-pairwise"]
+)
 def test_a_few_rows_at_a_time(cli, name, monkeypatch):
     monkeypatch.setattr("gpublast.pipeline.results._ROWS_AT_ONCE", 3)
     check(cli, CASES[name])

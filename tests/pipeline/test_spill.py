@@ -3,6 +3,7 @@
 import errno
 import os
 import random
+import shlex
 import threading
 
 import numpy as np
@@ -66,7 +67,7 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--task blastn",
+        "--task blastn --outfmt '7 std qcovs qcovhsp btop'",
         "--task blastn --max-targets 2 --qcov-hsp-perc 60 --outfmt 0",
         "--task blastn --max-hsps 2",
         "--task blastn --subject-besthit",
@@ -77,10 +78,10 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
 def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, flags):
     with monkeypatch.context() as whole:
         whole.setattr("gpublast.pipeline.portions.has_local_hits", lambda plan: False)
-        expected = without_date(repeats(*flags.split()).out)
+        expected = without_date(repeats(*shlex.split(flags)).out)
     piles, lots, apart = starve(40_000), [], score._apart
     monkeypatch.setattr(score, "_apart", lambda *given: lots.append(list(apart(*given))) or lots[-1])
-    assert without_date(repeats(*flags.split()).out) == expected != ""
+    assert without_date(repeats(*shlex.split(flags)).out) == expected != ""
     assert piles
     assert any(len(each) > 1 for each in lots) != ("besthit" in flags)
 
