@@ -81,6 +81,10 @@ class Budget:
     def for_ranking(self) -> int:
         return self._spare // 3
 
+    def for_a_result(self, threads: int) -> int:
+        """Of a unit that has run ahead, as a few for each thread do."""
+        return self._spare // 32 // threads
+
     def check_peak(self, names: list[str]) -> None:
         """Say once if the process has passed the limit, which the hits of a lone query can force."""
         if len(names) == 1 and not self._was_passed and (peak := _peak()) > self.limit:

@@ -121,10 +121,23 @@ class Shortlist:
 
     def _finish_subject(self) -> None:
         if self._long_subject:
-            hits, self._its_pieces = np.concatenate(self._its_pieces), []
-            hits = by_score(hits)
-            self._hold(self._significant(hits))
+            lots = [self._significant(by_score(hits)) for hits in self._its_lots()]
+            self._hold(lots[0] if len(lots) == 1 else by_score(np.concatenate(lots)))
         self._long_subject = None
+
+    def _its_lots(self) -> Iterator[Array]:
+        """Linking takes several times the memory of its hits, so many are linked for one pair of strands at a time."""
+        pieces, self._its_pieces, kin = self._its_pieces, [], self._plan.program.kin
+        if self._plan.evaluator.links and sum(map(len, pieces)) > _HITS_AT_ONCE:
+            kinds = [
+                (hits["context"] // kin.contexts % 2 + hits["subject"] // kin.subjects % 2 * 2).astype(np.int8)
+                for hits in pieces
+            ]
+            for kind in range(1, 4):
+                yield np.concatenate([hits[its == kind] for hits, its in zip(pieces, kinds, strict=True)])
+            pieces = [hits[its == 0] for hits, its in zip(pieces, kinds, strict=True)]
+        pieces = [np.concatenate(pieces)]
+        yield pieces.pop()
 
     def _significant(self, hits: Array) -> Array:
         assert self._long_subject

@@ -133,9 +133,8 @@ class Run:
             size = self._slice_letters(seeder, self.last.slice_letters, scheduler.threads)
             self.last.number, self.last.slice_letters = number, size
             self.last.place_letters = self.last.place_letters or self._place_letters(size, scheduler.threads)
-            facts = Pass(
-                number, self.sizes.budget.for_units, len(piece.batch.ids) == 1, keeps_seeds=bool(self.explainer)
-            )
+            budget, is_alone = self.sizes.budget, len(piece.batch.ids) == 1
+            facts = Pass(number, budget.for_units, budget.for_a_result(self.threads), is_alone, bool(self.explainer))
             score = self.sharing.scorer(self.plan, piece.contexts, seeder, facts)
             yield piece, self._placed(score, self._slices(piece, size, is_indexed, after))
 

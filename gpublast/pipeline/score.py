@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.sieves import best_for_each_subject, has_sieve
 from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.spill import parked
 from gpublast.pipeline.subjects import Subjects
 from gpublast.pipeline.tally import Tally, units_on
 from gpublast.runtime.units import Overfull, Unit
@@ -31,6 +32,7 @@ _LOTS = 8  # that would fill the room, most of which is for the hits of the earl
 class Pass:
     number: int
     room: int  # for all the units that run, in bytes
+    queued: int  # for the hits of one that waits its turn to be merged
     is_alone: bool  # the batch is one query, so it cannot be cut
     keeps_seeds: bool
 
@@ -45,12 +47,17 @@ class Scored:
 
 
 def score_slice(plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass, part: Slice) -> Scored:
+    scored = _in_parts(plan, database, contexts, seeder, facts, part)
+    return replace(scored, hits=parked(scored.hits, facts.queued))
+
+
+def _in_parts(plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass, part: Slice) -> Scored:
     job = _Scoring(plan, database, contexts, seeder, facts, part, Tally())
     try:
         return job.scored()
     except Crowded as crowd:
         parts = crowd.parts  # its arrays are freed only once this block is left
-    score = functools.partial(score_slice, plan, database, contexts, seeder, facts)
+    score = functools.partial(_in_parts, plan, database, contexts, seeder, facts)
     return _combined(plan, part, job.tally, *map(score, part.split(parts)))
 
 

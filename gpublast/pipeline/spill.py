@@ -41,9 +41,21 @@ class Pile:
         parts = map(os.pread, file, ((stops - starts) * size).tolist(), (starts * size).tolist())
         return np.frombuffer(b"".join(parts), self._dtype)
 
+    def whole(self) -> Array:
+        """All its records, which take memory only once they are used."""
+        return np.frombuffer(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_COPY), self._dtype)
+
     def blocks(self, most: int) -> Iterator[Array]:
         for start in range(0, self.count, size := min(most, _LONGEST_RUN)):
             yield self.read(np.array([start]), np.array([start + size]))
+
+
+def parked(records: Array, most: int) -> Array:
+    """The same records, for a wait. If they have more than so many bytes, it is in a file."""
+    if records.nbytes <= most:
+        return records
+    (pile := Pile(records.dtype)).add(records)
+    return pile.whole()
 
 
 def in_order(blocks: Iterable[Array], keys: Callable[[Array], Sequence[Array]], most: int) -> Iterator[Array]:

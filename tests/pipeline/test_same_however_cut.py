@@ -42,6 +42,7 @@ def test_small_batches_and_work_units(cli, case, monkeypatch, small_batches):
     monkeypatch.setattr(run, "_UNIT_LETTERS", 5000)
     monkeypatch.setattr("gpublast.pipeline.portions._UNIT_COLUMNS", 1000)
     monkeypatch.setattr(merge, "_LEAST_HELD", 1)
+    monkeypatch.setattr(merge, "_HITS_AT_ONCE", 10)
     check(cli, case)
 
 

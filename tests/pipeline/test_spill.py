@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.pipeline import budget, rank, score, slices, spill
+from gpublast.pipeline import budget, portions, rank, score, slices, spill
 from helpers import CASES, QUERIES, as_fasta, read_fasta, without_date
 
 RECORD = np.dtype([("major", "i4"), ("minor", "i4"), ("serial", "i8")])
@@ -79,10 +79,12 @@ def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, fl
     with monkeypatch.context() as whole:
         whole.setattr("gpublast.pipeline.portions.has_local_hits", lambda plan: False)
         expected = without_date(repeats(*shlex.split(flags)).out)
-    piles, lots, apart = starve(40_000), [], score._apart
+    piles, lots, apart, streams, stream = starve(40_000), [], score._apart, [], portions._streamed
+    monkeypatch.setattr(portions, "_streamed", lambda *given: streams.append(given) or stream(*given))
     monkeypatch.setattr(score, "_apart", lambda *given: lots.append(list(apart(*given))) or lots[-1])
     assert without_date(repeats(*shlex.split(flags)).out) == expected != ""
-    assert piles
+    assert streams
+    assert (rank.ALIGNMENT in piles) != ("max-hsps" in flags or "besthit" in flags)
     assert any(len(each) > 1 for each in lots) != ("besthit" in flags)
 
 
@@ -99,7 +101,7 @@ def test_results_in_files_can_be_read_in_any_order(example_db, starve):
     expected, piles = [list(result) for result in gpublast.search(queries, example_db)], starve(20_000)
     results = list(gpublast.search(queries, example_db))
     assert [list(result) for result in results[::-1]] == expected[::-1]
-    assert piles
+    assert rank.ALIGNMENT in piles
 
 
 def test_a_search_that_stops_with_hits_in_a_file_resumes_from_that_query(repeats, starve, monkeypatch, tmp_path):
@@ -132,6 +134,13 @@ def test_passing_the_limit_is_said_once(repeats, starve, monkeypatch):
     starve(40_000)
     monkeypatch.setattr(budget, "_peak", lambda: next(peaks, 2 << 30))
     assert repeats("--task", "blastn", "--max-memory", "1G").err.count("took 2048 MB, which is over") == 1
+
+
+def test_only_a_large_result_waits_in_a_file():
+    records = np.arange(100)
+    assert spill.parked(records, 800) is records
+    assert not np.shares_memory(parked := spill.parked(records, 799), records)
+    assert parked.tolist() == records.tolist()
 
 
 def test_a_unit_that_does_not_fit_waits_until_it_is_alone():
