@@ -27,6 +27,8 @@ _Result = TypeVar("_Result")
 LOOPBACK = "127.0.0.1"
 NO_PAGES = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}  # Dask serves some even with no dashboard
 _AHEAD_FOR_EACH_THREAD = 3
+_LAST_CUTS = 8
+_NOWHERE = -1
 _CENSUS_SECONDS = 1.0
 _PATIENCE_SECONDS = 5.0
 _log = logging.getLogger("gpublast")
@@ -69,9 +71,8 @@ class Cluster(Scheduler):
         return _AHEAD_FOR_EACH_THREAD * sum(self._census().values())
 
     def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Task]:
-        alone = itertools.count(-1, -1)
-        for place, bundle in itertools.groupby(units, lambda u: u.place if isinstance(u, Placed) else next(alone)):
-            yield self._submit_to(self._worker_for(place), list(bundle))
+        for place, bundle in _bundles(units, self.threads):
+            yield self._submit_to(self._worker_for(place), bundle)
 
     def _submit_to(self, worker: str, units: list[Any]) -> _Task:
         data, needs = parcels.pack(units)
@@ -98,7 +99,7 @@ class Cluster(Scheduler):
         home = self._homes.get(place)
         if home in workers and tasks[home] / workers[home] <= tasks[chosen] / workers[chosen] + 1:
             return home
-        if place >= 0 and home not in workers:
+        if place != _NOWHERE and home not in workers:
             self._homes[place] = chosen
         return chosen
 
@@ -136,6 +137,22 @@ class Cluster(Scheduler):
             if self._client.status == "running" and not isinstance(error, concurrent.futures.CancelledError | OSError):
                 raise
             raise ClusterError(f"{self._name}: lost the cluster ({str(error).partition(chr(10))[0]})") from None
+
+
+def _bundles(units: Iterable[Any], threads: int) -> Iterator[tuple[int, list[Any]]]:
+    """The units of each place, or one that has none. The last bundles are cut up, so that the workers end together."""
+    held = collections.deque[tuple[int, list[Any]]]()
+    for place, group in itertools.groupby(units, lambda unit: unit.place if isinstance(unit, Placed) else _NOWHERE):
+        if place == _NOWHERE:
+            yield from (held.popleft() for _ in range(len(held)))
+            yield from ((place, [unit]) for unit in group)
+            continue
+        held.append((place, list(group)))
+        if len(held) > threads:
+            yield held.popleft()
+    for place, bundle in held:
+        size = -(-len(bundle) // _LAST_CUTS)
+        yield from ((place, bundle[first : first + size]) for first in range(0, len(bundle), size))
 
 
 def _key(kind: str) -> str:

@@ -9,7 +9,7 @@ import pytest
 
 import gpublast
 from gpublast.runtime import launching, parcels
-from gpublast.runtime.cluster import Cluster
+from gpublast.runtime.cluster import Cluster, _bundles
 from gpublast.runtime.shared import Placed, Shared
 from helpers import CASES, QUERIES, without_date
 
@@ -51,6 +51,12 @@ def test_a_place_stays_with_its_worker_and_a_shared_value_is_made_once(address):
         first = where([0, 1, 2, 3])
         assert len(set(first.values())) == 2
         assert all(where([place]) == {place: first[place]} for place in (3, 1, 1, 2, 0))
+
+
+def test_only_the_last_places_are_cut_up():
+    units = [*(Placed(n // 16, print) for n in range(64)), print, print]
+    assert [len(bundle) for _, bundle in _bundles(units[:64], 2)] == [16, 16] + [2] * 16
+    assert [bundle for _, bundle in _bundles(units[48:], 2)] == [units[48:64], [print], [print]]
 
 
 def test_a_worker_that_lacks_the_database(address, example_db, tmp_path):
