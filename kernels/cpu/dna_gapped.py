@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
-from gpublast.kernels.cpu.byte_lanes import LANES
+from gpublast.kernels.cpu.byte_lanes import TILE
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.prefetch import prefetch
-from gpublast.kernels.cpu.xdrop_lanes import Lanes
+from gpublast.kernels.cpu.xdrop_lanes import EXTENSION, UNFINISHED, aim
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
-from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
+from gpublast.kernels.layout import NO_HIT, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 _FIRST_CELLS = 1 << 13
-_AHEAD, _LINES = 8, 12  # seeds before a weak one's letters are asked for; cache lines of a greedy one's
-_WEAK = 2  # X-drops: a seed that scores less is probably chance, and is tried in a lane first
+_LINES = 12  # cache lines of a subject that are asked for before a greedy extension
+_WEAK = 2  # X-drops: a seed that scores less is probably chance, and soon dies
+_LIKELY_ROWS = 512  # of a stronger one
 
 
 def score_dna(
@@ -36,7 +37,7 @@ def score_dna(
         else:
             query, subject = longest_of_pairs(seeds, profile, subjects)
             work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
-            sides = _weak_sides(seeds, profile, subjects, rules, gaps)
+            sides = _sides_in_lanes(seeds, profile, subjects, rules, gaps)
             run, tools = _scorer(_by_rows), (gaps, rules.reward, work, sides)
         count, extensions = run(seeds, profile, subjects, cutoffs, tools, covers, hits)
         if count != NO_ROOM:
@@ -68,49 +69,28 @@ def _ask_for(letters: Array, middle: int, lines: int) -> None:
         prefetch(letters, middle + 64 * line - 32 * (lines - 1))
 
 
-def _weak_sides(seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps) -> Array:
-    """The score, query letters and subject letters of each seed's left and right sides, where a lane can tell."""
-    sides = np.full((len(seeds), 2, 3), xdrop_lanes.UNFINISHED, np.int8)
-    if xdrop_lanes.suits(rules.reward, rules.penalty, gaps):
-        weak = np.flatnonzero(seeds["score"] < _WEAK * gaps.xdrop)
-        _extend_weak(
-            seeds, weak, profile, subjects, rules, gaps, (xdrop_lanes.make_lanes(), xdrop_lanes.make_lanes()), sides
-        )
+def _sides_in_lanes(seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps) -> Array:
+    """Each seed's left and right extension, where a lane can tell."""
+    sides = np.empty(2 * len(seeds), EXTENSION)
+    _aim_sides(seeds, profile, subjects, gaps, sides)
+    xdrop_lanes.score_all(sides, profile.rows, subjects.letters, rules.reward, rules.penalty, gaps)
     return sides
 
 
 @kernel
-def _extend_weak(
-    seeds: Array,
-    weak: Array,
-    profile: Profile,
-    subjects: Sequences,
-    rules: DnaRules,
-    usual: Gaps,
-    lanes: tuple[Lanes, Lanes],
-    sides: Array,
-) -> None:
-    reward = rules.reward
-    for first in range(0, len(weak), LANES):
-        numbers = weak[first : first + LANES]
+def _aim_sides(seeds: Array, profile: Profile, subjects: Sequences, usual: Gaps, sides: Array) -> None:
+    """A strong seed that is not its pair's first will probably be covered, so it is left out."""
+    for number in range(len(seeds)):
+        seed, before = seeds[number], seeds[uint64(max(number - 1, 0))]
+        query, subject = pair_of(seed, profile, subjects)
+        _, q, s, gaps = _start(seed, query, subject, usual)
+        starts = profile.starts[uint64(seed.context)], subjects.starts[uint64(seed.subject)]
+        is_first = number == 0 or before.context != seed.context or before.subject != seed.subject
         for side in range(2):
-            xdrop_lanes.empty(lanes[side])
-        for lane in range(len(numbers)):
-            seed, later = seeds[uint64(numbers[lane])], seeds[uint64(weak[min(first + lane + _AHEAD, len(weak) - 1)])]
-            query, subject = pair_of(seed, profile, subjects)
-            _, q, s, gaps = _start(seed, query, subject, usual)
-            column, row = profile.starts[uint64(seed.context)] + q, subjects.starts[uint64(seed.subject)] + s
-            columns, rows = (profile.rows, column - 1, q), (subjects.letters, row - 1, s)
-            xdrop_lanes.fill(lanes[0], lane, columns, rows, -1, reward, gaps)
-            columns, rows = (profile.rows, column, len(query) - q), (subjects.letters, row, len(subject) - s)
-            xdrop_lanes.fill(lanes[1], lane, columns, rows, 1, reward, gaps)
-            _ask_for(profile.rows, profile.starts[uint64(later.context)] + later.q_seed, 4)
-            _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, 4)
-        for side in range(2):
-            xdrop_lanes.extend(lanes[side], reward, rules.penalty, usual)
-            for lane in range(len(numbers)):
-                found = sides[uint64(numbers[lane]), side]
-                found[0], found[1], found[2] = xdrop_lanes.result(lanes[side], lane)
+            extension = sides[2 * number + side]
+            aim(extension, side, starts, (q, s), (len(query), len(subject)), gaps.xdrop)
+            rows = min(extension.q_room, extension.s_room, _LIKELY_ROWS) if is_first else NO_HIT
+            extension.rows = TILE if seed.score < _WEAK * usual.xdrop else rows
 
 
 @inline
@@ -120,8 +100,9 @@ def _by_rows(hit: Hit, number: int, scores: Array, query: Array, subject: Array,
     move, q, s, gaps = _start(hit, query, subject, usual)
     hit.q_seed, hit.s_seed, hit.score = hit.q_seed + move, hit.s_seed + move, 0
     for side in range(2):
-        score, width, height = sides[number, side, 0], sides[number, side, 1], sides[number, side, 2]
-        if score == xdrop_lanes.UNFINISHED:
+        found = sides[uint64(2 * number + side)]
+        score, width, height = found.score, found.q_taken, found.s_taken
+        if score == UNFINISHED:
             reach = _compiled_reach(max(len(query) - q if side else q, 0), reward, gaps.extend, gaps.xdrop)
             first, mode = max(s - reach, 0), any_int(xdrop.FULL)
             near, s_from = subject[first : s + reach], s - first + side - 1

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.kernels.cpu import greedy, xdrop
+from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.dna_rescoring import has_identity
 from gpublast.kernels.cpu.gap_tidying import is_same, tidy_gaps
 from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
-from gpublast.kernels.cpu.traceback import reverse, trace_hit
-from gpublast.kernels.jit import any_int, inline, kernel_for
+from gpublast.kernels.cpu.traceback import end_hit, reverse, trace_hit
+from gpublast.kernels.cpu.xdrop_lanes import EXTENSION, UNFINISHED, aim
+from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, step, uint64
 from gpublast.kernels.layout import MOST_GAPS, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 _GOOD_RUN, _BETTER_RUN = 11, 15
@@ -28,18 +29,59 @@ def trace_dna(
     lengths, (query, subject) = hits["q_end"] - hits["q_start"], longest_of_pairs(hits, profile, subjects)
     columns, cells = 2 * int(lengths.sum()) + query + subject, min(256 * int(lengths.max()) + (1 << 18), 1 << 26)
     traced, covers = np.empty_like(hits), make_covers(len(hits), rules.separation)
+    sides = None if rules.is_greedy else _sides_in_lanes(hits, profile, subjects, are_long, rules, gaps)
     while True:
         if rules.is_greedy:
             costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
             run = _tracer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
             tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells)
         else:
-            run, tools = _tracer(_by_rows), (gaps, rules.reward, xdrop.make_workspace(query, subject, gaps, cells))
+            run, tools = (
+                _tracer(_by_rows),
+                (gaps, rules.reward, xdrop.make_workspace(query, subject, gaps, cells), sides),
+            )
         script, identity = np.empty(columns, np.uint8), 0.0 if rules.is_greedy else rules.identity
         count = run(hits, profile, queries, subjects, are_long, identity, tools, covers, traced, script)
         if count != NO_ROOM:
             return traced[:count], script[: traced["script_end"][:count].max(initial=0)]
         columns, cells = 2 * columns, 4 * cells
+
+
+def _sides_in_lanes(
+    hits: Array, profile: Profile, subjects: Sequences, are_long: Array, rules: DnaRules, gaps: Gaps
+) -> tuple[Array, Array]:
+    """Each hit's left and right extension, where a lane can tell, and their script."""
+    sides = np.empty(2 * len(hits), EXTENSION)
+    _aim_sides(hits.copy(), profile, subjects, are_long, gaps, sides)
+    return sides, xdrop_lanes.trace_all(sides, profile.rows, subjects.letters, rules.reward, rules.penalty, gaps)
+
+
+@kernel
+def _aim_sides(hits: Array, profile: Profile, subjects: Sequences, are_long: Array, gaps: Gaps, sides: Array) -> None:
+    for number in range(len(hits)):
+        hit = hits[number]
+        query, subject = pair_of(hit, profile, subjects)
+        first, last = _place(hit, query, subject, are_long[hit.subject])
+        starts, edge = (
+            (profile.starts[hit.context], subjects.starts[hit.subject] + first),
+            (hit.q_seed + 1, hit.s_seed + 1),
+        )
+        for side in range(2):
+            extension, reached = sides[2 * number + side], hit.q_end - edge[0] if side else edge[0] - hit.q_start
+            aim(extension, side, starts, edge, (len(query), last - first), gaps.xdrop)
+            extension.rows = min(max(reached, 0) + gaps.xdrop, extension.q_room, extension.s_room + gaps.xdrop // 2)
+
+
+@step
+def _place(hit: Hit, query: Array, subject: Array, is_long: bool) -> tuple[int, int]:
+    """Choose the seed, and return the part of the subject that its path may take. The seed then counts from there."""
+    first, last = 0, len(subject)
+    _move_seed(hit, query, subject)
+    if is_long:
+        first = max(hit.s_seed - hit.q_seed - MOST_GAPS, 0)
+        last = min(hit.s_seed - hit.q_seed + len(query) + MOST_GAPS, last)
+    hit.s_seed -= first
+    return first, last
 
 
 @inline
@@ -68,9 +110,23 @@ def _move_seed(hit: Hit, query: Array, subject: Array) -> None:
 
 
 @inline
-def _by_rows(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int) -> bool:
+def _by_rows(
+    hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int
+) -> bool:
     """A best path never falls by more than the rest of the query can win back, so a short one needs less X-drop."""
-    usual, reward, work = tools
+    usual, reward, work, (sides, columns) = tools
+    left, right = sides[2 * number], sides[2 * number + 1]
+    if left.score != UNFINISHED and right.score != UNFINISHED and at + len(query) + len(subject) <= len(script):
+        middle = at + left.script_end - left.script_start
+        end = middle + right.script_end - right.script_start
+        for place in range(middle - at):
+            script[uint64(at + place)] = columns[uint64(left.script_start + place)]
+        for place in range(end - middle):
+            script[uint64(middle + place)] = columns[uint64(right.script_end - 1 - place)]
+        hit.q_start, hit.s_start = hit.q_seed + 1 - left.q_taken, hit.s_seed + 1 - left.s_taken
+        hit.q_end, hit.s_end = hit.q_seed + 1 + right.q_taken, hit.s_seed + 1 + right.s_taken
+        end_hit(hit, left.score + right.score, usual, script, at, end)
+        return True
     fall = reward * max(hit.q_seed + 1, len(query) - hit.q_seed) + usual.open + usual.extend
     return trace_hit(
         hit, scores, query, subject, Gaps(usual.open, usual.extend, min(usual.xdrop, fall)), work, script, at
@@ -79,7 +135,9 @@ def _by_rows(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any, 
 
 @functools.cache
 def _greedily(extend: Any) -> Any:
-    def greedily(hit: Hit, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int) -> bool:
+    def greedily(
+        hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int
+    ) -> bool:
         (costs, work), q, s = tools, np.int64(hit.q_seed), np.int64(hit.s_seed)
         if at + len(query) + len(subject) > len(script):
             return False
@@ -122,13 +180,9 @@ def _tracer(trace_one: Any) -> Callable[..., int]:
                 if is_covered(covers, hits[at]):
                     continue
                 traced[count] = hits[at]
-                hit, first, last = traced[count], 0, len(subject)
-                _move_seed(hit, query, subject)
-                if are_long[number]:
-                    first = max(hit.s_seed - hit.q_seed - MOST_GAPS, 0)
-                    last = min(hit.s_seed - hit.q_seed + len(query) + MOST_GAPS, last)
-                hit.s_seed -= first
-                if not trace_one(hit, profile.scores, query, subject[first:last], tools, script, written):
+                hit = traced[count]
+                first, last = _place(hit, query, subject, are_long[number])
+                if not trace_one(hit, at, profile.scores, query, subject[first:last], tools, script, written):
                     return NO_ROOM
                 hit.s_start, hit.s_end = hit.s_start + first, hit.s_end + first
                 if hit.score > 0 and has_identity(hit, script, queries, subjects, identity):

@@ -63,7 +63,13 @@ def trace_hit(
         else:
             hit.q_end, hit.s_end = q + height, s + width
             reverse(script[middle:at])
-    # If one side is empty, the other may begin with a gap.
+    end_hit(hit, total, gaps, script, first, at)
+    return True
+
+
+@inline
+def end_hit(hit: Hit, total: int, gaps: Gaps, script: Array, first: int, at: int) -> None:
+    """Give a hit its two sides' score and columns. If one side is empty, the other may begin with a gap."""
     kind = MATCH
     while first < at and script[first] != MATCH:
         total += gaps.extend + gaps.open * (script[first] != kind)
@@ -77,7 +83,6 @@ def trace_hit(
         hit.q_end -= kind == SUBJECT_GAP
         hit.s_end -= kind == QUERY_GAP
     hit.score, hit.script_start, hit.script_end = total, first, at
-    return True
 
 
 @kernel

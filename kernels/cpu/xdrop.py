@@ -15,7 +15,7 @@ Range       16 bits. All cells are lowered together when the best passes 16,000,
 Result      Exact: BLAST+'s score, end cell and path, with its tie-breaks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ FULL, RESTRICTED, TRACED = range(3)
 _CEILING = 16000
 GRID = 10
 _GATES = np.where(np.arange(GRID + LANES) % GRID == 0, 32767, NEVER).astype(np.int16)
-_QUERY_GAP_GOES_ON, _SUBJECT_GAP_GOES_ON = 4, 8  # beside the column's kind in a byte of choices
+QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8  # beside the column's kind in a byte of choices
 _MARGIN = 4 * LANES
 
 
@@ -192,8 +192,8 @@ def extend(
                 from_left = subtract(shift_up(rising, carried_in), gap_slope)
                 choice = where_above(from_above, matched, splat(SUBJECT_GAP), splat(MATCH))
                 choice = where_above(from_left, t, splat(QUERY_GAP), choice)
-                choice = where_above(opened, from_left, choice, add(choice, splat(_QUERY_GAP_GOES_ON)))
-                choice = where_above(opened, from_above, choice, add(choice, splat(_SUBJECT_GAP_GOES_ON)))
+                choice = where_above(opened, from_left, choice, add(choice, splat(QUERY_GAP_GOES_ON)))
+                choice = where_above(opened, from_above, choice, add(choice, splat(SUBJECT_GAP_GOES_ON)))
                 store_bytes(work.choices, chosen, choice)
                 chosen += LANES
             block, e_here = block + LANES, e_next
@@ -216,18 +216,17 @@ def extend(
 
 
 @step
-def walk_back(work: Workspace, row: int, column: int, script: Array, at: int) -> int:
+def walk_back(work: Any, row: int, column: int, script: Array, at: int) -> int:
     """Write the columns of a traced extension from its far end to the seed, and return where they end."""
     kind = MATCH
     while row > 0 or column > 0:
-        choice = work.choices[work.row_origins[row] + column - row] if row > 0 else QUERY_GAP
+        choice = work.choices[np.uint64(work.row_origins[np.uint64(row)] + column - row)] if row > 0 else QUERY_GAP
         if not (
-            (kind == QUERY_GAP and choice & _QUERY_GAP_GOES_ON)
-            or (kind == SUBJECT_GAP and choice & _SUBJECT_GAP_GOES_ON)
+            (kind == QUERY_GAP and choice & QUERY_GAP_GOES_ON) or (kind == SUBJECT_GAP and choice & SUBJECT_GAP_GOES_ON)
         ):
             kind = choice & 3
         row -= kind != QUERY_GAP
         column -= kind != SUBJECT_GAP
-        script[at] = kind
+        script[np.uint64(at)] = kind
         at += 1
     return at

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import dna_gapped, xdrop_lanes
+from gpublast.kernels.cpu import dna_gapped, dna_traceback, xdrop_lanes
 from gpublast.kernels.cpu.dna_rescoring import mark_ambiguities
 from gpublast.kernels.cpu.dna_traceback import trace_dna
 from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps
@@ -171,7 +171,8 @@ def test_score_and_ends_by_rows(rules, gaps, score, length):
 @row_schemes
 def test_lanes_finish_most_short_extensions_and_get_none_wrong(rules, gaps):
     cases = list(pairs(70, longest=110, ambiguous=0.002))
-    sides = dna_gapped._weak_sides(*batch(cases, rules, gaps.xdrop, 7), rules, gaps)
+    found = dna_gapped._sides_in_lanes(*batch(cases, rules, gaps.xdrop, 7), rules, gaps).reshape(-1, 2)
+    sides = np.stack([found[name] for name in ("score", "q_taken", "s_taken")], axis=2)
     expected = [
         sides_by_rows(query, subject, q + 4 - s % 4, s + 4 - s % 4, rules, gaps) for query, subject, q, s in cases
     ]
@@ -188,6 +189,28 @@ def test_path_by_rows(rules, gaps):
         left, right = (xdrop_extension(*half, scores_of(rules).tolist(), gaps) for half in both)
         expected = joined(left, right, q + 1, s + 1), left[3][::-1] + right[3]
         assert traced(query, subject, [seed(12, q, s)], rules, gaps) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("rules", "gaps", "longest"),
+    [
+        *((*scheme, 70) for scheme in BY_ROWS.values()),
+        (BLASTN[0], Gaps(5, 2, 110), 900),
+        (BLASTN[0], Gaps(0, 1, 99), 300),
+    ],
+    ids=[*BY_ROWS, "long", "too wide for lanes"],
+)
+def test_hits_that_are_traced_together_get_the_paths_that_they_have_alone(rules, gaps, longest):
+    """Alone, a hit is not worth the lanes."""
+    cases = list(pairs(150, longest, ambiguous=0.1 / longest))
+    seeds, profile, subjects = batch(cases, rules, 12)
+    seeds["q_start"], seeds["q_end"] = 0, [len(case[0]) for case in cases]  # so that the lanes expect it all
+    are_long = np.zeros(len(cases), bool)
+    sides, _ = dna_traceback._sides_in_lanes(seeds, profile, subjects, are_long, rules, gaps)
+    assert 0.3 < (sides["score"] != xdrop_lanes.UNFINISHED).mean() < 1
+    found, script = trace_dna(seeds, profile, subjects, subjects, are_long, rules, gaps)
+    together = [[(boxes(hit), script[hit["script_start"] : hit["script_end"]].tolist())] for hit in found]
+    assert together == [traced(query, subject, [seed(12, q, s)], rules, gaps) for query, subject, q, s in cases]
 
 
 def test_a_short_query_has_the_path_of_the_full_xdrop():
