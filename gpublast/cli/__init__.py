@@ -34,14 +34,15 @@ def _dispatch(arguments: list[str]) -> int:
     if keywords := reads_trim.read_plain(arguments):
         reads_trim.run(**keywords)
         return 0
+    from gpublast.cli import blast_spellings
+
+    if arguments and arguments[0] in blast_identity.COMMANDS:
+        return blast_spellings.run(*arguments)
     import typer
 
-    from gpublast.cli import blast_spellings
     from gpublast.cli.app import make_app
 
     try:
-        if arguments and arguments[0] in blast_identity.COMMANDS:
-            return blast_spellings.run(*arguments)
         app = make_app(*arguments[:1])
         return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
     except typer.Exit:  # help was printed
@@ -108,7 +109,7 @@ def _repeat_lost_signal(ignored: Any) -> None:
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
-    gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
+    gc.set_threshold(100_000)  # imports make many objects, and no garbage
     keep_freed_memory()
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if (

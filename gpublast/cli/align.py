@@ -4,9 +4,8 @@ import contextlib
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from gpublast.cli import options
+from gpublast.cli.options import Argument, Option
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 

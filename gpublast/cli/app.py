@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import gpublast
-from gpublast.cli.plain_help import PlainHelp
+from gpublast.cli.declaring import declare
 
 _COMMANDS = ["formatdb", "download", "info", "get", "search", "merge", "screen", "count", "locate", "map", "align"]
 _COMMANDS += ["compare", "serve", "shims", "doctor", "reads"]
@@ -21,7 +21,7 @@ def make_app(wanted: str = "") -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(cls=PlainHelp)(command)
+            declare(app, command)
     return app
 
 

@@ -16,13 +16,11 @@ import typing
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
-from typer import Option
-
 from gpublast.cli import blast_identity
 from gpublast.cli.blastdbcmd import blastdbcmd
 from gpublast.cli.formatdb import formatdb
 from gpublast.cli.makeblastdb import makeblastdb
-from gpublast.cli.options import flag_of
+from gpublast.cli.options import Option, flag_of
 from gpublast.cli.search import search
 from gpublast.errors import SettingError
 from gpublast.remote.urls import as_url
@@ -113,9 +111,9 @@ def _options(spelling: _Spelling) -> dict[str, _Option]:
                 is_optional = typing.get_origin(kind) in (types.UnionType, typing.Union)
                 options[name] = _Option(
                     typing.get_args(kind)[0] if is_optional else kind,
-                    option.help,
+                    option.keywords.get("help"),
                     parameter.default,
-                    option.rich_help_panel,
+                    option.keywords.get("rich_help_panel"),
                 )
     return options
 

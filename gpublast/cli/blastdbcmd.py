@@ -4,10 +4,9 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Option
 from gpublast.errors import InputError, SettingError
 from gpublast.output import open_output
 

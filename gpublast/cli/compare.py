@@ -4,10 +4,9 @@ import contextlib
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Argument, Option
 from gpublast.output import open_output
 
 

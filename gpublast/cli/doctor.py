@@ -3,8 +3,7 @@
 import re
 from typing import Annotated
 
-from typer import Option
-
+from gpublast.cli.options import Option
 from gpublast.errors import SettingError
 from gpublast.settings import Settings
 

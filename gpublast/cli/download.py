@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
-
 import gpublast
+from gpublast.cli.options import Argument, Option
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 

@@ -5,10 +5,9 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
 import gpublast
 from gpublast.cli.info import describe, index_facts, summary
+from gpublast.cli.options import Argument, Option
 from gpublast.errors import InputError, SettingError
 from gpublast.output import reading_progress
 from gpublast.remote.urls import as_url, path_or_url

@@ -3,10 +3,9 @@
 import re
 from typing import Annotated
 
-from typer import Argument, Option
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Argument, Option
 from gpublast.errors import SettingError
 from gpublast.output import open_output
 

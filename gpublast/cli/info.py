@@ -3,10 +3,9 @@
 import json
 from typing import Annotated, Any
 
-from typer import Option
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Option
 from gpublast.output import open_output
 
 

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from typer import Option
-
 from gpublast.cli import options
+from gpublast.cli.options import Option
 from gpublast.output import open_output
 from gpublast.remote.urls import path_or_url
 from gpublast.settings import DEFAULT_LIMIT

@@ -6,10 +6,9 @@ import time
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
-from typer import Option
-
 from gpublast.cli.formatdb import build_database
 from gpublast.cli.info import describe, index_facts
+from gpublast.cli.options import Option
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, SettingError
 from gpublast.output import open_output

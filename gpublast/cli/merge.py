@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Argument
 
 
 def merge(

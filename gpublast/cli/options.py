@@ -3,9 +3,7 @@
 import dataclasses
 import itertools
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
+from typing import Annotated, Any
 
 from gpublast.errors import SettingError
 from gpublast.settings import Settings
@@ -13,6 +11,18 @@ from gpublast.settings import Settings
 SEQUENCES = "FASTA or FASTQ, compressed or not; - is standard input."
 THREADS = "Threads to run on. The default is all the cores that this process may use."
 _HELP = {field.name: field.metadata["help"] for field in dataclasses.fields(Settings)}
+
+
+class Option:
+    """What typer's class of this name will be given. BLAST+'s spellings need no typer, which is slow to import."""
+
+    def __init__(self, *flags: str, **keywords: Any) -> None:
+        self.flags, self.keywords = flags, keywords
+
+
+class Argument(Option):
+    pass
+
 
 DatabaseName = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
 DatabaseType = Annotated[str | None, Option(help="protein, dna or text, if databases share the name.")]

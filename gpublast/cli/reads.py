@@ -1,17 +1,19 @@
 """The `reads` commands."""
 
+import functools
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
 
 import gpublast
 from gpublast.cli import options, reads_trim
-from gpublast.cli.plain_help import PlainHelp
+from gpublast.cli.declaring import declare
+from gpublast.cli.options import Argument, Option
 
 reads = typer.Typer(rich_markup_mode=None)
+_command = functools.partial(declare, reads)
 
 _Mates = Annotated[Path | None, Argument(metavar="MATES", help="The second read of each pair, in the same order.")]
 _Threads = Annotated[int | None, Option("--threads", "-j", help=options.THREADS)]
@@ -24,7 +26,7 @@ def _reads(context: typer.Context) -> None:
         print(context.get_help())
 
 
-@reads.command(cls=PlainHelp)
+@_command
 def split(
     file: Annotated[Path, Argument(metavar="READS", help="FASTQ or FASTA, compressed or not; - is standard input.")],
     mates: _Mates = None,
@@ -46,7 +48,7 @@ def split(
     print(f"wrote {len(files):,} parts, from {first} to {last}" if files[1:] else f"wrote {first}", file=sys.stderr)
 
 
-@reads.command(cls=PlainHelp)
+@_command
 def trim(
     file: Annotated[Path, Argument(metavar="READS", help="FASTQ, compressed or not; - is standard input.")],
     mates: _Mates = None,
@@ -77,7 +79,7 @@ def trim(
     reads_trim.run(**locals())
 
 
-@reads.command(cls=PlainHelp)
+@_command
 def overlap(
     files: Annotated[list[Path], Argument(metavar="FILE", help=options.SEQUENCES)],
     min_overlap: Annotated[int, Option(help="The fewest letters of an overlap.")],

@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Option
 from gpublast.output import open_output
 from gpublast.remote.urls import path_or_url
 

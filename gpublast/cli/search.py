@@ -9,10 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
-
 import gpublast
 from gpublast.cli import options
+from gpublast.cli.options import Option
 from gpublast.errors import SettingError
 from gpublast.output import open_output, target_of
 from gpublast.settings import Settings
@@ -31,7 +30,6 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
 
 

@@ -3,9 +3,8 @@
 import importlib.util
 from typing import Annotated
 
-from typer import Argument, Option
-
 from gpublast.cli import options
+from gpublast.cli.options import Argument, Option
 from gpublast.errors import SettingError
 from gpublast.settings import Settings
 

@@ -6,9 +6,8 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
-
 from gpublast.cli.blast_identity import COMMANDS
+from gpublast.cli.options import Argument
 from gpublast.errors import SettingError
 
 _HEADING = b"#!/bin/sh\n# Written by 'gpublast shims'.\n"

@@ -141,12 +141,12 @@ def test_shims_replace_no_other_program(cli):
     assert (os.listdir("bin"), Path("bin/blastn").read_text()) == (["blastn"], "real")
 
 
-def test_blasts_spellings_start_without_typers_parser(tmp_path):
+def test_blasts_spellings_start_without_typer(tmp_path):
     script = (
         "import sys, gpublast.cli\n"
         "assert gpublast.cli.run(['blastp', '-version']) == 0 and 'typer' not in sys.modules\n"
         f"assert gpublast.cli.run(['blastdbcmd', '-db', {str(DATA / 'volumes/p5')!r}, '-entry', '77']) == 0\n"
-        "sys.exit(' '.join({'numba', 'pydantic', 'rich'} & sys.modules.keys()) or 0)"
+        "sys.exit(' '.join({'numba', 'pydantic', 'rich', 'typer'} & sys.modules.keys()) or 0)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
