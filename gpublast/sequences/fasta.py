@@ -78,7 +78,7 @@ def _whole_records(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Cut the text before a header's line break, so that each piece but the first starts with one."""
     held = [b"\n"]
     for block in blocks:
-        cut = block.rfind(b"\n>")
+        cut = block.rfind(b"\n>", 0, block.rfind(b">") + 1)  # one byte is found far sooner
         if cut < 0:
             held.append(block)
             if sum(map(len, held)) > 2 * MAX_SEQUENCE:
@@ -134,9 +134,7 @@ class _Parser:
         bodies = [STRAYS.sub(b"", body) for body in bodies]
         for number, body in enumerate(bodies):
             if bad := _BAD.search(body):
-                breaks = sum(earlier.count(b"\n") + 1 for earlier in bodies[:number]) + body.count(
-                    b"\n", 0, bad.start()
-                )
+                breaks = sum(earlier.count(b"\n") for earlier in bodies[:number]) + body.count(b"\n", 0, bad.start())
                 line = self.lines + breaks
                 shown = codecs.decode(body[bad.start() :][:4], errors="replace")[0]
                 hint = "; a header must start its line" if shown == ">" else ""
@@ -167,5 +165,5 @@ class _Parser:
 
 def _split(text: bytes) -> tuple[list[bytes], list[bytes]]:
     """Titles and bodies; each body starts with its header's line break. The first pair is what precedes any header."""
-    parts = re.split(rb"\n>[ \t]*(.*)", text)
+    parts = re.split(rb">(?<=\n>)[ \t]*(.*)", text)
     return [b"", *parts[1::2]], parts[::2]
