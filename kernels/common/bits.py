@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from numpy import int64
+from numpy import float32, int64
 
 from gpublast.kernels.jit import before_compiling, inline, uint64
 from gpublast.kernels.layout import Array
 
 Bits = Any  # 64 bits, unsigned
+_NEAR = 32
 
 
 def leading_zeros(bits: Bits) -> int:
@@ -46,6 +47,11 @@ def window(words: Array, position: int) -> Bits:
 def owner(starts: Array, position: int) -> int:
     """The number of the sequence that holds this position."""
     low, count = 0, len(starts) - 1
+    if count > 4 * _NEAR:  # many sequences tend to be of like lengths
+        guess = int64(float32(position) * (float32(count) / float32(starts[uint64(count)] + 1)))
+        guess = min(max(guess - _NEAR // 2, 0), count - _NEAR)
+        if starts[uint64(guess)] <= position < starts[uint64(guess + _NEAR)]:
+            low, count = guess, _NEAR
     while count > 1:
         half = count >> 1
         # LLVM would make a branch of a choice, or of a shift by 63, and that branch cannot be predicted.

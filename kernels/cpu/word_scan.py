@@ -14,8 +14,17 @@ from gpublast.kernels.common.bits import Bits, owner, trailing_zeros, window
 from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, is_present, key_of, report_hit
 from gpublast.kernels.cpu.prefetch import prefetch
-from gpublast.kernels.cpu.vectors import LANES, aligned
-from gpublast.kernels.cpu.word_lanes import FLANK, KEYS, MOST_SCORE, hopeful_hits, store_flanks, store_samples
+from gpublast.kernels.cpu.vectors import aligned
+from gpublast.kernels.cpu.word_lanes import (
+    FLANK,
+    HITS,
+    KEYS,
+    MOST_REWARD,
+    hopeful_hits,
+    make_fours,
+    store_flanks,
+    store_samples,
+)
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array, Packed, Profile, Samples
 
@@ -32,14 +41,22 @@ class _Work(NamedTuple):
     hits: Array  # the same for those that are present, and then position << 32 | link
     flanks: Array
     hopeful: Array
+    fours: Array
     is_plain: bool  # the batch has no ambiguous letter
 
 
 def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
     cells, count = np.empty(most, np.int64), np.zeros(1, np.int64)
     listed, hits, hopeful = np.zeros((3, _QUEUE + _AHEAD), np.int64)
-    flanks = aligned(FLANK * (_QUEUE + LANES), np.int64)
-    work = _Work(listed, hits, flanks, hopeful, not np.bitwise_or.reduce(table.flags) & ~LOW_BITS)
+    flanks = aligned(FLANK * (_QUEUE + HITS), np.int64)
+    work = _Work(
+        listed,
+        hits,
+        flanks,
+        hopeful,
+        make_fours(rule.reward, rule.penalty),
+        not np.bitwise_or.reduce(table.flags) & ~LOW_BITS,
+    )
     _scan(table, rule, subjects, samples, work, cells, count)
     return cells[: count[0]], int(count[0])
 
@@ -111,10 +128,10 @@ def _sift(table: WordTable, rule: WordRule, words: Array, work: _Work, hits: int
         if _is_near_ambiguity(table, _cell_of(work.hits[hit])[0]):  # all its letters count as matches
             for word in range(FLANK * hit, FLANK * (hit + 1)):
                 work.flanks[word] = 0
-    limits, count = (min(rule.least_cutoff - rule.key_span * rule.reward, 32767), min(rule.most_xdrop, 32767)), 0
-    for first in range(0, hits, LANES):
-        left = hopeful_hits(work.flanks, first, rule.key_span, rule.reward, rule.penalty, *limits)
-        left &= (uint64(1) << uint64(min(hits - first, LANES))) - uint64(1)
+    limits, count = (min(max(rule.least_cutoff - rule.key_span * rule.reward, 0), 127), min(rule.most_xdrop, 127)), 0
+    for first in range(0, hits, HITS):
+        left = hopeful_hits(work.flanks, first, rule.key_span, work.fours, *limits)
+        left &= ~uint64(0) >> uint64(64 - min(hits - first, HITS))
         while left:
             hit = work.hopeful[uint64(count)] = work.hits[uint64(first + trailing_zeros(left))]
             _ask_for(table.flags, _cell_of(hit)[0])
@@ -129,7 +146,7 @@ def _report(
     """Where most hits are whole words by chance, vectors rule out nearly all of them first."""
     (words, starts), listed, start, end = subjects, work.hits, 0, 0
     is_sifted = rule.is_contiguous and rule.window == 0 and rule.stride <= _SIFTED_STRIDE
-    if is_sifted and max(rule.reward, -rule.penalty) <= MOST_SCORE:
+    if is_sifted and rule.reward <= MOST_REWARD:
         listed, hits = work.hopeful, _sift(table, rule, words, work, hits)
     for hit in range(hits):
         later, (column, position) = _cell_of(listed[hit + _CELLS_AHEAD * 2])[0], _cell_of(listed[hit])

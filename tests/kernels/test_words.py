@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from gpublast.kernels.common.bits import owner
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import Samples
 from gpublast.runtime.backends import open_backend
@@ -149,3 +150,10 @@ def test_the_rough_extension_reads_t_before_the_query_whatever_its_neighbour(bac
     query, subject = dna_codes("TACCAAGACTGTTGAGTTTAATTGA"), dna_codes(f"TATT{before}TACCAAGACTGAAGAGCTGAATTGCAGTCGT")
     batch = Batch(backend, WORDS["blastn"][0], [query, []], [subject], 27, 22)
     assert len(batch.replay(batch.scan()[0])) == len(batch.expected_seeds()) == seeds
+
+
+@pytest.mark.parametrize("lengths", [[7], [9] * 300, [9, 2] * 200, [900] * 70 + [1] * 400], ids=len)
+def test_the_sequence_of_a_position_is_found_whether_or_not_a_guess_is_near(lengths):
+    starts = np.cumsum([0, *lengths])
+    positions = [*starts[:-1], *starts[1:] - 1]
+    assert [owner.py_func(starts, position) for position in positions] == [*range(len(lengths))] * 2
