@@ -26,6 +26,13 @@ def gather(source: Array, starts: Array, stops: Array) -> Array:
     return gathered
 
 
+def joined_records(parts: list[Array]) -> Array:
+    """A copy of these arrays of one type of record, end to end. NumPy would copy each field alone, ten times slower."""
+    kind = np.dtype((np.void, parts[0].itemsize))
+    records: Array = np.concatenate([part.view(kind) for part in parts]).view(parts[0].dtype)
+    return records
+
+
 def batches(offsets: Array, size: int, most: int = 1 << 16) -> Iterator[slice]:
     """Runs of at most `most` items that span at most `size`, or of one larger item."""
     first = 0

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpublast.arrays import joined_records
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.cpu.spell import spell, turn_round
 from gpublast.kernels.layout import HIT, Array
@@ -84,7 +85,7 @@ def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hits: Array)
     windows = _Windows(
         np.minimum(spans[owners, :1] + ranges, spans[owners, 1:]), numbers[owners], ranges[:, 0], lengths[owners]
     )
-    hits = hits.copy()
+    hits = joined_records([hits])
     hits["subject"] = which * frames + _places(hits["subject"], frames)
     for field in ("s_start", "s_end", "s_seed"):
         hits[field] -= windows.offsets[hits["subject"]]
@@ -102,7 +103,7 @@ def _significant(plan: Plan, contexts: Contexts, hits: Array, windows: _Windows)
 
     Also returns how many were significant.
     """
-    whole, offsets = hits.copy(), windows.offsets[hits["subject"]]
+    whole, offsets = joined_records([hits]), windows.offsets[hits["subject"]]
     whole["subject"], whole["q_seed"] = windows.numbers[hits["subject"]], np.arange(len(hits))
     whole["s_start"] += offsets
     whole["s_end"] += offsets

@@ -5,14 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from gpublast.arrays import joined_records
 from gpublast.kernels.cpu.covers import drop_covered
 from gpublast.kernels.cpu.dna_gapped import score_dna
 from gpublast.kernels.cpu.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.cpu.dna_traceback import trace_dna
+from gpublast.kernels.cpu.shared_ends import best_sharing
 from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.extenders import Extender, around_seeds, ungapped_script
-from gpublast.pipeline.hits import by_score, drop_shared_ends, only, sharing_an_end
+from gpublast.pipeline.hits import by_score, drop_shared_ends, only, sort_hits
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,17 @@ class GappedDnaExtender(Extender):
         hits, script = trace_dna(hits, *sequences, lengths >= LONG_SUBJECT, self.rules, self.final)
         hits, tails = _cut_shared(hits, script, "start")
         hits, heads = _cut_shared(hits, script, "end")
-        final, changed = ([], [hits, heads, tails]) if self.rules.is_greedy else ([hits], [heads, tails])
-        hits, script = rescore(np.concatenate(changed), script, *sequences, self.rules, self.final, contexts.cutoffs)
-        return drop_covered(drop_shared_ends(np.concatenate([*final, hits])), self.rules.separation), script
+        # If two hits become the same in being rescored, BLAST+ keeps the one that ended first.
+        final, changed = (
+            ([], [_by_end(hits, "end"), heads, tails]) if self.rules.is_greedy else ([hits], [heads, tails])
+        )
+        hits, script = rescore(joined_records(changed), script, *sequences, self.rules, self.final, contexts.cutoffs)
+        return drop_covered(drop_shared_ends(joined_records([*final, hits])), self.rules.separation), script
+
+
+def _by_end(hits: Array, end: str) -> Array:
+    other = "end" if end == "start" else "start"
+    return sort_hits(hits, f"q_{end}", f"s_{end}", "-score", f"-q_{other}", f"-s_{other}")
 
 
 def _cut_shared(hits: Array, script: Array, end: str) -> tuple[Array, Array]:
@@ -70,10 +80,11 @@ def _cut_shared(hits: Array, script: Array, end: str) -> tuple[Array, Array]:
 
     BLAST+ sets those aside last first, which decides between two paths with the same ends and score.
     """
-    hits, is_best = sharing_an_end(hits, end)
-    best, others = only(hits, is_best), hits.compress(~is_best)
-    rivals = best.take(is_best.cumsum()[~is_best] - 1)
+    places = best_sharing(hits, end)
+    is_best = places == np.arange(len(hits))
+    # Hits that share an end come in the same order as their best ones.
+    others, rivals = _by_end(hits.compress(~is_best), end), _by_end(hits.take(places[~is_best]), end)
     longer = others["q_end"] > rivals["q_end"] if end == "start" else others["q_start"] < rivals["q_start"]
     rest = others.compress(longer)
     cut(rest, rivals.compress(longer), script, end == "start")
-    return best, rest[::-1]
+    return only(hits, is_best), rest[::-1]

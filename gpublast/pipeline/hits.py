@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import joined_records
 from gpublast.kernels.cpu.order import distinct, order_by, sorted_hits
+from gpublast.kernels.cpu.shared_ends import best_sharing
 from gpublast.kernels.layout import Array
 
 SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints them as 0.0
@@ -35,7 +37,7 @@ def by_families(hits: Array, kin: Kin, choose: Callable[[Array], Array] = lambda
     """
     if kin == Kin():
         return choose(hits)
-    folded = hits.copy()
+    folded = joined_records([hits])
     folded["context"] //= kin.contexts
     folded["subject"] //= kin.subjects
     folded["q_seed"] = np.arange(len(hits))
@@ -73,18 +75,10 @@ def places_in_runs(starts: Array) -> Array:
     return places
 
 
-def sharing_an_end(hits: Array, end: str) -> tuple[Array, Array]:
-    """The hits sorted by the cell at their "start" or "end", and which is the best of its pair in that cell."""
-    other = "end" if end == "start" else "start"
-    hits = sort_hits(hits, f"q_{end}", f"s_{end}", "-score", f"-q_{other}", f"-s_{other}")
-    return hits, starts_run(hits, "context", "subject", f"q_{end}", f"s_{end}")
-
-
 def drop_shared_ends(hits: Array) -> Array:
     """Keep the best of a pair's hits that start in the same cell, and then of those that end in the same cell."""
     for end in ("start", "end"):
-        hits, is_best = sharing_an_end(hits, end)
-        hits = only(hits, is_best)
+        hits = only(hits, best_sharing(hits, end) == np.arange(len(hits)))
     return by_score(hits)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import joined_records
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.bookmark import State
 from gpublast.pipeline.hits import by_score, leaders, only, sort_hits
@@ -70,7 +71,7 @@ class Shortlist:
         tails, next_cut = hits[:0].copy(), cut + int(part.spans[0, 1] - part.spans[0, 0]) - 1 - OVERLAP
         if self._long_subject and self._long_subject[0] == part.numbers[0]:
             reaches = earlier[-1]["s_end"] > cut
-            tails, earlier[-1] = by_score(earlier[-1][reaches]), earlier[-1][~reaches]
+            tails, earlier[-1] = by_score(earlier[-1][reaches]), only(earlier[-1], ~reaches)
         self._long_subject = int(part.numbers[0]), int(part.lengths[0])
         unfused, going_on = _fuse_heads(tails, hits, hits["s_start"] < cut + OVERLAP, self._plan), []
         spans = (slice(start, start + _HITS_AT_ONCE) for start in range(0, len(hits), _HITS_AT_ONCE))
@@ -136,7 +137,7 @@ class Shortlist:
             for kind in range(1, 4):
                 yield np.concatenate([hits[its == kind] for hits, its in zip(pieces, kinds, strict=True)])
             pieces = [hits[its == 0] for hits, its in zip(pieces, kinds, strict=True)]
-        pieces = [np.concatenate(pieces)]
+        pieces = [joined_records(pieces)]
         yield pieces.pop()
 
     def _significant(self, hits: Array) -> Array:
@@ -153,7 +154,7 @@ class Shortlist:
             self._prune()
 
     def _prune(self) -> Array:
-        settled, hits, self._parts = len(self._parts[0]), np.concatenate(self._parts), []
+        settled, hits, self._parts = len(self._parts[0]), joined_records(self._parts), []
         if self._sieve:
             hits[settled:] = in_database_order(self._plan, hits[settled:])
             hits = hits.compress(self._sieve.keeps(hits, settled))

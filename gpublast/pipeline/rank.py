@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpublast.arrays import batches
+from gpublast.arrays import batches, joined_records
 from gpublast.database.store import Store
 from gpublast.kernels.cpu.order import distinct
 from gpublast.kernels.layout import CODON, Array
@@ -53,7 +53,7 @@ class Ranking:
         if self._piles:
             return self._from_piles(*self._piles)
         rows, self._rows = np.concatenate(self._rows, axis=1), []
-        a, self._alignments = np.concatenate(self._alignments, dtype=ALIGNMENT), []
+        a, self._alignments = joined_records(self._alignments), []
         a = reported(self._plan, self._batch.queries, a)
         owners = a["context"] // len(self._plan.strands)
         table = _table(a, owners, self._batch, self._plan)

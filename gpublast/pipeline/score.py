@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.arrays import batches
+from gpublast.arrays import batches, joined_records
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.budget import claim
 from gpublast.pipeline.contexts import Contexts
@@ -158,5 +158,5 @@ def _placed(hits: Array, part: Slice) -> Array:
 def _combined(plan: Plan, part: Slice, tally: Tally, *parts: Scored) -> Scored:
     for each in parts:
         tally.add(each.tally)
-    hits = _thinned(plan, sort_hits(np.concatenate([each.hits for each in parts])))
+    hits = _thinned(plan, sort_hits(joined_records([each.hits for each in parts])))
     return Scored(part.end, None, np.concatenate([each.seeds for each in parts]), hits, tally)

@@ -11,9 +11,16 @@ from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, DnaRul
 
 
 def mark_ambiguities(subjects: Sequences) -> Sequences:
-    marked = (subjects.letters & (subjects.letters - 1) != 0).view(np.uint8) * np.uint8(16) | subjects.letters
+    marked = np.empty_like(subjects.letters)
+    _mark(subjects.letters, marked)
     marked.flags.writeable = False
     return Sequences(marked, subjects.starts)
+
+
+@kernel
+def _mark(letters: Array, marked: Array) -> None:
+    for at in range(len(letters)):
+        marked[at] = letters[at] | (16 if np.uint8(letters[at] & letters[at] - 1) else 0)
 
 
 @inline
@@ -66,7 +73,7 @@ def rescore(
     opening, extension = (gaps.open, gaps.extend) if gaps else (0, 0)
     scale = 1 + rules.reward % 2 if gaps and not extension else 1  # BLAST+ does not scale the cutoff
     costs = scale, opening, extension or scale * (rules.reward - 2 * rules.penalty) // 2
-    hits, growth = hits.copy(), np.zeros((len(hits), 2), np.int64)
+    hits, growth = hits.take(np.arange(len(hits))), np.zeros((len(hits), 2), np.int64)
     _rescore(hits, script, profile, subjects, costs, rules.reward if gaps else 0, cutoffs, growth)
     parts, used = [script], len(script)
     for number in np.flatnonzero(growth.any(axis=1)).tolist():

@@ -52,7 +52,7 @@ def _sides_in_lanes(
 ) -> tuple[Array, Array]:
     """Each hit's left and right extension, where a lane can tell, and their script."""
     sides = np.empty(2 * len(hits), EXTENSION)
-    _aim_sides(hits.copy(), profile, subjects, are_long, gaps, sides)
+    _aim_sides(hits.take(np.arange(len(hits))), profile, subjects, are_long, gaps, sides)
     return sides, xdrop_lanes.trace_all(sides, profile.rows, subjects.letters, rules.reward, rules.penalty, gaps)
 
 

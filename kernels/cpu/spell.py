@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpublast.kernels.jit import kernel
+from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import COMPLEMENTS, MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Sequences
 
 
@@ -35,12 +35,12 @@ def _spell(
         identities = positives = gaps = openings = 0
         previous = MATCH
         for at in range(hit.script_start, hit.script_end):
-            kind = script[at]
-            a = SENTINEL if kind == QUERY_GAP else queries.letters[q]
-            b = SENTINEL if kind == SUBJECT_GAP else subjects.letters[s]
-            top[column], bottom[column] = a, b
+            kind = script[uint64(at)]
+            a = SENTINEL if kind == QUERY_GAP else queries.letters[uint64(q)]
+            b = SENTINEL if kind == SUBJECT_GAP else subjects.letters[uint64(s)]
+            top[uint64(column)], bottom[uint64(column)] = a, b
             identities += a == b
-            positives += (a == b) | similar[a, b]
+            positives += (a == b) | similar[uint64(a), uint64(b)]
             gaps += kind != MATCH
             openings += kind != MATCH and kind != previous
             q, s, column, previous = q + (kind != QUERY_GAP), s + (kind != SUBJECT_GAP), column + 1, kind
