@@ -50,6 +50,8 @@ class Alphabet:
     def strangers(self, letters: bytes) -> int:
         """How many of these letters are outside the alphabet."""
         known = self.letters + "U\0"
+        if set(known) >= {*string.ascii_uppercase, "*"}:  # the readers give no others
+            return 0
         return len(letters.translate(None, (known + known.lower()).encode()))
 
 

@@ -120,10 +120,13 @@ class _Parser:
         titles, bodies = _split(text)
         letters = b"\0".join([*bodies, b""])
         del bodies
-        letters = letters.translate(None, _IGNORED)
-        if letters.translate(None, _LETTERS) != bytes(len(titles)):
+        size, letters = len(letters), letters.replace(b"\n", b"")
+        breaks, others = size - len(letters) + len(titles) - 1, letters.translate(None, _LETTERS)
+        if others.translate(None, _IGNORED) != bytes(len(titles)):
             titles, letters = self._mend(text)
-        self.lines += text.count(b"\n")
+        elif len(others) > len(titles):
+            letters = letters.translate(None, _IGNORED)
+        self.lines += breaks
         if letters.startswith(b"\0"):  # the usual case: no letters before the first header
             titles, letters = titles[1:], letters[1:]
         return self._without_empty(Records(self.name, titles, letters))
