@@ -17,6 +17,7 @@ _TOLERANCE = 1e-5
 _NEWTON_STEPS = 20
 _SERIES_TERMS = 100
 _SERIES_END = 1e-4
+_NEGLIGIBLE = 1e-27  # a chance that is far below the last bit of any term
 
 
 class Gumbel(NamedTuple):
@@ -103,18 +104,20 @@ def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Arra
         return float((chances[first] - chances[last]) ** 2 / chances[first])
     if low == -1 or high == 1:
         return (entropy / lam if high == 1 else (mean / stride) ** 2 / (entropy / lam)) * (1 - math.exp(-lam))
-    margin, series, decay = len(chances), 0.0, math.exp(-lam)
+    margin, size, series, decay = len(chances), 1, 0.0, math.exp(-lam)
     for at in range(margin + 1):
         sums[0, at] = sums[1, at] = at == margin
     for n in range(1, _SERIES_TERMS + 1):
-        before, now, size = sums[1 - n % 2], sums[n % 2, margin:], n * span + 1
+        before, now, size = sums[1 - n % 2], sums[n % 2, margin:], size + span
         for at in range(size - span, size + COUNT):
             before[uint64(margin + at)] = 0
         for start in range(0, size, COUNT):
             block = zeros()
             for rise in range(span + 1):  # BLAST+ leaves the stride out here
-                block += get(before[uint64(margin + start - rise) :]) * chances[uint64(first + rise)]
+                block += get(before, margin + start - rise) * chances[uint64(first + rise)]
             put(now[start:], block)
+        while size > -n * low and now[size - 1] < _NEGLIGIBLE:
+            size -= 1
         term = 0.0
         for at in range(-n * low):
             term = (term + now[uint64(at)]) * decay

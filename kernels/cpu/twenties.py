@@ -66,8 +66,9 @@ def zeros(builder: Any) -> Any:
 
 
 @primitive(_TWENTY)
-def get(builder: Any, array: Any) -> Any:
-    return cgutils.pack_struct(builder, [builder.load(place, align=8) for place in _places(builder, array)])
+def get(builder: Any, array: Any, offset: Any = None) -> Any:
+    places = _places(builder, builder.gep(array, [offset or I64(0)]))
+    return cgutils.pack_struct(builder, [builder.load(place, align=8) for place in places])
 
 
 @primitive(None)
