@@ -121,7 +121,7 @@ class _Parser:
         letters = b"\0".join([*bodies, b""])
         del bodies
         size, letters = len(letters), letters.replace(b"\n", b"")
-        breaks, others = size - len(letters) + len(titles) - 1, letters.translate(None, _LETTERS)
+        breaks, others = size - len(letters), letters.translate(None, _LETTERS)
         if others.translate(None, _IGNORED) != bytes(len(titles)):
             titles, letters = self._mend(text)
         elif len(others) > len(titles):
