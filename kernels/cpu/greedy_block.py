@@ -36,8 +36,9 @@ DEAD = -(1 << 29)
 LETTERS = 16  # in a word of a ring
 _WORDS = 16
 _HELD = (_WORDS - 1) * LETTERS
-RINGS = 4 * _WORDS  # the words of all four: the query's bases and flags, and then the subject's
-QUERY, SUBJECT = 0, 2 * _WORDS
+_FLAGS = 2 * _WORDS  # a ring is followed by a copy that is a word ahead
+RINGS = 4 * _FLAGS  # the words of all four: the query's bases and flags, and then the subject's
+QUERY, SUBJECT = 0, 2 * _FLAGS
 _CELLS, _SIXTEEN = ir.VectorType(I32, _LANES), ir.VectorType(I8, LETTERS)
 
 
@@ -83,8 +84,9 @@ def fill_ring(
             bases, flags = _pack_word(letters, at + way * (ready + count - LETTERS), way)
         else:
             bases, flags = _pack_last(letters, at, way, count)
-        word, spare = uint64(ring + (ready >> 4 & _WORDS - 1)), 2 * (LETTERS - count)
-        rings[word], rings[word + uint64(_WORDS)] = bases << spare, flags << spare
+        for word in (ring + (ready >> 4 & _WORDS - 1), ring + _WORDS + ((ready >> 4) - 1 & _WORDS - 1)):
+            rings[uint64(word)] = bases << 2 * (LETTERS - count)
+            rings[uint64(word + _FLAGS)] = flags << 2 * (LETTERS - count)
         ready, odd = ready + count, odd | flags
     return ready, odd
 
@@ -97,11 +99,22 @@ def _unlike(builder: Any, rings: Any, offset: int, combine: Any, row: Any, colum
     """Combine the 16 letters from these places on, in the query's and the subject's rings at this offset."""
     sides = []
     for ring, places in ((QUERY, row), (SUBJECT, column)):
-        words = builder.load(address(builder, rings, I64(ring + offset), ir.VectorType(I32, _WORDS)), align=4)
-        following = shuffle(builder, words, words, range(1, _WORDS + 1))
-        halves = (pick(builder, each, builder.lshr(places, _each(builder, 4))) for each in (words, following))
+        copies = (address(builder, rings, I64(ring + offset + at), ir.VectorType(I32, _WORDS)) for at in (0, _WORDS))
+        number = builder.lshr(places, _each(builder, 4))
+        halves = (pick(builder, builder.load(copy, align=4), number) for copy in copies)
         sides.append(call(builder, f"fshl.v{_LANES}i32", _CELLS, *halves, builder.add(places, places)))
     return combine(*sides)
+
+
+def _run(builder: Any, stops: Any) -> Any:
+    """The letters before the first that has a bit set, or at least LETTERS if none has."""
+    if REGISTER_BYTES == 64:
+        zeros = call(builder, f"ctlz.v{_LANES}i32", _CELLS, stops, cgutils.false_bit)
+        return builder.lshr(zeros, _each(builder, 1))
+    # AVX2 cannot count zeros, but a float's exponent does. With every other bit clear, rounding never changes it.
+    stops = builder.and_(builder.or_(stops, builder.lshr(stops, _each(builder, 1))), _each(builder, 0x55555555))
+    floats = builder.bitcast(builder.sitofp(stops, ir.VectorType(ir.FloatType(), _LANES)), _CELLS)
+    return builder.sub(_each(builder, (127 + 30) // 2), builder.lshr(floats, _each(builder, 24)))
 
 
 @primitive((int, int, int))
@@ -121,32 +134,31 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
         *(builder.load(address(builder, cells, builder.add(before, I64(at)), _CELLS), align=4) for at in (0, _LANES)),
         each(builder.load(address(builder, cells, builder.add(before, I64(BLOCK)), I32))),
     ]
-    lives, lefts, furthest = I64(0), I64(0), each(0)
+    parts = []
     for part, offset in enumerate((0, _LANES)):
         lower, same, upper = earlier[part : part + 3]
         below = shuffle(builder, lower, same, range(_LANES - 1, 2 * _LANES - 1))
         above, lanes = shuffle(builder, same, upper, range(1, _LANES + 1)), _CELLS([*range(offset, offset + _LANES)])
         k, column = builder.add(first, lanes), smax(builder.add(smax(above, same), each(1)), below)
-        row = builder.add(column, k)
-        lead = builder.sub(builder.add(column, row), least)
-        live = builder.and_(builder.and_(test(">=", k, low), test("<=", k, high)), test(">=", lead, each(0)))
-
-        stops = cgutils.alloca_once_value(builder, _unlike(builder, rings, 0, builder.xor, row, column))
-        with builder.if_then(test("!=", odd, I64(0))):
-            flags = _unlike(builder, rings, _WORDS, builder.or_, row, column)
+        stops = _unlike(builder, rings, 0, builder.xor, builder.add(column, k), column)
+        parts.append((offset, lanes, k, column, cgutils.alloca_once_value(builder, stops)))
+    with builder.if_then(test("!=", odd, I64(0)), likely=False):
+        for *_, k, column, stops in parts:
+            flags = _unlike(builder, rings, _FLAGS, builder.or_, builder.add(column, k), column)
             builder.store(builder.or_(builder.load(stops), flags), stops)
-        run = builder.lshr(call(builder, f"ctlz.v{_LANES}i32", _CELLS, builder.load(stops), cgutils.false_bit), each(1))
-
-        rooms = builder.sub(q_ready, row), builder.sub(s_ready, column)
-        limit = builder.select(test("<=", smax(*rooms), each(_HELD)), smin(smin(*rooms), most), each(0))
-        is_short = test("<", run, limit)
+    lives, lefts, furthest = I64(0), I64(0), each(0)
+    for offset, lanes, k, column, stops in parts:
+        lead, run = builder.sub(builder.add(column, builder.add(column, k)), least), _run(builder, builder.load(stops))
+        live = builder.and_(builder.and_(test(">=", k, low), test("<=", k, high)), test(">=", lead, each(0)))
+        readies, end = (builder.sub(q_ready, k), s_ready), builder.add(column, run)
+        is_held = test(">=", column, builder.sub(smax(*readies), each(_HELD)))
+        is_short = builder.and_(builder.and_(is_held, test("<", run, most)), test("<", end, smin(*readies)))
         done, left = builder.and_(live, is_short), builder.and_(live, builder.not_(is_short))
-        column = builder.select(done, builder.add(column, run), builder.select(live, column, each(DEAD)))
+        column = builder.select(done, end, builder.select(live, column, each(DEAD)))
         builder.store(column, address(builder, cells, builder.add(here, I64(offset)), _CELLS), align=4)
         ranks = builder.mul(builder.add(lead, builder.add(run, run)), each(BLOCK))
-        furthest = builder.select(
-            done, smax(furthest, builder.add(ranks, builder.sub(each(2 * BLOCK - 1), lanes))), furthest
-        )
+        ranks = builder.add(ranks, builder.sub(each(2 * BLOCK - 1), lanes))
+        furthest = smax(furthest, builder.select(done, ranks, each(0)))
         lives = builder.or_(lives, builder.shl(lane_bits(builder, live), I64(offset)))
         lefts = builder.or_(lefts, builder.shl(lane_bits(builder, left), I64(offset)))
     furthest = builder.zext(call(builder, f"vector.reduce.smax.v{_LANES}i32", I32, furthest), I64)

@@ -92,9 +92,13 @@ def _look_up(
         key = key_of(window(words, position), template, mask, rule)
         work.samples[uint64(sample)] = position << 32 | int64(key)
         prefetch(table.present, key >> uint64(6))
-    for sample in work.samples[:samples]:
-        work.hits[uint64(hits)] = sample
-        hits += is_present(table, uint64(sample & _LOWER))
+    for group in range(0, samples, 64):
+        present = uint64(0)  # a store whose place hung on a look-up could make the next look-up wait
+        for sample in range(min(group + 64, samples) - 1, group - 1, -1):
+            present = present << uint64(1) | uint64(is_present(table, uint64(work.samples[uint64(sample)] & _LOWER)))
+        while present:
+            work.hits[uint64(hits)] = work.samples[uint64(group + trailing_zeros(present))]
+            present, hits = present & (present - uint64(1)), hits + 1
     return hits
 
 
