@@ -12,16 +12,17 @@ import numpy as np
 from llvmlite import ir
 
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.vectors import I8, I16, I32, I64, address, cgutils, lanewise, primitive, shuffle
+from gpublast.kernels.cpu.byte_lanes import emit_scores
+from gpublast.kernels.cpu.vectors import I8, I32, I64, address, cgutils, lanewise, primitive, shuffle
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import CODES, Array
+from gpublast.kernels.layout import Array
 
 WIDTH = 64
 GAP = 2 * WIDTH
 DEAD = -128
 SLOPE, OPENING, EXTENSION, LEVEL, DROP = range(5)  # the rows of a table of constants
 
-_CELLS, _SCORES = ir.VectorType(I8, WIDTH), ir.VectorType(I16, CODES)
+_CELLS = ir.VectorType(I8, WIDTH)
 
 
 def _load(builder: Any, data: Any, offset: Any) -> Any:
@@ -30,17 +31,6 @@ def _load(builder: Any, data: Any, offset: Any) -> Any:
 
 def _store(builder: Any, data: Any, offset: Any, cells: Any) -> None:
     builder.store(cells, address(builder, data, offset, _CELLS), align=1)
-
-
-def _matches(builder: Any, scores: Any, row: Any, letters: Any) -> Any:
-    table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), _SCORES), align=2)
-    table = builder.trunc(lanewise(builder, "smax", table, _SCORES([DEAD] * CODES)), ir.VectorType(I8, CODES))
-    if vectors.PERMUTES_BYTES:
-        twice = shuffle(builder, table, table, range(WIDTH))
-        return vectors.call(builder, "x86.avx512.permvar.qi.512", _CELLS, twice, letters)
-    size = vectors.REGISTER_BYTES
-    parts = (shuffle(builder, letters, letters, range(at, at + size)) for at in range(0, WIDTH, size))
-    return vectors.concatenated(builder, [vectors.look_up_bytes(builder, table, part) for part in parts])
 
 
 @primitive((np.uint64, int, int))
@@ -77,7 +67,7 @@ def next_row(
 
     dead, level = _CELLS([DEAD] * WIDTH), constant(LEVEL)
     matched = apply(
-        "sadd.sat", _load(builder, bands, old), _matches(builder, scores, row, _load(builder, letters, letter))
+        "sadd.sat", _load(builder, bands, old), emit_scores(builder, scores, row, _load(builder, letters, letter))
     )
     from_above = apply("smin", _load(builder, bands, builder.add(old, I64(GAP))), _load(builder, gates, gate))
     t = apply("smax", matched, from_above)

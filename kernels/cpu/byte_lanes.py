@@ -10,6 +10,7 @@ from llvmlite import ir
 
 from gpublast.kernels.cpu import vectors
 from gpublast.kernels.cpu.vectors import I8, I16, I64, VECTOR, address, broadcast, cgutils, lane_bits, lanewise, shuffle
+from gpublast.kernels.layout import CODES
 
 LANES = 2 * vectors.LANES
 TILE = 16  # the bytes that a shuffle is cheapest within
@@ -84,6 +85,26 @@ def any_above(builder: Any, a: Any, b: Any) -> Any:
 def lanes_above(builder: Any, a: Any, b: Any) -> Any:
     """A bit for each lane in which a > b."""
     return lane_bits(builder, builder.icmp_signed(">", a, b))
+
+
+@_primitive(int)
+def highest(builder: Any, vector: Any) -> Any:
+    return builder.sext(vectors.call(builder, f"vector.reduce.smax.v{LANES}i8", I8, vector), I64)
+
+
+def emit_scores(builder: Any, scores: Any, row: Any, letters: Any) -> Any:
+    """`scores[row, letters]`, from a table of 16 bits that has none above 127. Those below -128 are raised."""
+    kind, count, size = ir.VectorType(I16, CODES), letters.type.count, vectors.REGISTER_BYTES
+    table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), kind), align=2)
+    table = builder.trunc(lanewise(builder, "smax", table, kind([-128] * CODES)), ir.VectorType(I8, CODES))
+    if vectors.PERMUTES_BYTES:
+        twice = shuffle(builder, table, table, range(count))
+        return vectors.call(builder, "x86.avx512.permvar.qi.512", letters.type, twice, letters)
+    parts = (shuffle(builder, letters, letters, range(at, at + size)) for at in range(0, count, size))
+    return vectors.concatenated(builder, [vectors.look_up_bytes(builder, table, part) for part in parts])
+
+
+look_up = _primitive(VECTOR)(emit_scores)
 
 
 @vectors.primitive((VECTOR, VECTOR))

@@ -4,7 +4,7 @@ Recurrence  A hit is the best segment that starts near its block, followed until
             H = max(0, H + score) runs on each diagonal, and after every few rows any diagonal may go on from the best
             score so far, less a flat cost. That is a cheap estimate of the gapped score.
 Layout      Both sides are spread. The band has a diagonal to a lane.
-Range       32 bits for hits, and 16 bits, saturating, for the band.
+Range       32 bits for hits. The band has 8, with zero stored as -128, and 255 keeps any promise.
 """
 
 from typing import NamedTuple
@@ -12,24 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.common.bits import owner
+from gpublast.kernels.cpu.byte_lanes import LANES, add, highest, look_up, maximum, splat
 from gpublast.kernels.cpu.spaced_table import BLOCK, Spread
-from gpublast.kernels.cpu.vectors import (
-    LANES,
-    add,
-    first_lane,
-    load,
-    look_up,
-    maximum,
-    running_maximum,
-    splat,
-    splat_last,
-    store,
-)
+from gpublast.kernels.cpu.vectors import load, store
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import HIT, Array
 
 NEAR = 32  # cells on each side of a block
 BAND, REACH, ROWS = 64, 96, 8  # its diagonals, its rows on each side of the hit, and those between jumps
+_ZERO, _MOST = -128, 255
 
 
 class Rules(NamedTuple):
@@ -43,7 +34,7 @@ class Rules(NamedTuple):
 def extend_blocks(blocks: Array, queries: Spread, subjects: Spread, rules: Rules) -> Array:
     """The blocks are sorted, and none repeats."""
     hits = np.zeros(len(blocks), HIT)
-    return hits[: _extend_blocks(blocks, queries, subjects, rules, np.empty(BAND, np.int16), hits)]
+    return hits[: _extend_blocks(blocks, queries, subjects, rules, np.empty(BAND, np.int8), hits)]
 
 
 @inline
@@ -61,22 +52,24 @@ def _best_segment(scores: Array, rows: Array, letters: Array, sure: int, xdrop: 
 
 
 @inline
-def _band_score(rules: Rules, rows: Array, letters: Array, position: int, state: Array) -> int:
+def _band_reaches(promise: int, rules: Rules, rows: Array, letters: Array, position: int, state: Array) -> bool:
     """The first row meets this position on the middle diagonal."""
-    best = 0
+    best = _ZERO
     for lane in range(0, BAND, LANES):
-        store(state, lane, splat(0))
+        store(state, lane, splat(_ZERO))
     for first in range(0, len(rows), ROWS):
         top = splat(best)
         for lane in range(0, BAND, LANES):
-            score = maximum(load(state, lane), splat(best - rules.jump))
+            score = maximum(load(state, lane), splat(max(best - rules.jump, _ZERO)))
             for row in range(first, min(first + ROWS, len(rows))):
-                scores = look_up(rules.scores, rows[uint64(row)], letters, position + row + lane - BAND // 2)
-                score = maximum(add(score, scores), splat(0))
+                cells = load(letters, position + row + lane - BAND // 2)
+                score = add(score, look_up(rules.scores, rows[uint64(row)], cells))
                 top = maximum(top, score)
             store(state, lane, score)
-        best = first_lane(splat_last(running_maximum(top)))
-    return best
+        best = highest(top)
+        if best >= _ZERO + min(promise, _MOST):
+            return True
+    return False
 
 
 @kernel
@@ -98,7 +91,7 @@ def _extend_blocks(blocks: Array, queries: Spread, subjects: Spread, rules: Rule
         if score < rules.promises[context]:
             since, until = max(start - REACH, low), min(covered + REACH, high)
             rows = queries.letters[since + shift : until + shift]
-            if _band_score(rules, rows, subjects.letters, since, state) < rules.promises[context]:
+            if not _band_reaches(rules.promises[context], rules, rows, subjects.letters, since, state):
                 continue
         hit, count = hits[count], count + 1
         hit.context, hit.subject, hit.score = context, subject, score

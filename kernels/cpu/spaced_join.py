@@ -4,7 +4,7 @@ Method  A shared seed passes if the two sketches differ in few bits, the fewer t
         best gapless score in the 64 cells around it reaches a cutoff. That is diagonal_scores.py's bound.
 Layout  Positions go through each step a run at a time, so that misses of the cache overlap. Sketches lie in the bucket,
         and are compared eight at once, so most shared seeds never touch the query. Scores take a seed to a lane.
-Range   Scores of 8 bits, summed in 16.
+Range   8 bits, with zero stored as -128, so the cutoff may be up to 255.
 Result  Numbers that sort by diagonal and then by block: (column - position) * 2^32 + position // BLOCK. Some repeat.
 """
 
@@ -15,6 +15,7 @@ from llvmlite import ir
 
 from gpublast.kernels.common.bits import trailing_zeros
 from gpublast.kernels.cpu import vectors
+from gpublast.kernels.cpu.byte_lanes import LANES, add, lanes_above, maximum, splat
 from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, Bounds, score_diagonals
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.spaced_table import (
@@ -29,15 +30,16 @@ from gpublast.kernels.cpu.spaced_table import (
     sketch_at,
     told_by,
 )
-from gpublast.kernels.cpu.vectors import I64, LANES, add, aligned, lanes_above, load_bytes, maximum, primitive, splat
+from gpublast.kernels.cpu.vectors import I64, aligned, load, primitive
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array
 
 WINDOW = 64
 
+_ZERO = -128
 _RUN = 2048
 _WAITING = 512
-_AHEAD = 12
+_AHEAD, _LINES = 12, 4  # buckets, and cache lines of each
 _RECENT_BITS = 15
 _SCATTER = 0x9E3779B97F4A7C15
 
@@ -100,6 +102,8 @@ def _look_up(table: Table, groups: Array, first: int, room: Room) -> int:
 def _sift(table: Table, sieve: Sieve, room: Room, waiting: int, found: Array, count: int) -> int:
     """Add the waiting seeds that score enough. Returns the new count, which runs on past the end of `found`."""
     for at in range(waiting):
+        prefetch(table.columns, room.columns[at])
+    for at in range(waiting):
         room.columns[at] = column = table.columns[room.columns[at]]
         prefetch(sieve.rows, column - WINDOW // 2)
         prefetch(sieve.rows, column + WINDOW // 2 - 1)
@@ -112,11 +116,11 @@ def _sift(table: Table, sieve: Sieve, room: Room, waiting: int, found: Array, co
             score_diagonals(pairs, levels, sieve.rows, sieve.letters, columns, positions, shift, scores)
         passed = uint64(0)
         for lane in range(0, DIAGONALS, LANES):
-            score = best = splat(0)
+            score = best = splat(_ZERO)
             for cell in range(WINDOW):
-                score = maximum(add(score, load_bytes(room.scores, cell * DIAGONALS + lane)), splat(0))
+                score = add(score, load(room.scores, cell * DIAGONALS + lane))
                 best = maximum(best, score)
-            passed |= uint64(lanes_above(best, splat(sieve.cutoff - 1))) << uint64(lane)
+            passed |= uint64(lanes_above(best, splat(_ZERO + sieve.cutoff - 1))) << uint64(lane)
         while passed and first + trailing_zeros(passed) < waiting:
             lane, passed = trailing_zeros(passed), passed & passed - uint64(1)
             result = (any_int(columns[lane]) - any_int(positions[lane]) << 32) + positions[lane] // BLOCK
@@ -134,8 +138,9 @@ def join(table: Table, subjects: Spread, sieve: Sieve, room: Room, found: Array,
     waiting = any_int(0)
     for first in range(0, len(subjects.groups) - MARGIN, _RUN):
         for at in range(_look_up(table, subjects.groups, first, room)):
-            prefetch(table.sketches, room.buckets[at + _AHEAD, 0])
-            prefetch(table.sketches, room.buckets[at + _AHEAD, 0] + ENTRIES_AT_ONCE - 1)
+            coming, last = any_int(room.buckets[at + _AHEAD, 0]), any_int(room.buckets[at + _AHEAD, 1])
+            for line in range(_LINES):
+                prefetch(table.sketches, min(coming + line * ENTRIES_AT_ONCE, last))
             entry, stop = any_int(room.buckets[at, 0]), any_int(room.buckets[at, 1])
             position = first + room.places[at] + LEAD
             sketch = sketch_at(subjects.sketches, position)
@@ -143,10 +148,12 @@ def join(table: Table, subjects: Spread, sieve: Sieve, room: Room, found: Array,
             while entry < stop:
                 alike = _alike(table.sketches, entry, sketch, most)
                 alike &= (1 << min(stop - entry, ENTRIES_AT_ONCE)) - 1
-                while alike:
-                    room.columns[uint64(waiting)] = taken = entry + trailing_zeros(alike)
-                    prefetch(table.columns, taken)
-                    room.positions[uint64(waiting)], waiting, alike = position, waiting + 1, alike & alike - 1
+                while True:  # the first is written whether or not there is one, which no branch could predict
+                    room.columns[uint64(waiting)] = entry + trailing_zeros(alike)
+                    room.positions[uint64(waiting)], waiting = position, waiting + (alike != 0)
+                    alike &= alike - 1
+                    if not alike:
+                        break
                 if waiting > _WAITING - ENTRIES_AT_ONCE:
                     count, waiting = _sift(table, sieve, room, waiting, found, count), 0
                 entry += ENTRIES_AT_ONCE

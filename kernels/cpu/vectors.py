@@ -149,12 +149,6 @@ def load(builder: Any, words: Any, offset: Any) -> Any:
     return builder.load(address(builder, words, offset, _WORDS), align=2)
 
 
-@primitive(VECTOR)
-def load_bytes(builder: Any, data: Any, offset: Any) -> Any:
-    """Each lane takes one signed byte."""
-    return builder.sext(builder.load(address(builder, data, offset, ir.VectorType(I8, LANES)), align=1), _WORDS)
-
-
 @primitive(None)
 def store(builder: Any, words: Any, offset: Any, vector: Any) -> None:
     builder.store(vector, address(builder, words, offset, _WORDS), align=2)
