@@ -156,9 +156,12 @@ def store(builder: Any, words: Any, offset: Any, vector: Any) -> None:
 
 @primitive(None)
 def store_bytes(builder: Any, data: Any, offset: Any, vector: Any) -> None:
-    """Store the low byte of each lane."""
-    kind = ir.VectorType(I8, LANES)
-    builder.store(builder.trunc(vector, kind), address(builder, data, offset, kind), align=1)
+    """Store each lane, which must be from 0 to 255, as a byte."""
+    narrow = builder.trunc(vector, ir.VectorType(I8, LANES))
+    if REGISTER_BYTES == 32:  # LLVM would narrow each step that led to the vector
+        packed = call(builder, "x86.avx2.packuswb", ir.VectorType(I8, 32), vector, vector)
+        narrow = shuffle(builder, packed, packed, [*range(8), *range(16, 24)])
+    builder.store(narrow, address(builder, data, offset, narrow.type), align=1)
 
 
 @primitive(VECTOR)
@@ -252,6 +255,12 @@ def emit_look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any)
     if _WIDE:
         return call(builder, "x86.avx512.permvar.hi.512", _WORDS, table, builder.zext(codes, _WORDS))
     table = builder.bitcast(table, ir.VectorType(I8, 2 * CODES))
+    if REGISTER_BYTES == 32:  # a register takes 16 entries' low bytes, and then their high ones
+        twice = shuffle(builder, codes, codes, [*range(16)] * 2)
+        planes = (shuffle(builder, table, table, (at + i % 16 * 2 + i // 16 for i in range(32))) for at in (0, 32))
+        first, second = (call(builder, "x86.avx2.pshuf.b", twice.type, plane, twice) for plane in planes)
+        both = builder.select(builder.icmp_signed(">", twice, twice.type([15] * 32)), second, first)
+        return builder.bitcast(shuffle(builder, both, both, (i // 2 + i % 2 * 16 for i in range(32))), _WORDS)
     low, high = (
         look_up_bytes(builder, shuffle(builder, table, table, range(at, 2 * CODES, 2)), codes) for at in (0, 1)
     )

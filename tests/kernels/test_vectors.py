@@ -46,7 +46,7 @@ def compare(a, b):
 def look_up(scores, row, letters, offset, words, low_bytes):
     found = v.look_up(scores, row, letters, offset)
     v.store(words, 1, found)
-    v.store_bytes(low_bytes, 1, found)
+    v.store_bytes(low_bytes, 1, v.minimum(v.maximum(found, v.splat(0)), v.splat(255)))
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -72,7 +72,7 @@ def test_look_up_finds_every_code_in_every_lane_and_stores_only_its_lanes():
         words, low_bytes = np.zeros(LANES + 2, np.int16), np.zeros(LANES + 2, np.uint8)
         look_up(scores, offset % 3, letters, offset, words, low_bytes)
         assert words.tolist() == [0, *scores[offset % 3, letters[offset : offset + LANES]], 0]
-        assert low_bytes.tolist() == (words & 255).tolist()
+        assert low_bytes.tolist() == words.clip(0, 255).tolist()
 
 
 def test_aligned_arrays_start_on_a_cache_line():
