@@ -14,9 +14,9 @@ from gpublast.kernels.cpu.byte_lanes import TILE
 from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.prefetch import prefetch
-from gpublast.kernels.cpu.xdrop_lanes import EXTENSION, UNFINISHED, aim
+from gpublast.kernels.cpu.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
-from gpublast.kernels.layout import NO_HIT, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
+from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 _FIRST_CELLS = 1 << 13
 _LINES = 12  # cache lines of a subject that are asked for before a greedy extension
@@ -89,7 +89,7 @@ def _aim_sides(seeds: Array, profile: Profile, subjects: Sequences, usual: Gaps,
         for side in range(2):
             extension = sides[2 * number + side]
             aim(extension, side, starts, (q, s), (len(query), len(subject)), gaps.xdrop)
-            rows = min(extension.q_room, extension.s_room, _LIKELY_ROWS) if is_first else NO_HIT
+            rows = min(extension.q_room, extension.s_room, _LIKELY_ROWS) if is_first else FAR
             extension.rows = TILE if seed.score < _WEAK * usual.xdrop else rows
 
 

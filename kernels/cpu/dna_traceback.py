@@ -117,12 +117,11 @@ def _by_rows(
     usual, reward, work, (sides, columns) = tools
     left, right = sides[2 * number], sides[2 * number + 1]
     if left.score != UNFINISHED and right.score != UNFINISHED and at + len(query) + len(subject) <= len(script):
-        middle = at + left.script_end - left.script_start
-        end = middle + right.script_end - right.script_start
+        middle, end = at + left.columns, at + left.columns + right.columns
         for place in range(middle - at):
             script[uint64(at + place)] = columns[uint64(left.script_start + place)]
         for place in range(end - middle):
-            script[uint64(middle + place)] = columns[uint64(right.script_end - 1 - place)]
+            script[uint64(middle + place)] = columns[uint64(right.script_start + right.columns - 1 - place)]
         hit.q_start, hit.s_start = hit.q_seed + 1 - left.q_taken, hit.s_seed + 1 - left.s_taken
         hit.q_end, hit.s_end = hit.q_seed + 1 + right.q_taken, hit.s_seed + 1 + right.s_taken
         end_hit(hit, left.score + right.score, usual, script, at, end)

@@ -41,13 +41,14 @@ from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
 UNFINISHED = -1
 # An extension starts with letters q and s of all the queries and all the subjects, has so many letters of room, and is
-# likely to need `rows`. The result is from `score` on; the script goes from the far end to the seed.
+# likely to need `rows`. The rest is the result, whose columns go from the far end to the seed.
 EXTENSION = np.dtype(
-    [(name, "i8") for name in ("q", "s", "script_start", "script_end")]
-    + [(name, "i4") for name in ("way", "q_room", "s_room", "xdrop", "rows", "score", "q_taken", "s_taken")]
+    [("q", "i8"), ("s", "i8"), ("script_start", "i4"), ("score", "i4")]
+    + [(name, "i2") for name in ("way", "q_room", "s_room", "xdrop", "rows", "q_taken", "s_taken", "columns")]
 )
 Extension = Vector = Any
 
+FAR = 8192  # more letters or rows count as so many
 _MOST_ROWS, _WIDEST, _CROWDED = 4096, 255, 224
 _MOST_CHOICES = 1 << 24
 _LEAST_COMPANY = 3  # a row of all lanes costs as much as so many of kernels/cpu/xdrop.py's
@@ -90,7 +91,7 @@ def trace_all(extensions: Array, queries: Array, subjects: Array, reward: int, p
     """The same, with the paths, whose script it returns."""
     band, rules = min(2 * gaps.xdrop // gaps.extend + LANES, _WIDEST), _Rules(reward, penalty, gaps)
     order = _chosen(extensions, min(_MOST_CHOICES // (band * LANES), _MOST_ROWS), rules)
-    script = np.empty(2 * int(extensions["rows"][order].sum()) + 3 * _MOST_ROWS, np.uint8)
+    script = np.empty(min(2 * int(extensions["rows"][order].sum()) + FAR, 1 << 30), np.uint8)
     if len(order):
         _trace_all(extensions, order, queries, subjects, rules, _make_lanes(_MOST_CHOICES), script)
     return script
@@ -117,8 +118,8 @@ def aim(
 ) -> None:
     """To the left (side 0) or right of the edge before a cell. Each pair is for the query and the subject."""
     extension.q, extension.s = starts[0] + edge[0] + side - 1, starts[1] + edge[1] + side - 1
-    extension.q_room = max(ends[0] - edge[0] if side else edge[0], 0)
-    extension.s_room = max(ends[1] - edge[1] if side else edge[1], 0)
+    extension.q_room = min(max(ends[0] - edge[0] if side else edge[0], 0), FAR)
+    extension.s_room = min(max(ends[1] - edge[1] if side else edge[1], 0), FAR)
     extension.way, extension.xdrop, extension.score = 2 * side - 1, xdrop, UNFINISHED
 
 
@@ -344,4 +345,5 @@ def _trace_all(
                 extension.score = UNFINISHED
             if extension.score != UNFINISHED:
                 path, extension.script_start = _Path(lanes.choices[lane::LANES], lanes.row_origins), written
-                written = extension.script_end = walk_back(path, extension.q_taken, extension.s_taken, script, written)
+                written = walk_back(path, extension.q_taken, extension.s_taken, script, written)
+                extension.columns = written - extension.script_start
