@@ -48,7 +48,7 @@ def owner(starts: Array, position: int) -> int:
     """The number of the sequence that holds this position."""
     low, count = 0, len(starts) - 1
     if count > 4 * _NEAR:  # many sequences tend to be of like lengths
-        guess = int64(float32(position) * (float32(count) / float32(starts[uint64(count)] + 1)))
+        guess = int(float32(position) * (float32(count) / float32(starts[uint64(count)] + 1)))
         guess = min(max(guess - _NEAR // 2, 0), count - _NEAR)
         if starts[uint64(guess)] <= position < starts[uint64(guess + _NEAR)]:
             low, count = guess, _NEAR

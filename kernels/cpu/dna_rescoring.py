@@ -5,6 +5,8 @@ The subjects' ambiguity codes are marked by adding 16, so that they equal no que
 
 import numpy as np
 
+from gpublast.kernels.common.bits import trailing_zeros
+from gpublast.kernels.cpu.bytes import load_eight
 from gpublast.kernels.cpu.hitlists import Hit, pair_of
 from gpublast.kernels.jit import inline, kernel, step
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, DnaRules, Gaps, Profile, Sequences
@@ -72,9 +74,9 @@ def rescore(
     """The best part of each hit, if it has the cutoff and the identity. With gaps, its ends take in any matches."""
     opening, extension = (gaps.open, gaps.extend) if gaps else (0, 0)
     scale = 1 + rules.reward % 2 if gaps and not extension else 1  # BLAST+ does not scale the cutoff
-    costs = scale, opening, extension or scale * (rules.reward - 2 * rules.penalty) // 2
+    costs = scale, opening, extension or scale * (rules.reward - 2 * rules.penalty) // 2, rules.reward if gaps else 0
     hits, growth = hits.take(np.arange(len(hits))), np.zeros((len(hits), 2), np.int64)
-    _rescore(hits, script, profile, subjects, costs, rules.reward if gaps else 0, cutoffs, growth)
+    _rescore(hits, script, profile, subjects, costs, cutoffs, growth)
     parts, used = [script], len(script)
     for number in np.flatnonzero(growth.any(axis=1)).tolist():
         hit = hits[number]
@@ -97,15 +99,20 @@ def _test_identities(
 
 @inline
 def _best_part(
-    hit: Hit, script: Array, scores: Array, query: Array, subject: Array, costs: tuple[int, int, int], cutoff: int
+    hit: Hit, script: Array, scores: Array, query: Array, subject: Array, costs: tuple[int, int, int, int], cutoff: int
 ) -> None:
     """A part that is under the cutoff when the score falls to zero is forgotten, even if no later one is better."""
-    (scale, opening, extension), end = costs, hit.script_end
+    (scale, opening, extension, reward), end = costs, hit.script_end
     q, s, at = np.int64(hit.q_start), np.int64(hit.s_start), hit.script_start
     start = best_start = best_end = q, s, at
     best = score = 0
     while at < end:
-        if script[np.uint64(at)] == MATCH:
+        run = 0
+        if reward and at + 8 <= end and q + 8 <= len(query) and s + 8 <= len(subject):
+            run = trailing_zeros(load_eight(query, q) ^ load_eight(subject, s) | load_eight(script, at)) >> 3
+        if run:  # of equal letters, in columns that are MATCH, which is 0
+            score, q, s, at = score + scale * reward * run, q + run, s + run, at + run
+        elif script[np.uint64(at)] == MATCH:
             score += scale * scores[query[np.uint64(q)], subject[np.uint64(s)]]
             q, s, at = q + 1, s + 1, at + 1
         else:
@@ -129,11 +136,11 @@ def _rescore(
     script: Array,
     profile: Profile,
     subjects: Sequences,
-    costs: tuple[int, int, int],
-    reward: int,
+    costs: tuple[int, int, int, int],
     cutoffs: Array,
     growth: Array,
 ) -> None:
+    reward = costs[3]
     for number in range(len(hits)):
         hit = hits[number]
         query, subject = pair_of(hit, profile, subjects)

@@ -36,7 +36,7 @@ from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.vectors import aligned, load, store
 from gpublast.kernels.cpu.xdrop import QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON, walk_back
-from gpublast.kernels.jit import inline, kernel, step, uint64
+from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
 UNFINISHED = -1
@@ -46,7 +46,8 @@ EXTENSION = np.dtype(
     [("q", "i8"), ("s", "i8"), ("script_start", "i4"), ("score", "i4")]
     + [(name, "i2") for name in ("way", "q_room", "s_room", "xdrop", "rows", "q_taken", "s_taken", "columns")]
 )
-Extension = Vector = Any
+Extension = Any  # one record of such an array
+Vector = Any
 
 FAR = 8192  # more letters or rows count as so many
 _MOST_ROWS, _WIDEST, _CROWDED = 4096, 255, 224
@@ -177,9 +178,7 @@ def _first_row(lanes: _Lanes, gaps: Gaps, is_traced: bool, last: int) -> int:
 
 
 @inline
-def _cell(
-    lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, state: Any, is_traced: bool
-) -> tuple[Vector, ...]:
+def _cell(lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, state: Any, is_traced: bool) -> Any:
     """`state` goes from cell to cell: H of the row before, F, the best, its column, this column, and the most of H."""
     letters, drops, match, mismatch, opening, extension, choices = row
     diagonal, f, best, best_column, number, live = state
@@ -223,6 +222,8 @@ def _extend(
     """These extensions, which fit the lanes."""
     (reward, penalty, gaps), h, e, facts = rules, lanes.h, lanes.e, lanes.facts
     dead, zero, alive, most_rows = splat(_DEAD), splat(0), 0, 0
+    match, mismatch = splat(reward), splat(penalty)
+    opening, one_gap = splat(gaps.open + gaps.extend), splat(gaps.extend)
     store(facts, _LIMIT, zero)
     store(facts, _DOUBT, zero)
     for lane in range(len(numbers)):
@@ -231,7 +232,7 @@ def _extend(
         extension.score = extension.q_taken = extension.s_taken = 0
         most_rows = max(most_rows, min(2 * (extension.rows + extension.xdrop + TILE), _MOST_ROWS))
     down, along = (queries, subjects) if is_traced else (subjects, queries)
-    _fetch(extensions, numbers, down, is_traced, np.int64(0), alive, reward, lanes)
+    _fetch(extensions, numbers, down, is_traced, any_int(0), alive, reward, lanes)
     fetched = chosen = low = row = 0
     high, best = -1, zero
     while high < 0 or fetched <= high:  # row 0 may need more letters than it had
@@ -252,9 +253,8 @@ def _extend(
             fetched += TILE
         row += 1
         letters = load(lanes.queries if is_traced else lanes.subjects, row * LANES)
-        costs = splat(reward), splat(penalty), splat(gaps.open + gaps.extend), splat(gaps.extend)
         drops = load(lanes.drops, row * LANES) if is_traced else zero
-        same = letters, drops, costs[0], costs[1], costs[2], costs[3], (chosen - low) * LANES
+        same = letters, drops, match, mismatch, opening, one_gap, (chosen - low) * LANES
         state = dead, dead, best, zero, dead, dead
         for at in range(low * LANES, (high + 1) * LANES, LANES):
             state = _cell(lanes, at, load(h, at), load(e, at), same, state, is_traced)
