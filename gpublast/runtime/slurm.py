@@ -45,11 +45,12 @@ def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
 @contextlib.contextmanager
 def _started(profile: dict[str, Any], keys: str, file: Path) -> Iterator[SLURMCluster]:
     secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys}
+    cluster = SLURMCluster.__new__(SLURMCluster)  # one that refuses its profile has already opened its key files
     try:
-        cluster = SLURMCluster(**profile, **secure, silence_logs=logging.CRITICAL + 1)
-    except (TypeError, ValueError) as error:
-        raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
-    try:
+        try:
+            SLURMCluster.__init__(cluster, **profile, **secure, silence_logs=logging.CRITICAL + 1)
+        except (TypeError, ValueError) as error:
+            raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
         with cluster:
             yield cluster
     finally:

@@ -1,5 +1,6 @@
 """Against a Dask cluster in this process. scripts/long_jobs.py starts real ones, and kills their workers."""
 
+import gc
 import json
 import shutil
 import socket
@@ -80,6 +81,7 @@ def test_a_scheduler_that_is_not_there(cli, example_db, monkeypatch):
             cli("search", "--db", example_db, "--query", QUERIES, "--scheduler", address).refused(5, address)
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_slurm_profiles_and_the_job_script(cli, example_db, tmp_path, monkeypatch):
     def search(profile):
         (tmp_path / "slurm.toml").write_text(profile)
@@ -97,3 +99,4 @@ def test_slurm_profiles_and_the_job_script(cli, example_db, tmp_path, monkeypatc
     script = (tmp_path / "script").read_text()
     assert all(words in script for words in ("tls://127.0.0.1", "--tls-key", "--cpus-per-task=32", "--no-dashboard"))
     assert {path.name for path in tmp_path.iterdir()} == {"sbatch", "script", "slurm.toml"}
+    gc.collect()  # a key file left open would fail to delete itself here
