@@ -89,7 +89,10 @@ def test_every_kind_of_search(cpu_reports, devices, monkeypatch, caplog, numbers
 @both_kinds
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_every_device_works_and_gets_its_memory_back(search, devices, kind, count):
+    others = set(threading.enumerate())
     units = search(kind, count)
+    for thread in set(threading.enumerate()) - others:  # one may drop its batch's tables after handing in its result
+        thread.join(PATIENCE)
     assert units.pop("cpu") == 0
     assert [number for number, taken in units.items() if taken] == list("0123"[:count])
     assert [device.free_bytes() for device in devices] == [device.memory for device in devices]
