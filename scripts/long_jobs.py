@@ -25,6 +25,7 @@ _EXAMPLE = Path(__file__).resolve().parents[1] / "conf/example"
 _GPUBLAST, _DASK = [sys.executable, "-m", "gpublast"], [sys.executable, "-m", "dask"]
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 _PATIENCE_SECONDS = 300
+_LEAST_SECONDS = 3  # a quick search must outlast a few checkpoints, to be stopped after one
 # A child of this process would inherit its peak memory.
 _MEASURING = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -208,7 +209,7 @@ CHECKS: dict[str, Callable[[Job], tuple[bool, str]]] = {
 
 
 def _quick_job() -> Job:
-    """Copies with some letters changed, so that a search lasts a few seconds."""
+    """The example's proteins, and copies with some letters changed."""
     rng, proteins = random.Random(0), list(datasets.read(_EXAMPLE / "proteins.fa"))
 
     def changed(number: int) -> datasets.Record:
@@ -216,6 +217,16 @@ def _quick_job() -> Job:
         return datasets.Record(f"s{number}", "".join(rng.choice(letters) if rng.random() < 0.7 else c for c in letters))
 
     return Job([*proteins, *map(changed, range(12_000))], proteins[:100], is_quick=True)
+
+
+def _run_plain(job: Job) -> None:
+    """Set what the job expects. A quick one first gets as many queries as this machine needs."""
+    while True:
+        datasets.write(Path("queries.fa"), job.queries)
+        job.seconds, job.expected = _run(job.command("--out", "plain")), Path("plain").read_bytes()
+        if not job.is_quick or job.seconds >= _LEAST_SECONDS or len(job.queries) == len(job.records):
+            return
+        job.queries = job.records[: len(job.queries) * 3 // 2]
 
 
 def main() -> None:
@@ -242,7 +253,7 @@ def main() -> None:
         datasets.write(Path("queries.fa"), job.queries)
         _run([*_GPUBLAST, "formatdb", str(datasets.write(Path("db.fa"), job.records)), "--out", "db"])
         _run(job.command("--out", "plain"))  # fills the caches
-        job.seconds, job.expected = _run(job.command("--out", "plain")), Path("plain").read_bytes()
+        _run_plain(job)
         print(f"plain: {job.seconds:.1f} s", flush=True)
         for name, check in checks.items():
             is_right, note = check(job)
