@@ -1,12 +1,14 @@
 import io
 import os
 import sys
+from types import ModuleType
 from typing import NamedTuple
 
 import pytest
 
 import gpublast
 import gpublast.cli
+from gpublast.kernels.jit import Deferred
 from helpers import PROTEINS
 
 
@@ -23,6 +25,22 @@ class Done(NamedTuple):
         assert error.startswith("gpublast: error: ")
         for word in words:
             assert str(word) in error
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch):
+    """A kernel keeps the constants that it was compiled with, in the cache too, so no test may change one."""
+    patch = monkeypatch.setattr
+
+    def checked(target, name, *value, **options):
+        if isinstance(target, ModuleType) and isinstance(getattr(target, name, None), int | float):
+            compiled = (each.py_func for each in vars(target).values() if isinstance(each, Deferred))
+            readers = [f.__name__ for f in compiled if f.__globals__ is vars(target) and name in f.__code__.co_names]
+            assert not readers, f"{name} is compiled into {readers}"
+        patch(target, name, *value, **options)
+
+    monkeypatch.setattr = checked
+    return monkeypatch
 
 
 @pytest.fixture

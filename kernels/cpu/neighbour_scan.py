@@ -151,7 +151,7 @@ def _list_hits(tile: Tile, word: int, stop_word: int, zero: int, room: _Room) ->
             if entry >= stop:
                 break
         word += 1
-    store(room.diagonals, count, vectors.splat(_STRETCH + TILE))  # a spare one
+    store(room.diagonals, count, vectors.splat(len(room.last) - LANES))  # a spare one
     return word, count
 
 
