@@ -221,12 +221,13 @@ def _quick_job() -> Job:
 
 def _run_plain(job: Job) -> None:
     """Set what the job expects. A quick one first gets as many queries as this machine needs."""
-    while True:
-        datasets.write(Path("queries.fa"), job.queries)
-        job.seconds, job.expected = _run(job.command("--out", "plain")), Path("plain").read_bytes()
-        if not job.is_quick or job.seconds >= _LEAST_SECONDS or len(job.queries) == len(job.records):
-            return
+    search = job.command("--out", "plain")
+    datasets.write(Path("queries.fa"), job.queries)
+    _run(search)  # fills the caches
+    while (seconds := _run(search)) < _LEAST_SECONDS and job.is_quick and len(job.queries) < len(job.records):
         job.queries = job.records[: len(job.queries) * 3 // 2]
+        datasets.write(Path("queries.fa"), job.queries)
+    job.seconds, job.expected = seconds, Path("plain").read_bytes()
 
 
 def main() -> None:
@@ -250,9 +251,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on ignoring it
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["DASK_TEMPORARY_DIRECTORY"] = folder
-        datasets.write(Path("queries.fa"), job.queries)
         _run([*_GPUBLAST, "formatdb", str(datasets.write(Path("db.fa"), job.records)), "--out", "db"])
-        _run(job.command("--out", "plain"))  # fills the caches
         _run_plain(job)
         print(f"plain: {job.seconds:.1f} s", flush=True)
         for name, check in checks.items():
