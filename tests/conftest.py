@@ -1,5 +1,6 @@
 import io
 import os
+import pkgutil
 import sys
 from types import ModuleType
 from typing import NamedTuple
@@ -32,12 +33,16 @@ def monkeypatch(monkeypatch):
     """A kernel keeps the constants that it was compiled with, in the cache too, so no test may change one."""
     patch = monkeypatch.setattr
 
-    def checked(target, name, *value, **options):
+    def checked(*arguments, **options):
+        target, name = arguments[:2]
+        if isinstance(target, str):
+            path, _, name = target.rpartition(".")
+            target = pkgutil.resolve_name(path)
         if isinstance(target, ModuleType) and isinstance(getattr(target, name, None), int | float):
             compiled = (each.py_func for each in vars(target).values() if isinstance(each, Deferred))
             readers = [f.__name__ for f in compiled if f.__globals__ is vars(target) and name in f.__code__.co_names]
             assert not readers, f"{name} is compiled into {readers}"
-        patch(target, name, *value, **options)
+        patch(*arguments, **options)
 
     monkeypatch.setattr = checked
     return monkeypatch
