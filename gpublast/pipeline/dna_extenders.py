@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.arrays import joined_records
-from gpublast.kernels.cpu.covers import drop_covered
+from gpublast.kernels.common.covers import drop_covered
 from gpublast.kernels.cpu.dna_gapped import score_dna
 from gpublast.kernels.cpu.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.cpu.dna_traceback import trace_dna

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from gpublast.kernels.common.covers import drop_covered
 from gpublast.kernels.cpu.composition import SCALE, Adjuster, make_adjuster
-from gpublast.kernels.cpu.covers import drop_covered
 from gpublast.kernels.cpu.gapped import score_gapped
 from gpublast.kernels.cpu.order import distinct, order_by
 from gpublast.kernels.cpu.profile_rescale import NO_COLUMNS, Columns

@@ -1,6 +1,6 @@
 """Cut ungapped hits down to their best part, as BLAST+ does once it sees a translated subject's true letters. Exact."""
 
-from gpublast.kernels.cpu.hitlists import pair_of
+from gpublast.kernels.common.hitlists import pair_of
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import Array, Profile, Sequences
 

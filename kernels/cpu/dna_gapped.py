@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from gpublast.kernels.common.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.common.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.byte_lanes import TILE
-from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.prefetch import prefetch
 from gpublast.kernels.cpu.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64

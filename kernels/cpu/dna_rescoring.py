@@ -6,8 +6,8 @@ The subjects' ambiguity codes are marked by adding 16, so that they equal no que
 import numpy as np
 
 from gpublast.kernels.common.bits import trailing_zeros
+from gpublast.kernels.common.hitlists import Hit, pair_of
 from gpublast.kernels.cpu.bytes import load_eight
-from gpublast.kernels.cpu.hitlists import Hit, pair_of
 from gpublast.kernels.jit import inline, kernel, step
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array, DnaRules, Gaps, Profile, Sequences
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from gpublast.kernels.common.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.common.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu import greedy, xdrop, xdrop_lanes
-from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
 from gpublast.kernels.cpu.dna_rescoring import has_identity
 from gpublast.kernels.cpu.gap_tidying import is_same, tidy_gaps
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.traceback import end_hit, reverse, trace_hit
 from gpublast.kernels.cpu.xdrop_lanes import EXTENSION, UNFINISHED, aim
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, step, uint64

@@ -6,8 +6,8 @@ is faster, whether or not the rules will want them.
 
 import numpy as np
 
-from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, family_end, longest_of_pairs, pair_of
+from gpublast.kernels.common.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.common.hitlists import Hit, family_end, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.xdrop import FULL, RESTRICTED, Workspace, extend, make_workspace
 from gpublast.kernels.cpu.xdrop_band import EXTENSION, UNFINISHED, Extension, extend_all
 from gpublast.kernels.jit import any_int, inline, kernel

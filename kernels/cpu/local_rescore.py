@@ -7,8 +7,8 @@ The test of near identity costs a second alignment, so a pair is spared it if on
 
 import numpy as np
 
+from gpublast.kernels.common.hitlists import pair_of
 from gpublast.kernels.cpu.composition import SCALE, Adjuster, count_composition, fit_matrix
-from gpublast.kernels.cpu.hitlists import pair_of
 from gpublast.kernels.cpu.local_rows import Rows, align_pair, room_to_align
 from gpublast.kernels.cpu.near_identical import is_near_identical
 from gpublast.kernels.cpu.rescore import is_too_weak_to_be_identical, may_be_identical, room_to_mask, scaled_bit

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
+from gpublast.kernels.common.hitlists import Hit, longest_of_pairs, pair_of
 from gpublast.kernels.cpu import vectors
-from gpublast.kernels.cpu.hitlists import Hit, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.traceback import reverse
 from gpublast.kernels.cpu.vectors import I32, I64, LANES, address, aligned, cgutils, primitive
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64

@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from gpublast.kernels.cpu.composition import SCALE, Adjuster, count_composition, fit_matrix
-from gpublast.kernels.cpu.hitlists import (
+from gpublast.kernels.common.hitlists import (
     Hit,
     family_end,
     holds,
@@ -20,6 +19,7 @@ from gpublast.kernels.cpu.hitlists import (
     share_end,
     share_start,
 )
+from gpublast.kernels.cpu.composition import SCALE, Adjuster, count_composition, fit_matrix
 from gpublast.kernels.cpu.near_identical import is_near_identical
 from gpublast.kernels.cpu.profile_rescale import NO_COLUMNS, Columns, Rescaler, fit_columns, make_rescaler
 from gpublast.kernels.cpu.seg import Seg, make_seg, mask_sequence

@@ -8,7 +8,7 @@ Result      Exact.
 
 import numpy as np
 
-from gpublast.kernels.cpu.hitlists import Hit, share_end, share_start
+from gpublast.kernels.common.hitlists import Hit, share_end, share_start
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array
 

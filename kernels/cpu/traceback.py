@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpublast.kernels.cpu.covers import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.cpu.hitlists import Hit, family_end, longest_of_pairs, pair_of
+from gpublast.kernels.common.covers import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.common.hitlists import Hit, family_end, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.xdrop import TRACED, Workspace, extend, make_workspace, walk_back
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences

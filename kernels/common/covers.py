@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.cpu.hitlists import Hit, lies_within, pair_end, share_end, share_start
+from gpublast.kernels.common.hitlists import Hit, lies_within, pair_end, share_end, share_start
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import Array
 
