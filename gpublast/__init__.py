@@ -4,6 +4,7 @@ The names in `__all__` are the whole public API. Every submodule is private.
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
     from gpublast.remote.download import download
     from gpublast.report.lca import Assignment
     from gpublast.report.results import QueryResult
+
+# An install has kernels/ and conf/ inside this package. In a clone they lie beside it.
+if not os.path.isdir(os.path.join(__path__[0], "kernels")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 __version__ = VERSION
 __all__ = [

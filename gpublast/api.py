@@ -137,11 +137,11 @@ class Search(Iterator[QueryResult]):
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
         run, counts = self._run, self._run.tally.counts
         devices = run.tally.devices()
-        devices.update(run.choice.backend.devices.numbers if run.choice.backend.devices else [])
+        devices.update(run.choice.devices)
         return {
             "program": run.plan.program.name,
             "task": run.plan.task,
-            "backend": backend_name(self.settings) if self.settings.scheduler else run.choice.backend.name,
+            "backend": backend_name(self.settings) if self.settings.scheduler else run.choice.name,
             "threads": run.threads,
             "workers": counts["workers"],
             "seconds": round(time.perf_counter() - self._started, 4),

@@ -51,6 +51,18 @@ HIT = np.dtype(
 )
 
 
+def as_hits(rows: Array) -> Array:
+    """HIT records whose first fields are the columns of these int32 rows. The other fields are zero."""
+    hits = np.zeros(len(rows), HIT)
+    as_rows(hits)[:, : rows.shape[1]] = rows
+    return hits
+
+
+def as_rows(hits: Array) -> Array:
+    """A view of contiguous HIT records as rows of int32."""
+    return hits.view(np.int32).reshape(-1, HIT.itemsize // 4)
+
+
 class Sequences(NamedTuple):
     """Whole sequences side by side. Number i is `letters[starts[i] : starts[i + 1] - 1]`, then a sentinel."""
 
@@ -97,7 +109,6 @@ class Seeding(NamedTuple):
     word_size: int
     threshold: int
     window: int
-    chance: float = 0.0  # that an ungapped hit starts in a cell of unrelated sequences
 
 
 class Gaps(NamedTuple):

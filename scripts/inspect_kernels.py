@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from gpublast.kernels.cuda.compile import to_cubin, to_ptx, tool
 from gpublast.kernels.cuda.launch import block_size, type_of
 from gpublast.kernels.cuda.warp import WarpKernel
-from gpublast.runtime.launches import launches_for
+from gpublast.runtime.gpu.kernel_list import launches_for
 
 
 class Multiprocessor(NamedTuple):

@@ -8,16 +8,15 @@ from pathlib import Path
 
 import gpublast
 from gpublast.cli.doctor_answers import Rehearsal
-from gpublast.cli.doctor_rates import scan_rates
+from gpublast.cli.doctor_rates import device_rates, scan_rates
 from gpublast.errors import GpublastError
 from gpublast.kernels.cache import cache_folder, cpu_features
 from gpublast.kernels.cpu.vectors import REGISTER_BYTES
-from gpublast.runtime.backends import open_backend
-from gpublast.runtime.cupy_device import cuda_versions, open_gpus
-from gpublast.runtime.devices import INSTALL, Device, NoGpu, first_line
-from gpublast.runtime.emulated_device import open_emulated
-from gpublast.runtime.first_use import check_once
-from gpublast.runtime.launches import compile_all
+from gpublast.runtime.gpu.compiling import compile_missing
+from gpublast.runtime.gpu.cupy_device import cuda_versions, open_gpus
+from gpublast.runtime.gpu.devices import INSTALL, Device, NoGpu, first_line
+from gpublast.runtime.gpu.emulated_device import open_emulated
+from gpublast.runtime.gpu.first_use import check_once
 from gpublast.runtime.limits import allowed_cores
 from gpublast.setting_values import backend_name, device_numbers
 from gpublast.settings import Settings
@@ -60,14 +59,14 @@ class _Doctor:
     def check_cpu(self, rehearsal: Rehearsal) -> None:
         wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
         if self._are_right([*wrong, *rehearsal.wrong_alignments(), *rehearsal.wrong_overlaps()]):
-            self.say("  scan", f"{scan_rates(open_backend('cpu'))}, on one core")
+            self.say("  scan", f"{scan_rates()}, on one core")
         is_empty = not any(cache_folder().glob("*.kernel"))
         self.say("cache", str(cache_folder()) + " cannot be written; set GPUBLAST_CACHE" * is_empty, is_empty)
 
     def compile_for(self, capability: tuple[int, int]) -> None:
         card = "sm_{}{}".format(*capability)
         try:
-            self.say(card, f"{compile_all(capability)} kernels compiled")
+            self.say(card, f"{compile_missing(capability)} kernels compiled")
         except ImportError as error:
             self.say(card, f"{first_line(error)}: {INSTALL}", is_problem=True)
         except Exception as error:  # the compiler and the assembler each have errors of their own
@@ -97,9 +96,7 @@ class _Doctor:
         kernels = "portable" if device.portable else "tuned"
         self.say("  kernels", kernels + ", since the tuned ones failed" * fell_back, fell_back)
         if self._are_right(rehearsal.wrong_searches(backend=backend, devices=device.number)) and backend == "cuda":
-            alone = open_backend(backend, [device.number])
-            rates = scan_rates(alone)
-            alone.close()
+            rates = device_rates(device)
             self.say("  scan", rates or "it could not run here", not rates)
 
     def _are_right(self, wrong: Iterable[str]) -> bool:

@@ -1,4 +1,4 @@
-"""Measure the two protein scans, on random letters at the usual cutoff."""
+"""Measure protein seeding and Smith-Waterman, on random letters at the usual cutoff."""
 
 import functools
 import timeit
@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from gpublast.kernels.layout import SENTINEL, STANDARD, Array, Profile, Seeding, Sequences
-from gpublast.runtime.backends import Backend
-from gpublast.runtime.units import Unit
+from gpublast.runtime.backends import pair_scorer, protein_seeder
+from gpublast.runtime.gpu.cards import Card, Seat
+from gpublast.runtime.gpu.devices import Device
+from gpublast.runtime.gpu.streams import Unseated
 from gpublast.scoring.matrices import load_matrix
 from gpublast.scoring.words import make_words
 
@@ -18,8 +20,8 @@ _CUTOFF, _XDROP = 41, 16
 _LONG_ENOUGH = 0.1  # seconds
 
 
-def scan_rates(backend: Backend) -> str | None:
-    """Those of one core, or of one device that already holds the letters. None if the device did not do the work."""
+def scan_rates() -> str:
+    """Those of one core, or of the device that the calling thread has a seat on."""
     random, matrix = np.random.default_rng(1), load_matrix("BLOSUM62")
 
     def sequences(count: int) -> Array:
@@ -28,14 +30,11 @@ def scan_rates(backend: Backend) -> str | None:
         letters.flags.writeable = False
         return letters
 
-    def rate(scan: Callable[[Sequences], object]) -> float | None:
+    def rate(scan: Callable[[Sequences], object]) -> float:
         count = _FEWEST_SUBJECTS
         while True:
             subjects = Sequences(sequences(count), np.arange(count + 1) * _LENGTH)
-            with Unit(len(subjects.letters)) as unit:
-                best = min(timeit.repeat(functools.partial(scan, subjects), number=1, repeat=3))
-            if backend.devices and unit.device is None:
-                return None
+            best = min(timeit.repeat(functools.partial(scan, subjects), number=1, repeat=3))
             if best >= _LONG_ENOUGH or 4 * count > _MOST_SUBJECTS:
                 return _QUERIES * count * (_LENGTH - 1) ** 2 / best / 1e9
             count *= 4
@@ -43,6 +42,17 @@ def scan_rates(backend: Backend) -> str | None:
     profile = Profile(sequences(_QUERIES).astype(np.int32), np.arange(_QUERIES + 1) * _LENGTH, matrix.scores)
     words, cutoffs = make_words(matrix, 3, matrix.threshold), np.full(_QUERIES, _CUTOFF, np.int32)
     rule = Seeding(words.table, cutoffs, np.full_like(cutoffs, _XDROP), words.size, words.threshold, matrix.window)
-    seeder, scorer = backend.seeder(profile, rule), backend.pair_scorer(profile, matrix.gap_open, matrix.gap_extend)
-    gapless, exhaustive = rate(lambda subjects: seeder.scan(subjects.letters)), rate(scorer.all_pairs)
-    return f"{gapless:,.0f} GCUPS gapless, {exhaustive:,.0f} with Smith-Waterman" if gapless and exhaustive else None
+    seeder, scorer = protein_seeder(profile, rule), pair_scorer(profile, matrix.gap_open, matrix.gap_extend)
+    return f"{rate(seeder.scan):,.0f} GCUPS for seeds, {rate(scorer.all_pairs):,.0f} with Smith-Waterman"
+
+
+def device_rates(device: Device) -> str | None:
+    """With the copying of the letters. None if the device could not do the work."""
+    card = Card(device)
+    try:
+        with Seat(card):
+            return scan_rates()
+    except Unseated:
+        return None
+    finally:
+        card.empty()

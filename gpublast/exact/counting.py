@@ -13,6 +13,7 @@ from gpublast.kernels.cpu.rows import NUMBER, write_rows
 from gpublast.kernels.layout import Array
 from gpublast.runtime.choice import Choice
 from gpublast.runtime.scheduler import Scheduler
+from gpublast.runtime.shared import Divisible, Portion
 from gpublast.sequences.patterns import Patterns, PatternSource
 from gpublast.sequences.sources import Source
 from gpublast.settings import Settings
@@ -48,19 +49,19 @@ def counted(
     """What `finish` makes of each batch and its counts."""
     finder = Finder(patterns, database, both_strands, settings)
     choice = Choice(settings, finder.threads)
-    if choice.backend.devices:  # each of their streams needs a thread
+    if choice.queue:  # even one thread must hand its units to the queue
         finder.scheduler = Scheduler(finder.threads)
+    counting = Divisible(lambda batches: [finish(each, finder.count(each)) for each in batches], "count", 1, 0)
 
-    def batches() -> Iterator[Patterns]:
+    def portions() -> Iterator[Portion]:
         for batch in finder.batches:
-            choice.moves_for(len(batch.letters) * (1 + both_strands) * _SECONDS_FOR_A_LETTER / finder.threads)
-            if choice.backend.devices:
-                finder.scheduler.feed(choice.backend.devices.streams)
-            yield batch
+            choice.expect(len(batch.letters) * (1 + both_strands) * _SECONDS_FOR_A_LETTER / finder.threads)
+            finder.scheduler.queue = choice.queue
+            yield Portion(counting, batch, len(batch.letters) + 1)
 
     def results() -> Iterator[_Result]:
         with contextlib.closing(choice), finder.scheduler:
-            yield from finder.map(lambda batch: finish(batch, finder.count(batch, choice.backend)), batches())
+            yield from finder.scheduler.map(portions())
 
     return results()
 

@@ -5,7 +5,7 @@ import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from gpublast.sequences.alphabets import DNA, TEXT
 from gpublast.sequences.patterns import FOREIGN, Patterns, PatternSource, read_patterns
 from gpublast.sequences.sources import Source
 from gpublast.settings import Settings
-
-if TYPE_CHECKING:
-    from gpublast.runtime.backends import Backend
 
 _Result = TypeVar("_Result")
 _COMPLEMENTS = COMPLEMENTS.tobytes().ljust(256, bytes([FOREIGN]))
@@ -44,10 +41,10 @@ class Finder:
         """Each batch's result, in order."""
         return self.scheduler.map(functools.partial(work, batch) for batch in batches)
 
-    def count(self, patterns: Patterns, backend: "Backend | None" = None) -> Array:
-        counts = self.index.count(patterns.codes, backend)
+    def count(self, patterns: Patterns) -> Array:
+        counts = self.index.count(patterns.codes)
         if self.both_strands:
-            counts = counts + self.index.count(other_strand(patterns.codes), backend)[::-1]
+            counts = counts + self.index.count(other_strand(patterns.codes))[::-1]
         return counts
 
 

@@ -18,7 +18,7 @@ from gpublast.pipeline.protein_extenders import Adjusting
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
-from gpublast.runtime.backends import Backend, PairScorer
+from gpublast.runtime.backends import PairScorer, pair_scorer
 from gpublast.scoring.statistics import GappedStatistics
 
 # A unit takes about 0.2 s, since it needs enough subjects for the longest to fit in one lane's share.
@@ -58,8 +58,8 @@ class EveryPair:
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts, backend: Backend) -> Seeder:
-        return _PairSeeder(contexts, backend.pair_scorer(contexts.profile, self.gaps.open, self.gaps.extend))
+    def seeder(self, contexts: Contexts) -> Seeder:
+        return _PairSeeder(contexts, pair_scorer(contexts.profile, self.gaps.open, self.gaps.extend))
 
 
 @dataclass(frozen=True)

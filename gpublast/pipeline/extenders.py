@@ -1,5 +1,6 @@
 """The ways from ungapped hits to alignments. A search chooses one, and its stages ask nothing more."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,6 +8,11 @@ import numpy as np
 
 from gpublast.kernels.layout import MATCH, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
+from gpublast.pipeline.hits import by_score
+from gpublast.runtime.backends import Rows, on_host
+
+# From ungapped hits in any order, and their subjects, to preliminary hits and the gapped extensions that they took.
+Scorer = Callable[[Rows, Sequences], tuple[Array, int]]
 
 
 @dataclass(frozen=True)
@@ -31,8 +37,12 @@ class Extender:
         """The range of each hit's subject that `align` may look at, and is given. It may pass the subject's ends."""
         return np.zeros_like(subject_lengths), subject_lengths
 
+    def scorer(self, contexts: Contexts) -> Scorer:
+        """For all the units of one pass."""
+        return lambda seeds, subjects: self.score(by_score(on_host(seeds)), contexts, subjects)
+
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
-        """Preliminary hits, and the gapped extensions that they took."""
+        """The work of a scorer that runs on the host. The seeds are sorted by score."""
         return seeds, 0
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:

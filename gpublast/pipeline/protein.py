@@ -64,7 +64,7 @@ def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -
     strands = chosen_strands(settings, FRAMES) if program.translates_queries else (1,)
     method = _exhaustive(settings, gapped) if settings.exhaustive else _seeded(program, task, settings, matrix, gapped)
     if settings.fast:
-        method = _fast(method, program, task, settings, gapped)
+        method = _fast(method, task, settings, gapped)
     plan = Plan(
         program=program,
         task=name,
@@ -89,9 +89,9 @@ def _seeded(
         raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
     usual = matrix.threshold + (2 if program.translates_subjects else program.translates_queries)
     threshold, window = given(settings.threshold, task.threshold or usual), given(settings.window_size, matrix.window)
-    words, is_plain = make_words(matrix, int(size), threshold), program.kin == Kin()
+    words = make_words(matrix, int(size), threshold)
     return _Method(
-        seeding=NeighbourhoodSeeding(words, threshold, int(window), gapped.gap_costs if gapped and is_plain else None),
+        seeding=NeighbourhoodSeeding(words, threshold, int(window)),
         xdrop_ungap=given(settings.xdrop_ungap, 7.0),
         trigger=bits_trigger(given(settings.gap_trigger, 22.0)),
         extender=_gapped_extender(settings, gapped, program.kin) if gapped else Extender(),
@@ -99,9 +99,7 @@ def _seeded(
     )
 
 
-def _fast(
-    exact: _Method, program: Program, task: _Task, settings: Settings, gapped: GappedStatistics | None
-) -> _Method:
+def _fast(exact: _Method, task: _Task, settings: Settings, gapped: GappedStatistics | None) -> _Method:
     from gpublast.pipeline.spaced_seeder import SpacedSeeding  # declaring its kernels takes time
 
     unused = [name for name in _WORD_SETTINGS if getattr(settings, name) is not None]
@@ -110,7 +108,7 @@ def _fast(
     if unused or gapped is None:
         name = unused[0] if unused else "ungapped"
         raise SettingError(f"`{name}` does not apply to a `fast` search, which has seeds and filters of its own")
-    return exact._replace(seeding=SpacedSeeding(gapped, settings.evalue, program.kin == Kin()))
+    return exact._replace(seeding=SpacedSeeding(gapped, settings.evalue))
 
 
 def _exhaustive(settings: Settings, gapped: GappedStatistics | None) -> _Method:

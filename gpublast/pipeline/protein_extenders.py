@@ -6,17 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.kernels.common.covers import drop_covered
+from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.cpu.composition import SCALE, Adjuster, make_adjuster
 from gpublast.kernels.cpu.gapped import score_gapped
 from gpublast.kernels.cpu.order import distinct, order_by
 from gpublast.kernels.cpu.profile_rescale import NO_COLUMNS, Columns
 from gpublast.kernels.cpu.rescore import QUERY, SUBJECT, WHOLE, rescore
 from gpublast.kernels.cpu.traceback import trace
-from gpublast.kernels.layout import Array, Gaps, Sequences
+from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.extenders import Extender, around_seeds, ungapped_script
+from gpublast.pipeline.extenders import Extender, Scorer, around_seeds, ungapped_script
 from gpublast.pipeline.hits import Kin, by_families, by_score, drop_shared_ends, joined, only
 from gpublast.pipeline.subjects import merged
+from gpublast.runtime.backends import Rows, gapped_scorer
 from gpublast.scoring.matrices import Matrix
 from gpublast.sequences.translation import FRAMES, frame_lengths
 
@@ -44,6 +46,16 @@ class UngappedFrameExtender(Extender):
 
 
 @dataclass(frozen=True)
+class _CpuGappedScorer:
+    profile: Profile
+    rules: GappedRules
+
+    def score(self, seeds: Array, subjects: Sequences) -> tuple[Array, int]:
+        seeds = by_families(by_score(seeds), Kin(self.rules.frames))
+        return score_gapped(seeds, self.profile, subjects, self.rules)
+
+
+@dataclass(frozen=True)
 class GappedExtender(Extender):
     has_gaps: ClassVar[bool] = True
     preliminary: Gaps
@@ -56,12 +68,17 @@ class GappedExtender(Extender):
         affordable = (_MOST_FOR_A_LETTER * query_lengths + 2 * self.final.xdrop) // self.final.extend
         return around_seeds(hits, query_lengths, affordable)
 
-    def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
+    def scorer(self, contexts: Contexts) -> Scorer:
         """BLAST+ takes the frames of a query's strand together here, but those of a subject one by one."""
-        doubts, kin = (self.doubt * contexts.cutoffs).astype(np.int32), self.kin._replace(subjects=1)
-        seeds, limits = by_families(seeds, kin), (contexts.cutoffs, doubts)
-        hits, extensions = score_gapped(seeds, contexts.profile, subjects, self.preliminary, *limits, kin)
-        return drop_shared_ends(hits), extensions
+        doubts = (self.doubt * contexts.cutoffs).astype(np.int32)
+        rules = GappedRules(self.preliminary, contexts.cutoffs, doubts, self.kin.contexts)
+        kernels = gapped_scorer(contexts.profile, rules, _CpuGappedScorer(contexts.profile, rules))
+
+        def score(seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
+            hits, extensions = kernels.score(seeds, subjects)
+            return drop_shared_ends(hits), extensions
+
+        return score
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         traced, script = trace(by_families(hits, self.kin), contexts.profile, subjects, self.final, self.kin)

@@ -6,7 +6,6 @@ the threads, or how the database and the queries were cut.
 
 import contextlib
 import functools
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -37,7 +36,7 @@ from gpublast.pipeline.tally import Tally
 from gpublast.runtime.choice import Choice
 from gpublast.runtime.limits import allowed_cores, usual_memory
 from gpublast.runtime.scheduler import Scheduler, open_scheduler
-from gpublast.runtime.shared import Placed, as_it_is
+from gpublast.runtime.shared import Divisible, Placed, Portion, as_it_is
 from gpublast.runtime.units import Overfull
 from gpublast.sequences.records import Records
 from gpublast.setting_values import backend_name, memory_limit
@@ -47,16 +46,13 @@ from gpublast.settings import Settings
 _UNIT_LETTERS = 1 << 23
 _UNITS_FOR_EACH_THREAD = 4
 _UNITS_IN_A_PLACE = 8
-_UNITS_FOR_EACH_STREAM = 2
 
 Follower = Callable[["Run", Iterable[Piece], Scheduler], Iterator[Round]]
 
 
 @dataclass
-class _LastPass:
-    number: int = -1
-    slice_letters: int = 0
-    place_letters: int = 0  # set by the first pass, so that a place is the same part of the database in all
+class _Places:
+    letters: int = 0  # set by the first pass, so that a place is the same part of the database in all
 
 
 @dataclass(frozen=True)
@@ -72,7 +68,7 @@ class Run:
     keeps_letters: bool = True  # the aligned ones
     tally: Tally = field(default_factory=Tally)  # copies of a run with other plans share these three
     bookmark: Bookmark = field(default_factory=Bookmark)
-    last: _LastPass = field(default_factory=_LastPass)
+    places: _Places = field(default_factory=_Places)
 
     @property
     def store(self) -> Store:
@@ -119,7 +115,7 @@ class Run:
     def _scoring_units(
         self, prepared: Iterator[Piece], scheduler: Scheduler
     ) -> Iterator[tuple[Piece, Iterable[Callable[[], Scored]]]]:
-        for number in itertools.count(self.last.number + 1):
+        while True:
             with self.tally.timing("prepare"):
                 if (piece := next(prepared, None)) is None:
                     return
@@ -128,20 +124,17 @@ class Run:
             if seeder is None or after is None:
                 yield piece, ()
                 continue
-            if devices := self.choice.backend.devices:
-                scheduler.feed(devices.streams)
-            size = self._slice_letters(seeder, self.last.slice_letters, scheduler.threads)
-            self.last.number, self.last.slice_letters = number, size
-            self.last.place_letters = self.last.place_letters or self._place_letters(size, scheduler.threads)
+            scheduler.queue = self.choice.queue
+            size = self._slice_letters(seeder, scheduler.threads)
+            self.places.letters = self.places.letters or self._place_letters(size, scheduler.threads)
             budget, is_alone = self.sizes.budget, len(piece.batch.ids) == 1
-            facts = Pass(number, budget.for_units, budget.for_a_result(self.threads), is_alone, bool(self.explainer))
-            score = self.sharing.scorer(self.plan, piece.contexts, seeder, facts)
-            yield piece, self._placed(score, self._slices(piece, size, is_indexed, after))
+            facts = Pass(budget.for_units, budget.for_a_result(self.threads), is_alone, bool(self.explainer))
+            scoring = self.sharing.scoring(self.plan, piece.contexts, seeder, facts, is_indexed)
+            yield piece, self._placed(scoring, self._slices(piece, size, is_indexed, after))
 
-    def _placed(self, score: Callable[[Slice], Scored], parts: Iterable[Slice]) -> Iterator[Placed]:
-        return (
-            Placed(int(part.spans[0, 0]) // self.last.place_letters, functools.partial(score, part)) for part in parts
-        )
+    def _placed(self, scoring: Divisible, parts: Iterable[Slice]) -> Iterator[Placed]:
+        for part in parts:
+            yield Placed(int(part.spans[0, 0]) // self.places.letters, Portion(scoring, part, part.letters))
 
     def _place_letters(self, size: int, threads: int) -> int:
         """A cluster's client hands out a few hundred tasks a second, so more threads need longer tasks."""
@@ -152,21 +145,16 @@ class Run:
 
     def _seeder(self, piece: Piece) -> tuple[Seeder, bool]:
         """It, and whether the index narrows its pass."""
-        seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
+        seeder = self.plan.seeding.seeder(piece.contexts)
         is_indexed = self.candidates.chosen_for(piece.contexts, seeder)
-        seconds = seeder.seconds_for_each_letter() * self.subjects.letters / self.threads
-        if not is_indexed and self.choice.moves_for(seconds):
-            seeder = self.plan.seeding.seeder(piece.contexts, self.choice.backend)
+        if not is_indexed:
+            self.choice.expect(seeder.seconds_for_each_letter() * self.subjects.letters / self.threads)
         return seeder, is_indexed
 
-    def _slice_letters(self, seeder: Seeder, before: int, threads: int) -> int:
-        """Devices keep slices from pass to pass, so for them the size changes only if it is far out."""
-        backend, letters = self.choice.backend, self.subjects.letters
-        size = min(seeder.slice_letters(), _UNIT_LETTERS) * backend.unit_scale
-        if not backend.devices or not backend.devices.working:
-            return int(min(size, letters / (threads * _UNITS_FOR_EACH_THREAD))) + 1
-        size = min(size, letters / max(threads, backend.devices.streams * _UNITS_FOR_EACH_STREAM))
-        return before if before / 2 <= size <= before * 4 else int(size) + 1
+    def _slice_letters(self, seeder: Seeder, threads: int) -> int:
+        """A slice is a core's unit. A card takes as many at once as suit it."""
+        even_share = self.subjects.letters / (threads * _UNITS_FOR_EACH_THREAD)
+        return int(min(seeder.slice_letters(), _UNIT_LETTERS, even_share)) + 1
 
     def _slices(self, piece: Piece, size: int, is_indexed: bool, after: int) -> Iterable[Slice]:
         self.tally.counts.update(passes=1, indexed=int(is_indexed))

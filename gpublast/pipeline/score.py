@@ -1,7 +1,5 @@
 """The first kind of work unit: one batch against one slice of the database, from seeds to preliminary hits."""
 
-import contextlib
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpublast.arrays import batches, joined_records
+from gpublast.kernels.cpu.order import order_by
 from gpublast.kernels.layout import HIT, Array
 from gpublast.pipeline.budget import claim
 from gpublast.pipeline.contexts import Contexts
@@ -18,19 +17,20 @@ from gpublast.pipeline.limits import covers_enough, has_local_hits, shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.sieves import best_for_each_subject, has_sieve
-from gpublast.pipeline.slices import Slice
+from gpublast.pipeline.slices import Slice, joined_where_whole, side_by_side
 from gpublast.pipeline.spill import parked
 from gpublast.pipeline.subjects import Subjects
 from gpublast.pipeline.tally import Tally, units_on
-from gpublast.runtime.units import Overfull, Unit
+from gpublast.runtime.backends import Rows, on_host
+from gpublast.runtime.units import Overfull, Unit, current_device
 
 _FOR_A_PLACE = 320  # bytes: a word hit, the seed and the hit that it may become, and their copies in sorting
+_NO_HITS = np.empty(0, HIT)
 _LOTS = 8  # that would fill the room, most of which is for the hits of the earlier ones
 
 
 @dataclass(frozen=True)
 class Pass:
-    number: int
     room: int  # for all the units that run, in bytes
     queued: int  # for the hits of one that waits its turn to be merged
     is_alone: bool  # the batch is one query, so it cannot be cut
@@ -46,74 +46,100 @@ class Scored:
     tally: Tally
 
 
-def score_slice(plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass, part: Slice) -> Scored:
-    scored = _in_parts(plan, database, contexts, seeder, facts, part)
-    return replace(scored, hits=parked(scored.hits, facts.queued))
+class SliceScorer:
+    """Of one pass. A core gives it one slice at a time, and a card several neighbours, which it scans as one."""
 
+    def __init__(self, plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass) -> None:
+        self._plan, self._database, self._contexts, self._seeder, self._facts = plan, database, contexts, seeder, facts
+        self._scorer = plan.extender.scorer(contexts)
 
-def _in_parts(plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass, part: Slice) -> Scored:
-    job = _Scoring(plan, database, contexts, seeder, facts, part, Tally())
-    try:
-        return job.scored()
-    except Crowded as crowd:
-        parts = crowd.parts  # its arrays are freed only once this block is left
-    score = functools.partial(_in_parts, plan, database, contexts, seeder, facts)
-    return _combined(plan, part, job.tally, *map(score, part.split(parts)))
+    def __call__(self, parts: list[Slice]) -> list[Scored]:
+        """A result for each piece, and for each run of the other slices."""
+        results = self._in_parts(joined_where_whole(parts))
+        return [replace(scored, hits=parked(scored.hits, self._facts.queued // len(results))) for scored in results]
 
+    def _in_parts(self, parts: list[Slice]) -> list[Scored]:
+        tally = Tally()
+        try:
+            return self._scored(parts, tally)
+        except Crowded as crowd:
+            count = crowd.parts  # its arrays are freed only once this block is left
+        if len(parts) == 1:
+            shares = (scored for part in parts[0].split(count) for scored in self._in_parts([part]))
+            return [_combined(self._plan, parts[0], tally, *shares)]
+        results = self._in_parts(parts[: len(parts) // 2]) + self._in_parts(parts[len(parts) // 2 :])
+        results[0].tally.add(tally)
+        return results
 
-@dataclass(frozen=True)
-class _Scoring:
-    plan: Plan
-    database: Subjects
-    contexts: Contexts
-    seeder: Seeder
-    facts: Pass
-    part: Slice
-    tally: Tally
+    def _scored(self, parts: list[Slice], tally: Tally) -> list[Scored]:
+        """The first result has the tally of all."""
+        whole, facts, most = side_by_side(parts), self._facts, self._facts.room // _FOR_A_PLACE + 1
+        unit = Unit(whole.letters, len(parts) > 1 or whole.can_split, math.inf if facts.is_alone else most)
+        with unit:
+            with tally.timing("scan"):
+                subjects, places = self._seeder.scan(self._database, whole)
+            if len(places) > most and unit.can_split:
+                raise Crowded(2 * len(places) // most)
+            if len(places) > unit.room:
+                raise Overfull(most / len(places) / 2)
+            with claim(_FOR_A_PLACE * len(places), facts.room):
+                if len(places) > most and _takes_lots(self._plan) and not facts.keeps_seeds:
+                    results = [
+                        self._result(whole, _NO_HITS, self._in_lots(whole, subjects, places, most, tally), tally)
+                    ]
+                else:
+                    results = self._results(parts, *self._hits(whole, subjects, places, tally), tally)
+        cells = int(self._contexts.karlin["length"].sum()) * (unit.letters - len(whole.numbers))
+        tally.counts.update({units_on(current_device()): 1}, cells=cells, scan=len(places))
+        return [replace(results[0], tally=tally), *results[1:]]
 
-    def scored(self) -> Scored:
-        part, facts, tally, most = self.part, self.facts, self.tally, self.facts.room // _FOR_A_PLACE + 1
-        with contextlib.ExitStack() as claims:
-            with part.unit(facts.number, math.inf if facts.is_alone else most) as unit:
-                with tally.timing("scan"):
-                    subjects, places = self.seeder.scan(self.database, part)
-                if len(places) > most and unit.can_split:
-                    raise Crowded(2 * len(places) // most)
-                if len(places) > unit.room:
-                    raise Overfull(most / len(places) / 2)
-                claims.enter_context(claim(_FOR_A_PLACE * len(places), facts.room))
-                is_in_lots = len(places) > most and _takes_lots(self.plan) and not facts.keeps_seeds
-                seeds = np.empty(0, HIT) if is_in_lots else self._seeds(subjects, places)
-            hits = self._in_lots(subjects, places, unit, most) if is_in_lots else self._hits(subjects, seeds)
-        cells = int(self.contexts.karlin["length"].sum()) * (int(subjects.starts[-1]) - len(part.numbers))
-        tally.counts.update({units_on(unit.device): 1}, cells=cells, scan=len(places), gapped=len(hits))
+    def _hits(self, part: Slice, subjects: Any, places: Rows, tally: Tally) -> tuple[Array, Array]:
+        """The ungapped hits, if they are to be kept, and the preliminary ones."""
+        with tally.timing("ungapped"):
+            seeds = self._seeder.extend(subjects, places)
+            kept = by_score(on_host(seeds)).copy() if self._facts.keeps_seeds else _NO_HITS
         with tally.timing("gapped"):
-            hits = _thinned(self.plan, hits) if unit.can_split else hits
-        seeds = _placed(seeds[: len(seeds) * facts.keeps_seeds].copy(), part)
-        return Scored(part.end, part if part.is_piece else None, seeds, _placed(hits, part), tally)
+            is_true = self._plan.extender.scores_true_letters
+            letters = self._database.read(part.spans) if is_true else self._seeder.letters(subjects, seeds)
+            hits, extensions = self._scorer(seeds, letters)
+        tally.counts.update(ungapped=len(seeds), extensions=extensions)
+        return kept, hits
 
-    def _seeds(self, subjects: Any, places: Array) -> Array:
-        with self.tally.timing("ungapped"):
-            return by_score(self.seeder.extend(subjects, places))
-
-    def _hits(self, subjects: Any, seeds: Array) -> Array:
-        plan, part = self.plan, self.part
-        with self.tally.timing("gapped"):
-            is_true = plan.extender.scores_true_letters
-            letters = self.database.read(part.spans) if is_true else self.seeder.letters(subjects, seeds)
-            hits, extensions = plan.extender.score(seeds, self.contexts, letters)
-            self.tally.counts.update(ungapped=len(seeds), extensions=extensions)
-            return hits if part.is_piece else significant(plan, self.contexts, hits, part.lengths[hits["subject"]])
-
-    def _in_lots(self, subjects: Any, places: Array, unit: Unit, most: int) -> Array:
+    def _in_lots(self, part: Slice, subjects: Any, places: Array, most: int, tally: Tally) -> Array:
         """For a lone query with too many word hits in one sequence. What is not filled of the array takes no memory."""
         hits, count = np.empty(len(places), HIT), 0
-        for lot in _apart(self.plan, self.contexts, places, most // _LOTS):
-            with unit:
-                seeds = self._seeds(subjects, lot)
-            found = self._hits(subjects, seeds)
+        for lot in _apart(self._plan, self._contexts, places, most // _LOTS):
+            found = self._significant(part, self._hits(part, subjects, lot, tally)[1], tally)
             hits[count : count + len(found)], count = found, count + len(found)
         return hits[:count]
+
+    def _results(self, parts: list[Slice], seeds: Array, hits: Array, tally: Tally) -> list[Scored]:
+        shares = zip(parts, _shared_out(seeds, parts), _shared_out(hits, parts), strict=True)
+        return [self._result(part, seeds, self._significant(part, hits, tally), tally) for part, seeds, hits in shares]
+
+    def _significant(self, part: Slice, hits: Array, tally: Tally) -> Array:
+        if part.is_piece:
+            return hits
+        with tally.timing("gapped"):
+            return significant(self._plan, self._contexts, hits, part.lengths[hits["subject"]])
+
+    def _result(self, part: Slice, seeds: Array, hits: Array, tally: Tally) -> Scored:
+        tally.counts["gapped"] += len(hits)
+        with tally.timing("gapped"):
+            hits = _thinned(self._plan, hits) if part.can_split else hits
+        return Scored(part.end, part if part.is_piece else None, _placed(seeds, part), _placed(hits, part), Tally())
+
+
+def _shared_out(hits: Array, parts: list[Slice]) -> list[Array]:
+    """The hits of each of the slices that were scanned as one, with the subjects counted within it."""
+    if len(parts) == 1:
+        return [hits]
+    firsts = np.cumsum([0, *(len(part.numbers) for part in parts)])
+    owners = firsts.searchsorted(hits["subject"], "right") - 1
+    order = order_by(owners)
+    hits = hits.take(order)
+    hits["subject"] -= firsts[owners[order]]
+    return [share.copy() for share in np.split(hits, owners[order].searchsorted(np.arange(1, len(parts))))]
 
 
 def _takes_lots(plan: Plan) -> bool:

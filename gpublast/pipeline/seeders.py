@@ -7,13 +7,11 @@ import numpy as np
 
 from gpublast.kernels import layout
 from gpublast.kernels.cpu.scan_costs import scan_costs
-from gpublast.kernels.cpu.stretches import stretches_of
-from gpublast.kernels.layout import CODES, HIT, MASKED, Array, Profile, Sequences
+from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Sequences
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.hits import by_score, starts_run
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
-from gpublast.runtime.backends import Backend, PairFilter
+from gpublast.runtime.backends import Rows, protein_seeder
 from gpublast.runtime.units import Crowded as Crowded  # what `scan` and `extend` may raise
 from gpublast.scoring.words import Words
 
@@ -23,21 +21,21 @@ _UNIT_SEEDS = 1 << 15
 
 
 class Seeder(Protocol):
-    """One batch, made ready for a back end. Many threads may call it at once."""
+    """One batch, made ready for seeding. Many threads may call it at once."""
 
     def slice_letters(self) -> float:
-        """How much of the database makes one work unit."""
+        """How much of the database makes one work unit for a core."""
 
     def seconds_for_each_letter(self) -> float:
         """About what a thread takes to scan a letter that has no hit."""
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[Any, Array]:
+    def scan(self, database: Subjects, part: Slice) -> tuple[Any, Rows]:
         """The subjects in the seeder's own form, and a row for each place in them that is worth extending."""
 
-    def extend(self, subjects: Any, places: Array) -> Array:
+    def extend(self, subjects: Any, places: Rows) -> Rows:
         """The ungapped hits, in any order."""
 
-    def letters(self, subjects: Any, seeds: Array) -> Sequences:
+    def letters(self, subjects: Any, seeds: Rows) -> Sequences:
         """The letters that seeding saw, at least of the subjects that have a hit."""
 
 
@@ -58,7 +56,7 @@ class Seeding(Protocol):
     def too_short(self, length: int) -> str | None:
         """What to tell the user about a query of this length, if it is too short."""
 
-    def seeder(self, contexts: Contexts, backend: Backend) -> Seeder: ...
+    def seeder(self, contexts: Contexts) -> Seeder: ...
 
 
 @dataclass(frozen=True)
@@ -70,71 +68,42 @@ class NeighbourhoodSeeding:
     words: Words
     threshold: float
     window: int
-    gap_costs: tuple[int, int] | None  # if given, a back end may drop the seeds of pairs that have no gapped hit
 
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts, backend: Backend) -> Seeder:
-        return _NeighbourhoodSeeder(self, contexts, backend)
+    def seeder(self, contexts: Contexts) -> Seeder:
+        return _NeighbourhoodSeeder(self, contexts)
 
 
 class _NeighbourhoodSeeder:
-    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts, backend: Backend) -> None:
-        words, self._contexts = seeding.words, contexts
-        valid = contexts.karlin["lam"] > 0
+    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts) -> None:
+        words, valid = seeding.words, contexts.karlin["lam"] > 0
         karlin, cutoffs = contexts.karlin[valid], contexts.seed_cutoffs[valid].clip(0)
         self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
-        rule = words.size, words.threshold, seeding.window, self._seeds_for_each_letter / len(contexts.profile.rows)
         profile, table = _with_soft_masks(contexts.profile, words.table, contexts.masked)
-        self._profile, self._seeding = profile, layout.Seeding(table, contexts.seed_cutoffs, contexts.xdrops, *rule)
-        self._kernels, self._costs = (
-            backend.seeder(profile, self._seeding),
-            scan_costs(profile, self._seeding),
+        rules = layout.Seeding(
+            table, contexts.seed_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
         )
-        self._is_on_host = backend.devices is None
-        self._filter = None
-        if backend.pair_filter and seeding.gap_costs:
-            self._filter = backend.pair_filter(contexts.profile, *seeding.gap_costs)
+        self._kernels, self._costs = protein_seeder(profile, rules), scan_costs(profile, rules)
 
     def slice_letters(self) -> float:
-        seconds = self.seconds_for_each_letter() if self._is_on_host else self._costs.gapless
-        letters = min(_UNIT_SECONDS / seconds, _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12))
-        return max(letters, self._costs.least_letters * self._is_on_host)
+        by_time = _UNIT_SECONDS / self.seconds_for_each_letter()
+        return max(min(by_time, _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12)), self._costs.least_letters)
 
     def seconds_for_each_letter(self) -> float:
         return min(self._costs.gapless, self._costs.words)
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Array]:
-        """Stretches of diagonals, as kernels.common.twohit takes them, and then each one's context and subject."""
+    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Rows]:
+        """The places are stretches of diagonals."""
         subjects = database.read_for_seeding(part.spans)
-        cells = self._kernels.scan(subjects.letters)
-        return subjects, np.hstack(stretches_of(cells, self._profile, self._seeding, subjects))
+        return subjects, self._kernels.scan(subjects)
 
-    def extend(self, subjects: Sequences, places: Array) -> Array:
-        number, start, end, score = self._kernels.replay(np.ascontiguousarray(places[:, :-2]), subjects.letters).T
-        columns, positions, *_, context, subject = places[number].T
-        q, s = columns - self._contexts.profile.starts[context], positions - subjects.starts[subject]
-        seeds = np.zeros(len(number), HIT)
-        seeds["context"], seeds["subject"], seeds["score"] = context, subject, score
-        seeds["q_start"], seeds["q_end"], seeds["s_start"], seeds["s_end"] = q + start, q + end, s + start, s + end
-        return promising(self._filter, seeds, self._contexts, subjects)
+    def extend(self, subjects: Sequences, places: Rows) -> Rows:
+        return self._kernels.replay(places, subjects)
 
-    def letters(self, subjects: Sequences, seeds: Array) -> Sequences:
+    def letters(self, subjects: Sequences, seeds: Rows) -> Sequences:
         return subjects
-
-
-def promising(pairs: PairFilter | None, seeds: Array, contexts: Contexts, subjects: Sequences) -> Array:
-    """Without the seeds of pairs that the back end's filter, if there is one, shows to have no gapped hit."""
-    if not pairs:
-        return seeds
-    seeds = by_score(seeds)
-    is_best = starts_run(seeds, "context", "subject")
-    best = seeds.compress(is_best)
-    cutoffs = contexts.cutoffs[best["context"]]
-    weak = best["score"] < cutoffs
-    best["score"][weak] = pairs.bounds(subjects, best["context"][weak], best["subject"][weak])
-    return seeds.compress((best["score"] >= cutoffs)[is_best.cumsum() - 1])
 
 
 def _with_soft_masks(profile: Profile, words: Array, masked: Array) -> tuple[Profile, Array]:

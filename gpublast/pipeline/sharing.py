@@ -2,34 +2,41 @@
 
 import dataclasses
 import functools
+import math
 import sys
 from collections.abc import Callable
+from typing import Any
 
 from gpublast.database.store import Store
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.align import Aligned, align_hits
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.plan import Plan
-from gpublast.pipeline.score import Pass, Scored, score_slice
+from gpublast.pipeline.score import Pass, SliceScorer
 from gpublast.pipeline.seeders import Seeder
-from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects, subjects_of
-from gpublast.runtime.backends import Backend
 from gpublast.runtime.choice import Choice
-from gpublast.runtime.shared import Shared, as_it_is
+from gpublast.runtime.shared import Divisible, Shared, as_it_is
 from gpublast.setting_values import backend_name
 from gpublast.settings import Settings
+
+_MOST_LETTERS = 1 << 26  # in a card's unit
+_LETTERS_SHARE = 32  # and at most one for so many bytes of the units' room
 
 
 class Sharing:
     def __init__(self, plan: Plan, store: Shared[Store], subjects: Subjects) -> None:
         self._subjects = Shared(subjects_of, store, plan.subject_code).known(subjects)
-        self._backend = Shared(_workers_backend, plan.settings)
+        self._queue = Shared(_workers_queue, plan.settings)
 
-    def scorer(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass) -> Shared[Callable[[Slice], Scored]]:
-        its = as_it_is((plan, contexts))
-        shared_seeder = Shared(_seeder, its, self._backend).known(seeder)
-        return Shared(_scorer, its, self._subjects, shared_seeder, facts)
+    def scoring(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool) -> Divisible:
+        """A pass, whose portions are slices. Those that an index has narrowed are scanned one by one."""
+        its, columns = as_it_is((plan, contexts)), len(contexts.profile.rows)
+        scorer = Shared(_scorer, its, self._subjects, Shared(_seeder, its).known(seeder), facts)
+        is_pssm = len(contexts.profile.scores) > columns
+        kind = columns.bit_length(), is_pssm, is_indexed
+        most_letters = 0 if is_indexed else min(_MOST_LETTERS, facts.room // _LETTERS_SHARE)
+        return Divisible(scorer, kind, columns, most_letters, self._queue)
 
     def aligner(
         self, plan: Plan, contexts: Contexts, keeps_letters: bool, room: int
@@ -37,19 +44,20 @@ class Sharing:
         return Shared(functools.partial, align_hits, plan, self._subjects, contexts, keeps_letters, room)
 
 
-def _seeder(its: tuple[Plan, Contexts], backend: Backend) -> Seeder:
-    return its[0].seeding.seeder(its[1], backend)
+def _seeder(its: tuple[Plan, Contexts]) -> Seeder:
+    return its[0].seeding.seeder(its[1])
 
 
-def _scorer(its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass) -> Callable[[Slice], Scored]:
-    return functools.partial(score_slice, its[0], subjects, its[1], seeder, facts)
+def _scorer(its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass) -> Callable[..., Any]:
+    return SliceScorer(its[0], subjects, its[1], seeder, facts)
 
 
-def _workers_backend(settings: Settings) -> Backend:
-    """A worker uses any GPUs from the start. dask-cuda shows each of its workers all the cards, with its own first."""
-    if "dask_cuda" in sys.modules and backend_name(settings) != "cpu" and settings.devices is None:
-        settings = dataclasses.replace(settings, devices=0)
-    choice = Choice(settings, 1)
+def _workers_queue(settings: Settings) -> Any:
+    """A worker calls in any GPUs from the start. dask-cuda shows each of its workers all the cards, its own first."""
+    from gpublast.runtime.parcels import worker_threads
+
+    is_one_card = "dask_cuda" in sys.modules and backend_name(settings) != "cpu" and settings.devices is None
+    choice = Choice(dataclasses.replace(settings, devices=0) if is_one_card else settings, worker_threads())
     if settings.scheduler != "local":  # whose workers would all take the same cards
-        choice.moves_for(float("inf"))
-    return choice.backend
+        choice.expect(math.inf)
+    return choice.queue

@@ -8,7 +8,6 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.subjects import Subjects
-from gpublast.runtime.units import Unit
 
 LONGEST_SCANNED = 5_000_000  # BLAST+ scores a longer subject in pieces of this length, whatever the chunk size
 OVERLAP = 100  # of the pieces of a long subject, and of a long query
@@ -31,11 +30,14 @@ class Slice:
     def end(self) -> int:
         return int(self.spans[-1, 1])
 
-    def unit(self, pass_number: int, room: float) -> Unit:
-        """What an index leaves differs from pass to pass, so it gets no key."""
-        key = (int(self.spans[0, 0]), int(self.spans[-1, 1])) if self.ranges is None else None
-        letters = int((self.spans[:, 1] - self.spans[:, 0]).sum())
-        return Unit(letters, key, pass_number, can_split=len(self.numbers) > self.frames, room=room)
+    @property
+    def letters(self) -> int:
+        """With the sentinels."""
+        return int((self.spans[:, 1] - self.spans[:, 0]).sum())
+
+    @property
+    def can_split(self) -> bool:
+        return len(self.numbers) > self.frames
 
     def split(self, parts: int) -> Iterator["Slice"]:
         """By sequences and not by letters, so that each part is smaller than the whole."""
@@ -51,6 +53,20 @@ class Slice:
         owners = (self.spans[:, 0].searchsorted(self.ranges[:, 0], "right") - 1).clip(0)
         local: Array = self.ranges.clip(self.spans[owners, :1], self.spans[owners, 1:]) - self.spans[owners, :1]
         return local + starts[owners, None]
+
+
+def side_by_side(parts: list[Slice]) -> Slice:
+    """The subjects of neighbouring slices that have no ranges, to be scanned as one."""
+    if len(parts) == 1:
+        return parts[0]
+    numbers, spans, lengths = map(np.concatenate, zip(*((p.numbers, p.spans, p.lengths) for p in parts), strict=True))
+    return Slice(numbers, spans, lengths, parts[0].frames, None)
+
+
+def joined_where_whole(parts: list[Slice]) -> list[Slice]:
+    """Each run of slices of whole sequences as one slice, and each piece as it is."""
+    runs = ((is_piece, list(run)) for is_piece, run in itertools.groupby(parts, lambda part: part.is_piece))
+    return [part for is_piece, run in runs for part in (run if is_piece else [side_by_side(run)])]
 
 
 def slices(subjects: Subjects, letters: int, ranges: Array | None, after: int = 0) -> Iterator[Slice]:

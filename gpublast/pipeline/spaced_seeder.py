@@ -16,10 +16,9 @@ from gpublast.kernels.cpu.spaced_join import Sieve, join, make_room
 from gpublast.kernels.cpu.spaced_table import LEAST_TOLD, SHAPES, Spread, Table, make_table, spread
 from gpublast.kernels.layout import MASKED, Array, Sequences
 from gpublast.pipeline.contexts import Contexts
-from gpublast.pipeline.seeders import Crowded, Seeder, promising
+from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
-from gpublast.runtime.backends import Backend
 from gpublast.runtime.units import current_unit
 from gpublast.scoring.statistics import LN2, GappedStatistics, usual_lambda
 
@@ -38,13 +37,12 @@ class SpacedSeeding:
     exact_word: ClassVar[None] = None
     statistics: GappedStatistics
     evalue: float
-    filters_pairs: bool  # whether a back end may drop the seeds of pairs that have no gapped hit
 
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts, backend: Backend) -> Seeder:
-        return _SpacedSeeder(self, contexts, backend)
+    def seeder(self, contexts: Contexts) -> Seeder:
+        return _SpacedSeeder(self, contexts)
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class _Tables:
 
 
 class _SpacedSeeder:
-    def __init__(self, seeding: SpacedSeeding, contexts: Contexts, backend: Backend) -> None:
+    def __init__(self, seeding: SpacedSeeding, contexts: Contexts) -> None:
         profile, statistics, valid = contexts.profile, seeding.statistics, contexts.karlin["lam"] > 0
         rows = profile.rows.astype(np.uint8)
         self._contexts, self._queries = contexts, spread(Sequences(rows, profile.starts))
@@ -86,13 +84,9 @@ class _SpacedSeeder:
         promises[valid] = _PROMISED_SHARE * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
         jump = opening + _JUMP_LETTERS * extension
         self._rules = Rules(profile.scores, contexts.seed_cutoffs, contexts.xdrops, promises, jump)
-        self._scale, self._filter = backend.unit_scale, None
-        if backend.pair_filter and seeding.filters_pairs:
-            self._filter = backend.pair_filter(profile, opening, extension)
 
     def slice_letters(self) -> float:
-        """The host does the seeding, so units do not grow for a device."""
-        return min(_UNIT_LETTERS, _UNIT_CELLS / len(self._contexts.profile.rows)) / self._scale
+        return min(_UNIT_LETTERS, _UNIT_CELLS / len(self._contexts.profile.rows))
 
     def seconds_for_each_letter(self) -> float:
         return 0.0  # none that a device or an index could save
@@ -115,8 +109,7 @@ class _SpacedSeeder:
         return found.compress(np.diff(found, prepend=0) != 0)
 
     def extend(self, subjects: _Scanned, places: Array) -> Array:
-        seeds = extend_blocks(places, self._queries, subjects.spread, self._rules)
-        return promising(self._filter, seeds, self._contexts, subjects.sequences)
+        return extend_blocks(places, self._queries, subjects.spread, self._rules)
 
     def letters(self, subjects: _Scanned, seeds: Array) -> Sequences:
         return subjects.sequences

@@ -12,7 +12,7 @@ from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.seeders import Crowded, Seeder
 from gpublast.pipeline.slices import Slice
 from gpublast.pipeline.subjects import Subjects
-from gpublast.runtime.backends import Backend
+from gpublast.runtime.backends import word_seeder
 from gpublast.runtime.units import Overfull, current_unit
 
 _BATCH_LETTERS = 1_000_000
@@ -48,24 +48,23 @@ class WordSeeding:
             return None
         return f"shorter than a seed word ({self.word.span} letters); try the task blastn-short, or a smaller word size"
 
-    def seeder(self, contexts: Contexts, backend: Backend) -> Seeder:
-        return _WordSeeder(self.word, self.strands, contexts, backend)
+    def seeder(self, contexts: Contexts) -> Seeder:
+        return _WordSeeder(self.word, self.strands, contexts)
 
 
 class _WordSeeder:
-    def __init__(self, word: Word, strands: int, contexts: Contexts, backend: Backend) -> None:
-        self._word, self._columns, self._backend = word, len(contexts.masked), backend
+    def __init__(self, word: Word, strands: int, contexts: Contexts) -> None:
+        self._word, self._columns = word, len(contexts.masked)
         self._rule = make_rule(word, strands, self._columns, contexts.seed_cutoffs, contexts.xdrops)
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
-        self._kernels = backend.word_seeder(table, self._rule, contexts.profile, contexts.seed_cutoffs, contexts.xdrops)
+        self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.seed_cutoffs, contexts.xdrops)
 
     def slice_letters(self) -> float:
         return float(_UNIT_WORDS * 4 ** min(self._word.size, 32) / self._columns)
 
     def seconds_for_each_letter(self) -> float:
-        """A device speeds up the look-ups, but the host still reads the letters."""
         look_ups = _SAMPLE_SECONDS * (1 + self._columns / _CACHED_COLUMNS) / self._rule.stride
-        return _READING_SECONDS + look_ups / self._backend.speedup
+        return _READING_SECONDS + look_ups
 
     def scan(self, database: Subjects, part: Slice) -> tuple[Packed, Array]:
         subjects, stride = database.store.read_packed(part.spans), self._rule.stride
@@ -73,11 +72,10 @@ class _WordSeeder:
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)
         samples = Samples(firsts[counts > 0], np.append(0, counts[counts > 0].cumsum()))
-        most = _MOST_CELLS * self._backend.unit_scale
-        cells, count = self._kernels.scan(subjects, samples, most)
-        if count > most:
+        cells, count = self._kernels.scan(subjects, samples, _MOST_CELLS)
+        if count > _MOST_CELLS:
             if len(part.numbers) > 1:
-                raise Crowded(2 * count // most)
+                raise Crowded(2 * count // _MOST_CELLS)
             if count > (room := current_unit().room):
                 raise Overfull(room / count / 2)
             cells, _ = self._kernels.scan(subjects, samples, count)

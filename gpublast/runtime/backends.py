@@ -1,31 +1,39 @@
-"""Where seeding and the scoring of whole pairs run. The later stages run on the host."""
+"""The kernels that a core and a device both have. A call runs wherever its thread's work unit has been placed."""
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
+from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu import gapless, ungapped, word_scan
 from gpublast.kernels.cpu.scan_costs import scan_costs
-from gpublast.kernels.layout import NO_HIT, Array, Packed, Profile, Samples, Seeding, Sequences
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hits
+from gpublast.runtime.shared import Shared
+from gpublast.runtime.units import running
 
-if TYPE_CHECKING:
-    from gpublast.runtime.orchestrator import Orchestrator
-
-_CORES_IN_A_DEVICE = 20  # an assumption about the rate of scanning, not a measurement
+_Kernels = TypeVar("_Kernels")
+# An array, or rows that have stayed on a device for the next stage. Either has a `len`.
+Rows = Any
 
 
 class Seeder(Protocol):
-    """One batch, made ready for a back end. Many threads may call it at once."""
+    """A batch of proteins, made ready for seeding. Many threads may call it at once."""
 
-    def scan(self, letters: Array) -> Array:
-        """The (column, position) of cells, in any order. Every hit has one in it, or in the word that starts it."""
+    def scan(self, subjects: Sequences) -> Rows:
+        """Stretches of diagonals that hold every ungapped hit, as kernels.common.stretches has them."""
 
-    def replay(self, diagonals: Array, letters: Array) -> Array:
-        """The (diagonal, start, end, score) of the ungapped hits on these diagonals, in any order."""
+    def replay(self, stretches: Rows, subjects: Sequences) -> Rows:
+        """The ungapped hits in those stretches, in any order."""
+
+
+class GappedScorer(Protocol):
+    """The same for score-only gapped extension."""
+
+    def score(self, seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
+        """The hits that reach their cutoff, and the extensions made. Each pair's hits are in the order of its seeds."""
 
 
 class WordSeeder(Protocol):
@@ -39,53 +47,75 @@ class WordSeeder(Protocol):
 
 
 class PairScorer(Protocol):
-    """One batch's Smith-Waterman scores, which are exact at any size. Many threads may call it at once."""
+    """The same for Smith-Waterman scores, which are exact at any size."""
 
     def all_pairs(self, subjects: Sequences) -> Array:
         """int32 [context, subject]"""
 
 
-class PairFilter(Protocol):
-    """Spares the host the gapped extension of pairs that cannot reach their cutoff."""
-
-    def bounds(self, subjects: Sequences, contexts: Array, numbers: Array) -> Array:
-        """For each context with the subject of that number, a score that no alignment of theirs is above."""
+def on_host(seeds: Rows) -> Array:
+    """Ungapped hits as HIT records, wherever they are."""
+    return seeds if isinstance(seeds, np.ndarray) else as_hits(seeds.fetch())
 
 
-class _NoFilter:
-    """A core extends a seed far sooner than it scores a whole pair."""
+class _EitherSide:
+    """Each side's object is made when it is first called. A device's methods take the unit's seat first."""
 
-    def __init__(self, profile: Profile, opening: int, extension: int) -> None:
-        pass
+    def __init__(self, for_host: Callable[[], Any], for_device: Callable[[], Any]) -> None:
+        self._for_host, self._for_device = Shared(for_host), Shared(for_device)
 
-    def bounds(self, subjects: Sequences, contexts: Array, numbers: Array) -> Array:
-        return np.full(len(contexts), NO_HIT)
+    def __getattr__(self, name: str) -> Any:
+        if seat := running.seat:
+            return functools.partial(getattr(self._for_device.get(), name), seat)
+        return getattr(self._for_host.get(), name)
 
 
-@dataclass(frozen=True)
-class Backend:
-    name: str
-    seeder: Callable[[Profile, Seeding], Seeder]
-    word_seeder: Callable[[WordTable, WordRule, Profile, Array, Array], WordSeeder]  # with the cutoffs and X-drops
-    pair_scorer: Callable[[Profile, int, int], PairScorer]  # with the costs of opening a gap and of each of its letters
-    pair_filter: Callable[[Profile, int, int], PairFilter] | None = None
-    devices: "Orchestrator | None" = None
-    threads: int = 1
+def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any]) -> _Kernels:
+    """`for_device` should import its own module, since that imports numba, which takes longer than a short search."""
+    return cast(_Kernels, _EitherSide(for_host, for_device))
 
-    @property
-    def unit_scale(self) -> int:
-        """How many times larger than a core's its work units should be."""
-        return _CORES_IN_A_DEVICE if self.devices and self.devices.working else 1
 
-    @property
-    def speedup(self) -> float:
-        """How many times faster it scans than the search's threads would."""
-        working = self.devices.working if self.devices else 0
-        return _CORES_IN_A_DEVICE * working / self.threads if working else 1.0
+def protein_seeder(profile: Profile, seeding: Seeding) -> Seeder:
+    def for_device() -> Any:
+        from gpublast.runtime.gpu.seeders import DeviceSeeder
 
-    def close(self) -> None:
-        if self.devices:
-            self.devices.close()
+        return DeviceSeeder(profile, seeding)
+
+    return either_side(lambda: _CpuSeeder(profile, seeding), for_device)
+
+
+def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) -> GappedScorer:
+    def for_device() -> Any:
+        from gpublast.runtime.gpu.gapped_scorer import DeviceGappedScorer
+
+        return DeviceGappedScorer(profile, rules)
+
+    return either_side(lambda: for_host, for_device)
+
+
+def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> WordSeeder:
+    def for_device() -> Any:
+        from gpublast.runtime.gpu.seeders import DeviceWordSeeder
+
+        return DeviceWordSeeder(table, rule, profile, cutoffs, xdrops)
+
+    return either_side(lambda: _CpuWordSeeder(table, rule, profile, cutoffs, xdrops), for_device)
+
+
+def pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
+    """With the costs of opening a gap and of each of its letters."""
+
+    def for_host() -> PairScorer:
+        from gpublast.kernels.cpu import smith_waterman  # few searches need it
+
+        return smith_waterman.PairScorer(profile, opening, extension)
+
+    def for_device() -> Any:
+        from gpublast.runtime.gpu.pair_scorer import DevicePairScorer
+
+        return DevicePairScorer(profile, opening, extension)
+
+    return either_side(for_host, for_device)
 
 
 class _CpuSeeder:
@@ -94,15 +124,15 @@ class _CpuSeeder:
         if costs.words < costs.gapless:
             from gpublast.kernels.cpu.neighbour_scan import WordScanner
 
-            self._scan: Callable[[Array], Array] = WordScanner(profile, seeding).scan
+            self._cells: Callable[[Array], Array] = WordScanner(profile, seeding).scan
         else:
-            self._scan = functools.partial(gapless.scan, gapless.make_tiles(profile, seeding.cutoffs))
+            self._cells = functools.partial(gapless.scan, gapless.make_tiles(profile, seeding.cutoffs))
 
-    def scan(self, letters: Array) -> Array:
-        return self._scan(letters)
+    def scan(self, subjects: Sequences) -> Array:
+        return ungapped.stretches_of(self._cells(subjects.letters), self._profile, self._seeding, subjects)
 
-    def replay(self, diagonals: Array, letters: Array) -> Array:
-        return ungapped.replay(diagonals, self._profile, self._seeding, letters)
+    def replay(self, stretches: Array, subjects: Sequences) -> Array:
+        return as_hits(ungapped.replay(stretches, self._profile, self._seeding, subjects))
 
 
 class _CpuWordSeeder:
@@ -114,31 +144,3 @@ class _CpuWordSeeder:
 
     def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
         return word_scan.replay(diagonals, cells, self._table, self._rule, *self._contexts, subjects)
-
-
-def _cpu_pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
-    from gpublast.kernels.cpu.smith_waterman import PairScorer  # few searches need it
-
-    return PairScorer(profile, opening, extension)
-
-
-def open_backend(name: str, numbers: Sequence[int] | None = None, threads: int = 1) -> Backend:
-    """cpu, emulated or cuda, which may raise NoGpu. A back end with devices serves one search of one database."""
-    if name == "cpu":
-        return Backend(name, _CpuSeeder, _CpuWordSeeder, _cpu_pair_scorer)
-    from gpublast.runtime import cupy_device
-
-    devices = None if name == "emulated" else cupy_device.open_gpus(numbers)  # most often, this is as far as it gets
-    from gpublast.runtime import device_scorer, device_seeders, emulated_device
-    from gpublast.runtime.orchestrator import Orchestrator
-
-    orchestrator = Orchestrator(devices or emulated_device.open_emulated(numbers))
-    return Backend(
-        name,
-        orchestrator.offload(device_seeders.DeviceSeeder, _CpuSeeder),
-        orchestrator.offload(device_seeders.DeviceWordSeeder, _CpuWordSeeder),
-        orchestrator.offload(device_scorer.DevicePairScorer, _cpu_pair_scorer),
-        orchestrator.offload(device_scorer.DevicePairScorer, _NoFilter),
-        orchestrator,
-        threads,
-    )

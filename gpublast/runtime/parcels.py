@@ -10,7 +10,7 @@ from typing import Any
 
 from gpublast.errors import ClusterError
 from gpublast.runtime.limits import keep_freed_memory
-from gpublast.runtime.shared import Shared
+from gpublast.runtime.shared import Placed, Portion, Shared
 from gpublast.version import VERSION
 
 
@@ -74,4 +74,24 @@ def receive(key: str, version: str, data: bytes, *needs: Parcel) -> Parcel:
 def run(data: bytes, *needs: Parcel) -> bytes:
     """Pickled here, the results are of no interest to Dask, which would search them for arrays."""
     _set_up()
-    return pickle.dumps([unit() for unit in _unpack(data, needs)], pickle.HIGHEST_PROTOCOL)
+    return pickle.dumps(_results_of(_unpack(data, needs)), pickle.HIGHEST_PROTOCOL)
+
+
+def _results_of(units: list[Any]) -> list[Any]:
+    """A worker that has cards shares a task's portions between them and its cores."""
+    first = units[0].unit if isinstance(units[0], Placed) else units[0]
+    if isinstance(first, Portion) and first.task.queue and (queue := first.task.queue.get()):
+        jobs = [queue.submit(unit) for unit in units]
+        try:
+            return [result for job in jobs for result in job.result()]
+        finally:
+            for job in jobs:
+                job.cancel()
+    return [unit() for unit in units]
+
+
+def worker_threads() -> int:
+    """Those of the Dask worker that calls this."""
+    import distributed
+
+    return int(distributed.get_worker().state.nthreads)

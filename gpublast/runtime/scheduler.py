@@ -2,20 +2,23 @@
 
 import collections
 import contextlib
-import functools
 import importlib.util
 import itertools
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 from gpublast.errors import GpublastError, SettingError
+
+if TYPE_CHECKING:
+    from gpublast.runtime.gpu.unit_queue import UnitQueue
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
 _AHEAD_FOR_EACH_THREAD = 4
+_TO_THE_NEXT_END = 3  # edges of groups
 
 
 class _Thread(threading.local):
@@ -47,10 +50,16 @@ def seconds_off_core() -> float:
     return _thread.seconds_off
 
 
-def _on_core(cores: threading.Semaphore, unit: Callable[[], _Result]) -> _Result:
-    with cores:
-        _thread.cores = cores
+def on_core(cores: threading.Semaphore, unit: Callable[[], _Result]) -> _Result:
+    """Run a unit that holds one of these cores, but for the time that it is `off_core`."""
+    with off_core():
+        cores.acquire()
+    _thread.cores = cores
+    try:
         return unit()
+    finally:
+        _thread.cores = None
+        cores.release()
 
 
 def _as_list(unit: Callable[[], _Result]) -> list[_Result]:
@@ -71,26 +80,18 @@ class Scheduler:
     def __init__(self, threads: int) -> None:
         self.local = self  # for units that change this process's objects
         self.workers_used: set[str] = set()  # of a cluster
-        self._pools = [ThreadPoolExecutor(threads, thread_name_prefix="gpublast")]
-        self._threads, self._streams = threads, 0
-        self._cores: threading.Semaphore | None = None
+        self._pool, self._threads = ThreadPoolExecutor(threads, thread_name_prefix="gpublast"), threads
+        self.queue: UnitQueue | None = None  # once it is set, units go there, for the cores and the cards to take
 
     @property
     def threads(self) -> int:
         return self._threads
 
-    def feed(self, streams: int) -> None:
-        """From now on, keep a thread for each of so many streams too. No more units than before hold a core."""
-        if not self._cores:
-            self._cores, self._streams = threading.Semaphore(self._threads), streams
-            self._pools.append(ThreadPoolExecutor(self._threads + streams, thread_name_prefix="gpublast"))
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for pool in self._pools:
-            pool.shutdown(wait=False, cancel_futures=True)
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def map(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
         """The units' results. Faults come in order too: one in making a unit waits for the results before it."""
@@ -124,19 +125,30 @@ class Scheduler:
 
     @property
     def _ahead(self) -> int:
-        return _AHEAD_FOR_EACH_THREAD * (self._threads + self._streams)
+        return _AHEAD_FOR_EACH_THREAD * self._threads
 
     def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[Task]:
         for unit in units:
-            listed = functools.partial(_as_list, unit)
-            yield self._pools[-1].submit(functools.partial(_on_core, self._cores, listed) if self._cores else listed)
+            yield self.queue.submit(unit) if self.queue else self._pool.submit(_as_list, unit)
+        if self.queue:
+            self.queue.dispatch()
+
+    def _is_far_enough(self, steps: int, edges: int) -> bool:
+        """With so many steps ahead, and so many of them the edges of groups.
+
+        Cards run much further ahead than cores, but only to the end of the next group, since each group holds memory.
+        """
+        return steps > self._ahead and (not self.queue or steps > self.queue.ahead or edges >= _TO_THE_NEXT_END)
 
     def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Iterator[tuple[_Key, Task | None]]:
         queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
+        edges = 0
         try:
             for step in steps:
                 queue.append(step)
-                while len(queue) > self._ahead:
+                edges += step[1] is None
+                while self._is_far_enough(len(queue), edges):
+                    edges -= queue[0][1] is None
                     yield queue.popleft()
             while queue:
                 yield queue.popleft()

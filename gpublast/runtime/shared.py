@@ -1,7 +1,7 @@
 """How work units say what they share and where they belong, so that threads and clusters can run the same ones."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
@@ -51,3 +51,29 @@ class Placed:
 
     def __call__(self) -> Any:
         return self.unit()
+
+
+@dataclass(frozen=True, eq=False)
+class Divisible:
+    """Work that comes in portions, which a core or a card can run, one by one or several neighbours at once."""
+
+    run: Callable[[list[Any]], list[Any]]  # from the portions' parts to results, which need not be one for each
+    kind: Hashable  # work of one kind goes at about one rate
+    weight: float  # the work in each letter
+    most_letters: int  # that may be run at once, unless they are one portion
+    queue: Shared[Any] | None = None  # on a cluster's worker, the one that it shares with its cards, if it has any
+
+
+@dataclass(frozen=True)
+class Portion:
+    task: Divisible
+    part: Any
+    letters: int
+
+    @property
+    def work(self) -> float:
+        return self.task.weight * self.letters
+
+    def __call__(self) -> Any:
+        (result,) = self.task.run([self.part])
+        return result

@@ -1,12 +1,20 @@
-"""What a back end may know of the work unit that the calling thread is seeding."""
+"""What a back end may know of the work unit that the calling thread is running."""
 
 import math
 import threading
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
-_running = threading.local()
+if TYPE_CHECKING:
+    from gpublast.runtime.gpu.cards import Seat
+
+
+class _Running(threading.local):
+    unit: "Unit | None" = None
+    seat: "Seat | None" = None
+
+
+running = _Running()
 
 
 class Crowded(Exception):
@@ -14,6 +22,8 @@ class Crowded(Exception):
 
     def __init__(self, parts: int) -> None:
         self.parts = parts
+        if running.seat:
+            running.seat.was_crowded = True
 
 
 class Overfull(Exception):
@@ -27,22 +37,22 @@ class Overfull(Exception):
 class Unit:
     """Seeders need not pass it down: a back end finds it with `current_unit`, while its `with` block lasts."""
 
-    letters: int = -1  # of the slice, with its sentinels
-    key: Hashable = None  # names the slice, if a later pass is likely to take the same one
-    pass_number: int = 0
+    letters: int = 0  # of the slice, with its sentinels
     can_split: bool = False
     room: float = math.inf  # for word hits; with more, it raises Overfull
-    device: int | None = None  # where its last kernel ran, if not on the host
-    uploads: dict[Hashable, Any] = field(default_factory=dict)  # its letters on that device
 
     def __enter__(self) -> Self:
-        _running.unit = self
+        running.unit = self
         return self
 
     def __exit__(self, *_: object) -> None:
-        _running.unit = None
-        self.uploads.clear()
+        running.unit = None
 
 
 def current_unit() -> Unit:
-    return getattr(_running, "unit", None) or Unit()
+    return running.unit or Unit()
+
+
+def current_device() -> int | None:
+    """The number of the device that the calling thread's kernels run on, or None for the host."""
+    return running.seat.card.device.number if running.seat else None

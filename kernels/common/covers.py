@@ -16,7 +16,8 @@ from gpublast.kernels.layout import Array
 
 _COUNT, _MASK, _POWERS = range(3)
 _COVERING, _SAME_START, _SAME_END = range(3)
-_COVER = np.dtype([(name, "i4") for name in ("score", "q_start", "q_end", "s_start", "s_end", "next")])
+STATE = 3
+COVER = np.dtype([(name, "i4") for name in ("score", "q_start", "q_end", "s_start", "s_end", "next")])
 _NONE = -1
 
 
@@ -28,7 +29,7 @@ class Covers(NamedTuple):
 
 
 def make_covers(most: int, separation: int = 0) -> Covers:
-    return Covers(np.empty(most, _COVER), np.empty(2 * most + 2, np.int32), np.empty(3, np.int64), separation)
+    return Covers(np.empty(most, COVER), np.empty(2 * most + 2, np.int32), np.empty(STATE, np.int64), separation)
 
 
 @inline

@@ -13,7 +13,9 @@ from numpy import uint64
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import CODES, Array
+from gpublast.kernels.layout import CODES, Array, Profile, Seeding, Sequences
+
+UNGAPPED_COLUMNS = 7  # of a row of the replay's output: the first fields of HIT
 
 
 @inline
@@ -127,28 +129,18 @@ def could_be_kept(
 
 
 @inline
-def replay_diagonal(
-    number: int,
-    diagonals: Array,
-    all_rows: Array,
-    scores: Array,
-    words: Array,
-    all_letters: Array,
-    word_size: int,
-    threshold: int,
-    window: int,
-    segments: Array,
-    count: Array,
+def replay_stretch(
+    number: int, stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences, hits: Array, count: Array
 ) -> None:
-    """Append (number, start, end, score) to `segments` for each hit, counting from the diagonal's first cell.
-
-    A row of `diagonals` is that cell's column and position, the length, the cutoff and the X-drop.
-    """
-    column, position, length = diagonals[number, 0], diagonals[number, 1], diagonals[number, 2]
-    cutoff, xdrop = diagonals[number, 3], diagonals[number, 4]
+    """Append the hits of one row of `stretches`, which kernels/common/stretches.py describes."""
+    context, subject = stretches[number, 0], stretches[number, 1]
+    q, s, length = stretches[number, 2], stretches[number, 3], stretches[number, 4]
+    words, cutoffs, xdrops, word_size, threshold, window = seeding
     if length < word_size:
         return
-    rows, letters = all_rows[column : column + length], all_letters[position : position + length]
+    scores, cutoff, xdrop = profile.scores, cutoffs[context], xdrops[context]
+    rows = profile.rows[profile.starts[context] + q :][:length]
+    letters = subjects.letters[subjects.starts[subject] + s :][:length]
     earlier, covered = -window, 0  # the hit that waits for a partner; words before `covered` are already extended
     word, rolling = -1, 0
     for at in range(word_size - 1):
@@ -177,5 +169,8 @@ def replay_diagonal(
             earlier = word
         if score >= cutoff and end - cut > start:
             row = claim(count)
-            if row < len(segments):
-                segments[row, 0], segments[row, 1], segments[row, 2], segments[row, 3] = number, start, end - cut, score
+            if row < len(hits):
+                hit = hits[row]
+                hit[0], hit[1], hit[2] = context, subject, score
+                hit[3], hit[4] = q + start, q + end - cut
+                hit[5], hit[6] = s + start, s + end - cut

@@ -25,9 +25,12 @@ def list_neighbours(rows: Array, seeding: Seeding, most: int = _MOST_ENTRIES) ->
     """None if the words are too long, or have too many neighbours."""
     if seeding.word_size > LONGEST_WORD:
         return None
+    table = seeding.words
+    if len(table) > len(rows):  # a part of a PSSM
+        table, rows = table[rows], np.arange(len(rows), dtype=rows.dtype)
     # A word of two letters gets a first one that matches only a sentinel, and scores nothing.
     blank = np.where(np.arange(MASKED) == 0, 0, -(1 << 26) - 1)
-    words = np.vstack([seeding.words[:, :MASKED], blank])
+    words = np.vstack([table[:, :MASKED], blank])
     letters, is_same = np.argsort(-words, axis=1, kind="stable"), words & 15 == 0
     ranked = np.take_along_axis(words, letters, axis=1)
     tables = words, ranked, letters, np.where(is_same.any(axis=1), is_same.argmax(axis=1), _NONE)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpublast.kernels.common.bits import trailing_zeros
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import HIT, Array
+from gpublast.kernels.layout import HIT, Array, as_rows
 
 _DIGIT = 11
 
@@ -18,7 +18,7 @@ _DIGIT = 11
 def sorted_hits(hits: Array, *fields: str) -> Array:
     """In order of these 32-bit fields, descending where a name starts with a minus. It may be `hits` itself."""
     keys = np.empty((-(-len(fields) // 2), len(hits)), np.int64)
-    _pack_keys(np.ascontiguousarray(hits).view(np.int32).reshape(-1, HIT.itemsize // 4), _columns(fields), keys)
+    _pack_keys(as_rows(np.ascontiguousarray(hits)), _columns(fields), keys)
     order, has_moved = _order(keys)
     return hits.take(order) if has_moved else hits
 

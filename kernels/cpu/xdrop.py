@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpublast.kernels.common.gapped import GRID
 from gpublast.kernels.cpu.vectors import (
     LANES,
     add,
@@ -47,7 +48,6 @@ from gpublast.kernels.layout import MATCH, NEVER, NO_ROOM, QUERY_GAP, SENTINEL, 
 FULL, RESTRICTED, TRACED = range(3)
 
 _CEILING = 16000
-GRID = 10
 _GATES = np.where(np.arange(GRID + LANES) % GRID == 0, 32767, NEVER).astype(np.int16)
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8  # beside the column's kind in a byte of choices
 _MARGIN = 4 * LANES

@@ -7,23 +7,17 @@ Range       8 bits below the best score, one band, and _SIZE rows and columns.
 Result      Exact, or UNFINISHED for an extension that passes that range or scores so well that it is no chance hit.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
+from gpublast.kernels.common.gapped import GRID, UNFINISHED, Extension
 from gpublast.kernels.cpu.band_row import DEAD, GAP, LEVEL, WIDTH, copy_band, next_row
 from gpublast.kernels.cpu.byte_lanes import TILE, copy_tile
 from gpublast.kernels.cpu.vectors import aligned
-from gpublast.kernels.cpu.xdrop import GRID
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array, Gaps, Profile
-
-UNFINISHED = -1
-# Letters count in the whole profile and in all the subjects. The last three fields are the result.
-EXTENSION = np.dtype(
-    [(name, "i4") for name in ("q", "s", "way", "height", "width", "is_restricted", "score", "q_taken", "s_taken")]
-)
 
 _SLOTS = 4
 _SIZE = 320
@@ -33,7 +27,6 @@ _BAND = 2 * GAP
 _FIRST_ROW = WIDTH + 2 * _SLOTS * _BAND  # after the last two rows of each slot
 _OPEN = 127
 _SLOT = np.dtype([(name, "i8") for name in ("number", "row", "stop", "q", "way", "column", "gates", "live", "best")])
-Extension = Any  # one EXTENSION record
 
 
 class _Room(NamedTuple):

@@ -1,7 +1,9 @@
-"""The two ways in which a register holds alignment cells. A kernel is written once, over either.
+"""The ways in which a register holds alignment cells. A kernel is written once, over any of them.
 
 PACKED    Two half-precision numbers, for sm_80 and later. Whole numbers are exact up to 2,048. Sums round to the
           nearest, and ties to even, in the emulator too; so a score that has once reached 2,048 never reads as less.
+DPX       Two 16-bit integers, for sm_90 and sm_100, which add and take a maximum in one instruction. Sums wrap, but
+          only after a score has passed 16,383.
 PORTABLE  One 32-bit integer, for any card.
 """
 
@@ -12,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from gpublast.kernels.cuda.lanes import I32, WARP, WORDS, Emitter, lanewise, primitive, tile_type
+from gpublast.kernels.cuda.lanes import I32, WARP, WORDS, Emitter, emit_larger, lanewise, primitive, tile_type
 from gpublast.kernels.layout import Array
 
 _Emit = Callable[..., Any]
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WARP), ir.VectorType(I32, WARP)
+_SHORTS = ir.VectorType(ir.IntType(16), 2 * WARP)
 _HALF_ONES = 0x3C003C00
 
 
@@ -25,11 +28,12 @@ class Cells(NamedTuple):
     dtype: Any
     width: int  # cells in a register
     exact_below: int
+    highest_value: int
     add: _Emit
     add_floored: _Emit  # the sum, or zero if that is more
     maximum: _Emit
     highest: _Emit  # the maximum over a tile
-    above: _Emit  # all ones in the cells where a > b
+    above: Any  # all ones in the cells where a > b; DPX has none, since the scan does not use it
     gaps_along: _Emit
 
     def words(self, numbers: Array) -> Array:
@@ -42,7 +46,7 @@ class Cells(NamedTuple):
 
 
 def _cells(
-    name: str, dtype: Any, exact_below: int, add: _Emit, add_floored: _Emit, larger: _Emit, above: _Emit
+    name: str, dtype: Any, exact_below: int, add: _Emit, add_floored: _Emit, larger: _Emit, above: _Emit | None
 ) -> Cells:
     def highest(e: Emitter, tile: list[Any]) -> Any:
         while len(tile) > 1:  # as a tree, so that the steps overlap
@@ -61,11 +65,12 @@ def _cells(
         dtype,
         4 // np.dtype(dtype).itemsize,
         exact_below,
+        int((np.finfo if np.dtype(dtype).kind == "f" else np.iinfo)(dtype).max),
         lanewise(add),
         lanewise(add_floored),
         lanewise(larger),
         primitive(WORDS)(highest),
-        lanewise(above),
+        above and lanewise(above),
         primitive(lambda gap, opened, extension: tile_type(len(opened) + 1))(gaps_along),
     )
 
@@ -116,8 +121,17 @@ def _larger_float(e: Emitter, a: Any, b: Any) -> Any:
     return e.builder.select(e.builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _larger_integer(e: Emitter, a: Any, b: Any) -> Any:
-    return e.builder.select(e.builder.icmp_signed(">", a, b), a, b)
+def _shorts(instruction: str, emulate: _Emit) -> _Emit:
+    def emit(e: Emitter, a: Any, b: Any) -> Any:
+        if e.is_gpu:
+            return e.ptx(f"{instruction} $0, $1, $2;", a, b)
+        return e.builder.bitcast(emulate(e, e.builder.bitcast(a, _SHORTS), e.builder.bitcast(b, _SHORTS)), _INTEGERS)
+
+    return emit
+
+
+_add_shorts = _shorts("add.s16x2", lambda e, a, b: e.builder.add(a, b))
+_larger_shorts = _shorts("max.s16x2", emit_larger)
 
 
 PACKED = _cells(
@@ -136,13 +150,22 @@ PACKED = _cells(
         lambda e, a, b: e.builder.select(e.builder.fcmp_ordered(">", a, b), e.spread(0xFFFF), e.spread(0)),
     ),
 )
+DPX = _cells(
+    "dpx",
+    np.int16,
+    2**14 - 1,
+    _add_shorts,
+    lambda e, a, b: _larger_shorts(e, _add_shorts(e, a, b), e.spread(0)),
+    _larger_shorts,
+    None,
+)
 PORTABLE = _cells(
     "portable",
     np.int32,
     2**31 - 1,
     lambda e, a, b: e.builder.add(a, b),
-    lambda e, a, b: _larger_integer(e, e.builder.add(a, b), e.spread(0)),
-    _larger_integer,
+    lambda e, a, b: emit_larger(e, e.builder.add(a, b), e.spread(0)),
+    emit_larger,
     lambda e, a, b: e.builder.sext(e.builder.icmp_signed(">", a, b), a.type),
 )
 
@@ -156,5 +179,6 @@ def halves(e: Emitter, a: Any, a_half: int, b: Any, b_half: int) -> Any:
 
 
 @functools.cache
-def zeros(registers: int) -> _Emit:
-    return primitive(tile_type(registers))(lambda e: [e.spread(0)] * registers)
+def spread_over(registers: int) -> _Emit:
+    """A primitive that makes a tile with one word in all its registers."""
+    return primitive(tile_type(registers))(lambda e, word: [word] * registers)

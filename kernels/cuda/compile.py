@@ -1,6 +1,10 @@
 """Compile kernels to machine code for a card, with no driver. This is the package's only import of numba.cuda."""
 
+import contextlib
+import functools
+import importlib.metadata
 import re
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -10,12 +14,9 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from cuda.pathfinder import find_nvidia_binary_utility
+import numpy as np
 from llvmlite import ir
-from numba import cuda
 from numba import types as kinds
-from numba.cuda.extending import models, overload, register_model
-from numba.cuda.target import CUDATypingContext
 from numpy import int32, int64, uint32
 
 from gpublast.kernels.common.append import claim
@@ -25,6 +26,14 @@ from gpublast.kernels.cuda.launch import ENTRY, block_size
 from gpublast.kernels.cuda.warp import WarpKernel
 from gpublast.kernels.jit import Deferred
 
+# numba-cuda 0.30 overloads this function as it is imported, and NumPy 2.5 no longer has it.
+with mock.patch.object(np, "row_stack", getattr(np, "row_stack", lambda arrays: np.vstack(arrays)), create=True):
+    from numba import cuda
+    from numba.cuda.extending import models, overload, register_model
+    from numba.cuda.np import arrayobj  # noqa: F401
+    from numba.cuda.target import CUDATypingContext
+
+_PTX_TARGETS = (9, 0), (8, 0), (7, 5)  # no kernel uses anything newer, and PTX runs on every later card
 _compiling = threading.Lock()
 _usual_type = CUDATypingContext.resolve_value_type
 
@@ -36,8 +45,8 @@ class _OneLane(models.PrimitiveModel):  # type: ignore[misc]
 
 
 @overload(claim, target="cuda", strict=False)  # type: ignore[untyped-decorator]
-def _compile_claim(count: Any) -> Any:
-    return lambda count: cuda.atomic.add(count, 0, 1)
+def _compile_claim(count: Any, rows: Any = 1) -> Any:
+    return lambda count, rows=1: cuda.atomic.add(count, 0, rows)
 
 
 @overload(count_ones, target="cuda", strict=False)  # type: ignore[untyped-decorator]
@@ -62,6 +71,12 @@ def _copy_four(e: Emitter, source: Any, target: Any, index: Any) -> None:
     e.builder.store(e.builder.load(here, align=16), there, align=16)
 
 
+@cuda.jit(device=True, forceinline=True)  # type: ignore[untyped-decorator]
+def _warp_in_block() -> Any:
+    """The shuffle tells the compiler that the lanes agree, so that it does not guard against their diverging."""
+    return cuda.shfl_sync(-1, int32(cuda.threadIdx.x // WARP), 0)
+
+
 def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
     if not isinstance(kernel, WarpKernel):
 
@@ -72,14 +87,22 @@ def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
 
         return run_thread
 
-    program, warps, tile_words = kernel.program, kernel.warps, kernel.tile_words
+    program, warps = kernel.program, kernel.warps
+    if not kernel.tiling:
+
+        def run_warp(count: int, arguments: tuple[Any, ...]) -> None:
+            program(int32(cuda.blockIdx.x * warps + _warp_in_block()), *arguments)
+
+        return run_warp
+
+    span, tile_words, own_words = kernel.tiling.span, kernel.tiling.tile_words, kernel.tiling.own_words
 
     def run_block(count: int, arguments: tuple[Any, ...]) -> None:
-        tiles, blocks, block = arguments[0], arguments[1], uint32(cuda.blockIdx.x)
-        shared = cuda.shared.array(tile_words, kinds.uint32, alignment=16)
-        # The shuffle tells the compiler that the lanes agree, so that it does not guard against their diverging.
-        warp = uint32(block * warps + cuda.shfl_sync(-1, int32(cuda.threadIdx.x // WARP), 0))
-        tile, stop = blocks[block, 0], blocks[block, 1]
+        tiles, block, in_block = arguments[0], int32(cuda.blockIdx.x), _warp_in_block()
+        shared = cuda.shared.array(0, kinds.uint32, alignment=16)  # the launch gives its size
+        warp, own = int32(block * warps + in_block), int32(4 * (tile_words + in_block * own_words))
+        first, stop = span(block, arguments)
+        tile = int32(first)
         while tile < stop:
             source, word = tiles[uint32(tile)], uint32(4 * cuda.threadIdx.x)
             cuda.syncthreads()
@@ -87,7 +110,7 @@ def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
                 _copy_four(source, shared, word)
                 word = uint32(word + 4 * warps * WARP)
             cuda.syncthreads()
-            program(warp, tile, shared, *arguments)
+            program(warp, tile, shared, own, shared, *arguments)  # a card counts turns in no array
             tile = int32(tile + 1)
 
     return run_block
@@ -100,6 +123,7 @@ def _type_on_device(context: Any, value: Any) -> Any:
 
 def to_ptx(kernel: Any, arguments: Any, capability: tuple[int, int]) -> str:
     """`arguments` is their numba type. The entry point is named ENTRY."""
+    capability = next((target for target in _PTX_TARGETS if target <= capability), capability)
     bounds = block_size(kernel), kernel.least_blocks if isinstance(kernel, WarpKernel) else 1
     card = types.SimpleNamespace(compute_capability=capability)
     # numba.cuda asks the current device for the capability of each function that a kernel calls.
@@ -116,10 +140,26 @@ def to_ptx(kernel: Any, arguments: Any, capability: tuple[int, int]) -> str:
 
 
 def tool(name: str) -> str:
-    """One of the CUDA toolkit's programs."""
-    if (path := find_nvidia_binary_utility(name)) is None:
-        raise ImportError(f"the CUDA toolkit's {name} is missing")
-    return str(path)
+    """One of the CUDA toolkit's programs: from NVIDIA's wheels, or else from PATH."""
+    wheels = (each for each in importlib.metadata.distributions() if each.name.startswith("nvidia-cuda-nv"))
+    for file in (file for wheel in wheels for file in wheel.files or () if file.name == name):
+        return str(file.locate())
+    if path := shutil.which(name):
+        return path
+    raise ImportError(f"the CUDA toolkit's {name} is missing")
+
+
+@functools.cache
+def _known_cards() -> set[str]:
+    with contextlib.suppress(ImportError):
+        return set(re.findall(r"sm_\d+\b", subprocess.check_output([tool("ptxas"), "--help"], text=True)))
+    return set()
+
+
+def code_for(kernel: Any, arguments: Any, capability: tuple[int, int]) -> bytes:
+    """Machine code or, for a card that ptxas does not know, PTX for its driver to compile."""
+    ptx = to_ptx(kernel, arguments, capability)
+    return to_cubin(ptx, capability)[0] if "sm_{}{}".format(*capability) in _known_cards() else ptx.encode()
 
 
 def to_cubin(ptx: str, capability: tuple[int, int]) -> tuple[bytes, str]:

@@ -8,31 +8,56 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from gpublast.kernels.cuda.warp import WarpKernel
+import numpy as np
+
+from gpublast.kernels.cuda.warp import EVENTS, Tiling, WarpKernel
 from gpublast.kernels.jit import kernel_for
+from gpublast.kernels.layout import Array
+
+_RUBBISH = 0x95959595
+
+
+def emulate(kernel: Any, count: int, arguments: tuple[Any, ...]) -> Array:
+    """Run so many threads, or a warp kernel's blocks. Returns how many turns of each kind the program counted."""
+    turns = np.zeros(EVENTS, np.int64)
+    if not isinstance(kernel, WarpKernel):
+        _each_in_turn(kernel)(count, arguments)
+    elif tiling := kernel.tiling:
+        shared = np.empty(tiling.tile_words + tiling.own_words, np.uint32)
+        _blocks_in_turn(kernel.program, kernel.warps, tiling)(count, shared, turns, arguments)
+    else:
+        _each_in_turn(kernel.program)(count * kernel.warps, arguments)
+    return turns
 
 
 @functools.cache
-def emulated(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
-    if not isinstance(kernel, WarpKernel):
+def _each_in_turn(function: Any) -> Callable[[int, tuple[Any, ...]], None]:
+    def run_threads(threads: int, arguments: tuple[Any, ...]) -> None:
+        for thread in range(threads - 1, -1, -1):
+            function(thread, *arguments)
 
-        def run_threads(threads: int, arguments: tuple[Any, ...]) -> None:
-            for thread in range(threads - 1, -1, -1):
-                kernel(thread, *arguments)
+    return kernel_for(function, run_threads)
 
-        return kernel_for(kernel, run_threads)
 
-    program, warps, tile_words = kernel.program, kernel.warps, kernel.tile_words
+@functools.cache
+def _blocks_in_turn(program: Any, warps: int, tiling: Tiling) -> Callable[..., None]:
+    span, tile_words = tiling.span, tiling.tile_words
 
-    def run_blocks(count: int, arguments: tuple[Any, ...]) -> None:
-        tiles, blocks = arguments[0], arguments[1]
-        if tiles.shape[1] != tile_words or count > len(blocks):
-            raise IndexError("the tiles or the blocks do not fit the kernel")
+    def run_blocks(count: int, shared: Array, turns: Array, arguments: tuple[Any, ...]) -> None:
+        """Shared memory has the tile and one warp's own part, so a warp cannot reach another's."""
+        tiles = arguments[0]
+        if tiles.shape[1] != tile_words:
+            raise IndexError("the tiles do not fit the kernel")
         for block in range(count - 1, -1, -1):
-            if not 0 <= blocks[block, 0] <= blocks[block, 1] <= len(tiles):
+            first, stop = span(block, arguments)
+            if first < stop and not 0 <= first < stop <= len(tiles):
                 raise IndexError("a block's tiles are out of bounds")
-            for tile in range(blocks[block, 0], blocks[block, 1]):
+            for tile in range(first, stop):
+                for word in range(tile_words):
+                    shared[word] = tiles[tile, word]
                 for warp in range((block + 1) * warps - 1, block * warps - 1, -1):
-                    program(warp, tile, tiles[tile], *arguments)
+                    for word in range(tile_words, len(shared)):
+                        shared[word] = _RUBBISH
+                    program(warp, tile, shared, 4 * tile_words, turns, *arguments)
 
     return kernel_for(program, run_blocks)

@@ -1,85 +1,82 @@
 """The gapless scan on a CUDA device: which diagonals could hold an ungapped hit.
 
 Recurrence  H[j, c] = max(0, H[j - 1, c - 1] + score(column c, letter j)), over all contexts and subjects at once.
-Layout      A block holds one tile of the profile in shared memory, and each warp takes a stretch of whole subjects
-            through it. A lane has 12 registers of columns: packed, their low halves are its first 12 and their high
-            halves its next 12. So a step along the diagonal is a register's neighbour, plus one shuffle. Letters are
-            read 32 at a time, one to a lane. A word for each letter carries a tile's last column into the next tile:
-            32 of them move down through the lanes, out of the first as the new ones come into the last.
-            Stretches are about equal, and the longest go first and share a block.
-Range       A cutoff is lowered to 1,024 at most, and a cell that reaches its cutoff starts again from zero.
-Result      A bound, as in kernels/cpu/gapless.py: every diagonal whose best segment reaches the cutoff.
+            A cell that reaches its cutoff is reported, and starts again from zero.
+Layout      A block holds one tile of the profile in shared memory, and each warp takes a stretch of letters through
+            it. A lane has 12 registers of columns: packed, their low halves are its first 12 and their high halves its
+            next 12. So a step along the diagonal is a register's neighbour, plus one shuffle. Letters are read 32 at a
+            time, one to a lane.
+Overlap     Tiles overlap, and so do stretches. A diagonal enters either with the highest score that is below any of
+            the tile's cutoffs. If a hit had gathered more by then, the tile or stretch before has reported it. So H is
+            never too low, however long the hit is. Nothing is reported in the overlap, which only lets that pessimism
+            wear off.
+Range       A cutoff is lowered to 1,024 at most.
+Result      A bound: a cell of every segment that reaches the cutoff, and a few more.
 """
 
 import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int32
 
-from gpublast.kernels.cuda.cells import Cells, halves, zeros
-from gpublast.kernels.cuda.lanes import WARP, WORDS, Emitter, lanewise, primitive
-from gpublast.kernels.cuda.warp import (
-    WarpKernel,
-    any_lane,
+from gpublast.kernels.cuda.cells import Cells, halves, spread_over
+from gpublast.kernels.cuda.global_memory import claim_rows, load, store, tile_loader
+from gpublast.kernels.cuda.grid import MARGIN, WARPS, Grid, stretch_of, tile_of_block
+from gpublast.kernels.cuda.lanes import (
+    WARP,
+    WORDS,
+    Emitter,
+    Lanes,
     at_most,
-    claim_rows,
-    from_above,
-    from_below,
-    from_lane,
+    in_lanes,
     lane_numbers,
-    load,
-    store,
-    tile_loader,
+    lanewise,
+    lowest_bit,
+    primitive,
     where,
 )
+from gpublast.kernels.cuda.warp import Tiling, WarpKernel, agreed, any_lane, from_below, from_lane
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import MASKED, SENTINEL, Array, Profile
+from gpublast.kernels.layout import MASKED, NO_HIT, Array, Profile
 
 REGISTERS = 12
+OVERLAP = 64  # of stretches
+COLUMN_OVERLAP = 5 * REGISTERS
 _LETTERS = MASKED  # the codes that a subject can have. Their rows of a tile take 42 KB
 _ROW = REGISTERS * WARP
-_WARPS = 16
 _HIGHEST_CUTOFF = 1024
-_STRETCHES, _SHORTEST_STRETCH = 1 << 14, 256  # enough warps for the largest card, three times over
 
 
 class Tiles(NamedTuple):
-    """A profile, laid out for the scan. Limits are the highest score that is below the cutoff."""
+    """A profile, laid out for the scan. Limits are the highest score that is not reported."""
 
     scores: Array  # uint32 [tile, letter * _ROW + word]
     limits: Array  # uint32 [tile, word]
     lane_limits: Array  # uint32 [tile, lane]: the lowest of each lane's limits
+    ceilings: Array  # uint32 [tile]: what a diagonal enters with
+
+
+def tile_step(cells: Cells) -> int:
+    """The columns from the start of one tile to that of the next."""
+    return _ROW * cells.width - COLUMN_OVERLAP
 
 
 def make_tiles(cells: Cells, profile: Profile, cutoffs: Array) -> Tiles:
-    def lay_out(columns: Array, padding: int) -> Array:
+    def lay_out(columns: Array) -> Array:
         """As [tile, four registers, lane, register, cell]."""
-        padded = np.pad(columns, (0, -len(columns) % (_ROW * cells.width)), constant_values=padding)
-        return padded.reshape(-1, WARP, cells.width, REGISTERS // 4, 4).transpose(0, 3, 1, 4, 2)
+        return columns.reshape(-1, WARP, cells.width, REGISTERS // 4, 4).transpose(0, 3, 1, 4, 2)
 
-    rows, table = lay_out(profile.rows, 0), profile.scores[:, :_LETTERS].clip(max=_HIGHEST_CUTOFF).astype(cells.dtype)
-    scores = table[rows.reshape(len(rows), -1)].transpose(0, 2, 1)
-    limits = lay_out(np.repeat(cutoffs.clip(1, _HIGHEST_CUTOFF) - 1, np.diff(profile.starts)), _HIGHEST_CUTOFF)
-    return Tiles(*(cells.words(part).reshape(len(rows), -1) for part in (scores, limits, limits.min(axis=(1, 3)))))
-
-
-def share_out(tiles: int, letters: Array) -> tuple[Array, Array]:
-    """Each block's tiles, and each warp's stretch of the letters."""
-    starts = np.append(0, np.flatnonzero(letters == SENTINEL) + 1)
-    size = max(int(starts[-1]) // _STRETCHES, _SHORTEST_STRETCH)
-    edges = np.append(starts[starts.searchsorted(np.arange(0, starts[-1], size))], starts[-1])
-    edges = edges[np.diff(edges, prepend=-1) > 0]
-    stretches = np.column_stack([edges[:-1], edges[1:]])[np.argsort(-np.diff(edges))].astype(np.int32)
-    stretches = np.pad(stretches, ((0, -len(stretches) % _WARPS), (0, 0)))
-    return np.tile(np.array([0, tiles], np.int32), (len(stretches) // _WARPS, 1)), stretches
-
-
-def reported_cells(cells: Cells, reports: Array) -> Array:
-    """The (column, position) of each cell in the kernel's rows: a lane of all the tiles, a position, and bits."""
-    bits = np.unpackbits(np.ascontiguousarray(reports[:, 2:3]).view(np.uint8), axis=1, bitorder="little")
-    rows, bit = np.nonzero(bits)
-    return np.column_stack([(reports[rows, 0] * cells.width + bit // 16) * REGISTERS + bit % 16, reports[rows, 1]])
+    firsts = np.arange(0, max(len(profile.rows) - COLUMN_OVERLAP, 1), tile_step(cells))
+    columns = (firsts[:, None] + np.arange(_ROW * cells.width)).clip(max=len(profile.rows) - 1)  # that is a sentinel
+    table = profile.scores[:, :_LETTERS].clip(max=_HIGHEST_CUTOFF).astype(cells.dtype)
+    scores = table[lay_out(profile.rows[columns]).reshape(len(firsts), -1)].transpose(0, 2, 1)
+    by_context = np.where(cutoffs == NO_HIT, cells.highest_value, cutoffs.clip(1, _HIGHEST_CUTOFF) - 1)
+    limits = np.repeat(by_context, np.diff(profile.starts))[columns]
+    ceilings = np.where(limits < _HIGHEST_CUTOFF, limits, 0).max(axis=1).repeat(cells.width)
+    limits[1:, :COLUMN_OVERLAP] = cells.highest_value
+    limits = lay_out(limits)
+    by_tile = (cells.words(part).reshape(len(firsts), -1) for part in (scores, limits, limits.min(axis=(1, 3))))
+    return Tiles(*by_tile, cells.words(ceilings))
 
 
 @lanewise
@@ -87,10 +84,21 @@ def _cleared(e: Emitter, cells: Any, passed: Any) -> Any:
     return e.builder.and_(cells, e.builder.not_(passed))
 
 
+@inline
+def _report(bits: Lanes, first_column: Lanes, position: Lanes, cells: Array, count: Array) -> None:
+    """Append a cell for each bit. The low half of the word has the lane's first 12 columns."""
+    while any_lane(bits != 0):
+        bit, place = lowest_bit(bits), claim_rows(count, bits != 0)
+        column = first_column + (bit & 15) + (bit >> 4) * REGISTERS
+        store(cells, place * 2, (position - column, position), (bits != 0) & (place < len(cells)))
+        bits = bits & bits - 1
+
+
 @functools.cache
 def scan_kernel(cells: Cells) -> WarpKernel:
     add_floored, highest, above = cells.add_floored, cells.highest, cells.above
-    load_tile, empty_tile = tile_loader(REGISTERS, WARP), zeros(REGISTERS)
+    load_tile, filled_tile = tile_loader(REGISTERS, WARP), spread_over(REGISTERS)
+    step_of_tiles, lane_columns, no_limit = tile_step(cells), REGISTERS * cells.width, cells.word(cells.highest_value)
 
     @primitive(WORDS)
     def entering(e: Emitter, below: Any, last: Any) -> Any:
@@ -106,36 +114,37 @@ def scan_kernel(cells: Cells) -> WarpKernel:
         warp: int,
         tile: int,
         shared: Array,
+        own: int,
+        turns: Array,
         scores: Array,
-        blocks: Array,
-        limits: Array,
-        lane_limits: Array,
-        stretches: Array,
+        grid: Grid,
+        tiles: Tiles,
         letters: Array,
-        carry: Array,
-        reports: Array,
+        words: Array,
+        found: Array,
         count: Array,
     ) -> None:
-        """`carry` has a word for each letter, unless there is one tile, and `reports` rows of four."""
-        lane, position, stop, h = lane_numbers(), stretches[warp, 0], stretches[warp, 1], empty_tile()
-        limit = load(lane_limits, lane + tile * WARP)
-        while position < stop:
-            positions, step = at_most(lane + position, stop - 1), int32(0)
-            rows, edges = load(letters, positions) * _ROW, load(carry, positions, tile > 0)
-            steps, has_passed = int32(min(WARP, stop - position)), False
-            while step < steps and not has_passed:  # numba's `range` costs several instructions a turn
-                below = where(lane == 0, edges, from_below(h[-1]))
-                edges = where(lane == WARP - 1, h[-1], from_above(edges))
+        """Append cells to `found`, as kernels/common/stretches.py takes them. Both scans have the same arguments."""
+        lane, (start, stop) = lane_numbers(), stretch_of(warp, tile, grid)
+        if agreed(start >= stop):
+            return
+        start, stop = start + MARGIN, stop + MARGIN
+        ceiling, lane_limit = load(tiles.ceilings, tile), load(tiles.lane_limits, lane + tile * WARP)
+        edge = where(in_lanes(tile) == 0, 0, ceiling)
+        position, h = start - grid.overlap, filled_tile(ceiling)
+        while agreed(position < stop):
+            rows, limit = load(letters, position + lane) * _ROW, where(position < start, no_limit, lane_limit)
+            step, steps, has_passed = in_lanes(0), at_most(stop - position, WARP), False
+            while agreed(step < steps) and not has_passed:
+                below = where(lane == 0, edge, from_below(h[-1]))
                 h = add_floored((entering(below, h[-1]), *h[:-1]), load_tile(shared, from_lane(rows, step), lane))
-                step, has_passed = int32(step + 1), any_lane(above(highest(h), limit) != 0)
-            position = int32(position + step)
-            store(carry, lane + (position - WARP), edges, (WARP - 1 - lane < step) & (tile + 1 < len(scores)))
+                step, has_passed = step + 1, any_lane(above(highest(h), limit) != 0)
+            position = position + step
             if has_passed:
-                passed = above(h, load_tile(limits, tile * _ROW, lane))
-                h, bits = _cleared(h, passed), as_bits(passed)
-                place = claim_rows(count, bits != 0)
-                has_room = (bits != 0) & (place < len(reports))
-                store(reports, place * 4, (lane + tile * WARP, position - 1, bits, 0), has_room)
+                passed = above(h, load_tile(tiles.limits, tile * _ROW, lane))
+                h = _cleared(h, passed)
+                first_column = lane * lane_columns + tile * step_of_tiles
+                _report(as_bits(passed), first_column, position - (MARGIN + 1), found, count)
 
     scan.__name__ = scan.__qualname__ = f"gapless_{cells.name}"
-    return WarpKernel(inline(scan), _WARPS, _LETTERS * _ROW, 2)
+    return WarpKernel(inline(scan), WARPS, 2, Tiling(tile_of_block, _LETTERS * _ROW))

@@ -2,7 +2,7 @@
 
 A warp program's branches and loops are the same in every lane, so it can be written once for the whole warp. On a GPU
 each thread holds its own lane's word. Emulated, a value is a vector of 32 words, and the lanes run in lockstep.
-A *tile* is a tuple of such values, which stays in registers. Arithmetic wraps, and comparisons are unsigned.
+A *tile* is a tuple of such values, which stays in registers. Arithmetic wraps, and the operators are unsigned.
 """
 
 import operator
@@ -129,16 +129,94 @@ def _define_operator(function: Any, emit: Callable[..., Any], result: Any = None
         return (lambda a, b: applied(a, b)) if isinstance(a, LanesType) or isinstance(b, LanesType) else None
 
 
-for _name, _instruction in {
-    "add": "add",
-    "sub": "sub",
-    "mul": "mul",
-    "and_": "and_",
-    "xor": "xor",
-    "rshift": "lshr",
-}.items():
-    _define_operator(getattr(operator, _name), getattr(ir.IRBuilder, _instruction))
-for _name, _sign in {"lt": "<", "eq": "==", "ne": "!="}.items():
-    _define_operator(
-        getattr(operator, _name), lambda builder, a, b, sign=_sign: builder.icmp_unsigned(sign, a, b), FLAGS
-    )
+_ARITHMETIC = {
+    operator.add: ir.IRBuilder.add,
+    operator.sub: ir.IRBuilder.sub,
+    operator.mul: ir.IRBuilder.mul,
+    operator.mod: ir.IRBuilder.urem,
+    operator.and_: ir.IRBuilder.and_,
+    operator.or_: ir.IRBuilder.or_,
+    operator.xor: ir.IRBuilder.xor,
+    operator.lshift: ir.IRBuilder.shl,
+    operator.rshift: ir.IRBuilder.lshr,
+}
+_COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.ge: ">=", operator.eq: "==", operator.ne: "!="}
+
+for _function, _emit in _ARITHMETIC.items():
+    _define_operator(_function, _emit)
+for _function, _sign in _COMPARISONS.items():
+    _define_operator(_function, lambda builder, a, b, sign=_sign: builder.icmp_unsigned(sign, a, b), FLAGS)
+
+
+@primitive(WORDS)
+def in_lanes(e: Emitter, number: Any) -> Any:
+    """A scalar in every lane. Sums of scalars would have 64 bits, which take a card twice the instructions."""
+    return number
+
+
+@primitive(WORDS)
+def lane_numbers(e: Emitter) -> Any:
+    return e.nvvm("read.ptx.sreg.laneid", I32) if e.is_gpu else ir.VectorType(I32, WARP)(list(range(WARP)))
+
+
+@lanewise
+def where(e: Emitter, flags: Any, then: Any, otherwise: Any) -> Any:
+    """As a branch, the compiler might lift this out of a loop, and the lanes would take turns at the whole loop."""
+    if e.is_gpu:
+        text = "{ .reg .pred on; setp.ne.u32 on, $1, 0; selp.b32 $0, $2, $3, on; }"
+        return e.ptx(text, e.builder.zext(flags, I32), then, otherwise)
+    return e.builder.select(flags, then, otherwise)
+
+
+@lanewise
+def at_most(e: Emitter, a: Any, b: Any) -> Any:
+    """The unsigned minimum, so a negative number gives the other."""
+    return e.builder.select(e.builder.icmp_unsigned("<", a, b), a, b)
+
+
+def emit_larger(e: Emitter, a: Any, b: Any) -> Any:
+    """The signed maximum."""
+    return e.builder.select(e.builder.icmp_signed(">", a, b), a, b)
+
+
+larger = primitive(WORDS)(emit_larger)
+
+
+@primitive(FLAGS)
+def exceeds(e: Emitter, a: Any, b: Any) -> Any:
+    """The signed comparison."""
+    return e.builder.icmp_signed(">", a, b)
+
+
+@primitive(WORDS)
+def bit_at(e: Emitter, place: Any) -> Any:
+    """A word with only this bit, or zero if the place is not from 0 to 31."""
+    if e.is_gpu:
+        return e.ptx("shl.b32 $0, 1, $1;", place)
+    is_inside = e.builder.icmp_unsigned("<", place, e.spread(WARP))
+    return e.builder.select(is_inside, e.builder.shl(e.spread(1), place), e.spread(0))
+
+
+def _count_bits(e: Emitter, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    name = f"llvm.{name}.i32" if e.is_gpu else f"llvm.{name}.v{WARP}i32"
+    return e.builder.call(cgutils.get_or_insert_function(e.builder.module, kind, name), values)
+
+
+@primitive(WORDS)
+def ones_in(e: Emitter, word: Any) -> Any:
+    return _count_bits(e, "ctpop", word)
+
+
+@primitive(WORDS)
+def highest_bit(e: Emitter, word: Any) -> Any:
+    """The place of the highest bit that is set, or -1."""
+    if e.is_gpu:
+        return e.ptx("bfind.u32 $0, $1;", word)
+    return e.builder.sub(e.spread(WARP - 1), _count_bits(e, "ctlz", word, I1(0)))
+
+
+@primitive(WORDS)
+def lowest_bit(e: Emitter, word: Any) -> Any:
+    """The place of the lowest bit that is set, or 32."""
+    return _count_bits(e, "ctpop", e.builder.and_(e.builder.sub(word, e.spread(1)), e.builder.not_(word)))

@@ -3,7 +3,6 @@
 A kernel is a `WarpKernel`, or a plain function of its thread number. With a warm cache, numba.cuda is never imported.
 """
 
-import contextlib
 import functools
 import importlib.metadata
 import tempfile
@@ -22,7 +21,9 @@ from gpublast.kernels.jit import loading
 
 ENTRY = "gpublast_kernel"
 _THREADS = 128
+_USUAL_SHARED_BYTES = 48 << 10  # a block gets more only if its kernel asks
 _functions: dict[tuple[Any, ...], Any] = {}
+_compiled: dict[Path, bytes] = {}  # this process's, in case the cache cannot be written
 _loading = threading.Lock()
 
 
@@ -39,22 +40,35 @@ def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
     import cupy
 
     device = cupy.cuda.Device()
+    shared_bytes = kernel.shared_bytes if isinstance(kernel, WarpKernel) else 0
     if (key := (kernel, device.id)) not in _functions:
         with loading(), _loading:
             if key not in _functions:
                 capability = divmod(int(device.compute_capability), 10)
-                _functions[key] = _load(cupy, compile_kernel(kernel, arguments, capability)), type_of(arguments)
+                code = compile_kernel(kernel, arguments, capability)
+                _functions[key] = _load(cupy, code, shared_bytes), _kinds(arguments)
     function, compiled_for = _functions[key]
-    if type_of(arguments) != compiled_for:
+    if _kinds(arguments) != compiled_for:
         raise TypeError(f"{kernel.__name__} was compiled for other types")
-    function((grid_size(kernel, count),), (block_size(kernel),), tuple(parameters((count, arguments))))
+    grid, block = (grid_size(kernel, count),), (block_size(kernel),)
+    function(grid, block, tuple(parameters((count, arguments))), shared_mem=shared_bytes)
 
 
-def _load(cupy: Any, cubin: bytes) -> Any:
-    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-        file.write(cubin)
+def _load(cupy: Any, code: bytes, shared_bytes: int) -> Any:
+    with tempfile.NamedTemporaryFile(suffix=".cubin" if code.startswith(b"\x7fELF") else ".ptx") as file:
+        file.write(code)
         file.flush()
-        return cupy.RawModule(path=file.name).get_function(ENTRY)  # this reads the file at once
+        function = cupy.RawModule(path=file.name).get_function(ENTRY)  # this reads the file at once
+    if shared_bytes > _USUAL_SHARED_BYTES:
+        function.max_dynamic_shared_size_bytes = shared_bytes
+    return function
+
+
+def _kinds(value: Any) -> Any:
+    """All that decides `type_of`, which is too slow to call for each launch."""
+    if isinstance(value, tuple):
+        return tuple(map(_kinds, value))
+    return (value.dtype, value.ndim) if getattr(value, "ndim", 0) else np.dtype(type(value))
 
 
 def type_of(value: Any) -> Any:
@@ -62,7 +76,10 @@ def type_of(value: Any) -> Any:
     if isinstance(value, tuple):
         return numba.types.BaseTuple.from_types(list(map(type_of, value)), type(value))
     if getattr(value, "ndim", 0):
-        return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+        # A card would load the fields of a record that is not said to be aligned a byte at a time.
+        dtype = np.dtype(value.dtype.descr, align=True) if value.dtype.names else value.dtype
+        assert dtype == value.dtype
+        return numba.types.Array(numba.from_dtype(dtype), value.ndim, "C")
     return numba.from_dtype(np.asarray(value).dtype)
 
 
@@ -87,19 +104,32 @@ def _toolkit() -> list[str]:
     )
 
 
-def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bytes:
-    """The machine code for these arguments' types, from the cache if it is there and whole. It needs no driver."""
-    kind = type_of(arguments)
-    name = short_digest(f"{kind} {capability} {_toolkit()}")
-    path = (
-        cache_folder()
-        / f"{kernel.__name__}-{source_digest(*map(str, Path(__file__).parent.glob('*.py')))}-{name}.cubin"
-    )
-    if stored := read_whole(path):
-        return stored
-    from gpublast.kernels.cuda.compile import to_cubin, to_ptx
+@functools.cache
+def _source() -> str:
+    folder = Path(__file__).parent
+    return source_digest(*map(str, [*folder.glob("*.py"), *folder.with_name("common").glob("*.py")]))
 
-    cubin, _ = to_cubin(to_ptx(kernel, kind, capability), capability)
-    with contextlib.suppress(OSError):  # a read-only cache
-        write_whole(path, cubin)
-    return cubin
+
+def _cache_path(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> Path:
+    name = short_digest(f"{type_of(arguments)} {capability} {_toolkit()}")
+    return cache_folder() / f"{kernel.__name__}-{_source()}-{name}.cubin"
+
+
+def is_compiled(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bool:
+    path = _cache_path(kernel, arguments, capability)
+    return path in _compiled or read_whole(path) is not None
+
+
+def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bytes:
+    """What a card loads for these arguments' types, from the cache if it is there and whole. It needs no driver."""
+    path = _cache_path(kernel, arguments, capability)
+    if code := _compiled.get(path) or read_whole(path):
+        return code
+    from gpublast.kernels.cuda.compile import code_for
+
+    code = code_for(kernel, type_of(arguments), capability)
+    try:
+        write_whole(path, code)
+    except OSError:
+        _compiled[path] = code
+    return code

@@ -6,10 +6,10 @@ Recurrence  T[j, c] = max(0, H[j - 1, c - 1] + score(column c, letter j), E[j, c
             H = max(T, F), and the result is the highest T. Two gaps that touch score the same in either order, so
             one order is enough, and a row's only serial steps are those of F.
 Layout      A block holds a tile of 128 columns of one context in shared memory. A group of 8 lanes takes a subject,
-            or two if packed, through it as a wavefront: each lane has 16 columns, and is one row behind the lane
-            below, whose last H and F it gets by shuffle. Two words for each row carry those into the next tile.
-            A context's subjects are sorted by length, so that a warp's groups end together.
-Range       That of the cells. The caller redoes packed scores of 2,048 or more as portable ones.
+            or two if a register has two cells, through it as a wavefront: each lane has 16 columns, and is one row
+            behind the lane below, whose last H and F it gets by shuffle. Two words for each row carry those into the
+            next tile. A context's subjects are sorted by length, so that a warp's groups end together.
+Range       That of the cells. The caller redoes the scores that pass it as portable ones.
 Result      Exact.
 """
 
@@ -20,20 +20,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int32
 
-from gpublast.kernels.cuda.cells import Cells, halves, zeros
-from gpublast.kernels.cuda.lanes import WARP, Emitter, Lanes, primitive, tile_type
-from gpublast.kernels.cuda.warp import (
-    WarpKernel,
-    at_most,
-    from_below,
-    from_lane,
-    lane_numbers,
-    load,
-    load_two,
-    store,
-    tile_loader,
-    where,
-)
+from gpublast.kernels.cuda.cells import Cells, halves, spread_over
+from gpublast.kernels.cuda.global_memory import load, load_two, store, tile_loader
+from gpublast.kernels.cuda.lanes import WARP, Emitter, Lanes, at_most, lane_numbers, primitive, tile_type, where
+from gpublast.kernels.cuda.warp import Tiling, WarpKernel, from_below, from_lane
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import MASKED, Array, Profile
 
@@ -43,6 +33,8 @@ _GROUPS = WARP // _GROUP
 _COLUMNS = REGISTERS * _GROUP
 _LETTERS = MASKED  # the codes that a subject can have
 _WARPS = 4
+# A warp's steps in one launch. Two titins take twenty times as many, and a watchdog might end such a launch.
+_LONGEST_PATH = 1 << 19
 
 
 def make_tiles(cells: Cells, profile: Profile) -> tuple[Array, Array]:
@@ -54,7 +46,8 @@ def make_tiles(cells: Cells, profile: Profile) -> tuple[Array, Array]:
     places = np.arange(len(profile.rows)) + np.repeat(firsts[:-1] * _COLUMNS - profile.starts[:-1], lengths)
     rows[places[is_letter]] = profile.rows[is_letter]
     rows = rows.reshape(firsts[-1], _GROUP, -1, 4 * cells.width).transpose(0, 2, 1, 3).reshape(firsts[-1], -1)
-    scores = profile.scores[:, :_LETTERS].astype(cells.dtype)[rows].transpose(0, 2, 1)
+    table = profile.scores[:, :_LETTERS].astype(np.int32).clip(max=cells.exact_below).astype(cells.dtype)
+    scores = table[rows].transpose(0, 2, 1)
     return cells.words(scores).reshape(firsts[-1], -1), firsts
 
 
@@ -64,6 +57,7 @@ class Launch(NamedTuple):
     slots: Array  # int32 [slot, 2]: a subject's first position and its length. The output has a cell for each
     pairs: Array  # the pair in each slot, or -1
     carry_words: int
+    parts: list[tuple[int, int]]  # ranges of each block's own tiles, to be launched one after the other
 
 
 def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_words: int) -> Iterator[Launch]:
@@ -85,9 +79,10 @@ def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_w
         part = part[np.argsort(-steps[part, 0] * np.diff(tiles[part])[:, 0])]  # the longest blocks start first
         ends = words[part].cumsum()
         warps = np.column_stack([steps[part].ravel(), ends - words[part].ravel()]).astype(np.int32)
-        yield Launch(
-            tiles[part], warps, slots[part].reshape(-1, 2), pairs.reshape(-1, in_block)[part].ravel(), int(ends[-1])
-        )
+        at_once = max(_LONGEST_PATH // int(steps[part].max()), 1)
+        parts = [(first, first + at_once) for first in range(0, int(np.diff(tiles[part]).max()), at_once)]
+        its_pairs = pairs.reshape(-1, in_block)[part].ravel()
+        yield Launch(tiles[part], warps, slots[part].reshape(-1, 2), its_pairs, int(ends[-1]), parts)
 
 
 @primitive(lambda a, b: tile_type(2 * len(a)))
@@ -96,11 +91,18 @@ def _paired(e: Emitter, a: list[Any], b: list[Any]) -> list[Any]:
     return [halves(e, one, half, other, half) for one, other in zip(a, b, strict=True) for half in (0, 1)]
 
 
+@inline
+def _tiles_of_block(block: int, arguments: tuple[Any, ...]) -> tuple[int, int]:
+    blocks, (start, stop) = arguments[1], arguments[2]
+    return blocks[block, 0] + start, min(blocks[block, 0] + stop, blocks[block, 1])
+
+
 @functools.cache
 def score_kernel(cells: Cells) -> WarpKernel:
     add, add_floored, maximum = cells.add, cells.add_floored, cells.maximum
     highest, gaps_along, count = cells.highest, cells.gaps_along, cells.width
-    load_tile, empty_tile, row_words = tile_loader(REGISTERS // count, _GROUP), zeros(REGISTERS), _COLUMNS // count
+    load_tile, filled_tile = tile_loader(REGISTERS // count, _GROUP), spread_over(REGISTERS)
+    row_words = _COLUMNS // count
     both: Any = _paired if count == 2 else primitive(tile_type(REGISTERS))(lambda e, a, b: a)
 
     @inline
@@ -112,8 +114,11 @@ def score_kernel(cells: Cells) -> WarpKernel:
         warp: int,
         tile: int,
         shared: Array,
+        own: int,
+        turns: Array,
         tiles: Array,
         blocks: Array,
+        part: tuple[int, int],
         warps: Array,
         slots: Array,
         letters: Array,
@@ -128,7 +133,7 @@ def score_kernel(cells: Cells) -> WarpKernel:
         reads, writes, edge = (lane == 0) & has_earlier, (lane == _GROUP - 1) & has_later, group * 2 + warps[warp, 1]
         output = group + warp * _GROUPS
         a, b = load_two(slots, output * (2 * count)), load_two(slots, (output * count + (count - 1)) * 2)
-        h, e = empty_tile(), empty_tile()
+        h, e = filled_tile(0), filled_tile(0)
         f, corner, best = h[0], h[0], load(scores, output, has_earlier)
         # Each step loads what the next one needs, so that it has arrived by then.
         a_row, b_row = row_of(letters, a, 0 - lane), row_of(letters, b, 0 - lane)
@@ -151,4 +156,4 @@ def score_kernel(cells: Cells) -> WarpKernel:
         store(scores, output, best, lane == 0)
 
     score.__name__ = score.__qualname__ = f"smith_waterman_{cells.name}"
-    return WarpKernel(inline(score), _WARPS, _LETTERS * row_words, 4)
+    return WarpKernel(inline(score), _WARPS, 4, Tiling(_tiles_of_block, _LETTERS * row_words))

@@ -23,7 +23,7 @@ from gpublast.kernels.cpu import fm_bits
 from gpublast.kernels.cpu.fm_transform import transform
 from gpublast.kernels.layout import Sequences
 from gpublast.runtime.backends import open_backend
-from gpublast.runtime.emulated_device import EmulatedDevice
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice
 from gpublast.sequences.fasta import MAX_SEQUENCE
 from helpers import PROTEINS
 

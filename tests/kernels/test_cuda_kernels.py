@@ -26,8 +26,8 @@ from gpublast.runtime import device_scorer
 from gpublast.runtime.backends import open_backend
 from gpublast.runtime.device_scorer import DevicePairScorer
 from gpublast.runtime.device_seeders import DeviceSeeder
-from gpublast.runtime.emulated_device import EmulatedDevice
-from gpublast.runtime.streams import Stream
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice
+from gpublast.runtime.gpu.streams import Stream
 from gpublast.runtime.units import Unit
 from gpublast.scoring.matrices import load_matrix
 from gpublast.scoring.words import make_words

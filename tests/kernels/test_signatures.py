@@ -9,8 +9,8 @@ SCRIPT = """
 import contextlib, gc, importlib, json, pkgutil, sys
 from gpublast import cli
 from gpublast.kernels import cpu, jit
-from gpublast.runtime.emulated_device import EmulatedDevice
-from gpublast.runtime.first_use import wrong_answers
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice
+from gpublast.runtime.gpu.first_use import wrong_answers
 from oracles.searches import reports, screens
 
 for module in pkgutil.iter_modules(cpu.__path__):

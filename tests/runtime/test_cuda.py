@@ -14,8 +14,8 @@ from gpublast import SettingError
 from gpublast.kernels.cpu import scan_costs
 from gpublast.pipeline import seeders
 from gpublast.runtime import choice, cupy_device, streams
-from gpublast.runtime.devices import NoGpu
-from gpublast.runtime.first_use import wrong_answers
+from gpublast.runtime.gpu.devices import NoGpu
+from gpublast.runtime.gpu.first_use import wrong_answers
 from helpers import CASES, PROTEINS, QUERIES, read_fasta
 from oracles import cupy_stand_in
 from oracles.cupy_stand_in import CUDARuntimeError

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gpublast.runtime import streams
-from gpublast.runtime.emulated_device import EmulatedDevice
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice
 from gpublast.runtime.residents import Residents, Tables
-from gpublast.runtime.streams import Stream
+from gpublast.runtime.gpu.streams import Stream
 
 NUMBERS = np.arange(3000, dtype=np.int32).reshape(-1, 3)
 

@@ -12,7 +12,7 @@ import gpublast
 from gpublast.pipeline import run, score, seeders, word_seeder
 from gpublast.runtime import first_use, orchestrator, residents, streams
 from gpublast.runtime.backends import open_backend
-from gpublast.runtime.emulated_device import EmulatedFault
+from gpublast.runtime.gpu.emulated_device import EmulatedFault
 from gpublast.runtime.units import Crowded, Unit
 from helpers import PROTEINS, QUERIES, ROOT, read_fasta
 from oracles.searches import reports

@@ -16,11 +16,11 @@ from gpublast.kernels.cuda import launch
 from gpublast.kernels.cuda.warp import WarpKernel
 from gpublast.kernels.layout import Gaps
 from gpublast.runtime.device_scorer import DevicePairScorer
-from gpublast.runtime.devices import map_arrays
-from gpublast.runtime.emulated_device import EmulatedDevice
-from gpublast.runtime.known_answers import CASES
+from gpublast.runtime.gpu.devices import map_arrays
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice
+from gpublast.runtime.gpu.known_answers import CASES
 from gpublast.runtime.launches import launches_for
-from gpublast.runtime.streams import Stream
+from gpublast.runtime.gpu.streams import Stream
 from gpublast.runtime.units import Unit
 from gpublast.scoring.matrices import load_matrix
 from oracles import ptx

@@ -1,7 +1,6 @@
 """One part of the FM-index: whole records, searched as one text."""
 
 import functools
-import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -12,10 +11,11 @@ from gpublast.kernels.common.fm_search import BASES, RRR, TREE, Layout
 from gpublast.kernels.cpu.fm_count import find_ranges
 from gpublast.kernels.cpu.fm_locate import find_positions
 from gpublast.kernels.layout import Array, Sequences
+from gpublast.runtime.shared import Shared
+from gpublast.runtime.units import running
 
 if TYPE_CHECKING:
-    from gpublast.runtime.device_counter import DeviceCounter
-    from gpublast.runtime.orchestrator import Orchestrator
+    from gpublast.runtime.gpu.counter import DeviceCounter
 
 ARRAYS = FmArrays._fields[: FmArrays._fields.index("binomials")]  # stored under these names, and the numbers in "facts"
 
@@ -38,25 +38,22 @@ def assemble(stored: Callable[[str], Array]) -> FmArrays:
 class Part:
     def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
         self.layout, self._stored = layout, stored
-        self._counter: DeviceCounter | None = None
-        self._lock = threading.Lock()
+        self._counter = Shared(self._device_counter)
 
     @functools.cached_property
     def arrays(self) -> FmArrays:
         """A search may go anywhere in them, so all are verified at their first use."""
         return assemble(self._stored)
 
-    def count(self, patterns: Sequences, devices: "Orchestrator | None") -> Array:
-        def on_host() -> Array:
-            return np.diff(find_ranges(self.layout, self.arrays, patterns))[:, 0]
+    def count(self, patterns: Sequences) -> Array:
+        if running.seat and len(patterns.starts) > 1:
+            return self._counter.get().count(running.seat, patterns)
+        return np.diff(find_ranges(self.layout, self.arrays, patterns))[:, 0]
 
-        if not devices:
-            return on_host()
-        from gpublast.runtime.device_counter import DeviceCounter
+    def _device_counter(self) -> "DeviceCounter":
+        from gpublast.runtime.gpu.counter import DeviceCounter  # it imports numba
 
-        with self._lock:
-            counter = self._counter = self._counter or DeviceCounter(self.layout, self.arrays)
-        return devices.call(lambda stream: counter.count(stream, patterns), on_host)
+        return DeviceCounter(self.layout, self.arrays)
 
     def positions(self, rows: Array) -> Array:
         """In the whole database, of rows that start with a letter."""

@@ -1,7 +1,6 @@
 """Counting and locating exact patterns. Many threads may share one index."""
 
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from gpublast.index.fm.part import Part, layout_for, read_only
 from gpublast.kernels.cpu.fm_count import find_ranges
 from gpublast.kernels.layout import Array, Sequences
 
-if TYPE_CHECKING:
-    from gpublast.runtime.backends import Backend
-
 
 class FmIndex:
     """Patterns are in the database's letter codes. One that is empty, or has a code that matches nothing, counts 0."""
@@ -25,11 +21,11 @@ class FmIndex:
         self._store = store
         self.parts = [Part(layout, functools.partial(_verified, group)) for group in store.fm_parts]
 
-    def count(self, patterns: Sequences, backend: "Backend | None" = None) -> Array:
-        """On a back end's devices, if it has any. The CPU takes a part that does not fit there."""
+    def count(self, patterns: Sequences) -> Array:
+        """On a device, if the calling thread's unit has a seat on one."""
         patterns, counts = _as_compiled(patterns), np.zeros(len(patterns.starts) - 1, np.int64)
         for part in self.parts:
-            counts += part.count(patterns, backend.devices if backend and len(counts) else None)
+            counts += part.count(patterns)
         return counts
 
     def locate(self, patterns: Sequences, limit: int) -> tuple[Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""The host's side of counting on a device. Like a seeder's methods, `count` may be run again, and by many threads."""
+"""The host's side of counting on a device."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from gpublast.kernels.common.fm_ranks import FmArrays
 from gpublast.kernels.common.fm_search import Layout
 from gpublast.kernels.cuda.fm_count import count_kernel
 from gpublast.kernels.layout import Array, Sequences
-from gpublast.runtime.residents import Tables
-from gpublast.runtime.streams import Stream
+from gpublast.runtime.gpu.cards import Seat
+from gpublast.runtime.gpu.streams import Tables
 
 
 class DeviceCounter:
@@ -16,7 +16,8 @@ class DeviceCounter:
     def __init__(self, layout: Layout, arrays: FmArrays) -> None:
         self._kernel, self._tables = count_kernel(layout), Tables(arrays._replace(samples=arrays.samples[:0]))
 
-    def count(self, stream: Stream, patterns: Sequences) -> Array:
-        counts = stream.empty(len(patterns.starts) - 1, np.int64)
-        stream.launch(self._kernel, len(counts), (*stream.tables(self._tables), stream.upload(patterns), counts))
-        return stream.download(counts)
+    def count(self, seat: Seat, patterns: Sequences) -> Array:
+        with seat.stream() as stream:
+            counts = stream.empty(len(patterns.starts) - 1, np.int64)
+            stream.launch(self._kernel, len(counts), (*stream.tables(self._tables), stream.upload(patterns), counts))
+            return stream.download(counts)

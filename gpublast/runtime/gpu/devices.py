@@ -1,10 +1,11 @@
-"""All that the orchestrator needs of a device. cupy_device.py and emulated_device.py each provide it."""
+"""All that a search needs of a device. cupy_device.py and emulated_device.py each provide it."""
 
 import abc
 import contextlib
+import os
 import threading
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from gpublast.kernels.layout import Array
 
 INSTALL = "install gpublast's cuda12 or cuda13 extra, whichever matches the driver"
 LEAST_TUNED = (8, 0)
+HAS_DPX = (9, 10)  # the major capabilities that have those instructions in hardware
+_RESERVED_BYTES = 1024  # of shared memory, for each block
 
 # An array in a device's memory. The host may use its len, shape, dtype, nbytes, view and reshape, and slice its rows.
 OnDevice = Any
@@ -43,21 +46,55 @@ class Queue(Protocol):
 
     def launch(self, kernel: Any, count: int, arguments: tuple[Any, ...]) -> None: ...
 
+    def mark(self) -> Any:
+        """Note when the work so far has ended."""
+
+    def seconds_between(self, first: Any, second: Any) -> float:
+        """Of two marks that have been waited for."""
+
     def wait(self) -> None: ...
+
+
+class Multiprocessors(NamedTuple):
+    number: int
+    warps: int  # that each can hold
+    shared_bytes: int  # of each
 
 
 class Device(abc.ABC):
     """It lasts as long as the process, and searches may share it."""
 
-    faults: tuple[type[Exception], ...]  # what counts as its failure, which a search survives
+    errors: tuple[type[Exception], ...]  # what counts as its failure
 
-    def __init__(self, number: int, name: str, capability: tuple[int, int], memory: int) -> None:
+    def __init__(
+        self, number: int, name: str, capability: tuple[int, int], memory: int, multiprocessors: Multiprocessors
+    ) -> None:
         self.number, self.name, self.capability, self.memory = number, name, capability, memory
+        self.multiprocessors = multiprocessors
         self.portable = capability < LEAST_TUNED  # which kernels it runs; settled by the known answers
         self.is_checked, self.checking = False, threading.Lock()
 
     def __str__(self) -> str:
         return f"device {self.number} ({self.name})"
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether its failure stops a search, with a traceback."""
+        return bool(os.environ.get("GPUBLAST_STRICT_DEVICES"))
+
+    @property
+    def faults(self) -> tuple[type[Exception], ...]:
+        """The errors that a search survives."""
+        return () if self.is_strict else self.errors
+
+    def resident_blocks(self, kernel: Any) -> int:
+        """How many of a warp kernel's blocks it runs at once."""
+        number, warps, shared_bytes = self.multiprocessors
+        by_memory = shared_bytes // (kernel.shared_bytes + _RESERVED_BYTES)
+        return int(number * max(min(kernel.least_blocks, warps // kernel.warps, by_memory), 1))
+
+    def compile_kernels(self, stop: threading.Event) -> None:  # noqa: B027
+        """Make its kernels ready to load, or as many as it can before the event is set."""
 
     def current(self) -> contextlib.AbstractContextManager[None]:
         """Make it the calling thread's device, as it must be when its queues are dropped."""

@@ -5,25 +5,28 @@ import functools
 import importlib.util
 import math
 import os
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from gpublast.kernels.layout import Array
-from gpublast.runtime.devices import INSTALL, Device, NoGpu, OnDevice, Queue, first_line
+from gpublast.runtime.gpu.devices import INSTALL, Device, Multiprocessors, NoGpu, OnDevice, Queue, first_line
 
 _OUT_OF_MEMORY = 2  # the runtime's status, and the driver's
 _NO_DEVICE = 100
 
 
 class _CupyDevice(Device):
-    faults = (Exception,)  # CuPy, the driver and the compiler each have errors of their own
+    errors = (Exception,)  # CuPy, the driver and the compiler each have errors of their own
 
     def __init__(self, cupy: Any, number: int) -> None:
         facts = cupy.cuda.runtime.getDeviceProperties(number)  # this makes no context, so it takes no memory
         name = facts["name"].decode(errors="replace")
-        super().__init__(number, name, (facts["major"], facts["minor"]), facts["totalGlobalMem"])
+        warps = facts["maxThreadsPerMultiProcessor"] // facts["warpSize"]
+        multiprocessors = Multiprocessors(facts["multiProcessorCount"], warps, facts["sharedMemPerMultiprocessor"])
+        super().__init__(number, name, (facts["major"], facts["minor"]), facts["totalGlobalMem"], multiprocessors)
         self.cupy, self.pool = cupy, cupy.cuda.MemoryPool()  # a caller's own CuPy arrays stay in the default pool
 
     @contextlib.contextmanager
@@ -36,6 +39,11 @@ class _CupyDevice(Device):
             if getattr(error, "status", None) == _OUT_OF_MEMORY:
                 raise MemoryError(first_line(error)) from None
             raise
+
+    def compile_kernels(self, stop: threading.Event) -> None:
+        from gpublast.runtime.gpu import compiling
+
+        compiling.compile_missing(self.capability, self.portable, stop)
 
     def queue(self) -> Queue:
         with self.current():
@@ -80,6 +88,14 @@ class _CupyQueue:
         from gpublast.kernels.cuda.launch import launch
 
         launch(kernel, count, arguments)
+
+    def mark(self) -> Any:
+        event = self._cuda.Event()
+        event.record(self._stream)
+        return event
+
+    def seconds_between(self, first: Any, second: Any) -> float:
+        return float(self._cuda.get_elapsed_time(first, second)) / 1000
 
     def wait(self) -> None:
         self._done.record(self._stream)

@@ -9,14 +9,16 @@ import contextlib
 import functools
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
-from gpublast.kernels.cuda.emulate import emulated
+from gpublast.kernels.cuda.emulate import emulate
+from gpublast.kernels.jit import loading_seconds
 from gpublast.kernels.layout import Array
-from gpublast.runtime.devices import Device, OnDevice, Queue, map_arrays
+from gpublast.runtime.gpu.devices import Device, Multiprocessors, OnDevice, Queue, map_arrays
 
 _RUBBISH = 0x15  # a letter's code as a byte, and a large number in any wider type
 
@@ -26,10 +28,10 @@ class EmulatedFault(Exception):
 
 
 class EmulatedDevice(Device):
-    faults: tuple[type[Exception], ...] = (EmulatedFault,)  # any other is a bug, which the CPU must not cover up
+    errors: tuple[type[Exception], ...] = (EmulatedFault,)  # any other is a bug, which the CPU must not cover up
 
     def __init__(self, number: int = 0, memory: int = 1 << 30) -> None:
-        super().__init__(number, "emulated", (8, 0), memory)
+        super().__init__(number, "emulated", (9, 0), memory, Multiprocessors(1, 64, 228 << 10))
         self._used, self._lock = 0, threading.RLock()  # the collector may free a block while this is held
 
     def queue(self) -> Queue:
@@ -50,7 +52,11 @@ class EmulatedDevice(Device):
 
     def launch(self, kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
         """Run a launch whose time has come, on NumPy arrays."""
-        emulated(kernel)(count, arguments)
+        emulate(kernel, count, arguments)
+
+    def clock(self) -> float:
+        """In seconds, for the thread that runs its work."""
+        return time.perf_counter() - loading_seconds()
 
 
 class _Block:
@@ -113,6 +119,14 @@ class _EmulatedQueue:
 
     def launch(self, kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
         self._pending.append(functools.partial(self._device.launch, kernel, count, map_arrays(self._own, arguments)))
+
+    def mark(self) -> list[float]:
+        reading: list[float] = []
+        self._pending.append(lambda: reading.append(self._device.clock()))
+        return reading
+
+    def seconds_between(self, first: list[float], second: list[float]) -> float:
+        return second[0] - first[0]
 
     def wait(self) -> None:
         pending, self._pending = self._pending, collections.deque()
