@@ -1,123 +1,131 @@
 #!/usr/bin/env python3
-"""Check gpublast on this machine's GPUs: `gpublast doctor`, the tests marked gpu, and then cuda timed beside cpu.
+"""Check gpublast on this machine's GPUs, and time it there. It runs from a clone with no install and no network.
 
-It makes up its own data, needs no network, and gives up after ten minutes. It exits with 1 if anything is wrong.
+Each part takes under eight minutes, and leaves its result in PART.json. An error on a device stops it with the
+traceback, and never falls back to the CPU. It exits with 1 if a part fails or an answer is wrong. A speed that is below
+its bar is only marked.
 """
 
 import argparse
-import hashlib
-import io
-import logging
+import importlib.util
+import json
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+import traceback
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-import gpublast
-
-_ROOT = Path(__file__).resolve().parents[1]
-_LIMIT_SECONDS = 590
-_PROTEIN, _DNA = b"ACDEFGHIKLMNPQRSTVWY", b"ACGT"
-
-
-class Workload(NamedTuple):
-    name: str
-    alphabet: bytes
-    subjects: int
-    subject_length: int
-    queries: int
-    query_length: int
-    changed: float  # the share of a query's letters that are drawn again, after it is cut from a subject
-    settings: dict[str, Any]
+ROOT = Path(__file__).resolve().parents[1]
+PARTS = {
+    "compile": "compile every kernel, side by side, and check each device's known answers",
+    "tests": "run the tests that are marked gpu",
+    "kernels": "time each kernel by CUDA events",
+    "proteins": "race cuda and auto against cpu: blastp, titin, psiblast and --exhaustive",
+    "proteome": "the same for a proteome against a database of Swiss-Prot's size",
+    "dna": "the same for the translated and DNA searches, against a chromosome",
+}
+_LIMIT_SECONDS = 470
+_NEEDED = ("numpy", "numba", "h5py", "rich", "xopen", "xxhash", "pytest")
+_NEEDED_FOR_CUDA = {"cupy": "cupy-cuda13x", "numba_cuda": "numba-cuda"}
 
 
-WORKLOADS = [
-    Workload("blastp", _PROTEIN, 60_000, 350, 600, 300, 0.4, {"evalue": 1e-3}),
-    Workload("megablast", _DNA, 2000, 50_000, 20_000, 150, 0.02, {}),
-    Workload("blastn", _DNA, 1000, 50_000, 100, 1000, 0.2, {"task": "blastn", "evalue": 1e-3}),
-]
-
-
-def generate(work: Workload, scale: float) -> tuple[dict[str, str], Iterator[tuple[str, str]]]:
-    """Queries and subjects. Each query has a relative among the subjects."""
-    random, alphabet = np.random.default_rng(1), np.frombuffer(work.alphabet, np.uint8)
-
-    def letters(*shape: int) -> Any:
-        return alphabet[random.integers(len(alphabet), size=shape, dtype=np.uint8)]
-
-    subjects, count = letters(int(work.subjects * scale) + 1, work.subject_length), int(work.queries * scale) + 1
-    starts = random.integers(work.subject_length - work.query_length, size=(count, 1))
-    queries = subjects[random.integers(len(subjects), size=(count, 1)), starts + np.arange(work.query_length)]
-    queries = np.where(random.random(queries.shape) < work.changed, letters(*queries.shape), queries)
-    return (
-        {f"q{number}": row.tobytes().decode() for number, row in enumerate(queries)},
-        ((f"s{number}", row.tobytes().decode()) for number, row in enumerate(subjects)),
+def parse_options(words: list[str]) -> argparse.Namespace:
+    listed = "".join(f"\n  {name:10}{what}" for name, what in PARTS.items())
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog=f"parts:{listed}", formatter_class=argparse.RawDescriptionHelpFormatter
     )
-
-
-def timed(queries: dict[str, str], database: gpublast.Database, **settings: Any) -> tuple[bytes, dict[str, Any]]:
-    """The report's digest, and the statistics. One query goes first, to start the devices and load the kernels."""
-    list(gpublast.search(next(iter(queries.values())), database, **settings))
-    search = gpublast.search(queries, database, **settings)
-    search.write(report := io.StringIO(), "6 std btop")
-    return hashlib.sha256(report.getvalue().encode()).digest(), search.stats()
-
-
-def compare(work: Workload, backend: str, scale: float) -> bool:
-    queries, subjects = generate(work, scale)
-    with tempfile.TemporaryDirectory() as folder:
-        database = gpublast.format_database(subjects, out=Path(folder, "db"))
-        expected, cpu = timed(queries, database, backend="cpu", **work.settings)
-        found, stats = timed(queries, database, backend=backend, **work.settings)
-    rows = cpu["stages"]["write"]["survivors"]
-    checks = {"NO HITS": rows, "DIFFERENT BYTES": found == expected, "THE CPU STEPPED IN": not stats["units"]["cpu"]}
-    problems = ", ".join(problem for problem, is_fine in checks.items() if not is_fine)
-    print(f"{work.name}: {len(queries):,} queries, {database.letters:,} letters, {rows:,} rows: {problems or 'same'}")
-    print(f"  cpu   {cpu['seconds']:.2f} s on {cpu['threads']} threads")
-    if backend == "cuda":  # the time of an emulated device means nothing
-        on_host = sum(stage["seconds"] for stage in stats["stages"].values())
-        print(f"  cuda  {stats['seconds']:.2f} s, {cpu['seconds'] / stats['seconds']:.1f} times as fast")
-        print(f"        {on_host:.2f} s of the threads' time on the host")
-    print(f"  units {stats['units']}", flush=True)
-    return not problems
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="the default is all of them, in order")
+    parser.add_argument("--out", type=Path, default=Path("gpu-check"), help="the folder for the results")
+    parser.add_argument("--wheels", type=Path, help="a folder of wheels that this Python lacks; they are not kept")
     parser.add_argument("--backend", choices=["cuda", "emulated"], default="cuda", help="emulated is a rehearsal")
     parser.add_argument("--devices", help="such as 0,2; the default is all that are visible")
-    parser.add_argument("--scale", type=float, help="of the queries and of the subjects: 1, or 0.01 if emulated")
-    options = parser.parse_args()
-    scale = (1 if options.backend == "cuda" else 0.01) if options.scale is None else options.scale
-    if not 0 < scale <= 100:
-        parser.error("--scale must be above 0, and at most 100")
-    os.environ["GPUBLAST_BACKEND"] = options.backend
-    if options.devices is not None:
-        os.environ["GPUBLAST_DEVICES"] = options.devices
-    logging.basicConfig(format="warning: %(message)s")
-    signal.signal(signal.SIGALRM, lambda *_: sys.exit("gpu_check: out of time; try a smaller --scale"))
-    signal.alarm(_LIMIT_SECONDS)
+    parser.add_argument("--proteins", type=Path, help="a FASTA file, such as Swiss-Prot, to be the protein database")
+    parser.add_argument(
+        "--scale", type=float, help="of the data: 1 for 16 cores, less for fewer, and 0.002 if emulated"
+    )
+    parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args(words)
+    if unknown := [name for name in options.parts if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]}: choose from {', '.join(PARTS)}")
+    if options.scale is not None and not 0 < options.scale <= 1:
+        parser.error("--scale must be above 0, and at most 1")
+    if options.wheels and not any(options.wheels.glob("*.whl")):
+        parser.error(f"{options.wheels} has no wheels")
+    return options
 
-    start = time.monotonic()
-    for command in (
-        ["gpublast", "doctor"],
-        ["pytest", "-q", "-m", "gpu", "-p", "no:cacheprovider", str(_ROOT / "tests")],
-    ):
-        print(f"== {' '.join(command[:4])}", flush=True)
-        if subprocess.run([sys.executable, "-m", *command]).returncode:
-            sys.exit(f"gpu_check: {command[0]} failed")
-    print("== benchmark", flush=True)
-    is_right = all([compare(work, options.backend, scale) for work in WORKLOADS])  # noqa: C419
-    print(f"== {'passed' if is_right else 'FAILED'} in {time.monotonic() - start:.0f} s")
-    return not is_right
+
+def environment_for(options: argparse.Namespace, site: Path) -> dict[str, str]:
+    """That of the parts. It stops if they would lack a package."""
+    if options.wheels:
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-index"]
+        subprocess.run([*install, "--no-deps", "--target", site, *options.wheels.glob("*.whl")], check=True)
+        sys.path.insert(0, str(site))
+    packages = {name: name for name in _NEEDED} | (_NEEDED_FOR_CUDA if options.backend == "cuda" else {})
+    if missing := " ".join(package for name, package in packages.items() if not importlib.util.find_spec(name)):
+        version = "{}.{}".format(*sys.version_info)
+        raise SystemExit(
+            f"gpu_check: this Python lacks {missing}. On a machine that has a network, run\n"
+            f"  pip download --no-deps --only-binary :all: --python-version {version} --dest wheels {missing}\n"
+            "and then bring that folder here, and add --wheels wheels"
+        )
+    paths = [str(ROOT), str(site), *filter(None, [os.environ.get("PYTHONPATH")])]
+    variables = {"PYTHONPATH": os.pathsep.join(paths), "GPUBLAST_STRICT_DEVICES": "1", "PYTHONUNBUFFERED": "1"}
+    variables["GPUBLAST_BACKEND"] = options.backend
+    return os.environ | variables | ({"GPUBLAST_DEVICES": options.devices} if options.devices else {})
+
+
+def save(path: Path, result: dict[str, Any]) -> None:
+    path.write_text(json.dumps(result, indent=2) + "\n")
+
+
+def run_here(part: str, options: argparse.Namespace) -> None:
+    """The result is saved after each step, so a part that is stopped keeps what it had."""
+    path, result = options.out / f"{part}.json", dict[str, Any]()
+    try:
+        import gpu_check_parts
+
+        for name, finding in gpu_check_parts.findings(part, options):
+            result[name] = finding
+            print(f"{name}: {json.dumps(finding)}")
+            save(path, result)
+    except Exception:
+        save(path, result | {"error": traceback.format_exc()})
+        raise
+
+
+def run_apart(part: str, options: argparse.Namespace, words: list[str], environment: dict[str, str]) -> bool:
+    """In a process of its own, so that a kernel that hangs or crashes still leaves a result."""
+    path, start = options.out / f"{part}.json", time.monotonic()
+    save(path, {})
+    command = [sys.executable, __file__, "--inside", *words]
+    with subprocess.Popen(command, env=environment | {"GPU_CHECK_PART": part}, start_new_session=True) as process:
+        try:
+            status = "failed" if process.wait(_LIMIT_SECONDS) else "passed"
+        except subprocess.TimeoutExpired:
+            status = "out of time; try a smaller --scale"
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+    seconds = round(time.monotonic() - start, 1)
+    save(path, {"status": status, "seconds": seconds, "backend": options.backend} | json.loads(path.read_text()))
+    print(f"== {part}: {status}, in {seconds:.0f} s ({path})", flush=True)
+    return status == "passed"
+
+
+def main(words: list[str]) -> int:
+    options = parse_options(words)
+    if options.inside:
+        run_here(os.environ["GPU_CHECK_PART"], options)
+        return 0
+    options.out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as site:
+        environment = environment_for(options, Path(site))
+        return int(not all(run_apart(part, options, words, environment) for part in options.parts or PARTS))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

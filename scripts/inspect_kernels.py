@@ -1,21 +1,21 @@
 #!/usr/bin/env python3
 """Compile every CUDA kernel through ptxas, and print what it takes of a card. It needs the ptx extra, and no GPU.
 
-Exits with 1 if a kernel spills registers, or a warp kernel's inner loop has to allow for lanes that diverge.
+Exits with 1 if a kernel spills registers or does not fit, or a warp kernel has to allow for lanes that diverge.
 """
 
 import argparse
+import functools
 import re
-import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from gpublast.kernels.cuda.compile import to_cubin, to_ptx, tool
+from gpublast.kernels.cuda.compile import ptx_target, to_cubin, to_ptx
 from gpublast.kernels.cuda.launch import block_size, type_of
 from gpublast.kernels.cuda.warp import WarpKernel
 from gpublast.runtime.gpu.kernel_list import launches_for
+from sass import Listing
 
 
 class Multiprocessor(NamedTuple):
@@ -32,70 +32,66 @@ CARDS = {
     80: Multiprocessor(64, 32, 164, 1),
     89: Multiprocessor(48, 24, 100, 1),
     90: Multiprocessor(64, 32, 228, 1),
+    100: Multiprocessor(64, 32, 228, 1),
+    120: Multiprocessor(48, 24, 100, 1),
 }
+_BY_CELLS = ("gapless", "smith_waterman")  # the kernels whose inner loop works out a fixed number of cells
 
 
 class Facts(NamedTuple):
     name: str
     card: int
     registers: int
-    spilled_bytes: int
+    spilled_bytes: int  # with any other use of the stack
     shared_bytes: int
+    blocks: int  # that a multiprocessor holds
     occupancy: float
-    loop: list[str]  # a warp kernel's inner loop
-    cells: int  # that a lane works out in one turn of it
+    listing: Listing | None  # of a warp kernel
+
+    @property
+    def loop(self) -> list[str]:
+        return self.listing.inner_loop() if self.listing and self.name.startswith(_BY_CELLS) else []
+
+    @property
+    def cells(self) -> int:
+        """That a lane works out in a turn of the loop. Each takes a score from a load of four words."""
+        return sum("LDS" in line for line in self.loop) * (4 if self.name.endswith("portable") else 8)
 
     @property
     def problem(self) -> str | None:
         if self.spilled_bytes:
             return "spills"
-        return (
-            "allows for diverging lanes" if any(re.search(r"BRA\.DIV|WARPSYNC", line) for line in self.loop) else None
-        )
+        if not self.blocks:
+            return "does not fit"
+        return "allows for diverging lanes" if self.listing and self.listing.allows_for_divergence else None
 
 
-def occupancy(card: Multiprocessor, threads: int, registers: int, shared_bytes: int) -> float:
-    """The share of a multiprocessor's warps that can be resident. Its four quarters give out registers in eights."""
-    warps, shared_kb = threads // 32, shared_bytes / 1024 + card.reserved_kb
+def resident_blocks(card: Multiprocessor, warps: int, registers: int, shared_bytes: int) -> int:
+    """A multiprocessor's four quarters give out registers in eights."""
+    shared_kb = shared_bytes / 1024 + card.reserved_kb
     by_registers = 16384 // (32 * -(-registers // 8) * 8) * 4 // warps
     by_memory = int(card.shared_kb // shared_kb) if shared_kb else card.blocks
-    return min(card.blocks, card.warps // warps, by_registers, by_memory) * warps / card.warps
-
-
-def inner_loop(listing: str) -> list[str]:
-    """All the instructions of the smallest loop around the first wide load from shared memory."""
-    lines = [match[1] or match[2] for match in re.finditer(r"(?m)^(\.L_x_\d+):|/\*[0-9a-f]{4,}\*/\s+(.*?) ?;", listing)]
-    load = next(number for number, line in enumerate(lines) if re.search(r"LDS(\.U)?\.128", line))
-    for end in range(load, len(lines)):
-        if (branch := re.search(r"BRA.*`\((.*)\)", lines[end])) and (start := lines.index(branch[1])) < load:
-            return [line for line in lines[start : end + 1] if not line.startswith(".L_x_")]
-    raise ValueError("the load from shared memory is in no loop")
-
-
-def _disassembled(cubin: bytes) -> str:
-    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-        file.write(cubin)
-        file.flush()
-        return subprocess.check_output([tool("nvdisasm"), "--print-code", file.name], text=True)
+    return min(card.blocks, card.warps // warps, by_registers, by_memory)
 
 
 def inspect(kernel: Any, ptx: str, card: int) -> Facts:
     cubin, report = to_cubin(ptx, divmod(card, 10))
-    registers, spilled, shared = (
+    registers, spilled, stack = (
         sum(map(int, re.findall(rf"(\d+) {what}", report)))
-        for what in ("registers", "bytes spill stores", "bytes smem")
+        for what in ("registers", "bytes spill stores", "bytes stack frame")
     )
-    loop = inner_loop(_disassembled(cubin)) if isinstance(kernel, WarpKernel) else []
-    # Every cell takes one score from shared memory, and a load brings four words of them.
-    cells = sum("LDS" in line for line in loop) * (8 if kernel.__name__.endswith("packed") else 4)
-    share = occupancy(CARDS[card], block_size(kernel), registers, shared)
-    return Facts(kernel.__name__, card, registers, spilled, shared, share, loop, cells)
+    is_warps, warps = isinstance(kernel, WarpKernel), block_size(kernel) // 32
+    shared = kernel.shared_bytes if is_warps else 0
+    blocks = resident_blocks(CARDS[card], warps, registers, shared)
+    occupancy, listing = blocks * warps / CARDS[card].warps, Listing(cubin) if is_warps else None
+    return Facts(kernel.__name__, card, registers, max(spilled, stack), shared, blocks, occupancy, listing)
 
 
 def all_facts(cards: list[int]) -> Iterator[Facts]:
+    ptx_of = functools.cache(to_ptx)
     for card in cards:
         for kernel, arguments in launches_for(divmod(card, 10)).items():
-            yield inspect(kernel, to_ptx(kernel, type_of(arguments), divmod(card, 10)), card)
+            yield inspect(kernel, ptx_of(kernel, type_of(arguments), ptx_target(divmod(card, 10))), card)
 
 
 def main(words: list[str]) -> int:

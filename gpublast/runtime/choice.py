@@ -1,6 +1,5 @@
 """Whether a search uses devices. Under `auto` it starts on the cores, and calls in GPUs once it has proved large."""
 
-import importlib.util
 import logging
 from typing import TYPE_CHECKING
 
@@ -40,8 +39,10 @@ class Choice:
         """Say how long the next work would take the cores. They go on with it while any GPUs start."""
         self._expected += seconds
         if self._may_call_in and self._expected >= _STARTING_SECONDS:
+            from gpublast.runtime.gpu import cupy_device
+
             self._may_call_in = False
-            if importlib.util.find_spec("cupy"):
+            if cupy_device.is_installed():
                 self.queue = self._queue(cores_share=True)
                 self.queue.add_cards_later(self._any_gpus)
 

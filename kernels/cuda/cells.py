@@ -31,6 +31,7 @@ class Cells(NamedTuple):
     highest_value: int
     add: _Emit
     add_floored: _Emit  # the sum, or zero if that is more
+    add_at_least: _Emit  # the sum of the first two, or the third, or zero, whichever is most
     maximum: _Emit
     highest: _Emit  # the maximum over a tile
     above: Any  # all ones in the cells where a > b; DPX has none, since the scan does not use it
@@ -46,8 +47,18 @@ class Cells(NamedTuple):
 
 
 def _cells(
-    name: str, dtype: Any, exact_below: int, add: _Emit, add_floored: _Emit, larger: _Emit, above: _Emit | None
+    name: str,
+    dtype: Any,
+    exact_below: int,
+    add: _Emit,
+    add_floored: _Emit,
+    larger: _Emit,
+    above: _Emit | None,
+    fused: _Emit | None = None,
 ) -> Cells:
+    def add_at_least(e: Emitter, a: Any, b: Any, c: Any) -> Any:
+        return larger(e, add_floored(e, a, b), c)
+
     def highest(e: Emitter, tile: list[Any]) -> Any:
         while len(tile) > 1:  # as a tree, so that the steps overlap
             tile = [*tile[2:], larger(e, *tile[:2])]
@@ -68,6 +79,7 @@ def _cells(
         int((np.finfo if np.dtype(dtype).kind == "f" else np.iinfo)(dtype).max),
         lanewise(add),
         lanewise(add_floored),
+        lanewise(fused or add_at_least),
         lanewise(larger),
         primitive(WORDS)(highest),
         above and lanewise(above),
@@ -132,6 +144,7 @@ def _shorts(instruction: str, emulate: _Emit) -> _Emit:
 
 _add_shorts = _shorts("add.s16x2", lambda e, a, b: e.builder.add(a, b))
 _larger_shorts = _shorts("max.s16x2", emit_larger)
+_larger_shorts_floored = _shorts("max.s16x2.relu", lambda e, a, b: emit_larger(e, emit_larger(e, a, b), _SHORTS(None)))
 
 
 PACKED = _cells(
@@ -155,9 +168,10 @@ DPX = _cells(
     np.int16,
     2**14 - 1,
     _add_shorts,
-    lambda e, a, b: _larger_shorts(e, _add_shorts(e, a, b), e.spread(0)),
+    lambda e, a, b: _larger_shorts_floored(e, _add_shorts(e, a, b), e.spread(0)),
     _larger_shorts,
     None,
+    lambda e, a, b, c: _larger_shorts_floored(e, _add_shorts(e, a, b), c),
 )
 PORTABLE = _cells(
     "portable",

@@ -17,14 +17,21 @@ from unittest import mock
 import numpy as np
 from llvmlite import ir
 from numba import types as kinds
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numpy import int32, int64, uint32
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.common.bits import count_ones, leading_zeros, trailing_zeros
 from gpublast.kernels.cuda.lanes import I32, WARP, Emitter, LanesType, primitive
 from gpublast.kernels.cuda.launch import ENTRY, block_size
-from gpublast.kernels.cuda.warp import WarpKernel
+from gpublast.kernels.cuda.warp import WarpKernel, count_copy
 from gpublast.kernels.jit import Deferred
+
+# numba must have taken in its own overloads first. Otherwise numba-cuda's hide some, and CPU kernels fail to compile.
+with global_compiler_lock:
+    cpu_target.target_context.refresh()
+    cpu_target.typing_context.refresh()
 
 # numba-cuda 0.30 overloads this function as it is imported, and NumPy 2.5 no longer has it.
 with mock.patch.object(np, "row_stack", getattr(np, "row_stack", lambda arrays: np.vstack(arrays)), create=True):
@@ -107,6 +114,7 @@ def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
             source, word = tiles[uint32(tile)], uint32(4 * cuda.threadIdx.x)
             cuda.syncthreads()
             while word < tile_words:
+                count_copy(shared)
                 _copy_four(source, shared, word)
                 word = uint32(word + 4 * warps * WARP)
             cuda.syncthreads()
@@ -121,9 +129,13 @@ def _type_on_device(context: Any, value: Any) -> Any:
     return _usual_type(context, value.declared() if isinstance(value, Deferred) else value)
 
 
+def ptx_target(capability: tuple[int, int]) -> tuple[int, int]:
+    return next((target for target in _PTX_TARGETS if target <= capability), capability)
+
+
 def to_ptx(kernel: Any, arguments: Any, capability: tuple[int, int]) -> str:
     """`arguments` is their numba type. The entry point is named ENTRY."""
-    capability = next((target for target in _PTX_TARGETS if target <= capability), capability)
+    capability = ptx_target(capability)
     bounds = block_size(kernel), kernel.least_blocks if isinstance(kernel, WarpKernel) else 1
     card = types.SimpleNamespace(compute_capability=capability)
     # numba.cuda asks the current device for the capability of each function that a kernel calls.

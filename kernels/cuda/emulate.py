@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.kernels.cuda.warp import EVENTS, Tiling, WarpKernel
+from gpublast.kernels.cuda.lanes import WARP
+from gpublast.kernels.cuda.warp import EVENTS, Tiling, WarpKernel, count_copy
 from gpublast.kernels.jit import kernel_for
 from gpublast.kernels.layout import Array
 
@@ -18,8 +19,9 @@ _RUBBISH = 0x95959595
 
 
 def emulate(kernel: Any, count: int, arguments: tuple[Any, ...]) -> Array:
-    """Run so many threads, or a warp kernel's blocks. Returns how many turns of each kind the program counted."""
-    turns = np.zeros(EVENTS, np.int64)
+    """Run so many threads, or a warp kernel's blocks. Returns how often each counted turn followed each other."""
+    turns = np.zeros((EVENTS + 1, EVENTS), np.int64)
+    turns[EVENTS, 0] = EVENTS - 1
     if not isinstance(kernel, WarpKernel):
         _each_in_turn(kernel)(count, arguments)
     elif tiling := kernel.tiling:
@@ -27,7 +29,7 @@ def emulate(kernel: Any, count: int, arguments: tuple[Any, ...]) -> Array:
         _blocks_in_turn(kernel.program, kernel.warps, tiling)(count, shared, turns, arguments)
     else:
         _each_in_turn(kernel.program)(count * kernel.warps, arguments)
-    return turns
+    return turns[:EVENTS]
 
 
 @functools.cache
@@ -56,6 +58,8 @@ def _blocks_in_turn(program: Any, warps: int, tiling: Tiling) -> Callable[..., N
                 for word in range(tile_words):
                     shared[word] = tiles[tile, word]
                 for warp in range((block + 1) * warps - 1, block * warps - 1, -1):
+                    for _ in range(0, tile_words, 4 * warps * WARP):
+                        count_copy(turns)
                     for word in range(tile_words, len(shared)):
                         shared[word] = _RUBBISH
                     program(warp, tile, shared, 4 * tile_words, turns, *arguments)

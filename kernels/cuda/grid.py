@@ -6,7 +6,7 @@ early, and each scan says why that overlap loses nothing. So a launch's shape do
 
 from typing import Any, NamedTuple
 
-from numpy import int32
+from numpy import int32, uint32
 
 from gpublast.kernels.cuda.lanes import WARP, Lanes, at_most, in_lanes
 from gpublast.kernels.jit import inline
@@ -37,7 +37,7 @@ def plan_grid(tiles: int, letters: range, overlap: int, resident_blocks: int) ->
     fewest = -(-len(letters) // (WARPS * LONGEST_STRETCH))
     choices = []
     for waves in range(1, _MOST_WAVES + 1):
-        wanted = max(waves * resident_blocks // tiles, fewest)
+        wanted = max(waves * max(resident_blocks, tiles) // tiles, fewest)
         stretch = -(-len(letters) // (wanted * WARPS * WARP)) * WARP
         blocks = -(-len(letters) // (stretch * WARPS))
         steps = -(-tiles * blocks // resident_blocks) * (stretch + overlap)
@@ -48,9 +48,9 @@ def plan_grid(tiles: int, letters: range, overlap: int, resident_blocks: int) ->
 
 
 @inline
-def tile_of_block(block: int, arguments: tuple[Any, ...]) -> tuple[int, int]:
+def tile_of_block(block: int, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
     """The second argument is the grid. Neighbouring blocks have one tile, so few tiles' tables are in use at once."""
-    tile = block // arguments[1].blocks
+    tile = int32(uint32(block) // uint32(arguments[1].blocks))
     return tile, tile + 1
 
 

@@ -46,9 +46,9 @@ def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
             if key not in _functions:
                 capability = divmod(int(device.compute_capability), 10)
                 code = compile_kernel(kernel, arguments, capability)
-                _functions[key] = _load(cupy, code, shared_bytes), _kinds(arguments)
+                _functions[key] = _load(cupy, code, shared_bytes), kinds_of(arguments)
     function, compiled_for = _functions[key]
-    if _kinds(arguments) != compiled_for:
+    if kinds_of(arguments) != compiled_for:
         raise TypeError(f"{kernel.__name__} was compiled for other types")
     grid, block = (grid_size(kernel, count),), (block_size(kernel),)
     function(grid, block, tuple(parameters((count, arguments))), shared_mem=shared_bytes)
@@ -64,10 +64,10 @@ def _load(cupy: Any, code: bytes, shared_bytes: int) -> Any:
     return function
 
 
-def _kinds(value: Any) -> Any:
+def kinds_of(value: Any) -> Any:
     """All that decides `type_of`, which is too slow to call for each launch."""
     if isinstance(value, tuple):
-        return tuple(map(_kinds, value))
+        return tuple(map(kinds_of, value))
     return (value.dtype, value.ndim) if getattr(value, "ndim", 0) else np.dtype(type(value))
 
 

@@ -80,9 +80,8 @@ _WORDS = _DIAGONALS
 _QUEUE = _WORDS + 4 * WARP
 _OWN = _QUEUE + 8 * WARP
 
-_count_start, _count_epoch, _count_words, _count_hits, _count_tie, _count_anchors, _count_chunk, _count_report = map(
-    turn_counter, range(8)
-)
+_count_start, _count_epoch, _count_words, _count_hits, _count_tie = map(turn_counter, range(5))
+_count_anchors, _count_left, _count_right, _count_report = map(turn_counter, range(5, 9))
 
 
 class Tiles(NamedTuple):
@@ -91,7 +90,7 @@ class Tiles(NamedTuple):
     scores: Array  # uint32 [tile, 8 * column + word]
     lists: Array  # uint32 [tile, key]: where the key's columns start among the tile's, shifted over their number
     firsts: Array  # uint32 [tile]: where the tile's columns start
-    columns: Array  # uint16
+    columns: Array  # uint16, with some to spare for idle lanes
     word_size: Any
     reach: Any  # how far apart a mark and an anchor may be
     step: Any  # the columns from one tile to the next
@@ -129,7 +128,8 @@ def make_tiles(profile: Profile, seeding: Seeding) -> Tiles | None:
     firsts = np.cumsum([0, *map(len, listed[:-1])], dtype=np.uint32)
     reach = seeding.window - 1 + size if seeding.window else 2 * _EPOCH
     numbers = map(np.int32, (size, reach, step, lead))
-    return Tiles(words.reshape(len(rows), -1), lists, firsts, np.concatenate(listed), *numbers)
+    columns = np.concatenate([*listed, np.zeros(WARP, np.uint16)])
+    return Tiles(words.reshape(len(rows), -1), lists, firsts, columns, *numbers)
 
 
 def _aged(e: Emitter, times: Any) -> Any:
@@ -177,7 +177,7 @@ def _chunk_adder(way: int, is_floored: bool = False) -> Any:
 
 
 def _extender(way: int) -> Any:
-    add_chunk = _chunk_adder(way)
+    add_chunk, count_chunk = _chunk_adder(way), _count_right if way > 0 else _count_left
 
     def extend(
         shared: Array, turns: Array, words: Array, row: Lanes, position: Lanes, goal: Lanes, xdrop: Lanes
@@ -186,7 +186,7 @@ def _extender(way: int) -> Any:
         score = best = in_lanes(0)
         word, shift = position >> 2, position << 3
         while True:
-            _count_chunk(turns)
+            count_chunk(turns)
             score, best = add_chunk(shared, row, load_three(words, word), shift, score, best)
             goes_on = exceeds(score + xdrop, best) & exceeds(goal, best)
             if not any_lane(goes_on):
@@ -306,17 +306,17 @@ def scan_neighbours(
         store_word(shared, mine + _WORDS + ones_in(ballot(hits != 0) & below) * 4, item, hits != 0)
         sync_lanes()
         starts, done, last_item = where(hits != 0, starts, -1), in_lanes(0), mine + (_WORDS - 4)
-        while agreed(done < total):
+        while any_lane(done < total):
             _count_hits(turns)
             heads, hit = bits_of_all(bit_at(starts - done)), done + lane
             item = load_word(shared, last_item + ones_in(heads & below * 2 + 1) * 4) + (hit << 8)
-            time, column = item & 0xFF, load(tiles.columns, first_entry + (item >> 8), hit < total)
+            time, column = item & 0xFF, load(tiles.columns, first_entry + (item >> 8))
             diagonal = mine + (epoch + time - column & _DIAGONALS - 1)
             is_anchor = _are_anchors(shared, turns, tiles, diagonal, time, hit < total)
             anchors, anchor = ballot(is_anchor), (epoch + time << _COLUMN_BITS) + column
             store_word(shared, mine + _QUEUE + (queued + ones_in(anchors & below)) * 4, anchor, is_anchor)
             queued, done, last_item = queued + ones_in(anchors), done + WARP, last_item + ones_in(heads) * 4
-            if agreed(queued >= WARP):
+            if any_lane(queued >= WARP):
                 queued = queued - WARP
                 _extend_anchors(shared, turns, words, mine + _QUEUE + (queued + lane) * 4, True, corner, found, count)
         taken = taken + WARP

@@ -99,7 +99,7 @@ def _tiles_of_block(block: int, arguments: tuple[Any, ...]) -> tuple[int, int]:
 
 @functools.cache
 def score_kernel(cells: Cells) -> WarpKernel:
-    add, add_floored, maximum = cells.add, cells.add_floored, cells.maximum
+    add, add_at_least, maximum = cells.add, cells.add_at_least, cells.maximum
     highest, gaps_along, count = cells.highest, cells.gaps_along, cells.width
     load_tile, filled_tile = tile_loader(REGISTERS // count, _GROUP), spread_over(REGISTERS)
     row_words = _COLUMNS // count
@@ -144,7 +144,7 @@ def score_kernel(cells: Cells) -> WarpKernel:
             left, gap = where(lane == 0, entering, (from_below(h[-1]), from_below(f)))
             a_row, b_row = row_of(letters, a, step + 1 - lane), row_of(letters, b, step + 1 - lane)
             entering = load_two(carry, edge + _GROUP * 2 * _GROUPS, reads & (step + _GROUP < steps))
-            t = maximum(add_floored((corner, *h[:-1]), row), e)
+            t = add_at_least((corner, *h[:-1]), row, e)
             opened = add(t, opening)
             gaps = gaps_along(gap, opened, extension)
             h, e, f, corner = maximum(t, gaps[:-1]), maximum(add(e, extension), opened), gaps[-1], left

@@ -10,7 +10,8 @@ from numba.core import cgutils
 
 from gpublast.kernels.cuda.lanes import I1, I32, WARP, WORDS, Emitter, emit_larger, primitive
 
-EVENTS = 8  # kinds of turn that a program can count
+EVENTS = 16  # kinds of turn that can be counted. The last is the copying of a tile
+_I64 = ir.IntType(64)
 _ALL_LANES = I32(-1)
 _BY_INDEX, _FROM_BELOW = I32(0), I32(1)  # modes of a shuffle
 _ANY, _BALLOT = I32(1), I32(3)  # modes of a vote
@@ -54,18 +55,24 @@ class WarpKernel:
 def turn_counter(event: int) -> Callable[[Any], None]:
     """A primitive that counts a turn of a loop: as a card's profiler event, or in the emulator's `turns`.
 
-    The events are also landmarks in the machine code, so the emulator's counts tell how many instructions a card runs.
+    The emulator counts how often each event follows each other, and keeps the latest in the last row. The events are
+    landmarks in the machine code too, so those counts tell how many instructions a card runs.
     """
 
     def count_turn(e: Emitter, turns: Any) -> None:
+        builder = e.builder
         if e.is_gpu:
-            e.builder.asm(ir.FunctionType(ir.VoidType(), []), f"pmevent {event};", "", [], True)
-        else:
-            place = e.builder.gep(turns.data, [I32(event)])
-            count = e.builder.load(place)
-            e.builder.store(e.builder.add(count, count.type(1)), place)
+            builder.asm(ir.FunctionType(ir.VoidType(), []), f"pmevent {event};", "", [], True)
+            return
+        latest = builder.gep(turns.data, [_I64(EVENTS * EVENTS)])
+        place = builder.gep(turns.data, [builder.add(builder.mul(builder.load(latest), _I64(EVENTS)), _I64(event))])
+        builder.store(builder.add(builder.load(place), _I64(1)), place)
+        builder.store(_I64(event), latest)
 
     return primitive(types.void)(count_turn)
+
+
+count_copy = turn_counter(EVENTS - 1)
 
 
 @primitive(types.void)
@@ -96,7 +103,10 @@ def _vote(e: Emitter, mode: Any, flags: Any) -> Any:
 
 @primitive(lambda value: types.int32 if value is WORDS else types.boolean)
 def agreed(e: Emitter, value: Any) -> Any:
-    """A word or a flag that is the same in all lanes, as a scalar. It costs a card nothing, and the emulator checks."""
+    """A word or a flag that is the same in all lanes, as a scalar. It costs a card nothing, and the emulator checks.
+
+    Before sm_90 the compiler cannot tell that of a shuffle, a ballot or a load, so a branch on those takes `any_lane`.
+    """
     if e.is_gpu:
         return value
     first = e.builder.extract_element(value, I32(0))

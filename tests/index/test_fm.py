@@ -1,6 +1,5 @@
 """The FM-index against published cases and brute force, and as it is stored."""
 
-import functools
 import itertools
 import random
 import subprocess
@@ -22,10 +21,12 @@ from gpublast.kernels.common import fm_ranks
 from gpublast.kernels.cpu import fm_bits
 from gpublast.kernels.cpu.fm_transform import transform
 from gpublast.kernels.layout import Sequences
-from gpublast.runtime.backends import open_backend
-from gpublast.runtime.gpu.emulated_device import EmulatedDevice
+from gpublast.runtime.gpu.cards import Card, Seat
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice, open_emulated
+from gpublast.runtime.gpu.first_use import check_once
 from gpublast.sequences.fasta import MAX_SEQUENCE
 from helpers import PROTEINS
+from oracles.devices import running_on
 
 LETTERS = {"dna": b"ACGT", "protein": b"ACDEFGHIKLMNPQRSTVWYXU*", "text": bytes(range(256))}
 both_layouts = pytest.mark.parametrize("compact", [False, True])
@@ -94,7 +95,8 @@ def test_counts_and_positions_are_those_of_brute_force(tmp_path, monkeypatch, ki
     expected, given = [brute_force(kind, records, pattern) for pattern in patterns], encoded(database, patterns)
     counts, numbers, positions = index.locate(given, 10**30)
     assert index.count(given).tolist() == counts.tolist() == list(map(len, expected))
-    assert index.count(given, open_backend("emulated")).tolist() == counts.tolist()
+    with running_on("emulated"):
+        assert index.count(given).tolist() == counts.tolist()
     pairs = [(number, position) for number, found in enumerate(expected) for position in found]
     assert list(zip(numbers.tolist(), positions.tolist(), strict=True)) == pairs
     limited, numbers, positions = index.locate(given, 3)
@@ -119,9 +121,10 @@ def test_texts_of_one_letter_or_none(tmp_path, kind, records, compact):
 def test_codes_outside_the_alphabet_and_no_patterns(tmp_path, kind):
     index = FmIndex(build(tmp_path, kind, [b"A" * 5000, b"A"])._store)
     strange = as_patterns([b"\1" * at + code + b"\1" * (9 - at) for code in (b"\0", b"\xff") for at in range(10)])
-    for backend in (None, open_backend("emulated")):
-        assert index.count(strange, backend).tolist() == [0] * 20
-        assert index.count(as_patterns([]), backend).tolist() == []
+    for backend in ("cpu", "emulated"):
+        with running_on(backend):
+            assert index.count(strange).tolist() == [0] * 20
+            assert index.count(as_patterns([])).tolist() == []
     assert [len(array) for array in index.locate(as_patterns([]), 5)] == [0, 0, 0]
 
 
@@ -143,13 +146,18 @@ def test_ranks_at_every_density(compact):
 
 def test_threads_share_one_copy_on_a_device_and_the_cpu_steps_in_if_it_is_full(tmp_path):
     database = build(tmp_path, "dna", [bytes(random.Random(0).choices(b"ACGT", k=5000))])
-    index, given, backend = FmIndex(database._store), encoded(database, [b"ACG", b"TT"]), open_backend("emulated")
+    index, given, card = FmIndex(database._store), encoded(database, [b"ACG", b"TT"]), Card(EmulatedDevice())
+
+    def count_on_the_card(_):
+        with Seat(card):
+            return tuple(index.count(given))
+
     with ThreadPoolExecutor(4) as pool:
-        counts = {tuple(found) for found in pool.map(functools.partial(index.count, given), [None, backend] * 8)}
-    (card,) = backend.devices._cards.values()
-    assert (len(counts), len(card.residents.tables), backend.devices.working) == (1, 1, 1)
+        assert set(pool.map(count_on_the_card, range(8))) == {counts := tuple(index.count(given))}
+    assert len(card.residents) == 1
+    check_once(*open_emulated(None))
     with mock.patch.object(EmulatedDevice, "free_bytes", return_value=0):
-        assert {tuple(index.count(given, backend))} == counts
+        assert tuple(dict(gpublast.count(["ACG", "TT"], database, backend="emulated")).values()) == counts
 
 
 @both_layouts

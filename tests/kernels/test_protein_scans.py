@@ -8,7 +8,6 @@ import pytest
 
 from gpublast.kernels.cpu import gapless, neighbour_scan, ungapped
 from gpublast.kernels.cpu.scan_costs import scan_costs
-from gpublast.kernels.cpu.stretches import stretches_of
 from gpublast.kernels.layout import MASKED, Seeding
 from gpublast.scoring.matrices import load_matrix
 from gpublast.scoring.words import make_words
@@ -20,19 +19,16 @@ def seeding_of(matrix, threshold, window, cutoffs, xdrops, size=3):
     return Seeding(words.table, *np.array([cutoffs, xdrops], np.int32), size, words.threshold, window)
 
 
-def hits_on(diagonals, queries, seeding, subjects):
-    diagonals = np.array(diagonals, np.int32)
-    number, start, end, score = ungapped.replay(diagonals, queries, seeding, subjects.letters).T
-    return sorted(zip(diagonals[number, 0] + start, diagonals[number, 1] + start, end - start, score, strict=True))
+def hits_on(stretches, queries, seeding, subjects):
+    return sorted(ungapped.replay(np.array(stretches, np.int32), queries, seeding, subjects).tolist())
 
 
-def whole_diagonals(queries, seeding, subjects):
-    spans = (list(itertools.pairwise(side.starts.tolist())) for side in (queries, subjects))
-    for (context, (q, q_end)), (s, s_end) in itertools.product(enumerate(next(spans)), next(spans)):
-        for shift in range(q - q_end + 2, s_end - s - 1):
-            column, position = q + max(-shift, 0), s + max(shift, 0)
-            length = min(q_end - column, s_end - position) - 1
-            yield column, position, length, seeding.cutoffs[context], seeding.xdrops[context]
+def whole_diagonals(queries, subjects):
+    lengths = (enumerate((np.diff(side.starts) - 1).tolist()) for side in (queries, subjects))
+    for (context, height), (subject, width) in itertools.product(*lengths):
+        for shift in range(1 - height, width):
+            q, s = max(-shift, 0), max(shift, 0)
+            yield context, subject, q, s, min(height - q, width - s)
 
 
 @pytest.mark.parametrize(
@@ -61,8 +57,8 @@ def test_no_hit_is_lost_or_added(name, threshold, window, cutoff, xdrop, scan, m
         cells = neighbour_scan.WordScanner(queries, seeding).scan(subjects.letters)
     else:
         cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects.letters)
-    stretches, _ = stretches_of(cells, queries, seeding, subjects)
-    expected = hits_on(list(whole_diagonals(queries, seeding, subjects)), queries, seeding, subjects)
+    stretches = ungapped.stretches_of(cells, queries, seeding, subjects)
+    expected = hits_on(list(whole_diagonals(queries, subjects)), queries, seeding, subjects)
     assert hits_on(stretches, queries, seeding, subjects) == expected
     assert len(expected) > 10
 

@@ -6,22 +6,28 @@ import random
 import numpy as np
 import pytest
 
+from gpublast.kernels.cpu import ungapped
 from gpublast.kernels.layout import MASKED, Seeding, X
-from gpublast.runtime.backends import open_backend
 from gpublast.scoring.matrices import load_matrix
 from gpublast.scoring.words import make_words
-from oracles.inputs import EVERY, USUAL, codes, frozen, profile, protein, relative, text
+from oracles.inputs import EVERY, USUAL, codes, profile, protein, relative, sequences, text
 from oracles.seeding import best_segments, neighbours, ungapped_hits
 
 BLOSUM62 = load_matrix("BLOSUM62")
 PAM120 = load_matrix("PAM120")
 
 
-def replay(query, letters, diagonals, matrix, size, threshold, window, backend="cpu"):
-    words, unused = make_words(matrix, size, threshold), np.zeros(1, np.int32)
-    seeding = Seeding(words.table, unused, unused, words.size, words.threshold, window)
-    seeder = open_backend(backend).seeder(profile([query], matrix.scores), seeding)
-    return sorted(seeder.replay(np.array(diagonals, np.int32), frozen(letters)).tolist())
+def replay(query, letters, diagonals, matrix, size, threshold, window):
+    """A diagonal is its first cell in each sequence, its length, and the cutoff and X-drop, which all have alike.
+
+    Returns each hit's diagonal, its start and end on that, and its score.
+    """
+    words, limits = make_words(matrix, size, threshold), np.array(diagonals[0][3:], np.int32)[:, None]
+    seeding = Seeding(words.table, *limits, words.size, words.threshold, window)
+    subjects = sequences([letters[s : s + length] for _, s, length, _, _ in diagonals])
+    stretches = np.array([(0, number, q, 0, length) for number, (q, _, length, _, _) in enumerate(diagonals)], np.int32)
+    hits = ungapped.replay(stretches, profile([query], matrix.scores), seeding, subjects)
+    return sorted(hits[:, [1, 5, 6, 2]].tolist())
 
 
 def seeded_words(word, matrix, threshold):
@@ -83,10 +89,9 @@ def test_replay_finds_the_hits_of_a_word_table(name, size, threshold, window):
         expected = sorted(ungapped_hits(query, subject, scores, size, threshold, window, xdrop, cutoff))
         firsts = [(max(0, -d), max(0, d)) for d in range(1 - len(query), len(subject))]
         diagonals = [(q, s, min(len(query) - q, len(subject) - s), cutoff, xdrop) for q, s in firsts]
-        for backend in ("cpu", "emulated"):
-            rows = replay(query, subject, diagonals, matrix, size, threshold, window, backend)
-            found = [(firsts[n][0] + start, firsts[n][1] + start, end - start, score) for n, start, end, score in rows]
-            assert sorted(found) == expected
+        rows = replay(query, subject, diagonals, matrix, size, threshold, window)
+        found = [(firsts[n][0] + start, firsts[n][1] + start, end - start, score) for n, start, end, score in rows]
+        assert sorted(found) == expected
         best = best_segments(query, subject, scores)
         assert all(score <= best[s - q] for q, s, _, score in expected), "the gapless scan would lose a hit"
         total += len(expected)

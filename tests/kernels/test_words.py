@@ -9,8 +9,9 @@ import pytest
 from gpublast.kernels.common.bits import owner
 from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import Samples
-from gpublast.runtime.backends import open_backend
+from gpublast.runtime.backends import word_seeder
 from gpublast.scoring.bases import base_scores
+from oracles.devices import DEVICES, running_on
 from oracles.inputs import BASES, dna, dna_codes, dna_profile, packed, relative, sequences, sprinkled
 from oracles.words import ungapped_hits, word_hits
 
@@ -27,7 +28,13 @@ WORDS = {  # each with a cutoff and an X-drop
     "two templates, one hit": (Word(11, (CODING, OPTIMAL), 0, 2, -3), 34, 9),
 }
 words = pytest.mark.parametrize(("word", "cutoff", "xdrop"), WORDS.values(), ids=WORDS)
-backends = pytest.mark.parametrize("backend", ["cpu", "emulated"])
+backends = pytest.mark.usefixtures("_backend")
+
+
+@pytest.fixture(params=["cpu", *DEVICES])
+def _backend(request):
+    with running_on(request.param):
+        yield
 
 
 def related(seed):
@@ -43,7 +50,7 @@ def related(seed):
 
 
 class Batch:
-    def __init__(self, backend, word, contexts, subjects, cutoff, xdrop):
+    def __init__(self, word, contexts, subjects, cutoff, xdrop):
         self.word, self.contexts, self.subjects = word, contexts, subjects
         self.scores, self.packed = base_scores(word.reward, word.penalty).scores, packed(subjects)
         self.cutoffs, self.xdrops = (np.arange(len(contexts), dtype=np.int32) % 2 + least for least in (cutoff, xdrop))
@@ -51,7 +58,7 @@ class Batch:
         self.rule = make_rule(word, 2, len(letters), self.cutoffs, self.xdrops)
         table = make_table(word, self.rule, letters.copy())
         profile = dna_profile([[code % 16 for code in context] for context in contexts], self.scores)
-        self.seeder = open_backend(backend).word_seeder(table, self.rule, profile, self.cutoffs, self.xdrops)
+        self.seeder = word_seeder(table, self.rule, profile, self.cutoffs, self.xdrops)
 
     def pairs(self):
         return itertools.product(enumerate(self.contexts), enumerate(self.subjects))
@@ -85,8 +92,8 @@ class Batch:
 
 @backends
 @words
-def test_the_scan_finds_each_word_hit(backend, word, cutoff, xdrop):
-    batch = Batch(backend, word, *related(1), 0, xdrop)
+def test_the_scan_finds_each_word_hit(word, cutoff, xdrop):
+    batch = Batch(word, *related(1), 0, xdrop)
     cells, expected = batch.scan()[0].tolist(), batch.expected_cells()
     assert len(expected) > 5
     assert sorted(set(cells) if len(word.templates) > 1 else cells) == expected
@@ -94,8 +101,8 @@ def test_the_scan_finds_each_word_hit(backend, word, cutoff, xdrop):
 
 @backends
 @words
-def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(backend, word, cutoff, xdrop):
-    batch = Batch(backend, word, *related(2), cutoff, xdrop)
+def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(word, cutoff, xdrop):
+    batch = Batch(word, *related(2), cutoff, xdrop)
     expected = batch.expected_seeds()
     assert len(expected) > 5
     assert batch.replay(batch.expected_cells()) == expected
@@ -103,52 +110,52 @@ def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(backend,
 
 
 @backends
-def test_the_scan_drops_a_word_only_if_it_cannot_reach_the_cutoff(backend):
+def test_the_scan_drops_a_word_only_if_it_cannot_reach_the_cutoff():
     query, subject = (dna_codes(flank * 40 + "GATTGCTGTTAGG" + flank * 40) for flank in "AC")
-    counts = [Batch(backend, WORDS["blastn"][0], [query], [subject], cutoff, 20).scan()[1] for cutoff in (26, 27)]
+    counts = [Batch(WORDS["blastn"][0], [query], [subject], cutoff, 20).scan()[1] for cutoff in (26, 27)]
     assert counts == [1, 0]
 
 
 @backends
-def test_a_subject_of_more_samples_than_are_looked_up_at_once(backend):
+def test_a_subject_of_more_samples_than_are_looked_up_at_once():
     rng = random.Random(3)
     query = dna(rng, 17_000)
     subject = relative(rng, query, changed=0.1, gapped=0.01, alphabet=BASES)
-    batch = Batch(backend, Word(14, (), 0, 1, -2), [query], [subject], 0, 10)
+    batch = Batch(Word(14, (), 0, 1, -2), [query], [subject], 0, 10)
     assert sorted(batch.scan(runs=1)[0].tolist()) == batch.expected_cells()
 
 
 @backends
-def test_a_full_output_still_counts_every_hit(backend):
-    batch = Batch(backend, WORDS["blastn"][0], *related(4), 0, 10)
+def test_a_full_output_still_counts_every_hit():
+    batch = Batch(WORDS["blastn"][0], *related(4), 0, 10)
     (cells, count), expected = batch.scan(most=5), batch.expected_cells()
     assert (len(set(cells.tolist()) & set(expected)), count) == (5, len(expected))
 
 
 @backends
-def test_the_second_word_must_end_within_the_window_of_the_first(backend):
+def test_the_second_word_must_end_within_the_window_of_the_first():
     for between, seeds in ((18, 1), (19, 0)):
         query, subject = (dna_codes("GATTGCT" + flank * between + "TGGTCAG") for flank in "AC")
-        batch = Batch(backend, WORDS["short, two hits"][0], [query, []], [subject], 7, 10)
+        batch = Batch(WORDS["short, two hits"][0], [query, []], [subject], 7, 10)
         assert len(batch.replay(batch.scan()[0])) == len(batch.expected_seeds()) == seeds
 
 
 @backends
 @pytest.mark.parametrize("cutoff", [11, 12, 14, 16])
-def test_the_rough_extension_loses_the_runs_that_fill_too_few_bytes(backend, cutoff):
+def test_the_rough_extension_loses_the_runs_that_fill_too_few_bytes(cutoff):
     rng = random.Random(cutoff)
     query = dna(rng, 40)
     starts = [(rng.randrange(22), rng.randint(11, 18)) for _ in range(150)]
     subjects = [dna(rng, rng.randrange(8)) + query[at : at + size] + dna(rng, rng.randrange(8)) for at, size in starts]
-    batch = Batch(backend, Word(11, (), 0, 1, -3), [query, []], subjects, cutoff, 5)
+    batch = Batch(Word(11, (), 0, 1, -3), [query, []], subjects, cutoff, 5)
     assert batch.replay(batch.scan()[0]) == batch.expected_seeds() != []
 
 
 @backends
 @pytest.mark.parametrize(("before", "seeds"), [("TC", 1), ("GC", 0)])
-def test_the_rough_extension_reads_t_before_the_query_whatever_its_neighbour(backend, before, seeds):
+def test_the_rough_extension_reads_t_before_the_query_whatever_its_neighbour(before, seeds):
     query, subject = dna_codes("TACCAAGACTGTTGAGTTTAATTGA"), dna_codes(f"TATT{before}TACCAAGACTGAAGAGCTGAATTGCAGTCGT")
-    batch = Batch(backend, WORDS["blastn"][0], [query, []], [subject], 27, 22)
+    batch = Batch(WORDS["blastn"][0], [query, []], [subject], 27, 22)
     assert len(batch.replay(batch.scan()[0])) == len(batch.expected_seeds()) == seeds
 
 

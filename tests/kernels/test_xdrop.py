@@ -1,16 +1,20 @@
-"""Gapped extension, through the two kernels that call it: for scores alone, and with traceback."""
+"""Gapped extension, through the kernels that call it: for scores alone, and with traceback."""
 
 import random
 
 import numpy as np
 import pytest
 
+from gpublast.kernels.common.gapped import EXTENSION, UNFINISHED, GappedRules
 from gpublast.kernels.cpu.gapped import score_gapped
 from gpublast.kernels.cpu.traceback import trace
-from gpublast.kernels.cpu.xdrop_band import EXTENSION, UNFINISHED, extend_all
+from gpublast.kernels.cpu.xdrop_band import extend_all
 from gpublast.kernels.layout import MATCH, MAX_XDROP, NEVER, QUERY_GAP, SUBJECT_GAP, Gaps
+from gpublast.runtime.gpu.gapped_scorer import DeviceGappedScorer
+from gpublast.runtime.units import running
 from gpublast.scoring.matrices import load_matrix
 from oracles.alignment import best_extension, score_of, xdrop_extension
+from oracles.devices import running_on
 from oracles.inputs import EVERY, USUAL, box, boxes, codes, hits, profile, protein, relative, sequences
 
 BLOSUM62 = load_matrix("BLOSUM62").scores
@@ -50,9 +54,24 @@ def expected_box(query, subject, q, s, scores, gaps, restricted=False):
     return (left[0] + right[0], q + 1 - left[1], q + 1 + right[1], s + 1 - left[2], s + 1 + right[2]), left[3], right[3]
 
 
+@pytest.fixture(
+    params=["cpu", pytest.param("emulated", marks=pytest.mark.thorough), pytest.param("cuda", marks=pytest.mark.gpu)]
+)
+def _everywhere(request):
+    """The test's score-only extensions run on each back end."""
+    with running_on(request.param):
+        yield
+
+
+everywhere = pytest.mark.usefixtures("_everywhere")
+
+
 def preliminary(query, subject, seeds, scores=BLOSUM62, gaps=GAPS, cutoff=0, doubt=0):
-    limits = np.array([[cutoff], [doubt]], np.int32)
-    return score_gapped(hits(*seeds), profile([query], scores), sequences([subject]), gaps, *limits)
+    rules = GappedRules(gaps, *np.array([[cutoff], [doubt]], np.int32), 1)
+    contexts, subjects = profile([query], scores), sequences([subject])
+    if running.seat:
+        return DeviceGappedScorer(contexts, rules).score(running.seat, hits(*seeds), subjects)
+    return score_gapped(hits(*seeds), contexts, subjects, rules)
 
 
 def scored(query, subject, q, s, scores, gaps, restricted=False):
@@ -70,6 +89,7 @@ def traced(query, subject, q, s, scores=BLOSUM62, gaps=GAPS):
 
 @schemes
 @pytest.mark.parametrize("restricted", [False, True], ids=["full", "restricted"])
+@everywhere
 def test_score_and_ends(scores, gaps, restricted):
     for query, subject, q, s in pairs(60):
         expected, _, _ = expected_box(query, subject, q, s, scores, gaps, restricted)
@@ -104,6 +124,7 @@ def test_path(scores, gaps):
 
 
 @pytest.mark.parametrize(("scores", "costs"), [(BLOSUM62, (11, 1)), (BLOSUM62, (6, 2)), (SCALED, (352, 32))])
+@everywhere
 def test_with_the_largest_xdrop_it_is_plain_affine_extension(scores, costs):
     gaps = Gaps(*costs, MAX_XDROP)
     for case in pairs(16, longest=40):
@@ -112,6 +133,7 @@ def test_with_the_largest_xdrop_it_is_plain_affine_extension(scores, costs):
 
 
 @pytest.mark.parametrize(("length", "xdrop"), [(1100, 800), (330, MAX_XDROP)])
+@everywhere
 def test_scores_beyond_16_bits(length, xdrop):
     rng, gaps = random.Random(3), Gaps(352, 32, xdrop)
     query = codes("W") + protein(rng, length, codes("WCHYP"))
@@ -123,6 +145,7 @@ def test_scores_beyond_16_bits(length, xdrop):
 
 
 @pytest.mark.parametrize("inserted", range(24, 42))
+@everywhere
 def test_first_rows_at_the_edge_of_the_xdrop(inserted):
     """A gap of 27 from the seed costs just the X-drop, and BLAST+ has rules of its own for the cell that it ends in."""
     for ending in ("WWWWWWWW", "AWWWWWWWW"):
@@ -144,6 +167,7 @@ def test_an_alignment_neither_starts_nor_ends_with_a_gap(kind):
     assert align("WWWW", "WWWWPP", 3, 5) == ((44, 0, 4, 0, 4), [MATCH] * 4)
 
 
+@everywhere
 def test_extension_starts_in_the_middle_of_the_best_window():
     letters = codes("A" * 9 + "W" * 11 + "A" * 20)
     found, _ = preliminary(letters, codes("DD") + letters, [box(50, 3, 40, 5, 42)])
@@ -152,6 +176,7 @@ def test_extension_starts_in_the_middle_of_the_best_window():
     assert found[["q_seed", "s_seed"]].tolist() == [(6, 6)]
 
 
+@everywhere
 def test_seeds_within_an_alignment_are_not_extended_again():
     query = protein(random.Random(4), 40)
     subject = query + codes("*" * 60) + query
@@ -166,6 +191,7 @@ def test_seeds_within_an_alignment_are_not_extended_again():
     ("cutoff", "doubt", "scores", "extensions"),
     [(76, 10, [76], 1), (77, 10, [], 1), (61, 11, [61], 1), (70, 61, [76], 2), (70, 62, [], 1)],
 )
+@everywhere
 def test_a_doubtful_restricted_extension_is_redone_in_full(cutoff, doubt, scores, extensions):
     """The seed scores 10. Its extension scores 76, but only 61 if gaps are restricted."""
     found, made = preliminary(

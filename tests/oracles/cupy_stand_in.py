@@ -6,12 +6,13 @@ Its public names and parameters are CuPy's own, which a test checks. Streams do 
 import ctypes
 import math
 import threading
+import time
 import types
 import weakref
 
 import numpy as np
 
-from gpublast.kernels.cuda.emulate import emulated
+from gpublast.kernels.cuda.emulate import emulate
 
 MEMORY = 1 << 26
 
@@ -59,7 +60,8 @@ def runtimeGetVersion():
 
 def getDeviceProperties(device):
     major, minor = [(9, 0), (7, 5)][device]
-    return {"name": b"Stand-in", "major": major, "minor": minor, "totalGlobalMem": MEMORY}
+    sizes = {"multiProcessorCount": 2, "maxThreadsPerMultiProcessor": 1024, "sharedMemPerMultiprocessor": 1 << 16}
+    return {"name": b"Stand-in", "major": major, "minor": minor, "totalGlobalMem": MEMORY, "warpSize": 32, **sizes}
 
 
 def setDevice(device):
@@ -91,17 +93,29 @@ class Stream:
 
 class Event:
     def __init__(self, block=False, disable_timing=False, interprocess=False):
-        self._device, self._work = _device(), []
+        self._device, self._is_timed, self._times = _device(), not disable_timing, []
 
     def record(self, stream=None):
+        times, self._stream = [], stream
         assert stream._device == self._device
-        self._work, stream._work = stream._work, []
+        stream._add(lambda: times.append(time.perf_counter()))
+        self._times = times
 
     def synchronize(self):
-        for work, blocks in self._work:
-            assert all(block() for block in blocks), "memory was freed while a stream had work for it"
-            work()
-        self._work = []
+        while not self._times:
+            work, blocks = self._stream._work.pop(0)
+            try:
+                assert all(block() for block in blocks), "memory was freed while a stream had work for it"
+                work()
+            except BaseException:
+                self._stream._work.clear()
+                raise
+
+
+def get_elapsed_time(start_event, end_event):
+    assert (start_event._is_timed, end_event._is_timed) == (True, True)
+    assert end_event._times, "the event has not been waited for"
+    return 1000 * (end_event._times[0] - start_event._times[0])
 
 
 class _Block:
@@ -196,7 +210,7 @@ def launch(kernel, count, arguments):
         return getattr(value, "_make", tuple)([*map(unwrapped, value)]) if isinstance(value, tuple) else value
 
     plain = unwrapped(arguments)
-    _thread.stream._add(lambda: emulated(kernel)(count, plain), *blocks)
+    _thread.stream._add(lambda: emulate(kernel, count, plain), *blocks)
     blocks.clear()
 
 
@@ -207,7 +221,10 @@ def make():
         return types.SimpleNamespace(**{thing.__name__: thing for thing in things})
 
     cupy = types.ModuleType("cupy")
-    cupy.ndarray, cupy.cuda = ndarray, holding(Stream, Event, MemoryPool, MemoryPointer, alloc_pinned_memory)
+    cupy.ndarray, cupy.cuda = (
+        ndarray,
+        holding(Stream, Event, MemoryPool, MemoryPointer, alloc_pinned_memory, get_elapsed_time),
+    )
     cupy.cuda.runtime = holding(
         getDeviceCount, getDeviceProperties, setDevice, memGetInfo, driverGetVersion, runtimeGetVersion
     )

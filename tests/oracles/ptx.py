@@ -10,7 +10,7 @@ import types
 
 import numpy as np
 
-_TYPES = {"pred": "?", "f64": "f8", "f16x2": "u4"} | {
+_TYPES = {"pred": "?", "f64": "f8", "f16x2": "u4", "s16x2": "u4"} | {
     f"{kind}{8 * size}": f"{code}{size}" for kind, code in zip("sub", "iuu", strict=True) for size in (1, 2, 4, 8)
 }
 _COMPARISONS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")}
@@ -28,6 +28,7 @@ _PLAIN = {
     "rem": np.fmod,
     "div": lambda a, b: (a - np.fmod(a, b)) // b,
 }
+_SHARED_START = 1024  # shared memory has the lowest addresses, so that they fit 32 bits
 _APART = 40  # bits of an address that are the place in its array
 
 
@@ -48,12 +49,15 @@ class Memory:
     def at(self, address, dtype, count):
         start, size = address % (1 << _APART), count * dtype.itemsize
         contents = self.arrays[address >> _APART][start : start + size]
-        assert (len(contents), start % size) == (size, 0), "out of bounds or askew"
+        assert (len(contents), start % size, address >= _SHARED_START) == (size, 0, True), "out of bounds or askew"
         return contents.view(dtype)
 
 
-def run(text, blocks, threads, parameters, memory):
-    text, symbols = re.sub("//.*", "", text), {}
+def run(text, blocks, threads, parameters, memory, shared_bytes=0):
+    """Returns how often warps met each profiler event."""
+    text, symbols, events = re.sub("//.*", "", text), {}, [0] * 16
+    for name in re.findall(r"\.extern \.shared [^;]*\.b8 (\S+)\[\];", text):
+        memory.arrays[0], symbols[name] = np.full(_SHARED_START + shared_bytes, 0xAB, np.uint8), _SHARED_START
     for name, size, values in re.findall(r"\.(?:shared|const|global) [^;]*\.b8 (\S+)\[(\d+)\](?: = \{(.*?)\})?;", text):
         contents = np.array(values.split(",") if values else [0xAB] * int(size), np.uint8)
         symbols[name] = memory.put(np.pad(contents, (0, int(size) - len(contents)))).data.ptr
@@ -67,7 +71,8 @@ def run(text, blocks, threads, parameters, memory):
             program.append((guard, name.split("."), re.findall(r"[^\s,{}|]+", rest)))
     with np.errstate(all="ignore"):
         for block in range(blocks):
-            _Block(block, threads, symbols, memory).run(program)
+            _Block(block, threads, symbols, memory).run(program, events)
+    return events
 
 
 class _Block:
@@ -76,7 +81,7 @@ class _Block:
         known = {"%tid.x": self.all, "%laneid": self.all % 32, "%ctaid.x": number, "%ntid.x": threads}
         self.registers = {name: np.full(threads, value, np.uint64) for name, value in known.items()}
 
-    def run(self, program):
+    def run(self, program, events):
         places, waiting = np.zeros_like(self.all), np.zeros(len(self.all), bool)
         while (places < len(program)).any():
             if not (ready := (places < len(program)) & ~waiting).any():
@@ -89,10 +94,17 @@ class _Block:
                 self.on = self.on[self.get(guard.lstrip("!"), "pred") != guard.startswith("!")]
             if name in ("bra", "ret"):
                 places[self.on] = self.symbols[operands[0]] if operands else len(program)
+            elif name == "pmevent":
+                events[int(operands[0])] += len(self.whole_warps())
+            elif name == "bar" and "warp" in parts:
+                self.whole_warps()
             elif name == "bar":
                 waiting[self.on] = True
             elif name in ("ld", "st", "atom"):
                 self.access(name, parts, operands)
+            elif name == "shfl" and len(operands) == 6:
+                for register, values in zip(operands, self.shuffle(parts[1], operands), strict=False):
+                    self.set(register, values)
             else:
                 self.set(operands[0], self.compute(name, parts, operands[1:]))
 
@@ -114,8 +126,9 @@ class _Block:
         place = next(operand for operand in operands if operand.startswith("["))
         (base, _, offset), kind = place.strip("[]").partition("+"), parts[-1]
         registers, dtype = [operand for operand in operands if operand != place], np.dtype(_TYPES[kind])
+        width = "u32" if "shared" in parts else "u64"
         count = 1 if name == "atom" else len(registers)
-        cells = [self.memory.at(at + int(offset or 0), dtype, count) for at in self.get(base, "u64").tolist()]
+        cells = [self.memory.at(at + int(offset or 0), dtype, count) for at in self.get(base, width).tolist()]
         if name == "ld":
             for register, values in zip(registers, np.array(cells, dtype).reshape(-1, count).T, strict=True):
                 self.set(register, values)
@@ -131,11 +144,20 @@ class _Block:
 
     def compute(self, name, parts, operands):
         kind = parts[-1]
-        if name in ("shfl", "vote"):
-            return self.across_lanes(parts[1], operands)
+        if name in ("shfl", "vote", "redux"):
+            return self.across_lanes(name, parts[1], operands)
         values = [self.get(operand, kind) for operand in operands]
         if kind == "f16x2":
             return _on_halves(name, parts, [value.view("f2").astype(float) for value in values])
+        if kind == "s16x2":
+            shorts = _PLAIN[name](*(value.view("i2") for value in values))
+            return (shorts.clip(0) if "relu" in parts else shorts).view("u4")
+        if name == "shf":
+            assert parts[:2] == ["r", "wrap"]
+            return ((values[1].astype("u8") << 32 | values[0]) >> (values[2] & 31)).astype("u4")
+        if name == "dp4a":
+            assert parts == ["u32", "u32"]
+            return (values[0].view("u1") * values[1].view("u1").astype("u4")).reshape(-1, 4).sum(1, "u4") + values[2]
         if name in ("shl", "shr"):
             shift = self.get(operands[1], "u32").clip(max=64).astype(values[0].dtype)
             return values[0] << shift if name == "shl" else values[0] >> shift
@@ -155,16 +177,31 @@ class _Block:
         rows = zip(*(value.tolist() for value in values), strict=True)
         return np.array([_on_bits(name, int(kind[1:]), *row) for row in rows], values[0].dtype)
 
-    def across_lanes(self, mode, operands):
-        assert (self.get(operands[-1], "s32") == -1).all()
+    def whole_warps(self):
+        """The running threads, a warp to a row."""
         assert np.isin(np.bincount(self.on // 32), (0, 32)).all(), "a warp's lanes have diverged"
-        if mode == "any":
-            return self.get(operands[0], "pred").reshape(-1, 32).any(axis=1).repeat(32)
-        (value, b, c), lane = (self.get(operand, "s32") for operand in operands[-4:-1]), self.on % 32
-        assert not (c >> 8).any()
+        return self.on.reshape(-1, 32)
+
+    def across_lanes(self, name, mode, operands):
+        if name == "shfl":
+            return self.shuffle(mode, operands)[0]
+        assert (self.get(operands[-1], "s32") == -1).all()
+        values = self.get(operands[0], "u32" if name == "redux" else "pred").reshape(self.whole_warps().shape)
+        if mode == "ballot":
+            values = values.astype("u4") << np.arange(32, dtype="u4")
+        assert mode in ("any", "ballot", "or")
+        return np.bitwise_or.reduce(values, axis=1).repeat(32)
+
+    def shuffle(self, mode, operands):
+        """Each lane's value, and whether its source exists."""
+        (value, b, c, members), lane = (
+            (self.get(each, "s32") for each in operands[-4:]),
+            self.whole_warps().ravel() % 32,
+        )
+        assert ((c >> 8 == 0) & (members == -1)).all()
         source = {"idx": b & 31, "up": lane - b, "down": lane + b}[mode]
-        source = np.where(source >= c if mode == "up" else source <= c, source, lane)
-        return value[np.arange(len(lane)) - lane + source]
+        exists = source >= c if mode == "up" else source <= c
+        return value[np.arange(len(lane)) - lane + np.where(exists, source, lane)], exists
 
 
 def _on_halves(name, parts, values):
@@ -176,8 +213,10 @@ def _on_halves(name, parts, values):
 
 def _on_bits(name, width, a, b=0, c=0, d=0):
     if name == "prmt":
-        assert not c & 0x8888
-        return sum(((b << 32 | a) >> 8 * (c >> 4 * byte & 7) & 255) << 8 * byte for byte in range(4))
+        picked = [(b << 32 | a) >> 8 * (c >> 4 * byte & 7) & 255 for byte in range(4)]
+        return sum((255 * (each >> 7) if c >> 4 * at & 8 else each) << 8 * at for at, each in enumerate(picked))
+    if name == "bfind":
+        return (a.bit_length() - 1) % 2**32
     if name == "mul":  # the high half
         return a * b >> width
     if name == "popc":

@@ -8,7 +8,7 @@ import pytest
 import gpublast
 from gpublast.building import build
 from gpublast.pipeline import merge, run, word_seeder
-from gpublast.runtime import device_seeders, emulated_device
+from gpublast.runtime.gpu import emulated_device, paces, protein_scan, unit_queue
 from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, without_date
 
 # Ties at the target limit, each way of extending, and a query that is searched in pieces.
@@ -100,6 +100,7 @@ def test_a_result_does_not_depend_on_neighbouring_queries(example_db, settings):
 EMULATED = ["awkward-commented", "window-0", "word-6", "ungapped", "seg"]
 EMULATED += ["megablast", "megablast-two-hits", "dc-megablast-two-templates", "blastn", "blastn-short", "dna-ungapped"]
 EMULATED += ["blastx", "tblastn", "tblastx"]
+SCANS = {"gapless_packed": "gapless", "gapless_portable": "portable", "scan_neighbours": "words"}
 
 
 @pytest.mark.parametrize("name", EMULATED)
@@ -109,7 +110,7 @@ def test_the_emulated_gpu_gives_the_same_bytes(cli, name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["awkward-commented", "pam30", "xdrop-small"])
-@pytest.mark.parametrize("scan", ["gapless_packed", "gapless_portable", "scan_neighbours"])
+@pytest.mark.parametrize("scan", SCANS)
 def test_each_protein_scan_of_a_device_gives_the_same_bytes(cli, name, scan, monkeypatch):
     class Device(emulated_device.EmulatedDevice):
         def launch(self, kernel, count, arguments):
@@ -119,16 +120,20 @@ def test_each_protein_scan_of_a_device_gives_the_same_bytes(cli, name, scan, mon
     device, launched = Device(), set()
     device.portable, device.is_checked = scan == "gapless_portable", True
     monkeypatch.setattr(emulated_device, "_device", lambda _: device)
-    monkeypatch.setattr(device_seeders, "_WORDS_FROM_CHANCE", 0 if scan == "scan_neighbours" else 1)
+    monkeypatch.setattr(protein_scan, "scans_for", lambda _: [SCANS[scan]])
     check(cli, CASES[name], search_flags=["--backend", "emulated"])
     assert {name for name in launched if "gapless" in name or "scan" in name} == {scan}
 
 
-def test_a_device_spares_the_host_some_gapped_extensions(example_db):
-    def extensions(backend):
-        search = gpublast.search(QUERIES, example_db, backend=backend, evalue=1e-3)
-        return [list(result) for result in search], search.stats()["gapped_extensions"]
-
-    (expected, on_cpu), (found, filtered) = extensions("cpu"), extensions("emulated")
-    assert found == expected
-    assert 0 < filtered < on_cpu
+@pytest.mark.parametrize("name", ["tblastn", "long-subject", "ungapped"])
+def test_a_card_may_scan_many_slices_and_pieces_as_one(cli, name, monkeypatch, tmp_path, small_batches):
+    small_batches(queries=1000, round_columns=1 << 22)
+    monkeypatch.setattr(run, "_UNIT_LETTERS", 500)
+    monkeypatch.setattr(paces, "_UNIT_SECONDS", 1000)
+    monkeypatch.setattr(unit_queue, "_LEAST_SEATS", 1)
+    monkeypatch.setattr(unit_queue, "STREAMS", 0)
+    units = []
+    for backend in ("cpu", "emulated"):
+        check(cli, CASES[name], search_flags=["--backend", backend, "--stats", "stats.json"])
+        units.append(sum(json.loads((tmp_path / "stats.json").read_text())["units"].values()))
+    assert units[1] < units[0]

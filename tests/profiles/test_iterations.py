@@ -7,7 +7,7 @@ import pytest
 
 import gpublast
 from gpublast.pipeline import iterations, run
-from gpublast.runtime import device_seeders
+from gpublast.runtime.gpu import protein_scan
 from gpublast.sequences.alphabets import PROTEIN
 from helpers import CASES, DATA, QUERIES, files_in, read_fasta
 
@@ -49,21 +49,12 @@ def test_small_batches_and_units_on_many_threads(cli, monkeypatch, small_batches
     check(cli, "psi", "-num_threads", 5)
 
 
-@pytest.mark.parametrize("lists_neighbours", [False, True])
+@pytest.mark.parametrize("scan", ["words", "gapless"])
 @pytest.mark.parametrize("name", ["psi-masked", "psi-low-cutoff"])
-def test_either_scan_of_a_device_takes_pssms(cli, monkeypatch, name, lists_neighbours):
-    listed, original = [], device_seeders.list_neighbours
-
-    def spy(rows, seeding):
-        neighbours = original(rows, seeding)
-        listed.append(neighbours is not None and len(seeding.words) > len(rows))
-        return neighbours
-
-    monkeypatch.setattr(device_seeders, "_WORDS_FROM_CHANCE", 0 if lists_neighbours else 1)
-    monkeypatch.setattr(device_seeders, "list_neighbours", spy)
+def test_either_scan_of_a_device_takes_pssms(cli, monkeypatch, name, scan):
+    monkeypatch.setattr(protein_scan, "scans_for", lambda _: [scan])
     check(cli, name, "--backend", "emulated", "--stats", "stats")
     assert '"cpu": 0' in Path("stats").read_text()
-    assert any(listed) == lists_neighbours
 
 
 def test_a_query_that_cannot_have_hits_does_not_stop_the_others(example_db):

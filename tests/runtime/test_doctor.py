@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from gpublast.cli import doctor_answers, doctor_checks, doctor_rates
-from gpublast.runtime import cupy_device, launches
+from gpublast.runtime.gpu import compiling, cupy_device
 from oracles import cupy_stand_in
 
 pytestmark = pytest.mark.thorough
@@ -76,8 +76,9 @@ def test_compiling_for_cards_that_are_not_here(cli, monkeypatch):
         if capability == (9, 0):
             raise ImportError("no numba_cuda")
 
-    monkeypatch.setattr(launches, "compile_kernel", compile_kernel)
+    monkeypatch.setattr(compiling, "compile_kernel", compile_kernel)
+    monkeypatch.setattr(compiling, "is_compiled", lambda *_: True)
     (problem,) = problems(done := cli("doctor", "--backend", "cpu", "--compile-for", "75,90,120"))
     assert problem.startswith("no numba_cuda: install")
-    assert re.findall(r"(sm_\d+): +(\d+) kernels", done.out) == [("sm_75", "9"), ("sm_120", "11")]
+    assert re.findall(r"(sm_\d+): +(\d+) kernels", done.out) == [("sm_75", "13"), ("sm_120", "16")]
     cli("doctor", "--compile-for", "sm_80").refused(1, "--compile-for", "80,90")

@@ -5,10 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from gpublast.runtime import streams
+from gpublast.runtime.gpu import streams
 from gpublast.runtime.gpu.emulated_device import EmulatedDevice
-from gpublast.runtime.residents import Residents, Tables
-from gpublast.runtime.gpu.streams import Stream
+from gpublast.runtime.gpu.streams import Residents, Stream, Tables
 
 NUMBERS = np.arange(3000, dtype=np.int32).reshape(-1, 3)
 
@@ -29,7 +28,7 @@ def round_trip():
 
 def tables_of_the_other_stream():
     device, tables = EmulatedDevice(), Tables(NUMBERS[:10])
-    residents = Residents(device)
+    residents = Residents()
     first, second = Stream(device, residents), Stream(device, residents)
     first.tables(tables)
     return np.concatenate([second.download(*second.tables(tables)), NUMBERS[10:]])

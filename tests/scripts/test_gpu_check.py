@@ -1,23 +1,68 @@
+import json
+import sys
+
 import pytest
 
 import gpu_check
-from gpublast.runtime.device_seeders import DeviceWordSeeder
+import gpu_check_parts
+from gpublast.runtime.gpu.emulated_device import EmulatedDevice, EmulatedFault
+from gpublast.runtime.gpu.gapped_scorer import DeviceGappedScorer
+from real_sequences import RACES, Sets
 
 pytestmark = pytest.mark.thorough
 
-
-@pytest.mark.parametrize("work", gpu_check.WORKLOADS, ids=lambda work: work.name)
-def test_an_emulated_device_is_compared_but_not_timed(work, capsys):
-    assert gpu_check.compare(work, "emulated", 0.002)
-    first, *rest = capsys.readouterr().out.splitlines()
-    assert first.endswith(": same")
-    assert [line.split()[0] for line in rest] == ["cpu", "units"]
+BATCH = RACES["proteins"]["blastp-batch"]
 
 
-def test_a_lost_hit_is_noticed(monkeypatch, capsys):
-    def lossy(seeder, stream, *arguments, real=DeviceWordSeeder.replay):
-        return real(seeder, stream, *arguments)[: 0 if stream.device.is_checked else None]
+@pytest.fixture(scope="module")
+def sets(tmp_path_factory):
+    return Sets(0.001, tmp_path_factory.mktemp("sets"))
 
-    monkeypatch.setattr(DeviceWordSeeder, "replay", lossy)
-    assert not gpu_check.compare(gpu_check.WORKLOADS[1], "emulated", 0.002)
-    assert "DIFFERENT BYTES" in capsys.readouterr().out
+
+def test_the_full_sets_have_titin_and_a_chromosome_and_each_query_has_relatives(tmp_path):
+    assert len(Sets(1, tmp_path).titin()["titin"]) == 34_350
+    sets = Sets(0.05, tmp_path)
+    assert (sets.proteins.letters, sets.chromosome.letters) == (pytest.approx(8_900_000, rel=0.01), 2_500_000)
+    assert len(next(iter(gpu_check_parts.gpublast.search(sets.queries(1), sets.proteins, evalue=1e-6)))) >= 3
+
+
+def test_an_emulated_device_is_compared_but_not_timed(sets):
+    result = gpu_check_parts.run_race(BATCH, sets, "emulated")
+    assert result["rows"] > 0
+    assert list(result["emulated"]) == ["units"]
+
+
+def test_a_lost_hit_is_noticed(sets, monkeypatch):
+    def lossy(scorer, seat, *arguments, real=DeviceGappedScorer.score):
+        hits, extensions = real(scorer, seat, *arguments)
+        return hits[: 0 if seat.device.is_checked else None], extensions
+
+    monkeypatch.setattr(DeviceGappedScorer, "score", lossy)
+    with pytest.raises(AssertionError, match="other bytes"):
+        gpu_check_parts.run_race(BATCH, sets, "emulated")
+
+
+def test_a_devices_error_stops_a_part_and_its_result_has_the_traceback(monkeypatch, tmp_path):
+    def launch(*_):
+        raise EmulatedFault("it fell off the bus")
+
+    options = gpu_check.parse_options(["--backend", "emulated", "--out", str(tmp_path), "--scale", "0.0001"])
+    for name, value in gpu_check.environment_for(options, tmp_path).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(EmulatedDevice, "launch", launch)
+    with pytest.raises(EmulatedFault):
+        gpu_check.run_here("proteome", options)
+    assert "in launch\n" in json.loads((tmp_path / "proteome.json").read_text())["error"]
+
+
+def test_a_part_that_runs_out_of_time_leaves_a_result_and_stops_the_rest(monkeypatch, tmp_path):
+    monkeypatch.setattr(gpu_check, "_LIMIT_SECONDS", 0)
+    assert gpu_check.main(["dna", "tests", "--backend", "emulated", "--out", str(tmp_path)]) == 1
+    (result,) = tmp_path.iterdir()
+    assert json.loads(result.read_text())["status"].startswith("out of time")
+
+
+def test_a_missing_package_is_named_with_the_way_to_bring_it(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "xopen", None)
+    with pytest.raises(SystemExit, match=r"lacks xopen.*\n  pip download .* xopen\n"):
+        gpu_check.main(["--backend", "emulated", "--out", str(tmp_path)])

@@ -105,13 +105,17 @@ class _CupyQueue:
 _device = functools.cache(_CupyDevice)
 
 
+def is_installed() -> bool:
+    """Whether CuPy is, without importing it."""
+    return importlib.util.find_spec("cupy") is not None
+
+
 def open_gpus(numbers: Sequence[int] | None) -> list[Device]:
     """These devices, or all. CUDA numbers the ones that CUDA_VISIBLE_DEVICES leaves, from 0."""
     try:
         import cupy
     except ImportError as error:
-        is_there = importlib.util.find_spec("cupy") is not None
-        problem = f"CuPy does not load ({first_line(error)})" if is_there else "CuPy is missing"
+        problem = f"CuPy does not load ({first_line(error)})" if is_installed() else "CuPy is missing"
         raise NoGpu(f"{problem}: {INSTALL}") from None
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
     among = "" if visible is None else f" with CUDA_VISIBLE_DEVICES={visible!r}"
