@@ -15,6 +15,7 @@ import numpy as np
 from gpublast.kernels.cuda.emulate import emulate
 
 MEMORY = 1 << 26
+RUBBISH = 0x15  # in new memory
 
 
 class _Thread(threading.local):
@@ -120,7 +121,7 @@ def get_elapsed_time(start_event, end_event):
 
 class _Block:
     def __init__(self, size):
-        self.device, self.bytes = _device(), np.full(size, 0x15, np.uint8)
+        self.device, self.bytes = _device(), np.full(size, RUBBISH, np.uint8)
 
 
 def alloc_pinned_memory(size):

@@ -195,7 +195,7 @@ def test_and_then_to_the_cpu(cupy, search, caplog, launch, reason):
     assert cpu.endswith("its work goes to the CPU")
 
 
-def test_the_check_notices_any_kernel_that_does_nothing(cupy):
+def test_the_check_notices_any_kernel_that_does_nothing(cupy, monkeypatch):
     def launch(kernel, *rest):
         launched.add(kernel.__name__)
         if kernel.__name__ != broken:
@@ -204,8 +204,9 @@ def test_the_check_notices_any_kernel_that_does_nothing(cupy):
     launched, broken, cupy.launcher.launch = set(), None, launch
     (device,) = cupy_device.open_gpus([0])
     assert not wrong_answers(device)
+    monkeypatch.setattr(cupy_stand_in, "RUBBISH", 0)  # with rubbish, the next kernel would crash this process
     for broken in sorted(launched):
-        with contextlib.suppress(IndexError):  # the emulator's answer to rubbish, where a card would fault
+        with contextlib.suppress(gpublast.GpublastError):
             assert wrong_answers(device), broken
 
 

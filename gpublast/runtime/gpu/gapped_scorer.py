@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpublast.errors import GpublastError
 from gpublast.kernels.common.covers import COVER, STATE
 from gpublast.kernels.common.gapped import EXTENSION, FAMILY, GappedRules
 from gpublast.kernels.common.twohit import UNGAPPED_COLUMNS
@@ -15,6 +16,7 @@ from gpublast.runtime.gpu.streams import Stream, Tables
 
 _FIRST_RING = 256  # cells; under the usual settings a row has about 40
 _RING_GROWTH = 8
+_SPARE_ROUNDS = 10
 _SEEDS_FOR_A_WARP = 8  # in one launch, which then lasts well under a second even if all of them are titins
 
 
@@ -38,16 +40,17 @@ class DeviceGappedScorer:
         room, ring = _make_room(stream, count), _FIRST_RING
         stream.launch(aim_seeds, count, (sort_rows(stream, seeds.rows, order), profile, seeds.subjects, room))
         wanted, hits = stream.empty(count, np.int32), stream.empty((count, GAPPED_COLUMNS), np.int32)
-        totals, counts, is_first = stream.counters(2), stream.counters(2), True
-        while True:
-            stream.launch(judge_families, count, (room, rules, is_first, wanted, counts, hits, totals))
+        totals, counts = stream.counters(2), stream.counters(2)
+        for number in range(2 * count + _SPARE_ROUNDS):  # a round judges a seed, in one of two modes, or grows the ring
+            stream.launch(judge_families, count, (room, rules, number == 0, wanted, counts, hits, totals))
             asked, outgrown = stream.read_counters(counts)
             if not asked:
                 kept, extensions = stream.read_counters(totals)
                 return stream.download(hits[:kept]), extensions
-            ring, counts, is_first = max(ring, _RING_GROWTH * outgrown), stream.counters(2), False
+            ring, counts = max(ring, _RING_GROWTH * outgrown), stream.counters(2)
             arguments = room.halves, profile, seeds.subjects.letters, rules.gaps
             _extend(stream, wanted[:asked], arguments, ring, counts[1:])
+        raise GpublastError("its gapped extensions do not end")
 
 
 def _make_room(stream: Stream, seeds: int) -> Room:
