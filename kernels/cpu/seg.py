@@ -2,7 +2,8 @@
 
 Recurrence  A window whose entropy is at most `low` starts a stretch, which grows over the windows up to `high`.
             The stretch is then trimmed, by at most 50 letters, to the part whose composition is least probable.
-Layout      A composition is kept as counts of counts, so a window moves by one letter in constant time.
+Layout      A composition is kept as counts of counts, so a window moves by one letter in constant time. Running sums
+            rule out most windows. The others are summed afresh, in BLAST+'s order, since rounding decides ties.
 Range       Doubles. Log factorials are rounded to six places, as BLAST+'s table is, since that decides ties.
 Result      Exact: the letters that BLAST+ masks.
 """
@@ -20,6 +21,7 @@ _MOST_TRIMMED = 50
 _MOST_UNKNOWN = 2  # a window with more non-standard letters than this has no entropy
 _IS_STANDARD = np.isin(np.arange(CODES), STANDARD)
 _TABLED = 10001
+_DRIFT = 1e-4  # far more than rounding can add to a running sum
 _LOG_LETTERS = math.log(len(STANDARD))
 
 
@@ -68,22 +70,34 @@ def _clear(seg: Seg, most: int) -> None:
     seg.tallies[0] = len(STANDARD)
 
 
+@inline
+def _count_for_entropy(seg: Seg, letter: int, change: int) -> float:
+    """As `_count`, but it returns the change in the entropy of a window that has only standard letters."""
+    if not _IS_STANDARD[letter]:
+        return 0.0
+    count = _count(seg, letter, change)
+    return float(seg.terms[0, np.uint64(count)] - seg.terms[0, np.uint64(count - change)])
+
+
 @step
 def _fill_entropies(seg: Seg, letters: Array) -> None:
+    """Those above `high` may be inexact."""
     _clear(seg, seg.window)
-    unknown = 0
+    unknown, running = 0, 0.0
     for at in range(len(letters)):
-        _count(seg, letters[at], 1)
+        running += _count_for_entropy(seg, letters[at], 1)
         unknown += not _IS_STANDARD[letters[at]]
         first = at - seg.window + 1
         if first >= 0:
-            entropy = math.inf
-            if unknown <= _MOST_UNKNOWN:
+            entropy = running
+            if unknown > _MOST_UNKNOWN:
+                entropy = math.inf
+            elif unknown or running <= seg.high + _DRIFT:
                 entropy = 0.0
                 for count in range(1, seg.window + 1):
                     entropy += seg.tallies[count] * seg.terms[unknown, count]
             seg.entropies[first] = entropy
-            _count(seg, letters[first], -1)
+            running += _count_for_entropy(seg, letters[first], -1)
             unknown -= not _IS_STANDARD[letters[first]]
 
 
@@ -98,12 +112,26 @@ def _log_probability(seg: Seg, length: int, highest: int) -> float:
     namings, orders = seg.log_factorials[len(STANDARD)], _log_factorial(seg, length)
     for count in range(highest, 0, -1):
         tally = seg.tallies[np.uint64(count)]
-        namings -= seg.log_factorials[np.uint64(tally)]
-        for _ in range(tally if count > 1 else 0):
-            orders -= _log_factorial(seg, count)
+        if tally:
+            namings -= seg.log_factorials[np.uint64(tally)]
+            for _ in range(tally if count > 1 else 0):
+                orders -= _log_factorial(seg, count)
     if seg.tallies[0] < len(STANDARD):
         namings -= seg.log_factorials[np.uint64(seg.tallies[0])]
     return float(namings + orders - length * _LOG_LETTERS)
+
+
+@inline
+def _count_for_probability(seg: Seg, letter: int, change: int) -> float:
+    """As `_count`, but it returns the change in the log probability. That holds while counts are in the table."""
+    if not _IS_STANDARD[letter]:
+        return 0.0
+    table, count = seg.log_factorials, _count(seg, letter, change)
+    left, joined = np.uint64(seg.tallies[np.uint64(count - change)]), np.uint64(seg.tallies[np.uint64(count)])
+    namings = table[left + np.uint64(1)] - table[left] - table[joined] + table[joined - np.uint64(1)]
+    return float(
+        namings + table[np.uint64(min(count - change, _TABLED - 1))] - table[np.uint64(min(count, _TABLED - 1))]
+    )
 
 
 @step
@@ -111,15 +139,18 @@ def _trim(seg: Seg, letters: Array, start: int, end: int) -> tuple[int, int]:
     least, best = 1.0, (start, end)
     for length in range(end - start, max(1, end - start - _MOST_TRIMMED), -1):
         _clear(seg, length)
-        highest = 0
+        highest, running = 0, -math.inf
+        if length < _TABLED:
+            running = seg.log_factorials[np.uint64(length)] - length * _LOG_LETTERS
         for at in range(start, end):
-            highest = max(highest, _count(seg, letters[at], 1))
+            running += _count_for_probability(seg, letters[at], 1)
+            highest = max(highest, seg.counts[letters[at]])
             first = at - length + 1
             if first >= start:
-                probability = _log_probability(seg, length, highest)
+                probability = _log_probability(seg, length, highest) if running < least + _DRIFT else running
                 if probability < least:
                     least, best = probability, (first, at + 1)
-                _count(seg, letters[first], -1)
+                running += _count_for_probability(seg, letters[first], -1)
     return best
 
 
