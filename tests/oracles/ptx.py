@@ -143,7 +143,7 @@ class _Block:
             self.set(registers[0], olds)
 
     def compute(self, name, parts, operands):
-        kind = parts[-1]
+        kind = parts[-2 if parts[-1] == "relu" else -1]
         if name in ("shfl", "vote", "redux"):
             return self.across_lanes(name, parts[1], operands)
         values = [self.get(operand, kind) for operand in operands]
