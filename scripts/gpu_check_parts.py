@@ -59,17 +59,16 @@ def _devices(backend: str) -> list[Device]:
 
 def _compile_for_the_cores(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        race = _ALL_RACES[name]
-        list(gpublast.search(*race.inputs(Sets(_SMALLEST_SCALE, Path(folder))), backend="cpu", **race.settings))
+        _search(_ALL_RACES[name], Sets(_SMALLEST_SCALE, Path(folder)), backend="cpu")
 
 
 def compile_kernels(backend: str) -> Findings:
     versions = {each.name: each.version for each in importlib.metadata.distributions() if each.name in _PACKAGES}
     yield "host", {"python": platform.python_version(), "cores": allowed_cores(), **versions}
-    start = time.perf_counter()
+    devices, start = _devices(backend), time.perf_counter()
     with ProcessPoolExecutor(min(allowed_cores(), len(_ALL_RACES)), multiprocessing.get_context("spawn")) as pool:
         for_the_cores = pool.map(_compile_for_the_cores, _ALL_RACES)
-        for device in _devices(backend):
+        for device in devices:
             check_once(device)
             facts = {"capability": device.capability, "multiprocessors": device.multiprocessors.number}
             yield str(device), {**facts, "portable": device.portable, "seconds": round(time.perf_counter() - start, 1)}
@@ -89,7 +88,8 @@ def run_tests(folder: Path) -> Findings:
 
 def _search(race: Race, sets: Sets, **settings: Any) -> tuple[str, dict[str, Any]]:
     """The report's digest, and the statistics."""
-    search = gpublast.search(*race.inputs(sets), **race.settings, **settings)
+    queries, database = race.inputs(sets)
+    search = gpublast.search(queries, database, **race.settings, **settings)
     search.write(report := io.StringIO(), "6 std btop")
     stats = search.stats()
     if settings["backend"] in ("cuda", "emulated") and stats["units"]["cpu"]:

@@ -23,7 +23,7 @@ class Choice:
         if self._name != "cpu" and not self._may_call_in:
             devices = self._demanded()
             self.queue = self._queue(cores_share=False)
-            self.queue.add_cards(devices)
+            self.queue.cards.add(devices)
 
     @property
     def devices(self) -> list[int]:
@@ -44,7 +44,7 @@ class Choice:
             self._may_call_in = False
             if cupy_device.is_installed():
                 self.queue = self._queue(cores_share=True)
-                self.queue.add_cards_later(self._any_gpus)
+                self.queue.cards.add_later(self._any_gpus)
 
     def close(self) -> None:
         if self.queue:

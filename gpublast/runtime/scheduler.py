@@ -133,21 +133,23 @@ class Scheduler:
         if self.queue:
             self.queue.dispatch()
 
-    def _is_far_enough(self, steps: int, edges: int) -> bool:
+    def _is_far_enough(self, steps: int, edges: int, latest: Task | None) -> bool:
         """With so many steps ahead, and so many of them the edges of groups.
 
         Cards run much further ahead than cores, but only to the end of the next group, since each group holds memory.
         """
-        return steps > self._ahead and (not self.queue or steps > self.queue.ahead or edges >= _TO_THE_NEXT_END)
+        is_wanted = self.queue and edges < _TO_THE_NEXT_END and self.queue.wants_more_like(latest)
+        return steps > self._ahead and not is_wanted
 
     def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Iterator[tuple[_Key, Task | None]]:
         queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
-        edges = 0
+        edges, latest = 0, None
         try:
             for step in steps:
                 queue.append(step)
                 edges += step[1] is None
-                while self._is_far_enough(len(queue), edges):
+                latest = step[1] or latest
+                while self._is_far_enough(len(queue), edges, latest):
                     edges -= queue[0][1] is None
                     yield queue.popleft()
             while queue:

@@ -59,9 +59,13 @@ class Divisible:
 
     run: Callable[[list[Any]], list[Any]]  # from the portions' parts to results, which need not be one for each
     kind: Hashable  # work of one kind goes at about one rate
-    weight: float  # the work in each letter
+    weight: int  # the work in each letter
     most_letters: int  # that may be run at once, unless they are one portion
     queue: Shared[Any] | None = None  # on a cluster's worker, the one that it shares with its cards, if it has any
+
+    @property
+    def most_work(self) -> int:
+        return self.weight * self.most_letters
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Portion:
     letters: int
 
     @property
-    def work(self) -> float:
+    def work(self) -> int:
         return self.task.weight * self.letters
 
     def __call__(self) -> Any:

@@ -76,7 +76,7 @@ def make_tiles(cells: Cells, profile: Profile, cutoffs: Array) -> Tiles:
     limits[1:, :COLUMN_OVERLAP] = cells.highest_value
     limits = lay_out(limits)
     by_tile = (cells.words(part).reshape(len(firsts), -1) for part in (scores, limits, limits.min(axis=(1, 3))))
-    return Tiles(*by_tile, cells.words(ceilings))
+    return Tiles._make([*by_tile, cells.words(ceilings)])
 
 
 @lanewise

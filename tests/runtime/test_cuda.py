@@ -16,6 +16,7 @@ from gpublast.kernels.cpu import scan_costs
 from gpublast.pipeline import seeders
 from gpublast.runtime import choice
 from gpublast.runtime.gpu import cupy_device, streams, unit_queue
+from gpublast.runtime.gpu.card_set import CardSet
 from gpublast.runtime.gpu.devices import NoGpu
 from gpublast.runtime.gpu.first_use import check_once, wrong_answers
 from helpers import PROTEINS, QUERIES, read_fasta
@@ -119,13 +120,14 @@ def test_auto_imports_nothing_of_cuda_for_a_small_search(tmp_path):
 
 
 def test_auto_calls_in_the_gpus_once_the_search_is_large(cupy, search, monkeypatch):
-    def add_cards_now(queue, find_devices):
-        queue.add_cards(devices := find_devices())
-        check_once(*devices)
-        queue.cards[0].is_ready = True
+    def add_now(cards, find_devices):
+        cards.add(find_devices())
+        for card in cards:
+            check_once(card.device)
+            card.is_ready = True
 
     monkeypatch.setattr(seeders.NeighbourhoodSeeding, "batch_size", (100_000, 1))
-    monkeypatch.setattr(unit_queue.UnitQueue, "add_cards_later", add_cards_now)
+    monkeypatch.setattr(CardSet, "add_later", add_now)
     monkeypatch.setattr(unit_queue, "_PATIENCE", float("inf"))
     monkeypatch.setenv("GPUBLAST_DEVICES", "1")
     small = search()

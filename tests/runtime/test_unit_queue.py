@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from gpublast.runtime.gpu import paces, unit_queue
+from gpublast.runtime.gpu import card_set, paces
 from gpublast.runtime.gpu.emulated_device import EmulatedDevice, EmulatedFault
 from gpublast.runtime.gpu.unit_queue import UnitQueue
 from gpublast.runtime.scheduler import Scheduler
@@ -46,7 +46,7 @@ def scheduler(cards=1, threads=2, cores_share=True):
     devices, queue = [EmulatedDevice(number) for number in range(cards)], UnitQueue(threads, cores_share)
     for device in devices:
         device.is_checked, device.launch = True, lambda kernel, count, arguments: kernel(*arguments)
-    queue.add_cards(devices)
+    queue.cards.add(devices)
     with Scheduler(threads) as pool, contextlib.closing(queue):
         pool.queue = queue
         yield pool
@@ -74,7 +74,7 @@ def test_cards_take_work_at_their_own_rates():
 def test_a_kind_of_work_on_which_a_card_is_slow_goes_back_to_the_cores_and_another_does_not():
     slow, fast = Work(lambda parts: time.sleep(10 * CORE_SECONDS * len(parts)), "dna"), Work(kind="protein")
     with scheduler() as pool:
-        pace = pool.queue.cards[0].paces["dna"]
+        pace = next(iter(pool.queue.cards)).paces["dna"]
         results = pool.map(itertools.takewhile(lambda _: not pace.is_retired, slow.portions(5000)))
         assert all(number == place for place, number in enumerate(results))
         assert list(pool.map(slow.portions(30))) == list(range(30))
@@ -84,7 +84,7 @@ def test_a_kind_of_work_on_which_a_card_is_slow_goes_back_to_the_cores_and_anoth
 
 
 def test_the_cores_take_over_from_a_card_that_hangs(monkeypatch):
-    monkeypatch.setattr(unit_queue, "_CLOSING_SECONDS", 0)
+    monkeypatch.setattr(card_set, "_CLOSING_SECONDS", 0)
     released = threading.Event()
     work = Work(lambda parts: released.wait(PATIENCE))
     with scheduler() as pool:
@@ -100,7 +100,7 @@ def test_the_cores_work_while_the_cards_are_being_opened():
 
     finished, work = threading.Event(), Work()
     with scheduler(cards=0) as pool:
-        pool.queue.add_cards_later(find_devices)
+        pool.queue.cards.add_later(find_devices)
         assert list(pool.map(work.portions(20))) == list(range(20))
         finished.set()
 
@@ -121,6 +121,14 @@ def test_a_unit_that_only_a_core_can_run_goes_before_the_portions():
         jobs = [pool.queue.submit(portion) for portion in work.portions(50)]
         jobs[0].result()
         assert pool.queue.submit(lambda: len(work.units)).result()[0] < 10
+
+
+def test_units_for_the_cores_do_not_run_as_far_ahead_as_portions():
+    taken = itertools.count()
+    with scheduler(cores_share=False) as pool:
+        assert len(list(pool.map(Work().portions(5000)))) == 5000
+        next(pool.map(int for _ in itertools.islice(taken, 1000)))
+    assert next(taken) < 20
 
 
 def test_results_that_are_not_taken_do_not_pile_up():

@@ -32,6 +32,7 @@ class Card:
         self.is_ready = False  # it has passed its check
         self.failure: str | None = None
         self.misses = 0
+        self.seats: set[Seat] = set()  # that the queue has given out
         self._free = threading.Semaphore(STREAMS)
         self._idle: list[Stream] = []  # each is made when it is first needed
 
@@ -65,7 +66,8 @@ class Seat:
 
     def __init__(self, card: Card, kind: Hashable = None, survives: bool = True) -> None:
         """Unless the unit survives them, the device's errors are raised as they are."""
-        self.card, self.device, self.pace = card, card.device, card.paces[kind]
+        self.card, self.device = card, card.device
+        self.kind, self.pace = kind, card.paces[kind]
         self._survives = survives and not card.device.is_strict
         self.recalled = threading.Event()  # the unit is wanted elsewhere, so it should stop at its next launch
         self.device_seconds = 0.0

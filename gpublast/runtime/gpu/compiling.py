@@ -9,7 +9,6 @@ import sys
 import threading
 from pathlib import Path
 
-import gpublast
 from gpublast.kernels.cuda.launch import compile_kernel, is_compiled
 from gpublast.runtime.gpu.kernel_list import launches_for
 from gpublast.runtime.gpu.streams import Unseated
@@ -39,7 +38,7 @@ def compile_missing(capability: tuple[int, int], is_portable: bool = False, stop
 
 def _start(capability: tuple[int, int], names: list[str]) -> subprocess.Popen[bytes]:
     """The process imports this very copy of gpublast, and nothing from the working folder."""
-    paths = [str(Path(gpublast.__file__).parents[1]), *filter(None, sys.path)]
+    paths = [str(Path(__file__).parents[__name__.count(".")]), *filter(None, sys.path)]
     command = [sys.executable, "-P", "-m", __name__, *map(str, capability), *names]
     quiet = subprocess.DEVNULL
     return subprocess.Popen(

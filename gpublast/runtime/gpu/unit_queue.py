@@ -8,23 +8,22 @@ taken back, and a kind of work on which a card is slower three times in a row st
 """
 
 import collections
+import contextlib
 import functools
-import logging
-import math
 import threading
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
 from gpublast.kernels.jit import loading_seconds
+from gpublast.runtime.gpu.card_set import CardSet
 from gpublast.runtime.gpu.cards import STREAMS, Card, NoRoom, Seat
-from gpublast.runtime.gpu.devices import Device
 from gpublast.runtime.gpu.paces import Pace, Rate
 from gpublast.runtime.gpu.streams import Unseated
 from gpublast.runtime.scheduler import on_core, seconds_off_core
-from gpublast.runtime.shared import Placed, Portion
+from gpublast.runtime.shared import Divisible, Placed, Portion
 
 _LEAST_SEATS = STREAMS + 1  # so that a unit is ready whenever a stream is
 _PROBE_SECONDS = 0.06  # what a card's first units would take a core; in smaller ones only the overhead would show
@@ -32,8 +31,6 @@ _PATIENCE = 2  # a card's unit is late once it has taken so many times as long a
 _WATCH_SECONDS = 0.05
 _AHEAD = 4  # units for each core and each seat
 _MOST_THREADS = 1024
-_CLOSING_SECONDS = 5  # a device that hangs must not hold up the end of a search
-_log = logging.getLogger("gpublast")
 
 
 @dataclass(eq=False)
@@ -60,48 +57,33 @@ class _Attempt:
     seat: Seat | None = None
     start: float = field(default_factory=time.perf_counter)
 
+    @property
+    def task(self) -> Divisible | None:
+        unit = self.jobs[0].unit
+        return unit.task if isinstance(unit, Portion) else None
+
     @functools.cached_property
-    def work(self) -> float:
+    def work(self) -> int:
         return sum(job.unit.work for job in self.jobs)
 
-    @property
-    def kind(self) -> Hashable:
-        return self.jobs[0].unit.task.kind
-
     def run(self) -> list[Any]:
-        unit = self.jobs[0].unit
-        return unit.task.run([job.unit.part for job in self.jobs]) if isinstance(unit, Portion) else [unit()]
+        return self.task.run([job.unit.part for job in self.jobs]) if self.task else [self.jobs[0].unit()]
 
 
 class UnitQueue:
     def __init__(self, threads: int, cores_share: bool) -> None:
         """Unless the cores share the portions, they take only those that no card will."""
-        self.cards: list[Card] = []
         self._threads, self._cores_share = threads, cores_share
+        self._changed = threading.Condition()
+        self.cards = CardSet(self._changed, self.dispatch)
         self._pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="gpublast")
         self._feeding = threading.Semaphore(threads)  # the cores that seated units may hold
-        self._changed = threading.Condition()
         self._portions: collections.deque[Job] = collections.deque()
         self._for_cores: collections.deque[Job] = collections.deque()
-        self._waiting_work = 0.0  # of the portions
-        self._portion_work = math.inf  # of the latest
+        self._waiting_work = 0  # of the portions
         self._attempts: set[_Attempt] = set()
         self._unclaimed: set[Job] = set()  # portions that have started, and whose results have not been taken
         self._core_rates: dict[Hashable, Rate] = collections.defaultdict(Rate)
-        self._chores = 0  # cards that are being opened or checked
-        self._checked: set[Card] = set()  # or being checked
-        self._mourned: set[Card] = set()
-        self._closed = threading.Event()
-        self._error: BaseException | None = None  # of a chore
-        self.ahead = _AHEAD * threads  # how many units to keep in the queue
-
-    def add_cards(self, devices: Sequence[Device]) -> None:
-        self.cards = [*self.cards, *map(Card, devices)]
-        self.ahead += _AHEAD * _LEAST_SEATS * len(devices)
-
-    def add_cards_later(self, find_devices: Callable[[], Sequence[Device]]) -> None:
-        with self._changed:
-            self._start_chore(lambda: self.add_cards(find_devices()))
 
     def submit(self, unit: Callable[[], Any]) -> Job:
         """A portion waits for `dispatch`, so that a card can take its neighbours too."""
@@ -110,18 +92,26 @@ class UnitQueue:
             if isinstance(job.unit, Portion):
                 self._portions.append(job)
                 self._waiting_work += job.unit.work
-                self._portion_work = job.unit.work
             else:
                 self._for_cores.append(job)
                 self._start_for_cores()
         return job
 
+    def wants_more_like(self, job: Any) -> bool:
+        """Whether this is a portion, and the cards could soon run out of those."""
+        if not (isinstance(job, Job) and isinstance(job.unit, Portion)):
+            return False
+        task = job.unit.task
+        with self._changed:
+            sizes = [min(card.paces[task.kind].unit_work, task.most_work) for card in self._willing(task.kind)]
+            return self._waiting_work < _AHEAD * _LEAST_SEATS * sum(max(size, job.unit.work) for size in sizes)
+
     def wait_for(self, job: Job) -> list[Any]:
         with self._changed:
             job.is_awaited = True
             while not job.outcome.done():
-                if self._error:
-                    raise self._error
+                if self.cards.error:
+                    raise self.cards.error
                 self.dispatch()
                 self._changed.wait(_WATCH_SECONDS)
         self.forget(job)
@@ -136,10 +126,11 @@ class UnitQueue:
     def dispatch(self) -> None:
         """Start whatever can start now."""
         with self._changed:
-            if self._closed.is_set():
+            if self.cards.closed.is_set():
                 return
             self._recall_late_units()
-            self._check_new_cards()
+            if self._portions:
+                self.cards.check_new()
             while (first := self._first_portion()) and (card := self._card_for(first.task.kind)):
                 self._start(_Attempt(self._take_for(card), Seat(card, first.task.kind)))
             self._start_for_cores()
@@ -147,26 +138,10 @@ class UnitQueue:
                 self._start(_Attempt([self._take()]))
 
     def close(self) -> None:
-        """Hand the devices' memory back, on a thread of its own so that the caller's current device stays as it is."""
-        with self._changed:
-            self._closed.set()
-            self._portions.clear()
-            self._for_cores.clear()
-            for attempt in self._seated():
-                assert attempt.seat
-                attempt.seat.recalled.set()
-            try:
-                for card in self._checked:
-                    self._start_chore(functools.partial(self._empty, card))
-            except RuntimeError:  # Python is shutting down
-                return
-            self._changed.wait_for(lambda: not self._chores, _CLOSING_SECONDS)
+        self.cards.close()
         self._pool.shutdown(wait=False)
 
     # Choosing what starts. The lock is held.
-
-    def _seated(self, card: Card | None = None) -> list[_Attempt]:
-        return [each for each in self._attempts if each.seat and card in (None, each.seat.card)]
 
     def _load(self) -> int:
         """The cores that are in use, with seated units at their share."""
@@ -189,17 +164,19 @@ class UnitQueue:
         return pace.is_proven or not self._cores_share
 
     def _card_for(self, kind: Hashable) -> Card | None:
-        """The least busy one with a free seat. Work that is mostly the host's gets seats until the cores are full."""
-        if self._chores and not self._cores_share:
+        """The least busy one that has a free seat. Where only cards take portions, they all start together."""
+        cards = self._willing(kind)
+        if not self._cores_share and not all(card.is_ready for card in cards):
             return None
-        free = []
-        for card in self._willing(kind):
-            pace, seated = card.paces[kind], len(self._seated(card))
-            seats = _LEAST_SEATS if self._is_trusted(pace) else 1
-            has_idle_stream = self._is_trusted(pace) and seated * (1 - pace.host_share) < STREAMS
-            if card.is_ready and (seated < seats or (has_idle_stream and self._load() < self._threads)):
-                free.append((seated, pace.whole.work, card.device.number, card))
-        return min(free)[-1] if free else None
+        free = (card for card in cards if card.is_ready and self._has_a_free_seat(card, card.paces[kind]))
+        return min(free, key=lambda card: (len(card.seats), card.paces[kind].whole.work), default=None)
+
+    def _has_a_free_seat(self, card: Card, pace: Pace) -> bool:
+        """Work that is mostly the host's gets more seats, until the streams or the cores are full."""
+        if not self._is_trusted(pace):
+            return not card.seats
+        has_idle_stream = len(card.seats) * (1 - pace.host_share) < STREAMS
+        return len(card.seats) < _LEAST_SEATS or (has_idle_stream and self._load() < self._threads)
 
     def _suits_a_core(self, portion: Portion) -> bool:
         """Not if the cards would be through the whole queue before a core was through this one portion."""
@@ -217,139 +194,88 @@ class UnitQueue:
 
     def _take_for(self, card: Card) -> list[Job]:
         jobs = [self._take()]
-        task, work, letters = jobs[0].unit.task, jobs[0].unit.work, jobs[0].unit.letters
+        task, work = jobs[0].unit.task, jobs[0].unit.work
         pace, rate = card.paces[task.kind], self._core_rates[task.kind]
-        most_work = pace.unit_work if self._is_trusted(pace) else rate.work_in(_PROBE_SECONDS) if rate else 0
-        while self._portions and (portion := self._portions[0].unit).task is task:
-            work, letters = work + portion.work, letters + portion.letters
-            if work > most_work or letters > task.most_letters:
-                break
+        probe = rate.work_in(_PROBE_SECONDS) if rate else 0
+        most = min(pace.unit_work if self._is_trusted(pace) else probe, task.most_work)
+        while self._portions and (portion := self._portions[0].unit).task is task and work + portion.work <= most:
+            work += portion.work
             jobs.append(self._take())
         return jobs
 
     def _start_for_cores(self) -> None:
-        while self._for_cores and (self._load() < self._threads or self._attempts.issubset(self._seated())):
+        """One may always run, however busy the seated units keep the cores."""
+        while self._for_cores and (self._load() < self._threads or all(each.seat for each in self._attempts)):
             if not (job := self._for_cores.popleft()).is_cancelled:
                 self._start(_Attempt([job]))
 
     def _start(self, attempt: _Attempt) -> None:
-        self._attempts.add(attempt)
-        if isinstance(attempt.jobs[0].unit, Portion):
-            self._unclaimed.add(attempt.jobs[0])
         self._pool.submit(self._run, attempt)
+        self._attempts.add(attempt)
+        if attempt.seat:
+            attempt.seat.card.seats.add(attempt.seat)
+        if attempt.task:
+            self._unclaimed.add(attempt.jobs[0])
 
     def _recall_late_units(self) -> None:
-        for attempt in self._seated():
-            assert attempt.seat
-            rate, seconds = self._core_rates[attempt.kind], time.perf_counter() - attempt.start
-            is_late = self._cores_share and rate and seconds > _PATIENCE * rate.seconds_for(attempt.work)
-            if is_late and not attempt.seat.recalled.is_set() and seconds > _PROBE_SECONDS:
-                attempt.seat.pace.judge(is_faster=False)
-                self._put_back(attempt, self._for_cores)
+        for attempt in self._attempts if self._cores_share else ():
+            if (seat := attempt.seat) and not seat.recalled.is_set() and (rate := self._core_rates[seat.kind]):
+                allowed = max(_PATIENCE * rate.seconds_for(attempt.work), _PROBE_SECONDS)
+                if time.perf_counter() - attempt.start > allowed:
+                    seat.recalled.set()
+                    seat.pace.judge(is_faster=False)
+                    self._put_back(attempt, self._for_cores)
 
     def _put_back(self, attempt: _Attempt, queue: collections.deque[Job]) -> None:
-        assert attempt.seat
-        attempt.seat.recalled.set()
         self._unclaimed.discard(attempt.jobs[0])
         queue.extendleft(reversed(attempt.jobs))
-        self._waiting_work += attempt.work * (queue is self._portions)
+        if queue is self._portions:
+            self._waiting_work += attempt.work
 
     # Running units, on the pool's threads.
 
     def _run(self, attempt: _Attempt) -> None:
-        start = time.perf_counter() - seconds_off_core() - loading_seconds()
+        start = _seconds_on_host()
         outcome: list[Any] | BaseException
         try:
-            if attempt.seat:
-                with attempt.seat:
-                    outcome = on_core(self._feeding, attempt.run)
-            else:
-                outcome = attempt.run()
+            with attempt.seat or contextlib.nullcontext():
+                outcome = on_core(self._feeding, attempt.run) if attempt.seat else attempt.run()
         except BaseException as error:
             outcome = error
-        host_seconds = time.perf_counter() - seconds_off_core() - loading_seconds() - start
+        host_seconds = _seconds_on_host() - start
         with self._changed:
             self._attempts.remove(attempt)
-            self._finish(attempt, outcome, host_seconds)
-            del attempt, outcome  # an error's traceback may hold a device's memory
-            self.dispatch()
+            if not attempt.seat or self._leave_seat(attempt, attempt.seat, outcome):
+                self._finish(attempt, outcome, host_seconds)
+            del outcome  # an error's traceback may hold a device's memory
             self._changed.notify_all()
+            self.dispatch()
+
+    def _leave_seat(self, attempt: _Attempt, seat: Seat, outcome: object) -> bool:
+        """Returns whether the outcome counts. If it does not, the portions are back in the queue."""
+        seat.card.seats.remove(seat)
+        if seat.card.failure:
+            self.cards.mourn(seat.card)
+        if isinstance(outcome, Unseated) and not seat.recalled.is_set():
+            self._put_back(attempt, self._for_cores if isinstance(outcome, NoRoom) else self._portions)
+        return not (isinstance(outcome, Unseated) or seat.recalled.is_set())
 
     def _finish(self, attempt: _Attempt, outcome: list[Any] | BaseException, host_seconds: float) -> None:
-        (first, *others), seat = attempt.jobs, attempt.seat
-        if seat and seat.card.failure:
-            self._mourn(seat.card)
-        if seat and seat.recalled.is_set():
-            return
-        if isinstance(outcome, Unseated):
-            self._put_back(attempt, self._for_cores if isinstance(outcome, NoRoom) else self._portions)
-            return
+        first, *others = attempt.jobs
         for job in others:
             job.outcome.set_result([])
         if isinstance(outcome, BaseException):
             first.outcome.set_exception(outcome)
             return
         first.outcome.set_result(outcome)
-        if seat:
-            self._learn(attempt, seat, host_seconds)
-        elif isinstance(first.unit, Portion):
-            self._core_rates[attempt.kind].add(attempt.work, host_seconds)
+        if seat := attempt.seat:
+            seat.pace.add(attempt.work, host_seconds, seat.device_seconds, seat.was_crowded)
+            if self._cores_share and (rate := self._core_rates[seat.kind]):
+                seat.pace.judge(is_faster=host_seconds + seat.device_seconds < rate.seconds_for(attempt.work))
+        elif attempt.task:
+            self._core_rates[attempt.task.kind].add(attempt.work, host_seconds)
 
-    def _learn(self, attempt: _Attempt, seat: Seat, host_seconds: float) -> None:
-        seat.pace.add(attempt.work, host_seconds, seat.device_seconds, seat.was_crowded)
-        if self._cores_share and (rate := self._core_rates[attempt.kind]):
-            seat.pace.judge(is_faster=host_seconds + seat.device_seconds < rate.seconds_for(attempt.work))
-        most = attempt.jobs[0].unit.task.most_letters * attempt.jobs[0].unit.task.weight
-        sizes = (min(card.paces[attempt.kind].unit_work, most) / self._portion_work for card in self.cards)
-        self.ahead = _AHEAD * (self._threads + _LEAST_SEATS * sum(max(int(size), 1) for size in sizes))
 
-    # Opening, checking and emptying cards.
-
-    def _start_chore(self, chore: Callable[[], None]) -> None:
-        def run() -> None:
-            try:
-                chore()
-            except BaseException as error:
-                self._error = error
-            with self._changed:
-                self._chores -= 1
-                self.dispatch()
-                self._changed.notify_all()
-
-        self._pool.submit(run)
-        self._chores += 1
-
-    def _check_new_cards(self) -> None:
-        """Not before there is work for them, since to touch a device takes memory there."""
-        for card in self.cards if self._portions else ():
-            if card not in self._checked:
-                self._checked.add(card)
-                self._start_chore(functools.partial(self._check, card))
-
-    def _check(self, card: Card) -> None:
-        from gpublast.runtime.gpu.first_use import check_once  # it imports numba, which the cores need not wait for
-
-        try:
-            check_once(card.device, self._closed)
-            card.is_ready = True
-        except Unseated:
-            pass  # the search is over
-        except (MemoryError, *card.device.faults) as error:
-            if card.device.is_strict:
-                raise
-            card.fail(error)
-            with self._changed:
-                self._mourn(card)
-
-    def _mourn(self, card: Card) -> None:
-        if card in self._mourned or self._closed.is_set():
-            return
-        self._mourned.add(card)
-        heirs = "the CPU" if len(self._mourned) == len(self.cards) else "the other devices"
-        _log.warning("%s failed (%s); its work goes to %s", card.device, card.failure, heirs)
-        self._start_chore(functools.partial(self._empty, card))
-
-    def _empty(self, card: Card) -> None:
-        with self._changed:
-            self._changed.wait_for(lambda: not self._seated(card))
-        card.empty()
+def _seconds_on_host() -> float:
+    """A clock for the calling thread, which stands still while it waits for a device or loads a kernel."""
+    return time.perf_counter() - seconds_off_core() - loading_seconds()
