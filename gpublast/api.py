@@ -14,6 +14,7 @@ from gpublast.building.opening import open_database
 from gpublast.database.filters import searched
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.jobs.inputs import files_read
 from gpublast.jobs.queries import Queries
 from gpublast.jobs.reporting import Reporting
 from gpublast.kernels.layout import Array
@@ -27,8 +28,8 @@ from gpublast.report import cuts_rounds, form_of, make_writer
 from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
 from gpublast.report.results import QueryResult, results_of
 from gpublast.report.text import Heading, Writer
-from gpublast.sequences.sources import Source, as_path, name_of
-from gpublast.setting_values import backend_name, input_files
+from gpublast.sequences.sources import Source, name_of
+from gpublast.setting_values import backend_name
 from gpublast.settings import Settings, refuse_unknown
 
 if TYPE_CHECKING:
@@ -71,13 +72,12 @@ class Search(Iterator[QueryResult]):
         program = choose_program(named, self._queries.sample, name_of(queries), store.alphabet)
         plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
         self._run = make_run(plan, self.database, store)
-        self._inputs = files_read(queries, database, settings)
+        self._inputs = files_read(settings, queries, database)
         self._iterations: Iterations | None = None
         if plan.iterates:
             from gpublast.pipeline import iterations  # declaring its kernels takes time
 
-            kept = [path for path in self._inputs if path != Path(settings.in_pssm or "")]  # that may be replaced
-            self._iterations = iterations.Iterations(plan, kept)
+            self._iterations = iterations.Iterations(plan, self._inputs)
         self._round: Round | None = None
         self._results: list[QueryResult] = []  # of that round
         self._taken = 0  # of those
@@ -204,12 +204,6 @@ class Search(Iterator[QueryResult]):
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)
         self._run = dataclasses.replace(self._run, explainer=explainer)
-
-
-def files_read(queries: Source | None, database: Source | Database | None, settings: Settings) -> list[Path]:
-    """The files that a search reads, which no output may replace."""
-    sources = queries, None if isinstance(database, Database) else database, settings.matrix
-    return [path for source in sources if source and (path := as_path(source))] + input_files(settings)
 
 
 def _open(

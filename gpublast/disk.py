@@ -1,8 +1,10 @@
-"""Locks and syncs, which not every file system has."""
+"""Locks, syncs and permissions, which not every file system has."""
 
+import contextlib
 import errno
 import fcntl
 import os
+import shutil
 from pathlib import Path
 
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
@@ -30,6 +32,16 @@ def lock(descriptor: int, waits: bool = False) -> bool:
     except OSError:
         pass
     return True
+
+
+def inherit_permissions(new: Path, old: Path) -> None:
+    """Give a file the group, owner and mode of the one that it will replace, if there is one and we may."""
+    with contextlib.suppress(OSError):
+        status = old.stat()
+        os.chown(new, -1, status.st_gid)
+        os.chown(new, status.st_uid, -1)
+    with contextlib.suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def names_stream(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """Where results and progress go."""
 
 import contextlib
+import errno
 import io
 import os
 import sys
@@ -9,8 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from gpublast.database.manifest import SUFFIX
-from gpublast.disk import names_stream
+from gpublast.database.files import is_part_of_database
+from gpublast.disk import inherit_permissions, names_stream
 from gpublast.errors import SettingError
 
 _LOG_EVERY_SECONDS = 10
@@ -25,6 +26,7 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
     """
     with contextlib.suppress(BrokenPipeError):
         if path is None or str(path) == "-":
+            refuse_closed_stdout()
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
             yield sys.stdout
@@ -35,6 +37,8 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
         draft = target if is_stream else target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
         try:
             with draft.open("ab" if is_stream else "wb") as raw, as_text(raw, path.suffix) as file:
+                if not is_stream:
+                    inherit_permissions(draft, target)
                 yield file
             if not is_stream:
                 draft.replace(target)
@@ -52,9 +56,21 @@ def target_of(path: Path, setting: str, inputs: Iterable[Path]) -> Path | None:
     """The file that an output will replace, or None for a stream. It refuses to lose an input or a database."""
     if path.is_file() and any(_is_same_file(path, other) for other in inputs):
         raise SettingError(f"`{setting}` would overwrite the input {path}")
-    if path.is_file() and path.resolve().parent.suffix == SUFFIX:
+    if is_part_of_database(path) or is_part_of_database(path.resolve()):
         raise SettingError(f"`{setting}` would overwrite {path}, which is part of a database")
-    return None if names_stream(path) or (path.exists() and not path.is_file()) else path.resolve()
+    if str(path) in ("/dev/stdout", "/dev/fd/1"):
+        refuse_closed_stdout()
+    if names_stream(path) or (path.exists() and not path.is_file()):
+        return None
+    if path.exists() and not os.access(path, os.W_OK):  # a rename would get past the file's protection
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    return path.resolve()
+
+
+def refuse_closed_stdout() -> None:
+    """Fail before any work is done if the process was started with its standard output closed."""
+    if sys.stdout is None or (sys.__stdout__ is None and getattr(sys.stdout, "name", None) == 1):
+        raise OSError(errno.EBADF, "it is closed", "standard output")
 
 
 def compression_of(path: Path) -> str | None:

@@ -183,6 +183,12 @@ def input_files(settings: Settings) -> list[Path]:
     ]
 
 
+def slurm_profile(name: str) -> Path:
+    """The file that follows `slurm:` in the scheduler's name, or else the usual one."""
+    home = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
+    return Path(name or os.environ.get("GPUBLAST_SLURM") or home / "gpublast" / "slurm.toml")
+
+
 def parse_size(size: int | str, kilo: int = 1024) -> int | None:
     """A number, or one such as 64M or 1.5 GiB; None if it is neither. With an i in the unit, a K is always 1,024."""
     if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", str(size).upper())):

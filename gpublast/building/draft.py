@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gpublast.database.manifest import MANIFEST, Manifest, write_manifest
-from gpublast.disk import lock, sync
+from gpublast.disk import inherit_permissions, lock, sync
 from gpublast.errors import DatabaseError
 
 _LOCK = "lock"
@@ -20,10 +20,13 @@ class Draft:
     def __init__(self, folder: Path) -> None:
         self._folder, self._prefix = folder, f"volume-{secrets.token_hex(4)}"
         self._started_from, self._is_committed = self._manifest(), False
+        self._old_volume = next(folder.glob("volume-*.h5"), None)
         self.names = (folder / f"{self._prefix}-{number}.h5" for number in itertools.count())  # for new volumes
 
     def commit(self, manifest: Manifest) -> None:
         """The comparison is for file systems whose locks do not reach other nodes."""
+        for volume in self._folder.glob(f"{self._prefix}-*.h5"):
+            inherit_permissions(volume, self._old_volume or volume)
         sync(self._folder)
         if self._manifest() != self._started_from:
             raise DatabaseError(f"{self._folder}: another process changed this database meanwhile; try again")

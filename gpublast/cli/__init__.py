@@ -107,15 +107,21 @@ def _repeat_lost_signal(ignored: Any) -> None:
     threading.Timer(0.05, os.kill, (os.getpid(), number)).start()
 
 
+def _stand_in_for_closed_streams() -> None:
+    """Otherwise the next file that is opened would take the stream's place, and warnings would land in the results.
+
+    Standard input and output are opened the wrong way round, so that using them is an error.
+    """
+    for name, mode, access in (("stdin", "r", os.O_WRONLY), ("stdout", "w", os.O_RDONLY), ("stderr", "w", os.O_WRONLY)):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.open(os.devnull, access), mode))  # noqa: SIM115
+
+
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
     gc.set_threshold(100_000)  # imports make many objects, and no garbage
     keep_freed_memory()
-    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
-        if (
-            getattr(sys, name) is None
-        ):  # closed by the caller; with no stderr, print() would put warnings in the results
-            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    _stand_in_for_closed_streams()
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(stop, lambda number, _: sys.exit(128 + number))  # so that unfinished files are removed
@@ -128,6 +134,10 @@ def main() -> NoReturn:
         code = run(sys.argv[1:])
     except SystemExit as request:
         code = int(request.code or 0)
-    with contextlib.suppress(OSError, ValueError):
+    try:
         sys.stdout.flush()
+    except OSError as error:
+        if not code and not isinstance(error, BrokenPipeError):
+            _say(f"error: standard output: {error.strerror}")
+            code = _BAD_OUTPUT
     os._exit(code)  # without waiting for cancelled work units, or for numba's slow teardown

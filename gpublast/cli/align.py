@@ -40,11 +40,13 @@ def align(
     from gpublast.pairwise.inputs import read_sides
     from gpublast.pairwise.run import Pairs
     from gpublast.pairwise.scheme import Choices
+    from gpublast.scoring.matrices import matrix_file
 
     choices = Choices(
         type=type, matrix=matrix, reward=reward, penalty=penalty, gap_open=gap_open, gap_extend=gap_extend
     )
-    write, inputs = formats.writer(outfmt), [Path(name) for name in (a, b, matrix) if name]
+    write = formats.writer(outfmt)
+    inputs = [Path(name) for name in (a, b, matrix and matrix_file(matrix)) if name]
     _check_outputs(outfmt, out, dotplot, word_size)
     with open_output(out, "out", inputs) as file:
         with open_output(dotplot, "dotplot", inputs) if dotplot else contextlib.nullcontext() as picture:

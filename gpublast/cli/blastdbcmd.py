@@ -62,7 +62,7 @@ def blastdbcmd(
         requests = entries.read_requests(entry_batch)
     elif entry is not None and entry != "all":
         requests = [entries.Request(name, letters, strand == "minus") for name in entry.split(",")]
-    with open_output(out, "out", filter(None, [entry_batch])) as file:
+    with open_output(out, "out", filter(None, [entry_batch, taxonomy])) as file:
         if info:
             file.write(entries.summary(database))
         elif entry == "all":

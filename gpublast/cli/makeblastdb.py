@@ -11,7 +11,7 @@ from gpublast.cli.info import describe, index_facts
 from gpublast.cli.options import Option
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, SettingError
-from gpublast.output import open_output
+from gpublast.output import open_output, target_of
 from gpublast.setting_values import parse_size
 
 _NO_RESULT = "Accepted for BLAST+'s sake; it changes no result"
@@ -31,13 +31,14 @@ def makeblastdb(
     if (size := parse_size(max_file_sz, kilo=1000)) is None:
         raise SettingError(f"`max_file_sz` must look like 1GB, not {max_file_sz!r}")
     name, kind = Path(options["out"]), options["type"]
-    inputs = [*options["inputs"], *filter(None, [options["taxid_map"]])]
-    if logfile and logfile.is_file() and any(os.path.exists(path) and logfile.samefile(path) for path in inputs):
-        raise SettingError(f"`logfile` would overwrite the input {logfile}")
+    if logfile:
+        target_of(logfile, "logfile", map(Path, filter(None, [*options["inputs"], options["taxid_map"]])))
     molecule, path = "Protein" if kind == "protein" else "Nucleotide", os.path.abspath(name)
     lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
     is_replaced = os.path.isdir(folder_of(name, kind)) and not options["append"]
     replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * is_replaced
+    if logfile is None and sys.__stdout__ is None:  # the result is the database, so a closed output loses nothing
+        logfile = Path(os.devnull)
     is_logged = logfile is not None and str(logfile) != "-"
     with _open_log(logfile) if logfile and is_logged else open_output(None) as log:
         started = time.perf_counter()

@@ -31,7 +31,7 @@ Patterns = Annotated[Path, Option(help="FASTA, FASTQ or one pattern a line, comp
 BothStrands = Annotated[bool, Option("--both-strands", help="Look for each DNA sequence's reverse complement too.")]
 Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Resume = Annotated[bool, Option("--resume", help="Go on from the journal of --out, if there is one.")]
+Resume = Annotated[bool, Option("--resume", help="Refuse another job's journal, and keep a finished --out.")]
 Journal = Annotated[Path | None, Option(help="Keep the journal in this folder, and not beside --out.")]
 Verbose = Annotated[bool, Option("--verbose", help="Log the progress, the rate and the time left.")]
 Threads = Annotated[int | None, Option(help=THREADS)]

@@ -62,7 +62,7 @@ def search(
     The program follows from the two alphabets: blastp, blastn, blastx or tblastn. The report is a table of BLAST+'s
     twelve standard columns, unless --outfmt names another format or other columns.
     """
-    from gpublast.api import files_read
+    from gpublast.jobs.inputs import files_read
     from gpublast.jobs.progress import showing_progress
     from gpublast.report import settings_for
 
@@ -74,7 +74,7 @@ def search(
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
     options.refuse_same_file(**{name: path for name, path in outputs.items() if str(path) != "-"})
     database = None if db is None else _Spelled(db)
-    inputs = files_read(query, database, chosen)
+    inputs = files_read(chosen, query, database)
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
         if out:
             target_of(out, "out", inputs)  # before any input is read

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from gpublast.cli.blast_identity import COMMANDS
 from gpublast.cli.options import Argument
+from gpublast.disk import inherit_permissions
 from gpublast.errors import SettingError
 
 _HEADING = b"#!/bin/sh\n# Written by 'gpublast shims'.\n"
@@ -34,6 +35,7 @@ def _write_shims(folder: Path) -> None:
         try:
             with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o777)) as file:
                 file.write(_HEADING + os.fsencode(f'exec {line} "$@"\n'))
+            inherit_permissions(draft, folder / name)
             draft.replace(folder / name)
         finally:
             draft.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import xxhash
 
-from gpublast.disk import sync
+from gpublast.disk import inherit_permissions, sync
 from gpublast.errors import DatabaseError
 
 FORMAT_VERSION = 1
@@ -59,6 +59,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     fields = {"format_version": FORMAT_VERSION, **dataclasses.asdict(manifest)}
     draft = folder / f"{MANIFEST}.partial"
     draft.write_text(json.dumps({**fields, "checksum": _checksum(fields)}) + "\n")
+    inherit_permissions(draft, folder / MANIFEST)
     sync(draft)
     draft.replace(folder / MANIFEST)
     sync(folder)

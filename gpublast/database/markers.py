@@ -1,6 +1,7 @@
 """Small files that stand where makeblastdb's would, for the pipelines that look for those."""
 
 import contextlib
+import functools
 import logging
 import os
 from pathlib import Path
@@ -40,10 +41,13 @@ def write_markers(name: Path, kind: str, endings: list[str]) -> None:
     for ending in _ENDINGS:
         path = Path(f"{name}.{LETTERS[kind]}{ending}")
         try:
+            mode = 0o666
             if is_marker(path):
+                mode &= path.stat().st_mode
                 path.unlink()  # it may be a link to another database's
             if ending in endings:
-                with contextlib.suppress(FileExistsError), path.open("xb") as file:
+                opener = functools.partial(os.open, mode=mode)
+                with contextlib.suppress(FileExistsError), open(path, "xb", opener=opener) as file:
                     file.write(text)
         except OSError as error:
             raise DatabaseError(f"{path}: cannot write the database ({error.strerror})") from None

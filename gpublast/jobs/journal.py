@@ -21,7 +21,7 @@ from typing import Any, BinaryIO, TextIO, TypeGuard
 import numpy as np
 import xxhash
 
-from gpublast.disk import lock, sync
+from gpublast.disk import inherit_permissions, lock, sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
 from gpublast.jobs.finishers import Finisher
 from gpublast.jobs.identity import Identity, difference
@@ -85,6 +85,7 @@ class Journal:
         self._flush()
         facts = json.dumps([identity, self._draft.file.tell(), self._draft.digest.hexdigest()])
         with (self._folder / _NEW_STATE).open("wb") as file:
+            inherit_permissions(self._folder / _NEW_STATE, self._folder / _DRAFT)
             np.savez(file, allow_pickle=False, journal=np.frombuffer(facts.encode(), np.uint8), **state())
             file.flush()
             os.fsync(file.fileno())
@@ -97,7 +98,8 @@ class Journal:
             text.close()
         os.fsync(self._draft.file.fileno())
 
-    def _resume(self) -> None:
+    def _resume(self, is_asked_for: bool) -> None:
+        """Go on from a journal of the same job. That of another job is an error if resuming was asked for."""
         assert self._identity
         try:
             with np.load(self._folder / _STATE) as stored:
@@ -108,8 +110,10 @@ class Journal:
         except (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
             identity, size, checksum = self._identity(), 0, None
         if name := difference(identity, self._identity()):
-            raise _Refusal(f"{self._folder} is of a job that differs in {name}; leave out `resume` to start afresh")
-        if self._draft.keep(size) == checksum:
+            if is_asked_for:
+                raise _Refusal(f"{self._folder} is of a job that differs in {name}; leave out `resume` to start afresh")
+            _log.warning("starting afresh, since %s is of a job that differs in %s", self._folder, name.strip("`"))
+        elif self._draft.keep(size) == checksum:
             self.saved = state
         else:
             _log.warning("%s is damaged, so the job starts afresh", self._folder)
@@ -132,6 +136,16 @@ def can_journal(path: Path | None, inputs: Iterable[Path], resume: bool, place: 
     return False
 
 
+def has_journal(path: Path, place: Path | None) -> bool:
+    """Whether an earlier run that wrote this output has left work to go on from."""
+    return (_folder_for(path, place) / _STATE).exists()
+
+
+def _folder_for(path: Path, place: Path | None) -> Path:
+    target = path.resolve()
+    return (place or target.parent) / f"{target.name[:200]}.journal"
+
+
 @contextlib.contextmanager
 def journalled(
     path: Path,
@@ -147,21 +161,22 @@ def journalled(
     `has_side_files` is never taken for finished, since the output's receipt does not cover those.
     """
     target, suffix = path.resolve(), path.suffix
-    folder = (place or target.parent) / f"{target.name[:200]}.journal"
+    folder = _folder_for(path, place)
     if place:
         place.mkdir(parents=True, exist_ok=True)
     with _naming(path, folder if place is None else None), _locked(folder) as file:
         journal = Journal(folder, file, "" if finisher else suffix, identity)
+        inherit_permissions(folder / _DRAFT, target)
+        is_new = False
         try:
             journal.is_finished = bool(resume and identity and not has_side_files and _has_receipt(target, identity))
             if journal.is_finished:
                 _log.info("%s is finished already", path)
-            elif resume:
-                journal._resume()
-            elif (folder / _STATE).exists():
-                _log.warning("starting afresh, and dropping %s; --resume would have gone on from it", folder)
+            elif identity:
+                journal._resume(resume)
             if journal.saved is None:
                 journal._start_afresh()
+                is_new = True
             yield journal
             if not journal.is_finished:
                 journal.write("")
@@ -173,10 +188,10 @@ def journalled(
             with contextlib.suppress(OSError):
                 journal._flush()
             would_fail_again = isinstance(error, GpublastError) and not isinstance(error, ClusterError | _Refusal)
-            if (would_fail_again and journal.saved is None) or not (folder / _STATE).exists():
+            if (would_fail_again and is_new) or not (folder / _STATE).exists():
                 _remove(folder)
             elif not isinstance(error, _Refusal):
-                _log.info("the work so far is in %s: run the same command with --resume to go on", folder)
+                _log.info("the work so far is in %s: run the same command again to go on", folder)
             raise
         _remove(folder)
 
@@ -203,6 +218,7 @@ def _naming(target: Path, folder: Path | None) -> Iterator[None]:
 
 def _finished(folder: Path, finisher: Callable[[TextIO], Finisher], suffix: str) -> Path:
     with (folder / _WHOLE).open("wb") as raw, as_text(raw, suffix) as file, (folder / _DRAFT).open("rb") as draft:
+        inherit_permissions(folder / _WHOLE, folder / _DRAFT)
         last = finisher(file)
         for lines in whole_lines(iter(lambda: draft.read(1 << 22), b"")):
             last.write(lines.decode(errors="surrogateescape"))
@@ -217,8 +233,10 @@ def _move(source: Path, target: Path) -> None:
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
-        copy = target.with_name(f"{target.name[:200]}.partial")
+        copy = target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
         try:
+            copy.touch()
+            inherit_permissions(copy, target)
             shutil.copyfile(source, copy)
             sync(copy)
             copy.replace(target)

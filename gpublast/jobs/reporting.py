@@ -10,7 +10,7 @@ from typing import TextIO
 from gpublast.database.portable import fingerprint
 from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
-from gpublast.jobs.journal import can_journal, journalled
+from gpublast.jobs.journal import can_journal, has_journal, journalled
 from gpublast.jobs.queries import Queries
 from gpublast.output import open_output
 from gpublast.pipeline.results import Round
@@ -42,7 +42,7 @@ class Reporting:
             with open_output(path) as file:
                 self.write(file)
             return
-        can_resume = self.queries.can_reread or resume or place or settings.shard
+        can_resume = self.queries.can_reread or resume or place or settings.shard or has_journal(path, place)
         if can_resume and not self.queries.can_reread:
             self.queries.survey()
         identity = functools.cache(lambda: self._identity | {"`shard`": str(shard_of(settings))})

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from gpublast.output import compression_of, target_of
+from gpublast.disk import inherit_permissions
+from gpublast.output import compression_of, refuse_closed_stdout, target_of
 
 _EMPTY_ZSTD = bytes.fromhex("28b52ffd2000010000")  # given no text, its writer makes no frame, which readers refuse
 
@@ -34,6 +35,7 @@ class Outputs:
 
     def add(self, path: Path, setting: str) -> None:
         if str(path) == "-":
+            refuse_closed_stdout()
             self._streams[path] = sys.stdout.buffer
         elif (target := target_of(path, setting, self._inputs)) is None:
             self._streams[path] = path.open("ab")
@@ -41,6 +43,7 @@ class Outputs:
         else:
             self._drafts[path] = target.with_name(f".{target.name[:200]}.{os.getpid()}.{len(self._drafts)}.partial")
             self.write(path, b"", "wb")
+            inherit_permissions(self._drafts[path], target)
 
     def write(self, path: Path, piece: bytes, mode: str = "ab") -> None:
         try:

@@ -11,7 +11,7 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
-from gpublast.disk import sync
+from gpublast.disk import inherit_permissions, sync
 
 NEW = "new"
 _OLD, _CURRENT = "old", "current"
@@ -21,6 +21,8 @@ _OPENED_FIRST = (".pal", ".nal", ".pin", ".nin")
 
 def swap(folder: Path, work: Path, fresh: Collection[str], stale: Collection[str]) -> None:
     """Move the fresh files in from `work/new`, and remove the stale ones. `work` is directly under the folder."""
+    for name in fresh:
+        inherit_permissions(work / NEW / name, folder / name)
     try:
         if _keep_old(folder, work, [*fresh, *stale]):
             for name in [*fresh, *stale]:

@@ -17,6 +17,7 @@ from dask_jobqueue import SLURMCluster
 
 from gpublast.errors import ClusterError, SettingError
 from gpublast.runtime.cluster import LOOPBACK, NO_PAGES, Promise
+from gpublast.setting_values import slurm_profile
 
 _USUAL_PROFILE: dict[str, Any] = {"processes": 1, "death_timeout": 120, "job_name": "gpublast"}
 _OURS = ("security", "protocol", "n_workers", "asynchronous")
@@ -74,8 +75,7 @@ def _check_queue(cluster: SLURMCluster) -> None:
 
 
 def _profile(path: str) -> tuple[Path, dict[str, Any]]:
-    home = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
-    file = Path(path or os.environ.get("GPUBLAST_SLURM") or home / "gpublast" / "slurm.toml")
+    file = slurm_profile(path)
     try:
         profile = tomllib.loads(file.read_text())
     except OSError as error:

@@ -143,12 +143,18 @@ def find_matrix(name: str | os.PathLike[str]) -> Matrix | Table:
         return _published(name.upper())
     if isinstance(name, str) and name.upper() in _names(_SCORES_ONLY):
         return parse_table((_CONF / "matrices" / f"{name.upper()}{_SCORES_ONLY}").read_text(), name.upper())
-    name, folder = os.fspath(name), os.environ.get("BLASTMAT")
-    for path in [name, *(os.path.join(folder, each) for each in (name, name.upper()) if folder and name)]:
-        if os.path.exists(path):
-            return read_table(Path(path))
+    name = os.fspath(name)
+    if path := matrix_file(name):
+        return read_table(path)
     known = ", ".join(built_in_names())
     raise SettingError(f"`matrix` must be a file in NCBI's format or one of {known}, not {name!r}")
+
+
+def matrix_file(name: str) -> Path | None:
+    """The file that a matrix's name leads to, here or in the folder BLASTMAT."""
+    folder = os.environ.get("BLASTMAT")
+    paths = [name, *(os.path.join(folder, each) for each in (name, name.upper()) if folder and name)]
+    return next((Path(path) for path in paths if os.path.exists(path)), None)
 
 
 def built_in_names() -> list[str]:

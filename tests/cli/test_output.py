@@ -9,9 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, files_in, run_with_full_disk, wait_for
+from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, ROOT, files_in, run_with_full_disk, wait_for
 
 TABLE = CASES["example-table"].expected.read_text()
+READS = ROOT / "conf/example/reads.fastq"
 
 
 @pytest.fixture
@@ -104,10 +105,40 @@ def test_a_reader_that_leaves_the_help(command, monkeypatch):
     assert run_with_no_reader([*command, "-help"]) == (0, "")
 
 
-def test_closed_streams(command):
-    """With no standard error, the warning of an empty query must not land among the results."""
-    done = subprocess.run(["sh", "-c", '"$@" <&- 2>&-', "sh", *command], capture_output=True)
-    assert (done.returncode, done.stdout) == (0, b"")
+def run_closed(redirections, *command):
+    return subprocess.run(["sh", "-c", f'"$@" {redirections}', "sh", *command], capture_output=True, text=True)
+
+
+def test_a_closed_standard_error_keeps_warnings_out_of_the_results(command):
+    done = run_closed("</dev/null 2>&-", *command)
+    assert (done.returncode, done.stdout) == (0, "")
+
+
+def test_a_closed_standard_input_is_not_an_empty_file(command):
+    done = run_closed("<&-", *command)
+    assert (done.returncode, done.stderr) == (1, "gpublast: error: standard input: Bad file descriptor\n")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["search", "--db", PROTEINS, "--query", os.devnull],
+        ["search", "--db", PROTEINS, "--query", os.devnull, "--out", "/dev/stdout"],
+        ["reads", "trim", READS, "-q", "20"],
+        ["--version"],
+    ],
+    ids=["search", "by its name", "trim", "version"],
+)
+def test_a_closed_standard_output_is_an_error(words):
+    done = run_closed(">&-", *GPUBLAST, *words)
+    assert done.returncode == 6
+    assert done.stderr.splitlines()[-1].startswith("gpublast: error: standard output: ")
+
+
+def test_a_closed_standard_output_does_not_stop_what_goes_to_files(command):
+    assert run_closed(">&-", *command, "-query", QUERIES, "-out", "hits").returncode == 0
+    assert Path("hits").read_text() == TABLE
+    assert run_closed(">&-", *GPUBLAST, "makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db").returncode == 0
 
 
 def start(command, handler):

@@ -40,7 +40,7 @@ def stopped(search, stop_after):
     stop_after(12)
     done = search("--out", "hits", "--threads", 2)
     assert (done.code, os.listdir()) == (STOPPED, ["hits.journal"])
-    assert "--resume" in done.err
+    assert "run the same command again" in done.err
     assert os.path.getsize("hits.journal/draft")
     stop_after(10**6)
 
@@ -113,7 +113,23 @@ def test_a_damaged_journal_is_not_trusted(search, tmp_path, name, damage):
 
 
 @pytest.mark.usefixtures("stopped")
-def test_without_resume_it_starts_afresh_and_says_so(search, tmp_path):
+@pytest.mark.parametrize("query", [QUERIES, "-"], ids=["file", "pipe"])
+def test_the_same_search_goes_on_without_being_asked(search, tmp_path, query):
+    assert "resuming at query" in search("--out", "hits", query=query, stdin=QUERIES.read_bytes()).err
+    assert (tmp_path / "hits").read_text() == search().out
+
+
+@pytest.mark.usefixtures("stopped")
+def test_a_rerun_that_cannot_read_its_queries_keeps_the_journal(search, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpublast.sequences.alphabets._SAMPLE", 100)
+    monkeypatch.setattr("gpublast.sequences.streams._BLOCK", 500)
+    (tmp_path / "q.fa").write_text(QUERIES.read_text() + ">bad\nMK?\n")
+    search("--out", "hits", query="q.fa").refused(1, "q.fa")
+    assert "resuming at query" in search("--out", "hits").err
+
+
+@pytest.mark.usefixtures("stopped")
+def test_without_resume_another_search_starts_afresh_and_says_so(search, tmp_path):
     assert "starting afresh" in search("--out", "hits", "--evalue", 1).err
     assert (tmp_path / "hits").read_text() == search("--evalue", 1).out
 

@@ -36,10 +36,11 @@ def test_our_checkpoint_is_blasts_but_for_the_last_digits(psiblast):
     assert ours == pytest.approx(theirs, rel=1e-11, abs=1e-14)
 
 
-def test_blasts_checkpoint_is_written_back_as_it_was_even_over_itself(psiblast):
-    psiblast("-in_pssm", "input", "-out_pssm", "input", "-out_ascii_pssm", "table", text=CHECKPOINT.read_text())
+def test_blasts_checkpoint_is_written_back_as_it_was_but_not_over_itself(psiblast):
+    psiblast("-in_pssm", "input", "-out_pssm", "copy", "-out_ascii_pssm", "table", text=CHECKPOINT.read_text())
     assert Path("table").exists()
-    assert Path("input").read_text() == CHECKPOINT.read_text()
+    assert Path("copy").read_text() == CHECKPOINT.read_text()
+    psiblast("-in_pssm", "input", "-out_pssm", "input").refused(1, "would overwrite the input")
 
 
 def test_a_checkpoint_resumes_the_search(psiblast):

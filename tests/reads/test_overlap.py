@@ -135,7 +135,7 @@ def test_a_stopped_job_resumes_with_other_parts_but_not_other_reads(cli, tmp_pat
     run("--resume", least=21).refused(1, "differs in --min-overlap")
     run("--resume", reads=READS[1:]).refused(1, "differs in the reads")
     monkeypatch.setattr(job, "LARGEST", 9000)
-    assert "resuming at read" in run("--resume").err
+    assert "resuming at read" in run().err
     assert files_in(tmp_path) == ["o.paf"]
     assert (tmp_path / "o.paf").read_text() == EXPECTED
 

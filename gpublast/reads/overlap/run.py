@@ -11,6 +11,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from gpublast.errors import SettingError
+from gpublast.jobs.inputs import files_read
 from gpublast.jobs.journal import can_journal, journalled
 from gpublast.kernels.cpu.overlap_layout import LONGEST
 from gpublast.output import open_output
@@ -110,7 +111,8 @@ class Overlaps(Iterator[Overlap]):
             settings = {"`min_overlap`": str(self._request.least), "`aligner`": self._request.aligner}
             return {"the version of gpublast": VERSION, **settings, "the reads": job.fingerprint()}
 
-        if not can_journal(path, filter(None, map(as_path, self._request.sources)), resume, place):
+        inputs = files_read(Settings(scheduler=self._request.cluster), *self._request.sources)
+        if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 file.writelines(text for text, _ in job.texts())
             return

@@ -1,0 +1,32 @@
+"""The files that a job reads, which none of its outputs may replace."""
+
+import io
+import os
+from pathlib import Path
+
+from gpublast.database import lists
+from gpublast.database.reader import Database
+from gpublast.scoring.matrices import matrix_file
+from gpublast.sequences.sources import Source, as_path
+from gpublast.setting_values import input_files, slurm_profile
+from gpublast.settings import Settings
+
+
+def files_read(settings: Settings, *sources: Source | Database | None) -> list[Path]:
+    """List the files of the sources and of the settings. Those of a database are known by their names instead."""
+    files = [_file_of(source) for source in sources]
+    for path in input_files(settings):
+        files += [path, lists.located(path)]
+    if settings.matrix:
+        files.append(matrix_file(os.fspath(settings.matrix)))
+    if settings.scheduler:
+        kind, _, profile = settings.scheduler.partition(":")
+        files.append(slurm_profile(profile) if kind == "slurm" else Path(settings.scheduler))
+    return list(filter(None, files))
+
+
+def _file_of(source: Source | Database | None) -> Path | None:
+    if isinstance(source, io.TextIOBase):
+        name = getattr(source, "name", None)
+        return Path(name) if isinstance(name, str) else None
+    return None if source is None or isinstance(source, Database) else as_path(source)
