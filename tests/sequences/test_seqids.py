@@ -6,7 +6,7 @@ from gpublast.sequences.seqids import from_fasta, parse_ids
 
 @pytest.mark.parametrize(
     ("word", "protein", "dna"),
-    [  # as makeblastdb 2.12 reads them
+    [  # as makeblastdb 2.17 reads them
         ("ab123456.1", "lcl|AB123456.1", "dbj|ab123456.1|"),
         ("WP_000000001.1", "ref|WP_000000001.1|", "lcl|WP_000000001.1"),
         ("NZ_ABCD01000001", "lcl|NZ_ABCD01000001", "ref|NZ_ABCD01000001|"),
@@ -15,6 +15,9 @@ from gpublast.sequences.seqids import from_fasta, parse_ids
         ("SRA:a7514618", "lcl|SRA:a7514618", "gnl|SRA|a7514618"),
         ("3869-AFR", "pdb|3869|AFR", "pdb|3869|AFR"),
         ("abc|123", "gnl|abc|123", "gnl|abc|123"),
+        ("PQ123456.1", "lcl|PQ123456.1", "gb|PQ123456.1|"),
+        ("QK123456.1", "lcl|QK123456.1", "emb|QK123456.1|"),
+        ("XAB12345.1", "gb|XAB12345.1|", "lcl|XAB12345.1"),
         ("1234", "lcl|1234", "lcl|1234"),
     ],
 )
