@@ -1,11 +1,15 @@
 """Start a Dask cluster through Slurm, from a profile. Its nodes speak TLS, with keys that are made for this run."""
 
 import contextlib
+import copy
 import functools
 import logging
 import os
+import re
+import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import tomllib
 from collections.abc import Iterator
@@ -14,13 +18,33 @@ from pathlib import Path
 from typing import Any
 
 from dask_jobqueue import SLURMCluster
+from dask_jobqueue.slurm import SLURMJob
 
 from gpublast.errors import ClusterError, SettingError
 from gpublast.runtime.cluster import LOOPBACK, NO_PAGES, Promise
 from gpublast.setting_values import slurm_profile
 
 _USUAL_PROFILE: dict[str, Any] = {"processes": 1, "death_timeout": 120, "job_name": "gpublast"}
-_OURS = ("security", "protocol", "n_workers", "asynchronous")
+_OURS = ("security", "protocol", "n_workers", "asynchronous", "job_cls")
+
+
+class _QuotedJob(SLURMJob):  # type: ignore[misc]
+    """dask-jobqueue pastes paths into the job's script as they are, so they are quoted for it.
+
+    A profile's path that has $ or starts with ~ is left for the node's shell to expand.
+    """
+
+    def __init__(self, scheduler: str | None = None, name: str | None = None, **options: Any) -> None:
+        security = copy.copy(options.pop("security"))
+        for field in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
+            setattr(security, field, shlex.quote(getattr(security, field)))
+        options["python"] = options.get("python") or shlex.quote(sys.executable)
+        if (folder := options.get("local_directory")) and not re.search(r"^~|\$", folder):
+            options["local_directory"] = shlex.quote(folder)
+        super().__init__(scheduler, name, security=security, **options)
+        if self.log_directory:
+            logs = re.compile(rf"(?m)(?<=^#SBATCH -[eo] ){re.escape(self.log_directory)}/.*")
+            self.job_header: str = logs.sub(lambda path: shlex.quote(path[0]), self.job_header)
 
 
 @contextlib.contextmanager
@@ -45,7 +69,7 @@ def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
 
 @contextlib.contextmanager
 def _started(profile: dict[str, Any], keys: str, file: Path) -> Iterator[SLURMCluster]:
-    secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys}
+    secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys, "job_cls": _QuotedJob}
     cluster = SLURMCluster.__new__(SLURMCluster)  # one that refuses its profile has already opened its key files
     try:
         try:

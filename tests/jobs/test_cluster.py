@@ -2,8 +2,10 @@
 
 import gc
 import json
+import shlex
 import shutil
 import socket
+import sys
 
 import distributed
 import pytest
@@ -82,6 +84,26 @@ def test_a_scheduler_that_is_not_there(cli, example_db, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_the_job_script_works_in_a_folder_with_a_space_and_a_quote(cli, example_db, tmp_path, monkeypatch):
+    folder = tmp_path / "Ann's data"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "executable", str(folder / "python"))
+    (folder / "sbatch").write_text("#!/bin/sh\n/bin/cat >script\n/bin/sh script\nexit 1\n")
+    (folder / "python").write_text('#!/bin/sh\nfor word; do [ -e "$word" ] && echo "$word"; done >found\n')
+    for name in ("sbatch", "python"):
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder))
+    profile = 'jobs = 1\ncores = 1\nmemory = "1GB"\nscheduler_options = { host = "127.0.0.1" }\n'
+    (folder / "slurm.toml").write_text(f'{profile}log_directory = "{folder}"\nlocal_directory = "{folder}"\n')
+    cli("search", "--db", example_db, "--query", QUERIES, "--scheduler", "slurm:slurm.toml").refused(5, "refused")
+    paths = (folder / "found").read_text().splitlines()
+    assert [path.startswith(str(folder)) for path in paths] == [True] * 4  # three keys, and the local folder
+    log = next(line for line in (folder / "script").read_text().splitlines() if line.startswith("#SBATCH -o"))
+    assert shlex.split(log)[2:] == [f"{folder}/gpublast-%J.out"]
+    gc.collect()
+
+
 def test_slurm_profiles_and_the_job_script(cli, example_db, tmp_path, monkeypatch):
     def search(profile):
         (tmp_path / "slurm.toml").write_text(profile)
