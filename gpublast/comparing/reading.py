@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gpublast.comparing.rows import Row, from_paf, from_sam
-from gpublast.comparing.tables import Table
+from gpublast.comparing.tables import MaybeTitle, Table
 from gpublast.errors import InputError
 from gpublast.sequences.streams import name_of, read_text_to_the_fault, whole_lines
 
 _LONGEST_LINE = 1 << 28
+_TITLE_LINES = 10
 _SAM = re.compile(r"@(HD|SQ|RG|PG|CO)\t|[^\t]+\t\d+\t[^\t]+\t\d+\t\d+\t(\*|(\d+[MIDNSHP=X])+)\t")
 _PAF = re.compile(r"[^\t]+\t(\d+\t\d+\t\d+\t[-+*]\t[^\t]+(\t\d+){5}|\d+\t\*\t)")
 _FOREIGN = {
@@ -23,7 +24,10 @@ _FOREIGN = {
 
 
 def read_rows(path: Path, columns: list[str] | None) -> Iterator[Row]:
-    name, parse, table = name_of(path), None, Table(columns)
+    name = name_of(path)
+    parse = None
+    table = Table(columns)
+    titles: list[InputError] = []  # what each would mean, if no row followed
     for number, line in _numbered_lines(path):
         try:
             if not parse and not line.startswith("#"):
@@ -31,10 +35,19 @@ def read_rows(path: Path, columns: list[str] | None) -> Iterator[Row]:
             if row := (parse or table)(line):
                 if not math.isfinite(sum(map(float, filter(None, row[3])))):
                     raise ValueError("a score is not a finite number")
+                titles.clear()
                 yield row
         except (ValueError, OverflowError, csv.Error) as error:
-            cause = re.sub(r"^(?:invalid literal|could not convert).*?: (.{,60}).*", r"\1 is not a number", str(error))
-            raise InputError(f"{name}, line {number:,}: {cause}") from None
+            cause = re.sub(r"^could not convert.*?: (.{,60}).*", r"\1 is not a number", str(error))
+            cause = re.sub(r"^invalid literal.*?: (.{,60}).*", r"\1 is not a whole number", cause)
+            fault = InputError(f"{name}, line {number:,}: {cause}")
+            if not isinstance(error, MaybeTitle):
+                raise fault from None
+            titles.append(fault)
+            if len(titles) > _TITLE_LINES:
+                break
+    if titles:
+        raise titles[0]
 
 
 def _parser(line: str, name: str) -> Callable[[str], Row | None] | None:

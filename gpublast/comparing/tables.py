@@ -5,6 +5,7 @@ import operator
 import re
 
 from gpublast.comparing.rows import Row, percent, place_of
+from gpublast.sequences.cells import is_missing, is_summary
 
 STANDARD = "qseqid sseqid pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 LABELS = {  # as in the comments of format 7
@@ -32,7 +33,16 @@ _QUERIES = ("qaccver", "qseqid", "qacc", "query")
 _SUBJECTS = ("saccver", "sseqid", "sacc", "target")
 _TITLES = ("stitle", "salltitles")
 _NUMBERS = ("qstart", "qend", "sstart", "send", "evalue", "bitscore", "score", "pident", "fident", "nident", "length")
+_NUMBER = re.compile(r"(?<![\w.])[-+]?[0-9][0-9.]*(?:[eE][-+]?[0-9]+)?(?![\w.])")
+_NUMBERS_IN_TITLE = 6  # as many as a date and a time have
+_DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
+_SUMMARY_INITIALS = "TSGAMCtsgamc"
+_GUARD = re.compile("^'(?=[-=+@])")  # that keeps a spreadsheet from running an id
 _UNKNOWN = "these are not BLAST's 12 standard columns; name the columns, as they were given to -outfmt"
+
+
+class MaybeTitle(ValueError):
+    """A line above the first row cannot be read. That is a fault only if no row follows."""
 
 
 def column_names(text: str) -> list[str]:
@@ -50,21 +60,47 @@ class Table:
     """The columns come from a `# Fields:` comment or a line of names, else from the caller, else are standard."""
 
     def __init__(self, names: list[str] | None) -> None:
-        self._names, self._delimiter, self._header = names, "", ""
+        self._names = names
+        self._delimiter = ""
+        self._header = ""
+        self._has_rows = False
 
     def __call__(self, line: str) -> Row | None:
         if line.startswith("# Fields:") and line != self._header:
-            labels = line.removeprefix("# Fields:").strip().split(", ")
-            self._names, self._delimiter, self._header = [LABELS.get(label, label) for label in labels], "", line
-        if line[0] == "#" or line in (self._header, "Search has CONVERGED!"):
+            labels = line.removeprefix("# Fields:").strip(" \t,;").split(", ")
+            self._names = [LABELS.get(label, label) for label in labels]
+            self._delimiter = ""
+            self._header = line
+        if line.startswith(("#", '"#')) or line in (self._header, "Search has CONVERGED!"):
             return None
-        if not self._delimiter and not self._learn(line):
-            return None
+        if self._has_rows and self._delimiter:
+            return self._row(line)
+        try:
+            row = self._row(line) if self._delimiter or self._learn(line) else None
+        except ValueError as error:
+            if self._header or len(_NUMBER.findall(line)) > _NUMBERS_IN_TITLE:
+                raise
+            self._delimiter = ""
+            raise MaybeTitle(str(error)) from None
+        self._has_rows = row is not None
+        return row
+
+    def _row(self, line: str) -> Row | None:
         fields = self._split(line)
+        if not (fields[0] and fields[-1]) or fields[0][0] in _SUMMARY_INITIALS or len(fields) != self._count:
+            if not any(fields) or _is_total(fields):
+                return None
+            while len(fields) > self._count and not fields[-1]:
+                fields.pop()
         if len(fields) != self._count and not (self._has_title and len(fields) > self._count):
             raise ValueError(f"it has {len(fields)} fields, and not {self._count}")
         fields.append("")
         query, subject, *ends, evalue, bits, score, identity, share, same, length = self._take(fields)
+        if not (query and subject):
+            raise ValueError(f"it has no id for the {'subject' if query else 'query'}")
+        if "'" in line:
+            query = _GUARD.sub("", query)
+            subject = _GUARD.sub("", subject)
         place = ""
         if self._has_place:
             a, b, c, d = map(int, ends)
@@ -78,16 +114,32 @@ class Table:
     def _split(self, line: str) -> list[str]:
         if self._delimiter == " ":
             return line.split()
-        if self._delimiter != "\t" and (line[0] == '"' or f'{self._delimiter}"' in line):
-            return next(csv.reader([line], delimiter=self._delimiter))
-        return line.split(self._delimiter)
+        if '"' in line and (line[0] == '"' or f'{self._delimiter}"' in line) and self._may_quote(line):
+            fields = next(csv.reader([line], delimiter=self._delimiter))
+        else:
+            fields = line.split(self._delimiter)
+        if " " in line or not line.isascii():
+            fields = [field.strip() for field in fields]
+        if "," in line and self._delimiter != ",":
+            fields = [field.replace(",", ".") if _DECIMAL_COMMA.fullmatch(field) else field for field in fields]
+        return fields
+
+    def _may_quote(self, line: str) -> bool:
+        """BLAST+ leaves a title's own quotes as they are, so among tabs only those around a whole field count."""
+        return self._delimiter != "\t" or all(
+            field.endswith('"') for field in line.split("\t") if field.startswith('"')
+        )
 
     def _learn(self, line: str) -> bool:
         """Take the layout from the first line, and say whether that is a row."""
-        self._delimiter = "\t" if "\t" in line else max(",;@", key=line.count) if re.search("[,;@]", line) else " "
+        self._delimiter = "\t" if "\t" in line else max(";,@", key=line.count) if re.search("[,;@]", line) else " "
         fields = self._split(line)
-        if is_header := has_both_names(fields):
-            self._names, self._header = fields, line
+        while len(fields) > len(self._names or STANDARD.split()) and not fields[-1]:
+            fields.pop()
+        labels = [LABELS.get(field.lower(), field.lower()) for field in fields]
+        if is_header := has_both_names(labels):
+            self._names = labels
+            self._header = line
         names = [_OF_MMSEQS.get(name, name) for name in self._names or _standard(fields)]
         if not has_both_names(names):
             raise ValueError("the table needs a column for the query's id and one for the subject's")
@@ -98,6 +150,12 @@ class Table:
         self._take = operator.itemgetter(*(places.get(name, -1) for name in (*ids, *_NUMBERS)))
         self._count, self._has_title, self._has_place = len(names), bool(titles), {*_NUMBERS[:4]} <= {*names}
         return not is_header
+
+
+def _is_total(fields: list[str]) -> bool:
+    """Whether it is a spreadsheet's summary, in which only numbers follow the label."""
+    _, *others = filter(None, fields)
+    return is_summary(fields) and all(_NUMBER.fullmatch(field) or is_missing(field) for field in others)
 
 
 def _standard(fields: list[str]) -> list[str]:

@@ -81,6 +81,28 @@ def test_every_form_of_a_table_is_the_same(compare, text, columns):
     assert compare(TABLE, text, columns_b=columns) == compare(TABLE, TABLE)
 
 
+TOTAL = ["Total", "", "5400.5", "9000", "30", "2", "100", "900", "80", "1000", "0.5", "4000.1"]
+SAVED_BY_A_SPREADSHEET = {
+    "total": as_table([NAMES, *ROWS, TOTAL], ","),
+    "total and a count": as_table([*ROWS, ["TOTAL:", str(len(ROWS))], ["Average", *TOTAL[1:]]]),
+    "title and empty rows": as_table([["Hits of 2026-01-02", *[""] * 11], [""] * 12, *ROWS, [""] * 12], ","),
+    "decimal commas": as_table(([*row[:2], *(cell.replace(".", ",") for cell in row[2:])] for row in ROWS), ";"),
+    "spaces around cells": as_table(ROWS, " , "),
+    "quotes among tabs": as_table([f'"{cell}"' for cell in row] for row in ROWS),
+    "capitals in the header": as_table(row[::-1] for row in [[name.upper() for name in NAMES], *ROWS]),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_BY_A_SPREADSHEET)
+def test_a_table_that_a_spreadsheet_saved_is_the_same(compare, form):
+    assert compare(TABLE, SAVED_BY_A_SPREADSHEET[form]) == compare(TABLE, TABLE)
+
+
+def test_a_query_may_be_called_total_and_an_id_may_be_guarded(compare):
+    assert compare(ROW.replace("q", "Total"), ROW).only_a == 1
+    assert compare(ROW.replace("q", "=q"), ROW.replace("q", "'=q")).shared == 1
+
+
 def test_the_labels_are_those_that_reports_have():
     assert {COLUMNS[name].label: name for name in tables.LABELS.values()} == tables.LABELS
 
@@ -164,8 +186,9 @@ def test_the_command(cli):
         (gzip.compress(b"BAM\1\0\0"), "b: this is BAM"),
         ("BLASTP 2.12.0+\n", "b: this is a report that is not a table"),
         (">q\nACGT\n", "b: this is FASTA"),
+        (ROW + ROW[1:], "b, line 2: it has no id for the query"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_named_and_leaves_nothing(cli, data, message):
     Path("a").write_text(ROW)
