@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 from gpublast.building.opening import open_database
 from gpublast.database.filters import searched
 from gpublast.database.reader import Database, refuse_text
-from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
 from gpublast.jobs.inputs import files_read
+from gpublast.jobs.journal import has_journal
 from gpublast.jobs.queries import Queries
 from gpublast.jobs.reporting import Reporting
 from gpublast.kernels.layout import Array
@@ -28,12 +29,14 @@ from gpublast.report import cuts_rounds, form_of, make_writer
 from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
 from gpublast.report.results import QueryResult, results_of
 from gpublast.report.text import Heading, Writer
-from gpublast.sequences.sources import Source, name_of
+from gpublast.sequences.blast_tidying import BlastFile
+from gpublast.sequences.sources import Source, can_reread, name_of
 from gpublast.setting_values import backend_name
 from gpublast.settings import Settings, refuse_unknown
 
 if TYPE_CHECKING:
     from gpublast.pipeline.iterations import Iterations
+    from gpublast.report.frames import Columns
 
 _PREVIEWED = 100  # queries that a notebook shows
 _log = logging.getLogger("gpublast")
@@ -52,35 +55,62 @@ def search(
 
 
 class Search(Iterator[QueryResult]):
-    """An iterator over the results, in query order. The work is done as it is read."""
+    """An iterator over the results, in query order. The work is done as it is read.
 
-    def __init__(self, queries: Source | None, database: Source | Database | None, settings: Settings) -> None:
+    A table or a report that is asked for after the last result has been read comes from searching again.
+    """
+
+    def __init__(
+        self, queries: Source | None, database: Source | Database | None, settings: Settings, as_blast: bool = False
+    ) -> None:
+        """`as_blast` is for BLAST+'s spellings, which treat untidy input as BLAST+ does."""
         self._started = time.perf_counter()
         start = next((name for name in ("in_pssm", "in_msa") if getattr(settings, name) is not None), None)
         if start and queries is not None:
             raise SettingError(f"give `query` or `{start}`, not both")
         if not start and queries is None:
             raise InputError("the queries must be a path or sequences, not NoneType, unless in_msa or in_pssm is given")
-        named, queries = named_program(settings), () if queries is None else queries
+        named = named_program(settings)
+        self._source: Source = () if queries is None else queries
+        if as_blast and named and isinstance(queries, Path):
+            self._source = BlastFile(queries, named.query_alphabet)
+        self._as_blast = as_blast
         self.settings: Settings = settings
-        opened, subject_lengths = _open(database, named, settings)
+        opened, subject_lengths = _open(database, named, settings, as_blast)
         self.database: Database = opened
-        self._queries = Queries(queries, settings)
+        self._queries = Queries(self._source, settings)
         if not self._queries.sample.letters and not start:
-            _log.warning("%s: no queries", name_of(queries))
-        store, size = searched(self.database, settings)
-        program = choose_program(named, self._queries.sample, name_of(queries), store.alphabet)
-        plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
-        self._run = make_run(plan, self.database, store)
-        self._inputs = files_read(settings, queries, database)
+            _log.warning("%s: no queries", name_of(self._source), extra=BLAST_WARNS_TOO)
+        self._store, size = searched(self.database, settings, as_blast)
+        program = choose_program(named, self._queries.sample, name_of(self._source), self._store.alphabet)
+        self._plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
+        self._inputs = files_read(settings, self._source, database)
+        self._columns: dict[bool, Columns] = {}  # of the last data frame, by whether it has the aligned letters
+        self._begin()
+
+    def _begin(self) -> None:
+        if not self._as_blast:
+            self._queries.expect(self._plan.program.query_alphabet, is_named=self.settings.program is not None)
+        self._run = make_run(self._plan, self.database, self._store)
         self._iterations: Iterations | None = None
-        if plan.iterates:
+        if self._plan.iterates:
             from gpublast.pipeline import iterations  # declaring its kernels takes time
 
-            self._iterations = iterations.Iterations(plan, self._inputs)
+            self._iterations = iterations.Iterations(self._plan, self._inputs)
         self._round: Round | None = None
         self._results: list[QueryResult] = []  # of that round
         self._taken = 0  # of those
+        self._is_read = False  # to its end
+
+    def _begin_again(self) -> None:
+        """Go back to the first query, if any work has been done."""
+        if "_rounds" not in vars(self):
+            return
+        if not can_reread(self._source):
+            raise SettingError("these results have been read, and the queries can be read only once: search again")
+        del self._rounds
+        self._queries = Queries(self._source, self.settings)
+        self._begin()
 
     @functools.cached_property
     def _rounds(self) -> Iterator[Round]:
@@ -90,14 +120,24 @@ class Search(Iterator[QueryResult]):
 
     def __next__(self) -> QueryResult:
         if self._round is None or self._taken == len(self._round.queries):
-            self._round, self._taken = next(self._rounds), 0
+            self._round = next(self._rounds, None)
+            if self._round is None:
+                self._is_read = True
+                raise StopIteration
+            self._taken = 0
             self._results = results_of(self._round)
         self._taken += 1
         return self._results[self._taken - 1]
 
     def write(self, file: TextIO, outfmt: int | str = 6) -> None:
-        """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue"."""
+        """Run the search and write its report as results come. `outfmt` is as in BLAST+: 0, 7, "6 qseqid evalue".
+
+        If some results have been read, the report is of the others.
+        """
+        if self._is_read:
+            self._begin_again()
         self._reporting(outfmt).write(file, is_begun=self._taken > 0)
+        self._is_read = True
 
     def save(
         self,
@@ -109,29 +149,42 @@ class Search(Iterator[QueryResult]):
     ) -> None:
         """Run the search and write its report to a file, which gets its name only when it is whole.
 
-        Finished work is kept beside it, or in the folder `journal`. With `resume`, the search goes on from there.
+        Finished work is kept beside it, or in the folder `journal`, and the same search goes on from there. With
+        `resume`, the journal of another search is an error, and a finished report is left as it is.
         """
-        if self._taken:
-            raise SettingError("some results have been taken already: use write for the rest")
-        if resume and "_rounds" in vars(self):
-            raise SettingError("this search has begun, so it cannot `resume` another")
-        self._reporting(outfmt).save(Path(path), self._inputs, resume, None if journal is None else Path(journal))
+        place = None if journal is None else Path(journal)
+        if self._taken or self._is_read or resume or has_journal(Path(path), place):
+            self._begin_again()
+        self._reporting(outfmt).save(Path(path), self._inputs, resume, place)
+        self._is_read = True
 
     def to_pandas(self, *, aligned: bool = False) -> Any:
         """Run the search, and return a pandas DataFrame with a row for each hit. `aligned` adds their letters."""
         from gpublast.report import frames
 
-        return frames.to_pandas(self, aligned)
+        return frames.to_pandas(functools.partial(self._table, aligned))
 
     def to_polars(self, *, aligned: bool = False) -> Any:
         """The same as a Polars DataFrame."""
         from gpublast.report import frames
 
-        return frames.to_polars(self, aligned)
+        return frames.to_polars(functools.partial(self._table, aligned))
+
+    def _table(self, aligned: bool) -> "Columns":
+        from gpublast.report import frames
+
+        if aligned not in self._columns:
+            self._columns = {aligned: frames.columns_of(self._from_the_start(), aligned)}
+        return self._columns[aligned]
 
     def lca(self) -> Iterator[Assignment]:
         """Run the search, and give each query the lowest common ancestor of the subjects that it reports."""
-        return assignments(self, self._run.store, self.database.name)
+        return assignments(self._from_the_start(), self._run.store, self.database.name)
+
+    def _from_the_start(self) -> Iterator[QueryResult]:
+        if self._taken or self._is_read:
+            self._begin_again()
+        return self
 
     def stats(self) -> dict[str, Any]:
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
@@ -179,7 +232,7 @@ class Search(Iterator[QueryResult]):
     def _reporting(self, outfmt: int | str | None) -> Reporting:
         """With no format, it is of lowest common ancestors."""
         store = self._run.store
-        heading = Heading(self._run.plan, self.database, store.taxonomy)
+        heading = Heading(self._run.plan, self.database, store.taxonomy, self._as_blast)
         if outfmt is None:
             writer: Writer = LcaWriter(assigner(store, self.database.name))
         else:
@@ -207,7 +260,7 @@ class Search(Iterator[QueryResult]):
 
 
 def _open(
-    source: Source | Database | None, program: Program | None, settings: Settings
+    source: Source | Database | None, program: Program | None, settings: Settings, as_blast: bool
 ) -> tuple[Database, Array | None]:
     """A database of this name, or else the sequences that the source holds, formatted on the fly.
 
@@ -220,10 +273,10 @@ def _open(
 
         if source is not None:
             raise SettingError("give `db` or `subject`, not both")
-        return open_subjects(Path(settings.subject), kind or "auto", settings)
+        return open_subjects(Path(settings.subject), wanted, settings, as_blast)
     if source is None:
         raise SettingError("`db` is missing")
-    database = open_database(source, kind, type=kind or "auto")
+    database = open_database(source, kind, as_blast=as_blast, type=kind or "auto")
     refuse_text(database, "search")
     if program and database._store.alphabet is not wanted:
         alphabet = database._store.alphabet

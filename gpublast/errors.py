@@ -3,6 +3,9 @@
 import re
 from collections.abc import Callable
 
+# The `extra` of a warning that BLAST+ gives too. Its spellings keep all others from a pipeline's standard error.
+BLAST_WARNS_TOO = {"blast_warns_too": True}
+
 
 class GpublastError(Exception):
     """The base of all errors that bad input or a bad setting raises."""

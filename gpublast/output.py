@@ -1,9 +1,12 @@
 """Where results and progress go."""
 
 import contextlib
+import csv
 import errno
 import io
+import logging
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +18,9 @@ from gpublast.disk import inherit_permissions, names_stream
 from gpublast.errors import SettingError
 
 _LOG_EVERY_SECONDS = 10
+FORMULA_STARTS = b'=+-@" '  # the first bytes of the texts that may be taken for formulas
+_FORMULA = re.compile(r'[" ]*[-=+@]')
+_PLAIN_NAME = re.compile(r"[-+@][-\w.]*")
 _COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
 
@@ -73,6 +79,20 @@ def refuse_closed_stdout() -> None:
         raise OSError(errno.EBADF, "it is closed", "standard output")
 
 
+def as_cell(text: str, delimiter: str = "\t") -> str:
+    """Make a user's text safe as a table's cell. An apostrophe keeps a spreadsheet from running it as a formula.
+
+    Tables with tabs are mostly read by programs, so they have no quotes, and a plain name such as -35_box stays.
+    """
+    if _FORMULA.match(text) and not (delimiter == "\t" and _PLAIN_NAME.fullmatch(text)):
+        text = f"'{text}"
+    if delimiter == "\t" or not (delimiter in text or '"' in text):
+        return text
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_ALL, lineterminator="").writerow([text])
+    return line.getvalue()
+
+
 def compression_of(path: Path) -> str | None:
     return _COMPRESSIONS.get(path.suffix.lower())
 
@@ -107,7 +127,7 @@ def reading_progress() -> Iterator[Callable[[int, int], None]]:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _LOG_EVERY_SECONDS
-            print(_progress_text(sequences, letters), file=sys.stderr)
+            logging.getLogger("gpublast").info(_progress_text(sequences, letters))
 
     yield log
 

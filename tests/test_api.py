@@ -2,6 +2,8 @@ import io
 import pickle
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from Bio import SeqIO
 from Bio.Seq import Seq
@@ -28,6 +30,7 @@ SOURCES = {
     "dict": lambda path: dict(read_fasta(path)),
     "pairs": read_fasta,
     "generator": lambda path: ((title, Seq(letters.lower())) for title, letters in read_fasta(path)),
+    "series": lambda path: pd.Series(dict(read_fasta(path))),
     "biopython parser": biopython,
     "biopython dict": lambda path: SeqIO.to_dict(biopython(path)),
 }
@@ -54,6 +57,53 @@ def test_one_sequence_with_no_name(query):
     (result,) = gpublast.search(query, {"itself": PROTEIN})
     assert (result.query_id, result.query_length) == ("Query_1", len(PROTEIN))
     assert (result[0].subject_id, result[0].identities) == ("itself", len(PROTEIN))
+
+
+@pytest.mark.parametrize("column", [pd.Series, pl.Series, np.array])
+def test_a_column_of_sequences(column):
+    results = gpublast.search(column([PROTEIN, PROTEIN[:50]]), {"itself": PROTEIN})
+    assert [(each.query_id, each[0].identities) for each in results] == [("Query_1", len(PROTEIN)), ("Query_2", 50)]
+
+
+def test_a_lone_pair_is_one_record():
+    assert [each.query_id for each in gpublast.search(("gapA", PROTEIN), PROTEIN)] == ["gapA"]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda name: gpublast.search(PROTEIN, name),
+        lambda name: gpublast.count(["MKV"], name),
+        lambda name: gpublast.screen(PROTEIN, name, word_size=4),
+        lambda name: gpublast.map_reads("ACGTACGT", name, edits=0),
+        lambda name: gpublast.format_database(name, out="copy"),
+    ],
+    ids=["search", "count", "screen", "map", "format"],
+)
+@pytest.mark.parametrize("name", ["CARD", "SWISSPROT", "TCGA"])
+def test_a_missing_database_is_not_taken_for_a_sequence(tmp_path, monkeypatch, use, name):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(gpublast.GpublastError, match=f"{name}: (no such database|No such file)"):
+        use(name)
+
+
+def test_tables_and_reports_can_be_asked_for_again(example_db, tmp_path):
+    search = gpublast.search(QUERIES, example_db)
+    next(search)
+    table = search.to_pandas()
+    assert len(table) == len(search.to_polars()) == len(search.to_pandas(aligned=True)) == TABLE.count("\n")
+    assert search.to_pandas().equals(table)
+    assert report(search) == report(search) == TABLE
+    search.save(tmp_path / "hits")
+    assert (tmp_path / "hits").read_text() == TABLE
+    assert list(search) == []
+
+
+def test_queries_that_come_only_once_give_their_table_again_and_refuse_the_rest(example_db):
+    search = gpublast.search(iter(RECORDS), example_db)
+    assert len(search.to_pandas()) == len(search.to_pandas()) == TABLE.count("\n")
+    with pytest.raises(gpublast.SettingError, match="only once"):
+        report(search)
 
 
 def test_results_hold_the_numbers_of_blast(example_db):
@@ -130,6 +180,10 @@ def test_a_bad_setting_is_refused_at_the_call(example_db, keywords):
         ({"good": "MKV", "bad": "MK!"}, r"in bad\): '!'"),
         ({"a": ">b\nMKV"}, "'>' is not a sequence letter"),
         ("absent.fa", "absent.fa: No such file"),
+        (["absent.fa"], "'absent.fa' is a file's name"),
+        (["P01013"], "'P01013' is a name or an accession"),
+        (pd.DataFrame({"name": ["a"], "sequence": [PROTEIN]}), "pass one of its columns"),
+        (pd.Series({"a": PROTEIN, "b": None}), r"\(in b\)"),
     ],
 )
 def test_bad_queries(example_db, queries, cause):

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpublast.building.annotating import Annotator
 from gpublast.building.draft import drafting
-from gpublast.building.inputs import as_input, input_name, read_input
+from gpublast.building.inputs import as_input, input_name, is_taken_on_trust, read_input
 from gpublast.building.recipe import Recipe, index_names
 from gpublast.database.chunker import Chunk, cut_chunks
 from gpublast.database.lookup import name_of_located
@@ -21,14 +21,16 @@ from gpublast.database.manifest import MANIFEST, SUFFIX, Manifest, VolumeEntry, 
 from gpublast.database.markers import blast_file
 from gpublast.database.own import OwnChunk, open_own, open_volumes
 from gpublast.database.packing import PACKINGS
-from gpublast.database.qualities import CODINGS, warn_of_other_scales
+from gpublast.database.qualities import CODINGS
 from gpublast.database.reader import Database
 from gpublast.database.store import Store
 from gpublast.database.volume import VolumeWriter
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.kernels.layout import Array
-from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, Sample, take_sample
-from gpublast.sequences.records import Records, decode_title, id_of
+from gpublast.sequences.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, take_sample
+from gpublast.sequences.mixtures import unmixed
+from gpublast.sequences.phred import in_phred_33
+from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, name_of
 from gpublast.sequences.texts import read_texts
 from gpublast.setting_values import parse_size
@@ -113,10 +115,12 @@ def format_database(
             _log.warning("%s: no such database to append to, so this starts it", name)
         if old and not has_taxids and not all(isinstance(each, Database) for each in sources) and _has_taxids(old):
             _log.warning("%s has taxids, but none were given for %s", name, names)
+        if recipe.qualities == "binned":
+            blocks = in_phred_33(blocks)
         if recipe.parse_seqids or has_taxids:
             blocks = annotator.annotate(blocks, alphabet, recipe.parse_seqids)
         title, is_untitled = (title, False) if title else _default_title(sources, old)
-        counter, first = _Counter(alphabet, progress, old), old.first_positions[-1] if old else 0
+        counter, first = _Counter(progress, old), old.first_positions[-1] if old else 0
         chunks = cut_chunks(map(counter.count, blocks), alphabet, size, first)
         writer = _Writer(alphabet, recipe, is_untitled, old)
         volumes = [*(old.manifest.volumes if old else ()), *writer.volumes(chunks, draft.names)]
@@ -174,36 +178,33 @@ def _in_one_alphabet(
     if len(types) > 1:
         raise InputError(f"{names}: protein and DNA cannot go into one database")
     wanted = next(iter(types), None)
-    sampled = ((*take_sample(read_input(source, keeps_qualities)), input_name(source)) for source in inputs)
+    sampled = ((*take_sample(read_input(source, keeps_qualities)), source) for source in inputs)
     filled = (entry for entry in sampled if entry[0].letters)
     if (first := next(filled, None)) is None:
         raise InputError(f"{names or 'the input'}: no sequences")
     alphabet = wanted or first[0].alphabet
 
     def checked() -> Iterator[Records]:
-        for sample, blocks, name in itertools.chain([first], filled):
-            _check_alphabet(sample, alphabet, name)
-            yield from blocks
+        for sample, blocks, source in itertools.chain([first], filled):
+            if is_taken_on_trust(source):
+                yield from blocks
+                continue
+            if not sample.fits(alphabet):
+                raise InputError(
+                    f"{input_name(source)}: this looks like protein, not DNA; "
+                    "make a protein database of it, for blastp or blastx"
+                )
+            yield from unmixed(blocks, alphabet, wanted is not None, "give formatdb --type protein")
 
     return alphabet, checked()
 
 
-def _check_alphabet(sample: Sample, alphabet: Alphabet, name: str) -> None:
-    if not sample.fits(alphabet):
-        raise InputError(
-            f"{name}: this looks like protein, not DNA; make a protein database of it, for blastp or blastx"
-        )
-    if alphabet is PROTEIN and sample.alphabet is DNA:
-        _log.warning("%s: this looks like DNA, for blastn or tblastn, but goes into a protein database", name)
-
-
 class _Counter:
-    def __init__(self, alphabet: Alphabet, progress: Callable[[int, int], None] | None, old: Store | None) -> None:
-        self.alphabet, self.progress = alphabet, progress
+    def __init__(self, progress: Callable[[int, int], None] | None, old: Store | None) -> None:
+        self.progress = progress
         self.before = (old.manifest.sequences, old.manifest.letters) if old else (0, 0)
         self.sequences, self.letters = self.before
         self.longest, self.shortest = (old.manifest.longest, old.manifest.shortest) if old else (0, 0)
-        self.warned: set[str] = set()
 
     def count(self, block: Records) -> Records:
         lengths = np.diff(block.starts) - 1
@@ -212,12 +213,6 @@ class _Counter:
         self.shortest = min(self.shortest or self.longest, int(lengths.min()))
         if self.sequences > MAX_SEQUENCES:
             raise InputError(f"{block.source}: past a database's limit of {MAX_SEQUENCES:,} sequences")
-        if block.source not in self.warned and self.alphabet.strangers(block.letters):
-            self.warned.add(block.source)
-            records = zip(block.titles, block.letters.split(b"\0"), strict=False)
-            name = next(id_of(decode_title(title)) for title, letters in records if self.alphabet.strangers(letters))
-            message = "%s: letters outside the alphabet are stored as %s, first in %s"
-            _log.warning(message, block.source, self.alphabet.unknown, name)
         if self.progress:
             self.progress(self.sequences - self.before[0], self.letters - self.before[1])
         return block
@@ -237,8 +232,6 @@ class _Writer:
 
     def volumes(self, chunks: Iterator[Chunk], names: Iterator[Path]) -> Iterator[VolumeEntry]:
         chunk = next(chunks, None)
-        if chunk and self._qualities == "binned":
-            warn_of_other_scales(chunk.qualities)
         while chunk is not None:
             with contextlib.closing(VolumeWriter(next(names))) as writer:
                 while chunk is not None:

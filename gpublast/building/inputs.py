@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,12 +10,30 @@ from gpublast.database.lookup import locate, name_of_located
 from gpublast.database.reader import Database, refuse_text
 from gpublast.errors import InputError
 from gpublast.sequences.alphabets import ALPHABETS, DNA, TEXT
+from gpublast.sequences.blast_tidying import BlastFile
 from gpublast.sequences.deflines import header_of
 from gpublast.sequences.records import Records
-from gpublast.sequences.sources import Source, as_path, name_of, read_records
+from gpublast.sequences.sources import Source, as_database_source, as_path, name_of, read_records
 
 _BLOCK = 1 << 22
 _SEQUENCES = 1 << 13
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """The records of a file that the caller reads, with its name for messages."""
+
+    name: str
+    blocks: Iterator[Records]
+    as_blast: bool
+
+    def __fspath__(self) -> str:
+        return self.name
+
+
+def is_taken_on_trust(source: Source | Database) -> bool:
+    """Whether its alphabet goes unchecked. BLAST+ takes any letters for those of the type that it is told."""
+    return isinstance(source, Database | BlastFile) or (isinstance(source, Parsed) and source.as_blast)
 
 
 def as_input(source: Source | Database, type: str) -> Source | Database:
@@ -24,6 +43,9 @@ def as_input(source: Source | Database, type: str) -> Source | Database:
             raise InputError(f"{source.name}: a database cannot go into a text database")
         refuse_text(source, "formatdb")
         return source
+    if isinstance(source, Parsed):
+        return source
+    source = as_database_source(source) if type != TEXT.name else source
     if (path := as_path(source)) is None or str(path) == "-":
         return source
     name = name_of_located(path) if os.path.isfile(path) else path
@@ -44,19 +66,21 @@ def input_name(source: Source | Database) -> str:
 def read_input(source: Source | Database, keep_qualities: bool) -> Iterator[Records]:
     if isinstance(source, Database):
         return _read_database(source, keep_qualities)
-    return read_records(source, keep_qualities)
+    return source.blocks if isinstance(source, Parsed) else read_records(source, keep_qualities)
 
 
 def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records]:
     store = database._store
     if keep_qualities and not store.quality_coding:
         raise InputError(f"{database.name}: this database has no qualities to keep")
-    spelled = f"\0{store.alphabet.letters[1:]}".encode().ljust(256)
+    spelled = store.alphabet.letters.encode().ljust(256)
     for numbers in store.in_batches(_BLOCK, _SEQUENCES):
         spans, deflines, bases = store.spans(numbers), store.deflines(numbers), None
         if store.alphabet is DNA:
             bases = np.append(store.bases(spans[0, 0], spans[-1, 1] - 1), np.uint8(0))
         titles = [header_of(each).encode() for each in deflines]
         qualities = b"".join(store.qualities(numbers)) if keep_qualities else None
-        text = store.read(spans).letters.tobytes().translate(spelled)
-        yield Records(database.name, titles, text, deflines, bases, qualities=qualities)
+        codes, starts = store.read(spans)
+        text = np.frombuffer(bytearray(codes).translate(spelled), np.uint8)
+        text[starts[1:] - 1] = 0
+        yield Records(database.name, titles, text.tobytes(), deflines, bases, qualities=qualities)

@@ -5,31 +5,47 @@ from pathlib import Path
 
 import numpy as np
 
+from gpublast.building.inputs import Parsed
 from gpublast.building.opening import format_on_the_fly
 from gpublast.database.reader import Database
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
+from gpublast.sequences.alphabets import Alphabet
+from gpublast.sequences.blast_tidying import BlastFile
 from gpublast.sequences.ranges import within
-from gpublast.sequences.records import decode_title
+from gpublast.sequences.records import Records
 from gpublast.sequences.sources import read_records
 from gpublast.setting_values import location
 from gpublast.settings import Settings
 
 
-def open_subjects(path: Path, type: str, settings: Settings) -> tuple[Database, Array | None]:
-    """Also returns the lengths of the whole sequences, if only a range of each is searched."""
+def open_subjects(
+    path: Path, alphabet: Alphabet | None, settings: Settings, as_blast: bool
+) -> tuple[Database, Array | None]:
+    """Also returns the lengths of the whole sequences, if only a range of each is searched.
+
+    BLAST+ counts an empty record among the subjects. A database holds none, so one unknown letter stands in for it.
+    """
     letters = location(settings, "subject_loc")
     lengths: list[int] = []
+    empty_records = 0
 
-    def records() -> Iterator[tuple[str, str]]:
-        for block in within(read_records(path), letters):
+    def records() -> Iterator[Records]:
+        nonlocal empty_records
+        blocks = read_records(BlastFile(path, alphabet) if as_blast and alphabet else path)
+        for block in within(blocks, letters) if settings.subject_loc else blocks:
             if settings.lcase_masking and block.letters != block.letters.upper():
                 raise SettingError(f"`lcase_masking` cannot mask the lower-case letters of {path}: give it as `db`")
             lengths.extend(block.lengths or ())
-            yield from zip(map(decode_title, block.titles), block.letters.decode().split("\0"), strict=False)
-        if not lengths:
-            raise InputError(f"{path}: no sequences" + f" reach letter {letters.start + 1}" * bool(letters.start))
+            if alphabet and (count := int((np.diff(block.starts) == 1).sum())):
+                empty_records += count
+                filled = (each or alphabet.unknown.encode() for each in block.letters.split(b"\0")[:-1])
+                block = Records(block.source, block.titles, b"\0".join([*filled, b""]))
+            yield block
+        if settings.subject_loc and not lengths:
+            raise InputError(f"{path}: no sequences reach letter {letters.start + 1}")
 
-    is_whole = settings.subject_loc is None and not settings.lcase_masking and path.is_file()
-    database = format_on_the_fly(path if is_whole else records(), str(path), type=type, title=str(path))
+    source = Parsed(str(path), records(), as_blast)
+    database = format_on_the_fly(source, str(path), type=alphabet.name if alphabet else "auto", title=str(path))
+    database.letters = max(database.letters - empty_records, 1)
     return database, np.array(lengths) if settings.subject_loc else None

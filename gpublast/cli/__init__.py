@@ -11,7 +11,7 @@ import time
 from typing import Any, NoReturn
 
 from gpublast.cli import blast_identity, reads_trim
-from gpublast.errors import ClusterError, DatabaseError, GpublastError, SettingError
+from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, GpublastError, SettingError
 from gpublast.remote.urls import without_secrets
 from gpublast.runtime.limits import keep_freed_memory
 
@@ -21,8 +21,16 @@ _STOPPING_SECONDS = 1.5
 
 
 class _Messages(logging.Handler):
+    """Some pipelines take any word on BLAST+'s standard error for a failure, so its spellings say only what it says."""
+
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__()
+        is_blast = bool(arguments) and arguments[0] in blast_identity.COMMANDS
+        self._is_quiet = is_blast and "--verbose" not in arguments and not sys.stderr.isatty()
+
     def emit(self, record: logging.LogRecord) -> None:
-        _say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if not self._is_quiet or BLAST_WARNS_TOO.items() <= vars(record).items():
+            _say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def _say(message: str) -> None:
@@ -58,7 +66,8 @@ def run(arguments: list[str]) -> int:
     ):  # pipelines ask often, and typer is slow
         print(blast_identity.version(arguments[0]))
         return 0
-    log, handler = logging.getLogger("gpublast"), _Messages()
+    log = logging.getLogger("gpublast")
+    handler = _Messages(arguments)
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:

@@ -21,7 +21,7 @@ from gpublast.cli.blastdbcmd import blastdbcmd
 from gpublast.cli.formatdb import formatdb
 from gpublast.cli.makeblastdb import makeblastdb
 from gpublast.cli.options import Option, flag_of
-from gpublast.cli.search import search
+from gpublast.cli.search import run_search, search
 from gpublast.errors import SettingError
 from gpublast.remote.urls import as_url
 from gpublast.settings import PROGRAM_NAMES, TASKS, Settings
@@ -50,7 +50,9 @@ def _search(
     options["outfmt"] = "html" if html else options["outfmt"]
     if mt_mode not in (None, 0, 1, 2):
         raise SettingError(f"`mt_mode` must be 0, 1 or 2, not {mt_mode}")
-    search(**options)
+    if all(options[sign + name] is None for sign in ("", "negative_") for name in ("taxids", "taxidlist")):
+        options["no_taxid_expansion"] = False  # there is nothing to expand, and BLAST+ does not mind
+    run_search(as_blast=True, **options)
 
 
 _SEARCH_FLAGS = _same("db query out outfmt mt_mode html") | {

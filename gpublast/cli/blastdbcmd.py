@@ -7,7 +7,7 @@ from typing import Annotated
 import gpublast
 from gpublast.cli import options
 from gpublast.cli.options import Option
-from gpublast.errors import InputError, SettingError
+from gpublast.errors import BLAST_WARNS_TOO, InputError, SettingError
 from gpublast.output import open_output
 
 _TYPES = {"prot": "protein", "nucl": "dna", "guess": None}
@@ -77,7 +77,7 @@ def blastdbcmd(
                 raise InputError(f"{db}: Entry not found: {', '.join(missing[:10])}{hint}")
             file.writelines(writer.some(requests, found, 1 if entry_batch else None, target_only))
     for name in missing:
-        _log.warning("%s: %s %s", db, "Skipped" if entry_batch else "Entry not found:", name)
+        _log.warning("%s: %s %s", db, "Skipped" if entry_batch else "Entry not found:", name, extra=BLAST_WARNS_TOO)
     return 1 if missing else 0
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -57,8 +58,13 @@ def formatdb(
     print(describe(facts | index_facts(database)), file=sys.stderr)
 
 
-def build_database(inputs: list[str], input_type: str | None, **keywords: Any) -> tuple["gpublast.Database", int]:
-    """The keywords are `format_database`'s. Also returns how many sequences were added."""
+def build_database(
+    inputs: list[str], input_type: str | None, as_source: Callable[[Path], Any] = Path, **keywords: Any
+) -> tuple["gpublast.Database", int]:
+    """The keywords are `format_database`'s. Also returns how many sequences were added.
+
+    `as_source` says how a file of sequences is to be read.
+    """
     if input_type not in (None, "fasta", "blastdb"):
         raise SettingError(f"`input_type` must be fasta or blastdb; {input_type!r} is not supported")
     paths = list(map(path_or_url, inputs))
@@ -68,7 +74,9 @@ def build_database(inputs: list[str], input_type: str | None, **keywords: Any) -
         if input_type == "fasta" and isinstance(path, Path) and str(path) != "-" and not os.path.exists(path):
             raise InputError(f"{path}: No such file or directory")
     kind = keywords["type"] if keywords["type"] in ("protein", "dna") else None
-    sources: list[Any] = [gpublast.Database(path, type=kind) if input_type == "blastdb" else path for path in paths]
+    sources: list[Any] = [path if isinstance(path, str) else as_source(path) for path in paths]
+    if input_type == "blastdb":
+        sources = [gpublast.Database(path, type=kind) for path in paths]
     keywords["index"] = keywords["index"] or None
     added = 0
     with reading_progress() as show:

@@ -1,5 +1,6 @@
 """`formatdb` as pipelines expect makeblastdb to be: with its summary, its log and a marker for each of its files."""
 
+import logging
 import os
 import sys
 import time
@@ -25,6 +26,8 @@ def makeblastdb(
     **options: Any,
 ) -> None:
     from gpublast.database.markers import endings_for, write_markers
+    from gpublast.sequences.alphabets import ALPHABETS
+    from gpublast.sequences.blast_tidying import BlastFile
 
     if blastdb_version not in (4, 5):
         raise SettingError(f"`blastdb_version` must be 4 or 5, not {blastdb_version}")
@@ -35,6 +38,16 @@ def makeblastdb(
         target_of(logfile, "logfile", map(Path, filter(None, [*options["inputs"], options["taxid_map"]])))
     molecule, path = "Protein" if kind == "protein" else "Nucleotide", os.path.abspath(name)
     lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
+    ignored: list[str] = []
+
+    def note_empty(number: int, title: bytes) -> None:
+        seqid = _id_of(number, title, options["parse_seqids"])
+        ignored.append(f"Ignoring sequence '{seqid}' as it has no sequence data")
+
+    def as_source(file: Path) -> BlastFile:
+        return BlastFile(file, ALPHABETS[kind], is_for_makeblastdb=True, on_empty=note_empty)
+
+    options["taxid_map"] = options["taxid_map"] and as_source(options["taxid_map"])
     is_replaced = os.path.isdir(folder_of(name, kind)) and not options["append"]
     replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * is_replaced
     if logfile is None and sys.__stdout__ is None:  # the result is the database, so a closed output loses nothing
@@ -43,7 +56,7 @@ def makeblastdb(
     with _open_log(logfile) if logfile and is_logged else open_output(None) as log:
         started = time.perf_counter()
         try:
-            database, count = build_database(**options)
+            database, count = build_database(**options, as_source=as_source)
             write_markers(name, kind, endings_for(blastdb_version, database._store.has_seqids, hash_index))
         except GpublastError as error:
             if is_logged:
@@ -53,9 +66,17 @@ def makeblastdb(
         added = f"added {count} sequences in {time.perf_counter() - started:g} seconds."
         source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
         lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
-        print(*lines, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
+        print(*lines, *ignored, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
     if database.indexes:
-        print(describe(index_facts(database)), file=sys.stderr)
+        logging.getLogger("gpublast").info(describe(index_facts(database)))
+
+
+def _id_of(number: int, title: bytes, parses: bool) -> str:
+    from gpublast.sequences.records import decode_title, id_of
+    from gpublast.sequences.seqids import parse_ids
+
+    word = id_of(decode_title(title))
+    return parse_ids(word)[0].fasta if parses and word else f"lcl|{number}"
 
 
 def _open_log(path: Path) -> TextIO:

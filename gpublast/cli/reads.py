@@ -67,7 +67,9 @@ def trim(
     max_n: Annotated[
         float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a share.")
     ] = None,
-    quality_base: Annotated[int, Option(help="33, or 64 for old Illumina files.")] = 33,
+    quality_base: Annotated[
+        int | None, Option(help="33, or 64 for old Illumina files. By default the first reads tell.")
+    ] = None,
     out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
     paired_out: Annotated[Path | None, Option("--paired-out", "-p", help="Write the mates here.")] = None,
     interleaved: Annotated[

@@ -1,13 +1,16 @@
 """The `screen` command."""
 
+import functools
 from pathlib import Path
 from typing import Annotated
 
 import gpublast
 from gpublast.cli import options
 from gpublast.cli.options import Option
-from gpublast.output import open_output
+from gpublast.output import as_cell, open_output
 from gpublast.remote.urls import path_or_url
+
+_REMEMBERED_IDS = 1 << 16
 
 
 def screen(
@@ -26,6 +29,8 @@ def screen(
         results = gpublast.screen(
             query, path_or_url(db), word_size=word_size, both_strands=both_strands, threads=threads
         )
+        cell = functools.lru_cache(_REMEMBERED_IDS)(as_cell)
         for name, subjects in results:
             if subjects:
-                file.write(f"{name}\t" + f"\n{name}\t".join(subjects) + "\n")
+                start = f"{as_cell(name)}\t"
+                file.write(start + f"\n{start}".join(map(cell, subjects)) + "\n")

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-import gpublast
 from gpublast.cli import options
 from gpublast.cli.options import Option
 from gpublast.errors import SettingError
@@ -62,6 +61,24 @@ def search(
     The program follows from the two alphabets: blastp, blastn, blastx or tblastn. The report is a table of BLAST+'s
     twelve standard columns, unless --outfmt names another format or other columns.
     """
+    run_search(False, db, query, out, outfmt, lca, stats, explain, resume, journal, verbose, **settings)
+
+
+def run_search(
+    as_blast: bool,
+    db: str | None,
+    query: Path | None,
+    out: Path | None,
+    outfmt: str,
+    lca: bool,
+    stats: Path | None,
+    explain: tuple[str, str] | None,
+    resume: bool,
+    journal: Path | None,
+    verbose: bool,
+    **settings: Any,
+) -> None:
+    from gpublast.api import Search
     from gpublast.jobs.inputs import files_read
     from gpublast.jobs.progress import showing_progress
     from gpublast.report import settings_for
@@ -78,7 +95,7 @@ def search(
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
         if out:
             target_of(out, "out", inputs)  # before any input is read
-        results = gpublast.search(query, database, chosen)
+        results = Search(query, database, chosen, as_blast)
         if explain:
             results._explain(*explain, lambda line: print(line, file=sys.stderr))
         with showing_progress(results._progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):

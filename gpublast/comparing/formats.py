@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from gpublast.comparing.run import Comparison, LonePair, Share
+from gpublast.output import as_cell
 
 _MEASURES = {
     "coordinates": "A's alignments at the same place in B",
@@ -63,4 +64,4 @@ def as_json(comparison: Comparison, a: str, b: str) -> str:
 
 def as_line(pair: LonePair) -> str:
     numbers = ("*" if number is None else f"{number:g}" for number in (pair.evalue, pair.identity))
-    return "\t".join([pair.only_in, pair.query, pair.subject, *numbers]) + "\n"
+    return "\t".join([pair.only_in, as_cell(pair.query), as_cell(pair.subject), *numbers]) + "\n"

@@ -127,13 +127,12 @@ class BlastVolume:
         return gather(file.bytes, starts, stops)
 
     def _check_block(self, block: int) -> None:
-        """Kernels look scores up by letter, and take a zero for a sequence's end."""
+        """Kernels look scores up by letter, and need a zero at a sequence's end. One inside it is a hyphen."""
         offsets, file = self.sequence_offsets, self.sequence_file
         low, high = max(block * _BLOCK, int(offsets[0])), min((block + 1) * _BLOCK, int(offsets[-1]))
         file.note_run(low, high)
         letters, ends = file.bytes[low:high], offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)]
-        is_cut_right = np.count_nonzero(letters) == len(letters) - len(ends) and not file.bytes[ends - 1].any()
-        if letters.max() >= len(PROTEIN_LETTERS) or not is_cut_right:
+        if letters.max() >= len(PROTEIN_LETTERS) or file.bytes[ends - 1].any():
             raise damaged(file.path, f"bytes {low:,} to {high:,} hold a code that is no letter")
         self._checked_blocks.add(block)
 

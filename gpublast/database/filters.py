@@ -1,7 +1,9 @@
 """Choose a search's subjects by taxid, Seq-id or gi. A sequence is kept if any of its deflines is."""
 
 import dataclasses
+import itertools
 import logging
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +12,7 @@ from gpublast.arrays import ascending
 from gpublast.database import lists
 from gpublast.database.reader import Database
 from gpublast.database.store import Selection, Store
-from gpublast.errors import DatabaseError, InputError
+from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
 from gpublast.kernels.layout import CODON, Array
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import DNA
@@ -19,21 +21,23 @@ from gpublast.sequences.seqids import keys_for
 from gpublast.setting_values import subject_filter
 from gpublast.settings import Settings
 from gpublast.taxonomy.finding import Taxonomy, without_tree
+from gpublast.taxonomy.tree import Tree
 
 _BASES_IN_BYTE = 4
+_SEPARATOR = re.compile("[,;]")
 _SHOWN = 10  # ids in a message
 _log = logging.getLogger("gpublast")
 
 
-def searched(database: Database, settings: Settings) -> tuple[Store, DatabaseSize]:
+def searched(database: Database, settings: Settings, as_blast: bool = False) -> tuple[Store, DatabaseSize]:
     """What a search with these settings sees of a database, and the size that its statistics go by."""
     taxonomy = database._taxonomy() if settings.taxonomy is None else Taxonomy.at(settings.taxonomy)
     store = Store(database._store.members, taxonomy)
     size = DatabaseSize(database.letters, database.sequences, database.letters)
-    if selection := _selection(store, database.name, settings):
+    if selection := _selection(store, database.name, settings, as_blast):
         store, size = Store(store.members, taxonomy, selection), _size(store, selection.numbers)
         if not len(selection.numbers):
-            _log.warning("%s: the filter leaves no sequence to search", database.name)
+            _log.warning("%s: the filter leaves no sequence to search", database.name, extra=BLAST_WARNS_TOO)
     if settings.subject:
         size = dataclasses.replace(size, shortest=max(size.shortest, database.shortest))
     return store, dataclasses.replace(size, letters=settings.dbsize or size.letters, space=settings.searchsp or None)
@@ -52,28 +56,45 @@ def _size(store: Store, numbers: Array) -> DatabaseSize:
     return DatabaseSize(letters, sequences, letters, shortest)
 
 
-def _selection(store: Store, name: str, settings: Settings) -> Selection | None:
+def _selection(store: Store, name: str, settings: Settings, as_blast: bool) -> Selection | None:
     if (chosen := subject_filter(settings)) is None:
         return None
     setting, value = chosen
     kind, is_negative = setting.removeprefix("negative_"), setting.startswith("negative_")
     if not (items := lists.READERS[kind](lists.located(value)) if kind in lists.READERS else value):
-        if is_negative:
+        if is_negative or (as_blast and kind == "taxidlist"):
             return None
         raise InputError(f"{value}: the list is empty")
     if kind.startswith("taxid"):
-        return _by_taxids(store, name, ascending(np.array(items)), is_negative, not settings.no_taxid_expansion)
+        if not store.has_taxids and not (as_blast and is_negative):
+            raise DatabaseError(f"{name}: it has no taxids to choose by; format it with --taxid-map")
+        tree = None if settings.no_taxid_expansion else _tree(store.taxonomy, as_blast)
+        return _by_taxids(store, name, ascending(np.array(items)), is_negative, tree)
     if not store.has_seqids:
         raise DatabaseError(f"{name}: it was made without -parse_seqids, so a list cannot choose from it")
     names = [f"gi|{gi}" for gi in items] if kind == "gilist" else list(map(str, items))
-    return _by_ids(store, name, names, is_negative)
+    return _by_ids(store, name, names if as_blast else _parted(store, names), is_negative)
 
 
-def _by_taxids(store: Store, name: str, given: Array, is_negative: bool, expands: bool) -> Selection:
+def _tree(taxonomy: Taxonomy, as_blast: bool) -> Tree | None:
+    """BLAST+ searches without one, and so do its spellings."""
+    if taxonomy.tree is None:
+        lack = without_tree("including the taxa's descendants")
+        if not as_blast:
+            raise SettingError(f"{lack}; or give `no_taxid_expansion`, for the taxids themselves")
+        _log.warning("only the taxids themselves count: %s", lack, extra=BLAST_WARNS_TOO)
+    return taxonomy.tree
+
+
+def _parted(store: Store, names: list[str]) -> list[str]:
+    """Split A,B into two ids, unless a sequence has that very id."""
+    joined = store.find_seqids(name for name in names if _SEPARATOR.search(name))
+    parts = ([name] if joined.get(name, True) else _SEPARATOR.split(name) for name in names)
+    return list(filter(None, itertools.chain.from_iterable(parts)))
+
+
+def _by_taxids(store: Store, name: str, given: Array, is_negative: bool, tree: Tree | None) -> Selection | None:
     """As in BLAST+, a defline with no taxid has taxid 0."""
-    if not store.has_taxids:
-        raise DatabaseError(f"{name}: it has no taxids to choose by; format it with --taxid-map")
-    tree = store.taxonomy.tree if expands else None
     seen, listed, numbers = given[:0], given[:0], []
     for owners, taxids in store.taxids_by_chunk(with_zero=is_negative or 0 in given):
         new = np.setdiff1d(ascending(taxids), seen, assume_unique=True)
@@ -81,10 +102,12 @@ def _by_taxids(store: Store, name: str, given: Array, is_negative: bool, expands
         listed = np.append(listed, new[tree.within(new, given) if tree else np.isin(new, given)])
         numbers.append(ascending(owners[np.isin(taxids, listed, invert=is_negative)]))
     absent = np.setdiff1d(given, seen, assume_unique=True)
-    if expands and not tree:
-        _log.warning("only the taxids themselves count: %s", without_tree("including their descendants"))
     if not len(listed):
-        raise DatabaseError(f"{name}: no sequence has taxid {_some(given)}{' or one below' * bool(tree)}")
+        message = f"{name}: no sequence has taxid {_some(given)}{' or one below' * bool(tree)}"
+        if not is_negative:
+            raise DatabaseError(message)
+        _log.warning("%s, so none is left out", message, extra=BLAST_WARNS_TOO)
+        return None
     if tree and len(unknown := absent[tree.parents(tree.current(absent)) == 0]):
         _log.warning("%s has no taxid %s", tree.path, _some(unknown))
     wanted = set(listed.tolist())
@@ -94,18 +117,26 @@ def _by_taxids(store: Store, name: str, given: Array, is_negative: bool, expands
 
 
 def _by_ids(store: Store, name: str, names: list[str], is_negative: bool) -> Selection:
-    """A bare number is a local id here, and not a gi."""
-    keys = {key for each in names for key in keys_for(each)[each.isascii() and each.isdigit() and len(each) < 19 :]}
-    shows, odd_ones, has_matched = _shown_by_ids(keys, is_negative), [], False
+    keys = {key for each in names for key in _keys(each)}
+    shows = _shown_by_ids(keys, is_negative)
+    odd_ones = []
+    matched: set[str] = set()
     for number, deflines in store.candidates_for(keys):
-        has_matched = has_matched or any(keys & seqid.keys for each in deflines for seqid in each.ids)
+        matched.update(*(keys & seqid.keys for each in deflines for seqid in each.ids))
         if any(map(shows, deflines)) != is_negative:
             odd_ones.append(number)
-    if not has_matched:
+    if not matched:
         _log.warning("%s: no sequence has an id in the list", name)
+    elif len(matched) < len(keys) and (absent := [each for each in names if matched.isdisjoint(_keys(each))]):
+        _log.warning("%s lacks %s of the list's ids, such as %s", name, f"{len(absent):,}", ", ".join(absent[:3]))
     is_kept = np.full(store.manifest.sequences, is_negative)
     is_kept[odd_ones] = not is_negative
     return Selection(np.flatnonzero(is_kept), shows)
+
+
+def _keys(name: str) -> list[str]:
+    """A bare number is a local id here, and not a gi."""
+    return [key for key in keys_for(name) if not (name.isdigit() and key.startswith("GI|"))]
 
 
 def _shown_by_ids(keys: set[str], is_negative: bool) -> Callable[[Defline], bool]:

@@ -11,10 +11,16 @@ import numpy as np
 
 from gpublast.database.lookup import search_path
 from gpublast.errors import InputError
+from gpublast.sequences.cells import cells_of, is_missing, is_summary, whole_number
 from gpublast.sequences.records import decode_title
 from gpublast.sequences.streams import read_bytes, read_lines
 from gpublast.setting_values import LARGEST_TAXID
 
+_ID_LABEL = re.compile(r"(?i)(s|seq|sequence|protein|subject)?[ _]?(ids?|accessions?(\.version)?|acc|entry)")
+_NUMBER_LABEL = re.compile(r"(?i)(ncbi[ _.-]?)?s?(tax|taxon|taxonomy|organism)[ _.(-]*ids?\)?|taxon|taxa|gis?")
+_COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*|^```.*|^sep=.$")  # but not a spreadsheet's error, as #REF!
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+,00?")
+_TITLE_LINES = 10  # in which a header is looked for
 _LONG_ID = 255  # in place of an id's length: four bytes of length follow
 
 
@@ -40,7 +46,7 @@ def read_gis(path: Path) -> list[int]:
 def read_seqids(path: Path) -> list[str]:
     """From text, or from blastdb_aliastool's binary form, which starts with a zero and then its own size."""
     if not (data := _binary(path, b"\0")):
-        return [name for _, word in _words(path) if (name := word.lstrip(">"))]
+        return [name for _, word in _words(path, _ID_LABEL) if (name := word.lstrip(">"))]
     try:
         return list(_binary_seqids(data))
     except (IndexError, ValueError, struct.error):
@@ -69,21 +75,52 @@ def _binary_seqids(data: bytes) -> Iterator[str]:
         raise ValueError
 
 
-def _words(path: Path) -> Iterator[tuple[int, str]]:
-    """Each word that is not in a comment, with its line's number."""
-    for number, line in enumerate(read_lines(path), 1):
-        for word in decode_title(line).split():
-            if word.startswith("#"):
-                break
-            yield number, word
+def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[int, str]]:
+    """Yield each word that is not in a comment, with its line's number.
+
+    Of a table whose header has the label, only that column counts. Of a FASTA header, only the first word does.
+    """
+    lines = [(number, _COMMENT.sub("", decode_title(line))) for number, line in enumerate(read_lines(path), 1)]
+    first, column = _header(lines, label)
+    for number, line in lines[first:]:
+        if line.lstrip().startswith(">"):
+            words = line.lstrip("> \t").split()[:1]
+        elif column is None:
+            words = [] if _is_total(line) else line.replace('"', " ").split()
+        else:
+            cells = cells_of(line)
+            if not any(cells) or is_summary(cells):
+                continue
+            words = [cell for cell in cells[column : column + 1] if not is_missing(cell)]
+            if not words:
+                raise InputError(f"{path}, line {number}: it has nothing in column {column + 1}, which the list is in")
+        yield from ((number, word) for word in words if not label.fullmatch(word))
+
+
+def _header(lines: list[tuple[int, str]], label: re.Pattern[str]) -> tuple[int, int | None]:
+    """Return how many lines come before the items, and their column if the header has several."""
+    for number, line in lines[:_TITLE_LINES]:
+        cells = [line.strip()] if label.fullmatch(line.strip()) else cells_of(line)
+        column = next((at for at, cell in enumerate(cells) if label.fullmatch(cell)), None)
+        if column is not None and not re.search("[0-9]", line):
+            return number, column if len(cells) > 1 else None
+    return 0, None
+
+
+def _is_total(line: str) -> bool:
+    return line.startswith(("Total", "Grand")) and is_summary(cells_of(line))
 
 
 def _numbers(path: Path, kind: str, largest: int) -> list[int]:
     numbers = []
-    for line, word in _words(path):
-        if not re.fullmatch(r"[0-9]{1,18}", word) or int(word) > largest:
-            raise InputError(f"{path}, line {line}: {word[:20]!r} is not a {kind}")
-        numbers.append(int(word))
+    for line, word in _words(path, _NUMBER_LABEL):
+        if _THOUSANDS.fullmatch(word):
+            raise InputError(f"{path}, line {line}: {word} may be one {kind} or several; write it without commas")
+        for item in filter(None, re.split("[,;]", word)):
+            number = whole_number(item.removeprefix("txid"))
+            if number is None or number > largest:
+                raise InputError(f"{path}, line {line}: {item[:20]!r} is not a {kind}")
+            numbers.append(number)
     return numbers
 
 

@@ -1,10 +1,10 @@
-"""Find a database by its name: ours first, and then NCBI's volumes, in each folder of the search path."""
+"""Find a database by its name in each folder of the search path: ours, or NCBI's volumes if those are newer."""
 
 import functools
-import logging
 import os
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,14 +14,13 @@ from gpublast.database.aliases import Alias, read_alias, split_names
 from gpublast.database.blast_chunks import as_member
 from gpublast.database.blast_volume import BlastVolume
 from gpublast.database.chunks import Member
-from gpublast.database.manifest import MANIFEST, SUFFIX, damaged, folder_of
+from gpublast.database.manifest import MANIFEST, SUFFIX, damaged, folder_of, read_manifest
 from gpublast.database.markers import LETTERS, blast_file, is_marker, marked_folder
 from gpublast.database.own import open_own
 from gpublast.errors import DatabaseError
 from gpublast.sequences.alphabets import ALPHABETS
 
 _DEEPEST = 32  # aliases within aliases
-_log = logging.getLogger("gpublast")
 
 
 class Opened(NamedTuple):
@@ -62,8 +61,17 @@ def locate(name: str | os.PathLike[str]) -> dict[str | None, list[Path]]:
 
 
 def _located(names: list[Path], folders: list[Path]) -> dict[str | None, list[Path]]:
-    found = {kind: [_first(name, kind, folders) for name in names] for kind in ALPHABETS}
-    return {kind: [*filter(None, paths)] for kind, paths in found.items() if all(paths)}
+    found: dict[str | None, list[Path]] = {}
+    for kind in ALPHABETS:
+        paths = [_chosen(name, kind, folders) for name in names]
+        if all(paths):
+            found[kind] = list(filter(None, paths))
+    return found
+
+
+def _chosen(name: Path, kind: str, folders: list[Path]) -> Path | None:
+    path = _first(name, kind, folders)
+    return _newer(path, kind) if path and name.suffix != SUFFIX else path
 
 
 def _first(name: Path, kind: str, folders: list[Path]) -> Path | None:
@@ -136,7 +144,6 @@ class _Opener:
         if path.is_dir():
             if all(filters):
                 raise DatabaseError(f"{filters[0][0].path}: an alias cannot keep only a part of {path}")
-            _warn_if_stale(path, self._kind)
             return open_own(path)
         if is_marker(path):
             folder = folder_of(Path(path.stem), self._kind)
@@ -175,7 +182,19 @@ def _order(path: Path) -> tuple[str, str]:
     return name.name, os.path.abspath(name)
 
 
-def _warn_if_stale(folder: Path, kind: str) -> None:
-    theirs = blast_file(name_of_located(folder), kind)
-    if theirs and (folder / MANIFEST).exists() and theirs.stat().st_mtime > (folder / MANIFEST).stat().st_mtime:
-        _log.warning("%s is newer than %s, which is used; format it again, or remove it", theirs, folder)
+def _newer(path: Path, kind: str) -> Path:
+    """Choose between a folder of ours and BLAST+'s files of the same name.
+
+    Copying changes a file's time, so the dates inside must agree with it, unless both hold the same sequences.
+    """
+    theirs = blast_file(name_of_located(path), kind) if os.path.exists(path / MANIFEST) else None
+    if theirs is None or theirs.stat().st_mtime_ns <= (path / MANIFEST).stat().st_mtime_ns:
+        return path
+    ours = read_manifest(path)
+    opened = open_located([theirs], kind)
+    made = max(datetime.fromisoformat(member.manifest.created) for member in opened.members)
+    if made >= datetime.fromisoformat(ours.created).replace(second=0):  # BLAST+'s dates have no seconds
+        return theirs
+    if (opened.sequences, opened.letters) == (ours.sequences, ours.letters):
+        return path
+    raise DatabaseError(f"{theirs} and {path} are different databases of one name, and either may be newer; remove one")

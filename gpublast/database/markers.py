@@ -34,7 +34,7 @@ def blast_file(name: Path, kind: str) -> Path | None:
 def write_markers(name: Path, kind: str, endings: list[str]) -> None:
     """Replace the markers of this name, and nothing else. Among BLAST+'s own files, markers would mislead BLAST+."""
     if real := blast_file(name, kind):
-        _log.warning("%s is BLAST+'s own, and stays as it was; gpublast will search the new database", real)
+        _log.warning("%s is BLAST+'s own, and stays as it was; gpublast searches whichever is newer", real)
         return
     folder = folder_of(name, kind).resolve()
     text = _HEADING + os.fsencode(folder) + b"\n" + _identity(folder)

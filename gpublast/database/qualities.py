@@ -1,6 +1,5 @@
 """How a chunk stores its reads' qualities: as FASTQ spells them, or in eight levels of three bits."""
 
-import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ _FLOORS = np.array([0, 2, 10, 20, 25, 30, 35, 40])
 _SCORES = np.array([0, 6, 15, 22, 27, 33, 37, 40], np.uint8)
 _LEVEL_OF = bytes(int(_FLOORS[1:].searchsorted(mark - _ZERO, "right")) for mark in range(256))
 _STEP = 1 << 20  # qualities that are packed at once
-_log = logging.getLogger("gpublast")
 
 
 class Coding(NamedTuple):
@@ -52,11 +50,6 @@ def _read_marks(stored: CheckedArray, starts: Array, stops: Array) -> list[bytes
 
 def _ranges(marks: Array, starts: Array, stops: Array) -> list[bytes]:
     return [marks[start:stop].tobytes() for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
-
-
-def warn_of_other_scales(marks: Array) -> None:
-    if marks.min() >= ord("@") and ord("Z") < marks.max() <= ord("j"):
-        _log.warning("the qualities look like Phred+64, but are binned as Phred+33; convert them, or keep them exact")
 
 
 CODINGS = {

@@ -21,6 +21,7 @@ from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.runtime.limits import thread_count
 from gpublast.runtime.scheduler import Scheduler
 from gpublast.sequences.alphabets import DNA, take_sample
+from gpublast.sequences.mixtures import unmixed
 from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, name_of, read_records
 
@@ -56,8 +57,9 @@ def screen(
         _log.warning("%s: no queries", name_of(queries))
     elif not sample.fits(store.alphabet):
         raise InputError(f"{name_of(queries)}: this looks like protein, but the database is DNA")
-    elif sample.alphabet is DNA and store.alphabet is not DNA:
-        _log.warning("%s: this looks like DNA, but the database is protein", name_of(queries))
+    elif sample.alphabet is DNA and sample.has_all_bases and store.alphabet is not DNA:
+        raise InputError(f"{name_of(queries)}: this looks like DNA, but the database is protein")
+    _, blocks = take_sample(unmixed(blocks, store.alphabet, is_named=False))  # so that a small file is checked at once
     return _Screen(store, int(word_size), both_strands, threads).results(blocks)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 import xxhash
 
 from gpublast.disk import names_stream
-from gpublast.sequences.alphabets import take_sample
+from gpublast.sequences.alphabets import Alphabet, take_sample
+from gpublast.sequences.mixtures import unmixed
 from gpublast.sequences.ranges import within
 from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_path, read_records
@@ -35,6 +36,10 @@ class Queries:
         self._survey: Survey | None = None
         self._lock = threading.Lock()
         self.skipped = 0  # positions of the share that `blocks` left out
+
+    def expect(self, alphabet: Alphabet, is_named: bool) -> None:
+        """Check each query's alphabet as it is read, and those of the sample at once."""
+        _, self._blocks = take_sample(unmixed(self._blocks, alphabet, is_named, "name the program"))
 
     def survey(self) -> Survey:
         """Queries that can be read only once go to a temporary file, so for them it must come before `blocks`."""

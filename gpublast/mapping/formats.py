@@ -11,6 +11,8 @@ from gpublast.errors import SettingError
 from gpublast.kernels.cpu.map_align import make_scratch
 from gpublast.kernels.cpu.map_layout import Reads, Reference
 from gpublast.kernels.cpu.map_lines import Names, Placed, longest_line, write_lines
+from gpublast.mapping.reads import name_at, renamed
+from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.sequences.records import id_of
 from gpublast.version import VERSION
 
@@ -21,10 +23,11 @@ _log = logging.getLogger("gpublast")
 
 
 class Format:
-    def __init__(self, outfmt: str, store: Store, reference: Reference) -> None:
+    def __init__(self, outfmt: str, store: Store, reference: Reference, is_for_file: bool) -> None:
         if outfmt not in ("sam", "table"):
             raise SettingError(f"`outfmt` must be sam or table, not {outfmt!r}")
         self._is_sam, self._reference = outfmt == "sam", reference
+        self._guards_cells = is_for_file and not self._is_sam
         titles = store.titles(np.arange(store.manifest.sequences))
         ids = [id_of(title) or f"Subject_{number}" for number, title in enumerate(titles, 1)]
         if self._is_sam:
@@ -33,6 +36,7 @@ class Format:
             program = f"@PG\tID:gpublast\tPN:gpublast\tVN:{VERSION}\n"
             self.header = f"@HD\tVN:1.6\tSO:unsorted\tGO:query\n{records}{program}"
         else:
+            ids = list(map(as_cell, ids)) if is_for_file else ids
             self.header = "#" + "\t".join(COLUMNS) + "\n"
         encoded = [name.encode() for name in ids]
         self._names = Names(np.frombuffer(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)]))
@@ -40,6 +44,8 @@ class Format:
 
     def lines(self, reads: Reads, placed: Placed) -> Iterator[str]:
         """Blocks of whole lines."""
+        if self._guards_cells and np.isin(reads.names[reads.name_starts[:-1]], list(FORMULA_STARTS)).any():
+            reads = renamed(reads, [as_cell(name_at(reads, number)) for number in range(len(reads.starts) - 1)])
         letters, name, row = int(np.diff(reads.starts).max()), int(np.diff(reads.name_starts).max()), 0
         output = np.empty(_BLOCK + longest_line(letters, name + self._longest_name), np.uint8)
         scratch = make_scratch(letters)

@@ -11,6 +11,7 @@ from gpublast.kernels.cpu import map_parse
 from gpublast.kernels.cpu.map_layout import UNCALLED, Reads
 from gpublast.kernels.layout import COMPLEMENTS, Array
 from gpublast.sequences import fasta, sources
+from gpublast.sequences.phred import QualityScale
 from gpublast.sequences.records import Records, decode_title, id_of
 
 LONGEST = 10_000
@@ -58,6 +59,7 @@ def _parse(source: sources.Source, name: str) -> Iterator[Reads]:
 
 
 def _fastq(blocks: Iterator[bytes], name: str) -> Iterator[Reads]:
+    scale = QualityScale(name)
     rest, lines = b"", 1
     for block in itertools.chain(blocks, [b""]):
         text = rest + (block or b"\n")
@@ -66,7 +68,7 @@ def _fastq(blocks: Iterator[bytes], name: str) -> Iterator[Reads]:
             line, letter = lines + text.count(b"\n", 0, at), text[at : at + 4].decode(errors="replace")[0]
             raise InputError(f"{name}, line {line}: {FAULTS[fault].format(letter)}")
         rest, lines = text[taken:], lines + text.count(b"\n", 0, taken)
-        yield reads
+        yield reads._replace(qualities=scale.as_phred_33(reads.qualities))
         if len(rest) > _LONGEST_RECORD:
             raise InputError(f"{name}, line {lines}: this read is past the limit of {LONGEST:,} letters")
 
@@ -82,9 +84,8 @@ def _fasta(blocks: Iterator[bytes], name: str) -> Iterator[Reads]:
             break
         rest, lines = rest[cut:], lines + rest.count(b"\n", 0, cut)
         yield reads
-    yield from map(
-        from_records, fasta.parse(itertools.chain([rest], blocks), name, keep_empty=True, lines_before=lines)
-    )
+    others = itertools.chain([rest], blocks)
+    yield from map(from_records, fasta.parse(others, name, keep_empty=True, lines_before=lines, is_list=True))
 
 
 def _split(text: bytes, is_fastq: bool) -> tuple[Reads, int, int, int]:
@@ -122,5 +123,9 @@ def with_plain_names(reads: Reads, before: int) -> Reads:
     if np.diff(reads.name_starts).all() and reads.names.max() < 128:
         return reads
     text, ranges = reads.names.tobytes(), enumerate(itertools.pairwise(reads.name_starts.tolist()), before + 1)
-    names, starts = _joined([id_of(decode_title(text[a:b])) or f"Query_{number}" for number, (a, b) in ranges])
+    return renamed(reads, [id_of(decode_title(text[a:b])) or f"Query_{number}" for number, (a, b) in ranges])
+
+
+def renamed(reads: Reads, ids: list[str]) -> Reads:
+    names, starts = _joined(ids)
     return reads._replace(names=names, name_starts=starts)

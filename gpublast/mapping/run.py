@@ -4,17 +4,16 @@ import functools
 import itertools
 import logging
 import numbers
-import os
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from gpublast.database.reader import Database, folders_of
+from gpublast.building.opening import open_database
+from gpublast.database.reader import Database
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.exact.finder import index_of, open_indexed
+from gpublast.exact.finder import index_of
 from gpublast.kernels.cpu.map_layout import MOST_ERRORS, Reads
 from gpublast.kernels.cpu.map_lines import Placed
 from gpublast.mapping.formats import Format
@@ -62,7 +61,7 @@ def map_reads(
     limit: int | None = None,
     threads: int | None = None,
 ) -> "ReadMapping":
-    """Place each read on both strands of a DNA database with an FM-index, within so many `mismatches` or `edits`.
+    """Place each read on both strands of a DNA database, within so many `mismatches` or `edits`.
 
     A read gets its placements with the fewest errors, up to `limit` (1,000), or with `all` every placement.
     """
@@ -76,9 +75,7 @@ def map_reads(
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
         raise SettingError(f"`limit` must be a whole number from 1 up, not {limit!r}")
     threads = thread_count(threads)
-    if isinstance(database, str | os.PathLike) and "dna" in folders_of(Path(database)):
-        database = Database(database, type="dna")
-    opened = open_indexed(database, threads)
+    opened = open_database(database, "dna", hint=" --index fm", index="fm", threads=threads)
     if opened.type != "dna":
         raise DatabaseError(f"{opened.name}: a {opened._store.alphabet} database, and map needs a DNA one")
     index, blocks = index_of(opened), read_blocks(reads, int(errors))
@@ -100,21 +97,22 @@ class ReadMapping(Iterator[MappedRead]):
 
     def write(self, file: TextIO, outfmt: str = "sam") -> None:
         """Map all the reads, and write their lines as they come. `outfmt` is "sam" or "table"."""
-        layout = self._begin(outfmt)
+        layout = self._begin(outfmt, is_for_file=True)
         file.write(layout.header)
         for piece in self._pieces(layout):
             if isinstance(piece, str):
                 file.write(piece)
 
-    def _begin(self, outfmt: str) -> Format:
+    def _begin(self, outfmt: str, is_for_file: bool) -> Format:
         if self._has_begun:
             raise SettingError("these reads have been taken already; call map_reads again")
-        layout, self._has_begun = Format(outfmt, self._store, self._placer.reference), True
+        layout = Format(outfmt, self._store, self._placer.reference, is_for_file)
+        self._has_begun = True
         return layout
 
     @functools.cached_property
     def _results(self) -> Iterator[MappedRead]:
-        pieces = self._pieces(self._begin("table"))
+        pieces = self._pieces(self._begin("table", is_for_file=False))
         lines = (line for piece in pieces if isinstance(piece, str) for line in piece.split("\n")[:-1])
         for reads, placed in (piece for piece in pieces if not isinstance(piece, str)):
             counts = np.minimum(placed.totals, np.diff(placed.firsts)).tolist()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpublast.errors import SettingError
+from gpublast.output import as_cell
 from gpublast.pairwise.run import Alignment, Pairs
 from gpublast.pairwise.scheme import Scheme
 from gpublast.sequences.alphabets import DNA
@@ -23,7 +24,7 @@ def writer(outfmt: str) -> Callable[[Pairs], Iterator[str]]:
 def _table(pairs: Pairs) -> Iterator[str]:
     yield "#" + "\t".join(_COLUMNS) + "\n"
     for found in pairs:
-        yield "\t".join(str(value) or "*" for value in found[: len(_COLUMNS)]) + "\n"
+        yield "\t".join(as_cell(str(value)) or "*" for value in found[: len(_COLUMNS)]) + "\n"
 
 
 def _fasta(pairs: Pairs) -> Iterator[str]:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet, Sample
-from gpublast.sequences.records import decode_title, id_of
+from gpublast.sequences.mixtures import unmixed
+from gpublast.sequences.records import Records, decode_title, id_of
 from gpublast.sequences.sources import Source, as_path, name_of, read_records
 
 MOST_LETTERS = 20_000_000  # on each side
@@ -83,4 +84,8 @@ def choose_alphabet(sides: tuple[Side, Side], type: str, hint: Alphabet | None =
             f"{dna.name} is DNA and {protein.name} is protein: compare them with a translated search, "
             "or set `type` to protein if both are"
         )
-    return DNA if may_be_dna else PROTEIN
+    alphabet = DNA if may_be_dna else PROTEIN
+    for side in sides:
+        records = Records(side.name, [name.encode() for name in side.ids], side.letters)
+        list(unmixed([records], alphabet, is_named=False, remedy="give --type protein"))
+    return alphabet

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpublast.errors import BLAST_WARNS_TOO
 from gpublast.kernels.cpu.strands import lay_out_strands
 from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
 from gpublast.pipeline.contexts import Contexts
@@ -32,6 +33,11 @@ class Batch:
     queries: Contexts
     mask_of: Callable[[int], Array]  # a context's flags; those of a DNA strand run along the query as it was given
     whole_lengths: list[int] | None = None  # if only a range of each query is searched
+    places: list[int] | None = None  # of the queries in the file, if those that end before the range are left out
+
+    def number_of(self, query: int) -> int:
+        """The N of its name Query_N."""
+        return 1 + (self.places[query] if self.places else self.first + query)
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,10 @@ def pieces(records: Records, first: int, plan: Plan, notes: "Notes") -> Iterator
     """Of one batch, whose first query has this number."""
     text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
     spans, lengths = _spans(int(records.starts[1]) - 1, plan), np.diff(records.starts) - 1
-    names = [id_of(title) or f"Query_{number}" for number, title in enumerate(titles, first + 1)]
-    batch = Batch(first, names, titles, lengths, *_whole(records, plan, len(spans) > 1), records.lengths)
+    places = records.places or range(first, first + len(titles))
+    names = [id_of(title) or f"Query_{place + 1}" for place, title in zip(places, titles, strict=True)]
+    queries, mask_of = _whole(records, plan, len(spans) > 1)
+    batch = Batch(first, names, titles, lengths, queries, mask_of, records.lengths, records.places)
     notes.take(batch, records.source)
     if len(spans) == 1:
         yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), 0)
@@ -171,9 +179,11 @@ class Notes:
         for number in old + np.flatnonzero((karlin["lam"][old:] < 0).all(axis=1))[: _NAMED_WARNINGS - self.unknown]:
             self.unknown += 1
             more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
-            _log.warning(
-                "%s: %s cannot have hits: it is all masked or unknown letters%s", source, batch.ids[number], more
-            )
+            if batch.lengths[number]:
+                message = "%s: %s cannot have hits: it is all masked or unknown letters%s"
+                _log.warning(message, source, batch.ids[number], more, extra=BLAST_WARNS_TOO)
+            else:
+                _log.warning("%s: %s has no letters%s", source, batch.ids[number], more)
         shortest = int(batch.lengths.argmin())
         if not self.warned_of_short and (why := self.plan.seeding.too_short(int(batch.lengths[shortest]))):
             self.warned_of_short = True

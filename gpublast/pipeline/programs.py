@@ -1,15 +1,12 @@
 """The programs, and choosing one. Each turns settings into a plan, once."""
 
 import dataclasses
-import logging
 
 from gpublast.errors import InputError, SettingError
 from gpublast.pipeline.plan import Plan, Program
 from gpublast.scoring.statistics import DatabaseSize
 from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet, Sample
 from gpublast.settings import TASKS, Settings
-
-_log = logging.getLogger("gpublast")
 
 
 def _plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
@@ -58,13 +55,11 @@ def named_program(settings: Settings) -> Program | None:
 
 def choose_program(named: Program | None, queries: Sample, source: str, database: Alphabet) -> Program:
     """The named program, or else the usual one for these queries and this database."""
-    seen = queries.alphabet if queries.letters else database
+    seen = queries.alphabet_beside(database) if queries.letters else database
     usual = _USUAL[seen, database]
     program = named or PROGRAMS[usual]
     if not queries.fits(program.query_alphabet):
         raise InputError(f"{source}: this looks like {seen}, which {program.name} cannot search: use {usual}")
-    if queries.letters and seen is not program.query_alphabet:
-        _log.warning("%s: this looks like %s, for %s; searching it as %s", source, seen, usual, program.query_alphabet)
     return program
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-import logging
+import itertools
 import math
 import numbers
 from pathlib import Path
@@ -19,10 +19,10 @@ from gpublast.reads.outputs import all_or_none, packed
 from gpublast.reads.spans import copy_spans
 from gpublast.runtime.limits import thread_count
 from gpublast.runtime.scheduler import within_threads
+from gpublast.sequences import phred
+from gpublast.sequences.phred import LOWEST_MARK
 
 _HIGHEST_QUALITY = 93
-_LOWEST_BYTE = {33: ord("!"), 64: ord(";")}  # for each base; Solexa's qualities start at -5
-_log = logging.getLogger("gpublast")
 
 
 class TrimSummary(NamedTuple):
@@ -47,24 +47,30 @@ def trim_reads(
     method: str = "sum",
     min_length: int = 0,
     max_n: float | None = None,
-    quality_base: int = 33,
+    quality_base: int | None = None,
     interleaved: bool = False,
     threads: int | None = None,
 ) -> TrimSummary:
     """Trim FASTQ reads by `quality`, and write those that pass the limits. A pair goes if either mate fails.
 
     `quality` is the cutoffs of the 5' and 3' ends. One number is the 3' end's for the method "sum", and both ends' for
-    "threshold". A `max_n` below 1 is a share of the trimmed read.
+    "threshold". A `max_n` below 1 is a share of the trimmed read. The first reads tell the `quality_base`, 33 or 64,
+    unless it is given.
     """
     inputs, targets = input_paths(reads, mates), [Path(name) for name in (out, paired_out) if name is not None]
     _check_files(inputs, targets, interleaved)
     _check_limits(quality is not None, min_length, max_n)
-    trimmer = _Trimmer(_cutoffs(quality, method, quality_base), method, quality_base, min_length, max_n, targets)
+    cutoffs = _cutoffs(quality, method, quality_base)
     summary, threads = TrimSummary(), thread_count(threads)
     with all_or_none(inputs) as outputs, within_threads(threads) as scheduler:
         for target, setting in zip(targets, ("out", "paired_out"), strict=False):
             outputs.add(target, setting)
         batches = read_batches(inputs, interleaved)
+        first = list(itertools.islice(batches, 1))
+        base = quality_base or (_base_of(first[0]) if first and cutoffs else 33)
+        trimmer = _Trimmer([base + cutoff for cutoff in cutoffs], method, base, min_length, max_n, targets)
+        batches = itertools.chain(first, batches)
+        del first
         for pieces, counts in scheduler.map(functools.partial(trimmer, batch) for batch in batches):
             for target, piece in zip(targets, pieces, strict=True):
                 outputs.write(target, piece)
@@ -92,10 +98,10 @@ def _check_limits(has_quality: bool, min_length: int, max_n: float | None) -> No
         raise SettingError("give `quality`, `min_length` or `max_n`")
 
 
-def _cutoffs(quality: int | tuple[int, int] | None, method: str, base: int) -> list[int]:
+def _cutoffs(quality: int | tuple[int, int] | None, method: str, base: int | None) -> list[int]:
     if method not in METHODS:
         raise SettingError(f"`method` must be {' or '.join(METHODS)}, not {method!r}")
-    if base not in _LOWEST_BYTE:
+    if base not in (None, *LOWEST_MARK):
         raise SettingError(f"`quality_base` must be 33 or 64, not {base!r}")
     if quality is None:
         if method != "sum":
@@ -104,7 +110,7 @@ def _cutoffs(quality: int | tuple[int, int] | None, method: str, base: int) -> l
     cutoffs = quality if isinstance(quality, tuple | list) else (0 if method == "sum" else quality, quality)
     if len(cutoffs) != 2 or not all(cutoff in range(_HIGHEST_QUALITY + 1) for cutoff in cutoffs):
         raise SettingError(f"`quality` must be one or two whole numbers from 0 to {_HIGHEST_QUALITY}, not {quality!r}")
-    return [base + int(cutoff) for cutoff in cutoffs]
+    return [int(cutoff) for cutoff in cutoffs]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,15 +140,10 @@ class _Trimmer:
     def _check(self, block: Block) -> None:
         if not block.is_fastq:
             raise InputError(f"{block.source}: this is FASTA, which has no qualities to trim by")
-        edges = (block.lines[:, QUALITIES:] - [0, 1]).ravel()
-        text = block.text[: edges[-1] + 1].view(np.int8)  # so that what is not ASCII is low too
-        lowest = np.where(_lengths(block), np.minimum.reduceat(text, edges)[::2], ord("~"))
-        for row in np.flatnonzero(lowest < _LOWEST_BYTE[self.base]).tolist():
+        lowest = _extremes(block, np.minimum, ord("~"))
+        for row in np.flatnonzero(lowest < LOWEST_MARK[self.base]).tolist():
             shown = ascii(chr(int(lowest[row]) % 256))
             raise InputError(f"{block.place(row)}: {shown} is not a quality in Phred+{self.base}")
-        is_suspect = block.numbers[0] == 1 and self.cutoffs and self.base == 33 and lowest.min() >= ord("@")
-        if is_suspect and ord("^") <= np.maximum.reduceat(text, edges)[::2].max() <= ord("i"):
-            _log.warning("%s: the qualities look like Phred+64; if they are, give a quality base of 64", block.source)
 
     def _window(self, block: Block) -> tuple[Array, Array]:
         """Where what is left of each read starts, and its length."""
@@ -160,6 +161,21 @@ class _Trimmer:
         counts = ns.searchsorted(firsts + sizes) - ns.searchsorted(firsts)
         is_over: Array = (counts / np.maximum(sizes, 1) if self.max_n < 1 else counts) > self.max_n
         return is_over
+
+
+def _extremes(block: Block, choose: np.ufunc, if_empty: int) -> Array:
+    """Find the least or the greatest byte among each read's qualities. One that is not ASCII is below zero."""
+    edges = (block.lines[:, QUALITIES:] - [0, 1]).ravel()
+    text = block.text[: edges[-1] + 1].view(np.int8)
+    return np.where(_lengths(block), choose.reduceat(text, edges)[::2], if_empty)
+
+
+def _base_of(batch: Batch) -> int:
+    if not all(block.is_fastq for block in batch):
+        return 33
+    lowest = min(int(_extremes(block, np.minimum, ord("~")).min()) for block in batch)
+    highest = max(int(_extremes(block, np.maximum, 0).max()) for block in batch)
+    return phred.quality_base(lowest, highest, batch[0].source)
 
 
 def _lengths(block: Block) -> Array:

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 
-from gpublast.errors import SettingError
+from gpublast.errors import BLAST_WARNS_TOO, SettingError
 from gpublast.report.pairwise import PairwiseWriter
 from gpublast.report.tabular import CommentedWriter, TabularWriter
 from gpublast.report.text import Heading, Writer
@@ -34,7 +34,8 @@ def make_writer(outfmt: int | str, heading: Heading) -> Writer:
     for name in ("show_gis",) if number == _HTML else ("line_length", "show_gis"):
         if getattr(heading.plan.settings, name):
             shown = str(outfmt).split()[0]
-            _log.warning("%s shapes only the pairwise text, and changes nothing in format %s", name, shown)
+            message = "%s shapes only the pairwise text, and changes nothing in format %s"
+            _log.warning(message, name, shown, extra=BLAST_WARNS_TOO if name == "line_length" else None)
     if number == _HTML:
         from gpublast.report.html import HtmlWriter
 
@@ -58,7 +59,8 @@ def settings_for(outfmt: int | str, settings: Settings) -> Settings:
     if number in (0, _HTML) and settings.num_alignments is not None:
         return dataclasses.replace(settings, num_descriptions=given(settings.num_descriptions, DEFAULT_TARGETS))
     if number not in (0, _HTML) and settings.num_descriptions is not None:
-        _log.warning("num_descriptions shapes only the pairwise text, and changes nothing in format %d", number)
+        message = "num_descriptions shapes only the pairwise text, and changes nothing in format %d"
+        _log.warning(message, number, extra=BLAST_WARNS_TOO)
         return dataclasses.replace(settings, num_descriptions=None)
     return settings
 
@@ -67,7 +69,8 @@ def form_of(outfmt: int | str, heading: Heading) -> str:
     """The format in one spelling, with the names of the database if it prints them."""
     number, words = _parsed(outfmt)
     names = [] if number in (6, 10, 17, 20) else [heading.database.name, heading.database.title]
-    return " ".join([str(number), *words, *names])
+    spelling = ["unquoted"] * (heading.as_blast and number in (10, 20))
+    return " ".join([str(number), *words, *names, *spelling])
 
 
 def cuts_rounds(outfmt: int | str) -> bool:

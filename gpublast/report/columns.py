@@ -40,7 +40,7 @@ class Column(NamedTuple):
     cells: _Cells
 
 
-def _texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
+def as_texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
     """Row i has text `which[i]`."""
     encoded = [text.encode(errors="surrogateescape") for text in texts]
     lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
@@ -50,7 +50,7 @@ def _texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
 
 def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
     examples, which = distinct(values.view(np.int64))
-    return _texts(map(text, values[examples].tolist()), which)
+    return as_texts(map(text, values[examples].tolist()), which)
 
 
 def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:
@@ -62,7 +62,7 @@ def _percent(name: str, digits: int) -> _Cells:
 
 
 def _by_strand(plus: str, minus: str | None = None) -> _Cells:
-    return lambda found: _texts(
+    return lambda found: as_texts(
         [plus, minus or plus], (found.table["subject_start"] > found.table["subject_end"]).view("i1")
     )
 
@@ -86,11 +86,11 @@ def _frame(side: int) -> _Cells:
 def _both_frames(found: Round) -> Texts:
     query, subject = _frames(found)
     examples, which = distinct(query, subject)
-    return _texts(map("{}/{}".format, query[examples], subject[examples]), which)
+    return as_texts(map("{}/{}".format, query[examples], subject[examples]), which)
 
 
 def _query_ids(found: Round) -> Texts:
-    return _texts(found.batch.ids[found.queries.start : found.queries.stop], found.owners - found.queries.start)
+    return as_texts(found.batch.ids[found.queries.start : found.queries.stop], found.owners - found.queries.start)
 
 
 def _query_lengths(found: Round) -> Array:
@@ -108,14 +108,14 @@ def _subject_ids(found: Round) -> Texts:
     titles = (
         lines[start:end].decode() for start, end in zip(starts[odd].tolist(), line_ends[odd].tolist(), strict=True)
     )
-    tidied = _texts(map(subject_id, titles, itertools.repeat(found.store.alphabet), numbers[odd].tolist()))
+    tidied = as_texts(map(subject_id, titles, itertools.repeat(found.store.alphabet), numbers[odd].tolist()))
     starts[odd], ends[odd] = len(lines) + tidied.starts, len(lines) + tidied.ends
     return Texts(lines + tidied.data, starts[which], ends[which])
 
 
 def _subject_titles(found: Round) -> Texts:
     numbers, which = found.subjects
-    return _texts((subject_title(title) or "N/A" for title in found.store.titles(numbers)), which)
+    return as_texts((subject_title(title) or "N/A" for title in found.store.titles(numbers)), which)
 
 
 def _mismatches(found: Round) -> Array:
@@ -140,7 +140,7 @@ def _traceback_operations(found: Round) -> Texts:
 
     query, subject = map(found.plan.program.aligned_alphabet.decode, found.rows)
     spans = zip(found.columns.tolist(), (found.columns + found.table["length"]).tolist(), strict=True)
-    return _texts(operations(query[start:end], subject[start:end]) for start, end in spans)
+    return as_texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
 
 def _own_coverages(found: Round) -> Array:
@@ -157,7 +157,7 @@ def _coverage(letters: Callable[[Round], Array]) -> _Cells:
 
 
 def _taxa(name: str, has_taxids: bool = False) -> _Cells:
-    return lambda found: _texts(taxon_texts(name, has_taxids, found), found.subjects[1])
+    return lambda found: as_texts(taxon_texts(name, has_taxids, found), found.subjects[1])
 
 
 COLUMNS = {
@@ -222,7 +222,7 @@ def _parsed_queries(column: str, found: Round) -> Texts:
     alphabet, batch, cell = found.plan.program.query_alphabet, found.batch, ID_COLUMNS[column]
     names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in found.queries)
     cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
-    return _texts(cells, found.owners - found.queries.start)
+    return as_texts(cells, found.owners - found.queries.start)
 
 
 def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: Round) -> Texts:
@@ -232,7 +232,7 @@ def _named_subjects(column: str, heading: Heading, known: dict[int, str], found:
     numbers = found.subjects[0].tolist()
     new = [number for number in numbers if number not in known]
     known.update(zip(new, (_subject_cell(column, name) for name in subject_names(found, heading, new)), strict=True))
-    return _texts(map(known.__getitem__, numbers), found.subjects[1])
+    return as_texts(map(known.__getitem__, numbers), found.subjects[1])
 
 
 def _subject_cell(column: str, subject: Named) -> str:

@@ -181,7 +181,7 @@ class Searches:
             more = f",... (only first {_LISTED_POSITIONS} shown)" * (len(places) > _LISTED_POSITIONS)
             warnings += [f"{_REPLACED} {listed}{more}"] if places else []
         if found.karlin(query)["lam"] <= 0:
-            warnings.append(_NO_STATISTICS)
+            warnings.append(_NO_STATISTICS if found.batch.lengths[query] else "Sequence contains no data")
         first_with_pssm = 1 if settings.in_msa or settings.in_pssm else 2
         if found.iteration and found.iteration.number == first_with_pssm and composition_mode(settings) > 1:
             warnings.append(_ONLY_RESCALED)

@@ -1,7 +1,7 @@
 """Results as a pandas or Polars table, with a row for each alignment and no number rounded."""
 
 import importlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,19 @@ from gpublast.report.coverage import pair_coverages
 from gpublast.report.results import QueryResult
 from gpublast.sequences.records import id_of
 
-_Columns = dict[str, Array | list[str]]
+Columns = dict[str, Array | list[str]]
 
 
-def to_pandas(results: Iterable[QueryResult], aligned: bool) -> Any:
+def to_pandas(find_columns: Callable[[], Columns]) -> Any:
+    """The library is looked for first, since finding the columns may take a whole search."""
     pandas = _library("pandas")
-    columns = _columns(results, aligned)
+    columns = find_columns()
     return pandas.DataFrame(columns).astype({name: str for name in columns if isinstance(columns[name], list)})
 
 
-def to_polars(results: Iterable[QueryResult], aligned: bool) -> Any:
+def to_polars(find_columns: Callable[[], Columns]) -> Any:
     polars = _library("polars")
-    columns = _columns(results, aligned)
+    columns = find_columns()
     texts = {name: polars.String for name in columns if isinstance(columns[name], list)}
     return polars.DataFrame(columns, schema_overrides=texts)
 
@@ -36,7 +37,7 @@ def _library(name: str) -> Any:
         raise GpublastError(f"this table needs {name}: pip install {name}") from None
 
 
-def _columns(results: Iterable[QueryResult], aligned: bool) -> _Columns:
+def columns_of(results: Iterable[QueryResult], aligned: bool) -> Columns:
     """No result is kept, since each holds the aligned letters of its neighbours too."""
     tables, queries, ids, titles = [np.empty(0, TABLE)], [], list[str](), list[str]()
     letters: list[tuple[str, str]] = []
@@ -49,7 +50,7 @@ def _columns(results: Iterable[QueryResult], aligned: bool) -> _Columns:
     table = np.concatenate(tables, dtype=TABLE)
     counts, lengths, iterations = np.array(queries, np.int64).reshape(-1, 3).T
     lengths, owners = lengths.repeat(counts), np.arange(len(counts)).repeat(counts)
-    columns: _Columns = {
+    columns: Columns = {
         "query_id": ids,
         "subject_id": list(map(id_of, titles)),
         "percent_identity": 100.0 * table["identities"] / table["length"],

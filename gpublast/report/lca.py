@@ -9,6 +9,7 @@ import numpy as np
 
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError
+from gpublast.output import as_cell
 from gpublast.pipeline.results import Round
 from gpublast.report.results import QueryResult, results_of
 from gpublast.report.text import Writer
@@ -40,7 +41,10 @@ class LcaWriter(Writer):
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
         if not found.iteration or found.iteration.is_last:
-            yield "".join("\t".join(map(str, self._assign(result))) + "\n" for result in results_of(found))
+            yield "".join(map(self._row, results_of(found)))
+
+    def _row(self, result: QueryResult) -> str:
+        return "\t".join(as_cell(str(field)) for field in self._assign(result)) + "\n"
 
 
 def assignments(results: Iterable[QueryResult], store: Store, name: str) -> Iterator[Assignment]:

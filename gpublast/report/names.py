@@ -31,7 +31,12 @@ class Named(NamedTuple):
     def title(self) -> str:
         """Tidied, and without any parsed id."""
         defline = self.leading
-        return "TPA: " * (defline.best.kind in _THIRD_PARTY) + short_title(defline.title, self.alphabet)
+        return short_title(defline.title, self.alphabet, "TPA: " * (defline.best.kind in _THIRD_PARTY))
+
+    @property
+    def listed_title(self) -> str:
+        """The list of subjects in the pairwise text keeps a status such as MAG."""
+        return short_title(self.leading.title, self.alphabet, status=None)
 
     @property
     def seqid(self) -> str:
@@ -80,4 +85,5 @@ def _numbered(defline: Defline, oid: int) -> Defline:
 def query_names(found: Round, heading: Heading) -> list[Named]:
     parses = heading.parses or heading.plan.settings.in_msa is not None
     titles, alphabet = found.batch.titles[found.queries.start : found.queries.stop], heading.plan.program.query_alphabet
-    return [read_name(title, n + 1, "Query", alphabet, parses) for n, title in zip(found.numbers, titles, strict=True)]
+    numbers = map(found.batch.number_of, found.queries)
+    return [read_name(title, number, "Query", alphabet, parses) for number, title in zip(numbers, titles, strict=True)]

@@ -202,7 +202,8 @@ def _parameters(values: list[float]) -> str:
 
 def _description(subject: Named, shows_gis: bool) -> str:
     """With `shows_gis`, BLAST+ runs an id that has no gi into its title."""
-    defline, title = subject.leading, subject.title
+    defline = subject.leading
+    title = subject.listed_title
     if not subject.is_parsed:
         return title
     if not shows_gis:

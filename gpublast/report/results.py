@@ -57,13 +57,13 @@ class QueryResult:
         """A pandas DataFrame with a row for each hit. With `aligned`, it has their letters too."""
         from gpublast.report import frames
 
-        return frames.to_pandas([self], aligned)
+        return frames.to_pandas(lambda: frames.columns_of([self], aligned))
 
     def to_polars(self, *, aligned: bool = False) -> Any:
         """The same as a Polars DataFrame."""
         from gpublast.report import frames
 
-        return frames.to_polars([self], aligned)
+        return frames.to_polars(lambda: frames.columns_of([self], aligned))
 
     def _repr_html_(self) -> str:
         from gpublast.report import html

@@ -7,12 +7,17 @@ import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
+from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.pipeline.results import Round
-from gpublast.report.columns import COLUMNS, Texts, column_for
+from gpublast.report.columns import COLUMNS, Texts, as_texts, column_for
 from gpublast.report.names import query_names
+from gpublast.report.taxa import TAXON_COLUMNS
 from gpublast.report.text import Heading, Writer, convergence, in_pieces, query_title
+from gpublast.sequences.deflines import ID_COLUMNS
 
 _OF_LETTERS = {"qseq", "sseq", "btop", "qcovus"}
+_OF_USERS = {"qseqid", "qacc", "qaccver", *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
+_STARTS_FORMULA = np.isin(np.arange(256), list(FORMULA_STARTS))
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
 
@@ -37,8 +42,10 @@ class TabularWriter(Writer):
 
     def _rows(self, found: Round) -> str:
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
-        for (starts, ends), column in zip(cells, self.columns, strict=True):
+        for (starts, ends), name, column in zip(cells, self.names, self.columns, strict=True):
             if isinstance(values := column.cells(found), Texts):
+                if name in _OF_USERS and not self.heading.as_blast:
+                    values = _as_cells(values, self.delimiter)
                 starts[:], ends[:], size = values.starts + size, values.ends + size, size + len(values.data)
                 texts.append(values.data)
             else:
@@ -71,6 +78,26 @@ class CommentedWriter(TabularWriter):
 
     def finish(self, queries: int) -> Iterator[str]:
         yield f"# BLAST processed {queries} queries\n"
+
+
+def _as_cells(texts: Texts, delimiter: str) -> Texts:
+    """Rewrite the few cells that may need quotes or an apostrophe."""
+    data = np.frombuffer(texts.data + b"\0", np.uint8)
+    is_doubtful = _STARTS_FORMULA[data[texts.starts]]
+    if delimiter != "\t":
+        marks = np.flatnonzero((data == ord('"')) | (data == delimiter.encode(errors="surrogateescape")[0]))
+        is_doubtful |= marks.searchsorted(texts.starts) < marks.searchsorted(texts.ends)
+    if not len(rows := np.flatnonzero(is_doubtful & (texts.starts < texts.ends))):
+        return texts
+    _, examples, which = np.unique(texts.starts[rows], return_index=True, return_inverse=True)
+    spans = zip(texts.starts[rows[examples]].tolist(), texts.ends[rows[examples]].tolist(), strict=True)
+    originals = (texts.data[start:end].decode(errors="surrogateescape") for start, end in spans)
+    cells = as_texts((as_cell(text, delimiter) for text in originals), which)
+    starts = texts.starts.copy()
+    ends = texts.ends.copy()
+    starts[rows] = cells.starts + len(texts.data)
+    ends[rows] = cells.ends + len(texts.data)
+    return Texts(texts.data + cells.data, starts, ends)
 
 
 def _column_names(words: list[str]) -> list[str]:

@@ -1,7 +1,5 @@
 """Numbers and titles as BLAST+ prints them, in every format."""
 
-import html
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +10,7 @@ from gpublast.database.reader import Database
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
+from gpublast.report.titles import tidied_title
 from gpublast.sequences.alphabets import DNA, PROTEIN, Alphabet
 from gpublast.settings import BLAST_VERSION
 from gpublast.taxonomy.finding import Taxonomy
@@ -19,20 +18,6 @@ from gpublast.taxonomy.finding import Taxonomy
 ROWS_AS_OBJECTS = 1 << 12  # at a time
 _PIECE = 1 << 18
 _NO_TITLE = "unnamed protein product"
-_STATUS = re.compile(r"(?i)MAG[ :]|(TPA(_exp|_inf|_reasm|_asm)?|TSA|UNVERIFIED(_ORG|_ASMBLY|_CONTAM)?):")
-_TIDYING = [
-    (re.compile(pattern), replacement)
-    for pattern, replacement in [
-        (r" +", " "),
-        (r"\( ", "("),
-        (r" \)", ")"),
-        (r", [ ,]+|(?<!,) , ?", ", "),
-        (r"; [ ;]+|(?<![,;]) ; ?", "; "),
-        (r",,", ", "),
-        (r"[.,] \[", " ["),
-    ]
-]
-_UNTIDY = re.compile(r"  |,,|\( | [),;]|[.,] \[")
 
 
 @dataclass(frozen=True)
@@ -42,6 +27,7 @@ class Heading:
     plan: Plan
     database: Database
     taxonomy: Taxonomy
+    as_blast: bool = False  # the command is in BLAST+'s spelling, so a table's cells are written as they are
 
     @property
     def subject(self) -> str | None:
@@ -140,18 +126,8 @@ def full_title(title: str, alphabet: Alphabet) -> str:
     return subject_title(title) or _NO_TITLE * (alphabet is PROTEIN)
 
 
-def short_title(title: str, alphabet: Alphabet) -> str:
-    """A subject's title without its closing punctuation, status prefix, HTML escapes and stray spaces."""
-    text = full_title(title, alphabet)
-    text = text.rstrip(".,;~ ") or text
-    if status := _STATUS.match(text):
-        text = text[status.end() :].lstrip()
-    if "&" in text:
-        text = re.sub(r"&#?\w+;", lambda escape: html.unescape(escape[0]), text)
-    if _UNTIDY.search(text):
-        for pattern, replacement in _TIDYING:
-            text = pattern.sub(replacement, text)
-    return text
+def short_title(title: str, alphabet: Alphabet, status: str | None = "") -> str:
+    return tidied_title(full_title(title, alphabet), alphabet is PROTEIN, status)
 
 
 def subject_id(title: str, alphabet: Alphabet, number: int) -> str:

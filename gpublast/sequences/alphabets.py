@@ -13,6 +13,10 @@ from gpublast.sequences.records import Records
 
 _SAMPLE = 1_000_000  # letters at the start of an input that decide its alphabet
 _MOST = 0.9
+_MOST_IN_PRIMER = 0.6
+SURE_LENGTH = 15
+BASES = b"ACGTUNacgtun"
+IN_PRIMERS = BASES + b"RYSWKMBDHVIryswkmbdhvi"  # the ambiguity codes, and inosine
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Alphabet:
     @cached_property
     def _encoding(self) -> bytes:
         table = bytearray([0] + [self.letters.index(self.unknown)] * 255)
-        for letter in string.ascii_letters + "*":
+        for letter in string.ascii_letters + "*-":
             stored = letter.upper() if "U" in self.letters else letter.upper().replace("U", "T")
             if stored in self.letters:
                 table[ord(letter)] = self.letters.index(stored)
@@ -76,17 +80,45 @@ ALPHABETS = {alphabet.name: alphabet for alphabet in (PROTEIN, DNA, TEXT)}
 
 @dataclass(frozen=True)
 class Sample:
-    """The first letters of an input."""
+    """The first letters of an input, or those of one sequence."""
 
     letters: bytes
 
-    @property
+    @cached_property
     def alphabet(self) -> Alphabet:
-        others = len(self.letters.translate(None, b"ACGTUNacgtun"))
-        return DNA if len(self.letters) - others >= _MOST * len(self.letters) else PROTEIN
+        """DNA is nine tenths bases, not counting any X that masks it, or else it is a long degenerate primer."""
+        known = len(self.letters) - self.letters.count(b"X") - self.letters.count(b"x")
+        if self._bases >= _MOST * (known if known >= SURE_LENGTH else len(self.letters)):
+            return DNA
+        return DNA if self._may_be_primer and self.has_all_bases else PROTEIN
+
+    @property
+    def has_all_bases(self) -> bool:
+        """Whether it has all four, and is too long to be a peptide that looks like DNA by chance."""
+        return len(self.letters) >= SURE_LENGTH and self._kinds_of_base == 4
+
+    def alphabet_beside(self, database: Alphabet) -> Alphabet:
+        """What could be a short degenerate primer or a peptide follows the database."""
+        return DNA if database is DNA and self._may_be_primer else self.alphabet
 
     def fits(self, alphabet: Alphabet) -> bool:
+        if self.alphabet_beside(alphabet) is alphabet:
+            return True
         return len(self.letters) - alphabet.strangers(self.letters) >= _MOST * len(self.letters)
+
+    @cached_property
+    def _bases(self) -> int:
+        return len(self.letters) - len(self.letters.translate(None, BASES))
+
+    @property
+    def _kinds_of_base(self) -> int:
+        return sum(any(base in self.letters for base in kind) for kind in (b"Aa", b"Cc", b"Gg", b"TtUu"))
+
+    @property
+    def _may_be_primer(self) -> bool:
+        if self._bases < _MOST_IN_PRIMER * len(self.letters) or self.letters.translate(None, IN_PRIMERS):
+            return False
+        return self._kinds_of_base >= 3
 
 
 def take_sample(blocks: Iterator[Records]) -> tuple[Sample, Iterator[Records]]:

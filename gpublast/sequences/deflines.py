@@ -39,7 +39,7 @@ class Defline(NamedTuple):
 
 def parse_header(header: str, molecule: str) -> list[Defline]:
     """As `makeblastdb -parse_seqids` reads a header. `molecule` is "protein" or "dna"."""
-    parts = [part.partition(" ") for part in header.rstrip().replace("\t", "   ").split(MERGED)]
+    parts = [part.partition(" ") for part in header.replace("\t", "   ").split(MERGED)]
     deflines = [Defline(parse_ids(word, molecule), title) for word, _, title in parts if word]
     return deflines or [Defline((), header)]
 

@@ -18,17 +18,20 @@ from gpublast.arrays import line_starts
 from gpublast.errors import InputError
 from gpublast.kernels.cpu.rows import write_rows
 from gpublast.kernels.layout import Array, Sequences
-from gpublast.sequences import fasta, sources
-from gpublast.sequences.alphabets import DNA, TEXT, Alphabet
+from gpublast.sequences import fasta, heads, layouts, sources
+from gpublast.sequences.alphabets import BASES, DNA, TEXT, Alphabet
 from gpublast.sequences.records import Records, title_lines
 from gpublast.sequences.streams import whole_lines
 from gpublast.sequences.texts import as_bytes
+from gpublast.sequences.tidying import STRAYS, without_primer_marks
 
 PatternSource: TypeAlias = sources.Source | bytes | Iterable[bytes | tuple[str, bytes]]
 
 FOREIGN = 255  # the code of a DNA or protein pattern's letter that can match nothing
 _BLOCK = 1 << 20
 _ITEMS = 1 << 12  # patterns in memory that are taken at once
+_NO_PATTERN = re.compile(rb'(?m)^(?:(?:Grand )?Total\b.*|[",]+$)')  # a spreadsheet's total, or its empty row
+_DEGENERATE = re.compile(rb"(?mi)^[ACGTUN]*+[RYSWKMBDHVI][ACGTUNRYSWKMBDHVI]*+$")
 _LF = ord("\n")
 _log = logging.getLogger("gpublast")
 
@@ -108,14 +111,17 @@ class _Reader:
             yield self._batch(text, line_starts(text))
 
     def file(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
-        head = next(blocks, b"")
-        fasta.refuse_foreign(head, self.name)
-        blocks = itertools.chain([head], blocks)
-        if mark := fasta.first_mark(head):
-            rest, lines = yield from self._tidy_records(blocks, mark)
-            yield from map(self._of_records, fasta.parse(rest, self.name, keep_empty=True, lines_before=lines))
-        else:
-            yield from self._lines(blocks)
+        head, blocks = heads.split_head(blocks)
+        heads.refuse_foreign(head, self.name)
+        whole: Iterator[bytes] = itertools.chain([head], blocks)
+        lines = 0
+        if heads.starts_with_records(head):
+            whole, lines = yield from self._tidy_records(whole, heads.first_mark(head))
+        elif layouts.is_just_lines(head, self.name):
+            yield from self._lines(itertools.chain([layouts.without_title(head, self.name)], blocks))
+            return
+        records = fasta.parse(whole, self.name, keep_empty=True, lines_before=lines, is_list=True)
+        yield from map(self._of_records, records)
 
     def _item(self, item: Any) -> tuple[bytes, bytes]:
         title, letters = item if isinstance(item, tuple) and len(item) == 2 else ("", item)
@@ -133,17 +139,18 @@ class _Reader:
         lines = 0
         for text in self._whole_lines(blocks):
             starts, codes = line_starts(text), text.translate(_encoding(self._alphabet))
-            if np.diff(starts).min() > 1 and (FOREIGN not in codes or _only_letters(text)):
+            is_plain = FOREIGN not in codes or _only_letters(text)
+            if is_plain and np.diff(starts).min() > 1 and not text.endswith(b"Total\n"):
                 yield self._batch(text, starts, codes=codes)
             elif mended := self._mend(text, lines):
                 yield self._batch(mended, line_starts(mended))
             lines += len(starts) - 1
 
     def _mend(self, text: bytes, lines_before: int) -> bytes:
-        """Without comments, spaces and blank lines."""
-        if re.search(rb"(?m)^[ \t]*\n", text):
+        """Drop comments, spaces, blank lines, a spreadsheet's total, and the marks of a primer's ends."""
+        if re.search(rb"(?m)^[ \t]*\n", text.lstrip(b"\n")):
             self._warn("skipped its blank lines")
-        text = fasta.STRAYS.sub(b"", text).translate(None, b" \v\f\x1a")
+        text = without_primer_marks(_NO_PATTERN.sub(b"", STRAYS.sub(b"", text))).translate(None, b" \v\f\x1a")
         for pattern, cause in (
             (rb"(?<=\S)\t+\S", "several columns; give one pattern a line, or FASTA"),
             (rb"(?m)^\t*>", "a FASTA header, after patterns that have none"),
@@ -178,6 +185,7 @@ class _Reader:
     def _batch(self, letters: bytes, starts: Array, titles: bytes | None = None, codes: bytes = b"") -> Patterns:
         codes = codes or (letters if self._alphabet is TEXT else letters.translate(_encoding(self._alphabet)))
         if self._alphabet is not TEXT and (at := codes.find(FOREIGN)) >= 0:
+            self._refuse_degenerate(letters, starts)
             number, letter = self.taken + starts.searchsorted(at, "right"), letters[at:][:4].decode(errors="replace")[0]
             known = "A, C, G and T" if self._alphabet is DNA else "amino acids"
             self._warn(
@@ -186,6 +194,15 @@ class _Reader:
         patterns = Patterns(letters, Sequences(np.frombuffer(codes, np.uint8), starts), titles, self.taken + 1)
         self.taken += len(patterns)
         return patterns
+
+    def _refuse_degenerate(self, letters: bytes, starts: Array) -> None:
+        """Counting 0 would say that a primer has no site. N alone is let through, since reads and k-mers have it."""
+        if self._alphabet is DNA and letters.translate(None, BASES + b"\n") and (found := _DEGENERATE.search(letters)):
+            number = self.taken + starts.searchsorted(found.start(), "right")
+            raise InputError(
+                f"{self.name}: pattern {number}, {found[0][:40].decode()}, has ambiguity codes, which an exact match "
+                "cannot follow; 'gpublast map --mismatches 0 --all' finds its sites"
+            )
 
     def _warn(self, message: str, place: str = "") -> None:
         if message not in self._warned:

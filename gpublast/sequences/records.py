@@ -23,15 +23,20 @@ class Records:
     deflines: list[list[Defline]] | None = field(default=None, repr=False)  # where there are Seq-ids or taxids
     bases: Array | None = field(default=None, repr=False)  # of DNA from a database: the ones that seeding sees
     lengths: list[int] | None = field(default=None, repr=False)  # of the whole sequences, where these are parts
+    places: list[int] | None = field(default=None, repr=False)  # of such parts' records in the file, from 0
     qualities: bytes | None = field(default=None, repr=False)  # if asked for: as in FASTQ, with nothing between reads
 
     def followed_by(self, other: "Records") -> "Records":
         lengths = self.lengths and other.lengths and self.lengths + other.lengths
-        return Records(self.source, self.titles + other.titles, self.letters + other.letters, lengths=lengths)
+        places = self.places and other.places and self.places + other.places
+        titles = self.titles + other.titles
+        return Records(self.source, titles, self.letters + other.letters, lengths=lengths, places=places)
 
     def part(self, first: int, stop: int) -> "Records":
         letters = self.letters[self.starts[first] : self.starts[min(stop, len(self.titles))]]
-        return Records(self.source, self.titles[first:stop], letters, lengths=self.lengths and self.lengths[first:stop])
+        lengths = self.lengths and self.lengths[first:stop]
+        places = self.places and self.places[first:stop]
+        return Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
 
     @cached_property
     def starts(self) -> Array:

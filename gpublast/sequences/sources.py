@@ -8,13 +8,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
+from gpublast.disk import names_stream
 from gpublast.errors import InputError
 from gpublast.remote.urls import Url, as_url
 from gpublast.sequences import fasta, streams
+from gpublast.sequences.alphabets import DNA, Sample
+from gpublast.sequences.blast_tidying import BlastFile
+from gpublast.sequences.prose import LONGEST_WORD, is_sequence, what_else
 from gpublast.sequences.records import Records
 
 _IN_MEMORY = "sequences in memory"
 _BLOCK = 1 << 22
+_WORD = re.compile("(?![ACGT]{5,}$)[A-Z]{1,19}")
+_SHORT = 200  # characters of a string that may be a name or a path
 
 
 @runtime_checkable
@@ -42,6 +48,11 @@ def as_path(source: Source) -> Path | None:
     return None if re.fullmatch(r"[A-Z*]+", source) and not os.path.exists(source) else Path(source)
 
 
+def as_database_source(source: Source) -> Source:
+    """Take a short word such as CARD for a name, since one peptide of a few letters is hardly a database."""
+    return Path(source) if isinstance(source, str) and _WORD.fullmatch(source) else source
+
+
 def _as_file(source: Source) -> Path | Url | None:
     return as_url(source) or as_path(source)
 
@@ -50,8 +61,19 @@ def name_of(source: Source) -> str:
     return streams.name_of(path) if (path := _as_file(source)) else _IN_MEMORY
 
 
+def can_reread(source: Source) -> bool:
+    """Whether reading it again gives the same records, as it does not for a pipe, an open file or a generator."""
+    if path := as_path(source):
+        return not names_stream(path) and path.is_file()
+    return not isinstance(source, Iterator)
+
+
 def read_records(source: Source, keep_qualities: bool = False) -> Iterator[Records]:
-    return fasta.parse(read_text(source), name_of(source), keep_qualities=keep_qualities)
+    """Empty records are left out, except that BLAST+ counts them among a search's queries and subjects."""
+    as_blast = source if isinstance(source, BlastFile) else None
+    keep_empty = as_blast is not None and not as_blast.is_for_makeblastdb
+    blocks = read_text(source)
+    return fasta.parse(blocks, name_of(source), keep_empty=keep_empty, keep_qualities=keep_qualities, as_blast=as_blast)
 
 
 def read_text(source: Source) -> Iterator[bytes]:
@@ -73,6 +95,12 @@ def _utf8(text: str) -> bytes:
 
 
 def items_of(source: Any) -> Iterator[Any]:
+    if hasattr(source, "columns"):
+        raise InputError("a data frame is not sequences: pass one of its columns, or dict(zip(names, sequences))")
+    if _is_labelled_series(source):
+        source = source.items()
+    if isinstance(source, tuple) and len(source) == 2 and _is_title(source[0]):
+        source = [source]
     if isinstance(source, SeqRecord) or _is_biopython_seq(source):
         source = [source]
     if isinstance(source, bytes | io.IOBase) or not isinstance(source, Iterable):
@@ -84,6 +112,19 @@ def _as_fasta(source: Any) -> Iterator[bytes]:
     items = items_of(source)
     while block := "".join(map(_as_record, itertools.islice(items, 1000))):
         yield _utf8(block)
+
+
+def _is_labelled_series(source: Any) -> bool:
+    """Whether it is a pandas Series whose index has names, and not just the rows' numbers."""
+    return getattr(getattr(source, "index", None), "inferred_type", "integer") not in ("integer", "empty")
+
+
+def _is_title(text: object) -> bool:
+    """Whether the first of two strings is a name, so that they are one record."""
+    if not isinstance(text, str) or _names_file(text):
+        return False
+    is_like_sequence = text.isupper() or len(text) >= LONGEST_WORD or Sample(text.encode()).alphabet is DNA
+    return not (is_sequence(text) and is_like_sequence)
 
 
 def _is_biopython_seq(item: Any) -> bool:
@@ -109,7 +150,8 @@ def title_and_letters(item: Any) -> tuple[str, str]:
         name = title or ("" if letters.id == "<unknown id>" else letters.id)
         title, letters = f"{name} {words}".strip(), letters.seq
     if not isinstance(letters, str) and not _is_biopython_seq(letters):
-        raise InputError(f"{_IN_MEMORY}: expected a string or a Biopython record, not {type(letters).__name__}")
+        found = type(letters).__name__ + (f" (in {title})" if title is not None else "")
+        raise InputError(f"{_IN_MEMORY}: expected a string or a Biopython record, not {found}")
     return "" if title is None else " ".join(str(title).splitlines()), str(letters)
 
 
@@ -117,4 +159,6 @@ def _as_record(item: Any) -> str:
     title, letters = title_and_letters(item)
     if ">" in letters:
         raise InputError(f"{_IN_MEMORY}: '>' is not a sequence letter (in {title or letters[:20]!r})")
+    if len(letters) < _SHORT and not (letters.isalpha() and letters.isupper()) and (cause := what_else(letters)):
+        raise InputError(f"{_IN_MEMORY}: {letters!r} is {cause}")
     return f">{title}\n{letters}\n"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpublast.errors import DatabaseError
+from gpublast.errors import BLAST_WARNS_TOO, DatabaseError
 from gpublast.taxonomy.tree import Names, Tree
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Taxonomy:
             return functools.cache(Taxdb(path).names)
         if path := self._find(*_DUMPS):
             return functools.cache(self._dump(path).names)
-        _log.warning("the names of taxa are N/A without NCBI's taxdb or taxdump; %s", _WHERE)
+        _log.warning("the names of taxa are N/A without NCBI's taxdb or taxdump; %s", _WHERE, extra=BLAST_WARNS_TOO)
         return lambda _: None
 
     def spelled(self, lineage: tuple[int, ...]) -> str:

@@ -31,7 +31,8 @@ _PHRASES = ("\t4\t*\t0\t0\t*\t*\t0\t0\t", "\t*\t0\t0\t", "\tMD:Z:", "\tNM:i:", "
 _NOWHERE, _NO_MATE, _MD, _NM, _XE, _NH, _XP = range(len(_PHRASES))
 _PHRASE_BYTES = np.array([list(phrase.encode().ljust(20, b"\0")) for phrase in _PHRASES], np.uint8)
 _TAB, _LOWER_CASE = ord("\t"), 32
-_REVERSE, _SECONDARY, _NO_QUALITY = 16, 256, 255
+_REVERSE, _SECONDARY = 16, 256
+_UNIQUE_QUALITY = 60  # as in BWA and minimap2; 255 would mean that there is no MAPQ
 
 
 class Placed(NamedTuple):
@@ -196,7 +197,7 @@ def write_lines(
         at = _field(output, _name(output, _byte(output, at, _TAB), names.text, names.starts, record), offset + 1)
         if is_sam:
             is_sole_best = is_first and (unpack(placements[row])[1] > errors if count > 1 else totals[read] == 1)
-            at = _cigar(output, _field(output, at, _NO_QUALITY * is_sole_best), script)
+            at = _cigar(output, _field(output, at, _UNIQUE_QUALITY * is_sole_best), script)
             at = _letters(output, _phrase(output, at, any_int(_NO_MATE)), reads, read, strand)
             at = _differences(output, at, codes, words, start, script)
             at = _number(output, _phrase(output, at, any_int(_XE)), errors)

@@ -11,7 +11,7 @@ import pytest
 import gpublast
 from gpublast.exact import locating
 from gpublast.sequences import patterns as reading
-from helpers import QUERIES, as_fasta
+from helpers import QUERIES, as_fasta, files_in
 
 LETTERS = {"dna": b"ACGT" * 9 + b"N", "protein": b"AAALLLKMWX*U", "text": b"\0\0\0aaA\xff\xff\r\n>@# \t"}
 COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
@@ -115,7 +115,7 @@ def test_patterns_in_every_form(cli, monkeypatch, dna, form, block):
     ("text", "cause"),
     [
         (LINES + "name\tACGT\n", "line 21: several columns"),
-        (LINES + ">name\nACGT\n", "line 21: a FASTA header"),
+        (LINES + ">name\nACGT\n", "line 1: 'ATG' lies above the first header"),
         (FASTA + ">bad\nAC?\n", "line 42 (in bad): '?'"),
         (FASTQ + "@bad\nAC\n+\nIII\n" + FASTQ, "line 84: a FASTQ record's qualities"),
         ("%PDF-1.4\n", "a PDF file"),
@@ -153,10 +153,50 @@ def test_databases_and_patterns_in_memory():
     assert list(gpublast.count("ATG\nCCC\n", DNA, backend="emulated")) == [("ATG", 2), ("CCC", 1)]
 
 
-def test_refusals(cli, dna, example_db):
+@pytest.mark.parametrize("kind", LETTERS)
+def test_a_database_with_no_index_gets_one_for_the_run(cli, tmp_path, kind):
+    records, patterns = make_case(kind)
+    texts = records if kind == "text" else {name: letters.decode() for name, letters in records.items()}
+    database = gpublast.format_database(texts, out="db", type=kind, chunk_size="1K")
+    files = files_in(tmp_path)
+    expected = [brute_force(kind, records, pattern) for pattern in patterns]
+    assert [each.places for each in gpublast.locate(patterns, "db")] == expected
+    assert [count for _, count in gpublast.count(patterns, database)] == list(map(len, expected))
+    assert files_in(tmp_path) == files
+
+
+def test_two_databases_of_one_name_are_not_guessed_between(cli):
+    for kind in ("dna", "protein"):
+        gpublast.format_database(DNA, out="db", type=kind)
+    cli("count", "--db", "db", "--patterns", "-").refused(1, "db.protein.gpdb or db.dna.gpdb")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sequence\nACAAGATG\nGAATTC\n",
+        "Probes of March\n\nACAAGATG\nGAATTC\nTotal\n",
+        "5'-ACAAGATG-3'\n5\u2032 GAATTC 3\u2032\n",
+        "name,sequence\nprobe one,ACAAGATG\nEcoRI,GAATTC\n",
+        "ACAAGATG\t12\nGAATTC\t7\n",
+        '"ACAAGATG"\n"GAATTC"\n',
+        "My probes\n>a\nACAAGATG\n>b\nGAATTC\n",
+    ],
+    ids=["label", "title and total", "ends", "table", "counts", "quotes", "fasta under a title"],
+)
+def test_patterns_from_a_spreadsheet(cli, dna, text):
+    assert cli("count", "--db", dna, "--patterns", "-", stdin=text.encode()).out == "ACAAGATG\t1\nGAATTC\t1\n"
+
+
+@pytest.mark.parametrize("command", ["count", "locate"])
+def test_a_degenerate_primer_is_not_said_to_have_no_site(cli, dna, command):
+    done = cli(command, "--db", dna, "--patterns", "-", stdin=b"ACAAGATG\nGARTTC\n")
+    done.refused(1, "pattern 2, GARTTC", "gpublast map")
+
+
+def test_refusals(cli, dna):
     for command in ("count", "locate"):
         flags = command, "--patterns", QUERIES, "--db"
-        cli(*flags, example_db).refused(2, f"gpublast formatdb FILE --out {example_db} --index fm")
         cli(*flags, "absent").refused(2, "--out absent --index fm")
         cli(*flags, QUERIES, "--both-strands").refused(1, "--both-strands needs a DNA database")
         cli(*flags, dna, "--threads", 0).refused(1, "--threads")
@@ -168,8 +208,9 @@ def test_refusals(cli, dna, example_db):
 def test_both_indexes_in_blasts_spelling(cli):
     flags = "-in", QUERIES, "-dbtype", "prot", "-out", "db", "--compact", "--threads", 2
     cli("makeblastdb", *flags).refused(1, "--compact")
-    assert "fm index:       compact, " in cli("makeblastdb", *flags, "--index", "fm", "--index=qgram").err
+    assert cli("makeblastdb", *flags, "--index", "fm", "--index=qgram").err == ""
     indexes = json.loads(cli("info", "db", "--json").out)["indexes"]
+    assert indexes["fm"]["compact"]
     assert min(indexes["fm"]["bytes"], indexes["qgram"]["bytes"]) > 0
 
 
@@ -184,7 +225,7 @@ def test_a_text_database_keeps_every_byte(cli):
     assert cli("get", "db", "y_z", "--range", "66-68").out == "ABC"
     cli("search", "--db", "db", "--query", QUERIES).refused(2, "a text database")
     cli("screen", "--db", "db", "--query", QUERIES, "--word-size", 4).refused(2, "a text database")
-    cli("count", "--db", "db", "--patterns", "-").refused(2, "--index fm --type text")
+    assert cli("count", "--db", "db", "--patterns", "-", stdin=b"ABC\n").out == "ABC\t1\n"
     cli("formatdb", "b/empty", "--type", "text", "--out", "db").refused(1, "no text")
     cli("formatdb", "b/x", "--type", "text", "--out", "db", "--index", "qgram").refused(1, "--index fm")
 

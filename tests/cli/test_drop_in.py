@@ -50,7 +50,7 @@ def test_markers_overwrite_nothing(make, cli):
     assert (markers(), Path("db.pdb").read_text()) == (SEVEN, "a structure")
     for ending in ("pin", "phr", "psq"):
         shutil.copy(DATA / f"volumes/p4.{ending}", f"real.{ending}")
-    assert "real.pin is BLAST+'s own" in cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "real").err
+    assert cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "real").code == 0
     assert len(list(Path().glob("real.p??"))) == 3
     assert Path("real.pin").read_bytes() == (DATA / "volumes/p4.pin").read_bytes()
     assert gpublast.Database("real").sequences == 8
@@ -93,15 +93,14 @@ def test_a_database_as_the_input(cli):
         ("-taxid one", ["-taxid", "whole number"]),
         ("-taxid_map map", ["-taxid_map needs -parse_seqids"]),
         ("-parse_seqids -taxid 1 -taxid_map map", ["not both"]),
-        ("-parse_seqids -taxid_map map", ["map: none of its ids"]),
         ("-parse_seqids -taxid_map map -logfile map", ["overwrite"]),
-        (f"-parse_seqids -taxid_map {QUERIES}", ["line 1", "an id and a taxid"]),
+        ("-parse_seqids -taxid_map map", ["line 2", "an id and a taxid"]),
         ("-logfile absent/log", ["-logfile", "absent/log"]),
         ("-mask_data x", ["does not support -mask_data"]),
     ],
 )
 def test_a_bad_makeblastdb_leaves_nothing(make, tmp_path, flags, words):
-    Path("map").write_text("nobody 1\n")
+    Path("map").write_text("nobody 1\nsomebody one\n")
     make(*flags.split()).refused(1, *words)
     assert files_in(tmp_path) == ["map"]
 

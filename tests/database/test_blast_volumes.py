@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import shlex
 import shutil
 import tomllib
@@ -117,13 +118,24 @@ def test_ours_and_theirs_are_searched_together(cli, folders):
     assert list(cli(*line, "both")[:2]) == expected
 
 
-def test_ours_comes_first_then_theirs_then_fasta(copied):
-    Path("p4").write_text(">fasta\nMKVLEW\n")
+def test_a_database_comes_before_a_file_and_the_newer_of_two_before_the_other(copied):
+    Path("p4").write_text("done\n")
     assert gpublast.search("MKVLEW", "p4").database.sequences == 47
-    gpublast.format_database("p4", out="p4")
+    gpublast.format_database({"fasta": "MKVLEW"}, out="p4")
     assert copied("get", "p4", "fasta") == (0, ">fasta\nMKVLEW\n", "")
+    os.utime("p4.pin", (2**32, 2**32))  # as if it had been copied here, since the date inside it is older
+    copied("get", "p4", "fasta").refused(2, "p4.pin and p4.protein.gpdb", "either may be newer")
+    assert copied("get", "p4.protein.gpdb", "fasta").code == 0
+    index = Path("p4.pin").read_bytes()
+    Path("p4.pin").write_bytes(re.sub(rb"(?<=\d, )20\d\d(?=  )", b"2999", index, count=1))
     os.utime("p4.pin", (2**32, 2**32))
-    assert "p4.pin is newer than p4.protein.gpdb" in copied("get", "p4", "fasta").err
+    assert gpublast.Database("p4").sequences == 47
+
+
+def test_a_conversion_is_kept_when_copying_has_made_its_source_look_newer(copied):
+    gpublast.format_database("p4", out="p4", index="fm")
+    os.utime("p4.pin", (2**32, 2**32))
+    assert "fm" in gpublast.Database("p4").indexes
 
 
 def test_the_settings_file_names_folders_too(cli):
@@ -182,7 +194,7 @@ def test_a_membership_bit_chooses_among_merged_deflines(copied, monkeypatch):
     ("file", "place", "value", "cause"),
     [
         ("p4.psq", 9, b"\x40", "no letter"),
-        ("p4.psq", 9, b"\0", "no letter"),
+        ("p4.psq", -1, b"\1", "no letter"),
         ("p4.psq", 900, None, "900 bytes"),
         ("p4.phr", 3, b"\x05", "header of sequence 1"),
         ("p4.pin", 3, b"\x03", "version 4 or 5"),

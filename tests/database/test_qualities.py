@@ -107,5 +107,7 @@ def test_other_refusals(cli):
     cli("formatdb", "-", "--out", "db", "--append", stdin=b">a\nACGT\n").refused(1, "not FASTQ")
 
 
-def test_phred_64_gets_a_warning(cli):
-    assert "Phred+64" in cli("formatdb", "-", "--out", "db", "--qualities", "binned", stdin=b"@a\nACG\n+\nBah\n").err
+@pytest.mark.parametrize(("coding", "kept"), [("binned", "'BI"), ("exact", "Bah")])
+def test_phred_64_is_binned_by_its_own_scale(cli, coding, kept):
+    cli("formatdb", "-", "--out", "db", "--qualities", coding, stdin=b"@a\nACG\n+\nBah\n")
+    assert cli("get", "db", "a").out == f"@a\nACG\n+\n{kept}\n"

@@ -67,13 +67,13 @@ def test_get(cli):
 
 def test_rna_and_strange_letters_in_dna(cli):
     err = cli("formatdb", "-", "--out", "db", stdin=b">rna\nacguACGUacguACGUacgu\n>odd\nACXT\n").err
-    assert "stored as N, first in odd" in err
+    assert "read as N, first in odd" in err
     assert cli("get", "db", "rna", "odd").out == f">rna\n{'ACGT' * 5}\n>odd\nACNT\n"
 
 
 @pytest.mark.parametrize(("others", "kind"), [(10, "dna"), (11, "protein")])
 def test_dna_is_at_least_nine_tenths_acgtun(tmp_path, others, kind):
-    letters = ("ACGTUN" * 20)[: 100 - others] + "R" * others
+    letters = ("ACGTUN" * 20)[: 100 - others] + "L" * others
     assert gpublast.format_database(letters, out=tmp_path / "db").type == kind
 
 

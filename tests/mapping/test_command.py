@@ -33,8 +33,8 @@ def test_the_table_follows_the_primer(run_map):
 def test_gaps_lie_to_the_left(run_map):
     found = rows(run_map(b">d\nGTGTCAGTTTCAGCATG\n>i\nGTGTCAGTTTTTCAGCATG\n", "--edits", 1, "--all"))
     assert [(row[4], row[5], row[11]) for row in found] == [
-        ("255", "7M1D10M", "MD:Z:7^T10"),
-        ("255", "7M1I11M", "MD:Z:18"),
+        ("60", "7M1D10M", "MD:Z:7^T10"),
+        ("60", "7M1I11M", "MD:Z:18"),
     ]
 
 
@@ -113,7 +113,16 @@ def test_bad_flags_are_refused(run_map, flags, message):
     run_map(b">r\nACGTACGT\n", *flags.split()).refused(1, message)
 
 
-def test_wrong_databases_are_refused(run_map, example_db):
+def test_a_database_with_no_index_gets_one_for_the_run(run_map):
     gpublast.format_database({"chr": TEXT}, out="bare")
-    run_map(b">r\nACGTACGT\n", "--edits", 1, db="bare").refused(2, "--index fm")
+    done = run_map(f">r\n{TEXT[10:40]}\n".encode(), "--edits", 0, "--outfmt", "table", db="bare")
+    assert done.out.splitlines()[1].split("\t")[:4] == ["r", "chr", "11", "40"]
+
+
+def test_sam_has_phred_33_qualities(run_map):
+    done = run_map(f"@r\n{TEXT[10:30]}\n+\n{'h' * 18}B;\n".encode(), "--edits", 0)
+    assert done.out.splitlines()[-1].split("\t")[10] == "I" * 18 + "#!"
+
+
+def test_wrong_databases_are_refused(run_map, example_db):
     run_map(b">r\nACGTACGT\n", "--edits", 1, db=example_db).refused(2, "protein")

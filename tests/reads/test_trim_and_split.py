@@ -114,7 +114,8 @@ def test_files_as_people_have_them(cli, text):
 def test_phred_64(cli):
     text = as_fastq([("r", "ACGT", "hhBB")]).encode()
     assert cli("reads", "trim", "-", "-q", 20, "--quality-base", 64, stdin=text).out == as_fastq([("r", "AC", "hh")])
-    assert "look like Phred+64" in cli("reads", "trim", "-", "-q", 20, stdin=text).err
+    assert cli("reads", "trim", "-", "-q", 20, stdin=text).out == as_fastq([("r", "AC", "hh")])
+    assert cli("reads", "trim", "-", "-q", 20, "--quality-base", 33, stdin=text).out == text.decode()
     cli("reads", "trim", "a.fq", "-q", 20, "--quality-base", 64).refused(1, "a.fq, record", "not a quality in Phred+64")
 
 

@@ -169,7 +169,7 @@ def test_refusals(cli, example_db, flags, words):
 
 @pytest.mark.parametrize("flags", ["-num_descriptions 1", "-line_length 5", "-show_gis"])
 def test_a_flag_of_the_pairwise_text_warns_in_a_table(cli, example_db, flags):
-    line = "blastp", "-db", example_db, "-query", DATA / "p-loop.fa", "-outfmt", 6
+    line = "blastp", "-db", example_db, "-query", DATA / "p-loop.fa", "-outfmt", 6, "--verbose"
     done = cli(*line, *flags.split())
     assert done.out == cli(*line).out
     assert f"warning: {flags.split()[0][1:]} shapes only the pairwise text" in done.err

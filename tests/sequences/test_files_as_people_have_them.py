@@ -46,6 +46,8 @@ SAME_AS_CLEAN = {
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
     "blank lines": "\n \n" + CLEAN.replace("\n", "\n\n"),
     "comments": "; first\n" + CLEAN.replace("SV=1\n", "SV=1\n; a note, with > in it\n"),
+    "comments after !": "! first\n" + CLEAN.replace("SV=1\n", "SV=1\n! a note\n"),
+    "genbank blocks": re.sub("(?m)^(>.*\n)([^>]*)", r"\1ORIGIN\n\2//\n", CLEAN),
     "space after >": CLEAN.replace(">", "> "),
     "indented": re.sub("(?m)^", "  ", CLEAN),
     "no final newline": CLEAN.rstrip(),
@@ -193,18 +195,19 @@ def test_dna_where_protein_is_expected_gets_one_warning(cli, search):
     assert code == 0
     assert re.fullmatch(r"gpublast: warning: in.txt: .*DNA.*blastx.*\n", err)
     done = cli("makeblastdb", "-in", "in.txt", "-dbtype", "prot")
-    assert (done.code, done.err.count("warning"), "blastn" in done.err) == (0, 1, True)
+    assert (done.code, done.err) == (0, "")
+    assert "a looks like DNA" in cli("formatdb", "in.txt", "--out", "db", "--type", "protein").err
 
 
 def test_odd_records_never_stop_a_batch(search, clean_table):
-    code, out, err = search(f">dna\n{DNA}\n>unknown\nXXXXXXXX\n>stop\n*\n>one\nM\n{CLEAN}")
+    code, out, err = search(f">unknown\nXXXXXXXX\n>stop\n*\n>one\nM\n{CLEAN}")
     assert code == 0
     assert out.endswith(clean_table)
     assert "unknown cannot have hits" in err
 
 
 def test_protein_where_dna_is_expected_is_an_error(cli, tmp_path):
-    cli("makeblastdb", "-in", save(CLEAN), "-dbtype", "nucl").refused(1, "in.txt", "protein", "blastp")
+    cli("formatdb", save(CLEAN), "--type", "dna", "--out", "db").refused(1, "in.txt", "protein", "blastp")
     cli("formatdb", save(DNA, "dna.txt"), "in.txt", "--out", "db").refused(1, "in.txt", "protein")
     assert files_in(tmp_path) == ["dna.txt", "in.txt"]
 

@@ -48,7 +48,7 @@ def test_the_index_keeps_to_the_chosen_subjects(cli, ours, monkeypatch, line):
 
 
 def test_only_the_chosen_subjects_are_scanned():
-    searches = [gpublast.search(QUERY, TAXA / "p", taxids=taxids) for taxids in (None, 40)]
+    searches = [gpublast.search(QUERY, TAXA / "p", taxids=taxids, taxonomy=TAXA / "dump") for taxids in (None, 40)]
     assert all(list(search) for search in searches)
     whole, part = (search.stats() for search in searches)
     assert part["candidate_share"] == 1 / 11
@@ -57,7 +57,7 @@ def test_only_the_chosen_subjects_are_scanned():
 
 @pytest.mark.parametrize("taxonomy", ["dump", "blast"])
 def test_descendants_are_included(taxonomy):
-    assert found(taxids=12, taxonomy=TAXA / taxonomy) == found(taxids=[12, 13]) == [1, 2, 5]
+    assert found(taxids=12, taxonomy=TAXA / taxonomy) == found(taxids=[12, 13], no_taxid_expansion=True) == [1, 2, 5]
     assert found(taxids="12", taxonomy=TAXA / taxonomy, no_taxid_expansion=True) == [1]
     assert found(negative_taxids={10, 30}, taxonomy=TAXA / taxonomy) == [3, 4, 5, 6, 7, 8, 9, 10]
 
@@ -89,7 +89,7 @@ def test_every_subject_can_be_left_out(cli, tmp_path):
     ],
 )
 def test_a_doubtful_answer_comes_with_a_warning(cli, flags, words):
-    done = run(cli, f"blastp -db {TAXA}/p -query protein-query.fa {flags}")
+    done = run(cli, f"blastp -db {TAXA}/p -query protein-query.fa --verbose {flags}")
     assert (done.code, done.err.count(words)) == (0, 1)
 
 
@@ -100,8 +100,7 @@ def test_a_doubtful_answer_comes_with_a_warning(cli, flags, words):
         ("-taxids 3000000000", 1, ["-taxids must be taxids"]),
         ("-taxids 1 -seqidlist empty", 1, ["-taxids or -seqidlist, not both"]),
         ("-taxids 1 -subject empty", 1, ["-taxids", "-subject"]),
-        ("-no_taxid_expansion", 1, ["needs -taxids"]),
-        ("-taxidlist empty", 1, ["empty: the list is empty"]),
+        ("-gilist empty", 1, ["empty: the list is empty"]),
         ("-taxidlist missing", 1, ["missing: No such file"]),
         (f"-taxidlist {TAXA}/ids.txt", 1, ["ids.txt, line 2", "not a taxid"]),
         ("-seqidlist cut.bsl", 1, ["cut.bsl", "damaged"]),
@@ -122,6 +121,21 @@ def test_what_cannot_work_is_refused(cli, tmp_path, flags, code, words):
     run(cli, f"blastp -db {TAXA}/p -query protein-query.fa {flags}").refused(code, *words)
 
 
+@pytest.mark.parametrize("flag", ["--taxids", "--negative-taxids"])
+def test_our_own_search_does_not_leave_descendants_out_for_want_of_a_tree(cli, flag):
+    search = "search", "--db", TAXA / "p", "--query", QUERY, flag, 12
+    cli(*search).refused(1, "taxdump", "--no-taxid-expansion")
+    assert cli(*search, "--no-taxid-expansion").out
+
+
+@pytest.mark.parametrize(
+    "flags", ["-negative_taxids 10090 -no_taxid_expansion", "-no_taxid_expansion", "-taxidlist /dev/null"]
+)
+def test_what_chooses_nothing_searches_everything_as_in_blast(cli, flags):
+    search = f"blastp -db {TAXA}/p -query protein-query.fa -outfmt 6"
+    assert run(cli, f"{search} {flags}")[:2] == (0, run(cli, search).out)
+
+
 def test_a_database_without_taxids_or_ids_says_so(cli):
     search = ["search", "--db", PROTEINS, "--query", QUERY, "--taxonomy", TAXA / "dump"]
     cli(*search, "--negative-taxids", 2).refused(2, "no taxids")
@@ -133,7 +147,7 @@ def test_a_database_without_taxids_or_ids_says_so(cli):
 
 
 def test_each_query_gets_its_lowest_common_ancestor(cli):
-    done = run(cli, f"blastp -db {TAXA}/p -query protein-query.fa -evalue 1e-5 --lca --taxonomy {TAXA}/dump")
+    done = run(cli, f"blastp -db {TAXA}/p -query protein-query.fa -evalue 1e-5 --verbose --lca --taxonomy {TAXA}/dump")
     assert [line.split("\t") for line in done.out.splitlines()] == [
         ["q0", "10", "genus", "Alpha", "cellular organisms;Bacteria;Alpha", "4", "4"],
         ["q1", "1", "no rank", "root", "root", "4", "3"],

@@ -18,7 +18,7 @@ from gpublast.kernels.cpu.map_layout import Reads
 from gpublast.kernels.cpu.overlap_layout import LONGEST, PackedReads
 from gpublast.mapping.reads import FAULTS, from_records, name_at, with_plain_names
 from gpublast.runtime.scheduler import Scheduler
-from gpublast.sequences import fasta, sources
+from gpublast.sequences import fasta, heads, sources
 from gpublast.sequences.streams import read_text_to_the_fault
 
 _PIECE = 1 << 20  # bytes, so that its arrays stay in the processor's cache
@@ -53,7 +53,7 @@ class Reader:
             head = next(texts, b"")
         except InputError as error:
             raise self._placed(error) from None
-        fasta.refuse_foreign(head, self._name)
+        heads.refuse_foreign(head, self._name)
         is_fastq, rest = head.lstrip().startswith(b"@"), b""
         pieces = self._pieces(itertools.chain([head], texts), is_fastq)
         for parsed in scheduler.map(functools.partial(self._parse, piece, is_fastq) for piece in pieces):
@@ -115,7 +115,8 @@ class Reader:
             letter = text[parsed.at : parsed.at + 4].decode(errors="replace")[0]
             raise InputError(f"{self._name}, record {record:,}, line {line:,}: {FAULTS[parsed.fault].format(letter)}")
         else:
-            for records in fasta.parse(iter([text]), self._name, keep_empty=True, lines_before=self._lines):
+            blocks = fasta.parse(iter([text]), self._name, keep_empty=True, lines_before=self._lines, is_list=True)
+            for records in blocks:
                 yield self._checked(from_records(records))
             self._lines += text.count(b"\n")
 

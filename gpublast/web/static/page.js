@@ -71,14 +71,18 @@ function clearErrors() {
   for (const input of document.querySelectorAll("[aria-invalid]")) input.ariaInvalid = null;
 }
 
-/** The server has the last word, by the same rule: DNA is at least nine tenths A, C, G, T, U and N. */
+/** A first guess, for the hints. The server has the last word. DNA is nine tenths bases, or a degenerate primer. */
 function survey(text) {
-  const isFastq = /^\s*@/.test(text), lines = text.trimStart().split(/\r\n?|\n/);
-  const bodies = lines.filter((line, at) => (isFastq ? at % 4 === 1 : !/^\s*[>;#]/.test(line)));
+  const isFastq = /^\s*@/.test(text), lines = text.slice(Math.max(text.search(/^>/m), 0)).trimStart().split(/\r\n?|\n/);
+  let bodies = lines.filter((line, at) => (isFastq ? at % 4 === 1 : /[a-z]/i.test(line) && !/^\s*[>;#!]|^ORIGIN/.test(line)));
+  const headers = isFastq ? bodies.length : lines.filter(line => line[0] === ">").length;
+  const isTable = !headers && bodies.every(line => /[a-z].*[\t,;].*[a-z]/i.test(line));
+  if (isTable) bodies = bodies.map(line => line.split(/[\t,;]/).reduce((one, other) => (other.length > one.length ? other : one)));
   const letters = bodies.join("").replace(/[^a-z*]+/gi, ""), sample = letters.slice(0, 1e6);
-  const sequences = isFastq ? bodies.length : lines.filter(line => line[0] === ">").length || 1;
-  const type = sample.replace(/[acgtun]+/gi, "").length <= 0.1 * sample.length ? "dna" : "protein";
-  return { sequences, letters: letters.length, type: letters && type };
+  const sequences = headers || (isTable || bodies[0]?.length < 50 ? bodies.length : 1);
+  const others = sample.replace(/[acgtun]+/gi, "");
+  const isDna = others.length <= (/[^ryswkmbdhvi]/i.test(others) ? 0.1 : 0.4) * sample.length;
+  return { sequences, letters: letters.length, type: letters && (isDna ? "dna" : "protein") };
 }
 
 /** Bring the hints, the programs and the settings on show into line with the query and the database. */
