@@ -80,7 +80,7 @@ def test_a_lone_pair_is_one_record():
     ],
     ids=["search", "count", "screen", "map", "format"],
 )
-@pytest.mark.parametrize("name", ["CARD", "SWISSPROT", "TCGA"])
+@pytest.mark.parametrize("name", ["CARD", "SWISSPROT", "MEROPS"])
 def test_a_missing_database_is_not_taken_for_a_sequence(tmp_path, monkeypatch, use, name):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(gpublast.GpublastError, match=f"{name}: (no such database|No such file)"):

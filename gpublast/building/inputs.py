@@ -1,6 +1,7 @@
 """What a database is made from: sequences, or other databases."""
 
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from gpublast.sequences.deflines import header_of
 from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_database_source, as_path, name_of, read_records
 
+_SURE_SEQUENCE = re.compile("[ACGT]+|M[AC-IK-NP-TVWY]{4,}")  # however short it is, as the input of a build
 _BLOCK = 1 << 22
 _SEQUENCES = 1 << 13
 
@@ -45,7 +47,8 @@ def as_input(source: Source | Database, type: str) -> Source | Database:
         return source
     if isinstance(source, Parsed):
         return source
-    source = as_database_source(source) if type != TEXT.name else source
+    if type != TEXT.name and not (isinstance(source, str) and _SURE_SEQUENCE.fullmatch(source)):
+        source = as_database_source(source)
     if (path := as_path(source)) is None or str(path) == "-":
         return source
     name = name_of_located(path) if os.path.isfile(path) else path

@@ -128,7 +128,8 @@ class _Opener:
             if index.with_suffix(alias.path.suffix) == alias.path and index.is_file() and not is_marker(index):
                 yield index  # a volume may share its alias's name
             elif found := _first(Path(name), self._kind, folders):
-                yield found
+                theirs = blast_file(name_of_located(found), self._kind)
+                yield found if theirs and _is_alias(theirs) else _newer(found, self._kind)  # an alias may lead back
             else:
                 raise DatabaseError(f"{alias.path}: it lists {name}, which is missing")
 

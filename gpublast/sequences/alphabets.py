@@ -98,7 +98,9 @@ class Sample:
         return len(self.letters) >= SURE_LENGTH and self._kinds_of_base == 4
 
     def alphabet_beside(self, database: Alphabet) -> Alphabet:
-        """What could be a short degenerate primer or a peptide follows the database."""
+        """What could be either a short primer or a peptide follows the database."""
+        if database is PROTEIN and len(self.letters) < SURE_LENGTH:
+            return PROTEIN
         return DNA if database is DNA and self._may_be_primer else self.alphabet
 
     def fits(self, alphabet: Alphabet) -> bool:

@@ -21,7 +21,7 @@ from gpublast.kernels.layout import Array, Sequences
 from gpublast.sequences import fasta, heads, layouts, sources
 from gpublast.sequences.alphabets import BASES, DNA, TEXT, Alphabet
 from gpublast.sequences.records import Records, title_lines
-from gpublast.sequences.streams import whole_lines
+from gpublast.sequences.streams import as_plain_text, whole_lines
 from gpublast.sequences.texts import as_bytes
 from gpublast.sequences.tidying import STRAYS, without_primer_marks
 
@@ -103,11 +103,13 @@ class _Reader:
             yield self._batch(b"\n".join([*letters, b""]), starts, title_lines(list(titles)))
 
     def raw_lines(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
+        """Every byte but a line feed is a letter, unless the file is clearly one that Windows saved."""
+        head, blocks = heads.split_head(blocks)
+        blocks = itertools.chain([head], blocks)
+        has_mark = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        if has_mark or head.count(b"\r\n") == head.count(b"\n") > 0:
+            blocks = as_plain_text(blocks, self.name)
         for text in self._whole_lines(blocks):
-            if not self.taken and text.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-                self._warn("the byte-order mark is part of the first pattern, since a text's patterns are raw bytes")
-            if not self.taken and text.count(b"\r\n") == text.count(b"\n"):
-                self._warn("lines end in CRLF, and each CR is part of its pattern; drop them with: tr -d '\\r'")
             yield self._batch(text, line_starts(text))
 
     def file(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:

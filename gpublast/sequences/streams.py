@@ -47,7 +47,11 @@ def name_of(path: Path | Url) -> str:
 
 
 def read_text(path: Path | Url) -> Iterator[bytes]:
-    return plain_lines(_decode(read_bytes(path), name_of(path)))
+    return as_plain_text(read_bytes(path), name_of(path))
+
+
+def as_plain_text(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    return plain_lines(_decode(blocks, name))
 
 
 def read_lines(path: Path) -> Iterator[bytes]:
@@ -78,7 +82,7 @@ def read_text_to_the_fault(path: Path, place: Callable[[], str]) -> Iterator[byt
     except _ArchiveError as error:
         if not (isinstance(error, TruncatedError) and str(path) != "-" and path.is_file()):
             raise InputError(f"{place()} or later: {error.cause}") from None
-        for text in plain_lines(_decode(_to_the_last_byte(path, error.kind), name)):
+        for text in as_plain_text(_to_the_last_byte(path, error.kind), name):
             yield text[max(given, 0) :]
             given -= len(text)
         raise InputError(f"{place()}: {error.cause}") from None

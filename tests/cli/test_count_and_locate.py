@@ -234,6 +234,6 @@ def test_a_texts_patterns_are_raw_lines(cli):
     gpublast.format_database({"mail": ">a\r\n>a @b"}, out="db", type="text", index="fm")
     flags = "count", "--db", "db", "--patterns", "-"
     assert cli(*flags, stdin=gzip.compress(b">a\n\n @b\n>A")) == (0, ">a\t2\n\t0\n @b\t1\n>A\t0\n", "")
-    done = cli(*flags, stdin=b">a\r\n")
-    assert done.out == ">a\r\t1\n"
-    assert "CRLF" in done.err
+    assert cli(*flags, stdin=b">a\r\n>a\n").out == ">a\r\t1\n>a\t2\n"
+    for encoding in ("ascii", "utf-8-sig", "utf-16"):
+        assert cli(*flags, stdin=">a\r\n@b\r\n".encode(encoding)) == (0, ">a\t2\n@b\t1\n", "")

@@ -45,6 +45,7 @@ def test_a_changed_file_is_refused_but_not_in_blasts_spelling(cli, text):
     rewrite(text)
     for command, *flags in READERS:
         cli(command, "--db", "a.fa", *flags, "q.fa").refused(2, "a.fa has changed since")
+    cli("get", "a.fa", "--all").refused(2, "a.fa has changed since")
     assert cli("search", "--db", "a.fa.dna.gpdb", "--query", "q.fa").out
     assert cli("blastn", "-db", "a.fa", "-query", "q.fa", "-outfmt", "6 length") == (0, "90\n", "")
 

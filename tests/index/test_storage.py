@@ -62,7 +62,8 @@ def test_tiny_chunks_have_tiny_directories(tmp_path):
 
 def test_makeblastdb_takes_the_flags(cli):
     flags = ("-dbtype", "prot", "-out", "db", "--index", "qgram", "--q", 3, "--codec", "gamma")
-    assert "q = 3, gamma, 3 postings" in cli("makeblastdb", *flags, stdin=b">p\nMKWLF\n").err
+    cli("makeblastdb", *flags, stdin=b">p\nMKWLF\n")
+    assert "q = 3, gamma, 3 postings" in cli("info", "db").out
 
 
 @pytest.mark.parametrize(

@@ -96,4 +96,5 @@ def test_settings_that_cannot_be_met_are_refused(cli, flags, code, words):
 
 
 def test_protein_queries_are_refused_with_the_likely_program(cli):
-    cli("blastn", "-db", GENES, "-query", ROOT / "conf/example/queries.fa").refused(1, "queries.fa", "tblastn")
+    flags = "--db", GENES, "--query", ROOT / "conf/example/queries.fa"
+    cli("search", "--program", "blastn", *flags).refused(1, "queries.fa", "tblastn")

@@ -27,8 +27,8 @@ def test_the_alphabets_choose_the_program_and_hits_have_frames_and_bases():
     [
         ("blastx -db protein -query dna -query_gencode 7", 1, ["-query_gencode", "1, 2, 3, 4, 5, 6, 9,", "not 7"]),
         ("tblastn -db dna -query protein -db_gencode 99", 1, ["-db_gencode", "33"]),
-        ("blastx -db protein -query protein", 1, ["looks like protein", "use blastp"]),
-        ("tblastx -db dna -query protein", 1, ["looks like protein", "use tblastn"]),
+        ("search --program blastx --db protein --query protein", 1, ["looks like protein", "use blastp"]),
+        ("search --program tblastx --db dna --query protein", 1, ["looks like protein", "use tblastn"]),
         ("blastx -db dna -query dna", 2, ["a DNA database", "use blastn"]),
         ("tblastn -db protein -query protein", 2, ["a protein database", "use blastp"]),
         ("tblastx -db dna -query dna -gapopen 11", 1, ["-gapopen is for", "tblastx"]),

@@ -62,7 +62,7 @@ def test_a_checkpoint_needs_only_scores_or_only_frequencies(psiblast):
         flags = "-in_pssm", "input", "-comp_based_stats", mode, "-evalue", 1e-3
         assert len(without(part, text)) < len(text)
         assert psiblast(*flags, text=without(part, text)).out == psiblast(*flags, text=text).out != ""
-    assert "no frequencies" in psiblast("-in_pssm", "input", text=without("intermediateData", text)).err
+    assert "no frequencies" in psiblast("-in_pssm", "input", "--verbose", text=without("intermediateData", text)).err
 
 
 def test_a_checkpoint_may_be_by_row_with_the_old_alphabet(psiblast):

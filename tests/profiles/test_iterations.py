@@ -83,7 +83,7 @@ def test_rounds_that_repeat_are_stopped(example_db, monkeypatch, caplog):
 
 def test_the_last_querys_pssm_is_saved_and_none_without_a_second_round(cli, example_db, tmp_path):
     search = "psiblast", "-db", example_db, "-query", QUERIES, "-out_pssm", "saved"
-    assert "no PSSM was saved" in cli(*search).err
+    assert "no PSSM was saved" in cli(*search, "--verbose").err
     assert files_in(tmp_path) == []
     assert cli(*search, "-num_iterations", 2).err == ""
     assert files_in(tmp_path) == ["saved"]

@@ -183,8 +183,9 @@ def test_a_degenerate_primer_is_searched_as_dna():
     assert (next(search)[0].length, search.stats()["program"]) == (19, "blastn")
 
 
-def test_what_may_be_a_primer_or_a_peptide_follows_the_database():
-    programs = [gpublast.search("CAGTRYGACS", database).stats()["program"] for database in (GENES, PROTEINS)]
+@pytest.mark.parametrize("letters", ["CAGTRYGACS", "GATTACA"])
+def test_what_may_be_a_primer_or_a_peptide_follows_the_database(letters):
+    programs = [gpublast.search(letters, database).stats()["program"] for database in (GENES, PROTEINS)]
     assert programs == ["blastn", "blastp"]
 
 

@@ -55,7 +55,7 @@ def test_bad_orders_name_their_field(client):
         (" \n", {}, "query", "no sequence"),
         (">only a title", {}, "query", "no sequence"),
         (5, {}, "query", "must be a sequence"),
-        (str(QUERIES), {}, "query", "'/' is not a sequence letter"),
+        (str(QUERIES), {}, "query", "is a file's name, and not a sequence"),
         (PROTEIN, {"database": str(PROTEINS)}, "database", "one of proteins, genes.fa"),
         (PROTEIN, {"program": "blastn"}, "database", "a protein database"),
         (PROTEIN, {"evalue": "small"}, "evalue", "must be a number"),
