@@ -42,7 +42,7 @@ def starts_with_records(head: bytes) -> bool:
 
 def has_only_headers(head: bytes) -> bool:
     """Whether every line starts with >, as in a table whose names have that mark."""
-    return bool(_ONLY_HEADERS.fullmatch(head, 0, HEAD))
+    return bool(_ONLY_HEADERS.fullmatch(head)) and (len(head) < HEAD or b"\n" in head)
 
 
 def split_head(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

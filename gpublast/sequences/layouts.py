@@ -19,8 +19,8 @@ from gpublast.sequences.streams import whole_lines
 from gpublast.sequences.tidying import GENBANK_START, INVISIBLE
 
 _HEADER = re.compile(rb"(?m)^(?:(?:%b|[ \t])*>|@.*\n.*\n\+)" % INVISIBLE)
-_SKIPPED = re.compile(r"\s*(?:[;#!].*|```.*|//|[-=_,\"]*)\s*")
-_NUMBERED = re.compile(r"\s*([0-9]*)\s*([^0-9]*?)\s*([0-9]*)\s*")
+_SKIPPED = re.compile(r"\s*+(?:[;#!].*|```.*|//|[-=_,\"]*)\s*")
+_NUMBERED = re.compile(r"\s*+([0-9]*+)\s*+([^0-9]*+)([0-9]*+)\s*+")
 _NAME = re.compile(r"[A-Za-z]+[0-9][\w.]*|(?![ACGTacgt]*$)[A-Z][a-z]{2,}|[a-z]*[ou][a-z]*(?<![acgu]{4})")
 _UNTIDY_LIST = re.compile(rb"[^A-NP-Z\n]")  # O is in ORIGIN
 _NARROWEST_LISTING = 10

@@ -16,13 +16,14 @@ _THREE_LETTER_CODES = re.compile(
     r"|((ALA|ARG|ASN|ASP|CYS|GLN|GLU|GLY|HIS|ILE|LEU|LYS|MET|PHE|PRO|SER|THR|TRP|TYR|VAL)([- ]+|$)){3,}"
 )
 _PRIMER_ENDS = re.compile(r"^5 ?['`\u00b4\u2018\u2019\u2032] ?[-\u2013]?|[-\u2013]? ?3 ?['`\u00b4\u2019\u2032]$")
-_SEQUENCE = re.compile(r"[-A-Za-z*.\s]*[A-Za-z*][-A-Za-z*.\s]*")
+_SEQUENCE = re.compile(r"[-.\s]*+[A-Za-z*][-A-Za-z*.\s]*+")
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*]+")
 
 
 def without_primer_ends(text: str) -> str:
     """Take off the marks of 5'-ACGT-3'."""
-    return _PRIMER_ENDS.sub("", text.strip()).strip()
+    text = text.strip()
+    return _PRIMER_ENDS.sub("", text).strip() if "5" in text or "3" in text else text
 
 
 def letters_of(text: str) -> str:

@@ -132,6 +132,14 @@ def test_a_long_file_is_read_to_its_end(tmp_path, monkeypatch, layout):
     assert [letters for _, letters in read(tmp_path / "in")] == sequences
 
 
+@pytest.mark.parametrize(
+    "text", [f"a,{GENE * 200}!\nb,{GENE}\n", "ACGT" + " " * 200_000 + "?ACGT\nACGT\n"], ids=["cell", "spaces"]
+)
+def test_a_fault_in_a_very_long_line_is_found_without_backtracking(text):
+    with pytest.raises(gpublast.InputError, match="line 1"):
+        read(text)
+
+
 @pytest.mark.parametrize("width", [20, 60])
 def test_map_takes_each_line_for_a_read(cli, width):
     Path("list").write_text(f"{GENE[:width]}\n{GENE[200 : 200 + width]}\n")
