@@ -24,6 +24,7 @@ from gpublast.pipeline.plan import Program
 from gpublast.pipeline.programs import choose_program, make_plan, named_program, usual_program
 from gpublast.pipeline.results import Round
 from gpublast.pipeline.run import make_run
+from gpublast.pipeline.short_queries import Tasks, with_short_task
 from gpublast.pipeline.tally import STAGES, units_on
 from gpublast.report import cuts_rounds, form_of, make_writer
 from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
@@ -83,7 +84,10 @@ class Search(Iterator[QueryResult]):
             _log.warning("%s: no queries", name_of(self._source), extra=BLAST_WARNS_TOO)
         self._store, size = searched(self.database, settings, as_blast)
         program = choose_program(named, self._queries.sample, name_of(self._source), self._store.alphabet)
-        self._plan = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
+        usual = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
+        self._tasks = Tasks(usual) if as_blast else with_short_task(usual, size)
+        short = self._tasks.short
+        self._plan = short if short and self._queries.start_shorter_than(self._tasks.short_below) else usual
         self._inputs = files_read(settings, self._source, database)
         self._columns: dict[bool, Columns] = {}  # of the last data frame, by whether it has the aligned letters
         self._begin()
@@ -91,7 +95,7 @@ class Search(Iterator[QueryResult]):
     def _begin(self) -> None:
         if not self._as_blast:
             self._queries.expect(self._plan.program.query_alphabet, is_named=self.settings.program is not None)
-        self._run = make_run(self._plan, self.database, self._store)
+        self._run = make_run(self._plan, self._tasks, self.database, self._store)
         self._iterations: Iterations | None = None
         if self._plan.iterates:
             from gpublast.pipeline import iterations  # declaring its kernels takes time

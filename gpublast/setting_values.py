@@ -15,6 +15,8 @@ from gpublast.errors import SettingError
 if TYPE_CHECKING:
     from gpublast.settings import Settings
 
+_USUAL_EVALUE = 10.0
+_SHORT_TASK_EVALUES: dict[str | None, float] = {"blastn-short": 1000.0, "blastp-short": 20000.0}
 DEFAULT_TARGETS = 500
 DEFAULT_ALIGNMENTS = 250  # subjects whose alignments the pairwise text shows
 LARGEST = 2**31 - 1
@@ -106,9 +108,13 @@ def seg_parameters(settings: Settings, default: bool = False) -> tuple[int, floa
     )
 
 
+def evalue_limit(settings: Settings) -> float:
+    return given(settings.evalue, _SHORT_TASK_EVALUES.get(settings.task, _USUAL_EVALUE))
+
+
 def dust_parameters(settings: Settings) -> tuple[int, int, int] | None:
     """DUST's level, window and linker, or None if it is off."""
-    words = str(given(settings.dust, "yes")).lower().split()
+    words = str(given(settings.dust, settings.task != "blastn-short")).lower().split()
     if words in (["no"], ["false"]):
         return None
     if words in (["yes"], ["true"]):

@@ -13,7 +13,7 @@ from typing import Any
 from gpublast.errors import SettingError
 from gpublast.setting_values import LARGEST, check_values
 
-BLAST_VERSION = "2.12.0+"  # the release whose answers gpublast gives; parsers of its reports go by this
+BLAST_VERSION = "2.17.0+"  # the release whose answers gpublast gives; parsers of its reports go by this
 PROGRAM_NAMES = ("blastp", "blastn", "blastx", "tblastn", "tblastx", "psiblast")
 TASKS = {  # a program's first is its default
     "blastp": ("blastp", "blastp-fast", "blastp-short"),
@@ -75,8 +75,12 @@ class Settings:
         None, bool, "Skip seeding, and find every pair whose best alignment is significant.", only=("blastp",)
     )
 
-    evalue: float = _setting(
-        "-evalue", float, "Report hits up to this E-value.", high=1e300, default=10.0, heading="Choosing hits"
+    evalue: float | None = _setting(
+        "-evalue",
+        float,
+        "Report hits up to this E-value: 10 unless given, 1000 for blastn-short and 20000 for blastp-short.",
+        high=1e300,
+        heading="Choosing hits",
     )
     max_targets: int | None = _setting("-max_target_seqs", int, "Subjects to keep for each query: 500 unless given.", 1)
     top: float | None = _setting(
@@ -138,7 +142,9 @@ class Settings:
         "Mask low-complexity protein in queries: yes, no or 'WINDOW LOCUT HICUT'. It is on in translated searches.",
     )
     dust: bool | str | None = _dna(
-        "-dust", str, "Mask low-complexity DNA in queries: yes (unless given), no, or 'LEVEL WINDOW LINKER'."
+        "-dust",
+        str,
+        "Mask low-complexity DNA in queries: yes, no, or 'LEVEL WINDOW LINKER'. It is on, except in blastn-short.",
     )
     lcase_masking: bool = _setting("-lcase_masking", bool, "Mask the queries' lower-case letters.")
     soft_masking: bool | str | None = _setting(

@@ -37,10 +37,13 @@ _FLAGS = [
     (
         "blastn",
         0.7,
-        "-task blastn|-task blastn-short -evalue 0.01|-task dc-megablast|-word_size 16|-word_size 20 -ungapped",
+        "-task blastn|-task blastn-short|-task blastn-short -evalue 0.01|-task dc-megablast|-word_size 16|"
+        "-word_size 20 -ungapped",
     ),
     ("blastn", 0.2, "-dust no|-dust '30 48 2'|-perc_identity 90"),
-    ("blastp", 0.2, "-task blastp-fast|-task blastp-short|-word_size 2|-window_size 0|-threshold 14"),
+    ("blastp", 0.4, "-task blastp-fast|-task blastp-short"),
+    ("blastp blastx tblastn", 0.15, "-word_size 5|-word_size 6|-word_size 7"),
+    ("blastp", 0.15, "-word_size 2|-window_size 0|-threshold 14"),
     ("blastx", 0.2, "-task blastx-fast|-sum_stats false|-max_intron_length 500"),
     ("tblastn", 0.2, "-task tblastn-fast|-sum_stats false|-max_intron_length 500"),
     ("tblastx", 0.2, "-sum_stats false|-window_size 20|-threshold 16"),
@@ -101,7 +104,17 @@ def draw(number: int) -> Draw:
             for words in re.split(r" (?=-[a-z])", one(choices.split("|"))):
                 flags.setdefault(words.split()[0], shlex.split(words))
     columns = " ".join(column for column in _COLUMNS.split() if chance() < 0.3)
-    formats = ["0", "0", "5", f"6 std {columns}", f"7 std {columns}", f"10 std {columns}", "15", "16"]
+    formats = [
+        "0",
+        "0",
+        "5",
+        f"6 std {columns}",
+        f"7 std {columns}",
+        f"10 std {columns}",
+        f"20 std {columns}",
+        "15",
+        "16",
+    ]
     search = [program, "-query", "queries.fa", "-outfmt", one(formats + ["17", "17 SQ SR"] * (program == "blastn"))]
     search += [word for words in flags.values() for word in words]
     if chance() < 0.25 and not flags.keys() & {"-dbsize", "-db_gencode"}:  # BLAST+ searches a file by code 1

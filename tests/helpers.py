@@ -88,9 +88,18 @@ def with_saved(report: str, folder: Path) -> str:
 
 def without_date(report: str) -> str:
     """Format 0 says when the database was made, SAM gives the command line, and a few numbers have 15 digits."""
+    report = _without_lost_fields(report)
     report = re.sub(r"(?m)^(@PG.*)\tCL:[^\t]*", r"\1", report)
     report = re.sub(r'((?:kappa|lambda|entropy)(?:>|": )\d\.\d{10})\d+', r"\1", report)
     return re.sub(r"(?m)^(    Posted date:  )\w{3} \d\d?, \d{4}  \d\d?:\d\d [AP]M$", r"\1DATE", report)
+
+
+def _without_lost_fields(report: str) -> str:
+    """In JSON and XML2, psiblast 2.17 loses the query's name and each alignment's place if it searches a database."""
+    if not re.search(r'"iterations": \[|<iterations>', report):
+        return report
+    fields = "query.(?:id|title|from|to)|hit.(?:from|to)|identity|positive|align.len|gaps|qseq|hseq|midline"
+    return re.sub(r",(?=\n *})", "", re.sub(rf'(?m)^ *["<](?:{fields})[">].*\n', "", report))
 
 
 def read_fasta(path: Path) -> list[tuple[str, str]]:

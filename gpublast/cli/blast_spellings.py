@@ -68,12 +68,14 @@ _SPELLINGS = {
     "makeblastdb": _Spelling(
         (formatdb, makeblastdb),
         {"-in": "inputs", "-dbtype": "type"}
-        | _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version max_file_sz"),
+        | _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version max_file_sz")
+        | _same("metadata_output_prefix"),
         {"inputs": "-", "input_type": "fasta", "threads": "1"},
     ),
     "blastdbcmd": _Spelling(
         (blastdbcmd,),
-        _same("db dbtype info exact_length entry entry_batch range strand out outfmt target_only line_length ctrl_a"),
+        _same("db dbtype info exact_length entry entry_batch range strand out outfmt target_only line_length ctrl_a")
+        | _same("metadata metadata_output_prefix"),
         {},
     ),
 }

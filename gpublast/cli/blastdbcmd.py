@@ -18,6 +18,8 @@ def blastdbcmd(
     db: Annotated[str, Option(help="The database's name.")] = "nr",
     dbtype: Annotated[str, Option(help="prot, nucl or guess, which prefers protein.")] = "guess",
     info: Annotated[bool, Option("--info", help="Describe the database.")] = False,
+    metadata: Annotated[bool, Option("--metadata", help="Describe the database and its files in JSON.")] = False,
+    metadata_output_prefix: options.MetadataPrefix = None,
     exact_length: Annotated[bool, Option("--exact-length", help="It changes nothing: no total is estimated.")] = False,
     entry: Annotated[str | None, Option(help="Accessions, gis or full ids with commas between, or all.")] = None,
     entry_batch: Annotated[
@@ -49,6 +51,7 @@ def blastdbcmd(
         raise SettingError(f"`strand` must be plus or minus, not {strand!r}")
     from gpublast.database import entries
     from gpublast.database.lookup import locate
+    from gpublast.database.metadata import metadata_text
     from gpublast.database.reader import refuse_text
     from gpublast.taxonomy.finding import Taxonomy
 
@@ -65,6 +68,8 @@ def blastdbcmd(
     with open_output(out, "out", filter(None, [entry_batch, taxonomy])) as file:
         if info:
             file.write(entries.summary(database))
+        elif metadata:
+            file.write(metadata_text(database, metadata_output_prefix or ""))
         elif entry == "all":
             file.writelines(writer.all(letters, strand == "minus"))
         else:
@@ -82,11 +87,14 @@ def blastdbcmd(
 
 
 def _check_flags(given: set[str]) -> None:
-    if not given & {"info", "entry", "entry_batch"}:
-        raise SettingError("give `info`, `entry` or `entry_batch`")
+    if not given & {"info", "metadata", "entry", "entry_batch"}:
+        raise SettingError("give `info`, `metadata`, `entry` or `entry_batch`")
     if "exact_length" in given and "info" not in given:
         raise SettingError("`exact_length` needs `info`")
+    if "metadata_output_prefix" in given and "metadata" not in given:
+        raise SettingError("`metadata_output_prefix` needs `metadata`")
     for flag, others in (
+        ("metadata", "info entry entry_batch outfmt range strand target_only ctrl_a taxonomy"),
         ("info", "entry entry_batch outfmt range strand target_only ctrl_a taxonomy"),
         ("entry_batch", "entry range strand"),
     ):

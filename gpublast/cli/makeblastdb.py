@@ -9,7 +9,7 @@ from typing import Annotated, Any, TextIO
 
 from gpublast.cli.formatdb import build_database
 from gpublast.cli.info import describe, index_facts
-from gpublast.cli.options import Option
+from gpublast.cli.options import MetadataPrefix, Option
 from gpublast.database.manifest import folder_of
 from gpublast.errors import GpublastError, SettingError
 from gpublast.output import open_output, target_of
@@ -22,10 +22,12 @@ def makeblastdb(
     logfile: Annotated[Path | None, Option(help="Write the summary here, and not to standard output.")] = None,
     hash_index: Annotated[bool, Option("--hash-index", help=f"{_NO_RESULT}, only which markers are left.")] = False,
     blastdb_version: Annotated[int, Option(help=f"{_NO_RESULT}, only which markers are left.")] = 5,
-    max_file_sz: Annotated[str, Option(help=f"{_NO_RESULT}.")] = "1GB",
+    max_file_sz: Annotated[str, Option(help=f"{_NO_RESULT}.")] = "3GB",
+    metadata_output_prefix: MetadataPrefix = None,
     **options: Any,
 ) -> None:
     from gpublast.database.markers import endings_for, write_markers
+    from gpublast.database.metadata import save_metadata
     from gpublast.sequences.alphabets import ALPHABETS
     from gpublast.sequences.blast_tidying import BlastFile
 
@@ -58,6 +60,7 @@ def makeblastdb(
         try:
             database, count = build_database(**options, as_source=as_source)
             write_markers(name, kind, endings_for(blastdb_version, database._store.has_seqids, hash_index))
+            save_metadata(database, name, metadata_output_prefix or "")
         except GpublastError as error:
             if is_logged:
                 print(f"BLAST Database creation error: {error}", file=log)

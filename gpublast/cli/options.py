@@ -39,6 +39,7 @@ Backend = Annotated[str | None, Option(help=_HELP["backend"])]
 Devices = Annotated[str | None, Option(help=_HELP["devices"])]
 MaxMemory = Annotated[str | None, Option(help=_HELP["max_memory"])]
 Scheduler = Annotated[str | None, Option(help=_HELP["scheduler"])]
+MetadataPrefix = Annotated[str | None, Option(help="A folder to put before the name of each file in the metadata.")]
 Taxonomy = Annotated[Path | None, Option(help=_HELP["taxonomy"])]
 
 

@@ -9,10 +9,24 @@ import numpy as np
 from gpublast.database.manifest import damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
+from gpublast.sequences.deflines import Defline
 
 _REFUSED = ("GILIST", "TILIST", "SEQIDLIST", "TAXIDLIST", "STATS_NSEQ", "STATS_TOTLEN")
-_NUMBERS = ("NSEQ", "LENGTH", "FIRST_OID", "LAST_OID", "MEMB_BIT")
+_NUMBERS = ("NSEQ", "LENGTH", "FIRST_OID", "LAST_OID", "MEMB_BIT", "OID_MASK_TYPE")
+_MODEL_PREFIXES = ("XM_", "XP_", "XR_")  # of RefSeq's predicted sequences
 _LARGEST = 1 << 24
+
+
+class DeflineFilter(NamedTuple):
+    """Which of a merged record's deflines an alias shows."""
+
+    membership: int = 0  # a defline needs one of these bits, if there are any
+    hides_models: bool = False
+
+    def shows(self, defline: Defline) -> bool:
+        if self.hides_models and any(seqid.bare.startswith(_MODEL_PREFIXES) for seqid in defline.ids):
+            return False
+        return not self.membership or bool(defline.membership & self.membership)
 
 
 class Alias(NamedTuple):
@@ -29,6 +43,10 @@ class Alias(NamedTuple):
     @property
     def membership(self) -> int:
         return (1 << min(self.numbers.get("MEMB_BIT", 0), 64)) >> 1
+
+    @property
+    def hides_models(self) -> bool:
+        return self.mask is not None and bool(self.numbers.get("OID_MASK_TYPE", 0) & 1)
 
     def kept(self, first: int, count: int) -> Array:
         """Whether it keeps each sequence of a volume, whose first one has this number in the whole database."""

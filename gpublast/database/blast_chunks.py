@@ -7,6 +7,7 @@ import numpy as np
 
 from gpublast.arrays import batches, spread
 from gpublast.database import blast_headers
+from gpublast.database.aliases import DeflineFilter
 from gpublast.database.blast_volume import BlastVolume
 from gpublast.database.chunker import hash_first_words
 from gpublast.database.chunks import Member, endings_among
@@ -19,14 +20,14 @@ _CHUNK_SEQUENCES = 1 << 20
 _SCANNED = 1 << 22
 
 
-def as_member(volume: BlastVolume, is_kept: Array | None, membership: int) -> Member:
-    """With only the sequences that an alias keeps, and only their deflines that have one of these bits, if any."""
+def as_member(volume: BlastVolume, is_kept: Array | None, shown: DeflineFilter) -> Member:
+    """With only the sequences that an alias keeps, and only the deflines that it shows."""
     if is_kept is not None:
-        chunks = [BlastChunk(volume, np.flatnonzero(is_kept), membership)] if is_kept.any() else []
+        chunks = [BlastChunk(volume, np.flatnonzero(is_kept), shown)] if is_kept.any() else []
     else:  # where a DNA sequence starts is known only once all before it have been measured
         step = _CHUNK_SEQUENCES if volume.is_protein else max(volume.sequences, 1)
         oids = range(volume.sequences)
-        chunks = [BlastChunk(volume, oids[first : first + step], membership) for first in oids[::step]]
+        chunks = [BlastChunk(volume, oids[first : first + step], shown) for first in oids[::step]]
     sequences = sum(chunk.sequences for chunk in chunks)
     letters = sum(chunk.positions for chunk in chunks) - sequences
     alphabet = "protein" if volume.is_protein else "dna"
@@ -37,8 +38,8 @@ def as_member(volume: BlastVolume, is_kept: Array | None, membership: int) -> Me
 class BlastChunk:
     """A protein file has our own layout. DNA and subsets go through a table of where each sequence lies."""
 
-    def __init__(self, volume: BlastVolume, oids: range | Array, membership: int) -> None:
-        self.volume, self._oids, self._membership, self.sequences = volume, oids, membership, len(oids)
+    def __init__(self, volume: BlastVolume, oids: range | Array, shown: DeflineFilter) -> None:
+        self.volume, self._oids, self._filter, self.sequences = volume, oids, shown, len(oids)
         self._is_direct = volume.is_protein and isinstance(oids, range)
         self._first = int(volume.sequence_offsets[oids[0]])
         if self._is_direct:
@@ -120,15 +121,15 @@ class BlastChunk:
                 found.append(blast_headers.decode(bytes(data[start:stop])))
         except blast_headers.MALFORMED:
             raise self._bad_header(oids[len(found)]) from None
-        if self._membership:
-            return [[each for each in deflines if each.membership & self._membership] or deflines for deflines in found]
+        if any(self._filter):
+            return [list(filter(self._filter.shows, deflines)) or deflines for deflines in found]
         return found
 
     def _bad_header(self, oid: int) -> DatabaseError:
         return damaged(self.volume.file("hr"), f"the header of sequence {oid + 1:,} is unreadable")
 
     def taxids(self, with_zero: bool) -> Array:
-        if not self._membership and (listed := self.volume.listed_taxids()) is not None:
+        if not any(self._filter) and (listed := self.volume.listed_taxids()) is not None:
             oids = self.oids(np.arange(self.sequences))
             rows = listed[np.isin(listed[:, 0], oids)]
             rows[:, 0] = oids.searchsorted(rows[:, 0])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.database.aliases import Alias, read_alias, split_names
+from gpublast.database.aliases import Alias, DeflineFilter, read_alias, split_names
 from gpublast.database.blast_chunks import as_member
 from gpublast.database.blast_volume import BlastVolume
 from gpublast.database.chunks import Member
@@ -29,6 +29,7 @@ class Opened(NamedTuple):
     title: str
     sequences: int  # the size that statistics go by, which an alias may set
     letters: int
+    sources: list[Path]  # every alias file, index file and folder of ours that it is made of
 
 
 class _Leaf(NamedTuple):
@@ -97,13 +98,17 @@ def open_located(paths: list[Path], kind: str | None) -> Opened:
     title = "; ".join(filter(None, map(opener.title, trees)))
     listed = (each for tree in trees for each in tree.children or [tree])
     volumes = {each.path if each.alias else name_of_located(each.path) for each in listed}
-    return Opened(list(members.values()), sorted(volumes, key=_order), title, sequences, letters)
+    sources = [path.absolute() for tree in trees for path in tree.paths()]
+    return Opened(list(members.values()), sorted(volumes, key=_order), title, sequences, letters, sources)
 
 
 class _Tree(NamedTuple):
     path: Path
     alias: Alias | None = None
     children: tuple["_Tree", ...] = ()
+
+    def paths(self) -> list[Path]:
+        return [self.path, *(path for child in self.children for path in child.paths())]
 
 
 class _Opener:
@@ -153,7 +158,9 @@ class _Opener:
         kept = (np.logical_and.reduce([alias.kept(first, volume.sequences) for alias in route]) for route in filters)
         bits = [max((alias.membership for alias in route.aliases), default=0) for route in routes]
         membership = functools.reduce(int.__or__, bits) if all(bits) else 0
-        return as_member(volume, np.logical_or.reduce([*kept]) if all(filters) else None, membership)
+        hides_models = all(any(alias.hides_models for alias in route) for route in filters)
+        is_kept = np.logical_or.reduce([*kept]) if all(filters) else None
+        return as_member(volume, is_kept, DeflineFilter(membership, hides_models))
 
     def title(self, tree: _Tree) -> str:
         if tree.alias is None:

@@ -65,6 +65,7 @@ class Database:
         opened = open_located(found[kinds[0]], kinds[0])
         self._located = [path.absolute() for path in found[kinds[0]]], kinds[0]
         self._store, self._volumes = Store(opened.members), opened.volumes
+        self._sources = opened.sources
         manifest = self._store.manifest
         if type is not None and type != manifest.alphabet:
             raise DatabaseError(f"{name}: a {self._store.alphabet} database, not a {ALPHABETS[type]} one")

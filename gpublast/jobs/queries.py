@@ -1,6 +1,7 @@
 """A search's queries: read once as they are needed, or surveyed first, for a shard or a journal."""
 
 import contextlib
+import itertools
 import logging
 import pickle
 import tempfile
@@ -19,6 +20,8 @@ from gpublast.sequences.records import Records
 from gpublast.sequences.sources import Source, as_path, read_records
 from gpublast.setting_values import location, shard_of
 from gpublast.settings import Settings
+
+_FIRST_QUERIES = 1000
 
 
 class Survey(NamedTuple):
@@ -40,6 +43,18 @@ class Queries:
     def expect(self, alphabet: Alphabet, is_named: bool) -> None:
         """Check each query's alphabet as it is read, and those of the sample at once."""
         _, self._blocks = take_sample(unmixed(self._blocks, alphabet, is_named, "name the program"))
+
+    def start_shorter_than(self, length: int) -> bool:
+        """Whether the first thousand queries are all shorter than this, and not all empty."""
+        seen: list[Records] = []
+        lengths: list[int] = []
+        while len(lengths) < _FIRST_QUERIES and max(lengths, default=0) < length:
+            if (block := next(self._blocks, None)) is None:
+                break
+            seen.append(block)
+            lengths += (np.diff(block.starts[: _FIRST_QUERIES + 1]) - 1).tolist()
+        self._blocks = itertools.chain(seen, self._blocks)
+        return 0 < max(lengths[:_FIRST_QUERIES], default=0) < length
 
     def survey(self) -> Survey:
         """Queries that can be read only once go to a temporary file, so for them it must come before `blocks`."""

@@ -89,6 +89,7 @@ class Reporting:
             "the queries": self.queries.survey().digest,
             "the database": fingerprint(self.run.store),
             "`program`": plan.program.name,
+            "the task for short queries": (self.run.tasks.short or plan).task,
             "`outfmt`": self.form,
             **of_settings(plan.settings),
         }

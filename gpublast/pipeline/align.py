@@ -113,7 +113,7 @@ def _significant(plan: Plan, contexts: Contexts, hits: Array, windows: _Windows)
         contexts, whole, scores, plan.extender.stated_lengths(whole, lengths)
     )
     whole["score"] = scores + 0.5
-    kept = whole["evalue"] <= plan.settings.evalue
+    kept = whole["evalue"] <= plan.evalue
     count = int(kept.sum())
     # A weak hit may still count: its linked E-value can set its subject's rank, and it can cull others.
     if plan.settings.max_hsps and not (plan.evaluator.links or has_sieve(plan)):

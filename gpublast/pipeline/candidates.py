@@ -6,8 +6,8 @@ from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.index import open_index
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.prepare import Piece
 from gpublast.pipeline.seeders import Seeder
 
 _LOADING_SECONDS = 0.04  # of the index's kernels, once
@@ -16,17 +16,18 @@ _JOIN_MARGIN = 2  # queries from repeats make a join dearer than its estimate
 
 class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
-        self._store, self._threads, self._word = store, threads, plan.seeding.exact_word or 0
+        self._store, self._threads = store, threads
+        word = plan.seeding.exact_word
         self._is_forced, self._is_loaded, self._scanned = plan.settings.use_index == "always", False, 0.0
-        if self._is_forced and not self._word:
+        if self._is_forced and not word:
             raise SettingError(
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
             )
         if self._is_forced and "qgram" not in store.manifest.indexes:
             raise DatabaseError(f"{name}: no q-gram index; format it with --index qgram")
-        self._may_use = bool(self._word) and plan.settings.use_index != "never" and "qgram" in store.manifest.indexes
+        self._may_use = bool(word) and plan.settings.use_index != "never" and "qgram" in store.manifest.indexes
 
-    def chosen_for(self, contexts: Contexts, seeder: Seeder) -> bool:
+    def chosen_for(self, piece: Piece, seeder: Seeder) -> bool:
         """The join runs on one thread, and the scan on all. Hits cost the same either way."""
         if not self._may_use:
             return False
@@ -38,7 +39,7 @@ class Candidates:
             self._index = open_index(self._store)
         assert self._index
         if not self._is_forced:
-            join, share = self._index.estimate(_seeding_letters(contexts), self._word)
+            join, share = self._index.estimate(*_letters_and_word(piece))
             if _JOIN_MARGIN * join + share * scan + _LOADING_SECONDS * (not self._is_loaded) >= scan:
                 return False
         if not self._is_loaded:
@@ -46,13 +47,15 @@ class Candidates:
             self._is_loaded = True
         return True
 
-    def ranges(self, contexts: Contexts) -> Array:
+    def ranges(self, piece: Piece) -> Array:
         assert self._index
-        ranges = self._index.join(_seeding_letters(contexts), self._word)
+        ranges = self._index.join(*_letters_and_word(piece))
         if selection := self._store.selection:
             ranges = ranges[np.isin(self._store.subjects_at(ranges[:, 0]), selection.numbers)]
         return ranges
 
 
-def _seeding_letters(contexts: Contexts) -> Array:
-    return np.where(contexts.masked, np.uint8(0), contexts.profile.rows)
+def _letters_and_word(piece: Piece) -> tuple[Array, int]:
+    """The letters that may start a hit, and the length of a word."""
+    letters = np.where(piece.contexts.masked, np.uint8(0), piece.contexts.profile.rows)
+    return letters, piece.batch.plan.seeding.exact_word or 0

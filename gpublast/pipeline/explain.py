@@ -21,7 +21,7 @@ class Explainer:
             raise InputError(f"the database has no sequence with the id {subject_id}")
 
     def start(self, piece: Piece) -> None:
-        for query in np.flatnonzero(np.array(piece.batch.ids, object) == self._query_id):
+        for query in np.flatnonzero((np.array(piece.batch.ids, object) == self._query_id) & piece.batch.is_searched):
             self._met_query, contexts, context = True, piece.contexts, query * len(self._strands)
             self._say(
                 f"prepare    query from {piece.start + 1}: ungapped cutoff {contexts.seed_cutoffs[context]}, "

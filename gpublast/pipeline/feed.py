@@ -7,15 +7,15 @@ import numpy as np
 
 from gpublast.pipeline.bookmark import Bookmark
 from gpublast.pipeline.budget import BatchSizes
-from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.prepare import Notes, Piece, longest_whole, pieces
+from gpublast.pipeline.short_queries import Tasks
 from gpublast.sequences.records import Records
 
 
 class Feed:
-    def __init__(self, blocks: Iterable[Records], plan: Plan, sizes: BatchSizes, bookmark: Bookmark) -> None:
+    def __init__(self, blocks: Iterable[Records], tasks: Tasks, sizes: BatchSizes, bookmark: Bookmark) -> None:
         """The blocks start with the bookmark's first query."""
-        self._blocks, self._plan, self._sizes, self._notes = iter(blocks), plan, sizes, Notes(plan)
+        self._blocks, self._tasks, self._sizes, self._notes = iter(blocks), tasks, sizes, Notes(tasks)
         self._first, self._forced = bookmark.first, bookmark.count
         self._waiting: collections.deque[Records] = collections.deque()
         self._begun: collections.deque[Records] = collections.deque()
@@ -24,7 +24,7 @@ class Feed:
         while records := self._batch():
             self._begun.append(records)
             self._first += len(records.titles)
-            yield from pieces(records, self._first - len(records.titles), self._plan, self._notes)
+            yield from pieces(records, self._first - len(records.titles), self._tasks, self._notes)
 
     def finish(self) -> None:
         """The oldest batch is done."""
@@ -57,5 +57,5 @@ class Feed:
             return self._forced
         letters, queries = self._sizes.next()
         count = min(int(records.starts.searchsorted(letters)), queries)
-        long = np.flatnonzero(np.diff(records.starts[: count + 1]) > longest_whole(self._plan))
+        long = np.flatnonzero(np.diff(records.starts[: count + 1]) > longest_whole(self._tasks.usual))
         return max(int(long[0]) if len(long) else count, 1)

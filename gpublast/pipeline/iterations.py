@@ -118,14 +118,16 @@ class Iterations:
                     plan, scored, traced = profile_pass(self._plan, self._scorer, probes)
                 ids, titles = [course.id for course in courses], [course.title for course in courses]
                 batch = Batch(
+                    plan,
                     first,
                     ids,
                     titles,
                     traced.karlin["length"],
                     traced,
                     [probe.plain.masked for probe in probes].__getitem__,
+                    np.ones(len(ids), bool),
                 )
-                run, parts = dataclasses.replace(run, plan=plan), [Piece(batch, scored, 0, (0,), 0, passes)]
+                parts = [Piece(batch, scored, 0, (0,), 0, passes)]
             passes += len(parts)
             units = (
                 functools.partial(self._advance, courses[query], found.only(query))

@@ -59,14 +59,29 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
     if settings.max_hsps:
         order = _held_order(a, subjects, had_to_choose)
         kept[order] &= places_in_runs(np.diff(subjects[order], prepend=-1) != 0) < settings.max_hsps
+    evalues = a["evalue"]
     if settings.qcov_hsp_perc:
-        kept &= covers_enough(plan, contexts, a)
+        is_dropped = kept & ~covers_enough(plan, contexts, a)
+        kept &= ~is_dropped
+        evalues = np.where(kept | ~np.isin(subjects, subjects[is_dropped]), evalues, np.inf)
     if settings.subject_besthit:
         kept[kept] = best_for_each_subject(plan, contexts, a.compress(kept), plan.whole.subjects)
     if settings.top is not None:
         kept &= a["bit_score"] >= _best_of(queries, a["bit_score"] * kept) * (1 - settings.top / 100)
+    if settings.max_hsps or settings.qcov_hsp_perc or settings.subject_besthit:
+        subjects = joined(queries, _ranks_after_filters(plan, a, evalues, kept))
     order = order_by(*report_keys(a, subjects))
     return a.take(order[kept[order]])
+
+
+def _ranks_after_filters(plan: Plan, a: Array, evalues: Array, kept: Array) -> Array:
+    """BLAST+ finds a subject's best E-value again only if it lost an alignment for its coverage of the query."""
+    keys = np.empty(len(a), [(name, a.dtype[name]) for name in ("context", "subject", "evalue", "score")])
+    keys["context"] = a["context"]
+    keys["subject"] = a["subject"]
+    keys["evalue"] = evalues
+    keys["score"] = a["score"] * kept
+    return subject_ranks(keys, plan.whole)
 
 
 def report_keys(a: Array, subjects: Array) -> tuple[Array, ...]:

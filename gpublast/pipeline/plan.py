@@ -15,7 +15,7 @@ from gpublast.scoring.matrices import Scores
 from gpublast.scoring.statistics import LN2, DatabaseSize, Statistics
 from gpublast.sequences.alphabets import PROTEIN, Alphabet
 from gpublast.sequences.translation import FRAMES
-from gpublast.setting_values import given, target_count
+from gpublast.setting_values import evalue_limit, given, target_count
 from gpublast.settings import Settings
 
 
@@ -79,6 +79,11 @@ class Plan:
     @property
     def matrix(self) -> Scores:
         return self.statistics.matrix
+
+    @property
+    def evalue(self) -> float:
+        """The largest that is reported."""
+        return evalue_limit(self.settings)
 
     @property
     def targets(self) -> int:

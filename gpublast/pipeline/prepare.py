@@ -13,6 +13,7 @@ from gpublast.kernels.cpu.strands import lay_out_strands
 from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.plan import Plan
+from gpublast.pipeline.short_queries import Tasks
 from gpublast.pipeline.slices import OVERLAP
 from gpublast.scoring.statistics import LN2, karlin_of
 from gpublast.sequences.records import Records, decode_title, id_of
@@ -26,12 +27,14 @@ _log = logging.getLogger("gpublast")
 
 @dataclass(frozen=True)
 class Batch:
+    plan: Plan
     first: int  # the number of its first query in the file, from 0
     ids: list[str]
     titles: list[str]
     lengths: Array  # of the queries, before any translation
     queries: Contexts
     mask_of: Callable[[int], Array]  # a context's flags; those of a DNA strand run along the query as it was given
+    is_searched: Array  # for each query; one that another task searches is empty here
     whole_lengths: list[int] | None = None  # if only a range of each query is searched
     places: list[int] | None = None  # of the queries in the file, if those that end before the range are left out
 
@@ -52,24 +55,35 @@ class Piece:
     number: int = 0  # among the batch's passes
     following: int = 0  # pieces
     share: float = 1.0  # of the batch's work
+    ends_batch: bool = True  # false if another task is still to search some of its queries
 
     @property
     def is_last(self) -> bool:
         return not self.following
 
 
-def pieces(records: Records, first: int, plan: Plan, notes: "Notes") -> Iterator[Piece]:
-    """Of one batch, whose first query has this number."""
-    text, titles = records.letters, [decode_title(title).rstrip() for title in records.titles]
-    spans, lengths = _spans(int(records.starts[1]) - 1, plan), np.diff(records.starts) - 1
+def pieces(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterator[Piece]:
+    """The passes of one batch, whose first query has this number. Each task that its queries need has its own."""
+    titles = [decode_title(title).rstrip() for title in records.titles]
     places = records.places or range(first, first + len(titles))
-    names = [id_of(title) or f"Query_{place + 1}" for place, title in zip(places, titles, strict=True)]
-    queries, mask_of = _whole(records, plan, len(spans) > 1)
-    batch = Batch(first, names, titles, lengths, queries, mask_of, records.lengths, records.places)
-    notes.take(batch, records.source)
-    if len(spans) == 1:
-        yield Piece(batch, batch.queries, 0, (0,) * len(plan.strands), 0)
+    ids = [id_of(title) or f"Query_{place + 1}" for place, title in zip(places, titles, strict=True)]
+    batches = []
+    for plan, is_searched in tasks.shares(np.diff(records.starts) - 1):
+        its = records.emptied_except(is_searched)
+        lengths = np.diff(its.starts) - 1
+        queries, mask_of = _whole(its, plan, is_in_pieces=len(_spans(int(lengths[0]), plan)) > 1)
+        batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, its.lengths, its.places))
+    notes.take(batches, records.source)
+    if len(spans := _spans(int(batches[0].lengths[0]), batches[0].plan)) > 1:
+        yield from _of_long_query(batches[0], records.letters, spans)
         return
+    for number, batch in enumerate(batches):
+        offsets = (0,) * len(batch.plan.strands)
+        yield Piece(batch, batch.queries, 0, offsets, 0, number, ends_batch=batch is batches[-1])
+
+
+def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> Iterator[Piece]:
+    plan = batch.plan
     for number, (start, end) in enumerate(spans):
         frames, offsets = _placing(start, spans[-1][1] - end, plan)
         piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
@@ -146,7 +160,7 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
         karlin["search_space"] = whole["search_space"]
     is_valid = karlin["lam"] > 0
     valid, (cutoffs, seed_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
-    cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.settings.evalue * plan.extender.slack)
+    cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.slack)
     seed_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else seed_cutoffs[is_valid]
     cutoffs[is_valid] = plan.evaluator.cutoffs(valid, cutoffs[is_valid])
@@ -156,15 +170,33 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
 class Notes:
     """Warns of odd queries, without a line for each of a million reads."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.taken, self.unknown, self.warned_of_short = plan, 0, 0, False
+    def __init__(self, tasks: Tasks) -> None:
+        self.tasks = tasks
+        self.taken = 0
+        self.unknown = 0
+        self.warned_of_short = False
+        self.told_of_task = False
         self.seen: set[int] | None = set()  # the ids' hashes; None once a repeat has been reported
 
-    def take(self, batch: Batch, source: str) -> None:
-        """A batch that was cut again has queries that have been taken before."""
-        old, self.taken = max(self.taken - batch.first, 0), max(self.taken, batch.first + len(batch.ids))
-        self._warn_of_repeats(batch.ids[old:], source)
-        self._warn_of_hopeless(batch, old, source)
+    def take(self, batches: list[Batch], source: str) -> None:
+        """These are one batch as each task sees it. If it was cut again, some of its queries were taken before."""
+        first, ids = batches[0].first, batches[0].ids
+        old = max(self.taken - first, 0)
+        self.taken = max(self.taken, first + len(ids))
+        self._warn_of_repeats(ids[old:], source)
+        for batch in batches:
+            self._tell_of_task(batch, source)
+            self._warn_of_hopeless(batch, old, source)
+
+    def _tell_of_task(self, batch: Batch, source: str) -> None:
+        if batch.plan is self.tasks.short and not self.told_of_task:
+            self.told_of_task = True
+            message = (
+                "%s: queries of under %d letters, such as %s, are searched by the task %s, up to E-value %g; "
+                "name a task to search all queries alike"
+            )
+            example = batch.ids[int(batch.is_searched.argmax())]
+            _log.warning(message, source, self.tasks.short_below, example, batch.plan.task, batch.plan.evalue)
 
     def _warn_of_repeats(self, names: list[str], source: str) -> None:
         for name in names:
@@ -176,7 +208,8 @@ class Notes:
 
     def _warn_of_hopeless(self, batch: Batch, old: int, source: str) -> None:
         karlin = batch.queries.karlin.reshape(len(batch.ids), -1)
-        for number in old + np.flatnonzero((karlin["lam"][old:] < 0).all(axis=1))[: _NAMED_WARNINGS - self.unknown]:
+        is_hopeless = batch.is_searched & (karlin["lam"] < 0).all(axis=1)
+        for number in old + np.flatnonzero(is_hopeless[old:])[: _NAMED_WARNINGS - self.unknown]:
             self.unknown += 1
             more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
             if batch.lengths[number]:
@@ -184,8 +217,11 @@ class Notes:
                 _log.warning(message, source, batch.ids[number], more, extra=BLAST_WARNS_TOO)
             else:
                 _log.warning("%s: %s has no letters%s", source, batch.ids[number], more)
-        shortest = int(batch.lengths.argmin())
-        if not self.warned_of_short and (why := self.plan.seeding.too_short(int(batch.lengths[shortest]))):
+        searched = np.flatnonzero(batch.is_searched & (batch.lengths > 0))
+        if self.warned_of_short or not len(searched):
+            return
+        shortest = int(searched[batch.lengths[searched].argmin()])
+        if why := batch.plan.seeding.too_short(int(batch.lengths[shortest])):
             self.warned_of_short = True
             _log.warning(
                 "%s: some queries, such as %s, cannot have hits: they are %s", source, batch.ids[shortest], why

@@ -127,7 +127,7 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
         is_valid &= final["gapped_k"] > 0
 
     cutoffs, seed_cutoffs, xdrops = np.full((3, len(karlin)), NO_HIT, np.int32)
-    cutoffs[is_valid] = statistics.cutoffs(karlin[is_valid], plan.settings.evalue * plan.extender.slack)
+    cutoffs[is_valid] = statistics.cutoffs(karlin[is_valid], plan.evalue * plan.extender.slack)
     seed_cutoffs[is_valid] = np.minimum(plan.trigger(own[is_valid]), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / karlin["lam"][is_valid])
     scored = Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)

@@ -20,7 +20,7 @@ from gpublast.scoring.matrices import Matrix, load_matrix
 from gpublast.scoring.statistics import DatabaseSize, GappedStatistics, KarlinStatistics, usual_lambda
 from gpublast.scoring.words import make_words
 from gpublast.sequences.translation import FRAMES
-from gpublast.setting_values import composition_mode, given, is_soft_masking, seg_parameters
+from gpublast.setting_values import composition_mode, evalue_limit, given, is_soft_masking, seg_parameters
 from gpublast.settings import Settings
 
 _RESTRICTED_SHARE = 0.68
@@ -37,7 +37,8 @@ class _Task(NamedTuple):
     threshold: float | None = None
 
 
-_TASKS = {"short": _Task("PAM30", 2), "fast": _Task(word_size=6, threshold=21)}  # by the end of the name
+_TASKS = {"short": _Task("PAM30", 2), "fast": _Task(word_size=5, threshold=20)}  # by the end of the name
+_LONG_WORD_THRESHOLDS = {5: 19.3, 6: 21.0, 7: 20.25}  # that come with a word size that is given
 
 
 class _Method(NamedTuple):
@@ -88,7 +89,9 @@ def _seeded(
     if composition_mode(settings) and settings.ungapped:
         raise SettingError("`ungapped` cannot use composition-based statistics: add `comp_based_stats` 0")
     usual = matrix.threshold + (2 if program.translates_subjects else program.translates_queries)
-    threshold, window = given(settings.threshold, task.threshold or usual), given(settings.window_size, matrix.window)
+    usual_threshold = _LONG_WORD_THRESHOLDS.get(settings.word_size or 0, task.threshold or usual)
+    threshold = given(settings.threshold, usual_threshold)
+    window = given(settings.window_size, matrix.window)
     words = make_words(matrix, int(size), threshold)
     return _Method(
         seeding=NeighbourhoodSeeding(words, threshold, int(window)),
@@ -108,7 +111,7 @@ def _fast(exact: _Method, task: _Task, settings: Settings, gapped: GappedStatist
     if unused or gapped is None:
         name = unused[0] if unused else "ungapped"
         raise SettingError(f"`{name}` does not apply to a `fast` search, which has seeds and filters of its own")
-    return exact._replace(seeding=SpacedSeeding(gapped, settings.evalue))
+    return exact._replace(seeding=SpacedSeeding(gapped, evalue_limit(settings)))
 
 
 def _exhaustive(settings: Settings, gapped: GappedStatistics | None) -> _Method:
@@ -125,7 +128,7 @@ def _exhaustive(settings: Settings, gapped: GappedStatistics | None) -> _Method:
     return _Method(
         seeding=exhaustive.EveryPair(gaps),
         xdrop_ungap=0.0,
-        trigger=functools.partial(exhaustive.least_scores, gapped, settings.evalue * extender.slack),
+        trigger=functools.partial(exhaustive.least_scores, gapped, evalue_limit(settings) * extender.slack),
         extender=extender,
         piece=None,
     )
@@ -152,10 +155,11 @@ def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin)
         return Gaps(opening, extension, max(xdrop, at_least, opening + extension))
 
     preliminary = gaps("xdrop_gap", 15.0, 1)
-    doubt = _RESTRICTED_SHARE if settings.evalue <= _RESTRICTED_UP_TO_EVALUE and kin == Kin() else 0.0
+    doubt = _RESTRICTED_SHARE if evalue_limit(settings) <= _RESTRICTED_UP_TO_EVALUE and kin == Kin() else 0.0
     final = gaps("xdrop_gap_final", 25.0, CompositionExtender.scale if mode else 1, preliminary.xdrop)
+    chains = settings.task == "blastp-fast" and given(settings.matrix, "BLOSUM62") == "BLOSUM62"
     if not mode:
-        return GappedExtender(preliminary, final, doubt, kin)
+        return GappedExtender(preliminary, final, doubt, kin, chains=chains)
     return CompositionExtender(
         preliminary,
         final,
@@ -165,6 +169,7 @@ def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin)
         statistics.matrix,
         usual_lambda(statistics.matrix),
         lam,
+        chains=chains,
         is_lenient=not settings.searchsp,
         is_thrifty=settings.fast,
     )

@@ -16,9 +16,9 @@ from gpublast.kernels.cpu.traceback import trace
 from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
 from gpublast.pipeline.contexts import Contexts
 from gpublast.pipeline.extenders import Extender, Scorer, around_seeds, ungapped_script
-from gpublast.pipeline.hits import Kin, by_families, by_score, drop_shared_ends, joined, only
+from gpublast.pipeline.hits import Kin, by_families, by_score, drop_shared_ends, joined, only, sort_hits
 from gpublast.pipeline.subjects import merged
-from gpublast.runtime.backends import Rows, gapped_scorer
+from gpublast.runtime.backends import Rows, gapped_scorer, on_host
 from gpublast.scoring.matrices import Matrix
 from gpublast.sequences.translation import FRAMES, frame_lengths
 
@@ -62,6 +62,7 @@ class GappedExtender(Extender):
     final: Gaps
     doubt: float  # the share of the cutoff below which a pair first gets restricted extensions
     kin: Kin
+    chains: bool = field(default=False, kw_only=True)  # whether ungapped hits must first pass blastp-fast's test
 
     def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         """A path pays for its gaps with matches, or dies."""
@@ -75,15 +76,21 @@ class GappedExtender(Extender):
         kernels = gapped_scorer(contexts.profile, rules, _CpuGappedScorer(contexts.profile, rules))
 
         def score(seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
+            seeds = self._promising(on_host(seeds), contexts) if self.chains else seeds
             hits, extensions = kernels.score(seeds, subjects)
             return drop_shared_ends(hits), extensions
 
         return score
 
+    def _promising(self, seeds: Array, contexts: Contexts) -> Array:
+        from gpublast.kernels.cpu.chaining import are_promising
+
+        seeds = sort_hits(seeds, "q_start", "-score", "s_start", "-s_end")
+        return only(seeds, are_promising(seeds, self.preliminary, contexts.seed_cutoffs, contexts.cutoffs))
+
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         traced, script = trace(by_families(hits, self.kin), contexts.profile, subjects, self.final, self.kin)
-        traced = by_families(traced, self.kin._replace(contexts=1), drop_shared_ends)
-        return by_score(by_families(traced, self.kin, drop_covered)), script
+        return by_score(by_families(drop_shared_ends(traced), self.kin, drop_covered)), script
 
     def stated_lengths(self, hits: Array, lengths: Array) -> Array:
         """For a translated sequence, BLAST+ goes by the length of the frame that it traced last."""

@@ -1,6 +1,6 @@
 """Order the alignments of whole queries, cut them to the limits, and make their results."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Ranking:
         self._alignments, self._rows = [np.empty(0, ALIGNMENT)], [np.empty((2, 0), np.uint8)]
         self._piles: tuple[Pile, Pile] | None = None  # of alignments, and of their columns' two letters
         self._leaders: list[Array] = []  # of those in the pile
+        self._covering_leaders: list[Array] = []  # of those that cover enough of their query
 
     def add(self, unit: Aligned) -> None:
         for name in ("script_start", "script_end"):
@@ -44,7 +45,9 @@ class Ranking:
         if self._size > self._room and judges_singly(self._plan):
             self._piles = self._piles or (Pile(ALIGNMENT), Pile(np.uint16))
             for alignments, rows in zip(self._alignments, self._rows, strict=True):
+                covering = only(alignments, covers_enough(self._plan, self._batch.queries, alignments))
                 self._leaders.append(leaders(alignments))
+                self._covering_leaders.append(leaders(covering))
                 self._piles[0].add(alignments)
                 self._piles[1].add(np.column_stack(tuple(rows)).view(np.uint16))
             self._alignments, self._rows = [], []
@@ -81,24 +84,31 @@ class Ranking:
 
     def _reported(self, pile: Pile) -> Iterator[Array]:
         """What `reported` would give, in blocks."""
-        plan, best, most = self._plan, np.concatenate(self._leaders, dtype=ALIGNMENT), self._room // _FOR_A_ROW + 1
-
-        def sequences(a: Array) -> Array:
-            return joined(a["context"] // len(plan.strands), a["subject"] // plan.whole.subjects)
-
-        def ranks_of(a: Array) -> Array:
-            return ranks.take(known.searchsorted(sequences(a)))
+        plan, most = self._plan, self._room // _FOR_A_ROW + 1
+        first_ranks = _rank_finder(plan, self._leaders)
+        last_ranks = _rank_finder(plan, self._covering_leaders)
 
         def keys(a: Array) -> tuple[Array, ...]:
-            return report_keys(a, joined(a["context"] // len(plan.strands), ranks_of(a)))
+            return report_keys(a, joined(a["context"] // len(plan.strands), last_ranks(a)))
 
-        firsts, _ = distinct(sequences(best))
-        known, ranks = sequences(best)[firsts], subject_ranks(best, plan.whole)[firsts]
         kept = (
-            only(a, (ranks_of(a) < plan.targets) & covers_enough(plan, self._batch.queries, a))
+            only(a, (first_ranks(a) < plan.targets) & covers_enough(plan, self._batch.queries, a))
             for a in pile.blocks(most)
         )
         return in_order(kept, keys, most)
+
+
+def _rank_finder(plan: Plan, leaders: list[Array]) -> Callable[[Array], Array]:
+    """From alignments to the ranks that their subjects have among these."""
+
+    def sequences(a: Array) -> Array:
+        return joined(a["context"] // len(plan.strands), a["subject"] // plan.whole.subjects)
+
+    best = np.concatenate(leaders, dtype=ALIGNMENT)
+    firsts, _ = distinct(sequences(best))
+    known = sequences(best)[firsts]
+    ranks = subject_ranks(best, plan.whole)[firsts]
+    return lambda a: ranks.take(known.searchsorted(sequences(a)))
 
 
 def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:

@@ -30,6 +30,7 @@ from gpublast.pipeline.results import Round
 from gpublast.pipeline.score import Pass, Scored
 from gpublast.pipeline.seeders import Seeder
 from gpublast.pipeline.sharing import Sharing
+from gpublast.pipeline.short_queries import Tasks, in_query_order
 from gpublast.pipeline.slices import Slice, slices
 from gpublast.pipeline.subjects import Subjects, subjects_of
 from gpublast.pipeline.tally import Tally
@@ -57,7 +58,8 @@ class _Places:
 
 @dataclass(frozen=True)
 class Run:
-    plan: Plan
+    plan: Plan  # that reports name; each batch has its own
+    tasks: Tasks
     subjects: Subjects
     sharing: Sharing
     choice: Choice
@@ -66,7 +68,7 @@ class Run:
     sizes: BatchSizes
     explainer: Explainer | None = None
     keeps_letters: bool = True  # the aligned ones
-    tally: Tally = field(default_factory=Tally)  # copies of a run with other plans share these three
+    tally: Tally = field(default_factory=Tally)
     bookmark: Bookmark = field(default_factory=Bookmark)
     places: _Places = field(default_factory=_Places)
 
@@ -76,7 +78,7 @@ class Run:
 
     def rounds(self, blocks: Iterable[Records], follow: Follower | None = None) -> Iterator[Round]:
         """The blocks start with the bookmark's first query. `follow` takes the place of `passes`."""
-        feed, settings = Feed(blocks, self.plan, self.sizes, self.bookmark), self.plan.settings
+        feed, settings = Feed(blocks, self.tasks, self.sizes, self.bookmark), self.plan.settings
         uses_devices = settings.devices is not None or backend_name(settings) in ("cuda", "emulated")
         with contextlib.closing(self.choice), open_scheduler(self.threads, settings.scheduler, uses_devices) as pool:
             while True:
@@ -104,13 +106,22 @@ class Run:
 
     def passes(self, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
         merged = Merged(np.empty(0, HIT))
+        searches = []  # of one batch, by each task
         for piece, scored in scheduler.map_groups(self._scoring_units(iter(prepared), scheduler)):
             merged = self._merge(piece, scored, merged.hits)
             if piece.is_last:
-                units, merged = self._aligning_units(piece.batch, merged, scheduler.threads), Merged(np.empty(0, HIT))
-                for queries, aligned in scheduler.map_groups(units):
-                    yield self._rank(piece.batch, queries, aligned)
+                searches.append(self._traced(piece.batch, merged, scheduler))
+                merged = Merged(np.empty(0, HIT))
+            if piece.is_last and piece.ends_batch:
+                yield from in_query_order(searches)
+                searches = []
                 self.sizes.budget.check_peak(piece.batch.ids)
+
+    def _traced(self, batch: Batch, merged: Merged, scheduler: Scheduler) -> Iterator[Round]:
+        units = self._aligning_units(batch, merged, scheduler.threads)
+        del merged  # so that its hits are freed as soon as the last unit has been made
+        for queries, aligned in scheduler.map_groups(units):
+            yield self._rank(batch, queries, aligned)
 
     def _scoring_units(
         self, prepared: Iterator[Piece], scheduler: Scheduler
@@ -129,7 +140,7 @@ class Run:
             self.places.letters = self.places.letters or self._place_letters(size, scheduler.threads)
             budget, is_alone = self.sizes.budget, len(piece.batch.ids) == 1
             facts = Pass(budget.for_units, budget.for_a_result(self.threads), is_alone, bool(self.explainer))
-            scoring = self.sharing.scoring(self.plan, piece.contexts, seeder, facts, is_indexed)
+            scoring = self.sharing.scoring(piece.batch.plan, piece.contexts, seeder, facts, is_indexed)
             yield piece, self._placed(scoring, self._slices(piece, size, is_indexed, after))
 
     def _placed(self, scoring: Divisible, parts: Iterable[Slice]) -> Iterator[Placed]:
@@ -145,8 +156,8 @@ class Run:
 
     def _seeder(self, piece: Piece) -> tuple[Seeder, bool]:
         """It, and whether the index narrows its pass."""
-        seeder = self.plan.seeding.seeder(piece.contexts)
-        is_indexed = self.candidates.chosen_for(piece.contexts, seeder)
+        seeder = piece.batch.plan.seeding.seeder(piece.contexts)
+        is_indexed = self.candidates.chosen_for(piece, seeder)
         if not is_indexed:
             self.choice.expect(seeder.seconds_for_each_letter() * self.subjects.letters / self.threads)
         return seeder, is_indexed
@@ -162,7 +173,7 @@ class Run:
             self.tally.counts["join"] += self.store.chosen_sequences
             return slices(self.subjects, size, None, after)
         with self.tally.timing("join"):
-            parts = list(slices(self.subjects, size, self.candidates.ranges(piece.contexts), after))
+            parts = list(slices(self.subjects, size, self.candidates.ranges(piece), after))
         long = {int(part.numbers[0]) for part in parts if part.is_piece}
         self.tally.counts["join"] += len(long) + sum(len(part.numbers) for part in parts if not part.is_piece)
         return parts
@@ -172,7 +183,9 @@ class Run:
         mark, batch, pile = self.bookmark, piece.batch, None
         if not piece.number:
             mark.begin(batch.first, len(batch.ids))
-            mark.batch_positions = int(batch.lengths.sum()) + len(batch.ids)
+            mark.batch_positions = 0
+        if not (piece.start or (batch.plan.iterates and piece.number)):
+            mark.batch_positions += int(batch.lengths.sum() + batch.is_searched.sum())
         if self.explainer:
             self.explainer.start(piece)
         if mark.position_in(batch.first, piece.number) is None:
@@ -188,16 +201,16 @@ class Run:
         merged = Merged(hits, pile)
         if piece.is_last:
             mark.share = 1
-            count = sum(map(len, merged.blocks(self.plan, self.sizes.hits))) if pile else len(hits)
+            count = sum(map(len, merged.blocks(batch.plan, self.sizes.hits))) if pile else len(hits)
             self.sizes.held(len(batch.ids), count)
-            self.tally.counts.update(merge=count, prepare=len(batch.ids))
+            self.tally.counts.update(merge=count, prepare=int(batch.is_searched.sum()))
             if self.explainer:
                 self.explainer.show("merge", batch, hits)
         return merged
 
     def _shortlist(self, piece: Piece, scored: Iterator[Scored]) -> Shortlist:
         """The bookmark cannot hold a pile. So PSI-BLAST, which resumes from all its rounds' hits, has none."""
-        mark, shortlist = self.bookmark, Shortlist(piece, self.plan, self.sizes.hits)
+        mark, shortlist = self.bookmark, Shortlist(piece, piece.batch.plan, self.sizes.hits)
         may_spill = len(piece.batch.ids) == 1 and not (self.plan.iterates or self.explainer)
         if mark.unfinished:
             shortlist.restore(mark.unfinished[2]())
@@ -221,13 +234,13 @@ class Run:
     def _aligning_units(
         self, batch: Batch, merged: Merged, threads: int
     ) -> Iterator[tuple[range, Iterator[Callable[[], Aligned]]]]:
-        align = self.sharing.aligner(self.plan, batch.queries, self.keeps_letters, self.sizes.budget.for_units)
+        align = self.sharing.aligner(batch.plan, batch.queries, self.keeps_letters, self.sizes.budget.for_units)
         done, units = max(self.bookmark.done - batch.first, 0), threads * _UNITS_FOR_EACH_THREAD
-        for queries, parts in rounds_of(self.plan, batch, merged, done, units, self.sizes.hits):
+        for queries, parts in rounds_of(batch.plan, batch, merged, done, units, self.sizes.hits):
             yield queries, (functools.partial(align, hits) for hits in parts)
 
     def _rank(self, batch: Batch, queries: range, aligned: Iterable[Aligned]) -> Round:
-        ranking = Ranking(self.plan, self.store, batch, queries, self.sizes.budget)
+        ranking = Ranking(batch.plan, self.store, batch, queries, self.sizes.budget)
         for unit in aligned:
             self.tally.add(unit.tally)
             if self.explainer:
@@ -240,7 +253,7 @@ class Run:
         return found
 
 
-def make_run(plan: Plan, database: Database, store: Store) -> Run:
+def make_run(plan: Plan, tasks: Tasks, database: Database, store: Store) -> Run:
     """With a cluster, this process only hands out units, so it needs no device."""
     settings, subjects = plan.settings, subjects_of(store, plan.subject_code)
     budget = Budget(memory_limit(settings) or usual_memory())
@@ -248,4 +261,4 @@ def make_run(plan: Plan, database: Database, store: Store) -> Run:
     choice = Choice(Settings(backend="cpu") if settings.scheduler else settings, threads)
     sharing = Sharing(plan, shared_store(database) if settings.scheduler else as_it_is(store), subjects)
     candidates = Candidates(plan, store, database.name, threads)
-    return Run(plan, subjects, sharing, choice, candidates, threads, BatchSizes(plan, store, budget))
+    return Run(plan, tasks, subjects, sharing, choice, candidates, threads, BatchSizes(plan, store, budget))

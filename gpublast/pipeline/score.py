@@ -163,7 +163,7 @@ def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Ar
         kept = best_for_each_subject(plan, contexts, hits, 1)
         hits, subject_lengths = hits.compress(kept), subject_lengths[kept]
     hits["evalue"] = plan.evaluator.preliminary(contexts, hits, subject_lengths)
-    kept = hits["evalue"] <= plan.settings.evalue * plan.extender.slack
+    kept = hits["evalue"] <= plan.evalue * plan.extender.slack
     if plan.settings.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):
         kept &= covers_enough(plan, contexts, hits)
     return only(hits, kept)

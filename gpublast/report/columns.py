@@ -71,6 +71,11 @@ def _dna_only(cells: _Cells) -> _Cells:
     return lambda found: (cells if found.plan.program.aligned_alphabet is DNA else _by_strand("N/A"))(found)
 
 
+def _subject_strands(found: Round) -> Texts:
+    is_dna = found.plan.program.subject_alphabet is DNA
+    return (_by_strand("plus", "minus") if is_dna else _by_strand("N/A"))(found)
+
+
 def _frames(found: Round) -> tuple[Array, Array]:
     """Where nothing is translated, BLAST+ gives the strands."""
     table = found.table
@@ -144,12 +149,15 @@ def _traceback_operations(found: Round) -> Texts:
 
 
 def _own_coverages(found: Round) -> Array:
-    """Of a translated query BLAST+ counts codons, and divides by bases, unless a subject has one ungapped hit."""
+    """Without gaps, BLAST+ divides a translated query's codons by its bases, unless the subject has a single hit."""
     bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
+    codon = found.plan.program.kin.contexts
+    lengths = found.batch.lengths[found.owners]
+    if found.plan.gap_costs:
+        return percent_of(bases // codon, lengths // codon)
     whole, runs = found.runs
-    is_alone = (whole.subject_starts[runs + 1] - whole.subject_starts[runs] == 1) & (not found.plan.gap_costs)
-    usual = percent_of(bases // found.plan.program.kin.contexts, found.batch.lengths[found.owners])
-    return np.where(is_alone, percent_of(bases, _query_lengths(found)), usual)
+    is_alone = whole.subject_starts[runs + 1] - whole.subject_starts[runs] == 1
+    return np.where(is_alone, percent_of(bases, _query_lengths(found)), percent_of(bases // codon, lengths))
 
 
 def _coverage(letters: Callable[[Round], Array]) -> _Cells:
@@ -197,7 +205,7 @@ COLUMNS = {
     "frames": Column("query/sbjct frames", _both_frames),
     "qframe": Column("query frame", _frame(0)),
     "sframe": Column("sbjct frame", _frame(1)),
-    "sstrand": Column("subject strand", _dna_only(_by_strand("plus", "minus"))),
+    "sstrand": Column("subject strand", _subject_strands),
     "btop": Column("BTOP", _traceback_operations),
     "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
     "qcovhsp": Column("% query coverage per hsp", _own_coverages),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.layout import O, U
+from gpublast.kernels.layout import Array, O, U
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.report import citations
@@ -49,8 +49,7 @@ class Search(NamedTuple):
     message: str
 
 
-def identity(heading: Heading) -> Facts:
-    plan = heading.plan
+def identity(heading: Heading, plan: Plan) -> Facts:
     paper = citations.GREEDY if plan.task == "megablast" else citations.COMPOSITION if plan.iterates else None
     reference = (paper or citations.GAPPED).replace("Schaffer", "Sch&auml;ffer")
     return {"program": plan.program.name, "version": heading.program, "reference": reference}
@@ -64,7 +63,7 @@ def parameters(plan: Plan) -> Facts:
     mode = min(mode, 1) if settings.in_msa or settings.in_pssm else mode
     return {
         "matrix": None if is_dna else settings.matrix or plan.matrix.name,
-        "expect": float(settings.evalue),
+        "expect": float(plan.evalue),
         "sc_match": scores and scores.reward,
         "sc_mismatch": scores and scores.penalty,
         **(gap_costs(plan) if plan.gap_costs else {}),
@@ -99,20 +98,26 @@ def _filter(plan: Plan) -> str:
     return kind + "m;" * plan.masking.is_soft or "F"
 
 
+def _similar(plan: Plan) -> Array:
+    """Unlike the other formats, XML and JSON count positives with J, and none with U."""
+    if plan.program.aligned_alphabet is DNA:
+        return plan.matrix.similar
+    similar: Array = plan.matrix.scores > 0
+    similar[[O, U]] = similar[:, [O, U]] = False
+    return similar
+
+
 class Searches:
     """Masked query letters are shown in lower case, or else, if they are protein, as the letter `mask`."""
 
     def __init__(self, heading: Heading, mask: int | None = None) -> None:
         self._heading, self._plan, self._mask = heading, heading.plan, mask
-        self._is_dna, matrix = self._plan.program.aligned_alphabet is DNA, self._plan.matrix
-        self._similar = matrix.similar if self._is_dna else matrix.scores > 0
-        if not self._is_dna:  # unlike the other formats, these count positives with J, and none with U
-            self._similar[[O, U]] = self._similar[:, [O, U]] = False
+        self._is_dna = self._plan.program.aligned_alphabet is DNA
 
     def of(self, found: Round) -> Iterator[Search]:
         """Each search's hits must be read to their end before those of the next."""
         subjects, spans = names_by_number(found, self._heading), itertools.pairwise(found.bounds)
-        rows = spelled_rows(found, self._similar)
+        rows = spelled_rows(found, _similar(found.plan))
         for query, name, (first, stop) in zip(found.queries, query_names(found, self._heading), spans, strict=True):
             masks = {} if self._mask and self._is_dna else masks_of(found, query)
             length = int(found.batch.lengths[query])
@@ -154,7 +159,7 @@ class Searches:
             }
 
     def _statistics(self, found: Round, query: int) -> Facts:
-        karlin, statistics, database = found.karlin(query), self._plan.statistics, self._heading.database
+        karlin, statistics, database = found.karlin(query), found.plan.statistics, self._heading.database
         lam, k, h = karlin[["lam", "k", "h"]].tolist() if karlin["lam"] > 0 else (-1, -1, -1)
         if lam > 0 and isinstance(statistics, GappedStatistics):
             lam, k, h = statistics.fit[:3]

@@ -14,6 +14,7 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 from gpublast.pipeline.hits import starts_run
+from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Hit, Round
 from gpublast.report.coverage import pair_coverages, percent_of
 from gpublast.report.facts import parameters
@@ -68,8 +69,15 @@ class HtmlWriter(Writer):
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
         if found.numbers.start < ROOMS[-1].last_query:
+            own_task = self._own_task(found.plan)
             for query, number, result in zip(found.queries, found.numbers, results_of(found), strict=True):
-                yield _query(result, number, masks_of(found, query), self.plan.settings)
+                yield _query(result, number, masks_of(found, query), self.plan.settings, own_task)
+
+    def _own_task(self, plan: Plan) -> dict[str, str]:
+        """What the page must know of queries that had another task than the one in the heading."""
+        if plan.task == self.plan.task:
+            return {}
+        return {"task": plan.task, "similar": _similar_pairs(plan.program.aligned_alphabet, plan.matrix.similar)}
 
     def finish(self, queries: int) -> Iterator[str]:
         yield _closing({"queries": queries, "most": ROOMS[-1].last_query})
@@ -93,7 +101,7 @@ def of_result(result: QueryResult) -> str:
     """The report of a lone result, which does not know its search's database or settings."""
     details = result._details
     opening = _opening(result.query_id, _facts(details.program, details.alphabet, details.similar))
-    return opening + _query(result, 0, {}, Settings()) + _closing({})
+    return opening + _query(result, 0, {}, Settings(), {}) + _closing({})
 
 
 def of_first(writer: Writer, rounds: list[Round], queries: int) -> str:
@@ -143,9 +151,13 @@ def _block(kind: str, value: object) -> str:
 
 
 def _facts(program: str, alphabet: Alphabet, similar: Array) -> dict[str, Any]:
+    return {"program": program, "isDna": alphabet is DNA, "similar": _similar_pairs(alphabet, similar)}
+
+
+def _similar_pairs(alphabet: Alphabet, similar: Array) -> str:
     letters = dict(enumerate(alphabet.letters))
     pairs = [letters[a] + letters[b] for a, b in np.argwhere(similar).tolist() if a != b and max(a, b) in letters]
-    return {"program": program, "isDna": alphabet is DNA, "similar": " ".join(pairs)}
+    return " ".join(pairs)
 
 
 def _flag(name: str, settings: Settings) -> str:
@@ -160,7 +172,7 @@ def _text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _query(result: QueryResult, number: int, masks: Masks, settings: Settings) -> str:
+def _query(result: QueryResult, number: int, masks: Masks, settings: Settings, own_task: dict[str, str]) -> str:
     """Two blocks: a summary, which is read when the page opens, and the subjects, which are read when shown."""
     room = next((room for room in ROOMS if number < room.last_query), None)
     if room is None:
@@ -178,7 +190,7 @@ def _query(result: QueryResult, number: int, masks: Masks, settings: Settings) -
         "best": subject_title(result.subject_titles[0]) if starts else "",
         "evalue": evalue_text(result.table["evalue"][0], 2) if starts else "",
     }
-    return _block("query", summary) + _block("subjects", subjects)
+    return _block("query", summary | own_task) + _block("subjects", subjects)
 
 
 def _subjects(

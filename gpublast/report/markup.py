@@ -15,7 +15,10 @@ _quoted = json.JSONEncoder(ensure_ascii=False).encode
 def xml_value(value: str | float) -> str:
     if not isinstance(value, str):
         return _number(value)
-    return _NOT_IN_XML.sub("\ufffd", value).translate(_ENTITIES) if _NEEDS_CARE.search(value) else value
+    if not _NEEDS_CARE.search(value):
+        return value
+    escaped = _NOT_IN_XML.sub("\ufffd", value).translate(_ENTITIES)
+    return escaped.encode("ascii", "xmlcharrefreplace").decode()
 
 
 def json_value(value: str | float) -> str:

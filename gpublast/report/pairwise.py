@@ -10,6 +10,7 @@ import numpy as np
 
 from gpublast.database.manifest import blast_date
 from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
+from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Hit, Iteration, Round
 from gpublast.pipeline.seeders import NeighbourhoodSeeding
 from gpublast.report import citations
@@ -62,7 +63,6 @@ class PairwiseWriter(Writer):
     def __init__(self, heading: Heading) -> None:
         self.heading, self.plan, self.database = heading, heading.plan, heading.database
         self.is_dna, settings = self.plan.program.aligned_alphabet is DNA, self.plan.settings
-        self.similar = self.plan.matrix.similar
         self.title = (
             f"{heading.subject_set.removesuffix(' (Input: )')}." if heading.subject_set else self.database.title
         )
@@ -82,7 +82,7 @@ class PairwiseWriter(Writer):
 
     def text(self, found: Round, is_first: bool) -> Iterator[str]:
         """The summaries and the alignments each read the rows once, so that only a few are objects at a time."""
-        names, rows = names_by_number(found, self.heading), spelled_rows(found, self.similar)
+        names, rows = names_by_number(found, self.heading), spelled_rows(found, found.plan.matrix.similar)
         subjects, spans = _subjects(found), itertools.pairwise(found.subject_starts.searchsorted(found.bounds).tolist())
         for query, name, (first, stop) in zip(found.queries, query_names(found, self.heading), spans, strict=True):
             its_subjects = list(itertools.islice(subjects, stop - first))
@@ -112,7 +112,7 @@ class PairwiseWriter(Writer):
             collections.deque(itertools.islice(rows, sum(each.rows for each in subjects[self.alignments :])), 0)
         else:
             yield "\n\n***** No hits found *****\n\n\n"
-        yield self._statistics(found.karlin(query), iteration)
+        yield _statistics(found.plan, found.karlin(query), iteration)
 
     def _summaries(
         self, subjects: list[_Subject], names: dict[int, Named], iteration: Iteration | None
@@ -170,19 +170,20 @@ class PairwiseWriter(Writer):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"
 
-    def _statistics(self, karlin: np.void, iteration: Iteration | None) -> str:
-        statistics, tables = self.plan.statistics, ["", ""]
-        if karlin["lam"] > 0:
-            own = gapped = [karlin["lam"], karlin["k"], karlin["h"]]
-            if isinstance(statistics, GappedStatistics):
-                fit, ungapped = statistics.fit, statistics.matrix.ungapped
-                fit = fit._replace(k=iteration.gapped_k) if iteration else fit
-                own, gapped = [*own, ungapped.a, ungapped.alpha], [*fit[:4], fit.alpha, fit.sigma]
-                own, gapped = (own[:3], gapped[:3]) if statistics.database.space else (own, gapped)
-            elif isinstance(statistics, KarlinStatistics) and statistics.published:
-                gapped = list(statistics.published[:3])
-            tables = [_parameters(own), f"Gapped\n{_parameters(gapped)}" if self.plan.gap_costs else ""]
-        return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
+
+def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None) -> str:
+    statistics, tables = plan.statistics, ["", ""]
+    if karlin["lam"] > 0:
+        own = gapped = [karlin["lam"], karlin["k"], karlin["h"]]
+        if isinstance(statistics, GappedStatistics):
+            fit, ungapped = statistics.fit, statistics.matrix.ungapped
+            fit = fit._replace(k=iteration.gapped_k) if iteration else fit
+            own, gapped = [*own, ungapped.a, ungapped.alpha], [*fit[:4], fit.alpha, fit.sigma]
+            own, gapped = (own[:3], gapped[:3]) if statistics.database.space else (own, gapped)
+        elif isinstance(statistics, KarlinStatistics) and statistics.published:
+            gapped = list(statistics.published[:3])
+        tables = [_parameters(own), f"Gapped\n{_parameters(gapped)}" if plan.gap_costs else ""]
+    return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
 
 
 def _subjects(found: Round) -> Iterator[_Subject]:

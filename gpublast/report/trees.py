@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.results import Round
 from gpublast.report.facts import Facts, Search, Searches, identity, parameters
 from gpublast.report.markup import json_value, xml_value
@@ -80,7 +81,7 @@ class Syntax(NamedTuple):
 
 JSON = Syntax('{\n"BlastOutput2": [\n', lambda report: itertools.chain(_json(report, "  "), "\n"), ",\n", "]\n}\n")
 XML = Syntax(
-    '<?xml version="1.0"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
+    '<?xml version="1.0" encoding="US-ASCII"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
     '    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n    xs:schemaLocation="http://www.ncbi.nlm.nih.gov '
     'http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"\n>\n',
     lambda report: itertools.chain(["<BlastOutput2>\n"], _xml(report, "  "), ["</BlastOutput2>\n"]),
@@ -103,29 +104,30 @@ class TreeWriter(Writer):
         for search in self.searches.of(found):
             self.rounds.append(self._search(search))
             if not found.iteration or found.iteration.is_last:
-                yield from in_pieces(self._report())
+                yield from in_pieces(self._report(found.plan))
 
     def finish(self, queries: int) -> Iterator[str]:
         yield self.syntax.closing
 
     @functools.cached_property
-    def _preamble(self) -> Facts:
+    def _target(self) -> Facts:
         heading, store = self.heading, self.heading.database._store
         target: Facts = {"db": heading.database.name}
         if heading.subject is not None:
             headers = enumerate(store.titles(np.arange(store.manifest.sequences)), 1)
             names = (read_name(header, n, "Subject", store.alphabet, heading.parses) for n, header in headers)
             target = {"subjects": [f"gi|{gi}" if (gi := name.leading.gi) else name.leading.best.bare for name in names]}
-        return identity(heading) | {"search_target": target, "params": parameters(heading.plan)}
+        return target
 
-    def _report(self) -> Iterator[str]:
+    def _report(self, plan: Plan) -> Iterator[str]:
         results: Facts = {"search": self.rounds[0]}
         if self.heading.subject is not None:
             results = {"bl2seq": self.rounds}
         elif self.heading.plan.iterates:
             results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self.rounds, 1)]}
         separator, self.rounds, self.is_first = "" if self.is_first else self.syntax.between, [], False
-        return itertools.chain([separator], self.syntax.report({"report": self._preamble | {"results": results}}))
+        report = {"search_target": self._target, "params": parameters(plan), "results": results}
+        return itertools.chain([separator], self.syntax.report({"report": identity(self.heading, plan) | report}))
 
     def _search(self, search: Search) -> Facts:
         hits = (

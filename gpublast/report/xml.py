@@ -12,7 +12,7 @@ from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline
 
 _PROLOGUE = (
-    '<?xml version="1.0"?>\n<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" '
+    '<?xml version="1.0" encoding="US-ASCII"?>\n<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" '
     '"http://www.ncbi.nlm.nih.gov/dtd/NCBI_BlastOutput.dtd">\n<BlastOutput>\n'
 )
 _NO_TITLE = "No definition line"
@@ -48,7 +48,7 @@ class XmlWriter(Writer):
         known = parameters(self.heading.plan) | gap_costs(self.heading.plan)  # also where no gaps are allowed
         chosen = _elements("Parameters", {name: known[name] for name in _PARAMETERS.split()}, 3)
         return (
-            _elements("BlastOutput", identity(self.heading) | {"db": database} | query, 1)
+            _elements("BlastOutput", identity(self.heading, self.heading.plan) | {"db": database} | query, 1)
             + f"  <BlastOutput_param>\n    <Parameters>\n{chosen}    </Parameters>\n  </BlastOutput_param>\n"
             + "<BlastOutput_iterations>\n"
         )

@@ -11,8 +11,9 @@ from gpublast.scoring.matrices import Matrix, background
 # A table of so many words for each query letter takes 8 GB for 10,000 letters. Past it, words no longer filter.
 MAX_NEIGHBOURS = 200_000
 
-# Words of 6 and 7 see the subject through these groups (Shiryev, Papadopoulos, Schaffer and Agarwala, 2007).
-_GROUPS = {6: "ST IJV LM KR EQZ A G BD P N F Y H C W", 7: "IJLMV AST BDENZ KQR G FY P H C W"}
+# Words of 5 to 7 see the subject through these groups (Shiryev, Papadopoulos, Schaffer and Agarwala, 2007).
+_FIFTEEN_GROUPS = "ST IJV LM KR EQZ A G BD P N F Y H C W"
+_GROUPS = {5: _FIFTEEN_GROUPS, 6: _FIFTEEN_GROUPS, 7: "IJLMV AST BDENZ KQR G FY P H C W"}
 _GROUP_SCALE = 100
 _NO_WORD = -(1 << 22)
 

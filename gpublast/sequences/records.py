@@ -38,6 +38,14 @@ class Records:
         places = self.places and self.places[first:stop]
         return Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
 
+    def emptied_except(self, is_kept: Array) -> "Records":
+        """The same records, but only these keep their letters."""
+        if is_kept.all():
+            return self
+        codes = np.frombuffer(self.letters, np.uint8)
+        letters = codes[is_kept.repeat(np.diff(self.starts)) | (codes == 0)].tobytes()
+        return Records(self.source, self.titles, letters, lengths=self.lengths, places=self.places)
+
     @cached_property
     def starts(self) -> Array:
         """Where each sequence starts in `letters`, and then where the last one's zero byte ends."""

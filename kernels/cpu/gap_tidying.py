@@ -44,9 +44,13 @@ def _join(runs: Array) -> int:
             continue
         if count and kind == runs[count - 1, 0]:
             runs[count - 1, 1] += length
-        elif count < 2 or kind == MATCH or runs[count - 1, 0] == MATCH:
+        elif count == 0 or kind == MATCH or runs[count - 1, 0] == MATCH:
             runs[count, 0], runs[count, 1], count = kind, length, count + 1
         else:
+            if count == 1:  # the alignment starts with a gap, so the matches need a run of their own
+                runs[1, 0], runs[1, 1] = runs[0, 0], runs[0, 1]
+                runs[0, 0], runs[0, 1] = MATCH, 0
+                count = 2
             spare = runs[count - 1, 1] - length
             runs[count - 2, 1] += min(length, runs[count - 1, 1])
             runs[count - 1, 0], runs[count - 1, 1] = kind if spare < 0 else runs[count - 1, 0], abs(spare)

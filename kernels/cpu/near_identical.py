@@ -7,7 +7,7 @@ The count is a heuristic, and the verdict is BLAST+'s exactly, so its off-by-one
 from gpublast.kernels.jit import any_int, inline, step
 from gpublast.kernels.layout import MASKED, Array, C, U, X
 
-_LEAST_SHARE = 0.96
+_LEAST_SHARE = 0.95
 _LONGEST_SKIP = 7
 _WORD = 8
 

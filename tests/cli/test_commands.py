@@ -27,7 +27,7 @@ def blastp(cli, example_db):
 def test_search_writes_table_6_and_blastp_pairwise_text(search, blastp):
     assert search()[:2] == (0, TABLE)  # the first may say that it is compiling
     assert search() == (0, TABLE, "")
-    assert blastp().out.startswith("BLASTP 2.12.0+\n")
+    assert blastp().out.startswith("BLASTP 2.17.0+\n")
 
 
 def test_both_spellings_mean_the_same(search, blastp):

@@ -128,9 +128,9 @@ def test_shims_run_gpublast_and_give_a_version_that_pipelines_can_read(cli):
     assert {"blastp", "blastn", "makeblastdb", "blastdbcmd"} <= set(os.listdir("my bin"))
     Path("logging.py").write_text("raise SystemExit(9)")
     done = subprocess.run(["my bin/blastp", "-version"], capture_output=True, text=True)
-    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "blastp: 2.12.0+")
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "blastp: 2.17.0+")
     assert "gpublast" in done.stdout
-    assert re.search(r"DESCRIPTION.*?\n\s*(.+)\n", cli("blastp", "-h").out)[1].split()[-1] == "2.12.0+"
+    assert re.search(r"DESCRIPTION.*?\n\s*(.+)\n", cli("blastp", "-h").out)[1].split()[-1] == "2.17.0+"
 
 
 def test_shims_replace_no_other_program(cli):

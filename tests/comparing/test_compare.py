@@ -184,7 +184,7 @@ def test_the_command(cli):
         (SAM.format("10Q", ""), "b, line 3: '10Q' is not a CIGAR"),
         (gzip.compress(TABLE.encode())[:-8], f"b, line {len(ROWS) + 1}: the gz archive is truncated"),
         (gzip.compress(b"BAM\1\0\0"), "b: this is BAM"),
-        ("BLASTP 2.12.0+\n", "b: this is a report that is not a table"),
+        ("BLASTP 2.17.0+\n", "b: this is a report that is not a table"),
         (">q\nACGT\n", "b: this is FASTA"),
         (ROW + ROW[1:], "b, line 2: it has no id for the query"),
     ],

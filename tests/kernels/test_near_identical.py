@@ -54,6 +54,6 @@ def test_it_never_counts_identities_that_no_alignment_has():
         query = protein(rng, rng.randint(1, 100))
         subject = relative(rng, query, changed=0.04, gapped=0.03, longest_gap=12)
         if verdict(query, subject):
-            assert most_identities(query, subject) / min(len(query), len(subject)) > 0.96
+            assert most_identities(query, subject) / min(len(query), len(subject)) > 0.95
             passed += 1
     assert 20 < passed < 130

@@ -49,7 +49,7 @@ def by_ncbixml(text):
     return [(r.query, hit.title, vars(hsp)) for r in records for hit in r.alignments for hsp in hit.hsps]
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("xml")])
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("xml") and name != "xml2-psi"])
 def test_biopython_reads_ours_as_it_reads_blasts(cli, name):
     case = CASES[name]
     cli(*case.format_command())

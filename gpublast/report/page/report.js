@@ -320,9 +320,11 @@ function showReport(source, root, recordUrl) {
     current = query;
     const round = query.round && `round ${query.round}${query.converged ? ", converged" : ""}`;
     const facts = [counted(query.length, "letter"), counted(query.subjects, "subject"), counted(query.alignments, "alignment"), round];
+    if (query.task) facts.push(`task ${query.task}`);
+    const itsRun = query.task ? { ...run, similar: new Set(query.similar.split(" ")) } : run;
     fill(name, el("h2", {}, titled(query.title)), el("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")));
     const none = el("p", { class: "empty" }, "No hits. A higher E-value limit or a smaller word size may find weaker ones.");
-    fill(body, query.subjects ? subjectsView(query, run, filter) : none);
+    fill(body, query.subjects ? subjectsView(query, itsRun, filter) : none);
     steps.set(list ? `Query ${grouped(query.number)}` : "", !query.place, query.place === queries.length - 1);
     if (list) list.mark(query);
   }
