@@ -30,10 +30,11 @@ def main() -> None:
             raise SystemExit(f"failed: {line}")
     lines = (*cases["both"], *cases.get("theirs", ()), cases.get("columns"))
     expected = {line: run(line) for line in lines if line}
-    (FOLDER / "expected.json").write_text(json.dumps(expected, indent=0) + "\n")
     for path in FOLDER.glob("*.[pn]??*"):
         if path.suffix[2:] not in READ:
             path.unlink()
+    expected |= {line: run(line) for line in cases.get("of_kept_files", ())}
+    (FOLDER / "expected.json").write_text(json.dumps(expected, indent=0) + "\n")
 
 
 if __name__ == "__main__":

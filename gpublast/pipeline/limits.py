@@ -65,7 +65,9 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
         kept &= ~is_dropped
         evalues = np.where(kept | ~np.isin(subjects, subjects[is_dropped]), evalues, np.inf)
     if settings.subject_besthit:
-        kept[kept] = best_for_each_subject(plan, contexts, a.compress(kept), plan.whole.subjects)
+        order = _held_order(a, subjects, had_to_choose)
+        order = order[kept[order]]
+        kept[order] = best_for_each_subject(plan, contexts, a.take(order), plan.whole.subjects)
     if settings.top is not None:
         kept &= a["bit_score"] >= _best_of(queries, a["bit_score"] * kept) * (1 - settings.top / 100)
     if settings.max_hsps or settings.qcov_hsp_perc or settings.subject_besthit:

@@ -16,7 +16,7 @@ from gpublast.pipeline.hits import by_score, only, sort_hits
 from gpublast.pipeline.limits import covers_enough, has_local_hits, shortlisted
 from gpublast.pipeline.plan import Plan
 from gpublast.pipeline.seeders import Crowded, Seeder
-from gpublast.pipeline.sieves import best_for_each_subject, has_sieve
+from gpublast.pipeline.sieves import best_for_each_subject, by_score_keys, has_sieve
 from gpublast.pipeline.slices import Slice, joined_where_whole, side_by_side
 from gpublast.pipeline.spill import parked
 from gpublast.pipeline.subjects import Subjects
@@ -160,7 +160,9 @@ def _apart(plan: Plan, contexts: Contexts, places: Array, most: int) -> Iterator
 def significant(plan: Plan, contexts: Contexts, hits: Array, subject_lengths: Array) -> Array:
     """All the hits of some whole sequences, cut to those that may go on."""
     if plan.settings.subject_besthit:
-        kept = best_for_each_subject(plan, contexts, hits, 1)
+        order = order_by(*by_score_keys(hits))
+        kept = np.empty(len(hits), bool)
+        kept[order] = best_for_each_subject(plan, contexts, hits.take(order), 1)
         hits, subject_lengths = hits.compress(kept), subject_lengths[kept]
     hits["evalue"] = plan.evaluator.preliminary(contexts, hits, subject_lengths)
     kept = hits["evalue"] <= plan.evalue * plan.extender.slack

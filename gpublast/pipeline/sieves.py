@@ -111,13 +111,13 @@ class _BestHits(Sieve):
 
 
 def best_for_each_subject(plan: Plan, contexts: Contexts, hits: Array, frames: int) -> Array:
-    """Which hits no better one holds in the query. So many neighbouring subjects count as one."""
+    """Which hits no earlier one holds in the query. This many neighbouring subjects count as one."""
     from gpublast.kernels.cpu.best_hits import RIVAL, best_of_subject
 
     rivals, kept = np.zeros(len(hits), RIVAL), np.empty(len(hits), bool)
     queries, rivals["start"], rivals["end"] = _ranges(plan, contexts, hits)
     rivals["group"], rivals["strand"] = joined(queries, hits["subject"] // frames), hits["context"]
-    order = order_by(rivals["group"], *by_score_keys(hits))
+    order = order_by(rivals["group"])
     kept[order] = best_of_subject(rivals[order])
     return kept
 

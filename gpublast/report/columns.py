@@ -15,7 +15,7 @@ from gpublast.pipeline.hits import Kin
 from gpublast.pipeline.results import Round
 from gpublast.report.coverage import percent_of, subject_coverages, unique_coverages
 from gpublast.report.names import Named, read_name, subject_names
-from gpublast.report.taxa import TAXON_COLUMNS, expect_column, taxon_texts
+from gpublast.report.taxa import TAXON_COLUMNS, expect_column, is_quoted, quoted_as_blast, quoted_as_csv, taxon_texts
 from gpublast.report.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import ID_COLUMNS
@@ -164,8 +164,8 @@ def _coverage(letters: Callable[[Round], Array]) -> _Cells:
     return lambda found: percent_of(letters(found), _query_lengths(found))
 
 
-def _taxa(name: str, has_taxids: bool = False) -> _Cells:
-    return lambda found: as_texts(taxon_texts(name, has_taxids, found), found.subjects[1])
+def _taxa(name: str, has_taxids: bool = False, quote: Callable[[str], str] = str) -> _Cells:
+    return lambda found: as_texts(taxon_texts(name, has_taxids, quote, found), found.subjects[1])
 
 
 COLUMNS = {
@@ -213,12 +213,13 @@ COLUMNS = {
 }
 
 
-def column_for(name: str, names: list[str], heading: Heading) -> Column:
+def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "\t") -> Column:
     """Those of ids and titles follow how the sequences were read. `COLUMNS` has them for unparsed headers."""
     column = COLUMNS[name]
     if name in TAXON_COLUMNS:
         expect_column(name, heading.taxonomy)
-        return column._replace(cells=_taxa(name, "staxids" in names))
+        quote = quoted_as_blast if heading.as_blast else quoted_as_csv
+        return column._replace(cells=_taxa(name, "staxids" in names, quote if is_quoted(name, delimiter) else str))
     if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.parses:
         return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}"))
     if name in ID_COLUMNS and (heading.subject is not None or heading.database._store.has_seqids):

@@ -1,24 +1,22 @@
 """Formats 6, 7, 10 and 20: a row for each alignment."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.rows import NUMBER, write_rows
-from gpublast.kernels.layout import Array
 from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.pipeline.results import Round
 from gpublast.report.columns import COLUMNS, Texts, as_texts, column_for
 from gpublast.report.names import query_names
-from gpublast.report.taxa import TAXON_COLUMNS
+from gpublast.report.taxa import TAXON_COLUMNS, is_quoted
 from gpublast.report.text import Heading, Writer, convergence, in_pieces, query_title
 from gpublast.sequences.deflines import ID_COLUMNS
 
 _OF_LETTERS = {"qseq", "sseq", "btop", "qcovus"}
 _OF_USERS = {"qseqid", "qacc", "qaccver", *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
-_QUOTED_IN_CSV = {"ssciname", "sscinames", "scomname", "scomnames", "sblastname", "sblastnames"}
 _STARTS_FORMULA = np.isin(np.arange(256), list(FORMULA_STARTS))
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 
@@ -29,7 +27,7 @@ class TabularWriter(Writer):
         if words and words[0].startswith("delim="):
             self.delimiter, words = words[0].removeprefix("delim=") or delimiter, words[1:]
         self.names = _column_names(words)
-        self.columns = [column_for(name, self.names, heading) for name in self.names]
+        self.columns = [column_for(name, self.names, heading, self.delimiter) for name in self.names]
         self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
 
     def start(self) -> str:
@@ -46,9 +44,7 @@ class TabularWriter(Writer):
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
         for (starts, ends), name, column in zip(cells, self.names, self.columns, strict=True):
             if isinstance(values := column.cells(found), Texts):
-                if name in _QUOTED_IN_CSV and self.delimiter == ",":
-                    values = _quoted(values, self.heading.as_blast)
-                elif name in _OF_USERS and not self.heading.as_blast:
+                if name in _OF_USERS and not (self.heading.as_blast or is_quoted(name, self.delimiter)):
                     values = _as_cells(values, self.delimiter)
                 starts[:], ends[:], size = values.starts + size, values.ends + size, size + len(values.data)
                 texts.append(values.data)
@@ -91,29 +87,12 @@ def _as_cells(texts: Texts, delimiter: str) -> Texts:
     if delimiter != "\t":
         marks = np.flatnonzero((data == ord('"')) | (data == delimiter.encode(errors="surrogateescape")[0]))
         is_doubtful |= marks.searchsorted(texts.starts) < marks.searchsorted(texts.ends)
-    rows = np.flatnonzero(is_doubtful & (texts.starts < texts.ends))
-    return _rewritten(texts, rows, lambda text: as_cell(text, delimiter))
-
-
-def _quoted(texts: Texts, as_blast: bool) -> Texts:
-    """Put every cell in quotes. BLAST+ escapes with backslashes, which readers of CSV do not expect."""
-
-    def quote(text: str) -> str:
-        if as_blast:
-            return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-        cell = as_cell(text, ",")
-        return cell if cell.startswith('"') else f'"{cell}"'
-
-    return _rewritten(texts, np.arange(len(texts.starts)), quote)
-
-
-def _rewritten(texts: Texts, rows: Array, rewrite: Callable[[str], str]) -> Texts:
-    if not len(rows):
+    if not len(rows := np.flatnonzero(is_doubtful & (texts.starts < texts.ends))):
         return texts
     _, examples, which = np.unique(texts.starts[rows], return_index=True, return_inverse=True)
     spans = zip(texts.starts[rows[examples]].tolist(), texts.ends[rows[examples]].tolist(), strict=True)
     originals = (texts.data[start:end].decode(errors="surrogateescape") for start, end in spans)
-    cells = as_texts(map(rewrite, originals), which)
+    cells = as_texts((as_cell(text, delimiter) for text in originals), which)
     starts = texts.starts.copy()
     ends = texts.ends.copy()
     starts[rows] = cells.starts + len(texts.data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from gpublast.output import as_cell
 from gpublast.pipeline.results import Round
 from gpublast.sequences.deflines import Defline, own_taxids
 from gpublast.taxonomy.finding import Taxonomy
@@ -63,10 +64,29 @@ def expect_column(name: str, taxonomy: Taxonomy) -> None:
     TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
 
 
-def taxon_texts(name: str, has_taxids: bool, found: Round) -> Iterator[str]:
+def taxon_texts(name: str, has_taxids: bool, quote: Callable[[str], str], found: Round) -> Iterator[str]:
     """A column's cell for each of the round's subjects, given whether the table has `staxids` too."""
     taxonomy, records = found.store.taxonomy, found.store.deflines(found.subjects[0])
     if not any(map(_first, records)):
         taxonomy.warn_once("the subjects that were found have no taxids; format the database with --taxid-map")
     cell = _BESIDE_TAXIDS[name] if has_taxids and name in _BESIDE_TAXIDS else TAXON_COLUMNS[name][1]
-    return (cell(taxonomy, deflines) or _UNKNOWN for deflines in records)
+    for deflines in records:
+        text = cell(taxonomy, deflines)
+        is_absent = not text and (name == "sblastname" or (name in ("ssciname", "scomname") and not _first(deflines)))
+        yield _UNKNOWN if is_absent else quote(text or _UNKNOWN)
+
+
+def is_quoted(name: str, delimiter: str) -> bool:
+    """Names of taxa often hold commas, so CSV has them in quotes."""
+    return delimiter == "," and name.removesuffix("s") in ("ssciname", "scomname", "sblastname")
+
+
+def quoted_as_blast(text: str) -> str:
+    """BLAST+ escapes with backslashes, which readers of CSV do not expect."""
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    return f'"{escaped}"'
+
+
+def quoted_as_csv(text: str) -> str:
+    cell = as_cell(text, ",")
+    return cell if cell.startswith('"') else f'"{cell}"'

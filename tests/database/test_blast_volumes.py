@@ -57,7 +57,7 @@ def all_deflines(name):
 @pytest.mark.parametrize(
     ("line", "source"),
     [(line, source) for line in CASES["both"] for source in ("theirs", "made", "converted")]
-    + [(line, "theirs") for line in CASES["theirs"]],
+    + [(line, "theirs") for line in CASES["theirs"] + CASES["of_kept_files"]],
 )
 def test_the_output_is_blasts(cli, folders, monkeypatch, line, source):
     monkeypatch.setenv("BLASTDB", f"/nowhere:{folders[source]}")

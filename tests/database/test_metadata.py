@@ -1,0 +1,18 @@
+"""The metadata of our own databases. That of BLAST+'s volumes is compared with its stored output."""
+
+import json
+from pathlib import Path
+
+from helpers import PROTEINS
+
+
+def test_makeblastdb_saves_what_blastdbcmd_prints(cli):
+    prefix = "-metadata_output_prefix", "gs://bucket"
+    assert cli("makeblastdb", "-in", PROTEINS, "-dbtype", "prot", "-out", "db", "-taxid", 562, *prefix).code == 0
+    assert cli("blastdbcmd", "-db", "db", "-metadata", *prefix).out == Path("db.pjs").read_text()
+    facts = json.loads(Path("db.pjs").read_text())
+    files = [Path(name.removeprefix("gs://bucket/")) for name in facts["files"]]
+    assert sorted(files) == sorted(Path("db.protein.gpdb").iterdir())
+    assert facts["bytes-total"] == sum(path.stat().st_size for path in files)
+    counts = [facts[f"number-of-{what}"] for what in ("sequences", "letters", "taxids")]
+    assert (facts["dbname"], facts["dbtype"], counts) == ("db", "Protein", [300, 71554, 1])
