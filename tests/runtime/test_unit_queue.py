@@ -93,6 +93,23 @@ def test_the_cores_take_over_from_a_card_that_hangs(monkeypatch):
     released.set()
 
 
+def test_the_cores_leave_nothing_to_a_card_that_has_hung_in_another_kind_of_work(monkeypatch):
+    monkeypatch.setattr(card_set, "_CLOSING_SECONDS", 0)
+    released = threading.Event()
+    hanging, other = Work(lambda parts: released.wait(PATIENCE), "dna"), Work(kind="protein")
+    with scheduler() as pool:
+        (card,) = pool.queue.cards
+        card.is_ready = True
+        for kind in ("dna", "protein"):
+            card.paces[kind] = paces.Pace(paces.Rate(1000, 1), paces.Rate(1000, 1), is_proven=True)
+            pool.queue._core_rates[kind].add(1, CORE_SECONDS)
+        assert list(pool.map(hanging.portions(3))) == [0, 1, 2]
+        hung = set(card.seats)
+        assert list(pool.map(other.portions(3))) == [0, 1, 2]
+        assert (len(hung), card.seats) == (3, hung)
+    released.set()
+
+
 def test_the_cores_work_while_the_cards_are_being_opened():
     def find_devices():
         assert finished.wait(PATIENCE)
@@ -152,16 +169,26 @@ def test_units_shrink_once_one_has_been_crowded():
     assert max(map(len, work.on(0)[-50:])) < 60
 
 
-@pytest.mark.parametrize("is_strict", [False, True])
-def test_a_cards_error_moves_its_work_or_stops_a_strict_search(monkeypatch, caplog, is_strict):
+@pytest.mark.parametrize(("value", "is_strict"), [("", False), ("0", False), ("1", True)])
+def test_a_cards_error_moves_its_work_or_stops_a_strict_search(monkeypatch, caplog, value, is_strict):
     def on_card(parts):
         raise EmulatedFault("it fell off the bus")
 
-    monkeypatch.setenv("GPUBLAST_STRICT_DEVICES", "1" * is_strict)
+    monkeypatch.setenv("GPUBLAST_STRICT_DEVICES", value)
     expectation = pytest.raises(EmulatedFault) if is_strict else contextlib.nullcontext()
     with scheduler(cores_share=False) as pool, expectation:
         assert list(pool.map(Work(on_card).portions(10))) == list(range(10))
     assert len(caplog.messages) == (not is_strict)
+
+
+def test_a_cards_error_stops_a_strict_search_even_if_the_cores_have_taken_the_unit_over(monkeypatch):
+    def on_card(parts):
+        assert running.seat.recalled.wait(PATIENCE)
+        raise EmulatedFault("it fell off the bus")
+
+    monkeypatch.setenv("GPUBLAST_STRICT_DEVICES", "1")
+    with scheduler() as pool, pytest.raises(EmulatedFault):
+        list(pool.map(Work(on_card).portions(300)))
 
 
 def test_an_error_of_the_host_in_a_seated_unit_is_not_taken_for_the_cards():

@@ -36,6 +36,11 @@ class Card:
         self._free = threading.Semaphore(STREAMS)
         self._idle: list[Stream] = []  # each is made when it is first needed
 
+    @property
+    def is_late(self) -> bool:
+        """Whether a unit that was taken back still has its seat. If so, the device may have hung."""
+        return any(seat.recalled.is_set() for seat in self.seats)
+
     @contextlib.contextmanager
     def borrowed_stream(self) -> Iterator[Stream]:
         with self._free:
@@ -51,7 +56,9 @@ class Card:
     def fail(self, error: Exception) -> None:
         """Give the device up, for the first reason that there was."""
         reason = "out of memory" if isinstance(error, MemoryError) else first_line(error)
-        self.failure = self.failure or reason + f": {INSTALL}" * isinstance(error, ImportError)
+        if isinstance(error, ImportError):
+            reason += f": {INSTALL}"
+        self.failure = self.failure or reason
 
     def empty(self) -> None:
         """Hand the device's memory back. It changes the calling thread's current device."""
@@ -72,6 +79,7 @@ class Seat:
         self.recalled = threading.Event()  # the unit is wanted elsewhere, so it should stop at its next launch
         self.device_seconds = 0.0
         self.was_crowded = False
+        self.fatal_error: Exception | None = None  # the device's, if the unit did not survive it
 
     def __enter__(self) -> Self:
         running.seat = self
@@ -100,6 +108,7 @@ class Seat:
             raise NoRoom from None
         except self.device.errors as error:
             if not self._survives:
+                self.fatal_error = error
                 raise
             card.fail(error)
             raise Unseated from None

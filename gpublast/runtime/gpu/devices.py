@@ -80,7 +80,7 @@ class Device(abc.ABC):
     @property
     def is_strict(self) -> bool:
         """Whether its failure stops a search, with a traceback."""
-        return bool(os.environ.get("GPUBLAST_STRICT_DEVICES"))
+        return os.environ.get("GPUBLAST_STRICT_DEVICES", "") not in ("", "0")
 
     @property
     def faults(self) -> tuple[type[Exception], ...]:

@@ -109,11 +109,11 @@ class UnitQueue:
     def wait_for(self, job: Job) -> list[Any]:
         with self._changed:
             job.is_awaited = True
-            while not job.outcome.done():
-                if self.cards.error:
-                    raise self.cards.error
+            while not (job.outcome.done() or self.cards.error):
                 self.dispatch()
                 self._changed.wait(_WATCH_SECONDS)
+            if self.cards.error:
+                raise self.cards.error
         self.forget(job)
         return job.outcome.result()
 
@@ -128,7 +128,8 @@ class UnitQueue:
         with self._changed:
             if self.cards.closed.is_set():
                 return
-            self._recall_late_units()
+            if self._cores_share:
+                self._recall_late_units()
             if self._portions:
                 self.cards.check_new()
             while (first := self._first_portion()) and (card := self._card_for(first.task.kind)):
@@ -183,7 +184,7 @@ class UnitQueue:
         cards, rate = self._willing(portion.task.kind), self._core_rates[portion.task.kind]
         if not self._cores_share:
             return not cards
-        paces = [pace for card in cards if (pace := card.paces[portion.task.kind]).is_proven]
+        paces = [pace for card in cards if (pace := card.paces[portion.task.kind]).is_proven and not card.is_late]
         meanwhile = sum(pace.whole.work_in(rate.seconds_for(portion.work)) for pace in paces)
         return not paces or meanwhile < self._waiting_work
 
@@ -218,7 +219,7 @@ class UnitQueue:
             self._unclaimed.add(attempt.jobs[0])
 
     def _recall_late_units(self) -> None:
-        for attempt in self._attempts if self._cores_share else ():
+        for attempt in self._attempts:
             if (seat := attempt.seat) and not seat.recalled.is_set() and (rate := self._core_rates[seat.kind]):
                 allowed = max(_PATIENCE * rate.seconds_for(attempt.work), _PROBE_SECONDS)
                 if time.perf_counter() - attempt.start > allowed:
@@ -256,6 +257,8 @@ class UnitQueue:
         seat.card.seats.remove(seat)
         if seat.card.failure:
             self.cards.mourn(seat.card)
+        if seat.fatal_error:  # it stops the search even if the cores have taken the unit over
+            self.cards.error = seat.fatal_error
         if isinstance(outcome, Unseated) and not seat.recalled.is_set():
             self._put_back(attempt, self._for_cores if isinstance(outcome, NoRoom) else self._portions)
         return not (isinstance(outcome, Unseated) or seat.recalled.is_set())
