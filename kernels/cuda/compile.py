@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import importlib.metadata
 import re
 import shutil
 import subprocess
@@ -24,7 +23,7 @@ from numpy import int32, int64, uint32
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.common.bits import count_ones, leading_zeros, trailing_zeros
 from gpublast.kernels.cuda.lanes import I32, WARP, Emitter, LanesType, primitive
-from gpublast.kernels.cuda.launch import ENTRY, block_size
+from gpublast.kernels.cuda.launch import ENTRY, block_size, installed_packages
 from gpublast.kernels.cuda.warp import WarpKernel, count_copy
 from gpublast.kernels.jit import Deferred
 
@@ -153,9 +152,10 @@ def to_ptx(kernel: Any, arguments: Any, capability: tuple[int, int]) -> str:
 
 def tool(name: str) -> str:
     """One of the CUDA toolkit's programs: from NVIDIA's wheels, or else from PATH."""
-    wheels = (each for each in importlib.metadata.distributions() if each.name.startswith("nvidia-cuda-nv"))
-    for file in (file for wheel in wheels for file in wheel.files or () if file.name == name):
-        return str(file.locate())
+    for wheel in installed_packages("nvidia-cuda-nv"):
+        for file in wheel.files or ():
+            if file.name == name:
+                return str(file.locate())
     if path := shutil.which(name):
         return path
     raise ImportError(f"the CUDA toolkit's {name} is missing")

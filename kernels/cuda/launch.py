@@ -96,12 +96,16 @@ def parameters(value: Any) -> Iterator[Any]:
         yield np.asarray(value)[()]
 
 
+def installed_packages(*prefixes: str) -> list[importlib.metadata.Distribution]:
+    """Those whose names start so. What is left of a removed package may have no metadata, and so no name."""
+    whole = (each for each in importlib.metadata.distributions() if each.read_text("METADATA"))
+    return [each for each in whole if each.name.startswith(prefixes)]
+
+
 @functools.cache
 def _toolkit() -> list[str]:
-    names = ("numba-cuda", "nvidia-cuda-nvcc", "nvidia-nvvm")
-    return sorted(
-        f"{each.name} {each.version}" for each in importlib.metadata.distributions() if each.name.startswith(names)
-    )
+    packages = installed_packages("numba-cuda", "nvidia-cuda-nvcc", "nvidia-nvvm")
+    return sorted(f"{each.name} {each.version}" for each in packages)
 
 
 @functools.cache

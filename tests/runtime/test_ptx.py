@@ -158,6 +158,15 @@ def test_a_card_that_ptxas_does_not_know_gets_ptx():
     assert b".target sm_90\n" in codes[-1]
 
 
+def test_the_toolkit_is_found_beside_the_remains_of_a_package(monkeypatch, tmp_path):
+    from gpublast.kernels.cuda.compile import tool
+
+    expected = tool("ptxas"), launch._toolkit()
+    (tmp_path / "gone-1.0.dist-info").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    assert (tool("ptxas"), launch._toolkit.__wrapped__()) == expected
+
+
 def test_cpu_kernels_still_compile_after_a_cuda_one():
     script = """
 import numba, numpy as np

@@ -17,7 +17,7 @@ from gpublast.runtime.gpu.streams import Stream, Tables
 _FIRST_RING = 256  # cells; under the usual settings a row has about 40
 _RING_GROWTH = 8
 _SPARE_ROUNDS = 10
-_SEEDS_FOR_A_WARP = 8  # in one launch, which then lasts well under a second even if all of them are titins
+_SEEDS_FOR_A_WARP = 8  # in one launch, so that many long extensions do not make one long launch
 
 
 class DeviceGappedScorer:
