@@ -64,6 +64,8 @@ def environment_for(options: argparse.Namespace, site: Path) -> dict[str, str]:
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-index"]
         subprocess.run([*install, "--no-deps", "--target", site, *options.wheels.glob("*.whl")], check=True)
         sys.path.insert(0, str(site))
+        # Python runs no .pth file of a folder on PYTHONPATH, and numba-cuda needs its own to replace numba.cuda.
+        (site / "sitecustomize.py").write_text(f"import site\nsite.addsitedir({str(site)!r})\n")
     packages = {name: name for name in _NEEDED} | (_NEEDED_FOR_CUDA if options.backend == "cuda" else {})
     if missing := " ".join(package for name, package in packages.items() if not importlib.util.find_spec(name)):
         version = "{}.{}".format(*sys.version_info)

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -112,6 +112,13 @@ def _timed_launches() -> Iterator[dict[str, list[float]]]:
         yield seconds
 
 
+def _takes_every_cell(kernel: str, scans: Sequence[str]) -> bool:
+    """Two scans that race share the cells, and portable Smith-Waterman may only redo some."""
+    if kernel.startswith("smith_waterman"):
+        return kernel.endswith("portable") == ("portable" in scans)
+    return len(scans) == 1 and kernel.startswith(("scan_neighbours", "gapless"))
+
+
 def time_kernels(sets: Sets, backend: str) -> Findings:
     """On the first device. Those of an emulated one are only counted, since its times mean nothing."""
     device = _devices(backend)[0]
@@ -122,10 +129,11 @@ def time_kernels(sets: Sets, backend: str) -> Findings:
         with _timed_launches() as seconds, mock.patch.object(protein_scan, "scans_for", lambda _, its=chosen: its):
             _, stats = _search(_ALL_RACES[name], sets, backend=backend, devices=device.number)
         kernels: dict[str, dict[str, float]] = {kernel: {"launches": len(each)} for kernel, each in seconds.items()}
-        for kernel, each in seconds.items() if backend == "cuda" else ():
-            kernels[kernel] |= {"seconds": round(sum(each), 5), "longest": round(max(each), 5)}
-            if (len(chosen) == 1 and kernel.startswith(("scan", "gapless"))) or kernel.startswith("smith"):
-                kernels[kernel]["tcups"] = round(stats["cells"] / sum(each) / 1e12, 2)
+        if backend == "cuda":
+            for kernel, each in seconds.items():
+                kernels[kernel] |= {"seconds": round(sum(each), 5), "longest": round(max(each), 5)}
+                if _takes_every_cell(kernel, chosen):
+                    kernels[kernel]["tcups"] = round(stats["cells"] / sum(each) / 1e12, 2)
         yield f"{name}, by {' and '.join(chosen)}", kernels
 
 

@@ -1,5 +1,7 @@
 import json
+import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -66,3 +68,33 @@ def test_a_missing_package_is_named_with_the_way_to_bring_it(monkeypatch, tmp_pa
     monkeypatch.setitem(sys.modules, "xopen", None)
     with pytest.raises(SystemExit, match=r"lacks xopen.*\n  pip download .* xopen\n"):
         gpu_check.main(["--backend", "emulated", "--out", str(tmp_path)])
+
+
+def test_the_start_up_hook_of_a_carried_wheel_runs(monkeypatch, tmp_path):
+    """numba-cuda takes the place of numba.cuda by such a hook."""
+    files = {
+        "hooked.py": "",
+        "hooked.pth": "import hooked\n",
+        "hooked-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: hooked\nVersion: 1\n",
+        "hooked-1.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "hooked-1.dist-info/RECORD": "",
+    }
+    with zipfile.ZipFile(tmp_path / "hooked-1-py3-none-any.whl", "w") as wheel:
+        for name, text in files.items():
+            wheel.writestr(name, text)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    options = gpu_check.parse_options(["--backend", "emulated", "--wheels", str(tmp_path)])
+    environment = gpu_check.environment_for(options, tmp_path / "site")
+    subprocess.run([sys.executable, "-c", "import sys; assert 'hooked' in sys.modules"], env=environment, check=True)
+
+
+@pytest.mark.parametrize(
+    ("scans", "expected"),
+    [
+        (["words", "gapless"], ["smith_waterman_dpx"]),
+        (["portable"], ["smith_waterman_portable", "gapless_portable"]),
+    ],
+)
+def test_only_a_kernel_that_took_every_cell_gets_a_rate(scans, expected):
+    kernels = ["smith_waterman_dpx", "smith_waterman_portable", "gapless_portable", "scan_sample", "merge_runs"]
+    assert [kernel for kernel in kernels if gpu_check_parts._takes_every_cell(kernel, scans)] == expected
