@@ -217,7 +217,7 @@ def main(words: list[str]) -> int:
         "--geometry",
         choices=["planned", "whole-subjects"],
         default="planned",
-        help="whole-subjects is the first release's, which shows that the fill can fail",
+        help="whole-subjects never splits a subject or the queries among blocks, and misses the bar",
     )
     options = parser.parse_args(words)
     programs = dict.fromkeys(["blastp", "makeblastdb"] * ("host" in options.only), "apt-get install ncbi-blast+")

@@ -15,7 +15,7 @@ from gpublast.kernels.cuda.compile import ptx_target, to_cubin, to_ptx
 from gpublast.kernels.cuda.launch import block_size, type_of
 from gpublast.kernels.cuda.warp import WarpKernel
 from gpublast.runtime.gpu.kernel_list import launches_for
-from sass import Listing
+from sass import Listing, disassemble
 
 
 class Multiprocessor(NamedTuple):
@@ -83,7 +83,8 @@ def inspect(kernel: Any, ptx: str, card: int) -> Facts:
     is_warps, warps = isinstance(kernel, WarpKernel), block_size(kernel) // 32
     shared = kernel.shared_bytes if is_warps else 0
     blocks = resident_blocks(CARDS[card], warps, registers, shared)
-    occupancy, listing = blocks * warps / CARDS[card].warps, Listing(cubin) if is_warps else None
+    occupancy = blocks * warps / CARDS[card].warps
+    listing = Listing(disassemble(cubin)) if is_warps else None
     return Facts(kernel.__name__, card, registers, max(spilled, stack), shared, blocks, occupancy, listing)
 
 

@@ -35,7 +35,6 @@ class Fill:
     useful: int = 0
     offered: int = 0  # the resident warps, times each launch's longest path
     launches: int = 0
-    longest_path: int = 0
 
     def add(self, useful: int, block_steps: Any, resident_blocks: int) -> int:
         """One launch, whose blocks start in order as room comes free. Returns its longest path."""
@@ -45,7 +44,6 @@ class Fill:
         self.useful += useful
         self.offered += resident_blocks * WARPS * max(ends)
         self.launches += 1
-        self.longest_path = max(self.longest_path, *ends)
         return max(ends)
 
     @property
@@ -68,7 +66,6 @@ class ModelCard(emulated_device.EmulatedDevice):
         self._blocks, self._step_cycles, self._computes = blocks, step_cycles, computes
         self.fill = Fill()
         self.turns: dict[str, Any] = collections.defaultdict(lambda: np.zeros((EVENTS, EVENTS), np.int64))
-        self.letters: collections.Counter[str] = collections.Counter()  # that each scan took
         self._own_times: list[float] = []
         self._thread, self._counting = threading.local(), threading.Lock()
 
@@ -91,7 +88,6 @@ class ModelCard(emulated_device.EmulatedDevice):
                 assert len(blocks) == count
                 path = self.fill.add(tiles * letters, blocks, MULTIPROCESSORS * self._blocks[name])
                 seconds += path * self._step_cycles / _CYCLES_A_SECOND
-                self.letters[name] += letters
         self._thread.seconds = self.clock() + seconds
 
     @contextlib.contextmanager

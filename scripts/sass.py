@@ -15,12 +15,15 @@ _LINE = re.compile(r"(?m)^([.$]\S+):|/\*[0-9a-f]{4,}\*/\s+(.*?) ?;")
 _TARGET = re.compile(r"`\((.*)\)")
 
 
+def disassemble(cubin: bytes) -> str:
+    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+        file.write(cubin)
+        file.flush()
+        return subprocess.check_output([tool("nvdisasm"), "--print-code", file.name], text=True)
+
+
 class Listing:
-    def __init__(self, cubin: bytes) -> None:
-        with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-            file.write(cubin)
-            file.flush()
-            text = subprocess.check_output([tool("nvdisasm"), "--print-code", file.name], text=True)
+    def __init__(self, text: str) -> None:
         self.instructions: list[str] = []
         self._labels: dict[str, int] = {}
         for label, instruction in _LINE.findall(text):
@@ -83,5 +86,6 @@ class Listing:
             raise ValueError(f"the way on from {line} is not known")
         if target is None and "EXIT" not in line:
             return [place + 1]
-        is_conditional = bool(re.search(r"\bU?P\d", line))
-        return [target or 0, *[place + 1] * is_conditional]
+        destination = 0 if target is None else target
+        is_conditional = re.search(r"\bU?P\d", line)
+        return [destination, place + 1] if is_conditional else [destination]
