@@ -21,7 +21,7 @@ from gpublast.scoring.statistics import KARLIN, LN2, DatabaseSize, GappedStatist
 from gpublast.setting_values import given
 from gpublast.settings import Settings
 
-_LONGEST_WORD = 5  # longer ones see the subject through groups of letters, which a PSSM has no scores for
+_LONGEST_WORD = 4  # longer ones see the subject through groups of letters, which a PSSM has no scores for
 _KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])
 
 
