@@ -9,7 +9,7 @@ from typing import Any
 
 from gpublast.database.freshness import refuse_outdated
 from gpublast.database.lookup import locate
-from gpublast.database.manifest import SUFFIX, write_manifest
+from gpublast.database.manifest import SUFFIX, read_manifest, write_manifest
 from gpublast.database.reader import Database, not_found
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.remote.urls import as_url
@@ -46,14 +46,22 @@ def _named(source: Source, preferred: str | None, as_blast: bool, is_for_index: 
     if not (isinstance(source, str | os.PathLike) and _may_be_name(source) and (found := locate(source))):
         return None
     kind = preferred if preferred in found else next(iter(found))
-    folders = [paths[0] for paths in found.values() if len(paths) == 1 and paths[0].is_dir()]
-    if is_for_index and not preferred and len(folders) > 1:
-        raise SettingError(f"{os.fspath(source)} names several databases: give {' or '.join(map(str, folders))}")
-    if found[kind][0] not in folders and preferred not in (None, kind) and _is_file(Path(source)):
+    folders = {each: paths[0] for each, paths in found.items() if len(paths) == 1 and paths[0].is_dir()}
+    if is_for_index and not preferred and folders:
+        kind = _type_for_index(os.fspath(source), folders)
+    if kind not in folders and preferred not in (None, kind) and _is_file(Path(source)):
         return None
     if not as_blast:
         refuse_outdated(source, found[kind], kind)
     return Database(source, type=kind)
+
+
+def _type_for_index(name: str, folders: dict[str | None, Path]) -> str | None:
+    """Of our databases that share a name, choose the only one, or else the only one that has an FM-index."""
+    fitting = {kind: folder for kind, folder in folders.items() if "fm" in read_manifest(folder).indexes} or folders
+    if len(fitting) > 1:
+        raise SettingError(f"{name} names several databases: give {' or '.join(map(str, fitting.values()))}")
+    return next(iter(fitting))
 
 
 def _is_file(path: Path) -> bool:

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.database.freshness import refuse_outdated
 from gpublast.database.lookup import locate, open_located, search_path
-from gpublast.database.manifest import FORMAT_VERSION, read_manifest
+from gpublast.database.manifest import FORMAT_VERSION
 from gpublast.database.qualities import CODINGS
 from gpublast.database.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
@@ -21,18 +20,6 @@ from gpublast.sequences.alphabets import ALPHABETS, TEXT
 from gpublast.taxonomy.finding import Taxonomy
 
 _AT_ONCE = 1 << 20  # letters, when all records are read
-
-
-def folders_of(name: Path) -> dict[str | None, Path]:
-    """The databases of ours that go by this name and have an FM-index, by alphabet.
-
-    Under None is the folder that it names itself.
-    """
-    folders = {kind: paths[0] for kind, paths in locate(name).items() if len(paths) == 1 and paths[0].is_dir()}
-    indexed = {kind: folder for kind, folder in folders.items() if "fm" in read_manifest(folder).indexes}
-    for kind, folder in indexed.items():
-        refuse_outdated(name, [folder], kind)
-    return indexed
 
 
 def not_found(name: Path) -> DatabaseError:

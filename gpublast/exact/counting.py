@@ -31,7 +31,7 @@ def count(
     backend: str | None = None,
     devices: str | int | Sequence[int] | None = None,
 ) -> Iterator[tuple[str, int]]:
-    """Each pattern, in order, with the number of places where it occurs. The database needs an FM-index.
+    """Each pattern, in order, with the number of places where it occurs.
 
     With `both_strands`, the reverse complement's places are added, so those of a palindrome count twice.
     """

@@ -1,22 +1,19 @@
 """What `count` and `locate` share: the open index, the strands, and the threads."""
 
 import functools
-import os
-import shlex
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from gpublast.building.opening import open_database
-from gpublast.database.reader import Database, folders_of
-from gpublast.errors import DatabaseError, SettingError
+from gpublast.database.reader import Database
+from gpublast.errors import SettingError
 from gpublast.index.fm.search import FmIndex
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.runtime.limits import allowed_cores
 from gpublast.runtime.scheduler import within_threads
-from gpublast.sequences.alphabets import DNA, TEXT
+from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.patterns import FOREIGN, Patterns, PatternSource, read_patterns
 from gpublast.sequences.sources import Source
 from gpublast.settings import Settings
@@ -30,11 +27,11 @@ class Finder:
         self, patterns: PatternSource, database: Source | Database, both_strands: bool, settings: Settings
     ) -> None:
         self.threads = settings.threads or allowed_cores()
-        opened = open_indexed(database, self.threads)
+        opened = open_database(database, hint=" --index fm", index="fm", threads=self.threads)
         self.store, self.both_strands = opened._store, both_strands
         if both_strands and self.store.alphabet is not DNA:
             raise SettingError("`both_strands` needs a DNA database")
-        self.index, self.scheduler = index_of(opened), within_threads(self.threads)
+        self.index, self.scheduler = FmIndex(opened._store), within_threads(self.threads)
         self.batches = read_patterns(patterns, self.store.alphabet)
 
     def map(self, work: Callable[[Patterns], _Result], batches: Iterable[Patterns]) -> Iterator[_Result]:
@@ -52,22 +49,3 @@ def other_strand(patterns: Sequences) -> Sequences:
     """The reverse complements, last one first."""
     letters = np.append(patterns.letters[-2::-1], np.uint8(0)).tobytes().translate(_COMPLEMENTS)
     return Sequences(np.frombuffer(letters, np.uint8), len(letters) - patterns.starts[::-1])
-
-
-def open_indexed(source: Source | Database, threads: int) -> Database:
-    """The database of this name that has the index, or else the source's sequences, indexed on the fly."""
-    if isinstance(source, str | os.PathLike) and (folders := folders_of(Path(source))):
-        named = {folder: Database(source, type=kind) for kind, folder in folders.items()}
-        indexed = [folder for folder, database in named.items() if "fm" in database.indexes]
-        if len(indexed) > 1:
-            raise SettingError(f"{source} names several databases: give {' or '.join(map(str, indexed))}")
-        return named[(indexed or list(named))[0]]
-    return open_database(source, hint=" --index fm", index="fm", threads=threads)
-
-
-def index_of(database: Database) -> FmIndex:
-    if "fm" not in database.indexes:
-        flags = f"--out {shlex.quote(database.name.removesuffix(f'.{database.type}.gpdb'))} --index fm"
-        flags += " --index qgram" * ("qgram" in database.indexes) + " --type text" * (database.type == TEXT.name)
-        raise DatabaseError(f"{database.name}: no FM-index; format it again with: gpublast formatdb FILE {flags}")
-    return FmIndex(database._store)

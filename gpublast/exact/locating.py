@@ -31,7 +31,7 @@ def locate(
     limit: int = DEFAULT_LIMIT,
     threads: int | None = None,
 ) -> Iterator[Occurrences]:
-    """Each pattern, in order, with up to `limit` of the places where it occurs. The database needs an FM-index.
+    """Each pattern, in order, with up to `limit` of the places where it occurs.
 
     With `both_strands`, the reverse complement's places are added, so a palindrome has each of its own on both.
     """

@@ -13,7 +13,7 @@ import numpy as np
 from gpublast.building.opening import open_database
 from gpublast.database.reader import Database
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.exact.finder import index_of
+from gpublast.index.fm.search import FmIndex
 from gpublast.kernels.cpu.map_layout import MOST_ERRORS, Reads
 from gpublast.kernels.cpu.map_lines import Placed
 from gpublast.mapping.formats import Format
@@ -78,7 +78,7 @@ def map_reads(
     opened = open_database(database, "dna", hint=" --index fm", index="fm", threads=threads)
     if opened.type != "dna":
         raise DatabaseError(f"{opened.name}: a {opened._store.alphabet} database, and map needs a DNA one")
-    index, blocks = index_of(opened), read_blocks(reads, int(errors))
+    index, blocks = FmIndex(opened._store), read_blocks(reads, int(errors))
     first = list(itertools.islice(blocks, 1))  # so that a wrong file is refused before anything is written
     most = None if all else int(limit or DEFAULT_LIMIT)
     placer = Placer(opened._store, index, name_of(reads), int(errors), edits is not None, most)
