@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from gpublast.sequences.records import decode_title
 from gpublast.sequences.sources import Source, read_records, read_text
 
 _AT_ONCE = 1 << 22  # letters
+_WORD = re.compile("[0-9A-Za-z]+")  # BLAST+ stores other characters of a title in its own way
 
 _Record = tuple[list[str], bytes]  # its title's words, and its letters' codes
 
@@ -43,7 +45,7 @@ def refuse_outdated(name: str | os.PathLike[str], located: list[Path], kind: str
 def _differs(store: Store, file: Path) -> bool:
     """Whether the file has other records, read as by formatdb and as by makeblastdb. One of another kind has none."""
     if store.alphabet is TEXT:
-        return any(title == [file.name] and codes != file.read_bytes() for title, codes in _stored(store))
+        return any(title == _WORD.findall(file.name) and codes != file.read_bytes() for title, codes in _stored(store))
     try:
         if not first_mark(next(read_text(file), b"")):
             return False
@@ -60,11 +62,11 @@ def _stored(store: Store) -> Iterator[_Record]:
     for numbers in store.in_batches(_AT_ONCE):
         codes, starts = store.read(store.spans(numbers))
         for title, (start, stop) in zip(store.titles(numbers), itertools.pairwise(starts.tolist()), strict=True):
-            yield title.split(), codes[start : stop - 1].tobytes()
+            yield _WORD.findall(title), codes[start : stop - 1].tobytes()
 
 
 def _read(source: Source, store: Store) -> Iterator[_Record]:
     for block in read_records(source):
         for title, letters in zip(map(decode_title, block.titles), block.letters.split(b"\0"), strict=False):
             header = header_of(parse_header(title, store.alphabet.name)) if store.has_seqids else title
-            yield header.split(), store.alphabet.encode(letters).tobytes()
+            yield _WORD.findall(header), store.alphabet.encode(letters).tobytes()

@@ -55,3 +55,10 @@ def test_a_changed_file_is_refused_but_not_in_blasts_spelling(cli, text):
 def test_a_file_that_is_only_newer_changes_nothing(cli, text):
     rewrite(text)
     assert cli("search", "--db", "a.fa", "--query", "q.fa", "--outfmt", "6 length").out == "90\n"
+
+
+@pytest.mark.parametrize(("stored", "title"), [("a caf## x", "a café x"), ("a x b y", "a x\x01b y")])
+def test_a_title_that_blast_stores_in_its_own_way_is_no_change(cli, stored, title):
+    cli("makeblastdb", "-dbtype", "nucl", "-out", "a.fa", "-title", "a", stdin=f">{stored}\n{GENE}\n".encode())
+    rewrite(f">{title}\n{GENE}\n")
+    assert cli("search", "--db", "a.fa", "--query", "a.fa", "--outfmt", "6 length").out == f"{len(GENE)}\n"
