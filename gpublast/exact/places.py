@@ -10,6 +10,7 @@ import numpy as np
 from gpublast.database.store import Store
 from gpublast.kernels.cpu.rows import NUMBER, first_words, write_rows
 from gpublast.kernels.layout import Array
+from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.sequences.patterns import Patterns
 
 _LONGEST_NAME = 255  # in BED
@@ -39,8 +40,20 @@ class _Words:
             return self
         cells = np.empty((2, 2, is_unfit.sum()), np.int64)
         cells[0, 0], cells[0, 1], cells[1, 0], cells[1, 1] = 0, len(prefix), numbers[is_unfit], NUMBER
-        spares, ranges = _ids(write_rows(cells, prefix, b""), cells.shape[2]), self.ranges.copy()
-        ranges[:, is_unfit] = spares.ranges + len(self.text)
+        return self._with(is_unfit, write_rows(cells, prefix, b""))
+
+    def as_cells(self) -> "_Words":
+        """Return the words with an apostrophe before each that a spreadsheet would run. None may be empty."""
+        is_doubtful = np.isin(np.frombuffer(self.text, np.uint8)[self.ranges[0]], list(FORMULA_STARTS))
+        if not is_doubtful.any():
+            return self
+        lines = "".join(f"{as_cell(self[number])}\n" for number in np.flatnonzero(is_doubtful).tolist())
+        return self._with(is_doubtful, lines.encode(errors="surrogateescape"))
+
+    def _with(self, is_replaced: Array, lines: bytes) -> "_Words":
+        spares = _ids(lines, int(is_replaced.sum()))
+        ranges = self.ranges.copy()
+        ranges[:, is_replaced] = spares.ranges + len(self.text)
         return _Words(self.text + spares.text, ranges)
 
 
@@ -62,7 +75,9 @@ class Places:
 
     def bed(self) -> bytes:
         ids, subjects, starts, ends = self._intervals()
-        names, cells = self._names, np.full((6, 2, len(starts)), NUMBER, np.int64)
+        ids = ids.as_cells()
+        names = self._names.as_cells()
+        cells = np.full((6, 2, len(starts)), NUMBER, np.int64)
         signs = len(ids.text) + len(names.text) + self.strands
         cells[0], cells[1, 0], cells[2, 0] = ids.ranges[:, subjects], starts, ends
         cells[3], cells[4, 0], cells[5] = names.ranges[:, self.owners] + len(ids.text), 0, (signs, signs + 1)

@@ -42,6 +42,7 @@ def test_blasts_spelling_writes_cells_as_they_are(cli):
         ["search", "--db", "in.fa", "--query"],
         ["screen", "--db", "in.fa", "--word-size", 20, "--query"],
         ["map", "--db", "in.fa", "--edits", 0, "--outfmt", "table", "--reads"],
+        ["locate", "--db", "in.fa", "--patterns"],
         ["align", "--outfmt", "table", "in.fa"],
     ],
     ids=lambda command: command[0],
