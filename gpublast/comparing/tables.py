@@ -154,8 +154,10 @@ class Table:
 
 def _is_total(fields: list[str]) -> bool:
     """Whether it is a spreadsheet's summary, in which only numbers follow the label."""
+    if not is_summary(fields):
+        return False
     _, *others = filter(None, fields)
-    return is_summary(fields) and all(_NUMBER.fullmatch(field) or is_missing(field) for field in others)
+    return all(_NUMBER.fullmatch(field) or is_missing(field) for field in others)
 
 
 def _standard(fields: list[str]) -> list[str]:

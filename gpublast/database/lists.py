@@ -1,5 +1,6 @@
 """Read the lists of taxids, Seq-ids and gis that choose a search's subjects."""
 
+import itertools
 import os
 import re
 import struct
@@ -19,6 +20,7 @@ from gpublast.setting_values import LARGEST_TAXID
 _ID_LABEL = re.compile(r"(?i)(s|seq|sequence|protein|subject)?[ _]?(ids?|accessions?(\.version)?|acc|entry)")
 _NUMBER_LABEL = re.compile(r"(?i)(ncbi[ _.-]?)?s?(tax|taxon|taxonomy|organism)[ _.(-]*ids?\)?|taxon|taxa|gis?")
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*|^```.*|^sep=.$")  # but not a spreadsheet's error, as #REF!
+_LONE_ITEM = re.compile(r"[\w.|]*[0-9]")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+,00?")
 _TITLE_LINES = 10  # in which a header is looked for
 _LONG_ID = 255  # in place of an id's length: four bytes of length follow
@@ -80,9 +82,14 @@ def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[int, str]]:
 
     Of a table whose header has the label, only that column counts. Of a FASTA header, only the first word does.
     """
-    lines = [(number, _COMMENT.sub("", decode_title(line))) for number, line in enumerate(read_lines(path), 1)]
-    first, column = _header(lines, label)
-    for number, line in lines[first:]:
+    lines = enumerate(map(decode_title, read_lines(path)), 1)
+    top = list(itertools.islice(lines, _TITLE_LINES))
+    first, column = _header([(number, _COMMENT.sub("", line)) for number, line in top], label)
+    for number, text in itertools.chain(top[first:], lines):
+        if column is None and _LONE_ITEM.fullmatch(text):  # as millions of lines may be
+            yield number, text
+            continue
+        line = _COMMENT.sub("", text)
         if line.lstrip().startswith(">"):
             words = line.lstrip("> \t").split()[:1]
         elif column is None:
@@ -99,7 +106,7 @@ def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[int, str]]:
 
 def _header(lines: list[tuple[int, str]], label: re.Pattern[str]) -> tuple[int, int | None]:
     """Return how many lines come before the items, and their column if the header has several."""
-    for number, line in lines[:_TITLE_LINES]:
+    for number, line in lines:
         cells = [line.strip()] if label.fullmatch(line.strip()) else cells_of(line)
         column = next((at for at, cell in enumerate(cells) if label.fullmatch(cell)), None)
         if column is not None and not re.search("[0-9]", line):
@@ -114,9 +121,9 @@ def _is_total(line: str) -> bool:
 def _numbers(path: Path, kind: str, largest: int) -> list[int]:
     numbers = []
     for line, word in _words(path, _NUMBER_LABEL):
-        if _THOUSANDS.fullmatch(word):
+        if "," in word and _THOUSANDS.fullmatch(word):
             raise InputError(f"{path}, line {line}: {word} may be one {kind} or several; write it without commas")
-        for item in filter(None, re.split("[,;]", word)):
+        for item in filter(None, word.replace(";", ",").split(",")):
             number = whole_number(item.removeprefix("txid"))
             if number is None or number > largest:
                 raise InputError(f"{path}, line {line}: {item[:20]!r} is not a {kind}")
