@@ -65,6 +65,12 @@ def test_a_column_of_sequences(column):
     assert [(each.query_id, each[0].identities) for each in results] == [("Query_1", len(PROTEIN)), ("Query_2", 50)]
 
 
+def test_two_words_in_a_tuple_are_two_patterns_or_peptides(tmp_path):
+    text = gpublast.format_database({"a": "the cat and the dog"}, out=tmp_path / "db", type="text")
+    assert list(gpublast.count(("the", "and"), text)) == [("the", 2), ("and", 1)]
+    assert [each.query_length for each in gpublast.search(("siinfekl", "gilgfvftl"), PROTEIN)] == [8, 9]
+
+
 def test_a_lone_pair_is_one_record():
     assert [each.query_id for each in gpublast.search(("gapA", PROTEIN), PROTEIN)] == ["gapA"]
 

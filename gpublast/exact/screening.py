@@ -57,7 +57,7 @@ def screen(
         _log.warning("%s: no queries", name_of(queries))
     elif not sample.fits(store.alphabet):
         raise InputError(f"{name_of(queries)}: this looks like protein, but the database is DNA")
-    elif sample.alphabet is DNA and sample.has_all_bases and store.alphabet is not DNA:
+    elif sample.is_surely_dna and store.alphabet is not DNA:
         raise InputError(f"{name_of(queries)}: this looks like DNA, but the database is protein")
     _, blocks = take_sample(unmixed(blocks, store.alphabet, is_named=False))  # so that a small file is checked at once
     return _Screen(store, int(word_size), both_strands, threads).results(blocks)

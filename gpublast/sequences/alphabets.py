@@ -17,6 +17,9 @@ _MOST_IN_PRIMER = 0.6
 SURE_LENGTH = 15
 BASES = b"ACGTUNacgtun"
 IN_PRIMERS = BASES + b"RYSWKMBDHVIryswkmbdhvi"  # the ambiguity codes, and inosine
+# For each letter, log2 of its share in degenerate primers over its share in Swiss-Prot. X, which masks both, has none.
+_BITS_FOR_DNA = {b"CUB": 4, b"GT": 2, b"AW": 1, b"YX": 0, b"RNH": -1, b"M": -2, b"ISKDV": -3, b"EFJLOPQZ*": -5}
+_SURE_BITS = 20  # a few in a million of Swiss-Prot's peptides of 15 to 30 residues have so many
 
 
 @dataclass(frozen=True)
@@ -90,12 +93,12 @@ class Sample:
         known = len(self.letters) - self.letters.count(b"X") - self.letters.count(b"x")
         if self._bases >= _MOST * (known if known >= SURE_LENGTH else len(self.letters)):
             return DNA
-        return DNA if self._may_be_primer and self.has_all_bases else PROTEIN
+        return DNA if self._may_be_primer and self._is_unlike_a_peptide else PROTEIN
 
     @property
-    def has_all_bases(self) -> bool:
-        """Whether it has all four, and is too long to be a peptide that looks like DNA by chance."""
-        return len(self.letters) >= SURE_LENGTH and self._kinds_of_base == 4
+    def is_surely_dna(self) -> bool:
+        """Whether it is DNA, and not a peptide that looks like DNA by chance."""
+        return self.alphabet is DNA and self._is_unlike_a_peptide
 
     def alphabet_beside(self, database: Alphabet) -> Alphabet:
         """What could be either a short primer or a peptide follows the database."""
@@ -115,6 +118,13 @@ class Sample:
     @property
     def _kinds_of_base(self) -> int:
         return sum(any(base in self.letters for base in kind) for kind in (b"Aa", b"Cc", b"Gg", b"TtUu"))
+
+    @property
+    def _is_unlike_a_peptide(self) -> bool:
+        if len(self.letters) < SURE_LENGTH or self._kinds_of_base < 4:
+            return False
+        letters = self.letters.upper()
+        return sum(bits * sum(map(letters.count, kind)) for kind, bits in _BITS_FOR_DNA.items()) >= _SURE_BITS
 
     @property
     def _may_be_primer(self) -> bool:

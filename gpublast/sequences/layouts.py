@@ -21,10 +21,12 @@ from gpublast.sequences.tidying import GENBANK_START, INVISIBLE
 _HEADER = re.compile(rb"(?m)^(?:(?:%b|[ \t])*>|@.*\n.*\n\+)" % INVISIBLE)
 _SKIPPED = re.compile(r"\s*+(?:[;#!].*|```.*|//|[-=_,\"]*)\s*")
 _NUMBERED = re.compile(r"\s*+([0-9]*+)\s*+([^0-9]*+)([0-9]*+)\s*+")
+_RULER = re.compile(r"\s*+(?:1\s++)?10(?:\s++[0-9]++)*+\s*+")  # as above UniProt's blocks of ten
 _NAME = re.compile(r"[A-Za-z]+[0-9][\w.]*|(?![ACGTacgt]*$)[A-Z][a-z]{2,}|[a-z]*[ou][a-z]*(?<![acgu]{4})")
 _UNTIDY_LIST = re.compile(rb"[^A-NP-Z\n]")  # O is in ORIGIN
 _NARROWEST_LISTING = 10
 _GLANCE = 1 << 12  # bytes in which a title ends
+_LONGEST_PRIMER = 29  # of the usual ones
 _NARROWEST_WRAP = 50
 _WIDEST_WRAP = 120
 _USUAL_WIDTHS = (50, 60, 64, 70, 72, 75, 80, 100, 120)
@@ -118,17 +120,23 @@ def _title_of(lines: list[_Line]) -> list[_Line]:
     """Return the lines at the top that are words, a column's label, or unlike all the sequences below them."""
     rest = "".join(letters_of(line) for _, line in lines[len(lines) // 2 : len(lines) // 2 + 100])
     is_dna = Sample(rest.encode()).alphabet is DNA
+    widths = {len(line.strip()) for _, line in lines[1:]}
 
     def is_title(line: str) -> bool:
         letters = letters_of(line)
+        if _RULER.fullmatch(line):
+            return False
         if what_else(line) or (SEQUENCE_LABEL.fullmatch(line.strip()) and re.search("(?i)[ou]", line)):
             return True
-        if not is_dna and (_is_residues(line) or (line.strip().isupper() and line.strip().isalpha())):
+        is_in_capitals = line.strip().isupper() and line.strip().isalpha()
+        if not is_dna and (_is_residues(line) or is_in_capitals):
+            return False
+        if is_in_capitals and widths == {len(letters)}:  # a sorted list of a protein's k-mers starts as DNA would
             return False
         if not is_sequence(line) and not _NUMBERED.fullmatch(line):
             return not _is_residues(line)
         is_unlike = DNA.strangers(letters.encode()) if is_dna else rest.isupper() and not letters.isupper()
-        return len(letters) < LONGEST_WORD and bool(is_unlike) and not Sample(letters.encode()).has_all_bases
+        return len(letters) < LONGEST_WORD and bool(is_unlike) and not Sample(letters.encode()).is_surely_dna
 
     title = list(itertools.takewhile(lambda line: is_title(line[1]), lines[:-1]))
     return title if title and not _not_a_sequence(lines[len(title)][1]) else []
@@ -148,7 +156,9 @@ def _say_skipped(title: list[_Line], name: str) -> None:
 
 
 def _has_positions(lines: list[_Line]) -> bool:
-    """Whether the lines start or end with the places of their letters in one sequence."""
+    """Whether the lines give the places of their letters in one sequence: before, after or above them."""
+    if len(lines) > 1 and _RULER.fullmatch(lines[0][1]):
+        return len(letters_of(lines[1][1].split()[0])) == _NARROWEST_LISTING
     parts = [each for _, line in lines if (each := _NUMBERED.fullmatch(line)) and (each[1] or each[3])]
     if len(parts) == 1:
         return parts[0][1] in ("", "1") and len(parts[0][2].split()) > 1 and not what_else(parts[0][0])
@@ -169,7 +179,8 @@ def _is_one_sequence(lines: list[_Line], name: str, is_list: bool, goes_on: bool
     if not all(is_sequence(line) for _, line in lines):
         return False  # the reader of lists names the line
     widths = [len("".join(without_primer_ends(line).split())) for _, line in lines]
-    is_wrapped = _is_wrapped(widths, is_list, goes_on)
+    is_spaced = all(len(without_primer_ends(line).split()) > 1 for _, line in lines[:-1])
+    is_wrapped = _is_wrapped(widths, is_list, goes_on, is_spaced)
     if is_wrapped is None:
         raise InputError(
             f"{name}, line {lines[0][0]}: these lines may be one sequence, or one each; "
@@ -180,8 +191,11 @@ def _is_one_sequence(lines: list[_Line], name: str, is_list: bool, goes_on: bool
     return is_wrapped
 
 
-def _is_wrapped(widths: list[int], is_list: bool, goes_on: bool) -> bool | None:
-    """A wrapped sequence has wide lines of one length, and a last one that may be shorter. None means unclear."""
+def _is_wrapped(widths: list[int], is_list: bool, goes_on: bool, is_spaced: bool) -> bool | None:
+    """A wrapped sequence has wide lines of one length, and a last one that may be shorter. None means unclear.
+
+    Lines that are spaced in codons or blocks hold fewer letters.
+    """
     *full, last = widths
     width = max(full)
     is_wide = _NARROWEST_WRAP <= width <= _WIDEST_WRAP
@@ -192,10 +206,12 @@ def _is_wrapped(widths: list[int], is_list: bool, goes_on: bool) -> bool | None:
         return True
     if not is_even:  # a text that is copied from a page has ragged lines
         return None if is_wide and sorted(full)[len(full) // 2] > 0.8 * width else False
+    if is_spaced and _LONGEST_PRIMER < width < _NARROWEST_WRAP:
+        return True
     if last == width:
         return width in _USUAL_WIDTHS or (None if is_wide and goes_on else False)
     if width < _NARROWEST_WRAP:
-        return None if width % 10 == 0 and len(full) > 3 else False
+        return None if (width % 10 == 0 and len(full) > 3) or (width > _LONGEST_PRIMER and len(full) > 1) else False
     return is_wide or (None if len(full) > 1 else False)
 
 

@@ -51,8 +51,7 @@ def _first_dna(block: Records) -> str | None:
     letters = np.frombuffer(block.letters, np.uint8)
     glances = letters.take(block.starts[:-1, None] + np.arange(_GLANCE), mode="clip")
     for number in np.flatnonzero(_WEIGHTS[glances].sum(axis=1) >= _WORTH_A_LOOK).tolist():
-        sample = Sample(block.letters[block.starts[number] : block.starts[number + 1] - 1])
-        if sample.alphabet is DNA and sample.has_all_bases:
+        if Sample(block.letters[block.starts[number] : block.starts[number + 1] - 1]).is_surely_dna:
             return _name(block, number)
     return None
 

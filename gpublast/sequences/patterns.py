@@ -19,7 +19,7 @@ from gpublast.errors import InputError
 from gpublast.kernels.cpu.rows import write_rows
 from gpublast.kernels.layout import Array, Sequences
 from gpublast.sequences import fasta, heads, layouts, sources
-from gpublast.sequences.alphabets import BASES, DNA, TEXT, Alphabet
+from gpublast.sequences.alphabets import BASES, DNA, SURE_LENGTH, TEXT, Alphabet, Sample
 from gpublast.sequences.records import Records, title_lines
 from gpublast.sequences.streams import as_plain_text, whole_lines
 from gpublast.sequences.texts import as_bytes
@@ -29,9 +29,11 @@ PatternSource: TypeAlias = sources.Source | bytes | Iterable[bytes | tuple[str, 
 
 FOREIGN = 255  # the code of a DNA or protein pattern's letter that can match nothing
 _BLOCK = 1 << 20
+_JUDGED = 1 << 16  # bytes of the first patterns, which tell their alphabet
 _ITEMS = 1 << 12  # patterns in memory that are taken at once
 _NO_PATTERN = re.compile(rb'(?m)^(?:(?:Grand )?Total\b.*|[",]+$)')  # a spreadsheet's total, or its empty row
 _DEGENERATE = re.compile(rb"(?mi)^[ACGTUN]*+[RYSWKMBDHVI][ACGTUNRYSWKMBDHVI]*+$")
+_NOT_LETTERS = bytes(range(256)).translate(None, string.ascii_letters.encode())
 _LF = ord("\n")
 _log = logging.getLogger("gpublast")
 
@@ -186,6 +188,8 @@ class _Reader:
 
     def _batch(self, letters: bytes, starts: Array, titles: bytes | None = None, codes: bytes = b"") -> Patterns:
         codes = codes or (letters if self._alphabet is TEXT else letters.translate(_encoding(self._alphabet)))
+        if self._alphabet is not TEXT and not self.taken:
+            self._refuse_other_alphabet(Sample(letters[:_JUDGED].translate(None, _NOT_LETTERS)))
         if self._alphabet is not TEXT and (at := codes.find(FOREIGN)) >= 0:
             self._refuse_degenerate(letters, starts)
             number, letter = self.taken + starts.searchsorted(at, "right"), letters[at:][:4].decode(errors="replace")[0]
@@ -196,6 +200,18 @@ class _Reader:
         patterns = Patterns(letters, Sequences(np.frombuffer(codes, np.uint8), starts), titles, self.taken + 1)
         self.taken += len(patterns)
         return patterns
+
+    def _refuse_other_alphabet(self, sample: Sample) -> None:
+        """Counting 0 would say that the patterns are absent, though only a translated search can tell."""
+        if self._alphabet is DNA:
+            is_other = len(sample.letters) >= SURE_LENGTH and not sample.fits(DNA)
+        else:
+            is_other = sample.is_surely_dna
+        if is_other:
+            raise InputError(
+                f"{self.name}: this looks like {sample.alphabet}, but the database is {self._alphabet}; "
+                "'gpublast search' translates between the two"
+            )
 
     def _refuse_degenerate(self, letters: bytes, starts: Array) -> None:
         """Counting 0 would say that a primer has no site. N alone is let through, since reads and k-mers have it."""

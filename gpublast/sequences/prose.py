@@ -6,6 +6,7 @@ from gpublast.sequences.alphabets import DNA, Sample
 
 LONGEST_WORD = 20  # letters
 _BLOCK = 10  # letters between the spaces of GenBank, EMBL and UniProt
+_EVEN_WORDS = 5  # of one length in a row, which are blocks of letters and not prose
 _WORD = re.compile("[A-Za-z]+")
 _CAPITALISED = re.compile("[A-Z][a-z]{2,}")
 _RARE_RESIDUE = re.compile("(?i)[BJOUZ]")
@@ -57,7 +58,8 @@ def _has_words(line: str) -> bool:
     is_capitalised = any(_CAPITALISED.fullmatch(word) and not _is_dna(word) for word in words)
     if len(line.split()) == 1:  # a masked protein may end in one capital and some lower case, but has no rare letters
         return is_capitalised and len(words) == 1 and len(line) < LONGEST_WORD and bool(_RARE_RESIDUE.search(line))
-    if len(words) > 2 and {len(word) for word in words[:-1]} == {_BLOCK}:
+    is_even = len({len(word) for word in words[:-1]}) == 1
+    if is_even and len(words) > (2 if len(words[0]) == _BLOCK else _EVEN_WORDS):
         return False
     if is_capitalised:
         return True

@@ -86,7 +86,11 @@ def find_sheet(lines: list[str], name: str) -> Sheet | None:
         rows = dict(numbered_rows(lines, delimiter, name))
         data = {number: row for number, row in rows.items() if _is_data(row, delimiter, lines[number - 1])}
         if data and 2 * len(data) >= bearing and (sheet := _sheet(delimiter, rows, data, name)):
-            return sheet
+            bare = next((number for number, row in rows.items() if _is_bare_sequence(row)), None)
+            if delimiter != " " or bare is None:
+                return sheet
+            if mixed := [number for number, row in data.items() if _has_residues(row)]:
+                raise InputError(f"{name}, line {mixed[0]}: it has more than a sequence, but line {bare} has only one")
     return None
 
 
@@ -100,6 +104,12 @@ def _has_quotes(lines: list[str]) -> bool:
 
 def _cell(row: _Row, column: int) -> str:
     return row[column] if column < len(row) else ""
+
+
+def _is_bare_sequence(row: _Row) -> bool:
+    if len(row) > 1 or _weight(row[0]) < _SHORTEST_COLUMN:
+        return False
+    return _weight(row[0]) >= _SURE_COLUMN or bool(_ONLY_BASES.fullmatch(row[0]))
 
 
 def _is_total(row: _Row) -> bool:

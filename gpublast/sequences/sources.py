@@ -99,8 +99,6 @@ def items_of(source: Any) -> Iterator[Any]:
         raise InputError("a data frame is not sequences: pass one of its columns, or dict(zip(names, sequences))")
     if _is_labelled_series(source):
         source = source.items()
-    if isinstance(source, tuple) and len(source) == 2 and _is_title(source[0]):
-        source = [source]
     if isinstance(source, SeqRecord) or _is_biopython_seq(source):
         source = [source]
     if isinstance(source, bytes | io.IOBase) or not isinstance(source, Iterable):
@@ -109,7 +107,7 @@ def items_of(source: Any) -> Iterator[Any]:
 
 
 def _as_fasta(source: Any) -> Iterator[bytes]:
-    items = items_of(source)
+    items = items_of([source] if _is_one_record(source) else source)
     while block := "".join(map(_as_record, itertools.islice(items, 1000))):
         yield _utf8(block)
 
@@ -119,12 +117,15 @@ def _is_labelled_series(source: Any) -> bool:
     return getattr(getattr(source, "index", None), "inferred_type", "integer") not in ("integer", "empty")
 
 
-def _is_title(text: object) -> bool:
-    """Whether the first of two strings is a name, so that they are one record."""
-    if not isinstance(text, str) or _names_file(text):
+def _is_one_record(source: Any) -> bool:
+    """Whether it is a pair of a name and its letters, and not two sequences."""
+    if not (isinstance(source, tuple) and len(source) == 2 and isinstance(source[0], str)) or _names_file(source[0]):
         return False
-    is_like_sequence = text.isupper() or len(text) >= LONGEST_WORD or Sample(text.encode()).alphabet is DNA
-    return not (is_sequence(text) and is_like_sequence)
+    first, second = source
+    if not is_sequence(first):
+        return True
+    is_in_one_case = first.isupper() or (first.islower() and isinstance(second, str) and second.islower())
+    return not (is_in_one_case or len(first) >= LONGEST_WORD or Sample(first.encode()).alphabet is DNA)
 
 
 def _is_biopython_seq(item: Any) -> bool:

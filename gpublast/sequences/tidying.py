@@ -60,7 +60,7 @@ class Tidier:
         """Whether it takes more than dropping spaces and numbers, given the bytes of the bodies that are not plain."""
         if not others.translate(None, LETTERS):
             return bool(_ONE_WORD.search(text))
-        return bool(others.translate(None, LETTERS + IGNORED) or b"O" in others or _DOUBTFUL.search(text))
+        return bool(others.translate(None, LETTERS + IGNORED) or b"ORIGIN" in text or _DOUBTFUL.search(text))
 
     def mend(self, text: bytes, lines_before: int) -> tuple[list[bytes], bytes]:
         """Return the titles, and the letters with a zero after each record's."""

@@ -194,6 +194,13 @@ def test_a_degenerate_primer_is_not_said_to_have_no_site(cli, dna, command):
     done.refused(1, "pattern 2, GARTTC", "gpublast map")
 
 
+@pytest.mark.parametrize("command", ["count", "locate"])
+def test_patterns_of_the_other_alphabet_are_not_said_to_be_absent(cli, dna, command):
+    cli(command, "--db", dna, "--patterns", QUERIES).refused(1, "looks like protein, but the database is DNA")
+    done = cli(command, "--db", QUERIES, "--patterns", "-", stdin=b"ACGTTGCAAGGCTTAGCCAT\n")
+    done.refused(1, "looks like DNA, but the database is protein")
+
+
 def test_refusals(cli, dna):
     for command in ("count", "locate"):
         flags = command, "--patterns", QUERIES, "--db"

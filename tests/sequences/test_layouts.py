@@ -19,6 +19,7 @@ ONE = GENE[40:60]
 TWO = GENE[300:322]
 NAMED = [("gapA", ONE), ("dnaK", TWO)]
 LISTED = [("", ONE), ("", TWO)]
+SORTED_PEPTIDES = ["AAAAAAEL", "AAAAAAFP", "AAAAAAGA", "AAAAAAGC", "AAAAAANG", "AAAAAATA"]
 PRIMER_515F = "GTGYCAGCMGCCGCGGTAA"
 
 
@@ -66,6 +67,14 @@ READ = {
     "wrapped": (textwrap.fill(LONG, 60) + "\n", [("", LONG)]),
     "wrapped to full lines": (textwrap.fill(LONG[:120], 60) + "\n", [("", LONG[:120])]),
     "wrapped under a name": (f"Hemoglobin beta, frog\n{textwrap.fill(LONG, 60)}\n", [("", LONG)]),
+    "wrapped in codons": (textwrap.fill(" ".join(textwrap.wrap(GENE[:99], 3)), 60) + "\n", [("", GENE[:99])]),
+    "under rulers": (
+        f"        10         20\n{LONG[:10]} {LONG[10:20]}\n        30\n{LONG[20:30]} {LONG[30:33]}\n",
+        [("", LONG[:33])],
+    ),
+    "selenoprotein in fives": (">a\nQKFAR AVIGT NNVDC CARVU HGPSV AG\n", [("a", "QKFARAVIGTNNVDCCARVUHGPSVAG")]),
+    "sorted peptides": ("\n".join([*SORTED_PEPTIDES, ""]), [("", each) for each in SORTED_PEPTIDES]),
+    "line under a gene's name": (f"GAPDH human\n{LONG}\n", [("", LONG)]),
     "numbered": (numbered(LONG), [("", LONG)]),
     "numbered after": (numbered(GENE, is_after=True), [("", GENE)]),
     "origin": (f"ORIGIN      \n{numbered(LONG)}//\n", [("", LONG)]),
@@ -101,6 +110,9 @@ REFUSED = {
     "three letters joined": (">a\nMetLysValLeu\n", "line 2 .* is three-letter codes"),
     "names between lines": (f"gapA\n{ONE}\ndnaK\n{TWO}\n", "line 3: 'dnaK' is not a sequence"),
     "ragged lines": (f"{LONG[:58]}\n{LONG[58:119]}\n{LONG[119:]}\n", "may be one sequence, or one each"),
+    "narrow lines": (textwrap.fill(LONG, 45) + "\n", "may be one sequence, or one each"),
+    "list with a fault": (f"{ONE} {TWO[:4]}5T\n{TWO}\n", "line 1: it has more than a sequence"),
+    "one name in a list": (f"gapA {ONE}\n{TWO}\n", "line 1: it has more than a sequence, but line 2"),
     "bad cell": (f"gapA\t{ONE}\ndnaK\t{TWO}?\n", "line 2: .* is not a sequence"),
     "bad first cell": (f"gapA\t{ONE}?\ndnaK\t{TWO}\n", "line 1: .* is not a sequence"),
     "shifted cell": (f"gapA,{ONE},\nrecA,{ONE},\ndnaK,,{TWO}\n", "line 3: .* is not in the column"),
@@ -133,10 +145,10 @@ def test_a_long_file_is_read_to_its_end(tmp_path, monkeypatch, layout):
 
 
 @pytest.mark.parametrize(
-    "text", [f"a,{GENE * 200}!\nb,{GENE}\n", "ACGT" + " " * 200_000 + "?ACGT\nACGT\n"], ids=["cell", "spaces"]
+    "text", [f"b,{GENE}\na,{GENE * 200}!\n", "ACGT\nACGT" + " " * 200_000 + "?ACGT\n"], ids=["cell", "spaces"]
 )
 def test_a_fault_in_a_very_long_line_is_found_without_backtracking(text):
-    with pytest.raises(gpublast.InputError, match="line 1"):
+    with pytest.raises(gpublast.InputError, match="line 2"):
         read(text)
 
 
@@ -183,6 +195,17 @@ def test_every_command_reads_a_table_as_it_reads_fasta(cli, command):
 )
 def test_the_alphabet(letters, alphabet):
     assert Sample(letters.encode()).alphabet_beside(DNA) is Sample(letters.encode()).alphabet is alphabet
+
+
+@pytest.mark.parametrize("peptide", ["SAKAAKAGGATRYCM", "GSMTVVSNASCTTNC", "GNGHGTHCSGTIAGKK", "SSTADMAGAGTCAVDNGGGN"])
+def test_a_peptide_of_swiss_prot_that_has_only_a_primers_letters_is_protein(peptide):
+    assert gpublast.search(peptide, PROTEINS).stats()["program"] == "blastp"
+    assert [each.query_length for each in gpublast.search([LONG, peptide], PROTEINS)] == [len(LONG), len(peptide)]
+
+
+def test_a_degenerate_primer_among_proteins_is_refused():
+    with pytest.raises(gpublast.InputError, match="515F is DNA, among proteins"):
+        gpublast.search({"long": LONG, "515F": PRIMER_515F}, PROTEINS)
 
 
 def test_a_degenerate_primer_is_searched_as_dna():

@@ -49,6 +49,14 @@ def test_twenty_clients_at_once_get_their_own_results(client, shelf):
     assert len(set(tables)) == 20
 
 
+def test_a_pasted_table_is_named_sequences_and_its_csv_is_safe(client):
+    job = client.search(f'name,sequence\n"=1+1,x",{PROTEIN}\nplain,{PROTEIN}\n')
+    rows = set(client.results(job, "10 qseqid qlen").text.splitlines())
+    assert rows == {f'"\'=1+1,x",{len(PROTEIN)}', f"plain,{len(PROTEIN)}"}
+    client.submit(f"{TEXT}>odd\n{'ACGT' * 9}\n").refused(400, "query", "odd is DNA, among proteins")
+    client.submit("Please find my gene below").refused(400, "query", "is words")
+
+
 def test_bad_orders_name_their_field(client):
     for query, settings, field, words in [
         (">a\nMKV\nMK!", {}, "query", "line 3 (in a): '!'"),
