@@ -30,6 +30,7 @@ _LONGEST_PRIMER = 29  # of the usual ones
 _NARROWEST_WRAP = 50
 _WIDEST_WRAP = 120
 _USUAL_WIDTHS = (50, 60, 64, 70, 72, 75, 80, 100, 120)
+_READ_LENGTHS = (50, 75, 100, 120)  # of reads and baits, whose lists are likelier than a sequence that fills such lines
 _log = logging.getLogger("gpublast")
 
 _Line = tuple[int, str]  # with its number
@@ -181,7 +182,8 @@ def _is_one_sequence(lines: list[_Line], name: str, is_list: bool, goes_on: bool
     widths = [len("".join(without_primer_ends(line).split())) for _, line in lines]
     is_spaced = all(len(without_primer_ends(line).split()) > 1 for _, line in lines[:-1])
     is_wrapped = _is_wrapped(widths, is_list, goes_on, is_spaced)
-    if is_wrapped is None:
+    may_be_reads = not is_spaced and widths[-1] == widths[0] and widths[0] in _READ_LENGTHS
+    if is_wrapped is None or (is_wrapped and may_be_reads and Sample(lines[0][1].strip().encode()).alphabet is DNA):
         raise InputError(
             f"{name}, line {lines[0][0]}: these lines may be one sequence, or one each; "
             "put a line such as >name above each sequence"

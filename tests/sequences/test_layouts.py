@@ -113,6 +113,7 @@ REFUSED = {
     "narrow lines": (textwrap.fill(LONG, 45) + "\n", "may be one sequence, or one each"),
     "list with a fault": (f"{ONE} {TWO[:4]}5T\n{TWO}\n", "line 1: it has more than a sequence"),
     "one name in a list": (f"gapA {ONE}\n{TWO}\n", "line 1: it has more than a sequence, but line 2"),
+    "reads of one length": (f"{GENE[:100]}\n{GENE[200:300]}\n", "may be one sequence, or one each"),
     "bad cell": (f"gapA\t{ONE}\ndnaK\t{TWO}?\n", "line 2: .* is not a sequence"),
     "bad first cell": (f"gapA\t{ONE}?\ndnaK\t{TWO}\n", "line 1: .* is not a sequence"),
     "shifted cell": (f"gapA,{ONE},\nrecA,{ONE},\ndnaK,,{TWO}\n", "line 3: .* is not in the column"),
