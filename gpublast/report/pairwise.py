@@ -31,6 +31,7 @@ from gpublast.sequences.alphabets import DNA
 from gpublast.sequences.deflines import Defline
 from gpublast.setting_values import DEFAULT_ALIGNMENTS, given
 
+_OWN_HYPHEN = "~"
 _TEXT_WIDTH = 68
 _LINE_LETTERS = 60
 _SUMMED_UP = "subject_number", "subject_length", "evalue", "bit_score"
@@ -165,7 +166,7 @@ class PairwiseWriter(Writer):
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
         top = _lines("Query", query, hit.query_start, q_way * kin.contexts, width, size)
-        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width, size)
+        bottom = _lines("Sbjct", _with_own_hyphens(hit), hit.subject_start, way * kin.subjects, width, size)
         for start, upper, lower in zip(range(0, hit.length, size), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"
@@ -249,13 +250,21 @@ def _summary(best: list[tuple[str, _Subject]], links: list[int]) -> Iterator[str
         yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}{count}\n"
 
 
+def _with_own_hyphens(hit: Hit) -> str:
+    """Return the subject's row with a mark for each hyphen that is a letter of it. Those always face a gap."""
+    if hit.query_aligned.count("-") + hit.subject_aligned.count("-") == hit.gaps:
+        return hit.subject_aligned
+    columns = zip(hit.query_aligned, hit.subject_aligned, strict=True)
+    return "".join(_OWN_HYPHEN if upper == lower == "-" else lower for upper, lower in columns)
+
+
 def _lines(label: str, letters: str, position: int, stride: int, width: int, size: int) -> Iterator[str]:
     """A line that holds only gaps has no positions."""
     for start in range(0, len(letters), size):
         line = letters[start : start + size]
         count = len(line) - line.count("-")
         first, last = (str(position), str(position + stride * count - stride // abs(stride))) if count else ("", "")
-        yield f"{label}  {first:{width + 2}}{line}  {last}"
+        yield f"{label}  {first:{width + 2}}{line.replace(_OWN_HYPHEN, '-')}  {last}"
         position += stride * count
 
 

@@ -83,6 +83,9 @@ def test_a_hyphen_in_a_protein_database_matches_nothing(cli):
         assert cli("blastdbcmd", "-db", name, "-entry", "all", "-outfmt", "%s").out == f"{subject}\n"
         done = cli("blastp", "-db", name, "-outfmt", "6 length gapopen slen", "-max_hsps", 1, stdin=LONG.encode())
         assert done.out == f"{len(LONG) + 1}\t2\t{len(LONG)}\n"
+    lines = cli("blastp", "-db", "db", "-max_hsps", 1, stdin=LONG.encode()).out.splitlines()
+    rows = [line.split() for line in lines if line.startswith("Sbjct")]
+    assert (rows[1][1:], rows[-1][-1]) == (["61", f"--{LONG[61:119]}", "119"], str(len(LONG)))
 
 
 @pytest.mark.parametrize(
