@@ -100,16 +100,18 @@ function alignmentText({ query, subject, length }, run, width) {
   const upper = query.letters.toUpperCase(), lower = subject.letters;
   const middleOf = at =>
     upper[at] === lower[at] ? (run.isDna ? "|" : lower[at]) : run.similar.has(upper[at] + lower[at]) ? "+" : " ";
-  const liner = (label, { start, end, frame, letters }) => {
+  const liner = (label, { start, end, frame, letters }, isLetter) => {
     const way = start > end ? -1 : 1, stride = way * (frame ? 3 : 1);
     return (from, drawn) => {
-      const piece = letters.slice(from, from + width), count = piece.replaceAll("-", "").length;
+      const piece = letters.slice(from, from + width);
+      const count = [...piece].filter((_, at) => isLetter(from + at)).length;
       const [first, last] = count ? [start, start + stride * count - way] : ["", ""];
       start += stride * count;
       return [el("i", {}, `${label} ${String(first).padStart(digits)} `), drawn(piece), el("i", {}, ` ${last}`), "\n"];
     };
   };
-  const top = liner("Query", query), bottom = liner("Sbjct", subject);
+  const top = liner("Query", query, at => upper[at] !== "-");
+  const bottom = liner("Sbjct", subject, at => lower[at] !== "-" || upper[at] === "-"); // its own hyphen faces a gap
   for (let from = 0; from < length; from += width) {
     const middle = Array.from({ length: Math.min(width, length - from) }, (_, at) => middleOf(from + at)).join("");
     const marked = piece => [...middle.matchAll(/ +|\++|[^ +]+/g)].map(({ 0: stretch, index }) => {
