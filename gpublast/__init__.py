@@ -8,30 +8,30 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
-from gpublast.settings import Settings
+from gpublast.options.settings import Settings
 from gpublast.version import VERSION
 
 if TYPE_CHECKING:
     from gpublast.api import Search, search
-    from gpublast.building.build import format_database
-    from gpublast.comparing.run import Comparison, compare
-    from gpublast.database.reader import Database
-    from gpublast.exact.counting import count
-    from gpublast.exact.locating import locate
-    from gpublast.exact.places import Occurrences
-    from gpublast.exact.screening import screen
+    from gpublast.blast.results import Hit
+    from gpublast.db.build.format_database import format_database
+    from gpublast.db.database import Database
+    from gpublast.db.download.download import download
+    from gpublast.formats.lca import Assignment
+    from gpublast.formats.results import QueryResult
     from gpublast.jobs.shards import merge
-    from gpublast.mapping.run import MappedRead, Placement, ReadMapping, map_reads
-    from gpublast.pairwise.plot import dotplot
-    from gpublast.pairwise.run import Alignment, align
-    from gpublast.pipeline.results import Hit
-    from gpublast.reads.overlap.aligners import Match
-    from gpublast.reads.overlap.run import Overlap, Overlaps, find_overlaps
-    from gpublast.reads.splitting import split_reads
-    from gpublast.reads.trimming import TrimSummary, trim_reads
-    from gpublast.remote.download import download
-    from gpublast.report.lca import Assignment
-    from gpublast.report.results import QueryResult
+    from gpublast.tools.align.align import Alignment, align
+    from gpublast.tools.align.plot import dotplot
+    from gpublast.tools.compare.compare import Comparison, compare
+    from gpublast.tools.exact.counting import count
+    from gpublast.tools.exact.locating import locate
+    from gpublast.tools.exact.places import Occurrences
+    from gpublast.tools.exact.screening import screen
+    from gpublast.tools.map.map_reads import MappedRead, Placement, ReadMapping, map_reads
+    from gpublast.tools.overlap.aligners import Match
+    from gpublast.tools.overlap.find_overlaps import Overlap, Overlaps, find_overlaps
+    from gpublast.tools.reads.splitting import split_reads
+    from gpublast.tools.reads.trimming import TrimSummary, trim_reads
 
 # An install has kernels/ and conf/ inside this package. In a clone they lie beside it.
 if not os.path.isdir(os.path.join(__path__[0], "kernels")):
@@ -77,35 +77,35 @@ __all__ = [
 
 # These load on first use, so that `gpublast --help` imports neither numba nor h5py.
 _MODULES = {
-    "Alignment": "pairwise.run",
-    "Assignment": "report.lca",
-    "Comparison": "comparing.run",
-    "Database": "database.reader",
-    "Hit": "pipeline.results",
-    "MappedRead": "mapping.run",
-    "Match": "reads.overlap.aligners",
-    "Occurrences": "exact.places",
-    "Overlap": "reads.overlap.run",
-    "Overlaps": "reads.overlap.run",
-    "Placement": "mapping.run",
-    "QueryResult": "report.results",
-    "ReadMapping": "mapping.run",
+    "Alignment": "tools.align.align",
+    "Assignment": "formats.lca",
+    "Comparison": "tools.compare.compare",
+    "Database": "db.database",
+    "Hit": "blast.results",
+    "MappedRead": "tools.map.map_reads",
+    "Match": "tools.overlap.aligners",
+    "Occurrences": "tools.exact.places",
+    "Overlap": "tools.overlap.find_overlaps",
+    "Overlaps": "tools.overlap.find_overlaps",
+    "Placement": "tools.map.map_reads",
+    "QueryResult": "formats.results",
+    "ReadMapping": "tools.map.map_reads",
     "Search": "api",
-    "TrimSummary": "reads.trimming",
-    "align": "pairwise.run",
-    "compare": "comparing.run",
-    "count": "exact.counting",
-    "dotplot": "pairwise.plot",
-    "download": "remote.download",
-    "find_overlaps": "reads.overlap.run",
-    "format_database": "building.build",
-    "locate": "exact.locating",
-    "map_reads": "mapping.run",
+    "TrimSummary": "tools.reads.trimming",
+    "align": "tools.align.align",
+    "compare": "tools.compare.compare",
+    "count": "tools.exact.counting",
+    "dotplot": "tools.align.plot",
+    "download": "db.download.download",
+    "find_overlaps": "tools.overlap.find_overlaps",
+    "format_database": "db.build.format_database",
+    "locate": "tools.exact.locating",
+    "map_reads": "tools.map.map_reads",
     "merge": "jobs.shards",
-    "screen": "exact.screening",
+    "screen": "tools.exact.screening",
     "search": "api",
-    "split_reads": "reads.splitting",
-    "trim_reads": "reads.trimming",
+    "split_reads": "tools.reads.splitting",
+    "trim_reads": "tools.reads.trimming",
 }
 
 if not TYPE_CHECKING:

@@ -10,34 +10,34 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from gpublast.building.opening import open_database
-from gpublast.database.filters import searched
-from gpublast.database.reader import Database, refuse_text
+from gpublast.blast.engine import make_run
+from gpublast.blast.explain import Explainer
+from gpublast.blast.plan import Program
+from gpublast.blast.programs.registry import choose_program, make_plan, named_program, usual_program
+from gpublast.blast.programs.short_queries import Tasks, with_short_task
+from gpublast.blast.results import Round
+from gpublast.blast.search_statistics import STAGES, units_on
+from gpublast.db.build.opening import open_database
+from gpublast.db.database import Database, refuse_text
+from gpublast.db.filters import searched
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
+from gpublast.formats import cuts_rounds, form_of, make_writer
+from gpublast.formats.lca import Assignment, LcaWriter, assigner, assignments
+from gpublast.formats.results import QueryResult, results_of
+from gpublast.formats.text import Heading, Writer
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.journal import has_journal
 from gpublast.jobs.queries import Queries
 from gpublast.jobs.reporting import Reporting
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.explain import Explainer
-from gpublast.pipeline.plan import Program
-from gpublast.pipeline.programs import choose_program, make_plan, named_program, usual_program
-from gpublast.pipeline.results import Round
-from gpublast.pipeline.run import make_run
-from gpublast.pipeline.short_queries import Tasks, with_short_task
-from gpublast.pipeline.tally import STAGES, units_on
-from gpublast.report import cuts_rounds, form_of, make_writer
-from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
-from gpublast.report.results import QueryResult, results_of
-from gpublast.report.text import Heading, Writer
-from gpublast.sequences.blast_tidying import BlastFile
-from gpublast.sequences.sources import Source, can_reread, name_of
-from gpublast.setting_values import backend_name
-from gpublast.settings import Settings, refuse_unknown
+from gpublast.options.settings import Settings, refuse_unknown
+from gpublast.options.values import backend_name
+from gpublast.seqio.sources import Source, can_reread, name_of
+from gpublast.seqio.untidy.blast_tidying import BlastFile
 
 if TYPE_CHECKING:
-    from gpublast.pipeline.iterations import Iterations
-    from gpublast.report.frames import Columns
+    from gpublast.blast.pssm.iterations import Iterations
+    from gpublast.formats.frames import Columns
 
 _PREVIEWED = 100  # queries that a notebook shows
 _log = logging.getLogger("gpublast")
@@ -98,7 +98,7 @@ class Search(Iterator[QueryResult]):
         self._run = make_run(self._plan, self._tasks, self.database, self._store)
         self._iterations: Iterations | None = None
         if self._plan.iterates:
-            from gpublast.pipeline import iterations  # declaring its kernels takes time
+            from gpublast.blast.pssm import iterations  # declaring its kernels takes time
 
             self._iterations = iterations.Iterations(self._plan, self._inputs)
         self._round: Round | None = None
@@ -164,18 +164,18 @@ class Search(Iterator[QueryResult]):
 
     def to_pandas(self, *, aligned: bool = False) -> Any:
         """Run the search, and return a pandas DataFrame with a row for each hit. `aligned` adds their letters."""
-        from gpublast.report import frames
+        from gpublast.formats import frames
 
         return frames.to_pandas(functools.partial(self._table, aligned))
 
     def to_polars(self, *, aligned: bool = False) -> Any:
         """The same as a Polars DataFrame."""
-        from gpublast.report import frames
+        from gpublast.formats import frames
 
         return frames.to_polars(functools.partial(self._table, aligned))
 
     def _table(self, aligned: bool) -> "Columns":
-        from gpublast.report import frames
+        from gpublast.formats import frames
 
         if aligned not in self._columns:
             self._columns = {aligned: frames.columns_of(self._from_the_start(), aligned)}
@@ -221,7 +221,7 @@ class Search(Iterator[QueryResult]):
 
     def _repr_html_(self) -> str | None:
         """A notebook shows the report of the next queries, whose results can still be read afterwards."""
-        from gpublast.report import html
+        from gpublast.formats import html
 
         rest, rounds = self._rest(), list[Round]()
         try:
@@ -273,7 +273,7 @@ def _open(
     wanted = program.subject_alphabet if program else None
     kind = wanted.name if wanted else None
     if settings.subject is not None:
-        from gpublast.building.subject_file import open_subjects
+        from gpublast.db.build.subject_file import open_subjects
 
         if source is not None:
             raise SettingError("give `db` or `subject`, not both")

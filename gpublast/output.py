@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from gpublast.database.files import is_part_of_database
+from gpublast.db.files import is_part_of_database
 from gpublast.disk import inherit_permissions, names_stream
 from gpublast.errors import SettingError
 

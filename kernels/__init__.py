@@ -1,1 +1,1 @@
-"""Private. Compiled kernels: arrays in, arrays out, and no import from the rest of gpublast."""
+"""Compiled kernels: arrays in, arrays out, and no import from the rest of gpublast."""

@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 
 import gpublast
-from gpublast.index.fm.search import FmIndex
-from gpublast.sequences.patterns import read_patterns
+from gpublast.db.index.fm.search import FmIndex
+from gpublast.seqio.patterns import read_patterns
 
 LENGTHS = (100, 1000)
 TEXT_BYTES = 50_000_000

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 import gpublast
-from gpublast.index import open_index
-from gpublast.index.layout import CODECS
+from gpublast.db.index.qgram import open_index
+from gpublast.db.index.qgram.layout import CODECS
 from gpublast.kernels.layout import COMPLEMENTS, Array
 
 BATCHES = [(100, 25, 23), (4000, 25, 11), (5000, 150, 28)]  # queries, their length, and the word size

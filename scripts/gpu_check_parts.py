@@ -20,18 +20,18 @@ from unittest import mock
 from xml.etree import ElementTree
 
 import gpublast
-from gpublast.runtime.gpu import cards, cupy_device, emulated_device, protein_scan
-from gpublast.runtime.gpu.devices import Device
-from gpublast.runtime.gpu.first_use import check_once
-from gpublast.runtime.gpu.streams import Stream
-from gpublast.runtime.limits import allowed_cores
-from gpublast.setting_values import device_numbers
+from gpublast.execution.gpu import cards, cupy_device, emulated_device, protein_scan
+from gpublast.execution.gpu.devices import Device
+from gpublast.execution.gpu.first_use import check_once
+from gpublast.execution.gpu.streams import Stream
+from gpublast.execution.limits import allowed_cores
+from gpublast.options.values import device_numbers
 from real_sequences import RACES, Race, Sets
 
 Findings = Iterator[tuple[str, Any]]
 _ROOT = Path(__file__).resolve().parents[1]
 _DEVICE_TESTS = [f"tests/kernels/test_{name}.py" for name in ("cuda_kernels", "cuda_protein", "xdrop", "words")]
-_DEVICE_TESTS += ["tests/runtime/test_whole_searches.py"]  # other files need packages that a GPU host may lack
+_DEVICE_TESTS += ["tests/execution/test_whole_searches.py"]  # other files need packages that a GPU host may lack
 _PACKAGES = ("numpy", "numba", "numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "cuda-pathfinder", "h5py")
 _ALL_RACES = {name: race for part in RACES.values() for name, race in part.items()}
 _SMALLEST_SCALE, _FULL_CORES = 0.002, 16

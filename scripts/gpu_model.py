@@ -25,13 +25,13 @@ import datasets
 import gpublast
 import inspect_kernels
 from benchmark import WORKLOADS, Workload
+from gpublast.blast import memory
+from gpublast.blast.subject_ranges import slices
+from gpublast.execution.gpu import protein_scan
+from gpublast.execution.gpu.kernel_list import launches_for
 from gpublast.kernels.cuda.compile import to_ptx
 from gpublast.kernels.cuda.grid import WARPS
 from gpublast.kernels.cuda.launch import type_of
-from gpublast.pipeline import budget
-from gpublast.pipeline.slices import slices
-from gpublast.runtime.gpu import protein_scan
-from gpublast.runtime.gpu.kernel_list import launches_for
 from model_card import MULTIPROCESSORS, Fill, ModelCard
 
 LEAST_FILL, MOST_INSTRUCTIONS, MOST_HOST_SHARE, MOST_SLOWDOWN = 0.85, 0.6, 0.03, 1.1
@@ -51,10 +51,10 @@ _RUNS = 5
 # In a new process, so that `auto` pays for all that it imports. The emulated device stands in for a very slow card.
 _SEARCH = """
 import sys, time, gpublast
-from gpublast.runtime.gpu import cupy_device
+from gpublast.execution.gpu import cupy_device
 
 def open_slow_card(numbers):
-    from gpublast.runtime.gpu.emulated_device import open_emulated
+    from gpublast.execution.gpu.emulated_device import open_emulated
     return open_emulated(numbers)
 
 cupy_device.is_installed, cupy_device.open_gpus = lambda: True, open_slow_card
@@ -128,7 +128,7 @@ class Figure(NamedTuple):
 def fills(jobs: dict[str, Job], blocks: dict[str, int], geometry: str) -> Iterator[Figure]:
     """The lowest fill at any of the speeds, as the scans are raced and with each alone."""
     for name, job in jobs.items():
-        with mock.patch.object(budget, "_CACHED_DATABASE", 0 if name.startswith("nr") else budget._CACHED_DATABASE):
+        with mock.patch.object(memory, "_CACHED_DATABASE", 0 if name.startswith("nr") else memory._CACHED_DATABASE):
             if geometry == "whole-subjects":
                 tried = [whole_subject_fill(job)]
             else:

@@ -11,10 +11,10 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from gpublast.execution.gpu.kernel_list import launches_for
 from gpublast.kernels.cuda.compile import ptx_target, to_cubin, to_ptx
 from gpublast.kernels.cuda.launch import block_size, type_of
 from gpublast.kernels.cuda.warp import WarpKernel
-from gpublast.runtime.gpu.kernel_list import launches_for
 from sass import Listing, disassemble
 
 

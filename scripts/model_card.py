@@ -16,12 +16,12 @@ from unittest import mock
 
 import numpy as np
 
+from gpublast.execution.gpu import emulated_device
+from gpublast.execution.gpu.devices import Multiprocessors, map_arrays
 from gpublast.kernels.cuda import launch
 from gpublast.kernels.cuda.emulate import emulate
 from gpublast.kernels.cuda.grid import WARPS, Grid
 from gpublast.kernels.cuda.warp import EVENTS
-from gpublast.runtime.gpu import emulated_device
-from gpublast.runtime.gpu.devices import Multiprocessors, map_arrays
 
 MULTIPROCESSORS = 132
 _CYCLES_A_SECOND = 1.7e9

@@ -76,9 +76,9 @@ def small_batches(monkeypatch):
 
     def shrink(queries, round_columns):
         for seeding in ("seeders.NeighbourhoodSeeding", "profiles._IteratedSeeding"):
-            monkeypatch.setattr(f"gpublast.pipeline.{seeding}.batch_size", (100_000, queries))
-        monkeypatch.setattr("gpublast.pipeline.word_seeder._BATCH_QUERIES", queries)
-        monkeypatch.setattr("gpublast.pipeline.portions._ROUND_COLUMNS", round_columns)
-        monkeypatch.setattr("gpublast.pipeline.slices._LONG_TRANSLATED", 1000)
+            monkeypatch.setattr(f"gpublast.blast.{seeding}.batch_size", (100_000, queries))
+        monkeypatch.setattr("gpublast.blast.stages.seeding.word_seeder._BATCH_QUERIES", queries)
+        monkeypatch.setattr("gpublast.blast.stages.traceback_units._ROUND_COLUMNS", round_columns)
+        monkeypatch.setattr("gpublast.blast.subject_ranges._LONG_TRANSLATED", 1000)
 
     return shrink

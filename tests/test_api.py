@@ -10,7 +10,7 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 
 import gpublast
-from gpublast.pipeline.seeders import NeighbourhoodSeeding
+from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from helpers import CASES, PROTEINS, QUERIES, as_fasta, read_fasta
 
 TABLE = CASES["example-table"].expected.read_text()

@@ -11,11 +11,11 @@ import pytest
 import typer
 
 import gpublast
+from gpublast.blast.search_statistics import STAGES
 from gpublast.cli.app import make_app
-from gpublast.cli.blast_identity import COMMANDS
-from gpublast.pipeline.tally import STAGES
-from gpublast.report.tabular import COLUMNS
-from gpublast.scoring.matrices import load_matrix
+from gpublast.cli.blast.identity import COMMANDS
+from gpublast.formats.tabular import COLUMNS
+from gpublast.stats.matrices import load_matrix
 from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
 PAGES = {

@@ -12,10 +12,10 @@ from pathlib import Path
 import typer
 
 import gpublast
-from gpublast.cli import blast_spellings
 from gpublast.cli.app import make_app
-from gpublast.reads.overlap import aligners
-from gpublast.settings import PROGRAM_NAMES
+from gpublast.cli.blast import spellings
+from gpublast.options.settings import PROGRAM_NAMES
+from gpublast.tools.overlap import aligners
 from gpublast.web.app import make_app as make_web_app
 
 STORED = Path(__file__).with_name("public-interface.txt")
@@ -38,9 +38,9 @@ def commands(command, name="gpublast"):
 
 
 def blast_flags(command):
-    spelling, spell = blast_spellings._SPELLINGS[command], blast_spellings.speller([command])
+    spelling, spell = spellings._SPELLINGS[command], spellings.speller([command])
     takers = {field.name: field.metadata["only"] for field in dataclasses.fields(gpublast.Settings)}
-    for name, option in blast_spellings._options(spelling).items():
+    for name, option in spellings._options(spelling).items():
         if command not in PROGRAM_NAMES or (name != "program" and command in takers.get(name, [command])):
             default = spelling.defaults.get(name, None if option.default is inspect.Parameter.empty else option.default)
             yield with_default("    " + spell(name) + " VALUE" * option.words, default)
@@ -52,7 +52,7 @@ def blast_commands():
     for flag in sorted(set.union(*searches.values())):
         takers = [program for program, flags in searches.items() if flag in flags]
         yield flag if len(takers) == len(searches) else f"{flag}  (only {' '.join(takers)})"
-    for command in sorted(blast_spellings._SPELLINGS.keys() - searches.keys()):
+    for command in sorted(spellings._SPELLINGS.keys() - searches.keys()):
         yield f"gpublast {command}"
         yield from sorted(blast_flags(command))
 

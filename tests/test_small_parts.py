@@ -8,8 +8,8 @@ import pytest
 
 import gpublast
 from gpublast.disk import names_stream
-from gpublast.kernels.cpu.rows import NUMBER, write_rows
-from gpublast.setting_values import parse_size
+from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
+from gpublast.options.values import parse_size
 
 
 def test_a_database_is_built_where_folders_cannot_be_synced(monkeypatch, tmp_path):

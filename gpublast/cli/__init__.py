@@ -1,4 +1,4 @@
-"""Private. The command line, and the one place that turns errors into messages and exit codes."""
+"""The command line, and the one place that turns errors into messages and exit codes."""
 
 import contextlib
 import gc
@@ -10,10 +10,11 @@ import threading
 import time
 from typing import Any, NoReturn
 
-from gpublast.cli import blast_identity, reads_trim
+from gpublast.cli.blast import identity
+from gpublast.cli.commands import reads_trim
 from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, GpublastError, SettingError
+from gpublast.execution.limits import keep_freed_memory
 from gpublast.remote.urls import without_secrets
-from gpublast.runtime.limits import keep_freed_memory
 
 # As in BLAST+.
 _BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_NETWORK, _BAD_OUTPUT = 1, 2, 4, 5, 6
@@ -25,7 +26,7 @@ class _Messages(logging.Handler):
 
     def __init__(self, arguments: list[str]) -> None:
         super().__init__()
-        is_blast = bool(arguments) and arguments[0] in blast_identity.COMMANDS
+        is_blast = bool(arguments) and arguments[0] in identity.COMMANDS
         self._is_quiet = is_blast and "--verbose" not in arguments and not sys.stderr.isatty()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -42,10 +43,10 @@ def _dispatch(arguments: list[str]) -> int:
     if keywords := reads_trim.read_plain(arguments):
         reads_trim.run(**keywords)
         return 0
-    from gpublast.cli import blast_spellings
+    from gpublast.cli.blast import spellings
 
-    if arguments and arguments[0] in blast_identity.COMMANDS:
-        return blast_spellings.run(*arguments)
+    if arguments and arguments[0] in identity.COMMANDS:
+        return spellings.run(*arguments)
     import typer
 
     from gpublast.cli.app import make_app
@@ -56,15 +57,13 @@ def _dispatch(arguments: list[str]) -> int:
     except typer.Exit:  # help was printed
         return 0
     except typer.TyperException as error:
-        raise GpublastError(blast_spellings.with_hint(error.format_message(), arguments)) from None
+        raise GpublastError(spellings.with_hint(error.format_message(), arguments)) from None
 
 
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit code."""
-    if (
-        arguments[1:] == ["-version"] and arguments[0] in blast_identity.COMMANDS
-    ):  # pipelines ask often, and typer is slow
-        print(blast_identity.version(arguments[0]))
+    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
+        print(identity.version(arguments[0]))
         return 0
     log = logging.getLogger("gpublast")
     handler = _Messages(arguments)
@@ -77,7 +76,7 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except SettingError as error:
-        from gpublast.cli.blast_spellings import speller
+        from gpublast.cli.blast.spellings import speller
 
         code, message = _BAD_INPUT, error._spelled(speller(arguments))
     except ClusterError as error:

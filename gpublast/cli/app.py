@@ -17,7 +17,7 @@ def make_app(wanted: str = "") -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(invoke_without_command=True, context_settings={"help_option_names": ["--help", "-h", "-help"]})(_top)
     for name in [wanted] if wanted in _COMMANDS else _COMMANDS:
-        command = getattr(importlib.import_module(f"gpublast.cli.{name}"), name)
+        command = getattr(importlib.import_module(f"gpublast.cli.commands.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

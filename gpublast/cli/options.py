@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gpublast.errors import SettingError
-from gpublast.settings import Settings
+from gpublast.options.settings import Settings
 
 SEQUENCES = "FASTA or FASTQ, compressed or not; - is standard input."
 THREADS = "Threads to run on. The default is all the cores that this process may use."

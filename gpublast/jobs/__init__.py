@@ -1,1 +1,1 @@
-"""Private. What long runs need: a journal to resume from, shards, and a display of progress."""
+"""What long runs need: a journal to resume from, shards, and a display of progress."""

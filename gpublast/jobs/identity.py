@@ -8,8 +8,8 @@ from typing import Any
 
 import xxhash
 
-from gpublast.setting_values import deciding_fields
-from gpublast.settings import Settings
+from gpublast.options.settings import Settings
+from gpublast.options.values import deciding_fields
 
 Identity = dict[str, str]  # a setting's name is in backquotes, as in a SettingError
 

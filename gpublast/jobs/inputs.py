@@ -4,12 +4,12 @@ import io
 import os
 from pathlib import Path
 
-from gpublast.database import lists
-from gpublast.database.reader import Database
-from gpublast.scoring.matrices import matrix_file
-from gpublast.sequences.sources import Source, as_path
-from gpublast.setting_values import input_files, slurm_profile
-from gpublast.settings import Settings
+from gpublast.db import lists
+from gpublast.db.database import Database
+from gpublast.options.settings import Settings
+from gpublast.options.values import input_files, slurm_profile
+from gpublast.seqio.sources import Source, as_path
+from gpublast.stats.matrices import matrix_file
 
 
 def files_read(settings: Settings, *sources: Source | Database | None) -> list[Path]:

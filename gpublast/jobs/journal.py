@@ -21,13 +21,13 @@ from typing import Any, BinaryIO, TextIO, TypeGuard
 import numpy as np
 import xxhash
 
+from gpublast.blast.checkpoint import State
 from gpublast.disk import inherit_permissions, lock, sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
 from gpublast.jobs.finishers import Finisher
 from gpublast.jobs.identity import Identity, difference
 from gpublast.output import as_text, target_of
-from gpublast.pipeline.bookmark import State
-from gpublast.sequences.streams import whole_lines
+from gpublast.seqio.streams import whole_lines
 
 _LEAST_SECONDS = 0.5  # between checkpoints
 _SECONDS_FOR_EACH_SPENT = 50

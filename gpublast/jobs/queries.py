@@ -13,13 +13,13 @@ import numpy as np
 import xxhash
 
 from gpublast.disk import names_stream
-from gpublast.sequences.alphabets import Alphabet, take_sample
-from gpublast.sequences.mixtures import unmixed
-from gpublast.sequences.ranges import within
-from gpublast.sequences.records import Records
-from gpublast.sequences.sources import Source, as_path, read_records
-from gpublast.setting_values import location, shard_of
-from gpublast.settings import Settings
+from gpublast.options.settings import Settings
+from gpublast.options.values import location, shard_of
+from gpublast.seqio.alphabets import Alphabet, take_sample
+from gpublast.seqio.ranges import within
+from gpublast.seqio.records import Records
+from gpublast.seqio.sources import Source, as_path, read_records
+from gpublast.seqio.untidy.mixtures import unmixed
 
 _FIRST_QUERIES = 1000
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from gpublast.database.portable import fingerprint
+from gpublast.blast.engine import Run
+from gpublast.blast.results import Round
+from gpublast.db.portable import fingerprint
+from gpublast.formats.text import Writer
 from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
 from gpublast.jobs.journal import can_journal, has_journal, journalled
 from gpublast.jobs.queries import Queries
+from gpublast.options.values import shard_of
 from gpublast.output import open_output
-from gpublast.pipeline.results import Round
-from gpublast.pipeline.run import Run
-from gpublast.report.text import Writer
-from gpublast.setting_values import shard_of
 from gpublast.version import VERSION
 
 _log = logging.getLogger("gpublast")

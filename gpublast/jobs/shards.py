@@ -18,7 +18,7 @@ from gpublast.errors import InputError
 from gpublast.jobs.finishers import FINISHERS, Finisher, finishing
 from gpublast.jobs.identity import Identity, difference
 from gpublast.output import open_output
-from gpublast.sequences.streams import read_bytes, whole_lines
+from gpublast.seqio.streams import read_bytes, whole_lines
 
 _OPENING = re.compile(rb"# gpublast shard (\d{1,9})/(\d{1,9}) (\{.*\})\n")
 _CLOSING = "# end of shard {}\n"

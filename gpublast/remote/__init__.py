@@ -1,1 +1,1 @@
-"""Private. Reading from http, https and ftp servers, and fetching NCBI's databases from one."""
+"""Reading a file from an http, https or ftp server."""

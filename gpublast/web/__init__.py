@@ -1,1 +1,1 @@
-"""Private. `gpublast serve`: a search page and a JSON API over databases that stay open."""
+"""`gpublast serve`: a search page and a JSON API over databases that stay open."""

@@ -17,9 +17,10 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 import gpublast
-from gpublast.database.reader import Database
-from gpublast.report.html import asset
-from gpublast.web import form, shelf
+from gpublast.db.database import Database
+from gpublast.formats.html import asset
+from gpublast.web import databases as shelf
+from gpublast.web import form
 from gpublast.web.form import Refusal
 from gpublast.web.guard import Access, Guard, as_json, refused
 from gpublast.web.jobs import Job, Jobs

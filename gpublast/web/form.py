@@ -6,11 +6,11 @@ import re
 import shlex
 from typing import Any, NamedTuple
 
-from gpublast.database.reader import Database
+from gpublast.db.database import Database
 from gpublast.errors import GpublastError, SettingError
-from gpublast.scoring.matrices import built_in_names
-from gpublast.sequences.translation import code_names
-from gpublast.settings import PROGRAM_NAMES, TASKS, Settings
+from gpublast.options.settings import PROGRAM_NAMES, TASKS, Settings
+from gpublast.seqio.translation import code_names
+from gpublast.stats.matrices import built_in_names
 
 _GROUPS = {
     "Hits": {

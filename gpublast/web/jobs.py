@@ -16,10 +16,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from gpublast.api import Search
+from gpublast.blast.results import Round
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
-from gpublast.pipeline.results import Round
-from gpublast.sequences.sources import name_of, read_records
-from gpublast.settings import Settings
+from gpublast.options.settings import Settings
+from gpublast.seqio.sources import name_of, read_records
 from gpublast.web.form import Order, Refusal, field_of
 
 _MOST_WARNINGS = 20

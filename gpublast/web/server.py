@@ -8,11 +8,11 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from gpublast.errors import SettingError
-from gpublast.settings import Settings
+from gpublast.options.settings import Settings
 from gpublast.web.app import make_app
+from gpublast.web.databases import open_shelf, warm_up
 from gpublast.web.guard import Access
 from gpublast.web.jobs import Jobs, Limits
-from gpublast.web.shelf import open_shelf, warm_up
 
 
 def serve(names: list[str], host: str, port: int, access: Access, settings: Settings, limits: Limits) -> None:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.covers import Covers, add_cover, clear, is_covered
-from gpublast.kernels.common.hitlists import Hit, family_end, pair_of
+from gpublast.kernels.common.containment import Covers, add_cover, clear, is_covered
+from gpublast.kernels.common.hsp_lists import Hit, family_end, pair_of
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
 

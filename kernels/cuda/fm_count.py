@@ -2,7 +2,7 @@
 
 Layout      A thread takes one pattern through one part. Its loads are scattered, and the other warps hide their
             latency. A turn of the loop is one level of the tree, so a warp's lanes stay together until a pattern ends.
-Result      Exact: high - low of kernels/cpu/fm_count.py.
+Result      Exact: high - low of kernels/cpu/fm/fm_count.py.
 """
 
 import functools

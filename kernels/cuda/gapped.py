@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.common.append import claim
-from gpublast.kernels.common.covers import Covers, is_covered
+from gpublast.kernels.common.containment import Covers, is_covered
 from gpublast.kernels.common.gapped import (
     SETTLED,
     STRONG,

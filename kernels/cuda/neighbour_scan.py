@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from gpublast.kernels.cpu.neighbours import LONGEST_WORD, list_neighbours
+from gpublast.kernels.cpu.seed_protein.neighbours import LONGEST_WORD, list_neighbours
 from gpublast.kernels.cuda.global_memory import claim_rows, load, load_three, store
 from gpublast.kernels.cuda.grid import MARGIN, WARPS, Grid, stretch_of, tile_of_block
 from gpublast.kernels.cuda.lanes import (

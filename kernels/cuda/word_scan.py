@@ -3,7 +3,7 @@
 Layout      A thread takes one sample of the subjects, so a warp reads one or two packed words. Most threads end at
             the presence bit, which a batch's table keeps within the L2 cache.
 Range       As in kernels/common/words.py. Cells that do not fit are counted, and the launch is run again.
-Result      Exact: the same cells as kernels/cpu/word_scan.py, in any order.
+Result      Exact: the same cells as kernels/cpu/seed_dna/word_scan.py, in any order.
 """
 
 from gpublast.kernels.common.bits import owner, window

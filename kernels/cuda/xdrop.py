@@ -1,6 +1,6 @@
 """Score-only gapped X-drop extension on a CUDA device.
 
-Recurrence  As in kernels/cpu/xdrop.py, restricted extensions included.
+Recurrence  As in kernels/cpu/extend/xdrop.py, restricted extensions included.
 Layout      A warp takes one extension, and goes along each row 32 cells at a time, from the first that may live. F is a
             running maximum across the lanes. H and E are stored by diagonal, in two rings that are the warp's own.
 Range       32 bits, above a bias, so that zero is a dead cell. A row may be almost as wide as the ring. An extension

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.exact import locating
-from gpublast.sequences import patterns as reading
+from gpublast.seqio import patterns as reading
+from gpublast.tools.exact import locating
 from helpers import QUERIES, as_fasta, files_in
 
 LETTERS = {"dna": b"ACGT" * 9 + b"N", "protein": b"AAALLLKMWX*U", "text": b"\0\0\0aaA\xff\xff\r\n>@# \t"}

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from gpublast.cli.blast_identity import COMMANDS
-from gpublast.settings import PROGRAM_NAMES
+from gpublast.cli.blast.identity import COMMANDS
+from gpublast.options.settings import PROGRAM_NAMES
 from helpers import DATA, QUERIES, ROOT
 
 PAGE = (ROOT / "docs/differences.md").read_text().partition("## Hits")[0]

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from gpublast.report.titles import tidied_title
-from gpublast.sequences.alphabets import DNA, PROTEIN
-from gpublast.sequences.blast_tidying import BlastFile
-from gpublast.sequences.sources import read_records
+from gpublast.formats.titles import tidied_title
+from gpublast.seqio.alphabets import DNA, PROTEIN
+from gpublast.seqio.sources import read_records
+from gpublast.seqio.untidy.blast_tidying import BlastFile
 from helpers import QUERIES, ROOT, read_fasta
 
 LONG = read_fasta(QUERIES)[0][1]

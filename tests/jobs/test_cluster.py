@@ -11,9 +11,9 @@ import distributed
 import pytest
 
 import gpublast
-from gpublast.runtime import launching, parcels
-from gpublast.runtime.cluster import Cluster, _bundles
-from gpublast.runtime.shared import Placed, Shared
+from gpublast.execution.dask import connect, worker_tasks
+from gpublast.execution.dask.dask_scheduler import Cluster, _bundles
+from gpublast.execution.shared import Placed, Shared
 from helpers import CASES, QUERIES, without_date
 
 pytestmark = pytest.mark.thorough
@@ -72,11 +72,11 @@ def test_a_worker_that_lacks_the_database(address, example_db, tmp_path):
 
 def test_a_worker_of_another_version():
     with pytest.raises(gpublast.GpublastError, match="a worker has gpublast"):
-        parcels.receive("key", "0.0.0", b"")
+        worker_tasks.receive("key", "0.0.0", b"")
 
 
 def test_a_scheduler_that_is_not_there(cli, example_db, monkeypatch):
-    monkeypatch.setattr(launching, "_CONNECTING_SECONDS", 0.1)
+    monkeypatch.setattr(connect, "_CONNECTING_SECONDS", 0.1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         for address in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "pigeon://127.0.0.1:1"):

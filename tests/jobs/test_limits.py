@@ -4,9 +4,10 @@ import os
 import pytest
 
 import gpublast
+from gpublast.blast import memory
+from gpublast.blast.stages.seeding import seeders
+from gpublast.execution import limits
 from gpublast.jobs import progress
-from gpublast.pipeline import budget, seeders
-from gpublast.runtime import limits
 from helpers import CASES, QUERIES, without_date
 
 
@@ -48,7 +49,7 @@ def test_a_batch_with_too_many_hits_is_cut_and_gives_the_same(cli, name, monkeyp
     case, runs = CASES[name], []
     cli(*case.format_command())
     for bytes_for_a_hit in (1, 1 << 26):
-        monkeypatch.setattr(budget, "_FOR_A_HIT", bytes_for_a_hit)
+        monkeypatch.setattr(memory, "_FOR_A_HIT", bytes_for_a_hit)
         done = cli(*case.search_command(), "--max-memory", "1G", "--stats", "stats")
         assert without_date(done.out) == case.expected.read_text()
         runs.append((json.loads((tmp_path / "stats").read_text())["passes"], done.err.splitlines()))
@@ -60,7 +61,7 @@ def test_a_batch_with_too_many_hits_is_cut_and_gives_the_same(cli, name, monkeyp
 def test_a_database_that_must_be_read_from_disk_gets_fewer_passes(cli, example_db, monkeypatch, tmp_path):
     monkeypatch.setattr(seeders.NeighbourhoodSeeding, "batch_size", (100_000, 2))
     for cached, passes in ((1 << 30, 4), (1000, 1)):
-        monkeypatch.setattr(budget, "_CACHED_DATABASE", cached)
+        monkeypatch.setattr(memory, "_CACHED_DATABASE", cached)
         cli("search", "--db", example_db, "--query", QUERIES, "--stats", "stats")
         assert json.loads((tmp_path / "stats").read_text())["passes"] == passes
 

@@ -121,8 +121,8 @@ def test_the_same_search_goes_on_without_being_asked(search, tmp_path, query):
 
 @pytest.mark.usefixtures("stopped")
 def test_a_rerun_that_cannot_read_its_queries_keeps_the_journal(search, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpublast.sequences.alphabets._SAMPLE", 100)
-    monkeypatch.setattr("gpublast.sequences.streams._BLOCK", 500)
+    monkeypatch.setattr("gpublast.seqio.alphabets._SAMPLE", 100)
+    monkeypatch.setattr("gpublast.seqio.streams._BLOCK", 500)
     (tmp_path / "q.fa").write_text(QUERIES.read_text() + ">bad\nMK?\n")
     search("--out", "hits", query="q.fa").refused(1, "q.fa")
     assert "resuming at query" in search("--out", "hits").err

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 
-from gpublast.kernels.cpu.chaining import are_promising
+from gpublast.kernels.cpu.extend.chaining import are_promising
 from gpublast.kernels.layout import HIT, Gaps
 
 GAPS = Gaps(11, 1, 40)

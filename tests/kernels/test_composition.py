@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.composition import SCALE, make_adjuster
-from gpublast.kernels.cpu.rescore import rescore
+from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, make_adjuster
+from gpublast.kernels.cpu.composition.rescore import rescore
 from gpublast.kernels.layout import ADJUSTED, MASKED, RESCALED, STANDARD, STOP, B, C, D, Gaps, N, O, U, X
-from gpublast.scoring.matrices import background, load_matrix
-from gpublast.scoring.statistics import usual_lambda
+from gpublast.stats.matrices import background, load_matrix
+from gpublast.stats.statistics import usual_lambda
 from oracles import statistics
 from oracles.alignment import score_of
 from oracles.inputs import USUAL, box, codes, hits, profile, protein, relative, sequences

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gpublast.kernels.common.covers import drop_covered
+from gpublast.kernels.common.containment import drop_covered
 from oracles.inputs import box, boxes, hits
 
 PAIRS = [(0, 0), (0, 1), (1, 1), (2, 1), (2, 5)]

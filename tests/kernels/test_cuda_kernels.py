@@ -5,7 +5,10 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.smith_waterman import PairScorer
+from gpublast.execution.gpu import pair_scorer
+from gpublast.execution.gpu.devices import HAS_DPX, LEAST_TUNED
+from gpublast.execution.gpu.pair_scorer import DevicePairScorer
+from gpublast.kernels.cpu.smith_waterman.pair_scores import PairScorer
 from gpublast.kernels.cuda import smith_waterman
 from gpublast.kernels.cuda.cells import DPX, PACKED, PORTABLE
 from gpublast.kernels.cuda.emulate import emulate
@@ -25,10 +28,7 @@ from gpublast.kernels.cuda.warp import (
 )
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import MASKED, A, C, Gaps, P, W
-from gpublast.runtime.gpu import pair_scorer
-from gpublast.runtime.gpu.devices import HAS_DPX, LEAST_TUNED
-from gpublast.runtime.gpu.pair_scorer import DevicePairScorer
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 from oracles.devices import DEVICES, device_for, seat_on
 from oracles.inputs import EVERY, profile, protein, relative, sequences
 from oracles.local import best_local

@@ -7,22 +7,22 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from gpublast.blast.hsp import Kin, by_families, by_score, sort_hits
+from gpublast.execution.backends import on_host, protein_seeder
+from gpublast.execution.gpu import gapped_scorer, protein_scan
+from gpublast.execution.gpu.gapped_scorer import DeviceGappedScorer
+from gpublast.execution.gpu.protein_scan import ProteinScans
+from gpublast.execution.gpu.rows import sort_rows
+from gpublast.execution.gpu.seeders import DeviceSeeder
+from gpublast.execution.gpu.streams import Stream
 from gpublast.kernels.common.gapped import GappedRules
-from gpublast.kernels.cpu.gapped import score_gapped
-from gpublast.kernels.cpu.neighbours import list_neighbours
+from gpublast.kernels.cpu.extend.gapped import score_gapped
+from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
 from gpublast.kernels.cuda import gapless, grid, neighbour_scan, xdrop
 from gpublast.kernels.cuda.cells import PACKED, PORTABLE
 from gpublast.kernels.layout import CODES, MASKED, NO_HIT, A, Gaps, Profile, Seeding, W, as_rows
-from gpublast.pipeline.hits import Kin, by_families, by_score, sort_hits
-from gpublast.runtime.backends import on_host, protein_seeder
-from gpublast.runtime.gpu import gapped_scorer, protein_scan
-from gpublast.runtime.gpu.gapped_scorer import DeviceGappedScorer
-from gpublast.runtime.gpu.protein_scan import ProteinScans
-from gpublast.runtime.gpu.rows import sort_rows
-from gpublast.runtime.gpu.seeders import DeviceSeeder
-from gpublast.runtime.gpu.streams import Stream
-from gpublast.scoring.matrices import load_matrix
-from gpublast.scoring.words import make_words
+from gpublast.stats.matrices import load_matrix
+from gpublast.stats.words import make_words
 from oracles.devices import DEVICES, device_for, seat_on
 from oracles.inputs import EVERY, USUAL, codes, profile, protein, relative, sequences
 from oracles.seeding import best_segments, neighbours, ungapped_hits

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.diagonal_scores import CELLS, DIAGONALS, classes_of, make_bounds, score_diagonals
+from gpublast.kernels.cpu.seed_protein.diagonal_scores import CELLS, DIAGONALS, classes_of, make_bounds, score_diagonals
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import MASKED, STANDARD, STOP, X
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 
 
 @kernel

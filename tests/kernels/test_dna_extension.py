@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import dna_gapped, dna_traceback, xdrop_lanes
-from gpublast.kernels.cpu.dna_rescoring import mark_ambiguities
-from gpublast.kernels.cpu.dna_traceback import trace_dna
+from gpublast.kernels.cpu.extend import dna_gapped, dna_traceback, xdrop_lanes
+from gpublast.kernels.cpu.extend.dna_rescoring import mark_ambiguities
+from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
 from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps
-from gpublast.scoring.bases import base_scores
+from gpublast.stats.bases import base_scores
 from oracles.alignment import best_extension, score_of, xdrop_extension
 from oracles.greedy import greedy_extension
 from oracles.inputs import BASES, box, boxes, dna, dna_codes, dna_profile, hits, relative, sequences, sprinkled

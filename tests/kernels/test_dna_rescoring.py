@@ -3,9 +3,9 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.dna_rescoring import cut, mark_ambiguities, rescore
+from gpublast.kernels.cpu.extend.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, DnaRules, Gaps
-from gpublast.scoring.bases import base_scores
+from gpublast.stats.bases import base_scores
 from oracles.inputs import AMBIGUOUS, BASES, box, boxes, dna, dna_codes, dna_profile, hits, sequences, sprinkled
 from oracles.rescoring import best_part, edges
 

@@ -3,8 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.dust import mask_dust
-from gpublast.kernels.cpu.lagged_random import _UNSEEDED
+from gpublast.kernels.cpu.masking.dust import mask_dust
+from gpublast.kernels.cpu.util.lagged_random import _UNSEEDED
 from oracles.dust import dust, lagged_draws
 from oracles.inputs import BASES, dna, dna_codes, dna_text, sequences, sprinkled
 

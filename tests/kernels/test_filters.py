@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import best_hits, culling
+from gpublast.kernels.cpu.hsp import best_hits, culling
 
 
 def drawn(seed, count, dtype, **fields):

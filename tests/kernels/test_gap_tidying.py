@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import gap_tidying
+from gpublast.kernels.cpu.extend import gap_tidying
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP
 from oracles.alignment import rows_of

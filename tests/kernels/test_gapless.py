@@ -3,10 +3,10 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import gapless
-from gpublast.kernels.cpu.vectors import REGISTER_BYTES
+from gpublast.kernels.cpu.seed_protein import gapless
+from gpublast.kernels.cpu.simd.vectors import REGISTER_BYTES
 from gpublast.kernels.layout import MASKED, W
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 from oracles.inputs import EVERY, profile, protein, relative, sequences
 from oracles.seeding import best_segments
 

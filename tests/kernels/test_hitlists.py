@@ -1,4 +1,4 @@
-from gpublast.kernels.common.hitlists import longest_of_pairs
+from gpublast.kernels.common.hsp_lists import longest_of_pairs
 from oracles.inputs import hits, profile, sequences
 
 

@@ -13,8 +13,8 @@ import numba
 import numpy as np
 import pytest
 
+from gpublast.blast.search_statistics import Tally
 from gpublast.kernels import cache, cpu, jit
-from gpublast.pipeline.tally import Tally
 
 pytestmark = pytest.mark.thorough
 
@@ -94,7 +94,8 @@ def test_a_damaged_file_is_replaced_and_then_numba_is_not_needed(warm, name, mes
 
 def test_importing_the_cpu_kernels_does_not_import_numba():
     cache.cpu_features()
-    names = [f"{cpu.__name__}.{module.name}" for module in pkgutil.iter_modules(cpu.__path__)]
+    names = [module.name for module in pkgutil.walk_packages(cpu.__path__, f"{cpu.__name__}.")]
+    assert len(names) > 80
     subprocess.run(
         [sys.executable, "-c", f"import sys, {', '.join(names)}; assert 'numba' not in sys.modules"], check=True
     )

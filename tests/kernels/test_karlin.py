@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.karlin import ungapped_parameters
+from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
 from oracles.statistics import karlin
 
 

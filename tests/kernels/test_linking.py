@@ -7,10 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import sum_statistics
-from gpublast.kernels.cpu.link_chains import Families, link_chains
-from gpublast.kernels.cpu.link_exons import Exons, link_exons
-from gpublast.pipeline.linking import _chances
+from gpublast.blast.stages.link_hsps import _chances
+from gpublast.kernels.cpu.hsp.link_chains import Families, link_chains
+from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
+from gpublast.kernels.cpu.stats import sum_statistics
 from oracles import linking
 
 pytestmark = pytest.mark.thorough

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.near_identical import is_near_identical
+from gpublast.kernels.cpu.composition.near_identical import is_near_identical
 from gpublast.kernels.layout import MASKED, B, C, U, X
 from oracles.alignment import most_identities
 from oracles.inputs import frozen, protein, relative

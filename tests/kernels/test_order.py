@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.order import distinct, order_by, sorted_hits
+from gpublast.kernels.cpu.util.order import distinct, order_by, sorted_hits
 from oracles.inputs import hits
 
 VALUES = {

@@ -6,11 +6,11 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import gapless, neighbour_scan, ungapped
-from gpublast.kernels.cpu.scan_costs import scan_costs
+from gpublast.kernels.cpu.seed_protein import gapless, neighbour_scan, ungapped
+from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import MASKED, Seeding
-from gpublast.scoring.matrices import load_matrix
-from gpublast.scoring.words import make_words
+from gpublast.stats.matrices import load_matrix
+from gpublast.stats.words import make_words
 from oracles.inputs import EVERY, USUAL, codes, profile, protein, relative, sequences
 
 

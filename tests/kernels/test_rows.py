@@ -4,9 +4,9 @@ import re
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.rows import NUMBER, first_words, write_rows
-from gpublast.report.text import subject_id
-from gpublast.sequences.alphabets import PROTEIN
+from gpublast.formats.text import subject_id
+from gpublast.kernels.cpu.util.rows import NUMBER, first_words, write_rows
+from gpublast.seqio.alphabets import PROTEIN
 
 
 @pytest.mark.parametrize("delimiter", [b"\t", b" | "])

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gpublast.kernels.cpu.seg import make_seg, mask_sequences
+from gpublast.kernels.cpu.masking.seg import make_seg, mask_sequences
 from gpublast.kernels.layout import MASKED
 from oracles.inputs import EVERY, USUAL, codes, protein, sequences
 from oracles.seg import stretches

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.shared_ends import best_sharing
+from gpublast.kernels.cpu.hsp.common_endpoints import best_sharing
 from gpublast.kernels.layout import HIT
 
 

@@ -9,12 +9,12 @@ SCRIPT = """
 import contextlib, gc, importlib, json, pkgutil, sys
 from gpublast import cli
 from gpublast.kernels import cpu, jit
-from gpublast.runtime.gpu.emulated_device import EmulatedDevice
-from gpublast.runtime.gpu.first_use import wrong_answers
+from gpublast.execution.gpu.emulated_device import EmulatedDevice
+from gpublast.execution.gpu.first_use import wrong_answers
 from oracles.searches import reports, screens
 
-for module in pkgutil.iter_modules(cpu.__path__):
-    importlib.import_module(f"{cpu.__name__}.{module.name}")
+for module in pkgutil.walk_packages(cpu.__path__, f"{cpu.__name__}."):
+    importlib.import_module(module.name)
 
 def signatures():
     compiled = [item for item in gc.get_objects() if type(item) is jit.Kernel]

@@ -3,12 +3,12 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import local_lanes, smith_waterman
-from gpublast.kernels.cpu.local_lanes import lane_count, score_in_lanes
-from gpublast.kernels.cpu.local_rows import align_pairs, score_pairs
-from gpublast.kernels.cpu.smith_waterman import PairScorer
+from gpublast.kernels.cpu.smith_waterman import local_lanes, pair_scores
+from gpublast.kernels.cpu.smith_waterman.local_lanes import lane_count, score_in_lanes
+from gpublast.kernels.cpu.smith_waterman.local_rows import align_pairs, score_pairs
+from gpublast.kernels.cpu.smith_waterman.pair_scores import PairScorer
 from gpublast.kernels.layout import MASKED, MATCH, NEVER, A, C, Gaps, P, W
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 from oracles.alignment import gap_lengths, score_of
 from oracles.inputs import EVERY, hits, profile, protein, relative, sequences
 from oracles.local import best_local
@@ -88,7 +88,7 @@ def test_no_score_outlives_its_subject(bits):
 
 def test_scores_on_each_side_of_each_widths_limit(monkeypatch):
     wanted, widths = [0, 127, 128, 254, 255, 256, 32767, 32768, 65534, 65535, 65536, 70000], []
-    monkeypatch.setattr(smith_waterman, "score_in_lanes", lambda *a: widths.append(a[0]) or score_in_lanes(*a))
+    monkeypatch.setattr(pair_scores, "score_in_lanes", lambda *a: widths.append(a[0]) or score_in_lanes(*a))
     query, subjects = [W] * 700 + [A] * 99, [[P] + [W] * (score // 100) + [A] * (score % 100) for score in wanted]
     assert in_lanes(8, [query], subjects, steep(100), GAPS) == [[min(score, 255) for score in wanted]]
     assert in_lanes(16, [query], subjects, steep(100), GAPS) == [[min(score, 65535) for score in wanted]]
@@ -113,7 +113,7 @@ def test_no_subjects_and_empty_ones():
 
 def test_a_far_longer_subject_is_left_out_of_the_lanes():
     lengths = np.array([36_000] + [300] * 300)
-    assert smith_waterman._worth_lanes(8, np.arange(301), lengths).tolist() == list(range(1, 301))
+    assert pair_scores._worth_lanes(8, np.arange(301), lengths).tolist() == list(range(1, 301))
 
 
 @schemes

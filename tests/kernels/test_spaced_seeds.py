@@ -4,12 +4,12 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.diagonal_scores import classes_of, make_bounds
-from gpublast.kernels.cpu.spaced_hits import Rules, extend_blocks
-from gpublast.kernels.cpu.spaced_join import Sieve, join, make_room
-from gpublast.kernels.cpu.spaced_table import BLOCK, SHAPES, make_table, spread
+from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
+from gpublast.kernels.cpu.spaced.spaced_hits import Rules, extend_blocks
+from gpublast.kernels.cpu.spaced.spaced_join import Sieve, join, make_room
+from gpublast.kernels.cpu.spaced.spaced_table import BLOCK, SHAPES, make_table, spread
 from gpublast.kernels.layout import X
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 from oracles import spaced
 from oracles.inputs import boxes, codes, protein, relative, sequences, sprinkled, text
 

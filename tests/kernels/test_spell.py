@@ -2,9 +2,9 @@ import random
 
 import numpy as np
 
-from gpublast.kernels.cpu.spell import spell
+from gpublast.kernels.cpu.util.spell import spell
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 from oracles.alignment import gap_lengths, rows_of
 from oracles.inputs import box, codes, hits, protein, sequences
 

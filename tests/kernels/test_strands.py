@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gpublast.kernels.cpu.strands import lay_out_strands
+from gpublast.kernels.cpu.util.strands import lay_out_strands
 from oracles.inputs import dna, reverse_complement, sequences, sprinkled
 
 

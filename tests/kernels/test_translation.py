@@ -7,10 +7,10 @@ from Bio.Data import CodonTable
 from Bio.Data.IUPACData import ambiguous_dna_values
 
 import gpublast
-from gpublast.kernels.cpu.best_parts import keep_best_parts
-from gpublast.pipeline.subjects import TranslatedSubjects
-from gpublast.scoring.matrices import load_matrix
-from gpublast.sequences import translation
+from gpublast.blast.subjects import TranslatedSubjects
+from gpublast.kernels.cpu.extend.best_parts import keep_best_parts
+from gpublast.seqio import translation
+from gpublast.stats.matrices import load_matrix
 from oracles.inputs import (
     box,
     boxes,

@@ -3,7 +3,7 @@ import random
 
 import numpy as np
 
-from gpublast.kernels.cpu.twobit import gather_bases, restore_ambiguities, unpack, with_bases
+from gpublast.kernels.cpu.util.twobit import gather_bases, restore_ambiguities, unpack, with_bases
 from gpublast.kernels.layout import packed_words
 from oracles.dust import seeded_draws
 from oracles.inputs import BASES, dna, dna_codes, frozen, packed, sequences, sprinkled

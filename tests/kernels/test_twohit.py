@@ -6,10 +6,10 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import ungapped
+from gpublast.kernels.cpu.seed_protein import ungapped
 from gpublast.kernels.layout import MASKED, Seeding, X
-from gpublast.scoring.matrices import load_matrix
-from gpublast.scoring.words import make_words
+from gpublast.stats.matrices import load_matrix
+from gpublast.stats.words import make_words
 from oracles.inputs import EVERY, USUAL, codes, profile, protein, relative, sequences, text
 from oracles.seeding import best_segments, neighbours, ungapped_hits
 

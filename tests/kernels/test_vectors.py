@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu import vectors as v
-from gpublast.kernels.cpu.vectors import LANES
+from gpublast.kernels.cpu.simd import vectors as v
+from gpublast.kernels.cpu.simd.vectors import LANES
 from gpublast.kernels.layout import CODES
 
 EXPECTED = {

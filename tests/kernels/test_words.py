@@ -6,11 +6,11 @@ import random
 import numpy as np
 import pytest
 
+from gpublast.execution.backends import word_seeder
 from gpublast.kernels.common.bits import owner
-from gpublast.kernels.cpu.word_table import Word, make_rule, make_table
+from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import Samples
-from gpublast.runtime.backends import word_seeder
-from gpublast.scoring.bases import base_scores
+from gpublast.stats.bases import base_scores
 from oracles.devices import DEVICES, running_on
 from oracles.inputs import BASES, dna, dna_codes, dna_profile, packed, relative, sequences, sprinkled
 from oracles.words import ungapped_hits, word_hits

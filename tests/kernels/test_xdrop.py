@@ -5,14 +5,14 @@ import random
 import numpy as np
 import pytest
 
+from gpublast.execution.gpu.gapped_scorer import DeviceGappedScorer
+from gpublast.execution.units import running
 from gpublast.kernels.common.gapped import EXTENSION, UNFINISHED, GappedRules
-from gpublast.kernels.cpu.gapped import score_gapped
-from gpublast.kernels.cpu.traceback import trace
-from gpublast.kernels.cpu.xdrop_band import extend_all
+from gpublast.kernels.cpu.extend.gapped import score_gapped
+from gpublast.kernels.cpu.extend.traceback import trace
+from gpublast.kernels.cpu.extend.xdrop_band import extend_all
 from gpublast.kernels.layout import MATCH, MAX_XDROP, NEVER, QUERY_GAP, SUBJECT_GAP, Gaps
-from gpublast.runtime.gpu.gapped_scorer import DeviceGappedScorer
-from gpublast.runtime.units import running
-from gpublast.scoring.matrices import load_matrix
+from gpublast.stats.matrices import load_matrix
 from oracles.alignment import best_extension, score_of, xdrop_extension
 from oracles.devices import running_on
 from oracles.inputs import EVERY, USUAL, box, boxes, codes, hits, profile, protein, relative, sequences

@@ -5,10 +5,10 @@ import os
 
 import pytest
 
-from gpublast.runtime.gpu import cupy_device
-from gpublast.runtime.gpu.cards import Card, Seat
-from gpublast.runtime.gpu.devices import NoGpu
-from gpublast.runtime.gpu.emulated_device import EmulatedDevice
+from gpublast.execution.gpu import cupy_device
+from gpublast.execution.gpu.cards import Card, Seat
+from gpublast.execution.gpu.devices import NoGpu
+from gpublast.execution.gpu.emulated_device import EmulatedDevice
 
 # A test with this parameter runs on an emulated device, and on a real one where there is one.
 DEVICES = ["emulated", pytest.param("cuda", marks=pytest.mark.gpu)]

@@ -1,8 +1,8 @@
 """The seeds and filters of a fast search, for one query and one subject, in plain Python."""
 
-from gpublast.kernels.cpu.spaced_hits import BAND, NEAR, REACH, ROWS
-from gpublast.kernels.cpu.spaced_join import WINDOW
-from gpublast.kernels.cpu.spaced_table import (
+from gpublast.kernels.cpu.spaced.spaced_hits import BAND, NEAR, REACH, ROWS
+from gpublast.kernels.cpu.spaced.spaced_join import WINDOW
+from gpublast.kernels.cpu.spaced.spaced_table import (
     BLOCK,
     GROUPS,
     HIGH_BIT,

@@ -15,7 +15,7 @@ folder.mkdir(exist_ok=True)
 features = cache.cpu_features() | {"avx512f", "avx512bw", "avx512vbmi", "avx2"}
 cache.cache_folder, cache.cpu_features = (lambda: folder), (lambda: features)
 
-from gpublast.kernels.cpu import vectors  # noqa: E402
+from gpublast.kernels.cpu.simd import vectors  # noqa: E402
 
 assert vectors.PERMUTES_BYTES, "the kernels were imported before this plug-in"
 

@@ -11,7 +11,7 @@ def waits(monkeypatch):
     """The seconds that would have been slept. No test has a proxy or a default address to reach."""
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
-    monkeypatch.setattr("gpublast.remote.download.NCBI", "")
+    monkeypatch.setattr("gpublast.db.download.download.NCBI", "")
     slept = []
     monkeypatch.setattr("gpublast.remote.transfer.time", types.SimpleNamespace(sleep=slept.append))
     return slept

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.remote.swap import settle, swap
+from gpublast.db.download.swap import settle, swap
 from helpers import DATA, GPUBLAST
 from servers import packed
 

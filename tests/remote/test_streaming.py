@@ -85,7 +85,7 @@ def test_a_cut_that_cannot_be_resumed_leaves_no_database(request, formatdb, kind
 
 def test_a_late_cut_keeps_the_old_database(web, formatdb, monkeypatch):
     formatdb(PROTEINS)
-    monkeypatch.setattr("gpublast.sequences.streams._BLOCK", 4096)
+    monkeypatch.setattr("gpublast.seqio.streams._BLOCK", 4096)
     web.has_versions, web.faults["p.fa.gz"] = False, [40_000]
     done = formatdb(url := put(web, "p.fa.gz"))
     assert done.err.startswith(f"gpublast: error: {url}: the connection was cut after 40,000")

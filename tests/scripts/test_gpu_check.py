@@ -7,8 +7,8 @@ import pytest
 
 import gpu_check
 import gpu_check_parts
-from gpublast.runtime.gpu.emulated_device import EmulatedDevice, EmulatedFault
-from gpublast.runtime.gpu.gapped_scorer import DeviceGappedScorer
+from gpublast.execution.gpu.emulated_device import EmulatedDevice, EmulatedFault
+from gpublast.execution.gpu.gapped_scorer import DeviceGappedScorer
 from real_sequences import RACES, Sets
 
 pytestmark = pytest.mark.thorough

@@ -8,10 +8,10 @@ import pytest
 
 import gpublast
 from gpublast.web.app import make_app
+from gpublast.web.databases import open_shelf
 from gpublast.web.guard import Access
 from gpublast.web.jobs import Jobs, Limits
 from gpublast.web.server import listen, make_server
-from gpublast.web.shelf import open_shelf
 from helpers import ROOT
 
 

@@ -8,8 +8,8 @@ import shutil
 import pytest
 
 import gpublast
-from gpublast.report import html
-from gpublast.web.shelf import open_shelf
+from gpublast.formats import html
+from gpublast.web.databases import open_shelf
 from helpers import PROTEINS, QUERIES, ROOT, read_fasta
 
 if not os.environ.get("GPUBLAST_TEST_BROWSER"):

@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gpublast
+from gpublast.web.databases import open_shelf
 from gpublast.web.guard import Access
 from gpublast.web.server import listen
-from gpublast.web.shelf import open_shelf
 from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, ROOT, as_fasta, read_fasta
 
 TEXT, PROTEIN = QUERIES.read_text(), read_fasta(QUERIES)[1][1]

@@ -1,0 +1,1 @@
+"""The BLAST search. `engine.py` has its loop, which calls the stages in order."""

@@ -1,0 +1,1 @@
+"""PSI-BLAST: its iterations, and making, reading and writing position-specific scoring matrices."""

@@ -1,0 +1,204 @@
+"""PSI-BLAST's loop: each round's hits make the PSSM that the next one searches with.
+
+A batch of queries shares every pass over the database, and a query leaves it once it is done. The rounds are held
+until the last query is, and are then handed out query by query.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.engine import Run
+from gpublast.blast.hsp import starts_run
+from gpublast.blast.plan import Plan
+from gpublast.blast.programs.psiblast import Probe, alone, make_probe, masked_again, own_law, profile_pass
+from gpublast.blast.pssm.build import build_pssm
+from gpublast.blast.pssm.checkpoint import read_checkpoint
+from gpublast.blast.pssm.msa import read_msa
+from gpublast.blast.pssm.pssm import Law, Pssm, Query, Scorer
+from gpublast.blast.pssm.saving import Saved, Saver
+from gpublast.blast.results import Iteration, Round
+from gpublast.blast.search_statistics import Tally
+from gpublast.blast.stages.query_setup import Batch, Piece
+from gpublast.errors import InputError, SettingError
+from gpublast.execution.scheduler import Scheduler
+from gpublast.kernels.cpu.pssm.profile_weights import stack
+from gpublast.kernels.layout import Array, O, X
+from gpublast.options.settings import Settings
+from gpublast.options.values import composition_mode, given
+from gpublast.seqio.alphabets import PROTEIN
+from gpublast.seqio.records import Records, id_of
+from gpublast.stats.matrices import background
+from gpublast.stats.statistics import GappedStatistics
+
+_INCLUSION = 0.002
+_log = logging.getLogger("gpublast")
+
+
+@dataclass
+class _Course:
+    """One query's way through the rounds."""
+
+    number: int  # in the file, from 0
+    id: str
+    title: str
+    query: Query
+    plain: Contexts  # the query alone, as the first round masks it
+    probe: Probe | None = None  # for the next round
+    included: Array = field(default_factory=lambda: np.empty(0, np.int32))  # the last round's subjects
+    rounds: list[Round] = field(default_factory=list)
+    saved: list[Saved] = field(default_factory=list)
+    digests: set[bytes] = field(default_factory=set)
+
+    def repeats(self, pssm: Pssm) -> bool:
+        """Whether an earlier round also ended with this PSSM and these subjects."""
+        before = len(self.digests)
+        self.digests.add(hashlib.sha256(pssm.frequencies.tobytes() + self.included.tobytes()).digest())
+        return len(self.digests) == before
+
+
+class Iterations:
+    def __init__(self, plan: Plan, inputs: list[Path]) -> None:
+        """No PSSM is saved over one of the `inputs`."""
+        assert isinstance(plan.statistics, GappedStatistics)
+        self._plan, self._settings, matrix = plan, plan.settings, plan.statistics.matrix
+        usual = Law(*matrix.ungapped_parameters(background()[None])[0].tolist())
+        self._scorer = Scorer(matrix, plan.statistics.gap_costs, usual)
+        alignments = [Path(plan.settings.in_msa)] if plan.settings.in_msa else []
+        self._saver = Saver(plan.settings, self._scorer, inputs + alignments)
+        self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
+        self._start = _first_pssm(plan.settings, self._scorer)
+
+    def rounds(self, run: Run, blocks: Iterable[Records]) -> Iterator[Round]:
+        if self._start:
+            _, title, letters = self._start.query
+            blocks = [Records("the PSSM", [title.encode()], PROTEIN.decode(letters).encode() + b"\0")]
+        self._saver.count = run.bookmark.pssms
+        yield from run.rounds(blocks, self._batches)
+        self._saver.finish()
+
+    def _batches(self, run: Run, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
+        parts = []
+        for piece in prepared:
+            parts.append(piece)
+            if piece.is_last:
+                courses = [self._course(piece.batch, at) for at in range(len(piece.batch.ids))]
+                self._follow(run, scheduler, courses, parts)
+                self._saver.save([saved for course in courses for saved in course.saved])
+                parts, run.bookmark.pssms = [], self._saver.count
+                while courses:
+                    *earlier, last = courses.pop(0).rounds
+                    assert last.iteration
+                    yield from [*earlier, dataclasses.replace(last, iteration=last.iteration._replace(is_last=True))]
+
+    def _course(self, batch: Batch, at: int) -> _Course:
+        number = batch.first + at
+        title, plain = batch.titles[at], alone(batch.queries, at)
+        if pssm := self._start:
+            probe = make_probe(self._plan, self._scorer, plain, pssm)
+            saved = Saved(pssm, (None, None, pssm.ungapped, probe.gapped))
+            return _Course(number, id_of(title) or pssm.query.id, title, pssm.query, plain, probe, saved=[saved])
+        letters = plain.letters.letters[:-1]
+        query = Query(f"Query_{number + 1}", title.partition("\t")[0], np.where(letters == O, np.uint8(X), letters))
+        return _Course(number, batch.ids[at], title, query, plain)
+
+    def _follow(self, run: Run, scheduler: Scheduler, courses: list[_Course], parts: list[Piece]) -> None:
+        """`parts` are those of the plain queries."""
+        first, passes = parts[0].batch.first, 0
+        while courses:
+            if probes := [course.probe for course in courses if course.probe]:
+                with run.tally.timing("prepare"):
+                    plan, scored, traced = profile_pass(self._plan, self._scorer, probes)
+                ids, titles = [course.id for course in courses], [course.title for course in courses]
+                batch = Batch(
+                    plan,
+                    first,
+                    ids,
+                    titles,
+                    traced.karlin["length"],
+                    traced,
+                    [probe.plain.masked for probe in probes].__getitem__,
+                    np.ones(len(ids), bool),
+                )
+                parts = [Piece(batch, scored, 0, (0,), 0, passes)]
+            passes += len(parts)
+            units = (
+                functools.partial(self._advance, courses[query], found.only(query))
+                for found in run.passes(parts, scheduler)
+                for query in found.queries
+            )
+            for tally in scheduler.local.map(units):
+                run.tally.add(tally)
+            courses = [course for course in courses if course.probe]
+
+    def _advance(self, course: _Course, found: Round) -> Tally:
+        """Take a query's round, and leave it a probe only if there is to be another."""
+        settings, number, used, tally = self._settings, len(course.rounds) + 1, course.probe, Tally()
+        with tally.timing("prepare"):
+            found = found.best(self._plan.targets) if self.forgets_unreported else found
+            is_included = found.table["evalue"] < given(settings.inclusion_ethresh, _INCLUSION)
+            included = found.table["subject_number"][is_included]
+            converged = number > 1 and len(found.table) > 0 and set(included.tolist()) <= set(course.included.tolist())
+            gapped, is_bare = used.gapped if used else self._scorer.standard, used and not used.pssm.frequencies.any()
+            iteration = Iteration(
+                number, converged, course.included, gapped.k, len(found.table), bool(is_bare), course.number
+            )
+            course.rounds.append(
+                dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration)
+            )
+            course.included, course.probe = included, None
+            goes_on = not converged and number != given(settings.num_iterations, 1)
+            if not len(found.table):
+                course.saved += course.saved[-1:] * settings.save_pssm_after_last_round  # BLAST+ numbers it again
+            elif goes_on or settings.save_pssm_after_last_round:
+                self._remodel(course, _stacked(course.query, found, is_included), used, goes_on)
+        return tally
+
+    def _remodel(self, course: _Course, cells: Array, used: Probe | None, goes_on: bool) -> None:
+        scorer, plain, stop = self._scorer, used.plain if used else course.plain, "%s: stopped after round %d, since %s"
+        if (pssm := build_pssm(scorer, course.query, cells, self._settings.pseudocount or 0)) is None:
+            _log.warning(stop, course.id, len(course.rounds), "its hits give a PSSM with no statistics")
+            return
+        ungapped, gapped = (used.ungapped, used.gapped) if used else (own_law(plain), scorer.standard)
+        course.saved = self._saver.wanted([*course.saved, Saved(pssm, (own_law(plain), gapped, ungapped, gapped))])
+        if goes_on and self._settings.num_iterations == 0 and course.repeats(pssm):
+            _log.warning(stop, course.id, len(course.rounds), "its rounds repeat and would never converge")
+        elif goes_on:
+            course.probe = make_probe(self._plan, scorer, masked_again(self._plan, plain), pssm)
+
+
+def _stacked(query: Query, found: Round, is_included: Array) -> Array:
+    table, starts = found.table[is_included], found.columns[is_included]
+    places = starts_run(table, "subject_number").cumsum(), table["query_start"] - 1, starts, starts + table["length"]
+    return stack(query.letters, found.rows, np.column_stack(places))
+
+
+def _first_pssm(settings: Settings, scorer: Scorer) -> Pssm | None:
+    """From a checkpoint or an alignment, if the search starts from one."""
+    if settings.in_msa is not None and settings.in_pssm is not None:
+        raise SettingError("give `in_msa` or `in_pssm`, not both")
+    for name in ("msa_master_idx", "ignore_msa_master"):
+        if getattr(settings, name) and settings.in_msa is None:
+            raise SettingError(f"`{name}` needs `in_msa`")
+    if settings.in_pssm is not None:
+        saved = read_checkpoint(Path(settings.in_pssm), scorer)
+        if composition_mode(settings) and not saved.frequencies.any():
+            _log.warning(
+                "%s has no frequencies, so composition-based statistics rescore with the plain matrix", settings.in_pssm
+            )
+        return saved
+    if settings.in_msa is None:
+        return None
+    if settings.pseudocount:
+        _log.warning("as in BLAST+, the alignment's PSSM has adaptive pseudocounts: yours apply to the later ones")
+    query, cells = read_msa(Path(settings.in_msa), settings.msa_master_idx or 1)
+    if (pssm := build_pssm(scorer, query, cells, 0, not settings.ignore_msa_master)) is None:
+        raise InputError(f"{settings.in_msa}: the alignment gives a PSSM with no statistics")
+    return pssm

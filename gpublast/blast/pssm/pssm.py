@@ -1,0 +1,135 @@
+"""A position-specific scoring matrix, and its scores from its columns' letter frequencies."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
+from gpublast.kernels.cpu.pssm.profile_scale import FINE, fit_factor
+from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
+from gpublast.kernels.layout import CODES, NEVER, STANDARD, STOP, Array, U, X
+from gpublast.stats.matrices import Matrix, background
+
+ALPHABETICAL = np.sort(STANDARD)
+RARE = 1e-4  # BLAST+ takes a frequency up to this for none
+
+
+class Law(NamedTuple):
+    """Karlin and Altschul's parameters."""
+
+    lam: float
+    k: float
+    h: float
+
+
+class Query(NamedTuple):
+    id: str
+    title: str
+    letters: Array
+
+
+class Evidence(NamedTuple):
+    """What each column was made from. Only the files show it."""
+
+    weights: Array  # [column, CODES]: the letters' weighted shares
+    information: Array  # in bits
+    support: Array  # the weight of real letters against pseudocounts
+    kinds: Array  # of cell, summed over the block in which the rows were weighed
+    block_sizes: Array
+    rows: Array
+
+
+@dataclass(frozen=True)
+class Pssm:
+    query: Query
+    scores: Array  # int16 [column, CODES]
+    frequencies: Array  # [column, CODES], with pseudocounts; all 0 where the query was alone
+    ungapped: Law | None  # a checkpoint may lack either
+    gapped: Law | None
+    evidence: Evidence | None = None
+    pseudocount: int = 0
+
+
+class Rescaling(NamedTuple):
+    """What composition-based statistics start from. BLAST+ makes it anew from the frequencies, with no factor."""
+
+    log_ratios: Array  # [column, CODES]
+    usual: Array  # the same in 1/SCALE of the matrix's units, rounded
+    law: Law
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Turns frequencies into scores on the scale of one matrix."""
+
+    matrix: Matrix
+    gap_costs: tuple[int, int]
+    usual: Law  # the matrix's, ungapped, for the usual composition
+
+    @functools.cached_property
+    def ratios(self) -> Array:
+        """The matrix's odds. In a profile, U has those of X and not of C."""
+        codes = np.where(np.arange(CODES) == U, X, np.arange(CODES))
+        return self.matrix.ratios.take(codes, axis=0).take(codes, axis=1)
+
+    def pssm(self, query: Query, frequencies: Array) -> Pssm | None:
+        """None if no scale gives the scores a negative mean."""
+        fine, known = self._fine_scores(query.letters, frequencies), query.letters != X
+        factor = fit_factor(fine[known][:, ALPHABETICAL], background()[ALPHABETICAL], self.usual.lam)
+        scores = _rounded(factor * fine / FINE, fine)
+        if factor < 0 or (law := _law_of(scores[known])).lam < 0:
+            return None
+        return Pssm(query, scores, frequencies, law, self.gapped(law))
+
+    @property
+    def standard(self) -> Law:
+        """The matrix's, gapped."""
+        return Law(*self.matrix.gapped[self.gap_costs][:3])
+
+    def gapped(self, ungapped: Law) -> Law:
+        """K moves with the ungapped one."""
+        return self.standard._replace(k=ungapped.k * self.standard.k / self.usual.k)
+
+    def rescaling(self, letters: Array, frequencies: Array) -> Rescaling:
+        """`letters` have X where the query is masked."""
+        fine, shares = self._fine_scores(letters, frequencies), background()
+        is_own = (shares[letters, None] > 0) & (shares > 0) & (frequencies > RARE)
+        ratios = np.divide(frequencies, shares, out=self.ratios[letters], where=is_own)
+        law = _law_of(_rounded(fine / FINE, fine)[letters != X])
+        return Rescaling(_log(ratios), _rounded(fine * (SCALE / FINE), fine), law)
+
+    def _fine_scores(self, letters: Array, frequencies: Array) -> Array:
+        """A column with no frequencies takes the matrix's odds for the query's letter."""
+        odds = np.divide(frequencies, background(), out=np.zeros_like(frequencies), where=background() > 0)
+        fine, is_alone = FINE * (_log(odds) / self.usual.lam), ~odds.any(axis=1)
+        fine[:, [X, STOP]] = FINE * self.matrix.scores[letters][:, [X, STOP]].astype(float)
+        units_in_a_bit = 3 if self.matrix.name == "BLOSUM45" else 2  # as BLAST+ has them, though two more are in thirds
+        fine[is_alone] = FINE * units_in_a_bit * _log(self.ratios[letters[is_alone]]) / math.log(2)
+        return _nearest(fine).clip(NEVER)
+
+
+def _log(odds: Array) -> Array:
+    logs: Array = np.log(odds, out=np.full_like(odds, -np.inf), where=odds > 0)
+    return logs
+
+
+def _nearest(values: Array) -> Array:
+    nearest: Array = np.trunc(values + np.copysign(0.5, values))
+    return nearest
+
+
+def _rounded(scores: Array, fine: Array) -> Array:
+    return np.where(fine == NEVER, NEVER, _nearest(scores)).astype(np.int16)
+
+
+def _law_of(scores: Array) -> Law:
+    """Against a subject of the usual composition."""
+    scores = scores[:, ALPHABETICAL]
+    shares = np.broadcast_to(background()[ALPHABETICAL] / max(len(scores), 1), scores.shape)[scores != NEVER]
+    scores = scores[scores != NEVER]
+    lowest = int(scores.min(initial=0))
+    chances = np.bincount(scores - lowest, shares, minlength=1).astype(float)
+    return Law(*ungapped_parameters(chances[None], lowest)[0].tolist())

@@ -1,0 +1,54 @@
+"""The time and the survivors of each stage, which `--stats` reports."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Iterator
+
+from gpublast.execution.scheduler import seconds_off_core
+from gpublast.kernels.jit import loading_seconds
+
+# Each stage, and what it counts.
+STAGES = {
+    "prepare": "queries",
+    "join": "candidate sequences",
+    "scan": "diagonals or word hits",
+    "ungapped": "ungapped hits",
+    "gapped": "gapped hits",
+    "merge": "hits of the shortlisted subjects",
+    "traceback": "alignments",
+    "rank": "reported alignments",
+    "write": "written alignments",
+}
+
+
+def units_on(device: int | None) -> str:
+    """The name of the count of units that a device seeded, or else the host."""
+    return f"units on {device}"
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading", "devices"], 0.0)
+        self.counts: Counter[str] = Counter()  # the stages' survivors, and a few other counts
+
+    @contextlib.contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        """A stage's seconds are those of its own work on the host."""
+        start, loading, devices = time.perf_counter(), loading_seconds(), seconds_off_core()
+        try:
+            yield
+        finally:
+            loading, devices = loading_seconds() - loading, seconds_off_core() - devices
+            self.seconds[stage] += time.perf_counter() - start - loading - devices
+            self.seconds["loading"] += loading
+            self.seconds["devices"] += devices
+
+    def devices(self) -> set[int]:
+        """Those that have seeded a unit."""
+        return {int(word) for name in self.counts if name.startswith("units") and (word := name.split()[-1]).isdigit()}
+
+    def add(self, other: "Tally") -> None:
+        self.counts.update(other.counts)
+        for stage, seconds in other.seconds.items():
+            self.seconds[stage] += seconds

@@ -1,0 +1,63 @@
+"""What the work units of a search share. Threads use this process's objects, and a cluster's workers make their own."""
+
+import dataclasses
+import functools
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.plan import Plan
+from gpublast.blast.stages.preliminary import Pass, SliceScorer
+from gpublast.blast.stages.seeding.seeders import Seeder
+from gpublast.blast.stages.traceback import Aligned, align_hits
+from gpublast.blast.subjects import Subjects, subjects_of
+from gpublast.db.store import Store
+from gpublast.execution.backend_selection import Choice
+from gpublast.execution.shared import Divisible, Shared, as_it_is
+from gpublast.kernels.layout import Array
+from gpublast.options.settings import Settings
+from gpublast.options.values import backend_name
+
+_MOST_LETTERS = 1 << 26  # in a card's unit
+_LETTERS_SHARE = 32  # and at most one for so many bytes of the units' room
+
+
+class Sharing:
+    def __init__(self, plan: Plan, store: Shared[Store], subjects: Subjects) -> None:
+        self._subjects = Shared(subjects_of, store, plan.subject_code).known(subjects)
+        self._queue = Shared(_workers_queue, plan.settings)
+
+    def scoring(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool) -> Divisible:
+        """A pass, whose portions are slices. Those that an index has narrowed are scanned one by one."""
+        its, columns = as_it_is((plan, contexts)), len(contexts.profile.rows)
+        scorer = Shared(_scorer, its, self._subjects, Shared(_seeder, its).known(seeder), facts)
+        is_pssm = len(contexts.profile.scores) > columns
+        kind = columns.bit_length(), is_pssm, is_indexed
+        most_letters = 0 if is_indexed else min(_MOST_LETTERS, facts.room // _LETTERS_SHARE)
+        return Divisible(scorer, kind, columns, most_letters, self._queue)
+
+    def aligner(
+        self, plan: Plan, contexts: Contexts, keeps_letters: bool, room: int
+    ) -> Shared[Callable[[Array], Aligned]]:
+        return Shared(functools.partial, align_hits, plan, self._subjects, contexts, keeps_letters, room)
+
+
+def _seeder(its: tuple[Plan, Contexts]) -> Seeder:
+    return its[0].seeding.seeder(its[1])
+
+
+def _scorer(its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass) -> Callable[..., Any]:
+    return SliceScorer(its[0], subjects, its[1], seeder, facts)
+
+
+def _workers_queue(settings: Settings) -> Any:
+    """A worker calls in any GPUs from the start. dask-cuda shows each of its workers all the cards, its own first."""
+    from gpublast.execution.dask.worker_tasks import worker_threads
+
+    is_one_card = "dask_cuda" in sys.modules and backend_name(settings) != "cpu" and settings.devices is None
+    choice = Choice(dataclasses.replace(settings, devices=0) if is_one_card else settings, worker_threads())
+    if settings.scheduler != "local":  # whose workers would all take the same cards
+        choice.expect(math.inf)
+    return choice.queue

@@ -1,0 +1,65 @@
+"""The ways from ungapped hits to alignments. A search chooses one, and its stages ask nothing more."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.hsp import by_score
+from gpublast.execution.backends import Rows, on_host
+from gpublast.kernels.layout import MATCH, Array, Sequences
+
+# From ungapped hits in any order, and their subjects, to preliminary hits and the gapped extensions that they took.
+Scorer = Callable[[Rows, Sequences], tuple[Array, int]]
+
+
+@dataclass(frozen=True)
+class Extender:
+    """Ungapped search: the seeds are the alignments."""
+
+    scale: ClassVar[int] = 1  # `align` scores in 1/scale of the matrix's units
+    has_gaps: ClassVar[bool] = False
+    rival_evalue: ClassVar[float] = np.inf  # subjects past the limit on targets get to the last step up to this
+    scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw
+
+    @property
+    def slack(self) -> int:
+        """Hits up to this many times the E-value are kept for `align`."""
+        return 1
+
+    def shortlist(self, targets: int) -> int:
+        """How many subjects to align, so as to report this many."""
+        return min(max(2 * targets, 10), targets + 50) if self.has_gaps else targets
+
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        """The range of each hit's subject that `align` may look at, and is given. It may pass the subject's ends."""
+        return np.zeros_like(subject_lengths), subject_lengths
+
+    def scorer(self, contexts: Contexts) -> Scorer:
+        """For all the units of one pass."""
+        return lambda seeds, subjects: self.score(by_score(on_host(seeds)), contexts, subjects)
+
+    def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
+        """The work of a scorer that runs on the host. The seeds are sorted by score."""
+        return seeds, 0
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        """Final hits, and the script that holds their columns. `lengths` are those of the whole subjects."""
+        return hits, ungapped_script(hits)
+
+    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+        """What final E-values take for the lengths of these hits' database sequences."""
+        return lengths
+
+
+def around_seeds(hits: Array, query_lengths: Array, diagonals: Array | int) -> tuple[Array, Array]:
+    """The range of each subject that is within so many diagonals of the hit's seed."""
+    corners = hits["s_seed"] - hits["q_seed"]
+    return corners - diagonals, corners + query_lengths + diagonals
+
+
+def ungapped_script(hits: Array) -> Array:
+    hits["script_start"], hits["script_end"] = 0, hits["q_end"] - hits["q_start"]
+    return np.full(hits["script_end"].max(initial=0), MATCH, np.uint8)

@@ -1,0 +1,158 @@
+"""Extension of proteins: without gaps, with them, and with composition-based statistics."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.hsp import Kin, by_families, by_score, drop_shared_ends, joined, only, sort_hits
+from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds, ungapped_script
+from gpublast.blast.subjects import merged
+from gpublast.execution.backends import Rows, gapped_scorer, on_host
+from gpublast.kernels.common.containment import drop_covered
+from gpublast.kernels.common.gapped import GappedRules
+from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, make_adjuster
+from gpublast.kernels.cpu.composition.rescore import QUERY, SUBJECT, WHOLE, rescore
+from gpublast.kernels.cpu.extend.gapped import score_gapped
+from gpublast.kernels.cpu.extend.traceback import trace
+from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns
+from gpublast.kernels.cpu.util.order import distinct, order_by
+from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
+from gpublast.seqio.translation import FRAMES, frame_lengths
+from gpublast.stats.matrices import Matrix
+
+_BORDER = 200  # of a frame, composition statistics see so many letters on each side of a hit
+_MOST_FOR_A_LETTER = 20  # no alignment's mean score is above this
+
+
+@dataclass(frozen=True)
+class UngappedFrameExtender(Extender):
+    kin: Kin
+
+    def shortlist(self, targets: int) -> int:
+        return targets + 50  # final E-values can differ a little
+
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        return hits["s_start"], hits["s_end"]
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        from gpublast.kernels.cpu.extend.best_parts import keep_best_parts
+
+        if self.kin.subjects > 1:
+            keep_best_parts(hits, contexts.profile, subjects, contexts.seed_cutoffs)
+            hits = by_score(only(hits, hits["score"] >= contexts.seed_cutoffs[hits["context"]]))
+        return hits, ungapped_script(hits)
+
+
+@dataclass(frozen=True)
+class _CpuGappedScorer:
+    profile: Profile
+    rules: GappedRules
+
+    def score(self, seeds: Array, subjects: Sequences) -> tuple[Array, int]:
+        seeds = by_families(by_score(seeds), Kin(self.rules.frames))
+        return score_gapped(seeds, self.profile, subjects, self.rules)
+
+
+@dataclass(frozen=True)
+class GappedExtender(Extender):
+    has_gaps: ClassVar[bool] = True
+    preliminary: Gaps
+    final: Gaps
+    doubt: float  # the share of the cutoff below which a pair first gets restricted extensions
+    kin: Kin
+    chains: bool = field(default=False, kw_only=True)  # whether ungapped hits must first pass blastp-fast's test
+
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        """A path pays for its gaps with matches, or dies."""
+        affordable = (_MOST_FOR_A_LETTER * query_lengths + 2 * self.final.xdrop) // self.final.extend
+        return around_seeds(hits, query_lengths, affordable)
+
+    def scorer(self, contexts: Contexts) -> Scorer:
+        """BLAST+ takes the frames of a query's strand together here, but those of a subject one by one."""
+        doubts = (self.doubt * contexts.cutoffs).astype(np.int32)
+        rules = GappedRules(self.preliminary, contexts.cutoffs, doubts, self.kin.contexts)
+        kernels = gapped_scorer(contexts.profile, rules, _CpuGappedScorer(contexts.profile, rules))
+
+        def score(seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
+            seeds = self._promising(on_host(seeds), contexts) if self.chains else seeds
+            hits, extensions = kernels.score(seeds, subjects)
+            return drop_shared_ends(hits), extensions
+
+        return score
+
+    def _promising(self, seeds: Array, contexts: Contexts) -> Array:
+        from gpublast.kernels.cpu.extend.chaining import are_promising
+
+        seeds = sort_hits(seeds, "q_start", "-score", "s_start", "-s_end")
+        return only(seeds, are_promising(seeds, self.preliminary, contexts.seed_cutoffs, contexts.cutoffs))
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        traced, script = trace(by_families(hits, self.kin), contexts.profile, subjects, self.final, self.kin)
+        return by_score(by_families(drop_shared_ends(traced), self.kin, drop_covered)), script
+
+    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+        """For a translated sequence, BLAST+ goes by the length of the frame that it traced last."""
+        if self.kin.subjects == 1:
+            return lengths
+        weakest_first = order_by(hits["score"])
+        firsts, kinds = distinct(joined(hits["context"], hits["subject"] // len(FRAMES))[weakest_first])
+        frames = np.empty(len(hits), np.int64)
+        frames[weakest_first] = np.take(FRAMES, hits["subject"][weakest_first[firsts]] % len(FRAMES))[kinds]
+        return frame_lengths(lengths, frames)
+
+
+@dataclass(frozen=True)
+class Adjusting(Extender):
+    """What the extenders share that fit a matrix to each pair's compositions."""
+
+    scale: ClassVar[int] = SCALE
+    rival_evalue: ClassVar[float] = 0.002
+    mode: int
+    matrix: Matrix
+    ungapped_lambda: float
+    gapped_lambda: float
+    is_lenient: bool = field(default=True, kw_only=True)  # BLAST+ is not, if the search space is given
+    is_thrifty: bool = field(default=False, kw_only=True)  # whether to spare far fewer subjects than BLAST+ does
+
+    @property
+    def slack(self) -> int:
+        return 5 if self.mode > 1 and self.is_lenient else 1
+
+    def shortlist(self, targets: int) -> int:
+        return targets + targets // 4 + 25 if self.is_thrifty else 2 * max(targets, 500) + 50
+
+    def adjuster(self) -> Adjuster:
+        return make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)
+
+
+@dataclass(frozen=True)
+class CompositionExtender(Adjusting, GappedExtender):
+    columns: Columns = NO_COLUMNS  # of PSSMs, which are then rescaled in place of the matrix
+
+    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        if self.kin.subjects == 1:
+            return np.zeros_like(subject_lengths), subject_lengths
+        return hits["s_start"] - _BORDER, hits["s_end"] + _BORDER
+
+    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        side = SUBJECT if self.kin.subjects > 1 else QUERY if self.kin.contexts > 1 else WHOLE
+        hits, windows = (hits, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hits, side, subjects)
+        rules = self.final, self.adjuster(), self.gapped_lambda
+        traced, script = rescore(hits, contexts.profile, subjects, *rules, side, windows, self.columns)
+        return drop_covered(by_score(traced)), script
+
+    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+        return lengths
+
+    def _in_windows(self, hits: Array, side: int, subjects: Sequences) -> tuple[Array, Array]:
+        """The hits in the order in which they are rescored, and the range of the translated side that each sees."""
+        starts, ends = (hits["qs"[side] + end] for end in ("_start", "_end"))
+        pairs = distinct(joined(hits["context"], hits["subject"]))[1] << 32
+        spans, which = merged(pairs + (starts - _BORDER).clip(0), pairs + ends + _BORDER + 1)
+        windows = spans[which] - pairs[:, None] - [0, 1]
+        if side == SUBJECT:
+            windows[:, 1] = np.minimum(windows[:, 1], np.diff(subjects.starts)[hits["subject"]] - 1)
+        order = order_by(joined(hits["context"], hits["subject"] // self.kin.subjects), joined(*windows.T))
+        return hits.take(order), windows[order]

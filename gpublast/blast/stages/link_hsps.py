@@ -1,0 +1,152 @@
+"""Sum statistics: hits of one family that are in order in both sequences get one E-value together."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.hsp import Kin, joined
+from gpublast.blast.stages.evalues import Evaluator
+from gpublast.kernels.cpu.stats.sum_statistics import make_sums
+from gpublast.kernels.cpu.util.order import distinct, order_by
+from gpublast.kernels.layout import CODON, NO_HIT, Array
+from gpublast.seqio.translation import FRAMES
+from gpublast.stats.matrices import read_tables
+from gpublast.stats.statistics import GappedStatistics
+
+LONGEST_GAP = 40  # between linked hits, unless it is an intron
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Linker(Evaluator):
+    links: ClassVar[bool] = True
+    kin: Kin
+    decay: float
+
+    def preliminary(self, contexts: Contexts, hits: Array, lengths: Array) -> Array:
+        return self.final(contexts, hits, hits["score"], lengths)[0]
+
+    def _families(self, hits: Array) -> Array:
+        return joined(hits["context"] // self.kin.contexts, hits["subject"] // self.kin.subjects)
+
+    def _nats(self, karlin: Array, scores: Array) -> Array:
+        """Each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
+        lam, k = map(np.atleast_1d, self.statistics.law(karlin))
+        firsts, kinds = distinct(np.ascontiguousarray(k).view(np.int64))
+        logs = np.array(list(map(math.log, k[firsts].tolist())))  # NumPy's can differ in the last bit
+        return np.column_stack(np.broadcast_arrays(scores * lam, -logs[kinds]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExonLinker(_Linker):
+    """For gapped hits, and for ungapped ones if introns are given a length."""
+
+    intron: int  # in codons
+
+    def cutoffs(self, karlin: Array, usual: Array) -> Array:
+        """Any hit that would be notable against the shortest subject, which is almost any at all."""
+        if not isinstance(self.statistics, GappedStatistics):
+            return usual
+        fit, size = self.statistics.fit, self.statistics.database
+        subject = size.mean_length if size.space else size.shortest
+        cells = np.minimum(karlin["length"], subject) * float(subject)
+        return np.asarray(np.minimum(usual, np.ceil(np.log(fit.k * cells / (1 - self.decay)) / fit.lam).clip(1)))
+
+    def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
+        from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
+
+        axis, families = int(self.codon > 1), self._families(hits)
+        order = order_by(families, hits["s_start" if axis else "q_start"])
+        hits, scores, lengths = hits.take(order), scores[order], lengths[order] // self.codon
+        families, karlin = (np.diff(families[order], prepend=-1) != 0).cumsum(), contexts.karlin.take(hits["context"])
+        exons = Exons(
+            families,
+            _boxes(hits),
+            self._nats(karlin, scores).sum(axis=1),
+            self.statistics.evalues(karlin, scores, lengths) / (1 - self.decay),
+            np.ones(len(hits), np.int64),
+            _pair_spaces(karlin, lengths - karlin["margin"]),
+            karlin["search_space"].astype(float),
+        )
+        ties = joined(hits["s_start"], -hits["s_end"]), joined(hits["q_start"], -hits["q_end"])
+        turns = order_by(families, -exons.nats.clip(0).view(np.int64), *ties)
+        gaps = (LONGEST_GAP, self.intron) if axis else (self.intron, LONGEST_GAP)
+        link_exons(exons, turns, axis, gaps, make_sums(_chances(), self.decay))
+        return _restored(order, exons.evalues), _restored(order, exons.counts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainLinker(_Linker):
+    """For ungapped hits."""
+
+    strands: tuple[int, ...]  # of each query's contexts
+
+    def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
+        from gpublast.kernels.cpu.hsp.link_chains import Families, link_chains
+
+        if not len(hits):
+            return np.empty(0), np.empty(0, np.int64)
+        families = self._families(hits)
+        places = -joined(hits["q_start"], hits["q_end"]), -joined(hits["s_start"], hits["s_end"])
+        order = order_by(families, *places, -hits["score"])
+        firsts = np.flatnonzero(np.diff(families[order], prepend=-1, append=-1))
+        leaders = order[firsts[:-1]]
+        karlin, lengths = contexts.karlin.take(hits["context"][leaders]), lengths[leaders] // self.codon
+        cutoffs = self._chain_cutoffs(contexts, hits["context"][leaders] // len(self.strands), lengths)
+        spaces = _pair_spaces(karlin, lengths - karlin["margin"] // self.codon), karlin["search_space"].astype(float)
+        nats = self._nats(contexts.karlin.take(hits["context"]), scores)[order]
+        evalues, counts = link_chains(
+            Families(firsts, *cutoffs, *spaces),
+            _boxes(hits)[order],
+            hits["score"][order].astype(np.int64),
+            nats,
+            make_sums(_chances(), self.decay),
+        )
+        return _restored(order, evalues), _restored(order, counts)
+
+    def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
+        """The scores above which a hit adds to a near chain, and to a far one."""
+        from gpublast.kernels.cpu.hsp.link_chains import NEAR_SHARE
+        from gpublast.kernels.cpu.hsp.near_chains import WINDOW
+
+        frames = contexts.karlin.reshape(-1, len(self.strands))[queries]
+        law = frames[np.arange(len(queries)), np.where(frames["lam"] > 0, frames["lam"], NO_HIT).argmin(axis=1)]
+        # BLAST+'s mean length counts sentinels, and the frames of a strand that is not searched.
+        mean = (frames["length"] + (frames["length"] > 0)).sum(axis=1) - 1 - (self.strands != FRAMES[:CODON])
+        mean //= len(FRAMES) if self.kin.contexts > 1 else 1
+        margins = np.floor(np.log(law["k"] * mean * lengths) / law["h"] + 0.5)
+        mean, lengths = np.maximum(mean - margins, 1), np.maximum(lengths - margins, 1)
+        letters = self.statistics.database.real_letters // self.codon
+        rate = np.log(np.where(letters > lengths, letters, lengths + margins) / lengths) * law["k"] / self.decay
+        has_near = mean * lengths > 8 * WINDOW**2
+
+        def cutoff(cells: Array | float) -> Array:
+            return np.asarray(np.floor(np.log((rate * cells).clip(1e-300)) / law["lam"]) + 1).astype(np.int64)
+
+        least = contexts.seed_cutoffs.reshape(-1, len(self.strands)).min(axis=1)[queries]
+        near = np.maximum(cutoff(WINDOW**2 / NEAR_SHARE), least) * has_near
+        return near, cutoff(mean * lengths / 4 / (1 - NEAR_SHARE * has_near))
+
+
+@functools.cache
+def _chances() -> Array:
+    rows = read_tables("sum_statistics.txt").values()
+    return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
+
+
+def _boxes(hits: Array) -> Array:
+    return np.column_stack([hits[name] for name in ("q_start", "s_start", "q_end", "s_end")])
+
+
+def _pair_spaces(karlin: Array, subject_room: Array) -> Array:
+    spaces: Array = (karlin["length"] - karlin["margin"]).clip(1).astype(float) * subject_room.clip(1)
+    return spaces
+
+
+def _restored(order: Array, values: Array) -> Array:
+    restored = np.empty_like(values)
+    restored[order] = values
+    return restored

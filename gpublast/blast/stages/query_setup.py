@@ -1,0 +1,228 @@
+"""From query records to batches of contexts: masked, with their statistics and cutoffs."""
+
+import functools
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.plan import Plan
+from gpublast.blast.programs.short_queries import Tasks
+from gpublast.blast.subject_ranges import OVERLAP
+from gpublast.errors import BLAST_WARNS_TOO
+from gpublast.kernels.cpu.util.strands import lay_out_strands
+from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
+from gpublast.seqio.records import Records, decode_title, id_of
+from gpublast.seqio.translation import as_scored, translate_queries
+from gpublast.stats.statistics import LN2, karlin_of
+
+_TRANSLATED_OVERLAP = 297
+_REMEMBERED_IDS = 300_000
+_NAMED_WARNINGS = 10
+_log = logging.getLogger("gpublast")
+
+
+@dataclass(frozen=True)
+class Batch:
+    plan: Plan
+    first: int  # the number of its first query in the file, from 0
+    ids: list[str]
+    titles: list[str]
+    lengths: Array  # of the queries, before any translation
+    queries: Contexts
+    mask_of: Callable[[int], Array]  # a context's flags; those of a DNA strand run along the query as it was given
+    is_searched: Array  # for each query; one that another task searches is empty here
+    whole_lengths: list[int] | None = None  # if only a range of each query is searched
+    places: list[int] | None = None  # of the queries in the file, if those that end before the range are left out
+
+    def number_of(self, query: int) -> int:
+        """The N of its name Query_N."""
+        return 1 + (self.places[query] if self.places else self.first + query)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What one pass over the database looks for: a whole batch, or a part of a very long query, which is one alone."""
+
+    batch: Batch
+    contexts: Contexts
+    start: int  # in the query
+    offsets: tuple[int, ...]  # where it starts in each of the query's contexts
+    overlap: int  # with the piece before, in a context's letters
+    number: int = 0  # among the batch's passes
+    following: int = 0  # pieces
+    share: float = 1.0  # of the batch's work
+    ends_batch: bool = True  # false if another task is still to search some of its queries
+
+    @property
+    def is_last(self) -> bool:
+        return not self.following
+
+
+def pieces(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterator[Piece]:
+    """The passes of one batch, whose first query has this number. Each task that its queries need has its own."""
+    titles = [decode_title(title).rstrip() for title in records.titles]
+    places = records.places or range(first, first + len(titles))
+    ids = [id_of(title) or f"Query_{place + 1}" for place, title in zip(places, titles, strict=True)]
+    batches = []
+    for plan, is_searched in tasks.shares(np.diff(records.starts) - 1):
+        its = records.emptied_except(is_searched)
+        lengths = np.diff(its.starts) - 1
+        queries, mask_of = _whole(its, plan, is_in_pieces=len(_spans(int(lengths[0]), plan)) > 1)
+        batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, its.lengths, its.places))
+    notes.take(batches, records.source)
+    if len(spans := _spans(int(batches[0].lengths[0]), batches[0].plan)) > 1:
+        yield from _of_long_query(batches[0], records.letters, spans)
+        return
+    for number, batch in enumerate(batches):
+        offsets = (0,) * len(batch.plan.strands)
+        yield Piece(batch, batch.queries, 0, offsets, 0, number, ends_batch=batch is batches[-1])
+
+
+def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> Iterator[Piece]:
+    plan = batch.plan
+    for number, (start, end) in enumerate(spans):
+        frames, offsets = _placing(start, spans[-1][1] - end, plan)
+        piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
+        contexts, overlap = _contexts(*piece, plan, batch.queries.karlin), _overlap(plan) // plan.program.kin.contexts
+        yield Piece(batch, contexts, start, offsets, overlap, number, len(spans) - 1 - number, 1 / len(spans))
+
+
+def longest_whole(plan: Plan) -> float:
+    """A query that is longer, with its sentinel, is searched in pieces."""
+    return 2 * (plan.piece - _overlap(plan)) if plan.piece else math.inf
+
+
+def _overlap(plan: Plan) -> int:
+    return _TRANSLATED_OVERLAP if plan.program.translates_queries else OVERLAP
+
+
+def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """For a piece with so many letters on each side: which of its frames is a part of each context, and from where."""
+    codon, frames, offsets = plan.program.kin.contexts, [], []
+    for strand in plan.strands:
+        skipped = before if strand > 0 else after
+        lead = (abs(strand) - 1 - skipped) % codon
+        frames.append(lead + 1 if strand > 0 else -lead - 1)
+        offsets.append((skipped + lead) // codon)
+    return tuple(frames), tuple(offsets)
+
+
+def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
+    """Cut a query where BLAST+ would if it were alone in its file."""
+    overlap = _overlap(plan)
+    count = length // (plan.piece - overlap) if plan.piece else 1
+    if count <= 1:
+        return [(0, length)]
+    size = (length + (count - 1) * overlap) // count
+    size = plan.piece if plan.piece and plan.program.translates_queries else size + (count < size - overlap)
+    starts = range(0, count * (size - overlap), size - overlap)
+    return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
+
+
+def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, Callable[[int], Array]]:
+    """The pieces of a chromosome have soft masks of their own, so its own are found only if a report shows them."""
+    text, starts = records.letters, records.starts
+    mask = functools.cache(lambda: _masked(text, starts, plan, plan.strands))
+    sharing = 1 if plan.program.translates_queries else len(plan.strands)  # contexts with one mask
+
+    def mask_of(context: int) -> Array:
+        letters, masked = mask()
+        return masked[letters.starts[context // sharing] : letters.starts[context // sharing + 1]]
+
+    if is_in_pieces and plan.masking.is_soft and not plan.program.translates_queries:
+        return _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan), mask_of
+    return _contexts(*mask(), plan), mask_of
+
+
+def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> tuple[Sequences, Array]:
+    """The queries, or these frames of each if they are translated, and their flags."""
+    letters = Sequences(plan.program.query_alphabet.encode(text), starts)
+    masked = np.frombuffer(text, np.uint8) >= ord("a") if plan.settings.lcase_masking else np.zeros(len(text), bool)
+    if plan.query_code is not None:
+        letters, masked = translate_queries(letters, masked, plan.query_code, frames)
+    if plan.masking.find:
+        plan.masking.find(letters, masked)
+    return letters, masked
+
+
+def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None = None) -> Contexts:
+    """A piece of a query takes its search space from `whole`."""
+    if plan.strands != (1,) and not plan.program.translates_queries:
+        letters, masked = lay_out_strands(letters, masked, plan.strands)
+    scored = as_scored(letters.letters) if plan.program.translates_queries else letters.letters
+    profile = Profile(plan.masking.rows(scored, masked), letters.starts, plan.matrix.scores)
+    karlin = karlin_of(profile, plan.statistics, plan.program.translates_queries)
+    if whole is not None:
+        karlin["search_space"] = whole["search_space"]
+    is_valid = karlin["lam"] > 0
+    valid, (cutoffs, seed_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
+    cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.slack)
+    seed_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
+    xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else seed_cutoffs[is_valid]
+    cutoffs[is_valid] = plan.evaluator.cutoffs(valid, cutoffs[is_valid])
+    return Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)
+
+
+class Notes:
+    """Warns of odd queries, without a line for each of a million reads."""
+
+    def __init__(self, tasks: Tasks) -> None:
+        self.tasks = tasks
+        self.taken = 0
+        self.unknown = 0
+        self.warned_of_short = False
+        self.told_of_task = False
+        self.seen: set[int] | None = set()  # the ids' hashes; None once a repeat has been reported
+
+    def take(self, batches: list[Batch], source: str) -> None:
+        """These are one batch as each task sees it. If it was cut again, some of its queries were taken before."""
+        first, ids = batches[0].first, batches[0].ids
+        old = max(self.taken - first, 0)
+        self.taken = max(self.taken, first + len(ids))
+        self._warn_of_repeats(ids[old:], source)
+        for batch in batches:
+            self._tell_of_task(batch, source)
+            self._warn_of_hopeless(batch, old, source)
+
+    def _tell_of_task(self, batch: Batch, source: str) -> None:
+        if batch.plan is self.tasks.short and not self.told_of_task:
+            self.told_of_task = True
+            message = (
+                "%s: queries of under %d letters, such as %s, are searched by the task %s, up to E-value %g; "
+                "name a task to search all queries alike"
+            )
+            example = batch.ids[int(batch.is_searched.argmax())]
+            _log.warning(message, source, self.tasks.short_below, example, batch.plan.task, batch.plan.evalue)
+
+    def _warn_of_repeats(self, names: list[str], source: str) -> None:
+        for name in names:
+            if self.seen is not None and hash(name) in self.seen:
+                _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
+                self.seen = None
+            elif self.seen is not None and len(self.seen) < _REMEMBERED_IDS:
+                self.seen.add(hash(name))
+
+    def _warn_of_hopeless(self, batch: Batch, old: int, source: str) -> None:
+        karlin = batch.queries.karlin.reshape(len(batch.ids), -1)
+        is_hopeless = batch.is_searched & (karlin["lam"] < 0).all(axis=1)
+        for number in old + np.flatnonzero(is_hopeless[old:])[: _NAMED_WARNINGS - self.unknown]:
+            self.unknown += 1
+            more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
+            if batch.lengths[number]:
+                message = "%s: %s cannot have hits: it is all masked or unknown letters%s"
+                _log.warning(message, source, batch.ids[number], more, extra=BLAST_WARNS_TOO)
+            else:
+                _log.warning("%s: %s has no letters%s", source, batch.ids[number], more)
+        searched = np.flatnonzero(batch.is_searched & (batch.lengths > 0))
+        if self.warned_of_short or not len(searched):
+            return
+        shortest = int(searched[batch.lengths[searched].argmin()])
+        if why := batch.plan.seeding.too_short(int(batch.lengths[shortest])):
+            self.warned_of_short = True
+            _log.warning(
+                "%s: some queries, such as %s, cannot have hits: they are %s", source, batch.ids[shortest], why
+            )

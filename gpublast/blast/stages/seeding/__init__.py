@@ -1,0 +1,1 @@
+"""The ways to find word hits and extend them into ungapped HSPs."""

@@ -1,0 +1,114 @@
+"""From a slice of the database to ungapped hits. Every seeder gives the same kind of hit array."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.subject_ranges import Slice
+from gpublast.blast.subjects import Subjects
+from gpublast.execution.backends import Rows, protein_seeder
+from gpublast.execution.units import Crowded as Crowded  # what `scan` and `extend` may raise
+from gpublast.kernels import layout
+from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
+from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Sequences
+from gpublast.stats.words import Words
+
+# A unit is long enough to hide its Python, and short enough to share out and to interrupt.
+_UNIT_SECONDS = 0.06
+_UNIT_SEEDS = 1 << 15
+
+
+class Seeder(Protocol):
+    """One batch, made ready for seeding. Many threads may call it at once."""
+
+    def slice_letters(self) -> float:
+        """How much of the database makes one work unit for a core."""
+
+    def seconds_for_each_letter(self) -> float:
+        """About what a thread takes to scan a letter that has no hit."""
+
+    def scan(self, database: Subjects, part: Slice) -> tuple[Any, Rows]:
+        """The subjects in the seeder's own form, and a row for each place in them that is worth extending."""
+
+    def extend(self, subjects: Any, places: Rows) -> Rows:
+        """The ungapped hits, in any order."""
+
+    def letters(self, subjects: Any, seeds: Rows) -> Sequences:
+        """The letters that seeding saw, at least of the subjects that have a hit."""
+
+
+class Seeding(Protocol):
+    """A plan's way of seeding."""
+
+    @property
+    def batch_size(self) -> tuple[int, int]:
+        """The letters and queries that share one pass over the database. Their hits are held until it ends."""
+
+    @property
+    def window(self) -> int: ...
+
+    @property
+    def exact_word(self) -> int | None:
+        """The length of a word that every hit has letter for letter, which an index can look up."""
+
+    def too_short(self, length: int) -> str | None:
+        """What to tell the user about a query of this length, if it is too short."""
+
+    def seeder(self, contexts: Contexts) -> Seeder: ...
+
+
+@dataclass(frozen=True)
+class NeighbourhoodSeeding:
+    """Words that score well, found by a scan and a replay of the diagonals that pass it."""
+
+    batch_size: ClassVar[tuple[int, int]] = 100_000, 1000
+    exact_word: ClassVar[None] = None
+    words: Words
+    threshold: float
+    window: int
+
+    def too_short(self, length: int) -> None:
+        return None
+
+    def seeder(self, contexts: Contexts) -> Seeder:
+        return _NeighbourhoodSeeder(self, contexts)
+
+
+class _NeighbourhoodSeeder:
+    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts) -> None:
+        words, valid = seeding.words, contexts.karlin["lam"] > 0
+        karlin, cutoffs = contexts.karlin[valid], contexts.seed_cutoffs[valid].clip(0)
+        self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
+        profile, table = _with_soft_masks(contexts.profile, words.table, contexts.masked)
+        rules = layout.Seeding(
+            table, contexts.seed_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
+        )
+        self._kernels, self._costs = protein_seeder(profile, rules), scan_costs(profile, rules)
+
+    def slice_letters(self) -> float:
+        by_time = _UNIT_SECONDS / self.seconds_for_each_letter()
+        return max(min(by_time, _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12)), self._costs.least_letters)
+
+    def seconds_for_each_letter(self) -> float:
+        return min(self._costs.gapless, self._costs.words)
+
+    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Rows]:
+        """The places are stretches of diagonals."""
+        subjects = database.read_for_seeding(part.spans)
+        return subjects, self._kernels.scan(subjects)
+
+    def extend(self, subjects: Sequences, places: Rows) -> Rows:
+        return self._kernels.replay(places, subjects)
+
+    def letters(self, subjects: Sequences, seeds: Rows) -> Sequences:
+        return subjects
+
+
+def _with_soft_masks(profile: Profile, words: Array, masked: Array) -> tuple[Profile, Array]:
+    """A masked column that would still start words gets a copy of its row that does not."""
+    if not (words[profile.rows[masked]] > 0).any():
+        return profile, words
+    rows, scores = np.where(masked, profile.rows + CODES, profile.rows), np.tile(profile.scores, (2, 1))
+    return Profile(rows, profile.starts, scores), np.vstack([words, words[[MASKED] * CODES]])

@@ -1,0 +1,125 @@
+"""The database as the stages see it: its own sequences, or the six frames of each as six subjects."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gpublast.db.store import Store
+from gpublast.errors import DatabaseError
+from gpublast.kernels.cpu.util.order import order_by
+from gpublast.kernels.layout import CODON, Array, Sequences
+from gpublast.seqio.translation import FRAMES, as_scored, first_bases, frame_lengths
+
+_MOST_SUBJECTS = 2**31 - 1
+_LISTED_AT_ONCE = 1 << 17
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """Numbers, positions and spans are as in `Store`."""
+
+    frames: ClassVar[int] = 1  # subjects for each sequence; they are neighbours
+    store: Store
+
+    @property
+    def letters(self) -> int:
+        return self.store.chosen_letters
+
+    def listed(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Every chosen subject's number, span and sequence's length, some whole sequences at a time."""
+        selection = self.store.selection
+        if selection or self.frames > 1:
+            for first in range(0, count := self.store.chosen_sequences, _LISTED_AT_ONCE):
+                places = np.arange(first, min(first + _LISTED_AT_ONCE, count))
+                sequences = selection.numbers[places].astype(np.int64) if selection else places
+                numbers = (sequences[:, None] * self.frames + np.arange(self.frames)).ravel()
+                yield numbers, *self.spans(numbers)
+            return
+        for chunk, first in enumerate(self.store.first_sequences[:-1]):
+            whole = self.store.offsets(chunk)
+            for start in range(0, len(whole) - 1, 4 * _LISTED_AT_ONCE):
+                offsets = whole[start : start + 4 * _LISTED_AT_ONCE + 1]
+                numbers = np.arange(first + start, first + start + len(offsets) - 1)
+                yield numbers, np.column_stack([offsets[:-1], offsets[1:]]), np.diff(offsets) - 1
+
+    def spans(self, numbers: Array) -> tuple[Array, Array]:
+        """These subjects' spans, and their sequences' lengths."""
+        spans = self.store.spans(numbers)
+        return spans, spans[:, 1] - spans[:, 0] - 1
+
+    def read(self, spans: Array) -> Sequences:
+        return self.store.read(spans)
+
+    def read_for_seeding(self, spans: Array) -> Sequences:
+        return self.read(spans)
+
+    def as_scored(self, sequences: Sequences) -> Sequences:
+        return sequences
+
+
+@dataclass(frozen=True)
+class TranslatedSubjects(Subjects):
+    """A sequence at positions p to q has its frames at 6p, 6p + (q - p), and so on. Positions between are unused."""
+
+    frames: ClassVar[int] = len(FRAMES)
+    code: Array
+
+    def __post_init__(self) -> None:
+        if self.store.manifest.sequences > (most := _MOST_SUBJECTS // self.frames):
+            raise DatabaseError(f"a translated search takes a database of at most {most:,} sequences")
+
+    @property
+    def letters(self) -> int:
+        return self.store.chosen_letters * self.frames // CODON
+
+    def spans(self, numbers: Array) -> tuple[Array, Array]:
+        sequences, places = np.divmod(numbers, self.frames)
+        firsts, lengths = self._whereabouts(sequences)
+        starts = firsts * self.frames + places * (lengths + 1)
+        return np.column_stack([starts, starts + frame_lengths(lengths, np.take(FRAMES, places)) + 1]), lengths
+
+    def read(self, spans: Array) -> Sequences:
+        return self._translated(spans, is_drawn=False)
+
+    def read_for_seeding(self, spans: Array) -> Sequences:
+        """As in BLAST+, an ambiguity code is its drawn base."""
+        return self._translated(spans, is_drawn=True)
+
+    def as_scored(self, sequences: Sequences) -> Sequences:
+        return Sequences(as_scored(sequences.letters), sequences.starts)
+
+    def _whereabouts(self, sequences: Array) -> tuple[Array, Array]:
+        is_new = np.diff(sequences, prepend=-1) != 0
+        firsts, stops = self.store.spans(sequences[is_new])[is_new.cumsum() - 1].T
+        return firsts, stops - firsts - 1
+
+    def _translated(self, spans: Array, is_drawn: bool) -> Sequences:
+        from gpublast.kernels.cpu.util.translate import translate
+        from gpublast.kernels.cpu.util.twobit import unpack
+
+        firsts, lengths = self._whereabouts(self.store.subjects_at(spans[:, 0] // self.frames))
+        places, codons = np.divmod(spans[:, 0] - firsts * self.frames, lengths + 1)
+        frames, counts = np.take(FRAMES, places), spans[:, 1] - spans[:, 0] - 1
+        heads = firsts + first_bases(lengths, frames, codons).clip(0, (lengths - 1).clip(0))
+        lows = np.where((frames > 0) | (counts == 0), heads, heads + 1 - CODON * counts)
+        wanted, which = merged(lows, lows + CODON * counts + 1)
+        if is_drawn:
+            bases = unpack(self.store.read_packed(wanted), np.ones(len(wanted), bool))
+        else:
+            bases = self.store.read(wanted)
+        return translate(bases.letters, self.code, heads - wanted[which, 0] + bases.starts[which], counts, frames < 0)
+
+
+def subjects_of(store: Store, code: Array | None) -> Subjects:
+    return Subjects(store) if code is None else TranslatedSubjects(store, code)
+
+
+def merged(starts: Array, stops: Array) -> tuple[Array, Array]:
+    """The spans that these make once those that overlap are joined, in order, and which of them each went into."""
+    order = order_by(starts)
+    starts, stops = starts[order], np.maximum.accumulate(stops[order])
+    is_new, which = np.append(True, starts[1:] >= stops[:-1]), np.empty(len(order), np.int64)
+    which[order] = is_new.cumsum() - 1
+    return np.column_stack([starts[is_new], stops[np.append(is_new[1:], True)]]), which

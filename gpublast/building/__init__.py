@@ -1,1 +1,0 @@
-"""Private. Making a database, under a name or on the fly, with its indexes."""

@@ -1,0 +1,1 @@
+"""BLAST+'s spellings of the searches, `makeblastdb` and `blastdbcmd`."""

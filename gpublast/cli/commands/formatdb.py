@@ -1,0 +1,89 @@
+"""The `formatdb` command."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import gpublast
+from gpublast.cli.commands.info import describe, index_facts, summary
+from gpublast.cli.options import Argument, Option
+from gpublast.errors import InputError, SettingError
+from gpublast.output import reading_progress
+from gpublast.remote.urls import as_url, path_or_url
+
+
+def formatdb(
+    inputs: Annotated[
+        list[str],
+        Argument(
+            metavar="INPUT", help="FASTA or FASTQ files or URLs, compressed or not, or databases; - is standard input."
+        ),
+    ],
+    out: Annotated[str, Option(help="The database's name. Its folder is NAME.protein.gpdb or NAME.dna.gpdb.")],
+    type: Annotated[str, Option(help="auto, protein, dna, or text: any bytes, each file one record.")] = "auto",
+    chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
+    title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
+    input_type: Annotated[
+        str | None, Option(help="fasta or blastdb. By default an input is a database if there is no such file.")
+    ] = None,
+    parse_seqids: Annotated[bool, Option("--parse-seqids", help="Read accessions and gis as BLAST+ does.")] = False,
+    taxid: Annotated[int | None, Option(help="The taxid of every sequence.")] = None,
+    taxid_map: Annotated[Path | None, Option(help="A file with an id and its taxid on each line.")] = None,
+    index: Annotated[
+        list[str] | None,
+        Option(
+            metavar="qgram|fm",
+            help="Also store an index: qgram for blastn and screen, or fm for count, locate and map. Repeatable.",
+        ),
+    ] = None,
+    q: Annotated[
+        int | None,
+        Option("--q", help="Letters in a word of the q-gram index: 11 for DNA (up to 15), 4 for protein (up to 6)."),
+    ] = None,
+    codec: Annotated[
+        str | None, Option(help="The q-gram index's codec: elias-fano (the default), delta, gamma or raw.")
+    ] = None,
+    compact: Annotated[bool, Option("--compact", help="Compress the FM-index: smaller, and slower.")] = False,
+    threads: Annotated[
+        int | None, Option(help="Threads to build the FM-index on. The rest of a build takes one.")
+    ] = None,
+    append: Annotated[bool, Option("--append", help="Add to the database, and to its indexes.")] = False,
+    qualities: Annotated[str | None, Option(help="Keep FASTQ's qualities: binned (3 bits each) or exact.")] = None,
+) -> None:
+    """Make a database from sequences, or from one of BLAST+'s."""
+    database, _ = build_database(**locals())
+    facts = {"database": out} | summary(database)
+    print(describe(facts | index_facts(database)), file=sys.stderr)
+
+
+def build_database(
+    inputs: list[str], input_type: str | None, as_source: Callable[[Path], Any] = Path, **keywords: Any
+) -> tuple["gpublast.Database", int]:
+    """The keywords are `format_database`'s. Also returns how many sequences were added.
+
+    `as_source` says how a file of sequences is to be read.
+    """
+    if input_type not in (None, "fasta", "blastdb"):
+        raise SettingError(f"`input_type` must be fasta or blastdb; {input_type!r} is not supported")
+    paths = list(map(path_or_url, inputs))
+    for path in paths:
+        if input_type == "blastdb" and (url := as_url(path)):
+            raise InputError(f"{url}: a database cannot be read from a URL; fetch it with 'gpublast download'")
+        if input_type == "fasta" and isinstance(path, Path) and str(path) != "-" and not os.path.exists(path):
+            raise InputError(f"{path}: No such file or directory")
+    kind = keywords["type"] if keywords["type"] in ("protein", "dna") else None
+    sources: list[Any] = [path if isinstance(path, str) else as_source(path) for path in paths]
+    if input_type == "blastdb":
+        sources = [gpublast.Database(path, type=kind) for path in paths]
+    keywords["index"] = keywords["index"] or None
+    added = 0
+    with reading_progress() as show:
+
+        def progress(sequences: int, letters: int) -> None:
+            nonlocal added
+            added = sequences
+            show(sequences, letters)
+
+        return gpublast.format_database(*sources, **keywords, progress=progress), added

@@ -1,0 +1,120 @@
+"""The `reads` commands."""
+
+import functools
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gpublast
+from gpublast.cli import options
+from gpublast.cli.commands import reads_trim
+from gpublast.cli.declaring import declare
+from gpublast.cli.options import Argument, Option
+
+reads = typer.Typer(rich_markup_mode=None)
+_command = functools.partial(declare, reads)
+
+_Mates = Annotated[Path | None, Argument(metavar="MATES", help="The second read of each pair, in the same order.")]
+_Threads = Annotated[int | None, Option("--threads", "-j", help=options.THREADS)]
+
+
+@reads.callback(invoke_without_command=True)
+def _reads(context: typer.Context) -> None:
+    """Prepare sequencing reads, and find their overlaps."""
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+@_command
+def split(
+    file: Annotated[Path, Argument(metavar="READS", help="FASTQ or FASTA, compressed or not; - is standard input.")],
+    mates: _Mates = None,
+    *,
+    out: Annotated[Path, Option("--out", "-o", help="The folder for the parts.")],
+    parts: Annotated[int | None, Option(help="Deal the reads or pairs in turn to so many parts.")] = None,
+    size: Annotated[int | None, Option(help="Or put so many consecutive ones in each part.")] = None,
+    interleaved: Annotated[bool, Option("--interleaved", help="Each read is followed by its mate.")] = False,
+    compress: Annotated[
+        str | None, Option(help="none, gz, bz2, xz or zst. The default follows the input's name.")
+    ] = None,
+    threads: _Threads = None,
+) -> None:
+    """Split reads into parts, with mates kept in step."""
+    files = gpublast.split_reads(
+        file, mates, out=out, parts=parts, size=size, interleaved=interleaved, compress=compress, threads=threads
+    )
+    first, last = (" and ".join(map(str, part)) for part in (files[0], files[-1]))
+    print(f"wrote {len(files):,} parts, from {first} to {last}" if files[1:] else f"wrote {first}", file=sys.stderr)
+
+
+@_command
+def trim(
+    file: Annotated[Path, Argument(metavar="READS", help="FASTQ, compressed or not; - is standard input.")],
+    mates: _Mates = None,
+    quality: Annotated[
+        str | None,
+        Option(
+            "--quality",
+            "-q",
+            help="Cutoffs for the 5' and 3' ends: 15,20. One number is for the 3' end (threshold: both).",
+        ),
+    ] = None,
+    method: Annotated[
+        str, Option(help="sum cuts as cutadapt does; threshold cuts while each base is at or below the cutoff.")
+    ] = "sum",
+    min_length: Annotated[int, Option("--min-length", "-m", help="Drop reads that end up shorter than this.")] = 0,
+    max_n: Annotated[
+        float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a share.")
+    ] = None,
+    quality_base: Annotated[
+        int | None, Option(help="33, or 64 for old Illumina files. By default the first reads tell.")
+    ] = None,
+    out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
+    paired_out: Annotated[Path | None, Option("--paired-out", "-p", help="Write the mates here.")] = None,
+    interleaved: Annotated[
+        bool, Option("--interleaved", help="In a lone input or output, each read is followed by its mate.")
+    ] = False,
+    threads: _Threads = None,
+) -> None:
+    """Trim poor ends, and drop reads that are short or have many Ns."""
+    reads_trim.run(**locals())
+
+
+@_command
+def overlap(
+    files: Annotated[list[Path], Argument(metavar="FILE", help=options.SEQUENCES)],
+    min_overlap: Annotated[int, Option(help="The fewest letters of an overlap.")],
+    aligner: Annotated[
+        str, Option(help="exact, blastn for overlaps with errors, or one that another package adds.")
+    ] = "exact",
+    out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
+    threads: _Threads = None,
+    max_memory: options.MaxMemory = None,
+    scheduler: options.Scheduler = None,
+    scratch: Annotated[
+        Path | None,
+        Option(help="Keep the parts in this folder, and not in TMPDIR (for a cluster, the working folder)."),
+    ] = None,
+    resume: options.Resume = False,
+    journal: options.Journal = None,
+    verbose: options.Verbose = False,
+) -> None:
+    """Find which reads overlap, and write PAF.
+
+    Overlaps are from end to end, on both strands.
+    """
+    from gpublast.jobs.progress import showing_progress
+
+    overlaps = gpublast.find_overlaps(
+        *files,
+        min_overlap=min_overlap,
+        aligner=aligner,
+        threads=threads,
+        max_memory=max_memory,
+        scheduler=scheduler,
+        scratch=scratch,
+    )
+    with overlaps._begin(verbose) as job, showing_progress(job.progress, "reads compared", verbose, str(out) == "-"):
+        overlaps._save(job, out, resume, journal)

@@ -1,0 +1,114 @@
+"""The `search` command, which BLAST+'s spellings of the searches run too."""
+
+import contextlib
+import dataclasses
+import inspect
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from gpublast.cli import options
+from gpublast.cli.options import Option
+from gpublast.errors import SettingError
+from gpublast.options.settings import Settings
+from gpublast.output import open_output, target_of
+
+
+def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `**settings` by an option for each field of Settings."""
+    *parameters, _ = inspect.signature(command).parameters.values()
+    heading = None
+    for field in dataclasses.fields(Settings):
+        heading = field.metadata["heading"] or heading
+        option = Option(options.flag_of(field.name), help=field.metadata["help"], rich_help_panel=heading)
+        kind = field.metadata["kind"]
+        default, annotation = None if field.default is None else kind(field.default), Annotated[kind | None, option]
+        parameters.append(
+            inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
+@_with_settings
+def search(
+    db: Annotated[str | None, Option(help="A database's name, or a FASTA file or URL to format on the fly.")] = None,
+    query: Annotated[Path | None, Option(help=options.SEQUENCES)] = None,
+    out: options.Out = None,
+    outfmt: Annotated[
+        str,
+        Option(
+            help="0 pairwise text, 5 XML, 6 table, 7 table with comments, 10 CSV, 20 CSV with a header, 15 JSON, "
+            "16 XML2, 17 SAM, or html. Columns may follow a table's number: '6 std qcovs stitle'."
+        ),
+    ] = "6",
+    lca: Annotated[
+        bool, Option("--lca", help="Print the lowest common ancestor of each query's hits, and not the hits.")
+    ] = False,
+    stats: Annotated[Path | None, Option(help="Write each stage's time and survivors here, as JSON.")] = None,
+    explain: Annotated[
+        tuple[str, str] | None, Option(metavar="QUERY SUBJECT", help="Show each stage's hits for these two ids.")
+    ] = None,
+    resume: options.Resume = False,
+    journal: options.Journal = None,
+    verbose: options.Verbose = False,
+    **settings: Any,
+) -> None:
+    """Search a database for each query.
+
+    The program follows from the two alphabets: blastp, blastn, blastx or tblastn. The report is a table of BLAST+'s
+    twelve standard columns, unless --outfmt names another format or other columns.
+    """
+    run_search(False, db, query, out, outfmt, lca, stats, explain, resume, journal, verbose, **settings)
+
+
+def run_search(
+    as_blast: bool,
+    db: str | None,
+    query: Path | None,
+    out: Path | None,
+    outfmt: str,
+    lca: bool,
+    stats: Path | None,
+    explain: tuple[str, str] | None,
+    resume: bool,
+    journal: Path | None,
+    verbose: bool,
+    **settings: Any,
+) -> None:
+    from gpublast.api import Search
+    from gpublast.formats import settings_for
+    from gpublast.jobs.inputs import files_read
+    from gpublast.jobs.progress import showing_progress
+
+    chosen = settings_for(outfmt, Settings(**settings))
+    if not (query or chosen.in_msa or chosen.in_pssm):
+        raise SettingError("`query` is missing")
+    if lca and outfmt != "6":
+        raise SettingError("`lca` has a table of its own, so it does not go with `outfmt`")
+    outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
+    options.refuse_same_file(**{name: path for name, path in outputs.items() if str(path) != "-"})
+    database = None if db is None else _Spelled(db)
+    inputs = files_read(chosen, query, database)
+    with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
+        if out:
+            target_of(out, "out", inputs)  # before any input is read
+        results = Search(query, database, chosen, as_blast)
+        if explain:
+            results._explain(*explain, lambda line: print(line, file=sys.stderr))
+        with showing_progress(results._progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
+            results._reporting(None if lca else outfmt).save(out, inputs, resume, journal)
+        if stats_file:
+            print(json.dumps(results.stats(), indent=2), file=stats_file)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Spelled:
+    """A path that keeps the user's spelling, which format 7 prints. A string could be taken for a sequence."""
+
+    text: str
+
+    def __fspath__(self) -> str:
+        return self.text

@@ -1,0 +1,44 @@
+"""The `serve` command."""
+
+import importlib.util
+from typing import Annotated
+
+from gpublast.cli import options
+from gpublast.cli.options import Argument, Option
+from gpublast.errors import SettingError
+from gpublast.options.settings import Settings
+
+
+def serve(
+    databases: Annotated[
+        list[str], Argument(metavar="DB", help="Databases' names, or FASTA files to format on the fly.")
+    ],
+    host: Annotated[str, Option(help="The address to listen on. Any but a loopback one needs a token.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")] = 8000,
+    token: Annotated[
+        str | None, Option(envvar="GPUBLAST_TOKEN", help="What clients must show. One is made if it is needed.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A further name that clients may call this server by. Repeatable."),
+    ] = None,
+    max_upload: Annotated[int, Option(min=1, help="The largest request, in MB.")] = 10,
+    max_queue: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 50,
+    max_kept: Annotated[int, Option(min=1, help="The most finished jobs to keep.")] = 200,
+    max_results: Annotated[int, Option(min=1, help="The memory for all kept results, in MB.")] = 1024,
+    threads: options.Threads = None,
+    backend: options.Backend = None,
+    devices: options.Devices = None,
+    max_memory: options.MaxMemory = None,
+    taxonomy: options.Taxonomy = None,
+) -> None:
+    """Serve a search page and a JSON API for these databases."""
+    settings = Settings(threads=threads, backend=backend, devices=devices, max_memory=max_memory, taxonomy=taxonomy)
+    if not all(map(importlib.util.find_spec, ("starlette", "uvicorn"))):
+        raise SettingError("serve needs Starlette and uvicorn: install gpublast with its web extra")
+    if not host:
+        raise SettingError("`host` is empty; 0.0.0.0 stands for every address")
+    from gpublast.web import guard, jobs, server
+
+    limits = jobs.Limits(max_upload << 20, max_queue, max_kept, max_results << 20)
+    server.serve(databases, host, port, guard.Access.of(host, allow_host or (), token), settings, limits)

@@ -1,0 +1,1 @@
+"""The checks and measurements that `gpublast doctor` makes."""

@@ -1,1 +1,0 @@
-"""Private. Comparing two files of alignments, from any tools."""

@@ -1,1 +1,0 @@
-"""Private. The database on disk: its layout, and reading it."""

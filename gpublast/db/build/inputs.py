@@ -1,0 +1,89 @@
+"""What a database is made from: sequences, or other databases."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpublast.db.database import Database, refuse_text
+from gpublast.db.lookup import locate, name_of_located
+from gpublast.errors import InputError
+from gpublast.seqio.alphabets import ALPHABETS, DNA, TEXT
+from gpublast.seqio.deflines import header_of
+from gpublast.seqio.records import Records
+from gpublast.seqio.sources import Source, as_database_source, as_path, name_of, read_records
+from gpublast.seqio.untidy.blast_tidying import BlastFile
+
+_SURE_SEQUENCE = re.compile("[ACGT]+|M[AC-IK-NP-TVWY]{4,}")  # however short it is, as the input of a build
+_BLOCK = 1 << 22
+_SEQUENCES = 1 << 13
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """The records of a file that the caller reads, with its name for messages."""
+
+    name: str
+    blocks: Iterator[Records]
+    as_blast: bool
+
+    def __fspath__(self) -> str:
+        return self.name
+
+
+def is_taken_on_trust(source: Source | Database) -> bool:
+    """Whether its alphabet goes unchecked. BLAST+ takes any letters for those of the type that it is told."""
+    return isinstance(source, Database | BlastFile) or (isinstance(source, Parsed) and source.as_blast)
+
+
+def as_input(source: Source | Database, type: str) -> Source | Database:
+    """A name that is no file's stands for the database of that name. So does the path of an index or alias file."""
+    if isinstance(source, Database):
+        if type == TEXT.name:
+            raise InputError(f"{source.name}: a database cannot go into a text database")
+        refuse_text(source, "formatdb")
+        return source
+    if isinstance(source, Parsed):
+        return source
+    if type != TEXT.name and not (isinstance(source, str) and _SURE_SEQUENCE.fullmatch(source)):
+        source = as_database_source(source)
+    if (path := as_path(source)) is None or str(path) == "-":
+        return source
+    name = name_of_located(path) if os.path.isfile(path) else path
+    if type != TEXT.name and (name != path or not os.path.exists(path) or path.is_dir()) and locate(name):
+        kind = {"p": "protein", "n": "dna"}[path.suffix[1]] if name != path and path.suffix != ".gpdb" else type
+        return as_input(Database(name, type=kind if kind in ALPHABETS else None), type)
+    try:
+        path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return source
+
+
+def input_name(source: Source | Database) -> str:
+    return source.name if isinstance(source, Database) else name_of(source)
+
+
+def read_input(source: Source | Database, keep_qualities: bool) -> Iterator[Records]:
+    if isinstance(source, Database):
+        return _read_database(source, keep_qualities)
+    return source.blocks if isinstance(source, Parsed) else read_records(source, keep_qualities)
+
+
+def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records]:
+    store = database._store
+    if keep_qualities and not store.quality_coding:
+        raise InputError(f"{database.name}: this database has no qualities to keep")
+    spelled = store.alphabet.letters.encode().ljust(256)
+    for numbers in store.in_batches(_BLOCK, _SEQUENCES):
+        spans, deflines, bases = store.spans(numbers), store.deflines(numbers), None
+        if store.alphabet is DNA:
+            bases = np.append(store.bases(spans[0, 0], spans[-1, 1] - 1), np.uint8(0))
+        titles = [header_of(each).encode() for each in deflines]
+        qualities = b"".join(store.qualities(numbers)) if keep_qualities else None
+        codes, starts = store.read(spans)
+        text = np.frombuffer(bytearray(codes).translate(spelled), np.uint8)
+        text[starts[1:] - 1] = 0
+        yield Records(database.name, titles, text.tobytes(), deflines, bases, qualities=qualities)

@@ -1,0 +1,114 @@
+"""Read a map from ids to taxids: as a table that people make, or line by line as makeblastdb does."""
+
+import logging
+import re
+from pathlib import Path
+
+from gpublast.errors import BLAST_WARNS_TOO, InputError
+from gpublast.options.values import LARGEST_TAXID
+from gpublast.seqio.records import decode_title
+from gpublast.seqio.seqids import ARCHIVES, SeqId, keys_for, parse_ids
+from gpublast.seqio.streams import name_of, read_lines
+from gpublast.seqio.untidy.cells import cells_of, is_comment, is_missing, is_summary, whole_number
+
+_TAXID_LABEL = re.compile(r"(?i)(ncbi[ _.-]?)?s?(tax|taxon|taxonomy|taxonomic|organism)[ _.(-]*ids?\)?|taxon")
+_ID_LABEL = re.compile(r"(?i).*(accession|seq|id|entry|name).*")
+_PLAIN_ROW = re.compile(r"(\w[\w.|]*[0-9])[ \t]([0-9]{1,9})")
+_VERSIONED = re.compile(r"(?:[a-z]+\|)?([A-Z][A-Z_]*[0-9][A-Z0-9]{4,})\.[0-9]+(?:\|.*)?")
+_log = logging.getLogger("gpublast")
+
+
+class TaxidMap:
+    """An accession that it lacks takes the taxid of another of its versions."""
+
+    def __init__(self, path: Path) -> None:
+        self._name = name_of(path)
+        self._taxids: dict[str, int] = {}
+        self._of_any_version: dict[str, int] = {}
+        self._header: list[str] = []
+        self._is_id_first = True
+        for number, line in enumerate(map(decode_title, read_lines(path)), 1):
+            self._take(line, number)
+
+    def taxid_of(self, seqid: SeqId) -> int | None:
+        for key in (seqid.key, seqid.key.partition(".")[0], *sorted(seqid.keys)):
+            if key in self._taxids:
+                return self._taxids[key]
+        return self._of_any_version.get(seqid.label(with_version=False)) if seqid.kind in ARCHIVES else None
+
+    def report(self, matched: int, missed: int, example: str) -> None:
+        """Take the numbers of deflines that did and did not get a taxid, and the id of one that did not."""
+        if not self._taxids:
+            raise InputError(f"{self._name}: no line has an id and a taxid")
+        if not matched:
+            raise InputError(f"{self._name}: none of its ids is among the sequences")
+        if missed:
+            _log.warning("%s has no taxid for %s of the sequences, such as %s", self._name, f"{missed:,}", example)
+
+    def _take(self, line: str, number: int) -> None:
+        if self._taxids and len(self._header) <= 2 and self._is_id_first and (plain := _PLAIN_ROW.fullmatch(line)):
+            self._add(plain[1], int(plain[2]), number)
+            return
+        cells = cells_of(line.removeprefix("#"))
+        if not any(cells) or cells == self._header or (len(cells) > 1 and is_summary(cells)):
+            return
+        if not self._taxids and len(cells) > 1 and any(map(_TAXID_LABEL.fullmatch, cells)):
+            self._header = cells
+            self._is_id_first = not _TAXID_LABEL.fullmatch(cells[0])
+        elif not is_comment(line) and (entry := self._entry(cells, f"{self._name}, line {number}")):
+            self._add(*entry, number)
+
+    def _entry(self, cells: list[str], place: str) -> tuple[str, int] | None:
+        """Return the row's id and taxid. It has none if it is a title, or if the taxid is left out."""
+        if self._header:
+            name, others = self._by_header(cells)
+        else:
+            name, *others = cells[cells.index(next(filter(None, cells))) :]
+        others = [cell for cell in others if not is_missing(cell)]
+        numbers = [taxid for taxid in map(whole_number, others) if taxid is not None]
+        if len(numbers) == 1 and numbers[0] <= LARGEST_TAXID and name and (self._taxids or " " not in name):
+            return name.split()[0].lstrip(">"), numbers[0]
+        if not others and (len(name.split()) == 1 or not self._taxids):
+            return None
+        if not self._taxids and not self._header and not re.search("[0-9]", name + others[0]):
+            return None
+        raise InputError(f"{place}: expected an id and a taxid, not {' '.join(cells)[:60]!r}")
+
+    def _by_header(self, cells: list[str]) -> tuple[str, list[str]]:
+        cells = cells + [""] * (len(self._header) - len(cells))
+        column = next(at for at, label in enumerate(self._header) if _TAXID_LABEL.fullmatch(label))
+        others = [at for at in range(len(self._header)) if at != column]
+        named = next((at for at in others if _ID_LABEL.fullmatch(self._header[at])), others[0])
+        return cells[named], [cells[column], *cells[len(self._header) :]]
+
+    def _add(self, name: str, taxid: int, line: int) -> None:
+        keys = keys_for(name)
+        if (earlier := self._taxids.get(keys[-1], taxid)) != taxid:
+            raise InputError(
+                f"{self._name}, line {line}: {name} has taxid {taxid} here, and {earlier} on an earlier line"
+            )
+        self._taxids |= dict.fromkeys(keys, taxid)
+        if versioned := _VERSIONED.fullmatch(name):
+            self._of_any_version[versioned[1]] = taxid
+
+
+class BlastTaxidMap(TaxidMap):
+    """It ignores versions, minds a local id's case, and skips any line but two words with one space or tab between."""
+
+    def taxid_of(self, seqid: SeqId) -> int | None:
+        key = seqid.label(with_version=False)
+        return self._taxids.get(key, self._taxids.get(key.partition(".")[0]))
+
+    def report(self, matched: int, missed: int, example: str) -> None:
+        if self._taxids and not matched:
+            _log.warning("%s: none of its ids is among the sequences", self._name, extra=BLAST_WARNS_TOO)
+        elif matched:
+            super().report(matched, missed, example)
+
+    def _take(self, line: str, number: int) -> None:
+        words = re.split("[ \t]", line.strip())
+        if len(words) != 2:
+            return
+        if not re.fullmatch("[-+]?[0-9]{1,18}", words[1]) or abs(int(words[1])) > LARGEST_TAXID:
+            raise InputError(f"{self._name}, line {number}: expected an id and a taxid")
+        self._taxids[parse_ids(words[0])[0].label(with_version=False)] = int(words[1])

@@ -1,0 +1,153 @@
+"""The public face of a database: finding it by name, its summary, and its records by id."""
+
+import functools
+import itertools
+import os
+import shlex
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpublast.db.freshness import refuse_outdated
+from gpublast.db.hdf5.manifest import FORMAT_VERSION, read_manifest
+from gpublast.db.hdf5.qualities import CODINGS
+from gpublast.db.lookup import locate, open_located, search_path
+from gpublast.db.store import Store
+from gpublast.db.taxonomy.finding import Taxonomy
+from gpublast.errors import DatabaseError, InputError, SettingError
+from gpublast.kernels.layout import Array
+from gpublast.seqio.alphabets import ALPHABETS, TEXT
+
+_AT_ONCE = 1 << 20  # letters, when all records are read
+
+
+def folders_of(name: Path) -> dict[str | None, Path]:
+    """The databases of ours that go by this name and have an FM-index, by alphabet.
+
+    Under None is the folder that it names itself.
+    """
+    folders = {kind: paths[0] for kind, paths in locate(name).items() if len(paths) == 1 and paths[0].is_dir()}
+    indexed = {kind: folder for kind, folder in folders.items() if "fm" in read_manifest(folder).indexes}
+    for kind, folder in indexed.items():
+        refuse_outdated(name, [folder], kind)
+    return indexed
+
+
+def not_found(name: Path) -> DatabaseError:
+    return DatabaseError(
+        f"{name}: no such database; make one with: gpublast formatdb FILE --out {shlex.quote(str(name))}"
+    )
+
+
+def refuse_text(database: "Database", command: str) -> None:
+    if database.type == TEXT.name:
+        raise DatabaseError(f"{database.name}: a text database, which {command} cannot read; use count or locate")
+
+
+class Database:
+    """A database that `format_database` or BLAST+ wrote, given by its name, or several names with spaces between.
+
+    `type` ("protein", "dna" or "text") chooses between databases that share a name.
+    """
+
+    def __init__(self, name: str | os.PathLike[str], *, type: str | None = None) -> None:
+        if type is not None and type not in ALPHABETS:
+            raise SettingError(f"`type` must be protein, dna or text, not {type!r}")
+        found = locate(name)
+        kinds = [type] if type and type in found else list(found)
+        if not kinds:
+            raise not_found(Path(name))
+        if len(kinds) > 1:
+            listed = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
+            raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
+        opened = open_located(found[kinds[0]], kinds[0])
+        self._located = [path.absolute() for path in found[kinds[0]]], kinds[0]
+        self._store, self._volumes = Store(opened.members), opened.volumes
+        self._sources = opened.sources
+        manifest = self._store.manifest
+        if type is not None and type != manifest.alphabet:
+            raise DatabaseError(f"{name}: a {self._store.alphabet} database, not a {ALPHABETS[type]} one")
+        self.name: str = os.fspath(name)
+        self.type: str = manifest.alphabet
+        self.title: str = opened.title
+        self.created: str = manifest.created
+        self.sequences: int = opened.sequences
+        self.letters: int = opened.letters
+        self.longest: int = manifest.longest
+        self.chunks: int = self._store.chunks
+        self.format_version: int = opened.members[0].blast_version or FORMAT_VERSION
+        self.indexes: dict[str, dict[str, Any]] = {name: dict(facts) for name, facts in manifest.indexes.items()}
+
+    @functools.cached_property
+    def shortest(self) -> int:
+        lengths = (np.diff(self._store.offsets(chunk)) - 1 for chunk in range(self.chunks))
+        return self._store.manifest.shortest or min(int(each.min(initial=self.longest)) for each in lengths)
+
+    @functools.cached_property
+    def qualities(self) -> dict[str, Any] | None:
+        """If they are kept: their `coding`, their `bytes`, and the `base_bytes` of the bases beside them."""
+        if not (coding := self._store.quality_coding):
+            return None
+        size, bases = (
+            self._store.stored_bytes(CODINGS[coding].dataset),
+            self._store.stored_bytes("letters", "ambiguities"),
+        )
+        return {"coding": coding, "bytes": size, "base_bytes": bases}
+
+    def __repr__(self) -> str:
+        return f"<Database {self.name!r}: {self.sequences:,} {self.type} sequences, {self.letters:,} letters>"
+
+    def get(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str]]:
+        """The title and letters of each record with these ids, from letter `start` to `end`, counting from 1.
+
+        A text's letters are bytes, decoded so that `encode(errors="surrogateescape")` gives them back.
+        """
+        return ((title, letters) for title, letters, _ in self._records(ids, start, end, False))
+
+    def reads(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str, str]]:
+        """As `get`, with the qualities too, as FASTQ spells them. With no ids, it yields every read."""
+        if not self._store.quality_coding:
+            raise DatabaseError(f"{self.name}: no qualities; format it again with --qualities binned or exact")
+        return self._records(ids or None, start, end, True)
+
+    def verify(self) -> None:
+        """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
+        self._store.verify()
+
+    def _taxonomy(self) -> Taxonomy:
+        """Its files are looked for as BLAST+ does it, and then beside the database."""
+        beside = (each.parent for path in self._volumes for each in (path.absolute(), path.resolve()))
+        return Taxonomy(dict.fromkeys([*search_path(), *beside]))
+
+    def _records(
+        self, ids: Sequence[str] | None, start: int, end: int | None, has_qualities: bool
+    ) -> Iterator[tuple[str, str, str]]:
+        """Those with these ids, or else all. The ids and the range are checked at once."""
+        if start < 1 or (end is not None and end < start):
+            span = f"{start}-{'' if end is None else end}"
+            raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
+        store = self._store
+        if ids is None:
+            parts = store.in_batches(_AT_ONCE)
+        else:
+            found = store.find(list(ids))
+            if missing := [name for name, numbers in found.items() if not numbers]:
+                raise InputError(f"{self.name}: no sequence has the id {', '.join(missing[:10])}")
+            parts = (np.array([number]) for name in ids for number in found[name])
+        return (record for part in parts for record in self._read(part, slice(start - 1, end), has_qualities))
+
+    def _read(self, numbers: Array, wanted: slice, has_qualities: bool) -> Iterator[tuple[str, str, str]]:
+        """Of a single sequence, which may be long, only the wanted letters are read."""
+        store = self._store
+        if len(numbers) == 1:
+            sequences = [store.part(int(numbers[0]), wanted)]
+        else:
+            codes, starts = store.read(store.spans(numbers))
+            sequences = [codes[low : high - 1][wanted] for low, high in itertools.pairwise(starts.tolist())]
+        qualities = store.qualities(numbers) if has_qualities else [b""] * len(numbers)
+        for title, letters, marks in zip(store.titles(numbers), sequences, qualities, strict=True):
+            if not len(letters):
+                raise InputError(f"{self.name}: {title[:60]} ends before letter {wanted.start + 1}")
+            yield title, store.alphabet.decode(letters), marks[wanted].decode()

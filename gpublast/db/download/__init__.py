@@ -1,0 +1,1 @@
+"""Fetching NCBI's databases, and keeping a folder's copy of one up to date."""

@@ -1,0 +1,1 @@
+"""Our own database format: immutable HDF5 volumes behind one manifest."""

@@ -1,0 +1,80 @@
+"""How a chunk stores letter codes: protein and text at a byte each, and DNA at two bits with ambiguities aside."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.db.chunks import StoredChunk
+from gpublast.kernels.layout import SENTINEL, Array, Packed, Sequences, packed_words
+
+_STEP = 1 << 22  # positions that are packed at once
+_AMBIGUOUS = bytes(code & 15 if (code & 15).bit_count() > 1 else 0 for code in range(256))
+
+
+class Share(NamedTuple):
+    """What one chunk holds of the wanted sequences."""
+
+    chunk: StoredChunk
+    pieces: Array  # rows of start and stop in the chunk, and where the piece goes among the wanted letters
+
+
+class Packing(NamedTuple):
+    mark: Callable[[Array, Array], Array]  # the codes and starts of whole records, to the bytes that `pack` takes
+    pack: Callable[[Array], dict[str, Array]]
+    unpack: Callable[[list[Share], Array], Sequences]  # given where each wanted sequence starts
+
+
+def _unpack_bytes(shares: list[Share], starts: Array) -> Sequences:
+    """Neighbours in one chunk come back as a view of the volume."""
+    parts = [chunk.letters(pieces) for chunk, pieces in shares]
+    letters = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if letters[starts[1:] - 1].any():  # parts of sequences
+        letters = letters.copy()
+        letters[starts[1:] - 1] = SENTINEL
+    return Sequences(letters, starts)
+
+
+def _mark_dna(codes: Array, starts: Array) -> Array:
+    from gpublast.kernels.cpu.util.twobit import with_bases  # only DNA needs numba to be formatted
+
+    return with_bases(codes, starts)
+
+
+def _pack_dna(marked: Array) -> dict[str, Array]:
+    packed, edges = np.empty(-(-len(marked) // 4), np.uint8), []
+    for start in range(0, len(marked), _STEP):
+        text = marked[start : start + _STEP].tobytes()
+        fours = np.frombuffer(text + bytes(-len(text) % 4), "<u4") >> 4 & 0x03030303
+        packed[start // 4 :][: len(fours)] = fours * 0x40100401 >> 24
+        ambiguous = np.frombuffer((marked[max(start - 1, 0) : start].tobytes() or b"\0") + text, np.uint8)
+        ambiguous = np.frombuffer(ambiguous.tobytes().translate(_AMBIGUOUS), np.uint8)
+        edges.append(start + np.flatnonzero(ambiguous[1:] != ambiguous[:-1]))
+    starts = np.concatenate(edges)
+    codes = np.frombuffer(_AMBIGUOUS, np.uint8)[marked[starts]]
+    runs = np.column_stack([starts, np.append(starts, len(marked))[1:], codes])
+    return {"letters": packed, "ambiguities": runs[codes != 0].astype("<i4")}
+
+
+def gather_packed(shares: list[Share], starts: Array) -> Packed:
+    """The bases that seeding sees."""
+    from gpublast.kernels.cpu.util.twobit import gather_bases
+
+    words = packed_words(int(starts[-1]))
+    for chunk, pieces in shares:
+        gather_bases(*chunk.bases(pieces), words)
+    return Packed(words, starts)
+
+
+def _unpack_dna(shares: list[Share], starts: Array) -> Sequences:
+    from gpublast.kernels.cpu.util.twobit import restore_ambiguities, unpack
+
+    sequences = unpack(gather_packed(shares, starts), np.ones(len(starts) - 1, bool))
+    for chunk, pieces in shares:
+        restore_ambiguities(*chunk.ambiguities(pieces), sequences.letters)
+    sequences.letters[starts[1:] - 1] = SENTINEL
+    return sequences
+
+
+_BYTES = Packing(lambda codes, _: codes, lambda codes: {"letters": codes}, _unpack_bytes)
+PACKINGS = {"protein": _BYTES, "dna": Packing(_mark_dna, _pack_dna, _unpack_dna), "text": _BYTES}

@@ -1,0 +1,208 @@
+"""Find a database by its name in each folder of the search path: ours, or NCBI's volumes if those are newer."""
+
+import functools
+import os
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.db.chunks import Member
+from gpublast.db.hdf5.hdf5_chunks import open_own
+from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX, damaged, folder_of, read_manifest
+from gpublast.db.markers import LETTERS, blast_file, is_marker, marked_folder
+from gpublast.db.ncbi.aliases import Alias, DeflineFilter, read_alias, split_names
+from gpublast.db.ncbi.blast_volume import BlastVolume
+from gpublast.db.ncbi.ncbi_chunks import as_member
+from gpublast.errors import DatabaseError
+from gpublast.seqio.alphabets import ALPHABETS
+
+_DEEPEST = 32  # aliases within aliases
+
+
+class Opened(NamedTuple):
+    members: list[Member]
+    volumes: list[Path]  # as blastdbcmd lists them, where an alias within an alias stands for its own
+    title: str
+    sequences: int  # the size that statistics go by, which an alias may set
+    letters: int
+    sources: list[Path]  # every alias file, index file and folder of ours that it is made of
+
+
+class _Leaf(NamedTuple):
+    path: Path  # our folder, or NCBI's index file
+    aliases: tuple[Alias, ...]  # that lead to it
+
+
+def search_path() -> list[Path]:
+    """The working folder, then those in BLASTDB, then those in BLAST+'s settings file."""
+    lists = [os.environ.get("BLASTDB", "")]
+    for folder in filter(None, (".", os.path.expanduser("~"), os.environ.get("NCBI"), "/etc")):
+        if os.path.isfile(path := Path(folder, ".ncbirc")) and os.access(path, os.R_OK):
+            lists += re.findall(r'(?im)^\s*BLASTDB[ \t]*=[ \t]*"?([^"\0\n]*?)"?\s*$', os.fsdecode(path.read_bytes()))
+            break
+    return [Path(), *(Path(folder) for text in lists for folder in text.split(os.pathsep) if folder)]
+
+
+def locate(name: str | os.PathLike[str]) -> dict[str | None, list[Path]]:
+    """The folders, alias files and index files that go by this name, or by each name in it, for each alphabet.
+
+    Under None is the folder of ours that it names itself.
+    """
+    path, folders = Path(name), search_path()
+    is_folder = os.path.isdir(path) and (path.suffix == SUFFIX or os.path.exists(path / MANIFEST))
+    if is_folder and not any(os.path.isdir(folder_of(path, kind)) for kind in ALPHABETS):
+        return {None: [path]}
+    names = [Path(each) for each in split_names(os.fspath(name))]
+    is_list = names != [path] and not os.path.exists(path)
+    return _located([path], folders) or (_located(names, folders) if names and is_list else {})
+
+
+def _located(names: list[Path], folders: list[Path]) -> dict[str | None, list[Path]]:
+    found: dict[str | None, list[Path]] = {}
+    for kind in ALPHABETS:
+        paths = [_chosen(name, kind, folders) for name in names]
+        if all(paths):
+            found[kind] = list(filter(None, paths))
+    return found
+
+
+def _chosen(name: Path, kind: str, folders: list[Path]) -> Path | None:
+    path = _first(name, kind, folders)
+    return _newer(path, kind) if path and name.suffix != SUFFIX else path
+
+
+def _first(name: Path, kind: str, folders: list[Path]) -> Path | None:
+    return next(filter(None, (_at(folder / name, kind) for folder in folders)), None)
+
+
+def _at(name: Path, kind: str) -> Path | None:
+    if os.path.isdir(folder := folder_of(name, kind)):
+        return folder
+    if name.name.endswith(f".{kind}{SUFFIX}"):
+        return name if os.path.isdir(name) else None
+    return blast_file(name, kind) or marked_folder(name, kind)
+
+
+def open_located(paths: list[Path], kind: str | None) -> Opened:
+    """As in BLAST+, volumes are taken in the order of their names, and each only once."""
+    opener = _Opener(kind or "")
+    trees = [opener.walk(path, ()) for path in dict.fromkeys(paths)]
+    members = opener.members()
+    sequences, letters = map(sum, zip(*map(opener.size, trees), strict=True))
+    if not 0 < sequences <= letters or not any(member.chunks for member in members.values()):
+        raise DatabaseError(f"{paths[0]}: the database has no sequences")
+    title = "; ".join(filter(None, map(opener.title, trees)))
+    listed = (each for tree in trees for each in tree.children or [tree])
+    volumes = {each.path if each.alias else name_of_located(each.path) for each in listed}
+    sources = [path.absolute() for tree in trees for path in tree.paths()]
+    return Opened(list(members.values()), sorted(volumes, key=_order), title, sequences, letters, sources)
+
+
+class _Tree(NamedTuple):
+    path: Path
+    alias: Alias | None = None
+    children: tuple["_Tree", ...] = ()
+
+    def paths(self) -> list[Path]:
+        return [self.path, *(path for child in self.children for path in child.paths())]
+
+
+class _Opener:
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+        self._leaves: dict[Path, list[_Leaf]] = {}
+        self._members: dict[Path, Member] = {}
+
+    def walk(self, path: Path, aliases: tuple[Alias, ...]) -> _Tree:
+        if not _is_alias(path):
+            self._leaves.setdefault(path.resolve(), []).append(_Leaf(path, aliases))
+            return _Tree(path)
+        if len(aliases) > _DEEPEST or any(alias.path.resolve() == path.resolve() for alias in aliases):
+            raise damaged(path, "it leads back to itself")
+        alias = read_alias(path)
+        return _Tree(path, alias, tuple(self.walk(each, (*aliases, alias)) for each in self._listed(alias)))
+
+    def _listed(self, alias: Alias) -> Iterator[Path]:
+        folders = [alias.path.parent, alias.path.resolve().parent, *search_path()]
+        for name in dict.fromkeys(alias.names):
+            index = Path(f"{alias.path.parent / name}.{LETTERS[self._kind]}in")
+            if index.with_suffix(alias.path.suffix) == alias.path and index.is_file() and not is_marker(index):
+                yield index  # a volume may share its alias's name
+            elif found := _first(Path(name), self._kind, folders):
+                theirs = blast_file(name_of_located(found), self._kind)
+                yield found if theirs and _is_alias(theirs) else _newer(found, self._kind)  # an alias may lead back
+            else:
+                raise DatabaseError(f"{alias.path}: it lists {name}, which is missing")
+
+    def members(self) -> dict[Path, Member]:
+        first = 0
+        for key in sorted(self._leaves, key=lambda key: _order(self._leaves[key][0].path)):
+            self._members[key] = self._open(self._leaves[key], first)
+            first += self._members[key].sequences
+        return self._members
+
+    def _open(self, routes: list[_Leaf], first: int) -> Member:
+        path, filters = routes[0].path, [[alias for alias in route.aliases if alias.filters] for route in routes]
+        if path.is_dir():
+            if all(filters):
+                raise DatabaseError(f"{filters[0][0].path}: an alias cannot keep only a part of {path}")
+            return open_own(path)
+        if is_marker(path):
+            folder = folder_of(Path(path.stem), self._kind)
+            raise DatabaseError(f"{path}: only a marker; the database is the folder {folder}, which must go with it")
+        volume = BlastVolume(path.with_suffix(""), self._kind == "protein")
+        kept = (np.logical_and.reduce([alias.kept(first, volume.sequences) for alias in route]) for route in filters)
+        bits = [max((alias.membership for alias in route.aliases), default=0) for route in routes]
+        membership = functools.reduce(int.__or__, bits) if all(bits) else 0
+        hides_models = all(any(alias.hides_models for alias in route) for route in filters)
+        is_kept = np.logical_or.reduce([*kept]) if all(filters) else None
+        return as_member(volume, is_kept, DeflineFilter(membership, hides_models))
+
+    def title(self, tree: _Tree) -> str:
+        if tree.alias is None:
+            return self._members[tree.path.resolve()].manifest.title
+        return tree.alias.title or "; ".join(filter(None, map(self.title, tree.children)))
+
+    def size(self, tree: _Tree) -> tuple[int, int]:
+        """An alias's own figures, or else the sum of all that it lists. A volume that is listed twice counts once."""
+        if tree.alias is None:
+            member = self._members[key := tree.path.resolve()]
+            return (member.sequences, member.letters) if self._leaves.pop(key, None) else (0, 0)
+        sequences, letters = map(sum, zip(*map(self.size, tree.children), strict=True))
+        return tree.alias.numbers.get("NSEQ") or sequences, tree.alias.numbers.get("LENGTH") or letters
+
+
+def _is_alias(path: Path) -> bool:
+    return path.suffix in (".pal", ".nal") and not path.is_dir()
+
+
+def name_of_located(path: Path) -> Path:
+    """The name that a folder, an alias file or an index file goes by."""
+    return Path(re.sub(rf"\.(\w+{re.escape(SUFFIX)}|[pn](in|al))$", "", str(path)))
+
+
+def _order(path: Path) -> tuple[str, str]:
+    name = name_of_located(path)
+    return name.name, os.path.abspath(name)
+
+
+def _newer(path: Path, kind: str) -> Path:
+    """Choose between a folder of ours and BLAST+'s files of the same name.
+
+    Copying changes a file's time, so the dates inside must agree with it, unless both hold the same sequences.
+    """
+    theirs = blast_file(name_of_located(path), kind) if os.path.exists(path / MANIFEST) else None
+    if theirs is None or theirs.stat().st_mtime_ns <= (path / MANIFEST).stat().st_mtime_ns:
+        return path
+    ours = read_manifest(path)
+    opened = open_located([theirs], kind)
+    made = max(datetime.fromisoformat(member.manifest.created) for member in opened.members)
+    if made >= datetime.fromisoformat(ours.created).replace(second=0):  # BLAST+'s dates have no seconds
+        return theirs
+    if (opened.sequences, opened.letters) == (ours.sequences, ours.letters):
+        return path
+    raise DatabaseError(f"{theirs} and {path} are different databases of one name, and either may be newer; remove one")

@@ -1,0 +1,119 @@
+"""Files mapped into memory, ours and NCBI's, under one budget for the whole process.
+
+A mapped page counts as resident memory once it is touched. So readers note what they touch, and once the budget is
+spent, all the pages go back to the system's cache. Arrays stay valid, and fault their pages in again.
+"""
+
+import contextlib
+import errno
+import mmap
+import os
+import resource
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from gpublast.db.hdf5.manifest import damaged
+from gpublast.errors import DatabaseError
+from gpublast.kernels.layout import Array
+
+MOST_RESIDENT = 1 << 26
+FAULT = 1 << 16  # the least that the system maps around one touched byte
+_LOOKS = 64  # at the memory in use, while the budget is spent
+_WINDOW = 1 << 23  # a pass has the disk read from one to two of these ahead
+_REQUEST = 1 << 20  # Linux cuts a larger request short
+
+
+class _Budget:
+    """Threads share it with no lock: a count that is lost only puts a look off a little."""
+
+    def __init__(self) -> None:
+        self._files: dict[int, weakref.ref[MappedFile]] = {}
+        self._noted = self._next_look = 0
+        self._floor = _resident() or 0  # what is not ours to release: libraries, and files that are kept
+
+    def add(self, file: "MappedFile") -> None:
+        key = id(file)
+        self._files[key] = weakref.ref(file, lambda _: self._files.pop(key, None))
+
+    def spend(self, size: int) -> None:
+        """One touch can map 2 MB, so what readers note only says when to ask the system, wherever it will tell."""
+        self._noted += size
+        if self._noted < self._next_look:
+            return
+        self._next_look, resident = self._noted + MOST_RESIDENT // _LOOKS, _resident()
+        self._floor = min(self._floor, resident or 0)
+        if (self._noted if resident is None else resident - self._floor) > MOST_RESIDENT:
+            for reference in self._files.copy().values():
+                if (file := reference()) and not file.is_kept:
+                    file.map.madvise(mmap.MADV_DONTNEED)
+            self._noted, self._next_look, self._floor = 0, 0, _resident() or 0
+
+
+def _resident() -> int | None:
+    """The bytes of all files that are in this process's memory, on Linux."""
+    try:
+        with open("/proc/self/statm", "rb", buffering=0) as file:
+            return int(file.read(256).split()[2]) * mmap.PAGESIZE or None
+    except OSError:
+        return None
+
+
+_budget = _Budget()
+
+
+class MappedFile:
+    """It stays readable if it is deleted. `is_kept` exempts it from the budget."""
+
+    def __init__(self, path: Path, size: int | None = None) -> None:
+        self.path, self.is_kept = path, False
+        try:
+            try:
+                self._open(size)
+            except OSError as error:
+                if error.errno != errno.EMFILE:
+                    raise
+                _allow_more_files()
+                self._open(size)
+        except OSError as error:
+            raise DatabaseError(f"{path}: {error.strerror}") from None
+        self.bytes: Array = np.frombuffer(self.map, np.uint8)
+        _budget.add(self)
+
+    def _open(self, size: int | None) -> None:
+        with self.path.open("rb") as file:
+            found = os.fstat(file.fileno()).st_size
+            if size not in (None, found):
+                raise damaged(self.path, f"it has {found:,} bytes, not {size:,}")
+            if not found:
+                raise damaged(self.path, "it is empty")
+            self.map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            self._hold(file.fileno())
+
+    def _hold(self, descriptor: int) -> None:
+        """For a subclass that reads the file too."""
+
+    def note_ranges(self, starts: Array, stops: Array) -> None:
+        """These bytes are about to be read."""
+        if len(starts):
+            first, last, size = int(starts.min()), int(stops.max()), int((stops - starts).sum())
+            if 2 * size >= last - first:
+                self.note_run(first, last)
+            else:
+                _budget.spend(min(size + len(starts) * FAULT, last - first + FAULT))
+
+    def note_run(self, start: int, stop: int) -> None:
+        """A long run is taken for a part of a pass, and the one that enters a window asks for the next window."""
+        _budget.spend(max(stop - start, FAULT))
+        if stop - start >= FAULT // 4 and start // _WINDOW < (entered := stop // _WINDOW):
+            for at in range((entered + 1) * _WINDOW, min((entered + 2) * _WINDOW, len(self.bytes)), _REQUEST):
+                with contextlib.suppress(OSError):  # it is only advice
+                    self.map.madvise(mmap.MADV_WILLNEED, at, _REQUEST)
+
+
+def _allow_more_files() -> None:
+    """A mapping holds a descriptor, and a large database has more files than the usual limit allows."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (16 * soft if hard < 0 else min(16 * soft, hard), hard))

@@ -1,0 +1,80 @@
+"""A database's metadata in BLAST+'s JSON, which `blastdbcmd -metadata` prints and `makeblastdb` saves."""
+
+import json
+import os
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from gpublast.db.database import Database
+from gpublast.db.markers import LETTERS, blast_file
+from gpublast.db.ncbi.aliases import split_names
+from gpublast.errors import DatabaseError
+
+_SCHEMA_VERSION = "1.2"
+_VOLUME_ENDINGS = "al in hr sq ni nd si sd pi pd js aa ab ac og hi hd ti td xm"
+_LMDB_ENDINGS = "db os ot tf to"
+_CACHED_ENDINGS = ("in", "sq")  # the files that every search reads
+
+
+def metadata_text(database: Database, prefix: str = "") -> str:
+    """`prefix` is a folder's name, which is put before the name of each file."""
+    store = database._store
+    version = store.members[0].blast_version or 5
+    files = _files(database)
+    cached = [path for path in files if path.suffix[2:] in _CACHED_ENDINGS or path.suffix == ".h5"]
+    taxids = _count_taxids(database) if version == 5 else 0
+    names = [database.name] if len(database._located[0]) == 1 else split_names(database.name)
+    facts = {
+        "version": _SCHEMA_VERSION,
+        "dbname": " ".join(map(os.path.basename, names)),
+        "dbtype": "Protein" if database.type == "protein" else "Nucleotide",
+        "db-version": version,
+        "description": database.title,
+        "number-of-letters": database.letters,
+        "number-of-sequences": database.sequences,
+        "last-updated": datetime.fromisoformat(database.created).strftime("%Y-%m-%dT%H:%M:00"),
+        "number-of-volumes": len(store.members),
+        **({"number-of-taxids": taxids} if taxids else {}),
+        "bytes-total": sum(path.stat().st_size for path in files),
+        "bytes-to-cache": sum(path.stat().st_size for path in cached),
+        "files": sorted(os.path.join(prefix, name) for name in files.values()),
+    }
+    return json.dumps(facts, indent=2) + "\n"
+
+
+def save_metadata(database: Database, name: Path, prefix: str) -> None:
+    """Write it beside our database. If BLAST+'s own has the same name, that one keeps its metadata."""
+    if blast_file(name, database.type):
+        return
+    path = Path(f"{name}.{LETTERS[database.type]}js")
+    try:
+        path.write_text(metadata_text(database, prefix))
+    except OSError as error:
+        raise DatabaseError(f"{path}: cannot write the database ({error.strerror})") from None
+
+
+def _files(database: Database) -> dict[Path, str]:
+    """Each file of the database, and its name as seen from the folder that holds the database."""
+    files = {path: path.name for path in database._sources if path.is_file()}
+    for folder in filter(Path.is_dir, database._sources):
+        files |= {path: f"{folder.name}/{path.name}" for path in folder.iterdir() if not path.name.startswith(".")}
+    letter = LETTERS[database.type]
+    for index in [path for path in files if path.suffix == f".{letter}in"]:
+        volume = index.with_suffix("")
+        whole = volume.with_suffix("") if volume.suffix[1:].isdecimal() else volume
+        names = [f"{volume}.{letter}{ending}" for ending in f"{_VOLUME_ENDINGS} {_LMDB_ENDINGS}".split()]
+        names += [f"{whole}.{letter}{ending}" for ending in _LMDB_ENDINGS.split()]
+        files |= {path: path.name for path in map(Path, names) if path.is_file()}
+    return files
+
+
+def _count_taxids(database: Database) -> int:
+    """Taxid 0, which stands for none, counts only beside others."""
+    if not database._store.has_taxids:
+        return 0
+    seen: set[int] = set()
+    for _, taxids in database._store.taxids_by_chunk(with_zero=True):
+        seen.update(np.unique(taxids).tolist())
+    return len(seen)

@@ -1,0 +1,1 @@
+"""NCBI's database volumes and alias files, read in place."""

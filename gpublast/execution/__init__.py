@@ -1,0 +1,1 @@
+"""Where work units run: on threads, on GPUs or on a cluster."""

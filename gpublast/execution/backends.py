@@ -1,0 +1,147 @@
+"""The kernels that a core and a device both have. A call runs wherever its thread's work unit has been placed."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+
+from gpublast.execution.shared import Shared
+from gpublast.execution.units import running
+from gpublast.kernels.common.gapped import GappedRules
+from gpublast.kernels.common.words import WordRule, WordTable
+from gpublast.kernels.cpu.seed_dna import word_scan
+from gpublast.kernels.cpu.seed_protein import gapless, ungapped
+from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hits
+
+_Kernels = TypeVar("_Kernels")
+# An array, or rows that have stayed on a device for the next stage. Either has a `len`.
+Rows = Any
+
+
+class Seeder(Protocol):
+    """A batch of proteins, made ready for seeding. Many threads may call it at once."""
+
+    def scan(self, subjects: Sequences) -> Rows:
+        """Stretches of diagonals that hold every ungapped hit, as kernels.common.stretches has them."""
+
+    def replay(self, stretches: Rows, subjects: Sequences) -> Rows:
+        """The ungapped hits in those stretches, in any order."""
+
+
+class GappedScorer(Protocol):
+    """The same for score-only gapped extension."""
+
+    def score(self, seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
+        """The hits that reach their cutoff, and the extensions made. Each pair's hits are in the order of its seeds."""
+
+
+class WordSeeder(Protocol):
+    """The same for exact DNA words."""
+
+    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+        """Up to so many word hits in any order, as kernels.common.words packs them, and how many there are."""
+
+    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+        """The ungapped hits in any order, as kernels.common.word_replay gives them."""
+
+
+class PairScorer(Protocol):
+    """The same for Smith-Waterman scores, which are exact at any size."""
+
+    def all_pairs(self, subjects: Sequences) -> Array:
+        """int32 [context, subject]"""
+
+
+def on_host(seeds: Rows) -> Array:
+    """Ungapped hits as HIT records, wherever they are."""
+    return seeds if isinstance(seeds, np.ndarray) else as_hits(seeds.fetch())
+
+
+class _EitherSide:
+    """Each side's object is made when it is first called. A device's methods take the unit's seat first."""
+
+    def __init__(self, for_host: Callable[[], Any], for_device: Callable[[], Any]) -> None:
+        self._for_host, self._for_device = Shared(for_host), Shared(for_device)
+
+    def __getattr__(self, name: str) -> Any:
+        if seat := running.seat:
+            return functools.partial(getattr(self._for_device.get(), name), seat)
+        return getattr(self._for_host.get(), name)
+
+
+def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any]) -> _Kernels:
+    """`for_device` should import its own module, since that imports numba, which takes longer than a short search."""
+    return cast(_Kernels, _EitherSide(for_host, for_device))
+
+
+def protein_seeder(profile: Profile, seeding: Seeding) -> Seeder:
+    def for_device() -> Any:
+        from gpublast.execution.gpu.seeders import DeviceSeeder
+
+        return DeviceSeeder(profile, seeding)
+
+    return either_side(lambda: _CpuSeeder(profile, seeding), for_device)
+
+
+def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) -> GappedScorer:
+    def for_device() -> Any:
+        from gpublast.execution.gpu.gapped_scorer import DeviceGappedScorer
+
+        return DeviceGappedScorer(profile, rules)
+
+    return either_side(lambda: for_host, for_device)
+
+
+def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> WordSeeder:
+    def for_device() -> Any:
+        from gpublast.execution.gpu.seeders import DeviceWordSeeder
+
+        return DeviceWordSeeder(table, rule, profile, cutoffs, xdrops)
+
+    return either_side(lambda: _CpuWordSeeder(table, rule, profile, cutoffs, xdrops), for_device)
+
+
+def pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
+    """With the costs of opening a gap and of each of its letters."""
+
+    def for_host() -> PairScorer:
+        from gpublast.kernels.cpu.smith_waterman import pair_scores  # few searches need it
+
+        return pair_scores.PairScorer(profile, opening, extension)
+
+    def for_device() -> Any:
+        from gpublast.execution.gpu.pair_scorer import DevicePairScorer
+
+        return DevicePairScorer(profile, opening, extension)
+
+    return either_side(for_host, for_device)
+
+
+class _CpuSeeder:
+    def __init__(self, profile: Profile, seeding: Seeding) -> None:
+        self._profile, self._seeding, costs = profile, seeding, scan_costs(profile, seeding)
+        if costs.words < costs.gapless:
+            from gpublast.kernels.cpu.seed_protein.neighbour_scan import WordScanner
+
+            self._cells: Callable[[Array], Array] = WordScanner(profile, seeding).scan
+        else:
+            self._cells = functools.partial(gapless.scan, gapless.make_tiles(profile, seeding.cutoffs))
+
+    def scan(self, subjects: Sequences) -> Array:
+        return ungapped.stretches_of(self._cells(subjects.letters), self._profile, self._seeding, subjects)
+
+    def replay(self, stretches: Array, subjects: Sequences) -> Array:
+        return as_hits(ungapped.replay(stretches, self._profile, self._seeding, subjects))
+
+
+class _CpuWordSeeder:
+    def __init__(self, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> None:
+        self._table, self._rule, self._contexts = table, rule, (profile, cutoffs, xdrops)
+
+    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+        return word_scan.scan(self._table, self._rule, subjects, samples, most)
+
+    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+        return word_scan.replay(diagonals, cells, self._table, self._rule, *self._contexts, subjects)

@@ -1,0 +1,115 @@
+"""Start a Dask cluster through Slurm, from a profile. Its nodes speak TLS, with keys that are made for this run."""
+
+import contextlib
+import copy
+import functools
+import logging
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from collections.abc import Iterator
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from dask_jobqueue import SLURMCluster
+from dask_jobqueue.slurm import SLURMJob
+
+from gpublast.errors import ClusterError, SettingError
+from gpublast.execution.dask.dask_scheduler import LOOPBACK, NO_PAGES, Promise
+from gpublast.options.values import slurm_profile
+
+_USUAL_PROFILE: dict[str, Any] = {"processes": 1, "death_timeout": 120, "job_name": "gpublast"}
+_OURS = ("security", "protocol", "n_workers", "asynchronous", "job_cls")
+
+
+class _QuotedJob(SLURMJob):  # type: ignore[misc]
+    """dask-jobqueue pastes paths into the job's script as they are, so they are quoted for it.
+
+    A profile's path that has $ or starts with ~ is left for the node's shell to expand.
+    """
+
+    def __init__(self, scheduler: str | None = None, name: str | None = None, **options: Any) -> None:
+        security = copy.copy(options.pop("security"))
+        for field in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
+            setattr(security, field, shlex.quote(getattr(security, field)))
+        options["python"] = options.get("python") or shlex.quote(sys.executable)
+        if (folder := options.get("local_directory")) and not re.search(r"^~|\$", folder):
+            options["local_directory"] = shlex.quote(folder)
+        super().__init__(scheduler, name, security=security, **options)
+        if self.log_directory:
+            logs = re.compile(rf"(?m)(?<=^#SBATCH -[eo] ){re.escape(self.log_directory)}/.*")
+            self.job_header: str = logs.sub(lambda path: shlex.quote(path[0]), self.job_header)
+
+
+@contextlib.contextmanager
+def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
+    file, profile = _profile(path)
+    jobs = profile.pop("jobs")
+    if not shutil.which("sbatch"):
+        raise ClusterError("sbatch is not on PATH: start the search on a node that can submit to Slurm")
+    profile = _USUAL_PROFILE | profile
+    profile["scheduler_options"] = profile.get("scheduler_options", {}) | NO_PAGES
+    pages = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    profile["worker_extra_args"] = [*profile.get("worker_extra_args", []), *pages]
+    shared = os.path.abspath(profile.pop("shared_temp_directory", "."))
+    with (
+        tempfile.TemporaryDirectory(prefix=".gpublast-keys-", dir=shared) as keys,
+        _started(profile, keys, file) as cluster,
+    ):
+        _try_out(cluster.job_script(), file)
+        cluster.scale(jobs=jobs)
+        yield cluster, Promise(jobs * profile["cores"], functools.partial(_check_queue, cluster))
+
+
+@contextlib.contextmanager
+def _started(profile: dict[str, Any], keys: str, file: Path) -> Iterator[SLURMCluster]:
+    secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys, "job_cls": _QuotedJob}
+    cluster = SLURMCluster.__new__(SLURMCluster)  # one that refuses its profile has already opened its key files
+    try:
+        try:
+            SLURMCluster.__init__(cluster, **profile, **secure, silence_logs=logging.CRITICAL + 1)
+        except (TypeError, ValueError) as error:
+            raise SettingError(f"{file}: {str(error).partition(chr(10))[0]}") from None
+        with cluster:
+            yield cluster
+    finally:
+        for name in ("ca_file", "cert", "key"):  # these would fail to delete themselves later, with their folder gone
+            if key_file := getattr(cluster, f"_job_{name}", None):
+                key_file.close()
+
+
+def _try_out(script: str, file: Path) -> None:
+    """dask-jobqueue would only log a refusal, and wait."""
+    tried = subprocess.run(["sbatch", "--test-only"], input=script, capture_output=True, text=True, errors="replace")
+    if tried.returncode:
+        raise ClusterError(f"{file}: Slurm refused the job: {' '.join(tried.stderr.split())}")
+
+
+def _check_queue(cluster: SLURMCluster) -> None:
+    ours = {job.job_id for job in list(cluster.workers.values())}
+    queue = subprocess.run(["squeue", "--noheader", "--format=%i", "--me"], capture_output=True, text=True)
+    if not queue.returncode and ours and None not in ours and not ours & set(queue.stdout.split()):
+        raise ClusterError(f"the Slurm jobs have all ended; the log of job {min(ours)} may say why")
+
+
+def _profile(path: str) -> tuple[Path, dict[str, Any]]:
+    file = slurm_profile(path)
+    try:
+        profile = tomllib.loads(file.read_text())
+    except OSError as error:
+        example = resources.files("gpublast.conf") / "slurm.toml"
+        raise SettingError(f"{file}: {error.strerror}; copy {example} there and edit it") from None
+    except ValueError as error:
+        raise SettingError(f"{file}: {error}") from None
+    for name in ("jobs", "cores"):
+        if not isinstance(profile.get(name), int) or profile[name] < 1:
+            raise SettingError(f"{file}: {name} must be a whole number from 1")
+    if taken := [name for name in _OURS if name in profile]:
+        raise SettingError(f"{file}: {taken[0]} cannot be set, since gpublast sets it")
+    return file, profile

@@ -1,0 +1,97 @@
+"""What travels to a Dask worker, and what runs there. Dask's scheduler imports this too, so it stays light."""
+
+import functools
+import io
+import pickle
+import threading
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from gpublast.errors import ClusterError
+from gpublast.execution.limits import keep_freed_memory
+from gpublast.execution.shared import Placed, Portion, Shared
+from gpublast.version import VERSION
+
+
+def pack(value: Any) -> tuple[bytes, list[Shared[Any]]]:
+    """Its pickle, and the shared values that this only refers to."""
+    import cloudpickle
+
+    needs: list[Shared[Any]] = []
+
+    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, each: Any) -> int | None:
+            if not isinstance(each, Shared):
+                return None
+            needs.extend([each] * (each not in needs))
+            return needs.index(each)
+
+        def reducer_override(self, each: Any) -> Any:
+            if hasattr(each, "py_func") and "<locals>" not in each.__qualname__:  # a kernel would be compiled again
+                return _named, (each.__module__, each.__qualname__)
+            return super().reducer_override(each)
+
+    Packer(data := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    return data.getvalue(), needs
+
+
+def _named(module: str, name: str) -> Any:
+    return getattr(__import__(module, fromlist=[name]), name)
+
+
+def _unpack(data: bytes, needs: tuple["Parcel", ...]) -> Any:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, number: int) -> Shared[Any]:
+            return needs[number].shared
+
+    return Unpacker(io.BytesIO(data)).load()
+
+
+class Parcel:
+    """A shared value's recipe. Dask keeps it while the client needs it, and may copy it between workers."""
+
+    def __init__(self, *fields: Any) -> None:
+        self._fields = _, _, data, *needs = fields
+        self.shared = Shared(lambda: Shared(*_unpack(data, tuple(needs))).get())
+
+    def __reduce__(self) -> tuple[Callable[..., "Parcel"], tuple[Any, ...]]:
+        return receive, self._fields
+
+
+_parcels: weakref.WeakValueDictionary[str, Parcel] = weakref.WeakValueDictionary()
+_receiving = threading.Lock()
+_set_up = functools.cache(keep_freed_memory)
+
+
+def receive(key: str, version: str, data: bytes, *needs: Parcel) -> Parcel:
+    if version != VERSION:
+        raise ClusterError(f"a worker has gpublast {VERSION}, and this is {version}")
+    with _receiving:
+        return _parcels.setdefault(key, Parcel(key, version, data, *needs))
+
+
+def run(data: bytes, *needs: Parcel) -> bytes:
+    """Pickled here, the results are of no interest to Dask, which would search them for arrays."""
+    _set_up()
+    return pickle.dumps(_results_of(_unpack(data, needs)), pickle.HIGHEST_PROTOCOL)
+
+
+def _results_of(units: list[Any]) -> list[Any]:
+    """A worker that has cards shares a task's portions between them and its cores."""
+    first = units[0].unit if isinstance(units[0], Placed) else units[0]
+    if isinstance(first, Portion) and first.task.queue and (queue := first.task.queue.get()):
+        jobs = [queue.submit(unit) for unit in units]
+        try:
+            return [result for job in jobs for result in job.result()]
+        finally:
+            for job in jobs:
+                job.cancel()
+    return [unit() for unit in units]
+
+
+def worker_threads() -> int:
+    """Those of the Dask worker that calls this."""
+    import distributed
+
+    return int(distributed.get_worker().state.nthreads)

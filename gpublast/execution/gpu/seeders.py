@@ -1,0 +1,60 @@
+"""The host's side of seeding on a device: the seeders of execution/backends.py, with a seat as the first argument."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpublast.execution.gpu.cards import Seat
+from gpublast.execution.gpu.protein_scan import ProteinScans
+from gpublast.execution.gpu.rows import DeviceRows, sort_rows
+from gpublast.execution.gpu.streams import Tables
+from gpublast.kernels.common.stretches import STRETCH_COLUMNS, find_stretches
+from gpublast.kernels.common.twohit import UNGAPPED_COLUMNS, replay_stretch
+from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
+from gpublast.kernels.common.words import WordRule, WordTable
+from gpublast.kernels.cuda.grid import MARGIN
+from gpublast.kernels.cuda.word_scan import scan_sample
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences
+
+_BY_DIAGONAL = np.array([(0, 1), (1, 1)], np.int32)
+
+
+class DeviceSeeder:
+    def __init__(self, profile: Profile, seeding: Seeding, scans: Sequence[str] | None = None) -> None:
+        self._tables, self._scans = Tables(profile, seeding, _BY_DIAGONAL), ProteinScans(profile, seeding, scans)
+
+    def scan(self, seat: Seat, subjects: Sequences) -> DeviceRows:
+        entrants, size = self._scans.entrants(seat), len(subjects.letters)
+        with seat.stream() as stream:
+            profile, seeding, order = stream.tables(self._tables)
+            padded = stream.upload_with_margins(subjects.letters, MARGIN)
+            there = Sequences(padded[MARGIN : MARGIN + size], stream.upload(subjects.starts))
+            cells, _ = stream.collect("cells", self._scans.filler(stream, seat, entrants, padded, size), (2,), np.int32)
+            cells = sort_rows(stream, cells, order)
+            stretches, count = stream.empty((len(cells), STRETCH_COLUMNS), np.int32), stream.counters()
+            stream.launch(find_stretches, len(cells), (cells, profile, seeding, there, stretches, count))
+            return DeviceRows(seat, stretches[: stream.read_counters(count)[0]], there)
+
+    def replay(self, seat: Seat, stretches: DeviceRows, subjects: Sequences) -> DeviceRows:
+        with seat.stream() as stream:
+            arguments = stretches.rows, *stream.tables(self._tables)[:2], stretches.subjects
+            hits, _ = stream.collect_from(replay_stretch, len(stretches), arguments, (UNGAPPED_COLUMNS,), np.int32)
+            return DeviceRows(seat, hits, stretches.subjects)
+
+
+class DeviceWordSeeder:
+    def __init__(self, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> None:
+        self._tables = Tables(table, rule, profile, cutoffs, xdrops)
+
+    def scan(self, seat: Seat, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+        threads = int(samples.before[-1])
+        with seat.stream() as stream:
+            arguments = *stream.tables(self._tables)[:2], *stream.upload((subjects, samples))
+            cells, count = stream.collect_from(scan_sample, threads, arguments, (), np.int64, most)
+            return stream.download(cells), count
+
+    def replay(self, seat: Seat, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+        with seat.stream() as stream:
+            arguments = *stream.upload((diagonals, cells)), *stream.tables(self._tables), stream.upload(subjects)
+            seeds, _ = stream.collect_from(replay_words, len(diagonals) - 1, arguments, (SEED_COLUMNS,), np.int32)
+            return stream.download(seeds)

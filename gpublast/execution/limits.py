@@ -1,0 +1,65 @@
+"""The cores and the memory that this process may use: the machine's, cut by its affinity and its control groups."""
+
+import contextlib
+import ctypes
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from gpublast.options.settings import Settings
+
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_USUAL_SHARE = 0.8  # the rest is for the page cache, and for whatever started this process
+
+
+def allowed_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for folder in _groups("cpu"):
+        shares = _numbers(folder / "cpu.max") or _numbers(folder / "cpu.cfs_quota_us", folder / "cpu.cfs_period_us")
+        if len(shares) == 2 and min(shares) > 0:
+            cores = min(cores, math.ceil(shares[0] / shares[1]))
+    return cores
+
+
+def thread_count(threads: int | None) -> int:
+    """The setting, checked, or else all the cores allowed."""
+    return Settings(threads=threads).threads or allowed_cores()
+
+
+def allowed_memory() -> int:
+    """In bytes."""
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
+    limits = (limit for folder in _groups("memory") for name in names for limit in _numbers(folder / name))
+    return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *limits])
+
+
+def usual_memory() -> int:
+    """What a command keeps to unless it is given a limit."""
+    return int(allowed_memory() * _USUAL_SHARE)
+
+
+def keep_freed_memory() -> None:
+    """glibc would hand each work unit's arrays back to the system, and have them zeroed again for the next."""
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 1 << 25)
+        mallopt(_TRIM_THRESHOLD, 1 << 26)
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's groups and of those above them, in version 1 or 2."""
+    with contextlib.suppress(OSError, ValueError):
+        for _, controllers, path in (line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()):
+            if not controllers or controller in controllers.split(","):
+                group = Path(path.lstrip("/"))
+                yield from (_GROUPS / controllers / each for each in (group, *group.parents))
+
+
+def _numbers(*files: Path) -> list[int]:
+    """None where a file is missing or sets no limit."""
+    try:
+        return [int(word) for file in files for word in file.read_text().split()]
+    except (OSError, ValueError):
+        return []

@@ -1,0 +1,186 @@
+"""Run work units on a pool of threads, and hand back their results in order. Kernels release the GIL."""
+
+import collections
+import contextlib
+import importlib.util
+import itertools
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+
+from gpublast.errors import GpublastError, SettingError
+
+if TYPE_CHECKING:
+    from gpublast.execution.gpu.unit_queue import UnitQueue
+
+_Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
+_AHEAD_FOR_EACH_THREAD = 4
+_TO_THE_NEXT_END = 3  # edges of groups
+
+
+class _Thread(threading.local):
+    cores: threading.Semaphore | None = None  # it holds one of them
+    seconds_off = 0.0
+
+
+_thread = _Thread()
+
+
+@contextlib.contextmanager
+def off_core() -> Iterator[None]:
+    """Let another unit have this one's core, while a device works for it."""
+    from gpublast.kernels.jit import loading_seconds  # here, since some commands have threads and no kernel
+
+    cores, start = _thread.cores, time.perf_counter() - loading_seconds()
+    if cores:
+        cores.release()
+    try:
+        yield
+    finally:
+        if cores:
+            cores.acquire()
+        _thread.seconds_off += time.perf_counter() - loading_seconds() - start
+
+
+def seconds_off_core() -> float:
+    """How long this thread has waited for devices so far, and for a core afterwards."""
+    return _thread.seconds_off
+
+
+def on_core(cores: threading.Semaphore, unit: Callable[[], _Result]) -> _Result:
+    """Run a unit that holds one of these cores, but for the time that it is `off_core`."""
+    with off_core():
+        cores.acquire()
+    _thread.cores = cores
+    try:
+        return unit()
+    finally:
+        _thread.cores = None
+        cores.release()
+
+
+def _as_list(unit: Callable[[], _Result]) -> list[_Result]:
+    return [unit()]
+
+
+class Task(Protocol):
+    """Some neighbouring units, under way."""
+
+    @property
+    def result(self) -> Callable[[], list[Any]]: ...
+
+    @property
+    def cancel(self) -> Callable[[], object]: ...
+
+
+class Scheduler:
+    def __init__(self, threads: int) -> None:
+        self.local = self  # for units that change this process's objects
+        self.workers_used: set[str] = set()  # of a cluster
+        self._pool, self._threads = ThreadPoolExecutor(threads, thread_name_prefix="gpublast"), threads
+        self.queue: UnitQueue | None = None  # once it is set, units go there, for the cores and the cards to take
+
+    @property
+    def threads(self) -> int:
+        return self._threads
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def map(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
+        """The units' results. Faults come in order too: one in making a unit waits for the results before it."""
+        faults: list[GpublastError] = []
+
+        def made() -> Iterator[Callable[[], _Result]]:
+            try:
+                yield from units
+            except GpublastError as fault:
+                faults.append(fault)
+
+        for _, results in self.map_groups([(None, made())]):
+            yield from results
+        if faults:
+            raise faults[0]
+
+    def map_groups(
+        self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
+    ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
+        """Each group's key and its units' results. Those not taken before the next group are dropped.
+
+        A few units run ahead, into the next group too, so the threads stay busy while the caller finishes one.
+        """
+        tasks = ((key, task) for key, units in groups for task in itertools.chain([None], self._tasks(units), [None]))
+        steps = self._run_ahead(tasks)  # it cancels what is left once nothing refers to it
+        for key, _ in steps:  # each group's tasks stand between two Nones
+            its_tasks = iter(lambda: next(steps)[1], None)
+            yield key, (result for task in its_tasks for result in task.result())
+            for task in its_tasks:
+                task.cancel()
+
+    @property
+    def _ahead(self) -> int:
+        return _AHEAD_FOR_EACH_THREAD * self._threads
+
+    def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[Task]:
+        for unit in units:
+            yield self.queue.submit(unit) if self.queue else self._pool.submit(_as_list, unit)
+        if self.queue:
+            self.queue.dispatch()
+
+    def _is_far_enough(self, steps: int, edges: int, latest: Task | None) -> bool:
+        """With so many steps ahead, and so many of them the edges of groups.
+
+        Cards run much further ahead than cores, but only to the end of the next group, since each group holds memory.
+        """
+        is_wanted = self.queue and edges < _TO_THE_NEXT_END and self.queue.wants_more_like(latest)
+        return steps > self._ahead and not is_wanted
+
+    def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Iterator[tuple[_Key, Task | None]]:
+        queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
+        edges, latest = 0, None
+        try:
+            for step in steps:
+                queue.append(step)
+                edges += step[1] is None
+                latest = step[1] or latest
+                while self._is_far_enough(len(queue), edges, latest):
+                    edges -= queue[0][1] is None
+                    yield queue.popleft()
+            while queue:
+                yield queue.popleft()
+        finally:
+            for _, task in queue:
+                if task:
+                    task.cancel()
+
+
+class _Inline(Scheduler):
+    def map_groups(
+        self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
+    ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
+        for key, units in groups:
+            yield key, (unit() for unit in units)
+
+
+def within_threads(threads: int) -> Scheduler:
+    """For a caller whose reading and writing are much of the work. With one thread, it runs the units itself."""
+    return (_Inline if threads == 1 else Scheduler)(threads)
+
+
+def open_scheduler(
+    threads: int, cluster: str | None = None, uses_devices: bool = False
+) -> contextlib.AbstractContextManager[Scheduler]:
+    """Threads, or the cluster that the `scheduler` setting names. One process drives all of this machine's devices."""
+    if cluster is None:
+        return Scheduler(threads)
+    if not all(map(importlib.util.find_spec, ("distributed", "dask_jobqueue", "cryptography"))):
+        raise SettingError("`scheduler` needs Dask: install gpublast with its cluster extra")
+    from gpublast.execution.dask.connect import open_cluster
+
+    return open_cluster(cluster, threads, uses_devices)

@@ -1,0 +1,255 @@
+"""The columns of the tabular formats. Each gives its cells for a whole round of queries at once."""
+
+import functools
+import itertools
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpublast.blast.hsp import Kin
+from gpublast.blast.results import Round
+from gpublast.formats.coverage import percent_of, subject_coverages, unique_coverages
+from gpublast.formats.names import Named, read_name, subject_names
+from gpublast.formats.taxa import TAXON_COLUMNS, expect_column, is_quoted, quoted_as_blast, quoted_as_csv, taxon_texts
+from gpublast.formats.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
+from gpublast.kernels.cpu.util.order import distinct
+from gpublast.kernels.cpu.util.rows import first_words
+from gpublast.kernels.layout import Array
+from gpublast.options.values import location
+from gpublast.seqio.alphabets import DNA
+from gpublast.seqio.deflines import ID_COLUMNS
+
+_REMEMBERED_CELLS = 100_000
+
+
+class Texts(NamedTuple):
+    """A range of the data for each row."""
+
+    data: bytes
+    starts: Array
+    ends: Array
+
+
+_Cells = Callable[[Round], Array | Texts]  # an array holds whole numbers
+
+
+class Column(NamedTuple):
+    label: str
+    cells: _Cells
+
+
+def as_texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
+    """Row i has text `which[i]`."""
+    encoded = [text.encode(errors="surrogateescape") for text in texts]
+    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    ends = lengths.cumsum()
+    return Texts(b"".join(encoded), (ends - lengths)[which], ends[which])
+
+
+def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
+    examples, which = distinct(values.view(np.int64))
+    return as_texts(map(text, values[examples].tolist()), which)
+
+
+def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:
+    return lambda found: _formatted(found.table[name], text) if text else found.table[name]
+
+
+def _percent(name: str, digits: int) -> _Cells:
+    return lambda found: _formatted(found.table[name] / found.table["length"] * 100, f"%.{digits}f".__mod__)
+
+
+def _by_strand(plus: str, minus: str | None = None) -> _Cells:
+    return lambda found: as_texts(
+        [plus, minus or plus], (found.table["subject_start"] > found.table["subject_end"]).view("i1")
+    )
+
+
+def _dna_only(cells: _Cells) -> _Cells:
+    return lambda found: (cells if found.plan.program.aligned_alphabet is DNA else _by_strand("N/A"))(found)
+
+
+def _subject_strands(found: Round) -> Array | Texts:
+    is_dna = found.plan.program.subject_alphabet is DNA
+    return (_by_strand("plus", "minus") if is_dna else _by_strand("N/A"))(found)
+
+
+def _frames(found: Round) -> tuple[Array, Array]:
+    """Where nothing is translated, BLAST+ gives the strands."""
+    table = found.table
+    if found.plan.program.kin != Kin():
+        return table["query_frame"], table["subject_frame"]
+    return np.ones(len(table), np.int64), np.where(table["subject_start"] > table["subject_end"], -1, 1)
+
+
+def _frame(side: int) -> _Cells:
+    return lambda found: _formatted(_frames(found)[side].astype(np.int64), str)
+
+
+def _both_frames(found: Round) -> Texts:
+    query, subject = _frames(found)
+    examples, which = distinct(query, subject)
+    return as_texts(map("{}/{}".format, query[examples], subject[examples]), which)
+
+
+def _query_ids(found: Round) -> Texts:
+    return as_texts(found.batch.ids[found.queries.start : found.queries.stop], found.owners - found.queries.start)
+
+
+def _query_lengths(found: Round) -> Array:
+    if found.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
+        return np.full(len(found.table), len(location(found.plan.settings, "query_loc")))
+    lengths: Array = found.batch.lengths[found.owners]
+    return lengths
+
+
+def _subject_ids(found: Round) -> Texts:
+    numbers, which = found.subjects
+    lines = found.store.title_lines(numbers)
+    starts, ends, line_ends, is_plain = first_words(lines, len(numbers)).T
+    odd = np.flatnonzero(is_plain == 0)
+    titles = (
+        lines[start:end].decode() for start, end in zip(starts[odd].tolist(), line_ends[odd].tolist(), strict=True)
+    )
+    tidied = as_texts(map(subject_id, titles, itertools.repeat(found.store.alphabet), numbers[odd].tolist()))
+    starts[odd], ends[odd] = len(lines) + tidied.starts, len(lines) + tidied.ends
+    return Texts(lines + tidied.data, starts[which], ends[which])
+
+
+def _subject_titles(found: Round) -> Texts:
+    numbers, which = found.subjects
+    return as_texts((subject_title(title) or "N/A" for title in found.store.titles(numbers)), which)
+
+
+def _mismatches(found: Round) -> Array:
+    mismatches: Array = found.table["length"] - found.table["identities"] - found.table["gaps"]
+    return mismatches
+
+
+def _aligned(row: int) -> Callable[[Round], Texts]:
+    return lambda found: Texts(
+        found.plan.program.aligned_alphabet.decode(found.rows[row]).encode(),
+        found.columns,
+        found.columns + found.table["length"],
+    )
+
+
+def _traceback_operations(found: Round) -> Texts:
+    """Each run of identities as its length, and each other column as its two letters."""
+
+    def operations(query: str, subject: str) -> str:
+        columns = "".join("=" if q == s else q + s for q, s in zip(query, subject, strict=True))
+        return re.sub("=+", lambda run: str(len(run[0])), columns)
+
+    query, subject = map(found.plan.program.aligned_alphabet.decode, found.rows)
+    spans = zip(found.columns.tolist(), (found.columns + found.table["length"]).tolist(), strict=True)
+    return as_texts(operations(query[start:end], subject[start:end]) for start, end in spans)
+
+
+def _own_coverages(found: Round) -> Array:
+    """Without gaps, BLAST+ divides a translated query's codons by its bases, unless the subject has a single hit."""
+    bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
+    codon = found.plan.program.kin.contexts
+    lengths = found.batch.lengths[found.owners]
+    if found.plan.gap_costs:
+        return percent_of(bases // codon, lengths // codon)
+    whole, runs = found.runs
+    is_alone = whole.subject_starts[runs + 1] - whole.subject_starts[runs] == 1
+    return np.where(is_alone, percent_of(bases, _query_lengths(found)), percent_of(bases // codon, lengths))
+
+
+def _coverage(letters: Callable[[Round], Array]) -> _Cells:
+    return lambda found: percent_of(letters(found), _query_lengths(found))
+
+
+def _taxa(name: str, has_taxids: bool = False, quote: Callable[[str], str] = str) -> _Cells:
+    return lambda found: as_texts(taxon_texts(name, has_taxids, quote, found), found.subjects[1])
+
+
+COLUMNS = {
+    **{name: Column(label, _taxa(name)) for name, (label, _) in TAXON_COLUMNS.items()},
+    "qseqid": Column("query id", _query_ids),
+    "qacc": Column("query acc.", _query_ids),
+    "qaccver": Column("query acc.ver", _query_ids),
+    "qgi": Column("query gi", _by_strand("0")),
+    "qlen": Column("query length", _query_lengths),
+    "sseqid": Column("subject id", _subject_ids),
+    "sallseqid": Column("subject ids", _subject_ids),
+    "sacc": Column("subject acc.", _subject_ids),
+    "saccver": Column("subject acc.ver", _subject_ids),
+    "sallacc": Column("subject accs.", _subject_ids),
+    "sgi": Column("subject gi", _by_strand("0")),
+    "sallgi": Column("subject gis", _by_strand("0")),
+    "slen": Column("subject length", _field("subject_length")),
+    "stitle": Column("subject title", _subject_titles),
+    "salltitles": Column("subject titles", _subject_titles),
+    "qstart": Column("q. start", _field("query_start")),
+    "qend": Column("q. end", _field("query_end")),
+    "sstart": Column("s. start", _field("subject_start")),
+    "send": Column("s. end", _field("subject_end")),
+    "qseq": Column("query seq", _aligned(0)),
+    "sseq": Column("subject seq", _aligned(1)),
+    "evalue": Column("evalue", _field("evalue", lambda evalue: evalue_text(evalue, 2))),
+    "bitscore": Column("bit score", _field("bit_score", bit_score_text)),
+    "score": Column("score", _field("score")),
+    "length": Column("alignment length", _field("length")),
+    "pident": Column("% identity", _percent("identities", 3)),
+    "nident": Column("identical", _field("identities")),
+    "mismatch": Column("mismatches", _mismatches),
+    "positive": Column("positives", _field("positives")),
+    "ppos": Column("% positives", _percent("positives", 2)),
+    "gapopen": Column("gap opens", _field("gap_opens")),
+    "gaps": Column("gaps", _field("gaps")),
+    "frames": Column("query/sbjct frames", _both_frames),
+    "qframe": Column("query frame", _frame(0)),
+    "sframe": Column("sbjct frame", _frame(1)),
+    "sstrand": Column("subject strand", _subject_strands),
+    "btop": Column("BTOP", _traceback_operations),
+    "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
+    "qcovhsp": Column("% query coverage per hsp", _own_coverages),
+    "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
+}
+
+
+def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "\t") -> Column:
+    """Those of ids and titles follow how the sequences were read. `COLUMNS` has them for unparsed headers."""
+    column = COLUMNS[name]
+    if name in TAXON_COLUMNS:
+        expect_column(name, heading.taxonomy)
+        quote = quoted_as_blast if heading.as_blast else quoted_as_csv
+        return column._replace(cells=_taxa(name, "staxids" in names, quote if is_quoted(name, delimiter) else str))
+    if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.parses:
+        return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}"))
+    if name in ID_COLUMNS and (heading.subject is not None or heading.database._store.has_seqids):
+        return column._replace(cells=functools.partial(_named_subjects, name, heading, {}))
+    return column
+
+
+def _parsed_queries(column: str, found: Round) -> Texts:
+    alphabet, batch, cell = found.plan.program.query_alphabet, found.batch, ID_COLUMNS[column]
+    names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in found.queries)
+    cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
+    return as_texts(cells, found.owners - found.queries.start)
+
+
+def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: Round) -> Texts:
+    """Deflines are slow to read and subjects recur, so recent cells are kept."""
+    if len(known) > _REMEMBERED_CELLS:
+        known.clear()
+    numbers = found.subjects[0].tolist()
+    new = [number for number in numbers if number not in known]
+    known.update(zip(new, (_subject_cell(column, name) for name in subject_names(found, heading, new)), strict=True))
+    return as_texts(map(known.__getitem__, numbers), found.subjects[1])
+
+
+def _subject_cell(column: str, subject: Named) -> str:
+    if column.endswith(("title", "titles")):
+        return ID_COLUMNS[column](subject.deflines) if subject.is_stored else "N/A"
+    if subject.is_parsed or column.endswith("gi"):
+        return ID_COLUMNS[column](subject.deflines)
+    if subject.is_stored:
+        return subject.title.partition(" ")[0] or ID_COLUMNS[column](subject.deflines)
+    word = subject.leading.title.partition(" ")[0]
+    return word or (subject.leading.seqid if column.startswith("sall") else subject.seqid)

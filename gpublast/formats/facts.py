@@ -1,0 +1,204 @@
+"""What the XML and JSON formats say of a search, under the names that JSON has, and in its order."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpublast.blast.plan import Plan
+from gpublast.blast.results import Round
+from gpublast.formats import citations
+from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.names import Named, accession, names_by_number, query_names
+from gpublast.formats.text import Heading, spelled_rows
+from gpublast.kernels.layout import Array, O, U
+from gpublast.options.values import composition_mode, dust_parameters, given, seg_parameters
+from gpublast.seqio.alphabets import DNA
+from gpublast.stats.bases import BaseScores
+from gpublast.stats.matrices import Matrix
+from gpublast.stats.statistics import GappedStatistics, KarlinStatistics
+
+Facts = dict[str, Any]
+_Hit = tuple[Named, int, Iterator[Facts]]  # a subject, its length, and its alignments
+_NO_HITS = "No hits found"
+_NO_STATISTICS = (
+    "Could not calculate ungapped Karlin-Altschul parameters due to an invalid query sequence or its translation. "
+    "Please verify the query sequence(s) and/or filtering options"
+)
+_ONLY_RESCALED = (
+    "Composition-based score adjustment conditioned on sequence properties and unconditional composition-based score "
+    "adjustment is not supported with PSSMs, resetting to default value of standard composition-based statistics"
+)
+_NO_FREQUENCIES = (
+    "Frequency ratios for PSSM are all zeros, frequency ratios for {} will be used during traceback in composition "
+    "based statistics"
+)
+_REPLACED = "One or more O characters replaced by X for alignment score calculations at positions"
+_LISTED_POSITIONS = 20
+
+
+class Search(NamedTuple):
+    """One query's round."""
+
+    query: Named
+    length: int
+    masks: list[Facts] | None
+    hits: Iterator[_Hit]
+    statistics: Facts
+    message: str
+
+
+def identity(heading: Heading, plan: Plan) -> Facts:
+    paper = citations.GREEDY if plan.task == "megablast" else citations.COMPOSITION if plan.iterates else None
+    reference = (paper or citations.GAPPED).replace("Schaffer", "Sch&auml;ffer")
+    return {"program": plan.program.name, "version": heading.program, "reference": reference}
+
+
+def parameters(plan: Plan) -> Facts:
+    """None stands for one that this search does not have."""
+    settings, program, is_dna = plan.settings, plan.program, plan.program.aligned_alphabet is DNA
+    scores = plan.matrix if isinstance(plan.matrix, BaseScores) else None
+    mode = 0 if is_dna or not plan.gap_costs else composition_mode(settings)
+    mode = min(mode, 1) if settings.in_msa or settings.in_pssm else mode
+    return {
+        "matrix": None if is_dna else settings.matrix or plan.matrix.name,
+        "expect": float(plan.evalue),
+        "sc_match": scores and scores.reward,
+        "sc_mismatch": scores and scores.penalty,
+        **(gap_costs(plan) if plan.gap_costs else {}),
+        "filter": _filter(plan),
+        "cbs": mode or None,
+        "query_gencode": given(settings.query_gencode, 1) if program.translates_queries else None,
+        "db_gencode": given(settings.db_gencode, 1) if program.translates_subjects else None,
+    }
+
+
+def gap_costs(plan: Plan) -> Facts:
+    """As they are set, or would be if there were gaps. Linear costs are 0 and 0."""
+    if isinstance(plan.matrix, Matrix):
+        opening, extension = plan.matrix.gap_open, plan.matrix.gap_extend
+    else:
+        opening, extension = (0, 0) if plan.task == "megablast" else (5, 2)
+    return {
+        "gap_open": given(plan.settings.gap_open, opening),
+        "gap_extend": given(plan.settings.gap_extend, extension),
+    }
+
+
+def _filter(plan: Plan) -> str:
+    if not plan.masking.find:
+        kind = ""
+    elif plan.program.aligned_alphabet is DNA:
+        dust = dust_parameters(plan.settings) or ()
+        kind = "L;" if dust == (20, 64, 1) else "D {} {} {};".format(*dust)
+    else:
+        seg = seg_parameters(plan.settings, True) or ()
+        kind = "L;" if seg == (12, 2.2, 2.5) else "S {} {:.1f} {:.1f};".format(*seg)
+    return kind + "m;" * plan.masking.is_soft or "F"
+
+
+def _similar(plan: Plan) -> Array:
+    """Unlike the other formats, XML and JSON count positives with J, and none with U."""
+    if plan.program.aligned_alphabet is DNA:
+        return plan.matrix.similar
+    similar: Array = plan.matrix.scores > 0
+    similar[[O, U]] = similar[:, [O, U]] = False
+    return similar
+
+
+class Searches:
+    """Masked query letters are shown in lower case, or else, if they are protein, as the letter `mask`."""
+
+    def __init__(self, heading: Heading, mask: int | None = None) -> None:
+        self._heading, self._plan, self._mask = heading, heading.plan, mask
+        self._is_dna = self._plan.program.aligned_alphabet is DNA
+
+    def of(self, found: Round) -> Iterator[Search]:
+        """Each search's hits must be read to their end before those of the next."""
+        subjects, spans = names_by_number(found, self._heading), itertools.pairwise(found.bounds)
+        rows = spelled_rows(found, _similar(found.plan))
+        for query, name, (first, stop) in zip(found.queries, query_names(found, self._heading), spans, strict=True):
+            masks = {} if self._mask and self._is_dna else masks_of(found, query)
+            length = int(found.batch.lengths[query])
+            hits = self._hits(itertools.islice(rows, stop - first), subjects, masks)
+            message = self._message(found, query, name, stop > first)
+            yield Search(name, length, _ranges(masks), hits, self._statistics(found, query), message)
+
+    def _hits(self, rows: Iterator[Any], subjects: dict[int, Named], masks: Masks) -> Iterator[_Hit]:
+        for (number, length), group in itertools.groupby(rows, lambda spelled: spelled[0][:2]):
+            yield subjects[number], length, self._alignments(group, masks)
+
+    def _alignments(self, rows: Iterator[Any], masks: Masks) -> Iterator[Facts]:
+        is_dna = self._is_dna
+        for number, (row, _, qseq, hseq, midline) in enumerate(rows, 1):
+            _, _, evalue, bits, score, q_start, q_end, s_start, s_end, length, _, _, gaps, _, q_frame, s_frame = row
+            positives = length - midline.count(" ")
+            runs = aligned_runs(masks, q_frame, q_start, q_end)
+            qseq = hidden(qseq, [run for run in runs if run[0] >= 0], self._mask)  # BLAST+ leaves out the others
+            yield {
+                "num": number,
+                "bit_score": float(f"{bits:g}"),
+                "score": score,
+                "evalue": float(f"{evalue:g}"),
+                "identity": positives - midline.count("+"),
+                "positive": None if is_dna else positives,
+                "query_from": min(q_start, q_end),
+                "query_to": max(q_start, q_end),
+                "query_strand": "Plus" if is_dna else None,
+                "query_frame": q_frame or None,
+                "hit_from": s_end if s_frame < 0 else s_start,
+                "hit_to": s_start if s_frame < 0 else s_end,
+                "hit_strand": ("Minus" if s_start > s_end else "Plus") if is_dna else None,
+                "hit_frame": s_frame or None,
+                "align_len": length,
+                "gaps": gaps,
+                "qseq": qseq,
+                "hseq": hseq,
+                "midline": midline,
+            }
+
+    def _statistics(self, found: Round, query: int) -> Facts:
+        karlin, statistics, database = found.karlin(query), found.plan.statistics, self._heading.database
+        lam, k, h = karlin[["lam", "k", "h"]].tolist() if karlin["lam"] > 0 else (-1, -1, -1)
+        if lam > 0 and isinstance(statistics, GappedStatistics):
+            lam, k, h = statistics.fit[:3]
+            k = found.iteration.gapped_k if found.iteration else k
+        elif lam > 0 and isinstance(statistics, KarlinStatistics) and statistics.published and self._plan.gap_costs:
+            lam, k, h = statistics.published[:3]
+        is_database = self._heading.subject is None
+        return {
+            "db_num": database.sequences if is_database else None,
+            "db_len": database.letters if is_database else None,
+            "hsp_len": int(karlin["margin"]),
+            "eff_space": int(karlin["search_space"]),
+            "kappa": k,
+            "lambda": lam,
+            "entropy": h,
+        }
+
+    def _message(self, found: Round, query: int, name: Named, has_hits: bool) -> str:
+        """BLAST+'s warnings about this query, in its own words."""
+        settings, warnings, letters = self._plan.settings, [], found.batch.queries.letters
+        if self._plan.program.query_alphabet is not DNA:
+            places = np.flatnonzero(letters.letters[letters.starts[query] : letters.starts[query + 1]] == O).tolist()
+            listed = ", ".join(map(str, places[:_LISTED_POSITIONS]))
+            more = f",... (only first {_LISTED_POSITIONS} shown)" * (len(places) > _LISTED_POSITIONS)
+            warnings += [f"{_REPLACED} {listed}{more}"] if places else []
+        if found.karlin(query)["lam"] <= 0:
+            warnings.append(_NO_STATISTICS if found.batch.lengths[query] else "Sequence contains no data")
+        first_with_pssm = 1 if settings.in_msa or settings.in_pssm else 2
+        if found.iteration and found.iteration.number == first_with_pssm and composition_mode(settings) > 1:
+            warnings.append(_ONLY_RESCALED)
+        if found.iteration and found.iteration.lacks_frequencies and composition_mode(settings):
+            warnings.append(_NO_FREQUENCIES.format(settings.matrix or self._plan.matrix.name))
+        label = f"{name.leading.gi or accession(name.leading)} {name.leading.title}".rstrip()
+        label = label if len(label) <= 35 else f"{label[:25]}.. "
+        warned = f"{label}:  {label}: {' '.join(sorted(warnings))} " if warnings else ""
+        return warned if has_hits else f"{warned} {_NO_HITS}".lstrip()
+
+
+def _ranges(masks: Masks) -> list[Facts] | None:
+    """Only the plus strand's are listed."""
+    plus = (run for frame, runs in masks.items() if frame >= 0 for run in runs.tolist())
+    return [{"from": first, "to": last} for first, last in plus] if masks else None

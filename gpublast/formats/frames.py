@@ -1,0 +1,67 @@
+"""Results as a pandas or Polars table, with a row for each alignment and no number rounded."""
+
+import importlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from gpublast.blast.results import TABLE
+from gpublast.errors import GpublastError
+from gpublast.formats.coverage import pair_coverages
+from gpublast.formats.results import QueryResult
+from gpublast.kernels.layout import Array
+from gpublast.seqio.records import id_of
+
+Columns = dict[str, Array | list[str]]
+
+
+def to_pandas(find_columns: Callable[[], Columns]) -> Any:
+    """The library is looked for first, since finding the columns may take a whole search."""
+    pandas = _library("pandas")
+    columns = find_columns()
+    return pandas.DataFrame(columns).astype({name: str for name in columns if isinstance(columns[name], list)})
+
+
+def to_polars(find_columns: Callable[[], Columns]) -> Any:
+    polars = _library("polars")
+    columns = find_columns()
+    texts = {name: polars.String for name in columns if isinstance(columns[name], list)}
+    return polars.DataFrame(columns, schema_overrides=texts)
+
+
+def _library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise GpublastError(f"this table needs {name}: pip install {name}") from None
+
+
+def columns_of(results: Iterable[QueryResult], aligned: bool) -> Columns:
+    """No result is kept, since each holds the aligned letters of its neighbours too."""
+    tables, queries, ids, titles = [np.empty(0, TABLE)], [], list[str](), list[str]()
+    letters: list[tuple[str, str]] = []
+    for result in filter(len, results):
+        tables.append(result.table)
+        queries.append((len(result), result.query_length, result.iteration))
+        ids += [result.query_id] * len(result)
+        titles += result.subject_titles
+        letters += map(result._aligned, range(len(result) * aligned))
+    table = np.concatenate(tables, dtype=TABLE)
+    counts, lengths, iterations = np.array(queries, np.int64).reshape(-1, 3).T
+    lengths, owners = lengths.repeat(counts), np.arange(len(counts)).repeat(counts)
+    columns: Columns = {
+        "query_id": ids,
+        "subject_id": list(map(id_of, titles)),
+        "percent_identity": 100.0 * table["identities"] / table["length"],
+        "query_coverage": 100.0 * (abs(table["query_end"] - table["query_start"]) + 1) / lengths,
+        "subject_coverage": 100.0 * (abs(table["subject_end"] - table["subject_start"]) + 1) / table["subject_length"],
+        "total_query_coverage": 100.0 * pair_coverages(table, owners) / lengths,
+        "query_length": lengths,
+        **{name: np.ascontiguousarray(table[name]) for name in TABLE.names or ()},
+        "iteration": iterations.repeat(counts),
+        "subject_title": titles,
+    }
+    if aligned:
+        columns["query_aligned"], columns["subject_aligned"] = ([pair[side] for pair in letters] for side in (0, 1))
+    return columns

@@ -1,0 +1,49 @@
+"""The masked runs of a query, as BLAST+'s reports hold them: by frame, in the whole query's letters from 0."""
+
+import numpy as np
+
+from gpublast.blast.results import Round
+from gpublast.kernels.layout import CODON, Array
+from gpublast.options.values import location
+
+Masks = dict[int, Array]  # rows of a first and a last letter. They are negated in a minus frame, so they always ascend
+
+
+def masks_of(found: Round, query: int) -> Masks:
+    """Only frames that have any are listed. A query that is not translated has frame 0."""
+    plan, masks = found.plan, {}
+    if plan.iterates or not (plan.masking.find or plan.settings.lcase_masking):  # psiblast shows no masks
+        return {}
+    start, length = location(plan.settings, "query_loc").start, int(found.batch.lengths[query])
+    frames, codon = plan.strands if plan.program.translates_queries else (0,), plan.program.kin.contexts
+    for context, frame in enumerate(frames, query * len(plan.strands)):
+        flags = found.batch.mask_of(context)[:-1]
+        if not flags.any() or (frame == 0 and flags.all()):
+            continue
+        runs = codon * (np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2) - [0, 1])
+        if frame >= 0:
+            masks[frame] = runs + (start + max(frame - 1, 0))
+        elif len(runs := runs[runs[:, 1] > runs[:, 0]]):  # BLAST+ loses the last codon of each
+            masks[frame] = runs - [frame, frame + 1] - (start + length)
+    return masks
+
+
+def aligned_runs(masks: Masks, frame: int, start: int, end: int) -> list[tuple[int, int]]:
+    """Those that meet an alignment with these query positions: each one's start and stop among its letters."""
+    if (runs := masks.get(frame)) is None:
+        return []
+    codon, (first, last) = CODON if frame else 1, (start - 1, end - 1) if frame >= 0 else (1 - start, 1 - end)
+    met = runs[runs[:, 1].searchsorted(first) : runs[:, 0].searchsorted(last, "right")].tolist()
+    return [((low - first) // codon, (min(high, last) - first) // codon + 1) for low, high in met]
+
+
+def hidden(aligned: str, runs: list[tuple[int, int]], mask: int | None = None) -> str:
+    """The letters of these runs become `mask`, or else lower case."""
+    if not runs:
+        return aligned
+    letters = np.frombuffer(aligned.encode(), np.uint8).copy()
+    columns = np.flatnonzero(letters != ord("-"))
+    for start, stop in runs:
+        chosen = columns[max(start, 0) : stop]
+        letters[chosen] = mask or letters[chosen] | (ord("a") - ord("A"))
+    return letters.tobytes().decode()

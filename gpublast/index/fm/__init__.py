@@ -1,1 +1,0 @@
-"""Private. The FM-index: building it, counting and locating. docs/file-format.md gives the layout."""

@@ -1,1 +1,0 @@
-"""Private. `map`: every placement of short reads within a few mismatches or edits."""

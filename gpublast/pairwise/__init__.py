@@ -1,1 +1,0 @@
-"""Private. Optimal alignment of two sequences, and their dot plot."""

@@ -1,1 +1,0 @@
-"""Private. The stages of a search, and the loop that runs them."""

@@ -1,1 +1,0 @@
-"""Private. PSI-BLAST's position-specific scoring matrices: making, reading and writing them."""

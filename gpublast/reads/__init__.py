@@ -1,1 +1,0 @@
-"""Private. Preparing sequencing reads, and finding their overlaps."""

@@ -1,1 +1,0 @@
-"""Private. All-pairs overlaps of reads."""

@@ -1,1 +1,0 @@
-"""Private. Back ends, the devices that they use, and the threads that run work units."""

@@ -1,1 +1,0 @@
-"""Private. Substitution matrices, word scores and E-value statistics."""

@@ -1,0 +1,73 @@
+"""A block of sequences as read, and the naming rules that every reader shares."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from gpublast.kernels.layout import Array
+from gpublast.seqio.deflines import Defline
+
+# What web pages and word processors put in place of a space.
+HARD_SPACES = "\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000"
+_HARD_SPACE = re.compile(f"[{HARD_SPACES}]")
+_ID = re.compile(r"[^ \t\x01]*")
+
+
+@dataclass(frozen=True)
+class Records:
+    source: str  # the file's name, for messages
+    titles: list[bytes]  # whole header lines, without the ">"
+    letters: bytes  # A to Z in either case and *, with a zero byte after each sequence
+    deflines: list[list[Defline]] | None = field(default=None, repr=False)  # where there are Seq-ids or taxids
+    bases: Array | None = field(default=None, repr=False)  # of DNA from a database: the ones that seeding sees
+    lengths: list[int] | None = field(default=None, repr=False)  # of the whole sequences, where these are parts
+    places: list[int] | None = field(default=None, repr=False)  # of such parts' records in the file, from 0
+    qualities: bytes | None = field(default=None, repr=False)  # if asked for: as in FASTQ, with nothing between reads
+
+    def followed_by(self, other: "Records") -> "Records":
+        lengths = self.lengths and other.lengths and self.lengths + other.lengths
+        places = self.places and other.places and self.places + other.places
+        titles = self.titles + other.titles
+        return Records(self.source, titles, self.letters + other.letters, lengths=lengths, places=places)
+
+    def part(self, first: int, stop: int) -> "Records":
+        letters = self.letters[self.starts[first] : self.starts[min(stop, len(self.titles))]]
+        lengths = self.lengths and self.lengths[first:stop]
+        places = self.places and self.places[first:stop]
+        return Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
+
+    def emptied_except(self, is_kept: Array) -> "Records":
+        """The same records, but only these keep their letters."""
+        if is_kept.all():
+            return self
+        codes = np.frombuffer(self.letters, np.uint8)
+        letters = codes[is_kept.repeat(np.diff(self.starts)) | (codes == 0)].tobytes()
+        return Records(self.source, self.titles, letters, lengths=self.lengths, places=self.places)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each sequence starts in `letters`, and then where the last one's zero byte ends."""
+        return np.append(0, np.flatnonzero(np.frombuffer(self.letters, np.uint8) == 0) + 1)
+
+
+def decode_title(title: bytes) -> str:
+    """UTF-8, or failing that Latin-1. Every kind of space becomes a plain one, so that it ends an id."""
+    try:
+        text = title.decode()
+    except UnicodeDecodeError:
+        text = title.decode("latin-1")
+    return text if text.isascii() else _HARD_SPACE.sub(" ", text).lstrip(" \t")
+
+
+def title_lines(titles: list[bytes]) -> bytes:
+    """In UTF-8, with a line break after each."""
+    lines = b"\n".join([*titles, b""])
+    return lines if lines.isascii() else "\n".join([*map(decode_title, titles), ""]).encode()
+
+
+def id_of(title: str) -> str:
+    """A sequence's id is the first word of its title."""
+    match = _ID.match(title)
+    return match[0] if match else ""

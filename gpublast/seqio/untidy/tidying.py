@@ -1,0 +1,104 @@
+"""Turn the untidy lines of FASTA records into plain letters, as our own commands do, or refuse them."""
+
+import codecs
+import logging
+import re
+import string
+
+from gpublast.errors import InputError
+from gpublast.seqio.records import HARD_SPACES, decode_title, id_of
+from gpublast.seqio.untidy.prose import what_else, without_primer_ends
+
+LETTERS = string.ascii_letters.encode() + b"*"
+SPACES = b" \t\n\v\f\x1a"
+IGNORED = string.digits.encode() + SPACES
+# Hard spaces in UTF-8 and in Latin-1, zero-width ones, and the byte-order marks of joined files.
+INVISIBLE = "|".join(HARD_SPACES + "\u200b\ufeff").encode() + b"|\xa0"
+GENBANK_START = re.compile(rb"(?m)^[ \t]*(?:ORIGIN|SQ {3}S[Ee].*;)[ \t]*$")  # or EMBL's and UniProt's
+
+_GAPS = b"-."
+STRAYS = re.compile(rb"(?m)^[ \t]*(?:[;#!]|```).*|" + INVISIBLE)  # with comments, and Markdown's fences
+_HIDDEN_HEADER = re.compile(rb"\n(?:%b|[ \t])+>" % INVISIBLE)
+_GENBANK_END = re.compile(rb"(?m)^[ \t]*//[ \t]*$(?=(\s*[^>\s])?)")
+_PRIMER = re.compile(rb"(?m)^[ \t]*5 ?[^\w\s].*|^.*3 ?[^\w\s]+[ \t]*$")
+_BAD = re.compile(b"[^" + re.escape(LETTERS + IGNORED + _GAPS) + b"]")
+_ONE_WORD = re.compile(rb"\n[A-Z](?:RIGIN|[a-z]{2}(?:[A-Z][a-z]{2})*+[a-z]*+)(?![^\n])")
+# Any line but one of a single case with no space inside, or one in the blocks of ten of a numbered listing.
+_DOUBTFUL = re.compile(
+    rb"\n(?!>|[ \t0-9]*+(?:[-A-Z*.]*+|[-a-z*]*+|(?:[A-Za-z]{10} )+[A-Za-z]{1,10})(?:[ \t]+[0-9]*)?(?![^\n]))(.+)"
+)
+_log = logging.getLogger("gpublast")
+
+
+def split_records(text: bytes) -> tuple[list[bytes], list[bytes]]:
+    """Titles and bodies; each body starts with its header's line break. The first pair is what precedes any header."""
+    parts = re.split(rb">(?<=\n>)[ \t]*(.*)", text)
+    return [b"", *parts[1::2]], parts[::2]
+
+
+def without_primer_marks(text: bytes) -> bytes:
+    """Take 5' and 3' off the ends of its lines."""
+    return _PRIMER.sub(lambda line: without_primer_ends(decode_title(line[0])).encode(), text)
+
+
+class Tidier:
+    """It sees one file, a piece of whole records at a time."""
+
+    plain = LETTERS.translate(None, b"Oejoz")  # few words lack all of these, and few sequences have many
+    unknown = b"N"
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.is_fastq = False
+        self._has_warned = False
+
+    def takes_as_it_is(self, head: bytes) -> bool:
+        """Whether a text with an unusual start is read as FASTA all the same, so that its first lines are a record."""
+        return False
+
+    def must_mend(self, text: bytes, others: bytes) -> bool:
+        """Whether it takes more than dropping spaces and numbers, given the bytes of the bodies that are not plain."""
+        if not others.translate(None, LETTERS):
+            return bool(_ONE_WORD.search(text))
+        return bool(others.translate(None, LETTERS + IGNORED) or b"O" in others or _DOUBTFUL.search(text))
+
+    def mend(self, text: bytes, lines_before: int) -> tuple[list[bytes], bytes]:
+        """Return the titles, and the letters with a zero after each record's."""
+        text = _GENBANK_END.sub(lambda end: b">" if end[1] else b"", _HIDDEN_HEADER.sub(b"\n>", text))
+        titles, bodies = split_records(text)
+        for number, body in enumerate(bodies):
+            body = GENBANK_START.sub(b"", STRAYS.sub(b"", body))
+            if _BAD.search(body):
+                body = without_primer_marks(body)
+            self._check(titles[number], body, lines_before)
+            bodies[number] = body
+            lines_before += body.count(b"\n")
+        letters = b"\0".join([*bodies, b""]).translate(None, IGNORED)
+        if self.is_fastq:  # a dot is a base that was not called
+            letters = letters.replace(b".", b"N")
+        ungapped = letters.translate(None, _GAPS)
+        if len(ungapped) < len(letters):
+            self.warn_once("dropped the alignment gaps ('-' and '.') from its sequences")
+        return titles, ungapped
+
+    def warn_once(self, message: str, extra: dict[str, bool] | None = None) -> None:
+        if not self._has_warned:
+            _log.warning("%s: %s", self.name, message, extra=extra)
+        self._has_warned = True
+
+    def _check(self, title: bytes, body: bytes, lines_before: int) -> None:
+        if bad := _BAD.search(body):
+            shown = codecs.decode(body[bad.start() :][:4], errors="replace")[0]
+            hint = "; a header must start its line" if shown == ">" else ""
+            line = lines_before + body.count(b"\n", 0, bad.start())
+            raise self._fault(title, line, f"{shown!r} is not a sequence letter{hint}")
+        for doubtful in _DOUBTFUL.finditer(body):
+            words = doubtful[1].decode().strip()
+            if cause := what_else(words):
+                line = lines_before + body.count(b"\n", 0, doubtful.end())
+                raise self._fault(title, line, f"{words[:40]!r} is {cause}")
+
+    def _fault(self, title: bytes, line: int, cause: str) -> InputError:
+        name = id_of(decode_title(title))
+        record = f" (in {name[:60]})" if name else ""
+        return InputError(f"{self.name}, line {line}{record}: {cause}")

@@ -1,1 +1,0 @@
-"""Private. Alphabets, and reading sequences from files and from memory."""

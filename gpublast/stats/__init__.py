@@ -1,0 +1,1 @@
+"""Substitution matrices, word scores and Karlin-Altschul statistics."""

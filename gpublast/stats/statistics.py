@@ -1,0 +1,201 @@
+"""E-values, bit scores and cutoffs. They depend on the whole database's size, and never on a chunk's."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gpublast.kernels.cpu.stats.karlin import Gumbel, count_codes, gapped_evalues
+from gpublast.kernels.cpu.util.order import distinct
+from gpublast.kernels.layout import Array, Profile
+from gpublast.stats.matrices import Fit, Matrix, Scores, background
+
+LN2 = math.log(2)
+
+# What a context's E-values depend on. Lambda, K and H are ungapped, for its composition; lambda is -1 if none exist.
+# The margin is the length of a chance alignment, which the search space leaves out.
+KARLIN = np.dtype([("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("margin", "i8"), ("search_space", "i8")])
+
+
+@dataclass(frozen=True)
+class DatabaseSize:
+    letters: int  # what E-values are for, which the user may set
+    sequences: int
+    real_letters: int = 0
+    shortest: int = 10  # BLAST+ sets the gapped cutoff for a subject of this length, whatever the database holds
+    space: int | None = None  # a search space that the user sets; E-values then take no notice of lengths
+
+    @property
+    def mean_length(self) -> int:
+        return self.real_letters // self.sequences
+
+
+class Statistics(Protocol):
+    """Each method takes KARLIN records: one for each context, or for each hit."""
+
+    @property
+    def matrix(self) -> Scores: ...
+
+    @property
+    def database(self) -> DatabaseSize: ...
+
+    def margins(self, karlin: Array) -> Array: ...
+
+    def cutoffs(self, karlin: Array, evalue: float) -> Array:
+        """The score below which a hit is not worth an E-value."""
+
+    def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array: ...
+
+    def bit_scores(self, karlin: Array, scores: Array) -> Array: ...
+
+    def law(self, karlin: Array) -> tuple[Array | float, Array | float]:
+        """Lambda and K."""
+
+
+@dataclass(frozen=True)
+class KarlinStatistics:
+    """Karlin and Altschul's formula, with a published lambda and K, or else with each context's own."""
+
+    matrix: Scores
+    database: DatabaseSize
+    published: Fit | None = None
+    is_even: bool = False  # an odd score has the E-value of the one below it
+
+    def margins(self, karlin: Array) -> Array:
+        rows = karlin[["length", "lam", "k", "h"]].tolist()
+        return np.array(
+            [length_adjustment(self.published or self.matrix.ungapped_fit(*own), n, self.database) for n, *own in rows]
+        )
+
+    def cutoffs(self, karlin: Array, evalue: float) -> Array:
+        lam, k = self.law(karlin)
+        odds = np.log(k * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
+        return np.asarray(np.maximum(np.ceil(odds / lam), 1))
+
+    def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
+        lam, k = self.law(karlin)
+        if self.is_even:
+            scores = scores // 2 * 2
+        exponents: Array = np.log(k) - lam * scores  # as one expression, this takes mypy ten minutes
+        return np.asarray(karlin["search_space"] * np.exp(exponents))
+
+    def bit_scores(self, karlin: Array, scores: Array) -> Array:
+        lam, k = self.law(karlin)
+        return np.asarray((scores * lam - np.log(k)) / LN2)
+
+    def law(self, karlin: Array) -> tuple[Array | float, Array | float]:
+        return (self.published.lam, self.published.k) if self.published else (karlin["lam"], karlin["k"])
+
+
+@dataclass(frozen=True)
+class GappedStatistics:
+    """Published lambda and K, with Spouge's correction for the lengths of both sequences."""
+
+    matrix: Matrix
+    database: DatabaseSize
+    gap_costs: tuple[int, int]
+
+    @property
+    def fit(self) -> Fit:
+        return self.matrix.gapped[self.gap_costs]
+
+    def margins(self, karlin: Array) -> Array:
+        return np.array([length_adjustment(self.fit, length, self.database) for length in karlin["length"].tolist()])
+
+    @property
+    def uncorrected(self) -> KarlinStatistics:
+        return KarlinStatistics(self.matrix, self.database, self.fit)
+
+    def cutoffs(self, karlin: Array, evalue: float) -> Array:
+        if self.database.space:
+            return self.uncorrected.cutoffs(karlin, evalue)
+
+        def too_weak(scores: Array) -> Array:
+            return self.evalues(karlin, scores, np.full(len(karlin), self.database.shortest)) > evalue
+
+        guess = max(int((math.log(self.database.letters) - math.log(evalue)) / self.fit.lam), 2)
+        low, high = np.zeros(len(karlin), int), np.full(len(karlin), guess)
+        while (weak := too_weak(high)).any():
+            low, high = np.where(weak, high, low), np.where(weak, 2 * high, high)
+        while (high - low > 1).any():
+            middle = (low + high) // 2
+            weak = too_weak(middle) | (middle == low)
+            low, high = np.where(weak, middle, low), np.where(weak, high, middle)
+        return low
+
+    def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
+        if self.database.space:
+            return self.uncorrected.evalues(karlin, scores, subject_lengths)
+        fit, ungapped, span = self.fit, self.matrix.ungapped, 2.0 * sum(self.gap_costs)
+        mean = fit.a, span * (ungapped.a - fit.a)
+        variance = fit.alpha, span * (ungapped.alpha - fit.alpha)
+        covariance = fit.sigma, span * (ungapped.alpha - fit.sigma)
+        law = Gumbel(fit.lam, fit.k, *mean, *variance, *covariance, float(self.database.letters))
+        return gapped_evalues(law, scores, karlin["length"], subject_lengths)
+
+    def bit_scores(self, karlin: Array, scores: Array) -> Array:
+        return np.divide(scores * self.fit.lam - math.log(self.fit.k), LN2)
+
+    def law(self, karlin: Array) -> tuple[float, float]:
+        return self.fit.lam, self.fit.k
+
+
+def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = False) -> Array:
+    """A KARLIN record for each context. Those that are alike, as most reads are, share the work.
+
+    Stop codons make a frame's lambda too high, so it is held to that of the usual composition.
+    """
+    karlin, matrix = np.zeros(len(profile.starts) - 1, KARLIN), statistics.matrix
+    laws = matrix.ungapped_parameters(matrix.compositions(count_codes(profile)))
+    if is_translated:
+        usual = matrix.ungapped_parameters(background()[None])
+        laws = np.where(laws[:, :1] >= usual[0, 0], usual, laws)
+    karlin["lam"], karlin["k"], karlin["h"] = laws.T
+    karlin["length"], valid = np.diff(profile.starts) - 1, karlin["lam"] > 0
+    firsts, kinds = distinct(*(karlin[name][valid].view(np.int64) for name in ("length", "lam", "k", "h")))
+    examples = karlin[valid][firsts]
+    margins = statistics.margins(examples)
+    spaces = map(search_space, examples["length"].tolist(), margins.tolist(), itertools.repeat(statistics.database))
+    karlin["margin"][valid], karlin["search_space"][valid] = margins[kinds], np.fromiter(spaces, np.int64)[kinds]
+    return karlin
+
+
+def usual_lambda(matrix: Matrix) -> float:
+    """Ungapped lambda when both sequences have the usual composition."""
+    return float(matrix.ungapped_parameters(background()[None])[0, 0])
+
+
+def search_space(query: int, margin: int, database: DatabaseSize) -> int:
+    """The cells in which an alignment of the expected length can start."""
+    return database.space or min(max(database.letters - database.sequences * margin, 1) * (query - margin), 2**63 - 1)
+
+
+@functools.lru_cache(1 << 12)
+def length_adjustment(fit: Fit, query: int, database: DatabaseSize) -> int:
+    """The length of an alignment with an E-value of 1: a fixed point, since it shrinks the space that sets it."""
+    m, n, count = float(query), float(database.letters), float(database.sequences)
+
+    def implied(length: float) -> float:
+        return fit.a / fit.lam * (math.log(fit.k) + math.log((m - length) * (n - count * length))) + fit.beta
+
+    spare = m * n - max(m, n) / fit.k
+    if spare < 0:
+        return 0
+    linear = m * count + n
+    low, high, length = 0.0, 2 * spare / (linear + math.sqrt(linear * linear - 4 * count * spare)), 0.0
+    for attempt in range(20):
+        target = implied(length)
+        if target < length:
+            high = length
+        elif target - length <= 1:
+            above = math.ceil(length)
+            return above if above <= high and implied(above) >= above else int(length)
+        else:
+            low = length
+            if low == high:
+                break
+        length = target if low <= target <= high else high if attempt == 0 else (low + high) / 2
+    return int(low)

@@ -1,1 +1,0 @@
-"""Private. NCBI's taxonomy, read from its files on disk as far as a search needs it."""

@@ -1,0 +1,1 @@
+"""Optimal alignment of two sequences, and their dot plot."""

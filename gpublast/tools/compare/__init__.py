@@ -1,0 +1,1 @@
+"""Comparing two files of alignments, from any tools."""

@@ -1,0 +1,1 @@
+"""Exact matches: `count` and `locate` from a database's FM-index, and `screen` for shared words."""

@@ -1,0 +1,1 @@
+"""`map`: every placement of short reads within a few mismatches or edits."""

@@ -1,0 +1,1 @@
+"""All-pairs overlaps of reads."""

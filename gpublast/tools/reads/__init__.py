@@ -1,0 +1,1 @@
+"""Preparing sequencing reads, and finding their overlaps."""

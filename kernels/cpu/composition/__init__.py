@@ -1,0 +1,1 @@
+"""Composition-based statistics: adjusting the matrix for a pair, and aligning the pair again."""

@@ -1,0 +1,1 @@
+"""Gapped extension by X-drop or greedily, for the score alone and with a traceback."""

@@ -1,0 +1,177 @@
+"""Score-only gapped extension of DNA seeds, by BLAST+'s rules for which to extend and from where.
+
+Exact. kernels/cpu/extend/greedy.py and kernels/cpu/extend/xdrop.py have the recurrences.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpublast.kernels.common.containment import Covers, add_cover, clear, is_covered, make_covers
+from gpublast.kernels.common.hsp_lists import Hit, longest_of_pairs, pair_end, pair_of
+from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
+from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
+from gpublast.kernels.cpu.simd.byte_lanes import TILE
+from gpublast.kernels.cpu.simd.prefetch import prefetch
+from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
+from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
+
+_FIRST_CELLS = 1 << 13
+_LINES = 12  # cache lines of a subject that are asked for before a greedy extension
+_WEAK = 2  # X-drops: a seed that scores less is probably chance, and soon dies
+_LIKELY_ROWS = 512  # of a stronger one
+
+
+def score_dna(
+    seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps, cutoffs: Array
+) -> tuple[Array, int]:
+    """The gapped hits that reach their context's cutoff, and the number of extensions made."""
+    hits, covers, cells = np.empty_like(seeds), make_covers(len(seeds), rules.separation), _FIRST_CELLS
+    while True:
+        if rules.is_greedy:
+            costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
+            run = _scorer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
+            tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells), np.empty(0, np.uint8)
+        else:
+            query, subject = longest_of_pairs(seeds, profile, subjects)
+            work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
+            sides = _sides_in_lanes(seeds, profile, subjects, rules, gaps)
+            run, tools = _scorer(_by_rows), (gaps, rules.reward, work, sides)
+        count, extensions = run(seeds, profile, subjects, cutoffs, tools, covers, hits)
+        if count != NO_ROOM:
+            return hits[:count], extensions
+        cells *= 8
+
+
+def _reach(letters: int, reward: int, extension: int, xdrop: int) -> int:
+    """No live path takes more subject letters than this with so many query letters."""
+    return letters + (letters * reward + xdrop) // extension + 2
+
+
+_compiled_reach = inline(_reach)
+
+
+@inline
+def _start(seed: Hit, query: Array, subject: Array, usual: Gaps) -> tuple[int, int, int, Gaps]:
+    """How far BLAST+ moves the seed, the cell at the next edge of a packed byte, and a weak seed's lower X-drop."""
+    move = 3 if seed.s_end >= seed.s_seed + 8 else 0
+    shift = move + 4 - (seed.s_seed + move) % 4
+    shift -= 4 * (seed.q_seed + shift > len(query) or seed.s_seed + shift > len(subject))
+    gaps = Gaps(usual.open, usual.extend, max(min(usual.xdrop, seed.score), usual.open + usual.extend))
+    return move, seed.q_seed + shift, seed.s_seed + shift, gaps
+
+
+@inline
+def _ask_for(letters: Array, middle: int, lines: int) -> None:
+    for line in range(lines):
+        prefetch(letters, middle + 64 * line - 32 * (lines - 1))
+
+
+def _sides_in_lanes(seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps) -> Array:
+    """Each seed's left and right extension, where a lane can tell."""
+    sides = np.empty(2 * len(seeds), EXTENSION)
+    _aim_sides(seeds, profile, subjects, gaps, sides)
+    xdrop_lanes.score_all(sides, profile.rows, subjects.letters, rules.reward, rules.penalty, gaps)
+    return sides
+
+
+@kernel
+def _aim_sides(seeds: Array, profile: Profile, subjects: Sequences, usual: Gaps, sides: Array) -> None:
+    """A strong seed that is not its pair's first will probably be covered, so it is left out."""
+    for number in range(len(seeds)):
+        seed, before = seeds[number], seeds[uint64(max(number - 1, 0))]
+        query, subject = pair_of(seed, profile, subjects)
+        _, q, s, gaps = _start(seed, query, subject, usual)
+        starts = profile.starts[uint64(seed.context)], subjects.starts[uint64(seed.subject)]
+        is_first = number == 0 or before.context != seed.context or before.subject != seed.subject
+        for side in range(2):
+            extension = sides[2 * number + side]
+            aim(extension, side, starts, (q, s), (len(query), len(subject)), gaps.xdrop)
+            rows = min(extension.q_room, extension.s_room, _LIKELY_ROWS) if is_first else FAR
+            extension.rows = TILE if seed.score < _WEAK * usual.xdrop else rows
+
+
+@inline
+def _by_rows(hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+    """BLAST+ takes the subject as rows here."""
+    usual, reward, work, sides = tools
+    move, q, s, gaps = _start(hit, query, subject, usual)
+    hit.q_seed, hit.s_seed, hit.score = hit.q_seed + move, hit.s_seed + move, 0
+    for side in range(2):
+        found = sides[uint64(2 * number + side)]
+        score, width, height = found.score, found.q_taken, found.s_taken
+        if score == UNFINISHED:
+            reach = _compiled_reach(max(len(query) - q if side else q, 0), reward, gaps.extend, gaps.xdrop)
+            first, mode = max(s - reach, 0), any_int(xdrop.FULL)
+            near, s_from = subject[first : s + reach], s - first + side - 1
+            score, height, width = xdrop.extend(
+                scores, near, s_from, query, q + side - 1, 2 * side - 1, gaps, mode, work
+            )
+        hit.score += score
+        if side:
+            hit.q_end, hit.s_end = q + width, s + height
+        else:
+            hit.q_start, hit.s_start = q - width, s - height
+    return True
+
+
+@inline
+def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
+    """Half of the longest run that lies within an extension, and how far from the seed the middle of it is."""
+    if reach.run_row >= reach.height or reach.run_column >= reach.width:
+        return 0, 0, 0
+    half = min(reach.height - reach.run_row, reach.width - reach.run_column, reach.run) // 2
+    return half, reach.run_row + half, reach.run_column + half
+
+
+@functools.cache
+def _greedily(extend: Any) -> Any:
+    def greedily(hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+        costs, work, no_script = tools
+        half, at = (hit.q_end - hit.q_start) // 2, any_int(0)
+        q, s = hit.q_start + half, hit.s_start + half
+        left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, no_script, at)
+        right = extend(query, q, subject, s, any_int(1), costs, work, no_script, at)
+        hit.score, hit.q_start, hit.s_start = (left.score + right.score) // costs.scale, q - left.height, s - left.width
+        hit.q_end, hit.s_end = q + right.height, s + right.width
+        before, after = _into_run(left), _into_run(right)
+        hit.q_seed, hit.s_seed = (
+            (q + after[1], s + after[2]) if after[0] > before[0] else (q - before[1], s - before[2])
+        )
+        return bool(left.score != NO_ROOM and right.score != NO_ROOM)
+
+    greedily.__name__ = extend.__name__
+    return inline(greedily)
+
+
+@functools.cache
+def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
+    reads_ahead = extend_seed is not _by_rows  # most of whose seeds the lanes have finished
+
+    def score_dna(
+        seeds: Array, profile: Profile, subjects: Sequences, cutoffs: Array, tools: Any, covers: Covers, hits: Array
+    ) -> tuple[int, int]:
+        count = extensions = start = 0
+        while start < len(seeds):
+            context, end = seeds[start].context, pair_end(seeds, start)
+            query, subject = pair_of(seeds[start], profile, subjects)
+            clear(covers, end - start)
+            for at in range(start, end):
+                if is_covered(covers, seeds[at]):
+                    continue
+                hits[count], later = seeds[at], seeds[uint64(min(end, len(seeds) - 1))]
+                if reads_ahead:
+                    _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, _LINES)
+                if not extend_seed(hits[count], at, profile.scores, query, subject, tools):
+                    return NO_ROOM, 0
+                extensions += 1
+                if hits[count].score >= cutoffs[context]:
+                    if at + 1 < end:
+                        add_cover(covers, hits[count])
+                    count += 1
+            start = end
+        return count, extensions
+
+    return kernel_for(extend_seed, score_dna)

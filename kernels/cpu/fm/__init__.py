@@ -1,0 +1,1 @@
+"""Building the FM-index, and counting and locating patterns in it."""

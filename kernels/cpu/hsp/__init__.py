@@ -1,0 +1,1 @@
+"""Steps on lists of HSPs: purging, culling, the best-hit filters, and linking."""

@@ -1,0 +1,126 @@
+"""The best chain of hits that are in order in both sequences, however far apart, as hits are taken away.
+
+Recurrence  total[h] = gain[h] + the best total among the hits that start after h ends. Only hits of positive gain take
+            part, and among equal totals the hit with the highest number wins.
+Layout      A sweep meets each hit's end and start in order of query position, with a Fenwick tree over the subject.
+            A sweep the other way then gives the best chain through each hit, which can only fall. So while some chain
+            still reaches a floor, the hits whose best was below it need no sweep. Levels of ever fewer hits and higher
+            floors are kept on a stack, and the work for each chain follows its length, and not the number of hits.
+Result      Exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cpu.hsp.near_chains import NONE, NUMBER
+from gpublast.kernels.cpu.util.order import order_by
+from gpublast.kernels.jit import any_int, inline, step, uint64
+from gpublast.kernels.layout import Array
+
+_BACKWARD, _FORWARD = range(2)
+_END, _START = range(2)  # the low bit of an event; the rest is its hit
+_FIRST, _STOP, _FLOOR = range(3)
+_MOST_LEVELS = 40
+_FEWEST_EVENTS = 32
+
+
+class FarChains(NamedTuple):
+    gains: Array
+    events: Array  # each family's, by descending query position; then room for the levels above the first
+    firsts: Array  # where each family's events start, and then where the last one's end
+    places: Array  # int32 [way, event]: in the tree
+    tree: Array
+    totals: Array  # [way, hit]
+    followers: Array
+    levels: Array
+
+
+def make_far_chains(families: Array, boxes: Array, gains: Array) -> FarChains:
+    """The boxes are as in kernels.cpu.near_chains."""
+    hits = np.flatnonzero(gains > 0)
+    owners, (q_starts, s_starts, q_ends, s_ends) = families[hits], boxes[hits].T
+    firsts = owners.searchsorted(np.arange(families[-1] + 2))
+    events = np.concatenate([2 * hits + _END, 2 * hits + _START])
+    events = events[order_by(np.tile(owners, 2), -np.concatenate([q_ends, q_starts]))]
+    keys = (owners << 32) - s_starts
+    order, slots, places = order_by(keys), np.empty_like(hits), np.zeros((2, 2 * len(gains)), np.int32)
+    slots[order] = np.arange(len(hits))
+    limits = keys[order].searchsorted((owners << 32) - s_ends)  # what may follow a hit has a slot below this
+    first, stop = firsts[owners], firsts[owners + 1]
+    places[_BACKWARD, 2 * hits + _END], places[_BACKWARD, 2 * hits + _START] = limits - first, slots - first + 1
+    places[_FORWARD, 2 * hits + _END], places[_FORWARD, 2 * hits + _START] = stop - limits + 1, stop - slots
+    most = int(np.diff(firsts).max())
+    events, tree = np.append(events, np.empty(2 * most, np.int64)), np.zeros(most + 1, np.int64)
+    totals, followers = np.empty((2, len(gains)), np.int64), np.full(len(gains), NONE)
+    return FarChains(gains, events, 2 * firsts, places, tree, totals, followers, np.empty((_MOST_LEVELS, 3), np.int64))
+
+
+@step
+def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
+    """Fill in the totals of the chains that start (backward) or end (forward) at each hit. Returns the best's key."""
+    tree, totals, places, best = far.tree, far.totals[way], far.places[way], 0
+    for at in range(len(events)):
+        event = events[uint64(at if way == _BACKWARD else len(events) - 1 - at)]
+        hit, place = uint64(event >> 1), places[uint64(event)]
+        if event & 1 == way:
+            key = 0
+            while place:
+                key, place = max(key, tree[uint64(place)]), place & place - 1
+            totals[hit] = far.gains[hit] + (key >> 32)
+            if way == _BACKWARD:
+                far.followers[hit] = key & NUMBER if key else NONE
+        else:
+            key = totals[hit] << 32 | event >> 1
+            best = max(best, key)
+            while place <= size and tree[uint64(place)] < key:
+                tree[uint64(place)], place = key, place + (place & -place)
+    for event in events:
+        place = places[uint64(event)]
+        while event & 1 != way and place <= size and tree[uint64(place)]:
+            tree[uint64(place)], place = 0, place + (place & -place)
+    return best
+
+
+@inline
+def _narrow(far: FarChains, level: int, best: int) -> int:
+    """Stack levels on this one, whose two sweeps are done, each of at most half the one below. Returns the top one."""
+    slack = best - far.levels[level, _FLOOR]  # this level lacks the hits of chains below its floor
+    while slack and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
+        events, slack = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], slack // 2
+        first = stop = far.levels[level, _STOP] if level else far.firsts[-1]
+        for event in events:
+            hit = event >> 1
+            if far.totals[_BACKWARD, hit] + far.totals[_FORWARD, hit] - far.gains[hit] >= best - slack:
+                if 2 * (stop - first + 1) > len(events):
+                    stop = first
+                    break
+                far.events[stop], stop = event, stop + 1
+        if stop > first:
+            level += 1
+            far.levels[level, _FIRST], far.levels[level, _STOP], far.levels[level, _FLOOR] = first, stop, best - slack
+    return level
+
+
+@inline
+def start_far(far: FarChains, family: int) -> None:
+    far.levels[0, _FIRST], far.levels[0, _STOP], far.levels[0, _FLOOR] = far.firsts[family], far.firsts[family + 1], 0
+
+
+@step
+def best_far(far: FarChains, family: int, level: int, counts: Array) -> tuple[int, int]:
+    """The first hit of the best chain, or NONE if no gain is positive, and the level to start from next time."""
+    size, top = (far.firsts[family + 1] - far.firsts[family]) // 2, level
+    while True:
+        first = stop = far.levels[level, _FIRST]
+        for event in far.events[first : far.levels[level, _STOP]]:
+            far.events[stop], stop = event, stop + (counts[event >> 1] == 0)
+        far.levels[level, _STOP] = stop
+        best = _sweep(far, far.events[first:stop], size, any_int(_BACKWARD))
+        if best >> 32 >= far.levels[level, _FLOOR]:
+            break
+        level -= 1
+    if (level < top or level == 0) and stop - first > _FEWEST_EVENTS:
+        _sweep(far, far.events[first:stop], size, any_int(_FORWARD))
+        level = _narrow(far, level, best >> 32)
+    return best & NUMBER if best else NONE, level

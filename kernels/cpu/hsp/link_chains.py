@@ -1,0 +1,113 @@
+"""Link ungapped hits into chains, for sum statistics.
+
+Recurrence  Take the best chain of near hits and the best chain of hits at any distance. The one with the lower E-value
+            gives it to its hits, which leave. Repeat until none is left. A hit's gain is its score less a cutoff.
+Layout      Families are neighbours. Within one, hits are by descending query start, query end, subject start and end.
+Result      Exact, in nearly linear time: see near_chains.py and far_chains.py.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cpu.hsp.far_chains import FarChains, best_far, make_far_chains, start_far
+from gpublast.kernels.cpu.hsp.near_chains import (
+    NONE,
+    NUMBER,
+    WINDOW,
+    NearChains,
+    best_near,
+    make_near_chains,
+    start_near,
+)
+from gpublast.kernels.cpu.stats.sum_statistics import ANY_DISTANCE, HOPELESS, Sums, sum_evalue
+from gpublast.kernels.cpu.util.heap import heapify, pop
+from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.layout import Array
+
+NEAR_SHARE = 0.5  # of the E-value's budget
+_LOG_WINDOW = 2 * math.log(WINDOW)
+_TRIM = 5  # linked hits may overlap by so many letters of each, or by a quarter of it
+
+
+class Families(NamedTuple):
+    firsts: Array  # of each family's hits, and then their number
+    near_cutoffs: Array  # 0 where the sequences are too short for near chains to be a case of their own
+    far_cutoffs: Array
+    pair_spaces: Array
+    search_spaces: Array
+
+
+def link_chains(families: Families, boxes: Array, scores: Array, nats: Array, sums: Sums) -> tuple[Array, Array]:
+    """The E-value of each hit's chain, and its number of hits. `nats` has two terms for each hit."""
+    trims = np.minimum((boxes[:, 2:] - boxes[:, :2]) // 4, _TRIM)
+    boxes = boxes + np.concatenate([trims, -trims], axis=1)
+    owners = np.arange(len(families.firsts) - 1).repeat(np.diff(families.firsts))
+    near = make_near_chains(owners, boxes, scores - families.near_cutoffs[owners])
+    far = make_far_chains(owners, boxes, scores - families.far_cutoffs[owners])
+    evalues, counts, marks = np.empty(len(scores)), np.zeros(len(scores), np.int64), np.zeros(len(scores), np.int64)
+    _link(families, near, far, nats, sums, far.gains << 32 | np.arange(len(scores)), marks, evalues, counts)
+    return evalues, counts
+
+
+@inline
+def _add_up(hit: int, followers: Array, nats: Array, path: Array, marks: Array, mark: int) -> tuple[int, float]:
+    """From the last hit to the first, as BLAST+ does."""
+    count, total = 0, 0.0
+    while hit != NONE:
+        marks[hit], path[count] = mark or marks[hit], hit
+        count, hit = count + 1, followers[hit]
+    for at in range(count - 1, -1, -1):
+        total = total + nats[path[at], 0] + nats[path[at], 1]
+    return count, total
+
+
+@inline
+def _shared(evalue: float, count: int, share: float) -> float:
+    return min(evalue / share, HOPELESS) if count > 1 else evalue
+
+
+@kernel
+def _link(
+    families: Families,
+    near: NearChains,
+    far: FarChains,
+    nats: Array,
+    sums: Sums,
+    singles: Array,
+    marks: Array,
+    evalues: Array,
+    counts: Array,
+) -> None:
+    turn = 0
+    for family in range(len(families.firsts) - 1):
+        first, stop = families.firsts[family], families.firsts[family + 1]
+        space, search_space = families.pair_spaces[family], families.search_spaces[family]
+        has_near, heap = families.near_cutoffs[family] > 0, singles[first:stop]
+        if has_near:
+            start_near(near, first, stop, counts)
+        start_far(far, family)
+        heapify(heap)
+        # The far chain's hits are marked with the turn in which it was found, and it stands until one of them leaves.
+        left, level, far_turn, far_head, far_count, far_evalue = stop - first, 0, NONE, NONE, 0, 0.0
+        while left:
+            turn, head, count, evalue, followers = turn + 1, NONE, 0, math.inf, near.followers
+            if has_near:
+                head = best_near(near, first, stop, counts, turn)
+                count, total = _add_up(head, followers, nats, near.path, marks, 0)
+                evalue = _shared(sum_evalue(sums, count, total, _LOG_WINDOW, space, search_space), count, NEAR_SHARE)
+            if far_turn == NONE and evalue > 0:
+                while counts[heap[0] & NUMBER]:
+                    pop(heap)
+                far_turn, far_head = turn, heap[0] & NUMBER
+                if far.gains[far_head] > 0:
+                    far_head, level = best_far(far, family, level, counts)
+                far_count, total = _add_up(far_head, far.followers, nats, near.path, marks, turn)
+                far_evalue = sum_evalue(sums, far_count, total, ANY_DISTANCE, space, search_space)
+                far_evalue = _shared(far_evalue, far_count, 1 - NEAR_SHARE * has_near)
+            if far_turn != NONE and far_evalue < evalue:
+                head, count, evalue, followers = far_head, far_count, far_evalue, far.followers
+            while head != NONE:
+                far_turn = NONE if marks[head] == far_turn else far_turn
+                evalues[head], counts[head], left, head = evalue, count, left - 1, followers[head]

@@ -1,0 +1,119 @@
+"""Link gapped hits that follow each other as a gene's exons do, where that lowers their E-value.
+
+Recurrence  Each hit in turn, best first, starts a set, which takes in whichever other set gives the lowest E-value
+            until none lowers it. In a set, each hit starts near the end of the one before, in both sequences.
+Layout      A family's hits are sorted by where they start in the DNA, so that a set's partners are its neighbours.
+Result      Exact, in time that follows the hits and their neighbours.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cpu.stats.sum_statistics import Sums, sum_evalue
+from gpublast.kernels.jit import inline, kernel
+from gpublast.kernels.layout import Array
+
+OVERLAP = 9  # letters that neighbours in a set may share
+_NONE = -1
+_START, _END = 0, 2  # in a box, each is followed by the same for the subject
+
+
+class Exons(NamedTuple):
+    families: Array  # hits are linked only within one
+    boxes: Array  # int32 [hit]: query start, subject start, query end, subject end
+    nats: Array  # these three are replaced by those of each hit's set
+    evalues: Array
+    counts: Array
+    pair_spaces: Array
+    search_spaces: Array
+
+
+def link_exons(exons: Exons, turns: Array, axis: int, gaps: tuple[int, int], sums: Sums) -> None:
+    """`axis` is 0 if the query is the DNA, and 1 if the subject is. `gaps` are the longest in each."""
+    ends = exons.families << 32 | exons.boxes[:, _END + axis]
+    heads, followers = np.arange(len(turns)), np.full(len(turns), _NONE)
+    _link(exons, turns, axis, gaps, sums, np.maximum.accumulate(ends), heads, followers)
+
+
+@inline
+def _follows(a: Array, b: Array, gaps: tuple[int, int]) -> bool:
+    for side in range(2):
+        start, end = b[_START + side], a[_END + side]
+        if not (a[_START + side] < start and end < b[_END + side] and -OVERLAP <= start - end <= gaps[side]):
+            return False
+    return True
+
+
+@inline
+def _take_first(boxes: Array, followers: Array, a: int, b: int) -> tuple[int, int, int]:
+    """The one of two sets' next hits that comes first in the query, and what is then left of each."""
+    if b == _NONE or (a != _NONE and boxes[a, _START] < boxes[b, _START]):
+        return a, followers[a], b
+    return b, a, followers[b]
+
+
+@inline
+def _interleave(boxes: Array, followers: Array, a: int, b: int, gaps: tuple[int, int]) -> bool:
+    last = _NONE
+    while a != _NONE or b != _NONE:
+        hit, a, b = _take_first(boxes, followers, a, b)
+        if last != _NONE and not _follows(boxes[last], boxes[hit], gaps):
+            return False
+        last = hit
+    return True
+
+
+@inline
+def _join(exons: Exons, heads: Array, followers: Array, a: int, b: int, evalue: float) -> int:
+    nats, count, head, last = exons.nats[a] + exons.nats[b], exons.counts[a] + exons.counts[b], _NONE, _NONE
+    while a != _NONE or b != _NONE:
+        hit, a, b = _take_first(exons.boxes, followers, a, b)
+        if last == _NONE:
+            head = hit
+        else:
+            followers[last] = hit
+        heads[hit], exons.nats[hit], exons.counts[hit], exons.evalues[hit], last = head, nats, count, evalue, hit
+    return head
+
+
+@kernel
+def _link(
+    exons: Exons,
+    turns: Array,
+    axis: int,
+    gaps: tuple[int, int],
+    sums: Sums,
+    reach: Array,
+    heads: Array,
+    followers: Array,
+) -> None:
+    families, boxes, nats, evalues, counts, pair_spaces, search_spaces = exons
+    window = math.log(gaps[0] + OVERLAP + 1) + math.log(gaps[1] + OVERLAP + 1)
+    for turn in turns:
+        head = turn if counts[turn] == 1 else _NONE
+        while head != _NONE:
+            first = tail = head
+            while followers[tail] != _NONE:
+                tail = followers[tail]
+            while first and reach[first - 1] >= families[head] << 32 | max(boxes[head, _START + axis] - gaps[axis], 0):
+                first -= 1
+            best, least = _NONE, evalues[head]
+            for near in range(first, len(turns)):
+                if (
+                    families[near] != families[head]
+                    or boxes[near, _START + axis] > boxes[tail, _END + axis] + gaps[axis]
+                ):
+                    break
+                other = heads[near]
+                # BLAST+ allows the longest gap before a set, but overlooks it after one.
+                if other in (head, best) or boxes[other, _START] >= boxes[tail, _END] + gaps[0]:
+                    continue
+                if _interleave(boxes, followers, head, other, gaps):
+                    count, space = counts[head] + counts[other], pair_spaces[head]
+                    evalue = sum_evalue(sums, count, nats[head] + nats[other], window, space, search_spaces[head])
+                    wins_tie = best != _NONE and (boxes[other, 0], boxes[other, 1]) < (boxes[best, 0], boxes[best, 1])
+                    if evalue < evalues[other] and (evalue < least or (evalue == least and wins_tie)):
+                        best, least = other, evalue
+            head = _NONE if best == _NONE else _join(exons, heads, followers, head, best, least)

@@ -1,0 +1,1 @@
+"""The kernels of `map`, from seeds to lines of SAM."""

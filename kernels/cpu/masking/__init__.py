@@ -1,0 +1,1 @@
+"""Masking low-complexity sequence with DUST and SEG."""

@@ -1,0 +1,1 @@
+"""The kernels of `reads overlap`, from seeds to lines of PAF."""

@@ -1,0 +1,1 @@
+"""The weights, scaling and rescaling of position-specific scoring matrices."""

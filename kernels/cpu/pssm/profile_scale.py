@@ -1,0 +1,63 @@
+"""The factor that gives a profile's rounded scores the lambda of its matrix.
+
+Recurrence  Steps from 1 double until they pass that lambda, and then ten bisections close in on it.
+Layout      A row for each column, in 1/FINE of the matrix's units, and a chance for each rounded score.
+Range       A factor must be above 0 and at most 8, which the chances have room for. Otherwise the result is -1.
+Result      Exact. Rounding makes lambda a step function of the factor, so this is BLAST+'s bisection, step for step.
+"""
+
+import math
+
+import numpy as np
+
+from gpublast.kernels.cpu.stats.karlin import solve_lambda
+from gpublast.kernels.jit import kernel, step
+from gpublast.kernels.layout import NEVER, Array
+
+FINE = 200  # scores come in 1/FINE of the matrix's units
+
+_FIRST_STEP = 0.05
+_HALVINGS = 10
+_LARGEST_FACTOR = 8
+
+
+def fit_factor(fine: Array, shares: Array, lam: float) -> float:
+    """`fine` has a column's scores in each row, for letters with these shares. The factor is -1 if none will do."""
+    reach = int(np.abs(fine[fine != NEVER]).max(initial=0)) * _LARGEST_FACTOR // FINE + 1
+    return _fit_factor(np.ascontiguousarray(fine, float), shares / max(len(fine), 1), lam, np.empty(2 * reach + 1))
+
+
+@step
+def _lambda_at(factor: float, fine: Array, shares: Array, chances: Array) -> float:
+    if not 0 < factor <= _LARGEST_FACTOR:
+        return -1.0
+    reach, highest = len(chances) // 2, 0
+    for at in range(len(chances)):
+        chances[at] = 0
+    for column in range(len(fine)):
+        for letter in range(len(shares)):
+            if fine[column, letter] != NEVER:
+                score = factor * fine[column, letter] / FINE
+                at = reach + int(score + math.copysign(0.5, score))
+                chances[at] += shares[letter]
+                highest = max(highest, at)
+    return solve_lambda(chances[: highest + 1], -reach, 0.5)
+
+
+@kernel
+def _fit_factor(fine: Array, shares: Array, wanted: float, chances: Array) -> float:
+    lam = _lambda_at(1.0, fine, shares, chances)
+    is_high = lam > wanted
+    factor = far = 1.0 + _FIRST_STEP if is_high else 1.0 - _FIRST_STEP
+    while lam > 0:
+        lam = _lambda_at(far, fine, shares, chances)
+        if (lam > wanted) != is_high:
+            break
+        far += far - 1.0
+    if lam <= 0:
+        return -1.0
+    low, high = min(far, 1.0), max(far, 1.0)
+    for _ in range(_HALVINGS):
+        factor = (low + high) / 2
+        low, high = (factor, high) if _lambda_at(factor, fine, shares, chances) > wanted else (low, factor)
+    return factor

@@ -1,0 +1,1 @@
+"""Building the q-gram index, and joining words with it."""

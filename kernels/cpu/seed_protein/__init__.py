@@ -1,0 +1,1 @@
+"""Protein seeding: the two scans, and two-hit ungapped extension."""

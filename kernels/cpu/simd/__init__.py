@@ -1,0 +1,1 @@
+"""The vector and byte primitives that the other kernels are written in."""

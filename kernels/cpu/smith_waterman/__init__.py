@@ -1,0 +1,1 @@
+"""Optimal alignment, for `exhaustive` searches and for `align`."""

@@ -1,0 +1,1 @@
+"""The spaced seeds of a `fast` search."""

@@ -1,0 +1,1 @@
+"""Karlin-Altschul parameters, E-values and sum statistics."""

@@ -1,0 +1,194 @@
+"""Karlin-Altschul parameters of a score distribution, and E-values.
+
+Doubles throughout. Iterations stop where BLAST+'s do, and sums go in its order, so that the last bits agree too.
+A distribution is an array of chances whose first entry is for the score `lowest`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.kernels.cpu.composition.residue_vectors import COUNT, get, put, zeros
+from gpublast.kernels.jit import inline, kernel, step, uint64
+from gpublast.kernels.layout import CODES, Array, Profile
+
+_TOLERANCE = 1e-5
+_NEWTON_STEPS = 20
+_SERIES_TERMS = 100
+_SERIES_END = 1e-4
+_NEGLIGIBLE = 1e-27  # a chance that is far below the last bit of any term
+
+
+class Gumbel(NamedTuple):
+    """The law of gapped scores, with the finite-size terms of Park, Sheetlin, Ma, Madden and Spouge (2012).
+
+    An alignment of score y has a mean length a y + b, variance alpha y + beta and covariance sigma y + tau.
+    """
+
+    lam: float
+    k: float
+    a: float
+    b: float
+    alpha: float
+    beta: float
+    sigma: float
+    tau: float
+    database_letters: float
+
+
+@inline
+def _support(chances: Array, lowest: int) -> tuple[int, int, int, float]:
+    """The first and last entries that can occur, the step between scores, and the mean score."""
+    first, last, stride, mean = -1, -1, 0, 0.0
+    for at in range(len(chances)):
+        if chances[at] > 0:
+            first, last = at if first < 0 else first, at
+            score = abs(lowest + at)
+            while score:
+                stride, score = score, stride % score
+            mean += (lowest + at) * chances[at]
+    return first, last, stride, mean
+
+
+@step
+def solve_lambda(chances: Array, lowest: int, guess: float) -> float:
+    """The positive root of sum(chance * exp(lambda * score)) = 1, or -1 if there is none.
+
+    This is Newton's method on the polynomial in x = exp(-lambda), kept within a bracket by bisection.
+    Zeros at the end of `chances` raise its degree, which changes the steps and so the last digits.
+    """
+    first, last, stride, mean = _support(chances, lowest)
+    if mean >= 0 or lowest + last <= 0:
+        return -1.0
+    x, left, right, value, was_newton = math.exp(-guess), 0.0, 1.0, 4.0, False
+    for _ in range(_NEWTON_STEPS):
+        previous, value, slope = value, 0.0, 0.0
+        for at in range(first, len(chances), stride):
+            slope = x * slope + value
+            value = value * x + chances[at] - (lowest + at == 0)
+        if value == 0:
+            break
+        left, right = (x, right) if value > 0 else (left, x)
+        if right - left < 2 * left * (1 - right) * _TOLERANCE:
+            x = (left + right) / 2
+            break
+        move = -value / slope
+        stalled = was_newton and abs(value) > 0.9 * abs(previous)
+        was_newton = not stalled and slope < 0 and left < x + move < right
+        x = x + move if was_newton else (left + right) / 2
+        if was_newton and abs(move) < _TOLERANCE * x * (1 - x):
+            break
+    return -math.log(x) / stride
+
+
+@inline
+def _exp_less_one(x: float) -> float:
+    """By Taylor's series near 0, where BLAST+ takes it."""
+    if abs(x) > 0.33:
+        return math.exp(x) - 1
+    factorial = 6227020800.0
+    total = x / factorial
+    for n in range(13, 1, -1):
+        factorial /= n
+        total = x * (1 / factorial + total)
+    return total
+
+
+@step
+def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Array) -> float:
+    """K by the series of Karlin and Altschul (1990), whose n-th term needs the law of a sum of n scores."""
+    first, last, stride, mean = _support(chances, lowest)
+    low, high, span, lam = (lowest + first) // stride, (lowest + last) // stride, (last - first) // stride, lam * stride
+    if low == -1 and high == 1:
+        return float((chances[first] - chances[last]) ** 2 / chances[first])
+    if low == -1 or high == 1:
+        return (entropy / lam if high == 1 else (mean / stride) ** 2 / (entropy / lam)) * (1 - math.exp(-lam))
+    margin, size, series, decay = len(chances), 1, 0.0, math.exp(-lam)
+    for at in range(margin + 1):
+        sums[0, at] = sums[1, at] = at == margin
+    for n in range(1, _SERIES_TERMS + 1):
+        before, now, size = sums[1 - n % 2], sums[n % 2, margin:], size + span
+        for at in range(size - span, size + COUNT):
+            before[uint64(margin + at)] = 0
+        for start in range(0, size, COUNT):
+            block = zeros()
+            for rise in range(span + 1):  # BLAST+ leaves the stride out here
+                block += get(before, margin + start - rise) * chances[uint64(first + rise)]
+            put(now[start:], block)
+        while size > -n * low and now[size - 1] < _NEGLIGIBLE:
+            size -= 1
+        term = 0.0
+        for at in range(-n * low):
+            term = (term + now[uint64(at)]) * decay
+        for at in range(-n * low, size):
+            term += now[uint64(at)]
+        series += term / n
+        if term / n <= _SERIES_END:
+            break
+    return -math.exp(-2 * series) / (entropy / lam * _exp_less_one(-lam))
+
+
+def count_codes(profile: Profile) -> Array:
+    """How often each context has each code, its sentinel included."""
+    counts = np.zeros((len(profile.starts) - 1, CODES), np.int64)
+    codes = profile.rows.astype(np.uint8, copy=False).view()
+    codes.flags.writeable = False
+    _count_codes(codes, profile.starts, counts)
+    return counts
+
+
+@kernel
+def _count_codes(codes: Array, starts: Array, counts: Array) -> None:
+    for number in range(len(counts)):
+        for code in codes[starts[number] : starts[number + 1]]:
+            counts[number, code] += 1
+
+
+def ungapped_parameters(chances: Array, lowest: int) -> Array:
+    """Lambda, K and H for each row of chances. Lambda is -1 where local alignment has no statistics."""
+    parameters = np.full((len(chances), 3), -1.0)
+    _ungapped_parameters(chances, lowest, np.empty((2, (_SERIES_TERMS + 1) * chances.shape[1] + COUNT)), parameters)
+    return parameters
+
+
+@kernel
+def _ungapped_parameters(distributions: Array, lowest: int, sums: Array, parameters: Array) -> None:
+    for number in range(len(distributions)):
+        chances = distributions[number, : _support(distributions[number], lowest)[1] + 1]
+        lam = solve_lambda(chances, lowest, 0.5)
+        if lam > 0:
+            moment, decay = 0.0, math.exp(-lam)
+            for at in range(len(chances)):
+                moment = (lowest + at) * chances[at] + decay * moment
+            entropy = lam * moment / decay ** (lowest + len(chances) - 1)
+            parameters[number, 0], parameters[number, 2] = lam, entropy
+            parameters[number, 1] = _solve_k(chances, lowest, lam, entropy, sums)
+
+
+def gapped_evalues(law: Gumbel, scores: Array, query_lengths: Array, subject_lengths: Array) -> Array:
+    """E-values over the whole database, for scores in the matrix's own units, which may be fractions."""
+    evalues = np.empty(len(scores))
+    _gapped_evalues(
+        law, np.array(scores, float), np.array(query_lengths, float), np.array(subject_lengths, float), evalues
+    )
+    return evalues
+
+
+@inline
+def _room(length: float, deviation: float) -> tuple[float, float]:
+    """The chance that an alignment fits, and the mean letters to spare, if `length` are left by a mean one."""
+    z = length / deviation
+    chance = math.erfc(-z / math.sqrt(2.0)) / 2
+    return chance, length * chance + deviation / math.sqrt(2 * math.pi) * math.exp(-0.5 * z * z)
+
+
+@kernel
+def _gapped_evalues(law: Gumbel, scores: Array, query_lengths: Array, subject_lengths: Array, evalues: Array) -> None:
+    for at in range(len(scores)):
+        y = scores[at]
+        deviation = math.sqrt(max(2 * law.alpha / law.lam, law.alpha * y + law.beta))
+        q_chance, q_room = _room(query_lengths[at] - (law.a * y + law.b), deviation)
+        s_chance, s_room = _room(subject_lengths[at] - (law.a * y + law.b), deviation)
+        area = q_room * s_room + max(2 * law.sigma / law.lam, law.sigma * y + law.tau) * q_chance * s_chance
+        evalues[at] = area * law.k * math.exp(-law.lam * y) * (law.database_letters / subject_lengths[at])

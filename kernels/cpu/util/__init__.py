@@ -1,0 +1,1 @@
+"""Sorting, packing, translating and other small kernels that several stages use."""
