@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from gpublast.blast.engine import make_run
+from gpublast.blast.engine import make_engine
 from gpublast.blast.explain import Explainer
 from gpublast.blast.plan import Program
 from gpublast.blast.programs.registry import choose_program, make_plan, named_program, usual_program
 from gpublast.blast.programs.short_queries import Tasks, with_short_task
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.blast.search_statistics import STAGES, units_on
 from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text
@@ -95,13 +95,13 @@ class Search(Iterator[QueryResult]):
     def _begin(self) -> None:
         if not self._as_blast:
             self._queries.expect(self._plan.program.query_alphabet, is_named=self.settings.program is not None)
-        self._run = make_run(self._plan, self._tasks, self.database, self._store)
+        self._run = make_engine(self._plan, self._tasks, self.database, self._store)
         self._iterations: Iterations | None = None
         if self._plan.iterates:
             from gpublast.blast.pssm import iterations  # declaring its kernels takes time
 
             self._iterations = iterations.Iterations(self._plan, self._inputs)
-        self._round: Round | None = None
+        self._round: ResultBlock | None = None
         self._results: list[QueryResult] = []  # of that round
         self._taken = 0  # of those
         self._is_read = False  # to its end
@@ -117,8 +117,8 @@ class Search(Iterator[QueryResult]):
         self._begin()
 
     @functools.cached_property
-    def _rounds(self) -> Iterator[Round]:
-        first, blocks = self._queries.blocks((mark := self._run.bookmark).first)
+    def _rounds(self) -> Iterator[ResultBlock]:
+        first, blocks = self._queries.blocks((mark := self._run.checkpoint).first)
         mark.first, mark.done = first, max(mark.done, first)
         return self._iterations.rounds(self._run, blocks) if self._iterations else self._run.rounds(blocks)
 
@@ -194,11 +194,11 @@ class Search(Iterator[QueryResult]):
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
         run, counts = self._run, self._run.tally.counts
         devices = run.tally.devices()
-        devices.update(run.choice.devices)
+        devices.update(run.backend_selection.devices)
         return {
             "program": run.plan.program.name,
             "task": run.plan.task,
-            "backend": backend_name(self.settings) if self.settings.scheduler else run.choice.name,
+            "backend": backend_name(self.settings) if self.settings.scheduler else run.backend_selection.name,
             "threads": run.threads,
             "workers": counts["workers"],
             "seconds": round(time.perf_counter() - self._started, 4),
@@ -223,7 +223,7 @@ class Search(Iterator[QueryResult]):
         """A notebook shows the report of the next queries, whose results can still be read afterwards."""
         from gpublast.formats import html
 
-        rest, rounds = self._rest(), list[Round]()
+        rest, rounds = self._rest(), list[ResultBlock]()
         try:
             for found in rest:
                 rounds.append(found)
@@ -248,7 +248,7 @@ class Search(Iterator[QueryResult]):
         form = "lca" if outfmt is None else form_of(outfmt, heading)
         return Reporting(self._run, self._queries, self._rest, writer, form)
 
-    def _rest(self) -> Iterator[Round]:
+    def _rest(self) -> Iterator[ResultBlock]:
         found, self._round = self._round, None
         rest = [found.without(self._taken)] if found and self._taken < len(found.queries) else []
         return itertools.chain(rest, self._rounds)
@@ -256,7 +256,7 @@ class Search(Iterator[QueryResult]):
     def _progress(self) -> tuple[float, float | None]:
         """The queries' letters that are done, and all of them if they can be counted. Any thread may ask."""
         share = self._queries.share()
-        return self._queries.skipped + self._run.bookmark.progress(), None if share is None else len(share)
+        return self._queries.skipped + self._run.checkpoint.progress(), None if share is None else len(share)
 
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)

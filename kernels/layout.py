@@ -32,7 +32,7 @@ MATCH, QUERY_GAP, SUBJECT_GAP = range(3)
 # How composition changed the matrix that a hit was scored with.
 UNADJUSTED, RESCALED, ADJUSTED = range(3)
 
-HIT = np.dtype(
+HSP = np.dtype(
     [
         ("context", "i4"),
         ("subject", "i4"),
@@ -51,16 +51,16 @@ HIT = np.dtype(
 )
 
 
-def as_hits(rows: Array) -> Array:
-    """HIT records whose first fields are the columns of these int32 rows. The other fields are zero."""
-    hits = np.zeros(len(rows), HIT)
+def as_hsps(rows: Array) -> Array:
+    """HSP records whose first fields are the columns of these int32 rows. The other fields are zero."""
+    hits = np.zeros(len(rows), HSP)
     as_rows(hits)[:, : rows.shape[1]] = rows
     return hits
 
 
 def as_rows(hits: Array) -> Array:
-    """A view of contiguous HIT records as rows of int32."""
-    return hits.view(np.int32).reshape(-1, HIT.itemsize // 4)
+    """A view of contiguous HSP records as rows of int32."""
+    return hits.view(np.int32).reshape(-1, HSP.itemsize // 4)
 
 
 class Sequences(NamedTuple):

@@ -26,7 +26,7 @@ import gpublast
 import inspect_kernels
 from benchmark import WORKLOADS, Workload
 from gpublast.blast import memory
-from gpublast.blast.subject_ranges import slices
+from gpublast.blast.subject_ranges import subject_ranges
 from gpublast.execution.gpu import protein_scan
 from gpublast.execution.gpu.kernel_list import launches_for
 from gpublast.kernels.cuda.compile import to_ptx
@@ -110,7 +110,7 @@ def whole_subject_fill(job: Job) -> Fill:
     subjects, stats, fill = search._run.subjects, search.stats(), Fill()
     columns = stats["cells"] / subjects.letters / stats["passes"]
     tiles, size = int(-(-columns // 768)), min(20 * min(0.06 / 3.6e-12 / columns, 1 << 23), subjects.letters / 16)
-    for part in slices(subjects, int(size) + 1, None):
+    for part in subject_ranges(subjects, int(size) + 1, None):
         ends = np.diff(part.spans).ravel().cumsum()
         cuts = np.unique(ends[ends.searchsorted(np.arange(0, ends[-1], max(ends[-1] // 16384, 256)))])
         stretches = -np.sort(-np.diff(cuts, prepend=0, append=ends[-1]))

@@ -17,14 +17,14 @@ def _nothing() -> None:
 
 
 @dataclass
-class Bookmark:
+class Checkpoint:
     """Queries are numbered from 0 in their file. A batch's passes are numbered too: its pieces, and then its rounds."""
 
     done: int = 0  # the first query that has not been handed out
     first: int = 0  # of the batch that is under way, or else `done`
     count: int = 0  # its queries
-    finished: dict[int, Array] = field(default_factory=dict)  # the merged hits of its passes
-    unfinished: tuple[int, int, Callable[[], State]] | None = None  # a pass, its position, and its shortlist
+    finished: dict[int, Array] = field(default_factory=dict)  # the merged HSPs of its passes
+    unfinished: tuple[int, int, Callable[[], State]] | None = None  # a pass, its position, and its hit list
     pssms: int = 0  # that have been saved
     has_moved: bool = False  # whether any query has been handed out
     positions: int = 0  # of the batches that this process has finished
@@ -61,13 +61,13 @@ class Bookmark:
         number, position, shortlist = self.unfinished or (-1, 0, dict)
         return {
             "numbers": np.array([self.done, self.first, self.count, self.pssms, self.has_moved, number, position]),
-            **{f"pass {number}": hits for number, hits in self.finished.items()},
+            **{f"pass {number}": hsps for number, hsps in self.finished.items()},
             **{f"shortlist {name}": array for name, array in shortlist().items()},
         }
 
     def restore(self, state: State) -> None:
         self.done, self.first, self.count, self.pssms, self.has_moved, number, position = state["numbers"].tolist()
-        self.finished = {int(name): hits for name, hits in _under("pass ", state).items()}
+        self.finished = {int(name): hsps for name, hsps in _under("pass ", state).items()}
         shortlist = _under("shortlist ", state)
         self.unfinished = None if number < 0 else (number, position, lambda: shortlist)
 

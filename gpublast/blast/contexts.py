@@ -13,6 +13,6 @@ class Contexts:
     profile: Profile  # as they are scored
     masked: Array  # for each column, whether it starts no word; it may be empty if these are never scanned
     karlin: Array
-    seed_cutoffs: Array  # of the ungapped score
+    ungapped_cutoffs: Array  # of the ungapped score
     xdrops: Array  # of ungapped extension
     cutoffs: Array  # of the preliminary score

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.stages.query_setup import Batch, Piece
+from gpublast.blast.stages.query_setup import Batch, QueryChunk
 from gpublast.db.store import Store
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
@@ -20,19 +20,19 @@ class Explainer:
         if not self._subjects:
             raise InputError(f"the database has no sequence with the id {subject_id}")
 
-    def start(self, piece: Piece) -> None:
-        for query in np.flatnonzero((np.array(piece.batch.ids, object) == self._query_id) & piece.batch.is_searched):
-            self._met_query, contexts, context = True, piece.contexts, query * len(self._strands)
+    def start(self, chunk: QueryChunk) -> None:
+        for query in np.flatnonzero((np.array(chunk.batch.ids, object) == self._query_id) & chunk.batch.is_searched):
+            self._met_query, contexts, context = True, chunk.contexts, query * len(self._strands)
             self._say(
-                f"prepare    query from {piece.start + 1}: ungapped cutoff {contexts.seed_cutoffs[context]}, "
+                f"prepare    query from {chunk.start + 1}: ungapped cutoff {contexts.ungapped_cutoffs[context]}, "
                 f"X-drop {contexts.xdrops[context]}, gapped cutoff {contexts.cutoffs[context]}"
             )
 
-    def show(self, stage: str, batch: Batch, hits: Array, piece: Piece | None = None) -> None:
+    def show(self, stage: str, batch: Batch, hits: Array, chunk: QueryChunk | None = None) -> None:
         """Positions on the minus strand count along the query's reverse complement, and those in a frame along that."""
         for hit in hits[np.isin(hits["subject"] // self._frames, self._subjects)]:
             query, strand = divmod(hit["context"], len(self._strands))
-            start, name = piece.offsets[strand] if piece else 0, "query" if self._strands[strand] > 0 else "minus"
+            start, name = chunk.offsets[strand] if chunk else 0, "query" if self._strands[strand] > 0 else "minus"
             name = f"query frame {self._strands[strand]:+}" if self._program.translates_queries else name
             frame = f" frame {FRAMES[hit['subject'] % self._frames]:+}" * self._program.translates_subjects
             if batch.ids[query] == self._query_id:

@@ -1,4 +1,4 @@
-"""Arrays in temporary files, for the hits of a query that has more than memory may hold. The files have no names."""
+"""Arrays in temporary files, for the HSPs of a query that has more than memory may hold. The files have no names."""
 
 import contextlib
 import itertools
@@ -19,7 +19,7 @@ _PAGES_IN_A_RUN = 256
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 
 
-class Pile:
+class SpillFile:
     """Records that are added at the end, and read by range."""
 
     def __init__(self, dtype: DTypeLike) -> None:
@@ -54,7 +54,7 @@ def parked(records: Array, most: int) -> Array:
     """The same records, for a wait. If they have more than so many bytes, it is in a file."""
     if records.nbytes <= most:
         return records
-    (pile := Pile(records.dtype)).add(records)
+    (pile := SpillFile(records.dtype)).add(records)
     return pile.whole()
 
 
@@ -67,7 +67,7 @@ def in_order(blocks: Iterable[Array], keys: Callable[[Array], Sequence[Array]], 
     runs, firsts, most = None, [], min(most, _LONGEST_RUN)
     page = -(-most // _PAGES_IN_A_RUN)
     for block in filter(len, blocks):
-        runs, block = runs or Pile(block.dtype), block.take(order_by(*keys(block)))
+        runs, block = runs or SpillFile(block.dtype), block.take(order_by(*keys(block)))
         firsts.append(np.arange(runs.count, runs.count + len(block), page))
         runs.add(block)
     if runs is None:

@@ -1,4 +1,4 @@
-"""How a memory limit is shared out: among the units that run, a batch's tables, and the hits that it holds."""
+"""How a memory limit is shared out: among the units that run, a batch's tables, and the HSPs that it holds."""
 
 import contextlib
 import logging
@@ -11,15 +11,15 @@ from dataclasses import dataclass, field
 from gpublast.blast.plan import Plan
 from gpublast.db.store import Store
 from gpublast.execution.scheduler import off_core
-from gpublast.kernels.layout import HIT
+from gpublast.kernels.layout import HSP
 from gpublast.seqio.alphabets import DNA
 
 _FIXED = 240 << 20  # Python, numba, the kernels, and the database's pages that are mapped at one time
 _LEAST_SPARE = 32 << 20
 _FOR_A_UNIT = 32 << 20
-_FOR_A_HIT = 6 * HIT.itemsize  # it is held with as many others that will be pruned, and copied to be sorted
+_FOR_AN_HSP = 6 * HSP.itemsize  # it is held with as many others that will be pruned, and copied to be sorted
 _FOR_A_BASE, _FOR_A_RESIDUE = 120, 600  # of a context, in its tables; the next batch's are made before it ends
-_USUAL_HITS = 200  # of a query, until a batch has shown better
+_USUAL_HSPS = 200  # of a query, until a batch has shown better
 _CACHED_DATABASE = 1 << 30
 _LARGEST_SCALE = 16
 _log = logging.getLogger("gpublast")
@@ -68,13 +68,13 @@ class Budget:
         return max(self.limit - _FIXED, _LEAST_SPARE)
 
     @property
-    def hits(self) -> int:
+    def hsps(self) -> int:
         """How many a batch may keep."""
-        return self._spare // 2 // _FOR_A_HIT
+        return self._spare // 2 // _FOR_AN_HSP
 
     @property
     def for_units(self) -> int:
-        """The bytes that the hits of all running units may take."""
+        """The bytes that the HSPs of all running units may take."""
         return self._spare // 2
 
     @property
@@ -86,7 +86,7 @@ class Budget:
         return self._spare // 32 // threads
 
     def check_peak(self, names: list[str]) -> None:
-        """Say once if the process has passed the limit, which the hits of a lone query can force."""
+        """Say once if the process has passed the limit, which the HSPs of a lone query can force."""
         if len(names) == 1 and not self._was_passed and (peak := _peak()) > self.limit:
             self._was_passed = True
             _log.warning("%s: the search took %d MB, which is over its memory limit", names[0], peak >> 20)
@@ -102,21 +102,21 @@ class BatchSizes:
     """Batches are as large as is fastest. Where each pass must read the disk, they are as large as memory allows."""
 
     def __init__(self, plan: Plan, store: Store, budget: Budget) -> None:
-        self.budget, self.hits, (letters, queries) = budget, budget.hits, plan.seeding.batch_size
+        self.budget, self.hsps, (letters, queries) = budget, budget.hsps, plan.seeding.batch_size
         stored = store.chosen_letters // (4 if store.alphabet is DNA else 1)
         scale = _LARGEST_SCALE if stored > min(budget.limit // 2, _CACHED_DATABASE) else 1
-        columns = len(plan.strands) / plan.program.kin.contexts
+        columns = len(plan.strands) / plan.program.frame_group.contexts
         tables = columns * (_FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE)
         self._letters, self._queries = min(letters * scale, int(budget._spare // 4 / tables)), queries * scale
-        self._fitting = max(budget.hits // _USUAL_HITS, queries)  # queries whose hits would fit
+        self._fitting = max(budget.hsps // _USUAL_HSPS, queries)  # queries whose HSPs would fit
 
     def next(self) -> tuple[int, int]:
         """The most letters and queries."""
         return self._letters, min(self._queries, self._fitting)
 
-    def held(self, queries: int, hits: int) -> None:
+    def held(self, queries: int, hsps: int) -> None:
         """Learn from a batch that has ended."""
-        self._fitting = max(min(queries * self.hits * 2 // (3 * hits + 1), 2 * self._fitting), 1)
+        self._fitting = max(min(queries * self.hsps * 2 // (3 * hsps + 1), 2 * self._fitting), 1)
 
     def overflowed(self, queries: int, share: float) -> None:
         self._fitting = max(int(queries * min(max(share, 1 / 16), 1 / 2)), 1)

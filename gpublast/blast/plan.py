@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.blast.hsp import Kin
+from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.stages.evalues import Evaluator
 from gpublast.blast.stages.extension.extenders import Extender
 from gpublast.blast.stages.seeding.seeders import Seeding
@@ -36,9 +36,9 @@ class Program:
         return self.subject_alphabet is not self.aligned_alphabet
 
     @property
-    def kin(self) -> Kin:
+    def frame_group(self) -> FrameGroup:
         """The frames of one strand."""
-        return Kin(CODON if self.translates_queries else 1, CODON if self.translates_subjects else 1)
+        return FrameGroup(CODON if self.translates_queries else 1, CODON if self.translates_subjects else 1)
 
 
 @dataclass(frozen=True)
@@ -61,20 +61,20 @@ class Plan:
     evaluator: Evaluator
     extender: Extender
     gap_costs: tuple[int, float] | None
-    piece: int | None  # BLAST+ scores a query of about twice this length or more in pieces
+    query_chunk_size: int | None  # BLAST+ scores a query of about twice this length or more in pieces
     query_code: Array | None = None  # genetic codes, for the sides that are translated
     subject_code: Array | None = None
     subject_lengths: Array | None = None  # of the whole sequences, if only a range of each is searched
-    iterates: bool = False  # each round's hits make a PSSM for the next, so all that are aligned are ranked
+    iterates: bool = False  # each round's HSPs make a PSSM for the next, so all that are aligned are ranked
 
     @property
     def statistics(self) -> Statistics:
         return self.evaluator.statistics
 
     @property
-    def whole(self) -> Kin:
+    def whole(self) -> FrameGroup:
         """The contexts of one query, and the subjects of one database sequence."""
-        return Kin(len(self.strands), len(FRAMES) if self.program.translates_subjects else 1)
+        return FrameGroup(len(self.strands), len(FRAMES) if self.program.translates_subjects else 1)
 
     @property
     def matrix(self) -> Scores:

@@ -5,26 +5,26 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gpublast.blast.checkpoint import Bookmark
+from gpublast.blast.checkpoint import Checkpoint
 from gpublast.blast.memory import BatchSizes
 from gpublast.blast.programs.short_queries import Tasks
-from gpublast.blast.stages.query_setup import Notes, Piece, longest_whole, pieces
+from gpublast.blast.stages.query_setup import Notes, QueryChunk, longest_whole, query_chunks
 from gpublast.seqio.records import Records
 
 
-class Feed:
-    def __init__(self, blocks: Iterable[Records], tasks: Tasks, sizes: BatchSizes, bookmark: Bookmark) -> None:
-        """The blocks start with the bookmark's first query."""
+class QueryBatcher:
+    def __init__(self, blocks: Iterable[Records], tasks: Tasks, sizes: BatchSizes, checkpoint: Checkpoint) -> None:
+        """The blocks start with the checkpoint's first query."""
         self._blocks, self._tasks, self._sizes, self._notes = iter(blocks), tasks, sizes, Notes(tasks)
-        self._first, self._forced = bookmark.first, bookmark.count
+        self._first, self._forced = checkpoint.first, checkpoint.count
         self._waiting: collections.deque[Records] = collections.deque()
         self._begun: collections.deque[Records] = collections.deque()
 
-    def pieces(self) -> Iterator[Piece]:
+    def query_chunks(self) -> Iterator[QueryChunk]:
         while records := self._batch():
             self._begun.append(records)
             self._first += len(records.titles)
-            yield from pieces(records, self._first - len(records.titles), self._tasks, self._notes)
+            yield from query_chunks(records, self._first - len(records.titles), self._tasks, self._notes)
 
     def finish(self) -> None:
         """The oldest batch is done."""

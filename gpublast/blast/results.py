@@ -70,7 +70,7 @@ class Iteration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class ResultBlock:
     """The results of some neighbouring queries in one table, so that writers need no Python step for each.
 
     A repeat's can be mapped from temporary files. They stay out of memory if they are read through `blocks`.
@@ -86,7 +86,7 @@ class Round:
     columns: Array
     notes: Array  # each row's context, matrix adjustment, number of linked hits, and start in its context
     iteration: Iteration | None = None  # then there is one query
-    origin: "tuple[Round, int] | None" = None  # of a block: its round, and its first row's place there
+    origin: "tuple[ResultBlock, int] | None" = None  # of a block: its round, and its first row's place there
 
     @property
     def numbers(self) -> range:
@@ -118,21 +118,21 @@ class Round:
         contexts: list[int] = ((lams > 0).argmax(axis=1) + np.array(self.queries, int) * lams.shape[1]).tolist()
         return contexts
 
-    def only(self, query: int) -> "Round":
+    def only(self, query: int) -> "ResultBlock":
         place = query - self.queries.start
         return self.part(range(query, query + 1), slice(*self.bounds[place : place + 2]))
 
-    def best(self, subjects: int) -> "Round":
+    def best(self, subjects: int) -> "ResultBlock":
         """A lone query's first subjects, with a copy of just their letters."""
         count = (starts_run(self.table, "subject_number").cumsum() <= subjects).sum()
         return self.part(self.queries, slice(count))._compact()
 
-    def _compact(self) -> "Round":
+    def _compact(self) -> "ResultBlock":
         lengths = self.table["length"]
         rows = np.stack([gather(row, self.columns, self.columns + lengths) for row in self.rows])
         return dataclasses.replace(self, rows=rows, columns=lengths.cumsum() - lengths)
 
-    def blocks(self, most: int | None = None, has_whole_subjects: bool = False) -> Iterator["Round"]:
+    def blocks(self, most: int | None = None, has_whole_subjects: bool = False) -> Iterator["ResultBlock"]:
         """Runs of up to so many rows, each with only its own letters."""
         first, count, most = 0, len(self.table), min(most or _ROWS_AT_ONCE, _ROWS_AT_ONCE)
         while first < count:
@@ -158,7 +158,7 @@ class Round:
         return np.concatenate([*starts, [count]])
 
     @property
-    def runs(self) -> tuple["Round", Array]:
+    def runs(self) -> tuple["ResultBlock", Array]:
         """The whole round, and from which of its `subject_starts` each row follows."""
         whole, first = self.origin or (self, 0)
         return whole, whole.subject_starts.searchsorted(np.arange(first, first + len(self.table)), "right") - 1
@@ -175,7 +175,7 @@ class Round:
         return letters
 
     @property
-    def bare(self) -> "Round":
+    def bare(self) -> "ResultBlock":
         """With no letters, which spares its blocks from copying them."""
         return dataclasses.replace(self, rows=self.rows[:, :0])
 
@@ -183,10 +183,10 @@ class Round:
         """As in `subjects`, with no array as long as the table."""
         return ascending(np.concatenate([np.empty(0, np.int32), *(block.subjects[0] for block in self.bare.blocks())]))
 
-    def part(self, queries: range, span: slice) -> "Round":
+    def part(self, queries: range, span: slice) -> "ResultBlock":
         cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
         return dataclasses.replace(self, queries=queries, **cut)
 
-    def without(self, count: int) -> "Round":
+    def without(self, count: int) -> "ResultBlock":
         """The round less its first queries."""
         return self.part(self.queries[count:], slice(self.bounds[count], None))

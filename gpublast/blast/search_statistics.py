@@ -27,7 +27,7 @@ def units_on(device: int | None) -> str:
     return f"units on {device}"
 
 
-class Tally:
+class SearchStatistics:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading", "devices"], 0.0)
         self.counts: Counter[str] = Counter()  # the stages' survivors, and a few other counts
@@ -48,7 +48,7 @@ class Tally:
         """Those that have seeded a unit."""
         return {int(word) for name in self.counts if name.startswith("units") and (word := name.split()[-1]).isdigit()}
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "SearchStatistics") -> None:
         self.counts.update(other.counts)
         for stage, seconds in other.seconds.items():
             self.seconds[stage] += seconds

@@ -9,12 +9,12 @@ from typing import Any
 
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.plan import Plan
-from gpublast.blast.stages.preliminary import Pass, SliceScorer
+from gpublast.blast.stages.preliminary import Pass, PreliminarySearch
 from gpublast.blast.stages.seeding.seeders import Seeder
-from gpublast.blast.stages.traceback import Aligned, align_hits
+from gpublast.blast.stages.traceback import TracebackResult, trace_back
 from gpublast.blast.subjects import Subjects, subjects_of
 from gpublast.db.store import Store
-from gpublast.execution.backend_selection import Choice
+from gpublast.execution.backend_selection import BackendSelection
 from gpublast.execution.shared import Divisible, Shared, as_it_is
 from gpublast.kernels.layout import Array
 from gpublast.options.settings import Settings
@@ -30,7 +30,7 @@ class Sharing:
         self._queue = Shared(_workers_queue, plan.settings)
 
     def scoring(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool) -> Divisible:
-        """A pass, whose portions are slices. Those that an index has narrowed are scanned one by one."""
+        """A pass, whose portions are subject ranges. Those that an index has narrowed are scanned one by one."""
         its, columns = as_it_is((plan, contexts)), len(contexts.profile.rows)
         scorer = Shared(_scorer, its, self._subjects, Shared(_seeder, its).known(seeder), facts)
         is_pssm = len(contexts.profile.scores) > columns
@@ -40,8 +40,8 @@ class Sharing:
 
     def aligner(
         self, plan: Plan, contexts: Contexts, keeps_letters: bool, room: int
-    ) -> Shared[Callable[[Array], Aligned]]:
-        return Shared(functools.partial, align_hits, plan, self._subjects, contexts, keeps_letters, room)
+    ) -> Shared[Callable[[Array], TracebackResult]]:
+        return Shared(functools.partial, trace_back, plan, self._subjects, contexts, keeps_letters, room)
 
 
 def _seeder(its: tuple[Plan, Contexts]) -> Seeder:
@@ -49,7 +49,7 @@ def _seeder(its: tuple[Plan, Contexts]) -> Seeder:
 
 
 def _scorer(its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass) -> Callable[..., Any]:
-    return SliceScorer(its[0], subjects, its[1], seeder, facts)
+    return PreliminarySearch(its[0], subjects, its[1], seeder, facts)
 
 
 def _workers_queue(settings: Settings) -> Any:
@@ -57,7 +57,9 @@ def _workers_queue(settings: Settings) -> Any:
     from gpublast.execution.dask.worker_tasks import worker_threads
 
     is_one_card = "dask_cuda" in sys.modules and backend_name(settings) != "cpu" and settings.devices is None
-    choice = Choice(dataclasses.replace(settings, devices=0) if is_one_card else settings, worker_threads())
+    backend_selection = BackendSelection(
+        dataclasses.replace(settings, devices=0) if is_one_card else settings, worker_threads()
+    )
     if settings.scheduler != "local":  # whose workers would all take the same cards
-        choice.expect(math.inf)
-    return choice.queue
+        backend_selection.expect(math.inf)
+    return backend_selection.queue

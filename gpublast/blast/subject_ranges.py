@@ -1,4 +1,4 @@
-"""Cut the database, or what an index leaves of it, into the slices that work units scan."""
+"""Cut the database, or what an index leaves of it, into the subject ranges that work units scan."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _LONG_TRANSLATED = 100_000  # from so many bases, a sequence's frames are units 
 
 
 @dataclass(frozen=True)
-class Slice:
+class SubjectRange:
     """All the subjects of some sequences, or one piece of a long sequence: one of its frames, or a part of that."""
 
     numbers: Array
@@ -24,7 +24,7 @@ class Slice:
     frames: int  # subjects for each sequence
     ranges: Array | None  # rows of start and stop in the database: if given, words start nowhere else
     offset: int = 0  # where the piece starts in its subject
-    is_piece: bool = False
+    is_subject_chunk: bool = False
 
     @property
     def end(self) -> int:
@@ -39,7 +39,7 @@ class Slice:
     def can_split(self) -> bool:
         return len(self.numbers) > self.frames
 
-    def split(self, parts: int) -> Iterator["Slice"]:
+    def split(self, parts: int) -> Iterator["SubjectRange"]:
         """By sequences and not by letters, so that each part is smaller than the whole."""
         sequences = np.arange(len(self.numbers)).reshape(-1, self.frames)
         for rows in map(np.ravel, np.array_split(sequences, min(parts, len(sequences)))):
@@ -55,24 +55,27 @@ class Slice:
         return local + starts[owners, None]
 
 
-def side_by_side(parts: list[Slice]) -> Slice:
-    """The subjects of neighbouring slices that have no ranges, to be scanned as one."""
+def side_by_side(parts: list[SubjectRange]) -> SubjectRange:
+    """The subjects of neighbouring subject ranges that have no ranges, to be scanned as one."""
     if len(parts) == 1:
         return parts[0]
     numbers, spans, lengths = map(np.concatenate, zip(*((p.numbers, p.spans, p.lengths) for p in parts), strict=True))
-    return Slice(numbers, spans, lengths, parts[0].frames, None)
+    return SubjectRange(numbers, spans, lengths, parts[0].frames, None)
 
 
-def joined_where_whole(parts: list[Slice]) -> list[Slice]:
-    """Each run of slices of whole sequences as one slice, and each piece as it is."""
-    runs = ((is_piece, list(run)) for is_piece, run in itertools.groupby(parts, lambda part: part.is_piece))
-    return [part for is_piece, run in runs for part in (run if is_piece else [side_by_side(run)])]
+def joined_where_whole(parts: list[SubjectRange]) -> list[SubjectRange]:
+    """Each run of subject ranges of whole sequences as one subject range, and each piece as it is."""
+    runs = (
+        (is_subject_chunk, list(run))
+        for is_subject_chunk, run in itertools.groupby(parts, lambda part: part.is_subject_chunk)
+    )
+    return [part for is_subject_chunk, run in runs for part in (run if is_subject_chunk else [side_by_side(run)])]
 
 
-def slices(subjects: Subjects, letters: int, ranges: Array | None, after: int = 0) -> Iterator[Slice]:
+def subject_ranges(subjects: Subjects, letters: int, ranges: Array | None, after: int = 0) -> Iterator[SubjectRange]:
     """Slices of about this size in database order: of all subjects, or of those that hold these ranges.
 
-    They start where a slice of any size ended, if that position is given.
+    They start where a subject range of any size ended, if that position is given.
     """
     frames, lists = subjects.frames, subjects.listed()
     if ranges is not None:
@@ -87,7 +90,7 @@ def slices(subjects: Subjects, letters: int, ranges: Array | None, after: int = 
 
 def _cut(
     numbers: Array, spans: Array, lengths: Array, frames: int, ranges: Array | None, letters: int
-) -> Iterator[Slice]:
+) -> Iterator[SubjectRange]:
     is_long = lengths[::frames] > (LONGEST_SCANNED if frames == 1 else _LONG_TRANSLATED)
     before, long = np.append(0, (spans[:, 1] - spans[:, 0]).cumsum())[::frames], np.flatnonzero(is_long)
     even = before.searchsorted(np.linspace(0, before[-1], -(-before[-1] // letters) + 1).astype(np.int64))
@@ -95,7 +98,7 @@ def _cut(
         for rows, offset, piece in _pieces(spans, range(first * frames, stop * frames), is_long[first]):
             within = None if ranges is None else _overlapping(ranges, piece[0, 0], piece[-1, 1])
             if within is None or len(within):
-                yield Slice(numbers[rows], piece, lengths[rows], frames, within, offset, bool(is_long[first]))
+                yield SubjectRange(numbers[rows], piece, lengths[rows], frames, within, offset, bool(is_long[first]))
 
 
 def _pieces(spans: Array, rows: range, is_long: bool) -> Iterator[tuple[slice, int, Array]]:

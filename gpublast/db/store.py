@@ -14,7 +14,7 @@ from gpublast.db.chunks import Member, StoredChunk
 from gpublast.db.hdf5.chunker import hash_ids
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.hdf5.manifest import Manifest
-from gpublast.db.hdf5.packing import PACKINGS, Share, gather_packed
+from gpublast.db.hdf5.packing import PACKINGS, LetterShare, gather_packed
 from gpublast.db.hdf5.volume import CheckedArray
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.kernels.layout import Array, Packed, Sequences
@@ -254,7 +254,7 @@ class Store:
             local = numbers[part].astype(np.int64) - self.first_sequences[chunk]
             yield self._chunks[chunk], local, self.first_positions[chunk]
 
-    def _shares(self, spans: Array) -> tuple[list[Share], Array]:
+    def _shares(self, spans: Array) -> tuple[list[LetterShare], Array]:
         """Spans that touch are joined, and then cut at the chunks' edges."""
         starts = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
         firsts = np.flatnonzero(np.append(True, spans[1:, 0] != spans[:-1, 1]))
@@ -266,7 +266,7 @@ class Store:
             if part.start < part.stop:
                 begin, end = np.maximum(begins[part], low), np.minimum(ends[part], high)
                 pieces = np.column_stack([begin - low, end - low, places[part] + begin - begins[part]])
-                shares.append(Share(self._chunks[chunk], pieces))
+                shares.append(LetterShare(self._chunks[chunk], pieces))
         return shares, starts
 
 

@@ -15,7 +15,7 @@ _STARTING_SECONDS = 2.0  # a guess at what it costs the host to import CuPy and 
 _log = logging.getLogger("gpublast")
 
 
-class Choice:
+class BackendSelection:
     def __init__(self, settings: Settings, threads: int) -> None:
         self._name, self._numbers, self._threads = backend_name(settings), device_numbers(settings), threads
         self._may_call_in, self._expected = self._name == "auto" and settings.devices is None, 0.0

@@ -13,14 +13,14 @@ from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.cpu.seed_protein import gapless, ungapped
 from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
-from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hits
+from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hsps
 
 _Kernels = TypeVar("_Kernels")
 # An array, or rows that have stayed on a device for the next stage. Either has a `len`.
 Rows = Any
 
 
-class Seeder(Protocol):
+class SeedingKernels(Protocol):
     """A batch of proteins, made ready for seeding. Many threads may call it at once."""
 
     def scan(self, subjects: Sequences) -> Rows:
@@ -55,8 +55,8 @@ class PairScorer(Protocol):
 
 
 def on_host(seeds: Rows) -> Array:
-    """Ungapped hits as HIT records, wherever they are."""
-    return seeds if isinstance(seeds, np.ndarray) else as_hits(seeds.fetch())
+    """Ungapped hits as HSP records, wherever they are."""
+    return seeds if isinstance(seeds, np.ndarray) else as_hsps(seeds.fetch())
 
 
 class _EitherSide:
@@ -76,7 +76,7 @@ def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any])
     return cast(_Kernels, _EitherSide(for_host, for_device))
 
 
-def protein_seeder(profile: Profile, seeding: Seeding) -> Seeder:
+def protein_seeder(profile: Profile, seeding: Seeding) -> SeedingKernels:
     def for_device() -> Any:
         from gpublast.execution.gpu.seeders import DeviceSeeder
 
@@ -133,7 +133,7 @@ class _CpuSeeder:
         return ungapped.stretches_of(self._cells(subjects.letters), self._profile, self._seeding, subjects)
 
     def replay(self, stretches: Array, subjects: Sequences) -> Array:
-        return as_hits(ungapped.replay(stretches, self._profile, self._seeding, subjects))
+        return as_hsps(ungapped.replay(stretches, self._profile, self._seeding, subjects))
 
 
 class _CpuWordSeeder:

@@ -17,7 +17,7 @@ class _Running(threading.local):
 running = _Running()
 
 
-class Crowded(Exception):
+class UnitTooLarge(Exception):
     """A slice is too large, or has too many hits to hold at once, and should be cut into so many parts."""
 
     def __init__(self, parts: int) -> None:
@@ -26,7 +26,7 @@ class Crowded(Exception):
             running.seat.was_crowded = True
 
 
-class Overfull(Exception):
+class BatchTooLarge(Exception):
     """A batch has more hits than may be held. About this share of it would fit."""
 
     def __init__(self, share: float) -> None:
@@ -39,7 +39,7 @@ class Unit:
 
     letters: int = 0  # of the slice, with its sentinels
     can_split: bool = False
-    room: float = math.inf  # for word hits; with more, it raises Overfull
+    room: float = math.inf  # for word hits; with more, it raises BatchTooLarge
 
     def __enter__(self) -> Self:
         running.unit = self

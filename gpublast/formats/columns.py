@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.blast.hsp import Kin
-from gpublast.blast.results import Round
+from gpublast.blast.hsp import FrameGroup
+from gpublast.blast.results import ResultBlock
 from gpublast.formats.coverage import percent_of, subject_coverages, unique_coverages
 from gpublast.formats.names import Named, read_name, subject_names
 from gpublast.formats.taxa import TAXON_COLUMNS, expect_column, is_quoted, quoted_as_blast, quoted_as_csv, taxon_texts
@@ -32,7 +32,7 @@ class Texts(NamedTuple):
     ends: Array
 
 
-_Cells = Callable[[Round], Array | Texts]  # an array holds whole numbers
+_Cells = Callable[[ResultBlock], Array | Texts]  # an array holds whole numbers
 
 
 class Column(NamedTuple):
@@ -71,15 +71,15 @@ def _dna_only(cells: _Cells) -> _Cells:
     return lambda found: (cells if found.plan.program.aligned_alphabet is DNA else _by_strand("N/A"))(found)
 
 
-def _subject_strands(found: Round) -> Array | Texts:
+def _subject_strands(found: ResultBlock) -> Array | Texts:
     is_dna = found.plan.program.subject_alphabet is DNA
     return (_by_strand("plus", "minus") if is_dna else _by_strand("N/A"))(found)
 
 
-def _frames(found: Round) -> tuple[Array, Array]:
+def _frames(found: ResultBlock) -> tuple[Array, Array]:
     """Where nothing is translated, BLAST+ gives the strands."""
     table = found.table
-    if found.plan.program.kin != Kin():
+    if found.plan.program.frame_group != FrameGroup():
         return table["query_frame"], table["subject_frame"]
     return np.ones(len(table), np.int64), np.where(table["subject_start"] > table["subject_end"], -1, 1)
 
@@ -88,24 +88,24 @@ def _frame(side: int) -> _Cells:
     return lambda found: _formatted(_frames(found)[side].astype(np.int64), str)
 
 
-def _both_frames(found: Round) -> Texts:
+def _both_frames(found: ResultBlock) -> Texts:
     query, subject = _frames(found)
     examples, which = distinct(query, subject)
     return as_texts(map("{}/{}".format, query[examples], subject[examples]), which)
 
 
-def _query_ids(found: Round) -> Texts:
+def _query_ids(found: ResultBlock) -> Texts:
     return as_texts(found.batch.ids[found.queries.start : found.queries.stop], found.owners - found.queries.start)
 
 
-def _query_lengths(found: Round) -> Array:
+def _query_lengths(found: ResultBlock) -> Array:
     if found.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
         return np.full(len(found.table), len(location(found.plan.settings, "query_loc")))
     lengths: Array = found.batch.lengths[found.owners]
     return lengths
 
 
-def _subject_ids(found: Round) -> Texts:
+def _subject_ids(found: ResultBlock) -> Texts:
     numbers, which = found.subjects
     lines = found.store.title_lines(numbers)
     starts, ends, line_ends, is_plain = first_words(lines, len(numbers)).T
@@ -118,17 +118,17 @@ def _subject_ids(found: Round) -> Texts:
     return Texts(lines + tidied.data, starts[which], ends[which])
 
 
-def _subject_titles(found: Round) -> Texts:
+def _subject_titles(found: ResultBlock) -> Texts:
     numbers, which = found.subjects
     return as_texts((subject_title(title) or "N/A" for title in found.store.titles(numbers)), which)
 
 
-def _mismatches(found: Round) -> Array:
+def _mismatches(found: ResultBlock) -> Array:
     mismatches: Array = found.table["length"] - found.table["identities"] - found.table["gaps"]
     return mismatches
 
 
-def _aligned(row: int) -> Callable[[Round], Texts]:
+def _aligned(row: int) -> Callable[[ResultBlock], Texts]:
     return lambda found: Texts(
         found.plan.program.aligned_alphabet.decode(found.rows[row]).encode(),
         found.columns,
@@ -136,7 +136,7 @@ def _aligned(row: int) -> Callable[[Round], Texts]:
     )
 
 
-def _traceback_operations(found: Round) -> Texts:
+def _traceback_operations(found: ResultBlock) -> Texts:
     """Each run of identities as its length, and each other column as its two letters."""
 
     def operations(query: str, subject: str) -> str:
@@ -148,10 +148,10 @@ def _traceback_operations(found: Round) -> Texts:
     return as_texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
 
-def _own_coverages(found: Round) -> Array:
+def _own_coverages(found: ResultBlock) -> Array:
     """Without gaps, BLAST+ divides a translated query's codons by its bases, unless the subject has a single hit."""
     bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
-    codon = found.plan.program.kin.contexts
+    codon = found.plan.program.frame_group.contexts
     lengths = found.batch.lengths[found.owners]
     if found.plan.gap_costs:
         return percent_of(bases // codon, lengths // codon)
@@ -160,7 +160,7 @@ def _own_coverages(found: Round) -> Array:
     return np.where(is_alone, percent_of(bases, _query_lengths(found)), percent_of(bases // codon, lengths))
 
 
-def _coverage(letters: Callable[[Round], Array]) -> _Cells:
+def _coverage(letters: Callable[[ResultBlock], Array]) -> _Cells:
     return lambda found: percent_of(letters(found), _query_lengths(found))
 
 
@@ -227,14 +227,14 @@ def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "
     return column
 
 
-def _parsed_queries(column: str, found: Round) -> Texts:
+def _parsed_queries(column: str, found: ResultBlock) -> Texts:
     alphabet, batch, cell = found.plan.program.query_alphabet, found.batch, ID_COLUMNS[column]
     names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in found.queries)
     cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
     return as_texts(cells, found.owners - found.queries.start)
 
 
-def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: Round) -> Texts:
+def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: ResultBlock) -> Texts:
     """Deflines are slow to read and subjects recur, so recent cells are kept."""
     if len(known) > _REMEMBERED_CELLS:
         known.clear()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gpublast.blast.hsp import joined
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.kernels.layout import SENTINEL, Array
 
 _Span = tuple[int, int]  # with both ends
@@ -17,7 +17,7 @@ def percent_of(letters: Array, lengths: Array) -> Array:
     return np.where(percent < 99, percent + 0.5, percent).astype(np.int64)
 
 
-def subject_coverages(found: Round) -> Array:
+def subject_coverages(found: ResultBlock) -> Array:
     whole, runs = found.runs
     return whole.covered.take(runs)
 
@@ -30,7 +30,7 @@ def pair_coverages(table: Array, owners: Array) -> Array:
     return letters
 
 
-def unique_coverages(found: Round) -> Array:
+def unique_coverages(found: ResultBlock) -> Array:
     """A subject's letter counts only in the first alignment that has it."""
     letters = np.empty(len(found.table), np.int64)
     for first, stop in _subjects(found.table, found.owners):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.formats import citations
 from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.formats.names import Named, accession, names_by_number, query_names
@@ -38,7 +38,7 @@ _REPLACED = "One or more O characters replaced by X for alignment score calculat
 _LISTED_POSITIONS = 20
 
 
-class Search(NamedTuple):
+class QueryFacts(NamedTuple):
     """One query's round."""
 
     query: Named
@@ -114,7 +114,7 @@ class Searches:
         self._heading, self._plan, self._mask = heading, heading.plan, mask
         self._is_dna = self._plan.program.aligned_alphabet is DNA
 
-    def of(self, found: Round) -> Iterator[Search]:
+    def of(self, found: ResultBlock) -> Iterator[QueryFacts]:
         """Each search's hits must be read to their end before those of the next."""
         subjects, spans = names_by_number(found, self._heading), itertools.pairwise(found.bounds)
         rows = spelled_rows(found, _similar(found.plan))
@@ -123,7 +123,7 @@ class Searches:
             length = int(found.batch.lengths[query])
             hits = self._hits(itertools.islice(rows, stop - first), subjects, masks)
             message = self._message(found, query, name, stop > first)
-            yield Search(name, length, _ranges(masks), hits, self._statistics(found, query), message)
+            yield QueryFacts(name, length, _ranges(masks), hits, self._statistics(found, query), message)
 
     def _hits(self, rows: Iterator[Any], subjects: dict[int, Named], masks: Masks) -> Iterator[_Hit]:
         for (number, length), group in itertools.groupby(rows, lambda spelled: spelled[0][:2]):
@@ -158,7 +158,7 @@ class Searches:
                 "midline": midline,
             }
 
-    def _statistics(self, found: Round, query: int) -> Facts:
+    def _statistics(self, found: ResultBlock, query: int) -> Facts:
         karlin, statistics, database = found.karlin(query), found.plan.statistics, self._heading.database
         lam, k, h = karlin[["lam", "k", "h"]].tolist() if karlin["lam"] > 0 else (-1, -1, -1)
         if lam > 0 and isinstance(statistics, GappedStatistics):
@@ -170,14 +170,14 @@ class Searches:
         return {
             "db_num": database.sequences if is_database else None,
             "db_len": database.letters if is_database else None,
-            "hsp_len": int(karlin["margin"]),
+            "hsp_len": int(karlin["length_adjustment"]),
             "eff_space": int(karlin["search_space"]),
             "kappa": k,
             "lambda": lam,
             "entropy": h,
         }
 
-    def _message(self, found: Round, query: int, name: Named, has_hits: bool) -> str:
+    def _message(self, found: ResultBlock, query: int, name: Named, has_hits: bool) -> str:
         """BLAST+'s warnings about this query, in its own words."""
         settings, warnings, letters = self._plan.settings, [], found.batch.queries.letters
         if self._plan.program.query_alphabet is not DNA:

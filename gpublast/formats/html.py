@@ -14,7 +14,7 @@ import numpy as np
 
 from gpublast.blast.hsp import starts_run
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Hit, Round
+from gpublast.blast.results import Hit, ResultBlock
 from gpublast.formats.coverage import pair_coverages, percent_of
 from gpublast.formats.facts import parameters
 from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
@@ -67,7 +67,7 @@ class HtmlWriter(Writer):
         facts |= {"database": name, "settings": self._settings(), "lineLength": plan.settings.line_length}
         return _opening(f"{plan.program.name} against {name}", facts)
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         if found.numbers.start < ROOMS[-1].last_query:
             own_task = self._own_task(found.plan)
             for query, number, result in zip(found.queries, found.numbers, results_of(found), strict=True):
@@ -104,7 +104,7 @@ def of_result(result: QueryResult) -> str:
     return opening + _query(result, 0, {}, Settings(), {}) + _closing({})
 
 
-def of_first(writer: Writer, rounds: list[Round], queries: int) -> str:
+def of_first(writer: Writer, rounds: list[ResultBlock], queries: int) -> str:
     """The report of the first queries that these rounds hold."""
     parts = (found.only(query) for found in rounds for query in found.queries)
     first = min(found.numbers.start for found in rounds)

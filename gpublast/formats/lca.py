@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.db.store import Store
 from gpublast.db.taxonomy.tree import Tree
 from gpublast.errors import DatabaseError
@@ -39,7 +39,7 @@ class LcaWriter(Writer):
     def __init__(self, assign: Callable[[QueryResult], Assignment]) -> None:
         self._assign = assign
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         if not found.iteration or found.iteration.is_last:
             yield "".join(map(self._row, results_of(found)))
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.kernels.layout import CODON, Array
 from gpublast.options.values import location
 
 Masks = dict[int, Array]  # rows of a first and a last letter. They are negated in a minus frame, so they always ascend
 
 
-def masks_of(found: Round, query: int) -> Masks:
+def masks_of(found: ResultBlock, query: int) -> Masks:
     """Only frames that have any are listed. A query that is not translated has frame 0."""
     plan, masks = found.plan, {}
     if plan.iterates or not (plan.masking.find or plan.settings.lcase_masking):  # psiblast shows no masks
         return {}
     start, length = location(plan.settings, "query_loc").start, int(found.batch.lengths[query])
-    frames, codon = plan.strands if plan.program.translates_queries else (0,), plan.program.kin.contexts
+    frames, codon = plan.strands if plan.program.translates_queries else (0,), plan.program.frame_group.contexts
     for context, frame in enumerate(frames, query * len(plan.strands)):
         flags = found.batch.mask_of(context)[:-1]
         if not flags.any() or (frame == 0 and flags.all()):

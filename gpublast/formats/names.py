@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.formats.text import Heading, query_title, short_title, subject_title
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, Defline, leading
@@ -61,12 +61,12 @@ def read_name(header: str, number: int, kind: str, alphabet: Alphabet, parses: b
     return Named([Defline((SeqId("lcl", f"{kind}_{number}"),), query_title(header))], alphabet, False, False)
 
 
-def names_by_number(found: Round, heading: Heading) -> dict[int, Named]:
+def names_by_number(found: ResultBlock, heading: Heading) -> dict[int, Named]:
     numbers = found.subject_numbers().tolist()
     return dict(zip(numbers, subject_names(found, heading, numbers), strict=True))
 
 
-def subject_names(found: Round, heading: Heading, wanted: list[int] | None = None) -> list[Named]:
+def subject_names(found: ResultBlock, heading: Heading, wanted: list[int] | None = None) -> list[Named]:
     """Of `found.subjects`, or of some of their numbers."""
     numbers, alphabet = found.subjects[0] if wanted is None else np.array(wanted, int), found.store.alphabet
     if heading.subject is not None:
@@ -82,7 +82,7 @@ def _numbered(defline: Defline, oid: int) -> Defline:
     return Defline((SeqId("gnl", str(oid), "BL_ORD_ID"),), subject_title(defline.title), defline.taxid)
 
 
-def query_names(found: Round, heading: Heading) -> list[Named]:
+def query_names(found: ResultBlock, heading: Heading) -> list[Named]:
     parses = heading.parses or heading.plan.settings.in_msa is not None
     titles, alphabet = found.batch.titles[found.queries.start : found.queries.stop], heading.plan.program.query_alphabet
     numbers = map(found.batch.number_of, found.queries)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Hit, Iteration, Round
+from gpublast.blast.results import Hit, Iteration, ResultBlock
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.formats import citations
@@ -80,7 +80,7 @@ class PairwiseWriter(Writer):
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
         return f"{self.heading.program}\n\n\n{papers}\nDatabase: {_wrap(self.title)}           {size}\n\n"
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         """The summaries and the alignments each read the rows once, so that only a few are objects at a time."""
         names, rows = names_by_number(found, self.heading), spelled_rows(found, found.plan.matrix.similar)
         subjects, spans = _subjects(found), itertools.pairwise(found.subject_starts.searchsorted(found.bounds).tolist())
@@ -91,7 +91,7 @@ class PairwiseWriter(Writer):
 
     def _result(
         self,
-        found: Round,
+        found: ResultBlock,
         query: int,
         name: Named,
         subjects: list[_Subject],
@@ -149,7 +149,7 @@ class PairwiseWriter(Writer):
             return f"{count}/{hit.length} ({percent}%)"
 
         hit, (_, adjustment, links, _) = Hit("", "", upper, lower, *row), note
-        is_dna, kin = self.is_dna, self.plan.program.kin
+        is_dna, frame_group = self.is_dna, self.plan.program.frame_group
         q_way, way = (-1 if start > end else 1 for start, end in (hit[9:11], hit[11:13]))
         positives = "" if is_dna else f"Positives = {share(hit.positives)}, "
         strand = f" Strand=Plus/{'Plus' if way > 0 else 'Minus'}\n" * is_dna
@@ -164,8 +164,8 @@ class PairwiseWriter(Writer):
         query = hidden(hit.query_aligned, aligned_runs(masks, hit.query_frame, hit.query_start, hit.query_end))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
-        top = _lines("Query", query, hit.query_start, q_way * kin.contexts, width, size)
-        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * kin.subjects, width, size)
+        top = _lines("Query", query, hit.query_start, q_way * frame_group.contexts, width, size)
+        bottom = _lines("Sbjct", hit.subject_aligned, hit.subject_start, way * frame_group.subjects, width, size)
         for start, upper, lower in zip(range(0, hit.length, size), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"
@@ -186,7 +186,7 @@ def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None) -> str
     return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
 
 
-def _subjects(found: Round) -> Iterator[_Subject]:
+def _subjects(found: ResultBlock) -> Iterator[_Subject]:
     blocks = found.bare.blocks(ROWS_AS_OBJECTS)
     columns = ((*(b.table[name].tolist() for name in _SUMMED_UP), b.notes["linked"].tolist()) for b in blocks)
     rows = itertools.chain.from_iterable(itertools.starmap(zip, columns))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
-from gpublast.blast.results import Hit, Round
+from gpublast.blast.results import Hit, ResultBlock
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, header_of, leading
@@ -76,7 +76,7 @@ class QueryResult:
         return self._details.alphabet.decode(query), self._details.alphabet.decode(subject)
 
 
-def results_of(found: Round) -> list[QueryResult]:
+def results_of(found: ResultBlock) -> list[QueryResult]:
     (numbers, which), results = found.subjects, []
     headers = found.store.titles(numbers)
     if found.store.has_seqids and any(MERGED in header for header in headers):

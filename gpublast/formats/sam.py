@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
 from gpublast.formats.names import Named, names_by_number, query_names
 from gpublast.formats.text import ROWS_AS_OBJECTS, Heading, Writer, in_pieces
@@ -34,7 +34,7 @@ class SamWriter(Writer):
         order = "GO:query" if self.queries_are_reads else "SO:coordinate\tGO:reference"
         return f"@HD\tVN:1.2\t{order}\n@PG\tID:0\tVN:{BLAST_VERSION}\tPN:{self.heading.plan.program.name}\n"
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         subjects, spans = names_by_number(found, self.heading), itertools.pairwise(found.bounds)
         lengths, declared = found.batch.whole_lengths or found.batch.lengths, set[int]()
         for query, name, (first, stop) in zip(found.queries, query_names(found, self.heading), spans, strict=True):
@@ -43,7 +43,7 @@ class SamWriter(Writer):
 
     def _lines(
         self,
-        found: Round,
+        found: ResultBlock,
         first: int,
         stop: int,
         query: Named,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
 from gpublast.formats.columns import COLUMNS, Texts, as_texts, column_for
 from gpublast.formats.names import query_names
@@ -33,14 +33,14 @@ class TabularWriter(Writer):
     def start(self) -> str:
         return f"{self.delimiter.join(self.names)}\n" * self.has_header
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         yield from self._blocks(found)
         yield convergence(found)
 
-    def _blocks(self, found: Round) -> Iterator[str]:
+    def _blocks(self, found: ResultBlock) -> Iterator[str]:
         return map(self._rows, found.blocks(has_whole_subjects="qcovus" in self.names))
 
-    def _rows(self, found: Round) -> str:
+    def _rows(self, found: ResultBlock) -> str:
         cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
         for (starts, ends), name, column in zip(cells, self.names, self.columns, strict=True):
             if isinstance(values := column.cells(found), Texts):
@@ -59,7 +59,7 @@ class CommentedWriter(TabularWriter):
         super().__init__(words, heading)
         self.finisher = "comments" if heading.plan.iterates else None
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         rows = itertools.chain.from_iterable(block.split("\n")[:-1] for block in self._blocks(found))
         fields = f"# Fields: {', '.join(column.label for column in self.columns)}"
         iteration = [f"# Iteration: {found.iteration.number}"] if found.iteration else []
@@ -71,7 +71,7 @@ class CommentedWriter(TabularWriter):
             yield from in_pieces(f"{row}\n" for row in itertools.islice(rows, stop - first))
         yield convergence(found)
 
-    def _headers(self, found: Round) -> Iterator[str]:
+    def _headers(self, found: ResultBlock) -> Iterator[str]:
         if self.heading.parses:
             return (name.header for name in query_names(found, self.heading))
         return map(query_title, found.batch.titles[found.queries.start : found.queries.stop])

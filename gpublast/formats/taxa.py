@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.output import as_cell
 from gpublast.seqio.deflines import Defline, own_taxids
@@ -64,7 +64,7 @@ def expect_column(name: str, taxonomy: Taxonomy) -> None:
     TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
 
 
-def taxon_texts(name: str, has_taxids: bool, quote: Callable[[str], str], found: Round) -> Iterator[str]:
+def taxon_texts(name: str, has_taxids: bool, quote: Callable[[str], str], found: ResultBlock) -> Iterator[str]:
     """A column's cell for each of the round's subjects, given whether the table has `staxids` too."""
     taxonomy, records = found.store.taxonomy, found.store.deflines(found.subjects[0])
     if not any(map(_first, records)):

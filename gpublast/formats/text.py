@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.db.database import Database
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.formats.titles import tidied_title
@@ -59,7 +59,7 @@ class Writer:
     def start(self) -> str:
         return ""
 
-    def text(self, found: Round, is_first: bool) -> Iterable[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterable[str]:
         """`is_first` says that no query comes before these in the report."""
         raise NotImplementedError
 
@@ -67,7 +67,7 @@ class Writer:
         return ()
 
 
-def convergence(found: Round) -> str:
+def convergence(found: ResultBlock) -> str:
     return "\nSearch has CONVERGED!\n" if found.iteration and found.iteration.has_converged else ""
 
 
@@ -83,7 +83,7 @@ def in_pieces(texts: Iterable[str]) -> Iterator[str]:
     yield "".join(held)
 
 
-def spelled_rows(found: Round, similar: Array) -> Iterator[tuple[Any, Any, str, str, str]]:
+def spelled_rows(found: ResultBlock, similar: Array) -> Iterator[tuple[Any, Any, str, str, str]]:
     """Each row of the table and of the notes, the letters of its query and of its subject, and its middle line."""
     for block in found.blocks(ROWS_AS_OBJECTS):
         query, subject = map(found.plan.program.aligned_alphabet.decode, block.rows)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Round
-from gpublast.formats.facts import Facts, Search, Searches, identity, parameters
+from gpublast.blast.results import ResultBlock
+from gpublast.formats.facts import Facts, QueryFacts, Searches, identity, parameters
 from gpublast.formats.markup import json_value, xml_value
 from gpublast.formats.names import Named, accession, read_name
 from gpublast.formats.text import Heading, Writer, in_pieces
@@ -99,7 +99,7 @@ class TreeWriter(Writer):
     def start(self) -> str:
         return self.syntax.opening
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         self.is_first = self.is_first or is_first
         for search in self.searches.of(found):
             self.rounds.append(self._search(search))
@@ -129,7 +129,7 @@ class TreeWriter(Writer):
         report = {"search_target": self._target, "params": parameters(plan), "results": results}
         return itertools.chain([separator], self.syntax.report({"report": identity(self.heading, plan) | report}))
 
-    def _search(self, search: Search) -> Facts:
+    def _search(self, search: QueryFacts) -> Facts:
         hits = (
             {"num": number, "description": self._descriptions(subject), "len": length, "hsps": alignments}
             for number, (subject, length, alignments) in enumerate(search.hits, 1)

@@ -3,8 +3,8 @@
 import operator
 from collections.abc import Iterator
 
-from gpublast.blast.results import Round
-from gpublast.formats.facts import Facts, Search, Searches, gap_costs, identity, parameters
+from gpublast.blast.results import ResultBlock
+from gpublast.formats.facts import Facts, QueryFacts, Searches, gap_costs, identity, parameters
 from gpublast.formats.markup import xml_value
 from gpublast.formats.names import Named, accession
 from gpublast.formats.text import Heading, Writer
@@ -32,7 +32,7 @@ class XmlWriter(Writer):
     def start(self) -> str:
         return _PROLOGUE
 
-    def text(self, found: Round, is_first: bool) -> Iterator[str]:
+    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
         for number, search in zip(found.numbers, self.searches.of(found), strict=True):
             name, title = search.query.leading.best.bare, search.query.title or _NO_TITLE
             query = {"query-ID": name, "query-def": title, "query-len": search.length}
@@ -53,7 +53,7 @@ class XmlWriter(Writer):
             + "<BlastOutput_iterations>\n"
         )
 
-    def _iteration(self, search: Search, query: Facts) -> Iterator[str]:
+    def _iteration(self, search: QueryFacts, query: Facts) -> Iterator[str]:
         yield f"<Iteration>\n{_elements('Iteration', query, 1)}<Iteration_hits>\n"
         for number, (subject, length, alignments) in enumerate(search.hits, 1):
             facts = {"num": number, **_names(subject), "len": length}

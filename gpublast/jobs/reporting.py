@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from gpublast.blast.engine import Run
-from gpublast.blast.results import Round
+from gpublast.blast.engine import Engine
+from gpublast.blast.results import ResultBlock
 from gpublast.db.portable import fingerprint
 from gpublast.formats.text import Writer
 from gpublast.jobs.finishers import Finisher, finishing
@@ -24,9 +24,9 @@ _log = logging.getLogger("gpublast")
 
 @dataclass(frozen=True)
 class Reporting:
-    run: Run
+    run: Engine
     queries: Queries
-    rounds: Callable[[], Iterator[Round]]  # from where the run's bookmark then stands
+    rounds: Callable[[], Iterator[ResultBlock]]  # from where the run's bookmark then stands
     writer: Writer
     form: str  # the format, and any name of the database that it prints
 
@@ -37,7 +37,7 @@ class Reporting:
         last.close()
 
     def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
-        settings, bookmark = self.run.plan.settings, self.run.bookmark
+        settings, checkpoint = self.run.plan.settings, self.run.checkpoint
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 self.write(file)
@@ -52,14 +52,14 @@ class Reporting:
             if journal.is_finished:
                 return
             if journal.saved:
-                bookmark.restore(journal.saved)
-                _log.info("resuming at query %s", f"{bookmark.done + 1:,}")
-            bookmark.on_step = functools.partial(journal.checkpoint, bookmark.save)
+                checkpoint.restore(journal.saved)
+                _log.info("resuming at query %s", f"{checkpoint.done + 1:,}")
+            checkpoint.on_step = functools.partial(journal.checkpoint, checkpoint.save)
             self._emit(journal.write, lambda: None)
 
     def _emit(self, write: Callable[[str], object], flush: Callable[[], None], is_begun: bool = False) -> None:
         """A report starts with its first query and ends with its last, whichever shard or run has them."""
-        tally, mark, first, has_rounds = self.run.tally, self.run.bookmark, 0, False
+        tally, mark, first, has_rounds = self.run.tally, self.run.checkpoint, 0, False
         for found in self.rounds():
             with tally.timing("write"):
                 first = found.numbers.start if is_begun and not has_rounds else first

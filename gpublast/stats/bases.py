@@ -8,7 +8,7 @@ import numpy as np
 
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import CODES, DNA_LETTERS, NEVER, Array
-from gpublast.stats.matrices import Fit, parameters_of, read_tables, shares_of
+from gpublast.stats.matrices import PublishedParameters, parameters_of, read_tables, shares_of
 
 # The two strands' statistics differ only by rounding, which orders their hits. So sums go in BLAST+'s order.
 _COUNTED = [DNA_LETTERS.index(letter) for letter in "ACGTRYMKWSBDHV"]
@@ -18,7 +18,9 @@ _COUNTED = [DNA_LETTERS.index(letter) for letter in "ACGTRYMKWSBDHV"]
 class BaseScores:
     reward: int
     penalty: int
-    gapped: dict[tuple[int, int], Fit]  # gap costs of 0 and 0 are linear: half a reward more than a mismatch loses
+    gapped: dict[
+        tuple[int, int], PublishedParameters
+    ]  # gap costs of 0 and 0 are linear: half a reward more than a mismatch loses
     dear_gaps: tuple[int, int]  # from these costs up, gaps are so rare that the ungapped statistics hold
     is_even: bool  # the gapped statistics are for even scores only
     beta: float
@@ -50,10 +52,10 @@ class BaseScores:
     def usual_lambda(self) -> float:
         return float(self.ungapped_parameters(np.eye(1, len(_COUNTED)))[0, 0])
 
-    def ungapped_fit(self, lam: float, k: float, h: float) -> Fit:
-        return Fit(lam, k, h, lam / h, self.beta)
+    def ungapped_fit(self, lam: float, k: float, h: float) -> PublishedParameters:
+        return PublishedParameters(lam, k, h, lam / h, self.beta)
 
-    def gapped_fit(self, costs: tuple[int, int]) -> Fit | None:
+    def gapped_fit(self, costs: tuple[int, int]) -> PublishedParameters | None:
         """None if the ungapped statistics hold."""
         if costs not in self.gapped and (costs[0] < self.dear_gaps[0] or costs[1] < self.dear_gaps[1]):
             known = ", ".join(f"{opening}/{extension}" for opening, extension in sorted(self.gapped))
@@ -76,7 +78,7 @@ def base_scores(reward: int, penalty: int) -> BaseScores:
             f"`reward` {reward} with `penalty` {penalty} has no statistics; {known} and their multiples do"
         )
     gapped = {
-        (int(opening) * factor, int(extension) * factor): Fit(lam / factor, k, h, a / factor, beta)
+        (int(opening) * factor, int(extension) * factor): PublishedParameters(lam / factor, k, h, a / factor, beta)
         for good, bad, opening, extension, lam, k, h, a, beta in tables["statistics"].tolist()
         if (good, bad) == pair
     }

@@ -16,7 +16,7 @@ from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, C, J, O, U, X
 from gpublast.options.values import given
 from gpublast.seqio.alphabets import PROTEIN
-from gpublast.stats.matrix_files import Table, parse_table, read_table
+from gpublast.stats.matrix_files import MatrixTable, parse_table, read_table
 
 _CONF = resources.files("gpublast.conf")
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
@@ -24,7 +24,7 @@ _SQUARE = np.ix_(STANDARD, STANDARD)
 _PUBLISHED, _SCORES_ONLY = ".txt", ".mat"
 
 
-class Fit(NamedTuple):
+class PublishedParameters(NamedTuple):
     """Published statistics of a matrix under one pair of gap costs. conf/README.md explains them."""
 
     lam: float
@@ -54,7 +54,7 @@ class Scores(Protocol):
     def ungapped_parameters(self, compositions: Array) -> Array:
         """Lambda, K and H against a subject of the usual composition."""
 
-    def ungapped_fit(self, lam: float, k: float, h: float) -> Fit: ...
+    def ungapped_fit(self, lam: float, k: float, h: float) -> PublishedParameters: ...
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ class Matrix:
     scores: Array  # int16 [CODES, CODES]
     ratios: Array  # the odds that the scores are rounded logarithms of
     joint: Array  # target frequencies of the standard letters
-    ungapped: Fit
-    gapped: dict[tuple[int, int], Fit]  # empty if no statistics are published
+    ungapped: PublishedParameters
+    gapped: dict[tuple[int, int], PublishedParameters]  # empty if no statistics are published
     gap_open: int
     gap_extend: int
     threshold: int
@@ -84,8 +84,8 @@ class Matrix:
     def ungapped_parameters(self, compositions: Array) -> Array:
         return _protein_parameters(self.scores, compositions)
 
-    def ungapped_fit(self, lam: float, k: float, h: float) -> Fit:
-        return self.ungapped._replace(lam=lam, k=k) if self.gapped else Fit(lam, k, h, lam / h, 0.0)
+    def ungapped_fit(self, lam: float, k: float, h: float) -> PublishedParameters:
+        return self.ungapped._replace(lam=lam, k=k) if self.gapped else PublishedParameters(lam, k, h, lam / h, 0.0)
 
     def gap_costs(self, opening: int | None, extension: int | None) -> tuple[int, int]:
         """The costs for a gapped search, which must have published statistics. None takes the default."""
@@ -137,7 +137,7 @@ def load_matrix(name: str | os.PathLike[str]) -> Matrix:
     return published_twin(found.name, scores) or _computed(found.name, scores)
 
 
-def find_matrix(name: str | os.PathLike[str]) -> Matrix | Table:
+def find_matrix(name: str | os.PathLike[str]) -> Matrix | MatrixTable:
     """A built-in name comes first, then a path, and then a file in the folder BLASTMAT."""
     if isinstance(name, str) and name.upper() in _names(_PUBLISHED):
         return _published(name.upper())
@@ -178,7 +178,7 @@ def _names(suffix: str) -> list[str]:
 @functools.cache
 def _published(name: str) -> Matrix:
     tables = read_tables(f"matrices/{name}{_PUBLISHED}")
-    fits = {(int(row[0]), int(row[1])): Fit(*row[2:]) for row in tables["statistics"].tolist()}
+    fits = {(int(row[0]), int(row[1])): PublishedParameters(*row[2:]) for row in tables["statistics"].tolist()}
     scores, ratios = _by_code(tables["scores"], NEVER).astype(np.int16), _by_code(tables["ratios"], 0)
     return Matrix(name, scores, ratios, tables["joint"], fits.pop((0, 0)), fits, *map(int, tables["defaults"]))
 
@@ -201,7 +201,7 @@ def _computed(name: str, scores: Array) -> Matrix:
         scores=scores,
         ratios=ratios,
         joint=chances * ratios[_SQUARE],
-        ungapped=Fit(lam, k, h, lam / h, 0.0),
+        ungapped=PublishedParameters(lam, k, h, lam / h, 0.0),
         gapped={},
     )
 

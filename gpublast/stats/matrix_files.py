@@ -24,7 +24,7 @@ _log = logging.getLogger("gpublast")
 
 
 @dataclass(frozen=True)
-class Table:
+class MatrixTable:
     """A matrix as its file has it. Rows are for the query's letters, and columns for the subject's."""
 
     name: str
@@ -53,7 +53,7 @@ class Table:
         return scores
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> MatrixTable:
     text = b""
     for block in streams.read_text(path):
         if len(text := text + block) > _LARGEST_FILE:
@@ -61,7 +61,7 @@ def read_table(path: Path) -> Table:
     return parse_table(text.decode(errors="replace"), str(path))
 
 
-def parse_table(text: str, name: str) -> Table:
+def parse_table(text: str, name: str) -> MatrixTable:
     numbered = ((number, line.partition("#")[0].split()) for number, line in enumerate(text.split("\n"), 1))
     lines = [(f"{name}, line {number}", words) for number, words in numbered if words]
     if not lines:
@@ -84,7 +84,7 @@ def parse_table(text: str, name: str) -> Table:
         rows[letter] = [_score(score, place) for score in scores]
     if missing := [letter for letter in letters if letter not in rows]:
         raise SettingError(f"{heading}: no row follows for {', '.join(missing)}; give each letter a column and a row")
-    return Table(name, letters, np.array([rows[letter] for letter in letters]))
+    return MatrixTable(name, letters, np.array([rows[letter] for letter in letters]))
 
 
 def _letter(word: str, place: str) -> str:

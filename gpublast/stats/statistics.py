@@ -11,13 +11,15 @@ import numpy as np
 from gpublast.kernels.cpu.stats.karlin import Gumbel, count_codes, gapped_evalues
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array, Profile
-from gpublast.stats.matrices import Fit, Matrix, Scores, background
+from gpublast.stats.matrices import Matrix, PublishedParameters, Scores, background
 
 LN2 = math.log(2)
 
 # What a context's E-values depend on. Lambda, K and H are ungapped, for its composition; lambda is -1 if none exist.
 # The margin is the length of a chance alignment, which the search space leaves out.
-KARLIN = np.dtype([("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("margin", "i8"), ("search_space", "i8")])
+KARLIN = np.dtype(
+    [("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("length_adjustment", "i8"), ("search_space", "i8")]
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class KarlinStatistics:
 
     matrix: Scores
     database: DatabaseSize
-    published: Fit | None = None
+    published: PublishedParameters | None = None
     is_even: bool = False  # an odd score has the E-value of the one below it
 
     def margins(self, karlin: Array) -> Array:
@@ -99,7 +101,7 @@ class GappedStatistics:
     gap_costs: tuple[int, int]
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> PublishedParameters:
         return self.matrix.gapped[self.gap_costs]
 
     def margins(self, karlin: Array) -> Array:
@@ -159,7 +161,10 @@ def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = Fa
     examples = karlin[valid][firsts]
     margins = statistics.margins(examples)
     spaces = map(search_space, examples["length"].tolist(), margins.tolist(), itertools.repeat(statistics.database))
-    karlin["margin"][valid], karlin["search_space"][valid] = margins[kinds], np.fromiter(spaces, np.int64)[kinds]
+    karlin["length_adjustment"][valid], karlin["search_space"][valid] = (
+        margins[kinds],
+        np.fromiter(spaces, np.int64)[kinds],
+    )
     return karlin
 
 
@@ -174,7 +179,7 @@ def search_space(query: int, margin: int, database: DatabaseSize) -> int:
 
 
 @functools.lru_cache(1 << 12)
-def length_adjustment(fit: Fit, query: int, database: DatabaseSize) -> int:
+def length_adjustment(fit: PublishedParameters, query: int, database: DatabaseSize) -> int:
     """The length of an alignment with an E-value of 1: a fixed point, since it shrinks the space that sets it."""
     m, n, count = float(query), float(database.letters), float(database.sequences)
 

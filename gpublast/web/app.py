@@ -23,7 +23,7 @@ from gpublast.web import databases as shelf
 from gpublast.web import form
 from gpublast.web.form import Refusal
 from gpublast.web.guard import Access, Guard, as_json, refused
-from gpublast.web.jobs import Job, Jobs
+from gpublast.web.jobs import Jobs, SearchJob
 
 _LONGEST_WAIT = 60.0
 _IN_MEMORY = 1 << 22
@@ -108,10 +108,10 @@ class _Api:
         headers = _attachment(f"{job.program}-{job.id[:8]}.{suffix}") | {"Content-Length": str(spool.tell())}
         return StreamingResponse(_blocks(spool), headers=headers, media_type=_TYPES.get(suffix, "text/plain"))
 
-    def _job(self, request: Request) -> Job:
+    def _job(self, request: Request) -> SearchJob:
         return self._jobs.find(request.path_params["job"])
 
-    async def _described(self, job: Job, wait: float, status: int = 200) -> Response:
+    async def _described(self, job: SearchJob, wait: float, status: int = 200) -> Response:
         if wait:
             await asyncio.wait([asyncio.wrap_future(job.ended)], timeout=wait)
         return as_json(self._jobs.describe(job), status)

@@ -16,7 +16,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from gpublast.api import Search
-from gpublast.blast.results import Round
+from gpublast.blast.results import ResultBlock
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
 from gpublast.options.settings import Settings
 from gpublast.seqio.sources import name_of, read_records
@@ -40,7 +40,7 @@ class _Cancelled(Exception):
 
 
 @dataclass
-class Job:
+class SearchJob:
     order: Order
     program: str
     queries: int
@@ -52,7 +52,7 @@ class Job:
     seconds: float | None = None
     size: int = 0  # of its results, in bytes
     search: Search | None = None
-    rounds: list[Round] = field(default_factory=list)
+    rounds: list[ResultBlock] = field(default_factory=list)
     ended: Future[None] = field(default_factory=Future)
     is_unwanted: bool = False
     _writing: threading.Lock = field(default_factory=threading.Lock)
@@ -77,12 +77,12 @@ class Jobs:
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
-        self._jobs: dict[str, Job] = {}  # oldest first
+        self._jobs: dict[str, SearchJob] = {}  # oldest first
         self._lock = threading.Lock()
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="gpublast-job")
         _log.addFilter(_divert)
 
-    def submit(self, order: Order) -> Job:
+    def submit(self, order: Order) -> SearchJob:
         """Whatever can be known to be wrong is refused now, and not after a wait in the queue."""
         with _refusing(order, []):
             counts = [(len(block.titles), len(block.letters)) for block in read_records(io.StringIO(order.query))]
@@ -90,7 +90,7 @@ class Jobs:
                 raise Refusal("there is no sequence here: give letters, FASTA or FASTQ", "query")
             program = self._search(order, backend="cpu", devices=None).stats()["program"]
         queries, positions = map(sum, zip(*counts, strict=True))
-        job = Job(order, program, queries, positions)
+        job = SearchJob(order, program, queries, positions)
         with self._lock:
             if sum(each.state == "queued" for each in self._jobs.values()) >= self.limits.queue:
                 raise Refusal(f"the queue is full (its limit is {self.limits.queue}); try again soon", status=429)
@@ -98,12 +98,12 @@ class Jobs:
             self._worker.submit(self._run_next)
         return job
 
-    def find(self, name: str) -> Job:
+    def find(self, name: str) -> SearchJob:
         if not (job := self._jobs.get(name)):
             raise Refusal(f"there is no such job; only the last {self.limits.kept} at most are kept", status=404)
         return job
 
-    def describe(self, job: Job) -> dict[str, Any]:
+    def describe(self, job: SearchJob) -> dict[str, Any]:
         with self._lock:
             state = job.state
             active = [each.id for each in self._jobs.values() if each.state in ("queued", "running")]
@@ -123,7 +123,7 @@ class Jobs:
             "error": job.error and job.error.facts(),
         }
 
-    def drop(self, job: Job) -> None:
+    def drop(self, job: SearchJob) -> None:
         """Cancel a job, or forget one that has ended. One that runs stops after its current work units."""
         with self._lock:
             job.is_unwanted = True
@@ -162,9 +162,9 @@ class Jobs:
         with self._lock:
             self._end(job, state)
 
-    def _run(self, job: Job) -> None:
+    def _run(self, job: SearchJob) -> None:
         job.search = search = self._search(job.order)
-        search._run.bookmark.on_step, job.size, batch = job.check, len(job.order.query), None
+        search._run.checkpoint.on_step, job.size, batch = job.check, len(job.order.query), None
         for found in search._rest():
             job.size += _size((found.table, found.rows, found.owners, found.columns, found.notes))
             job.size += _size(tuple(vars(found.batch.queries).values())) if found.batch is not batch else 0
@@ -177,7 +177,7 @@ class Jobs:
             job.rounds.append(found)
             batch = found.batch
 
-    def _end(self, job: Job, state: str) -> None:
+    def _end(self, job: SearchJob, state: str) -> None:
         """The oldest jobs make room for this one."""
         job.state = state
         if state != "done":

@@ -1,16 +1,16 @@
-"""The hits of one pair that spare later ones their extension: those that lie within them and score no more.
+"""The HSPs of one pair that spare later ones their extension: those that lie within them and score no more.
 
 Layout      A hash table by size and place. A cover goes in once, under the least power of 8 that its two lengths
             fit in, and the multiple of that power in which its start lies, counting query plus subject letters.
             So what covers a cell is in two slots for each power in use.
-Result      Exact, in about constant time for a hit, which matters for genomes and repeats.
+Result      Exact, in about constant time for an HSP, which matters for genomes and repeats.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.hsp_lists import Hit, lies_within, pair_end, share_end, share_start
+from gpublast.kernels.common.hsp_lists import Hsp, lies_within, pair_end, share_end, share_start
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import Array
 
@@ -21,51 +21,55 @@ COVER = np.dtype([(name, "i4") for name in ("score", "q_start", "q_end", "s_star
 _NONE = -1
 
 
-class Covers(NamedTuple):
-    covers: Array
+class Containment(NamedTuple):
+    containment: Array
     slots: Array
     state: Array
-    separation: int  # unless it is 0, a hit is covered only if one of its ends is under so many diagonals away
+    separation: int  # unless it is 0, an HSP is covered only if one of its ends is under so many diagonals away
 
 
-def make_covers(most: int, separation: int = 0) -> Covers:
-    return Covers(np.empty(most, COVER), np.empty(2 * most + 2, np.int32), np.empty(STATE, np.int64), separation)
+def make_containment(most: int, separation: int = 0) -> Containment:
+    return Containment(np.empty(most, COVER), np.empty(2 * most + 2, np.int32), np.empty(STATE, np.int64), separation)
 
 
 @inline
-def clear(covers: Covers, most: int) -> None:
+def clear(containment: Containment, most: int) -> None:
     size = 1
     while size < most:
         size *= 2
     for slot in range(size):
-        covers.slots[slot] = _NONE
-    covers.state[_COUNT], covers.state[_MASK], covers.state[_POWERS] = 0, size - 1, 0
+        containment.slots[slot] = _NONE
+    containment.state[_COUNT], containment.state[_MASK], containment.state[_POWERS] = 0, size - 1, 0
 
 
 @inline
-def _slot(covers: Covers, power: int, place: int) -> int:
-    return int((place + 977 * power) & covers.state[_MASK])
+def _slot(containment: Containment, power: int, place: int) -> int:
+    return int((place + 977 * power) & containment.state[_MASK])
 
 
 @inline
-def _is_near(cover: Hit, hit: Hit, separation: int) -> bool:
-    at_start = abs(cover.q_start - cover.s_start - hit.q_start + hit.s_start)
-    return bool(separation == 0 or min(at_start, abs(cover.q_end - cover.s_end - hit.q_end + hit.s_end)) < separation)
+def _is_near(cover: Hsp, hsp: Hsp, separation: int) -> bool:
+    at_start = abs(cover.q_start - cover.s_start - hsp.q_start + hsp.s_start)
+    return bool(separation == 0 or min(at_start, abs(cover.q_end - cover.s_end - hsp.q_end + hsp.s_end)) < separation)
 
 
 @step
-def _find(covers: Covers, hit: Hit, relation: int) -> int:
-    point = hit.q_end + hit.s_end if relation == _SAME_END else hit.q_start + hit.s_start
+def _find(containment: Containment, hsp: Hsp, relation: int) -> int:
+    point = hsp.q_end + hsp.s_end if relation == _SAME_END else hsp.q_start + hsp.s_start
     power = 0
-    while covers.state[_POWERS] >> power:
-        for back in range(2 * (covers.state[_POWERS] >> power & 1)):
-            number = covers.slots[_slot(covers, power, (point >> 3 * power) - back)]
+    while containment.state[_POWERS] >> power:
+        for back in range(2 * (containment.state[_POWERS] >> power & 1)):
+            number = containment.slots[_slot(containment, power, (point >> 3 * power) - back)]
             while number != _NONE:
-                cover = covers.covers[number]
+                cover = containment.containment[number]
                 if relation == _COVERING:
-                    if cover.score >= hit.score and lies_within(hit, cover) and _is_near(cover, hit, covers.separation):
+                    if (
+                        cover.score >= hsp.score
+                        and lies_within(hsp, cover)
+                        and _is_near(cover, hsp, containment.separation)
+                    ):
                         return int(number)
-                elif share_start(hit, cover) if relation == _SAME_START else share_end(hit, cover):
+                elif share_start(hsp, cover) if relation == _SAME_START else share_end(hsp, cover):
                     return int(number)
                 number = cover.next
         power += 1
@@ -73,13 +77,13 @@ def _find(covers: Covers, hit: Hit, relation: int) -> int:
 
 
 @inline
-def is_covered(covers: Covers, hit: Hit) -> bool:
-    return bool(covers.state[_COUNT] > 0 and _find(covers, hit, any_int(_COVERING)) != _NONE)
+def is_contained(containment: Containment, hsp: Hsp) -> bool:
+    return bool(containment.state[_COUNT] > 0 and _find(containment, hsp, any_int(_COVERING)) != _NONE)
 
 
 @inline
-def _outranks(a: Hit, b: Hit) -> bool:
-    """The higher score wins, then the shorter hit."""
+def _outranks(a: Hsp, b: Hsp) -> bool:
+    """The higher score wins, then the shorter HSP."""
     if a.score != b.score:
         return bool(a.score > b.score)
     longer = (a.q_end - a.q_start) - (b.q_end - b.q_start)
@@ -87,41 +91,41 @@ def _outranks(a: Hit, b: Hit) -> bool:
 
 
 @step
-def add_cover(covers: Covers, hit: Hit) -> None:
-    """Of hits that share an end, only the best is a cover."""
+def add_container(containment: Containment, hsp: Hsp) -> None:
+    """Of HSPs that share an end, only the best is a cover."""
     for relation in range(_SAME_START, _SAME_END + 1):
-        number = _find(covers, hit, relation)
+        number = _find(containment, hsp, relation)
         if number != _NONE:
-            rival = covers.covers[number]
-            if not _outranks(hit, rival):
+            rival = containment.containment[number]
+            if not _outranks(hsp, rival):
                 return
             rival.q_start = rival.q_end = _NONE
-    power, number = 2, covers.state[_COUNT]
-    while (hit.q_end - hit.q_start + hit.s_end - hit.s_start) >> 3 * power:
+    power, number = 2, containment.state[_COUNT]
+    while (hsp.q_end - hsp.q_start + hsp.s_end - hsp.s_start) >> 3 * power:
         power += 1
-    cover, slot = covers.covers[number], _slot(covers, power, (hit.q_start + hit.s_start) >> 3 * power)
-    cover.score, cover.q_start, cover.q_end = hit.score, hit.q_start, hit.q_end
-    cover.s_start, cover.s_end, cover.next = hit.s_start, hit.s_end, covers.slots[slot]
-    covers.slots[slot], covers.state[_COUNT] = number, number + 1
-    covers.state[_POWERS] |= 1 << power
+    cover, slot = containment.containment[number], _slot(containment, power, (hsp.q_start + hsp.s_start) >> 3 * power)
+    cover.score, cover.q_start, cover.q_end = hsp.score, hsp.q_start, hsp.q_end
+    cover.s_start, cover.s_end, cover.next = hsp.s_start, hsp.s_end, containment.slots[slot]
+    containment.slots[slot], containment.state[_COUNT] = number, number + 1
+    containment.state[_POWERS] |= 1 << power
 
 
-def drop_covered(hits: Array, separation: int = 0) -> Array:
-    """Remove the hits that lie within a better hit of their pair."""
-    kept = np.empty_like(hits)
-    return kept[: _drop_covered(hits, make_covers(len(hits), separation), kept)]
+def drop_contained(hsps: Array, separation: int = 0) -> Array:
+    """Remove the HSPs that lie within a better HSP of their pair."""
+    kept = np.empty_like(hsps)
+    return kept[: _drop_covered(hsps, make_containment(len(hsps), separation), kept)]
 
 
 @kernel
-def _drop_covered(hits: Array, covers: Covers, kept: Array) -> int:
+def _drop_covered(hsps: Array, containment: Containment, kept: Array) -> int:
     count = start = 0
-    while start < len(hits):
-        end = pair_end(hits, start)
-        clear(covers, end - start)
+    while start < len(hsps):
+        end = pair_end(hsps, start)
+        clear(containment, end - start)
         for number in range(start, end):
-            if not is_covered(covers, hits[number]):
-                add_cover(covers, hits[number])
-                kept[count] = hits[number]
+            if not is_contained(containment, hsps[number]):
+                add_container(containment, hsps[number])
+                kept[count] = hsps[number]
                 count += 1
         start = end
     return count

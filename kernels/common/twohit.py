@@ -15,7 +15,7 @@ from gpublast.kernels.common.append import claim
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import CODES, Array, Profile, Seeding, Sequences
 
-UNGAPPED_COLUMNS = 7  # of a row of the replay's output: the first fields of HIT
+UNGAPPED_COLUMNS = 7  # of a row of the replay's output: the first fields of HSP
 
 
 @inline

@@ -23,7 +23,9 @@ def starve(monkeypatch):
 
     def shrink(spare):
         monkeypatch.setattr(memory.Budget, "_spare", spare)
-        monkeypatch.setattr(hsp_store.Pile, "__init__", lambda pile, dtype: made.append(dtype) or make(pile, dtype))
+        monkeypatch.setattr(
+            hsp_store.SpillFile, "__init__", lambda pile, dtype: made.append(dtype) or make(pile, dtype)
+        )
         monkeypatch.setattr("gpublast.blast.stages.hit_list._LEAST_HELD", 1)
         monkeypatch.setattr("gpublast.blast.stages.hit_list._HITS_AT_ONCE", 20)
         monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 500)
@@ -32,7 +34,7 @@ def starve(monkeypatch):
         monkeypatch.setattr("gpublast.formats.text._PIECE", 100)
         return made
 
-    made, make = [], hsp_store.Pile.__init__
+    made, make = [], hsp_store.SpillFile.__init__
     return shrink
 
 
@@ -114,7 +116,7 @@ def test_a_search_that_stops_with_hits_in_a_file_resumes_from_that_query(repeats
     monkeypatch.setattr("gpublast.jobs.journal._LEAST_SECONDS", 0)
     monkeypatch.setattr("gpublast.jobs.journal._SECONDS_FOR_EACH_SPENT", 0)
     with monkeypatch.context() as stopping:
-        stopping.setattr("gpublast.blast.stages.hit_list.Shortlist.finish", stop)
+        stopping.setattr("gpublast.blast.stages.hit_list.PreliminaryHitList.finish", stop)
         assert repeats("--task", "blastn", "--out", "hits").code
     assert (tmp_path / "hits.journal/state.npz").exists()
     assert "resuming" in repeats("--task", "blastn", "--out", "hits", "--resume").err

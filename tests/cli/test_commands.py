@@ -209,5 +209,5 @@ def test_running_out_of_memory(search, monkeypatch):
     def too_large(*_):
         raise MemoryError
 
-    monkeypatch.setattr("gpublast.blast.stages.preliminary.SliceScorer.__call__", too_large)
+    monkeypatch.setattr("gpublast.blast.stages.preliminary.PreliminarySearch.__call__", too_large)
     search().refused(4, "out of memory")

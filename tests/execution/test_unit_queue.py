@@ -12,7 +12,7 @@ from gpublast.execution.gpu.emulated_device import EmulatedDevice, EmulatedFault
 from gpublast.execution.gpu.unit_queue import UnitQueue
 from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import Divisible, Portion
-from gpublast.execution.units import Crowded, current_device, running
+from gpublast.execution.units import UnitTooLarge, current_device, running
 
 PATIENCE = 30
 CORE_SECONDS = 0.01
@@ -161,7 +161,7 @@ def test_results_that_are_not_taken_do_not_pile_up():
 def test_units_shrink_once_one_has_been_crowded():
     def on_card(parts):
         if len(parts) > 20:
-            Crowded(2)
+            UnitTooLarge(2)
 
     work = Work(on_card)
     with scheduler(cores_share=False) as pool:

@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from gpublast.kernels.cpu.extend.chaining import are_promising
-from gpublast.kernels.layout import HIT, Gaps
+from gpublast.kernels.layout import HSP, Gaps
 
 GAPS = Gaps(11, 1, 40)
 SEED_CUTOFFS = np.array([20, 30], np.int32)
@@ -34,7 +34,7 @@ def is_promising(hits, number):
 
 def test_a_hit_is_kept_if_any_chain_from_it_is_promising():
     chance = random.Random(3)
-    hits = np.zeros(200, HIT)
+    hits = np.zeros(200, HSP)
     for hit in hits:
         hit["context"], hit["subject"], hit["score"] = chance.randrange(2), chance.randrange(25), chance.randint(20, 65)
         hit["q_start"], hit["s_start"] = chance.randrange(150), chance.randrange(150)

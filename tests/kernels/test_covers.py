@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gpublast.kernels.common.containment import drop_covered
+from gpublast.kernels.common.containment import drop_contained
 from oracles.inputs import box, boxes, hits
 
 PAIRS = [(0, 0), (0, 1), (1, 1), (2, 1), (2, 5)]
@@ -43,16 +43,16 @@ def test_drop_covered_keeps_what_no_better_hit_of_the_pair_holds(size, separatio
             if not any(covers(other, hit, separation) for other in kept[first:]):
                 kept.append(hit)
     assert 20 < len(kept) < len(rows) - 20
-    assert drop_covered(hits(*rows), separation).tolist() == hits(*kept).tolist()
+    assert drop_contained(hits(*rows), separation).tolist() == hits(*kept).tolist()
 
 
 def test_no_hits():
-    assert drop_covered(hits()).tolist() == []
+    assert drop_contained(hits()).tolist() == []
 
 
 @pytest.mark.parametrize(("score", "kept"), [(5, 1), (6, 2)])
 def test_a_cover_must_score_as_much(score, kept):
-    assert len(drop_covered(hits(box(5, 0, 9, 0, 9), box(score, 1, 8, 1, 8)))) == kept
+    assert len(drop_contained(hits(box(5, 0, 9, 0, 9), box(score, 1, 8, 1, 8)))) == kept
 
 
 @pytest.mark.parametrize(
@@ -68,13 +68,13 @@ def test_a_cover_must_score_as_much(score, kept):
         pytest.param((8, 0, 7, 0, 7), (9, 0, 5, 0, 5), (5, 6, 5, 6), False, id="a later and better one"),
     ],
 )
-def test_of_covers_that_share_an_end_the_best_stays(first, second, probe, is_covered):
+def test_of_covers_that_share_an_end_the_best_stays(first, second, probe, is_contained):
     rows = first, second, (1, *probe)
-    assert boxes(drop_covered(hits(*(box(*row) for row in rows)))) == list(rows[: 3 - is_covered])
+    assert boxes(drop_contained(hits(*(box(*row) for row in rows)))) == list(rows[: 3 - is_contained])
 
 
 def test_a_hit_replaces_a_cover_at_either_end():
     rows = [(5, 0, 3, 0, 9), (6, 4, 7, 0, 7), (9, 0, 7, 0, 7), (1, 1, 2, 8, 9)]
-    assert boxes(drop_covered(hits(*(box(*row) for row in rows)))) == rows
+    assert boxes(drop_contained(hits(*(box(*row) for row in rows)))) == rows
     rows = [(5, 0, 3, 0, 3), (6, 4, 9, 0, 9), (9, 5, 9, 5, 9), (1, 4, 5, 1, 2)]
-    assert boxes(drop_covered(hits(*(box(*row) for row in rows)))) == rows
+    assert boxes(drop_contained(hits(*(box(*row) for row in rows)))) == rows

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from gpublast.blast.hsp import Kin, by_families, by_score, sort_hits
+from gpublast.blast.hsp import FrameGroup, by_frame_groups, by_score, sort_hsps
 from gpublast.execution.backends import on_host, protein_seeder
 from gpublast.execution.gpu import gapped_scorer, protein_scan
 from gpublast.execution.gpu.gapped_scorer import DeviceGappedScorer
@@ -242,27 +242,27 @@ def test_the_sort_is_stable_and_takes_its_keys_in_order(seat, count):
     assert found.tolist() == sorted(rows.tolist(), key=lambda row: (row[0] // 3, -row[1]))
 
 
-def gapped_both_ways(seat, queries, subjects, gaps, cutoff, doubt, frames):
+def gapped_both_ways(seat, queries, subjects, gaps, cutoff, restricted_share, frames):
     contexts, subjects = profile(queries, SCORES), sequences(subjects)
     seeding = seeding_of(3, 11, 40, [25] * len(queries), 16)
-    rules = GappedRules(gaps, *np.full((2, len(queries)), [[cutoff], [doubt]], np.int32), frames)
-    seeds = by_families(by_score(off_seat(seeded_on_the_cpu, contexts, subjects, seeding)), Kin(frames))
+    rules = GappedRules(gaps, *np.full((2, len(queries)), [[cutoff], [restricted_share]], np.int32), frames)
+    seeds = by_frame_groups(by_score(off_seat(seeded_on_the_cpu, contexts, subjects, seeding)), FrameGroup(frames))
     expected, extensions = score_gapped(seeds, contexts, subjects, rules)
     seeder = DeviceSeeder(contexts, seeding)
     on_device = seeder.replay(seat, seeder.scan(seat, subjects), subjects)
     assert len(on_host(on_device)) == len(seeds) > len(expected) > 0
     for given in (on_device, seeds[::-1].copy()):
         hits, made = DeviceGappedScorer(contexts, rules).score(seat, given, subjects)
-        assert (sort_hits(hits).tolist(), made) == (sort_hits(expected).tolist(), extensions)
+        assert (sort_hsps(hits).tolist(), made) == (sort_hsps(expected).tolist(), extensions)
     return extensions
 
 
 @pytest.mark.parametrize(("doubt", "frames"), [(0, 1), (34, 1), (0, 3)])
-def test_families_are_judged_as_on_the_cpu(seat, doubt, frames):
-    rng = random.Random(doubt + frames)
+def test_families_are_judged_as_on_the_cpu(seat, restricted_share, frames):
+    rng = random.Random(restricted_share + frames)
     queries = [protein(rng, rng.choice([40, 300])) for _ in range(5)] + [protein(rng, 23) * 12]
     subjects = [relative(rng, query, changed) for query in queries for changed in (0.2, 0.6, 0.8)]
-    gapped_both_ways(seat, queries, [*subjects, queries[0] + queries[1]], Gaps(11, 1, 38), 50, doubt, frames)
+    gapped_both_ways(seat, queries, [*subjects, queries[0] + queries[1]], Gaps(11, 1, 38), 50, restricted_share, frames)
 
 
 def test_a_large_family_takes_few_rounds_and_short_launches(seat, monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gpublast.blast.stages.link_hsps import _chances
-from gpublast.kernels.cpu.hsp.link_chains import Families, link_chains
+from gpublast.kernels.cpu.hsp.link_chains import FrameGroups, link_chains
 from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
 from gpublast.kernels.cpu.stats import sum_statistics
 from oracles import linking
@@ -94,7 +94,7 @@ def test_chains_are_those_found_afresh_each_time(placed, count, size, near_cutof
         boxes, scores = boxes + hits, scores + own
         expected += linking.chains(hits, own, near_cutoff, far_cutoff, evalue)
     cutoffs, spaces = np.array([[near_cutoff] * 2, [43, 50]]), np.array([[SPACE] * 2, [SEARCH_SPACE] * 2])
-    families, scores = Families(np.arange(3) * count, *cutoffs, *spaces), np.array(scores)
+    families, scores = FrameGroups(np.arange(3) * count, *cutoffs, *spaces), np.array(scores)
     sums = sum_statistics.make_sums(_chances(), 0.5)
     evalues, counts = link_chains(
         families, np.array(boxes, np.int32), scores, np.column_stack([0.3 * scores, 0 * scores + 2]), sums

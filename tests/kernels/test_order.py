@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.util.order import distinct, order_by, sorted_hits
+from gpublast.kernels.cpu.util.order import distinct, order_by, sorted_hsps
 from oracles.inputs import hits
 
 VALUES = {
@@ -36,4 +36,4 @@ def test_hits_sort_by_any_fields_either_way(fields):
     expected = sorted(rows, key=lambda row: [-row[name[1:]] if name[0] == "-" else row[name] for name in names])
     by_first = sorted(rows, key=lambda row: -row[names[0][1:]] if names[0][0] == "-" else row[names[0]])
     for given in (rows, by_first, expected):
-        assert sorted_hits(hits(*given), *names).tolist() == hits(*expected).tolist()
+        assert sorted_hsps(hits(*given), *names).tolist() == hits(*expected).tolist()

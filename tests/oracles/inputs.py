@@ -7,7 +7,7 @@ import numpy as np
 
 from gpublast.kernels.layout import (
     DNA_LETTERS,
-    HIT,
+    HSP,
     PROTEIN_LETTERS,
     SENTINEL,
     STANDARD,
@@ -64,8 +64,8 @@ def profile(lists, scores):
 
 
 def hits(*rows):
-    """A HIT array from dicts of the fields that are not zero."""
-    array = np.zeros(len(rows), HIT)
+    """A HSP array from dicts of the fields that are not zero."""
+    array = np.zeros(len(rows), HSP)
     for hit, row in zip(array, rows, strict=True):
         for name, value in row.items():
             hit[name] = value

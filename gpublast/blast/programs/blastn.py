@@ -26,7 +26,7 @@ class _Task(NamedTuple):
     penalty: int
     gap_costs: tuple[int, int]
     separation: int
-    piece: int
+    query_chunk_size: int
     is_greedy: bool = False
     template_length: int | None = None
     window: int = 0
@@ -83,7 +83,7 @@ def plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Pl
         evaluator=Evaluator(statistics),
         extender=extender,
         gap_costs=shown,
-        piece=task.piece if shown else None,
+        query_chunk_size=task.query_chunk_size if shown else None,
     )
 
 

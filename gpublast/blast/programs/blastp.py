@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.blast.hsp import Kin
+from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.plan import Masking, Plan, Program, bits_trigger, chosen_strands, raw_xdrop
 from gpublast.blast.programs import translated
 from gpublast.blast.stages.evalues import Evaluator
@@ -26,7 +26,7 @@ from gpublast.stats.words import make_words
 _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10
 _LONGEST_WORD = 7
-_PIECE = 10_000
+_QUERY_CHUNK_SIZE = 10_000
 _WORD_SETTINGS = ("word_size", "threshold", "window_size", "gap_trigger")
 _SEEDING_SETTINGS = (*_WORD_SETTINGS, "xdrop_ungap", "soft_masking", "xdrop_gap", "xdrop_gap_final")
 
@@ -48,12 +48,12 @@ class _Method(NamedTuple):
     xdrop_ungap: float
     trigger: Callable[[Array], Array]
     extender: Extender
-    piece: int | None
+    query_chunk_size: int | None
 
 
 def plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
     name = given(settings.task, program.name)
-    task, is_translated = _TASKS.get(name.partition("-")[2], _Task()), program.kin != Kin()
+    task, is_translated = _TASKS.get(name.partition("-")[2], _Task()), program.frame_group != FrameGroup()
     if program.translates_subjects:
         database = translated.in_codons(database)
     matrix, seg = load_matrix(given(settings.matrix, task.matrix)), seg_parameters(settings, is_translated)
@@ -97,8 +97,8 @@ def _seeded(
         seeding=NeighbourhoodSeeding(words, threshold, int(window)),
         xdrop_ungap=given(settings.xdrop_ungap, 7.0),
         trigger=bits_trigger(given(settings.gap_trigger, 22.0)),
-        extender=_gapped_extender(settings, gapped, program.kin) if gapped else Extender(),
-        piece=_PIECE if gapped else None,
+        extender=_gapped_extender(settings, gapped, program.frame_group) if gapped else Extender(),
+        query_chunk_size=_QUERY_CHUNK_SIZE if gapped else None,
     )
 
 
@@ -128,9 +128,9 @@ def _exhaustive(settings: Settings, gapped: GappedStatistics | None) -> _Method:
     return _Method(
         seeding=exhaustive.EveryPair(gaps),
         xdrop_ungap=0.0,
-        trigger=functools.partial(exhaustive.least_scores, gapped, evalue_limit(settings) * extender.slack),
+        trigger=functools.partial(exhaustive.least_scores, gapped, evalue_limit(settings) * extender.evalue_stretch),
         extender=extender,
-        piece=None,
+        query_chunk_size=None,
     )
 
 
@@ -146,7 +146,7 @@ def _rows(letters: Array, masked: Array) -> Array:
     return np.where(masked, np.int32(MASKED), _soft_rows(letters, masked))
 
 
-def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin) -> Extender:
+def _gapped_extender(settings: Settings, statistics: GappedStatistics, frame_group: FrameGroup) -> Extender:
     lam, mode = statistics.fit.lam, composition_mode(settings)
 
     def gaps(name: str, bits: float, scale: int, at_least: int = 0) -> Gaps:
@@ -155,16 +155,18 @@ def _gapped_extender(settings: Settings, statistics: GappedStatistics, kin: Kin)
         return Gaps(opening, extension, max(xdrop, at_least, opening + extension))
 
     preliminary = gaps("xdrop_gap", 15.0, 1)
-    doubt = _RESTRICTED_SHARE if evalue_limit(settings) <= _RESTRICTED_UP_TO_EVALUE and kin == Kin() else 0.0
+    restricted_share = (
+        _RESTRICTED_SHARE if evalue_limit(settings) <= _RESTRICTED_UP_TO_EVALUE and frame_group == FrameGroup() else 0.0
+    )
     final = gaps("xdrop_gap_final", 25.0, CompositionExtender.scale if mode else 1, preliminary.xdrop)
     chains = settings.task == "blastp-fast" and given(settings.matrix, "BLOSUM62") == "BLOSUM62"
     if not mode:
-        return GappedExtender(preliminary, final, doubt, kin, chains=chains)
+        return GappedExtender(preliminary, final, restricted_share, frame_group, chains=chains)
     return CompositionExtender(
         preliminary,
         final,
-        doubt,
-        kin,
+        restricted_share,
+        frame_group,
         mode,
         statistics.matrix,
         usual_lambda(statistics.matrix),

@@ -9,7 +9,7 @@ import numpy as np
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.plan import Plan, Program
 from gpublast.blast.programs.blastp import plan_protein
-from gpublast.blast.pssm.pssm import Law, Pssm, Rescaling, Scorer
+from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Rescaling, Scorer
 from gpublast.blast.stages.evalues import Evaluator
 from gpublast.blast.stages.extension.protein_extenders import CompositionExtender, GappedExtender
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
@@ -26,7 +26,7 @@ _KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])
 
 
 class _IteratedSeeding(NeighbourhoodSeeding):
-    batch_size = 16_000, 1000  # its hits are held through all its rounds
+    batch_size = 16_000, 1000  # its HSPs are held through all its rounds
 
 
 def plan_iterated(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
@@ -35,7 +35,7 @@ def plan_iterated(program: Program, settings: Settings, database: DatabaseSize) 
         raise SettingError(f"`word_size` must be from 2 to {_LONGEST_WORD} for {program.name}, not {size}")
     plan = plan_protein(program, settings, database)
     assert isinstance(plan.extender, GappedExtender)
-    extender = dataclasses.replace(plan.extender, doubt=0.0)
+    extender = dataclasses.replace(plan.extender, restricted_share=0.0)
     return dataclasses.replace(plan, seeding=_IteratedSeeding(**vars(plan.seeding)), extender=extender, iterates=True)
 
 
@@ -56,14 +56,14 @@ class Probe:
 
     pssm: Pssm
     plain: Contexts  # the query alone, as this round masks it
-    ungapped: Law
-    gapped: Law
+    ungapped: KarlinParameters
+    gapped: KarlinParameters
     rescaling: Rescaling | None
 
 
 def make_probe(plan: Plan, scorer: Scorer, plain: Contexts, pssm: Pssm) -> Probe:
     """What a checkpoint lacks, or has for other gap costs, follows from the rest."""
-    ungapped, rescaling, rows = pssm.ungapped or own_law(plain), None, plain.profile.rows[:-1]
+    ungapped, rescaling, rows = pssm.ungapped or own_karlin(plain), None, plain.profile.rows[:-1]
     gapped = scorer.gapped(ungapped)
     if pssm.gapped and math.isclose(pssm.gapped.lam, gapped.lam):
         gapped = pssm.gapped
@@ -72,15 +72,15 @@ def make_probe(plan: Plan, scorer: Scorer, plain: Contexts, pssm: Pssm) -> Probe
     return Probe(pssm, plain, ungapped, gapped, rescaling)
 
 
-def own_law(plain: Contexts) -> Law:
-    return Law(*plain.karlin[0][list(Law._fields)].tolist())
+def own_karlin(plain: Contexts) -> KarlinParameters:
+    return KarlinParameters(*plain.karlin[0][list(KarlinParameters._fields)].tolist())
 
 
 def alone(contexts: Contexts, number: int) -> Contexts:
     (first, stop), one = contexts.letters.starts[number : number + 2], slice(number, number + 1)
     letters = Sequences(contexts.letters.letters[first:stop], np.array([0, stop - first]))
     profile = Profile(contexts.profile.rows[first:stop], letters.starts, contexts.profile.scores)
-    limits = contexts.seed_cutoffs[one], contexts.xdrops[one], contexts.cutoffs[one]
+    limits = contexts.ungapped_cutoffs[one], contexts.xdrops[one], contexts.cutoffs[one]
     return Contexts(letters, profile, contexts.masked[first:stop], contexts.karlin[one], *limits)
 
 
@@ -113,7 +113,7 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
 
     karlin, is_valid = np.zeros(len(probes), _KARLIN), own["lam"] > 0
     karlin[list(KARLIN.names or ())] = own
-    karlin[[*Law._fields, "gapped_k"]] = [(*probe.ungapped, probe.gapped.k) for probe in probes]
+    karlin[[*KarlinParameters._fields, "gapped_k"]] = [(*probe.ungapped, probe.gapped.k) for probe in probes]
     final, profile = karlin.copy(), Profile(rows, letters.starts, scores)
     traced = profile
     if isinstance(plan.extender, CompositionExtender):  # it has scores of its own, with another K, and needs letters
@@ -126,11 +126,11 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
         final["gapped_k"] = [scorer.gapped(rescaling.law).k for rescaling in rescalings]
         is_valid &= final["gapped_k"] > 0
 
-    cutoffs, seed_cutoffs, xdrops = np.full((3, len(karlin)), NO_HIT, np.int32)
-    cutoffs[is_valid] = statistics.cutoffs(karlin[is_valid], plan.evalue * plan.extender.slack)
-    seed_cutoffs[is_valid] = np.minimum(plan.trigger(own[is_valid]), cutoffs[is_valid])
+    cutoffs, ungapped_cutoffs, xdrops = np.full((3, len(karlin)), NO_HIT, np.int32)
+    cutoffs[is_valid] = statistics.cutoffs(karlin[is_valid], plan.evalue * plan.extender.evalue_stretch)
+    ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(own[is_valid]), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / karlin["lam"][is_valid])
-    scored = Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)
+    scored = Contexts(letters, profile, masked, karlin, ungapped_cutoffs, xdrops, cutoffs)
     return plan, scored, dataclasses.replace(scored, profile=traced, karlin=final)
 
 

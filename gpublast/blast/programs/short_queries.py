@@ -20,7 +20,7 @@ from gpublast.kernels.layout import Array
 from gpublast.stats.statistics import DatabaseSize
 
 if TYPE_CHECKING:
-    from gpublast.blast.results import Round
+    from gpublast.blast.results import ResultBlock
 
 _SHORT_BELOW = {"blastn": 36, "blastp": 30}  # letters
 
@@ -37,7 +37,7 @@ class Tasks:
         return _SHORT_BELOW[self.usual.program.name] if self.short else 0
 
     def are_short(self, lengths: Array) -> Array:
-        """An empty query has no hits by either task, so it stays with the usual one."""
+        """An empty query has no HSPs by either task, so it stays with the usual one."""
         are_short: Array = (lengths > 0) & (lengths < self.short_below)
         return are_short
 
@@ -60,14 +60,14 @@ def with_short_task(usual: Plan, database: DatabaseSize) -> Tasks:
     return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths))
 
 
-def in_query_order(searches: list[Iterator["Round"]]) -> Iterator["Round"]:
+def in_query_order(searches: list[Iterator["ResultBlock"]]) -> Iterator["ResultBlock"]:
     """Join the results of one batch's searches."""
     if len(searches) == 1:
         return searches[0]
     return heapq.merge(*map(_own_runs, searches), key=lambda found: found.queries.start)
 
 
-def _own_runs(rounds: Iterable["Round"]) -> Iterator["Round"]:
+def _own_runs(rounds: Iterable["ResultBlock"]) -> Iterator["ResultBlock"]:
     """The results of each run of neighbouring queries that were searched by these rounds' task."""
     for found in rounds:
         is_searched = found.batch.is_searched[found.queries.start : found.queries.stop]

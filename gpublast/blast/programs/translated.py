@@ -18,7 +18,7 @@ from gpublast.stats.statistics import DatabaseSize
 _STANDARD_CODE = 1
 _USUAL_INTRON = 122
 _GAPPED_DECAY, _UNGAPPED_DECAY = 0.1, 0.5
-_DNA_PIECE, _PROTEIN_PIECE = 10_002, 20_000
+_DNA_CHUNK_SIZE, _PROTEIN_CHUNK_SIZE = 10_002, 20_000
 
 
 def in_codons(database: DatabaseSize) -> DatabaseSize:
@@ -41,8 +41,9 @@ def with_frames(plan: Plan) -> Plan:
         plan,
         trigger=trigger,
         evaluator=evaluator,
-        extender=plan.extender if plan.gap_costs else UngappedFrameExtender(program.kin),
-        piece=plan.piece and (_DNA_PIECE if program.translates_queries else _PROTEIN_PIECE),
+        extender=plan.extender if plan.gap_costs else UngappedFrameExtender(program.frame_group),
+        query_chunk_size=plan.query_chunk_size
+        and (_DNA_CHUNK_SIZE if program.translates_queries else _PROTEIN_CHUNK_SIZE),
         query_code=query_code,
         subject_code=subject_code,
     )
@@ -51,20 +52,20 @@ def with_frames(plan: Plan) -> Plan:
 def _evaluator(plan: Plan) -> Evaluator:
     from gpublast.blast.stages.link_hsps import ChainLinker, ExonLinker
 
-    settings, kin, statistics = plan.settings, plan.program.kin, plan.statistics
+    settings, frame_group, statistics = plan.settings, plan.program.frame_group, plan.statistics
     if settings.max_intron_length and not uses_sum_statistics(settings):
         raise SettingError("`max_intron_length` is for linking hits, which `sum_stats` false turns off")
     intron = (int(settings.max_intron_length or (_USUAL_INTRON if plan.gap_costs else 0)) - CODON + 1) // CODON
     if not uses_sum_statistics(settings) or (plan.gap_costs and intron <= 0):
-        return Evaluator(statistics, kin.subjects)
+        return Evaluator(statistics, frame_group.subjects)
     decay = _GAPPED_DECAY if plan.gap_costs else _UNGAPPED_DECAY
     if intron > 0:
-        return ExonLinker(statistics, kin.subjects, kin=kin, decay=decay, intron=intron)
-    return ChainLinker(statistics, kin.subjects, kin=kin, decay=decay, strands=plan.strands)
+        return ExonLinker(statistics, frame_group.subjects, frame_group=frame_group, decay=decay, intron=intron)
+    return ChainLinker(statistics, frame_group.subjects, frame_group=frame_group, decay=decay, strands=plan.strands)
 
 
 def _least_notable(trigger: Callable[[Array], Array], mean_length: int, evalue: float, karlin: Array) -> Array:
-    """An ungapped hit below the trigger still counts if it has this E-value against a subject of the mean length."""
+    """An ungapped HSP below the trigger still counts if it has this E-value against a subject of the mean length."""
     cells = np.minimum(karlin["length"], mean_length) * float(mean_length)
     notable = np.ceil(np.log(karlin["k"] * cells / evalue) / karlin["lam"])
     return np.asarray(np.minimum(trigger(karlin), notable.clip(1)))

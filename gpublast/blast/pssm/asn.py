@@ -15,7 +15,7 @@ _TOKEN = re.compile(
 )
 
 
-class Word(str):
+class AsnWord(str):
     """A name that stands for a value, such as TRUE."""
 
     __slots__ = ()
@@ -51,7 +51,7 @@ def _value(token: re.Match[str], tokens: Iterator[re.Match[str]], depth: int) ->
         raise _unexpected(token)
     following = next(tokens)
     if token["word"] and following["mark"] in (",", "}"):
-        return Word(token["word"]), following
+        return AsnWord(token["word"]), following
     if token["word"]:
         value, following = _value(following, tokens, depth + 1)
         return (token["word"], value), following
@@ -80,7 +80,7 @@ def _spelled(start: str, value: Any, indent: str) -> str:
         digits, exponent = f"{value:.14e}".split("e")
         whole, fraction = digits.rstrip("0").split(".")
         return f"{start}{{ {whole}{fraction}, 10, {int(exponent) - len(fraction)} }}"
-    if isinstance(value, int | Word):
+    if isinstance(value, int | AsnWord):
         return f"{start}{value}"
     if isinstance(value, tuple):
         return _spelled(f"{start}{value[0]} ", value[1], indent)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpublast.blast.pssm import asn
-from gpublast.blast.pssm.pssm import Evidence, Law, Pssm, Query, Scorer
+from gpublast.blast.pssm.pssm import Evidence, KarlinParameters, Pssm, Query, Scorer
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import CODES, MASKED, NEVER, SENTINEL, Array
 from gpublast.seqio.alphabets import PROTEIN
@@ -40,11 +40,16 @@ def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
     sequence = [
         ("id", [("local", ("str", query.id))]),
         ("descr", [("title", query.title)]),
-        ("inst", [("repr", asn.Word("raw")), ("mol", asn.Word("aa")), ("length", length), ("seq-data", letters)]),
+        ("inst", [("repr", asn.AsnWord("raw")), ("mol", asn.AsnWord("aa")), ("length", length), ("seq-data", letters)]),
     ]
     laws = [*zip(_GAPPED, pssm.gapped or (), strict=False), *zip(_UNGAPPED, pssm.ungapped or (), strict=False)]
     body = [
-        *[("isProtein", asn.Word("TRUE")), ("numRows", MASKED), ("numColumns", length), ("byRow", asn.Word("FALSE"))],
+        *[
+            ("isProtein", asn.AsnWord("TRUE")),
+            ("numRows", MASKED),
+            ("numColumns", length),
+            ("byRow", asn.AsnWord("FALSE")),
+        ],
         *[("query", ("seq", sequence)), ("intermediateData", between)],
         ("finalData", [("scores", flat(pssm.scores)), *laws]),
     ]
@@ -119,10 +124,10 @@ def _query(entry: dict[str, Any]) -> Query:
     return Query(name, title, np.frombuffer(data, np.uint8))
 
 
-def _law(fields: dict[str, Any], names: tuple[str, str, str]) -> Law | None:
+def _law(fields: dict[str, Any], names: tuple[str, str, str]) -> KarlinParameters | None:
     values = [fields.get(name) for name in names]
     numbers = [float(value) for value in values if isinstance(value, int | float) and 0 < value < math.inf]
-    return Law(*numbers) if len(numbers) == len(names) else None
+    return KarlinParameters(*numbers) if len(numbers) == len(names) else None
 
 
 def _numbers(fields: dict[str, Any], name: str, count: int, low: float, high: float) -> Array:

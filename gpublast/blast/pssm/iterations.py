@@ -15,18 +15,18 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.engine import Run
+from gpublast.blast.engine import Engine
 from gpublast.blast.hsp import starts_run
 from gpublast.blast.plan import Plan
-from gpublast.blast.programs.psiblast import Probe, alone, make_probe, masked_again, own_law, profile_pass
+from gpublast.blast.programs.psiblast import Probe, alone, make_probe, masked_again, own_karlin, profile_pass
 from gpublast.blast.pssm.build import build_pssm
 from gpublast.blast.pssm.checkpoint import read_checkpoint
 from gpublast.blast.pssm.msa import read_msa
-from gpublast.blast.pssm.pssm import Law, Pssm, Query, Scorer
+from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Query, Scorer
 from gpublast.blast.pssm.saving import Saved, Saver
-from gpublast.blast.results import Iteration, Round
-from gpublast.blast.search_statistics import Tally
-from gpublast.blast.stages.query_setup import Batch, Piece
+from gpublast.blast.results import Iteration, ResultBlock
+from gpublast.blast.search_statistics import SearchStatistics
+from gpublast.blast.stages.query_setup import Batch, QueryChunk
 from gpublast.errors import InputError, SettingError
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.pssm.profile_weights import stack
@@ -53,7 +53,7 @@ class _Course:
     plain: Contexts  # the query alone, as the first round masks it
     probe: Probe | None = None  # for the next round
     included: Array = field(default_factory=lambda: np.empty(0, np.int32))  # the last round's subjects
-    rounds: list[Round] = field(default_factory=list)
+    rounds: list[ResultBlock] = field(default_factory=list)
     saved: list[Saved] = field(default_factory=list)
     digests: set[bytes] = field(default_factory=set)
 
@@ -69,30 +69,30 @@ class Iterations:
         """No PSSM is saved over one of the `inputs`."""
         assert isinstance(plan.statistics, GappedStatistics)
         self._plan, self._settings, matrix = plan, plan.settings, plan.statistics.matrix
-        usual = Law(*matrix.ungapped_parameters(background()[None])[0].tolist())
+        usual = KarlinParameters(*matrix.ungapped_parameters(background()[None])[0].tolist())
         self._scorer = Scorer(matrix, plan.statistics.gap_costs, usual)
         alignments = [Path(plan.settings.in_msa)] if plan.settings.in_msa else []
         self._saver = Saver(plan.settings, self._scorer, inputs + alignments)
         self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
         self._start = _first_pssm(plan.settings, self._scorer)
 
-    def rounds(self, run: Run, blocks: Iterable[Records]) -> Iterator[Round]:
+    def rounds(self, run: Engine, blocks: Iterable[Records]) -> Iterator[ResultBlock]:
         if self._start:
             _, title, letters = self._start.query
             blocks = [Records("the PSSM", [title.encode()], PROTEIN.decode(letters).encode() + b"\0")]
-        self._saver.count = run.bookmark.pssms
+        self._saver.count = run.checkpoint.pssms
         yield from run.rounds(blocks, self._batches)
         self._saver.finish()
 
-    def _batches(self, run: Run, prepared: Iterable[Piece], scheduler: Scheduler) -> Iterator[Round]:
+    def _batches(self, run: Engine, prepared: Iterable[QueryChunk], scheduler: Scheduler) -> Iterator[ResultBlock]:
         parts = []
-        for piece in prepared:
-            parts.append(piece)
-            if piece.is_last:
-                courses = [self._course(piece.batch, at) for at in range(len(piece.batch.ids))]
+        for chunk in prepared:
+            parts.append(chunk)
+            if chunk.is_last:
+                courses = [self._course(chunk.batch, at) for at in range(len(chunk.batch.ids))]
                 self._follow(run, scheduler, courses, parts)
                 self._saver.save([saved for course in courses for saved in course.saved])
-                parts, run.bookmark.pssms = [], self._saver.count
+                parts, run.checkpoint.pssms = [], self._saver.count
                 while courses:
                     *earlier, last = courses.pop(0).rounds
                     assert last.iteration
@@ -109,7 +109,7 @@ class Iterations:
         query = Query(f"Query_{number + 1}", title.partition("\t")[0], np.where(letters == O, np.uint8(X), letters))
         return _Course(number, batch.ids[at], title, query, plain)
 
-    def _follow(self, run: Run, scheduler: Scheduler, courses: list[_Course], parts: list[Piece]) -> None:
+    def _follow(self, run: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk]) -> None:
         """`parts` are those of the plain queries."""
         first, passes = parts[0].batch.first, 0
         while courses:
@@ -127,7 +127,7 @@ class Iterations:
                     [probe.plain.masked for probe in probes].__getitem__,
                     np.ones(len(ids), bool),
                 )
-                parts = [Piece(batch, scored, 0, (0,), 0, passes)]
+                parts = [QueryChunk(batch, scored, 0, (0,), 0, passes)]
             passes += len(parts)
             units = (
                 functools.partial(self._advance, courses[query], found.only(query))
@@ -138,9 +138,9 @@ class Iterations:
                 run.tally.add(tally)
             courses = [course for course in courses if course.probe]
 
-    def _advance(self, course: _Course, found: Round) -> Tally:
+    def _advance(self, course: _Course, found: ResultBlock) -> SearchStatistics:
         """Take a query's round, and leave it a probe only if there is to be another."""
-        settings, number, used, tally = self._settings, len(course.rounds) + 1, course.probe, Tally()
+        settings, number, used, tally = self._settings, len(course.rounds) + 1, course.probe, SearchStatistics()
         with tally.timing("prepare"):
             found = found.best(self._plan.targets) if self.forgets_unreported else found
             is_included = found.table["evalue"] < given(settings.inclusion_ethresh, _INCLUSION)
@@ -166,15 +166,15 @@ class Iterations:
         if (pssm := build_pssm(scorer, course.query, cells, self._settings.pseudocount or 0)) is None:
             _log.warning(stop, course.id, len(course.rounds), "its hits give a PSSM with no statistics")
             return
-        ungapped, gapped = (used.ungapped, used.gapped) if used else (own_law(plain), scorer.standard)
-        course.saved = self._saver.wanted([*course.saved, Saved(pssm, (own_law(plain), gapped, ungapped, gapped))])
+        ungapped, gapped = (used.ungapped, used.gapped) if used else (own_karlin(plain), scorer.standard)
+        course.saved = self._saver.wanted([*course.saved, Saved(pssm, (own_karlin(plain), gapped, ungapped, gapped))])
         if goes_on and self._settings.num_iterations == 0 and course.repeats(pssm):
             _log.warning(stop, course.id, len(course.rounds), "its rounds repeat and would never converge")
         elif goes_on:
             course.probe = make_probe(self._plan, scorer, masked_again(self._plan, plain), pssm)
 
 
-def _stacked(query: Query, found: Round, is_included: Array) -> Array:
+def _stacked(query: Query, found: ResultBlock, is_included: Array) -> Array:
     table, starts = found.table[is_included], found.columns[is_included]
     places = starts_run(table, "subject_number").cumsum(), table["query_start"] - 1, starts, starts + table["length"]
     return stack(query.letters, found.rows, np.column_stack(places))

@@ -17,7 +17,7 @@ ALPHABETICAL = np.sort(STANDARD)
 RARE = 1e-4  # BLAST+ takes a frequency up to this for none
 
 
-class Law(NamedTuple):
+class KarlinParameters(NamedTuple):
     """Karlin and Altschul's parameters."""
 
     lam: float
@@ -47,8 +47,8 @@ class Pssm:
     query: Query
     scores: Array  # int16 [column, CODES]
     frequencies: Array  # [column, CODES], with pseudocounts; all 0 where the query was alone
-    ungapped: Law | None  # a checkpoint may lack either
-    gapped: Law | None
+    ungapped: KarlinParameters | None  # a checkpoint may lack either
+    gapped: KarlinParameters | None
     evidence: Evidence | None = None
     pseudocount: int = 0
 
@@ -58,7 +58,7 @@ class Rescaling(NamedTuple):
 
     log_ratios: Array  # [column, CODES]
     usual: Array  # the same in 1/SCALE of the matrix's units, rounded
-    law: Law
+    law: KarlinParameters
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Scorer:
 
     matrix: Matrix
     gap_costs: tuple[int, int]
-    usual: Law  # the matrix's, ungapped, for the usual composition
+    usual: KarlinParameters  # the matrix's, ungapped, for the usual composition
 
     @functools.cached_property
     def ratios(self) -> Array:
@@ -85,11 +85,11 @@ class Scorer:
         return Pssm(query, scores, frequencies, law, self.gapped(law))
 
     @property
-    def standard(self) -> Law:
+    def standard(self) -> KarlinParameters:
         """The matrix's, gapped."""
-        return Law(*self.matrix.gapped[self.gap_costs][:3])
+        return KarlinParameters(*self.matrix.gapped[self.gap_costs][:3])
 
-    def gapped(self, ungapped: Law) -> Law:
+    def gapped(self, ungapped: KarlinParameters) -> KarlinParameters:
         """K moves with the ungapped one."""
         return self.standard._replace(k=ungapped.k * self.standard.k / self.usual.k)
 
@@ -125,11 +125,11 @@ def _rounded(scores: Array, fine: Array) -> Array:
     return np.where(fine == NEVER, NEVER, _nearest(scores)).astype(np.int16)
 
 
-def _law_of(scores: Array) -> Law:
+def _law_of(scores: Array) -> KarlinParameters:
     """Against a subject of the usual composition."""
     scores = scores[:, ALPHABETICAL]
     shares = np.broadcast_to(background()[ALPHABETICAL] / max(len(scores), 1), scores.shape)[scores != NEVER]
     scores = scores[scores != NEVER]
     lowest = int(scores.min(initial=0))
     chances = np.bincount(scores - lowest, shares, minlength=1).astype(float)
-    return Law(*ungapped_parameters(chances[None], lowest)[0].tolist())
+    return KarlinParameters(*ungapped_parameters(chances[None], lowest)[0].tolist())

@@ -1,6 +1,6 @@
 """A PSSM as BLAST+'s ASCII table, to the byte, since structure predictors parse it."""
 
-from gpublast.blast.pssm.pssm import Law, Pssm
+from gpublast.blast.pssm.pssm import KarlinParameters, Pssm
 from gpublast.kernels.layout import NEVER, PROTEIN_LETTERS, STANDARD, X
 
 _TITLE = "Last position-specific scoring matrix computed"
@@ -10,7 +10,9 @@ _MORE = (
 )
 _LAWS = ("Standard Ungapped", "Standard Gapped", "PSI Ungapped", "PSI Gapped")
 
-Laws = tuple[Law | None, Law | None, Law | None, Law | None]  # as _LAWS names them
+Laws = tuple[
+    KarlinParameters | None, KarlinParameters | None, KarlinParameters | None, KarlinParameters | None
+]  # as _LAWS names them
 
 
 def table_text(pssm: Pssm, laws: Laws) -> str:

@@ -1,4 +1,4 @@
-"""From scores to E-values. Here each hit has its own; in linking.py, hits that belong together share one."""
+"""From scores to E-values. Here each HSP has its own; in linking.py, HSPs that belong together share one."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,20 +12,20 @@ from gpublast.stats.statistics import Statistics
 
 @dataclass(frozen=True)
 class Evaluator:
-    """A call must be given all the hits of a query with a database sequence. `lengths` are those sequences'."""
+    """A call must be given all the HSPs of a query with a database sequence. `lengths` are those sequences'."""
 
     links: ClassVar[bool] = False
     statistics: Statistics
     codon: int = 1  # a database sequence's letters for each letter that is aligned
 
     def cutoffs(self, karlin: Array, usual: Array) -> Array:
-        """The preliminary score that a hit needs, given the one that it would need to be significant alone."""
+        """The preliminary score that an HSP needs, given the one that it would need to be significant alone."""
         return usual
 
-    def preliminary(self, contexts: Contexts, hits: Array, lengths: Array) -> Array:
-        return self.final(contexts, hits, hits["score"], (lengths - self.codon + 1) // self.codon)[0]
+    def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
+        return self.final(contexts, hsps, hsps["score"], (lengths - self.codon + 1) // self.codon)[0]
 
-    def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
-        """Each hit's E-value, and the number of hits that share it."""
-        evalues = self.statistics.evalues(contexts.karlin.take(hits["context"]), scores, lengths)
-        return evalues, np.ones(len(hits), np.int32)
+    def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
+        """Each HSP's E-value, and the number of HSPs that share it."""
+        evalues = self.statistics.evalues(contexts.karlin.take(hsps["context"]), scores, lengths)
+        return evalues, np.ones(len(hsps), np.int32)

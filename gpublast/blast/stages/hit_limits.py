@@ -1,4 +1,4 @@
-"""Which subjects are shortlisted for alignment, and which alignments are reported and in what order."""
+"""Which subjects are listed for alignment, and which alignments are reported and in what order."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from gpublast.blast.stages.hsp_filters import (
     best_for_each_subject,
     by_score_keys,
     defers_filters,
-    has_sieve,
+    has_hsp_filter,
     in_database_order,
-    make_sieve,
+    make_hsp_filter,
 )
 from gpublast.kernels.cpu.util.order import distinct, order_by
 from gpublast.kernels.layout import Array
@@ -20,22 +20,22 @@ from gpublast.seqio.alphabets import DNA
 _TOP_DOUBT = 0.7  # a subject's preliminary scores may add up to only this share of what would put it near the top
 
 
-def shortlisted(plan: Plan, hits: Array) -> Array:
-    """Any share of the database may be shortlisted first, without changing the result for the whole."""
-    count = plan.extender.shortlist(plan.targets)
+def cut_to_hit_list(plan: Plan, hsps: Array) -> Array:
+    """Any share of the database may be listed first, without changing the result for the whole."""
+    count = plan.extender.hit_list_size(plan.targets)
     if defers_filters(plan):
-        return hits
+        return hsps
     if plan.settings.top is None:
-        return best_subjects(hits, count, plan.whole)
-    queries = hits["context"] // len(plan.strands)
-    _, pairs = distinct(queries, hits["subject"] // plan.whole.subjects)
-    least = _best_of(queries, hits["score"]) * (_TOP_DOUBT * (1 - plan.settings.top / 100))
-    return only(hits, (subject_ranks(hits, plan.whole) < count) | (np.bincount(pairs, hits["score"])[pairs] >= least))
+        return best_subjects(hsps, count, plan.whole)
+    queries = hsps["context"] // len(plan.strands)
+    _, pairs = distinct(queries, hsps["subject"] // plan.whole.subjects)
+    least = _best_of(queries, hsps["score"]) * (_TOP_DOUBT * (1 - plan.settings.top / 100))
+    return only(hsps, (subject_ranks(hsps, plan.whole) < count) | (np.bincount(pairs, hsps["score"])[pairs] >= least))
 
 
-def covers_enough(plan: Plan, contexts: Contexts, hits: Array) -> Array:
+def covers_enough(plan: Plan, contexts: Contexts, hsps: Array) -> Array:
     """BLAST+ rounds the percentage, unless it is 99 or more."""
-    percent = 100.0 * (hits["q_end"] - hits["q_start"]) / contexts.karlin["length"][hits["context"]]
+    percent = 100.0 * (hsps["q_end"] - hsps["q_start"]) / contexts.karlin["length"][hsps["context"]]
     enough: Array = percent + 0.5 * (percent < 99) >= (plan.settings.qcov_hsp_perc or 0)
     return enough
 
@@ -44,15 +44,15 @@ def reported(plan: Plan, contexts: Contexts, a: Array) -> Array:
     """The alignments that the report has, in its order. As in BLAST+, the limit on targets comes before the filters."""
     if defers_filters(plan):
         a = in_database_order(plan, only(a, covers_enough(plan, contexts, a)))
-        a = a.compress(first.keeps(a, 0)) if (first := make_sieve(plan, contexts, is_final=False)) else a
+        a = a.compress(first.keeps(a, 0)) if (first := make_hsp_filter(plan, contexts, is_final=False)) else a
     settings, queries, ranks = plan.settings, a["context"] // len(plan.strands), subject_ranks(a, plan.whole)
     kept = (ranks < plan.targets) | plan.iterates | (settings.top is not None)
     # BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects.
     had_to_choose = np.isin(queries, queries[~kept & (a["evalue"] <= plan.extender.rival_evalue)])
-    if sieve := make_sieve(plan, contexts, is_final=True):
+    if hsp_filter := make_hsp_filter(plan, contexts, is_final=True):
         order = _held_order(a, joined(queries, ranks), had_to_choose | bool(settings.culling_limit))
         a = a.take(order[kept[order]])
-        a = a.compress(sieve.keeps(a, 0))
+        a = a.compress(hsp_filter.keeps(a, 0))
         queries, ranks = a["context"] // len(plan.strands), subject_ranks(a, plan.whole)
         kept, had_to_choose = np.ones(len(a), bool), np.zeros(len(a), bool)
     subjects = joined(queries, ranks)
@@ -91,15 +91,15 @@ def report_keys(a: Array, subjects: Array) -> tuple[Array, ...]:
     return subjects, evalue_key(a["evalue"]), *by_score_keys(a)
 
 
-def has_local_hits(plan: Plan) -> bool:
-    """Whether the hits of a pair that are out of each other's reach can be extended and aligned apart."""
+def has_local_hsps(plan: Plan) -> bool:
+    """Whether the HSPs of a pair that are out of each other's reach can be extended and aligned apart."""
     return plan.program.aligned_alphabet is DNA and not plan.evaluator.links
 
 
 def judges_singly(plan: Plan) -> bool:
     """Whether an alignment and the rank of its subject alone decide if it is reported."""
     settings = plan.settings
-    weighs = has_sieve(plan) or defers_filters(plan) or settings.max_hsps or settings.subject_besthit
+    weighs = has_hsp_filter(plan) or defers_filters(plan) or settings.max_hsps or settings.subject_besthit
     return not (weighs or plan.iterates) and settings.top is None
 
 
@@ -108,7 +108,7 @@ def _held_order(a: Array, subjects: Array, is_by_evalue: Array) -> Array:
 
 
 def _best_of(queries: Array, scores: Array) -> Array:
-    """For each hit, the best score of its query."""
+    """For each HSP, the best score of its query."""
     best = np.zeros(queries.max(initial=0) + 1)
     np.maximum.at(best, queries, scores.astype(float))
     return best.take(queries)

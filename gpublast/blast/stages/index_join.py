@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.stages.query_setup import Piece
+from gpublast.blast.stages.query_setup import QueryChunk
 from gpublast.blast.stages.seeding.seeders import Seeder
 from gpublast.db.index.qgram import open_index
 from gpublast.db.store import Store
@@ -27,8 +27,8 @@ class Candidates:
             raise DatabaseError(f"{name}: no q-gram index; format it with --index qgram")
         self._may_use = bool(word) and plan.settings.use_index != "never" and "qgram" in store.manifest.indexes
 
-    def chosen_for(self, piece: Piece, seeder: Seeder) -> bool:
-        """The join runs on one thread, and the scan on all. Hits cost the same either way."""
+    def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
+        """The join runs on one thread, and the scan on all. HSPs cost the same either way."""
         if not self._may_use:
             return False
         scan = seeder.seconds_for_each_letter() * self._store.chosen_letters / self._threads
@@ -39,7 +39,7 @@ class Candidates:
             self._index = open_index(self._store)
         assert self._index
         if not self._is_forced:
-            join, share = self._index.estimate(*_letters_and_word(piece))
+            join, share = self._index.estimate(*_letters_and_word(chunk))
             if _JOIN_MARGIN * join + share * scan + _LOADING_SECONDS * (not self._is_loaded) >= scan:
                 return False
         if not self._is_loaded:
@@ -47,15 +47,15 @@ class Candidates:
             self._is_loaded = True
         return True
 
-    def ranges(self, piece: Piece) -> Array:
+    def ranges(self, chunk: QueryChunk) -> Array:
         assert self._index
-        ranges = self._index.join(*_letters_and_word(piece))
+        ranges = self._index.join(*_letters_and_word(chunk))
         if selection := self._store.selection:
             ranges = ranges[np.isin(self._store.subjects_at(ranges[:, 0]), selection.numbers)]
         return ranges
 
 
-def _letters_and_word(piece: Piece) -> tuple[Array, int]:
-    """The letters that may start a hit, and the length of a word."""
-    letters = np.where(piece.contexts.masked, np.uint8(0), piece.contexts.profile.rows)
-    return letters, piece.batch.plan.seeding.exact_word or 0
+def _letters_and_word(chunk: QueryChunk) -> tuple[Array, int]:
+    """The letters that may start an HSP, and the length of a word."""
+    letters = np.where(chunk.contexts.masked, np.uint8(0), chunk.contexts.profile.rows)
+    return letters, chunk.batch.plan.seeding.exact_word or 0

@@ -1,4 +1,4 @@
-"""Sum statistics: hits of one family that are in order in both sequences get one E-value together."""
+"""Sum statistics: HSPs of one frame group that are in order in both sequences get one E-value together."""
 
 import functools
 import math
@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import Kin, joined
+from gpublast.blast.hsp import FrameGroup, joined
 from gpublast.blast.stages.evalues import Evaluator
 from gpublast.kernels.cpu.stats.sum_statistics import make_sums
 from gpublast.kernels.cpu.util.order import distinct, order_by
@@ -17,20 +17,20 @@ from gpublast.seqio.translation import FRAMES
 from gpublast.stats.matrices import read_tables
 from gpublast.stats.statistics import GappedStatistics
 
-LONGEST_GAP = 40  # between linked hits, unless it is an intron
+LONGEST_GAP = 40  # between linked HSPs, unless it is an intron
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Linker(Evaluator):
     links: ClassVar[bool] = True
-    kin: Kin
+    frame_group: FrameGroup
     decay: float
 
-    def preliminary(self, contexts: Contexts, hits: Array, lengths: Array) -> Array:
-        return self.final(contexts, hits, hits["score"], lengths)[0]
+    def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
+        return self.final(contexts, hsps, hsps["score"], lengths)[0]
 
-    def _families(self, hits: Array) -> Array:
-        return joined(hits["context"] // self.kin.contexts, hits["subject"] // self.kin.subjects)
+    def _groups(self, hsps: Array) -> Array:
+        return joined(hsps["context"] // self.frame_group.contexts, hsps["subject"] // self.frame_group.subjects)
 
     def _nats(self, karlin: Array, scores: Array) -> Array:
         """Each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
@@ -42,12 +42,12 @@ class _Linker(Evaluator):
 
 @dataclass(frozen=True, kw_only=True)
 class ExonLinker(_Linker):
-    """For gapped hits, and for ungapped ones if introns are given a length."""
+    """For gapped HSPs, and for ungapped ones if introns are given a length."""
 
     intron: int  # in codons
 
     def cutoffs(self, karlin: Array, usual: Array) -> Array:
-        """Any hit that would be notable against the shortest subject, which is almost any at all."""
+        """Any HSP that would be notable against the shortest subject, which is almost any at all."""
         if not isinstance(self.statistics, GappedStatistics):
             return usual
         fit, size = self.statistics.fit, self.statistics.database
@@ -55,24 +55,24 @@ class ExonLinker(_Linker):
         cells = np.minimum(karlin["length"], subject) * float(subject)
         return np.asarray(np.minimum(usual, np.ceil(np.log(fit.k * cells / (1 - self.decay)) / fit.lam).clip(1)))
 
-    def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
+    def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
 
-        axis, families = int(self.codon > 1), self._families(hits)
-        order = order_by(families, hits["s_start" if axis else "q_start"])
-        hits, scores, lengths = hits.take(order), scores[order], lengths[order] // self.codon
-        families, karlin = (np.diff(families[order], prepend=-1) != 0).cumsum(), contexts.karlin.take(hits["context"])
+        axis, groups = int(self.codon > 1), self._groups(hsps)
+        order = order_by(groups, hsps["s_start" if axis else "q_start"])
+        hsps, scores, lengths = hsps.take(order), scores[order], lengths[order] // self.codon
+        groups, karlin = (np.diff(groups[order], prepend=-1) != 0).cumsum(), contexts.karlin.take(hsps["context"])
         exons = Exons(
-            families,
-            _boxes(hits),
+            groups,
+            _boxes(hsps),
             self._nats(karlin, scores).sum(axis=1),
             self.statistics.evalues(karlin, scores, lengths) / (1 - self.decay),
-            np.ones(len(hits), np.int64),
-            _pair_spaces(karlin, lengths - karlin["margin"]),
+            np.ones(len(hsps), np.int64),
+            _pair_spaces(karlin, lengths - karlin["length_adjustment"]),
             karlin["search_space"].astype(float),
         )
-        ties = joined(hits["s_start"], -hits["s_end"]), joined(hits["q_start"], -hits["q_end"])
-        turns = order_by(families, -exons.nats.clip(0).view(np.int64), *ties)
+        ties = joined(hsps["s_start"], -hsps["s_end"]), joined(hsps["q_start"], -hsps["q_end"])
+        turns = order_by(groups, -exons.nats.clip(0).view(np.int64), *ties)
         gaps = (LONGEST_GAP, self.intron) if axis else (self.intron, LONGEST_GAP)
         link_exons(exons, turns, axis, gaps, make_sums(_chances(), self.decay))
         return _restored(order, exons.evalues), _restored(order, exons.counts)
@@ -80,35 +80,38 @@ class ExonLinker(_Linker):
 
 @dataclass(frozen=True, kw_only=True)
 class ChainLinker(_Linker):
-    """For ungapped hits."""
+    """For ungapped HSPs."""
 
     strands: tuple[int, ...]  # of each query's contexts
 
-    def final(self, contexts: Contexts, hits: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
-        from gpublast.kernels.cpu.hsp.link_chains import Families, link_chains
+    def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
+        from gpublast.kernels.cpu.hsp.link_chains import FrameGroups, link_chains
 
-        if not len(hits):
+        if not len(hsps):
             return np.empty(0), np.empty(0, np.int64)
-        families = self._families(hits)
-        places = -joined(hits["q_start"], hits["q_end"]), -joined(hits["s_start"], hits["s_end"])
-        order = order_by(families, *places, -hits["score"])
-        firsts = np.flatnonzero(np.diff(families[order], prepend=-1, append=-1))
+        groups = self._groups(hsps)
+        places = -joined(hsps["q_start"], hsps["q_end"]), -joined(hsps["s_start"], hsps["s_end"])
+        order = order_by(groups, *places, -hsps["score"])
+        firsts = np.flatnonzero(np.diff(groups[order], prepend=-1, append=-1))
         leaders = order[firsts[:-1]]
-        karlin, lengths = contexts.karlin.take(hits["context"][leaders]), lengths[leaders] // self.codon
-        cutoffs = self._chain_cutoffs(contexts, hits["context"][leaders] // len(self.strands), lengths)
-        spaces = _pair_spaces(karlin, lengths - karlin["margin"] // self.codon), karlin["search_space"].astype(float)
-        nats = self._nats(contexts.karlin.take(hits["context"]), scores)[order]
+        karlin, lengths = contexts.karlin.take(hsps["context"][leaders]), lengths[leaders] // self.codon
+        cutoffs = self._chain_cutoffs(contexts, hsps["context"][leaders] // len(self.strands), lengths)
+        spaces = (
+            _pair_spaces(karlin, lengths - karlin["length_adjustment"] // self.codon),
+            karlin["search_space"].astype(float),
+        )
+        nats = self._nats(contexts.karlin.take(hsps["context"]), scores)[order]
         evalues, counts = link_chains(
-            Families(firsts, *cutoffs, *spaces),
-            _boxes(hits)[order],
-            hits["score"][order].astype(np.int64),
+            FrameGroups(firsts, *cutoffs, *spaces),
+            _boxes(hsps)[order],
+            hsps["score"][order].astype(np.int64),
             nats,
             make_sums(_chances(), self.decay),
         )
         return _restored(order, evalues), _restored(order, counts)
 
     def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
-        """The scores above which a hit adds to a near chain, and to a far one."""
+        """The scores above which an HSP adds to a near chain, and to a far one."""
         from gpublast.kernels.cpu.hsp.link_chains import NEAR_SHARE
         from gpublast.kernels.cpu.hsp.near_chains import WINDOW
 
@@ -116,7 +119,7 @@ class ChainLinker(_Linker):
         law = frames[np.arange(len(queries)), np.where(frames["lam"] > 0, frames["lam"], NO_HIT).argmin(axis=1)]
         # BLAST+'s mean length counts sentinels, and the frames of a strand that is not searched.
         mean = (frames["length"] + (frames["length"] > 0)).sum(axis=1) - 1 - (self.strands != FRAMES[:CODON])
-        mean //= len(FRAMES) if self.kin.contexts > 1 else 1
+        mean //= len(FRAMES) if self.frame_group.contexts > 1 else 1
         margins = np.floor(np.log(law["k"] * mean * lengths) / law["h"] + 0.5)
         mean, lengths = np.maximum(mean - margins, 1), np.maximum(lengths - margins, 1)
         letters = self.statistics.database.real_letters // self.codon
@@ -126,7 +129,7 @@ class ChainLinker(_Linker):
         def cutoff(cells: Array | float) -> Array:
             return np.asarray(np.floor(np.log((rate * cells).clip(1e-300)) / law["lam"]) + 1).astype(np.int64)
 
-        least = contexts.seed_cutoffs.reshape(-1, len(self.strands)).min(axis=1)[queries]
+        least = contexts.ungapped_cutoffs.reshape(-1, len(self.strands)).min(axis=1)[queries]
         near = np.maximum(cutoff(WINDOW**2 / NEAR_SHARE), least) * has_near
         return near, cutoff(mean * lengths / 4 / (1 - NEAR_SHARE * has_near))
 
@@ -137,12 +140,12 @@ def _chances() -> Array:
     return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
 
 
-def _boxes(hits: Array) -> Array:
-    return np.column_stack([hits[name] for name in ("q_start", "s_start", "q_end", "s_end")])
+def _boxes(hsps: Array) -> Array:
+    return np.column_stack([hsps[name] for name in ("q_start", "s_start", "q_end", "s_end")])
 
 
 def _pair_spaces(karlin: Array, subject_room: Array) -> Array:
-    spaces: Array = (karlin["length"] - karlin["margin"]).clip(1).astype(float) * subject_room.clip(1)
+    spaces: Array = (karlin["length"] - karlin["length_adjustment"]).clip(1).astype(float) * subject_room.clip(1)
     return spaces
 
 

@@ -44,7 +44,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Piece:
+class QueryChunk:
     """What one pass over the database looks for: a whole batch, or a part of a very long query, which is one alone."""
 
     batch: Batch
@@ -62,7 +62,7 @@ class Piece:
         return not self.following
 
 
-def pieces(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterator[Piece]:
+def query_chunks(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterator[QueryChunk]:
     """The passes of one batch, whose first query has this number. Each task that its queries need has its own."""
     titles = [decode_title(title).rstrip() for title in records.titles]
     places = records.places or range(first, first + len(titles))
@@ -79,21 +79,24 @@ def pieces(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterat
         return
     for number, batch in enumerate(batches):
         offsets = (0,) * len(batch.plan.strands)
-        yield Piece(batch, batch.queries, 0, offsets, 0, number, ends_batch=batch is batches[-1])
+        yield QueryChunk(batch, batch.queries, 0, offsets, 0, number, ends_batch=batch is batches[-1])
 
 
-def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> Iterator[Piece]:
+def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> Iterator[QueryChunk]:
     plan = batch.plan
     for number, (start, end) in enumerate(spans):
         frames, offsets = _placing(start, spans[-1][1] - end, plan)
-        piece = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
-        contexts, overlap = _contexts(*piece, plan, batch.queries.karlin), _overlap(plan) // plan.program.kin.contexts
-        yield Piece(batch, contexts, start, offsets, overlap, number, len(spans) - 1 - number, 1 / len(spans))
+        chunk = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
+        contexts, overlap = (
+            _contexts(*chunk, plan, batch.queries.karlin),
+            _overlap(plan) // plan.program.frame_group.contexts,
+        )
+        yield QueryChunk(batch, contexts, start, offsets, overlap, number, len(spans) - 1 - number, 1 / len(spans))
 
 
 def longest_whole(plan: Plan) -> float:
     """A query that is longer, with its sentinel, is searched in pieces."""
-    return 2 * (plan.piece - _overlap(plan)) if plan.piece else math.inf
+    return 2 * (plan.query_chunk_size - _overlap(plan)) if plan.query_chunk_size else math.inf
 
 
 def _overlap(plan: Plan) -> int:
@@ -102,7 +105,7 @@ def _overlap(plan: Plan) -> int:
 
 def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """For a piece with so many letters on each side: which of its frames is a part of each context, and from where."""
-    codon, frames, offsets = plan.program.kin.contexts, [], []
+    codon, frames, offsets = plan.program.frame_group.contexts, [], []
     for strand in plan.strands:
         skipped = before if strand > 0 else after
         lead = (abs(strand) - 1 - skipped) % codon
@@ -114,11 +117,15 @@ def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tupl
 def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     """Cut a query where BLAST+ would if it were alone in its file."""
     overlap = _overlap(plan)
-    count = length // (plan.piece - overlap) if plan.piece else 1
+    count = length // (plan.query_chunk_size - overlap) if plan.query_chunk_size else 1
     if count <= 1:
         return [(0, length)]
     size = (length + (count - 1) * overlap) // count
-    size = plan.piece if plan.piece and plan.program.translates_queries else size + (count < size - overlap)
+    size = (
+        plan.query_chunk_size
+        if plan.query_chunk_size and plan.program.translates_queries
+        else size + (count < size - overlap)
+    )
     starts = range(0, count * (size - overlap), size - overlap)
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
 
@@ -159,12 +166,14 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
     if whole is not None:
         karlin["search_space"] = whole["search_space"]
     is_valid = karlin["lam"] > 0
-    valid, (cutoffs, seed_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
-    cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.slack)
-    seed_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
-    xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else seed_cutoffs[is_valid]
+    valid, (cutoffs, ungapped_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
+    cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.evalue_stretch)
+    ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
+    xdrops[is_valid] = (
+        np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else ungapped_cutoffs[is_valid]
+    )
     cutoffs[is_valid] = plan.evaluator.cutoffs(valid, cutoffs[is_valid])
-    return Contexts(letters, profile, masked, karlin, seed_cutoffs, xdrops, cutoffs)
+    return Contexts(letters, profile, masked, karlin, ungapped_cutoffs, xdrops, cutoffs)
 
 
 class Notes:

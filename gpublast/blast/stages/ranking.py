@@ -6,13 +6,13 @@ import numpy as np
 
 from gpublast.arrays import batches, joined_records
 from gpublast.blast.hsp import SMALLEST_EVALUE, joined, leaders, only, subject_ranks
-from gpublast.blast.hsp_store import Pile, in_order, mapped, release
+from gpublast.blast.hsp_store import SpillFile, in_order, mapped, release
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import TABLE, Round
+from gpublast.blast.results import TABLE, ResultBlock
 from gpublast.blast.stages.hit_limits import covers_enough, judges_singly, report_keys, reported
 from gpublast.blast.stages.query_setup import Batch
-from gpublast.blast.stages.traceback import ALIGNMENT, Aligned
+from gpublast.blast.stages.traceback import ALIGNMENT, TracebackResult
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import CODON, Array
@@ -31,11 +31,11 @@ class Ranking:
         self._plan, self._batch, self._round = plan, batch, (plan, store, batch, queries)
         self._room, self._size, self._columns = budget.for_ranking, 0, 0
         self._alignments, self._rows = [np.empty(0, ALIGNMENT)], [np.empty((2, 0), np.uint8)]
-        self._piles: tuple[Pile, Pile] | None = None  # of alignments, and of their columns' two letters
+        self._piles: tuple[SpillFile, SpillFile] | None = None  # of alignments, and of their columns' two letters
         self._leaders: list[Array] = []  # of those in the pile
         self._covering_leaders: list[Array] = []  # of those that cover enough of their query
 
-    def add(self, unit: Aligned) -> None:
+    def add(self, unit: TracebackResult) -> None:
         for name in ("script_start", "script_end"):
             unit.alignments[name] += self._columns
         self._alignments.append(unit.alignments)
@@ -43,7 +43,7 @@ class Ranking:
         self._columns += unit.rows.shape[1]
         self._size += _FOR_A_ROW * len(unit.alignments) + 2 * unit.rows.size
         if self._size > self._room and judges_singly(self._plan):
-            self._piles = self._piles or (Pile(ALIGNMENT), Pile(np.uint16))
+            self._piles = self._piles or (SpillFile(ALIGNMENT), SpillFile(np.uint16))
             for alignments, rows in zip(self._alignments, self._rows, strict=True):
                 covering = only(alignments, covers_enough(self._plan, self._batch.queries, alignments))
                 self._leaders.append(leaders(alignments))
@@ -52,7 +52,7 @@ class Ranking:
                 self._piles[1].add(np.column_stack(tuple(rows)).view(np.uint16))
             self._alignments, self._rows = [], []
 
-    def finish(self) -> Round:
+    def finish(self) -> ResultBlock:
         if self._piles:
             return self._from_piles(*self._piles)
         rows, self._rows = np.concatenate(self._rows, axis=1), []
@@ -60,9 +60,9 @@ class Ranking:
         a = reported(self._plan, self._batch.queries, a)
         owners = a["context"] // len(self._plan.strands)
         table = _table(a, owners, self._batch, self._plan)
-        return Round(*self._round, owners, table, rows, a["script_start"], a[_NOTES])
+        return ResultBlock(*self._round, owners, table, rows, a["script_start"], a[_NOTES])
 
-    def _from_piles(self, pile: Pile, letters: Pile) -> Round:
+    def _from_piles(self, pile: SpillFile, letters: SpillFile) -> ResultBlock:
         """The round's arrays are mapped files, with the letters in the order of the rows."""
         kinds = np.int64, TABLE, np.int64, [(name, ALIGNMENT[name]) for name in _NOTES]
         arrays, rows = [mapped(pile.count, kind) for kind in kinds], mapped(2 * letters.count, np.uint8).reshape(2, -1)
@@ -80,9 +80,9 @@ class Ranking:
                 count, column = count + len(a), int(before[span.stop])
                 release()
         owners, table, columns, notes = (array[:count] for array in arrays)
-        return Round(*self._round, owners, table, rows, columns, notes)
+        return ResultBlock(*self._round, owners, table, rows, columns, notes)
 
-    def _reported(self, pile: Pile) -> Iterator[Array]:
+    def _reported(self, pile: SpillFile) -> Iterator[Array]:
         """What `reported` would give, in blocks."""
         plan, most = self._plan, self._room // _FOR_A_ROW + 1
         first_ranks = _rank_finder(plan, self._leaders)
@@ -114,9 +114,11 @@ def _rank_finder(plan: Plan, leaders: list[Array]) -> Callable[[Array], Array]:
 def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
     program, strands = plan.program, plan.strands_of(a["context"])
     sequences, places = np.divmod(a["subject"], plan.whole.subjects)
-    query = _positions(a["q_start"], a["q_end"], batch.lengths[owners], strands, program.kin.contexts)
-    subject = _positions(a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.kin.subjects)
-    if not program.translates_queries:  # a hit of the query's minus strand is reported as one of the subject's
+    query = _positions(a["q_start"], a["q_end"], batch.lengths[owners], strands, program.frame_group.contexts)
+    subject = _positions(
+        a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.frame_group.subjects
+    )
+    if not program.translates_queries:  # an HSP of the query's minus strand is reported as one of the subject's
         query, subject = (np.where(strands < 0, ends[::-1], ends) for ends in (query, subject))
     query, subject = (
         query + location(plan.settings, "query_loc").start,

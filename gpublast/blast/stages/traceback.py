@@ -1,4 +1,4 @@
-"""The second kind of work unit: shortlisted hits to final alignments, spelled out and counted."""
+"""The second kind of work unit: listed HSPs to final alignments, spelled out and counted."""
 
 from dataclasses import dataclass
 
@@ -9,19 +9,19 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score, joined, only, places_in_runs, starts_run
 from gpublast.blast.memory import claim
 from gpublast.blast.plan import Plan
-from gpublast.blast.search_statistics import Tally
-from gpublast.blast.stages.hsp_filters import has_sieve
+from gpublast.blast.search_statistics import SearchStatistics
+from gpublast.blast.stages.hsp_filters import has_hsp_filter
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.spell import spell, turn_round
-from gpublast.kernels.layout import HIT, Array
+from gpublast.kernels.layout import HSP, Array
 from gpublast.seqio.alphabets import DNA
 
-_FOR_A_HIT, _FOR_A_COLUMN = 500, 4  # bytes, while it is aligned
+_FOR_AN_HSP, _FOR_A_COLUMN = 500, 4  # bytes, while it is aligned
 _COUNTS = ("identities", "positives", "gaps", "gap_opens")
 ALIGNMENT = np.dtype(
     [
-        *HIT.descr,
+        *HSP.descr,
         ("bit_score", "f8"),
         *((name, "i4") for name in ("subject_length", "linked", "scaled_score", *_COUNTS)),
     ]
@@ -29,15 +29,15 @@ ALIGNMENT = np.dtype(
 
 
 @dataclass(frozen=True)
-class Aligned:
+class TracebackResult:
     alignments: Array  # their script ranges are now columns of `rows`
     rows: Array  # the query's and the subject's aligned letters; DNA runs along the query as it was given
-    tally: Tally
+    tally: SearchStatistics
 
 
 @dataclass(frozen=True)
 class _Windows:
-    """The parts of subjects that hits can reach. Hits in different windows cannot meet, so each is a subject.
+    """The parts of subjects that hits can reach. HSPs in different windows cannot meet, so each is a subject.
 
     The frames of a strand have their windows in the same places, and those are neighbours, in ascending order of frame.
     """
@@ -48,17 +48,17 @@ class _Windows:
     lengths: Array  # of the whole sequences
 
 
-def align_hits(
-    plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, room: int, shortlisted: Array
-) -> Aligned:
+def trace_back(
+    plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, room: int, cut_to_hit_list: Array
+) -> TracebackResult:
     """`room` is for all the units that run, in bytes."""
-    tally, letters = Tally(), int((shortlisted["q_end"] - shortlisted["q_start"]).sum())
-    with claim(_FOR_A_HIT * len(shortlisted) + _FOR_A_COLUMN * letters, room), tally.timing("traceback"):
-        hits, windows = _in_windows(plan, database, contexts, shortlisted)
+    tally, letters = SearchStatistics(), int((cut_to_hit_list["q_end"] - cut_to_hit_list["q_start"]).sum())
+    with claim(_FOR_AN_HSP * len(cut_to_hit_list) + _FOR_A_COLUMN * letters, room), tally.timing("traceback"):
+        hsps, windows = _in_windows(plan, database, contexts, cut_to_hit_list)
         subjects = database.read(windows.spans)
-        hits, script = plan.extender.align(hits, contexts, database.as_scored(subjects), windows.lengths)
-        alignments, tally.counts["traceback"] = _significant(plan, contexts, hits, windows)
-        rows, counts = spell(hits.take(alignments["q_seed"]), script, contexts.letters, subjects, plan.matrix.similar)
+        hsps, script = plan.extender.align(hsps, contexts, database.as_scored(subjects), windows.lengths)
+        alignments, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
+        rows, counts = spell(hsps.take(alignments["q_seed"]), script, contexts.letters, subjects, plan.matrix.similar)
         columns = alignments["script_end"] - alignments["script_start"]
         starts, ends = columns.cumsum() - columns, columns.cumsum()
         alignments["script_start"], alignments["script_end"] = starts, ends
@@ -68,16 +68,16 @@ def align_hits(
             rows = np.empty((2, 0), np.uint8)
         elif plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(alignments["context"]) < 0).any():
             turn_round(rows, starts[minus], ends[minus])
-    return Aligned(alignments, rows, tally)
+    return TracebackResult(alignments, rows, tally)
 
 
-def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hits: Array) -> tuple[Array, _Windows]:
-    frames = plan.program.kin.subjects
-    examples, strands = distinct(hits["subject"] // frames)
-    numbers = (hits["subject"][examples, None] // frames * frames + np.arange(frames)).ravel()
+def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hsps: Array) -> tuple[Array, _Windows]:
+    frames = plan.program.frame_group.subjects
+    examples, strands = distinct(hsps["subject"] // frames)
+    numbers = (hsps["subject"][examples, None] // frames * frames + np.arange(frames)).ravel()
     spans, lengths = database.spans(numbers)
     sizes = (spans[:, 1] - spans[:, 0] - 1)[strands * frames]  # a strand's first frame is its longest
-    starts, ends = plan.extender.reach(hits, contexts.karlin["length"][hits["context"]], sizes)
+    starts, ends = plan.extender.reach(hsps, contexts.karlin["length"][hsps["context"]], sizes)
     ranges, which = merged(joined(strands, starts.clip(0)), joined(strands, np.minimum(ends, sizes)) + 1)
     owners = ((ranges[:, :1] >> 32) * frames + np.arange(frames)).ravel()
     owners += _places(numbers[owners], frames) - owners % frames
@@ -85,11 +85,11 @@ def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hits: Array)
     windows = _Windows(
         np.minimum(spans[owners, :1] + ranges, spans[owners, 1:]), numbers[owners], ranges[:, 0], lengths[owners]
     )
-    hits = joined_records([hits])
-    hits["subject"] = which * frames + _places(hits["subject"], frames)
+    hsps = joined_records([hsps])
+    hsps["subject"] = which * frames + _places(hsps["subject"], frames)
     for field in ("s_start", "s_end", "s_seed"):
-        hits[field] -= windows.offsets[hits["subject"]]
-    return by_score(hits), windows
+        hsps[field] -= windows.offsets[hsps["subject"]]
+    return by_score(hsps), windows
 
 
 def _places(numbers: Array, frames: int) -> Array:
@@ -98,29 +98,29 @@ def _places(numbers: Array, frames: int) -> Array:
     return np.where(strands % 2, frames - 1 - places, places)
 
 
-def _significant(plan: Plan, contexts: Contexts, hits: Array, windows: _Windows) -> tuple[Array, int]:
-    """The alignments to whole subjects that may be reported, with their places in `hits` as `q_seed`.
+def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows) -> tuple[Array, int]:
+    """The alignments to whole subjects that may be reported, with their places in `hsps` as `q_seed`.
 
     Also returns how many were significant.
     """
-    whole, offsets = joined_records([hits]), windows.offsets[hits["subject"]]
-    whole["subject"], whole["q_seed"] = windows.numbers[hits["subject"]], np.arange(len(hits))
+    whole, offsets = joined_records([hsps]), windows.offsets[hsps["subject"]]
+    whole["subject"], whole["q_seed"] = windows.numbers[hsps["subject"]], np.arange(len(hsps))
     whole["s_start"] += offsets
     whole["s_end"] += offsets
     whole = by_score(whole)
-    scores, lengths = whole["score"] / plan.extender.scale, windows.lengths[hits["subject"][whole["q_seed"]]]
+    scores, lengths = whole["score"] / plan.extender.scale, windows.lengths[hsps["subject"][whole["q_seed"]]]
     whole["evalue"], linked = plan.evaluator.final(
         contexts, whole, scores, plan.extender.stated_lengths(whole, lengths)
     )
     whole["score"] = scores + 0.5
     kept = whole["evalue"] <= plan.evalue
     count = int(kept.sum())
-    # A weak hit may still count: its linked E-value can set its subject's rank, and it can cull others.
-    if plan.settings.max_hsps and not (plan.evaluator.links or has_sieve(plan)):
+    # A weak HSP may still count: its linked E-value can set its subject's rank, and it can cull others.
+    if plan.settings.max_hsps and not (plan.evaluator.links or has_hsp_filter(plan)):
         kept &= places_in_runs(starts_run(whole, "context", "subject")) < plan.settings.max_hsps
     whole = only(whole, kept)
     alignments = np.empty(len(whole), ALIGNMENT)
-    alignments[list(HIT.names or ())] = whole
+    alignments[list(HSP.names or ())] = whole
     alignments["subject_length"], alignments["linked"] = lengths[kept], linked[kept]
     alignments["scaled_score"] = scores[kept] * plan.extender.scale
     alignments["bit_score"] = plan.statistics.bit_scores(contexts.karlin.take(whole["context"]), whole["score"])

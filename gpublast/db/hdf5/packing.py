@@ -12,7 +12,7 @@ _STEP = 1 << 22  # positions that are packed at once
 _AMBIGUOUS = bytes(code & 15 if (code & 15).bit_count() > 1 else 0 for code in range(256))
 
 
-class Share(NamedTuple):
+class LetterShare(NamedTuple):
     """What one chunk holds of the wanted sequences."""
 
     chunk: StoredChunk
@@ -22,10 +22,10 @@ class Share(NamedTuple):
 class Packing(NamedTuple):
     mark: Callable[[Array, Array], Array]  # the codes and starts of whole records, to the bytes that `pack` takes
     pack: Callable[[Array], dict[str, Array]]
-    unpack: Callable[[list[Share], Array], Sequences]  # given where each wanted sequence starts
+    unpack: Callable[[list[LetterShare], Array], Sequences]  # given where each wanted sequence starts
 
 
-def _unpack_bytes(shares: list[Share], starts: Array) -> Sequences:
+def _unpack_bytes(shares: list[LetterShare], starts: Array) -> Sequences:
     """Neighbours in one chunk come back as a view of the volume."""
     parts = [chunk.letters(pieces) for chunk, pieces in shares]
     letters = parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -56,7 +56,7 @@ def _pack_dna(marked: Array) -> dict[str, Array]:
     return {"letters": packed, "ambiguities": runs[codes != 0].astype("<i4")}
 
 
-def gather_packed(shares: list[Share], starts: Array) -> Packed:
+def gather_packed(shares: list[LetterShare], starts: Array) -> Packed:
     """The bases that seeding sees."""
     from gpublast.kernels.cpu.util.twobit import gather_bases
 
@@ -66,7 +66,7 @@ def gather_packed(shares: list[Share], starts: Array) -> Packed:
     return Packed(words, starts)
 
 
-def _unpack_dna(shares: list[Share], starts: Array) -> Sequences:
+def _unpack_dna(shares: list[LetterShare], starts: Array) -> Sequences:
     from gpublast.kernels.cpu.util.twobit import restore_ambiguities, unpack
 
     sequences = unpack(gather_packed(shares, starts), np.ones(len(starts) - 1, bool))

@@ -14,7 +14,7 @@ from gpublast.execution.gpu.devices import INSTALL, Device, first_line
 from gpublast.execution.gpu.paces import Pace
 from gpublast.execution.gpu.streams import Residents, Stream, Unseated
 from gpublast.execution.scheduler import off_core
-from gpublast.execution.units import Crowded, current_unit, running
+from gpublast.execution.units import UnitTooLarge, current_unit, running
 
 STREAMS = 2
 _LEAST_LETTERS = 1 << 16  # a smaller unit is not split for lack of memory
@@ -90,16 +90,16 @@ class Seat:
 
     @contextlib.contextmanager
     def stream(self) -> Iterator[Stream]:
-        """It raises Crowded if the unit must be redone in parts, and Unseated if it must be redone elsewhere."""
+        """It raises UnitTooLarge if the unit must be redone in parts, and Unseated if it must be redone elsewhere."""
         card, unit = self.card, current_unit()
         try:
             with off_core(), card.borrowed_stream() as stream, stream.serving(self.recalled), stream.timing() as timing:
                 yield stream
-        except (Crowded, Unseated):
+        except (UnitTooLarge, Unseated):
             raise
         except MemoryError as error:
             if unit.can_split and unit.letters > _LEAST_LETTERS:
-                raise Crowded(2) from None
+                raise UnitTooLarge(2) from None
             if not self._survives:
                 raise
             card.misses += 1

@@ -8,11 +8,11 @@ from gpublast.execution.gpu.devices import OnDevice
 from gpublast.execution.gpu.rows import DeviceRows, sort_rows
 from gpublast.execution.gpu.streams import Stream, Tables
 from gpublast.kernels.common.containment import COVER, STATE
-from gpublast.kernels.common.gapped import EXTENSION, FAMILY, GappedRules
+from gpublast.kernels.common.gapped import EXTENSION, FRAME_GROUP, GappedRules
 from gpublast.kernels.common.twohit import UNGAPPED_COLUMNS
 from gpublast.kernels.cuda import xdrop
-from gpublast.kernels.cuda.gapped import BOX, GAPPED_COLUMNS, Room, aim_seeds, judge_families, seed_order
-from gpublast.kernels.layout import Array, Profile, Sequences, as_hits, as_rows
+from gpublast.kernels.cuda.gapped import BOX, GAPPED_COLUMNS, GappedBuffers, aim_seeds, judge_families, seed_order
+from gpublast.kernels.layout import Array, Profile, Sequences, as_hsps, as_rows
 
 _FIRST_RING = 256  # cells; under the usual settings a row has about 40
 _RING_GROWTH = 8
@@ -26,38 +26,38 @@ class DeviceGappedScorer:
 
     def score(self, seat: Seat, seeds: DeviceRows | Array, subjects: Sequences) -> tuple[Array, int]:
         if not len(seeds):
-            return as_hits(np.empty((0, GAPPED_COLUMNS), np.int32)), 0
+            return as_hsps(np.empty((0, GAPPED_COLUMNS), np.int32)), 0
         if not isinstance(seeds, DeviceRows):
             rows = np.ascontiguousarray(as_rows(seeds)[:, :UNGAPPED_COLUMNS])
             with seat.stream() as stream:
                 seeds = DeviceRows(seat, *stream.upload((rows, subjects)))
         with seat.stream() as stream:
-            hits, extensions = self._in_rounds(stream, seeds)
-        return as_hits(hits), extensions
+            hsps, extensions = self._in_rounds(stream, seeds)
+        return as_hsps(hsps), extensions
 
     def _in_rounds(self, stream: Stream, seeds: DeviceRows) -> tuple[Array, int]:
         (profile, rules, order), count = stream.tables(self._tables), len(seeds)
         room, ring = _make_room(stream, count), _FIRST_RING
         stream.launch(aim_seeds, count, (sort_rows(stream, seeds.rows, order), profile, seeds.subjects, room))
-        wanted, hits = stream.empty(count, np.int32), stream.empty((count, GAPPED_COLUMNS), np.int32)
+        wanted, hsps = stream.empty(count, np.int32), stream.empty((count, GAPPED_COLUMNS), np.int32)
         totals, counts = stream.counters(2), stream.counters(2)
         for number in range(2 * count + _SPARE_ROUNDS):  # a round judges a seed, in one of two modes, or grows the ring
-            stream.launch(judge_families, count, (room, rules, number == 0, wanted, counts, hits, totals))
+            stream.launch(judge_families, count, (room, rules, number == 0, wanted, counts, hsps, totals))
             asked, outgrown = stream.read_counters(counts)
             if not asked:
                 kept, extensions = stream.read_counters(totals)
-                return stream.download(hits[:kept]), extensions
+                return stream.download(hsps[:kept]), extensions
             ring, counts = max(ring, _RING_GROWTH * outgrown), stream.counters(2)
             arguments = room.halves, profile, seeds.subjects.letters, rules.gaps
             _extend(stream, wanted[:asked], arguments, ring, counts[1:])
         raise GpublastError("its gapped extensions do not end")
 
 
-def _make_room(stream: Stream, seeds: int) -> Room:
-    return Room(
+def _make_room(stream: Stream, seeds: int) -> GappedBuffers:
+    return GappedBuffers(
         stream.empty(seeds, BOX),
         stream.empty((seeds, 2), EXTENSION),
-        stream.empty(seeds, FAMILY),
+        stream.empty(seeds, FRAME_GROUP),
         stream.empty(seeds, BOX),
         stream.empty(seeds, COVER),
         stream.empty(2 * seeds, np.int32),

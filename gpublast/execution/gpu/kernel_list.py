@@ -11,7 +11,7 @@ from gpublast.execution.gpu.pair_scorer import tuned_cells
 from gpublast.kernels.common.containment import COVER
 from gpublast.kernels.common.fm_ranks import FmArrays
 from gpublast.kernels.common.fm_search import BASES, RRR, TREE
-from gpublast.kernels.common.gapped import EXTENSION, FAMILY, GappedRules
+from gpublast.kernels.common.gapped import EXTENSION, FRAME_GROUP, GappedRules
 from gpublast.kernels.common.stretches import find_stretches
 from gpublast.kernels.common.twohit import replay_stretch
 from gpublast.kernels.common.word_replay import replay_words
@@ -51,8 +51,8 @@ def _by_cells(for_scan: Cells, for_pairs: Cells) -> Launches:
 def _protein_chain() -> Launches:
     seeding, rules = Seeding(_ROWS, _NUMBERS, _NUMBERS, 0, 0, 0), GappedRules(_GAPS, _NUMBERS, _NUMBERS, 0)
     halves, rings = _array(EXTENSION, 2), xdrop.Rings(_array("u4", 3), _NUMBER, _COUNTS)
-    records = _array(FAMILY), _array(gapped.BOX), _array(COVER)
-    room = gapped.Room(_array(gapped.BOX), halves, *records, _NUMBERS, _array("i8", 2))
+    records = _array(FRAME_GROUP), _array(gapped.BOX), _array(COVER)
+    room = gapped.GappedBuffers(_array(gapped.BOX), halves, *records, _NUMBERS, _array("i8", 2))
     return {
         xdrop.EXTEND: (_NUMBERS, halves, _PROFILE, _LETTERS, _GAPS, rings),
         gapped.judge_families: (room, rules, False, _NUMBERS, _COUNTS, _ROWS, _COUNTS),

@@ -27,7 +27,7 @@ from gpublast.kernels.layout import (
     Samples,
     Seeding,
     Sequences,
-    as_hits,
+    as_hsps,
     as_rows,
     packed_words,
 )
@@ -63,7 +63,7 @@ def _extends_with_gaps(seat: Seat) -> bool:
     seeds = [[0, 1, 20, 150, 154, 53, 57], [0, 0, 20, 150, 154, 47, 51], [0, 1, 25, 110, 115, 10, 15]]
     seeds.append([0, 0, 25, 110, 115, 10, 15])
     rules = GappedRules(Gaps(11, 1, 38), np.array([50], np.int32), np.array([0], np.int32), 1)
-    hits, extensions = DeviceGappedScorer(_PROFILE, rules).score(seat, as_hits(np.array(seeds, np.int32)), subjects)
+    hits, extensions = DeviceGappedScorer(_PROFILE, rules).score(seat, as_hsps(np.array(seeds, np.int32)), subjects)
     expected = [[0, 0, 5 * 57 - 14, 100, 160, 0, 57, 112, 12], [0, 1, 5 * 60 - 14, 100, 160, 0, 63, 112, 12]]
     return extensions == 2 and sorted(as_rows(hits)[:, :9].tolist()) == expected
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpublast.execution.gpu.devices import Device, OnDevice, map_arrays
-from gpublast.execution.units import Crowded, current_unit
+from gpublast.execution.units import UnitTooLarge, current_unit
 from gpublast.kernels.layout import Array
 
 _LEAST_STAGING, _MOST_STAGING = 1 << 16, 1 << 25  # bytes; a larger array goes through in pieces
@@ -157,7 +157,7 @@ class Stream:
             if needed <= capacity or needed > most:
                 return output[: min(needed, capacity)], needed
             if needed * row_bytes > limit and unit.can_split:
-                raise Crowded(2 * needed * row_bytes // limit)
+                raise UnitTooLarge(2 * needed * row_bytes // limit)
             capacity, output = needed + needed // 8, None  # a scan that is cut another way reports other cells
 
     def collect_from(

@@ -11,7 +11,7 @@ from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet
 from gpublast.stats.bases import BaseScores
 from gpublast.stats.matrices import Matrix, find_matrix, published_twin
-from gpublast.stats.matrix_files import Table
+from gpublast.stats.matrix_files import MatrixTable
 from gpublast.tools.align.inputs import Side, choose_alphabet
 
 _REWARD, _PENALTY = 2, -3  # as in the task blastn
@@ -58,7 +58,15 @@ class Choices:
 
     def scheme(self, sides: tuple[Side, Side]) -> Scheme:
         matrix = None if self.matrix is None else find_matrix(self.matrix)
-        meant = matrix.alphabet if isinstance(matrix, Table) else PROTEIN if matrix else DNA if self._has_pair else None
+        meant = (
+            matrix.alphabet
+            if isinstance(matrix, MatrixTable)
+            else PROTEIN
+            if matrix
+            else DNA
+            if self._has_pair
+            else None
+        )
         alphabet = choose_alphabet(sides, self.type, meant)
         if meant not in (None, alphabet):
             what = f"{matrix.name} is" if matrix else "`reward` and `penalty` are"
@@ -68,7 +76,7 @@ class Choices:
             )
         if alphabet is PROTEIN:
             matrix = matrix or find_matrix("BLOSUM62")
-        if isinstance(matrix, Table):
+        if isinstance(matrix, MatrixTable):
             name, scores = matrix.name, matrix.by_code()
             matrix = published_twin(name, scores)
         elif matrix:

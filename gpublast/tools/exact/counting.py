@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from gpublast.db.database import Database
-from gpublast.execution.backend_selection import Choice
+from gpublast.execution.backend_selection import BackendSelection
 from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import Divisible, Portion
 from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
@@ -48,7 +48,7 @@ def counted(
 ) -> Iterator[_Result]:
     """What `finish` makes of each batch and its counts."""
     finder = Finder(patterns, database, both_strands, settings)
-    choice = Choice(settings, finder.threads)
+    choice = BackendSelection(settings, finder.threads)
     if choice.queue:  # even one thread must hand its units to the queue
         finder.scheduler = Scheduler(finder.threads)
     counting = Divisible(lambda batches: [finish(each, finder.count(each)) for each in batches], "count", 1, 0)

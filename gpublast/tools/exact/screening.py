@@ -17,7 +17,7 @@ from gpublast.errors import InputError, SettingError
 from gpublast.execution.limits import thread_count
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.qgram.qgrams import drop_repeats
-from gpublast.kernels.cpu.qgram.shared_words import WordTable, find_shared, tabulate
+from gpublast.kernels.cpu.qgram.shared_words import SharedWordTable, find_shared, tabulate
 from gpublast.kernels.cpu.util.radix import sort_by_upper
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.seqio.alphabets import DNA, take_sample
@@ -126,7 +126,7 @@ class _Screen:
         ordered = sort_by_upper(joined, np.empty_like(joined), 0, len(lengths))
         return ordered[: drop_repeats(ordered)]
 
-    def _check(self, table: WordTable, queries: int, spans: Array, subjects: Array) -> Array | None:
+    def _check(self, table: SharedWordTable, queries: int, spans: Array, subjects: Array) -> Array | None:
         pairs = np.empty(min(queries * len(spans), max(_MOST_PAIRS, len(spans))), np.int64)
         seen = np.zeros(len(table.letters), np.int32), np.zeros(queries, np.int32)
         if (count := find_shared(table, self._store.read(spans), *seen, pairs)) > len(pairs):

@@ -10,7 +10,7 @@ from gpublast.db.store import Store
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.map.map_align import make_scratch
 from gpublast.kernels.cpu.map.map_layout import Reads, Reference
-from gpublast.kernels.cpu.map.map_lines import Names, Placed, longest_line, write_lines
+from gpublast.kernels.cpu.map.map_lines import Placements, ReferenceNames, longest_line, write_lines
 from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.seqio.records import id_of
 from gpublast.tools.map.reads import name_at, renamed
@@ -39,10 +39,10 @@ class Format:
             ids = list(map(as_cell, ids)) if is_for_file else ids
             self.header = "#" + "\t".join(COLUMNS) + "\n"
         encoded = [name.encode() for name in ids]
-        self._names = Names(np.frombuffer(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)]))
+        self._names = ReferenceNames(np.frombuffer(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)]))
         self._longest_name = max(map(len, encoded))
 
-    def lines(self, reads: Reads, placed: Placed) -> Iterator[str]:
+    def lines(self, reads: Reads, placed: Placements) -> Iterator[str]:
         """Blocks of whole lines."""
         if self._guards_cells and np.isin(reads.names[reads.name_starts[:-1]], list(FORMULA_STARTS)).any():
             reads = renamed(reads, [as_cell(name_at(reads, number)) for number in range(len(reads.starts) - 1)])

@@ -16,7 +16,7 @@ from gpublast.errors import DatabaseError, SettingError
 from gpublast.execution.limits import thread_count
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.map.map_layout import MOST_ERRORS, Reads
-from gpublast.kernels.cpu.map.map_lines import Placed
+from gpublast.kernels.cpu.map.map_lines import Placements
 from gpublast.options.settings import DEFAULT_LIMIT
 from gpublast.seqio.sources import Source, name_of
 from gpublast.tools.exact.finder import index_of
@@ -29,7 +29,7 @@ _UNIT_SECONDS = 0.05
 _UNIT_BYTES = 1 << 23  # a unit that has so much output leaves the rest until that is written
 _log = logging.getLogger("gpublast")
 
-_Piece = tuple[Reads, Placed] | str  # a round, and after it the blocks of its lines
+_Piece = tuple[Reads, Placements] | str  # a round, and after it the blocks of its lines
 
 
 class Placement(NamedTuple):

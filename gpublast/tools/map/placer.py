@@ -9,8 +9,8 @@ from gpublast.db.index.fm.search import FmIndex
 from gpublast.db.store import Store
 from gpublast.errors import InputError
 from gpublast.kernels.cpu.map.map_layout import POSITION_BITS, READ_SHIFT, UNPLACED, Reads, Reference
-from gpublast.kernels.cpu.map.map_lines import Placed
-from gpublast.kernels.cpu.map.map_seeds import Rules, make_scratch, seeder
+from gpublast.kernels.cpu.map.map_lines import Placements
+from gpublast.kernels.cpu.map.map_seeds import MapRules, make_scratch, seeder
 from gpublast.kernels.cpu.map.map_verify import verify
 from gpublast.kernels.layout import Array
 from gpublast.tools.map.reads import name_at, part_of
@@ -38,7 +38,7 @@ class Placer:
         self._has_gaps, self._levels = has_gaps, range(0 if limit else errors, errors + 1)
         self._unique = (store.first_positions[-1] // len(self._parts)).bit_length() // 2
 
-    def rounds(self, reads: Reads) -> Iterator[tuple[Reads, Placed]]:
+    def rounds(self, reads: Reads) -> Iterator[tuple[Reads, Placements]]:
         """The reads in order, as many at a time as memory allows."""
         count, start = len(reads.starts) - 1, 0
         size = count
@@ -48,7 +48,7 @@ class Placer:
             yield part_of(reads, start, start + done), placed
             start, size = start + done, 2 * done
 
-    def _place(self, reads: Reads) -> Placed:
+    def _place(self, reads: Reads) -> Placements:
         """The placements of one or more reads from the first on. Each level takes the reads that have none yet."""
         is_open, found = np.diff(reads.starts) > 0, []
         for most in self._levels:
@@ -62,14 +62,14 @@ class Placer:
         placements.sort()
         firsts = np.append(0, np.maximum(totals, 1).cumsum())
         if not self.limit or int(totals.max()) <= self.limit:
-            return Placed(placements[: firsts[-1]], firsts, totals)
+            return Placements(placements[: firsts[-1]], firsts, totals)
         counts = totals.clip(1, self.limit)
         kept = np.append(0, counts.cumsum())
-        return Placed(placements[spread(firsts[:-1], firsts[:-1] + counts)], kept, totals)
+        return Placements(placements[spread(firsts[:-1], firsts[:-1] + counts)], kept, totals)
 
     def _candidates(self, reads: Reads, wanted: Array, most: int) -> tuple[Array, int]:
         """Sorted candidates, and the first read that had no room."""
-        stop, found, rules = len(reads.starts) - 1, [], Rules(most, self._has_gaps, self._unique)
+        stop, found, rules = len(reads.starts) - 1, [], MapRules(most, self._has_gaps, self._unique)
         scratch = make_scratch(int(np.diff(reads.starts).max()))
         for part in self._parts:
             for capacity, these in zip((_CANDIDATES, _MOST_CANDIDATES), (wanted, wanted[:1]), strict=True):

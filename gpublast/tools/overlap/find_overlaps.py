@@ -20,7 +20,7 @@ from gpublast.options.values import memory_limit
 from gpublast.output import open_output
 from gpublast.seqio.sources import Source, as_path
 from gpublast.tools.overlap.aligners import EXACT, load_aligner
-from gpublast.tools.overlap.job import Job, Request
+from gpublast.tools.overlap.job import OverlapJob, OverlapRequest
 from gpublast.version import VERSION
 
 _log = logging.getLogger("gpublast")
@@ -67,13 +67,15 @@ def find_overlaps(
     if aligner != EXACT:
         load_aligner(aligner)
     memory, folder = memory_limit(settings) or usual_memory(), None if scratch is None else Path(scratch)
-    return Overlaps(Request(reads, int(min_overlap), aligner, threads or allowed_cores(), memory, scheduler, folder))
+    return Overlaps(
+        OverlapRequest(reads, int(min_overlap), aligner, threads or allowed_cores(), memory, scheduler, folder)
+    )
 
 
 class Overlaps(Iterator[Overlap]):
     """An iterator over the overlaps, in order of query and target. The work is done as it is read or written."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: OverlapRequest) -> None:
         self._request, self._has_begun = request, False
 
     def __next__(self) -> Overlap:
@@ -94,11 +96,11 @@ class Overlaps(Iterator[Overlap]):
         with self._begin() as job:
             self._save(job, Path(path), resume, None if journal is None else Path(journal))
 
-    def _begin(self, is_verbose: bool = False) -> Job:
+    def _begin(self, is_verbose: bool = False) -> OverlapJob:
         if self._has_begun:
             raise SettingError("these overlaps have been taken already; call find_overlaps again")
         self._has_begun = True
-        return Job(self._request, is_verbose)
+        return OverlapJob(self._request, is_verbose)
 
     @functools.cached_property
     def _rows(self) -> Iterator[Overlap]:
@@ -106,7 +108,7 @@ class Overlaps(Iterator[Overlap]):
             for text, _ in job.texts():
                 yield from map(_overlap, text.split("\n")[:-1])
 
-    def _save(self, job: Job, path: Path, resume: bool, place: Path | None) -> None:
+    def _save(self, job: OverlapJob, path: Path, resume: bool, place: Path | None) -> None:
         def identity() -> dict[str, str]:
             settings = {"`min_overlap`": str(self._request.least), "`aligner`": self._request.aligner}
             return {"the version of gpublast": VERSION, **settings, "the reads": job.fingerprint()}

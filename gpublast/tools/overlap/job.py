@@ -25,7 +25,7 @@ from gpublast.tools.overlap.aligners import EXACT
 from gpublast.tools.overlap.exact import build_index, word_size
 from gpublast.tools.overlap.merging import Lines, merged
 from gpublast.tools.overlap.pairs import Pair, Pieces
-from gpublast.tools.overlap.parts import LARGEST, Part, cut_into_parts, save_part
+from gpublast.tools.overlap.parts import LARGEST, ReadPart, cut_into_parts, save_part
 from gpublast.tools.overlap.reading import Reader
 
 _FIXED = 192 << 20  # bytes: Python, numba and the kernels
@@ -38,7 +38,7 @@ _log = logging.getLogger("gpublast")
 
 
 @dataclass(frozen=True)
-class Request:
+class OverlapRequest:
     sources: Sequence[Source]
     least: int
     aligner: str
@@ -49,15 +49,15 @@ class Request:
 
 
 class _Kept(NamedTuple):
-    part: Part | Path
+    part: ReadPart | Path
     reads: int  # how many
     words: int
 
 
-class Job(contextlib.ExitStack):
+class OverlapJob(contextlib.ExitStack):
     """The reads are taken when they are first needed. Leaving it stops the work and removes its files."""
 
-    def __init__(self, request: Request, is_verbose: bool = False) -> None:
+    def __init__(self, request: OverlapRequest, is_verbose: bool = False) -> None:
         super().__init__()
         self._request, self._is_verbose, self._digest = request, is_verbose, xxhash.xxh3_128()
         spare = request.memory - _FIXED
@@ -117,7 +117,7 @@ class Job(contextlib.ExitStack):
         together = -(-len(sources) // _MOST_FILES)
         files = (self._blocks(sources[first : first + together]) for first in range(0, len(sources), together))
         for reads, is_last in cut_into_parts(files, self._room, local):
-            part = Part(reads, build_index(reads, self._request.least, local))
+            part = ReadPart(reads, build_index(reads, self._request.least, local))
             stays = is_last and not parts and not self._request.cluster
             kept = part if stays else save_part(part, self._folder / str(len(parts)))
             parts.append(_Kept(kept, len(reads.starts) - 1, len(reads.records)))

@@ -12,7 +12,7 @@ from gpublast.kernels.layout import Array
 from gpublast.tools.overlap.aligners import EXACT, StringComparer
 from gpublast.tools.overlap.exact import ExactComparer
 from gpublast.tools.overlap.merging import Lines
-from gpublast.tools.overlap.parts import Part, load_part
+from gpublast.tools.overlap.parts import ReadPart, load_part
 
 _FIRST_READS = 1 << 9  # in a unit
 _MOST_WORDS, _MOST_WORDS_AS_STRINGS = 1 << 18, 1 << 14  # of its queries' records
@@ -24,7 +24,7 @@ _SharedPair = Shared[Any]  # a Pair
 
 
 class Pair:
-    def __init__(self, queries: Part | Path, targets: Part | Path | None, aligner: str, least: int) -> None:
+    def __init__(self, queries: ReadPart | Path, targets: ReadPart | Path | None, aligner: str, least: int) -> None:
         """With no targets, the queries are compared with each other."""
         first = _opened(queries)
         second = first if targets is None else _opened(targets)
@@ -42,7 +42,7 @@ class Pair:
         return Lines(start, *text), len(rows), stop
 
 
-def _opened(part: Part | Path) -> Part:
+def _opened(part: ReadPart | Path) -> ReadPart:
     return load_part(part) if isinstance(part, Path) else part
 
 

@@ -17,7 +17,7 @@ _SEED_BYTES = 24  # while the index is built
 LARGEST = 16 << RECORD_BITS  # bytes of a part, so that places of records and of seeds fit their bits
 
 
-class Part(NamedTuple):
+class ReadPart(NamedTuple):
     reads: PackedReads
     seeds: SeedIndex
 
@@ -66,7 +66,7 @@ def _joined(blocks: list[PackedReads], scheduler: Scheduler) -> PackedReads:
     return whole
 
 
-def save_part(part: Part, folder: Path) -> Path:
+def save_part(part: ReadPart, folder: Path) -> Path:
     folder.mkdir()
     with naming(folder):
         for name, array in (part.reads._asdict() | part.seeds._asdict()).items():
@@ -84,7 +84,7 @@ def naming(folder: Path) -> Iterator[None]:
         raise
 
 
-def load_part(folder: Path) -> Part:
+def load_part(folder: Path) -> ReadPart:
     """It is mapped, so the processes of one machine share it."""
     if not folder.is_dir():
         raise ClusterError(f"{folder}: a worker cannot see this part; give --scratch a folder that all of them share")
@@ -94,4 +94,4 @@ def load_part(folder: Path) -> Part:
         return np.asarray(np.memmap(path, kind, "c")) if path.stat().st_size else np.empty(0, kind)
 
     reads = PackedReads(load("records", np.uint64), load("starts", np.int64), load("seeds_before", np.int64))
-    return Part(reads, SeedIndex(load("firsts", np.uint32), load("seeds", np.int64)))
+    return ReadPart(reads, SeedIndex(load("firsts", np.uint32), load("seeds", np.int64)))

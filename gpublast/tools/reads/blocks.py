@@ -20,7 +20,7 @@ HEADER, LETTERS, PLUS, QUALITIES, END = range(5)
 _BLOCK = 1 << 21  # bytes
 
 
-class Block(NamedTuple):
+class ReadBlock(NamedTuple):
     source: str  # the file's name, for messages
     numbers: range  # of the records in the file, from 1
     text: Array  # it may hold other records too
@@ -34,7 +34,7 @@ class Block(NamedTuple):
     def is_fastq(self) -> bool:
         return bool(self.lines.shape[1] > END)
 
-    def part(self, which: slice) -> "Block":
+    def part(self, which: slice) -> "ReadBlock":
         return self._replace(numbers=self.numbers[which], lines=self.lines[which])
 
     def place(self, row: int) -> str:
@@ -51,7 +51,7 @@ class _Fault(NamedTuple):
 _Parsed = tuple[bytes, Array, bytes, _Fault | None]  # a text, the `lines` of its records, what is left, and why
 
 
-def read_blocks(path: Path) -> Iterator[Block]:
+def read_blocks(path: Path) -> Iterator[ReadBlock]:
     """The records before a fault are handed out before it is raised."""
     name, number, rest = name_of(path), 1, b""
     texts = read_text_to_the_fault(path, lambda: _place(name, number, rest))
@@ -63,7 +63,7 @@ def read_blocks(path: Path) -> Iterator[Block]:
             parse = _fasta if text.startswith(b">") else _fastq
         text, lines, rest, fault = parse(text, not piece)
         if len(lines):
-            yield Block(name, range(number, number + len(lines)), np.frombuffer(text, np.uint8), lines)
+            yield ReadBlock(name, range(number, number + len(lines)), np.frombuffer(text, np.uint8), lines)
             number += len(lines)
         if not fault and len(rest) > LONGEST_RECORD:
             fault = _Fault(rest, f"it is past the limit of {LONGEST_RECORD >> 20} MB for a record")

@@ -10,11 +10,11 @@ import numpy as np
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.streams import name_of
-from gpublast.tools.reads.blocks import HEADER, Block, read_blocks
+from gpublast.tools.reads.blocks import HEADER, ReadBlock, read_blocks
 from gpublast.tools.reads.spans import joined
 
 FileName: TypeAlias = str | os.PathLike[str]
-Batch: TypeAlias = tuple[Block, ...]  # reads, and then as many mates if they have any
+Batch: TypeAlias = tuple[ReadBlock, ...]  # reads, and then as many mates if they have any
 
 
 def input_paths(reads: FileName, mates: FileName | None) -> list[Path]:
@@ -71,7 +71,7 @@ def check_in_step(batch: Batch) -> None:
     raise InputError(f"{batch[1].place(row)}: it is not the mate of {batch[0].place(row)}")
 
 
-def _ids(block: Block) -> tuple[Array, Array]:
+def _ids(block: ReadBlock) -> tuple[Array, Array]:
     """The ids end to end, each with its > or @ and with 1 for a last 2 or 3, and their lengths."""
     starts = block.lines[:, HEADER]
     heads, bounds = joined(block.text, starts, block.lines[:, 1] - starts)  # of FASTA, these are whole records

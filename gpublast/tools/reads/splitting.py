@@ -13,7 +13,7 @@ from gpublast.errors import SettingError
 from gpublast.execution.limits import thread_count
 from gpublast.execution.scheduler import within_threads
 from gpublast.output import compression_of
-from gpublast.tools.reads.blocks import Block
+from gpublast.tools.reads.blocks import ReadBlock
 from gpublast.tools.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.tools.reads.outputs import all_or_none, packed
 
@@ -116,7 +116,7 @@ class _Dealer:
             yield start // self.size, slice(max(start - before, 0), start + self.size - before)
 
 
-def _records(block: Block) -> list[bytes]:
+def _records(block: ReadBlock) -> list[bytes]:
     text = block.text.tobytes()
     return [text[start:end] for start, end in zip(*block.lines[:, [0, -1]].T.tolist(), strict=True)]
 

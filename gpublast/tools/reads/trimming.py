@@ -16,7 +16,7 @@ from gpublast.execution.scheduler import within_threads
 from gpublast.kernels.layout import Array
 from gpublast.seqio import phred
 from gpublast.seqio.phred import LOWEST_MARK
-from gpublast.tools.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, Block
+from gpublast.tools.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, ReadBlock
 from gpublast.tools.reads.ends import METHODS, cut_sizes
 from gpublast.tools.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.tools.reads.outputs import all_or_none, packed
@@ -137,7 +137,7 @@ class _Trimmer:
         counts = batch[0].size, is_short.sum(), has_ns.sum(), len(kept), bases, bases - left, written
         return pieces, TrimSummary(*map(int, counts))
 
-    def _check(self, block: Block) -> None:
+    def _check(self, block: ReadBlock) -> None:
         if not block.is_fastq:
             raise InputError(f"{block.source}: this is FASTA, which has no qualities to trim by")
         lowest = _extremes(block, np.minimum, ord("~"))
@@ -145,7 +145,7 @@ class _Trimmer:
             shown = ascii(chr(int(lowest[row]) % 256))
             raise InputError(f"{block.place(row)}: {shown} is not a quality in Phred+{self.base}")
 
-    def _window(self, block: Block) -> tuple[Array, Array]:
+    def _window(self, block: ReadBlock) -> tuple[Array, Array]:
         """Where what is left of each read starts, and its length."""
         lengths = _lengths(block)
         if not self.cutoffs:
@@ -154,7 +154,7 @@ class _Trimmer:
         back = cut_sizes(block.text, block.lines[:, END] - 2, -1, self.cutoffs[1], self.method)
         return front, np.maximum(lengths - front - back, 0)
 
-    def _has_too_many_ns(self, block: Block, starts: Array, sizes: Array) -> Array:
+    def _has_too_many_ns(self, block: ReadBlock, starts: Array, sizes: Array) -> Array:
         if self.max_n is None:
             return np.zeros(block.size, bool)
         ns, firsts = np.flatnonzero(block.text | ord(" ") == ord("n")), block.lines[:, LETTERS] + starts
@@ -163,7 +163,7 @@ class _Trimmer:
         return is_over
 
 
-def _extremes(block: Block, choose: np.ufunc, if_empty: int) -> Array:
+def _extremes(block: ReadBlock, choose: np.ufunc, if_empty: int) -> Array:
     """Find the least or the greatest byte among each read's qualities. One that is not ASCII is below zero."""
     edges = (block.lines[:, QUALITIES:] - [0, 1]).ravel()
     text = block.text[: edges[-1] + 1].view(np.int8)
@@ -178,12 +178,12 @@ def _base_of(batch: Batch) -> int:
     return phred.quality_base(lowest, highest, batch[0].source)
 
 
-def _lengths(block: Block) -> Array:
+def _lengths(block: ReadBlock) -> Array:
     lengths: Array = block.lines[:, PLUS] - block.lines[:, LETTERS] - 1
     return lengths
 
 
-def _written(mates: list[tuple[Block, Array, Array]], kept: Array) -> bytes:
+def _written(mates: list[tuple[ReadBlock, Array, Array]], kept: Array) -> bytes:
     """The kept records of each mate in turn, with a bare + for their third line."""
     headers = [block.lines[kept, LETTERS] - block.lines[kept, HEADER] for block, _, _ in mates]
     totals = np.column_stack([header + 2 * size[kept] + 4 for header, (_, _, size) in zip(headers, mates, strict=True)])

@@ -1,7 +1,7 @@
 """Final alignments under composition-based statistics.
 
 Each subject is masked with SEG, unless it is almost the query itself, and gets a matrix of its own.
-Where one side is translated, a hit sees only a window of its frame, and its composition is that of the part between
+Where one side is translated, an HSP sees only a window of its frame, and its composition is that of the part between
 stop codons. Scores come out in 1/SCALE of the matrix's units. Exact.
 """
 
@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from gpublast.kernels.common.hsp_lists import (
-    Hit,
-    family_end,
+    Hsp,
+    frame_group_end,
     holds,
     lies_within,
     longest_of_pairs,
@@ -21,7 +21,7 @@ from gpublast.kernels.common.hsp_lists import (
 )
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, count_composition, fit_matrix
 from gpublast.kernels.cpu.composition.near_identical import is_near_identical
-from gpublast.kernels.cpu.extend.traceback import trace_hit, with_room
+from gpublast.kernels.cpu.extend.traceback import trace_hsp, with_room
 from gpublast.kernels.cpu.extend.xdrop import Workspace
 from gpublast.kernels.cpu.masking.seg import Seg, make_seg, mask_sequence
 from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns, Rescaler, fit_columns, make_rescaler
@@ -33,8 +33,8 @@ QUERY, SUBJECT, WHOLE = range(3)  # the side that is translated, if any
 _STOP_MARGIN = 20
 _NO_WINDOWS = np.empty((0, 2), np.int64)
 _SUBJECT_SEG = (10, 1.8, 2.1)
-_COVER_BITS = 2.0  # a hit is skipped if an alignment that holds it is this much better
-_IDENTICAL_BITS = 1.74  # for each letter: a hit below this is not tested for near identity
+_COVER_BITS = 2.0  # an HSP is skipped if an alignment that holds it is this much better
+_IDENTICAL_BITS = 1.74  # for each letter: an HSP below this is not tested for near identity
 _IDENTICAL_LENGTH = 50
 
 
@@ -42,13 +42,13 @@ def scaled_bit(gapped_lambda: float) -> float:
     return SCALE * math.log(2) / gapped_lambda
 
 
-def room_to_mask(hits: Array, profile: Profile, subjects: Sequences) -> tuple[Seg, Array]:
-    _, longest = longest_of_pairs(hits, profile, subjects)
+def room_to_mask(hsps: Array, profile: Profile, subjects: Sequences) -> tuple[Seg, Array]:
+    _, longest = longest_of_pairs(hsps, profile, subjects)
     return make_seg(*_SUBJECT_SEG, longest), np.empty(longest, np.uint8)
 
 
 def rescore(
-    hits: Array,
+    hsps: Array,
     profile: Profile,
     subjects: Sequences,
     gaps: Gaps,
@@ -58,58 +58,58 @@ def rescore(
     windows: Array = _NO_WINDOWS,
     columns: Columns = NO_COLUMNS,
 ) -> tuple[Array, Array]:
-    """The alignments of these hits, and their script. `gaps` is in scaled units.
+    """The alignments of these HSPs, and their script. `gaps` is in scaled units.
 
-    Each hit has a row of `windows`, a range of the translated side. Hits are sorted by family, window and score.
+    Each HSP has a row of `windows`, a range of the translated side. HSPs are sorted by frame group, window and score.
     Contexts that have `columns` are scored by those, and their profile gives only their letters.
     """
     rescaler = make_rescaler(columns, profile.starts)
-    rules = gaps, adjuster, rescaler, scaled_bit(gapped_lambda), side, windows, *room_to_mask(hits, profile, subjects)
-    return with_room(hits, profile, subjects, gaps, lambda *room: _rescore(hits, profile, subjects, *rules, *room))
+    rules = gaps, adjuster, rescaler, scaled_bit(gapped_lambda), side, windows, *room_to_mask(hsps, profile, subjects)
+    return with_room(hsps, profile, subjects, gaps, lambda *room: _rescore(hsps, profile, subjects, *rules, *room))
 
 
 @inline
 def is_too_weak_to_be_identical(score: int, query_length: int, bit: float) -> bool:
-    """Whether a hit of this score fails `may_be_identical` even at the least length that can pass without gaps."""
+    """Whether an HSP of this score fails `may_be_identical` even at the least length that can pass without gaps."""
     return score * SCALE < _IDENTICAL_BITS * bit * (min(query_length, _IDENTICAL_LENGTH) - 1)
 
 
 @inline
-def may_be_identical(hit: Hit, query_length: int, bit: float) -> bool:
-    if hit.s_end - hit.s_start + 1 < min(query_length, _IDENTICAL_LENGTH):
+def may_be_identical(hsp: Hsp, query_length: int, bit: float) -> bool:
+    if hsp.s_end - hsp.s_start + 1 < min(query_length, _IDENTICAL_LENGTH):
         return False
-    return bool(hit.score * SCALE / min(hit.q_end - hit.q_start, hit.s_end - hit.s_start) >= _IDENTICAL_BITS * bit)
+    return bool(hsp.score * SCALE / min(hsp.q_end - hsp.q_start, hsp.s_end - hsp.s_start) >= _IDENTICAL_BITS * bit)
 
 
 @inline
-def _ends_on_its_diagonals(hit: Hit, other: Hit) -> bool:
-    at_start = holds(other, hit.q_start, hit.s_start) and hit.q_start - hit.s_start == other.q_start - other.s_start
-    return bool(at_start or (holds(other, hit.q_end, hit.s_end) and hit.q_end - hit.s_end == other.q_end - other.s_end))
+def _ends_on_its_diagonals(hsp: Hsp, other: Hsp) -> bool:
+    at_start = holds(other, hsp.q_start, hsp.s_start) and hsp.q_start - hsp.s_start == other.q_start - other.s_start
+    return bool(at_start or (holds(other, hsp.q_end, hsp.s_end) and hsp.q_end - hsp.s_end == other.q_end - other.s_end))
 
 
 @inline
 def _keep_distinct(traced: Array, first: int, new: int, one_matrix: bool) -> int:
     """Settle the newest alignment against the pair's earlier ones, and return where those that stay end."""
-    hit = traced[new]
+    hsp = traced[new]
     for at in range(first, new):
         other = traced[at]
-        alike = share_start(hit, other) or share_end(hit, other) if one_matrix else _ends_on_its_diagonals(hit, other)
-        if alike and hit.score <= other.score and hit.subject == other.subject:
+        alike = share_start(hsp, other) or share_end(hsp, other) if one_matrix else _ends_on_its_diagonals(hsp, other)
+        if alike and hsp.score <= other.score and hsp.subject == other.subject:
             return new
     end = first
     for at in range(first, new + 1):
         other = traced[at]
-        if at == new or hit.subject != other.subject or not (share_start(hit, other) or share_end(hit, other)):
+        if at == new or hsp.subject != other.subject or not (share_start(hsp, other) or share_end(hsp, other)):
             traced[end] = traced[at]
             end += 1
     return end
 
 
 @inline
-def _is_covered(hit: Hit, least_score: float, others: Array) -> bool:
-    """Whether the hit lies within another that has at least this score."""
+def _is_covered(hsp: Hsp, least_score: float, others: Array) -> bool:
+    """Whether the HSP lies within another that has at least this score."""
     number = 0
-    while number < len(others) and not (others[number].score >= least_score and lies_within(hit, others[number])):
+    while number < len(others) and not (others[number].score >= least_score and lies_within(hsp, others[number])):
         number += 1
     return number < len(others)
 
@@ -127,17 +127,17 @@ def _between_stops(letters: Array, start: int, end: int) -> slice:
 
 
 @inline
-def _move(hit: Hit, q: int, s: int) -> None:
-    hit.q_start, hit.q_end, hit.q_seed = hit.q_start + q, hit.q_end + q, hit.q_seed + q
-    hit.s_start, hit.s_end, hit.s_seed = hit.s_start + s, hit.s_end + s, hit.s_seed + s
+def _move(hsp: Hsp, q: int, s: int) -> None:
+    hsp.q_start, hsp.q_end, hsp.q_seed = hsp.q_start + q, hsp.q_end + q, hsp.q_seed + q
+    hsp.s_start, hsp.s_end, hsp.s_seed = hsp.s_start + s, hsp.s_end + s, hsp.s_seed + s
 
 
 @inline
-def _window_end(hits: Array, windows: Array, start: int) -> int:
+def _window_end(hsps: Array, windows: Array, start: int) -> int:
     end = start + 1
     while (
-        end < len(hits)
-        and (hits[end].context, hits[end].subject) == (hits[start].context, hits[start].subject)
+        end < len(hsps)
+        and (hsps[end].context, hsps[end].subject) == (hsps[start].context, hsps[start].subject)
         and (len(windows) == 0 or windows[end, 0] == windows[start, 0])
     ):
         end += 1
@@ -146,7 +146,7 @@ def _window_end(hits: Array, windows: Array, start: int) -> int:
 
 @kernel
 def _rescore(
-    hits: Array,
+    hsps: Array,
     profile: Profile,
     subjects: Sequences,
     gaps: Gaps,
@@ -163,56 +163,56 @@ def _rescore(
 ) -> int:
     count = start = written = query_letters = first = family_stop = 0
     by_column = len(rescaler.rows) > 0
-    while start < len(hits):
+    while start < len(hsps):
         if start == family_stop:
-            first, family_stop = count, family_end(hits, start, (1, CODON if side == SUBJECT else 1))
-        best, end = hits[start], _window_end(hits, windows, start)
+            first, family_stop = count, frame_group_end(hsps, start, (1, CODON if side == SUBJECT else 1))
+        best, end = hsps[start], _window_end(hsps, windows, start)
         whole, subject = pair_of(best, profile, subjects)
         q, s = windows[start, 0] if side == QUERY else 0, windows[start, 0] if side == SUBJECT else 0
         rows = whole[q : windows[start, 1] if side == QUERY else len(whole)]
         subject = subject[s : windows[start, 1] if side == SUBJECT else len(subject)]
         scores, score_rows = (rescaler.scores, rescaler.rows[: len(rows)]) if by_column else (adjuster.scores, rows)
         masked = room[: len(subject)]
-        if side != QUERY and (start == 0 or best.context != hits[start - 1].context):
+        if side != QUERY and (start == 0 or best.context != hsps[start - 1].context):
             query_letters = count_composition(adjuster, any_int(0), rows)
-        # The subject is prepared for the best hit, and again whenever the next differs from the last in whether it
+        # The subject is prepared for the best HSP, and again whenever the next differs from the last in whether it
         # may be near-identical, until SEG has once found nothing to mask.
         may_be_biased, identical, matrices, adjustment = True, False, 0, UNADJUSTED
         for at in range(start, end):
-            changed = at == start or (may_be_biased and identical != may_be_identical(hits[at], len(whole), bit))
+            changed = at == start or (may_be_biased and identical != may_be_identical(hsps[at], len(whole), bit))
             if changed:
-                identical = may_be_identical(hits[at], len(whole), bit)
+                identical = may_be_identical(hsps[at], len(whole), bit)
                 for letter in range(len(subject)):
                     masked[letter] = subject[letter]
                 ours, theirs = whole[best.q_start : best.q_end], subject[best.s_start - s : best.s_end - s]
                 if not (identical and is_near_identical(ours, theirs, whole[best.q_start - q :])):
                     may_be_biased = mask_sequence(seg, subject, masked, any_int(X))
-            if _is_covered(hits[at], hits[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
+            if _is_covered(hsps[at], hsps[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
                 continue
-            traced[count] = hits[at]
-            hit = traced[count]
-            _move(hit, -q, -s)
+            traced[count] = hsps[at]
+            hsp = traced[count]
+            _move(hsp, -q, -s)
             if changed and by_column:
                 adjustment, matrices = (
-                    fit_columns(rescaler, adjuster, hit.context, profile.starts, masked),
+                    fit_columns(rescaler, adjuster, hsp.context, profile.starts, masked),
                     matrices + 1,
                 )
             elif changed or side == SUBJECT:
                 if side == QUERY:
-                    frame = rows[_between_stops(rows, hit.q_start, hit.q_end)]
+                    frame = rows[_between_stops(rows, hsp.q_start, hsp.q_end)]
                     query_letters = count_composition(adjuster, any_int(0), frame)
-                counted = masked[_between_stops(masked, hit.s_start, hit.s_end)] if side == SUBJECT else masked
+                counted = masked[_between_stops(masked, hsp.s_start, hsp.s_end)] if side == SUBJECT else masked
                 adjustment, matrices = (
                     fit_matrix(adjuster, len(rows), query_letters, len(masked), counted),
                     matrices + 1,
                 )
             if adjustment == UNADJUSTED:
                 continue
-            if not trace_hit(hit, scores, score_rows, masked, gaps, work, script, written):
+            if not trace_hsp(hsp, scores, score_rows, masked, gaps, work, script, written):
                 return NO_ROOM
-            _move(hit, q, s)
-            if hit.score > 0:
-                hit.adjustment, written = adjustment, hit.script_end
+            _move(hsp, q, s)
+            if hsp.score > 0:
+                hsp.adjustment, written = adjustment, hsp.script_end
                 count = _keep_distinct(traced, first, count, matrices == 1)
         start = end
     return count

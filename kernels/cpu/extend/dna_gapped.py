@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.kernels.common.containment import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.common.hsp_lists import Hit, longest_of_pairs, pair_end, pair_of
+from gpublast.kernels.common.containment import Containment, add_container, clear, is_contained, make_containment
+from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
 from gpublast.kernels.cpu.simd.byte_lanes import TILE
@@ -27,8 +27,8 @@ _LIKELY_ROWS = 512  # of a stronger one
 def score_dna(
     seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps, cutoffs: Array
 ) -> tuple[Array, int]:
-    """The gapped hits that reach their context's cutoff, and the number of extensions made."""
-    hits, covers, cells = np.empty_like(seeds), make_covers(len(seeds), rules.separation), _FIRST_CELLS
+    """The gapped HSPs that reach their context's cutoff, and the number of extensions made."""
+    hsps, containment, cells = np.empty_like(seeds), make_containment(len(seeds), rules.separation), _FIRST_CELLS
     while True:
         if rules.is_greedy:
             costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
@@ -39,9 +39,9 @@ def score_dna(
             work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
             sides = _sides_in_lanes(seeds, profile, subjects, rules, gaps)
             run, tools = _scorer(_by_rows), (gaps, rules.reward, work, sides)
-        count, extensions = run(seeds, profile, subjects, cutoffs, tools, covers, hits)
+        count, extensions = run(seeds, profile, subjects, cutoffs, tools, containment, hsps)
         if count != NO_ROOM:
-            return hits[:count], extensions
+            return hsps[:count], extensions
         cells *= 8
 
 
@@ -54,7 +54,7 @@ _compiled_reach = inline(_reach)
 
 
 @inline
-def _start(seed: Hit, query: Array, subject: Array, usual: Gaps) -> tuple[int, int, int, Gaps]:
+def _start(seed: Hsp, query: Array, subject: Array, usual: Gaps) -> tuple[int, int, int, Gaps]:
     """How far BLAST+ moves the seed, the cell at the next edge of a packed byte, and a weak seed's lower X-drop."""
     move = 3 if seed.s_end >= seed.s_seed + 8 else 0
     shift = move + 4 - (seed.s_seed + move) % 4
@@ -94,11 +94,11 @@ def _aim_sides(seeds: Array, profile: Profile, subjects: Sequences, usual: Gaps,
 
 
 @inline
-def _by_rows(hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+def _by_rows(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
     """BLAST+ takes the subject as rows here."""
     usual, reward, work, sides = tools
-    move, q, s, gaps = _start(hit, query, subject, usual)
-    hit.q_seed, hit.s_seed, hit.score = hit.q_seed + move, hit.s_seed + move, 0
+    move, q, s, gaps = _start(hsp, query, subject, usual)
+    hsp.q_seed, hsp.s_seed, hsp.score = hsp.q_seed + move, hsp.s_seed + move, 0
     for side in range(2):
         found = sides[uint64(2 * number + side)]
         score, width, height = found.score, found.q_taken, found.s_taken
@@ -109,11 +109,11 @@ def _by_rows(hit: Hit, number: int, scores: Array, query: Array, subject: Array,
             score, height, width = xdrop.extend(
                 scores, near, s_from, query, q + side - 1, 2 * side - 1, gaps, mode, work
             )
-        hit.score += score
+        hsp.score += score
         if side:
-            hit.q_end, hit.s_end = q + width, s + height
+            hsp.q_end, hsp.s_end = q + width, s + height
         else:
-            hit.q_start, hit.s_start = q - width, s - height
+            hsp.q_start, hsp.s_start = q - width, s - height
     return True
 
 
@@ -128,16 +128,16 @@ def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
 
 @functools.cache
 def _greedily(extend: Any) -> Any:
-    def greedily(hit: Hit, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+    def greedily(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
         costs, work, no_script = tools
-        half, at = (hit.q_end - hit.q_start) // 2, any_int(0)
-        q, s = hit.q_start + half, hit.s_start + half
+        half, at = (hsp.q_end - hsp.q_start) // 2, any_int(0)
+        q, s = hsp.q_start + half, hsp.s_start + half
         left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, no_script, at)
         right = extend(query, q, subject, s, any_int(1), costs, work, no_script, at)
-        hit.score, hit.q_start, hit.s_start = (left.score + right.score) // costs.scale, q - left.height, s - left.width
-        hit.q_end, hit.s_end = q + right.height, s + right.width
+        hsp.score, hsp.q_start, hsp.s_start = (left.score + right.score) // costs.scale, q - left.height, s - left.width
+        hsp.q_end, hsp.s_end = q + right.height, s + right.width
         before, after = _into_run(left), _into_run(right)
-        hit.q_seed, hit.s_seed = (
+        hsp.q_seed, hsp.s_seed = (
             (q + after[1], s + after[2]) if after[0] > before[0] else (q - before[1], s - before[2])
         )
         return bool(left.score != NO_ROOM and right.score != NO_ROOM)
@@ -151,25 +151,31 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
     reads_ahead = extend_seed is not _by_rows  # most of whose seeds the lanes have finished
 
     def score_dna(
-        seeds: Array, profile: Profile, subjects: Sequences, cutoffs: Array, tools: Any, covers: Covers, hits: Array
+        seeds: Array,
+        profile: Profile,
+        subjects: Sequences,
+        cutoffs: Array,
+        tools: Any,
+        containment: Containment,
+        hsps: Array,
     ) -> tuple[int, int]:
         count = extensions = start = 0
         while start < len(seeds):
             context, end = seeds[start].context, pair_end(seeds, start)
             query, subject = pair_of(seeds[start], profile, subjects)
-            clear(covers, end - start)
+            clear(containment, end - start)
             for at in range(start, end):
-                if is_covered(covers, seeds[at]):
+                if is_contained(containment, seeds[at]):
                     continue
-                hits[count], later = seeds[at], seeds[uint64(min(end, len(seeds) - 1))]
+                hsps[count], later = seeds[at], seeds[uint64(min(end, len(seeds) - 1))]
                 if reads_ahead:
                     _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, _LINES)
-                if not extend_seed(hits[count], at, profile.scores, query, subject, tools):
+                if not extend_seed(hsps[count], at, profile.scores, query, subject, tools):
                     return NO_ROOM, 0
                 extensions += 1
-                if hits[count].score >= cutoffs[context]:
+                if hsps[count].score >= cutoffs[context]:
                     if at + 1 < end:
-                        add_cover(covers, hits[count])
+                        add_container(containment, hsps[count])
                     count += 1
             start = end
         return count, extensions

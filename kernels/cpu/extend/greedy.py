@@ -39,7 +39,7 @@ _ANY, _IN_QUERY_GAP, _IN_SUBJECT_GAP = MATCH, QUERY_GAP, SUBJECT_GAP  # an affin
 _Best = tuple[int, int, int]  # a cell's score, its cost, and its place as `_ranked` gives it
 
 
-class Costs(NamedTuple):
+class GreedyCosts(NamedTuple):
     """A path scores `half` for each letter of either sequence, less `unit` times its cost."""
 
     scale: int
@@ -70,16 +70,16 @@ class Reach(NamedTuple):
     script_end: int
 
 
-def make_costs(reward: int, penalty: int, gaps: Gaps) -> Costs:
+def make_costs(reward: int, penalty: int, gaps: Gaps) -> GreedyCosts:
     scale = 1 + reward % 2
     half, mismatch, opening = scale * reward // 2, scale * (reward - penalty), scale * gaps.open
     extension = scale * gaps.extend + half if gaps.open or gaps.extend else 0
     unit = math.gcd(mismatch, opening, extension)
     steps, xdrop = (mismatch // unit, (opening + extension) // unit, extension // unit), scale * gaps.xdrop
-    return Costs(scale, half, unit, *steps, xdrop, (xdrop + half) // unit + 1)
+    return GreedyCosts(scale, half, unit, *steps, xdrop, (xdrop + half) // unit + 1)
 
 
-def make_workspace(costs: Costs, cells: int) -> Workspace:
+def make_workspace(costs: GreedyCosts, cells: int) -> Workspace:
     rows = max(cells // 16, costs.xdrop + costs.half + costs.mismatch + costs.gap_first + 2)
     facts = np.empty((1 << rows.bit_length(), 4), np.int64)
     return Workspace(aligned(max(cells, 10 * BLOCK), np.int32), facts, aligned(RINGS, np.uint32))
@@ -111,7 +111,7 @@ def _note(rows: Array, cost: int, origin: int, low: int, high: int, peak: int) -
 
 
 @inline
-def _least_extent(rows: Array, cost: int, costs: Costs) -> int:
+def _least_extent(rows: Array, cost: int, costs: GreedyCosts) -> int:
     """The letters of both sequences that a path of this cost needs to live."""
     needed = costs.unit * cost - costs.xdrop + (_fact(rows, cost - costs.lag, _PEAK) if cost >= costs.lag else 0)
     return int((max(needed, 0) + costs.half - 0.5) * (1 / costs.half))  # rounded up, and far sooner than by dividing
@@ -164,7 +164,7 @@ def _ranked(rank: int, least: int, first: int) -> int:
 
 
 @inline
-def _end_row(rows: Array, cost: int, origin: int, furthest: int, best: _Best, costs: Costs) -> _Best:
+def _end_row(rows: Array, cost: int, origin: int, furthest: int, best: _Best, costs: GreedyCosts) -> _Best:
     score = (furthest >> 32) * costs.half - cost * costs.unit
     is_best, peak, row = score >= best[0], max(score, best[0]), uint64(cost & (len(rows) - 1))
     rows[row, _ORIGIN], rows[row, _PEAK] = origin, peak
@@ -174,7 +174,7 @@ def _end_row(rows: Array, cost: int, origin: int, furthest: int, best: _Best, co
 @inline
 def _cruise(
     work: Workspace,
-    costs: Costs,
+    costs: GreedyCosts,
     origins: tuple[int, int],
     first: int,
     odd: int,
@@ -197,7 +197,7 @@ def _cruise(
 
 @inline
 def _extend_linear(
-    query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
+    query: Array, q: int, subject: Array, s: int, way: int, costs: GreedyCosts, work: Workspace, script: Array, at: int
 ) -> Reach:
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
     (cells, rows, rings), is_traced = work, len(script) > 0
@@ -270,7 +270,7 @@ def _extend_linear(
 
 @step
 def extend_linear(
-    query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
+    query: Array, q: int, subject: Array, s: int, way: int, costs: GreedyCosts, work: Workspace, script: Array, at: int
 ) -> Reach:
     """Extend from letters q and s, which are included, to the right (way 1) or left (way -1).
 
@@ -294,7 +294,7 @@ def _live(rows: Array, cost: int) -> tuple[int, int]:
 
 
 @inline
-def _walk_affine(work: Workspace, costs: Costs, cost: int, k: int, column: int, script: Array, at: int) -> int:
+def _walk_affine(work: Workspace, costs: GreedyCosts, cost: int, k: int, column: int, script: Array, at: int) -> int:
     kind = MATCH
     while cost > 0:
         if kind == MATCH:
@@ -320,7 +320,7 @@ def _walk_affine(work: Workspace, costs: Costs, cost: int, k: int, column: int, 
 
 @step
 def extend_affine(
-    query: Array, q: int, subject: Array, s: int, way: int, costs: Costs, work: Workspace, script: Array, at: int
+    query: Array, q: int, subject: Array, s: int, way: int, costs: GreedyCosts, work: Workspace, script: Array, at: int
 ) -> Reach:
     """As `extend_linear`."""
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)

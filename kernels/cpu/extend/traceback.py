@@ -1,4 +1,4 @@
-"""Final alignments: each hit is extended again from its seed, further, and with its path kept.
+"""Final alignments: each HSP is extended again from its seed, further, and with its path kept.
 
 Exact. kernels/cpu/extend/xdrop.py has the recurrence. A path is a script of one byte for each column.
 """
@@ -7,22 +7,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpublast.kernels.common.containment import Covers, add_cover, clear, is_covered, make_covers
-from gpublast.kernels.common.hsp_lists import Hit, family_end, longest_of_pairs, pair_of
+from gpublast.kernels.common.containment import Containment, add_container, clear, is_contained, make_containment
+from gpublast.kernels.common.hsp_lists import Hsp, frame_group_end, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.extend.xdrop import TRACED, Workspace, extend, make_workspace, walk_back
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps, Profile, Sequences
 
 
 def with_room(
-    hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, run: Callable[[Workspace, Array, Array], int]
+    hsps: Array, profile: Profile, subjects: Sequences, gaps: Gaps, run: Callable[[Workspace, Array, Array], int]
 ) -> tuple[Array, Array]:
     """Call `run(work, traced, script)` with more and more memory until it returns a count, and not NO_ROOM."""
-    longest_query, longest_subject = longest_of_pairs(hits, profile, subjects)
-    columns = 2 * int((hits["q_end"] - hits["q_start"]).sum()) + longest_query + longest_subject
+    longest_query, longest_subject = longest_of_pairs(hsps, profile, subjects)
+    columns = 2 * int((hsps["q_end"] - hsps["q_start"]).sum()) + longest_query + longest_subject
     choices = 1024 * (min(longest_query, longest_subject) + 1)
     while True:
-        traced, script = np.empty_like(hits), np.empty(columns, np.uint8)
+        traced, script = np.empty_like(hsps), np.empty(columns, np.uint8)
         count = run(make_workspace(longest_query, longest_subject, gaps, choices), traced, script)
         if count != NO_ROOM:
             return traced[:count], script
@@ -30,11 +30,13 @@ def with_room(
 
 
 def trace(
-    hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, kin: tuple[int, int] = (1, 1)
+    hsps: Array, profile: Profile, subjects: Sequences, gaps: Gaps, frame_group: tuple[int, int] = (1, 1)
 ) -> tuple[Array, Array]:
-    """The alignments of these hits, which are sorted by family, under the profile's own scores, and their script."""
-    rules = gaps, (*kin,), make_covers(len(hits))
-    return with_room(hits, profile, subjects, gaps, lambda *room: _trace(hits, profile, subjects, *rules, *room))
+    """The alignments of these HSPs, which are sorted by frame group, under the profile's own scores, and their
+    script.
+    """
+    rules = gaps, (*frame_group,), make_containment(len(hsps))
+    return with_room(hsps, profile, subjects, gaps, lambda *room: _trace(hsps, profile, subjects, *rules, *room))
 
 
 @inline
@@ -44,13 +46,13 @@ def reverse(columns: Array) -> None:
 
 
 @step
-def trace_hit(
-    hit: Hit, scores: Array, rows: Array, subject: Array, gaps: Gaps, work: Workspace, script: Array, at: int
+def trace_hsp(
+    hsp: Hsp, scores: Array, rows: Array, subject: Array, gaps: Gaps, work: Workspace, script: Array, at: int
 ) -> bool:
-    """Replace a hit by its alignment, whose script starts at `at`. False if there is no room."""
+    """Replace an HSP by its alignment, whose script starts at `at`. False if there is no room."""
     if at + len(rows) + len(subject) > len(script):
         return False
-    first, total, q, s = at, 0, hit.q_seed + 1, hit.s_seed + 1
+    first, total, q, s = at, 0, hsp.q_seed + 1, hsp.s_seed + 1
     for way in (-1, 1):
         score, height, width = extend(
             scores, rows, q - (way < 0), subject, s - (way < 0), way, gaps, any_int(TRACED), work
@@ -59,57 +61,57 @@ def trace_hit(
             return False
         total, middle, at = total + score, at, walk_back(work, height, width, script, at)
         if way < 0:
-            hit.q_start, hit.s_start = q - height, s - width
+            hsp.q_start, hsp.s_start = q - height, s - width
         else:
-            hit.q_end, hit.s_end = q + height, s + width
+            hsp.q_end, hsp.s_end = q + height, s + width
             reverse(script[middle:at])
-    end_hit(hit, total, gaps, script, first, at)
+    end_hsp(hsp, total, gaps, script, first, at)
     return True
 
 
 @inline
-def end_hit(hit: Hit, total: int, gaps: Gaps, script: Array, first: int, at: int) -> None:
-    """Give a hit its two sides' score and columns. If one side is empty, the other may begin with a gap."""
+def end_hsp(hsp: Hsp, total: int, gaps: Gaps, script: Array, first: int, at: int) -> None:
+    """Give an HSP its two sides' score and columns. If one side is empty, the other may begin with a gap."""
     kind = MATCH
     while first < at and script[first] != MATCH:
         total += gaps.extend + gaps.open * (script[first] != kind)
         kind, first = script[first], first + 1
-        hit.q_start += kind == SUBJECT_GAP
-        hit.s_start += kind == QUERY_GAP
+        hsp.q_start += kind == SUBJECT_GAP
+        hsp.s_start += kind == QUERY_GAP
     kind = MATCH
     while first < at and script[at - 1] != MATCH:
         total += gaps.extend + gaps.open * (script[at - 1] != kind)
         kind, at = script[at - 1], at - 1
-        hit.q_end -= kind == SUBJECT_GAP
-        hit.s_end -= kind == QUERY_GAP
-    hit.score, hit.script_start, hit.script_end = total, first, at
+        hsp.q_end -= kind == SUBJECT_GAP
+        hsp.s_end -= kind == QUERY_GAP
+    hsp.score, hsp.script_start, hsp.script_end = total, first, at
 
 
 @kernel
 def _trace(
-    hits: Array,
+    hsps: Array,
     profile: Profile,
     subjects: Sequences,
     gaps: Gaps,
-    kin: tuple[int, int],
-    covers: Covers,
+    frame_group: tuple[int, int],
+    containment: Containment,
     work: Workspace,
     traced: Array,
     script: Array,
 ) -> int:
     count = start = written = 0
-    while start < len(hits):
-        end = family_end(hits, start, kin)
-        clear(covers, end - start)
+    while start < len(hsps):
+        end = frame_group_end(hsps, start, frame_group)
+        clear(containment, end - start)
         for at in range(start, end):
-            if is_covered(covers, hits[at]):
+            if is_contained(containment, hsps[at]):
                 continue
-            traced[count] = hits[at]
-            hit, (rows, subject) = traced[count], pair_of(hits[at], profile, subjects)
-            if not trace_hit(hit, profile.scores, rows, subject, gaps, work, script, written):
+            traced[count] = hsps[at]
+            hsp, (rows, subject) = traced[count], pair_of(hsps[at], profile, subjects)
+            if not trace_hsp(hsp, profile.scores, rows, subject, gaps, work, script, written):
                 return NO_ROOM
-            if hit.score > 0:
-                add_cover(covers, hit)
-                count, written = count + 1, hit.script_end
+            if hsp.score > 0:
+                add_container(containment, hsp)
+                count, written = count + 1, hsp.script_end
         start = end
     return count

@@ -6,7 +6,7 @@ Recurrence  Rows i are query letters and columns j are subject letters, both cou
                 H[i, j] = max(T[i, j], F[i, j]), or dead if more than xdrop below the best H so far in row order
                 E[i + 1, j] = max(H[i, j] - open, E[i, j]) - extend
             F is a running maximum of T plus a ramp, so a row needs no loop over its cells.
-            A restricted extension, BLAST+'s first try at weak hits, has F only in every 10th row and E only in
+            A restricted extension, BLAST+'s first try at weak HSPs, has F only in every 10th row and E only in
             every 10th column.
 Layout      Cells are stored by diagonal j - i, in aligned blocks of one vector. Only the blocks from the first
             live cell to the last are computed. A traced extension keeps a byte of choices for each cell.

@@ -1,10 +1,10 @@
-"""Many short protein extensions, for their scores alone. Most seeds are chance hits, whose extensions soon die.
+"""Many short protein extensions, for their scores alone. Most seeds are chance HSPs, whose extensions soon die.
 
 Recurrence  As in kernels/cpu/extend/xdrop.py.
 Layout      An extension keeps to a band of diagonals (kernels/cpu/extend/band_row.py), which moves when a live cell
             touches its edge. A row waits long for the one before, so several extensions take turns, each in a slot.
 Range       8 bits below the best score, one band, and _SIZE rows and columns.
-Result      Exact, or UNFINISHED for an extension that passes that range or scores so well that it is no chance hit.
+Result      Exact, or UNFINISHED for an extension that passes that range or scores so well that it is no chance HSP.
 """
 
 from typing import NamedTuple

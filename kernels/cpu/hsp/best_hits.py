@@ -1,4 +1,4 @@
-"""BLAST+'s two best-hit filters, which drop a hit whose range of the query a better one holds. Exact."""
+"""BLAST+'s two best-hit filters, which drop an HSP whose range of the query a better one holds. Exact."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ _NEAR = 3
 
 
 def best_of_query(rivals: Array, is_settled: Array, overhang: float, edge: float, most: int) -> Array:
-    """Which hits stay. A group's are neighbours, and come in turn; those that are settled are not tested on arrival.
+    """Which HSPs stay. A group's are neighbours, and come in turn; those that are settled are not tested on arrival.
 
-    A hit loses to one that has no worse an E-value, and a score for each letter that is better by the edge.
+    An HSP loses to one that has no worse an E-value, and a score for each letter that is better by the edge.
     """
     kept = np.zeros(len(rivals), bool)
     _best_of_query(rivals, is_settled, overhang, 1 - edge, most, np.empty(len(rivals), np.int64), kept)
@@ -54,7 +54,7 @@ def _best_of_query(
 
 
 def best_of_subject(rivals: Array) -> Array:
-    """Which hits stay. A group's come best first. Each strand is settled by itself, and then against the other."""
+    """Which HSPs stay. A group's come best first. Each strand is settled by itself, and then against the other."""
     kept = np.ones(len(rivals), bool)
     _best_of_subject(rivals, kept)
     return kept

@@ -1,8 +1,8 @@
-"""Culling (Berman and others, 2000): a hit goes once so many others dominate its range of the query.
+"""Culling (Berman and others, 2000): an HSP goes once so many others dominate its range of the query.
 
-Layout      Each query has a tree that halves it, and a hit lies in the lowest node that holds it. A leaf is split when
-            it has 20 hits. BLAST+ compares a new hit with only some nodes, so the tree's shape is part of the answer.
-Result      Exact, for hits that come in BLAST+'s order. The trees last from call to call.
+Layout      Each query has a tree that halves it, and an HSP lies in the lowest node that holds it. A leaf is split when
+            it has 20 HSPs. BLAST+ compares a new HSP with only some nodes, so the tree's shape is part of the answer.
+Result      Exact, for HSPs that come in BLAST+'s order. The trees last from call to call.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from gpublast.kernels.jit import inline, kernel, step
 from gpublast.kernels.layout import Array
 
-# `lives` is how many more hits may dominate it, and `node` is NONE until it is in a tree.
+# `lives` is how many more HSPs may dominate it, and `node` is NONE until it is in a tree.
 _FIELDS = ("tree", "start", "end", "score", "subject", "s_start", "lives", "node", "next")
 RANGE = np.dtype([(name, "i8") for name in _FIELDS])
 NONE = -1
@@ -44,9 +44,9 @@ def _dominates(a: Any, b: Any) -> bool:
 
 
 @inline
-def _side(node: Array, hit: Any) -> int:
+def _side(node: Array, hsp: Any) -> int:
     middle = (node[_START] + node[_END]) // 2
-    return _LEFT if hit.end < middle else _RIGHT if hit.start > middle else NONE
+    return _LEFT if hsp.end < middle else _RIGHT if hsp.start > middle else NONE
 
 
 @inline
@@ -55,36 +55,36 @@ def _is_leaf(node: Array) -> bool:
 
 
 @inline
-def _put(ranges: Array, nodes: Array, hit: int, node: int) -> None:
-    ranges[hit].node, ranges[hit].next, nodes[node, _FIRST] = node, nodes[node, _FIRST], hit
+def _put(ranges: Array, nodes: Array, hsp: int, node: int) -> None:
+    ranges[hsp].node, ranges[hsp].next, nodes[node, _FIRST] = node, nodes[node, _FIRST], hsp
 
 
 @step
 def _weaken(ranges: Array, nodes: Array, node: int, new: int, spares_none: Any) -> int:
-    """Take a life from those of a node's hits that the new one dominates. Returns how many stay."""
-    hit, count, nodes[node, _FIRST] = nodes[node, _FIRST], 0, NONE
-    while hit != NONE:
-        following = ranges[hit].next
-        ranges[hit].lives -= hit != new and (spares_none or _dominates(ranges[new], ranges[hit]))
-        if ranges[hit].lives > 0:
-            _put(ranges, nodes, hit, node)
+    """Take a life from those of a node's HSPs that the new one dominates. Returns how many stay."""
+    hsp, count, nodes[node, _FIRST] = nodes[node, _FIRST], 0, NONE
+    while hsp != NONE:
+        following = ranges[hsp].next
+        ranges[hsp].lives -= hsp != new and (spares_none or _dominates(ranges[new], ranges[hsp]))
+        if ranges[hsp].lives > 0:
+            _put(ranges, nodes, hsp, node)
             count += 1
-        hit = following
+        hsp = following
     return count
 
 
 @inline
 def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array) -> None:
-    """A visit is a parent, a side, and whether the new hit covers that child. Leaves that are left empty go."""
-    hit, count, done = ranges[new], 0, -1
+    """A visit is a parent, a side, and whether the new HSP covers that child. Leaves that are left empty go."""
+    hsp, count, done = ranges[new], 0, -1
     while done < count:
         node = top if done < 0 else nodes[visits[done, 0], visits[done, 1]]
-        is_covered = done >= 0 and hit.start <= nodes[node, _START] and hit.end >= nodes[node, _END]
-        side = NONE if is_covered or _is_leaf(nodes[node]) else _side(nodes[node], hit)
+        is_contained = done >= 0 and hsp.start <= nodes[node, _START] and hsp.end >= nodes[node, _END]
+        side = NONE if is_contained or _is_leaf(nodes[node]) else _side(nodes[node], hsp)
         if done >= 0:
             visits[done, 2] = side == NONE
             if side == NONE:
-                _weaken(ranges, nodes, node, new, is_covered)
+                _weaken(ranges, nodes, node, new, is_contained)
         for child in range(_LEFT, _RIGHT + 1):
             if nodes[node, child] != NONE and (done < 0 or side == NONE or side == child):  # noqa: SIM109
                 visits[count, 0], visits[count, 1], count = node, child, count + 1
@@ -97,33 +97,33 @@ def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array
 
 @inline
 def _split(ranges: Array, nodes: Array, node: int, used: int) -> int:
-    hit, middle, nodes[node, _FIRST] = nodes[node, _FIRST], (nodes[node, _START] + nodes[node, _END]) // 2, NONE
-    while hit != NONE:
-        following, side = ranges[hit].next, _side(nodes[node], ranges[hit])
+    hsp, middle, nodes[node, _FIRST] = nodes[node, _FIRST], (nodes[node, _START] + nodes[node, _END]) // 2, NONE
+    while hsp != NONE:
+        following, side = ranges[hsp].next, _side(nodes[node], ranges[hsp])
         if side != NONE and nodes[node, side] == NONE:
             nodes[used, _START] = nodes[node, _START] if side == _LEFT else middle
             nodes[used, _END] = middle if side == _LEFT else nodes[node, _END]
             nodes[used, _LEFT], nodes[used, _RIGHT], nodes[node, side], used = NONE, NONE, used, used + 1
-        _put(ranges, nodes, hit, node if side == NONE else nodes[node, side])
-        hit = following
+        _put(ranges, nodes, hsp, node if side == NONE else nodes[node, side])
+        hsp = following
     return used
 
 
 @kernel
 def _cull(ranges: Array, nodes: Array, used: int, visits: Array) -> int:
     for new in range(len(ranges)):
-        hit = ranges[new]
-        if hit.node != NONE:
-            _put(ranges, nodes, new, hit.node)
+        hsp = ranges[new]
+        if hsp.node != NONE:
+            _put(ranges, nodes, new, hsp.node)
             continue
-        node = below = hit.tree
-        while below != NONE and hit.lives > 0:
+        node = below = hsp.tree
+        while below != NONE and hsp.lives > 0:
             node, other = below, nodes[below, _FIRST]
-            while other != NONE and hit.lives > 0:
-                hit.lives, other = hit.lives - _dominates(ranges[other], hit), ranges[other].next
-            side = _side(nodes[node], hit)
+            while other != NONE and hsp.lives > 0:
+                hsp.lives, other = hsp.lives - _dominates(ranges[other], hsp), ranges[other].next
+            side = _side(nodes[node], hsp)
             below = NONE if side == NONE else nodes[node, side]
-        if hit.lives > 0:
+        if hsp.lives > 0:
             _put(ranges, nodes, new, node)
             count = _weaken(ranges, nodes, node, new, np.bool_(False))
             if not _is_leaf(nodes[node]):

@@ -1,11 +1,11 @@
-"""The best chain of hits that are in order in both sequences, however far apart, as hits are taken away.
+"""The best chain of HSPs that are in order in both sequences, however far apart, as HSPs are taken away.
 
-Recurrence  total[h] = gain[h] + the best total among the hits that start after h ends. Only hits of positive gain take
-            part, and among equal totals the hit with the highest number wins.
-Layout      A sweep meets each hit's end and start in order of query position, with a Fenwick tree over the subject.
-            A sweep the other way then gives the best chain through each hit, which can only fall. So while some chain
-            still reaches a floor, the hits whose best was below it need no sweep. Levels of ever fewer hits and higher
-            floors are kept on a stack, and the work for each chain follows its length, and not the number of hits.
+Recurrence  total[h] = gain[h] + the best total among the HSPs that start after h ends. Only HSPs of positive gain take
+            part, and among equal totals the HSP with the highest number wins.
+Layout      A sweep meets each HSP's end and start in order of query position, with a Fenwick tree over the subject.
+            A sweep the other way then gives the best chain through each HSP, which can only fall. So while some chain
+            still reaches a floor, the HSPs whose best was below it need no sweep. Levels of ever fewer HSPs and higher
+            floors are kept on a stack, and the work for each chain follows its length, and not the number of HSPs.
 Result      Exact.
 """
 
@@ -19,7 +19,7 @@ from gpublast.kernels.jit import any_int, inline, step, uint64
 from gpublast.kernels.layout import Array
 
 _BACKWARD, _FORWARD = range(2)
-_END, _START = range(2)  # the low bit of an event; the rest is its hit
+_END, _START = range(2)  # the low bit of an event; the rest is its HSP
 _FIRST, _STOP, _FLOOR = range(3)
 _MOST_LEVELS = 40
 _FEWEST_EVENTS = 32
@@ -27,29 +27,29 @@ _FEWEST_EVENTS = 32
 
 class FarChains(NamedTuple):
     gains: Array
-    events: Array  # each family's, by descending query position; then room for the levels above the first
-    firsts: Array  # where each family's events start, and then where the last one's end
+    events: Array  # each frame group's, by descending query position; then room for the levels above the first
+    firsts: Array  # where each frame group's events start, and then where the last one's end
     places: Array  # int32 [way, event]: in the tree
     tree: Array
-    totals: Array  # [way, hit]
+    totals: Array  # [way, HSP]
     followers: Array
     levels: Array
 
 
-def make_far_chains(families: Array, boxes: Array, gains: Array) -> FarChains:
+def make_far_chains(groups: Array, boxes: Array, gains: Array) -> FarChains:
     """The boxes are as in kernels.cpu.near_chains."""
-    hits = np.flatnonzero(gains > 0)
-    owners, (q_starts, s_starts, q_ends, s_ends) = families[hits], boxes[hits].T
-    firsts = owners.searchsorted(np.arange(families[-1] + 2))
-    events = np.concatenate([2 * hits + _END, 2 * hits + _START])
+    hsps = np.flatnonzero(gains > 0)
+    owners, (q_starts, s_starts, q_ends, s_ends) = groups[hsps], boxes[hsps].T
+    firsts = owners.searchsorted(np.arange(groups[-1] + 2))
+    events = np.concatenate([2 * hsps + _END, 2 * hsps + _START])
     events = events[order_by(np.tile(owners, 2), -np.concatenate([q_ends, q_starts]))]
     keys = (owners << 32) - s_starts
-    order, slots, places = order_by(keys), np.empty_like(hits), np.zeros((2, 2 * len(gains)), np.int32)
-    slots[order] = np.arange(len(hits))
-    limits = keys[order].searchsorted((owners << 32) - s_ends)  # what may follow a hit has a slot below this
+    order, slots, places = order_by(keys), np.empty_like(hsps), np.zeros((2, 2 * len(gains)), np.int32)
+    slots[order] = np.arange(len(hsps))
+    limits = keys[order].searchsorted((owners << 32) - s_ends)  # what may follow an HSP has a slot below this
     first, stop = firsts[owners], firsts[owners + 1]
-    places[_BACKWARD, 2 * hits + _END], places[_BACKWARD, 2 * hits + _START] = limits - first, slots - first + 1
-    places[_FORWARD, 2 * hits + _END], places[_FORWARD, 2 * hits + _START] = stop - limits + 1, stop - slots
+    places[_BACKWARD, 2 * hsps + _END], places[_BACKWARD, 2 * hsps + _START] = limits - first, slots - first + 1
+    places[_FORWARD, 2 * hsps + _END], places[_FORWARD, 2 * hsps + _START] = stop - limits + 1, stop - slots
     most = int(np.diff(firsts).max())
     events, tree = np.append(events, np.empty(2 * most, np.int64)), np.zeros(most + 1, np.int64)
     totals, followers = np.empty((2, len(gains)), np.int64), np.full(len(gains), NONE)
@@ -58,20 +58,20 @@ def make_far_chains(families: Array, boxes: Array, gains: Array) -> FarChains:
 
 @step
 def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
-    """Fill in the totals of the chains that start (backward) or end (forward) at each hit. Returns the best's key."""
+    """Fill in the totals of the chains that start (backward) or end (forward) at each HSP. Returns the best's key."""
     tree, totals, places, best = far.tree, far.totals[way], far.places[way], 0
     for at in range(len(events)):
         event = events[uint64(at if way == _BACKWARD else len(events) - 1 - at)]
-        hit, place = uint64(event >> 1), places[uint64(event)]
+        hsp, place = uint64(event >> 1), places[uint64(event)]
         if event & 1 == way:
             key = 0
             while place:
                 key, place = max(key, tree[uint64(place)]), place & place - 1
-            totals[hit] = far.gains[hit] + (key >> 32)
+            totals[hsp] = far.gains[hsp] + (key >> 32)
             if way == _BACKWARD:
-                far.followers[hit] = key & NUMBER if key else NONE
+                far.followers[hsp] = key & NUMBER if key else NONE
         else:
-            key = totals[hit] << 32 | event >> 1
+            key = totals[hsp] << 32 | event >> 1
             best = max(best, key)
             while place <= size and tree[uint64(place)] < key:
                 tree[uint64(place)], place = key, place + (place & -place)
@@ -85,32 +85,36 @@ def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
 @inline
 def _narrow(far: FarChains, level: int, best: int) -> int:
     """Stack levels on this one, whose two sweeps are done, each of at most half the one below. Returns the top one."""
-    slack = best - far.levels[level, _FLOOR]  # this level lacks the hits of chains below its floor
-    while slack and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
-        events, slack = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], slack // 2
+    evalue_stretch = best - far.levels[level, _FLOOR]  # this level lacks the HSPs of chains below its floor
+    while evalue_stretch and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
+        events, evalue_stretch = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], evalue_stretch // 2
         first = stop = far.levels[level, _STOP] if level else far.firsts[-1]
         for event in events:
-            hit = event >> 1
-            if far.totals[_BACKWARD, hit] + far.totals[_FORWARD, hit] - far.gains[hit] >= best - slack:
+            hsp = event >> 1
+            if far.totals[_BACKWARD, hsp] + far.totals[_FORWARD, hsp] - far.gains[hsp] >= best - evalue_stretch:
                 if 2 * (stop - first + 1) > len(events):
                     stop = first
                     break
                 far.events[stop], stop = event, stop + 1
         if stop > first:
             level += 1
-            far.levels[level, _FIRST], far.levels[level, _STOP], far.levels[level, _FLOOR] = first, stop, best - slack
+            far.levels[level, _FIRST], far.levels[level, _STOP], far.levels[level, _FLOOR] = (
+                first,
+                stop,
+                best - evalue_stretch,
+            )
     return level
 
 
 @inline
-def start_far(far: FarChains, family: int) -> None:
-    far.levels[0, _FIRST], far.levels[0, _STOP], far.levels[0, _FLOOR] = far.firsts[family], far.firsts[family + 1], 0
+def start_far(far: FarChains, group: int) -> None:
+    far.levels[0, _FIRST], far.levels[0, _STOP], far.levels[0, _FLOOR] = far.firsts[group], far.firsts[group + 1], 0
 
 
 @step
-def best_far(far: FarChains, family: int, level: int, counts: Array) -> tuple[int, int]:
-    """The first hit of the best chain, or NONE if no gain is positive, and the level to start from next time."""
-    size, top = (far.firsts[family + 1] - far.firsts[family]) // 2, level
+def best_far(far: FarChains, group: int, level: int, counts: Array) -> tuple[int, int]:
+    """The first HSP of the best chain, or NONE if no gain is positive, and the level to start from next time."""
+    size, top = (far.firsts[group + 1] - far.firsts[group]) // 2, level
     while True:
         first = stop = far.levels[level, _FIRST]
         for event in far.events[first : far.levels[level, _STOP]]:

@@ -1,8 +1,8 @@
-"""Link ungapped hits into chains, for sum statistics.
+"""Link ungapped HSPs into chains, for sum statistics.
 
-Recurrence  Take the best chain of near hits and the best chain of hits at any distance. The one with the lower E-value
-            gives it to its hits, which leave. Repeat until none is left. A hit's gain is its score less a cutoff.
-Layout      Families are neighbours. Within one, hits are by descending query start, query end, subject start and end.
+Recurrence  Take the best chain of near HSPs and the best chain of HSPs at any distance. The one with the lower E-value
+            gives it to its HSPs, which leave. Repeat until none is left. An HSP's gain is its score less a cutoff.
+Layout      Families are neighbours. Within one, HSPs are by descending query start, query end, subject start and end.
 Result      Exact, in nearly linear time: see near_chains.py and far_chains.py.
 """
 
@@ -28,36 +28,36 @@ from gpublast.kernels.layout import Array
 
 NEAR_SHARE = 0.5  # of the E-value's budget
 _LOG_WINDOW = 2 * math.log(WINDOW)
-_TRIM = 5  # linked hits may overlap by so many letters of each, or by a quarter of it
+_TRIM = 5  # linked HSPs may overlap by so many letters of each, or by a quarter of it
 
 
-class Families(NamedTuple):
-    firsts: Array  # of each family's hits, and then their number
+class FrameGroups(NamedTuple):
+    firsts: Array  # of each frame group's HSPs, and then their number
     near_cutoffs: Array  # 0 where the sequences are too short for near chains to be a case of their own
     far_cutoffs: Array
     pair_spaces: Array
     search_spaces: Array
 
 
-def link_chains(families: Families, boxes: Array, scores: Array, nats: Array, sums: Sums) -> tuple[Array, Array]:
-    """The E-value of each hit's chain, and its number of hits. `nats` has two terms for each hit."""
+def link_chains(groups: FrameGroups, boxes: Array, scores: Array, nats: Array, sums: Sums) -> tuple[Array, Array]:
+    """The E-value of each HSP's chain, and its number of HSPs. `nats` has two terms for each HSP."""
     trims = np.minimum((boxes[:, 2:] - boxes[:, :2]) // 4, _TRIM)
     boxes = boxes + np.concatenate([trims, -trims], axis=1)
-    owners = np.arange(len(families.firsts) - 1).repeat(np.diff(families.firsts))
-    near = make_near_chains(owners, boxes, scores - families.near_cutoffs[owners])
-    far = make_far_chains(owners, boxes, scores - families.far_cutoffs[owners])
+    owners = np.arange(len(groups.firsts) - 1).repeat(np.diff(groups.firsts))
+    near = make_near_chains(owners, boxes, scores - groups.near_cutoffs[owners])
+    far = make_far_chains(owners, boxes, scores - groups.far_cutoffs[owners])
     evalues, counts, marks = np.empty(len(scores)), np.zeros(len(scores), np.int64), np.zeros(len(scores), np.int64)
-    _link(families, near, far, nats, sums, far.gains << 32 | np.arange(len(scores)), marks, evalues, counts)
+    _link(groups, near, far, nats, sums, far.gains << 32 | np.arange(len(scores)), marks, evalues, counts)
     return evalues, counts
 
 
 @inline
-def _add_up(hit: int, followers: Array, nats: Array, path: Array, marks: Array, mark: int) -> tuple[int, float]:
-    """From the last hit to the first, as BLAST+ does."""
+def _add_up(hsp: int, followers: Array, nats: Array, path: Array, marks: Array, mark: int) -> tuple[int, float]:
+    """From the last HSP to the first, as BLAST+ does."""
     count, total = 0, 0.0
-    while hit != NONE:
-        marks[hit], path[count] = mark or marks[hit], hit
-        count, hit = count + 1, followers[hit]
+    while hsp != NONE:
+        marks[hsp], path[count] = mark or marks[hsp], hsp
+        count, hsp = count + 1, followers[hsp]
     for at in range(count - 1, -1, -1):
         total = total + nats[path[at], 0] + nats[path[at], 1]
     return count, total
@@ -70,7 +70,7 @@ def _shared(evalue: float, count: int, share: float) -> float:
 
 @kernel
 def _link(
-    families: Families,
+    groups: FrameGroups,
     near: NearChains,
     far: FarChains,
     nats: Array,
@@ -81,15 +81,15 @@ def _link(
     counts: Array,
 ) -> None:
     turn = 0
-    for family in range(len(families.firsts) - 1):
-        first, stop = families.firsts[family], families.firsts[family + 1]
-        space, search_space = families.pair_spaces[family], families.search_spaces[family]
-        has_near, heap = families.near_cutoffs[family] > 0, singles[first:stop]
+    for group in range(len(groups.firsts) - 1):
+        first, stop = groups.firsts[group], groups.firsts[group + 1]
+        space, search_space = groups.pair_spaces[group], groups.search_spaces[group]
+        has_near, heap = groups.near_cutoffs[group] > 0, singles[first:stop]
         if has_near:
             start_near(near, first, stop, counts)
-        start_far(far, family)
+        start_far(far, group)
         heapify(heap)
-        # The far chain's hits are marked with the turn in which it was found, and it stands until one of them leaves.
+        # The far chain's HSPs are marked with the turn in which it was found, and it stands until one of them leaves.
         left, level, far_turn, far_head, far_count, far_evalue = stop - first, 0, NONE, NONE, 0, 0.0
         while left:
             turn, head, count, evalue, followers = turn + 1, NONE, 0, math.inf, near.followers
@@ -102,7 +102,7 @@ def _link(
                     pop(heap)
                 far_turn, far_head = turn, heap[0] & NUMBER
                 if far.gains[far_head] > 0:
-                    far_head, level = best_far(far, family, level, counts)
+                    far_head, level = best_far(far, group, level, counts)
                 far_count, total = _add_up(far_head, far.followers, nats, near.path, marks, turn)
                 far_evalue = sum_evalue(sums, far_count, total, ANY_DISTANCE, space, search_space)
                 far_evalue = _shared(far_evalue, far_count, 1 - NEAR_SHARE * has_near)

@@ -1,9 +1,9 @@
-"""Link gapped hits that follow each other as a gene's exons do, where that lowers their E-value.
+"""Link gapped HSPs that follow each other as a gene's exons do, where that lowers their E-value.
 
-Recurrence  Each hit in turn, best first, starts a set, which takes in whichever other set gives the lowest E-value
-            until none lowers it. In a set, each hit starts near the end of the one before, in both sequences.
-Layout      A family's hits are sorted by where they start in the DNA, so that a set's partners are its neighbours.
-Result      Exact, in time that follows the hits and their neighbours.
+Recurrence  Each HSP in turn, best first, starts a set, which takes in whichever other set gives the lowest E-value
+            until none lowers it. In a set, each HSP starts near the end of the one before, in both sequences.
+Layout      A frame group's HSPs are sorted by where they start in the DNA, so that a set's partners are its neighbours.
+Result      Exact, in time that follows the HSPs and their neighbours.
 """
 
 import math
@@ -21,9 +21,9 @@ _START, _END = 0, 2  # in a box, each is followed by the same for the subject
 
 
 class Exons(NamedTuple):
-    families: Array  # hits are linked only within one
-    boxes: Array  # int32 [hit]: query start, subject start, query end, subject end
-    nats: Array  # these three are replaced by those of each hit's set
+    groups: Array  # HSPs are linked only within one
+    boxes: Array  # int32 [HSP]: query start, subject start, query end, subject end
+    nats: Array  # these three are replaced by those of each HSP's set
     evalues: Array
     counts: Array
     pair_spaces: Array
@@ -32,7 +32,7 @@ class Exons(NamedTuple):
 
 def link_exons(exons: Exons, turns: Array, axis: int, gaps: tuple[int, int], sums: Sums) -> None:
     """`axis` is 0 if the query is the DNA, and 1 if the subject is. `gaps` are the longest in each."""
-    ends = exons.families << 32 | exons.boxes[:, _END + axis]
+    ends = exons.groups << 32 | exons.boxes[:, _END + axis]
     heads, followers = np.arange(len(turns)), np.full(len(turns), _NONE)
     _link(exons, turns, axis, gaps, sums, np.maximum.accumulate(ends), heads, followers)
 
@@ -48,7 +48,7 @@ def _follows(a: Array, b: Array, gaps: tuple[int, int]) -> bool:
 
 @inline
 def _take_first(boxes: Array, followers: Array, a: int, b: int) -> tuple[int, int, int]:
-    """The one of two sets' next hits that comes first in the query, and what is then left of each."""
+    """The one of two sets' next HSPs that comes first in the query, and what is then left of each."""
     if b == _NONE or (a != _NONE and boxes[a, _START] < boxes[b, _START]):
         return a, followers[a], b
     return b, a, followers[b]
@@ -58,10 +58,10 @@ def _take_first(boxes: Array, followers: Array, a: int, b: int) -> tuple[int, in
 def _interleave(boxes: Array, followers: Array, a: int, b: int, gaps: tuple[int, int]) -> bool:
     last = _NONE
     while a != _NONE or b != _NONE:
-        hit, a, b = _take_first(boxes, followers, a, b)
-        if last != _NONE and not _follows(boxes[last], boxes[hit], gaps):
+        hsp, a, b = _take_first(boxes, followers, a, b)
+        if last != _NONE and not _follows(boxes[last], boxes[hsp], gaps):
             return False
-        last = hit
+        last = hsp
     return True
 
 
@@ -69,12 +69,12 @@ def _interleave(boxes: Array, followers: Array, a: int, b: int, gaps: tuple[int,
 def _join(exons: Exons, heads: Array, followers: Array, a: int, b: int, evalue: float) -> int:
     nats, count, head, last = exons.nats[a] + exons.nats[b], exons.counts[a] + exons.counts[b], _NONE, _NONE
     while a != _NONE or b != _NONE:
-        hit, a, b = _take_first(exons.boxes, followers, a, b)
+        hsp, a, b = _take_first(exons.boxes, followers, a, b)
         if last == _NONE:
-            head = hit
+            head = hsp
         else:
-            followers[last] = hit
-        heads[hit], exons.nats[hit], exons.counts[hit], exons.evalues[hit], last = head, nats, count, evalue, hit
+            followers[last] = hsp
+        heads[hsp], exons.nats[hsp], exons.counts[hsp], exons.evalues[hsp], last = head, nats, count, evalue, hsp
     return head
 
 
@@ -89,7 +89,7 @@ def _link(
     heads: Array,
     followers: Array,
 ) -> None:
-    families, boxes, nats, evalues, counts, pair_spaces, search_spaces = exons
+    groups, boxes, nats, evalues, counts, pair_spaces, search_spaces = exons
     window = math.log(gaps[0] + OVERLAP + 1) + math.log(gaps[1] + OVERLAP + 1)
     for turn in turns:
         head = turn if counts[turn] == 1 else _NONE
@@ -97,14 +97,11 @@ def _link(
             first = tail = head
             while followers[tail] != _NONE:
                 tail = followers[tail]
-            while first and reach[first - 1] >= families[head] << 32 | max(boxes[head, _START + axis] - gaps[axis], 0):
+            while first and reach[first - 1] >= groups[head] << 32 | max(boxes[head, _START + axis] - gaps[axis], 0):
                 first -= 1
             best, least = _NONE, evalues[head]
             for near in range(first, len(turns)):
-                if (
-                    families[near] != families[head]
-                    or boxes[near, _START + axis] > boxes[tail, _END + axis] + gaps[axis]
-                ):
+                if groups[near] != groups[head] or boxes[near, _START + axis] > boxes[tail, _END + axis] + gaps[axis]:
                     break
                 other = heads[near]
                 # BLAST+ allows the longest gap before a set, but overlooks it after one.

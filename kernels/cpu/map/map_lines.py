@@ -35,7 +35,7 @@ _REVERSE, _SECONDARY = 16, 256
 _UNIQUE_QUALITY = 60  # as in BWA and minimap2; 255 would mean that there is no MAPQ
 
 
-class Placed(NamedTuple):
+class Placements(NamedTuple):
     """Read i has `placements[firsts[i] : firsts[i + 1]]`. That is one UNPLACED if it has none."""
 
     placements: Array  # int64, sorted
@@ -43,7 +43,7 @@ class Placed(NamedTuple):
     totals: Array  # int64: how many each read had before the limit
 
 
-class Names(NamedTuple):
+class ReferenceNames(NamedTuple):
     """What the output calls the database's records."""
 
     text: Array  # uint8, read-only
@@ -161,9 +161,9 @@ def _site(output: Array, at: int, codes: Array, words: Array, start: int, span: 
 @kernel
 def write_lines(
     reference: Reference,
-    names: Names,
+    names: ReferenceNames,
     reads: Reads,
-    placed: Placed,
+    placed: Placements,
     row: int,
     is_sam: bool,
     scratch: tuple[Array, Array],

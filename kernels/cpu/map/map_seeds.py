@@ -32,7 +32,7 @@ Scratch = tuple[Array, Array]
 _Node = tuple[int, int, int, int, int, int]
 
 
-class Rules(NamedTuple):
+class MapRules(NamedTuple):
     errors: int
     gaps: bool
     unique: int  # a word of so many letters occurs about once by chance
@@ -44,7 +44,7 @@ def make_scratch(longest: int) -> Scratch:
 
 
 @inline
-def _end_of(piece: int, length: int, rules: Rules) -> int:
+def _end_of(piece: int, length: int, rules: MapRules) -> int:
     most = rules.errors
     first = min(max(length // (most + 1), min(rules.unique, length * (13 - most) // 18)), length - most)
     return first + (length - first) * piece // max(most, 1) if piece >= 0 else 0
@@ -80,7 +80,7 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
 
     @inline_for(layout.name)
     def search(
-        index: FmArrays, codes: Array, start: int, end: int, rules: Rules, scratch: Scratch, found: Array, count: int
+        index: FmArrays, codes: Array, start: int, end: int, rules: MapRules, scratch: Scratch, found: Array, count: int
     ) -> int:
         """Add what the search from one piece finds, and return the new count: too high if there was no room."""
         (stack, pieces), zero = scratch, any_int(0)
@@ -108,7 +108,7 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
         return count
 
     def find_candidates(
-        index: FmArrays, reads: Reads, wanted: Array, rules: Rules, scratch: Scratch, found: Array
+        index: FmArrays, reads: Reads, wanted: Array, rules: MapRules, scratch: Scratch, found: Array
     ) -> tuple[int, int]:
         """How many wanted reads fit, and their candidates: each is `found[1]` plus the position of `found[0]`."""
         count, pieces = any_int(0), scratch[1]

@@ -6,7 +6,7 @@ No posting is decoded twice. A set of blocks is an array of bytes, with block 0 
 
 import numpy as np
 
-from gpublast.kernels.cpu.qgram.postings import Coding, decode, read_entry, rewind
+from gpublast.kernels.cpu.qgram.postings import PostingCoding, decode, read_entry, rewind
 from gpublast.kernels.jit import any_int, inline, kernel
 from gpublast.kernels.layout import Array
 
@@ -27,7 +27,7 @@ def _add(bits: Array, block: int) -> None:
 
 @kernel
 def find_lists(
-    stream: Array, coding: Coding, keys: Array, rows: Array, starts: Array, stops: Array, cursors: Array
+    stream: Array, coding: PostingCoding, keys: Array, rows: Array, starts: Array, stops: Array, cursors: Array
 ) -> None:
     """Set the cursors of these rows of the sorted q-grams. `starts` and `stops` bound each one's bucket."""
     bucket, gram, at, start, count = -1, 0, 0, 0, 0
@@ -45,7 +45,7 @@ def find_lists(
 @kernel
 def unite(
     stream: Array,
-    coding: Coding,
+    coding: PostingCoding,
     keys: Array,
     ignored: int,
     buckets: Array,
@@ -78,7 +78,7 @@ def unite(
 @kernel
 def intersect(
     stream: Array,
-    coding: Coding,
+    coding: PostingCoding,
     cursors: Array,
     groups: Array,
     low: int,

@@ -43,7 +43,7 @@ CURSOR = np.dtype([("start", "i8"), ("at", "i8"), ("count", "i4"), ("done", "i4"
 _BLOCK = 2**32 - 1  # a posting is q-gram << 32 | block
 
 
-class Coding(NamedTuple):
+class PostingCoding(NamedTuple):
     codec: int
     universe: int
     shift: int
@@ -55,7 +55,7 @@ def _low_width(count: int, universe: int) -> int:
 
 
 @inline
-def _fixed_bits(count: int, coding: Coding) -> int:
+def _fixed_bits(count: int, coding: PostingCoding) -> int:
     if coding.codec == RAW:
         return 32 * count
     width = _low_width(count, coding.universe)
@@ -63,7 +63,7 @@ def _fixed_bits(count: int, coding: Coding) -> int:
 
 
 @kernel
-def encode(postings: Array, coding: Coding, directory: Array, stream: Array, at: int) -> int:
+def encode(postings: Array, coding: PostingCoding, directory: Array, stream: Array, at: int) -> int:
     """Write whole buckets of sorted, distinct postings from bit `at`, and return where they end.
 
     `directory[bucket + 1]` becomes the end of each bucket that has postings. With an empty stream, only measure.
@@ -100,7 +100,7 @@ def encode(postings: Array, coding: Coding, directory: Array, stream: Array, at:
 
 
 @inline
-def read_entry(stream: Array, at: int, coding: Coding) -> tuple[int, int, int, int]:
+def read_entry(stream: Array, at: int, coding: PostingCoding) -> tuple[int, int, int, int]:
     """The distance from the q-gram before, the list's length, and the bits at which the list starts and ends."""
     distance, at = get_delta(stream, at)
     count, at = get_delta(stream, at)
@@ -118,7 +118,7 @@ def rewind(cursors: Array, row: int, start: int, count: int) -> None:
 
 @step
 def decode(
-    stream: Array, coding: Coding, cursors: Array, row: int, low: int, high: int, out: Array, filled: int
+    stream: Array, coding: PostingCoding, cursors: Array, row: int, low: int, high: int, out: Array, filled: int
 ) -> int:
     """Read on in a list while its numbers are below `high`, and append those from `low` up. Returns the new fill.
 

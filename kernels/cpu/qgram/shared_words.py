@@ -19,7 +19,7 @@ _BASE = 0x9E3779B97F4A7C15 - 2**64  # hashes are polynomials in this, modulo 2**
 _PLACE = 2**32 - 1
 
 
-class WordTable(NamedTuple):
+class SharedWordTable(NamedTuple):
     letters: Array
     owners: Array  # int32: each letter's query. One whose letters are not together may be linked twice
     digits: Array  # NO_DIGIT for each code that is in no word
@@ -30,10 +30,10 @@ class WordTable(NamedTuple):
     links: Array
 
 
-def tabulate(letters: Array, owners: Array, digits: Array, word_size: int) -> WordTable:
+def tabulate(letters: Array, owners: Array, digits: Array, word_size: int) -> SharedWordTable:
     size, leaving = 2 << len(letters).bit_length(), (pow(_BASE, word_size + 1, 2**64) + 2**63) % 2**64 - 2**63
     links = np.full(len(letters), -1, np.int32)
-    table = WordTable(
+    table = SharedWordTable(
         letters, owners, digits, word_size, leaving, np.zeros(size, np.uint8), np.zeros(size, np.int64), links
     )
     _fill(table)
@@ -41,7 +41,7 @@ def tabulate(letters: Array, owners: Array, digits: Array, word_size: int) -> Wo
 
 
 @inline
-def _roll(table: WordTable, letters: Array, at: int, run: int, value: int) -> tuple[int, int]:
+def _roll(table: SharedWordTable, letters: Array, at: int, run: int, value: int) -> tuple[int, int]:
     """The run of definite letters that ends here, and the hash of its last word."""
     if table.digits[letters[np.uint64(at)]] == NO_DIGIT:
         return 0, 0
@@ -52,12 +52,12 @@ def _roll(table: WordTable, letters: Array, at: int, run: int, value: int) -> tu
 
 
 @inline
-def _bit(table: WordTable, value: int) -> int:
+def _bit(table: SharedWordTable, value: int) -> int:
     return (value >> 32 & _PLACE) * len(table.slots) >> 29
 
 
 @inline
-def _find(table: WordTable, value: int, letters: Array, start: int, before: int) -> tuple[int, int]:
+def _find(table: SharedWordTable, value: int, letters: Array, start: int, before: int) -> tuple[int, int]:
     """A word's slot, and its place in the queries or -1. `before` is the place of the word one letter earlier."""
     slot = _bit(table, value) >> 3
     while table.slots[slot]:
@@ -73,7 +73,7 @@ def _find(table: WordTable, value: int, letters: Array, start: int, before: int)
 
 
 @kernel
-def _fill(table: WordTable) -> None:
+def _fill(table: SharedWordTable) -> None:
     run = value = 0
     first = -1
     for at in range(len(table.letters)):
@@ -91,7 +91,7 @@ def _fill(table: WordTable) -> None:
 
 
 @kernel
-def find_shared(table: WordTable, subjects: Sequences, word_seen: Array, query_seen: Array, pairs: Array) -> int:
+def find_shared(table: SharedWordTable, subjects: Sequences, word_seen: Array, query_seen: Array, pairs: Array) -> int:
     """List each query << 32 | subject once, and return how many, or one more than fit.
 
     `word_seen` and `query_seen` are zeros, one for each letter of the queries and one for each query.

@@ -50,7 +50,7 @@ _ROUNDS = np.array([(2, 2), (4, 3)])  # blocks of cells to the left and to the r
 _MARGIN = CELLS * 8
 
 
-class Columns(NamedTuple):
+class ScanColumns(NamedTuple):
     """A profile as classes of letters, with a margin of sentinels on each side."""
 
     rows: Array
@@ -92,7 +92,7 @@ class WordScanner:
         self._profile, self._seeding = profile, seeding
         rows = profile.rows % CODES
         limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
-        self._columns = Columns(
+        self._columns = ScanColumns(
             classes_of(rows, _MARGIN),
             np.pad(limits.repeat(np.diff(profile.starts), axis=0), [(_MARGIN, _MARGIN), (0, 0)]),
             make_bounds(profile.scores.clip(-LARGEST - 1, LARGEST)),
@@ -216,7 +216,7 @@ def _extend(scores: Array, at: int, cells: int, way: int) -> tuple[Array, Array]
 
 
 @step
-def _sift(profile: Columns, letters: Array, room: _Room, count: int, left: int, right: int) -> int:
+def _sift(profile: ScanColumns, letters: Array, room: _Room, count: int, left: int, right: int) -> int:
     """Keep the anchors whose extensions reach the cutoff within so many blocks, or go further. Returns how many."""
     kept, middle = 0, left * CELLS * DIAGONALS
     for first in range(0, count, DIAGONALS):
@@ -262,7 +262,7 @@ def _may_start_a_hit(profile: Profile, seeding: Seeding, letters: Array, column:
 @kernel
 def _scan(
     tile: Tile,
-    columns: Columns,
+    columns: ScanColumns,
     profile: Profile,
     seeding: Seeding,
     letters: Array,

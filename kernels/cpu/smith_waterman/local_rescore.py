@@ -2,7 +2,7 @@
 
 The subject is masked and the matrix fitted as in kernels/cpu/composition/rescore.py, and the whole pair is then aligned
 by kernels/cpu/smith_waterman/local_rows.py. Scores come out in 1/SCALE of the matrix's units. Exact.
-The test of near identity costs a second alignment, so a pair is spared it if only a short, gapped hit could pass.
+The test of near identity costs a second alignment, so a pair is spared it if only a short, gapped HSP could pass.
 """
 
 import numpy as np
@@ -23,18 +23,18 @@ from gpublast.kernels.layout import NO_HIT, UNADJUSTED, Array, Gaps, Profile, Se
 
 
 def rescore_pairs(
-    hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps, adjuster: Adjuster, gapped_lambda: float
+    hsps: Array, profile: Profile, subjects: Sequences, gaps: Gaps, adjuster: Adjuster, gapped_lambda: float
 ) -> tuple[Array, Array]:
-    """The alignments and their script. Each hit has its pair's score, and that and `gaps` are in the matrix's units."""
-    (work, script), traced = room_to_align(hits, profile, subjects), np.empty_like(hits)
-    bit, (seg, masked) = scaled_bit(gapped_lambda), room_to_mask(hits, profile, subjects)
-    count = _rescore_pairs(hits, profile, subjects, gaps, adjuster, bit, seg, masked, work, traced, script)
+    """The alignments and their script. Each HSP has its pair's score, and that and `gaps` are in the matrix's units."""
+    (work, script), traced = room_to_align(hsps, profile, subjects), np.empty_like(hsps)
+    bit, (seg, masked) = scaled_bit(gapped_lambda), room_to_mask(hsps, profile, subjects)
+    count = _rescore_pairs(hsps, profile, subjects, gaps, adjuster, bit, seg, masked, work, traced, script)
     return traced[:count], script
 
 
 @kernel
 def _rescore_pairs(
-    hits: Array,
+    hsps: Array,
     profile: Profile,
     subjects: Sequences,
     gaps: Gaps,
@@ -48,24 +48,24 @@ def _rescore_pairs(
 ) -> int:
     count = written = query_letters = any_int(0)
     scaled = Gaps(gaps.open * SCALE, gaps.extend * SCALE, gaps.xdrop)
-    for number in range(len(hits)):
-        traced[count] = hits[number]
-        hit = traced[count]
-        rows, subject = pair_of(hit, profile, subjects)
-        if number == 0 or hit.context != hits[number - 1].context:
+    for number in range(len(hsps)):
+        traced[count] = hsps[number]
+        hsp = traced[count]
+        rows, subject = pair_of(hsp, profile, subjects)
+        if number == 0 or hsp.context != hsps[number - 1].context:
             query_letters = count_composition(adjuster, any_int(0), rows)
         letters = masked[: len(subject)]
         for at in range(len(subject)):
             letters[at] = subject[at]
         is_masked = mask_sequence(seg, subject, letters, any_int(X))  # which is undone if the two are almost the same
-        if is_masked and not is_too_weak_to_be_identical(hit.score, len(rows), bit):
-            align_pair(hit, any_int(hit.score), profile.scores, rows, subject, gaps, work, script, written)
-            ours, theirs = rows[hit.q_start : hit.q_end], subject[hit.s_start : hit.s_end]
-            if may_be_identical(hit, len(rows), bit) and is_near_identical(ours, theirs, ours):
+        if is_masked and not is_too_weak_to_be_identical(hsp.score, len(rows), bit):
+            align_pair(hsp, any_int(hsp.score), profile.scores, rows, subject, gaps, work, script, written)
+            ours, theirs = rows[hsp.q_start : hsp.q_end], subject[hsp.s_start : hsp.s_end]
+            if may_be_identical(hsp, len(rows), bit) and is_near_identical(ours, theirs, ours):
                 for at in range(len(subject)):
                     letters[at] = subject[at]
-        hit.adjustment = fit_matrix(adjuster, len(rows), query_letters, len(letters), letters)
-        if hit.adjustment != UNADJUSTED:
-            align_pair(hit, any_int(NO_HIT), adjuster.scores, rows, letters, scaled, work, script, written)
-            count, written = count + (hit.score > 0), hit.script_end
+        hsp.adjustment = fit_matrix(adjuster, len(rows), query_letters, len(letters), letters)
+        if hsp.adjustment != UNADJUSTED:
+            align_pair(hsp, any_int(NO_HIT), adjuster.scores, rows, letters, scaled, work, script, written)
+            count, written = count + (hsp.score > 0), hsp.script_end
     return count

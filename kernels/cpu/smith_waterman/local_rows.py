@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from gpublast.kernels.common.hsp_lists import Hit, longest_of_pairs, pair_of
+from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_of
 from gpublast.kernels.cpu.extend.traceback import reverse
 from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.cpu.simd.vectors import I32, I64, LANES, address, aligned, cgutils, primitive
@@ -168,7 +168,7 @@ def _cell(work: Rows, width: int, i: int, j: int) -> tuple[int, int]:
 
 @step
 def align_pair(
-    hit: Hit, bound: int, scores: Array, rows: Array, subject: Array, gaps: Gaps, work: Rows, script: Array, at: int
+    hit: Hsp, bound: int, scores: Array, rows: Array, subject: Array, gaps: Gaps, work: Rows, script: Array, at: int
 ) -> None:
     """Replace a hit by its pair's best alignment, whose script starts at `at`. None may score above `bound`."""
     width = _start(work, subject)

@@ -16,14 +16,14 @@ from gpublast.kernels.cpu.simd.byte_lanes import LANES, add, highest, look_up, m
 from gpublast.kernels.cpu.simd.vectors import load, store
 from gpublast.kernels.cpu.spaced.spaced_table import BLOCK, Spread
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import HIT, Array
+from gpublast.kernels.layout import HSP, Array
 
 NEAR = 32  # cells on each side of a block
 BAND, REACH, ROWS = 64, 96, 8  # its diagonals, its rows on each side of the hit, and those between jumps
 _ZERO, _MOST = -128, 255
 
 
-class Rules(NamedTuple):
+class SpacedRules(NamedTuple):
     scores: Array
     cutoffs: Array  # for each context, as are the next two
     xdrops: Array
@@ -31,9 +31,9 @@ class Rules(NamedTuple):
     jump: int
 
 
-def extend_blocks(blocks: Array, queries: Spread, subjects: Spread, rules: Rules) -> Array:
+def extend_blocks(blocks: Array, queries: Spread, subjects: Spread, rules: SpacedRules) -> Array:
     """The blocks are sorted, and none repeats."""
-    hits = np.zeros(len(blocks), HIT)
+    hits = np.zeros(len(blocks), HSP)
     return hits[: _extend_blocks(blocks, queries, subjects, rules, np.empty(BAND, np.int8), hits)]
 
 
@@ -52,7 +52,7 @@ def _best_segment(scores: Array, rows: Array, letters: Array, sure: int, xdrop: 
 
 
 @inline
-def _band_reaches(promise: int, rules: Rules, rows: Array, letters: Array, position: int, state: Array) -> bool:
+def _band_reaches(promise: int, rules: SpacedRules, rows: Array, letters: Array, position: int, state: Array) -> bool:
     """The first row meets this position on the middle diagonal."""
     best = _ZERO
     for lane in range(0, BAND, LANES):
@@ -73,7 +73,9 @@ def _band_reaches(promise: int, rules: Rules, rows: Array, letters: Array, posit
 
 
 @kernel
-def _extend_blocks(blocks: Array, queries: Spread, subjects: Spread, rules: Rules, state: Array, hits: Array) -> int:
+def _extend_blocks(
+    blocks: Array, queries: Spread, subjects: Spread, rules: SpacedRules, state: Array, hits: Array
+) -> int:
     count = covered = last = 0
     for block in blocks:
         shift, first = block >> 32, (block & 0xFFFFFFFF) * BLOCK

@@ -24,8 +24,8 @@ from gpublast.kernels.cpu.spaced.spaced_table import (
     ENTRIES_AT_ONCE,
     LEAD,
     MARGIN,
+    SpacedTable,
     Spread,
-    Table,
     bucket_of,
     list_seeds,
     sketch_at,
@@ -44,7 +44,7 @@ _RECENT_BITS = 15
 _SCATTER = 0x9E3779B97F4A7C15
 
 
-class Sieve(NamedTuple):
+class SeedFilter(NamedTuple):
     """What scores the cells around a seed. Both sides are spread, and in the classes that the bounds take."""
 
     rows: Array
@@ -54,7 +54,7 @@ class Sieve(NamedTuple):
     different: Array  # the most bits in which sketches may differ, by what the seed tells
 
 
-class Room(NamedTuple):
+class JoinBuffers(NamedTuple):
     seeds: Array
     places: Array
     buckets: Array  # the first entry and the end
@@ -64,11 +64,11 @@ class Room(NamedTuple):
     recent: Array  # results, to spare most of the repeats
 
 
-def make_room() -> Room:
+def make_room() -> JoinBuffers:
     seeds, places = np.zeros((2, _RUN), np.uint32)
     columns, positions = np.full((2, _WAITING + 2 * DIAGONALS), MARGIN, np.uint32)
     buckets, scores = np.zeros((_RUN + _AHEAD, 2), np.uint32), aligned(WINDOW * DIAGONALS, np.int8)
-    return Room(seeds, places, buckets, columns, positions, scores, np.zeros(1 << _RECENT_BITS, np.int64))
+    return JoinBuffers(seeds, places, buckets, columns, positions, scores, np.zeros(1 << _RECENT_BITS, np.int64))
 
 
 @primitive(int)
@@ -82,7 +82,7 @@ def _alike(builder: Any, sketches: Any, first: Any, sketch: Any, most: Any) -> A
 
 
 @inline
-def _look_up(table: Table, groups: Array, first: int, room: Room) -> int:
+def _look_up(table: SpacedTable, groups: Array, first: int, room: JoinBuffers) -> int:
     """List the places and buckets of a run's seeds that the table has. Returns how many."""
     seeds, places, count = room.seeds[: min(_RUN, len(groups) - MARGIN - first)], room.places, uint64(0)
     list_seeds(groups[first:], table.shape, seeds)
@@ -99,7 +99,7 @@ def _look_up(table: Table, groups: Array, first: int, room: Room) -> int:
 
 
 @step
-def _sift(table: Table, sieve: Sieve, room: Room, waiting: int, found: Array, count: int) -> int:
+def _sift(table: SpacedTable, sieve: SeedFilter, room: JoinBuffers, waiting: int, found: Array, count: int) -> int:
     """Add the waiting seeds that score enough. Returns the new count, which runs on past the end of `found`."""
     for at in range(waiting):
         prefetch(table.columns, room.columns[at])
@@ -133,7 +133,7 @@ def _sift(table: Table, sieve: Sieve, room: Room, waiting: int, found: Array, co
 
 
 @kernel
-def join(table: Table, subjects: Spread, sieve: Sieve, room: Room, found: Array, count: int) -> int:
+def join(table: SpacedTable, subjects: Spread, sieve: SeedFilter, room: JoinBuffers, found: Array, count: int) -> int:
     """Fill `found` from `count` on, as far as it goes. Returns the count that there would be."""
     waiting = any_int(0)
     for first in range(0, len(subjects.groups) - MARGIN, _RUN):

@@ -57,7 +57,7 @@ class Spread(NamedTuple):
     sketches: Array  # uint64: position p is in word p // 32, and a word's first position in its lowest bits
 
 
-class Table(NamedTuple):
+class SpacedTable(NamedTuple):
     shape: Shape
     present: Array  # int64
     ranks: Array  # uint32: the set bits before each word
@@ -75,13 +75,13 @@ def spread(sequences: Sequences) -> Spread:
     return Spread(letters, starts, starts[:-1] + lengths, groups, sketches)
 
 
-def make_table(queries: Spread, pattern: str) -> Table:
+def make_table(queries: Spread, pattern: str) -> SpacedTable:
     shape = tuple(at for at, mark in enumerate(pattern) if mark == "1")
     seeds, present = np.empty(len(queries.groups) - MARGIN, np.uint32), np.zeros(_WORDS, np.int64)
     places, ranks = np.empty_like(seeds), np.empty(_WORDS, np.uint32)
     count, buckets = _choose(queries.groups, shape, seeds, places, present, ranks)
     entries = np.empty(count, np.uint32), np.zeros(count + ENTRIES_AT_ONCE, np.uint64)
-    table = Table(shape, present, ranks, np.zeros(buckets + 1, np.uint32), *entries)
+    table = SpacedTable(shape, present, ranks, np.zeros(buckets + 1, np.uint32), *entries)
     _fill(table, queries.sketches, seeds[:count], places[:count])
     return table
 
@@ -103,7 +103,7 @@ def told_by(seed: int) -> int:
 
 
 @inline
-def bucket_of(table: Table, seed: int) -> int:
+def bucket_of(table: SpacedTable, seed: int) -> int:
     word = uint64(seed >> 6)
     return int(table.ranks[word] + count_ones(table.present[word] & (1 << (seed & 63)) - 1))
 
@@ -148,7 +148,7 @@ def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: A
 
 
 @kernel
-def _fill(table: Table, sketches: Array, seeds: Array, places: Array) -> None:
+def _fill(table: SpacedTable, sketches: Array, seeds: Array, places: Array) -> None:
     """A counting sort, in passes whose addresses are known ahead. A seed becomes its bucket, and then its entry."""
     firsts, total = table.firsts, 0
     for at in range(len(seeds)):

@@ -10,17 +10,17 @@ import numpy as np
 
 from gpublast.kernels.common.bits import trailing_zeros
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import HIT, Array, as_rows
+from gpublast.kernels.layout import HSP, Array, as_rows
 
 _DIGIT = 11
 
 
-def sorted_hits(hits: Array, *fields: str) -> Array:
-    """In order of these 32-bit fields, descending where a name starts with a minus. It may be `hits` itself."""
-    keys = np.empty((-(-len(fields) // 2), len(hits)), np.int64)
-    _pack_keys(as_rows(np.ascontiguousarray(hits)), _columns(fields), keys)
+def sorted_hsps(hsps: Array, *fields: str) -> Array:
+    """In order of these 32-bit fields, descending where a name starts with a minus. It may be `hsps` itself."""
+    keys = np.empty((-(-len(fields) // 2), len(hsps)), np.int64)
+    _pack_keys(as_rows(np.ascontiguousarray(hsps)), _columns(fields), keys)
     order, has_moved = _order(keys)
-    return hits.take(order) if has_moved else hits
+    return hsps.take(order) if has_moved else hsps
 
 
 def order_by(*keys: Array) -> Array:
@@ -47,7 +47,7 @@ def _order(keys: Array) -> tuple[Array, bool]:
 
 @functools.cache
 def _columns(fields: tuple[str, ...]) -> Array:
-    offsets = {name: field[1] for name, field in (HIT.fields or {}).items()}
+    offsets = {name: field[1] for name, field in (HSP.fields or {}).items()}
     return np.array([(offsets[name.lstrip("-")] // 4, -1 if name[0] == "-" else 1) for name in fields + fields[-1:]])
 
 

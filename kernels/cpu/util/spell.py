@@ -6,20 +6,20 @@ from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import COMPLEMENTS, MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Sequences
 
 
-def spell(hits: Array, script: Array, queries: Sequences, subjects: Sequences, similar: Array) -> tuple[Array, Array]:
-    """The query and subject rows of all hits end to end, and each hit's identities, positives, gaps and gap openings.
+def spell(hsps: Array, script: Array, queries: Sequences, subjects: Sequences, similar: Array) -> tuple[Array, Array]:
+    """The query and subject rows of all HSPs end to end, and each HSP's identities, positives, gaps and gap openings.
 
     `similar[a, b]` says whether unequal letters count as a positive.
     """
-    rows = np.empty((2, int((hits["script_end"] - hits["script_start"]).sum())), np.uint8)
-    counts = np.empty((len(hits), 4), np.int32)
-    _spell(hits, script, queries, subjects, similar, rows[0], rows[1], counts)
+    rows = np.empty((2, int((hsps["script_end"] - hsps["script_start"]).sum())), np.uint8)
+    counts = np.empty((len(hsps), 4), np.int32)
+    _spell(hsps, script, queries, subjects, similar, rows[0], rows[1], counts)
     return rows, counts
 
 
 @kernel
 def _spell(
-    hits: Array,
+    hsps: Array,
     script: Array,
     queries: Sequences,
     subjects: Sequences,
@@ -29,12 +29,12 @@ def _spell(
     counts: Array,
 ) -> None:
     column = 0
-    for number in range(len(hits)):
-        hit = hits[number]
-        q, s = queries.starts[hit.context] + hit.q_start, subjects.starts[hit.subject] + hit.s_start
+    for number in range(len(hsps)):
+        hsp = hsps[number]
+        q, s = queries.starts[hsp.context] + hsp.q_start, subjects.starts[hsp.subject] + hsp.s_start
         identities = positives = gaps = openings = 0
         previous = MATCH
-        for at in range(hit.script_start, hit.script_end):
+        for at in range(hsp.script_start, hsp.script_end):
             kind = script[uint64(at)]
             a = SENTINEL if kind == QUERY_GAP else queries.letters[uint64(q)]
             b = SENTINEL if kind == SUBJECT_GAP else subjects.letters[uint64(s)]

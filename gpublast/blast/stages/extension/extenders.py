@@ -1,4 +1,4 @@
-"""The ways from ungapped hits to alignments. A search chooses one, and its stages ask nothing more."""
+"""The ways from ungapped HSPs to alignments. A search chooses one, and its stages ask nothing more."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from gpublast.blast.hsp import by_score
 from gpublast.execution.backends import Rows, on_host
 from gpublast.kernels.layout import MATCH, Array, Sequences
 
-# From ungapped hits in any order, and their subjects, to preliminary hits and the gapped extensions that they took.
+# From ungapped HSPs in any order, and their subjects, to preliminary HSPs and the gapped extensions that they took.
 Scorer = Callable[[Rows, Sequences], tuple[Array, int]]
 
 
@@ -25,16 +25,16 @@ class Extender:
     scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw
 
     @property
-    def slack(self) -> int:
-        """Hits up to this many times the E-value are kept for `align`."""
+    def evalue_stretch(self) -> int:
+        """HSPs up to this many times the E-value are kept for `align`."""
         return 1
 
-    def shortlist(self, targets: int) -> int:
+    def hit_list_size(self, targets: int) -> int:
         """How many subjects to align, so as to report this many."""
         return min(max(2 * targets, 10), targets + 50) if self.has_gaps else targets
 
-    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
-        """The range of each hit's subject that `align` may look at, and is given. It may pass the subject's ends."""
+    def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        """The range of each HSP's subject that `align` may look at, and is given. It may pass the subject's ends."""
         return np.zeros_like(subject_lengths), subject_lengths
 
     def scorer(self, contexts: Contexts) -> Scorer:
@@ -45,21 +45,21 @@ class Extender:
         """The work of a scorer that runs on the host. The seeds are sorted by score."""
         return seeds, 0
 
-    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        """Final hits, and the script that holds their columns. `lengths` are those of the whole subjects."""
-        return hits, ungapped_script(hits)
+    def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        """Final HSPs, and the script that holds their columns. `lengths` are those of the whole subjects."""
+        return hsps, ungapped_script(hsps)
 
-    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
-        """What final E-values take for the lengths of these hits' database sequences."""
+    def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
+        """What final E-values take for the lengths of these HSPs' database sequences."""
         return lengths
 
 
-def around_seeds(hits: Array, query_lengths: Array, diagonals: Array | int) -> tuple[Array, Array]:
-    """The range of each subject that is within so many diagonals of the hit's seed."""
-    corners = hits["s_seed"] - hits["q_seed"]
+def around_seeds(hsps: Array, query_lengths: Array, diagonals: Array | int) -> tuple[Array, Array]:
+    """The range of each subject that is within so many diagonals of the HSP's seed."""
+    corners = hsps["s_seed"] - hsps["q_seed"]
     return corners - diagonals, corners + query_lengths + diagonals
 
 
-def ungapped_script(hits: Array) -> Array:
-    hits["script_start"], hits["script_end"] = 0, hits["q_end"] - hits["q_start"]
-    return np.full(hits["script_end"].max(initial=0), MATCH, np.uint8)
+def ungapped_script(hsps: Array) -> Array:
+    hsps["script_start"], hsps["script_end"] = 0, hsps["q_end"] - hsps["q_start"]
+    return np.full(hsps["script_end"].max(initial=0), MATCH, np.uint8)

@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import Kin, by_families, by_score, drop_shared_ends, joined, only, sort_hits
+from gpublast.blast.hsp import FrameGroup, by_frame_groups, by_score, joined, only, purge_common_endpoints, sort_hsps
 from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds, ungapped_script
 from gpublast.blast.subjects import merged
 from gpublast.execution.backends import Rows, gapped_scorer, on_host
-from gpublast.kernels.common.containment import drop_covered
+from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, make_adjuster
 from gpublast.kernels.cpu.composition.rescore import QUERY, SUBJECT, WHOLE, rescore
@@ -22,27 +22,27 @@ from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
 from gpublast.seqio.translation import FRAMES, frame_lengths
 from gpublast.stats.matrices import Matrix
 
-_BORDER = 200  # of a frame, composition statistics see so many letters on each side of a hit
+_BORDER = 200  # of a frame, composition statistics see so many letters on each side of an HSP
 _MOST_FOR_A_LETTER = 20  # no alignment's mean score is above this
 
 
 @dataclass(frozen=True)
 class UngappedFrameExtender(Extender):
-    kin: Kin
+    frame_group: FrameGroup
 
-    def shortlist(self, targets: int) -> int:
+    def hit_list_size(self, targets: int) -> int:
         return targets + 50  # final E-values can differ a little
 
-    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
-        return hits["s_start"], hits["s_end"]
+    def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        return hsps["s_start"], hsps["s_end"]
 
-    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+    def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.extend.best_parts import keep_best_parts
 
-        if self.kin.subjects > 1:
-            keep_best_parts(hits, contexts.profile, subjects, contexts.seed_cutoffs)
-            hits = by_score(only(hits, hits["score"] >= contexts.seed_cutoffs[hits["context"]]))
-        return hits, ungapped_script(hits)
+        if self.frame_group.subjects > 1:
+            keep_best_parts(hsps, contexts.profile, subjects, contexts.ungapped_cutoffs)
+            hsps = by_score(only(hsps, hsps["score"] >= contexts.ungapped_cutoffs[hsps["context"]]))
+        return hsps, ungapped_script(hsps)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _CpuGappedScorer:
     rules: GappedRules
 
     def score(self, seeds: Array, subjects: Sequences) -> tuple[Array, int]:
-        seeds = by_families(by_score(seeds), Kin(self.rules.frames))
+        seeds = by_frame_groups(by_score(seeds), FrameGroup(self.rules.frames))
         return score_gapped(seeds, self.profile, subjects, self.rules)
 
 
@@ -60,46 +60,48 @@ class GappedExtender(Extender):
     has_gaps: ClassVar[bool] = True
     preliminary: Gaps
     final: Gaps
-    doubt: float  # the share of the cutoff below which a pair first gets restricted extensions
-    kin: Kin
-    chains: bool = field(default=False, kw_only=True)  # whether ungapped hits must first pass blastp-fast's test
+    restricted_share: float  # the share of the cutoff below which a pair first gets restricted extensions
+    frame_group: FrameGroup
+    chains: bool = field(default=False, kw_only=True)  # whether ungapped HSPs must first pass blastp-fast's test
 
-    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+    def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         """A path pays for its gaps with matches, or dies."""
         affordable = (_MOST_FOR_A_LETTER * query_lengths + 2 * self.final.xdrop) // self.final.extend
-        return around_seeds(hits, query_lengths, affordable)
+        return around_seeds(hsps, query_lengths, affordable)
 
     def scorer(self, contexts: Contexts) -> Scorer:
         """BLAST+ takes the frames of a query's strand together here, but those of a subject one by one."""
-        doubts = (self.doubt * contexts.cutoffs).astype(np.int32)
-        rules = GappedRules(self.preliminary, contexts.cutoffs, doubts, self.kin.contexts)
+        restricted_cutoffs = (self.restricted_share * contexts.cutoffs).astype(np.int32)
+        rules = GappedRules(self.preliminary, contexts.cutoffs, restricted_cutoffs, self.frame_group.contexts)
         kernels = gapped_scorer(contexts.profile, rules, _CpuGappedScorer(contexts.profile, rules))
 
         def score(seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
             seeds = self._promising(on_host(seeds), contexts) if self.chains else seeds
-            hits, extensions = kernels.score(seeds, subjects)
-            return drop_shared_ends(hits), extensions
+            hsps, extensions = kernels.score(seeds, subjects)
+            return purge_common_endpoints(hsps), extensions
 
         return score
 
     def _promising(self, seeds: Array, contexts: Contexts) -> Array:
         from gpublast.kernels.cpu.extend.chaining import are_promising
 
-        seeds = sort_hits(seeds, "q_start", "-score", "s_start", "-s_end")
-        return only(seeds, are_promising(seeds, self.preliminary, contexts.seed_cutoffs, contexts.cutoffs))
+        seeds = sort_hsps(seeds, "q_start", "-score", "s_start", "-s_end")
+        return only(seeds, are_promising(seeds, self.preliminary, contexts.ungapped_cutoffs, contexts.cutoffs))
 
-    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        traced, script = trace(by_families(hits, self.kin), contexts.profile, subjects, self.final, self.kin)
-        return by_score(by_families(drop_shared_ends(traced), self.kin, drop_covered)), script
+    def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        traced, script = trace(
+            by_frame_groups(hsps, self.frame_group), contexts.profile, subjects, self.final, self.frame_group
+        )
+        return by_score(by_frame_groups(purge_common_endpoints(traced), self.frame_group, drop_contained)), script
 
-    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+    def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         """For a translated sequence, BLAST+ goes by the length of the frame that it traced last."""
-        if self.kin.subjects == 1:
+        if self.frame_group.subjects == 1:
             return lengths
-        weakest_first = order_by(hits["score"])
-        firsts, kinds = distinct(joined(hits["context"], hits["subject"] // len(FRAMES))[weakest_first])
-        frames = np.empty(len(hits), np.int64)
-        frames[weakest_first] = np.take(FRAMES, hits["subject"][weakest_first[firsts]] % len(FRAMES))[kinds]
+        weakest_first = order_by(hsps["score"])
+        firsts, kinds = distinct(joined(hsps["context"], hsps["subject"] // len(FRAMES))[weakest_first])
+        frames = np.empty(len(hsps), np.int64)
+        frames[weakest_first] = np.take(FRAMES, hsps["subject"][weakest_first[firsts]] % len(FRAMES))[kinds]
         return frame_lengths(lengths, frames)
 
 
@@ -117,10 +119,10 @@ class Adjusting(Extender):
     is_thrifty: bool = field(default=False, kw_only=True)  # whether to spare far fewer subjects than BLAST+ does
 
     @property
-    def slack(self) -> int:
+    def evalue_stretch(self) -> int:
         return 5 if self.mode > 1 and self.is_lenient else 1
 
-    def shortlist(self, targets: int) -> int:
+    def hit_list_size(self, targets: int) -> int:
         return targets + targets // 4 + 25 if self.is_thrifty else 2 * max(targets, 500) + 50
 
     def adjuster(self) -> Adjuster:
@@ -131,28 +133,28 @@ class Adjusting(Extender):
 class CompositionExtender(Adjusting, GappedExtender):
     columns: Columns = NO_COLUMNS  # of PSSMs, which are then rescaled in place of the matrix
 
-    def reach(self, hits: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
-        if self.kin.subjects == 1:
+    def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
+        if self.frame_group.subjects == 1:
             return np.zeros_like(subject_lengths), subject_lengths
-        return hits["s_start"] - _BORDER, hits["s_end"] + _BORDER
+        return hsps["s_start"] - _BORDER, hsps["s_end"] + _BORDER
 
-    def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        side = SUBJECT if self.kin.subjects > 1 else QUERY if self.kin.contexts > 1 else WHOLE
-        hits, windows = (hits, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hits, side, subjects)
+    def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        side = SUBJECT if self.frame_group.subjects > 1 else QUERY if self.frame_group.contexts > 1 else WHOLE
+        hsps, windows = (hsps, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hsps, side, subjects)
         rules = self.final, self.adjuster(), self.gapped_lambda
-        traced, script = rescore(hits, contexts.profile, subjects, *rules, side, windows, self.columns)
-        return drop_covered(by_score(traced)), script
+        traced, script = rescore(hsps, contexts.profile, subjects, *rules, side, windows, self.columns)
+        return drop_contained(by_score(traced)), script
 
-    def stated_lengths(self, hits: Array, lengths: Array) -> Array:
+    def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         return lengths
 
-    def _in_windows(self, hits: Array, side: int, subjects: Sequences) -> tuple[Array, Array]:
-        """The hits in the order in which they are rescored, and the range of the translated side that each sees."""
-        starts, ends = (hits["qs"[side] + end] for end in ("_start", "_end"))
-        pairs = distinct(joined(hits["context"], hits["subject"]))[1] << 32
+    def _in_windows(self, hsps: Array, side: int, subjects: Sequences) -> tuple[Array, Array]:
+        """The HSPs in the order in which they are rescored, and the range of the translated side that each sees."""
+        starts, ends = (hsps["qs"[side] + end] for end in ("_start", "_end"))
+        pairs = distinct(joined(hsps["context"], hsps["subject"]))[1] << 32
         spans, which = merged(pairs + (starts - _BORDER).clip(0), pairs + ends + _BORDER + 1)
         windows = spans[which] - pairs[:, None] - [0, 1]
         if side == SUBJECT:
-            windows[:, 1] = np.minimum(windows[:, 1], np.diff(subjects.starts)[hits["subject"]] - 1)
-        order = order_by(joined(hits["context"], hits["subject"] // self.kin.subjects), joined(*windows.T))
-        return hits.take(order), windows[order]
+            windows[:, 1] = np.minimum(windows[:, 1], np.diff(subjects.starts)[hsps["subject"]] - 1)
+        order = order_by(joined(hsps["context"], hsps["subject"] // self.frame_group.subjects), joined(*windows.T))
+        return hsps.take(order), windows[order]

@@ -12,13 +12,13 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import only, starts_run
 from gpublast.blast.stages.extension.extenders import Extender
 from gpublast.blast.stages.extension.protein_extenders import Adjusting
-from gpublast.blast.stages.seeding.seeders import Crowded, Seeder
-from gpublast.blast.subject_ranges import Slice
+from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import PairScorer, pair_scorer
 from gpublast.kernels.cpu.smith_waterman.local_rescore import rescore_pairs
 from gpublast.kernels.cpu.smith_waterman.local_rows import align_pairs
-from gpublast.kernels.layout import HIT, Array, Gaps, Sequences
+from gpublast.kernels.layout import HSP, Array, Gaps, Sequences
 from gpublast.stats.statistics import GappedStatistics
 
 # A unit takes about 0.2 s, since it needs enough subjects for the longest to fit in one lane's share.
@@ -73,18 +73,18 @@ class _PairSeeder:
     def seconds_for_each_letter(self) -> float:
         return len(self.contexts.profile.rows) / _CELLS_A_SECOND
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Array]:
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Sequences, Array]:
         """The context, subject and score of each pair that may be significant."""
         if (pairs := len(self.contexts.karlin) * len(part.numbers)) > _MOST_PAIRS:
-            raise Crowded(pairs // _MOST_PAIRS + 1)
+            raise UnitTooLarge(pairs // _MOST_PAIRS + 1)
         subjects = database.read_for_seeding(part.spans)
         scores = self.scorer.all_pairs(subjects)
-        context, subject = np.nonzero(scores >= self.contexts.seed_cutoffs[:, None])
+        context, subject = np.nonzero(scores >= self.contexts.ungapped_cutoffs[:, None])
         return subjects, np.column_stack([context, subject, scores[context, subject]])
 
-    def extend(self, subjects: Sequences, places: Array) -> Array:
-        hits = np.zeros(len(places), HIT)
-        hits["context"], hits["subject"], hits["score"] = places.T
+    def extend(self, subjects: Sequences, word_hits: Array) -> Array:
+        hits = np.zeros(len(word_hits), HSP)
+        hits["context"], hits["subject"], hits["score"] = word_hits.T
         hits["q_end"] = self.contexts.karlin["length"][hits["context"]]
         hits["s_end"] = np.diff(subjects.starts)[hits["subject"]] - 1
         return hits
@@ -98,7 +98,7 @@ class OptimalExtender(Extender):
     has_gaps: ClassVar[bool] = True
     gaps: Gaps
 
-    def shortlist(self, targets: int) -> int:
+    def hit_list_size(self, targets: int) -> int:
         return targets  # the scores are final already
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:

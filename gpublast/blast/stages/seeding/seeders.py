@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.subject_ranges import Slice
+from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import Rows, protein_seeder
-from gpublast.execution.units import Crowded as Crowded  # what `scan` and `extend` may raise
+from gpublast.execution.units import UnitTooLarge as UnitTooLarge  # what `scan` and `extend` may raise
 from gpublast.kernels import layout
 from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Sequences
@@ -29,10 +29,10 @@ class Seeder(Protocol):
     def seconds_for_each_letter(self) -> float:
         """About what a thread takes to scan a letter that has no hit."""
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[Any, Rows]:
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Any, Rows]:
         """The subjects in the seeder's own form, and a row for each place in them that is worth extending."""
 
-    def extend(self, subjects: Any, places: Rows) -> Rows:
+    def extend(self, subjects: Any, word_hits: Rows) -> Rows:
         """The ungapped hits, in any order."""
 
     def letters(self, subjects: Any, seeds: Rows) -> Sequences:
@@ -79,11 +79,11 @@ class NeighbourhoodSeeding:
 class _NeighbourhoodSeeder:
     def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts) -> None:
         words, valid = seeding.words, contexts.karlin["lam"] > 0
-        karlin, cutoffs = contexts.karlin[valid], contexts.seed_cutoffs[valid].clip(0)
+        karlin, cutoffs = contexts.karlin[valid], contexts.ungapped_cutoffs[valid].clip(0)
         self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
         profile, table = _with_soft_masks(contexts.profile, words.table, contexts.masked)
         rules = layout.Seeding(
-            table, contexts.seed_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
+            table, contexts.ungapped_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
         )
         self._kernels, self._costs = protein_seeder(profile, rules), scan_costs(profile, rules)
 
@@ -94,13 +94,13 @@ class _NeighbourhoodSeeder:
     def seconds_for_each_letter(self) -> float:
         return min(self._costs.gapless, self._costs.words)
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[Sequences, Rows]:
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Sequences, Rows]:
         """The places are stretches of diagonals."""
         subjects = database.read_for_seeding(part.spans)
         return subjects, self._kernels.scan(subjects)
 
-    def extend(self, subjects: Sequences, places: Rows) -> Rows:
-        return self._kernels.replay(places, subjects)
+    def extend(self, subjects: Sequences, word_hits: Rows) -> Rows:
+        return self._kernels.replay(word_hits, subjects)
 
     def letters(self, subjects: Sequences, seeds: Rows) -> Sequences:
         return subjects

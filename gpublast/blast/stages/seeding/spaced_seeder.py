@@ -11,14 +11,14 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.stages.seeding.seeders import Crowded, Seeder
-from gpublast.blast.subject_ranges import Slice
+from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.units import current_unit
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
-from gpublast.kernels.cpu.spaced.spaced_hits import Rules, extend_blocks
-from gpublast.kernels.cpu.spaced.spaced_join import Sieve, join, make_room
-from gpublast.kernels.cpu.spaced.spaced_table import LEAST_TOLD, SHAPES, Spread, Table, make_table, spread
+from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
+from gpublast.kernels.cpu.spaced.spaced_join import SeedFilter, join, make_room
+from gpublast.kernels.cpu.spaced.spaced_table import LEAST_TOLD, SHAPES, SpacedTable, Spread, make_table, spread
 from gpublast.kernels.layout import MASKED, Array, Sequences
 from gpublast.stats.statistics import LN2, GappedStatistics, usual_lambda
 
@@ -62,12 +62,12 @@ class _Tables:
         self._make, self._unclaimed = functools.cache(functools.partial(make_table, queries)), iter(SHAPES)
         self._locks = {shape: threading.Lock() for shape in SHAPES}
 
-    def all(self) -> list[Table]:
+    def all(self) -> list[SpacedTable]:
         for shape in self._unclaimed:
             self._table(shape)
         return [self._table(shape) for shape in SHAPES]
 
-    def _table(self, shape: str) -> Table:
+    def _table(self, shape: str) -> SpacedTable:
         with self._locks[shape]:
             return self._make(shape)
 
@@ -83,7 +83,7 @@ class _SpacedSeeder:
         promises, (opening, extension) = np.zeros(len(valid), np.int32), statistics.gap_costs
         promises[valid] = _PROMISED_SHARE * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
         jump = opening + _JUMP_LETTERS * extension
-        self._rules = Rules(profile.scores, contexts.seed_cutoffs, contexts.xdrops, promises, jump)
+        self._rules = SpacedRules(profile.scores, contexts.ungapped_cutoffs, contexts.xdrops, promises, jump)
 
     def slice_letters(self) -> float:
         return min(_UNIT_LETTERS, _UNIT_CELLS / len(self._contexts.profile.rows))
@@ -91,25 +91,27 @@ class _SpacedSeeder:
     def seconds_for_each_letter(self) -> float:
         return 0.0  # none that a device or an index could save
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[_Scanned, Array]:
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[_Scanned, Array]:
         sequences = database.read_for_seeding(part.spans)
         subjects = spread(sequences)
-        sieve = Sieve(self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, _DIFFERENT_BITS)
-        return _Scanned(sequences, subjects), self._blocks(subjects, sieve)
+        hsp_filter = SeedFilter(
+            self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, _DIFFERENT_BITS
+        )
+        return _Scanned(sequences, subjects), self._blocks(subjects, hsp_filter)
 
-    def _blocks(self, subjects: Spread, sieve: Sieve) -> Array:
+    def _blocks(self, subjects: Spread, hsp_filter: SeedFilter) -> Array:
         room, found, count = make_room(), np.empty(_MOST_BLOCKS, np.int64), 0
         for table in self._tables.all():
-            while (needed := join(table, subjects, sieve, room, found, count)) > len(found):
+            while (needed := join(table, subjects, hsp_filter, room, found, count)) > len(found):
                 if current_unit().can_split:
-                    raise Crowded(needed // len(found) + 3)
+                    raise UnitTooLarge(needed // len(found) + 3)
                 room, found = make_room(), np.append(found[:count], np.empty(2 * needed, np.int64))
             count = needed
         found = np.sort(found[:count])
         return found.compress(np.diff(found, prepend=0) != 0)
 
-    def extend(self, subjects: _Scanned, places: Array) -> Array:
-        return extend_blocks(places, self._queries, subjects.spread, self._rules)
+    def extend(self, subjects: _Scanned, word_hits: Array) -> Array:
+        return extend_blocks(word_hits, self._queries, subjects.spread, self._rules)
 
     def letters(self, subjects: _Scanned, seeds: Array) -> Sequences:
         return subjects.sequences

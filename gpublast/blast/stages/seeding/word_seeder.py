@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.stages.seeding.seeders import Crowded, Seeder
-from gpublast.blast.subject_ranges import Slice
+from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import word_seeder
-from gpublast.execution.units import Overfull, current_unit
+from gpublast.execution.units import BatchTooLarge, current_unit
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.cpu.util.radix import sort_by_halves
 from gpublast.kernels.cpu.util.twobit import unpack
-from gpublast.kernels.layout import HIT, Array, Packed, Samples, Sequences
+from gpublast.kernels.layout import HSP, Array, Packed, Samples, Sequences
 
 _BATCH_LETTERS = 1_000_000
 _LEAST_BATCH_LETTERS = 4096
@@ -55,9 +55,9 @@ class WordSeeding:
 class _WordSeeder:
     def __init__(self, word: Word, strands: int, contexts: Contexts) -> None:
         self._word, self._columns = word, len(contexts.masked)
-        self._rule = make_rule(word, strands, self._columns, contexts.seed_cutoffs, contexts.xdrops)
+        self._rule = make_rule(word, strands, self._columns, contexts.ungapped_cutoffs, contexts.xdrops)
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
-        self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.seed_cutoffs, contexts.xdrops)
+        self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.ungapped_cutoffs, contexts.xdrops)
 
     def slice_letters(self) -> float:
         return float(_UNIT_WORDS * 4 ** min(self._word.size, 32) / self._columns)
@@ -66,7 +66,7 @@ class _WordSeeder:
         look_ups = _SAMPLE_SECONDS * (1 + self._columns / _CACHED_COLUMNS) / self._rule.stride
         return _READING_SECONDS + look_ups
 
-    def scan(self, database: Subjects, part: Slice) -> tuple[Packed, Array]:
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Packed, Array]:
         subjects, stride = database.store.read_packed(part.spans), self._rule.stride
         starts, stops = part.local_ranges(subjects.starts).T
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
@@ -75,17 +75,17 @@ class _WordSeeder:
         cells, count = self._kernels.scan(subjects, samples, _MOST_CELLS)
         if count > _MOST_CELLS:
             if len(part.numbers) > 1:
-                raise Crowded(2 * count // _MOST_CELLS)
+                raise UnitTooLarge(2 * count // _MOST_CELLS)
             if count > (room := current_unit().room):
-                raise Overfull(room / count / 2)
+                raise BatchTooLarge(room / count / 2)
             cells, _ = self._kernels.scan(subjects, samples, count)
         # A cell that two ranges or two templates both found is passed over the second time.
         return subjects, sort_by_halves(cells, -self._columns, size := int(subjects.starts[-1]), size)
 
-    def extend(self, subjects: Packed, places: Array) -> Array:
-        diagonals = np.flatnonzero(np.diff(places >> 32, prepend=-(2**40), append=2**40))[: len(places) + 1]
-        context, subject, score, q, s, left, right = self._kernels.replay(diagonals, places, subjects).T
-        seeds = np.zeros(len(context), HIT)
+    def extend(self, subjects: Packed, word_hits: Array) -> Array:
+        diagonals = np.flatnonzero(np.diff(word_hits >> 32, prepend=-(2**40), append=2**40))[: len(word_hits) + 1]
+        context, subject, score, q, s, left, right = self._kernels.replay(diagonals, word_hits, subjects).T
+        seeds = np.zeros(len(context), HSP)
         seeds["context"], seeds["subject"], seeds["score"], seeds["q_seed"], seeds["s_seed"] = (
             context,
             subject,

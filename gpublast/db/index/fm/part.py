@@ -35,7 +35,7 @@ def assemble(stored: Callable[[str], Array]) -> FmArrays:
     return FmArrays._make([*(read_only(stored(name)) for name in ARRAYS), BINOMIALS, *stored("facts").tolist()])
 
 
-class Part:
+class FmPart:
     def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
         self.layout, self._stored = layout, stored
         self._counter = Shared(self._device_counter)

@@ -7,7 +7,7 @@ import numpy as np
 from gpublast.arrays import spread
 from gpublast.db.hdf5.volume import Group
 from gpublast.db.index.fm.firsts import SPARE_ROWS, first_suffixes
-from gpublast.db.index.fm.part import Part, layout_for, read_only
+from gpublast.db.index.fm.part import FmPart, layout_for, read_only
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.fm.fm_count import find_ranges
 from gpublast.kernels.layout import Array, Sequences
@@ -19,7 +19,7 @@ class FmIndex:
     def __init__(self, store: Store) -> None:
         layout = layout_for(store.alphabet.name, store.manifest.indexes["fm"]["compact"])
         self._store = store
-        self.parts = [Part(layout, functools.partial(_verified, group)) for group in store.fm_parts]
+        self.parts = [FmPart(layout, functools.partial(_verified, group)) for group in store.fm_parts]
 
     def count(self, patterns: Sequences) -> Array:
         """On a device, if the calling thread's unit has a seat on one."""

@@ -9,7 +9,7 @@ import numpy as np
 from gpublast.kernels.layout import Array
 
 
-class Tree(NamedTuple):
+class WaveletTree(NamedTuple):
     paths: Array  # for each symbol, as `FmArrays.paths` has them
     moves: Array
     places: Array  # each node's first bit
@@ -17,11 +17,11 @@ class Tree(NamedTuple):
     ones: int
 
 
-def no_tree(symbols: int) -> Tree:
-    return Tree(np.zeros(symbols, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), 0, 0)
+def no_tree(symbols: int) -> WaveletTree:
+    return WaveletTree(np.zeros(symbols, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), 0, 0)
 
 
-def shape_tree(counts: list[int]) -> Tree:
+def shape_tree(counts: list[int]) -> WaveletTree:
     """For symbols that occur so often. The first two have leaves even if they never do, so that there is a root."""
     firsts, weights = [0, *itertools.accumulate(counts)], list(counts)
     heap = sorted((count, symbol) for symbol, count in enumerate(counts) if count or symbol < 2)
@@ -42,4 +42,4 @@ def shape_tree(counts: list[int]) -> Tree:
             moves.append((start - (ones if bit else place - ones)) << 16 | number)
         ones += weights[pairs[node][1]]
     leaves = np.array([paths.get(symbol, 0) for symbol in range(len(counts))])
-    return Tree(leaves, np.array(moves), np.array(places[:-1]), places[-1], ones)
+    return WaveletTree(leaves, np.array(moves), np.array(places[:-1]), places[-1], ones)

@@ -18,7 +18,7 @@ from gpublast.db.index.qgram.layout import (
     TAILS,
 )
 from gpublast.db.store import Store
-from gpublast.kernels.cpu.qgram.postings import Coding, encode
+from gpublast.kernels.cpu.qgram.postings import PostingCoding, encode
 from gpublast.kernels.cpu.qgram.qgrams import RECENT, Grams, collect_grams, count_grams, drop_repeats
 from gpublast.kernels.cpu.util.bitstream import SLACK
 from gpublast.kernels.cpu.util.radix import sort_by_upper
@@ -87,7 +87,7 @@ class IndexBuilder:
     def _lists(self, text: Array, covers: Array) -> tuple[Array, Array]:
         gram_bits = self._grams.q * self._grams.bits
         bucket_bits = min(gram_bits, max(len(text) // _BUCKET, 1).bit_length() - 1)
-        coding = Coding(CODECS.index(self._codec), len(covers), gram_bits - bucket_bits)
+        coding = PostingCoding(CODECS.index(self._codec), len(covers), gram_bits - bucket_bits)
         directory, stream, bits = np.zeros((1 << bucket_bits) + 1, "<i8"), bytearray(SLACK), 0
         passes = list(self._passes(text, covers, gram_bits - min(bucket_bits, _PLANNING_BITS)))
         memory, spare = np.empty((2, max(most for *_, most in passes) + 1), np.int64)

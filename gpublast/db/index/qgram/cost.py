@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpublast.db.index.qgram.layout import OVERLAP
-from gpublast.db.index.qgram.part import Part
+from gpublast.db.index.qgram.part import QgramPart
 from gpublast.db.index.qgram.words import grams_of
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.qgrams import Grams
@@ -26,7 +26,7 @@ _TAIL = 10e-9  # place in a tail
 _CANDIDATE = 60e-9
 
 
-def estimate(store: Store, part: Part, grams: Grams, letters: Array, word_size: int) -> tuple[float, float]:
+def estimate(store: Store, part: QgramPart, grams: Grams, letters: Array, word_size: int) -> tuple[float, float]:
     groups, count = _sample(letters, grams, word_size)
     if not count:
         return _CHUNK * store.chunks, 0.0

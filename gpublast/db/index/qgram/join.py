@@ -6,7 +6,7 @@ import numpy as np
 
 from gpublast.db.index.qgram.cost import estimate
 from gpublast.db.index.qgram.layout import CODECS, SPELLINGS
-from gpublast.db.index.qgram.part import Part, Scratch
+from gpublast.db.index.qgram.part import QgramPart, Scratch
 from gpublast.db.index.qgram.words import grams_of, sort_words
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError
@@ -29,7 +29,7 @@ class QgramIndex:
         spelling = SPELLINGS[store.alphabet.name]
         self._grams = Grams(self._facts["q"], spelling.bits, spelling.definite)
         self._largest = int(np.diff(store.first_positions).argmax())  # the chunk that estimates go by
-        self._parts: dict[int, Part] = {}
+        self._parts: dict[int, QgramPart] = {}
         self._idle: list[Scratch] = []
         self._lock = threading.Lock()
 
@@ -57,9 +57,9 @@ class QgramIndex:
         self._idle.append(scratch)
         return _merged(np.concatenate(parts))
 
-    def _part(self, chunk: int) -> Part:
+    def _part(self, chunk: int) -> QgramPart:
         if chunk not in self._parts:
-            self._parts[chunk] = Part(self._store, chunk, self._grams, CODECS.index(self._facts["codec"]))
+            self._parts[chunk] = QgramPart(self._store, chunk, self._grams, CODECS.index(self._facts["codec"]))
         return self._parts[chunk]
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.db.index.qgram.layout import ARRAYS
-from gpublast.db.index.qgram.words import Words
+from gpublast.db.index.qgram.words import QueryQgrams
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.join import UNREAD, find_lists, intersect, unite
-from gpublast.kernels.cpu.qgram.postings import CURSOR, Coding
+from gpublast.kernels.cpu.qgram.postings import CURSOR, PostingCoding
 from gpublast.kernels.cpu.qgram.qgrams import Grams
 from gpublast.kernels.cpu.util.bitstream import SLACK
 from gpublast.kernels.layout import Array
@@ -29,11 +29,11 @@ class Scratch(NamedTuple):
         return cls(np.ones(2 << 20, np.uint8), np.ones(1 << 18, np.int32))
 
 
-class Part:
+class QgramPart:
     def __init__(self, store: Store, chunk: int, grams: Grams, codec: int) -> None:
         self._blocks, self._tails, self._directory, self._lists = (store.array(chunk, name) for name in ARRAYS)
         shift = grams.q * grams.bits - (len(self._directory) - 1).bit_length() + 1
-        self._grams, self.coding = grams, Coding(codec, len(self._blocks), shift)
+        self._grams, self.coding = grams, PostingCoding(codec, len(self._blocks), shift)
 
     def load(self) -> None:
         """Read and verify all but the lists, which is about 2% of the index."""
@@ -50,7 +50,7 @@ class Part:
         directory = self._directory.ranges(buckets, buckets + 2)
         return directory[buckets], directory[buckets + 1]
 
-    def ranges(self, words: Words, word_size: int, scratch: Scratch) -> Array:
+    def ranges(self, words: QueryQgrams, word_size: int, scratch: Scratch) -> Array:
         """The candidate blocks, in positions from the chunk's first."""
         found = np.zeros(self.coding.universe // 8 + 1, np.uint8)
         if word_size > self._grams.q:
@@ -92,7 +92,7 @@ class Part:
             has |= np.isin(word, keys) & (lengths >= word_size + after)
         return has
 
-    def _intersect(self, words: Words, found: Array, scratch: Scratch) -> None:
+    def _intersect(self, words: QueryQgrams, found: Array, scratch: Scratch) -> None:
         stream, cursors = self._open_lists(words, scratch.stream)
         counts, universe = np.maximum(cursors["count"], 0), self.coding.universe
         postings, room = int(counts.sum()), 2 * int(counts.max(initial=0)) + 1
@@ -103,7 +103,7 @@ class Part:
             spans = np.full((len(cursors), 2), -1, np.int32)
             intersect(stream, self.coding, cursors, words.groups, low, high, spans, memory[room:], memory, flags, found)
 
-    def _open_lists(self, words: Words, buffer: Array) -> tuple[Array, Array]:
+    def _open_lists(self, words: QueryQgrams, buffer: Array) -> tuple[Array, Array]:
         """Each group's first and last lists, and the others too if those two are long. Returns a stream and cursors."""
         (keys, groups), coding = words, self.coding
         cursors, wanted = np.zeros(len(keys), CURSOR), np.zeros(len(keys), np.bool_)

@@ -13,7 +13,7 @@ from gpublast.kernels.layout import Array
 _MOST_LISTS = 4  # for a group of words
 
 
-class Words(NamedTuple):
+class QueryQgrams(NamedTuple):
     keys: Array  # int64, sorted and distinct: q-grams, or whole words if they are shorter
     groups: Array  # int32 [group, list]: rows of `keys`. A block that holds a word is in all the lists of its group.
 
@@ -35,7 +35,7 @@ def grams_of(letters: Array, grams: Grams, word_size: int) -> Array:
     return until_it_fits(run, len(letters) // stride + 1)
 
 
-def sort_words(groups: Array, grams: Grams) -> Words:
+def sort_words(groups: Array, grams: Grams) -> QueryQgrams:
     """Number the distinct q-grams of `grams_of`."""
     places = groups.ravel().astype(np.int64)
     places <<= 32
@@ -47,4 +47,4 @@ def sort_words(groups: Array, grams: Grams) -> Words:
     rows = np.empty(groups.size, np.int32)
     places &= 2**32 - 1
     rows[places] = is_new.cumsum(dtype=np.int32) - 1
-    return Words(ordered[is_new], rows.reshape(groups.shape))
+    return QueryQgrams(ordered[is_new], rows.reshape(groups.shape))
