@@ -10,34 +10,34 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from gpublast.building.opening import open_database
-from gpublast.database.filters import searched
-from gpublast.database.reader import Database, refuse_text
+from gpublast.blast.engine import make_engine
+from gpublast.blast.explain import Explainer
+from gpublast.blast.plan import Program
+from gpublast.blast.programs.registry import choose_program, make_plan, named_program, usual_program
+from gpublast.blast.programs.short_queries import Tasks, with_short_task
+from gpublast.blast.results import ResultBlock
+from gpublast.blast.search_statistics import STAGES, units_on
+from gpublast.db.build.opening import open_database
+from gpublast.db.database import Database, refuse_text
+from gpublast.db.filters import searched
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
+from gpublast.formats import cuts_rounds, form_of, make_writer
+from gpublast.formats.lca import Assignment, LcaWriter, assigner, assignments
+from gpublast.formats.results import QueryResult, results_of
+from gpublast.formats.text import Heading, Writer
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.journal import has_journal
 from gpublast.jobs.queries import Queries
 from gpublast.jobs.reporting import Reporting
 from gpublast.kernels.layout import Array
-from gpublast.pipeline.explain import Explainer
-from gpublast.pipeline.plan import Program
-from gpublast.pipeline.programs import choose_program, make_plan, named_program, usual_program
-from gpublast.pipeline.results import Round
-from gpublast.pipeline.run import make_run
-from gpublast.pipeline.short_queries import Tasks, with_short_task
-from gpublast.pipeline.tally import STAGES, units_on
-from gpublast.report import cuts_rounds, form_of, make_writer
-from gpublast.report.lca import Assignment, LcaWriter, assigner, assignments
-from gpublast.report.results import QueryResult, results_of
-from gpublast.report.text import Heading, Writer
-from gpublast.sequences.blast_tidying import BlastFile
-from gpublast.sequences.sources import Source, can_reread, name_of
-from gpublast.setting_values import backend_name
-from gpublast.settings import Settings, refuse_unknown
+from gpublast.options.settings import Settings, refuse_unknown
+from gpublast.options.values import backend_name
+from gpublast.seqio.sources import Source, can_reread, name_of
+from gpublast.seqio.untidy.blast_tidying import BlastFile
 
 if TYPE_CHECKING:
-    from gpublast.pipeline.iterations import Iterations
-    from gpublast.report.frames import Columns
+    from gpublast.blast.pssm.iterations import Iterations
+    from gpublast.formats.frames import Columns
 
 _PREVIEWED = 100  # queries that a notebook shows
 _log = logging.getLogger("gpublast")
@@ -95,13 +95,13 @@ class Search(Iterator[QueryResult]):
     def _begin(self) -> None:
         if not self._as_blast:
             self._queries.expect(self._plan.program.query_alphabet, is_named=self.settings.program is not None)
-        self._run = make_run(self._plan, self._tasks, self.database, self._store)
+        self._run = make_engine(self._plan, self._tasks, self.database, self._store)
         self._iterations: Iterations | None = None
         if self._plan.iterates:
-            from gpublast.pipeline import iterations  # declaring its kernels takes time
+            from gpublast.blast.pssm import iterations  # declaring its kernels takes time
 
             self._iterations = iterations.Iterations(self._plan, self._inputs)
-        self._round: Round | None = None
+        self._round: ResultBlock | None = None
         self._results: list[QueryResult] = []  # of that round
         self._taken = 0  # of those
         self._is_read = False  # to its end
@@ -117,8 +117,8 @@ class Search(Iterator[QueryResult]):
         self._begin()
 
     @functools.cached_property
-    def _rounds(self) -> Iterator[Round]:
-        first, blocks = self._queries.blocks((mark := self._run.bookmark).first)
+    def _rounds(self) -> Iterator[ResultBlock]:
+        first, blocks = self._queries.blocks((mark := self._run.checkpoint).first)
         mark.first, mark.done = first, max(mark.done, first)
         return self._iterations.rounds(self._run, blocks) if self._iterations else self._run.rounds(blocks)
 
@@ -164,18 +164,18 @@ class Search(Iterator[QueryResult]):
 
     def to_pandas(self, *, aligned: bool = False) -> Any:
         """Run the search, and return a pandas DataFrame with a row for each hit. `aligned` adds their letters."""
-        from gpublast.report import frames
+        from gpublast.formats import frames
 
         return frames.to_pandas(functools.partial(self._table, aligned))
 
     def to_polars(self, *, aligned: bool = False) -> Any:
         """The same as a Polars DataFrame."""
-        from gpublast.report import frames
+        from gpublast.formats import frames
 
         return frames.to_polars(functools.partial(self._table, aligned))
 
     def _table(self, aligned: bool) -> "Columns":
-        from gpublast.report import frames
+        from gpublast.formats import frames
 
         if aligned not in self._columns:
             self._columns = {aligned: frames.columns_of(self._from_the_start(), aligned)}
@@ -194,11 +194,11 @@ class Search(Iterator[QueryResult]):
         """The time and the survivors of each stage so far. A stage's seconds are summed over the threads."""
         run, counts = self._run, self._run.tally.counts
         devices = run.tally.devices()
-        devices.update(run.choice.devices)
+        devices.update(run.backend_selection.devices)
         return {
             "program": run.plan.program.name,
             "task": run.plan.task,
-            "backend": backend_name(self.settings) if self.settings.scheduler else run.choice.name,
+            "backend": backend_name(self.settings) if self.settings.scheduler else run.backend_selection.name,
             "threads": run.threads,
             "workers": counts["workers"],
             "seconds": round(time.perf_counter() - self._started, 4),
@@ -221,9 +221,9 @@ class Search(Iterator[QueryResult]):
 
     def _repr_html_(self) -> str | None:
         """A notebook shows the report of the next queries, whose results can still be read afterwards."""
-        from gpublast.report import html
+        from gpublast.formats import html
 
-        rest, rounds = self._rest(), list[Round]()
+        rest, rounds = self._rest(), list[ResultBlock]()
         try:
             for found in rest:
                 rounds.append(found)
@@ -248,7 +248,7 @@ class Search(Iterator[QueryResult]):
         form = "lca" if outfmt is None else form_of(outfmt, heading)
         return Reporting(self._run, self._queries, self._rest, writer, form)
 
-    def _rest(self) -> Iterator[Round]:
+    def _rest(self) -> Iterator[ResultBlock]:
         found, self._round = self._round, None
         rest = [found.without(self._taken)] if found and self._taken < len(found.queries) else []
         return itertools.chain(rest, self._rounds)
@@ -256,7 +256,7 @@ class Search(Iterator[QueryResult]):
     def _progress(self) -> tuple[float, float | None]:
         """The queries' letters that are done, and all of them if they can be counted. Any thread may ask."""
         share = self._queries.share()
-        return self._queries.skipped + self._run.bookmark.progress(), None if share is None else len(share)
+        return self._queries.skipped + self._run.checkpoint.progress(), None if share is None else len(share)
 
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)
@@ -273,7 +273,7 @@ def _open(
     wanted = program.subject_alphabet if program else None
     kind = wanted.name if wanted else None
     if settings.subject is not None:
-        from gpublast.building.subject_file import open_subjects
+        from gpublast.db.build.subject_file import open_subjects
 
         if source is not None:
             raise SettingError("give `db` or `subject`, not both")

@@ -8,10 +8,10 @@ import pytest
 
 import gpublast
 from gpublast.web.app import make_app
+from gpublast.web.databases import open_shelf
 from gpublast.web.guard import Access
 from gpublast.web.jobs import Jobs, Limits
 from gpublast.web.server import listen, make_server
-from gpublast.web.shelf import open_shelf
 from helpers import ROOT
 
 
@@ -86,16 +86,16 @@ def client(start):
 @pytest.fixture
 def gate(monkeypatch):
     """Hold a running job after its first work unit, until `opened` is set."""
-    from gpublast.web.jobs import Job
+    from gpublast.web.jobs import SearchJob
 
     class Gate:
         reached, opened = threading.Event(), threading.Event()
 
-    def check(job, plain=Job.check):
+    def check(job, plain=SearchJob.check):
         Gate.reached.set()
         Gate.opened.wait(300)
         plain(job)
 
-    monkeypatch.setattr(Job, "check", check)
+    monkeypatch.setattr(SearchJob, "check", check)
     yield Gate
     Gate.opened.set()

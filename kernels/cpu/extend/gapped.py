@@ -1,0 +1,101 @@
+"""Score-only gapped extension of ungapped HSPs, by the rules of kernels/common/gapped.py.
+
+Exact. kernels/cpu/extend/xdrop.py has the recurrence. Weak seeds are first all extended by
+kernels/cpu/extend/xdrop_band.py, which is faster, whether or not the rules will want them.
+"""
+
+import numpy as np
+
+from gpublast.kernels.common.containment import Containment, make_containment
+from gpublast.kernels.common.gapped import (
+    EXTENSION,
+    FRAME_GROUP,
+    SETTLED,
+    STRONG,
+    FrameGroupState,
+    GappedRules,
+    aim_halves,
+    is_extended,
+    judge_seeds,
+    open_frame_group,
+)
+from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_of
+from gpublast.kernels.cpu.extend.xdrop import FULL, RESTRICTED, Workspace, extend, make_workspace
+from gpublast.kernels.cpu.extend.xdrop_band import extend_all
+from gpublast.kernels.jit import any_int, inline, kernel
+from gpublast.kernels.layout import HSP, Array, Gaps, Profile, Sequences
+
+
+def score_gapped(seeds: Array, profile: Profile, subjects: Sequences, rules: GappedRules) -> tuple[Array, int]:
+    """The gapped HSPs that reach their context's cutoff, and the number of extensions made.
+
+    The seeds are sorted by frame group, best first.
+    """
+    halves, group = np.empty((len(seeds), 2), EXTENSION), np.empty(1, FRAME_GROUP)
+    _list_halves(seeds, profile, subjects, rules, group, halves)
+    is_weak = seeds["score"] < STRONG
+    weak = halves.compress(is_weak, axis=0)
+    extend_all(weak.ravel(), profile, subjects.letters, rules.gaps)
+    halves[is_weak] = weak
+    work = make_workspace(*longest_of_pairs(seeds, profile, subjects), rules.gaps)
+    hsps = np.zeros(len(seeds), HSP)
+    count, extensions = _score_gapped(
+        seeds, halves, profile, subjects, rules, group, work, make_containment(len(seeds)), hsps
+    )
+    return hsps[:count], extensions
+
+
+@kernel
+def _list_halves(
+    seeds: Array, profile: Profile, subjects: Sequences, rules: GappedRules, room: Array, halves: Array
+) -> None:
+    """Aim each seed's halves as its frame group first tries them."""
+    group = room[0]
+    group.end = 0
+    for number in range(len(seeds)):
+        if number == group.end:
+            open_frame_group(group, seeds, number, rules)
+        aim_halves(seeds[number], profile, subjects, group.is_restricted, halves[number])
+
+
+@inline
+def _extend_halves(
+    seed: Hsp, halves: Array, group: FrameGroupState, profile: Profile, subjects: Sequences, gaps: Gaps, work: Workspace
+) -> None:
+    rows, subject = pair_of(seed, profile, subjects)
+    q, s = halves[0].height - 1, halves[0].width - 1
+    mode = any_int(RESTRICTED if group.is_restricted else FULL)
+    for side in range(2):
+        half = halves[side]
+        if not is_extended(half, group):
+            way = any_int(half.way)
+            score, height, width = extend(profile.scores, rows, q + side, subject, s + side, way, gaps, mode, work)
+            half.is_restricted = group.is_restricted
+            half.score, half.q_taken, half.s_taken = score, height, width
+
+
+@kernel
+def _score_gapped(
+    seeds: Array,
+    halves: Array,
+    profile: Profile,
+    subjects: Sequences,
+    rules: GappedRules,
+    room: Array,
+    work: Workspace,
+    containment: Containment,
+    hsps: Array,
+) -> tuple[int, int]:
+    group = room[0]
+    start = count = extensions = 0
+    while start < len(seeds):
+        open_frame_group(group, seeds, start, rules)
+        while True:
+            wanted = judge_seeds(group, seeds, halves, rules, containment, hsps[count:])
+            if wanted == SETTLED:
+                break
+            _extend_halves(seeds[wanted], halves[wanted], group, profile, subjects, rules.gaps, work)
+        start = group.end
+        count += group.kept
+        extensions += group.extensions
+    return count, extensions
