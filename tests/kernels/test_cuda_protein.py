@@ -242,10 +242,10 @@ def test_the_sort_is_stable_and_takes_its_keys_in_order(seat, count):
     assert found.tolist() == sorted(rows.tolist(), key=lambda row: (row[0] // 3, -row[1]))
 
 
-def gapped_both_ways(seat, queries, subjects, gaps, cutoff, restricted_share, frames):
+def gapped_both_ways(seat, queries, subjects, gaps, cutoff, restricted_cutoff, frames):
     contexts, subjects = profile(queries, SCORES), sequences(subjects)
     seeding = seeding_of(3, 11, 40, [25] * len(queries), 16)
-    rules = GappedRules(gaps, *np.full((2, len(queries)), [[cutoff], [restricted_share]], np.int32), frames)
+    rules = GappedRules(gaps, *np.full((2, len(queries)), [[cutoff], [restricted_cutoff]], np.int32), frames)
     seeds = by_frame_groups(by_score(off_seat(seeded_on_the_cpu, contexts, subjects, seeding)), FrameGroup(frames))
     expected, extensions = score_gapped(seeds, contexts, subjects, rules)
     seeder = DeviceSeeder(contexts, seeding)
@@ -257,12 +257,14 @@ def gapped_both_ways(seat, queries, subjects, gaps, cutoff, restricted_share, fr
     return extensions
 
 
-@pytest.mark.parametrize(("doubt", "frames"), [(0, 1), (34, 1), (0, 3)])
-def test_families_are_judged_as_on_the_cpu(seat, restricted_share, frames):
-    rng = random.Random(restricted_share + frames)
+@pytest.mark.parametrize(("restricted_cutoff", "frames"), [(0, 1), (34, 1), (0, 3)])
+def test_families_are_judged_as_on_the_cpu(seat, restricted_cutoff, frames):
+    rng = random.Random(restricted_cutoff + frames)
     queries = [protein(rng, rng.choice([40, 300])) for _ in range(5)] + [protein(rng, 23) * 12]
     subjects = [relative(rng, query, changed) for query in queries for changed in (0.2, 0.6, 0.8)]
-    gapped_both_ways(seat, queries, [*subjects, queries[0] + queries[1]], Gaps(11, 1, 38), 50, restricted_share, frames)
+    gapped_both_ways(
+        seat, queries, [*subjects, queries[0] + queries[1]], Gaps(11, 1, 38), 50, restricted_cutoff, frames
+    )
 
 
 def test_a_large_family_takes_few_rounds_and_short_launches(seat, monkeypatch):

@@ -77,8 +77,8 @@ def test_a_hit_goes_if_a_denser_one_of_its_query_holds_it(seed, overhang):
     rivals["group"][150:], held = 1, []
 
     def beats(a, b):
-        evalue_stretch = int((a.end - a.start) * overhang)
-        holds = a.group == b.group and a.start - evalue_stretch <= b.start and b.end <= a.end + evalue_stretch
+        slack = int((a.end - a.start) * overhang)
+        holds = a.group == b.group and a.start - slack <= b.start and b.end <= a.end + slack
         return holds and a.evalue <= b.evalue and a.density * 0.9 > b.density
 
     for new in plain(rivals):

@@ -66,8 +66,8 @@ def _everywhere(request):
 everywhere = pytest.mark.usefixtures("_everywhere")
 
 
-def preliminary(query, subject, seeds, scores=BLOSUM62, gaps=GAPS, cutoff=0, restricted_share=0):
-    rules = GappedRules(gaps, *np.array([[cutoff], [restricted_share]], np.int32), 1)
+def preliminary(query, subject, seeds, scores=BLOSUM62, gaps=GAPS, cutoff=0, restricted_cutoff=0):
+    rules = GappedRules(gaps, *np.array([[cutoff], [restricted_cutoff]], np.int32), 1)
     contexts, subjects = profile([query], scores), sequences([subject])
     if running.seat:
         return DeviceGappedScorer(contexts, rules).score(running.seat, hits(*seeds), subjects)
@@ -75,7 +75,9 @@ def preliminary(query, subject, seeds, scores=BLOSUM62, gaps=GAPS, cutoff=0, res
 
 
 def scored(query, subject, q, s, scores, gaps, restricted=False):
-    found, _ = preliminary(query, subject, [box(0, q, q + 1, s, s + 1)], scores, gaps, restricted_share=int(restricted))
+    found, _ = preliminary(
+        query, subject, [box(0, q, q + 1, s, s + 1)], scores, gaps, restricted_cutoff=int(restricted)
+    )
     return boxes(found)[0]
 
 
@@ -188,17 +190,17 @@ def test_seeds_within_an_alignment_are_not_extended_again():
 
 
 @pytest.mark.parametrize(
-    ("cutoff", "doubt", "scores", "extensions"),
+    ("cutoff", "restricted_cutoff", "scores", "extensions"),
     [(76, 10, [76], 1), (77, 10, [], 1), (61, 11, [61], 1), (70, 61, [76], 2), (70, 62, [], 1)],
 )
 @everywhere
-def test_a_doubtful_restricted_extension_is_redone_in_full(cutoff, restricted_share, scores, extensions):
+def test_a_doubtful_restricted_extension_is_redone_in_full(cutoff, restricted_cutoff, scores, extensions):
     """The seed scores 10. Its extension scores 76, but only 61 if gaps are restricted."""
     found, made = preliminary(
         codes("WWWWCHCHFA"),
         codes("WWWWDCHCHFA"),
         [box(10, 0, 1, 0, 1)],
         cutoff=cutoff,
-        restricted_share=restricted_share,
+        restricted_cutoff=restricted_cutoff,
     )
     assert (found["score"].tolist(), made) == (scores, extensions)

@@ -152,11 +152,11 @@ def _fetch(
         facts[uint64(_ROOM + lane)] = min(max(room - done, 0), _MOST)
         facts[uint64(_DROP + lane)] = min(reward * max(room - done - TILE - 1, 0), _MOST)
     transpose_tiles(tiles, (done + 1) * LANES)
-    restricted_share, drops = load(facts, _DOUBT), load(facts, _DROP)
+    doubt, drops = load(facts, _DOUBT), load(facts, _DROP)
     for place in range(done + 1, done + 1 + TILE):
         codes = load(tiles, place * LANES)
-        restricted_share = maximum(restricted_share, both(codes, subtract(codes, one)))
-    store(facts, _DOUBT, restricted_share)
+        doubt = maximum(doubt, both(codes, subtract(codes, one)))
+    store(facts, _DOUBT, doubt)
     for place in range(TILE if is_query else -1, -1, -1):
         drops = minimum(add(drops, splat(reward)), load(facts, _LIMIT))
         drops = where_above(load(facts, _ROOM), splat(place), drops, zero)
@@ -201,10 +201,10 @@ def _cell(lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, s
 @inline
 def _lower(extensions: Array, numbers: Array, lanes: _Lanes, low: int, high: int, best: Vector) -> None:
     """Take each lane's best off its cells and add it to its score. The lanes that are in restricted cutoff end here."""
-    restricted_share, zero, dead = load(lanes.facts, _DOUBT), splat(0), splat(_DEAD)
+    doubt, zero, dead = load(lanes.facts, _DOUBT), splat(0), splat(_DEAD)
     for at in range(low * LANES, (high + 1) * LANES, LANES):
-        store(lanes.h, at, where_above(restricted_share, zero, dead, subtract(load(lanes.h, at), best)))
-        store(lanes.e, at, where_above(restricted_share, zero, dead, subtract(load(lanes.e, at), best)))
+        store(lanes.h, at, where_above(doubt, zero, dead, subtract(load(lanes.h, at), best)))
+        store(lanes.e, at, where_above(doubt, zero, dead, subtract(load(lanes.e, at), best)))
     store(lanes.facts, _BEST, best)
     for lane in range(len(numbers)):
         extensions[uint64(numbers[lane])].score += lanes.facts[_BEST + lane]

@@ -85,13 +85,13 @@ def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
 @inline
 def _narrow(far: FarChains, level: int, best: int) -> int:
     """Stack levels on this one, whose two sweeps are done, each of at most half the one below. Returns the top one."""
-    evalue_stretch = best - far.levels[level, _FLOOR]  # this level lacks the HSPs of chains below its floor
-    while evalue_stretch and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
-        events, evalue_stretch = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], evalue_stretch // 2
+    slack = best - far.levels[level, _FLOOR]  # this level lacks the HSPs of chains below its floor
+    while slack and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
+        events, slack = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], slack // 2
         first = stop = far.levels[level, _STOP] if level else far.firsts[-1]
         for event in events:
             hsp = event >> 1
-            if far.totals[_BACKWARD, hsp] + far.totals[_FORWARD, hsp] - far.gains[hsp] >= best - evalue_stretch:
+            if far.totals[_BACKWARD, hsp] + far.totals[_FORWARD, hsp] - far.gains[hsp] >= best - slack:
                 if 2 * (stop - first + 1) > len(events):
                     stop = first
                     break
@@ -101,7 +101,7 @@ def _narrow(far: FarChains, level: int, best: int) -> int:
             far.levels[level, _FIRST], far.levels[level, _STOP], far.levels[level, _FLOOR] = (
                 first,
                 stop,
-                best - evalue_stretch,
+                best - slack,
             )
     return level
 

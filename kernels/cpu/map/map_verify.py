@@ -77,16 +77,16 @@ def _fill(codes: Array, words: Array, start: int, room: int, most: int, reach: A
 def _verify(
     reference: Reference, reads: Reads, candidates: Array, most: int, has_gaps: bool, reach: Array, placements: Array
 ) -> int:
-    count, evalue_stretch, previous, untried = 0, most * has_gaps, -1, 0
+    count, slack, previous, untried = 0, most * has_gaps, -1, 0
     for candidate in candidates:
         read, strand = candidate >> POSITION_BITS + 1, candidate >> POSITION_BITS & 1
         codes, near = reads.codes[strand_of(reads, read, strand)], (candidate & POSITION_MASK) - BIAS
-        first = max(near - evalue_stretch, untried if candidate >> POSITION_BITS == previous else 0)
-        previous, untried = candidate >> POSITION_BITS, max(near + evalue_stretch + 1, 0)
+        first = max(near - slack, untried if candidate >> POSITION_BITS == previous else 0)
+        previous, untried = candidate >> POSITION_BITS, max(near + slack + 1, 0)
         for start in range(first, untried):
             stretch = owner(reference.stretch_starts, start)
             room = reference.stretch_ends[stretch] - start
-            if start < reference.stretch_starts[stretch] or room < len(codes) - evalue_stretch:
+            if start < reference.stretch_starts[stretch] or room < len(codes) - slack:
                 continue
             if not has_gaps:
                 errors = _mismatches(codes, reference.words, start, most)
