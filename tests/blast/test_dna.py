@@ -35,7 +35,7 @@ def test_results_come_before_the_last_read_is_taken(monkeypatch):
 
 
 def test_short_queries_get_one_warning_that_names_the_task_for_them(cli):
-    code, out, err = cli("search", "--db", GENES, "--query", PRIMERS)
+    code, out, err = cli("search", "--db", GENES, "--query", PRIMERS, "--task", "megablast")
     assert (code, out, err.count("warning"), err.count("blastn-short")) == (0, "", 1, 1)
     code, out, err = cli("search", "--db", GENES, "--query", PRIMERS, "--task", "blastn-short", "--evalue", 0.001)
     assert (code, err) == (0, "")

@@ -44,7 +44,7 @@ def test_small_batches_and_work_units(cli, case, monkeypatch, small_batches):
     monkeypatch.setattr(engine, "_UNIT_LETTERS", 5000)
     monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 1000)
     monkeypatch.setattr(hit_list, "_LEAST_HELD", 1)
-    monkeypatch.setattr(hit_list, "_HITS_AT_ONCE", 10)
+    monkeypatch.setattr(hit_list, "_HSPS_AT_ONCE", 10)
     check(cli, case)
 
 

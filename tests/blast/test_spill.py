@@ -27,7 +27,7 @@ def starve(monkeypatch):
             hsp_store.SpillFile, "__init__", lambda pile, dtype: made.append(dtype) or make(pile, dtype)
         )
         monkeypatch.setattr("gpublast.blast.stages.hit_list._LEAST_HELD", 1)
-        monkeypatch.setattr("gpublast.blast.stages.hit_list._HITS_AT_ONCE", 20)
+        monkeypatch.setattr("gpublast.blast.stages.hit_list._HSPS_AT_ONCE", 20)
         monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.stages.ranking._COPIED_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.results._ROWS_AT_ONCE", 7)
@@ -80,7 +80,7 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
 )
 def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, flags):
     with monkeypatch.context() as whole:
-        whole.setattr("gpublast.blast.stages.traceback_units.has_local_hits", lambda plan: False)
+        whole.setattr("gpublast.blast.stages.traceback_units.has_local_hsps", lambda plan: False)
         expected = without_date(repeats(*shlex.split(flags)).out)
     piles, lots, apart, streams, stream = starve(40_000), [], preliminary._apart, [], traceback_units._streamed
     monkeypatch.setattr(traceback_units, "_streamed", lambda *given: streams.append(given) or stream(*given))

@@ -155,7 +155,7 @@ def test_help_and_version_import_nothing_heavy():
         ("-matrix BLOSUM63", ["-matrix", "BLOSUM62", "BLOSUM63"]),
         ("-gapopen 3", ["-gapopen 3", "11/1"]),
         ("-word_size 1", ["-word_size"]),
-        ("-word_size 5 -threshold 1", ["-word_size 5", "memory", "raise -threshold"]),
+        ("-word_size 6 -threshold 1", ["-word_size 6", "memory", "raise -threshold"]),
         ("-ungapped", ["-comp_based_stats 0"]),
         ("-comp_based_stats 4", ["-comp_based_stats", "'4'"]),
         ("-seg maybe", ["-seg", "maybe"]),

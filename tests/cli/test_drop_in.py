@@ -21,7 +21,7 @@ def make(cli):
 
 
 def markers():
-    return sorted(path.name for path in Path().glob("db.p??"))
+    return sorted(path.name for path in Path().glob("db.p[!j]?"))
 
 
 def test_the_summary(make):
@@ -108,7 +108,7 @@ def test_a_bad_makeblastdb_leaves_nothing(make, tmp_path, flags, words):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("", ["-info, -entry or -entry_batch"]),
+        ("", ["-info, -metadata, -entry or -entry_batch"]),
         ("-info -entry all", ["-info does not go with -entry"]),
         ("-entry all -range 5-2", ["-range"]),
         ("-entry all -strand both", ["-strand"]),

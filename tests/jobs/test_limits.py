@@ -49,7 +49,7 @@ def test_a_batch_with_too_many_hits_is_cut_and_gives_the_same(cli, name, monkeyp
     case, runs = CASES[name], []
     cli(*case.format_command())
     for bytes_for_a_hit in (1, 1 << 26):
-        monkeypatch.setattr(memory, "_FOR_A_HIT", bytes_for_a_hit)
+        monkeypatch.setattr(memory, "_FOR_AN_HSP", bytes_for_a_hit)
         done = cli(*case.search_command(), "--max-memory", "1G", "--stats", "stats")
         assert without_date(done.out) == case.expected.read_text()
         runs.append((json.loads((tmp_path / "stats").read_text())["passes"], done.err.splitlines()))

@@ -56,7 +56,7 @@ def test_a_cover_must_score_as_much(score, kept):
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "probe", "is_covered"),
+    ("first", "second", "probe", "is_contained"),
     [
         pytest.param((9, 0, 5, 0, 5), (8, 0, 7, 1, 7), (5, 6, 5, 6), True, id="no shared end"),
         pytest.param((9, 0, 5, 0, 5), (8, 0, 7, 0, 7), (5, 6, 5, 6), False, id="worse at the start"),

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import pytest
 
-from gpublast.blast.search_statistics import Tally
+from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.kernels import cache, cpu, jit
 
 pytestmark = pytest.mark.thorough
@@ -192,7 +192,7 @@ def test_a_stage_is_not_charged_for_loading_its_kernels(monkeypatch):
     clock = iter([0, 1, 3, 6, 10, 15])  # the stage starts; loading starts, starts again within itself, and ends
     monkeypatch.setattr(time, "perf_counter", lambda: next(clock))
     monkeypatch.setattr(jit._loading, "seconds", 0)
-    tally = Tally()
+    tally = SearchStatistics()
     with tally.timing("scan"), jit.loading(), jit.loading():
         pass
     monkeypatch.undo()

@@ -25,8 +25,8 @@ def replaced(places, letter=B):
     return [letter if at in places else code for at, code in enumerate(QUERY)]
 
 
-@pytest.mark.parametrize(("changes", "expected"), [(0, True), (7, True), (8, False)])
-def test_it_takes_more_than_96_percent(changes, expected):
+@pytest.mark.parametrize(("changes", "expected"), [(0, True), (9, True), (10, False)])
+def test_it_takes_more_than_95_percent(changes, expected):
     assert verdict(QUERY, replaced(range(10, 200, 20)[:changes])) == expected
 
 

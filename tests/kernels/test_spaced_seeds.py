@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
-from gpublast.kernels.cpu.spaced.spaced_hits import Rules, extend_blocks
+from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
 from gpublast.kernels.cpu.spaced.spaced_join import Sieve, join, make_room
 from gpublast.kernels.cpu.spaced.spaced_table import BLOCK, SHAPES, make_table, spread
 from gpublast.kernels.layout import X
@@ -33,7 +33,7 @@ def test_blocks_and_hits_are_those_of_each_pair_alone(seed):
         count = join(make_table(left, shape), right, sieve, room, found, count)
     found = np.unique(found[:count])
     limits = (np.full(len(queries), value, np.int32) for value in (CUTOFF, XDROP, PROMISE))
-    hits, wanted, scores = extend_blocks(found, left, right, Rules(SCORES, *limits, JUMP)), [], SCORES.tolist()
+    hits, wanted, scores = extend_blocks(found, left, right, SpacedRules(SCORES, *limits, JUMP)), [], SCORES.tolist()
     for (q, query), (s, subject) in itertools.product(enumerate(map(text, queries)), enumerate(map(text, subjects))):
         blocks = spaced.blocks(query, subject, scores, CUTOFF, DIFFERENT)
         shift, first = left.starts[q] - right.starts[s], right.starts[s] // BLOCK

@@ -71,7 +71,7 @@ def test_long_words_match_by_groups_of_letters(size, alike, unlike):
         ("BLOSUM62", 3, 11, 40),
         ("BLOSUM62", 3, 11, 0),
         ("BLOSUM62", 2, 6, 7),
-        ("BLOSUM62", 5, 25, 0),
+        ("BLOSUM62", 4, 21, 0),
         ("BLOSUM45", 4, 20, 12),
         ("PAM30", 2, 16, 15),
         ("PAM30", 4, 24, 0),

@@ -13,7 +13,7 @@ from oracles.seeding import neighbours
 BLOSUM62 = load_matrix("BLOSUM62")
 
 
-@pytest.mark.parametrize(("size", "threshold"), [(5, 1), (6, 1), (7, 1)])
+@pytest.mark.parametrize(("size", "threshold"), [(6, 1), (7, 1)])
 def test_a_huge_neighbourhood_is_refused(size, threshold):
     with pytest.raises(SettingError, match=f"word_size {size} with threshold {threshold} .* raise threshold"):
         words.make_words(BLOSUM62, size, threshold)

@@ -70,7 +70,7 @@ def test_a_checkpoint_may_be_by_row_with_the_old_alphabet(psiblast):
     body = dict(value[0][1])
     scores = body["finalData"][0][1]
     scores[:] = [score for letter in range(26) for score in scores[letter::28]]
-    text = asn.spell(name, [("pssm", list((body | {"byRow": asn.Word("TRUE"), "numRows": 26}).items()))])
+    text = asn.spell(name, [("pssm", list((body | {"byRow": asn.AsnWord("TRUE"), "numRows": 26}).items()))])
     flags = "-comp_based_stats", 0, "-in_pssm"
     assert psiblast(*flags, "input", text=text).out == psiblast(*flags, CHECKPOINT).out
 

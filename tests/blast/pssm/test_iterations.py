@@ -103,7 +103,7 @@ def test_the_last_querys_pssm_is_saved_and_none_without_a_second_round(cli, exam
         ("-in_msa q -out q", ["-out", "overwrite"]),
         ("-query q -out x -out_ascii_pssm x", ["-out_ascii_pssm", "same file"]),
         ("-query q -out_pssm no/where", ["-out_pssm", "no/where"]),
-        ("-query q -word_size 6", ["-word_size", "2 to 5"]),
+        ("-query q -word_size 5", ["-word_size", "2 to 4"]),
         ("-query q -num_iterations -1", ["-num_iterations"]),
         ("-query q -ungapped -comp_based_stats 0", ["-ungapped", "psiblast"]),
         ("-query q --exhaustive", ["--exhaustive", "psiblast"]),

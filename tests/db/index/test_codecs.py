@@ -6,7 +6,7 @@ import pytest
 
 from gpublast.db.index.qgram.layout import CODECS
 from gpublast.kernels.cpu.qgram.join import find_lists, intersect
-from gpublast.kernels.cpu.qgram.postings import CURSOR, Coding, encode
+from gpublast.kernels.cpu.qgram.postings import CURSOR, PostingCoding, encode
 from gpublast.kernels.cpu.util.bitstream import SLACK
 from oracles import qgram
 
@@ -14,7 +14,7 @@ from oracles import qgram
 def encoded(lists, codec, universe, shift=0, buckets=1):
     """The directory and the bits that the kernel writes."""
     postings = np.array([gram << 32 | block for gram in sorted(lists) for block in lists[gram]])
-    coding, directory = Coding(CODECS.index(codec), universe, shift), np.zeros(buckets + 1, np.int64)
+    coding, directory = PostingCoding(CODECS.index(codec), universe, shift), np.zeros(buckets + 1, np.int64)
     size = encode(postings, coding, directory, np.empty(0, np.uint8), 0)
     stream = np.zeros(-(-size // 8) + SLACK, np.uint8)
     assert encode(postings, coding, directory, stream, 0) == size
@@ -26,7 +26,7 @@ def encoded(lists, codec, universe, shift=0, buckets=1):
 def decoded(directory, bits, gram, codec, universe, shift=0, cuts=()):
     """One list, as the kernels read it in windows between these cuts."""
     stream = np.frombuffer(np.packbits(list(map(int, bits))).tobytes() + b"\xff" * SLACK, np.uint8)
-    coding, cursors = Coding(CODECS.index(codec), universe, shift), np.zeros(1, CURSOR)
+    coding, cursors = PostingCoding(CODECS.index(codec), universe, shift), np.zeros(1, CURSOR)
     find_lists(
         stream, coding, np.array([gram]), np.array([0]), *np.array(directory)[gram >> shift :, None][:2], cursors
     )
