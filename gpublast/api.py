@@ -24,7 +24,7 @@ from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingE
 from gpublast.formats import cuts_rounds, form_of, make_writer
 from gpublast.formats.lca import Assignment, LcaWriter, assigner, assignments
 from gpublast.formats.results import QueryResult, results_of
-from gpublast.formats.text import Heading, Writer
+from gpublast.formats.writer import Heading, Writer
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.journal import has_journal
 from gpublast.jobs.queries import Queries

@@ -14,7 +14,7 @@ import gpublast
 from gpublast.blast.search_statistics import STAGES
 from gpublast.cli.app import make_app
 from gpublast.cli.blast.identity import COMMANDS
-from gpublast.formats.tabular import COLUMNS
+from gpublast.formats.tabular.columns import COLUMNS
 from gpublast.stats.matrices import load_matrix
 from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 

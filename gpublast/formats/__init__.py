@@ -5,8 +5,8 @@ import logging
 
 from gpublast.errors import BLAST_WARNS_TOO, SettingError
 from gpublast.formats.pairwise import PairwiseWriter
-from gpublast.formats.tabular import CommentedWriter, TabularWriter
-from gpublast.formats.text import Heading, Writer
+from gpublast.formats.tabular.writers import CommentedWriter, TabularWriter
+from gpublast.formats.writer import Heading, Writer
 from gpublast.options.settings import Settings
 from gpublast.options.values import DEFAULT_TARGETS, given
 
@@ -44,11 +44,9 @@ def make_writer(outfmt: int | str, heading: Heading) -> Writer:
         return CommentedWriter(words, heading)
     if number in (6, 10, 20):
         return TabularWriter(words, heading, "\t" if number == 6 else ",", has_header=number == 20)
-    from gpublast.formats import (
-        sam,  # most searches write a table, and are short
-        trees,  # most searches write a table, and are short
-        xml,  # most searches write a table, and are short
-    )
+    from gpublast.formats import sam
+    from gpublast.formats.xml_json import xml
+    from gpublast.formats.xml_json import xml2_json as trees
 
     if number == 17:
         return sam.SamWriter(words, heading)

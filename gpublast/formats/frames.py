@@ -8,7 +8,7 @@ import numpy as np
 
 from gpublast.blast.results import TABLE
 from gpublast.errors import GpublastError
-from gpublast.formats.coverage import pair_coverages
+from gpublast.formats.fields.coverage import pair_coverages
 from gpublast.formats.results import QueryResult
 from gpublast.kernels.layout import Array
 from gpublast.seqio.records import id_of

@@ -15,11 +15,11 @@ import numpy as np
 from gpublast.blast.hsp import starts_run
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import Hit, ResultBlock
-from gpublast.formats.coverage import pair_coverages, percent_of
-from gpublast.formats.facts import parameters
-from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.fields.coverage import pair_coverages, percent_of
+from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.formats.results import QueryResult, results_of
-from gpublast.formats.text import Heading, Writer, bit_score_text, evalue_text, query_title, subject_title
+from gpublast.formats.writer import Heading, Writer, bit_score_text, evalue_text, query_title, subject_title
+from gpublast.formats.xml_json.facts import parameters
 from gpublast.kernels.layout import Array
 from gpublast.options.settings import Settings
 from gpublast.options.values import deciding_fields, given

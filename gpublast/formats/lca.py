@@ -12,7 +12,7 @@ from gpublast.db.store import Store
 from gpublast.db.taxonomy.tree import Tree
 from gpublast.errors import DatabaseError
 from gpublast.formats.results import QueryResult, results_of
-from gpublast.formats.text import Writer
+from gpublast.formats.writer import Writer
 from gpublast.output import as_cell
 from gpublast.seqio.deflines import taxids_of
 

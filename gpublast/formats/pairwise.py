@@ -12,10 +12,10 @@ from gpublast.blast.plan import Plan
 from gpublast.blast.results import Hit, Iteration, ResultBlock
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.db.hdf5.manifest import blast_date
-from gpublast.formats import citations
-from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.formats.names import Named, names_by_number, query_names
-from gpublast.formats.text import (
+from gpublast.formats.fields import citations
+from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.fields.names import Named, names_by_number, query_names
+from gpublast.formats.writer import (
     ROWS_AS_OBJECTS,
     Heading,
     Writer,

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
-from gpublast.formats.names import Named, names_by_number, query_names
-from gpublast.formats.text import ROWS_AS_OBJECTS, Heading, Writer, in_pieces
+from gpublast.formats.fields.names import Named, names_by_number, query_names
+from gpublast.formats.writer import ROWS_AS_OBJECTS, Heading, Writer, in_pieces
 from gpublast.kernels.layout import COMPLEMENTS, SENTINEL, Array
 from gpublast.options.settings import BLAST_VERSION
 from gpublast.seqio.alphabets import DNA

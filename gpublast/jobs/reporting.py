@@ -10,7 +10,7 @@ from typing import TextIO
 from gpublast.blast.engine import Engine
 from gpublast.blast.results import ResultBlock
 from gpublast.db.portable import fingerprint
-from gpublast.formats.text import Writer
+from gpublast.formats.writer import Writer
 from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
 from gpublast.jobs.journal import can_journal, has_journal, journalled

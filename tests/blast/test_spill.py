@@ -31,7 +31,7 @@ def starve(monkeypatch):
         monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.stages.ranking._COPIED_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.results._ROWS_AT_ONCE", 7)
-        monkeypatch.setattr("gpublast.formats.text._PIECE", 100)
+        monkeypatch.setattr("gpublast.formats.writer._PIECE", 100)
         return made
 
     made, make = [], hsp_store.SpillFile.__init__

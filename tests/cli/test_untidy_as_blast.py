@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gpublast.formats.titles import tidied_title
+from gpublast.formats.fields.titles import tidied_title
 from gpublast.seqio.alphabets import DNA, PROTEIN
 from gpublast.seqio.sources import read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.formats.columns import COLUMNS
+from gpublast.formats.tabular.columns import COLUMNS
 from gpublast.tools.compare import tables
 from helpers import EXPECTED, files_in
 

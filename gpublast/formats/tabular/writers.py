@@ -7,10 +7,10 @@ import numpy as np
 
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
-from gpublast.formats.columns import COLUMNS, Texts, as_texts, column_for
-from gpublast.formats.names import query_names
-from gpublast.formats.taxa import TAXON_COLUMNS, is_quoted
-from gpublast.formats.text import Heading, Writer, convergence, in_pieces, query_title
+from gpublast.formats.fields.names import query_names
+from gpublast.formats.tabular.columns import COLUMNS, Texts, as_texts, column_for
+from gpublast.formats.tabular.taxa import TAXON_COLUMNS, is_quoted
+from gpublast.formats.writer import Heading, Writer, convergence, in_pieces, query_title
 from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
 from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.seqio.deflines import ID_COLUMNS

@@ -10,10 +10,10 @@ import numpy as np
 
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import ResultBlock
-from gpublast.formats.facts import Facts, QueryFacts, Searches, identity, parameters
-from gpublast.formats.markup import json_value, xml_value
-from gpublast.formats.names import Named, accession, read_name
-from gpublast.formats.text import Heading, Writer, in_pieces
+from gpublast.formats.fields.names import Named, accession, read_name
+from gpublast.formats.writer import Heading, Writer, in_pieces
+from gpublast.formats.xml_json.facts import Facts, QueryFacts, Searches, identity, parameters
+from gpublast.formats.xml_json.markup import json_value, xml_value
 from gpublast.seqio.deflines import Defline
 
 _XML_TYPES = {

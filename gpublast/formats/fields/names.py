@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.blast.results import ResultBlock
-from gpublast.formats.text import Heading, query_title, short_title, subject_title
+from gpublast.formats.writer import Heading, query_title, short_title, subject_title
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, Defline, leading
 from gpublast.seqio.records import id_of

@@ -8,10 +8,10 @@ import numpy as np
 
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import ResultBlock
-from gpublast.formats import citations
-from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.formats.names import Named, accession, names_by_number, query_names
-from gpublast.formats.text import Heading, spelled_rows
+from gpublast.formats.fields import citations
+from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.fields.names import Named, accession, names_by_number, query_names
+from gpublast.formats.writer import Heading, spelled_rows
 from gpublast.kernels.layout import Array, O, U
 from gpublast.options.values import composition_mode, dust_parameters, given, seg_parameters
 from gpublast.seqio.alphabets import DNA

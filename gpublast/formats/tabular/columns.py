@@ -10,10 +10,17 @@ import numpy as np
 
 from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.results import ResultBlock
-from gpublast.formats.coverage import percent_of, subject_coverages, unique_coverages
-from gpublast.formats.names import Named, read_name, subject_names
-from gpublast.formats.taxa import TAXON_COLUMNS, expect_column, is_quoted, quoted_as_blast, quoted_as_csv, taxon_texts
-from gpublast.formats.text import Heading, bit_score_text, evalue_text, subject_id, subject_title
+from gpublast.formats.fields.coverage import percent_of, subject_coverages, unique_coverages
+from gpublast.formats.fields.names import Named, read_name, subject_names
+from gpublast.formats.tabular.taxa import (
+    TAXON_COLUMNS,
+    expect_column,
+    is_quoted,
+    quoted_as_blast,
+    quoted_as_csv,
+    taxon_texts,
+)
+from gpublast.formats.writer import Heading, bit_score_text, evalue_text, subject_id, subject_title
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.rows import first_words
 from gpublast.kernels.layout import Array

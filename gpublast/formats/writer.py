@@ -10,7 +10,7 @@ from gpublast.blast.plan import Plan
 from gpublast.blast.results import ResultBlock
 from gpublast.db.database import Database
 from gpublast.db.taxonomy.finding import Taxonomy
-from gpublast.formats.titles import tidied_title
+from gpublast.formats.fields.titles import tidied_title
 from gpublast.kernels.layout import Array
 from gpublast.options.settings import BLAST_VERSION
 from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet

@@ -4,10 +4,10 @@ import operator
 from collections.abc import Iterator
 
 from gpublast.blast.results import ResultBlock
-from gpublast.formats.facts import Facts, QueryFacts, Searches, gap_costs, identity, parameters
-from gpublast.formats.markup import xml_value
-from gpublast.formats.names import Named, accession
-from gpublast.formats.text import Heading, Writer
+from gpublast.formats.fields.names import Named, accession
+from gpublast.formats.writer import Heading, Writer
+from gpublast.formats.xml_json.facts import Facts, QueryFacts, Searches, gap_costs, identity, parameters
+from gpublast.formats.xml_json.markup import xml_value
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.deflines import Defline
 

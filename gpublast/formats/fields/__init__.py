@@ -1,0 +1,1 @@
+"""What several formats print alike: names, titles, scores, aligned letters, masks, coverage and citations."""
