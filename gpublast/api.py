@@ -22,9 +22,9 @@ from gpublast.db.database import Database, refuse_text
 from gpublast.db.filters import searched
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
 from gpublast.formats import cuts_rounds, form_of, make_writer
-from gpublast.formats.lca import Assignment, LcaWriter, assigner, assignments
+from gpublast.formats.lca import Assignment, assignments
 from gpublast.formats.results import QueryResult, results_of
-from gpublast.formats.writer import Heading, Writer
+from gpublast.formats.writer import Heading
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.journal import has_journal
 from gpublast.jobs.queries import Queries
@@ -233,19 +233,15 @@ class Search(Iterator[QueryResult]):
             self._rounds = itertools.chain(rounds, rest)
         return html.framed(html.of_first(self._reporting("html").writer, rounds, _PREVIEWED)) if rounds else None
 
-    def _reporting(self, outfmt: int | str | None) -> Reporting:
-        """With no format, it is of lowest common ancestors."""
+    def _reporting(self, outfmt: int | str) -> Reporting:
         store = self._run.store
-        heading = Heading(self._run.plan, self.database, store.taxonomy, self._as_blast)
-        if outfmt is None:
-            writer: Writer = LcaWriter(assigner(store, self.database.name))
-        else:
-            writer = make_writer(outfmt, heading)
+        heading = Heading(self._run.plan, self.database, store, self._as_blast)
+        writer = make_writer(outfmt, heading)
         if self._iterations:
-            self._iterations.forgets_unreported = outfmt is not None and cuts_rounds(outfmt)
+            self._iterations.forgets_unreported = cuts_rounds(outfmt)
         else:
             self._run = dataclasses.replace(self._run, keeps_letters=writer.shows_letters)
-        form = "lca" if outfmt is None else form_of(outfmt, heading)
+        form = form_of(outfmt, heading)
         return Reporting(self._run, self._queries, self._rest, writer, form)
 
     def _rest(self) -> Iterator[ResultBlock]:

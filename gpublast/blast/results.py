@@ -1,24 +1,25 @@
-"""What the pipeline hands on: the hits of a round of queries, in the order of the report."""
+"""What a search hands to the writers: the HSPs of some neighbouring queries, in the order of the report."""
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import ascending, gather
-from gpublast.blast.hsp import joined, starts_run
+from gpublast.arrays import gather
 from gpublast.blast.hsp_store import release
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.query_setup import Batch
-from gpublast.blast.subjects import merged
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array
 
-_ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 1 << 15, 1 << 21
+ROWS_AS_OBJECTS = 1 << 12  # how many rows to turn into Python objects at a time
+_ROWS_AT_ONCE = 1 << 15
+_COLUMNS_AT_ONCE = 1 << 21
 
 
 class Hit(NamedTuple):
@@ -57,7 +58,7 @@ TABLE = np.dtype(
 
 
 class Iteration(NamedTuple):
-    """Which of a query's rounds of PSI-BLAST some results are."""
+    """The round of PSI-BLAST that a result block belongs to."""
 
     number: int
     has_converged: bool
@@ -71,44 +72,52 @@ class Iteration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ResultBlock:
-    """The results of some neighbouring queries in one table, so that writers need no Python step for each.
+    """The HSPs of some neighbouring queries in one table, so that writers need no Python step for each.
 
-    A repeat's can be mapped from temporary files. They stay out of memory if they are read through `blocks`.
+    A query's HSPs with one subject are neighbours, and make an HSP list. If a lone query has more HSPs than memory may
+    hold, the arrays are mapped from temporary files. They then stay out of memory as long as they are read through
+    `blocks`, `row_ranges` or `list_starts_in`.
     """
 
     plan: Plan
     store: Store
     batch: Batch
-    queries: range  # of the batch
-    owners: Array  # each row's query
-    table: Array
-    rows: Array
-    columns: Array
-    notes: Array  # each row's context, matrix adjustment, number of linked hits, and start in its context
-    iteration: Iteration | None = None  # then there is one query
-    origin: "tuple[ResultBlock, int] | None" = None  # of a block: its round, and its first row's place there
+    queries: range  # their places in the batch
+    owners: Array  # each HSP's query
+    table: Array  # a TABLE record for each HSP
+    rows: Array  # the aligned letters: a row for the queries, and one for the subjects
+    columns: Array  # where each HSP starts in `rows`
+    notes: Array  # each HSP's context, matrix adjustment, number of linked HSPs, and start in its context
+    iteration: Iteration | None = None  # a block of PSI-BLAST has one round of one query
+    origin: "ResultBlock | None" = None  # the whole HSP list, if `blocks` had to cut this block out of one
 
     @property
     def numbers(self) -> range:
-        """Of its queries in the file."""
+        """The numbers that its queries have in their file."""
         if self.iteration:
             return range(self.iteration.query, self.iteration.query + 1)
         return range(self.batch.first + self.queries.start, self.batch.first + self.queries.stop)
 
     @functools.cached_property
     def subjects(self) -> tuple[Array, Array]:
-        """The subjects' numbers in ascending order, and which of them each row has."""
+        """The subjects' numbers in ascending order, and which of them each HSP has. It reads the whole table."""
         examples, which = distinct(self.table["subject_number"])
         return self.table["subject_number"][examples], which
 
     @functools.cached_property
     def bounds(self) -> list[int]:
-        """Where each query's rows start, and then where the last one's end."""
-        bounds: list[int] = self.owners.searchsorted(np.arange(self.queries.start, self.queries.stop + 1)).tolist()
+        """Where each query's HSPs start, and then where the last one's end."""
+        queries = np.arange(self.queries.start, self.queries.stop + 1, dtype=self.owners.dtype)
+        bounds: list[int] = self.owners.searchsorted(queries).tolist()
         return bounds
 
+    @functools.cached_property
+    def list_starts(self) -> Array:
+        """Where each HSP list starts, and then where the last one ends."""
+        return np.concatenate([*list_starts_in(self.table, self.owners), [len(self.table)]])
+
     def karlin(self, query: int) -> np.void:
-        """Reports show the statistics of a query's first context that has any."""
+        """Return the statistics that reports show for a query: those of its first context that has any."""
         karlin: np.void = self.batch.queries.karlin[self._shown_contexts[query - self.queries.start]]
         return karlin
 
@@ -118,75 +127,110 @@ class ResultBlock:
         contexts: list[int] = ((lams > 0).argmax(axis=1) + np.array(self.queries, int) * lams.shape[1]).tolist()
         return contexts
 
+    @property
+    def bare(self) -> "ResultBlock":
+        """The same block with no letters, which spares `blocks` from copying them."""
+        return dataclasses.replace(self, rows=self.rows[:, :0])
+
+    def part(self, queries: range, span: slice) -> "ResultBlock":
+        """Return a view of these queries and this span of the HSPs."""
+        cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
+        return dataclasses.replace(self, queries=queries, **cut)
+
     def only(self, query: int) -> "ResultBlock":
         place = query - self.queries.start
         return self.part(range(query, query + 1), slice(*self.bounds[place : place + 2]))
 
+    def without(self, count: int) -> "ResultBlock":
+        """Return a view that leaves out the first `count` queries."""
+        return self.part(self.queries[count:], slice(self.bounds[count], None))
+
     def best(self, subjects: int) -> "ResultBlock":
-        """A lone query's first subjects, with a copy of just their letters."""
-        count = (starts_run(self.table, "subject_number").cumsum() <= subjects).sum()
-        return self.part(self.queries, slice(count))._compact()
+        """Return a lone query's HSPs with its first subjects. It has a copy of just their letters."""
+        starts = itertools.chain.from_iterable(list_starts_in(self.table))
+        stop = next(itertools.islice(starts, subjects, None), len(self.table))
+        return self.part(self.queries, slice(stop))._compact()
+
+    def whole_lists(self, most: int | None = None) -> Iterator["ResultBlock"]:
+        """Cut it between HSP lists, into views of at most so many HSPs or else of one longer list."""
+        most = min(most or _ROWS_AT_ONCE, _ROWS_AT_ONCE)
+        first = 0
+        while first < len(self.table):
+            stop = self._fitting(first, most)
+            stop = self._last_list_end(first, stop) or self._list_end(stop)
+            yield self if stop - first == len(self.table) else self.part(self.queries, slice(first, stop))
+            first = stop
+            release()
+
+    def blocks(self, most: int | None = None) -> Iterator["ResultBlock"]:
+        """Cut it into blocks of at most so many HSPs, which hold a bounded number of letters.
+
+        A block has whole HSP lists. Only a list that is too long for one block is cut, and its parts have an `origin`.
+        """
+        most = min(most or _ROWS_AT_ONCE, _ROWS_AT_ONCE)
+        for lists in self.whole_lists(most):
+            if lists._fitting(0, most) < len(lists.table):
+                yield from lists._parts_of_list(most)
+            else:
+                yield lists if lists is self and self.rows.shape[1] <= _COLUMNS_AT_ONCE else lists._compact()
+
+    def _parts_of_list(self, most: int) -> Iterator["ResultBlock"]:
+        first = 0
+        while first < len(self.table):
+            stop = self._fitting(first, most)
+            yield dataclasses.replace(self.part(self.queries, slice(first, stop)), origin=self)._compact()
+            first = stop
+            release()
+
+    def _fitting(self, first: int, most: int) -> int:
+        """Return the row at which a block that starts at `first` is full."""
+        lengths = self.table["length"][first : first + most]
+        count = int(lengths.cumsum().searchsorted(_COLUMNS_AT_ONCE)) + 1 if self.rows.size else most
+        return first + min(count, len(lengths))
+
+    def _last_list_end(self, first: int, stop: int) -> int | None:
+        """Return the end of the last HSP list that ends after `first` and no later than `stop`."""
+        if stop == len(self.table):
+            return stop
+        starts = _later_starts(self.table, self.owners, slice(first, stop + 1))
+        return int(starts[-1]) if len(starts) else None
+
+    def _list_end(self, row: int) -> int:
+        """Return the end of the HSP list that has this row."""
+        starts = itertools.chain.from_iterable(list_starts_in(self.table[row:], self.owners[row:]))
+        return row + int(next(itertools.islice(starts, 1, None), len(self.table) - row))
 
     def _compact(self) -> "ResultBlock":
+        """Return the same block with a copy of just its own letters."""
+        if not self.rows.size:
+            return self
         lengths = self.table["length"]
         rows = np.stack([gather(row, self.columns, self.columns + lengths) for row in self.rows])
         return dataclasses.replace(self, rows=rows, columns=lengths.cumsum() - lengths)
 
-    def blocks(self, most: int | None = None, has_whole_subjects: bool = False) -> Iterator["ResultBlock"]:
-        """Runs of up to so many rows, each with only its own letters."""
-        first, count, most = 0, len(self.table), min(most or _ROWS_AT_ONCE, _ROWS_AT_ONCE)
-        while first < count:
-            lengths = self.table["length"][first : first + most]
-            size = int(lengths.cumsum().searchsorted(_COLUMNS_AT_ONCE)) + 1 if self.rows.size else most
-            stop = first + min(size, len(lengths))
-            if has_whole_subjects and stop < count:
-                stop = int(self.subject_starts[self.subject_starts.searchsorted(stop)])
-            block = dataclasses.replace(self.part(self.queries, slice(first, stop)), origin=(self, first))
-            yield block._compact() if self.rows.size and stop - first < count else block
-            first = stop
+
+def row_ranges(count: int, most: int | None = None) -> Iterator[slice]:
+    """Cut so many rows into short ranges. The pages of mapped arrays leave memory after each range."""
+    most = min(most or _ROWS_AT_ONCE, _ROWS_AT_ONCE)
+    for first in range(0, count, most):
+        if first:
             release()
+        yield slice(first, min(first + most, count))
 
-    @functools.cached_property
-    def subject_starts(self) -> Array:
-        """Where each query's rows with each subject start, and then where the last ones end."""
-        starts, count = [np.zeros(min(len(self.table), 1), int)], len(self.table)
-        for first in range(0, count, _ROWS_AT_ONCE):
-            span = slice(first, first + _ROWS_AT_ONCE + 1)
-            is_new = np.diff(self.owners[span]) | np.diff(self.table["subject_number"][span])
-            starts.append(np.flatnonzero(is_new) + first + 1)
-            release()
-        return np.concatenate([*starts, [count]])
 
-    @property
-    def runs(self) -> tuple["ResultBlock", Array]:
-        """The whole round, and from which of its `subject_starts` each row follows."""
-        whole, first = self.origin or (self, 0)
-        return whole, whole.subject_starts.searchsorted(np.arange(first, first + len(self.table)), "right") - 1
+def list_starts_in(table: Array, owners: Array | None = None) -> Iterator[Array]:
+    """Yield the first rows of a table's HSP lists, some at a time. One query's table needs no `owners`."""
+    if len(table):
+        yield np.zeros(1, np.int64)
+    for rows in row_ranges(len(table) - 1):
+        yield _later_starts(table, owners, slice(rows.start, rows.stop + 1))
 
-    @functools.cached_property
-    def covered(self) -> Array:
-        """How many letters of its query the rows from each of `subject_starts` cover."""
-        letters, spans = np.zeros(len(self.subject_starts) - 1, np.int64), np.empty((0, 2), np.int64)
-        for block in self.bare.blocks():
-            (_, runs), ends = block.runs, (block.table["query_start"], block.table["query_end"])
-            new = np.column_stack([joined(runs, np.minimum(*ends)), joined(runs, np.maximum(*ends)) + 1])
-            spans, _ = merged(*np.concatenate([spans[spans[:, 0] >> 32 == runs[0]], new]).T)
-            letters[runs[0] : runs[-1] + 1] = np.bincount((spans[:, 0] >> 32) - runs[0], spans[:, 1] - spans[:, 0])
-        return letters
 
-    @property
-    def bare(self) -> "ResultBlock":
-        """With no letters, which spares its blocks from copying them."""
-        return dataclasses.replace(self, rows=self.rows[:, :0])
-
-    def subject_numbers(self) -> Array:
-        """As in `subjects`, with no array as long as the table."""
-        return ascending(np.concatenate([np.empty(0, np.int32), *(block.subjects[0] for block in self.bare.blocks())]))
-
-    def part(self, queries: range, span: slice) -> "ResultBlock":
-        cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
-        return dataclasses.replace(self, queries=queries, **cut)
-
-    def without(self, count: int) -> "ResultBlock":
-        """The round less its first queries."""
-        return self.part(self.queries[count:], slice(self.bounds[count], None))
+def _later_starts(table: Array, owners: Array | None, rows: slice) -> Array:
+    """Return those of these rows that start an HSP list, apart from the first."""
+    subjects = table["subject_number"][rows]
+    is_new = subjects[1:] != subjects[:-1]
+    if owners is not None:
+        is_new |= np.diff(owners[rows]) != 0
+    starts: Array = np.flatnonzero(is_new) + (rows.start + 1)
+    return starts

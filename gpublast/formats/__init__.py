@@ -1,95 +1,170 @@
-"""A writer for each output format, and the table that registers them."""
+"""The output formats: a writer for each, and `FORMATS`, the one table that registers them.
+
+The help of `--outfmt`, its error messages, journals, `merge` and the page's downloads all follow from the table. This
+module is imported to print help, so it imports a writer only when its format is used.
+"""
 
 import dataclasses
 import logging
+import pkgutil
+from typing import TYPE_CHECKING, NamedTuple
 
 from gpublast.errors import BLAST_WARNS_TOO, SettingError
-from gpublast.formats.pairwise import PairwiseWriter
-from gpublast.formats.tabular.writers import CommentedWriter, TabularWriter
-from gpublast.formats.writer import Heading, Writer
 from gpublast.options.settings import Settings
 from gpublast.options.values import DEFAULT_TARGETS, given
 
-_HTML = -2  # it has a name in place of a number
-_PLAIN, _WITH_WORDS = (0, 5, 15, 16), (6, 7, 10, 17, 20)
-_REFUSED = {
-    **dict.fromkeys((1, 2, 3, 4), ("query-anchored text", "0 for pairwise text")),
-    **dict.fromkeys((8, 9), ("ASN.1", "5 for XML or 15 for JSON")),
-    11: ("an ASN.1 archive", "the format that you want in the end, such as 0, 5 or 6"),
-    12: ("Seq-aligns in JSON", "15 for JSON"),
-    13: ("JSON in many files", "15 for JSON in one"),
-    14: ("XML2 in many files", "16 for XML2 in one"),
-    18: ("the organism report", "'6 std staxids sscinames'"),
-}
+if TYPE_CHECKING:
+    from gpublast.formats.writer import Heading, Writer
+
 _log = logging.getLogger("gpublast")
 
 
-def make_writer(outfmt: int | str, heading: Heading) -> Writer:
-    """`outfmt` is a format's number and then any columns or options, as BLAST+ takes them."""
-    number, words = _parsed(outfmt)
-    if words and number in _PLAIN:
-        _log.warning("format %d has no columns or options, so %r changes nothing", number, " ".join(words))
-    if number == 0:
-        return PairwiseWriter(heading)
-    for name in ("show_gis",) if number == _HTML else ("line_length", "show_gis"):
-        if getattr(heading.plan.settings, name):
-            shown = str(outfmt).split()[0]
-            message = "%s shapes only the pairwise text, and changes nothing in format %s"
-            _log.warning(message, name, shown, extra=BLAST_WARNS_TOO if name == "line_length" else None)
-    if number == _HTML:
-        from gpublast.formats.html import HtmlWriter
+class Format(NamedTuple):
+    """A row of the table of formats."""
 
-        return HtmlWriter(heading)
-    if number == 7:
-        return CommentedWriter(words, heading)
-    if number in (6, 10, 20):
-        return TabularWriter(words, heading, "\t" if number == 6 else ",", has_header=number == 20)
-    from gpublast.formats import sam
-    from gpublast.formats.xml_json import xml
-    from gpublast.formats.xml_json import xml2_json as trees
+    name: str  # what `--outfmt` takes: BLAST+'s number for the format, or else a word
+    description: str  # for `--help` and for messages
+    writer: str  # "module:class", below this package
+    suffix: str  # of a file that is downloaded from the page
+    download: str | None = None  # the label of its link on the page, if it has one
+    program: str | None = None  # the only program that can write it
+    takes_words: bool = False  # columns or options may follow its name
+    names_database: bool = True  # it prints the database's name or title
+    quotes_cells: bool = False  # except under BLAST+'s spelling of the command, since BLAST+ does not
+    cuts_rounds: bool = False  # see the function of this name
+    layout_settings: tuple[str, ...] = ()  # which of num_descriptions, line_length and show_gis it obeys
 
-    if number == 17:
-        return sam.SamWriter(words, heading)
-    return (
-        xml.XmlWriter(heading) if number == 5 else trees.TreeWriter(trees.JSON if number == 15 else trees.XML, heading)
-    )
+    def writer_class(self) -> "type[Writer]":
+        writer: type[Writer] = pkgutil.resolve_name(f"{__name__}.{self.writer}")
+        return writer
+
+
+# The page lists its downloads in this order.
+# fmt: off
+FORMATS = [
+    Format("html", "HTML report", "html:HtmlWriter", "html", "Report",
+           layout_settings=("num_descriptions", "line_length")),
+    Format("6", "table", "tabular.writers:TabularWriter", "tsv", "Table",
+           takes_words=True, names_database=False),
+    Format("10", "CSV", "tabular.writers:CsvWriter", "csv",
+           takes_words=True, names_database=False, quotes_cells=True),
+    Format("20", "CSV with a header", "tabular.writers:HeadedCsvWriter", "csv", "CSV",
+           takes_words=True, names_database=False, quotes_cells=True),
+    Format("7", "table with comments", "tabular.writers:CommentedWriter", "tsv", "Commented table",
+           takes_words=True),
+    Format("0", "pairwise text", "pairwise:PairwiseWriter", "txt", "Text",
+           layout_settings=("num_descriptions", "line_length", "show_gis")),
+    Format("5", "XML", "xml_json.xml:XmlWriter", "xml", "XML",
+           cuts_rounds=True),
+    Format("16", "XML2", "xml_json.xml2_json:Xml2Writer", "xml", "XML2",
+           cuts_rounds=True),
+    Format("15", "JSON", "xml_json.xml2_json:JsonWriter", "json", "JSON",
+           cuts_rounds=True),
+    Format("17", "SAM", "sam:SamWriter", "sam", "SAM",
+           program="blastn", takes_words=True, names_database=False),
+    Format("lca", "table of lowest common ancestors", "lca:LcaWriter", "tsv",
+           names_database=False),
+]
+# fmt: on
+
+# These are BLAST+'s other formats. Each has its description, and what to use in its place.
+_UNSUPPORTED = {
+    **dict.fromkeys(("1", "2", "3", "4"), ("query-anchored text", "0 for pairwise text")),
+    **dict.fromkeys(("8", "9"), ("ASN.1", "5 for XML or 15 for JSON")),
+    "11": ("an ASN.1 archive", "the format that you want in the end, such as 0, 5 or 6"),
+    "12": ("Seq-aligns in JSON", "15 for JSON"),
+    "13": ("JSON in many files", "15 for JSON in one"),
+    "14": ("XML2 in many files", "16 for XML2 in one"),
+    "18": ("the organism report", "'6 std staxids sscinames'"),
+}
+
+
+def format_of(outfmt: int | str) -> Format:
+    """Look up the format that `outfmt` starts with. Raise SettingError if there is none."""
+    first, *_ = str(outfmt).lower().split() or [""]
+    name = (first.lstrip("0") or "0") if first.isdecimal() else first
+    for each in FORMATS:
+        if each.name == name:
+            return each
+    if name in _UNSUPPORTED:
+        raise SettingError("`outfmt` {} ({}) is not supported: use {}".format(name, *_UNSUPPORTED[name]))
+    *others, last = (each.name for each in _by_name())
+    raise SettingError(f"`outfmt` must start with one of {', '.join(others)} or {last}, not {outfmt!r}")
+
+
+def outfmt_help() -> str:
+    listed = ", ".join(f"{each.name} ({each.description})" for each in _by_name())
+    return f"The report's format: {listed}. Columns may follow a table's number: '6 std qcovs stitle'."
+
+
+def downloads() -> list[dict[str, str | None]]:
+    """List the formats that the page offers for a finished search."""
+    offered = (each for each in FORMATS if each.download)
+    return [{"label": each.download, "outfmt": each.name, "program": each.program} for each in offered]
+
+
+def make_writer(outfmt: int | str, heading: "Heading") -> "Writer":
+    """Make the writer for `outfmt`, which is a format's name and then any columns or options, as in BLAST+."""
+    chosen = format_of(outfmt)
+    words = _words(outfmt)
+    program = heading.plan.program.name
+    if chosen.program not in (None, program):
+        raise SettingError(
+            f"`outfmt` {chosen.name} ({chosen.description}) is for {chosen.program}, and this search is {program}"
+        )
+    if words and not chosen.takes_words:
+        _log.warning("format %s has no columns or options, so %r changes nothing", chosen.name, " ".join(words))
+    for name in ("line_length", "show_gis"):
+        if name not in chosen.layout_settings and getattr(heading.plan.settings, name):
+            _warn_of_unused(name, chosen)
+    return chosen.writer_class()(heading, words)
 
 
 def settings_for(outfmt: int | str, settings: Settings) -> Settings:
-    """On a command line, the format decides whether descriptions count towards the number of targets."""
-    number, _ = _parsed(outfmt)
-    if number in (0, _HTML) and settings.num_alignments is not None:
-        return dataclasses.replace(settings, num_descriptions=given(settings.num_descriptions, DEFAULT_TARGETS))
-    if number not in (0, _HTML) and settings.num_descriptions is not None:
-        message = "num_descriptions shapes only the pairwise text, and changes nothing in format %d"
-        _log.warning(message, number, extra=BLAST_WARNS_TOO)
+    """Adapt a command line's settings to its format, which decides whether descriptions count towards the targets."""
+    chosen = format_of(outfmt)
+    _words(outfmt)  # bad words are refused before any input is read
+    if "num_descriptions" in chosen.layout_settings:
+        if settings.num_alignments is not None:
+            return dataclasses.replace(settings, num_descriptions=given(settings.num_descriptions, DEFAULT_TARGETS))
+    elif settings.num_descriptions is not None:
+        _warn_of_unused("num_descriptions", chosen)
         return dataclasses.replace(settings, num_descriptions=None)
     return settings
 
 
-def form_of(outfmt: int | str, heading: Heading) -> str:
-    """The format in one spelling, with the names of the database if it prints them."""
-    number, words = _parsed(outfmt)
-    names = [] if number in (6, 10, 17, 20) else [heading.database.name, heading.database.title]
-    spelling = ["unquoted"] * (heading.as_blast and number in (10, 20))
-    return " ".join([str(number), *words, *names, *spelling])
+def form_of(outfmt: int | str, heading: "Heading") -> str:
+    """Spell out all that decides a report's form, starting with the format's name. Journals and shards compare it."""
+    chosen = format_of(outfmt)
+    form = [chosen.name, *_words(outfmt)]
+    if chosen.names_database:
+        form += [heading.database.name, heading.database.title]
+    if chosen.quotes_cells and heading.as_blast:
+        form.append("unquoted")
+    return " ".join(form)
 
 
 def cuts_rounds(outfmt: int | str) -> bool:
-    """In writing XML or JSON, BLAST+ cuts a round to the limit on targets, and makes the next PSSM of what is left."""
-    return _parsed(outfmt)[0] in (5, 15, 16)
+    """Say whether PSI-BLAST makes each PSSM only from the subjects that it reports, as BLAST+ does for XML and JSON."""
+    return format_of(outfmt).cuts_rounds
 
 
-def _parsed(outfmt: int | str) -> tuple[int, list[str]]:
-    first, *words = str(outfmt).split() or [""]
-    if first.lower() == "html":
-        if words:
-            raise SettingError(f"`outfmt` html has no columns or options, so it does not take {words[0]!r}")
-        return _HTML, []
-    number = int(first) if first.isdecimal() and len(first) < 9 else -1
-    if number in _REFUSED:
-        raise SettingError("`outfmt` {} ({}) is not supported: use {}".format(number, *_REFUSED[number]))
-    if number not in _PLAIN + _WITH_WORDS:
-        known = ", ".join(map(str, sorted(_PLAIN + _WITH_WORDS)))
-        raise SettingError(f"`outfmt` must start with one of {known} or html, not {outfmt!r}")
-    return number, words
+def _words(outfmt: int | str) -> list[str]:
+    """Return the words after the format's name. BLAST+ ignores stray words, so only our own formats refuse them."""
+    chosen = format_of(outfmt)
+    words = str(outfmt).split()[1:]
+    if words and not chosen.takes_words and not chosen.name.isdecimal():
+        raise SettingError(f"`outfmt` {chosen.name} has no columns or options, so it does not take {words[0]!r}")
+    return words
+
+
+def _by_name() -> list[Format]:
+    """Sort the formats with BLAST+'s numbers first."""
+    return sorted(FORMATS, key=lambda each: (not each.name.isdecimal(), each.name.zfill(2)))
+
+
+def _warn_of_unused(setting: str, chosen: Format) -> None:
+    extra = None if setting == "show_gis" else BLAST_WARNS_TOO
+    _log.warning(
+        "%s shapes only the pairwise text, and changes nothing in format %s", setting, chosen.name, extra=extra
+    )

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.blast.results import TABLE
+from gpublast.blast.results import TABLE, list_starts_in
 from gpublast.errors import GpublastError
-from gpublast.formats.fields.coverage import pair_coverages
+from gpublast.formats.fields.coverage import covered_letters
 from gpublast.formats.results import QueryResult
 from gpublast.kernels.layout import Array
 from gpublast.seqio.records import id_of
@@ -17,7 +17,7 @@ Columns = dict[str, Array | list[str]]
 
 
 def to_pandas(find_columns: Callable[[], Columns]) -> Any:
-    """The library is looked for first, since finding the columns may take a whole search."""
+    """Make a DataFrame. The library is imported first, since finding the columns may take a whole search."""
     pandas = _library("pandas")
     columns = find_columns()
     return pandas.DataFrame(columns).astype({name: str for name in columns if isinstance(columns[name], list)})
@@ -38,30 +38,37 @@ def _library(name: str) -> Any:
 
 
 def columns_of(results: Iterable[QueryResult], aligned: bool) -> Columns:
-    """No result is kept, since each holds the aligned letters of its neighbours too."""
-    tables, queries, ids, titles = [np.empty(0, TABLE)], [], list[str](), list[str]()
+    """Gather the columns. No result is kept, since each holds the aligned letters of its neighbours too."""
+    tables = [np.empty(0, TABLE)]
+    queries = []
+    ids: list[str] = []
+    titles: list[str] = []
     letters: list[tuple[str, str]] = []
     for result in filter(len, results):
         tables.append(result.table)
         queries.append((len(result), result.query_length, result.iteration))
         ids += [result.query_id] * len(result)
-        titles += result.subject_titles
-        letters += map(result._aligned, range(len(result) * aligned))
+        titles += result._titles
+        if aligned:
+            letters += map(result._aligned, range(len(result)))
     table = np.concatenate(tables, dtype=TABLE)
     counts, lengths, iterations = np.array(queries, np.int64).reshape(-1, 3).T
-    lengths, owners = lengths.repeat(counts), np.arange(len(counts)).repeat(counts)
+    lengths = lengths.repeat(counts)
+    owners = np.arange(len(counts)).repeat(counts)
+    starts = np.concatenate([*list_starts_in(table, owners), [len(table)]])
     columns: Columns = {
         "query_id": ids,
         "subject_id": list(map(id_of, titles)),
         "percent_identity": 100.0 * table["identities"] / table["length"],
         "query_coverage": 100.0 * (abs(table["query_end"] - table["query_start"]) + 1) / lengths,
         "subject_coverage": 100.0 * (abs(table["subject_end"] - table["subject_start"]) + 1) / table["subject_length"],
-        "total_query_coverage": 100.0 * pair_coverages(table, owners) / lengths,
+        "total_query_coverage": 100.0 * covered_letters(table, starts).repeat(np.diff(starts)) / lengths,
         "query_length": lengths,
         **{name: np.ascontiguousarray(table[name]) for name in TABLE.names or ()},
         "iteration": iterations.repeat(counts),
         "subject_title": titles,
     }
     if aligned:
-        columns["query_aligned"], columns["subject_aligned"] = ([pair[side] for pair in letters] for side in (0, 1))
+        columns["query_aligned"] = [query for query, _ in letters]
+        columns["subject_aligned"] = [subject for _, subject in letters]
     return columns

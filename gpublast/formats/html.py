@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.blast.hsp import starts_run
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Hit, ResultBlock
-from gpublast.formats.fields.coverage import pair_coverages, percent_of
+from gpublast.blast.results import ROWS_AS_OBJECTS, Hit, ResultBlock, list_starts_in, row_ranges
+from gpublast.formats.fields.coverage import covered_letters, percent_of
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.fields.scores import bit_score_text, evalue_text
+from gpublast.formats.fields.titles import query_title, subject_title
 from gpublast.formats.results import QueryResult, results_of
-from gpublast.formats.writer import Heading, Writer, bit_score_text, evalue_text, query_title, subject_title
+from gpublast.formats.writer import Writer
 from gpublast.formats.xml_json.facts import parameters
 from gpublast.kernels.layout import Array
 from gpublast.options.settings import Settings
@@ -28,7 +29,7 @@ from gpublast.version import VERSION
 
 
 class Room(NamedTuple):
-    """What each query may fill, from the previous row's last query to this one's."""
+    """How much of the report each query may fill. It holds for the queries after the previous room's last."""
 
     last_query: int
     alignments: int
@@ -57,24 +58,22 @@ _LABELS = {
 
 
 class HtmlWriter(Writer):
-    def __init__(self, heading: Heading) -> None:
-        self.heading, self.plan = heading, heading.plan
-
     def start(self) -> str:
-        plan, database = self.plan, self.heading.database
+        plan = self.plan
+        database = self.heading.database
         name = self.heading.subject or database.title or database.name
         facts = _facts(plan.program.name, plan.program.aligned_alphabet, plan.matrix.similar)
         facts |= {"database": name, "settings": self._settings(), "lineLength": plan.settings.line_length}
         return _opening(f"{plan.program.name} against {name}", facts)
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        if found.numbers.start < ROOMS[-1].last_query:
-            own_task = self._own_task(found.plan)
-            for query, number, result in zip(found.queries, found.numbers, results_of(found), strict=True):
-                yield _query(result, number, masks_of(found, query), self.plan.settings, own_task)
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        if block.numbers.start < ROOMS[-1].last_query:
+            own_task = self._own_task(block.plan)
+            for query, number, result in zip(block.queries, block.numbers, results_of(block), strict=True):
+                yield _query(result, number, masks_of(block, query), self.plan.settings, own_task)
 
     def _own_task(self, plan: Plan) -> dict[str, str]:
-        """What the page must know of queries that had another task than the one in the heading."""
+        """Return what the page must know of queries that had another task than the one in the heading."""
         if plan.task == self.plan.task:
             return {}
         return {"task": plan.task, "similar": _similar_pairs(plan.program.aligned_alphabet, plan.matrix.similar)}
@@ -83,10 +82,12 @@ class HtmlWriter(Writer):
         yield _closing({"queries": queries, "most": ROOMS[-1].last_query})
 
     def _settings(self) -> dict[str, str]:
-        plan, database, values = self.plan, self.heading.database, parameters(self.plan)
+        plan = self.plan
+        database = self.heading.database
+        values = parameters(plan)
         flags = (_flag(field.name, plan.settings) for field in deciding_fields(plan.settings))
         shown = {
-            "Program": plan.program.name + f" ({plan.task})" * (plan.task != plan.program.name),
+            "Program": plan.task if plan.task == plan.program.name else f"{plan.program.name} ({plan.task})",
             "Database": f"{database.name}: {database.sequences:,} sequences, {database.letters:,} letters",
             **{label: values.get(name) for name, label in _LABELS.items()},
             "Subjects for each query": plan.targets if plan.settings.top is None else None,
@@ -98,23 +99,23 @@ class HtmlWriter(Writer):
 
 
 def of_result(result: QueryResult) -> str:
-    """The report of a lone result, which does not know its search's database or settings."""
+    """Return the report of a lone result, which does not know its search's database or settings."""
     details = result._details
     opening = _opening(result.query_id, _facts(details.program, details.alphabet, details.similar))
     return opening + _query(result, 0, {}, Settings(), {}) + _closing({})
 
 
-def of_first(writer: Writer, rounds: list[ResultBlock], queries: int) -> str:
-    """The report of the first queries that these rounds hold."""
-    parts = (found.only(query) for found in rounds for query in found.queries)
-    first = min(found.numbers.start for found in rounds)
-    shown = list(itertools.takewhile(lambda part: part.numbers.start < first + queries, parts))
+def of_first(writer: Writer, blocks: list[ResultBlock], queries: int) -> str:
+    """Return the report of the first `queries` queries that these blocks hold."""
+    parts = (block.only(query) for block in blocks for query in block.queries)
+    stop = min(block.numbers.start for block in blocks) + queries
+    shown = itertools.takewhile(lambda part: part.numbers.start < stop, parts)
     texts = (text for part in shown for text in writer.text(part, False))
-    return "".join([writer.start(), *texts, _closing({"preview": rounds[-1].numbers.stop > first + queries})])
+    return "".join([writer.start(), *texts, _closing({"preview": blocks[-1].numbers.stop > stop})])
 
 
 def framed(report: str) -> str:
-    """For a notebook, whose styles and scripts must stay apart from the report's."""
+    """Wrap a report in a frame for a notebook, whose styles and scripts must stay apart from the report's."""
     style = "width: 100%; height: 760px; border: 1px solid #8884; border-radius: 8px; resize: vertical"
     return f'<iframe title="Hits" sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(report)}"></iframe>'
 
@@ -134,16 +135,16 @@ def _opening(title: str, facts: dict[str, Any]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">\n'
         f"<title>{html.escape(title).encode(errors='replace').decode()}</title>\n"
         f"<style>\n{asset('report.css')}</style>\n<script>{script}</script>\n</head>\n<body>\n"
-        '<main id="report"><p>Loading the report. It needs JavaScript.</p></main>\n' + _block("run", facts)
+        '<main id="report"><p>Loading the report. It needs JavaScript.</p></main>\n' + _data("run", facts)
     )
 
 
 def _closing(facts: dict[str, Any]) -> str:
-    return _block("end", facts) + "</body>\n</html>\n"
+    return _data("end", facts) + "</body>\n</html>\n"
 
 
-def _block(kind: str, value: object) -> str:
-    """JSON that no title can break out of."""
+def _data(kind: str, value: object) -> str:
+    """Return a script element with this value as JSON, which no title can break out of."""
     text = json.dumps(value, separators=(",", ":"))
     for character, escape in _ENTITIES.items():
         text = text.replace(character, escape)
@@ -173,11 +174,15 @@ def _text(value: object) -> str:
 
 
 def _query(result: QueryResult, number: int, masks: Masks, settings: Settings, own_task: dict[str, str]) -> str:
-    """Two blocks: a summary, which is read when the page opens, and the subjects, which are read when shown."""
+    """Return a query's summary, which the page reads when it opens, and its subjects, which it reads to show them."""
     room = next((room for room in ROOMS if number < room.last_query), None)
     if room is None:
         return ""
-    starts = np.flatnonzero(starts_run(result.table, "subject_number")).tolist()
+    count = 0
+    starts: list[int] = []  # of the HSP lists that may have room, and of the next one
+    for some in list_starts_in(result.table):
+        count += len(some)
+        starts += some[: room.alignments + 1 - len(starts)].tolist()
     subjects = list(_subjects(result, starts, room, masks, settings))
     summary = {
         "number": number + 1,
@@ -185,34 +190,39 @@ def _query(result: QueryResult, number: int, masks: Masks, settings: Settings, o
         "length": result._details.whole_length,
         "round": result.iteration if result._details.program == "psiblast" else None,
         "converged": result.converged,
-        "subjects": len(starts),
+        "subjects": count,
         "alignments": len(result),
-        "best": subject_title(result.subject_titles[0]) if starts else "",
+        "best": subject_title(result._titles[0]) if starts else "",
         "evalue": evalue_text(result.table["evalue"][0], 2) if starts else "",
     }
-    return _block("query", summary | own_task) + _block("subjects", subjects)
+    return _data("query", summary | own_task) + _data("subjects", subjects)
 
 
 def _subjects(
     result: QueryResult, starts: list[int], room: Room, masks: Masks, settings: Settings
 ) -> Iterator[list[Any]]:
-    """Lists in the order of `readSubject` in report.js. Totals count the alignments that have no room too."""
+    """Yield a list for each subject, in the order of `readSubject` in report.js. Totals count all of its HSPs."""
     listed = max(given(settings.num_descriptions, len(starts)), settings.num_alignments or 0, 1)
-    with_letters, columns = given(settings.num_alignments, len(starts)), room.columns
-    spans = [span for span in itertools.pairwise([*starts, len(result)]) if span[0] < room.alignments][:listed]
-    table = result.table[: spans[-1][1] if spans else 0]
-    coverages = percent_of(pair_coverages(table, np.zeros(len(table), np.int64)), np.array(result.query_length))
-    rows, bits = table[_NUMBERS][: room.alignments].tolist(), table["bit_score"].tolist()
+    with_letters = given(settings.num_alignments, len(starts))
+    columns = room.columns
+    table = result.table
+    spans = [span for span in itertools.pairwise([*starts, len(table)]) if span[0] < room.alignments][:listed]
+    edges = np.array([0, *(stop for _, stop in spans)])
+    coverages = percent_of(covered_letters(table, edges), np.array(result.query_length)).tolist()
+    hsps = table[_NUMBERS][: min(edges[-1], room.alignments)].tolist()
+    bit_scores = (bits for rows in row_ranges(edges[-1], ROWS_AS_OBJECTS) for bits in table["bit_score"][rows].tolist())
     for rank, (start, stop) in enumerate(spans):
         alignments = []
-        for number, (bit_score, score, evalue, *numbers) in enumerate(rows[start:stop], start):
+        for number, (bit_score, score, evalue, *numbers) in enumerate(hsps[start:stop], start):
             alignments.append([bit_score_text(bit_score).strip(), score, evalue_text(evalue, 2), *numbers])
             if (length := table["length"][number]) <= columns and rank < with_letters:
                 columns -= length
                 alignments[-1] += _letters(result[number], masks)
-        title, total = subject_title(result.subject_titles[start]), bit_score_text(sum(bits[start:stop])).strip()
-        place, length = int(table["subject_number"][start]), int(table["subject_length"][start])
-        yield [title, place, length, total, int(coverages[start]), alignments]
+        title = subject_title(result._titles[start])
+        total = bit_score_text(sum(itertools.islice(bit_scores, stop - start))).strip()
+        subject_number = int(table["subject_number"][start])
+        subject_length = int(table["subject_length"][start])
+        yield [title, subject_number, subject_length, total, coverages[rank], alignments]
 
 
 def _letters(hit: Hit, masks: Masks) -> list[str]:

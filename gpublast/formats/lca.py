@@ -2,21 +2,22 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.blast.results import ResultBlock
+from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock, row_ranges
 from gpublast.db.store import Store
-from gpublast.db.taxonomy.tree import Tree
 from gpublast.errors import DatabaseError
-from gpublast.formats.results import QueryResult, results_of
-from gpublast.formats.writer import Writer
+from gpublast.formats.results import QueryResult
+from gpublast.formats.writer import Heading, Writer
+from gpublast.kernels.layout import Array
 from gpublast.output import as_cell
 from gpublast.seqio.deflines import taxids_of
 
-_REMEMBERED = 1 << 17  # subjects
+_REMEMBERED_SUBJECTS = 1 << 17  # each takes about 100 bytes
+_Lineage = tuple[int, ...]  # taxids, from the root down
 
 
 class Assignment(NamedTuple):
@@ -32,66 +33,91 @@ class Assignment(NamedTuple):
 
 
 class LcaWriter(Writer):
-    """The table of `--lca`: a row for each query."""
+    """Writes the table of `--lca`, which has a row for each query."""
 
     shows_letters = False
 
-    def __init__(self, assign: Callable[[QueryResult], Assignment]) -> None:
-        self._assign = assign
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        super().__init__(heading, words)
+        self._assigner = _Assigner(heading.store, heading.database.name)
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        if not found.iteration or found.iteration.is_last:
-            yield "".join(map(self._row, results_of(found)))
-
-    def _row(self, result: QueryResult) -> str:
-        return "\t".join(as_cell(str(field)) for field in self._assign(result)) + "\n"
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        if block.iteration and not block.iteration.is_last:
+            return
+        lines = []
+        for query, (first, stop) in zip(block.queries, itertools.pairwise(block.bounds), strict=True):
+            assignment = self._assigner.assign(block.batch.ids[query], block.table[first:stop])
+            lines.append("\t".join(as_cell(str(field)) for field in assignment) + "\n")
+        yield "".join(lines)
 
 
 def assignments(results: Iterable[QueryResult], store: Store, name: str) -> Iterator[Assignment]:
-    return map(assigner(store, name), _last_rounds(results))
-
-
-def assigner(store: Store, name: str) -> Callable[[QueryResult], Assignment]:
-    """What is missing is refused at once, before any result is asked for."""
-    if not store.has_taxids:
-        raise DatabaseError(f"{name}: it has no taxids, so no query can be assigned; format it with --taxid-map")
-    return _Assigner(store, store.taxonomy.needed_tree("a lowest common ancestor")).assign
+    """Assign each query of a search of the database `name`. If taxa are missing, that is raised before any is read."""
+    assigner = _Assigner(store, name)
+    return (assigner.assign(result.query_id, result.table) for result in _last_rounds(results))
 
 
 def _last_rounds(results: Iterable[QueryResult]) -> Iterator[QueryResult]:
+    """Leave out all but the last of each query's PSI-BLAST rounds."""
     for result, following in itertools.pairwise(itertools.chain(results, [None])):
         if result is not None and (following is None or following.iteration == 1):
             yield result
 
 
 class _Assigner:
-    def __init__(self, store: Store, tree: Tree) -> None:
-        self._store, self._taxonomy, self._tree = store, store.taxonomy, tree
-        self._lineages: dict[int, list[tuple[int, ...]]] = {}  # of each subject
+    def __init__(self, store: Store, name: str) -> None:
+        if not store.has_taxids:
+            raise DatabaseError(f"{name}: it has no taxids, so no query can be assigned; format it with --taxid-map")
+        self._store = store
+        self._taxonomy = store.taxonomy
+        self._tree = store.taxonomy.needed_tree("a lowest common ancestor")
+        self._known: dict[int, _Lineage | None] = {}  # by subject
 
-    def assign(self, result: QueryResult) -> Assignment:
-        subjects = self._lineages_of(np.unique(result.table["subject_number"]).tolist())
-        counts = len(subjects), sum(map(bool, subjects))
-        lineages = {lineage for each in subjects for lineage in each}
-        if not (shared := functools.reduce(_shared, lineages) if lineages else ()):
-            return Assignment(result.query_id, 0, "N/A", "unassigned", "N/A", *counts)
-        rank, name = self._tree.rank(shared[-1]) or "N/A", self._taxonomy.name_of(shared[-1])
-        return Assignment(result.query_id, shared[-1], rank, name, self._taxonomy.spelled(shared), *counts)
+    def assign(self, query_id: str, table: Array) -> Assignment:
+        """Assign the query whose HSPs are in this table."""
+        subjects = 0
+        placed = 0
+        shared = None
+        for numbers in _subjects_of(table):
+            lineages = [each for each in self._lineages_of(numbers) if each is not None]
+            subjects += len(numbers)
+            placed += len(lineages)
+            shared = _shared_by_all(set(lineages) if shared is None else {shared, *lineages})
+        if not shared:
+            return Assignment(query_id, 0, "N/A", "unassigned", "N/A", subjects, placed)
+        taxid = shared[-1]
+        rank = self._tree.rank(taxid) or "N/A"
+        name = self._taxonomy.name_of(taxid)
+        return Assignment(query_id, taxid, rank, name, self._taxonomy.spelled(shared), subjects, placed)
 
-    def _lineages_of(self, numbers: list[int]) -> list[list[tuple[int, ...]]]:
-        if len(self._lineages) > _REMEMBERED:
-            self._lineages.clear()
-        new = [number for number in numbers if number not in self._lineages]
+    def _lineages_of(self, numbers: list[int]) -> list[_Lineage | None]:
+        """Return the lineage that each subject's taxa share, or None for a subject with no known taxon."""
+        if len(self._known) > _REMEMBERED_SUBJECTS:
+            self._known.clear()
+        new = [number for number in numbers if number not in self._known]
         for number, deflines in zip(new, self._store.deflines(np.array(new, np.int64)), strict=True):
-            self._lineages[number] = list(filter(None, map(self._lineage, taxids_of(deflines))))
-        return [self._lineages[number] for number in numbers]
+            self._known[number] = _shared_by_all(set(filter(None, map(self._lineage, taxids_of(deflines)))))
+        return [self._known[number] for number in numbers]
 
-    def _lineage(self, taxid: int) -> tuple[int, ...]:
+    def _lineage(self, taxid: int) -> _Lineage:
         if not (lineage := self._tree.lineage(taxid)):
             self._taxonomy.warn_once("%s lacks taxid %d; it and any like it are left out", self._tree.path, taxid)
         return lineage
 
 
-def _shared(one: tuple[int, ...], other: tuple[int, ...]) -> tuple[int, ...]:
-    """Lineages that have parted never meet again."""
+def _subjects_of(table: Array) -> Iterator[list[int]]:
+    """Yield the subjects of one query's HSPs, each once, in short ascending lists."""
+    previous = None
+    for rows in row_ranges(len(table), ROWS_AS_OBJECTS):
+        numbers = table["subject_number"][rows].tolist()
+        yield sorted(set(numbers) - {previous})
+        previous = numbers[-1]
+
+
+def _shared_by_all(lineages: set[_Lineage]) -> _Lineage | None:
+    return functools.reduce(_shared, lineages) if lineages else None
+
+
+def _shared(one: _Lineage, other: _Lineage) -> _Lineage:
+    """Return the common start of two lineages. Once they have parted, they never meet again."""
     return one[: sum(map(int.__eq__, one, other))]

@@ -1,32 +1,23 @@
 """Format 0: BLAST+'s pairwise text, to the byte, since BioPerl and many pipelines parse it."""
 
-import collections
 import itertools
-import operator
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Hit, Iteration, ResultBlock
+from gpublast.blast.results import ROWS_AS_OBJECTS, Hit, Iteration, ResultBlock, row_ranges
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.formats.fields import citations
+from gpublast.formats.fields.alignments import SpelledHsp, by_query, hsp_lists
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.formats.fields.names import Named, names_by_number, query_names
-from gpublast.formats.writer import (
-    ROWS_AS_OBJECTS,
-    Heading,
-    Writer,
-    bit_score_text,
-    convergence,
-    evalue_text,
-    full_title,
-    in_pieces,
-    spelled_rows,
-)
-from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED
+from gpublast.formats.fields.names import Named, SubjectNames, query_names
+from gpublast.formats.fields.scores import bit_score_text, evalue_text
+from gpublast.formats.fields.titles import full_title
+from gpublast.formats.writer import Heading, Writer, convergence, in_pieces
+from gpublast.kernels.layout import ADJUSTED, RESCALED, UNADJUSTED, Array
 from gpublast.options.values import DEFAULT_ALIGNMENTS, given
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.deflines import Defline
@@ -35,7 +26,6 @@ from gpublast.stats.statistics import GappedStatistics, KarlinStatistics
 _OWN_HYPHEN = "~"
 _TEXT_WIDTH = 68
 _LINE_LETTERS = 60
-_SUMMED_UP = "subject_number", "subject_length", "evalue", "bit_score"
 _METHODS = {
     UNADJUSTED: "",
     RESCALED: ", Method: Composition-based stats.",
@@ -49,84 +39,119 @@ _ITERATED_CITATIONS = (
 )
 
 
-class _Subject(NamedTuple):
-    """What the summary says of a query's alignments with one subject."""
+class _Summary(NamedTuple):
+    """What the list of subjects says of one HSP list."""
 
-    number: int
-    length: int
-    evalue: float  # of the first with the best bit score
-    bit_score: float
-    linked: int  # of the first
-    rows: int
+    query: int
+    subject: Named | None  # the pass that only measures the columns reads no names
+    is_modelled: bool  # the subject is one of those that this round's PSSM was made from
+    bit_score: str  # the best
+    evalue: str  # of the first HSP with that bit score
+    linked: int  # how many HSPs the first one is linked with
+    hsps: int
+
+
+class _Widths(NamedTuple):
+    """The widths of the columns in a list of subjects."""
+
+    bit_score: int
+    evalue: int
+    linked: int  # 0 if the list has no such column
 
 
 class PairwiseWriter(Writer):
-    def __init__(self, heading: Heading) -> None:
-        self.heading, self.plan, self.database = heading, heading.plan, heading.database
-        self.is_dna, settings = self.plan.program.aligned_alphabet is DNA, self.plan.settings
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        super().__init__(heading, words)
+        settings = self.plan.settings
+        self.database = heading.database
+        self.is_dna = self.plan.program.aligned_alphabet is DNA
         self.title = (
             f"{heading.subject_set.removesuffix(' (Input: )')}." if heading.subject_set else self.database.title
         )
         self.descriptions = given(settings.num_descriptions, self.plan.targets)
         self.alignments = given(settings.num_alignments, settings.max_targets or DEFAULT_ALIGNMENTS)
         if settings.top is not None:
-            self.descriptions = self.alignments = self.database.sequences
-        self.line_letters, self.shows_gis = settings.line_length or _LINE_LETTERS, settings.show_gis
+            self.descriptions = self.database.sequences
+            self.alignments = self.database.sequences
+        self.line_letters = settings.line_length or _LINE_LETTERS
+        self.shows_gis = settings.show_gis
+        self.shows_links = bool(self.plan.evaluator.links and not self.plan.gap_costs)
+        self._names = SubjectNames(heading)
 
     def start(self) -> str:
-        count = 1 if DNA in (self.plan.program.query_alphabet, self.plan.program.subject_alphabet) else 2
-        cited = [f"Reference: {citations.GREEDY}"] if self.plan.task == "megablast" else _CITATIONS[:count]
-        cited = _ITERATED_CITATIONS if self.plan.iterates else cited
-        papers = "".join(f"{_wrap(citation)}\n\n" for citation in cited)
+        papers = "".join(f"{_wrap(citation)}\n\n" for citation in _citations(self.plan))
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
         return f"{self.heading.program}\n\n\n{papers}\nDatabase: {_wrap(self.title)}           {size}\n\n"
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        """The summaries and the alignments each read the rows once, so that only a few are objects at a time."""
-        names, rows = names_by_number(found, self.heading), spelled_rows(found, found.plan.matrix.similar)
-        subjects, spans = _subjects(found), itertools.pairwise(found.subject_starts.searchsorted(found.bounds).tolist())
-        for query, name, (first, stop) in zip(found.queries, query_names(found, self.heading), spans, strict=True):
-            its_subjects = list(itertools.islice(subjects, stop - first))
-            yield from in_pieces(self._result(found, query, name, its_subjects, rows, names))
-        yield convergence(found)
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        yield from in_pieces(self._queries(block))
+        yield convergence(block)
 
-    def _result(
-        self,
-        found: ResultBlock,
-        query: int,
-        name: Named,
-        subjects: list[_Subject],
-        rows: Iterator[Any],
-        names: dict[int, Named],
-    ) -> Iterator[str]:
-        iteration = found.iteration
-        yield f"Results from round {iteration.number}\n" if iteration else ""
-        yield f"\n\nQuery= {_wrap(name.header)}\nLength={(found.batch.whole_lengths or found.batch.lengths)[query]}\n"
-        if subjects:
-            yield from self._summaries(subjects, names, iteration)
-            yield "\n\n"
-            masks = masks_of(found, query)
-            for subject in subjects[: self.alignments]:
-                yield f">{_titles(names[subject.number], self.shows_gis)}\nLength={subject.length}\n\n"
-                for spelled in itertools.islice(rows, subject.rows):
-                    yield from self._alignment(masks, *spelled)
-            collections.deque(itertools.islice(rows, sum(each.rows for each in subjects[self.alignments :])), 0)
-        else:
-            yield "\n\n***** No hits found *****\n\n\n"
-        yield _statistics(found.plan, found.karlin(query), iteration)
+    def _queries(self, block: ResultBlock) -> Iterator[str]:
+        """Read the HSPs in three passes, so that none need be held: to measure columns, to list subjects, to align."""
+        iteration = block.iteration
+        lengths = block.batch.whole_lengths or block.batch.lengths
+        for query, name, (first, stop), measured, listed, lists in zip(
+            block.queries,
+            query_names(block, self.heading),
+            itertools.pairwise(block.bounds),
+            by_query(block, _summaries(block, None)),
+            by_query(block, _summaries(block, self._names)),
+            hsp_lists(block, self._names, block.plan.matrix.similar),
+            strict=True,
+        ):
+            if iteration:
+                yield f"Results from round {iteration.number}\n"
+            yield f"\n\nQuery= {_wrap(name.header)}\nLength={lengths[query]}\n"
+            if stop > first:
+                if iteration and len(iteration.modelled):
+                    yield from self._split_subject_list(block)
+                elif self.descriptions:
+                    yield from self._subject_list(measured, listed)
+                yield "\n\n"
+                masks = masks_of(block, query)
+                for subject, length, hsps in itertools.islice(lists, self.alignments):
+                    yield f">{_titles(subject, self.shows_gis)}\nLength={length}\n\n"
+                    for hsp in hsps:
+                        yield from self._alignment(masks, hsp)
+            else:
+                yield "\n\n***** No hits found *****\n\n\n"
+            yield _statistics(block.plan, block.karlin(query), iteration)
 
-    def _summaries(
-        self, subjects: list[_Subject], names: dict[int, Named], iteration: Iteration | None
-    ) -> Iterator[str]:
-        is_split = iteration is not None and len(iteration.modelled) > 0
-        listed = subjects[: (limit := max(self.descriptions, is_split))]
-        lines = [(_description(names[subject.number], self.shows_gis), subject) for subject in listed]
-        if iteration and is_split:  # here BLAST+ counts alignments up to the limit, not subjects
-            firsts = itertools.accumulate((subject.rows for subject in listed), initial=0)
-            yield from _split_summary(lines[: sum(first < limit for first in firsts)], set(iteration.modelled.tolist()))
-        elif lines:
-            shows_links = self.plan.evaluator.links and not self.plan.gap_costs
-            yield from _summary(lines, [subject.linked for subject in listed] if shows_links else [])
+    def _subject_list(self, measured: Iterator[_Summary], listed: Iterator[_Summary]) -> Iterator[str]:
+        widths = _widths(itertools.islice(measured, self.descriptions), self.shows_links)
+        yield _list_heading(widths)
+        yield from self._list_lines(itertools.islice(listed, self.descriptions), widths)
+
+    def _split_subject_list(self, block: ResultBlock) -> Iterator[str]:
+        """List the subjects of a later PSI-BLAST round in two parts: those that were in its model, and the new ones."""
+
+        def chosen(is_modelled: bool, names: SubjectNames | None) -> Iterator[_Summary]:
+            hsps = 0
+            for summary in _summaries(block, names):
+                if hsps >= max(self.descriptions, 1):  # here BLAST+ counts HSPs up to the limit, not subjects
+                    return
+                hsps += summary.hsps
+                if summary.is_modelled == is_modelled:
+                    yield summary
+
+        widths = _widths(chosen(True, None), False)
+        yield _list_heading(widths)
+        yield "Sequences used in model and found again:\n"
+        yield from self._list_lines(chosen(True, self._names), widths)
+        yield "\nSequences not found previously or not previously below threshold:\n"
+        yield from self._list_lines(chosen(False, self._names), _widths(chosen(False, None), False))
+
+    def _list_lines(self, summaries: Iterable[_Summary], widths: _Widths) -> Iterator[str]:
+        yield "\n"
+        for _, subject, _, bit_score, evalue, linked, _ in summaries:
+            assert subject
+            title = _description(subject, self.shows_gis)
+            if len(title) > _TEXT_WIDTH:
+                title = title[: _TEXT_WIDTH - 3] + "..."
+            count = f"  {linked:<{widths.linked}}" if widths.linked else ""
+            scores = f"{bit_score.ljust(widths.bit_score)}  {evalue.ljust(widths.evalue)}"
+            yield f"{title.ljust(_TEXT_WIDTH)}  {scores}{count}\n"
 
     def finish(self, queries: int) -> Iterator[str]:
         matrix = self.plan.settings.matrix or self.plan.matrix.name
@@ -144,57 +169,112 @@ class PairwiseWriter(Writer):
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
 
-    def _alignment(self, masks: Masks, row: Any, note: Any, upper: str, lower: str, middle: str) -> Iterator[str]:
-        def share(count: int) -> str:
-            percent = 100 if count == hit.length else min(99, int(0.5 + 100.0 * count / hit.length))
-            return f"{count}/{hit.length} ({percent}%)"
-
-        hit, (_, adjustment, links, _) = Hit("", "", upper, lower, *row), note
-        is_dna, frame_group = self.is_dna, self.plan.program.frame_group
-        q_way, way = (-1 if start > end else 1 for start, end in (hit[9:11], hit[11:13]))
-        positives = "" if is_dna else f"Positives = {share(hit.positives)}, "
-        strand = f" Strand=Plus/{'Plus' if way > 0 else 'Minus'}\n" * is_dna
+    def _alignment(self, masks: Masks, hsp: SpelledHsp) -> Iterator[str]:
+        _, _, row, (_, adjustment, links, _), query, subject, middle = hsp
+        hit = Hit("", "", query, subject, *row)
+        query_way = -1 if hit.query_start > hit.query_end else 1
+        subject_way = -1 if hit.subject_start > hit.subject_end else 1
+        positives = "" if self.is_dna else f"Positives = {_share(hit.positives, hit.length)}, "
+        strand = f" Strand=Plus/{'Plus' if subject_way > 0 else 'Minus'}\n" if self.is_dna else ""
         if frames := [f"{frame:+}" for frame in (hit.query_frame, hit.subject_frame) if frame]:
             strand = f" Frame = {'/'.join(frames)}\n"
-        linked = f"({links})" * (links > 1)
+        linked = f"({links})" if links > 1 else ""
         yield (
             f" Score = {bit_score_text(hit.bit_score)} bits ({hit.score}),  Expect{linked} = {evalue_text(hit.evalue)}"
-            f"{_METHODS[adjustment]}\n"
-            f" Identities = {share(hit.identities)}, {positives}Gaps = {share(hit.gaps)}\n{strand}\n"
+            f"{_METHODS[adjustment]}\n Identities = {_share(hit.identities, hit.length)}, "
+            f"{positives}Gaps = {_share(hit.gaps, hit.length)}\n{strand}\n"
         )
-        query = hidden(hit.query_aligned, aligned_runs(masks, hit.query_frame, hit.query_start, hit.query_end))
+        query = hidden(query, aligned_runs(masks, hit.query_frame, hit.query_start, hit.query_end))
+        subject = _with_own_hyphens(hit)
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
-        top = _lines("Query", query, hit.query_start, q_way * frame_group.contexts, width, size)
-        bottom = _lines("Sbjct", _with_own_hyphens(hit), hit.subject_start, way * frame_group.subjects, width, size)
+        frame_group = self.plan.program.frame_group
+        top = _lines("Query", query, hit.query_start, query_way * frame_group.contexts, width, size)
+        bottom = _lines("Sbjct", subject, hit.subject_start, subject_way * frame_group.subjects, width, size)
         for start, upper, lower in zip(range(0, hit.length, size), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"
 
 
+def _citations(plan: Plan) -> tuple[str, ...]:
+    if plan.iterates:
+        return _ITERATED_CITATIONS
+    if plan.task == "megablast":
+        return (f"Reference: {citations.GREEDY}",)
+    return _CITATIONS[:1] if DNA in (plan.program.query_alphabet, plan.program.subject_alphabet) else _CITATIONS
+
+
+def _share(count: int, length: int) -> str:
+    percent = 100 if count == length else min(99, int(0.5 + 100.0 * count / length))
+    return f"{count}/{length} ({percent}%)"
+
+
 def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None) -> str:
-    statistics, tables = plan.statistics, ["", ""]
-    if karlin["lam"] > 0:
-        own = gapped = [karlin["lam"], karlin["k"], karlin["h"]]
-        if isinstance(statistics, GappedStatistics):
-            fit, ungapped = statistics.fit, statistics.matrix.ungapped
-            fit = fit._replace(k=iteration.gapped_k) if iteration else fit
-            own, gapped = [*own, ungapped.a, ungapped.alpha], [*fit[:4], fit.alpha, fit.sigma]
-            own, gapped = (own[:3], gapped[:3]) if statistics.database.space else (own, gapped)
-        elif isinstance(statistics, KarlinStatistics) and statistics.published:
-            gapped = list(statistics.published[:3])
-        tables = [_parameters(own), f"Gapped\n{_parameters(gapped)}" if plan.gap_costs else ""]
-    return f"\n{tables[0]}\n{tables[1]}\nEffective search space used: {karlin['search_space']}\n"
+    """Return the Karlin parameters and the search space that close a query's report."""
+    space = f"Effective search space used: {karlin['search_space']}\n"
+    if not karlin["lam"] > 0:
+        return f"\n\n\n{space}"
+    statistics = plan.statistics
+    own = [karlin["lam"], karlin["k"], karlin["h"]]
+    gapped = own
+    if isinstance(statistics, GappedStatistics):
+        fit = statistics.fit._replace(k=iteration.gapped_k) if iteration else statistics.fit
+        gapped = list(fit[:3])
+        if not statistics.database.space:
+            own += [statistics.matrix.ungapped.a, statistics.matrix.ungapped.alpha]
+            gapped += [fit[3], fit.alpha, fit.sigma]
+    elif isinstance(statistics, KarlinStatistics) and statistics.published:
+        gapped = list(statistics.published[:3])
+    with_gaps = f"Gapped\n{_parameters(gapped)}" if plan.gap_costs else ""
+    return f"\n{_parameters(own)}\n{with_gaps}\n{space}"
 
 
-def _subjects(found: ResultBlock) -> Iterator[_Subject]:
-    blocks = found.bare.blocks(ROWS_AS_OBJECTS)
-    columns = ((*(b.table[name].tolist() for name in _SUMMED_UP), b.notes["linked"].tolist()) for b in blocks)
-    rows = itertools.chain.from_iterable(itertools.starmap(zip, columns))
-    for count in np.diff(found.subject_starts).tolist():
-        first = next(rows)
-        best = max(itertools.chain([first], itertools.islice(rows, count - 1)), key=operator.itemgetter(3))
-        yield _Subject._make((*best[:4], first[4], count))
+def _summaries(block: ResultBlock, names: SubjectNames | None) -> Iterator[_Summary]:
+    """Yield a summary of each of a block's HSP lists. It has the subject's name only if `names` are given."""
+    modelled = block.iteration.modelled if block.iteration else ()
+    for lists in block.bare.whole_lists(ROWS_AS_OBJECTS):
+        firsts = lists.list_starts[:-1]
+        best = _best_rows(lists)
+        numbers = lists.table["subject_number"][firsts]
+        columns = (
+            lists.owners[firsts].tolist(),
+            names.of(numbers) if names else [None] * len(firsts),
+            np.isin(numbers, modelled).tolist(),
+            map(bit_score_text, lists.table["bit_score"][best].tolist()),
+            map(evalue_text, lists.table["evalue"][best].tolist()),
+            lists.notes["linked"][firsts].tolist(),
+            np.diff(lists.list_starts).tolist(),
+        )
+        yield from map(_Summary._make, zip(*columns, strict=True))
+
+
+def _best_rows(block: ResultBlock) -> Array:
+    """Find the first HSP with the best bit score in each of a block's HSP lists."""
+    starts = block.list_starts
+    best = starts[:-1].copy()
+    for rows in row_ranges(len(block.table)):
+        places = np.arange(rows.start, rows.stop)
+        lists = starts.searchsorted(places, "right") - 1
+        scores = block.table["bit_score"]
+        for row in places[scores[rows] > scores[best[lists]]].tolist():  # the first is nearly always the best
+            its_list = lists[row - rows.start]
+            if scores[row] > scores[best[its_list]]:
+                best[its_list] = row
+    return best
+
+
+def _widths(summaries: Iterable[_Summary], shows_links: bool) -> _Widths:
+    sizes = {(len(each.bit_score), len(each.evalue), each.linked) for each in summaries}
+    bit_score, evalue, linked = map(max, zip(_Widths(6, 5, 0), *sizes, strict=True))
+    return _Widths(bit_score, evalue, len(str(linked)) if shows_links else 0)
+
+
+def _list_heading(widths: _Widths) -> str:
+    linked = f"{'':{widths.evalue - 5}}  N" if widths.linked else ""
+    return (
+        f"{'':{_TEXT_WIDTH}}  {'Score':{widths.bit_score}}    E\n"
+        f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{widths.bit_score}}  Value{linked}\n"
+    )
 
 
 def _parameters(values: list[float]) -> str:
@@ -203,7 +283,7 @@ def _parameters(values: list[float]) -> str:
 
 
 def _description(subject: Named, shows_gis: bool) -> str:
-    """With `shows_gis`, BLAST+ runs an id that has no gi into its title."""
+    """Describe a subject for the list. With `shows_gis`, BLAST+ runs an id that has no gi into its title."""
     defline = subject.leading
     title = subject.listed_title
     if not subject.is_parsed:
@@ -214,41 +294,16 @@ def _description(subject: Named, shows_gis: bool) -> str:
 
 
 def _titles(subject: Named, shows_gis: bool) -> str:
-    """A line or more for each defline."""
+    """Return what stands above a subject's alignments: a line or more for each of its deflines."""
 
     def name(defline: Defline) -> str:
         return defline.seqid if shows_gis and defline.gi else defline.best.bare
 
     if not subject.is_stored:
-        return f"{name(subject.leading) * subject.is_parsed} {_wrap_title(subject.title)}"
+        return f"{name(subject.leading) if subject.is_parsed else ''} {_wrap_title(subject.title)}"
     if not subject.is_parsed:
         return _wrap_title(full_title(subject.leading.title, subject.alphabet))
     return "\n ".join(f"{name(each)} {_wrap_title(each.title or subject.title)}" for each in subject.deflines)
-
-
-def _split_summary(best: list[tuple[str, _Subject]], modelled: set[int]) -> Iterator[str]:
-    again, new = ([line for line in best if (line[1].number in modelled) == wanted] for wanted in (True, False))
-    heading, *lines = _summary(again, [])
-    yield from (heading, "Sequences used in model and found again:\n", *lines)
-    _, *lines = _summary(new, [])
-    yield from ("\nSequences not found previously or not previously below threshold:\n", *lines)
-
-
-def _summary(best: list[tuple[str, _Subject]], links: list[int]) -> Iterator[str]:
-    """Its heading, and then a line for each subject's description and best hit."""
-    evalues = [evalue_text(hit.evalue) for _, hit in best]
-    scores = [bit_score_text(hit.bit_score) for _, hit in best]
-    evalue_width, score_width = max([5, *map(len, evalues)]), max([6, *map(len, scores)])
-    yield (
-        f"{'':{_TEXT_WIDTH}}  {'Score':{score_width}}    E\n"
-        f"{'Sequences producing significant alignments:':{_TEXT_WIDTH}} {'(Bits)':{score_width}}  Value"
-        + (f"{'':{evalue_width - 5}}  N\n" if links else "\n")
-    )
-    yield "\n"
-    counts = [f"  {count:<{len(str(max(links)))}}" for count in links] or [""] * len(best)
-    for (title, _), score, evalue, count in zip(best, scores, evalues, counts, strict=True):
-        title = title if len(title) <= _TEXT_WIDTH else title[: _TEXT_WIDTH - 3] + "..."
-        yield f"{title:{_TEXT_WIDTH}}  {score:{score_width}}  {evalue:{evalue_width}}{count}\n"
 
 
 def _with_own_hyphens(hit: Hit) -> str:
@@ -260,11 +315,12 @@ def _with_own_hyphens(hit: Hit) -> str:
 
 
 def _lines(label: str, letters: str, position: int, stride: int, width: int, size: int) -> Iterator[str]:
-    """A line that holds only gaps has no positions."""
+    """Cut a row of aligned letters into lines with their positions. A line that holds only gaps has none."""
     for start in range(0, len(letters), size):
         line = letters[start : start + size]
         count = len(line) - line.count("-")
-        first, last = (str(position), str(position + stride * count - stride // abs(stride))) if count else ("", "")
+        first = str(position) if count else ""
+        last = str(position + stride * count - stride // abs(stride)) if count else ""
         yield f"{label}  {first:{width + 2}}{line.replace(_OWN_HYPHEN, '-')}  {last}"
         position += stride * count
 
@@ -272,15 +328,27 @@ def _lines(label: str, letters: str, position: int, stride: int, width: int, siz
 def _wrap(text: str) -> str:
     """Break lines before a space, or failing that after a comma or a hyphen."""
     lines = []
-    while len(text) > _TEXT_WIDTH:
-        space = text.rfind(" ", 1, _TEXT_WIDTH + 1)
-        cut = space if space > 0 else text.rfind(",", 0, _TEXT_WIDTH) + 1 or text.rfind("-", 0, _TEXT_WIDTH) + 1
-        lines.append(text[: cut or _TEXT_WIDTH])
-        text = text[cut or _TEXT_WIDTH :].lstrip(" ")
-    return "".join(f"{line}\n" for line in [*lines, text] if line)
+    start = 0
+    while (end := start + _TEXT_WIDTH) < len(text):
+        cut = text.rfind(" ", start + 1, end + 1)
+        if cut < 0:
+            cut = text.rfind(",", start, end) + 1 or text.rfind("-", start, end) + 1 or end
+        lines.append(text[start:cut])
+        start = cut
+        while start < len(text) and text[start] == " ":
+            start += 1
+    if start < len(text):
+        lines.append(text[start:])
+    return "\n".join([*lines, ""])
 
 
 def _wrap_title(text: str) -> str:
     """Break after the first space at or past each multiple of the line's length."""
-    breaks = {text.find(" ", start) + 1 for start in range(_LINE_LETTERS, len(text), _LINE_LETTERS)} - {0}
-    return "\n".join(text[start:end] for start, end in itertools.pairwise([0, *sorted(breaks), len(text)]))
+    lines = []
+    start = 0
+    multiple = _LINE_LETTERS
+    while cut := text.find(" ", multiple) + 1:
+        lines.append(text[start:cut])
+        start = cut
+        multiple = cut + -cut % _LINE_LETTERS
+    return "\n".join([*lines, text[start:]])

@@ -1,23 +1,16 @@
-"""Numbers and titles as BLAST+ prints them, in every format."""
+"""What every writer is given, and what it must provide."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import ResultBlock
 from gpublast.db.database import Database
-from gpublast.db.taxonomy.finding import Taxonomy
-from gpublast.formats.fields.titles import tidied_title
-from gpublast.kernels.layout import Array
+from gpublast.db.store import Store
+from gpublast.formats.finisher import Finisher
 from gpublast.options.settings import BLAST_VERSION
-from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet
 
-ROWS_AS_OBJECTS = 1 << 12  # at a time
-_PIECE = 1 << 18
-_NO_TITLE = "unnamed protein product"
+_PIECE = 1 << 18  # characters
 
 
 @dataclass(frozen=True)
@@ -26,7 +19,7 @@ class Heading:
 
     plan: Plan
     database: Database
-    taxonomy: Taxonomy
+    store: Store  # the database's sequences as this search sees them
     as_blast: bool = False  # the command is in BLAST+'s spelling, so a table's cells are written as they are
 
     @property
@@ -51,84 +44,49 @@ class Heading:
 
 
 class Writer:
-    """It remembers nothing from one query to the next, and gives pieces of whole lines, so no report is held whole."""
+    """Turns result blocks into a report's text.
 
-    shows_letters = True  # if not, a round need not keep its aligned letters
-    finisher: str | None = None  # of gpublast.jobs.finishers
+    A query's text must not depend on earlier queries, so that shards join end to end; `finisher.py` is for what does.
+    The text comes in pieces of whole lines, so that no report is held whole. A lone query can have more HSPs than fit
+    in memory, so a writer reads them through `ResultBlock.blocks`.
+    """
+
+    shows_letters = True  # if not, the search need not keep the aligned letters
+    finisher: type[Finisher] | None = None  # it fills in the blanks, if the text has any
+
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        """`words` are the columns or options that follow the format's name."""
+        self.heading = heading
+        self.plan = heading.plan
 
     def start(self) -> str:
+        """Return the text that comes before the first query."""
         return ""
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterable[str]:
-        """`is_first` says that no query comes before these in the report."""
+    def text(self, block: ResultBlock, is_first: bool) -> Iterable[str]:
+        """Yield the text of a block's queries. `is_first` says that no query comes before them in the report."""
         raise NotImplementedError
 
     def finish(self, queries: int) -> Iterable[str]:
+        """Yield the text that comes after the last of so many queries."""
         return ()
 
 
-def convergence(found: ResultBlock) -> str:
-    return "\nSearch has CONVERGED!\n" if found.iteration and found.iteration.has_converged else ""
+def convergence(block: ResultBlock) -> str:
+    """Return the notice that follows the round in which PSI-BLAST converged."""
+    return "\nSearch has CONVERGED!\n" if block.iteration and block.iteration.has_converged else ""
 
 
 def in_pieces(texts: Iterable[str]) -> Iterator[str]:
-    """The same text, in long pieces of whole lines."""
-    held, size = [], 0
+    """Join many short texts into long pieces of whole lines."""
+    held = []
+    size = 0
     for text in texts:
         held.append(text)
-        if (size := size + len(text)) > _PIECE:
+        size += len(text)
+        if size > _PIECE:
             lines, end, rest = "".join(held).rpartition("\n")
-            held, size = [rest], 0
+            held = [rest]
+            size = 0
             yield lines + end
     yield "".join(held)
-
-
-def spelled_rows(found: ResultBlock, similar: Array) -> Iterator[tuple[Any, Any, str, str, str]]:
-    """Each row of the table and of the notes, the letters of its query and of its subject, and its middle line."""
-    for block in found.blocks(ROWS_AS_OBJECTS):
-        query, subject = map(found.plan.program.aligned_alphabet.decode, block.rows)
-        middle, spans = (
-            _middle_line(block.rows, found.plan, similar),
-            (block.columns, block.columns + block.table["length"]),
-        )
-        for row, note, start, end in zip(*(each.tolist() for each in (block.table, block.notes, *spans)), strict=True):
-            yield row, note, query[start:end], subject[start:end], middle[start:end]
-
-
-def _middle_line(rows: Array, plan: Plan, similar: Array) -> str:
-    """What stands between the aligned letters of a query and of a subject."""
-    (query, subject), alphabet = rows, plan.program.aligned_alphabet
-    same = ord("|") if alphabet is DNA else np.frombuffer(alphabet.decode(query).encode(), np.uint8)
-    other = np.where(similar[query, subject], np.uint8(ord("+")), np.uint8(ord(" ")))
-    return np.where(query == subject, same, other).tobytes().decode()
-
-
-def evalue_text(evalue: float, digits: int = 0) -> str:
-    """`digits` follow the point in a small E-value."""
-    if evalue < 0.0009:
-        return f"{evalue:.{digits}e}" if evalue else "0.0"
-    return f"{evalue:.{3 if evalue < 0.1 else 2 if evalue < 1 else 1 if evalue < 10 else 0}f}"
-
-
-def bit_score_text(bits: float) -> str:
-    return f"{bits:.3e}" if bits > 99999 else f"{int(bits):3d}" if bits > 99.9 else f"{bits:4.1f}"
-
-
-def query_title(title: str) -> str:
-    return title.partition("\t")[0].replace("\x01", " ").rstrip()
-
-
-def subject_title(title: str) -> str:
-    return title.replace("\t", "   ").replace("\x01", " ")
-
-
-def full_title(title: str, alphabet: Alphabet) -> str:
-    return subject_title(title) or _NO_TITLE * (alphabet is PROTEIN)
-
-
-def short_title(title: str, alphabet: Alphabet, status: str | None = "") -> str:
-    return tidied_title(full_title(title, alphabet), alphabet is PROTEIN, status)
-
-
-def subject_id(title: str, alphabet: Alphabet, number: int) -> str:
-    return short_title(title, alphabet).partition(" ")[0] if title or alphabet is PROTEIN else f"BL_ORD_ID:{number}"

@@ -24,7 +24,7 @@ import xxhash
 from gpublast.blast.checkpoint import State
 from gpublast.disk import inherit_permissions, lock, sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
-from gpublast.jobs.finishers import Finisher
+from gpublast.formats.finisher import Finisher
 from gpublast.jobs.identity import Identity, difference
 from gpublast.output import as_text, target_of
 from gpublast.seqio.streams import whole_lines

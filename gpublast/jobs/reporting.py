@@ -10,8 +10,8 @@ from typing import TextIO
 from gpublast.blast.engine import Engine
 from gpublast.blast.results import ResultBlock
 from gpublast.db.portable import fingerprint
+from gpublast.formats.finisher import Finisher
 from gpublast.formats.writer import Writer
-from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
 from gpublast.jobs.journal import can_journal, has_journal, journalled
 from gpublast.jobs.queries import Queries
@@ -79,7 +79,7 @@ class Reporting:
             from gpublast.jobs.shards import PartWriter
 
             return PartWriter(shard, self._identity, self.writer.finisher, file)
-        return finishing(self.writer.finisher, file)
+        return (self.writer.finisher or Finisher)(file)
 
     @functools.cached_property
     def _identity(self) -> Identity:

@@ -18,6 +18,7 @@ from starlette.types import ASGIApp
 
 import gpublast
 from gpublast.db.database import Database
+from gpublast.formats import downloads, format_of
 from gpublast.formats.html import asset
 from gpublast.web import databases as shelf
 from gpublast.web import form
@@ -28,7 +29,6 @@ from gpublast.web.jobs import Jobs, SearchJob
 _LONGEST_WAIT = 60.0
 _IN_MEMORY = 1 << 22
 _BLOCK = 1 << 20
-_SUFFIXES = {"html": "html", "0": "txt", "5": "xml", "10": "csv", "15": "json", "16": "xml", "17": "sam", "20": "csv"}
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "json": "application/json"}
 
 
@@ -68,7 +68,7 @@ class _Api:
         self._databases, self._jobs = databases, jobs
 
     def about(self, _: Request) -> Response:
-        facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits)}
+        facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits), "downloads": downloads()}
         return as_json(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
 
     def record(self, request: Request) -> Response:
@@ -104,7 +104,7 @@ class _Api:
             job.write(text, outfmt)
             text.detach()
             stack.pop_all()
-        suffix = _SUFFIXES.get(outfmt.split()[0].lower(), "tsv")
+        suffix = format_of(outfmt).suffix
         headers = _attachment(f"{job.program}-{job.id[:8]}.{suffix}") | {"Content-Length": str(spool.tell())}
         return StreamingResponse(_blocks(spool), headers=headers, media_type=_TYPES.get(suffix, "text/plain"))
 

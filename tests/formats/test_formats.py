@@ -104,7 +104,7 @@ def read_sam(text, folder):
 @pytest.mark.parametrize("options", ["SQ", "SQ SR"])
 @pytest.mark.parametrize("settings", [{"task": "blastn"}, {"ungapped": True}], ids=str)
 def test_sam_places_each_letter_as_the_hits_do(options, settings, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpublast.jobs.finishers._IN_MEMORY", 100)
+    monkeypatch.setattr("gpublast.formats.sam._IN_MEMORY", 100)
     files = DATA / "awkward-dna-queries.fa", DATA / "awkward-dna.fa"
     letters = {f"Query_{n}": text for n, (_, text) in enumerate(read_fasta(files[0]), 1)}
     letters |= {f"BL_ORD_ID:{n}": text for n, (_, text) in enumerate(read_fasta(files[1]))}

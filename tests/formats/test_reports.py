@@ -7,8 +7,8 @@ import pytest
 from Bio import SearchIO
 
 import gpublast
+from gpublast.formats.fields.scores import bit_score_text, evalue_text
 from gpublast.formats.tabular.columns import COLUMNS
-from gpublast.formats.writer import bit_score_text, evalue_text
 from helpers import CASES, DATA, QUERIES
 
 

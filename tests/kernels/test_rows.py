@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from gpublast.formats.writer import subject_id
+from gpublast.formats.fields.titles import subject_id
 from gpublast.kernels.cpu.util.rows import NUMBER, first_words, write_rows
 from gpublast.seqio.alphabets import PROTEIN
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from gpublast.cli import options
 from gpublast.cli.options import Option
 from gpublast.errors import SettingError
+from gpublast.formats import outfmt_help, settings_for
 from gpublast.options.settings import Settings
 from gpublast.output import open_output, target_of
 
@@ -37,13 +38,7 @@ def search(
     db: Annotated[str | None, Option(help="A database's name, or a FASTA file or URL to format on the fly.")] = None,
     query: Annotated[Path | None, Option(help=options.SEQUENCES)] = None,
     out: options.Out = None,
-    outfmt: Annotated[
-        str,
-        Option(
-            help="0 pairwise text, 5 XML, 6 table, 7 table with comments, 10 CSV, 20 CSV with a header, 15 JSON, "
-            "16 XML2, 17 SAM, or html. Columns may follow a table's number: '6 std qcovs stitle'."
-        ),
-    ] = "6",
+    outfmt: Annotated[str, Option(help=outfmt_help())] = "6",
     lca: Annotated[
         bool, Option("--lca", help="Print the lowest common ancestor of each query's hits, and not the hits.")
     ] = False,
@@ -79,7 +74,6 @@ def run_search(
     **settings: Any,
 ) -> None:
     from gpublast.api import Search
-    from gpublast.formats import settings_for
     from gpublast.jobs.inputs import files_read
     from gpublast.jobs.progress import showing_progress
 
@@ -99,7 +93,7 @@ def run_search(
         if explain:
             results._explain(*explain, lambda line: print(line, file=sys.stderr))
         with showing_progress(results._progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
-            results._reporting(None if lca else outfmt).save(out, inputs, resume, journal)
+            results._reporting("lca" if lca else outfmt).save(out, inputs, resume, journal)
         if stats_file:
             print(json.dumps(results.stats(), indent=2), file=stats_file)
 

@@ -6,18 +6,22 @@ from gpublast.blast.results import ResultBlock
 from gpublast.kernels.layout import CODON, Array
 from gpublast.options.values import location
 
-Masks = dict[int, Array]  # rows of a first and a last letter. They are negated in a minus frame, so they always ascend
+# Each frame has rows of a run's first and last letter. These are negated in a minus frame, so that they always ascend.
+Masks = dict[int, Array]
 
 
-def masks_of(found: ResultBlock, query: int) -> Masks:
-    """Only frames that have any are listed. A query that is not translated has frame 0."""
-    plan, masks = found.plan, {}
+def masks_of(block: ResultBlock, query: int) -> Masks:
+    """Return a query's masked runs, for the frames that have any. A query that is not translated has frame 0."""
+    plan = block.plan
     if plan.iterates or not (plan.masking.find or plan.settings.lcase_masking):  # psiblast shows no masks
         return {}
-    start, length = location(plan.settings, "query_loc").start, int(found.batch.lengths[query])
-    frames, codon = plan.strands if plan.program.translates_queries else (0,), plan.program.frame_group.contexts
+    start = location(plan.settings, "query_loc").start
+    length = int(block.batch.lengths[query])
+    frames = plan.strands if plan.program.translates_queries else (0,)
+    codon = plan.program.frame_group.contexts
+    masks = {}
     for context, frame in enumerate(frames, query * len(plan.strands)):
-        flags = found.batch.mask_of(context)[:-1]
+        flags = block.batch.mask_of(context)[:-1]
         if not flags.any() or (frame == 0 and flags.all()):
             continue
         runs = codon * (np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2) - [0, 1])
@@ -29,16 +33,17 @@ def masks_of(found: ResultBlock, query: int) -> Masks:
 
 
 def aligned_runs(masks: Masks, frame: int, start: int, end: int) -> list[tuple[int, int]]:
-    """Those that meet an alignment with these query positions: each one's start and stop among its letters."""
+    """Return the runs that meet an HSP with these query positions, each as a start and a stop among its letters."""
     if (runs := masks.get(frame)) is None:
         return []
-    codon, (first, last) = CODON if frame else 1, (start - 1, end - 1) if frame >= 0 else (1 - start, 1 - end)
+    codon = CODON if frame else 1
+    first, last = (start - 1, end - 1) if frame >= 0 else (1 - start, 1 - end)
     met = runs[runs[:, 1].searchsorted(first) : runs[:, 0].searchsorted(last, "right")].tolist()
     return [((low - first) // codon, (min(high, last) - first) // codon + 1) for low, high in met]
 
 
 def hidden(aligned: str, runs: list[tuple[int, int]], mask: int | None = None) -> str:
-    """The letters of these runs become `mask`, or else lower case."""
+    """Replace the letters of these runs by `mask`, or else put them in lower case."""
     if not runs:
         return aligned
     letters = np.frombuffer(aligned.encode(), np.uint8).copy()

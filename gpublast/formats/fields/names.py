@@ -1,27 +1,33 @@
 """What reports call a query or a subject. That depends on whether its ids were parsed, and on where it was read."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpublast.blast.results import ResultBlock
-from gpublast.formats.writer import Heading, query_title, short_title, subject_title
+from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
+from gpublast.db.store import Store
+from gpublast.formats.fields.titles import query_title, short_title, subject_title
+from gpublast.formats.writer import Heading
+from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, Defline, leading
 from gpublast.seqio.records import id_of
 from gpublast.seqio.seqids import SeqId, parse_ids
 
 _THIRD_PARTY = ("tpg", "tpe", "tpd")
+_REMEMBERED_NAMES = 1 << 14  # each takes about 1,000 bytes
 
 
-class Named(NamedTuple):
-    """Where ids were not parsed, the one defline has an id that is made of the sequence's number."""
+@dataclass(slots=True)
+class Named:
+    """A sequence's deflines. If its ids were not parsed, it has one defline, whose id is made from its number."""
 
     deflines: Sequence[Defline]
     alphabet: Alphabet
     is_parsed: bool
     is_stored: bool  # in a database, and not in a FASTA file
+    _title: str | None = field(default=None, init=False)
 
     @property
     def leading(self) -> Defline:
@@ -29,13 +35,16 @@ class Named(NamedTuple):
 
     @property
     def title(self) -> str:
-        """Tidied, and without any parsed id."""
-        defline = self.leading
-        return short_title(defline.title, self.alphabet, "TPA: " * (defline.best.kind in _THIRD_PARTY))
+        """The tidied title, without any parsed id."""
+        if self._title is None:
+            defline = self.leading
+            status = "TPA: " if defline.best.kind in _THIRD_PARTY else ""
+            self._title = short_title(defline.title, self.alphabet, status)
+        return self._title
 
     @property
     def listed_title(self) -> str:
-        """The list of subjects in the pairwise text keeps a status such as MAG."""
+        """The title in the pairwise text's list of subjects, which keeps a status such as MAG."""
         return short_title(self.leading.title, self.alphabet, status=None)
 
     @property
@@ -44,8 +53,25 @@ class Named(NamedTuple):
 
     @property
     def header(self) -> str:
-        """Of a query, in the pairwise text and in comments."""
+        """What the pairwise text and the comments of format 7 call a query."""
         return f"{self.leading.best.bare} {self.leading.title}".strip() if self.is_parsed else self.leading.title
+
+
+class SubjectNames:
+    """Looks subjects up by number. Deflines are slow to read and subjects recur, so it keeps the recent names."""
+
+    def __init__(self, heading: Heading) -> None:
+        self._heading = heading
+        self._known: dict[int, Named] = {}
+
+    def of(self, numbers: Array) -> list[Named]:
+        """Return a name for each of these numbers, which may repeat and be in any order."""
+        if len(self._known) > _REMEMBERED_NAMES:
+            self._known.clear()
+        wanted = numbers.tolist()
+        if new := sorted(set(wanted).difference(self._known)):
+            self._known.update(zip(new, subject_names(self._heading, np.array(new)), strict=True))
+        return list(map(self._known.__getitem__, wanted))
 
 
 def accession(defline: Defline) -> str:
@@ -54,36 +80,43 @@ def accession(defline: Defline) -> str:
 
 
 def read_name(header: str, number: int, kind: str, alphabet: Alphabet, parses: bool) -> Named:
-    """Of a FASTA file's record, which is the `number`th "Query" or "Subject"."""
+    """Name a FASTA file's record. `kind` is "Query" or "Subject", and `number` counts from 1."""
     if parses and (word := id_of(header)):
         title = query_title(header[len(word) :].lstrip(" \t").partition(MERGED)[0])
         return Named([Defline(parse_ids(word.replace(",", "_")), title)], alphabet, True, False)
     return Named([Defline((SeqId("lcl", f"{kind}_{number}"),), query_title(header))], alphabet, False, False)
 
 
-def names_by_number(found: ResultBlock, heading: Heading) -> dict[int, Named]:
-    numbers = found.subject_numbers().tolist()
-    return dict(zip(numbers, subject_names(found, heading, numbers), strict=True))
+def subject_names(heading: Heading, numbers: Array) -> Iterator[Named]:
+    """Yield the names of these subjects, whose numbers must ascend."""
+    store = heading.store
+    alphabet = store.alphabet
+    for some in _few_at_a_time(numbers):
+        if heading.subject is not None:
+            for header, number in zip(store.titles(some), some.tolist(), strict=True):
+                yield read_name(header, number + 1, "Subject", alphabet, heading.parses)
+        else:
+            for deflines, oid in zip(store.deflines(some), store.oids(some).tolist(), strict=True):
+                is_parsed = bool(deflines[0].ids)
+                yield Named(deflines if is_parsed else [_numbered(deflines[0], oid)], alphabet, is_parsed, True)
 
 
-def subject_names(found: ResultBlock, heading: Heading, wanted: list[int] | None = None) -> list[Named]:
-    """Of `found.subjects`, or of some of their numbers."""
-    numbers, alphabet = found.subjects[0] if wanted is None else np.array(wanted, int), found.store.alphabet
-    if heading.subject is not None:
-        headers, parses = zip(found.store.titles(numbers), numbers.tolist(), strict=True), heading.parses
-        return [read_name(header, number + 1, "Subject", alphabet, parses) for header, number in headers]
-    return [
-        Named(deflines if deflines[0].ids else [_numbered(deflines[0], oid)], alphabet, bool(deflines[0].ids), True)
-        for deflines, oid in zip(found.store.deflines(numbers), found.store.oids(numbers).tolist(), strict=True)
-    ]
+def subject_deflines(store: Store, numbers: Array) -> Iterator[list[Defline]]:
+    """Yield the deflines of these subjects, whose numbers must ascend."""
+    for some in _few_at_a_time(numbers):
+        yield from store.deflines(some)
+
+
+def _few_at_a_time(numbers: Array) -> Iterator[Array]:
+    return (numbers[first : first + ROWS_AS_OBJECTS] for first in range(0, len(numbers), ROWS_AS_OBJECTS))
 
 
 def _numbered(defline: Defline, oid: int) -> Defline:
     return Defline((SeqId("gnl", str(oid), "BL_ORD_ID"),), subject_title(defline.title), defline.taxid)
 
 
-def query_names(found: ResultBlock, heading: Heading) -> list[Named]:
+def query_names(block: ResultBlock, heading: Heading) -> list[Named]:
     parses = heading.parses or heading.plan.settings.in_msa is not None
-    titles, alphabet = found.batch.titles[found.queries.start : found.queries.stop], heading.plan.program.query_alphabet
-    numbers = map(found.batch.number_of, found.queries)
-    return [read_name(title, number, "Query", alphabet, parses) for number, title in zip(numbers, titles, strict=True)]
+    alphabet = heading.plan.program.query_alphabet
+    batch = block.batch
+    return [read_name(batch.titles[each], batch.number_of(each), "Query", alphabet, parses) for each in block.queries]

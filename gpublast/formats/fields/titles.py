@@ -1,8 +1,11 @@
-"""Tidy a subject's title as BLAST+ does before it shows one."""
+"""The titles of queries and subjects, tidied as BLAST+ does before it shows them."""
 
 import html
 import re
 
+from gpublast.seqio.alphabets import PROTEIN, Alphabet
+
+_NO_TITLE = "unnamed protein product"
 # Each of these is taken off in turn, if it is there.
 _STATUSES = (
     "MAG ",
@@ -22,27 +25,54 @@ _STATUSES = (
     "UNVERIFIED:",
 )
 _STATUS = re.compile("(?i)" + "".join(f"(?:{status} *)?" for status in _STATUSES))
-_SPACING = re.compile(r"\( +|(?P<commas>,+)(?P<spaced> [ ,]*)?|; [ ;]*|(?P<loose> [ ,;]*)(?P<closing>\))?")
-_UNTIDY = re.compile(r"  |,,|\( | [),;]")
+# A lone space is left as it is, so the pattern skips it.
+_SPACING = re.compile(r"\( +|(?P<commas>,+)(?P<spaced> [ ,]*)?|; [ ;]*|(?P<loose> (?=[ ,;)])[ ,;]*)(?P<closing>\))?")
+_ESCAPE = re.compile(r"&(?:#\w{1,32}|\w+);")
+_UNTIDY_SPACE = re.compile(r" [ ),;]")
+
+
+def query_title(title: str) -> str:
+    return title.partition("\t")[0].replace("\x01", " ").rstrip()
+
+
+def subject_title(title: str) -> str:
+    return title.replace("\t", "   ").replace("\x01", " ")
+
+
+def full_title(title: str, alphabet: Alphabet) -> str:
+    """Return a subject's title, or BLAST+'s stand-in for a protein that has none."""
+    return subject_title(title) or (_NO_TITLE if alphabet is PROTEIN else "")
+
+
+def short_title(title: str, alphabet: Alphabet, status: str | None = "") -> str:
+    return tidied_title(full_title(title, alphabet), alphabet is PROTEIN, status)
+
+
+def subject_id(title: str, alphabet: Alphabet, number: int) -> str:
+    """Return the id that tables give a subject whose header was not parsed."""
+    return short_title(title, alphabet).partition(" ")[0] if title or alphabet is PROTEIN else f"BL_ORD_ID:{number}"
 
 
 def tidied_title(title: str, is_protein: bool, status: str | None) -> str:
-    """Drop its closing punctuation, HTML escapes and stray spaces. A status takes the place of any that it has."""
+    """Drop a title's closing punctuation, HTML escapes and stray spaces.
+
+    `status` replaces any status, such as "MAG:", that the title starts with. If it is None, the title keeps its own.
+    """
     text = title.rstrip(".,;~ ") or title
     if status is not None:
         text = _STATUS.sub("", text, count=1)
     if "&" in text:
-        text = re.sub(r"&#?\w+;", lambda escape: html.unescape(escape[0]), text)
+        text = _ESCAPE.sub(lambda escape: html.unescape(escape[0]), text)
     text = f"{status or ''}{text.rstrip(',;~ ') or text}".strip(" ")
-    if _UNTIDY.search(text):
+    if ",," in text or "( " in text or _UNTIDY_SPACE.search(text):
         text = _SPACING.sub(_respaced, text)
     return text.replace(". [", " [").replace(", [", " [") if is_protein else text
 
 
 def _respaced(run: re.Match[str]) -> str:
-    """A space moves behind the marks that follow it, and each comma after the first becomes a space."""
+    """Move a space behind the marks that follow it, and turn each comma after the first into a space."""
     if run["commas"]:
-        return "," + " " * (len(run["commas"]) - 1) + " " * bool(run["spaced"])
+        return "," + " " * (len(run["commas"]) - 1) + (" " if run["spaced"] else "")
     if run["loose"]:
         return run["loose"].replace(" ", "") + (run["closing"] or " ")
     return "(" if run[0].startswith("(") else "; "

@@ -1,4 +1,4 @@
-"""The columns of the tabular formats. Each gives its cells for a whole round of queries at once."""
+"""The columns of the tabular formats. Each gives its cells for a whole block of HSPs at once."""
 
 import functools
 import itertools
@@ -10,8 +10,10 @@ import numpy as np
 
 from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.results import ResultBlock
-from gpublast.formats.fields.coverage import percent_of, subject_coverages, unique_coverages
+from gpublast.formats.fields.coverage import list_sizes, percent_of, subject_coverages, unique_coverages
 from gpublast.formats.fields.names import Named, read_name, subject_names
+from gpublast.formats.fields.scores import bit_score_text, evalue_text
+from gpublast.formats.fields.titles import subject_id, subject_title
 from gpublast.formats.tabular.taxa import (
     TAXON_COLUMNS,
     expect_column,
@@ -20,7 +22,7 @@ from gpublast.formats.tabular.taxa import (
     quoted_as_csv,
     taxon_texts,
 )
-from gpublast.formats.writer import Heading, bit_score_text, evalue_text, subject_id, subject_title
+from gpublast.formats.writer import Heading
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.rows import first_words
 from gpublast.kernels.layout import Array
@@ -28,11 +30,11 @@ from gpublast.options.values import location
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.deflines import ID_COLUMNS
 
-_REMEMBERED_CELLS = 100_000
+_REMEMBERED_CELLS = 1 << 16  # of each column
 
 
 class Texts(NamedTuple):
-    """A range of the data for each row."""
+    """A column of texts. Each row has a range of the same UTF-8 data."""
 
     data: bytes
     starts: Array
@@ -48,7 +50,7 @@ class Column(NamedTuple):
 
 
 def as_texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
-    """Row i has text `which[i]`."""
+    """Make a column whose row i has text number `which[i]`."""
     encoded = [text.encode(errors="surrogateescape") for text in texts]
     lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
     ends = lengths.cumsum()
@@ -61,118 +63,118 @@ def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
 
 
 def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:
-    return lambda found: _formatted(found.table[name], text) if text else found.table[name]
+    return lambda block: _formatted(block.table[name], text) if text else block.table[name]
 
 
 def _percent(name: str, digits: int) -> _Cells:
-    return lambda found: _formatted(found.table[name] / found.table["length"] * 100, f"%.{digits}f".__mod__)
+    return lambda block: _formatted(block.table[name] / block.table["length"] * 100, f"%.{digits}f".__mod__)
 
 
 def _by_strand(plus: str, minus: str | None = None) -> _Cells:
-    return lambda found: as_texts(
-        [plus, minus or plus], (found.table["subject_start"] > found.table["subject_end"]).view("i1")
+    return lambda block: as_texts(
+        [plus, minus or plus], (block.table["subject_start"] > block.table["subject_end"]).view("i1")
     )
 
 
 def _dna_only(cells: _Cells) -> _Cells:
-    return lambda found: (cells if found.plan.program.aligned_alphabet is DNA else _by_strand("N/A"))(found)
+    return lambda block: (cells if block.plan.program.aligned_alphabet is DNA else _by_strand("N/A"))(block)
 
 
-def _subject_strands(found: ResultBlock) -> Array | Texts:
-    is_dna = found.plan.program.subject_alphabet is DNA
-    return (_by_strand("plus", "minus") if is_dna else _by_strand("N/A"))(found)
+def _subject_strands(block: ResultBlock) -> Array | Texts:
+    is_dna = block.plan.program.subject_alphabet is DNA
+    return (_by_strand("plus", "minus") if is_dna else _by_strand("N/A"))(block)
 
 
-def _frames(found: ResultBlock) -> tuple[Array, Array]:
-    """Where nothing is translated, BLAST+ gives the strands."""
-    table = found.table
-    if found.plan.program.frame_group != FrameGroup():
+def _frames(block: ResultBlock) -> tuple[Array, Array]:
+    """Return the frames of the queries and of the subjects. Where nothing is translated, BLAST+ gives the strands."""
+    table = block.table
+    if block.plan.program.frame_group != FrameGroup():
         return table["query_frame"], table["subject_frame"]
     return np.ones(len(table), np.int64), np.where(table["subject_start"] > table["subject_end"], -1, 1)
 
 
 def _frame(side: int) -> _Cells:
-    return lambda found: _formatted(_frames(found)[side].astype(np.int64), str)
+    return lambda block: _formatted(_frames(block)[side].astype(np.int64), str)
 
 
-def _both_frames(found: ResultBlock) -> Texts:
-    query, subject = _frames(found)
+def _both_frames(block: ResultBlock) -> Texts:
+    query, subject = _frames(block)
     examples, which = distinct(query, subject)
     return as_texts(map("{}/{}".format, query[examples], subject[examples]), which)
 
 
-def _query_ids(found: ResultBlock) -> Texts:
-    return as_texts(found.batch.ids[found.queries.start : found.queries.stop], found.owners - found.queries.start)
+def _query_ids(block: ResultBlock) -> Texts:
+    return as_texts(block.batch.ids[block.queries.start : block.queries.stop], block.owners - block.queries.start)
 
 
-def _query_lengths(found: ResultBlock) -> Array:
-    if found.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
-        return np.full(len(found.table), len(location(found.plan.settings, "query_loc")))
-    lengths: Array = found.batch.lengths[found.owners]
+def _query_lengths(block: ResultBlock) -> Array:
+    if block.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
+        return np.full(len(block.table), len(location(block.plan.settings, "query_loc")))
+    lengths: Array = block.batch.lengths[block.owners]
     return lengths
 
 
-def _subject_ids(found: ResultBlock) -> Texts:
-    numbers, which = found.subjects
-    lines = found.store.title_lines(numbers)
+def _subject_ids(block: ResultBlock) -> Texts:
+    numbers, which = block.subjects
+    lines = block.store.title_lines(numbers)
     starts, ends, line_ends, is_plain = first_words(lines, len(numbers)).T
     odd = np.flatnonzero(is_plain == 0)
     titles = (
         lines[start:end].decode() for start, end in zip(starts[odd].tolist(), line_ends[odd].tolist(), strict=True)
     )
-    tidied = as_texts(map(subject_id, titles, itertools.repeat(found.store.alphabet), numbers[odd].tolist()))
-    starts[odd], ends[odd] = len(lines) + tidied.starts, len(lines) + tidied.ends
+    tidied = as_texts(map(subject_id, titles, itertools.repeat(block.store.alphabet), numbers[odd].tolist()))
+    starts[odd] = len(lines) + tidied.starts
+    ends[odd] = len(lines) + tidied.ends
     return Texts(lines + tidied.data, starts[which], ends[which])
 
 
-def _subject_titles(found: ResultBlock) -> Texts:
-    numbers, which = found.subjects
-    return as_texts((subject_title(title) or "N/A" for title in found.store.titles(numbers)), which)
+def _subject_titles(block: ResultBlock) -> Texts:
+    numbers, which = block.subjects
+    return as_texts((subject_title(title) or "N/A" for title in block.store.titles(numbers)), which)
 
 
-def _mismatches(found: ResultBlock) -> Array:
-    mismatches: Array = found.table["length"] - found.table["identities"] - found.table["gaps"]
+def _mismatches(block: ResultBlock) -> Array:
+    mismatches: Array = block.table["length"] - block.table["identities"] - block.table["gaps"]
     return mismatches
 
 
 def _aligned(row: int) -> Callable[[ResultBlock], Texts]:
-    return lambda found: Texts(
-        found.plan.program.aligned_alphabet.decode(found.rows[row]).encode(),
-        found.columns,
-        found.columns + found.table["length"],
+    return lambda block: Texts(
+        block.plan.program.aligned_alphabet.decode(block.rows[row]).encode(),
+        block.columns,
+        block.columns + block.table["length"],
     )
 
 
-def _traceback_operations(found: ResultBlock) -> Texts:
-    """Each run of identities as its length, and each other column as its two letters."""
+def _traceback_operations(block: ResultBlock) -> Texts:
+    """Spell each run of identities as its length, and each other column as its two letters."""
 
     def operations(query: str, subject: str) -> str:
         columns = "".join("=" if q == s else q + s for q, s in zip(query, subject, strict=True))
         return re.sub("=+", lambda run: str(len(run[0])), columns)
 
-    query, subject = map(found.plan.program.aligned_alphabet.decode, found.rows)
-    spans = zip(found.columns.tolist(), (found.columns + found.table["length"]).tolist(), strict=True)
+    query, subject = map(block.plan.program.aligned_alphabet.decode, block.rows)
+    spans = zip(block.columns.tolist(), (block.columns + block.table["length"]).tolist(), strict=True)
     return as_texts(operations(query[start:end], subject[start:end]) for start, end in spans)
 
 
-def _own_coverages(found: ResultBlock) -> Array:
-    """Without gaps, BLAST+ divides a translated query's codons by its bases, unless the subject has a single hit."""
-    bases: Array = abs(found.table["query_end"] - found.table["query_start"]) + 1
-    codon = found.plan.program.frame_group.contexts
-    lengths = found.batch.lengths[found.owners]
-    if found.plan.gap_costs:
+def _own_coverages(block: ResultBlock) -> Array:
+    """Without gaps, BLAST+ divides a translated query's codons by its bases, unless the subject has a single HSP."""
+    bases: Array = abs(block.table["query_end"] - block.table["query_start"]) + 1
+    codon = block.plan.program.frame_group.contexts
+    lengths = block.batch.lengths[block.owners]
+    if block.plan.gap_costs:
         return percent_of(bases // codon, lengths // codon)
-    whole, runs = found.runs
-    is_alone = whole.subject_starts[runs + 1] - whole.subject_starts[runs] == 1
-    return np.where(is_alone, percent_of(bases, _query_lengths(found)), percent_of(bases // codon, lengths))
+    is_alone = list_sizes(block) == 1
+    return np.where(is_alone, percent_of(bases, _query_lengths(block)), percent_of(bases // codon, lengths))
 
 
 def _coverage(letters: Callable[[ResultBlock], Array]) -> _Cells:
-    return lambda found: percent_of(letters(found), _query_lengths(found))
+    return lambda block: percent_of(letters(block), _query_lengths(block))
 
 
 def _taxa(name: str, has_taxids: bool = False, quote: Callable[[str], str] = str) -> _Cells:
-    return lambda found: as_texts(taxon_texts(name, has_taxids, quote, found), found.subjects[1])
+    return lambda block: as_texts(taxon_texts(name, has_taxids, quote, block), block.subjects[1])
 
 
 COLUMNS = {
@@ -221,34 +223,40 @@ COLUMNS = {
 
 
 def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "\t") -> Column:
-    """Those of ids and titles follow how the sequences were read. `COLUMNS` has them for unparsed headers."""
+    """Return a column of a table that has these `names`.
+
+    Ids and titles depend on how the sequences were read, and `COLUMNS` has them only for headers that were not parsed.
+    """
     column = COLUMNS[name]
     if name in TAXON_COLUMNS:
-        expect_column(name, heading.taxonomy)
+        expect_column(name, heading.store.taxonomy)
         quote = quoted_as_blast if heading.as_blast else quoted_as_csv
         return column._replace(cells=_taxa(name, "staxids" in names, quote if is_quoted(name, delimiter) else str))
     if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.parses:
         return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}"))
-    if name in ID_COLUMNS and (heading.subject is not None or heading.database._store.has_seqids):
+    if name in ID_COLUMNS and (heading.subject is not None or heading.store.has_seqids):
         return column._replace(cells=functools.partial(_named_subjects, name, heading, {}))
     return column
 
 
-def _parsed_queries(column: str, found: ResultBlock) -> Texts:
-    alphabet, batch, cell = found.plan.program.query_alphabet, found.batch, ID_COLUMNS[column]
-    names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in found.queries)
+def _parsed_queries(column: str, block: ResultBlock) -> Texts:
+    alphabet = block.plan.program.query_alphabet
+    batch = block.batch
+    cell = ID_COLUMNS[column]
+    names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in block.queries)
     cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
-    return as_texts(cells, found.owners - found.queries.start)
+    return as_texts(cells, block.owners - block.queries.start)
 
 
-def _named_subjects(column: str, heading: Heading, known: dict[int, str], found: ResultBlock) -> Texts:
+def _named_subjects(column: str, heading: Heading, known: dict[int, str], block: ResultBlock) -> Texts:
     """Deflines are slow to read and subjects recur, so recent cells are kept."""
     if len(known) > _REMEMBERED_CELLS:
         known.clear()
-    numbers = found.subjects[0].tolist()
+    numbers = block.subjects[0].tolist()
     new = [number for number in numbers if number not in known]
-    known.update(zip(new, (_subject_cell(column, name) for name in subject_names(found, heading, new)), strict=True))
-    return as_texts(map(known.__getitem__, numbers), found.subjects[1])
+    cells = (_subject_cell(column, name) for name in subject_names(heading, np.array(new, np.int64)))
+    known.update(zip(new, cells, strict=True))
+    return as_texts(map(known.__getitem__, numbers), block.subjects[1])
 
 
 def _subject_cell(column: str, subject: Named) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from gpublast.blast.results import ResultBlock
 from gpublast.db.taxonomy.finding import Taxonomy
+from gpublast.formats.fields.names import subject_deflines
 from gpublast.output import as_cell
 from gpublast.seqio.deflines import Defline, own_taxids
 
@@ -60,20 +61,22 @@ _BESIDE_TAXIDS = {"sscinames": _each_name("scientific", True), "scomnames": _eac
 
 
 def expect_column(name: str, taxonomy: Taxonomy) -> None:
-    """Open what it needs, so that what is missing is known before the search."""
+    """Open the files that a column needs, so that a missing one is reported before the search."""
     TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
 
 
-def taxon_texts(name: str, has_taxids: bool, quote: Callable[[str], str], found: ResultBlock) -> Iterator[str]:
-    """A column's cell for each of the round's subjects, given whether the table has `staxids` too."""
-    taxonomy, records = found.store.taxonomy, found.store.deflines(found.subjects[0])
-    if not any(map(_first, records)):
-        taxonomy.warn_once("the subjects that were found have no taxids; format the database with --taxid-map")
+def taxon_texts(name: str, has_taxids: bool, quote: Callable[[str], str], block: ResultBlock) -> Iterator[str]:
+    """Yield a column's cell for each of a block's subjects. `has_taxids` says that the table has `staxids` too."""
+    taxonomy = block.store.taxonomy
     cell = _BESIDE_TAXIDS[name] if has_taxids and name in _BESIDE_TAXIDS else TAXON_COLUMNS[name][1]
-    for deflines in records:
+    has_any = False
+    for deflines in subject_deflines(block.store, block.subjects[0]):
+        has_any = has_any or bool(_first(deflines))
         text = cell(taxonomy, deflines)
         is_absent = not text and (name == "sblastname" or (name in ("ssciname", "scomname") and not _first(deflines)))
         yield _UNKNOWN if is_absent else quote(text or _UNKNOWN)
+    if not has_any:
+        taxonomy.warn_once("the subjects that were found have no taxids; format the database with --taxid-map")
 
 
 def is_quoted(name: str, delimiter: str) -> bool:

@@ -1,17 +1,22 @@
-"""Formats 6, 7, 10 and 20: a row for each alignment."""
+"""Formats 6, 7, 10 and 20: a row for each HSP."""
 
 import itertools
 from collections.abc import Iterator
+from typing import TextIO
 
 import numpy as np
 
+from gpublast.arrays import batches
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
 from gpublast.formats.fields.names import query_names
+from gpublast.formats.fields.titles import query_title
+from gpublast.formats.finisher import BlankFiller, Finisher, blank, verbatim
 from gpublast.formats.tabular.columns import COLUMNS, Texts, as_texts, column_for
 from gpublast.formats.tabular.taxa import TAXON_COLUMNS, is_quoted
-from gpublast.formats.writer import Heading, Writer, convergence, in_pieces, query_title
+from gpublast.formats.writer import Heading, Writer, convergence, in_pieces
 from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
+from gpublast.kernels.layout import Array
 from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.seqio.deflines import ID_COLUMNS
 
@@ -19,65 +24,121 @@ _OF_LETTERS = {"qseq", "sseq", "btop", "qcovus"}
 _OF_USERS = {"qseqid", "qacc", "qaccver", *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
 _STARTS_FORMULA = np.isin(np.arange(256), list(FORMULA_STARTS))
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
+_TEXT_AT_ONCE = 1 << 20  # bytes in the text cells of the rows that are written together
 
 
 class TabularWriter(Writer):
-    def __init__(self, words: list[str], heading: Heading, delimiter: str = "\t", has_header: bool = False) -> None:
-        self.heading, self.delimiter, self.has_header = heading, delimiter, has_header
+    """Format 6."""
+
+    delimiter = "\t"
+
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        super().__init__(heading, words)
         if words and words[0].startswith("delim="):
-            self.delimiter, words = words[0].removeprefix("delim=") or delimiter, words[1:]
+            self.delimiter = words[0].removeprefix("delim=") or self.delimiter
+            words = words[1:]
         self.names = _column_names(words)
         self.columns = [column_for(name, self.names, heading, self.delimiter) for name in self.names]
         self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
 
-    def start(self) -> str:
-        return f"{self.delimiter.join(self.names)}\n" * self.has_header
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        yield from self._rows(block)
+        yield convergence(block)
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        yield from self._blocks(found)
-        yield convergence(found)
+    def _rows(self, block: ResultBlock) -> Iterator[str]:
+        """Yield a block's rows, many in each piece. A long title can stand in every row, so pieces are cut by size."""
+        delimiter = self.delimiter.encode(errors="surrogateescape")
+        for part in block.blocks():
+            cells, texts, sizes = self._cells(part)
+            for rows in batches(np.append(0, sizes.cumsum()), _TEXT_AT_ONCE):
+                some = np.ascontiguousarray(cells[:, :, rows])
+                yield write_rows(some, texts, delimiter).decode(errors="surrogateescape")
 
-    def _blocks(self, found: ResultBlock) -> Iterator[str]:
-        return map(self._rows, found.blocks(has_whole_subjects="qcovus" in self.names))
-
-    def _rows(self, found: ResultBlock) -> str:
-        cells, texts, size = np.empty((len(self.columns), 2, len(found.table)), np.int64), [], 0
+    def _cells(self, block: ResultBlock) -> tuple[Array, bytes, Array]:
+        """Return the cells and the texts that `write_rows` takes, and how many bytes of text each row has."""
+        cells = np.empty((len(self.columns), 2, len(block.table)), np.int64)
+        sizes = np.zeros(len(block.table), np.int64)
+        texts = []
+        offset = 0
         for (starts, ends), name, column in zip(cells, self.names, self.columns, strict=True):
-            if isinstance(values := column.cells(found), Texts):
+            if isinstance(values := column.cells(block), Texts):
                 if name in _OF_USERS and not (self.heading.as_blast or is_quoted(name, self.delimiter)):
                     values = _as_cells(values, self.delimiter)
-                starts[:], ends[:], size = values.starts + size, values.ends + size, size + len(values.data)
+                starts[:] = values.starts + offset
+                ends[:] = values.ends + offset
+                sizes += ends - starts
+                offset += len(values.data)
                 texts.append(values.data)
             else:
-                starts[:], ends[:] = values, NUMBER
-        delimiter = self.delimiter.encode(errors="surrogateescape")
-        return write_rows(cells, b"".join(texts), delimiter).decode(errors="surrogateescape")
+                starts[:] = values
+                ends[:] = NUMBER
+        return cells, b"".join(texts), sizes
+
+
+class CsvWriter(TabularWriter):
+    """Format 10."""
+
+    delimiter = ","
+
+
+class HeadedCsvWriter(CsvWriter):
+    """Format 20."""
+
+    def start(self) -> str:
+        return f"{self.delimiter.join(self.names)}\n"
+
+
+class RoundCounter(BlankFiller):
+    """Counts PSI-BLAST's rounds, since the last line of format 7 counts each of them as a query."""
+
+    def __init__(self, file: TextIO) -> None:
+        super().__init__(file)
+        self._rounds = 0
+
+    def fill(self, label: str) -> str:
+        if label == "total":
+            return str(self._rounds)
+        self._rounds += 1
+        return ""
 
 
 class CommentedWriter(TabularWriter):
-    def __init__(self, words: list[str], heading: Heading) -> None:
-        super().__init__(words, heading)
-        self.finisher = "comments" if heading.plan.iterates else None
+    """Format 7."""
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        rows = itertools.chain.from_iterable(block.split("\n")[:-1] for block in self._blocks(found))
-        fields = f"# Fields: {', '.join(column.label for column in self.columns)}"
-        iteration = [f"# Iteration: {found.iteration.number}"] if found.iteration else []
-        database = f"# Database: {self.heading.subject_set or self.heading.database.name}"
-        for header, (first, stop) in zip(self._headers(found), itertools.pairwise(found.bounds), strict=True):
-            lines = [f"# {self.heading.program}", *iteration, f"# Query: {header}", database]
-            count = found.iteration.alignments if found.iteration else stop - first
-            yield "\n".join([*lines, *[fields] * (stop > first), f"# {count} hits found\n"])
-            yield from in_pieces(f"{row}\n" for row in itertools.islice(rows, stop - first))
-        yield convergence(found)
+    finisher: type[Finisher] | None = RoundCounter
 
-    def _headers(self, found: ResultBlock) -> Iterator[str]:
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        super().__init__(heading, words)
+        if not self.plan.iterates:
+            self.finisher = None
+
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        pieces = in_pieces(self._commented_rows(block))
+        if block.iteration:
+            yield blank("round") + verbatim(next(pieces))
+            pieces = map(verbatim, pieces)
+        yield from pieces
+        yield convergence(block)
+
+    def _commented_rows(self, block: ResultBlock) -> Iterator[str]:
+        rows = (f"{row}\n" for piece in self._rows(block) for row in piece.split("\n")[:-1])
+        fields = f"# Fields: {', '.join(column.label for column in self.columns)}\n"
+        opening = f"# {self.heading.program}\n"
+        if block.iteration:
+            opening += f"# Iteration: {block.iteration.number}\n"
+        database = f"# Database: {self.heading.subject_set or self.heading.database.name}\n"
+        for header, (first, stop) in zip(self._headers(block), itertools.pairwise(block.bounds), strict=True):
+            count = block.iteration.alignments if block.iteration else stop - first
+            yield f"{opening}# Query: {header}\n{database}{fields if stop > first else ''}# {count} hits found\n"
+            yield from itertools.islice(rows, stop - first)
+
+    def _headers(self, block: ResultBlock) -> Iterator[str]:
         if self.heading.parses:
-            return (name.header for name in query_names(found, self.heading))
-        return map(query_title, found.batch.titles[found.queries.start : found.queries.stop])
+            return (name.header for name in query_names(block, self.heading))
+        return map(query_title, block.batch.titles[block.queries.start : block.queries.stop])
 
     def finish(self, queries: int) -> Iterator[str]:
-        yield f"# BLAST processed {queries} queries\n"
+        yield f"# BLAST processed {blank('total') if self.plan.iterates else queries} queries\n"
 
 
 def _as_cells(texts: Texts, delimiter: str) -> Texts:
@@ -101,7 +162,7 @@ def _as_cells(texts: Texts, delimiter: str) -> Texts:
 
 
 def _column_names(words: list[str]) -> list[str]:
-    """Each once. A name with a minus before it is taken out again."""
+    """Return the columns that these words name, each once. A name with a minus before it is taken out again."""
     names: dict[str, None] = {}
     for word in (name for each in words for name in (_STANDARD if each == "std" else each).split()):
         if word.removeprefix("-") not in COLUMNS:

@@ -1,6 +1,5 @@
 """What the XML and JSON formats say of a search, under the names that JSON has, and in its order."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,9 +8,10 @@ import numpy as np
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields import citations
+from gpublast.formats.fields.alignments import SpelledHsp, hsp_lists
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.formats.fields.names import Named, accession, names_by_number, query_names
-from gpublast.formats.writer import Heading, spelled_rows
+from gpublast.formats.fields.names import Named, SubjectNames, accession, query_names
+from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import Array, O, U
 from gpublast.options.values import composition_mode, dust_parameters, given, seg_parameters
 from gpublast.seqio.alphabets import DNA
@@ -39,7 +39,7 @@ _LISTED_POSITIONS = 20
 
 
 class QueryFacts(NamedTuple):
-    """One query's round."""
+    """What a report says of one query, or of one of its PSI-BLAST rounds."""
 
     query: Named
     length: int
@@ -56,8 +56,10 @@ def identity(heading: Heading, plan: Plan) -> Facts:
 
 
 def parameters(plan: Plan) -> Facts:
-    """None stands for one that this search does not have."""
-    settings, program, is_dna = plan.settings, plan.program, plan.program.aligned_alphabet is DNA
+    """Return the search's parameters, with None for those that it does not have."""
+    settings = plan.settings
+    program = plan.program
+    is_dna = program.aligned_alphabet is DNA
     scores = plan.matrix if isinstance(plan.matrix, BaseScores) else None
     mode = 0 if is_dna or not plan.gap_costs else composition_mode(settings)
     mode = min(mode, 1) if settings.in_msa or settings.in_pssm else mode
@@ -75,9 +77,10 @@ def parameters(plan: Plan) -> Facts:
 
 
 def gap_costs(plan: Plan) -> Facts:
-    """As they are set, or would be if there were gaps. Linear costs are 0 and 0."""
+    """Return the gap costs as they are set, or would be if there were gaps. Linear costs are 0 and 0."""
     if isinstance(plan.matrix, Matrix):
-        opening, extension = plan.matrix.gap_open, plan.matrix.gap_extend
+        opening = plan.matrix.gap_open
+        extension = plan.matrix.gap_extend
     else:
         opening, extension = (0, 0) if plan.task == "megablast" else (5, 2)
     return {
@@ -95,7 +98,9 @@ def _filter(plan: Plan) -> str:
     else:
         seg = seg_parameters(plan.settings, True) or ()
         kind = "L;" if seg == (12, 2.2, 2.5) else "S {} {:.1f} {:.1f};".format(*seg)
-    return kind + "m;" * plan.masking.is_soft or "F"
+    if plan.masking.is_soft:
+        kind += "m;"
+    return kind or "F"
 
 
 def _similar(plan: Plan) -> Array:
@@ -108,30 +113,36 @@ def _similar(plan: Plan) -> Array:
 
 
 class Searches:
-    """Masked query letters are shown in lower case, or else, if they are protein, as the letter `mask`."""
+    """Gathers the facts of each query.
+
+    Masked query letters are shown in lower case. If a `mask` is given, a protein shows that letter and DNA shows none.
+    """
 
     def __init__(self, heading: Heading, mask: int | None = None) -> None:
-        self._heading, self._plan, self._mask = heading, heading.plan, mask
+        self._heading = heading
+        self._plan = heading.plan
+        self._mask = mask
         self._is_dna = self._plan.program.aligned_alphabet is DNA
+        self._names = SubjectNames(heading)
 
-    def of(self, found: ResultBlock) -> Iterator[QueryFacts]:
-        """Each search's hits must be read to their end before those of the next."""
-        subjects, spans = names_by_number(found, self._heading), itertools.pairwise(found.bounds)
-        rows = spelled_rows(found, _similar(found.plan))
-        for query, name, (first, stop) in zip(found.queries, query_names(found, self._heading), spans, strict=True):
-            masks = {} if self._mask and self._is_dna else masks_of(found, query)
-            length = int(found.batch.lengths[query])
-            hits = self._hits(itertools.islice(rows, stop - first), subjects, masks)
-            message = self._message(found, query, name, stop > first)
-            yield QueryFacts(name, length, _ranges(masks), hits, self._statistics(found, query), message)
+    def of(self, block: ResultBlock) -> Iterator[QueryFacts]:
+        """Yield the facts of each of a block's queries. Its hits can be read only until the next query is asked for."""
+        names = query_names(block, self._heading)
+        lists = hsp_lists(block, self._names, _similar(block.plan))
+        for place, (query, name, its_lists) in enumerate(zip(block.queries, names, lists, strict=True)):
+            masks = {} if self._mask and self._is_dna else masks_of(block, query)
+            length = int(block.batch.lengths[query])
+            hits = self._hits(its_lists, masks)
+            message = self._message(block, query, name, block.bounds[place + 1] > block.bounds[place])
+            yield QueryFacts(name, length, _ranges(masks), hits, self._statistics(block, query), message)
 
-    def _hits(self, rows: Iterator[Any], subjects: dict[int, Named], masks: Masks) -> Iterator[_Hit]:
-        for (number, length), group in itertools.groupby(rows, lambda spelled: spelled[0][:2]):
-            yield subjects[number], length, self._alignments(group, masks)
+    def _hits(self, lists: Iterator[tuple[Named, int, Iterator[SpelledHsp]]], masks: Masks) -> Iterator[_Hit]:
+        for subject, length, hsps in lists:
+            yield subject, length, self._alignments(hsps, masks)
 
-    def _alignments(self, rows: Iterator[Any], masks: Masks) -> Iterator[Facts]:
+    def _alignments(self, hsps: Iterator[SpelledHsp], masks: Masks) -> Iterator[Facts]:
         is_dna = self._is_dna
-        for number, (row, _, qseq, hseq, midline) in enumerate(rows, 1):
+        for number, (_, _, row, _, qseq, hseq, midline) in enumerate(hsps, 1):
             _, _, evalue, bits, score, q_start, q_end, s_start, s_end, length, _, _, gaps, _, q_frame, s_frame = row
             positives = length - midline.count(" ")
             runs = aligned_runs(masks, q_frame, q_start, q_end)
@@ -158,12 +169,14 @@ class Searches:
                 "midline": midline,
             }
 
-    def _statistics(self, found: ResultBlock, query: int) -> Facts:
-        karlin, statistics, database = found.karlin(query), found.plan.statistics, self._heading.database
+    def _statistics(self, block: ResultBlock, query: int) -> Facts:
+        karlin = block.karlin(query)
+        statistics = block.plan.statistics
+        database = self._heading.database
         lam, k, h = karlin[["lam", "k", "h"]].tolist() if karlin["lam"] > 0 else (-1, -1, -1)
         if lam > 0 and isinstance(statistics, GappedStatistics):
             lam, k, h = statistics.fit[:3]
-            k = found.iteration.gapped_k if found.iteration else k
+            k = block.iteration.gapped_k if block.iteration else k
         elif lam > 0 and isinstance(statistics, KarlinStatistics) and statistics.published and self._plan.gap_costs:
             lam, k, h = statistics.published[:3]
         is_database = self._heading.subject is None
@@ -177,20 +190,24 @@ class Searches:
             "entropy": h,
         }
 
-    def _message(self, found: ResultBlock, query: int, name: Named, has_hits: bool) -> str:
-        """BLAST+'s warnings about this query, in its own words."""
-        settings, warnings, letters = self._plan.settings, [], found.batch.queries.letters
+    def _message(self, block: ResultBlock, query: int, name: Named, has_hits: bool) -> str:
+        """Return BLAST+'s warnings about this query, in its own words."""
+        settings = self._plan.settings
+        letters = block.batch.queries.letters
+        warnings = []
         if self._plan.program.query_alphabet is not DNA:
             places = np.flatnonzero(letters.letters[letters.starts[query] : letters.starts[query + 1]] == O).tolist()
             listed = ", ".join(map(str, places[:_LISTED_POSITIONS]))
-            more = f",... (only first {_LISTED_POSITIONS} shown)" * (len(places) > _LISTED_POSITIONS)
-            warnings += [f"{_REPLACED} {listed}{more}"] if places else []
-        if found.karlin(query)["lam"] <= 0:
-            warnings.append(_NO_STATISTICS if found.batch.lengths[query] else "Sequence contains no data")
+            if len(places) > _LISTED_POSITIONS:
+                listed += f",... (only first {_LISTED_POSITIONS} shown)"
+            if places:
+                warnings.append(f"{_REPLACED} {listed}")
+        if block.karlin(query)["lam"] <= 0:
+            warnings.append(_NO_STATISTICS if block.batch.lengths[query] else "Sequence contains no data")
         first_with_pssm = 1 if settings.in_msa or settings.in_pssm else 2
-        if found.iteration and found.iteration.number == first_with_pssm and composition_mode(settings) > 1:
+        if block.iteration and block.iteration.number == first_with_pssm and composition_mode(settings) > 1:
             warnings.append(_ONLY_RESCALED)
-        if found.iteration and found.iteration.lacks_frequencies and composition_mode(settings):
+        if block.iteration and block.iteration.lacks_frequencies and composition_mode(settings):
             warnings.append(_NO_FREQUENCIES.format(settings.matrix or self._plan.matrix.name))
         label = f"{name.leading.gi or accession(name.leading)} {name.leading.title}".rstrip()
         label = label if len(label) <= 35 else f"{label[:25]}.. "
@@ -199,6 +216,6 @@ class Searches:
 
 
 def _ranges(masks: Masks) -> list[Facts] | None:
-    """Only the plus strand's are listed."""
+    """List the masked ranges of the plus strand, which are the only ones that BLAST+ shows."""
     plus = (run for frame, runs in masks.items() if frame >= 0 for run in runs.tolist())
     return [{"from": first, "to": last} for first, last in plus] if masks else None

@@ -6,9 +6,16 @@ import re
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NOT_UNICODE = re.compile("[\ud800-\udfff]")  # the bytes of a file's name that are not UTF-8
 _NEEDS_CARE = re.compile("[^ !#-%(-;=?-~]")
-_ENTITIES = str.maketrans(
-    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&apos;", "\t": "&#x9;", "\n": "&#xa;", "\r": "&#xd;"}
-)
+_ENTITIES = {
+    "&": "&amp;",  # it comes first, since the other entities hold it
+    "<": "&lt;",
+    ">": "&gt;",
+    '"': "&quot;",
+    "'": "&apos;",
+    "\t": "&#x9;",
+    "\n": "&#xa;",
+    "\r": "&#xd;",
+}
 _quoted = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -17,7 +24,9 @@ def xml_value(value: str | float) -> str:
         return _number(value)
     if not _NEEDS_CARE.search(value):
         return value
-    escaped = _NOT_IN_XML.sub("\ufffd", value).translate(_ENTITIES)
+    escaped = _NOT_IN_XML.sub("\ufffd", value)
+    for character, entity in _ENTITIES.items():
+        escaped = escaped.replace(character, entity)
     return escaped.encode("ascii", "xmlcharrefreplace").decode()
 
 

@@ -2,9 +2,11 @@
 
 import operator
 from collections.abc import Iterator
+from typing import TextIO
 
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields.names import Named, accession
+from gpublast.formats.finisher import BlankFiller, Finisher, blank
 from gpublast.formats.writer import Heading, Writer
 from gpublast.formats.xml_json.facts import Facts, QueryFacts, Searches, gap_costs, identity, parameters
 from gpublast.formats.xml_json.markup import xml_value
@@ -23,22 +25,39 @@ _ALIGNMENT = (
 )
 
 
+class RoundNumberer(BlankFiller):
+    """Numbers PSI-BLAST's rounds, which this format counts through all the queries."""
+
+    def __init__(self, file: TextIO) -> None:
+        super().__init__(file)
+        self._rounds = 0
+
+    def fill(self, label: str) -> str:
+        self._rounds += 1
+        return str(self._rounds)
+
+
 class XmlWriter(Writer):
-    def __init__(self, heading: Heading) -> None:
-        self.heading, self.is_dna = heading, heading.plan.program.aligned_alphabet is DNA
+    finisher: type[Finisher] | None = RoundNumberer
+
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        super().__init__(heading, words)
+        self.is_dna = heading.plan.program.aligned_alphabet is DNA
         self.searches = Searches(heading, ord("X"))
-        self.finisher = "xml" if heading.plan.iterates else None
+        if not self.plan.iterates:
+            self.finisher = None
 
     def start(self) -> str:
         return _PROLOGUE
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        for number, search in zip(found.numbers, self.searches.of(found), strict=True):
-            name, title = search.query.leading.best.bare, search.query.title or _NO_TITLE
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        for number, search in zip(block.numbers, self.searches.of(block), strict=True):
+            name = search.query.leading.best.bare
+            title = search.query.title or _NO_TITLE
             query = {"query-ID": name, "query-def": title, "query-len": search.length}
-            if is_first and number == found.numbers.start:
+            if is_first and number == block.numbers.start:
                 yield self._preamble(query)
-            yield from self._iteration(search, {"iter-num": number + 1} | query)
+            yield from self._iteration(blank("round") if block.iteration else str(number + 1), search, query)
 
     def finish(self, queries: int) -> Iterator[str]:
         yield "</BlastOutput_iterations>\n</BlastOutput>\n\n"
@@ -53,8 +72,9 @@ class XmlWriter(Writer):
             + "<BlastOutput_iterations>\n"
         )
 
-    def _iteration(self, search: QueryFacts, query: Facts) -> Iterator[str]:
-        yield f"<Iteration>\n{_elements('Iteration', query, 1)}<Iteration_hits>\n"
+    def _iteration(self, serial: str, search: QueryFacts, query: Facts) -> Iterator[str]:
+        yield f"<Iteration>\n  <Iteration_iter-num>{serial}</Iteration_iter-num>\n"
+        yield f"{_elements('Iteration', query, 1)}<Iteration_hits>\n"
         for number, (subject, length, alignments) in enumerate(search.hits, 1):
             facts = {"num": number, **_names(subject), "len": length}
             yield f"<Hit>\n{_elements('Hit', facts, 1)}  <Hit_hsps>\n"
@@ -76,18 +96,22 @@ class XmlWriter(Writer):
 def _names(subject: Named) -> Facts:
     if subject.is_stored:
         first, *others = subject.deflines
-        name, title = first.seqid, " >".join([first.title, *map(_merged, others)])
+        name = first.seqid
+        title = " >".join([first.title, *map(_merged, others)])
     else:
-        name, title = subject.seqid, subject.title
+        name = subject.seqid
+        title = subject.title
     return {"id": name, "def": title or _NO_TITLE, "accession": accession(subject.leading)}
 
 
 def _merged(defline: Defline) -> str:
-    return f"gi|{defline.gi}|" * bool(defline.gi) + f"{defline.best.fasta} {defline.title}"
+    gi = f"gi|{defline.gi}|" if defline.gi else ""
+    return f"{gi}{defline.best.fasta} {defline.title}"
 
 
 def _elements(owner: str, facts: Facts, depth: int) -> str:
-    indent, lines = "  " * depth, []
+    indent = "  " * depth
+    lines = []
     for name, value in facts.items():
         if value is not None:
             tag = f"{owner}_{name.replace('_', '-')}"

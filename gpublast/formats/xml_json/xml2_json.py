@@ -2,15 +2,15 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from types import GeneratorType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import ResultBlock
-from gpublast.formats.fields.names import Named, accession, read_name
+from gpublast.blast.results import ResultBlock, row_ranges
+from gpublast.formats.fields.names import Named, accession, subject_names
 from gpublast.formats.writer import Heading, Writer, in_pieces
 from gpublast.formats.xml_json.facts import Facts, QueryFacts, Searches, identity, parameters
 from gpublast.formats.xml_json.markup import json_value, xml_value
@@ -31,24 +31,30 @@ _XML_TYPES = {
     "stat": "Statistics",
 }
 
-
 _NESTED = {dict, list, GeneratorType}
+_HELD_VALUES = 1 << 10  # of a long list, before their text is handed on
 
 
 def _json(value: Any, indent: str) -> Iterator[str]:
-    """Of a dict, a list, or a generator, which stands for a list."""
-    inner, is_dict, comma = f"{indent}  ", isinstance(value, dict), ""
+    """Yield the text of a dict, of a list, or of a generator, which stands for a list."""
+    inner = f"{indent}  "
+    is_dict = isinstance(value, dict)
+    comma = ""
     texts = ["{" if is_dict else "["]
     for name, each in value.items() if is_dict else zip(itertools.repeat(""), value):
         if each is None:
             continue
-        label, comma = f'{comma}\n{inner}"{name}": ' if is_dict else f"{comma}\n{inner}", ","
+        label = f'{comma}\n{inner}"{name}": ' if is_dict else f"{comma}\n{inner}"
+        comma = ","
         if type(each) in _NESTED:
             yield "".join(texts) + label
             yield from _json(each, inner)
             texts = []
         else:
             texts.append(label + json_value(each))
+            if not is_dict and len(texts) > _HELD_VALUES:
+                yield "".join(texts)
+                texts = []
     yield f"{''.join(texts)}\n{indent}{'}' if is_dict else ']'}"
 
 
@@ -57,77 +63,81 @@ def _xml(facts: Facts, indent: str) -> Iterator[str]:
     for name, value in facts.items():
         if value is None:
             continue
-        tag, values = name.replace("_", "-"), value if isinstance(value, (list, GeneratorType)) else (value,)
+        tag = name.replace("_", "-")
+        is_list = isinstance(value, (list, GeneratorType))
         if kind := _XML_TYPES.get(name):
             yield f"{''.join(lines)}{indent}<{tag}>"
             lines = [f"</{tag}>\n"]
-            for each in values:
+            for each in value if is_list else (value,):
                 yield f"\n{indent}  <{kind}>\n"
                 yield from _xml(each, f"{indent}    ")
                 yield f"{indent}  </{kind}>"
                 lines = [f"\n{indent}</{tag}>\n"]
-        else:
-            for each in values:
+        elif is_list:
+            for each in value:
                 lines.append(f"{indent}<{tag}>{xml_value(each)}</{tag}>\n")
+                if len(lines) > _HELD_VALUES:
+                    yield "".join(lines)
+                    lines = []
+        else:
+            lines.append(f"{indent}<{tag}>{xml_value(value)}</{tag}>\n")
     yield "".join(lines)
 
 
-class Syntax(NamedTuple):
+class _TreeWriter(Writer):
+    """Builds each query's tree of facts. A subclass gives the syntax."""
+
     opening: str
-    report: Callable[[Facts], Iterator[str]]
-    between: str
+    between: str  # two queries
     closing: str
 
-
-JSON = Syntax('{\n"BlastOutput2": [\n', lambda report: itertools.chain(_json(report, "  "), "\n"), ",\n", "]\n}\n")
-XML = Syntax(
-    '<?xml version="1.0" encoding="US-ASCII"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
-    '    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n    xs:schemaLocation="http://www.ncbi.nlm.nih.gov '
-    'http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"\n>\n',
-    lambda report: itertools.chain(["<BlastOutput2>\n"], _xml(report, "  "), ["</BlastOutput2>\n"]),
-    "\n",
-    "</BlastXML2>\n",
-)
-
-
-class TreeWriter(Writer):
-    def __init__(self, syntax: Syntax, heading: Heading) -> None:
-        self.syntax, self.heading, self.searches = syntax, heading, Searches(heading)
-        self.rounds: list[Facts] = []  # of the query that is not yet written
-        self.is_first = False  # that query
+    def __init__(self, heading: Heading, words: list[str]) -> None:
+        super().__init__(heading, words)
+        self._searches = Searches(heading)
+        self._rounds: list[Facts] = []  # of the query that is not yet written
+        self._is_first = False  # whether that query is the report's first
 
     def start(self) -> str:
-        return self.syntax.opening
+        return self.opening
 
-    def text(self, found: ResultBlock, is_first: bool) -> Iterator[str]:
-        self.is_first = self.is_first or is_first
-        for search in self.searches.of(found):
-            self.rounds.append(self._search(search))
-            if not found.iteration or found.iteration.is_last:
-                yield from in_pieces(self._report(found.plan))
+    def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
+        self._is_first = self._is_first or is_first
+        for search in self._searches.of(block):
+            self._rounds.append(self._search(search))
+            if not block.iteration or block.iteration.is_last:
+                yield from in_pieces(self._report(block.plan))
 
     def finish(self, queries: int) -> Iterator[str]:
-        yield self.syntax.closing
+        yield self.closing
+
+    def _spelled(self, tree: Facts) -> Iterator[str]:
+        raise NotImplementedError
+
+    def _target(self) -> Facts:
+        if self.heading.subject is None:
+            return {"db": self.heading.database.name}
+        return {"subjects": (each for ids in self._subject_ids for each in ids.split("\n"))}
 
     @functools.cached_property
-    def _target(self) -> Facts:
-        heading, store = self.heading, self.heading.database._store
-        target: Facts = {"db": heading.database.name}
-        if heading.subject is not None:
-            headers = enumerate(store.titles(np.arange(store.manifest.sequences)), 1)
-            names = (read_name(header, n, "Subject", store.alphabet, heading.parses) for n, header in headers)
-            target = {"subjects": [f"gi|{gi}" if (gi := name.leading.gi) else name.leading.best.bare for name in names]}
-        return target
+    def _subject_ids(self) -> list[str]:
+        """The ids of all of a subject file's sequences, which every query repeats. Many are joined, to save memory."""
+        texts = []
+        for rows in row_ranges(self.heading.store.manifest.sequences):
+            deflines = (name.leading for name in subject_names(self.heading, np.arange(rows.start, rows.stop)))
+            texts.append("\n".join(f"gi|{each.gi}" if each.gi else each.best.bare for each in deflines))
+        return texts
 
     def _report(self, plan: Plan) -> Iterator[str]:
-        results: Facts = {"search": self.rounds[0]}
+        results: Facts = {"search": self._rounds[0]}
         if self.heading.subject is not None:
-            results = {"bl2seq": self.rounds}
+            results = {"bl2seq": self._rounds}
         elif self.heading.plan.iterates:
-            results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self.rounds, 1)]}
-        separator, self.rounds, self.is_first = "" if self.is_first else self.syntax.between, [], False
-        report = {"search_target": self._target, "params": parameters(plan), "results": results}
-        return itertools.chain([separator], self.syntax.report({"report": identity(self.heading, plan) | report}))
+            results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self._rounds, 1)]}
+        separator = "" if self._is_first else self.between
+        self._rounds = []
+        self._is_first = False
+        report = {"search_target": self._target(), "params": parameters(plan), "results": results}
+        return itertools.chain([separator], self._spelled({"report": identity(self.heading, plan) | report}))
 
     def _search(self, search: QueryFacts) -> Facts:
         hits = (
@@ -153,7 +163,7 @@ class TreeWriter(Writer):
         ]
 
     def _description(self, defline: Defline) -> Facts:
-        names = self.heading.taxonomy.names(defline.taxid) if defline.taxid else None
+        names = self.heading.store.taxonomy.names(defline.taxid) if defline.taxid else None
         return {
             "id": defline.seqid,
             "accession": accession(defline),
@@ -161,3 +171,29 @@ class TreeWriter(Writer):
             "taxid": defline.taxid or None,
             "sciname": names.scientific if names else None,
         }
+
+
+class JsonWriter(_TreeWriter):
+    """Format 15."""
+
+    opening = '{\n"BlastOutput2": [\n'
+    between = ",\n"
+    closing = "]\n}\n"
+
+    def _spelled(self, tree: Facts) -> Iterator[str]:
+        return itertools.chain(_json(tree, "  "), ["\n"])
+
+
+class Xml2Writer(_TreeWriter):
+    """Format 16."""
+
+    opening = (
+        '<?xml version="1.0" encoding="US-ASCII"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
+        '    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n    xs:schemaLocation="http://www.ncbi.nlm.nih.gov '
+        'http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"\n>\n'
+    )
+    between = "\n"
+    closing = "</BlastXML2>\n"
+
+    def _spelled(self, tree: Facts) -> Iterator[str]:
+        return itertools.chain(["<BlastOutput2>\n"], _xml(tree, "  "), ["</BlastOutput2>\n"])

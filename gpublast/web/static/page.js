@@ -10,10 +10,6 @@ const PROGRAMS = {
   tblastx: ["dna", "dna", "Translated DNA against translated DNA"],
   psiblast: ["protein", "protein", "Protein against protein, in rounds: set how many below"],
 };
-const DOWNLOADS = [
-  ["Report", "html"], ["Table", "6"], ["CSV", "20"], ["Commented table", "7"], ["Text", "0"],
-  ["XML", "5"], ["XML2", "16"], ["JSON", "15"], ["SAM", "17", "blastn"],
-];
 const LONGEST_SHOWN = 200_000; // characters; a text area is slow with more
 const EXAMPLE_LINES = 13;
 
@@ -206,7 +202,7 @@ async function follow(first) {
 
 async function showResults(job) {
   const path = `/jobs/${job.id}`, report = new DOMParser().parseFromString(await askText(`${path}/results?outfmt=html`), "text/html");
-  const links = DOWNLOADS.filter(([, , program]) => !program || program === job.program).map(([label, outfmt]) =>
+  const links = server.downloads.filter(({ program }) => !program || program === job.program).map(({ label, outfmt }) =>
     el("a", { href: `api${path}/results?outfmt=${outfmt}`, download: "", title: `--outfmt ${outfmt}` }, label));
   fill($("downloads"), el("strong", {}, "Download"), links);
   fill($("warnings"), job.warnings.map(notice));
