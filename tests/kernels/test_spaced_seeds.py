@@ -6,7 +6,7 @@ import pytest
 
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
 from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
-from gpublast.kernels.cpu.spaced.spaced_join import Sieve, join, make_room
+from gpublast.kernels.cpu.spaced.spaced_join import SeedFilter, join, make_room
 from gpublast.kernels.cpu.spaced.spaced_table import BLOCK, SHAPES, make_table, spread
 from gpublast.kernels.layout import X
 from gpublast.stats.matrices import load_matrix
@@ -25,7 +25,7 @@ def test_blocks_and_hits_are_those_of_each_pair_alone(seed):
     subjects = [sprinkled(rng, relative(rng, q, changed), 0.01, [X]) for changed in (0.1, 0.5) for q in queries]
     subjects += [queries[4] + queries[0][:40], queries[2]]
     left, right = spread(sequences(queries)), spread(sequences(subjects))
-    sieve = Sieve(
+    sieve = SeedFilter(
         classes_of(left.letters), classes_of(right.letters), make_bounds(SCORES.clip(-128)), CUTOFF, DIFFERENT
     )
     room, found, count = make_room(), np.empty(10_000, np.int64), 0
