@@ -256,7 +256,7 @@ class Search(Iterator[QueryResult]):
     def _progress(self) -> tuple[float, float | None]:
         """The queries' letters that are done, and all of them if they can be counted. Any thread may ask."""
         share = self._queries.share()
-        return self._queries.skipped + self._run.checkpoint.progress(), None if share is None else len(share)
+        return self._queries.skipped + self._run.progress.positions(), None if share is None else len(share)
 
     def _explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         explainer = Explainer(query_id, subject_id, self._run.store, self._run.plan, say)

@@ -78,7 +78,7 @@ def small_batches(monkeypatch):
         for seeding in ("stages.seeding.seeders.NeighbourhoodSeeding", "programs.psiblast._IteratedSeeding"):
             monkeypatch.setattr(f"gpublast.blast.{seeding}.batch_size", (100_000, queries))
         monkeypatch.setattr("gpublast.blast.stages.seeding.word_seeder._BATCH_QUERIES", queries)
-        monkeypatch.setattr("gpublast.blast.stages.traceback_units._ROUND_COLUMNS", round_columns)
+        monkeypatch.setattr("gpublast.blast.stages.traceback_units._BLOCK_COLUMNS", round_columns)
         monkeypatch.setattr("gpublast.blast.subject_ranges._LONG_TRANSLATED", 1000)
 
     return shrink

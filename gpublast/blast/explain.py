@@ -1,47 +1,79 @@
-"""Each stage's hits for one query and one subject: how a row that differs from BLAST+'s gets traced."""
+"""Show each stage's HSPs for one query and one subject, which is how a row that differs from BLAST+'s gets traced."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from gpublast.blast.hsp import by_score
+from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.plan import Plan
+from gpublast.blast.stages.hit_list import PreliminaryHitList
+from gpublast.blast.stages.preliminary import PreliminaryResult
 from gpublast.blast.stages.query_setup import Batch, QueryChunk
+from gpublast.blast.stages.traceback import TracebackResult
+from gpublast.blast.watcher import Watcher
 from gpublast.db.store import Store
 from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.translation import FRAMES
 
 
-class Explainer:
+class Explainer(Watcher):
     def __init__(self, query_id: str, subject_id: str, store: Store, plan: Plan, say: Callable[[str], None]) -> None:
-        self._query_id, self._strands, self._say, self._met_query = query_id, plan.strands, say, False
-        self._program, self._frames = plan.program, plan.whole.subjects
-        self._subjects = store.find([subject_id])[subject_id]
-        if not self._subjects:
+        self.sequences = np.array(store.find([subject_id])[subject_id])  # the numbers of those that have the id
+        if not len(self.sequences):
             raise InputError(f"the database has no sequence with the id {subject_id}")
+        self._query_id = query_id
+        self._plan = plan
+        self._say = say
+        self._met_query = False
 
-    def start(self, chunk: QueryChunk) -> None:
+    def pass_started(self, hit_list: PreliminaryHitList) -> None:
+        chunk = hit_list.chunk
+        contexts = chunk.contexts
         for query in np.flatnonzero((np.array(chunk.batch.ids, object) == self._query_id) & chunk.batch.is_searched):
-            self._met_query, contexts, context = True, chunk.contexts, query * len(self._strands)
+            self._met_query = True
+            context = query * len(self._plan.strands)
             self._say(
                 f"prepare    query from {chunk.start + 1}: ungapped cutoff {contexts.ungapped_cutoffs[context]}, "
                 f"X-drop {contexts.xdrops[context]}, gapped cutoff {contexts.cutoffs[context]}"
             )
 
-    def show(self, stage: str, batch: Batch, hits: Array, chunk: QueryChunk | None = None) -> None:
-        """Positions on the minus strand count along the query's reverse complement, and those in a frame along that."""
-        for hit in hits[np.isin(hits["subject"] // self._frames, self._subjects)]:
-            query, strand = divmod(hit["context"], len(self._strands))
-            start, name = chunk.offsets[strand] if chunk else 0, "query" if self._strands[strand] > 0 else "minus"
-            name = f"query frame {self._strands[strand]:+}" if self._program.translates_queries else name
-            frame = f" frame {FRAMES[hit['subject'] % self._frames]:+}" * self._program.translates_subjects
-            if batch.ids[query] == self._query_id:
-                self._say(
-                    f"{stage:10} {name} {start + hit['q_start'] + 1}-{start + hit['q_end']}, "
-                    f"subject{frame} {hit['s_start'] + 1}-{hit['s_end']}, score {hit['score']}"
-                    + (f", E-value {hit['evalue']:.3g}" if hit["evalue"] or stage in ("merge", "traceback") else "")
-                )
+    def range_searched(self, hit_list: PreliminaryHitList, result: PreliminaryResult) -> None:
+        chunk = hit_list.chunk
+        self._show("ungapped", chunk.batch, result.seeds.blocks(), chunk)
+        self._show("gapped", chunk.batch, result.hsps.blocks(), chunk)
 
-    def finish(self) -> None:
+    def pass_ended(self, hit_list: PreliminaryHitList, hsps: HspStore) -> None:
+        if hit_list.chunk.is_last:
+            self._show("merge", hit_list.chunk.batch, map(by_score, hsps.blocks()))
+
+    def traced(self, batch: Batch, result: TracebackResult) -> None:
+        self._show("traceback", batch, [result.alignments])
+
+    def search_ended(self) -> None:
         if not self._met_query:
             raise InputError(f"no query has the id {self._query_id}")
+
+    def _show(self, stage: str, batch: Batch, blocks: Iterable[Array], chunk: QueryChunk | None = None) -> None:
+        for hsps in blocks:
+            for hsp in hsps[np.isin(hsps["subject"] // self._plan.whole.subjects, self.sequences)]:
+                query, context = divmod(hsp["context"], len(self._plan.strands))
+                if batch.ids[query] == self._query_id:
+                    self._say(self._line(stage, hsp, context, chunk.offsets[context] if chunk else 0))
+
+    def _line(self, stage: str, hsp: np.void, context: int, offset: int) -> str:
+        """Positions on the minus strand count along the query's reverse complement, and those in a frame along that."""
+        program = self._plan.program
+        strand = self._plan.strands[context]
+        query = "query" if strand > 0 else "minus"
+        if program.translates_queries:
+            query = f"query frame {strand:+}"
+        subject = "subject"
+        if program.translates_subjects:
+            subject = f"subject frame {FRAMES[hsp['subject'] % len(FRAMES)]:+}"
+        evalue = f", E-value {hsp['evalue']:.3g}" if hsp["evalue"] or stage in ("merge", "traceback") else ""
+        return (
+            f"{stage:10} {query} {offset + hsp['q_start'] + 1}-{offset + hsp['q_end']}, "
+            f"{subject} {hsp['s_start'] + 1}-{hsp['s_end']}, score {hsp['score']}{evalue}"
+        )

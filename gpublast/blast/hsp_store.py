@@ -1,4 +1,8 @@
-"""Arrays in temporary files, for the HSPs of a query that has more than memory may hold. The files have no names."""
+"""The store that every stage keeps its HSPs in. It lives in memory while they are few, and on disk once they are many.
+
+A stage reads a store in blocks, so it is written once for both cases: in memory, there is a single block.
+The temporary files have no names, so none is left behind.
+"""
 
 import contextlib
 import itertools
@@ -7,96 +11,178 @@ import os
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpublast.arrays import gather, joined_records
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import Array
 
-_LONGEST_RUN = 1 << 20
-_PAGES_IN_A_RUN = 256
+SortKeys = Callable[[Array], Sequence[Array]]
+
+_LONGEST_BLOCK = 1 << 18  # records
+_PAGES_IN_A_BLOCK = 256
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 
 
-class SpillFile:
-    """Records that are added at the end, and read by range."""
+class HspStore:
+    """Records in the order in which they were added. They move to a file once they pass `capacity` bytes."""
 
-    def __init__(self, dtype: DTypeLike) -> None:
-        self._dtype, self.count = np.dtype(dtype), 0
-        with _advising():
-            self._file = tempfile.TemporaryFile(buffering=0, prefix="gpublast-")  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+    def __init__(self, dtype: DTypeLike, capacity: int, blocks: Iterable[Array] = ()) -> None:
+        self.dtype = np.dtype(dtype)
+        self.capacity = capacity
+        self._count = 0
+        self._parts: list[Array] = []
+        self._file: IO[bytes] | None = None
+        self.extend(blocks)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A cluster's worker sends the records, and not its file."""
+        return HspStore, (self.dtype, self.capacity, list(self.blocks()))
+
+    @property
+    def nbytes(self) -> int:
+        return self._count * self.dtype.itemsize
+
+    @property
+    def is_on_disk(self) -> bool:
+        return self._file is not None
+
+    @property
+    def block_size(self) -> int:
+        """The most records in a block that is read from disk."""
+        return max(min(self.capacity // self.dtype.itemsize, _LONGEST_BLOCK), 1)
 
     def add(self, records: Array) -> None:
-        rest = np.ascontiguousarray(records).reshape(-1).view(np.uint8).data
-        with _advising():
-            while rest:
-                rest = rest[self._file.write(rest) :]
-        self.count += len(records)
+        """The store may keep this very array, so the caller must not change it afterwards."""
+        if not len(records):
+            return
+        self._parts.append(records)
+        self._count += len(records)
+        if self.nbytes > self.capacity:
+            self._write_parts()
 
-    def read(self, starts: Array, stops: Array) -> Array:
-        """These ranges, end to end. It cannot be changed."""
-        size, file = self._dtype.itemsize, itertools.repeat(self._file.fileno())
-        parts = map(os.pread, file, ((stops - starts) * size).tolist(), (starts * size).tolist())
-        return np.frombuffer(b"".join(parts), self._dtype)
+    def extend(self, blocks: Iterable[Array]) -> None:
+        for block in blocks:
+            self.add(block)
+
+    def holding(self, blocks: Iterable[Array] = ()) -> "HspStore":
+        """Return a new store of the same type and capacity, with these records."""
+        return HspStore(self.dtype, self.capacity, blocks)
+
+    def where(self, is_kept: Callable[[Array], Array]) -> "HspStore":
+        """Return a new store of the records for which the function, given a block, returns true."""
+        return self.holding(only(block, is_kept(block)) for block in self.blocks())
+
+    def blocks(self) -> Iterator[Array]:
+        """Yield the records in blocks that are not empty, and that the caller must not change."""
+        size = self.block_size if self.is_on_disk else max(self._count, 1)
+        for start in range(0, self._count, size):
+            yield self.read(np.array([start]), np.array([min(start + size, self._count)]))
 
     def whole(self) -> Array:
-        """All its records, which take memory only once they are used."""
-        return np.frombuffer(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_COPY), self._dtype)
+        """Return all the records in memory, for a caller that knows that they fit."""
+        return self.read(np.array([0]), np.array([self._count]))
 
-    def blocks(self, most: int) -> Iterator[Array]:
-        for start in range(0, self.count, size := min(most, _LONGEST_RUN)):
-            yield self.read(np.array([start]), np.array([start + size]))
+    def read(self, starts: Array, stops: Array) -> Array:
+        """Return these ranges of records, end to end."""
+        if self._file is None:
+            if len(self._parts) > 1:
+                self._parts = [joined_records(self._parts)]
+            return gather(self._parts[0], starts, stops) if self._parts else np.empty(0, self.dtype)
+        size = self.dtype.itemsize
+        descriptors = itertools.repeat(self._file.fileno())
+        parts = map(os.pread, descriptors, ((stops - starts) * size).tolist(), (starts * size).tolist())
+        return np.frombuffer(bytearray().join(parts), self.dtype)
+
+    def sorted_by(self, keys: SortKeys) -> Iterator[Array]:
+        """Yield the records in blocks, in ascending order of these keys. The sort is stable."""
+        runs = (block.take(order_by(*keys(block))) for block in self.blocks())
+        return _merged_runs(self.holding(runs), keys) if self.is_on_disk else runs
+
+    def _write_parts(self) -> None:
+        with _advising():
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(buffering=0, prefix="gpublast-")  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            for part in self._parts:
+                rest = np.ascontiguousarray(part).view(np.uint8).data
+                while rest:
+                    rest = rest[self._file.write(rest) :]
+        self._parts = []
 
 
-def parked(records: Array, most: int) -> Array:
-    """The same records, for a wait. If they have more than so many bytes, it is in a file."""
-    if records.nbytes <= most:
-        return records
-    (pile := SpillFile(records.dtype)).add(records)
-    return pile.whole()
+def only(records: Array, is_kept: Array) -> Array:
+    """Return the records that are kept, which may be the array itself."""
+    return records if is_kept.all() else records.compress(is_kept)
 
 
-def in_order(blocks: Iterable[Array], keys: Callable[[Array], Sequence[Array]], most: int) -> Iterator[Array]:
-    """A stable sort, in blocks, that holds about `most` records at a time, and a page of each of the given blocks.
+def _merged_runs(runs: HspStore, keys: SortKeys) -> Iterator[Array]:
+    """Merge a store whose blocks are each sorted, while holding about one block, and one page of each.
 
-    Each block is sorted into a run of pages. The pages of all runs are then read in the order of their first records,
-    so all that sorts before the next page's first record has been read.
+    The pages of all the blocks are read in the order of their first records. So everything that sorts before the next
+    page's first record has been read, and can be handed on.
     """
-    runs, firsts, most = None, [], min(most, _LONGEST_RUN)
-    page = -(-most // _PAGES_IN_A_RUN)
-    for block in filter(len, blocks):
-        runs, block = runs or SpillFile(block.dtype), block.take(order_by(*keys(block)))
-        firsts.append(np.arange(runs.count, runs.count + len(block), page))
-        runs.add(block)
-    if runs is None:
-        return
-    starts = np.concatenate(firsts)
-    stops, heads = np.append(starts[1:], runs.count), runs.read(starts, starts + 1)
-    turns, held, places, step = order_by(*keys(heads)), heads[:0], starts[:0], -(-most // page // 4)
-    for at in range(0, len(turns), step):
-        pages, following = turns[at : at + step], turns[at + step : at + step + 1]
-        held = np.concatenate([held, runs.read(starts[pages], stops[pages]), heads[following]], dtype=held.dtype)
+    page = -(-runs.block_size // _PAGES_IN_A_BLOCK)
+    starts = (np.arange(0, len(runs), runs.block_size)[:, None] + np.arange(0, runs.block_size, page)).ravel()
+    starts = starts[starts < len(runs)]
+    stops = np.append(starts[1:], len(runs))
+    heads = runs.read(starts, starts + 1)
+    turns = order_by(*keys(heads))
+    pages_at_once = -(-runs.block_size // page // 4)
+    held = heads[:0]
+    places = starts[:0]  # of the held records in the store, which settle ties
+    for at in range(0, len(turns), pages_at_once):
+        pages = turns[at : at + pages_at_once]
+        following = turns[at + pages_at_once : at + pages_at_once + 1]
+        held = joined_records([held, runs.read(starts[pages], stops[pages]), heads[following]])
         places = np.concatenate([places, *map(np.arange, starts[pages], stops[pages]), starts[following]])
         order = order_by(*keys(held), places)
         ready = int(order.argmax()) if len(following) else len(order)
-        yield held.take(order[:ready])
-        held, places = held.take(order[ready + 1 :]), places[order[ready + 1 :]]
+        if ready:
+            yield held.take(order[:ready])
+        held = held.take(order[ready + 1 :])
+        places = places[order[ready + 1 :]]
 
 
-def mapped(count: int, dtype: DTypeLike) -> Array:
-    """An empty array whose pages are in memory only from their use until the next `release`."""
+def in_whole_groups(blocks: Iterable[Array], group_of: Callable[[Array], Array]) -> Iterator[list[Array]]:
+    """Regroup blocks that are sorted by group, so that no group is divided. Each list has the parts of a new block."""
+    waiting: list[Array] = []
+    for block in blocks:
+        groups = group_of(block)
+        if waiting and group_of(waiting[-1][-1:])[0] != groups[0]:
+            yield waiting
+            waiting = []
+        last_start = int(groups.searchsorted(groups[-1]))
+        if last_start:
+            yield [*waiting, block[:last_start]]
+            waiting = []
+        waiting.append(block[last_start:])
+    if waiting:
+        yield waiting
+
+
+def allocate(count: int, dtype: DTypeLike, is_on_disk: bool) -> Array:
+    """Return an empty array. If it is on disk, its pages are in memory only from their use until the next `release`."""
+    if not is_on_disk:
+        return np.empty(count, dtype)
     size = max(count * np.dtype(dtype).itemsize, 1)
     with _advising(), tempfile.TemporaryFile(prefix="gpublast-") as file:
         if hasattr(os, "posix_fallocate"):  # or else a full disk would be a bus error
             os.posix_fallocate(file.fileno(), 0, size)
         file.truncate(size)
-        _maps.add(pages := mmap.mmap(file.fileno(), size))
+        pages = mmap.mmap(file.fileno(), size)
+    _maps.add(pages)
     return np.frombuffer(pages, dtype, count)
 
 
 def release() -> None:
+    """Take the pages of every array that is on disk out of memory."""
     for pages in list(_maps):
         pages.madvise(mmap.MADV_DONTNEED)
 

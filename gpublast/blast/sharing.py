@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpublast.blast.contexts import Contexts
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.preliminary import Pass, PreliminarySearch
 from gpublast.blast.stages.seeding.seeders import Seeder
@@ -29,19 +30,21 @@ class Sharing:
         self._subjects = Shared(subjects_of, store, plan.subject_code).known(subjects)
         self._queue = Shared(_workers_queue, plan.settings)
 
-    def scoring(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool) -> Divisible:
+    def preliminary_search(
+        self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool
+    ) -> Divisible:
         """A pass, whose portions are subject ranges. Those that an index has narrowed are scanned one by one."""
         its, columns = as_it_is((plan, contexts)), len(contexts.profile.rows)
         scorer = Shared(_scorer, its, self._subjects, Shared(_seeder, its).known(seeder), facts)
         is_pssm = len(contexts.profile.scores) > columns
         kind = columns.bit_length(), is_pssm, is_indexed
-        most_letters = 0 if is_indexed else min(_MOST_LETTERS, facts.room // _LETTERS_SHARE)
+        most_letters = 0 if is_indexed else min(_MOST_LETTERS, facts.budget.for_units // _LETTERS_SHARE)
         return Divisible(scorer, kind, columns, most_letters, self._queue)
 
-    def aligner(
-        self, plan: Plan, contexts: Contexts, keeps_letters: bool, room: int
+    def tracer(
+        self, plan: Plan, contexts: Contexts, keeps_letters: bool, budget: Budget
     ) -> Shared[Callable[[Array], TracebackResult]]:
-        return Shared(functools.partial, trace_back, plan, self._subjects, contexts, keeps_letters, room)
+        return Shared(functools.partial, trace_back, plan, self._subjects, contexts, keeps_letters, budget)
 
 
 def _seeder(its: tuple[Plan, Contexts]) -> Seeder:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from gpublast.blast import engine, subject_ranges
+from gpublast.blast import subject_ranges
+from gpublast.blast.stages import preliminary_units
 from gpublast.blast.stages.seeding import spaced_seeder
 from helpers import CASES, QUERIES
 
@@ -38,7 +39,7 @@ def test_output_is_the_same_however_cut(search, cli, monkeypatch):
     assert cli("merge", "part1", "part2").out == whole
     monkeypatch.setattr(spaced_seeder.SpacedSeeding, "batch_size", (100_000, 5))
     monkeypatch.setattr(spaced_seeder, "_MOST_BLOCKS", 8)
-    monkeypatch.setattr(engine, "_UNIT_LETTERS", 20_000)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 20_000)
     monkeypatch.setattr(subject_ranges, "_LONG_TRANSLATED", 3000)
     assert search("--fast") == whole
 

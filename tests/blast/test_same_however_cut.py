@@ -6,8 +6,7 @@ import json
 import pytest
 
 import gpublast
-from gpublast.blast import engine
-from gpublast.blast.stages import hit_list
+from gpublast.blast.stages import hit_list, preliminary_units
 from gpublast.blast.stages.seeding import word_seeder
 from gpublast.db.build import format_database
 from gpublast.execution.gpu import emulated_device, paces, protein_scan, unit_queue
@@ -41,10 +40,9 @@ def test_small_chunks_in_several_volumes(cli, case, monkeypatch, tmp_path):
 def test_small_batches_and_work_units(cli, case, monkeypatch, small_batches):
     small_batches(queries=3, round_columns=2000)
     monkeypatch.setattr(word_seeder, "_MOST_CELLS", 8)
-    monkeypatch.setattr(engine, "_UNIT_LETTERS", 5000)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 5000)
     monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 1000)
-    monkeypatch.setattr(hit_list, "_LEAST_HELD", 1)
-    monkeypatch.setattr(hit_list, "_HSPS_AT_ONCE", 10)
+    monkeypatch.setattr(hit_list, "_LEAST_UNPRUNED", 1)
     check(cli, case)
 
 
@@ -130,7 +128,7 @@ def test_each_protein_scan_of_a_device_gives_the_same_bytes(cli, name, scan, mon
 @pytest.mark.parametrize("name", ["tblastn", "long-subject", "ungapped"])
 def test_a_card_may_scan_many_slices_and_pieces_as_one(cli, name, monkeypatch, tmp_path, small_batches):
     small_batches(queries=1000, round_columns=1 << 22)
-    monkeypatch.setattr(engine, "_UNIT_LETTERS", 500)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 500)
     monkeypatch.setattr(paces, "_UNIT_SECONDS", 1000)
     monkeypatch.setattr(unit_queue, "_LEAST_SEATS", 1)
     monkeypatch.setattr(unit_queue, "STREAMS", 0)

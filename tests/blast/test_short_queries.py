@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.blast import memory
+from gpublast.blast import query_batcher
 from helpers import PROTEINS, ROOT, as_fasta, read_fasta
 
 GENES = ROOT / "conf/example/genes.fa"
@@ -37,7 +37,7 @@ def test_a_primer_is_found_and_the_user_is_told_once(cli):
 @pytest.mark.parametrize("queries_in_batch", [1, 3, 1000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_query_gets_the_rows_of_its_own_task_in_the_files_order(monkeypatch, kind, queries_in_batch):
-    monkeypatch.setattr(memory.BatchSizes, "next", lambda _: (10**6, queries_in_batch))
+    monkeypatch.setattr(query_batcher.BatchSizes, "next", lambda _: (10**6, queries_in_batch))
     database, limit, usual, short = KINDS[kind]
     queries = cut_from(database, [150, limit - 1, limit, 20, 19, 100, 120, 22])
     alone = [report([query], database, task=short if len(query[1]) < limit else usual) for query in queries]

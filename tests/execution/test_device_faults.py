@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.blast import engine
+from gpublast.blast.stages import preliminary_units
 from gpublast.blast.stages.seeding import seeders, word_seeder
 from gpublast.execution.gpu import cards, first_use, paces, streams
 from gpublast.execution.gpu.emulated_device import EmulatedFault
@@ -110,7 +110,7 @@ def test_every_device_works_and_gets_its_memory_back(search, devices, kind, coun
 
 def test_one_thread_fills_every_stream(search, devices, monkeypatch):
     together, firsts = threading.Barrier(8), itertools.count()
-    monkeypatch.setattr(engine, "_UNIT_LETTERS", 2000)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 2000)
     before_each_call(streams.Stream, "counters", lambda *_: next(firsts) < 8 and together.wait(PATIENCE), monkeypatch)
     assert search("protein", 4, threads=1)["cpu"] == 0
     assert next(firsts) > 8
@@ -209,7 +209,7 @@ def test_a_device_may_fail_at_any_point_of_the_chain(search, devices, monkeypatc
 @every_kind
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_device_with_no_room_for_the_tables_is_given_up(search, devices, monkeypatch, caplog, kind, count):
-    monkeypatch.setattr(engine, "_UNIT_LETTERS", 100)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 100)
     devices[0].memory = 1000
     units = search(kind, count)
     heirs = "the CPU" if count == 1 else "the other devices"

@@ -64,7 +64,7 @@ def test_biopython_reads_ours_as_it_reads_blasts(cli, name):
 def test_every_format_has_the_hits_of_the_api_however_they_are_cut_into_rounds(example_db, monkeypatch):
     results = gpublast.search(QUERIES, example_db, max_targets=3)
     hits = [(f"Query_{n}", hit.subject_title, hit.score) for n, result in enumerate(results, 1) for hit in result]
-    monkeypatch.setattr("gpublast.blast.stages.traceback_units._ROUND_COLUMNS", 1)
+    monkeypatch.setattr("gpublast.blast.stages.traceback_units._BLOCK_COLUMNS", 1)
     xml, xml2, tree, table = (report(f, QUERIES, example_db, max_targets=3) for f in (5, 16, 15, "20 sseqid score"))
     for text in (xml, xml2):
         records = NCBIXML.parse(io.StringIO(text))

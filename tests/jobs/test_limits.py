@@ -4,7 +4,7 @@ import os
 import pytest
 
 import gpublast
-from gpublast.blast import memory
+from gpublast.blast import memory, query_batcher
 from gpublast.blast.stages.seeding import seeders
 from gpublast.execution import limits
 from gpublast.jobs import progress
@@ -48,8 +48,8 @@ def test_control_groups_and_affinity(membership, files, tmp_path, monkeypatch):
 def test_a_batch_with_too_many_hits_is_cut_and_gives_the_same(cli, name, monkeypatch, tmp_path):
     case, runs = CASES[name], []
     cli(*case.format_command())
-    for bytes_for_a_hit in (1, 1 << 26):
-        monkeypatch.setattr(memory, "_FOR_AN_HSP", bytes_for_a_hit)
+    for stores in (12, 1 << 20):
+        monkeypatch.setattr(memory, "_STORES", stores)
         done = cli(*case.search_command(), "--max-memory", "1G", "--stats", "stats")
         assert without_date(done.out) == case.expected.read_text()
         runs.append((json.loads((tmp_path / "stats").read_text())["passes"], done.err.splitlines()))
@@ -61,7 +61,7 @@ def test_a_batch_with_too_many_hits_is_cut_and_gives_the_same(cli, name, monkeyp
 def test_a_database_that_must_be_read_from_disk_gets_fewer_passes(cli, example_db, monkeypatch, tmp_path):
     monkeypatch.setattr(seeders.NeighbourhoodSeeding, "batch_size", (100_000, 2))
     for cached, passes in ((1 << 30, 4), (1000, 1)):
-        monkeypatch.setattr(memory, "_CACHED_DATABASE", cached)
+        monkeypatch.setattr(query_batcher, "_CACHED_DATABASE", cached)
         cli("search", "--db", example_db, "--query", QUERIES, "--stats", "stats")
         assert json.loads((tmp_path / "stats").read_text())["passes"] == passes
 

@@ -84,7 +84,7 @@ def test_a_hit_goes_if_a_denser_one_of_its_query_holds_it(seed, overhang):
     for new in plain(rivals):
         if not any(beats(old, new) for old in held):
             held = [*(old for old in held if not beats(new, old)), new]
-    kept = best_hits.best_of_query(rivals, np.zeros(len(rivals), bool), overhang, 0.1, 1000)
+    kept = best_hits.best_of_query(rivals, np.zeros(len(rivals), bool), overhang, 0.1, np.full(len(rivals), 1000))
     assert 20 < len(held) < 280
     assert np.flatnonzero(kept).tolist() == [hit.at for hit in held]
 
@@ -101,4 +101,5 @@ def test_a_hit_goes_if_a_better_one_of_its_subject_nearly_holds_it(seed):
             if not any(old.start - 3 <= new.start and new.end <= old.end + 3 for old in others):
                 hits.append(new)
     assert 20 < len(hits) < 180
-    assert np.flatnonzero(best_hits.best_of_subject(rivals)).tolist() == [hit.at for hit in hits]
+    left = np.flatnonzero(best_hits.best_of_subject(rivals, across_strands=False))
+    assert left[best_hits.best_of_subject(rivals[left], across_strands=True)].tolist() == [hit.at for hit in hits]

@@ -5,22 +5,13 @@ so that a query has the same number in both, and their results are then put back
 """
 
 import dataclasses
-import heapq
-import itertools
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from gpublast.blast.plan import Plan
 from gpublast.blast.programs.registry import make_plan
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import Array
 from gpublast.stats.statistics import DatabaseSize
-
-if TYPE_CHECKING:
-    from gpublast.blast.results import ResultBlock
 
 _SHORT_BELOW = {"blastn": 36, "blastp": 30}  # letters
 
@@ -58,19 +49,3 @@ def with_short_task(usual: Plan, database: DatabaseSize) -> Tasks:
     except SettingError:
         return Tasks(usual)
     return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths))
-
-
-def in_query_order(searches: list[Iterator["ResultBlock"]]) -> Iterator["ResultBlock"]:
-    """Join the results of one batch's searches."""
-    if len(searches) == 1:
-        return searches[0]
-    return heapq.merge(*map(_own_runs, searches), key=lambda found: found.queries.start)
-
-
-def _own_runs(rounds: Iterable["ResultBlock"]) -> Iterator["ResultBlock"]:
-    """The results of each run of neighbouring queries that were searched by these rounds' task."""
-    for found in rounds:
-        is_searched = found.batch.is_searched[found.queries.start : found.queries.stop]
-        edges = np.flatnonzero(np.diff(is_searched, prepend=False, append=False)).tolist()
-        for first, stop in itertools.islice(itertools.pairwise(edges), 0, None, 2):
-            yield found.part(found.queries[first:stop], slice(found.bounds[first], found.bounds[stop]))

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import hashlib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from gpublast.blast.plan import Plan
 from gpublast.blast.programs.psiblast import Probe, alone, make_probe, masked_again, own_karlin, profile_pass
 from gpublast.blast.pssm.build import build_pssm
 from gpublast.blast.pssm.checkpoint import read_checkpoint
+from gpublast.blast.pssm.held_results import HeldResults
 from gpublast.blast.pssm.msa import read_msa
 from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Query, Scorer
 from gpublast.blast.pssm.saving import Saved, Saver
@@ -53,7 +54,7 @@ class _Course:
     plain: Contexts  # the query alone, as the first round masks it
     probe: Probe | None = None  # for the next round
     included: Array = field(default_factory=lambda: np.empty(0, np.int32))  # the last round's subjects
-    rounds: list[ResultBlock] = field(default_factory=list)
+    rounds: list[Callable[[], ResultBlock]] = field(default_factory=list)  # each reads the results back
     saved: list[Saved] = field(default_factory=list)
     digests: set[bytes] = field(default_factory=set)
 
@@ -90,13 +91,15 @@ class Iterations:
             parts.append(chunk)
             if chunk.is_last:
                 courses = [self._course(chunk.batch, at) for at in range(len(chunk.batch.ids))]
-                self._follow(run, scheduler, courses, parts)
+                self._follow(run, scheduler, courses, parts, HeldResults(run.budget))
                 self._saver.save([saved for course in courses for saved in course.saved])
                 parts, run.checkpoint.pssms = [], self._saver.count
                 while courses:
                     *earlier, last = courses.pop(0).rounds
-                    assert last.iteration
-                    yield from [*earlier, dataclasses.replace(last, iteration=last.iteration._replace(is_last=True))]
+                    yield from (read() for read in earlier)
+                    block = last()
+                    assert block.iteration
+                    yield dataclasses.replace(block, iteration=block.iteration._replace(is_last=True))
 
     def _course(self, batch: Batch, at: int) -> _Course:
         number = batch.first + at
@@ -109,7 +112,9 @@ class Iterations:
         query = Query(f"Query_{number + 1}", title.partition("\t")[0], np.where(letters == O, np.uint8(X), letters))
         return _Course(number, batch.ids[at], title, query, plain)
 
-    def _follow(self, run: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk]) -> None:
+    def _follow(
+        self, run: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk], held: HeldResults
+    ) -> None:
         """`parts` are those of the plain queries."""
         first, passes = parts[0].batch.first, 0
         while courses:
@@ -126,22 +131,23 @@ class Iterations:
                     traced,
                     [probe.plain.masked for probe in probes].__getitem__,
                     np.ones(len(ids), bool),
+                    positions=parts[0].batch.positions,
                 )
                 parts = [QueryChunk(batch, scored, 0, (0,), 0, passes)]
             passes += len(parts)
             units = (
-                functools.partial(self._advance, courses[query], found.only(query))
-                for found in run.passes(parts, scheduler)
+                functools.partial(self._advance, courses[query], found.only(query), held)
+                for found in run.search(parts, scheduler)
                 for query in found.queries
             )
             for tally in scheduler.local.map(units):
                 run.tally.add(tally)
             courses = [course for course in courses if course.probe]
 
-    def _advance(self, course: _Course, found: ResultBlock) -> SearchStatistics:
+    def _advance(self, course: _Course, found: ResultBlock, held: HeldResults) -> SearchStatistics:
         """Take a query's round, and leave it a probe only if there is to be another."""
         settings, number, used, tally = self._settings, len(course.rounds) + 1, course.probe, SearchStatistics()
-        with tally.timing("prepare"):
+        with held.room_for(found), tally.timing("prepare"):
             found = found.best(self._plan.targets) if self.forgets_unreported else found
             is_included = found.table["evalue"] < given(settings.inclusion_ethresh, _INCLUSION)
             included = found.table["subject_number"][is_included]
@@ -151,7 +157,7 @@ class Iterations:
                 number, converged, course.included, gapped.k, len(found.table), bool(is_bare), course.number
             )
             course.rounds.append(
-                dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration)
+                held.add(dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration))
             )
             course.included, course.probe = included, None
             goes_on = not converged and number != given(settings.num_iterations, 1)

@@ -29,9 +29,6 @@ class _Linker(Evaluator):
     def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
         return self.final(contexts, hsps, hsps["score"], lengths)[0]
 
-    def _groups(self, hsps: Array) -> Array:
-        return joined(hsps["context"] // self.frame_group.contexts, hsps["subject"] // self.frame_group.subjects)
-
     def _nats(self, karlin: Array, scores: Array) -> Array:
         """Each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
         lam, k = map(np.atleast_1d, self.statistics.law(karlin))
@@ -58,7 +55,7 @@ class ExonLinker(_Linker):
     def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
 
-        axis, groups = int(self.codon > 1), self._groups(hsps)
+        axis, groups = int(self.codon > 1), self.frame_group.keys_of(hsps)
         order = order_by(groups, hsps["s_start" if axis else "q_start"])
         hsps, scores, lengths = hsps.take(order), scores[order], lengths[order] // self.codon
         groups, karlin = (np.diff(groups[order], prepend=-1) != 0).cumsum(), contexts.karlin.take(hsps["context"])
@@ -89,10 +86,7 @@ class ChainLinker(_Linker):
 
         if not len(hsps):
             return np.empty(0), np.empty(0, np.int64)
-        groups = self._groups(hsps)
-        places = -joined(hsps["q_start"], hsps["q_end"]), -joined(hsps["s_start"], hsps["s_end"])
-        order = order_by(groups, *places, -hsps["score"])
-        firsts = np.flatnonzero(np.diff(groups[order], prepend=-1, append=-1))
+        order, firsts = self._in_groups(hsps)
         leaders = order[firsts[:-1]]
         karlin, lengths = contexts.karlin.take(hsps["context"][leaders]), lengths[leaders] // self.codon
         cutoffs = self._chain_cutoffs(contexts, hsps["context"][leaders] // len(self.strands), lengths)
@@ -100,15 +94,22 @@ class ChainLinker(_Linker):
             _pair_spaces(karlin, lengths - karlin["length_adjustment"] // self.codon),
             karlin["search_space"].astype(float),
         )
-        nats = self._nats(contexts.karlin.take(hsps["context"]), scores)[order]
+        nats = self._nats(contexts.karlin.take(hsps["context"][order]), scores[order])
         evalues, counts = link_chains(
             FrameGroups(firsts, *cutoffs, *spaces),
             _boxes(hsps)[order],
-            hsps["score"][order].astype(np.int64),
+            hsps["score"][order],
             nats,
             make_sums(_chances(), self.decay),
         )
         return _restored(order, evalues), _restored(order, counts)
+
+    def _in_groups(self, hsps: Array) -> tuple[Array, Array]:
+        """Return the order in which the kernel takes the HSPs, and where in it each frame group starts or ends."""
+        groups = self.frame_group.keys_of(hsps)
+        places = -joined(hsps["q_start"], hsps["q_end"]), -joined(hsps["s_start"], hsps["s_end"])
+        order = order_by(groups, *places, -hsps["score"]).astype(np.int32)
+        return order, np.flatnonzero(np.diff(groups[order], prepend=-1, append=-1))
 
     def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
         """The scores above which an HSP adds to a near chain, and to a far one."""

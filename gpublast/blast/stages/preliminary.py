@@ -1,83 +1,102 @@
-"""The first kind of work unit: one batch against one subject range of the database, from seeds to preliminary HSPs."""
+"""The preliminary search of one subject range: word hits, then ungapped HSPs, then gapped HSPs that have only a
+score.
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gpublast.arrays import batches, joined_records
+from gpublast.arrays import batches
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import by_score, only, sort_hsps
-from gpublast.blast.hsp_store import parked
-from gpublast.blast.memory import claim
+from gpublast.blast.hsp import by_score
+from gpublast.blast.hsp_store import HspStore, only
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.search_statistics import SearchStatistics, units_on
-from gpublast.blast.stages.hit_limits import covers_enough, cut_to_hit_list, has_local_hsps
-from gpublast.blast.stages.hsp_filters import best_for_each_subject, by_score_keys, has_hsp_filter
-from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.stages.hit_limits import cut_to_hit_list, significant
+from gpublast.blast.stages.hsp_filters import has_query_filter
+from gpublast.blast.stages.seeding.seeders import Seeder
 from gpublast.blast.subject_ranges import SubjectRange, joined_where_whole, side_by_side
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import Rows, on_host
-from gpublast.execution.units import BatchTooLarge, Unit, current_device
+from gpublast.execution.units import BatchTooLarge, Unit, UnitTooLarge, current_device
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import HSP, Array
+from gpublast.seqio.alphabets import DNA
 
-_FOR_A_PLACE = 320  # bytes: a word hit, the seed and the HSP that it may become, and their copies in sorting
-_NO_HITS = np.empty(0, HSP)
-_LOTS = 8  # that would fill the room, most of which is for the HSPs of the earlier ones
+_FOR_A_WORD_HIT = 320  # bytes, with the ungapped and the gapped HSP that it may become, and their copies in sorting
+_FOR_A_SEED = 240
+_GROUPS_IN_THE_BUDGET = 2
 
 
 @dataclass(frozen=True)
 class Pass:
-    room: int  # for all the units that run, in bytes
-    queued: int  # for the HSPs of one that waits its turn to be merged
-    is_alone: bool  # the batch is one query, so it cannot be cut
-    keeps_seeds: bool
+    """What the units of one pass over the database have in common, besides the queries."""
+
+    budget: Budget
+    result_capacity: int  # in bytes, for the HSPs of a unit that waits for its turn to be merged
+    is_alone: bool  # whether the batch is one query, and so cannot be cut
+    explained: Array | None  # the sequences whose ungapped HSPs are kept
 
 
 @dataclass(frozen=True)
 class PreliminaryResult:
     end: int  # the subject range's last position
-    subject_chunk: SubjectRange | None  # the subject range, if it is one
-    seeds: Array  # kept only on request
-    hsps: Array  # those of a subject's piece have no E-values yet
-    tally: SearchStatistics
+    share_of_database: float  # up to there
+    subject_chunk: SubjectRange | None  # the subject range, if it is a chunk of a long sequence
+    seeds: HspStore  # the ungapped HSPs of the explained sequences
+    hsps: HspStore  # those of a subject chunk have no E-values yet
+    tally: SearchStatistics = field(default_factory=SearchStatistics)
 
 
 class PreliminarySearch:
-    """Of one pass.
-
-    A core gives it one subject range at a time, and a card several neighbours, which it scans as one.
-    """
+    """A core gives it one subject range at a time. A card gives it several neighbours, which it scans as one."""
 
     def __init__(self, plan: Plan, database: Subjects, contexts: Contexts, seeder: Seeder, facts: Pass) -> None:
-        self._plan, self._database, self._contexts, self._seeder, self._facts = plan, database, contexts, seeder, facts
+        self._plan = plan
+        self._database = database
+        self._contexts = contexts
+        self._seeder = seeder
+        self._facts = facts
         self._scorer = plan.extender.scorer(contexts)
 
     def __call__(self, parts: list[SubjectRange]) -> list[PreliminaryResult]:
-        """A result for each piece, and for each run of the other subject ranges."""
-        results = self._in_parts(joined_where_whole(parts))
-        return [replace(scored, hsps=parked(scored.hsps, self._facts.queued // len(results))) for scored in results]
-
-    def _in_parts(self, parts: list[SubjectRange]) -> list[PreliminaryResult]:
-        tally = SearchStatistics()
-        try:
-            return self._scored(parts, tally)
-        except UnitTooLarge as crowd:
-            count = crowd.parts  # its arrays are freed only once this block is left
-        if len(parts) == 1:
-            shares = (scored for part in parts[0].split(count) for scored in self._in_parts([part]))
-            return [_combined(self._plan, parts[0], tally, *shares)]
-        results = self._in_parts(parts[: len(parts) // 2]) + self._in_parts(parts[len(parts) // 2 :])
-        results[0].tally.add(tally)
+        """Return a result for each subject chunk, and for each run of the other subject ranges."""
+        parts = joined_where_whole(parts)
+        results = [self._empty_result(part, self._facts.result_capacity // len(parts)) for part in parts]
+        self._search_in_parts(parts, results)
         return results
 
-    def _scored(self, parts: list[SubjectRange], tally: SearchStatistics) -> list[PreliminaryResult]:
-        """The first result has the tally of all."""
-        whole, facts, most = side_by_side(parts), self._facts, self._facts.room // _FOR_A_PLACE + 1
-        unit = Unit(whole.letters, len(parts) > 1 or whole.can_split, math.inf if facts.is_alone else most)
+    def _empty_result(self, part: SubjectRange, capacity: int) -> PreliminaryResult:
+        share = part.end / (self._database.store.first_positions[-1] * self._database.frames)
+        chunk = part if part.is_subject_chunk else None
+        return PreliminaryResult(part.end, share, chunk, HspStore(HSP, capacity), HspStore(HSP, capacity))
+
+    def _search_in_parts(self, parts: list[SubjectRange], results: list[PreliminaryResult]) -> None:
+        """Search them as one if their word hits fit in memory, and else divide them."""
+        try:
+            self._search(parts, results)
+            return
+        except UnitTooLarge as too_large:
+            count = too_large.parts  # its arrays are freed only once this block is left
+        if len(parts) == 1:
+            for smaller in parts[0].split(count):
+                self._search_in_parts([smaller], results)
+        else:
+            middle = len(parts) // 2
+            self._search_in_parts(parts[:middle], results[:middle])
+            self._search_in_parts(parts[middle:], results[middle:])
+
+    def _search(self, parts: list[SubjectRange], results: list[PreliminaryResult]) -> None:
+        """Fill in each part's result. Nothing is added to any before the last chance of UnitTooLarge has passed."""
+        whole = side_by_side(parts)
+        budget = self._facts.budget
+        tally = results[0].tally
+        most = budget.for_units // _FOR_A_WORD_HIT + 1
+        unit = Unit(whole.letters, len(parts) > 1 or whole.can_split, math.inf if self._facts.is_alone else most)
         with unit:
             with tally.timing("scan"):
                 subjects, word_hits = self._seeder.scan(self._database, whole)
@@ -85,66 +104,77 @@ class PreliminarySearch:
                 raise UnitTooLarge(2 * len(word_hits) // most)
             if len(word_hits) > unit.room:
                 raise BatchTooLarge(most / len(word_hits) / 2)
-            with claim(_FOR_A_PLACE * len(word_hits), facts.room):
-                if len(word_hits) > most and _takes_lots(self._plan) and not facts.keeps_seeds:
-                    results = [
-                        self._result(whole, _NO_HITS, self._in_lots(whole, subjects, word_hits, most, tally), tally)
-                    ]
-                else:
-                    results = self._results(parts, *self._hsps(whole, subjects, word_hits, tally), tally)
+            with budget.claim(_FOR_A_WORD_HIT * len(word_hits)):
+                for group in self._independent_groups(word_hits, most):
+                    seeds, hsps = self._extend(whole, subjects, group, tally)
+                    for share in zip(parts, results, _shared_out(seeds, parts), _shared_out(hsps, parts), strict=True):
+                        self._keep(*share)
         cells = int(self._contexts.karlin["length"].sum()) * (unit.letters - len(whole.numbers))
         tally.counts.update({units_on(current_device()): 1}, cells=cells, scan=len(word_hits))
-        return [replace(results[0], tally=tally), *results[1:]]
 
-    def _hsps(self, part: SubjectRange, subjects: Any, word_hits: Rows, tally: SearchStatistics) -> tuple[Array, Array]:
-        """The ungapped HSPs, if they are to be kept, and the preliminary ones."""
+    def _extend(
+        self, part: SubjectRange, subjects: Any, word_hits: Rows, tally: SearchStatistics
+    ) -> tuple[Array, Array]:
+        """Return the ungapped HSPs, if any are to be explained, and the gapped ones."""
         with tally.timing("ungapped"):
             seeds = self._seeder.extend(subjects, word_hits)
-            kept = by_score(on_host(seeds)).copy() if self._facts.keeps_seeds else _NO_HITS
+            explained = np.empty(0, HSP) if self._facts.explained is None else by_score(on_host(seeds)).copy()
+        self._facts.budget.require(_FOR_A_SEED * len(seeds), f"extending {len(seeds):,} HSPs with one subject")
         with tally.timing("gapped"):
             is_true = self._plan.extender.scores_true_letters
             letters = self._database.read(part.spans) if is_true else self._seeder.letters(subjects, seeds)
             hsps, extensions = self._scorer(seeds, letters)
         tally.counts.update(ungapped=len(seeds), extensions=extensions)
-        return kept, hsps
+        return explained, hsps
 
-    def _in_lots(
-        self, part: SubjectRange, subjects: Any, word_hits: Array, most: int, tally: SearchStatistics
-    ) -> Array:
-        """For a lone query with too many word hits in one sequence. What is not filled of the array takes no memory."""
-        hsps, count = np.empty(len(word_hits), HSP), 0
-        for lot in _apart(self._plan, self._contexts, word_hits, most // _LOTS):
-            found = self._significant(part, self._hsps(part, subjects, lot, tally)[1], tally)
-            hsps[count : count + len(found)], count = found, count + len(found)
-        return hsps[:count]
+    def _keep(self, part: SubjectRange, result: PreliminaryResult, seeds: Array, hsps: Array) -> None:
+        """The HSPs of a subject chunk get their E-values in the hit list, once the whole subject has been searched."""
+        with result.tally.timing("gapped"):
+            if not part.is_subject_chunk:
+                hsps = significant(self._plan, self._contexts, hsps, part.lengths)
+            result.tally.counts["gapped"] += len(hsps)
+            if part.can_split and not has_query_filter(self._plan):
+                hsps = cut_to_hit_list(self._plan, HspStore(HSP, hsps.nbytes, [hsps])).whole()
+        result.hsps.add(_placed(hsps, part))
+        if self._facts.explained is not None:
+            seeds = _placed(seeds, part)
+            result.seeds.add(only(seeds, np.isin(seeds["subject"] // part.frames, self._facts.explained)))
 
-    def _results(
-        self, parts: list[SubjectRange], seeds: Array, hsps: Array, tally: SearchStatistics
-    ) -> list[PreliminaryResult]:
-        shares = zip(parts, _shared_out(seeds, parts), _shared_out(hsps, parts), strict=True)
-        return [self._result(part, seeds, self._significant(part, hsps, tally), tally) for part, seeds, hsps in shares]
+    def _independent_groups(self, word_hits: Rows, most: int) -> Iterator[Rows]:
+        """Divide a lone query's word hits with one sequence, if they are too many, into groups that cannot interact."""
+        if len(word_hits) <= most:
+            yield word_hits
+        elif self._plan.program.aligned_alphabet is not DNA:
+            yield from _by_contexts(self._plan, word_hits)
+        elif self._plan.settings.subject_besthit:
+            yield word_hits
+        else:
+            yield from _far_apart(self._plan, self._contexts, word_hits, most // _GROUPS_IN_THE_BUDGET)
 
-    def _significant(self, part: SubjectRange, hsps: Array, tally: SearchStatistics) -> Array:
-        if part.is_subject_chunk:
-            return hsps
-        with tally.timing("gapped"):
-            return significant(self._plan, self._contexts, hsps, part.lengths[hsps["subject"]])
 
-    def _result(self, part: SubjectRange, seeds: Array, hsps: Array, tally: SearchStatistics) -> PreliminaryResult:
-        tally.counts["gapped"] += len(hsps)
-        with tally.timing("gapped"):
-            hsps = _thinned(self._plan, hsps) if part.can_split else hsps
-        return PreliminaryResult(
-            part.end,
-            part if part.is_subject_chunk else None,
-            _placed(seeds, part),
-            _placed(hsps, part),
-            SearchStatistics(),
-        )
+def _by_contexts(plan: Plan, stretches: Rows) -> Iterator[Rows]:
+    """A protein scan's rows start with their context. Gapped extension and linking take a frame group together."""
+    if not isinstance(stretches, np.ndarray) or stretches.ndim != 2:
+        yield stretches
+        return
+    groups = stretches[:, 0] // plan.program.frame_group.contexts
+    for group in np.unique(groups):
+        yield stretches[groups == group]
+
+
+def _far_apart(plan: Plan, contexts: Contexts, word_hits: Array, most: int) -> Iterator[Array]:
+    """Yield groups of about `most` word hits, which lie too far apart in the subject for their extensions to meet."""
+    length = contexts.karlin["length"].max(keepdims=True).astype(np.int64)
+    start, end = plan.extender.reach(np.zeros(1, HSP), length, 0 * length)
+    positions = word_hits.astype(np.uint32)  # a word hit's lower half
+    ordered = np.sort(positions)
+    cuts = np.flatnonzero(np.concatenate([[True], np.diff(ordered) > end - start + length, [True]]))
+    for first, last in [ordered[[cuts[group.start], cuts[group.stop] - 1]] for group in batches(cuts, most)]:
+        yield word_hits[(positions >= first) & (positions <= last)]
 
 
 def _shared_out(hsps: Array, parts: list[SubjectRange]) -> list[Array]:
-    """The HSPs of each of the subject ranges that were scanned as one, with the subjects counted within it."""
+    """Return the HSPs of each of the subject ranges that were scanned as one, with the subjects counted within it."""
     if len(parts) == 1:
         return [hsps]
     firsts = np.cumsum([0, *(len(part.numbers) for part in parts)])
@@ -155,49 +185,9 @@ def _shared_out(hsps: Array, parts: list[SubjectRange]) -> list[Array]:
     return [share.copy() for share in np.split(hsps, owners[order].searchsorted(np.arange(1, len(parts))))]
 
 
-def _takes_lots(plan: Plan) -> bool:
-    return has_local_hsps(plan) and not plan.settings.subject_besthit
-
-
-def _apart(plan: Plan, contexts: Contexts, word_hits: Array, most: int) -> Iterator[Array]:
-    """Lots of about so many word hits, which lie too far apart in the subject for their extensions to meet."""
-    length = contexts.karlin["length"].max(keepdims=True).astype(np.int64)
-    start, end = plan.extender.reach(np.zeros(1, HSP), length, 0 * length)
-    positions = word_hits.astype(np.uint32)  # a word hit's lower half
-    ordered = np.sort(positions)
-    cuts = np.flatnonzero(np.concatenate([[True], np.diff(ordered) > end - start + length, [True]]))
-    for first, last in [ordered[[cuts[lot.start], cuts[lot.stop] - 1]] for lot in batches(cuts, most)]:
-        yield word_hits[(positions >= first) & (positions <= last)]
-
-
-def significant(plan: Plan, contexts: Contexts, hsps: Array, subject_lengths: Array) -> Array:
-    """All the HSPs of some whole sequences, cut to those that may go on."""
-    if plan.settings.subject_besthit:
-        order = order_by(*by_score_keys(hsps))
-        kept = np.empty(len(hsps), bool)
-        kept[order] = best_for_each_subject(plan, contexts, hsps.take(order), 1)
-        hsps, subject_lengths = hsps.compress(kept), subject_lengths[kept]
-    hsps["evalue"] = plan.evaluator.preliminary(contexts, hsps, subject_lengths)
-    kept = hsps["evalue"] <= plan.evalue * plan.extender.evalue_stretch
-    if plan.settings.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):
-        kept &= covers_enough(plan, contexts, hsps)
-    return only(hsps, kept)
-
-
-def _thinned(plan: Plan, hsps: Array) -> Array:
-    return hsps if has_hsp_filter(plan) else cut_to_hit_list(plan, hsps)
-
-
 def _placed(hsps: Array, part: SubjectRange) -> Array:
-    """Count in the database and its whole subjects, in place."""
+    """Change the HSPs to count in the database and in its whole subjects, and return them."""
     hsps["subject"] = part.numbers[hsps["subject"]]
-    for field in ("s_start", "s_end", "s_seed") if part.offset else ():
-        hsps[field] += part.offset
+    for name in ("s_start", "s_end", "s_seed") if part.offset else ():
+        hsps[name] += part.offset
     return hsps
-
-
-def _combined(plan: Plan, part: SubjectRange, tally: SearchStatistics, *parts: PreliminaryResult) -> PreliminaryResult:
-    for each in parts:
-        tally.add(each.tally)
-    hsps = _thinned(plan, sort_hsps(joined_records([each.hsps for each in parts])))
-    return PreliminaryResult(part.end, None, np.concatenate([each.seeds for each in parts]), hsps, tally)

@@ -37,6 +37,7 @@ class Batch:
     is_searched: Array  # for each query; one that another task searches is empty here
     whole_lengths: list[int] | None = None  # if only a range of each query is searched
     places: list[int] | None = None  # of the queries in the file, if those that end before the range are left out
+    positions: int = 0  # the letters of all its queries, whichever task searches them, and a sentinel after each
 
     def number_of(self, query: int) -> int:
         """The N of its name Query_N."""
@@ -72,7 +73,8 @@ def query_chunks(records: Records, first: int, tasks: Tasks, notes: "Notes") -> 
         its = records.emptied_except(is_searched)
         lengths = np.diff(its.starts) - 1
         queries, mask_of = _whole(its, plan, is_in_pieces=len(_spans(int(lengths[0]), plan)) > 1)
-        batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, its.lengths, its.places))
+        places_and_size = its.lengths, its.places, len(records.letters)
+        batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, *places_and_size))
     notes.take(batches, records.source)
     if len(spans := _spans(int(batches[0].lengths[0]), batches[0].plan)) > 1:
         yield from _of_long_query(batches[0], records.letters, spans)

@@ -1,114 +1,102 @@
-"""Order the alignments of whole queries, cut them to the limits, and make their results."""
+"""Rank the alignments of whole queries, and make the block of results that the writers read."""
 
-from collections.abc import Callable, Iterator
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gpublast.arrays import batches, joined_records
-from gpublast.blast.hsp import SMALLEST_EVALUE, joined, leaders, only, subject_ranks
-from gpublast.blast.hsp_store import SpillFile, in_order, mapped, release
+from gpublast.arrays import batches
+from gpublast.blast.hsp import SMALLEST_EVALUE
+from gpublast.blast.hsp_store import HspStore, allocate, release
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import TABLE, ResultBlock
-from gpublast.blast.stages.hit_limits import covers_enough, judges_singly, report_keys, reported
+from gpublast.blast.search_statistics import SearchStatistics
+from gpublast.blast.stages.hit_saving import reported
 from gpublast.blast.stages.query_setup import Batch
 from gpublast.blast.stages.traceback import ALIGNMENT, TracebackResult
 from gpublast.db.store import Store
-from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import CODON, Array
 from gpublast.options.values import location
 from gpublast.seqio.translation import FRAMES
 
-_NOTES = ["context", "adjustment", "linked", "q_start"]
-_FOR_A_ROW = 5 * ALIGNMENT.itemsize  # with its copies, its keys and its row of the table
+_NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("context", "adjustment", "linked", "q_start")])
 _COPIED_COLUMNS = 1 << 21
 
 
 class Ranking:
-    """Takes a round's alignments unit by unit. If they outgrow their room, they are ranked through temporary files."""
+    """It takes the alignments of some neighbouring queries, unit by unit."""
 
-    def __init__(self, plan: Plan, store: Store, batch: Batch, queries: range, budget: Budget) -> None:
-        self._plan, self._batch, self._round = plan, batch, (plan, store, batch, queries)
-        self._room, self._size, self._columns = budget.for_ranking, 0, 0
-        self._alignments, self._rows = [np.empty(0, ALIGNMENT)], [np.empty((2, 0), np.uint8)]
-        self._piles: tuple[SpillFile, SpillFile] | None = None  # of alignments, and of their columns' two letters
-        self._leaders: list[Array] = []  # of those in the pile
-        self._covering_leaders: list[Array] = []  # of those that cover enough of their query
+    def __init__(self, batch: Batch, queries: range, store: Store, budget: Budget, tally: SearchStatistics) -> None:
+        self._batch = batch
+        self._queries = queries
+        self._store = store
+        self._budget = budget
+        self._tally = tally
+        self._alignments = HspStore(ALIGNMENT, budget.for_a_store)
+        self._letters = [HspStore(np.uint8, budget.for_a_store // 2) for _ in ("query", "subject")]
 
-    def add(self, unit: TracebackResult) -> None:
-        for name in ("script_start", "script_end"):
-            unit.alignments[name] += self._columns
-        self._alignments.append(unit.alignments)
-        self._rows.append(unit.rows)
-        self._columns += unit.rows.shape[1]
-        self._size += _FOR_A_ROW * len(unit.alignments) + 2 * unit.rows.size
-        if self._size > self._room and judges_singly(self._plan):
-            self._piles = self._piles or (SpillFile(ALIGNMENT), SpillFile(np.uint16))
-            for alignments, rows in zip(self._alignments, self._rows, strict=True):
-                covering = only(alignments, covers_enough(self._plan, self._batch.queries, alignments))
-                self._leaders.append(leaders(alignments))
-                self._covering_leaders.append(leaders(covering))
-                self._piles[0].add(alignments)
-                self._piles[1].add(np.column_stack(tuple(rows)).view(np.uint16))
-            self._alignments, self._rows = [], []
+    def add(self, result: TracebackResult) -> None:
+        with self._tally.timing("rank"):
+            for name in ("script_start", "script_end"):
+                result.alignments[name] += len(self._letters[0])
+            self._alignments.add(result.alignments)
+            for letters, row in zip(self._letters, result.rows, strict=True):
+                letters.add(row)
 
     def finish(self) -> ResultBlock:
-        if self._piles:
-            return self._from_piles(*self._piles)
-        rows, self._rows = np.concatenate(self._rows, axis=1), []
-        a, self._alignments = joined_records(self._alignments), []
-        a = reported(self._plan, self._batch.queries, a)
-        owners = a["context"] // len(self._plan.strands)
-        table = _table(a, owners, self._batch, self._plan)
-        return ResultBlock(*self._round, owners, table, rows, a["script_start"], a[_NOTES])
-
-    def _from_piles(self, pile: SpillFile, letters: SpillFile) -> ResultBlock:
-        """The round's arrays are mapped files, with the letters in the order of the rows."""
-        kinds = np.int64, TABLE, np.int64, [(name, ALIGNMENT[name]) for name in _NOTES]
-        arrays, rows = [mapped(pile.count, kind) for kind in kinds], mapped(2 * letters.count, np.uint8).reshape(2, -1)
-        count = column = 0
-        for block in self._reported(pile):
-            before = np.append(0, (block["script_end"] - block["script_start"]).cumsum()) + column
-            for span in batches(before, _COPIED_COLUMNS):
-                a, owners = block[span], block["context"][span] // len(self._plan.strands)
-                values = owners, _table(a, owners, self._batch, self._plan), before[span], a[_NOTES]
-                for array, value in zip(arrays, values, strict=True):
-                    array[count : count + len(a)] = value
-                if letters.count:
-                    pairs = letters.read(a["script_start"], a["script_end"]).view(np.uint8).reshape(-1, 2)
-                    rows[:, column : column + len(pairs)] = pairs.T
-                count, column = count + len(a), int(before[span.stop])
+        """If the alignments have gone to disk, so do the block's arrays."""
+        batch = self._batch
+        plan = batch.plan
+        is_on_disk = self._alignments.is_on_disk or self._letters[0].is_on_disk
+        with self._tally.timing("rank"):
+            kinds = np.int64, TABLE, np.int64, _NOTES
+            owners, table, columns, notes = (allocate(len(self._alignments), kind, is_on_disk) for kind in kinds)
+            rows = allocate(2 * len(self._letters[0]), np.uint8, is_on_disk).reshape(2, -1)
+            count = 0
+            width = 0
+            for alignments, starts in _laid_out(reported(plan, batch.queries, self._alignments, self._budget)):
+                span = slice(count, count + len(alignments))
+                owners[span] = alignments["context"] // len(plan.strands)
+                table[span] = _table(alignments, owners[span], batch, plan)
+                columns[span] = starts[:-1]
+                notes[span] = alignments[list(_NOTES.names or ())]
+                for row, letters in zip(rows, self._letters, strict=True):
+                    if letters:
+                        row[starts[0] : starts[-1]] = letters.read(alignments["script_start"], alignments["script_end"])
+                count = span.stop
+                width = int(starts[-1])
                 release()
-        owners, table, columns, notes = (array[:count] for array in arrays)
-        return ResultBlock(*self._round, owners, table, rows, columns, notes)
-
-    def _reported(self, pile: SpillFile) -> Iterator[Array]:
-        """What `reported` would give, in blocks."""
-        plan, most = self._plan, self._room // _FOR_A_ROW + 1
-        first_ranks = _rank_finder(plan, self._leaders)
-        last_ranks = _rank_finder(plan, self._covering_leaders)
-
-        def keys(a: Array) -> tuple[Array, ...]:
-            return report_keys(a, joined(a["context"] // len(plan.strands), last_ranks(a)))
-
-        kept = (
-            only(a, (first_ranks(a) < plan.targets) & covers_enough(plan, self._batch.queries, a))
-            for a in pile.blocks(most)
-        )
-        return in_order(kept, keys, most)
+        self._tally.counts["rank"] += count
+        arrays = owners[:count], table[:count], rows[:, :width], columns[:count], notes[:count]
+        return ResultBlock(plan, self._store, batch, self._queries, *arrays)
 
 
-def _rank_finder(plan: Plan, leaders: list[Array]) -> Callable[[Array], Array]:
-    """From alignments to the ranks that their subjects have among these."""
+def _laid_out(blocks: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
+    """Yield runs of alignments, with the column at which each starts if all lie end to end, and at which they end."""
+    column = 0
+    for block in blocks:
+        starts = np.append(0, (block["script_end"] - block["script_start"]).cumsum()) + column
+        for span in batches(starts, _COPIED_COLUMNS):
+            yield block[span], starts[span.start : span.stop + 1]
+        column = int(starts[-1])
 
-    def sequences(a: Array) -> Array:
-        return joined(a["context"] // len(plan.strands), a["subject"] // plan.whole.subjects)
 
-    best = np.concatenate(leaders, dtype=ALIGNMENT)
-    firsts, _ = distinct(sequences(best))
-    known = sequences(best)[firsts]
-    ranks = subject_ranks(best, plan.whole)[firsts]
-    return lambda a: ranks.take(known.searchsorted(sequences(a)))
+def in_query_order(results_of_each_task: list[Iterator[ResultBlock]]) -> Iterator[ResultBlock]:
+    """Join the results of a batch whose queries were shared out between tasks."""
+    if len(results_of_each_task) == 1:
+        return results_of_each_task[0]
+    return heapq.merge(*map(_own_runs, results_of_each_task), key=lambda block: block.queries.start)
+
+
+def _own_runs(blocks: Iterable[ResultBlock]) -> Iterator[ResultBlock]:
+    """Yield the results of each run of neighbouring queries that were searched by these blocks' task."""
+    for block in blocks:
+        is_searched = block.batch.is_searched[block.queries.start : block.queries.stop]
+        edges = np.flatnonzero(np.diff(is_searched, prepend=False, append=False)).tolist()
+        for first, stop in itertools.islice(itertools.pairwise(edges), 0, None, 2):
+            yield block.part(block.queries[first:stop], slice(block.bounds[first], block.bounds[stop]))
 
 
 def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:

@@ -6,13 +6,14 @@ import numpy as np
 
 from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import by_score, joined, only, places_in_runs, starts_run
-from gpublast.blast.memory import claim
+from gpublast.blast.hsp import FrameGroup, by_score, joined, places_in_runs, score_keys, starts_run
+from gpublast.blast.hsp_store import only
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.blast.stages.hsp_filters import has_hsp_filter
+from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.blast.subjects import Subjects, merged
-from gpublast.kernels.cpu.util.order import distinct
+from gpublast.kernels.cpu.util.order import distinct, order_by
 from gpublast.kernels.cpu.util.spell import spell, turn_round
 from gpublast.kernels.layout import HSP, Array
 from gpublast.seqio.alphabets import DNA
@@ -49,16 +50,18 @@ class _Windows:
 
 
 def trace_back(
-    plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, room: int, cut_to_hit_list: Array
+    plan: Plan, database: Subjects, contexts: Contexts, keeps_letters: bool, budget: Budget, listed: Array
 ) -> TracebackResult:
-    """`room` is for all the units that run, in bytes."""
-    tally, letters = SearchStatistics(), int((cut_to_hit_list["q_end"] - cut_to_hit_list["q_start"]).sum())
-    with claim(_FOR_AN_HSP * len(cut_to_hit_list) + _FOR_A_COLUMN * letters, room), tally.timing("traceback"):
-        hsps, windows = _in_windows(plan, database, contexts, cut_to_hit_list)
+    """Align these HSPs of the hit list again, with their paths kept, and give them their final E-values."""
+    tally = SearchStatistics()
+    size = _FOR_AN_HSP * len(listed) + _FOR_A_COLUMN * int((listed["q_end"] - listed["q_start"]).sum())
+    budget.require(size, f"aligning {len(listed):,} HSPs with one subject")
+    with budget.claim(size), tally.timing("traceback"):
+        hsps, windows = _in_windows(plan, database, contexts, listed)
         subjects = database.read(windows.spans)
         hsps, script = plan.extender.align(hsps, contexts, database.as_scored(subjects), windows.lengths)
-        alignments, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
-        rows, counts = spell(hsps.take(alignments["q_seed"]), script, contexts.letters, subjects, plan.matrix.similar)
+        alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
+        rows, counts = spell(hsps.take(places), script, contexts.letters, subjects, plan.matrix.similar)
         columns = alignments["script_end"] - alignments["script_start"]
         starts, ends = columns.cumsum() - columns, columns.cumsum()
         alignments["script_start"], alignments["script_end"] = starts, ends
@@ -98,17 +101,19 @@ def _places(numbers: Array, frames: int) -> Array:
     return np.where(strands % 2, frames - 1 - places, places)
 
 
-def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows) -> tuple[Array, int]:
-    """The alignments to whole subjects that may be reported, with their places in `hsps` as `q_seed`.
+def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows) -> tuple[Array, Array, int]:
+    """Return the alignments that may be reported, their places in `hsps`, and how many were significant.
 
-    Also returns how many were significant.
+    The alignments count in whole subjects, and not in windows.
     """
-    whole, offsets = joined_records([hsps]), windows.offsets[hsps["subject"]]
-    whole["subject"], whole["q_seed"] = windows.numbers[hsps["subject"]], np.arange(len(hsps))
-    whole["s_start"] += offsets
-    whole["s_end"] += offsets
-    whole = by_score(whole)
-    scores, lengths = whole["score"] / plan.extender.scale, windows.lengths[hsps["subject"][whole["q_seed"]]]
+    whole = joined_records([hsps])
+    whole["subject"] = windows.numbers[hsps["subject"]]
+    for name in ("s_start", "s_end"):
+        whole[name] += windows.offsets[hsps["subject"]]
+    order = order_by(FrameGroup().keys_of(whole), *score_keys(whole))
+    whole = whole.take(order)
+    scores = whole["score"] / plan.extender.scale
+    lengths = windows.lengths[hsps["subject"][order]]
     whole["evalue"], linked = plan.evaluator.final(
         contexts, whole, scores, plan.extender.stated_lengths(whole, lengths)
     )
@@ -116,7 +121,7 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     kept = whole["evalue"] <= plan.evalue
     count = int(kept.sum())
     # A weak HSP may still count: its linked E-value can set its subject's rank, and it can cull others.
-    if plan.settings.max_hsps and not (plan.evaluator.links or has_hsp_filter(plan)):
+    if plan.settings.max_hsps and not (plan.evaluator.links or has_query_filter(plan)):
         kept &= places_in_runs(starts_run(whole, "context", "subject")) < plan.settings.max_hsps
     whole = only(whole, kept)
     alignments = np.empty(len(whole), ALIGNMENT)
@@ -124,4 +129,4 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     alignments["subject_length"], alignments["linked"] = lengths[kept], linked[kept]
     alignments["scaled_score"] = scores[kept] * plan.extender.scale
     alignments["bit_score"] = plan.statistics.bit_scores(contexts.karlin.take(whole["context"]), whole["score"])
-    return alignments, count
+    return alignments, order[kept], count

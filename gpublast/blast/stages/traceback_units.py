@@ -1,71 +1,96 @@
-"""Cut listed HSPs into rounds of whole queries, and those into the units that are aligned.
+"""Cut a hit list's HSPs into blocks of whole queries, and those into the work units of the traceback.
 
-A unit has whole pairs, or all that translation made of one. A DNA pair is also cut, wherever the HSPs on either side
-cannot reach the same part of the subject.
+A unit has whole frame groups. A DNA pair is also cut, wherever the HSPs on either side cannot reach the same part of
+the subject.
 """
 
-from collections.abc import Iterable, Iterator
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from gpublast.blast.hsp import FrameGroup, by_frame_groups, joined, sort_hsps
-from gpublast.blast.hsp_store import in_order
+from gpublast.arrays import joined_records
+from gpublast.blast.hsp import FrameGroup, joined
+from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.plan import Plan
-from gpublast.blast.stages.hit_limits import has_local_hsps
-from gpublast.blast.stages.hit_list import HitList
+from gpublast.blast.stages.preliminary_units import UNITS_FOR_EACH_THREAD
 from gpublast.blast.stages.query_setup import Batch
-from gpublast.kernels.layout import HSP, Array
+from gpublast.blast.stages.traceback import TracebackResult
+from gpublast.kernels.layout import Array
+from gpublast.seqio.alphabets import DNA
 
 _UNIT_COLUMNS = 1 << 18
-_ROUND_COLUMNS = 1 << 22  # aligned letters that are held at once, unless one query has more
+_BLOCK_COLUMNS = 1 << 22  # aligned letters in a block of results, unless one query has more
 _COLUMNS_IN_A_ROW = 64  # what the rest of an HSP costs to hold and to write
 _FAR = np.iinfo(np.int32).max
 
 
-def result_blocks_of(
-    plan: Plan, batch: Batch, merged: HitList, done: int, units: int, most: int
-) -> Iterator[tuple[range, Iterable[Array]]]:
-    """The queries of each round, after so many, and the HSPs of its units. All rounds have at least so many units."""
-    frame_group = FrameGroup() if plan.program.frame_group == FrameGroup() else plan.whole
-    if merged.pile:
-        blocks = in_order(merged.blocks(plan, most), lambda hsps: (_groups(hsps, frame_group), hsps["s_start"]), most)
-        yield range(1), _streamed(plan, batch, blocks, frame_group)
-        return
-    hsps = by_frame_groups(merged.hsps, frame_group)
-    before = _costs(hsps)
-    size = min(_UNIT_COLUMNS, int(before[-1]) // units + 1)
-    query_starts = (hsps["context"] // len(plan.strands)).searchsorted(np.arange(len(batch.ids) + 1))
-    cuts = _edges(_groups(hsps, frame_group))
-    if has_local_hsps(plan) and np.diff(before[cuts]).max(initial=0) > size:
-        hsps = sort_hsps(hsps, "s_start")
-        before, cuts = _costs(hsps), _cuts(plan, batch, hsps, frame_group)
-    for queries in _runs(before[query_starts], _ROUND_COLUMNS, done):
-        first, last = cuts.searchsorted(query_starts[[queries.start, queries.stop]])
-        yield queries, _units(hsps, before, cuts[first : last + 1], size)
+def traceback_units(
+    batch: Batch, hsps: HspStore, first_query: int, threads: int, trace_back: Callable[[Array], TracebackResult]
+) -> Iterator[tuple[range, Iterable[Callable[[], TracebackResult]]]]:
+    """Yield the queries of each block of results, from `first_query` on, with that block's units."""
+    contexts = len(batch.plan.strands)
+    if first_query:
+        hsps = hsps.where(lambda block: block["context"] // contexts >= first_query)
+    costs = np.zeros(len(batch.ids), np.int64)
+    for block in hsps.blocks():
+        costs += np.bincount(block["context"] // contexts, _costs(block), len(costs)).astype(np.int64)
+    before = _running(costs)
+    query_blocks = list(_runs(before, _BLOCK_COLUMNS, first_query))
+    stops = np.array([queries.stop for queries in query_blocks])
+    size = min(_UNIT_COLUMNS, int(before[-1]) // (threads * UNITS_FOR_EACH_THREAD) + 1)
+    units = _units(batch, hsps, stops * contexts, size)
+    grouped = itertools.groupby(units, lambda unit: stops.searchsorted(unit["context"][0] // contexts, "right"))
+    for queries in query_blocks:
+        its_units = next(grouped)[1] if before[queries.stop] > before[queries.start] else ()
+        yield queries, (functools.partial(trace_back, unit) for unit in its_units)
 
 
-def _streamed(plan: Plan, batch: Batch, blocks: Iterable[Array], frame_group: FrameGroup) -> Iterator[Array]:
-    """What follows the last cut waits for more, and is looked at again once it has doubled."""
-    waiting = [np.empty(0, HSP)]
-    for block in blocks:
-        waiting.append(block)
-        if sum(map(len, waiting)) > 2 * len(waiting[0]):
-            hsps, waiting = np.concatenate(waiting), []
-            cuts = _cuts(plan, batch, hsps, frame_group)[:-1]
-            yield from _units(hsps, _costs(hsps), cuts, _UNIT_COLUMNS)
-            waiting = [hsps[cuts[-1] :]]
-    hsps, waiting = np.concatenate(waiting), []
-    yield from _units(hsps, _costs(hsps), _cuts(plan, batch, hsps, frame_group), _UNIT_COLUMNS)
+def _units(batch: Batch, hsps: HspStore, stop_contexts: Array, size: int) -> Iterator[Array]:
+    """Yield the HSPs of units that cost about `size`. No unit has HSPs on both sides of one of these contexts."""
+    group = _traced_together(batch.plan)
+    for block, cuts in _ending_at_cuts(batch, hsps, size):
+        before = _running(_costs(block))[cuts]
+        edges = (block["context"][cuts[:-1]] // group.contexts).searchsorted(stop_contexts // group.contexts)
+        for first, stop in itertools.pairwise(sorted({0, *edges.tolist()})):
+            for run in _runs(before[: stop + 1], size, first):
+                yield block[cuts[run.start] : cuts[run.stop]]
 
 
-def _cuts(plan: Plan, batch: Batch, hsps: Array, frame_group: FrameGroup) -> Array:
-    """Where a unit may start or end among HSPs that are in order of frame group and of start, whatever HSPs follow
-    them.
+def _ending_at_cuts(batch: Batch, hsps: HspStore, size: int) -> Iterator[tuple[Array, Array]]:
+    """Yield sorted blocks, each with the places at which a unit may start or end.
+
+    What follows a block's last cut waits for the next block, and is looked at again once it has doubled.
     """
-    cuts = _edges(_groups(hsps, frame_group))
-    if not (has_local_hsps(plan) and len(hsps)):
+    group = _traced_together(batch.plan)
+    waiting: list[Array] = []
+    unread = len(hsps)
+    for block in hsps.sorted_by(lambda block: (group.keys_of(block), block["s_start"])):
+        waiting.append(block)
+        unread -= len(block)
+        if not unread or sum(map(len, waiting)) >= 2 * len(waiting[0]):
+            block = joined_records(waiting) if len(waiting) > 1 else block
+            cuts = _cuts(batch, block, size)
+            cuts = cuts[:-1] if unread else cuts
+            waiting = [block[cuts[-1] :]]
+            yield block[: cuts[-1]], cuts
+
+
+def _traced_together(plan: Plan) -> FrameGroup:
+    """With gaps, the E-values of a translated subject depend on the HSPs of all its frames."""
+    group = plan.program.frame_group
+    return group._replace(subjects=plan.whole.subjects) if plan.extender.has_gaps else group
+
+
+def _cuts(batch: Batch, hsps: Array, size: int) -> Array:
+    """Return where a unit may start or end, whatever HSPs follow these. They are in order of group and of start."""
+    plan = batch.plan
+    cuts = np.flatnonzero(np.diff(_traced_together(plan).keys_of(hsps), prepend=-1, append=-2))
+    if plan.program.aligned_alphabet is not DNA or np.diff(_running(_costs(hsps))[cuts]).max() <= size:
         return cuts
-    lengths, pairs = batch.queries.karlin["length"][hsps["context"]], np.arange(len(cuts) - 1).repeat(np.diff(cuts))
+    lengths = batch.queries.karlin["length"][hsps["context"]]
+    pairs = np.arange(len(cuts) - 1).repeat(np.diff(cuts))
     starts, ends = plan.extender.reach(hsps, lengths, np.zeros_like(lengths))  # a short subject allows the most gaps
     earliest = starts - (hsps["s_seed"] - hsps["q_seed"]) + hsps["s_start"] - lengths  # if its seed ended the query
     reached = np.maximum.accumulate(joined(pairs, np.minimum(ends, _FAR)))
@@ -73,25 +98,18 @@ def _cuts(plan: Plan, batch: Batch, hsps: Array, frame_group: FrameGroup) -> Arr
     return np.flatnonzero(np.concatenate([[True], is_apart, [True]]))
 
 
-def _groups(hsps: Array, frame_group: FrameGroup) -> Array:
-    return joined(hsps["context"] // frame_group.contexts, hsps["subject"] // frame_group.subjects)
-
-
-def _edges(keys: Array) -> Array:
-    return np.flatnonzero(np.diff(keys, prepend=-1, append=-2)) if len(keys) else np.zeros(1, int)
-
-
 def _costs(hsps: Array) -> Array:
-    """Before each HSP, and then of all."""
-    return np.append(0, np.cumsum(hsps["q_end"] - hsps["q_start"] + _COLUMNS_IN_A_ROW))
+    costs: Array = hsps["q_end"] - hsps["q_start"] + _COLUMNS_IN_A_ROW
+    return costs
 
 
-def _units(hsps: Array, before: Array, cuts: Array, size: int) -> Iterator[Array]:
-    return (hsps[cuts[run.start] : cuts[run.stop]] for run in _runs(before[cuts], size))
+def _running(costs: Array) -> Array:
+    """Return the cost before each item, and then the total."""
+    return np.append(0, costs.cumsum())
 
 
 def _runs(before: Array, size: int, first: int = 0) -> Iterator[range]:
-    """Cut items into runs of about this cost, given the cost before each item and then the total."""
+    """Cut items into runs that cost about `size`, given the cost before each item and then the total."""
     while first < len(before) - 1:
         stop = min(int(before.searchsorted(before[first] + size)), len(before) - 1)
         yield range(first, stop)

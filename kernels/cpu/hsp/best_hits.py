@@ -12,25 +12,26 @@ RIVAL = np.dtype(
 _NEAR = 3
 
 
-def best_of_query(rivals: Array, is_settled: Array, overhang: float, edge: float, most: int) -> Array:
+def best_of_query(rivals: Array, is_settled: Array, overhang: float, edge: float, crowds: Array) -> Array:
     """Which HSPs stay. A group's are neighbours, and come in turn; those that are settled are not tested on arrival.
 
     An HSP loses to one that has no worse an E-value, and a score for each letter that is better by the edge.
+    `crowds` has the length of each group's list at which BLAST+ next rebuilds it. It changes, and so do the slacks.
     """
     kept = np.zeros(len(rivals), bool)
-    _best_of_query(rivals, is_settled, overhang, 1 - edge, most, np.empty(len(rivals), np.int64), kept)
+    _best_of_query(rivals, is_settled, overhang, 1 - edge, crowds, np.empty(len(rivals), np.int64), kept)
     return kept
 
 
 @kernel
 def _best_of_query(
-    rivals: Array, is_settled: Array, overhang: float, share: float, most: int, held: Array, kept: Array
+    rivals: Array, is_settled: Array, overhang: float, share: float, crowds: Array, held: Array, kept: Array
 ) -> None:
-    count, crowd = 0, most
+    count = 0
     for number in range(len(rivals)):
         new = rivals[number]
         if number and new.group != rivals[number - 1].group:
-            count, crowd = 0, most
+            count = 0
         is_beaten = False
         for at in range(0 if is_settled[number] else count):
             old = rivals[held[at]]
@@ -39,7 +40,9 @@ def _best_of_query(
         if is_beaten:
             continue
         length = new.end - new.start
-        new.slack, reach = int(length * overhang), int(2.0 * length * overhang / (1.0 - 2.0 * overhang))
+        reach = int(2.0 * length * overhang / (1.0 - 2.0 * overhang))
+        if not is_settled[number]:
+            new.slack = int(length * overhang)
         for at in range(-1 if is_settled[number] else count - 1, -1, -1):
             old = rivals[held[at]]
             is_within = old.start >= new.start - new.slack and old.end <= new.end + new.slack
@@ -47,25 +50,32 @@ def _best_of_query(
             if is_within and is_near and old.evalue >= new.evalue and old.density < new.density * share:
                 kept[held[at]], held[at], count = False, held[count - 1], count - 1
         kept[number], held[count], count = True, number, count + 1
-        if count > crowd:  # BLAST+ then rebuilds its list, and forgets the overhangs
+        if count > crowds[new.group]:  # BLAST+ then rebuilds its list, and forgets the overhangs
             for at in range(count):
                 rivals[held[at]].slack = 0
-            crowd = 2 * count
+            crowds[new.group] = 2 * count
 
 
-def best_of_subject(rivals: Array) -> Array:
-    """Which HSPs stay. A group's come best first. Each strand is settled by itself, and then against the other."""
+def best_of_subject(rivals: Array, across_strands: bool) -> Array:
+    """Which HSPs stay. A group's come best first. Each is compared with those of its own strand, or of the others."""
     kept = np.ones(len(rivals), bool)
-    _best_of_subject(rivals, kept)
+    _best_of_subject(rivals, across_strands, np.empty(len(rivals), np.int64), kept)
     return kept
 
 
 @kernel
-def _best_of_subject(rivals: Array, kept: Array) -> None:
-    for across in range(2):
-        for number in range(len(rivals)):
-            better, at = rivals[number], number + 1
-            while kept[number] and at < len(rivals) and rivals[at].group == better.group:
-                is_within = rivals[at].start >= better.start - _NEAR and rivals[at].end <= better.end + _NEAR
-                kept[at] &= not (is_within and (rivals[at].strand != better.strand) == across)
-                at += 1
+def _best_of_subject(rivals: Array, across_strands: bool, held: Array, kept: Array) -> None:
+    count = 0
+    for number in range(len(rivals)):
+        new = rivals[number]
+        if number and new.group != rivals[number - 1].group:
+            count = 0
+        for at in range(count):
+            better = rivals[held[at]]
+            is_within = new.start >= better.start - _NEAR and new.end <= better.end + _NEAR
+            if is_within and (new.strand != better.strand) == across_strands:
+                kept[number] = False
+                break
+        if kept[number]:
+            held[count] = number
+            count += 1

@@ -39,7 +39,7 @@ class FarChains(NamedTuple):
 def make_far_chains(groups: Array, boxes: Array, gains: Array) -> FarChains:
     """The boxes are as in kernels.cpu.near_chains."""
     hsps = np.flatnonzero(gains > 0)
-    owners, (q_starts, s_starts, q_ends, s_ends) = groups[hsps], boxes[hsps].T
+    owners, (q_starts, s_starts, q_ends, s_ends) = groups[hsps].astype(np.int64), boxes[hsps].T
     firsts = owners.searchsorted(np.arange(groups[-1] + 2))
     events = np.concatenate([2 * hsps + _END, 2 * hsps + _START])
     events = events[order_by(np.tile(owners, 2), -np.concatenate([q_ends, q_starts]))]
@@ -52,7 +52,7 @@ def make_far_chains(groups: Array, boxes: Array, gains: Array) -> FarChains:
     places[_FORWARD, 2 * hsps + _END], places[_FORWARD, 2 * hsps + _START] = stop - limits + 1, stop - slots
     most = int(np.diff(firsts).max())
     events, tree = np.append(events, np.empty(2 * most, np.int64)), np.zeros(most + 1, np.int64)
-    totals, followers = np.empty((2, len(gains)), np.int64), np.full(len(gains), NONE)
+    totals, followers = np.empty((2, len(gains)), np.int32), np.full(len(gains), NONE, np.int32)
     return FarChains(gains, events, 2 * firsts, places, tree, totals, followers, np.empty((_MOST_LEVELS, 3), np.int64))
 
 

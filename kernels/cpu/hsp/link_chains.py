@@ -40,14 +40,21 @@ class FrameGroups(NamedTuple):
 
 
 def link_chains(groups: FrameGroups, boxes: Array, scores: Array, nats: Array, sums: Sums) -> tuple[Array, Array]:
-    """The E-value of each HSP's chain, and its number of HSPs. `nats` has two terms for each HSP."""
+    """The E-value of each HSP's chain, and its number of HSPs. `nats` has two terms for each HSP.
+
+    The boxes are trimmed in place.
+    """
     trims = np.minimum((boxes[:, 2:] - boxes[:, :2]) // 4, _TRIM)
-    boxes = boxes + np.concatenate([trims, -trims], axis=1)
-    owners = np.arange(len(groups.firsts) - 1).repeat(np.diff(groups.firsts))
-    near = make_near_chains(owners, boxes, scores - groups.near_cutoffs[owners])
-    far = make_far_chains(owners, boxes, scores - groups.far_cutoffs[owners])
-    evalues, counts, marks = np.empty(len(scores)), np.zeros(len(scores), np.int64), np.zeros(len(scores), np.int64)
-    _link(groups, near, far, nats, sums, far.gains << 32 | np.arange(len(scores)), marks, evalues, counts)
+    boxes[:, :2] += trims
+    boxes[:, 2:] -= trims
+    del trims  # a whole genome has millions of HSPs in one frame group, so every array counts
+    owners = np.arange(len(groups.firsts) - 1, dtype=np.int32).repeat(np.diff(groups.firsts))
+    near = make_near_chains(owners, boxes, (scores - groups.near_cutoffs[owners]).astype(np.int32))
+    far = make_far_chains(owners, boxes, (scores - groups.far_cutoffs[owners]).astype(np.int32))
+    singles = far.gains.astype(np.int64) << 32 | np.arange(len(scores))
+    evalues = np.empty(len(scores))
+    counts, marks = np.zeros((2, len(scores)), np.int32)
+    _link(groups, near, far, nats, sums, singles, marks, evalues, counts)
     return evalues, counts
 
 

@@ -37,8 +37,10 @@ class NearChains(NamedTuple):
 def make_near_chains(groups: Array, boxes: Array, gains: Array) -> NearChains:
     """An HSP's followers must have lower numbers than its own."""
     cells = (boxes[:, 0] >> _BAND).astype(np.int64) << 32 | boxes[:, 1]
-    owners = order_by(groups, cells)
-    totals, followers, checked, heap, path = np.full((5, len(gains)), NONE)
+    owners = order_by(groups, cells).astype(np.int32)
+    totals, followers, checked = np.full((3, len(gains)), NONE, np.int32)
+    heap = np.empty(len(gains), np.int64)
+    path = np.empty(len(gains), np.int32)  # only its start is ever used, and so only that takes memory
     return NearChains(boxes, gains, cells[owners], owners, totals, followers, checked, heap, path)
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import gpublast
-from gpublast.blast import engine
 from gpublast.blast.pssm import iterations
+from gpublast.blast.stages import preliminary_units
 from gpublast.execution.gpu import protein_scan
 from gpublast.seqio.alphabets import PROTEIN
 from helpers import CASES, DATA, QUERIES, files_in, read_fasta
@@ -46,7 +46,7 @@ def test_queries_share_their_passes(example_db):
 
 def test_small_batches_and_units_on_many_threads(cli, monkeypatch, small_batches):
     small_batches(queries=3, round_columns=2000)
-    monkeypatch.setattr(engine, "_UNIT_LETTERS", 5000)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 5000)
     check(cli, "psi", "-num_threads", 5)
 
 

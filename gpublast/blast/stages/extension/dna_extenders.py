@@ -7,7 +7,8 @@ import numpy as np
 
 from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import by_score, only, purge_common_endpoints, sort_hsps
+from gpublast.blast.hsp import by_score, purge_common_endpoints, sort_hsps
+from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender, around_seeds, ungapped_script
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.cpu.extend.dna_gapped import score_dna

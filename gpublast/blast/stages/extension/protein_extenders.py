@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import FrameGroup, by_frame_groups, by_score, joined, only, purge_common_endpoints, sort_hsps
+from gpublast.blast.hsp import FrameGroup, by_frame_groups, by_score, joined, purge_common_endpoints, sort_hsps
+from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds, ungapped_script
 from gpublast.blast.subjects import merged
 from gpublast.execution.backends import Rows, gapped_scorer, on_host

@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import only, starts_run
+from gpublast.blast.hsp import starts_run
+from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender
 from gpublast.blast.stages.extension.protein_extenders import Adjusting
 from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import pickle
 import random
 import shlex
 import threading
@@ -11,7 +12,8 @@ import pytest
 
 import gpublast
 from gpublast.blast import hsp_store, memory, subject_ranges
-from gpublast.blast.stages import preliminary, ranking, traceback_units
+from gpublast.blast.stages import preliminary, traceback, traceback_units
+from gpublast.kernels.layout import HSP
 from helpers import CASES, QUERIES, as_fasta, read_fasta, without_date
 
 RECORD = np.dtype([("major", "i4"), ("minor", "i4"), ("serial", "i8")])
@@ -19,22 +21,23 @@ RECORD = np.dtype([("major", "i4"), ("minor", "i4"), ("serial", "i8")])
 
 @pytest.fixture
 def starve(monkeypatch):
-    """Call it to leave room for a few hits. It returns a list, which gets the type of each pile that is made."""
+    """Call it to leave room for a few HSPs. It returns a set, which gets the type of each store that goes to disk."""
+
+    def write_and_note(store):
+        on_disk.add(store.dtype)
+        write(store)
 
     def shrink(spare):
         monkeypatch.setattr(memory.Budget, "_spare", spare)
-        monkeypatch.setattr(
-            hsp_store.SpillFile, "__init__", lambda pile, dtype: made.append(dtype) or make(pile, dtype)
-        )
-        monkeypatch.setattr("gpublast.blast.stages.hit_list._LEAST_HELD", 1)
-        monkeypatch.setattr("gpublast.blast.stages.hit_list._HSPS_AT_ONCE", 20)
+        monkeypatch.setattr(hsp_store.HspStore, "_write_parts", write_and_note)
         monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.stages.ranking._COPIED_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.results._ROWS_AT_ONCE", 7)
         monkeypatch.setattr("gpublast.formats.text._PIECE", 100)
-        return made
+        return on_disk
 
-    made, make = [], hsp_store.SpillFile.__init__
+    on_disk = set()
+    write = hsp_store.HspStore._write_parts
     return shrink
 
 
@@ -61,8 +64,8 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
     rng, records = np.random.default_rng(count), np.empty(count, RECORD)
     records["major"], records["minor"] = rng.integers(-3, 3, (2, count))
     records["serial"] = np.arange(count)
-    given = np.split(records, range(0, count, most))
-    blocks = list(hsp_store.in_order(given, lambda block: (block["major"], block["minor"]), most))
+    store = hsp_store.HspStore(RECORD, most * RECORD.itemsize, np.split(records, range(0, count, 11)))
+    blocks = list(store.sorted_by(lambda block: (block["major"], block["minor"])))
     assert [row for block in blocks for row in block.tolist()] == sorted(records.tolist())
     assert all(len(block) <= most for block in blocks)
 
@@ -74,41 +77,60 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
         "--task blastn --max-targets 2 --qcov-hsp-perc 60 --outfmt 0",
         "--task blastn --max-hsps 2",
         "--task blastn --subject-besthit",
+        "--task blastn --top 20 --outfmt 17",
+        "--task blastn --culling-limit 3",
+        "--task blastn --best-hit-overhang 0.2 --max-hsps 9",
         "--task blastn --ungapped --outfmt 15",
         "--word-size 16 --outfmt 5",
     ],
 )
 def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, flags):
     with monkeypatch.context() as whole:
-        whole.setattr("gpublast.blast.stages.traceback_units.has_local_hsps", lambda plan: False)
+        whole.setattr(traceback_units, "DNA", None)  # so that no pair is cut
         expected = without_date(repeats(*shlex.split(flags)).out)
-    piles, lots, apart, streams, stream = starve(40_000), [], preliminary._apart, [], traceback_units._streamed
-    monkeypatch.setattr(traceback_units, "_streamed", lambda *given: streams.append(given) or stream(*given))
-    monkeypatch.setattr(preliminary, "_apart", lambda *given: lots.append(list(apart(*given))) or lots[-1])
+    on_disk = starve(40_000)
+    groups = []
+    far_apart = preliminary._far_apart
+    monkeypatch.setattr(preliminary, "_far_apart", lambda *given: groups.append(list(far_apart(*given))) or groups[-1])
     assert without_date(repeats(*shlex.split(flags)).out) == expected != ""
-    assert streams
-    assert (ranking.ALIGNMENT in piles) != ("max-hsps" in flags or "besthit" in flags)
-    assert any(len(each) > 1 for each in lots) != ("besthit" in flags)
+    assert HSP in on_disk
+    assert any(len(each) > 1 for each in groups) != ("besthit" in flags)
 
 
-@pytest.mark.parametrize("name", ["blastn-columns", "tblastn", "sam-letters", "xml2"])
+SPILLED = ["blastn-columns", "tblastn", "sam-letters", "xml2", "tblastx", "coverage-tblastx", "psi", "long"]
+SPILLED += ["long-dna-query-blastn", "long-subject-blastn", "subject-best-hit-tblastn", "culling-tblastx", "best-hit"]
+
+
+@pytest.mark.parametrize("name", SPILLED)
 def test_stored_cases_give_the_same_in_little_memory(cli, starve, name):
-    case, piles = CASES[name], starve(4000)
+    case = CASES[name]
+    on_disk = starve(2000)
     cli(*case.format_command())
     assert without_date(cli(*case.search_command()).out) == case.expected.read_text()
-    assert ranking.ALIGNMENT in piles
+    assert HSP in on_disk
+
+
+def test_blocks_are_regrouped_so_that_no_group_is_divided():
+    blocks = [np.array(block) for block in ([1, 1], [1, 2, 3], [3], [3], [4], [5, 5, 6])]
+    regrouped = [np.concatenate(parts).tolist() for parts in hsp_store.in_whole_groups(blocks, lambda block: block)]
+    assert regrouped == [[1, 1, 1, 2], [3, 3, 3], [4], [5, 5], [6]]
+
+
+def test_work_that_cannot_be_divided_to_fit_is_refused(repeats, monkeypatch):
+    monkeypatch.setattr(traceback, "_FOR_AN_HSP", 300 << 20)
+    repeats("--task", "blastn", "--max-memory", "256M").refused(1, "cannot be divided", "--max-memory of at least")
 
 
 def test_results_in_files_can_be_read_in_any_order(example_db, starve):
     queries = read_fasta(QUERIES)[:3]
-    expected, piles = [list(result) for result in gpublast.search(queries, example_db)], starve(20_000)
+    expected, piles = [list(result) for result in gpublast.search(queries, example_db)], starve(4000)
     results = list(gpublast.search(queries, example_db))
     assert [list(result) for result in results[::-1]] == expected[::-1]
-    assert ranking.ALIGNMENT in piles
+    assert traceback.ALIGNMENT in piles
 
 
 def test_a_search_that_stops_with_hits_in_a_file_resumes_from_that_query(repeats, starve, monkeypatch, tmp_path):
-    def stop(*_):
+    def stop(*_, **__):
         raise KeyboardInterrupt
 
     expected = repeats("--task", "blastn").out
@@ -139,20 +161,24 @@ def test_passing_the_limit_is_said_once(repeats, starve, monkeypatch):
     assert repeats("--task", "blastn", "--max-memory", "1G").err.count("took 2048 MB, which is over") == 1
 
 
-def test_only_a_large_result_waits_in_a_file():
+def test_a_store_goes_to_disk_only_past_its_capacity_and_travels_without_its_file():
     records = np.arange(100)
-    assert hsp_store.parked(records, 800) is records
-    assert not np.shares_memory(parked := hsp_store.parked(records, 799), records)
-    assert parked.tolist() == records.tolist()
+    assert not hsp_store.HspStore(np.int64, 800, [records]).is_on_disk
+    store = hsp_store.HspStore(np.int64, 799, [records])
+    assert store.is_on_disk
+    assert pickle.loads(pickle.dumps(store)).whole().tolist() == records.tolist()
 
 
-def test_a_unit_that_does_not_fit_waits_until_it_is_alone():
+def test_a_unit_that_does_not_fit_waits_until_it_is_alone(starve):
+    starve(200)
+    budget = memory.Budget(1 << 30)
+
     def large():
-        with memory.claim(200, 100):
+        with budget.claim(200):
             order.append("large")
 
     order, thread = [], threading.Thread(target=large)
-    with memory.claim(60, 100), memory.claim(40, 100):
+    with budget.claim(60), budget.claim(40):
         thread.start()
         thread.join(0.05)
         order.append("small")

@@ -1,0 +1,100 @@
+"""Choose the alignments that a report has, and their order. As in BLAST+, the limit on targets precedes the filters."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.hsp import evalue_key, joined, score_keys
+from gpublast.blast.hsp_store import HspStore, SortKeys
+from gpublast.blast.memory import Budget
+from gpublast.blast.plan import Plan
+from gpublast.blast.stages.hsp_filters import (
+    best_for_each_subject,
+    covers_enough,
+    defers_filters,
+    first_of_each_subject,
+    make_query_filter,
+)
+from gpublast.blast.subject_table import SubjectTable, tabulate
+from gpublast.kernels.layout import Array
+
+
+def reported(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budget) -> Iterator[Array]:
+    """Yield the alignments in the report's order: by query, by the rank of the subject, by E-value and by score."""
+    settings = plan.settings
+    if defers_filters(plan):
+        alignments = _after_preliminary_filters(plan, contexts, alignments, budget)
+    subjects = tabulate(plan.whole, alignments.blocks())
+    is_target = (subjects.ranks() < plan.targets) | plan.iterates | (settings.top is not None)
+    if not is_target.all():
+        alignments = alignments.where(lambda block: is_target[subjects.rows_of(block)])
+    # BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects.
+    rivals = subjects.queries[~is_target & (subjects.evalues <= plan.extender.rival_evalue)]
+    is_by_evalue = np.isin(subjects.queries, rivals)
+    if query_filter := make_query_filter(plan, contexts, budget, is_final=True):
+        in_order = alignments.sorted_by(_held_order(subjects, is_by_evalue | bool(settings.culling_limit)))
+        alignments = query_filter.apply(in_order, alignments.holding())
+        subjects = tabulate(plan.whole, alignments.blocks())
+        is_by_evalue = np.zeros(len(subjects.keys), bool)
+    if settings.max_hsps or settings.qcov_hsp_perc or settings.subject_besthit:
+        alignments, subjects = _after_subject_filters(plan, contexts, alignments, subjects, is_by_evalue)
+    if settings.top is not None:
+        alignments = _near_the_top(plan, alignments, settings.top)
+    places = joined(subjects.queries, subjects.ranks())
+    return alignments.sorted_by(lambda a: (places[subjects.rows_of(a)], evalue_key(a["evalue"]), *score_keys(a)))
+
+
+def _after_preliminary_filters(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budget) -> HspStore:
+    covering = alignments.where(lambda block: covers_enough(plan, contexts, block))
+    query_filter = make_query_filter(plan, contexts, budget, is_final=False)
+    return query_filter.apply_in_database_order(covering, covering.holding()) if query_filter else covering
+
+
+def _held_order(subjects: SubjectTable, is_by_evalue: Array) -> SortKeys:
+    """Return the order in which BLAST+ holds alignments, which is the order in which its filters meet them."""
+    places = joined(subjects.queries, subjects.ranks())
+
+    def keys(alignments: Array) -> tuple[Array, ...]:
+        rows = subjects.rows_of(alignments)
+        merit = np.where(is_by_evalue[rows], evalue_key(alignments["evalue"]), -alignments["scaled_score"])
+        return places[rows], merit, *score_keys(alignments)
+
+    return keys
+
+
+def _after_subject_filters(
+    plan: Plan, contexts: Contexts, alignments: HspStore, subjects: SubjectTable, is_by_evalue: Array
+) -> tuple[HspStore, SubjectTable]:
+    """Return the alignments that stay, and the table that their subjects are now ranked by.
+
+    BLAST+ finds a subject's best E-value again only if the subject lost an alignment for its coverage of the query.
+    """
+    settings = plan.settings
+    evalues = subjects.evalues.copy()
+    blocks = alignments.blocks()
+    if settings.max_hsps or settings.subject_besthit:
+        blocks = alignments.sorted_by(_held_order(subjects, is_by_evalue))
+    if settings.max_hsps:
+        blocks = first_of_each_subject(plan, blocks, settings.max_hsps)
+    alignments = alignments.holding(blocks)
+    if settings.qcov_hsp_perc:
+        before = tabulate(plan.whole, alignments.blocks())
+        alignments = alignments.where(lambda block: covers_enough(plan, contexts, block))
+        after = tabulate(plan.whole, alignments.blocks())
+        has_lost = after.counts < before.counts[before.keys.searchsorted(after.keys)]
+        evalues[subjects.keys.searchsorted(after.keys[has_lost])] = after.evalues[has_lost]
+    if settings.subject_besthit:
+        alignments = alignments.holding(best_for_each_subject(plan, contexts, alignments.blocks(), plan.whole.subjects))
+    left = tabulate(plan.whole, alignments.blocks())
+    return alignments, dataclasses.replace(left, evalues=evalues[subjects.keys.searchsorted(left.keys)])
+
+
+def _near_the_top(plan: Plan, alignments: HspStore, percent: float) -> HspStore:
+    contexts = len(plan.strands)
+    best = np.zeros(max((int(block["context"].max()) for block in alignments.blocks()), default=0) // contexts + 1)
+    for block in alignments.blocks():
+        np.maximum.at(best, block["context"] // contexts, np.ascontiguousarray(block["bit_score"]))
+    least = best * (1 - percent / 100)
+    return alignments.where(lambda block: block["bit_score"] >= least[block["context"] // contexts])

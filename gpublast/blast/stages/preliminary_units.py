@@ -1,0 +1,102 @@
+"""Cut each pass over the database into the work units of the preliminary search."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from gpublast.blast.memory import Budget
+from gpublast.blast.search_statistics import SearchStatistics
+from gpublast.blast.sharing import Sharing
+from gpublast.blast.stages.index_join import Candidates
+from gpublast.blast.stages.preliminary import Pass, PreliminaryResult
+from gpublast.blast.stages.query_setup import QueryChunk
+from gpublast.blast.subject_ranges import SubjectRange, subject_ranges
+from gpublast.blast.subjects import Subjects
+from gpublast.execution.backend_selection import BackendSelection
+from gpublast.execution.scheduler import Scheduler
+from gpublast.execution.shared import Divisible, Placed, Portion
+from gpublast.kernels.layout import CODON, Array
+
+Units = Iterable[Callable[[], PreliminaryResult]]
+
+UNITS_FOR_EACH_THREAD = 4  # at least, so that the threads finish together
+_UNIT_LETTERS = 1 << 23  # about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt
+_UNITS_IN_A_PLACE = 8  # a place is a part of the database whose units go to one of a cluster's workers together
+
+
+class PreliminaryUnits:
+    def __init__(
+        self,
+        subjects: Subjects,
+        candidates: Candidates,
+        sharing: Sharing,
+        backend_selection: BackendSelection,
+        budget: Budget,
+        threads: int,
+        tally: SearchStatistics,
+    ) -> None:
+        self.subjects = subjects
+        self._candidates = candidates
+        self._sharing = sharing
+        self._backend_selection = backend_selection
+        self._budget = budget
+        self._threads = threads
+        self._tally = tally
+        self._place_letters = 0  # set by the first pass, so that a place is the same part of the database in all
+
+    def for_each(
+        self,
+        chunks: Iterable[QueryChunk],
+        position_in: Callable[[QueryChunk], int | None],
+        explained: Array | None,
+        scheduler: Scheduler,
+    ) -> Iterator[tuple[QueryChunk, Units]]:
+        """Yield each query chunk with its units.
+
+        `position_in` gives the place in the database at which a pass starts, or None if it needs no units.
+        The ungapped HSPs of the `explained` sequences are kept.
+        """
+        unprepared = iter(chunks)
+        while True:
+            with self._tally.timing("prepare"):
+                chunk = next(unprepared, None)
+            if chunk is None:
+                return
+            position = position_in(chunk)
+            yield chunk, () if position is None else self._units(chunk, position, explained, scheduler)
+
+    def _units(self, chunk: QueryChunk, position: int, explained: Array | None, scheduler: Scheduler) -> Units:
+        plan = chunk.batch.plan
+        with self._tally.timing("prepare"):
+            seeder = plan.seeding.seeder(chunk.contexts)
+            is_indexed = self._candidates.chosen_for(chunk, seeder)
+            if not is_indexed:
+                seconds = seeder.seconds_for_each_letter() * self.subjects.letters / self._threads
+                self._backend_selection.expect(seconds)
+        scheduler.queue = self._backend_selection.queue
+        even_share = self.subjects.letters / (scheduler.threads * UNITS_FOR_EACH_THREAD)
+        letters = int(min(seeder.slice_letters(), _UNIT_LETTERS, even_share)) + 1  # a card takes many such at once
+        self._place_letters = self._place_letters or self._letters_in_a_place(letters, scheduler.threads)
+        facts = Pass(self._budget, self._budget.for_a_result(self._threads), len(chunk.batch.ids) == 1, explained)
+        search = self._sharing.preliminary_search(plan, chunk.contexts, seeder, facts, is_indexed)
+        return self._placed(search, self._subject_ranges(chunk, letters, is_indexed, position))
+
+    def _placed(self, search: Divisible, ranges: Iterable[SubjectRange]) -> Iterator[Placed]:
+        for part in ranges:
+            yield Placed(int(part.spans[0, 0]) // self._place_letters, Portion(search, part, part.letters))
+
+    def _letters_in_a_place(self, unit_letters: int, threads: int) -> int:
+        """A cluster's client hands out a few hundred tasks a second, so more threads need longer tasks."""
+        wanted = unit_letters * max(_UNITS_IN_A_PLACE, threads // 8)
+        even_share = self.subjects.letters // (threads * UNITS_FOR_EACH_THREAD)
+        return max(min(wanted, even_share), 1) * (CODON if self.subjects.frames > 1 else 1)
+
+    def _subject_ranges(self, chunk: QueryChunk, letters: int, is_indexed: bool, after: int) -> Iterable[SubjectRange]:
+        counts = self._tally.counts
+        counts.update(passes=1, indexed=int(is_indexed))
+        if not is_indexed:
+            counts["join"] += self.subjects.store.chosen_sequences
+            return subject_ranges(self.subjects, letters, None, after)
+        with self._tally.timing("join"):
+            parts = list(subject_ranges(self.subjects, letters, self._candidates.ranges(chunk), after))
+        counts["join"] += len({int(part.numbers[0]) for part in parts if part.is_subject_chunk})
+        counts["join"] += sum(len(part.numbers) for part in parts if not part.is_subject_chunk)
+        return parts
