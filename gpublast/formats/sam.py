@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 import shutil
 import sqlite3
@@ -122,29 +123,43 @@ class SamWriter(Writer):
                 part.table.tolist(),
                 map(query_field, queries),
                 map(lengths.__getitem__, queries),
-                self._names.of(part.table["subject_number"]),
+                self._subject_fields(part),
             )
             yield part, lines
 
-    def _line(self, letters: Array, column: int, hsp: Any, query_field: str, query_length: int, subject: Named) -> str:
-        number, subject_length, evalue, bits, score, q_start, q_end, s_start, s_end, length, same, _, gaps, *_ = hsp
+    def _subject_fields(self, block: ResultBlock) -> Iterator[str]:
+        """Yield the field that names each HSP's subject."""
+        firsts = block.table[block.list_starts[:-1]]
+        numbers = firsts["subject_number"]
+        names = self._names.of(numbers)
+        if self._queries_are_reads:
+            fields = list(map(_reference, numbers.tolist(), names, firsts["subject_length"].tolist()))
+        else:
+            fields = list(map(_read_name, names))
+        return itertools.chain.from_iterable(map(itertools.repeat, fields, np.diff(block.list_starts).tolist()))
+
+    def _line(
+        self, letters: Array, column: int, hsp: Any, query_field: str, query_length: int, subject_field: str
+    ) -> str:
+        _, subject_length, evalue, bits, score, q_start, q_end, s_start, s_end, length, same, _, gaps, *_ = hsp
         rows = letters[:, column : column + length]
         is_minus = s_start > s_end
         s_start, s_end = sorted((s_start, s_end))
         if self._queries_are_reads:
             read = query_field
-            reference = _reference(number, subject, subject_length)
+            reference = subject_field
             position = s_start
             clips = [q_start - 1, query_length - q_end]
             rows = COMPLEMENTS[rows[::-1, ::-1]] if is_minus else rows[::-1]
         else:
-            read = _read_name(subject)
+            read = subject_field
             reference = query_field
             position = q_start
             clips = [s_start - 1, subject_length - s_end]
         if is_minus:
             clips.reverse()
-        before, after = (f"{clip}H" if clip else "" for clip in clips)
+        before = f"{clips[0]}H" if clips[0] else ""
+        after = f"{clips[1]}H" if clips[1] else ""
         cigar = before + (_operations(rows) if gaps else f"{length}M") + after
         sequence = DNA.decode(rows[1]).replace("-", "") if self._has_sequences else "*"
         percent = 100 if same == length - gaps else min(99.99, 100 * same / (length - gaps))
