@@ -80,7 +80,7 @@ class HspStore:
         return self.holding(only(block, is_kept(block)) for block in self.blocks())
 
     def blocks(self) -> Iterator[Array]:
-        """Yield the records in blocks that are not empty, and that the caller must not change."""
+        """Yield the records in blocks that are not empty. One from memory is the store's own array."""
         size = self.block_size if self.is_on_disk else max(self._count, 1)
         for start in range(0, self._count, size):
             yield self.read(np.array([start]), np.array([min(start + size, self._count)]))
@@ -104,6 +104,12 @@ class HspStore:
         """Yield the records in blocks, in ascending order of these keys. The sort is stable."""
         runs = (block.take(order_by(*keys(block))) for block in self.blocks())
         return _merged_runs(self.holding(runs), keys) if self.is_on_disk else runs
+
+    def in_whole_groups(self, group_of: Callable[[Array], Array]) -> Iterator[list[Array]]:
+        """Yield blocks that divide no group. Each comes as a list of its parts, since one group may be very large."""
+        if not self.is_on_disk:
+            return ([block] for block in self.blocks())
+        return _regrouped(self.sorted_by(lambda block: [group_of(block)]), group_of)
 
     def _write_parts(self) -> None:
         with _advising():
@@ -150,8 +156,8 @@ def _merged_runs(runs: HspStore, keys: SortKeys) -> Iterator[Array]:
         places = places[order[ready + 1 :]]
 
 
-def in_whole_groups(blocks: Iterable[Array], group_of: Callable[[Array], Array]) -> Iterator[list[Array]]:
-    """Regroup blocks that are sorted by group, so that no group is divided. Each list has the parts of a new block."""
+def _regrouped(blocks: Iterable[Array], group_of: Callable[[Array], Array]) -> Iterator[list[Array]]:
+    """The blocks are sorted by group."""
     waiting: list[Array] = []
     for block in blocks:
         groups = group_of(block)

@@ -1,6 +1,7 @@
 """How the memory limit is shared out: among the units that run, a batch's tables, and the stores of HSPs."""
 
 import contextlib
+import ctypes
 import logging
 import resource
 import sys
@@ -25,6 +26,12 @@ _claims_change = threading.Condition()
 
 def _peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what each thread has freed for that thread's later use."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 @dataclass
@@ -84,6 +91,8 @@ class Budget:
             with off_core(), _claims_change:
                 _claims_change.wait_for(take)
         try:
+            if size > self.for_units:
+                _return_freed_memory()
             yield
         finally:
             with _claims_change:

@@ -94,7 +94,7 @@ def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, fl
     monkeypatch.setattr(preliminary, "_far_apart", lambda *given: groups.append(list(far_apart(*given))) or groups[-1])
     assert without_date(repeats(*shlex.split(flags)).out) == expected != ""
     assert HSP in on_disk
-    assert any(len(each) > 1 for each in groups) != ("besthit" in flags)
+    assert any(len(each) > 1 for each in groups)
 
 
 SPILLED = ["blastn-columns", "tblastn", "sam-letters", "xml2", "tblastx", "coverage-tblastx", "psi", "long"]
@@ -111,9 +111,11 @@ def test_stored_cases_give_the_same_in_little_memory(cli, starve, name):
 
 
 def test_blocks_are_regrouped_so_that_no_group_is_divided():
-    blocks = [np.array(block) for block in ([1, 1], [1, 2, 3], [3], [3], [4], [5, 5, 6])]
-    regrouped = [np.concatenate(parts).tolist() for parts in hsp_store.in_whole_groups(blocks, lambda block: block)]
-    assert regrouped == [[1, 1, 1, 2], [3, 3, 3], [4], [5, 5], [6]]
+    records = np.random.default_rng(1).integers(0, 30, 200)
+    blocks = list(map(np.concatenate, hsp_store.HspStore(np.int64, 80, [records]).in_whole_groups(lambda block: block)))
+    assert len(blocks) > 10
+    assert np.concatenate(blocks).tolist() == sorted(records.tolist())
+    assert sum(len(set(block.tolist())) for block in blocks) == len(set(records.tolist()))
 
 
 def test_work_that_cannot_be_divided_to_fit_is_refused(repeats, monkeypatch):

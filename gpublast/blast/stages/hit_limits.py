@@ -1,33 +1,52 @@
 """The limits of the preliminary search: which HSPs are significant, and which subjects make the hit list."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score
 from gpublast.blast.hsp_store import HspStore, only
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.hsp_filters import best_for_each_subject, covers_enough, defers_filters, subject_order
 from gpublast.blast.subject_table import tabulate
-from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import Array
 
 _TOP_MARGIN = 0.7  # a subject's preliminary scores may add up to only this share of what would put it near the top
+_FOR_A_LINKED_HSP = 240  # bytes
+_FOR_A_QUERY_COLUMN = 12
 
 
-def significant(plan: Plan, contexts: Contexts, hsps: Array, subject_lengths: Array) -> Array:
-    """Given all the HSPs of some whole sequences, return those that go on to the hit list, with their E-values.
+def significant(
+    plan: Plan, contexts: Contexts, hsps: HspStore, lengths_of: Callable[[Array], Array], budget: Budget
+) -> Iterator[Array]:
+    """Given all the HSPs of some whole sequences, yield those that go on to the hit list, with their E-values.
 
-    `subject_lengths` has the length of each subject's sequence.
+    `lengths_of` gives the length of each HSP's sequence. The store is used up.
     """
-    if plan.settings.subject_besthit and len(hsps):
-        ordered = hsps.take(order_by(*subject_order(plan)(hsps)))
-        hsps = by_score(joined_records(list(best_for_each_subject(plan, contexts, [ordered], frames=1))))
-    return with_evalues(plan, contexts, hsps, subject_lengths[hsps["subject"]])
+    if plan.settings.subject_besthit:
+        hsps = hsps.holding(best_for_each_subject(plan, contexts, hsps.sorted_by(subject_order(plan)), frames=1))
+    if not plan.evaluator.links:
+        for block in hsps.blocks():
+            yield _with_evalues(plan, contexts, block, lengths_of(block))
+        return
+    for parts in hsps.in_whole_groups(plan.program.frame_group.keys_of):
+        count = sum(map(len, parts))
+        size = _FOR_A_LINKED_HSP * count
+        for_the_query = _FOR_A_QUERY_COLUMN * len(contexts.profile.rows)
+        budget.require(size + for_the_query, f"linking {count:,} HSPs with one strand of a subject")
+        with budget.claim(size):
+            group = joined_records(parts)
+            parts.clear()
+            group = by_score(group)
+            group = _with_evalues(plan, contexts, group, lengths_of(group))
+        yield group
 
 
-def with_evalues(plan: Plan, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
-    """Fill in the preliminary E-values, and return the HSPs that pass. `lengths` has that of each HSP's sequence."""
+def _with_evalues(plan: Plan, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
+    """Fill in the preliminary E-values, and return the HSPs that pass."""
     hsps["evalue"] = plan.evaluator.preliminary(contexts, hsps, lengths)
     is_kept = hsps["evalue"] <= plan.evalue * plan.extender.evalue_stretch
     if plan.settings.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):

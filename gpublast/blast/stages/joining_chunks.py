@@ -11,17 +11,15 @@ import numpy as np
 from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score
-from gpublast.blast.hsp_store import HspStore, in_whole_groups, only
+from gpublast.blast.hsp_store import HspStore, only
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
-from gpublast.blast.stages.hit_limits import with_evalues
-from gpublast.blast.stages.hsp_filters import best_for_each_subject, subject_order
+from gpublast.blast.stages.hit_limits import significant
 from gpublast.blast.stages.query_setup import QueryChunk
 from gpublast.blast.subject_ranges import OVERLAP, SubjectRange
 from gpublast.kernels.layout import HSP, Array
 
 _NEAR_DIAGONALS = 10
-_FOR_A_LINKED_HSP = 240  # bytes
 
 
 class LongSubject:
@@ -54,26 +52,11 @@ class LongSubject:
 
     def significant(self, contexts: Contexts, budget: Budget) -> Iterator[Array]:
         """Yield the HSPs that go on to the hit list, with their E-values."""
-        plan = self._plan
-        hsps = self._hsps
-        hsps.add(self._tails)
-        if plan.settings.subject_besthit:
-            best = best_for_each_subject(plan, contexts, hsps.sorted_by(subject_order(plan)), frames=1)
-            hsps = hsps.holding(best)
-        if not plan.evaluator.links:
-            for block in hsps.blocks():
-                yield with_evalues(plan, contexts, block, np.broadcast_to(self._length, len(block)))
-            return
-        group_of = plan.program.frame_group.keys_of
-        for parts in in_whole_groups(hsps.sorted_by(lambda block: [group_of(block)]), group_of):
-            count = sum(map(len, parts))
-            budget.require(_FOR_A_LINKED_HSP * count, f"linking {count:,} HSPs with one strand of a subject")
-            with budget.claim(_FOR_A_LINKED_HSP * count):
-                group = joined_records(parts)
-                parts.clear()
-                group = by_score(group)
-                group = with_evalues(plan, contexts, group, np.broadcast_to(self._length, count))
-            yield group
+        self._hsps.add(self._tails)
+        return significant(self._plan, contexts, self._hsps, self._lengths_of, budget)
+
+    def _lengths_of(self, hsps: Array) -> Array:
+        return np.broadcast_to(self._length, len(hsps))
 
     def save(self) -> dict[str, Array]:
         return {"subject": np.array([self._subject, self._length]), "earlier": self._hsps.whole(), "tails": self._tails}

@@ -98,17 +98,22 @@ class PreliminarySearch:
         most = budget.for_units // _FOR_A_WORD_HIT + 1
         unit = Unit(whole.letters, len(parts) > 1 or whole.can_split, math.inf if self._facts.is_alone else most)
         with unit:
-            with tally.timing("scan"):
+            with budget.claim(0), tally.timing("scan"):  # no scan runs beside work that needs all the memory
                 subjects, word_hits = self._seeder.scan(self._database, whole)
             if len(word_hits) > most and unit.can_split:
                 raise UnitTooLarge(2 * len(word_hits) // most)
             if len(word_hits) > unit.room:
                 raise BatchTooLarge(most / len(word_hits) / 2)
+            found = [HspStore(HSP, budget.for_a_store) for _ in parts]
             with budget.claim(_FOR_A_WORD_HIT * len(word_hits)):
                 for group in self._independent_groups(word_hits, most):
                     seeds, hsps = self._extend(whole, subjects, group, tally)
-                    for share in zip(parts, results, _shared_out(seeds, parts), _shared_out(hsps, parts), strict=True):
-                        self._keep(*share)
+                    for store, share in zip(found, _shared_out(hsps, parts), strict=True):
+                        store.add(share)
+                    self._keep_explained(parts, results, seeds)
+        with tally.timing("gapped"):
+            for part, result, store in zip(parts, results, found, strict=True):
+                result.hsps.extend(_placed(block, part) for block in self._going_on(part, store, tally).blocks())
         cells = int(self._contexts.karlin["length"].sum()) * (unit.letters - len(whole.numbers))
         tally.counts.update({units_on(current_device()): 1}, cells=cells, scan=len(word_hits))
 
@@ -127,18 +132,23 @@ class PreliminarySearch:
         tally.counts.update(ungapped=len(seeds), extensions=extensions)
         return explained, hsps
 
-    def _keep(self, part: SubjectRange, result: PreliminaryResult, seeds: Array, hsps: Array) -> None:
+    def _going_on(self, part: SubjectRange, hsps: HspStore, tally: SearchStatistics) -> HspStore:
         """The HSPs of a subject chunk get their E-values in the hit list, once the whole subject has been searched."""
-        with result.tally.timing("gapped"):
-            if not part.is_subject_chunk:
-                hsps = significant(self._plan, self._contexts, hsps, part.lengths)
-            result.tally.counts["gapped"] += len(hsps)
-            if part.can_split and not has_query_filter(self._plan):
-                hsps = cut_to_hit_list(self._plan, HspStore(HSP, hsps.nbytes, [hsps])).whole()
-        result.hsps.add(_placed(hsps, part))
-        if self._facts.explained is not None:
-            seeds = _placed(seeds, part)
-            result.seeds.add(only(seeds, np.isin(seeds["subject"] // part.frames, self._facts.explained)))
+
+        def lengths_of(block: Array) -> Array:
+            return part.lengths.take(block["subject"])
+
+        if not part.is_subject_chunk:
+            hsps = hsps.holding(significant(self._plan, self._contexts, hsps, lengths_of, self._facts.budget))
+        tally.counts["gapped"] += len(hsps)
+        return cut_to_hit_list(self._plan, hsps) if part.can_split and not has_query_filter(self._plan) else hsps
+
+    def _keep_explained(self, parts: list[SubjectRange], results: list[PreliminaryResult], seeds: Array) -> None:
+        if self._facts.explained is None:
+            return
+        for part, result, share in zip(parts, results, _shared_out(seeds, parts), strict=True):
+            share = _placed(share, part)
+            result.seeds.add(only(share, np.isin(share["subject"] // part.frames, self._facts.explained)))
 
     def _independent_groups(self, word_hits: Rows, most: int) -> Iterator[Rows]:
         """Divide a lone query's word hits with one sequence, if they are too many, into groups that cannot interact."""
@@ -146,8 +156,6 @@ class PreliminarySearch:
             yield word_hits
         elif self._plan.program.aligned_alphabet is not DNA:
             yield from _by_contexts(self._plan, word_hits)
-        elif self._plan.settings.subject_besthit:
-            yield word_hits
         else:
             yield from _far_apart(self._plan, self._contexts, word_hits, most // _GROUPS_IN_THE_BUDGET)
 
