@@ -25,7 +25,7 @@ import datasets
 import gpublast
 import inspect_kernels
 from benchmark import WORKLOADS, Workload
-from gpublast.blast import memory
+from gpublast.blast import query_batcher
 from gpublast.blast.subject_ranges import subject_ranges
 from gpublast.execution.gpu import protein_scan
 from gpublast.execution.gpu.kernel_list import launches_for
@@ -128,7 +128,8 @@ class Figure(NamedTuple):
 def fills(jobs: dict[str, Job], blocks: dict[str, int], geometry: str) -> Iterator[Figure]:
     """The lowest fill at any of the speeds, as the scans are raced and with each alone."""
     for name, job in jobs.items():
-        with mock.patch.object(memory, "_CACHED_DATABASE", 0 if name.startswith("nr") else memory._CACHED_DATABASE):
+        cached = 0 if name.startswith("nr") else query_batcher._CACHED_DATABASE
+        with mock.patch.object(query_batcher, "_CACHED_DATABASE", cached):
             if geometry == "whole-subjects":
                 tried = [whole_subject_fill(job)]
             else:
