@@ -27,8 +27,9 @@ class SettingError(GpublastError, ValueError):
     """A setting has a value that cannot work."""
 
     def __str__(self) -> str:
-        return self._spelled(lambda name: name)
+        return spelled(self, lambda name: name)
 
-    def _spelled(self, spell: Callable[[str], str]) -> str:
-        """The message, with each `name` in backquotes spelled as the user would type it."""
-        return re.sub(r"`(\w+)`", lambda match: spell(match[1]), self.args[0])
+
+def spelled(error: SettingError, spell: Callable[[str], str]) -> str:
+    """Return the error's message, with each `name` in backquotes spelled as the user would type it."""
+    return re.sub(r"`(\w+)`", lambda match: spell(match[1]), error.args[0])

@@ -25,7 +25,7 @@ from gpublast.execution.gpu.devices import Device
 from gpublast.execution.gpu.first_use import check_once
 from gpublast.execution.gpu.streams import Stream
 from gpublast.execution.limits import allowed_cores
-from gpublast.options.values import device_numbers
+from gpublast.options.runtime import runtime_options
 from real_sequences import RACES, Race, Sets
 
 Findings = Iterator[tuple[str, Any]]
@@ -53,7 +53,7 @@ def findings(part: str, options: argparse.Namespace) -> Findings:
 
 
 def _devices(backend: str) -> list[Device]:
-    numbers = device_numbers(gpublast.Settings())
+    numbers = list(runtime_options(gpublast.Settings()).devices or ()) or None
     return cupy_device.open_gpus(numbers) if backend == "cuda" else emulated_device.open_emulated(numbers)
 
 

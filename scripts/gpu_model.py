@@ -107,7 +107,7 @@ def whole_subject_fill(job: Job) -> Fill:
     """
     with ModelCard({}, 0, computes=False).in_use():
         _, search = job.run(backend="emulated")
-    subjects, stats, fill = search._run.subjects, search.stats(), Fill()
+    subjects, stats, fill = search._job.engine.subjects, search.stats(), Fill()
     columns = stats["cells"] / subjects.letters / stats["passes"]
     tiles, size = int(-(-columns // 768)), min(20 * min(0.06 / 3.6e-12 / columns, 1 << 23), subjects.letters / 16)
     for part in subject_ranges(subjects, int(size) + 1, None):

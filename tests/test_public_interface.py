@@ -12,9 +12,9 @@ from pathlib import Path
 import typer
 
 import gpublast
+from gpublast.blast.programs.registry import PROGRAMS, programs_taking
 from gpublast.cli.app import make_app
 from gpublast.cli.blast import spellings
-from gpublast.options.settings import PROGRAM_NAMES
 from gpublast.tools.overlap import aligners
 from gpublast.web.app import make_app as make_web_app
 
@@ -39,15 +39,15 @@ def commands(command, name="gpublast"):
 
 def blast_flags(command):
     spelling, spell = spellings._SPELLINGS[command], spellings.speller([command])
-    takers = {field.name: field.metadata["only"] for field in dataclasses.fields(gpublast.Settings)}
+    takers = {field.name: programs_taking(field.name) for field in dataclasses.fields(gpublast.Settings)}
     for name, option in spellings._options(spelling).items():
-        if command not in PROGRAM_NAMES or (name != "program" and command in takers.get(name, [command])):
+        if command not in PROGRAMS or (name != "program" and command in takers.get(name, [command])):
             default = spelling.defaults.get(name, None if option.default is inspect.Parameter.empty else option.default)
             yield with_default("    " + spell(name) + " VALUE" * option.words, default)
 
 
 def blast_commands():
-    searches = {program: set(blast_flags(program)) for program in PROGRAM_NAMES}
+    searches = {program: set(blast_flags(program)) for program in PROGRAMS}
     yield f"gpublast {'|'.join(searches)}"
     for flag in sorted(set.union(*searches.values())):
         takers = [program for program, flags in searches.items() if flag in flags]

@@ -15,8 +15,9 @@ from gpublast.blast.checkpoint import Checkpoint
 from gpublast.blast.explain import Explainer
 from gpublast.blast.memory import BatchSizes, Budget
 from gpublast.blast.plan import Plan
-from gpublast.blast.programs.short_queries import Tasks, in_query_order
+from gpublast.blast.programs.short_queries import Tasks
 from gpublast.blast.query_batcher import QueryBatcher
+from gpublast.blast.query_order import in_query_order
 from gpublast.blast.results import ResultBlock
 from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.blast.sharing import Sharing
@@ -35,12 +36,12 @@ from gpublast.db.portable import shared_store
 from gpublast.db.store import Store
 from gpublast.execution.backend_selection import BackendSelection
 from gpublast.execution.limits import allowed_cores, usual_memory
-from gpublast.execution.scheduler import Scheduler, open_scheduler
+from gpublast.execution.opening import open_scheduler
+from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import Divisible, Placed, Portion, as_it_is
 from gpublast.execution.units import BatchTooLarge
 from gpublast.kernels.layout import CODON, HSP, Array
-from gpublast.options.settings import Settings
-from gpublast.options.values import backend_name, memory_limit
+from gpublast.options.runtime import RuntimeOptions
 from gpublast.seqio.records import Records
 
 # A unit takes about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt.
@@ -78,11 +79,10 @@ class Engine:
 
     def rounds(self, blocks: Iterable[Records], follow: Follower | None = None) -> Iterator[ResultBlock]:
         """The blocks start with the checkpoint's first query. `follow` takes the place of `passes`."""
-        batcher, settings = QueryBatcher(blocks, self.tasks, self.sizes, self.checkpoint), self.plan.settings
-        uses_devices = settings.devices is not None or backend_name(settings) in ("cuda", "emulated")
+        batcher = QueryBatcher(blocks, self.tasks, self.sizes, self.checkpoint)
         with (
             contextlib.closing(self.backend_selection),
-            open_scheduler(self.threads, settings.scheduler, uses_devices) as pool,
+            open_scheduler(self.threads, self.plan.runtime.scheduler, self.plan.runtime.demands_devices) as pool,
         ):
             while True:
                 try:
@@ -258,11 +258,12 @@ class Engine:
 
 def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> Engine:
     """With a cluster, this process only hands out units, so it needs no device."""
-    settings, subjects = plan.settings, subjects_of(store, plan.subject_code)
-    budget = Budget(memory_limit(settings) or usual_memory())
-    threads = budget.threads(settings.threads or allowed_cores(), settings.threads is not None)
-    backend_selection = BackendSelection(Settings(backend="cpu") if settings.scheduler else settings, threads)
-    sharing = Sharing(plan, shared_store(database) if settings.scheduler else as_it_is(store), subjects)
+    runtime = plan.runtime
+    subjects = subjects_of(store, plan.subject_code)
+    budget = Budget(runtime.max_memory or usual_memory())
+    threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
+    backend_selection = BackendSelection(RuntimeOptions(backend="cpu") if runtime.scheduler else runtime, threads)
+    sharing = Sharing(plan, shared_store(database) if runtime.scheduler else as_it_is(store), subjects)
     candidates = Candidates(plan, store, database.name, threads)
     return Engine(
         plan, tasks, subjects, sharing, backend_selection, candidates, threads, BatchSizes(plan, store, budget)

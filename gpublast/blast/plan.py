@@ -6,39 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpublast.blast.hsp import FrameGroup
+from gpublast.blast.programs.program import Program
 from gpublast.blast.stages.evalues import Evaluator
 from gpublast.blast.stages.extension.extenders import Extender
 from gpublast.blast.stages.seeding.seeders import Seeding
 from gpublast.errors import SettingError
-from gpublast.kernels.layout import CODON, MAX_XDROP, Array, Sequences
+from gpublast.kernels.layout import MAX_XDROP, Array, Sequences
+from gpublast.options.groups import HitSavingOptions, Options, QueryOptions
+from gpublast.options.runtime import RuntimeOptions
 from gpublast.options.settings import Settings
-from gpublast.options.values import evalue_limit, given, target_count
-from gpublast.seqio.alphabets import PROTEIN, Alphabet
 from gpublast.seqio.translation import FRAMES
 from gpublast.stats.matrices import Scores
-from gpublast.stats.statistics import LN2, DatabaseSize, Statistics
-
-
-@dataclass(frozen=True)
-class Program:
-    name: str
-    query_alphabet: Alphabet
-    subject_alphabet: Alphabet
-    plan: Callable[["Program", Settings, DatabaseSize], "Plan"]
-    aligned_alphabet: Alphabet = PROTEIN
-
-    @property
-    def translates_queries(self) -> bool:
-        return self.query_alphabet is not self.aligned_alphabet
-
-    @property
-    def translates_subjects(self) -> bool:
-        return self.subject_alphabet is not self.aligned_alphabet
-
-    @property
-    def frame_group(self) -> FrameGroup:
-        """The frames of one strand."""
-        return FrameGroup(CODON if self.translates_queries else 1, CODON if self.translates_subjects else 1)
+from gpublast.stats.statistics import LN2, Statistics
 
 
 @dataclass(frozen=True)
@@ -52,7 +31,7 @@ class Masking:
 class Plan:
     program: Program
     task: str
-    settings: Settings
+    options: Options
     strands: tuple[int, ...]  # the contexts of a query: 1 as it is given and -1 for its reverse complement, or frames
     masking: Masking
     seeding: Seeding
@@ -61,11 +40,32 @@ class Plan:
     evaluator: Evaluator
     extender: Extender
     gap_costs: tuple[int, float] | None
-    query_chunk_size: int | None  # BLAST+ scores a query of about twice this length or more in pieces
+    query_chunk_size: int | None  # BLAST+ scores a query of about twice this length or more in chunks
     query_code: Array | None = None  # genetic codes, for the sides that are translated
     subject_code: Array | None = None
     subject_lengths: Array | None = None  # of the whole sequences, if only a range of each is searched
-    iterates: bool = False  # each round's HSPs make a PSSM for the next, so all that are aligned are ranked
+
+    @property
+    def query(self) -> QueryOptions:
+        return self.options.query
+
+    @property
+    def hit_saving(self) -> HitSavingOptions:
+        return self.options.hit_saving
+
+    @property
+    def runtime(self) -> RuntimeOptions:
+        return self.options.runtime
+
+    @property
+    def settings(self) -> Settings:
+        """The settings as the user gave them, for reports and journals that repeat them."""
+        return self.options.settings
+
+    @property
+    def iterates(self) -> bool:
+        """Whether each iteration's HSPs make a PSSM for the next. If so, all that are aligned are ranked."""
+        return self.program.iterates
 
     @property
     def statistics(self) -> Statistics:
@@ -82,20 +82,21 @@ class Plan:
 
     @property
     def evalue(self) -> float:
-        """The largest that is reported."""
-        return evalue_limit(self.settings)
+        """The largest E-value that is reported."""
+        return self.hit_saving.evalue
 
     @property
     def targets(self) -> int:
-        return target_count(self.settings)
+        """The most subjects that are reported for a query."""
+        return self.hit_saving.max_targets
 
     def strands_of(self, contexts: Array) -> Array:
         return np.take(self.strands, contexts % len(self.strands))
 
 
-def chosen_strands(settings: Settings, both: tuple[int, ...]) -> tuple[int, ...]:
-    if (unwanted := {"both": 0, "plus": -1, "minus": 1}.get(given(settings.strand, "both"))) is None:
-        raise SettingError(f"`strand` must be both, plus or minus, not {settings.strand!r}")
+def chosen_strands(query: QueryOptions, both: tuple[int, ...]) -> tuple[int, ...]:
+    """Keep those of the strands or frames that the `strand` option asks for."""
+    unwanted = {"both": 0, "plus": -1, "minus": 1}[query.strand]
     return tuple(strand for strand in both if strand * unwanted <= 0)
 
 

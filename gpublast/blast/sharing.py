@@ -17,8 +17,8 @@ from gpublast.db.store import Store
 from gpublast.execution.backend_selection import BackendSelection
 from gpublast.execution.shared import Divisible, Shared, as_it_is
 from gpublast.kernels.layout import Array
+from gpublast.options.runtime import runtime_options
 from gpublast.options.settings import Settings
-from gpublast.options.values import backend_name
 
 _MOST_LETTERS = 1 << 26  # in a card's unit
 _LETTERS_SHARE = 32  # and at most one for so many bytes of the units' room
@@ -56,10 +56,10 @@ def _workers_queue(settings: Settings) -> Any:
     """A worker calls in any GPUs from the start. dask-cuda shows each of its workers all the cards, its own first."""
     from gpublast.execution.dask.worker_tasks import worker_threads
 
-    is_one_card = "dask_cuda" in sys.modules and backend_name(settings) != "cpu" and settings.devices is None
-    backend_selection = BackendSelection(
-        dataclasses.replace(settings, devices=0) if is_one_card else settings, worker_threads()
-    )
+    runtime = runtime_options(settings)  # with the defaults of the worker's own environment
+    if "dask_cuda" in sys.modules and runtime.backend != "cpu" and settings.devices is None:
+        runtime = dataclasses.replace(runtime, devices=(0,), demands_devices=True)
+    backend_selection = BackendSelection(runtime, worker_threads())
     if settings.scheduler != "local":  # whose workers would all take the same cards
         backend_selection.expect(math.inf)
     return backend_selection.queue

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from gpublast.cli.blast import identity
 from gpublast.cli.commands import reads_trim
-from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, GpublastError, SettingError
+from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, GpublastError, SettingError, spelled
 from gpublast.execution.limits import keep_freed_memory
 from gpublast.remote.urls import without_secrets
 
@@ -78,7 +78,7 @@ def run(arguments: list[str]) -> int:
     except SettingError as error:
         from gpublast.cli.blast.spellings import speller
 
-        code, message = _BAD_INPUT, error._spelled(speller(arguments))
+        code, message = _BAD_INPUT, spelled(error, speller(arguments))
     except ClusterError as error:
         code, message = _BAD_NETWORK, str(error)
     except GpublastError as error:

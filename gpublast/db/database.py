@@ -51,7 +51,8 @@ class Database:
             raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
         opened = open_located(found[kinds[0]], kinds[0])
         self._located = [path.absolute() for path in found[kinds[0]]], kinds[0]
-        self._store, self._volumes = Store(opened.members), opened.volumes
+        self._store = Store(opened.members)
+        self._volumes = opened.volumes
         self._sources = opened.sources
         manifest = self._store.manifest
         if type is not None and type != manifest.alphabet:
@@ -74,67 +75,84 @@ class Database:
 
     @functools.cached_property
     def qualities(self) -> dict[str, Any] | None:
-        """If they are kept: their `coding`, their `bytes`, and the `base_bytes` of the bases beside them."""
+        """The `coding` and `bytes` of the stored qualities and the `base_bytes` of the bases, or None without any."""
         if not (coding := self._store.quality_coding):
             return None
-        size, bases = (
-            self._store.stored_bytes(CODINGS[coding].dataset),
-            self._store.stored_bytes("letters", "ambiguities"),
-        )
+        size = self._store.stored_bytes(CODINGS[coding].dataset)
+        bases = self._store.stored_bytes("letters", "ambiguities")
         return {"coding": coding, "bytes": size, "base_bytes": bases}
 
     def __repr__(self) -> str:
         return f"<Database {self.name!r}: {self.sequences:,} {self.type} sequences, {self.letters:,} letters>"
 
     def get(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str]]:
-        """The title and letters of each record with these ids, from letter `start` to `end`, counting from 1.
+        """Yield the title and letters of each record with these ids, from letter `start` to `end`, counting from 1.
 
         A text's letters are bytes, decoded so that `encode(errors="surrogateescape")` gives them back.
         """
-        return ((title, letters) for title, letters, _ in self._records(ids, start, end, False))
+        return ((title, letters) for title, letters, _ in records_of(self, ids, start, end, False))
 
     def reads(self, *ids: str, start: int = 1, end: int | None = None) -> Iterator[tuple[str, str, str]]:
-        """As `get`, with the qualities too, as FASTQ spells them. With no ids, it yields every read."""
+        """Yield each read's title, letters and FASTQ qualities, as `get` does. With no ids, yield every read."""
         if not self._store.quality_coding:
             raise DatabaseError(f"{self.name}: no qualities; format it again with --qualities binned or exact")
-        return self._records(ids or None, start, end, True)
+        return records_of(self, ids or None, start, end, True)
 
     def verify(self) -> None:
         """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
         self._store.verify()
 
-    def _taxonomy(self) -> Taxonomy:
-        """Its files are looked for as BLAST+ does it, and then beside the database."""
-        beside = (each.parent for path in self._volumes for each in (path.absolute(), path.resolve()))
-        return Taxonomy(dict.fromkeys([*search_path(), *beside]))
 
-    def _records(
-        self, ids: Sequence[str] | None, start: int, end: int | None, has_qualities: bool
-    ) -> Iterator[tuple[str, str, str]]:
-        """Those with these ids, or else all. The ids and the range are checked at once."""
-        if start < 1 or (end is not None and end < start):
-            span = f"{start}-{'' if end is None else end}"
-            raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
-        store = self._store
-        if ids is None:
-            parts = store.in_batches(_AT_ONCE)
-        else:
-            found = store.find(list(ids))
-            if missing := [name for name, numbers in found.items() if not numbers]:
-                raise InputError(f"{self.name}: no sequence has the id {', '.join(missing[:10])}")
-            parts = (np.array([number]) for name in ids for number in found[name])
-        return (record for part in parts for record in self._read(part, slice(start - 1, end), has_qualities))
+# The functions below are how the rest of gpublast gets at a database's insides. They are no part of the public API.
 
-    def _read(self, numbers: Array, wanted: slice, has_qualities: bool) -> Iterator[tuple[str, str, str]]:
-        """Of a single sequence, which may be long, only the wanted letters are read."""
-        store = self._store
-        if len(numbers) == 1:
-            sequences = [store.part(int(numbers[0]), wanted)]
-        else:
-            codes, starts = store.read(store.spans(numbers))
-            sequences = [codes[low : high - 1][wanted] for low, high in itertools.pairwise(starts.tolist())]
-        qualities = store.qualities(numbers) if has_qualities else [b""] * len(numbers)
-        for title, letters, marks in zip(store.titles(numbers), sequences, qualities, strict=True):
-            if not len(letters):
-                raise InputError(f"{self.name}: {title[:60]} ends before letter {wanted.start + 1}")
-            yield title, store.alphabet.decode(letters), marks[wanted].decode()
+
+def store_of(database: Database) -> Store:
+    """Return the store, which reads the database's sequences, titles and indexes."""
+    return database._store
+
+
+def location_of(database: Database) -> tuple[list[Path], str | None]:
+    """Return the absolute paths at which the database was found, and the type that it was opened as."""
+    return database._located
+
+
+def taxonomy_of(database: Database) -> Taxonomy:
+    """Return a database's taxonomy. Its files are looked for where BLAST+ looks, and then beside the database."""
+    beside = (each.parent for path in database._volumes for each in (path.absolute(), path.resolve()))
+    return Taxonomy(dict.fromkeys([*search_path(), *beside]))
+
+
+def records_of(
+    database: Database, ids: Sequence[str] | None, start: int, end: int | None, has_qualities: bool
+) -> Iterator[tuple[str, str, str]]:
+    """Yield the title, letters and qualities of the records with these ids, or else of all.
+
+    The ids and the range are checked at once.
+    """
+    if start < 1 or (end is not None and end < start):
+        span = f"{start}-{'' if end is None else end}"
+        raise SettingError(f"a range must start at 1 or later, and not after its end: {span}")
+    store = database._store
+    if ids is None:
+        parts = store.in_batches(_AT_ONCE)
+    else:
+        found = store.find(list(ids))
+        if missing := [name for name, numbers in found.items() if not numbers]:
+            raise InputError(f"{database.name}: no sequence has the id {', '.join(missing[:10])}")
+        parts = (np.array([number]) for name in ids for number in found[name])
+    return (record for part in parts for record in _read(database, part, slice(start - 1, end), has_qualities))
+
+
+def _read(database: Database, numbers: Array, wanted: slice, has_qualities: bool) -> Iterator[tuple[str, str, str]]:
+    """Of a single sequence, which may be long, only the wanted letters are read."""
+    store = database._store
+    if len(numbers) == 1:
+        sequences = [store.part(int(numbers[0]), wanted)]
+    else:
+        codes, starts = store.read(store.spans(numbers))
+        sequences = [codes[low : high - 1][wanted] for low, high in itertools.pairwise(starts.tolist())]
+    qualities = store.qualities(numbers) if has_qualities else [b""] * len(numbers)
+    for title, letters, marks in zip(store.titles(numbers), sequences, qualities, strict=True):
+        if not len(letters):
+            raise InputError(f"{database.name}: {title[:60]} ends before letter {wanted.start + 1}")
+        yield title, store.alphabet.decode(letters), marks[wanted].decode()

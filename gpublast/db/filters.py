@@ -10,14 +10,13 @@ import numpy as np
 
 from gpublast.arrays import ascending
 from gpublast.db import lists
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of, taxonomy_of
 from gpublast.db.store import Selection, Store
 from gpublast.db.taxonomy.finding import Taxonomy, without_tree
 from gpublast.db.taxonomy.tree import Tree
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
 from gpublast.kernels.layout import CODON, Array
-from gpublast.options.settings import Settings
-from gpublast.options.values import subject_filter
+from gpublast.options.groups import SubjectOptions
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.deflines import Defline, own_taxids
 from gpublast.seqio.seqids import keys_for
@@ -29,18 +28,18 @@ _SHOWN = 10  # ids in a message
 _log = logging.getLogger("gpublast")
 
 
-def searched(database: Database, settings: Settings, as_blast: bool = False) -> tuple[Store, DatabaseSize]:
-    """What a search with these settings sees of a database, and the size that its statistics go by."""
-    taxonomy = database._taxonomy() if settings.taxonomy is None else Taxonomy.at(settings.taxonomy)
-    store = Store(database._store.members, taxonomy)
+def searched(database: Database, options: SubjectOptions, as_blast: bool = False) -> tuple[Store, DatabaseSize]:
+    """What a search with these options sees of a database, and the size that its statistics go by."""
+    taxonomy = taxonomy_of(database) if options.taxonomy is None else Taxonomy.at(options.taxonomy)
+    store = Store(store_of(database).members, taxonomy)
     size = DatabaseSize(database.letters, database.sequences, database.letters)
-    if selection := _selection(store, database.name, settings, as_blast):
+    if selection := _selection(store, database.name, options, as_blast):
         store, size = Store(store.members, taxonomy, selection), _size(store, selection.numbers)
         if not len(selection.numbers):
             _log.warning("%s: the filter leaves no sequence to search", database.name, extra=BLAST_WARNS_TOO)
-    if settings.subject:
+    if options.subject:
         size = dataclasses.replace(size, shortest=max(size.shortest, database.shortest))
-    return store, dataclasses.replace(size, letters=settings.dbsize or size.letters, space=settings.searchsp or None)
+    return store, dataclasses.replace(size, letters=options.dbsize or size.letters, space=options.searchsp or None)
 
 
 def _size(store: Store, numbers: Array) -> DatabaseSize:
@@ -56,10 +55,10 @@ def _size(store: Store, numbers: Array) -> DatabaseSize:
     return DatabaseSize(letters, sequences, letters, shortest)
 
 
-def _selection(store: Store, name: str, settings: Settings, as_blast: bool) -> Selection | None:
-    if (chosen := subject_filter(settings)) is None:
+def _selection(store: Store, name: str, options: SubjectOptions, as_blast: bool) -> Selection | None:
+    if options.filter is None:
         return None
-    setting, value = chosen
+    setting, value = options.filter
     kind, is_negative = setting.removeprefix("negative_"), setting.startswith("negative_")
     if not (items := lists.READERS[kind](lists.located(value)) if kind in lists.READERS else value):
         if is_negative or (as_blast and kind == "taxidlist"):
@@ -68,7 +67,7 @@ def _selection(store: Store, name: str, settings: Settings, as_blast: bool) -> S
     if kind.startswith("taxid"):
         if not store.has_taxids and not (as_blast and is_negative):
             raise DatabaseError(f"{name}: it has no taxids to choose by; format it with --taxid-map")
-        tree = None if settings.no_taxid_expansion else _tree(store.taxonomy, as_blast)
+        tree = None if options.no_taxid_expansion else _tree(store.taxonomy, as_blast)
         return _by_taxids(store, name, ascending(np.array(items)), is_negative, tree)
     if not store.has_seqids:
         raise DatabaseError(f"{name}: it was made without -parse_seqids, so a list cannot choose from it")

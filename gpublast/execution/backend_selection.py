@@ -4,8 +4,7 @@ import logging
 from typing import TYPE_CHECKING
 
 from gpublast.errors import SettingError
-from gpublast.options.settings import Settings
-from gpublast.options.values import backend_name, device_numbers
+from gpublast.options.runtime import RuntimeOptions
 
 if TYPE_CHECKING:
     from gpublast.execution.gpu.devices import Device
@@ -16,23 +15,26 @@ _log = logging.getLogger("gpublast")
 
 
 class BackendSelection:
-    def __init__(self, settings: Settings, threads: int) -> None:
-        self._name, self._numbers, self._threads = backend_name(settings), device_numbers(settings), threads
-        self._may_call_in, self._expected = self._name == "auto" and settings.devices is None, 0.0
+    def __init__(self, runtime: RuntimeOptions, threads: int) -> None:
+        self._name = runtime.backend
+        self._numbers = list(runtime.devices) if runtime.devices else None
+        self._threads = threads
+        self._may_call_in = runtime.backend == "auto" and not runtime.demands_devices
+        self._expected = 0.0  # the seconds that the work so far would take the cores
         self.queue: UnitQueue | None = None  # it is there once devices have been asked for
-        if self._name != "cpu" and not self._may_call_in:
+        if runtime.demands_devices:
             devices = self._demanded()
             self.queue = self._queue(cores_share=False)
             self.queue.cards.add(devices)
 
     @property
     def devices(self) -> list[int]:
-        """The numbers of those that have been opened."""
+        """The numbers of the devices that have been opened."""
         return [card.device.number for card in self.queue.cards] if self.queue else []
 
     @property
     def name(self) -> str:
-        """Of the back end that is in use."""
+        """The name of the back end that is in use."""
         return "cpu" if not self.devices else "emulated" if self._name == "emulated" else "cuda"
 
     def expect(self, seconds: float) -> None:

@@ -2,18 +2,14 @@
 
 import collections
 import contextlib
-import importlib.util
 import itertools
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
-from gpublast.errors import GpublastError, SettingError
-
-if TYPE_CHECKING:
-    from gpublast.execution.gpu.unit_queue import UnitQueue
+from gpublast.errors import GpublastError
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -34,7 +30,8 @@ def off_core() -> Iterator[None]:
     """Let another unit have this one's core, while a device works for it."""
     from gpublast.kernels.jit import loading_seconds  # here, since some commands have threads and no kernel
 
-    cores, start = _thread.cores, time.perf_counter() - loading_seconds()
+    cores = _thread.cores
+    start = time.perf_counter() - loading_seconds()
     if cores:
         cores.release()
     try:
@@ -46,12 +43,12 @@ def off_core() -> Iterator[None]:
 
 
 def seconds_off_core() -> float:
-    """How long this thread has waited for devices so far, and for a core afterwards."""
+    """Return how long this thread has waited for devices so far, and for a core afterwards."""
     return _thread.seconds_off
 
 
 def on_core(cores: threading.Semaphore, unit: Callable[[], _Result]) -> _Result:
-    """Run a unit that holds one of these cores, but for the time that it is `off_core`."""
+    """Run a unit that holds one of these cores, except while it is `off_core`."""
     with off_core():
         cores.acquire()
     _thread.cores = cores
@@ -67,7 +64,7 @@ def _as_list(unit: Callable[[], _Result]) -> list[_Result]:
 
 
 class Task(Protocol):
-    """Some neighbouring units, under way."""
+    """Some neighbouring units that have been submitted."""
 
     @property
     def result(self) -> Callable[[], list[Any]]: ...
@@ -76,12 +73,23 @@ class Task(Protocol):
     def cancel(self) -> Callable[[], object]: ...
 
 
+class DeviceQueue(Protocol):
+    """A queue from which both the cores and the cards take units. `gpu/unit_queue.py` implements it."""
+
+    def submit(self, unit: Callable[[], Any], /) -> Task: ...
+
+    def dispatch(self) -> None: ...
+
+    def wants_more_like(self, task: Any, /) -> bool: ...
+
+
 class Scheduler:
     def __init__(self, threads: int) -> None:
         self.local = self  # for units that change this process's objects
         self.workers_used: set[str] = set()  # of a cluster
-        self._pool, self._threads = ThreadPoolExecutor(threads, thread_name_prefix="gpublast"), threads
-        self.queue: UnitQueue | None = None  # once it is set, units go there, for the cores and the cards to take
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="gpublast")
+        self._threads = threads
+        self.queue: DeviceQueue | None = None  # once it is set, units go there, for the cores and the cards to take
 
     @property
     def threads(self) -> int:
@@ -94,7 +102,7 @@ class Scheduler:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def map(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
-        """The units' results. Faults come in order too: one in making a unit waits for the results before it."""
+        """Yield the units' results in order. An error in making a unit is raised after the results before it."""
         faults: list[GpublastError] = []
 
         def made() -> Iterator[Callable[[], _Result]]:
@@ -111,7 +119,7 @@ class Scheduler:
     def map_groups(
         self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
     ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
-        """Each group's key and its units' results. Those not taken before the next group are dropped.
+        """Yield each group's key and its units' results. Results not taken before the next group are dropped.
 
         A few units run ahead, into the next group too, so the threads stay busy while the caller finishes one.
         """
@@ -134,7 +142,7 @@ class Scheduler:
             self.queue.dispatch()
 
     def _is_far_enough(self, steps: int, edges: int, latest: Task | None) -> bool:
-        """With so many steps ahead, and so many of them the edges of groups.
+        """Say whether enough is submitted, when `steps` steps are ahead and `edges` of them start or end a group.
 
         Cards run much further ahead than cores, but only to the end of the next group, since each group holds memory.
         """
@@ -143,7 +151,8 @@ class Scheduler:
 
     def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Iterator[tuple[_Key, Task | None]]:
         queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
-        edges, latest = 0, None
+        edges = 0
+        latest = None
         try:
             for step in steps:
                 queue.append(step)
@@ -169,18 +178,5 @@ class _Inline(Scheduler):
 
 
 def within_threads(threads: int) -> Scheduler:
-    """For a caller whose reading and writing are much of the work. With one thread, it runs the units itself."""
+    """Make a scheduler for a caller that mostly reads and writes. With one thread, that caller runs the units."""
     return (_Inline if threads == 1 else Scheduler)(threads)
-
-
-def open_scheduler(
-    threads: int, cluster: str | None = None, uses_devices: bool = False
-) -> contextlib.AbstractContextManager[Scheduler]:
-    """Threads, or the cluster that the `scheduler` setting names. One process drives all of this machine's devices."""
-    if cluster is None:
-        return Scheduler(threads)
-    if not all(map(importlib.util.find_spec, ("distributed", "dask_jobqueue", "cryptography"))):
-        raise SettingError("`scheduler` needs Dask: install gpublast with its cluster extra")
-    from gpublast.execution.dask.connect import open_cluster
-
-    return open_cluster(cluster, threads, uses_devices)

@@ -3,22 +3,19 @@
 import math
 import threading
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
-
-if TYPE_CHECKING:
-    from gpublast.execution.gpu.cards import Seat
+from typing import Any, Self
 
 
 class _Running(threading.local):
     unit: "Unit | None" = None
-    seat: "Seat | None" = None
+    seat: Any = None  # a `Seat` of gpu/cards.py, while the unit runs on a device
 
 
 running = _Running()
 
 
 class UnitTooLarge(Exception):
-    """A slice is too large, or has too many hits to hold at once, and should be cut into so many parts."""
+    """A subject range is too large, or has too many word hits to hold at once. It should be cut into `parts`."""
 
     def __init__(self, parts: int) -> None:
         self.parts = parts
@@ -27,7 +24,7 @@ class UnitTooLarge(Exception):
 
 
 class BatchTooLarge(Exception):
-    """A batch has more hits than may be held. About this share of it would fit."""
+    """A batch has more HSPs than may be held. `share` is about the fraction of it that would fit."""
 
     def __init__(self, share: float) -> None:
         self.share = share
@@ -35,11 +32,11 @@ class BatchTooLarge(Exception):
 
 @dataclass
 class Unit:
-    """Seeders need not pass it down: a back end finds it with `current_unit`, while its `with` block lasts."""
+    """The facts of a work unit. A back end finds them with `current_unit` while the unit's `with` block lasts."""
 
-    letters: int = 0  # of the slice, with its sentinels
+    letters: int = 0  # of the subject range, with its sentinels
     can_split: bool = False
-    room: float = math.inf  # for word hits; with more, it raises BatchTooLarge
+    room: float = math.inf  # for word hits; with more, a seeder raises BatchTooLarge
 
     def __enter__(self) -> Self:
         running.unit = self
@@ -54,5 +51,5 @@ def current_unit() -> Unit:
 
 
 def current_device() -> int | None:
-    """The number of the device that the calling thread's kernels run on, or None for the host."""
+    """Return the number of the device that the calling thread's kernels run on, or None for the host."""
     return running.seat.card.device.number if running.seat else None

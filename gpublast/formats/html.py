@@ -21,8 +21,8 @@ from gpublast.formats.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.formats.results import QueryResult, results_of
 from gpublast.formats.text import Heading, Writer, bit_score_text, evalue_text, query_title, subject_title
 from gpublast.kernels.layout import Array
-from gpublast.options.settings import Settings
-from gpublast.options.values import deciding_fields, given
+from gpublast.options.settings import Settings, deciding_fields
+from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA, Alphabet
 from gpublast.version import VERSION
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import xxhash
 
-from gpublast.options.settings import Settings
-from gpublast.options.values import deciding_fields
+from gpublast.options.settings import Settings, deciding_fields
 
 Identity = dict[str, str]  # a setting's name is in backquotes, as in a SettingError
 
@@ -17,7 +16,7 @@ _OUTPUTS = ("out_pssm", "out_ascii_pssm")
 
 
 def of_settings(settings: Settings) -> Identity:
-    """A file that a setting names is known by its content."""
+    """Return the identity of the settings. A file that a setting names is known by its content."""
     identity = {}
     for field in deciding_fields(settings):
         value = getattr(settings, field.name)
@@ -27,7 +26,7 @@ def of_settings(settings: Settings) -> Identity:
 
 
 def difference(one: Identity, other: Identity) -> str | None:
-    """The name of the first thing in which they differ."""
+    """Return the name of the first thing in which two identities differ."""
     return next((name for name in one | other if one.get(name) != other.get(name)), None)
 
 

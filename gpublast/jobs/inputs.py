@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gpublast.db import lists
 from gpublast.db.database import Database
-from gpublast.options.settings import Settings
-from gpublast.options.values import input_files, slurm_profile
+from gpublast.options.settings import Settings, input_files
+from gpublast.options.values import slurm_profile
 from gpublast.seqio.sources import Source, as_path
 from gpublast.stats.matrices import matrix_file
 

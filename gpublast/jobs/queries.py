@@ -13,8 +13,6 @@ import numpy as np
 import xxhash
 
 from gpublast.disk import names_stream
-from gpublast.options.settings import Settings
-from gpublast.options.values import location, shard_of
 from gpublast.seqio.alphabets import Alphabet, take_sample
 from gpublast.seqio.ranges import within
 from gpublast.seqio.records import Records
@@ -31,8 +29,12 @@ class Survey(NamedTuple):
 
 
 class Queries:
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self._source, self._settings, path = source, settings, as_path(source)
+    def __init__(self, source: Source, letters: range | None, shard: tuple[int, int] | None) -> None:
+        """Only these `letters` of each query are searched, and only the queries of this `shard`."""
+        self._source = source
+        self._letters = letters
+        self._shard = shard
+        path = as_path(source)
         self.sample, blocks = take_sample(read_records(source))
         self._blocks = self._within(blocks)
         self.can_reread = bool(path and not names_stream(path) and path.is_file())
@@ -45,7 +47,7 @@ class Queries:
         _, self._blocks = take_sample(unmixed(self._blocks, alphabet, is_named, "name the program"))
 
     def start_shorter_than(self, length: int) -> bool:
-        """Whether the first thousand queries are all shorter than this, and not all empty."""
+        """Say whether the first thousand queries are all shorter than this, and not all empty."""
         seen: list[Records] = []
         lengths: list[int] = []
         while len(lengths) < _FIRST_QUERIES and max(lengths, default=0) < length:
@@ -57,7 +59,7 @@ class Queries:
         return 0 < max(lengths[:_FIRST_QUERIES], default=0) < length
 
     def survey(self) -> Survey:
-        """Queries that can be read only once go to a temporary file, so for them it must come before `blocks`."""
+        """Count and hash the queries. If they can be read only once, call this before `blocks`, to spool them."""
         with self._lock:
             if self._survey is None and self.can_reread:
                 with _unheard():
@@ -69,17 +71,19 @@ class Queries:
             return self._survey
 
     def share(self) -> range | None:
-        """The positions at which this shard's queries start, if that can be known."""
-        number, shards = shard_of(self._settings) or (1, 1)
-        if not (self.can_reread or self._survey or self._settings.shard):
+        """Return the positions at which this shard's queries start, if that can be known."""
+        number, shards = self._shard or (1, 1)
+        if not (self.can_reread or self._survey or self._shard):
             return None
         total = self.survey().positions
         return range(-(-total * (number - 1) // shards), -(-total * number // shards))
 
     def blocks(self, first: int) -> tuple[int, Iterator[Records]]:
-        """Those of the shard, from this query on, and the number of the first of them."""
-        share = self.share() if self._settings.shard else None
-        number, position, start = 0, 0, share.start if share else 0
+        """Skip to query `first` or to the shard's start. Return the number of the next query, and the blocks left."""
+        share = self.share() if self._shard else None
+        number = 0
+        position = 0
+        start = share.start if share else 0
         if share is not None and not share:
             return 0, iter(())
         for block in self._blocks:
@@ -89,7 +93,8 @@ class Queries:
                 self.skipped = position - start
                 rest = block.part(skipped, len(block.titles)) if skipped else block
                 return number + skipped, self._until(rest, share.stop - position if share else np.inf)
-            number, position = number + len(block.titles), position + len(block.letters)
+            number += len(block.titles)
+            position += len(block.letters)
         return number, iter(())
 
     def _until(self, block: Records | None, room: float) -> Iterator[Records]:
@@ -100,13 +105,17 @@ class Queries:
             block = next(self._blocks, None) if room > 0 else None
 
     def _within(self, blocks: Iterator[Records]) -> Iterator[Records]:
-        return within(blocks, location(self._settings, "query_loc")) if self._settings.query_loc else blocks
+        return within(blocks, self._letters) if self._letters else blocks
 
 
 def _surveyed(blocks: Iterator[Records]) -> Survey:
-    count, positions, titles, letters = 0, 0, xxhash.xxh3_64(), xxhash.xxh3_64()
+    count = 0
+    positions = 0
+    titles = xxhash.xxh3_64()
+    letters = xxhash.xxh3_64()
     for block in blocks:
-        count, positions = count + len(block.titles), positions + len(block.letters)
+        count += len(block.titles)
+        positions += len(block.letters)
         titles.update(b"\n".join([*block.titles, b""]))
         letters.update(block.letters)
     return Survey(count, positions, titles.hexdigest() + letters.hexdigest())
@@ -127,8 +136,9 @@ def _spooled(spool: IO[bytes]) -> Iterator[Records]:
 
 @contextlib.contextmanager
 def _unheard() -> Iterator[None]:
-    """The search's own reading gives the warnings."""
-    log, thread = logging.getLogger("gpublast"), threading.get_ident()
+    """Silence this thread's warnings, since the search gives them when it reads the queries itself."""
+    log = logging.getLogger("gpublast")
+    thread = threading.get_ident()
 
     def is_anothers(record: logging.LogRecord) -> bool:
         return record.thread != thread

@@ -15,7 +15,6 @@ from gpublast.jobs.finishers import Finisher, finishing
 from gpublast.jobs.identity import Identity, of_settings
 from gpublast.jobs.journal import can_journal, has_journal, journalled
 from gpublast.jobs.queries import Queries
-from gpublast.options.values import shard_of
 from gpublast.output import open_output
 from gpublast.version import VERSION
 
@@ -26,7 +25,7 @@ _log = logging.getLogger("gpublast")
 class Reporting:
     run: Engine
     queries: Queries
-    rounds: Callable[[], Iterator[ResultBlock]]  # from where the run's bookmark then stands
+    rounds: Callable[[], Iterator[ResultBlock]]  # from where the engine's checkpoint then stands
     writer: Writer
     form: str  # the format, and any name of the database that it prints
 
@@ -37,17 +36,19 @@ class Reporting:
         last.close()
 
     def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
-        settings, checkpoint = self.run.plan.settings, self.run.checkpoint
+        shard = self.run.plan.runtime.shard
+        psi = self.run.plan.options.psi
+        checkpoint = self.run.checkpoint
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 self.write(file)
             return
-        can_resume = self.queries.can_reread or resume or place or settings.shard or has_journal(path, place)
+        can_resume = self.queries.can_reread or resume or place or shard or has_journal(path, place)
         if can_resume and not self.queries.can_reread:
             self.queries.survey()
-        identity = functools.cache(lambda: self._identity | {"`shard`": str(shard_of(settings))})
-        finisher = self._finisher if settings.shard or self.writer.finisher else None
-        has_pssms = bool(settings.out_pssm or settings.out_ascii_pssm)
+        identity = functools.cache(lambda: self._identity | {"`shard`": str(shard)})
+        finisher = self._finisher if shard or self.writer.finisher else None
+        has_pssms = bool(psi.out_pssm or psi.out_ascii_pssm)
         with journalled(path, identity if can_resume else None, resume, place, finisher, has_pssms) as journal:
             if journal.is_finished:
                 return
@@ -69,13 +70,13 @@ class Reporting:
                     write(text)
                 flush()
             tally.counts["write"] += len(found.table)
-        is_last = not self.run.plan.settings.shard or mark.done == self.queries.survey().count
+        is_last = not self.run.plan.runtime.shard or mark.done == self.queries.survey().count
         if is_last and (has_rounds if is_begun else mark.has_moved):
             for text in self.writer.finish(mark.done - first):
                 write(text)
 
     def _finisher(self, file: TextIO) -> Finisher:
-        if shard := shard_of(self.run.plan.settings):
+        if shard := self.run.plan.runtime.shard:
             from gpublast.jobs.shards import PartWriter
 
             return PartWriter(shard, self._identity, self.writer.finisher, file)

@@ -1,1 +1,5 @@
-"""The settings of a search: their one declaration, and the readers of their values."""
+"""The settings of a search, and the typed groups of options that the rest of gpublast reads.
+
+`settings.py` declares each setting once, and parses its value with a reader from `values.py`. `sets.py` names the sets
+of settings that a program can take. `groups.py` and `runtime.py` hold the parsed values, with defaults filled in.
+"""

@@ -17,13 +17,13 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 import gpublast
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of
 from gpublast.formats.html import asset
 from gpublast.web import databases as shelf
 from gpublast.web import form
 from gpublast.web.form import Refusal
 from gpublast.web.guard import Access, Guard, as_json, refused
-from gpublast.web.jobs import Jobs, SearchJob
+from gpublast.web.jobs import Jobs, QueuedJob
 
 _LONGEST_WAIT = 60.0
 _IN_MEMORY = 1 << 22
@@ -73,7 +73,7 @@ class _Api:
 
     def record(self, request: Request) -> Response:
         database, number = self._databases.get(request.path_params["database"]), request.path_params["number"]
-        if database is None or number >= database._store.manifest.sequences:
+        if database is None or number >= store_of(database).manifest.sequences:
             raise Refusal("there is no such record", status=404)
         return StreamingResponse(shelf.record(database, number), media_type="text/plain")
 
@@ -108,10 +108,10 @@ class _Api:
         headers = _attachment(f"{job.program}-{job.id[:8]}.{suffix}") | {"Content-Length": str(spool.tell())}
         return StreamingResponse(_blocks(spool), headers=headers, media_type=_TYPES.get(suffix, "text/plain"))
 
-    def _job(self, request: Request) -> SearchJob:
+    def _job(self, request: Request) -> QueuedJob:
         return self._jobs.find(request.path_params["job"])
 
-    async def _described(self, job: SearchJob, wait: float, status: int = 200) -> Response:
+    async def _described(self, job: QueuedJob, wait: float, status: int = 200) -> Response:
         if wait:
             await asyncio.wait([asyncio.wrap_future(job.ended)], timeout=wait)
         return as_json(self._jobs.describe(job), status)

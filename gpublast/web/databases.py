@@ -11,7 +11,7 @@ import numpy as np
 
 import gpublast
 from gpublast.db.build.opening import open_database
-from gpublast.db.database import Database, refuse_text
+from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.lookup import locate
 from gpublast.options.settings import Settings
 from gpublast.remote.urls import as_url, path_or_url
@@ -57,7 +57,7 @@ def warm_up(shelf: dict[str, Database], settings: Settings) -> None:
 
 def record(database: Database, number: int) -> Iterator[str]:
     """As FASTA, in pieces, since it may be a chromosome."""
-    store = database._store
+    store = store_of(database)
     yield f">{store.titles(np.array([number]))[0]}\n"
     for first in itertools.count(0, _LETTERS_AT_ONCE):
         if not (letters := store.alphabet.decode(store.part(number, slice(first, first + _LETTERS_AT_ONCE)))):

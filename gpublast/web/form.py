@@ -6,9 +6,11 @@ import re
 import shlex
 from typing import Any, NamedTuple
 
+from gpublast.blast.programs.registry import PROGRAMS, help_for, programs_taking
 from gpublast.db.database import Database
 from gpublast.errors import GpublastError, SettingError
-from gpublast.options.settings import PROGRAM_NAMES, TASKS, Settings
+from gpublast.options.settings import Settings
+from gpublast.options.values import STRANDS, TEMPLATE_TYPES
 from gpublast.seqio.translation import code_names
 from gpublast.stats.matrices import built_in_names
 
@@ -153,12 +155,12 @@ def described() -> list[dict[str, Any]]:
     codes = [[number, f"{number} {name}"] for number, name in code_names().items()]
     modes = ["none", "rescale the matrix", "adjust it where that helps", "adjust it always"]
     choices: dict[str, list[Any]] = {
-        "program": [[name, name] for name in PROGRAM_NAMES],
-        "task": [[task, task, program] for program, tasks in TASKS.items() for task in tasks],
+        "program": [[name, name] for name in PROGRAMS],
+        "task": [[task, task, program] for program in programs_taking("task") for task in PROGRAMS[program].task_names],
         "matrix": [[name, name] for name in built_in_names()],
         "comp_based_stats": [[number, f"{number}: {mode}"] for number, mode in enumerate(modes)],
-        "strand": [[name, name] for name in ("both", "plus", "minus")],
-        "template_type": [[name, name] for name in ("coding", "optimal", "coding_and_optimal")],
+        "strand": [[name, name] for name in STRANDS],
+        "template_type": [[name, name] for name in TEMPLATE_TYPES],
         **dict.fromkeys(("query_gencode", "db_gencode"), codes),
         **{name: [["true", "yes"], ["false", "no"]] for name in ("soft_masking", "sum_stats")},
     }
@@ -168,8 +170,8 @@ def described() -> list[dict[str, Any]]:
             "label": label,
             "group": group,
             "type": _FIELDS[name].metadata["kind"].__name__,
-            "help": _FIELDS[name].metadata["help"].partition(" Without gaps, also")[0],
-            "programs": _FIELDS[name].metadata["only"],
+            "help": help_for(_FIELDS[name]).partition(" Without gaps, also")[0],
+            "programs": programs_taking(name),
             "choices": choices.get(name),
         }
         for group, labels in ({"": {"program": "Program"}} | _GROUPS).items()

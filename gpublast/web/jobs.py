@@ -15,9 +15,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from gpublast.api import Search
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
+from gpublast.jobs.search_job import SearchJob
 from gpublast.options.settings import Settings
 from gpublast.seqio.sources import name_of, read_records
 from gpublast.web.form import Order, Refusal, field_of
@@ -40,7 +40,7 @@ class _Cancelled(Exception):
 
 
 @dataclass
-class SearchJob:
+class QueuedJob:
     order: Order
     program: str
     queries: int
@@ -51,7 +51,7 @@ class SearchJob:
     warnings: list[str] = field(default_factory=list)
     seconds: float | None = None
     size: int = 0  # of its results, in bytes
-    search: Search | None = None
+    search: SearchJob | None = None
     rounds: list[ResultBlock] = field(default_factory=list)
     ended: Future[None] = field(default_factory=Future)
     is_unwanted: bool = False
@@ -60,12 +60,12 @@ class SearchJob:
     @property
     def progress(self) -> float:
         search = self.search
-        return 1.0 if self.state == "done" else min(search._progress()[0] / self.positions, 1.0) if search else 0.0
+        return 1.0 if self.state == "done" else min(search.progress()[0] / self.positions, 1.0) if search else 0.0
 
     def write(self, file: TextIO, outfmt: str) -> None:
         assert self.search
         with self._writing, _refusing(self.order, []):
-            dataclasses.replace(self.search._reporting(outfmt), rounds=self.rounds.__iter__).write(file)
+            self.search.reporting(outfmt, self.rounds.__iter__).write(file)
 
     def check(self) -> None:
         if self.is_unwanted:
@@ -77,20 +77,20 @@ class Jobs:
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
-        self._jobs: dict[str, SearchJob] = {}  # oldest first
+        self._jobs: dict[str, QueuedJob] = {}  # oldest first
         self._lock = threading.Lock()
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="gpublast-job")
         _log.addFilter(_divert)
 
-    def submit(self, order: Order) -> SearchJob:
+    def submit(self, order: Order) -> QueuedJob:
         """Whatever can be known to be wrong is refused now, and not after a wait in the queue."""
         with _refusing(order, []):
             counts = [(len(block.titles), len(block.letters)) for block in read_records(io.StringIO(order.query))]
             if not counts:
                 raise Refusal("there is no sequence here: give letters, FASTA or FASTQ", "query")
-            program = self._search(order, backend="cpu", devices=None).stats()["program"]
+            program = self._search(order, backend="cpu", devices=None).plan.program.name
         queries, positions = map(sum, zip(*counts, strict=True))
-        job = SearchJob(order, program, queries, positions)
+        job = QueuedJob(order, program, queries, positions)
         with self._lock:
             if sum(each.state == "queued" for each in self._jobs.values()) >= self.limits.queue:
                 raise Refusal(f"the queue is full (its limit is {self.limits.queue}); try again soon", status=429)
@@ -98,12 +98,12 @@ class Jobs:
             self._worker.submit(self._run_next)
         return job
 
-    def find(self, name: str) -> SearchJob:
+    def find(self, name: str) -> QueuedJob:
         if not (job := self._jobs.get(name)):
             raise Refusal(f"there is no such job; only the last {self.limits.kept} at most are kept", status=404)
         return job
 
-    def describe(self, job: SearchJob) -> dict[str, Any]:
+    def describe(self, job: QueuedJob) -> dict[str, Any]:
         with self._lock:
             state = job.state
             active = [each.id for each in self._jobs.values() if each.state in ("queued", "running")]
@@ -123,7 +123,7 @@ class Jobs:
             "error": job.error and job.error.facts(),
         }
 
-    def drop(self, job: SearchJob) -> None:
+    def drop(self, job: QueuedJob) -> None:
         """Cancel a job, or forget one that has ended. One that runs stops after its current work units."""
         with self._lock:
             job.is_unwanted = True
@@ -137,9 +137,9 @@ class Jobs:
             self.drop(job)
         self._worker.shutdown(wait=False)
 
-    def _search(self, order: Order, **overrides: Any) -> Search:
+    def _search(self, order: Order, **overrides: Any) -> SearchJob:
         settings = dataclasses.replace(self.settings, **order.settings, **overrides)
-        return Search(io.StringIO(order.query), order.database, settings)  # a plain string could be a path
+        return SearchJob(io.StringIO(order.query), order.database, settings)  # a plain string could be a path
 
     def _run_next(self) -> None:
         with self._lock:
@@ -162,10 +162,12 @@ class Jobs:
         with self._lock:
             self._end(job, state)
 
-    def _run(self, job: SearchJob) -> None:
+    def _run(self, job: QueuedJob) -> None:
         job.search = search = self._search(job.order)
-        search._run.checkpoint.on_step, job.size, batch = job.check, len(job.order.query), None
-        for found in search._rest():
+        search.call_between_units(job.check)
+        job.size = len(job.order.query)
+        batch = None
+        for found in search.blocks():
             job.size += _size((found.table, found.rows, found.owners, found.columns, found.notes))
             job.size += _size(tuple(vars(found.batch.queries).values())) if found.batch is not batch else 0
             if job.size > self.limits.results:
@@ -177,7 +179,7 @@ class Jobs:
             job.rounds.append(found)
             batch = found.batch
 
-    def _end(self, job: SearchJob, state: str) -> None:
+    def _end(self, job: QueuedJob, state: str) -> None:
         """The oldest jobs make room for this one."""
         job.state = state
         if state != "done":

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.cli.blast.identity import COMMANDS
-from gpublast.options.settings import PROGRAM_NAMES
 from helpers import DATA, QUERIES, ROOT
 
 PAGE = (ROOT / "docs/differences.md").read_text().partition("## Hits")[0]
@@ -15,7 +15,7 @@ BLASTS = {command: set(flags) for command, *flags in map(str.split, (DATA / "bla
 def refused(command):
     flags = set()
     for names, commands in re.findall(r"(?m)^\| (`-[^|]*`) \| ([^|]*) \|[^|\n]*\|$", PAGE):
-        taken, _, left = commands.replace("searches", " ".join(PROGRAM_NAMES)).partition(" but ")
+        taken, _, left = commands.replace("searches", " ".join(PROGRAMS)).partition(" but ")
         if command in set(re.findall(r"\w+", taken)) - set(re.findall(r"\w+", left)):
             flags |= set(re.findall(r"`(-\w+)`", names))
     return flags
@@ -29,7 +29,7 @@ def test_the_flags_that_the_parser_lacks_are_those_listed(cli, command):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_refused_flag_is_refused_by_name(cli, command):
-    inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAM_NAMES)
+    inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAMS)
     for flag in refused(command):
         cli(command, *inputs, flag, {"-query_loc": "1-9"}.get(flag, "1")).refused(1, flag)
 

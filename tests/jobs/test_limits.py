@@ -83,7 +83,7 @@ def test_the_rate_and_the_time_left_leave_out_resumed_work(monkeypatch):
 
 def test_progress_rises_to_the_whole(example_db, small_steps):
     search, seen = gpublast.search(QUERIES, example_db), []
-    search._run.checkpoint.on_step = lambda: seen.append(search._progress())
+    search._job.call_between_units(lambda: seen.append(search._job.progress()))
     list(search)
     assert seen == sorted(seen)
     assert len(set(seen)) > 8

@@ -86,16 +86,16 @@ def client(start):
 @pytest.fixture
 def gate(monkeypatch):
     """Hold a running job after its first work unit, until `opened` is set."""
-    from gpublast.web.jobs import SearchJob
+    from gpublast.web.jobs import QueuedJob
 
     class Gate:
         reached, opened = threading.Event(), threading.Event()
 
-    def check(job, plain=SearchJob.check):
+    def check(job, plain=QueuedJob.check):
         Gate.reached.set()
         Gate.opened.wait(300)
         plain(job)
 
-    monkeypatch.setattr(SearchJob, "check", check)
+    monkeypatch.setattr(QueuedJob, "check", check)
     yield Gate
     Gate.opened.set()

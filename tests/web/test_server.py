@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gpublast
+from gpublast.jobs.search_job import SearchJob
 from gpublast.web.databases import open_shelf
 from gpublast.web.guard import Access
 from gpublast.web.server import listen
@@ -143,7 +144,7 @@ def test_uploads_and_kept_results_have_limits(start):
 
 def test_a_fault_in_one_job_leaves_the_next_alone(client, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(gpublast.Search, "_rest", lambda _: 1 / 0)
+        patch.setattr(SearchJob, "blocks", lambda _: 1 / 0)
         assert client.search(PROTEIN)["state"] == "failed"
     assert client.search(PROTEIN)["state"] == "done"
 

@@ -1,83 +1,64 @@
-"""The programs, and choosing one. Each turns settings into a plan, once."""
+"""The list of the programs, and the settings and tasks that each of them takes."""
 
 import dataclasses
+from typing import Any
 
-from gpublast.blast.plan import Plan, Program
-from gpublast.errors import InputError, SettingError
-from gpublast.options.settings import TASKS, Settings
-from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet, Sample
-from gpublast.stats.statistics import DatabaseSize
+from gpublast.blast.programs.blastn import BLASTN
+from gpublast.blast.programs.blastp import BLASTP
+from gpublast.blast.programs.blastx import BLASTX
+from gpublast.blast.programs.program import Program, Task
+from gpublast.blast.programs.psiblast import PSIBLAST
+from gpublast.blast.programs.tblastn import TBLASTN
+from gpublast.blast.programs.tblastx import TBLASTX
+from gpublast.errors import SettingError
+from gpublast.options.settings import Settings, parsed_values
+
+PROGRAMS = {program.name: program for program in (BLASTP, BLASTN, BLASTX, TBLASTN, TBLASTX, PSIBLAST)}
 
 
-def _plan_protein(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    from gpublast.blast.programs.blastp import (
-        plan_protein,  # declaring a program's kernels takes time, so only one does
+def usual_program(query_type: str, subject_type: str) -> Program:
+    """Return the first program that searches queries of this type against a database of that type."""
+    return next(
+        each for each in PROGRAMS.values() if (each.query_type, each.subject_type) == (query_type, subject_type)
     )
-
-    return plan_protein(program, settings, database)
-
-
-def _plan_iterated(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    from gpublast.blast.programs.psiblast import plan_iterated
-
-    return plan_iterated(program, settings, database)
-
-
-def _plan_dna(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    from gpublast.blast.programs.blastn import plan_dna
-
-    return plan_dna(program, settings, database)
-
-
-PROGRAMS = {
-    program.name: program
-    for program in [
-        Program("blastp", PROTEIN, PROTEIN, _plan_protein),
-        Program("blastn", DNA, DNA, _plan_dna, aligned_alphabet=DNA),
-        Program("blastx", DNA, PROTEIN, _plan_protein),
-        Program("tblastn", PROTEIN, DNA, _plan_protein),
-        Program("tblastx", DNA, DNA, _plan_protein),
-        Program("psiblast", PROTEIN, PROTEIN, _plan_iterated),
-    ]
-}
-
-# What BLAST+ calls the search of a query alphabet against a database alphabet.
-_USUAL = {(PROTEIN, PROTEIN): "blastp", (DNA, PROTEIN): "blastx", (PROTEIN, DNA): "tblastn", (DNA, DNA): "blastn"}
 
 
 def named_program(settings: Settings) -> Program | None:
-    if settings.program is not None and settings.program not in PROGRAMS:
-        hint = "".join(f"; it is a `task` of {name}" for name, tasks in TASKS.items() if settings.program in tasks)
-        raise SettingError(f"`program` must be one of {', '.join(PROGRAMS)}, not {settings.program!r}{hint}")
+    """Return the program that the settings name, if any, once it is known to take them all."""
     if settings.program is None:
         return None
-    _refuse_foreign(settings, settings.program)  # before any input is read
-    return PROGRAMS[settings.program]
-
-
-def choose_program(named: Program | None, queries: Sample, source: str, database: Alphabet) -> Program:
-    """The named program, or else the usual one for these queries and this database."""
-    seen = queries.alphabet_beside(database) if queries.letters else database
-    usual = _USUAL[seen, database]
-    program = named or PROGRAMS[usual]
-    if not queries.fits(program.query_alphabet):
-        raise InputError(f"{source}: this looks like {seen}, which {program.name} cannot search: use {usual}")
+    if settings.program not in PROGRAMS:
+        owners = [name for name, program in PROGRAMS.items() if settings.program in program.task_names]
+        hint = f"; it is a `task` of {owners[0]}" if owners else ""
+        raise SettingError(f"`program` must be one of {', '.join(PROGRAMS)}, not {settings.program!r}{hint}")
+    program = PROGRAMS[settings.program]
+    checked_task(program, settings)
     return program
 
 
-def usual_program(queries: Alphabet, database: Alphabet) -> str:
-    return _USUAL[queries, database]
+def checked_task(program: Program, settings: Settings) -> Task:
+    """Return the task that the settings ask for. Raise SettingError if the program does not take one of them."""
+    for name in parsed_values(settings):
+        if name not in program.takes:
+            raise SettingError(f"`{name}` is for {', '.join(programs_taking(name))}, and this search is {program.name}")
+    for task in program.tasks:
+        if settings.task in (None, task.name):
+            return task
+    names = ", ".join(program.task_names)
+    raise SettingError(f"`task` must be one of {names} for {program.name}, not {settings.task!r}")
 
 
-def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    _refuse_foreign(settings, program.name)
-    return program.plan(program, settings, database)
+def programs_taking(setting: str) -> list[str]:
+    return [name for name, program in PROGRAMS.items() if setting in program.takes]
 
 
-def _refuse_foreign(settings: Settings, program: str) -> None:
-    for field in dataclasses.fields(settings):
-        if program not in field.metadata["only"] and getattr(settings, field.name) != field.default:
-            takers = ", ".join(field.metadata["only"])
-            raise SettingError(f"`{field.name}` is for {takers}, and this search is {program}")
-    if settings.task not in (None, *(tasks := TASKS.get(program, (program,)))):
-        raise SettingError(f"`task` must be one of {', '.join(tasks)} for {program}, not {settings.task!r}")
+def help_for(field: dataclasses.Field[Any]) -> str:
+    """Return a setting's help. That of `program` and `task` ends with their choices, which only this list knows."""
+    sentences = [field.metadata["help"]]
+    if field.name == "program":
+        sentences.append(f"The programs are {', '.join(PROGRAMS)}.")
+    if field.name == "task":
+        for name in programs_taking("task"):
+            default, *others = PROGRAMS[name].task_names
+            sentences.append(f"{name} has {default} (the default), {', '.join(others)}.")
+    return " ".join(sentences)

@@ -5,24 +5,13 @@ so that a query has the same number in both, and their results are then put back
 """
 
 import dataclasses
-import heapq
-import itertools
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.programs.registry import make_plan
+from gpublast.blast.programs.planning import make_plan
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import Array
 from gpublast.stats.statistics import DatabaseSize
-
-if TYPE_CHECKING:
-    from gpublast.blast.results import ResultBlock
-
-_SHORT_BELOW = {"blastn": 36, "blastp": 30}  # letters
 
 
 @dataclass(frozen=True)
@@ -31,10 +20,7 @@ class Tasks:
 
     usual: Plan
     short: Plan | None = None
-
-    @property
-    def short_below(self) -> int:
-        return _SHORT_BELOW[self.usual.program.name] if self.short else 0
+    short_below: int = 0  # queries with fewer letters get the short plan
 
     def are_short(self, lengths: Array) -> Array:
         """An empty query has no HSPs by either task, so it stays with the usual one."""
@@ -42,7 +28,7 @@ class Tasks:
         return are_short
 
     def shares(self, lengths: Array) -> list[tuple[Plan, Array]]:
-        """Each plan that some of these queries need, and which of them it is for."""
+        """List each plan that some of these queries need, with a mask of the queries that it is for."""
         are_short = self.are_short(lengths)
         shares = (self.usual, ~are_short), (self.short, are_short)
         return [(plan, is_its) for plan, is_its in shares if plan and is_its.any()]
@@ -50,27 +36,11 @@ class Tasks:
 
 def with_short_task(usual: Plan, database: DatabaseSize) -> Tasks:
     """The user's other settings hold for both tasks. If the short one cannot take them, all queries get the usual."""
-    settings, program = usual.settings, usual.program
-    if settings.task is not None or settings.exhaustive or program.name not in _SHORT_BELOW:
+    task = next((task for task in usual.program.tasks if task.for_queries_below), None)
+    if task is None or usual.options.is_given("task") or usual.options.seeding.exhaustive:
         return Tasks(usual)
     try:
-        short = make_plan(program, dataclasses.replace(settings, task=f"{program.name}-short", fast=False), database)
+        short = make_plan(usual.program, dataclasses.replace(usual.settings, task=task.name, fast=False), database)
     except SettingError:
         return Tasks(usual)
-    return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths))
-
-
-def in_query_order(searches: list[Iterator["ResultBlock"]]) -> Iterator["ResultBlock"]:
-    """Join the results of one batch's searches."""
-    if len(searches) == 1:
-        return searches[0]
-    return heapq.merge(*map(_own_runs, searches), key=lambda found: found.queries.start)
-
-
-def _own_runs(rounds: Iterable["ResultBlock"]) -> Iterator["ResultBlock"]:
-    """The results of each run of neighbouring queries that were searched by these rounds' task."""
-    for found in rounds:
-        is_searched = found.batch.is_searched[found.queries.start : found.queries.stop]
-        edges = np.flatnonzero(np.diff(is_searched, prepend=False, append=False)).tolist()
-        for first, stop in itertools.islice(itertools.pairwise(edges), 0, None, 2):
-            yield found.part(found.queries[first:stop], slice(found.bounds[first], found.bounds[stop]))
+    return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths), task.for_queries_below)

@@ -18,10 +18,10 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.engine import Engine
 from gpublast.blast.hsp import starts_run
 from gpublast.blast.plan import Plan
-from gpublast.blast.programs.psiblast import Probe, alone, make_probe, masked_again, own_karlin, profile_pass
 from gpublast.blast.pssm.build import build_pssm
 from gpublast.blast.pssm.checkpoint import read_checkpoint
 from gpublast.blast.pssm.msa import read_msa
+from gpublast.blast.pssm.probes import Probe, alone, make_probe, masked_again, own_karlin, profile_pass
 from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Query, Scorer
 from gpublast.blast.pssm.saving import Saved, Saver
 from gpublast.blast.results import Iteration, ResultBlock
@@ -31,14 +31,12 @@ from gpublast.errors import InputError, SettingError
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.pssm.profile_weights import stack
 from gpublast.kernels.layout import Array, O, X
-from gpublast.options.settings import Settings
-from gpublast.options.values import composition_mode, given
+from gpublast.options.groups import Options
 from gpublast.seqio.alphabets import PROTEIN
 from gpublast.seqio.records import Records, id_of
 from gpublast.stats.matrices import background
 from gpublast.stats.statistics import GappedStatistics
 
-_INCLUSION = 0.002
 _log = logging.getLogger("gpublast")
 
 
@@ -68,13 +66,13 @@ class Iterations:
     def __init__(self, plan: Plan, inputs: list[Path]) -> None:
         """No PSSM is saved over one of the `inputs`."""
         assert isinstance(plan.statistics, GappedStatistics)
-        self._plan, self._settings, matrix = plan, plan.settings, plan.statistics.matrix
+        self._plan, self._psi, matrix = plan, plan.options.psi, plan.statistics.matrix
         usual = KarlinParameters(*matrix.ungapped_parameters(background()[None])[0].tolist())
         self._scorer = Scorer(matrix, plan.statistics.gap_costs, usual)
-        alignments = [Path(plan.settings.in_msa)] if plan.settings.in_msa else []
-        self._saver = Saver(plan.settings, self._scorer, inputs + alignments)
+        alignments = [Path(plan.options.psi.in_msa)] if plan.options.psi.in_msa else []
+        self._saver = Saver(plan.options.psi, self._scorer, inputs + alignments)
         self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
-        self._start = _first_pssm(plan.settings, self._scorer)
+        self._start = _first_pssm(plan.options, self._scorer)
 
     def rounds(self, run: Engine, blocks: Iterable[Records]) -> Iterator[ResultBlock]:
         if self._start:
@@ -140,10 +138,10 @@ class Iterations:
 
     def _advance(self, course: _Course, found: ResultBlock) -> SearchStatistics:
         """Take a query's round, and leave it a probe only if there is to be another."""
-        settings, number, used, tally = self._settings, len(course.rounds) + 1, course.probe, SearchStatistics()
+        psi, number, used, tally = self._psi, len(course.rounds) + 1, course.probe, SearchStatistics()
         with tally.timing("prepare"):
             found = found.best(self._plan.targets) if self.forgets_unreported else found
-            is_included = found.table["evalue"] < given(settings.inclusion_ethresh, _INCLUSION)
+            is_included = found.table["evalue"] < psi.inclusion_ethresh
             included = found.table["subject_number"][is_included]
             converged = number > 1 and len(found.table) > 0 and set(included.tolist()) <= set(course.included.tolist())
             gapped, is_bare = used.gapped if used else self._scorer.standard, used and not used.pssm.frequencies.any()
@@ -154,21 +152,21 @@ class Iterations:
                 dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration)
             )
             course.included, course.probe = included, None
-            goes_on = not converged and number != given(settings.num_iterations, 1)
+            goes_on = not converged and number != psi.num_iterations
             if not len(found.table):
-                course.saved += course.saved[-1:] * settings.save_pssm_after_last_round  # BLAST+ numbers it again
-            elif goes_on or settings.save_pssm_after_last_round:
+                course.saved += course.saved[-1:] * psi.save_pssm_after_last_round  # BLAST+ numbers it again
+            elif goes_on or psi.save_pssm_after_last_round:
                 self._remodel(course, _stacked(course.query, found, is_included), used, goes_on)
         return tally
 
     def _remodel(self, course: _Course, cells: Array, used: Probe | None, goes_on: bool) -> None:
         scorer, plain, stop = self._scorer, used.plain if used else course.plain, "%s: stopped after round %d, since %s"
-        if (pssm := build_pssm(scorer, course.query, cells, self._settings.pseudocount or 0)) is None:
+        if (pssm := build_pssm(scorer, course.query, cells, self._psi.pseudocount)) is None:
             _log.warning(stop, course.id, len(course.rounds), "its hits give a PSSM with no statistics")
             return
         ungapped, gapped = (used.ungapped, used.gapped) if used else (own_karlin(plain), scorer.standard)
         course.saved = self._saver.wanted([*course.saved, Saved(pssm, (own_karlin(plain), gapped, ungapped, gapped))])
-        if goes_on and self._settings.num_iterations == 0 and course.repeats(pssm):
+        if goes_on and self._psi.num_iterations == 0 and course.repeats(pssm):
             _log.warning(stop, course.id, len(course.rounds), "its rounds repeat and would never converge")
         elif goes_on:
             course.probe = make_probe(self._plan, scorer, masked_again(self._plan, plain), pssm)
@@ -180,25 +178,26 @@ def _stacked(query: Query, found: ResultBlock, is_included: Array) -> Array:
     return stack(query.letters, found.rows, np.column_stack(places))
 
 
-def _first_pssm(settings: Settings, scorer: Scorer) -> Pssm | None:
+def _first_pssm(options: Options, scorer: Scorer) -> Pssm | None:
     """From a checkpoint or an alignment, if the search starts from one."""
-    if settings.in_msa is not None and settings.in_pssm is not None:
+    psi = options.psi
+    if psi.in_msa is not None and psi.in_pssm is not None:
         raise SettingError("give `in_msa` or `in_pssm`, not both")
     for name in ("msa_master_idx", "ignore_msa_master"):
-        if getattr(settings, name) and settings.in_msa is None:
+        if getattr(psi, name) and psi.in_msa is None:
             raise SettingError(f"`{name}` needs `in_msa`")
-    if settings.in_pssm is not None:
-        saved = read_checkpoint(Path(settings.in_pssm), scorer)
-        if composition_mode(settings) and not saved.frequencies.any():
+    if psi.in_pssm is not None:
+        saved = read_checkpoint(Path(psi.in_pssm), scorer)
+        if options.scoring.comp_based_stats and not saved.frequencies.any():
             _log.warning(
-                "%s has no frequencies, so composition-based statistics rescore with the plain matrix", settings.in_pssm
+                "%s has no frequencies, so composition-based statistics rescore with the plain matrix", psi.in_pssm
             )
         return saved
-    if settings.in_msa is None:
+    if psi.in_msa is None:
         return None
-    if settings.pseudocount:
+    if psi.pseudocount:
         _log.warning("as in BLAST+, the alignment's PSSM has adaptive pseudocounts: yours apply to the later ones")
-    query, cells = read_msa(Path(settings.in_msa), settings.msa_master_idx or 1)
-    if (pssm := build_pssm(scorer, query, cells, 0, not settings.ignore_msa_master)) is None:
-        raise InputError(f"{settings.in_msa}: the alignment gives a PSSM with no statistics")
+    query, cells = read_msa(Path(psi.in_msa), psi.msa_master_idx or 1)
+    if (pssm := build_pssm(scorer, query, cells, 0, not psi.ignore_msa_master)) is None:
+        raise InputError(f"{psi.in_msa}: the alignment gives a PSSM with no statistics")
     return pssm

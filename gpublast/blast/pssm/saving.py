@@ -9,7 +9,7 @@ from gpublast.blast.pssm.checkpoint import checkpoint_text
 from gpublast.blast.pssm.pssm import Pssm, Scorer
 from gpublast.blast.pssm.table import Laws, table_text
 from gpublast.errors import SettingError
-from gpublast.options.settings import Settings
+from gpublast.options.groups import PsiOptions
 from gpublast.output import open_output, target_of
 
 _log = logging.getLogger("gpublast")
@@ -21,12 +21,12 @@ class Saved(NamedTuple):
 
 
 class Saver:
-    def __init__(self, settings: Settings, scorer: Scorer, inputs: list[Path]) -> None:
-        named = {name: getattr(settings, name) for name in ("out_pssm", "out_ascii_pssm")}
+    def __init__(self, options: PsiOptions, scorer: Scorer, inputs: list[Path]) -> None:
+        named = {name: getattr(options, name) for name in ("out_pssm", "out_ascii_pssm")}
         self._paths = {name: Path(path) for name, path in named.items() if path is not None}
-        self._scorer, self._is_each, self.count, self._inputs = scorer, settings.save_each_pssm, 0, inputs
+        self._scorer, self._is_each, self.count, self._inputs = scorer, options.save_each_pssm, 0, inputs
         for name in ("save_pssm_after_last_round", "save_each_pssm"):
-            if getattr(settings, name) and not self._paths:
+            if getattr(options, name) and not self._paths:
                 raise SettingError(f"`{name}` needs `out_pssm` or `out_ascii_pssm`")
         if len({path.resolve() for path in self._paths.values()}) < len(self._paths):
             raise SettingError("`out_pssm` and `out_ascii_pssm` name the same file")

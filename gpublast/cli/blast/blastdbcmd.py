@@ -50,7 +50,7 @@ def blastdbcmd(
     if strand not in (None, "plus", "minus"):
         raise SettingError(f"`strand` must be plus or minus, not {strand!r}")
     from gpublast.db import entries
-    from gpublast.db.database import refuse_text
+    from gpublast.db.database import refuse_text, store_of, taxonomy_of
     from gpublast.db.lookup import locate
     from gpublast.db.metadata import metadata_text
     from gpublast.db.taxonomy.finding import Taxonomy
@@ -58,9 +58,11 @@ def blastdbcmd(
     letters = None if range is None else entries.parse_range(range)
     database = gpublast.Database(db, type=_TYPES[dbtype] or next(iter(locate(db)), None))
     refuse_text(database, "blastdbcmd")
-    names = Taxonomy.at(taxonomy) if taxonomy else database._taxonomy()
-    writer = entries.EntryWriter(database._store, "%f" if outfmt is None else outfmt, line_length, ctrl_a, names)
-    requests, missing = [], []
+    store = store_of(database)
+    names = Taxonomy.at(taxonomy) if taxonomy else taxonomy_of(database)
+    writer = entries.EntryWriter(store, "%f" if outfmt is None else outfmt, line_length, ctrl_a, names)
+    requests = []
+    missing = []
     if entry_batch:
         requests = entries.read_requests(entry_batch)
     elif entry is not None and entry != "all":
@@ -73,12 +75,10 @@ def blastdbcmd(
         elif entry == "all":
             file.writelines(writer.all(letters, strand == "minus"))
         else:
-            found = entries.find(database._store, [request.name for request in requests])
+            found = entries.find(store, [request.name for request in requests])
             missing = [request.name for request in requests if not found[request.name]]
             if entry is not None and len(missing) == len(requests):
-                hint = (
-                    "" if database._store.has_seqids else "; it was made without -parse_seqids, so try 'gpublast get'"
-                )
+                hint = "" if store.has_seqids else "; it was made without -parse_seqids, so try 'gpublast get'"
                 raise InputError(f"{db}: Entry not found: {', '.join(missing[:10])}{hint}")
             file.writelines(writer.some(requests, found, 1 if entry_batch else None, target_only))
     for name in missing:

@@ -1,9 +1,10 @@
 """What BLAST+'s commands say of themselves. Pipelines read BLAST+'s version from these lines, and people the rest."""
 
 import gpublast
-from gpublast.options.settings import BLAST_VERSION, PROGRAM_NAMES
+from gpublast.blast.programs.registry import PROGRAMS
+from gpublast.options.settings import BLAST_VERSION
 
-COMMANDS = (*PROGRAM_NAMES, "makeblastdb", "blastdbcmd")
+COMMANDS = (*PROGRAMS, "makeblastdb", "blastdbcmd")
 
 
 def version(command: str) -> str:
@@ -11,5 +12,5 @@ def version(command: str) -> str:
 
 
 def description(command: str) -> str:
-    """Proteinortho takes the last word."""
+    """Return the line under DESCRIPTION in the help. Proteinortho reads its last word as the version."""
     return f"gpublast {gpublast.__version__}, with the flags and defaults of NCBI's {command} {BLAST_VERSION}"

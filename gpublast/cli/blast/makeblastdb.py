@@ -26,6 +26,7 @@ def makeblastdb(
     metadata_output_prefix: MetadataPrefix = None,
     **options: Any,
 ) -> None:
+    from gpublast.db.database import store_of
     from gpublast.db.markers import endings_for, write_markers
     from gpublast.db.metadata import save_metadata
     from gpublast.seqio.alphabets import ALPHABETS
@@ -59,7 +60,7 @@ def makeblastdb(
         started = time.perf_counter()
         try:
             database, count = build_database(**options, as_source=as_source)
-            write_markers(name, kind, endings_for(blastdb_version, database._store.has_seqids, hash_index))
+            write_markers(name, kind, endings_for(blastdb_version, store_of(database).has_seqids, hash_index))
             save_metadata(database, name, metadata_output_prefix or "")
         except GpublastError as error:
             if is_logged:

@@ -16,6 +16,7 @@ import typing
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
+from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.cli.blast import identity
 from gpublast.cli.blast.blastdbcmd import blastdbcmd
 from gpublast.cli.blast.makeblastdb import makeblastdb
@@ -23,7 +24,7 @@ from gpublast.cli.commands.formatdb import formatdb
 from gpublast.cli.commands.search import run_search, search
 from gpublast.cli.options import Option, flag_of
 from gpublast.errors import SettingError
-from gpublast.options.settings import PROGRAM_NAMES, TASKS, Settings
+from gpublast.options.settings import Settings
 from gpublast.remote.urls import as_url
 
 
@@ -63,7 +64,7 @@ _SPELLINGS = {
         program: _Spelling(
             (search, _search), _SEARCH_FLAGS, {"program": program, "query": "-", "outfmt": "0", "threads": "1"}
         )
-        for program in PROGRAM_NAMES
+        for program in PROGRAMS
     },
     "makeblastdb": _Spelling(
         (formatdb, makeblastdb),
@@ -200,8 +201,12 @@ def with_hint(message: str, arguments: list[str]) -> str:
 
 def _help(command: str, options: dict[str, _Option], has_arguments: bool) -> str:
     spell = speller([command])
-    others = {field.name for field in dataclasses.fields(Settings) if command not in field.metadata["only"]}
-    hidden = {"program", *others} if command in PROGRAM_NAMES else set()
+    others = {
+        field.name
+        for field in dataclasses.fields(Settings)
+        if command in PROGRAMS and field.name not in PROGRAMS[command].takes
+    }
+    hidden = {"program", *others} if command in PROGRAMS else set()
     shown = {name: option for name, option in options.items() if name not in hidden}
     shown = dict(sorted(shown.items(), key=lambda item: item[1].heading is not None))
     flags = (spell(name) + "\xa0value" * option.words for name, option in shown.items())
@@ -222,10 +227,10 @@ def _help(command: str, options: dict[str, _Option], has_arguments: bool) -> str
 def _explanation(command: str, name: str, option: _Option) -> str:
     """Our own command's help for the option, unless this spelling has other values or defaults."""
     if name == "task":
-        return f"{', '.join(TASKS[command])}. Default: {TASKS[command][0]}."
+        return f"{', '.join(PROGRAMS[command].task_names)}. Default: {PROGRAMS[command].task_names[0]}."
     if name == "type":
         return "prot or nucl."
-    texts = {"threads": "Threads to run on."} if command in PROGRAM_NAMES else {"input_type": "fasta or blastdb."}
+    texts = {"threads": "Threads to run on."} if command in PROGRAMS else {"input_type": "fasta or blastdb."}
     text = texts.get(name, option.help)
     default = _SPELLINGS[command].defaults.get(name, option.default)
     if not default or default is inspect.Parameter.empty:

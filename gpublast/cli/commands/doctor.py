@@ -5,6 +5,7 @@ from typing import Annotated
 
 from gpublast.cli.options import Option
 from gpublast.errors import SettingError
+from gpublast.options.runtime import runtime_options
 from gpublast.options.settings import Settings
 
 
@@ -21,9 +22,9 @@ def doctor(
 
     It describes this machine, runs small searches whose answers are known, and measures the scan's speed.
     """
-    settings = Settings(backend=backend, devices=devices)
+    runtime = runtime_options(Settings(backend=backend, devices=devices))
     if compile_for is not None and not re.fullmatch(r"\d{2,3}(,\d{2,3})*", compile_for):
         raise SettingError(f"`compile_for` must look like 80,90 (for sm_80 and sm_90), not {compile_for!r}")
     from gpublast.cli.doctor_steps.checks import examine
 
-    examine(settings, [divmod(int(card), 10) for card in re.findall(r"\d+", compile_for or "")])
+    examine(runtime, [divmod(int(card), 10) for card in re.findall(r"\d+", compile_for or "")])

@@ -32,12 +32,13 @@ def get(
         raise SettingError("give either ids or `all`")
     if not (ends := re.fullmatch(r"(\d+)-(\d*)", span)):
         raise SettingError(f"`range` must look like 10-90, not {span!r}")
+    from gpublast.db.database import location_of, records_of, store_of
     from gpublast.db.freshness import refuse_outdated
 
     database = gpublast.Database(db, type=type)
-    refuse_outdated(db, *database._located)
-    has_qualities = bool(database._store.quality_coding)
-    records = database._records(ids or None, int(ends[1]), int(ends[2]) if ends[2] else None, has_qualities)
+    refuse_outdated(db, *location_of(database))
+    has_qualities = bool(store_of(database).quality_coding)
+    records = records_of(database, ids or None, int(ends[1]), int(ends[2]) if ends[2] else None, has_qualities)
     with open_output(out) as file:
         for title, letters, qualities in records:
             if database.type == "text":

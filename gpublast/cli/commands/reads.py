@@ -105,7 +105,7 @@ def overlap(
 
     Overlaps are from end to end, on both strands.
     """
-    from gpublast.jobs.progress import showing_progress
+    from gpublast.tools.overlap.find_overlaps import save_with_progress
 
     overlaps = gpublast.find_overlaps(
         *files,
@@ -116,5 +116,4 @@ def overlap(
         scheduler=scheduler,
         scratch=scratch,
     )
-    with overlaps._begin(verbose) as job, showing_progress(job.progress, "reads compared", verbose, str(out) == "-"):
-        overlaps._save(job, out, resume, journal)
+    save_with_progress(overlaps, out, resume, journal, verbose)

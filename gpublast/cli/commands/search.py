@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
+from gpublast.blast.programs.registry import help_for
 from gpublast.cli import options
 from gpublast.cli.options import Option
 from gpublast.errors import SettingError
@@ -22,7 +23,7 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
     heading = None
     for field in dataclasses.fields(Settings):
         heading = field.metadata["heading"] or heading
-        option = Option(options.flag_of(field.name), help=field.metadata["help"], rich_help_panel=heading)
+        option = Option(options.flag_of(field.name), help=help_for(field), rich_help_panel=heading)
         kind = field.metadata["kind"]
         default, annotation = None if field.default is None else kind(field.default), Annotated[kind | None, option]
         parameters.append(
@@ -78,10 +79,10 @@ def run_search(
     verbose: bool,
     **settings: Any,
 ) -> None:
-    from gpublast.api import Search
     from gpublast.formats import settings_for
     from gpublast.jobs.inputs import files_read
     from gpublast.jobs.progress import showing_progress
+    from gpublast.jobs.search_job import SearchJob
 
     chosen = settings_for(outfmt, Settings(**settings))
     if not (query or chosen.in_msa or chosen.in_pssm):
@@ -95,13 +96,13 @@ def run_search(
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
         if out:
             target_of(out, "out", inputs)  # before any input is read
-        results = Search(query, database, chosen, as_blast)
+        job = SearchJob(query, database, chosen, as_blast)
         if explain:
-            results._explain(*explain, lambda line: print(line, file=sys.stderr))
-        with showing_progress(results._progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
-            results._reporting(None if lca else outfmt).save(out, inputs, resume, journal)
+            job.explain(*explain, lambda line: print(line, file=sys.stderr))
+        with showing_progress(job.progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
+            job.reporting(None if lca else outfmt).save(out, inputs, resume, journal)
         if stats_file:
-            print(json.dumps(results.stats(), indent=2), file=stats_file)
+            print(json.dumps(job.stats(), indent=2), file=stats_file)
 
 
 @dataclasses.dataclass(frozen=True)

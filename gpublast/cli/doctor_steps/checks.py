@@ -18,14 +18,13 @@ from gpublast.execution.gpu.first_use import check_once
 from gpublast.execution.limits import allowed_cores
 from gpublast.kernels.cache import cache_folder, cpu_features
 from gpublast.kernels.cpu.simd.vectors import REGISTER_BYTES
-from gpublast.options.settings import Settings
-from gpublast.options.values import backend_name, device_numbers
+from gpublast.options.runtime import RuntimeOptions
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "h5py", "cupy", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda")
 _FEATURES = ("sse4.1", "avx2", "bmi2", "avx512bw", "avx512vbmi", "neon", "sve")
 
 
-def examine(settings: Settings, cards: list[tuple[int, int]]) -> None:
+def examine(runtime: RuntimeOptions, cards: list[tuple[int, int]]) -> None:
     """Print each finding as it comes, and raise an error at the end if any is a problem."""
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:
         doctor = _Doctor()
@@ -34,8 +33,8 @@ def examine(settings: Settings, cards: list[tuple[int, int]]) -> None:
         doctor.check_cpu(rehearsal)
         for capability in cards:
             doctor.compile_for(capability)
-        name = "emulated" if backend_name(settings) == "emulated" else "cuda"
-        for device in doctor.find_devices(settings):
+        name = "emulated" if runtime.backend == "emulated" else "cuda"
+        for device in doctor.find_devices(runtime):
             doctor.check_device(device, name, rehearsal)
     if doctor.problems:
         raise GpublastError(f"found {doctor.problems} problem{'s' * (doctor.problems > 1)}")
@@ -72,20 +71,22 @@ class _Doctor:
         except Exception as error:  # the compiler and the assembler each have errors of their own
             self.say(card, first_line(error), is_problem=True)
 
-    def find_devices(self, settings: Settings) -> list[Device]:
-        name, numbers = backend_name(settings), device_numbers(settings)
+    def find_devices(self, runtime: RuntimeOptions) -> list[Device]:
+        name = runtime.backend
+        numbers = list(runtime.devices) if runtime.devices else None
         if name in ("cpu", "emulated"):
             return open_emulated(numbers) if name == "emulated" else []
         try:
             devices = open_gpus(numbers)
         except NoGpu as reason:
-            self.say("cuda", str(reason), reason.is_fault or name == "cuda" or settings.devices is not None)
+            self.say("cuda", str(reason), reason.is_fault or runtime.demands_devices)
             return []
         self.say("cuda", cuda_versions())
         return devices
 
     def check_device(self, device: Device, backend: str, rehearsal: Rehearsal) -> None:
-        (major, minor), was_portable = device.capability, device.portable
+        major, minor = device.capability
+        was_portable = device.portable
         self.say(f"device {device.number}", f"{device.name}, sm_{major}{minor}, {device.memory / 2**30:.1f} GiB")
         try:
             check_once(device)

@@ -10,8 +10,6 @@ from gpublast.db.build.opening import format_on_the_fly
 from gpublast.db.database import Database
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
-from gpublast.options.settings import Settings
-from gpublast.options.values import location
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.ranges import within
 from gpublast.seqio.records import Records
@@ -20,21 +18,20 @@ from gpublast.seqio.untidy.blast_tidying import BlastFile
 
 
 def open_subjects(
-    path: Path, alphabet: Alphabet | None, settings: Settings, as_blast: bool
+    path: Path, alphabet: Alphabet | None, letters: range | None, lcase_masking: bool, as_blast: bool
 ) -> tuple[Database, Array | None]:
     """Also returns the lengths of the whole sequences, if only a range of each is searched.
 
     BLAST+ counts an empty record among the subjects. A database holds none, so one unknown letter stands in for it.
     """
-    letters = location(settings, "subject_loc")
     lengths: list[int] = []
     empty_records = 0
 
     def records() -> Iterator[Records]:
         nonlocal empty_records
         blocks = read_records(BlastFile(path, alphabet) if as_blast and alphabet else path)
-        for block in within(blocks, letters) if settings.subject_loc else blocks:
-            if settings.lcase_masking and block.letters != block.letters.upper():
+        for block in within(blocks, letters) if letters else blocks:
+            if lcase_masking and block.letters != block.letters.upper():
                 raise SettingError(f"`lcase_masking` cannot mask the lower-case letters of {path}: give it as `db`")
             lengths.extend(block.lengths or ())
             if alphabet and (count := int((np.diff(block.starts) == 1).sum())):
@@ -42,10 +39,10 @@ def open_subjects(
                 filled = (each or alphabet.unknown.encode() for each in block.letters.split(b"\0")[:-1])
                 block = Records(block.source, block.titles, b"\0".join([*filled, b""]))
             yield block
-        if settings.subject_loc and not lengths:
+        if letters and not lengths:
             raise InputError(f"{path}: no sequences reach letter {letters.start + 1}")
 
     source = Parsed(str(path), records(), as_blast)
     database = format_on_the_fly(source, str(path), type=alphabet.name if alphabet else "auto", title=str(path))
     database.letters = max(database.letters - empty_records, 1)
-    return database, np.array(lengths) if settings.subject_loc else None
+    return database, np.array(lengths) if letters else None

@@ -13,6 +13,7 @@ from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import Divisible, Portion
 from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
 from gpublast.kernels.layout import Array
+from gpublast.options.runtime import runtime_options
 from gpublast.options.settings import Settings
 from gpublast.seqio.patterns import Patterns, PatternSource
 from gpublast.seqio.sources import Source
@@ -48,7 +49,7 @@ def counted(
 ) -> Iterator[_Result]:
     """What `finish` makes of each batch and its counts."""
     finder = Finder(patterns, database, both_strands, settings)
-    choice = BackendSelection(settings, finder.threads)
+    choice = BackendSelection(runtime_options(settings), finder.threads)
     if choice.queue:  # even one thread must hand its units to the queue
         finder.scheduler = Scheduler(finder.threads)
     counting = Divisible(lambda batches: [finish(each, finder.count(each)) for each in batches], "count", 1, 0)

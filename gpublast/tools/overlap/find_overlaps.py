@@ -14,9 +14,10 @@ from gpublast.errors import SettingError
 from gpublast.execution.limits import allowed_cores, usual_memory
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.journal import can_journal, journalled
+from gpublast.jobs.progress import showing_progress
 from gpublast.kernels.cpu.overlap.overlap_layout import LONGEST
+from gpublast.options.runtime import runtime_options
 from gpublast.options.settings import Settings
-from gpublast.options.values import memory_limit
 from gpublast.output import open_output
 from gpublast.seqio.sources import Source, as_path
 from gpublast.tools.overlap.aligners import EXACT, load_aligner
@@ -66,7 +67,7 @@ def find_overlaps(
         raise SettingError(f"`scratch` must be a folder, and {scratch} is not")
     if aligner != EXACT:
         load_aligner(aligner)
-    memory, folder = memory_limit(settings) or usual_memory(), None if scratch is None else Path(scratch)
+    memory, folder = runtime_options(settings).max_memory or usual_memory(), None if scratch is None else Path(scratch)
     return Overlaps(
         OverlapRequest(reads, int(min_overlap), aligner, threads or allowed_cores(), memory, scheduler, folder)
     )
@@ -126,6 +127,15 @@ class Overlaps(Iterator[Overlap]):
             for text, finished in job.texts(skipped):
                 journal.write(text)
                 journal.checkpoint(functools.partial(dict, reads=np.array(finished)))
+
+
+def save_with_progress(overlaps: Overlaps, path: Path, resume: bool, place: Path | None, is_verbose: bool) -> None:
+    """Save the overlaps as `Overlaps.save` does, and show the progress on standard error."""
+    with (
+        overlaps._begin(is_verbose) as job,
+        showing_progress(job.progress, "reads compared", is_verbose, str(path) == "-"),
+    ):
+        overlaps._save(job, path, resume, place)
 
 
 def _overlap(line: str) -> Overlap:

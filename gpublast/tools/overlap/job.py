@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import xxhash
 
-from gpublast.execution.scheduler import Scheduler, open_scheduler, within_threads
+from gpublast.execution.opening import open_scheduler
+from gpublast.execution.scheduler import Scheduler, within_threads
 from gpublast.execution.shared import Shared
 from gpublast.kernels.cpu.overlap.overlap_layout import LONGEST, PackedReads
 from gpublast.kernels.cpu.overlap.overlap_pack import pack_reads

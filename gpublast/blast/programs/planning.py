@@ -1,0 +1,37 @@
+"""Choose the program for a search, and turn the user's settings into its plan."""
+
+from gpublast.blast.plan import Plan
+from gpublast.blast.programs.program import Program
+from gpublast.blast.programs.registry import checked_task, usual_program
+from gpublast.errors import InputError
+from gpublast.options.groups import make_options
+from gpublast.options.settings import Settings
+from gpublast.seqio.alphabets import DNA, Alphabet, Sample
+from gpublast.stats.statistics import DatabaseSize
+
+
+def choose_program(named: Program | None, queries: Sample, source: str, database: Alphabet) -> Program:
+    """Return the named program, or else the usual one for these queries and this database."""
+    seen = queries.alphabet_beside(database) if queries.letters else database
+    usual = usual_program(seen.name, database.name)
+    program = named or usual
+    if not queries.fits(program.query_alphabet):
+        raise InputError(f"{source}: this looks like {seen}, which {program.name} cannot search: use {usual.name}")
+    return program
+
+
+def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
+    """Only the planner that is needed is imported, because declaring its kernels takes time."""
+    task = checked_task(program, settings)
+    options = make_options(settings, task.defaults)
+    if program.aligned_alphabet is DNA:
+        from gpublast.blast.programs.dna_plan import plan_dna
+
+        return plan_dna(program, task, options, database)
+    if program.iterates:
+        from gpublast.blast.programs.psi_plan import plan_iterated
+
+        return plan_iterated(program, task, options, database)
+    from gpublast.blast.programs.protein_plan import plan_protein
+
+    return plan_protein(program, task, options, database)

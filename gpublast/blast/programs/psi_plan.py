@@ -1,0 +1,29 @@
+"""PSI-BLAST's plan for plain queries. `blast/pssm/probes.py` derives the plan for their PSSMs from it."""
+
+import dataclasses
+
+from gpublast.blast.plan import Plan
+from gpublast.blast.programs.program import Program, Task
+from gpublast.blast.programs.protein_plan import plan_protein
+from gpublast.blast.stages.extension.protein_extenders import GappedExtender
+from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
+from gpublast.errors import SettingError
+from gpublast.options.groups import Options
+from gpublast.stats.statistics import DatabaseSize
+
+_LONGEST_WORD = 4  # longer ones see the subject through groups of letters, which a PSSM has no scores for
+
+
+class _IteratedSeeding(NeighbourhoodSeeding):
+    batch_size = 16_000, 1000  # a batch's HSPs are held through all its iterations
+
+
+def plan_iterated(program: Program, task: Task, options: Options, database: DatabaseSize) -> Plan:
+    """The plan is blastp's, except that no gapped extension is restricted."""
+    size = options.seeding.word_size
+    if size > _LONGEST_WORD:
+        raise SettingError(f"`word_size` must be from 2 to {_LONGEST_WORD} for {program.name}, not {size}")
+    plan = plan_protein(program, task, options, database)
+    assert isinstance(plan.extender, GappedExtender)
+    extender = dataclasses.replace(plan.extender, restricted_share=0.0)
+    return dataclasses.replace(plan, seeding=_IteratedSeeding(**vars(plan.seeding)), extender=extender)
