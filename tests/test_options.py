@@ -20,8 +20,8 @@ def options_of(program, **keywords):
 
 
 def test_each_setting_is_in_one_group():
-    groups = [group for name, group in vars(options_of("blastp")).items() if name != "settings"]
-    grouped = [field.name for group in groups for field in dataclasses.fields(group) if field.name in NAMES]
+    groups = [group for name, group in options_of("blastp")._asdict().items() if name != "settings"]
+    grouped = [name for group in groups for name in type(group).__annotations__ if name in NAMES]
     assert sorted(grouped) == sorted(NAMES - {"program", "task", *SUBJECT_FILTERS})
 
 

@@ -12,9 +12,11 @@ from pathlib import Path
 import typer
 
 import gpublast
-from gpublast.blast.programs.registry import PROGRAMS, programs_taking
+from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.cli.app import make_app
 from gpublast.cli.blast import spellings
+from gpublast.cli.blast.identity import COMMANDS
+from gpublast.cli.options import REQUIRED
 from gpublast.tools.overlap import aligners
 from gpublast.web.app import make_app as make_web_app
 
@@ -38,12 +40,10 @@ def commands(command, name="gpublast"):
 
 
 def blast_flags(command):
-    spelling, spell = spellings._SPELLINGS[command], spellings.speller([command])
-    takers = {field.name: programs_taking(field.name) for field in dataclasses.fields(gpublast.Settings)}
-    for name, option in spellings._options(spelling).items():
-        if command not in PROGRAMS or (name != "program" and command in takers.get(name, [command])):
-            default = spelling.defaults.get(name, None if option.default is inspect.Parameter.empty else option.default)
-            yield with_default("    " + spell(name) + " VALUE" * option.words, default)
+    spelling = spellings.spelling_of(command)
+    for name, flag in spellings.shown_flags(spelling).items():
+        default = spelling.defaults.get(name, None if flag.default is REQUIRED else flag.default)
+        yield with_default("    " + flag.spelling + " VALUE" * flag.words, default)
 
 
 def blast_commands():
@@ -52,7 +52,7 @@ def blast_commands():
     for flag in sorted(set.union(*searches.values())):
         takers = [program for program, flags in searches.items() if flag in flags]
         yield flag if len(takers) == len(searches) else f"{flag}  (only {' '.join(takers)})"
-    for command in sorted(spellings._SPELLINGS.keys() - searches.keys()):
+    for command in sorted(set(COMMANDS) - searches.keys()):
         yield f"gpublast {command}"
         yield from sorted(blast_flags(command))
 

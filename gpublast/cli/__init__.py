@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from gpublast.cli.blast import identity
@@ -16,8 +17,13 @@ from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, Gpubla
 from gpublast.execution.limits import keep_freed_memory
 from gpublast.remote.urls import without_secrets
 
-# As in BLAST+.
-_BAD_INPUT, _BAD_DATABASE, _OUT_OF_MEMORY, _BAD_NETWORK, _BAD_OUTPUT = 1, 2, 4, 5, 6
+# The exit codes are BLAST+'s.
+_BAD_INPUT = 1
+_BAD_DATABASE = 2
+_OUT_OF_MEMORY = 4
+_BAD_NETWORK = 5
+_BAD_OUTPUT = 6
+
 _STOPPING_SECONDS = 1.5
 
 
@@ -43,26 +49,26 @@ def _dispatch(arguments: list[str]) -> int:
     if keywords := reads_trim.read_plain(arguments):
         reads_trim.run(**keywords)
         return 0
-    from gpublast.cli.blast import spellings
-
     if arguments and arguments[0] in identity.COMMANDS:
-        return spellings.run(*arguments)
-    import typer
+        from gpublast.cli.blast import parser
 
-    from gpublast.cli.app import make_app
+        return parser.run(*arguments)
+    from gpublast.cli import app
 
-    try:
-        app = make_app(*arguments[:1])
-        return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
-    except typer.Exit:  # help was printed
-        return 0
-    except typer.TyperException as error:
-        raise GpublastError(spellings.with_hint(error.format_message(), arguments)) from None
+    return app.run(arguments)
+
+
+def _speller(arguments: list[str]) -> Callable[[str], str]:
+    """Return the function that spells a setting's name as a flag of this command line."""
+    from gpublast.cli.blast.spellings import speller
+    from gpublast.cli.options import flag_of
+
+    return speller(arguments[0]) if arguments and arguments[0] in identity.COMMANDS else flag_of
 
 
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit code."""
-    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask often, and typer is slow
+    if arguments[1:] == ["-version"] and arguments[0] in identity.COMMANDS:  # pipelines ask this often
         print(identity.version(arguments[0]))
         return 0
     log = logging.getLogger("gpublast")
@@ -76,19 +82,20 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except SettingError as error:
-        from gpublast.cli.blast.spellings import speller
-
-        code, message = _BAD_INPUT, spelled(error, speller(arguments))
+        return _failed(_BAD_INPUT, spelled(error, _speller(arguments)))
     except ClusterError as error:
-        code, message = _BAD_NETWORK, str(error)
+        return _failed(_BAD_NETWORK, str(error))
     except GpublastError as error:
-        code, message = _BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error)
+        return _failed(_BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error))
     except MemoryError:
-        code, message = _OUT_OF_MEMORY, "out of memory"
+        return _failed(_OUT_OF_MEMORY, "out of memory")
     except OSError as error:
-        code, message = _BAD_OUTPUT, f"{error.filename or 'standard output'}: {error.strerror or error}"
+        return _failed(_BAD_OUTPUT, f"{error.filename or 'standard output'}: {error.strerror or error}")
     finally:
         log.removeHandler(handler)
+
+
+def _failed(code: int, message: str) -> int:
     _say(f"error: {message}")
     return code
 

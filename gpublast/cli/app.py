@@ -1,15 +1,37 @@
 """The list of our commands. Each is a function of its own name, in a module of that name, over the Python API."""
 
 import importlib
+import re
 from typing import Annotated
 
 import typer
 
 import gpublast
 from gpublast.cli.declaring import declare
+from gpublast.errors import GpublastError
 
 _COMMANDS = ["formatdb", "download", "info", "get", "search", "merge", "screen", "count", "locate", "map", "align"]
 _COMMANDS += ["compare", "serve", "shims", "doctor", "reads"]
+
+
+def run(arguments: list[str]) -> int:
+    """Run one of our own commands, and return its exit code."""
+    try:
+        app = make_app(*arguments[:1])
+        return int(app(arguments, prog_name="gpublast", standalone_mode=False) or 0)
+    except typer.Exit:  # help was printed
+        return 0
+    except typer.TyperException as error:
+        raise GpublastError(_with_hint(error.format_message(), arguments)) from None
+
+
+def _with_hint(message: str, arguments: list[str]) -> str:
+    """Reword a usage error if one of our commands was given a flag of BLAST+'s."""
+    short = re.match(r"No such option: (-\w)\b", message)
+    for word in arguments:
+        if short and word.startswith(short[1]) and len(word) > 2:
+            return f"No such option: {word}. Our flags have two dashes; 'gpublast blastp' and the like take BLAST+'s."
+    return message
 
 
 def make_app(wanted: str = "") -> typer.Typer:

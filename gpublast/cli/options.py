@@ -1,6 +1,7 @@
 """The options that several commands have, and the checks that they share."""
 
 import dataclasses
+import inspect
 import itertools
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 from gpublast.errors import SettingError
 from gpublast.options.settings import Settings
 
+REQUIRED = inspect.Parameter.empty  # the default of an option that must be given
 SEQUENCES = "FASTA or FASTQ, compressed or not; - is standard input."
 THREADS = "Threads to run on. The default is all the cores that this process may use."
 _HELP = {field.name: field.metadata["help"] for field in dataclasses.fields(Settings)}
@@ -17,7 +19,8 @@ class Option:
     """What typer's class of this name will be given. BLAST+'s spellings need no typer, which is slow to import."""
 
     def __init__(self, *flags: str, **keywords: Any) -> None:
-        self.flags, self.keywords = flags, keywords
+        self.flags = flags
+        self.keywords = keywords
 
 
 class Argument(Option):

@@ -1,13 +1,13 @@
 """A search's options in typed groups. Each field has the name of its setting, and holds the parsed value.
 
 A value comes from the user, or else from the defaults of the program's task, or else from the default written here.
+Most groups are named tuples, because declaring a dataclass adds a millisecond to the start of every search.
 """
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from gpublast.options.runtime import RuntimeOptions, runtime_options
 from gpublast.options.settings import SUBJECT_FILTERS, Settings, parsed_values
@@ -19,6 +19,8 @@ _Group = TypeVar("_Group")
 
 @dataclass(frozen=True)
 class QueryOptions:
+    """Which letters and strands of a query are searched, and how they are masked."""
+
     query_loc: range | None = None  # the letters that are searched, counting from 0
     strand: str = "both"
     query_gencode: int = 1
@@ -33,8 +35,9 @@ class QueryOptions:
         return self.query_loc.start if self.query_loc else 0
 
 
-@dataclass(frozen=True)
-class SubjectOptions:
+class SubjectOptions(NamedTuple):
+    """Which subjects are searched, and the database size that E-values assume."""
+
     subject: str | Path | None = None
     subject_loc: range | None = None  # the letters that are searched, counting from 0
     db_gencode: int = 1
@@ -50,8 +53,9 @@ class SubjectOptions:
         return self.subject_loc.start if self.subject_loc else 0
 
 
-@dataclass(frozen=True)
-class ScoringOptions:
+class ScoringOptions(NamedTuple):
+    """How an alignment is scored, and how its E-value is computed."""
+
     matrix: str = "BLOSUM62"
     reward: int = 0
     penalty: int = 0
@@ -63,8 +67,9 @@ class ScoringOptions:
     max_intron_length: int = 0  # 0 stands for the usual length
 
 
-@dataclass(frozen=True)
-class SeedingOptions:
+class SeedingOptions(NamedTuple):
+    """How word hits are found."""
+
     fast: bool = False
     exhaustive: bool = False
     word_size: int = 3
@@ -74,9 +79,8 @@ class SeedingOptions:
     template_length: int = 0  # 0 stands for contiguous words
 
 
-@dataclass(frozen=True)
-class ExtensionOptions:
-    """The X-drops and the trigger are in bits."""
+class ExtensionOptions(NamedTuple):
+    """How word hits are extended. The X-drops and the trigger are in bits."""
 
     xdrop_ungap: float = 7.0
     xdrop_gap: float = 15.0
@@ -87,6 +91,8 @@ class ExtensionOptions:
 
 @dataclass(frozen=True)
 class HitSavingOptions:
+    """Which HSPs and subjects are kept."""
+
     evalue: float = 10.0
     max_targets: int = DEFAULT_TARGETS  # it follows `num_descriptions` and `num_alignments` if those are given
     top: float | None = None
@@ -99,8 +105,9 @@ class HitSavingOptions:
     subject_besthit: bool = False
 
 
-@dataclass(frozen=True)
-class PsiOptions:
+class PsiOptions(NamedTuple):
+    """How PSI-BLAST iterates, where it starts, and which PSSMs it saves."""
+
     num_iterations: int = 1  # 0 stands for as many as it takes to converge
     inclusion_ethresh: float = 0.002
     pseudocount: int = 0
@@ -114,9 +121,8 @@ class PsiOptions:
     save_each_pssm: bool = False
 
 
-@dataclass(frozen=True)
-class ReportOptions:
-    """Each format has defaults of its own for the numbers that are None."""
+class ReportOptions(NamedTuple):
+    """How much a report shows. Each format has defaults of its own for the numbers that are None."""
 
     num_descriptions: int | None = None
     num_alignments: int | None = None
@@ -125,8 +131,9 @@ class ReportOptions:
     parse_deflines: bool = False
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
+    """All the options of one search."""
+
     settings: Settings  # as the user gave them, for reports and journals that repeat them
     query: QueryOptions
     subjects: SubjectOptions
@@ -179,5 +186,4 @@ def _hit_saving(values: Mapping[str, Any]) -> HitSavingOptions:
 
 
 def _group(kind: type[_Group], values: Mapping[str, Any]) -> _Group:
-    names = (field.name for field in dataclasses.fields(kind))  # type: ignore[arg-type]
-    return kind(**{name: values[name] for name in names if name in values})
+    return kind(**{name: values[name] for name in kind.__annotations__ if name in values})

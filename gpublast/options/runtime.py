@@ -10,6 +10,8 @@ from gpublast.options.values import read_backend, read_devices
 
 @dataclass(frozen=True)
 class RuntimeOptions:
+    """The threads, memory, devices and cluster that a job may use."""
+
     threads: int | None = None  # None stands for all the cores that this process may use
     max_memory: int | None = None  # in bytes; None stands for the usual share of what this process may use
     backend: str = "cpu"

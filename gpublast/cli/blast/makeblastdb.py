@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 import sys
 import time
 from pathlib import Path
@@ -9,19 +10,22 @@ from typing import Annotated, Any, TextIO
 
 from gpublast.cli.commands.formatdb import build_database
 from gpublast.cli.commands.info import describe, index_facts
-from gpublast.cli.options import MetadataPrefix, Option
+from gpublast.cli.options import REQUIRED, MetadataPrefix, Option
 from gpublast.db.hdf5.manifest import folder_of
 from gpublast.errors import GpublastError, SettingError
 from gpublast.options.values import parse_size
 from gpublast.output import open_output, target_of
+from gpublast.remote.urls import as_url
 
-_NO_RESULT = "Accepted for BLAST+'s sake; it changes no result"
+_NO_RESULT = "BLAST+ has this flag. Here it changes no result"
 
 
 def makeblastdb(
     logfile: Annotated[Path | None, Option(help="Write the summary here, and not to standard output.")] = None,
-    hash_index: Annotated[bool, Option("--hash-index", help=f"{_NO_RESULT}, only which markers are left.")] = False,
-    blastdb_version: Annotated[int, Option(help=f"{_NO_RESULT}, only which markers are left.")] = 5,
+    hash_index: Annotated[
+        bool, Option("--hash-index", help=f"{_NO_RESULT}, only which marker files are written.")
+    ] = False,
+    blastdb_version: Annotated[int, Option(help=f"{_NO_RESULT}, only which marker files are written.")] = 5,
     max_file_sz: Annotated[str, Option(help=f"{_NO_RESULT}.")] = "3GB",
     metadata_output_prefix: MetadataPrefix = None,
     **options: Any,
@@ -36,10 +40,12 @@ def makeblastdb(
         raise SettingError(f"`blastdb_version` must be 4 or 5, not {blastdb_version}")
     if (size := parse_size(max_file_sz, kilo=1000)) is None:
         raise SettingError(f"`max_file_sz` must look like 1GB, not {max_file_sz!r}")
-    name, kind = Path(options["out"]), options["type"]
+    name = Path(options["out"])
+    kind = options["type"]
     if logfile:
         target_of(logfile, "logfile", map(Path, filter(None, [*options["inputs"], options["taxid_map"]])))
-    molecule, path = "Protein" if kind == "protein" else "Nucleotide", os.path.abspath(name)
+    molecule = "Protein" if kind == "protein" else "Nucleotide"
+    path = os.path.abspath(name)
     lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
     ignored: list[str] = []
 
@@ -73,6 +79,28 @@ def makeblastdb(
         print(*lines, *ignored, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
     if database.indexes:
         logging.getLogger("gpublast").info(describe(index_facts(database)))
+
+
+def with_blast_inputs(values: dict[str, Any]) -> dict[str, Any]:
+    """Read -dbtype, and -in, which may name several files. The default name and title of the database follow -in."""
+    if values["type"] not in ("prot", "nucl", "protein", "dna"):
+        raise SettingError("-dbtype must be prot or nucl")
+    given = " ".join(values["inputs"])
+    try:
+        inputs = [given] if os.path.exists(given) else shlex.split(given)
+    except ValueError:
+        inputs = [given]
+    values = values | {"type": "protein" if values["type"].startswith("prot") else "dna", "inputs": inputs}
+    if any(map(as_url, inputs)):  # neither a name nor a title is made of what may hold a password
+        return values
+    is_database = values["input_type"] == "blastdb"
+    if not is_database and not any(map(os.path.exists, inputs)):  # one missing file, whose name may have spaces
+        values["inputs"] = inputs = [given]
+    if values["out"] is REQUIRED and len(inputs) == 1 and inputs != ["-"]:
+        values["out"] = inputs[0]
+    if values["title"] is None and not is_database:
+        values["title"] = given
+    return values
 
 
 def _id_of(number: int, title: bytes, parses: bool) -> str:

@@ -1,0 +1,52 @@
+"""The help of BLAST+'s commands, laid out as BLAST+ does it, because some pipelines read it."""
+
+import textwrap
+
+from gpublast.blast.programs.registry import PROGRAMS
+from gpublast.cli.blast import identity
+from gpublast.cli.blast.spellings import Flag, Spelling, shown_flags
+from gpublast.cli.options import REQUIRED
+
+
+def short_help(spelling: Spelling) -> str:
+    return "\n".join([*_opening(spelling), "Use '-help' to print detailed descriptions of command line arguments"])
+
+
+def long_help(spelling: Spelling) -> str:
+    lines = [*_opening(spelling), "ARGUMENTS"]
+    for name, flag in _in_order(spelling):
+        if flag.heading and f" *** {flag.heading}" not in lines:
+            lines += ["", f" *** {flag.heading}"]
+        text = _explanation(spelling, name, flag)
+        lines.append(textwrap.fill(text, 100, initial_indent=f"  {flag.spelling:20} ", subsequent_indent=" " * 23))
+    return "\n".join(lines)
+
+
+def _in_order(spelling: Spelling) -> list[tuple[str, Flag]]:
+    """The flags that have no heading come first."""
+    return sorted(shown_flags(spelling).items(), key=lambda item: item[1].heading is not None)
+
+
+def _opening(spelling: Spelling) -> list[str]:
+    flags = (flag.spelling + "\xa0value" * flag.words for _, flag in _in_order(spelling))
+    usage = " ".join([spelling.name, *(f"[{flag}]" for flag in ("-h", "-help", *flags, "-version"))])
+    usage = textwrap.fill(usage, 78, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+    return ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {identity.description(spelling.name)}", ""]
+
+
+def _explanation(spelling: Spelling, name: str, flag: Flag) -> str:
+    """Return our own command's help for the flag, unless this spelling has other values or defaults."""
+    if name == "task":
+        tasks = PROGRAMS[spelling.name].task_names
+        return f"The task, which is a set of defaults: {', '.join(tasks)}. Default: {tasks[0]}."
+    if name == "type":
+        return "The type of the sequences: prot or nucl."
+    text = flag.help
+    if name == "threads" and spelling.name in PROGRAMS:
+        text = "Run on N threads."
+    if name == "input_type":
+        text = "The type of the input: fasta or blastdb."
+    default = spelling.defaults.get(name, flag.default)
+    if not default or default is REQUIRED:
+        return text
+    return f"{text} Default: {default}."
