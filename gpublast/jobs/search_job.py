@@ -140,7 +140,7 @@ class SearchJob:
     def progress(self) -> tuple[float, float | None]:
         """Return the query letters that are done, and their total if it can be counted. Any thread may ask."""
         share = self._queries.share()
-        return self._queries.skipped + self.engine.checkpoint.progress(), None if share is None else len(share)
+        return self._queries.skipped + self.engine.progress.positions(), None if share is None else len(share)
 
     def stats(self) -> dict[str, Any]:
         """Return the time and the survivors of each stage so far."""
