@@ -73,7 +73,7 @@ class Plan:
 
     @property
     def whole(self) -> FrameGroup:
-        """The contexts of one query, and the subjects of one database sequence."""
+        """The number of contexts in one query, and of subjects in one database sequence."""
         return FrameGroup(len(self.strands), len(FRAMES) if self.program.translates_subjects else 1)
 
     @property

@@ -28,7 +28,7 @@ _STOPPING_SECONDS = 1.5
 
 
 class _Messages(logging.Handler):
-    """Some pipelines take any word on BLAST+'s standard error for a failure, so its spellings say only what it says."""
+    """Print warnings. BLAST+'s spellings give only BLAST+'s own, since some pipelines take any other for a failure."""
 
     def __init__(self, arguments: list[str]) -> None:
         super().__init__()
@@ -101,7 +101,7 @@ def _failed(code: int, message: str) -> int:
 
 
 def _stop_in_time(signals: int) -> None:
-    """Python handles a signal only between kernels, and some run long. No output is whole until it is renamed."""
+    """Exit soon after a signal, even inside a long kernel. This is safe, as no output is whole until it is renamed."""
     number = os.read(signals, 1)[0]
     while number not in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         number = os.read(signals, 1)[0]
@@ -110,7 +110,7 @@ def _stop_in_time(signals: int) -> None:
 
 
 def _repeat_lost_signal(ignored: Any) -> None:
-    """Python drops what a signal's handler raises inside a finaliser, so the signal is sent again once that is over."""
+    """Send a signal again if its handler ran inside a finaliser, where Python drops the exception that it raises."""
     error = ignored.exc_value
     if isinstance(error, KeyboardInterrupt):
         number: int = signal.SIGINT
@@ -123,7 +123,7 @@ def _repeat_lost_signal(ignored: Any) -> None:
 
 
 def _stand_in_for_closed_streams() -> None:
-    """Otherwise the next file that is opened would take the stream's place, and warnings would land in the results.
+    """Open /dev/null for each closed standard stream, or the next file to be opened would take the stream's place.
 
     Standard input and output are opened the wrong way round, so that using them is an error.
     """

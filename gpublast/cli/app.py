@@ -35,7 +35,7 @@ def _with_hint(message: str, arguments: list[str]) -> str:
 
 
 def make_app(wanted: str = "") -> typer.Typer:
-    """If `wanted` is a command, the others are left out, since each takes time to declare."""
+    """Declare our commands to typer. If `wanted` is one of them, the others are left out to save time."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(invoke_without_command=True, context_settings={"help_option_names": ["--help", "-h", "-help"]})(_top)
     for name in [wanted] if wanted in _COMMANDS else _COMMANDS:

@@ -12,12 +12,13 @@ from gpublast.cli.plain_help import PlainHelp
 
 
 def declare(app: typer.Typer, command: Callable[..., Any]) -> None:
-    """Typer is given a copy of the signature, with its own classes for those of `options`."""
+    """Add a command to the app. Typer gets a copy of its signature, with typer's Option and Argument for ours."""
     parameters = []
     for parameter in inspect.signature(command).parameters.values():
         kind, ours = get_args(parameter.annotation)
         make: Callable[..., Any] = typer.Argument if isinstance(ours, Argument) else typer.Option
-        parameters.append(parameter.replace(annotation=Annotated[kind, make(*ours.flags, **ours.keywords)]))
+        usual = {"metavar": "N"} if kind in (int, int | None) else {}
+        parameters.append(parameter.replace(annotation=Annotated[kind, make(*ours.flags, **usual | ours.keywords)]))
 
     @functools.wraps(command)
     def run(**values: Any) -> Any:

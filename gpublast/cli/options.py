@@ -11,12 +11,12 @@ from gpublast.options.settings import Settings
 
 REQUIRED = inspect.Parameter.empty  # the default of an option that must be given
 SEQUENCES = "FASTA or FASTQ, compressed or not; - is standard input."
-THREADS = "Threads to run on. The default is all the cores that this process may use."
+THREADS = "Run on N threads. The default is all the cores that this process may use."
 _HELP = {field.name: field.metadata["help"] for field in dataclasses.fields(Settings)}
 
 
 class Option:
-    """What typer's class of this name will be given. BLAST+'s spellings need no typer, which is slow to import."""
+    """The arguments for typer's class of this name. BLAST+'s spellings read them without the slow import of typer."""
 
     def __init__(self, *flags: str, **keywords: Any) -> None:
         self.flags = flags
@@ -28,13 +28,17 @@ class Argument(Option):
 
 
 DatabaseName = Annotated[Path, Argument(metavar="DB", help="The database's name.")]
-DatabaseType = Annotated[str | None, Option(help="protein, dna or text, if databases share the name.")]
+DatabaseType = Annotated[
+    str | None, Option(help="The database's type, if several share the name: protein, dna or text.")
+]
 Indexed = Annotated[str, Option(help="A database with an FM-index, or a FASTA file or URL to index on the fly.")]
 Patterns = Annotated[Path, Option(help="FASTA, FASTQ or one pattern a line, compressed or not; - is standard input.")]
 BothStrands = Annotated[bool, Option("--both-strands", help="Look for each DNA sequence's reverse complement too.")]
 Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Resume = Annotated[bool, Option("--resume", help="Refuse another job's journal, and keep a finished --out.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on from the journal, and refuse another job's. A finished --out is kept.")
+]
 Journal = Annotated[Path | None, Option(help="Keep the journal in this folder, and not beside --out.")]
 Verbose = Annotated[bool, Option("--verbose", help="Log the progress, the rate and the time left.")]
 Threads = Annotated[int | None, Option(help=THREADS)]
@@ -51,14 +55,14 @@ def flag_of(name: str) -> str:
 
 
 def distinct_inputs(**inputs: Path | str) -> list[Path]:
-    """The inputs as paths, of which only one may be standard input."""
+    """Return the inputs as paths. Only one of them may be standard input."""
     if len(piped := [name for name, path in inputs.items() if str(path) == "-"]) > 1:
         raise SettingError(f"`{piped[0]}` and `{piped[1]}` cannot both be standard input")
     return list(map(Path, inputs.values()))
 
 
 def same_place(one: Path, other: Path) -> bool:
-    """Whether two outputs would overwrite each other. A terminal or /dev/null can take both."""
+    """Say whether two outputs would overwrite each other. A terminal or /dev/null can take both."""
     return one.resolve() == other.resolve() and not one.is_char_device()
 
 

@@ -12,7 +12,8 @@ class PlainHelp(TyperCommand):
             if not (record := parameter.get_help_record(ctx)):
                 continue
             if parameter.param_type_name == "argument":
-                heading, record = "Arguments", (record[0].split()[0], record[1])  # without its Python type
+                heading = "Arguments"
+                record = record[0].split()[0], record[1]  # without its Python type
             else:
                 heading = getattr(parameter, "rich_help_panel", None) or "Options"
             sections.setdefault(heading, []).append(record)

@@ -24,46 +24,47 @@ class SeedingKernels(Protocol):
     """A batch of proteins, made ready for seeding. Many threads may call it at once."""
 
     def scan(self, subjects: Sequences) -> Rows:
-        """Stretches of diagonals that hold every ungapped hit, as kernels.common.stretches has them."""
+        """Return stretches of diagonals that hold every ungapped hit, as kernels.common.stretches has them."""
 
     def replay(self, stretches: Rows, subjects: Sequences) -> Rows:
-        """The ungapped hits in those stretches, in any order."""
+        """Return the ungapped hits in those stretches, in any order."""
 
 
 class GappedScorer(Protocol):
-    """The same for score-only gapped extension."""
+    """A batch of queries, made ready for score-only gapped extension."""
 
     def score(self, seeds: Rows, subjects: Sequences) -> tuple[Array, int]:
-        """The hits that reach their cutoff, and the extensions made. Each pair's hits are in the order of its seeds."""
+        """Return the HSPs that reach their cutoff, each pair's in its seeds' order, and the extensions made."""
 
 
 class WordSeeder(Protocol):
-    """The same for exact DNA words."""
+    """A batch of DNA queries, made ready for finding exact words."""
 
     def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
-        """Up to so many word hits in any order, as kernels.common.words packs them, and how many there are."""
+        """Return the word hits that fit, in any order, as kernels.common.words packs them, and their full count."""
 
     def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
-        """The ungapped hits in any order, as kernels.common.word_replay gives them."""
+        """Return the ungapped hits in any order, as kernels.common.word_replay gives them."""
 
 
 class PairScorer(Protocol):
-    """The same for Smith-Waterman scores, which are exact at any size."""
+    """A batch of proteins, made ready for Smith-Waterman scores, which are exact at any size."""
 
     def all_pairs(self, subjects: Sequences) -> Array:
-        """int32 [context, subject]"""
+        """Return the score of every pair, as int32 [context, subject]."""
 
 
 def on_host(seeds: Rows) -> Array:
-    """Ungapped hits as HSP records, wherever they are."""
+    """Return ungapped hits as HSP records, copying them from a device if need be."""
     return seeds if isinstance(seeds, np.ndarray) else as_hsps(seeds.fetch())
 
 
 class _EitherSide:
-    """Each side's object is made when it is first called. A device's methods take the unit's seat first."""
+    """A kernel object for the host and one for a device, each made on first use. A device's methods take a seat."""
 
     def __init__(self, for_host: Callable[[], Any], for_device: Callable[[], Any]) -> None:
-        self._for_host, self._for_device = Shared(for_host), Shared(for_device)
+        self._for_host = Shared(for_host)
+        self._for_device = Shared(for_device)
 
     def __getattr__(self, name: str) -> Any:
         if seat := running.seat:
@@ -72,7 +73,7 @@ class _EitherSide:
 
 
 def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any]) -> _Kernels:
-    """`for_device` should import its own module, since that imports numba, which takes longer than a short search."""
+    """Join a host's and a device's kernels. `for_device` should import its own module, since that imports numba."""
     return cast(_Kernels, _EitherSide(for_host, for_device))
 
 
@@ -104,7 +105,7 @@ def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Arr
 
 
 def pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
-    """With the costs of opening a gap and of each of its letters."""
+    """Make a scorer with these costs of opening a gap and of each of its letters."""
 
     def for_host() -> PairScorer:
         from gpublast.kernels.cpu.smith_waterman import pair_scores  # few searches need it
@@ -121,7 +122,9 @@ def pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
 
 class _CpuSeeder:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
-        self._profile, self._seeding, costs = profile, seeding, scan_costs(profile, seeding)
+        self._profile = profile
+        self._seeding = seeding
+        costs = scan_costs(profile, seeding)
         if costs.words < costs.gapless:
             from gpublast.kernels.cpu.seed_protein.neighbour_scan import WordScanner
 
@@ -138,7 +141,9 @@ class _CpuSeeder:
 
 class _CpuWordSeeder:
     def __init__(self, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> None:
-        self._table, self._rule, self._contexts = table, rule, (profile, cutoffs, xdrops)
+        self._table = table
+        self._rule = rule
+        self._contexts = (profile, cutoffs, xdrops)
 
     def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
         return word_scan.scan(self._table, self._rule, subjects, samples, most)

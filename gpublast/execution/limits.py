@@ -9,8 +9,10 @@ from pathlib import Path
 
 from gpublast.options.settings import Settings
 
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+_TRIM_THRESHOLD = -1
+_MMAP_THRESHOLD = -3
 _USUAL_SHARE = 0.8  # the rest is for the page cache, and for whatever started this process
 
 
@@ -24,24 +26,24 @@ def allowed_cores() -> int:
 
 
 def thread_count(threads: int | None) -> int:
-    """The setting, checked, or else all the cores allowed."""
+    """Check the `threads` setting and return it, or else the number of cores that this process may use."""
     return Settings(threads=threads).threads or allowed_cores()
 
 
 def allowed_memory() -> int:
-    """In bytes."""
+    """Return the bytes of memory that this process may use."""
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
     limits = (limit for folder in _groups("memory") for name in names for limit in _numbers(folder / name))
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *limits])
 
 
 def usual_memory() -> int:
-    """What a command keeps to unless it is given a limit."""
+    """Return the bytes that a command keeps to unless it is given a limit."""
     return int(allowed_memory() * _USUAL_SHARE)
 
 
 def keep_freed_memory() -> None:
-    """glibc would hand each work unit's arrays back to the system, and have them zeroed again for the next."""
+    """Stop glibc from handing each work unit's arrays back to the system, which would zero them for the next."""
     with contextlib.suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 1 << 25)
@@ -49,7 +51,7 @@ def keep_freed_memory() -> None:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's groups and of those above them, in version 1 or 2."""
+    """Yield the folders of this process's control groups and of those above them, in version 1 or 2."""
     with contextlib.suppress(OSError, ValueError):
         for _, controllers, path in (line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()):
             if not controllers or controller in controllers.split(","):
@@ -58,7 +60,7 @@ def _groups(controller: str) -> Iterator[Path]:
 
 
 def _numbers(*files: Path) -> list[int]:
-    """None where a file is missing or sets no limit."""
+    """Read the numbers in these files. There are none if a file is missing or sets no limit."""
     try:
         return [int(word) for file in files for word in file.read_text().split()]
     except (OSError, ValueError):

@@ -15,7 +15,8 @@ class Shared(Generic[_Value]):
     """
 
     def __init__(self, make: Callable[..., _Value], *arguments: Any) -> None:
-        self.recipe, self._lock = (make, *arguments), threading.Lock()
+        self.recipe = (make, *arguments)
+        self._lock = threading.Lock()
         self._made: list[_Value] = []
         self.sent: Any = None  # a cluster's name for it
 

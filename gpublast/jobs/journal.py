@@ -38,10 +38,11 @@ _log = logging.getLogger("gpublast")
 
 class _Draft:
     def __init__(self, file: BinaryIO) -> None:
-        self.file, self.digest = file, xxhash.xxh3_64()
+        self.file = file
+        self.digest = xxhash.xxh3_64()
 
     def keep(self, size: int) -> str:
-        """Drop all after so many bytes, and return the checksum of those."""
+        """Drop everything after the given number of bytes, and return the checksum of what is left."""
         self.digest.reset()
         self.file.seek(0)
         while block := self.file.read(min(size - self.file.tell(), 1 << 22)):
@@ -51,7 +52,7 @@ class _Draft:
 
 
 class _Appender(io.RawIOBase):
-    """Closing it, which ends a compressed stream over it, leaves the draft open."""
+    """A stream onto the draft. Closing it ends a compressed stream over it, but leaves the draft open."""
 
     def __init__(self, draft: _Draft) -> None:
         self._draft = draft
@@ -67,7 +68,10 @@ class _Appender(io.RawIOBase):
 
 class Journal:
     def __init__(self, folder: Path, file: BinaryIO, suffix: str, identity: Callable[[], Identity] | None) -> None:
-        self._folder, self._draft, self._suffix, self._identity = folder, _Draft(file), suffix, identity
+        self._folder = folder
+        self._draft = _Draft(file)
+        self._suffix = suffix
+        self._identity = identity
         self._text: TextIO | None = None
         self._due = time.monotonic() + _LEAST_SECONDS
         self.saved: State | None = None  # what the job gave to the checkpoint that it now resumes from
@@ -78,10 +82,11 @@ class Journal:
         self._text.write(text)
 
     def checkpoint(self, state: Callable[[], State]) -> None:
-        """Call it often, whenever `state` and all that has been written belong together. Most calls do nothing."""
+        """Save the state, if a save is due. Call this whenever `state` and the text written so far belong together."""
         if not self._identity or time.monotonic() < self._due:
             return
-        identity, start = self._identity(), time.monotonic()
+        identity = self._identity()
+        start = time.monotonic()
         self._flush()
         facts = json.dumps([identity, self._draft.file.tell(), self._draft.digest.hexdigest()])
         with (self._folder / _NEW_STATE).open("wb") as file:
@@ -93,13 +98,14 @@ class Journal:
         self._due = time.monotonic() + max(_LEAST_SECONDS, _SECONDS_FOR_EACH_SPENT * (time.monotonic() - start))
 
     def _flush(self) -> None:
-        text, self._text = self._text, None
+        text = self._text
+        self._text = None
         if text:
             text.close()
         os.fsync(self._draft.file.fileno())
 
     def _resume(self, is_asked_for: bool) -> None:
-        """Go on from a journal of the same job. That of another job is an error if resuming was asked for."""
+        """Go on from a journal of the same job. Another job's journal is an error if resuming was asked for."""
         assert self._identity
         try:
             with np.load(self._folder / _STATE) as stored:
@@ -108,7 +114,9 @@ class Journal:
         except FileNotFoundError:
             return
         except (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
-            identity, size, checksum = self._identity(), 0, None
+            identity = self._identity()
+            size = 0
+            checksum = None
         if name := difference(identity, self._identity()):
             if is_asked_for:
                 raise _Refusal(f"{self._folder} is of a job that differs in {name}; leave out `resume` to start afresh")
@@ -128,7 +136,7 @@ class _Refusal(SettingError):
 
 
 def can_journal(path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> TypeGuard[Path]:
-    """Whether the output is a file. If it is a stream, asking for a journal is an error."""
+    """Say whether the output is a file. If it is a stream, asking for a journal is an error."""
     if path is not None and target_of(path, "out", inputs) is not None:
         return True
     if resume or place:
@@ -137,7 +145,7 @@ def can_journal(path: Path | None, inputs: Iterable[Path], resume: bool, place: 
 
 
 def has_journal(path: Path, place: Path | None) -> bool:
-    """Whether an earlier run that wrote this output has left work to go on from."""
+    """Say whether an earlier run that wrote this output has left work to go on from."""
     return (_folder_for(path, place) / _STATE).exists()
 
 
@@ -155,12 +163,13 @@ def journalled(
     finisher: Callable[[TextIO], Finisher] | None = None,
     has_side_files: bool = False,
 ) -> Iterator[Journal]:
-    """For an output that `can_journal` has accepted. The journal lies beside it, or else in `place`.
+    """Open the journal of an output that `can_journal` has accepted. It lies beside the output, or in `place`.
 
     With no `identity`, the job cannot be resumed. That is called only once it is needed, and then often. A job that
     `has_side_files` is never taken for finished, since the output's receipt does not cover those.
     """
-    target, suffix = path.resolve(), path.suffix
+    target = path.resolve()
+    suffix = path.suffix
     folder = _folder_for(path, place)
     if place:
         place.mkdir(parents=True, exist_ok=True)
@@ -207,7 +216,7 @@ def _locked(folder: Path) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def _naming(target: Path, folder: Path | None) -> Iterator[None]:
-    """An error names the output, and not a journal that the user did not ask for."""
+    """Make an error name the output, and not a journal that the user did not ask for."""
     try:
         yield
     except OSError as error:
@@ -257,7 +266,7 @@ def _receipt(target: Path, identity: Identity) -> bytes:
 
 
 def _leave_receipt(target: Path, identity: Identity) -> None:
-    """Where files have no extended attributes, a finished job is simply done again."""
+    """Mark the output as finished. Where files have no extended attributes, a finished job is done again."""
     with contextlib.suppress(OSError, AttributeError):
         os.setxattr(target, _RECEIPT, _receipt(target, identity))
 

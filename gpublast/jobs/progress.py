@@ -12,19 +12,22 @@ from gpublast.errors import GpublastError
 
 Poll = Callable[[], tuple[float, float | None]]  # the work that is done, and all of it if that is known
 
-_BAR_AFTER_SECONDS, _BAR_EVERY_SECONDS = 1.0, 0.25
-_FIRST_LINE_SECONDS, _LINE_EVERY_SECONDS = 2.0, 60.0
+_BAR_AFTER_SECONDS = 1.0
+_BAR_EVERY_SECONDS = 0.25
+_FIRST_LINE_SECONDS = 2.0
+_LINE_EVERY_SECONDS = 60.0
 _log = logging.getLogger("gpublast")
 
 
 @contextlib.contextmanager
 def showing_progress(poll: Poll, unit: str, is_verbose: bool, writes_stdout: bool) -> Iterator[None]:
-    """`poll` is called from another thread. There is no bar on a terminal that shows the results."""
+    """Show the progress that `poll` gives, from another thread. No bar goes on a terminal that shows the results."""
     has_bar = sys.stderr.isatty() and not (writes_stdout and sys.stdout.isatty())
     if not (has_bar or is_verbose):
         yield
         return
-    gauge, stop = _Gauge(poll, unit), threading.Event()
+    gauge = _Gauge(poll, unit)
+    stop = threading.Event()
     thread = threading.Thread(target=_watch, args=(_bar if has_bar else _lines, gauge, stop), daemon=True)
     thread.start()
     try:
@@ -38,14 +41,17 @@ def showing_progress(poll: Poll, unit: str, is_verbose: bool, writes_stdout: boo
 
 class _Gauge:
     def __init__(self, poll: Poll, unit: str) -> None:
-        self._poll, self._unit, self.started = poll, unit, time.monotonic()
+        self._poll = poll
+        self._unit = unit
+        self.started = time.monotonic()
         self._first: tuple[float, float] | None = None  # work that a resumed job began with has no part in the rate
         self._done = 0.0
 
     def read(self) -> tuple[float | None, str]:
-        """The share that is done, and words for the rate and the time left."""
+        """Return the fraction that is done, and words for the rate and the time left."""
         done, total = self._poll()
-        self._done, now = max(self._done, done), time.monotonic()
+        self._done = max(self._done, done)
+        now = time.monotonic()
         self._first = self._first or ((now, done) if done else None)
         words = [f"{self._done:,.0f}{f' of {total:,.0f}' if total else ''} {self._unit}"]
         if self._first and self._done > self._first[1]:
@@ -61,7 +67,7 @@ def _watch(show: Callable[[_Gauge, threading.Event], None], gauge: _Gauge, stop:
 
 
 def _lines(gauge: _Gauge, stop: threading.Event) -> None:
-    """Often at first, and then once a minute."""
+    """Log the progress often at first, and then once a minute."""
     if stop.wait(_FIRST_LINE_SECONDS / 2):
         return
     gauge.read()

@@ -30,7 +30,7 @@ class Reporting:
     form: str  # the format, and any name of the database that it prints
 
     def write(self, file: TextIO, is_begun: bool = False) -> None:
-        """If some results have been taken already, the report is of the rest."""
+        """Write the report to a stream. `is_begun` says that some results have been taken, and are left out."""
         last = self._finisher(file)
         self._emit(last.write, file.flush, is_begun)
         last.close()
@@ -60,11 +60,15 @@ class Reporting:
 
     def _emit(self, write: Callable[[str], object], flush: Callable[[], None], is_begun: bool = False) -> None:
         """A report starts with its first query and ends with its last, whichever shard or run has them."""
-        tally, mark, first, has_rounds = self.run.tally, self.run.checkpoint, 0, False
+        tally = self.run.tally
+        mark = self.run.checkpoint
+        first = 0
+        has_rounds = False
         for found in self.rounds():
             with tally.timing("write"):
                 first = found.numbers.start if is_begun and not has_rounds else first
-                is_first, has_rounds = not has_rounds and found.numbers.start == first, True
+                is_first = not has_rounds and found.numbers.start == first
+                has_rounds = True
                 write(self.writer.start() if is_first else "")
                 for text in self.writer.text(found, is_first):
                     write(text)

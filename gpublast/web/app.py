@@ -33,7 +33,8 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "json
 
 
 def make_app(databases: dict[str, Database], jobs: Jobs, access: Access) -> ASGIApp:
-    api, static = _Api(databases, jobs), resources.files("gpublast.web") / "static"
+    api = _Api(databases, jobs)
+    static = resources.files("gpublast.web") / "static"
     files = {name: (static / name).read_text("utf-8") for name in ("index.html", "page.css", "page.js")}
     files |= {name: asset(name) for name in ("report.css", "report.js")}
     routes = [
@@ -62,23 +63,26 @@ def _answer_error(_: Request, error: Exception) -> Response:
 
 
 class _Api:
-    """Starlette runs the methods that are not async on threads of its own."""
+    """The handlers of the JSON API. Starlette runs those that are not async on threads of its own."""
 
     def __init__(self, databases: dict[str, Database], jobs: Jobs) -> None:
-        self._databases, self._jobs = databases, jobs
+        self._databases = databases
+        self._jobs = jobs
 
     def about(self, _: Request) -> Response:
         facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits)}
         return as_json(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
 
     def record(self, request: Request) -> Response:
-        database, number = self._databases.get(request.path_params["database"]), request.path_params["number"]
+        database = self._databases.get(request.path_params["database"])
+        number = request.path_params["number"]
         if database is None or number >= store_of(database).manifest.sequences:
             raise Refusal("there is no such record", status=404)
         return StreamingResponse(shelf.record(database, number), media_type="text/plain")
 
     async def submit(self, request: Request) -> Response:
-        wait, body = _wait_of(request), await self._body(request)
+        wait = _wait_of(request)
+        body = await self._body(request)
         job = await run_in_threadpool(lambda: self._jobs.submit(form.read_order(body, self._databases)))
         return await self._described(job, wait, 201)
 
@@ -86,7 +90,8 @@ class _Api:
         return await self._described(self._job(request), _wait_of(request))
 
     async def drop(self, request: Request) -> Response:
-        job, wait = self._job(request), _wait_of(request)
+        job = self._job(request)
+        wait = _wait_of(request)
         self._jobs.drop(job)
         return await self._described(job, wait)
 
@@ -94,8 +99,9 @@ class _Api:
         return Response(self._job(request).order.query, headers=_attachment("query.fa"), media_type="text/plain")
 
     def results(self, request: Request) -> Response:
-        """The report is made whole first, so that an error cannot end up inside a download."""
-        job, outfmt = self._job(request), request.query_params.get("outfmt", "6")
+        """Send a job's report. It is made whole first, so that an error cannot end up inside a download."""
+        job = self._job(request)
+        outfmt = request.query_params.get("outfmt", "6")
         if job.state != "done":
             raise Refusal(f"this job has no results: its state is {job.state}", status=409)
         with contextlib.ExitStack() as stack:
@@ -117,7 +123,8 @@ class _Api:
         return as_json(self._jobs.describe(job), status)
 
     async def _body(self, request: Request) -> bytes:
-        limit, body = self._jobs.limits.upload, bytearray()
+        limit = self._jobs.limits.upload
+        body = bytearray()
         async for block in request.stream():
             body += block
             if len(body) > limit:

@@ -23,7 +23,7 @@ _EXAMPLES = {"protein": ("queries.fa", "proteins.fa"), "dna": ("reads.fastq", "g
 
 
 def open_shelf(names: list[str]) -> dict[str, Database]:
-    """An id is the last part of the name, with the type and then a number after it if it is taken."""
+    """Open the databases. Each one's id is the last part of its name, with its type and a number added if need be."""
     shelf: dict[str, Database] = {}
     for database in (database for name in dict.fromkeys(names) for database in _opened(name)):
         stem = os.path.basename(database.name.rstrip("/")) or "database"
@@ -34,7 +34,7 @@ def open_shelf(names: list[str]) -> dict[str, Database]:
 
 
 def _opened(name: str) -> Iterator[Database]:
-    """Both, if a protein and a DNA database share the name."""
+    """Yield the database of this name, or both if a protein and a DNA database share it."""
     kinds = [] if as_url(name) else [kind for kind in locate(name) if kind != TEXT.name]
     for kind in kinds or [None]:
         database = open_database(path_or_url(name), kind)
@@ -56,7 +56,7 @@ def warm_up(shelf: dict[str, Database], settings: Settings) -> None:
 
 
 def record(database: Database, number: int) -> Iterator[str]:
-    """As FASTA, in pieces, since it may be a chromosome."""
+    """Yield a record as FASTA, a piece at a time, since it may be a chromosome."""
     store = store_of(database)
     yield f">{store.titles(np.array([number]))[0]}\n"
     for first in itertools.count(0, _LETTERS_AT_ONCE):

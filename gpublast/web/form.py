@@ -78,11 +78,12 @@ _LONGEST_VALUE = 10_000
 
 
 class Refusal(GpublastError):
-    """It names the field at fault: "query", "database", or a setting."""
+    """An error for the client. It names the field at fault: "query", "database", or a setting."""
 
     def __init__(self, message: str, field: str | None = None, status: int = 400) -> None:
         super().__init__(message)
-        self.field, self.status = field, status
+        self.field = field
+        self.status = status
 
     def facts(self) -> dict[str, str | None]:
         return {"message": str(self), "field": self.field}
@@ -95,7 +96,7 @@ class Order(NamedTuple):
     settings: dict[str, Any]
 
     def command(self, program: str) -> str:
-        """The command line that makes the same report, given the query as a file."""
+        """Return the command line that makes the same report, given the query as a file."""
         words = ["gpublast", "search", "--db", self.database.name, "--query", "query.fa"]
         for name, value in ({"program": program} | self.settings).items():
             if value is not False:
@@ -112,7 +113,9 @@ def read_order(body: bytes, shelf: dict[str, Database]) -> Order:
         raise Refusal('the body must be a JSON object, such as {"query": "MKV...", "database": "swissprot"}')
     if unknown := given.keys() - {"query", "database", "settings"}:
         raise Refusal(f"there is no field {min(unknown)!r}; there are query, database and settings")
-    query, name, settings = given.get("query"), given.get("database"), given.get("settings", {})
+    query = given.get("query")
+    name = given.get("database")
+    settings = given.get("settings", {})
     if not isinstance(query, str):
         raise Refusal("query must be a sequence, or FASTA or FASTQ text", "query")
     if name is None and len(shelf) == 1:
@@ -126,7 +129,7 @@ def read_order(body: bytes, shelf: dict[str, Database]) -> Order:
 
 
 def _value(name: str, value: object) -> object:
-    """Numbers may come as text, as they do from a form."""
+    """Check a client's value for a setting, and convert it. Numbers may come as text, as they do from a form."""
     if name not in _OFFERED:
         raise Refusal(f"{name} is not for clients to set" if name in _FIELDS else f"there is no setting {name!r}", name)
     kind = _FIELDS[name].metadata["kind"]
@@ -145,13 +148,13 @@ def _value(name: str, value: object) -> object:
 
 
 def field_of(error: SettingError, order: Order) -> str | None:
-    """Of the settings that the message names, the first that the client gave."""
+    """Return the setting to blame: the first that the message names and the client gave, or else the first named."""
     named: list[str] = re.findall(r"`(\w+)`", error.args[0])
     return next((name for name in [*filter(order.settings.__contains__, named), *named] if name in _OFFERED), None)
 
 
 def described() -> list[dict[str, Any]]:
-    """Each offered setting, as the page draws it. A choice is a value, its label, and perhaps its one program."""
+    """Describe each offered setting for the page. A choice is a value, its label, and perhaps its one program."""
     codes = [[number, f"{number} {name}"] for number, name in code_names().items()]
     modes = ["none", "rescale the matrix", "adjust it where that helps", "adjust it always"]
     choices: dict[str, list[Any]] = {

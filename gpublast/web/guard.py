@@ -34,7 +34,10 @@ class Access:
 
     @classmethod
     def of(cls, host: str, names: Collection[str] = (), token: str | None = None) -> "Access":
-        """A server that others may reach, directly or under a proxy's name, gets a token if it has none."""
+        """Decide who has access.
+
+        A server that others can reach, directly or by a proxy, gets a token if it has none.
+        """
         if token is not None and not re.fullmatch(r"[\w.~-]{16,}", token, re.ASCII):
             raise SettingError("`token` must be at least 16 letters, digits, dots, dashes or underscores")
         address = _address(host)
@@ -52,7 +55,7 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def as_json(value: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    """In ASCII, which can also hold a file's name that is not UTF-8."""
+    """Answer with JSON in ASCII, which can also hold a file's name that is not UTF-8."""
     return Response(json.dumps(value, separators=(",", ":")), status, headers, "application/json")
 
 
@@ -63,7 +66,8 @@ def refused(refusal: Refusal) -> Response:
 
 class Guard:
     def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app, self._access = app, access
+        self._app = app
+        self._access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -78,8 +82,12 @@ class Guard:
         await (answer or self._app)(scope, receive, send_with_headers)
 
     def _check(self, request: Request) -> Response | None:
-        """Another site can point its own name at this machine, but it cannot make an IP address its origin."""
-        host, origin = request.headers.get("host", "").lower(), request.headers.get("origin")
+        """Check Host and Origin.
+
+        Another site can point its name at this machine, but cannot have an IP as its origin.
+        """
+        host = request.headers.get("host", "").lower()
+        origin = request.headers.get("origin")
         match = re.fullmatch(r"(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?", host)
         if not match or not ((name := match[1] or match[2]) in self._access.names or _address(name)):
             raise Refusal("this server does not go by that name; see --allow-host", status=403)
@@ -88,8 +96,9 @@ class Guard:
         return self._admit(request, self._access.token) if self._access.token else None
 
     def _admit(self, request: Request, token: str) -> Response | None:
-        """A browser trades the token in its first address for a cookie, which is named for the port."""
-        cookie, linked = f"gpublast-{request.scope['server'][1]}", request.query_params.get("token")
+        """Check the token. A browser trades the one in its first address for a cookie, which is named for the port."""
+        cookie = f"gpublast-{request.scope['server'][1]}"
+        linked = request.query_params.get("token")
         is_link = linked is not None and request.scope["path"] == "/"
         bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
         offers = [linked or ""] if is_link else [bearer, request.cookies.get(cookie, "")]

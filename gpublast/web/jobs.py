@@ -73,17 +73,18 @@ class QueuedJob:
 
 
 class Jobs:
-    """Any thread may call these. `settings` are the server's own: threads, back end and the like."""
+    """The queue, which any thread may use. `settings` are the server's own: threads, back end and the like."""
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
-        self.settings, self.limits = settings, limits
+        self.settings = settings
+        self.limits = limits
         self._jobs: dict[str, QueuedJob] = {}  # oldest first
         self._lock = threading.Lock()
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="gpublast-job")
         _log.addFilter(_divert)
 
     def submit(self, order: Order) -> QueuedJob:
-        """Whatever can be known to be wrong is refused now, and not after a wait in the queue."""
+        """Queue a job. Whatever can be known to be wrong is refused now, and not after a wait in the queue."""
         with _refusing(order, []):
             counts = [(len(block.titles), len(block.letters)) for block in read_records(io.StringIO(order.query))]
             if not counts:
@@ -146,7 +147,8 @@ class Jobs:
             if not (job := next((each for each in self._jobs.values() if each.state == "queued"), None)):
                 return
             job.state = "running"
-        start, state = time.perf_counter(), "failed"
+        start = time.perf_counter()
+        state = "failed"
         try:
             with _refusing(job.order, job.warnings):
                 self._run(job)
@@ -180,10 +182,12 @@ class Jobs:
             batch = found.batch
 
     def _end(self, job: QueuedJob, state: str) -> None:
-        """The oldest jobs make room for this one."""
+        """Record that a job has ended, and forget the oldest jobs to make room for its results."""
         job.state = state
         if state != "done":
-            job.search, job.rounds, job.size = None, [], len(job.order.query)
+            job.search = None
+            job.rounds = []
+            job.size = len(job.order.query)
         others = [each for each in self._jobs.values() if each.ended.done()]
         while others and (
             len(others) >= self.limits.kept or job.size + sum(each.size for each in others) > self.limits.results
@@ -193,13 +197,13 @@ class Jobs:
 
 
 def _size(arrays: object) -> int:
-    """Of an array, or of those in nested tuples."""
+    """Count the bytes of an array, or of the arrays in nested tuples."""
     return sum(map(_size, arrays)) if isinstance(arrays, tuple) else np.asarray(arrays).nbytes
 
 
 @contextlib.contextmanager
 def _refusing(order: Order, warnings: list[str]) -> Iterator[None]:
-    """Errors become refusals that name a field, and this thread's warnings go to the list."""
+    """Turn errors into refusals that name a field, and collect this thread's warnings in the list."""
     token = _warnings.set(warnings)
     try:
         yield

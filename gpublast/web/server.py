@@ -28,7 +28,7 @@ def serve(names: list[str], host: str, port: int, access: Access, settings: Sett
 
 
 def make_server(app: ASGIApp) -> uvicorn.Server:
-    """It logs no request, since an address may hold the token."""
+    """Make the HTTP server. It logs no request, since an address may hold the token."""
     options = uvicorn.Config(
         app, ws="none", lifespan="off", access_log=False, log_level="warning", timeout_graceful_shutdown=1
     )

@@ -22,7 +22,7 @@ _KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])
 
 @dataclass(frozen=True)
 class _ProfileStatistics(GappedStatistics):
-    """Each context has a K of its own."""
+    """Gapped statistics in which each context has a K of its own."""
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
         return np.asarray(super().evalues(karlin, scores, subject_lengths) * (karlin["gapped_k"] / self.fit.k))
@@ -33,7 +33,7 @@ class _ProfileStatistics(GappedStatistics):
 
 @dataclass(frozen=True)
 class Probe:
-    """A PSSM, with all that a round needs of it."""
+    """A PSSM, with all that an iteration needs to search with it."""
 
     pssm: Pssm
     plain: Contexts  # the query alone, as this round masks it
@@ -43,8 +43,10 @@ class Probe:
 
 
 def make_probe(plan: Plan, scorer: Scorer, plain: Contexts, pssm: Pssm) -> Probe:
-    """What a checkpoint lacks, or has for other gap costs, follows from the rest."""
-    ungapped, rescaling, rows = pssm.ungapped or own_karlin(plain), None, plain.profile.rows[:-1]
+    """Make a probe. Karlin parameters that a checkpoint lacks, or has for other gap costs, are computed."""
+    ungapped = pssm.ungapped or own_karlin(plain)
+    rescaling = None
+    rows = plain.profile.rows[:-1]
     gapped = scorer.gapped(ungapped)
     if pssm.gapped and math.isclose(pssm.gapped.lam, gapped.lam):
         gapped = pssm.gapped
@@ -58,7 +60,8 @@ def own_karlin(plain: Contexts) -> KarlinParameters:
 
 
 def alone(contexts: Contexts, number: int) -> Contexts:
-    (first, stop), one = contexts.letters.starts[number : number + 2], slice(number, number + 1)
+    first, stop = contexts.letters.starts[number : number + 2]
+    one = slice(number, number + 1)
     letters = Sequences(contexts.letters.letters[first:stop], np.array([0, stop - first]))
     profile = Profile(contexts.profile.rows[first:stop], letters.starts, contexts.profile.scores)
     limits = contexts.ungapped_cutoffs[one], contexts.xdrops[one], contexts.cutoffs[one]
@@ -66,10 +69,11 @@ def alone(contexts: Contexts, number: int) -> Contexts:
 
 
 def masked_again(plan: Plan, plain: Contexts) -> Contexts:
-    """In BLAST+, a masked letter stays X in later rounds. SEG then runs on the result, and only its masks bar words."""
+    """Mask a query for a later iteration. As in BLAST+, masked letters stay X, and only new masks bar words."""
     if plan.masking.is_soft or not plain.masked.any():
         return plain
-    rows, masked = plain.profile.rows, np.zeros_like(plain.masked)
+    rows = plain.profile.rows
+    masked = np.zeros_like(plain.masked)
     if plan.masking.find:
         plan.masking.find(Sequences(_read_only(np.where(rows == MASKED, X, rows)), plain.letters.starts), masked)
     profile = plain.profile._replace(rows=np.where(masked, np.int32(MASKED), rows))
@@ -77,7 +81,7 @@ def masked_again(plan: Plan, plain: Contexts) -> Contexts:
 
 
 def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan, Contexts, Contexts]:
-    """From the plan for plain queries, that for their PSSMs, with the contexts to score and those to align."""
+    """Return the plan for these PSSMs, the contexts for the preliminary search, and those for the traceback."""
     assert isinstance(plan.statistics, GappedStatistics)
     assert isinstance(plan.seeding, NeighbourhoodSeeding)
     parts = [(p.letters.letters, p.profile.rows, p.masked, p.karlin) for p in (probe.plain for probe in probes)]
@@ -92,18 +96,18 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
         plan, evaluator=Evaluator(statistics), seeding=dataclasses.replace(plan.seeding, words=words)
     )
 
-    karlin, is_valid = np.zeros(len(probes), _KARLIN), own["lam"] > 0
+    karlin = np.zeros(len(probes), _KARLIN)
+    is_valid = own["lam"] > 0
     karlin[list(KARLIN.names or ())] = own
     karlin[[*KarlinParameters._fields, "gapped_k"]] = [(*probe.ungapped, probe.gapped.k) for probe in probes]
-    final, profile = karlin.copy(), Profile(rows, letters.starts, scores)
+    final = karlin.copy()
+    profile = Profile(rows, letters.starts, scores)
     traced = profile
     if isinstance(plan.extender, CompositionExtender):  # it has scores of its own, with another K, and needs letters
         rescalings = [probe.rescaling for probe in probes if probe.rescaling]
         extender = dataclasses.replace(plan.extender, mode=1, columns=_columns(rescalings))
-        plan, traced = (
-            dataclasses.replace(plan, extender=extender),
-            Profile(plain_rows, letters.starts, plan.matrix.scores),
-        )
+        plan = dataclasses.replace(plan, extender=extender)
+        traced = Profile(plain_rows, letters.starts, plan.matrix.scores)
         final["gapped_k"] = [scorer.gapped(rescaling.law).k for rescaling in rescalings]
         is_valid &= final["gapped_k"] > 0
 
@@ -116,7 +120,7 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
 
 
 def _word_table(scores: Array, is_masked: Array) -> Array:
-    """As kernels.common.twohit packs it. No letter is identical to a column, so only a word's score counts."""
+    """Pack the scores as kernels.common.twohit does. No letter is identical to a column, so only scores count."""
     return 16 * np.where(is_masked[:, None], NEVER, scores).astype(np.int32) - 1
 
 

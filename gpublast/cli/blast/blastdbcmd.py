@@ -16,17 +16,17 @@ _log = logging.getLogger("gpublast")
 
 def blastdbcmd(
     db: Annotated[str, Option(help="The database's name.")] = "nr",
-    dbtype: Annotated[str, Option(help="prot, nucl or guess, which prefers protein.")] = "guess",
+    dbtype: Annotated[str, Option(help="The type: prot, nucl, or guess, which prefers protein.")] = "guess",
     info: Annotated[bool, Option("--info", help="Describe the database.")] = False,
     metadata: Annotated[bool, Option("--metadata", help="Describe the database and its files in JSON.")] = False,
     metadata_output_prefix: options.MetadataPrefix = None,
-    exact_length: Annotated[bool, Option("--exact-length", help="It changes nothing: no total is estimated.")] = False,
+    exact_length: Annotated[bool, Option("--exact-length", help="It changes nothing: lengths are exact.")] = False,
     entry: Annotated[str | None, Option(help="Accessions, gis or full ids with commas between, or all.")] = None,
     entry_batch: Annotated[
         Path | None, Option(help="A file with an id on each line, and optionally a range and a strand.")
     ] = None,
-    range: Annotated[str | None, Option(help="Only these letters, counting from 1: 10-90, or 10- to the end.")] = None,
-    strand: Annotated[str | None, Option(help="plus or minus.")] = None,
+    range: Annotated[str | None, Option(help="Print only these letters, such as 10-90, or 10- for the rest.")] = None,
+    strand: Annotated[str | None, Option(help="The strand to print: plus or minus.")] = None,
     out: options.Out = None,
     outfmt: Annotated[
         str | None,
@@ -38,7 +38,7 @@ def blastdbcmd(
         ),
     ] = None,
     target_only: Annotated[bool, Option("--target-only", help="Show only the defline that has the id.")] = False,
-    line_length: Annotated[int, Option(help="Letters on a line of FASTA.")] = 80,
+    line_length: Annotated[int, Option(help="Put N letters on each line of FASTA.")] = 80,
     ctrl_a: Annotated[bool, Option("--ctrl-a", help="Join merged deflines with Ctrl-A.")] = False,
     taxonomy: options.Taxonomy = None,
 ) -> int:

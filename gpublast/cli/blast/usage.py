@@ -18,7 +18,8 @@ def long_help(spelling: Spelling) -> str:
         if flag.heading and f" *** {flag.heading}" not in lines:
             lines += ["", f" *** {flag.heading}"]
         text = _explanation(spelling, name, flag)
-        lines.append(textwrap.fill(text, 100, initial_indent=f"  {flag.spelling:20} ", subsequent_indent=" " * 23))
+        label = f"{flag.spelling} N" if flag.kind is int else flag.spelling
+        lines.append(textwrap.fill(text, 100, initial_indent=f"  {label:20} ", subsequent_indent=" " * 23))
     return "\n".join(lines)
 
 

@@ -14,24 +14,26 @@ _SIDE = "A FASTA or FASTQ file, - for standard input, or the sequence itself."
 
 def align(
     a: Annotated[str, Argument(metavar="A", help=_SIDE)],
-    b: Annotated[str, Argument(metavar="B", help="Likewise. Each record of A is aligned with each of B.")],
-    mode: Annotated[str, Option(help="local, global, or semiglobal, in which gaps at the ends are free.")] = "local",
-    type: Annotated[str, Option(help="auto, protein or dna.")] = "auto",
+    b: Annotated[
+        str, Argument(metavar="B", help="The other sequences, given as for A. Each of A is aligned with each of B.")
+    ],
+    mode: Annotated[str, Option(help="The mode: local, global, or semiglobal (end gaps are free).")] = "local",
+    type: Annotated[str, Option(help="The type of the sequences: auto, protein or dna.")] = "auto",
     matrix: Annotated[
-        str | None, Option(help="A built-in matrix or a file in NCBI's format: BLOSUM62 for protein unless given.")
+        str | None, Option(help="A built-in matrix or a file in NCBI's format. The default is BLOSUM62.")
     ] = None,
-    reward: Annotated[int | None, Option(help="The score of a DNA match: 2 unless given.")] = None,
-    penalty: Annotated[int | None, Option(help="The score of a DNA mismatch: -3 unless given.")] = None,
+    reward: Annotated[int | None, Option(help="The score of a DNA match. The default is 2.")] = None,
+    penalty: Annotated[int | None, Option(help="The score of a DNA mismatch. The default is -3.")] = None,
     gap_open: Annotated[
-        int | None, Option(help="The cost of a gap, besides that of its letters: 5 for DNA, 11 for BLOSUM62.")
+        int | None, Option(help="The cost of opening a gap. The default is 5 for DNA, and 11 for BLOSUM62.")
     ] = None,
-    gap_extend: Annotated[int | None, Option(help="The cost of each gap letter: 2 for DNA, 1 for BLOSUM62.")] = None,
+    gap_extend: Annotated[
+        int | None, Option(help="The cost of each gap letter. The default is 2 for DNA, and 1 for BLOSUM62.")
+    ] = None,
     strand: Annotated[str, Option(help="B's strand: plus, minus, or both for whichever scores higher.")] = "plus",
-    outfmt: Annotated[str, Option(help="text, table (with a CIGAR), fasta, or none for only a dot plot.")] = "text",
+    outfmt: Annotated[str, Option(help="The format: text, table, fasta, or none for only a dot plot.")] = "text",
     dotplot: Annotated[Path | None, Option(help="Also draw the word matches of both strands here, as SVG.")] = None,
-    word_size: Annotated[
-        int | None, Option(help="Letters in the dot plot's words. The default follows the lengths.")
-    ] = None,
+    word_size: Annotated[int | None, Option(help="Plot matches of N letters. The default follows the lengths.")] = None,
     out: options.Out = None,
     threads: options.Threads = None,
 ) -> None:

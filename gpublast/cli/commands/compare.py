@@ -16,15 +16,15 @@ def compare(
     columns: Annotated[
         str | None, Option(help="The tables' -outfmt, if their columns are not standard: '6 qseqid sseqid evalue'.")
     ] = None,
-    columns_a: Annotated[str | None, Option(help="The same, for A alone.")] = None,
-    columns_b: Annotated[str | None, Option(help="The same, for B alone.")] = None,
+    columns_a: Annotated[str | None, Option(help="The -outfmt of table A alone.")] = None,
+    columns_b: Annotated[str | None, Option(help="The -outfmt of table B alone.")] = None,
     either_order: Annotated[
-        bool, Option("--either-order", help="Take x against y for the same pair as y against x, as for overlaps.")
+        bool, Option("--either-order", help="Count x against y and y against x as one pair, as overlaps need.")
     ] = False,
     missing: Annotated[Path | None, Option(help="List here every pair that only one file has.")] = None,
     as_json: options.AsJson = False,
     out: options.Out = None,
-    threads: Annotated[int | None, Option(help="Threads to sort the rows on.")] = None,
+    threads: Annotated[int | None, Option(help="Sort the rows on N threads.")] = None,
 ) -> None:
     """Compare two results, from any tools.
 

@@ -11,11 +11,11 @@ from gpublast.options.settings import Settings
 
 def doctor(
     backend: Annotated[
-        str | None, Option(help="auto checks any GPUs too, cuda demands one, cpu skips them, and emulated stands in.")
+        str | None, Option(help="auto checks any GPUs too, cuda demands one, cpu skips them, and emulated mimics one.")
     ] = None,
-    devices: Annotated[str | None, Option(help="The GPUs to check, by number: 0,2.")] = None,
+    devices: Annotated[str | None, Option(help="The numbers of the GPUs to check, such as 0,2.")] = None,
     compile_for: Annotated[
-        str | None, Option(help="Also compile for cards that are not here, by compute capability: 80,90.")
+        str | None, Option(help="Also compile for GPUs of these compute capabilities, such as 80,90.")
     ] = None,
 ) -> None:
     """Check the installation, and compile every kernel.

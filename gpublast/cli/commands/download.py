@@ -19,13 +19,16 @@ _LOG_EVERY_SECONDS = 10
 
 
 def download(
-    names: Annotated[list[str] | None, Argument(metavar="NAME", help="Such as swissprot or core_nt.")] = None,
+    names: Annotated[
+        list[str] | None, Argument(metavar="NAME", help="The databases to fetch, such as swissprot.")
+    ] = None,
     show: Annotated[bool, Option("--list", help="List the databases that the server has.")] = False,
     to: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Where they go. The default is the working folder.")
+        Path | None, Option(metavar="FOLDER", help="Put the databases here. The default is the working folder.")
     ] = None,
     url: Annotated[
-        str | None, Option("--from", metavar="URL", help="A mirror's folder. The default is NCBI's server.")
+        str | None,
+        Option("--from", metavar="URL", help="Fetch from this mirror's folder. The default is NCBI's server."),
     ] = None,
     force: Annotated[bool, Option("--force", help="Fetch even what is up to date.")] = False,
 ) -> None:
@@ -42,7 +45,7 @@ def download(
 
 
 def _list(url: str | None) -> None:
-    """Columns on a terminal, and tabs and exact sizes in a pipe."""
+    """List the server's databases: in columns on a terminal, and with tabs and exact sizes in a pipe."""
     from gpublast.db.download.archives import in_units
     from gpublast.db.download.catalogue import offers
     from gpublast.db.download.download import server_at
@@ -60,7 +63,7 @@ def _list(url: str | None) -> None:
 
 @contextlib.contextmanager
 def _progress() -> Iterator["Progress"]:
-    """A bar on a terminal, and a plain line now and then in a log."""
+    """Show the progress as a bar on a terminal, or as a plain line now and then in a log."""
     if sys.stderr.isatty():
         with _bar() as bar:
             yield bar

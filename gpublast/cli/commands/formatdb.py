@@ -22,11 +22,14 @@ def formatdb(
         ),
     ],
     out: Annotated[str, Option(help="The database's name. Its folder is NAME.protein.gpdb or NAME.dna.gpdb.")],
-    type: Annotated[str, Option(help="auto, protein, dna, or text: any bytes, each file one record.")] = "auto",
-    chunk_size: Annotated[str, Option(help="Letters in a chunk, from 1K to 256M.")] = "256M",
+    type: Annotated[
+        str, Option(help="auto, protein, dna, or text, which takes each file's bytes as one record.")
+    ] = "auto",
+    chunk_size: Annotated[str, Option(help="Store N letters in each chunk, from 1K to 256M.")] = "256M",
     title: Annotated[str | None, Option(help="The title that reports show. The default is the inputs' names.")] = None,
     input_type: Annotated[
-        str | None, Option(help="fasta or blastdb. By default an input is a database if there is no such file.")
+        str | None,
+        Option(help="The type of the input: fasta or blastdb. By default it is blastdb if no file has the name."),
     ] = None,
     parse_seqids: Annotated[bool, Option("--parse-seqids", help="Read accessions and gis as BLAST+ does.")] = False,
     taxid: Annotated[int | None, Option(help="The taxid of every sequence.")] = None,
@@ -40,14 +43,16 @@ def formatdb(
     ] = None,
     q: Annotated[
         int | None,
-        Option("--q", help="Letters in a word of the q-gram index: 11 for DNA (up to 15), 4 for protein (up to 6)."),
+        Option(
+            "--q", help="Index words of N letters. The default is 11 for DNA (up to 15), and 4 for protein (up to 6)."
+        ),
     ] = None,
     codec: Annotated[
         str | None, Option(help="The q-gram index's codec: elias-fano (the default), delta, gamma or raw.")
     ] = None,
-    compact: Annotated[bool, Option("--compact", help="Compress the FM-index: smaller, and slower.")] = False,
+    compact: Annotated[bool, Option("--compact", help="Compress the FM-index, which makes it slower.")] = False,
     threads: Annotated[
-        int | None, Option(help="Threads to build the FM-index on. The rest of a build takes one.")
+        int | None, Option(help="Build the FM-index on N threads. The rest of a build takes one.")
     ] = None,
     append: Annotated[bool, Option("--append", help="Add to the database, and to its indexes.")] = False,
     qualities: Annotated[str | None, Option(help="Keep FASTQ's qualities: binned (3 bits each) or exact.")] = None,
@@ -61,7 +66,7 @@ def formatdb(
 def build_database(
     inputs: list[str], input_type: str | None, as_source: Callable[[Path], Any] = Path, **keywords: Any
 ) -> tuple["gpublast.Database", int]:
-    """The keywords are `format_database`'s. Also returns how many sequences were added.
+    """Call `format_database` with these keywords. Return the database and the number of sequences added.
 
     `as_source` says how a file of sequences is to be read.
     """

@@ -19,7 +19,7 @@ def get(
     ] = None,
     everything: Annotated[bool, Option("--all", help="Print every record, in order.")] = False,
     span: Annotated[
-        str, Option("--range", help="Only these letters, counting from 1: 10-90, or 10- to the end.")
+        str, Option("--range", help="Print only these letters, such as 10-90, or 10- for the rest. The first is 1.")
     ] = "1-",
     out: options.Out = None,
     type: options.DatabaseType = None,

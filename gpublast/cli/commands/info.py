@@ -39,7 +39,8 @@ def index_facts(database: "gpublast.Database") -> dict[str, str]:
     if qgram := database.indexes.get("qgram"):
         facts["qgram_index"] = "q = {q}, {codec}, {postings:,} postings, {bytes:,} bytes".format(**qgram)
     if fm := database.indexes.get("fm"):
-        layout, size = "compact" if fm["compact"] else "plain", fm["bytes"]
+        layout = "compact" if fm["compact"] else "plain"
+        size = fm["bytes"]
         facts["fm_index"] = f"{layout}, {size:,} bytes, {size / database.letters:.2f} for each letter"
     if kept := database.qualities:
         bases, qualities = (

@@ -13,7 +13,7 @@ def locate(
     db: options.Indexed,
     patterns: options.Patterns,
     both_strands: options.BothStrands = False,
-    limit: Annotated[int, Option(help="The most places to list for each pattern.")] = DEFAULT_LIMIT,
+    limit: Annotated[int, Option(help="List at most N matches of each pattern.")] = DEFAULT_LIMIT,
     out: options.Out = None,
     threads: options.Threads = None,
 ) -> None:

@@ -14,15 +14,15 @@ from gpublast.remote.urls import path_or_url
 def map(
     db: Annotated[str, Option(help="A DNA database with an FM-index, or a FASTA file to index on the fly.")],
     reads: Annotated[Path, Option(help=options.SEQUENCES)],
-    mismatches: Annotated[int | None, Option(help="Allow so many substitutions, from 0 to 3.")] = None,
+    mismatches: Annotated[int | None, Option(help="Allow N substitutions, from 0 to 3.")] = None,
     edits: Annotated[
-        int | None, Option(help="Or allow so many substitutions, insertions and deletions, from 0 to 3.")
+        int | None, Option(help="Allow N substitutions, insertions and deletions in all, from 0 to 3.")
     ] = None,
     all: Annotated[bool, Option("--all", help="Give every placement, and not only those with fewest errors.")] = False,
     limit: Annotated[
-        int | None, Option(help=f"Without --all, the most placements to give for a read: {DEFAULT_LIMIT} unless given.")
+        int | None, Option(help=f"Without --all, give at most N placements for a read. The default is {DEFAULT_LIMIT}.")
     ] = None,
-    outfmt: Annotated[str, Option(help="sam, or table for the strand and the places of the mismatches.")] = "sam",
+    outfmt: Annotated[str, Option(help="The format: sam, or table, which gives each mismatch's position.")] = "sam",
     out: options.Out = None,
     threads: options.Threads = None,
 ) -> None:

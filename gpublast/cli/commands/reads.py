@@ -33,11 +33,11 @@ def split(
     mates: _Mates = None,
     *,
     out: Annotated[Path, Option("--out", "-o", help="The folder for the parts.")],
-    parts: Annotated[int | None, Option(help="Deal the reads or pairs in turn to so many parts.")] = None,
-    size: Annotated[int | None, Option(help="Or put so many consecutive ones in each part.")] = None,
+    parts: Annotated[int | None, Option(help="Deal the reads or pairs out in turn to N parts.")] = None,
+    size: Annotated[int | None, Option(help="Put N consecutive reads or pairs in each part.")] = None,
     interleaved: Annotated[bool, Option("--interleaved", help="Each read is followed by its mate.")] = False,
     compress: Annotated[
-        str | None, Option(help="none, gz, bz2, xz or zst. The default follows the input's name.")
+        str | None, Option(help="The compression: none, gz, bz2, xz or zst. The default follows the input's name.")
     ] = None,
     threads: _Threads = None,
 ) -> None:
@@ -58,23 +58,24 @@ def trim(
         Option(
             "--quality",
             "-q",
-            help="Cutoffs for the 5' and 3' ends: 15,20. One number is for the 3' end (threshold: both).",
+            help="The quality cutoffs for the 5' and 3' ends, such as 15,20. A single number applies to the 3' end, "
+            "or to both ends with --method threshold.",
         ),
     ] = None,
     method: Annotated[
         str, Option(help="sum cuts as cutadapt does; threshold cuts while each base is at or below the cutoff.")
     ] = "sum",
-    min_length: Annotated[int, Option("--min-length", "-m", help="Drop reads that end up shorter than this.")] = 0,
+    min_length: Annotated[int, Option("--min-length", "-m", help="Drop reads that end up shorter than N bases.")] = 0,
     max_n: Annotated[
-        float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a share.")
+        float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a fraction of the read.")
     ] = None,
     quality_base: Annotated[
-        int | None, Option(help="33, or 64 for old Illumina files. By default the first reads tell.")
+        int | None, Option(help="The quality offset: 33, or 64 for old Illumina files. By default it is detected.")
     ] = None,
     out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
     paired_out: Annotated[Path | None, Option("--paired-out", "-p", help="Write the mates here.")] = None,
     interleaved: Annotated[
-        bool, Option("--interleaved", help="In a lone input or output, each read is followed by its mate.")
+        bool, Option("--interleaved", help="In a single input or output file, each read is followed by its mate.")
     ] = False,
     threads: _Threads = None,
 ) -> None:
@@ -85,9 +86,9 @@ def trim(
 @_command
 def overlap(
     files: Annotated[list[Path], Argument(metavar="FILE", help=options.SEQUENCES)],
-    min_overlap: Annotated[int, Option(help="The fewest letters of an overlap.")],
+    min_overlap: Annotated[int, Option(help="Report overlaps of at least N letters.")],
     aligner: Annotated[
-        str, Option(help="exact, blastn for overlaps with errors, or one that another package adds.")
+        str, Option(help="The aligner: exact, blastn for overlaps with errors, or one that another package adds.")
     ] = "exact",
     out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
     threads: _Threads = None,

@@ -25,7 +25,9 @@ def read_plain(arguments: list[str]) -> dict[str, Any] | None:
     """The keywords for `run`, if this is a plain command line of `reads trim`."""
     if arguments[:2] != ["reads", "trim"]:
         return None
-    values, positions, words = dict[str, Any](), iter(("file", "mates")), iter(arguments[2:])
+    values = dict[str, Any]()
+    positions = iter(("file", "mates"))
+    words = iter(arguments[2:])
     try:
         for word in words:
             if word == "-" or not word.startswith("-"):
@@ -59,7 +61,8 @@ def _describe(summary: "gpublast.TrimSummary", unit: str) -> str:
         },
         ("bases", summary.bases): {"trimmed": summary.bases_trimmed, "written": summary.bases_written},
     }
-    lines, width = [], len(f"{max(summary):,}")
+    lines = []
+    width = len(f"{max(summary):,}")
     for (name, total), counts in groups.items():
         lines.append(f"{name:15}{total:{width},}")
         lines += [f"  {kind:13}{count:{width},}{count / (total or 1):8.1%}" for kind, count in counts.items()]

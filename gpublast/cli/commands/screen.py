@@ -16,7 +16,7 @@ _REMEMBERED_IDS = 1 << 16
 def screen(
     db: Annotated[str, Option(help="A database's name, or a FASTA file or URL to format on the fly.")],
     query: Annotated[Path, Option(help=options.SEQUENCES)],
-    word_size: Annotated[int, Option(help="The letters in a row that the two must share.")],
+    word_size: Annotated[int, Option(help="List a subject if it shares N consecutive letters with the query.")],
     both_strands: options.BothStrands = False,
     out: options.Out = None,
     threads: options.Threads = None,

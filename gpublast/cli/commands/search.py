@@ -25,7 +25,8 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
         heading = field.metadata["heading"] or heading
         option = Option(options.flag_of(field.name), help=help_for(field), rich_help_panel=heading)
         kind = field.metadata["kind"]
-        default, annotation = None if field.default is None else kind(field.default), Annotated[kind | None, option]
+        default = None if field.default is None else kind(field.default)
+        annotation = Annotated[kind | None, option]
         parameters.append(
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )
@@ -41,8 +42,8 @@ def search(
     outfmt: Annotated[
         str,
         Option(
-            help="0 pairwise text, 5 XML, 6 table, 7 table with comments, 10 CSV, 20 CSV with a header, 15 JSON, "
-            "16 XML2, 17 SAM, or html. Columns may follow a table's number: '6 std qcovs stitle'."
+            help="The format: 0 pairwise text, 5 XML, 6 table, 7 table with comments, 10 CSV, 20 CSV with a header, "
+            "15 JSON, 16 XML2, 17 SAM, or html. Columns may follow a table's number: '6 std qcovs stitle'."
         ),
     ] = "6",
     lca: Annotated[

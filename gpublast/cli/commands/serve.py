@@ -16,16 +16,17 @@ def serve(
     host: Annotated[str, Option(help="The address to listen on. Any but a loopback one needs a token.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")] = 8000,
     token: Annotated[
-        str | None, Option(envvar="GPUBLAST_TOKEN", help="What clients must show. One is made if it is needed.")
+        str | None,
+        Option(envvar="GPUBLAST_TOKEN", help="The token that clients must send. One is made if it is needed."),
     ] = None,
     allow_host: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A further name that clients may call this server by. Repeatable."),
     ] = None,
-    max_upload: Annotated[int, Option(min=1, help="The largest request, in MB.")] = 10,
-    max_queue: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 50,
-    max_kept: Annotated[int, Option(min=1, help="The most finished jobs to keep.")] = 200,
-    max_results: Annotated[int, Option(min=1, help="The memory for all kept results, in MB.")] = 1024,
+    max_upload: Annotated[int, Option(min=1, help="Accept requests of up to N MB.")] = 10,
+    max_queue: Annotated[int, Option(min=1, help="Let at most N jobs wait.")] = 50,
+    max_kept: Annotated[int, Option(min=1, help="Keep at most N finished jobs.")] = 200,
+    max_results: Annotated[int, Option(min=1, help="Keep at most N MB of results in memory.")] = 1024,
     threads: options.Threads = None,
     backend: options.Backend = None,
     devices: options.Devices = None,

@@ -63,7 +63,7 @@ class Rehearsal:
         }
 
     def wrong_searches(self, **where: Any) -> Iterator[str]:
-        """On a device, a search is wrong too if the CPU had to step in."""
+        """Name the searches whose answers are wrong. On a device, one is wrong too if the CPU had to step in."""
         for name, (kind, settings, checksum) in SEARCHES.items():
             search = gpublast.search(
                 self.queries[kind], self._databases[_SUBJECTS.get(name, kind)], **settings, **where

@@ -14,15 +14,19 @@ from gpublast.kernels.layout import SENTINEL, STANDARD, Array, Profile, Seeding,
 from gpublast.stats.matrices import load_matrix
 from gpublast.stats.words import make_words
 
-_LENGTH, _QUERIES = 350, 60  # with the sentinel
-_FEWEST_SUBJECTS, _MOST_SUBJECTS = 100, 200_000
-_CUTOFF, _XDROP = 41, 16
+_LENGTH = 350  # with the sentinel
+_QUERIES = 60
+_FEWEST_SUBJECTS = 100
+_MOST_SUBJECTS = 200_000
+_CUTOFF = 41
+_XDROP = 16
 _LONG_ENOUGH = 0.1  # seconds
 
 
 def scan_rates() -> str:
-    """Those of one core, or of the device that the calling thread has a seat on."""
-    random, matrix = np.random.default_rng(1), load_matrix("BLOSUM62")
+    """Describe the scan rates of one core, or of the device that the calling thread has a seat on."""
+    random = np.random.default_rng(1)
+    matrix = load_matrix("BLOSUM62")
 
     def sequences(count: int) -> Array:
         letters = STANDARD[random.integers(len(STANDARD), size=count * _LENGTH, dtype=np.uint8)]
@@ -40,14 +44,16 @@ def scan_rates() -> str:
             count *= 4
 
     profile = Profile(sequences(_QUERIES).astype(np.int32), np.arange(_QUERIES + 1) * _LENGTH, matrix.scores)
-    words, cutoffs = make_words(matrix, 3, matrix.threshold), np.full(_QUERIES, _CUTOFF, np.int32)
+    words = make_words(matrix, 3, matrix.threshold)
+    cutoffs = np.full(_QUERIES, _CUTOFF, np.int32)
     rule = Seeding(words.table, cutoffs, np.full_like(cutoffs, _XDROP), words.size, words.threshold, matrix.window)
-    seeder, scorer = protein_seeder(profile, rule), pair_scorer(profile, matrix.gap_open, matrix.gap_extend)
+    seeder = protein_seeder(profile, rule)
+    scorer = pair_scorer(profile, matrix.gap_open, matrix.gap_extend)
     return f"{rate(seeder.scan):,.0f} GCUPS for seeds, {rate(scorer.all_pairs):,.0f} with Smith-Waterman"
 
 
 def device_rates(device: Device) -> str | None:
-    """With the copying of the letters. None if the device could not do the work."""
+    """Describe a device's rates, counting the time to copy the letters. Return None if it could not do the work."""
     card = Card(device)
     try:
         with Seat(card):

@@ -25,7 +25,7 @@ _CONFIGURATION = {
 
 @contextlib.contextmanager
 def open_cluster(name: str, threads: int, is_one_process: bool) -> Iterator[Cluster]:
-    """A local cluster shares these threads among its workers."""
+    """Connect to the cluster, or start it. A local cluster shares these threads among its workers."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIGURATION))
         stack.enter_context(_quiet())
@@ -49,7 +49,7 @@ def open_cluster(name: str, threads: int, is_one_process: bool) -> Iterator[Clus
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs tracebacks for what it recovers from. What it cannot, it raises."""
+    """Silence Dask, which logs tracebacks for errors that it recovers from. It raises the others."""
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

@@ -40,7 +40,7 @@ class _Task(NamedTuple):
 
 
 class Promise(NamedTuple):
-    """Of workers that are still to come."""
+    """A promise of workers that are still to come."""
 
     threads: int
     check: Callable[[], None]  # raises ClusterError once none can
@@ -54,9 +54,12 @@ class Cluster(Scheduler):
         """`threads` run the units that must stay here."""
         super().__init__(threads)
         self.local = Scheduler(threads)
-        self._client, self._name, self._promise = client, name, promise
+        self._client = client
+        self._name = name
+        self._promise = promise
         self._workers: dict[str, int] = {}  # the threads of each
-        self._counted, self._homes = 0.0, dict[int, str]()
+        self._counted = 0.0
+        self._homes = dict[int, str]()
         self._running: dict[Any, str] = {}  # each unfinished task's worker
 
     def __exit__(self, *_: object) -> None:
@@ -84,9 +87,13 @@ class Cluster(Scheduler):
         return _Task(lambda: self._result(future), future.release)
 
     def _sent(self, shared: Shared[Any]) -> Any:
-        """As a task, and not as scattered data, it outlives the workers that hold it."""
+        """Send a shared value once.
+
+        It goes as a task, which unlike scattered data outlives the workers that hold it.
+        """
         if shared.sent is None:
-            (data, needs), key = worker_tasks.pack(shared.recipe), _key("shared")
+            data, needs = worker_tasks.pack(shared.recipe)
+            key = _key("shared")
             fields = f"#{key}", VERSION, data, *map(self._sent, needs)
             shared.sent = self._client.submit(worker_tasks.receive, *fields, key=key, priority=1)
         return shared.sent
@@ -111,17 +118,20 @@ class Cluster(Scheduler):
                 self._census()
 
     def _census(self) -> dict[str, int]:
-        """It waits until there is a worker."""
-        due, has_said = time.monotonic() + _PATIENCE_SECONDS, False
+        """Return the number of threads of each worker, after waiting until there is one."""
+        due = time.monotonic() + _PATIENCE_SECONDS
+        has_said = False
         while not self._workers or time.monotonic() > self._counted + _CENSUS_SECONDS:
             with self._translating():
-                self._workers, self._counted = self._client.nthreads(), time.monotonic()
+                self._workers = self._client.nthreads()
+                self._counted = time.monotonic()
             if not self._workers:
                 if time.monotonic() > due:
                     self._promise.check()
                     if not has_said:
                         _log.info("waiting for a worker of %s", self._name)
-                    due, has_said = time.monotonic() + 6 * _PATIENCE_SECONDS, True
+                    due = time.monotonic() + 6 * _PATIENCE_SECONDS
+                    has_said = True
                 time.sleep(0.05)
         return self._workers
 
@@ -140,7 +150,7 @@ class Cluster(Scheduler):
 
 
 def _bundles(units: Iterable[Any], threads: int) -> Iterator[tuple[int, list[Any]]]:
-    """The units of each place, or one that has none. The last bundles are cut up, so that the workers end together."""
+    """Bundle the units of each place. The last bundles are cut up, so that the workers finish together."""
     held = collections.deque[tuple[int, list[Any]]]()
     for place, group in itertools.groupby(units, lambda unit: unit.place if isinstance(unit, Placed) else _NOWHERE):
         if place == _NOWHERE:

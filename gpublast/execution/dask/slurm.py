@@ -29,7 +29,7 @@ _OURS = ("security", "protocol", "n_workers", "asynchronous", "job_cls")
 
 
 class _QuotedJob(SLURMJob):  # type: ignore[misc]
-    """dask-jobqueue pastes paths into the job's script as they are, so they are quoted for it.
+    """A Slurm job whose paths are quoted, because dask-jobqueue pastes them into the job's script as they are.
 
     A profile's path that has $ or starts with ~ is left for the node's shell to expand.
     """
@@ -85,7 +85,7 @@ def _started(profile: dict[str, Any], keys: str, file: Path) -> Iterator[SLURMCl
 
 
 def _try_out(script: str, file: Path) -> None:
-    """dask-jobqueue would only log a refusal, and wait."""
+    """Raise an error if Slurm would refuse the job. dask-jobqueue would only log the refusal, and wait."""
     tried = subprocess.run(["sbatch", "--test-only"], input=script, capture_output=True, text=True, errors="replace")
     if tried.returncode:
         raise ClusterError(f"{file}: Slurm refused the job: {' '.join(tried.stderr.split())}")

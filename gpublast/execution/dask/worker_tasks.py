@@ -15,7 +15,7 @@ from gpublast.version import VERSION
 
 
 def pack(value: Any) -> tuple[bytes, list[Shared[Any]]]:
-    """Its pickle, and the shared values that this only refers to."""
+    """Pickle a value. Return the pickle, and the shared values that it refers to but does not hold."""
     import cloudpickle
 
     needs: list[Shared[Any]] = []
@@ -72,13 +72,13 @@ def receive(key: str, version: str, data: bytes, *needs: Parcel) -> Parcel:
 
 
 def run(data: bytes, *needs: Parcel) -> bytes:
-    """Pickled here, the results are of no interest to Dask, which would search them for arrays."""
+    """Run units on a worker. The results are pickled here, or Dask would search them for arrays."""
     _set_up()
     return pickle.dumps(_results_of(_unpack(data, needs)), pickle.HIGHEST_PROTOCOL)
 
 
 def _results_of(units: list[Any]) -> list[Any]:
-    """A worker that has cards shares a task's portions between them and its cores."""
+    """Run the units. A worker that has cards shares a task's portions between them and its cores."""
     first = units[0].unit if isinstance(units[0], Placed) else units[0]
     if isinstance(first, Portion) and first.task.queue and (queue := first.task.queue.get()):
         jobs = [queue.submit(unit) for unit in units]
@@ -91,7 +91,7 @@ def _results_of(units: list[Any]) -> list[Any]:
 
 
 def worker_threads() -> int:
-    """Those of the Dask worker that calls this."""
+    """Return the number of threads of the Dask worker that calls this."""
     import distributed
 
     return int(distributed.get_worker().state.nthreads)
