@@ -12,7 +12,6 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from gpublast.cli.blast import identity
-from gpublast.cli.commands import reads_trim
 from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, GpublastError, SettingError, spelled
 from gpublast.execution.limits import keep_freed_memory
 from gpublast.remote.urls import without_secrets
@@ -46,9 +45,6 @@ def _say(message: str) -> None:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    if keywords := reads_trim.read_plain(arguments):
-        reads_trim.run(**keywords)
-        return 0
     if arguments and arguments[0] in identity.COMMANDS:
         from gpublast.cli.blast import parser
 

@@ -1,6 +1,7 @@
 """The `reads` commands."""
 
 import functools
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +10,9 @@ import typer
 
 import gpublast
 from gpublast.cli import options
-from gpublast.cli.commands import reads_trim
 from gpublast.cli.declaring import declare
 from gpublast.cli.options import Argument, Option
+from gpublast.errors import SettingError
 
 reads = typer.Typer(rich_markup_mode=None)
 _command = functools.partial(declare, reads)
@@ -80,7 +81,43 @@ def trim(
     threads: _Threads = None,
 ) -> None:
     """Trim poor ends, and drop reads that are short or have many Ns."""
-    reads_trim.run(**locals())
+    summary = gpublast.trim_reads(
+        file,
+        mates,
+        out=out,
+        paired_out=paired_out,
+        quality=None if quality is None else _cutoffs(quality),
+        method=method,
+        min_length=min_length,
+        max_n=max_n,
+        quality_base=quality_base,
+        interleaved=interleaved,
+        threads=threads,
+    )
+    print(_describe(summary, "pairs" if mates or interleaved else "reads"), file=sys.stderr)
+
+
+def _cutoffs(text: str) -> int | tuple[int, int]:
+    if not (match := re.fullmatch(r"(?:(\d{1,9}), ?)?(\d{1,9})", text)):
+        raise SettingError(f"`quality` must look like 20 or 15,20, not {text!r}")
+    return (int(match[1]), int(match[2])) if match[1] else int(match[2])
+
+
+def _describe(summary: "gpublast.TrimSummary", unit: str) -> str:
+    groups = {
+        (unit, summary.reads): {
+            "too short": summary.too_short,
+            "too many Ns": summary.too_many_n,
+            "written": summary.reads_written,
+        },
+        ("bases", summary.bases): {"trimmed": summary.bases_trimmed, "written": summary.bases_written},
+    }
+    lines = []
+    width = len(f"{max(summary):,}")
+    for (name, total), counts in groups.items():
+        lines.append(f"{name:15}{total:{width},}")
+        lines += [f"  {kind:13}{count:{width},}{count / (total or 1):8.1%}" for kind, count in counts.items()]
+    return "\n".join(lines)
 
 
 @_command

@@ -6,12 +6,9 @@ import zlib
 from pathlib import Path
 
 import pytest
-import typer
 from xopen import xopen
 
 import gpublast
-from gpublast.cli.commands import reads_trim
-from gpublast.cli.commands.reads import reads as group
 from gpublast.seqio import streams
 from gpublast.tools.reads import blocks, ends, splitting
 from helpers import files_in, run_with_full_disk
@@ -233,18 +230,10 @@ def test_split_of_fasta_and_the_names_of_parts(cli):
     cli("reads", "split", "run.v2.fa.gz", "--parts", 1, "--out", "p").refused(1, "already has parts")
 
 
-def test_a_plain_command_line_is_read_as_typer_reads_it(cli):
-    command = typer.main.get_command(group).commands["trim"]
-    flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
-    assert flags == {*reads_trim.FLAGS, *reads_trim.SHORT_FLAGS}
-    line = "- b -q 1,2 --method sum -m 3 --max-n .5 --quality-base 64 -o - -p y --interleaved -j 2 --threads 3"
-    words = line.split()
-    assert reads_trim.read_plain(["reads", "trim", *words]) == command.make_context("trim", list(words)).params
-    for odd in (["--help"], ["-j"], ["-j", "two"], ["c"], ["-q9"]):
-        assert reads_trim.read_plain(["reads", "trim", *words, *odd]) is None
+def test_a_short_flag_may_have_its_value_attached(cli):
     assert cli("reads", "trim", "a.fq", "-q20") == cli("reads", "trim", "a.fq", "-q", 20)
 
 
-def test_trimming_imports_neither_numba_nor_typer():
-    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or {'numba', 'typer'} & {*sys.modules} or 0)"
+def test_trimming_does_not_import_numba():
+    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or {'numba'} & {*sys.modules} or 0)"
     subprocess.run([sys.executable, "-c", script, "reads", *map(str, COMMANDS["trim"]), "a.fq", "b.fq"], check=True)
