@@ -75,7 +75,7 @@ def small_batches(monkeypatch):
     """Call it to get several batches and rounds from a small input, and a unit for each frame of a longer subject."""
 
     def shrink(queries, round_columns):
-        for seeding in ("stages.seeding.seeders.NeighbourhoodSeeding", "programs.psiblast._IteratedSeeding"):
+        for seeding in ("stages.seeding.seeders.NeighbourhoodSeeding", "programs.psi_plan._IteratedSeeding"):
             monkeypatch.setattr(f"gpublast.blast.{seeding}.batch_size", (100_000, queries))
         monkeypatch.setattr("gpublast.blast.stages.seeding.word_seeder._BATCH_QUERIES", queries)
         monkeypatch.setattr("gpublast.blast.stages.traceback_units._BLOCK_COLUMNS", round_columns)

@@ -26,7 +26,7 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
         option = Option(options.flag_of(field.name), help=help_for(field), rich_help_panel=heading)
         kind = field.metadata["kind"]
         default = None if field.default is None else kind(field.default)
-        annotation = Annotated[kind | None, option]
+        annotation: Any = Annotated[kind | None, option]
         parameters.append(
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )
