@@ -26,7 +26,7 @@ def significant(
 
     `lengths_of` gives the length of each HSP's sequence. The store is used up.
     """
-    if plan.settings.subject_besthit:
+    if plan.hit_saving.subject_besthit:
         hsps = hsps.holding(best_for_each_subject(plan, contexts, hsps.sorted_by(subject_order(plan)), frames=1))
     if not plan.evaluator.links:
         for block in hsps.blocks():
@@ -49,7 +49,7 @@ def _with_evalues(plan: Plan, contexts: Contexts, hsps: Array, lengths: Array) -
     """Fill in the preliminary E-values, and return the HSPs that pass."""
     hsps["evalue"] = plan.evaluator.preliminary(contexts, hsps, lengths)
     is_kept = hsps["evalue"] <= plan.evalue * plan.extender.evalue_stretch
-    if plan.settings.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):
+    if plan.hit_saving.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):
         is_kept &= covers_enough(plan, contexts, hsps)
     return only(hsps, is_kept)
 
@@ -66,9 +66,9 @@ def cut_to_hit_list(plan: Plan, hsps: HspStore) -> HspStore:
     if np.bincount(subjects.queries).max() <= size:
         return hsps
     is_listed = subjects.ranks() < size
-    if plan.settings.top is not None:
+    if plan.hit_saving.top is not None:
         best_scores = np.zeros(subjects.queries[-1] + 1, np.int64)
         np.maximum.at(best_scores, subjects.queries, subjects.scores)
-        least = best_scores[subjects.queries] * (_TOP_MARGIN * (1 - plan.settings.top / 100))
+        least = best_scores[subjects.queries] * (_TOP_MARGIN * (1 - plan.hit_saving.top / 100))
         is_listed |= subjects.score_sums >= least
     return hsps.where(lambda block: is_listed[subjects.rows_of(block)])

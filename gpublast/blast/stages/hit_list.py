@@ -64,7 +64,7 @@ class PreliminaryHitList:
             self._prune()
             hsps = self._kept
             self._kept = hsps.holding()
-            if self._filter and not self._plan.settings.culling_limit:  # culling alone sets no limit on subjects
+            if self._filter and not self._plan.hit_saving.culling_limit:  # culling alone sets no limit on subjects
                 hsps = cut_to_hit_list(self._plan, hsps)
             if not (self.chunk.start or self.chunk.following):
                 return hsps

@@ -23,25 +23,25 @@ from gpublast.kernels.layout import Array
 
 def reported(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budget) -> Iterator[Array]:
     """Yield the alignments in the report's order: by query, by the rank of the subject, by E-value and by score."""
-    settings = plan.settings
+    options = plan.hit_saving
     if defers_filters(plan):
         alignments = _after_preliminary_filters(plan, contexts, alignments, budget)
     subjects = tabulate(plan.whole, alignments.blocks())
-    is_target = (subjects.ranks() < plan.targets) | plan.iterates | (settings.top is not None)
+    is_target = (subjects.ranks() < plan.targets) | plan.iterates | (options.top is not None)
     if not is_target.all():
         alignments = alignments.where(lambda block: is_target[subjects.rows_of(block)])
     # BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects.
     rivals = subjects.queries[~is_target & (subjects.evalues <= plan.extender.rival_evalue)]
     is_by_evalue = np.isin(subjects.queries, rivals)
     if query_filter := make_query_filter(plan, contexts, budget, is_final=True):
-        in_order = alignments.sorted_by(_held_order(subjects, is_by_evalue | bool(settings.culling_limit)))
+        in_order = alignments.sorted_by(_held_order(subjects, is_by_evalue | bool(options.culling_limit)))
         alignments = query_filter.apply(in_order, alignments.holding())
         subjects = tabulate(plan.whole, alignments.blocks())
         is_by_evalue = np.zeros(len(subjects.keys), bool)
-    if settings.max_hsps or settings.qcov_hsp_perc or settings.subject_besthit:
+    if options.max_hsps or options.qcov_hsp_perc or options.subject_besthit:
         alignments, subjects = _after_subject_filters(plan, contexts, alignments, subjects, is_by_evalue)
-    if settings.top is not None:
-        alignments = _near_the_top(plan, alignments, settings.top)
+    if options.top is not None:
+        alignments = _near_the_top(plan, alignments, options.top)
     places = joined(subjects.queries, subjects.ranks())
     return alignments.sorted_by(lambda a: (places[subjects.rows_of(a)], evalue_key(a["evalue"]), *score_keys(a)))
 
@@ -71,21 +71,21 @@ def _after_subject_filters(
 
     BLAST+ finds a subject's best E-value again only if the subject lost an alignment for its coverage of the query.
     """
-    settings = plan.settings
+    options = plan.hit_saving
     evalues = subjects.evalues.copy()
     blocks = alignments.blocks()
-    if settings.max_hsps or settings.subject_besthit:
+    if options.max_hsps or options.subject_besthit:
         blocks = alignments.sorted_by(_held_order(subjects, is_by_evalue))
-    if settings.max_hsps:
-        blocks = first_of_each_subject(plan, blocks, settings.max_hsps)
+    if options.max_hsps:
+        blocks = first_of_each_subject(plan, blocks, options.max_hsps)
     alignments = alignments.holding(blocks)
-    if settings.qcov_hsp_perc:
+    if options.qcov_hsp_perc:
         before = tabulate(plan.whole, alignments.blocks())
         alignments = alignments.where(lambda block: covers_enough(plan, contexts, block))
         after = tabulate(plan.whole, alignments.blocks())
         has_lost = after.counts < before.counts[before.keys.searchsorted(after.keys)]
         evalues[subjects.keys.searchsorted(after.keys[has_lost])] = after.evalues[has_lost]
-    if settings.subject_besthit:
+    if options.subject_besthit:
         alignments = alignments.holding(best_for_each_subject(plan, contexts, alignments.blocks(), plan.whole.subjects))
     left = tabulate(plan.whole, alignments.blocks())
     return alignments, dataclasses.replace(left, evalues=evalues[subjects.keys.searchsorted(left.keys)])

@@ -20,10 +20,8 @@ from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import Array
-from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA
 
-_USUAL_SHARE = 0.1  # of the best-hit setting that is not given
 _SPARE_LIVES = 3  # for preliminary HSPs, unless the limit is 1
 _FOR_A_SURVIVOR = 600  # bytes
 
@@ -31,7 +29,7 @@ _FOR_A_SURVIVOR = 600  # bytes
 def covers_enough(plan: Plan, contexts: Contexts, hsps: Array) -> Array:
     """Return which HSPs pass `qcov_hsp_perc`. BLAST+ rounds the percentage, unless it is 99 or more."""
     percent = 100.0 * (hsps["q_end"] - hsps["q_start"]) / contexts.karlin["length"][hsps["context"]]
-    enough: Array = percent + 0.5 * (percent < 99) >= (plan.settings.qcov_hsp_perc or 0)
+    enough: Array = percent + 0.5 * (percent < 99) >= plan.hit_saving.qcov_hsp_perc
     return enough
 
 
@@ -86,13 +84,13 @@ def _unheld(
 
 
 def has_query_filter(plan: Plan) -> bool:
-    settings = plan.settings
-    return bool(settings.culling_limit or settings.best_hit_overhang or settings.best_hit_score_edge)
+    options = plan.hit_saving
+    return bool(options.culling_limit or options.best_hit_overhang or options.best_hit_score_edge)
 
 
 def defers_filters(plan: Plan) -> bool:
     """BLAST+ filters ungapped linked HSPs only after their last linking, which here comes with the alignments."""
-    has_filter = has_query_filter(plan) or bool(plan.settings.qcov_hsp_perc)
+    has_filter = has_query_filter(plan) or bool(plan.hit_saving.qcov_hsp_perc)
     return has_filter and plan.evaluator.links and not plan.extender.has_gaps
 
 
@@ -130,7 +128,7 @@ class QueryFilter:
 
 
 def make_query_filter(plan: Plan, contexts: Contexts, budget: Budget, is_final: bool) -> QueryFilter | None:
-    if limit := plan.settings.culling_limit:
+    if limit := plan.hit_saving.culling_limit:
         return _Culling(plan, contexts, budget, limit + _SPARE_LIVES * (limit > 1 and not is_final))
     return _BestHits(plan, contexts, budget, is_final) if has_query_filter(plan) else None
 
@@ -174,8 +172,8 @@ class _BestHits(QueryFilter):
 
     def __init__(self, plan: Plan, contexts: Contexts, budget: Budget, is_final: bool) -> None:
         super().__init__(plan, contexts, budget)
-        self._overhang = float(given(plan.settings.best_hit_overhang, _USUAL_SHARE) * is_final)
-        self._score_edge = float(given(plan.settings.best_hit_score_edge, _USUAL_SHARE))
+        self._overhang = float(plan.hit_saving.best_hit_overhang * is_final)
+        self._score_edge = float(plan.hit_saving.best_hit_score_edge)
         self._slacks = np.empty(0, np.int64)  # of the survivors; they are all 0 before the traceback
         self._crowds = np.zeros(len(contexts.karlin) // len(plan.strands), np.int64)
 

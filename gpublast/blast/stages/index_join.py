@@ -18,14 +18,14 @@ class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
         self._store, self._threads = store, threads
         word = plan.seeding.exact_word
-        self._is_forced, self._is_loaded, self._scanned = plan.settings.use_index == "always", False, 0.0
+        self._is_forced, self._is_loaded, self._scanned = plan.runtime.use_index == "always", False, 0.0
         if self._is_forced and not word:
             raise SettingError(
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
             )
         if self._is_forced and "qgram" not in store.manifest.indexes:
             raise DatabaseError(f"{name}: no q-gram index; format it with --index qgram")
-        self._may_use = bool(word) and plan.settings.use_index != "never" and "qgram" in store.manifest.indexes
+        self._may_use = bool(word) and plan.runtime.use_index != "never" and "qgram" in store.manifest.indexes
 
     def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
         """The join runs on one thread, and the scan on all. HSPs cost the same either way."""

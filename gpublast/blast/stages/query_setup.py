@@ -150,7 +150,7 @@ def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, 
 def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> tuple[Sequences, Array]:
     """The queries, or these frames of each if they are translated, and their flags."""
     letters = Sequences(plan.program.query_alphabet.encode(text), starts)
-    masked = np.frombuffer(text, np.uint8) >= ord("a") if plan.settings.lcase_masking else np.zeros(len(text), bool)
+    masked = np.frombuffer(text, np.uint8) >= ord("a") if plan.query.lcase_masking else np.zeros(len(text), bool)
     if plan.query_code is not None:
         letters, masked = translate_queries(letters, masked, plan.query_code, frames)
     if plan.masking.find:

@@ -18,7 +18,6 @@ from gpublast.blast.stages.query_setup import Batch
 from gpublast.blast.stages.traceback import ALIGNMENT, TracebackResult
 from gpublast.db.store import Store
 from gpublast.kernels.layout import CODON, Array
-from gpublast.options.values import location
 from gpublast.seqio.translation import FRAMES
 
 _NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("context", "adjustment", "linked", "q_start")])
@@ -109,8 +108,8 @@ def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
     if not program.translates_queries:  # an HSP of the query's minus strand is reported as one of the subject's
         query, subject = (np.where(strands < 0, ends[::-1], ends) for ends in (query, subject))
     query, subject = (
-        query + location(plan.settings, "query_loc").start,
-        subject + location(plan.settings, "subject_loc").start,
+        query + plan.query.offset,
+        subject + plan.options.subjects.offset,
     )
     lengths = a["subject_length"] if plan.subject_lengths is None else plan.subject_lengths[sequences]
     query_lengths = np.take(batch.whole_lengths or batch.lengths, owners)

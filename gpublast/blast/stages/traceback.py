@@ -121,8 +121,8 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     kept = whole["evalue"] <= plan.evalue
     count = int(kept.sum())
     # A weak HSP may still count: its linked E-value can set its subject's rank, and it can cull others.
-    if plan.settings.max_hsps and not (plan.evaluator.links or has_query_filter(plan)):
-        kept &= places_in_runs(starts_run(whole, "context", "subject")) < plan.settings.max_hsps
+    if plan.hit_saving.max_hsps and not (plan.evaluator.links or has_query_filter(plan)):
+        kept &= places_in_runs(starts_run(whole, "context", "subject")) < plan.hit_saving.max_hsps
     whole = only(whole, kept)
     alignments = np.empty(len(whole), ALIGNMENT)
     alignments[list(HSP.names or ())] = whole
