@@ -33,11 +33,11 @@ from gpublast.db.portable import shared_store
 from gpublast.db.store import Store
 from gpublast.execution.backend_selection import BackendSelection
 from gpublast.execution.limits import allowed_cores, usual_memory
-from gpublast.execution.scheduler import Scheduler, open_scheduler
+from gpublast.execution.opening import open_scheduler
+from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import as_it_is
 from gpublast.execution.units import BatchTooLarge
-from gpublast.options.settings import Settings
-from gpublast.options.values import backend_name, memory_limit
+from gpublast.options.runtime import RuntimeOptions
 from gpublast.seqio.records import Records
 
 Loop = Callable[["Engine", Iterable[QueryChunk], Scheduler], Iterator[ResultBlock]]
@@ -97,10 +97,9 @@ class Engine:
 
         PSI-BLAST has a loop of its own, which calls `search` once for each iteration.
         """
-        settings = self.plan.settings
+        runtime = self.plan.runtime
         batcher = QueryBatcher(records, self.tasks, self._batch_sizes, self.checkpoint.first, self.checkpoint.count)
-        uses_devices = settings.devices is not None or backend_name(settings) in ("cuda", "emulated")
-        workers = open_scheduler(self.threads, settings.scheduler, uses_devices)
+        workers = open_scheduler(self.threads, runtime.scheduler, runtime.demands_devices)
         with contextlib.closing(self.backend_selection), workers as scheduler:
             while not batcher.is_done:
                 try:
@@ -125,12 +124,12 @@ class Engine:
 
 def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> Engine:
     """With a cluster, this process only hands out units, so it needs no device."""
-    settings = plan.settings
+    runtime = plan.runtime
     subjects = subjects_of(store, plan.subject_code)
-    budget = Budget(memory_limit(settings) or usual_memory())
-    threads = budget.threads(settings.threads or allowed_cores(), settings.threads is not None)
-    backend_selection = BackendSelection(Settings(backend="cpu") if settings.scheduler else settings, threads)
-    sharing = Sharing(plan, shared_store(database) if settings.scheduler else as_it_is(store), subjects)
+    budget = Budget(runtime.max_memory or usual_memory())
+    threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
+    backend_selection = BackendSelection(RuntimeOptions(backend="cpu") if runtime.scheduler else runtime, threads)
+    sharing = Sharing(plan, shared_store(database) if runtime.scheduler else as_it_is(store), subjects)
     candidates = Candidates(plan, store, database.name, threads)
     tally = SearchStatistics()
     units = PreliminaryUnits(subjects, candidates, sharing, backend_selection, budget, threads, tally)

@@ -22,8 +22,8 @@ from gpublast.formats.results import QueryResult, results_of
 from gpublast.formats.writer import Writer
 from gpublast.formats.xml_json.facts import parameters
 from gpublast.kernels.layout import Array
-from gpublast.options.settings import Settings
-from gpublast.options.values import deciding_fields, given
+from gpublast.options.settings import Settings, deciding_fields
+from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA, Alphabet
 from gpublast.version import VERSION
 

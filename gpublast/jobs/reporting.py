@@ -15,7 +15,6 @@ from gpublast.formats.writer import Writer
 from gpublast.jobs.identity import Identity, of_settings
 from gpublast.jobs.journal import can_journal, has_journal, journalled
 from gpublast.jobs.queries import Queries
-from gpublast.options.values import shard_of
 from gpublast.output import open_output
 from gpublast.version import VERSION
 
@@ -26,28 +25,30 @@ _log = logging.getLogger("gpublast")
 class Reporting:
     run: Engine
     queries: Queries
-    rounds: Callable[[], Iterator[ResultBlock]]  # from where the run's bookmark then stands
+    rounds: Callable[[], Iterator[ResultBlock]]  # from where the engine's checkpoint then stands
     writer: Writer
     form: str  # the format, and any name of the database that it prints
 
     def write(self, file: TextIO, is_begun: bool = False) -> None:
-        """If some results have been taken already, the report is of the rest."""
+        """Write the report to a stream. `is_begun` says that some results have been taken, and are left out."""
         last = self._finisher(file)
         self._emit(last.write, file.flush, is_begun)
         last.close()
 
     def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
-        settings, checkpoint = self.run.plan.settings, self.run.checkpoint
+        shard = self.run.plan.runtime.shard
+        psi = self.run.plan.options.psi
+        checkpoint = self.run.checkpoint
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 self.write(file)
             return
-        can_resume = self.queries.can_reread or resume or place or settings.shard or has_journal(path, place)
+        can_resume = self.queries.can_reread or resume or place or shard or has_journal(path, place)
         if can_resume and not self.queries.can_reread:
             self.queries.survey()
-        identity = functools.cache(lambda: self._identity | {"`shard`": str(shard_of(settings))})
-        finisher = self._finisher if settings.shard or self.writer.finisher else None
-        has_pssms = bool(settings.out_pssm or settings.out_ascii_pssm)
+        identity = functools.cache(lambda: self._identity | {"`shard`": str(shard)})
+        finisher = self._finisher if shard or self.writer.finisher else None
+        has_pssms = bool(psi.out_pssm or psi.out_ascii_pssm)
         with journalled(path, identity if can_resume else None, resume, place, finisher, has_pssms) as journal:
             if journal.is_finished:
                 return
@@ -59,23 +60,27 @@ class Reporting:
 
     def _emit(self, write: Callable[[str], object], flush: Callable[[], None], is_begun: bool = False) -> None:
         """A report starts with its first query and ends with its last, whichever shard or run has them."""
-        tally, mark, first, has_rounds = self.run.tally, self.run.checkpoint, 0, False
+        tally = self.run.tally
+        mark = self.run.checkpoint
+        first = 0
+        has_rounds = False
         for found in self.rounds():
             with tally.timing("write"):
                 first = found.numbers.start if is_begun and not has_rounds else first
-                is_first, has_rounds = not has_rounds and found.numbers.start == first, True
+                is_first = not has_rounds and found.numbers.start == first
+                has_rounds = True
                 write(self.writer.start() if is_first else "")
                 for text in self.writer.text(found, is_first):
                     write(text)
                 flush()
             tally.counts["write"] += len(found.table)
-        is_last = not self.run.plan.settings.shard or mark.done == self.queries.survey().count
+        is_last = not self.run.plan.runtime.shard or mark.done == self.queries.survey().count
         if is_last and (has_rounds if is_begun else mark.has_moved):
             for text in self.writer.finish(mark.done - first):
                 write(text)
 
     def _finisher(self, file: TextIO) -> Finisher:
-        if shard := shard_of(self.run.plan.settings):
+        if shard := self.run.plan.runtime.shard:
             from gpublast.jobs.shards import PartWriter
 
             return PartWriter(shard, self._identity, self.writer.finisher, file)
