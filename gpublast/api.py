@@ -113,7 +113,7 @@ class Search(Iterator[QueryResult]):
         from gpublast.formats import frames
 
         if aligned not in self._columns:
-            self._columns = {aligned: frames.columns_of(self._from_the_start(), aligned)}
+            self._columns = {aligned: frames.columns_of((each._hsps for each in self._from_the_start()), aligned)}
         return self._columns[aligned]
 
     def lca(self) -> Iterator[Assignment]:

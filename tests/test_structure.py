@@ -11,8 +11,6 @@ from helpers import ROOT
 MOST_MODULES = 20
 # Each of these imports closes a cycle that is still to be removed.
 CLOSING_IMPORTS = {
-    ("gpublast.formats.results", "gpublast.formats.frames"),
-    ("gpublast.formats.results", "gpublast.formats.html"),
     ("gpublast.kernels.cuda.launch", "gpublast.kernels.cuda.compile"),
     ("gpublast.tools.overlap.aligners", "gpublast.tools.overlap.blastn"),
 }

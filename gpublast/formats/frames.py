@@ -9,7 +9,7 @@ import numpy as np
 from gpublast.blast.results import TABLE, list_starts_in
 from gpublast.errors import GpublastError
 from gpublast.formats.fields.coverage import covered_letters
-from gpublast.formats.results import QueryResult
+from gpublast.formats.fields.query_hsps import QueryHsps
 from gpublast.kernels.layout import Array
 from gpublast.seqio.records import id_of
 
@@ -37,20 +37,22 @@ def _library(name: str) -> Any:
         raise GpublastError(f"this table needs {name}: pip install {name}") from None
 
 
-def columns_of(results: Iterable[QueryResult], aligned: bool) -> Columns:
+def columns_of(results: Iterable[QueryHsps], aligned: bool) -> Columns:
     """Gather the columns. No result is kept, since each holds the aligned letters of its neighbours too."""
     tables = [np.empty(0, TABLE)]
     queries = []
     ids: list[str] = []
     titles: list[str] = []
     letters: list[tuple[str, str]] = []
-    for result in filter(len, results):
+    for result in results:
+        if not (count := len(result.table)):
+            continue
         tables.append(result.table)
-        queries.append((len(result), result.query_length, result.iteration))
-        ids += [result.query_id] * len(result)
-        titles += result._titles
+        queries.append((count, result.query_length, result.iteration))
+        ids += [result.query_id] * count
+        titles += result.titles
         if aligned:
-            letters += map(result._aligned, range(len(result)))
+            letters += map(result.aligned, range(count))
     table = np.concatenate(tables, dtype=TABLE)
     counts, lengths, iterations = np.array(queries, np.int64).reshape(-1, 3).T
     lengths = lengths.repeat(counts)

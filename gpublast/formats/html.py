@@ -16,9 +16,9 @@ from gpublast.blast.plan import Plan
 from gpublast.blast.results import ROWS_AS_OBJECTS, Hit, ResultBlock, list_starts_in, row_ranges
 from gpublast.formats.fields.coverage import covered_letters, percent_of
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.fields.query_hsps import QueryHsps, split_by_query
 from gpublast.formats.fields.scores import bit_score_text, evalue_text
 from gpublast.formats.fields.titles import query_title, subject_title
-from gpublast.formats.results import QueryResult, results_of
 from gpublast.formats.writer import Writer
 from gpublast.formats.xml_json.facts import parameters
 from gpublast.kernels.layout import Array
@@ -69,7 +69,7 @@ class HtmlWriter(Writer):
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
         if block.numbers.start < ROOMS[-1].last_query:
             own_task = self._own_task(block.plan)
-            for query, number, result in zip(block.queries, block.numbers, results_of(block), strict=True):
+            for query, number, result in zip(block.queries, block.numbers, split_by_query(block), strict=True):
                 yield _query(result, number, masks_of(block, query), self.plan.settings, own_task)
 
     def _own_task(self, plan: Plan) -> dict[str, str]:
@@ -98,10 +98,9 @@ class HtmlWriter(Writer):
         return {name: _text(value) for name, value in shown.items() if value is not None}
 
 
-def of_result(result: QueryResult) -> str:
+def of_query(result: QueryHsps) -> str:
     """Return the report of a lone result, which does not know its search's database or settings."""
-    details = result._details
-    opening = _opening(result.query_id, _facts(details.program, details.alphabet, details.similar))
+    opening = _opening(result.query_id, _facts(result.program, result.alphabet, result.similar))
     return opening + _query(result, 0, {}, Settings(), {}) + _closing({})
 
 
@@ -173,7 +172,7 @@ def _text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _query(result: QueryResult, number: int, masks: Masks, settings: Settings, own_task: dict[str, str]) -> str:
+def _query(result: QueryHsps, number: int, masks: Masks, settings: Settings, own_task: dict[str, str]) -> str:
     """Return a query's summary, which the page reads when it opens, and its subjects, which it reads to show them."""
     room = next((room for room in ROOMS if number < room.last_query), None)
     if room is None:
@@ -187,19 +186,19 @@ def _query(result: QueryResult, number: int, masks: Masks, settings: Settings, o
     summary = {
         "number": number + 1,
         "title": query_title(result.query_title) or result.query_id,
-        "length": result._details.whole_length,
-        "round": result.iteration if result._details.program == "psiblast" else None,
+        "length": result.whole_length,
+        "round": result.iteration if result.program == "psiblast" else None,
         "converged": result.converged,
         "subjects": count,
-        "alignments": len(result),
-        "best": subject_title(result._titles[0]) if starts else "",
+        "alignments": len(result.table),
+        "best": subject_title(result.titles[0]) if starts else "",
         "evalue": evalue_text(result.table["evalue"][0], 2) if starts else "",
     }
     return _data("query", summary | own_task) + _data("subjects", subjects)
 
 
 def _subjects(
-    result: QueryResult, starts: list[int], room: Room, masks: Masks, settings: Settings
+    result: QueryHsps, starts: list[int], room: Room, masks: Masks, settings: Settings
 ) -> Iterator[list[Any]]:
     """Yield a list for each subject, in the order of `readSubject` in report.js. Totals count all of its HSPs."""
     listed = max(given(settings.num_descriptions, len(starts)), settings.num_alignments or 0, 1)
@@ -217,8 +216,8 @@ def _subjects(
             alignments.append([bit_score_text(bit_score).strip(), score, evalue_text(evalue, 2), *numbers])
             if (length := table["length"][number]) <= columns and rank < with_letters:
                 columns -= length
-                alignments[-1] += _letters(result[number], masks)
-        title = subject_title(result._titles[start])
+                alignments[-1] += _letters(result.hit(number), masks)
+        title = subject_title(result.titles[start])
         total = bit_score_text(sum(itertools.islice(bit_scores, stop - start))).strip()
         subject_number = int(table["subject_number"][start])
         subject_length = int(table["subject_length"][start])

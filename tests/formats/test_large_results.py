@@ -26,8 +26,8 @@ LIMITS = {
     "formats.sam._READ_AT_ONCE": 300,
     "formats.sam._REMEMBERED_REFERENCES": 1,
     "formats.lca._REMEMBERED_SUBJECTS": 1,
-    "formats.results._TITLES_READ_AT_ONCE": 3,
-    "formats.results._PAGE": 3,
+    "formats.fields.query_hsps._TITLES_READ_AT_ONCE": 3,
+    "formats.fields.query_hsps._PAGE": 3,
 }
 
 
