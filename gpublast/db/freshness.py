@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX
 from gpublast.db.lookup import name_of_located, open_located
 from gpublast.db.store import Store
@@ -53,9 +54,22 @@ def _differs(store: Store, file: Path) -> bool:
         return False
     for source in (file, BlastFile(file, store.alphabet, is_for_makeblastdb=True)):
         with contextlib.suppress(InputError):
-            if all(one == other for one, other in itertools.zip_longest(_stored(store), _read(source, store))):
+            if _starts_with(store, _read(source, store)):
                 return False
     return True
+
+
+def _starts_with(store: Store, records: Iterator[_Record]) -> bool:
+    """Whether these are all the database's records, or all that it had before an append, which starts a volume."""
+    stored = _stored(store)
+    count = 0
+    for record in records:
+        if record != next(stored, None):
+            return False
+        count += 1
+    sizes = (sum(sequences for sequences, _ in volume.chunks) for volume in store.manifest.volumes)
+    is_own = isinstance(store.members[0].chunks[0], OwnChunk)
+    return next(stored, None) is None or (is_own and count in itertools.accumulate(sizes))
 
 
 def _stored(store: Store) -> Iterator[_Record]:

@@ -37,7 +37,7 @@ def read_taxids(path: Path) -> list[int]:
 
 def read_gis(path: Path) -> list[int]:
     """From text, or from blastdb_aliastool's binary form: a mark, a count and the gis, in four bytes each."""
-    if not (data := _binary(path, b"\xff\xff\xff\xff")):
+    if not (data := _binary(path, b"\xff\xff\xff\xff", lambda head: 8 + 4 * int.from_bytes(head[4:8]))):
         return _numbers(path, "gi", 10**18 - 1)
     if len(data) != 8 + 4 * int.from_bytes(data[4:8]):
         raise InputError(f"{path}: a binary list of gis that is damaged")
@@ -47,7 +47,7 @@ def read_gis(path: Path) -> list[int]:
 
 def read_seqids(path: Path) -> list[str]:
     """From text, or from blastdb_aliastool's binary form, which starts with a zero and then its own size."""
-    if not (data := _binary(path, b"\0")):
+    if not (data := _binary(path, b"\0", lambda head: int.from_bytes(head[1:9], "little"))):
         return [name for _, word in _words(path, _ID_LABEL) if (name := word.lstrip(">"))]
     try:
         return list(_binary_seqids(data))
@@ -55,9 +55,19 @@ def read_seqids(path: Path) -> list[str]:
         raise InputError(f"{path}: a binary list of ids that is damaged") from None
 
 
-def _binary(path: Path, mark: bytes) -> bytes:
-    """The whole file, if it starts so. A pipe can be read only once, and is taken for text."""
-    return b"".join(read_bytes(path)) if os.path.isfile(path) and next(read_bytes(path), b"").startswith(mark) else b""
+def _binary(path: Path, mark: bytes, size_of: Callable[[bytes], int]) -> bytes:
+    """Return the file if it starts with the mark, but stop reading it once it is past the size that it gives.
+
+    A pipe can be read only once, and is taken for text.
+    """
+    data = bytearray()
+    for block in read_bytes(path) if os.path.isfile(path) else ():
+        data += block
+        if not data.startswith(mark):
+            return b""
+        if len(data) > size_of(bytes(data[:9])):
+            break
+    return bytes(data)
 
 
 def _binary_seqids(data: bytes) -> Iterator[str]:

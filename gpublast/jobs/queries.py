@@ -13,9 +13,11 @@ import numpy as np
 import xxhash
 
 from gpublast.disk import names_stream
+from gpublast.execution.limits import usual_memory
 from gpublast.options.settings import Settings
-from gpublast.options.values import location, shard_of
+from gpublast.options.values import location, memory_limit, shard_of
 from gpublast.seqio.alphabets import Alphabet, take_sample
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.ranges import within
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, as_path, read_records
@@ -33,7 +35,8 @@ class Survey(NamedTuple):
 class Queries:
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source, self._settings, path = source, settings, as_path(source)
-        self.sample, blocks = take_sample(read_records(source))
+        self._room = Room.for_queries(memory_limit(settings) or usual_memory())
+        self.sample, blocks = take_sample(read_records(source, room=self._room))
         self._blocks = self._within(blocks)
         self.can_reread = bool(path and not names_stream(path) and path.is_file())
         self._survey: Survey | None = None
@@ -61,7 +64,7 @@ class Queries:
         with self._lock:
             if self._survey is None and self.can_reread:
                 with _unheard():
-                    self._survey = _surveyed(self._within(read_records(self._source)))
+                    self._survey = _surveyed(self._within(read_records(self._source, room=self._room)))
             elif self._survey is None:
                 spool = tempfile.TemporaryFile(prefix="gpublast-")  # noqa: SIM115
                 self._survey = _surveyed(_spooling(self._blocks, spool))

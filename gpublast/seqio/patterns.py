@@ -1,6 +1,5 @@
 """Read patterns a batch at a time, with no Python object for each one that comes from a tidy file."""
 
-import codecs
 import functools
 import io
 import itertools
@@ -8,7 +7,7 @@ import logging
 import os
 import re
 import string
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -20,8 +19,10 @@ from gpublast.kernels.cpu.util.rows import write_rows
 from gpublast.kernels.layout import Array, Sequences
 from gpublast.seqio import fasta, sources
 from gpublast.seqio.alphabets import BASES, DNA, SURE_LENGTH, TEXT, Alphabet, Sample
+from gpublast.seqio.blocks import HEADER, LETTERS, LONGEST_RECORD, PLUS, ReadBlock, split_blocks
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records, title_lines
-from gpublast.seqio.streams import as_plain_text, whole_lines
+from gpublast.seqio.streams import LONGEST_LINE, as_plain_text, encoding_of, whole_lines
 from gpublast.seqio.texts import as_bytes
 from gpublast.seqio.untidy import heads, layouts
 from gpublast.seqio.untidy.tidying import STRAYS, without_primer_marks
@@ -109,7 +110,7 @@ class _Reader:
         """Every byte but a line feed is a letter, unless the file is clearly one that Windows saved."""
         head, blocks = heads.split_head(blocks)
         blocks = itertools.chain([head], blocks)
-        has_mark = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        has_mark = encoding_of(head) in ("utf-8-sig", "utf-16")
         if has_mark or head.count(b"\r\n") == head.count(b"\n") > 0:
             blocks = as_plain_text(blocks, self.name)
         for text in self._whole_lines(blocks):
@@ -118,15 +119,16 @@ class _Reader:
     def file(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
         head, blocks = heads.split_head(blocks)
         heads.refuse_foreign(head, self.name)
-        whole: Iterator[bytes] = itertools.chain([head], blocks)
-        lines = 0
-        if heads.starts_with_records(head):
-            whole, lines = yield from self._tidy_records(whole, heads.first_mark(head))
-        elif layouts.is_just_lines(head, self.name):
+        whole = itertools.chain([head], blocks)
+        if heads.is_for_blocks(head):
+            parser = fasta.Parser(self.name, keep_empty=True)
+            for block in split_blocks(whole, self.name, _BLOCK):
+                yield self._of_tidy_block(block) or self._of_records(parser.parse_block(block))
+        elif not heads.starts_with_records(head) and layouts.is_just_lines(head, self.name):
             yield from self._lines(itertools.chain([layouts.without_title(head, self.name)], blocks))
-            return
-        records = fasta.parse(whole, self.name, keep_empty=True, lines_before=lines, is_list=True)
-        yield from map(self._of_records, records)
+        else:
+            found = fasta.parse(whole, self.name, keep_empty=True, is_list=True, room=Room(LONGEST_RECORD))
+            yield from map(self._of_records, found)
 
     def _item(self, item: Any) -> tuple[bytes, bytes]:
         title, letters = item if isinstance(item, tuple) and len(item) == 2 else ("", item)
@@ -137,7 +139,7 @@ class _Reader:
 
     def _whole_lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         pieces = (block[start : start + _BLOCK] for block in blocks for start in range(0, len(block), _BLOCK))
-        for text in whole_lines(pieces, fasta.MAX_SEQUENCE, lambda: self.name):
+        for text in whole_lines(pieces, LONGEST_LINE, lambda: self.name):
             yield text if text.endswith(b"\n") else text + b"\n"
 
     def _lines(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
@@ -165,24 +167,18 @@ class _Reader:
                 raise InputError(f"{self.name}, line {line}: {cause}")
         return re.sub(rb"\n\n+", b"\n", text.replace(b"\t", b"")).lstrip(b"\n")
 
-    def _tidy_records(
-        self, blocks: Iterator[bytes], mark: bytes
-    ) -> Generator[Patterns, None, tuple[Iterator[bytes], int]]:
-        """Take records while they have their letters on one line. Return the rest, and the lines before it."""
-        period, rest, lines = 4 if mark == b"@" else 2, b"", 0
-        texts = self._whole_lines(blocks)
-        for block in texts:
-            rest += block
-            starts = line_starts(rest)
-            starts = starts[: (len(starts) - 2) // period * period + 1]  # the last record may go on
-            if len(starts) == 1 or not _is_tidy(rest, starts, period, mark):
-                break
-            if not _only_letters(letters := _lines_at(rest, starts[1::period], starts[2::period])):
-                break
-            titles = _lines_at(rest, starts[:-1:period] + 1, starts[1::period])
-            yield self._batch(letters, np.append(0, np.diff(starts)[1::period].cumsum()), titles)
-            rest, lines = rest[starts[-1] :], lines + len(starts) - 1
-        return itertools.chain([rest], texts), lines
+    def _of_tidy_block(self, block: ReadBlock) -> Patterns | None:
+        """Return the block's patterns, if each has a plain title and then one line of nothing but letters."""
+        lines = block.lines
+        sizes = lines[:, PLUS] - lines[:, LETTERS]
+        if not (sizes.all() and (block.text[lines[:, HEADER] + 1] > ord(" ")).all()):
+            return None
+        text = block.text.tobytes()
+        letters = _lines_at(text, lines[:, LETTERS], lines[:, PLUS])
+        if not (text.isascii() and _only_letters(letters) and _count_lines(letters) == block.size):
+            return None
+        titles = _lines_at(text, lines[:, HEADER] + 1, lines[:, LETTERS])
+        return self._batch(letters, np.append(0, sizes.cumsum()), titles)
 
     def _of_records(self, records: Records) -> Patterns:
         return self._batch(records.letters.replace(b"\0", b"\n"), records.starts, title_lines(records.titles))
@@ -234,12 +230,5 @@ def _only_letters(text: bytes) -> bool:
     return bool((((letters | 32) - ord("a") < 26) | (letters == _LF)).all())
 
 
-def _is_tidy(text: bytes, starts: Array, period: int, mark: bytes) -> bool:
-    """Whether a header with a plain title starts at every `period`th line, and FASTQ's other lines are in order."""
-    letters, sizes = np.frombuffer(text, np.uint8), np.diff(starts)
-    return bool(
-        text.isascii()
-        and (letters[starts[::period]] == mark[0]).all()
-        and (letters[starts[:-1:period] + 1] > ord(" ")).all()
-        and (period == 2 or ((letters[starts[2::4]] == ord("+")) & (sizes[1::4] == sizes[3::4])).all())
-    )
+def _count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == _LF))

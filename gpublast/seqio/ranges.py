@@ -1,7 +1,11 @@
 """Searching only the same range of each sequence."""
 
+import dataclasses
+import itertools
 import logging
 from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from gpublast.seqio.records import Records, decode_title, id_of
 
@@ -13,19 +17,16 @@ def within(blocks: Iterable[Records], letters: range) -> Iterator[Records]:
     has_warned = False
     before = 0
     for block in blocks:
-        wholes = block.letters.split(b"\0")[:-1]
-        kept = [number for number, whole in enumerate(wholes) if len(whole) > letters.start]
-        if len(kept) < len(wholes) and not has_warned:
+        lengths = np.diff(block.starts) - 1
+        is_kept = lengths > letters.start
+        if not (is_kept.all() or has_warned):
             has_warned = True
-            short = block.titles[min(set(range(len(wholes))) - set(kept))]
             message = "%s: sequences that end before letter %d are skipped, such as %s"
-            _log.warning(message, block.source, letters.start + 1, id_of(decode_title(short)))
-        if kept:
-            yield Records(
-                block.source,
-                [block.titles[number] for number in kept],
-                b"".join(wholes[number][letters.start : letters.stop] + b"\0" for number in kept),
-                lengths=[len(wholes[number]) for number in kept],
-                places=[before + number for number in kept],
-            )
-        before += len(wholes)
+            _log.warning(message, block.source, letters.start + 1, id_of(decode_title(block.titles[is_kept.argmin()])))
+        if is_kept.any():
+            if not is_kept.all():
+                kept = itertools.compress(block.letters.split(b"\0"), is_kept)
+                block = Records(block.source, list(itertools.compress(block.titles, is_kept)), b"\0".join([*kept, b""]))
+            places = (before + np.flatnonzero(is_kept)).tolist()
+            yield dataclasses.replace(block.cut_to(letters), lengths=lengths[is_kept].tolist(), places=places)
+        before += len(lengths)

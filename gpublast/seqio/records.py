@@ -1,6 +1,7 @@
 """A block of sequences as read, and the naming rules that every reader shares."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -46,25 +47,40 @@ class Records:
         letters = codes[is_kept.repeat(np.diff(self.starts)) | (codes == 0)].tobytes()
         return Records(self.source, self.titles, letters, lengths=self.lengths, places=self.places)
 
+    def pieces(self) -> Iterator[bytes]:
+        """Yield all the letters. Only a sequence that is kept on disk has more than one piece."""
+        yield self.letters
+
+    def cut_to(self, letters: range) -> "Records":
+        """Return the same range of each sequence."""
+        wholes = self.letters.split(b"\0")[:-1]
+        parts = b"".join(whole[letters.start : letters.stop] + b"\0" for whole in wholes)
+        return Records(self.source, self.titles, parts)
+
     @cached_property
     def starts(self) -> Array:
         """Where each sequence starts in `letters`, and then where the last one's zero byte ends."""
         return np.append(0, np.flatnonzero(np.frombuffer(self.letters, np.uint8) == 0) + 1)
 
 
+def _as_text(data: bytes) -> str:
+    """Decode UTF-8 or Latin-1."""
+    from bs4.dammit import UnicodeDammit  # here, because it is slow to import and ASCII does not need it
+
+    return UnicodeDammit(data, ["utf-8", "latin-1"]).unicode_markup or ""
+
+
 def decode_title(title: bytes) -> str:
-    """UTF-8, or failing that Latin-1. Every kind of space becomes a plain one, so that it ends an id."""
-    try:
-        text = title.decode()
-    except UnicodeDecodeError:
-        text = title.decode("latin-1")
-    return text if text.isascii() else _HARD_SPACE.sub(" ", text).lstrip(" \t")
+    """Decode a title or another line. Every kind of space becomes a plain one, so that it ends an id."""
+    return title.decode() if title.isascii() else _HARD_SPACE.sub(" ", _as_text(title)).lstrip(" \t")
 
 
 def title_lines(titles: list[bytes]) -> bytes:
-    """In UTF-8, with a line break after each."""
+    """Return the titles in UTF-8, with a line break after each."""
     lines = b"\n".join([*titles, b""])
-    return lines if lines.isascii() else "\n".join([*map(decode_title, titles), ""]).encode()
+    if lines.isascii() or _HARD_SPACE.sub(" ", _as_text(lines)).encode() == lines:  # no title would change
+        return lines
+    return "\n".join([*map(decode_title, titles), ""]).encode()
 
 
 def id_of(title: str) -> str:

@@ -13,6 +13,7 @@ from gpublast.errors import InputError
 from gpublast.remote.urls import Url, as_url
 from gpublast.seqio import fasta, streams
 from gpublast.seqio.alphabets import DNA, Sample
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
 from gpublast.seqio.untidy.prose import LONGEST_WORD, is_sequence, what_else
@@ -68,12 +69,14 @@ def can_reread(source: Source) -> bool:
     return not isinstance(source, Iterator)
 
 
-def read_records(source: Source, keep_qualities: bool = False) -> Iterator[Records]:
+def read_records(source: Source, keep_qualities: bool = False, room: Room | None = None) -> Iterator[Records]:
     """Empty records are left out, except that BLAST+ counts them among a search's queries and subjects."""
     as_blast = source if isinstance(source, BlastFile) else None
     keep_empty = as_blast is not None and not as_blast.is_for_makeblastdb
     blocks = read_text(source)
-    return fasta.parse(blocks, name_of(source), keep_empty=keep_empty, keep_qualities=keep_qualities, as_blast=as_blast)
+    return fasta.parse(
+        blocks, name_of(source), keep_empty=keep_empty, keep_qualities=keep_qualities, as_blast=as_blast, room=room
+    )
 
 
 def read_text(source: Source) -> Iterator[bytes]:

@@ -14,7 +14,7 @@ from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
 from gpublast.remote.urls import Url, as_url
 from gpublast.seqio import streams
-from gpublast.seqio.fasta import MAX_SEQUENCE
+from gpublast.seqio.long_records import MAX_SEQUENCE
 from gpublast.seqio.records import Records, decode_title
 from gpublast.seqio.sources import Source, name_of
 

@@ -20,7 +20,7 @@ import gpublast
 from gpublast.db.database import Database
 from gpublast.formats.html import asset
 from gpublast.web import databases as shelf
-from gpublast.web import form
+from gpublast.web import form, uploads
 from gpublast.web.form import Refusal
 from gpublast.web.guard import Access, Guard, as_json, refused
 from gpublast.web.jobs import Jobs, SearchJob
@@ -40,6 +40,7 @@ def make_app(databases: dict[str, Database], jobs: Jobs, access: Access) -> ASGI
         *(_file_route(name, text) for name, text in files.items()),
         Route("/api", api.about),
         Route("/api/databases/{database}/records/{number:int}", api.record),
+        Route("/api/text", api.text, methods=["POST"]),
         Route("/api/jobs", api.submit, methods=["POST"]),
         Route("/api/jobs/{job}", api.status),
         Route("/api/jobs/{job}", api.drop, methods=["DELETE"]),
@@ -76,6 +77,11 @@ class _Api:
         if database is None or number >= database._store.manifest.sequences:
             raise Refusal("there is no such record", status=404)
         return StreamingResponse(shelf.record(database, number), media_type="text/plain")
+
+    async def text(self, request: Request) -> Response:
+        name = request.query_params.get("name", "the file")
+        text = await run_in_threadpool(uploads.as_utf8, await self._body(request), name, self._jobs.limits.upload)
+        return Response(text, media_type="text/plain")
 
     async def submit(self, request: Request) -> Response:
         wait, body = _wait_of(request), await self._body(request)

@@ -117,7 +117,7 @@ def test_patterns_in_every_form(cli, monkeypatch, dna, form, block):
         (LINES + "name\tACGT\n", "line 21: several columns"),
         (LINES + ">name\nACGT\n", "line 1: 'ATG' lies above the first header"),
         (FASTA + ">bad\nAC?\n", "line 42 (in bad): '?'"),
-        (FASTQ + "@bad\nAC\n+\nIII\n" + FASTQ, "line 84: a FASTQ record's qualities"),
+        (FASTQ + "@bad\nAC\n+\nIII\n" + FASTQ, "record 21 (bad): it has 2 letters and 3 qualities"),
         ("%PDF-1.4\n", "a PDF file"),
     ],
     ids=range(5),

@@ -62,3 +62,14 @@ def test_a_title_that_blast_stores_in_its_own_way_is_no_change(cli, stored, titl
     cli("makeblastdb", "-dbtype", "nucl", "-out", "a.fa", "-title", "a", stdin=f">{stored}\n{GENE}\n".encode())
     rewrite(f">{title}\n{GENE}\n")
     assert cli("search", "--db", "a.fa", "--query", "a.fa", "--outfmt", "6 length").out == f"{len(GENE)}\n"
+
+
+def test_a_touched_file_still_stands_for_a_database_that_was_appended_to(cli):
+    Path("a.fa").write_text(OLD)
+    Path("q.fa").write_text(f">q\n{GENE[:90]}\n")
+    cli("formatdb", "a.fa", "--out", "a.fa")
+    cli("formatdb", "q.fa", "--out", "a.fa", "--append")
+    rewrite(OLD)
+    assert "q\tq\t" in cli("search", "--query", "q.fa", "--db", "a.fa").out
+    rewrite(OLD + ">more\nACGT\n")
+    cli("search", "--query", "q.fa", "--db", "a.fa").refused(2, "a.fa has changed")

@@ -69,9 +69,9 @@ GOOD = as_fastq(READS[:2])
 @pytest.mark.parametrize(
     ("text", "causes"),
     [
-        (GOOD + "@c\nACGT\n+\nIIIII\n" + GOOD, ["differ in number", "record 3"]),
-        (GOOD + "@c\nACGT\n+\nIII\n" + GOOD, ["differ in number", "record 3"]),
-        (GOOD + "@c\nACGT\n+\nIII\n", ["truncated", "record 3"]),
+        (GOOD + "@c\nACGT\n+\nIIIII\n" + GOOD, ["4 letters and 5 qualities", "record 3"]),
+        (GOOD + "@c\nACGT\n+\nIII\n" + GOOD, ["4 letters and 3 qualities", "record 3"]),
+        (GOOD + "@c\nACGT\n+\nIII\n", ["when the file ends", "record 3"]),
         (GOOD + "@c\nAC.T\n+\nIIII\n", ["'.' is not a base", "record 3"]),
         (GOOD + "@c\nACGT\n+\nI II\n", ["' ' is not a quality", "record 3"]),
         (">a\nACGT\n", ["not FASTQ"]),
@@ -83,11 +83,12 @@ def test_bad_reads_are_refused(cli, text, causes):
     assert files_in(Path()) == ["reads.fq"]
 
 
-def test_a_truncated_archive_names_the_record(cli):
+def test_a_truncated_archive_names_the_record(cli, monkeypatch):
+    monkeypatch.setattr("gpublast.seqio.streams._PIECE", 4)
     archive = gzip.compress(as_fastq(READS).encode(), 0)
     Path("reads.gz").write_bytes(archive[: archive.index(b"@r40 x") + 20])
     cli("formatdb", "reads.gz", "--out", "db", "--qualities", "exact").refused(
-        1, "reads.gz", "truncated near record 41"
+        1, "reads.gz, record 41 (r40) or later: the gz archive is truncated"
     )
     assert files_in(Path()) == ["reads.gz"]
 

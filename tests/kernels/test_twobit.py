@@ -10,7 +10,8 @@ from oracles.inputs import BASES, dna, dna_codes, frozen, packed, sequences, spr
 
 
 def test_ambiguity_codes_get_the_bases_that_makeblastdb_stores():
-    marked = with_bases(*sequences([dna_codes("ACGTNNNNNNNNNNNNRYKMSWBDHVACNNNN")]))
+    codes, starts = sequences([dna_codes("ACGTNNNNNNNNNNNNRYKMSWBDHVACNNNN")])
+    (marked,) = with_bases([codes], starts)
     assert "".join("ACGT"[code >> 4] for code in marked[:-1]) == "ACGTTCGCCAAAAGAAATGAGACGTAACAGAG"
 
 
@@ -23,7 +24,9 @@ def test_each_sequence_draws_its_bases_afresh_from_its_length():
             options = [number for number, base in enumerate(BASES) if code & base]
             expected.append(code + 16 * options[0 if code in BASES else next(draws) % len(options)])
         expected.append(0)
-    assert with_bases(*sequences(lists)).tolist() == expected
+    codes, starts = sequences(lists)
+    for pieces in (1, 7):
+        assert np.concatenate([*with_bases(np.array_split(codes, pieces), starts)]).tolist() == expected
 
 
 def pieces_of(rng, length):

@@ -62,6 +62,9 @@ SAME_AS_CLEAN = {
     "fastq": FASTQ,
     "fastq with crlf and no final newline": FASTQ.replace("\n", "\r\n").rstrip(),
     "fastq in gz": gzip.compress(FASTQ.encode()),
+    "zst from pzstd": b"\x50\x2a\x4d\x18\x04\0\0\0size" + zstd(CLEAN.encode()),
+    "fastq with blank and indented lines": FASTQ.replace("\n", "\n\n  "),
+    "utf-16 big-endian with no mark": CLEAN.encode("utf-16-be"),
     "utf-16 in gz": gzip.compress(CLEAN.encode("utf-16")),
     **{kind: pack(CLEAN.encode()) for kind, pack in COMPRESSORS.items()},
     **{f"{kind} in parts": pack(CLEAN[:99].encode()) + pack(CLEAN[99:].encode()) for kind, pack in COMPRESSORS.items()},
@@ -178,6 +181,16 @@ def test_ids_and_titles_are_kept_whole(cli, title, encoding):
     assert f"\n{name}\t{name}\t{shown}\n" in done.out
 
 
+def test_each_title_has_its_own_encoding(cli):
+    cli("formatdb", save(">a Müller\nMKV\n".encode("latin-1") + ">b β\nMKL\n".encode()), "--out", "db")
+    assert cli("get", "db", "--all").out == ">a Müller\nMKV\n>b β\nMKL\n"
+
+
+@pytest.mark.parametrize("form", ["crlf", "no-break spaces", "xz"])
+def test_a_file_is_not_told_by_its_name(cli, example_db, clean_table, form):
+    assert cli("search", "--db", example_db, "--query", save(SAME_AS_CLEAN[form], "in.gz")) == (0, clean_table, "")
+
+
 def test_repeated_ids_are_kept_with_one_warning(cli, search, clean_table):
     code, out, err = search(CLEAN * 3)
     assert (code, out, err.count("repeated")) == (0, clean_table * 3, 1)
@@ -237,8 +250,8 @@ UNREADABLE = {
     **{f"cut {kind}": (SAME_AS_CLEAN[kind][:-20], f"the {kind} archive is truncated") for kind in COMPRESSORS},
     "wrong gz checksum": (SAME_AS_CLEAN["gz"][:-8] + bytes(8), "archive is damaged"),
     "cut utf-16": (CLEAN.encode("utf-16")[:-1], "damaged UTF-16"),
-    "cut fastq": (FASTQ[:-20], "FASTQ record is truncated"),
-    "long qualities": ("@a\nMKV\n+\nIIII\n", "line 4: a FASTQ record's qualities"),
+    "cut fastq": (FASTQ[:-20], "qualities when the file ends"),
+    "long qualities": ("@a\nMKV\n+\nIIII\n", "record 1 (a): it has 3 letters and 4 qualities"),
     "docx": (zipped(), "word-processor"),
     "doc": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(99), "word-processor"),
     "rtf": ("{\\rtf1\\ansi " + CLEAN, "word-processor"),

@@ -1,5 +1,6 @@
 import dataclasses
 import functools
+import gzip
 import io
 import re
 import shlex
@@ -127,6 +128,14 @@ def test_the_queue_has_a_limit_and_jobs_can_be_cancelled(start, gate):
     assert [client.ended(job)["state"] for job in (running, unwanted, wanted)] == ["cancelled", "cancelled", "done"]
     client(f"/api/jobs/{wanted['id']}", method="DELETE")
     client.results(wanted).refused(404, None)
+
+
+def test_an_uploaded_file_comes_back_as_text(start):
+    client = start()
+    for data in (">é\r\nMKV\r\n".encode("utf-16"), gzip.compress(">é\nMKV".encode("latin-1"))):
+        assert client("/api/text?name=a.fa", data).text == ">é\nMKV\n"
+    client("/api/text?name=a.gz", gzip.compress(b"A" * (9 << 20))).refused(413, "query", "a.gz is past")
+    client("/api/text?name=a.pdf", b"%PDF").refused(400, "query", "a.pdf: this is a PDF file")
 
 
 def test_uploads_and_kept_results_have_limits(start):

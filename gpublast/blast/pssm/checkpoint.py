@@ -13,7 +13,7 @@ from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import CODES, MASKED, NEVER, SENTINEL, Array
 from gpublast.seqio.alphabets import PROTEIN
 from gpublast.seqio.records import decode_title, id_of
-from gpublast.seqio.streams import name_of, read_text
+from gpublast.seqio.streams import name_of, read_lines
 
 _TYPE = "PssmWithParameters"
 _OLD_ROWS = 26  # before O and J had codes
@@ -58,7 +58,7 @@ def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
 
 
 def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:
-    text = decode_title(b"".join(read_text(path)))
+    text = decode_title(b"\n".join([*read_lines(path), b""]))
     if not text.lstrip().startswith((_TYPE, "--")):
         what = "an ASCII table, and not" if "position-specific" in text[:80] else "not"
         raise InputError(f"{name_of(path)}: {what} a checkpoint in ASN.1 text, which starts with {_TYPE}")

@@ -12,7 +12,7 @@ from gpublast.kernels.cpu.pssm.profile_weights import ABSENT
 from gpublast.kernels.layout import SENTINEL, Array
 from gpublast.seqio.alphabets import PROTEIN
 from gpublast.seqio.records import decode_title, id_of
-from gpublast.seqio.streams import name_of, read_text
+from gpublast.seqio.streams import name_of, read_lines
 
 _BLOCKS = re.compile(rb"CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|# STOCKHOLM")
 _STRANGER = re.compile(rb"[^A-Za-z*.\-\d\s]")
@@ -31,7 +31,7 @@ class _Row:
 def read_msa(path: Path, master: int) -> tuple[Query, Array]:
     """The master, counting from 1, and the stack of all rows. The master takes no part where it is in lower case."""
     name = name_of(path)
-    rows = _rows(b"".join(read_text(path)).split(b"\n"), name)
+    rows = _rows([*read_lines(path), b""], name)
     for row in rows:
         if len(row.letters) != len(rows[0].letters):
             raise InputError(

@@ -98,7 +98,7 @@ def format_database(
     sources = tuple(as_input(source, type) for source in inputs)
     names = " ".join(map(input_name, sources))
     keeps_qualities = bool(qualities) or (type != PROTEIN.name and bool(olds.get(DNA)))
-    alphabet, blocks = _in_one_alphabet(sources, ALPHABETS.get(type), names, keeps_qualities)
+    alphabet, blocks = _in_one_alphabet(sources, ALPHABETS.get(type), names, keeps_qualities, size)
     if olds and alphabet not in olds:
         kind = next(iter(olds))
         hint = f"; if it is {kind} after all, give `type` {kind.name}" * (type == "auto")
@@ -169,7 +169,7 @@ def _default_title(sources: Sequence[Source | Database], old: Store | None) -> t
 
 
 def _in_one_alphabet(
-    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str, keeps_qualities: bool
+    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str, keeps_qualities: bool, chunk_size: int
 ) -> tuple[Alphabet, Iterator[Records]]:
     """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
     if wanted is TEXT:
@@ -178,7 +178,7 @@ def _in_one_alphabet(
     if len(types) > 1:
         raise InputError(f"{names}: protein and DNA cannot go into one database")
     wanted = next(iter(types), None)
-    sampled = ((*take_sample(read_input(source, keeps_qualities)), source) for source in inputs)
+    sampled = ((*take_sample(read_input(source, keeps_qualities, chunk_size)), source) for source in inputs)
     filled = (entry for entry in sampled if entry[0].letters)
     if (first := next(filled, None)) is None:
         raise InputError(f"{names or 'the input'}: no sequences")

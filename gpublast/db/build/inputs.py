@@ -12,6 +12,7 @@ from gpublast.db.lookup import locate, name_of_located
 from gpublast.errors import InputError
 from gpublast.seqio.alphabets import ALPHABETS, DNA, TEXT
 from gpublast.seqio.deflines import header_of
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, as_database_source, as_path, name_of, read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
@@ -66,10 +67,11 @@ def input_name(source: Source | Database) -> str:
     return source.name if isinstance(source, Database) else name_of(source)
 
 
-def read_input(source: Source | Database, keep_qualities: bool) -> Iterator[Records]:
+def read_input(source: Source | Database, keep_qualities: bool, chunk_size: int) -> Iterator[Records]:
     if isinstance(source, Database):
         return _read_database(source, keep_qualities)
-    return source.blocks if isinstance(source, Parsed) else read_records(source, keep_qualities)
+    room = Room(chunk_size, spools=True)
+    return source.blocks if isinstance(source, Parsed) else read_records(source, keep_qualities, room)
 
 
 def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records]:

@@ -15,6 +15,7 @@ from gpublast.errors import DatabaseError, SettingError
 from gpublast.remote.urls import as_url
 from gpublast.seqio.sources import Source, as_database_source, as_path, name_of
 
+ON_THE_FLY_CHUNK = 1 << 23  # letters: so few that formatting keeps to the least memory limit that a search may have
 _log = logging.getLogger("gpublast")
 
 
@@ -91,7 +92,7 @@ def format_on_the_fly(source: Source | Database, name: str, **options: Any) -> D
     )
 
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
-        database = format_database(source, out=Path(folder, "db"), **options)
+        database = format_database(source, out=Path(folder, "db"), chunk_size=ON_THE_FLY_CHUNK, **options)
     database.name = name
     return database
 

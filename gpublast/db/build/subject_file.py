@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.db.build.inputs import Parsed
-from gpublast.db.build.opening import format_on_the_fly
+from gpublast.db.build.opening import ON_THE_FLY_CHUNK, format_on_the_fly
 from gpublast.db.database import Database
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.options.settings import Settings
 from gpublast.options.values import location
 from gpublast.seqio.alphabets import Alphabet
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.ranges import within
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import read_records
@@ -32,9 +33,10 @@ def open_subjects(
 
     def records() -> Iterator[Records]:
         nonlocal empty_records
-        blocks = read_records(BlastFile(path, alphabet) if as_blast and alphabet else path)
+        file = BlastFile(path, alphabet) if as_blast and alphabet else path
+        blocks = read_records(file, room=Room(ON_THE_FLY_CHUNK, spools=True))
         for block in within(blocks, letters) if settings.subject_loc else blocks:
-            if settings.lcase_masking and block.letters != block.letters.upper():
+            if settings.lcase_masking and any(piece != piece.upper() for piece in block.pieces()):
                 raise SettingError(f"`lcase_masking` cannot mask the lower-case letters of {path}: give it as `db`")
             lengths.extend(block.lengths or ())
             if alphabet and (count := int((np.diff(block.starts) == 1).sum())):

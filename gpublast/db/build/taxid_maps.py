@@ -87,8 +87,9 @@ class TaxidMap:
             raise InputError(
                 f"{self._name}, line {line}: {name} has taxid {taxid} here, and {earlier} on an earlier line"
             )
-        self._taxids |= dict.fromkeys(keys, taxid)
-        if versioned := _VERSIONED.fullmatch(name):
+        for key in keys:
+            self._taxids[key] = taxid
+        if "." in name and (versioned := _VERSIONED.fullmatch(name)):
             self._of_any_version[versioned[1]] = taxid
 
 

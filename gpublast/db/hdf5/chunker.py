@@ -14,7 +14,9 @@ from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import as_stored, stored_taxids
 from gpublast.seqio.records import Records, title_lines
 
-_MOST_TITLE_BYTES = 1 << 26  # in a chunk, so that short sequences with long titles take bounded memory too
+# A chunk ends early if its titles take over a quarter of its size and over this many bytes, so that short sequences
+# with long titles take bounded memory too.
+_FEW_TITLE_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -66,27 +68,41 @@ def cut_chunks(blocks: Iterable[Records], alphabet: Alphabet, size: int, positio
     """Chunks of at most `size` positions from this one on, cut between sequences unless one is longer than a chunk."""
     pending = _Pending(position)
     for block in blocks:
-        pending.add(block, alphabet)
-        while len(pending.codes) > size or len(pending.titles) > _MOST_TITLE_BYTES:
+        pending.add_index(block)
+        for codes in _marked(block, alphabet):
+            pending.codes += codes.data
+            while len(pending.codes) > size:
+                yield pending.take(size)
+        while len(pending.titles) > max(size // 4, _FEW_TITLE_BYTES):
             yield pending.take(size)
     while pending.codes:
         yield pending.take(size)
 
 
+def _marked(block: Records, alphabet: Alphabet) -> Iterable[Array]:
+    """Return the block's letters as `Packing.mark` gives them, in pieces."""
+    if block.bases is not None:
+        return [alphabet.encode(block.letters) | block.bases << 4]
+    return PACKINGS[alphabet.name].mark(map(alphabet.encode, block.pieces()), block.starts)
+
+
 class _Pending:
+    """The sequences that wait for the next chunk."""
+
     def __init__(self, position: int) -> None:
-        self.codes, self.titles, self.qualities = bytearray(), bytearray(), bytearray()
+        self.codes = bytearray()
+        self.titles = bytearray()
+        self.qualities = bytearray()
         self.position = position  # of codes[0] in the whole database
         self.offsets = [np.full(1, position, np.int64)]
         self.title_ends: list[Array] = []
         self.deflines: list[bytes] = []
 
-    def add(self, block: Records, alphabet: Alphabet) -> None:
+    def add_index(self, block: Records) -> None:
+        """Add all but the block's letters, which must follow."""
         titles = title_lines(block.titles)
         self.offsets.append(self.position + len(self.codes) + block.starts[1:])
         self.title_ends.append(len(self.titles) + line_starts(titles)[1:])
-        codes, mark = alphabet.encode(block.letters), PACKINGS[alphabet.name].mark
-        self.codes += (mark(codes, block.starts) if block.bases is None else codes | block.bases << 4).data
         self.deflines += [as_stored(each).encode() for each in block.deflines or ()] or [b""] * len(block.titles)
         self.titles += titles
         self.qualities += block.qualities or b""

@@ -1,6 +1,6 @@
 """How a chunk stores letter codes: protein and text at a byte each, and DNA at two bits with ambiguities aside."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,8 @@ class LetterShare(NamedTuple):
 
 
 class Packing(NamedTuple):
-    mark: Callable[[Array, Array], Array]  # the codes and starts of whole records, to the bytes that `pack` takes
+    # From the codes of whole records, in pieces, and their starts, to the bytes that `pack` takes.
+    mark: Callable[[Iterable[Array], Array], Iterable[Array]]
     pack: Callable[[Array], dict[str, Array]]
     unpack: Callable[[list[LetterShare], Array], Sequences]  # given where each wanted sequence starts
 
@@ -35,10 +36,10 @@ def _unpack_bytes(shares: list[LetterShare], starts: Array) -> Sequences:
     return Sequences(letters, starts)
 
 
-def _mark_dna(codes: Array, starts: Array) -> Array:
+def _mark_dna(pieces: Iterable[Array], starts: Array) -> Iterable[Array]:
     from gpublast.kernels.cpu.util.twobit import with_bases  # only DNA needs numba to be formatted
 
-    return with_bases(codes, starts)
+    return with_bases(pieces, starts)
 
 
 def _pack_dna(marked: Array) -> dict[str, Array]:
@@ -76,5 +77,5 @@ def _unpack_dna(shares: list[LetterShare], starts: Array) -> Sequences:
     return sequences
 
 
-_BYTES = Packing(lambda codes, _: codes, lambda codes: {"letters": codes}, _unpack_bytes)
+_BYTES = Packing(lambda pieces, _: pieces, lambda codes: {"letters": codes}, _unpack_bytes)
 PACKINGS = {"protein": _BYTES, "dna": Packing(_mark_dna, _pack_dna, _unpack_dna), "text": _BYTES}

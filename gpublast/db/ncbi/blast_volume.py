@@ -20,7 +20,7 @@ from gpublast.db.hdf5.manifest import MONTHS, damaged
 from gpublast.db.mapped import MappedFile
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import PROTEIN_LETTERS, Array
-from gpublast.seqio.fasta import MAX_SEQUENCE
+from gpublast.seqio.long_records import MAX_SEQUENCE
 
 _BLOCK = 1 << 20
 _MEASURED, _FEW = 1 << 24, 1 << 8  # bytes, or else sequences, that are measured within the budget of mapped pages

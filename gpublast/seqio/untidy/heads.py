@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from gpublast.errors import InputError
-from gpublast.seqio.fastq import is_fastq
+from gpublast.seqio.blocks import is_fastq
 from gpublast.seqio.untidy.tidying import INVISIBLE
 
 HEAD = 1 << 16  # bytes that are enough to tell a text's layout
@@ -38,6 +38,11 @@ def first_mark(head: bytes) -> bytes:
 def starts_with_records(head: bytes) -> bool:
     """Whether the text is surely FASTA or FASTQ."""
     return is_fastq(head) or (first_mark(head) == b">" and not has_only_headers(head))
+
+
+def is_for_blocks(head: bytes) -> bool:
+    """Whether the text starts as FASTQ or with a plain FASTA header, so that `split_blocks` can take it as it is."""
+    return is_fastq(head) or (head.lstrip(b"\n").startswith(b">") and not has_only_headers(head))
 
 
 def has_only_headers(head: bytes) -> bool:

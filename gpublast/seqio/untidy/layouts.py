@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from gpublast.errors import InputError
 from gpublast.seqio.alphabets import DNA, Sample
 from gpublast.seqio.records import decode_title
-from gpublast.seqio.streams import whole_lines
+from gpublast.seqio.streams import LONGEST_LINE, whole_lines
 from gpublast.seqio.untidy.cells import is_summary
 from gpublast.seqio.untidy.heads import HEAD, has_only_headers
 from gpublast.seqio.untidy.prose import LONGEST_WORD, is_sequence, letters_of, what_else, without_primer_ends
@@ -36,18 +36,18 @@ _log = logging.getLogger("gpublast")
 _Line = tuple[int, str]  # with its number
 
 
-def recast(head: bytes, blocks: Iterator[bytes], name: str, is_list: bool, lines_before: int) -> Iterator[bytes]:
+def recast(head: bytes, blocks: Iterator[bytes], name: str, is_list: bool) -> Iterator[bytes]:
     """Return the text of the head and the blocks as FASTA or FASTQ. With `is_list`, no sequence is wrapped."""
     if sheet := _sheet_of(head, name):
-        return sheet.as_fasta(_lines(itertools.chain([head], blocks)), name)
+        return sheet.as_fasta(_lines(whole_lines(itertools.chain([head], blocks), LONGEST_LINE, lambda: name)), name)
     if header := _HEADER.search(head) or GENBANK_START.search(head):
-        above = _filled(_lines([head[: header.start()]]), lines_before)
+        above = _filled(_lines([head[: header.start()]]))
         return _under_a_title(above, head, header.start(), blocks, name, is_list)
-    head = without_title(head, name, lines_before)
+    head = without_title(head, name)
     whole = itertools.chain([head], blocks)
-    if _is_one_sequence(_filled(_first_lines(head), lines_before), name, is_list, len(head) > HEAD):
+    if _is_one_sequence(_filled(_first_lines(head)), name, is_list, len(head) > HEAD):
         return whole
-    return _listed(whole, name, lines_before)
+    return _listed(whole, name)
 
 
 def is_just_lines(head: bytes, name: str) -> bool:
@@ -56,16 +56,16 @@ def is_just_lines(head: bytes, name: str) -> bool:
         return True
     if _HEADER.search(head, 0, HEAD) or GENBANK_START.search(head, 0, HEAD) or _sheet_of(head, name):
         return False
-    return not _has_positions(_filled(_first_lines(head), 0))
+    return not _has_positions(_filled(_first_lines(head)))
 
 
-def without_title(head: bytes, name: str, lines_before: int = 0) -> bytes:
+def without_title(head: bytes, name: str) -> bytes:
     """Empty the lines of words, or the column's label, that lie above bare sequences."""
-    title = _title_of(_filled(_first_lines(head, _GLANCE), lines_before))
+    title = _title_of(_filled(_first_lines(head, _GLANCE)))
     if not title:
         return head
     _say_skipped(title, name)
-    count = title[-1][0] - lines_before
+    count = title[-1][0]
     return b"\n" * count + head.split(b"\n", count)[-1]
 
 
@@ -74,20 +74,21 @@ def _sheet_of(head: bytes, name: str) -> Sheet | None:
     if GENBANK_START.search(head, 0, HEAD) or (header and not has_only_headers(head[header.start() :])):
         return None
     lines = _first_lines(head)
-    return None if _has_positions(_filled(lines, 0)) else find_sheet(lines, name)
+    return None if _has_positions(_filled(lines)) else find_sheet(lines, name)
 
 
 def _first_lines(head: bytes, size: int = HEAD) -> list[str]:
     return list(_lines([head[: head.find(b"\n", size) + 1 or None]]))
 
 
-def _lines(blocks: Iterable[bytes]) -> Iterator[str]:
-    for text in whole_lines(blocks):
+def _lines(texts: Iterable[bytes]) -> Iterator[str]:
+    """Decode texts of whole lines, a line at a time."""
+    for text in filter(None, texts):
         for line in text.removesuffix(b"\n").split(b"\n"):
             yield decode_title(line).replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
 
 
-def _filled(lines: Iterable[str], lines_before: int) -> list[_Line]:
+def _filled(lines: Iterable[str], lines_before: int = 0) -> list[_Line]:
     return [(number, line) for number, line in enumerate(lines, lines_before + 1) if not _SKIPPED.fullmatch(line)]
 
 
@@ -217,8 +218,9 @@ def _is_wrapped(widths: list[int], is_list: bool, goes_on: bool, is_spaced: bool
     return is_wide or (None if len(full) > 1 else False)
 
 
-def _listed(blocks: Iterator[bytes], name: str, lines_before: int) -> Iterator[bytes]:
-    for text in whole_lines(blocks):
+def _listed(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    lines_before = 0
+    for text in whole_lines(blocks, LONGEST_LINE, lambda: name):
         if _UNTIDY_LIST.search(text):
             lines = _filled(_lines([text]), lines_before)
             yield "".join(_list_record(line, f"{name}, line {number}") for number, line in lines).encode()

@@ -25,10 +25,10 @@ def unmixed(blocks: Iterable[Records], alphabet: Alphabet, is_named: bool, remed
     """
     has_warned = False
     for block in blocks:
-        if alphabet is DNA and DNA.strangers(block.letters):
+        if alphabet is DNA and any(map(DNA.strangers, block.pieces())):
             _refuse_proteins(block)
             if not has_warned:
-                name = next(_name(block, number) for number, each in _sequences(block) if DNA.strangers(each))
+                name = _name(block, next((number for number, each in _sequences(block) if DNA.strangers(each)), 0))
                 _log.warning("%s: letters outside the alphabet are read as N, first in %s", block.source, name)
             has_warned = True
         elif alphabet is PROTEIN and not has_warned and (odd := _first_dna(block)):

@@ -17,6 +17,7 @@ INVISIBLE = "|".join(HARD_SPACES + "\u200b\ufeff").encode() + b"|\xa0"
 GENBANK_START = re.compile(rb"(?m)^[ \t]*(?:ORIGIN|SQ {3}S[Ee].*;)[ \t]*$")  # or EMBL's and UniProt's
 
 _GAPS = b"-."
+_UPPER_CASE = string.ascii_uppercase.encode()
 STRAYS = re.compile(rb"(?m)^[ \t]*(?:[;#!]|```).*|" + INVISIBLE)  # with comments, and Markdown's fences
 _HIDDEN_HEADER = re.compile(rb"\n(?:%b|[ \t])+>" % INVISIBLE)
 _GENBANK_END = re.compile(rb"(?m)^[ \t]*//[ \t]*$(?=(\s*[^>\s])?)")
@@ -41,6 +42,14 @@ def without_primer_marks(text: bytes) -> bytes:
     return _PRIMER.sub(lambda line: without_primer_ends(decode_title(line[0])).encode(), text)
 
 
+def _is_only_gapped(letters: bytes, count: int) -> bool:
+    """Whether so many bodies, each with a zero after it, have only gaps and letters of one case, and no words."""
+    others = letters.translate(None, _UPPER_CASE + _GAPS + b"*\n")
+    if len(others) > count and len(letters.translate(None, _UPPER_CASE.lower() + _GAPS + b"*\n")) > count:
+        return False
+    return b"ORIGIN" not in letters
+
+
 class Tidier:
     """It sees one file, a piece of whole records at a time."""
 
@@ -49,7 +58,8 @@ class Tidier:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.is_fastq = False
+        self.is_fastq = False  # if so, the text has two lines for each record
+        self.continued_title = b""  # of the record that the piece starts inside, if any
         self._has_warned = False
 
     def takes_as_it_is(self, head: bytes) -> bool:
@@ -64,22 +74,30 @@ class Tidier:
 
     def mend(self, text: bytes, lines_before: int) -> tuple[list[bytes], bytes]:
         """Return the titles, and the letters with a zero after each record's."""
-        text = _GENBANK_END.sub(lambda end: b">" if end[1] else b"", _HIDDEN_HEADER.sub(b"\n>", text))
         titles, bodies = split_records(text)
-        for number, body in enumerate(bodies):
-            body = GENBANK_START.sub(b"", STRAYS.sub(b"", body))
-            if _BAD.search(body):
-                body = without_primer_marks(body)
-            self._check(titles[number], body, lines_before)
-            bodies[number] = body
-            lines_before += body.count(b"\n")
-        letters = b"\0".join([*bodies, b""]).translate(None, IGNORED)
+        letters = b"\0".join([*bodies, b""])
+        if not _is_only_gapped(letters, len(titles)):
+            titles, letters = self._without_strays(text, lines_before)
+        letters = letters.translate(None, IGNORED)
         if self.is_fastq:  # a dot is a base that was not called
             letters = letters.replace(b".", b"N")
         ungapped = letters.translate(None, _GAPS)
         if len(ungapped) < len(letters):
             self.warn_once("dropped the alignment gaps ('-' and '.') from its sequences")
         return titles, ungapped
+
+    def _without_strays(self, text: bytes, lines_before: int) -> tuple[list[bytes], bytes]:
+        """Drop comments and the like, record by record, and refuse what is left if it is not sequence."""
+        text = _GENBANK_END.sub(lambda end: b">" if end[1] else b"", _HIDDEN_HEADER.sub(b"\n>", text))
+        titles, bodies = split_records(text)
+        for number, body in enumerate(bodies):
+            body = GENBANK_START.sub(b"", STRAYS.sub(b"", body))
+            if _BAD.search(body):
+                body = without_primer_marks(body)
+            self._check(titles[number] if number else self.continued_title, body, lines_before)
+            bodies[number] = body
+            lines_before += body.count(b"\n")
+        return titles, b"\0".join([*bodies, b""])
 
     def warn_once(self, message: str, extra: dict[str, bool] | None = None) -> None:
         if not self._has_warned:
@@ -100,5 +118,6 @@ class Tidier:
 
     def _fault(self, title: bytes, line: int, cause: str) -> InputError:
         name = id_of(decode_title(title))
-        record = f" (in {name[:60]})" if name else ""
-        return InputError(f"{self.name}, line {line}{record}: {cause}")
+        if self.is_fastq:
+            return InputError(f"{self.name}, record {(line + 1) // 2:,}{f' ({name[:60]})' if name else ''}: {cause}")
+        return InputError(f"{self.name}, line {line}{f' (in {name[:60]})' if name else ''}: {cause}")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet, Sample
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records, decode_title, id_of
 from gpublast.seqio.sources import Source, as_path, name_of, read_records
 from gpublast.seqio.untidy.mixtures import unmixed
@@ -49,7 +50,7 @@ def _read(source: Source, label: str) -> Side:
             raise InputError(f"{source[:60]}: no such file; if this is a protein sequence, write it in upper case")
         source = [source]
     name, titles, blocks, letters = name_of(source) if as_path(source) else label, [], [], 0
-    for records in read_records(source):
+    for records in read_records(source, room=Room(MOST_LETTERS)):
         if (letters := letters + len(records.letters) - len(records.titles)) > MOST_LETTERS:
             raise InputError(f"{name}: past the limit of {MOST_LETTERS:,} letters; take a part of it, or use a search")
         titles.extend(records.titles)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gpublast.errors import InputError
-from gpublast.seqio.streams import name_of, read_text_to_the_fault, whole_lines
+from gpublast.seqio.streams import name_of, placing_faults, read_text, whole_lines
 from gpublast.tools.compare.rows import Row, from_paf, from_sam
 from gpublast.tools.compare.tables import MaybeTitle, Table
 
@@ -64,7 +64,7 @@ def _numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     def place() -> str:
         return f"{name_of(path)}, line {count + 1:,}"
 
-    for text in whole_lines(read_text_to_the_fault(path, place), _LONGEST_LINE, place):
+    for text in whole_lines(placing_faults(read_text(path), name_of(path), place), _LONGEST_LINE, place):
         for line in text.decode(errors="backslashreplace").removesuffix("\n").split("\n"):
             count += 1
             if line and not line.isspace():

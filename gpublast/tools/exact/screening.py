@@ -14,13 +14,14 @@ from gpublast.db.index.qgram import open_index
 from gpublast.db.index.qgram.layout import SPELLINGS
 from gpublast.db.store import Store
 from gpublast.errors import InputError, SettingError
-from gpublast.execution.limits import thread_count
+from gpublast.execution.limits import thread_count, usual_memory
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.qgram.qgrams import drop_repeats
 from gpublast.kernels.cpu.qgram.shared_words import SharedWordTable, find_shared, tabulate
 from gpublast.kernels.cpu.util.radix import sort_by_upper
 from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
 from gpublast.seqio.alphabets import DNA, take_sample
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records, decode_title, id_of
 from gpublast.seqio.sources import Source, name_of, read_records
 from gpublast.seqio.untidy.mixtures import unmixed
@@ -47,7 +48,7 @@ def screen(
     if not isinstance(word_size, numbers.Integral) or word_size < 1:
         raise SettingError(f"`word_size` must be a whole number from 1 up, not {word_size!r}")
     threads = thread_count(threads)
-    sample, blocks = take_sample(read_records(queries))
+    sample, blocks = take_sample(read_records(queries, room=Room.for_queries(usual_memory())))
     opened = open_database(database, sample.alphabet.name)
     refuse_text(opened, "screen")
     store = opened._store

@@ -26,7 +26,7 @@ from gpublast.tools.overlap.exact import build_index, word_size
 from gpublast.tools.overlap.merging import Lines, merged
 from gpublast.tools.overlap.pairs import Pair, Pieces
 from gpublast.tools.overlap.parts import LARGEST, ReadPart, cut_into_parts, save_part
-from gpublast.tools.overlap.reading import Reader
+from gpublast.tools.overlap.reading import packed_blocks
 
 _FIXED = 192 << 20  # bytes: Python, numba and the kernels
 _FOR_A_THREAD = 40 << 20
@@ -132,6 +132,6 @@ class OverlapJob(contextlib.ExitStack):
         window = least if self._request.aligner == EXACT else LONGEST + 1  # the others need no seeds
         pack = functools.partial(pack_reads, word=word_size(least), least=window)
         for source in sources:
-            for block in Reader(source, pack).blocks(self._scheduler.local):
+            for block in packed_blocks(source, pack, self._scheduler.local):
                 self._digest.update(block.records.data)
                 yield block

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
-from gpublast.seqio.streams import name_of
-from gpublast.tools.reads.blocks import HEADER, ReadBlock, read_blocks
-from gpublast.tools.reads.spans import joined
+from gpublast.seqio.blocks import HEADER, LETTERS, ReadBlock, split_blocks
+from gpublast.seqio.spans import joined
+from gpublast.seqio.streams import name_of, read_text
 
 FileName: TypeAlias = str | os.PathLike[str]
 Batch: TypeAlias = tuple[ReadBlock, ...]  # reads, and then as many mates if they have any
@@ -29,6 +29,10 @@ def read_batches(paths: list[Path], interleaved: bool) -> Iterator[Batch]:
     if len(paths) == 2:
         return _side_by_side(*paths)
     return _alternating(paths[0]) if interleaved else zip(read_blocks(paths[0]))
+
+
+def read_blocks(path: Path) -> Iterator[ReadBlock]:
+    return split_blocks(read_text(path), name_of(path))
 
 
 def _side_by_side(*paths: Path) -> Iterator[Batch]:
@@ -74,7 +78,7 @@ def check_in_step(batch: Batch) -> None:
 def _ids(block: ReadBlock) -> tuple[Array, Array]:
     """The ids end to end, each with its > or @ and with 1 for a last 2 or 3, and their lengths."""
     starts = block.lines[:, HEADER]
-    heads, bounds = joined(block.text, starts, block.lines[:, 1] - starts)  # of FASTA, these are whole records
+    heads, bounds = block.column(HEADER, LETTERS)
     spaces = np.flatnonzero(heads <= ord(" "))
     sizes = spaces[spaces.searchsorted(bounds[:-1])] - bounds[:-1]
     ids, bounds = joined(block.text, starts, sizes)

@@ -13,7 +13,7 @@ from gpublast.errors import SettingError
 from gpublast.execution.limits import thread_count
 from gpublast.execution.scheduler import within_threads
 from gpublast.output import compression_of
-from gpublast.tools.reads.blocks import ReadBlock
+from gpublast.seqio.blocks import ReadBlock
 from gpublast.tools.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.tools.reads.outputs import all_or_none, packed
 

@@ -15,12 +15,12 @@ from gpublast.execution.limits import thread_count
 from gpublast.execution.scheduler import within_threads
 from gpublast.kernels.layout import Array
 from gpublast.seqio import phred
+from gpublast.seqio.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, ReadBlock
 from gpublast.seqio.phred import LOWEST_MARK
-from gpublast.tools.reads.blocks import END, HEADER, LETTERS, PLUS, QUALITIES, ReadBlock
+from gpublast.seqio.spans import copy_spans
 from gpublast.tools.reads.ends import METHODS, cut_sizes
 from gpublast.tools.reads.mates import Batch, FileName, check_in_step, input_paths, read_batches
 from gpublast.tools.reads.outputs import all_or_none, packed
-from gpublast.tools.reads.spans import copy_spans
 
 _HIGHEST_QUALITY = 93
 

@@ -140,22 +140,13 @@ function setQuery(text) {
   refresh();
 }
 
-/** Plain or gzipped, in UTF-8 or UTF-16. Reading stops at the server's limit. */
+/** The server unpacks and decodes the file, as the command line would. */
 async function upload(file) {
-  const refusal = cause => new Refusal({ message: `${file.name} ${cause}`, field: "query" });
-  const [first, second] = new Uint8Array(await file.slice(0, 2).arrayBuffer());
-  const stream = first === 0x1f && second === 0x8b ? file.stream().pipeThrough(new DecompressionStream("gzip")) : file.stream();
-  const encoding = first === 0xff && second === 0xfe ? "utf-16le" : first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
-  const reader = stream.pipeThrough(new TextDecoderStream(encoding)).getReader();
-  let text = "";
-  for (;;) {
-    const { value, done } = await reader.read().catch(() => Promise.reject(refusal("cannot be read, or is a damaged archive")));
-    if (done) break;
-    text += value;
-    if (text.length > server.limits.upload) throw refusal(`is past this server's limit of ${server.limits.upload / 2 ** 20} MB`);
+  if (file.size > server.limits.upload) {
+    throw new Refusal({ message: `${file.name} is past this server's limit of ${server.limits.upload / 2 ** 20} MB`, field: "query" });
   }
-  if (text.includes("\0")) throw refusal("is not plain or gzipped text; save the sequences as FASTA");
-  setQuery(text);
+  const response = await ask(`/text?name=${encodeURIComponent(file.name)}`, { method: "POST", body: file });
+  setQuery(await response.text());
 }
 
 /** The start of a record from the middle of the chosen database, which is sure to have a hit. */

@@ -1,5 +1,7 @@
 """DNA at two bits a base: choosing the bases of ambiguity codes, packing, gathering and unpacking. Exact."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from gpublast.kernels.common.bits import Bits, owner, window
@@ -14,25 +16,37 @@ _CHOICES = np.array([(options * 4)[:4] for options in _OPTIONS], np.uint8)
 _FOUR_CODES = (1 << (np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3)).astype(np.uint8).view("<u4").ravel()
 
 
-def with_bases(codes: Array, starts: Array) -> Array:
-    """Each code plus 16 times its base. An ambiguity code gets the base that makeblastdb would draw for it."""
-    marked = np.empty_like(codes)
-    _with_bases(codes, starts, make_generator(), marked)
-    return marked
+def with_bases(pieces: Iterable[Array], starts: Array) -> Iterator[Array]:
+    """Yield each code plus 16 times its base. An ambiguity code gets the base that makeblastdb would draw for it.
+
+    The pieces, end to end, are the codes of the sequences that have these starts.
+    """
+    generator = make_generator()
+    seeded = -1
+    first = 0
+    for codes in pieces:
+        marked = np.empty_like(codes)
+        seeded = _with_bases(codes, first, starts, generator, seeded, marked)
+        first += len(codes)
+        yield marked
 
 
 @kernel
-def _with_bases(codes: Array, starts: Array, generator: Array, marked: Array) -> None:
+def _with_bases(codes: Array, first: int, starts: Array, generator: Array, seeded: int, marked: Array) -> int:
+    """The codes start at position `first`. Takes and returns the sequence that the generator was last seeded for."""
     for number in range(len(starts) - 1):
-        is_seeded = False
-        for at in range(uint64(starts[number]), uint64(starts[number + 1])):
-            code, choice = codes[at], 0
+        start = max(starts[number] - first, 0)
+        stop = max(min(starts[number + 1] - first, len(codes)), 0)
+        for at in range(uint64(start), uint64(stop)):
+            code = codes[at]
+            choice = 0
             if code & (code - 1):
-                if not is_seeded:
-                    is_seeded = True
+                if seeded != number:
+                    seeded = number
                     seed(generator, starts[number + 1] - starts[number] - 1)
                 choice = draw(generator) % _COUNTS[code]
             marked[at] = code | _CHOICES[code, choice] << 4
+    return seeded
 
 
 @inline

@@ -24,7 +24,7 @@ from gpublast.kernels.common import fm_ranks
 from gpublast.kernels.cpu.fm import fm_bits
 from gpublast.kernels.cpu.fm.fm_transform import transform
 from gpublast.kernels.layout import Sequences
-from gpublast.seqio.fasta import MAX_SEQUENCE
+from gpublast.seqio.long_records import MAX_SEQUENCE
 from helpers import PROTEINS
 from oracles.devices import running_on
 

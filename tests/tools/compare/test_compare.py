@@ -182,7 +182,7 @@ def test_the_command(cli):
         (ROW + ROW.replace("138", "9" * 30), "b, line 2: a position is out of range"),
         ("q\ts\t1e-5\n", "b, line 1: these are not BLAST's 12 standard columns"),
         (SAM.format("10Q", ""), "b, line 3: '10Q' is not a CIGAR"),
-        (gzip.compress(TABLE.encode())[:-8], f"b, line {len(ROWS) + 1}: the gz archive is truncated"),
+        (gzip.compress(TABLE.encode())[:-8], "or later: the gz archive is truncated"),
         (gzip.compress(b"BAM\1\0\0"), "b: this is BAM"),
         ("BLASTP 2.17.0+\n", "b: this is a report that is not a table"),
         (">q\nACGT\n", "b: this is FASTA"),

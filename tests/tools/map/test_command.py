@@ -81,12 +81,12 @@ def test_no_reads_give_a_header(run_map):
 @pytest.mark.parametrize(
     ("reads", "message"),
     [
-        (b"@r\nACGT\n+\nIIIII\n", "line 4: a FASTQ record's qualities and letters differ"),
-        (b"@r\nACGT\n+\nII I\n", "line 4: ' ' is not a quality"),
-        (b"@r\nACXT\n+\nIIII\n", "line 2: 'X' is not a DNA letter"),
-        (b"@r\nACGT\n+\nIIII\nr\n", "line 5: a FASTQ record must start"),
-        (b"@r\nACGT\n+\nIII", "truncated"),
-        (b">p\nMKLE\n", "'L' is not a DNA letter (in p)"),
+        (b"@r\nACGT\n+\nIIIII\n", "record 1 (r): it has 4 letters and 5 qualities"),
+        (b"@r\nACGT\n+\nII I\n", "record 1 (r): ' ' is not a quality"),
+        (b"@r\nACXT\n+\nIIII\n", "record 1 (r): 'X' is not a DNA letter"),
+        (b"@r\nACGT\n+\nIIII\nr\n", "record 2: a FASTQ record must start"),
+        (b"@r\nACGT\n+\nIII", "3 qualities when the file ends"),
+        (b">p\nMKLE\n", "record 1 (p): 'L' is not a DNA letter"),
         (b">r\nAC\n", "r has 2 letters; map takes reads of 3 to 10,000"),
         pytest.param(b">r\n" + b"A" * 10_001, "r has 10,001 letters", id="long"),
         (b"%PDF-1.4", "a PDF file"),

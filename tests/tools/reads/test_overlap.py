@@ -50,7 +50,7 @@ def as_fastq(reads, width=1000):
 @pytest.fixture
 def small_steps(monkeypatch):
     """Many pieces, parts, shelves and units from a few reads."""
-    monkeypatch.setattr(reading, "_PIECE", 300)
+    monkeypatch.setattr(reading, "_BLOCK", 300)
     monkeypatch.setattr(job, "LARGEST", 5000)
     monkeypatch.setattr(job, "_MOST_ROWS", 6)
     monkeypatch.setattr(pairs, "_FIRST_READS", 7)
@@ -153,11 +153,11 @@ GOOD = as_fastq(READS[:9]).encode()
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (GOOD + b"@a\nACGT\n+\nIIIII\n" + GOOD, "in, record 10, line 40: a FASTQ record's qualities and letters"),
-        (GOOD + b"@a\nACGT\n+\nIII\n" + GOOD, "in, record 10, line 41: a FASTQ record's qualities and letters"),
-        (GOOD + b"@a\nACGT\n+\nII", "in, record 10: the last FASTQ record is truncated"),
-        (gzip.compress(GOOD, compresslevel=0)[:-20], "in, record 9: the gz archive is truncated"),
-        (as_fasta(READS).encode() + b">p\nMKEL\n", "in: 'E' is not a DNA letter (in p)"),
+        (GOOD + b"@a\nACGT\n+\nIIIII\n" + GOOD, "in, record 10 (a): it has 4 letters and 5 qualities"),
+        (GOOD + b"@a\nACGT\n+\nIII\n" + GOOD, "in, record 10 (a): it has 4 letters and 3 qualities"),
+        (GOOD + b"@a\nACGT\n+\nII", "in, record 10 (a): it has 4 letters and 2 qualities when the file ends"),
+        (gzip.compress(GOOD, compresslevel=0)[:-20], "in: the gz archive is truncated"),
+        (as_fasta(READS).encode() + b">p\nMKEL\n", "in, record 41 (p): 'E' is not a DNA letter"),
         (b"%PDF-1.4\n", "in: this is a PDF file"),
         (b">long\n" + b"A" * 1001, "in, record 1 (long): its 1,001 letters are past the limit of 1,000"),
     ],

@@ -12,8 +12,8 @@ from xopen import xopen
 import gpublast
 from gpublast.cli.commands import reads_trim
 from gpublast.cli.commands.reads import reads as group
-from gpublast.seqio import streams
-from gpublast.tools.reads import blocks, ends, splitting
+from gpublast.seqio import blocks, streams
+from gpublast.tools.reads import ends, splitting
 from helpers import files_in, run_with_full_disk
 from oracles.trimming import as_fastq, random_reads, trimmed
 
@@ -147,10 +147,10 @@ def test_a_fault_names_its_record_and_leaves_nothing(cli, command, threads, old,
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_truncated_archive_names_its_record_and_leaves_nothing(cli, command, monkeypatch):
-    monkeypatch.setattr(streams, "_BLOCK", 7000)
+    monkeypatch.setattr(streams, "_PIECE", 16)
     Path("b.fq").write_bytes(archive := gzip.compress(as_fastq(SECONDS).encode())[:-3000])
     number = zlib.decompressobj(31).decompress(archive).count(b"\n") // 4 + 1
-    cli("reads", *COMMANDS[command], "a.fq", "b.fq").refused(1, f"b.fq, record {number}", "gz archive is truncated")
+    cli("reads", *COMMANDS[command], "a.fq", "b.fq").refused(1, f"b.fq, record {number} ", "or later: the gz archive")
     cli("reads", *COMMANDS[command], "a.fq", "-", stdin=archive).refused(
         1, "standard input, record", "or later: the gz"
     )
