@@ -48,6 +48,12 @@ def keep_freed_memory() -> None:
         mallopt(_TRIM_THRESHOLD, 1 << 26)
 
 
+def return_freed_memory() -> None:
+    """Have glibc hand back what it has kept, after a step whose arrays the next one will not need again."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _groups(controller: str) -> Iterator[Path]:
     """The folders of this process's groups and of those above them, in version 1 or 2."""
     with contextlib.suppress(OSError, ValueError):

@@ -12,6 +12,7 @@ from gpublast.db.freshness import refuse_outdated
 from gpublast.db.hdf5.manifest import SUFFIX, read_manifest, write_manifest
 from gpublast.db.lookup import locate
 from gpublast.errors import DatabaseError, SettingError
+from gpublast.execution.limits import return_freed_memory
 from gpublast.remote.urls import as_url
 from gpublast.seqio.sources import Source, as_database_source, as_path, name_of
 
@@ -94,6 +95,7 @@ def format_on_the_fly(source: Source | Database, name: str, **options: Any) -> D
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:  # its volumes stay mapped once they are deleted
         database = format_database(source, out=Path(folder, "db"), chunk_size=ON_THE_FLY_CHUNK, **options)
     database.name = name
+    return_freed_memory()
     return database
 
 
