@@ -1,13 +1,29 @@
-"""Locks, syncs and permissions, which not every file system has."""
+"""Replace, lock and sync files, also on file systems that lack locks, syncs or permissions."""
 
 import contextlib
 import errno
 import fcntl
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+
+
+@contextlib.contextmanager
+def replacing(target: Path, draft: Path | None = None) -> Iterator[Path]:
+    """Yield the path of a draft, which takes the target's place in one step if the block ends well, or else is removed.
+
+    Unless its path is given, the draft lies beside the target and is named after it and this process.
+    """
+    draft = draft or target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
+    try:
+        yield draft
+        draft.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def sync(*paths: Path) -> None:
@@ -24,7 +40,7 @@ def sync(*paths: Path) -> None:
 
 
 def lock(descriptor: int, waits: bool = False) -> bool:
-    """Hold a file until it is closed. False if another process has it. Where there are no locks, none can."""
+    """Lock a file until it is closed. Return False if another process has it, and True where there are no locks."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if waits else fcntl.LOCK_NB))
     except BlockingIOError:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from gpublast.db.files import is_part_of_database
-from gpublast.disk import inherit_permissions, names_stream
+from gpublast.disk import inherit_permissions, names_stream, replacing
 from gpublast.errors import SettingError
 
 _LOG_EVERY_SECONDS = 10
@@ -39,23 +39,20 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
             sys.stdout.flush()
             return
         whole = target_of(path, setting, inputs)
-        is_stream, target = whole is None, whole or path
-        draft = target if is_stream else target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
+        draft = path
         try:
-            with draft.open("ab" if is_stream else "wb") as raw, as_text(raw, path.suffix) as file:
-                if not is_stream:
-                    inherit_permissions(draft, target)
+            with (
+                replacing(whole) if whole else contextlib.nullcontext(path) as draft,
+                draft.open("wb" if whole else "ab") as raw,
+                as_text(raw, path.suffix) as file,
+            ):
+                if whole:
+                    inherit_permissions(draft, whole)
                 yield file
-            if not is_stream:
-                draft.replace(target)
         except OSError as error:
             if error.filename in (None, str(draft)):
                 error.filename = str(path)
             raise
-        finally:
-            if not is_stream:
-                with contextlib.suppress(OSError):
-                    draft.unlink()
 
 
 def target_of(path: Path, setting: str, inputs: Iterable[Path]) -> Path | None:

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
+from gpublast.disk import replacing
 from gpublast.errors import InputError
 from gpublast.remote.transfer import Transfer
 from gpublast.remote.urls import Url
@@ -78,17 +79,12 @@ def unpack(url: Url, path: Path, folder: Path, progress: Progress) -> dict[str, 
 
 
 def _write(content: IO[bytes], path: Path, report: Callable[[], None]) -> None:
-    draft = path.with_name(".draft")
-    try:
-        with draft.open("wb") as file:
-            while block := content.read(_BLOCK):
-                file.write(block)
-                report()
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path, path.with_name(".draft")) as draft, draft.open("wb") as file:
+        while block := content.read(_BLOCK):
+            file.write(block)
+            report()
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def check_space(folder: Path, needed: int) -> None:

@@ -5,6 +5,8 @@ import json
 import os
 from pathlib import Path
 
+from gpublast.disk import replacing
+
 TAXONOMY = ("taxdb.btd", "taxdb.bti", "taxonomy4blast.sqlite3")  # every database brings these, so none owns them
 
 
@@ -27,9 +29,8 @@ class Receipt:
         return cls() if any(os.sep in name or name.startswith(".") for name in receipt.sizes) else receipt
 
     def write(self, path: Path) -> None:
-        draft = path.with_name(".draft")
-        draft.write_text(json.dumps(dataclasses.asdict(self), indent=1))
-        draft.replace(path)
+        with replacing(path, path.with_name(".draft")) as draft:
+            draft.write_text(json.dumps(dataclasses.asdict(self), indent=1))
 
     def add(self, archive: str, md5: str, sizes: dict[str, int]) -> None:
         self.checksums[archive], self.contents[archive] = md5, list(sizes)

@@ -11,7 +11,7 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
-from gpublast.disk import inherit_permissions, sync
+from gpublast.disk import inherit_permissions, replacing, sync
 
 NEW = "new"
 _OLD, _CURRENT = "old", "current"
@@ -76,7 +76,6 @@ def _swap_without_links(folder: Path, work: Path, fresh: Collection[str], stale:
 
 
 def _link(work: Path, target: str, path: Path) -> None:
-    draft = work / "link"
-    draft.unlink(missing_ok=True)
-    draft.symlink_to(target)
-    draft.replace(path)
+    with replacing(path, work / "link") as draft:
+        draft.unlink(missing_ok=True)
+        draft.symlink_to(target)

@@ -9,7 +9,7 @@ from typing import Any
 
 import xxhash
 
-from gpublast.disk import inherit_permissions, sync
+from gpublast.disk import inherit_permissions, replacing, sync
 from gpublast.errors import DatabaseError
 
 FORMAT_VERSION = 1
@@ -57,11 +57,10 @@ def _checksum(fields: dict[str, Any]) -> str:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Replace the manifest in one step, which is the moment that a new database takes the old one's place."""
     fields = {"format_version": FORMAT_VERSION, **dataclasses.asdict(manifest)}
-    draft = folder / f"{MANIFEST}.partial"
-    draft.write_text(json.dumps({**fields, "checksum": _checksum(fields)}) + "\n")
-    inherit_permissions(draft, folder / MANIFEST)
-    sync(draft)
-    draft.replace(folder / MANIFEST)
+    with replacing(folder / MANIFEST, folder / f"{MANIFEST}.partial") as draft:
+        draft.write_text(json.dumps({**fields, "checksum": _checksum(fields)}) + "\n")
+        inherit_permissions(draft, folder / MANIFEST)
+        sync(draft)
     sync(folder)
 
 
