@@ -50,11 +50,11 @@ def _read(source: Source, label: str) -> Side:
             raise InputError(f"{source[:60]}: no such file; if this is a protein sequence, write it in upper case")
         source = [source]
     name, titles, blocks, letters = name_of(source) if as_path(source) else label, [], [], 0
-    for records in read_records(source, room=Room(MOST_LETTERS)):
-        if (letters := letters + len(records.letters) - len(records.titles)) > MOST_LETTERS:
+    for records in read_records(source, room=Room(MOST_LETTERS, spools=True)):
+        if (letters := letters + int(records.starts[-1]) - len(records.titles)) > MOST_LETTERS:
             raise InputError(f"{name}: past the limit of {MOST_LETTERS:,} letters; take a part of it, or use a search")
         titles.extend(records.titles)
-        blocks.append(records.letters)
+        blocks.extend(records.pieces())
     if not titles:
         raise InputError(f"{name}: no sequences")
     ids = [id_of(decode_title(title)) or label + f"{n}" * (len(titles) > 1) for n, title in enumerate(titles, 1)]
