@@ -139,14 +139,18 @@ def _split_fasta(text: bytes, is_last: bool) -> _Split:
 
 
 def _split_fastq(text: bytes, is_last: bool) -> _Split:
+    plain = None if is_last else _split_plain_fastq(text) or _split_plain_fastq(text.replace(b"\n\n", b"\n"))
+    return plain or _split_untidy_fastq(text, is_last)
+
+
+def _split_plain_fastq(text: bytes) -> _Split | None:
+    """Split the text at once, if it has whole records and each is four lines that are in order."""
     lines = _in_fours(line_starts(text))
     codes = np.frombuffer(text, np.uint8)
     is_plain = (codes[lines[:, HEADER]] == ord("@")) & (codes[lines[:, PLUS]] == ord("+"))
     is_plain &= lines[:, PLUS] - lines[:, LETTERS] == lines[:, END] - lines[:, QUALITIES]
     is_plain &= (codes[lines[:, END] - 2] > ord(" ")) | (lines[:, END] - lines[:, QUALITIES] == 1)
-    if len(lines) and is_plain.all() and not is_last:
-        return _Split(text, lines, text[lines[-1, END] :])
-    return _split_untidy_fastq(text, is_last)
+    return _Split(text, lines, text[lines[-1, END] :]) if len(lines) and is_plain.all() else None
 
 
 def _in_fours(starts: Array) -> Array:
