@@ -49,7 +49,10 @@ def _read(source: Source, label: str) -> Side:
         if not (source.isupper() or Sample(source.encode()).alphabet is DNA):
             raise InputError(f"{source[:60]}: no such file; if this is a protein sequence, write it in upper case")
         source = [source]
-    name, titles, blocks, letters = name_of(source) if as_path(source) else label, [], [], 0
+    name = name_of(source) if as_path(source) else label
+    titles: list[bytes] = []
+    blocks: list[bytes] = []
+    letters = 0
     for records in read_records(source, room=Room(MOST_LETTERS, spools=True)):
         if (letters := letters + int(records.starts[-1]) - len(records.titles)) > MOST_LETTERS:
             raise InputError(f"{name}: past the limit of {MOST_LETTERS:,} letters; take a part of it, or use a search")
