@@ -17,13 +17,13 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 import gpublast
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of
 from gpublast.formats.html import asset
 from gpublast.web import databases as shelf
 from gpublast.web import form
 from gpublast.web.form import Refusal
 from gpublast.web.guard import Access, Guard, as_json, refused
-from gpublast.web.jobs import Jobs, SearchJob
+from gpublast.web.jobs import Jobs, QueuedJob
 
 _LONGEST_WAIT = 60.0
 _IN_MEMORY = 1 << 22
@@ -33,7 +33,8 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "json
 
 
 def make_app(databases: dict[str, Database], jobs: Jobs, access: Access) -> ASGIApp:
-    api, static = _Api(databases, jobs), resources.files("gpublast.web") / "static"
+    api = _Api(databases, jobs)
+    static = resources.files("gpublast.web") / "static"
     files = {name: (static / name).read_text("utf-8") for name in ("index.html", "page.css", "page.js")}
     files |= {name: asset(name) for name in ("report.css", "report.js")}
     routes = [
@@ -62,23 +63,26 @@ def _answer_error(_: Request, error: Exception) -> Response:
 
 
 class _Api:
-    """Starlette runs the methods that are not async on threads of its own."""
+    """The handlers of the JSON API. Starlette runs those that are not async on threads of its own."""
 
     def __init__(self, databases: dict[str, Database], jobs: Jobs) -> None:
-        self._databases, self._jobs = databases, jobs
+        self._databases = databases
+        self._jobs = jobs
 
     def about(self, _: Request) -> Response:
         facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits)}
         return as_json(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
 
     def record(self, request: Request) -> Response:
-        database, number = self._databases.get(request.path_params["database"]), request.path_params["number"]
-        if database is None or number >= database._store.manifest.sequences:
+        database = self._databases.get(request.path_params["database"])
+        number = request.path_params["number"]
+        if database is None or number >= store_of(database).manifest.sequences:
             raise Refusal("there is no such record", status=404)
         return StreamingResponse(shelf.record(database, number), media_type="text/plain")
 
     async def submit(self, request: Request) -> Response:
-        wait, body = _wait_of(request), await self._body(request)
+        wait = _wait_of(request)
+        body = await self._body(request)
         job = await run_in_threadpool(lambda: self._jobs.submit(form.read_order(body, self._databases)))
         return await self._described(job, wait, 201)
 
@@ -86,7 +90,8 @@ class _Api:
         return await self._described(self._job(request), _wait_of(request))
 
     async def drop(self, request: Request) -> Response:
-        job, wait = self._job(request), _wait_of(request)
+        job = self._job(request)
+        wait = _wait_of(request)
         self._jobs.drop(job)
         return await self._described(job, wait)
 
@@ -94,8 +99,9 @@ class _Api:
         return Response(self._job(request).order.query, headers=_attachment("query.fa"), media_type="text/plain")
 
     def results(self, request: Request) -> Response:
-        """The report is made whole first, so that an error cannot end up inside a download."""
-        job, outfmt = self._job(request), request.query_params.get("outfmt", "6")
+        """Send a job's report. It is made whole first, so that an error cannot end up inside a download."""
+        job = self._job(request)
+        outfmt = request.query_params.get("outfmt", "6")
         if job.state != "done":
             raise Refusal(f"this job has no results: its state is {job.state}", status=409)
         with contextlib.ExitStack() as stack:
@@ -108,16 +114,17 @@ class _Api:
         headers = _attachment(f"{job.program}-{job.id[:8]}.{suffix}") | {"Content-Length": str(spool.tell())}
         return StreamingResponse(_blocks(spool), headers=headers, media_type=_TYPES.get(suffix, "text/plain"))
 
-    def _job(self, request: Request) -> SearchJob:
+    def _job(self, request: Request) -> QueuedJob:
         return self._jobs.find(request.path_params["job"])
 
-    async def _described(self, job: SearchJob, wait: float, status: int = 200) -> Response:
+    async def _described(self, job: QueuedJob, wait: float, status: int = 200) -> Response:
         if wait:
             await asyncio.wait([asyncio.wrap_future(job.ended)], timeout=wait)
         return as_json(self._jobs.describe(job), status)
 
     async def _body(self, request: Request) -> bytes:
-        limit, body = self._jobs.limits.upload, bytearray()
+        limit = self._jobs.limits.upload
+        body = bytearray()
         async for block in request.stream():
             body += block
             if len(body) > limit:

@@ -8,12 +8,10 @@ import dataclasses
 from dataclasses import dataclass
 
 from gpublast.blast.plan import Plan
-from gpublast.blast.programs.registry import make_plan
+from gpublast.blast.programs.planning import make_plan
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import Array
 from gpublast.stats.statistics import DatabaseSize
-
-_SHORT_BELOW = {"blastn": 36, "blastp": 30}  # letters
 
 
 @dataclass(frozen=True)
@@ -22,10 +20,7 @@ class Tasks:
 
     usual: Plan
     short: Plan | None = None
-
-    @property
-    def short_below(self) -> int:
-        return _SHORT_BELOW[self.usual.program.name] if self.short else 0
+    short_below: int = 0  # queries with fewer letters get the short plan
 
     def are_short(self, lengths: Array) -> Array:
         """An empty query has no HSPs by either task, so it stays with the usual one."""
@@ -33,7 +28,7 @@ class Tasks:
         return are_short
 
     def shares(self, lengths: Array) -> list[tuple[Plan, Array]]:
-        """Each plan that some of these queries need, and which of them it is for."""
+        """List each plan that some of these queries need, with a mask of the queries that it is for."""
         are_short = self.are_short(lengths)
         shares = (self.usual, ~are_short), (self.short, are_short)
         return [(plan, is_its) for plan, is_its in shares if plan and is_its.any()]
@@ -41,11 +36,11 @@ class Tasks:
 
 def with_short_task(usual: Plan, database: DatabaseSize) -> Tasks:
     """The user's other settings hold for both tasks. If the short one cannot take them, all queries get the usual."""
-    settings, program = usual.settings, usual.program
-    if settings.task is not None or settings.exhaustive or program.name not in _SHORT_BELOW:
+    task = next((task for task in usual.program.tasks if task.for_queries_below), None)
+    if task is None or usual.options.is_given("task") or usual.options.seeding.exhaustive:
         return Tasks(usual)
     try:
-        short = make_plan(program, dataclasses.replace(settings, task=f"{program.name}-short", fast=False), database)
+        short = make_plan(usual.program, dataclasses.replace(usual.settings, task=task.name, fast=False), database)
     except SettingError:
         return Tasks(usual)
-    return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths))
+    return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths), task.for_queries_below)

@@ -1,6 +1,7 @@
 """The `reads` commands."""
 
 import functools
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +10,9 @@ import typer
 
 import gpublast
 from gpublast.cli import options
-from gpublast.cli.commands import reads_trim
 from gpublast.cli.declaring import declare
 from gpublast.cli.options import Argument, Option
+from gpublast.errors import SettingError
 
 reads = typer.Typer(rich_markup_mode=None)
 _command = functools.partial(declare, reads)
@@ -33,11 +34,11 @@ def split(
     mates: _Mates = None,
     *,
     out: Annotated[Path, Option("--out", "-o", help="The folder for the parts.")],
-    parts: Annotated[int | None, Option(help="Deal the reads or pairs in turn to so many parts.")] = None,
-    size: Annotated[int | None, Option(help="Or put so many consecutive ones in each part.")] = None,
+    parts: Annotated[int | None, Option(help="Deal the reads or pairs out in turn to N parts.")] = None,
+    size: Annotated[int | None, Option(help="Put N consecutive reads or pairs in each part.")] = None,
     interleaved: Annotated[bool, Option("--interleaved", help="Each read is followed by its mate.")] = False,
     compress: Annotated[
-        str | None, Option(help="none, gz, bz2, xz or zst. The default follows the input's name.")
+        str | None, Option(help="The compression: none, gz, bz2, xz or zst. The default follows the input's name.")
     ] = None,
     threads: _Threads = None,
 ) -> None:
@@ -58,36 +59,73 @@ def trim(
         Option(
             "--quality",
             "-q",
-            help="Cutoffs for the 5' and 3' ends: 15,20. One number is for the 3' end (threshold: both).",
+            help="The quality cutoffs for the 5' and 3' ends, such as 15,20. A single number applies to the 3' end, "
+            "or to both ends with --method threshold.",
         ),
     ] = None,
     method: Annotated[
         str, Option(help="sum cuts as cutadapt does; threshold cuts while each base is at or below the cutoff.")
     ] = "sum",
-    min_length: Annotated[int, Option("--min-length", "-m", help="Drop reads that end up shorter than this.")] = 0,
+    min_length: Annotated[int, Option("--min-length", "-m", help="Drop reads that end up shorter than N bases.")] = 0,
     max_n: Annotated[
-        float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a share.")
+        float | None, Option(help="Drop reads with more Ns than this. A number below 1 is a fraction of the read.")
     ] = None,
     quality_base: Annotated[
-        int | None, Option(help="33, or 64 for old Illumina files. By default the first reads tell.")
+        int | None, Option(help="The quality offset: 33, or 64 for old Illumina files. By default it is detected.")
     ] = None,
     out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
     paired_out: Annotated[Path | None, Option("--paired-out", "-p", help="Write the mates here.")] = None,
     interleaved: Annotated[
-        bool, Option("--interleaved", help="In a lone input or output, each read is followed by its mate.")
+        bool, Option("--interleaved", help="In a single input or output file, each read is followed by its mate.")
     ] = False,
     threads: _Threads = None,
 ) -> None:
     """Trim poor ends, and drop reads that are short or have many Ns."""
-    reads_trim.run(**locals())
+    summary = gpublast.trim_reads(
+        file,
+        mates,
+        out=out,
+        paired_out=paired_out,
+        quality=None if quality is None else _cutoffs(quality),
+        method=method,
+        min_length=min_length,
+        max_n=max_n,
+        quality_base=quality_base,
+        interleaved=interleaved,
+        threads=threads,
+    )
+    print(_describe(summary, "pairs" if mates or interleaved else "reads"), file=sys.stderr)
+
+
+def _cutoffs(text: str) -> int | tuple[int, int]:
+    if not (match := re.fullmatch(r"(?:(\d{1,9}), ?)?(\d{1,9})", text)):
+        raise SettingError(f"`quality` must look like 20 or 15,20, not {text!r}")
+    return (int(match[1]), int(match[2])) if match[1] else int(match[2])
+
+
+def _describe(summary: "gpublast.TrimSummary", unit: str) -> str:
+    groups = {
+        (unit, summary.reads): {
+            "too short": summary.too_short,
+            "too many Ns": summary.too_many_n,
+            "written": summary.reads_written,
+        },
+        ("bases", summary.bases): {"trimmed": summary.bases_trimmed, "written": summary.bases_written},
+    }
+    lines = []
+    width = len(f"{max(summary):,}")
+    for (name, total), counts in groups.items():
+        lines.append(f"{name:15}{total:{width},}")
+        lines += [f"  {kind:13}{count:{width},}{count / (total or 1):8.1%}" for kind, count in counts.items()]
+    return "\n".join(lines)
 
 
 @_command
 def overlap(
     files: Annotated[list[Path], Argument(metavar="FILE", help=options.SEQUENCES)],
-    min_overlap: Annotated[int, Option(help="The fewest letters of an overlap.")],
+    min_overlap: Annotated[int, Option(help="Report overlaps of at least N letters.")],
     aligner: Annotated[
-        str, Option(help="exact, blastn for overlaps with errors, or one that another package adds.")
+        str, Option(help="The aligner: exact, blastn for overlaps with errors, or one that another package adds.")
     ] = "exact",
     out: Annotated[Path, Option("--out", "-o", help="Write here; - is standard output.")] = Path("-"),
     threads: _Threads = None,
@@ -105,7 +143,7 @@ def overlap(
 
     Overlaps are from end to end, on both strands.
     """
-    from gpublast.jobs.progress import showing_progress
+    from gpublast.tools.overlap.find_overlaps import save_with_progress
 
     overlaps = gpublast.find_overlaps(
         *files,
@@ -116,5 +154,4 @@ def overlap(
         scheduler=scheduler,
         scratch=scratch,
     )
-    with overlaps._begin(verbose) as job, showing_progress(job.progress, "reads compared", verbose, str(out) == "-"):
-        overlaps._save(job, out, resume, journal)
+    save_with_progress(overlaps, out, resume, journal, verbose)
