@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from gpublast.tools.exact.places import Occurrences
     from gpublast.tools.exact.screening import screen
     from gpublast.tools.map.map_reads import MappedRead, Placement, ReadMapping, map_reads
-    from gpublast.tools.overlap.aligners import Match
     from gpublast.tools.overlap.find_overlaps import Overlap, Overlaps, find_overlaps
+    from gpublast.tools.overlap.match import Match
     from gpublast.tools.reads.splitting import split_reads
     from gpublast.tools.reads.trimming import TrimSummary, trim_reads
 
@@ -83,7 +83,7 @@ _MODULES = {
     "Database": "db.database",
     "Hit": "blast.results",
     "MappedRead": "tools.map.map_reads",
-    "Match": "tools.overlap.aligners",
+    "Match": "tools.overlap.match",
     "Occurrences": "tools.exact.places",
     "Overlap": "tools.overlap.find_overlaps",
     "Overlaps": "tools.overlap.find_overlaps",

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 from gpublast.execution.gpu.kernel_list import launches_for
 from gpublast.kernels.cuda.compile import ptx_target, to_cubin, to_ptx
-from gpublast.kernels.cuda.launch import block_size, type_of
+from gpublast.kernels.cuda.entry_point import block_size
+from gpublast.kernels.cuda.launch import type_of
 from gpublast.kernels.cuda.warp import WarpKernel
 from sass import Listing, disassemble
 

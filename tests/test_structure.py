@@ -13,8 +13,6 @@ MOST_MODULES = 20
 CLOSING_IMPORTS = {
     ("gpublast.formats.results", "gpublast.formats.frames"),
     ("gpublast.formats.results", "gpublast.formats.html"),
-    ("gpublast.kernels.cuda.launch", "gpublast.kernels.cuda.compile"),
-    ("gpublast.tools.overlap.aligners", "gpublast.tools.overlap.blastn"),
 }
 
 

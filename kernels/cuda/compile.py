@@ -22,8 +22,8 @@ from numpy import int32, int64, uint32
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.common.bits import count_ones, leading_zeros, trailing_zeros
+from gpublast.kernels.cuda.entry_point import ENTRY, block_size, installed_packages
 from gpublast.kernels.cuda.lanes import I32, WARP, Emitter, LanesType, primitive
-from gpublast.kernels.cuda.launch import ENTRY, block_size, installed_packages
 from gpublast.kernels.cuda.warp import WarpKernel, count_copy
 from gpublast.kernels.jit import Deferred
 

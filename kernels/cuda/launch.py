@@ -4,7 +4,6 @@ A kernel is a `WarpKernel`, or a plain function of its thread number. With a war
 """
 
 import functools
-import importlib.metadata
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -15,24 +14,18 @@ import numba
 import numpy as np
 
 from gpublast.kernels.cache import cache_folder, read_whole, short_digest, source_digest, write_whole
-from gpublast.kernels.cuda.lanes import WARP
+from gpublast.kernels.cuda.entry_point import ENTRY, block_size, installed_packages
 from gpublast.kernels.cuda.warp import WarpKernel
 from gpublast.kernels.jit import loading
 
-ENTRY = "gpublast_kernel"
-_THREADS = 128
 _USUAL_SHARED_BYTES = 48 << 10  # a block gets more only if its kernel asks
 _functions: dict[tuple[Any, ...], Any] = {}
 _compiled: dict[Path, bytes] = {}  # this process's, in case the cache cannot be written
 _loading = threading.Lock()
 
 
-def block_size(kernel: Any) -> int:
-    return kernel.warps * WARP if isinstance(kernel, WarpKernel) else _THREADS
-
-
 def grid_size(kernel: Any, count: int) -> int:
-    return count if isinstance(kernel, WarpKernel) else -(-count // _THREADS)
+    return count if isinstance(kernel, WarpKernel) else -(-count // THREADS)
 
 
 def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
@@ -94,12 +87,6 @@ def parameters(value: Any) -> Iterator[Any]:
         yield from map(np.uint64, (0, 0, value.size, value.itemsize, value.data.ptr, *value.shape, *value.strides))
     else:
         yield np.asarray(value)[()]
-
-
-def installed_packages(*prefixes: str) -> list[importlib.metadata.Distribution]:
-    """Those whose names start so. What is left of a removed package may have no metadata, and so no name."""
-    whole = (each for each in importlib.metadata.distributions() if each.read_text("METADATA"))
-    return [each for each in whole if each.name.startswith(prefixes)]
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,23 +16,10 @@ from gpublast.kernels.cpu.overlap.overlap_layout import (
 )
 from gpublast.kernels.cpu.overlap.overlap_pack import spell
 from gpublast.kernels.layout import Array
+from gpublast.tools.overlap.match import Match
 
 EXACT = "exact"
 _GROUP = "gpublast.aligners"
-
-
-class Match(NamedTuple):
-    """What an aligner finds. Reads are numbered within their lists, and the rest is as in `Overlap`."""
-
-    query: int
-    query_start: int
-    query_end: int
-    strand: str
-    target: int
-    target_start: int
-    target_end: int
-    matches: int
-    length: int
 
 
 Aligner: TypeAlias = Callable[[Sequence[str], int], Callable[[Sequence[str]], Iterable[Match]]]

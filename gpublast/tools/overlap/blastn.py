@@ -7,7 +7,7 @@ from gpublast.api import search
 from gpublast.blast.results import Hit
 from gpublast.db.build.opening import open_database
 from gpublast.options.settings import Settings
-from gpublast.tools.overlap.aligners import Match
+from gpublast.tools.overlap.match import Match
 
 _OVERHANG = 10  # letters that may be left unaligned at an end, since a local alignment stops short of errors there
 _WORD = 15
