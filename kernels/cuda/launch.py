@@ -25,7 +25,7 @@ _loading = threading.Lock()
 
 
 def grid_size(kernel: Any, count: int) -> int:
-    return count if isinstance(kernel, WarpKernel) else -(-count // THREADS)
+    return count if isinstance(kernel, WarpKernel) else -(-count // block_size(kernel))
 
 
 def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
