@@ -9,11 +9,6 @@ import pytest
 from helpers import ROOT
 
 MOST_MODULES = 20
-# Each of these imports closes a cycle that is still to be removed.
-CLOSING_IMPORTS = {
-    ("gpublast.kernels.cuda.launch", "gpublast.kernels.cuda.compile"),
-    ("gpublast.tools.overlap.aligners", "gpublast.tools.overlap.blastn"),
-}
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +52,7 @@ def is_private(name):
 def test_there_is_no_import_cycle(modules):
     imports = {(name, other) for name, tree in modules.items() for other in imported_by(tree, modules)}
     graph = collections.defaultdict(set)
-    for name, other in imports - CLOSING_IMPORTS:
+    for name, other in imports:
         graph[other].add(name)
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError lists the modules of a cycle
 

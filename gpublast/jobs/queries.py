@@ -13,7 +13,9 @@ import numpy as np
 import xxhash
 
 from gpublast.disk import names_stream
+from gpublast.execution.limits import usual_memory
 from gpublast.seqio.alphabets import Alphabet, take_sample
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.ranges import within
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, as_path, read_records
@@ -29,13 +31,19 @@ class Survey(NamedTuple):
 
 
 class Queries:
-    def __init__(self, source: Source, letters: range | None, shard: tuple[int, int] | None) -> None:
-        """Only these `letters` of each query are searched, and only the queries of this `shard`."""
+    def __init__(
+        self, source: Source, letters: range | None, shard: tuple[int, int] | None, max_memory: int | None
+    ) -> None:
+        """Only these `letters` of each query are searched, and only the queries of this `shard`.
+
+        A query is refused if its search could not keep to `max_memory`, which is in bytes.
+        """
         self._source = source
         self._letters = letters
         self._shard = shard
+        self._room = Room.for_queries(max_memory or usual_memory())
         path = as_path(source)
-        self.sample, blocks = take_sample(read_records(source))
+        self.sample, blocks = take_sample(read_records(source, room=self._room))
         self._blocks = self._within(blocks)
         self.can_reread = bool(path and not names_stream(path) and path.is_file())
         self._survey: Survey | None = None
@@ -63,7 +71,7 @@ class Queries:
         with self._lock:
             if self._survey is None and self.can_reread:
                 with _unheard():
-                    self._survey = _surveyed(self._within(read_records(self._source)))
+                    self._survey = _surveyed(self._within(read_records(self._source, room=self._room)))
             elif self._survey is None:
                 spool = tempfile.TemporaryFile(prefix="gpublast-")  # noqa: SIM115
                 self._survey = _surveyed(_spooling(self._blocks, spool))

@@ -69,7 +69,7 @@ class SearchJob:
 
     def _open_queries(self) -> Queries:
         given = parsed_values(self._settings)
-        return Queries(self._source, given.get("query_loc"), given.get("shard"))
+        return Queries(self._source, given.get("query_loc"), given.get("shard"), given.get("max_memory"))
 
     def _prepare(self) -> None:
         if not self._as_blast:

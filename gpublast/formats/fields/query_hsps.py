@@ -78,18 +78,24 @@ def split_by_query(block: ResultBlock) -> Iterator[QueryHsps]:
     batch = block.batch
     whole_lengths = batch.whole_lengths or batch.lengths
     program = block.plan.program
-    of_block = (
-        program.aligned_alphabet,
-        block.plan.matrix.similar,
-        program.name,
-        block.iteration.number if block.iteration else 1,
-        block.iteration.has_converged if block.iteration else False,
-    )
+    similar = block.plan.matrix.similar
     for query, span in zip(block.queries, map(slice, block.bounds, block.bounds[1:]), strict=True):
-        of_query = batch.ids[query], batch.titles[query], int(batch.lengths[query]), int(whole_lengths[query])
         table = block.table[span]
-        its_titles = _PagedTitles(block.store, table["subject_number"]) if is_huge else titles[span]
-        yield QueryHsps(*of_query, table, its_titles, block.rows, block.columns[span], *of_block)
+        yield QueryHsps(
+            query_id=batch.ids[query],
+            query_title=batch.titles[query],
+            query_length=int(batch.lengths[query]),
+            whole_length=int(whole_lengths[query]),
+            table=table,
+            titles=_PagedTitles(block.store, table["subject_number"]) if is_huge else titles[span],
+            rows=block.rows,
+            columns=block.columns[span],
+            alphabet=program.aligned_alphabet,
+            similar=similar,
+            program=program.name,
+            iteration=block.iteration.number if block.iteration else 1,
+            converged=block.iteration.has_converged if block.iteration else False,
+        )
 
 
 def _titles(store: Store, numbers: Array, which: Array) -> list[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet, Sample
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records, decode_title, id_of
 from gpublast.seqio.sources import Source, as_path, name_of, read_records
 from gpublast.seqio.untidy.mixtures import unmixed
@@ -48,12 +49,15 @@ def _read(source: Source, label: str) -> Side:
         if not (source.isupper() or Sample(source.encode()).alphabet is DNA):
             raise InputError(f"{source[:60]}: no such file; if this is a protein sequence, write it in upper case")
         source = [source]
-    name, titles, blocks, letters = name_of(source) if as_path(source) else label, [], [], 0
-    for records in read_records(source):
-        if (letters := letters + len(records.letters) - len(records.titles)) > MOST_LETTERS:
+    name = name_of(source) if as_path(source) else label
+    titles: list[bytes] = []
+    blocks: list[bytes] = []
+    letters = 0
+    for records in read_records(source, room=Room(MOST_LETTERS, spools=True)):
+        if (letters := letters + int(records.starts[-1]) - len(records.titles)) > MOST_LETTERS:
             raise InputError(f"{name}: past the limit of {MOST_LETTERS:,} letters; take a part of it, or use a search")
         titles.extend(records.titles)
-        blocks.append(records.letters)
+        blocks.extend(records.pieces())
     if not titles:
         raise InputError(f"{name}: no sequences")
     ids = [id_of(decode_title(title)) or label + f"{n}" * (len(titles) > 1) for n, title in enumerate(titles, 1)]
