@@ -17,9 +17,9 @@ from gpublast.seqio.records import Records, decode_title, id_of
 
 MAX_SEQUENCE = 1_000_000_000  # letters; with a chunk beside it, positions still fit 32 bits
 _PIECE = 1 << 22  # letters that are read back at once
-_BESIDE_A_QUERY = 288 << 20  # bytes that the search of a long query takes for the tables of one query chunk
-_FOR_A_QUERY_LETTER = 17  # bytes at the peak of blastn, which masks both strands whole
-_USUAL_QUERY = 1 << 23  # letters that are taken under any limit: a bacterial genome
+# A query needs the smaller of two amounts of memory, each a fixed number of bytes and more for each letter. The first
+# is for a query that is searched whole, and the second for one that is searched in chunks. megablast needs the most.
+_FOR_A_QUERY = (130 << 20, 44), (288 << 20, 17)
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Room:
     @classmethod
     def for_queries(cls, memory: int) -> "Room":
         """Return the room that a search has for one query, if its limit is so many bytes."""
-        fitting = (memory - _BESIDE_A_QUERY) // _FOR_A_QUERY_LETTER
-        return cls(min(max(fitting, _USUAL_QUERY), MAX_SEQUENCE), memory=memory)
+        fitting = max((memory - fixed) // for_a_letter for fixed, for_a_letter in _FOR_A_QUERY)
+        return cls(min(fitting, MAX_SEQUENCE), memory=memory)
 
     def check(self, source: str, title: bytes, length: int) -> None:
         """Refuse a sequence of this length, unless there is room for it."""
@@ -44,7 +44,7 @@ class Room:
         if self.memory is None or length > MAX_SEQUENCE:
             most = MAX_SEQUENCE if self.spools or self.memory else self.letters
             raise InputError(f"{source}: {name} is past the limit of {most:,} letters")
-        needed = ((_BESIDE_A_QUERY + length * _FOR_A_QUERY_LETTER) >> 20) + 1
+        needed = (min(fixed + length * for_a_letter for fixed, for_a_letter in _FOR_A_QUERY) >> 20) + 1
         raise InputError(
             f"{source}: {name} has {length:,} letters, which is too many for a query under the memory limit of "
             f"{self.memory >> 20}M; it needs a limit of {needed}M"

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -8,6 +9,7 @@ from gpublast.blast import memory, query_batcher
 from gpublast.blast.stages.seeding import seeders
 from gpublast.execution import limits
 from gpublast.jobs import progress
+from gpublast.kernels.cpu.seed_protein.neighbour_scan import WordScanner
 from helpers import CASES, QUERIES, without_date
 
 
@@ -88,3 +90,15 @@ def test_progress_rises_to_the_whole(example_db, small_steps):
     assert seen == sorted(seen)
     assert len(set(seen)) > 8
     assert seen[-1][0] == seen[-1][1]
+
+
+def test_the_word_tables_of_a_finished_batch_are_freed_without_the_cycle_collector(cli):
+    case = CASES["blastx-long"]
+    cli(*case.format_command())
+    gc.collect()
+    gc.disable()
+    try:
+        assert cli(*case.search_command(), "--backend", "cpu").code == 0
+        assert not [each for each in gc.get_objects() if type(each) is WordScanner]
+    finally:
+        gc.enable()

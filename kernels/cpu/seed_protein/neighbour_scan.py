@@ -100,7 +100,9 @@ class WordScanner:
         self._overlap = seeding.window + 2 * WORD
         self._step = -(-len(rows) // -(-len(rows) // (TILE - self._overlap)))
         self._firsts, is_kept = range(0, len(rows), self._step), len(rows) <= MOST_KEPT_COLUMNS
-        self._tile = functools.cache(self._make_tile) if is_kept else self._make_tile
+        # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
+        make_tile = functools.partial(_make_tile, profile, seeding, self._step + self._overlap)
+        self._tile = functools.cache(make_tile) if is_kept else make_tile
         self._unmade = iter(self._firsts if is_kept else ())
 
     def scan(self, letters: Array) -> Array:
@@ -118,12 +120,13 @@ class WordScanner:
             [until_it_fits(functools.partial(run, tile), 4096 + len(letters) // 8).copy() for tile in tiles]
         )
 
-    def _make_tile(self, first: int) -> Tile:
-        rows = self._profile.rows[first : first + self._step + self._overlap]
-        neighbours = list_neighbours(rows, self._seeding, (len(rows) + 1) * MASKED**WORD)
-        assert neighbours
-        firsts, columns = neighbours
-        return Tile(first, len(rows), firsts, np.append(columns.astype(np.int16), np.zeros(LANES, np.int16)))
+
+def _make_tile(profile: Profile, seeding: Seeding, width: int, first: int) -> Tile:
+    rows = profile.rows[first : first + width]
+    neighbours = list_neighbours(rows, seeding, (len(rows) + 1) * MASKED**WORD)
+    assert neighbours
+    firsts, columns = neighbours
+    return Tile(first, len(rows), firsts, np.append(columns.astype(np.int16), np.zeros(LANES, np.int16)))
 
 
 @inline
