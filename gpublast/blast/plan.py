@@ -86,6 +86,11 @@ class Plan:
         return self.hit_saving.evalue
 
     @property
+    def matrix_name(self) -> str:
+        """Reports spell it as the user did."""
+        return self.options.scoring.matrix if self.options.is_given("matrix") else self.matrix.name
+
+    @property
     def targets(self) -> int:
         """The most subjects that are reported for a query."""
         return self.hit_saving.max_targets

@@ -116,6 +116,16 @@ def location_of(database: Database) -> tuple[list[Path], str | None]:
     return database._located
 
 
+def volumes_of(database: Database) -> list[Path]:
+    """Return the names of the volumes, as blastdbcmd lists them."""
+    return database._volumes
+
+
+def sources_of(database: Database) -> list[Path]:
+    """Return every alias file, index file and folder of ours that the database is made of."""
+    return database._sources
+
+
 def taxonomy_of(database: Database) -> Taxonomy:
     """Return a database's taxonomy. Its files are looked for where BLAST+ looks, and then beside the database."""
     beside = (each.parent for path in database._volumes for each in (path.absolute(), path.resolve()))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of, volumes_of
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.db.store import Store
 from gpublast.db.taxonomy.finding import Taxonomy
@@ -80,10 +80,10 @@ _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
 
 
 def summary(database: Database) -> str:
-    store, unit = database._store, "bases" if database.type == DNA.name else "residues"
+    store, unit = store_of(database), "bases" if database.type == DNA.name else "residues"
     date = next(each.blast_date for each in store.members if each.manifest.created == database.created)
     date = date or blast_date(database.created)
-    volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in database._volumes)
+    volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in volumes_of(database))
     return (
         f"Database: {database.title}\n\t{database.sequences:,} sequences; "
         f"{database.letters:,} total {unit}\n\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.db.database import Database
+from gpublast.db.database import Database, location_of, sources_of, store_of
 from gpublast.db.markers import LETTERS, blast_file
 from gpublast.db.ncbi.aliases import split_names
 from gpublast.errors import DatabaseError
@@ -20,12 +20,12 @@ _CACHED_ENDINGS = ("in", "sq")  # the files that every search reads
 
 def metadata_text(database: Database, prefix: str = "") -> str:
     """`prefix` is a folder's name, which is put before the name of each file."""
-    store = database._store
+    store = store_of(database)
     version = store.members[0].blast_version or 5
     files = _files(database)
     cached = [path for path in files if path.suffix[2:] in _CACHED_ENDINGS or path.suffix == ".h5"]
     taxids = _count_taxids(database) if version == 5 else 0
-    names = [database.name] if len(database._located[0]) == 1 else split_names(database.name)
+    names = [database.name] if len(location_of(database)[0]) == 1 else split_names(database.name)
     facts = {
         "version": _SCHEMA_VERSION,
         "dbname": " ".join(map(os.path.basename, names)),
@@ -57,8 +57,8 @@ def save_metadata(database: Database, name: Path, prefix: str) -> None:
 
 def _files(database: Database) -> dict[Path, str]:
     """Each file of the database, and its name as seen from the folder that holds the database."""
-    files = {path: path.name for path in database._sources if path.is_file()}
-    for folder in filter(Path.is_dir, database._sources):
+    files = {path: path.name for path in sources_of(database) if path.is_file()}
+    for folder in filter(Path.is_dir, sources_of(database)):
         files |= {path: f"{folder.name}/{path.name}" for path in folder.iterdir() if not path.name.startswith(".")}
     letter = LETTERS[database.type]
     for index in [path for path in files if path.suffix == f".{letter}in"]:
@@ -72,9 +72,9 @@ def _files(database: Database) -> dict[Path, str]:
 
 def _count_taxids(database: Database) -> int:
     """Taxid 0, which stands for none, counts only beside others."""
-    if not database._store.has_taxids:
+    if not store_of(database).has_taxids:
         return 0
     seen: set[int] = set()
-    for _, taxids in database._store.taxids_by_chunk(with_zero=True):
+    for _, taxids in store_of(database).taxids_by_chunk(with_zero=True):
         seen.update(np.unique(taxids).tolist())
     return len(seen)

@@ -7,7 +7,7 @@ import numpy as np
 import xxhash
 
 from gpublast.db.chunks import Member
-from gpublast.db.database import Database
+from gpublast.db.database import Database, location_of, store_of
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_volumes
 from gpublast.db.hdf5.manifest import Manifest
 from gpublast.db.lookup import open_located
@@ -39,7 +39,7 @@ def fingerprint(store: Store) -> str:
 
 def shared_store(database: Database) -> Shared[Store]:
     """Workers open it at the same path. One that was formatted on the fly has none, and is sent to them."""
-    (paths, kind), store = database._located, database._store
+    (paths, kind), store = location_of(database), store_of(database)
     if all(path.exists() for path in paths):
         manifests = [member.manifest for member in store.members]
         return Shared(_reopened, paths, kind, manifests, fingerprint(store)).known(store)

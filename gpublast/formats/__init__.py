@@ -115,7 +115,7 @@ def make_writer(outfmt: int | str, heading: "Heading") -> "Writer":
     if words and not chosen.takes_words:
         _log.warning("format %s has no columns or options, so %r changes nothing", chosen.name, " ".join(words))
     for name in ("line_length", "show_gis"):
-        if name not in chosen.layout_settings and getattr(heading.plan.settings, name):
+        if name not in chosen.layout_settings and getattr(heading.plan.options.report, name):
             _warn_of_unused(name, chosen)
     return chosen.writer_class()(heading, words)
 

@@ -22,6 +22,7 @@ from gpublast.formats.fields.titles import query_title, subject_title
 from gpublast.formats.writer import Writer
 from gpublast.formats.xml_json.facts import parameters
 from gpublast.kernels.layout import Array
+from gpublast.options.groups import ReportOptions
 from gpublast.options.settings import Settings, deciding_fields
 from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA, Alphabet
@@ -63,14 +64,14 @@ class HtmlWriter(Writer):
         database = self.heading.database
         name = self.heading.subject or database.title or database.name
         facts = _facts(plan.program.name, plan.program.aligned_alphabet, plan.matrix.similar)
-        facts |= {"database": name, "settings": self._settings(), "lineLength": plan.settings.line_length}
+        facts |= {"database": name, "settings": self._settings(), "lineLength": plan.options.report.line_length}
         return _opening(f"{plan.program.name} against {name}", facts)
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
         if block.numbers.start < ROOMS[-1].last_query:
             own_task = self._own_task(block.plan)
             for query, number, result in zip(block.queries, block.numbers, split_by_query(block), strict=True):
-                yield _query(result, number, masks_of(block, query), self.plan.settings, own_task)
+                yield _query(result, number, masks_of(block, query), self.plan.options.report, own_task)
 
     def _own_task(self, plan: Plan) -> dict[str, str]:
         """Return what the page must know of queries that had another task than the one in the heading."""
@@ -90,7 +91,7 @@ class HtmlWriter(Writer):
             "Program": plan.task if plan.task == plan.program.name else f"{plan.program.name} ({plan.task})",
             "Database": f"{database.name}: {database.sequences:,} sequences, {database.letters:,} letters",
             **{label: values.get(name) for name, label in _LABELS.items()},
-            "Subjects for each query": plan.targets if plan.settings.top is None else None,
+            "Subjects for each query": plan.targets if plan.hit_saving.top is None else None,
             "Low-complexity filter": "on" if plan.masking.find else "off",
             "Other than the defaults": " ".join(flags) or None,
             "Version": f"gpublast {VERSION}",
@@ -101,7 +102,7 @@ class HtmlWriter(Writer):
 def of_query(result: QueryHsps) -> str:
     """Return the report of a lone result, which does not know its search's database or settings."""
     opening = _opening(result.query_id, _facts(result.program, result.alphabet, result.similar))
-    return opening + _query(result, 0, {}, Settings(), {}) + _closing({})
+    return opening + _query(result, 0, {}, ReportOptions(), {}) + _closing({})
 
 
 def of_first(writer: Writer, blocks: list[ResultBlock], queries: int) -> str:
@@ -172,7 +173,7 @@ def _text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _query(result: QueryHsps, number: int, masks: Masks, settings: Settings, own_task: dict[str, str]) -> str:
+def _query(result: QueryHsps, number: int, masks: Masks, report: ReportOptions, own_task: dict[str, str]) -> str:
     """Return a query's summary, which the page reads when it opens, and its subjects, which it reads to show them."""
     room = next((room for room in ROOMS if number < room.last_query), None)
     if room is None:
@@ -182,7 +183,7 @@ def _query(result: QueryHsps, number: int, masks: Masks, settings: Settings, own
     for some in list_starts_in(result.table):
         count += len(some)
         starts += some[: room.alignments + 1 - len(starts)].tolist()
-    subjects = list(_subjects(result, starts, room, masks, settings))
+    subjects = list(_subjects(result, starts, room, masks, report))
     summary = {
         "number": number + 1,
         "title": query_title(result.query_title) or result.query_id,
@@ -198,11 +199,11 @@ def _query(result: QueryHsps, number: int, masks: Masks, settings: Settings, own
 
 
 def _subjects(
-    result: QueryHsps, starts: list[int], room: Room, masks: Masks, settings: Settings
+    result: QueryHsps, starts: list[int], room: Room, masks: Masks, report: ReportOptions
 ) -> Iterator[list[Any]]:
     """Yield a list for each subject, in the order of `readSubject` in report.js. Totals count all of its HSPs."""
-    listed = max(given(settings.num_descriptions, len(starts)), settings.num_alignments or 0, 1)
-    with_letters = given(settings.num_alignments, len(starts))
+    listed = max(given(report.num_descriptions, len(starts)), report.num_alignments or 0, 1)
+    with_letters = given(report.num_alignments, len(starts))
     columns = room.columns
     table = result.table
     spans = [span for span in itertools.pairwise([*starts, len(table)]) if span[0] < room.alignments][:listed]

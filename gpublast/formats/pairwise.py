@@ -62,19 +62,20 @@ class _Widths(NamedTuple):
 class PairwiseWriter(Writer):
     def __init__(self, heading: Heading, words: list[str]) -> None:
         super().__init__(heading, words)
-        settings = self.plan.settings
+        report = self.plan.options.report
         self.database = heading.database
         self.is_dna = self.plan.program.aligned_alphabet is DNA
         self.title = (
             f"{heading.subject_set.removesuffix(' (Input: )')}." if heading.subject_set else self.database.title
         )
-        self.descriptions = given(settings.num_descriptions, self.plan.targets)
-        self.alignments = given(settings.num_alignments, settings.max_targets or DEFAULT_ALIGNMENTS)
-        if settings.top is not None:
+        self.descriptions = given(report.num_descriptions, self.plan.targets)
+        usual_alignments = self.plan.targets if self.plan.options.is_given("max_targets") else DEFAULT_ALIGNMENTS
+        self.alignments = given(report.num_alignments, usual_alignments)
+        if self.plan.hit_saving.top is not None:
             self.descriptions = self.database.sequences
             self.alignments = self.database.sequences
-        self.line_letters = settings.line_length or _LINE_LETTERS
-        self.shows_gis = settings.show_gis
+        self.line_letters = report.line_length or _LINE_LETTERS
+        self.shows_gis = report.show_gis
         self.shows_links = bool(self.plan.evaluator.links and not self.plan.gap_costs)
         self._names = SubjectNames(heading)
 
@@ -154,7 +155,7 @@ class PairwiseWriter(Writer):
             yield f"{title.ljust(_TEXT_WIDTH)}  {scores}{count}\n"
 
     def finish(self, queries: int) -> Iterator[str]:
-        matrix = self.plan.settings.matrix or self.plan.matrix.name
+        matrix = self.plan.matrix_name
         date = "Unknown" if self.heading.subject_set else blast_date(self.database.created)
         lines = [f"Matrix: {matrix}"]
         if self.plan.gap_costs:

@@ -25,12 +25,13 @@ class Heading:
     @property
     def subject(self) -> str | None:
         """The name of the FASTA file that was given in place of a database."""
-        return None if self.plan.settings.subject is None else str(self.plan.settings.subject)
+        subject = self.plan.options.subjects.subject
+        return None if subject is None else str(subject)
 
     @property
     def parses(self) -> bool:
         """Whether the headers of the queries and of a subject file start with Seq-ids."""
-        return self.plan.settings.parse_deflines
+        return self.plan.options.report.parse_deflines
 
     @property
     def subject_set(self) -> str:

@@ -170,19 +170,3 @@ def parse_size(size: int | str, kilo: int = 1024) -> int | None:
         return None
     unit: int = (1024 if match[3] else kilo) ** " KMGT".index(match[2] or " ")
     return int(float(match[1]) * unit)
-
-
-def location(settings: Any, name: str) -> range:
-    return range(LARGEST) if getattr(settings, name) is None else read_location(name, getattr(settings, name))
-
-
-def composition_mode(settings: Any) -> int:
-    return read_composition_mode("comp_based_stats", given(settings.comp_based_stats, 2))
-
-
-def seg_parameters(settings: Any, default: bool) -> Seg | None:
-    return read_seg("seg", given(settings.seg, default))
-
-
-def dust_parameters(settings: Any) -> Dust | None:
-    return read_dust("dust", given(settings.dust, settings.task != "blastn-short"))

@@ -15,7 +15,7 @@ from gpublast.db.build.annotating import Annotator
 from gpublast.db.build.draft import drafting
 from gpublast.db.build.inputs import as_input, input_name, is_taken_on_trust, read_input
 from gpublast.db.build.recipe import Recipe, index_names
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of
 from gpublast.db.hdf5.chunker import Chunk, cut_chunks
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_own, open_volumes
 from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX, Manifest, VolumeEntry, folder_of
@@ -136,7 +136,7 @@ def format_database(
         draft.commit(manifest)
         database = Database(folder)
     database.name = os.fspath(out)
-    if (repeated := database._store.first_repeated_id(old.chunks if old else 0)) is not None:
+    if (repeated := store_of(database).first_repeated_id(old.chunks if old else 0)) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database
 

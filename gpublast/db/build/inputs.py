@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.db.database import Database, refuse_text
+from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.lookup import locate, name_of_located
 from gpublast.errors import InputError
 from gpublast.seqio.alphabets import ALPHABETS, DNA, TEXT
@@ -75,7 +75,7 @@ def read_input(source: Source | Database, keep_qualities: bool, chunk_size: int)
 
 
 def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records]:
-    store = database._store
+    store = store_of(database)
     if keep_qualities and not store.quality_coding:
         raise InputError(f"{database.name}: this database has no qualities to keep")
     spelled = store.alphabet.letters.encode().ljust(256)

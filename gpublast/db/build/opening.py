@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from gpublast.db.database import Database, not_found
+from gpublast.db.database import Database, location_of, not_found, store_of
 from gpublast.db.freshness import refuse_outdated
 from gpublast.db.hdf5.manifest import SUFFIX, read_manifest, write_manifest
 from gpublast.db.lookup import locate
@@ -37,7 +37,7 @@ def open_database(
         source = database
     if "index" not in options or "fm" in source.indexes:
         return source
-    (folder, *others), _ = source._located
+    (folder, *others), _ = location_of(source)
     if folder.is_dir() and not others:
         return _with_temporary_index(source, folder, options.get("threads"))
     return format_on_the_fly(source, source.name, **options)
@@ -77,10 +77,10 @@ def _with_temporary_index(database: Database, folder: Path, threads: int | None)
     _log.info("%s has no FM-index, so one is built for this run; formatdb --index fm stores one", database.name)
     with tempfile.TemporaryDirectory(prefix="gpublast-", suffix=SUFFIX) as name:
         temporary = Path(name)
-        for volume in database._store.manifest.volumes:
+        for volume in store_of(database).manifest.volumes:
             (temporary / volume.file).symlink_to(folder / volume.file)
         names = (temporary / f"index-{number}.h5" for number in itertools.count())
-        write_manifest(temporary, add_index(database._store, 0, names, False, threads))
+        write_manifest(temporary, add_index(store_of(database), 0, names, False, threads))
         indexed = Database(temporary)
     indexed.name = database.name
     return indexed

@@ -4,7 +4,6 @@ import numpy as np
 
 from gpublast.blast.results import ResultBlock
 from gpublast.kernels.layout import CODON, Array
-from gpublast.options.values import location
 
 # Each frame has rows of a run's first and last letter. These are negated in a minus frame, so that they always ascend.
 Masks = dict[int, Array]
@@ -13,9 +12,9 @@ Masks = dict[int, Array]
 def masks_of(block: ResultBlock, query: int) -> Masks:
     """Return a query's masked runs, for the frames that have any. A query that is not translated has frame 0."""
     plan = block.plan
-    if plan.iterates or not (plan.masking.find or plan.settings.lcase_masking):  # psiblast shows no masks
+    if plan.iterates or not (plan.masking.find or plan.query.lcase_masking):  # psiblast shows no masks
         return {}
-    start = location(plan.settings, "query_loc").start
+    start = plan.query.offset
     length = int(block.batch.lengths[query])
     frames = plan.strands if plan.program.translates_queries else (0,)
     codon = plan.program.frame_group.contexts

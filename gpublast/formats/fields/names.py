@@ -116,7 +116,7 @@ def _numbered(defline: Defline, oid: int) -> Defline:
 
 
 def query_names(block: ResultBlock, heading: Heading) -> list[Named]:
-    parses = heading.parses or heading.plan.settings.in_msa is not None
+    parses = heading.parses or heading.plan.options.psi.in_msa is not None
     alphabet = heading.plan.program.query_alphabet
     batch = block.batch
     return [read_name(batch.titles[each], batch.number_of(each), "Query", alphabet, parses) for each in block.queries]

@@ -26,7 +26,6 @@ from gpublast.formats.writer import Heading
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.rows import first_words
 from gpublast.kernels.layout import Array
-from gpublast.options.values import location
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.deflines import ID_COLUMNS
 
@@ -108,8 +107,8 @@ def _query_ids(block: ResultBlock) -> Texts:
 
 
 def _query_lengths(block: ResultBlock) -> Array:
-    if block.plan.settings.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
-        return np.full(len(block.table), len(location(block.plan.settings, "query_loc")))
+    if block.plan.query.query_loc:  # BLAST+ goes by the range as it was given, even past a query's end
+        return np.full(len(block.table), len(block.plan.query.query_loc))
     lengths: Array = block.batch.lengths[block.owners]
     return lengths
 

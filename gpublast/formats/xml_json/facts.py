@@ -13,7 +13,7 @@ from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
 from gpublast.formats.fields.names import Named, SubjectNames, accession, query_names
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import Array, O, U
-from gpublast.options.values import composition_mode, dust_parameters, given, seg_parameters
+from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA
 from gpublast.stats.bases import BaseScores
 from gpublast.stats.matrices import Matrix
@@ -57,35 +57,33 @@ def identity(heading: Heading, plan: Plan) -> Facts:
 
 def parameters(plan: Plan) -> Facts:
     """Return the search's parameters, with None for those that it does not have."""
-    settings = plan.settings
+    options = plan.options
     program = plan.program
     is_dna = program.aligned_alphabet is DNA
     scores = plan.matrix if isinstance(plan.matrix, BaseScores) else None
-    mode = 0 if is_dna or not plan.gap_costs else composition_mode(settings)
-    mode = min(mode, 1) if settings.in_msa or settings.in_pssm else mode
+    mode = 0 if is_dna or not plan.gap_costs else options.scoring.comp_based_stats
+    mode = min(mode, 1) if options.psi.in_msa or options.psi.in_pssm else mode
     return {
-        "matrix": None if is_dna else settings.matrix or plan.matrix.name,
+        "matrix": None if is_dna else plan.matrix_name,
         "expect": float(plan.evalue),
         "sc_match": scores and scores.reward,
         "sc_mismatch": scores and scores.penalty,
         **(gap_costs(plan) if plan.gap_costs else {}),
         "filter": _filter(plan),
         "cbs": mode or None,
-        "query_gencode": given(settings.query_gencode, 1) if program.translates_queries else None,
-        "db_gencode": given(settings.db_gencode, 1) if program.translates_subjects else None,
+        "query_gencode": plan.query.query_gencode if program.translates_queries else None,
+        "db_gencode": options.subjects.db_gencode if program.translates_subjects else None,
     }
 
 
 def gap_costs(plan: Plan) -> Facts:
     """Return the gap costs as they are set, or would be if there were gaps. Linear costs are 0 and 0."""
-    if isinstance(plan.matrix, Matrix):
-        opening = plan.matrix.gap_open
-        extension = plan.matrix.gap_extend
-    else:
-        opening, extension = (0, 0) if plan.task == "megablast" else (5, 2)
+    scoring = plan.options.scoring
+    if not isinstance(plan.matrix, Matrix):
+        return {"gap_open": scoring.gap_open, "gap_extend": scoring.gap_extend}
     return {
-        "gap_open": given(plan.settings.gap_open, opening),
-        "gap_extend": given(plan.settings.gap_extend, extension),
+        "gap_open": given(scoring.gap_open, plan.matrix.gap_open),
+        "gap_extend": given(scoring.gap_extend, plan.matrix.gap_extend),
     }
 
 
@@ -93,10 +91,10 @@ def _filter(plan: Plan) -> str:
     if not plan.masking.find:
         kind = ""
     elif plan.program.aligned_alphabet is DNA:
-        dust = dust_parameters(plan.settings) or ()
+        dust = plan.query.dust or ()
         kind = "L;" if dust == (20, 64, 1) else "D {} {} {};".format(*dust)
     else:
-        seg = seg_parameters(plan.settings, True) or ()
+        seg = plan.query.seg or ()
         kind = "L;" if seg == (12, 2.2, 2.5) else "S {} {:.1f} {:.1f};".format(*seg)
     if plan.masking.is_soft:
         kind += "m;"
@@ -192,7 +190,7 @@ class Searches:
 
     def _message(self, block: ResultBlock, query: int, name: Named, has_hits: bool) -> str:
         """Return BLAST+'s warnings about this query, in its own words."""
-        settings = self._plan.settings
+        options = self._plan.options
         letters = block.batch.queries.letters
         warnings = []
         if self._plan.program.query_alphabet is not DNA:
@@ -204,11 +202,11 @@ class Searches:
                 warnings.append(f"{_REPLACED} {listed}")
         if block.karlin(query)["lam"] <= 0:
             warnings.append(_NO_STATISTICS if block.batch.lengths[query] else "Sequence contains no data")
-        first_with_pssm = 1 if settings.in_msa or settings.in_pssm else 2
-        if block.iteration and block.iteration.number == first_with_pssm and composition_mode(settings) > 1:
+        first_with_pssm = 1 if options.psi.in_msa or options.psi.in_pssm else 2
+        if block.iteration and block.iteration.number == first_with_pssm and options.scoring.comp_based_stats > 1:
             warnings.append(_ONLY_RESCALED)
-        if block.iteration and block.iteration.lacks_frequencies and composition_mode(settings):
-            warnings.append(_NO_FREQUENCIES.format(settings.matrix or self._plan.matrix.name))
+        if block.iteration and block.iteration.lacks_frequencies and options.scoring.comp_based_stats:
+            warnings.append(_NO_FREQUENCIES.format(self._plan.matrix_name))
         label = f"{name.leading.gi or accession(name.leading)} {name.leading.title}".rstrip()
         label = label if len(label) <= 35 else f"{label[:25]}.. "
         warned = f"{label}:  {label}: {' '.join(sorted(warnings))} " if warnings else ""

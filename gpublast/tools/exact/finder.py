@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from gpublast.db.build.opening import open_database
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of
 from gpublast.db.index.fm.search import FmIndex
 from gpublast.errors import SettingError
 from gpublast.execution.limits import allowed_cores
@@ -28,10 +28,10 @@ class Finder:
     ) -> None:
         self.threads = settings.threads or allowed_cores()
         opened = open_database(database, hint=" --index fm", index="fm", threads=self.threads)
-        self.store, self.both_strands = opened._store, both_strands
+        self.store, self.both_strands = store_of(opened), both_strands
         if both_strands and self.store.alphabet is not DNA:
             raise SettingError("`both_strands` needs a DNA database")
-        self.index, self.scheduler = FmIndex(opened._store), within_threads(self.threads)
+        self.index, self.scheduler = FmIndex(store_of(opened)), within_threads(self.threads)
         self.batches = read_patterns(patterns, self.store.alphabet)
 
     def map(self, work: Callable[[Patterns], _Result], batches: Iterable[Patterns]) -> Iterator[_Result]:

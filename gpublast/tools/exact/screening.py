@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gpublast.db.build.opening import open_database
-from gpublast.db.database import Database, refuse_text
+from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.index.qgram import open_index
 from gpublast.db.index.qgram.layout import SPELLINGS
 from gpublast.db.store import Store
@@ -51,7 +51,7 @@ def screen(
     sample, blocks = take_sample(read_records(queries, room=Room.for_queries(usual_memory())))
     opened = open_database(database, sample.alphabet.name)
     refuse_text(opened, "screen")
-    store = opened._store
+    store = store_of(opened)
     if both_strands and store.alphabet is not DNA:
         raise SettingError("`both_strands` needs a DNA database")
     if not sample.letters:

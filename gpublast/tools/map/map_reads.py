@@ -11,7 +11,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from gpublast.db.build.opening import open_database
-from gpublast.db.database import Database
+from gpublast.db.database import Database, store_of
 from gpublast.db.index.fm.search import FmIndex
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.execution.limits import thread_count
@@ -77,11 +77,11 @@ def map_reads(
     threads = thread_count(threads)
     opened = open_database(database, "dna", hint=" --index fm", index="fm", threads=threads)
     if opened.type != "dna":
-        raise DatabaseError(f"{opened.name}: a {opened._store.alphabet} database, and map needs a DNA one")
-    index, blocks = FmIndex(opened._store), read_blocks(reads, int(errors))
+        raise DatabaseError(f"{opened.name}: a {store_of(opened).alphabet} database, and map needs a DNA one")
+    index, blocks = FmIndex(store_of(opened)), read_blocks(reads, int(errors))
     first = list(itertools.islice(blocks, 1))  # so that a wrong file is refused before anything is written
     most = None if all else int(limit or DEFAULT_LIMIT)
-    placer = Placer(opened._store, index, name_of(reads), int(errors), edits is not None, most)
+    placer = Placer(store_of(opened), index, name_of(reads), int(errors), edits is not None, most)
     return ReadMapping(opened, placer, itertools.chain(first, blocks), threads)
 
 
@@ -89,7 +89,7 @@ class ReadMapping(Iterator[MappedRead]):
     """An iterator over the reads, in order. The work is done as it is read, or else by `write`."""
 
     def __init__(self, database: Database, placer: Placer, blocks: Iterator[Reads], threads: int) -> None:
-        self._store, self._placer, self._blocks, self._threads = database._store, placer, blocks, threads
+        self._store, self._placer, self._blocks, self._threads = store_of(database), placer, blocks, threads
         self._size, self._has_begun = 1, False
 
     def __next__(self) -> MappedRead:
