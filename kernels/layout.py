@@ -44,7 +44,7 @@ HSP = np.dtype(
         ("q_seed", "i4"),  # the cell that gapped extension starts from
         ("s_seed", "i4"),
         ("adjustment", "i4"),
-        ("script_start", "i8"),  # the hit's columns, in the script array that travels with it
+        ("script_start", "i8"),  # the HSP's range of the script, or of the gap list, that travels with it
         ("script_end", "i8"),
         ("evalue", "f8"),
     ]

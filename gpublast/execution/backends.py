@@ -43,8 +43,8 @@ class WordSeeder(Protocol):
     def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
         """Return the word hits that fit, in any order, as kernels.common.words packs them, and their full count."""
 
-    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
-        """Return the ungapped hits in any order, as kernels.common.word_replay gives them."""
+    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
+        """Return the ungapped hits in any order, as kernels.common.word_replay gives them, and update `states`."""
 
 
 class PairScorer(Protocol):
@@ -128,12 +128,12 @@ class _CpuSeeder:
         if costs.words < costs.gapless:
             from gpublast.kernels.cpu.seed_protein.neighbour_scan import WordScanner
 
-            self._cells: Callable[[Array], Array] = WordScanner(profile, seeding).scan
+            self._cells: Callable[[Sequences], Array] = WordScanner(profile, seeding).scan
         else:
             self._cells = functools.partial(gapless.scan, gapless.make_tiles(profile, seeding.cutoffs))
 
     def scan(self, subjects: Sequences) -> Array:
-        return ungapped.stretches_of(self._cells(subjects.letters), self._profile, self._seeding, subjects)
+        return ungapped.stretches_of(self._cells(subjects), self._profile, self._seeding, subjects)
 
     def replay(self, stretches: Array, subjects: Sequences) -> Array:
         return as_hsps(ungapped.replay(stretches, self._profile, self._seeding, subjects))
@@ -148,5 +148,5 @@ class _CpuWordSeeder:
     def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
         return word_scan.scan(self._table, self._rule, subjects, samples, most)
 
-    def replay(self, diagonals: Array, cells: Array, subjects: Packed) -> Array:
-        return word_scan.replay(diagonals, cells, self._table, self._rule, *self._contexts, subjects)
+    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
+        return word_scan.replay(diagonals, cells, states, self._table, self._rule, *self._contexts, subjects)

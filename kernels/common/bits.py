@@ -39,19 +39,22 @@ def _register_counts() -> None:
 @inline
 def window(words: Array, position: int) -> Bits:
     """The 32 two-bit letters from this position on, the first in the highest bits. It may be as low as -32."""
-    at, shift = uint64(position + 32) >> uint64(5), (uint64(position) & uint64(31)) << uint64(1)
+    at = uint64(position + 32) >> uint64(5)
+    shift = (uint64(position) & uint64(31)) << uint64(1)
     return (words[at] << shift) | (words[at + uint64(1)] >> uint64(1) >> (uint64(63) - shift))
 
 
 @inline
 def owner(starts: Array, position: int) -> int:
     """The number of the sequence that holds this position."""
-    low, count = 0, len(starts) - 1
+    low = 0
+    count = len(starts) - 1
     if count > 4 * _NEAR:  # many sequences tend to be of like lengths
         guess = int(float32(position) * (float32(count) / float32(starts[uint64(count)] + 1)))
         guess = min(max(guess - _NEAR // 2, 0), count - _NEAR)
         if starts[uint64(guess)] <= position < starts[uint64(guess + _NEAR)]:
-            low, count = guess, _NEAR
+            low = guess
+            count = _NEAR
     while count > 1:
         half = count >> 1
         # LLVM would make a branch of a choice, or of a shift by 63, and that branch cannot be predicted.

@@ -1,8 +1,8 @@
-"""The HSPs of one pair that spare later ones their extension: those that lie within them and score no more.
+"""Containment: an HSP that lies within a kept one of its pair, and scores no more, is not extended or reported.
 
-Layout      A hash table by size and place. A cover goes in once, under the least power of 8 that its two lengths
+Layout      A hash table by size and place. A container goes in once, under the least power of 8 that its lengths
             fit in, and the multiple of that power in which its start lies, counting query plus subject letters.
-            So what covers a cell is in two slots for each power in use.
+            So what contains a cell is in two slots for each power in use.
 Result      Exact, in about constant time for an HSP, which matters for genomes and repeats.
 """
 
@@ -15,17 +15,17 @@ from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import Array
 
 _COUNT, _MASK, _POWERS = range(3)
-_COVERING, _SAME_START, _SAME_END = range(3)
+_CONTAINING, _SAME_START, _SAME_END = range(3)
 STATE = 3
 COVER = np.dtype([(name, "i4") for name in ("score", "q_start", "q_end", "s_start", "s_end", "next")])
 _NONE = -1
 
 
 class Containment(NamedTuple):
-    containment: Array
+    containers: Array
     slots: Array
     state: Array
-    separation: int  # unless it is 0, an HSP is covered only if one of its ends is under so many diagonals away
+    separation: int  # unless it is 0, an HSP is contained only if one of its ends is under so many diagonals away
 
 
 def make_containment(most: int, separation: int = 0) -> Containment:
@@ -39,7 +39,9 @@ def clear(containment: Containment, most: int) -> None:
         size *= 2
     for slot in range(size):
         containment.slots[slot] = _NONE
-    containment.state[_COUNT], containment.state[_MASK], containment.state[_POWERS] = 0, size - 1, 0
+    containment.state[_COUNT] = 0
+    containment.state[_MASK] = size - 1
+    containment.state[_POWERS] = 0
 
 
 @inline
@@ -48,9 +50,11 @@ def _slot(containment: Containment, power: int, place: int) -> int:
 
 
 @inline
-def _is_near(cover: Hsp, hsp: Hsp, separation: int) -> bool:
-    at_start = abs(cover.q_start - cover.s_start - hsp.q_start + hsp.s_start)
-    return bool(separation == 0 or min(at_start, abs(cover.q_end - cover.s_end - hsp.q_end + hsp.s_end)) < separation)
+def _is_near(container: Hsp, hsp: Hsp, separation: int) -> bool:
+    at_start = abs(container.q_start - container.s_start - hsp.q_start + hsp.s_start)
+    return bool(
+        separation == 0 or min(at_start, abs(container.q_end - container.s_end - hsp.q_end + hsp.s_end)) < separation
+    )
 
 
 @step
@@ -61,24 +65,24 @@ def _find(containment: Containment, hsp: Hsp, relation: int) -> int:
         for back in range(2 * (containment.state[_POWERS] >> power & 1)):
             number = containment.slots[_slot(containment, power, (point >> 3 * power) - back)]
             while number != _NONE:
-                cover = containment.containment[number]
-                if relation == _COVERING:
+                container = containment.containers[number]
+                if relation == _CONTAINING:
                     if (
-                        cover.score >= hsp.score
-                        and lies_within(hsp, cover)
-                        and _is_near(cover, hsp, containment.separation)
+                        container.score >= hsp.score
+                        and lies_within(hsp, container)
+                        and _is_near(container, hsp, containment.separation)
                     ):
                         return int(number)
-                elif share_start(hsp, cover) if relation == _SAME_START else share_end(hsp, cover):
+                elif share_start(hsp, container) if relation == _SAME_START else share_end(hsp, container):
                     return int(number)
-                number = cover.next
+                number = container.next
         power += 1
     return _NONE
 
 
 @inline
 def is_contained(containment: Containment, hsp: Hsp) -> bool:
-    return bool(containment.state[_COUNT] > 0 and _find(containment, hsp, any_int(_COVERING)) != _NONE)
+    return bool(containment.state[_COUNT] > 0 and _find(containment, hsp, any_int(_CONTAINING)) != _NONE)
 
 
 @inline
@@ -92,32 +96,39 @@ def _outranks(a: Hsp, b: Hsp) -> bool:
 
 @step
 def add_container(containment: Containment, hsp: Hsp) -> None:
-    """Of HSPs that share an end, only the best is a cover."""
+    """Of HSPs that share an end, only the best is a container."""
     for relation in range(_SAME_START, _SAME_END + 1):
         number = _find(containment, hsp, relation)
         if number != _NONE:
-            rival = containment.containment[number]
+            rival = containment.containers[number]
             if not _outranks(hsp, rival):
                 return
             rival.q_start = rival.q_end = _NONE
-    power, number = 2, containment.state[_COUNT]
+    power = 2
+    number = containment.state[_COUNT]
     while (hsp.q_end - hsp.q_start + hsp.s_end - hsp.s_start) >> 3 * power:
         power += 1
-    cover, slot = containment.containment[number], _slot(containment, power, (hsp.q_start + hsp.s_start) >> 3 * power)
-    cover.score, cover.q_start, cover.q_end = hsp.score, hsp.q_start, hsp.q_end
-    cover.s_start, cover.s_end, cover.next = hsp.s_start, hsp.s_end, containment.slots[slot]
-    containment.slots[slot], containment.state[_COUNT] = number, number + 1
+    container = containment.containers[number]
+    slot = _slot(containment, power, (hsp.q_start + hsp.s_start) >> 3 * power)
+    container.score = hsp.score
+    container.q_start = hsp.q_start
+    container.q_end = hsp.q_end
+    container.s_start = hsp.s_start
+    container.s_end = hsp.s_end
+    container.next = containment.slots[slot]
+    containment.slots[slot] = number
+    containment.state[_COUNT] = number + 1
     containment.state[_POWERS] |= 1 << power
 
 
 def drop_contained(hsps: Array, separation: int = 0) -> Array:
     """Remove the HSPs that lie within a better HSP of their pair."""
     kept = np.empty_like(hsps)
-    return kept[: _drop_covered(hsps, make_containment(len(hsps), separation), kept)]
+    return kept[: _drop_contained(hsps, make_containment(len(hsps), separation), kept)]
 
 
 @kernel
-def _drop_covered(hsps: Array, containment: Containment, kept: Array) -> int:
+def _drop_contained(hsps: Array, containment: Containment, kept: Array) -> int:
     count = start = 0
     while start < len(hsps):
         end = pair_end(hsps, start)

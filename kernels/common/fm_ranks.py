@@ -15,7 +15,8 @@ from gpublast.kernels.layout import Array
 
 LINE_ROWS = 128  # in a line of bases
 LINE_BITS = 448  # in a line of a plain bit vector
-BLOCK_BITS, LINE_BLOCKS = 63, 60  # of an RRR bit vector
+BLOCK_BITS = 63  # of an RRR bit vector
+LINE_BLOCKS = 60
 
 
 def _binomials() -> Array:
@@ -26,7 +27,8 @@ def _binomials() -> Array:
 
 
 # Entry 64 n + k is n choose k for n < 63. Entry WIDTHS + k is the bits in the offset of a block with k ones.
-BINOMIALS, WIDTHS = _binomials(), 64 * BLOCK_BITS
+BINOMIALS = _binomials()
+WIDTHS = 64 * BLOCK_BITS
 
 
 class FmArrays(NamedTuple):
@@ -64,7 +66,9 @@ def base_line(row: int) -> int:
 @inline
 def step_base(arrays: FmArrays, row: int, base: int) -> int:
     """The rows that start with a lower symbol, plus the times that the transform has this base before `row`."""
-    lines, line, half = arrays.bases, base_line(row), row >> 6 & 1
+    lines = arrays.bases
+    line = base_line(row)
+    half = row >> 6 & 1
     at = line + 2 + 3 * half
     same = (lines[uint64(at)] ^ ((base & 1) - 1)) & (lines[uint64(at + 1)] ^ ((base >> 1) - 1)) & lines[uint64(at + 2)]
     middle: int = lines[uint64(line + (base >> 1))] >> 32 * (base & 1) & 0xFFFFFFFF
@@ -88,7 +92,8 @@ def rank_plain(arrays: FmArrays, at: int) -> tuple[int, int]:
     """The ones before this bit, and the bit."""
     line = plain_line(at)
     place = (at >> 6) - 7 * (line >> 3)
-    head, word = arrays.bits[uint64(line)], arrays.bits[uint64(line + 1 + place)]
+    head = arrays.bits[uint64(line)]
+    word = arrays.bits[uint64(line + 1 + place)]
     middle = (head >> 27) + (head << 9 >> 9 * (place >> 1) & 511)
     return middle + _from_middle(word, at & 63, place & 1), word >> (at & 63) & 1
 
@@ -108,32 +113,44 @@ def _class_of(lines: Array, line: int, block: int) -> int:
 @inline
 def find_block(arrays: FmArrays, at: int) -> tuple[int, int, int, int]:
     """The ones before this bit's RRR block, the first bit of the block's offset, its class, and the bit's place."""
-    lines, binomials, line, middle = arrays.bits, arrays.binomials, rrr_line(at), LINE_BLOCKS // 2
+    lines = arrays.bits
+    binomials = arrays.binomials
+    line = rrr_line(at)
+    middle = LINE_BLOCKS // 2
     block, bit = divmod(at - (line >> 3) * BLOCK_BITS * LINE_BLOCKS, BLOCK_BITS)
     ones = width = 0
     for other in range(min(block, middle), max(block, middle)):
         count = _class_of(lines, line, other)
-        ones, width = ones + count, width + binomials[uint64(WIDTHS + count)]
-    sign, count = 1 if block >= middle else -1, _class_of(lines, line, block)
+        ones = ones + count
+        width = width + binomials[uint64(WIDTHS + count)]
+    sign = 1 if block >= middle else -1
+    count = _class_of(lines, line, block)
     return lines[uint64(line)] + sign * ones, lines[uint64(line + 1)] + sign * width, count, bit
 
 
 @inline
 def rank_rrr(arrays: FmArrays, at: int) -> tuple[int, int]:
     """As `rank_plain`, by decoding one block as far as the bit."""
-    binomials, (ones, start, count, bit) = arrays.binomials, find_block(arrays, at)
+    binomials = arrays.binomials
+    (ones, start, count, bit) = find_block(arrays, at)
     if count == 0 or count == BLOCK_BITS:
         return ones + min(count, bit), count & 1
-    low, high, shift = arrays.offsets[uint64(start >> 6)], arrays.offsets[uint64((start >> 6) + 1)], start & 63
+    low = arrays.offsets[uint64(start >> 6)]
+    high = arrays.offsets[uint64((start >> 6) + 1)]
+    shift = start & 63
     offset = int64(uint64(low) >> uint64(shift)) | high << 1 << (63 - shift)
     offset &= (1 << binomials[uint64(WIDTHS + count)]) - 1
-    left, after = count, 64 * (BLOCK_BITS - 1)
+    left = count
+    after = 64 * (BLOCK_BITS - 1)
     with_zero = binomials[uint64(after + left)]
     for _ in range(bit):
         after -= 64
-        stay, drop = binomials[uint64(after + left)], binomials[uint64(after + left - 1)]  # loaded before it is known
+        stay = binomials[uint64(after + left)]  # both are loaded before it is known which is needed
+        drop = binomials[uint64(after + left - 1)]
         taken = (with_zero - 1 - offset) >> 63
-        offset, left, with_zero = offset - (with_zero & taken), left + taken, stay ^ ((stay ^ drop) & taken)
+        offset = offset - (with_zero & taken)
+        left = left + taken
+        with_zero = stay ^ ((stay ^ drop) & taken)
         if not left:
             return ones + count, 0
     return ones + count - left, 1 if offset >= with_zero else 0

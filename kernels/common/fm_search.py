@@ -50,7 +50,8 @@ def last_letters(arrays: FmArrays, letters: Array, start: int, stop: int) -> tup
     word = signs = 0
     for at in range(stop - arrays.k, stop):
         digit = arrays.digits[letters[uint64(at)]]
-        word, signs = word * arrays.radix + digit, signs | digit
+        word = word * arrays.radix + digit
+        signs = signs | digit
     return (2 * word, stop - arrays.k) if signs >= 0 else (-1, stop)
 
 
@@ -79,7 +80,8 @@ def _extend_bases(arrays: FmArrays, low: int, high: int, path: int) -> tuple[int
 def _tree(name: str, rank: Rank, line: Callable[[int], int]) -> Layout:
     @inline_for(name)
     def descend(arrays: FmArrays, node: int, path: int, low: int, high: int) -> tuple[int, int, int, int]:
-        move, zero = arrays.moves[uint64(2 * node + (path & 1))], (path & 1) - 1
+        move = arrays.moves[uint64(2 * node + (path & 1))]
+        zero = (path & 1) - 1
         below, bit = rank(arrays, low)
         above = below + bit if high == low + 1 else rank(arrays, high)[0]
         add = (move >> 16) - zero  # for a 0, the rank is place - ones, which is place + ~ones + 1

@@ -52,7 +52,8 @@ def _seed_offset(scores: Array, rows: Array, letters: Array) -> int:
         if at >= _SEED_WINDOW:
             score -= scores[rows[at - _SEED_WINDOW], letters[at - _SEED_WINDOW]]
         if at >= _SEED_WINDOW - 1 and score > best:
-            best, offset = score, at - _SEED_WINDOW // 2
+            best = score
+            offset = at - _SEED_WINDOW // 2
     return offset
 
 
@@ -61,19 +62,26 @@ def aim_halves(seed: Hsp, profile: Profile, subjects: Sequences, is_restricted: 
     """Fill in all of a seed's two extensions but their results."""
     rows, subject = pair_of(seed, profile, subjects)
     offset = _seed_offset(profile.scores, rows[seed.q_start : seed.q_end], subject[seed.s_start : seed.s_end])
-    q, s = seed.q_start + offset + 1, seed.s_start + offset + 1
+    q = seed.q_start + offset + 1
+    s = seed.s_start + offset + 1
     for side in range(2):
         half = halves[side]
-        half.q, half.s = profile.starts[seed.context] + q - 1 + side, subjects.starts[seed.subject] + s - 1 + side
+        half.q = profile.starts[seed.context] + q - 1 + side
+        half.s = subjects.starts[seed.subject] + s - 1 + side
         half.height, half.width = (len(rows) - q, len(subject) - s) if side else (q, s)
-        half.way, half.is_restricted, half.score = 2 * side - 1, is_restricted, UNFINISHED
+        half.way = 2 * side - 1
+        half.is_restricted = is_restricted
+        half.score = UNFINISHED
 
 
 @inline
 def open_frame_group(group: FrameGroupState, seeds: Array, start: int, rules: GappedRules) -> None:
     """The seeds are sorted by frame group, best first, and this is the first of its frame group."""
-    group.start, group.end = start, frame_group_end(seeds, start, (rules.frames, 1))
-    group.next, group.kept, group.extensions = start, 0, 0
+    group.end = frame_group_end(seeds, start, (rules.frames, 1))
+    group.start = start
+    group.next = start
+    group.kept = 0
+    group.extensions = 0
     group.is_restricted = seeds[start].score < rules.restricted_cutoffs[seeds[start].context]
 
 
@@ -85,14 +93,21 @@ def is_extended(half: Extension, group: FrameGroupState) -> bool:
 
 @inline
 def _join_halves(seed: Hsp, left: Extension, right: Extension, hsp: Hsp) -> None:
-    q, s = left.height - 1, left.width - 1
-    hsp.context, hsp.subject, hsp.score = seed.context, seed.subject, left.score + right.score
-    hsp.q_seed, hsp.s_seed = q, s
-    hsp.q_start, hsp.s_start = q + 1 - left.q_taken, s + 1 - left.s_taken
+    q = left.height - 1
+    s = left.width - 1
+    hsp.context = seed.context
+    hsp.subject = seed.subject
+    hsp.score = left.score + right.score
+    hsp.q_seed = q
+    hsp.s_seed = s
+    hsp.q_start = q + 1 - left.q_taken
+    hsp.s_start = s + 1 - left.s_taken
     if right.height > 0 and right.width > 0:
-        hsp.q_end, hsp.s_end = q + 1 + right.q_taken, s + 1 + right.s_taken
+        hsp.q_end = q + 1 + right.q_taken
+        hsp.s_end = s + 1 + right.s_taken
     else:  # BLAST+ leaves out a seed cell that is a sequence's last
-        hsp.q_end, hsp.s_end = q, s
+        hsp.q_end = q
+        hsp.s_end = s
 
 
 @inline
@@ -106,7 +121,9 @@ def judge_seeds(
     while group.next < group.end:
         if group.next == group.start:
             clear(containment, group.end - group.start)
-        seed, left, right = seeds[group.next], halves[group.next, 0], halves[group.next, 1]
+        seed = seeds[group.next]
+        left = halves[group.next, 0]
+        right = halves[group.next, 1]
         if is_contained(containment, seed):
             group.next += 1
             continue
@@ -120,5 +137,7 @@ def judge_seeds(
             add_container(containment, hsp)
             group.kept += 1
         elif group.is_restricted and hsp.score >= rules.restricted_cutoffs[hsp.context]:
-            group.is_restricted, group.next, group.kept = False, group.start, 0
+            group.is_restricted = False
+            group.next = group.start
+            group.kept = 0
     return SETTLED

@@ -19,11 +19,9 @@ def pair_end(hsps: Array, start: int) -> int:
 @inline
 def frame_group_end(hsps: Array, start: int, frame_group: tuple[int, int]) -> int:
     """A frame group is so many neighbouring contexts with so many neighbouring subjects: the frames of a strand."""
-    context, subject, end = (
-        hsps[start].context // frame_group[0] * frame_group[0],
-        hsps[start].subject // frame_group[1] * frame_group[1],
-        start + 1,
-    )
+    context = hsps[start].context // frame_group[0] * frame_group[0]
+    subject = hsps[start].subject // frame_group[1] * frame_group[1]
+    end = start + 1
     while (
         end < len(hsps)
         and hsps[end].context < context + frame_group[0]

@@ -16,11 +16,21 @@ from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import CODES, Array, Profile, Seeding, Sequences
 
 UNGAPPED_COLUMNS = 7  # of a row of the replay's output: the first fields of HSP
+_LONGEST_TRIAL = 256  # an extension that lives for so many letters is left to the replay
 
 
 @inline
 def _score(table: Array, rows: Array, letters: Array, at: int) -> int:
     return int(table.flat[uint64(rows[uint64(at)]) * uint64(CODES) + letters[uint64(at)]])
+
+
+@inline
+def _first_sum(words: Array, rows: Array, letters: Array, word: int, word_size: int) -> int:
+    """A word's sum without its last letter."""
+    rolling = 0
+    for at in range(word, word + word_size - 1):
+        rolling += _score(words, rows, letters, at)
+    return rolling
 
 
 @inline
@@ -52,7 +62,8 @@ def _extend_left(scores: Array, rows: Array, letters: Array, start: int, score: 
     for at in range(start - 1, -1, -1):
         score += _score(scores, rows, letters, at)
         if score > best:
-            best, start = score, at
+            best = score
+            start = at
         if best - score >= xdrop:
             break
     return best, start
@@ -61,11 +72,13 @@ def _extend_left(scores: Array, rows: Array, letters: Array, start: int, score: 
 @inline
 def _extend_right(scores: Array, rows: Array, letters: Array, end: int, score: int, xdrop: int) -> tuple[int, int, int]:
     """The best score on going right, its end, and where the extension gave up."""
-    best, at = score, end
+    best = score
+    at = end
     while at < len(rows):
         score += _score(scores, rows, letters, at)
         if score > best:
-            best, end = score, at + 1
+            best = score
+            end = at + 1
         if score <= 0 or best - score >= xdrop:
             break
         at += 1
@@ -74,11 +87,14 @@ def _extend_right(scores: Array, rows: Array, letters: Array, end: int, score: i
 
 @inline
 def _best_prefix_end(scores: Array, rows: Array, letters: Array, word: int, word_size: int) -> int:
-    best, score, end = 0, 0, word
+    best = 0
+    score = 0
+    end = word
     for at in range(word, word + word_size):
         score += _score(scores, rows, letters, at)
         if score > best:
-            best, end = score, at + 1
+            best = score
+            end = at + 1
     return end
 
 
@@ -88,13 +104,20 @@ def _best_part(scores: Array, rows: Array, letters: Array, word: int, word_size:
 
     It measures the part from the last place in the word where the score fell to zero, even one after the part.
     """
-    best, score, start, end, restart = 0, 0, word, word + word_size, word
+    best = 0
+    score = 0
+    start = word
+    end = word + word_size
+    restart = word
     for at in range(word, word + word_size):
         score += _score(scores, rows, letters, at)
         if score > best:
-            best, start, end = score, restart, at + 1
+            best = score
+            start = restart
+            end = at + 1
         elif score <= 0:
-            score, restart = 0, at + 1
+            score = 0
+            restart = at + 1
     return best, start, end, restart - start
 
 
@@ -112,45 +135,50 @@ def could_be_kept(
 
     The rule is the word size, threshold and window, and the limits are the cutoff and X-drop.
     """
-    (word_size, threshold, window), (cutoff, xdrop) = rule, limits
+    (word_size, threshold, window) = rule
+    (cutoff, xdrop) = limits
     if window == 0:
         score, start, end, _ = _best_part(scores, rows, letters, word, word_size)
     else:
-        first, rolling = max(word - window + 1, 0), 0
-        for at in range(first, first + word_size - 1):
-            rolling += _score(words, rows, letters, at)
+        first = max(word - window + 1, 0)
+        rolling = _first_sum(words, rows, letters, first, word_size)
         earlier, _ = _next_word_hit(words, rows[:word], letters, first, word_size, rolling, 16 * threshold - 15)
         if earlier + word_size > word:
             return False
         start = end = _best_prefix_end(scores, rows, letters, word, word_size)
         score = 0
     score, _ = _extend_left(scores, rows, letters, start, score, xdrop)
-    return _extend_right(scores, rows, letters, end, score, xdrop)[0] >= cutoff
+    if score >= cutoff:
+        return True
+    score, _, stop = _extend_right(scores, rows[: end + _LONGEST_TRIAL], letters, end, score, xdrop)
+    return score >= cutoff or stop == end + _LONGEST_TRIAL
 
 
 @inline
 def replay_stretch(
     number: int, stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences, hits: Array, count: Array
 ) -> None:
-    """Append the hits of one row of `stretches`, which kernels/common/stretches.py describes."""
-    context, subject = stretches[number, 0], stretches[number, 1]
-    q, s, length = stretches[number, 2], stretches[number, 3], stretches[number, 4]
+    """Append the ungapped HSPs of one row of `stretches`, which kernels/common/stretches.py describes."""
+    context = stretches[number, 0]
+    subject = stretches[number, 1]
+    q = stretches[number, 2]
+    s = stretches[number, 3]
+    length = stretches[number, 4]
     words, cutoffs, xdrops, word_size, threshold, window = seeding
     if length < word_size:
         return
-    scores, cutoff, xdrop = profile.scores, cutoffs[context], xdrops[context]
+    scores = profile.scores
+    cutoff = cutoffs[context]
+    xdrop = xdrops[context]
     rows = profile.rows[profile.starts[context] + q :][:length]
     letters = subjects.letters[subjects.starts[subject] + s :][:length]
-    earlier, covered = -window, 0  # the hit that waits for a partner; words before `covered` are already extended
-    word, rolling = -1, 0
-    for at in range(word_size - 1):
-        rolling += _score(words, rows, letters, at)
+    earlier = -window  # the hit that waits for a partner
+    word = -1
+    rolling = _first_sum(words, rows, letters, 0, word_size)
     while True:
         word, rolling = _next_word_hit(words, rows, letters, word + 1, word_size, rolling, 16 * threshold - 15)
         if word > length - word_size:
             return
-        if word < covered:
-            continue
         if window == 0:
             score, start, end, cut = _best_part(scores, rows, letters, word, word_size)
         elif word - earlier >= window:
@@ -164,13 +192,20 @@ def replay_stretch(
         score, start = _extend_left(scores, rows, letters, start, score, xdrop)
         if window == 0 or start <= earlier + word_size:
             score, end, stop = _extend_right(scores, rows, letters, end, score, xdrop)
-            earlier, covered = -window, stop - word_size + 1
+            earlier = -window
+            if stop - word_size > word:  # the words that the extension has covered are passed over
+                word = stop - word_size
+                rolling = _first_sum(words, rows, letters, word + 1, word_size)
         else:
             earlier = word
         if score >= cutoff and end - cut > start:
             row = claim(count)
             if row < len(hits):
                 hit = hits[row]
-                hit[0], hit[1], hit[2] = context, subject, score
-                hit[3], hit[4] = q + start, q + end - cut
-                hit[5], hit[6] = s + start, s + end - cut
+                hit[0] = context
+                hit[1] = subject
+                hit[2] = score
+                hit[3] = q + start
+                hit[4] = q + end - cut
+                hit[5] = s + start
+                hit[6] = s + end - cut

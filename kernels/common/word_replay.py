@@ -49,7 +49,8 @@ def _rough_score(
             # The sentinel before the strands spills over all of its neighbour, if they share a byte.
             is_unknown = at < own[0] - 1 - (at < column + 3) or at > own[1]
             code = _ROUGH_CODES[rows[uint64(at)] if own[0] <= at < own[1] else SENTINEL]
-            byte, unknown = byte << 2 | code * (own[0] - 1 <= at <= own[1]), unknown << 2 | is_unknown
+            byte = byte << 2 | code * (own[0] - 1 <= at <= own[1])
+            unknown = unknown << 2 | is_unknown
         bits = (byte ^ any_int(window(subject, position) >> uint64(56))) | unknown
     mismatches = count_ones((bits | bits >> 1) & 0x55)
     return int(4 * rule.reward + mismatches * (rule.penalty - rule.reward))
@@ -73,10 +74,13 @@ def _passes_roughly(
     if rule.span < _LEAST_ROUGH_WORD or (rule.is_contiguous and ((rule.span - shift) & -4) * rule.reward >= needed):
         return True
     for way in (4, -4):
-        at, score = shift + min(way, 0), 0  # since this side's best
+        at = shift + min(way, 0)
+        score = 0  # since this side's best
         while needed > 0 and score >= -xdrop and start <= position + at <= end - 4:
             score += _rough_score(table, rule, rows, own, subject, column + at, position + at)
-            needed, score, at = needed - max(score, 0), min(score, 0), at + way
+            needed = needed - max(score, 0)
+            score = min(score, 0)
+            at = at + way
     return needed <= 0
 
 
@@ -93,19 +97,25 @@ def _extend(
     xdrop: int,
 ) -> tuple[int, int]:
     """The best score on going one way from the edge before this cell, and the letters that it takes."""
-    best, taken, side = score, 0, int(way > 0)
+    best = score
+    taken = 0
+    side = int(way > 0)
     lowest = 0 if side else _FAR  # to the right, a score that has risen may not fall below it
     for first in range(0, room, 32):
-        offset, spare = first if side else -first - 32, uint64(2 * max(first + 32 - room, 0))
+        offset = first if side else -first - 32
+        spare = uint64(2 * max(first + 32 - room, 0))
         is_plain = not window(table.flags, column + offset) & ~LOW_BITS
         stops = ~differences(table, subject, column + offset, position + offset)
         stops = ~(stops >> spare << spare if side else stops << spare >> spare) & LOW_BITS
         for part in range(4):
-            at, sums = first + 8 * part, table.eights[side, uint64(eight_of(stops, side, part))]
-            peak, trough = score + sums[PEAK], score + sums[TROUGH]
+            at = first + 8 * part
+            sums = table.eights[side, uint64(eight_of(stops, side, part))]
+            peak = score + sums[PEAK]
+            trough = score + sums[TROUGH]
             if is_plain and trough >= max(max(best, peak) - xdrop, lowest):
                 taken = at + sums[PEAK_AT] if peak > best else taken
-                best, score = max(best, peak), score + sums[TOTAL]
+                best = max(best, peak)
+                score = score + sums[TOTAL]
                 continue
             if is_plain and peak <= best and best - trough > xdrop:
                 return best, taken
@@ -113,7 +123,8 @@ def _extend(
                 offset = letter if side else -letter - 1
                 base = window(subject, position + offset) >> uint64(62)
                 score += profile.scores[profile.rows[uint64(column + offset)], uint64(1) << base]
-                taken, best = letter + 1 if score > best else taken, max(score, best)
+                taken = letter + 1 if score > best else taken
+                best = max(score, best)
                 if best - score > xdrop or (taken > 0 and score < lowest):
                     return best, taken
     return best, taken
@@ -124,6 +135,7 @@ def replay_words(
     diagonal: int,
     diagonals: Array,
     cells: Array,
+    states: Array,
     table: WordTable,
     rule: WordRule,
     profile: Profile,
@@ -135,36 +147,57 @@ def replay_words(
 ) -> None:
     """Append to `seeds`, for each hit: context, subject, score, the word's cell, and the letters before and from it.
 
-    The cells are sorted, and `diagonals` says where those of each diagonal start.
+    The cells are sorted, and `diagonals` says where those of each diagonal start. Each diagonal has an entry of
+    `states`, which is 0 or what the replay of its earlier cells left there, so they can be replayed a part at a time.
     """
-    words, context, subject, first, last, start, end = subjects.words, 0, 0, 0, 0, 0, 0
-    reached, was_kept = _FAR, False
+    words = subjects.words
+    context = subject = first = last = start = end = 0
+    reached = (any_int(states[diagonal]) >> 1) - 1
+    was_kept = states[diagonal] & 1 == 1
     for at in range(diagonals[diagonal], diagonals[diagonal + 1]):
         position = cells[at] & 0xFFFFFFFF
         column = position - (cells[at] >> 32)
         if position >= end or column >= last:
-            context, subject, reached = owner(profile.starts, column), owner(subjects.starts, position), _FAR
-            first, last = profile.starts[context], profile.starts[context + 1] - 1
-            start, end = subjects.starts[subject], subjects.starts[subject + 1] - 1
+            context = owner(profile.starts, column)
+            subject = owner(subjects.starts, position)
+            first = profile.starts[context]
+            last = profile.starts[context + 1] - 1
+            start = subjects.starts[subject]
+            end = subjects.starts[subject + 1] - 1
+            if at > diagonals[diagonal] or reached < position - min(column - first, position - start):
+                reached = _FAR  # the earlier cells were another pair's
         if position < reached:
             continue
         is_first = rule.window > 0 and (was_kept or position + rule.span > reached + rule.window)
-        reached, was_kept = position + rule.span, False
+        reached = position + rule.span
+        was_kept = False
         if is_first:
             if rule.is_contiguous:
                 reached = position + matching_run(table, words, column, position, min(2 * rule.span, end - position))
             if reached < position + 2 * rule.span:
                 continue
-        q, s, cutoff, xdrop = column - first, position - start, cutoffs[context], xdrops[context]
+        q = column - first
+        s = position - start
+        cutoff = cutoffs[context]
+        xdrop = xdrops[context]
         score, left = _extend(table, profile, words, column, position, -1, min(q, s), 0, xdrop)
         room = min(last - column, end - position)
         score, right = _extend(table, profile, words, column, position, 1, room, score, xdrop)
         if score < cutoff:
             continue
         strand = context - context % rule.strands
-        own, needed = (profile.starts[strand], profile.starts[strand + rule.strands] - 1), int(_ROUGH_SHARE * cutoff)
+        own = (profile.starts[strand], profile.starts[strand + rule.strands] - 1)
+        needed = int(_ROUGH_SHARE * cutoff)
         if _passes_roughly(table, rule, profile.rows, own, words, column, position, start, end, needed, xdrop):
-            reached, was_kept, row = position + right, True, claim(count)
+            reached = position + right
+            was_kept = True
+            row = claim(count)
             if row < len(seeds):
-                seeds[row, 0], seeds[row, 1], seeds[row, 2] = context, subject, score
-                seeds[row, 3], seeds[row, 4], seeds[row, 5], seeds[row, 6] = q, s, left, right
+                seeds[row, 0] = context
+                seeds[row, 1] = subject
+                seeds[row, 2] = score
+                seeds[row, 3] = q
+                seeds[row, 4] = s
+                seeds[row, 5] = left
+                seeds[row, 6] = right
+    states[diagonal] = (reached + 1) << 1 | was_kept

@@ -22,7 +22,8 @@ from gpublast.kernels.layout import Array
 
 LOW_BITS = uint64(0x5555555555555555)
 PEAK, PEAK_AT, TROUGH, TOTAL = range(4)
-UNSEEDED, AMBIGUOUS = 1, 2  # a query letter's flags: it is in no word; it is not one base
+UNSEEDED = 1  # the flag of a query letter that is in no word
+AMBIGUOUS = 2  # the flag of a query letter that is not one base
 
 
 class WordRule(NamedTuple):
@@ -117,7 +118,9 @@ def report_hit(
     if rule.is_contiguous:
         stops = differences(table, subject, column - 32, position - 32) | window(table.flags, column - 32)
         back = min(trailing_zeros(stops) >> 1, position - start)
-        column, position, sure = column - back, position - back, rule.span
+        column = column - back
+        position = position - back
+        sure = rule.span
         if back >= rule.stride or matching_run(table, subject, column, position, sure) < sure:
             return
     elif differences(table, subject, column, position) >> uint64(64 - 2 * rule.span) & mask:

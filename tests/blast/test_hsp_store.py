@@ -13,6 +13,8 @@ import pytest
 import gpublast
 from gpublast.blast import hsp_store, memory, subject_ranges
 from gpublast.blast.stages import preliminary, traceback, traceback_units
+from gpublast.blast.stages.seeding import word_seeder
+from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.layout import HSP
 from helpers import CASES, QUERIES, as_fasta, read_fasta, without_date
 
@@ -31,6 +33,7 @@ def starve(monkeypatch):
         monkeypatch.setattr(memory.Budget, "_spare", spare)
         monkeypatch.setattr(hsp_store.HspStore, "_write_parts", write_and_note)
         monkeypatch.setattr("gpublast.blast.stages.traceback_units._UNIT_COLUMNS", 500)
+        monkeypatch.setattr(traceback, "_SPELLED_AT_ONCE", 300)
         monkeypatch.setattr("gpublast.blast.stages.ranking._COPIED_COLUMNS", 500)
         monkeypatch.setattr("gpublast.blast.results._ROWS_AT_ONCE", 7)
         monkeypatch.setattr("gpublast.formats.writer._PIECE", 100)
@@ -108,6 +111,27 @@ def test_stored_cases_give_the_same_in_little_memory(cli, starve, name):
     cli(*case.format_command())
     assert without_date(cli(*case.search_command()).out) == case.expected.read_text()
     assert HSP in on_disk
+
+
+@pytest.mark.parametrize("task", ["megablast", "dc-megablast"])
+def test_the_word_hits_of_one_subject_are_held_a_few_at_a_time(monkeypatch, task):
+    def search():
+        return list(next(gpublast.search(satellite[:600], {"satellite": satellite}, task=task, threads=1)))
+
+    def replay_and_note(diagonals, cells, *others):
+        held.append(len(cells))
+        return replay(diagonals, cells, *others)
+
+    rng = random.Random(1)
+    unit = rng.choices("ACGT", k=57)
+    satellite = "".join(rng.choice("ACGT") if rng.random() < 0.03 else letter for letter in unit * 40)
+    expected = search()
+    held = []
+    replay = word_scan.replay
+    monkeypatch.setattr(word_scan, "replay", replay_and_note)
+    monkeypatch.setattr(word_seeder, "_MOST_CELLS", 100)
+    assert search() == expected != []
+    assert max(held) <= 100 < sum(held) / 2
 
 
 def test_blocks_are_regrouped_so_that_no_group_is_divided():

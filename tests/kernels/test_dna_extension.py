@@ -12,7 +12,19 @@ from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps
 from gpublast.stats.bases import base_scores
 from oracles.alignment import best_extension, score_of, xdrop_extension
 from oracles.greedy import greedy_extension
-from oracles.inputs import BASES, box, boxes, dna, dna_codes, dna_profile, hits, relative, sequences, sprinkled
+from oracles.inputs import (
+    BASES,
+    box,
+    boxes,
+    columns_of,
+    dna,
+    dna_codes,
+    dna_profile,
+    hits,
+    relative,
+    sequences,
+    sprinkled,
+)
 
 MEGABLAST, BLASTN = (DnaRules(1, -2, True, 6, 0.0), Gaps(0, 0, 13)), (DnaRules(2, -3, False, 50, 0.0), Gaps(5, 2, 33))
 GREEDY = {
@@ -88,8 +100,8 @@ def scored(seeds, profile, subjects, rules, gaps, cutoff=0):
 
 def traced(query, subject, seeds, rules, gaps, is_long=False):
     inputs = dna_profile([query], scores_of(rules)), sequences([query]), mark_ambiguities(sequences([subject]))
-    found, script = trace_dna(hits(*seeds), *inputs, np.array([is_long]), rules, gaps)
-    return [(boxes(hit), script[hit["script_start"] : hit["script_end"]].tolist()) for hit in found]
+    found, gap_list = trace_dna(hits(*seeds), *inputs, np.array([is_long]), rules, gaps)
+    return [(boxes(hit), columns_of(hit, gap_list)) for hit in found]
 
 
 @greedy_schemes
@@ -208,8 +220,8 @@ def test_hits_that_are_traced_together_get_the_paths_that_they_have_alone(rules,
     are_long = np.zeros(len(cases), bool)
     sides, _ = dna_traceback._sides_in_lanes(seeds, profile, subjects, are_long, rules, gaps)
     assert 0.3 < (sides["score"] != xdrop_lanes.UNFINISHED).mean() < 1
-    found, script = trace_dna(seeds, profile, subjects, subjects, are_long, rules, gaps)
-    together = [[(boxes(hit), script[hit["script_start"] : hit["script_end"]].tolist())] for hit in found]
+    found, gap_list = trace_dna(seeds, profile, subjects, subjects, are_long, rules, gaps)
+    together = [[(boxes(hit), columns_of(hit, gap_list))] for hit in found]
     assert together == [traced(query, subject, [seed(12, q, s)], rules, gaps) for query, subject, q, s in cases]
 
 

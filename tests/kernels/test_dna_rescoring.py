@@ -4,9 +4,22 @@ import numpy as np
 import pytest
 
 from gpublast.kernels.cpu.extend.dna_rescoring import cut, mark_ambiguities, rescore
+from gpublast.kernels.cpu.extend.gap_lists import with_gap_list
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, DnaRules, Gaps
 from gpublast.stats.bases import base_scores
-from oracles.inputs import AMBIGUOUS, BASES, box, boxes, dna, dna_codes, dna_profile, hits, sequences, sprinkled
+from oracles.inputs import (
+    AMBIGUOUS,
+    BASES,
+    box,
+    boxes,
+    columns_of,
+    dna,
+    dna_codes,
+    dna_profile,
+    hits,
+    sequences,
+    sprinkled,
+)
 from oracles.rescoring import best_part, edges
 
 FLANK = 5
@@ -31,14 +44,16 @@ def alignments(count):
 
 def laid_out(query, subject, columns, flank=FLANK):
     ends = flank, len(query) - flank, flank, len(subject) - flank
-    return hits(box(1, *ends, script_start=2, script_end=2 + len(columns))), np.array([9, 9, *columns], np.uint8)
+    hsps = hits(box(1, *ends, script_start=2, script_end=2 + len(columns)))
+    return with_gap_list(hsps, np.array([9, 9, *columns], np.uint8))
 
 
 def rescored(query, subject, columns, rules, gaps, cutoff, flank=FLANK):
     profile = dna_profile([query], base_scores(rules.reward, rules.penalty).scores)
     inputs = profile, sequences([query]), mark_ambiguities(sequences([subject])), rules, gaps
-    found, script = rescore(*laid_out(query, subject, columns, flank), *inputs, np.array([cutoff], np.int32))
-    return [(boxes(hit), script[hit["script_start"] : hit["script_end"]].tolist()) for hit in found]
+    hsps, gap_list = laid_out(query, subject, columns, flank)
+    found = rescore(hsps, gap_list, *inputs, np.array([cutoff], np.int32))
+    return [(boxes(hit), columns_of(hit, gap_list)) for hit in found]
 
 
 def test_only_ambiguity_codes_are_marked():
@@ -84,8 +99,8 @@ def test_a_hit_is_cut_where_it_has_passed_its_rival_in_both_sequences(keeps_end)
         first, *places = edges(columns, FLANK, FLANK)
         q, s = (rng.randint(FLANK, end) for end in places[-1][:2])
         place = next(place for place in places if place[0] >= q and place[1] >= s)
-        found, script = laid_out(query, subject, columns)
-        cut(found, hits(box(0, 0, q, 0, s) if keeps_end else box(0, q, 999, s, 999)), script, keeps_end)
+        found, gap_list = laid_out(query, subject, columns)
+        cut(found, hits(box(0, 0, q, 0, s) if keeps_end else box(0, q, 999, s, 999)), gap_list, keeps_end)
         start, end = (place, places[-1]) if keeps_end else (first, place)
         assert boxes(found) == [(1, start[0], end[0], start[1], end[1])]
-        assert found[["script_start", "script_end"]].tolist() == [(2 + start[2], 2 + end[2])]
+        assert columns_of(found[0], gap_list) == columns[start[2] : end[2]]

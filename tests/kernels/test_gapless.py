@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 
+from gpublast.kernels.common.stretches import LONGEST_WHOLE
 from gpublast.kernels.cpu.seed_protein import gapless
 from gpublast.kernels.cpu.simd.vectors import REGISTER_BYTES
 from gpublast.kernels.layout import MASKED, W
@@ -15,12 +16,20 @@ TILE = REGISTER_BYTES * gapless._MOST_REGISTERS
 
 
 def scan(queries, subjects, cutoffs, scores=SCORES):
-    """The (query, subject, diagonal) of each reported cell."""
-    contexts, (letters, starts), cutoffs = profile(queries, scores), sequences(subjects), np.array(cutoffs, np.int32)
-    columns, positions = gapless.scan(gapless.make_tiles(contexts, cutoffs), letters).T
+    """The (query, subject, diagonal) of each reported run of cells."""
+    return [run[:3] for run in runs_of(queries, subjects, cutoffs, scores)]
+
+
+def runs_of(queries, subjects, cutoffs, scores=SCORES):
+    """The same, and then the subject letters of the run's first and last cells."""
+    contexts = profile(queries, scores)
+    tiles = gapless.make_tiles(contexts, np.array(cutoffs, np.int32))
+    columns, positions, lasts = gapless.scan(tiles, sequences(subjects)).T
+    starts = sequences(subjects).starts
     query, subject = contexts.starts.searchsorted(columns, "right") - 1, starts.searchsorted(positions, "right") - 1
     diagonals = (positions - starts[subject]) - (columns - contexts.starts[query])
-    return sorted(zip(query.tolist(), subject.tolist(), diagonals.tolist(), strict=True))
+    runs = np.column_stack([query, subject, diagonals, positions - starts[subject], lasts - starts[subject]])
+    return sorted(map(tuple, runs.tolist()))
 
 
 def reaching(queries, subjects, cutoffs, scores=SCORES):
@@ -76,10 +85,16 @@ def test_scores_carry_across_tiles_and_stretches():
         h = np.zeros(len(query) + 1, int)
         for position, letter in enumerate(subject):
             h[1:] = (h[:-1] + scores[:, letter]).clip(0)
-            expected += [(0, number, position + 1 - column) for column in np.flatnonzero(h >= 32).tolist()]
+            expected += [(number, position + 1 - column, position) for column in np.flatnonzero(h >= 32).tolist()]
             h[h >= 32] = 0
     assert len(expected) > 1000
-    assert scan([query], subjects, [32]) == sorted(expected)
+    runs = []
+    for number, diagonal, position in sorted(expected):
+        if runs and runs[-1][1:3] == (number, diagonal) and position - runs[-1][4] <= LONGEST_WHOLE:
+            runs[-1] = (*runs[-1][:4], position)
+        else:
+            runs.append((0, number, diagonal, position, position))
+    assert runs_of([query], subjects, [32]) == runs
 
 
 def test_no_score_outlives_the_end_of_a_sequence():
@@ -95,6 +110,8 @@ def test_a_cutoff_beyond_a_byte_loses_nothing():
     assert set() < reaching(queries, subjects, [300]) <= found <= reaching(queries, subjects, [128])
 
 
-def test_more_cells_than_the_first_buffer_holds():
-    cells = scan([[W] * 400], [[W] * 400], [16])
-    assert cells == [(0, 0, diagonal) for diagonal in range(-399, 400) for _ in range((400 - abs(diagonal)) // 2)]
+def test_more_runs_than_the_first_buffer_holds():
+    """Each second cell of a diagonal reaches the cutoff, and no run goes on into the next query or subject."""
+    runs = runs_of([[W] * 6] * 100, [[W] * 6] * 100, [16] * 100)
+    of_a_pair = [(d, max(d, 0) + 1, max(d, 0) + (6 - abs(d)) // 2 * 2 - 1) for d in range(-4, 5)]
+    assert runs == [(query, subject, *run) for query in range(100) for subject in range(100) for run in of_a_pair]

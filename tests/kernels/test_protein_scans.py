@@ -54,13 +54,34 @@ def test_no_hit_is_lost_or_added(name, threshold, window, cutoff, xdrop, scan, m
         matrix, threshold, window * (scan != "one hit"), [cutoff, 1, cutoff - 5, cutoff], [xdrop, 1, xdrop + 4, xdrop]
     )
     if scan == "words":
-        cells = neighbour_scan.WordScanner(queries, seeding).scan(subjects.letters)
+        cells = neighbour_scan.WordScanner(queries, seeding).scan(subjects)
     else:
-        cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects.letters)
+        cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects)
     stretches = ungapped.stretches_of(cells, queries, seeding, subjects)
     expected = hits_on(list(whole_diagonals(queries, subjects)), queries, seeding, subjects)
     assert hits_on(stretches, queries, seeding, subjects) == expected
     assert len(expected) > 10
+
+
+@pytest.mark.parametrize("scan", ["gapless", "words"])
+@pytest.mark.parametrize(
+    ("unit", "changed"), [("Q", 0), ("PDTRPAPGSTAPPAHGVTSA", 0), ("GPAGK", 0.2), ("TTSTTPT", 0.5)], ids=str
+)
+def test_a_repeat_costs_a_row_for_each_diagonal_and_loses_no_hit(unit, changed, scan):
+    rng = random.Random(1)
+    matrix = load_matrix("BLOSUM62")
+    repeat = codes(unit * (900 // len(unit)))
+    queries = profile([repeat, repeat[:500] + protein(rng, 600) + repeat[:300]], matrix.scores)
+    subjects = sequences([relative(rng, repeat, changed, 0), repeat[:450] + protein(rng, 700) + repeat])
+    seeding = seeding_of(matrix, 11, 40, [41, 41], [16, 16])
+    if scan == "words":
+        runs = neighbour_scan.WordScanner(queries, seeding).scan(subjects)
+    else:
+        runs = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects)
+    diagonals = list(whole_diagonals(queries, subjects))
+    assert len(runs) < 1.5 * len(diagonals)
+    stretches = ungapped.stretches_of(runs, queries, seeding, subjects)
+    assert hits_on(stretches, queries, seeding, subjects) == hits_on(diagonals, queries, seeding, subjects) != []
 
 
 def test_the_word_scan_is_chosen_for_many_columns_and_rare_words_of_three():

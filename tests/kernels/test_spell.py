@@ -2,7 +2,8 @@ import random
 
 import numpy as np
 
-from gpublast.kernels.cpu.util.spell import spell
+from gpublast.kernels.cpu.extend.gap_lists import with_gap_list
+from gpublast.kernels.cpu.util.spell import count_columns, spell
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP
 from gpublast.stats.matrices import load_matrix
 from oracles.alignment import gap_lengths, rows_of
@@ -25,5 +26,18 @@ def test_rows_and_counts():
         identities, positives = sum(a == b for a, b in pairs), sum(a == b or similar[a, b] for a, b in pairs)
         tops, bottoms = tops + top, bottoms + bottom
         counts.append([identities, positives, sum(gaps), len(gaps)])
-    found = spell(hits(*rows), np.array(script, np.uint8), sequences(queries), sequences(subjects), similar)
-    assert [array.tolist() for array in found] == [[tops, bottoms], counts]
+    aligned = *with_gap_list(hits(*rows), np.array(script, np.uint8)), sequences(queries), sequences(subjects)
+    assert spell(*aligned).tolist() == [tops, bottoms]
+    lengths, found = count_columns(*aligned, similar)
+    assert lengths.tolist() == [row["script_end"] - row["script_start"] for row in rows]
+    assert found.tolist() == counts
+
+
+def test_a_long_alignment_holds_only_its_gaps():
+    letters = codes("ILVDEX" * 1000)
+    script = np.array([MATCH] * 3000 + [SUBJECT_GAP] * 6 + [MATCH] * 2994, np.uint8)
+    hsps, gap_list = with_gap_list(hits(box(0, 0, 6000, 0, 5994, script_end=6000)), script)
+    assert len(gap_list) == 6
+    similar = load_matrix("BLOSUM62").similar
+    _, counts = count_columns(hsps, gap_list, sequences([letters]), sequences([letters]), similar)
+    assert counts.tolist() == [[5994, 5994, 6, 1]]

@@ -68,10 +68,19 @@ class Batch:
         before = np.arange(runs + 1) * total // runs
         return self.seeder.scan(self.packed, Samples(before[:-1] * self.rule.stride, before), most)
 
-    def replay(self, cells):
+    def replay(self, cells, letters=1 << 31):
+        """The cells are taken so many subject letters at a time."""
         cells = np.unique(np.array(cells, np.int64))
-        diagonals = np.append(np.unique(cells >> 32, return_index=True)[1], len(cells))
-        return sorted(map(tuple, self.seeder.replay(diagonals, cells, self.packed).tolist()))
+        parts = (cells & 0xFFFFFFFF) // letters
+        all_states = np.zeros(self.starts[-1] + self.packed.starts[-1], np.int64)
+        seeds = []
+        for part in np.unique(parts):
+            listed = cells[parts == part]
+            numbers, firsts = np.unique(listed >> 32, return_index=True)
+            states = all_states[numbers]
+            seeds += self.seeder.replay(np.append(firsts, len(listed)), listed, states, self.packed).tolist()
+            all_states[numbers] = states
+        return sorted(map(tuple, seeds))
 
     def expected_cells(self):
         places = (
@@ -107,6 +116,7 @@ def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(word, cu
     assert len(expected) > 5
     assert batch.replay(batch.expected_cells()) == expected
     assert batch.replay(batch.scan()[0]) == expected
+    assert batch.replay(batch.scan()[0], letters=37) == expected
 
 
 @backends

@@ -8,9 +8,12 @@ import numpy as np
 from gpublast.kernels.layout import (
     DNA_LETTERS,
     HSP,
+    MATCH,
     PROTEIN_LETTERS,
+    QUERY_GAP,
     SENTINEL,
     STANDARD,
+    SUBJECT_GAP,
     Packed,
     Profile,
     Sequences,
@@ -78,6 +81,17 @@ def box(score, q_start, q_end, s_start, s_end, **others):
 
 def boxes(array):
     return array[["score", "q_start", "q_end", "s_start", "s_end"]].tolist()
+
+
+def columns_of(hsp, gap_list):
+    """The kind of each of an HSP's columns."""
+    columns = []
+    q = hsp["q_start"]
+    for entry in gap_list[hsp["script_start"] : hsp["script_end"]].tolist():
+        place, is_in_subject = divmod(entry, 2)
+        columns += [MATCH] * (place - q) + [SUBJECT_GAP if is_in_subject else QUERY_GAP]
+        q = place + is_in_subject
+    return columns + [MATCH] * (hsp["q_end"] - q)
 
 
 def dna(rng, length, alphabet=BASES):

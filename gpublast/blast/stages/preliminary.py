@@ -1,15 +1,13 @@
-"""The preliminary search of one subject range: word hits, then ungapped HSPs, then gapped HSPs that have only a
-score.
-"""
+"""The preliminary search of one subject range: word hits, ungapped HSPs, and gapped HSPs that have only a score."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gpublast.arrays import batches
+from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score
 from gpublast.blast.hsp_store import HspStore, only
@@ -106,25 +104,36 @@ class PreliminarySearch:
                 raise BatchTooLarge(most / len(word_hits) / 2)
             found = [HspStore(HSP, budget.for_a_store) for _ in parts]
             with budget.claim(_FOR_A_WORD_HIT * len(word_hits)):
-                for group in self._independent_groups(word_hits, most):
-                    seeds, hsps = self._extend(whole, subjects, group, tally)
+                for seeds in _timed(self._independent_seeds(subjects, word_hits, most), tally):
+                    explained, hsps = self._extend_with_gaps(whole, subjects, seeds, tally)
                     for store, share in zip(found, _shared_out(hsps, parts), strict=True):
                         store.add(share)
-                    self._keep_explained(parts, results, seeds)
+                    self._keep_explained(parts, results, explained)
         with tally.timing("gapped"):
             for part, result, store in zip(parts, results, found, strict=True):
                 result.hsps.extend(_placed(block, part) for block in self._going_on(part, store, tally).blocks())
         cells = int(self._contexts.karlin["length"].sum()) * (unit.letters - len(whole.numbers))
         tally.counts.update({units_on(current_device()): 1}, cells=cells, scan=len(word_hits))
 
-    def _extend(
-        self, part: SubjectRange, subjects: Any, word_hits: Rows, tally: SearchStatistics
+    def _independent_seeds(self, subjects: Any, word_hits: Rows, most: int) -> Iterator[Rows]:
+        """Yield the ungapped HSPs. If a lone query has too many word hits, they come in groups that cannot interact."""
+        plan = self._plan
+        if plan.program.aligned_alphabet is not DNA:
+            for group in _by_contexts(plan, word_hits) if len(word_hits) > most else [word_hits]:
+                yield from self._seeder.extend(subjects, group, most)
+        elif len(word_hits) <= most:
+            parts = list(self._seeder.extend(subjects, word_hits, most))
+            yield parts[0] if len(parts) == 1 else joined_records(parts)
+        else:
+            parts_in_order = self._seeder.extend(subjects, word_hits, most // _GROUPS_IN_THE_BUDGET + 1)
+            yield from _far_apart(parts_in_order, _meeting_distance(plan, self._contexts), self._facts.budget)
+
+    def _extend_with_gaps(
+        self, part: SubjectRange, subjects: Any, seeds: Rows, tally: SearchStatistics
     ) -> tuple[Array, Array]:
-        """Return the ungapped HSPs, if any are to be explained, and the gapped ones."""
-        with tally.timing("ungapped"):
-            seeds = self._seeder.extend(subjects, word_hits)
-            explained = np.empty(0, HSP) if self._facts.explained is None else by_score(on_host(seeds)).copy()
-        self._facts.budget.require(_FOR_A_SEED * len(seeds), f"extending {len(seeds):,} HSPs with one subject")
+        """Return a copy of the ungapped HSPs, if any are to be explained, and the gapped ones."""
+        _require_room(self._facts.budget, len(seeds))
+        explained = np.empty(0, HSP) if self._facts.explained is None else by_score(on_host(seeds)).copy()
         with tally.timing("gapped"):
             is_true = self._plan.extender.scores_true_letters
             letters = self._database.read(part.spans) if is_true else self._seeder.letters(subjects, seeds)
@@ -150,14 +159,19 @@ class PreliminarySearch:
             share = _placed(share, part)
             result.seeds.add(only(share, np.isin(share["subject"] // part.frames, self._facts.explained)))
 
-    def _independent_groups(self, word_hits: Rows, most: int) -> Iterator[Rows]:
-        """Divide a lone query's word hits with one sequence, if they are too many, into groups that cannot interact."""
-        if len(word_hits) <= most:
-            yield word_hits
-        elif self._plan.program.aligned_alphabet is not DNA:
-            yield from _by_contexts(self._plan, word_hits)
-        else:
-            yield from _far_apart(self._plan, self._contexts, word_hits, most // _GROUPS_IN_THE_BUDGET)
+
+def _timed(groups: Iterator[Rows], tally: SearchStatistics) -> Iterator[Rows]:
+    """Count the making of each group of seeds as ungapped extension."""
+    while True:
+        with tally.timing("ungapped"):
+            seeds = next(groups, None)
+        if seeds is None:
+            return
+        yield seeds
+
+
+def _require_room(budget: Budget, seeds: int) -> None:
+    budget.require(_FOR_A_SEED * seeds, f"extending {seeds:,} HSPs with one subject")
 
 
 def _by_contexts(plan: Plan, stretches: Rows) -> Iterator[Rows]:
@@ -170,15 +184,31 @@ def _by_contexts(plan: Plan, stretches: Rows) -> Iterator[Rows]:
         yield stretches[groups == group]
 
 
-def _far_apart(plan: Plan, contexts: Contexts, word_hits: Array, most: int) -> Iterator[Array]:
-    """Yield groups of about `most` word hits, which lie too far apart in the subject for their extensions to meet."""
+def _meeting_distance(plan: Plan, contexts: Contexts) -> int:
+    """DNA seeds whose words are further apart than this in the subject have extensions that cannot meet."""
     length = contexts.karlin["length"].max(keepdims=True).astype(np.int64)
     start, end = plan.extender.reach(np.zeros(1, HSP), length, 0 * length)
-    positions = word_hits.astype(np.uint32)  # a word hit's lower half
-    ordered = np.sort(positions)
-    cuts = np.flatnonzero(np.concatenate([[True], np.diff(ordered) > end - start + length, [True]]))
-    for first, last in [ordered[[cuts[group.start], cuts[group.stop] - 1]] for group in batches(cuts, most)]:
-        yield word_hits[(positions >= first) & (positions <= last)]
+    return int((end - start + 2 * length)[0])  # a word may start before the end of the part before its own
+
+
+def _far_apart(parts: Iterable[Array], distance: int, budget: Budget) -> Iterator[Array]:
+    """Regroup the seeds of parts that go along one subject, so that groups are more than `distance` apart."""
+    waiting = [np.empty(0, HSP)]
+    count = last = 0
+    for part in filter(len, parts):
+        seeds = part.take(order_by(part["s_seed"]))
+        cuts = np.flatnonzero(np.diff(seeds["s_seed"], prepend=last) > distance)
+        last = max(last, int(seeds["s_seed"][-1]))
+        if len(cuts):
+            waiting = [joined_records([*waiting, seeds[: cuts[-1]]])]
+            yield waiting.pop()
+            seeds = seeds[cuts[-1] :]
+            count = 0
+        waiting.append(seeds)
+        count += len(seeds)
+        _require_room(budget, count)
+    waiting = [joined_records(waiting)]
+    yield waiting.pop()
 
 
 def _shared_out(hsps: Array, parts: list[SubjectRange]) -> list[Array]:

@@ -42,7 +42,7 @@ class Ranking:
                 result.alignments[name] += len(self._letters[0])
             self._alignments.add(result.alignments)
             for letters, row in zip(self._letters, result.rows, strict=True):
-                letters.add(row)
+                letters.extend(row.blocks())
 
     def finish(self) -> ResultBlock:
         """If the alignments have gone to disk, so do the block's arrays."""

@@ -4,21 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.arrays import joined_records
+from gpublast.arrays import batches, joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import FrameGroup, by_score, joined, places_in_runs, score_keys, starts_run
-from gpublast.blast.hsp_store import only
+from gpublast.blast.hsp_store import HspStore, only
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.kernels.cpu.util.order import distinct, order_by
-from gpublast.kernels.cpu.util.spell import spell, turn_round
+from gpublast.kernels.cpu.util.spell import count_columns, spell, turn_round
 from gpublast.kernels.layout import HSP, Array
 from gpublast.seqio.alphabets import DNA
 
-_FOR_AN_HSP, _FOR_A_COLUMN = 500, 4  # bytes, while it is aligned
+_FOR_AN_HSP = 500  # bytes, while it is aligned
+_FOR_A_SPELLED_COLUMN = 4
+_SPELLED_AT_ONCE = 1 << 21  # columns; a unit that has more keeps its letters on disk
 _COUNTS = ("identities", "positives", "gaps", "gap_opens")
 ALIGNMENT = np.dtype(
     [
@@ -32,7 +34,7 @@ ALIGNMENT = np.dtype(
 @dataclass(frozen=True)
 class TracebackResult:
     alignments: Array  # their script ranges are now columns of `rows`
-    rows: Array  # the query's and the subject's aligned letters; DNA runs along the query as it was given
+    rows: list[HspStore]  # the query's and the subject's aligned letters; DNA runs along the query as it was given
     tally: SearchStatistics
 
 
@@ -54,23 +56,30 @@ def trace_back(
 ) -> TracebackResult:
     """Align these HSPs of the hit list again, with their paths kept, and give them their final E-values."""
     tally = SearchStatistics()
-    size = _FOR_AN_HSP * len(listed) + _FOR_A_COLUMN * int((listed["q_end"] - listed["q_start"]).sum())
+    letters = int((listed["q_end"] - listed["q_start"]).sum())
+    size = _FOR_AN_HSP * len(listed) + int(plan.extender.bytes_for_a_column * letters)
+    size += keeps_letters * _FOR_A_SPELLED_COLUMN * min(letters, _SPELLED_AT_ONCE)
     budget.require(size, f"aligning {len(listed):,} HSPs with one subject")
     with budget.claim(size), tally.timing("traceback"):
         hsps, windows = _in_windows(plan, database, contexts, listed)
         subjects = database.read(windows.spans)
-        hsps, script = plan.extender.align(hsps, contexts, database.as_scored(subjects), windows.lengths)
+        hsps, gap_list = plan.extender.align(hsps, contexts, database.as_scored(subjects), windows.lengths)
         alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
-        rows, counts = spell(hsps.take(places), script, contexts.letters, subjects, plan.matrix.similar)
-        columns = alignments["script_end"] - alignments["script_start"]
-        starts, ends = columns.cumsum() - columns, columns.cumsum()
-        alignments["script_start"], alignments["script_end"] = starts, ends
+        hsps = hsps.take(places)
+        columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)
+        starts = np.append(0, columns.cumsum())
+        alignments["script_start"] = starts[:-1]
+        alignments["script_end"] = starts[1:]
         for name, column in zip(_COUNTS, counts.T, strict=True):
             alignments[name] = column
-        if not keeps_letters:
-            rows = np.empty((2, 0), np.uint8)
-        elif plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(alignments["context"]) < 0).any():
-            turn_round(rows, starts[minus], ends[minus])
+        rows = [HspStore(np.uint8, _SPELLED_AT_ONCE) for _ in ("query", "subject")]
+        for span in batches(starts, _SPELLED_AT_ONCE) if keeps_letters else ():
+            spelled = spell(hsps[span], gap_list, contexts.letters, subjects)
+            if plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(hsps["context"][span]) < 0).any():
+                firsts = starts[span] - starts[span.start]
+                turn_round(spelled, firsts[minus], (firsts + columns[span])[minus])
+            for row, letters_of_row in zip(rows, spelled, strict=True):
+                row.add(letters_of_row)
     return TracebackResult(alignments, rows, tally)
 
 

@@ -91,7 +91,7 @@ def _seeds_dna(seat: Seat) -> bool:
     subjects.words[1] = int("01203210013202311302203102130120", 4)
     seeder = DeviceWordSeeder(*tables)
     cells, _ = seeder.scan(seat, subjects, Samples(np.array([0]), np.array([0, 32 // tables[1].stride])), 4)
-    seeds = seeder.replay(seat, np.array([0, 1]), np.array([4]), subjects)
+    seeds = seeder.replay(seat, np.array([0, 1]), np.array([4]), np.array([0]), subjects)
     return bool(cells.tolist() == [4] and seeds.tolist() == [[0, 0, 26, 4, 4, 4, 28]])
 
 

@@ -53,8 +53,13 @@ class DeviceWordSeeder:
             cells, count = stream.collect_from(scan_sample, threads, arguments, (), np.int64, most)
             return stream.download(cells), count
 
-    def replay(self, seat: Seat, diagonals: Array, cells: Array, subjects: Packed) -> Array:
+    def replay(self, seat: Seat, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
         with seat.stream() as stream:
-            arguments = *stream.upload((diagonals, cells)), *stream.tables(self._tables), stream.upload(subjects)
-            seeds, _ = stream.collect_from(replay_words, len(diagonals) - 1, arguments, (SEED_COLUMNS,), np.int32)
-            return stream.download(seeds)
+            listed = stream.upload((diagonals, cells, states))
+            arguments = *listed, *stream.tables(self._tables), stream.upload(subjects)
+            # A cell gives at most one seed. A second launch for more room would start from the changed states.
+            seeds = stream.empty((len(cells), SEED_COLUMNS), np.int32)
+            count = stream.counters()
+            stream.launch(replay_words, len(states), (*arguments, seeds, count))
+            states[:] = stream.download(listed[2])
+            return stream.download(seeds[: stream.read_counters(count)[0]])

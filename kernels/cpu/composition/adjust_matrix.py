@@ -65,7 +65,8 @@ def make_adjuster(mode: int, lam: float, ratios: Array, joint: Array) -> Adjuste
 @step
 def count_composition(adjuster: Adjuster, side: int, letters: Array) -> int:
     """Record the composition of the query (side 0) or the subject (1), and return its standard letters."""
-    shares, total = adjuster.scratch[0].shares, 0
+    shares = adjuster.scratch[0].shares
+    total = 0
     for place in range(_N):
         shares[side, place] = 0
     for at in range(len(letters)):
@@ -93,33 +94,36 @@ def _distance(a: Array, b: Array) -> float:
 def _two_letters_dominate(shares: Array, length: int) -> bool:
     first = second = 0.0
     for place in range(_N):
-        first, second = max(first, shares[place]), max(second, min(first, shares[place]))
+        second = max(second, min(first, shares[place]))
+        first = max(first, shares[place])
     return length > 50 and first + second > 0.4
 
 
 @inline
 def _are_unlike(adjuster: Adjuster, query_length: int, subject_length: int) -> bool:
     """Whether lengths differ threefold, and the compositions are far apart, in directions over 70 degrees apart."""
-    query, subject = adjuster.scratch[0].shares[0], adjuster.scratch[0].shares[1]
+    query = adjuster.scratch[0].shares[0]
+    subject = adjuster.scratch[0].shares[1]
     if max(query_length, subject_length) <= 3 * min(query_length, subject_length):
         return False
     if _two_letters_dominate(query, query_length) or _two_letters_dominate(subject, subject_length):
         return False
-    apart, q, s = (
-        _distance(subject, query),
-        _distance(query, adjuster.background),
-        _distance(subject, adjuster.background),
-    )
+    apart = _distance(subject, query)
+    q = _distance(query, adjuster.background)
+    s = _distance(subject, adjuster.background)
     return apart > 0.16 and math.acos((s * s + q * q - apart * apart) / 2 / s / q) > math.radians(70)
 
 
 @step
 def _rescale(adjuster: Adjuster) -> None:
-    work, lowest, highest = adjuster.scratch[0], -1024, 0
+    work = adjuster.scratch[0]
+    lowest = -1024
+    highest = 0
     for at in range(len(work.chances)):
         work.chances[at] = 0
     for i in range(_N):
-        work.margins[0, i], work.margins[1, i] = work.shares[0, i], work.shares[1, i]
+        work.margins[0, i] = work.shares[0, i]
+        work.margins[1, i] = work.shares[1, i]
         for j in range(_N):
             score = adjuster.usual[_CODES[i], _CODES[j]]
             work.chances[score - lowest] += work.shares[0, i] * work.shares[1, j]
@@ -134,7 +138,9 @@ def _rescale(adjuster: Adjuster) -> None:
 @step
 def _adjust(adjuster: Adjuster, query_letters: int, subject_letters: int) -> bool:
     work = adjuster.scratch[0]
-    solver, margins, mass = work.solver, work.margins, work.mass
+    solver = work.solver
+    margins = work.margins
+    mass = work.mass
     for side in range(2):
         weight = _PSEUDOCOUNTS / ((subject_letters if side else query_letters) + _PSEUDOCOUNTS)
         for i in range(_N):
@@ -142,10 +148,14 @@ def _adjust(adjuster: Adjuster, query_letters: int, subject_letters: int) -> boo
         for i in range(_N, _X):
             margins[side, i] = margins[side, _EITHER[i - _N, 0]] + margins[side, _EITHER[i - _N, 1]]
     for i in range(_N):
-        solver.rows[i], solver.columns[i] = margins[0, i], margins[1, i]
+        solver.rows[i] = margins[0, i]
+        solver.columns[i] = margins[1, i]
     if not solve_frequencies(solver, adjuster.joint, adjuster.log_joint):
         return False
-    odds, ratios, inverse, count = work.odds, work.ratios, 1 / adjuster.lam, 0
+    odds = work.odds
+    ratios = work.ratios
+    inverse = 1 / adjuster.lam
+    count = 0
     for i in range(_N):
         put(mass[i], get(solver.x[i]))
         put(odds[i], (get(solver.log_x[i]) - solver.log_rows[i] - get(solver.log_columns)) * inverse)
@@ -155,25 +165,30 @@ def _adjust(adjuster: Adjuster, query_letters: int, subject_letters: int) -> boo
                 mass[i, j] = mass[_EITHER[i - _N, 0], j] + mass[_EITHER[i - _N, 1], j]
             else:
                 mass[i, j] = mass[i, _EITHER[j - _N, 0]] + mass[i, _EITHER[j - _N, 1]]
-            ratios[0, count], count = mass[i, j] / (margins[0, i] * margins[1, j]), count + 1
+            ratios[0, count] = mass[i, j] / (margins[0, i] * margins[1, j])
+            count = count + 1
     logarithms(ratios[0], ratios[1])
     count = 0
     for i in range(_X):
         for j in range(_N if i < _N else 0, _X):
-            odds[i, j], count = ratios[1, count] * inverse, count + 1
+            odds[i, j] = ratios[1, count] * inverse
+            count = count + 1
     return True
 
 
 @step
 def _round(adjuster: Adjuster) -> None:
     """X scores the mean of its row or column, at most -1. Stops keep their usual scores."""
-    odds, margins, both = adjuster.scratch[0].odds, adjuster.scratch[0].margins, 0.0
+    odds = adjuster.scratch[0].odds
+    margins = adjuster.scratch[0].margins
+    both = 0.0
     for i in range(_X):
         row = column = 0.0
         for j in range(_N):
             row += odds[i, j] * margins[1, j]
             column += odds[j, i] * margins[0, j]
-        odds[i, _X], odds[_X, i] = min(row, -1.0), min(column, -1.0)
+        odds[i, _X] = min(row, -1.0)
+        odds[_X, i] = min(column, -1.0)
         both += row * margins[0, i] if i < _N else 0.0
     odds[_X, _X] = min(both, -1.0)
     for a in range(1, MASKED + 1):

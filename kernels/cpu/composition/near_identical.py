@@ -24,19 +24,27 @@ def _follow(query: Array, subject: Array, way: int) -> tuple[int, int, int]:
     Returns the identities, and the letters of each stretch that were passed.
     """
     q_first, s_first = (0, 0) if way > 0 else (len(query) - 1, len(subject) - 1)
-    q_room, s_room = len(query) - (way < 0), len(subject) - (way < 0)
+    q_room = len(query) - (way < 0)
+    s_room = len(subject) - (way < 0)
     identities = q = s = 0
     while q < q_room and s < s_room:
         if _same(query, q_first + way * q, subject, s_first + way * s):
-            identities, q, s = identities + 1, q + 1, s + 1
+            identities = identities + 1
+            q = q + 1
+            s = s + 1
             continue
         before = identities
         for attempt in range(3 * min(_LONGEST_SKIP, q_room - q - 2, s_room - s - 2)):
-            skip, kind = attempt // 3 + 1, attempt % 3  # in both, in the query, in the subject
-            q_next, s_next = q + skip * (kind != 2), s + skip * (kind != 1)
-            q_at, s_at = q_first + way * q_next, s_first + way * s_next
+            skip = attempt // 3 + 1
+            kind = attempt % 3  # the skip is in both sequences, in the query, or in the subject
+            q_next = q + skip * (kind != 2)
+            s_next = s + skip * (kind != 1)
+            q_at = q_first + way * q_next
+            s_at = s_first + way * s_next
             if _same(query, q_at, subject, s_at) and _same(query, q_at + way, subject, s_at + way):
-                identities, q, s = identities + 2, q_next + 2, s_next + 2
+                identities = identities + 2
+                q = q_next + 2
+                s = s_next + 2
                 break
         if identities == before:
             break
@@ -57,13 +65,17 @@ def _find_word(query: Array, q_from: int, subject: Array, s: int) -> int:
 @step
 def is_near_identical(query: Array, subject: Array, worded: Array) -> bool:
     """Words are looked for in `worded`. It should be the query, but in a frame's window BLAST+ takes another part."""
-    left, right = any_int(-1), any_int(1)
+    left = any_int(-1)
+    right = any_int(1)
     shorter = min(len(query), len(subject))
     identities, q, s = _follow(query, subject, right)
-    query, subject, worded = query[q:], subject[s:], worded[q:]
+    query = query[q:]
+    subject = subject[s:]
+    worded = worded[q:]
     more, q, s = _follow(query, subject, left)
     identities += more
-    query, subject = query[: len(query) - q], subject[: len(subject) - s]
+    query = query[: len(query) - q]
+    subject = subject[: len(subject) - s]
     q_from = s_from = s = 0
     while s < len(subject) - _WORD:
         q = _find_word(worded[: len(query)], q_from, subject, s)
@@ -73,6 +85,7 @@ def is_near_identical(query: Array, subject: Array, worded: Array) -> bool:
         before, _, _ = _follow(query[q_from:q], subject[s_from:s], left)
         after, q_passed, s_passed = _follow(query[q + _WORD :], subject[s + _WORD :], right)
         identities += before + _WORD + after
-        q_from, s_from = q + _WORD + q_passed, s + _WORD + s_passed
+        q_from = q + _WORD + q_passed
+        s_from = s + _WORD + s_passed
         s = s_from
     return identities / shorter > _LEAST_SHARE

@@ -117,7 +117,8 @@ def _is_covered(hsp: Hsp, least_score: float, others: Array) -> bool:
 @inline
 def _between_stops(letters: Array, start: int, end: int) -> slice:
     """The range, widened to near the stop codons on each side, or to the ends if there are none."""
-    left, right = start, end
+    left = start
+    right = end
     while left and letters[left - 1] != STOP:
         left -= 1
     while right < len(letters) and letters[right] != STOP:
@@ -128,8 +129,12 @@ def _between_stops(letters: Array, start: int, end: int) -> slice:
 
 @inline
 def _move(hsp: Hsp, q: int, s: int) -> None:
-    hsp.q_start, hsp.q_end, hsp.q_seed = hsp.q_start + q, hsp.q_end + q, hsp.q_seed + q
-    hsp.s_start, hsp.s_end, hsp.s_seed = hsp.s_start + s, hsp.s_end + s, hsp.s_seed + s
+    hsp.q_start = hsp.q_start + q
+    hsp.q_end = hsp.q_end + q
+    hsp.q_seed = hsp.q_seed + q
+    hsp.s_start = hsp.s_start + s
+    hsp.s_end = hsp.s_end + s
+    hsp.s_seed = hsp.s_seed + s
 
 
 @inline
@@ -165,10 +170,13 @@ def _rescore(
     by_column = len(rescaler.rows) > 0
     while start < len(hsps):
         if start == family_stop:
-            first, family_stop = count, frame_group_end(hsps, start, (1, CODON if side == SUBJECT else 1))
-        best, end = hsps[start], _window_end(hsps, windows, start)
+            first = count
+            family_stop = frame_group_end(hsps, start, (1, CODON if side == SUBJECT else 1))
+        best = hsps[start]
+        end = _window_end(hsps, windows, start)
         whole, subject = pair_of(best, profile, subjects)
-        q, s = windows[start, 0] if side == QUERY else 0, windows[start, 0] if side == SUBJECT else 0
+        q = windows[start, 0] if side == QUERY else 0
+        s = windows[start, 0] if side == SUBJECT else 0
         rows = whole[q : windows[start, 1] if side == QUERY else len(whole)]
         subject = subject[s : windows[start, 1] if side == SUBJECT else len(subject)]
         scores, score_rows = (rescaler.scores, rescaler.rows[: len(rows)]) if by_column else (adjuster.scores, rows)
@@ -177,14 +185,18 @@ def _rescore(
             query_letters = count_composition(adjuster, any_int(0), rows)
         # The subject is prepared for the best HSP, and again whenever the next differs from the last in whether it
         # may be near-identical, until SEG has once found nothing to mask.
-        may_be_biased, identical, matrices, adjustment = True, False, 0, UNADJUSTED
+        may_be_biased = True
+        identical = False
+        matrices = 0
+        adjustment = UNADJUSTED
         for at in range(start, end):
             changed = at == start or (may_be_biased and identical != may_be_identical(hsps[at], len(whole), bit))
             if changed:
                 identical = may_be_identical(hsps[at], len(whole), bit)
                 for letter in range(len(subject)):
                     masked[letter] = subject[letter]
-                ours, theirs = whole[best.q_start : best.q_end], subject[best.s_start - s : best.s_end - s]
+                ours = whole[best.q_start : best.q_end]
+                theirs = subject[best.s_start - s : best.s_end - s]
                 if not (identical and is_near_identical(ours, theirs, whole[best.q_start - q :])):
                     may_be_biased = mask_sequence(seg, subject, masked, any_int(X))
             if _is_covered(hsps[at], hsps[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
@@ -193,26 +205,23 @@ def _rescore(
             hsp = traced[count]
             _move(hsp, -q, -s)
             if changed and by_column:
-                adjustment, matrices = (
-                    fit_columns(rescaler, adjuster, hsp.context, profile.starts, masked),
-                    matrices + 1,
-                )
+                adjustment = fit_columns(rescaler, adjuster, hsp.context, profile.starts, masked)
+                matrices = matrices + 1
             elif changed or side == SUBJECT:
                 if side == QUERY:
                     frame = rows[_between_stops(rows, hsp.q_start, hsp.q_end)]
                     query_letters = count_composition(adjuster, any_int(0), frame)
                 counted = masked[_between_stops(masked, hsp.s_start, hsp.s_end)] if side == SUBJECT else masked
-                adjustment, matrices = (
-                    fit_matrix(adjuster, len(rows), query_letters, len(masked), counted),
-                    matrices + 1,
-                )
+                adjustment = fit_matrix(adjuster, len(rows), query_letters, len(masked), counted)
+                matrices = matrices + 1
             if adjustment == UNADJUSTED:
                 continue
             if not trace_hsp(hsp, scores, score_rows, masked, gaps, work, script, written):
                 return NO_ROOM
             _move(hsp, q, s)
             if hsp.score > 0:
-                hsp.adjustment, written = adjustment, hsp.script_end
+                hsp.adjustment = adjustment
+                written = hsp.script_end
                 count = _keep_distinct(traced, first, count, matrices == 1)
         start = end
     return count

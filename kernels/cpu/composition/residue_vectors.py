@@ -51,7 +51,8 @@ def _places(builder: Any, array: Any) -> list[Any]:
 def _register_operators() -> None:
     from numba.extending import lower_builtin, type_callable
 
-    twenty, scalar = numba_type(_TWENTY), numba_type(float)
+    twenty = numba_type(_TWENTY)
+    scalar = numba_type(float)
     operands = (twenty, twenty), (twenty, scalar), (scalar, twenty)
     for name in ("add", "sub", "mul"):
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):

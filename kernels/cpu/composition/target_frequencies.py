@@ -39,7 +39,8 @@ def logarithms(values: Array, found: Array) -> None:
         bits = np.float64(values.flat[at]).view(np.int64)
         exponent = (bits - _SQRT_HALF_BITS) >> 52
         mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # from sqrt(1/2) to sqrt(2)
-        z, series = (mantissa - 1) / (mantissa + 1), 0.0
+        z = (mantissa - 1) / (mantissa + 1)
+        series = 0.0
         for power in range(19, 0, -2):
             series = series * (z * z) + 2 / power
         found.flat[at] = np.int32(exponent) * math.log(2) + z * series
@@ -48,16 +49,24 @@ def logarithms(values: Array, found: Array) -> None:
 @step
 def _residuals(s: Solver, log_q: Array, eta: float) -> float:
     """Leave the residuals of the optimality conditions in step, du and dv, and return their norm."""
-    squares, entropy, dv, v, log_columns = zeros(), zeros(), get(s.columns), get(s.v), get(s.log_columns)
+    squares = zeros()
+    entropy = zeros()
+    dv = get(s.columns)
+    v = get(s.v)
+    log_columns = get(s.log_columns)
     for i in range(_N):
-        x, log_x = get(s.x[i]), get(s.log_x[i])
+        x = get(s.x[i])
+        log_x = get(s.log_x[i])
         odds = log_x - s.log_rows[i] - log_columns
         residual = (odds + 1.0) * eta - (log_x - get(log_q[i]) + 1.0) + s.u[i] + v
         put(s.slope[i], odds + 1.0)
         put(s.step[i], residual)
-        squares, entropy, dv = squares + residual * residual, entropy + x * odds, dv - x
+        squares = squares + residual * residual
+        entropy = entropy + x * odds
+        dv = dv - x
         s.weights[i] = total(x)
-    du, dv = get(s.rows) - get(s.weights), with_first(dv, _ENTROPY - total(entropy))
+    du = get(s.rows) - get(s.weights)
+    dv = with_first(dv, _ENTROPY - total(entropy))
     put(s.du, du)
     put(s.dv, dv)
     return math.sqrt(total(squares + du * du + dv * dv))
@@ -66,13 +75,24 @@ def _residuals(s: Solver, log_q: Array, eta: float) -> float:
 @step
 def _reduce(s: Solver, scale: float) -> None:
     """Build the equations for dv: `system` times dv equals what is left in dv."""
-    masses, alongs, bends, moves, moves_along, known = zeros(), zeros(), zeros(), zeros(), zeros(), zeros()
+    masses = zeros()
+    alongs = zeros()
+    bends = zeros()
+    moves = zeros()
+    moves_along = zeros()
+    known = zeros()
     for i in range(_N):
-        mass, slope = get(s.x[i]) * scale, get(s.slope[i])
-        along, moved = mass * slope, mass * get(s.step[i])
-        masses, alongs, bends = masses + mass, alongs + along, bends + along * slope
-        moves, moves_along = moves + moved, moves_along + moved * slope
-        coupling, s.weights[i] = with_first(mass, total(along)), 1 / (s.weights[i] * scale)
+        mass = get(s.x[i]) * scale
+        slope = get(s.slope[i])
+        along = mass * slope
+        moved = mass * get(s.step[i])
+        masses = masses + mass
+        alongs = alongs + along
+        bends = bends + along * slope
+        moves = moves + moved
+        moves_along = moves_along + moved * slope
+        coupling = with_first(mass, total(along))
+        s.weights[i] = 1 / (s.weights[i] * scale)
         s.du[i] -= total(moved)
         put(s.coupling[i], coupling)
         put(s.factors[i], coupling * s.weights[i])
@@ -80,10 +100,12 @@ def _reduce(s: Solver, scale: float) -> None:
     put(s.dv, get(s.dv) - with_first(moves, total(moves_along)) - known)
     put(s.spare, masses)
     for j in range(0, _N, 2):
-        one, other = zeros() if j else with_first(alongs, total(bends)), zeros()
+        one = zeros() if j else with_first(alongs, total(bends))
+        other = zeros()
         for i in range(_N):
             coupling = get(s.coupling[i])
-            one, other = one - coupling * s.factors[i, j], other - coupling * s.factors[i, j + 1]
+            one = one - coupling * s.factors[i, j]
+            other = other - coupling * s.factors[i, j + 1]
         put(s.system[j], one)
         put(s.system[j + 1], other)
     for j in range(1, _N):
@@ -130,7 +152,9 @@ def solve_frequencies(s: Solver, q: Array, log_q: Array) -> bool:
         _reduce(s, scale)
         if not _solve(s):
             return False
-        d_eta, dv, lowest = s.dv[0], with_first(get(s.dv), 0.0), zeros()
+        d_eta = s.dv[0]
+        dv = with_first(get(s.dv), 0.0)
+        lowest = zeros()
         for i in range(_N):
             relative = (get(s.step[i]) + get(s.slope[i]) * d_eta + s.du[i] + dv) * scale
             put(s.step[i], relative)

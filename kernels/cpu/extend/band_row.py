@@ -65,7 +65,8 @@ def next_row(
     def bits(comparison: str, a: Any, b: Any) -> Any:
         return builder.bitcast(builder.icmp_signed(comparison, a, b), I64)
 
-    dead, level = _CELLS([DEAD] * WIDTH), constant(LEVEL)
+    dead = _CELLS([DEAD] * WIDTH)
+    level = constant(LEVEL)
     matched = apply(
         "sadd.sat", _load(builder, bands, old), emit_scores(builder, scores, row, _load(builder, letters, letter))
     )

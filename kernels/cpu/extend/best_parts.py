@@ -14,8 +14,15 @@ def keep_best_parts(hsps: Array, profile: Profile, subjects: Sequences, cutoffs:
         for at in range(hsp.q_end - hsp.q_start):
             score += profile.scores[rows[hsp.q_start + at], subject[hsp.s_start + at]]
             if score < 0:
-                score, restart, best = 0, at + 1, best * (best >= cutoffs[hsp.context])
+                score = 0
+                restart = at + 1
+                best = best * (best >= cutoffs[hsp.context])
             elif score > best:
-                best, start, end = score, restart, at + 1
-        hsp.score, hsp.q_end, hsp.s_end = best, hsp.q_start + end, hsp.s_start + end
-        hsp.q_start, hsp.s_start = hsp.q_start + start, hsp.s_start + start
+                best = score
+                start = restart
+                end = at + 1
+        hsp.score = best
+        hsp.q_end = hsp.q_start + end
+        hsp.s_end = hsp.s_start + end
+        hsp.q_start = hsp.q_start + start
+        hsp.s_start = hsp.s_start + start

@@ -28,7 +28,9 @@ def score_dna(
     seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps, cutoffs: Array
 ) -> tuple[Array, int]:
     """The gapped HSPs that reach their context's cutoff, and the number of extensions made."""
-    hsps, containment, cells = np.empty_like(seeds), make_containment(len(seeds), rules.separation), _FIRST_CELLS
+    hsps = np.empty_like(seeds)
+    containment = make_containment(len(seeds), rules.separation)
+    cells = _FIRST_CELLS
     while True:
         if rules.is_greedy:
             costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
@@ -38,7 +40,8 @@ def score_dna(
             query, subject = longest_of_pairs(seeds, profile, subjects)
             work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
             sides = _sides_in_lanes(seeds, profile, subjects, rules, gaps)
-            run, tools = _scorer(_by_rows), (gaps, rules.reward, work, sides)
+            run = _scorer(_by_rows)
+            tools = (gaps, rules.reward, work, sides)
         count, extensions = run(seeds, profile, subjects, cutoffs, tools, containment, hsps)
         if count != NO_ROOM:
             return hsps[:count], extensions
@@ -81,7 +84,8 @@ def _sides_in_lanes(seeds: Array, profile: Profile, subjects: Sequences, rules: 
 def _aim_sides(seeds: Array, profile: Profile, subjects: Sequences, usual: Gaps, sides: Array) -> None:
     """A strong seed that is not its pair's first will probably be covered, so it is left out."""
     for number in range(len(seeds)):
-        seed, before = seeds[number], seeds[uint64(max(number - 1, 0))]
+        seed = seeds[number]
+        before = seeds[uint64(max(number - 1, 0))]
         query, subject = pair_of(seed, profile, subjects)
         _, q, s, gaps = _start(seed, query, subject, usual)
         starts = profile.starts[uint64(seed.context)], subjects.starts[uint64(seed.subject)]
@@ -98,22 +102,30 @@ def _by_rows(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array,
     """BLAST+ takes the subject as rows here."""
     usual, reward, work, sides = tools
     move, q, s, gaps = _start(hsp, query, subject, usual)
-    hsp.q_seed, hsp.s_seed, hsp.score = hsp.q_seed + move, hsp.s_seed + move, 0
+    hsp.q_seed = hsp.q_seed + move
+    hsp.s_seed = hsp.s_seed + move
+    hsp.score = 0
     for side in range(2):
         found = sides[uint64(2 * number + side)]
-        score, width, height = found.score, found.q_taken, found.s_taken
+        score = found.score
+        width = found.q_taken
+        height = found.s_taken
         if score == UNFINISHED:
             reach = _compiled_reach(max(len(query) - q if side else q, 0), reward, gaps.extend, gaps.xdrop)
-            first, mode = max(s - reach, 0), any_int(xdrop.FULL)
-            near, s_from = subject[first : s + reach], s - first + side - 1
+            first = max(s - reach, 0)
+            mode = any_int(xdrop.FULL)
+            near = subject[first : s + reach]
+            s_from = s - first + side - 1
             score, height, width = xdrop.extend(
                 scores, near, s_from, query, q + side - 1, 2 * side - 1, gaps, mode, work
             )
         hsp.score += score
         if side:
-            hsp.q_end, hsp.s_end = q + width, s + height
+            hsp.q_end = q + width
+            hsp.s_end = s + height
         else:
-            hsp.q_start, hsp.s_start = q - width, s - height
+            hsp.q_start = q - width
+            hsp.s_start = s - height
     return True
 
 
@@ -130,13 +142,19 @@ def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
 def _greedily(extend: Any) -> Any:
     def greedily(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
         costs, work, no_script = tools
-        half, at = (hsp.q_end - hsp.q_start) // 2, any_int(0)
-        q, s = hsp.q_start + half, hsp.s_start + half
+        half = (hsp.q_end - hsp.q_start) // 2
+        at = any_int(0)
+        q = hsp.q_start + half
+        s = hsp.s_start + half
         left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, no_script, at)
         right = extend(query, q, subject, s, any_int(1), costs, work, no_script, at)
-        hsp.score, hsp.q_start, hsp.s_start = (left.score + right.score) // costs.scale, q - left.height, s - left.width
-        hsp.q_end, hsp.s_end = q + right.height, s + right.width
-        before, after = _into_run(left), _into_run(right)
+        hsp.score = (left.score + right.score) // costs.scale
+        hsp.q_start = q - left.height
+        hsp.s_start = s - left.width
+        hsp.q_end = q + right.height
+        hsp.s_end = s + right.width
+        before = _into_run(left)
+        after = _into_run(right)
         hsp.q_seed, hsp.s_seed = (
             (q + after[1], s + after[2]) if after[0] > before[0] else (q - before[1], s - before[2])
         )
@@ -161,13 +179,15 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
     ) -> tuple[int, int]:
         count = extensions = start = 0
         while start < len(seeds):
-            context, end = seeds[start].context, pair_end(seeds, start)
+            context = seeds[start].context
+            end = pair_end(seeds, start)
             query, subject = pair_of(seeds[start], profile, subjects)
             clear(containment, end - start)
             for at in range(start, end):
                 if is_contained(containment, seeds[at]):
                     continue
-                hsps[count], later = seeds[at], seeds[uint64(min(end, len(seeds) - 1))]
+                later = seeds[uint64(min(end, len(seeds) - 1))]
+                hsps[count] = seeds[at]
                 if reads_ahead:
                     _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, _LINES)
                 if not extend_seed(hsps[count], at, profile.scores, query, subject, tools):

@@ -13,22 +13,29 @@ from gpublast.kernels.common.containment import Containment, add_container, clea
 from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.extend.dna_rescoring import has_identity
+from gpublast.kernels.cpu.extend.gap_lists import GAP, list_gaps
 from gpublast.kernels.cpu.extend.gap_tidying import is_same, tidy_gaps
 from gpublast.kernels.cpu.extend.traceback import end_hsp, reverse, trace_hsp
 from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, UNFINISHED, aim
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, step, uint64
 from gpublast.kernels.layout import MOST_GAPS, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
-_GOOD_RUN, _BETTER_RUN = 11, 15
+_GOOD_RUN = 11
+_BETTER_RUN = 15
 
 
 def trace_dna(
     hsps: Array, profile: Profile, queries: Sequences, subjects: Sequences, are_long: Array, rules: DnaRules, gaps: Gaps
 ) -> tuple[Array, Array]:
-    """The alignments of these HSPs, and their script. Within a long subject they may shift by MOST_GAPS at most."""
-    lengths, (query, subject) = hsps["q_end"] - hsps["q_start"], longest_of_pairs(hsps, profile, subjects)
-    columns, cells = 2 * int(lengths.sum()) + query + subject, min(256 * int(lengths.max()) + (1 << 18), 1 << 26)
-    traced, containment = np.empty_like(hsps), make_containment(len(hsps), rules.separation)
+    """The alignments of these HSPs, and their gap list. In a long subject they may shift by MOST_GAPS at most."""
+    lengths = hsps["q_end"] - hsps["q_start"]
+    query, subject = longest_of_pairs(hsps, profile, subjects)
+    entries = int(lengths.sum()) // 4 + query
+    cells = min(256 * int(lengths.max()) + (1 << 18), 1 << 26)
+    traced = np.empty_like(hsps)
+    containment = make_containment(len(hsps), rules.separation)
+    script = np.empty(query + subject, np.uint8)  # of one HSP at a time
+    identity = 0.0 if rules.is_greedy else rules.identity
     sides = None if rules.is_greedy else _sides_in_lanes(hsps, profile, subjects, are_long, rules, gaps)
     while True:
         if rules.is_greedy:
@@ -36,15 +43,14 @@ def trace_dna(
             run = _tracer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
             tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells)
         else:
-            run, tools = (
-                _tracer(_by_rows),
-                (gaps, rules.reward, xdrop.make_workspace(query, subject, gaps, cells), sides),
-            )
-        script, identity = np.empty(columns, np.uint8), 0.0 if rules.is_greedy else rules.identity
-        count = run(hsps, profile, queries, subjects, are_long, identity, tools, containment, traced, script)
+            run = _tracer(_by_rows)
+            tools = gaps, rules.reward, xdrop.make_workspace(query, subject, gaps, cells), sides
+        gap_list = np.empty(entries, GAP)
+        count = run(hsps, profile, queries, subjects, are_long, identity, tools, containment, script, traced, gap_list)
         if count != NO_ROOM:
-            return traced[:count], script[: traced["script_end"][:count].max(initial=0)]
-        columns, cells = 2 * columns, 4 * cells
+            return traced[:count], gap_list[: traced["script_end"][:count].max(initial=0)]
+        entries *= 2
+        cells *= 4
 
 
 def _sides_in_lanes(
@@ -62,12 +68,11 @@ def _aim_sides(hsps: Array, profile: Profile, subjects: Sequences, are_long: Arr
         hsp = hsps[number]
         query, subject = pair_of(hsp, profile, subjects)
         first, last = _place(hsp, query, subject, are_long[hsp.subject])
-        starts, edge = (
-            (profile.starts[hsp.context], subjects.starts[hsp.subject] + first),
-            (hsp.q_seed + 1, hsp.s_seed + 1),
-        )
+        starts = (profile.starts[hsp.context], subjects.starts[hsp.subject] + first)
+        edge = (hsp.q_seed + 1, hsp.s_seed + 1)
         for side in range(2):
-            extension, reached = sides[2 * number + side], hsp.q_end - edge[0] if side else edge[0] - hsp.q_start
+            extension = sides[2 * number + side]
+            reached = hsp.q_end - edge[0] if side else edge[0] - hsp.q_start
             aim(extension, side, starts, edge, (len(query), last - first), gaps.xdrop)
             extension.rows = min(max(reached, 0) + gaps.xdrop, extension.q_room, extension.s_room + gaps.xdrop // 2)
 
@@ -75,7 +80,8 @@ def _aim_sides(hsps: Array, profile: Profile, subjects: Sequences, are_long: Arr
 @step
 def _place(hsp: Hsp, query: Array, subject: Array, is_long: bool) -> tuple[int, int]:
     """Choose the seed, and return the part of the subject that its path may take. The seed then counts from there."""
-    first, last = 0, len(subject)
+    first = 0
+    last = len(subject)
     _move_seed(hsp, query, subject)
     if is_long:
         first = max(hsp.s_seed - hsp.q_seed - MOST_GAPS, 0)
@@ -87,11 +93,14 @@ def _place(hsp: Hsp, query: Array, subject: Array, is_long: bool) -> tuple[int, 
 @inline
 def _move_seed(hsp: Hsp, query: Array, subject: Array) -> None:
     """Unless the seed is in a good run of matches, move it along its diagonal to the first better run, or the best."""
-    q, shift, run = hsp.q_seed, hsp.s_seed - hsp.q_seed, 0
+    q = hsp.q_seed
+    shift = hsp.s_seed - hsp.q_seed
+    run = 0
     while run <= _GOOD_RUN and q + run < hsp.q_end and is_same(query, q + run, subject, q + run + shift):
         run += 1
     while run <= _GOOD_RUN and is_same(query, q, subject, q + shift):
-        q, run = q - 1, run + 1
+        q = q - 1
+        run = run + 1
     if run > _GOOD_RUN:
         return
     run = best = 0
@@ -104,52 +113,56 @@ def _move_seed(hsp: Hsp, query: Array, subject: Array) -> None:
                 break
         else:
             if run > best:
-                best, hsp.q_seed = run, q - run // 2
+                best = run
+                hsp.q_seed = q - run // 2
             run = 0
     hsp.s_seed = hsp.q_seed + shift
 
 
 @inline
-def _by_rows(
-    hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int
-) -> bool:
+def _by_rows(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array) -> bool:
     """A best path never falls by more than the rest of the query can win back, so a short one needs less X-drop."""
     usual, reward, work, (sides, columns) = tools
-    left, right = sides[2 * number], sides[2 * number + 1]
-    if left.score != UNFINISHED and right.score != UNFINISHED and at + len(query) + len(subject) <= len(script):
-        middle, end = at + left.columns, at + left.columns + right.columns
-        for place in range(middle - at):
-            script[uint64(at + place)] = columns[uint64(left.script_start + place)]
+    left = sides[2 * number]
+    right = sides[2 * number + 1]
+    if left.score != UNFINISHED and right.score != UNFINISHED:
+        middle = np.int64(left.columns)
+        end = middle + right.columns
+        for place in range(middle):
+            script[uint64(place)] = columns[uint64(left.script_start + place)]
         for place in range(end - middle):
             script[uint64(middle + place)] = columns[uint64(right.script_start + right.columns - 1 - place)]
-        hsp.q_start, hsp.s_start = hsp.q_seed + 1 - left.q_taken, hsp.s_seed + 1 - left.s_taken
-        hsp.q_end, hsp.s_end = hsp.q_seed + 1 + right.q_taken, hsp.s_seed + 1 + right.s_taken
-        end_hsp(hsp, left.score + right.score, usual, script, at, end)
+        hsp.q_start = hsp.q_seed + 1 - left.q_taken
+        hsp.s_start = hsp.s_seed + 1 - left.s_taken
+        hsp.q_end = hsp.q_seed + 1 + right.q_taken
+        hsp.s_end = hsp.s_seed + 1 + right.s_taken
+        end_hsp(hsp, left.score + right.score, usual, script, any_int(0), end)
         return True
     fall = reward * max(hsp.q_seed + 1, len(query) - hsp.q_seed) + usual.open + usual.extend
-    return trace_hsp(
-        hsp, scores, query, subject, Gaps(usual.open, usual.extend, min(usual.xdrop, fall)), work, script, at
-    )
+    gaps = Gaps(usual.open, usual.extend, min(usual.xdrop, fall))
+    return trace_hsp(hsp, scores, query, subject, gaps, work, script, any_int(0))
 
 
 @functools.cache
 def _greedily(extend: Any) -> Any:
-    def greedily(
-        hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array, at: int
-    ) -> bool:
-        (costs, work), q, s = tools, np.int64(hsp.q_seed), np.int64(hsp.s_seed)
-        if at + len(query) + len(subject) > len(script):
-            return False
-        left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, script, at)
+    def greedily(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array) -> bool:
+        costs, work = tools
+        q = np.int64(hsp.q_seed)
+        s = np.int64(hsp.s_seed)
+        left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, script, any_int(0))
         right = extend(query, q, subject, s, any_int(1), costs, work, script, left.script_end)
         if left.score == NO_ROOM or right.score == NO_ROOM:
             return False
         reverse(script[left.script_end : right.script_end])
-        hsp.score, hsp.q_start, hsp.s_start = (left.score + right.score) // costs.scale, q - left.height, s - left.width
-        hsp.q_end, hsp.s_end, columns = q + right.height, s + right.width, script[at : right.script_end]
+        hsp.score = (left.score + right.score) // costs.scale
+        hsp.q_start = q - left.height
+        hsp.s_start = s - left.width
+        hsp.q_end = q + right.height
+        hsp.s_end = s + right.width
+        columns = script[: right.script_end]
         runs = work.rows.reshape(-1, 2)  # each side has at most two runs for each row
-        length = tidy_gaps(columns, query, hsp.q_start, hsp.q_end, subject, hsp.s_start, hsp.s_end, runs)
-        hsp.script_start, hsp.script_end = at, at + length
+        hsp.script_start = 0
+        hsp.script_end = tidy_gaps(columns, query, hsp.q_start, hsp.q_end, subject, hsp.s_start, hsp.s_end, runs)
         return True
 
     greedily.__name__ = extend.__name__
@@ -167,12 +180,15 @@ def _tracer(trace_one: Any) -> Callable[..., int]:
         identity: float,
         tools: Any,
         containment: Containment,
-        traced: Array,
         script: Array,
+        traced: Array,
+        gap_list: Array,
     ) -> int:
-        count = start = written = 0
+        count = start = 0
+        written = any_int(0)
         while start < len(hsps):
-            number, end = hsps[start].subject, pair_end(hsps, start)
+            number = hsps[start].subject
+            end = pair_end(hsps, start)
             query, subject = pair_of(hsps[start], profile, subjects)
             clear(containment, end - start)
             for at in range(start, end):
@@ -181,12 +197,16 @@ def _tracer(trace_one: Any) -> Callable[..., int]:
                 traced[count] = hsps[at]
                 hsp = traced[count]
                 first, last = _place(hsp, query, subject, are_long[number])
-                if not trace_one(hsp, at, profile.scores, query, subject[first:last], tools, script, written):
+                if not trace_one(hsp, at, profile.scores, query, subject[first:last], tools, script):
                     return NO_ROOM
-                hsp.s_start, hsp.s_end = hsp.s_start + first, hsp.s_end + first
-                if hsp.score > 0 and has_identity(hsp, script, queries, subjects, identity):
+                if list_gaps(hsp, script, gap_list, written) == NO_ROOM:
+                    return NO_ROOM
+                hsp.s_start += first
+                hsp.s_end += first
+                if hsp.score > 0 and has_identity(hsp, gap_list, queries, subjects, identity):
                     add_container(containment, hsp)
-                    count, written = count + 1, hsp.script_end
+                    count += 1
+                    written = hsp.script_end
             start = end
         return count
 

@@ -1,7 +1,8 @@
 """Score-only gapped extension of ungapped HSPs, by the rules of kernels/common/gapped.py.
 
 Exact. kernels/cpu/extend/xdrop.py has the recurrence. Weak seeds are first all extended by
-kernels/cpu/extend/xdrop_band.py, which is faster, whether or not the rules will want them.
+kernels/cpu/extend/xdrop_band.py, which is faster, whether or not the rules will want them. A strong seed
+is not even aimed until they do, since in a repeat nearly all lie within the first HSP.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpublast.kernels.common.gapped import (
     FRAME_GROUP,
     SETTLED,
     STRONG,
+    UNFINISHED,
     FrameGroupState,
     GappedRules,
     aim_halves,
@@ -31,7 +33,8 @@ def score_gapped(seeds: Array, profile: Profile, subjects: Sequences, rules: Gap
 
     The seeds are sorted by frame group, best first.
     """
-    halves, group = np.empty((len(seeds), 2), EXTENSION), np.empty(1, FRAME_GROUP)
+    halves = np.empty((len(seeds), 2), EXTENSION)
+    group = np.empty(1, FRAME_GROUP)
     _list_halves(seeds, profile, subjects, rules, group, halves)
     is_weak = seeds["score"] < STRONG
     weak = halves.compress(is_weak, axis=0)
@@ -49,21 +52,27 @@ def score_gapped(seeds: Array, profile: Profile, subjects: Sequences, rules: Gap
 def _list_halves(
     seeds: Array, profile: Profile, subjects: Sequences, rules: GappedRules, room: Array, halves: Array
 ) -> None:
-    """Aim each seed's halves as its frame group first tries them."""
+    """Aim each weak seed's halves as its frame group first tries them."""
     group = room[0]
     group.end = 0
     for number in range(len(seeds)):
         if number == group.end:
             open_frame_group(group, seeds, number, rules)
-        aim_halves(seeds[number], profile, subjects, group.is_restricted, halves[number])
+        if seeds[number].score < STRONG:
+            aim_halves(seeds[number], profile, subjects, group.is_restricted, halves[number])
+        else:
+            halves[number, 0].score = halves[number, 1].score = UNFINISHED
 
 
 @inline
 def _extend_halves(
     seed: Hsp, halves: Array, group: FrameGroupState, profile: Profile, subjects: Sequences, gaps: Gaps, work: Workspace
 ) -> None:
+    if seed.score >= STRONG:
+        aim_halves(seed, profile, subjects, group.is_restricted, halves)
     rows, subject = pair_of(seed, profile, subjects)
-    q, s = halves[0].height - 1, halves[0].width - 1
+    q = halves[0].height - 1
+    s = halves[0].width - 1
     mode = any_int(RESTRICTED if group.is_restricted else FULL)
     for side in range(2):
         half = halves[side]
@@ -71,7 +80,9 @@ def _extend_halves(
             way = any_int(half.way)
             score, height, width = extend(profile.scores, rows, q + side, subject, s + side, way, gaps, mode, work)
             half.is_restricted = group.is_restricted
-            half.score, half.q_taken, half.s_taken = score, height, width
+            half.score = score
+            half.q_taken = height
+            half.s_taken = width
 
 
 @kernel

@@ -33,9 +33,13 @@ from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
 _FAR = 1 << 30
-_AHEAD, _FILLED = 40, 128  # letters past the best cell: the rings are filled when they hold fewer, and so far
+_AHEAD = 40  # the rings are filled when they hold fewer letters past the best cell
+_FILLED = 128  # they then get so many
 _ORIGIN, _LOW, _HIGH, _PEAK = range(4)  # a row's facts: where diagonal 0 is, its live diagonals, the best score so far
-_ANY, _IN_QUERY_GAP, _IN_SUBJECT_GAP = MATCH, QUERY_GAP, SUBJECT_GAP  # an affine cell's three entries
+# An affine cell has these three entries.
+_ANY = MATCH
+_IN_QUERY_GAP = QUERY_GAP
+_IN_SUBJECT_GAP = SUBJECT_GAP
 _Best = tuple[int, int, int]  # a cell's score, its cost, and its place as `_ranked` gives it
 
 
@@ -72,10 +76,13 @@ class Reach(NamedTuple):
 
 def make_costs(reward: int, penalty: int, gaps: Gaps) -> GreedyCosts:
     scale = 1 + reward % 2
-    half, mismatch, opening = scale * reward // 2, scale * (reward - penalty), scale * gaps.open
+    half = scale * reward // 2
+    mismatch = scale * (reward - penalty)
+    opening = scale * gaps.open
     extension = scale * gaps.extend + half if gaps.open or gaps.extend else 0
     unit = math.gcd(mismatch, opening, extension)
-    steps, xdrop = (mismatch // unit, (opening + extension) // unit, extension // unit), scale * gaps.xdrop
+    steps = (mismatch // unit, (opening + extension) // unit, extension // unit)
+    xdrop = scale * gaps.xdrop
     return GreedyCosts(scale, half, unit, *steps, xdrop, (xdrop + half) // unit + 1)
 
 
@@ -88,7 +95,8 @@ def make_workspace(costs: GreedyCosts, cells: int) -> Workspace:
 @inline
 def _run(query: Array, q: int, subject: Array, s: int, way: int, room: int) -> int:
     """The matches from letters q and s on."""
-    run, back = 0, 7 * (way < 0)
+    run = 0
+    back = 7 * (way < 0)
     while run + 8 <= room:
         bits = load_eight(query, q + way * run - back) ^ load_eight(subject, s + way * run - back)
         if bits:
@@ -107,7 +115,10 @@ def _fact(rows: Array, cost: int, which: int) -> int:
 @inline
 def _note(rows: Array, cost: int, origin: int, low: int, high: int, peak: int) -> None:
     row = rows[uint64(cost & (len(rows) - 1))]
-    row[_ORIGIN], row[_LOW], row[_HIGH], row[_PEAK] = origin, low, high, peak
+    row[_ORIGIN] = origin
+    row[_LOW] = low
+    row[_HIGH] = high
+    row[_PEAK] = peak
 
 
 @inline
@@ -136,13 +147,20 @@ def _write(script: Array, at: int, kind: int, count: int) -> int:
 def _walk_linear(work: Workspace, cost: int, k: int, column: int, script: Array, at: int) -> int:
     for earlier in range(cost - 1, -1, -1):
         here = _fact(work.rows, earlier, _ORIGIN) + k
-        below, same, above = work.cells[here - 1], work.cells[here], work.cells[here + 1]
+        below = work.cells[here - 1]
+        same = work.cells[here]
+        above = work.cells[here + 1]
         if below > max(same, above):
-            at, k, column = _write(script, _write(script, at, MATCH, column - below), SUBJECT_GAP, 1), k - 1, below
+            at = _write(script, _write(script, at, MATCH, column - below), SUBJECT_GAP, 1)
+            k = k - 1
+            column = below
         elif same > above:
-            at, column = _write(script, at, MATCH, column - same), same
+            at = _write(script, at, MATCH, column - same)
+            column = same
         else:
-            at, k, column = _write(script, _write(script, at, MATCH, column - above - 1), QUERY_GAP, 1), k + 1, above
+            at = _write(script, _write(script, at, MATCH, column - above - 1), QUERY_GAP, 1)
+            k = k + 1
+            column = above
     return _write(script, at, MATCH, column)
 
 
@@ -166,8 +184,11 @@ def _ranked(rank: int, least: int, first: int) -> int:
 @inline
 def _end_row(rows: Array, cost: int, origin: int, furthest: int, best: _Best, costs: GreedyCosts) -> _Best:
     score = (furthest >> 32) * costs.half - cost * costs.unit
-    is_best, peak, row = score >= best[0], max(score, best[0]), uint64(cost & (len(rows) - 1))
-    rows[row, _ORIGIN], rows[row, _PEAK] = origin, peak
+    is_best = score >= best[0]
+    peak = max(score, best[0])
+    row = uint64(cost & (len(rows) - 1))
+    rows[row, _ORIGIN] = origin
+    rows[row, _PEAK] = peak
     return peak, cost if is_best else best[1], furthest if is_best else best[2]
 
 
@@ -183,7 +204,9 @@ def _cruise(
     best: _Best,
 ) -> tuple[int, int, int, _Best]:
     """Fill two rows by turns, while one block does all. Returns the last one's live lanes (or 0), origin and cost."""
-    (origin, spare), inner, lanes = origins, (1 << BLOCK - 1) - 2, 0
+    (origin, spare) = origins
+    inner = (1 << BLOCK - 1) - 2
+    lanes = 0
     while True:
         least = _least_extent(work.rows, cost + 1, costs)
         live, running, rank = advance_block(
@@ -191,7 +214,9 @@ def _cruise(
         )
         if running | live & ~inner or not live:
             return lanes, origin, cost, best
-        origin, spare, lanes, cost = spare, origin, live, cost + 1
+        origin, spare = spare, origin
+        lanes = live
+        cost += 1
         best = _end_row(work.rows, cost, origin, _ranked(rank, least, first), best, costs)
 
 
@@ -200,14 +225,20 @@ def _extend_linear(
     query: Array, q: int, subject: Array, s: int, way: int, costs: GreedyCosts, work: Workspace, script: Array, at: int
 ) -> Reach:
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
-    (cells, rows, rings), is_traced = work, len(script) > 0
+    (cells, rows, rings) = work
+    is_traced = len(script) > 0
     longest = _run(query, q, subject, s, way, min(height, width))
     run_row = run_column = cost = low = high = odd = 0
-    origin, first, size, low_grows, high_grows = BLOCK + BLOCK // 2, -BLOCK // 2, BLOCK, 1, 1
+    origin = BLOCK + BLOCK // 2
+    first = -BLOCK // 2
+    size = BLOCK
+    low_grows = 1
+    high_grows = 1
     q_ready = s_ready = longest & -LETTERS
     for cell in range(BLOCK - 2, 2 * BLOCK + 2):
         cells[uint64(cell)] = DEAD
-    cells[origin], used = longest, 2 * BLOCK
+    cells[origin] = longest
+    used = 2 * BLOCK
     best = _end_row(rows, 0, origin, 2 * longest << 32 | _FAR, (0, 0, 0), costs)
     while low <= high and (cost > 0 or longest < min(height, width)):
         column = ((best[2] >> 32) - low) >> 1
@@ -220,9 +251,13 @@ def _extend_linear(
             start = _new_row(work, cost, used, size, is_traced)  # a workspace always has room for this
             live, origin, cost, best = _cruise(work, costs, (origin, start - first), first, odd, ends, cost, best)
             if live:
-                low, high = first + trailing_zeros(uint64(live)), first + 63 - leading_zeros(uint64(live))
+                low = first + trailing_zeros(uint64(live))
+                high = first + 63 - leading_zeros(uint64(live))
             used = origin + first + BLOCK
-        cost, low, high, before = cost + 1, low - low_grows, high + high_grows, origin
+        cost = cost + 1
+        low = low - low_grows
+        high = high + high_grows
+        before = origin
         if not low_grows:
             cells[uint64(before + low - 1)] = cells[uint64(before + low)] = DEAD
         if not high_grows:
@@ -233,8 +268,13 @@ def _extend_linear(
         start = _new_row(work, cost, used, size, is_traced)
         if start == NO_ROOM:
             return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
-        origin, used, least, furthest = start - first, start + size, _least_extent(rows, cost, costs), 0
-        lowest, highest, low = low, high, _FAR
+        origin = start - first
+        used = start + size
+        least = _least_extent(rows, cost, costs)
+        furthest = 0
+        lowest = low
+        highest = high
+        low = _FAR
         for block in range(first, first + size, BLOCK):
             live, running, rank = advance_block(
                 cells, before + block, origin + block, rings, odd, (block, lowest, highest, least), ends
@@ -242,19 +282,26 @@ def _extend_linear(
             high = block + 63 - leading_zeros(uint64(live)) if live else high
             furthest = max(furthest, _ranked(rank, least, block) * (rank > 0))
             while running:
-                k, running = block + trailing_zeros(uint64(running)), running & (running - 1)
+                k = block + trailing_zeros(uint64(running))
+                running = running & (running - 1)
                 column = cells[uint64(origin + k)]
                 room = min(height - column - k, width - column)
                 run = _run(query, q + way * (column + k), subject, s + way * column, way, room)
                 if run > longest:
-                    longest, run_row, run_column = run, column + k, column
+                    longest = run
+                    run_row = column + k
+                    run_column = column
                 column += run
-                cells[uint64(origin + k)], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
+                cells[uint64(origin + k)] = column
+                furthest = max(furthest, (2 * column + k) << 32 | (_FAR - k))
                 if run >= room:
                     if column == width:
-                        low, low_grows, live = _FAR, 0, live & (-2 << k - block)
+                        low = _FAR
+                        low_grows = 0
+                        live = live & (-2 << k - block)
                     if column + k == height:
-                        high, high_grows = high - (high == k), 0
+                        high = high - (high == k)
+                        high_grows = 0
             low = min(low, block + trailing_zeros(uint64(live)) if live else _FAR)
         best = _end_row(rows, cost, origin, furthest, best, costs)
         # No later row can tie the best, even by matching to the end. Without a script, its runs would still count.
@@ -298,21 +345,22 @@ def _walk_affine(work: Workspace, costs: GreedyCosts, cost: int, k: int, column:
     kind = MATCH
     while cost > 0:
         if kind == MATCH:
-            query_gap, subject_gap = _cell(work, cost, k, _IN_QUERY_GAP), _cell(work, cost, k, _IN_SUBJECT_GAP)
+            query_gap = _cell(work, cost, k, _IN_QUERY_GAP)
+            subject_gap = _cell(work, cost, k, _IN_SUBJECT_GAP)
             earlier = _cell(work, cost - costs.mismatch, k, _ANY)
             if earlier >= max(query_gap, subject_gap):
                 cost -= costs.mismatch
             else:
                 earlier, kind = (subject_gap, SUBJECT_GAP) if subject_gap > query_gap else (query_gap, QUERY_GAP)
-            at, column = _write(script, at, MATCH, column - earlier), earlier
+            at = _write(script, at, MATCH, column - earlier)
+            column = earlier
         else:
-            at, k, column = (
-                _write(script, at, kind, 1),
-                k + (1 if kind == QUERY_GAP else -1),
-                column - (kind == QUERY_GAP),
-            )
+            at = _write(script, at, kind, 1)
+            k = k + (1 if kind == QUERY_GAP else -1)
+            column = column - (kind == QUERY_GAP)
             if _cell(work, cost - costs.gap_next, k, kind) < _cell(work, cost - costs.gap_first, k, _ANY):
-                cost, kind = cost - costs.gap_first, MATCH
+                cost = cost - costs.gap_first
+                kind = MATCH
             else:
                 cost -= costs.gap_next
     return _write(script, at, MATCH, work.cells[_ANY])
@@ -328,11 +376,16 @@ def extend_affine(
     longest = best_column = cells[_ANY] = _run(query, q, subject, s, way, min(height, width))
     cells[_IN_QUERY_GAP] = cells[_IN_SUBJECT_GAP] = DEAD
     run_row = run_column = best_cost = best_k = cost = last_live = 0
-    peak, used, lowest, highest, memory = 2 * costs.half * longest, 3, -_FAR, _FAR, max(costs.mismatch, costs.gap_first)
+    peak = 2 * costs.half * longest
+    used = 3
+    lowest = -_FAR
+    highest = _FAR
+    memory = max(costs.mismatch, costs.gap_first)
     _note(rows, 0, 0, 0, 0, peak)
     while cost - last_live < memory and (cost > 0 or longest < min(height, width)):
         cost += 1
-        opened, extended = _live(rows, cost - costs.gap_first), _live(rows, cost - costs.gap_next)
+        opened = _live(rows, cost - costs.gap_first)
+        extended = _live(rows, cost - costs.gap_next)
         changed = _live(rows, cost - costs.mismatch)
         low = max(min(opened[0] - 1, extended[0] - 1, changed[0]), lowest)
         high = min(max(opened[1] + 1, extended[1] + 1, changed[1]), highest)
@@ -340,31 +393,40 @@ def extend_affine(
         used = _place(work, cost, used, size, memory, len(script) > 0)
         if used == NO_ROOM:
             return Reach(NO_ROOM, 0, 0, 0, 0, 0, 0)
-        origin, used, least, furthest = used - 3 * low, used + size, _least_extent(rows, cost, costs), 0
+        origin = used - 3 * low
+        used = used + size
+        least = _least_extent(rows, cost, costs)
+        furthest = 0
         for k in range(low, high + 1):
-            first, later, here = cost - costs.gap_first, cost - costs.gap_next, origin + 3 * k
+            first = cost - costs.gap_first
+            later = cost - costs.gap_next
+            here = origin + 3 * k
             query_gap = max(_cell(work, first, k + 1, _ANY), _cell(work, later, k + 1, _IN_QUERY_GAP))
             subject_gap = max(_cell(work, first, k - 1, _ANY), _cell(work, later, k - 1, _IN_SUBJECT_GAP))
             query_gap += query_gap != DEAD
-            cells[here + _IN_QUERY_GAP], cells[here + _IN_SUBJECT_GAP] = query_gap, subject_gap
+            cells[here + _IN_QUERY_GAP] = query_gap
+            cells[here + _IN_SUBJECT_GAP] = subject_gap
             column = max(query_gap, subject_gap, _cell(work, cost - costs.mismatch, k, _ANY) + 1)
             if column < 0 or 2 * column + k < least:
-                cells[here + _ANY], low = DEAD, low + (k == low)
+                cells[here + _ANY] = DEAD
+                low = low + (k == low)
                 continue
             room = min(height - column - k, width - column)
-            run, high = _run(query, q + way * (column + k), subject, s + way * column, way, room), k
+            run = _run(query, q + way * (column + k), subject, s + way * column, way, room)
+            high = k
             if run > longest:
-                longest, run_row, run_column = run, column + k, column
+                longest = run
+                run_row = column + k
+                run_column = column
             column += run
-            cells[here + _ANY], furthest = column, max(furthest, (2 * column + k) << 32 | (_FAR - k))
+            cells[here + _ANY] = column
+            furthest = max(furthest, (2 * column + k) << 32 | (_FAR - k))
             highest = k - 1 if column + k == height else highest
             low, lowest = (k, k + 1) if column == width else (low, lowest)
         if (furthest >> 32) * costs.half - cost * costs.unit > peak:
-            peak, best_cost, best_k = (
-                (furthest >> 32) * costs.half - cost * costs.unit,
-                cost,
-                _FAR - (furthest & 0xFFFFFFFF),
-            )
+            peak = (furthest >> 32) * costs.half - cost * costs.unit
+            best_cost = cost
+            best_k = _FAR - (furthest & 0xFFFFFFFF)
             best_column = ((furthest >> 32) - best_k) >> 1
         low, high, last_live = (low, high, cost) if low <= high else (_FAR, -_FAR, last_live)
         _note(rows, cost, origin, low, high, peak)

@@ -39,8 +39,10 @@ _WORDS = 16
 _HELD = (_WORDS - 1) * LETTERS
 _FLAGS = 2 * _WORDS  # a ring is followed by a copy that is a word ahead
 RINGS = 4 * _FLAGS  # the words of all four: the query's bases and flags, and then the subject's
-QUERY, SUBJECT = 0, 2 * _FLAGS
-_CELLS, _SIXTEEN = ir.VectorType(I32, _LANES), ir.VectorType(I8, LETTERS)
+QUERY = 0
+SUBJECT = 2 * _FLAGS
+_CELLS = ir.VectorType(I32, _LANES)
+_SIXTEEN = ir.VectorType(I8, LETTERS)
 
 
 @primitive((int, int))
@@ -69,7 +71,8 @@ def _pack_last(letters: Array, at: int, way: int, count: int) -> tuple[int, int]
     bases = flags = 0
     for place in range(count):
         code = letters[uint64(at + way * place)]
-        bases, flags = bases << 2 | (code & 10 != 0) | (code & 12 != 0) << 1, flags << 2 | 3 * (code & (code - 1) != 0)
+        bases = bases << 2 | (code & 10 != 0) | (code & 12 != 0) << 1
+        flags = flags << 2 | 3 * (code & (code - 1) != 0)
     return bases, flags
 
 
@@ -88,7 +91,8 @@ def fill_ring(
         for word in (ring + (ready >> 4 & _WORDS - 1), ring + _WORDS + ((ready >> 4) - 1 & _WORDS - 1)):
             rings[uint64(word)] = bases << 2 * (LETTERS - count)
             rings[uint64(word + _FLAGS)] = flags << 2 * (LETTERS - count)
-        ready, odd = ready + count, odd | flags
+        ready = ready + count
+        odd = odd | flags
     return ready, odd
 
 
@@ -126,8 +130,10 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
     `most` letters, or is not well within the rings. Flags are read only if `odd`. Returns a bit for each live lane,
     one for each that is left, and the furthest of the rest as (letters - least + 1) * BLOCK + BLOCK - 1 - lane, or 0.
     """
-    each, smax = functools.partial(_each, builder), functools.partial(lanewise, builder, "smax")
-    smin, test = functools.partial(lanewise, builder, "smin"), builder.icmp_signed
+    each = functools.partial(_each, builder)
+    smax = functools.partial(lanewise, builder, "smax")
+    smin = functools.partial(lanewise, builder, "smin")
+    test = builder.icmp_signed
     first, low, high, least = map(each, cgutils.unpack_tuple(builder, band))
     most, q_ready, s_ready = map(each, cgutils.unpack_tuple(builder, ends))
     earlier = [
@@ -139,22 +145,29 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
     for part, offset in enumerate((0, _LANES)):
         lower, same, upper = earlier[part : part + 3]
         below = shuffle(builder, lower, same, range(_LANES - 1, 2 * _LANES - 1))
-        above, lanes = shuffle(builder, same, upper, range(1, _LANES + 1)), _CELLS([*range(offset, offset + _LANES)])
-        k, column = builder.add(first, lanes), smax(builder.add(smax(above, same), each(1)), below)
+        above = shuffle(builder, same, upper, range(1, _LANES + 1))
+        lanes = _CELLS([*range(offset, offset + _LANES)])
+        k = builder.add(first, lanes)
+        column = smax(builder.add(smax(above, same), each(1)), below)
         stops = _unlike(builder, rings, 0, builder.xor, builder.add(column, k), column)
         parts.append((offset, lanes, k, column, cgutils.alloca_once_value(builder, stops)))
     with builder.if_then(test("!=", odd, I64(0)), likely=False):
         for *_, k, column, stops in parts:
             flags = _unlike(builder, rings, _FLAGS, builder.or_, builder.add(column, k), column)
             builder.store(builder.or_(builder.load(stops), flags), stops)
-    lives, lefts, furthest = I64(0), I64(0), each(0)
+    lives = I64(0)
+    lefts = I64(0)
+    furthest = each(0)
     for offset, lanes, k, column, stops in parts:
-        lead, run = builder.sub(builder.add(column, builder.add(column, k)), least), _run(builder, builder.load(stops))
+        lead = builder.sub(builder.add(column, builder.add(column, k)), least)
+        run = _run(builder, builder.load(stops))
         live = builder.and_(builder.and_(test(">=", k, low), test("<=", k, high)), test(">=", lead, each(0)))
-        readies, end = (builder.sub(q_ready, k), s_ready), builder.add(column, run)
+        readies = (builder.sub(q_ready, k), s_ready)
+        end = builder.add(column, run)
         is_held = test(">=", column, builder.sub(smax(*readies), each(_HELD)))
         is_short = builder.and_(builder.and_(is_held, test("<", run, most)), test("<", end, smin(*readies)))
-        done, left = builder.and_(live, is_short), builder.and_(live, builder.not_(is_short))
+        done = builder.and_(live, is_short)
+        left = builder.and_(live, builder.not_(is_short))
         column = builder.select(done, end, builder.select(live, column, each(DEAD)))
         builder.store(column, address(builder, cells, builder.add(here, I64(offset)), _CELLS), align=4)
         ranks = builder.mul(builder.add(lead, builder.add(run, run)), each(BLOCK))

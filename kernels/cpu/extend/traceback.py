@@ -22,11 +22,13 @@ def with_room(
     columns = 2 * int((hsps["q_end"] - hsps["q_start"]).sum()) + longest_query + longest_subject
     choices = 1024 * (min(longest_query, longest_subject) + 1)
     while True:
-        traced, script = np.empty_like(hsps), np.empty(columns, np.uint8)
+        traced = np.empty_like(hsps)
+        script = np.empty(columns, np.uint8)
         count = run(make_workspace(longest_query, longest_subject, gaps, choices), traced, script)
         if count != NO_ROOM:
             return traced[:count], script
-        columns, choices = 4 * columns, 4 * choices
+        columns = 4 * columns
+        choices = 4 * choices
 
 
 def trace(
@@ -52,18 +54,25 @@ def trace_hsp(
     """Replace an HSP by its alignment, whose script starts at `at`. False if there is no room."""
     if at + len(rows) + len(subject) > len(script):
         return False
-    first, total, q, s = at, 0, hsp.q_seed + 1, hsp.s_seed + 1
+    first = at
+    total = 0
+    q = hsp.q_seed + 1
+    s = hsp.s_seed + 1
     for way in (-1, 1):
         score, height, width = extend(
             scores, rows, q - (way < 0), subject, s - (way < 0), way, gaps, any_int(TRACED), work
         )
         if score == NO_ROOM:
             return False
-        total, middle, at = total + score, at, walk_back(work, height, width, script, at)
+        total = total + score
+        middle = at
+        at = walk_back(work, height, width, script, at)
         if way < 0:
-            hsp.q_start, hsp.s_start = q - height, s - width
+            hsp.q_start = q - height
+            hsp.s_start = s - width
         else:
-            hsp.q_end, hsp.s_end = q + height, s + width
+            hsp.q_end = q + height
+            hsp.s_end = s + width
             reverse(script[middle:at])
     end_hsp(hsp, total, gaps, script, first, at)
     return True
@@ -75,16 +84,20 @@ def end_hsp(hsp: Hsp, total: int, gaps: Gaps, script: Array, first: int, at: int
     kind = MATCH
     while first < at and script[first] != MATCH:
         total += gaps.extend + gaps.open * (script[first] != kind)
-        kind, first = script[first], first + 1
+        kind = script[first]
+        first = first + 1
         hsp.q_start += kind == SUBJECT_GAP
         hsp.s_start += kind == QUERY_GAP
     kind = MATCH
     while first < at and script[at - 1] != MATCH:
         total += gaps.extend + gaps.open * (script[at - 1] != kind)
-        kind, at = script[at - 1], at - 1
+        kind = script[at - 1]
+        at = at - 1
         hsp.q_end -= kind == SUBJECT_GAP
         hsp.s_end -= kind == QUERY_GAP
-    hsp.score, hsp.script_start, hsp.script_end = total, first, at
+    hsp.score = total
+    hsp.script_start = first
+    hsp.script_end = at
 
 
 @kernel
@@ -107,11 +120,13 @@ def _trace(
             if is_contained(containment, hsps[at]):
                 continue
             traced[count] = hsps[at]
-            hsp, (rows, subject) = traced[count], pair_of(hsps[at], profile, subjects)
+            hsp = traced[count]
+            (rows, subject) = pair_of(hsps[at], profile, subjects)
             if not trace_hsp(hsp, profile.scores, rows, subject, gaps, work, script, written):
                 return NO_ROOM
             if hsp.score > 0:
                 add_container(containment, hsp)
-                count, written = count + 1, hsp.script_end
+                count = count + 1
+                written = hsp.script_end
         start = end
     return count

@@ -49,7 +49,8 @@ FULL, RESTRICTED, TRACED = range(3)
 
 _CEILING = 16000
 _GATES = np.where(np.arange(GRID + LANES) % GRID == 0, 32767, NEVER).astype(np.int16)
-QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8  # beside the column's kind in a byte of choices
+QUERY_GAP_GOES_ON = 4  # these flags lie beside the column's kind in a byte of choices
+SUBJECT_GAP_GOES_ON = 8
 _MARGIN = 4 * LANES
 
 
@@ -112,7 +113,8 @@ def _spill_first_row(work: Workspace, at: int, high: int, room: int, score: int,
         if cell >= high:
             _kill(work, high)
             high += LANES
-        work.h[cell], work.e[cell] = score, score - gaps.open - gaps.extend
+        work.h[cell] = score
+        work.e[cell] = score - gaps.open - gaps.extend
         score -= gaps.extend
     return high
 
@@ -137,14 +139,22 @@ def extend(
     width = len(subject) - s_from if way > 0 else s_from + 1
     if height <= 0 or width <= 0:
         return 0, 0, 0
-    h, e, letters = work.h, work.e, work.letters
+    h = work.h
+    e = work.e
+    letters = work.letters
     origin = (height + _MARGIN) & -LANES  # where diagonal 0 is stored
     first_last = _start(work, origin, width, gaps)
-    low, high = origin, origin + (first_last & -LANES) + LANES
-    dead, slope, opening, extension = splat(NEVER), ramp(gaps.extend), splat(gaps.open), splat(gaps.extend)
-    gap_slope, block_cost = add(slope, opening), splat(LANES * gaps.extend)
+    low = origin
+    high = origin + (first_last & -LANES) + LANES
+    dead = splat(NEVER)
+    slope = ramp(gaps.extend)
+    opening = splat(gaps.open)
+    extension = splat(gaps.extend)
+    gap_slope = add(slope, opening)
+    block_cost = splat(LANES * gaps.extend)
     best = lowered = best_row = best_column = copied = chosen = 0
-    best_cells, floor = splat(0), splat(-gaps.xdrop - 1)  # a cell lives if it is above the floor
+    best_cells = splat(0)
+    floor = splat(-gaps.xdrop - 1)  # a cell lives if it is above the floor
 
     for row in range(1, height + 1):
         if e[np.uint64(low)] >= best - gaps.xdrop:
@@ -155,7 +165,9 @@ def extend(
         row_has_gaps = mode != RESTRICTED or row % GRID == 0
         if mode == TRACED:
             work.row_origins[row] = chosen + origin - low
-        block, carry, e_here = low, dead, load(e, low)
+        block = low
+        carry = dead
+        e_here = load(e, low)
         while block < high or any_above(subtract(carry, opening), floor):
             if block == high:
                 high += LANES
@@ -180,7 +192,9 @@ def extend(
                 cells = where_above(cells, subtract(so_far, splat(gaps.xdrop + 1)), cells, dead)
                 best_cells = splat_last(so_far)
                 floor = subtract(best_cells, splat(gaps.xdrop + 1))
-                best, best_row, best_column = first_lane(best_cells), row, column + first_equal(t, best_cells)
+                best = first_lane(best_cells)
+                best_row = row
+                best_column = column + first_equal(t, best_cells)
             else:
                 cells = where_above(cells, floor, cells, dead)
             opened = subtract(cells, opening)
@@ -196,7 +210,8 @@ def extend(
                 choice = where_above(opened, from_above, choice, add(choice, splat(SUBJECT_GAP_GOES_ON)))
                 store_bytes(work.choices, chosen, choice)
                 chosen += LANES
-            block, e_here = block + LANES, e_next
+            block = block + LANES
+            e_here = e_next
 
         if row == 1 and mode == RESTRICTED and first_last < width and h[origin + first_last - 1] != NEVER:
             match = scores[score_row, subject[s_from + way * first_last]] - gaps.open - first_last * gaps.extend
@@ -211,7 +226,10 @@ def extend(
             for block in range(low, high, LANES):
                 store(h, block, subtract(load(h, block), best_cells))
                 store(e, block, subtract(load(e, block), best_cells))
-            lowered, best, best_cells, floor = lowered + best, 0, splat(0), splat(-gaps.xdrop - 1)
+            lowered = lowered + best
+            best = 0
+            best_cells = splat(0)
+            floor = splat(-gaps.xdrop - 1)
     return lowered + best, best_row, best_column
 
 

@@ -48,18 +48,22 @@ def extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps) 
 
 def _make_room(gaps: Gaps, highest: int) -> _Room | None:
     """None if a dead cell could come to life, a live one overflow, or the first row fill the band."""
-    level, last = DEAD + highest + gaps.xdrop + 1, (gaps.xdrop - gaps.open) // gaps.extend
-    slope, origin = gaps.extend * np.arange(WIDTH), min(WIDTH // 2, WIDTH - 2 - last - highest)
+    level = DEAD + highest + gaps.xdrop + 1
+    last = (gaps.xdrop - gaps.open) // gaps.extend
+    slope = gaps.extend * np.arange(WIDTH)
+    origin = min(WIDTH // 2, WIDTH - 2 - last - highest)
     if max(slope[-1], level + highest + slope[-1], gaps.xdrop + highest + 1) > _OPEN or origin < 2:
         return None
-    constants, bands = aligned(5 * WIDTH, np.int8), aligned(_FIRST_ROW + _BAND, np.int8)
+    constants = aligned(5 * WIDTH, np.int8)
+    bands = aligned(_FIRST_ROW + _BAND, np.int8)
     constants[:] = np.append(slope, np.repeat([gaps.open, gaps.extend, level, gaps.xdrop + 1], WIDTH))
     first_row = level - np.append(0, gaps.open + slope[1:last])
     bands[:] = DEAD
     bands[_FIRST_ROW + origin :][:last] = first_row
     bands[_FIRST_ROW + GAP + origin - 1 :][:last] = (first_row - gaps.open - gaps.extend).clip(DEAD)
     is_open = np.append(np.ones(_ROOM, bool), (np.arange(_ROOM) - WIDTH) % GRID == 0)
-    gates, letters = np.where(is_open, _OPEN, DEAD).astype(np.int8), np.zeros(_SLOTS * _ROOM, np.uint8)
+    gates = np.where(is_open, _OPEN, DEAD).astype(np.int8)
+    letters = np.zeros(_SLOTS * _ROOM, np.uint8)
     return _Room(np.zeros(_SLOTS, _SLOT), bands, letters, gates, constants, origin, last)
 
 
@@ -70,14 +74,20 @@ def _band_of(slot: int, row: int) -> int:
 
 @inline
 def _begin(room: _Room, place: int, extension: Extension, letters: Array) -> None:
-    slot, first = room.slots[place], place * _ROOM + WIDTH + 1
+    slot = room.slots[place]
+    first = place * _ROOM + WIDTH + 1
     for done in range(0, _SIZE + WIDTH - TILE, TILE):
         taken = min(done, extension.width)
         at = 2 * TILE + extension.s + extension.way * taken
         copy_tile(letters, at, extension.way, min(extension.width - taken, TILE), room.letters, first + done)
     copy_band(room.bands, _FIRST_ROW, _band_of(place, 0))
-    slot.row, slot.stop, slot.q, slot.way, slot.best = 1, 1, extension.q, extension.way, 0
-    slot.column, slot.gates = WIDTH + 1 - room.origin, extension.is_restricted * _ROOM
+    slot.row = 1
+    slot.stop = 1
+    slot.q = extension.q
+    slot.way = extension.way
+    slot.best = 0
+    slot.column = WIDTH + 1 - room.origin
+    slot.gates = extension.is_restricted * _ROOM
     slot.live = (1 << room.last) - 1 << room.origin
     extension.q_taken = extension.s_taken = 0
 
@@ -88,39 +98,50 @@ def _move_band(room: _Room, place: int, live: int) -> bool:
     slot = room.slots[place]
     needed = uint64(live) | uint64(slot.live) | uint64(slot.live) >> uint64(1)
     spare = trailing_zeros(needed) + leading_zeros(needed)
-    shift, band = trailing_zeros(needed) - spare // 2, _band_of(place, slot.row - 1)
+    shift = trailing_zeros(needed) - spare // 2
+    band = _band_of(place, slot.row - 1)
     copy_band(room.bands, band + shift, band)
     slot.live = uint64(slot.live) >> uint64(max(shift, 0)) << uint64(max(-shift, 0))
-    slot.column, slot.stop = slot.column + shift, slot.row
+    slot.column = slot.column + shift
+    slot.stop = slot.row
     return bool(spare >= 2 and slot.column < _SIZE)
 
 
 @inline
 def _spill_first_row(room: _Room, place: int, scores: Array, gaps: Gaps) -> None:
     """As in kernels/cpu/extend/xdrop.py."""
-    slot, band, level = room.slots[place], _band_of(place, 1), room.constants[LEVEL * WIDTH]
-    cell, letter = WIDTH + 1 + room.last - slot.column, room.letters[place * _ROOM + WIDTH + 1 + room.last]
+    slot = room.slots[place]
+    band = _band_of(place, 1)
+    level = room.constants[LEVEL * WIDTH]
+    cell = WIDTH + 1 + room.last - slot.column
+    letter = room.letters[place * _ROOM + WIDTH + 1 + room.last]
     score = scores[letter] - gaps.open - room.last * gaps.extend - slot.best
     while slot.live >> cell - 1 & 1 and score >= -gaps.xdrop:
         room.bands[band + cell] = level + score
         room.bands[band + GAP + cell - 1] = max(level + score - gaps.open - gaps.extend, DEAD)
-        slot.live, cell, score = slot.live | 1 << cell, cell + 1, score - gaps.extend
+        slot.live = slot.live | 1 << cell
+        cell = cell + 1
+        score = score - gaps.extend
 
 
 @kernel
 def _extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps, room: _Room) -> None:
-    waiting, running, place = 0, 0, 0
+    waiting = 0
+    running = 0
+    place = 0
     while running or waiting < len(extensions):
         place = (place + 1) % _SLOTS
         slot = room.slots[uint64(place)]
         if not slot.row:
             if waiting < len(extensions):
-                slot.number, waiting = waiting, waiting + 1
+                slot.number = waiting
+                waiting = waiting + 1
                 if min(extensions[slot.number].height, extensions[slot.number].width) > 0:
                     _begin(room, place, extensions[slot.number], letters)
                     running += 1
             continue
-        row, score_row = slot.row, profile.rows[uint64(slot.q)]
+        row = slot.row
+        score_row = profile.rows[uint64(slot.q)]
         live, rise, cell = next_row(
             room.bands,
             _band_of(place, row - 1),
@@ -136,11 +157,14 @@ def _extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps,
         )
         if live & uint64(1) or live >> uint64(WIDTH - 1):
             if not _move_band(room, place, live):
-                slot.row, running = 0, running - 1
+                slot.row = 0
+                running = running - 1
             continue
         if rise:
             extension = extensions[uint64(slot.number)]
-            slot.best, extension.q_taken, extension.s_taken = slot.best + rise, row, slot.column + cell - WIDTH
+            slot.best = slot.best + rise
+            extension.q_taken = row
+            extension.s_taken = slot.column + cell - WIDTH
             slot.stop = row if slot.best > _MOST_SCORE else slot.stop
         slot.live = live
         if row == slot.stop or not live:
@@ -151,6 +175,9 @@ def _extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps,
             if not slot.live or row == extension.height:
                 extension.score = slot.best
             if not slot.live or row == slot.stop or slot.best > _MOST_SCORE:
-                slot.row, running = 0, running - 1
+                slot.row = 0
+                running = running - 1
                 continue
-        slot.row, slot.q, slot.column = row + 1, slot.q + slot.way, slot.column + 1
+        slot.row = row + 1
+        slot.q = slot.q + slot.way
+        slot.column = slot.column + 1

@@ -50,10 +50,13 @@ Extension = Any  # one record of such an array
 Vector = Any
 
 FAR = 8192  # more letters or rows count as so many
-_MOST_ROWS, _WIDEST, _CROWDED = 4096, 255, 224
+_MOST_ROWS = 4096
+_WIDEST = 255
+_CROWDED = 224
 _MOST_CHOICES = 1 << 24
 _LEAST_COMPANY = 3  # a row of all lanes costs as much as so many of kernels/cpu/extend/xdrop.py's
-_DEAD, _MOST = -128, 127
+_DEAD = -128
+_MOST = 127
 _LIMIT, _ROOM, _DROP, _BEST, _DOUBT = (number * LANES for number in range(5))
 
 
@@ -90,7 +93,8 @@ def score_all(extensions: Array, queries: Array, subjects: Array, reward: int, p
 
 def trace_all(extensions: Array, queries: Array, subjects: Array, reward: int, penalty: int, gaps: Gaps) -> Array:
     """The same, with the paths, whose script it returns."""
-    band, rules = min(2 * gaps.xdrop // gaps.extend + LANES, _WIDEST), _Rules(reward, penalty, gaps)
+    band = min(2 * gaps.xdrop // gaps.extend + LANES, _WIDEST)
+    rules = _Rules(reward, penalty, gaps)
     order = _chosen(extensions, min(_MOST_CHOICES // (band * LANES), _MOST_ROWS), rules)
     script = np.empty(min(2 * int(extensions["rows"][order].sum()) + FAR, 1 << 30), np.uint8)
     if len(order):
@@ -100,7 +104,8 @@ def trace_all(extensions: Array, queries: Array, subjects: Array, reward: int, p
 
 def _chosen(extensions: Array, most_rows: int, rules: _Rules) -> Array:
     """Those to try, the longest first. The scores must fit a byte, and leave a dead cell dead."""
-    (reward, penalty, gaps), rows = rules, extensions["rows"].astype(np.int64)
+    (reward, penalty, gaps) = rules
+    rows = extensions["rows"].astype(np.int64)
     fit = gaps.xdrop + max(reward, gaps.open + gaps.extend) < _MOST and penalty > _DEAD and reward < TILE
     chosen = np.flatnonzero(rows < most_rows * fit)
     return chosen[order_by(-rows[chosen])]
@@ -118,16 +123,21 @@ def aim(
     extension: Extension, side: int, starts: tuple[int, int], edge: tuple[int, int], ends: tuple[int, int], xdrop: int
 ) -> None:
     """To the left (side 0) or right of the edge before a cell. Each pair is for the query and the subject."""
-    extension.q, extension.s = starts[0] + edge[0] + side - 1, starts[1] + edge[1] + side - 1
+    extension.q = starts[0] + edge[0] + side - 1
+    extension.s = starts[1] + edge[1] + side - 1
     extension.q_room = min(max(ends[0] - edge[0] if side else edge[0], 0), FAR)
     extension.s_room = min(max(ends[1] - edge[1] if side else edge[1], 0), FAR)
-    extension.way, extension.xdrop, extension.score = 2 * side - 1, xdrop, UNFINISHED
+    extension.way = 2 * side - 1
+    extension.xdrop = xdrop
+    extension.score = UNFINISHED
 
 
 @inline
 def _lay_out(letters: Array, first: int, way: int, room: int, done: int, tiles: Array, lane: int) -> None:
     """A lane's next letters go to its row of a tile."""
-    at, count, to = first + way * done, min(room - done, TILE), (done + 1 + (lane & TILE - 1)) * LANES + (lane & -TILE)
+    at = first + way * done
+    count = min(room - done, TILE)
+    to = (done + 1 + (lane & TILE - 1)) * LANES + (lane & -TILE)
     if TILE <= at < len(letters) - TILE:
         copy_tile(letters, at, way, max(count, 0), tiles, to)
     else:
@@ -140,19 +150,24 @@ def _fetch(
     extensions: Array, numbers: Array, letters: Array, is_query: bool, done: int, alive: int, reward: int, lanes: _Lanes
 ) -> None:
     """The tile of letters after so many, for the lanes that have a bit in `alive`."""
-    tiles, facts, zero, one = lanes.queries if is_query else lanes.subjects, lanes.facts, splat(0), splat(1)
+    tiles = lanes.queries if is_query else lanes.subjects
+    facts = lanes.facts
+    zero = splat(0)
+    one = splat(1)
     for place in range(done + 1, done + 1 + TILE):
         store(tiles, place * LANES, zero)
     store(facts, _ROOM, zero)  # or a gap could bring a dead lane to life
     while alive:
-        lane, alive = trailing_zeros(uint64(alive)), alive & (alive - 1)
+        lane = trailing_zeros(uint64(alive))
+        alive = alive & (alive - 1)
         extension = extensions[uint64(numbers[uint64(lane)])]
         first, room = (extension.q, extension.q_room) if is_query else (extension.s, extension.s_room)
         _lay_out(letters, first, extension.way, room, done, tiles, lane)
         facts[uint64(_ROOM + lane)] = min(max(room - done, 0), _MOST)
         facts[uint64(_DROP + lane)] = min(reward * max(room - done - TILE - 1, 0), _MOST)
     transpose_tiles(tiles, (done + 1) * LANES)
-    doubt, drops = load(facts, _DOUBT), load(facts, _DROP)
+    doubt = load(facts, _DOUBT)
+    drops = load(facts, _DROP)
     for place in range(done + 1, done + 1 + TILE):
         codes = load(tiles, place * LANES)
         doubt = maximum(doubt, both(codes, subtract(codes, one)))
@@ -166,12 +181,17 @@ def _fetch(
 @inline
 def _first_row(lanes: _Lanes, gaps: Gaps, is_traced: bool, last: int) -> int:
     """Write row 0, and return its last live column. BLAST+ takes no match from the last that its X-drop allows."""
-    zero, dead, extension = splat(0), splat(_DEAD), splat(gaps.extend)
-    cells, gap, column = where_above(load(lanes.drops, 0), zero, zero, dead), splat(-gaps.open), 0
+    zero = splat(0)
+    dead = splat(_DEAD)
+    extension = splat(gaps.extend)
+    cells = where_above(load(lanes.drops, 0), zero, zero, dead)
+    gap = splat(-gaps.open)
+    column = 0
     while column <= last and any_above(cells, dead):
         store(lanes.h, column * LANES, cells)
         store(lanes.e, column * LANES, subtract(cells, splat(gaps.open + gaps.extend)))
-        gap, column = subtract(gap, extension), column + 1
+        gap = subtract(gap, extension)
+        column = column + 1
         drops = load(lanes.drops, 0 if is_traced else column * LANES)
         cells = where_above(add(gap, minimum(drops, subtract(load(lanes.facts, _LIMIT), extension))), zero, gap, dead)
     return column - 1
@@ -185,10 +205,13 @@ def _cell(lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, s
     others = load(lanes.subjects if is_traced else lanes.queries, at)
     matched = add(diagonal, where_equal(others, letters, match, mismatch))
     t = maximum(matched, from_above)
-    best_column, best = where_above(t, best, number, best_column), maximum(best, t)
+    best_column = where_above(t, best, number, best_column)
+    best = maximum(best, t)
     cells = maximum(t, f)
     cells = where_above(cells, subtract(best, drops if is_traced else load(lanes.drops, at)), cells, splat(_DEAD))
-    opened, down, along = subtract(cells, opening), subtract(from_above, extension), subtract(f, extension)
+    opened = subtract(cells, opening)
+    down = subtract(from_above, extension)
+    along = subtract(f, extension)
     store(lanes.h, at, cells)
     store(lanes.e, at, maximum(down, opened))
     if is_traced:
@@ -201,7 +224,9 @@ def _cell(lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, s
 @inline
 def _lower(extensions: Array, numbers: Array, lanes: _Lanes, low: int, high: int, best: Vector) -> None:
     """Take each lane's best off its cells and add it to its score. The lanes that are in restricted cutoff end here."""
-    doubt, zero, dead = load(lanes.facts, _DOUBT), splat(0), splat(_DEAD)
+    doubt = load(lanes.facts, _DOUBT)
+    zero = splat(0)
+    dead = splat(_DEAD)
     for at in range(low * LANES, (high + 1) * LANES, LANES):
         store(lanes.h, at, where_above(doubt, zero, dead, subtract(load(lanes.h, at), best)))
         store(lanes.e, at, where_above(doubt, zero, dead, subtract(load(lanes.e, at), best)))
@@ -220,24 +245,35 @@ def _extend(
     extensions: Array, numbers: Array, queries: Array, subjects: Array, rules: _Rules, lanes: _Lanes, is_traced: bool
 ) -> None:
     """These extensions, which fit the lanes."""
-    (reward, penalty, gaps), h, e, facts = rules, lanes.h, lanes.e, lanes.facts
-    dead, zero, alive, most_rows = splat(_DEAD), splat(0), 0, 0
-    match, mismatch = splat(reward), splat(penalty)
-    opening, one_gap = splat(gaps.open + gaps.extend), splat(gaps.extend)
+    (reward, penalty, gaps) = rules
+    h = lanes.h
+    e = lanes.e
+    facts = lanes.facts
+    dead = splat(_DEAD)
+    zero = splat(0)
+    alive = 0
+    most_rows = 0
+    match = splat(reward)
+    mismatch = splat(penalty)
+    opening = splat(gaps.open + gaps.extend)
+    one_gap = splat(gaps.extend)
     store(facts, _LIMIT, zero)
     store(facts, _DOUBT, zero)
     for lane in range(len(numbers)):
         extension = extensions[uint64(numbers[lane])]
-        facts[_LIMIT + lane], alive = extension.xdrop + 1, alive | 1 << lane
+        facts[_LIMIT + lane] = extension.xdrop + 1
+        alive = alive | 1 << lane
         extension.score = extension.q_taken = extension.s_taken = 0
         most_rows = max(most_rows, min(2 * (extension.rows + extension.xdrop + TILE), _MOST_ROWS))
     down, along = (queries, subjects) if is_traced else (subjects, queries)
     _fetch(extensions, numbers, down, is_traced, any_int(0), alive, reward, lanes)
     fetched = chosen = low = row = 0
-    high, best = -1, zero
+    high = -1
+    best = zero
     while high < 0 or fetched <= high:  # row 0 may need more letters than it had
         _fetch(extensions, numbers, along, not is_traced, fetched, alive, reward, lanes)
-        fetched, high = fetched + TILE, _first_row(lanes, gaps, is_traced, fetched + TILE)
+        high = _first_row(lanes, gaps, is_traced, fetched + TILE)
+        fetched = fetched + TILE
         if high < 0:
             break
     live = load(h, 0) if high >= 0 else dead
@@ -267,20 +303,20 @@ def _extend(
             if high == last:
                 _doubt(lanes, state[1], floor)
         store(lanes.places, row * LANES, state[3])
-        lanes.risen[uint64(row)], lanes.lows[uint64(row)] = lanes_above(state[2], best), low
-        lanes.row_origins[uint64(row)], chosen, best, live = (
-            chosen - low + row,
-            chosen + high + 1 - low,
-            state[2],
-            state[5],
-        )
+        lanes.risen[uint64(row)] = lanes_above(state[2], best)
+        lanes.lows[uint64(row)] = low
+        best = state[2]
+        live = state[5]
+        lanes.row_origins[uint64(row)] = chosen - low + row
+        chosen = chosen + high + 1 - low
         is_crowded = high - low >= _CROWDED
         if is_crowded or any_above(best, splat(_MOST - reward)):
             if is_crowded:  # the lanes at the edge that has strayed further go, and any at the limit
                 _doubt(lanes, load(h, (low if row - low > high - row else high) * LANES), dead)
                 _doubt(lanes, load(h, high * LANES) if high - low >= _WIDEST - 2 else dead, dead)
             _lower(extensions, numbers, lanes, low, high, best)
-            best, live = zero, where_above(load(facts, _DOUBT), zero, dead, live)
+            best = zero
+            live = where_above(load(facts, _DOUBT), zero, dead, live)
         while low < high and not any_above(load(h, low * LANES), dead):
             low += 1
         while low < high and not any_above(load(h, high * LANES), dead):
@@ -293,9 +329,11 @@ def _extend(
 def _find_ends(extensions: Array, numbers: Array, lanes: _Lanes, rows: int, is_traced: bool) -> None:
     wanted = -1
     for row in range(rows, 0, -1):
-        found, wanted = lanes.risen[uint64(row)] & wanted, wanted & ~lanes.risen[uint64(row)]
+        found = lanes.risen[uint64(row)] & wanted
+        wanted = wanted & ~lanes.risen[uint64(row)]
         while found:
-            lane, found = trailing_zeros(uint64(found)), found & (found - 1)
+            lane = trailing_zeros(uint64(found))
+            found = found & (found - 1)
             column = lanes.lows[uint64(row)] + lanes.places[uint64(row * LANES + lane)] - _DEAD
             extension = extensions[uint64(numbers[uint64(lane)])]
             extension.q_taken, extension.s_taken = (row, column) if is_traced else (column, row)
@@ -310,7 +348,8 @@ def _pays(extensions: Array, numbers: Array, ahead: Array, queries: Array, subje
     total = longest = 0
     for number in numbers:
         rows = extensions[uint64(number)].rows + TILE
-        total, longest = total + rows, max(longest, rows)
+        total = total + rows
+        longest = max(longest, rows)
     for number in ahead:
         extension = extensions[uint64(number)]
         for offset in (0, 48 * extension.way):
@@ -344,6 +383,7 @@ def _trace_all(
             if written + extension.q_taken + extension.s_taken > len(script):
                 extension.score = UNFINISHED
             if extension.score != UNFINISHED:
-                path, extension.script_start = _Path(lanes.choices[lane::LANES], lanes.row_origins), written
+                path = _Path(lanes.choices[lane::LANES], lanes.row_origins)
+                extension.script_start = written
                 written = walk_back(path, extension.q_taken, extension.s_taken, script, written)
                 extension.columns = written - extension.script_start

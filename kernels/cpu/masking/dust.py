@@ -57,29 +57,41 @@ def _retire(dust: _Dust, start: int, masked: Array, masked_to: int) -> int:
 @step
 def _find_perfect(dust: _Dust, first: int, plain: int, stop: int, pairs: int) -> None:
     """Try the intervals that start before the plain suffix and end with triplet `stop - 1`."""
-    counts, best_pairs, best_length, compared = dust.counts, 0, 0, stop
+    counts = dust.counts
+    best_pairs = 0
+    best_length = 0
+    compared = stop
     for triplet in range(64):
         counts[2, triplet] = counts[1, triplet]
     for start in range(plain - 1, first - 1, -1):
-        triplet, length = dust.triplets[start % _RING], stop - start - 1
+        triplet = dust.triplets[start % _RING]
+        length = stop - start - 1
         repeats = counts[2, triplet]
-        pairs, counts[2, triplet] = pairs + repeats, repeats + 1
+        pairs = pairs + repeats
+        counts[2, triplet] = repeats + 1
         if repeats == 0 or 10 * pairs <= max(dust.level * length, 1):
             continue
         while compared > start:
             compared -= 1
             inner = dust.perfect[compared % _RING]
             if inner[0] and (best_pairs == 0 or best_length * inner[1] > best_pairs * inner[2]):
-                best_pairs, best_length = inner[1], inner[2]
+                best_pairs = inner[1]
+                best_length = inner[2]
         if best_pairs == 0 or pairs * best_length >= best_pairs * length:
-            best_pairs, best_length, found = pairs, length, dust.perfect[start % _RING]
-            found[0], found[1], found[2] = stop + 2, pairs, length
+            best_pairs = pairs
+            best_length = length
+            found = dust.perfect[start % _RING]
+            found[0] = stop + 2
+            found[1] = pairs
+            found[2] = length
 
 
 @inline
 def _mask_from(dust: _Dust, letters: Array, origin: int, masked: Array, masked_to: int) -> tuple[int, int]:
     """Move a fresh window on from the origin. Returns where its last place starts, and where masks end."""
-    counts, size, most = dust.counts, dust.window - 2, dust.level // 5
+    counts = dust.counts
+    size = dust.window - 2
+    most = dust.level // 5
     for at in range(64):
         counts[0, at] = counts[1, at] = dust.perfect[at, 0] = 0
     first = plain = stop = origin
@@ -95,15 +107,19 @@ def _mask_from(dust: _Dust, letters: Array, origin: int, masked: Array, masked_t
             pairs -= counts[0, oldest]
             if plain == first and not is_uniform:
                 counts[1, oldest] -= 1
-                plain, plain_pairs = plain + 1, plain_pairs - counts[1, oldest]
-            first, masked_to = first + 1, _retire(dust, first, masked, masked_to)
-        dust.triplets[stop % _RING], stop = triplet, stop + 1
+                plain = plain + 1
+                plain_pairs = plain_pairs - counts[1, oldest]
+            masked_to = _retire(dust, first, masked, masked_to)
+            first = first + 1
+        dust.triplets[stop % _RING] = triplet
+        stop = stop + 1
         pairs += counts[0, uint64(triplet)]
         counts[0, uint64(triplet)] += 1
         if counts[0, uint64(triplet)] == size:
             for at in range(0 if is_uniform else _RING):
                 dust.perfect[at, 0] = 0
-            is_uniform, dust.perfect[first % _RING, 0] = True, stop + 2
+            is_uniform = True
+            dust.perfect[first % _RING, 0] = stop + 2
             continue
         if is_uniform:
             break
@@ -112,7 +128,8 @@ def _mask_from(dust: _Dust, letters: Array, origin: int, masked: Array, masked_t
         while counts[1, uint64(triplet)] > most:
             oldest = uint64(dust.triplets[plain % _RING])
             counts[1, oldest] -= 1
-            plain, plain_pairs = plain + 1, plain_pairs - counts[1, oldest]
+            plain = plain + 1
+            plain_pairs = plain_pairs - counts[1, oldest]
         if plain > first and 10 * pairs > max(dust.level * (stop - plain), 1):
             _find_perfect(dust, first, plain, stop, plain_pairs)
     for start in range(first, stop):
@@ -123,7 +140,8 @@ def _mask_from(dust: _Dust, letters: Array, origin: int, masked: Array, masked_t
 @kernel
 def _mask_dust(dust: _Dust, sequences: Sequences, masked: Array) -> None:
     for number in range(len(sequences.starts) - 1):
-        start, end = sequences.starts[number], sequences.starts[number + 1] - 1
+        start = sequences.starts[number]
+        end = sequences.starts[number + 1] - 1
         reset(dust.generator)
         origin = masked_to = 0
         while origin + 3 < end - start:

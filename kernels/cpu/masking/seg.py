@@ -83,7 +83,8 @@ def _count_for_entropy(seg: Seg, letter: int, change: int) -> float:
 def _fill_entropies(seg: Seg, letters: Array) -> None:
     """Those above `high` may be inexact."""
     _clear(seg, seg.window)
-    unknown, running = 0, 0.0
+    unknown = 0
+    running = 0.0
     for at in range(len(letters)):
         running += _count_for_entropy(seg, letters[at], 1)
         unknown += not _IS_STANDARD[letters[at]]
@@ -109,7 +110,8 @@ def _log_factorial(seg: Seg, n: int) -> float:
 @inline
 def _log_probability(seg: Seg, length: int, highest: int) -> float:
     """Of this composition under any naming of its letters, when all letters are equally likely."""
-    namings, orders = seg.log_factorials[len(STANDARD)], _log_factorial(seg, length)
+    namings = seg.log_factorials[len(STANDARD)]
+    orders = _log_factorial(seg, length)
     for count in range(highest, 0, -1):
         tally = seg.tallies[np.uint64(count)]
         if tally:
@@ -126,8 +128,10 @@ def _count_for_probability(seg: Seg, letter: int, change: int) -> float:
     """As `_count`, but it returns the change in the log probability. That holds while counts are in the table."""
     if not _IS_STANDARD[letter]:
         return 0.0
-    table, count = seg.log_factorials, _count(seg, letter, change)
-    left, joined = np.uint64(seg.tallies[np.uint64(count - change)]), np.uint64(seg.tallies[np.uint64(count)])
+    table = seg.log_factorials
+    count = _count(seg, letter, change)
+    left = np.uint64(seg.tallies[np.uint64(count - change)])
+    joined = np.uint64(seg.tallies[np.uint64(count)])
     namings = table[left + np.uint64(1)] - table[left] - table[joined] + table[joined - np.uint64(1)]
     return float(
         namings + table[np.uint64(min(count - change, _TABLED - 1))] - table[np.uint64(min(count, _TABLED - 1))]
@@ -136,10 +140,12 @@ def _count_for_probability(seg: Seg, letter: int, change: int) -> float:
 
 @step
 def _trim(seg: Seg, letters: Array, start: int, end: int) -> tuple[int, int]:
-    least, best = 1.0, (start, end)
+    least = 1.0
+    best = (start, end)
     for length in range(end - start, max(1, end - start - _MOST_TRIMMED), -1):
         _clear(seg, length)
-        highest, running = 0, -math.inf
+        highest = 0
+        running = -math.inf
         if length < _TABLED:
             running = seg.log_factorials[np.uint64(length)] - length * _LOG_LETTERS
         for at in range(start, end):
@@ -149,7 +155,8 @@ def _trim(seg: Seg, letters: Array, start: int, end: int) -> tuple[int, int]:
             if first >= start:
                 probability = _log_probability(seg, length, highest) if running < least + _DRIFT else running
                 if probability < least:
-                    least, best = probability, (first, at + 1)
+                    least = probability
+                    best = (first, at + 1)
                 running += _count_for_probability(seg, letters[first], -1)
     return best
 
@@ -177,23 +184,28 @@ def _next_stretch(seg: Seg, letters: Array, first: int, stop: int) -> tuple[int,
 def mask_sequence(seg: Seg, letters: Array, masked: Array, mark: int) -> bool:
     """Write `mark` into `masked` wherever `letters` has low complexity, and say whether it has any."""
     _fill_entropies(seg, letters)
-    window, stop, found = any_int(0), len(letters) - seg.window + 1, False
+    window = any_int(0)
+    stop = len(letters) - seg.window + 1
+    found = False
     while window < stop:
         start, end, window, again = _next_stretch(seg, letters, window, stop)
         left_start = left_end = 0
         while again < start - seg.window + 1:  # BLAST+ keeps only the last stretch of its second look
             inner_start, inner_end, again, _ = _next_stretch(seg, letters, again, start - seg.window + 1)
             if inner_end:
-                left_start, left_end = inner_start, inner_end
+                left_start = inner_start
+                left_end = inner_end
         for at in range(left_start, left_end):
             masked[at] = mark
         for at in range(start, end):
-            masked[at], found = mark, True
+            masked[at] = mark
+            found = True
     return found
 
 
 @kernel
 def mask_sequences(seg: Seg, letters: Array, starts: Array, masked: Array, mark: int) -> None:
     for number in range(len(starts) - 1):
-        start, end = starts[number], starts[number + 1] - 1
+        start = starts[number]
+        end = starts[number + 1] - 1
         mask_sequence(seg, letters[start:end], masked[start:end], mark)

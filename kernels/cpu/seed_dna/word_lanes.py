@@ -26,11 +26,15 @@ from gpublast.kernels.cpu.simd.vectors import (
 )
 from gpublast.kernels.layout import CODES, Array
 
-KEYS, FLANK, HITS = 8, 4, REGISTER_BYTES
+KEYS = 8
+FLANK = 4
+HITS = REGISTER_BYTES
 MOST_REWARD = 31  # so that four of them fit a byte
 _TILE = 16
-_WIDE, _WORDS = ir.VectorType(I64, KEYS), ir.VectorType(I64, HITS // 8)
-_BYTES, _TABLE = ir.VectorType(I8, HITS), ir.VectorType(I8, CODES)
+_WIDE = ir.VectorType(I64, KEYS)
+_WORDS = ir.VectorType(I64, HITS // 8)
+_BYTES = ir.VectorType(I8, HITS)
+_TABLE = ir.VectorType(I8, CODES)
 
 
 @primitive(None)
@@ -59,7 +63,8 @@ def store_samples(builder: Any, samples: Any, at: Any, bits: Any, first: Any, st
 @primitive(None)
 def store_flanks(builder: Any, flanks: Any, hit: Any, bases: Any, column: Any, words: Any, position: Any) -> None:
     """Store FLANK words for a hit: the XOR of both sequences, from 32 letters before its cell."""
-    kind, sides = ir.VectorType(I64, FLANK), []
+    kind = ir.VectorType(I64, FLANK)
+    sides = []
     for data, at in ((bases, column), (words, position)):
         first = builder.lshr(at, I64(5))
         pair = (builder.load(address(builder, data, builder.add(first, I64(word)), kind), align=8) for word in (0, 1))
@@ -84,8 +89,10 @@ def _mismatches(builder: Any, flanks: Any, first: Any, span: Any) -> list[Any]:
     def differ(bits: Any) -> Any:
         return builder.and_(builder.or_(bits, builder.lshr(bits, each(1))), each(int(LOW_BITS)))
 
-    place, rows = address(builder, flanks, builder.mul(first, I64(FLANK)), ir.VectorType(I64, FLANK * HITS)), []
-    whole, shift = builder.load(place, align=8), broadcast(builder, builder.add(span, span), _WORDS.count)
+    place = address(builder, flanks, builder.mul(first, I64(FLANK)), ir.VectorType(I64, FLANK * HITS))
+    rows = []
+    whole = builder.load(place, align=8)
+    shift = broadcast(builder, builder.add(span, span), _WORDS.count)
     for row in range(8):
         hits = [word // 2 * _TILE + 2 * row + word % 2 for word in range(_WORDS.count)]
         left, *rest = (shuffle(builder, whole, whole, (FLANK * hit + word for hit in hits)) for word in range(3))
@@ -105,11 +112,13 @@ def hopeful_hits(builder: Any, flanks: Any, first: Any, span: Any, fours: Any, n
 
     The flanks are the 32 letters on each side of the `span` that match. The two limits must fit a byte.
     """
-    rows, fifteen = _mismatches(builder, flanks, first, span), _BYTES([15] * HITS)
+    rows = _mismatches(builder, flanks, first, span)
+    fifteen = _BYTES([15] * HITS)
     *peaks, sums = (builder.load(address(builder, fours, I64(at * CODES), _TABLE), align=1) for at in range(3))
     lefts = [builder.and_(row, fifteen) for row in rows]
     rights = [builder.lshr(row, _BYTES([4] * HITS)) for row in reversed(rows)]
-    gains, falls = [], []
+    gains = []
+    falls = []
     for side, peak in zip((lefts, rights), peaks, strict=True):
         best = score = _BYTES(None)
         for four in side:

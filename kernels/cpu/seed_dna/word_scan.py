@@ -32,7 +32,8 @@ _GROUP = 512
 _QUEUE = 4 * _GROUP
 _FEW = 48  # chains, which would wait for memory by turns
 _SIFTED_STRIDE = 3
-_AHEAD, _CELLS_AHEAD = 24, 4  # how far before its use memory is asked for
+_AHEAD = 24  # memory is asked for so many items before its use
+_CELLS_AHEAD = 4
 _LOWER = 0xFFFFFFFF
 
 
@@ -46,7 +47,8 @@ class _Work(NamedTuple):
 
 
 def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
-    cells, count = np.empty(most, np.int64), np.zeros(1, np.int64)
+    cells = np.empty(most, np.int64)
+    count = np.zeros(1, np.int64)
     listed, hits, hopeful = np.zeros((3, _QUEUE + _AHEAD), np.int64)
     flanks = aligned(FLANK * (_QUEUE + HITS), np.int64)
     work = _Work(
@@ -64,6 +66,7 @@ def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, m
 def replay(
     diagonals: Array,
     cells: Array,
+    states: Array,
     table: WordTable,
     rule: WordRule,
     profile: Profile,
@@ -71,8 +74,9 @@ def replay(
     xdrops: Array,
     subjects: Packed,
 ) -> Array:
-    seeds, count = np.empty((len(cells), SEED_COLUMNS), np.int32), np.zeros(1, np.int64)
-    _replay(diagonals, cells, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)
+    seeds = np.empty((len(cells), SEED_COLUMNS), np.int32)
+    count = np.zeros(1, np.int64)
+    _replay(diagonals, cells, states, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)
     return seeds[: count[0]]
 
 
@@ -81,9 +85,11 @@ def _look_up(
     table: WordTable, rule: WordRule, words: Array, first: int, samples: int, template: int, work: _Work, hits: int
 ) -> int:
     """Add the samples that are present to so many hits, and return how many there are then."""
-    mask, done = table.masks[template], 0
+    mask = table.masks[template]
+    done = 0
     while (KEYS - 1) * rule.stride + rule.key_span <= 32 and done + KEYS <= samples:
-        position, hashing = first + done * rule.stride, (rule.key_span, mask, rule.multiplier, rule.key_bits)
+        position = first + done * rule.stride
+        hashing = (rule.key_span, mask, rule.multiplier, rule.key_bits)
         place = position << 32 | template << rule.key_bits
         store_samples(work.samples, done, window(words, position), place, rule.stride, hashing)
         done += KEYS
@@ -98,7 +104,8 @@ def _look_up(
             present = present << uint64(1) | uint64(is_present(table, uint64(work.samples[uint64(sample)] & _LOWER)))
         while present:
             work.hits[uint64(hits)] = work.samples[uint64(group + trailing_zeros(present))]
-            present, hits = present & (present - uint64(1)), hits + 1
+            present = present & (present - uint64(1))
+            hits = hits + 1
     return hits
 
 
@@ -115,7 +122,8 @@ def _ask_for(letters: Array, column: int) -> None:
 
 @inline
 def _is_near_ambiguity(table: WordTable, column: int) -> bool:
-    at, flags = uint64(column >> 5), uint64(0)
+    at = uint64(column >> 5)
+    flags = uint64(0)
     for word in range(FLANK):
         flags |= table.flags[at + uint64(word)]
     return bool(flags & ~LOW_BITS)
@@ -132,14 +140,16 @@ def _sift(table: WordTable, rule: WordRule, words: Array, work: _Work, hits: int
         if _is_near_ambiguity(table, _cell_of(work.hits[hit])[0]):  # all its letters count as matches
             for word in range(FLANK * hit, FLANK * (hit + 1)):
                 work.flanks[word] = 0
-    limits, count = (min(max(rule.least_cutoff - rule.key_span * rule.reward, 0), 127), min(rule.most_xdrop, 127)), 0
+    limits = (min(max(rule.least_cutoff - rule.key_span * rule.reward, 0), 127), min(rule.most_xdrop, 127))
+    count = 0
     for first in range(0, hits, HITS):
         left = hopeful_hits(work.flanks, first, rule.key_span, work.fours, *limits)
         left &= ~uint64(0) >> uint64(64 - min(hits - first, HITS))
         while left:
             hit = work.hopeful[uint64(count)] = work.hits[uint64(first + trailing_zeros(left))]
             _ask_for(table.flags, _cell_of(hit)[0])
-            left, count = left & (left - uint64(1)), count + 1
+            left = left & (left - uint64(1))
+            count = count + 1
     return count
 
 
@@ -148,17 +158,23 @@ def _report(
     table: WordTable, rule: WordRule, subjects: Packed, mask: Bits, work: _Work, hits: int, cells: Array, count: Array
 ) -> None:
     """Where most hits are whole words by chance, vectors rule out nearly all of them first."""
-    (words, starts), listed, start, end = subjects, work.hits, 0, 0
+    (words, starts) = subjects
+    listed = work.hits
+    start = 0
+    end = 0
     is_sifted = rule.is_contiguous and rule.window == 0 and rule.stride <= _SIFTED_STRIDE
     if is_sifted and rule.reward <= MOST_REWARD:
-        listed, hits = work.hopeful, _sift(table, rule, words, work, hits)
+        listed = work.hopeful
+        hits = _sift(table, rule, words, work, hits)
     for hit in range(hits):
-        later, (column, position) = _cell_of(listed[hit + _CELLS_AHEAD * 2])[0], _cell_of(listed[hit])
+        later = _cell_of(listed[hit + _CELLS_AHEAD * 2])[0]
+        (column, position) = _cell_of(listed[hit])
         _ask_for(table.bases, later)
         _ask_for(table.flags, later)
         if not start <= position < end:
             subject = owner(starts, position)
-            start, end = starts[uint64(subject)], starts[uint64(subject + 1)] - 1
+            start = starts[uint64(subject)]
+            end = starts[uint64(subject + 1)] - 1
         report_hit(table, rule, words, column, position, start, end, mask, cells, count)
 
 
@@ -176,14 +192,16 @@ def _follow(
     count: Array,
 ) -> int:
     """Go along many chains at once, through a queue, of which some were begun before. Up to `spare` may be left."""
-    queue, links = work.hits, table.links[template]
+    queue = work.hits
+    links = table.links[template]
     for hit in range(uint64(begun), uint64(hits)):
         prefetch(table.heads, (queue[hit + uint64(_AHEAD)] & _LOWER) >> rule.slot_shift)
         queue[hit] = queue[hit] & ~_LOWER | table.heads[uint64((queue[hit] & _LOWER) >> rule.slot_shift)]
     while hits > spare:
         done = 0
         while hits - done > spare and 2 * hits - done <= _QUEUE:
-            first, done = done, hits
+            first = done
+            done = hits
             for hit in range(uint64(first), uint64(done)):
                 queue[uint64(hits)] = queue[hit]
                 hits += queue[hit] & 1
@@ -206,7 +224,8 @@ def _scan(
         for run in range(len(samples.firsts)):
             total = samples.before[run + 1] - samples.before[run]
             for done in range(0, total, _GROUP):
-                first, size = samples.firsts[run] + done * rule.stride, min(_GROUP, total - done)
+                first = samples.firsts[run] + done * rule.stride
+                size = min(_GROUP, total - done)
                 hits = _look_up(table, rule, subjects.words, first, size, template, work, hits)
                 if hits >= _GROUP:
                     hits = begun = _follow(
@@ -219,6 +238,7 @@ def _scan(
 def _replay(
     diagonals: Array,
     cells: Array,
+    states: Array,
     table: WordTable,
     rule: WordRule,
     profile: Profile,
@@ -234,4 +254,4 @@ def _replay(
         _ask_for(table.bases, position - (cell >> 32))
         _ask_for(table.flags, position - (cell >> 32))
         _ask_for(subjects.words, position)
-        replay_words(diagonal, diagonals, cells, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)
+        replay_words(diagonal, diagonals, cells, states, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)

@@ -16,7 +16,8 @@ _GOLDEN = 0x9E3779B97F4A7C15
 _MOST_KEY_BITS = 26
 _EIGHT = (np.arange(256)[:, None] >> np.array([7, 5, 3, 1, 6, 4, 2, 0]) & 1).astype(bool)  # in the letters' order
 _EMPTY = _LOWER = uint64(2**32 - 1)
-_GROUP, _AHEAD = 1024, 32  # columns
+_GROUP = 1024  # columns
+_AHEAD = 32
 _ONES = uint64(0x0101010101010101)
 
 
@@ -50,13 +51,16 @@ def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
     """`letters` are codes, with 16 added to those that are masked."""
     templates = word.templates or ("1" * rule.key_span,)
     masks = np.array([int(template.replace("1", "3"), 4) for template in templates], np.uint64)
-    bases, flags = packed_words(len(letters)), packed_words(len(letters)) | LOW_BITS
-    whole, last = len(letters) & -32, np.zeros(32, np.uint8)
+    bases = packed_words(len(letters))
+    flags = packed_words(len(letters)) | LOW_BITS
+    whole = len(letters) & -32
+    last = np.zeros(32, np.uint8)
     last[: len(letters) - whole] = letters[whole:]
     _pack(letters[:whole], bases[1:], flags[1:])
     _pack(last, bases[1 + whole // 32 :], flags[1 + whole // 32 :])
     keys = len(masks) << rule.key_bits
-    present, heads = np.zeros(-(-keys // 64), np.uint64), np.full(keys >> rule.slot_shift, _EMPTY, np.uint32)
+    present = np.zeros(-(-keys // 64), np.uint64)
+    heads = np.full(keys >> rule.slot_shift, _EMPTY, np.uint32)
     links = np.empty((len(masks), len(letters)), np.uint32)
     sums = np.where(np.stack([_EIGHT[:, ::-1], _EIGHT]), word.penalty, word.reward).cumsum(axis=2)
     eights = np.stack([sums.max(axis=2), sums.argmax(axis=2) + 1, sums.min(axis=2), sums[:, :, -1]], axis=2)
@@ -84,23 +88,28 @@ def _pack(letters: Array, bases: Array, flags: Array) -> None:
         packed = marks = uint64(0)
         for part in range(4):
             eight = load_eight(letters, 32 * word + 8 * part)
-            codes, is_t = eight & _ONES * uint64(15), eight >> uint64(3)
+            codes = eight & _ONES * uint64(15)
+            is_t = eight >> uint64(3)
             is_ambiguous = _is_set(codes & (codes + _ONES * uint64(15)))
             packed = packed << uint64(16) | _squeezed(eight >> uint64(1) | is_t, eight >> uint64(2) | is_t)
             marks = marks << uint64(16) | _squeezed(is_ambiguous | ~_is_set(codes) | eight >> uint64(4), is_ambiguous)
-        bases[word], flags[word] = packed, marks
+        bases[word] = packed
+        flags[word] = marks
 
 
 @kernel
 def _link(table: WordTable, rule: WordRule, words: Array) -> None:
     """`words` is room for a group of them, as column << 32 | key."""
-    (templates, columns), shift = table.links.shape, uint64(rule.slot_shift)
+    (templates, columns) = table.links.shape
+    shift = uint64(rule.slot_shift)
     for template in range(templates):
-        mask, links = table.masks[template], table.links[template]
+        mask = table.masks[template]
+        links = table.links[template]
         for first in range(0, columns, _GROUP):
             count = 0
             for column in range(first, min(first + _GROUP, columns), KEYS):
-                bits, flags = window(table.bases, column), window(table.flags, column)
+                bits = window(table.bases, column)
+                flags = window(table.flags, column)
                 if flags == 0:
                     hashing = rule.key_span, mask, rule.multiplier, rule.key_bits
                     store_samples(words, count, bits, column << 32 | template << rule.key_bits, 1, hashing)
@@ -109,9 +118,11 @@ def _link(table: WordTable, rule: WordRule, words: Array) -> None:
                 for at in range(column, column + KEYS):
                     words[uint64(count)] = uint64(at << 32) | key_of(bits, template, mask, rule)
                     count += flags >> uint64(64 - 2 * rule.key_span) == 0
-                    bits, flags = bits << uint64(2), flags << uint64(2)
+                    bits = bits << uint64(2)
+                    flags = flags << uint64(2)
             for at in range(count):
-                key, later = words[at] & _LOWER, words[at + _AHEAD] & _LOWER
+                key = words[at] & _LOWER
+                later = words[at + _AHEAD] & _LOWER
                 prefetch(table.heads, later >> shift)
                 prefetch(table.present, later >> uint64(6))
                 table.present[key >> uint64(6)] |= uint64(1) << (key & uint64(63))

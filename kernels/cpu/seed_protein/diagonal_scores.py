@@ -20,11 +20,15 @@ from gpublast.kernels.cpu.simd.vectors import I8, I16, I64, cgutils, primitive
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import CODES, MASKED, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, X
 
-CELLS, DIAGONALS = 16, 64
+CELLS = 16
+DIAGONALS = 64
 
-_CLASSES, _LEVELS, _PAIRS = 22, 16, 256
+_CLASSES = 22
+_LEVELS = 16
+_PAIRS = 256
 _LANES = vectors.REGISTER_BYTES
-_BYTES, _PART = ir.VectorType(I8, _LANES), ir.VectorType(I8, CELLS)
+_BYTES = ir.VectorType(I8, _LANES)
+_PART = ir.VectorType(I8, CELLS)
 _CLASS_OF = np.full(CODES, _CLASSES, np.uint8)
 _CLASS_OF[[SENTINEL, PROTEIN_LETTERS.index("*"), X, MASKED]] = 0, 0, 1, 1
 _CLASS_OF[STANDARD] = np.arange(2, _CLASSES)
@@ -46,7 +50,8 @@ def classes_of(letters: Array, margin: int = 0) -> Array:
 
 @primitive(None)
 def _classify_some(builder: Any, letters: Any, first: Any) -> None:
-    place, table = vectors.address(builder, letters, first, _BYTES), ir.VectorType(I8, CODES)(_CLASS_OF.tolist())
+    place = vectors.address(builder, letters, first, _BYTES)
+    table = ir.VectorType(I8, CODES)(_CLASS_OF.tolist())
     builder.store(vectors.look_up_bytes(builder, table, builder.load(place, align=1)), place, align=1)
 
 
@@ -118,7 +123,8 @@ def _scored(builder: Any, find: Any, levels: Any, rows: Any, letters: Any) -> An
     high, low = (vectors.lanewise(builder, name, rows, letters) for name in ("umax", "umin"))
     firsts = ir.VectorType(I8, CODES)([first - 256 * (first > 127) for first in _FIRST_PAIRS])
     pair = vectors.lanewise(builder, "uadd.sat", vectors.look_up_bytes(builder, firsts, high), low)
-    both, words = find(builder.and_(pair, _all(127))), ir.VectorType(I16, _LANES // 2)
+    both = find(builder.and_(pair, _all(127)))
+    words = ir.VectorType(I16, _LANES // 2)
     upper = builder.bitcast(builder.lshr(builder.bitcast(both, words), words([4] * words.count)), _BYTES)
     level = builder.and_(builder.select(builder.icmp_signed("<", pair, _all(0)), upper, both), _all(15))
     return _picked(builder, levels, level)
@@ -139,7 +145,8 @@ def score_diagonals(
     """For each lane and each of CELLS cells from `shift` on, scores[cell * DIAGONALS + lane] bounds the score of
     rows[columns[lane] + cell] with letters[positions[lane] + cell]. Both are classes.
     """
-    find, values = _finder(builder, pairs), _repeated(builder, levels, 0)
+    find = _finder(builder, pairs)
+    values = _repeated(builder, levels, 0)
     with cgutils.for_range(builder, I64(DIAGONALS // _LANES)) as loop:
         first = builder.mul(loop.index, I64(_LANES))
         sides = [

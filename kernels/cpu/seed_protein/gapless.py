@@ -19,21 +19,25 @@ import numpy as np
 from llvmlite import ir
 
 from gpublast.kernels.common.buffers import until_it_fits
+from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
 from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.cpu.simd.vectors import I8, I32, I64, aligned, cgutils, primitive
 from gpublast.kernels.jit import kernel
-from gpublast.kernels.layout import CODES, NO_HIT, Array, Profile
+from gpublast.kernels.layout import CODES, NO_HIT, Array, Profile, Sequences
 
 _LANES = vectors.REGISTER_BYTES
 _MOST_REGISTERS = 16 if vectors.REGISTERS > 16 else 13  # more are no faster, and each size has a loop to compile
 _STRETCH = 32768  # letters that pass through every tile before the next are read: they and the carry stay in cache
-_ZERO, _HIGHEST = -128, 127
-_BYTES, _WORDS = ir.VectorType(I8, _LANES), ir.VectorType(I64, _LANES // 8)
+_ZERO = -128
+_HIGHEST = 127
+_BYTES = ir.VectorType(I8, _LANES)
+_WORDS = ir.VectorType(I64, _LANES // 8)
 
 
 class Tiles(NamedTuple):
     scores: Array  # int8 [tile, letter, register, lane]
     enough: list[tuple[int, Array]]  # letters, and the columns in which one alone reaches the cutoff: more than a byte
+    context_starts: Array
 
 
 def make_tiles(profile: Profile, cutoffs: Array) -> Tiles:
@@ -46,7 +50,8 @@ def make_tiles(profile: Profile, cutoffs: Array) -> Tiles:
     least = cutoffs.clip(1, -_ZERO - 1).repeat(np.diff(profile.starts))
     strong = np.flatnonzero(profile.scores.max(axis=1)[profile.rows] >= least)
     reaches = profile.scores[profile.rows[strong]] >= least[strong, None]
-    return Tiles(tiles, [(letter, strong[each]) for letter, each in enumerate(reaches.T) if each.any()])
+    enough = [(letter, strong[each]) for letter, each in enumerate(reaches.T) if each.any()]
+    return Tiles(tiles, enough, profile.starts)
 
 
 @kernel
@@ -55,33 +60,37 @@ def _stripe(profile: Profile, cutoffs: Array, tiles: Array) -> None:
     for context in range(len(cutoffs)):
         scale = -_ZERO / min(max(cutoffs[context], 1), -_ZERO) * (1 + 1e-9)
         for column in range(profile.starts[context], profile.starts[context + 1]):
-            tile, lane, register = column // (registers * _LANES), column // registers % _LANES, column % registers
+            tile = column // (registers * _LANES)
+            lane = column // registers % _LANES
+            register = column % registers
             for letter in range(CODES):
                 score = profile.scores[profile.rows[column], letter] if cutoffs[context] != NO_HIT else _ZERO
                 scaled = math.ceil(score * scale - 1e-6)
                 tiles[tile, letter, register, lane] = min(max(scaled, _ZERO), _HIGHEST)
 
 
-def scan(tiles: Tiles, letters: Array) -> Array:
-    """The (column, position in `letters`) of cells that reach their cutoff."""
+def scan(tiles: Tiles, subjects: Sequences) -> Array:
+    """The runs of cells that reach their cutoff, as kernels/cpu/seed_protein/cell_runs.py lays them out."""
+    letters = subjects.letters
     count, _, registers, _ = tiles.scores.shape
     state = aligned(count * registers * _LANES, np.int8).reshape(count, registers, _LANES)
     carry = np.empty(_STRETCH, np.int8)
 
     def run(capacity: int) -> tuple[Array, int]:
         state[:] = _ZERO
-        cells = np.empty((capacity, 2), np.int32)
-        return cells, _scan(tiles.scores, letters, state, carry, cells)
+        runs = make_runs(capacity, tiles.context_starts, subjects.starts)
+        return runs.rows, _scan(tiles.scores, letters, state, carry, runs)
 
     found = [until_it_fits(run, 65536 + state.size * len(letters) // 10_000)]
     for letter, columns in tiles.enough:
-        found.append(np.stack(np.meshgrid(columns, np.flatnonzero(letters == letter)), axis=2).reshape(-1, 2))
+        cell_columns, positions = np.meshgrid(columns, np.flatnonzero(letters == letter))
+        found.append(np.column_stack([cell_columns.ravel(), positions.ravel(), positions.ravel()]))
     return np.concatenate(found, dtype=np.int32)
 
 
 @kernel
-def _scan(scores: Array, letters: Array, state: Array, carry: Array, cells: Array) -> int:
-    """Fill `cells` as far as it goes, and return how many there are in all."""
+def _scan(scores: Array, letters: Array, state: Array, carry: Array, runs: Runs) -> int:
+    """Fill the rows of `runs` as far as they go, and return how many runs there are in all."""
     tiles, registers, _ = state.shape
     found = 0
     for start in range(0, len(letters), _STRETCH):
@@ -89,7 +98,8 @@ def _scan(scores: Array, letters: Array, state: Array, carry: Array, cells: Arra
         for row in range(len(stretch)):
             carry[row] = _ZERO
         for tile in range(tiles):
-            cell, row = state[tile], 0
+            cell = state[tile]
+            row = 0
             while row < len(stretch):
                 row, lanes = _advance(cell, scores[tile], stretch, carry, row, len(stretch), registers)
                 while lanes:
@@ -98,10 +108,9 @@ def _scan(scores: Array, letters: Array, state: Array, carry: Array, cells: Arra
                     for register in range(registers):
                         if cell[register, lane] >= 0:
                             cell[register, lane] = _ZERO
-                            if found < len(cells):
-                                cells[found, 0] = (tile * _LANES + lane) * registers + register
-                                cells[found, 1] = start + row - 1
-                            found += 1
+                            column = (tile * _LANES + lane) * registers + register
+                            if not join_run(runs, column, start + row - 1):
+                                found = open_run(runs, found, column, start + row - 1)
     return found
 
 
@@ -137,7 +146,9 @@ def _emit_rows(
         return vectors.address(builder, data, I64(number * _LANES), _BYTES)
 
     starting = [first, *(builder.load(register(state, number), align=_LANES) for number in range(size))]
-    before, loop, after = builder.block, builder.append_basic_block("row"), builder.append_basic_block("stopped")
+    before = builder.block
+    loop = builder.append_basic_block("row")
+    after = builder.append_basic_block("stopped")
     builder.branch(loop)
 
     builder.position_at_end(loop)

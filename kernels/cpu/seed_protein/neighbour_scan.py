@@ -20,6 +20,7 @@ import numpy as np
 from gpublast.kernels.common.bits import count_ones, owner, trailing_zeros
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
+from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import (
     CELLS,
     DIAGONALS,
@@ -35,7 +36,7 @@ from gpublast.kernels.cpu.simd.byte_lanes import LANES, add, lanes_above, lowere
 from gpublast.kernels.cpu.simd.prefetch import prefetch
 from gpublast.kernels.cpu.simd.vectors import aligned, load, store
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
-from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding
+from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding, Sequences
 
 _STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
 _TIMES = 256
@@ -82,14 +83,16 @@ def _make_room() -> _Room:
     lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint64, np.uint32))
     diagonals, times, earlier, numbers = lists
     columns, positions = np.full((2, _ANCHORS + _HITS + TILE + DIAGONALS), _MARGIN, np.uint32)
-    last, (entries, stops) = aligned(TILE + _STRETCH + LANES, np.uint8), np.zeros((2, _STRETCH + _AHEAD), np.int32)
+    last = aligned(TILE + _STRETCH + LANES, np.uint8)
+    (entries, stops) = np.zeros((2, _STRETCH + _AHEAD), np.int32)
     scores = aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8)
     return _Room(last, entries, stops, diagonals, times, earlier, numbers, columns, positions, scores)
 
 
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding) -> None:
-        self._profile, self._seeding = profile, seeding
+        self._profile = profile
+        self._seeding = seeding
         rows = profile.rows % CODES
         limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
         self._columns = ScanColumns(
@@ -99,19 +102,21 @@ class WordScanner:
         )
         self._overlap = seeding.window + 2 * WORD
         self._step = -(-len(rows) // -(-len(rows) // (TILE - self._overlap)))
-        self._firsts, is_kept = range(0, len(rows), self._step), len(rows) <= MOST_KEPT_COLUMNS
+        self._firsts = range(0, len(rows), self._step)
+        is_kept = len(rows) <= MOST_KEPT_COLUMNS
         # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
         make_tile = functools.partial(_make_tile, profile, seeding, self._step + self._overlap)
         self._tile = functools.cache(make_tile) if is_kept else make_tile
         self._unmade = iter(self._firsts if is_kept else ())
 
-    def scan(self, letters: Array) -> Array:
-        """The (column, position in `letters`) of the cells."""
+    def scan(self, subjects: Sequences) -> Array:
+        """The runs of cells, as kernels/cpu/seed_protein/cell_runs.py lays them out."""
+        letters = subjects.letters
         fixed = self._columns, self._profile, self._seeding, letters, classes_of(letters, _MARGIN), _make_room()
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
-            cells = np.empty((capacity, 2), np.int32)
-            return cells, _scan(tile, *fixed, cells)
+            runs = make_runs(capacity, self._profile.starts, subjects.starts)
+            return runs.rows, _scan(tile, *fixed, runs)
 
         for first in self._unmade:  # the first scans share this work
             self._tile(first)
@@ -131,10 +136,13 @@ def _make_tile(profile: Profile, seeding: Seeding, width: int, first: int) -> Ti
 
 @inline
 def _look_up(tile: Tile, letters: Array, room: _Room) -> None:
-    firsts, entries, stops = tile.firsts, room.entries, room.stops
+    firsts = tile.firsts
+    entries = room.entries
+    stops = room.stops
     for time in range(uint64(len(letters) - WORD + 1)):
         key = uint64((letters[time] * CODES + letters[time + uint64(1)]) * CODES + letters[time + uint64(2)])
-        entries[time], stops[time] = firsts[key], firsts[key + uint64(1)]
+        entries[time] = firsts[key]
+        stops[time] = firsts[key + uint64(1)]
 
 
 @inline
@@ -148,7 +156,9 @@ def _list_hits(tile: Tile, word: int, stop_word: int, zero: int, room: _Room) ->
     """List the hits of the words from this one on, until there are enough. Returns the next word, and the hits."""
     count = 0
     while word < stop_word and count < _HITS:
-        entry, stop, to = room.entries[uint64(word)], room.stops[uint64(word)], count
+        entry = room.entries[uint64(word)]
+        stop = room.stops[uint64(word)]
+        to = count
         for half in (0, 32):
             prefetch(tile.columns, room.entries[uint64(word + _AHEAD)] + half)
         count += stop - entry
@@ -157,7 +167,8 @@ def _list_hits(tile: Tile, word: int, stop_word: int, zero: int, room: _Room) ->
                 diagonals = vectors.add(load(tile.columns, entry + half), vectors.splat(_STRETCH - word))
                 store(room.diagonals, to + half, diagonals)
             store(room.times, to, splat(word - zero))
-            entry, to = entry + LANES, to + LANES
+            entry = entry + LANES
+            to = to + LANES
             if entry >= stop:
                 break
         word += 1
@@ -174,7 +185,8 @@ def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits
     for group in range(uint64(-(-hits // 8))):
         eight = uint64(0)
         for each in range(uint64(8)):
-            diagonal, time = diagonals[group * uint64(8) + each], uint64(times[group * uint64(8) + each])
+            diagonal = diagonals[group * uint64(8) + each]
+            time = uint64(times[group * uint64(8) + each])
             before = uint64(last[diagonal])
             last[diagonal] = before if time < before + uint64(WORD) else time
             eight |= before << each * uint64(8)
@@ -184,7 +196,8 @@ def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits
 @inline
 def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: int, waiting: int) -> int:
     """Add the anchors that have another in their window. The column and position are those of diagonal and time 0."""
-    count, numbers = 0, room.numbers
+    count = 0
+    numbers = room.numbers
     for first in range(0, hits, _BITS):
         chosen = uint64(0)
         for at in range(0, _BITS, LANES):
@@ -192,10 +205,12 @@ def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: i
             near = lanes_above(distances, splat(WORD - 1)) & lanes_above(splat(window + WORD - 1), distances)
             chosen |= uint64(near) << uint64(at)
         chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
-        to, count = count, count + count_ones(any_int(chosen))
+        to = count
+        count = count + count_ones(any_int(chosen))
         while True:  # to write too many costs less than a branch that is hard to predict
             for each in range(_AT_ONCE):
-                numbers[uint64(to + each)], chosen = first + trailing_zeros(chosen), chosen & chosen - uint64(1)
+                numbers[uint64(to + each)] = first + trailing_zeros(chosen)
+                chosen = chosen & chosen - uint64(1)
             to += _AT_ONCE
             if not chosen:
                 break
@@ -221,21 +236,26 @@ def _extend(scores: Array, at: int, cells: int, way: int) -> tuple[Array, Array]
 @step
 def _sift(profile: ScanColumns, letters: Array, room: _Room, count: int, left: int, right: int) -> int:
     """Keep the anchors whose extensions reach the cutoff within so many blocks, or go further. Returns how many."""
-    kept, middle = 0, left * CELLS * DIAGONALS
+    kept = 0
+    middle = left * CELLS * DIAGONALS
     for first in range(0, count, DIAGONALS):
-        columns, positions = room.columns[first:], room.positions[first:]
+        columns = room.columns[first:]
+        positions = room.positions[first:]
         for block in range(left + right):
-            shift, scores = _UNSURE + (block - left) * CELLS, room.scores[block * CELLS * DIAGONALS :]
+            shift = _UNSURE + (block - left) * CELLS
+            scores = room.scores[block * CELLS * DIAGONALS :]
             score_diagonals(
                 profile.bounds.pairs, profile.bounds.levels, profile.rows, letters, columns, positions, shift, scores
             )
         passed = uint64(0)
         for lane in range(0, DIAGONALS, LANES):
             score, right_drop = _extend(room.scores, middle + lane, right * CELLS, 1)
-            best, at = score, middle + lane - DIAGONALS
+            best = score
+            at = middle + lane - DIAGONALS
             for _ in range(_UNSURE):
                 score = maximum(add(score, load(room.scores, at)), splat(0))
-                best, at = maximum(best, score), at - DIAGONALS
+                best = maximum(best, score)
+                at = at - DIAGONALS
             more, left_drop = _extend(room.scores, at, left * CELLS - _UNSURE, -1)
             cutoffs, xdrops = pairs_at(profile.limits, columns, lane)
             ended = lanes_above(left_drop, xdrops) & lanes_above(right_drop, xdrops)
@@ -243,23 +263,42 @@ def _sift(profile: ScanColumns, letters: Array, room: _Room, count: int, left: i
             passed |= uint64(reached | ~ended & _EVERY_LANE) << uint64(lane)
         while passed and first + trailing_zeros(passed) < count:
             lane = trailing_zeros(passed)
-            room.columns[kept], room.positions[kept] = columns[lane], positions[lane]
-            kept, passed = kept + 1, passed & passed - uint64(1)
+            room.columns[kept] = columns[lane]
+            room.positions[kept] = positions[lane]
+            kept = kept + 1
+            passed = passed & passed - uint64(1)
     return kept
 
 
 @inline
 def _may_start_a_hit(profile: Profile, seeding: Seeding, letters: Array, column: int, position: int) -> bool:
-    context, back = owner(profile.starts, column), min(column, position)
+    context = owner(profile.starts, column)
+    back = min(column, position)
     ahead = min(len(profile.rows) - column, len(letters) - position)
-    rows, subject = profile.rows[column - back : column + ahead], letters[position - back : position + ahead]
-    rule, limits = (WORD, seeding.threshold, seeding.window), (seeding.cutoffs[context], seeding.xdrops[context])
+    rows = profile.rows[column - back : column + ahead]
+    subject = letters[position - back : position + ahead]
+    rule = (WORD, seeding.threshold, seeding.window)
+    limits = (seeding.cutoffs[context], seeding.xdrops[context])
     for word in range(back, min(back + WORD, len(rows) - WORD + 1)):
         if word_hits(seeding.words, rows, subject, word, WORD, seeding.threshold) and could_be_kept(
             rows, subject, profile.scores, seeding.words, word, rule, limits
         ):
             return True
     return False
+
+
+@step
+def _join_runs(runs: Runs, room: _Room, count: int) -> int:
+    """Add to the open runs the anchors that are near them, and return how many anchors are left."""
+    kept = 0
+    for anchor in range(count):
+        column = room.columns[uint64(anchor)]
+        position = room.positions[uint64(anchor)]
+        if not join_run(runs, column - _MARGIN, position - _MARGIN):
+            room.columns[uint64(kept)] = column
+            room.positions[uint64(kept)] = position
+            kept += 1
+    return kept
 
 
 @kernel
@@ -271,12 +310,17 @@ def _scan(
     letters: Array,
     padded: Array,
     room: _Room,
-    cells: Array,
+    runs: Runs,
 ) -> int:
-    """Fill `cells` as far as it goes, and return how many there are in all."""
-    found, waiting, oldest = 0, any_int(0), seeding.window + WORD
+    """Fill the rows of `runs` as far as they go, and return how many runs there are in all."""
+    found = 0
+    waiting = any_int(0)
+    oldest = seeding.window + WORD
+    is_in_repeat = False  # many of the last anchors joined runs, so it pays to try that before the extensions
     for start in range(0, len(letters) - WORD + 1, _STRETCH - seeding.window - 2 * WORD):
-        word, words, zero = any_int(0), min(_STRETCH, len(letters) - start) - WORD + 1, -oldest
+        word = any_int(0)
+        words = min(_STRETCH, len(letters) - start) - WORD + 1
+        zero = -oldest
         _look_up(tile, letters[start : start + _STRETCH], room)
         _age(room.last[: _STRETCH + tile.width], any_int(_TIMES - 1))
         while word < words:
@@ -285,17 +329,24 @@ def _scan(
                 zero = word - oldest
             word, hits = _list_hits(tile, word, min(zero + _TIMES, words), zero, room)
             _look_back(room.last, room.diagonals, room.times, room.earlier, hits)
-            column, position = _MARGIN + tile.first + zero - _STRETCH, _MARGIN + start + zero
+            column = _MARGIN + tile.first + zero - _STRETCH
+            position = _MARGIN + start + zero
             waiting = _queue_anchors(room, hits, seeding.window, column, position, waiting)
             if waiting < _ANCHORS and word < words:
                 continue
+            queued = waiting
+            if is_in_repeat:
+                waiting = _join_runs(runs, room, waiting)
+            joined = queued - waiting
             for blocks in _ROUNDS:
                 waiting = _sift(columns, padded, room, waiting, blocks[0], blocks[1])
             for anchor in range(waiting):
-                column, position = room.columns[anchor] - _MARGIN, room.positions[anchor] - _MARGIN
-                if _may_start_a_hit(profile, seeding, letters, column, position):
-                    if found < len(cells):
-                        cells[found, 0], cells[found, 1] = column, position
-                    found += 1
+                column = room.columns[anchor] - _MARGIN
+                position = room.positions[anchor] - _MARGIN
+                if join_run(runs, column, position):
+                    joined += 1
+                elif _may_start_a_hit(profile, seeding, letters, column, position):
+                    found = open_run(runs, found, column, position)
+            is_in_repeat = 4 * joined > queued
             waiting = 0
     return found

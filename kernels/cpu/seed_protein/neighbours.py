@@ -27,17 +27,21 @@ def list_neighbours(rows: Array, seeding: Seeding, most: int = _MOST_ENTRIES) ->
         return None
     table = seeding.words
     if len(table) > len(rows):  # a part of a PSSM
-        table, rows = table[rows], np.arange(len(rows), dtype=rows.dtype)
+        table = table[rows]
+        rows = np.arange(len(rows), dtype=rows.dtype)
     # A word of two letters gets a first one that matches only a sentinel, and scores nothing.
     blank = np.where(np.arange(MASKED) == 0, 0, -(1 << 26) - 1)
     words = np.vstack([table[:, :MASKED], blank])
-    letters, is_same = np.argsort(-words, axis=1, kind="stable"), words & 15 == 0
+    letters = np.argsort(-words, axis=1, kind="stable")
+    is_same = words & 15 == 0
     ranked = np.take_along_axis(words, letters, axis=1)
     tables = words, ranked, letters, np.where(is_same.any(axis=1), is_same.argmax(axis=1), _NONE)
     room = _USUAL_NEIGHBOURS * len(rows)
     while True:
-        keys, columns = np.empty(min(room, most), np.uint16), np.empty(min(room, most), np.int32)
-        firsts, ends = np.zeros(CODES**seeding.word_size + 1, np.int32), np.zeros(len(rows), np.int64)
+        keys = np.empty(min(room, most), np.uint16)
+        columns = np.empty(min(room, most), np.int32)
+        firsts = np.zeros(CODES**seeding.word_size + 1, np.int32)
+        ends = np.zeros(len(rows), np.int64)
         if _list(rows, *tables, seeding.word_size, 16 * seeding.threshold - 15, keys, ends, firsts, columns):
             return Neighbours(firsts, columns[: firsts[-1]])
         if room >= most:
@@ -79,12 +83,14 @@ def _list(
     count = 0
     for column in range(len(rows) - word_size + 1):
         x = uint64(rows[column] if word_size == LONGEST_WORD else len(words) - 1)
-        y, z = uint64(rows[column + word_size - 2]), uint64(rows[column + word_size - 1])
+        y = uint64(rows[column + word_size - 2])
+        z = uint64(rows[column + word_size - 1])
         for a in range(MASKED):
             if ranked[x, a] + ranked[y, 0] + ranked[z, 0] < passing:
                 break
             for b in range(MASKED):
-                wanted, key = passing - ranked[x, a] - ranked[y, b], (letters[x, a] * CODES + letters[y, b]) * CODES
+                wanted = passing - ranked[x, a] - ranked[y, b]
+                key = (letters[x, a] * CODES + letters[y, b]) * CODES
                 if ranked[z, 0] < wanted:
                     break
                 if count + MASKED >= len(keys):
@@ -92,14 +98,16 @@ def _list(
                 for c in range(MASKED):
                     if ranked[z, c] < wanted:
                         break
-                    keys[uint64(count)], count = key + letters[z, c], count + 1
+                    keys[uint64(count)] = key + letters[z, c]
+                    count = count + 1
         if (
             min(same[x], same[y], same[z]) != _NONE
             and words[x, same[x]] + words[y, same[y]] + words[z, same[z]] < passing
         ):
             if count == len(keys):
                 return False
-            keys[count], count = (same[x] * CODES + same[y]) * CODES + same[z], count + 1
+            keys[count] = (same[x] * CODES + same[y]) * CODES + same[z]
+            count = count + 1
         ends[column] = count
     for column in range(max(len(rows) - word_size + 1, 0), len(rows)):
         ends[column] = count

@@ -50,7 +50,8 @@ def scan_costs(profile: Profile, seeding: Seeding) -> Costs:
 
 def _suits_words(profile: Profile, seeding: Seeding) -> bool:
     """Its scores must be one matrix's, which soft masks repeat."""
-    scores, letters = profile.scores, profile.rows % CODES
+    scores = profile.scores
+    letters = profile.rows % CODES
     is_plain = len(scores) in (CODES, 2 * CODES) and np.array_equal(scores[-CODES:], scores[:CODES])
     is_plain = is_plain and letters.max() <= MASKED and (scores[MASKED] == scores[X]).all() and scores.max() <= LARGEST
     if not (is_plain and seeding.word_size == WORD and WORD < seeding.window <= _LONGEST_WINDOW):

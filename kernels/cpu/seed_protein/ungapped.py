@@ -10,19 +10,21 @@ from gpublast.kernels.jit import any_int, kernel
 from gpublast.kernels.layout import Array, Profile, Seeding, Sequences
 
 
-def stretches_of(cells: Array, profile: Profile, seeding: Seeding, subjects: Sequences) -> Array:
-    """The stretches around these cells, which are rows of a column and a position in any order."""
-    columns, positions = cells.T
+def stretches_of(runs: Array, profile: Profile, seeding: Seeding, subjects: Sequences) -> Array:
+    """The stretches around these runs of cells, which may be in any order."""
+    columns, positions, lasts = runs.T
     diagonals = positions - columns
-    ordered = np.column_stack([diagonals, positions])[order_by(diagonals, positions)]
-    stretches, count = np.empty((len(cells), STRETCH_COLUMNS), np.int32), np.zeros(1, np.int64)
+    ordered = np.column_stack([diagonals, positions, lasts])[order_by(diagonals, positions)]
+    stretches = np.empty((len(runs), STRETCH_COLUMNS), np.int32)
+    count = np.zeros(1, np.int64)
     _find(ordered, profile, seeding, subjects, stretches, count)
     return stretches[: count[0]]
 
 
 def replay(stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences) -> Array:
     def run(capacity: int) -> tuple[Array, int]:
-        hits, count = np.empty((capacity, UNGAPPED_COLUMNS), np.int32), np.zeros(1, np.int64)
+        hits = np.empty((capacity, UNGAPPED_COLUMNS), np.int32)
+        count = np.zeros(1, np.int64)
         _replay(stretches, profile, seeding, subjects, hits, count)
         return hits, int(count[0])
 

@@ -25,7 +25,9 @@ from gpublast.kernels.layout import CODES
 
 LANES = 2 * vectors.LANES
 TILE = 16  # the bytes that a shuffle is cheapest within
-_BYTES, _WORDS, _TILE = ir.VectorType(I8, LANES), ir.VectorType(I16, vectors.LANES), ir.VectorType(I8, TILE)
+_BYTES = ir.VectorType(I8, LANES)
+_WORDS = ir.VectorType(I16, vectors.LANES)
+_TILE = ir.VectorType(I8, TILE)
 
 
 def _primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -34,7 +36,8 @@ def _primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
             emitted = emit(builder, *(builder.bitcast(v, _BYTES) if v.type == _WORDS else v for v in values))
             return builder.bitcast(emitted, _WORDS) if result is VECTOR else emitted
 
-        on_bytes.__name__, on_bytes.__doc__ = f"{emit.__name__}_bytes", emit.__doc__
+        on_bytes.__name__ = f"{emit.__name__}_bytes"
+        on_bytes.__doc__ = emit.__doc__
         return vectors.primitive(result)(on_bytes)
 
     return define
@@ -105,7 +108,9 @@ def highest(builder: Any, vector: Any) -> Any:
 
 def emit_scores(builder: Any, scores: Any, row: Any, letters: Any) -> Any:
     """`scores[row, letters]`, from a table of 16 bits that has none above 127. Those below -128 are raised."""
-    kind, count, size = ir.VectorType(I16, CODES), letters.type.count, vectors.REGISTER_BYTES
+    kind = ir.VectorType(I16, CODES)
+    count = letters.type.count
+    size = vectors.REGISTER_BYTES
     table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), kind), align=2)
     table = builder.trunc(lanewise(builder, "smax", table, kind([-128] * CODES)), ir.VectorType(I8, CODES))
     if vectors.PERMUTES_BYTES:

@@ -240,7 +240,8 @@ def emit_running_maximum(builder: Any, vector: Any) -> Any:
     Blocks of 2, 4, 8, ... lanes pass their lower half's last lane to their upper half, so the first three
     steps stay inside 128 bits, where shuffles are cheapest.
     """
-    half, count = 1, vector.type.count
+    half = 1
+    count = vector.type.count
     while half < count:
         sources = ((lane & -half) - 1 if lane & half else lane for lane in range(count))
         vector = lanewise(builder, "smax", vector, shuffle(builder, vector, vector, sources))
@@ -267,7 +268,8 @@ def emit_look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any)
     return builder.bitcast(shuffle(builder, low, high, (i // 2 + i % 2 * LANES for i in range(2 * LANES))), _WORDS)
 
 
-running_maximum, look_up = primitive(VECTOR)(emit_running_maximum), primitive(VECTOR)(emit_look_up)
+running_maximum = primitive(VECTOR)(emit_running_maximum)
+look_up = primitive(VECTOR)(emit_look_up)
 
 
 def look_up_bytes(builder: Any, table: Any, codes: Any) -> Any:

@@ -2,54 +2,110 @@
 
 import numpy as np
 
-from gpublast.kernels.jit import kernel, uint64
-from gpublast.kernels.layout import COMPLEMENTS, MATCH, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array, Sequences
+from gpublast.kernels.cpu.extend.gap_lists import pairs_before_gap, whole_gap
+from gpublast.kernels.cpu.simd.bytes import load_eight
+from gpublast.kernels.jit import any_int, inline, kernel, uint64
+from gpublast.kernels.layout import COMPLEMENTS, SENTINEL, Array, Sequences
 
 
-def spell(hsps: Array, script: Array, queries: Sequences, subjects: Sequences, similar: Array) -> tuple[Array, Array]:
-    """The query and subject rows of all HSPs end to end, and each HSP's identities, positives, gaps and gap openings.
+def count_columns(
+    hsps: Array, gap_list: Array, queries: Sequences, subjects: Sequences, similar: Array
+) -> tuple[Array, Array]:
+    """Each HSP's number of columns, and its row of identities, positives, gaps and gap openings.
 
     `similar[a, b]` says whether unequal letters count as a positive.
     """
-    rows = np.empty((2, int((hsps["script_end"] - hsps["script_start"]).sum())), np.uint8)
     counts = np.empty((len(hsps), 4), np.int32)
-    _spell(hsps, script, queries, subjects, similar, rows[0], rows[1], counts)
-    return rows, counts
+    _count(hsps, gap_list, queries, subjects, similar, counts)
+    return _columns(hsps), counts
+
+
+def spell(hsps: Array, gap_list: Array, queries: Sequences, subjects: Sequences) -> Array:
+    """The query row and the subject row of all the HSPs, end to end."""
+    rows = np.full((2, int(_columns(hsps).sum())), SENTINEL, np.uint8)
+    _spell(hsps, gap_list, queries, subjects, rows[0], rows[1])
+    return rows
+
+
+def _columns(hsps: Array) -> Array:
+    gaps = hsps["script_end"] - hsps["script_start"]
+    columns: Array = (gaps + (hsps["q_end"] - hsps["q_start"]) + (hsps["s_end"] - hsps["s_start"])) // 2
+    return columns
+
+
+@inline
+def _count_pairs(query: Array, q: int, subject: Array, s: int, pairs: int, similar: Array) -> tuple[int, int]:
+    """The identities and the positives among so many pairs of letters."""
+    identities = positives = 0
+    for first in range(0, pairs, 8):
+        if first + 8 <= pairs and load_eight(query, q + first) == load_eight(subject, s + first):
+            identities += 8
+            positives += 8
+            continue
+        for pair in range(first, min(first + 8, pairs)):
+            a = query[uint64(q + pair)]
+            b = subject[uint64(s + pair)]
+            identities += a == b
+            positives += (a == b) | similar[uint64(a), uint64(b)]
+    return identities, positives
 
 
 @kernel
-def _spell(
-    hsps: Array,
-    script: Array,
-    queries: Sequences,
-    subjects: Sequences,
-    similar: Array,
-    top: Array,
-    bottom: Array,
-    counts: Array,
+def _count(
+    hsps: Array, gap_list: Array, queries: Sequences, subjects: Sequences, similar: Array, counts: Array
 ) -> None:
+    for number in range(len(hsps)):
+        hsp = hsps[number]
+        query = queries.letters[queries.starts[hsp.context] :]
+        subject = subjects.letters[subjects.starts[hsp.subject] :]
+        q = any_int(hsp.q_start)
+        s = any_int(hsp.s_start)
+        at = hsp.script_start
+        identities = positives = openings = 0
+        while True:
+            pairs = pairs_before_gap(hsp, gap_list, at, q)
+            same, alike = _count_pairs(query, q, subject, s, pairs, similar)
+            identities += same
+            positives += alike
+            if at == hsp.script_end:
+                break
+            q_taken, s_taken = whole_gap(hsp, gap_list, at)
+            q += pairs + q_taken
+            s += pairs + s_taken
+            at += q_taken + s_taken
+            openings += 1
+        counts[number, 0] = identities
+        counts[number, 1] = positives
+        counts[number, 2] = hsp.script_end - hsp.script_start
+        counts[number, 3] = openings
+
+
+@inline
+def _copy(letters: Array, first: int, count: int, row: Array, column: int) -> None:
+    for letter in range(count):
+        row[uint64(column + letter)] = letters[uint64(first + letter)]
+
+
+@kernel
+def _spell(hsps: Array, gap_list: Array, queries: Sequences, subjects: Sequences, top: Array, bottom: Array) -> None:
+    """The rows are full of gaps already."""
     column = 0
     for number in range(len(hsps)):
         hsp = hsps[number]
-        q, s = queries.starts[hsp.context] + hsp.q_start, subjects.starts[hsp.subject] + hsp.s_start
-        identities = positives = gaps = openings = 0
-        previous = MATCH
-        for at in range(hsp.script_start, hsp.script_end):
-            kind = script[uint64(at)]
-            a = SENTINEL if kind == QUERY_GAP else queries.letters[uint64(q)]
-            b = SENTINEL if kind == SUBJECT_GAP else subjects.letters[uint64(s)]
-            top[uint64(column)], bottom[uint64(column)] = a, b
-            identities += a == b
-            positives += (a == b) | similar[uint64(a), uint64(b)]
-            gaps += kind != MATCH
-            openings += kind != MATCH and kind != previous
-            q, s, column, previous = q + (kind != QUERY_GAP), s + (kind != SUBJECT_GAP), column + 1, kind
-        counts[number, 0], counts[number, 1], counts[number, 2], counts[number, 3] = (
-            identities,
-            positives,
-            gaps,
-            openings,
-        )
+        q = any_int(hsp.q_start)
+        s = any_int(hsp.s_start)
+        at = hsp.script_start
+        while True:
+            pairs = pairs_before_gap(hsp, gap_list, at, q)
+            q_taken, s_taken = whole_gap(hsp, gap_list, at) if at < hsp.script_end else (0, 0)
+            _copy(queries.letters, queries.starts[hsp.context] + q, pairs + q_taken, top, column)
+            _copy(subjects.letters, subjects.starts[hsp.subject] + s, pairs + s_taken, bottom, column)
+            column += pairs + q_taken + s_taken
+            if at == hsp.script_end:
+                break
+            q += pairs + q_taken
+            s += pairs + s_taken
+            at += q_taken + s_taken
 
 
 @kernel

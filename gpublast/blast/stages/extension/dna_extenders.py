@@ -9,11 +9,12 @@ from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score, purge_common_endpoints, sort_hsps
 from gpublast.blast.hsp_store import only
-from gpublast.blast.stages.extension.extenders import Extender, around_seeds, ungapped_script
+from gpublast.blast.stages.extension.extenders import Extender, around_seeds
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.cpu.extend.dna_gapped import score_dna
 from gpublast.kernels.cpu.extend.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
+from gpublast.kernels.cpu.extend.gap_lists import no_gaps
 from gpublast.kernels.cpu.hsp.common_endpoints import best_sharing
 from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
 
@@ -21,6 +22,7 @@ from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Ga
 @dataclass(frozen=True)
 class DnaExtender(Extender):
     scores_true_letters: ClassVar[bool] = True
+    bytes_for_a_column: ClassVar[float] = 0
     rules: DnaRules
 
     def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
@@ -35,14 +37,16 @@ class DnaExtender(Extender):
 
     def _rescored(self, hsps: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, Array]:
         sequences = contexts.profile, contexts.letters, subjects
-        hsps, script = rescore(hsps, ungapped_script(hsps), *sequences, self.rules, None, contexts.ungapped_cutoffs)
-        return by_score(hsps), script
+        gap_list = no_gaps(hsps)
+        hsps = rescore(hsps, gap_list, *sequences, self.rules, None, contexts.ungapped_cutoffs)
+        return by_score(hsps), gap_list
 
 
 @dataclass(frozen=True)
 class GappedDnaExtender(Extender):
     has_gaps: ClassVar[bool] = True
     scores_true_letters: ClassVar[bool] = False
+    bytes_for_a_column: ClassVar[float] = 0.25  # a gap list, if one column in 16 is a gap
     rules: DnaRules
     preliminary: Gaps
     final: Gaps
@@ -60,15 +64,15 @@ class GappedDnaExtender(Extender):
 
     def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         sequences = contexts.profile, contexts.letters, mark_ambiguities(subjects)
-        hsps, script = trace_dna(hsps, *sequences, lengths >= LONG_SUBJECT, self.rules, self.final)
-        hsps, tails = _cut_shared(hsps, script, "start")
-        hsps, heads = _cut_shared(hsps, script, "end")
+        hsps, gap_list = trace_dna(hsps, *sequences, lengths >= LONG_SUBJECT, self.rules, self.final)
+        hsps, tails = _cut_shared(hsps, gap_list, "start")
+        hsps, heads = _cut_shared(hsps, gap_list, "end")
         # If two HSPs become the same in being rescored, BLAST+ keeps the one that ended first.
         final, changed = (
             ([], [_by_end(hsps, "end"), heads, tails]) if self.rules.is_greedy else ([hsps], [heads, tails])
         )
-        hsps, script = rescore(joined_records(changed), script, *sequences, self.rules, self.final, contexts.cutoffs)
-        return drop_contained(purge_common_endpoints(joined_records([*final, hsps])), self.rules.separation), script
+        hsps = rescore(joined_records(changed), gap_list, *sequences, self.rules, self.final, contexts.cutoffs)
+        return drop_contained(purge_common_endpoints(joined_records([*final, hsps])), self.rules.separation), gap_list
 
 
 def _by_end(hsps: Array, end: str) -> Array:
@@ -76,7 +80,7 @@ def _by_end(hsps: Array, end: str) -> Array:
     return sort_hsps(hsps, f"q_{end}", f"s_{end}", "-score", f"-q_{other}", f"-s_{other}")
 
 
-def _cut_shared(hsps: Array, script: Array, end: str) -> tuple[Array, Array]:
+def _cut_shared(hsps: Array, gap_list: Array, end: str) -> tuple[Array, Array]:
     """The best of the HSPs that share this end, and what the others have past its other end.
 
     BLAST+ sets those aside last first, which decides between two paths with the same ends and score.
@@ -84,8 +88,9 @@ def _cut_shared(hsps: Array, script: Array, end: str) -> tuple[Array, Array]:
     places = best_sharing(hsps, end)
     is_best = places == np.arange(len(hsps))
     # HSPs that share an end come in the same order as their best ones.
-    others, rivals = _by_end(hsps.compress(~is_best), end), _by_end(hsps.take(places[~is_best]), end)
+    others = _by_end(hsps.compress(~is_best), end)
+    rivals = _by_end(hsps.take(places[~is_best]), end)
     longer = others["q_end"] > rivals["q_end"] if end == "start" else others["q_start"] < rivals["q_start"]
     rest = others.compress(longer)
-    cut(rest, rivals.compress(longer), script, end == "start")
+    cut(rest, rivals.compress(longer), gap_list, end == "start")
     return only(hsps, is_best), rest[::-1]

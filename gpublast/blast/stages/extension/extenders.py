@@ -9,7 +9,8 @@ import numpy as np
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score
 from gpublast.execution.backends import Rows, on_host
-from gpublast.kernels.layout import MATCH, Array, Sequences
+from gpublast.kernels.cpu.extend.gap_lists import no_gaps
+from gpublast.kernels.layout import Array, Sequences
 
 # From ungapped HSPs in any order, and their subjects, to preliminary HSPs and the gapped extensions that they took.
 Scorer = Callable[[Rows, Sequences], tuple[Array, int]]
@@ -21,6 +22,7 @@ class Extender:
 
     scale: ClassVar[int] = 1  # `align` scores in 1/scale of the matrix's units
     has_gaps: ClassVar[bool] = False
+    bytes_for_a_column: ClassVar[float] = 1  # that `align` holds, for the columns of all its HSPs
     rival_evalue: ClassVar[float] = np.inf  # subjects past the limit on targets get to the last step up to this
     scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw
 
@@ -38,16 +40,16 @@ class Extender:
         return np.zeros_like(subject_lengths), subject_lengths
 
     def scorer(self, contexts: Contexts) -> Scorer:
-        """For all the units of one pass."""
+        """Return the function that scores the seeds of all the units of one pass."""
         return lambda seeds, subjects: self.score(by_score(on_host(seeds)), contexts, subjects)
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
-        """The work of a scorer that runs on the host. The seeds are sorted by score."""
+        """Do the work of a scorer that runs on the host. The seeds are sorted by score."""
         return seeds, 0
 
     def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        """Final HSPs, and the script that holds their columns. `lengths` are those of the whole subjects."""
-        return hsps, ungapped_script(hsps)
+        """Final HSPs, and their gap list. `lengths` are those of the whole subjects."""
+        return hsps, no_gaps(hsps)
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         """What final E-values take for the lengths of these HSPs' database sequences."""
@@ -58,8 +60,3 @@ def around_seeds(hsps: Array, query_lengths: Array, diagonals: Array | int) -> t
     """The range of each subject that is within so many diagonals of the HSP's seed."""
     corners = hsps["s_seed"] - hsps["q_seed"]
     return corners - diagonals, corners + query_lengths + diagonals
-
-
-def ungapped_script(hsps: Array) -> Array:
-    hsps["script_start"], hsps["script_end"] = 0, hsps["q_end"] - hsps["q_start"]
-    return np.full(hsps["script_end"].max(initial=0), MATCH, np.uint8)

@@ -8,13 +8,14 @@ import numpy as np
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import FrameGroup, by_frame_groups, by_score, joined, purge_common_endpoints, sort_hsps
 from gpublast.blast.hsp_store import only
-from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds, ungapped_script
+from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds
 from gpublast.blast.subjects import merged
 from gpublast.execution.backends import Rows, gapped_scorer, on_host
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, make_adjuster
 from gpublast.kernels.cpu.composition.rescore import QUERY, SUBJECT, WHOLE, rescore
+from gpublast.kernels.cpu.extend.gap_lists import no_gaps, with_gap_list
 from gpublast.kernels.cpu.extend.gapped import score_gapped
 from gpublast.kernels.cpu.extend.traceback import trace
 from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns
@@ -43,7 +44,7 @@ class UngappedFrameExtender(Extender):
         if self.frame_group.subjects > 1:
             keep_best_parts(hsps, contexts.profile, subjects, contexts.ungapped_cutoffs)
             hsps = by_score(only(hsps, hsps["score"] >= contexts.ungapped_cutoffs[hsps["context"]]))
-        return hsps, ungapped_script(hsps)
+        return hsps, no_gaps(hsps)
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ class GappedExtender(Extender):
         traced, script = trace(
             by_frame_groups(hsps, self.frame_group), contexts.profile, subjects, self.final, self.frame_group
         )
-        return by_score(by_frame_groups(purge_common_endpoints(traced), self.frame_group, drop_contained)), script
+        traced = by_frame_groups(purge_common_endpoints(traced), self.frame_group, drop_contained)
+        return with_gap_list(by_score(traced), script)
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         """For a translated sequence, BLAST+ goes by the length of the frame that it traced last."""
@@ -144,14 +146,15 @@ class CompositionExtender(Adjusting, GappedExtender):
         hsps, windows = (hsps, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hsps, side, subjects)
         rules = self.final, self.adjuster(), self.gapped_lambda
         traced, script = rescore(hsps, contexts.profile, subjects, *rules, side, windows, self.columns)
-        return drop_contained(by_score(traced)), script
+        return with_gap_list(drop_contained(by_score(traced)), script)
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         return lengths
 
     def _in_windows(self, hsps: Array, side: int, subjects: Sequences) -> tuple[Array, Array]:
         """The HSPs in the order in which they are rescored, and the range of the translated side that each sees."""
-        starts, ends = (hsps["qs"[side] + end] for end in ("_start", "_end"))
+        starts = hsps["q_start" if side == QUERY else "s_start"]
+        ends = hsps["q_end" if side == QUERY else "s_end"]
         pairs = distinct(joined(hsps["context"], hsps["subject"]))[1] << 32
         spans, which = merged(pairs + (starts - _BORDER).clip(0), pairs + ends + _BORDER + 1)
         windows = spans[which] - pairs[:, None] - [0, 1]

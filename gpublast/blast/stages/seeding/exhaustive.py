@@ -3,6 +3,7 @@
 Until the traceback, a pair has one hit, which has the score of its best alignment and spans both sequences.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -17,6 +18,7 @@ from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import PairScorer, pair_scorer
+from gpublast.kernels.cpu.extend.gap_lists import with_gap_list
 from gpublast.kernels.cpu.smith_waterman.local_rescore import rescore_pairs
 from gpublast.kernels.cpu.smith_waterman.local_rows import align_pairs
 from gpublast.kernels.layout import HSP, Array, Gaps, Sequences
@@ -83,12 +85,12 @@ class _PairSeeder:
         context, subject = np.nonzero(scores >= self.contexts.ungapped_cutoffs[:, None])
         return subjects, np.column_stack([context, subject, scores[context, subject]])
 
-    def extend(self, subjects: Sequences, word_hits: Array) -> Array:
+    def extend(self, subjects: Sequences, word_hits: Array, most: int) -> Iterator[Array]:
         hits = np.zeros(len(word_hits), HSP)
         hits["context"], hits["subject"], hits["score"] = word_hits.T
         hits["q_end"] = self.contexts.karlin["length"][hits["context"]]
         hits["s_end"] = np.diff(subjects.starts)[hits["subject"]] - 1
-        return hits
+        yield hits
 
     def letters(self, subjects: Sequences, seeds: Array) -> Sequences:
         return subjects
@@ -103,14 +105,15 @@ class OptimalExtender(Extender):
         return targets  # the scores are final already
 
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
-        return align_pairs(_one_to_a_pair(hits), contexts.profile, subjects, self.gaps)
+        return with_gap_list(*align_pairs(_one_to_a_pair(hits), contexts.profile, subjects, self.gaps))
 
 
 @dataclass(frozen=True)
 class OptimalCompositionExtender(Adjusting, OptimalExtender):
     def align(self, hits: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         hits = _one_to_a_pair(hits)
-        return rescore_pairs(hits, contexts.profile, subjects, self.gaps, self.adjuster(), self.gapped_lambda)
+        traced, script = rescore_pairs(hits, contexts.profile, subjects, self.gaps, self.adjuster(), self.gapped_lambda)
+        return with_gap_list(traced, script)
 
 
 def _one_to_a_pair(hits: Array) -> Array:

@@ -1,5 +1,6 @@
-"""From a slice of the database to ungapped hits. Every seeder gives the same kind of hit array."""
+"""Seeders find the ungapped HSPs of a batch with a subject range. All give the same kind of HSP array."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
@@ -30,13 +31,16 @@ class Seeder(Protocol):
         """About what a thread takes to scan a letter that has no hit."""
 
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[Any, Rows]:
-        """The subjects in the seeder's own form, and a row for each place in them that is worth extending."""
+        """Return the subjects and their word hits, both in the seeder's own form. `len` counts the word hits."""
 
-    def extend(self, subjects: Any, word_hits: Rows) -> Rows:
-        """The ungapped hits, in any order."""
+    def extend(self, subjects: Any, word_hits: Rows, most: int) -> Iterator[Rows]:
+        """Yield the ungapped HSPs, in parts whose own order does not matter.
+
+        A DNA seeder holds about `most` word hits at a time, and its parts go along the subject. Others yield one part.
+        """
 
     def letters(self, subjects: Any, seeds: Rows) -> Sequences:
-        """The letters that seeding saw, at least of the subjects that have a hit."""
+        """The letters that seeding saw, at least of the subjects that have a seed."""
 
 
 class Seeding(Protocol):
@@ -44,14 +48,14 @@ class Seeding(Protocol):
 
     @property
     def batch_size(self) -> tuple[int, int]:
-        """The letters and queries that share one pass over the database. Their hits are held until it ends."""
+        """The letters and queries that share one pass over the database. Their HSPs are held until it ends."""
 
     @property
     def window(self) -> int: ...
 
     @property
     def exact_word(self) -> int | None:
-        """The length of a word that every hit has letter for letter, which an index can look up."""
+        """The length of a word that every HSP has letter for letter, which an index can look up."""
 
     def too_short(self, length: int) -> str | None:
         """What to tell the user about a query of this length, if it is too short."""
@@ -78,14 +82,17 @@ class NeighbourhoodSeeding:
 
 class _NeighbourhoodSeeder:
     def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts) -> None:
-        words, valid = seeding.words, contexts.karlin["lam"] > 0
-        karlin, cutoffs = contexts.karlin[valid], contexts.ungapped_cutoffs[valid].clip(0)
+        words = seeding.words
+        valid = contexts.karlin["lam"] > 0
+        karlin = contexts.karlin[valid]
+        cutoffs = contexts.ungapped_cutoffs[valid].clip(0)
         self._seeds_for_each_letter = float((karlin["length"] * karlin["k"] * np.exp(-karlin["lam"] * cutoffs)).sum())
         profile, table = _with_soft_masks(contexts.profile, words.table, contexts.masked)
         rules = layout.Seeding(
             table, contexts.ungapped_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
         )
-        self._kernels, self._costs = protein_seeder(profile, rules), scan_costs(profile, rules)
+        self._kernels = protein_seeder(profile, rules)
+        self._costs = scan_costs(profile, rules)
 
     def slice_letters(self) -> float:
         by_time = _UNIT_SECONDS / self.seconds_for_each_letter()
@@ -95,12 +102,12 @@ class _NeighbourhoodSeeder:
         return min(self._costs.gapless, self._costs.words)
 
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[Sequences, Rows]:
-        """The places are stretches of diagonals."""
+        """The word hits are stretches of diagonals."""
         subjects = database.read_for_seeding(part.spans)
         return subjects, self._kernels.scan(subjects)
 
-    def extend(self, subjects: Sequences, word_hits: Rows) -> Rows:
-        return self._kernels.replay(word_hits, subjects)
+    def extend(self, subjects: Sequences, word_hits: Rows, most: int) -> Iterator[Rows]:
+        yield self._kernels.replay(word_hits, subjects)
 
     def letters(self, subjects: Sequences, seeds: Rows) -> Sequences:
         return subjects
@@ -110,5 +117,6 @@ def _with_soft_masks(profile: Profile, words: Array, masked: Array) -> tuple[Pro
     """A masked column that would still start words gets a copy of its row that does not."""
     if not (words[profile.rows[masked]] > 0).any():
         return profile, words
-    rows, scores = np.where(masked, profile.rows + CODES, profile.rows), np.tile(profile.scores, (2, 1))
+    rows = np.where(masked, profile.rows + CODES, profile.rows)
+    scores = np.tile(profile.scores, (2, 1))
     return Profile(rows, profile.starts, scores), np.vstack([words, words[[MASKED] * CODES]])

@@ -5,6 +5,7 @@ Every test looks at one query and one subject alone. So a query's hits do not de
 
 import functools
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -26,7 +27,8 @@ _DIFFERENT_BITS = (18 + (np.arange(400) - LEAST_TOLD) // 10).clip(0, 24)  # of a
 _WINDOW_BITS = 20.0
 _PROMISED_SHARE = 0.8  # of the score that has the E-value
 _JUMP_LETTERS = 7  # a change of diagonal in the band costs as much as a gap this long
-_UNIT_LETTERS, _UNIT_CELLS = 1 << 21, 1 << 37
+_UNIT_LETTERS = 1 << 21
+_UNIT_CELLS = 1 << 37
 _MOST_BLOCKS = 1 << 20  # that a slice holds, unless it is one sequence
 
 
@@ -59,7 +61,8 @@ class _Tables:
     """A table for each shape. The first threads that need them share out the making."""
 
     def __init__(self, queries: Spread) -> None:
-        self._make, self._unclaimed = functools.cache(functools.partial(make_table, queries)), iter(SHAPES)
+        self._make = functools.cache(functools.partial(make_table, queries))
+        self._unclaimed = iter(SHAPES)
         self._locks = {shape: threading.Lock() for shape in SHAPES}
 
     def all(self) -> list[SpacedTable]:
@@ -74,13 +77,18 @@ class _Tables:
 
 class _SpacedSeeder:
     def __init__(self, seeding: SpacedSeeding, contexts: Contexts) -> None:
-        profile, statistics, valid = contexts.profile, seeding.statistics, contexts.karlin["lam"] > 0
+        profile = contexts.profile
+        statistics = seeding.statistics
+        valid = contexts.karlin["lam"] > 0
         rows = profile.rows.astype(np.uint8)
-        self._contexts, self._queries = contexts, spread(Sequences(rows, profile.starts))
+        self._queries = spread(Sequences(rows, profile.starts))
+        self._contexts = contexts
         self._tables = _Tables(spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts)))
-        self._classes, self._bounds = classes_of(self._queries.letters), make_bounds(profile.scores.clip(-128, 127))
+        self._classes = classes_of(self._queries.letters)
+        self._bounds = make_bounds(profile.scores.clip(-128, 127))
         self._cutoff = round(_WINDOW_BITS * LN2 / usual_lambda(statistics.matrix))
-        promises, (opening, extension) = np.zeros(len(valid), np.int32), statistics.gap_costs
+        promises = np.zeros(len(valid), np.int32)
+        (opening, extension) = statistics.gap_costs
         promises[valid] = _PROMISED_SHARE * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
         jump = opening + _JUMP_LETTERS * extension
         self._rules = SpacedRules(profile.scores, contexts.ungapped_cutoffs, contexts.xdrops, promises, jump)
@@ -100,18 +108,21 @@ class _SpacedSeeder:
         return _Scanned(sequences, subjects), self._blocks(subjects, hsp_filter)
 
     def _blocks(self, subjects: Spread, hsp_filter: SeedFilter) -> Array:
-        room, found, count = make_room(), np.empty(_MOST_BLOCKS, np.int64), 0
+        room = make_room()
+        found = np.empty(_MOST_BLOCKS, np.int64)
+        count = 0
         for table in self._tables.all():
             while (needed := join(table, subjects, hsp_filter, room, found, count)) > len(found):
                 if current_unit().can_split:
                     raise UnitTooLarge(needed // len(found) + 3)
-                room, found = make_room(), np.append(found[:count], np.empty(2 * needed, np.int64))
+                room = make_room()
+                found = np.append(found[:count], np.empty(2 * needed, np.int64))
             count = needed
         found = np.sort(found[:count])
         return found.compress(np.diff(found, prepend=0) != 0)
 
-    def extend(self, subjects: _Scanned, word_hits: Array) -> Array:
-        return extend_blocks(word_hits, self._queries, subjects.spread, self._rules)
+    def extend(self, subjects: _Scanned, word_hits: Array, most: int) -> Iterator[Array]:
+        yield extend_blocks(word_hits, self._queries, subjects.spread, self._rules)
 
     def letters(self, subjects: _Scanned, seeds: Array) -> Sequences:
         return subjects.sequences

@@ -1,5 +1,6 @@
 """Seeding DNA by exact words: a table of the batch's words, and a scan of the packed subjects."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +10,19 @@ from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import word_seeder
-from gpublast.execution.units import BatchTooLarge, current_unit
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.cpu.util.radix import sort_by_halves
 from gpublast.kernels.cpu.util.twobit import unpack
-from gpublast.kernels.layout import HSP, Array, Packed, Samples, Sequences
+from gpublast.kernels.layout import Array, Packed, Samples, Sequences, as_hsps
 
 _BATCH_LETTERS = 1_000_000
 _LEAST_BATCH_LETTERS = 4096
 _BATCH_QUERIES = 5000
-_READING_SECONDS, _SAMPLE_SECONDS = 5e-10, 2e-9  # for a letter, and for a look-up in a table that stays in cache
+_READING_SECONDS = 5e-10  # for a letter
+_SAMPLE_SECONDS = 2e-9  # for a look-up in a table that stays in cache
 _CACHED_COLUMNS = 500_000
 _UNIT_WORDS = 1 << 22  # word hits by chance
-_MOST_CELLS = 1 << 20  # word hits that a unit holds, unless they are in one subject
+_MOST_CELLS = 1 << 20  # word hits that a unit holds at a time
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,22 @@ class WordSeeding:
         return _WordSeeder(self.word, self.strands, contexts)
 
 
+@dataclass(frozen=True)
+class _WordHits:
+    """The outcome of a scan. If one subject has too many word hits to hold, they are only counted."""
+
+    samples: Samples
+    count: int
+    cells: Array | None
+
+    def __len__(self) -> int:
+        return self.count
+
+
 class _WordSeeder:
     def __init__(self, word: Word, strands: int, contexts: Contexts) -> None:
-        self._word, self._columns = word, len(contexts.masked)
+        self._word = word
+        self._columns = len(contexts.masked)
         self._rule = make_rule(word, strands, self._columns, contexts.ungapped_cutoffs, contexts.xdrops)
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
         self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.ungapped_cutoffs, contexts.xdrops)
@@ -66,37 +80,71 @@ class _WordSeeder:
         look_ups = _SAMPLE_SECONDS * (1 + self._columns / _CACHED_COLUMNS) / self._rule.stride
         return _READING_SECONDS + look_ups
 
-    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Packed, Array]:
-        subjects, stride = database.store.read_packed(part.spans), self._rule.stride
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Packed, _WordHits]:
+        subjects = database.store.read_packed(part.spans)
+        stride = self._rule.stride
         starts, stops = part.local_ranges(subjects.starts).T
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)
         samples = Samples(firsts[counts > 0], np.append(0, counts[counts > 0].cumsum()))
         cells, count = self._kernels.scan(subjects, samples, _MOST_CELLS)
-        if count > _MOST_CELLS:
-            if len(part.numbers) > 1:
-                raise UnitTooLarge(2 * count // _MOST_CELLS)
-            if count > (room := current_unit().room):
-                raise BatchTooLarge(room / count / 2)
-            cells, _ = self._kernels.scan(subjects, samples, count)
-        # A cell that two ranges or two templates both found is passed over the second time.
-        return subjects, sort_by_halves(cells, -self._columns, size := int(subjects.starts[-1]), size)
+        if count > _MOST_CELLS and len(part.numbers) > 1:
+            raise UnitTooLarge(2 * count // _MOST_CELLS)
+        return subjects, _WordHits(samples, count, cells if count <= _MOST_CELLS else None)
 
-    def extend(self, subjects: Packed, word_hits: Array) -> Array:
-        diagonals = np.flatnonzero(np.diff(word_hits >> 32, prepend=-(2**40), append=2**40))[: len(word_hits) + 1]
-        context, subject, score, q, s, left, right = self._kernels.replay(diagonals, word_hits, subjects).T
-        seeds = np.zeros(len(context), HSP)
-        seeds["context"], seeds["subject"], seeds["score"], seeds["q_seed"], seeds["s_seed"] = (
-            context,
-            subject,
-            score,
-            q,
-            s,
-        )
-        seeds["q_start"], seeds["q_end"], seeds["s_start"], seeds["s_end"] = q - left, q + right, s - left, s + right
-        return seeds
+    def extend(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
+        if word_hits.cells is not None and word_hits.count <= most:
+            yield self._replay(subjects, word_hits.cells, None)
+            return
+        states = np.zeros(self._columns + subjects.starts[-1], np.int32)
+        for cells in self._scan_in_parts(subjects, word_hits, min(most, _MOST_CELLS)):
+            yield self._replay(subjects, cells, states)
+
+    def _scan_in_parts(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
+        """Scan again, and yield the word hits along the subject. Only a part of one sample has more than `most`."""
+        total = int(word_hits.samples.before[-1])
+        size = max(total * most // (2 * word_hits.count), 1)
+        first = 0
+        while first < total:
+            size = min(size, total - first)
+            samples = _some_samples(word_hits.samples, first, first + size, self._rule.stride)
+            cells, count = self._kernels.scan(subjects, samples, most)
+            if count > most and size == 1:
+                cells, _ = self._kernels.scan(subjects, samples, count)
+            if len(cells) == count:
+                first += size
+                if count:
+                    yield cells
+            size = max(min(2 * size, size * most * 2 // (3 * count + 1)), 1)
+
+    def _replay(self, subjects: Packed, cells: Array, all_states: Array | None) -> Array:
+        """Return the ungapped HSPs of these word hits.
+
+        If a subject's word hits come in parts, `all_states` keeps the replay's state for each diagonal between them.
+        """
+        size = int(subjects.starts[-1])
+        # A cell that two ranges or two templates both found is passed over the second time.
+        cells = sort_by_halves(cells, -self._columns, size, size)
+        diagonals = np.flatnonzero(np.diff(cells >> 32, prepend=-(2**40), append=2**40))[: len(cells) + 1]
+        if all_states is None:
+            rows = self._kernels.replay(diagonals, cells, np.zeros(len(diagonals) - 1, np.int64), subjects)
+        else:
+            numbers = (cells[diagonals[:-1]] >> 32) + self._columns
+            states = all_states[numbers].astype(np.int64)
+            rows = self._kernels.replay(diagonals, cells, states, subjects)
+            all_states[numbers] = states
+        context, subject, score, q, s, left, right = rows.T
+        return as_hsps(np.column_stack([context, subject, score, q - left, q + right, s - left, s + right, q, s]))
 
     def letters(self, subjects: Packed, seeds: Array) -> Sequences:
         sequences = unpack(subjects, np.bincount(seeds["subject"], minlength=len(subjects.starts) - 1) > 0)
         sequences.letters.flags.writeable = False
         return sequences
+
+
+def _some_samples(samples: Samples, first: int, stop: int, stride: int) -> Samples:
+    """Return the samples from number `first` to number `stop`."""
+    runs = slice(samples.before.searchsorted(first, "right") - 1, samples.before.searchsorted(stop))
+    before = samples.before[runs]
+    skipped = (first - before).clip(0)
+    return Samples(samples.firsts[runs] + skipped * stride, np.append(before + skipped, stop) - first)
