@@ -20,7 +20,7 @@ from gpublast.seqio.untidy.blast_tidying import BlastFile
 from gpublast.seqio.untidy.heads import first_mark
 
 _AT_ONCE = 1 << 22  # letters
-_WORD = re.compile("[0-9A-Za-z]+")  # BLAST+ stores other characters of a title in its own way
+_WORD = re.compile('[!"$-~]+')  # BLAST+ stores a title's control characters and non-ASCII bytes as spaces or as #
 
 _Record = tuple[list[str], bytes]  # its title's words, and its letters' codes
 

@@ -64,6 +64,14 @@ def test_a_title_that_blast_stores_in_its_own_way_is_no_change(cli, stored, titl
     assert cli("search", "--db", "a.fa", "--query", "a.fa", "--outfmt", "6 length").out == f"{len(GENE)}\n"
 
 
+@pytest.mark.parametrize("title", ["a|1_gene", "a_1 gene"])
+def test_an_id_that_differs_only_in_punctuation_is_a_change(cli, title):
+    Path("a.fa").write_text(f">a|1 gene\n{GENE}\n")
+    cli("formatdb", "a.fa", "--out", "a.fa")
+    rewrite(f">{title}\n{GENE}\n")
+    cli("search", "--db", "a.fa", "--query", "a.fa").refused(2, "a.fa has changed")
+
+
 def test_a_touched_file_still_stands_for_a_database_that_was_appended_to(cli):
     Path("a.fa").write_text(OLD)
     Path("q.fa").write_text(f">q\n{GENE[:90]}\n")
