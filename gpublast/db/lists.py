@@ -13,7 +13,7 @@ import numpy as np
 from gpublast.db.lookup import search_path
 from gpublast.errors import InputError
 from gpublast.options.values import LARGEST_TAXID
-from gpublast.seqio.records import decode_title
+from gpublast.seqio.records import decode_line
 from gpublast.seqio.streams import read_bytes, read_lines
 from gpublast.seqio.untidy.cells import cells_of, is_missing, is_summary, whole_number
 
@@ -81,7 +81,7 @@ def _binary_seqids(data: bytes) -> Iterator[str]:
         length, at = data[at], at + 1
         if length == _LONG_ID:
             (length,), at = struct.unpack_from("<I", data, at), at + 4
-        yield decode_title(data[at : at + length])
+        yield decode_line(data[at : at + length])
         at += length
     if not at == size == len(data):
         raise ValueError
@@ -92,7 +92,7 @@ def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[int, str]]:
 
     Of a table whose header has the label, only that column counts. Of a FASTA header, only the first word does.
     """
-    lines = enumerate(map(decode_title, read_lines(path)), 1)
+    lines = enumerate(map(decode_line, read_lines(path)), 1)
     top = list(itertools.islice(lines, _TITLE_LINES))
     first, column = _header([(number, _COMMENT.sub("", line)) for number, line in top], label)
     for number, text in itertools.chain(top[first:], lines):
@@ -117,8 +117,8 @@ def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[int, str]]:
 def _header(lines: list[tuple[int, str]], label: re.Pattern[str]) -> tuple[int, int | None]:
     """Return how many lines come before the items, and their column if the header has several."""
     for number, line in lines:
-        cells = [line.strip()] if label.fullmatch(line.strip()) else cells_of(line)
-        column = next((at for at, cell in enumerate(cells) if label.fullmatch(cell)), None)
+        cells = line.rstrip().split("\t") if label.fullmatch(line.strip()) else cells_of(line)
+        column = next((at for at, cell in enumerate(cells) if label.fullmatch(cell.strip())), None)
         if column is not None and not re.search("[0-9]", line):
             return number, column if len(cells) > 1 else None
     return 0, None

@@ -4,6 +4,7 @@ This is the one FASTQ reader. It uses NumPy and no kernel, because `reads trim` 
 load one than to trim half a million reads.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from gpublast.seqio.streams import placing_faults
 
 LONGEST_RECORD = 1 << 26  # bytes
 HEADER, LETTERS, PLUS, QUALITIES, END = range(5)
+ASSEMBLY_GAP = re.compile(rb"\n>\? *(?:unk *)?([0-9]{1,9})\b.*")  # NCBI's line for a number of unknown letters
 _BLOCK = 1 << 21  # bytes
 
 
@@ -130,8 +132,10 @@ def _split_fasta(text: bytes, is_last: bool) -> _Split:
     if is_last:
         text = text.rstrip(b"\n") + b"\n"
     starts = line_starts(text)
-    has_letter = starts[: len(starts) - text.endswith(b"\n")]
-    headers = np.flatnonzero(np.frombuffer(text, np.uint8)[has_letter] == ord(">"))
+    is_header = np.frombuffer(text, np.uint8)[starts[: max(len(starts) - 1, 1)]] == ord(">")  # of the finished lines
+    if b"?" in text:
+        is_header &= ~np.isin(starts[: len(is_header)], [gap.start() + 1 for gap in ASSEMBLY_GAP.finditer(text)])
+    headers = np.flatnonzero(is_header)
     if is_last:
         headers = np.append(headers, len(starts) - 1)
     lines = np.column_stack([starts[headers[:-1]], starts[headers[:-1] + 1], starts[headers[1:]]])

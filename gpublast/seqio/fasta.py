@@ -4,12 +4,13 @@ import dataclasses
 import itertools
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from gpublast.errors import InputError
 from gpublast.seqio.blocks import (
+    ASSEMBLY_GAP,
     END,
     HEADER,
     LETTERS,
@@ -28,7 +29,6 @@ from gpublast.seqio.untidy.heads import refuse_foreign, split_head, starts_with_
 from gpublast.seqio.untidy.tidying import IGNORED, Tidier, split_records
 
 _log = logging.getLogger("gpublast")
-_ASSEMBLY_GAP = re.compile(rb"\n>\? *(?:unk *)?([0-9]{1,9})\b.*")  # NCBI's line for so many unknown letters
 _NAMED_WARNINGS = 10
 _FASTQ_BLOCK = 1 << 22  # bytes
 _LONG_RECORD = 1 << 23  # bytes, past which a FASTA record is parsed in pieces
@@ -91,7 +91,7 @@ class Parser:
 
     def parse_fasta(self, blocks: Iterator[bytes]) -> Iterator[Records]:
         growing: GrowingRecord | None = None  # the record that the last piece ended in
-        for text, is_unfinished in self._pieces(blocks):
+        for text, is_unfinished in self._with_gaps_filled(self._pieces(blocks)):
             self.tidier.continued_title = growing.title if growing else b""
             titles, letters = self._split(text)
             del text
@@ -127,7 +127,12 @@ class Parser:
         self._lines = 2 * (block.numbers[0] - 1) if block.is_fastq else block.lines_before
         text, starts = block.column(HEADER, PLUS)
         text[starts[:-1]] = ord(">")
-        titles, letters = self._split(b"\n" + text[:-1].data)
+        piece = b"\n" + text[:-1].data
+        if not block.is_fastq:
+            piece, is_cut = next(self._with_gaps_filled([(piece, False)]))
+            if is_cut:
+                raise InputError(f"{block.place(0)} or later: gap lines add up to over {_LONG_RECORD:,} letters")
+        titles, letters = self._split(piece)
         titles = list(map(bytes.rstrip, titles[1:])) if block.is_fastq else titles[1:]
         return self._checked(Records(self._name, titles, letters[1:]))
 
@@ -161,10 +166,31 @@ class Parser:
                 raise InputError(f"{self._name}, line {line}: it is past the limit of {LONGEST_LINE >> 20} MB")
         yield emptied(held), False
 
+    def _with_gaps_filled(self, pieces: Iterable[tuple[bytes, bool]]) -> Iterator[tuple[bytes, bool]]:
+        """Replace each gap line by its unknown letters. A piece that would grow by too many is cut inside a gap."""
+        for text, is_unfinished in pieces:
+            held: list[bytes] = []
+            start = 0
+            room = _LONG_RECORD
+            for gap in ASSEMBLY_GAP.finditer(text) if b"?" in text else ():
+                held.append(text[start : gap.start() + 1])
+                start = gap.end()
+                length = max(int(gap[1]), 1)
+                while length > room:
+                    held.append(self.tidier.unknown * room)
+                    yield emptied(held), True
+                    held.append(b"\n")
+                    self._lines -= 1
+                    length -= room
+                    room = _LONG_RECORD
+                held.append(self.tidier.unknown * length)
+                room -= length
+            held.append(text[start:])
+            del text  # only the parser is to hold it
+            yield emptied(held), is_unfinished
+
     def _split(self, text: bytes) -> tuple[list[bytes], bytes]:
         """Return the titles, and the letters with a zero after each record's. The first is what precedes any header."""
-        if b"?" in text and not self.tidier.is_fastq:
-            text = _ASSEMBLY_GAP.sub(lambda gap: b"\n" + self.tidier.unknown * max(int(gap[1]), 1), text)
         titles, bodies = split_records(text)
         letters = b"\0".join([*bodies, b""])
         del bodies

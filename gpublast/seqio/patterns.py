@@ -191,9 +191,10 @@ class _Reader:
             self._refuse_degenerate(letters, starts)
             number, letter = self.taken + starts.searchsorted(at, "right"), letters[at:][:4].decode(errors="replace")[0]
             known = "A, C, G and T" if self._alphabet is DNA else "amino acids"
-            self._warn(
-                f"patterns with letters other than {known} match nothing", f", first {letter!r} in pattern {number}"
-            )
+            place = f", first {letter!r} in pattern {number}"
+            if self._alphabet is DNA and letter in "Nn":
+                place += "; to let N match any base, use 'gpublast map --mismatches 0 --all'"
+            self._warn(f"patterns with letters other than {known} match nothing", place)
         patterns = Patterns(letters, Sequences(np.frombuffer(codes, np.uint8), starts), titles, self.taken + 1)
         self.taken += len(patterns)
         return patterns

@@ -67,18 +67,24 @@ def _as_text(data: bytes) -> str:
     """Decode UTF-8 or Latin-1."""
     from bs4.dammit import UnicodeDammit  # here, because it is slow to import and ASCII does not need it
 
-    return UnicodeDammit(data, ["utf-8", "latin-1"]).unicode_markup or ""
+    # The line break is there because the library logs a warning if it is left with no text, as by a byte-order mark.
+    return (UnicodeDammit(data + b"\n", ["utf-8", "latin-1"]).unicode_markup or "")[:-1]
+
+
+def decode_line(line: bytes) -> str:
+    """Decode a line of a file. Every kind of space becomes a plain one."""
+    return line.decode() if line.isascii() else _HARD_SPACE.sub(" ", _as_text(line))
 
 
 def decode_title(title: bytes) -> str:
-    """Decode a title or another line. Every kind of space becomes a plain one, so that it ends an id."""
-    return title.decode() if title.isascii() else _HARD_SPACE.sub(" ", _as_text(title)).lstrip(" \t")
+    """Decode a title. Every kind of space ends its id, and none is kept before the id."""
+    return title.decode() if title.isascii() else decode_line(title).lstrip(" \t")
 
 
 def title_lines(titles: list[bytes]) -> bytes:
     """Return the titles in UTF-8, with a line break after each."""
     lines = b"\n".join([*titles, b""])
-    if lines.isascii() or _HARD_SPACE.sub(" ", _as_text(lines)).encode() == lines:  # no title would change
+    if lines.isascii() or decode_line(lines).encode() == lines:  # no title would change
         return lines
     return "\n".join([*map(decode_title, titles), ""]).encode()
 

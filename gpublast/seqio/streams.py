@@ -125,7 +125,7 @@ def encoding_of(head: bytes) -> str:
 
 
 def as_plain_text(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    """Recode the blocks as UTF-8 with LF line ends. Bytes of Latin-1 pass through, for `decode_title` to read."""
+    """Recode the blocks as UTF-8 with LF line ends. Bytes of Latin-1 pass through, for `decode_line` to read."""
     head = next(blocks, b"")
     encoding = encoding_of(head)
     blocks = chain([head.removeprefix(codecs.BOM_UTF8)], blocks)

@@ -19,8 +19,9 @@ from gpublast.blast.results import ResultBlock
 from gpublast.errors import DatabaseError, GpublastError, InputError, SettingError
 from gpublast.jobs.search_job import SearchJob
 from gpublast.options.settings import Settings
-from gpublast.seqio.sources import name_of, read_records
+from gpublast.seqio.sources import name_of
 from gpublast.web.form import Order, Refusal, field_of
+from gpublast.web.uploads import block_sizes
 
 _MOST_WARNINGS = 20
 _log = logging.getLogger("gpublast")
@@ -86,7 +87,7 @@ class Jobs:
     def submit(self, order: Order) -> QueuedJob:
         """Queue a job. Whatever can be known to be wrong is refused now, and not after a wait in the queue."""
         with _refusing(order, []):
-            counts = [(len(block.titles), len(block.letters)) for block in read_records(io.StringIO(order.query))]
+            counts = block_sizes(order.query, self.limits.upload)
             if not counts:
                 raise Refusal("there is no sequence here: give letters, FASTA or FASTQ", "query")
             program = self._search(order, backend="cpu", devices=None).plan.program.name

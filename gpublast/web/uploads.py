@@ -1,9 +1,11 @@
-"""Turn a file that the page uploads into the text for its query box."""
+"""Read what a client sends, a file for the page's query box or a job's queries, within the limit on uploads."""
 
 import io
 
 from gpublast.errors import InputError
-from gpublast.seqio.records import title_lines
+from gpublast.seqio.long_records import Room
+from gpublast.seqio.records import decode_line
+from gpublast.seqio.sources import read_records
 from gpublast.seqio.streams import as_plain_text, unpack
 from gpublast.seqio.untidy.heads import refuse_foreign
 from gpublast.web.form import Refusal
@@ -20,4 +22,20 @@ def as_utf8(data: bytes, name: str, limit: int) -> bytes:
         refuse_foreign(text, name)
     except InputError as error:
         raise Refusal(str(error), "query") from None
-    return title_lines(text.splitlines())
+    if text.isascii():
+        return text
+    decoded = io.BytesIO()
+    decoded.writelines(decode_line(line).encode() for line in io.BytesIO(text))
+    return decoded.getvalue()
+
+
+def block_sizes(query: str, limit: int) -> list[tuple[int, int]]:
+    """Count the queries and the positions of each block. Gap lines must not take the letters past `limit`."""
+    sizes = []
+    letters = 0
+    for block in read_records(io.StringIO(query), room=Room(limit)):
+        sizes.append((len(block.titles), len(block.letters)))
+        letters += len(block.letters) - len(block.titles)
+        if letters > limit:
+            raise Refusal(f"the queries are past this server's limit of {limit:,} letters", "query", 413)
+    return sizes

@@ -201,6 +201,12 @@ def test_patterns_of_the_other_alphabet_are_not_said_to_be_absent(cli, dna, comm
     done.refused(1, "looks like DNA, but the database is protein")
 
 
+def test_the_warning_for_n_names_the_command_that_lets_it_match(cli, dna):
+    done = cli("count", "--db", dna, "--patterns", "-", stdin=b"GANTTC\n")
+    assert done.out == "GANTTC\t0\n"
+    assert "use 'gpublast map --mismatches 0 --all'" in done.err
+
+
 def test_refusals(cli, dna):
     for command in ("count", "locate"):
         flags = command, "--patterns", QUERIES, "--db"

@@ -14,7 +14,9 @@ from pathlib import Path
 import pytest
 from xopen import xopen
 
+from gpublast.db.lists import read_taxids
 from gpublast.seqio import streams
+from gpublast.seqio.records import decode_line
 from helpers import EXPECTED, GPUBLAST, PROTEINS, QUERIES, as_fasta, files_in, read_fasta
 
 RECORDS = read_fasta(QUERIES)[:3]
@@ -184,6 +186,26 @@ def test_ids_and_titles_are_kept_whole(cli, title, encoding):
 def test_each_title_has_its_own_encoding(cli):
     cli("formatdb", save(">a Müller\nMKV\n".encode("latin-1") + ">b β\nMKL\n".encode()), "--out", "db")
     assert cli("get", "db", "--all").out == ">a Müller\nMKV\n>b β\nMKL\n"
+
+
+def test_a_line_of_only_a_byte_order_mark_gives_no_warning(caplog):
+    assert decode_line("\ufeff".encode()) == ""
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "note\ttaxid\tplace\n\t9606\tZürich\n",
+        "note\ttaxid\tcount\n\t9606\t2\n",
+        "note\ttaxid\n\t9606\n",
+        "\ttaxid\n1\t9606\n",
+        "\ttax id\tcount\n1\t9606\t2\n",
+    ],
+)
+def test_an_empty_first_cell_does_not_shift_the_columns_of_a_list(text):
+    Path("list").write_text(text, "utf-8")
+    assert read_taxids(Path("list")) == [9606]
 
 
 @pytest.mark.parametrize("form", ["crlf", "no-break spaces", "xz"])

@@ -10,6 +10,7 @@ import pytest
 
 import gpublast
 from gpublast.seqio import fasta, long_records, streams
+from gpublast.seqio.blocks import split_blocks
 from gpublast.seqio.long_records import Room
 from gpublast.seqio.sources import read_records
 from helpers import PROTEINS, QUERIES, ROOT, as_fasta
@@ -77,6 +78,41 @@ def test_a_fault_in_a_later_piece_names_its_line_and_record(small_pieces, width,
     Path("in").write_text(as_fasta([RECORDS[0], ("long", RECORDS[1][1][:2950] + "?")], width))
     with pytest.raises(gpublast.InputError, match=rf"line {line} \(in long\): '\?'"):
         list(read_records("in"))
+
+
+@pytest.mark.parametrize("gap", [1, 250, 500, 501, 1700])
+def test_gap_lines_are_filled_in_pieces(small_pieces, gap):
+    small_pieces()
+    text = f">a\nAC\n>?{gap}\nGT\n>?{gap}\n>b\n>?{gap}\nTT\n"
+    Path("in").write_text(text)
+    blocks = list(read_records("in"))
+    unknown = b"N" * gap
+    assert [title for block in blocks for title in block.titles] == [b"a", b"b"]
+    assert b"".join(block.letters for block in blocks) == b"AC%bGT%b\0%bTT\0" % (unknown, unknown, unknown)
+    Path("in").write_text(f"{text}A?\n")
+    with pytest.raises(gpublast.InputError, match=r"line 9 \(in b\)"):
+        list(read_records("in"))
+
+
+@pytest.mark.parametrize(
+    "command", [["search", "--max-memory", "256M", "--query"], ["count", "--patterns"]], ids=["search", "count"]
+)
+def test_a_huge_gap_is_refused_in_little_memory(cli, command):
+    Path("in").write_text(">a\nACGT\n>?100000000\nACGT\n")
+    tracemalloc.start()
+    try:
+        cli(*command, "in", "--db", GENES).refused(1, "in", " letters")
+        assert tracemalloc.get_traced_memory()[1] < 100 << 20
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("size", [1, 3, 1000])
+def test_a_gap_line_starts_no_record_in_a_block(size):
+    blocks = list(split_blocks([b">a\nAC\n>?2\nGT\n>?b\nTT\n"], "in", size))
+    parser = fasta.Parser("in", keep_empty=True)
+    assert sum(block.size for block in blocks) == 2
+    assert b"".join(parser.parse_block(block).letters for block in blocks) == b"ACNNGT\0TT\0"
 
 
 def test_a_long_query_is_refused_with_the_limit_that_it_needs(cli):

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import os
 import shutil
 
@@ -143,6 +144,16 @@ def test_upload_watch_and_cancel(browser, client, gate, tmp_path):
     browser.until(lambda: browser.texts("#status") == ["Cancelling"])
     gate.opened.set()
     browser.until(lambda: browser.texts("#status") == ["Cancelled"])
+
+
+def test_an_upload_is_decoded_or_refused_by_its_name(browser, client, tmp_path):
+    (tmp_path / "a&b.pdf").write_text("%PDF-1.4")
+    (tmp_path / "query.txt").write_bytes(lzma.compress(f">é\r\n{PROTEIN}\r\n".encode("utf-16")))
+    browser.visit(client)
+    browser.all("#file")[0].send_keys(str(tmp_path / "a&b.pdf"))
+    assert "a&b.pdf: this is a PDF file" in browser.one("#query + .error:not(:empty)").text
+    browser.all("#file")[0].send_keys(str(tmp_path / "query.txt"))
+    assert browser.until(lambda: browser.one("#query").get_property("value")) == f">é\n{PROTEIN}\n"
 
 
 @pytest.mark.parametrize("program", ["blastp", "blastn", "tblastx"])

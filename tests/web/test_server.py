@@ -6,6 +6,7 @@ import re
 import shlex
 import signal
 import subprocess
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from gpublast.jobs.search_job import SearchJob
 from gpublast.web.databases import open_shelf
 from gpublast.web.guard import Access
 from gpublast.web.server import listen
+from gpublast.web.uploads import as_utf8
 from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, ROOT, as_fasta, read_fasta
 
 TEXT, PROTEIN = QUERIES.read_text(), read_fasta(QUERIES)[1][1]
@@ -133,10 +135,26 @@ def test_the_queue_has_a_limit_and_jobs_can_be_cancelled(start, gate):
 
 def test_an_uploaded_file_comes_back_as_text(start):
     client = start()
-    for data in (">é\r\nMKV\r\n".encode("utf-16"), gzip.compress(">é\nMKV".encode("latin-1"))):
+    for data in (">é\r\nMKV\r\n".encode("utf-16"), gzip.compress(">é\nMKV\n".encode("latin-1"))):
         assert client("/api/text?name=a.fa", data).text == ">é\nMKV\n"
     client("/api/text?name=a.gz", gzip.compress(b"A" * (9 << 20))).refused(413, "query", "a.gz is past")
     client("/api/text?name=a.pdf", b"%PDF").refused(400, "query", "a.pdf: this is a PDF file")
+
+
+def test_an_upload_of_short_lines_takes_little_memory_and_keeps_its_empty_cells():
+    text = "\té\tACGT".encode() + b"\n" * 100_000
+    as_utf8("é".encode(), "a.tsv", 9)  # so that the imports are not counted
+    tracemalloc.start()
+    try:
+        assert as_utf8(text, "a.tsv", 1 << 20) == text
+        assert tracemalloc.get_traced_memory()[1] < 6 << 20  # a block of 4 MB is read at once
+    finally:
+        tracemalloc.stop()
+
+
+def test_gap_lines_count_towards_the_limit_on_uploads(client):
+    client.submit(">a\nACGT\n>?999999999\n").refused(400, "query", "a is past the limit of 1,048,576 letters")
+    client.submit(">a\nACGT\n>?900000\n" * 2).refused(413, "query", "limit of 1,048,576 letters")
 
 
 def test_uploads_and_kept_results_have_limits(start):

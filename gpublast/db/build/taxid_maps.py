@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpublast.errors import BLAST_WARNS_TOO, InputError
 from gpublast.options.values import LARGEST_TAXID
-from gpublast.seqio.records import decode_title
+from gpublast.seqio.records import decode_line
 from gpublast.seqio.seqids import ARCHIVES, SeqId, keys_for, parse_ids
 from gpublast.seqio.streams import name_of, read_lines
 from gpublast.seqio.untidy.cells import cells_of, is_comment, is_missing, is_summary, whole_number
@@ -19,7 +19,7 @@ _log = logging.getLogger("gpublast")
 
 
 class TaxidMap:
-    """An accession that it lacks takes the taxid of another of its versions."""
+    """The taxid of each listed id. An accession that is not listed takes the taxid of another of its versions."""
 
     def __init__(self, path: Path) -> None:
         self._name = name_of(path)
@@ -27,7 +27,7 @@ class TaxidMap:
         self._of_any_version: dict[str, int] = {}
         self._header: list[str] = []
         self._is_id_first = True
-        for number, line in enumerate(map(decode_title, read_lines(path)), 1):
+        for number, line in enumerate(map(decode_line, read_lines(path)), 1):
             self._take(line, number)
 
     def taxid_of(self, seqid: SeqId) -> int | None:

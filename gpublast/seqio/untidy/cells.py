@@ -41,11 +41,16 @@ def is_comment(line: str) -> bool:
 
 
 def cells_of(line: str) -> list[str]:
-    """Split one line of a small table at its tabs, or else its semicolons, or else its commas, or else its spaces."""
+    """Split one line of a small table at its tabs, or else its semicolons, or else its commas, or else its spaces.
+
+    A tab at the line's start follows an empty cell, such as the label of a data frame's index.
+    """
     delimiter = next((each for each in DELIMITERS if each in line.strip()), None)
+    if delimiter is None and line.startswith("\t") and len(line.split()) == 1:
+        delimiter = "\t"
     if '"' in line:
         return next((cells for _, cells in numbered_rows([line], delimiter or " ", "")), [])
-    return [cell.strip() for cell in line.strip().split(delimiter)]
+    return [cell.strip() for cell in line.rstrip().split(delimiter)]
 
 
 def whole_number(cell: str) -> int | None:

@@ -9,6 +9,7 @@ from gpublast.seqio.untidy.tidying import INVISIBLE
 
 HEAD = 1 << 16  # bytes that are enough to tell a text's layout
 _FIRST_MARK = re.compile(rb"(?:\s|%b|[;#!].*)*+([>@])" % INVISIBLE)
+_PLAIN_HEADER = re.compile(rb"\n*+>(?!\?)")  # but not a gap line
 _ONLY_HEADERS = re.compile(rb"(?:\s*+>.*+)++\s*")
 _FOREIGN = {
     rb"LOCUS +\S+ +\d|LOCUS {7}": "a GenBank file",
@@ -42,7 +43,7 @@ def starts_with_records(head: bytes) -> bool:
 
 def is_for_blocks(head: bytes) -> bool:
     """Whether the text starts as FASTQ or with a plain FASTA header, so that `split_blocks` can take it as it is."""
-    return is_fastq(head) or (head.lstrip(b"\n").startswith(b">") and not has_only_headers(head))
+    return is_fastq(head) or (bool(_PLAIN_HEADER.match(head)) and not has_only_headers(head))
 
 
 def has_only_headers(head: bytes) -> bool:

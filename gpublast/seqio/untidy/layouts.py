@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from gpublast.errors import InputError
 from gpublast.seqio.alphabets import DNA, Sample
-from gpublast.seqio.records import decode_title
+from gpublast.seqio.records import decode_line
 from gpublast.seqio.streams import LONGEST_LINE, whole_lines
 from gpublast.seqio.untidy.cells import is_summary
 from gpublast.seqio.untidy.heads import HEAD, has_only_headers
@@ -85,7 +85,7 @@ def _lines(texts: Iterable[bytes]) -> Iterator[str]:
     """Decode texts of whole lines, a line at a time."""
     for text in filter(None, texts):
         for line in text.removesuffix(b"\n").split(b"\n"):
-            yield decode_title(line).replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
+            yield decode_line(line).replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
 
 
 def _filled(lines: Iterable[str], lines_before: int = 0) -> list[_Line]:
