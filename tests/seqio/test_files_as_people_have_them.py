@@ -203,9 +203,9 @@ def test_a_line_of_only_a_byte_order_mark_gives_no_warning(caplog):
         "\ttax id\tcount\n1\t9606\t2\n",
     ],
 )
-def test_an_empty_first_cell_does_not_shift_the_columns_of_a_list(text):
-    Path("list").write_text(text, "utf-8")
-    assert read_taxids(Path("list")) == [9606]
+def test_an_empty_first_cell_does_not_shift_the_columns_of_a_list(tmp_path, text):
+    (tmp_path / "list").write_text(text, "utf-8")
+    assert read_taxids(tmp_path / "list") == [9606]
 
 
 @pytest.mark.parametrize("form", ["crlf", "no-break spaces", "xz"])

@@ -29,6 +29,11 @@ FORMS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Return what makes the readers take a record of a few hundred letters for a long one."""
