@@ -1,6 +1,5 @@
 """What a back end may know of the work unit that the calling thread is running."""
 
-import math
 import threading
 from dataclasses import dataclass
 from typing import Any, Self
@@ -36,7 +35,6 @@ class Unit:
 
     letters: int = 0  # of the subject range, with its sentinels
     can_split: bool = False
-    room: float = math.inf  # for word hits; with more, a seeder raises BatchTooLarge
 
     def __enter__(self) -> Self:
         running.unit = self

@@ -88,6 +88,13 @@ def test_a_hyphen_in_a_protein_database_matches_nothing(cli):
     assert (rows[1][1:], rows[-1][-1]) == (["61", f"--{LONG[61:119]}", "119"], str(len(LONG)))
 
 
+def test_a_hyphen_that_faces_a_gap_counts_as_an_identity(cli):
+    cli("makeblastdb", "-dbtype", "prot", "-out", "db", stdin=f">s\n{LONG[:60]}-{LONG[60:]}\n".encode())
+    columns = "6 length nident positive btop gaps mismatch"
+    done = cli("blastp", "-db", "db", "-outfmt", columns, "-max_hsps", 1, stdin=LONG.encode())
+    assert done.out.split() == [str(len(LONG) + 1)] * 4 + ["1", "-1"]
+
+
 @pytest.mark.parametrize(
     ("text", "taxids"),
     [

@@ -1,3 +1,4 @@
+import itertools
 import random
 import re
 
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpublast.formats.fields.titles import subject_id
-from gpublast.kernels.cpu.util.rows import NUMBER, first_words, write_rows
+from gpublast.kernels.cpu.util.rows import NUMBER, first_words, write_btops, write_rows
 from gpublast.seqio.alphabets import PROTEIN
 
 
@@ -22,6 +23,14 @@ def test_numbers_and_texts_are_written_as_python_joins_them(delimiter):
 @pytest.mark.parametrize("number", [2**31 - 1, 1 - 2**31])
 def test_the_longest_numbers_fit(number):
     assert write_rows(np.array([[[number] * 3, [NUMBER] * 3]]), b"", b"\t") == b"%d\n" % number * 3
+
+
+def test_a_btop_has_the_lengths_of_runs_of_identities_and_the_letters_of_other_columns():
+    query = b"A" * 120 + b"CG-TT" + b"AC"
+    subject = b"A" * 120 + b"T-ATT" + b"GT"
+    text, offsets = write_btops(query, subject, np.array([125, 0, 110, 124]), np.array([2, 125, 9, 2], np.int32))
+    btops = [text[start:end] for start, end in itertools.pairwise(offsets)]
+    assert btops == [b"AGCT", b"120CTG--A2", b"9", b"1AG"]
 
 
 def test_a_first_word_is_called_plain_only_if_tidying_leaves_it():

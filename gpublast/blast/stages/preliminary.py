@@ -1,6 +1,5 @@
 """The preliminary search of one subject range: word hits, ungapped HSPs, and gapped HSPs that have only a score."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -94,13 +93,13 @@ class PreliminarySearch:
         budget = self._facts.budget
         tally = results[0].tally
         most = budget.for_units // _FOR_A_WORD_HIT + 1
-        unit = Unit(whole.letters, len(parts) > 1 or whole.can_split, math.inf if self._facts.is_alone else most)
+        unit = Unit(whole.letters, len(parts) > 1 or whole.can_split)
         with unit:
             with budget.claim(0), tally.timing("scan"):  # no scan runs beside work that needs all the memory
                 subjects, word_hits = self._seeder.scan(self._database, whole)
             if len(word_hits) > most and unit.can_split:
                 raise UnitTooLarge(2 * len(word_hits) // most)
-            if len(word_hits) > unit.room:
+            if len(word_hits) > most and not self._facts.is_alone:
                 raise BatchTooLarge(most / len(word_hits) / 2)
             found = [HspStore(HSP, budget.for_a_store) for _ in parts]
             with budget.claim(_FOR_A_WORD_HIT * len(word_hits)):
@@ -188,7 +187,7 @@ def _meeting_distance(plan: Plan, contexts: Contexts) -> int:
     """DNA seeds whose words are further apart than this in the subject have extensions that cannot meet."""
     length = contexts.karlin["length"].max(keepdims=True).astype(np.int64)
     start, end = plan.extender.reach(np.zeros(1, HSP), length, 0 * length)
-    return int((end - start + 2 * length)[0])  # a word may start before the end of the part before its own
+    return int((end - start + 2 * length)[0])  # a word can lie in the part of the subject before its sample's
 
 
 def _far_apart(parts: Iterable[Array], distance: int, budget: Budget) -> Iterator[Array]:

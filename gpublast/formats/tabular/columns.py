@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from gpublast.formats.tabular.taxa import (
 )
 from gpublast.formats.writer import Heading
 from gpublast.kernels.cpu.util.order import distinct
-from gpublast.kernels.cpu.util.rows import first_words
+from gpublast.kernels.cpu.util.rows import first_words, write_btops
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.deflines import ID_COLUMNS
@@ -146,15 +145,9 @@ def _aligned(row: int) -> Callable[[ResultBlock], Texts]:
 
 
 def _traceback_operations(block: ResultBlock) -> Texts:
-    """Spell each run of identities as its length, and each other column as its two letters."""
-
-    def operations(query: str, subject: str) -> str:
-        columns = "".join("=" if q == s else q + s for q, s in zip(query, subject, strict=True))
-        return re.sub("=+", lambda run: str(len(run[0])), columns)
-
-    query, subject = map(block.plan.program.aligned_alphabet.decode, block.rows)
-    spans = zip(block.columns.tolist(), (block.columns + block.table["length"]).tolist(), strict=True)
-    return as_texts(operations(query[start:end], subject[start:end]) for start, end in spans)
+    query, subject = (block.plan.program.aligned_alphabet.decode(row).encode() for row in block.rows)
+    text, offsets = write_btops(query, subject, block.columns, block.table["length"])
+    return Texts(text, offsets[:-1], offsets[1:])
 
 
 def _own_coverages(block: ResultBlock) -> Array:

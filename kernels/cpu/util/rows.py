@@ -1,4 +1,4 @@
-"""Write a table as text, and find the first words of titles.
+"""Write a table as text, write the cells of its BTOP column, and find the first words of titles.
 
 Layout      A cell is a range of one text, or a number.
 Range       A number has at most 18 digits. `write_rows` sizes the output for that, so nothing is checked.
@@ -58,6 +58,38 @@ def _write_rows(cells: Array, texts: Array, delimiter: Array, output: Array) -> 
             at = _write_number(output, at, start) if end == NUMBER else _copy(texts, start, end, output, at)
         output[at], at = ord("\n"), at + 1
     return at
+
+
+def write_btops(query: bytes, subject: bytes, starts: Array, lengths: Array) -> tuple[bytes, Array]:
+    """Return the BTOP of each of these ranges of two aligned rows, end to end, and the offsets that bound them.
+
+    A BTOP has each run of identities as its length, and each other column as its two letters.
+    """
+    output = np.empty(2 * int(lengths.sum()), np.uint8)
+    offsets = np.zeros(len(starts) + 1, np.int64)
+    rows = np.frombuffer(query, np.uint8), np.frombuffer(subject, np.uint8)
+    _write_btops(*rows, np.column_stack([starts, starts + lengths]), output, offsets)
+    return output[: offsets[-1]].tobytes(), offsets
+
+
+@kernel
+def _write_btops(query: Array, subject: Array, ranges: Array, output: Array, offsets: Array) -> None:
+    at = 0
+    for number in range(len(ranges)):
+        column = ranges[number, 0]
+        end = ranges[number, 1]
+        while column < end:
+            first = column
+            while column < end and query[uint64(column)] == subject[uint64(column)]:
+                column += 1
+            if column > first:
+                at = _write_number(output, at, column - first)
+            else:
+                output[uint64(at)] = query[uint64(column)]
+                output[uint64(at + 1)] = subject[uint64(column)]
+                at += 2
+                column += 1
+        offsets[number + 1] = at
 
 
 def first_words(lines: bytes, count: int) -> Array:

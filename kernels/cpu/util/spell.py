@@ -13,7 +13,8 @@ def count_columns(
 ) -> tuple[Array, Array]:
     """Each HSP's number of columns, and its row of identities, positives, gaps and gap openings.
 
-    `similar[a, b]` says whether unequal letters count as a positive.
+    `similar[a, b]` says whether unequal letters count as a positive. A subject's own hyphen has the code of a gap, and
+    BLAST+ counts it as an identity where it faces one.
     """
     counts = np.empty((len(hsps), 4), np.int32)
     _count(hsps, gap_list, queries, subjects, similar, counts)
@@ -70,6 +71,10 @@ def _count(
             if at == hsp.script_end:
                 break
             q_taken, s_taken = whole_gap(hsp, gap_list, at)
+            for place in range(s + pairs, s + pairs + s_taken):
+                is_hyphen = subject[uint64(place)] == SENTINEL
+                identities += is_hyphen
+                positives += is_hyphen
             q += pairs + q_taken
             s += pairs + s_taken
             at += q_taken + s_taken

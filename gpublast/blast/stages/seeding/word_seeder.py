@@ -101,7 +101,10 @@ class _WordSeeder:
             yield self._replay(subjects, cells, states)
 
     def _scan_in_parts(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
-        """Scan again, and yield the word hits along the subject. Only a part of one sample has more than `most`."""
+        """Scan the subject again, and yield its word hits in parts, from its start to its end.
+
+        A part has at most `most` word hits, unless they all come from one sample.
+        """
         total = int(word_hits.samples.before[-1])
         size = max(total * most // (2 * word_hits.count), 1)
         first = 0
