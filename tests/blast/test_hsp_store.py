@@ -12,7 +12,7 @@ import pytest
 
 import gpublast
 from gpublast.blast import hsp_store, memory, subject_ranges
-from gpublast.blast.stages import preliminary, traceback, traceback_units
+from gpublast.blast.stages import preliminary, ranking, traceback, traceback_units
 from gpublast.blast.stages.seeding import word_seeder
 from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.layout import HSP
@@ -132,6 +132,23 @@ def test_the_word_hits_of_one_subject_are_held_a_few_at_a_time(monkeypatch, task
     monkeypatch.setattr(word_seeder, "_MOST_CELLS", 100)
     assert search() == expected != []
     assert max(held) <= 100 < sum(held) / 2
+
+
+def test_many_aligned_letters_go_to_disk_even_under_a_high_limit(monkeypatch):
+    def search():
+        return list(next(gpublast.search(satellite, {"satellite": satellite}, max_memory="8G")))
+
+    def allocate_and_note(count, kind, is_on_disk):
+        places.add(is_on_disk)
+        return hsp_store.allocate(count, kind, is_on_disk)
+
+    satellite = "".join(random.Random(1).choices("ACGT", k=57)) * 20
+    expected = search()
+    places = set()
+    monkeypatch.setattr(ranking, "allocate", allocate_and_note)
+    monkeypatch.setattr(ranking, "_MOST_HELD_COLUMNS", 2000)
+    assert search() == expected != []
+    assert places == {True}
 
 
 def test_blocks_are_regrouped_so_that_no_group_is_divided():

@@ -22,6 +22,7 @@ from gpublast.seqio.translation import FRAMES
 
 _NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("context", "adjustment", "linked", "q_start")])
 _COPIED_COLUMNS = 1 << 21
+_MOST_HELD_COLUMNS = 1 << 25  # more go to disk whatever the memory limit; only one query can bring so many
 
 
 class Ranking:
@@ -34,7 +35,8 @@ class Ranking:
         self._budget = budget
         self._tally = tally
         self._alignments = HspStore(ALIGNMENT, budget.for_a_store)
-        self._letters = [HspStore(np.uint8, budget.for_a_store // 2) for _ in ("query", "subject")]
+        capacity = min(budget.for_a_store // 2, _MOST_HELD_COLUMNS)
+        self._letters = [HspStore(np.uint8, capacity) for _ in ("query", "subject")]
 
     def add(self, result: TracebackResult) -> None:
         with self._tally.timing("rank"):
