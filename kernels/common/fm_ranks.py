@@ -132,7 +132,7 @@ def find_block(arrays: FmArrays, at: int) -> tuple[int, int, int, int]:
 def rank_rrr(arrays: FmArrays, at: int) -> tuple[int, int]:
     """As `rank_plain`, by decoding one block as far as the bit."""
     binomials = arrays.binomials
-    (ones, start, count, bit) = find_block(arrays, at)
+    ones, start, count, bit = find_block(arrays, at)
     if count == 0 or count == BLOCK_BITS:
         return ones + min(count, bit), count & 1
     low = arrays.offsets[uint64(start >> 6)]

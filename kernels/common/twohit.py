@@ -135,8 +135,8 @@ def could_be_kept(
 
     The rule is the word size, threshold and window, and the limits are the cutoff and X-drop.
     """
-    (word_size, threshold, window) = rule
-    (cutoff, xdrop) = limits
+    word_size, threshold, window = rule
+    cutoff, xdrop = limits
     if window == 0:
         score, start, end, _ = _best_part(scores, rows, letters, word, word_size)
     else:

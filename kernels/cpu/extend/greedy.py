@@ -33,8 +33,8 @@ from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
 
 _FAR = 1 << 30
-_AHEAD = 40  # the rings are filled when they hold fewer letters past the best cell
-_FILLED = 128  # they then get so many
+_AHEAD = 40  # the rings are filled when they hold fewer letters than this past the best cell
+_FILLED = 128  # the letters past the best cell that the rings hold once they are filled
 _ORIGIN, _LOW, _HIGH, _PEAK = range(4)  # a row's facts: where diagonal 0 is, its live diagonals, the best score so far
 # An affine cell has these three entries.
 _ANY = MATCH
@@ -204,7 +204,7 @@ def _cruise(
     best: _Best,
 ) -> tuple[int, int, int, _Best]:
     """Fill two rows by turns, while one block does all. Returns the last one's live lanes (or 0), origin and cost."""
-    (origin, spare) = origins
+    origin, spare = origins
     inner = (1 << BLOCK - 1) - 2
     lanes = 0
     while True:
@@ -225,7 +225,7 @@ def _extend_linear(
     query: Array, q: int, subject: Array, s: int, way: int, costs: GreedyCosts, work: Workspace, script: Array, at: int
 ) -> Reach:
     height, width = (len(query) - q, len(subject) - s) if way > 0 else (q + 1, s + 1)
-    (cells, rows, rings) = work
+    cells, rows, rings = work
     is_traced = len(script) > 0
     longest = _run(query, q, subject, s, way, min(height, width))
     run_row = run_column = cost = low = high = odd = 0

@@ -121,7 +121,7 @@ def _trace(
                 continue
             traced[count] = hsps[at]
             hsp = traced[count]
-            (rows, subject) = pair_of(hsps[at], profile, subjects)
+            rows, subject = pair_of(hsps[at], profile, subjects)
             if not trace_hsp(hsp, profile.scores, rows, subject, gaps, work, script, written):
                 return NO_ROOM
             if hsp.score > 0:

@@ -104,7 +104,7 @@ def trace_all(extensions: Array, queries: Array, subjects: Array, reward: int, p
 
 def _chosen(extensions: Array, most_rows: int, rules: _Rules) -> Array:
     """Those to try, the longest first. The scores must fit a byte, and leave a dead cell dead."""
-    (reward, penalty, gaps) = rules
+    reward, penalty, gaps = rules
     rows = extensions["rows"].astype(np.int64)
     fit = gaps.xdrop + max(reward, gaps.open + gaps.extend) < _MOST and penalty > _DEAD and reward < TILE
     chosen = np.flatnonzero(rows < most_rows * fit)
@@ -223,7 +223,7 @@ def _cell(lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, s
 
 @inline
 def _lower(extensions: Array, numbers: Array, lanes: _Lanes, low: int, high: int, best: Vector) -> None:
-    """Take each lane's best off its cells and add it to its score. The lanes that are in restricted cutoff end here."""
+    """Take each lane's best off its cells and add it to its score. The lanes that are in doubt end here."""
     doubt = load(lanes.facts, _DOUBT)
     zero = splat(0)
     dead = splat(_DEAD)
@@ -245,7 +245,7 @@ def _extend(
     extensions: Array, numbers: Array, queries: Array, subjects: Array, rules: _Rules, lanes: _Lanes, is_traced: bool
 ) -> None:
     """These extensions, which fit the lanes."""
-    (reward, penalty, gaps) = rules
+    reward, penalty, gaps = rules
     h = lanes.h
     e = lanes.e
     facts = lanes.facts

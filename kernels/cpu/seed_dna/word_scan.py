@@ -32,7 +32,7 @@ _GROUP = 512
 _QUEUE = 4 * _GROUP
 _FEW = 48  # chains, which would wait for memory by turns
 _SIFTED_STRIDE = 3
-_AHEAD = 24  # memory is asked for so many items before its use
+_AHEAD = 24  # memory is prefetched this many items before its use
 _CELLS_AHEAD = 4
 _LOWER = 0xFFFFFFFF
 
@@ -158,7 +158,7 @@ def _report(
     table: WordTable, rule: WordRule, subjects: Packed, mask: Bits, work: _Work, hits: int, cells: Array, count: Array
 ) -> None:
     """Where most hits are whole words by chance, vectors rule out nearly all of them first."""
-    (words, starts) = subjects
+    words, starts = subjects
     listed = work.hits
     start = 0
     end = 0
@@ -168,7 +168,7 @@ def _report(
         hits = _sift(table, rule, words, work, hits)
     for hit in range(hits):
         later = _cell_of(listed[hit + _CELLS_AHEAD * 2])[0]
-        (column, position) = _cell_of(listed[hit])
+        column, position = _cell_of(listed[hit])
         _ask_for(table.bases, later)
         _ask_for(table.flags, later)
         if not start <= position < end:

@@ -100,7 +100,7 @@ def _pack(letters: Array, bases: Array, flags: Array) -> None:
 @kernel
 def _link(table: WordTable, rule: WordRule, words: Array) -> None:
     """`words` is room for a group of them, as column << 32 | key."""
-    (templates, columns) = table.links.shape
+    templates, columns = table.links.shape
     shift = uint64(rule.slot_shift)
     for template in range(templates):
         mask = table.masks[template]

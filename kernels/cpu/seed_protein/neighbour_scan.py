@@ -84,7 +84,7 @@ def _make_room() -> _Room:
     diagonals, times, earlier, numbers = lists
     columns, positions = np.full((2, _ANCHORS + _HITS + TILE + DIAGONALS), _MARGIN, np.uint32)
     last = aligned(TILE + _STRETCH + LANES, np.uint8)
-    (entries, stops) = np.zeros((2, _STRETCH + _AHEAD), np.int32)
+    entries, stops = np.zeros((2, _STRETCH + _AHEAD), np.int32)
     scores = aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8)
     return _Room(last, entries, stops, diagonals, times, earlier, numbers, columns, positions, scores)
 

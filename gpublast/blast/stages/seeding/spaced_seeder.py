@@ -88,7 +88,7 @@ class _SpacedSeeder:
         self._bounds = make_bounds(profile.scores.clip(-128, 127))
         self._cutoff = round(_WINDOW_BITS * LN2 / usual_lambda(statistics.matrix))
         promises = np.zeros(len(valid), np.int32)
-        (opening, extension) = statistics.gap_costs
+        opening, extension = statistics.gap_costs
         promises[valid] = _PROMISED_SHARE * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
         jump = opening + _JUMP_LETTERS * extension
         self._rules = SpacedRules(profile.scores, contexts.ungapped_cutoffs, contexts.xdrops, promises, jump)
