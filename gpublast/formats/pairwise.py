@@ -49,6 +49,7 @@ class _Summary(NamedTuple):
     evalue: str  # of the first HSP with that bit score
     linked: int  # how many HSPs the first one is linked with
     hsps: int
+    total_bit_score: float
 
 
 class _Widths(NamedTuple):
@@ -145,7 +146,7 @@ class PairwiseWriter(Writer):
 
     def _list_lines(self, summaries: Iterable[_Summary], widths: _Widths) -> Iterator[str]:
         yield "\n"
-        for _, subject, _, bit_score, evalue, linked, _ in summaries:
+        for _, subject, _, bit_score, evalue, linked, *_ in summaries:
             assert subject
             title = _description(subject, self.shows_gis)
             if len(title) > _TEXT_WIDTH:
@@ -245,8 +246,17 @@ def _summaries(block: ResultBlock, names: SubjectNames | None) -> Iterator[_Summ
             map(evalue_text, lists.table["evalue"][best].tolist()),
             lists.notes["linked"][firsts].tolist(),
             np.diff(lists.list_starts).tolist(),
+            _total_bit_scores(lists).tolist(),
         )
         yield from map(_Summary._make, zip(*columns, strict=True))
+
+
+def _total_bit_scores(block: ResultBlock) -> Array:
+    totals = np.zeros(len(block.list_starts) - 1)
+    for rows in row_ranges(len(block.table)):
+        lists = block.list_starts.searchsorted(np.arange(rows.start, rows.stop), "right") - 1
+        totals += np.bincount(lists, block.table["bit_score"][rows], len(totals))
+    return totals
 
 
 def _best_rows(block: ResultBlock) -> Array:
@@ -265,7 +275,16 @@ def _best_rows(block: ResultBlock) -> Array:
 
 
 def _widths(summaries: Iterable[_Summary], shows_links: bool) -> _Widths:
-    sizes = {(len(each.bit_score), len(each.evalue), each.linked) for each in summaries}
+    """BLAST+ widens the column of scores for the last subject's total, if no earlier total is as wide."""
+    sizes = set()
+    widest_earlier_total = 0.0
+    total = 0.0
+    for summary in summaries:
+        sizes.add((len(summary.bit_score), len(summary.evalue), summary.linked))
+        widest_earlier_total = max(widest_earlier_total, total)
+        total = summary.total_bit_score
+    if len(bit_score_text(total)) > len(bit_score_text(widest_earlier_total)):
+        sizes.add((len(bit_score_text(total)), 0, 0))
     bit_score, evalue, linked = map(max, zip(_Widths(6, 5, 0), *sizes, strict=True))
     return _Widths(bit_score, evalue, len(str(linked)) if shows_links else 0)
 

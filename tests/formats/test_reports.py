@@ -1,6 +1,7 @@
 """What the stored BLAST+ outputs cannot show: numbers at the edges of their formats, and an independent reader."""
 
 import io
+import random
 import re
 
 import pytest
@@ -56,3 +57,11 @@ def test_pairwise_text_lists_500_subjects_and_aligns_250():
     gpublast.search(peptide, {f"s{n}": peptide for n in range(600)}).write(text := io.StringIO(), 0)
     assert re.findall(r"(?m)^s(\d+) ", text.getvalue()) == [str(n) for n in range(599, 99, -1)]
     assert text.getvalue().count("\n>s") == 250
+
+
+@pytest.mark.parametrize(("subjects", "heading"), [(1, "(Bits)     Value"), (2, "(Bits)  Value")])
+def test_only_the_last_subjects_total_of_over_99999_bits_widens_the_scores(subjects, heading):
+    query = "".join(random.Random(1).choices("ACGT", k=30_000))
+    text = io.StringIO()
+    gpublast.search(query, {f"s{number}": query + query for number in range(subjects)}).write(text, 0)
+    assert f" {heading}\n" in text.getvalue()
