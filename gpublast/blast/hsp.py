@@ -1,14 +1,12 @@
 """Ordering and choosing among arrays of HSPs. A pair is one context with one subject."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import joined_records
 from gpublast.blast.hsp_store import only
 from gpublast.kernels.cpu.hsp.common_endpoints import best_sharing
-from gpublast.kernels.cpu.util.order import sorted_hsps
+from gpublast.kernels.cpu.util.order import order_by, sorted_hsps
 from gpublast.kernels.layout import Array
 
 SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints them as 0.0
@@ -34,33 +32,31 @@ def sort_hsps(hsps: Array, *fields: str) -> Array:
 
 
 def by_score(hsps: Array) -> Array:
-    """The order that every stage hands on."""
+    """Sort by pair, and then with the best score first. Every stage hands its HSPs on in this order."""
     return sort_hsps(hsps, "-score", "s_start", "-s_end", "q_start", "-q_end")
 
 
 def score_keys(hsps: Array) -> tuple[Array, Array, Array]:
-    """Return the sort keys of `by_score` that follow the pair."""
-    return joined(-hsps["score"], hsps["s_start"]), joined(-hsps["s_end"], hsps["q_start"]), -hsps["q_end"]
+    """Return the sort keys of `by_score` that follow the pair.
 
-
-def by_frame_groups(
-    hsps: Array, frame_group: FrameGroup, choose: Callable[[Array], Array] = lambda hsps: hsps
-) -> Array:
-    """The HSPs that `choose` keeps if it takes each frame group for a pair, by frame group and score.
-
-    Where frame groups are pairs, `choose` gets the HSPs in the order in which they are given.
+    The frames of a repeat can tie in all of these. The context then decides, and not how the work was cut into units.
     """
+    return (
+        joined(-hsps["score"], hsps["s_start"]),
+        joined(-hsps["s_end"], hsps["q_start"]),
+        joined(-hsps["q_end"], hsps["context"]),
+    )
+
+
+def by_frame_groups(hsps: Array, frame_group: FrameGroup) -> Array:
+    """Sort HSPs that are in the order of `by_score` by frame group, and then by score."""
     if frame_group == FrameGroup():
-        return choose(hsps)
-    folded = joined_records([hsps])
-    folded["context"] //= frame_group.contexts
-    folded["subject"] //= frame_group.subjects
-    folded["q_seed"] = np.arange(len(hsps))
-    return hsps.take(choose(by_score(folded))["q_seed"])
+        return hsps
+    return hsps.take(order_by(frame_group.keys_of(hsps), *score_keys(hsps)))
 
 
 def joined(high: Array, low: Array) -> Array:
-    """One sort key from two 32-bit ones."""
+    """Make one sort key from two 32-bit ones."""
     key: Array = (high.astype(np.int64) << 32) + low
     return key
 
@@ -70,7 +66,7 @@ def evalue_key(evalues: Array) -> Array:
 
 
 def starts_run(hsps: Array, *fields: str) -> Array:
-    """Which HSPs differ from the one before in one of these fields."""
+    """Return which HSPs differ from the one before in one of these fields."""
     differs = np.zeros(len(hsps), bool)
     differs[:1] = True
     for name in fields:
@@ -79,7 +75,7 @@ def starts_run(hsps: Array, *fields: str) -> Array:
 
 
 def places_in_runs(starts: Array) -> Array:
-    """0, 1, 2, ..., starting again wherever `starts` is true."""
+    """Count 0, 1, 2 and so on, starting again wherever `starts` is true."""
     numbers = np.arange(len(starts))
     places: Array = numbers - np.maximum.accumulate(numbers * starts)
     return places

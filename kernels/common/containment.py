@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.hsp_lists import Hsp, lies_within, pair_end, share_end, share_start
+from gpublast.kernels.common.hsp_lists import Hsp, frame_group_end, lies_within, share_end, share_start
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import Array
 
@@ -121,17 +121,18 @@ def add_container(containment: Containment, hsp: Hsp) -> None:
     containment.state[_POWERS] |= 1 << power
 
 
-def drop_contained(hsps: Array, separation: int = 0) -> Array:
-    """Remove the HSPs that lie within a better HSP of their pair."""
+def drop_contained(hsps: Array, separation: int = 0, frame_group: tuple[int, int] = (1, 1)) -> Array:
+    """Remove the HSPs that lie within a better HSP of their frame group. They are sorted by group, best first."""
+    contexts, subjects = frame_group  # a plain tuple, so that the kernel is compiled once
     kept = np.empty_like(hsps)
-    return kept[: _drop_contained(hsps, make_containment(len(hsps), separation), kept)]
+    return kept[: _drop_contained(hsps, (contexts, subjects), make_containment(len(hsps), separation), kept)]
 
 
 @kernel
-def _drop_contained(hsps: Array, containment: Containment, kept: Array) -> int:
+def _drop_contained(hsps: Array, frame_group: tuple[int, int], containment: Containment, kept: Array) -> int:
     count = start = 0
     while start < len(hsps):
-        end = pair_end(hsps, start)
+        end = frame_group_end(hsps, start, frame_group)
         clear(containment, end - start)
         for number in range(start, end):
             if not is_contained(containment, hsps[number]):

@@ -137,3 +137,12 @@ def test_a_card_may_scan_many_slices_and_pieces_as_one(cli, name, monkeypatch, t
         check(cli, CASES[name], search_flags=["--backend", backend, "--stats", "stats.json"])
         units.append(sum(json.loads((tmp_path / "stats.json").read_text())["units"].values()))
     assert units[1] < units[0]
+
+
+@pytest.mark.parametrize("flags", [(), ("-max_hsps", 5), ("-culling_limit", 2)])
+def test_frames_that_tie_keep_their_order_whatever_the_threads(cli, tmp_path, flags):
+    (tmp_path / "q.fa").write_text(as_fasta([("q", "AT" * 31)]))
+    (tmp_path / "s.fa").write_text(as_fasta([(f"s{n}", "AT" * (31 + 3 * n)) for n in range(3)]))
+    search = "tblastx", "-query", "q.fa", "-subject", "s.fa", "-seg", "no", "-outfmt", 6, *flags
+    one, many = (cli(*search, "-num_threads", threads).out for threads in (1, 8))
+    assert one.split() == many.split() != []

@@ -78,3 +78,11 @@ def test_a_hit_replaces_a_cover_at_either_end():
     assert boxes(drop_contained(hits(*(box(*row) for row in rows)))) == rows
     rows = [(5, 0, 3, 0, 3), (6, 4, 9, 0, 9), (9, 5, 9, 5, 9), (1, 4, 5, 1, 2)]
     assert boxes(drop_contained(hits(*(box(*row) for row in rows)))) == rows
+
+
+@pytest.mark.parametrize(("frame_group", "kept"), [((1, 1), 3), ((3, 1), 2), ((3, 3), 1)])
+def test_an_hsp_contains_only_those_of_its_frame_group(frame_group, kept):
+    hsps = hits(box(9, 0, 9, 0, 9), box(8, 1, 8, 1, 8), box(7, 2, 7, 2, 7))
+    hsps["context"] = 0, 1, 2
+    hsps["subject"] = 0, 0, 1
+    assert len(drop_contained(hsps, frame_group=frame_group)) == kept

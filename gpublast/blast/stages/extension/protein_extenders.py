@@ -94,7 +94,8 @@ class GappedExtender(Extender):
         traced, script = trace(
             by_frame_groups(hsps, self.frame_group), contexts.profile, subjects, self.final, self.frame_group
         )
-        traced = by_frame_groups(purge_common_endpoints(traced), self.frame_group, drop_contained)
+        traced = by_frame_groups(purge_common_endpoints(traced), self.frame_group)
+        traced = drop_contained(traced, frame_group=self.frame_group)
         return with_gap_list(by_score(traced), script)
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
