@@ -1,5 +1,6 @@
 """`search`, and the `Search` that it returns: the public face of a search job."""
 
+import contextlib
 import dataclasses
 import functools
 import os
@@ -37,7 +38,7 @@ def search(
 class Search(Iterator[QueryResult]):
     """An iterator over the results, in query order. The work is done as it is read.
 
-    A table or a report that is asked for after the last result has been read comes from searching again.
+    A table or a report that is asked for after the last result, or after an error, comes from searching again.
     """
 
     def __init__(self, queries: Source | None, database: Source | Database | None, settings: Settings) -> None:
@@ -51,20 +52,30 @@ class Search(Iterator[QueryResult]):
         self._block: ResultBlock | None = None  # the one that is being read
         self._results: list[QueryResult] = []  # of that block
         self._taken = 0  # the number of those results that have been read
-        self._is_read = False  # whether the last result has been read
+        self._has_ended = False  # whether the last result has been read, or an error has stopped the search
 
     def _begin_again(self) -> None:
         self._job.restart()
         self._forget_reading()
 
+    @contextlib.contextmanager
+    def _ending_on_error(self) -> Iterator[None]:
+        """An error or Ctrl-C ends the engine's loop, so a table or a report must then come from searching again."""
+        try:
+            yield
+        except BaseException:
+            self._has_ended = True
+            raise
+
     def __next__(self) -> QueryResult:
         if self._block is None or self._taken == len(self._block.queries):
-            self._block = next(self._job.blocks(), None)
+            with self._ending_on_error():
+                self._block = next(self._job.blocks(), None)
+                self._results = results_of(self._block) if self._block else []
+            self._has_ended = self._block is None
             if self._block is None:
-                self._is_read = True
                 raise StopIteration
             self._taken = 0
-            self._results = results_of(self._block)
         self._taken += 1
         return self._results[self._taken - 1]
 
@@ -73,10 +84,11 @@ class Search(Iterator[QueryResult]):
 
         If some results have been read, the report is of the others.
         """
-        if self._is_read:
+        if self._has_ended:
             self._begin_again()
-        self._job.reporting(outfmt, self._rest).write(file, is_begun=self._taken > 0)
-        self._is_read = True
+        reporting = self._job.reporting(outfmt, self._rest)
+        self._has_ended = True
+        reporting.write(file, is_begun=self._taken > 0)
 
     def save(
         self,
@@ -92,10 +104,11 @@ class Search(Iterator[QueryResult]):
         `resume`, the journal of another search is an error, and a finished report is left as it is.
         """
         place = None if journal is None else Path(journal)
-        if self._taken or self._is_read or resume or has_journal(Path(path), place):
+        if self._taken or self._has_ended or resume or has_journal(Path(path), place):
             self._begin_again()
-        self._job.reporting(outfmt, self._rest).save(Path(path), self._job.inputs, resume, place)
-        self._is_read = True
+        reporting = self._job.reporting(outfmt, self._rest)
+        self._has_ended = True
+        reporting.save(Path(path), self._job.inputs, resume, place)
 
     def to_pandas(self, *, aligned: bool = False) -> Any:
         """Run the search, and return a pandas DataFrame with a row for each hit. `aligned` adds their letters."""
@@ -121,7 +134,7 @@ class Search(Iterator[QueryResult]):
         return assignments(self._from_the_start(), self._job.store, self.database.name)
 
     def _from_the_start(self) -> Iterator[QueryResult]:
-        if self._taken or self._is_read:
+        if self._taken or self._has_ended:
             self._begin_again()
         return self
 
@@ -135,10 +148,11 @@ class Search(Iterator[QueryResult]):
 
         shown: list[ResultBlock] = []
         try:
-            for block in self._rest():
-                shown.append(block)
-                if block.numbers.stop > shown[0].numbers.start + _PREVIEWED:
-                    break
+            with self._ending_on_error():
+                for block in self._rest():
+                    shown.append(block)
+                    if block.numbers.stop > shown[0].numbers.start + _PREVIEWED:
+                        break
         finally:
             self._job.put_back(shown)
         return html.framed(html.of_first(self._job.reporting("html").writer, shown, _PREVIEWED)) if shown else None

@@ -1,5 +1,6 @@
 import io
 import pickle
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -229,3 +230,23 @@ def test_an_unknown_setting_brings_a_suggestion(typed, meant):
 def test_a_notebook_completes_the_public_names_and_shows_only_the_settings_that_are_given():
     assert set(dir(gpublast)) == {*gpublast.__all__, "__version__"}
     assert repr(gpublast.Settings(evalue=0.1, seg="yes")) == "Settings(evalue=0.1, seg='yes')"
+
+
+@pytest.mark.parametrize("use", [report, lambda search: search.to_pandas(), lambda search: search._repr_html_()])
+def test_a_search_that_was_interrupted_starts_again(example_db, monkeypatch, use):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    search = gpublast.search(QUERIES, example_db)
+    with monkeypatch.context() as stopping:
+        stopping.setattr("gpublast.blast.stages.ranking.Ranking.finish", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            use(search)
+    assert report(search) == TABLE
+
+
+def test_a_table_that_is_not_written_costs_later_results_no_letters(example_db, tmp_path):
+    search = gpublast.search(shutil.copy(QUERIES, tmp_path), example_db)
+    with pytest.raises(gpublast.SettingError, match="overwrite the input"):
+        search.save(tmp_path / QUERIES.name)
+    assert list(next(search)) == list(next(gpublast.search(QUERIES, example_db)))

@@ -96,5 +96,5 @@ class Reporting:
             "`program`": plan.program.name,
             "the task for short queries": (self.run.tasks.short or plan).task,
             "`outfmt`": self.form,
-            **of_settings(plan.settings),
+            **of_settings(self.run.tasks.usual.settings),
         }

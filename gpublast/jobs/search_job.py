@@ -115,12 +115,16 @@ class SearchJob:
         """
         heading = Heading(self.plan, self.database, self.store, self._as_blast)
         writer = make_writer(outfmt, heading)
-        if self._iterations:
-            self._iterations.forgets_unreported = cuts_rounds(outfmt)
-        else:
-            self.engine = dataclasses.replace(self.engine, keeps_letters=writer.shows_letters)
-        form = form_of(outfmt, heading)
-        return Reporting(self.engine, self._queries, blocks or self.blocks, writer, form)
+
+        def start() -> Iterator[ResultBlock]:
+            """The search is fitted to the format only now, since a report may be refused or be finished already."""
+            if self._iterations:
+                self._iterations.forgets_unreported = cuts_rounds(outfmt)
+            else:
+                self.engine = dataclasses.replace(self.engine, keeps_letters=writer.shows_letters)
+            return (blocks or self.blocks)()
+
+        return Reporting(self.engine, self._queries, start, writer, form_of(outfmt, heading))
 
     def explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         """Have each stage's HSPs for this query and subject passed to `say`, line by line."""

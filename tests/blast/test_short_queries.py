@@ -94,3 +94,12 @@ def test_shards_of_a_mixed_file_join_to_the_whole(cli):
     for number in (1, 2, 3):
         assert cli(*search, "--shard", f"{number}/3", "--out", f"part{number}").code == 0
     assert cli("merge", "part1", "part2", "part3").out == cli(*search).out
+
+
+def test_shards_with_and_without_a_named_task_are_not_joined(cli, monkeypatch):
+    monkeypatch.setattr("gpublast.jobs.queries._FIRST_QUERIES", 2)
+    Path("q.fa").write_text(as_fasta(cut_from(GENES, [20, 22, 90, 150])))
+    search = "search", "--db", GENES, "--query", "q.fa"
+    assert cli(*search, "--shard", "1/2", "--out", "part1").code == 0
+    assert cli(*search, "--shard", "2/2", "--out", "part2", "--task", "blastn-short").code == 0
+    cli("merge", "part1", "part2").refused(1, "differ in task")
