@@ -45,7 +45,7 @@ Loop = Callable[["Engine", Iterable[QueryChunk], Scheduler], Iterator[ResultBloc
 
 @dataclass(frozen=True)
 class Engine:
-    plan: Plan  # that reports name; each batch has its own
+    plan: Plan  # the one that a report's heading describes; each batch has its own
     tasks: Tasks
     store: Store
     budget: Budget
@@ -107,8 +107,8 @@ class Engine:
                         yield block
                         self._watchers.handed_out(block, batcher.take_note_of(block))
                 except BatchTooLarge as too_large:
-                    batcher.cut_again(too_large.share)
-                    self.checkpoint.begin(self.checkpoint.first, 0)
+                    batcher.cut_again(too_large.share, self.checkpoint.done)
+                    self.checkpoint.begin(self.checkpoint.done, 0)
             self.tally.counts["workers"] = len(scheduler.workers_used)
         self._watchers.search_ended()
 

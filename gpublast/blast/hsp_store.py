@@ -9,6 +9,7 @@ import itertools
 import mmap
 import os
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any
@@ -25,6 +26,7 @@ SortKeys = Callable[[Array], Sequence[Array]]
 _LONGEST_BLOCK = 1 << 18  # records
 _PAGES_IN_A_BLOCK = 256
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_maps_lock = threading.Lock()  # one thread may release the pages while another allocates
 
 
 class HspStore:
@@ -183,13 +185,16 @@ def allocate(count: int, dtype: DTypeLike, is_on_disk: bool) -> Array:
             os.posix_fallocate(file.fileno(), 0, size)
         file.truncate(size)
         pages = mmap.mmap(file.fileno(), size)
-    _maps.add(pages)
+    with _maps_lock:
+        _maps.add(pages)
     return np.frombuffer(pages, dtype, count)
 
 
 def release() -> None:
     """Take the pages of every array that is on disk out of memory."""
-    for pages in list(_maps):
+    with _maps_lock:
+        maps = list(_maps)
+    for pages in maps:
         pages.madvise(mmap.MADV_DONTNEED)
 
 

@@ -1,7 +1,6 @@
 """How the memory limit is shared out: among the units that run, a batch's tables, and the stores of HSPs."""
 
 import contextlib
-import ctypes
 import logging
 import resource
 import sys
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from gpublast.errors import SettingError
+from gpublast.execution.limits import return_freed_memory
 from gpublast.execution.scheduler import off_core
 from gpublast.kernels.layout import HSP
 
@@ -17,7 +17,7 @@ _FIXED = 240 << 20  # Python, the kernels, and the database's pages that are map
 _LEAST_FIXED = 130 << 20  # the same, with few pages mapped
 _LEAST_SPARE = 32 << 20
 _FOR_A_UNIT = 32 << 20
-_STORES = 12  # that would fill the spare memory: stages have two or three at once, and copy them to sort them
+_STORES = 12  # each gets 1/12 of the spare memory, since a stage has two or three at once and copies them to sort them
 _log = logging.getLogger("gpublast")
 
 _claims: list[int] = []
@@ -26,12 +26,6 @@ _claims_change = threading.Condition()
 
 def _peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
-def _return_freed_memory() -> None:
-    """glibc keeps what each thread has freed for that thread's later use."""
-    with contextlib.suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 @dataclass
@@ -59,7 +53,7 @@ class Budget:
 
     @property
     def for_units(self) -> int:
-        """For all the work units that run at one time."""
+        """The bytes for all the work units that run at one time."""
         return self._spare // 2
 
     @property
@@ -67,7 +61,7 @@ class Budget:
         return self._spare // 4
 
     def for_a_result(self, threads: int) -> int:
-        """For the HSPs of a unit that has run ahead, as a few for each thread do."""
+        """Return the bytes for the HSPs of a finished unit. A few for each thread wait for their turn to be merged."""
         return self._spare // 32 // threads
 
     def threads(self, wanted: int, is_given: bool) -> int:
@@ -92,7 +86,7 @@ class Budget:
                 _claims_change.wait_for(take)
         try:
             if size > self.for_units:
-                _return_freed_memory()
+                return_freed_memory()
             yield
         finally:
             with _claims_change:

@@ -86,9 +86,15 @@ class QueryBatcher:
             self._first += len(self._begun.popleft().titles)
         return ends_batch
 
-    def cut_again(self, share: float) -> None:
-        """Take back all the batches that were begun, since only this share of the oldest would fit."""
-        self._sizes.overflowed(len(self._begun[0].titles), share)
+    def cut_again(self, share: float, done: int) -> None:
+        """Take back all the batches that were begun, since only this share of the oldest would fit.
+
+        The queries before number `done` are left out. They were handed out before the search resumed.
+        """
+        count = len(self._begun[0].titles)
+        self._sizes.overflowed(count, share)
+        self._begun[0] = self._begun[0].part(done - self._first, count)
+        self._first = done
         self._waiting.extendleft(reversed(self._begun))
         self._begun.clear()
         self.is_done = False

@@ -102,3 +102,21 @@ def test_the_word_tables_of_a_finished_batch_are_freed_without_the_cycle_collect
         assert not [each for each in gc.get_objects() if type(each) is WordScanner]
     finally:
         gc.enable()
+
+
+def test_a_resumed_batch_that_is_cut_again_leaves_out_its_finished_queries(example_db, monkeypatch):
+    expected = [list(result) for result in gpublast.search(QUERIES, example_db)]
+    monkeypatch.setattr(memory, "_STORES", 1 << 20)
+    search = gpublast.search(QUERIES, example_db, max_memory="1G")
+    checkpoint = search._job.engine.checkpoint
+    checkpoint.done = len(expected) - 2
+    checkpoint.count = len(expected)
+    assert [list(result) for result in search] == expected[-2:]
+    assert (checkpoint.first, checkpoint.count) == (len(expected), 0)
+
+
+def test_held_iterations_do_not_keep_the_tables_of_their_pssms(example_db):
+    search = gpublast.search(QUERIES, example_db, program="psiblast", num_iterations=3, backend="cpu")
+    blocks = list(search._job.blocks())
+    assert max(block.iteration.number for block in blocks) > 1
+    assert all(block.batch.plan is block.plan is search._job.plan for block in blocks)

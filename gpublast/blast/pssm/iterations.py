@@ -154,9 +154,9 @@ class Iterations:
             iteration = Iteration(
                 number, converged, course.included, gapped.k, len(found.table), bool(is_bare), course.number
             )
-            course.rounds.append(
-                held.add(dataclasses.replace(found.best(self._plan.targets), plan=self._plan, iteration=iteration))
-            )
+            batch = dataclasses.replace(found.batch, plan=self._plan)  # an iteration's own plan holds large tables
+            best = found.best(self._plan.targets)
+            course.rounds.append(held.add(dataclasses.replace(best, plan=self._plan, batch=batch, iteration=iteration)))
             course.included, course.probe = included, None
             goes_on = not converged and number != psi.num_iterations
             if not len(found.table):
