@@ -1,4 +1,4 @@
-"""A context is one strand of a query, with all that the stages need to know of it."""
+"""A context is one strand or frame of a query, with all that the stages need to know of it."""
 
 from dataclasses import dataclass
 

@@ -13,9 +13,9 @@ STAGES = {
     "prepare": "queries",
     "join": "candidate sequences",
     "scan": "diagonals or word hits",
-    "ungapped": "ungapped hits",
-    "gapped": "gapped hits",
-    "merge": "hits of the shortlisted subjects",
+    "ungapped": "ungapped HSPs",
+    "gapped": "gapped HSPs",
+    "merge": "HSPs of the hit list",
     "traceback": "alignments",
     "rank": "reported alignments",
     "write": "written alignments",
@@ -23,7 +23,7 @@ STAGES = {
 
 
 def units_on(device: int | None) -> str:
-    """The name of the count of units that a device seeded, or else the host."""
+    """Return the name of the count of the units that this device seeded. None stands for the host."""
     return f"units on {device}"
 
 
@@ -45,7 +45,7 @@ class SearchStatistics:
             self.seconds["devices"] += devices
 
     def devices(self) -> set[int]:
-        """Those that have seeded a unit."""
+        """Return the numbers of the devices that have seeded a unit."""
         return {int(word) for name in self.counts if name.startswith("units") and (word := name.split()[-1]).isdigit()}
 
     def add(self, other: "SearchStatistics") -> None:

@@ -22,7 +22,7 @@ from gpublast.options.runtime import runtime_options
 from gpublast.options.settings import Settings
 
 _MOST_LETTERS = 1 << 26  # in a card's unit
-_LETTERS_SHARE = 32  # and at most one for so many bytes of the units' room
+_LETTERS_SHARE = 32  # a card's unit also has at most one letter for each 32 bytes of `Budget.for_units`
 
 
 class Sharing:
@@ -33,13 +33,14 @@ class Sharing:
     def preliminary_search(
         self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool
     ) -> Divisible:
-        """A pass, whose portions are subject ranges. Those that an index has narrowed are scanned one by one."""
-        its, columns = as_it_is((plan, contexts)), len(contexts.profile.rows)
-        scorer = Shared(_scorer, its, self._subjects, Shared(_seeder, its).known(seeder), facts)
+        """Make the task of one pass, whose portions are subject ranges. Those that an index narrowed go one by one."""
+        queries = as_it_is((plan, contexts))
+        columns = len(contexts.profile.rows)
+        search = Shared(_preliminary_search, queries, self._subjects, Shared(_seeder, queries).known(seeder), facts)
         is_pssm = len(contexts.profile.scores) > columns
         kind = columns.bit_length(), is_pssm, is_indexed
         most_letters = 0 if is_indexed else min(_MOST_LETTERS, facts.budget.for_units // _LETTERS_SHARE)
-        return Divisible(scorer, kind, columns, most_letters, self._queue)
+        return Divisible(search, kind, columns, most_letters, self._queue)
 
     def tracer(
         self, plan: Plan, contexts: Contexts, keeps_letters: bool, budget: Budget
@@ -47,12 +48,16 @@ class Sharing:
         return Shared(functools.partial, trace_back, plan, self._subjects, contexts, keeps_letters, budget)
 
 
-def _seeder(its: tuple[Plan, Contexts]) -> Seeder:
-    return its[0].seeding.seeder(its[1])
+def _seeder(queries: tuple[Plan, Contexts]) -> Seeder:
+    plan, contexts = queries
+    return plan.seeding.seeder(contexts)
 
 
-def _scorer(its: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass) -> Callable[..., Any]:
-    return PreliminarySearch(its[0], subjects, its[1], seeder, facts)
+def _preliminary_search(
+    queries: tuple[Plan, Contexts], subjects: Subjects, seeder: Seeder, facts: Pass
+) -> Callable[..., Any]:
+    plan, contexts = queries
+    return PreliminarySearch(plan, subjects, contexts, seeder, facts)
 
 
 def _workers_queue(settings: Settings) -> Any:

@@ -9,21 +9,21 @@ import numpy as np
 from gpublast.blast.subjects import Subjects
 from gpublast.kernels.layout import Array
 
-LONGEST_SCANNED = 5_000_000  # BLAST+ scores a longer subject in pieces of this length, whatever the chunk size
-OVERLAP = 100  # of the pieces of a long subject, and of a long query
-_LONG_TRANSLATED = 100_000  # from so many bases, a sequence's frames are units of their own; no result depends on it
+LONGEST_SCANNED = 5_000_000  # BLAST+ scores a longer subject in chunks of this length
+OVERLAP = 100  # the letters that neighbouring chunks of a long subject or a long query share
+_LONG_TRANSLATED = 100_000  # a sequence with more bases has a unit for each frame; no result depends on this
 
 
 @dataclass(frozen=True)
 class SubjectRange:
-    """All the subjects of some sequences, or one piece of a long sequence: one of its frames, or a part of that."""
+    """All the subjects of some sequences, or one subject chunk: a part of a long sequence or of one of its frames."""
 
     numbers: Array
     spans: Array  # as `Subjects` takes them
     lengths: Array  # of the whole sequences
     frames: int  # subjects for each sequence
     ranges: Array | None  # rows of start and stop in the database: if given, words start nowhere else
-    offset: int = 0  # where the piece starts in its subject
+    offset: int = 0  # where the chunk starts in its subject
     is_subject_chunk: bool = False
 
     @property
@@ -32,7 +32,7 @@ class SubjectRange:
 
     @property
     def letters(self) -> int:
-        """With the sentinels."""
+        """The number of letters, counting the sentinels."""
         return int((self.spans[:, 1] - self.spans[:, 0]).sum())
 
     @property
@@ -40,14 +40,14 @@ class SubjectRange:
         return len(self.numbers) > self.frames
 
     def split(self, parts: int) -> Iterator["SubjectRange"]:
-        """By sequences and not by letters, so that each part is smaller than the whole."""
+        """Split it by sequences and not by letters, so that each part is smaller than the whole."""
         sequences = np.arange(len(self.numbers)).reshape(-1, self.frames)
         for rows in map(np.ravel, np.array_split(sequences, min(parts, len(sequences)))):
             listed = self.numbers[rows], self.spans[rows], self.lengths[rows]
             yield from _cut(*listed, self.frames, self.ranges, LONGEST_SCANNED * len(rows) * 2)
 
     def local_ranges(self, starts: Array) -> Array:
-        """Where words may start, among these subjects' own positions."""
+        """Return where words may start, among these subjects' own positions."""
         if self.ranges is None:
             return np.array([[0, starts[-1]]])
         owners = (self.spans[:, 0].searchsorted(self.ranges[:, 0], "right") - 1).clip(0)
@@ -56,7 +56,7 @@ class SubjectRange:
 
 
 def side_by_side(parts: list[SubjectRange]) -> SubjectRange:
-    """The subjects of neighbouring subject ranges that have no ranges, to be scanned as one."""
+    """Join neighbouring subject ranges, which no index has narrowed, so that they are scanned as one."""
     if len(parts) == 1:
         return parts[0]
     numbers, spans, lengths = map(np.concatenate, zip(*((p.numbers, p.spans, p.lengths) for p in parts), strict=True))
@@ -64,7 +64,7 @@ def side_by_side(parts: list[SubjectRange]) -> SubjectRange:
 
 
 def joined_where_whole(parts: list[SubjectRange]) -> list[SubjectRange]:
-    """Each run of subject ranges of whole sequences as one subject range, and each piece as it is."""
+    """Join each run of subject ranges that hold whole sequences, and leave each subject chunk as it is."""
     runs = (
         (is_subject_chunk, list(run))
         for is_subject_chunk, run in itertools.groupby(parts, lambda part: part.is_subject_chunk)
@@ -73,9 +73,9 @@ def joined_where_whole(parts: list[SubjectRange]) -> list[SubjectRange]:
 
 
 def subject_ranges(subjects: Subjects, letters: int, ranges: Array | None, after: int = 0) -> Iterator[SubjectRange]:
-    """Slices of about this size in database order: of all subjects, or of those that hold these ranges.
+    """Yield subject ranges of about `letters` letters in database order, from all subjects or those with `ranges`.
 
-    They start where a subject range of any size ended, if that position is given.
+    A resumed pass gives `after`, the position at which its last subject range ended.
     """
     frames, lists = subjects.frames, subjects.listed()
     if ranges is not None:
@@ -95,13 +95,13 @@ def _cut(
     before, long = np.append(0, (spans[:, 1] - spans[:, 0]).cumsum())[::frames], np.flatnonzero(is_long)
     even = before.searchsorted(np.linspace(0, before[-1], -(-before[-1] // letters) + 1).astype(np.int64))
     for first, stop in itertools.pairwise(sorted({*even.tolist(), *long.tolist(), *(long + 1).tolist()})):
-        for rows, offset, piece in _pieces(spans, range(first * frames, stop * frames), is_long[first]):
-            within = None if ranges is None else _overlapping(ranges, piece[0, 0], piece[-1, 1])
+        for rows, offset, chunk in _chunks(spans, range(first * frames, stop * frames), is_long[first]):
+            within = None if ranges is None else _overlapping(ranges, chunk[0, 0], chunk[-1, 1])
             if within is None or len(within):
-                yield SubjectRange(numbers[rows], piece, lengths[rows], frames, within, offset, bool(is_long[first]))
+                yield SubjectRange(numbers[rows], chunk, lengths[rows], frames, within, offset, bool(is_long[first]))
 
 
-def _pieces(spans: Array, rows: range, is_long: bool) -> Iterator[tuple[slice, int, Array]]:
+def _chunks(spans: Array, rows: range, is_long: bool) -> Iterator[tuple[slice, int, Array]]:
     if not is_long:
         yield slice(rows.start, rows.stop), 0, spans[rows.start : rows.stop]
         return

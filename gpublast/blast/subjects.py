@@ -28,7 +28,7 @@ class Subjects:
         return self.store.chosen_letters
 
     def listed(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Every chosen subject's number, span and sequence's length, some whole sequences at a time."""
+        """Yield every chosen subject's number, span and sequence's length, some whole sequences at a time."""
         selection = self.store.selection
         if selection or self.frames > 1:
             for first in range(0, count := self.store.chosen_sequences, _LISTED_AT_ONCE):
@@ -45,7 +45,7 @@ class Subjects:
                 yield numbers, np.column_stack([offsets[:-1], offsets[1:]]), np.diff(offsets) - 1
 
     def spans(self, numbers: Array) -> tuple[Array, Array]:
-        """These subjects' spans, and their sequences' lengths."""
+        """Return these subjects' spans, and their sequences' lengths."""
         spans = self.store.spans(numbers)
         return spans, spans[:, 1] - spans[:, 0] - 1
 
@@ -84,7 +84,7 @@ class TranslatedSubjects(Subjects):
         return self._translated(spans, is_drawn=False)
 
     def read_for_seeding(self, spans: Array) -> Sequences:
-        """As in BLAST+, an ambiguity code is its drawn base."""
+        """As in BLAST+, seeding sees each ambiguity code as the base that was drawn at random for it."""
         return self._translated(spans, is_drawn=True)
 
     def as_scored(self, sequences: Sequences) -> Sequences:
@@ -117,7 +117,7 @@ def subjects_of(store: Store, code: Array | None) -> Subjects:
 
 
 def merged(starts: Array, stops: Array) -> tuple[Array, Array]:
-    """The spans that these make once those that overlap are joined, in order, and which of them each went into."""
+    """Join the spans that overlap. Return the joined spans in order, and which of them each given span went into."""
     order = order_by(starts)
     starts, stops = starts[order], np.maximum.accumulate(stops[order])
     is_new, which = np.append(True, starts[1:] >= stops[:-1]), np.empty(len(order), np.int64)

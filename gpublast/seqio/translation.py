@@ -31,7 +31,7 @@ def code_names() -> dict[int, str]:
 
 
 def genetic_code(number: int, setting: str) -> Array:
-    """As kernels.cpu.translate takes it. A codon with ambiguity codes is X, unless it is one letter, or B, J or Z."""
+    """As translate.py takes it. A codon with ambiguity codes is X, unless it is one letter, or B, J or Z."""
     if number not in _published():
         known = ", ".join(map(str, _published()))
         raise SettingError(f"`{setting}` must be one of NCBI's genetic codes ({known}), not {number}")

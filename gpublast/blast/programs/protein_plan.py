@@ -150,7 +150,7 @@ def _gapped_extender(task: Task, options: Options, statistics: GappedStatistics,
     final = gaps("xdrop_gap_final", options.extension.xdrop_gap_final, final_scale, preliminary.xdrop)
     is_restricted = options.hit_saving.evalue <= _RESTRICTED_UP_TO_EVALUE and frame_group == FrameGroup()
     restricted_share = _RESTRICTED_SHARE if is_restricted else 0.0
-    chains = task.chains and options.scoring.matrix == "BLOSUM62"
+    chains = task.chains and options.scoring.matrix == "BLOSUM62"  # BLAST+ too does not chain for "blosum62"
     if not mode:
         return GappedExtender(preliminary, final, restricted_share, frame_group, chains=chains)
     return CompositionExtender(

@@ -18,7 +18,7 @@ _FOR_NO_OBSERVATIONS = 30.0
 
 
 def build_pssm(scorer: Scorer, query: Query, cells: Array, pseudocount: int, with_query: bool = True) -> Pssm | None:
-    """`cells` is a stack as kernels.cpu.profile_weights has it, and is purged in place. A `pseudocount` of 0 adapts."""
+    """`cells` is a stack as profile_weights.py has it, and is purged in place. A `pseudocount` of 0 adapts."""
     purge(cells)
     if not with_query:
         cells[0] = ABSENT
@@ -57,7 +57,7 @@ def _observations(columns: Array, shares: Array) -> Array:
 
 
 def _pseudocounts(weights: Array, observations: Array, shares: Array) -> Array:
-    """The less a column says, the more it gets."""
+    """Give a column more pseudocounts the lower its relative entropy is."""
     smoothed = weights * observations[:, None] + shares * _FIRST_PSEUDOCOUNTS
     smoothed /= _sums(smoothed)[:, None]
     entropy = _sums(np.where(smoothed > RARE, smoothed * np.log(smoothed / shares), 0)).clip(RARE)
@@ -82,12 +82,12 @@ def _information(frequencies: Array) -> Array:
 
 
 def _block_sizes(columns: Array, is_unknown: Array) -> Array:
-    """Without the query's X. Where the query is alone, BLAST+ takes off only those that follow."""
+    """Count each block's columns, apart from the query's Xs. If the query is alone, BLAST+ omits only later Xs."""
     before, first, last = np.append(0, is_unknown.cumsum()), columns["first"], columns["last"]
     unknown = before[(last + 1).clip(max=len(columns))] - np.where(first < 0, before[:-1], before[first])
     return np.asarray(last - first + 1 - unknown * ~is_unknown)
 
 
 def _sums(values: Array) -> Array:
-    """Of each row, from left to right."""
+    """Sum each row from left to right."""
     return values.cumsum(axis=1)[:, -1]

@@ -113,7 +113,7 @@ class Iterations:
     def _follow(
         self, run: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk], held: HeldResults
     ) -> None:
-        """`parts` are those of the plain queries."""
+        """Run iterations until every query is done. `parts` are the query chunks of the first."""
         first, passes = parts[0].batch.first, 0
         while courses:
             if probes := [course.probe for course in courses if course.probe]:
@@ -185,7 +185,7 @@ def _stacked(query: Query, found: ResultBlock, is_included: Array) -> Array:
 
 
 def _first_pssm(options: Options, scorer: Scorer) -> Pssm | None:
-    """From a checkpoint or an alignment, if the search starts from one."""
+    """Read the PSSM of the checkpoint or the alignment that the search starts from, if there is one."""
     psi = options.psi
     if psi.in_msa is not None and psi.in_pssm is not None:
         raise SettingError("give `in_msa` or `in_pssm`, not both")

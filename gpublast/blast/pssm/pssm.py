@@ -67,7 +67,7 @@ class Scorer:
 
     matrix: Matrix
     gap_costs: tuple[int, int]
-    usual: KarlinParameters  # the matrix's, ungapped, for the usual composition
+    usual: KarlinParameters  # the matrix's ungapped parameters for the usual composition
 
     @functools.cached_property
     def ratios(self) -> Array:
@@ -76,21 +76,21 @@ class Scorer:
         return self.matrix.ratios.take(codes, axis=0).take(codes, axis=1)
 
     def pssm(self, query: Query, frequencies: Array) -> Pssm | None:
-        """None if no scale gives the scores a negative mean."""
+        """Make a PSSM from frequencies, or return None if no scale gives its scores a negative mean."""
         fine, known = self._fine_scores(query.letters, frequencies), query.letters != X
         factor = fit_factor(fine[known][:, ALPHABETICAL], background()[ALPHABETICAL], self.usual.lam)
         scores = _rounded(factor * fine / FINE, fine)
-        if factor < 0 or (law := _law_of(scores[known])).lam < 0:
+        if factor < 0 or (law := _karlin_of(scores[known])).lam < 0:
             return None
         return Pssm(query, scores, frequencies, law, self.gapped(law))
 
     @property
     def standard(self) -> KarlinParameters:
-        """The matrix's, gapped."""
+        """The matrix's gapped Karlin parameters."""
         return KarlinParameters(*self.matrix.gapped[self.gap_costs][:3])
 
     def gapped(self, ungapped: KarlinParameters) -> KarlinParameters:
-        """K moves with the ungapped one."""
+        """Return a PSSM's gapped parameters, which are the matrix's with K scaled as the ungapped K is."""
         return self.standard._replace(k=ungapped.k * self.standard.k / self.usual.k)
 
     def rescaling(self, letters: Array, frequencies: Array) -> Rescaling:
@@ -98,7 +98,7 @@ class Scorer:
         fine, shares = self._fine_scores(letters, frequencies), background()
         is_own = (shares[letters, None] > 0) & (shares > 0) & (frequencies > RARE)
         ratios = np.divide(frequencies, shares, out=self.ratios[letters], where=is_own)
-        law = _law_of(_rounded(fine / FINE, fine)[letters != X])
+        law = _karlin_of(_rounded(fine / FINE, fine)[letters != X])
         return Rescaling(_log(ratios), _rounded(fine * (SCALE / FINE), fine), law)
 
     def _fine_scores(self, letters: Array, frequencies: Array) -> Array:
@@ -125,8 +125,8 @@ def _rounded(scores: Array, fine: Array) -> Array:
     return np.where(fine == NEVER, NEVER, _nearest(scores)).astype(np.int16)
 
 
-def _law_of(scores: Array) -> KarlinParameters:
-    """Against a subject of the usual composition."""
+def _karlin_of(scores: Array) -> KarlinParameters:
+    """Compute the ungapped Karlin parameters against a subject of the usual composition."""
     scores = scores[:, ALPHABETICAL]
     shares = np.broadcast_to(background()[ALPHABETICAL] / max(len(scores), 1), scores.shape)[scores != NEVER]
     scores = scores[scores != NEVER]

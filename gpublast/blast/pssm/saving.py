@@ -36,7 +36,7 @@ class Saver:
                 raise SettingError(f"`{name}`: cannot write {path}")
 
     def wanted(self, made: list[Saved]) -> list[Saved]:
-        """Those that would not be overwritten at once."""
+        """Return the PSSMs that a later one would not overwrite at once."""
         return made if self._is_each else made[-1:] * bool(self._paths)
 
     def save(self, made: list[Saved]) -> None:

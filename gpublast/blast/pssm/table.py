@@ -10,9 +10,8 @@ _MORE = (
 )
 _LAWS = ("Standard Ungapped", "Standard Gapped", "PSI Ungapped", "PSI Gapped")
 
-Laws = tuple[
-    KarlinParameters | None, KarlinParameters | None, KarlinParameters | None, KarlinParameters | None
-]  # as _LAWS names them
+_Law = KarlinParameters | None
+Laws = tuple[_Law, _Law, _Law, _Law]  # in the order of _LAWS
 
 
 def table_text(pssm: Pssm, laws: Laws) -> str:

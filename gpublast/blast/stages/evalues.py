@@ -1,4 +1,4 @@
-"""From scores to E-values. Here each HSP has its own; in linking.py, HSPs that belong together share one."""
+"""From scores to E-values. Here each HSP has its own; in link_hsps.py, HSPs that belong together share one."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -19,13 +19,13 @@ class Evaluator:
     codon: int = 1  # a database sequence's letters for each letter that is aligned
 
     def cutoffs(self, karlin: Array, usual: Array) -> Array:
-        """The preliminary score that an HSP needs, given the one that it would need to be significant alone."""
+        """Return the preliminary score that an HSP needs, given the one that it would need to be significant alone."""
         return usual
 
     def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
         return self.final(contexts, hsps, hsps["score"], (lengths - self.codon + 1) // self.codon)[0]
 
     def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
-        """Each HSP's E-value, and the number of HSPs that share it."""
+        """Return each HSP's E-value, and the number of HSPs that share it."""
         evalues = self.statistics.evalues(contexts.karlin.take(hsps["context"]), scores, lengths)
         return evalues, np.ones(len(hsps), np.int32)

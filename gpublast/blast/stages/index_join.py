@@ -28,7 +28,7 @@ class Candidates:
         self._may_use = bool(word) and plan.runtime.use_index != "never" and "qgram" in store.manifest.indexes
 
     def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
-        """The join runs on one thread, and the scan on all. HSPs cost the same either way."""
+        """Say whether the index is faster for this pass. The join runs on one thread, and the scan on all."""
         if not self._may_use:
             return False
         scan = seeder.seconds_for_each_letter() * self._store.chosen_letters / self._threads
@@ -56,6 +56,6 @@ class Candidates:
 
 
 def _letters_and_word(chunk: QueryChunk) -> tuple[Array, int]:
-    """The letters that may start an HSP, and the length of a word."""
+    """Return the letters that may be in a word, and the length of a word."""
     letters = np.where(chunk.contexts.masked, np.uint8(0), chunk.contexts.profile.rows)
     return letters, chunk.batch.plan.seeding.exact_word or 0

@@ -30,7 +30,7 @@ class _Linker(Evaluator):
         return self.final(contexts, hsps, hsps["score"], lengths)[0]
 
     def _nats(self, karlin: Array, scores: Array) -> Array:
-        """Each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
+        """Return each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
         lam, k = map(np.atleast_1d, self.statistics.law(karlin))
         firsts, kinds = distinct(np.ascontiguousarray(k).view(np.int64))
         logs = np.array(list(map(math.log, k[firsts].tolist())))  # NumPy's can differ in the last bit
@@ -39,12 +39,12 @@ class _Linker(Evaluator):
 
 @dataclass(frozen=True, kw_only=True)
 class ExonLinker(_Linker):
-    """For gapped HSPs, and for ungapped ones if introns are given a length."""
+    """It links gapped HSPs, and ungapped ones if introns are given a length."""
 
     intron: int  # in codons
 
     def cutoffs(self, karlin: Array, usual: Array) -> Array:
-        """Any HSP that would be notable against the shortest subject, which is almost any at all."""
+        """Admit any HSP that would be notable against the shortest subject, which is almost any HSP."""
         if not isinstance(self.statistics, GappedStatistics):
             return usual
         fit, size = self.statistics.fit, self.statistics.database
@@ -77,7 +77,7 @@ class ExonLinker(_Linker):
 
 @dataclass(frozen=True, kw_only=True)
 class ChainLinker(_Linker):
-    """For ungapped HSPs."""
+    """It links ungapped HSPs."""
 
     strands: tuple[int, ...]  # of each query's contexts
 
@@ -112,7 +112,7 @@ class ChainLinker(_Linker):
         return order, np.flatnonzero(np.diff(groups[order], prepend=-1, append=-1))
 
     def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
-        """The scores above which an HSP adds to a near chain, and to a far one."""
+        """Return the scores above which an HSP adds to a near chain, and to a far one."""
         from gpublast.kernels.cpu.hsp.link_chains import NEAR_SHARE
         from gpublast.kernels.cpu.hsp.near_chains import WINDOW
 

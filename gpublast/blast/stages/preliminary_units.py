@@ -73,7 +73,7 @@ class PreliminaryUnits:
                 self._backend_selection.expect(seconds)
         scheduler.queue = self._backend_selection.queue
         even_share = self.subjects.letters / (scheduler.threads * UNITS_FOR_EACH_THREAD)
-        letters = int(min(seeder.slice_letters(), _UNIT_LETTERS, even_share)) + 1  # a card takes many such at once
+        letters = int(min(seeder.unit_letters(), _UNIT_LETTERS, even_share)) + 1  # a card takes many such at once
         self._place_letters = self._place_letters or self._letters_in_a_place(letters, scheduler.threads)
         facts = Pass(self._budget, self._budget.for_a_result(self._threads), len(chunk.batch.ids) == 1, explained)
         search = self._sharing.preliminary_search(plan, chunk.contexts, seeder, facts, is_indexed)

@@ -40,21 +40,21 @@ class Batch:
     positions: int = 0  # the letters of all its queries, whichever task searches them, and a sentinel after each
 
     def number_of(self, query: int) -> int:
-        """The N of its name Query_N."""
+        """Return the N of the query's name Query_N."""
         return 1 + (self.places[query] if self.places else self.first + query)
 
 
 @dataclass(frozen=True)
 class QueryChunk:
-    """What one pass over the database looks for: a whole batch, or a part of a very long query, which is one alone."""
+    """What one pass over the database looks for: a whole batch, or a part of a long query that is a batch alone."""
 
     batch: Batch
     contexts: Contexts
     start: int  # in the query
     offsets: tuple[int, ...]  # where it starts in each of the query's contexts
-    overlap: int  # with the piece before, in a context's letters
+    overlap: int  # with the chunk before, in a context's letters
     number: int = 0  # among the batch's passes
-    following: int = 0  # pieces
+    following: int = 0  # the number of the query's chunks that come after it
     share: float = 1.0  # of the batch's work
     ends_batch: bool = True  # false if another task is still to search some of its queries
 
@@ -64,7 +64,7 @@ class QueryChunk:
 
 
 def query_chunks(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterator[QueryChunk]:
-    """The passes of one batch, whose first query has this number. Each task that its queries need has its own."""
+    """Yield the query chunks of one batch, whose first query has this number. Each task that it needs has its own."""
     titles = [decode_title(title).rstrip() for title in records.titles]
     places = records.places or range(first, first + len(titles))
     ids = [id_of(title) or f"Query_{place + 1}" for place, title in zip(places, titles, strict=True)]
@@ -72,7 +72,7 @@ def query_chunks(records: Records, first: int, tasks: Tasks, notes: "Notes") -> 
     for plan, is_searched in tasks.shares(np.diff(records.starts) - 1):
         its = records.emptied_except(is_searched)
         lengths = np.diff(its.starts) - 1
-        queries, mask_of = _whole(its, plan, is_in_pieces=len(_spans(int(lengths[0]), plan)) > 1)
+        queries, mask_of = _whole(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
         places_and_size = its.lengths, its.places, len(records.letters)
         batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, *places_and_size))
     notes.take(batches, records.source)
@@ -97,7 +97,7 @@ def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> I
 
 
 def longest_whole(plan: Plan) -> float:
-    """A query that is longer, with its sentinel, is searched in pieces."""
+    """Return the length, counting the sentinel, above which a query is searched in chunks."""
     return 2 * (plan.query_chunk_size - _overlap(plan)) if plan.query_chunk_size else math.inf
 
 
@@ -106,7 +106,10 @@ def _overlap(plan: Plan) -> int:
 
 
 def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """For a piece with so many letters on each side: which of its frames is a part of each context, and from where."""
+    """Return which frame of a chunk belongs to each of the query's contexts, and where it starts in that context.
+
+    The query has `before` letters before the chunk, and `after` letters after it.
+    """
     codon, frames, offsets = plan.program.frame_group.contexts, [], []
     for strand in plan.strands:
         skipped = before if strand > 0 else after
@@ -132,8 +135,11 @@ def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
 
 
-def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, Callable[[int], Array]]:
-    """The pieces of a chromosome have soft masks of their own, so its own are found only if a report shows them."""
+def _whole(records: Records, plan: Plan, is_in_chunks: bool) -> tuple[Contexts, Callable[[int], Array]]:
+    """Make the contexts of whole queries, and the function that gives each context's mask.
+
+    The chunks of a chromosome have soft masks of their own, so its mask is found only if a report shows it.
+    """
     text, starts = records.letters, records.starts
     mask = functools.cache(lambda: _masked(text, starts, plan, plan.strands))
     sharing = 1 if plan.program.translates_queries else len(plan.strands)  # contexts with one mask
@@ -142,13 +148,13 @@ def _whole(records: Records, plan: Plan, is_in_pieces: bool) -> tuple[Contexts, 
         letters, masked = mask()
         return masked[letters.starts[context // sharing] : letters.starts[context // sharing + 1]]
 
-    if is_in_pieces and plan.masking.is_soft and not plan.program.translates_queries:
+    if is_in_chunks and plan.masking.is_soft and not plan.program.translates_queries:
         return _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan), mask_of
     return _contexts(*mask(), plan), mask_of
 
 
 def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> tuple[Sequences, Array]:
-    """The queries, or these frames of each if they are translated, and their flags."""
+    """Return the queries, or these frames of each if they are translated, and which letters are masked."""
     letters = Sequences(plan.program.query_alphabet.encode(text), starts)
     masked = np.frombuffer(text, np.uint8) >= ord("a") if plan.query.lcase_masking else np.zeros(len(text), bool)
     if plan.query_code is not None:
@@ -159,7 +165,7 @@ def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> 
 
 
 def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None = None) -> Contexts:
-    """A piece of a query takes its search space from `whole`."""
+    """A query chunk takes its search space from `whole`."""
     if plan.strands != (1,) and not plan.program.translates_queries:
         letters, masked = lay_out_strands(letters, masked, plan.strands)
     scored = as_scored(letters.letters) if plan.program.translates_queries else letters.letters

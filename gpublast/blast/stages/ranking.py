@@ -129,7 +129,7 @@ def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
 
 
 def _positions(starts: Array, ends: Array, lengths: Array, frames: Array, codon: int) -> Array:
-    """The first and last letters of these ranges of strands or frames, counting from 1 along the sequences."""
+    """Return the first and last letters of these ranges of strands or frames, counting from 1 along the sequences."""
     along: Array = np.stack([starts * codon, ends * codon - 1]) + abs(frames)
     return np.where(frames > 0, along, lengths + 1 - along)
 

@@ -1,4 +1,4 @@
-"""The second kind of work unit: listed HSPs to final alignments, spelled out and counted."""
+"""The traceback, which is the second kind of work unit. It turns HSPs of the hit list into final alignments."""
 
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ class TracebackResult:
 
 @dataclass(frozen=True)
 class _Windows:
-    """The parts of subjects that hits can reach. HSPs in different windows cannot meet, so each is a subject.
+    """The parts of subjects that HSPs can reach. HSPs in different windows cannot meet, so each is a subject.
 
     The frames of a strand have their windows in the same places, and those are neighbours, in ascending order of frame.
     """

@@ -223,7 +223,7 @@ def _cell(lanes: _Lanes, at: int, above: Vector, from_above: Vector, row: Any, s
 
 @inline
 def _lower(extensions: Array, numbers: Array, lanes: _Lanes, low: int, high: int, best: Vector) -> None:
-    """Take each lane's best off its cells and add it to its score. The lanes that are in restricted cutoff end here."""
+    """Take each lane's best off its cells and add it to its score. The lanes that are in doubt end here."""
     doubt = load(lanes.facts, _DOUBT)
     zero = splat(0)
     dead = splat(_DEAD)

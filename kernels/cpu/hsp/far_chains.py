@@ -37,7 +37,7 @@ class FarChains(NamedTuple):
 
 
 def make_far_chains(groups: Array, boxes: Array, gains: Array) -> FarChains:
-    """The boxes are as in kernels.cpu.near_chains."""
+    """The boxes are as in near_chains.py."""
     hsps = np.flatnonzero(gains > 0)
     owners, (q_starts, s_starts, q_ends, s_ends) = groups[hsps].astype(np.int64), boxes[hsps].T
     firsts = owners.searchsorted(np.arange(groups[-1] + 2))

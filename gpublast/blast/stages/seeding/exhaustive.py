@@ -1,4 +1,4 @@
-"""Exhaustive search: the scan gives every pair its Smith-Waterman score, and only the shortlist is aligned.
+"""Exhaustive search: the scan gives every pair its Smith-Waterman score, and only the hit list is aligned.
 
 Until the traceback, a pair has one hit, which has the score of its best alignment and spans both sequences.
 """
@@ -70,7 +70,7 @@ class _PairSeeder:
     contexts: Contexts
     scorer: PairScorer
 
-    def slice_letters(self) -> float:
+    def unit_letters(self) -> float:
         return max(_UNIT_CELLS / len(self.contexts.profile.rows), _LEAST_UNIT_LETTERS)
 
     def seconds_for_each_letter(self) -> float:

@@ -24,7 +24,7 @@ _UNIT_SEEDS = 1 << 15
 class Seeder(Protocol):
     """One batch, made ready for seeding. Many threads may call it at once."""
 
-    def slice_letters(self) -> float:
+    def unit_letters(self) -> float:
         """How much of the database makes one work unit for a core."""
 
     def seconds_for_each_letter(self) -> float:
@@ -94,7 +94,7 @@ class _NeighbourhoodSeeder:
         self._kernels = protein_seeder(profile, rules)
         self._costs = scan_costs(profile, rules)
 
-    def slice_letters(self) -> float:
+    def unit_letters(self) -> float:
         by_time = _UNIT_SECONDS / self.seconds_for_each_letter()
         return max(min(by_time, _UNIT_SEEDS / (self._seeds_for_each_letter + 1e-12)), self._costs.least_letters)
 

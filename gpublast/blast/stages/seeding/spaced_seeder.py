@@ -1,6 +1,6 @@
 """The seeding of a `fast` search: spaced seeds over a reduced alphabet, and filters that may lose a weak hit.
 
-Every test looks at one query and one subject alone. So a query's hits do not depend on its batch or on the slices.
+Every test looks at one query and one subject alone. So a query's hits do not depend on its batch or on the units.
 """
 
 import functools
@@ -29,7 +29,7 @@ _PROMISED_SHARE = 0.8  # of the score that has the E-value
 _JUMP_LETTERS = 7  # a change of diagonal in the band costs as much as a gap this long
 _UNIT_LETTERS = 1 << 21
 _UNIT_CELLS = 1 << 37
-_MOST_BLOCKS = 1 << 20  # that a slice holds, unless it is one sequence
+_MOST_BLOCKS = 1 << 20  # that a unit holds, unless it is one sequence
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class _SpacedSeeder:
         jump = opening + _JUMP_LETTERS * extension
         self._rules = SpacedRules(profile.scores, contexts.ungapped_cutoffs, contexts.xdrops, promises, jump)
 
-    def slice_letters(self) -> float:
+    def unit_letters(self) -> float:
         return min(_UNIT_LETTERS, _UNIT_CELLS / len(self._contexts.profile.rows))
 
     def seconds_for_each_letter(self) -> float:
@@ -102,17 +102,17 @@ class _SpacedSeeder:
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[_Scanned, Array]:
         sequences = database.read_for_seeding(part.spans)
         subjects = spread(sequences)
-        hsp_filter = SeedFilter(
+        seed_filter = SeedFilter(
             self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, _DIFFERENT_BITS
         )
-        return _Scanned(sequences, subjects), self._blocks(subjects, hsp_filter)
+        return _Scanned(sequences, subjects), self._blocks(subjects, seed_filter)
 
-    def _blocks(self, subjects: Spread, hsp_filter: SeedFilter) -> Array:
+    def _blocks(self, subjects: Spread, seed_filter: SeedFilter) -> Array:
         room = make_room()
         found = np.empty(_MOST_BLOCKS, np.int64)
         count = 0
         for table in self._tables.all():
-            while (needed := join(table, subjects, hsp_filter, room, found, count)) > len(found):
+            while (needed := join(table, subjects, seed_filter, room, found, count)) > len(found):
                 if current_unit().can_split:
                     raise UnitTooLarge(needed // len(found) + 3)
                 room = make_room()

@@ -73,7 +73,7 @@ class _WordSeeder:
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
         self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.ungapped_cutoffs, contexts.xdrops)
 
-    def slice_letters(self) -> float:
+    def unit_letters(self) -> float:
         return float(_UNIT_WORDS * 4 ** min(self._word.size, 32) / self._columns)
 
     def seconds_for_each_letter(self) -> float:
