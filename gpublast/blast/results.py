@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import gather
 from gpublast.blast.hsp_store import release
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.query_setup import Batch
@@ -86,7 +85,7 @@ class ResultBlock:
     owners: Array  # each HSP's query
     table: Array  # a TABLE record for each HSP
     rows: Array  # the aligned letters: a row for the queries, and one for the subjects
-    columns: Array  # where each HSP starts in `rows`
+    columns: Array  # where each HSP starts in `rows`, in which they lie end to end
     notes: Array  # each HSP's context, matrix adjustment, number of linked HSPs, and start in its context
     iteration: Iteration | None = None  # a block of PSI-BLAST has one round of one query
     origin: "ResultBlock | None" = None  # the whole HSP list, if `blocks` had to cut this block out of one
@@ -204,9 +203,9 @@ class ResultBlock:
         """Return the same block with a copy of just its own letters."""
         if not self.rows.size:
             return self
-        lengths = self.table["length"]
-        rows = np.stack([gather(row, self.columns, self.columns + lengths) for row in self.rows])
-        return dataclasses.replace(self, rows=rows, columns=lengths.cumsum() - lengths)
+        start = int(self.columns[0]) if len(self.columns) else 0
+        stop = start + int(self.table["length"].sum())
+        return dataclasses.replace(self, rows=self.rows[:, start:stop].copy(), columns=self.columns - start)
 
 
 def row_ranges(count: int, most: int | None = None) -> Iterator[slice]:

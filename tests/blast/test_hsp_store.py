@@ -1,11 +1,13 @@
 """A query with more hits than memory may hold goes through temporary files, and gives the same bytes."""
 
+import dataclasses
 import errno
 import os
 import pickle
 import random
 import shlex
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -210,3 +212,18 @@ def test_a_unit_that_does_not_fit_waits_until_it_is_alone(starve):
         order.append("small")
     thread.join()
     assert order == ["small", "large"]
+
+
+def test_the_best_subjects_letters_are_copied_without_an_index_of_their_columns(example_db):
+    block = next(gpublast.search(QUERIES, example_db)._job.blocks()).only(0)
+    table = np.zeros(100_000, block.table.dtype)
+    table["length"] = 30
+    rows = np.arange(6_000_000).astype(np.uint8).reshape(2, -1)
+    block = dataclasses.replace(block, table=table[1:], rows=rows, columns=np.arange(30, 3_000_000, 30))
+    tracemalloc.start()
+    best = block.best(1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(best.rows, rows[:, 30:])
+    assert best.columns[:2].tolist() == [0, 30]
+    assert peak < 1.5 * rows.nbytes

@@ -9,7 +9,7 @@ import pytest
 
 import gpublast
 from gpublast.jobs import journal
-from helpers import CASES, PROTEINS, QUERIES, with_saved, without_date
+from helpers import CASES, PROTEINS, QUERIES, as_fasta, read_fasta, with_saved, without_date
 
 SOME = [
     "awkward-commented",
@@ -167,3 +167,18 @@ def test_the_journals_text_ends_up_closed(tmp_path):
         text = opened._text
     assert text.closed
     assert (tmp_path / "out").read_text() == "row\n"
+
+
+@pytest.mark.parametrize("stores", [12, 1 << 17], ids=["in memory", "cut again"])
+def test_short_and_long_queries_resume_from_any_step(search, stop_after, tmp_path, monkeypatch, stores):
+    lengths = itertools.cycle([20, 150, 150, 25])
+    (tmp_path / "q.fa").write_text(as_fasta((name, letters[: next(lengths)]) for name, letters in read_fasta(QUERIES)))
+    flags = "--outfmt", 7, "--evalue", 10, "--max-memory", "1G", "--threads", 1
+    expected = search(*flags, query="q.fa").out
+    monkeypatch.setattr("gpublast.blast.memory._STORES", stores)
+    for runs in itertools.count(1):
+        stop_after(1 + runs // 3)
+        if (code := search(*flags, "--out", "hits", query="q.fa").code) != STOPPED:
+            break
+    assert (code, (tmp_path / "hits").read_text()) == (0, expected)
+    assert runs > 5

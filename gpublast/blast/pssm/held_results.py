@@ -11,6 +11,7 @@ import numpy as np
 from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.memory import Budget
 from gpublast.blast.results import ResultBlock
+from gpublast.execution.limits import return_freed_memory
 
 _ARRAYS = ("owners", "table", "rows", "columns", "notes")
 _FOR_A_ROW = 400  # bytes, while one iteration of one query is copied and its PSSM is made
@@ -39,4 +40,10 @@ class HeldResults:
             start = np.array([len(self._bytes)])
             self._bytes.add(np.frombuffer(packed, np.uint8))
         stop = start + len(packed)
-        return lambda: dataclasses.replace(emptied, **pickle.loads(self._bytes.read(start, stop).data))
+
+        def read() -> ResultBlock:
+            if stop[0] - start[0] > self._budget.for_a_store:
+                return_freed_memory()  # what the workers have freed is of no use to this thread
+            return dataclasses.replace(emptied, **pickle.loads(self._bytes.read(start, stop).data))
+
+        return read
