@@ -9,7 +9,7 @@ from gpublast.kernels.layout import Array, Profile, Sequences
 class Contexts:
     """Each query's contexts are neighbours, in the order of the plan's strands."""
 
-    letters: Sequences  # as the user gave them
+    letters: Sequences  # translated if the program translates its queries, and not masked
     profile: Profile  # as they are scored
     masked: Array  # for each column, whether it starts no word; it may be empty if these are never scanned
     karlin: Array

@@ -60,13 +60,13 @@ class Engine:
     progress: Progress = field(default_factory=Progress)
 
     def search(self, chunks: Iterable[QueryChunk], scheduler: Scheduler) -> Iterator[ResultBlock]:
-        """Take batches of queries through the stages. Most batches are a single query chunk."""
+        """Take batches through the stages. `query_chunks` prepares each as it is needed, mostly as a single chunk."""
         explained = self.explainer.sequences if self.explainer else None
         passes = self.preliminary_units.for_each(chunks, self.checkpoint.position_in, explained, scheduler)
         hsps = None
         results_of_each_task = []
         for chunk, preliminary_results in scheduler.map_groups(passes):
-            # Seeding, ungapped extension and score-only gapped extension run on the workers, a subject range each.
+            # On the workers, `PreliminarySearch` scans each subject range, and extends without gaps and then with them.
             hit_list = PreliminaryHitList(chunk, self.budget)
             self._watchers.pass_started(hit_list)
             for result in preliminary_results:
@@ -75,7 +75,7 @@ class Engine:
             hsps = hit_list.finish(of_earlier_chunks=hsps)
             self._watchers.pass_ended(hit_list, hsps)
             if chunk.is_last:
-                results_of_each_task.append(self._trace_and_rank(chunk.batch, hsps, scheduler))
+                results_of_each_task.append(self._trace_and_rank(chunk.batch, hsps, scheduler))  # runs when read
                 hsps = None
             if chunk.is_last and chunk.ends_batch:
                 yield from in_query_order(results_of_each_task)
@@ -92,7 +92,7 @@ class Engine:
                 ranking.add(result)
             yield ranking.finish()
 
-    def rounds(self, records: Iterable[Records], loop: Loop = search) -> Iterator[ResultBlock]:
+    def result_blocks(self, records: Iterable[Records], loop: Loop = search) -> Iterator[ResultBlock]:
         """Batch the records, which start with the checkpoint's first query, and run the loop on the workers.
 
         PSI-BLAST has a loop of its own, which calls `search` once for each iteration.

@@ -33,7 +33,7 @@ class BatchSizes(Watcher):
         letters, queries = plan.seeding.batch_size
         stored = store.chosen_letters // (4 if store.alphabet is DNA else 1)
         scale = _LARGEST_SCALE if stored > min(budget.limit // 2, _CACHED_DATABASE) else 1
-        columns = len(plan.strands) / plan.program.frame_group.contexts
+        columns = len(plan.strands) / plan.program.query_codon
         for_a_letter = columns * (_FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE)
         self._letters = min(letters * scale, int(budget.for_tables / for_a_letter))
         self._queries = queries * scale

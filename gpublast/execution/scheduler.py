@@ -63,7 +63,7 @@ def _as_list(unit: Callable[[], _Result]) -> list[_Result]:
     return [unit()]
 
 
-class Task(Protocol):
+class PendingUnits(Protocol):
     """Some neighbouring units that have been submitted."""
 
     @property
@@ -76,7 +76,7 @@ class Task(Protocol):
 class DeviceQueue(Protocol):
     """A queue from which both the cores and the cards take units. `gpu/unit_queue.py` implements it."""
 
-    def submit(self, unit: Callable[[], Any], /) -> Task: ...
+    def submit(self, unit: Callable[[], Any], /) -> PendingUnits: ...
 
     def dispatch(self) -> None: ...
 
@@ -135,13 +135,13 @@ class Scheduler:
     def _ahead(self) -> int:
         return _AHEAD_FOR_EACH_THREAD * self._threads
 
-    def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[Task]:
+    def _tasks(self, units: Iterable[Callable[[], _Result]]) -> Iterator[PendingUnits]:
         for unit in units:
             yield self.queue.submit(unit) if self.queue else self._pool.submit(_as_list, unit)
         if self.queue:
             self.queue.dispatch()
 
-    def _is_far_enough(self, steps: int, edges: int, latest: Task | None) -> bool:
+    def _is_far_enough(self, steps: int, edges: int, latest: PendingUnits | None) -> bool:
         """Say whether enough is submitted, when `steps` steps are ahead and `edges` of them start or end a group.
 
         Cards run much further ahead than cores, but only to the end of the next group, since each group holds memory.
@@ -149,8 +149,10 @@ class Scheduler:
         is_wanted = self.queue and edges < _TO_THE_NEXT_END and self.queue.wants_more_like(latest)
         return steps > self._ahead and not is_wanted
 
-    def _run_ahead(self, steps: Iterator[tuple[_Key, Task | None]]) -> Iterator[tuple[_Key, Task | None]]:
-        queue: collections.deque[tuple[_Key, Task | None]] = collections.deque()
+    def _run_ahead(
+        self, steps: Iterator[tuple[_Key, PendingUnits | None]]
+    ) -> Iterator[tuple[_Key, PendingUnits | None]]:
+        queue: collections.deque[tuple[_Key, PendingUnits | None]] = collections.deque()
         edges = 0
         latest = None
         try:

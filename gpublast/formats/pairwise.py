@@ -190,9 +190,9 @@ class PairwiseWriter(Writer):
         subject = _with_own_hyphens(hit)
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
-        frame_group = self.plan.program.frame_group
-        top = _lines("Query", query, hit.query_start, query_way * frame_group.contexts, width, size)
-        bottom = _lines("Sbjct", subject, hit.subject_start, subject_way * frame_group.subjects, width, size)
+        program = self.plan.program
+        top = _lines("Query", query, hit.query_start, query_way * program.query_codon, width, size)
+        bottom = _lines("Sbjct", subject, hit.subject_start, subject_way * program.subject_codon, width, size)
         for start, upper, lower in zip(range(0, hit.length, size), top, bottom, strict=True):
             yield f"{upper}\n{' ' * (width + 9)}{middle[start : start + size]}\n{lower}\n\n"
         yield "\n"

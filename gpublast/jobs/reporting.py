@@ -23,9 +23,9 @@ _log = logging.getLogger("gpublast")
 
 @dataclass(frozen=True)
 class Reporting:
-    run: Engine
+    engine: Engine
     queries: Queries
-    rounds: Callable[[], Iterator[ResultBlock]]  # from where the engine's checkpoint then stands
+    blocks: Callable[[], Iterator[ResultBlock]]  # from where the engine's checkpoint then stands
     writer: Writer
     form: str  # the format, and any name of the database that it prints
 
@@ -36,9 +36,9 @@ class Reporting:
         last.close()
 
     def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
-        shard = self.run.plan.runtime.shard
-        psi = self.run.plan.options.psi
-        checkpoint = self.run.checkpoint
+        shard = self.engine.plan.runtime.shard
+        psi = self.engine.plan.options.psi
+        checkpoint = self.engine.checkpoint
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 self.write(file)
@@ -60,27 +60,27 @@ class Reporting:
 
     def _emit(self, write: Callable[[str], object], flush: Callable[[], None], is_begun: bool = False) -> None:
         """A report starts with its first query and ends with its last, whichever shard or run has them."""
-        tally = self.run.tally
-        mark = self.run.checkpoint
+        tally = self.engine.tally
+        checkpoint = self.engine.checkpoint
         first = 0
-        has_rounds = False
-        for found in self.rounds():
+        has_blocks = False
+        for block in self.blocks():
             with tally.timing("write"):
-                first = found.numbers.start if is_begun and not has_rounds else first
-                is_first = not has_rounds and found.numbers.start == first
-                has_rounds = True
+                first = block.numbers.start if is_begun and not has_blocks else first
+                is_first = not has_blocks and block.numbers.start == first
+                has_blocks = True
                 write(self.writer.start() if is_first else "")
-                for text in self.writer.text(found, is_first):
+                for text in self.writer.text(block, is_first):
                     write(text)
                 flush()
-            tally.counts["write"] += len(found.table)
-        is_last = not self.run.plan.runtime.shard or mark.done == self.queries.survey().count
-        if is_last and (has_rounds if is_begun else mark.has_moved):
-            for text in self.writer.finish(mark.done - first):
+            tally.counts["write"] += len(block.table)
+        is_last = not self.engine.plan.runtime.shard or checkpoint.done == self.queries.survey().count
+        if is_last and (has_blocks if is_begun else checkpoint.has_moved):
+            for text in self.writer.finish(checkpoint.done - first):
                 write(text)
 
     def _finisher(self, file: TextIO) -> Finisher:
-        if shard := self.run.plan.runtime.shard:
+        if shard := self.engine.plan.runtime.shard:
             from gpublast.jobs.shards import PartWriter
 
             return PartWriter(shard, self._identity, self.writer.finisher, file)
@@ -88,13 +88,13 @@ class Reporting:
 
     @functools.cached_property
     def _identity(self) -> Identity:
-        plan = self.run.plan
+        plan = self.engine.plan
         return {
             "the version of gpublast": VERSION,
             "the queries": self.queries.survey().digest,
-            "the database": fingerprint(self.run.store),
+            "the database": fingerprint(self.engine.store),
             "`program`": plan.program.name,
-            "the task for short queries": (self.run.tasks.short or plan).task,
+            "the task for short queries": (self.engine.tasks.short or plan).task,
             "`outfmt`": self.form,
-            **of_settings(self.run.tasks.usual.settings),
+            **of_settings(self.engine.tasks.usual.settings),
         }

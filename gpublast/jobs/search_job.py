@@ -99,9 +99,9 @@ class SearchJob:
             checkpoint.first, queries = self._queries.blocks(checkpoint.first)
             checkpoint.done = max(checkpoint.done, checkpoint.first)
             if self._iterations:
-                self._blocks = self._iterations.rounds(self.engine, queries)
+                self._blocks = self._iterations.result_blocks(self.engine, queries)
             else:
-                self._blocks = self.engine.rounds(queries)
+                self._blocks = self.engine.result_blocks(queries)
         return self._blocks
 
     def put_back(self, blocks: list[ResultBlock]) -> None:

@@ -54,11 +54,20 @@ class Program(NamedTuple):
         return _alphabet(self.aligned_type)
 
     @property
+    def query_codon(self) -> int:
+        """The number of a query's own letters in each letter that is aligned."""
+        return 3 if self.translates_queries else 1
+
+    @property
+    def subject_codon(self) -> int:
+        return 3 if self.translates_subjects else 1
+
+    @property
     def frame_group(self) -> "FrameGroup":
         """The numbers of query frames and subject frames on one strand."""
         from gpublast.blast.hsp import FrameGroup
 
-        return FrameGroup(3 if self.translates_queries else 1, 3 if self.translates_subjects else 1)
+        return FrameGroup(self.query_codon, self.subject_codon)
 
 
 def _alphabet(name: str) -> "Alphabet":

@@ -24,6 +24,10 @@ def in_codons(database: DatabaseSize) -> DatabaseSize:
 
 
 def with_frames(plan: Plan) -> Plan:
+    """Add the genetic codes to a protein plan, and link its HSPs unless sum statistics are off.
+
+    BLAST+ links the gapped HSPs of every translated search as if they were exons, even for short reads.
+    """
     program = plan.program
     evaluator = _evaluator(plan)
     trigger = plan.trigger

@@ -75,23 +75,23 @@ class Iterations:
         self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
         self._start = _first_pssm(plan.options, self._scorer)
 
-    def rounds(self, run: Engine, blocks: Iterable[Records]) -> Iterator[ResultBlock]:
+    def result_blocks(self, engine: Engine, blocks: Iterable[Records]) -> Iterator[ResultBlock]:
         if self._start:
             _, title, letters = self._start.query
             blocks = [Records("the PSSM", [title.encode()], PROTEIN.decode(letters).encode() + b"\0")]
-        self._saver.count = run.checkpoint.pssms
-        yield from run.rounds(blocks, self._batches)
+        self._saver.count = engine.checkpoint.pssms
+        yield from engine.result_blocks(blocks, self._batches)
         self._saver.finish()
 
-    def _batches(self, run: Engine, prepared: Iterable[QueryChunk], scheduler: Scheduler) -> Iterator[ResultBlock]:
+    def _batches(self, engine: Engine, prepared: Iterable[QueryChunk], scheduler: Scheduler) -> Iterator[ResultBlock]:
         parts = []
         for chunk in prepared:
             parts.append(chunk)
             if chunk.is_last:
                 courses = [self._course(chunk.batch, at) for at in range(len(chunk.batch.ids))]
-                self._follow(run, scheduler, courses, parts, HeldResults(run.budget))
+                self._follow(engine, scheduler, courses, parts, HeldResults(engine.budget))
                 self._saver.save([saved for course in courses for saved in course.saved])
-                parts, run.checkpoint.pssms = [], self._saver.count
+                parts, engine.checkpoint.pssms = [], self._saver.count
                 while courses:
                     *earlier, last = courses.pop(0).rounds
                     yield from (read() for read in earlier)
@@ -111,13 +111,13 @@ class Iterations:
         return _Course(number, batch.ids[at], title, query, plain)
 
     def _follow(
-        self, run: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk], held: HeldResults
+        self, engine: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk], held: HeldResults
     ) -> None:
         """Run iterations until every query is done. `parts` are the query chunks of the first."""
         first, passes = parts[0].batch.first, 0
         while courses:
             if probes := [course.probe for course in courses if course.probe]:
-                with run.tally.timing("prepare"):
+                with engine.tally.timing("prepare"):
                     plan, scored, traced = profile_pass(self._plan, self._scorer, probes)
                 ids, titles = [course.id for course in courses], [course.title for course in courses]
                 batch = Batch(
@@ -135,11 +135,11 @@ class Iterations:
             passes += len(parts)
             units = (
                 functools.partial(self._advance, courses[query], found.only(query), held)
-                for found in run.search(parts, scheduler)
+                for found in engine.search(parts, scheduler)
                 for query in found.queries
             )
             for tally in scheduler.local.map(units):
-                run.tally.add(tally)
+                engine.tally.add(tally)
             courses = [course for course in courses if course.probe]
 
     def _advance(self, course: _Course, found: ResultBlock, held: HeldResults) -> SearchStatistics:

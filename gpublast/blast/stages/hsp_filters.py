@@ -204,7 +204,7 @@ class _BestHits(QueryFilter):
     def _query_lengths(self) -> Array:
         """In a minus frame, BLAST+ counts codons back from the query's length in bases."""
         lengths: Array = self._contexts.karlin["length"].reshape(-1, len(self._plan.strands))
-        codon = self._plan.program.frame_group.contexts
+        codon = self._plan.program.query_codon
         return lengths[:, 0] if codon == 1 else np.asarray(lengths[:, :codon].sum(axis=1) + 2)
 
 

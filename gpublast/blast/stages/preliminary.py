@@ -19,12 +19,12 @@ from gpublast.blast.stages.seeding.seeders import Seeder
 from gpublast.blast.subject_ranges import SubjectRange, joined_where_whole, side_by_side
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import Rows, on_host
-from gpublast.execution.units import BatchTooLarge, Unit, UnitTooLarge, current_device
+from gpublast.execution.units import BatchTooLarge, Unit, UnitTooLarge, current_device, current_unit
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import HSP, Array
 from gpublast.seqio.alphabets import DNA
 
-_FOR_A_WORD_HIT = 320  # bytes, with the ungapped and the gapped HSP that it may become, and their copies in sorting
+_FOR_A_CANDIDATE = 320  # bytes, with the ungapped and the gapped HSP that it may become, and their copies in sorting
 _FOR_A_SEED = 240
 _GROUPS_IN_THE_BUDGET = 2
 
@@ -88,49 +88,54 @@ class PreliminarySearch:
             self._search_in_parts(parts[middle:], results[middle:])
 
     def _search(self, parts: list[SubjectRange], results: list[PreliminaryResult]) -> None:
-        """Fill in each part's result. Nothing is added to any before the last chance of UnitTooLarge has passed."""
+        """Scan, extend without gaps, extend with gaps, and fill in each part's result.
+
+        The scan's candidates are word hits for DNA, and stretches of diagonals for protein.
+        """
         whole = side_by_side(parts)
         budget = self._facts.budget
         tally = results[0].tally
-        most = budget.for_units // _FOR_A_WORD_HIT + 1
+        most = budget.for_units // _FOR_A_CANDIDATE + 1
         unit = Unit(whole.letters, len(parts) > 1 or whole.can_split)
         with unit:
             with budget.claim(0), tally.timing("scan"):  # no scan runs beside work that needs all the memory
-                subjects, word_hits = self._seeder.scan(self._database, whole)
-            if len(word_hits) > most and unit.can_split:
-                raise UnitTooLarge(2 * len(word_hits) // most)
-            if len(word_hits) > most and not self._facts.is_alone:
-                raise BatchTooLarge(most / len(word_hits) / 2)
+                subjects, candidates = self._seeder.scan(self._database, whole)
+            if len(candidates) > most and unit.can_split:
+                raise UnitTooLarge(2 * len(candidates) // most)
+            if len(candidates) > most and not self._facts.is_alone:
+                raise BatchTooLarge(most / len(candidates) / 2)
             found = [HspStore(HSP, budget.for_a_store) for _ in parts]
-            with budget.claim(_FOR_A_WORD_HIT * len(word_hits)):
-                for seeds in _timed(self._independent_seeds(subjects, word_hits, most), tally):
+            with budget.claim(_FOR_A_CANDIDATE * len(candidates)):
+                for seeds in _timed(self._independent_seeds(subjects, candidates, most), tally):
                     explained, hsps = self._extend_with_gaps(whole, subjects, seeds, tally)
                     for store, share in zip(found, _shared_out(hsps, parts), strict=True):
                         store.add(share)
                     self._keep_explained(parts, results, explained)
         with tally.timing("gapped"):
             for part, result, store in zip(parts, results, found, strict=True):
-                result.hsps.extend(_placed(block, part) for block in self._going_on(part, store, tally).blocks())
+                result.hsps.extend(_placed(block, part) for block in self._link_and_cut(part, store, tally).blocks())
         cells = int(self._contexts.karlin["length"].sum()) * (unit.letters - len(whole.numbers))
-        tally.counts.update({units_on(current_device()): 1}, cells=cells, scan=len(word_hits))
+        tally.counts.update({units_on(current_device()): 1}, cells=cells, scan=len(candidates))
 
-    def _independent_seeds(self, subjects: Any, word_hits: Rows, most: int) -> Iterator[Rows]:
+    def _independent_seeds(self, subjects: Any, candidates: Rows, most: int) -> Iterator[Rows]:
         """Yield the ungapped HSPs. If a lone query has too many word hits, they come in groups that cannot interact."""
         plan = self._plan
         if plan.program.aligned_alphabet is not DNA:
-            for group in _by_contexts(plan, word_hits) if len(word_hits) > most else [word_hits]:
+            for group in _by_contexts(plan, candidates) if len(candidates) > most else [candidates]:
                 yield from self._seeder.extend(subjects, group, most)
-        elif len(word_hits) <= most:
-            parts = list(self._seeder.extend(subjects, word_hits, most))
+        elif len(candidates) <= most:
+            parts = list(self._seeder.extend(subjects, candidates, most))
             yield parts[0] if len(parts) == 1 else joined_records(parts)
         else:
-            parts_in_order = self._seeder.extend(subjects, word_hits, most // _GROUPS_IN_THE_BUDGET + 1)
+            parts_in_order = self._seeder.extend(subjects, candidates, most // _GROUPS_IN_THE_BUDGET + 1)
             yield from _far_apart(parts_in_order, _meeting_distance(plan, self._contexts), self._facts.budget)
 
     def _extend_with_gaps(
         self, part: SubjectRange, subjects: Any, seeds: Rows, tally: SearchStatistics
     ) -> tuple[Array, Array]:
         """Return a copy of the ungapped HSPs, if any are to be explained, and the gapped ones."""
+        if current_unit().can_split and _FOR_A_SEED * len(seeds) > self._facts.budget.for_units:
+            raise UnitTooLarge(2)
         _require_room(self._facts.budget, len(seeds))
         explained = np.empty(0, HSP) if self._facts.explained is None else by_score(on_host(seeds)).copy()
         with tally.timing("gapped"):
@@ -140,8 +145,11 @@ class PreliminarySearch:
         tally.counts.update(ungapped=len(seeds), extensions=extensions)
         return explained, hsps
 
-    def _going_on(self, part: SubjectRange, hsps: HspStore, tally: SearchStatistics) -> HspStore:
-        """The HSPs of a subject chunk get their E-values in the hit list, once the whole subject has been searched."""
+    def _link_and_cut(self, part: SubjectRange, hsps: HspStore, tally: SearchStatistics) -> HspStore:
+        """Give the HSPs their E-values, linked if sum statistics apply, and return those that may make the hit list.
+
+        Those of a subject chunk get theirs in the hit list, once the whole subject has been searched.
+        """
 
         def lengths_of(block: Array) -> Array:
             return part.lengths.take(block["subject"])

@@ -72,7 +72,7 @@ def query_chunks(records: Records, first: int, tasks: Tasks, notes: "Notes") -> 
     for plan, is_searched in tasks.shares(np.diff(records.starts) - 1):
         its = records.emptied_except(is_searched)
         lengths = np.diff(its.starts) - 1
-        queries, mask_of = _whole(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
+        queries, mask_of = _batch_contexts(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
         places_and_size = its.lengths, its.places, len(records.letters)
         batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, *places_and_size))
     notes.take(batches, records.source)
@@ -91,7 +91,7 @@ def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> I
         chunk = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
         contexts, overlap = (
             _contexts(*chunk, plan, batch.queries.karlin),
-            _overlap(plan) // plan.program.frame_group.contexts,
+            _overlap(plan) // plan.program.query_codon,
         )
         yield QueryChunk(batch, contexts, start, offsets, overlap, number, len(spans) - 1 - number, 1 / len(spans))
 
@@ -110,7 +110,7 @@ def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tupl
 
     The query has `before` letters before the chunk, and `after` letters after it.
     """
-    codon, frames, offsets = plan.program.frame_group.contexts, [], []
+    codon, frames, offsets = plan.program.query_codon, [], []
     for strand in plan.strands:
         skipped = before if strand > 0 else after
         lead = (abs(strand) - 1 - skipped) % codon
@@ -135,7 +135,7 @@ def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
 
 
-def _whole(records: Records, plan: Plan, is_in_chunks: bool) -> tuple[Contexts, Callable[[int], Array]]:
+def _batch_contexts(records: Records, plan: Plan, is_in_chunks: bool) -> tuple[Contexts, Callable[[int], Array]]:
     """Make the contexts of whole queries, and the function that gives each context's mask.
 
     The chunks of a chromosome have soft masks of their own, so its mask is found only if a report shows it.

@@ -103,10 +103,8 @@ def _own_runs(blocks: Iterable[ResultBlock]) -> Iterator[ResultBlock]:
 def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
     program, strands = plan.program, plan.strands_of(a["context"])
     sequences, places = np.divmod(a["subject"], plan.whole.subjects)
-    query = _positions(a["q_start"], a["q_end"], batch.lengths[owners], strands, program.frame_group.contexts)
-    subject = _positions(
-        a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.frame_group.subjects
-    )
+    query = _positions(a["q_start"], a["q_end"], batch.lengths[owners], strands, program.query_codon)
+    subject = _positions(a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.subject_codon)
     if not program.translates_queries:  # an HSP of the query's minus strand is reported as one of the subject's
         query, subject = (np.where(strands < 0, ends[::-1], ends) for ends in (query, subject))
     query, subject = (

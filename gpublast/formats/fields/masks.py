@@ -17,7 +17,7 @@ def masks_of(block: ResultBlock, query: int) -> Masks:
     start = plan.query.offset
     length = int(block.batch.lengths[query])
     frames = plan.strands if plan.program.translates_queries else (0,)
-    codon = plan.program.frame_group.contexts
+    codon = plan.program.query_codon
     masks = {}
     for context, frame in enumerate(frames, query * len(plan.strands)):
         flags = block.batch.mask_of(context)[:-1]

@@ -153,7 +153,7 @@ def _traceback_operations(block: ResultBlock) -> Texts:
 def _own_coverages(block: ResultBlock) -> Array:
     """Without gaps, BLAST+ divides a translated query's codons by its bases, unless the subject has a single HSP."""
     bases: Array = abs(block.table["query_end"] - block.table["query_start"]) + 1
-    codon = block.plan.program.frame_group.contexts
+    codon = block.plan.program.query_codon
     lengths = block.batch.lengths[block.owners]
     if block.plan.gap_costs:
         return percent_of(bases // codon, lengths // codon)
