@@ -85,7 +85,8 @@ def _numbas_features() -> str:
 
 def source_digest(*files: str) -> str:
     """Of these files and of the kernels' files that they import, however indirectly."""
-    found, waiting = set(), list(files)
+    found = set()
+    waiting = list(files)
     while waiting:
         if (file := waiting.pop()) not in found:
             found.add(file)

@@ -59,7 +59,9 @@ class Deferred:
     """Stands for what `declare` makes of a function: an object of numba's, which compiled code can call."""
 
     def __init__(self, function: Callable[..., Any], declare: Callable[[Any], Any]) -> None:
-        self.py_func, self._declare, self._declared = function, declare, None
+        self.py_func = function
+        self._declare = declare
+        self._declared = None
         functools.update_wrapper(self, function, updated=())  # type: ignore[arg-type]
 
     def declared(self) -> Any:

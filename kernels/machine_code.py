@@ -37,7 +37,8 @@ def compile_for(dispatcher: Any, arguments: tuple[Any, ...]) -> bytes:
     with numba.core.compiler_lock.global_compiler_lock:
         dispatcher.compile(signature)
         result = dispatcher.overloads[signature]
-        library, module = result.library, result.library._final_module
+        library = result.library
+        module = result.library._final_module
         if library.has_dynamic_globals or result.environment.consts:
             raise TypeError(f"{dispatcher.__name__} refers to Python objects, so another process could not load it")
         needed = [each.name for each in (*module.functions, *module.global_variables) if each.is_declaration]

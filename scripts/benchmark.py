@@ -78,7 +78,8 @@ def agreement(theirs: list[Row], ours: list[Row]) -> dict[str, float]:
     def pairs(table: list[Row], evalue: float = float("inf")) -> set[Row]:
         return {row[:2] for row in table if float(row[10]) <= evalue}
 
-    wanted, claimed = pairs(theirs, _SIGNIFICANT), pairs(ours, _SIGNIFICANT)
+    wanted = pairs(theirs, _SIGNIFICANT)
+    claimed = pairs(ours, _SIGNIFICANT)
     if not wanted:
         raise SystemExit("BLAST+ found nothing significant in this sample: try another --seed")
     return {
@@ -107,7 +108,8 @@ def _share_in_order(theirs: dict[str, list[Row]], ours: dict[str, list[Row]]) ->
 
 def _in_step(theirs: Iterable[str], ours: Iterable[str]) -> bool:
     """Whether the names that both hold first come in the same order."""
-    a, b = dict.fromkeys(theirs), dict.fromkeys(ours)
+    a = dict.fromkeys(theirs)
+    b = dict.fromkeys(ours)
     return [name for name in a if name in b] == [name for name in b if name in a]
 
 
@@ -118,7 +120,8 @@ class _Cost(NamedTuple):
 
 def _run(*words: object, **variables: str) -> _Cost:
     """GNU time measures the memory, since a child of this process would inherit this one's peak."""
-    command, start = list(map(str, words)), time.perf_counter()
+    command = list(map(str, words))
+    start = time.perf_counter()
     done = subprocess.run(
         ["time", "-f", r"\n%M", *command], capture_output=True, text=True, env=_ENVIRONMENT | variables
     )
@@ -142,7 +145,8 @@ def _settled_answers(search: list[str], work: Workload, queries: Path, database:
     kept = datasets.FOLDER / "answers" / f"{key}.tsv"
     if not kept.exists():
         kept.parent.mkdir(parents=True, exist_ok=True)
-        draft, alone = kept.with_suffix(".partial"), {"BATCH_SIZE": "1"} if _BATCHES_MATTER & set(search) else {}
+        draft = kept.with_suffix(".partial")
+        alone = {"BATCH_SIZE": "1"} if _BATCHES_MATTER & set(search) else {}
         _run(*search, "-db", database, "-query", queries, "-outfmt", 6, "-out", draft, **alone)
         draft.replace(kept)
     return kept
@@ -177,7 +181,8 @@ def _race(work: Workload, search: list[str], options: argparse.Namespace, folder
         while len(runs) < 3 and figures.get("blast_s", runs[0].seconds) < _SHORT_RUN_SECONDS:
             runs.append(_run(*command, queries))
         figures[f"{side}_s"], figures[f"{side}_mb"] = min(runs)
-    theirs, ours = _rows(folder / "blast.tsv"), _rows(folder / "ours.tsv")
+    theirs = _rows(folder / "blast.tsv")
+    ours = _rows(folder / "ours.tsv")
     if theirs != ours or _BATCHES_MATTER & set(search):
         shutil.copy(_settled_answers(search, work, queries, folder / "blast-db"), folder / "blast.tsv")
         theirs = _rows(folder / "blast.tsv")

@@ -20,12 +20,14 @@ def measure(label: str, *arguments: object) -> None:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: gpublast {' '.join(map(str, arguments))}")
-    seconds, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+    seconds = time.perf_counter() - started
+    cpu = usage.ru_utime + usage.ru_stime
     print(f"{label:40}{seconds:7.2f} s{cpu:7.2f} s of CPU{usage.ru_maxrss // 1024:6} MB", flush=True)
 
 
 def write_proteins(path: Path, count: int) -> None:
-    letters, pick = np.frombuffer(b"ACDEFGHIKLMNPQRSTVWY", np.uint8), np.random.default_rng(count)
+    letters = np.frombuffer(b"ACDEFGHIKLMNPQRSTVWY", np.uint8)
+    pick = np.random.default_rng(count)
     with path.open("wb") as file:
         for number in range(count):
             file.write(b">%b-%d\n%b\n" % (path.stem.encode(), number, letters[pick.integers(20, size=500)].tobytes()))

@@ -20,17 +20,20 @@ import datasets
 from benchmark import WORKLOADS
 
 _WORK = WORKLOADS["blastp-quick"]
-_OPENING, _EXTENSION = 11, 1
+_OPENING = 11
+_EXTENSION = 1
 _SIGNIFICANT = 1e-6
 
 
 def _run(words: list[object], output: Path) -> tuple[float, float]:
     """The wall time and the processor time."""
-    command, before = list(map(str, words)), resource.getrusage(resource.RUSAGE_CHILDREN)
+    command = list(map(str, words))
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     with output.open("w") as file:
         start = time.perf_counter()
         done = subprocess.run(command, stdout=file, stderr=subprocess.PIPE, text=True)
-        seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+        seconds = time.perf_counter() - start
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if done.returncode:
         raise SystemExit(f"{done.stderr[-2000:]}\nfailed: {shlex.join(command)}")
     return seconds, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
@@ -42,8 +45,10 @@ def _pairs(table: Path, evalue: float) -> set[tuple[str, str]]:
 
 
 def _race(options: argparse.Namespace, folder: Path) -> dict[str, float]:
-    records, source = datasets.sample(_WORK.queries, _WORK.count, options.seed), datasets.path_of(_WORK.database)
-    queries, warm_up = datasets.write(folder / "queries.fa", records), datasets.write(folder / "one.fa", records[:1])
+    records = datasets.sample(_WORK.queries, _WORK.count, options.seed)
+    source = datasets.path_of(_WORK.database)
+    queries = datasets.write(folder / "queries.fa", records)
+    warm_up = datasets.write(folder / "one.fa", records[:1])
     cells = sum(len(query.letters) for query in records) * sum(len(item.letters) for item in datasets.read(source))
     _run([*options.gpublast, "formatdb", source, "--out", folder / "db"], folder / "formatdb.txt")
     theirs = ["ssearch36", "-q", "-p", "-m", 8, "-E", 10, "-s", "BL62", "-f", -_OPENING, "-g", -_EXTENSION]

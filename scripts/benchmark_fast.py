@@ -31,14 +31,19 @@ _WORKLOADS = {name: WORKLOADS[name] for name in ("blastp-proteome", "blastp-batc
 _WORKLOADS["large"] = Workload("blastp -evalue 1e-3", "ecoli-proteins", 4209, "swissprot")
 _REFERENCE = "BLAST+"
 _TARGETS = 500
-_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 620, 40, 290
+_LEFT = 60
+_RIGHT = 620
+_TOP = 40
+_BOTTOM = 290
 
 
 def _run(*words: object) -> Figures:
-    command, before = list(map(str, words)), resource.getrusage(resource.RUSAGE_CHILDREN)
+    command = list(map(str, words))
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     start = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"BLAST_USAGE_REPORT": "false"})
-    seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = time.perf_counter() - start
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if done.returncode:
         raise SystemExit(f"{done.stderr[-2000:]}\nfailed: {shlex.join(command)}")
     return {"wall": seconds, "processor": after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime}
@@ -48,10 +53,13 @@ def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator
     """Run each in turn. It leaves its table in out.tsv."""
     records = datasets.sample(work.queries, work.count, options.seed)  # MMseqs2 would shorten ids that have a "|"
     queries = datasets.write(at / "queries.fa", [r._replace(title=f"q{n}") for n, r in enumerate(records)])
-    source, out, threads = datasets.path_of(work.database), at / "out.tsv", options.threads
+    source = datasets.path_of(work.database)
+    out = at / "out.tsv"
+    threads = options.threads
     if options.thin > 1:
         source = datasets.write(at / "thin.fa", itertools.islice(datasets.read(source), 0, None, options.thin))
-    evalue, targets = float(work.command.partition("-evalue ")[2] or 10) / options.thin, _TARGETS // options.thin
+    evalue = float(work.command.partition("-evalue ")[2] or 10) / options.thin
+    targets = _TARGETS // options.thin
     build = ["makeblastdb", "-in", source, "-dbtype", "prot", "-out"]
     blastp = ["blastp", "-evalue", evalue, "-max_target_seqs", targets, "-outfmt", 6, "-num_threads", threads]
     blastp += ["-out", out, "-query"]
@@ -91,7 +99,8 @@ def _race(work: Workload, options: argparse.Namespace, folder: Path) -> dict[str
 def chart(results: dict[str, Figures], clock: str, title: str) -> str:
     """Seconds on a logarithmic axis, against recall."""
     powers = [math.log10(figures[clock]) for figures in results.values()]
-    first, last = math.floor(min(powers)), math.floor(max(powers)) + 1
+    first = math.floor(min(powers))
+    last = math.floor(max(powers)) + 1
     least = min(int(min(figures["recall"] for figures in results.values()) * 10) * 10, 90)
 
     def x(power: float) -> int:
@@ -112,8 +121,11 @@ def chart(results: dict[str, Figures], clock: str, title: str) -> str:
         parts.append(f'<path d="M{_LEFT} {y(percent)}H{_RIGHT}" stroke="#ddd"/>')
         parts.append(text(_LEFT - 8, y(percent) + 4, f"{percent}%", "end"))
     for (name, figures), place in zip(results.items(), powers, strict=True):
-        is_ours, left, top = name.startswith("gpublast"), x(place), y(100 * figures["recall"])
-        colour, leftward = "#b3400c" if is_ours else "#345", is_ours or left > _RIGHT - 170
+        is_ours = name.startswith("gpublast")
+        left = x(place)
+        top = y(100 * figures["recall"])
+        colour = "#b3400c" if is_ours else "#345"
+        leftward = is_ours or left > _RIGHT - 170
         parts.append(f'<circle cx="{left}" cy="{top}" r="4" fill="{colour}"/>')
         parts.append(text(left + (-8 if leftward else 8), top - 3, name, "end" if leftward else "start", colour))
     head = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 340" width="640" font-family="sans-serif" '

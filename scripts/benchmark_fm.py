@@ -34,7 +34,8 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def write_python_source(path: Path) -> None:
-    library, packages = Path(sysconfig.get_path("stdlib")), Path(sysconfig.get_path("platlib"))
+    library = Path(sysconfig.get_path("stdlib"))
+    packages = Path(sysconfig.get_path("platlib"))
     files = [file for name in ("numpy", "numba") for file in sorted((packages / name).rglob("*.py"))]
     files += sorted(file for file in library.rglob("*.py") if "site-packages" not in file.parts)
     with path.open("wb") as text:
@@ -48,18 +49,21 @@ def build(source: Path, kind: str, name: Path, compact: bool, clock: Clock) -> t
     gpublast.format_database({"kernels": "MKVLW" * 9 if kind == "protein" else "ACGT" * 9}, **options)
     started = clock()
     database = gpublast.format_database(source, **options)
-    seconds, memory = clock() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    seconds = clock() - started
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     return database.letters, database.indexes["fm"]["bytes"], seconds, memory
 
 
 def cut_patterns(name: Path, length: int, count: int) -> list[bytes]:
     """Each lies within a record, and has no DNA ambiguity code. There are none if no record is long enough."""
-    store, rng = gpublast.Database(name)._store, random.Random(1)
+    store = gpublast.Database(name)._store
+    rng = random.Random(1)
     spans = store.spans(np.arange(store.manifest.sequences))
     places = np.maximum(spans[:, 1] - spans[:, 0] - length, 0)
     if not places.any():
         return []
-    letters, patterns = store.letters(0, store.first_positions[-1] - 1), []
+    letters = store.letters(0, store.first_positions[-1] - 1)
+    patterns = []
     for record in rng.choices(range(len(spans)), places.tolist(), k=count):
         start = spans[record, 0] + rng.randrange(places[record])
         patterns.append(store.alphabet.decode(letters[start : start + length]).encode(errors="surrogateescape"))
@@ -68,11 +72,13 @@ def cut_patterns(name: Path, length: int, count: int) -> list[bytes]:
 
 def time_counts(name: Path, letters: int, clock: Clock) -> list[str]:
     """Microseconds for a pattern of each length. They are passed in memory, since a text's may hold line breaks."""
-    store, cells = gpublast.Database(name)._store, []
+    store = gpublast.Database(name)._store
+    cells = []
     index = FmIndex(store)
     for length in LENGTHS:
         patterns = cut_patterns(name, length, max(letters // length, 1))
-        batches, times = list(read_patterns(patterns, store.alphabet)), []
+        batches = list(read_patterns(patterns, store.alphabet))
+        times = []
         for _ in range(3):  # the first also loads the kernels and the index
             started = clock()
             assert all(index.count(batch.codes).all() for batch in batches)
@@ -97,7 +103,8 @@ def main() -> None:
     print("| " + " | ".join(columns) + " |\n|---|---|" + "--:|" * (len(columns) - 2))
     for kind, source in inputs:
         with tempfile.TemporaryDirectory() as folder:
-            name, path = Path(folder, "db"), source
+            name = Path(folder, "db")
+            path = source
             if (kind, str(source)) == ("text", "python"):
                 write_python_source(path := Path(folder, "python"))
             for compact in (False, True):

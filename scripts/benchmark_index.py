@@ -41,7 +41,8 @@ def build(fasta: Path, name: Path, codec: str, clock: Clock) -> tuple[dict[str, 
 
 def cut_queries(name: Path, count: int, length: int) -> Array:
     """Both strands of each query, with sentinels between them."""
-    store, rng = gpublast.Database(name)._store, random.Random(1)
+    store = gpublast.Database(name)._store
+    rng = random.Random(1)
     spans = store.spans(
         np.array(sorted(rng.sample(range(store.manifest.sequences), min(count, store.manifest.sequences))))
     )

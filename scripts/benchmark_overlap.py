@@ -19,7 +19,9 @@ import numpy as np
 
 import datasets
 
-LENGTH, LEAST, SCALE = 100, 45, 10
+LENGTH = 100
+LEAST = 45
+SCALE = 10
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
@@ -44,7 +46,8 @@ def write_reads(genome: str, path: Path) -> list[int]:
 
 
 def missed_and_false(reads: Path, starts: list[int], paf: Path) -> tuple[int, int]:
-    letters, false = [record.letters for record in datasets.read(reads)], 0
+    letters = [record.letters for record in datasets.read(reads)]
+    false = 0
     ordered = sorted(starts)
     wanted = {(a, b) for at, a in enumerate(ordered) for b in ordered[at + 1 : at + LENGTH] if b - a <= LENGTH - LEAST}
     with paf.open() as lines:
@@ -67,7 +70,8 @@ def seconds(*command: object) -> float:
 
 def ours(reads: Path, threads: int, repeats: int) -> float:
     """The least time. The rows are left beside the reads."""
-    out, times = reads.with_suffix(".paf"), []
+    out = reads.with_suffix(".paf")
+    times = []
     for _ in range(repeats):
         out.unlink(missing_ok=True)
         flags = "--min-overlap", LEAST, "--threads", threads, "--out", out
@@ -86,7 +90,8 @@ def main() -> None:
         parser.error(f"give --genome, or get E. coli: {' && '.join(map(datasets.command_that_gets, missing))}")
     genome = next(datasets.read(options.genome or datasets.path_of("ecoli"))).letters.upper()
     with tempfile.TemporaryDirectory() as folder:
-        reads, name = Path(folder, "reads.fa"), Path(folder, "set")
+        reads = Path(folder, "reads.fa")
+        name = Path(folder, "set")
         starts = write_reads(genome, reads)
         peer = seconds("gt", "readjoiner", "prefilter", "-db", reads, "-readset", name)
         peer += seconds("gt", "readjoiner", "overlap", "-readset", name, "-l", LEAST, "-elimtrans", "no")

@@ -61,7 +61,8 @@ def _ask(port: int, path: str, body: object = None) -> str:
 
 
 def _timed(action: Callable[[], str]) -> tuple[float, str]:
-    start, text = time.perf_counter(), action()
+    start = time.perf_counter()
+    text = action()
     return time.perf_counter() - start, text
 
 
@@ -104,10 +105,12 @@ def main(words: list[str]) -> int:
     ]
     if missing:
         raise SystemExit("\n  ".join(["this benchmark needs", *missing]))
-    source, results = datasets.path_of("swissprot"), {}
+    source = datasets.path_of("swissprot")
+    results = {}
     fitting = [record for record in datasets.read(source) if len(record[1]) == _LETTERS]
     with tempfile.TemporaryDirectory() as scratch:
-        theirs, ours = Path(scratch, "theirs"), Path(scratch, "ours")
+        theirs = Path(scratch, "theirs")
+        ours = Path(scratch, "ours")
         _run("makeblastdb", "-in", source, "-dbtype", "prot", "-out", theirs)
         _run(*options.gpublast, "formatdb", source, "--out", ours)
         with _serving(options.gpublast, ours, options.threads) as port:

@@ -26,9 +26,12 @@ _READS = "doc/gasic/examples/reads/SRR059298_subset.fastq.gz"  # 50,000 interlea
 
 def _run(words: list[object]) -> tuple[float, float]:
     """The wall time and the processor time."""
-    command, before, start = list(map(str, words)), resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    command = list(map(str, words))
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    start = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True)
-    seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = time.perf_counter() - start
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if done.returncode:
         raise SystemExit(f"{done.stderr[-2000:]}\nfailed: {shlex.join(command)}")
     return seconds, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
@@ -87,7 +90,8 @@ def main(words: list[str]) -> int:
     options = parser.parse_args(words)
     if missing := _missing(options.gpublast[0]):
         raise SystemExit("\n  ".join(["this benchmark needs", *missing]))
-    layouts, results = {"single": ["all"], "paired": ["1", "2"]}, {}
+    layouts = {"single": ["all"], "paired": ["1", "2"]}
+    results = {}
     for copies in options.copies:
         with tempfile.TemporaryDirectory() as scratch:
             _write_inputs(Path(scratch), copies)

@@ -46,7 +46,8 @@ def _parse(lines: Iterable[str]) -> Iterator[Record]:
         if line.startswith(">"):
             if title is not None:
                 yield Record(title, "".join(parts))
-            title, parts = " ".join(line[1:].split()), []
+            title = " ".join(line[1:].split())
+            parts = []
         else:
             parts.append(line.strip())
     if title is not None:
@@ -159,7 +160,8 @@ def path_of(name: str) -> Path:
 
 def sample(name: str, count: int, seed: int, cut: int = 0, mutate: float = 0.0) -> list[Record]:
     """Draw `count` records or, with `cut`, DNA windows of that length with a share of their letters redrawn."""
-    rng, records = random.Random(f"{name} {seed}"), list(read(path_of(name)))
+    rng = random.Random(f"{name} {seed}")
+    records = list(read(path_of(name)))
     if not cut:
         return rng.sample(records, min(count, len(records)))
     records = [record for record in records if len(record.letters) >= cut]

@@ -166,11 +166,14 @@ def main(words: list[str]) -> int:
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--store", action="store_true", help=f"keep the checksums of those that agree in {STORED.name}")
     parser.add_argument("--stored", action="store_true", help="run the draws in that file, with no BLAST+")
-    options, home, differences = parser.parse_args(words), os.getcwd(), 0
+    options = parser.parse_args(words)
+    home = os.getcwd()
+    differences = 0
     digests = {int(number): digest for number, digest in map(str.split, STORED.open())} if options.stored else {}
     numbers = list(digests or range(options.first, options.first + options.count))
     for number in numbers:
-        search, lines = draw(number), []
+        search = draw(number)
+        lines = []
         ours = _output(search, is_ours=True)
         if not options.stored:
             theirs = _output(search, is_ours=False)

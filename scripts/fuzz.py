@@ -45,7 +45,8 @@ class Target(NamedTuple):
 
 
 TABLE = "-outfmt '6 std stitle sseq btop qcovs staxids'"
-BLASTP, BLASTN = "blastp -query protein-query.fa -db", "blastn -task blastn -query dna-query.fa -db"
+BLASTP = "blastp -query protein-query.fa -db"
+BLASTN = "blastn -task blastn -query dna-query.fa -db"
 PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm saved -out_ascii_pssm table"
 TAXA = [f"{BLASTP} p {flags}" for flags in ("--lca", "-taxids 2 -outfmt '6 slineage sscinames sskingdoms'")]
 
@@ -130,8 +131,10 @@ def records(path: Path) -> list[tuple[str, str]]:
 def mutated(data: bytes, rng: random.Random) -> bytes:
     """With one change. Heads hold the counts and sizes, so they get more than their share."""
     at = rng.randrange(min(len(data), rng.choice([128, len(data), len(data)])) + 1)
-    size, number = rng.choice([1, 1, 2, 4, 8, 64, 1024]), rng.choice(NUMBERS)
-    old, numerals = data[at : at + size], list(re.finditer(rb"-?[0-9]+", data))
+    size = rng.choice([1, 1, 2, 4, 8, 64, 1024])
+    number = rng.choice(NUMBERS)
+    old = data[at : at + size]
+    numerals = list(re.finditer(rb"-?[0-9]+", data))
     kind = rng.randrange(16)
     if kind == 0:
         return data[:at]
@@ -167,14 +170,16 @@ def run(command: str, log: Path) -> int:
     """In this process, with all that it prints going to the log. A warning of Python's counts as raised."""
     with log.open("w", errors="backslashreplace") as file, open(os.devnull, "w") as sink, warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
-        sys.stdout, sys.stderr = sink, file
+        sys.stdout = sink
+        sys.stderr = file
         try:
             return cli.run(shlex.split(command))
         except Exception:
             traceback.print_exc()
             return RAISED
         finally:
-            sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+            sys.stdout = sys.__stdout__
+            sys.stderr = sys.__stderr__
 
 
 def in_child(command: str, log: Path, seconds: int) -> str:
@@ -210,8 +215,11 @@ def verdict(code: int, log: str) -> str:
 
 def try_case(name: str, seed: int, log: Path, kept: Path, seen: set[str]) -> str:
     """In the working folder, which it leaves as it was."""
-    rng, target, before = random.Random(f"{name} {seed}"), TARGETS[name], set(Path().iterdir())
-    path, command = rng.choice(sorted(Path().glob(target.files))), rng.choice(target.commands)
+    rng = random.Random(f"{name} {seed}")
+    target = TARGETS[name]
+    before = set(Path().iterdir())
+    path = rng.choice(sorted(Path().glob(target.files)))
+    command = rng.choice(target.commands)
     data = original = path.read_bytes()
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
         data = mutated(data, rng)
@@ -235,13 +243,17 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0, help="of the first case; the next has the next")
     parser.add_argument("--keep", type=Path, default=Path("fuzz-faults"), help="the folder for the inputs of faults")
     options = parser.parse_args()
-    names, kept, started = options.targets or list(TARGETS), options.keep.resolve(), time.monotonic()
+    names = options.targets or list(TARGETS)
+    kept = options.keep.resolve()
+    started = time.monotonic()
     if unknown := set(names) - TARGETS.keys():
         parser.error(f"there is no target {min(unknown)}")
     os.environ.update({"NUMBA_BOUNDSCHECK": "1"} | dict(os.environ), GPUBLAST_BACKEND="cpu", OPENBLAS_NUM_THREADS="1")
-    counts, seen = {name: collections.Counter[str]() for name in names}, set[str]()
+    counts = {name: collections.Counter[str]() for name in names}
+    seen = set[str]()
     with tempfile.TemporaryDirectory() as scratch:
-        log, tempfile.tempdir = Path(scratch, "log"), scratch
+        log = Path(scratch, "log")
+        tempfile.tempdir = scratch
         for use in ("warm", "cases"):
             lay_out(Path(scratch, use))
         os.chdir(Path(scratch, "warm"))

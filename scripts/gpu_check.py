@@ -86,7 +86,8 @@ def save(path: Path, result: dict[str, Any]) -> None:
 
 def run_here(part: str, options: argparse.Namespace) -> None:
     """The result is saved after each step, so a part that is stopped keeps what it had."""
-    path, result = options.out / f"{part}.json", dict[str, Any]()
+    path = options.out / f"{part}.json"
+    result = dict[str, Any]()
     try:
         import gpu_check_parts
 
@@ -101,7 +102,8 @@ def run_here(part: str, options: argparse.Namespace) -> None:
 
 def run_apart(part: str, options: argparse.Namespace, words: list[str], environment: dict[str, str]) -> bool:
     """In a process of its own, so that a kernel that hangs or crashes still leaves a result."""
-    path, start = options.out / f"{part}.json", time.monotonic()
+    path = options.out / f"{part}.json"
+    start = time.monotonic()
     save(path, {})
     command = [sys.executable, __file__, "--inside", *words]
     with subprocess.Popen(command, env=environment | {"GPU_CHECK_PART": part}, start_new_session=True) as process:

@@ -34,7 +34,8 @@ _DEVICE_TESTS = [f"tests/kernels/test_{name}.py" for name in ("cuda_kernels", "c
 _DEVICE_TESTS += ["tests/execution/test_whole_searches.py"]  # other files need packages that a GPU host may lack
 _PACKAGES = ("numpy", "numba", "numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "cuda-pathfinder", "h5py")
 _ALL_RACES = {name: race for part in RACES.values() for name, race in part.items()}
-_SMALLEST_SCALE, _FULL_CORES = 0.002, 16
+_SMALLEST_SCALE = 0.002
+_FULL_CORES = 16
 
 
 def findings(part: str, options: argparse.Namespace) -> Findings:
@@ -65,7 +66,8 @@ def _compile_for_the_cores(name: str) -> None:
 def compile_kernels(backend: str) -> Findings:
     versions = {each.name: each.version for each in importlib.metadata.distributions() if each.name in _PACKAGES}
     yield "host", {"python": platform.python_version(), "cores": allowed_cores(), **versions}
-    devices, start = _devices(backend), time.perf_counter()
+    devices = _devices(backend)
+    start = time.perf_counter()
     with ProcessPoolExecutor(min(allowed_cores(), len(_ALL_RACES)), multiprocessing.get_context("spawn")) as pool:
         for_the_cores = pool.map(_compile_for_the_cores, _ALL_RACES)
         for device in devices:
@@ -150,7 +152,8 @@ def run_race(race: Race, sets: Sets, backend: str) -> dict[str, Any]:
             raise AssertionError(f"{name} gave other bytes than cpu")
         result[name] = {"units": stats["units"]}
         if backend == "cuda":
-            speed, stages = cpu["seconds"] / stats["seconds"], stats["stages"].items()
+            speed = cpu["seconds"] / stats["seconds"]
+            stages = stats["stages"].items()
             result[name] |= {"seconds": stats["seconds"], "speed": round(speed, 2), "meets_bar": speed >= race.bar}
             result[name] |= {"host_seconds": {stage: each["seconds"] for stage, each in stages}}
     return result

@@ -34,7 +34,10 @@ from gpublast.kernels.cuda.grid import WARPS
 from gpublast.kernels.cuda.launch import type_of
 from model_card import MULTIPROCESSORS, Fill, ModelCard
 
-LEAST_FILL, MOST_INSTRUCTIONS, MOST_HOST_SHARE, MOST_SLOWDOWN = 0.85, 0.6, 0.03, 1.1
+LEAST_FILL = 0.85
+MOST_INSTRUCTIONS = 0.6
+MOST_HOST_SHARE = 0.03
+MOST_SLOWDOWN = 1.1
 FILLED = {
     "blastp-batch": WORKLOADS["blastp-batch"],
     "blastp-one": WORKLOADS["blastp-one"],
@@ -77,7 +80,8 @@ class Job(NamedTuple):
 
 def make_job(work: Workload, seed: int, folder: Path) -> Job:
     records = datasets.sample(work.queries, work.count, seed, work.cut)
-    queries, database = folder / f"{work.queries}-{work.count}.fa", folder / work.database
+    queries = folder / f"{work.queries}-{work.count}.fa"
+    database = folder / work.database
     if not any(folder.glob(f"{work.database}.*.gpdb")):
         gpublast.format_database(datasets.path_of(work.database), out=database)
     words = work.command.split()
@@ -107,9 +111,12 @@ def whole_subject_fill(job: Job) -> Fill:
     """
     with ModelCard({}, 0, computes=False).in_use():
         _, search = job.run(backend="emulated")
-    subjects, stats, fill = search._job.engine.preliminary_units.subjects, search.stats(), Fill()
+    subjects = search._job.engine.preliminary_units.subjects
+    stats = search.stats()
+    fill = Fill()
     columns = stats["cells"] / subjects.letters / stats["passes"]
-    tiles, size = int(-(-columns // 768)), min(20 * min(0.06 / 3.6e-12 / columns, 1 << 23), subjects.letters / 16)
+    tiles = int(-(-columns // 768))
+    size = min(20 * min(0.06 / 3.6e-12 / columns, 1 << 23), subjects.letters / 16)
     for part in subject_ranges(subjects, int(size) + 1, None):
         ends = np.diff(part.spans).ravel().cumsum()
         cuts = np.unique(ends[ends.searchsorted(np.arange(0, ends[-1], max(ends[-1] // 16384, 256)))])
@@ -147,7 +154,8 @@ def instructions_a_cell(job: Job, scans: dict[str, inspect_kernels.Facts]) -> fl
     with (card := ModelCard({name: facts.blocks for name, facts in scans.items()}, 200, True)).in_use():
         with only_scans("words"):
             _, search = job.run(backend="emulated")
-        listing, turns = scans["scan_neighbours"].listing, card.turns["scan_neighbours"]
+        listing = scans["scan_neighbours"].listing
+        turns = card.turns["scan_neighbours"]
     assert listing
     distances = listing.distances()
     assert (distances[turns > 0] > 0).all(), "the emulator took a way that the machine code lacks"
@@ -168,7 +176,8 @@ def host_seconds(job: Job, blocks: dict[str, int]) -> float:
 
 
 def blast_seconds(job: Job, source: Path) -> float:
-    environment, database = os.environ | {"BLAST_USAGE_REPORT": "false"}, job.queries.with_name("ncbi")
+    environment = os.environ | {"BLAST_USAGE_REPORT": "false"}
+    database = job.queries.with_name("ncbi")
     quiet: dict[str, Any] = {"check": True, "stdout": subprocess.DEVNULL, "env": environment}
     subprocess.run(["makeblastdb", "-in", source, "-dbtype", "prot", "-out", database], **quiet)
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -201,7 +210,8 @@ def figures(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
             "Instructions a cell, word scan", f"{count:.3f}", f"≤ {MOST_INSTRUCTIONS}", count <= MOST_INSTRUCTIONS
         )
     if "host" in options.only:
-        ours, theirs = host_seconds(batch, blocks), blast_seconds(batch, datasets.path_of("swissprot"))
+        ours = host_seconds(batch, blocks)
+        theirs = blast_seconds(batch, datasets.path_of("swissprot"))
         value = f"{ours / theirs:.2%}: {ours:.2f} s of {theirs:.1f} s"
         yield Figure("Host time, of BLAST+'s", value, f"≤ {MOST_HOST_SHARE:.0%}", ours <= MOST_HOST_SHARE * theirs)
     if "auto" in options.only:
@@ -211,7 +221,8 @@ def figures(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
 
 
 def main(words: list[str]) -> int:
-    parts, parser = ["fill", "instructions", "host", "auto"], argparse.ArgumentParser(description=__doc__)
+    parts = ["fill", "instructions", "host", "auto"]
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="the figures to work out")
     parser.add_argument("--seed", type=int, default=0, help="draws another sample of queries")
     parser.add_argument(

@@ -81,7 +81,8 @@ def inspect(kernel: Any, ptx: str, card: int) -> Facts:
         sum(map(int, re.findall(rf"(\d+) {what}", report)))
         for what in ("registers", "bytes spill stores", "bytes stack frame")
     )
-    is_warps, warps = isinstance(kernel, WarpKernel), block_size(kernel) // 32
+    is_warps = isinstance(kernel, WarpKernel)
+    warps = block_size(kernel) // 32
     shared = kernel.shared_bytes if is_warps else 0
     blocks = resident_blocks(CARDS[card], warps, registers, shared)
     occupancy = blocks * warps / CARDS[card].warps
@@ -100,7 +101,8 @@ def main(words: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cards", nargs="+", type=int, choices=CARDS, default=list(CARDS), help="80 is sm_80")
     parser.add_argument("--loops", action="store_true", help="print the inner loops' instructions too")
-    options, failed = parser.parse_args(words), False
+    options = parser.parse_args(words)
+    failed = False
     print("| Kernel | Card | Registers | Spills (bytes) | Shared (bytes) | Occupancy | Instructions a cell |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for facts in all_facts(options.cards):

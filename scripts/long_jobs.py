@@ -22,7 +22,8 @@ from pathlib import Path
 import datasets
 
 _EXAMPLE = Path(__file__).resolve().parents[1] / "conf/example"
-_GPUBLAST, _DASK = [sys.executable, "-m", "gpublast"], [sys.executable, "-m", "dask"]
+_GPUBLAST = [sys.executable, "-m", "gpublast"]
+_DASK = [sys.executable, "-m", "dask"]
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 _PATIENCE_SECONDS = 300
 _LEAST_SECONDS = 3  # a quick search must outlast a few checkpoints, to be stopped after one
@@ -119,8 +120,13 @@ def shards(job: Job) -> tuple[bool, str]:
 
 def kills(job: Job) -> tuple[bool, str]:
     """Every other kill waits for a checkpoint first. A search that ends before its kill is checked, and begun again."""
-    rng, search, out = random.Random(0), job.command("--out", "killed", "--resume"), Path("killed")
-    count, killed, resumed, is_right = 4 if job.is_quick else 20, 0, 0, True
+    rng = random.Random(0)
+    search = job.command("--out", "killed", "--resume")
+    out = Path("killed")
+    count = 4 if job.is_quick else 20
+    killed = 0
+    resumed = 0
+    is_right = True
     while killed < count:
         resumed += Path("killed.journal/state.npz").exists()
         with _started(search) as process, contextlib.suppress(subprocess.TimeoutExpired):
@@ -136,7 +142,9 @@ def kills(job: Job) -> tuple[bool, str]:
 
 
 def signals(job: Job) -> tuple[bool, str]:
-    search, seconds, is_right = job.command("--out", "stopped", "--resume"), [], True
+    search = job.command("--out", "stopped", "--resume")
+    seconds = []
+    is_right = True
     for number in (signal.SIGINT, signal.SIGTERM):
         Path("stopped.journal/state.npz").unlink(missing_ok=True)
         with _started(search) as process:
@@ -184,10 +192,15 @@ def scale(job: Job) -> tuple[bool, str]:
 def repeats(job: Job) -> tuple[bool, str]:
     """One unmasked query whose hits, all in one subject, need more memory than the limit if they are held whole."""
     if job.is_quick:
-        rng, query, limit, flags = random.Random(0), "CA" * 30, 256, ["--ungapped"]
+        rng = random.Random(0)
+        query = "CA" * 30
+        limit = 256
+        flags = ["--ungapped"]
         subject = "".join("CA" * rng.randrange(20, 40) + "".join(rng.choices("ACGT", k=200)) for _ in range(15_000))
     else:
-        query, limit, flags = "A" * 500, 512, ["--task", "blastn"]
+        query = "A" * 500
+        limit = 512
+        flags = ["--task", "blastn"]
         subject = next(datasets.read(datasets.path_of("genomes"))).letters[:40_000_000]  # of human chromosome X
     datasets.write(Path("repeat.fa"), [datasets.Record("repeat", query)])
     datasets.write(Path("repeats.fa"), [datasets.Record("repeats", subject)])
@@ -210,7 +223,8 @@ CHECKS: dict[str, Callable[[Job], tuple[bool, str]]] = {
 
 def _quick_job() -> Job:
     """The example's proteins, and copies with some letters changed."""
-    rng, proteins = random.Random(0), list(datasets.read(_EXAMPLE / "proteins.fa"))
+    rng = random.Random(0)
+    proteins = list(datasets.read(_EXAMPLE / "proteins.fa"))
 
     def changed(number: int) -> datasets.Record:
         letters = rng.choice(proteins).letters

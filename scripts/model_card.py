@@ -62,12 +62,16 @@ class ModelCard(emulated_device.EmulatedDevice):
     def __init__(self, blocks: dict[str, int], step_cycles: int, computes: bool) -> None:
         """`blocks` has how many of each scan's blocks a multiprocessor holds. Unless it computes, it finds no hit."""
         super().__init__(memory=80 << 30)
-        self.multiprocessors, self.is_checked = Multiprocessors(MULTIPROCESSORS, 64, 228 << 10), True
-        self._blocks, self._step_cycles, self._computes = blocks, step_cycles, computes
+        self.multiprocessors = Multiprocessors(MULTIPROCESSORS, 64, 228 << 10)
+        self.is_checked = True
+        self._blocks = blocks
+        self._step_cycles = step_cycles
+        self._computes = computes
         self.fill = Fill()
         self.turns: dict[str, Any] = collections.defaultdict(lambda: np.zeros((EVENTS, EVENTS), np.int64))
         self._own_times: list[float] = []
-        self._thread, self._counting = threading.local(), threading.Lock()
+        self._thread = threading.local()
+        self._counting = threading.Lock()
 
     @property
     def own_seconds(self) -> float:
@@ -78,13 +82,16 @@ class ModelCard(emulated_device.EmulatedDevice):
         return float(getattr(self._thread, "seconds", 0))
 
     def launch(self, kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
-        name, seconds = kernel.__name__, _LAUNCH_SECONDS
+        name = kernel.__name__
+        seconds = _LAUNCH_SECONDS
         turns = emulate(kernel, count, arguments) if self._computes else 0
         with self._counting:
             self.turns[name] += turns
             if name in self._blocks:
-                tiles, grid = len(arguments[0]), arguments[1]
-                letters, blocks = int(grid.stop - grid.start), np.tile(warp_steps(grid).max(axis=1), tiles)
+                tiles = len(arguments[0])
+                grid = arguments[1]
+                letters = int(grid.stop - grid.start)
+                blocks = np.tile(warp_steps(grid).max(axis=1), tiles)
                 assert len(blocks) == count
                 path = self.fill.add(tiles * letters, blocks, MULTIPROCESSORS * self._blocks[name])
                 seconds += path * self._step_cycles / _CYCLES_A_SECOND
@@ -93,7 +100,8 @@ class ModelCard(emulated_device.EmulatedDevice):
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
         """While this lasts, it is the emulated back end's one device."""
-        queue, block = emulated_device._EmulatedQueue, emulated_device._Block
+        queue = emulated_device._EmulatedQueue
+        block = emulated_device._Block
         with (
             mock.patch.object(emulated_device, "_device", return_value=self),
             mock.patch.object(queue, "wait", self._as_its_own(queue.wait)),
@@ -108,7 +116,8 @@ class ModelCard(emulated_device.EmulatedDevice):
             if getattr(self._thread, "is_timed", False):
                 method(*arguments)
                 return
-            self._thread.is_timed, start = True, time.thread_time()
+            start = time.thread_time()
+            self._thread.is_timed = True
             try:
                 method(*arguments)
             finally:

@@ -15,7 +15,8 @@ import datasets
 import gpublast
 
 _DATA = Path(__file__).with_name("data")
-_PROTEIN_LETTERS, _CHROMOSOME_BASES = 178_000_000, 50_000_000
+_PROTEIN_LETTERS = 178_000_000
+_CHROMOSOME_BASES = 50_000_000
 _LONG = 5000  # a longer protein has no relatives among the copies: Swiss-Prot has four titins, and not 150
 _LEAST_REDRAWN = 0.2
 Sequences = dict[str, str]
@@ -28,7 +29,8 @@ def _real(name: str) -> Sequences:
 
 def _redrawn(letters: str, shares: Any, seed: int) -> str:
     """With about these shares of the letters replaced by others of the same text."""
-    random, codes = np.random.default_rng(seed), np.frombuffer(letters.encode(), np.uint8)
+    random = np.random.default_rng(seed)
+    codes = np.frombuffer(letters.encode(), np.uint8)
     others = codes[random.integers(len(codes), size=len(codes))]
     return np.where(random.random(len(codes)) < shares, others, codes).tobytes().decode()
 
@@ -36,7 +38,9 @@ def _redrawn(letters: str, shares: Any, seed: int) -> str:
 class Sets:
     def __init__(self, scale: float, folder: Path, proteins: Path | None = None) -> None:
         """The scale is that of the databases and of the counts of queries. A FASTA file may replace the proteins."""
-        self._scale, self._folder, self._given = scale, folder, proteins
+        self._scale = scale
+        self._folder = folder
+        self._given = proteins
 
     def _count(self, count: int) -> int:
         return max(round(count * self._scale), 1)
@@ -60,14 +64,17 @@ class Sets:
     @functools.cached_property
     def chromosome(self) -> gpublast.Database:
         """One sequence: the real one, and then copies of it that are too changed to have its genes."""
-        (real,), size = _real("chromosome").values(), self._count(_CHROMOSOME_BASES)
+        (real,) = _real("chromosome").values()
+        size = self._count(_CHROMOSOME_BASES)
         copies = [real, *(_redrawn(real, 0.7, copy) for copy in range(size // len(real)))]
         return gpublast.format_database({"chromosome": "".join(copies)[:size]}, out=self._folder / "chromosome")
 
     def _protein_copies(self) -> Sequences:
         real = _real("proteins") | {next(iter(_real("proteins"))): self.titin()["titin"]}
-        text, lengths = "".join(real.values()), np.array([len(letters) for letters in real.values()])
-        wanted, ends = self._count(_PROTEIN_LETTERS), lengths.cumsum().tolist()
+        text = "".join(real.values())
+        lengths = np.array([len(letters) for letters in real.values()])
+        wanted = self._count(_PROTEIN_LETTERS)
+        ends = lengths.cumsum().tolist()
         shares = np.linspace(_LEAST_REDRAWN, 1, wanted // len(text))
         copies: Sequences = {}
         for copy, share in enumerate([0, *shares]):

@@ -81,7 +81,8 @@ class Listing:
         return self._labels[label[1]] if label else None
 
     def _successors(self, place: int) -> list[int]:
-        line, target = self.instructions[place], self._target(place)
+        line = self.instructions[place]
+        target = self._target(place)
         if re.search(r"\b(CALL|RET|BRX|JMP)\b", line):
             raise ValueError(f"the way on from {line} is not known")
         if target is None and "EXIT" not in line:

@@ -35,11 +35,14 @@ class SearchStatistics:
     @contextlib.contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         """A stage's seconds are those of its own work on the host."""
-        start, loading, devices = time.perf_counter(), loading_seconds(), seconds_off_core()
+        start = time.perf_counter()
+        loading = loading_seconds()
+        devices = seconds_off_core()
         try:
             yield
         finally:
-            loading, devices = loading_seconds() - loading, seconds_off_core() - devices
+            loading = loading_seconds() - loading
+            devices = seconds_off_core() - devices
             self.seconds[stage] += time.perf_counter() - start - loading - devices
             self.seconds["loading"] += loading
             self.seconds["devices"] += devices

@@ -77,7 +77,8 @@ def subject_ranges(subjects: Subjects, letters: int, ranges: Array | None, after
 
     A resumed pass gives `after`, the position at which its last subject range ended.
     """
-    frames, lists = subjects.frames, subjects.listed()
+    frames = subjects.frames
+    lists = subjects.listed()
     if ranges is not None:
         numbers = subjects.store.subjects_at(ranges[:, 0])
         numbers = numbers[np.diff(numbers, prepend=-1) != 0]
@@ -92,7 +93,8 @@ def _cut(
     numbers: Array, spans: Array, lengths: Array, frames: int, ranges: Array | None, letters: int
 ) -> Iterator[SubjectRange]:
     is_long = lengths[::frames] > (LONGEST_SCANNED if frames == 1 else _LONG_TRANSLATED)
-    before, long = np.append(0, (spans[:, 1] - spans[:, 0]).cumsum())[::frames], np.flatnonzero(is_long)
+    before = np.append(0, (spans[:, 1] - spans[:, 0]).cumsum())[::frames]
+    long = np.flatnonzero(is_long)
     even = before.searchsorted(np.linspace(0, before[-1], -(-before[-1] // letters) + 1).astype(np.int64))
     for first, stop in itertools.pairwise(sorted({*even.tolist(), *long.tolist(), *(long + 1).tolist()})):
         for rows, offset, chunk in _chunks(spans, range(first * frames, stop * frames), is_long[first]):

@@ -101,7 +101,8 @@ class TranslatedSubjects(Subjects):
 
         firsts, lengths = self._whereabouts(self.store.subjects_at(spans[:, 0] // self.frames))
         places, codons = np.divmod(spans[:, 0] - firsts * self.frames, lengths + 1)
-        frames, counts = np.take(FRAMES, places), spans[:, 1] - spans[:, 0] - 1
+        frames = np.take(FRAMES, places)
+        counts = spans[:, 1] - spans[:, 0] - 1
         heads = firsts + first_bases(lengths, frames, codons).clip(0, (lengths - 1).clip(0))
         lows = np.where((frames > 0) | (counts == 0), heads, heads + 1 - CODON * counts)
         wanted, which = merged(lows, lows + CODON * counts + 1)
@@ -119,7 +120,9 @@ def subjects_of(store: Store, code: Array | None) -> Subjects:
 def merged(starts: Array, stops: Array) -> tuple[Array, Array]:
     """Join the spans that overlap. Return the joined spans in order, and which of them each given span went into."""
     order = order_by(starts)
-    starts, stops = starts[order], np.maximum.accumulate(stops[order])
-    is_new, which = np.append(True, starts[1:] >= stops[:-1]), np.empty(len(order), np.int64)
+    starts = starts[order]
+    stops = np.maximum.accumulate(stops[order])
+    is_new = np.append(True, starts[1:] >= stops[:-1])
+    which = np.empty(len(order), np.int64)
     which[order] = is_new.cumsum() - 1
     return np.column_stack([starts[is_new], stops[np.append(is_new[1:], True)]]), which

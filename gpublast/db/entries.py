@@ -25,7 +25,8 @@ from gpublast.seqio.streams import name_of, read_lines
 
 _COMPLEMENTS = str.maketrans("ACGTMRVHKYBD", "TGCAKYBDMRVH")
 _ORDINAL = re.compile(r"(?:gnl\|BL_ORD_ID\||BL_ORD_ID:)([0-9]{1,10})")
-_BLOCK, _AT_ONCE = 1 << 22, 1 << 12
+_BLOCK = 1 << 22
+_AT_ONCE = 1 << 12
 _LONG = 1 << 14  # a longer sequence is read on its own, and only as far as it is wanted
 
 
@@ -80,7 +81,8 @@ _OF_SEQUENCE: dict[str, Callable[[_Entry, str], object]] = {
 
 
 def summary(database: Database) -> str:
-    store, unit = store_of(database), "bases" if database.type == DNA.name else "residues"
+    store = store_of(database)
+    unit = "bases" if database.type == DNA.name else "residues"
     date = next(each.blast_date for each in store.members if each.manifest.created == database.created)
     date = date or blast_date(database.created)
     volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in volumes_of(database))
@@ -125,7 +127,9 @@ def find(store: Store, names: list[str]) -> dict[str, list[int]]:
 class EntryWriter:
     def __init__(self, store: Store, outfmt: str, width: int, has_ctrl_a: bool, taxonomy: Taxonomy) -> None:
         self._taxonomy = taxonomy
-        self._store, self._width, self._separator = store, width, MERGED if has_ctrl_a else " >"
+        self._store = store
+        self._width = width
+        self._separator = MERGED if has_ctrl_a else " >"
         self._fields = [field for field in re.findall(r"(?s)%(.?)", outfmt) if field != "%"]
         self._is_fasta = "f" in self._fields
         unknown = [
@@ -157,12 +161,15 @@ class EntryWriter:
                 yield self._text(entry, request.letters, request.is_minus)
 
     def _entries(self, numbers: Array) -> Iterator[_Entry]:
-        store, spans = self._store, self._store.spans(numbers)
+        store = self._store
+        spans = self._store.spans(numbers)
         lengths = spans[:, 1] - spans[:, 0] - 1
-        is_held, held = (lengths <= _LONG) & self._shows_letters, {}
+        is_held = (lengths <= _LONG) & self._shows_letters
+        held = {}
         if is_held.any():
             codes, starts = store.read(spans[is_held])
-            letters, places = store.alphabet.decode(codes), itertools.pairwise(starts.tolist())
+            letters = store.alphabet.decode(codes)
+            places = itertools.pairwise(starts.tolist())
             held = dict(zip(numbers[is_held].tolist(), (letters[low : high - 1] for low, high in places), strict=True))
         readers = (held[n].__getitem__ if n in held else functools.partial(self._read, n) for n in numbers.tolist())
         deflines = store.deflines(numbers) if self._shows_deflines else [[Defline((), "")]] * len(numbers)
@@ -201,7 +208,8 @@ class EntryWriter:
             return f">{place}{' ' * bool(place)}{_title(first)}"
         # BLAST+ spells the later deflines in full after a local id, and the second one after an empty title.
         is_local = first.ids[0].kind == "lcl"
-        count, title = len(others) if is_local else int(not first.title), first.title
+        count = len(others) if is_local else int(not first.title)
+        title = first.title
         for each in others[:count]:
             title += f"{' ' * bool(title)}>{'|'.join(seqid.fasta for seqid in each.ids)} {each.title}"
         rest = (f"{each.best.bare} {each.title}" for each in others[count:])

@@ -44,11 +44,13 @@ def searched(database: Database, options: SubjectOptions, as_blast: bool = False
 
 def _size(store: Store, numbers: Array) -> DatabaseSize:
     """BLAST+ does not read the last, partly filled byte of a DNA sequence: it guesses from the sequence's number."""
-    letters, shortest = 0, store.manifest.longest + _BASES_IN_BYTE
+    letters = 0
+    shortest = store.manifest.longest + _BASES_IN_BYTE
     for part, lengths in store.lengths(numbers):
         if store.alphabet is DNA:
             lengths += store.oids(part, in_member=True) % _BASES_IN_BYTE - lengths % _BASES_IN_BYTE
-        letters, shortest = letters + int(lengths.sum()), min(shortest, int(lengths.min()))
+        letters = letters + int(lengths.sum())
+        shortest = min(shortest, int(lengths.min()))
     sequences = max(len(numbers), 1)
     letters = max(letters, sequences)
     shortest = max(shortest or DatabaseSize.shortest, CODON if store.alphabet is DNA else 1)
@@ -59,7 +61,8 @@ def _selection(store: Store, name: str, options: SubjectOptions, as_blast: bool)
     if options.filter is None:
         return None
     setting, value = options.filter
-    kind, is_negative = setting.removeprefix("negative_"), setting.startswith("negative_")
+    kind = setting.removeprefix("negative_")
+    is_negative = setting.startswith("negative_")
     if not (items := lists.READERS[kind](lists.located(value)) if kind in lists.READERS else value):
         if is_negative or (as_blast and kind == "taxidlist"):
             return None
@@ -94,7 +97,9 @@ def _parted(store: Store, names: list[str]) -> list[str]:
 
 def _by_taxids(store: Store, name: str, given: Array, is_negative: bool, tree: Tree | None) -> Selection | None:
     """As in BLAST+, a defline with no taxid has taxid 0."""
-    seen, listed, numbers = given[:0], given[:0], []
+    seen = given[:0]
+    listed = given[:0]
+    numbers = []
     for owners, taxids in store.taxids_by_chunk(with_zero=is_negative or 0 in given):
         new = np.setdiff1d(ascending(taxids), seen, assume_unique=True)
         seen = np.append(seen, new)

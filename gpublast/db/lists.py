@@ -78,9 +78,11 @@ def _binary_seqids(data: bytes) -> Iterator[str]:
         at += 1 + data[at]
         at += 4 + struct.unpack_from("<I", data, at)[0]
     for _ in range(count):
-        length, at = data[at], at + 1
+        length = data[at]
+        at = at + 1
         if length == _LONG_ID:
-            (length,), at = struct.unpack_from("<I", data, at), at + 4
+            (length,) = struct.unpack_from("<I", data, at)
+            at = at + 4
         yield decode_line(data[at : at + length])
         at += length
     if not at == size == len(data):

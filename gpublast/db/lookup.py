@@ -52,7 +52,8 @@ def locate(name: str | os.PathLike[str]) -> dict[str | None, list[Path]]:
 
     Under None is the folder of ours that it names itself.
     """
-    path, folders = Path(name), search_path()
+    path = Path(name)
+    folders = search_path()
     is_folder = os.path.isdir(path) and (path.suffix == SUFFIX or os.path.exists(path / MANIFEST))
     if is_folder and not any(os.path.isdir(folder_of(path, kind)) for kind in ALPHABETS):
         return {None: [path]}
@@ -146,7 +147,8 @@ class _Opener:
         return self._members
 
     def _open(self, routes: list[_Leaf], first: int) -> Member:
-        path, filters = routes[0].path, [[alias for alias in route.aliases if alias.filters] for route in routes]
+        path = routes[0].path
+        filters = [[alias for alias in route.aliases if alias.filters] for route in routes]
         if path.is_dir():
             if all(filters):
                 raise DatabaseError(f"{filters[0][0].path}: an alias cannot keep only a part of {path}")

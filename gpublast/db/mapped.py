@@ -42,13 +42,16 @@ class _Budget:
         self._noted += size
         if self._noted < self._next_look:
             return
-        self._next_look, resident = self._noted + MOST_RESIDENT // _LOOKS, _resident()
+        self._next_look = self._noted + MOST_RESIDENT // _LOOKS
+        resident = _resident()
         self._floor = min(self._floor, resident or 0)
         if (self._noted if resident is None else resident - self._floor) > MOST_RESIDENT:
             for reference in self._files.copy().values():
                 if (file := reference()) and not file.is_kept:
                     file.map.madvise(mmap.MADV_DONTNEED)
-            self._noted, self._next_look, self._floor = 0, 0, _resident() or 0
+            self._noted = 0
+            self._next_look = 0
+            self._floor = _resident() or 0
 
 
 def _resident() -> int | None:
@@ -67,7 +70,8 @@ class MappedFile:
     """It stays readable if it is deleted. `is_kept` exempts it from the budget."""
 
     def __init__(self, path: Path, size: int | None = None) -> None:
-        self.path, self.is_kept = path, False
+        self.path = path
+        self.is_kept = False
         try:
             try:
                 self._open(size)
@@ -97,7 +101,9 @@ class MappedFile:
     def note_ranges(self, starts: Array, stops: Array) -> None:
         """These bytes are about to be read."""
         if len(starts):
-            first, last, size = int(starts.min()), int(stops.max()), int((stops - starts).sum())
+            first = int(starts.min())
+            last = int(stops.max())
+            size = int((stops - starts).sum())
             if 2 * size >= last - first:
                 self.note_run(first, last)
             else:

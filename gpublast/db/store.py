@@ -44,8 +44,10 @@ class Store:
     def __init__(
         self, members: Sequence[Member], taxonomy: Taxonomy | None = None, selection: Selection | None = None
     ) -> None:
-        self.taxonomy, self.selection = taxonomy or Taxonomy(), selection
-        self.members, self.manifest = members, _joined([member.manifest for member in members])
+        self.taxonomy = taxonomy or Taxonomy()
+        self.selection = selection
+        self.members = members
+        self.manifest = _joined([member.manifest for member in members])
         self.alphabet = ALPHABETS[self.manifest.alphabet]
         self._chunks = [chunk for member in members for chunk in member.chunks]
         self.fm_parts = list(members[0].fm_parts) if self.manifest.indexes else []
@@ -87,7 +89,8 @@ class Store:
 
     def offsets(self, chunk: int) -> Array:
         """Where each sequence that starts in this chunk does so, and then where the last one ends."""
-        stored, first = self._chunks[chunk], self.first_positions[chunk]
+        stored = self._chunks[chunk]
+        first = self.first_positions[chunk]
         if isinstance(stored, OwnChunk) and stored.first == first:  # with no copy
             return stored.array("offsets").whole()
         return stored.offsets() + first
@@ -258,13 +261,17 @@ class Store:
         """Spans that touch are joined, and then cut at the chunks' edges."""
         starts = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
         firsts = np.flatnonzero(np.append(True, spans[1:, 0] != spans[:-1, 1]))
-        begins, ends, places = spans[firsts, 0], spans[np.append(firsts[1:], len(spans)) - 1, 1], starts[firsts]
-        edges, shares = self._firsts[1], []
+        begins = spans[firsts, 0]
+        ends = spans[np.append(firsts[1:], len(spans)) - 1, 1]
+        places = starts[firsts]
+        edges = self._firsts[1]
+        shares = []
         for chunk in range(edges.searchsorted(begins[0], "right") - 1, min(edges.searchsorted(ends[-1]), self.chunks)):
             low, high = edges[chunk : chunk + 2]
             part = slice(ends.searchsorted(low, "right"), begins.searchsorted(high))
             if part.start < part.stop:
-                begin, end = np.maximum(begins[part], low), np.minimum(ends[part], high)
+                begin = np.maximum(begins[part], low)
+                end = np.minimum(ends[part], high)
                 pieces = np.column_stack([begin - low, end - low, places[part] + begin - begins[part]])
                 shares.append(LetterShare(self._chunks[chunk], pieces))
         return shares, starts

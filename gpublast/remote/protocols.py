@@ -117,7 +117,8 @@ def _get(url: Url, login: tuple[str, str] | None, start: int, timeout: float) ->
 
 
 def _http(response: http.client.HTTPResponse, start: int) -> Reply:
-    status, headers = response.status, response.headers
+    status = response.status
+    headers = response.headers
     version = headers.get("ETag") or headers.get("Last-Modified")
     blocks = iter(functools.partial(response.read1, _BLOCK), b"")
     if status == 200:
@@ -147,7 +148,8 @@ def _ftp(url: Url, start: int, timeout: float, stack: contextlib.ExitStack) -> R
     if not name:
         return Reply(0, None, None, iter(["\n".join(server.nlst()).encode()]))
     server.voidcmd("TYPE I")
-    stated, version = _ask(server, f"SIZE {name}") or "", _ask(server, f"MDTM {name}")
+    stated = _ask(server, f"SIZE {name}") or ""
+    version = _ask(server, f"MDTM {name}")
     size = int(stated) if stated.isdecimal() else None
     if start and size is not None and start >= size:
         return Reply(start, size, version, iter(()))
@@ -156,7 +158,8 @@ def _ftp(url: Url, start: int, timeout: float, stack: contextlib.ExitStack) -> R
     except ftplib.error_perm:
         if not start:
             raise
-        data, start = server.transfercmd(f"RETR {name}"), 0
+        data = server.transfercmd(f"RETR {name}")
+        start = 0
     stack.enter_context(data)
 
     def blocks() -> Iterator[bytes]:

@@ -29,12 +29,15 @@ class Transfer:
     """
 
     def __init__(self, url: Url, start: int = 0, has_checksum: bool = False) -> None:
-        self.url, self.at, self._has_checksum = url, start, has_checksum
+        self.url = url
+        self.at = start
+        self._has_checksum = has_checksum
         self.size: int | None = None
         self._version: str | None = None
 
     def __iter__(self) -> Generator[bytes, None, None]:
-        timeout, waits = _timeout(), iter(_WAITS)
+        timeout = _timeout()
+        waits = iter(_WAITS)
         while True:
             before = self.at
             try:
@@ -56,11 +59,14 @@ class Transfer:
         is_resized = None not in (self.size, reply.size) and self.size != reply.size
         if self.at and not self._has_checksum and (reply.version != self._version or is_resized):
             raise Failure("the file changed on the server while it was being read")
-        self.size, self._version, end = reply.size, reply.version, reply.start
+        self.size = reply.size
+        self._version = reply.version
+        end = reply.start
         for block in reply.blocks:
             end += len(block)
             if end > self.at:  # a server that cannot resume starts again from the top
-                fresh, self.at = block[self.at - end :], end
+                fresh = block[self.at - end :]
+                self.at = end
                 yield fresh
         if end < (self.at if self.size is None else self.size):
             raise Setback("the connection was cut")
@@ -78,7 +84,8 @@ def _timeout() -> float:
 
 class _Stream(io.RawIOBase):
     def __init__(self, url: Url) -> None:
-        self._blocks, self._rest = iter(Transfer(url)), memoryview(b"")
+        self._blocks = iter(Transfer(url))
+        self._rest = memoryview(b"")
 
     def readable(self) -> bool:
         return True

@@ -48,7 +48,8 @@ class Url:
 
     @property
     def login(self) -> tuple[str, str] | None:
-        user, password = self.parts.username, self.parts.password
+        user = self.parts.username
+        password = self.parts.password
         return None if user is None else (unquote(user), unquote(password or ""))
 
     @property

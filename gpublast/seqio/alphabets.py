@@ -135,7 +135,8 @@ class Sample:
 
 def take_sample(blocks: Iterator[Records]) -> tuple[Sample, Iterator[Records]]:
     """A sample of the blocks, and all of them again."""
-    seen, letters = [], b""
+    seen = []
+    letters = b""
     while len(letters) < _SAMPLE and (block := next(blocks, None)):
         seen.append(block)
         letters += block.letters[: 4 * _SAMPLE].replace(b"\0", b"")

@@ -32,7 +32,8 @@ class Defline(NamedTuple):
     @property
     def seqid(self) -> str:
         """The gi and the best other id."""
-        best, gi = self.best, self.gi
+        best = self.best
+        gi = self.gi
         shown = best.accession if best.kind == "lcl" else best.fasta
         return f"gi|{gi}|{shown}" if gi and best.kind != "gi" else shown
 

@@ -59,7 +59,8 @@ class Patterns:
         if keys[0] == keys[-1]:
             yield self
             return
-        starts, title_starts = self.codes.starts, line_starts(self.titles or b"")
+        starts = self.codes.starts
+        title_starts = line_starts(self.titles or b"")
         for low, high in itertools.pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), len(self)]):
             part = slice(starts[low], starts[high])
             codes = Sequences(self.codes.letters[part], starts[low : high + 1] - starts[low])
@@ -96,7 +97,9 @@ def _lines_at(text: bytes, starts: Array, stops: Array) -> bytes:
 
 class _Reader:
     def __init__(self, name: str, alphabet: Alphabet) -> None:
-        self.name, self._alphabet, self.taken = name, alphabet, 0
+        self.name = name
+        self._alphabet = alphabet
+        self.taken = 0
         self._warned: set[str] = set()
 
     def items(self, source: Any) -> Iterator[Patterns]:
@@ -145,7 +148,8 @@ class _Reader:
     def _lines(self, blocks: Iterator[bytes]) -> Iterator[Patterns]:
         lines = 0
         for text in self._whole_lines(blocks):
-            starts, codes = line_starts(text), text.translate(_encoding(self._alphabet))
+            starts = line_starts(text)
+            codes = text.translate(_encoding(self._alphabet))
             is_plain = FOREIGN not in codes or _only_letters(text)
             if is_plain and np.diff(starts).min() > 1 and not text.endswith(b"Total\n"):
                 yield self._batch(text, starts, codes=codes)
@@ -189,7 +193,8 @@ class _Reader:
             self._refuse_other_alphabet(Sample(letters[:_JUDGED].translate(None, _NOT_LETTERS)))
         if self._alphabet is not TEXT and (at := codes.find(FOREIGN)) >= 0:
             self._refuse_degenerate(letters, starts)
-            number, letter = self.taken + starts.searchsorted(at, "right"), letters[at:][:4].decode(errors="replace")[0]
+            number = self.taken + starts.searchsorted(at, "right")
+            letter = letters[at:][:4].decode(errors="replace")[0]
             known = "A, C, G and T" if self._alphabet is DNA else "amino acids"
             place = f", first {letter!r} in pattern {number}"
             if self._alphabet is DNA and letter in "Nn":

@@ -152,7 +152,8 @@ def title_and_letters(item: Any) -> tuple[str, str]:
             else ""
         )
         name = title or ("" if letters.id == "<unknown id>" else letters.id)
-        title, letters = f"{name} {words}".strip(), letters.seq
+        title = f"{name} {words}".strip()
+        letters = letters.seq
     if not isinstance(letters, str) and not _is_biopython_seq(letters):
         found = type(letters).__name__ + (f" (in {title})" if title is not None else "")
         raise InputError(f"{_IN_MEMORY}: expected a string or a Biopython record, not {found}")

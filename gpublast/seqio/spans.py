@@ -13,9 +13,12 @@ def copy_spans(target: Array, places: Array, source: Array, starts: Array, sizes
     """
     _, bits = np.frexp(sizes)
     for length in np.flatnonzero(np.bincount(bits)[1:]).tolist():
-        chosen, width = np.flatnonzero(bits == length + 1), 1 << length
+        chosen = np.flatnonzero(bits == length + 1)
+        width = 1 << length
         into, out_of = (np.ndarray(len(text) - width + 1, f"V{width}", text, strides=1) for text in (target, source))
-        place, start, rest = places[chosen], starts[chosen], sizes[chosen] - width
+        place = places[chosen]
+        start = starts[chosen]
+        rest = sizes[chosen] - width
         into[place] = out_of[start]
         into[place + rest] = out_of[start + rest]
 

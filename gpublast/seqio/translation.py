@@ -73,7 +73,8 @@ def translate_queries(
     """These frames of each query, and which of their codons have a masked base."""
     from gpublast.kernels.cpu.util.translate import translate
 
-    firsts, lengths = queries.starts[:-1].repeat(len(frames)), (np.diff(queries.starts) - 1).repeat(len(frames))
+    firsts = queries.starts[:-1].repeat(len(frames))
+    lengths = (np.diff(queries.starts) - 1).repeat(len(frames))
     each = np.tile(frames, len(queries.starts) - 1)
     runs = firsts + first_bases(lengths, each, 0), frame_lengths(lengths, each), each < 0
     any_base = np.ones_like(code)

@@ -70,7 +70,8 @@ class BaseScores:
 @functools.cache
 def base_scores(reward: int, penalty: int) -> BaseScores:
     """A multiple of published scores has the same statistics, scaled."""
-    tables, factor = read_tables("dna.txt"), math.gcd(reward, penalty)
+    tables = read_tables("dna.txt")
+    factor = math.gcd(reward, penalty)
     pairs = {(int(row[0]), int(row[1])): row[2:] for row in tables["scores"].tolist()}
     if (pair := (reward // factor, penalty // factor)) not in pairs:
         known = ", ".join(f"{good}/{bad}" for good, bad in pairs)

@@ -21,7 +21,8 @@ from gpublast.stats.matrix_files import MatrixTable, parse_table, read_table
 _CONF = resources.files("gpublast.conf")
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
 _SQUARE = np.ix_(STANDARD, STANDARD)
-_PUBLISHED, _SCORES_ONLY = ".txt", ".mat"
+_PUBLISHED = ".txt"
+_SCORES_ONLY = ".mat"
 
 
 class PublishedParameters(NamedTuple):
@@ -110,7 +111,8 @@ def shares_of(counts: Array) -> Array:
 
 def parameters_of(shares: Array, scores: Array, subject_shares: Array) -> Array:
     """Lambda, K and H for each row of shares, given the scores of its letters against the subject's."""
-    lowest, chances = int(scores.min()), np.zeros((int(scores.max() - scores.min()) + 1, len(shares)))
+    lowest = int(scores.min())
+    chances = np.zeros((int(scores.max() - scores.min()) + 1, len(shares)))
     for letter in np.flatnonzero(shares.any(axis=0)).tolist():  # the order of the sums decides the last bits
         for score, products in zip(scores[letter].tolist(), np.outer(subject_shares, shares[:, letter]), strict=True):
             chances[score - lowest] += products
@@ -179,7 +181,8 @@ def _names(suffix: str) -> list[str]:
 def _published(name: str) -> Matrix:
     tables = read_tables(f"matrices/{name}{_PUBLISHED}")
     fits = {(int(row[0]), int(row[1])): PublishedParameters(*row[2:]) for row in tables["statistics"].tolist()}
-    scores, ratios = _by_code(tables["scores"], NEVER).astype(np.int16), _by_code(tables["ratios"], 0)
+    scores = _by_code(tables["scores"], NEVER).astype(np.int16)
+    ratios = _by_code(tables["ratios"], 0)
     return Matrix(name, scores, ratios, tables["joint"], fits.pop((0, 0)), fits, *map(int, tables["defaults"]))
 
 
@@ -194,7 +197,8 @@ def _computed(name: str, scores: Array) -> Matrix:
             f"subtract {int(mean + 1e-9) + 1} from every score, or use 'gpublast align'"
         )
     lam, k, h = _protein_parameters(scores, background()[None])[0].tolist()
-    ratios, usual = np.exp(lam * scores), _published("BLOSUM62")
+    ratios = np.exp(lam * scores)
+    usual = _published("BLOSUM62")
     return dataclasses.replace(
         usual,
         name=name,

@@ -37,7 +37,8 @@ class MatrixTable:
 
     def by_code(self) -> Array:
         """int16 [CODES, CODES]. A letter that the file lacks scores as the unknown one, but a stop as the lowest."""
-        alphabet, count = self.alphabet, len(self.letters)
+        alphabet = self.alphabet
+        count = len(self.letters)
         padded = np.pad(self.scores, (0, 1), constant_values=_UNKNOWN_SCORE)
         padded = np.pad(padded, (0, 1), constant_values=self.scores.min())
         places = {alphabet.unknown: count, "*": count + 1} | {letter: at for at, letter in enumerate(self.letters)}
@@ -47,7 +48,8 @@ class MatrixTable:
         if missing := [letter for letter in _USUAL[alphabet] if letter not in places]:
             _log.warning("%s has no %s: scored as %s", self.name, ", ".join(missing), alphabet.unknown)
         order = [places.get(letter, places[alphabet.unknown]) for letter in alphabet.letters[1:]]
-        scores, end = np.full((CODES, CODES), NEVER, np.int16), len(alphabet.letters)
+        scores = np.full((CODES, CODES), NEVER, np.int16)
+        end = len(alphabet.letters)
         scores[1:end, 1:end] = padded[np.ix_(order, order)]
         scores[MASKED] = scores[alphabet.letters.index(alphabet.unknown)]
         return scores
@@ -67,7 +69,8 @@ def parse_table(text: str, name: str) -> MatrixTable:
     if not lines:
         raise SettingError(f"{name}: no scores; {_SHAPE}")
     (heading, words), *body = lines
-    letters, rows = "", {}
+    letters = ""
+    rows = {}
     for word in words:
         if (letter := _letter(word, heading)) in letters:
             raise SettingError(f"{heading}: {letter} heads two columns; give each letter once")

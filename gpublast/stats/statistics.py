@@ -119,19 +119,24 @@ class GappedStatistics:
             return self.evalues(karlin, scores, np.full(len(karlin), self.database.shortest)) > evalue
 
         guess = max(int((math.log(self.database.letters) - math.log(evalue)) / self.fit.lam), 2)
-        low, high = np.zeros(len(karlin), int), np.full(len(karlin), guess)
+        low = np.zeros(len(karlin), int)
+        high = np.full(len(karlin), guess)
         while (weak := too_weak(high)).any():
-            low, high = np.where(weak, high, low), np.where(weak, 2 * high, high)
+            low = np.where(weak, high, low)
+            high = np.where(weak, 2 * high, high)
         while (high - low > 1).any():
             middle = (low + high) // 2
             weak = too_weak(middle) | (middle == low)
-            low, high = np.where(weak, middle, low), np.where(weak, high, middle)
+            low = np.where(weak, middle, low)
+            high = np.where(weak, high, middle)
         return low
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
         if self.database.space:
             return self.uncorrected.evalues(karlin, scores, subject_lengths)
-        fit, ungapped, span = self.fit, self.matrix.ungapped, 2.0 * sum(self.gap_costs)
+        fit = self.fit
+        ungapped = self.matrix.ungapped
+        span = 2.0 * sum(self.gap_costs)
         mean = fit.a, span * (ungapped.a - fit.a)
         variance = fit.alpha, span * (ungapped.alpha - fit.alpha)
         covariance = fit.sigma, span * (ungapped.alpha - fit.sigma)
@@ -150,7 +155,8 @@ def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = Fa
 
     Stop codons make a frame's lambda too high, so it is held to that of the usual composition.
     """
-    karlin, matrix = np.zeros(len(profile.starts) - 1, KARLIN), statistics.matrix
+    karlin = np.zeros(len(profile.starts) - 1, KARLIN)
+    matrix = statistics.matrix
     laws = matrix.ungapped_parameters(matrix.compositions(count_codes(profile)))
     if is_translated:
         usual = matrix.ungapped_parameters(background()[None])
@@ -181,7 +187,9 @@ def search_space(query: int, margin: int, database: DatabaseSize) -> int:
 @functools.lru_cache(1 << 12)
 def length_adjustment(fit: PublishedParameters, query: int, database: DatabaseSize) -> int:
     """The length of an alignment with an E-value of 1: a fixed point, since it shrinks the space that sets it."""
-    m, n, count = float(query), float(database.letters), float(database.sequences)
+    m = float(query)
+    n = float(database.letters)
+    count = float(database.sequences)
 
     def implied(length: float) -> float:
         return fit.a / fit.lam * (math.log(fit.k) + math.log((m - length) * (n - count * length))) + fit.beta
@@ -190,7 +198,9 @@ def length_adjustment(fit: PublishedParameters, query: int, database: DatabaseSi
     if spare < 0:
         return 0
     linear = m * count + n
-    low, high, length = 0.0, 2 * spare / (linear + math.sqrt(linear * linear - 4 * count * spare)), 0.0
+    low = 0.0
+    high = 2 * spare / (linear + math.sqrt(linear * linear - 4 * count * spare))
+    length = 0.0
     for attempt in range(20):
         target = implied(length)
         if target < length:

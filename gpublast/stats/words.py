@@ -31,16 +31,19 @@ def make_words(matrix: Matrix, size: int, threshold: float) -> Words:
     if size in _GROUPS:
         weights = members * background()[:, None]
         odds = (matrix.ratios @ (weights / weights.sum(axis=0))).clip(1e-8)
-        scores, least = np.rint(np.log(odds) * (_GROUP_SCALE / matrix.ungapped.lam)), int(_GROUP_SCALE * threshold)
+        scores = np.rint(np.log(odds) * (_GROUP_SCALE / matrix.ungapped.lam))
+        least = int(_GROUP_SCALE * threshold)
     else:
-        scores, least = matrix.scores[:, 1:MASKED], int(threshold)
+        scores = matrix.scores[:, 1:MASKED]
+        least = int(threshold)
     scores = scores.astype(np.int64)
     if (neighbours := _mean_neighbours(scores, size, least)) > MAX_NEIGHBOURS:
         raise SettingError(
             f"`word_size` {size} with `threshold` {threshold:g} gives each query word {neighbours:,.0f} neighbours, "
             f"too many for memory (the limit is {MAX_NEIGHBOURS:,}): raise `threshold`"
         )
-    usable, group = np.asarray(members.any(axis=1)), members.argmax(axis=1)
+    usable = np.asarray(members.any(axis=1))
+    group = members.argmax(axis=1)
     table = np.where(usable[:, None] & usable, 16 * scores[:, group] - (group[:, None] != group), _NO_WORD - 1)
     return Words(np.ascontiguousarray(table, np.int32), size, least)
 

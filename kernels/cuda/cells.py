@@ -18,7 +18,8 @@ from gpublast.kernels.cuda.lanes import I32, WARP, WORDS, Emitter, emit_larger, 
 from gpublast.kernels.layout import Array
 
 _Emit = Callable[..., Any]
-_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WARP), ir.VectorType(I32, WARP)
+_FLOATS = ir.VectorType(ir.FloatType(), WARP)
+_INTEGERS = ir.VectorType(I32, WARP)
 _SHORTS = ir.VectorType(ir.IntType(16), 2 * WARP)
 _HALF_ONES = 0x3C003C00
 
@@ -103,7 +104,8 @@ def _to_half(e: Emitter, number: Any) -> Any:
     scaled = builder.bitcast(builder.fmul(number, _FLOATS([2.0**-112] * WARP)), _INTEGERS)
     size = builder.and_(scaled, e.spread(0x7FFFFFFF))
     nudge = builder.add(builder.and_(builder.lshr(size, e.spread(13)), e.spread(1)), e.spread(0xFFF))
-    half, infinity = builder.lshr(builder.add(size, nudge), e.spread(13)), e.spread(0x7C00)
+    half = builder.lshr(builder.add(size, nudge), e.spread(13))
+    infinity = e.spread(0x7C00)
     return builder.or_(builder.select(builder.icmp_unsigned("<", half, infinity), half, infinity), sign)
 
 

@@ -93,7 +93,8 @@ def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
 
         return run_thread
 
-    program, warps = kernel.program, kernel.warps
+    program = kernel.program
+    warps = kernel.warps
     if not kernel.tiling:
 
         def run_warp(count: int, arguments: tuple[Any, ...]) -> None:
@@ -101,16 +102,22 @@ def _entry_point(kernel: Any) -> Callable[[int, tuple[Any, ...]], None]:
 
         return run_warp
 
-    span, tile_words, own_words = kernel.tiling.span, kernel.tiling.tile_words, kernel.tiling.own_words
+    span = kernel.tiling.span
+    tile_words = kernel.tiling.tile_words
+    own_words = kernel.tiling.own_words
 
     def run_block(count: int, arguments: tuple[Any, ...]) -> None:
-        tiles, block, in_block = arguments[0], int32(cuda.blockIdx.x), _warp_in_block()
+        tiles = arguments[0]
+        block = int32(cuda.blockIdx.x)
+        in_block = _warp_in_block()
         shared = cuda.shared.array(0, kinds.uint32, alignment=16)  # the launch gives its size
-        warp, own = int32(block * warps + in_block), int32(4 * (tile_words + in_block * own_words))
+        warp = int32(block * warps + in_block)
+        own = int32(4 * (tile_words + in_block * own_words))
         first, stop = span(block, arguments)
         tile = int32(first)
         while tile < stop:
-            source, word = tiles[uint32(tile)], uint32(4 * cuda.threadIdx.x)
+            source = tiles[uint32(tile)]
+            word = uint32(4 * cuda.threadIdx.x)
             cuda.syncthreads()
             while word < tile_words:
                 count_copy(shared)
@@ -180,7 +187,8 @@ def to_cubin(ptx: str, capability: tuple[int, int]) -> tuple[bytes, str]:
     A driver loads machine code from any toolkit of its major version, but no PTX that is newer than itself.
     """
     with tempfile.TemporaryDirectory() as folder:
-        source, cubin = Path(folder, "kernel.ptx"), Path(folder, "kernel.cubin")
+        source = Path(folder, "kernel.ptx")
+        cubin = Path(folder, "kernel.cubin")
         source.write_text(ptx)
         command = [tool("ptxas"), "-v", "-arch=sm_{}{}".format(*capability), str(source), "-o", str(cubin)]
         if (done := subprocess.run(command, capture_output=True, text=True)).returncode:

@@ -43,7 +43,8 @@ def _each_in_turn(function: Any) -> Callable[[int, tuple[Any, ...]], None]:
 
 @functools.cache
 def _blocks_in_turn(program: Any, warps: int, tiling: Tiling) -> Callable[..., None]:
-    span, tile_words = tiling.span, tiling.tile_words
+    span = tiling.span
+    tile_words = tiling.tile_words
 
     def run_blocks(count: int, shared: Array, turns: Array, arguments: tuple[Any, ...]) -> None:
         """Shared memory has the tile and one warp's own part, so a warp cannot reach another's."""

@@ -20,10 +20,12 @@ def count_kernel(layout: Layout) -> Callable[[int, FmArrays, Sequences, Array], 
 
     @inline_for(layout.name)
     def count_pattern(thread: int, arrays: FmArrays, patterns: Sequences, counts: Array) -> None:
-        start, stop = patterns.starts[thread], patterns.starts[thread + 1] - 1
+        start = patterns.starts[thread]
+        stop = patterns.starts[thread + 1] - 1
         entry, at = last_letters(arrays, patterns.letters, start, stop)
         low, high = first_range(arrays, entry)
-        node, path = any_int(0), any_int(stop > start)
+        node = any_int(0)
+        path = any_int(stop > start)
         while path and low < high and (node or at > start):
             if not node:
                 at -= 1

@@ -88,7 +88,8 @@ def _cleared(e: Emitter, cells: Any, passed: Any) -> Any:
 def _report(bits: Lanes, first_column: Lanes, position: Lanes, cells: Array, count: Array) -> None:
     """Append a cell for each bit. The low half of the word has the lane's first 12 columns."""
     while any_lane(bits != 0):
-        bit, place = lowest_bit(bits), claim_rows(count, bits != 0)
+        bit = lowest_bit(bits)
+        place = claim_rows(count, bits != 0)
         column = first_column + (bit & 15) + (bit >> 4) * REGISTERS
         store(cells, place * 2, (position - column, position), (bits != 0) & (place < len(cells)))
         bits = bits & bits - 1
@@ -96,9 +97,14 @@ def _report(bits: Lanes, first_column: Lanes, position: Lanes, cells: Array, cou
 
 @functools.cache
 def scan_kernel(cells: Cells) -> WarpKernel:
-    add_floored, highest, above = cells.add_floored, cells.highest, cells.above
-    load_tile, filled_tile = tile_loader(REGISTERS, WARP), spread_over(REGISTERS)
-    step_of_tiles, lane_columns, no_limit = tile_step(cells), REGISTERS * cells.width, cells.word(cells.highest_value)
+    add_floored = cells.add_floored
+    highest = cells.highest
+    above = cells.above
+    load_tile = tile_loader(REGISTERS, WARP)
+    filled_tile = spread_over(REGISTERS)
+    step_of_tiles = tile_step(cells)
+    lane_columns = REGISTERS * cells.width
+    no_limit = cells.word(cells.highest_value)
 
     @primitive(WORDS)
     def entering(e: Emitter, below: Any, last: Any) -> Any:
@@ -125,20 +131,28 @@ def scan_kernel(cells: Cells) -> WarpKernel:
         count: Array,
     ) -> None:
         """Append cells to `found`, as kernels/common/stretches.py takes them. Both scans have the same arguments."""
-        lane, (start, stop) = lane_numbers(), stretch_of(warp, tile, grid)
+        lane = lane_numbers()
+        (start, stop) = stretch_of(warp, tile, grid)
         if agreed(start >= stop):
             return
-        start, stop = start + MARGIN, stop + MARGIN
-        ceiling, lane_limit = load(tiles.ceilings, tile), load(tiles.lane_limits, lane + tile * WARP)
+        start = start + MARGIN
+        stop = stop + MARGIN
+        ceiling = load(tiles.ceilings, tile)
+        lane_limit = load(tiles.lane_limits, lane + tile * WARP)
         edge = where(in_lanes(tile) == 0, 0, ceiling)
-        position, h = start - grid.overlap, filled_tile(ceiling)
+        position = start - grid.overlap
+        h = filled_tile(ceiling)
         while agreed(position < stop):
-            rows, limit = load(letters, position + lane) * _ROW, where(position < start, no_limit, lane_limit)
-            step, steps, has_passed = in_lanes(0), at_most(stop - position, WARP), False
+            rows = load(letters, position + lane) * _ROW
+            limit = where(position < start, no_limit, lane_limit)
+            step = in_lanes(0)
+            steps = at_most(stop - position, WARP)
+            has_passed = False
             while agreed(step < steps) and not has_passed:
                 below = where(lane == 0, edge, from_below(h[-1]))
                 h = add_floored((entering(below, h[-1]), *h[:-1]), load_tile(shared, from_lane(rows, step), lane))
-                step, has_passed = step + 1, any_lane(above(highest(h), limit) != 0)
+                step = step + 1
+                has_passed = any_lane(above(highest(h), limit) != 0)
             position = position + step
             if has_passed:
                 passed = above(h, load_tile(tiles.limits, tile * _ROW, lane))

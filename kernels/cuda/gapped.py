@@ -55,9 +55,15 @@ def seed_order(frames: int) -> Array:
 @inline
 def aim_seeds(number: int, rows: Array, profile: Profile, subjects: Sequences, room: GappedBuffers) -> None:
     """`rows` has the sorted ungapped HSPs."""
-    row, seed = rows[number], room.seeds[number]
-    seed.context, seed.subject, seed.score = row[0], row[1], row[2]
-    seed.q_start, seed.q_end, seed.s_start, seed.s_end = row[3], row[4], row[5], row[6]
+    row = rows[number]
+    seed = room.seeds[number]
+    seed.context = row[0]
+    seed.subject = row[1]
+    seed.score = row[2]
+    seed.q_start = row[3]
+    seed.q_end = row[4]
+    seed.s_start = row[5]
+    seed.s_end = row[6]
     aim_halves(seed, profile, subjects, False, room.halves[number])
 
 
@@ -65,7 +71,8 @@ def aim_seeds(number: int, rows: Array, profile: Profile, subjects: Sequences, r
 def _starts_family(seeds: Array, number: int, frames: int) -> bool:
     if number == 0:
         return True
-    seed, before = seeds[number], seeds[number - 1]
+    seed = seeds[number]
+    before = seeds[number - 1]
     return bool(seed.subject != before.subject or seed.context // frames != before.context // frames)
 
 
@@ -80,7 +87,9 @@ def _ask(group: FrameGroupState, room: GappedBuffers, containment: Containment, 
             for side in range(2):
                 half = room.halves[number, side]
                 if not is_extended(half, group):
-                    half.is_restricted, half.score, is_lacking = group.is_restricted, UNFINISHED, True
+                    half.is_restricted = group.is_restricted
+                    half.score = UNFINISHED
+                    is_lacking = True
         if is_lacking:
             wanted[claim(count)] = number
 
@@ -90,7 +99,8 @@ def _hand_in(group: FrameGroupState, kept: Array, hsps: Array, totals: Array) ->
     claim(totals[1:], group.extensions)
     first = claim(totals, group.kept) if group.kept else 0
     for number in range(group.kept):
-        hsp, row = kept[number], hsps[first + number]
+        hsp = kept[number]
+        row = hsps[first + number]
         row[0], row[1], row[2] = hsp.context, hsp.subject, hsp.score
         row[3], row[4], row[5], row[6] = hsp.q_start, hsp.q_end, hsp.s_start, hsp.s_end
         row[7], row[8] = hsp.q_seed, hsp.s_seed

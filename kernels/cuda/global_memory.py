@@ -16,7 +16,8 @@ _CLASSES = {32: "r", 64: "l"}  # of PTX registers
 
 def _predicated(e: Emitter, flags: Any, pointer: Any, instruction: str, results: list[Any], *values: Any) -> list[Any]:
     """One instruction on global memory at `[place]`, in the flagged lanes. The results are zero in the others."""
-    builder, count = e.builder, len(results)
+    builder = e.builder
+    count = len(results)
     inputs = [*values, builder.zext(flags, I32), builder.ptrtoint(pointer, _I64)]
     flag, address = (f"${count + len(values) + number}" for number in range(2))
     text = f"{{ .reg .pred on; .reg .u64 place; setp.ne.u32 on, {flag}, 0; cvta.to.global.u64 place, {address}; "
@@ -94,9 +95,12 @@ def tile_loader(registers: int, lanes: int) -> Callable[..., Any]:
     """Loads four words at a time. The fours of so many lanes lie side by side, so no two meet in a memory bank."""
 
     def load_tile(e: Emitter, array: Any, row: Any, lane: Any) -> Any:
-        builder, offsets, index = e.builder, range(0, registers * lanes, 4 * lanes), e.builder.mul(lane, e.spread(4))
+        builder = e.builder
+        offsets = range(0, registers * lanes, 4 * lanes)
+        index = e.builder.mul(lane, e.spread(4))
         if e.is_gpu:  # a lane's own part of the address is then worked out once
-            array, index = SimpleNamespace(data=_place(e, array, index)), row
+            array = SimpleNamespace(data=_place(e, array, index))
+            index = row
         else:
             index = builder.add(index, row)
         return [word for offset in offsets for word in _load(e, array, index, None, 4, offset)]

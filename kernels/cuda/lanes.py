@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WARP = 32
-I1, I32 = ir.IntType(1), ir.IntType(32)
+I1 = ir.IntType(1)
+I32 = ir.IntType(32)
 Lanes = Any
 
 
@@ -31,14 +32,16 @@ class _EmulatedModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(kind.element, WARP))
 
 
-WORDS, FLAGS = LanesType("gpublast_words", I32), LanesType("gpublast_flags", I1)
+WORDS = LanesType("gpublast_words", I32)
+FLAGS = LanesType("gpublast_flags", I1)
 
 
 class Emitter:
     """What a primitive needs to emit its instructions, for a GPU or for the emulator."""
 
     def __init__(self, context: Any, builder: Any) -> None:
-        self.context, self.builder = context, builder
+        self.context = context
+        self.builder = builder
         self.is_gpu = builder.module.triple.startswith("nvptx")
 
     def spread(self, value: Any) -> Any:
@@ -95,7 +98,8 @@ def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]
             kind = result if isinstance(result, types.Type) else result(*kinds)
             return kind(types.StarArgTuple.from_types(kinds)), lower
 
-        declare.__name__, declare.__doc__ = emit.__name__, emit.__doc__
+        declare.__name__ = emit.__name__
+        declare.__doc__ = emit.__doc__
         return cast(Callable[..., Any], intrinsic(declare))
 
     return define
@@ -111,7 +115,8 @@ def lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
         # Last first, so that a tile which moves up by one register is updated in place.
         return [emit(emitter, *words) for words in reversed(list(zip(*tiles, strict=True)))][::-1]
 
-    over_tiles.__name__, over_tiles.__doc__ = emit.__name__, emit.__doc__
+    over_tiles.__name__ = emit.__name__
+    over_tiles.__doc__ = emit.__doc__
     return primitive(lambda *kinds: next((kind for kind in kinds if isinstance(kind, types.UniTuple)), WORDS))(
         over_tiles
     )

@@ -43,7 +43,8 @@ def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
     function, compiled_for = _functions[key]
     if kinds_of(arguments) != compiled_for:
         raise TypeError(f"{kernel.__name__} was compiled for other types")
-    grid, block = (grid_size(kernel, count),), (block_size(kernel),)
+    grid = (grid_size(kernel, count),)
+    block = (block_size(kernel),)
     function(grid, block, tuple(parameters((count, arguments))), shared_mem=shared_bytes)
 
 

@@ -103,7 +103,8 @@ def stretch_overlap(seeding: Seeding) -> int:
 
 def make_tiles(profile: Profile, seeding: Seeding) -> Tiles | None:
     """None if the scan's range does not take this search."""
-    size, is_valid = seeding.word_size, seeding.cutoffs != NO_HIT
+    size = seeding.word_size
+    is_valid = seeding.cutoffs != NO_HIT
     if size > LONGEST_WORD or seeding.window + size > _EPOCH or profile.scores.max() > _HIGHEST_SCORE:
         return None
     if seeding.xdrops[is_valid].max(initial=0) > _HIGHEST_LIMIT:
@@ -113,7 +114,8 @@ def make_tiles(profile: Profile, seeding: Seeding) -> Tiles | None:
     columns = np.arange(0, len(profile.rows), step)[:, None] + np.arange(COLUMNS) - lead
     columns[(columns < 0) | (columns >= len(profile.rows))] = len(profile.rows) - 1  # a sentinel
     rows = profile.rows[columns]
-    lists, listed = np.zeros((len(rows), _KEYS), np.uint32), []
+    lists = np.zeros((len(rows), _KEYS), np.uint32)
+    listed = []
     for tile, its_rows in enumerate(rows[:, _EDGE : lead + step + size - 1]):
         if not (neighbours := list_neighbours(its_rows, seeding, _MOST_ENTRIES)):
             return None
@@ -122,7 +124,8 @@ def make_tiles(profile: Profile, seeding: Seeding) -> Tiles | None:
     scores = profile.scores.clip(-_HIGHEST_SCORE - 1).astype(np.int8)[rows]
     scores[:, :_EDGE] = scores[:, -_EDGE:] = _HIGHEST_SCORE
     limits = np.where(is_valid, seeding.cutoffs.clip(1, _HIGHEST_LIMIT) | seeding.xdrops << 16, _NO_CUTOFF)
-    words, own = scores.view(np.uint32), slice(lead - size + 1, lead + step)
+    words = scores.view(np.uint32)
+    own = slice(lead - size + 1, lead + step)
     words[:, :, MASKED // 4] = _NO_CUTOFF
     words[:, own, MASKED // 4] = np.repeat(limits, np.diff(profile.starts))[columns[:, own]]
     firsts = np.cumsum([0, *map(len, listed[:-1])], dtype=np.uint32)
@@ -147,7 +150,8 @@ _forget_marks = rewriter(_DIAGONALS, lambda e, times: e.spread(0))
 
 def _scores_of_chunk(e: Emitter, shared: Any, row: Any, words: list[Any], shift: Any) -> list[Any]:
     """Those of eight cells from this row on. Their letters start so many bits into the three words."""
-    builder, scores = e.builder, []
+    builder = e.builder
+    scores = []
     for cell in range(_CHUNK):
         low, high = words[cell // 4 :][:2]
         if e.is_gpu:
@@ -177,28 +181,34 @@ def _chunk_adder(way: int, is_floored: bool = False) -> Any:
 
 
 def _extender(way: int) -> Any:
-    add_chunk, count_chunk = _chunk_adder(way), _count_right if way > 0 else _count_left
+    add_chunk = _chunk_adder(way)
+    count_chunk = _count_right if way > 0 else _count_left
 
     def extend(
         shared: Array, turns: Array, words: Array, row: Lanes, position: Lanes, goal: Lanes, xdrop: Lanes
     ) -> Lanes:
         """The most that an extension gains from the chunk that starts in this cell. It may stop at the goal."""
         score = best = in_lanes(0)
-        word, shift = position >> 2, position << 3
+        word = position >> 2
+        shift = position << 3
         while True:
             count_chunk(turns)
             score, best = add_chunk(shared, row, load_three(words, word), shift, score, best)
             goes_on = exceeds(score + xdrop, best) & exceeds(goal, best)
             if not any_lane(goes_on):
                 return best
-            score, steps = where(goes_on, score, _DEAD), where(goes_on, way, 0)
-            row, word = row + steps * (_CHUNK * CODES), word + steps * (_CHUNK // 4)
+            score = where(goes_on, score, _DEAD)
+            steps = where(goes_on, way, 0)
+            row = row + steps * (_CHUNK * CODES)
+            word = word + steps * (_CHUNK // 4)
 
     extend.__name__ = extend.__qualname__ = "extend_right" if way > 0 else "extend_left"
     return inline(extend)
 
 
-_extend_left, _extend_right, _add_first_chunk = _extender(-1), _extender(1), _chunk_adder(1, is_floored=True)
+_extend_left = _extender(-1)
+_extend_right = _extender(1)
+_add_first_chunk = _chunk_adder(1, is_floored=True)
 
 
 @inline
@@ -206,7 +216,8 @@ def _could_reach_cutoff(shared: Array, turns: Array, words: Array, column: Lanes
     """An X-drop test that starts further out, or is made less often, stops no sooner than BLAST's."""
     row = address_of(shared) + column * CODES
     limits = load_word(shared, row + MASKED)
-    cutoff, xdrop = limits & 0xFFFF, limits >> 16
+    cutoff = limits & 0xFFFF
+    xdrop = limits >> 16
     left = _extend_left(shared, turns, words, row - _CHUNK * CODES, position - _CHUNK, cutoff, xdrop)
     score, best = _add_first_chunk(shared, row, load_three(words, position >> 2), position << 3, left, left)
     right = _extend_right(shared, turns, words, row + _CHUNK * CODES, position + _CHUNK, cutoff - score, xdrop)
@@ -257,11 +268,13 @@ def _extend_anchors(
     _count_anchors(turns)
     sync_lanes()
     anchor = where(is_there, load_word(shared, anchors), _EDGE)  # that column has no cutoff
-    column, position = anchor & (1 << _COLUMN_BITS) - 1, (anchor >> _COLUMN_BITS) + corner[1]
+    column = anchor & (1 << _COLUMN_BITS) - 1
+    position = (anchor >> _COLUMN_BITS) + corner[1]
     passes = _could_reach_cutoff(shared, turns, words, column, position)
     if any_lane(passes):
         _count_report(turns)
-        place, position = claim_rows(count, passes), position - MARGIN
+        place = claim_rows(count, passes)
+        position = position - MARGIN
         store(found, place * 2, (position - column - corner[0], position), passes & (place < len(found)))
 
 
@@ -284,12 +297,17 @@ def scan_neighbours(
     `letters` has the margins, and `words` is the same memory as uint32.
     """
     _count_start(turns)
-    lane, (start, stop) = lane_numbers(), stretch_of(warp, tile, grid)
+    lane = lane_numbers()
+    (start, stop) = stretch_of(warp, tile, grid)
     if agreed(start >= stop):
         return
-    first, letter_count = start + MARGIN - grid.overlap, stop - start + grid.overlap
-    corner, mine, below = (in_lanes(tile) * tiles.step - tiles.lead, first), address_of(shared) + own, bit_at(lane) - 1
-    first_entry, upcoming = load(tiles.firsts, tile), _list_of_word(tiles, tile, letters, first + lane)
+    first = start + MARGIN - grid.overlap
+    letter_count = stop - start + grid.overlap
+    corner = (in_lanes(tile) * tiles.step - tiles.lead, first)
+    mine = address_of(shared) + own
+    below = bit_at(lane) - 1
+    first_entry = load(tiles.firsts, tile)
+    upcoming = _list_of_word(tiles, tile, letters, first + lane)
     _forget_marks(shared, mine + lane * 16)
     taken = queued = in_lanes(0)
     while agreed(taken < letter_count):
@@ -297,25 +315,35 @@ def scan_neighbours(
             _count_epoch(turns)
             _age_marks(shared, mine + lane * 16)
         _count_words(turns)
-        listed, upcoming = upcoming, _list_of_word(tiles, tile, letters, first + taken + lane + WARP)
-        hits, epoch = listed & (1 << _COLUMN_BITS) - 1, (taken & -_EPOCH) - _EPOCH
+        listed = upcoming
+        upcoming = _list_of_word(tiles, tile, letters, first + taken + lane + WARP)
+        hits = listed & (1 << _COLUMN_BITS) - 1
+        epoch = (taken & -_EPOCH) - _EPOCH
         ends = running_sum(hits)
-        starts, total = ends - hits, from_last_lane(ends)
+        starts = ends - hits
+        total = from_last_lane(ends)
         # A word that has hits leaves its time, below what turns the number of a hit into the place of its column.
         item = ((listed >> _COLUMN_BITS) - starts << 8) + (taken - epoch) + lane
         store_word(shared, mine + _WORDS + ones_in(ballot(hits != 0) & below) * 4, item, hits != 0)
         sync_lanes()
-        starts, done, last_item = where(hits != 0, starts, -1), in_lanes(0), mine + (_WORDS - 4)
+        starts = where(hits != 0, starts, -1)
+        done = in_lanes(0)
+        last_item = mine + (_WORDS - 4)
         while any_lane(done < total):
             _count_hits(turns)
-            heads, hit = bits_of_all(bit_at(starts - done)), done + lane
+            heads = bits_of_all(bit_at(starts - done))
+            hit = done + lane
             item = load_word(shared, last_item + ones_in(heads & below * 2 + 1) * 4) + (hit << 8)
-            time, column = item & 0xFF, load(tiles.columns, first_entry + (item >> 8))
+            time = item & 0xFF
+            column = load(tiles.columns, first_entry + (item >> 8))
             diagonal = mine + (epoch + time - column & _DIAGONALS - 1)
             is_anchor = _are_anchors(shared, turns, tiles, diagonal, time, hit < total)
-            anchors, anchor = ballot(is_anchor), (epoch + time << _COLUMN_BITS) + column
+            anchors = ballot(is_anchor)
+            anchor = (epoch + time << _COLUMN_BITS) + column
             store_word(shared, mine + _QUEUE + (queued + ones_in(anchors & below)) * 4, anchor, is_anchor)
-            queued, done, last_item = queued + ones_in(anchors), done + WARP, last_item + ones_in(heads) * 4
+            queued = queued + ones_in(anchors)
+            done = done + WARP
+            last_item = last_item + ones_in(heads) * 4
             if any_lane(queued >= WARP):
                 queued = queued - WARP
                 _extend_anchors(shared, turns, words, mine + _QUEUE + (queued + lane) * 4, True, corner, found, count)

@@ -39,12 +39,14 @@ def _pointer(e: Emitter, shared: Any, address: Any, kind: Any) -> Any:
 
 def emit_load(e: Emitter, shared: Any, address: Any, kind: str, offset: int = 0) -> Any:
     """`kind` is a PTX type of up to 32 bits, such as s8."""
-    builder, item = e.builder, ir.IntType(int(kind[1:]))
+    builder = e.builder
+    item = ir.IntType(int(kind[1:]))
     if e.is_gpu:
         text = f"ld.shared.{kind} $0, [$1+{offset}];"
         return builder.asm(ir.FunctionType(I32, [I32]), text, "=r,r,~{memory}", [address], True)
     widen = builder.sext if kind[0] == "s" else builder.zext
-    address, every_lane = builder.add(address, e.spread(offset)), e.spread(I1(1))
+    address = builder.add(address, e.spread(offset))
+    every_lane = e.spread(I1(1))
     _check(e, shared, address, every_lane, item.width // 8)
     return each_lane(e, every_lane, [address], 1, lambda at: [widen(builder.load(_pointer(e, shared, at, item)), I32)])[
         0
@@ -52,7 +54,8 @@ def emit_load(e: Emitter, shared: Any, address: Any, kind: str, offset: int = 0)
 
 
 def _emit_store(e: Emitter, shared: Any, address: Any, value: Any, flags: Any, bits: int) -> None:
-    builder, item = e.builder, ir.IntType(bits)
+    builder = e.builder
+    item = ir.IntType(bits)
 
     def emulate(at: Any, word: Any) -> list[Any]:
         builder.store(builder.trunc(word, item), _pointer(e, shared, at, item))

@@ -28,7 +28,8 @@ from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import MASKED, Array, Profile
 
 REGISTERS = 16
-_GROUP, _GROUP_BITS = 8, 3
+_GROUP = 8
+_GROUP_BITS = 3
 _GROUPS = WARP // _GROUP
 _COLUMNS = REGISTERS * _GROUP
 _LETTERS = MASKED  # the codes that a subject can have
@@ -41,7 +42,8 @@ def make_tiles(cells: Cells, profile: Profile) -> tuple[Array, Array]:
     """The tiles, and the first one of each context and then their number. Sentinels fill a context's last tile."""
     lengths = np.diff(profile.starts)
     firsts = np.append(0, (-(-(lengths - 1) // _COLUMNS)).clip(1).cumsum())
-    rows, is_letter = np.zeros(firsts[-1] * _COLUMNS, np.int32), np.ones(len(profile.rows), bool)
+    rows = np.zeros(firsts[-1] * _COLUMNS, np.int32)
+    is_letter = np.ones(len(profile.rows), bool)
     is_letter[profile.starts[1:] - 1] = False
     places = np.arange(len(profile.rows)) + np.repeat(firsts[:-1] * _COLUMNS - profile.starts[:-1], lengths)
     rows[places[is_letter]] = profile.rows[is_letter]
@@ -62,13 +64,12 @@ class Launch(NamedTuple):
 
 def share_out(cells: Cells, firsts: Array, contexts: Array, spans: Array, most_words: int) -> Iterator[Launch]:
     """Launches whose carry takes about so many words. A pair has a context, and a span as in `Launch.slots`."""
-    order, in_block = (
-        np.argsort(contexts.astype(np.int64) << 32 | ~spans[:, 1] & 0x7FFFFFFF),
-        _WARPS * _GROUPS * cells.width,
-    )
+    order = np.argsort(contexts.astype(np.int64) << 32 | ~spans[:, 1] & 0x7FFFFFFF)
+    in_block = _WARPS * _GROUPS * cells.width
     counts = np.bincount(contexts, minlength=len(firsts) - 1)
     blocks = -(-counts // in_block)
-    pairs, padding = np.full(blocks.sum() * in_block, -1), blocks * in_block - counts
+    pairs = np.full(blocks.sum() * in_block, -1)
+    padding = blocks * in_block - counts
     pairs[np.arange(len(order)) + np.repeat(padding.cumsum() - padding, counts)] = order
     slots = np.append(spans, [[spans[0].sum(), 0]], axis=0).astype(np.int32)[pairs].reshape(-1, in_block, 2)
     tiles = np.repeat(np.column_stack([firsts[:-1], firsts[1:]]).astype(np.int32), blocks, axis=0)
@@ -93,15 +94,21 @@ def _paired(e: Emitter, a: list[Any], b: list[Any]) -> list[Any]:
 
 @inline
 def _tiles_of_block(block: int, arguments: tuple[Any, ...]) -> tuple[int, int]:
-    blocks, (start, stop) = arguments[1], arguments[2]
+    blocks = arguments[1]
+    (start, stop) = arguments[2]
     return blocks[block, 0] + start, min(blocks[block, 0] + stop, blocks[block, 1])
 
 
 @functools.cache
 def score_kernel(cells: Cells) -> WarpKernel:
-    add, add_at_least, maximum = cells.add, cells.add_at_least, cells.maximum
-    highest, gaps_along, count = cells.highest, cells.gaps_along, cells.width
-    load_tile, filled_tile = tile_loader(REGISTERS // count, _GROUP), spread_over(REGISTERS)
+    add = cells.add
+    add_at_least = cells.add_at_least
+    maximum = cells.maximum
+    highest = cells.highest
+    gaps_along = cells.gaps_along
+    count = cells.width
+    load_tile = tile_loader(REGISTERS // count, _GROUP)
+    filled_tile = spread_over(REGISTERS)
     row_words = _COLUMNS // count
     both: Any = _paired if count == 2 else primitive(tile_type(REGISTERS))(lambda e, a, b: a)
 
@@ -128,29 +135,44 @@ def score_kernel(cells: Cells) -> WarpKernel:
         scores: Array,
     ) -> None:
         """The two costs are registers of cells: minus the cost of a gap's first letter, and of a later one."""
-        lane, group, steps = lane_numbers() & _GROUP - 1, lane_numbers() >> _GROUP_BITS, warps[warp, 0]
-        has_earlier, has_later = tile > blocks[warp // _WARPS, 0], tile + 1 < blocks[warp // _WARPS, 1]
-        reads, writes, edge = (lane == 0) & has_earlier, (lane == _GROUP - 1) & has_later, group * 2 + warps[warp, 1]
+        lane = lane_numbers() & _GROUP - 1
+        group = lane_numbers() >> _GROUP_BITS
+        steps = warps[warp, 0]
+        has_earlier = tile > blocks[warp // _WARPS, 0]
+        has_later = tile + 1 < blocks[warp // _WARPS, 1]
+        reads = (lane == 0) & has_earlier
+        writes = (lane == _GROUP - 1) & has_later
+        edge = group * 2 + warps[warp, 1]
         output = group + warp * _GROUPS
-        a, b = load_two(slots, output * (2 * count)), load_two(slots, (output * count + (count - 1)) * 2)
-        h, e = filled_tile(0), filled_tile(0)
-        f, corner, best = h[0], h[0], load(scores, output, has_earlier)
+        a = load_two(slots, output * (2 * count))
+        b = load_two(slots, (output * count + (count - 1)) * 2)
+        h = filled_tile(0)
+        e = filled_tile(0)
+        f = h[0]
+        corner = h[0]
+        best = load(scores, output, has_earlier)
         # Each step loads what the next one needs, so that it has arrived by then.
-        a_row, b_row = row_of(letters, a, 0 - lane), row_of(letters, b, 0 - lane)
+        a_row = row_of(letters, a, 0 - lane)
+        b_row = row_of(letters, b, 0 - lane)
         entering = load_two(carry, edge + (_GROUP - 1) * 2 * _GROUPS, reads & (steps >= _GROUP))
         step = int32(0)
         while step < steps:  # numba's `range` costs several instructions a turn
             row = both(load_tile(shared, a_row, lane), load_tile(shared, b_row, lane))
             left, gap = where(lane == 0, entering, (from_below(h[-1]), from_below(f)))
-            a_row, b_row = row_of(letters, a, step + 1 - lane), row_of(letters, b, step + 1 - lane)
+            a_row = row_of(letters, a, step + 1 - lane)
+            b_row = row_of(letters, b, step + 1 - lane)
             entering = load_two(carry, edge + _GROUP * 2 * _GROUPS, reads & (step + _GROUP < steps))
             t = add_at_least((corner, *h[:-1]), row, e)
             opened = add(t, opening)
             gaps = gaps_along(gap, opened, extension)
-            h, e, f, corner = maximum(t, gaps[:-1]), maximum(add(e, extension), opened), gaps[-1], left
+            h = maximum(t, gaps[:-1])
+            e = maximum(add(e, extension), opened)
+            f = gaps[-1]
+            corner = left
             best = highest((*t, best))
             store(carry, edge, (h[-1], f), writes)
-            edge, step = edge + 2 * _GROUPS, int32(step + 1)
+            edge = edge + 2 * _GROUPS
+            step = int32(step + 1)
         for bit in range(_GROUP_BITS):
             best = maximum(best, from_lane(best, lane_numbers() ^ 1 << bit))
         store(scores, output, best, lane == 0)

@@ -18,10 +18,13 @@ WAYS = 4
 @inline
 def _precedes(rows: Array, a: int, b: int, keys: Array) -> bool:
     for key in range(len(keys)):
-        column, divisor = uint64(keys[key, 0]), keys[key, 1]
-        first, second = rows[uint64(a), column], rows[uint64(b), column]
+        column = uint64(keys[key, 0])
+        divisor = keys[key, 1]
+        first = rows[uint64(a), column]
+        second = rows[uint64(b), column]
         if divisor > 1:
-            first, second = int32(first // divisor), int32(second // divisor)
+            first = int32(first // divisor)
+            second = int32(second // divisor)
         if first != second:
             return bool((first < second) == (divisor > 0))
     return a < b
@@ -33,7 +36,8 @@ def merge_runs(row: int, rows: Array, keys: Array, run: int, merged: Array) -> N
     first = row // (WAYS * run) * (WAYS * run)
     place = first
     for start in range(first, min(first + WAYS * run, len(rows)), run):
-        low, high = start, min(start + run, len(rows))
+        low = start
+        high = min(start + run, len(rows))
         if low <= row < high:
             low = high = row
         while low < high:

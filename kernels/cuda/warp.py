@@ -13,8 +13,12 @@ from gpublast.kernels.cuda.lanes import I1, I32, WARP, WORDS, Emitter, emit_larg
 EVENTS = 16  # kinds of turn that can be counted. The last is the copying of a tile
 _I64 = ir.IntType(64)
 _ALL_LANES = I32(-1)
-_BY_INDEX, _FROM_BELOW = I32(0), I32(1)  # modes of a shuffle
-_ANY, _BALLOT = I32(1), I32(3)  # modes of a vote
+# Modes of a shuffle.
+_BY_INDEX = I32(0)
+_FROM_BELOW = I32(1)
+# Modes of a vote.
+_ANY = I32(1)
+_BALLOT = I32(3)
 
 
 @dataclass(frozen=True)
@@ -134,7 +138,8 @@ def from_lane(e: Emitter, value: Any, lane: Any) -> Any:
     """Only the low five bits of the lane's number count."""
     if e.is_gpu:
         return e.builder.extract_value(_shuffle(e, _BY_INDEX, value, lane, WARP - 1), 0)
-    values, lane = _spilled(e, value), e.builder.and_(lane, e.spread(WARP - 1))
+    values = _spilled(e, value)
+    lane = e.builder.and_(lane, e.spread(WARP - 1))
     return each_lane(e, e.spread(I1(1)), [lane], 1, lambda source: [_item(e, values, source)])[0]
 
 
@@ -188,7 +193,8 @@ def _item(e: Emitter, pointer: Any, at: Any) -> Any:
 
 def each_lane(e: Emitter, flags: Any, values: list[Any], results: int, emit: Callable[..., list[Any]]) -> list[Any]:
     """Emulate `emit(*words)` in each flagged lane. The results are zero in the others."""
-    builder, outputs = e.builder, [cgutils.alloca_once_value(e.builder, e.spread(0)) for _ in range(results)]
+    builder = e.builder
+    outputs = [cgutils.alloca_once_value(e.builder, e.spread(0)) for _ in range(results)]
     are_on, *inputs = (_spilled(e, value) for value in (builder.zext(flags, e.spread(0).type), *values))
     with (
         cgutils.for_range(builder, I32(WARP)) as loop,

@@ -22,8 +22,10 @@ def scan_sample(
         mask = table.masks[template]
         key = key_of(window(subjects.words, position), template, mask, rule)
         if is_present(table, key):
-            subject, link = owner(subjects.starts, position), any_int(table.heads[key >> uint64(rule.slot_shift)])
-            start, end = subjects.starts[subject], subjects.starts[subject + 1] - 1
+            subject = owner(subjects.starts, position)
+            link = any_int(table.heads[key >> uint64(rule.slot_shift)])
+            start = subjects.starts[subject]
+            end = subjects.starts[subject + 1] - 1
             while link >= 0:
                 report_hit(table, rule, subjects.words, link >> 1, position, start, end, mask, cells, count)
                 link = any_int(table.links[template, link >> 1]) if link & 1 else -1

@@ -78,38 +78,58 @@ def _outgrows(rings: Rings, cells: Lanes) -> bool:
 
 @inline
 def _extend(half: Extension, profile: Profile, letters: Array, gaps: Gaps, rings: Rings, base: Lanes) -> None:
-    lane, mask, way = lane_numbers(), in_lanes(rings.size) - 1, in_lanes(half.way)
-    height, width, is_full = in_lanes(half.height), in_lanes(half.width), in_lanes(half.is_restricted) == 0
-    before_q, before_s = in_lanes(half.q) - way, in_lanes(half.s) - way
-    slope, drop = lane * gaps.extend, in_lanes(gaps.xdrop) + 1  # a cell lives if it is less than `drop` below the best
+    lane = lane_numbers()
+    mask = in_lanes(rings.size) - 1
+    way = in_lanes(half.way)
+    height = in_lanes(half.height)
+    width = in_lanes(half.width)
+    is_full = in_lanes(half.is_restricted) == 0
+    before_q = in_lanes(half.q) - way
+    before_s = in_lanes(half.s) - way
+    # A cell lives if it is less than `drop` below the best.
+    slope = lane * gaps.extend
+    drop = in_lanes(gaps.xdrop) + 1
     # BLAST+ goes nowhere from the last live cell of row 0, which is in this column.
     last = at_most(width, (gaps.xdrop - gaps.open) // gaps.extend)
     if _outgrows(rings, last):
         return
-    best, best_row, best_column = in_lanes(_BIAS), in_lanes(0), in_lanes(0)
+    best = in_lanes(_BIAS)
+    best_row = in_lanes(0)
+    best_column = in_lanes(0)
     _store_gap(rings, base, in_lanes(0), in_lanes(1), best, gaps)
     _store_gap(rings, base, in_lanes(1), last - 1, best - gaps.open - gaps.extend, gaps)
-    low, high, row = in_lanes(0), last - 1, in_lanes(1)  # the first and last live columns of the row before
+    # The first and last live columns of the row before.
+    low = in_lanes(0)
+    high = last - 1
+    row = in_lanes(1)
     while any_lane((row <= height) & (low != _NONE)):
-        scores, has_gaps = load(profile.rows, before_q + way * row) * CODES, any_lane(is_full | (row % GRID == 0))
-        first, carry, new_low, new_high = low, in_lanes(0), in_lanes(_NONE), in_lanes(0)
+        scores = load(profile.rows, before_q + way * row) * CODES
+        has_gaps = any_lane(is_full | (row % GRID == 0))
+        first = low
+        carry = in_lanes(0)
+        new_low = in_lanes(_NONE)
+        new_high = in_lanes(0)
         while True:
             column = first + lane
-            diagonal, letter = column - row, load(letters, before_s + way * column, column - 1 < width)
+            diagonal = column - row
+            letter = load(letters, before_s + way * column, column - 1 < width)
             matched = load(rings.cells, base + (diagonal & mask), column - 1 - low <= high - low)
             may_fall = (column <= high) & (is_full | (column % GRID == 0))
             from_above = load(rings.cells, base + rings.size + (diagonal + 1 & mask), may_fall)
             h = t = larger(matched + load_signed(profile.scores, scores + letter), from_above)
             if has_gaps:
                 rising = larger(running_maximum(t + slope), carry)
-                h, carry = larger(t, rising - slope - gaps.open), from_last_lane(rising) - WARP * gaps.extend
+                h = larger(t, rising - slope - gaps.open)
+                carry = from_last_lane(rising) - WARP * gaps.extend
             so_far = best
             if any_lane(exceeds(t, best)):
                 so_far = larger(running_maximum(t), best)
                 best = from_last_lane(so_far)
-                best_row, best_column = row, first + lowest_bit(ballot(t == best))
+                best_row = row
+                best_column = first + lowest_bit(ballot(t == best))
             is_live = exceeds(h, so_far - drop) & (column <= width)
-            h, live = where(is_live, h, 0), ballot(is_live)
+            h = where(is_live, h, 0)
+            live = ballot(is_live)
             _store_cells(rings, base, diagonal, h, larger(h - gaps.open, from_above) - gaps.extend, True)
             new_low = where(live != 0, at_most(new_low, first + lowest_bit(live)), new_low)
             new_high = where(live != 0, first + highest_bit(live), new_high)
@@ -127,7 +147,9 @@ def _extend(half: Extension, profile: Profile, letters: Array, gaps: Gaps, rings
                 return
             _store_gap(rings, base, last, count, score, gaps)
             new_high = last + count
-        low, high, row = new_low, new_high, row + 1
+        low = new_low
+        high = new_high
+        row = row + 1
     half.score, half.q_taken, half.s_taken = agreed(best - _BIAS), agreed(best_row), agreed(best_column)
 
 

@@ -31,7 +31,8 @@ def parse(text: str) -> tuple[str, Any]:
     A list of three whole numbers with 10 in the middle is how a real is written, so it is read as one.
     """
     tokens = _TOKEN.finditer(text)
-    name, sign = next(tokens), next(tokens, None)
+    name = next(tokens)
+    sign = next(tokens, None)
     if not name["word"] or not sign or sign["mark"] != "::=":
         raise _unexpected(sign if sign and name["word"] else name)
     return name["word"], _value(next(tokens), tokens, 0)[0]
@@ -65,7 +66,8 @@ def _value(token: re.Match[str], tokens: Iterator[re.Match[str]], depth: int) ->
 
 
 def _unexpected(token: re.Match[str]) -> NotationError:
-    line, found = token.string.count("\n", 0, token.end()) + 1, token[token.lastgroup or 0]
+    line = token.string.count("\n", 0, token.end()) + 1
+    found = token[token.lastgroup or 0]
     return NotationError(f"line {line}: " + (f"did not expect {found[:20]!r}" if found else "the file ends too soon"))
 
 

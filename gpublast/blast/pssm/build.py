@@ -12,7 +12,9 @@ from gpublast.stats.matrices import background
 
 _MOST_OBSERVATIONS = 400
 _FIRST_PSEUDOCOUNTS = 5.5  # for estimating a column's relative entropy, which then sets its own
-_MULTIPLIER, _NUMERATOR, _EXPONENT = 500.0, 0.0457, 0.8
+_MULTIPLIER = 500.0
+_NUMERATOR = 0.0457
+_EXPONENT = 0.8
 _ENDLESS = 1_000_000  # from so many pseudocounts, the observations do not count
 _FOR_NO_OBSERVATIONS = 30.0
 
@@ -22,8 +24,11 @@ def build_pssm(scorer: Scorer, query: Query, cells: Array, pseudocount: int, wit
     purge(cells)
     if not with_query:
         cells[0] = ABSENT
-    columns, is_known = weigh(cells, 1 + with_query), cells[0] % ABSENT != X
-    weights, shares, matrix_shares = columns["weights"].copy(), background(), scorer.matrix.joint.sum(axis=1)
+    columns = weigh(cells, 1 + with_query)
+    is_known = cells[0] % ABSENT != X
+    weights = columns["weights"].copy()
+    shares = background()
+    matrix_shares = scorer.matrix.joint.sum(axis=1)
     weights[is_known] += weights[is_known, SENTINEL, None] * shares
     weights[is_known, SENTINEL] = 0
     observations = _observations(columns, matrix_shares)
@@ -31,7 +36,8 @@ def build_pssm(scorer: Scorer, query: Query, cells: Array, pseudocount: int, wit
     if not pseudocount:
         pseudocounts = _pseudocounts(weights[:, STANDARD], observations, matrix_shares)
     is_endless = pseudocounts >= _ENDLESS
-    observations[is_endless], pseudocounts[is_endless] = 0, _FOR_NO_OBSERVATIONS
+    observations[is_endless] = 0
+    pseudocounts[is_endless] = _FOR_NO_OBSERVATIONS
 
     frequencies = _mixed(weights, observations[:, None], pseudocounts[:, None], scorer.ratios)
     frequencies[~is_known] = 0
@@ -67,7 +73,8 @@ def _pseudocounts(weights: Array, observations: Array, shares: Array) -> Array:
 
 def _mixed(weights: Array, observations: Array, pseudocounts: Array, ratios: Array) -> Array:
     """The observed frequencies, mixed with those that the matrix expects of their relatives."""
-    shares, frequencies = background()[STANDARD], np.zeros_like(weights)
+    shares = background()[STANDARD]
+    frequencies = np.zeros_like(weights)
     expected = np.zeros((len(weights), len(STANDARD)))
     for letter in range(1, MASKED):  # a product of matrices would sum in an order that depends on the processor
         expected += weights[:, letter, None] * ratios[STANDARD, letter]
@@ -83,7 +90,9 @@ def _information(frequencies: Array) -> Array:
 
 def _block_sizes(columns: Array, is_unknown: Array) -> Array:
     """Count each block's columns, apart from the query's Xs. If the query is alone, BLAST+ omits only later Xs."""
-    before, first, last = np.append(0, is_unknown.cumsum()), columns["first"], columns["last"]
+    before = np.append(0, is_unknown.cumsum())
+    first = columns["first"]
+    last = columns["last"]
     unknown = before[(last + 1).clip(max=len(columns))] - np.where(first < 0, before[:-1], before[first])
     return np.asarray(last - first + 1 - unknown * ~is_unknown)
 

@@ -19,8 +19,10 @@ _TYPE = "PssmWithParameters"
 _OLD_ROWS = 26  # before O and J had codes
 _LARGEST_SCORE = 127
 _RAREST = 1e-20
-_GAPPED, _UNGAPPED = ("lambda", "kappa", "h"), ("lambdaUngapped", "kappaUngapped", "hUngapped")
-_WEIGHTS, _FREQUENCIES = "weightedResFreqsPerPos", "freqRatios"
+_GAPPED = ("lambda", "kappa", "h")
+_UNGAPPED = ("lambdaUngapped", "kappaUngapped", "hUngapped")
+_WEIGHTS = "weightedResFreqsPerPos"
+_FREQUENCIES = "freqRatios"
 _BY_COLUMN = ("informationContent", "gaplessColumnWeights", "sigma", "intervalSizes", "numMatchingSeqs")
 
 
@@ -32,11 +34,13 @@ def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
     def flat(table: Array) -> Any:
         return table[:, :MASKED].ravel().tolist()
 
-    query, between = pssm.query, [(_FREQUENCIES, flat(pssm.frequencies))]
+    query = pssm.query
+    between = [(_FREQUENCIES, flat(pssm.frequencies))]
     if pssm.evidence and with_evidence:
         weights, *others = pssm.evidence
         between = [(_WEIGHTS, flat(weights)), *between, *zip(_BY_COLUMN, map(np.ndarray.tolist, others), strict=True)]
-    length, letters = len(query.letters), ("ncbistdaa", query.letters.tobytes())
+    length = len(query.letters)
+    letters = ("ncbistdaa", query.letters.tobytes())
     sequence = [
         ("id", [("local", ("str", query.id))]),
         ("descr", [("title", query.title)]),
@@ -69,15 +73,18 @@ def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:
 
 
 def _pssm(top: dict[str, Any], scorer: Scorer, name: str) -> Pssm:
-    body, settings = _part(top, "pssm"), _part(top, "params", [])
+    body = _part(top, "pssm")
+    settings = _part(top, "params", [])
     made_with = _part(settings, "rpsdbparams", []).get("matrixName", scorer.matrix.name)
     if str(made_with).upper() != scorer.matrix.name:
         raise SettingError(f"{name}: this was made with {made_with}, so it needs `matrix` {made_with}")
-    between, final = _part(body, "intermediateData", []), _part(body, "finalData", [])
+    between = _part(body, "intermediateData", [])
+    final = _part(body, "finalData", [])
     if body.get("isProtein", "TRUE") != "TRUE" or final.get("scalingFactor", 1) != 1:
         raise _Malformed("a search needs a protein PSSM with a scalingFactor of 1")
     query = _query(_part(body, "query"))
-    length, rows = len(query.letters), body.get("numRows")
+    length = len(query.letters)
+    rows = body.get("numRows")
     if body.get("numColumns") != length or rows not in (_OLD_ROWS, MASKED):
         raise _Malformed(f"numColumns must be the query's length, {length}, and numRows {MASKED} or {_OLD_ROWS}")
 
@@ -88,7 +95,8 @@ def _pssm(top: dict[str, Any], scorer: Scorer, name: str) -> Pssm:
             full[:, :rows] = numbers.reshape((length, rows), order="F" if body.get("byRow") == "TRUE" else "C")
         return full
 
-    frequencies, evidence = table(between, _FREQUENCIES, 0, 0, 100), None
+    frequencies = table(between, _FREQUENCIES, 0, 0, 100)
+    evidence = None
     frequencies[frequencies < _RAREST] = 0
     if all(between.get(name) for name in (_WEIGHTS, *_BY_COLUMN)):
         information, support, kinds, *counts = (_numbers(between, name, length, -1e9, 1e9) for name in _BY_COLUMN)
@@ -115,7 +123,8 @@ def _query(entry: dict[str, Any]) -> Query:
         data = PROTEIN.encode(data.encode()).tobytes()
     if not isinstance(data, bytes) or not data or not 0 < min(data) <= max(data) < MASKED:
         raise _Malformed("the query's seq-data is not a protein")
-    ids, title = _part(sequence, "id", []), str(_part(sequence, "descr", []).get("title", ""))
+    ids = _part(sequence, "id", [])
+    title = str(_part(sequence, "descr", []).get("title", ""))
     for kind in ids:
         if isinstance(ids[kind], list) and "accession" in (fields := _part(ids, kind)):
             name = f"{fields['accession']}" + (f".{fields['version']}" if "version" in fields else "")

@@ -67,7 +67,9 @@ class Iterations:
     def __init__(self, plan: Plan, inputs: list[Path]) -> None:
         """No PSSM is saved over one of the `inputs`."""
         assert isinstance(plan.statistics, GappedStatistics)
-        self._plan, self._psi, matrix = plan, plan.options.psi, plan.statistics.matrix
+        self._plan = plan
+        self._psi = plan.options.psi
+        matrix = plan.statistics.matrix
         usual = KarlinParameters(*matrix.ungapped_parameters(background()[None])[0].tolist())
         self._scorer = Scorer(matrix, plan.statistics.gap_costs, usual)
         alignments = [Path(plan.options.psi.in_msa)] if plan.options.psi.in_msa else []
@@ -91,7 +93,8 @@ class Iterations:
                 courses = [self._course(chunk.batch, at) for at in range(len(chunk.batch.ids))]
                 self._follow(engine, scheduler, courses, parts, HeldResults(engine.budget))
                 self._saver.save([saved for course in courses for saved in course.saved])
-                parts, engine.checkpoint.pssms = [], self._saver.count
+                parts = []
+                engine.checkpoint.pssms = self._saver.count
                 while courses:
                     *earlier, last = courses.pop(0).rounds
                     yield from (read() for read in earlier)
@@ -101,7 +104,8 @@ class Iterations:
 
     def _course(self, batch: Batch, at: int) -> _Course:
         number = batch.first + at
-        title, plain = batch.titles[at], alone(batch.queries, at)
+        title = batch.titles[at]
+        plain = alone(batch.queries, at)
         if pssm := self._start:
             probe = make_probe(self._plan, self._scorer, plain, pssm)
             saved = Saved(pssm, (None, None, pssm.ungapped, probe.gapped))
@@ -114,12 +118,14 @@ class Iterations:
         self, engine: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk], held: HeldResults
     ) -> None:
         """Run iterations until every query is done. `parts` are the query chunks of the first."""
-        first, passes = parts[0].batch.first, 0
+        first = parts[0].batch.first
+        passes = 0
         while courses:
             if probes := [course.probe for course in courses if course.probe]:
                 with engine.tally.timing("prepare"):
                     plan, scored, traced = profile_pass(self._plan, self._scorer, probes)
-                ids, titles = [course.id for course in courses], [course.title for course in courses]
+                ids = [course.id for course in courses]
+                titles = [course.title for course in courses]
                 batch = Batch(
                     plan,
                     first,
@@ -144,20 +150,25 @@ class Iterations:
 
     def _advance(self, course: _Course, found: ResultBlock, held: HeldResults) -> SearchStatistics:
         """Take a query's round, and leave it a probe only if there is to be another."""
-        psi, number, used, tally = self._psi, len(course.rounds) + 1, course.probe, SearchStatistics()
+        psi = self._psi
+        number = len(course.rounds) + 1
+        used = course.probe
+        tally = SearchStatistics()
         with held.room_for(found), tally.timing("prepare"):
             found = found.best(self._plan.targets) if self.forgets_unreported else found
             is_included = found.table["evalue"] < psi.inclusion_ethresh
             included = found.table["subject_number"][is_included]
             converged = number > 1 and len(found.table) > 0 and set(included.tolist()) <= set(course.included.tolist())
-            gapped, is_bare = used.gapped if used else self._scorer.standard, used and not used.pssm.frequencies.any()
+            gapped = used.gapped if used else self._scorer.standard
+            is_bare = used and not used.pssm.frequencies.any()
             iteration = Iteration(
                 number, converged, course.included, gapped.k, len(found.table), bool(is_bare), course.number
             )
             batch = dataclasses.replace(found.batch, plan=self._plan)  # an iteration's own plan holds large tables
             best = found.best(self._plan.targets)
             course.rounds.append(held.add(dataclasses.replace(best, plan=self._plan, batch=batch, iteration=iteration)))
-            course.included, course.probe = included, None
+            course.included = included
+            course.probe = None
             goes_on = not converged and number != psi.num_iterations
             if not len(found.table):
                 course.saved += course.saved[-1:] * psi.save_pssm_after_last_round  # BLAST+ numbers it again
@@ -166,7 +177,9 @@ class Iterations:
         return tally
 
     def _remodel(self, course: _Course, cells: Array, used: Probe | None, goes_on: bool) -> None:
-        scorer, plain, stop = self._scorer, used.plain if used else course.plain, "%s: stopped after round %d, since %s"
+        scorer = self._scorer
+        plain = used.plain if used else course.plain
+        stop = "%s: stopped after round %d, since %s"
         if (pssm := build_pssm(scorer, course.query, cells, self._psi.pseudocount)) is None:
             _log.warning(stop, course.id, len(course.rounds), "its hits give a PSSM with no statistics")
             return
@@ -179,7 +192,8 @@ class Iterations:
 
 
 def _stacked(query: Query, found: ResultBlock, is_included: Array) -> Array:
-    table, starts = found.table[is_included], found.columns[is_included]
+    table = found.table[is_included]
+    starts = found.columns[is_included]
     places = starts_run(table, "subject_number").cumsum(), table["query_start"] - 1, starts, starts + table["length"]
     return stack(query.letters, found.rows, np.column_stack(places))
 

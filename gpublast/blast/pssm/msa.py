@@ -55,7 +55,9 @@ def read_msa(path: Path, master: int) -> tuple[Query, Array]:
 
 def _rows(lines: list[bytes], name: str) -> list[_Row]:
     first = next((number for number, line in enumerate(lines) if line.strip() and not line.startswith(b";")), 0)
-    is_fasta, by_id, rows = lines[first].startswith(b">"), dict[bytes, _Row](), []
+    is_fasta = lines[first].startswith(b">")
+    by_id = dict[bytes, _Row]()
+    rows = []
     if not is_fasta and not _BLOCKS.match(lines[first]):
         raise InputError(f"{name}: not an alignment in FASTA, Clustal or Stockholm format")
     for number, line in enumerate(lines[first + (not is_fasta) :], first + 1 + (not is_fasta)):
@@ -68,7 +70,8 @@ def _rows(lines: list[bytes], name: str) -> list[_Row]:
             label = line.split()[0]
             if label not in by_id:
                 rows.append(by_id.setdefault(label, _Row(decode_title(label), number)))
-            row, line = by_id[label], line[len(label) :]
+            row = by_id[label]
+            line = line[len(label) :]
         if stranger := _STRANGER.search(line):
             raise InputError(f"{name}: line {number}: {stranger[0].decode('latin-1')!r} is not a letter or a gap")
         row.letters += line.translate(_GAPS, b"0123456789 \t\v\f")
@@ -79,7 +82,8 @@ def _rows(lines: list[bytes], name: str) -> list[_Row]:
 
 def _named(title: str, letters: Array) -> Query:
     """Here alone, BLAST+ parses the id: it reports an accession, and leaves any other id out of the title."""
-    name, rest = id_of(title), title[len(id_of(title)) :].strip()
+    name = id_of(title)
+    rest = title[len(id_of(title)) :].strip()
     if accession := _ACCESSION.match(name):
         return Query(accession[1], f"{accession[1]} {rest}".rstrip(), letters)
     return Query(name or "Query_1", rest, letters)

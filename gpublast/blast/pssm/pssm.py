@@ -77,7 +77,8 @@ class Scorer:
 
     def pssm(self, query: Query, frequencies: Array) -> Pssm | None:
         """Make a PSSM from frequencies, or return None if no scale gives its scores a negative mean."""
-        fine, known = self._fine_scores(query.letters, frequencies), query.letters != X
+        fine = self._fine_scores(query.letters, frequencies)
+        known = query.letters != X
         factor = fit_factor(fine[known][:, ALPHABETICAL], background()[ALPHABETICAL], self.usual.lam)
         scores = _rounded(factor * fine / FINE, fine)
         if factor < 0 or (law := _karlin_of(scores[known])).lam < 0:
@@ -95,7 +96,8 @@ class Scorer:
 
     def rescaling(self, letters: Array, frequencies: Array) -> Rescaling:
         """`letters` have X where the query is masked."""
-        fine, shares = self._fine_scores(letters, frequencies), background()
+        fine = self._fine_scores(letters, frequencies)
+        shares = background()
         is_own = (shares[letters, None] > 0) & (shares > 0) & (frequencies > RARE)
         ratios = np.divide(frequencies, shares, out=self.ratios[letters], where=is_own)
         law = _karlin_of(_rounded(fine / FINE, fine)[letters != X])
@@ -104,7 +106,8 @@ class Scorer:
     def _fine_scores(self, letters: Array, frequencies: Array) -> Array:
         """A column with no frequencies takes the matrix's odds for the query's letter."""
         odds = np.divide(frequencies, background(), out=np.zeros_like(frequencies), where=background() > 0)
-        fine, is_alone = FINE * (_log(odds) / self.usual.lam), ~odds.any(axis=1)
+        fine = FINE * (_log(odds) / self.usual.lam)
+        is_alone = ~odds.any(axis=1)
         fine[:, [X, STOP]] = FINE * self.matrix.scores[letters][:, [X, STOP]].astype(float)
         units_in_a_bit = 3 if self.matrix.name == "BLOSUM45" else 2  # as BLAST+ has them, though two more are in thirds
         fine[is_alone] = FINE * units_in_a_bit * _log(self.ratios[letters[is_alone]]) / math.log(2)

@@ -24,7 +24,10 @@ class Saver:
     def __init__(self, options: PsiOptions, scorer: Scorer, inputs: list[Path]) -> None:
         named = {name: getattr(options, name) for name in ("out_pssm", "out_ascii_pssm")}
         self._paths = {name: Path(path) for name, path in named.items() if path is not None}
-        self._scorer, self._is_each, self.count, self._inputs = scorer, options.save_each_pssm, 0, inputs
+        self._scorer = scorer
+        self._is_each = options.save_each_pssm
+        self.count = 0
+        self._inputs = inputs
         for name in ("save_pssm_after_last_round", "save_each_pssm"):
             if getattr(options, name) and not self._paths:
                 raise SettingError(f"`{name}` needs `out_pssm` or `out_ascii_pssm`")

@@ -15,7 +15,8 @@ Laws = tuple[_Law, _Law, _Law, _Law]  # in the order of _LAWS
 
 
 def table_text(pssm: Pssm, laws: Laws) -> str:
-    evidence, letters = pssm.evidence, [PROTEIN_LETTERS[code] for code in STANDARD]
+    evidence = pssm.evidence
+    letters = [PROTEIN_LETTERS[code] for code in STANDARD]
     largest = int(abs(pssm.scores[pssm.scores != NEVER]).max(initial=0))
     width = len(str(largest or "")) + 2
     heading = "".join(letter.rjust(size) for size in ([width, 4] if evidence else [width]) for letter in letters)

@@ -16,9 +16,12 @@ _JOIN_MARGIN = 2  # queries from repeats make a join dearer than its estimate
 
 class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
-        self._store, self._threads = store, threads
+        self._store = store
+        self._threads = threads
         word = plan.seeding.exact_word
-        self._is_forced, self._is_loaded, self._scanned = plan.runtime.use_index == "always", False, 0.0
+        self._is_forced = plan.runtime.use_index == "always"
+        self._is_loaded = False
+        self._scanned = 0.0
         if self._is_forced and not word:
             raise SettingError(
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"

@@ -47,7 +47,8 @@ class ExonLinker(_Linker):
         """Admit any HSP that would be notable against the shortest subject, which is almost any HSP."""
         if not isinstance(self.statistics, GappedStatistics):
             return usual
-        fit, size = self.statistics.fit, self.statistics.database
+        fit = self.statistics.fit
+        size = self.statistics.database
         subject = size.mean_length if size.space else size.shortest
         cells = np.minimum(karlin["length"], subject) * float(subject)
         return np.asarray(np.minimum(usual, np.ceil(np.log(fit.k * cells / (1 - self.decay)) / fit.lam).clip(1)))
@@ -55,10 +56,14 @@ class ExonLinker(_Linker):
     def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
 
-        axis, groups = int(self.codon > 1), self.frame_group.keys_of(hsps)
+        axis = int(self.codon > 1)
+        groups = self.frame_group.keys_of(hsps)
         order = order_by(groups, hsps["s_start" if axis else "q_start"])
-        hsps, scores, lengths = hsps.take(order), scores[order], lengths[order] // self.codon
-        groups, karlin = (np.diff(groups[order], prepend=-1) != 0).cumsum(), contexts.karlin.take(hsps["context"])
+        hsps = hsps.take(order)
+        scores = scores[order]
+        lengths = lengths[order] // self.codon
+        groups = (np.diff(groups[order], prepend=-1) != 0).cumsum()
+        karlin = contexts.karlin.take(hsps["context"])
         exons = Exons(
             groups,
             _boxes(hsps),
@@ -88,7 +93,8 @@ class ChainLinker(_Linker):
             return np.empty(0), np.empty(0, np.int64)
         order, firsts = self._in_groups(hsps)
         leaders = order[firsts[:-1]]
-        karlin, lengths = contexts.karlin.take(hsps["context"][leaders]), lengths[leaders] // self.codon
+        karlin = contexts.karlin.take(hsps["context"][leaders])
+        lengths = lengths[leaders] // self.codon
         cutoffs = self._chain_cutoffs(contexts, hsps["context"][leaders] // len(self.strands), lengths)
         spaces = (
             _pair_spaces(karlin, lengths - karlin["length_adjustment"] // self.codon),
@@ -122,7 +128,8 @@ class ChainLinker(_Linker):
         mean = (frames["length"] + (frames["length"] > 0)).sum(axis=1) - 1 - (self.strands != FRAMES[:CODON])
         mean //= len(FRAMES) if self.frame_group.contexts > 1 else 1
         margins = np.floor(np.log(law["k"] * mean * lengths) / law["h"] + 0.5)
-        mean, lengths = np.maximum(mean - margins, 1), np.maximum(lengths - margins, 1)
+        mean = np.maximum(mean - margins, 1)
+        lengths = np.maximum(lengths - margins, 1)
         letters = self.statistics.database.real_letters // self.codon
         rate = np.log(np.where(letters > lengths, letters, lengths + margins) / lengths) * law["k"] / self.decay
         has_near = mean * lengths > 8 * WINDOW**2

@@ -89,10 +89,8 @@ def _of_long_query(batch: Batch, text: bytes, spans: list[tuple[int, int]]) -> I
     for number, (start, end) in enumerate(spans):
         frames, offsets = _placing(start, spans[-1][1] - end, plan)
         chunk = _masked(text[start:end] + b"\0", np.array([0, end - start + 1]), plan, frames)
-        contexts, overlap = (
-            _contexts(*chunk, plan, batch.queries.karlin),
-            _overlap(plan) // plan.program.query_codon,
-        )
+        contexts = _contexts(*chunk, plan, batch.queries.karlin)
+        overlap = _overlap(plan) // plan.program.query_codon
         yield QueryChunk(batch, contexts, start, offsets, overlap, number, len(spans) - 1 - number, 1 / len(spans))
 
 
@@ -110,7 +108,9 @@ def _placing(before: int, after: int, plan: Plan) -> tuple[tuple[int, ...], tupl
 
     The query has `before` letters before the chunk, and `after` letters after it.
     """
-    codon, frames, offsets = plan.program.query_codon, [], []
+    codon = plan.program.query_codon
+    frames = []
+    offsets = []
     for strand in plan.strands:
         skipped = before if strand > 0 else after
         lead = (abs(strand) - 1 - skipped) % codon
@@ -140,7 +140,8 @@ def _batch_contexts(records: Records, plan: Plan, is_in_chunks: bool) -> tuple[C
 
     The chunks of a chromosome have soft masks of their own, so its mask is found only if a report shows it.
     """
-    text, starts = records.letters, records.starts
+    text = records.letters
+    starts = records.starts
     mask = functools.cache(lambda: _masked(text, starts, plan, plan.strands))
     sharing = 1 if plan.program.translates_queries else len(plan.strands)  # contexts with one mask
 
@@ -174,7 +175,8 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
     if whole is not None:
         karlin["search_space"] = whole["search_space"]
     is_valid = karlin["lam"] > 0
-    valid, (cutoffs, ungapped_cutoffs, xdrops) = karlin[is_valid], np.full((3, len(karlin)), NO_HIT, np.int32)
+    valid = karlin[is_valid]
+    (cutoffs, ungapped_cutoffs, xdrops) = np.full((3, len(karlin)), NO_HIT, np.int32)
     cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.evalue_stretch)
     ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
     xdrops[is_valid] = (
@@ -197,7 +199,8 @@ class Notes:
 
     def take(self, batches: list[Batch], source: str) -> None:
         """These are one batch as each task sees it. If it was cut again, some of its queries were taken before."""
-        first, ids = batches[0].first, batches[0].ids
+        first = batches[0].first
+        ids = batches[0].ids
         old = max(self.taken - first, 0)
         self.taken = max(self.taken, first + len(ids))
         self._warn_of_repeats(ids[old:], source)

@@ -101,16 +101,15 @@ def _own_runs(blocks: Iterable[ResultBlock]) -> Iterator[ResultBlock]:
 
 
 def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
-    program, strands = plan.program, plan.strands_of(a["context"])
+    program = plan.program
+    strands = plan.strands_of(a["context"])
     sequences, places = np.divmod(a["subject"], plan.whole.subjects)
     query = _positions(a["q_start"], a["q_end"], batch.lengths[owners], strands, program.query_codon)
     subject = _positions(a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.subject_codon)
     if not program.translates_queries:  # an HSP of the query's minus strand is reported as one of the subject's
         query, subject = (np.where(strands < 0, ends[::-1], ends) for ends in (query, subject))
-    query, subject = (
-        query + plan.query.offset,
-        subject + plan.options.subjects.offset,
-    )
+    query = query + plan.query.offset
+    subject = subject + plan.options.subjects.offset
     lengths = a["subject_length"] if plan.subject_lengths is None else plan.subject_lengths[sequences]
     query_lengths = np.take(batch.whole_lengths or batch.lengths, owners)
     derived = {

@@ -135,7 +135,8 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     whole = only(whole, kept)
     alignments = np.empty(len(whole), ALIGNMENT)
     alignments[list(HSP.names or ())] = whole
-    alignments["subject_length"], alignments["linked"] = lengths[kept], linked[kept]
+    alignments["subject_length"] = lengths[kept]
+    alignments["linked"] = linked[kept]
     alignments["scaled_score"] = scores[kept] * plan.extender.scale
     alignments["bit_score"] = plan.statistics.bit_scores(contexts.karlin.take(whole["context"]), whole["score"])
     return alignments, order[kept], count

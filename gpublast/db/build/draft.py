@@ -18,8 +18,10 @@ _log = logging.getLogger("gpublast")
 
 class Draft:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._prefix = folder, f"volume-{secrets.token_hex(4)}"
-        self._started_from, self._is_committed = self._manifest(), False
+        self._folder = folder
+        self._prefix = f"volume-{secrets.token_hex(4)}"
+        self._started_from = self._manifest()
+        self._is_committed = False
         self._old_volume = next(folder.glob("volume-*.h5"), None)
         self.names = (folder / f"{self._prefix}-{number}.h5" for number in itertools.count())  # for new volumes
 

@@ -78,7 +78,8 @@ def format_database(
     `append` adds the sequences to the database, with the indexes, ids and qualities that it has.
     `qualities` keeps those of FASTQ reads: "binned" in three bits each, or "exact".
     """
-    size, name = parse_size(chunk_size) or 0, Path(out)
+    size = parse_size(chunk_size) or 0
+    name = Path(out)
     if not MIN_CHUNK <= size <= MAX_CHUNK:
         raise SettingError(f"`chunk_size` must be from 1K to 256M, not {chunk_size!r}")
     if type != "auto" and type not in ALPHABETS:
@@ -120,7 +121,8 @@ def format_database(
         if recipe.parse_seqids or has_taxids:
             blocks = annotator.annotate(blocks, alphabet, recipe.parse_seqids)
         title, is_untitled = (title, False) if title else _default_title(sources, old)
-        counter, first = _Counter(progress, old), old.first_positions[-1] if old else 0
+        counter = _Counter(progress, old)
+        first = old.first_positions[-1] if old else 0
         chunks = cut_chunks(map(counter.count, blocks), alphabet, size, first)
         writer = _Writer(alphabet, recipe, is_untitled, old)
         volumes = [*(old.manifest.volumes if old else ()), *writer.volumes(chunks, draft.names)]
@@ -223,7 +225,9 @@ class _Counter:
 
 class _Writer:
     def __init__(self, alphabet: Alphabet, recipe: Recipe, is_untitled: bool, old: Store | None) -> None:
-        self._alphabet, self._qualities, self._is_untitled = alphabet, recipe.qualities, is_untitled
+        self._alphabet = alphabet
+        self._qualities = recipe.qualities
+        self._is_untitled = is_untitled
         self.indexer: IndexBuilder | None = None
         if "qgram" in recipe.indexes:
             from gpublast.db.index.qgram import build  # here, because it imports numba

@@ -80,7 +80,9 @@ def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records
         raise InputError(f"{database.name}: this database has no qualities to keep")
     spelled = store.alphabet.letters.encode().ljust(256)
     for numbers in store.in_batches(_BLOCK, _SEQUENCES):
-        spans, deflines, bases = store.spans(numbers), store.deflines(numbers), None
+        spans = store.spans(numbers)
+        deflines = store.deflines(numbers)
+        bases = None
         if store.alphabet is DNA:
             bases = np.append(store.bases(spans[0, 0], spans[-1, 1] - 1), np.uint8(0))
         titles = [header_of(each).encode() for each in deflines]

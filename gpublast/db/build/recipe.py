@@ -50,8 +50,10 @@ class Recipe:
 
     def following(self, old: Store, name: str) -> "Recipe":
         """With the old database's settings. Those that were given must agree with them."""
-        indexes, has_seqids = old.manifest.indexes, old.members[0].chunks[0].has_seqids
-        qgram, fm = indexes.get("qgram", {}), indexes.get("fm", {})
+        indexes = old.manifest.indexes
+        has_seqids = old.members[0].chunks[0].has_seqids
+        qgram = indexes.get("qgram", {})
+        fm = indexes.get("fm", {})
         own = {
             "q": qgram.get("q"),
             "codec": qgram.get("codec"),

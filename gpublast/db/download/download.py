@@ -38,7 +38,8 @@ def download(
     """
     if not re.fullmatch(NAME, name, re.ASCII):
         raise SettingError(f"{without_secrets(name)!r} is not a database's name, such as swissprot")
-    server, folder = server_at(url), Path(folder)
+    server = server_at(url)
+    folder = Path(folder)
     offer, checksums = _release(server, name)
     try:
         with _working_in(folder, name) as work:

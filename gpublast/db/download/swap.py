@@ -14,7 +14,8 @@ from pathlib import Path
 from gpublast.disk import inherit_permissions, replacing, sync
 
 NEW = "new"
-_OLD, _CURRENT = "old", "current"
+_OLD = "old"
+_CURRENT = "current"
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
 _OPENED_FIRST = (".pal", ".nal", ".pin", ".nin")
 

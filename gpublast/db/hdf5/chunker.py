@@ -108,7 +108,8 @@ class _Pending:
         self.qualities += block.qualities or b""
 
     def take(self, size: int) -> Chunk:
-        offsets, title_ends = np.concatenate(self.offsets), np.concatenate(self.title_ends)
+        offsets = np.concatenate(self.offsets)
+        title_ends = np.concatenate(self.title_ends)
         last_fit = int(offsets.searchsorted(self.position + size, "right")) - 1
         if last_fit >= 0 and offsets[last_fit] > self.position:
             size = int(offsets[last_fit]) - self.position
@@ -120,8 +121,10 @@ class _Pending:
             self.qualities, min(int(offsets[count] - offsets[0]) - count, len(self.qualities))
         )
         self.position += size
-        self.offsets, self.title_ends = [offsets[count:]], [title_ends[count:] - title_bytes]
-        deflines, self.deflines = self.deflines[:count], self.deflines[count:]
+        self.offsets = [offsets[count:]]
+        self.title_ends = [title_ends[count:] - title_bytes]
+        deflines = self.deflines[:count]
+        self.deflines = self.deflines[count:]
         return Chunk(codes, offsets[: count + 1], titles, deflines, qualities)
 
 

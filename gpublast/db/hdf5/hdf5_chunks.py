@@ -32,7 +32,9 @@ def open_own(folder: Path) -> Member:
 
 
 def open_volumes(folder: Path, manifest: Manifest) -> Member:
-    volumes, chunks, firsts = [Volume(folder, entry) for entry in manifest.volumes], [], (0, 0)
+    volumes = [Volume(folder, entry) for entry in manifest.volumes]
+    chunks = []
+    firsts = (0, 0)
     for volume, entry in zip(volumes, manifest.volumes, strict=True):
         for number, (sequences, positions) in enumerate(entry.chunks):
             chunks.append(OwnChunk(volume, number, sequences, positions, firsts))
@@ -44,7 +46,8 @@ def open_volumes(folder: Path, manifest: Manifest) -> Member:
 class OwnChunk(Group):
     def __init__(self, volume: Volume, number: int, sequences: int, positions: int, firsts: tuple[int, int]) -> None:
         super().__init__(volume, f"chunks/{number}")
-        self.sequences, self.positions = sequences, positions
+        self.sequences = sequences
+        self.positions = positions
         self._first_sequence, self.first = firsts  # in its own database
 
     @functools.cached_property
@@ -110,7 +113,8 @@ class OwnChunk(Group):
         return self.array("id_hashes").whole()
 
     def holding(self, fields: set[str]) -> Array:
-        found, words = [np.empty(0, np.int64)], _as_words(fields)
+        found = [np.empty(0, np.int64)]
+        words = _as_words(fields)
         for text, first in self._defline_blocks() if self.has_seqids else ():
             found.append(np.unique(self._owners(first + endings_among(text, _IN_FIELD[text], words))))
         return np.concatenate(found)

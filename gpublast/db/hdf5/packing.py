@@ -43,7 +43,8 @@ def _mark_dna(pieces: Iterable[Array], starts: Array) -> Iterable[Array]:
 
 
 def _pack_dna(marked: Array) -> dict[str, Array]:
-    packed, edges = np.empty(-(-len(marked) // 4), np.uint8), []
+    packed = np.empty(-(-len(marked) // 4), np.uint8)
+    edges = []
     for start in range(0, len(marked), _STEP):
         text = marked[start : start + _STEP].tobytes()
         fours = np.frombuffer(text + bytes(-len(text) % 4), "<u4") >> 4 & 0x03030303

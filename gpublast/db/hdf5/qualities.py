@@ -36,7 +36,8 @@ def _pack_levels(marks: Array) -> Array:
 
 
 def _read_levels(stored: CheckedArray, starts: Array, stops: Array) -> list[bytes]:
-    firsts, ends = starts // 8, -(-stops // 8)
+    firsts = starts // 8
+    ends = -(-stops // 8)
     packed = gather(stored.ranges(3 * firsts, 3 * ends), 3 * firsts, 3 * ends)
     bits = np.unpackbits(packed, bitorder="little").reshape(-1, 3)
     marks = (_SCORES + _ZERO)[bits[:, 0] | bits[:, 1] << 1 | bits[:, 2] << 2]

@@ -140,7 +140,8 @@ class Volume(MappedFile):
     def _mapped(self, name: str) -> Array:
         with self._reading(name) as file:
             dataset = h5py.h5d.open(file.id, name.encode())
-            shape, offset = dataset.shape, dataset.get_offset() or 0
+            shape = dataset.shape
+            offset = dataset.get_offset() or 0
             return np.frombuffer(self.map, dataset.dtype, math.prod(shape), offset).reshape(shape)
 
     def place_of(self, data: Array) -> int:
@@ -149,11 +150,10 @@ class Volume(MappedFile):
 
     def copy(self, data: Array, starts: Array, sizes: Array, out: memoryview) -> None:
         """Read these bytes of a mapped array from the file, end to end, and leave the mapping untouched."""
-        first, ends = self.place_of(data), sizes.cumsum()
-        pieces, descriptor = (
-            zip((first + starts).tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True),
-            self._descriptor,
-        )
+        first = self.place_of(data)
+        ends = sizes.cumsum()
+        pieces = zip((first + starts).tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True)
+        descriptor = self._descriptor
         try:
             copied = sum([os.preadv(descriptor, (out[low:high],), start) for start, low, high in pieces])
         except OSError as error:
@@ -178,7 +178,8 @@ class Group:
     """The arrays of a chunk, or of a part of the FM-index."""
 
     def __init__(self, volume: Volume, path: str) -> None:
-        self.volume, self.path = volume, path
+        self.volume = volume
+        self.path = path
         self._arrays: dict[str, CheckedArray] = {}
 
     def array(self, name: str) -> "CheckedArray":
@@ -199,7 +200,10 @@ class CheckedArray:
     """A mapped array, each part of which is verified when it is first read. Threads may share it."""
 
     def __init__(self, volume: Volume, name: str, data: Array, checksums: Array, pages: Callable[[], Array]) -> None:
-        self._volume, self._name, self._data, self._checksums = volume, name, data, checksums
+        self._volume = volume
+        self._name = name
+        self._data = data
+        self._checksums = checksums
         self._bytes = data.reshape(-1).view(np.uint8).data
         self._row = data.itemsize * math.prod(data.shape[1:])
         self._page_checksums = functools.cache(pages)
@@ -228,7 +232,8 @@ class CheckedArray:
 
     def read(self, start: int, stop: int) -> Array:
         """A view of a range of rows."""
-        low, high = start * self._row, min(stop * self._row, len(self._bytes))
+        low = start * self._row
+        high = min(stop * self._row, len(self._bytes))
         self._volume.note_run(self._first + low, self._first + high)
         if self._unchecked and (blocks := self._unchecked.intersection(range(low // BLOCK, -(-high // BLOCK)))):
             if high - low >= _MANY_PAGES * PAGE or len(self._bytes) <= _LARGEST_UNPAGED:
@@ -271,7 +276,8 @@ class CheckedArray:
         if not 0 < len(pages) * PAGE <= len(out):
             return None
         edges = np.flatnonzero(np.concatenate([[True], pages[1:] != pages[:-1] + 1, [True]]))
-        firsts, sizes = pages[edges[:-1]] * PAGE, (edges[1:] - edges[:-1]) * PAGE
+        firsts = pages[edges[:-1]] * PAGE
+        sizes = (edges[1:] - edges[:-1]) * PAGE
         sizes[-1] = min(sizes[-1], len(self._bytes) - firsts[-1])
         copy = out[: sizes.sum()].data
         self._volume.copy(self._data, firsts, sizes, copy)
@@ -308,6 +314,7 @@ class CheckedArray:
 def _covered(starts: Array, stops: Array) -> Array:
     """The numbers that lie in any of these ranges, in order."""
     order = starts.argsort(kind="stable")
-    starts, stops = starts[order], np.maximum.accumulate(stops[order])
+    starts = starts[order]
+    stops = np.maximum.accumulate(stops[order])
     starts[1:] = np.maximum(starts[1:], stops[:-1])
     return spread(starts, np.maximum(stops, starts))

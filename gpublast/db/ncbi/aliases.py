@@ -51,7 +51,8 @@ class Alias(NamedTuple):
     def kept(self, first: int, count: int) -> Array:
         """Whether it keeps each sequence of a volume, whose first one has this number in the whole database."""
         is_kept = np.zeros(count, bool)
-        low, high = self.numbers.get("FIRST_OID", 1) - 1, self.numbers.get("LAST_OID", first + count)
+        low = self.numbers.get("FIRST_OID", 1) - 1
+        high = self.numbers.get("LAST_OID", first + count)
         is_kept[max(low - first, 0) : max(high - first, 0)] = True
         if self.mask is not None:  # the last oid, and then a bit for each
             data = _read(self.mask, 1 << 29)

@@ -16,7 +16,8 @@ from gpublast.seqio.seqids import ARCHIVES, SeqId
 
 MALFORMED = (AttributeError, IndexError, KeyError, TypeError, ValueError)  # what decoding a damaged header raises
 _KINDS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gpp nat".split()  # noqa: SIM905
-_INTEGER, _FIELD = 2, 0xA0
+_INTEGER = 2
+_FIELD = 0xA0
 _BEFORE_TITLE = np.frombuffer(bytes.fromhex("3080 3080 a080 1a"), np.uint8)
 _ORDINAL = "BL_ORD_ID"  # the database of the ids that makeblastdb makes up
 _AFTER_TITLE = np.frombuffer(bytes.fromhex("0000 a180 3080 aa80 3080 a080 1a09") + _ORDINAL.encode(), np.uint8)
@@ -58,9 +59,12 @@ def endings_of(fields: set[str]) -> set[bytes]:
 def _values(data: bytes) -> list[Any]:
     """A sequence or a field becomes its tag and its values, a string stays bytes, and an integer becomes one."""
     values: list[Any] = []
-    outer, at, end = [], 0, len(data)
+    outer = []
+    at = 0
+    end = len(data)
     while at < end:
-        tag, size = data[at], data[at + 1]
+        tag = data[at]
+        size = data[at + 1]
         at += 2
         if size == 0x80:
             outer.append(values)

@@ -23,7 +23,9 @@ from gpublast.kernels.layout import PROTEIN_LETTERS, Array
 from gpublast.seqio.long_records import MAX_SEQUENCE
 
 _BLOCK = 1 << 20
-_MEASURED, _FEW = 1 << 24, 1 << 8  # bytes, or else sequences, that are measured within the budget of mapped pages
+# bytes, or else sequences, that are measured within the budget of mapped pages.
+_MEASURED = 1 << 24
+_FEW = 1 << 8
 _DATE = re.compile(rf"({'|'.join(MONTHS)}) +(\d+), (\d+) +(\d+):(\d+) ([AP])M")
 
 
@@ -31,7 +33,8 @@ class BlastVolume:
     """A sequence's number in its volume is its *oid*. Oids are always given in ascending order."""
 
     def __init__(self, name: Path, is_protein: bool) -> None:
-        self.name, self.is_protein = name, is_protein
+        self.name = name
+        self.is_protein = is_protein
         self._index = MappedFile(self.file("in"))
         try:
             self._read_index(self._index.bytes.data)
@@ -45,17 +48,23 @@ class BlastVolume:
         self.version, kind = struct.unpack_from(">2i", data)
         if self.version not in (4, 5):
             raise DatabaseError(f"{self._index.path}: not a BLAST+ index file of version 4 or 5")
-        at, texts = 4 * self.version - 8, []  # version 5 adds the volume's number, and the name of a file
+        # Version 5 adds the volume's number, and the name of a file.
+        at = 4 * self.version - 8
+        texts = []
         for _ in range(self.version - 2):
             (size,) = struct.unpack_from(">I", data, at)
             texts.append(bytes(data[at + 4 : at + 4 + size]).rstrip(b"\0").decode(errors="replace"))
             at += 4 + size
         self._whole = Path(texts[1]).stem if self.version == 5 else None  # the database that this is a volume of
-        self.title, self.date = texts[0], texts[-1]
+        self.title = texts[0]
+        self.date = texts[-1]
         self.sequences, letters, self.longest = struct.unpack_from(">I8sI", data, at)
-        self.letters, tables = int.from_bytes(letters, "little"), 2 if self.is_protein else 3
+        self.letters = int.from_bytes(letters, "little")
+        tables = 2 if self.is_protein else 3
         offsets = np.frombuffer(data, ">u4", tables * (self.sequences + 1), at + 16).reshape(tables, -1)
-        self.header_offsets, self.sequence_offsets, self._ambiguity_offsets = offsets[0], offsets[1], offsets[-1]
+        self.header_offsets = offsets[0]
+        self.sequence_offsets = offsets[1]
+        self._ambiguity_offsets = offsets[-1]
         size = int(self.sequence_offsets[-1]) - int(self.sequence_offsets[0])
         fits = self.letters == size - self.sequences if self.is_protein else self.letters <= 4 * size
         if kind != self.is_protein or not fits or self.letters < self.sequences:
@@ -128,25 +137,32 @@ class BlastVolume:
 
     def _check_block(self, block: int) -> None:
         """Kernels look scores up by letter, and need a zero at a sequence's end. One inside it is a hyphen."""
-        offsets, file = self.sequence_offsets, self.sequence_file
-        low, high = max(block * _BLOCK, int(offsets[0])), min((block + 1) * _BLOCK, int(offsets[-1]))
+        offsets = self.sequence_offsets
+        file = self.sequence_file
+        low = max(block * _BLOCK, int(offsets[0]))
+        high = min((block + 1) * _BLOCK, int(offsets[-1]))
         file.note_run(low, high)
-        letters, ends = file.bytes[low:high], offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)]
+        letters = file.bytes[low:high]
+        ends = offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)]
         if letters.max() >= len(PROTEIN_LETTERS) or file.bytes[ends - 1].any():
             raise damaged(file.path, f"bytes {low:,} to {high:,} hold a code that is no letter")
         self._checked_blocks.add(block)
 
     def ambiguities(self, oids: Array, lengths: Array) -> tuple[Array, Array]:
         """For each run, which of these sequences has it, and a row of its start, stop and code."""
-        file, starts = self.sequence_file, self._ambiguity_offsets[oids].astype(np.int64)
+        file = self.sequence_file
+        starts = self._ambiguity_offsets[oids].astype(np.int64)
         sizes = self.sequence_offsets[oids + 1] - starts
         which = np.flatnonzero(sizes >= 4)
         starts, heads = starts[which], _words(file.bytes, starts[which])
-        is_wide, words = heads >> 31, heads & 0x7FFFFFFF
+        is_wide = heads >> 31
+        words = heads & 0x7FFFFFFF
         if (4 * words + 4 > sizes[which]).any() or (words & is_wide).any():
             raise damaged(file.path, "a list of ambiguous letters overruns its sequence")
         counts = words >> is_wide
-        which, starts, is_wide = which.repeat(counts), starts.repeat(counts), is_wide.repeat(counts)
+        which = which.repeat(counts)
+        starts = starts.repeat(counts)
+        is_wide = is_wide.repeat(counts)
         places = starts + 4 + (spread(0 * counts, counts) << 2 + is_wide)
         entries = _words(file.bytes, places)
         firsts = np.where(is_wide, _words(file.bytes, places + 4 * is_wide), entries & 0xFFFFFF)
@@ -158,19 +174,25 @@ class BlastVolume:
 
     def listed_taxids(self) -> Array | None:
         """Rows of an oid and a taxid, from the one file in which version 5 lists those of all a database's volumes."""
-        first, total, path = 0, self.sequences, self.file("ot")
+        first = 0
+        total = self.sequences
+        path = self.file("ot")
         if self._whole and re.fullmatch(rf"{re.escape(self._whole)}\.\d+", self.name.name):
             digits = len(self.name.suffix) - 1
             siblings = (self.name.with_suffix(f".{number:0{digits}}") for number in count())
             names = list(takewhile(lambda name: os.path.isfile(f"{name}{self.file('in').suffix}"), siblings))
             sizes = [BlastVolume(name, self.is_protein).sequences for name in names]
-            first, total, path = sum(sizes[: int(self.name.suffix[1:])]), sum(sizes), path.with_stem(self._whole)
+            first = sum(sizes[: int(self.name.suffix[1:])])
+            total = sum(sizes)
+            path = path.with_stem(self._whole)
         if self._whole is None or not path.is_file() or first + self.sequences > total:
             return None
-        data, size = MappedFile(path).bytes, 8 * total + 8
+        data = MappedFile(path).bytes
+        size = 8 * total + 8
         if len(data) < size or len(data) % 4 or data[:8].view("<i8")[0] != total:
             return None
-        ends, taxids = data[:size].view("<i8")[first : first + self.sequences + 1].copy(), data[size:].view("<i4")
+        ends = data[:size].view("<i8")[first : first + self.sequences + 1].copy()
+        taxids = data[size:].view("<i4")
         ends[0] *= first > 0  # before the first end lies their count
         if ends.min() < 0 or ends.max() > len(taxids) or np.diff(ends).min() < 0:
             raise damaged(path, "its offsets are out of order")

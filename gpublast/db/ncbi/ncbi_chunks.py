@@ -39,7 +39,10 @@ class BlastChunk:
     """A protein file has our own layout. DNA and subsets go through a table of where each sequence lies."""
 
     def __init__(self, volume: BlastVolume, oids: range | Array, shown: DeflineFilter) -> None:
-        self.volume, self._oids, self._filter, self.sequences = volume, oids, shown, len(oids)
+        self.volume = volume
+        self._oids = oids
+        self._filter = shown
+        self.sequences = len(oids)
         self._is_direct = volume.is_protein and isinstance(oids, range)
         self._first = int(volume.sequence_offsets[oids[0]])
         if self._is_direct:
@@ -79,7 +82,8 @@ class BlastChunk:
         return self.volume.residues(pieces[:, 0], pieces[:, 1])
 
     def bases(self, pieces: Array) -> tuple[Array, Array]:
-        pieces, file = self._in_file(pieces, 1), self.volume.sequence_file
+        pieces = self._in_file(pieces, 1)
+        file = self.volume.sequence_file
         file.note_ranges(pieces[:, 0] // 4, pieces[:, 1] // 4)
         return file.bytes, pieces
 
@@ -87,23 +91,29 @@ class BlastChunk:
         local = np.unique(self._owners(pieces)[1])
         which, runs = self.volume.ambiguities(self.oids(local), self._table[local + 1] - self._table[local] - 1)
         starts, stops = runs[:, :2].T + self._table[local[which]]
-        firsts, ends = stops.searchsorted(pieces[:, 0], "right"), starts.searchsorted(pieces[:, 1])
-        taken, (low, high, place) = spread(firsts, ends), pieces.repeat(ends - firsts, axis=0).T
-        starts, stops = np.maximum(starts[taken], low) + place - low, np.minimum(stops[taken], high) + place - low
+        firsts = stops.searchsorted(pieces[:, 0], "right")
+        ends = starts.searchsorted(pieces[:, 1])
+        taken = spread(firsts, ends)
+        (low, high, place) = pieces.repeat(ends - firsts, axis=0).T
+        starts = np.maximum(starts[taken], low) + place - low
+        stops = np.minimum(stops[taken], high) + place - low
         placed = np.column_stack([starts, stops, runs[taken, 2]]).astype(np.int32)
         placed.flags.writeable = False
         return placed, np.array([[0, pieces[-1, 2] + pieces[-1, 1] - pieces[-1, 0], 0]])
 
     def _owners(self, pieces: Array) -> tuple[Array, Array]:
         """How many sequences each piece touches, and all of those."""
-        firsts, stops = self._table.searchsorted(pieces[:, 0], "right") - 1, self._table.searchsorted(pieces[:, 1])
+        firsts = self._table.searchsorted(pieces[:, 0], "right") - 1
+        stops = self._table.searchsorted(pieces[:, 1])
         return stops - firsts, spread(firsts, stops)
 
     def _in_file(self, pieces: Array, left_out: int) -> Array:
         """The pieces, cut between sequences and moved to where those lie. DNA leaves its sentinels out."""
         counts, local = self._owners(pieces)
-        (low, high, place), offsets = pieces.repeat(counts, axis=0).T, self._table[local]
-        starts, stops = np.maximum(low, offsets), np.minimum(high, self._table[local + 1] - left_out)
+        (low, high, place) = pieces.repeat(counts, axis=0).T
+        offsets = self._table[local]
+        starts = np.maximum(low, offsets)
+        stops = np.minimum(high, self._table[local + 1] - left_out)
         firsts = self.volume.sequence_offsets[self.oids(local)].astype(np.int64) * (1 if self.volume.is_protein else 4)
         moved: Array = np.column_stack([starts + firsts - offsets, stops + firsts - offsets, place + starts - low])
         return moved
@@ -115,7 +125,8 @@ class BlastChunk:
 
     def deflines(self, local: Array) -> list[list[Defline]]:
         headers, starts, stops = self.volume.headers(oids := self.oids(local))
-        data, found = headers.data, []
+        data = headers.data
+        found = []
         try:
             for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
                 found.append(blast_headers.decode(bytes(data[start:stop])))
@@ -147,7 +158,8 @@ class BlastChunk:
         return np.concatenate([hash_first_words(self.title_lines(local)) for local in self._batches()])
 
     def holding(self, fields: set[str]) -> Array:
-        found, words = [np.empty(0, np.int64)], blast_headers.endings_of(fields)
+        found = [np.empty(0, np.int64)]
+        words = blast_headers.endings_of(fields)
         for local in self._batches() if self.has_seqids else ():
             headers, starts, stops = self.volume.headers(self.oids(local))
             text = headers[starts[0] : stops[-1]]

@@ -36,7 +36,10 @@ class _Listing(NamedTuple):
 class DumpFile:
     def __init__(self, name: str, data: mmap.mmap | bytes, fields: int, has_links: bool) -> None:
         """A line has at least so many fields. Its *link* is a second taxid, after its own."""
-        self._name, self._data, self._fields, self._has_links = name, data, fields, has_links
+        self._name = name
+        self._data = data
+        self._fields = fields
+        self._has_links = has_links
         self._looks = 0
 
     def rows(self, taxid: int, is_thorough: bool = False) -> list[list[str]]:
@@ -55,7 +58,8 @@ class DumpFile:
         """0 for a taxid that has no line. Say if most will have none."""
         if not is_sparse and self._bisects(len(taxids)):
             return np.array([int(rows[0][1]) if rows else 0 for rows in map(self.rows, taxids.tolist())], np.int64)
-        listing, links = self._listing, np.zeros(len(taxids), np.int64)
+        listing = self._listing
+        links = np.zeros(len(taxids), np.int64)
         if len(listing.taxids):
             places = listing.taxids.searchsorted(taxids.astype(np.int32)).clip(max=len(listing.taxids) - 1)
             links[:] = listing.links[places] * (listing.taxids[places] == taxids)
@@ -70,7 +74,9 @@ class DumpFile:
             self._data.madvise(mmap.MADV_DONTNEED)
 
     def _bisect(self, taxid: int) -> list[int]:
-        low, high, offsets = 0, len(self._data), []
+        low = 0
+        high = len(self._data)
+        offsets = []
         while low < high:
             start = self._data.rfind(b"\n", low, (low + high) // 2) + 1 or low
             if (match := _START.match(self._data, start)) and int(match[1]) < taxid:
@@ -94,7 +100,8 @@ class DumpFile:
 
     @functools.cached_property
     def _listing(self) -> _Listing:
-        start, parts = 0, [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.uint32))]
+        start = 0
+        parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.uint32))]
         while start < len(self._data):
             if (stop := self._end(start + _BLOCK)) > start + _BLOCK + _LONGEST_LINE:
                 raise self._bad_line(start + _BLOCK)
@@ -129,7 +136,8 @@ def _is_taxid(text: str) -> bool:
 
 def _numbers(text: Array, starts: Array) -> tuple[Array, Array]:
     """The taxid that starts at each place, or 0 unless there is one with a bar after it, and where it ends."""
-    numbers, ends = np.zeros(len(starts), np.int64), starts.copy()
+    numbers = np.zeros(len(starts), np.int64)
+    ends = starts.copy()
     for _ in range(_DIGITS):
         digits = text.take(ends) - np.uint8(ord("0"))
         if not (goes_on := digits < 10).any():

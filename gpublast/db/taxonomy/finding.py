@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from gpublast.db.taxonomy.taxdump import Taxdump
 
 _DUMPS = ("nodes.dmp", "taxdump.tar.gz", "new_taxdump.tar.gz")
-_TAXDB, _SQLITE = "taxdb.bti", "taxonomy4blast.sqlite3"
+_TAXDB = "taxdb.bti"
+_SQLITE = "taxonomy4blast.sqlite3"
 _IN_FOLDER = (".dmp", ".bti", ".btd", ".sqlite3")  # naming such a file names its folder
 _WHERE = "put it beside the database or in BLASTDB, or name it with --taxonomy"
 _log = logging.getLogger("gpublast")

@@ -13,7 +13,9 @@ from gpublast.kernels.layout import Array
 from gpublast.options.values import LARGEST_TAXID
 from gpublast.seqio.records import decode_title
 
-_MAGIC, _HEAD = 0x8739, 6  # the head's words: the magic number, the count of taxa, and four spare
+# The head's words: the magic number, the count of taxa, and four spare.
+_MAGIC = 0x8739
+_HEAD = 6
 _NO_NAME = ("-", "unclassified")
 _AT_ONCE = 900  # old versions of SQLite take under 1,000 values
 
@@ -22,11 +24,14 @@ class Taxdb:
     """The index has a taxid and an offset for each taxon, in order. The data has its four names, with tabs between."""
 
     def __init__(self, index: Path) -> None:
-        words, self._path = _mapped(index), index.with_suffix(".btd")
-        words, self._data = words[: len(words) // 4 * 4].view(">u4"), _mapped(self._path)
+        words = _mapped(index)
+        self._path = index.with_suffix(".btd")
+        words = words[: len(words) // 4 * 4].view(">u4")
+        self._data = _mapped(self._path)
         if len(words) < _HEAD or words[0] != _MAGIC or len(words) != _HEAD + 2 * int(words[1]):
             raise damaged(index, "it has been cut short, or is no index")
-        self._taxids, self._offsets = words[_HEAD::2], words[_HEAD + 1 :: 2]
+        self._taxids = words[_HEAD::2]
+        self._offsets = words[_HEAD + 1 :: 2]
         if (self._taxids[1:] <= self._taxids[:-1]).any():
             raise damaged(index, "its taxids are out of order")
 
@@ -54,7 +59,8 @@ class SqliteTree(Tree):
     """It has no ranks, and does not say which taxids were merged."""
 
     def parents(self, taxids: Array) -> Array:
-        wanted, found = taxids.tolist(), dict[int, object]()
+        wanted = taxids.tolist()
+        found = dict[int, object]()
         try:
             with contextlib.closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?immutable=1", uri=True)) as file:
                 for first in range(0, len(wanted), _AT_ONCE):

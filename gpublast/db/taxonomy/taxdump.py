@@ -18,7 +18,9 @@ from gpublast.db.taxonomy.tree import Names, Tree, damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
-NODES, _NAMES, _MERGED = "nodes.dmp", "names.dmp", "merged.dmp"
+NODES = "nodes.dmp"
+_NAMES = "names.dmp"
+_MERGED = "merged.dmp"
 _FIELDS = {NODES: 3, _NAMES: 4, _MERGED: 2}
 _SCIENTIFIC = "scientific name"
 _KINGDOMS = ("superkingdom", "domain", "acellular root")  # the last two replaced the first in 2025
@@ -32,8 +34,10 @@ class Taxdump(Tree):
         is_archive = path.name != NODES
         self._data = _unpacked(path) if is_archive else _in_folder(path.parent)
         self._place = f"{path}: " if is_archive else f"{path.parent}/"
-        self._nodes, self._merged = self._file(NODES), self._file(_MERGED)
-        self._labels, self._ranks = functools.cache(self._read_labels), functools.cache(self._read_rank)
+        self._nodes = self._file(NODES)
+        self._merged = self._file(_MERGED)
+        self._labels = functools.cache(self._read_labels)
+        self._ranks = functools.cache(self._read_rank)
 
     def _file(self, name: str) -> DumpFile:
         if name != _MERGED and not self._data.get(name):

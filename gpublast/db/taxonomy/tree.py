@@ -70,11 +70,13 @@ class Tree(ABC):
         taxids = self.current(taxids)
         nodes, parents = self._closure(ascending(taxids))
         above = nodes.searchsorted(np.where(parents == 0, nodes, parents))
-        is_root, is_within = above == np.arange(len(nodes)), np.isin(nodes, self.current(ancestors))
+        is_root = above == np.arange(len(nodes))
+        is_within = np.isin(nodes, self.current(ancestors))
         if len(lost := parents[(parents != 0) & (parents[above] == 0)]):
             raise self._orphan(int(lost[0]))
         for _ in range(_DEEPEST.bit_length()):  # each step looks twice as far up
-            is_within, above = is_within | is_within[above], above[above]
+            is_within = is_within | is_within[above]
+            above = above[above]
         if not is_root[above].all():
             raise self._cycle(int(nodes[above[is_root[above].argmin()]]))
         found: Array = is_within[nodes.searchsorted(taxids)]
@@ -84,8 +86,10 @@ class Tree(ABC):
         """These and all their ancestors in ascending order, and the parent of each."""
         nodes = parents = np.empty(0, np.int64)
         for _ in range(_DEEPEST):
-            places, above = nodes.searchsorted(new), self.parents(new)
-            nodes, parents = np.insert(nodes, places, new), np.insert(parents, places, above)
+            places = nodes.searchsorted(new)
+            above = self.parents(new)
+            nodes = np.insert(nodes, places, new)
+            parents = np.insert(parents, places, above)
             above = ascending(above[above != 0])
             if not len(new := above[nodes.take(nodes.searchsorted(above), mode="clip") != above]):
                 return nodes, parents

@@ -16,7 +16,8 @@ _log = logging.getLogger("gpublast")
 class CardSet:
     def __init__(self, changed: threading.Condition, on_change: Callable[[], None]) -> None:
         """The condition guards it. `on_change` is called with that held, whenever a card may have become ready."""
-        self._changed, self._on_change = changed, on_change
+        self._changed = changed
+        self._on_change = on_change
         self._cards: list[Card] = []
         self._touched: set[Card] = set()
         self._mourned: set[Card] = set()

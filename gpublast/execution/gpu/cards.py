@@ -27,7 +27,8 @@ class NoRoom(Unseated):
 
 class Card:
     def __init__(self, device: Device) -> None:
-        self.device, self.residents = device, Residents()
+        self.device = device
+        self.residents = Residents()
         self.paces: dict[Hashable, Pace] = collections.defaultdict(Pace)  # for each kind of work
         self.is_ready = False  # it has passed its check
         self.failure: str | None = None
@@ -73,8 +74,10 @@ class Seat:
 
     def __init__(self, card: Card, kind: Hashable = None, survives: bool = True) -> None:
         """Unless the unit survives them, the device's errors are raised as they are."""
-        self.card, self.device = card, card.device
-        self.kind, self.pace = kind, card.paces[kind]
+        self.card = card
+        self.device = card.device
+        self.kind = kind
+        self.pace = card.paces[kind]
         self._survives = survives and not card.device.is_strict
         self.recalled = threading.Event()  # the unit is wanted elsewhere, so it should stop at its next launch
         self.device_seconds = 0.0
@@ -91,7 +94,8 @@ class Seat:
     @contextlib.contextmanager
     def stream(self) -> Iterator[Stream]:
         """It raises UnitTooLarge if the unit must be redone in parts, and Unseated if it must be redone elsewhere."""
-        card, unit = self.card, current_unit()
+        card = self.card
+        unit = current_unit()
         try:
             with off_core(), card.borrowed_stream() as stream, stream.serving(self.recalled), stream.timing() as timing:
                 yield stream

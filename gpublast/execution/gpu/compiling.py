@@ -24,7 +24,8 @@ def compile_missing(capability: tuple[int, int], is_portable: bool = False, stop
 
     What a process has not left in the cache is compiled here, which raises its error, or keeps it if there is no cache.
     """
-    launches, stop = launches_for(capability, is_portable), stop or threading.Event()
+    launches = launches_for(capability, is_portable)
+    stop = stop or threading.Event()
     with _compiling:
         names = [kernel.__name__ for kernel, given in launches.items() if not is_compiled(kernel, given, capability)]
         count = min(len(names), allowed_cores(), _MOST_PROCESSES)

@@ -14,7 +14,8 @@ class DeviceCounter:
     """One part of an FM-index. A device keeps it from its first batch on, all but the sampled positions."""
 
     def __init__(self, layout: Layout, arrays: FmArrays) -> None:
-        self._kernel, self._tables = count_kernel(layout), Tables(arrays._replace(samples=arrays.samples[:0]))
+        self._kernel = count_kernel(layout)
+        self._tables = Tables(arrays._replace(samples=arrays.samples[:0]))
 
     def count(self, seat: Seat, patterns: Sequences) -> Array:
         with seat.stream() as stream:

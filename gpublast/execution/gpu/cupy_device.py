@@ -27,7 +27,9 @@ class _CupyDevice(Device):
         warps = facts["maxThreadsPerMultiProcessor"] // facts["warpSize"]
         multiprocessors = Multiprocessors(facts["multiProcessorCount"], warps, facts["sharedMemPerMultiprocessor"])
         super().__init__(number, name, (facts["major"], facts["minor"]), facts["totalGlobalMem"], multiprocessors)
-        self.cupy, self.pool = cupy, cupy.cuda.MemoryPool()  # a caller's own CuPy arrays stay in the default pool
+        # A caller's own CuPy arrays stay in the default pool.
+        self.cupy = cupy
+        self.pool = cupy.cuda.MemoryPool()
 
     @contextlib.contextmanager
     def current(self) -> Iterator[None]:
@@ -62,7 +64,8 @@ class _CupyDevice(Device):
 
 class _CupyQueue:
     def __init__(self, device: _CupyDevice) -> None:
-        self._device, self._cuda = device, device.cupy.cuda
+        self._device = device
+        self._cuda = device.cupy.cuda
         self._stream = self._cuda.Stream(non_blocking=True)
         self._done = self._cuda.Event(block=True, disable_timing=True)  # waiting on the stream would spin a core
 

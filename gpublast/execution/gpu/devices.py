@@ -69,10 +69,14 @@ class Device(abc.ABC):
     def __init__(
         self, number: int, name: str, capability: tuple[int, int], memory: int, multiprocessors: Multiprocessors
     ) -> None:
-        self.number, self.name, self.capability, self.memory = number, name, capability, memory
+        self.number = number
+        self.name = name
+        self.capability = capability
+        self.memory = memory
         self.multiprocessors = multiprocessors
         self.portable = capability < LEAST_TUNED  # which kernels it runs; settled by the known answers
-        self.is_checked, self.checking = False, threading.Lock()
+        self.is_checked = False
+        self.checking = threading.Lock()
 
     def __str__(self) -> str:
         return f"device {self.number} ({self.name})"

@@ -32,7 +32,9 @@ class EmulatedDevice(Device):
 
     def __init__(self, number: int = 0, memory: int = 1 << 30) -> None:
         super().__init__(number, "emulated", (9, 0), memory, Multiprocessors(1, 64, 228 << 10))
-        self._used, self._lock = 0, threading.RLock()  # the collector may free a block while this is held
+        # The collector may free a block while this is held.
+        self._used = 0
+        self._lock = threading.RLock()
 
     def queue(self) -> Queue:
         return _EmulatedQueue(self)
@@ -63,7 +65,8 @@ class _Block:
     size = 0
 
     def __init__(self, device: EmulatedDevice, size: int) -> None:
-        self.device, self.bytes = device, np.full(size, _RUBBISH, np.uint8)
+        self.device = device
+        self.bytes = np.full(size, _RUBBISH, np.uint8)
         device.take(size)
         self.size = size
 
@@ -75,8 +78,11 @@ class _Block:
 
 class EmulatedArray:
     def __init__(self, block: _Block, contents: Array) -> None:
-        self._block, self._contents = block, contents
-        self.shape, self.dtype, self.nbytes = contents.shape, contents.dtype, contents.nbytes
+        self._block = block
+        self._contents = contents
+        self.shape = contents.shape
+        self.dtype = contents.dtype
+        self.nbytes = contents.nbytes
 
     def __len__(self) -> int:
         return len(self._contents)
@@ -129,7 +135,8 @@ class _EmulatedQueue:
         return second[0] - first[0]
 
     def wait(self) -> None:
-        pending, self._pending = self._pending, collections.deque()
+        pending = self._pending
+        self._pending = collections.deque()
         while pending:
             pending.popleft()()
 

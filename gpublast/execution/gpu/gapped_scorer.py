@@ -36,18 +36,23 @@ class DeviceGappedScorer:
         return as_hsps(hsps), extensions
 
     def _in_rounds(self, stream: Stream, seeds: DeviceRows) -> tuple[Array, int]:
-        (profile, rules, order), count = stream.tables(self._tables), len(seeds)
-        room, ring = _make_room(stream, count), _FIRST_RING
+        (profile, rules, order) = stream.tables(self._tables)
+        count = len(seeds)
+        room = _make_room(stream, count)
+        ring = _FIRST_RING
         stream.launch(aim_seeds, count, (sort_rows(stream, seeds.rows, order), profile, seeds.subjects, room))
-        wanted, hsps = stream.empty(count, np.int32), stream.empty((count, GAPPED_COLUMNS), np.int32)
-        totals, counts = stream.counters(2), stream.counters(2)
+        wanted = stream.empty(count, np.int32)
+        hsps = stream.empty((count, GAPPED_COLUMNS), np.int32)
+        totals = stream.counters(2)
+        counts = stream.counters(2)
         for number in range(2 * count + _SPARE_ROUNDS):  # a round judges a seed, in one of two modes, or grows the ring
             stream.launch(judge_families, count, (room, rules, number == 0, wanted, counts, hsps, totals))
             asked, outgrown = stream.read_counters(counts)
             if not asked:
                 kept, extensions = stream.read_counters(totals)
                 return stream.download(hsps[:kept]), extensions
-            ring, counts = max(ring, _RING_GROWTH * outgrown), stream.counters(2)
+            ring = max(ring, _RING_GROWTH * outgrown)
+            counts = stream.counters(2)
             arguments = room.halves, profile, seeds.subjects.letters, rules.gaps
             _extend(stream, wanted[:asked], arguments, ring, counts[1:])
         raise GpublastError("its gapped extensions do not end")

@@ -30,8 +30,13 @@ def _array(dtype: DTypeLike, dimensions: int = 1) -> Array:
     return np.empty((0,) * dimensions, dtype)
 
 
-_LETTERS, _WORDS, _NUMBERS, _COUNTS = _array("u1"), _array("u4"), _array("i4"), _array("i8")
-_ROWS, _TILES, _NUMBER = _array("i4", 2), _array("u4", 2), np.int32(0)
+_LETTERS = _array("u1")
+_WORDS = _array("u4")
+_NUMBERS = _array("i4")
+_COUNTS = _array("i8")
+_ROWS = _array("i4", 2)
+_TILES = _array("u4", 2)
+_NUMBER = np.int32(0)
 _PROFILE = Profile(_NUMBERS, _COUNTS, _array("i2", 2))
 _SUBJECTS = Sequences(_LETTERS, _COUNTS)
 _GAPS = Gaps(0, 0, 0)
@@ -49,8 +54,10 @@ def _by_cells(for_scan: Cells, for_pairs: Cells) -> Launches:
 
 
 def _protein_chain() -> Launches:
-    seeding, rules = Seeding(_ROWS, _NUMBERS, _NUMBERS, 0, 0, 0), GappedRules(_GAPS, _NUMBERS, _NUMBERS, 0)
-    halves, rings = _array(EXTENSION, 2), xdrop.Rings(_array("u4", 3), _NUMBER, _COUNTS)
+    seeding = Seeding(_ROWS, _NUMBERS, _NUMBERS, 0, 0, 0)
+    rules = GappedRules(_GAPS, _NUMBERS, _NUMBERS, 0)
+    halves = _array(EXTENSION, 2)
+    rings = xdrop.Rings(_array("u4", 3), _NUMBER, _COUNTS)
     records = _array(FRAME_GROUP), _array(gapped.BOX), _array(COVER)
     room = gapped.GappedBuffers(_array(gapped.BOX), halves, *records, _NUMBERS, _array("i8", 2))
     return {
@@ -64,7 +71,8 @@ def _protein_chain() -> Launches:
 
 
 def _dna_and_counting() -> Launches:
-    tables, subjects = dna_tables(), Packed(_array("u8"), _COUNTS)
+    tables = dna_tables()
+    subjects = Packed(_array("u8"), _COUNTS)
     index: FmArrays = banana_index()
     return {
         scan_sample: (*tables[:2], subjects, Samples(_COUNTS, _COUNTS), _COUNTS, _COUNTS),

@@ -47,7 +47,8 @@ def _subjects(*sequences: Array) -> Sequences:
 
 def _seeds_protein(seat: Seat) -> bool:
     """By each scan: two copies of 60 letters, one of them across lanes and tiles."""
-    subjects, words = _subjects(_QUERY[740:800], _QUERY[20:80]), 16 * _SCORES.astype(np.int32) - (_SCORES < 0)
+    subjects = _subjects(_QUERY[740:800], _QUERY[20:80])
+    words = 16 * _SCORES.astype(np.int32) - (_SCORES < 0)
     seeding = Seeding(words, np.array([140], np.int32), np.array([16], np.int32), 3, 11, 40)
     for name in scans_for(seat.device):
         seeder = DeviceSeeder(_PROFILE, seeding, [name])
@@ -80,14 +81,17 @@ def dna_tables() -> tuple[WordTable, WordRule, Profile, Array, Array]:
     """Of one query of 32 bases, at +1 and -2."""
     letters = np.array([*(1 << int(base) for base in "01233210013202311302203102133120"), 0], np.uint8)
     profile = Profile(letters, np.array([0, 33]), np.where(np.eye(32), 1, -2).astype(np.int16))
-    word, cutoffs, xdrops = Word(16, (), 0, 1, -2), np.array([20], np.int32), np.array([10], np.int32)
+    word = Word(16, (), 0, 1, -2)
+    cutoffs = np.array([20], np.int32)
+    xdrops = np.array([10], np.int32)
     rule = make_rule(word, 1, len(letters), cutoffs, xdrops)
     return make_table(word, rule, letters), rule, profile, cutoffs, xdrops
 
 
 def _seeds_dna(seat: Seat) -> bool:
     """A copy whose 4th and 29th bases differ has one word hit, and one ungapped hit of 26."""
-    tables, subjects = dna_tables(), Packed(packed_words(33), np.array([0, 33]))
+    tables = dna_tables()
+    subjects = Packed(packed_words(33), np.array([0, 33]))
     subjects.words[1] = int("01203210013202311302203102130120", 4)
     seeder = DeviceWordSeeder(*tables)
     cells, _ = seeder.scan(seat, subjects, Samples(np.array([0]), np.array([0, 32 // tables[1].stride])), 4)
@@ -97,9 +101,11 @@ def _seeds_dna(seat: Seat) -> bool:
 
 def banana_index() -> FmArrays:
     """The tree of banana's transform, annb$aa, which splits off a, then n, and then b."""
-    none, samples = np.empty(0, np.int64), np.empty(0, np.uint32)
+    none = np.empty(0, np.int64)
+    samples = np.empty(0, np.uint32)
     moves = np.array([7, 1, 7, 2, -6, -1]) << 16 | [1, 0, 2, 0, 0, 0]
-    paths, table = np.array([0, 0b11, 0b1100, 0b110]), np.array([1, 4, 4, 5, 5, 7], np.uint32)
+    paths = np.array([0, 0b11, 0b1100, 0b110])
+    table = np.array([1, 4, 4, 5, 5, 7], np.uint32)
     bits = np.array([6 << 27, sum(1 << one for one in _BANANA_ONES), 0, 0, 0, 0, 0, 0])
     return FmArrays(none, bits, none, moves, paths, np.arange(-1, 3), table, samples, BINOMIALS, 7, 0, 13, 6, 3, 1)
 

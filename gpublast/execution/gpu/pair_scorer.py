@@ -28,7 +28,8 @@ class DevicePairScorer:
             return Tables(scores), firsts
 
         self._tiles = {cells: Shared(functools.partial(tiles, cells)) for cells in (DPX, PACKED, PORTABLE)}
-        self._contexts, self._costs = len(profile.starts) - 1, (opening + extension, extension)
+        self._contexts = len(profile.starts) - 1
+        self._costs = (opening + extension, extension)
 
     def all_pairs(self, seat: Seat, subjects: Sequences) -> Array:
         with seat.stream() as stream:
@@ -48,10 +49,12 @@ class DevicePairScorer:
         scores = np.empty(len(contexts), np.int32)
         if not len(contexts):
             return scores
-        (tiles, firsts), costs = self._tiles[cells].get(), [cells.word(-cost) for cost in self._costs]
+        (tiles, firsts) = self._tiles[cells].get()
+        costs = [cells.word(-cost) for cost in self._costs]
         room = min(seat.device.memory // _CARRY_SHARE + 1, _MOST_CARRY_WORDS)
         for launch in smith_waterman.share_out(cells, firsts, contexts, spans, room):
-            found, is_pair = self._run(seat, cells, tiles, launch, (letters, *costs)), launch.pairs >= 0
+            found = self._run(seat, cells, tiles, launch, (letters, *costs))
+            is_pair = launch.pairs >= 0
             scores[launch.pairs[is_pair]] = found.view(cells.dtype)[is_pair].clip(max=cells.exact_below)
         return scores
 
@@ -59,7 +62,8 @@ class DevicePairScorer:
         self, seat: Seat, cells: Cells, tiles: Tables, launch: smith_waterman.Launch, others: tuple[object, ...]
     ) -> Array:
         with seat.stream() as stream:
-            (scores,), (blocks, *layout) = stream.tables(tiles), stream.upload(launch[:3])
+            (scores,) = stream.tables(tiles)
+            (blocks, *layout) = stream.upload(launch[:3])
             carry = stream.empty(launch.carry_words, np.uint32)
             output = stream.empty(len(launch.slots) // cells.width, np.uint32)
             for part in launch.parts:

@@ -43,7 +43,8 @@ class ProteinScans:
 
     def __init__(self, profile: Profile, seeding: Seeding, names: Sequence[str] | None = None) -> None:
         """With names, only those scans are used."""
-        self._columns, self._names = len(profile.rows), names
+        self._columns = len(profile.rows)
+        self._names = names
         self._scans: dict[str, Shared[Any]] = {
             "words": Shared(_word_scan, profile, seeding),
             "gapless": Shared(_gapless_scan, "gapless", PACKED, profile, seeding),
@@ -77,12 +78,14 @@ class ProteinScans:
     ) -> int:
         """Scan the first of these letters, and return where the next launch starts."""
         scan, seconds = _next_scan(entrants, seat.pace.scans)
-        timing, resident = seat.pace.scans[scan.name], stream.device.resident_blocks(scan.kernel)
+        timing = seat.pace.scans[scan.name]
+        resident = stream.device.resident_blocks(scan.kernel)
         first_size = resident * WARPS * _FIRST_STEPS / scan.tiles
         size = timing.latest * seconds / self._columns if timing.latest else first_size
         launches = max(round(len(rest) / size), 1)
         part = rest[: -(-len(rest) // (launches * WARPS * WARP)) * WARPS * WARP]
-        grid, (tiles,) = plan_grid(scan.tiles, part, scan.overlap, resident), stream.tables(scan.tables)
+        grid = plan_grid(scan.tiles, part, scan.overlap, resident)
+        (tiles,) = stream.tables(scan.tables)
         with stream.timing() as taken:
             arguments = tiles.scores, grid, tiles, padded, padded.view(np.uint32), *output
             stream.launch(scan.kernel, scan.tiles * int(grid.blocks), arguments)

@@ -25,9 +25,11 @@ class DeviceRows:
 
 def sort_rows(stream: Stream, rows: OnDevice, keys: OnDevice) -> OnDevice:
     """By keys as kernels.cuda.sort takes them. The rows that are given stay as they are."""
-    run, spares = 1, [stream.empty(rows.shape, rows.dtype) for _ in range(2)]
+    run = 1
+    spares = [stream.empty(rows.shape, rows.dtype) for _ in range(2)]
     while run < len(rows):
         stream.launch(merge_runs, len(rows), (rows, keys, run, spares[0]))
-        rows, run = spares[0], run * WAYS
+        rows = spares[0]
+        run = run * WAYS
         spares.reverse()
     return rows

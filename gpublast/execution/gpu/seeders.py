@@ -21,17 +21,20 @@ _BY_DIAGONAL = np.array([(0, 1), (1, 1)], np.int32)
 
 class DeviceSeeder:
     def __init__(self, profile: Profile, seeding: Seeding, scans: Sequence[str] | None = None) -> None:
-        self._tables, self._scans = Tables(profile, seeding, _BY_DIAGONAL), ProteinScans(profile, seeding, scans)
+        self._tables = Tables(profile, seeding, _BY_DIAGONAL)
+        self._scans = ProteinScans(profile, seeding, scans)
 
     def scan(self, seat: Seat, subjects: Sequences) -> DeviceRows:
-        entrants, size = self._scans.entrants(seat), len(subjects.letters)
+        entrants = self._scans.entrants(seat)
+        size = len(subjects.letters)
         with seat.stream() as stream:
             profile, seeding, order = stream.tables(self._tables)
             padded = stream.upload_with_margins(subjects.letters, MARGIN)
             there = Sequences(padded[MARGIN : MARGIN + size], stream.upload(subjects.starts))
             cells, _ = stream.collect("cells", self._scans.filler(stream, seat, entrants, padded, size), (2,), np.int32)
             cells = sort_rows(stream, cells, order)
-            stretches, count = stream.empty((len(cells), STRETCH_COLUMNS), np.int32), stream.counters()
+            stretches = stream.empty((len(cells), STRETCH_COLUMNS), np.int32)
+            count = stream.counters()
             stream.launch(find_stretches, len(cells), (cells, profile, seeding, there, stretches, count))
             return DeviceRows(seat, stretches[: stream.read_counters(count)[0]], there)
 

@@ -18,8 +18,11 @@ from gpublast.execution.gpu.devices import Device, OnDevice, map_arrays
 from gpublast.execution.units import UnitTooLarge, current_unit
 from gpublast.kernels.layout import Array
 
-_LEAST_STAGING, _MOST_STAGING = 1 << 16, 1 << 25  # bytes; a larger array goes through in pieces
-_FIRST_HIT_BYTES, _MOST_HIT_BYTES = 1 << 20, 1 << 28
+# bytes; a larger array goes through in pieces.
+_LEAST_STAGING = 1 << 16
+_MOST_STAGING = 1 << 25
+_FIRST_HIT_BYTES = 1 << 20
+_MOST_HIT_BYTES = 1 << 28
 _FIRST_BYTES_FOR_A_LETTER = 4
 _HIT_SHARE = 16  # a hit buffer takes at most one part in so many of the free memory
 
@@ -52,10 +55,13 @@ class Stream:
     """One thread at a time uses it, within `serving`. Only what returns a count or a host array is sure to wait."""
 
     def __init__(self, device: Device, residents: Residents | None = None) -> None:
-        self.device, self._residents = device, Residents() if residents is None else residents
-        self._queue, self._hit_limit = device.queue(), 0
+        self.device = device
+        self._residents = Residents() if residents is None else residents
+        self._queue = device.queue()
+        self._hit_limit = 0
         self._recalled = threading.Event()
-        self._staging, self._staged = np.empty(0, np.uint8), 0
+        self._staging = np.empty(0, np.uint8)
+        self._staged = 0
         self._in_use: list[Any] = []  # by work that may not have run yet
         self._hit_bytes: dict[str, float] = {}  # what each output last needed for a letter
 
@@ -78,7 +84,8 @@ class Stream:
     @contextlib.contextmanager
     def timing(self) -> Iterator[Timing]:
         """Time the block's work by the device's own clock. It waits for that work."""
-        timing, start = Timing(), self._queue.mark()
+        timing = Timing()
+        start = self._queue.mark()
         yield timing
         end = self._queue.mark()
         self.wait()
@@ -146,11 +153,14 @@ class Stream:
         filled again larger, or if it would be too large, the unit is redone in parts. Outputs that have one name are
         expected to be about as full as each other.
         """
-        unit, row_bytes, limit = current_unit(), math.prod(row) * np.dtype(dtype).itemsize, self._most_hit_bytes()
+        unit = current_unit()
+        row_bytes = math.prod(row) * np.dtype(dtype).itemsize
+        limit = self._most_hit_bytes()
         guess = _FIRST_HIT_BYTES + unit.letters * max(2 * self._hit_bytes.get(name, 0), _FIRST_BYTES_FOR_A_LETTER)
         capacity = int(min(max(min(guess, limit) // row_bytes, 1), most))
         while True:
-            output, counter = self.empty((capacity, *row), dtype), self.counters()
+            output = self.empty((capacity, *row), dtype)
+            counter = self.counters()
             fill(output, counter)
             (needed,) = self.read_counters(counter)
             self._hit_bytes[name] = needed * row_bytes / (unit.letters or math.inf)
@@ -158,7 +168,9 @@ class Stream:
                 return output[: min(needed, capacity)], needed
             if needed * row_bytes > limit and unit.can_split:
                 raise UnitTooLarge(2 * needed * row_bytes // limit)
-            capacity, output = needed + needed // 8, None  # a scan that is cut another way reports other cells
+            # A scan that is cut another way reports other cells.
+            capacity = needed + needed // 8
+            output = None
 
     def collect_from(
         self,
@@ -176,7 +188,8 @@ class Stream:
 
     def wait(self) -> None:
         self._queue.wait()
-        self._staged, self._in_use = 0, []
+        self._staged = 0
+        self._in_use = []
 
     def _most_hit_bytes(self) -> int:
         """Asking the driver is slow, so it is asked again only after memory has run out."""

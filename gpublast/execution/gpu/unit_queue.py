@@ -73,7 +73,8 @@ class _Attempt:
 class UnitQueue:
     def __init__(self, threads: int, cores_share: bool) -> None:
         """Unless the cores share the portions, they take only those that no card will."""
-        self._threads, self._cores_share = threads, cores_share
+        self._threads = threads
+        self._cores_share = cores_share
         self._changed = threading.Condition()
         self.cards = CardSet(self._changed, self.dispatch)
         self._pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="gpublast")
@@ -181,7 +182,8 @@ class UnitQueue:
 
     def _suits_a_core(self, portion: Portion) -> bool:
         """Not if the cards would be through the whole queue before a core was through this one portion."""
-        cards, rate = self._willing(portion.task.kind), self._core_rates[portion.task.kind]
+        cards = self._willing(portion.task.kind)
+        rate = self._core_rates[portion.task.kind]
         if not self._cores_share:
             return not cards
         paces = [pace for card in cards if (pace := card.paces[portion.task.kind]).is_proven and not card.is_late]
@@ -195,8 +197,10 @@ class UnitQueue:
 
     def _take_for(self, card: Card) -> list[Job]:
         jobs = [self._take()]
-        task, work = jobs[0].unit.task, jobs[0].unit.work
-        pace, rate = card.paces[task.kind], self._core_rates[task.kind]
+        task = jobs[0].unit.task
+        work = jobs[0].unit.work
+        pace = card.paces[task.kind]
+        rate = self._core_rates[task.kind]
         probe = rate.work_in(_PROBE_SECONDS) if rate else 0
         most = min(pace.unit_work if self._is_trusted(pace) else probe, task.most_work)
         while self._portions and (portion := self._portions[0].unit).task is task and work + portion.work <= most:

@@ -81,7 +81,9 @@ class Pairs:
             raise SettingError(f"`mode` must be local, global or semiglobal, not {mode!r}")
         if not isinstance(strand, str) or strand not in _STRANDS:
             raise SettingError(f"`strand` must be plus, minus or both, not {strand!r}")
-        self.mode, self.scheme, self._strands = mode, choices.scheme(sides), _STRANDS[strand]
+        self.mode = mode
+        self.scheme = choices.scheme(sides)
+        self._strands = _STRANDS[strand]
         if strand != "plus" and self.scheme.alphabet is not DNA:
             raise SettingError("`strand` is for DNA, and the sequences are protein")
         self._threads = thread_count(threads)
@@ -90,7 +92,8 @@ class Pairs:
             raise SettingError(f"with such large scores a pair may have {most:,} letters: scale the scores down")
 
     def __iter__(self) -> Iterator[Alignment]:
-        scheme, (a_letters, b_letters) = self.scheme, (sum(len(each.codes) for each in side) for side in self._sides)
+        scheme = self.scheme
+        (a_letters, b_letters) = (sum(len(each.codes) for each in side) for side in self._sides)
         if (cells := a_letters * b_letters * len(self._strands)) >= _MANY_CELLS:
             _log.info("aligning %.1e pairs of letters, which takes a while; a search is much faster", cells)
         finder = PathFinder(scheme.scores, scheme.gap_open, scheme.gap_extend, self.mode, self._threads)
@@ -125,6 +128,7 @@ def _on(strand: str, codes: Array) -> Array:
 
 def _row(codes: Array, before: int, has_letter: Array) -> tuple[Array, int, int]:
     """A sequence's row of an alignment, and the places of its first and last letters."""
-    row, end = np.full(len(has_letter), SENTINEL, np.uint8), before + int(np.count_nonzero(has_letter))
+    row = np.full(len(has_letter), SENTINEL, np.uint8)
+    end = before + int(np.count_nonzero(has_letter))
     row[has_letter] = codes[before:end]
     return (row, before + 1, end) if end > before else (row, 0, 0)

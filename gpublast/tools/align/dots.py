@@ -42,10 +42,13 @@ def shared_cells(a: Array, b: Array, alphabet: Alphabet, size: int, shape: tuple
 
 
 def _words(codes: Array, alphabet: Alphabet, size: int) -> _Words:
-    usual, count = _USUAL[alphabet], max(len(codes) - size + 1, 0)
+    usual = _USUAL[alphabet]
+    count = max(len(codes) - size + 1, 0)
     digit_of = np.full(CODES, len(usual), np.uint8)
     digit_of[usual] = np.arange(len(usual))
-    digits, keys, is_whole = digit_of[codes], np.zeros(count, np.uint64), np.ones(count, bool)
+    digits = digit_of[codes]
+    keys = np.zeros(count, np.uint64)
+    is_whole = np.ones(count, bool)
     for at in range(size):
         keys *= np.uint64(len(usual))
         keys += digits[at : at + count]
@@ -57,16 +60,15 @@ def _cells(
     a: _Words, known: Array, a_letters: int, b: Array, alphabet: Alphabet, size: int, shape: tuple[int, int]
 ) -> Array:
     """A's words are places in `known`. A word that spans several cells marks each."""
-    grid, step = (
-        np.zeros((shape[0], -(-shape[1] // _BAND) * _BAND), bool),
-        max(a_letters // shape[0], len(b) // shape[1]),
-    )
+    grid = np.zeros((shape[0], -(-shape[1] // _BAND) * _BAND), bool)
+    step = max(a_letters // shape[0], len(b) // shape[1])
     if not len(known):
         return grid[:, : shape[1]]
     keys, starts = _words(b, alphabet, size)
     for offset in range(0, size, step) if step < size else [size // 2]:
         firsts = a.starts.searchsorted(_edges(a_letters, shape[0]) - offset)
-        rows, edges = np.flatnonzero(np.diff(firsts)), _edges(len(b), shape[1]) - offset
+        rows = np.flatnonzero(np.diff(firsts))
+        edges = _edges(len(b), shape[1]) - offset
         for first in range(0, shape[1], _BAND):
             low, high = starts.searchsorted(edges[[first, min(first + _BAND, shape[1])]])
             order = low + keys[low:high].argsort()  # sorted keys are found much faster

@@ -52,13 +52,15 @@ def _text(pairs: Pairs) -> Iterator[str]:
 def _blocks(found: Alignment, scheme: Scheme) -> Iterator[str]:
     upper, lower = (np.frombuffer(row.encode(), np.uint8) for row in (found.a_aligned, found.b_aligned))
     codes = [scheme.alphabet.encode(row.tobytes().replace(b"-", b"\0")) for row in (upper, lower)]
-    is_dna, is_positive = scheme.alphabet is DNA, scheme.scores[codes[0], codes[1]] > 0
+    is_dna = scheme.alphabet is DNA
+    is_positive = scheme.scores[codes[0], codes[1]] > 0
     marks = np.frombuffer(b" +|", np.uint8)[np.maximum(is_positive, (upper == lower) * np.uint8(2))].tobytes().decode()
     counts = {"Identities": found.identities, "Positives": len(marks) - marks.count(" "), "Gaps": found.gaps}
     if is_dna:
         del counts["Positives"]
     yield ", ".join(f"{name}: {_share(count, found.length)}" for name, count in counts.items()) + "\n"
-    width, way = len(str(max(found.a_end, found.b_end))), -1 if found.strand == "-" else 1
+    width = len(str(max(found.a_end, found.b_end)))
+    way = -1 if found.strand == "-" else 1
     top = _lines("A", found.a_aligned, found.a_start, 1, width)
     bottom = _lines("B", found.b_aligned, found.b_start if way > 0 else found.b_end, way, width)
     for at, first, second in zip(range(0, found.length, _LINE_LETTERS), top, bottom, strict=True):

@@ -51,13 +51,16 @@ class PathFinder:
     """For one caller at a time."""
 
     def __init__(self, scores: Array, gap_open: int, gap_extend: int, mode: str, threads: int) -> None:
-        self._scoring, self._mode = Scoring(scores, gap_open, gap_extend, mode == "local"), mode
-        self._threads, self._width = min(threads, _CUTS), strip_width(self._scoring)
+        self._scoring = Scoring(scores, gap_open, gap_extend, mode == "local")
+        self._mode = mode
+        self._threads = min(threads, _CUTS)
+        self._width = strip_width(self._scoring)
         self._strip = make_strip(self._width, _KEPT_ROWS)
 
     def best_path(self, rows: Array, columns: Array) -> Path:
         grid = self._fill(Block(rows, columns, self._edge(len(columns))[1:], self._edge(len(rows))))
-        end, pieces = self._end(grid, len(rows), len(columns)), [np.empty(0, np.uint8)]
+        end = self._end(grid, len(rows), len(columns))
+        pieces = [np.empty(0, np.uint8)]
         i, j, *_ = self._follow(grid, end, pieces)
         if self._mode == "global":
             pieces.append(np.full(i + j, SUBJECT_GAP if i else QUERY_GAP, np.uint8))
@@ -91,10 +94,13 @@ class PathFinder:
 
     def _follow(self, grid: _Grid, cursor: Cursor, pieces: list[Array]) -> Cursor:
         """Go back to the grid's edge or to a local alignment's start, and add the columns to `pieces`, last first."""
-        height, width = len(grid[0, 0].block.rows), len(grid[0, 0].block.columns)
+        height = len(grid[0, 0].block.rows)
+        width = len(grid[0, 0].block.columns)
         while cursor.i and cursor.j and not (self._scoring.is_local and cursor.score == 0):
-            i, j = (cursor.i - 1) // height * height, (cursor.j - 1) // width * width
-            inner, (rows, columns, top, left) = cursor._replace(i=cursor.i - i, j=cursor.j - j), grid[i, j].block
+            i = (cursor.i - 1) // height * height
+            j = (cursor.j - 1) // width * width
+            inner = cursor._replace(i=cursor.i - i, j=cursor.j - j)
+            (rows, columns, top, left) = grid[i, j].block
             block = Block(rows[: inner.i], columns[: inner.j], top[: inner.j], left[: inner.i + 1])
             if inner.i <= _KEPT_ROWS and inner.j <= self._width:
                 script = np.empty(inner.i + inner.j, np.uint8)
@@ -138,7 +144,9 @@ class PathFinder:
         return grid
 
     def _fill_one(self, block: Block, stopped: threading.Event) -> _Filled:
-        (rows, columns, bottom, right), strip, bests = _copy(block), make_strip(self._width), []
+        (rows, columns, bottom, right) = _copy(block)
+        strip = make_strip(self._width)
+        bests = []
         span = max(_CALL_CELLS // (len(rows) * self._width), 1) * self._width
         for first in range(0, len(columns), span):
             if stopped.is_set():

@@ -16,8 +16,13 @@ from gpublast.seqio.sources import Source
 from gpublast.tools.align.dots import LONGEST_WORD, shared_cells, usual_word_size
 from gpublast.tools.align.inputs import Side, choose_alphabet, read_sides
 
-_LONG_SIDE, _SHORT_SIDE = 720, 240  # pixels
-_LEFT, _TOP, _RIGHT, _BOTTOM = 110, 64, 50, 48
+# Pixels.
+_LONG_SIDE = 720
+_SHORT_SIDE = 240
+_LEFT = 110
+_TOP = 64
+_RIGHT = 50
+_BOTTOM = 48
 _MOST_RUNS = 30_000  # of cells, on each strand
 _MOST_BORDERS = 100
 _TICK_SPACE = 90
@@ -58,7 +63,8 @@ def draw(sides: tuple[Side, Side], alphabet: Alphabet, word_size: int | None) ->
     size = int(word_size or usual_word_size(len(a.codes), len(b.codes), alphabet))
     shape = min(len(a.codes), a.pixels), min(len(b.codes), b.pixels)
     grids = shared_cells(a.codes, b.codes, alphabet, size, shape)
-    width, height = _LEFT + max(a.pixels, 2 * _SHORT_SIDE) + _RIGHT, _TOP + b.pixels + _BOTTOM
+    width = _LEFT + max(a.pixels, 2 * _SHORT_SIDE) + _RIGHT
+    height = _TOP + b.pixels + _BOTTOM
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
         'font-family="sans-serif" font-size="12">',
@@ -96,11 +102,14 @@ def _frame(a: _Axis, b: _Axis) -> Iterator[str]:
 
 def _dots(grid: Array, a: _Axis, b: _Axis, strand: str, colour: str) -> str:
     """One path with a stroke for each run of cells. The grid is made coarser until they are few enough."""
-    cells, across, down = grid.T, a.pixels / grid.shape[0], b.pixels / grid.shape[1]
+    cells = grid.T
+    across = a.pixels / grid.shape[0]
+    down = b.pixels / grid.shape[1]
     while len(changes := np.argwhere(np.diff(cells, axis=1, prepend=False, append=False))) > 2 * _MOST_RUNS:
         for axis in (0, 1):
             cells = np.logical_or.reduceat(cells, np.arange(0, cells.shape[axis], 2), axis=axis)
-        across, down = a.pixels / cells.shape[1], b.pixels / cells.shape[0]
+        across = a.pixels / cells.shape[1]
+        down = b.pixels / cells.shape[0]
     runs = "".join(f"M{start} {y}h{end - start}" for y, start, _, end in changes.reshape(-1, 4).tolist())
     return (
         f'<path class="{strand}" transform="scale({across:.6g} {down:.6g}) translate(0 .5)" stroke="{colour}" '

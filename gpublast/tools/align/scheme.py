@@ -14,7 +14,9 @@ from gpublast.stats.matrices import Matrix, find_matrix, published_twin
 from gpublast.stats.matrix_files import MatrixTable
 from gpublast.tools.align.inputs import Side, choose_alphabet
 
-_REWARD, _PENALTY = 2, -3  # as in the task blastn
+# As in the task blastn.
+_REWARD = 2
+_PENALTY = -3
 _GAP_COSTS = {DNA: (5, 2), PROTEIN: (11, 1)}
 _RANGES = {"reward": (1, 100), "penalty": (-100, 0), "gap_open": (0, MOST_OPEN), "gap_extend": (0, MOST_EXTEND)}
 
@@ -77,13 +79,16 @@ class Choices:
         if alphabet is PROTEIN:
             matrix = matrix or find_matrix("BLOSUM62")
         if isinstance(matrix, MatrixTable):
-            name, scores = matrix.name, matrix.by_code()
+            name = matrix.name
+            scores = matrix.by_code()
             matrix = published_twin(name, scores)
         elif matrix:
-            name, scores = matrix.name, matrix.scores
+            name = matrix.name
+            scores = matrix.scores
         else:
             pair = int(given(self.reward, _REWARD)), int(given(self.penalty, _PENALTY))
-            name, scores = "match {}, mismatch {}".format(*pair), BaseScores(*pair, {}, (0, 0), False, 0).scores
+            name = "match {}, mismatch {}".format(*pair)
+            scores = BaseScores(*pair, {}, (0, 0), False, 0).scores
         opening, extension = (
             (matrix.gap_open, matrix.gap_extend) if isinstance(matrix, Matrix) else _GAP_COSTS[alphabet]
         )

@@ -76,7 +76,8 @@ def compare(
     threads = thread_count(threads)
     sides = [itertools.chain(list(itertools.islice(rows, 1)), rows) for rows in sides]  # a wrong B is refused at once
     rows = sorted_rows(map(_in_name_order, sides) if either_order else sides, threads)
-    tally, strongest = Tally(), list[tuple[tuple[float, ...], LonePair]]()
+    tally = Tally()
+    strongest = list[tuple[tuple[float, ...], LonePair]]()
     for (query, subject), of_pair in itertools.groupby(rows, operator.itemgetter(0, 1)):
         in_a, in_b = tally.add(of_pair)
         if (best := in_a or in_b) and not (in_a and in_b):
@@ -108,7 +109,8 @@ def _in_name_order(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _summary(tally: Tally, strongest: list[LonePair]) -> Comparison:
-    pairs, matches = tally.pairs.items(), tally.matches.items()
+    pairs = tally.pairs.items()
+    matches = tally.matches.items()
     agreement = {
         "coordinates": Share(tally.matches.total(), tally.placed[0] if tally.placed[1] else 0),
         **{name: _share((same[at], count) for same, count in matches) for at, name in enumerate(SCORES)},

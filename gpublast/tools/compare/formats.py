@@ -18,7 +18,9 @@ _MEASURES = {
 
 
 def as_text(comparison: Comparison, a: str, b: str) -> str:
-    shared, only_a, only_b = comparison.shared, comparison.only_a, comparison.only_b
+    shared = comparison.shared
+    only_a = comparison.only_a
+    only_b = comparison.only_b
     sections = {
         "Pairs of query and subject": {
             "A's that B has (recall)": Share(shared, shared + only_a),

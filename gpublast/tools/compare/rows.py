@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 _CIGAR = re.compile(r"((?:\d+[HS])*)((?:\d+[MIDNP=X])+)((?:\d+[HS])*)")
 _OPERATION = re.compile(r"(\d+)(\D)")
-_UNMAPPED, _REVERSE = 4, 16
+_UNMAPPED = 4
+_REVERSE = 16
 
 # A query, a subject, a place and scores. All are text, which is quick to store and tells a number's precision. A place
 # or a score is empty if the file does not give it. Identity is a percent of the columns, gaps included.
@@ -33,7 +34,8 @@ def from_sam(line: str) -> Row | None:
     query, flag, subject, position, _, cigar, _, _, _, _, _, *extras = _fields(line, 11)
     if int(flag) & _UNMAPPED or subject == "*":
         return None
-    tags, is_minus = _tags(extras), bool(int(flag) & _REVERSE)
+    tags = _tags(extras)
+    is_minus = bool(int(flag) & _REVERSE)
     if cigar == "*":
         return query, subject, "", _scores(tags, "")
     if not (parts := _CIGAR.fullmatch(cigar)):

@@ -148,7 +148,9 @@ class Table:
         places = {name: at - (len(names) + 1) * (at > max(titles, default=at)) for at, name in enumerate(names)}
         ids = (next(name for name in choices if name in names) for choices in (_QUERIES, _SUBJECTS))
         self._take = operator.itemgetter(*(places.get(name, -1) for name in (*ids, *_NUMBERS)))
-        self._count, self._has_title, self._has_place = len(names), bool(titles), {*_NUMBERS[:4]} <= {*names}
+        self._count = len(names)
+        self._has_title = bool(titles)
+        self._has_place = {*_NUMBERS[:4]} <= {*names}
         return not is_header
 
 

@@ -31,7 +31,9 @@ class Outcome(NamedTuple):
 
 class Tally:
     def __init__(self) -> None:
-        self.alignments, self.placed = [0, 0], [0, 0]  # in each file: all, and those with coordinates
+        # In each file: all, and those with coordinates.
+        self.alignments = [0, 0]
+        self.placed = [0, 0]
         self.pairs = collections.Counter[Outcome]()
         self.matches = collections.Counter[tuple[Verdict, ...]]()  # alignments at one place, by the scores that agree
         self._waiting = collections.deque[list[str]](maxlen=_MOST_AT_ONE_PLACE)
@@ -86,7 +88,8 @@ def _is_same(first: str, second: str) -> Verdict:
     sizes = sorted(abs(float(text)) for text in (first, second))
     if sizes[0] < _PRINTED_AS_ZERO:
         return sizes[1] < _PRINTED_AS_ZERO
-    a, b = Decimal(first), Decimal(second)
+    a = Decimal(first)
+    b = Decimal(second)
     return abs(a - b) < Decimal(1).scaleb(max(int(number.as_tuple().exponent) for number in (a, b)))
 
 

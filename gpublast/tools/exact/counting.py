@@ -68,7 +68,8 @@ def counted(
 
 
 def as_lines(patterns: Patterns, counts: Array) -> bytes:
-    cells, starts = np.empty((2, 2, len(patterns)), np.int64), patterns.codes.starts
+    cells = np.empty((2, 2, len(patterns)), np.int64)
+    starts = patterns.codes.starts
     cells[0, 0], cells[0, 1], cells[1, 0], cells[1, 1] = starts[:-1], starts[1:] - 1, counts, NUMBER
     return write_rows(cells, patterns.letters, b"\t")
 

@@ -28,10 +28,12 @@ class Finder:
     ) -> None:
         self.threads = settings.threads or allowed_cores()
         opened = open_database(database, hint=" --index fm", index="fm", threads=self.threads)
-        self.store, self.both_strands = store_of(opened), both_strands
+        self.store = store_of(opened)
+        self.both_strands = both_strands
         if both_strands and self.store.alphabet is not DNA:
             raise SettingError("`both_strands` needs a DNA database")
-        self.index, self.scheduler = FmIndex(store_of(opened)), within_threads(self.threads)
+        self.index = FmIndex(store_of(opened))
+        self.scheduler = within_threads(self.threads)
         self.batches = read_patterns(patterns, self.store.alphabet)
 
     def map(self, work: Callable[[Patterns], _Result], batches: Iterable[Patterns]) -> Iterator[_Result]:

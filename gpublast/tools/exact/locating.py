@@ -66,7 +66,8 @@ def _results(finder: Finder, limit: int, finish: Callable[[Places], _Result]) ->
         for places, result in finder.map(unit, itertools.chain.from_iterable(sized)):
             over = np.flatnonzero(places.counts > limit)
             for number in over[: max(_NAMED_WARNINGS - capped, 0)].tolist():
-                name, total = places.name(number), int(places.counts[number])
+                name = places.name(number)
+                total = int(places.counts[number])
                 _log.warning("%s occurs %s times, past the limit of %s", name, f"{total:,}", f"{limit:,}")
             capped += len(over)
             yield result
@@ -83,9 +84,11 @@ def _find(finder: Finder, patterns: Patterns, limit: int) -> Places:
     keys = 2 * positions.astype(np.int64)  # the lowest bit is the strand
     if finder.both_strands:
         other_counts, other_owners, positions = finder.index.locate(other_strand(patterns.codes), limit)
-        counts, owners = counts + other_counts[::-1], np.append(owners, len(patterns) - 1 - other_owners)
+        counts = counts + other_counts[::-1]
+        owners = np.append(owners, len(patterns) - 1 - other_owners)
         keys = np.append(keys, 2 * positions.astype(np.int64) + 1)
     order = np.lexsort((keys, owners))
-    owners, keys = owners[order], keys[order]
+    owners = owners[order]
+    keys = keys[order]
     is_kept = np.arange(len(owners)) - owners.searchsorted(owners) < limit
     return Places(finder.store, patterns, counts, owners[is_kept], keys[is_kept] >> 1, keys[is_kept] & 1)

@@ -79,7 +79,9 @@ class Places:
         names = self._names.as_cells()
         cells = np.full((6, 2, len(starts)), NUMBER, np.int64)
         signs = len(ids.text) + len(names.text) + self.strands
-        cells[0], cells[1, 0], cells[2, 0] = ids.ranges[:, subjects], starts, ends
+        cells[0] = ids.ranges[:, subjects]
+        cells[1, 0] = starts
+        cells[2, 0] = ends
         cells[3], cells[4, 0], cells[5] = names.ranges[:, self.owners] + len(ids.text), 0, (signs, signs + 1)
         return write_rows(cells, ids.text + names.text + b"+-", b"\t") if len(starts) else b""
 
@@ -95,9 +97,12 @@ class Places:
     @cached_property
     def _names(self) -> _Words:
         """A pattern's id; or else the pattern itself, if BED allows it; or else its number."""
-        letters, starts, count = self.patterns.letters, self.patterns.codes.starts, len(self.patterns)
+        letters = self.patterns.letters
+        starts = self.patterns.codes.starts
+        count = len(self.patterns)
         titles = self.patterns.titles or b"\n" * count
-        ids, sizes = _ids(titles, count).ranges, np.diff(starts) - 1
+        ids = _ids(titles, count).ranges
+        sizes = np.diff(starts) - 1
         has_id = ids[1] > ids[0]
         names = _Words(titles + letters, np.where(has_id, ids, np.stack([starts[:-1], starts[1:] - 1]) + len(titles)))
         unprintable = np.flatnonzero(np.frombuffer(letters, np.uint8) - ord("!") > ord("~") - ord("!"))
@@ -106,7 +111,8 @@ class Places:
 
     def _intervals(self) -> tuple[_Words, Array, Array, Array]:
         """The ids of the sequences that have places; and each place's entry among those, its start and its end."""
-        order, subjects = self.positions.argsort(), np.empty(len(self.positions), np.int64)
+        order = self.positions.argsort()
+        subjects = np.empty(len(self.positions), np.int64)
         numbers, subjects[order] = np.unique(self.store.subjects_at(self.positions[order]), return_inverse=True)
         ids = _ids(self.store.title_lines(numbers), len(numbers))
         starts = self.positions - self.store.spans(numbers)[subjects, 0]

@@ -66,11 +66,15 @@ def screen(
 
 class _Screen:
     def __init__(self, store: Store, word_size: int, both_strands: bool, threads: int) -> None:
-        self._store, self._word_size, self._both_strands = store, word_size, both_strands
-        self._index, self._scheduler = open_index(store), Scheduler(threads)
+        self._store = store
+        self._word_size = word_size
+        self._both_strands = both_strands
+        self._index = open_index(store)
+        self._scheduler = Scheduler(threads)
 
     def results(self, blocks: Iterable[Records]) -> Iterator[tuple[str, list[str]]]:
-        counter, has_warned = itertools.count(1), False
+        counter = itertools.count(1)
+        has_warned = False
         with self._scheduler:
             for block in blocks:
                 names = [id_of(decode_title(title)) for title in block.titles]
@@ -99,7 +103,8 @@ class _Screen:
 
     def _pairs_of_one(self, letters: Array) -> Array:
         """A query may be of any length, so it is taken in overlapping pieces."""
-        pairs, step = np.empty(0, np.int64), max(2 * _BATCH_LETTERS, self._word_size)
+        pairs = np.empty(0, np.int64)
+        step = max(2 * _BATCH_LETTERS, self._word_size)
         for start in range(0, len(letters) - self._word_size, step):
             piece = np.append(letters[start : start + step + self._word_size - 1], np.uint8(0))
             more = self._pairs(Sequences(piece, np.array([0, len(piece)])), None)
@@ -110,12 +115,15 @@ class _Screen:
     def _pairs(self, queries: Sequences, most: int | None) -> Array | None:
         """Sorted query << 32 | subject, or None if there are too many."""
         lengths = np.diff(queries.starts)
-        parts, total = [np.empty(0, np.int64)], 0
+        parts = [np.empty(0, np.int64)]
+        total = 0
         if min(int(lengths.max()) - 1, self._store.manifest.longest) < self._word_size:
             return parts[0]
-        letters, owners = queries.letters.copy(), np.arange(len(lengths), dtype=np.int32).repeat(lengths)
+        letters = queries.letters.copy()
+        owners = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
         if self._both_strands:
-            letters, owners = np.append(letters, COMPLEMENTS[letters[::-1]]), np.append(owners, owners[::-1])
+            letters = np.append(letters, COMPLEMENTS[letters[::-1]])
+            owners = np.append(owners, owners[::-1])
         table = tabulate(letters, owners, SPELLINGS[self._store.alphabet.name].definite, self._word_size)
         units = (functools.partial(self._check, table, len(lengths), *unit) for unit in self._units(letters))
         for pairs in self._scheduler.map(units):
@@ -143,7 +151,8 @@ class _Screen:
                 if lengths[part.start] <= _UNIT_LETTERS:
                     yield spans[part], subjects[part]
                     continue
-                (first, end), step = spans[part.start].tolist(), max(_UNIT_LETTERS, self._word_size)
+                (first, end) = spans[part.start].tolist()
+                step = max(_UNIT_LETTERS, self._word_size)
                 for start in range(first, end - self._word_size, step):
                     yield np.array([[start, min(start + step + self._word_size, end)]]), subjects[part]
 
@@ -155,9 +164,11 @@ class _Screen:
                 yield np.column_stack([offsets[:-1], offsets[1:]]), np.arange(first, end)
         elif len(ranges := self._index.join(letters, self._word_size)):
             subjects = store.subjects_at(ranges[:, 0])
-            starts, stops = ranges[:, 0], np.minimum(ranges[:, 1] + self._word_size, store.spans(subjects)[:, 1])
+            starts = ranges[:, 0]
+            stops = np.minimum(ranges[:, 1] + self._word_size, store.spans(subjects)[:, 1])
             is_apart = starts[1:] >= stops[:-1]
-            firsts, lasts = np.append(True, is_apart), np.append(is_apart, True)
+            firsts = np.append(True, is_apart)
+            lasts = np.append(is_apart, True)
             yield np.column_stack([starts[firsts], stops[lasts]]), subjects[firsts]
 
 

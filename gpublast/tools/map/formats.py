@@ -26,12 +26,14 @@ class Format:
     def __init__(self, outfmt: str, store: Store, reference: Reference, is_for_file: bool) -> None:
         if outfmt not in ("sam", "table"):
             raise SettingError(f"`outfmt` must be sam or table, not {outfmt!r}")
-        self._is_sam, self._reference = outfmt == "sam", reference
+        self._is_sam = outfmt == "sam"
+        self._reference = reference
         self._guards_cells = is_for_file and not self._is_sam
         titles = store.titles(np.arange(store.manifest.sequences))
         ids = [id_of(title) or f"Subject_{number}" for number, title in enumerate(titles, 1)]
         if self._is_sam:
-            ids, lengths = _sam_names(ids), (np.diff(reference.starts) - 1).tolist()
+            ids = _sam_names(ids)
+            lengths = (np.diff(reference.starts) - 1).tolist()
             records = "".join(f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in zip(ids, lengths, strict=True))
             program = f"@PG\tID:gpublast\tPN:gpublast\tVN:{VERSION}\n"
             self.header = f"@HD\tVN:1.6\tSO:unsorted\tGO:query\n{records}{program}"
@@ -46,7 +48,9 @@ class Format:
         """Blocks of whole lines."""
         if self._guards_cells and np.isin(reads.names[reads.name_starts[:-1]], list(FORMULA_STARTS)).any():
             reads = renamed(reads, [as_cell(name_at(reads, number)) for number in range(len(reads.starts) - 1)])
-        letters, name, row = int(np.diff(reads.starts).max()), int(np.diff(reads.name_starts).max()), 0
+        letters = int(np.diff(reads.starts).max())
+        name = int(np.diff(reads.name_starts).max())
+        row = 0
         output = np.empty(_BLOCK + longest_line(letters, name + self._longest_name), np.uint8)
         scratch = make_scratch(letters)
         while row < len(placed.placements):

@@ -78,7 +78,8 @@ def map_reads(
     opened = open_database(database, "dna", hint=" --index fm", index="fm", threads=threads)
     if opened.type != "dna":
         raise DatabaseError(f"{opened.name}: a {store_of(opened).alphabet} database, and map needs a DNA one")
-    index, blocks = FmIndex(store_of(opened)), read_blocks(reads, int(errors))
+    index = FmIndex(store_of(opened))
+    blocks = read_blocks(reads, int(errors))
     first = list(itertools.islice(blocks, 1))  # so that a wrong file is refused before anything is written
     most = None if all else int(limit or DEFAULT_LIMIT)
     placer = Placer(store_of(opened), index, name_of(reads), int(errors), edits is not None, most)
@@ -89,8 +90,12 @@ class ReadMapping(Iterator[MappedRead]):
     """An iterator over the reads, in order. The work is done as it is read, or else by `write`."""
 
     def __init__(self, database: Database, placer: Placer, blocks: Iterator[Reads], threads: int) -> None:
-        self._store, self._placer, self._blocks, self._threads = store_of(database), placer, blocks, threads
-        self._size, self._has_begun = 1, False
+        self._store = store_of(database)
+        self._placer = placer
+        self._blocks = blocks
+        self._threads = threads
+        self._size = 1
+        self._has_begun = False
 
     def __next__(self) -> MappedRead:
         return next(self._results)
@@ -120,12 +125,14 @@ class ReadMapping(Iterator[MappedRead]):
                 yield MappedRead(name_at(reads, number), list(map(_placement, itertools.islice(lines, count))), total)
 
     def _pieces(self, layout: Format) -> Iterator[_Piece]:
-        limited, example = 0, ""
+        limited = 0
+        example = ""
         with Scheduler(self._threads) as scheduler:
             units = (functools.partial(self._unit, layout, reads) for reads in self._batches())
             for piece in itertools.chain.from_iterable(scheduler.map(units)):
                 if not isinstance(piece, str) and (is_cut := piece[1].totals > np.diff(piece[1].firsts)).any():
-                    limited, example = limited + is_cut.sum(), example or name_at(piece[0], int(is_cut.argmax()))
+                    limited = limited + is_cut.sum()
+                    example = example or name_at(piece[0], int(is_cut.argmax()))
                 yield piece
         if limited:
             message = "%s: %d of the reads had more best placements than the limit of %d, such as %s"
@@ -142,7 +149,9 @@ class ReadMapping(Iterator[MappedRead]):
     def _unit(self, layout: Format, reads: Reads) -> Iterator[_Piece]:
         """It also sizes later batches, since a read may cost a microsecond or a second. That changes no output."""
         pieces = self._work(layout, reads)
-        started, ready, size = time.thread_time(), list[_Piece](), 0
+        started = time.thread_time()
+        ready = list[_Piece]()
+        size = 0
         while size < _UNIT_BYTES and (piece := next(pieces, None)) is not None:
             ready.append(piece)
             size += len(piece) if isinstance(piece, str) else piece[1].placements.nbytes

@@ -20,7 +20,8 @@ _MOST_CANDIDATES = 1 << 24  # for one read, which then has a round to itself
 
 
 def load_reference(store: Store) -> Reference:
-    total, chunks = store.first_positions[-1], range(store.chunks)
+    total = store.first_positions[-1]
+    chunks = range(store.chunks)
     starts = np.concatenate([*(store.offsets(chunk)[:-1] for chunk in chunks), [total]])
     runs = (store.array(chunk, "ambiguities").whole()[:, :2].astype(np.int64) for chunk in chunks)
     barriers = np.concatenate([starts[1:, None] + [-1, 0], *map(np.add, runs, store.first_positions)])
@@ -33,24 +34,30 @@ class Placer:
     """With a `limit`, it finds each read's best placements, and with none, all. Threads may share it."""
 
     def __init__(self, store: Store, index: FmIndex, source: str, errors: int, has_gaps: bool, limit: int | None):
-        self.reference, self.source, self.limit = load_reference(store), source, limit
+        self.reference = load_reference(store)
+        self.source = source
+        self.limit = limit
         self._parts = index.parts
-        self._has_gaps, self._levels = has_gaps, range(0 if limit else errors, errors + 1)
+        self._has_gaps = has_gaps
+        self._levels = range(0 if limit else errors, errors + 1)
         self._unique = (store.first_positions[-1] // len(self._parts)).bit_length() // 2
 
     def rounds(self, reads: Reads) -> Iterator[tuple[Reads, Placements]]:
         """The reads in order, as many at a time as memory allows."""
-        count, start = len(reads.starts) - 1, 0
+        count = len(reads.starts) - 1
+        start = 0
         size = count
         while start < count:
             placed = self._place(part_of(reads, start, start + size))
             done = len(placed.totals)
             yield part_of(reads, start, start + done), placed
-            start, size = start + done, 2 * done
+            start = start + done
+            size = 2 * done
 
     def _place(self, reads: Reads) -> Placements:
         """The placements of one or more reads from the first on. Each level takes the reads that have none yet."""
-        is_open, found = np.diff(reads.starts) > 0, []
+        is_open = np.diff(reads.starts) > 0
+        found = []
         for most in self._levels:
             candidates, stop = self._candidates(reads, np.flatnonzero(is_open), most)
             found.append(verify(self.reference, reads, candidates, most, self._has_gaps))
@@ -69,7 +76,9 @@ class Placer:
 
     def _candidates(self, reads: Reads, wanted: Array, most: int) -> tuple[Array, int]:
         """Sorted candidates, and the first read that had no room."""
-        stop, found, rules = len(reads.starts) - 1, [], MapRules(most, self._has_gaps, self._unique)
+        stop = len(reads.starts) - 1
+        found = []
+        rules = MapRules(most, self._has_gaps, self._unique)
         scratch = make_scratch(int(np.diff(reads.starts).max()))
         for part in self._parts:
             for capacity, these in zip((_CANDIDATES, _MOST_CANDIDATES), (wanted, wanted[:1]), strict=True):
@@ -79,7 +88,8 @@ class Placer:
                     break
             found.append(part.positions(room[0, :count]) + room[1, :count])
             if done < len(wanted):
-                stop, wanted = int(wanted[done]), wanted[: max(done, 1)]
+                stop = int(wanted[done])
+                wanted = wanted[: max(done, 1)]
             if len(wanted) and (not done or (len(wanted) == 1 and sum(map(len, found)) > _MOST_CANDIDATES)):
                 raise InputError(
                     f"{self.source}: {name_at(reads, wanted[0])[:60]} may lie in over {_MOST_CANDIDATES:,} places; "

@@ -47,12 +47,17 @@ class StringComparer:
     """Keeps an aligner's matches of a read with a later one, checks them, and puts them in order."""
 
     def __init__(self, queries: PackedReads, targets: PackedReads, name: str, least: int) -> None:
-        self._queries, self._targets, self._name, self._least = queries, targets, name, least
+        self._queries = queries
+        self._targets = targets
+        self._name = name
+        self._least = least
         self._align = load_aligner(name)(spell(targets.records, targets.starts[:-1]), least)
 
     def __call__(self, start: int, stop: int, most: int) -> tuple[Array, int]:
-        queries, targets = self._queries, self._targets
-        letters, rows = spell(queries.records, queries.starts[start:stop]), set()
+        queries = self._queries
+        targets = self._targets
+        letters = spell(queries.records, queries.starts[start:stop])
+        rows = set()
         for match in itertools.starmap(Match, self._align(letters)):
             self._check(match, letters)
             if match.length >= self._least and (queries is not targets or match.target > start + match.query):

@@ -11,7 +11,9 @@ from gpublast.tools.overlap.match import Match
 
 _OVERHANG = 10  # letters that may be left unaligned at an end, since a local alignment stops short of errors there
 _WORD = 15
-_LAMBDA, _K = 0.625, 0.41  # of the task's scores, 2 and -3
+# Of the task's scores, 2 and -3.
+_LAMBDA = 0.625
+_K = 0.41
 _SURE_SCORE = 100
 
 
@@ -63,7 +65,8 @@ def _as_match(query: int, hit: Hit) -> Match:
 def _kinds(match: Match, query_length: int, target_length: int) -> list[str]:
     """The ways of joining two reads that an alignment shows: none if it stops short of both reads' ends."""
     theirs = [match.target_start, target_length - match.target_end][:: 1 if match.strand == "+" else -1]
-    starts, ends = match.query_start <= _OVERHANG, query_length - match.query_end <= _OVERHANG
+    starts = match.query_start <= _OVERHANG
+    ends = query_length - match.query_end <= _OVERHANG
     target_starts, target_ends = (left <= _OVERHANG for left in theirs)
     kinds = ["after"] * (ends and target_starts) + ["before"] * (starts and target_ends)
     return kinds or ["inside"] * ((starts and ends) or (target_starts and target_ends))

@@ -67,7 +67,8 @@ def find_overlaps(
         raise SettingError(f"`scratch` must be a folder, and {scratch} is not")
     if aligner != EXACT:
         load_aligner(aligner)
-    memory, folder = runtime_options(settings).max_memory or usual_memory(), None if scratch is None else Path(scratch)
+    memory = runtime_options(settings).max_memory or usual_memory()
+    folder = None if scratch is None else Path(scratch)
     return Overlaps(
         OverlapRequest(reads, int(min_overlap), aligner, threads or allowed_cores(), memory, scheduler, folder)
     )
@@ -77,7 +78,8 @@ class Overlaps(Iterator[Overlap]):
     """An iterator over the overlaps, in order of query and target. The work is done as it is read or written."""
 
     def __init__(self, request: OverlapRequest) -> None:
-        self._request, self._has_begun = request, False
+        self._request = request
+        self._has_begun = False
 
     def __next__(self) -> Overlap:
         return next(self._rows)

@@ -60,12 +60,16 @@ class OverlapJob(contextlib.ExitStack):
 
     def __init__(self, request: OverlapRequest, is_verbose: bool = False) -> None:
         super().__init__()
-        self._request, self._is_verbose, self._digest = request, is_verbose, xxhash.xxh3_128()
+        self._request = request
+        self._is_verbose = is_verbose
+        self._digest = xxhash.xxh3_128()
         spare = request.memory - _FIXED
         self._threads = min(request.threads, max(spare // 3 // _FOR_A_THREAD, 1))
         self._most_rows = min(spare // 3 // self._threads // _FOR_A_ROW, _MOST_ROWS)
         self._room = min(spare * 2 // 5 // (1 if request.aligner == EXACT else _FOR_STRINGS), LARGEST)
-        self._reads, self._share = 0, 0.0  # in all, and of the work that is done
+        # In all, and of the work that is done.
+        self._reads = 0
+        self._share = 0.0
 
     def fingerprint(self) -> str:
         """Of the ids and the letters, however they are spread over files."""
@@ -76,10 +80,12 @@ class OverlapJob(contextlib.ExitStack):
 
     def texts(self, skipped: int = 0) -> Iterator[tuple[str, int]]:
         """Blocks of PAF, each with the number of reads that it finishes, counting from the very first."""
-        parts, first = self._parts, 0
+        parts = self._parts
+        first = 0
         work = sum(part.reads * (len(parts) - number) for number, part in enumerate(parts))
         for number, queries in enumerate(parts):
-            later, start = parts[number:], min(max(skipped - first, 0), queries.reads)
+            later = parts[number:]
+            start = min(max(skipped - first, 0), queries.reads)
             self._share += start * len(later) / work
             if start < queries.reads:
                 pairs = (self._counted(pair, work) for pair in self._pairs(queries, later, start))
@@ -89,7 +95,8 @@ class OverlapJob(contextlib.ExitStack):
 
     def _pairs(self, queries: _Kept, later: list[_Kept], start: int) -> Iterator[Iterator[Lines]]:
         """Merging holds a piece of every pair at once, so many pairs get small ones."""
-        aligner, least = self._request.aligner, self._request.least
+        aligner = self._request.aligner
+        least = self._request.least
         most_rows = self._most_rows * 4 // max(len(later), 4) + 1
         pieces = Pieces(self._scheduler, most_rows, queries.words / queries.reads, aligner)
         pairs = (Shared(Pair, queries.part, None if it is queries else it.part, aligner, least) for it in later)
@@ -102,7 +109,8 @@ class OverlapJob(contextlib.ExitStack):
 
     @functools.cached_property
     def _scheduler(self) -> Scheduler:
-        threads, cluster = self._threads, self._request.cluster
+        threads = self._threads
+        cluster = self._request.cluster
         return self.enter_context(open_scheduler(threads, cluster) if cluster else within_threads(threads))
 
     @functools.cached_property
@@ -114,7 +122,9 @@ class OverlapJob(contextlib.ExitStack):
     @functools.cached_property
     def _parts(self) -> list[_Kept]:
         """A lone part stays in memory, unless a cluster needs it."""
-        sources, local, parts = self._request.sources, self._scheduler.local, list[_Kept]()
+        sources = self._request.sources
+        local = self._scheduler.local
+        parts = list[_Kept]()
         together = -(-len(sources) // _MOST_FILES)
         files = (self._blocks(sources[first : first + together]) for first in range(0, len(sources), together))
         for reads, is_last in cut_into_parts(files, self._room, local):
@@ -123,7 +133,8 @@ class OverlapJob(contextlib.ExitStack):
             kept = part if stays else save_part(part, self._folder / str(len(parts)))
             parts.append(_Kept(kept, len(reads.starts) - 1, len(reads.records)))
             del reads, part
-        self._reads, pairs = sum(part.reads for part in parts), len(parts) * (len(parts) + 1) // 2
+        self._reads = sum(part.reads for part in parts)
+        pairs = len(parts) * (len(parts) + 1) // 2
         if self._is_verbose:
             _log.info("reads: %s, parts: %d, pairs of parts: %d", f"{self._reads:,}", len(parts), pairs)
         return parts

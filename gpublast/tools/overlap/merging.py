@@ -59,7 +59,8 @@ def _take(file: IO[bytes], place: int) -> Lines:
 def _interleaved(heads: list[Lines], start: int, stop: int) -> Lines:
     spans = [head.bounds[start - head.start : stop - head.start + 1] for head in heads]
     bounds = np.sum([span - span[0] for span in spans], axis=0)
-    text, places = np.empty(bounds[-1], np.uint8), bounds[:-1].copy()
+    text = np.empty(bounds[-1], np.uint8)
+    places = bounds[:-1].copy()
     for head, span in zip(heads, spans, strict=True):
         deal(head.text, span, places, text)
     return Lines(start, text, bounds)

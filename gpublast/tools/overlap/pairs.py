@@ -15,7 +15,9 @@ from gpublast.tools.overlap.merging import Lines
 from gpublast.tools.overlap.parts import ReadPart, load_part
 
 _FIRST_READS = 1 << 9  # in a unit
-_MOST_WORDS, _MOST_WORDS_AS_STRINGS = 1 << 18, 1 << 14  # of its queries' records
+# Of its queries' records.
+_MOST_WORDS = 1 << 18
+_MOST_WORDS_AS_STRINGS = 1 << 14
 
 # Given a range of queries and the rows that are wanted at most: the rows, and the query that it stopped before.
 Comparer = Callable[[int, int, int], tuple[Array, int]]
@@ -28,7 +30,8 @@ class Pair:
         """With no targets, the queries are compared with each other."""
         first = _opened(queries)
         second = first if targets is None else _opened(targets)
-        self._queries, self._targets = first.reads, second.reads
+        self._queries = first.reads
+        self._targets = second.reads
         self._compare: Comparer
         if aligner == EXACT:
             self._compare = ExactComparer(first.reads, second.reads, second.seeds, least)
@@ -50,7 +53,8 @@ class Pieces:
     """A read may have no rows or a million, so the rows of each unit set the size of later ones."""
 
     def __init__(self, scheduler: Scheduler, most_rows: int, mean_words: float, aligner: str) -> None:
-        self._scheduler, self._most_rows = scheduler, most_rows
+        self._scheduler = scheduler
+        self._most_rows = most_rows
         self._most_reads = max(int((_MOST_WORDS if aligner == EXACT else _MOST_WORDS_AS_STRINGS) / mean_words), 1)
         self._reads = min(_FIRST_READS, self._most_reads)
 

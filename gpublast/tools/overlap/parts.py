@@ -26,11 +26,13 @@ def cut_into_parts(
     files: Iterable[Iterable[PackedReads]], room: int, scheduler: Scheduler
 ) -> Iterator[tuple[PackedReads, bool]]:
     """Each part, and whether it is the last. It ends with its file, or with the read that fills `room` bytes."""
-    held, free = list[PackedReads](), 0
+    held = list[PackedReads]()
+    free = 0
     for blocks in files:
         free = 0
         for block in blocks:
-            costs, start = _costs(block), 0
+            costs = _costs(block)
+            start = 0
             while start < len(costs) - 1:
                 if free <= 0:
                     if held:
@@ -38,7 +40,8 @@ def cut_into_parts(
                     free = room
                 stop = min(int(costs.searchsorted(costs[start] + free)), len(costs) - 1)
                 held.append(PackedReads(block.records, *(column[start : stop + 1] for column in block[1:])))
-                start, free = stop, free - int(costs[stop] - costs[start])
+                free = free - int(costs[stop] - costs[start])
+                start = stop
     if held:
         yield _joined(held, scheduler), True
 
@@ -56,7 +59,8 @@ def _joined(blocks: list[PackedReads], scheduler: Scheduler) -> PackedReads:
     whole = PackedReads(np.empty(words, np.uint64), *np.zeros((2, count + 1), np.int64))
 
     def copy(block: PackedReads, word: int, read: int, seed: int) -> None:
-        records, span = block.records[block.starts[0] : block.starts[-1]], slice(read + 1, read + len(block.starts))
+        records = block.records[block.starts[0] : block.starts[-1]]
+        span = slice(read + 1, read + len(block.starts))
         whole.records[word : word + len(records)] = records
         np.add(block.starts[1:], word - block.starts[0], out=whole.starts[span])
         np.add(block.seeds_before[1:], seed - block.seeds_before[0], out=whole.seeds_before[span])

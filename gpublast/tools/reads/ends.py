@@ -15,14 +15,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gpublast.kernels.layout import Array
 
 METHODS = ("sum", "threshold")
-_FIRST_WINDOW, _WIDEST_WINDOW = 8, 1024
+_FIRST_WINDOW = 8
+_WIDEST_WINDOW = 1024
 _MOST_CELLS = 1 << 16  # of a window, over all the reads
 
 
 def cut_sizes(text: Array, firsts: Array, direction: int, cutoff: int, method: str) -> Array:
     """A read's walk starts at `text[first]`, and goes in the `direction` 1 or -1. The `cutoff` is a byte."""
     cuts, best, sums = np.zeros((3, len(firsts)), np.int64)
-    walking, done = np.flatnonzero(text.take(firsts) <= cutoff), 0
+    walking = np.flatnonzero(text.take(firsts) <= cutoff)
+    done = 0
     if not len(walking):
         return cuts
     margin = np.zeros(_WIDEST_WINDOW, np.uint8)
@@ -30,12 +32,14 @@ def cut_sizes(text: Array, firsts: Array, direction: int, cutoff: int, method: s
     while len(walking):
         width = max(min(3 * done + _FIRST_WINDOW, _WIDEST_WINDOW, _MOST_CELLS // len(walking)), 1)
         starts = firsts[walking] + _WIDEST_WINDOW + (done if direction > 0 else 1 - done - width)
-        marks, before = windows[starts, :width].T[::direction].copy(), sums[walking]
+        marks = windows[starts, :width].T[::direction].copy()
+        before = sums[walking]
         if method == "sum":
             gains = _running(np.add, np.subtract(cutoff, marks, dtype=np.int32))
             is_over = gains < np.maximum(-before, -(1 << 30)).astype(np.int32)
         else:
-            gains, is_over = np.arange(1, width + 1, dtype=np.int32)[:, None], marks > cutoff
+            gains = np.arange(1, width + 1, dtype=np.int32)[:, None]
+            is_over = marks > cutoff
         has_stopped = _running(np.logical_or, is_over | (marks == ord("\n")))
         keys = gains * _WIDEST_WINDOW + np.arange(width - 1, -1, -1, dtype=np.int32)[:, None]
         peaks = (keys * ~has_stopped).max(axis=0)  # 0 is no higher than the sum before the window, so it is harmless
@@ -44,7 +48,8 @@ def cut_sizes(text: Array, firsts: Array, direction: int, cutoff: int, method: s
         higher = walking[is_higher]
         cuts[higher], best[higher] = done + width - peaks[is_higher] % _WIDEST_WINDOW, heights[is_higher]
         sums[walking] = before + gains[-1]
-        walking, done = walking[~has_stopped[-1]], done + width
+        walking = walking[~has_stopped[-1]]
+        done = done + width
     return cuts
 
 

@@ -29,7 +29,8 @@ class Outputs:
     """A file is a hidden draft until the end, and is open only while it is written, so there may be thousands."""
 
     def __init__(self, inputs: list[Path], stack: contextlib.ExitStack) -> None:
-        self._inputs, self._stack = inputs, stack
+        self._inputs = inputs
+        self._stack = stack
         self._drafts: dict[Path, Path] = {}
         self._streams: dict[Path, BinaryIO] = {}
 

@@ -49,7 +49,8 @@ def split_reads(
         raise SettingError("`interleaved` is for pairs in one file")
     if str(out) == "-":
         raise SettingError("`out` must be a folder")
-    inputs, threads = input_paths(reads, mates), thread_count(threads)
+    inputs = input_paths(reads, mates)
+    threads = thread_count(threads)
     dealer = _Dealer(Path(out), _names(inputs, compress), int(parts or 0), int(size or 0))
     files: list[tuple[Path, ...]] = []
     with _folder(dealer), all_or_none(inputs) as outputs, within_threads(threads) as scheduler:
@@ -97,7 +98,8 @@ class _Dealer:
     def __call__(self, batch: Batch) -> dict[int, list[bytes]]:
         """What each part's files get of this batch."""
         check_in_step(batch)
-        numbers, dealt = batch[0].numbers, {}
+        numbers = batch[0].numbers
+        dealt = {}
         mates = list(map(_records, batch))
         if len(mates) > len(self.names):
             mates = [list(map(b"".join, zip(*mates, strict=True)))]

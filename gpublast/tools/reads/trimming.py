@@ -57,11 +57,13 @@ def trim_reads(
     "threshold". A `max_n` below 1 is a share of the trimmed read. The first reads tell the `quality_base`, 33 or 64,
     unless it is given.
     """
-    inputs, targets = input_paths(reads, mates), [Path(name) for name in (out, paired_out) if name is not None]
+    inputs = input_paths(reads, mates)
+    targets = [Path(name) for name in (out, paired_out) if name is not None]
     _check_files(inputs, targets, interleaved)
     _check_limits(quality is not None, min_length, max_n)
     cutoffs = _cutoffs(quality, method, quality_base)
-    summary, threads = TrimSummary(), thread_count(threads)
+    summary = TrimSummary()
+    threads = thread_count(threads)
     with all_or_none(inputs) as outputs, within_threads(threads) as scheduler:
         for target, setting in zip(targets, ("out", "paired_out"), strict=False):
             outputs.add(target, setting)
@@ -157,7 +159,8 @@ class _Trimmer:
     def _has_too_many_ns(self, block: ReadBlock, starts: Array, sizes: Array) -> Array:
         if self.max_n is None:
             return np.zeros(block.size, bool)
-        ns, firsts = np.flatnonzero(block.text | ord(" ") == ord("n")), block.lines[:, LETTERS] + starts
+        ns = np.flatnonzero(block.text | ord(" ") == ord("n"))
+        firsts = block.lines[:, LETTERS] + starts
         counts = ns.searchsorted(firsts + sizes) - ns.searchsorted(firsts)
         is_over: Array = (counts / np.maximum(sizes, 1) if self.max_n < 1 else counts) > self.max_n
         return is_over
@@ -190,7 +193,9 @@ def _written(mates: list[tuple[ReadBlock, Array, Array]], kept: Array) -> bytes:
     text = np.full(totals.sum(), ord("\n"), np.uint8)
     places = totals.cumsum().reshape(totals.shape) - totals
     for (block, starts, sizes), header, place in zip(mates, headers, places.T, strict=True):
-        lines, start, size = block.lines[kept], starts[kept], sizes[kept]
+        lines = block.lines[kept]
+        start = starts[kept]
+        size = sizes[kept]
         copy_spans(text, place, block.text, lines[:, HEADER], header)
         copy_spans(text, place + header, block.text, lines[:, LETTERS] + start, size)
         text[place + header + size + 1] = ord("+")

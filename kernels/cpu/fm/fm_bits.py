@@ -29,7 +29,8 @@ def _fill_plain(words: Array, lines: Array) -> None:
             word = lines[8 * line + 1 + place] = words[7 * line + place]
             ones += count_ones(word)
             if place == 0:
-                head, first = ones << 27, ones
+                head = ones << 27
+                first = ones
             elif not place & 1:
                 head |= (ones - first) << 9 * (place // 2 - 1)
         lines[8 * line] = head
@@ -41,18 +42,21 @@ def _fill_rrr(words: Array, binomials: Array, lines: Array, offsets: Array) -> i
     for line in range(len(lines) // 8):
         for block in range(LINE_BLOCKS):
             if block == LINE_BLOCKS // 2:
-                lines[8 * line], lines[8 * line + 1] = ones, used
+                lines[8 * line] = ones
+                lines[8 * line + 1] = used
             at = (line * LINE_BLOCKS + block) * BLOCK_BITS
             bits = np.int64(uint64(words[at >> 6]) >> uint64(at & 63)) | words[(at >> 6) + 1] << 1 << (63 - (at & 63))
             bits &= 0x7FFFFFFFFFFFFFFF
-            count, offset = count_ones(bits), 0
+            count = count_ones(bits)
+            offset = 0
             for left in range(count, 0, -1):
                 offset += binomials[uint64(64 * (BLOCK_BITS - 1 - trailing_zeros(uint64(bits))) + left)]
                 bits &= bits - 1
             lines[8 * line + 2 + block // 10] |= count << 6 * (block % 10)
             offsets[used >> 6] |= offset << (used & 63)
             offsets[(used >> 6) + 1] |= offset >> 1 >> (63 - (used & 63))
-            ones, used = ones + count, used + binomials[WIDTHS + count]
+            ones = ones + count
+            used = used + binomials[WIDTHS + count]
     return used
 
 

@@ -23,7 +23,9 @@ _LOW, _HIGH, _NODE, _PATH, _AT, _START, _PATTERN = range(7)
 
 @functools.cache
 def _kernel(layout: Layout) -> Callable[..., None]:
-    descend, prefetch, is_rrr = layout.descend, steps_of(layout).prefetch, layout is RRR
+    descend = layout.descend
+    prefetch = steps_of(layout).prefetch
+    is_rrr = layout is RRR
 
     def search(arrays: FmArrays, letters: Array, starts: Array, lanes: Array, ranges: Array, left: Array) -> None:
         for pattern in range(len(ranges)):
@@ -34,7 +36,10 @@ def _kernel(layout: Layout) -> Callable[..., None]:
         busy = pattern = 0
         while busy or pattern < len(ranges):
             while busy < _LANES and pattern < len(ranges):
-                low, high, at, lane = ranges[pattern, 0], ranges[pattern, 1], left[pattern] - 1, lanes[busy]
+                low = ranges[pattern, 0]
+                high = ranges[pattern, 1]
+                at = left[pattern] - 1
+                lane = lanes[busy]
                 if low < high and at >= starts[pattern]:
                     lane[_LOW], lane[_HIGH], lane[_NODE], lane[_PATH] = low, high, 0, arrays.paths[letters[at]]
                     lane[_AT], lane[_START], lane[_PATTERN] = at, starts[pattern], pattern
@@ -60,14 +65,19 @@ def _kernel(layout: Layout) -> Callable[..., None]:
                 prefetch(arrays, low)
                 prefetch(arrays, high)
                 path ^= (path ^ arrays.paths[letters[uint64(at)]]) & (node - 1) >> 63  # no branch to mispredict
-                lane[_LOW], lane[_HIGH], lane[_NODE], lane[_PATH], lane[_AT] = low, high, node, path, at
+                lane[_LOW] = low
+                lane[_HIGH] = high
+                lane[_NODE] = node
+                lane[_PATH] = path
+                lane[_AT] = at
 
     return kernel_for(prefetch, search)
 
 
 def find_ranges(layout: Layout, arrays: FmArrays, patterns: Sequences) -> Array:
     """int64 [pattern, 2]: the low and high rows."""
-    count, lanes = len(patterns.starts) - 1, np.empty((_LANES, 8), np.int64)
+    count = len(patterns.starts) - 1
+    lanes = np.empty((_LANES, 8), np.int64)
     ranges = np.empty((count, 2), np.int64)
     _kernel(layout)(arrays, *patterns, lanes, ranges, np.empty(count, np.int64))
     return ranges

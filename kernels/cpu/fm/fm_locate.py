@@ -24,7 +24,10 @@ _LANES = 32
 
 @functools.cache
 def _kernel(layout: Layout) -> Callable[..., None]:
-    back, line, sample, prefetch = layout.back, layout.line, steps_of(layout).sample, steps_of(layout).prefetch
+    back = layout.back
+    line = layout.line
+    sample = steps_of(layout).sample
+    prefetch = steps_of(layout).prefetch
     is_rrr = layout is RRR
 
     def locate(arrays: FmArrays, rows: Array, lanes: Array, walked: Array) -> None:
@@ -33,21 +36,26 @@ def _kernel(layout: Layout) -> Callable[..., None]:
             while busy < _LANES and taken < len(rows):
                 prefetch(arrays, rows[taken])
                 load(arrays.bits, line(arrays.marks + rows[taken]))
-                lanes[busy, 0], lanes[busy, 1], busy, taken = taken, 0, busy + 1, taken + 1
+                lanes[busy, 0] = taken
+                lanes[busy, 1] = 0
+                busy = busy + 1
+                taken = taken + 1
             if is_rrr:
                 for lane in range(busy - 1, -1, -1):
                     prefetch_offset(arrays, rows[lanes[lane, 0]])
                     if not lanes[lane, 1]:
                         prefetch_offset(arrays, arrays.marks + rows[lanes[lane, 0]])
             for lane in range(busy - 1, -1, -1):
-                number, node = uint64(lanes[uint64(lane), 0]), lanes[uint64(lane), 1]
+                number = uint64(lanes[uint64(lane), 0])
+                node = lanes[uint64(lane), 1]
                 place = -1 if node else sample(arrays, rows[number])
                 if place >= 0:
                     busy -= 1
                     rows[number], lanes[lane, 0], lanes[lane, 1] = place, lanes[busy, 0], lanes[busy, 1]
                     continue
                 node, place = back(arrays, node, rows[number])
-                rows[number], lanes[uint64(lane), 1] = place, node
+                rows[number] = place
+                lanes[uint64(lane), 1] = node
                 prefetch(arrays, place)
                 if not node:
                     walked[number] += 1

@@ -26,12 +26,17 @@ def prefetch_offset(arrays: FmArrays, at: int) -> None:
 
 @functools.cache
 def steps_of(layout: Layout) -> Steps:
-    rank, line, extend, is_bases = layout.rank, layout.line, layout.extend, layout is BASES
+    rank = layout.rank
+    line = layout.line
+    extend = layout.extend
+    is_bases = layout is BASES
     named = inline_for(layout.name)
 
     @named
     def narrow(arrays: FmArrays, low: int, high: int, base: int) -> tuple[int, int]:
-        low, high, base = any_int(low), any_int(high), any_int(base)
+        low = any_int(low)
+        high = any_int(high)
+        base = any_int(base)
         if is_bases:
             return step_base(arrays, low, base), step_base(arrays, high, base)
         return extend(arrays, low, high, arrays.paths[uint64(1 << base)])

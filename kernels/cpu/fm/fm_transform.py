@@ -37,12 +37,15 @@ def transform(text: Array, is_wide: int, suffixes: Array, rate: int, counts: Arr
         at = any_int(suffixes[uint64(number)])
         if at & is_wide:
             continue
-        first, before = _symbol(text, at, is_wide), _symbol(text, at - 1 - is_wide, is_wide) if at else 0
+        first = _symbol(text, at, is_wide)
+        before = _symbol(text, at - 1 - is_wide, is_wide) if at else 0
         if first or before:
             is_marked = (first != 0) & ((before == 0) | (np.uint32(at >> is_wide) % np.uint32(rate) == 0))
-            suffixes[uint64(rows)], samples[uint64(sampled)] = 2 * before + is_marked, at >> is_wide
+            suffixes[uint64(rows)] = 2 * before + is_marked
+            samples[uint64(sampled)] = at >> is_wide
             counts[uint64(before)] += 1
-            rows, sampled = rows + 1, sampled + is_marked
+            rows = rows + 1
+            sampled = sampled + is_marked
     return rows, sampled
 
 
@@ -52,11 +55,16 @@ def fill_bases(rows: Array, totals: Array, lines: Array) -> None:
     for half in range(len(lines) // 4):
         low = high = letter = 0
         for row in range(LINE_ROWS // 2 * half, min(LINE_ROWS // 2 * (half + 1), len(rows))):
-            base, bit = (rows[uint64(row)] >> 1) - 1, row & 63
-            low, high, letter = low | (base & 1) << bit, high | (base >> 1 & 1) << bit, letter | (base >= 0) << bit
+            base = (rows[uint64(row)] >> 1) - 1
+            bit = row & 63
+            low = low | (base & 1) << bit
+            high = high | (base >> 1 & 1) << bit
+            letter = letter | (base >= 0) << bit
         line = 8 * (half >> 1)
         at = line + 2 + 3 * (half & 1)
-        lines[at], lines[at + 1], lines[at + 2] = low & letter, high & letter, letter
+        lines[at] = low & letter
+        lines[at + 1] = high & letter
+        lines[at + 2] = letter
         for base in range(4):
             totals[base] += count_ones((low ^ ((base & 1) - 1)) & (high ^ ((base >> 1) - 1)) & letter)
         if not half & 1:
@@ -68,12 +76,14 @@ def fill_bits(rows: Array, paths: Array, children: Array, places: Array, marks: 
     """Set the nodes' bits and the marks in zeroed words. `places` starts as each node's first bit, and is used up."""
     for row in range(len(rows)):
         words[uint64((marks + row) >> 6)] |= np.int64(rows[uint64(row)] & 1) << ((marks + row) & 63)
-        node, path = 0, paths[uint64(rows[uint64(row)] >> 1)]
+        node = 0
+        path = paths[uint64(rows[uint64(row)] >> 1)]
         while path > 1:
             at = places[uint64(node)]
             places[uint64(node)] = at + 1
             words[uint64(at >> 6)] |= (path & 1) << (at & 63)
-            node, path = children[uint64(2 * node + (path & 1))], path >> 1
+            node = children[uint64(2 * node + (path & 1))]
+            path = path >> 1
 
 
 @functools.cache
@@ -87,7 +97,8 @@ def table_kernel(layout: Layout) -> Callable[[FmArrays, Array, Array], None]:
             for digit in range(arrays.radix - 1, -1, -1):
                 for entry in range(0, size, 2):
                     low, high = extend(arrays, any_int(table[entry]), any_int(table[entry + 1]), paths[digit])
-                    table[digit * size + entry], table[digit * size + entry + 1] = low, high
+                    table[digit * size + entry] = low
+                    table[digit * size + entry + 1] = high
             size *= arrays.radix
 
     return kernel_for(extend, fill_table)

@@ -49,7 +49,9 @@ def _best_of_query(
             is_near = new.start - reach <= old.start - old.slack < new.end + reach
             if is_within and is_near and old.evalue >= new.evalue and old.density < new.density * share:
                 kept[held[at]], held[at], count = False, held[count - 1], count - 1
-        kept[number], held[count], count = True, number, count + 1
+        kept[number] = True
+        held[count] = number
+        count = count + 1
         if count > crowds[new.group]:  # BLAST+ then rebuilds its list, and forgets the overhangs
             for at in range(count):
                 rivals[held[at]].slack = 0

@@ -17,7 +17,8 @@ _GOLDEN = uint64(0x9E3779B97F4A7C15)
 
 def best_sharing(hsps: Array, end: str) -> Array:
     """For each HSP, the place of the best with the same "start" or "end", which may be its own."""
-    bits, places = (3 * len(hsps) + 1).bit_length(), np.empty(len(hsps), np.int64)
+    bits = (3 * len(hsps) + 1).bit_length()
+    places = np.empty(len(hsps), np.int64)
     _best_sharing(hsps, end == "start", np.full(1 << bits, -1, np.int32), 64 - bits, places)
     return places
 

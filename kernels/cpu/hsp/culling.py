@@ -22,7 +22,8 @@ _MOST_IN_A_LEAF = 20
 
 def plant(lengths: Array) -> Array:
     nodes = np.full((len(lengths), _FIRST + 1), NONE)
-    nodes[:, _START], nodes[:, _END] = 0, lengths
+    nodes[:, _START] = 0
+    nodes[:, _END] = lengths
     return nodes
 
 
@@ -36,7 +37,8 @@ def cull(ranges: Array, nodes: Array) -> Array:
 @inline
 def _dominates(a: Any, b: Any) -> bool:
     """It covers half of the other, and wins on a mix of score and length. Ties go to the earlier subject and place."""
-    a_length, b_length = a.end - a.start, b.end - b.start
+    a_length = a.end - a.start
+    b_length = b.end - b.start
     if 2 * (min(a.end, b.end) - max(a.start, b.start)) < b_length:
         return False
     lead = a.score * (2 * a_length + b_length) - b.score * (a_length + 2 * b_length)
@@ -56,13 +58,17 @@ def _is_leaf(node: Array) -> bool:
 
 @inline
 def _put(ranges: Array, nodes: Array, hsp: int, node: int) -> None:
-    ranges[hsp].node, ranges[hsp].next, nodes[node, _FIRST] = node, nodes[node, _FIRST], hsp
+    ranges[hsp].node = node
+    ranges[hsp].next = nodes[node, _FIRST]
+    nodes[node, _FIRST] = hsp
 
 
 @step
 def _weaken(ranges: Array, nodes: Array, node: int, new: int, spares_none: Any) -> int:
     """Take a life from those of a node's HSPs that the new one dominates. Returns how many stay."""
-    hsp, count, nodes[node, _FIRST] = nodes[node, _FIRST], 0, NONE
+    hsp = nodes[node, _FIRST]
+    count = 0
+    nodes[node, _FIRST] = NONE
     while hsp != NONE:
         following = ranges[hsp].next
         ranges[hsp].lives -= hsp != new and (spares_none or _dominates(ranges[new], ranges[hsp]))
@@ -76,7 +82,9 @@ def _weaken(ranges: Array, nodes: Array, node: int, new: int, spares_none: Any) 
 @inline
 def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array) -> None:
     """A visit is a parent, a side, and whether the new HSP covers that child. Leaves that are left empty go."""
-    hsp, count, done = ranges[new], 0, -1
+    hsp = ranges[new]
+    count = 0
+    done = -1
     while done < count:
         node = top if done < 0 else nodes[visits[done, 0], visits[done, 1]]
         is_contained = done >= 0 and hsp.start <= nodes[node, _START] and hsp.end >= nodes[node, _END]
@@ -87,7 +95,9 @@ def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array
                 _weaken(ranges, nodes, node, new, is_contained)
         for child in range(_LEFT, _RIGHT + 1):
             if nodes[node, child] != NONE and (done < 0 or side == NONE or side == child):  # noqa: SIM109
-                visits[count, 0], visits[count, 1], count = node, child, count + 1
+                visits[count, 0] = node
+                visits[count, 1] = child
+                count = count + 1
         done += 1
     for visit in visits[:count][::-1]:
         below = nodes[nodes[visit[0], visit[1]]]
@@ -97,13 +107,19 @@ def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array
 
 @inline
 def _split(ranges: Array, nodes: Array, node: int, used: int) -> int:
-    hsp, middle, nodes[node, _FIRST] = nodes[node, _FIRST], (nodes[node, _START] + nodes[node, _END]) // 2, NONE
+    hsp = nodes[node, _FIRST]
+    middle = (nodes[node, _START] + nodes[node, _END]) // 2
+    nodes[node, _FIRST] = NONE
     while hsp != NONE:
-        following, side = ranges[hsp].next, _side(nodes[node], ranges[hsp])
+        following = ranges[hsp].next
+        side = _side(nodes[node], ranges[hsp])
         if side != NONE and nodes[node, side] == NONE:
             nodes[used, _START] = nodes[node, _START] if side == _LEFT else middle
             nodes[used, _END] = middle if side == _LEFT else nodes[node, _END]
-            nodes[used, _LEFT], nodes[used, _RIGHT], nodes[node, side], used = NONE, NONE, used, used + 1
+            nodes[used, _LEFT] = NONE
+            nodes[used, _RIGHT] = NONE
+            nodes[node, side] = used
+            used = used + 1
         _put(ranges, nodes, hsp, node if side == NONE else nodes[node, side])
         hsp = following
     return used
@@ -118,9 +134,11 @@ def _cull(ranges: Array, nodes: Array, used: int, visits: Array) -> int:
             continue
         node = below = hsp.tree
         while below != NONE and hsp.lives > 0:
-            node, other = below, nodes[below, _FIRST]
+            node = below
+            other = nodes[below, _FIRST]
             while other != NONE and hsp.lives > 0:
-                hsp.lives, other = hsp.lives - _dominates(ranges[other], hsp), ranges[other].next
+                hsp.lives = hsp.lives - _dominates(ranges[other], hsp)
+                other = ranges[other].next
             side = _side(nodes[node], hsp)
             below = NONE if side == NONE else nodes[node, side]
         if hsp.lives > 0:

@@ -39,34 +39,47 @@ class FarChains(NamedTuple):
 def make_far_chains(groups: Array, boxes: Array, gains: Array) -> FarChains:
     """The boxes are as in near_chains.py."""
     hsps = np.flatnonzero(gains > 0)
-    owners, (q_starts, s_starts, q_ends, s_ends) = groups[hsps].astype(np.int64), boxes[hsps].T
+    owners = groups[hsps].astype(np.int64)
+    (q_starts, s_starts, q_ends, s_ends) = boxes[hsps].T
     firsts = owners.searchsorted(np.arange(groups[-1] + 2))
     events = np.concatenate([2 * hsps + _END, 2 * hsps + _START])
     events = events[order_by(np.tile(owners, 2), -np.concatenate([q_ends, q_starts]))]
     keys = (owners << 32) - s_starts
-    order, slots, places = order_by(keys), np.empty_like(hsps), np.zeros((2, 2 * len(gains)), np.int32)
+    order = order_by(keys)
+    slots = np.empty_like(hsps)
+    places = np.zeros((2, 2 * len(gains)), np.int32)
     slots[order] = np.arange(len(hsps))
     limits = keys[order].searchsorted((owners << 32) - s_ends)  # what may follow an HSP has a slot below this
-    first, stop = firsts[owners], firsts[owners + 1]
-    places[_BACKWARD, 2 * hsps + _END], places[_BACKWARD, 2 * hsps + _START] = limits - first, slots - first + 1
-    places[_FORWARD, 2 * hsps + _END], places[_FORWARD, 2 * hsps + _START] = stop - limits + 1, stop - slots
+    first = firsts[owners]
+    stop = firsts[owners + 1]
+    places[_BACKWARD, 2 * hsps + _END] = limits - first
+    places[_BACKWARD, 2 * hsps + _START] = slots - first + 1
+    places[_FORWARD, 2 * hsps + _END] = stop - limits + 1
+    places[_FORWARD, 2 * hsps + _START] = stop - slots
     most = int(np.diff(firsts).max())
-    events, tree = np.append(events, np.empty(2 * most, np.int64)), np.zeros(most + 1, np.int64)
-    totals, followers = np.empty((2, len(gains)), np.int32), np.full(len(gains), NONE, np.int32)
+    events = np.append(events, np.empty(2 * most, np.int64))
+    tree = np.zeros(most + 1, np.int64)
+    totals = np.empty((2, len(gains)), np.int32)
+    followers = np.full(len(gains), NONE, np.int32)
     return FarChains(gains, events, 2 * firsts, places, tree, totals, followers, np.empty((_MOST_LEVELS, 3), np.int64))
 
 
 @step
 def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
     """Fill in the totals of the chains that start (backward) or end (forward) at each HSP. Returns the best's key."""
-    tree, totals, places, best = far.tree, far.totals[way], far.places[way], 0
+    tree = far.tree
+    totals = far.totals[way]
+    places = far.places[way]
+    best = 0
     for at in range(len(events)):
         event = events[uint64(at if way == _BACKWARD else len(events) - 1 - at)]
-        hsp, place = uint64(event >> 1), places[uint64(event)]
+        hsp = uint64(event >> 1)
+        place = places[uint64(event)]
         if event & 1 == way:
             key = 0
             while place:
-                key, place = max(key, tree[uint64(place)]), place & place - 1
+                key = max(key, tree[uint64(place)])
+                place = place & place - 1
             totals[hsp] = far.gains[hsp] + (key >> 32)
             if way == _BACKWARD:
                 far.followers[hsp] = key & NUMBER if key else NONE
@@ -74,11 +87,13 @@ def _sweep(far: FarChains, events: Array, size: int, way: int) -> int:
             key = totals[hsp] << 32 | event >> 1
             best = max(best, key)
             while place <= size and tree[uint64(place)] < key:
-                tree[uint64(place)], place = key, place + (place & -place)
+                tree[uint64(place)] = key
+                place = place + (place & -place)
     for event in events:
         place = places[uint64(event)]
         while event & 1 != way and place <= size and tree[uint64(place)]:
-            tree[uint64(place)], place = 0, place + (place & -place)
+            tree[uint64(place)] = 0
+            place = place + (place & -place)
     return best
 
 
@@ -87,7 +102,8 @@ def _narrow(far: FarChains, level: int, best: int) -> int:
     """Stack levels on this one, whose two sweeps are done, each of at most half the one below. Returns the top one."""
     slack = best - far.levels[level, _FLOOR]  # this level lacks the HSPs of chains below its floor
     while slack and far.levels[level, _STOP] - far.levels[level, _FIRST] > _FEWEST_EVENTS:
-        events, slack = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]], slack // 2
+        events = far.events[far.levels[level, _FIRST] : far.levels[level, _STOP]]
+        slack = slack // 2
         first = stop = far.levels[level, _STOP] if level else far.firsts[-1]
         for event in events:
             hsp = event >> 1
@@ -95,14 +111,13 @@ def _narrow(far: FarChains, level: int, best: int) -> int:
                 if 2 * (stop - first + 1) > len(events):
                     stop = first
                     break
-                far.events[stop], stop = event, stop + 1
+                far.events[stop] = event
+                stop = stop + 1
         if stop > first:
             level += 1
-            far.levels[level, _FIRST], far.levels[level, _STOP], far.levels[level, _FLOOR] = (
-                first,
-                stop,
-                best - slack,
-            )
+            far.levels[level, _FIRST] = first
+            far.levels[level, _STOP] = stop
+            far.levels[level, _FLOOR] = best - slack
     return level
 
 
@@ -114,7 +129,8 @@ def start_far(far: FarChains, group: int) -> None:
 @step
 def best_far(far: FarChains, group: int, level: int, counts: Array) -> tuple[int, int]:
     """The first HSP of the best chain, or NONE if no gain is positive, and the level to start from next time."""
-    size, top = (far.firsts[group + 1] - far.firsts[group]) // 2, level
+    size = (far.firsts[group + 1] - far.firsts[group]) // 2
+    top = level
     while True:
         first = stop = far.levels[level, _FIRST]
         for event in far.events[first : far.levels[level, _STOP]]:

@@ -61,10 +61,13 @@ def link_chains(groups: FrameGroups, boxes: Array, scores: Array, nats: Array, s
 @inline
 def _add_up(hsp: int, followers: Array, nats: Array, path: Array, marks: Array, mark: int) -> tuple[int, float]:
     """From the last HSP to the first, as BLAST+ does."""
-    count, total = 0, 0.0
+    count = 0
+    total = 0.0
     while hsp != NONE:
-        marks[hsp], path[count] = mark or marks[hsp], hsp
-        count, hsp = count + 1, followers[hsp]
+        marks[hsp] = mark or marks[hsp]
+        path[count] = hsp
+        count = count + 1
+        hsp = followers[hsp]
     for at in range(count - 1, -1, -1):
         total = total + nats[path[at], 0] + nats[path[at], 1]
     return count, total
@@ -89,17 +92,29 @@ def _link(
 ) -> None:
     turn = 0
     for group in range(len(groups.firsts) - 1):
-        first, stop = groups.firsts[group], groups.firsts[group + 1]
-        space, search_space = groups.pair_spaces[group], groups.search_spaces[group]
-        has_near, heap = groups.near_cutoffs[group] > 0, singles[first:stop]
+        first = groups.firsts[group]
+        stop = groups.firsts[group + 1]
+        space = groups.pair_spaces[group]
+        search_space = groups.search_spaces[group]
+        has_near = groups.near_cutoffs[group] > 0
+        heap = singles[first:stop]
         if has_near:
             start_near(near, first, stop, counts)
         start_far(far, group)
         heapify(heap)
         # The far chain's HSPs are marked with the turn in which it was found, and it stands until one of them leaves.
-        left, level, far_turn, far_head, far_count, far_evalue = stop - first, 0, NONE, NONE, 0, 0.0
+        left = stop - first
+        level = 0
+        far_turn = NONE
+        far_head = NONE
+        far_count = 0
+        far_evalue = 0.0
         while left:
-            turn, head, count, evalue, followers = turn + 1, NONE, 0, math.inf, near.followers
+            turn = turn + 1
+            head = NONE
+            count = 0
+            evalue = math.inf
+            followers = near.followers
             if has_near:
                 head = best_near(near, first, stop, counts, turn)
                 count, total = _add_up(head, followers, nats, near.path, marks, 0)
@@ -107,14 +122,18 @@ def _link(
             if far_turn == NONE and evalue > 0:
                 while counts[heap[0] & NUMBER]:
                     pop(heap)
-                far_turn, far_head = turn, heap[0] & NUMBER
+                far_turn = turn
+                far_head = heap[0] & NUMBER
                 if far.gains[far_head] > 0:
                     far_head, level = best_far(far, group, level, counts)
                 far_count, total = _add_up(far_head, far.followers, nats, near.path, marks, turn)
                 far_evalue = sum_evalue(sums, far_count, total, ANY_DISTANCE, space, search_space)
                 far_evalue = _shared(far_evalue, far_count, 1 - NEAR_SHARE * has_near)
             if far_turn != NONE and far_evalue < evalue:
-                head, count, evalue, followers = far_head, far_count, far_evalue, far.followers
+                head = far_head
+                count = far_count
+                evalue = far_evalue
+                followers = far.followers
             while head != NONE:
                 far_turn = NONE if marks[head] == far_turn else far_turn
                 evalues[head], counts[head], left, head = evalue, count, left - 1, followers[head]

@@ -17,7 +17,9 @@ from gpublast.kernels.layout import Array
 
 OVERLAP = 9  # letters that neighbours in a set may share
 _NONE = -1
-_START, _END = 0, 2  # in a box, each is followed by the same for the subject
+# In a box, each is followed by the same for the subject.
+_START = 0
+_END = 2
 
 
 class Exons(NamedTuple):
@@ -33,14 +35,16 @@ class Exons(NamedTuple):
 def link_exons(exons: Exons, turns: Array, axis: int, gaps: tuple[int, int], sums: Sums) -> None:
     """`axis` is 0 if the query is the DNA, and 1 if the subject is. `gaps` are the longest in each."""
     ends = exons.groups << 32 | exons.boxes[:, _END + axis]
-    heads, followers = np.arange(len(turns)), np.full(len(turns), _NONE)
+    heads = np.arange(len(turns))
+    followers = np.full(len(turns), _NONE)
     _link(exons, turns, axis, gaps, sums, np.maximum.accumulate(ends), heads, followers)
 
 
 @inline
 def _follows(a: Array, b: Array, gaps: tuple[int, int]) -> bool:
     for side in range(2):
-        start, end = b[_START + side], a[_END + side]
+        start = b[_START + side]
+        end = a[_END + side]
         if not (a[_START + side] < start and end < b[_END + side] and -OVERLAP <= start - end <= gaps[side]):
             return False
     return True
@@ -67,14 +71,21 @@ def _interleave(boxes: Array, followers: Array, a: int, b: int, gaps: tuple[int,
 
 @inline
 def _join(exons: Exons, heads: Array, followers: Array, a: int, b: int, evalue: float) -> int:
-    nats, count, head, last = exons.nats[a] + exons.nats[b], exons.counts[a] + exons.counts[b], _NONE, _NONE
+    nats = exons.nats[a] + exons.nats[b]
+    count = exons.counts[a] + exons.counts[b]
+    head = _NONE
+    last = _NONE
     while a != _NONE or b != _NONE:
         hsp, a, b = _take_first(exons.boxes, followers, a, b)
         if last == _NONE:
             head = hsp
         else:
             followers[last] = hsp
-        heads[hsp], exons.nats[hsp], exons.counts[hsp], exons.evalues[hsp], last = head, nats, count, evalue, hsp
+        heads[hsp] = head
+        exons.nats[hsp] = nats
+        exons.counts[hsp] = count
+        exons.evalues[hsp] = evalue
+        last = hsp
     return head
 
 
@@ -99,7 +110,8 @@ def _link(
                 tail = followers[tail]
             while first and reach[first - 1] >= groups[head] << 32 | max(boxes[head, _START + axis] - gaps[axis], 0):
                 first -= 1
-            best, least = _NONE, evalues[head]
+            best = _NONE
+            least = evalues[head]
             for near in range(first, len(turns)):
                 if groups[near] != groups[head] or boxes[near, _START + axis] > boxes[tail, _END + axis] + gaps[axis]:
                     break
@@ -108,9 +120,11 @@ def _link(
                 if other in (head, best) or boxes[other, _START] >= boxes[tail, _END] + gaps[0]:
                     continue
                 if _interleave(boxes, followers, head, other, gaps):
-                    count, space = counts[head] + counts[other], pair_spaces[head]
+                    count = counts[head] + counts[other]
+                    space = pair_spaces[head]
                     evalue = sum_evalue(sums, count, nats[head] + nats[other], window, space, search_spaces[head])
                     wins_tie = best != _NONE and (boxes[other, 0], boxes[other, 1]) < (boxes[best, 0], boxes[best, 1])
                     if evalue < evalues[other] and (evalue < least or (evalue == least and wins_tie)):
-                        best, least = other, evalue
+                        best = other
+                        least = evalue
             head = _NONE if best == _NONE else _join(exons, heads, followers, head, best, least)

@@ -46,17 +46,23 @@ def make_near_chains(groups: Array, boxes: Array, gains: Array) -> NearChains:
 
 @step
 def _choose_follower(near: NearChains, hsp: int, first: int, stop: int, counts: Array) -> None:
-    q, s, best = near.boxes[hsp, 2], near.boxes[hsp, 3], NUMBER
+    q = near.boxes[hsp, 2]
+    s = near.boxes[hsp, 3]
+    best = NUMBER
     for band in range(q + 1 >> _BAND, (q + WINDOW >> _BAND) + 1 if near.gains[hsp] > 0 else 0):
-        at, size, corner = first, stop - first, band << 32 | s
+        at = first
+        size = stop - first
+        corner = band << 32 | s
         while size > 1:
-            at, size = at + size // 2 * (near.cells[np.uint64(at + size // 2)] <= corner), size - size // 2
+            at = at + size // 2 * (near.cells[np.uint64(at + size // 2)] <= corner)
+            size = size - size // 2
         while at < stop and near.cells[at] <= corner + WINDOW:
             other = near.owners[at]
             if near.cells[at] > corner and other < hsp and not counts[other] and q < near.boxes[other, 0] <= q + WINDOW:
                 best = max(best, near.totals[other] << 32 | other)
             at += 1
-    near.totals[hsp], near.followers[hsp] = near.gains[hsp] + (best >> 32), best & NUMBER if best >> 32 else NONE
+    near.totals[hsp] = near.gains[hsp] + (best >> 32)
+    near.followers[hsp] = best & NUMBER if best >> 32 else NONE
 
 
 @inline
@@ -77,16 +83,19 @@ def best_near(near: NearChains, first: int, stop: int, counts: Array, turn: int)
         if counts[top]:
             pop(heap)
             continue
-        near.path[0], depth = top, 0
+        near.path[0] = top
+        depth = 0
         while depth >= 0:
             hsp = near.path[depth]
             follower = near.followers[hsp]
             if follower != NONE and (counts[follower] or near.totals[hsp] != near.gains[hsp] + near.totals[follower]):
                 _choose_follower(near, hsp, first, stop, counts)
             elif follower != NONE and near.checked[follower] != turn:
-                near.path[depth + 1], depth = follower, depth + 1
+                near.path[depth + 1] = follower
+                depth = depth + 1
             else:
-                near.checked[hsp], depth = turn, depth - 1
+                near.checked[hsp] = turn
+                depth = depth - 1
         if near.totals[top] == heap[0] >> 32:
             return int(top)
         replace_top(heap, near.totals[top] << 32 | top)

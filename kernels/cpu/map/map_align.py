@@ -25,10 +25,13 @@ def make_scratch(longest: int) -> tuple[Array, Array]:
 @step
 def align(codes: Array, words: Array, start: int, excess: int, errors: int, scratch: tuple[Array, Array]) -> slice:
     """Where the columns are in `scratch[1]`. If the errors can all be mismatches, they are."""
-    (band, script), length, mismatches = scratch, len(codes), 0
+    (band, script) = scratch
+    length = len(codes)
+    mismatches = 0
     if excess == 0:
         for at in range(length):
-            script[uint64(at)], mismatches = MATCH, mismatches + differs(codes, at, words, start + at)
+            mismatches = mismatches + differs(codes, at, words, start + at)
+            script[uint64(at)] = MATCH
         if mismatches == errors:
             return slice(0, length)
     for i in range(length + 1):
@@ -42,13 +45,20 @@ def align(codes: Array, words: Array, start: int, excess: int, errors: int, scra
             else:
                 paired = band[i - 1, cell] + differs(codes, i - 1, words, start + j - 1)
                 band[i, cell] = min(paired, band[i - 1, cell + 1] + 1, band[i, cell - 1] + 1)
-    i, j, at = length, length + excess, len(script)
+    i = length
+    j = length + excess
+    at = len(script)
     while i or j:
-        cell, at = _MIDDLE + j - i, at - 1
+        cell = _MIDDLE + j - i
+        at = at - 1
         if i and j and band[i, cell] == band[i - 1, cell] + differs(codes, i - 1, words, start + j - 1):
-            script[at], i, j = MATCH, i - 1, j - 1
+            script[at] = MATCH
+            i = i - 1
+            j = j - 1
         elif i and band[i, cell] == band[i - 1, cell + 1] + 1:
-            script[at], i = SUBJECT_GAP, i - 1
+            script[at] = SUBJECT_GAP
+            i = i - 1
         else:
-            script[at], j = QUERY_GAP, j - 1
+            script[at] = QUERY_GAP
+            j = j - 1
     return slice(at, len(script))

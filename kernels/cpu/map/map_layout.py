@@ -15,7 +15,8 @@ MOST_ERRORS = 3
 POSITION_BITS = 40
 BIAS = 1 << 16  # more than any read's length, since a candidate may hang over the database's start
 POSITION_MASK = (1 << POSITION_BITS) - 1
-ERRORS_SHIFT, READ_SHIFT = POSITION_BITS + 4, POSITION_BITS + 6
+ERRORS_SHIFT = POSITION_BITS + 4
+READ_SHIFT = POSITION_BITS + 6
 UNPLACED = 7  # as a placement's lowest three bits: the read has none
 UNCALLED = 16  # the code of an N in FASTQ. It has no base's bit, so it matches nothing
 
@@ -42,7 +43,8 @@ class Reference(NamedTuple):
 @inline
 def strand_of(reads: Reads, read: int, strand: int) -> slice:
     """Where a read's codes are, or with `strand` 1 those of its reverse complement."""
-    start, end = reads.starts[read], reads.starts[read + 1]
+    start = reads.starts[read]
+    end = reads.starts[read + 1]
     first = len(reads.codes) - end if strand else start
     return slice(first, first + end - start)
 
@@ -67,5 +69,6 @@ def pack(read: int, errors: int, start: int, strand: int, excess: int) -> int:
 
 @inline
 def unpack(placement: int) -> tuple[int, int, int, int, int]:
-    errors, start = placement >> ERRORS_SHIFT & 3, placement >> 4 & POSITION_MASK
+    errors = placement >> ERRORS_SHIFT & 3
+    start = placement >> 4 & POSITION_MASK
     return placement >> READ_SHIFT, errors, start, placement >> 3 & 1, (placement & 7) - MOST_ERRORS

@@ -30,8 +30,10 @@ _LONGEST_NAME = 254
 _PHRASES = ("\t4\t*\t0\t0\t*\t*\t0\t0\t", "\t*\t0\t0\t", "\tMD:Z:", "\tNM:i:", "\tXE:i:", "\tNH:i:", "\tXP:i:")
 _NOWHERE, _NO_MATE, _MD, _NM, _XE, _NH, _XP = range(len(_PHRASES))
 _PHRASE_BYTES = np.array([list(phrase.encode().ljust(20, b"\0")) for phrase in _PHRASES], np.uint8)
-_TAB, _LOWER_CASE = ord("\t"), 32
-_REVERSE, _SECONDARY = 16, 256
+_TAB = ord("\t")
+_LOWER_CASE = 32
+_REVERSE = 16
+_SECONDARY = 256
 _UNIQUE_QUALITY = 60  # as in BWA and minimap2; 255 would mean that there is no MAPQ
 
 
@@ -63,12 +65,15 @@ def _byte(output: Array, at: int, byte: int) -> int:
 
 @step
 def _number(output: Array, at: int, number: int) -> int:
-    end, rest = at + 1, uint64(number)
+    end = at + 1
+    rest = uint64(number)
     while rest >= uint64(10):
-        end, rest = end + 1, rest // uint64(10)
+        end = end + 1
+        rest = rest // uint64(10)
     rest = uint64(number)
     for place in range(end - 1, at - 1, -1):
-        output[uint64(place)], rest = uint64(ord("0")) + rest % uint64(10), rest // uint64(10)
+        output[uint64(place)] = uint64(ord("0")) + rest % uint64(10)
+        rest = rest // uint64(10)
     return end
 
 
@@ -95,17 +100,20 @@ def _name(output: Array, at: int, text: Array, starts: Array, number: int) -> in
 
 @step
 def _cigar(output: Array, at: int, script: Array) -> int:
-    at, first = _byte(output, at, _TAB), 0
+    at = _byte(output, at, _TAB)
+    first = 0
     for end in range(1, len(script) + 1):
         if end == len(script) or script[uint64(end)] != script[uint64(first)]:
-            at, first = _byte(output, _number(output, at, end - first), _OPERATIONS[script[first]]), end
+            at = _byte(output, _number(output, at, end - first), _OPERATIONS[script[first]])
+            first = end
     return at
 
 
 @step
 def _letters(output: Array, at: int, reads: Reads, read: int, strand: int) -> int:
     """SEQ and QUAL."""
-    codes, first = reads.codes[strand_of(reads, read, strand)], reads.starts[read]
+    codes = reads.codes[strand_of(reads, read, strand)]
+    first = reads.starts[read]
     for place in range(len(codes)):
         at = _byte(output, at, _LETTERS[codes[uint64(place)]])
     at = _byte(output, at if len(codes) else _byte(output, at, ord("*")), _TAB)
@@ -119,11 +127,15 @@ def _letters(output: Array, at: int, reads: Reads, read: int, strand: int) -> in
 @step
 def _differences(output: Array, at: int, codes: Array, words: Array, position: int, script: Array) -> int:
     """MD and NM, in which SAM counts every ambiguity code as a mismatch."""
-    at, letter, run, count = _phrase(output, at, any_int(_MD)), 0, any_int(0), any_int(0)
+    at = _phrase(output, at, any_int(_MD))
+    letter = 0
+    run = any_int(0)
+    count = any_int(0)
     for column in range(len(script)):
         kind = script[uint64(column)]
         if kind == SUBJECT_GAP:
-            letter, count = letter + 1, count + 1
+            letter = letter + 1
+            count = count + 1
             continue
         base = base_at(words, position)
         if kind == MATCH and codes[uint64(letter)] == 1 << base:
@@ -132,8 +144,11 @@ def _differences(output: Array, at: int, codes: Array, words: Array, position: i
             if kind == MATCH or column == 0 or script[column - 1] != QUERY_GAP:
                 at = _number(output, at, run)
                 at = at if kind == MATCH else _byte(output, at, ord("^"))
-            at, run, count = _byte(output, at, _BASES[base]), 0, count + 1
-        letter, position = letter + (kind == MATCH), position + 1
+            at = _byte(output, at, _BASES[base])
+            run = 0
+            count = count + 1
+        letter = letter + (kind == MATCH)
+        position = position + 1
     return _number(output, _phrase(output, _number(output, at, run), any_int(_NM)), count)
 
 
@@ -153,7 +168,8 @@ def _site(output: Array, at: int, codes: Array, words: Array, start: int, span: 
             elif kind == MATCH and is_wrong:
                 at = at if at == first else _byte(output, at, ord(","))
                 at = _number(output, at, len(codes) - letter if strand else letter + 1)
-            letter, position = letter + way * (kind != QUERY_GAP), position + way * (kind != SUBJECT_GAP)
+            letter = letter + way * (kind != QUERY_GAP)
+            position = position + way * (kind != SUBJECT_GAP)
         at = at if at > first else _byte(output, at, ord("."))
     return at
 
@@ -171,10 +187,14 @@ def write_lines(
     enough: int,
 ) -> tuple[int, int]:
     """Write from this placement on until there are `enough` bytes, and return the next placement and the bytes."""
-    (placements, firsts, totals), words, at = placed, reference.words, any_int(0)
+    (placements, firsts, totals) = placed
+    words = reference.words
+    at = any_int(0)
     while row < len(placements) and at < enough:
         read, errors, start, strand, excess = unpack(placements[row])
-        is_placed, is_first, count = excess + MOST_ERRORS != UNPLACED, row == firsts[read], firsts[read + 1] - row
+        is_placed = excess + MOST_ERRORS != UNPLACED
+        is_first = row == firsts[read]
+        count = firsts[read + 1] - row
         row += 1
         if is_sam:
             first = reads.name_starts[read]
@@ -187,11 +207,10 @@ def write_lines(
                 at = _letters(output, _phrase(output, at, any_int(_NOWHERE)), reads, read, strand)
                 at = _byte(output, at, ord("\n"))
             continue
-        codes, record = reads.codes[strand_of(reads, read, strand)], owner(reference.starts, start)
-        script, offset = (
-            scratch[1][align(codes, words, start, excess, errors, scratch)],
-            start - reference.starts[record],
-        )
+        codes = reads.codes[strand_of(reads, read, strand)]
+        record = owner(reference.starts, start)
+        script = scratch[1][align(codes, words, start, excess, errors, scratch)]
+        offset = start - reference.starts[record]
         if is_sam:
             at = _field(output, at, _REVERSE * strand + _SECONDARY * (not is_first))
         at = _field(output, _name(output, _byte(output, at, _TAB), names.text, names.starts, record), offset + 1)

@@ -83,42 +83,58 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
         index: FmArrays, codes: Array, start: int, end: int, rules: MapRules, scratch: Scratch, found: Array, count: int
     ) -> int:
         """Add what the search from one piece finds, and return the new count: too high if there was no room."""
-        (stack, pieces), zero = scratch, any_int(0)
+        (stack, pieces) = scratch
+        zero = any_int(0)
         entry, left = last_letters(index, codes, start, end)
         low, high = first_range(index, entry)
-        piece, top = pieces[start], _push(stack, zero, (left, low, high, zero, end - left, any_int(MATCH)))
+        piece = pieces[start]
+        top = _push(stack, zero, (left, low, high, zero, end - left, any_int(MATCH)))
         while top:
             top -= 1
             row = stack[uint64(top)]
-            left, low, high, errors, depth, last = row[0], row[1], row[2], row[3], row[4], row[5]
+            left = row[0]
+            low = row[1]
+            high = row[2]
+            errors = row[3]
+            depth = row[4]
+            last = row[5]
             while low < high:
                 is_rare = depth > rules.unique + 2 * errors + 1 and (high - low - 1) * _LETTERS_FOR_A_ROW <= left
                 if left == 0 or is_rare:
                     if count + high - low > found.shape[1]:
                         return any_int(count + high - low)
                     for number in range(low, high if left or errors == piece else low):
-                        found[0, uint64(count)], found[1, uint64(count)], count = number, BIAS - left, count + 1
+                        found[0, uint64(count)] = number
+                        found[1, uint64(count)] = BIAS - left
+                        count = count + 1
                     break
-                code, may_err = any_int(codes[uint64(left - 1)]) & 15, errors < piece - pieces[uint64(left - 1)]
+                code = any_int(codes[uint64(left - 1)]) & 15
+                may_err = errors < piece - pieces[uint64(left - 1)]
                 if may_err or not code or code & (code - 1):
                     top = branch(index, stack, top, (left, low, high, errors, depth, last), code, may_err, rules.gaps)
                     break
                 low, high = narrow(index, low, high, trailing_zeros(code))
-                left, depth, last = left - 1, depth + 1, MATCH
+                left = left - 1
+                depth = depth + 1
+                last = MATCH
         return count
 
     def find_candidates(
         index: FmArrays, reads: Reads, wanted: Array, rules: MapRules, scratch: Scratch, found: Array
     ) -> tuple[int, int]:
         """How many wanted reads fit, and their candidates: each is `found[1]` plus the position of `found[0]`."""
-        count, pieces = any_int(0), scratch[1]
+        count = any_int(0)
+        pieces = scratch[1]
         for number in range(len(wanted)):
-            read, before = wanted[number], count
+            read = wanted[number]
+            before = count
             length = reads.starts[read + 1] - reads.starts[read]
             for strand in range(2):
-                codes, first = reads.codes[strand_of(reads, read, strand)], count
+                codes = reads.codes[strand_of(reads, read, strand)]
+                first = count
                 for piece in range(rules.errors + 1):
-                    start, end = _end_of(piece - 1, length, rules), _end_of(piece, length, rules)
+                    start = _end_of(piece - 1, length, rules)
+                    end = _end_of(piece, length, rules)
                     for at in range(start, end):
                         pieces[uint64(at)] = piece
                     count = search(index, codes, start, end, rules, scratch, found, count)

@@ -35,7 +35,8 @@ _OPEN, _KEPT, _BEATEN = range(3)
 
 def verify(reference: Reference, reads: Reads, candidates: Array, most: int, has_gaps: bool) -> Array:
     """The placements, in order of read, strand and start."""
-    reach, capacity = np.empty((MOST_ERRORS + 1, 2 * _MIDDLE + 1), np.int64), len(candidates) * (1 + has_gaps)
+    reach = np.empty((MOST_ERRORS + 1, 2 * _MIDDLE + 1), np.int64)
+    capacity = len(candidates) * (1 + has_gaps)
     while True:
         placements = np.empty(capacity, np.int64)
         count = _verify(reference, reads, candidates, most, has_gaps, reach, placements)
@@ -63,7 +64,9 @@ def _fill(codes: Array, words: Array, start: int, room: int, most: int, reach: A
         for cell in range(reach.shape[1]):
             reach[errors, cell] = _UNREACHED
         for excess in range(-errors, errors + 1):
-            cell, at, end = _MIDDLE + excess, 0, min(len(codes), room - excess)
+            cell = _MIDDLE + excess
+            at = 0
+            end = min(len(codes), room - excess)
             if errors:
                 at = max(reach[errors - 1, cell] + 1, reach[errors - 1, cell - 1], reach[errors - 1, cell + 1] + 1)
             at = min(at, end)
@@ -77,12 +80,18 @@ def _fill(codes: Array, words: Array, start: int, room: int, most: int, reach: A
 def _verify(
     reference: Reference, reads: Reads, candidates: Array, most: int, has_gaps: bool, reach: Array, placements: Array
 ) -> int:
-    count, slack, previous, untried = 0, most * has_gaps, -1, 0
+    count = 0
+    slack = most * has_gaps
+    previous = -1
+    untried = 0
     for candidate in candidates:
-        read, strand = candidate >> POSITION_BITS + 1, candidate >> POSITION_BITS & 1
-        codes, near = reads.codes[strand_of(reads, read, strand)], (candidate & POSITION_MASK) - BIAS
+        read = candidate >> POSITION_BITS + 1
+        strand = candidate >> POSITION_BITS & 1
+        codes = reads.codes[strand_of(reads, read, strand)]
+        near = (candidate & POSITION_MASK) - BIAS
         first = max(near - slack, untried if candidate >> POSITION_BITS == previous else 0)
-        previous, untried = candidate >> POSITION_BITS, max(near + slack + 1, 0)
+        previous = candidate >> POSITION_BITS
+        untried = max(near + slack + 1, 0)
         for start in range(first, untried):
             stretch = owner(reference.stretch_starts, start)
             room = reference.stretch_ends[stretch] - start
@@ -91,7 +100,8 @@ def _verify(
             if not has_gaps:
                 errors = _mismatches(codes, reference.words, start, most)
                 if errors <= most:
-                    placements[count], count = pack(read, errors, start, strand, any_int(0)), count + 1
+                    placements[count] = pack(read, errors, start, strand, any_int(0))
+                    count = count + 1
                 continue
             _fill(codes, reference.words, start, room, most, reach)
             fewest = most  # a longer range with more errors than a shorter one could never be kept
@@ -100,7 +110,8 @@ def _verify(
                     if reach[errors, _MIDDLE + excess] == len(codes):
                         if count < len(placements):
                             placements[count] = pack(read, errors, start, strand, excess)
-                        count, fewest = count + 1, errors
+                        count = count + 1
+                        fewest = errors
                         break
     return count
 
@@ -118,7 +129,8 @@ def _drop_overlaps(reads: Reads, placements: Array, most: int, states: Array) ->
             read, errors, start, _, excess = unpack(placements[number])
             if states[number] != _OPEN or errors * (most + 1) + abs(excess) != rank:
                 continue
-            length, key = reads.starts[read + 1] - reads.starts[read], _strand_key(placements[number])
+            length = reads.starts[read + 1] - reads.starts[read]
+            key = _strand_key(placements[number])
             for direction in (-1, 1):
                 other = number + direction
                 while 0 <= other < len(placements) and _strand_key(placements[other]) == key:

@@ -35,7 +35,9 @@ _KIND_SHIFT = LENGTH_BITS + 2  # a candidate is its target, strand and kind, and
 _STRAND_SHIFT = _KIND_SHIFT + 2
 _TARGET_SHIFT = _STRAND_SHIFT + 1
 _BELOW_KIND = (1 << _KIND_SHIFT) - 1
-_SURE, _LEFTWARD = 1, 2  # once it is sifted: all its letters match; its shift is negative
+# Once it is sifted: all its letters match; its shift is negative.
+_SURE = 1
+_LEFTWARD = 2
 _SHORT = 512  # letters
 _MIXER = 0x1F3D5B79A5
 _AHEAD = 12  # seeds
@@ -69,11 +71,15 @@ def _gather(keys: Array, seeds: Array, index: SeedIndex, word: int, low: int, hi
     """
     count: int = any_int(0)
     for number in range(len(seeds)):
-        seed, key = seeds[number], keys[number] | 1
-        start, is_first = seed >> START_SHIFT & LONGEST, seed >> 1 & 1
+        seed = seeds[number]
+        key = keys[number] | 1
+        start = seed >> START_SHIFT & LONGEST
+        is_first = seed >> 1 & 1
         for at in range(index.firsts[uint64(key - is_first)], index.firsts[uint64(key + 1)]):
             other = index.seeds[uint64(at)]
-            target, place, strand = other >> RECORD_SHIFT, other >> START_SHIFT & LONGEST, (seed ^ other) & REVERSED
+            target = other >> RECORD_SHIFT
+            place = other >> START_SHIFT & LONGEST
+            strand = (seed ^ other) & REVERSED
             origin = start + (place + word if strand else -place)
             found[uint64(count)] = target << _TARGET_SHIFT | strand << _STRAND_SHIFT | origin + LONGEST
             is_anchored = (seed | other >> strand) & FIRST != 0
@@ -93,7 +99,8 @@ def _span(join: Join, pair: _Pair) -> tuple[int, int]:
 @inline
 def _agree(join: Join, pair: _Pair, at: int, end: int) -> bool:
     """Whether up to 32 letters from this place on the query are the target's."""
-    place, length = at - pair.shift, length_of(join.targets, pair.target)
+    place = at - pair.shift
+    length = length_of(join.targets, pair.target)
     theirs = window(join.targets, 32 * pair.target + (length - place - 32 if pair.strand else place))
     differences = window(join.queries, 32 * pair.query + at) ^ (other_strand(theirs) if pair.strand else theirs)
     return not differences >> uint64(2 * max(at + 32 - end, 0))
@@ -134,18 +141,21 @@ def _sift(join: Join, query: int, found: Array, recent: Array) -> int:
 
     `recent` is a cache of where the last one of each kind was kept. What it says is checked, so it is never cleared.
     """
-    kept, length = any_int(0), length_of(join.queries, query)
+    kept = any_int(0)
+    length = length_of(join.queries, query)
     for candidate in found[: 2 * _AHEAD]:
         prefetch(join.targets, candidate >> _TARGET_SHIFT)
         prefetch(join.targets, (candidate >> _TARGET_SHIFT) + 4)
     for at in range(len(found)):
         prefetch(join.targets, (found[uint64(min(at + 2 * _AHEAD, len(found) - 1))] >> _TARGET_SHIFT) + 2)
-        target, strand = found[at] >> _TARGET_SHIFT, found[at] >> _STRAND_SHIFT & 1
+        target = found[at] >> _TARGET_SHIFT
+        strand = found[at] >> _STRAND_SHIFT & 1
         theirs = length_of(join.targets, target)
         shift = (found[at] & _BELOW_KIND) - LONGEST - strand * theirs
         pair = _Pair(query, target, strand, shift)
         start, end = _span(join, pair)
-        is_after, is_before = (shift >= 0) & (end == length), (shift <= 0) & (end == shift + theirs)
+        is_after = (shift >= 0) & (end == length)
+        is_before = (shift <= 0) & (end == shift + theirs)
         kind = found[at] >> _KIND_SHIFT | (_AFTER if is_after else _BEFORE if is_before else _INSIDE)
         is_short = end - start <= _SHORT
         candidate = kind << _KIND_SHIFT | abs(shift) << 2 | _LEFTWARD * (shift < 0) | _SURE * is_short
@@ -156,8 +166,10 @@ def _sift(join: Join, query: int, found: Array, recent: Array) -> int:
             continue
         if _agree(join, pair, start, end) and _matches(join, pair, start if is_short else end - 32, end):
             if not (has_rival and is_short and candidate < found[place]):
-                place, kept = kept, kept + 1
-            found[uint64(place)], recent[slot] = candidate, place
+                place = kept
+                kept = kept + 1
+            found[uint64(place)] = candidate
+            recent[slot] = place
     return kept
 
 
@@ -169,9 +181,11 @@ def _sort(items: Array) -> None:
         gap = 9 * gap // 4 + 2
     while gap:
         for stop in range(gap, len(items)):
-            item, at = items[uint64(stop)], stop
+            item = items[uint64(stop)]
+            at = stop
             while at >= gap and items[uint64(at - gap)] > item:
-                items[uint64(at)], at = items[uint64(at - gap)], at - gap
+                items[uint64(at)] = items[uint64(at - gap)]
+                at = at - gap
             items[uint64(at)] = item
         gap = max(4 * gap // 9, 1) if gap > 1 else 0
 
@@ -181,11 +195,13 @@ def _confirm(join: Join, query: int, found: Array, rows: Array, count: int) -> i
     """Add a row for the first true candidate of each kind. The count runs on past a full table."""
     settled = -1
     for candidate in found:
-        target, strand = candidate >> _TARGET_SHIFT, candidate >> _STRAND_SHIFT & 1
+        target = candidate >> _TARGET_SHIFT
+        strand = candidate >> _STRAND_SHIFT & 1
         pair = _Pair(query, target, strand, (candidate >> 2 & LONGEST) * (-1 if candidate & _LEFTWARD else 1))
         start, end = _span(join, pair)
         if candidate >> _KIND_SHIFT > settled and (candidate & _SURE or _matches(join, pair, start, end)):
-            size, first = end - start, _first_on_target(join, pair, start, end)
+            size = end - start
+            first = _first_on_target(join, pair, start, end)
             are_equal = size == length_of(join.targets, target) == length_of(join.queries, query)
             settled = (candidate >> _KIND_SHIFT) + are_equal  # their one row is both _AFTER and _BEFORE
             if count < len(rows):
@@ -206,7 +222,8 @@ def find_overlaps(
     """
     count = first = stop = any_int(0)
     while first < len(seeds):
-        query, before = seeds[first] >> RECORD_SHIFT, count
+        query = seeds[first] >> RECORD_SHIFT
+        before = count
         while stop < len(seeds) and seeds[uint64(stop)] >> RECORD_SHIFT == query:
             prefetch(index.firsts, keys[uint64(min(stop + 2 * _AHEAD, len(seeds) - 1))])
             soon = uint64(min(stop + _AHEAD, len(seeds) - 1))
@@ -214,7 +231,8 @@ def find_overlaps(
             prefetch(index.seeds, index.firsts[uint64(key - (seeds[soon] >> 1 & 1))])
             prefetch(index.seeds, any_int(index.firsts[uint64(key + 1)]) - 1)
             stop += 1
-        low, width = query + 1 if join.is_self else 0, len(join.targets)
+        low = query + 1 if join.is_self else 0
+        width = len(join.targets)
         while low < len(join.targets):
             size = _gather(keys[first:stop], seeds[first:stop], index, join.word, low, low + width, found)
             if size == len(found):
@@ -225,6 +243,7 @@ def find_overlaps(
             count = _confirm(join, query, kept, rows, count)
             if count > len(rows):
                 return before, first
-            low, width = low + width, 2 * width if 2 * size < len(found) else width
+            low = low + width
+            width = 2 * width if 2 * size < len(found) else width
         first = stop
     return count, first

@@ -19,10 +19,14 @@ from gpublast.kernels.cpu.simd.bytes import swap_bytes
 from gpublast.kernels.jit import any_int, inline, uint64
 from gpublast.kernels.layout import Array
 
-LENGTH_BITS, RECORD_BITS = 24, 28
+LENGTH_BITS = 24
+RECORD_BITS = 28
 LONGEST = (1 << LENGTH_BITS) - 1
 HAS_UNKNOWNS = 1 << LENGTH_BITS
-REVERSED, FIRST, LAST = 1, 2, 4  # its word is the greater of its two strands; it is its read's first seed, or last
+# Its word is the greater of its two strands; it is its read's first seed, or last.
+REVERSED = 1
+FIRST = 2
+LAST = 4
 CHECK = 255 << 3
 START_SHIFT = 11
 RECORD_SHIFT = START_SHIFT + LENGTH_BITS
@@ -70,7 +74,8 @@ def marks_of(records: Array, read: int) -> tuple[int, int]:
 @inline
 def other_strand(letters: Bits) -> Bits:
     """The reverse complement of 32 letters."""
-    fours, twos = uint64(0x0F0F0F0F0F0F0F0F), uint64(0x3333333333333333)
+    fours = uint64(0x0F0F0F0F0F0F0F0F)
+    twos = uint64(0x3333333333333333)
     letters = swap_bytes(~letters)
     letters = (letters & fours) << uint64(4) | letters >> uint64(4) & fours
     return (letters & twos) << uint64(2) | letters >> uint64(2) & twos

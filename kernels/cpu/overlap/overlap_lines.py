@@ -27,14 +27,17 @@ def _word(text: str) -> int:
 
 
 _SMALL = np.array([_word(f"\t{number}") for number in range(1000)])
-_PLUS, _MINUS, _ENDING = _word("\t+\t"), _word("\t-\t"), _word("\t255\n")
+_PLUS = _word("\t+\t")
+_MINUS = _word("\t-\t")
+_ENDING = _word("\t255\n")
 _BESIDE_NAMES = 96  # the most bytes of a line, with the 7 that may be written past it
 _AHEAD = 16
 
 
 def write_lines(queries: Array, reads: Array, targets: Array, rows: Array) -> tuple[Array, Array]:
     """The text of rows that are sorted by query, and where that of each of these reads starts, and the last ends."""
-    text, bounds = np.empty(_most_bytes(queries, targets, rows), np.uint8), np.zeros(len(reads) + 1, np.int64)
+    text = np.empty(_most_bytes(queries, targets, rows), np.uint8)
+    bounds = np.zeros(len(reads) + 1, np.int64)
     _write(queries, reads, targets, rows, text, bounds)
     return text[: bounds[-1]], bounds
 
@@ -55,12 +58,15 @@ def _put(text: Array, at: int, word: int) -> int:
 
 @step
 def _large(text: Array, at: int, number: int) -> int:
-    end, rest = at + 1, number
+    end = at + 1
+    rest = number
     while rest:
-        end, rest = end + 1, rest // 10
+        end = end + 1
+        rest = rest // 10
     text[at] = ord("\t")
     for place in range(end - 1, at, -1):
-        text[place], number = ord("0") + number % 10, number // 10
+        text[place] = ord("0") + number % 10
+        number = number // 10
     return end
 
 
@@ -85,7 +91,8 @@ def _write(queries: Array, reads: Array, targets: Array, rows: Array, text: Arra
             soon = rows[uint64(min(number + _AHEAD, len(rows) - 1)), TARGET]
             prefetch(targets, soon)
             prefetch(targets, soon + 6)
-            row, number = rows[uint64(number)], number + 1
+            row = rows[uint64(number)]
+            number = number + 1
             at = _read(text, at, queries, row[QUERY], row[QUERY_START], row[QUERY_END])
             at = _put(text, at, _MINUS if row[STRAND] else _PLUS)
             at = _read(text, at, targets, row[TARGET], row[TARGET_START], row[TARGET_END])
@@ -97,7 +104,8 @@ def _write(queries: Array, reads: Array, targets: Array, rows: Array, text: Arra
 def deal(text: Array, bounds: Array, places: Array, output: Array) -> None:
     """Copy each read's text to its place in the output, and move that place on."""
     for read in range(len(places)):
-        lines, to = text[bounds[read] : bounds[read + 1]], output[places[read] :]
+        lines = text[bounds[read] : bounds[read + 1]]
+        to = output[places[read] :]
         for at in range(len(lines)):
             to[at] = lines[at]
         places[read] += len(lines)

@@ -22,11 +22,14 @@ _BASES = np.full(UNCALLED + 1, _UNKNOWN, np.uint8)
 _BASES[[DNA_LETTERS.index(base) for base in "ACGT"]] = range(4)
 _LETTERS = np.array(list(b"ACGT"), np.uint8)
 _MIXER = 0x5851F42D4C957F2D
-_PERIOD, _FEW_BITS = 12, 5  # a simple word differs from itself, so many letters on, in no more bits than this
+# A simple word differs from itself, so many letters on, in no more bits than this.
+_PERIOD = 12
+_FEW_BITS = 5
 
 
 def pack_reads(reads: Reads, word: int, least: int) -> PackedReads:
-    count, lengths = len(reads.starts) - 1, np.diff(reads.starts)
+    count = len(reads.starts) - 1
+    lengths = np.diff(reads.starts)
     room = np.zeros(int(lengths.sum()) // 16 + len(reads.names) // 8 + 5 * count + 1, np.uint64)
     starts, seeds_before = np.zeros((2, count + 1), np.int64)
     hashes = np.empty(lengths.max(initial=0), np.int64)
@@ -46,7 +49,8 @@ def spell(records: Array, reads: Array) -> list[str]:
 def _spell(records: Array, reads: Array, letters: Array) -> None:
     filled = 0
     for read in reads:
-        unknowns, has_unknowns = marks_of(records, read)[1], records[read] & uint64(HAS_UNKNOWNS)
+        unknowns = marks_of(records, read)[1]
+        has_unknowns = records[read] & uint64(HAS_UNKNOWNS)
         for at in range(length_of(records, read)):
             is_unknown = has_unknowns and records[unknowns + (at >> 6)] >> uint64(at & 63) & uint64(1)
             letters[filled] = ord("N") if is_unknown else _LETTERS[window(records, 32 * read + at) >> uint64(62)]
@@ -57,13 +61,16 @@ def _spell(records: Array, reads: Array, letters: Array) -> None:
 def _take_letters(codes: Array, word: int, letters: Array, hashes: Array) -> bool:
     """Pack them, and hash the word that ends at each. Returns whether any is unknown."""
     forward = backward = seen = uint64(0)
-    spare, repeated = uint64(64 - 2 * word), uint64((1 << 2 * max(word - _PERIOD, 0)) - 1)
+    spare = uint64(64 - 2 * word)
+    repeated = uint64((1 << 2 * max(word - _PERIOD, 0)) - 1)
     for first in range(0, len(codes), 32):
         stop = min(first + 32, len(codes))
         for at in range(first, stop):
             code = uint64(_BASES[codes[uint64(at)]])
-            seen, base = seen | code, code & uint64(3)
-            forward, backward = forward << uint64(2) | base, backward >> uint64(2) | ~base << uint64(62)
+            seen = seen | code
+            base = code & uint64(3)
+            forward = forward << uint64(2) | base
+            backward = backward >> uint64(2) | ~base << uint64(62)
             lesser = min(forward & ~uint64(0) >> spare, backward >> spare)
             is_simple = count_ones(any_int((lesser ^ lesser >> uint64(2 * _PERIOD)) & repeated)) <= _FEW_BITS
             hashes[uint64(at)] = lesser * uint64(_MIXER) >> uint64(2) | uint64(is_simple) << uint64(62)
@@ -80,7 +87,8 @@ def _set(bits: Array, at: int) -> None:
 def _mark(hashes: Array, first: int, stop: int, width: int, marks: Array) -> None:
     """Of the words that start from `first` to `stop`, mark the least in each run of `width`."""
     while first + width <= stop:
-        least, place = hashes[uint64(first)], first
+        least = hashes[uint64(first)]
+        place = first
         for at in range(first + 1, first + width):
             least = min(least, hashes[uint64(at)])
         for at in range(first, first + width):
@@ -90,7 +98,8 @@ def _mark(hashes: Array, first: int, stop: int, width: int, marks: Array) -> Non
         at = first + width
         while at < min(stop, place + width):
             if hashes[uint64(at)] <= least:
-                least, place = hashes[uint64(at)], at
+                least = hashes[uint64(at)]
+                place = at
                 _set(marks, at)
             at += 1
         first = place + 1
@@ -100,11 +109,13 @@ def _mark(hashes: Array, first: int, stop: int, width: int, marks: Array) -> Non
 def _pack(reads: Reads, word: int, least: int, hashes: Array, packed: PackedReads) -> None:
     records, starts, seeds_before = packed
     for number in range(len(starts) - 1):
-        read, codes = starts[number], reads.codes[reads.starts[number] : reads.starts[number + 1]]
+        read = starts[number]
+        codes = reads.codes[reads.starts[number] : reads.starts[number + 1]]
         name = reads.names[reads.name_starts[number] : reads.name_starts[number + 1]]
         has_unknowns = _take_letters(codes, word, records[read + 1 :], hashes)
         records[read] = len(name) << 32 | HAS_UNKNOWNS * has_unknowns | len(codes)
-        named, (marks, unknowns) = name_of(records, read)[0], marks_of(records, read)
+        named = name_of(records, read)[0]
+        (marks, unknowns) = marks_of(records, read)
         for at in range(len(name)):
             records[uint64(named + (at >> 3))] |= uint64(name[at]) << uint64(8 * (at & 7))
         start = seeds = any_int(0)

@@ -22,22 +22,27 @@ _MIXER = 0x61C8864680B583EB
 def list_seeds(reads: PackedReads, start: int, stop: int, word: int, key_bits: int) -> tuple[Array, Array]:
     """The uint32 keys and the seeds of these reads, in order. Keys have from 2 to 32 bits."""
     count = reads.seeds_before[stop] - reads.seeds_before[start]
-    keys, seeds = np.empty(count, np.uint32), np.empty(count, np.int64)
+    keys = np.empty(count, np.uint32)
+    seeds = np.empty(count, np.int64)
     _list(reads.records, reads.starts[start:stop], word, key_bits, keys, seeds)
     return keys, seeds
 
 
 @kernel
 def _list(records: Array, reads: Array, word: int, key_bits: int, keys: Array, seeds: Array) -> None:
-    count, spare = 0, uint64(64 - 2 * word)
+    count = 0
+    spare = uint64(64 - 2 * word)
     for read in reads:
-        first, (marks, end) = count, marks_of(records, read)
+        first = count
+        (marks, end) = marks_of(records, read)
         for at in range(marks, end):
             bits = records[uint64(at)]
             while bits:
-                start, bits = 64 * (at - marks) + trailing_zeros(bits), bits & bits - uint64(1)
+                start = 64 * (at - marks) + trailing_zeros(bits)
+                bits = bits & bits - uint64(1)
                 letters = window(records, 32 * read + start)
-                forward, backward = letters >> spare, other_strand(letters) & ~uint64(0) >> spare
+                forward = letters >> spare
+                backward = other_strand(letters) & ~uint64(0) >> spare
                 mixed = any_int(min(forward, backward) * uint64(_MIXER) >> uint64(64 - 7 - key_bits))
                 keys[uint64(count)] = mixed >> 8 << 1
                 seeds[uint64(count)] = (
@@ -58,7 +63,8 @@ def distribute(
 
     Its length is the number of digits, a power of two, and it must be zeroed.
     """
-    mask, total = len(ends) - 1, 0
+    mask = len(ends) - 1
+    total = 0
     for run in range(len(ranges)):
         for at in range(ranges[run, 0], ranges[run, 1]):
             ends[uint64(keys[uint64(at)] >> shift & mask)] += 1

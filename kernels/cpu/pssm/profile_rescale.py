@@ -41,7 +41,8 @@ class Rescaler(NamedTuple):
 
 def make_rescaler(columns: Columns, starts: Array) -> Rescaler:
     longest = int(np.diff(starts).max()) if len(columns.lams) else 0
-    rows, scores = np.arange(longest, dtype=np.int32), np.empty((longest, CODES), np.int16)
+    rows = np.arange(longest, dtype=np.int32)
+    scores = np.empty((longest, CODES), np.int16)
     return Rescaler(columns, np.empty(2 * columns.reach + 1), rows, scores)
 
 
@@ -56,8 +57,12 @@ def fit_columns(rescaler: Rescaler, adjuster: Adjuster, context: int, starts: Ar
     (all_ratios, all_usual, lams, reach), chances, _, scores = rescaler
     if count_composition(adjuster, any_int(1), subject) == 0:
         return UNADJUSTED
-    first, stop, shares = starts[context], starts[context + 1] - 1, adjuster.scratch[0].shares[1]
-    log_ratios, usual, highest = all_ratios[first:stop], all_usual[first:stop], 0
+    first = starts[context]
+    stop = starts[context + 1] - 1
+    shares = adjuster.scratch[0].shares[1]
+    log_ratios = all_ratios[first:stop]
+    usual = all_usual[first:stop]
+    highest = 0
     for at in range(len(chances)):
         chances[at] = 0
     for column in range(len(usual)):
@@ -69,7 +74,9 @@ def fit_columns(rescaler: Rescaler, adjuster: Adjuster, context: int, starts: Ar
     ratio = solve_lambda(chances[: reach + highest + 1], -reach, lams[context]) / lams[context]
     lam = lams[context] / min(1.0, max(0.5, ratio))
     for column in range(len(usual)):
-        row, own, mean = scores[column], log_ratios[column], 0.0
+        row = scores[column]
+        own = log_ratios[column]
+        mean = 0.0
         for code in range(CODES):
             row[code] = _rounded(own[code] / lam)
         for place in _ALPHABETICAL:

@@ -31,7 +31,8 @@ def fit_factor(fine: Array, shares: Array, lam: float) -> float:
 def _lambda_at(factor: float, fine: Array, shares: Array, chances: Array) -> float:
     if not 0 < factor <= _LARGEST_FACTOR:
         return -1.0
-    reach, highest = len(chances) // 2, 0
+    reach = len(chances) // 2
+    highest = 0
     for at in range(len(chances)):
         chances[at] = 0
     for column in range(len(fine)):
@@ -56,7 +57,8 @@ def _fit_factor(fine: Array, shares: Array, wanted: float, chances: Array) -> fl
         far += far - 1.0
     if lam <= 0:
         return -1.0
-    low, high = min(far, 1.0), max(far, 1.0)
+    low = min(far, 1.0)
+    high = max(far, 1.0)
     for _ in range(_HALVINGS):
         factor = (low + high) / 2
         low, high = (factor, high) if _lambda_at(factor, fine, shares, chances) > wanted else (low, factor)

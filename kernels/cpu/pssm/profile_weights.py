@@ -51,7 +51,8 @@ def stack(query: Array, aligned: Array, places: Array) -> Array:
 def _stack(aligned: Array, places: Array, cells: Array) -> None:
     """Where a subject's alignments overlap, the first has the cell."""
     for number in range(len(places)):
-        row, column = cells[places[number, 0]], places[number, 1]
+        row = cells[places[number, 0]]
+        column = places[number, 1]
         for at in range(places[number, 2], places[number, 3]):
             if aligned[0, at] != SENTINEL:
                 row[column] = aligned[1, at] if row[column] == ABSENT else row[column]
@@ -71,7 +72,8 @@ def _shortest_stretch(row: Array) -> int:
         if column < len(row) and row[column] < ABSENT:
             length += 1
         elif length:
-            shortest, length = min(shortest, length) if shortest else length, 0
+            shortest = min(shortest, length) if shortest else length
+            length = 0
     return shortest
 
 
@@ -90,14 +92,17 @@ def _purge_row(row: Array, other: Array, other_is_query: bool) -> int:
     for column in range(len(row) + 1):
         if column < len(row) and (row[column] < ABSENT or (other[column] < ABSENT and not other_is_query)):
             if row[column] % ABSENT != X and other[column] % ABSENT != X:
-                counted, same = counted + 1, same + (row[column] == other[column])
+                counted = counted + 1
+                same = same + (row[column] == other[column])
             elif start and not counted:
                 start = column + 1
             continue
         if counted and same / counted >= (1.0 if other_is_query else _NEAR_IDENTICAL):
             for at in range(start, column):
                 row[at] = ABSENT
-        start, counted, same = column + 1, 0, 0
+        start = column + 1
+        counted = 0
+        same = 0
     return _shortest_stretch(row)
 
 
@@ -118,7 +123,8 @@ def _purge(cells: Array, shortest: Array, unknown: Array) -> None:
 
 def weigh(cells: Array, fewest: int) -> Array:
     """A record for each column. One in which fewer than `fewest` rows take part has no weights."""
-    columns, rows = np.zeros(cells.shape[1], _COLUMN), len(cells)
+    columns = np.zeros(cells.shape[1], _COLUMN)
+    rows = len(cells)
     room = _Room(np.empty(rows, np.int64), np.empty(rows), np.empty(CODES, np.int64), np.empty(_LETTERS + 1, np.int64))
     _weigh(np.array(cells.T, order="C"), fewest, room, columns)
     return columns
@@ -141,9 +147,11 @@ def _share_out(block: Array, members: Array, room: _Room) -> tuple[int, float]:
         shares[at] = 0
     for letters in range(len(varieties)):
         varieties[letters] = 0
-    all_kinds, total = 0, 0.0
+    all_kinds = 0
+    total = 0.0
     for column in range(len(block)):
-        cells, kinds = block[column], 0
+        cells = block[column]
+        kinds = 0
         for code in range(CODES):
             counts[code] = 0
         for row in members:
@@ -163,20 +171,31 @@ def _share_out(block: Array, members: Array, room: _Room) -> tuple[int, float]:
     most = 0
     for letters in range(_LETTERS, 0, -1):
         taken = min(varieties[letters], left)
-        most, left = most + taken * letters, left - taken
+        most = most + taken * letters
+        left = left - taken
     return all_kinds, most / half
 
 
 @kernel
 def _weigh(by_column: Array, fewest: int, room: _Room, columns: Array) -> None:
     """Rows are weighed again only where one of them starts or ends."""
-    count, first, last, kinds, variety = 0, 0, 0, 0, 0.0
+    count = 0
+    first = 0
+    last = 0
+    kinds = 0
+    variety = 0.0
     for number in range(len(by_column)):
-        cells, before, changed = by_column[number], by_column[max(number - 1, 0)], number == 0
+        cells = by_column[number]
+        before = by_column[max(number - 1, 0)]
+        changed = number == 0
         for row in range(len(cells)):
             changed |= (cells[row] < ABSENT) != (before[row] < ABSENT)
         if changed:
-            count, first, last, kinds, variety = 0, -1, len(by_column), 0, 0.0
+            count = 0
+            first = -1
+            last = len(by_column)
+            kinds = 0
+            variety = 0.0
             for row in range(len(cells)):
                 room.members[count] = row
                 count += cells[row] < ABSENT
@@ -190,7 +209,11 @@ def _weigh(by_column: Array, fewest: int, room: _Room, columns: Array) -> None:
             if count >= fewest:
                 kinds, variety = _share_out(by_column[first : last + 1], members, room)
         column = columns[number]
-        column.rows, column.first, column.last, column.kinds, column.variety = count, first, last, kinds, variety
+        column.rows = count
+        column.first = first
+        column.last = last
+        column.kinds = kinds
+        column.variety = variety
         for at in range(count if count >= fewest else 0):
             cell = cells[room.members[at]]
             column.weights[cell] += room.shares[at]

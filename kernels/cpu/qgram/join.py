@@ -30,11 +30,16 @@ def find_lists(
     stream: Array, coding: PostingCoding, keys: Array, rows: Array, starts: Array, stops: Array, cursors: Array
 ) -> None:
     """Set the cursors of these rows of the sorted q-grams. `starts` and `stops` bound each one's bucket."""
-    bucket, gram, at, start, count = -1, 0, 0, 0, 0
+    bucket = -1
+    gram = 0
+    at = 0
+    start = 0
+    count = 0
     for number in range(len(rows)):
         key = keys[rows[number]]
         if key >> coding.shift != bucket:
-            bucket, at = key >> coding.shift, starts[number]
+            bucket = key >> coding.shift
+            at = starts[number]
             gram = (bucket << coding.shift) - 1
         while gram < key and at < stops[number]:
             distance, count, start, at = read_entry(stream, at, coding)
@@ -61,7 +66,8 @@ def unite(
     """
     size = row = zero = any_int(0)
     for number in range(len(buckets)):
-        gram, at = (buckets[number] << coding.shift) - 1, starts[number]
+        gram = (buckets[number] << coding.shift) - 1
+        at = starts[number]
         while at < stops[number] and size < coding.universe:
             distance, count, start, at = read_entry(stream, at, coding)
             gram += distance
@@ -94,23 +100,29 @@ def intersect(
     A row of `groups` holds rows of `cursors`. A list is decoded when first needed, to a span of `decoded`; `spans`
     must start as -1. `alive` and `flags` are scratch, and `flags` must start as zero bits, one for each block.
     """
-    filled, width = any_int(0), groups.shape[1]
+    filled = any_int(0)
+    width = groups.shape[1]
     for group in range(len(groups)):
-        used, living = 0, -1
+        used = 0
+        living = -1
         while living:
             # The shortest list that is left goes next, so that the long ones are seldom read.
-            row, column = any_int(-1), 0
+            row = any_int(-1)
+            column = 0
             for other in range(width):
                 count = cursors[groups[group, other]].count
                 if not used >> other & 1 and count != UNREAD and (row < 0 or count < cursors[row].count):
-                    row, column = groups[group, other], other
+                    row = groups[group, other]
+                    column = other
             if row < 0 or (living > 0 and spans[row, 0] < 0 and cursors[row].count > _SKIP_RATIO * living):
                 break
             used |= 1 << column
             if spans[row, 0] < 0:
                 spans[row, 0] = filled
                 filled = spans[row, 1] = decode(stream, coding, cursors, row, low, high, decoded, filled)
-            start, stop, kept = spans[row, 0], spans[row, 1], 0
+            start = spans[row, 0]
+            stop = spans[row, 1]
+            kept = 0
             if living < 0:
                 # Blocks that are already found leave the list for good, so related queries do not repeat their work.
                 for place in range(start, stop):
@@ -120,10 +132,13 @@ def intersect(
                 spans[row, 1] = start + kept
             elif stop - start > _SEARCH_RATIO * living:
                 for place in range(living):
-                    block, at, length = alive[place], start, stop - start
+                    block = alive[place]
+                    at = start
+                    length = stop - start
                     while length > 1:
                         half = length >> 1
-                        at, length = at + half * (decoded[np.uint64(at + half)] <= block), length - half
+                        at = at + half * (decoded[np.uint64(at + half)] <= block)
+                        length = length - half
                     alive[kept] = block
                     kept += decoded[at] == block
             else:

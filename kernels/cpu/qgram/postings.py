@@ -69,24 +69,34 @@ def encode(postings: Array, coding: PostingCoding, directory: Array, stream: Arr
     `directory[bucket + 1]` becomes the end of each bucket that has postings. With an empty stream, only measure.
     """
     codec, universe, shift = coding
-    has_gaps, first, previous = codec in (GAMMA, DELTA), 0, -1
+    has_gaps = codec in (GAMMA, DELTA)
+    first = 0
+    previous = -1
     while first < len(postings):
-        gram, end, bits, last = postings[first] >> 32, first, 0, -1
+        gram = postings[first] >> 32
+        end = first
+        bits = 0
+        last = -1
         while end < len(postings) and postings[end] >> 32 == gram:
             if has_gaps:
-                gap, last = (postings[end] & _BLOCK) - last, postings[end] & _BLOCK
+                gap = (postings[end] & _BLOCK) - last
+                last = postings[end] & _BLOCK
                 bits += gamma_bits(gap) if codec == GAMMA else delta_bits(gap)
             end += 1
-        count, distance = end - first, gram - max(previous, (gram >> shift << shift) - 1)
+        count = end - first
+        distance = gram - max(previous, (gram >> shift << shift) - 1)
         header = (distance, count, bits - count + 1)
         for field in range(2 + has_gaps):
             at = put_delta(stream, at, header[field]) if len(stream) else at + delta_bits(header[field])
         if len(stream):
-            width, place, last = _low_width(count, universe), at, -1
+            width = _low_width(count, universe)
+            place = at
+            last = -1
             for number in range(count):
                 block = postings[first + number] & _BLOCK
                 if has_gaps:
-                    gap, last = block - last, block
+                    gap = block - last
+                    last = block
                     place = put_gamma(stream, place, gap) if codec == GAMMA else put_delta(stream, place, gap)
                 elif codec == RAW:
                     place = put(stream, place, block, 32)
@@ -95,7 +105,8 @@ def encode(postings: Array, coding: PostingCoding, directory: Array, stream: Arr
                     put(stream, at + count * width + number + (block >> width), 1, 1)
         at += bits if has_gaps else _fixed_bits(count, coding)
         directory[(gram >> shift) + 1] = at
-        first, previous = end, gram
+        first = end
+        previous = gram
     return at
 
 
@@ -113,7 +124,11 @@ def read_entry(stream: Array, at: int, coding: PostingCoding) -> tuple[int, int,
 @inline
 def rewind(cursors: Array, row: int, start: int, count: int) -> None:
     cursor = cursors[row]
-    cursor.start, cursor.at, cursor.count, cursor.done, cursor.last = start, 0, count, 0, -1
+    cursor.start = start
+    cursor.at = 0
+    cursor.count = count
+    cursor.done = 0
+    cursor.last = -1
 
 
 @step
@@ -124,34 +139,51 @@ def decode(
 
     `out` needs room for one more than it gets.
     """
-    cursor, codec = cursors[row], coding.codec
-    start, count, done, last = cursor.start, any_int(cursor.count), any_int(cursor.done), cursor.last
+    cursor = cursors[row]
+    codec = coding.codec
+    start = cursor.start
+    count = any_int(cursor.count)
+    done = any_int(cursor.done)
+    last = cursor.last
     if done == count:
         return filled
     if codec == ELIAS_FANO:
         width = _low_width(count, coding.universe)
-        uppers, at, word, base = start + count * width, cursor.at, 0, cursor.at - PEEKED
+        uppers = start + count * width
+        at = cursor.at
+        word = 0
+        base = cursor.at - PEEKED
         while done < count:
             while word == 0:
                 base += PEEKED
-                word, at = peek(stream, uppers + base) & -1 << 64 - PEEKED, base
+                word = peek(stream, uppers + base) & -1 << 64 - PEEKED
+                at = base
             zeros = leading_zeros(word)
             block = at + zeros - done << width | top(peek(stream, start + done * width), width)
             if block >= high:
                 break
             out[np.uint64(filled)] = block
-            word, at, done, filled = word << zeros + 1, at + zeros + 1, done + 1, filled + (block >= low)
+            word = word << zeros + 1
+            at = at + zeros + 1
+            done = done + 1
+            filled = filled + (block >= low)
     else:
         at = cursor.at
         while done < count:
             if codec == RAW:
-                block, after = top(peek(stream, start + at), 32), start + at + 32
+                block = top(peek(stream, start + at), 32)
+                after = start + at + 32
             else:
                 gap, after = get_gamma(stream, start + at) if codec == GAMMA else get_delta(stream, start + at)
                 block = last + gap
             if block >= high:
                 break
             out[np.uint64(filled)] = block
-            at, last, done, filled = after - start, block, done + 1, filled + (block >= low)
-    cursor.at, cursor.done, cursor.last = at, done, last
+            at = after - start
+            last = block
+            done = done + 1
+            filled = filled + (block >= low)
+    cursor.at = at
+    cursor.done = done
+    cursor.last = last
     return filled

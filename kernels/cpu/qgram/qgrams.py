@@ -37,7 +37,8 @@ def count_grams(text: Array, covers: Array, grams: Grams, shift: int, counts: Ar
     q, bits, digits = grams
     mask = (1 << q * bits) - 1
     for block in range(len(covers)):
-        start, gram = covers[block, 0], 0
+        start = covers[block, 0]
+        gram = 0
         for at in range(start, covers[block, 1]):
             gram = (gram << bits | digits[text[np.uint64(at)]]) & mask
             counts[np.uint64(gram >> shift)] += at - start >= q - 1
@@ -50,9 +51,13 @@ def collect_grams(text: Array, covers: Array, grams: Grams, low: int, high: int,
     `recent` (RECENT of -1) drops most repeats within a block, so a run of one letter takes no room.
     """
     q, bits, digits = grams
-    mask, filled = (1 << q * bits) - 1, 0
+    mask = (1 << q * bits) - 1
+    filled = 0
     for block in range(len(covers)):
-        start, stop, gram, end = covers[block, 0], covers[block, 1], 0, filled
+        start = covers[block, 0]
+        stop = covers[block, 1]
+        gram = 0
+        end = filled
         for at in range(start, min(start + q - 1, stop)):
             gram = gram << bits | digits[text[at]]
         for at in range(start + q - 1, stop):
@@ -61,7 +66,8 @@ def collect_grams(text: Array, covers: Array, grams: Grams, low: int, high: int,
             end += int(np.uint64((gram & mask) - low) < np.uint64(high - low))
         for row in range(filled, end):
             gram = out[np.uint64(row)]
-            posting, slot = gram << 32 | block, np.uint64(gram & RECENT - 1)
+            posting = gram << 32 | block
+            slot = np.uint64(gram & RECENT - 1)
             out[np.uint64(filled)] = posting
             filled += recent[slot] != posting
             recent[slot] = posting
@@ -71,11 +77,13 @@ def collect_grams(text: Array, covers: Array, grams: Grams, low: int, high: int,
 @kernel
 def drop_repeats(ordered: Array) -> int:
     """Move the distinct values to the front, and return how many there are."""
-    filled, previous = 0, -1
+    filled = 0
+    previous = -1
     for row in range(len(ordered)):
         value = ordered[row]
         ordered[np.uint64(filled)] = value
-        filled, previous = filled + (value != previous), value
+        filled = filled + (value != previous)
+        previous = value
     return filled
 
 
@@ -88,14 +96,20 @@ def group_words(letters: Array, grams: Grams, grouping: Grouping, starting: Arra
     """
     q, bits, digits = grams
     word_size, span, stride = grouping
-    mask, width, gram, run, rows = (1 << q * bits) - 1, groups.shape[1], 0, 0, 0
+    mask = (1 << q * bits) - 1
+    width = groups.shape[1]
+    gram = 0
+    run = 0
+    rows = 0
     for at in range(len(letters) + 1):
         if at < len(letters) and digits[letters[at]] != NO_DIGIT:
-            gram, run = (gram << bits | digits[letters[at]]) & mask, run + 1
+            gram = (gram << bits | digits[letters[at]]) & mask
+            run = run + 1
             if run >= q:
                 starting[at - q + 1] = gram
             continue
-        first, end = at - run, at - word_size + 1
+        first = at - run
+        end = at - word_size + 1
         while first < end:
             last = min(first + stride, end) - 1
             shares = stride > 1 and last - first + 1 == stride and run - word_size >= stride
@@ -103,6 +117,7 @@ def group_words(letters: Array, grams: Grams, grouping: Grouping, starting: Arra
             if rows < len(groups):
                 for column in range(width):
                     groups[rows, column] = starting[last + column * room // max(width - 1, 1)]
-            first, rows = last + 1, rows + 1
+            first = last + 1
+            rows = rows + 1
         run = 0
     return rows

@@ -31,7 +31,8 @@ class SharedWordTable(NamedTuple):
 
 
 def tabulate(letters: Array, owners: Array, digits: Array, word_size: int) -> SharedWordTable:
-    size, leaving = 2 << len(letters).bit_length(), (pow(_BASE, word_size + 1, 2**64) + 2**63) % 2**64 - 2**63
+    size = 2 << len(letters).bit_length()
+    leaving = (pow(_BASE, word_size + 1, 2**64) + 2**63) % 2**64 - 2**63
     links = np.full(len(letters), -1, np.int32)
     table = SharedWordTable(
         letters, owners, digits, word_size, leaving, np.zeros(size, np.uint8), np.zeros(size, np.int64), links
@@ -81,13 +82,15 @@ def _fill(table: SharedWordTable) -> None:
         if run < table.word_size:
             first = -1
             continue
-        start, bit = at + 1 - table.word_size, _bit(table, value)
+        start = at + 1 - table.word_size
+        bit = _bit(table, value)
         slot, first = _find(table, value, table.letters, start, first)
         if first < 0:
             table.slots[slot] = value << 16 >> 32 << 32 | start + 1
             table.present[bit >> 3] |= 1 << (bit & 7)
         elif table.owners[start] != table.owners[max(first, table.links[first])]:
-            table.links[start], table.links[first] = table.links[first], start
+            table.links[start] = table.links[first]
+            table.links[first] = start
 
 
 @kernel
@@ -96,7 +99,8 @@ def find_shared(table: SharedWordTable, subjects: Sequences, word_seen: Array, q
 
     `word_seen` and `query_seen` are zeros, one for each letter of the queries and one for each query.
     """
-    letters, count = subjects.letters, 0
+    letters = subjects.letters
+    count = 0
     for subject in range(len(subjects.starts) - 1):
         run = value = 0
         first = -1
@@ -109,9 +113,11 @@ def find_shared(table: SharedWordTable, subjects: Sequences, word_seen: Array, q
             _, first = _find(table, value, letters, at + 1 - table.word_size, first)
             if first < 0 or word_seen[first] > subject:
                 continue
-            word_seen[first], place = subject + 1, first
+            word_seen[first] = subject + 1
+            place = first
             while place >= 0:
-                query, place = table.owners[place], table.links[place]
+                query = table.owners[place]
+                place = table.links[place]
                 if query_seen[query] <= subject:
                     if count == len(pairs):
                         return count + 1

@@ -67,7 +67,8 @@ def score_in_lanes(
     bits: int, rows: Array, starts: Array, table: Array, gaps: Gaps, subjects: Sequences, numbers: Array
 ) -> Array:
     """int32 [context, place in `numbers`]. `table` is int8. The lanes end most evenly if the longest come first."""
-    lanes, contexts = lane_count(bits), len(starts) - 1
+    lanes = lane_count(bits)
+    contexts = len(starts) - 1
     places = np.empty((2, len(numbers)), np.int64)
     blocks = _choose_lanes(subjects.starts, numbers, np.zeros(lanes, np.int64), places[0], places[1])
     deal = _Deal(places[0], places[1], np.full(blocks * _BLOCK_BYTES, SENTINEL, np.uint8))
@@ -88,12 +89,16 @@ def _choose_lanes(starts: Array, numbers: Array, ends: Array, lanes: Array, bloc
     """Give each subject a lane and a first block, and return the blocks that it takes to finish them all."""
     total = 0
     for place in range(len(numbers)):
-        lane, first = 0, ends[0]
+        lane = 0
+        first = ends[0]
         for other in range(len(ends)):
             if ends[other] < first:
-                lane, first = other, ends[other]
+                lane = other
+                first = ends[other]
         length = starts[numbers[place] + 1] - starts[numbers[place]] - 1
-        lanes[place], blocks[place], ends[lane] = lane, first, first + max(-(-length // _BLOCK), 1)
+        lanes[place] = lane
+        blocks[place] = first
+        ends[lane] = first + max(-(-length // _BLOCK), 1)
         total = max(total, ends[lane])
     return total
 
@@ -105,7 +110,8 @@ def _hand_over(room: _Room, lane: int, place: int, first: int, stop: int, scores
         if room.holders[lane] != _IDLE:
             scores[context, room.holders[lane]] = room.best[context, lane]
         room.best[context, lane] = 0
-    room.holders[lane], room.is_new[lane] = place, True
+    room.holders[lane] = place
+    room.is_new[lane] = True
 
 
 @kernel
@@ -128,7 +134,8 @@ def _score(
             deal.letters[uint64(origin + at * REGISTER_BYTES)] = subject[uint64(at)]
     first = 0
     while first < len(scores):
-        stop, place = first + 1, 0
+        stop = first + 1
+        place = 0
         while stop < len(scores) and starts[stop + 1] - starts[first] <= _GROUP_ROWS:
             stop += 1
         for block in range(len(deal.letters) // _BLOCK_BYTES):
@@ -137,7 +144,8 @@ def _score(
                 place += 1
             _score_block(bits, table, len(table), deal.letters[block * _BLOCK_BYTES :], room.block_scores)
             for context in range(first, stop):
-                own, best = rows[starts[context] : starts[context + 1] - 1], room.best[context]
+                own = rows[starts[context] : starts[context + 1] - 1]
+                best = room.best[context]
                 edges = room.edges[(starts[context] - starts[first]) * 2 * REGISTER_BYTES :]
                 _sweep(bits, own, len(own), room.block_scores, edges, room.is_new, best, gaps.open, gaps.extend)
             for lane in range(len(room.is_new)):
@@ -198,8 +206,11 @@ def _sweep(
     add, subtract, larger, smaller = (
         functools.partial(lanewise, builder, name) for name in ("sadd.sat", "ssub.sat", "smax", "smin")
     )
-    lanes, lowest = kind.count, -(1 << kind.element.width - 1)
-    zero, flag_type, total_type = kind([lowest] * lanes), ir.VectorType(I8, lanes), ir.VectorType(I32, lanes)
+    lanes = kind.count
+    lowest = -(1 << kind.element.width - 1)
+    zero = kind([lowest] * lanes)
+    flag_type = ir.VectorType(I8, lanes)
+    total_type = ir.VectorType(I32, lanes)
     first_letter, next_letter = (
         vectors.broadcast(builder, builder.trunc(cost, kind.element), lanes)
         for cost in (builder.add(opening, extension), extension)
@@ -207,7 +218,8 @@ def _sweep(
     flags = builder.load(address(builder, is_new, I64(0), flag_type), align=1)
     ceiling = builder.select(builder.icmp_signed("!=", flags, flag_type(None)), zero, kind([~lowest] * lanes))
     highest, *cells = (cgutils.alloca_once_value(builder, zero) for _ in range(2 * _BLOCK + 1))
-    diagonals, gaps_from_above = cells[:_BLOCK], cells[_BLOCK:]
+    diagonals = cells[:_BLOCK]
+    gaps_from_above = cells[_BLOCK:]
 
     with cgutils.for_range(builder, height) as row:
         table_row = builder.zext(builder.load(builder.gep(rows, [row.index])), I64)
@@ -215,13 +227,12 @@ def _sweep(
         h, f = (smaller(builder.load(edge), ceiling) for edge in (h_edge, f_edge))
         row_cells = []
         for column, (diagonal, gap) in enumerate(zip(diagonals, gaps_from_above, strict=True)):
-            score, e = (
-                builder.load(_register(builder, kind, block_scores, table_row, _BLOCK, column)),
-                builder.load(gap),
-            )
+            score = builder.load(_register(builder, kind, block_scores, table_row, _BLOCK, column))
+            e = builder.load(gap)
             u = larger(add(builder.load(diagonal), score), e)
             builder.store(h, diagonal)
-            h, opened = larger(u, f), subtract(u, first_letter)
+            h = larger(u, f)
+            opened = subtract(u, first_letter)
             f = larger(subtract(f, next_letter), opened)
             builder.store(larger(subtract(e, next_letter), opened), gap)
             row_cells.append(u)

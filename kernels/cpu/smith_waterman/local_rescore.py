@@ -26,8 +26,10 @@ def rescore_pairs(
     hsps: Array, profile: Profile, subjects: Sequences, gaps: Gaps, adjuster: Adjuster, gapped_lambda: float
 ) -> tuple[Array, Array]:
     """The alignments and their script. Each HSP has its pair's score, and that and `gaps` are in the matrix's units."""
-    (work, script), traced = room_to_align(hsps, profile, subjects), np.empty_like(hsps)
-    bit, (seg, masked) = scaled_bit(gapped_lambda), room_to_mask(hsps, profile, subjects)
+    (work, script) = room_to_align(hsps, profile, subjects)
+    traced = np.empty_like(hsps)
+    bit = scaled_bit(gapped_lambda)
+    (seg, masked) = room_to_mask(hsps, profile, subjects)
     count = _rescore_pairs(hsps, profile, subjects, gaps, adjuster, bit, seg, masked, work, traced, script)
     return traced[:count], script
 
@@ -60,12 +62,14 @@ def _rescore_pairs(
         is_masked = mask_sequence(seg, subject, letters, any_int(X))  # which is undone if the two are almost the same
         if is_masked and not is_too_weak_to_be_identical(hsp.score, len(rows), bit):
             align_pair(hsp, any_int(hsp.score), profile.scores, rows, subject, gaps, work, script, written)
-            ours, theirs = rows[hsp.q_start : hsp.q_end], subject[hsp.s_start : hsp.s_end]
+            ours = rows[hsp.q_start : hsp.q_end]
+            theirs = subject[hsp.s_start : hsp.s_end]
             if may_be_identical(hsp, len(rows), bit) and is_near_identical(ours, theirs, ours):
                 for at in range(len(subject)):
                     letters[at] = subject[at]
         hsp.adjustment = fit_matrix(adjuster, len(rows), query_letters, len(letters), letters)
         if hsp.adjustment != UNADJUSTED:
             align_pair(hsp, any_int(NO_HIT), adjuster.scores, rows, letters, scaled, work, script, written)
-            count, written = count + (hsp.score > 0), hsp.script_end
+            count = count + (hsp.score > 0)
+            written = hsp.script_end
     return count

@@ -50,17 +50,16 @@ def room_to_align(hits: Array, profile: Profile, subjects: Sequences) -> tuple[R
 
 def score_pairs(contexts: Array, numbers: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> Array:
     """The score of each context with the subject whose number is beside it."""
-    scores, work = (
-        np.empty(len(numbers), np.int32),
-        _make_rows(2, int(np.diff(subjects.starts)[numbers].max(initial=0))),
-    )
+    scores = np.empty(len(numbers), np.int32)
+    work = _make_rows(2, int(np.diff(subjects.starts)[numbers].max(initial=0)))
     _score_pairs(contexts, numbers, profile, subjects, gaps, work, scores)
     return scores
 
 
 def align_pairs(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> tuple[Array, Array]:
     """The best alignment of each hit's pair, whose score the hit has, and their script."""
-    (work, script), aligned_hits = room_to_align(hits, profile, subjects), hits.copy()
+    (work, script) = room_to_align(hits, profile, subjects)
+    aligned_hits = hits.copy()
     _align_pairs(aligned_hits, profile, subjects, gaps, work, script)
     return aligned_hits, script
 
@@ -83,13 +82,16 @@ def _next_row(
     def shift_up(vector: Any) -> Any:
         return vectors.shuffle(builder, zero, vector, range(LANES - 1, 2 * LANES - 1))
 
-    larger, zero = functools.partial(vectors.lanewise, builder, "smax"), _CELLS(None)
-    first_letter, next_letter = splat(builder.add(opening, extension)), splat(extension)
+    larger = functools.partial(vectors.lanewise, builder, "smax")
+    zero = _CELLS(None)
+    first_letter = splat(builder.add(opening, extension))
+    next_letter = splat(extension)
     corner = shift_up(builder.load(h_at(above, builder.sub(width, I64(LANES))), align=64))
     diagonal, gap, highest = (cgutils.alloca_once_value(builder, value) for value in (corner, zero, zero))
     with cgutils.for_range_slice(builder, I64(0), width, I64(LANES)) as (at, _):
         found = builder.sext(vectors.emit_look_up(builder, scores, row, letters, at), _CELLS)
-        e, f = builder.load(e_at(above, at), align=64), builder.load(gap)
+        e = builder.load(e_at(above, at), align=64)
+        f = builder.load(gap)
         u = larger(builder.add(builder.load(diagonal), found), larger(e, zero))
         opened = builder.sub(u, first_letter)
         builder.store(builder.load(h_at(above, at), align=64), diagonal)
@@ -102,7 +104,8 @@ def _next_row(
     rising = vectors.emit_running_maximum(builder, builder.add(shift_up(builder.load(gap)), slope))
     builder.store(builder.sub(rising, slope), gap)
     with cgutils.for_range_slice(builder, I64(0), width, I64(LANES)) as (at, _):
-        h, f = h_at(below, at), builder.load(gap)
+        h = h_at(below, at)
+        f = builder.load(gap)
         builder.store(larger(builder.load(h, align=64), f), h, align=64)
         builder.store(builder.sub(f, next_letter), gap)
     return builder.sext(vectors.call(builder, f"vector.reduce.smax.v{LANES}i32", I32, builder.load(highest)), I64)
@@ -128,7 +131,9 @@ def _score_pairs(
     for pair in range(len(numbers)):
         rows = profile.rows[profile.starts[contexts[pair]] : profile.starts[contexts[pair] + 1] - 1]
         width = _start(work, subjects.letters[subjects.starts[numbers[pair]] : subjects.starts[numbers[pair] + 1] - 1])
-        best, above, below = 0, work.cells[0:], work.cells[2 * width :]
+        best = 0
+        above = work.cells[0:]
+        below = work.cells[2 * width :]
         for row in rows:
             top = _next_row(above, below, width, profile.scores, row, work.letters, gaps.open, gaps.extend)
             best, above, below = max(best, top), below, above
@@ -139,18 +144,21 @@ def _score_pairs(
 def _slot(row: int) -> int:
     first = 0
     while row and not row % _RADIX:
-        row, first = row // _RADIX, first + _RADIX
+        row = row // _RADIX
+        first = first + _RADIX
     return first + row % _RADIX
 
 
 @step
 def _reach(row: int, scores: Array, rows: Array, gaps: Gaps, work: Rows, width: int) -> int:
     """Make sure that a row is held. If it was not, return its highest H."""
-    known, top = row, 0
+    known = row
+    top = 0
     while work.held[_slot(known)] != known:
         known -= 1
     for done in range(known, row):
-        above, below = work.cells[_slot(done) * 2 * width :], work.cells[_slot(done + 1) * 2 * width :]
+        above = work.cells[_slot(done) * 2 * width :]
+        below = work.cells[_slot(done + 1) * 2 * width :]
         top = _next_row(above, below, width, scores, rows[done], work.letters, gaps.open, gaps.extend)
         work.held[_slot(done + 1)] = done + 1
     return top
@@ -178,31 +186,45 @@ def align_pair(
     for row in range(1, len(rows) + 1):
         top = _reach(row, scores, rows, gaps, work, width)
         if top > score:
-            score, i = top, row
+            score = top
+            i = row
         if score >= bound:
             break
     _reach(i, scores, rows, gaps, work, width)
     while _cell(work, width, i, j)[0] != score:
         j += 1
-    hit.score, hit.q_end, hit.s_end, hit.script_start = score, i, j, at
+    hit.score = score
+    hit.q_end = i
+    hit.s_end = j
+    hit.script_start = at
 
     # `score` is that of the path up to cell (i, j). Each step needs only the row above.
     kind = MATCH
     while score > 0:
         _reach(i - 1, scores, rows, gaps, work, width)
-        match, (above, from_above) = scores[rows[i - 1], subject[j - 1]], _cell(work, width, i - 1, j)
+        match = scores[rows[i - 1], subject[j - 1]]
+        (above, from_above) = _cell(work, width, i - 1, j)
         if kind != SUBJECT_GAP and _cell(work, width, i - 1, j - 1)[0] + match == score:
-            kind, score, i, j = MATCH, score - match, i - 1, j - 1
+            kind = MATCH
+            score = score - match
+            i = i - 1
+            j = j - 1
             script[at] = MATCH
         elif from_above == score:
             opens = above - gaps.open - gaps.extend == score
-            kind, score, i = MATCH if opens else SUBJECT_GAP, score + gaps.extend + gaps.open * opens, i - 1
+            kind = MATCH if opens else SUBJECT_GAP
+            score = score + gaps.extend + gaps.open * opens
+            i = i - 1
             script[at] = SUBJECT_GAP
         else:
-            kind, score, j = QUERY_GAP, score + gaps.extend + gaps.open * (kind != QUERY_GAP), j - 1
+            score = score + gaps.extend + gaps.open * (kind != QUERY_GAP)
+            kind = QUERY_GAP
+            j = j - 1
             script[at] = QUERY_GAP
         at += 1
-    hit.q_start, hit.s_start, hit.script_end = i, j, at
+    hit.q_start = i
+    hit.s_start = j
+    hit.script_end = at
     reverse(script[hit.script_start : at])
 
 

@@ -22,7 +22,9 @@ from gpublast.kernels.cpu.simd.vectors import LANES, aligned
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import MATCH, NEVER, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array
 
-MOST_OPEN, MOST_EXTEND = 1000, 300  # with these and scores up to 127, a strip still holds a vector
+# With these and scores up to 127, a strip still holds a vector.
+MOST_OPEN = 1000
+MOST_EXTEND = 300
 _WIDEST = 2048
 _DRIFT = 1024  # of the left edge from the base
 _HIGHEST = 32767
@@ -103,7 +105,8 @@ def _load_top(columns: Array, top: Array, base: int, strip: Strip, width: int) -
 @inline
 def _highest(cells: Array, row: int, width: int, tops: Array) -> tuple[int, int]:
     """The highest of a vector of a row's maxima, and the first column that has it."""
-    highest, column = v.splat_last(v.running_maximum(tops)), width
+    highest = v.splat_last(v.running_maximum(tops))
+    column = width
     for at in range(width // LANES):
         column = min(column, v.first_equal(v.load(cells, row + at * LANES), highest) * (width // LANES) + at)
     return v.first_lane(highest), column
@@ -118,21 +121,36 @@ def _sweep(
     Returns the score, row and column of the best local cell, if that scores `least` or more. F is right on the new
     edge only if the columns fill whole vectors.
     """
-    cells, stretch, extend = strip.cells, (len(columns) + LANES - 1) // LANES, scoring.extend
-    width, base, last = stretch * LANES, any_int(left[0, 0]), _place(len(columns) - 1, stretch)
-    first_letter, next_letter, slope = v.splat(scoring.open + extend), v.splat(extend), v.ramp(stretch * extend)
+    cells = strip.cells
+    stretch = (len(columns) + LANES - 1) // LANES
+    extend = scoring.extend
+    width = stretch * LANES
+    base = any_int(left[0, 0])
+    last = _place(len(columns) - 1, stretch)
+    first_letter = v.splat(scoring.open + extend)
+    next_letter = v.splat(extend)
+    slope = v.ramp(stretch * extend)
     _load_top(columns, top, base, strip, width)
-    corner, left[0, 0], strip.bases[0] = base, top[len(columns) - 1, 0], base
-    best, best_row, best_column, above = least - 1, any_int(0), any_int(0), any_int(0)
+    corner = base
+    left[0, 0] = top[len(columns) - 1, 0]
+    strip.bases[0] = base
+    best = least - 1
+    best_row = any_int(0)
+    best_column = any_int(0)
+    above = any_int(0)
     for i in range(len(rows)):
         if abs(corner - base) > _DRIFT:
             for at in range(above, above + 2 * width + LANES, LANES):
                 v.store(cells, at, v.subtract(v.load(cells, at), v.splat(corner - base)))
             base = strip.bases[i if stride else 0] = corner
-        below, letter, floor = above + stride, rows[i], v.splat(_clipped(-base) if scoring.is_local else NEVER)
+        below = above + stride
+        letter = rows[i]
+        floor = v.splat(_clipped(-base) if scoring.is_local else NEVER)
         entered = v.load(cells, above + 2 * width)
         ends = v.maximum(v.load(cells, above + width - LANES), v.subtract(entered, v.splat((stretch - 1) * extend)))
-        diagonal, f, tops = v.shift_up(ends, v.splat(corner - base)), v.splat(NEVER), v.splat(NEVER)
+        diagonal = v.shift_up(ends, v.splat(corner - base))
+        f = v.splat(NEVER)
+        tops = v.splat(NEVER)
         for at in range(0, width, LANES):
             up = v.maximum(v.load(cells, above + at), entered)
             e = v.maximum(v.subtract(v.load(cells, above + width + at), next_letter), v.subtract(up, first_letter))
@@ -140,7 +158,9 @@ def _sweep(
             v.store(cells, below + width + at, e)
             v.store(cells, below + at, v.maximum(h, f))
             f = v.maximum(v.subtract(f, next_letter), v.subtract(h, first_letter))
-            diagonal, entered, tops = up, v.subtract(entered, next_letter), v.maximum(tops, h)
+            diagonal = up
+            entered = v.subtract(entered, next_letter)
+            tops = v.maximum(tops, h)
 
         corner = any_int(left[i + 1, 0])
         entering = v.shift_up(f, v.splat(max(left[i + 1, 1], corner - scoring.open) - extend - base))
@@ -149,10 +169,13 @@ def _sweep(
         leaving = v.splat_last(v.maximum(f, v.subtract(entering, v.splat(stretch * extend))))
         left[i + 1, 0] = base + _h(cells, below, width, last, extend)
         left[i + 1, 1] = base + v.first_lane(leaving) + extend
-        strip.bases[i + 1 if stride else 0], above = base, below
+        strip.bases[i + 1 if stride else 0] = base
+        above = below
         if scoring.is_local and v.any_above(tops, v.splat(_clipped(best - base))):
             highest, column = _highest(cells, below, width, tops)
-            best, best_row, best_column = base + highest, i + 1, column + 1
+            best = base + highest
+            best_row = i + 1
+            best_column = column + 1
 
     for column in range(len(columns)):
         place = _place(column, stretch)
@@ -164,9 +187,11 @@ def _sweep(
 @kernel
 def advance(block: Block, scoring: Scoring, strip: Strip) -> tuple[int, int, int]:
     """Turn a block's edges into its bottom and right ones. Returns its best local score, with the row and column."""
-    best, width = (any_int(0), any_int(0), any_int(0)), len(strip.letters)
+    best = (any_int(0), any_int(0), any_int(0))
+    width = len(strip.letters)
     for first in range(0, len(block.columns), width):
-        columns, top = block.columns[first : first + width], block.top[first : first + width]
+        columns = block.columns[first : first + width]
+        top = block.top[first : first + width]
         score, i, j = _sweep(block.rows[0:], columns, top, block.left[0:], scoring, strip, any_int(0), max(best[0], 1))
         if i and (score > best[0] or i < best[1]):
             best = score, i, first + j
@@ -190,20 +215,31 @@ def walk(
 
     `spare` is a copy of the block to use up. Returns the columns written to `script`, last first, and then a Cursor.
     """
-    i, j, written, extend = len(block.rows), len(block.columns), 0, scoring.extend
+    i = len(block.rows)
+    j = len(block.columns)
+    written = 0
+    extend = scoring.extend
     width = (j + LANES - 1) // LANES * LANES
-    stride, unreachable = 2 * width + LANES, any_int(1 << 40)
+    stride = 2 * width + LANES
+    unreachable = any_int(1 << 40)
     _sweep(spare.rows[0:], spare.columns[0:], spare.top[0:], spare.left[0:], scoring, strip, stride, unreachable)
     while i and j and not (scoring.is_local and score == 0):
         if state == MATCH:
             match = scoring.scores[block.rows[i - 1], block.columns[j - 1]]
             if _kept(block, strip, width, extend, i - 1, j - 1) + match == score:
-                script[written], written, score, i, j = MATCH, written + 1, score - match, i - 1, j - 1
+                script[written] = MATCH
+                written = written + 1
+                score = score - match
+                i = i - 1
+                j = j - 1
                 continue
             e = strip.bases[i] + strip.cells[i * stride + width + _place(j - 1, width // LANES)]
             state = SUBJECT_GAP if e == score else QUERY_GAP
-        script[written], written, score = state, written + 1, score + extend
+        script[written] = state
+        written = written + 1
+        score = score + extend
         i, j = (i - 1, j) if state == SUBJECT_GAP else (i, j - 1)
         if _kept(block, strip, width, extend, i, j) == score + scoring.open:
-            score, state = score + scoring.open, MATCH
+            score = score + scoring.open
+            state = MATCH
     return written, i, j, score, state

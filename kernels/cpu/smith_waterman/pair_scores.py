@@ -21,19 +21,22 @@ class PairScorer:
     """A gap of n letters costs `opening + n * extension`. Many threads may call it at once."""
 
     def __init__(self, profile: Profile, opening: int, extension: int) -> None:
-        self._profile, self._gaps = profile, Gaps(opening, extension, 0)
+        self._profile = profile
+        self._gaps = Gaps(opening, extension, 0)
         self._table = profile.scores.clip(-128, 127).astype(np.int8)
         is_exact = (self._table == profile.scores) | (profile.scores == NEVER)
         self._fits_lanes = bool(is_exact.all()) and opening + extension <= 127
 
     def all_pairs(self, subjects: Sequences) -> Array:
         """int32 [context, subject]"""
-        starts, lengths = self._profile.starts, np.diff(subjects.starts)
+        starts = self._profile.starts
+        lengths = np.diff(subjects.starts)
         scores = np.full((len(starts) - 1, len(lengths)), _UNKNOWN, np.int32)
         if self._fits_lanes and scores.size:
             numbers = _worth_lanes(8, order_by(-lengths), lengths)
             found = self._in_lanes(8, starts, subjects, numbers)
-            scores[:, numbers], is_saturated = found, found == _UNKNOWN
+            scores[:, numbers] = found
+            is_saturated = found == _UNKNOWN
             for context in np.flatnonzero(is_saturated.sum(axis=1) * _COST_ALONE > 1):
                 again = _worth_lanes(16, numbers[is_saturated[context]], lengths)
                 scores[context, again] = self._in_lanes(16, starts[context : context + 2], subjects, again)[0]

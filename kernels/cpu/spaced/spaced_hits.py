@@ -19,8 +19,12 @@ from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import HSP, Array
 
 NEAR = 32  # cells on each side of a block
-BAND, REACH, ROWS = 64, 96, 8  # its diagonals, its rows on each side of the hit, and those between jumps
-_ZERO, _MOST = -128, 255
+# Its diagonals, its rows on each side of the hit, and those between jumps.
+BAND = 64
+REACH = 96
+ROWS = 8
+_ZERO = -128
+_MOST = 255
 
 
 class SpacedRules(NamedTuple):
@@ -43,9 +47,13 @@ def _best_segment(scores: Array, rows: Array, letters: Array, sure: int, xdrop: 
     score = best = begun = start = end = 0
     for at in range(len(rows)):
         score += scores[rows[at], letters[at]]
-        is_best, is_spent = score > best, score <= 0
-        best, start, end = max(best, score), begun if is_best else start, at + 1 if is_best else end
-        score, begun = max(score, 0), at + 1 if is_spent else begun
+        is_best = score > best
+        is_spent = score <= 0
+        best = max(best, score)
+        start = begun if is_best else start
+        end = at + 1 if is_best else end
+        score = max(score, 0)
+        begun = at + 1 if is_spent else begun
         if at >= sure and (score < best - xdrop or is_spent):
             break
     return best, start, end
@@ -78,25 +86,36 @@ def _extend_blocks(
 ) -> int:
     count = covered = last = 0
     for block in blocks:
-        shift, first = block >> 32, (block & 0xFFFFFFFF) * BLOCK
+        shift = block >> 32
+        first = (block & 0xFFFFFFFF) * BLOCK
         if shift == last and first < covered:
             continue
-        context, subject = owner(queries.starts, first + shift + BLOCK - 1), owner(subjects.starts, first)
+        context = owner(queries.starts, first + shift + BLOCK - 1)
+        subject = owner(subjects.starts, first)
         low = max(subjects.starts[subject], queries.starts[context] - shift)
         high = min(subjects.ends[subject], queries.ends[context] - shift)
         since = max(first - NEAR, low, covered if shift == last else 0)
-        rows, sure = queries.letters[since + shift : high + shift], first + BLOCK + NEAR - since
+        rows = queries.letters[since + shift : high + shift]
+        sure = first + BLOCK + NEAR - since
         score, start, end = _best_segment(rules.scores, rows, subjects.letters[since:], sure, rules.xdrops[context])
         if score < rules.cutoffs[context]:
             continue
-        start, covered, last = since + start, since + end, shift
+        start = since + start
+        covered = since + end
+        last = shift
         if score < rules.promises[context]:
-            since, until = max(start - REACH, low), min(covered + REACH, high)
+            since = max(start - REACH, low)
+            until = min(covered + REACH, high)
             rows = queries.letters[since + shift : until + shift]
             if not _band_reaches(rules.promises[context], rules, rows, subjects.letters, since, state):
                 continue
-        hit, count = hits[count], count + 1
-        hit.context, hit.subject, hit.score = context, subject, score
-        hit.q_start, hit.q_end = start + shift - queries.starts[context], covered + shift - queries.starts[context]
-        hit.s_start, hit.s_end = start - subjects.starts[subject], covered - subjects.starts[subject]
+        hit = hits[count]
+        count = count + 1
+        hit.context = context
+        hit.subject = subject
+        hit.score = score
+        hit.q_start = start + shift - queries.starts[context]
+        hit.q_end = covered + shift - queries.starts[context]
+        hit.s_start = start - subjects.starts[subject]
+        hit.s_end = covered - subjects.starts[subject]
     return count

@@ -39,7 +39,9 @@ WINDOW = 64
 _ZERO = -128
 _RUN = 2048
 _WAITING = 512
-_AHEAD, _LINES = 12, 4  # buckets, and cache lines of each
+# buckets, and cache lines of each.
+_AHEAD = 12
+_LINES = 4
 _RECENT_BITS = 15
 _SCATTER = 0x9E3779B97F4A7C15
 
@@ -67,7 +69,8 @@ class JoinBuffers(NamedTuple):
 def make_room() -> JoinBuffers:
     seeds, places = np.zeros((2, _RUN), np.uint32)
     columns, positions = np.full((2, _WAITING + 2 * DIAGONALS), MARGIN, np.uint32)
-    buckets, scores = np.zeros((_RUN + _AHEAD, 2), np.uint32), aligned(WINDOW * DIAGONALS, np.int8)
+    buckets = np.zeros((_RUN + _AHEAD, 2), np.uint32)
+    scores = aligned(WINDOW * DIAGONALS, np.int8)
     return JoinBuffers(seeds, places, buckets, columns, positions, scores, np.zeros(1 << _RECENT_BITS, np.int64))
 
 
@@ -84,7 +87,9 @@ def _alike(builder: Any, sketches: Any, first: Any, sketch: Any, most: Any) -> A
 @inline
 def _look_up(table: SpacedTable, groups: Array, first: int, room: JoinBuffers) -> int:
     """List the places and buckets of a run's seeds that the table has. Returns how many."""
-    seeds, places, count = room.seeds[: min(_RUN, len(groups) - MARGIN - first)], room.places, uint64(0)
+    seeds = room.seeds[: min(_RUN, len(groups) - MARGIN - first)]
+    places = room.places
+    count = uint64(0)
     list_seeds(groups[first:], table.shape, seeds)
     for at in range(uint64(len(seeds))):
         places[count] = at
@@ -110,9 +115,12 @@ def _sift(table: SpacedTable, sieve: SeedFilter, room: JoinBuffers, waiting: int
     for at in range(waiting, waiting + DIAGONALS):
         room.columns[at] = room.positions[at] = MARGIN
     for first in range(0, waiting, DIAGONALS):
-        columns, positions, (pairs, levels) = room.columns[first:], room.positions[first:], sieve.bounds
+        columns = room.columns[first:]
+        positions = room.positions[first:]
+        (pairs, levels) = sieve.bounds
         for cell in range(0, WINDOW, CELLS):
-            shift, scores = cell - WINDOW // 2, room.scores[cell * DIAGONALS :]
+            shift = cell - WINDOW // 2
+            scores = room.scores[cell * DIAGONALS :]
             score_diagonals(pairs, levels, sieve.rows, sieve.letters, columns, positions, shift, scores)
         passed = uint64(0)
         for lane in range(0, DIAGONALS, LANES):
@@ -122,13 +130,15 @@ def _sift(table: SpacedTable, sieve: SeedFilter, room: JoinBuffers, waiting: int
                 best = maximum(best, score)
             passed |= uint64(lanes_above(best, splat(_ZERO + sieve.cutoff - 1))) << uint64(lane)
         while passed and first + trailing_zeros(passed) < waiting:
-            lane, passed = trailing_zeros(passed), passed & passed - uint64(1)
+            lane = trailing_zeros(passed)
+            passed = passed & passed - uint64(1)
             result = (any_int(columns[lane]) - any_int(positions[lane]) << 32) + positions[lane] // BLOCK
             slot = uint64(result) * uint64(_SCATTER) >> uint64(64 - _RECENT_BITS)
             if room.recent[slot] != result:
                 if count < len(found):
                     found[count] = result
-                room.recent[slot], count = result, count + 1
+                room.recent[slot] = result
+                count = count + 1
     return count
 
 
@@ -138,10 +148,12 @@ def join(table: SpacedTable, subjects: Spread, sieve: SeedFilter, room: JoinBuff
     waiting = any_int(0)
     for first in range(0, len(subjects.groups) - MARGIN, _RUN):
         for at in range(_look_up(table, subjects.groups, first, room)):
-            coming, last = any_int(room.buckets[at + _AHEAD, 0]), any_int(room.buckets[at + _AHEAD, 1])
+            coming = any_int(room.buckets[at + _AHEAD, 0])
+            last = any_int(room.buckets[at + _AHEAD, 1])
             for line in range(_LINES):
                 prefetch(table.sketches, min(coming + line * ENTRIES_AT_ONCE, last))
-            entry, stop = any_int(room.buckets[at, 0]), any_int(room.buckets[at, 1])
+            entry = any_int(room.buckets[at, 0])
+            stop = any_int(room.buckets[at, 1])
             position = first + room.places[at] + LEAD
             sketch = sketch_at(subjects.sketches, position)
             most = sieve.different[uint64(told_by(room.seeds[room.places[at]]))]
@@ -150,11 +162,13 @@ def join(table: SpacedTable, subjects: Spread, sieve: SeedFilter, room: JoinBuff
                 alike &= (1 << min(stop - entry, ENTRIES_AT_ONCE)) - 1
                 while True:  # the first is written whether or not there is one, which no branch could predict
                     room.columns[uint64(waiting)] = entry + trailing_zeros(alike)
-                    room.positions[uint64(waiting)], waiting = position, waiting + (alike != 0)
+                    room.positions[uint64(waiting)] = position
+                    waiting = waiting + (alike != 0)
                     alike &= alike - 1
                     if not alike:
                         break
                 if waiting > _WAITING - ENTRIES_AT_ONCE:
-                    count, waiting = _sift(table, sieve, room, waiting, found, count), 0
+                    count = _sift(table, sieve, room, waiting, found, count)
+                    waiting = 0
                 entry += ENTRIES_AT_ONCE
     return _sift(table, sieve, room, waiting, found, count)

@@ -19,7 +19,8 @@ from gpublast.kernels.layout import CODES, PROTEIN_LETTERS, Array, Sequences
 
 # Each group of letters, and the tenths of a bit that it tells: -10 log2 of its share of all letters.
 GROUPS = {"AS": 27, "KRQE": 22, "DN": 33, "C": 62, "G": 38, "H": 55, "ILVM": 20, "FYW": 36, "P": 44, "T": 42}
-LEAST_TOLD, LEAST_GROUPS = 140, 3
+LEAST_TOLD = 140
+LEAST_GROUPS = 3
 SHAPES = (
     "1110111",
     "110101011",
@@ -30,8 +31,11 @@ SHAPES = (
     "10101000100011",
     "110001001000101",
 )
-LOW_BIT, HIGH_BIT = "AGSTPDNKREQH", "ACGSTPFYW"  # the letters that set each in a sketch; similar letters mostly agree
-BLOCK, MARGIN = 16, 48
+# The letters that set each in a sketch; similar letters mostly agree.
+LOW_BIT = "AGSTPDNKREQH"
+HIGH_BIT = "ACGSTPFYW"
+BLOCK = 16
+MARGIN = 48
 LEAD = 6  # a seed's place is so many letters after its first
 SKETCHED = 32
 ENTRIES_AT_ONCE = 8
@@ -69,7 +73,8 @@ class SpacedTable(NamedTuple):
 def spread(sequences: Sequences) -> Spread:
     lengths = np.diff(sequences.starts) - 1
     starts = np.append(0, ((lengths + MARGIN + BLOCK - 1) // BLOCK * BLOCK).cumsum()) + MARGIN
-    letters, sketches = np.zeros(starts[-1], np.uint8), np.zeros(starts[-1] // SKETCHED + 2, np.uint64)
+    letters = np.zeros(starts[-1], np.uint8)
+    sketches = np.zeros(starts[-1] // SKETCHED + 2, np.uint64)
     _spread(np.frombuffer(sequences.letters.data.toreadonly(), np.uint8), sequences.starts, starts, letters, sketches)
     groups = np.frombuffer(letters.tobytes().translate(_GROUP_OF), np.uint8)
     return Spread(letters, starts, starts[:-1] + lengths, groups, sketches)
@@ -77,8 +82,10 @@ def spread(sequences: Sequences) -> Spread:
 
 def make_table(queries: Spread, pattern: str) -> SpacedTable:
     shape = tuple(at for at, mark in enumerate(pattern) if mark == "1")
-    seeds, present = np.empty(len(queries.groups) - MARGIN, np.uint32), np.zeros(_WORDS, np.int64)
-    places, ranks = np.empty_like(seeds), np.empty(_WORDS, np.uint32)
+    seeds = np.empty(len(queries.groups) - MARGIN, np.uint32)
+    present = np.zeros(_WORDS, np.int64)
+    places = np.empty_like(seeds)
+    ranks = np.empty(_WORDS, np.uint32)
     count, buckets = _choose(queries.groups, shape, seeds, places, present, ranks)
     entries = np.empty(count, np.uint32), np.zeros(count + ENTRIES_AT_ONCE, np.uint64)
     table = SpacedTable(shape, present, ranks, np.zeros(buckets + 1, np.uint32), *entries)
@@ -111,14 +118,16 @@ def bucket_of(table: SpacedTable, seed: int) -> int:
 @inline
 def sketch_at(sketches: Array, place: int) -> Bits:
     first = uint64(place - SKETCHED // 2)
-    word, shift = first >> uint64(5), (first & uint64(31)) << uint64(1)
+    word = first >> uint64(5)
+    shift = (first & uint64(31)) << uint64(1)
     return sketches[word] >> shift | sketches[word + uint64(1)] << uint64(1) << uint64(63) - shift
 
 
 @kernel
 def _spread(source: Array, sources: Array, starts: Array, letters: Array, sketches: Array) -> None:
     for number in range(len(starts) - 1):
-        sequence, to = source[sources[number] : sources[number + 1] - 1], letters[starts[number] :]
+        sequence = source[sources[number] : sources[number + 1] - 1]
+        to = letters[starts[number] :]
         for at in range(len(sequence)):
             to[at] = sequence[at]
     halves = sketches.view(np.uint32)
@@ -135,10 +144,12 @@ def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: A
     list_seeds(groups, shape, seeds)
     count = buckets = 0
     for at in range(len(seeds)):
-        seed, kinds = seeds[at], 0
+        seed = seeds[at]
+        kinds = 0
         for offset in shape:
             kinds |= 1 << groups[uint64(at + offset)]
-        seeds[uint64(count)], places[uint64(count)] = seed, at + LEAD
+        seeds[uint64(count)] = seed
+        places[uint64(count)] = at + LEAD
         count += (told_by(seed) >= LEAST_TOLD) & (count_ones(kinds) >= LEAST_GROUPS)
     for seed in seeds[:count]:
         present[uint64(seed >> 6)] |= 1 << (seed & 63)
@@ -150,7 +161,8 @@ def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: A
 @kernel
 def _fill(table: SpacedTable, sketches: Array, seeds: Array, places: Array) -> None:
     """A counting sort, in passes whose addresses are known ahead. A seed becomes its bucket, and then its entry."""
-    firsts, total = table.firsts, 0
+    firsts = table.firsts
+    total = 0
     for at in range(len(seeds)):
         seeds[at] = bucket_of(table, seeds[at])
     for bucket in seeds:

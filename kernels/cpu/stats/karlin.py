@@ -40,10 +40,14 @@ class Gumbel(NamedTuple):
 @inline
 def _support(chances: Array, lowest: int) -> tuple[int, int, int, float]:
     """The first and last entries that can occur, the step between scores, and the mean score."""
-    first, last, stride, mean = -1, -1, 0, 0.0
+    first = -1
+    last = -1
+    stride = 0
+    mean = 0.0
     for at in range(len(chances)):
         if chances[at] > 0:
-            first, last = at if first < 0 else first, at
+            first = at if first < 0 else first
+            last = at
             score = abs(lowest + at)
             while score:
                 stride, score = score, stride % score
@@ -61,9 +65,15 @@ def solve_lambda(chances: Array, lowest: int, guess: float) -> float:
     first, last, stride, mean = _support(chances, lowest)
     if mean >= 0 or lowest + last <= 0:
         return -1.0
-    x, left, right, value, was_newton = math.exp(-guess), 0.0, 1.0, 4.0, False
+    x = math.exp(-guess)
+    left = 0.0
+    right = 1.0
+    value = 4.0
+    was_newton = False
     for _ in range(_NEWTON_STEPS):
-        previous, value, slope = value, 0.0, 0.0
+        previous = value
+        value = 0.0
+        slope = 0.0
         for at in range(first, len(chances), stride):
             slope = x * slope + value
             value = value * x + chances[at] - (lowest + at == 0)
@@ -99,16 +109,24 @@ def _exp_less_one(x: float) -> float:
 def _solve_k(chances: Array, lowest: int, lam: float, entropy: float, sums: Array) -> float:
     """K by the series of Karlin and Altschul (1990), whose n-th term needs the law of a sum of n scores."""
     first, last, stride, mean = _support(chances, lowest)
-    low, high, span, lam = (lowest + first) // stride, (lowest + last) // stride, (last - first) // stride, lam * stride
+    low = (lowest + first) // stride
+    high = (lowest + last) // stride
+    span = (last - first) // stride
+    lam = lam * stride
     if low == -1 and high == 1:
         return float((chances[first] - chances[last]) ** 2 / chances[first])
     if low == -1 or high == 1:
         return (entropy / lam if high == 1 else (mean / stride) ** 2 / (entropy / lam)) * (1 - math.exp(-lam))
-    margin, size, series, decay = len(chances), 1, 0.0, math.exp(-lam)
+    margin = len(chances)
+    size = 1
+    series = 0.0
+    decay = math.exp(-lam)
     for at in range(margin + 1):
         sums[0, at] = sums[1, at] = at == margin
     for n in range(1, _SERIES_TERMS + 1):
-        before, now, size = sums[1 - n % 2], sums[n % 2, margin:], size + span
+        before = sums[1 - n % 2]
+        now = sums[n % 2, margin:]
+        size = size + span
         for at in range(size - span, size + COUNT):
             before[uint64(margin + at)] = 0
         for start in range(0, size, COUNT):
@@ -158,11 +176,13 @@ def _ungapped_parameters(distributions: Array, lowest: int, sums: Array, paramet
         chances = distributions[number, : _support(distributions[number], lowest)[1] + 1]
         lam = solve_lambda(chances, lowest, 0.5)
         if lam > 0:
-            moment, decay = 0.0, math.exp(-lam)
+            moment = 0.0
+            decay = math.exp(-lam)
             for at in range(len(chances)):
                 moment = (lowest + at) * chances[at] + decay * moment
             entropy = lam * moment / decay ** (lowest + len(chances) - 1)
-            parameters[number, 0], parameters[number, 2] = lam, entropy
+            parameters[number, 0] = lam
+            parameters[number, 2] = entropy
             parameters[number, 1] = _solve_k(chances, lowest, lam, entropy, sums)
 
 

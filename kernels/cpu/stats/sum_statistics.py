@@ -46,7 +46,8 @@ def make_sums(chances: Array, decay: float) -> Sums:
 
 @step
 def _rough_log_factorial(n: int) -> float:
-    series, shifted = 0.0, n + len(_SPOUGE) + 0.5
+    series = 0.0
+    shifted = n + len(_SPOUGE) + 0.5
     for term in range(len(_SPOUGE), 0, -1):
         series += _SPOUGE[term - 1] / (n + term)
     return math.log(series + 1) + (_LOG_ROOT_OF_TAU + (n + 0.5) * math.log(shifted) - shifted)
@@ -60,15 +61,20 @@ def _log_factorial(n: int) -> float:
 def _integrator(function: Callable[[Sums, float, int, float], float], depth: int) -> Callable[..., float]:
     @step
     def integral(sums: Sums, count: int, given: float, low: float, high: float, least_halvings: int) -> float:
-        estimates, width = sums.estimates[depth], high - low
+        estimates = sums.estimates[depth]
+        width = high - low
         estimates[0] = 0.5 * width * (function(sums, low, count, given) + function(sums, high, count, given))
         for halving in range(1, _HALVINGS):
-            total, point = 0.0, low + 0.5 * width
+            total = 0.0
+            point = low + 0.5 * width
             for _ in range(1 << halving - 1):
-                total, point = total + function(sums, point, count, given), point + width
-            estimates[halving], width = 0.5 * (estimates[halving - 1] + width * total), width / 2
+                total = total + function(sums, point, count, given)
+                point = point + width
+            estimates[halving] = 0.5 * (estimates[halving - 1] + width * total)
+            width = width / 2
             for order in range(halving):
-                weight, at = float(4 << 2 * order), halving - 1 - order
+                weight = float(4 << 2 * order)
+                at = halving - 1 - order
                 estimates[at] = (weight * estimates[at + 1] - estimates[at]) / (weight - 1)
             if halving >= least_halvings and not abs(estimates[1] - estimates[0]) > _TOLERANCE * abs(estimates[0]):
                 return float(estimates[0])
@@ -101,7 +107,8 @@ def _integrated_chance(sums: Sums, count: int, total: float) -> float:
     row = 0
     while row < len(_CERTAIN) and count >= _CERTAIN[row, 0]:
         row += 1
-    mean, deviation = count * (1 - math.log(count)) - 0.5, math.sqrt(count)
+    mean = count * (1 - math.log(count)) - 0.5
+    deviation = math.sqrt(count)
     if total <= mean - 4 * deviation or (row < len(_CERTAIN) and total <= _CERTAIN[row, 1] * count):
         return 1.0
     chance = 0.0

@@ -13,7 +13,8 @@ def _sink(heap: Array, at: int, key: int) -> None:
         child += heap[uint64(min(child + 1, len(heap) - 1))] > heap[uint64(child)]
         if heap[uint64(child)] <= key:
             break
-        heap[uint64(at)], at = heap[uint64(child)], child
+        heap[uint64(at)] = heap[uint64(child)]
+        at = child
     heap[uint64(at)] = key
 
 

@@ -8,7 +8,9 @@ import numpy as np
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import Array
 
-_LONG_LAG, _SHORT_LAG, _RING = 33, 13, 64
+_LONG_LAG = 33
+_SHORT_LAG = 13
+_RING = 64
 # The values that NCBI's generator has if it is never seeded, oldest first.
 _UNSEEDED = np.frombuffer(
     bytes.fromhex(
@@ -36,14 +38,16 @@ def draw(generator: Array) -> int:
     """31 bits."""
     count = generator[_RING]
     value = (generator[(count - _LONG_LAG) % _RING] + generator[(count - _SHORT_LAG) % _RING]) & 0xFFFFFFFF
-    generator[count % _RING], generator[_RING] = value, count + 1
+    generator[count % _RING] = value
+    generator[_RING] = count + 1
     return int(value >> 1)
 
 
 @inline
 def seed(generator: Array, value: int) -> None:
     for at in range(_LONG_LAG - 1, -1, -1):
-        generator[at], value = value, (1103515245 * value + 12345) & 0xFFFFFFFF
+        generator[at] = value
+        value = (1103515245 * value + 12345) & 0xFFFFFFFF
     generator[_RING] = _LONG_LAG
     for _ in range(10 * _LONG_LAG):
         draw(generator)

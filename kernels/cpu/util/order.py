@@ -31,7 +31,8 @@ def order_by(*keys: Array) -> Array:
 def distinct(*keys: Array) -> tuple[Array, Array]:
     """Where each different row of keys first occurs, in ascending order of key, and which of those each row is."""
     order = order_by(*keys)
-    kinds, is_new = np.empty(len(order), np.int64), np.zeros(len(order), bool)
+    kinds = np.empty(len(order), np.int64)
+    is_new = np.zeros(len(order), bool)
     is_new[:1] = True
     for ordered in (key[order] for key in keys):
         is_new[1:] |= ordered[1:] != ordered[:-1]
@@ -62,14 +63,18 @@ def _pack_keys(table: Array, columns: Array, keys: Array) -> None:
 @inline
 def _by_radix(key: Array, numbers: Array, values: Array, places: Array) -> int:
     """Returns the row of `numbers` that holds the order, and of `values` that holds the keys, less the least."""
-    least, row, varying = key[0], 0, uint64(0)
+    least = key[0]
+    row = 0
+    varying = uint64(0)
     for at in range(len(key)):
         least = min(least, key[at])
     for at in range(len(key)):
         values[0, at] = key[at] - least
         varying |= uint64(key[at] - least)
     while varying:
-        shift, mask, total = uint64(trailing_zeros(varying)), uint64(len(places) - 1), 0
+        shift = uint64(trailing_zeros(varying))
+        mask = uint64(len(places) - 1)
+        total = 0
         for digit in range(len(places)):
             places[digit] = 0
         for at in range(len(key)):
@@ -78,9 +83,11 @@ def _by_radix(key: Array, numbers: Array, values: Array, places: Array) -> int:
             places[digit], total = total, total + places[digit]
         for at in range(len(key)):
             slot = uint64(values[row, at]) >> shift & mask
-            to, places[slot] = uint64(places[slot]), places[slot] + 1
+            to = uint64(places[slot])
+            places[slot] = places[slot] + 1
             values[uint64(1 - row), to], numbers[uint64(1 - row), to] = values[row, at], numbers[row, at]
-        row, varying = 1 - row, varying & ~(mask << shift)
+        row = 1 - row
+        varying = varying & ~(mask << shift)
     return row
 
 
@@ -95,28 +102,38 @@ def _precedes(keys: Array, a: int, b: int) -> bool:
 @inline
 def _by_merging(keys: Array, numbers: Array, spare: Array) -> bool:
     """Sort in place by all keys but the first. Returns whether anything moved."""
-    size, has_moved = 1, False
+    size = 1
+    has_moved = False
     while size < len(numbers):
         for start in range(0, len(numbers) - size, 2 * size):
             if not _precedes(keys, numbers[start + size], numbers[start + size - 1]):
                 continue
             for at in range(size):
                 spare[at] = numbers[uint64(start + at)]
-            left, right, end, has_moved = 0, start + size, min(start + 2 * size, len(numbers)), True
+            left = 0
+            right = start + size
+            end = min(start + 2 * size, len(numbers))
+            has_moved = True
             while left < size:
-                a, b = spare[uint64(left)], numbers[uint64(min(right, end - 1))]
+                a = spare[uint64(left)]
+                b = numbers[uint64(min(right, end - 1))]
                 takes_right = right < end and _precedes(keys, b, a)
                 numbers[uint64(left + right - size)] = b if takes_right else a
-                left, right = left + (not takes_right), right + takes_right
+                left = left + (not takes_right)
+                right = right + takes_right
         size *= 2
     return has_moved
 
 
 @kernel
 def _sort(keys: Array, numbers: Array, values: Array, places: Array) -> tuple[int, bool]:
-    first, row, has_moved, start = keys[0], 0, False, 0
+    first = keys[0]
+    row = 0
+    has_moved = False
+    start = 0
     for at in range(len(first)):
-        numbers[0, at], has_moved = at, has_moved | (first[at] < first[max(at - 1, 0)])
+        has_moved = has_moved | (first[at] < first[max(at - 1, 0)])
+        numbers[0, at] = at
     if has_moved:
         row = _by_radix(first, numbers, values, places)
         first = values[row]

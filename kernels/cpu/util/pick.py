@@ -7,9 +7,11 @@ from gpublast.kernels.cpu.simd.vectors import I32, REGISTER_BYTES, call, shuffle
 
 def pick(builder: Any, words: Any, places: Any) -> Any:
     """For a register of lanes, each one's word out of 16. Only the lowest four bits of its place count."""
-    count, kind = places.type.count, places.type
+    count = places.type.count
+    kind = places.type
     if REGISTER_BYTES < 32:
-        found, places = places, builder.and_(places, kind([15] * count))
+        found = places
+        places = builder.and_(places, kind([15] * count))
         for lane in map(I32, range(count)):
             word = builder.extract_element(words, builder.extract_element(places, lane))
             found = builder.insert_element(found, word, lane)

@@ -32,7 +32,8 @@ def _sort(items: Array, spare: Array, least: int, shift: int, bits: int) -> tupl
 
 @kernel
 def _distribute(items: Array, least: int, shift: int, places: Array, out: Array) -> None:
-    mask, total = len(places) - 1, 0
+    mask = len(places) - 1
+    total = 0
     for row in range(len(items)):
         places[np.uint64(items[row] - least >> shift & mask)] += 1
     for digit in range(len(places)):

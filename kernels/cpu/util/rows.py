@@ -12,7 +12,10 @@ from gpublast.kernels.layout import Array
 
 NUMBER = -1  # as a cell's end: its start is a whole number, to be written in decimal
 _LONGEST_NUMBER = 19
-_SPACE, _ODD, _CLOSING, _JOINING = 1, 2, 4, 8
+_SPACE = 1
+_ODD = 2
+_CLOSING = 4
+_JOINING = 8
 _KINDS = np.zeros(256, np.uint8)
 for _kind, _letters in ((_SPACE, b" \t\x01\n"), (_ODD, b"&,;("), (_CLOSING, b".~"), (_JOINING, b"),;&")):
     _KINDS[list(_letters)] |= _kind
@@ -31,20 +34,27 @@ def write_rows(cells: Array, texts: bytes, delimiter: bytes) -> bytes:
 @inline
 def _write_number(output: Array, at: int, number: int) -> int:
     output[at] = ord("-")
-    at, rest, limit = at + (number < 0) + 1, uint64(abs(number)), uint64(10)
+    at = at + (number < 0) + 1
+    rest = uint64(abs(number))
+    limit = uint64(10)
     while rest >= limit:
-        at, limit = at + 1, limit * uint64(10)
+        at = at + 1
+        limit = limit * uint64(10)
     place = at
     while limit > 1:
-        place, limit = place - 1, limit // uint64(10)
-        output[uint64(place)], rest = uint64(ord("0")) + rest % uint64(10), rest // uint64(10)
+        place = place - 1
+        limit = limit // uint64(10)
+        output[uint64(place)] = uint64(ord("0")) + rest % uint64(10)
+        rest = rest // uint64(10)
     return at
 
 
 @inline
 def _copy(source: Array, start: int, end: int, output: Array, at: int) -> int:
     while start < end:
-        output[uint64(at)], at, start = source[uint64(start)], at + 1, start + 1
+        output[uint64(at)] = source[uint64(start)]
+        at = at + 1
+        start = start + 1
     return at
 
 
@@ -54,9 +64,11 @@ def _write_rows(cells: Array, texts: Array, delimiter: Array, output: Array) -> 
     for row in range(cells.shape[2]):
         for column in range(len(cells)):
             at = _copy(delimiter, 0, len(delimiter) * (column > 0), output, at)
-            start, end = cells[column, 0, row], cells[column, 1, row]
+            start = cells[column, 0, row]
+            end = cells[column, 1, row]
             at = _write_number(output, at, start) if end == NUMBER else _copy(texts, start, end, output, at)
-        output[at], at = ord("\n"), at + 1
+        output[at] = ord("\n")
+        at = at + 1
     return at
 
 
@@ -103,14 +115,15 @@ def first_words(lines: bytes, count: int) -> Array:
 def _first_words(lines: Array, words: Array) -> None:
     at = 0
     for line in range(len(words)):
-        start, kinds, has_colon = at, 0, False
+        start = at
+        kinds = 0
+        has_colon = False
         while not _KINDS[lines[uint64(at)]] & _SPACE:
-            kinds, has_colon, at = (
-                kinds | _KINDS[lines[uint64(at)]],
-                has_colon | (lines[uint64(at)] == ord(":")),
-                at + 1,
-            )
-        end, initial = at, lines[start] | 32
+            kinds = kinds | _KINDS[lines[uint64(at)]]
+            has_colon = has_colon | (lines[uint64(at)] == ord(":"))
+            at = at + 1
+        end = at
+        initial = lines[start] | 32
         while lines[at] != ord("\n") and _KINDS[lines[at]] & _SPACE:
             at += 1
         may_be_status = (initial == ord("m") or initial == ord("t") or initial == ord("u")) and (
@@ -119,5 +132,8 @@ def _first_words(lines: Array, words: Array) -> None:
         is_odd = end == start or kinds & _ODD or _KINDS[lines[end - 1]] & _CLOSING or _KINDS[lines[at]] & _JOINING
         while lines[uint64(at)] != ord("\n"):
             at += 1
-        words[line, 0], words[line, 1], words[line, 2], words[line, 3] = start, end, at, not (is_odd or may_be_status)
+        words[line, 0] = start
+        words[line, 1] = end
+        words[line, 2] = at
+        words[line, 3] = not (is_odd or may_be_status)
         at += 1

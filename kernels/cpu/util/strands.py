@@ -12,7 +12,8 @@ def lay_out_strands(queries: Sequences, masked: Array, strands: tuple[int, ...])
     The masks may be empty.
     """
     starts = np.append(0, np.diff(queries.starts).repeat(len(strands)).cumsum())
-    letters, flags = np.zeros(starts[-1], np.uint8), np.zeros(len(masked) * len(strands), bool)
+    letters = np.zeros(starts[-1], np.uint8)
+    flags = np.zeros(len(masked) * len(strands), bool)
     _lay_out(queries, masked, np.array(strands), letters, flags)
     letters.flags.writeable = False
     return Sequences(letters, starts), flags
@@ -22,7 +23,8 @@ def lay_out_strands(queries: Sequences, masked: Array, strands: tuple[int, ...])
 def _lay_out(queries: Sequences, masked: Array, strands: Array, letters: Array, flags: Array) -> None:
     to = 0
     for number in range(len(queries.starts) - 1):
-        start, length = queries.starts[number], queries.starts[number + 1] - queries.starts[number] - 1
+        start = queries.starts[number]
+        length = queries.starts[number + 1] - queries.starts[number] - 1
         for strand in strands:
             for at in range(length):
                 source = uint64(start + (at if strand > 0 else length - 1 - at))

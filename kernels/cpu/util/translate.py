@@ -12,7 +12,8 @@ def translate(bases: Array, code: Array, firsts: Array, counts: Array, are_minus
     `code[strand, a, b, c]` is the amino acid of three DNA codes in the order in which they are met.
     """
     starts = np.append(0, np.cumsum(counts + 1))
-    letters, source = np.empty(starts[-1], np.uint8), bases.view()
+    letters = np.empty(starts[-1], np.uint8)
+    source = bases.view()
     source.flags.writeable = False
     _translate(source, code.reshape(2, -1), firsts.astype(np.int64), are_minus.astype(np.int64), starts, letters)
     letters.flags.writeable = False
@@ -22,7 +23,9 @@ def translate(bases: Array, code: Array, firsts: Array, counts: Array, are_minus
 @kernel
 def _translate(bases: Array, code: Array, firsts: Array, strands: Array, starts: Array, letters: Array) -> None:
     for run in range(len(firsts)):
-        at, way, acids = firsts[run], 1 - 2 * strands[run], code[strands[run]]
+        at = firsts[run]
+        way = 1 - 2 * strands[run]
+        acids = code[strands[run]]
         for to in range(uint64(starts[run]), uint64(starts[run + 1] - 1)):
             letters[to] = acids[
                 uint64(bases[uint64(at)] << 8 | bases[uint64(at + way)] << 4 | bases[uint64(at + 2 * way)])

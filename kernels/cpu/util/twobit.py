@@ -52,7 +52,8 @@ def _with_bases(codes: Array, first: int, starts: Array, generator: Array, seede
 @inline
 def _read(source: Array, position: int) -> Bits:
     """At least 29 bases of a byte array, from this position on."""
-    at, bits = position >> 2, uint64(0)
+    at = position >> 2
+    bits = uint64(0)
     if at + 8 <= len(source):
         bits = swap_bytes(load_eight(source, at))
     else:
@@ -65,19 +66,24 @@ def _read(source: Array, position: int) -> Bits:
 def gather_bases(source: Array, pieces: Array, words: Array) -> None:
     """Copy each piece, a row of start, stop and destination, from a chunk's bytes into zeroed `Packed.words`."""
     for piece in range(len(pieces)):
-        position, stop, to = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2] + 32
+        position = pieces[piece, 0]
+        stop = pieces[piece, 1]
+        to = pieces[piece, 2] + 32
         while position < stop:
             while to & 31 == 0 and position + 32 <= stop and (position >> 2) + 9 <= len(source):
-                at, shift = position >> 2, uint64(2 * (position & 3))
+                at = position >> 2
+                shift = uint64(2 * (position & 3))
                 last = uint64(source[uint64(at + 8)]) << shift >> uint64(8)
                 words[uint64(to >> 5)] = swap_bytes(load_eight(source, at)) << shift | last
-                position, to = position + 32, to + 32
+                position = position + 32
+                to = to + 32
             if position == stop:
                 break
             count = min(stop - position, 16 - (to & 15))
             bits = _read(source, position) >> uint64(64 - 2 * count)
             words[uint64(to >> 5)] |= bits << uint64(64 - 2 * ((to & 31) + count))
-            position, to = position + count, to + count
+            position = position + count
+            to = to + count
 
 
 def unpack(packed: Packed, wanted: Array) -> Sequences:
@@ -91,11 +97,13 @@ def unpack(packed: Packed, wanted: Array) -> Sequences:
 @kernel
 def _unpack(packed: Packed, starts: Array, letters: Array) -> None:
     for number in range(len(starts) - 1):
-        start, length = starts[number], starts[number + 1] - starts[number] - 1
+        start = starts[number]
+        length = starts[number + 1] - starts[number] - 1
         for offset in range(0, length, 32):
             bits = window(packed.words, packed.starts[number] + offset)
             for part in range(4):
-                first, second = bits >> uint64(56 - 16 * part), bits >> uint64(48 - 16 * part)
+                first = bits >> uint64(56 - 16 * part)
+                second = bits >> uint64(48 - 16 * part)
                 codes = uint64(_FOUR_CODES[np.uint8(first)]) | uint64(_FOUR_CODES[np.uint8(second)]) << uint64(32)
                 store_eight(letters, start + offset + 8 * part, codes)
         letters[start + length] = SENTINEL
@@ -105,7 +113,9 @@ def _unpack(packed: Packed, starts: Array, letters: Array) -> None:
 def restore_ambiguities(runs: Array, pieces: Array, letters: Array) -> None:
     """Write a chunk's runs, rows of start, stop and code, over the pieces that `gather_bases` took from it."""
     for piece in range(len(pieces) if len(runs) else 0):
-        start, stop, to = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        start = pieces[piece, 0]
+        stop = pieces[piece, 1]
+        to = pieces[piece, 2]
         for run in range(owner(runs[:, 0], start), len(runs)):
             if runs[run, 0] >= stop:
                 break

@@ -23,10 +23,13 @@ _STEP = 1 << 20  # positions that are read at once
 
 def add_index(store: Store, first: int, names: Iterator[Path], compact: bool, threads: int | None) -> Manifest:
     """Write the volumes that index the positions from `first` on, and return the manifest that has them too."""
-    old, layout = store.manifest, layout_for(store.alphabet.name, compact)
-    volumes, sort = list(old.volumes), functools.partial(sort_suffixes, threads=threads)
+    old = store.manifest
+    layout = layout_for(store.alphabet.name, compact)
+    volumes = list(old.volumes)
+    sort = functools.partial(sort_suffixes, threads=threads)
     before = old.indexes.get("fm", {"bytes": 0, "volumes": []})
-    size, parts = before["bytes"], list(before["volumes"])
+    size = before["bytes"]
+    parts = list(before["volumes"])
     for start, stop in _parts(store, first):
         with contextlib.closing(VolumeWriter(next(names))) as writer:
             writer.add_group(FM_GROUP, encode_part(functools.partial(_read, store, start, stop), sort, layout))
@@ -39,7 +42,8 @@ def add_index(store: Store, first: int, names: Iterator[Path], compact: bool, th
 
 def _parts(store: Store, start: int) -> Iterator[tuple[int, int]]:
     """Ranges of positions: as many whole records as fit, and at least one."""
-    total, most = store.first_positions[-1], limits.part_positions(store.alphabet)
+    total = store.first_positions[-1]
+    most = limits.part_positions(store.alphabet)
     while start < total:
         stop = total
         if start + most < total:

@@ -14,7 +14,8 @@ from gpublast.kernels.cpu.fm.fm_transform import fill_bases, fill_bits, table_ke
 from gpublast.kernels.layout import Array
 
 # One position in so many is sampled, and the table of k-mers has at most one entry for so many.
-_PLAIN_RATES, _COMPACT_RATES = (20, 64), (64, 4096)
+_PLAIN_RATES = (20, 64)
+_COMPACT_RATES = (64, 4096)
 
 
 class Text(NamedTuple):
@@ -27,7 +28,8 @@ def encode_part(read: Callable[[], Text], sort: Callable[[Array], Array], layout
     """`sort` gives the int32 suffix array of some bytes. The text is read here so that it can be freed early."""
     symbols, symbol_of, first = read()
     rate, table_rate = _COMPACT_RATES if layout is RRR else _PLAIN_RATES
-    positions, radix = len(symbols), max(int(symbol_of.max()), 2)
+    positions = len(symbols)
+    radix = max(int(symbol_of.max()), 2)
     counts = np.zeros(radix + 1, np.int64)
     gaps = positions - int(np.count_nonzero(symbols))
     samples = np.empty(positions // rate + min(gaps, positions // 2) + 2, np.uint32)
@@ -38,9 +40,11 @@ def encode_part(read: Callable[[], Text], sort: Callable[[Array], Array], layout
     tree = no_tree(len(counts)) if layout is BASES else shape_tree(counts.tolist())
     words = fm_bits.zeroed_words(tree.bits + length)
     fill_bits(rows[:length], tree.paths, tree.moves & 0xFFFF, tree.places.copy(), tree.bits, words)
-    bases, paths = np.empty(0, np.int64), np.append(0, tree.paths[1:])
+    bases = np.empty(0, np.int64)
+    paths = np.append(0, tree.paths[1:])
     if layout is BASES:
-        bases, paths = np.empty(8 * (length // LINE_ROWS + 1), np.int64), np.array([0, 4, 5, 6, 7])
+        bases = np.empty(8 * (length // LINE_ROWS + 1), np.int64)
+        paths = np.array([0, 4, 5, 6, 7])
         fill_bases(rows[:length], counts.cumsum()[:4], bases)
     del rows
 

@@ -14,18 +14,24 @@ _DEFINITE = np.array([code if code.bit_count() == 1 else 0 for code in range(16)
 
 def first_suffixes(store: Store, positions: Array, count: int, shared: int) -> Array:
     """So many of these positions, by the order of the text from each on. All start with the same `shared` letters."""
-    chosen, width, compared = [], 8, 0
+    chosen = []
+    width = 8
+    compared = 0
     while count < len(positions) and (compared := compared + width * len(positions)) <= _MOST_COMPARED:
         words = _words(store, positions + shared, width)
         last = np.partition(words, count - 1)[count - 1]
         chosen.append(positions[words < last])
-        positions, count, shared, width = positions[words == last], count - len(chosen[-1]), shared + width, 2 * width
+        positions = positions[words == last]
+        count = count - len(chosen[-1])
+        shared = shared + width
+        width = 2 * width
     return np.concatenate([*chosen, positions[:count]])
 
 
 def _words(store: Store, starts: Array, width: int) -> Array:
     """The text from each start, as byte strings that sort as the index's symbols do."""
-    total, wanted = store.first_positions[-1], starts[:, None] + np.arange(width + 1)
+    total = store.first_positions[-1]
+    wanted = starts[:, None] + np.arange(width + 1)
     places, which = np.unique(wanted.clip(max=total - 1), return_inverse=True)
     edges = np.flatnonzero(np.diff(places, prepend=-2, append=total + 1) != 1)
     codes = store.read(np.column_stack([places[edges[:-1]], places[edges[1:] - 1] + 1])).letters

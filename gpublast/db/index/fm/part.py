@@ -37,7 +37,8 @@ def assemble(stored: Callable[[str], Array]) -> FmArrays:
 
 class FmPart:
     def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
-        self.layout, self._stored = layout, stored
+        self.layout = layout
+        self._stored = stored
         self._counter = Shared(self._device_counter)
 
     @functools.cached_property

@@ -33,11 +33,13 @@ class FmIndex:
 
         Those kept come first by the text that follows them, however the index is cut into parts.
         """
-        patterns, limit = _as_compiled(patterns), min(limit, self._store.first_positions[-1])
+        patterns = _as_compiled(patterns)
+        limit = min(limit, self._store.first_positions[-1])
         ranges = [find_ranges(part.layout, part.arrays, patterns).T for part in self.parts]
         counts = sum((high - low for low, high in ranges), np.zeros(len(patterns.starts) - 1, np.int64))
         is_contested = (counts > limit) & (len(self.parts) > 1)
-        numbers, positions = [], []
+        numbers = []
+        positions = []
         for part, (low, high) in zip(self.parts, ranges, strict=True):
             kept = np.where(is_contested, 0, np.minimum(high - low, limit))
             owners = np.arange(len(kept)).repeat(kept)

@@ -14,7 +14,8 @@ def sort_suffixes(text: Array, threads: int | None) -> Array:
 
     This goes round pydivsufsort's wrapper to sort in NumPy's memory, which has huge pages and is freed at once.
     """
-    suffixes, cores = np.empty(len(text), np.int32), allowed_cores()
+    suffixes = np.empty(len(text), np.int32)
+    cores = allowed_cores()
     if hasattr(libdivsufsort, "omp_set_num_threads"):
         libdivsufsort.omp_set_num_threads(int(min(threads or cores, cores)))
     if libdivsufsort.divsufsort(*(ctypes.c_void_p(array.ctypes.data) for array in (text, suffixes)), len(text)):

@@ -23,17 +23,21 @@ def no_tree(symbols: int) -> WaveletTree:
 
 def shape_tree(counts: list[int]) -> WaveletTree:
     """For symbols that occur so often. The first two have leaves even if they never do, so that there is a root."""
-    firsts, weights = [0, *itertools.accumulate(counts)], list(counts)
+    firsts = [0, *itertools.accumulate(counts)]
+    weights = list(counts)
     heap = sorted((count, symbol) for symbol, count in enumerate(counts) if count or symbol < 2)
     pairs: dict[int, tuple[int, int]] = {}
     while len(heap) > 1:
-        (light, zero), (heavy, one) = heapq.heappop(heap), heapq.heappop(heap)
+        (light, zero) = heapq.heappop(heap)
+        (heavy, one) = heapq.heappop(heap)
         pairs[len(weights)] = zero, one
         heapq.heappush(heap, (light + heavy, len(weights)))
         weights.append(light + heavy)
     nodes = list(reversed(pairs))  # the root first, and every node before its children
     places = [0, *itertools.accumulate(weights[node] for node in nodes)]
-    paths, moves, ones = {nodes[0]: 1}, [], 0
+    paths = {nodes[0]: 1}
+    moves = []
+    ones = 0
     for node, place in zip(nodes, places, strict=False):
         for bit, child in enumerate(pairs[node]):
             paths[child] = paths[node] + ((1 + bit) << (paths[node].bit_length() - 1))

@@ -42,7 +42,8 @@ class IndexBuilder:
         self._codec = codec or DEFAULT_CODEC
         facts = old.manifest.indexes["qgram"] if old else {}
         self._position = old.first_positions[-1] if old else 0
-        self._postings, self._bytes = facts.get("postings", 0), facts.get("bytes", 0)
+        self._postings = facts.get("postings", 0)
+        self._bytes = facts.get("bytes", 0)
         self._carried = np.empty(0, np.uint8)  # the end of the last chunk, if its words run on into this one
 
     def summary(self) -> dict[str, Any]:
@@ -53,12 +54,14 @@ class IndexBuilder:
         self._bytes += sum(stored[name] for name in ARRAYS)
 
     def arrays(self, chunk: Chunk) -> dict[str, Array]:
-        carried, reach = len(self._carried), OVERLAP + self._grams.q - 1
+        carried = len(self._carried)
+        reach = OVERLAP + self._grams.q - 1
         text = np.concatenate([self._carried, chunk.codes]) if carried else chunk.codes.view()
         text.flags.writeable = False
         edges = chunk.offsets - (self._position - carried)
         edges = np.append(0, edges) if edges[0] else edges
-        starts, ends = edges[:-1], np.minimum(edges[1:] - 1, len(text))
+        starts = edges[:-1]
+        ends = np.minimum(edges[1:] - 1, len(text))
         stops = ends.copy()
         if runs_on := edges[-1] > len(text):
             stops[-1] = max(starts[-1], len(text) - reach)
@@ -88,7 +91,9 @@ class IndexBuilder:
         gram_bits = self._grams.q * self._grams.bits
         bucket_bits = min(gram_bits, max(len(text) // _BUCKET, 1).bit_length() - 1)
         coding = PostingCoding(CODECS.index(self._codec), len(covers), gram_bits - bucket_bits)
-        directory, stream, bits = np.zeros((1 << bucket_bits) + 1, "<i8"), bytearray(SLACK), 0
+        directory = np.zeros((1 << bucket_bits) + 1, "<i8")
+        stream = bytearray(SLACK)
+        bits = 0
         passes = list(self._passes(text, covers, gram_bits - min(bucket_bits, _PLANNING_BITS)))
         memory, spare = np.empty((2, max(most for *_, most in passes) + 1), np.int64)
         for low, high, _ in passes:
@@ -105,7 +110,8 @@ class IndexBuilder:
         """Ranges of q-grams, cut at multiples of 2**shift, each with a bound on its postings."""
         counts = np.zeros(1 << self._grams.q * self._grams.bits - shift, np.int64)
         count_grams(text, covers, self._grams, shift, counts)
-        totals, low = np.append(0, counts.cumsum()), 0
+        totals = np.append(0, counts.cumsum())
+        low = 0
         while low < len(counts):
             high = max(low + 1, int(totals.searchsorted(totals[low] + _AT_ONCE, "right")) - 1)
             yield low << shift, high << shift, int(totals[high] - totals[low])

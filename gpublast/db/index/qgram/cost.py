@@ -11,7 +11,9 @@ from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.qgrams import Grams
 from gpublast.kernels.layout import Array
 
-_SLICES, _SLICE = 64, 256  # what is read of a large batch
+# What is read of a large batch.
+_SLICES = 64
+_SLICE = 256
 _GROUPS = 128  # that are looked up, or one in 32 if that is more
 _USUAL = 3  # a bucket up to this many times the mean is taken for even; the rest is put down to the wanted q-gram
 _REPEATS = 0.3  # the share of that rest, in a group's smallest bucket, that holds the whole word
@@ -30,11 +32,15 @@ def estimate(store: Store, part: QgramPart, grams: Grams, letters: Array, word_s
     groups, count = _sample(letters, grams, word_size)
     if not count:
         return _CHUNK * store.chunks, 0.0
-    (codec, universe, shift), q, bits = part.coding, grams.q, grams.bits
-    radix, missing = 4 if bits == 2 else 20, max(q - word_size, 0)
+    (codec, universe, shift) = part.coding
+    q = grams.q
+    bits = grams.bits
+    radix = 4 if bits == 2 else 20
+    missing = max(q - word_size, 0)
     scale = store.first_positions[-1] / int(np.diff(store.first_positions).max())  # from that chunk to them all
     postings = store.manifest.indexes["qgram"]["postings"] / scale
-    in_bucket, buckets = radix ** (shift / bits), radix ** (q - shift / bits)
+    in_bucket = radix ** (shift / bits)
+    buckets = radix ** (q - shift / bits)
 
     starts, stops = part.bounds((groups.astype(np.int64) << missing * bits >> shift).ravel())
     sizes = (stops - starts).reshape(groups.shape) * (postings / part.bits)
@@ -70,9 +76,11 @@ def _sample(letters: Array, grams: Grams, word_size: int) -> tuple[Array, float]
     scale = 1.0
     if len(letters) > 2 * _SLICES * _SLICE:
         word_size = min(word_size, grams.q + OVERLAP)
-        slices, step = np.zeros((_SLICES, _SLICE + 1), np.uint8), len(letters) // _SLICES
+        slices = np.zeros((_SLICES, _SLICE + 1), np.uint8)
+        step = len(letters) // _SLICES
         slices[:, :-1] = letters[: step * _SLICES].reshape(_SLICES, step)[:, :_SLICE]
-        letters, scale = slices.ravel(), step / (_SLICE - word_size + 1)
+        letters = slices.ravel()
+        scale = step / (_SLICE - word_size + 1)
     groups = grams_of(letters, grams, word_size)
     count = scale * len(groups)
     return groups[:: int(len(groups) / max(_GROUPS, count / 32)) + 1], count

@@ -23,7 +23,8 @@ class QgramIndex:
     """
 
     def __init__(self, store: Store) -> None:
-        self._store, self._facts = store, store.manifest.indexes["qgram"]
+        self._store = store
+        self._facts = store.manifest.indexes["qgram"]
         if self._facts["codec"] not in CODECS:
             raise DatabaseError(f"the index's codec {self._facts['codec']!r} needs a newer gpublast")
         spelling = SPELLINGS[store.alphabet.name]
@@ -50,7 +51,8 @@ class QgramIndex:
         return estimate(self._store, self._part(self._largest), self._grams, letters, word_size)
 
     def _join(self, letters: Array, word_size: int, chunks: int) -> Array:
-        words, firsts = sort_words(grams_of(letters, self._grams, word_size), self._grams), self._store.first_positions
+        words = sort_words(grams_of(letters, self._grams, word_size), self._grams)
+        firsts = self._store.first_positions
         with self._lock:
             scratch = self._idle.pop() if self._idle else Scratch.make()
         parts = [self._part(chunk).ranges(words, word_size, scratch) + firsts[chunk] for chunk in range(chunks)]

@@ -45,7 +45,8 @@ def check_options(index: str | None, q: int | None, codec: str | None, alphabet:
         raise SettingError(f"`{'codec' if q is None else 'q'}` is a setting of the index: add `index` qgram")
     if codec is not None and codec not in CODECS:
         raise SettingError(f"`codec` must be one of {', '.join(CODECS)}, not {codec!r}")
-    dna, protein = SPELLINGS["dna"].largest_q, SPELLINGS["protein"].largest_q
+    dna = SPELLINGS["dna"].largest_q
+    protein = SPELLINGS["protein"].largest_q
     if index and alphabet and alphabet.name not in SPELLINGS:
         raise SettingError("`index` qgram is for DNA and protein; a text database takes `index` fm")
     largest = SPELLINGS[alphabet.name].largest_q if index and alphabet else dna

@@ -33,7 +33,8 @@ class QgramPart:
     def __init__(self, store: Store, chunk: int, grams: Grams, codec: int) -> None:
         self._blocks, self._tails, self._directory, self._lists = (store.array(chunk, name) for name in ARRAYS)
         shift = grams.q * grams.bits - (len(self._directory) - 1).bit_length() + 1
-        self._grams, self.coding = grams, PostingCoding(codec, len(self._blocks), shift)
+        self._grams = grams
+        self.coding = PostingCoding(codec, len(self._blocks), shift)
 
     def load(self) -> None:
         """Read and verify all but the lists, which is about 2% of the index."""
@@ -68,25 +69,31 @@ class QgramPart:
         A few buckets are copied into the buffer. If they do not fit, the stream is the mapped array, and `used` is 0.
         """
         starts, stops = self.bounds(buckets)
-        firsts, ends = starts >> 3, stops + 7 >> 3
+        firsts = starts >> 3
+        ends = stops + 7 >> 3
         if (copied := self._lists.copy_ranges(firsts, ends, buffer[used:-SLACK])) is None:
             return self._lists.ranges(firsts, ends), starts, stops, 0
-        moves, stream = 8 * (used + copied[0] - firsts), buffer.view()
+        moves = 8 * (used + copied[0] - firsts)
+        stream = buffer.view()
         stream.flags.writeable = False
         return stream, starts + moves, stops + moves, used + copied[1]
 
     def _unite(self, keys: Array, word_size: int, found: Array, scratch: Scratch) -> int:
-        ignored, shift = (self._grams.q - word_size) * self._grams.bits, self.coding.shift
+        ignored = (self._grams.q - word_size) * self._grams.bits
+        shift = self.coding.shift
         firsts = keys << ignored >> shift
         firsts = firsts[np.diff(firsts, prepend=-1) > 0]
         buckets = (firsts[:, None] + np.arange(1 << max(ignored - shift, 0))).ravel()
         stream, starts, stops, _ = self._fetch(buckets, scratch.stream, 0)
-        cursor, decoded = np.zeros(1, CURSOR), _at_least(scratch.decoded, self.coding.universe + 1)
+        cursor = np.zeros(1, CURSOR)
+        decoded = _at_least(scratch.decoded, self.coding.universe + 1)
         return unite(stream, self.coding, keys, ignored, buckets, starts, stops, cursor, decoded, found)
 
     def _in_tails(self, keys: Array, word_size: int) -> Array:
-        (q, bits, _), tails = self._grams, self._tails.whole()
-        lengths, has = np.diff(self._blocks.whole())[:, 0], np.zeros(len(tails), np.bool_)
+        (q, bits, _) = self._grams
+        tails = self._tails.whole()
+        lengths = np.diff(self._blocks.whole())[:, 0]
+        has = np.zeros(len(tails), np.bool_)
         for after in range(q - word_size):
             word = tails >> after * bits & (1 << word_size * bits) - 1
             has |= np.isin(word, keys) & (lengths >= word_size + after)
@@ -94,10 +101,13 @@ class QgramPart:
 
     def _intersect(self, words: QueryQgrams, found: Array, scratch: Scratch) -> None:
         stream, cursors = self._open_lists(words, scratch.stream)
-        counts, universe = np.maximum(cursors["count"], 0), self.coding.universe
-        postings, room = int(counts.sum()), 2 * int(counts.max(initial=0)) + 1
+        counts = np.maximum(cursors["count"], 0)
+        universe = self.coding.universe
+        postings = int(counts.sum())
+        room = 2 * int(counts.max(initial=0)) + 1
         # Of a large array, only the pages that one window of blocks fills are ever touched.
-        memory, flags = _at_least(scratch.decoded, room + postings + 1), np.zeros(len(found), np.uint8)
+        memory = _at_least(scratch.decoded, room + postings + 1)
+        flags = np.zeros(len(found), np.uint8)
         windows = postings // _AT_ONCE + 1
         for low, high in itertools.pairwise(universe * edge // windows for edge in range(windows + 1)):
             spans = np.full((len(cursors), 2), -1, np.int32)
@@ -105,9 +115,13 @@ class QgramPart:
 
     def _open_lists(self, words: QueryQgrams, buffer: Array) -> tuple[Array, Array]:
         """Each group's first and last lists, and the others too if those two are long. Returns a stream and cursors."""
-        (keys, groups), coding = words, self.coding
-        cursors, wanted = np.zeros(len(keys), CURSOR), np.zeros(len(keys), np.bool_)
-        counts, firsts, lasts = cursors["count"], groups[:, 0], groups[:, -1]
+        (keys, groups) = words
+        coding = self.coding
+        cursors = np.zeros(len(keys), CURSOR)
+        wanted = np.zeros(len(keys), np.bool_)
+        counts = cursors["count"]
+        firsts = groups[:, 0]
+        lasts = groups[:, -1]
         counts[:] = UNREAD
         wanted[firsts] = wanted[lasts] = True
         rows = np.flatnonzero(wanted)
