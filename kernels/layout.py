@@ -23,7 +23,7 @@ STANDARD = np.array([A, R, N, D, C, Q, E, G, H, I, L, K, M, F, P, S, T, W, Y, V]
 NEVER = -32768  # the score of a sentinel, and of a cell that X-drop has given up
 NO_HIT = 2**31 - 1  # the cutoff of a context that has no statistics
 NO_ROOM = -1  # what a kernel returns for a score or a count if its memory ran out
-# In a DNA subject this long, BLAST+ traces only so far off the seed's diagonal.
+# In a DNA subject of LONG_SUBJECT letters or more, BLAST+ traces at most MOST_GAPS diagonals off the seed's.
 LONG_SUBJECT = 90_000
 MOST_GAPS = 3000
 MAX_XDROP = 30000  # live cells must stay above NEVER in 16 bits

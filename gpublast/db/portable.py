@@ -39,7 +39,7 @@ def fingerprint(store: Store) -> str:
 
 def shared_store(database: Database) -> Shared[Store]:
     """Workers open it at the same path. One that was formatted on the fly has none, and is sent to them."""
-    (paths, kind) = location_of(database)
+    paths, kind = location_of(database)
     store = store_of(database)
     if all(path.exists() for path in paths):
         manifests = [member.manifest for member in store.members]

@@ -13,12 +13,10 @@ from gpublast.kernels.cuda.lanes import I1, I32, WARP, WORDS, Emitter, emit_larg
 EVENTS = 16  # kinds of turn that can be counted. The last is the copying of a tile
 _I64 = ir.IntType(64)
 _ALL_LANES = I32(-1)
-# Modes of a shuffle.
-_BY_INDEX = I32(0)
-_FROM_BELOW = I32(1)
-# Modes of a vote.
-_ANY = I32(1)
-_BALLOT = I32(3)
+_BY_INDEX = I32(0)  # a mode of a shuffle
+_FROM_BELOW = I32(1)  # a mode of a shuffle
+_ANY = I32(1)  # a mode of a vote
+_BALLOT = I32(3)  # a mode of a vote
 
 
 @dataclass(frozen=True)

@@ -86,9 +86,8 @@ def _extend(half: Extension, profile: Profile, letters: Array, gaps: Gaps, rings
     is_full = in_lanes(half.is_restricted) == 0
     before_q = in_lanes(half.q) - way
     before_s = in_lanes(half.s) - way
-    # A cell lives if it is less than `drop` below the best.
     slope = lane * gaps.extend
-    drop = in_lanes(gaps.xdrop) + 1
+    drop = in_lanes(gaps.xdrop) + 1  # a cell lives if it is less than this far below the best
     # BLAST+ goes nowhere from the last live cell of row 0, which is in this column.
     last = at_most(width, (gaps.xdrop - gaps.open) // gaps.extend)
     if _outgrows(rings, last):
@@ -98,9 +97,8 @@ def _extend(half: Extension, profile: Profile, letters: Array, gaps: Gaps, rings
     best_column = in_lanes(0)
     _store_gap(rings, base, in_lanes(0), in_lanes(1), best, gaps)
     _store_gap(rings, base, in_lanes(1), last - 1, best - gaps.open - gaps.extend, gaps)
-    # The first and last live columns of the row before.
-    low = in_lanes(0)
-    high = last - 1
+    low = in_lanes(0)  # the first live column of the row before
+    high = last - 1  # the last live column of the row before
     row = in_lanes(1)
     while any_lane((row <= height) & (low != _NONE)):
         scores = load(profile.rows, before_q + way * row) * CODES

@@ -135,7 +135,7 @@ class PreliminarySearch:
     ) -> tuple[Array, Array]:
         """Return a copy of the ungapped HSPs, if any are to be explained, and the gapped ones."""
         if current_unit().can_split and _FOR_A_SEED * len(seeds) > self._facts.budget.for_units:
-            raise UnitTooLarge(2)
+            raise UnitTooLarge(2)  # the results are still untouched, since such a unit has one group of seeds
         _require_room(self._facts.budget, len(seeds))
         explained = np.empty(0, HSP) if self._facts.explained is None else by_score(on_host(seeds)).copy()
         with tally.timing("gapped"):

@@ -176,7 +176,7 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
         karlin["search_space"] = whole["search_space"]
     is_valid = karlin["lam"] > 0
     valid = karlin[is_valid]
-    (cutoffs, ungapped_cutoffs, xdrops) = np.full((3, len(karlin)), NO_HIT, np.int32)
+    cutoffs, ungapped_cutoffs, xdrops = np.full((3, len(karlin)), NO_HIT, np.int32)
     cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.evalue_stretch)
     ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
     xdrops[is_valid] = (

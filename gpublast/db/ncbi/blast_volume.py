@@ -23,9 +23,8 @@ from gpublast.kernels.layout import PROTEIN_LETTERS, Array
 from gpublast.seqio.long_records import MAX_SEQUENCE
 
 _BLOCK = 1 << 20
-# bytes, or else sequences, that are measured within the budget of mapped pages.
-_MEASURED = 1 << 24
-_FEW = 1 << 8
+_MEASURED = 1 << 24  # bytes of sequences that are measured at a time, to bound the mapped pages
+_FEW = 1 << 8  # up to this many sequences are measured at once, however far apart they lie
 _DATE = re.compile(rf"({'|'.join(MONTHS)}) +(\d+), (\d+) +(\d+):(\d+) ([AP])M")
 
 
@@ -48,8 +47,7 @@ class BlastVolume:
         self.version, kind = struct.unpack_from(">2i", data)
         if self.version not in (4, 5):
             raise DatabaseError(f"{self._index.path}: not a BLAST+ index file of version 4 or 5")
-        # Version 5 adds the volume's number, and the name of a file.
-        at = 4 * self.version - 8
+        at = 4 * self.version - 8  # version 5 adds the volume's number here, and a file's name as a third text
         texts = []
         for _ in range(self.version - 2):
             (size,) = struct.unpack_from(">I", data, at)

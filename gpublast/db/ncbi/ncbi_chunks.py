@@ -94,7 +94,7 @@ class BlastChunk:
         firsts = stops.searchsorted(pieces[:, 0], "right")
         ends = starts.searchsorted(pieces[:, 1])
         taken = spread(firsts, ends)
-        (low, high, place) = pieces.repeat(ends - firsts, axis=0).T
+        low, high, place = pieces.repeat(ends - firsts, axis=0).T
         starts = np.maximum(starts[taken], low) + place - low
         stops = np.minimum(stops[taken], high) + place - low
         placed = np.column_stack([starts, stops, runs[taken, 2]]).astype(np.int32)
@@ -110,7 +110,7 @@ class BlastChunk:
     def _in_file(self, pieces: Array, left_out: int) -> Array:
         """The pieces, cut between sequences and moved to where those lie. DNA leaves its sentinels out."""
         counts, local = self._owners(pieces)
-        (low, high, place) = pieces.repeat(counts, axis=0).T
+        low, high, place = pieces.repeat(counts, axis=0).T
         offsets = self._table[local]
         starts = np.maximum(low, offsets)
         stops = np.minimum(high, self._table[local + 1] - left_out)

@@ -13,9 +13,8 @@ from gpublast.kernels.layout import Array
 from gpublast.options.values import LARGEST_TAXID
 from gpublast.seqio.records import decode_title
 
-# The head's words: the magic number, the count of taxa, and four spare.
 _MAGIC = 0x8739
-_HEAD = 6
+_HEAD = 6  # words: the magic number, the count of taxa, and four spare
 _NO_NAME = ("-", "unclassified")
 _AT_ONCE = 900  # old versions of SQLite take under 1,000 values
 

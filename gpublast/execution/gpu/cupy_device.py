@@ -27,9 +27,8 @@ class _CupyDevice(Device):
         warps = facts["maxThreadsPerMultiProcessor"] // facts["warpSize"]
         multiprocessors = Multiprocessors(facts["multiProcessorCount"], warps, facts["sharedMemPerMultiprocessor"])
         super().__init__(number, name, (facts["major"], facts["minor"]), facts["totalGlobalMem"], multiprocessors)
-        # A caller's own CuPy arrays stay in the default pool.
         self.cupy = cupy
-        self.pool = cupy.cuda.MemoryPool()
+        self.pool = cupy.cuda.MemoryPool()  # a caller's own CuPy arrays stay in the default pool
 
     @contextlib.contextmanager
     def current(self) -> Iterator[None]:

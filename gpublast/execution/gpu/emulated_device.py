@@ -32,9 +32,8 @@ class EmulatedDevice(Device):
 
     def __init__(self, number: int = 0, memory: int = 1 << 30) -> None:
         super().__init__(number, "emulated", (9, 0), memory, Multiprocessors(1, 64, 228 << 10))
-        # The collector may free a block while this is held.
         self._used = 0
-        self._lock = threading.RLock()
+        self._lock = threading.RLock()  # the collector may free a block while this is held
 
     def queue(self) -> Queue:
         return _EmulatedQueue(self)

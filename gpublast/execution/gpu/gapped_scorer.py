@@ -36,7 +36,7 @@ class DeviceGappedScorer:
         return as_hsps(hsps), extensions
 
     def _in_rounds(self, stream: Stream, seeds: DeviceRows) -> tuple[Array, int]:
-        (profile, rules, order) = stream.tables(self._tables)
+        profile, rules, order = stream.tables(self._tables)
         count = len(seeds)
         room = _make_room(stream, count)
         ring = _FIRST_RING

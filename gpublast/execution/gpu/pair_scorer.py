@@ -49,7 +49,7 @@ class DevicePairScorer:
         scores = np.empty(len(contexts), np.int32)
         if not len(contexts):
             return scores
-        (tiles, firsts) = self._tiles[cells].get()
+        tiles, firsts = self._tiles[cells].get()
         costs = [cells.word(-cost) for cost in self._costs]
         room = min(seat.device.memory // _CARRY_SHARE + 1, _MOST_CARRY_WORDS)
         for launch in smith_waterman.share_out(cells, firsts, contexts, spans, room):
@@ -63,7 +63,7 @@ class DevicePairScorer:
     ) -> Array:
         with seat.stream() as stream:
             (scores,) = stream.tables(tiles)
-            (blocks, *layout) = stream.upload(launch[:3])
+            blocks, *layout = stream.upload(launch[:3])
             carry = stream.empty(launch.carry_words, np.uint32)
             output = stream.empty(len(launch.slots) // cells.width, np.uint32)
             for part in launch.parts:

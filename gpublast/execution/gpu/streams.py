@@ -18,9 +18,8 @@ from gpublast.execution.gpu.devices import Device, OnDevice, map_arrays
 from gpublast.execution.units import UnitTooLarge, current_unit
 from gpublast.kernels.layout import Array
 
-# bytes; a larger array goes through in pieces.
-_LEAST_STAGING = 1 << 16
-_MOST_STAGING = 1 << 25
+_LEAST_STAGING = 1 << 16  # bytes
+_MOST_STAGING = 1 << 25  # a larger array goes through in pieces
 _FIRST_HIT_BYTES = 1 << 20
 _MOST_HIT_BYTES = 1 << 28
 _FIRST_BYTES_FOR_A_LETTER = 4
@@ -168,8 +167,7 @@ class Stream:
                 return output[: min(needed, capacity)], needed
             if needed * row_bytes > limit and unit.can_split:
                 raise UnitTooLarge(2 * needed * row_bytes // limit)
-            # A scan that is cut another way reports other cells.
-            capacity = needed + needed // 8
+            capacity = needed + needed // 8  # a scan that is cut another way reports other cells
             output = None
 
     def collect_from(

@@ -93,7 +93,7 @@ class Pairs:
 
     def __iter__(self) -> Iterator[Alignment]:
         scheme = self.scheme
-        (a_letters, b_letters) = (sum(len(each.codes) for each in side) for side in self._sides)
+        a_letters, b_letters = (sum(len(each.codes) for each in side) for side in self._sides)
         if (cells := a_letters * b_letters * len(self._strands)) >= _MANY_CELLS:
             _log.info("aligning %.1e pairs of letters, which takes a while; a search is much faster", cells)
         finder = PathFinder(scheme.scores, scheme.gap_open, scheme.gap_extend, self.mode, self._threads)

@@ -100,7 +100,7 @@ class PathFinder:
             i = (cursor.i - 1) // height * height
             j = (cursor.j - 1) // width * width
             inner = cursor._replace(i=cursor.i - i, j=cursor.j - j)
-            (rows, columns, top, left) = grid[i, j].block
+            rows, columns, top, left = grid[i, j].block
             block = Block(rows[: inner.i], columns[: inner.j], top[: inner.j], left[: inner.i + 1])
             if inner.i <= _KEPT_ROWS and inner.j <= self._width:
                 script = np.empty(inner.i + inner.j, np.uint8)
@@ -144,7 +144,7 @@ class PathFinder:
         return grid
 
     def _fill_one(self, block: Block, stopped: threading.Event) -> _Filled:
-        (rows, columns, bottom, right) = _copy(block)
+        rows, columns, bottom, right = _copy(block)
         strip = make_strip(self._width)
         bests = []
         span = max(_CALL_CELLS // (len(rows) * self._width), 1) * self._width

@@ -16,7 +16,7 @@ from gpublast.seqio.sources import Source
 from gpublast.tools.align.dots import LONGEST_WORD, shared_cells, usual_word_size
 from gpublast.tools.align.inputs import Side, choose_alphabet, read_sides
 
-# Pixels.
+# The plot's sides and its four margins are in pixels.
 _LONG_SIDE = 720
 _SHORT_SIDE = 240
 _LEFT = 110

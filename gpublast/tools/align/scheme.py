@@ -14,7 +14,7 @@ from gpublast.stats.matrices import Matrix, find_matrix, published_twin
 from gpublast.stats.matrix_files import MatrixTable
 from gpublast.tools.align.inputs import Side, choose_alphabet
 
-# As in the task blastn.
+# The default reward and penalty are those of the task blastn.
 _REWARD = 2
 _PENALTY = -3
 _GAP_COSTS = {DNA: (5, 2), PROTEIN: (11, 1)}

@@ -31,9 +31,8 @@ class Outcome(NamedTuple):
 
 class Tally:
     def __init__(self) -> None:
-        # In each file: all, and those with coordinates.
-        self.alignments = [0, 0]
-        self.placed = [0, 0]
+        self.alignments = [0, 0]  # the number in each file
+        self.placed = [0, 0]  # how many of those have coordinates
         self.pairs = collections.Counter[Outcome]()
         self.matches = collections.Counter[tuple[Verdict, ...]]()  # alignments at one place, by the scores that agree
         self._waiting = collections.deque[list[str]](maxlen=_MOST_AT_ONE_PLACE)

@@ -151,7 +151,7 @@ class _Screen:
                 if lengths[part.start] <= _UNIT_LETTERS:
                     yield spans[part], subjects[part]
                     continue
-                (first, end) = spans[part.start].tolist()
+                first, end = spans[part.start].tolist()
                 step = max(_UNIT_LETTERS, self._word_size)
                 for start in range(first, end - self._word_size, step):
                     yield np.array([[start, min(start + step + self._word_size, end)]]), subjects[part]

@@ -11,7 +11,7 @@ from gpublast.tools.overlap.match import Match
 
 _OVERHANG = 10  # letters that may be left unaligned at an end, since a local alignment stops short of errors there
 _WORD = 15
-# Of the task's scores, 2 and -3.
+# Lambda and K are those of the task's scores, 2 and -3.
 _LAMBDA = 0.625
 _K = 0.41
 _SURE_SCORE = 100

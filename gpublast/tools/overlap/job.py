@@ -67,9 +67,8 @@ class OverlapJob(contextlib.ExitStack):
         self._threads = min(request.threads, max(spare // 3 // _FOR_A_THREAD, 1))
         self._most_rows = min(spare // 3 // self._threads // _FOR_A_ROW, _MOST_ROWS)
         self._room = min(spare * 2 // 5 // (1 if request.aligner == EXACT else _FOR_STRINGS), LARGEST)
-        # In all, and of the work that is done.
-        self._reads = 0
-        self._share = 0.0
+        self._reads = 0  # the number in all the parts
+        self._share = 0.0  # the share of the work that is done
 
     def fingerprint(self) -> str:
         """Of the ids and the letters, however they are spread over files."""

@@ -15,9 +15,8 @@ from gpublast.tools.overlap.merging import Lines
 from gpublast.tools.overlap.parts import ReadPart, load_part
 
 _FIRST_READS = 1 << 9  # in a unit
-# Of its queries' records.
-_MOST_WORDS = 1 << 18
-_MOST_WORDS_AS_STRINGS = 1 << 14
+_MOST_WORDS = 1 << 18  # in the records of a unit's queries, for the exact aligner
+_MOST_WORDS_AS_STRINGS = 1 << 14  # the same for the other aligners
 
 # Given a range of queries and the rows that are wanted at most: the rows, and the query that it stopped before.
 Comparer = Callable[[int, int, int], tuple[Array, int]]

@@ -40,7 +40,7 @@ def cut_into_parts(
                     free = room
                 stop = min(int(costs.searchsorted(costs[start] + free)), len(costs) - 1)
                 held.append(PackedReads(block.records, *(column[start : stop + 1] for column in block[1:])))
-                free = free - int(costs[stop] - costs[start])
+                free -= int(costs[stop] - costs[start])
                 start = stop
     if held:
         yield _joined(held, scheduler), True

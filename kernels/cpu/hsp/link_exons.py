@@ -17,9 +17,8 @@ from gpublast.kernels.layout import Array
 
 OVERLAP = 9  # letters that neighbours in a set may share
 _NONE = -1
-# In a box, each is followed by the same for the subject.
-_START = 0
-_END = 2
+_START = 0  # a box has the query's start here, and the subject's next
+_END = 2  # the same for the ends
 
 
 class Exons(NamedTuple):

@@ -35,9 +35,8 @@ _KIND_SHIFT = LENGTH_BITS + 2  # a candidate is its target, strand and kind, and
 _STRAND_SHIFT = _KIND_SHIFT + 2
 _TARGET_SHIFT = _STRAND_SHIFT + 1
 _BELOW_KIND = (1 << _KIND_SHIFT) - 1
-# Once it is sifted: all its letters match; its shift is negative.
-_SURE = 1
-_LEFTWARD = 2
+_SURE = 1  # a sifted candidate has this bit if all its letters match
+_LEFTWARD = 2  # it has this bit if its shift is negative
 _SHORT = 512  # letters
 _MIXER = 0x1F3D5B79A5
 _AHEAD = 12  # seeds

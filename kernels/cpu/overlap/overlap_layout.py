@@ -23,10 +23,9 @@ LENGTH_BITS = 24
 RECORD_BITS = 28
 LONGEST = (1 << LENGTH_BITS) - 1
 HAS_UNKNOWNS = 1 << LENGTH_BITS
-# Its word is the greater of its two strands; it is its read's first seed, or last.
-REVERSED = 1
-FIRST = 2
-LAST = 4
+REVERSED = 1  # the seed's word is the greater of its two strands
+FIRST = 2  # the seed is its read's first
+LAST = 4  # the seed is its read's last
 CHECK = 255 << 3
 START_SHIFT = 11
 RECORD_SHIFT = START_SHIFT + LENGTH_BITS

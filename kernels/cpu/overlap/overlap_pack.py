@@ -22,7 +22,7 @@ _BASES = np.full(UNCALLED + 1, _UNKNOWN, np.uint8)
 _BASES[[DNA_LETTERS.index(base) for base in "ACGT"]] = range(4)
 _LETTERS = np.array(list(b"ACGT"), np.uint8)
 _MIXER = 0x5851F42D4C957F2D
-# A simple word differs from itself, so many letters on, in no more bits than this.
+# A word is simple if it differs in at most _FEW_BITS bits from itself shifted by _PERIOD letters.
 _PERIOD = 12
 _FEW_BITS = 5
 

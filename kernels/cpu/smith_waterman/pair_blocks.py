@@ -22,7 +22,7 @@ from gpublast.kernels.cpu.simd.vectors import LANES, aligned
 from gpublast.kernels.jit import any_int, inline, kernel, step
 from gpublast.kernels.layout import MATCH, NEVER, QUERY_GAP, SENTINEL, SUBJECT_GAP, Array
 
-# With these and scores up to 127, a strip still holds a vector.
+# With these two gap costs and scores up to 127, a strip still holds a vector.
 MOST_OPEN = 1000
 MOST_EXTEND = 300
 _WIDEST = 2048

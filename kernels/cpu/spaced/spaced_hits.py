@@ -19,10 +19,9 @@ from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import HSP, Array
 
 NEAR = 32  # cells on each side of a block
-# Its diagonals, its rows on each side of the hit, and those between jumps.
-BAND = 64
-REACH = 96
-ROWS = 8
+BAND = 64  # diagonals in the band
+REACH = 96  # the band's rows on each side of the hit
+ROWS = 8  # the band's rows between jumps
 _ZERO = -128
 _MOST = 255
 

@@ -39,9 +39,8 @@ WINDOW = 64
 _ZERO = -128
 _RUN = 2048
 _WAITING = 512
-# buckets, and cache lines of each.
-_AHEAD = 12
-_LINES = 4
+_AHEAD = 12  # a bucket is prefetched this many buckets before its use
+_LINES = 4  # the cache lines of each bucket that are prefetched
 _RECENT_BITS = 15
 _SCATTER = 0x9E3779B97F4A7C15
 

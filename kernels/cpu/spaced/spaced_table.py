@@ -31,7 +31,7 @@ SHAPES = (
     "10101000100011",
     "110001001000101",
 )
-# The letters that set each in a sketch; similar letters mostly agree.
+# These letters set the low bit and the high bit in a sketch. Similar letters mostly agree in both.
 LOW_BIT = "AGSTPDNKREQH"
 HIGH_BIT = "ACGSTPFYW"
 BLOCK = 16

@@ -28,8 +28,8 @@ def shape_tree(counts: list[int]) -> WaveletTree:
     heap = sorted((count, symbol) for symbol, count in enumerate(counts) if count or symbol < 2)
     pairs: dict[int, tuple[int, int]] = {}
     while len(heap) > 1:
-        (light, zero) = heapq.heappop(heap)
-        (heavy, one) = heapq.heappop(heap)
+        light, zero = heapq.heappop(heap)
+        heavy, one = heapq.heappop(heap)
         pairs[len(weights)] = zero, one
         heapq.heappush(heap, (light + heavy, len(weights)))
         weights.append(light + heavy)

@@ -11,9 +11,8 @@ from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.qgrams import Grams
 from gpublast.kernels.layout import Array
 
-# What is read of a large batch.
-_SLICES = 64
-_SLICE = 256
+_SLICES = 64  # a large batch is judged by this many samples
+_SLICE = 256  # letters in each sample
 _GROUPS = 128  # that are looked up, or one in 32 if that is more
 _USUAL = 3  # a bucket up to this many times the mean is taken for even; the rest is put down to the wanted q-gram
 _REPEATS = 0.3  # the share of that rest, in a group's smallest bucket, that holds the whole word
@@ -32,7 +31,7 @@ def estimate(store: Store, part: QgramPart, grams: Grams, letters: Array, word_s
     groups, count = _sample(letters, grams, word_size)
     if not count:
         return _CHUNK * store.chunks, 0.0
-    (codec, universe, shift) = part.coding
+    codec, universe, shift = part.coding
     q = grams.q
     bits = grams.bits
     radix = 4 if bits == 2 else 20

@@ -90,7 +90,7 @@ class QgramPart:
         return unite(stream, self.coding, keys, ignored, buckets, starts, stops, cursor, decoded, found)
 
     def _in_tails(self, keys: Array, word_size: int) -> Array:
-        (q, bits, _) = self._grams
+        q, bits, _ = self._grams
         tails = self._tails.whole()
         lengths = np.diff(self._blocks.whole())[:, 0]
         has = np.zeros(len(tails), np.bool_)
@@ -115,7 +115,7 @@ class QgramPart:
 
     def _open_lists(self, words: QueryQgrams, buffer: Array) -> tuple[Array, Array]:
         """Each group's first and last lists, and the others too if those two are long. Returns a stream and cursors."""
-        (keys, groups) = words
+        keys, groups = words
         coding = self.coding
         cursors = np.zeros(len(keys), CURSOR)
         wanted = np.zeros(len(keys), np.bool_)
