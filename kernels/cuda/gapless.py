@@ -132,7 +132,7 @@ def scan_kernel(cells: Cells) -> WarpKernel:
     ) -> None:
         """Append cells to `found`, as kernels/common/stretches.py takes them. Both scans have the same arguments."""
         lane = lane_numbers()
-        (start, stop) = stretch_of(warp, tile, grid)
+        start, stop = stretch_of(warp, tile, grid)
         if agreed(start >= stop):
             return
         start = start + MARGIN

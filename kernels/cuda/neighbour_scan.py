@@ -298,7 +298,7 @@ def scan_neighbours(
     """
     _count_start(turns)
     lane = lane_numbers()
-    (start, stop) = stretch_of(warp, tile, grid)
+    start, stop = stretch_of(warp, tile, grid)
     if agreed(start >= stop):
         return
     first = start + MARGIN - grid.overlap

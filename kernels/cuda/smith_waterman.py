@@ -95,7 +95,7 @@ def _paired(e: Emitter, a: list[Any], b: list[Any]) -> list[Any]:
 @inline
 def _tiles_of_block(block: int, arguments: tuple[Any, ...]) -> tuple[int, int]:
     blocks = arguments[1]
-    (start, stop) = arguments[2]
+    start, stop = arguments[2]
     return blocks[block, 0] + start, min(blocks[block, 0] + stop, blocks[block, 1])
 
 

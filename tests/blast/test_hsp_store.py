@@ -16,6 +16,7 @@ import gpublast
 from gpublast.blast import hsp_store, memory, subject_ranges
 from gpublast.blast.stages import preliminary, ranking, traceback, traceback_units
 from gpublast.blast.stages.seeding import word_seeder
+from gpublast.execution.units import current_unit
 from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.layout import HSP
 from helpers import CASES, QUERIES, as_fasta, read_fasta, without_date
@@ -159,6 +160,19 @@ def test_blocks_are_regrouped_so_that_no_group_is_divided():
     assert len(blocks) > 10
     assert np.concatenate(blocks).tolist() == sorted(records.tolist())
     assert sum(len(set(block.tolist())) for block in blocks) == len(set(records.tolist()))
+
+
+def test_a_unit_with_too_many_seeds_is_divided_and_not_refused(example_db, monkeypatch):
+    def table():
+        return [list(result) for result in gpublast.search(read_fasta(QUERIES)[:2], example_db, threads=1)]
+
+    expected = table()
+    seeds = []
+    monkeypatch.setattr(preliminary, "_FOR_A_SEED", 1 << 50)
+    monkeypatch.setattr(preliminary, "_require_room", lambda budget, count: seeds.append((count, current_unit())))
+    assert table() == expected
+    assert any(count for count, _ in seeds)
+    assert not any(count and unit.can_split for count, unit in seeds)
 
 
 def test_work_that_cannot_be_divided_to_fit_is_refused(repeats, monkeypatch):

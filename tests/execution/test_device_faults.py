@@ -241,4 +241,9 @@ def test_a_full_hit_buffer_is_never_overrun(cpu_reports, devices, monkeypatch):
     overflowed, fitted, devices[0].launch = set(), set(), launch
     monkeypatch.setattr(streams, "_MOST_HIT_BYTES", 1)
     assert reports("emulated") == cpu_reports
-    assert overflowed == fitted >= {"scan_neighbours", "gapless_packed", "replay_stretch", "scan_sample"}
+    assert "replay_words" in fitted  # it is always given room for all its seeds
+    assert (
+        overflowed
+        == fitted - {"replay_words"}
+        >= {"scan_neighbours", "gapless_packed", "replay_stretch", "scan_sample"}
+    )

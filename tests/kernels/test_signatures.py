@@ -39,4 +39,4 @@ def test_searches_compile_each_kernel_exactly_once_and_doctor_misses_none():
     after_doctor, signatures = json.loads(done.stdout)
     assert len(signatures) > 10
     assert signatures == dict.fromkeys(signatures, 1)
-    assert not [name for name, count in after_doctor.items() if not count], "see cli/rehearsal.py"
+    assert not [name for name, count in after_doctor.items() if not count], "see cli/doctor_steps/answers.py"

@@ -24,6 +24,7 @@ SEARCHES = [
     ({"one": _QUERIES["q0"]}, _SUBJECTS, {"program": "psiblast", "num_iterations": 2, "comp_based_stats": 0}),
     (_QUERIES, _SUBJECTS, {"culling_limit": 2, "qcov_hsp_perc": 10}),
     (_QUERIES, _SUBJECTS, {"best_hit_overhang": 0.1, "subject_besthit": True, "seg": "yes", "soft_masking": True}),
+    (_QUERIES, _SUBJECTS, {"task": "blastp-fast"}),
     (_QUERIES, _SUBJECTS, {"fast": True}),
     (_QUERIES, _SUBJECTS, {"exhaustive": True}),
     (_QUERIES, _SUBJECTS, {"exhaustive": True, "comp_based_stats": 0}),

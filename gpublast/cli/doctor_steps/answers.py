@@ -18,6 +18,7 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "blastp with SEG": ("proteins", {"comp_based_stats": 0, "seg": "yes", "window_size": 0}, 0xDB81B610),
     "ungapped blastp": ("proteins", {"comp_based_stats": 0, "ungapped": True, "matrix": "PAM30"}, 0xFA17FF87),
     "blastp with long words": ("proteins", {"comp_based_stats": 1, "word_size": 6, "threshold": 21}, 0x4B50BF62),
+    "blastp-fast": ("proteins", {"task": "blastp-fast"}, 0xB5238553),
     "culled blastp": ("proteins", {"culling_limit": 2}, 0x12189798),
     "blastp's best hits": ("proteins", {"best_hit_overhang": 0.1, "subject_besthit": True}, 0xF4963CB5),
     "fast blastp": ("proteins", {"fast": True}, 0x0D93728E),

@@ -166,13 +166,13 @@ def _adjust(adjuster: Adjuster, query_letters: int, subject_letters: int) -> boo
             else:
                 mass[i, j] = mass[i, _EITHER[j - _N, 0]] + mass[i, _EITHER[j - _N, 1]]
             ratios[0, count] = mass[i, j] / (margins[0, i] * margins[1, j])
-            count = count + 1
+            count += 1
     logarithms(ratios[0], ratios[1])
     count = 0
     for i in range(_X):
         for j in range(_N if i < _N else 0, _X):
             odds[i, j] = ratios[1, count] * inverse
-            count = count + 1
+            count += 1
     return True
 
 

@@ -30,8 +30,8 @@ def _follow(query: Array, subject: Array, way: int) -> tuple[int, int, int]:
     while q < q_room and s < s_room:
         if _same(query, q_first + way * q, subject, s_first + way * s):
             identities = identities + 1
-            q = q + 1
-            s = s + 1
+            q += 1
+            s += 1
             continue
         before = identities
         for attempt in range(3 * min(_LONGEST_SKIP, q_room - q - 2, s_room - s - 2)):

@@ -99,7 +99,7 @@ def _move_seed(hsp: Hsp, query: Array, subject: Array) -> None:
     while run <= _GOOD_RUN and q + run < hsp.q_end and is_same(query, q + run, subject, q + run + shift):
         run += 1
     while run <= _GOOD_RUN and is_same(query, q, subject, q + shift):
-        q = q - 1
+        q -= 1
         run = run + 1
     if run > _GOOD_RUN:
         return

@@ -52,7 +52,7 @@ def _join(runs: Array) -> int:
         elif count == 0 or kind == MATCH or runs[count - 1, 0] == MATCH:
             runs[count, 0] = kind
             runs[count, 1] = length
-            count = count + 1
+            count += 1
         else:
             if count == 1:  # the alignment starts with a gap, so the matches need a run of their own
                 runs[1, 0] = runs[0, 0]
@@ -81,8 +81,8 @@ def _grow_long_runs(runs: Array, query: Array, q: int, q_end: int, subject: Arra
             q = q + length - 1
             s = s + length - 1
             while number < len(runs) - 1 and q + 2 < q_end and s + 2 < s_end:  # at an end, BLAST+ stays a letter behind
-                q = q + 1
-                s = s + 1
+                q += 1
+                s += 1
                 if not is_same(query, q, subject, s):
                     break
                 after += 1
@@ -131,7 +131,7 @@ def tidy_gaps(script: Array, query: Array, q: int, q_end: int, subject: Array, s
         if at == 0 or script[at] != script[at - 1]:
             room[count, 0] = script[at]
             room[count, 1] = 0
-            count = count + 1
+            count += 1
         room[count - 1, 1] += 1
     if count < 2:
         return len(script)
@@ -142,5 +142,5 @@ def tidy_gaps(script: Array, query: Array, q: int, q_end: int, subject: Array, s
     for number in range(_join(room[:count])):
         for _ in range(min(room[number, 1], len(script) - length)):
             script[length] = room[number, 0]
-            length = length + 1
+            length += 1
     return length

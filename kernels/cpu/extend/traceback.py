@@ -85,14 +85,14 @@ def end_hsp(hsp: Hsp, total: int, gaps: Gaps, script: Array, first: int, at: int
     while first < at and script[first] != MATCH:
         total += gaps.extend + gaps.open * (script[first] != kind)
         kind = script[first]
-        first = first + 1
+        first += 1
         hsp.q_start += kind == SUBJECT_GAP
         hsp.s_start += kind == QUERY_GAP
     kind = MATCH
     while first < at and script[at - 1] != MATCH:
         total += gaps.extend + gaps.open * (script[at - 1] != kind)
         kind = script[at - 1]
-        at = at - 1
+        at -= 1
         hsp.q_end -= kind == SUBJECT_GAP
         hsp.s_end -= kind == QUERY_GAP
     hsp.score = total
@@ -126,7 +126,7 @@ def _trace(
                 return NO_ROOM
             if hsp.score > 0:
                 add_container(containment, hsp)
-                count = count + 1
+                count += 1
                 written = hsp.script_end
         start = end
     return count

@@ -51,7 +51,7 @@ def _best_of_query(
                 kept[held[at]], held[at], count = False, held[count - 1], count - 1
         kept[number] = True
         held[count] = number
-        count = count + 1
+        count += 1
         if count > crowds[new.group]:  # BLAST+ then rebuilds its list, and forgets the overhangs
             for at in range(count):
                 rivals[held[at]].slack = 0

@@ -97,7 +97,7 @@ def _weaken_below(ranges: Array, nodes: Array, top: int, new: int, visits: Array
             if nodes[node, child] != NONE and (done < 0 or side == NONE or side == child):  # noqa: SIM109
                 visits[count, 0] = node
                 visits[count, 1] = child
-                count = count + 1
+                count += 1
         done += 1
     for visit in visits[:count][::-1]:
         below = nodes[nodes[visit[0], visit[1]]]

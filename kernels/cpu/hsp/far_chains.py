@@ -40,7 +40,7 @@ def make_far_chains(groups: Array, boxes: Array, gains: Array) -> FarChains:
     """The boxes are as in near_chains.py."""
     hsps = np.flatnonzero(gains > 0)
     owners = groups[hsps].astype(np.int64)
-    (q_starts, s_starts, q_ends, s_ends) = boxes[hsps].T
+    q_starts, s_starts, q_ends, s_ends = boxes[hsps].T
     firsts = owners.searchsorted(np.arange(groups[-1] + 2))
     events = np.concatenate([2 * hsps + _END, 2 * hsps + _START])
     events = events[order_by(np.tile(owners, 2), -np.concatenate([q_ends, q_starts]))]
@@ -112,7 +112,7 @@ def _narrow(far: FarChains, level: int, best: int) -> int:
                     stop = first
                     break
                 far.events[stop] = event
-                stop = stop + 1
+                stop += 1
         if stop > first:
             level += 1
             far.levels[level, _FIRST] = first

@@ -66,7 +66,7 @@ def _add_up(hsp: int, followers: Array, nats: Array, path: Array, marks: Array, 
     while hsp != NONE:
         marks[hsp] = mark or marks[hsp]
         path[count] = hsp
-        count = count + 1
+        count += 1
         hsp = followers[hsp]
     for at in range(count - 1, -1, -1):
         total = total + nats[path[at], 0] + nats[path[at], 1]
@@ -110,7 +110,7 @@ def _link(
         far_count = 0
         far_evalue = 0.0
         while left:
-            turn = turn + 1
+            turn += 1
             head = NONE
             count = 0
             evalue = math.inf

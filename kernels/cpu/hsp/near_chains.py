@@ -92,10 +92,10 @@ def best_near(near: NearChains, first: int, stop: int, counts: Array, turn: int)
                 _choose_follower(near, hsp, first, stop, counts)
             elif follower != NONE and near.checked[follower] != turn:
                 near.path[depth + 1] = follower
-                depth = depth + 1
+                depth += 1
             else:
                 near.checked[hsp] = turn
-                depth = depth - 1
+                depth -= 1
         if near.totals[top] == heap[0] >> 32:
             return int(top)
         replace_top(heap, near.totals[top] << 32 | top)

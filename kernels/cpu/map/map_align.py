@@ -25,7 +25,7 @@ def make_scratch(longest: int) -> tuple[Array, Array]:
 @step
 def align(codes: Array, words: Array, start: int, excess: int, errors: int, scratch: tuple[Array, Array]) -> slice:
     """Where the columns are in `scratch[1]`. If the errors can all be mismatches, they are."""
-    (band, script) = scratch
+    band, script = scratch
     length = len(codes)
     mismatches = 0
     if excess == 0:
@@ -50,15 +50,15 @@ def align(codes: Array, words: Array, start: int, excess: int, errors: int, scra
     at = len(script)
     while i or j:
         cell = _MIDDLE + j - i
-        at = at - 1
+        at -= 1
         if i and j and band[i, cell] == band[i - 1, cell] + differs(codes, i - 1, words, start + j - 1):
             script[at] = MATCH
-            i = i - 1
-            j = j - 1
+            i -= 1
+            j -= 1
         elif i and band[i, cell] == band[i - 1, cell + 1] + 1:
             script[at] = SUBJECT_GAP
-            i = i - 1
+            i -= 1
         else:
             script[at] = QUERY_GAP
-            j = j - 1
+            j -= 1
     return slice(at, len(script))

@@ -135,7 +135,7 @@ def _differences(output: Array, at: int, codes: Array, words: Array, position: i
         kind = script[uint64(column)]
         if kind == SUBJECT_GAP:
             letter = letter + 1
-            count = count + 1
+            count += 1
             continue
         base = base_at(words, position)
         if kind == MATCH and codes[uint64(letter)] == 1 << base:
@@ -146,7 +146,7 @@ def _differences(output: Array, at: int, codes: Array, words: Array, position: i
                 at = at if kind == MATCH else _byte(output, at, ord("^"))
             at = _byte(output, at, _BASES[base])
             run = 0
-            count = count + 1
+            count += 1
         letter = letter + (kind == MATCH)
         position = position + 1
     return _number(output, _phrase(output, _number(output, at, run), any_int(_NM)), count)
@@ -187,7 +187,7 @@ def write_lines(
     enough: int,
 ) -> tuple[int, int]:
     """Write from this placement on until there are `enough` bytes, and return the next placement and the bytes."""
-    (placements, firsts, totals) = placed
+    placements, firsts, totals = placed
     words = reference.words
     at = any_int(0)
     while row < len(placements) and at < enough:

@@ -83,7 +83,7 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
         index: FmArrays, codes: Array, start: int, end: int, rules: MapRules, scratch: Scratch, found: Array, count: int
     ) -> int:
         """Add what the search from one piece finds, and return the new count: too high if there was no room."""
-        (stack, pieces) = scratch
+        stack, pieces = scratch
         zero = any_int(0)
         entry, left = last_letters(index, codes, start, end)
         low, high = first_range(index, entry)
@@ -106,7 +106,7 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
                     for number in range(low, high if left or errors == piece else low):
                         found[0, uint64(count)] = number
                         found[1, uint64(count)] = BIAS - left
-                        count = count + 1
+                        count += 1
                     break
                 code = any_int(codes[uint64(left - 1)]) & 15
                 may_err = errors < piece - pieces[uint64(left - 1)]
@@ -114,8 +114,8 @@ def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
                     top = branch(index, stack, top, (left, low, high, errors, depth, last), code, may_err, rules.gaps)
                     break
                 low, high = narrow(index, low, high, trailing_zeros(code))
-                left = left - 1
-                depth = depth + 1
+                left -= 1
+                depth += 1
                 last = MATCH
         return count
 

@@ -101,7 +101,7 @@ def _verify(
                 errors = _mismatches(codes, reference.words, start, most)
                 if errors <= most:
                     placements[count] = pack(read, errors, start, strand, any_int(0))
-                    count = count + 1
+                    count += 1
                 continue
             _fill(codes, reference.words, start, room, most, reach)
             fewest = most  # a longer range with more errors than a shorter one could never be kept
@@ -110,7 +110,7 @@ def _verify(
                     if reach[errors, _MIDDLE + excess] == len(codes):
                         if count < len(placements):
                             placements[count] = pack(read, errors, start, strand, excess)
-                        count = count + 1
+                        count += 1
                         fewest = errors
                         break
     return count

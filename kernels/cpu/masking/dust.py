@@ -110,9 +110,9 @@ def _mask_from(dust: _Dust, letters: Array, origin: int, masked: Array, masked_t
                 plain = plain + 1
                 plain_pairs = plain_pairs - counts[1, oldest]
             masked_to = _retire(dust, first, masked, masked_to)
-            first = first + 1
+            first += 1
         dust.triplets[stop % _RING] = triplet
-        stop = stop + 1
+        stop += 1
         pairs += counts[0, uint64(triplet)]
         counts[0, uint64(triplet)] += 1
         if counts[0, uint64(triplet)] == size:

@@ -115,7 +115,7 @@ def _pack(reads: Reads, word: int, least: int, hashes: Array, packed: PackedRead
         has_unknowns = _take_letters(codes, word, records[read + 1 :], hashes)
         records[read] = len(name) << 32 | HAS_UNKNOWNS * has_unknowns | len(codes)
         named = name_of(records, read)[0]
-        (marks, unknowns) = marks_of(records, read)
+        marks, unknowns = marks_of(records, read)
         for at in range(len(name)):
             records[uint64(named + (at >> 3))] |= uint64(name[at]) << uint64(8 * (at & 7))
         start = seeds = any_int(0)

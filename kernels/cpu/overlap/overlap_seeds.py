@@ -34,7 +34,7 @@ def _list(records: Array, reads: Array, word: int, key_bits: int, keys: Array, s
     spare = uint64(64 - 2 * word)
     for read in reads:
         first = count
-        (marks, end) = marks_of(records, read)
+        marks, end = marks_of(records, read)
         for at in range(marks, end):
             bits = records[uint64(at)]
             while bits:

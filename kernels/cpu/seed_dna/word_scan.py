@@ -149,7 +149,7 @@ def _sift(table: WordTable, rule: WordRule, words: Array, work: _Work, hits: int
             hit = work.hopeful[uint64(count)] = work.hits[uint64(first + trailing_zeros(left))]
             _ask_for(table.flags, _cell_of(hit)[0])
             left = left & (left - uint64(1))
-            count = count + 1
+            count += 1
     return count
 
 

@@ -99,7 +99,7 @@ def _list(
                     if ranked[z, c] < wanted:
                         break
                     keys[uint64(count)] = key + letters[z, c]
-                    count = count + 1
+                    count += 1
         if (
             min(same[x], same[y], same[z]) != _NONE
             and words[x, same[x]] + words[y, same[y]] + words[z, same[z]] < passing
@@ -107,7 +107,7 @@ def _list(
             if count == len(keys):
                 return False
             keys[count] = (same[x] * CODES + same[y]) * CODES + same[z]
-            count = count + 1
+            count += 1
         ends[column] = count
     for column in range(max(len(rows) - word_size + 1, 0), len(rows)):
         ends[column] = count

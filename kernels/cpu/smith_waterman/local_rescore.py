@@ -26,10 +26,10 @@ def rescore_pairs(
     hsps: Array, profile: Profile, subjects: Sequences, gaps: Gaps, adjuster: Adjuster, gapped_lambda: float
 ) -> tuple[Array, Array]:
     """The alignments and their script. Each HSP has its pair's score, and that and `gaps` are in the matrix's units."""
-    (work, script) = room_to_align(hsps, profile, subjects)
+    work, script = room_to_align(hsps, profile, subjects)
     traced = np.empty_like(hsps)
     bit = scaled_bit(gapped_lambda)
-    (seg, masked) = room_to_mask(hsps, profile, subjects)
+    seg, masked = room_to_mask(hsps, profile, subjects)
     count = _rescore_pairs(hsps, profile, subjects, gaps, adjuster, bit, seg, masked, work, traced, script)
     return traced[:count], script
 

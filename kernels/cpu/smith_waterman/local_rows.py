@@ -58,7 +58,7 @@ def score_pairs(contexts: Array, numbers: Array, profile: Profile, subjects: Seq
 
 def align_pairs(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> tuple[Array, Array]:
     """The best alignment of each hit's pair, whose score the hit has, and their script."""
-    (work, script) = room_to_align(hits, profile, subjects)
+    work, script = room_to_align(hits, profile, subjects)
     aligned_hits = hits.copy()
     _align_pairs(aligned_hits, profile, subjects, gaps, work, script)
     return aligned_hits, script
@@ -203,23 +203,23 @@ def align_pair(
     while score > 0:
         _reach(i - 1, scores, rows, gaps, work, width)
         match = scores[rows[i - 1], subject[j - 1]]
-        (above, from_above) = _cell(work, width, i - 1, j)
+        above, from_above = _cell(work, width, i - 1, j)
         if kind != SUBJECT_GAP and _cell(work, width, i - 1, j - 1)[0] + match == score:
             kind = MATCH
             score = score - match
-            i = i - 1
-            j = j - 1
+            i -= 1
+            j -= 1
             script[at] = MATCH
         elif from_above == score:
             opens = above - gaps.open - gaps.extend == score
             kind = MATCH if opens else SUBJECT_GAP
             score = score + gaps.extend + gaps.open * opens
-            i = i - 1
+            i -= 1
             script[at] = SUBJECT_GAP
         else:
             score = score + gaps.extend + gaps.open * (kind != QUERY_GAP)
             kind = QUERY_GAP
-            j = j - 1
+            j -= 1
             script[at] = QUERY_GAP
         at += 1
     hit.q_start = i

@@ -230,8 +230,8 @@ def walk(
                 script[written] = MATCH
                 written = written + 1
                 score = score - match
-                i = i - 1
-                j = j - 1
+                i -= 1
+                j -= 1
                 continue
             e = strip.bases[i] + strip.cells[i * stride + width + _place(j - 1, width // LANES)]
             state = SUBJECT_GAP if e == score else QUERY_GAP

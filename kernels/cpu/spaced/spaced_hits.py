@@ -109,7 +109,7 @@ def _extend_blocks(
             if not _band_reaches(rules.promises[context], rules, rows, subjects.letters, since, state):
                 continue
         hit = hits[count]
-        count = count + 1
+        count += 1
         hit.context = context
         hit.subject = subject
         hit.score = score

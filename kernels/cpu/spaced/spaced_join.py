@@ -116,7 +116,7 @@ def _sift(table: SpacedTable, sieve: SeedFilter, room: JoinBuffers, waiting: int
     for first in range(0, waiting, DIAGONALS):
         columns = room.columns[first:]
         positions = room.positions[first:]
-        (pairs, levels) = sieve.bounds
+        pairs, levels = sieve.bounds
         for cell in range(0, WINDOW, CELLS):
             shift = cell - WINDOW // 2
             scores = room.scores[cell * DIAGONALS :]
@@ -137,7 +137,7 @@ def _sift(table: SpacedTable, sieve: SeedFilter, room: JoinBuffers, waiting: int
                 if count < len(found):
                     found[count] = result
                 room.recent[slot] = result
-                count = count + 1
+                count += 1
     return count
 
 

@@ -38,7 +38,7 @@ def _write_number(output: Array, at: int, number: int) -> int:
     rest = uint64(abs(number))
     limit = uint64(10)
     while rest >= limit:
-        at = at + 1
+        at += 1
         limit = limit * uint64(10)
     place = at
     while limit > 1:
@@ -53,8 +53,8 @@ def _write_number(output: Array, at: int, number: int) -> int:
 def _copy(source: Array, start: int, end: int, output: Array, at: int) -> int:
     while start < end:
         output[uint64(at)] = source[uint64(start)]
-        at = at + 1
-        start = start + 1
+        at += 1
+        start += 1
     return at
 
 
@@ -68,7 +68,7 @@ def _write_rows(cells: Array, texts: Array, delimiter: Array, output: Array) -> 
             end = cells[column, 1, row]
             at = _write_number(output, at, start) if end == NUMBER else _copy(texts, start, end, output, at)
         output[at] = ord("\n")
-        at = at + 1
+        at += 1
     return at
 
 
@@ -121,7 +121,7 @@ def _first_words(lines: Array, words: Array) -> None:
         while not _KINDS[lines[uint64(at)]] & _SPACE:
             kinds = kinds | _KINDS[lines[uint64(at)]]
             has_colon = has_colon | (lines[uint64(at)] == ord(":"))
-            at = at + 1
+            at += 1
         end = at
         initial = lines[start] | 32
         while lines[at] != ord("\n") and _KINDS[lines[at]] & _SPACE:
