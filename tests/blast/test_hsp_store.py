@@ -107,6 +107,7 @@ SPILLED = ["blastn-columns", "tblastn", "sam-letters", "xml2", "tblastx", "cover
 SPILLED += ["long-dna-query-blastn", "long-subject-blastn", "subject-best-hit-tblastn", "culling-tblastx", "best-hit"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", SPILLED)
 def test_stored_cases_give_the_same_in_little_memory(cli, starve, name):
     case = CASES[name]

@@ -241,9 +241,5 @@ def test_a_full_hit_buffer_is_never_overrun(cpu_reports, devices, monkeypatch):
     overflowed, fitted, devices[0].launch = set(), set(), launch
     monkeypatch.setattr(streams, "_MOST_HIT_BYTES", 1)
     assert reports("emulated") == cpu_reports
-    assert "replay_words" in fitted  # it is always given room for all its seeds
-    assert (
-        overflowed
-        == fitted - {"replay_words"}
-        >= {"scan_neighbours", "gapless_packed", "replay_stretch", "scan_sample"}
-    )
+    fitted.remove("replay_words")  # it is always given room for all its seeds
+    assert overflowed == fitted >= {"scan_neighbours", "gapless_packed", "replay_stretch", "scan_sample"}
