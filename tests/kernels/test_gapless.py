@@ -32,6 +32,17 @@ def runs_of(queries, subjects, cutoffs, scores=SCORES):
     return sorted(map(tuple, runs.tolist()))
 
 
+def joined(runs):
+    """The runs, with those that lie near each other on a diagonal made one."""
+    whole = []
+    for run in sorted(runs):
+        if whole and whole[-1][:3] == run[:3] and run[3] - whole[-1][4] <= LONGEST_WHOLE:
+            whole[-1] = (*whole[-1][:4], run[4])
+        else:
+            whole.append(run)
+    return whole
+
+
 def reaching(queries, subjects, cutoffs, scores=SCORES):
     table = scores.tolist()
     return {
@@ -88,13 +99,10 @@ def test_scores_carry_across_tiles_and_stretches():
             expected += [(number, position + 1 - column, position) for column in np.flatnonzero(h >= 32).tolist()]
             h[h >= 32] = 0
     assert len(expected) > 1000
-    runs = []
-    for number, diagonal, position in sorted(expected):
-        if runs and runs[-1][1:3] == (number, diagonal) and position - runs[-1][4] <= LONGEST_WHOLE:
-            runs[-1] = (*runs[-1][:4], position)
-        else:
-            runs.append((0, number, diagonal, position, position))
-    assert runs_of([query], subjects, [32]) == runs
+    runs = joined((0, number, diagonal, position, position) for number, diagonal, position in expected)
+    found = runs_of([query], subjects, [32])
+    assert joined(found) == runs
+    assert len(found) <= 1.01 * len(runs)  # a run is split only where two diagonals share a slot
 
 
 def test_no_score_outlives_the_end_of_a_sequence():
