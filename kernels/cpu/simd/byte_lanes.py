@@ -4,6 +4,7 @@ Arithmetic saturates. Loads and stores take flat offsets and check no bounds.
 """
 
 from collections.abc import Callable
+from inspect import unwrap
 from typing import Any
 
 from llvmlite import ir
@@ -17,7 +18,6 @@ from gpublast.kernels.cpu.simd.vectors import (
     address,
     broadcast,
     cgutils,
-    lane_bits,
     lanewise,
     shuffle,
 )
@@ -43,19 +43,20 @@ def _primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
     return define
 
 
+# These emit the same code for lanes of any width.
+add = _primitive(VECTOR)(unwrap(vectors.add))
+subtract = _primitive(VECTOR)(unwrap(vectors.subtract))
+maximum = _primitive(VECTOR)(unwrap(vectors.maximum))
+minimum = _primitive(VECTOR)(unwrap(vectors.minimum))
+where_above = _primitive(VECTOR)(unwrap(vectors.where_above))
+where_equal = _primitive(VECTOR)(unwrap(vectors.where_equal))
+any_above = _primitive(bool)(unwrap(vectors.any_above))
+lanes_above = _primitive(int)(unwrap(vectors.lanes_above))
+
+
 @_primitive(VECTOR)
 def splat(builder: Any, value: Any) -> Any:
     return broadcast(builder, builder.trunc(value, I8), LANES)
-
-
-@_primitive(VECTOR)
-def add(builder: Any, a: Any, b: Any) -> Any:
-    return lanewise(builder, "sadd.sat", a, b)
-
-
-@_primitive(VECTOR)
-def subtract(builder: Any, a: Any, b: Any) -> Any:
-    return lanewise(builder, "ssub.sat", a, b)
 
 
 @_primitive(VECTOR)
@@ -65,40 +66,9 @@ def lowered(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_primitive(VECTOR)
-def maximum(builder: Any, a: Any, b: Any) -> Any:
-    return lanewise(builder, "smax", a, b)
-
-
-@_primitive(VECTOR)
-def minimum(builder: Any, a: Any, b: Any) -> Any:
-    return lanewise(builder, "smin", a, b)
-
-
-@_primitive(VECTOR)
 def both(builder: Any, a: Any, b: Any) -> Any:
     """The bits that are in both."""
     return builder.and_(a, b)
-
-
-@_primitive(VECTOR)
-def where_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    return builder.select(builder.icmp_signed(">", a, b), then, otherwise)
-
-
-@_primitive(VECTOR)
-def where_equal(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    return builder.select(builder.icmp_signed("==", a, b), then, otherwise)
-
-
-@_primitive(bool)
-def any_above(builder: Any, a: Any, b: Any) -> Any:
-    return builder.icmp_unsigned("!=", lane_bits(builder, builder.icmp_signed(">", a, b)), I64(0))
-
-
-@_primitive(int)
-def lanes_above(builder: Any, a: Any, b: Any) -> Any:
-    """A bit for each lane in which a > b."""
-    return lane_bits(builder, builder.icmp_signed(">", a, b))
 
 
 @_primitive(int)
