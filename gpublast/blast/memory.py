@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from gpublast.errors import SettingError
 from gpublast.execution.limits import return_freed_memory
@@ -33,14 +34,24 @@ class Budget:
     """All its figures are in bytes, except `hsps`."""
 
     limit: int  # for the whole process
+    is_a_workers: bool = False
+    worker_limit: int | None = None  # of the smallest worker of a cluster, which also holds tables and results
     _was_passed: bool = field(init=False)
 
     def __post_init__(self) -> None:
         self._was_passed = _peak() > self.limit
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A budget that is sent to a cluster's worker arrives as that worker's own."""
+        return _workers_budget, ()
+
     @property
     def _spare(self) -> int:
         return max(self.limit - _FIXED, _LEAST_SPARE)
+
+    @property
+    def _spare_everywhere(self) -> int:
+        return min(self._spare, max((self.worker_limit or self.limit) - _FIXED, _LEAST_SPARE))
 
     @property
     def for_a_store(self) -> int:
@@ -58,11 +69,11 @@ class Budget:
 
     @property
     def for_tables(self) -> int:
-        return self._spare // 4
+        return self._spare_everywhere // 4
 
     def for_a_result(self, threads: int) -> int:
         """Return the bytes for the HSPs of a finished unit. A few for each thread wait for their turn to be merged."""
-        return self._spare // 32 // threads
+        return self._spare_everywhere // 32 // threads
 
     def threads(self, wanted: int, is_given: bool) -> int:
         most = max(self._spare // 4 // _FOR_A_UNIT, 2)
@@ -96,6 +107,11 @@ class Budget:
     def require(self, size: int, work: str) -> None:
         """Refuse work that cannot be divided any further, if it would pass the limit even with nothing beside it."""
         needed = _LEAST_FIXED + size
+        if needed > self.limit and self.is_a_workers:
+            raise SettingError(
+                f"{work} cannot be divided, and needs {-(-needed >> 20)}M, but a worker keeps to {self.limit >> 20}M; "
+                "give each worker more memory"
+            )
         if needed > self.limit:
             raise SettingError(
                 f"{work} cannot be divided, and needs a `max_memory` of at least {-(-needed >> 20)}M; "
@@ -107,3 +123,9 @@ class Budget:
         if len(names) == 1 and not self._was_passed and (peak := _peak()) > self.limit:
             self._was_passed = True
             _log.warning("%s: the search took %d MB, which is over its memory limit", names[0], peak >> 20)
+
+
+def _workers_budget() -> Budget:
+    from gpublast.execution.dask.worker_tasks import worker_memory
+
+    return Budget(worker_memory(), is_a_workers=True)

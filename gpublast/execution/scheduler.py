@@ -95,6 +95,11 @@ class Scheduler:
     def threads(self) -> int:
         return self._threads
 
+    @property
+    def worker_memory(self) -> int | None:
+        """The bytes that the smallest worker of a cluster keeps to, as far as that is known yet."""
+        return None
+
     def __enter__(self) -> Self:
         return self
 

@@ -1,18 +1,25 @@
 """Against a Dask cluster in this process. scripts/long_jobs.py starts real ones, and kills their workers."""
 
+import asyncio
 import gc
 import json
 import shlex
 import shutil
 import socket
 import sys
+import time
 
+import dask
 import distributed
 import pytest
 
 import gpublast
+from gpublast.blast.memory import Budget
+from gpublast.errors import ClusterError, SettingError
 from gpublast.execution.dask import connect, worker_tasks
 from gpublast.execution.dask.dask_scheduler import Cluster, _bundles
+from gpublast.execution.dask.slurm import open_slurm
+from gpublast.execution.dask.slurm_jobs import seconds_of
 from gpublast.execution.shared import Placed, Shared
 from helpers import CASES, QUERIES, without_date
 
@@ -120,5 +127,71 @@ def test_slurm_profiles_and_the_job_script(cli, example_db, tmp_path, monkeypatc
     search(example).refused(5, "Slurm refused", "invalid partition")
     script = (tmp_path / "script").read_text()
     assert all(words in script for words in ("tls://127.0.0.1", "--tls-key", "--cpus-per-task=32", "--no-dashboard"))
+    assert script.endswith(" --lifetime 13950.0s --lifetime-stagger 150.0s\n")
     assert {path.name for path in tmp_path.iterdir()} == {"sbatch", "script", "slurm.toml"}
     gc.collect()  # a key file left open would fail to delete itself here
+
+
+def test_a_worker_keeps_to_its_own_memory():
+    options = {"n_workers": 1, "processes": False, "memory_limit": 1000 << 20, "dashboard_address": "127.0.0.1:0"}
+    off = {f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")}
+    ours = Budget(1 << 40)
+    with (
+        dask.config.set(off),
+        distributed.LocalCluster(**options, host="127.0.0.1", protocol="tcp") as workers,
+        distributed.Client(workers, set_as_default=False) as client,
+        Cluster(client, "test", 1) as cluster,
+    ):
+        assert list(cluster.map([lambda: ours.limit])) == [cluster.worker_memory] == [700 << 20]
+        with pytest.raises(SettingError, match="a worker keeps to 700M; give each worker more memory"):
+            list(cluster.map([lambda: ours.require(1 << 30, "this")]))
+    assert Budget(1 << 40, worker_limit=700 << 20).for_tables == Budget(700 << 20).for_tables
+
+
+def test_slurms_time_limits():
+    limits = {"5": 300, "5:07": 307, "1:00:01": 3601, "2-3": 183600, "0-1:02": 3720, "1-0:0:9": 86409, "UNLIMITED": 0}
+    assert {limit: seconds_of(limit) for limit in limits} == limits
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_a_job_is_replaced_once_its_workers_have_gone(tmp_path, monkeypatch, processes):
+    """The stand-in for sbatch refuses the second job. The first one's workers are started here, in this process."""
+    commands = {
+        "sbatch": '[ "$1" = --test-only ] && exit\necho >>jobs\nn=$(wc -l <jobs)\n[ $n != 2 ] && echo $n',
+        "scancel": "echo $1 >>cancelled",
+        "squeue": "",
+    }
+    for name, script in commands.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:/usr/bin:/bin")
+    monkeypatch.chdir(tmp_path)
+    profile = f'jobs = 1\ncores = 2\nprocesses = {processes}\nmemory = "8GB"\n'
+    (tmp_path / "slurm.toml").write_text(profile + 'scheduler_options = { host = "127.0.0.1" }\n')
+
+    def wait_until(is_so):
+        deadline = time.monotonic() + 60
+        while not is_so():
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    async def come_and_go():
+        (job,) = cluster.workers
+        for name in cluster.plan:
+            options = {"name": name, "security": cluster.security, "host": "127.0.0.1", "protocol": "tls"}
+            async with distributed.Worker(cluster.scheduler_address, **options, dashboard_address="127.0.0.1:0"):
+                while not cluster._adaptive.will_replace(job, "1"):
+                    await asyncio.sleep(0.01)
+
+    def job_ids():
+        return [job.job_id for job in list(cluster.workers.values())]
+
+    hurry = {"distributed.adaptive.interval": "20ms", "distributed.deploy.lost-worker-timeout": "100ms"}
+    with dask.config.set(hurry), open_slurm("slurm.toml") as (cluster, promise):
+        assert promise.memory == 8 * 10**9 // processes
+        wait_until(lambda: job_ids() == ["1"])
+        cluster.sync(come_and_go, callback_timeout=60)
+        wait_until(lambda: job_ids() == ["3"])
+        with pytest.raises(ClusterError, match="the log of job 3"):  # it ended before any worker came
+            promise.check()
+    assert set((tmp_path / "cancelled").read_text().split()) == {"1", "3"}

@@ -12,6 +12,7 @@ import distributed
 
 from gpublast.errors import ClusterError
 from gpublast.execution.dask.dask_scheduler import LOOPBACK, NO_PAGES, Cluster, Promise
+from gpublast.execution.limits import allowed_memory
 from gpublast.remote.urls import without_secrets
 
 _CONNECTING_SECONDS = 10
@@ -20,12 +21,14 @@ _CONFIGURATION = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.large-graph-warning-threshold": "2GB",
     "distributed.admin.tick.limit": "1h",
+    # Local workers inherit these. They keep to their shares by themselves, and one that Dask paused might never go on.
+    **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause", "terminate")},
 }
 
 
 @contextlib.contextmanager
 def open_cluster(name: str, threads: int, is_one_process: bool) -> Iterator[Cluster]:
-    """Connect to the cluster, or start it. A local cluster shares these threads among its workers."""
+    """Connect to the cluster, or start it. A local cluster shares these threads and the memory among its workers."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIGURATION))
         stack.enter_context(_quiet())
@@ -74,6 +77,6 @@ def _local(threads: int, is_one_process: bool) -> distributed.LocalCluster:
         security=True,  # other users of this machine can reach its loopback
         dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs=NO_PAGES,
-        memory_limit=None,
+        memory_limit=allowed_memory() // workers,
         silence_logs=logging.CRITICAL + 1,
     )

@@ -44,6 +44,7 @@ class Promise(NamedTuple):
 
     threads: int
     check: Callable[[], None]  # raises ClusterError once none can
+    memory: int | None = None  # Dask's limit for each, in bytes
 
 
 _NO_PROMISE = Promise(0, lambda: None)
@@ -68,6 +69,13 @@ class Cluster(Scheduler):
     @property
     def threads(self) -> int:
         return max(sum(self._census().values()), self._promise.threads)
+
+    @property
+    def worker_memory(self) -> int | None:
+        with self._translating():
+            workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        limits = [self._promise.memory, *(worker["memory_limit"] for worker in workers)]
+        return min((worker_tasks.usable_part(limit) for limit in limits if limit), default=None)
 
     @property
     def _ahead(self) -> int:

@@ -1,15 +1,11 @@
 """Start a Dask cluster through Slurm, from a profile. Its nodes speak TLS, with keys that are made for this run."""
 
 import contextlib
-import copy
 import functools
 import logging
 import os
-import re
-import shlex
 import shutil
 import subprocess
-import sys
 import tempfile
 import tomllib
 from collections.abc import Iterator
@@ -17,34 +13,17 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import dask
+from dask.utils import parse_bytes
 from dask_jobqueue import SLURMCluster
-from dask_jobqueue.slurm import SLURMJob
 
 from gpublast.errors import ClusterError, SettingError
 from gpublast.execution.dask.dask_scheduler import LOOPBACK, NO_PAGES, Promise
+from gpublast.execution.dask.slurm_jobs import Job, Keeper
 from gpublast.options.values import slurm_profile
 
 _USUAL_PROFILE: dict[str, Any] = {"processes": 1, "death_timeout": 120, "job_name": "gpublast"}
 _OURS = ("security", "protocol", "n_workers", "asynchronous", "job_cls")
-
-
-class _QuotedJob(SLURMJob):  # type: ignore[misc]
-    """A Slurm job whose paths are quoted, because dask-jobqueue pastes them into the job's script as they are.
-
-    A profile's path that has $ or starts with ~ is left for the node's shell to expand.
-    """
-
-    def __init__(self, scheduler: str | None = None, name: str | None = None, **options: Any) -> None:
-        security = copy.copy(options.pop("security"))
-        for field in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
-            setattr(security, field, shlex.quote(getattr(security, field)))
-        options["python"] = options.get("python") or shlex.quote(sys.executable)
-        if (folder := options.get("local_directory")) and not re.search(r"^~|\$", folder):
-            options["local_directory"] = shlex.quote(folder)
-        super().__init__(scheduler, name, security=security, **options)
-        if self.log_directory:
-            logs = re.compile(rf"(?m)(?<=^#SBATCH -[eo] ){re.escape(self.log_directory)}/.*")
-            self.job_header: str = logs.sub(lambda path: shlex.quote(path[0]), self.job_header)
 
 
 @contextlib.contextmanager
@@ -64,12 +43,15 @@ def open_slurm(path: str) -> Iterator[tuple[SLURMCluster, Promise]]:
     ):
         _try_out(cluster.job_script(), file)
         cluster.scale(jobs=jobs)
-        yield cluster, Promise(jobs * profile["cores"], functools.partial(_check_queue, cluster))
+        keeper = cluster.adapt(Keeper, minimum_jobs=jobs, maximum_jobs=jobs)
+        memory = parse_bytes(profile.get("memory") or dask.config.get("jobqueue.slurm.memory")) // profile["processes"]
+        check = functools.partial(_check_queue, cluster, keeper, file)
+        yield cluster, Promise(jobs * profile["cores"], check, memory)
 
 
 @contextlib.contextmanager
 def _started(profile: dict[str, Any], keys: str, file: Path) -> Iterator[SLURMCluster]:
-    secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys, "job_cls": _QuotedJob}
+    secure = {"security": True, "protocol": "tls://", "shared_temp_directory": keys, "job_cls": Job}
     cluster = SLURMCluster.__new__(SLURMCluster)  # one that refuses its profile has already opened its key files
     try:
         try:
@@ -91,10 +73,16 @@ def _try_out(script: str, file: Path) -> None:
         raise ClusterError(f"{file}: Slurm refused the job: {' '.join(tried.stderr.split())}")
 
 
-def _check_queue(cluster: SLURMCluster) -> None:
-    ours = {job.job_id for job in list(cluster.workers.values())}
+def _check_queue(cluster: SLURMCluster, keeper: Keeper, file: Path) -> None:
+    """Raise an error if no worker will ever come."""
+    jobs = {name: job.job_id for name, job in list(cluster.workers.items())}
+    ours = set(jobs.values())
+    if ours == {None}:
+        _try_out(cluster.job_script(), file)
+    if not jobs or any(keeper.will_replace(*job) for job in jobs.items()):
+        return
     queue = subprocess.run(["squeue", "--noheader", "--format=%i", "--me"], capture_output=True, text=True)
-    if not queue.returncode and ours and None not in ours and not ours & set(queue.stdout.split()):
+    if not queue.returncode and not ours & set(queue.stdout.split()):
         raise ClusterError(f"the Slurm jobs have all ended; the log of job {min(ours)} may say why")
 
 

@@ -9,9 +9,11 @@ from collections.abc import Callable
 from typing import Any
 
 from gpublast.errors import ClusterError
-from gpublast.execution.limits import keep_freed_memory
+from gpublast.execution.limits import keep_freed_memory, usual_memory
 from gpublast.execution.shared import Placed, Portion, Shared
 from gpublast.version import VERSION
+
+_USABLE_SHARE = 0.7  # Dask pauses a worker at 80% of its limit, and kills it at 95%
 
 
 def pack(value: Any) -> tuple[bytes, list[Shared[Any]]]:
@@ -62,6 +64,7 @@ class Parcel:
 _parcels: weakref.WeakValueDictionary[str, Parcel] = weakref.WeakValueDictionary()
 _receiving = threading.Lock()
 _set_up = functools.cache(keep_freed_memory)
+_dask_limit: int | None = None  # of this process's worker
 
 
 def receive(key: str, version: str, data: bytes, *needs: Parcel) -> Parcel:
@@ -73,6 +76,10 @@ def receive(key: str, version: str, data: bytes, *needs: Parcel) -> Parcel:
 
 def run(data: bytes, *needs: Parcel) -> bytes:
     """Run units on a worker. The results are pickled here, or Dask would search them for arrays."""
+    import distributed
+
+    global _dask_limit
+    _dask_limit = distributed.get_worker().memory_manager.memory_limit  # a card's threads could not ask for it
     _set_up()
     return pickle.dumps(_results_of(_unpack(data, needs)), pickle.HIGHEST_PROTOCOL)
 
@@ -88,6 +95,15 @@ def _results_of(units: list[Any]) -> list[Any]:
             for job in jobs:
                 job.cancel()
     return [unit() for unit in units]
+
+
+def usable_part(dask_limit: int) -> int:
+    return int(dask_limit * _USABLE_SHARE)
+
+
+def worker_memory() -> int:
+    """Return the bytes that this worker keeps to, within both Dask's limit and its machine's."""
+    return min(usable_part(_dask_limit), usual_memory()) if _dask_limit else usual_memory()
 
 
 def worker_threads() -> int:
