@@ -9,6 +9,7 @@ import json
 import ssl
 import tarfile
 import threading
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from pyftpdlib.authorizers import DummyAuthorizer
@@ -25,7 +26,8 @@ class Site:
         self.root, self.url = root, None
         self.faults, self.requests, self.headers = {}, [], []
         self.resumes = self.has_versions = True
-        self.is_chunked = False
+        self.is_chunked = self.keeps_alive = False
+        self.part_size = None  # with one, it answers as S3 does for files that were uploaded in such parts
         self.over = threading.Event()
         root.mkdir(exist_ok=True)
 
@@ -45,22 +47,45 @@ class Site:
         )
         for archive, files in zip(archives, volumes, strict=True):
             self.put(archive, packed(files))
-        entry = {
-            "version": "1.1",
-            "dbname": name,
-            "dbtype": "Protein",
-            "description": f"All of {name}",
-            "last-updated": "2026-01-02T00:00:00",
-            "bytes-total": sum(len(data) for files in volumes for data in files.values()),
-            "files": [f"{self.url}/elsewhere/{archive}" for archive in archives],
-        }
+        size = sum(len(data) for files in volumes for data in files.values())
+        entry = described(name, [f"{self.url}/elsewhere/{archive}" for archive in archives], size)
         path = self.root / "blastdb-metadata-1-1.json"
         others = [each for each in json.loads(path.read_text()) if each["dbname"] != name] if path.exists() else []
         path.write_text(json.dumps([*others, entry | facts]))
 
+    def snapshot(self, stamp, **databases):
+        """Lay databases out as NCBI does on AWS, and make that the latest snapshot. A database maps names to bytes."""
+        (self.root / stamp).mkdir()
+        entries = []
+        for name, files in databases.items():
+            for file, data in files.items():
+                (self.root / stamp / file).write_bytes(data)
+            addresses = [f"s3://ncbi-blast-databases/{stamp}/{file}" for file in files]
+            entries.append(described(name, addresses, sum(map(len, files.values()))))
+        (self.root / stamp / "blastdb-metadata-1-1.json").write_text(json.dumps(entries))
+        (self.root / "latest-dir").write_text(f"{stamp}\n")
+
     def put(self, archive, data):
         (self.root / archive).write_bytes(data)
         (self.root / f"{archive}.md5").write_text(f"{hashlib.md5(data).hexdigest()}  {archive}\n")
+
+
+def described(name, addresses, size):
+    return {
+        "version": "1.1",
+        "dbname": name,
+        "dbtype": "Protein",
+        "description": f"All of {name}",
+        "last-updated": "2026-01-02T00:00:00",
+        "bytes-total": size,
+        "files": addresses,
+    }
+
+
+def shown(folder="."):
+    """What a reader finds in the folder."""
+    paths = (path for path in Path(folder).iterdir() if path.is_file())
+    return {path.name: path.read_bytes() for path in paths if not path.name.endswith((".md5", ".json"))}
 
 
 def packed(files):
@@ -75,21 +100,31 @@ def packed(files):
 
 class _Web(http.server.BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
 
     def log_message(self, *_):
         pass
 
     def do_GET(self):
-        site, name = self.server.site, unquote(urlsplit(self.path).path.rpartition("/")[2])
+        site, place = self.server.site, unquote(urlsplit(self.path).path)
+        name, path = place.rpartition("/")[2], site.root / place.lstrip("/")
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
-        site.headers.append({"target": self.path, **self.headers})
-        fault, path = site.fault(name, start), site.root / name
+        site.headers.append({"target": self.path, **{key.title(): value for key, value in self.headers.items()}})
+        fault = site.fault(name, start) if self.command == "GET" else None
         if isinstance(fault, tuple):
             return self.answer(*fault)
         if not path.exists():
             return self.answer(404, {})
         data = path.read_bytes() if name else "".join(f'<a href="{p.name}">x</a>' for p in path.iterdir()).encode()
         headers = {"ETag": f'"{hashlib.md5(data).hexdigest()}"'} if site.has_versions else {}
+        if size := site.part_size:
+            headers["x-amz-request-id"] = "1"
+            if len(data) > size:
+                parts = [hashlib.md5(data[at : at + size]).digest() for at in range(0, len(data), size)]
+                headers["ETag"] = f'"{hashlib.md5(b"".join(parts)).hexdigest()}-{len(parts)}"'
+                if self.path.endswith("?partNumber=1"):
+                    headers |= {"Content-Range": f"bytes 0-{size - 1}/{len(data)}", "Content-Length": size}
+                    return self.answer(206, headers)
         if is_part := start and site.resumes:
             if start >= len(data):
                 return self.answer(416, {})
@@ -101,13 +136,16 @@ class _Web(http.server.BaseHTTPRequestHandler):
         self.answer(206 if is_part else 200, headers, sent)
         return fault == "stall" and site.over.wait(60)
 
+    do_HEAD = do_GET
+
     def answer(self, status, headers, body=b""):
         self.send_response(status)
-        for header in (headers | {"Connection": "close"}).items():
+        self.close_connection = headers.get("Content-Length") != len(body) or not self.server.site.keeps_alive
+        for header in (headers | ({"Connection": "close"} if self.close_connection else {})).items():
             self.send_header(*header)
         with contextlib.suppress(OSError):
             self.end_headers()
-            self.wfile.write(body)
+            self.wfile.write(body if self.command == "GET" else b"")
 
 
 @contextlib.contextmanager

@@ -1,19 +1,22 @@
 """A whole file from a server, over as many connections as it takes. It ends at the file's end, or in an error."""
 
+import contextlib
 import io
 import logging
-import math
 import os
-import time
+import threading
 from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
+import urllib3
+
 from gpublast.errors import InputError, SettingError
-from gpublast.remote.protocols import Failure, Missing, Reply, Setback, request
+from gpublast.remote.protocols import request
+from gpublast.remote.replies import Denial, Failure, Missing, Reply, Setback
 from gpublast.remote.urls import Url
 
-_WAITS = (1, 2, 4, 8, 16)  # seconds between tries that bring nothing new
-_LONGEST_WAIT = 300
+_RETRIES = urllib3.Retry(5, backoff_factor=1, backoff_jitter=1, retry_after_max=300)  # that bring nothing new
 _TIMEOUT = "120"
 _log = logging.getLogger("gpublast")
 
@@ -22,47 +25,79 @@ class NotFound(InputError):
     """The server has no such file."""
 
 
+class Unavailable(InputError):
+    """The server stayed busy or out of reach through all the tries."""
+
+
+class Forbidden(NotFound, Unavailable):
+    """The server kept forbidding the file, which may mean either."""
+
+
 class Transfer:
     """The blocks of a file, from `start` on.
 
-    Parts are joined only if the server shows that the file has not changed, or the caller has a checksum.
+    Parts are joined only if the server shows that the file has not changed, or the caller checks the whole.
+    Another thread may set `stop`, which ends the transfer with CancelledError.
     """
 
-    def __init__(self, url: Url, start: int = 0, has_checksum: bool = False) -> None:
+    def __init__(self, url: Url, start: int = 0, is_checked: bool = False, stop: threading.Event | None = None) -> None:
         self.url = url
         self.at = start
-        self._has_checksum = has_checksum
         self.size: int | None = None
+        self._is_checked = is_checked
+        self._stop = stop or threading.Event()
         self._version: str | None = None
+        self._retries = _RETRIES
 
     def __iter__(self) -> Generator[bytes, None, None]:
-        timeout = _timeout()
-        waits = iter(_WAITS)
         while True:
-            before = self.at
-            try:
-                with request(self.url, self.at, timeout) as reply:
-                    yield from self._rest(reply)
+            with self._attempt(), request("GET", self.url, self.at, _timeout()) as reply:
+                yield from self._rest(reply)
                 return
-            except Failure as error:
-                raise (NotFound if isinstance(error, Missing) else InputError)(f"{self.url}: {error}") from None
-            except Setback as error:
-                waits = iter(_WAITS) if self.at > before else waits
-                can_resume = not self.at or self._has_checksum or self._version
-                if (wait := next(waits, None)) is None or not can_resume:
-                    raise InputError(f"{self.url}: {error}{self._place()}") from None
-                wait = min(max(wait, math.ceil(error.wait)), _LONGEST_WAIT)
-                _log.warning("%s: %s%s; trying again in %d s", self.url, error, self._place(), wait)
-                time.sleep(wait)
+
+    def head(self) -> Reply:
+        """Ask for the facts about the file, and for none of its bytes."""
+        while True:
+            with self._attempt(), request("HEAD", self.url, 0, _timeout()) as reply:
+                return reply
+
+    @contextlib.contextmanager
+    def _attempt(self) -> Iterator[None]:
+        """Swallow a setback once it is time to try again, and turn every other failure into the user's error."""
+        before = self.at
+        try:
+            yield
+        except Failure as error:
+            raise (NotFound if isinstance(error, Missing) else InputError)(f"{self.url}: {error}") from None
+        except Setback as error:
+            if self.at > before:
+                self._retries = _RETRIES
+            self._back_off(error)
+
+    def _back_off(self, setback: Setback) -> None:
+        message = f"{self.url}: {setback}{self._place()}"
+        if self.at and not self._is_checked and not self._version:
+            raise InputError(message) from None
+        try:
+            self._retries = self._retries.increment(error=setback)
+        except urllib3.exceptions.MaxRetryError:
+            raise (Forbidden if isinstance(setback, Denial) else Unavailable)(message) from None
+        seconds = self._retries.get_backoff_time()
+        with contextlib.suppress(urllib3.exceptions.InvalidHeader):
+            seconds = max(seconds, self._retries.parse_retry_after(setback.retry_after))
+        _log.warning("%s; trying again%s", message, f" in {seconds:.0f} s" if seconds else "")
+        pause(seconds, self._stop)
 
     def _rest(self, reply: Reply) -> Iterator[bytes]:
         is_resized = None not in (self.size, reply.size) and self.size != reply.size
-        if self.at and not self._has_checksum and (reply.version != self._version or is_resized):
+        if self.at and not self._is_checked and (reply.version != self._version or is_resized):
             raise Failure("the file changed on the server while it was being read")
         self.size = reply.size
         self._version = reply.version
         end = reply.start
         for block in reply.blocks:
+            if self._stop.is_set():
+                raise CancelledError
             end += len(block)
             if end > self.at:  # a server that cannot resume starts again from the top
                 fresh = block[self.at - end :]
@@ -75,6 +110,12 @@ class Transfer:
         return f" after {self.at:,}{f' of {self.size:,}' if self.size else ''} bytes" if self.at else ""
 
 
+def pause(seconds: float, stop: threading.Event) -> None:
+    """Wait before another try. Raise CancelledError as soon as `stop` is set."""
+    if stop.wait(seconds):
+        raise CancelledError
+
+
 def _timeout() -> float:
     text = os.environ.get("GPUBLAST_TIMEOUT") or _TIMEOUT
     if not text.replace(".", "", 1).isdecimal() or not 0 < float(text) <= 86400:
@@ -83,8 +124,8 @@ def _timeout() -> float:
 
 
 class _Stream(io.RawIOBase):
-    def __init__(self, url: Url) -> None:
-        self._blocks = iter(Transfer(url))
+    def __init__(self, transfer: Transfer) -> None:
+        self._blocks = iter(transfer)
         self._rest = memoryview(b"")
 
     def readable(self) -> bool:
@@ -102,11 +143,11 @@ class _Stream(io.RawIOBase):
 
 
 def open_url(url: Url) -> io.BufferedReader:
-    return io.BufferedReader(_Stream(url))
+    return io.BufferedReader(_Stream(Transfer(url)))
 
 
-def read_small(url: Url, limit: int) -> str:
-    with open_url(url) as file:
+def read_small(url: Url, limit: int, stop: threading.Event | None = None) -> str:
+    with io.BufferedReader(_Stream(Transfer(url, stop=stop))) as file:
         if len(data := file.read(limit + 1)) > limit:
             raise InputError(f"{url}: past the limit of {limit:,} bytes for such a file")
     return data.decode(errors="replace")

@@ -56,7 +56,9 @@ class Url:
     def request(self) -> str:
         """What to ask a server for. The login travels apart."""
         target = self.parts.path + (f"?{self.parts.query}" if self.parts.query else "")
-        return self.origin + quote(target, string.punctuation, errors="surrogateescape")
+        host = self.parts.hostname or ""
+        origin = self.origin.lower().replace(host, host.encode("idna").decode())
+        return origin + quote(target, string.punctuation, errors="surrogateescape")
 
 
 def as_url(source: object) -> Url | None:

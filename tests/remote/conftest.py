@@ -1,19 +1,20 @@
 import os
-import types
 
 import pytest
 
+from gpublast.db.download.catalogue import SOURCES
 from servers import ftp_site, web_site
 
 
 @pytest.fixture(autouse=True)
 def waits(monkeypatch):
-    """The seconds that would have been slept. No test has a proxy or a default address to reach."""
+    """The whole seconds that would have been slept. No test has a proxy or a default address to reach."""
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
-    monkeypatch.setattr("gpublast.db.download.download.NCBI", "")
+    for source in SOURCES:
+        monkeypatch.setitem(SOURCES, source, "")
     slept = []
-    monkeypatch.setattr("gpublast.remote.transfer.time", types.SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr("gpublast.remote.transfer.pause", lambda seconds, _: slept.append(int(seconds)))
     return slept
 
 

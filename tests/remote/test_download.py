@@ -4,18 +4,22 @@ import errno
 import hashlib
 import os
 import random
+import re
 import shutil
 import subprocess
 import tarfile
+import threading
 import types
 from pathlib import Path
 
 import pytest
 
 import gpublast
+from gpublast.db.download.connections import Connections
 from gpublast.db.download.swap import settle, swap
+from gpublast.remote.transfer import Unavailable
 from helpers import DATA, GPUBLAST
-from servers import packed
+from servers import packed, shown
 
 METADATA = "blastdb-metadata-1-1.json"
 
@@ -23,12 +27,6 @@ METADATA = "blastdb-metadata-1-1.json"
 def volume(name, seed):
     files = {f"{name}.p{ending}": random.Random(f"{seed}{ending}").randbytes(20_000) for ending in ("in", "hr", "sq")}
     return files | {"taxdb.btd": b"names"}
-
-
-def shown(folder="."):
-    """What a reader finds in the folder."""
-    paths = (path for path in Path(folder).iterdir() if path.is_file())
-    return {path.name: path.read_bytes() for path in paths if not path.name.endswith((".md5", ".json"))}
 
 
 @pytest.fixture
@@ -108,8 +106,8 @@ def test_update_blastdbs_copy_is_recognised_and_then_replaced(web, get):
 def test_a_dropped_archive_goes_on_in_this_run_and_the_next(site, get, waits, resumes):
     site.publish("db", volume("db.00", 0), volume("db.01", 1))
     site.resumes, site.faults["db.01.tar.gz"] = resumes, [9000, 0, 0, 0, 0, 0]
-    get(site).refused(1, f"{site.url}/db.01.tar.gz", "after 9,000 of")
-    assert (shown(), waits) == ({}, [1, 2, 4, 8, 16])
+    get(site, "--connections", 1).refused(1, f"{site.url}/db.01.tar.gz", "after 9,000 of")
+    assert (shown(), waits) == ({}, [0, 2, 4, 8, 16])
     site.requests.clear()
     assert get(site).code == 0
     assert site.archives_fetched() == [("db.01.tar.gz", 9000 if resumes or "http" in site.url else 0)]
@@ -138,10 +136,121 @@ def test_a_bad_checksum_keeps_the_old_copy(web, get, old):
 def test_two_releases_are_never_mixed(web, get, old):
     web.publish("db", volume("db.00", 1), volume("db.01", 2))
     web.faults["db.01.tar.gz"] = [lambda: web.put("db.00.tar.gz", packed(volume("db.00", 3)))]
-    get(web).refused(1, "changed on the server")
-    assert shown() == old
-    assert get(web).code == 0
+    assert "changed on the server" in get(web, "--connections", 1).err
+    assert [name for name, _ in web.archives_fetched()] == ["db.00.tar.gz", "db.01.tar.gz", "db.00.tar.gz"]
     assert shown() == volume("db.00", 3) | volume("db.01", 2)
+
+
+def test_a_server_that_never_settles_is_given_up(web, get, old):
+    web.publish("db", volume("db", 1))
+    web.faults["db.tar.gz.md5"] = [None] + [lambda n=n: web.publish("db", volume("db", n)) for n in range(2, 9)]
+    get(web).refused(1, "keeps changing")
+    assert shown() == old
+
+
+def test_a_release_with_fewer_volumes_is_followed(web, get, old):
+    def shrink():
+        web.publish("db", volume("db", 3))
+        (web.root / "db.01.tar.gz").unlink()
+
+    web.publish("db", volume("db.00", 1), volume("db.01", 2))
+    web.faults["db.01.tar.gz"] = [shrink]
+    assert get(web).code == 0
+    assert shown() == volume("db", 3)
+
+
+def test_the_checksum_is_read_again_and_spares_a_second_fetch(web, get, old):
+    web.publish("db", volume("db", 1))
+    web.faults["db.tar.gz"] = [lambda: web.publish("db", volume("db", 2))]
+    assert get(web).code == 0
+    assert web.archives_fetched() == [("db.tar.gz", 0)]
+    assert shown() == volume("db", 2)
+
+
+@pytest.mark.parametrize("status", [403, 429, 503])
+def test_throttling_is_waited_out(web, get, waits, status):
+    web.publish("db", volume("db", 0))
+    web.faults = {name: [(status, {"Retry-After": 9})] for name in (METADATA, "db.tar.gz.md5", "db.tar.gz")}
+    assert get(web).code == 0
+    assert (shown(), waits) == (volume("db", 0), [9, 9, 9])
+    web.faults[METADATA] = web.faults["latest-dir"] = web.faults[""] = [(status, {})] * 18
+    get(web).refused(1, f"{METADATA}: HTTP {status}")
+
+
+def test_four_archives_come_at_once(web, get):
+    volumes = [volume(f"db.0{number}", number) for number in range(4)]
+    web.publish("db", *volumes)
+    together = threading.Barrier(4, timeout=60)
+
+    def meet():
+        together.wait()
+
+    web.faults = {f"db.0{number}.tar.gz": [meet] for number in range(4)}
+    assert (get(web).code, together.broken) == (0, False)
+    assert shown() == {name: data for files in volumes for name, data in files.items()}
+
+
+def test_a_server_that_allows_fewer_connections_gets_fewer():
+    done, connections = [], Connections(2, None)
+
+    def work(number):
+        if number == 1 and connections.count == 2:
+            raise Unavailable("HTTP 429")
+        while connections.count == 2:
+            connections.stop.wait(0.01)
+        return number
+
+    connections.each(work, range(3), done.append)
+    assert (done, connections.count) == ([0, 1, 2], 1)
+
+
+def with_another_date(index):
+    return re.sub(rb"(?<=, )\d{4}(?=  )", b"1999", index)
+
+
+@pytest.mark.parametrize(
+    ("file", "change", "words"),
+    [
+        ("d5.01.nin", with_another_date, "d5.00 and d5.01 are of different releases"),
+        ("d5.not", lambda table: bytes(8) + table[8:], "d5.not is for 0 sequences"),
+        ("d5.01.nsq", lambda letters: letters[:-9], "d5.01.nsq is missing or cut short"),
+        ("d5.01.nhr", None, "d5.01.nhr is missing"),
+        ("d5.nal", None, "but not d5.nal"),
+    ],
+)
+def test_a_half_published_mirror_is_never_installed(cli, web, file, change, words):
+    def publish(files):
+        second = {name: data for name, data in files.items() if ".01." in name}
+        web.publish("d5", {name: data for name, data in files.items() if name not in second}, second)
+        return cli("download", "d5", "--from", web.url)
+
+    files = {path.name: path.read_bytes() for path in (DATA / "volumes").glob("d5.*")}
+    assert publish(files).code == 0
+    half = {name: data for name, data in files.items() if name != file}
+    publish(half | ({file: change(files[file])} if change else {})).refused(1, words, "middle of an update")
+    assert shown() == files
+    assert "up to date" in publish(files).err
+
+
+def test_a_genome_is_known_by_the_name_of_its_files(cli, web):
+    for number in (38, 39):
+        real = f"GCF_000001405.{number}_top_level"
+        files = {f"{real}.n{ending}": (DATA / f"volumes/d4.n{ending}").read_bytes() for ending in ("in", "hr", "sq")}
+        web.publish("human_genome", files)
+        assert f"searched by the name {real}" in cli("download", "human_genome", "--from", web.url).err
+        assert shown() == files
+    name = gpublast.download("human_genome", url=web.url)
+    assert (name, gpublast.Database(name).letters) == (Path(real), gpublast.Database(DATA / "volumes/d4").letters)
+
+
+@pytest.mark.parametrize("name", ["nr_cluster_seq", "experimental/nr_cluster_seq", "ClusteredNR"])
+def test_clustered_nr_is_found_among_the_experimental_databases(cli, site, name):
+    site.publish("db", volume("db", 0))
+    (site.root / "experimental").mkdir()
+    site.put("experimental/nr_cluster_seq.00.tar.gz", packed(volume("nr_cluster_seq.00", 0)))
+    assert cli("download", name, "--from", site.url).code == 0
+    assert shown() == volume("nr_cluster_seq.00", 0)
+    assert "\nnr_cluster_seq\t" in cli("download", "--list", "--from", site.url).out
 
 
 def test_a_mirror_that_lacks_a_volume_is_refused(web, get, old):
@@ -242,6 +351,7 @@ def test_mistakes_are_explained(cli, web):
     cli("download", "--from", web.url).refused(1, "--list")
     cli("download", "db", "--list", "--from", web.url).refused(1, "--list")
     cli("download", "db", "--from", web.root.as_uri()).refused(1, "not a valid http")
+    cli("download", "db", "--connections", 0, "--from", web.url).refused(1, "--connections must be from 1 to 32")
     assert not os.listdir()
 
 

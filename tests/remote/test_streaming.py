@@ -7,9 +7,11 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import urllib3
 
 import gpublast
 from helpers import PROTEINS, QUERIES, read_fasta
@@ -72,7 +74,7 @@ def test_tries_are_counted_only_while_nothing_comes(web, formatdb, waits):
     web.is_chunked, web.faults["p.fa"] = True, [(503, {"Retry-After": 7}), (200, {}), *[5000] * 8]
     assert formatdb(put(web)).code == 0
     assert is_whole()
-    assert waits == [7, 2, *[1] * 8]
+    assert waits == [7, 2, *[0] * 8]
 
 
 @pytest.mark.parametrize(("kind", "is_chunked"), [("web", False), ("web", True), ("ftp", False)])
@@ -111,7 +113,7 @@ def test_failures_name_the_url_and_the_cause(web, ftp, formatdb, waits, monkeypa
         closed.bind(("127.0.0.1", 0))
         formatdb(f"http://127.0.0.1:{closed.getsockname()[1]}/p.fa").refused(1, "refused")
     monkeypatch.setenv("GPUBLAST_TIMEOUT", "0.2")
-    monkeypatch.setattr("gpublast.remote.transfer._WAITS", ())
+    monkeypatch.setattr("gpublast.remote.transfer._RETRIES", urllib3.Retry(0))
     web.faults["p.fa"] = ["stall"]
     formatdb(put(web)).refused(1, "no answer for 0.2 seconds")
     monkeypatch.setenv("GPUBLAST_TIMEOUT", "soon")
@@ -145,6 +147,29 @@ def test_a_login_follows_redirects_only_on_its_own_server(web, formatdb, tmp_pat
     web.faults = {"a": [(302, {"Location": PROTEINS.as_uri()})], "b": [(302, {"Location": "b"})] * 10}
     formatdb(f"{web.url}/a").refused(1, "redirect from http to file")
     formatdb(f"{web.url}/b").refused(1, "too many redirects")
+
+
+def test_a_redirect_may_lead_to_ftp_and_is_never_logged(web, ftp, caplog):
+    caplog.set_level(logging.DEBUG, "urllib3")
+    web.faults = {"a": [(302, {"Location": "b?key=s3cret"})], "b": [(302, {"Location": put(ftp)})]}
+    assert gpublast.format_database(f"{web.url}/a?key=s3cret", out=web.root / "db").sequences == len(RECORDS)
+    assert "s3cret" not in caplog.text
+
+
+def test_each_redirect_takes_its_own_route_and_a_proxy_keeps_its_login(web, formatdb, monkeypatch, tmp_path_factory):
+    with web_site(tmp_path_factory.mktemp("proxy")) as proxy, web_site(tmp_path_factory.mktemp("other")) as other:
+        monkeypatch.setenv("http_proxy", proxy.url.replace("//", "//bob:pr%40xy@"))
+        monkeypatch.setenv("no_proxy", other.url.partition("//")[2])
+        proxy.faults["a"] = [(302, {"Location": put(other)})]
+        assert formatdb(web.url.replace("//", "//ann:pass@") + "/a").code == 0
+    assert proxy.headers[0]["Proxy-Authorization"] == "Basic " + base64.b64encode(b"bob:pr@xy").decode()
+    assert not [key for key in other.headers[0] if "Authorization" in key]
+
+
+def test_a_search_of_files_imports_no_client(example_db):
+    script = "import sys, gpublast.cli as c; sys.exit(c.run(sys.argv[1:]) or 'urllib3' in sys.modules)"
+    search = ["search", "--db", example_db, "--query", "-"]
+    subprocess.run([sys.executable, "-c", script, *search], input=b">q\n" + b"MKVLAAGIW" * 5, check=True)
 
 
 def test_proxies_in_the_environment_are_used(web, ftp, formatdb, monkeypatch, tmp_path_factory):

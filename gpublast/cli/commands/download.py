@@ -13,7 +13,7 @@ from gpublast.errors import SettingError
 from gpublast.output import open_output
 
 if TYPE_CHECKING:
-    from gpublast.db.download.archives import Progress
+    from gpublast.db.download.connections import Progress
 
 _LOG_EVERY_SECONDS = 10
 
@@ -28,33 +28,39 @@ def download(
     ] = None,
     url: Annotated[
         str | None,
-        Option("--from", metavar="URL", help="Fetch from this mirror's folder. The default is NCBI's server."),
+        Option(
+            "--from",
+            metavar="URL",
+            help="Fetch from this mirror, or from aws, gcp or ncbi. The default is NCBI's latest snapshot on AWS.",
+        ),
     ] = None,
     force: Annotated[bool, Option("--force", help="Fetch even what is up to date.")] = False,
+    connections: Annotated[
+        int | None, Option(metavar="N", help="Fetch up to N files at once. The default is 4.")
+    ] = None,
 ) -> None:
     """Fetch or update NCBI's ready-made databases."""
-    if show and (names or to or force):
-        raise SettingError("`list` fetches nothing, so it takes no name, `to` or `force`")
+    if show and (names or to or force or connections is not None):
+        raise SettingError("`list` fetches nothing, so it takes no name, `to`, `force` or `connections`")
     if show:
         _list(url)
     elif not names:
         raise SettingError("name a database, such as swissprot; `list` shows them all")
     for name in names or ():
         with _progress() as progress:
-            gpublast.download(name, to or ".", url=url, force=force, progress=progress)
+            gpublast.download(name, to or ".", url=url, force=force, progress=progress, connections=connections)
 
 
 def _list(url: str | None) -> None:
     """List the server's databases: in columns on a terminal, and with tabs and exact sizes in a pipe."""
-    from gpublast.db.download.archives import in_units
     from gpublast.db.download.catalogue import offers
-    from gpublast.db.download.download import server_at
+    from gpublast.db.download.space import in_units
 
     with open_output(None) as file:
         size = in_units if file.isatty() else str
         rows = [
             (each.name, each.type, size(each.unpacked_bytes) if each.unpacked_bytes else "", each.updated, each.title)
-            for each in offers(server_at(url))
+            for each in offers(url)
         ]
         line = f"{{:{max(len(row[0]) for row in rows)}}}  {{:7}}  {{:>8}}  {{:10}}  {{}}"
         for row in rows:
@@ -68,7 +74,7 @@ def _progress() -> Iterator["Progress"]:
         with _bar() as bar:
             yield bar
         return
-    from gpublast.db.download.archives import in_units
+    from gpublast.db.download.space import in_units
 
     due = time.monotonic() + _LOG_EVERY_SECONDS
 
@@ -91,10 +97,11 @@ def _bar() -> Iterator["Progress"]:
     with progress.Progress("{task.description}", *(each() for each in columns), console=console, transient=True) as bar:
 
         def update(step: str, done: int, total: int | None) -> None:
-            if bar.tasks and bar.tasks[0].description != step:
-                bar.remove_task(bar.task_ids[0])
-            if not bar.tasks:
-                bar.add_task(step, total=total, completed=done)
-            bar.update(bar.task_ids[0], total=total, completed=done)
+            """Keep a line for each step that is under way."""
+            lines = {task.description: task.id for task in bar.tasks}
+            line = lines[step] if step in lines else bar.add_task(step, total=total, completed=done)
+            bar.update(line, total=total, completed=done)
+            if done == total:
+                bar.remove_task(line)
 
         yield update

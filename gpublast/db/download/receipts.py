@@ -1,4 +1,4 @@
-"""The record of which archives a folder's files came from."""
+"""The record of what a folder's files came from. A plain file of a snapshot counts as an archive of itself."""
 
 import dataclasses
 import json
@@ -12,7 +12,7 @@ TAXONOMY = ("taxdb.btd", "taxdb.bti", "taxonomy4blast.sqlite3")  # every databas
 
 @dataclasses.dataclass
 class Receipt:
-    checksums: dict[str, str] = dataclasses.field(default_factory=dict)  # by archive
+    checksums: dict[str, str] = dataclasses.field(default_factory=dict)  # by archive: its `RemoteFile.mark`
     contents: dict[str, list[str]] = dataclasses.field(default_factory=dict)  # by archive
     sizes: dict[str, int] = dataclasses.field(default_factory=dict)  # by file
 
@@ -38,6 +38,9 @@ class Receipt:
 
     def take(self, other: "Receipt", archive: str) -> None:
         self.add(archive, other.checksums[archive], {name: other.sizes[name] for name in other.contents[archive]})
+
+    def __or__(self, other: "Receipt") -> "Receipt":
+        return Receipt(self.checksums | other.checksums, self.contents | other.contents, self.sizes | other.sizes)
 
     def still_good(self, folder: Path, checksums: dict[str, str]) -> "Receipt":
         """The part for those archives that have these checksums, and whose files are all in the folder."""
