@@ -32,11 +32,13 @@ class Checkpoint(Watcher):
     """Queries are numbered from 0 in their file, and so are the passes of each batch.
 
     HSPs that have gone to disk are not saved, so a batch that has such HSPs starts again when the search resumes.
+    So does one that left out duplicates of earlier batches' queries, since those must then be searched as well.
     """
 
     done: int = 0  # the first query that has not been handed out
     first: int = 0  # of the batch that is under way, or else `done`
     count: int = 0  # of the batch's queries
+    places: list[int] = field(default_factory=list)  # of those in the file, if any between them are left out
     pssms: int = 0  # that have been saved
     has_moved: bool = False  # whether any query has been handed out
     on_step: Callable[[], None] = _nothing  # called between work units, when all that was handed out has been used
@@ -44,10 +46,11 @@ class Checkpoint(Watcher):
     _open: _OpenPass | None = None
     _is_too_large: bool = False  # whether the batch's passes have been given up
 
-    def begin(self, first: int, count: int) -> None:
-        if (first, count) != (self.first, self.count):
+    def begin(self, first: int, count: int = 0, places: list[int] | None = None) -> None:
+        if (first, count, places or []) != (self.first, self.count, self.places):
             self.first = first
             self.count = count
+            self.places = places or []
             self._forget_passes(is_too_large=False)
 
     def position_in(self, chunk: QueryChunk) -> int | None:
@@ -61,7 +64,7 @@ class Checkpoint(Watcher):
     def pass_started(self, hit_list: PreliminaryHitList) -> None:
         chunk = hit_list.chunk
         if not chunk.number:
-            self.begin(chunk.batch.first, len(chunk.batch.ids))
+            self.begin(chunk.batch.first, len(chunk.batch.ids), chunk.batch.places)
         if self.position_in(chunk) is None:
             hit_list.restore_finished(self._finished.get(chunk.number))
         elif self._open:
@@ -91,19 +94,21 @@ class Checkpoint(Watcher):
         self.done = block.numbers.stop
         self.has_moved = True
         if ends_batch:
-            self.begin(self.done, 0)
+            self.begin(self.done)
         self.on_step()
 
     def save(self) -> State:
         number, position, save_hit_list = self._open or (-1, 0, dict)
         return {
             "numbers": np.array([self.done, self.first, self.count, self.pssms, self.has_moved, number, position]),
+            "places": np.array(self.places, np.int64),
             **{f"pass {number}": hsps for number, hsps in self._finished.items()},
             **{f"hit list {name}": array for name, array in save_hit_list().items()},
         }
 
     def restore(self, state: State) -> None:
         self.done, self.first, self.count, self.pssms, self.has_moved, number, position = state["numbers"].tolist()
+        self.places = state["places"].tolist()
         self._finished = {int(name): hsps for name, hsps in _under("pass ", state).items()}
         hit_list = _under("hit list ", state)
         self._open = None if number < 0 else _OpenPass(number, position, lambda: hit_list)

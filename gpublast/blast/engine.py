@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from gpublast.blast.checkpoint import Checkpoint
+from gpublast.blast.duplicates.handing_out import Duplicates
+from gpublast.blast.duplicates.originals import ReadAhead
 from gpublast.blast.explain import Explainer
 from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.memory import Budget
@@ -83,8 +85,7 @@ class Engine:
 
     def _trace_and_rank(self, batch: Batch, hsps: HspStore, scheduler: Scheduler) -> Iterator[ResultBlock]:
         trace_back = self.sharing.tracer(batch.plan, batch.queries, self.keeps_letters, self.budget)
-        first_query = max(self.checkpoint.done - batch.first, 0)
-        units = traceback_units(batch, hsps, first_query, scheduler.threads, trace_back)
+        units = traceback_units(batch, hsps, batch.skipped, scheduler.threads, trace_back)
         for queries, traceback_results in scheduler.map_groups(units):
             ranking = Ranking(batch, queries, self.store, self.budget, self.tally)
             for result in traceback_results:
@@ -92,23 +93,26 @@ class Engine:
                 ranking.add(result)
             yield ranking.finish()
 
-    def result_blocks(self, records: Iterable[Records], loop: Loop = search) -> Iterator[ResultBlock]:
+    def result_blocks(
+        self, records: Iterable[Records], read_ahead: ReadAhead | None, loop: Loop = search
+    ) -> Iterator[ResultBlock]:
         """Batch the records, which start with the checkpoint's first query, and run the loop on the workers.
 
-        PSI-BLAST has a loop of its own, which calls `search` once for each iteration.
+        Identical queries are searched once. PSI-BLAST has a loop of its own, which calls `search` for each iteration.
         """
         runtime = self.plan.runtime
-        batcher = QueryBatcher(records, self.tasks, self._batch_sizes, self.checkpoint.first, self.checkpoint.count)
+        duplicates = Duplicates(self.plan, self.store, self.budget, self.tally, read_ahead)
+        explained = self.explainer.query_id if self.explainer else None
+        batcher = QueryBatcher(records, self.tasks, self._batch_sizes, self.checkpoint, duplicates, explained)
         workers = open_scheduler(self.threads, runtime.scheduler, runtime.demands_devices)
         with contextlib.closing(self.backend_selection), workers as scheduler:
             while not batcher.is_done:
                 try:
-                    for block in loop(self, batcher.query_chunks(), scheduler):
+                    for block, ends_batch in batcher.with_duplicates(loop(self, batcher.query_chunks(), scheduler)):
                         yield block
-                        self._watchers.handed_out(block, batcher.take_note_of(block))
+                        self._watchers.handed_out(block, ends_batch)
                 except BatchTooLarge as too_large:
-                    batcher.cut_again(too_large.share, self.checkpoint.done)
-                    self.checkpoint.begin(self.checkpoint.done, 0)
+                    batcher.cut_again(too_large.share)
             self.tally.counts["workers"] = len(scheduler.workers_used)
         self._watchers.search_ended()
 

@@ -23,7 +23,7 @@ class Explainer(Watcher):
         self.sequences = np.array(store.find([subject_id])[subject_id])  # the numbers of those that have the id
         if not len(self.sequences):
             raise InputError(f"the database has no sequence with the id {subject_id}")
-        self._query_id = query_id
+        self.query_id = query_id
         self._plan = plan
         self._say = say
         self._met_query = False
@@ -31,7 +31,7 @@ class Explainer(Watcher):
     def pass_started(self, hit_list: PreliminaryHitList) -> None:
         chunk = hit_list.chunk
         contexts = chunk.contexts
-        for query in np.flatnonzero((np.array(chunk.batch.ids, object) == self._query_id) & chunk.batch.is_searched):
+        for query in np.flatnonzero((np.array(chunk.batch.ids, object) == self.query_id) & chunk.batch.is_searched):
             self._met_query = True
             context = query * len(self._plan.strands)
             self._say(
@@ -53,13 +53,13 @@ class Explainer(Watcher):
 
     def search_ended(self) -> None:
         if not self._met_query:
-            raise InputError(f"no query has the id {self._query_id}")
+            raise InputError(f"no query has the id {self.query_id}")
 
     def _show(self, stage: str, batch: Batch, blocks: Iterable[Array], chunk: QueryChunk | None = None) -> None:
         for hsps in blocks:
             for hsp in hsps[np.isin(hsps["subject"] // self._plan.whole.subjects, self.sequences)]:
                 query, context = divmod(hsp["context"], len(self._plan.strands))
-                if batch.ids[query] == self._query_id:
+                if batch.ids[query] == self.query_id:
                     self._say(self._line(stage, hsp, context, chunk.offsets[context] if chunk else 0))
 
     def _line(self, stage: str, hsp: np.void, context: int, offset: int) -> str:

@@ -41,4 +41,4 @@ class Progress(Watcher):
         self._handed_out = 0.0 if ends_batch or block.iteration else block.queries.stop / len(block.batch.ids)
         if ends_batch:
             self._scanned = 0.0
-            self._of_finished_batches += self._of_batch
+            self._of_finished_batches += block.batch.positions

@@ -1,17 +1,20 @@
 """Cut the queries into batches. Each is kept until it is done, so that it can be cut again if it is too large."""
 
 import collections
+import itertools
+import sys
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
+from gpublast.blast.checkpoint import Checkpoint
+from gpublast.blast.duplicates.handing_out import Duplicates
+from gpublast.blast.duplicates.spans import Limits, Span, SpanCutter
 from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.programs.short_queries import Tasks
 from gpublast.blast.results import ResultBlock
 from gpublast.blast.stages.hit_list import PreliminaryHitList
-from gpublast.blast.stages.query_setup import Notes, QueryChunk, longest_whole, query_chunks
+from gpublast.blast.stages.query_setup import Notes, QueryChunk, longest_whole
 from gpublast.blast.watcher import Watcher
 from gpublast.db.store import Store
 from gpublast.seqio.alphabets import DNA
@@ -23,6 +26,7 @@ _FOR_A_RESIDUE = 600
 _USUAL_HSPS = 200  # of a query, until a batch has shown better
 _CACHED_DATABASE = 1 << 30
 _LARGEST_SCALE = 16
+_MOST_DUPLICATES = 1 << 25  # bytes, in one span
 
 
 class BatchSizes(Watcher):
@@ -37,6 +41,7 @@ class BatchSizes(Watcher):
         for_a_letter = columns * (_FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE)
         self._letters = min(letters * scale, int(budget.for_tables / for_a_letter))
         self._queries = queries * scale
+        self.duplicates = min(_MOST_DUPLICATES * scale, budget.for_a_store // 2)
         self._fitting = max(budget.hsps // _USUAL_HSPS, queries)  # queries whose HSPs would fit in memory
 
     def next(self) -> tuple[int, int]:
@@ -58,66 +63,105 @@ class BatchSizes(Watcher):
 
 
 class QueryBatcher:
-    def __init__(self, blocks: Iterable[Records], tasks: Tasks, sizes: BatchSizes, first: int, count: int) -> None:
-        """The blocks start with query number `first`. If `count` is not 0, the first batch has that many queries."""
+    """It reads the file span by span. A span ends where its batch is full, or where it has too many duplicates."""
+
+    def __init__(
+        self,
+        blocks: Iterable[Records],
+        tasks: Tasks,
+        sizes: BatchSizes,
+        checkpoint: Checkpoint,
+        duplicates: Duplicates,
+        explained_id: str | None,
+    ) -> None:
+        """The blocks start with the checkpoint's first query. An explained query is searched even if not new."""
         self.is_done = False
         self._blocks = iter(blocks)
         self._tasks = tasks
         self._sizes = sizes
+        self._checkpoint = checkpoint
+        self._duplicates = duplicates
+        self._originals = duplicates.originals
+        self._explained_id = explained_id
         self._notes = Notes(tasks)
-        self._first = first  # of the oldest batch that has been begun
-        self._forced_count = count
+        self._next = checkpoint.first  # the number of the first query that is in no span
+        self._resumed_count = checkpoint.count  # the size that the first batch must have, or 0
         self._waiting: collections.deque[Records] = collections.deque()
-        self._begun: collections.deque[Records] = collections.deque()
+        self._begun: collections.deque[Span] = collections.deque()
 
     def query_chunks(self) -> Iterator[QueryChunk]:
-        first = self._first
-        while records := self._batch():
-            self._begun.append(records)
-            yield from query_chunks(records, first, self._tasks, self._notes)
-            first += len(records.titles)
+        """Yield the chunks of batch after batch, until the file ends or the search must catch up with the reading."""
+        self._duplicates.make_room()
+        while span := self._span():
+            skipped = self._resume(span)
+            chunks = span.prepare(skipped, self._notes)
+            if span.handed_out == len(span):
+                continue
+            self._begun.append(span)
+            if skipped == len(span.new):
+                return
+            yield from chunks
+            if self._duplicates.needs_room:
+                return
         self.is_done = True
 
-    def take_note_of(self, block: ResultBlock) -> bool:
-        """Return whether these results are the last of the oldest batch, which is then let go."""
-        is_last_of_query = not block.iteration or block.iteration.is_last
-        ends_batch = is_last_of_query and block.numbers.stop == self._first + len(self._begun[0].titles)
-        if ends_batch:
-            self._first += len(self._begun.popleft().titles)
-        return ends_batch
+    def with_duplicates(self, blocks: Iterable[ResultBlock]) -> Iterator[tuple[ResultBlock, bool]]:
+        """Take the results of those chunks, and yield every query's. Say of each block whether it ends its span."""
+        for searched in blocks:
+            yield from self._of_oldest(self._duplicates.after(searched, self._begun[0]))
+        if self._begun:
+            yield from self._of_oldest(self._duplicates.rest_of(self._begun[0]))
 
-    def cut_again(self, share: float, done: int) -> None:
-        """Take back all the batches that were begun, since only this share of the oldest would fit.
-
-        The queries before number `done` are left out. They were handed out before the search resumed.
-        """
-        count = len(self._begun[0].titles)
-        self._sizes.overflowed(count, share)
-        self._begun[0] = self._begun[0].part(done - self._first, count)
-        self._first = done
-        self._waiting.extendleft(reversed(self._begun))
+    def cut_again(self, share: float) -> None:
+        """Take back all the batches that were begun, since only this share of the oldest would fit."""
+        oldest = self._begun[0]
+        self._sizes.overflowed(len(oldest.new), share)
+        self._next = oldest.first + oldest.handed_out
+        for span in reversed(self._begun):
+            self._waiting.appendleft(span.records.part(span.handed_out, len(span)))
+            for query in span.new:
+                self._originals.forget(span.originals[query])
         self._begun.clear()
+        self._checkpoint.begin(self._next)
         self.is_done = False
 
-    def _batch(self) -> Records | None:
+    def _of_oldest(self, blocks: Iterable[ResultBlock]) -> Iterator[tuple[ResultBlock, bool]]:
+        span = self._begun[0]
+        for block in blocks:
+            ends_span = block.numbers.stop == span.first + len(span) and (
+                not block.iteration or block.iteration.is_last
+            )
+            if ends_span:
+                self._begun.popleft()
+            yield block, ends_span
+
+    def _resume(self, span: Span) -> int:
+        """Pass over what was handed out before the search resumed. Return how many of the batch need no results."""
+        done = self._checkpoint.done
+        if self._resumed_count:
+            self._checkpoint.begin(span.first, len(span.new), span.places)
+        self._resumed_count = 0
+        span.handed_out = min(max(done - span.first, 0), len(span))
+        originals = span.searched(range(len(span.new)))
+        unwanted = list(itertools.takewhile(lambda original: original.last < done, originals))
+        self._originals.settle(unwanted)
+        return len(unwanted)
+
+    def _span(self) -> Span | None:
         """Each batch costs a pass over the database, so one that is not full waits for the next block."""
-        records = self._next_block()
-        while records and (count := self._count(records)) > len(records.titles) and (more := self._next_block()):
-            records = records.followed_by(more)
-        self._forced_count = 0
-        if not records or count >= len(records.titles):
-            return records
-        self._waiting.appendleft(records.part(count, len(records.titles)))
-        return records.part(0, count)
+        cutter = SpanCutter(self._originals, self._next, self._limits(), self._explained_id)
+        while records := self._next_block():
+            if (count := cutter.take(records)) < len(records.titles):
+                self._waiting.appendleft(records.part(count, len(records.titles)))
+                break
+        span = cutter.span(self._tasks)
+        self._next += len(span or ())
+        self._originals.upcoming = self._next if records else None
+        return span
+
+    def _limits(self) -> Limits:
+        letters, queries = (sys.maxsize, self._resumed_count) if self._resumed_count else self._sizes.next()
+        return Limits(letters, queries, longest_whole(self._tasks.usual), self._sizes.duplicates)
 
     def _next_block(self) -> Records | None:
         return self._waiting.popleft() if self._waiting else next((b for b in self._blocks if b.titles), None)
-
-    def _count(self, records: Records) -> int:
-        """Return how many go in the batch, which may be more than there are. A query that has chunks goes alone."""
-        if self._forced_count:
-            return self._forced_count
-        letters, queries = self._sizes.next()
-        count = min(int(records.starts.searchsorted(letters)), queries)
-        long = np.flatnonzero(np.diff(records.starts[: count + 1]) > longest_whole(self._tasks.usual))
-        return max(int(long[0]) if len(long) else count, 1)

@@ -12,6 +12,7 @@ import numpy as np
 from gpublast.blast.hsp_store import release
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.query_setup import Batch
+from gpublast.blast.stages.traceback import ALIGNMENT
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array
@@ -54,6 +55,7 @@ class Hit(NamedTuple):
 TABLE = np.dtype(
     [(name, "f8" if kind is float else "i4") for name, kind in Hit.__annotations__.items() if kind is not str]
 )
+NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("context", "adjustment", "linked", "q_start")])
 
 
 class Iteration(NamedTuple):
@@ -65,7 +67,6 @@ class Iteration(NamedTuple):
     gapped_k: float  # of that PSSM, or of the matrix
     alignments: int  # before the limit on targets
     lacks_frequencies: bool  # its PSSM has only scores
-    query: int  # its number in the file
     is_last: bool = False
 
 
@@ -93,8 +94,6 @@ class ResultBlock:
     @property
     def numbers(self) -> range:
         """The numbers that its queries have in their file."""
-        if self.iteration:
-            return range(self.iteration.query, self.iteration.query + 1)
         return range(self.batch.first + self.queries.start, self.batch.first + self.queries.stop)
 
     @functools.cached_property

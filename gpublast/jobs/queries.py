@@ -1,6 +1,7 @@
 """A search's queries: read once as they are needed, or surveyed first, for a shard or a journal."""
 
 import contextlib
+import copy
 import itertools
 import logging
 import pickle
@@ -13,6 +14,7 @@ import numpy as np
 import xxhash
 
 from gpublast.disk import names_stream
+from gpublast.errors import GpublastError
 from gpublast.execution.limits import usual_memory
 from gpublast.seqio.alphabets import Alphabet, take_sample
 from gpublast.seqio.long_records import Room
@@ -46,6 +48,7 @@ class Queries:
         self.sample, blocks = take_sample(read_records(source, room=self._room))
         self._blocks = self._within(blocks)
         self.can_reread = bool(path and not names_stream(path) and path.is_file())
+        self.can_read_ahead = self.can_reread or isinstance(source, list | tuple | dict)
         self._survey: Survey | None = None
         self._lock = threading.Lock()
         self.skipped = 0  # positions of the share that `blocks` left out
@@ -105,6 +108,12 @@ class Queries:
             position += len(block.letters)
         return number, iter(())
 
+    def read_ahead(self, first: int) -> tuple[int, Iterator[Records]]:
+        """Do as `blocks` does, with a reader of its own. Warnings and errors are left for the search to give."""
+        ahead = copy.copy(self)
+        ahead._blocks = _quietly(self._within(read_records(self._source, room=self._room)))
+        return ahead.blocks(first)
+
     def _until(self, block: Records | None, room: float) -> Iterator[Records]:
         while block and room > 0:
             count = int(block.starts.searchsorted(room))
@@ -140,6 +149,16 @@ def _spooled(spool: IO[bytes]) -> Iterator[Records]:
         spool.seek(0)
         while True:
             yield pickle.load(spool)
+
+
+def _quietly(blocks: Iterator[Records]) -> Iterator[Records]:
+    while True:
+        block = None
+        with _unheard(), contextlib.suppress(GpublastError, OSError):
+            block = next(blocks, None)
+        if block is None:
+            return
+        yield block
 
 
 @contextlib.contextmanager

@@ -98,10 +98,11 @@ class SearchJob:
             checkpoint = self.engine.checkpoint
             checkpoint.first, queries = self._queries.blocks(checkpoint.first)
             checkpoint.done = max(checkpoint.done, checkpoint.first)
+            read_ahead = self._queries.read_ahead if self._queries.can_read_ahead else None
             if self._iterations:
-                self._blocks = self._iterations.result_blocks(self.engine, queries)
+                self._blocks = self._iterations.result_blocks(self.engine, queries, read_ahead)
             else:
-                self._blocks = self.engine.result_blocks(queries)
+                self._blocks = self.engine.result_blocks(queries, read_ahead)
         return self._blocks
 
     def put_back(self, blocks: list[ResultBlock]) -> None:
@@ -162,6 +163,7 @@ class SearchJob:
             },
             "cells": counts["cells"],
             "gapped_extensions": counts["extensions"],
+            "duplicate_queries": counts["duplicates"],
             "passes": counts["passes"],
             "indexed_passes": counts["indexed"],
             "candidate_share": counts["join"] / max(counts["passes"] * self.database.sequences, 1),

@@ -1,5 +1,6 @@
 """A block of sequences as read, and the naming rules that every reader shares."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpublast.arrays import gather
 from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import Defline
 
@@ -14,6 +16,7 @@ from gpublast.seqio.deflines import Defline
 HARD_SPACES = "\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000"
 _HARD_SPACE = re.compile(f"[{HARD_SPACES}]")
 _ID = re.compile(r"[^ \t\x01]*")
+_ID_OF_A_LINE = re.compile(r"([^ \t\x01\n]*).*\n")
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,27 @@ class Records:
     places: list[int] | None = field(default=None, repr=False)  # of such parts' records in the file, from 0
     qualities: bytes | None = field(default=None, repr=False)  # if asked for: as in FASTQ, with nothing between reads
 
-    def followed_by(self, other: "Records") -> "Records":
-        lengths = self.lengths and other.lengths and self.lengths + other.lengths
-        places = self.places and other.places and self.places + other.places
-        titles = self.titles + other.titles
-        return Records(self.source, titles, self.letters + other.letters, lengths=lengths, places=places)
+    def followed_by(self, *others: "Records") -> "Records":
+        parts = self, *others
+        lengths = self.lengths and [length for part in parts for length in part.lengths or ()]
+        places = self.places and [place for part in parts for place in part.places or ()]
+        titles = list(itertools.chain.from_iterable(part.titles for part in parts))
+        return Records(self.source, titles, b"".join(part.letters for part in parts), lengths=lengths, places=places)
 
     def part(self, first: int, stop: int) -> "Records":
         letters = self.letters[self.starts[first] : self.starts[min(stop, len(self.titles))]]
         lengths = self.lengths and self.lengths[first:stop]
         places = self.places and self.places[first:stop]
         return Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
+
+    def only(self, chosen: list[int], first: int) -> "Records":
+        """Return these records, with their places in the file. `first` is the place of the first of all."""
+        numbers = np.array(chosen, np.int64)
+        letters = gather(np.frombuffer(self.letters, np.uint8), self.starts[numbers], self.starts[numbers + 1])
+        lengths = self.lengths and [self.lengths[each] for each in chosen]
+        places = [self.places[each] if self.places else first + each for each in chosen]
+        titles = [self.titles[each] for each in chosen]
+        return Records(self.source, titles, letters.tobytes(), lengths=lengths, places=places)
 
     def emptied_except(self, is_kept: Array) -> "Records":
         """The same records, but only these keep their letters."""
@@ -81,6 +94,11 @@ def decode_title(title: bytes) -> str:
     return title.decode() if title.isascii() else decode_line(title).lstrip(" \t")
 
 
+def decode_titles(titles: list[bytes]) -> list[str]:
+    lines = b"\n".join([*titles, b""])
+    return lines.decode().split("\n")[:-1] if lines.isascii() else list(map(decode_title, titles))
+
+
 def title_lines(titles: list[bytes]) -> bytes:
     """Return the titles in UTF-8, with a line break after each."""
     lines = b"\n".join([*titles, b""])
@@ -93,3 +111,7 @@ def id_of(title: str) -> str:
     """A sequence's id is the first word of its title."""
     match = _ID.match(title)
     return match[0] if match else ""
+
+
+def ids_of(titles: list[str]) -> list[str]:
+    return _ID_OF_A_LINE.findall("\n".join([*titles, ""]))

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
+from gpublast.blast.duplicates.originals import ReadAhead
 from gpublast.blast.engine import Engine
 from gpublast.blast.hsp import starts_run
 from gpublast.blast.plan import Plan
@@ -27,7 +28,7 @@ from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Query, Scorer
 from gpublast.blast.pssm.saving import Saved, Saver
 from gpublast.blast.results import Iteration, ResultBlock
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.blast.stages.query_setup import Batch, QueryChunk
+from gpublast.blast.stages.query_setup import Batch, QueryChunk, known
 from gpublast.errors import InputError, SettingError
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.pssm.profile_weights import stack
@@ -41,13 +42,19 @@ from gpublast.stats.statistics import GappedStatistics
 _log = logging.getLogger("gpublast")
 
 
+@dataclass(frozen=True, eq=False)
+class _LastRound(ResultBlock):
+    """It brings what must be done under the query's name, and under that of each duplicate."""
+
+    saved: tuple[Saved, ...] = ()
+    why_stopped: str = ""
+
+
 @dataclass
 class _Course:
     """One query's way through the rounds."""
 
-    number: int  # in the file, from 0
-    id: str
-    title: str
+    alone: Batch  # the query, as reports show it
     query: Query
     plain: Contexts  # the query alone, as the first round masks it
     probe: Probe | None = None  # for the next round
@@ -55,6 +62,7 @@ class _Course:
     rounds: list[Callable[[], ResultBlock]] = field(default_factory=list)  # each reads the results back
     saved: list[Saved] = field(default_factory=list)
     digests: set[bytes] = field(default_factory=set)
+    why_stopped: str = ""  # if that needs a warning
 
     def repeats(self, pssm: Pssm) -> bool:
         """Whether an earlier round also ended with this PSSM and these subjects."""
@@ -77,13 +85,28 @@ class Iterations:
         self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
         self._start = _first_pssm(plan.options, self._scorer)
 
-    def result_blocks(self, engine: Engine, blocks: Iterable[Records]) -> Iterator[ResultBlock]:
+    def result_blocks(
+        self, engine: Engine, blocks: Iterable[Records], read_ahead: ReadAhead | None
+    ) -> Iterator[ResultBlock]:
         if self._start:
             _, title, letters = self._start.query
             blocks = [Records("the PSSM", [title.encode()], PROTEIN.decode(letters).encode() + b"\0")]
         self._saver.count = engine.checkpoint.pssms
-        yield from engine.result_blocks(blocks, self._batches)
+        for block in engine.result_blocks(blocks, read_ahead, self._batches):
+            if isinstance(block, _LastRound):
+                self._conclude(block)
+                engine.checkpoint.pssms = self._saver.count
+            yield block
         self._saver.finish()
+
+    def _conclude(self, last: _LastRound) -> None:
+        assert last.iteration
+        batch = last.batch
+        if last.why_stopped:
+            _log.warning("%s: stopped after round %d, since %s", batch.ids[0], last.iteration.number, last.why_stopped)
+        for saved in last.saved:
+            query = saved.pssm.query if self._start else _named(saved.pssm.query.letters, batch)
+            self._saver.save(saved._replace(pssm=dataclasses.replace(saved.pssm, query=query)))
 
     def _batches(self, engine: Engine, prepared: Iterable[QueryChunk], scheduler: Scheduler) -> Iterator[ResultBlock]:
         parts = []
@@ -92,27 +115,27 @@ class Iterations:
             if chunk.is_last:
                 courses = [self._course(chunk.batch, at) for at in range(len(chunk.batch.ids))]
                 self._follow(engine, scheduler, courses, parts, HeldResults(engine.budget))
-                self._saver.save([saved for course in courses for saved in course.saved])
                 parts = []
-                engine.checkpoint.pssms = self._saver.count
                 while courses:
-                    *earlier, last = courses.pop(0).rounds
+                    course = courses.pop(0)
+                    *earlier, last = course.rounds
                     yield from (read() for read in earlier)
                     block = last()
                     assert block.iteration
-                    yield dataclasses.replace(block, iteration=block.iteration._replace(is_last=True))
+                    fields = vars(dataclasses.replace(block, iteration=block.iteration._replace(is_last=True)))
+                    saved = tuple(self._saver.wanted(course.saved))
+                    yield _LastRound(**fields, saved=saved, why_stopped=course.why_stopped)
 
     def _course(self, batch: Batch, at: int) -> _Course:
-        number = batch.first + at
-        title = batch.titles[at]
         plain = alone(batch.queries, at)
+        its = _alone(batch, at, plain)
         if pssm := self._start:
             probe = make_probe(self._plan, self._scorer, plain, pssm)
             saved = Saved(pssm, (None, None, pssm.ungapped, probe.gapped))
-            return _Course(number, id_of(title) or pssm.query.id, title, pssm.query, plain, probe, saved=[saved])
+            its = dataclasses.replace(its, ids=[id_of(batch.titles[at]) or pssm.query.id])
+            return _Course(its, pssm.query, plain, probe, saved=[saved])
         letters = plain.letters.letters[:-1]
-        query = Query(f"Query_{number + 1}", title.partition("\t")[0], np.where(letters == O, np.uint8(X), letters))
-        return _Course(number, batch.ids[at], title, query, plain)
+        return _Course(its, _named(np.where(letters == O, np.uint8(X), letters), its), plain)
 
     def _follow(
         self, engine: Engine, scheduler: Scheduler, courses: list[_Course], parts: list[QueryChunk], held: HeldResults
@@ -124,15 +147,15 @@ class Iterations:
             if probes := [course.probe for course in courses if course.probe]:
                 with engine.tally.timing("prepare"):
                     plan, scored, traced = profile_pass(self._plan, self._scorer, probes)
-                ids = [course.id for course in courses]
-                titles = [course.title for course in courses]
+                ids = [course.alone.ids[0] for course in courses]
+                titles = [course.alone.titles[0] for course in courses]
                 batch = Batch(
                     plan,
                     first,
                     ids,
                     titles,
                     traced.karlin["length"],
-                    traced,
+                    known(traced),
                     [probe.plain.masked for probe in probes].__getitem__,
                     np.ones(len(ids), bool),
                     positions=parts[0].batch.positions,
@@ -161,12 +184,8 @@ class Iterations:
             converged = number > 1 and len(found.table) > 0 and set(included.tolist()) <= set(course.included.tolist())
             gapped = used.gapped if used else self._scorer.standard
             is_bare = used and not used.pssm.frequencies.any()
-            iteration = Iteration(
-                number, converged, course.included, gapped.k, len(found.table), bool(is_bare), course.number
-            )
-            batch = dataclasses.replace(found.batch, plan=self._plan)  # an iteration's own plan holds large tables
-            best = found.best(self._plan.targets)
-            course.rounds.append(held.add(dataclasses.replace(best, plan=self._plan, batch=batch, iteration=iteration)))
+            iteration = Iteration(number, converged, course.included, gapped.k, len(found.table), bool(is_bare))
+            course.rounds.append(held.add(_reported(found.best(self._plan.targets), course, iteration)))
             course.included = included
             course.probe = None
             goes_on = not converged and number != psi.num_iterations
@@ -179,16 +198,49 @@ class Iterations:
     def _remodel(self, course: _Course, cells: Array, used: Probe | None, goes_on: bool) -> None:
         scorer = self._scorer
         plain = used.plain if used else course.plain
-        stop = "%s: stopped after round %d, since %s"
         if (pssm := build_pssm(scorer, course.query, cells, self._psi.pseudocount)) is None:
-            _log.warning(stop, course.id, len(course.rounds), "its hits give a PSSM with no statistics")
+            course.why_stopped = "its hits give a PSSM with no statistics"
             return
         ungapped, gapped = (used.ungapped, used.gapped) if used else (own_karlin(plain), scorer.standard)
         course.saved = self._saver.wanted([*course.saved, Saved(pssm, (own_karlin(plain), gapped, ungapped, gapped))])
         if goes_on and self._psi.num_iterations == 0 and course.repeats(pssm):
-            _log.warning(stop, course.id, len(course.rounds), "its rounds repeat and would never converge")
+            course.why_stopped = "its rounds repeat and would never converge"
         elif goes_on:
             course.probe = make_probe(self._plan, scorer, masked_again(self._plan, plain), pssm)
+
+
+def _alone(batch: Batch, at: int, plain: Contexts) -> Batch:
+    """Return one query of a batch as a batch of its own."""
+    one = slice(at, at + 1)
+    return dataclasses.replace(
+        batch,
+        first=batch.first + at,
+        ids=batch.ids[one],
+        titles=batch.titles[one],
+        lengths=batch.lengths[one],
+        contexts=known(plain),
+        mask_of=[plain.masked].__getitem__,
+        is_searched=batch.is_searched[one],
+        whole_lengths=batch.whole_lengths and batch.whole_lengths[one],
+        places=batch.places and batch.places[one],
+    )
+
+
+def _named(letters: Array, batch: Batch) -> Query:
+    """Return a batch's only query as its PSSMs name it."""
+    return Query(f"Query_{batch.first + 1}", batch.titles[0].partition("\t")[0], letters)
+
+
+def _reported(found: ResultBlock, course: _Course, iteration: Iteration) -> ResultBlock:
+    """Make a round into a block of its query alone, which does not keep the iteration's large tables."""
+    query = found.queries.start
+    contexts = dataclasses.replace(course.plain, karlin=found.batch.queries.karlin[query : query + 1].copy())
+    whole_lengths = found.batch.whole_lengths and course.alone.whole_lengths
+    batch = dataclasses.replace(course.alone, contexts=known(contexts), whole_lengths=whole_lengths)
+    owners = np.zeros(len(found.owners), np.int64)
+    return dataclasses.replace(
+        found, plan=batch.plan, batch=batch, queries=range(1), owners=owners, iteration=iteration
+    )
 
 
 def _stacked(query: Query, found: ResultBlock, is_included: Array) -> Array:

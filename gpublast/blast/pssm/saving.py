@@ -42,15 +42,14 @@ class Saver:
         """Return the PSSMs that a later one would not overwrite at once."""
         return made if self._is_each else made[-1:] * bool(self._paths)
 
-    def save(self, made: list[Saved]) -> None:
-        for pssm, laws in self.wanted(made):
-            self.count += 1
-            for name, path in self._paths.items():
-                with open_output(Path(f"{path}.{self.count}") if self._is_each else path, name, self._inputs) as file:
-                    if name == "out_pssm":
-                        file.write(checkpoint_text(pssm, self._scorer, "out_ascii_pssm" in self._paths))
-                    else:
-                        file.write(table_text(pssm, laws))
+    def save(self, saved: Saved) -> None:
+        self.count += 1
+        for name, path in self._paths.items():
+            with open_output(Path(f"{path}.{self.count}") if self._is_each else path, name, self._inputs) as file:
+                if name == "out_pssm":
+                    file.write(checkpoint_text(saved.pssm, self._scorer, "out_ascii_pssm" in self._paths))
+                else:
+                    file.write(table_text(*saved))
 
     def finish(self) -> None:
         if self._paths and not self.count:

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gpublast.blast.subject_ranges import OVERLAP
 from gpublast.errors import BLAST_WARNS_TOO
 from gpublast.kernels.cpu.util.strands import lay_out_strands
 from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
-from gpublast.seqio.records import Records, decode_title, id_of
+from gpublast.seqio.records import Records, decode_titles, ids_of
 from gpublast.seqio.translation import as_scored, translate_queries
 from gpublast.stats.statistics import LN2, karlin_of
 
@@ -25,19 +26,46 @@ _NAMED_WARNINGS = 10
 _log = logging.getLogger("gpublast")
 
 
+class Names(NamedTuple):
+    ids: list[str]
+    titles: list[str]
+
+    @staticmethod
+    def of(records: Records, first: int) -> "Names":
+        """The first record has the number `first`. One with no id is named after its place in the file."""
+        titles = list(map(str.rstrip, decode_titles(records.titles)))
+        ids = ids_of(titles)
+        if "" in ids:
+            places = records.places or range(first, first + len(titles))
+            ids = [name or f"Query_{place + 1}" for place, name in zip(places, ids, strict=True)]
+        return Names(ids, titles)
+
+
 @dataclass(frozen=True)
 class Batch:
+    """Queries that are searched together, or that are handed to the writers together."""
+
     plan: Plan
     first: int  # the number of its first query in the file, from 0
     ids: list[str]
     titles: list[str]
     lengths: Array  # of the queries, before any translation
-    queries: Contexts
+    contexts: Callable[[], Contexts]  # duplicates get theirs only if a report needs them
     mask_of: Callable[[int], Array]  # a context's flags; those of a DNA strand run along the query as it was given
     is_searched: Array  # for each query; one that another task searches is empty here
     whole_lengths: list[int] | None = None  # if only a range of each query is searched
-    places: list[int] | None = None  # of the queries in the file, if those that end before the range are left out
-    positions: int = 0  # the letters of all its queries, whichever task searches them, and a sentinel after each
+    places: list[int] | None = None  # of the queries in the file, if any are left out
+    positions: int = 0  # the letters of all the queries that it stands for, and a sentinel after each
+    skipped: int = 0  # its first queries, whose results were handed out before the search resumed
+
+    @property
+    def queries(self) -> Contexts:
+        return self.contexts()
+
+    def are_hopeless(self) -> Array:
+        """Say which of the queries that it searches have no statistics in any context."""
+        are_hopeless: Array = self.is_searched & (self.queries.karlin["lam"].reshape(len(self.ids), -1) < 0).all(axis=1)
+        return are_hopeless
 
     def number_of(self, query: int) -> int:
         """Return the N of the query's name Query_N."""
@@ -63,21 +91,27 @@ class QueryChunk:
         return not self.following
 
 
-def query_chunks(records: Records, first: int, tasks: Tasks, notes: "Notes") -> Iterator[QueryChunk]:
-    """Yield the query chunks of one batch, whose first query has this number. Each task that it needs has its own."""
-    titles = [decode_title(title).rstrip() for title in records.titles]
-    places = records.places or range(first, first + len(titles))
-    ids = [id_of(title) or f"Query_{place + 1}" for place, title in zip(places, titles, strict=True)]
-    batches = []
-    for plan, is_searched in tasks.shares(np.diff(records.starts) - 1):
-        its = records.emptied_except(is_searched)
-        lengths = np.diff(its.starts) - 1
-        queries, mask_of = _batch_contexts(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
-        places_and_size = its.lengths, its.places, len(records.letters)
-        batches.append(Batch(plan, first, ids, titles, lengths, queries, mask_of, is_searched, *places_and_size))
-    notes.take(batches, records.source)
+def known(contexts: Contexts) -> Callable[[], Contexts]:
+    """Give a batch contexts that have been made already."""
+    return lambda: contexts
+
+
+def make_batch(
+    plan: Plan, records: Records, first: int, names: Names, is_searched: Array, positions: int, skipped: int = 0
+) -> Batch:
+    """Make a batch of the records, as one task sees it. Its masks and contexts are made when they are first used."""
+    its = records.emptied_except(is_searched)
+    lengths = np.diff(its.starts) - 1
+    contexts, mask_of = _batch_contexts(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
+    return Batch(
+        plan, first, *names, lengths, contexts, mask_of, is_searched, its.lengths, its.places, positions, skipped
+    )
+
+
+def query_chunks(batches: list[Batch], text: bytes) -> Iterator[QueryChunk]:
+    """Yield the query chunks of one batch, which is given as each task sees it. `text` has its letters."""
     if len(spans := _spans(int(batches[0].lengths[0]), batches[0].plan)) > 1:
-        yield from _of_long_query(batches[0], records.letters, spans)
+        yield from _of_long_query(batches[0], text, spans)
         return
     for number, batch in enumerate(batches):
         offsets = (0,) * len(batch.plan.strands)
@@ -135,8 +169,10 @@ def _spans(length: int, plan: Plan) -> list[tuple[int, int]]:
     return [(start, length if start == starts[-1] else min(start + size, length)) for start in starts]
 
 
-def _batch_contexts(records: Records, plan: Plan, is_in_chunks: bool) -> tuple[Contexts, Callable[[int], Array]]:
-    """Make the contexts of whole queries, and the function that gives each context's mask.
+def _batch_contexts(
+    records: Records, plan: Plan, is_in_chunks: bool
+) -> tuple[Callable[[], Contexts], Callable[[int], Array]]:
+    """Return the function that gives the contexts of whole queries, and the one that gives each context's mask.
 
     The chunks of a chromosome have soft masks of their own, so its mask is found only if a report shows it.
     """
@@ -149,9 +185,13 @@ def _batch_contexts(records: Records, plan: Plan, is_in_chunks: bool) -> tuple[C
         letters, masked = mask()
         return masked[letters.starts[context // sharing] : letters.starts[context // sharing + 1]]
 
-    if is_in_chunks and plan.masking.is_soft and not plan.program.translates_queries:
-        return _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan), mask_of
-    return _contexts(*mask(), plan), mask_of
+    @functools.cache
+    def contexts() -> Contexts:
+        if is_in_chunks and plan.masking.is_soft and not plan.program.translates_queries:
+            return _contexts(Sequences(plan.program.query_alphabet.encode(text), starts), np.empty(0, bool), plan)
+        return _contexts(*mask(), plan)
+
+    return contexts, mask_of
 
 
 def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> tuple[Sequences, Array]:
@@ -197,52 +237,52 @@ class Notes:
         self.told_of_task = False
         self.seen: set[int] | None = set()  # the ids' hashes; None once a repeat has been reported
 
-    def take(self, batches: list[Batch], source: str) -> None:
-        """These are one batch as each task sees it. If it was cut again, some of its queries were taken before."""
-        first = batches[0].first
-        ids = batches[0].ids
+    def take(self, first: int, ids: list[str], lengths: Array, are_hopeless: Array, source: str) -> None:
+        """Take queries from number `first` on. If a batch was cut again, some of them were taken before."""
         old = max(self.taken - first, 0)
         self.taken = max(self.taken, first + len(ids))
         self._warn_of_repeats(ids[old:], source)
-        for batch in batches:
-            self._tell_of_task(batch, source)
-            self._warn_of_hopeless(batch, old, source)
+        for plan, is_its in self.tasks.shares(lengths):
+            self._tell_of_task(plan, ids[int(is_its.argmax())], source)
+            for number in old + np.flatnonzero((is_its & are_hopeless)[old:])[: _NAMED_WARNINGS - self.unknown]:
+                self._warn_of_hopeless(ids[number], lengths[number], source)
+            if len(searched := np.flatnonzero(is_its & (lengths > 0))):
+                shortest = searched[lengths[searched].argmin()]
+                self._warn_of_short(plan, ids[shortest], int(lengths[shortest]), source)
 
-    def _tell_of_task(self, batch: Batch, source: str) -> None:
-        if batch.plan is self.tasks.short and not self.told_of_task:
+    def _tell_of_task(self, plan: Plan, example: str, source: str) -> None:
+        if plan is self.tasks.short and not self.told_of_task:
             self.told_of_task = True
             message = (
                 "%s: queries of under %d letters, such as %s, are searched by the task %s, up to E-value %g; "
                 "name a task to search all queries alike"
             )
-            example = batch.ids[int(batch.is_searched.argmax())]
-            _log.warning(message, source, self.tasks.short_below, example, batch.plan.task, batch.plan.evalue)
+            _log.warning(message, source, self.tasks.short_below, example, plan.task, plan.evalue)
 
     def _warn_of_repeats(self, names: list[str], source: str) -> None:
-        for name in names:
-            if self.seen is not None and hash(name) in self.seen:
-                _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
-                self.seen = None
-            elif self.seen is not None and len(self.seen) < _REMEMBERED_IDS:
-                self.seen.add(hash(name))
-
-    def _warn_of_hopeless(self, batch: Batch, old: int, source: str) -> None:
-        karlin = batch.queries.karlin.reshape(len(batch.ids), -1)
-        is_hopeless = batch.is_searched & (karlin["lam"] < 0).all(axis=1)
-        for number in old + np.flatnonzero(is_hopeless[old:])[: _NAMED_WARNINGS - self.unknown]:
-            self.unknown += 1
-            more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
-            if batch.lengths[number]:
-                message = "%s: %s cannot have hits: it is all masked or unknown letters%s"
-                _log.warning(message, source, batch.ids[number], more, extra=BLAST_WARNS_TOO)
-            else:
-                _log.warning("%s: %s has no letters%s", source, batch.ids[number], more)
-        searched = np.flatnonzero(batch.is_searched & (batch.lengths > 0))
-        if self.warned_of_short or not len(searched):
+        if self.seen is None:
             return
-        shortest = int(searched[batch.lengths[searched].argmin()])
-        if why := batch.plan.seeding.too_short(int(batch.lengths[shortest])):
+        hashes = set(map(hash, names))
+        if len(hashes) == len(names) and self.seen.isdisjoint(hashes):
+            self.seen.update(map(hash, names[: max(_REMEMBERED_IDS - len(self.seen), 0)]))
+            return
+        for name in names:
+            if hash(name) in self.seen:
+                _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
+                break
+            self.seen.add(hash(name))
+        self.seen = None
+
+    def _warn_of_hopeless(self, name: str, length: int, source: str) -> None:
+        self.unknown += 1
+        more = "; no more of these are named" if self.unknown == _NAMED_WARNINGS else ""
+        if length:
+            message = "%s: %s cannot have hits: it is all masked or unknown letters%s"
+            _log.warning(message, source, name, more, extra=BLAST_WARNS_TOO)
+        else:
+            _log.warning("%s: %s has no letters%s", source, name, more)
+
+    def _warn_of_short(self, plan: Plan, name: str, length: int, source: str) -> None:
+        if not self.warned_of_short and (why := plan.seeding.too_short(length)):
             self.warned_of_short = True
-            _log.warning(
-                "%s: some queries, such as %s, cannot have hits: they are %s", source, batch.ids[shortest], why
-            )
+            _log.warning("%s: some queries, such as %s, cannot have hits: they are %s", source, name, why)

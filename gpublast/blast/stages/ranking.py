@@ -11,7 +11,7 @@ from gpublast.blast.hsp import SMALLEST_EVALUE
 from gpublast.blast.hsp_store import HspStore, allocate, release
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import TABLE, ResultBlock
+from gpublast.blast.results import NOTES, TABLE, ResultBlock
 from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.blast.stages.hit_saving import reported
 from gpublast.blast.stages.query_setup import Batch
@@ -20,7 +20,6 @@ from gpublast.db.store import Store
 from gpublast.kernels.layout import CODON, Array
 from gpublast.seqio.translation import FRAMES
 
-_NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("context", "adjustment", "linked", "q_start")])
 _COPIED_COLUMNS = 1 << 21
 _MOST_HELD_COLUMNS = 1 << 25  # more go to disk whatever the memory limit; only one query can bring so many
 
@@ -52,7 +51,7 @@ class Ranking:
         plan = batch.plan
         is_on_disk = self._alignments.is_on_disk or self._letters[0].is_on_disk
         with self._tally.timing("rank"):
-            kinds = np.int64, TABLE, np.int64, _NOTES
+            kinds = np.int64, TABLE, np.int64, NOTES
             owners, table, columns, notes = (allocate(len(self._alignments), kind, is_on_disk) for kind in kinds)
             rows = allocate(2 * len(self._letters[0]), np.uint8, is_on_disk).reshape(2, -1)
             count = 0
@@ -62,7 +61,7 @@ class Ranking:
                 owners[span] = alignments["context"] // len(plan.strands)
                 table[span] = _table(alignments, owners[span], batch, plan)
                 columns[span] = starts[:-1]
-                notes[span] = alignments[list(_NOTES.names or ())]
+                notes[span] = alignments[list(NOTES.names or ())]
                 for row, letters in zip(rows, self._letters, strict=True):
                     if letters:
                         row[starts[0] : starts[-1]] = letters.read(alignments["script_start"], alignments["script_end"])

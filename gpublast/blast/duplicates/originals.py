@@ -1,0 +1,121 @@
+"""The distinct queries that a search knows: those under way, and those whose results it has kept."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpublast.blast.memory import Budget
+from gpublast.blast.plan import Plan
+from gpublast.kernels.layout import Array
+from gpublast.seqio.records import Records
+
+if TYPE_CHECKING:
+    from gpublast.blast.duplicates.forecast import Forecast
+
+ReadAhead = Callable[[int], tuple[int, Iterator[Records]]]  # as `Queries.blocks`, but from a reader of its own
+
+NOT_KEPT = -1
+_LONGEST_KEY = 1 << 16
+_HASHED_AT_ONCE = 1 << 20
+_FOR_AN_ORIGINAL = 250  # bytes, besides its key
+_FOR_A_FORECAST_QUERY = 64
+_MOST_FORECAST_QUERIES = 1 << 20
+_MOST_HELD = 1 << 24
+
+
+@dataclass(slots=True, eq=False)
+class Original:
+    """The first of some identical queries."""
+
+    key: bytes
+    last: int  # the number of its latest duplicate that is in a batch, or its own
+    kept: int = NOT_KEPT  # the number that its results have among the kept ones
+    is_hopeless: bool = False  # it has no statistics, which each duplicate is warned of too
+
+
+class Originals:
+    """Results are kept for the duplicates that have been read, and for those that a forecast sees coming.
+
+    Queries that can be read only once have no forecast. The results of the first of them are kept, while they are few.
+    """
+
+    def __init__(self, plan: Plan, budget: Budget, read_ahead: ReadAhead | None) -> None:
+        self.by_key: dict[bytes, Original] = {}
+        self.capacity = min(budget.for_a_store // 4, _MOST_HELD)  # bytes, for each array of results that is in memory
+        self.upcoming: int | None = 0  # the number of the first query that is in no batch, or None if there is none
+        self.keys_of = functools.partial(_keys_of, plan.query.lcase_masking)
+        self._budget = budget
+        self._read_ahead = read_ahead
+        self._key_bytes = 0  # of those whose results are kept
+
+    def choose(self, originals: list[Original], since: int, sizes: Array, kept_bytes: int) -> Array:
+        """Say whose results to keep for the queries from number `since` on. They have these sizes."""
+        is_wanted = np.array([original.last >= since for original in originals])
+        if self.upcoming is not None and self._read_ahead:
+            is_wanted |= self._forecast.recur([original.key for original in originals], self.upcoming)
+        elif self.upcoming is not None:
+            totals = np.cumsum(sizes + [_size_of(original) for original in originals])
+            is_wanted |= self._key_bytes + kept_bytes + totals <= self.capacity
+        return is_wanted
+
+    def settle(self, originals: list[Original]) -> None:
+        """These have been searched. Forget those whose results were not kept."""
+        for original in originals:
+            if original.kept == NOT_KEPT:
+                self.forget(original)
+            else:
+                self._key_bytes += _size_of(original)
+
+    def forget(self, original: Original) -> None:
+        if self.by_key.get(original.key) is original:
+            del self.by_key[original.key]
+
+    def are_too_many(self, kept_bytes: int) -> bool:
+        """The keys are in memory. The results are mostly on disk, where they may take as much as the memory limit."""
+        return self._key_bytes > self._budget.for_a_store or kept_bytes > self._budget.limit
+
+    def forget_all(self) -> None:
+        self.by_key.clear()
+        self._key_bytes = 0
+
+    @functools.cached_property
+    def _forecast(self) -> "Forecast":
+        from gpublast.blast.duplicates.forecast import Forecast
+
+        assert self._read_ahead
+        first, blocks = self._read_ahead(self.upcoming or 0)
+        keys_of = self.keys_of
+        most = min(self._budget.for_a_store // _FOR_A_FORECAST_QUERY, _MOST_FORECAST_QUERIES)
+        return Forecast(((keys_of(block), len(block.letters)) for block in blocks), first, most)
+
+
+def _keys_of(minds_case: bool, records: Records) -> list[bytes]:
+    """A key is all that a query's results depend on: its letters, and the length that they were cut from."""
+    in_one_case = bytes if minds_case else bytes.upper
+    if np.diff(records.starts).max(initial=0) <= _LONGEST_KEY:
+        keys = in_one_case(records.letters).split(b"\0")[:-1]
+    else:
+        letters = memoryview(records.letters)
+        spans = itertools.pairwise(records.starts.tolist())
+        keys = [_key(letters[start : stop - 1], in_one_case) for start, stop in spans]
+    return list(map(b"%d %b".__mod__, zip(records.lengths, keys, strict=True))) if records.lengths else keys
+
+
+def _key(letters: memoryview, in_one_case: Callable[[bytes], bytes]) -> bytes:
+    """A chromosome's key is its SHA-256, after a byte that no sequence has."""
+    if len(letters) < _LONGEST_KEY:
+        return in_one_case(letters.tobytes())
+    import hashlib  # here, because it is slow to import
+
+    digest = hashlib.sha256()
+    for start in range(0, len(letters), _HASHED_AT_ONCE):
+        digest.update(in_one_case(letters[start : start + _HASHED_AT_ONCE].tobytes()))
+    return b"\0" + digest.digest()
+
+
+def _size_of(original: Original) -> int:
+    return len(original.key) + _FOR_AN_ORIGINAL
