@@ -120,7 +120,8 @@ def test_nothing_is_kept_if_a_file_has_no_duplicates(search, small_batches, monk
 def test_with_no_room_results_are_forgotten_and_batches_cut_again(search, monkeypatch):
     expected = search().out
     searched, _ = counts()
-    monkeypatch.setattr(memory, "_STORES", 1 << 19)
+    monkeypatch.setattr(memory, "_STORES", 1 << 20)
+    monkeypatch.setattr("gpublast.blast.duplicates.spans._QUERIES_AT_ONCE", 2)
     assert search("--max-memory", "1G").out == expected
     assert counts()[0] > searched
 
