@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gpublast.db.build.format_database import format_database
     from gpublast.db.database import Database
     from gpublast.db.download.download import download
+    from gpublast.db.index.adding import index_database
     from gpublast.formats.lca import Assignment
     from gpublast.formats.results import QueryResult
     from gpublast.jobs.shards import merge
@@ -66,6 +67,7 @@ __all__ = [
     "download",
     "find_overlaps",
     "format_database",
+    "index_database",
     "locate",
     "map_reads",
     "merge",
@@ -99,6 +101,7 @@ _MODULES = {
     "download": "db.download.download",
     "find_overlaps": "tools.overlap.find_overlaps",
     "format_database": "db.build.format_database",
+    "index_database": "db.index.adding",
     "locate": "tools.exact.locating",
     "map_reads": "tools.map.map_reads",
     "merge": "jobs.shards",

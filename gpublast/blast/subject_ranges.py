@@ -1,17 +1,33 @@
 """Cut the database, or what an index leaves of it, into the subject ranges that work units scan."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.blast.subjects import Subjects
-from gpublast.kernels.layout import Array
+from gpublast.blast.subjects import Subjects, merged
+from gpublast.db.store import Store
+from gpublast.kernels.layout import Array, Packed, packed_words
 
 LONGEST_SCANNED = 5_000_000  # BLAST+ scores a longer subject in chunks of this length
 OVERLAP = 100  # the letters that neighbouring chunks of a long subject or a long query share
+_MOST_IN_WINDOWS = 0.25  # of a subject range; past this share it is quicker to read it all
 _LONG_TRANSLATED = 100_000  # a sequence with more bases has a unit for each frame; no result depends on this
+
+
+class Narrowing(NamedTuple):
+    """What an index leaves of the database."""
+
+    ranges: Array  # rows of start and stop in the database: words start nowhere else
+    reach: int | None  # if given, no letter is looked at that lies further than this from a range
+
+    def within(self, start: int, stop: int) -> "Narrowing":
+        """Keep the ranges that overlap these positions."""
+        rows = slice(self.ranges[:, 1].searchsorted(start, "right"), self.ranges[:, 0].searchsorted(stop))
+        return Narrowing(self.ranges[rows], self.reach)
 
 
 @dataclass(frozen=True)
@@ -22,7 +38,7 @@ class SubjectRange:
     spans: Array  # as `Subjects` takes them
     lengths: Array  # of the whole sequences
     frames: int  # subjects for each sequence
-    ranges: Array | None  # rows of start and stop in the database: if given, words start nowhere else
+    narrowing: Narrowing | None
     offset: int = 0  # where the chunk starts in its subject
     is_subject_chunk: bool = False
 
@@ -44,15 +60,53 @@ class SubjectRange:
         sequences = np.arange(len(self.numbers)).reshape(-1, self.frames)
         for rows in map(np.ravel, np.array_split(sequences, min(parts, len(sequences)))):
             listed = self.numbers[rows], self.spans[rows], self.lengths[rows]
-            yield from _cut(*listed, self.frames, self.ranges, LONGEST_SCANNED * len(rows) * 2)
+            yield from _cut(*listed, self.frames, self.narrowing, LONGEST_SCANNED * len(rows) * 2)
 
     def local_ranges(self, starts: Array) -> Array:
         """Return where words may start, among these subjects' own positions."""
-        if self.ranges is None:
+        if self.narrowing is None:
             return np.array([[0, starts[-1]]])
-        owners = (self.spans[:, 0].searchsorted(self.ranges[:, 0], "right") - 1).clip(0)
-        local: Array = self.ranges.clip(self.spans[owners, :1], self.spans[owners, 1:]) - self.spans[owners, :1]
-        return local + starts[owners, None]
+        ranges, owners = self._clipped(self.narrowing.ranges, 0)
+        local: Array = ranges + (starts[owners] - self.spans[owners, 0])[:, None]
+        return local
+
+    @property
+    def letters_read(self) -> int:
+        """The number of letters that `packed` reads."""
+        spans = self.spans if self._windows is None else self._windows[0]
+        return int((spans[:, 1] - spans[:, 0] - 1).sum())
+
+    def packed(self, store: Store) -> Packed:
+        """Read the bases. Where an index leaves little of the subjects, those that nothing can reach are left zero."""
+        if self._windows is None:
+            return store.read_packed(self.spans)
+        from gpublast.kernels.cpu.util.twobit import gather_bases
+
+        windows, owners = self._windows
+        read = store.read_packed(windows)
+        starts = np.append(0, (self.spans[:, 1] - self.spans[:, 0]).cumsum())
+        places = windows[:, 0] + starts[owners] - self.spans[owners, 0]
+        source = read.words[1:].astype(">u8").view(np.uint8)
+        source.flags.writeable = False
+        words = packed_words(int(starts[-1]))
+        gather_bases(source, np.column_stack([read.starts[:-1], read.starts[1:], places]), words)
+        return Packed(words, starts)
+
+    @functools.cached_property
+    def _windows(self) -> tuple[Array, Array] | None:
+        """The spans that an extension can reach and the subject of each, unless they are much of the whole."""
+        if self.narrowing is None or self.narrowing.reach is None:
+            return None
+        spans, owners = self._clipped(self.narrowing.ranges, self.narrowing.reach)
+        windows, which = merged(spans[:, 0], spans[:, 1])
+        if (windows[:, 1] - windows[:, 0]).sum() > _MOST_IN_WINDOWS * self.letters:
+            return None
+        return windows, owners[which.searchsorted(np.arange(len(windows)))]
+
+    def _clipped(self, ranges: Array, margin: int) -> tuple[Array, Array]:
+        """Widen these ranges as far as their subjects' spans allow. Return them, and the subject of each."""
+        owners = (self.spans[:, 0].searchsorted(ranges[:, 0], "right") - 1).clip(0)
+        return (ranges + np.array([-margin, margin])).clip(self.spans[owners, :1], self.spans[owners, 1:]), owners
 
 
 def side_by_side(parts: list[SubjectRange]) -> SubjectRange:
@@ -72,25 +126,27 @@ def joined_where_whole(parts: list[SubjectRange]) -> list[SubjectRange]:
     return [part for is_subject_chunk, run in runs for part in (run if is_subject_chunk else [side_by_side(run)])]
 
 
-def subject_ranges(subjects: Subjects, letters: int, ranges: Array | None, after: int = 0) -> Iterator[SubjectRange]:
-    """Yield subject ranges of about `letters` letters in database order, from all subjects or those with `ranges`.
+def subject_ranges(
+    subjects: Subjects, letters: int, narrowing: Narrowing | None, after: int = 0
+) -> Iterator[SubjectRange]:
+    """Yield subject ranges of about `letters` letters in database order, from all subjects or those that an index left.
 
     A resumed pass gives `after`, the position at which its last subject range ended.
     """
     frames = subjects.frames
     lists = subjects.listed()
-    if ranges is not None:
-        numbers = subjects.store.subjects_at(ranges[:, 0])
+    if narrowing:
+        numbers = subjects.store.subjects_at(narrowing.ranges[:, 0])
         numbers = numbers[np.diff(numbers, prepend=-1) != 0]
         lists = iter([(numbers, *subjects.spans(numbers))])
     for numbers, spans, lengths in lists:
         rest = slice(int(spans[frames - 1 :: frames, 1].searchsorted(after, "right")) * frames if after else 0, None)
-        parts = _cut(numbers[rest], spans[rest], lengths[rest], frames, ranges, letters)
+        parts = _cut(numbers[rest], spans[rest], lengths[rest], frames, narrowing, letters)
         yield from (part for part in parts if part.end > after)
 
 
 def _cut(
-    numbers: Array, spans: Array, lengths: Array, frames: int, ranges: Array | None, letters: int
+    numbers: Array, spans: Array, lengths: Array, frames: int, narrowing: Narrowing | None, letters: int
 ) -> Iterator[SubjectRange]:
     is_long = lengths[::frames] > (LONGEST_SCANNED if frames == 1 else _LONG_TRANSLATED)
     before = np.append(0, (spans[:, 1] - spans[:, 0]).cumsum())[::frames]
@@ -98,8 +154,8 @@ def _cut(
     even = before.searchsorted(np.linspace(0, before[-1], -(-before[-1] // letters) + 1).astype(np.int64))
     for first, stop in itertools.pairwise(sorted({*even.tolist(), *long.tolist(), *(long + 1).tolist()})):
         for rows, offset, chunk in _chunks(spans, range(first * frames, stop * frames), is_long[first]):
-            within = None if ranges is None else _overlapping(ranges, chunk[0, 0], chunk[-1, 1])
-            if within is None or len(within):
+            within = narrowing.within(chunk[0, 0], chunk[-1, 1]) if narrowing else None
+            if within is None or len(within.ranges):
                 yield SubjectRange(numbers[rows], chunk, lengths[rows], frames, within, offset, bool(is_long[first]))
 
 
@@ -112,7 +168,3 @@ def _chunks(spans: Array, rows: range, is_long: bool) -> Iterator[tuple[slice, i
         for offset in range(0, stop - start - 1 - OVERLAP, LONGEST_SCANNED - OVERLAP):
             span = [start + offset, min(start + offset + LONGEST_SCANNED + 1, stop)]
             yield slice(row, row + 1), offset, np.array([span])
-
-
-def _overlapping(ranges: Array, start: int, stop: int) -> Array:
-    return ranges[ranges[:, 1].searchsorted(start, "right") : ranges[:, 0].searchsorted(stop)]

@@ -10,8 +10,8 @@ import gpublast
 from gpublast.cli.declaring import declare
 from gpublast.errors import GpublastError
 
-_COMMANDS = ["formatdb", "download", "info", "get", "search", "merge", "screen", "count", "locate", "map", "align"]
-_COMMANDS += ["compare", "serve", "shims", "doctor", "reads"]
+_COMMANDS = ["formatdb", "index", "download", "info", "get", "search", "merge", "screen", "count", "locate", "map"]
+_COMMANDS += ["align", "compare", "serve", "shims", "doctor", "reads"]
 
 
 def run(arguments: list[str]) -> int:

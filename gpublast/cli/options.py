@@ -32,6 +32,12 @@ DatabaseType = Annotated[
     str | None, Option(help="The database's type, if several share the name: protein, dna or text.")
 ]
 Indexed = Annotated[str, Option(help="A database with an FM-index, or a FASTA file or URL to index on the fly.")]
+Q = Annotated[
+    int | None,
+    Option("--q", help="Index every word of N letters: up to 15 for DNA (usually 11), and up to 6 for protein (4)."),
+]
+Codec = Annotated[str | None, Option(help="The q-gram index's codec: elias-fano (the default), delta, gamma or raw.")]
+Compact = Annotated[bool, Option("--compact", help="Compress the FM-index, which makes it slower.")]
 Patterns = Annotated[Path, Option(help="FASTA, FASTQ or one pattern a line, compressed or not; - is standard input.")]
 BothStrands = Annotated[bool, Option("--both-strands", help="Look for each DNA sequence's reverse complement too.")]
 Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]

@@ -1,6 +1,6 @@
 """What a `Store` needs of a chunk, whether it lies in our volumes or in NCBI's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -68,7 +68,7 @@ class Member(NamedTuple):
     sequences: int  # these two are from before an alias left any out
     letters: int
     chunks: Sequence[StoredChunk]
-    fm_parts: Sequence["Group"] = ()
+    index_parts: Mapping[str, Sequence["Group"]] = {}  # of the indexes that have volumes of their own
     blast_version: int | None = None
     blast_date: str | None = None  # as the volume spells it
 

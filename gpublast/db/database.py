@@ -12,6 +12,7 @@ import numpy as np
 
 from gpublast.db.hdf5.manifest import FORMAT_VERSION
 from gpublast.db.hdf5.qualities import CODINGS
+from gpublast.db.index.stored import describe_indexes, verify_indexes
 from gpublast.db.lookup import locate, open_located, search_path
 from gpublast.db.store import Store
 from gpublast.db.taxonomy.finding import Taxonomy
@@ -66,7 +67,11 @@ class Database:
         self.longest: int = manifest.longest
         self.chunks: int = self._store.chunks
         self.format_version: int = opened.members[0].blast_version or FORMAT_VERSION
-        self.indexes: dict[str, dict[str, Any]] = {name: dict(facts) for name, facts in manifest.indexes.items()}
+
+    @property
+    def indexes(self) -> dict[str, dict[str, Any]]:
+        """The settings and size of each index that covers the whole database, under "qgram" and "fm"."""
+        return describe_indexes(self._store)
 
     @functools.cached_property
     def shortest(self) -> int:
@@ -101,6 +106,7 @@ class Database:
     def verify(self) -> None:
         """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
         self._store.verify()
+        verify_indexes(self._store)
 
 
 # The functions below are how the rest of gpublast gets at a database's insides. They are no part of the public API.

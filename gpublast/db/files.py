@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from gpublast.db.hdf5.manifest import SUFFIX
+from gpublast.db.hdf5.manifest import INDEX_FILE, SUFFIX
 
 # Indexes, headers, sequences, aliases, the tables of ids, taxids and hashes, masks, and metadata.
 _BLAST_FILE = re.compile(r"(.+\.[pn])(in|hr|sq|al|db|ot|tf|to|og|os|js|[nspht][di]|a[abc]|xm)")
@@ -24,7 +24,7 @@ def is_part_of_database(path: Path) -> bool:
     """Whether writing here would change a database of ours or of BLAST+'s, or the taxonomy that they share."""
     if not path.is_file():
         return path.suffix in (".pal", ".nal") and path.with_suffix(path.suffix[:2] + "in").is_file()
-    if path.parent.suffix == SUFFIX or path.name in _SHARED_FILES:
+    if path.parent.suffix == SUFFIX or path.name in _SHARED_FILES or INDEX_FILE.search(path.name):
         return True
     if blast_file := _BLAST_FILE.fullmatch(path.name):
         return any(path.with_name(blast_file[1] + ending).is_file() for ending in ("in", "al"))

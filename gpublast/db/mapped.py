@@ -87,7 +87,8 @@ class MappedFile:
 
     def _open(self, size: int | None) -> None:
         with self.path.open("rb") as file:
-            found = os.fstat(file.fileno()).st_size
+            self.status = os.fstat(file.fileno())
+            found = self.status.st_size
             if size not in (None, found):
                 raise damaged(self.path, f"it has {found:,} bytes, not {size:,}")
             if not found:

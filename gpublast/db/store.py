@@ -50,7 +50,6 @@ class Store:
         self.manifest = _joined([member.manifest for member in members])
         self.alphabet = ALPHABETS[self.manifest.alphabet]
         self._chunks = [chunk for member in members for chunk in member.chunks]
-        self.fm_parts = list(members[0].fm_parts) if self.manifest.indexes else []
         sizes = np.array([(0, 0), *((chunk.sequences, chunk.positions) for chunk in self._chunks)])
         self._firsts = np.ascontiguousarray(sizes.cumsum(axis=0).T)
         self.first_sequences: list[int] = self._firsts[0].tolist()  # of each chunk, and then the total
@@ -82,7 +81,7 @@ class Store:
         return sum(int(lengths.sum()) for _, lengths in self.lengths(self.selection.numbers))
 
     def array(self, chunk: int, name: str) -> CheckedArray:
-        """For indexes, which only a single database of our own has."""
+        """Of a chunk in our own format."""
         group = self._chunks[chunk]
         assert isinstance(group, OwnChunk)
         return group.array(name)
@@ -245,11 +244,15 @@ class Store:
                 return id_of(self.titles(self.first_sequences[numbers[0]] + places)[0])
         return None
 
+    def ambiguous_runs(self) -> Array:
+        """Rows of the start and stop of each run of an ambiguity code in DNA."""
+        runs = (chunk.ambiguities(np.array([[0, chunk.positions, 0]]))[0] for chunk in self._chunks)
+        pairs = zip(runs, self.first_positions, strict=False)
+        return np.concatenate([each[:, :2].astype(np.int64) + first for each, first in pairs])
+
     def verify(self) -> None:
         for chunk in self._chunks:
             chunk.verify()
-        for part in self.fm_parts:
-            part.verify()
 
     def _by_chunk(self, numbers: Array) -> Iterator[tuple[StoredChunk, Array, int]]:
         """Each chunk, its own numbers for its share of these, and its first position."""

@@ -167,6 +167,7 @@ class SearchJob:
             "passes": counts["passes"],
             "indexed_passes": counts["indexed"],
             "candidate_share": counts["join"] / max(counts["passes"] * self.database.sequences, 1),
+            "letter_share": counts["letters"] / max(counts["passes"] * self.database.letters, 1),
             "stages": {
                 stage: {"seconds": round(tally.seconds[stage], 4), "survivors": counts[stage], "of": what}
                 for stage, what in STAGES.items()

@@ -1,5 +1,7 @@
 """The q-gram index and screening, on strings. The stream is read as docs/file-format.md describes it."""
 
+import numpy as np
+
 DEFINITE = {"dna": "ACGT", "protein": "ACDEFGHIKLMNPQRSTVWYUO"}
 
 
@@ -39,6 +41,47 @@ def words(text, size, kind):
     """Each word of definite letters, with where it starts."""
     found = ((at, text[at : at + size]) for at in range(len(text) - size + 1))
     return [(at, word) for at, word in found if not word.strip(DEFINITE[kind])]
+
+
+def samples(text):
+    """The place and the hash of the q-gram that each word of 28 chooses."""
+
+    def number(letters):
+        return int(letters.translate(str.maketrans("ACGT", "0123")), 4)
+
+    found = set()
+    for at, word in words(text, 28, "dna"):
+        ranks = [(number(word[x : x + 5]) * 0x2C9277B5 + 0x6A09E667) % 2**32 >> 16 for x in range(24)]
+        offset = ranks.index(min(ranks)) % 12
+        found.add((at + offset, number(word[offset : offset + 17]) * 0x278DDE6E5 % 2**34))
+    return found
+
+
+def candidates(index, store, queries, size):
+    letters = store.alphabet.encode("".join(f"{text}\0" for text in queries).encode())
+    ranges = index.join(letters, size)
+    assert (ranges.dtype, ranges.shape[1:]) == (np.int64, (2,))
+    return ranges.tolist()
+
+
+def seeded_letters(store):
+    """All positions as the index sees them, with a dash for each sentinel."""
+    end = store.first_positions[-1]
+    codes = np.array(1 << store.bases(0, end) if store.alphabet.name == "dna" else store.letters(0, end), np.uint8)
+    codes[store.spans(np.arange(store.manifest.sequences))[:, 1] - 1] = 0
+    return store.alphabet.decode(codes)
+
+
+def checked_candidates(index, store, text, queries, size):
+    """Returns the ranges, having checked their form, and that no occurrence is lost."""
+    ranges, kind = candidates(index, store, queries, size), store.alphabet.name
+    edges = [edge for span in ranges for edge in span]
+    assert edges == sorted(set(edges))
+    assert not any("-" in text[start:stop] for start, stop in ranges)
+    wanted = {word for query in queries for _, word in words(query, size, kind)}
+    starts = [at for at in range(len(text)) if text[at : at + size] in wanted]
+    assert (np.searchsorted(edges, starts, "right") % 2 == 1).all()
+    return ranges
 
 
 def reverse_complement(text):

@@ -1,64 +1,91 @@
 """Whether a batch is seeded from the q-gram index, and where the index says that its words can be."""
 
+import shlex
+
 import numpy as np
 
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.query_setup import QueryChunk
 from gpublast.blast.stages.seeding.seeders import Seeder
-from gpublast.db.index.qgram import open_index
+from gpublast.blast.subject_ranges import Narrowing
+from gpublast.db.index.stored import indexes_of
+from gpublast.db.index.words import WordIndex, open_index, serving
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, SettingError
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import HSP, Array
 
-_LOADING_SECONDS = 0.04  # of the index's kernels, once
-_JOIN_MARGIN = 2  # queries from repeats make a join dearer than its estimate
+_LOADING_SECONDS = 0.02  # of the index's kernels, once
+_JOIN_MARGIN = 1.5  # queries from repeats make a join dearer than its estimate
+_HITS_IN_A_BLOCK = 1 / 500  # for each letter; more word hits than this by chance leave no block out
+_FLANK = 128  # letters beside a word hit that the scan looks at
 
 
 class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
         self._store = store
         self._threads = threads
-        word = plan.seeding.exact_word
-        self._is_forced = plan.runtime.use_index == "always"
-        self._is_loaded = False
+        self._use = plan.runtime.use_index
+        self._indexes: dict[int, WordIndex | None] = {}  # by word size, since short queries may have their own
         self._scanned = 0.0
-        if self._is_forced and not word:
+        word = plan.seeding.exact_word
+        if self._use == "always" and not word:
             raise SettingError(
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
             )
-        if self._is_forced and "qgram" not in store.manifest.indexes:
-            raise DatabaseError(f"{name}: no q-gram index; format it with --index qgram")
-        self._may_use = bool(word) and plan.runtime.use_index != "never" and "qgram" in store.manifest.indexes
+        if word and self._use != "never" and not serving(store, word) and self._use == "always":
+            raise DatabaseError(_no_index(store, name))
 
     def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
         """Say whether the index is faster for this pass. The join runs on one thread, and the scan on all."""
-        if not self._may_use:
+        word = chunk.batch.plan.seeding.exact_word
+        if not word or self._use == "never":
+            return False
+        if self._use == "always":
+            return self._index(word) is not None
+        if len(chunk.contexts.masked) > _HITS_IN_A_BLOCK * 4 ** min(word, 32):
             return False
         scan = seeder.seconds_for_each_letter() * self._store.chosen_letters / self._threads
         self._scanned += scan
-        if not self._is_loaded:
-            if not self._is_forced and self._scanned < _LOADING_SECONDS:
-                return False
-            self._index = open_index(self._store)
-        assert self._index
-        if not self._is_forced:
-            join, share = self._index.estimate(*_letters_and_word(chunk))
-            if _JOIN_MARGIN * join + share * scan + _LOADING_SECONDS * (not self._is_loaded) >= scan:
-                return False
-        if not self._is_loaded:
-            self._index.load()
-            self._is_loaded = True
-        return True
+        if self._scanned < _LOADING_SECONDS or not (index := self._index(word)):
+            return False
+        join, share = index.estimate(_letters(chunk), word)
+        return _JOIN_MARGIN * join + share * scan < scan
 
-    def ranges(self, chunk: QueryChunk) -> Array:
-        assert self._index
-        ranges = self._index.join(*_letters_and_word(chunk))
+    def narrowing(self, chunk: QueryChunk) -> tuple[Narrowing, int]:
+        """Join the batch with the index. Also return the number of the database's letters that the join read."""
+        word = chunk.batch.plan.seeding.exact_word or 0
+        index = self._index(word)
+        assert index
+        before = index.letters_read
+        ranges = index.join(_letters(chunk), word)
         if selection := self._store.selection:
             ranges = ranges[np.isin(self._store.subjects_at(ranges[:, 0]), selection.numbers)]
-        return ranges
+        return Narrowing(ranges, _reach(chunk)), index.letters_read - before
+
+    def _index(self, word: int) -> WordIndex | None:
+        if word not in self._indexes:
+            self._indexes[word] = open_index(self._store, word)
+        return self._indexes[word]
 
 
-def _letters_and_word(chunk: QueryChunk) -> tuple[Array, int]:
-    """Return the letters that may be in a word, and the length of a word."""
-    letters = np.where(chunk.contexts.masked, np.uint8(0), chunk.contexts.profile.rows)
-    return letters, chunk.batch.plan.seeding.exact_word or 0
+def _no_index(store: Store, name: str) -> str:
+    command = f"gpublast index {shlex.quote(name)}"
+    if sampled := indexes_of(store, "qgram").get("sampled"):
+        size = sampled[0].facts["word_size"]
+        return f"{name}: its q-gram index is for words of {size} or more; add shorter ones with: {command} --q 11"
+    return f"{name}: no q-gram index; format it with --index qgram, or add one with: {command}"
+
+
+def _letters(chunk: QueryChunk) -> Array:
+    """Return the letters that may be in a word."""
+    return np.where(chunk.contexts.masked, np.uint8(0), chunk.contexts.profile.rows)
+
+
+def _reach(chunk: QueryChunk) -> int | None:
+    """Return how far from a word hit an extension can look in the subject, or None if whole subjects are read."""
+    extender = chunk.batch.plan.extender
+    if extender.scores_true_letters:
+        return None
+    length = chunk.contexts.karlin["length"].max(keepdims=True).astype(np.int64)
+    _, end = extender.reach(np.zeros(1, HSP), length, 0 * length)
+    return int(end[0]) + _FLANK

@@ -94,9 +94,12 @@ class PreliminaryUnits:
         counts.update(passes=1, indexed=int(is_indexed))
         if not is_indexed:
             counts["join"] += self.subjects.store.chosen_sequences
+            counts["letters"] += self.subjects.store.chosen_letters
             return subject_ranges(self.subjects, letters, None, after)
         with self._tally.timing("join"):
-            parts = list(subject_ranges(self.subjects, letters, self._candidates.ranges(chunk), after))
+            narrowing, letters_read = self._candidates.narrowing(chunk)
+            parts = list(subject_ranges(self.subjects, letters, narrowing, after))
+            counts["letters"] += letters_read + sum(part.letters_read for part in parts)
         counts["join"] += len({int(part.numbers[0]) for part in parts if part.is_subject_chunk})
         counts["join"] += sum(len(part.numbers) for part in parts if not part.is_subject_chunk)
         return parts

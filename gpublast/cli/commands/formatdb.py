@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import gpublast
+from gpublast.cli import options
 from gpublast.cli.commands.info import describe, index_facts, summary
 from gpublast.cli.options import Argument, Option
 from gpublast.errors import InputError, SettingError
@@ -41,19 +42,10 @@ def formatdb(
             help="Also store an index: qgram for blastn and screen, or fm for count, locate and map. Repeatable.",
         ),
     ] = None,
-    q: Annotated[
-        int | None,
-        Option(
-            "--q", help="Index words of N letters. The default is 11 for DNA (up to 15), and 4 for protein (up to 6)."
-        ),
-    ] = None,
-    codec: Annotated[
-        str | None, Option(help="The q-gram index's codec: elias-fano (the default), delta, gamma or raw.")
-    ] = None,
-    compact: Annotated[bool, Option("--compact", help="Compress the FM-index, which makes it slower.")] = False,
-    threads: Annotated[
-        int | None, Option(help="Build the FM-index on N threads. The rest of a build takes one.")
-    ] = None,
+    q: options.Q = None,
+    codec: options.Codec = None,
+    compact: options.Compact = False,
+    threads: Annotated[int | None, Option(help="Build an index on N threads. The rest of a build takes one.")] = None,
     append: Annotated[bool, Option("--append", help="Add to the database, and to its indexes.")] = False,
     qualities: Annotated[str | None, Option(help="Keep FASTQ's qualities: binned (3 bits each) or exact.")] = None,
 ) -> None:

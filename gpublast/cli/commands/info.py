@@ -36,9 +36,17 @@ def summary(database: "gpublast.Database") -> dict[str, Any]:
 
 def index_facts(database: "gpublast.Database") -> dict[str, str]:
     facts = {}
-    if qgram := database.indexes.get("qgram"):
-        facts["qgram_index"] = "q = {q}, {codec}, {postings:,} postings, {bytes:,} bytes".format(**qgram)
-    if fm := database.indexes.get("fm"):
+    indexes = database.indexes
+    qgram = indexes.get("qgram", {})
+    sampled = qgram.get("sampled", {})
+    if qgram.get("q"):
+        postings, size = (qgram[key] - sampled.get(key, 0) for key in ("postings", "bytes"))
+        facts["qgram_index"] = f"q = {qgram['q']}, {qgram['codec']}, {postings:,} postings, {size:,} bytes"
+    if sampled:
+        size = sampled["bytes"]
+        words = f"for words of {sampled['word_size']} or more"
+        facts["sampled_qgrams"] = f"{words}, {size:,} bytes, {size / database.letters:.2f} for each letter"
+    if fm := indexes.get("fm"):
         layout = "compact" if fm["compact"] else "plain"
         size = fm["bytes"]
         facts["fm_index"] = f"{layout}, {size:,} bytes, {size / database.letters:.2f} for each letter"

@@ -14,7 +14,7 @@ import numpy as np
 from gpublast.db.build.annotating import Annotator
 from gpublast.db.build.draft import drafting
 from gpublast.db.build.inputs import as_input, input_name, is_taken_on_trust, read_input
-from gpublast.db.build.recipe import Recipe, index_names
+from gpublast.db.build.recipe import Recipe
 from gpublast.db.database import Database, store_of
 from gpublast.db.hdf5.chunker import Chunk, cut_chunks
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_own, open_volumes
@@ -22,6 +22,9 @@ from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX, Manifest, VolumeEntry, f
 from gpublast.db.hdf5.packing import PACKINGS
 from gpublast.db.hdf5.qualities import CODINGS
 from gpublast.db.hdf5.volume import VolumeWriter
+from gpublast.db.index.adding import follow_format
+from gpublast.db.index.options import index_names
+from gpublast.db.index.qgram.layout import suits_every_qgram
 from gpublast.db.lookup import name_of_located
 from gpublast.db.markers import blast_file
 from gpublast.db.store import Store
@@ -71,9 +74,10 @@ def format_database(
     `parse_seqids` reads ids as makeblastdb does. `taxid` is for all sequences; `taxid_map` has lines of id and taxid.
     `type` is "auto", "protein" or "dna". `chunk_size` is in letters, as a number or such as "64M".
     `index="qgram"` adds an index of the words of `q` letters: up to 15 for DNA (11 unless given) and 6 for protein (4).
+    DNA also gets a small one for words of 28 or more, and genomes get only that, unless `q` or `codec` is given.
     `codec` is how its lists are stored: "elias-fano" (the default), "delta", "gamma" or "raw".
     `index="fm"` adds an FM-index, which `compact` makes smaller and slower. `index=("qgram", "fm")` adds both.
-    `threads` is the most that sort the FM-index's suffixes: all cores unless given. The rest of a build takes one.
+    `threads` is the most that build an index: all cores unless given. The rest of a build takes one.
     `progress` is called now and then with the sequences and letters read so far.
     `append` adds the sequences to the database, with the indexes, ids and qualities that it has.
     `qualities` keeps those of FASTQ reads: "binned" in three bits each, or "exact".
@@ -131,16 +135,32 @@ def format_database(
         )
         created = datetime.now().astimezone().isoformat(timespec="seconds")
         manifest = Manifest(alphabet.name, title, created, *counter.totals(), volumes, indexes)
-        if "fm" in recipe.indexes:
-            from gpublast.db.index.fm.build import add_index  # here, because it imports numba
-
-            manifest = add_index(Store([open_volumes(folder, manifest)]), first, draft.names, recipe.compact, threads)
-        draft.commit(manifest)
+        draft.commit(_with_indexes(manifest, folder, recipe, old, draft.names) if recipe.indexes else manifest)
         database = Database(folder)
+        follow_format(database, old is not None)
     database.name = os.fspath(out)
     if (repeated := store_of(database).first_repeated_id(old.chunks if old else 0)) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database
+
+
+def _with_indexes(
+    manifest: Manifest, folder: Path, recipe: Recipe, old: Store | None, names: Iterator[Path]
+) -> Manifest:
+    """Add the indexes that are built from the finished chunks."""
+    from gpublast.db.index.within import with_index
+
+    store = Store([open_volumes(folder, manifest)])
+    first = old.first_positions[-1] if old else 0
+    if "sampled" in old.manifest.indexes if old else "qgram" in recipe.indexes and store.alphabet is DNA:
+        from gpublast.db.index.sampled.build import SampledBuilder
+
+        manifest = with_index(manifest, "sampled", SampledBuilder(store, first, recipe.threads), names)
+    if "fm" in recipe.indexes:
+        from gpublast.db.index.fm.build import FmBuilder
+
+        manifest = with_index(manifest, "fm", FmBuilder(store, first, recipe.compact, recipe.threads), names)
+    return manifest
 
 
 def _to_append_to(out: Path) -> tuple[Path, dict[Alphabet, str | None]]:
@@ -229,13 +249,23 @@ class _Writer:
         self._qualities = recipe.qualities
         self._is_untitled = is_untitled
         self.indexer: IndexBuilder | None = None
-        if "qgram" in recipe.indexes:
-            from gpublast.db.index.qgram import build  # here, because it imports numba
+        self._recipe = recipe
+        self._old = old
 
-            self.indexer = build.IndexBuilder(alphabet, recipe.q, recipe.codec, old)
+    def _lists_every_qgram(self, first: Chunk) -> bool:
+        """Unless the user or the old database has said, the first chunk stands for all."""
+        if self._old:
+            return "qgram" in self._old.manifest.indexes
+        is_wanted = self._recipe.q is not None or self._recipe.codec is not None
+        is_suited = suits_every_qgram(self._alphabet, first.sequences, len(first.codes))
+        return "qgram" in self._recipe.indexes and (is_wanted or is_suited)
 
     def volumes(self, chunks: Iterator[Chunk], names: Iterator[Path]) -> Iterator[VolumeEntry]:
         chunk = next(chunks, None)
+        if chunk is not None and self._lists_every_qgram(chunk):
+            from gpublast.db.index.qgram import build  # here, because it imports numba
+
+            self.indexer = build.IndexBuilder(self._alphabet, self._recipe.q, self._recipe.codec, self._old)
         while chunk is not None:
             with contextlib.closing(VolumeWriter(next(names))) as writer:
                 while chunk is not None:
@@ -254,4 +284,4 @@ class _Writer:
             arrays[CODINGS[self._qualities].dataset] = CODINGS[self._qualities].pack(chunk.qualities)
         if self._is_untitled:
             arrays[_UNTITLED] = np.ones(1, np.uint8)
-        return arrays | (self.indexer.arrays(chunk) if self.indexer else {})
+        return arrays | (self.indexer.arrays(chunk.codes, chunk.offsets) if self.indexer else {})

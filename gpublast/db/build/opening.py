@@ -9,7 +9,8 @@ from typing import Any
 
 from gpublast.db.database import Database, location_of, not_found, store_of
 from gpublast.db.freshness import refuse_outdated
-from gpublast.db.hdf5.manifest import SUFFIX, read_manifest, write_manifest
+from gpublast.db.hdf5.manifest import SUFFIX, write_manifest
+from gpublast.db.index.stored import indexes_of
 from gpublast.db.lookup import locate
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.execution.limits import return_freed_memory
@@ -35,7 +36,7 @@ def open_database(
                 raise DatabaseError(f"{not_found(path)}{hint}")
             return format_on_the_fly(source, name_of(source), **options)
         source = database
-    if "index" not in options or "fm" in source.indexes:
+    if "index" not in options or indexes_of(store_of(source), "fm"):
         return source
     (folder, *others), _ = location_of(source)
     if folder.is_dir() and not others:
@@ -49,8 +50,8 @@ def _named(source: Source, preferred: str | None, as_blast: bool, is_for_index: 
         return None
     kind = preferred if preferred in found else next(iter(found))
     folders = {each: paths[0] for each, paths in found.items() if len(paths) == 1 and paths[0].is_dir()}
-    if is_for_index and not preferred and folders:
-        kind = _type_for_index(os.fspath(source), folders)
+    if is_for_index and not preferred and len(found) > 1:
+        kind = _type_for_index(os.fspath(source), found, folders) or kind
     if kind not in folders and preferred not in (None, kind) and _is_file(Path(source)):
         return None
     if not as_blast:
@@ -58,12 +59,13 @@ def _named(source: Source, preferred: str | None, as_blast: bool, is_for_index: 
     return Database(source, type=kind)
 
 
-def _type_for_index(name: str, folders: dict[str | None, Path]) -> str | None:
-    """Of our databases that share a name, choose the only one, or else the only one that has an FM-index."""
-    fitting = {kind: folder for kind, folder in folders.items() if "fm" in read_manifest(folder).indexes} or folders
+def _type_for_index(name: str, found: dict[str | None, list[Path]], folders: dict[str | None, Path]) -> str | None:
+    """Of databases that share a name, choose the only one that has an FM-index, or else the only one of ours."""
+    indexed = (kind for kind in found if indexes_of(store_of(Database(name, type=kind)), "fm"))
+    fitting = {kind: found[kind][0] for kind in indexed} or folders
     if len(fitting) > 1:
         raise SettingError(f"{name} names several databases: give {' or '.join(map(str, fitting.values()))}")
-    return next(iter(fitting))
+    return next(iter(fitting), None)
 
 
 def _is_file(path: Path) -> bool:
@@ -72,15 +74,17 @@ def _is_file(path: Path) -> bool:
 
 def _with_temporary_index(database: Database, folder: Path, threads: int | None) -> Database:
     """Make a second database, of links to the first one's volumes and of new volumes for the index."""
-    from gpublast.db.index.fm.build import add_index
+    from gpublast.db.index.fm.build import FmBuilder
+    from gpublast.db.index.within import with_index
 
-    _log.info("%s has no FM-index, so one is built for this run; formatdb --index fm stores one", database.name)
+    _log.info("%s has no FM-index, so one is built for this run; 'gpublast index --index fm' stores one", database.name)
     with tempfile.TemporaryDirectory(prefix="gpublast-", suffix=SUFFIX) as name:
         temporary = Path(name)
-        for volume in store_of(database).manifest.volumes:
+        store = store_of(database)
+        for volume in store.manifest.volumes:
             (temporary / volume.file).symlink_to(folder / volume.file)
         names = (temporary / f"index-{number}.h5" for number in itertools.count())
-        write_manifest(temporary, add_index(store_of(database), 0, names, False, threads))
+        write_manifest(temporary, with_index(store.manifest, "fm", FmBuilder(store, 0, False, threads), names))
         indexed = Database(temporary)
     indexed.name = database.name
     return indexed

@@ -1,23 +1,13 @@
 """What a build stores beside the letters: as asked for, or as the database that it adds to has it."""
 
 import dataclasses
-import numbers
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpublast.db.hdf5.qualities import CODINGS
-from gpublast.db.index.qgram.layout import check_options
+from gpublast.db.index.options import IndexOptions
 from gpublast.db.store import Store
 from gpublast.errors import SettingError
 from gpublast.seqio.alphabets import DNA, TEXT, Alphabet
-
-
-def index_names(index: str | Sequence[str] | None) -> frozenset[str]:
-    names = [] if index is None else [index] if isinstance(index, str) or not isinstance(index, Sequence) else [*index]
-    for name in names:
-        if name not in ("qgram", "fm"):
-            raise SettingError(f"`index` must be qgram or fm, not {name!r}")
-    return frozenset(names)
 
 
 @dataclass(frozen=True)
@@ -34,11 +24,7 @@ class Recipe:
 
     def check(self, alphabet: Alphabet | None) -> None:
         """Refuse what cannot work with this alphabet, or with any if it is not yet known."""
-        if self.compact and "fm" not in self.indexes:
-            raise SettingError("`compact` is a setting of the FM-index: add `index` fm")
-        if self.threads is not None and not (isinstance(self.threads, numbers.Integral) and self.threads >= 1):
-            raise SettingError(f"`threads` must be 1 or more, not {self.threads!r}")
-        check_options("qgram" if "qgram" in self.indexes else None, self.q, self.codec, alphabet)
+        IndexOptions(self.indexes, self.q, self.codec, self.compact, self.threads).check(alphabet)
         if self.has_taxid_map and not self.has_taxid and not self.parse_seqids:
             raise SettingError("`taxid_map` needs `parse_seqids`")
         if alphabet is TEXT and (self.parse_seqids or self.has_taxid):
@@ -51,6 +37,7 @@ class Recipe:
     def following(self, old: Store, name: str) -> "Recipe":
         """With the old database's settings. Those that were given must agree with them."""
         indexes = old.manifest.indexes
+        kinds = frozenset("qgram" if name == "sampled" else name for name in indexes)
         has_seqids = old.members[0].chunks[0].has_seqids
         qgram = indexes.get("qgram", {})
         fm = indexes.get("fm", {})
@@ -61,9 +48,9 @@ class Recipe:
             "parse_seqids": has_seqids,
             "qualities": old.quality_coding,
         }
-        if unknown := sorted(indexes.keys() - {"qgram", "fm"}):
+        if unknown := sorted(kinds - {"qgram", "fm"}):
             raise SettingError(f"{name} has a {unknown[0]} index, which only a newer gpublast can append to")
-        faults = [f"without `index` {index}" for index in sorted(self.indexes - indexes.keys())]
+        faults = [f"without `index` {index}" for index in sorted(self.indexes - kinds)]
         for key, value in own.items():
             if (given := getattr(self, key)) is not None and given is not False and given != value:
                 faults.append(f"with `{key}` {value}" if value else f"without `{key}`")
@@ -71,4 +58,4 @@ class Recipe:
             faults.append("without the `parse_seqids` that `taxid_map` needs")
         if faults:
             raise SettingError(f"{name} was made {faults[0]}, and `append` cannot change that; format it again")
-        return dataclasses.replace(self, indexes=frozenset(indexes), **own)
+        return dataclasses.replace(self, indexes=kinds, **own)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpublast.arrays import batches, gather
 from gpublast.db.chunks import Member, endings_among
-from gpublast.db.hdf5.manifest import FM_GROUP, Manifest, read_manifest
+from gpublast.db.hdf5.manifest import Manifest, read_manifest
 from gpublast.db.hdf5.qualities import CODINGS
 from gpublast.db.hdf5.volume import Group, Volume
 from gpublast.errors import DatabaseError
@@ -39,7 +39,10 @@ def open_volumes(folder: Path, manifest: Manifest) -> Member:
         for number, (sequences, positions) in enumerate(entry.chunks):
             chunks.append(OwnChunk(volume, number, sequences, positions, firsts))
             firsts = firsts[0] + sequences, firsts[1] + positions
-    parts = [Group(volumes[number], FM_GROUP) for number in manifest.indexes.get("fm", {}).get("volumes", [])]
+    parts = {
+        name: [Group(volumes[number], name) for number in facts.get("volumes", [])]
+        for name, facts in manifest.indexes.items()
+    }
     return Member(manifest, manifest.sequences, manifest.letters, chunks, parts)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -15,8 +16,8 @@ from gpublast.errors import DatabaseError
 FORMAT_VERSION = 1
 SUFFIX = ".gpdb"
 MANIFEST = "manifest.json"
+INDEX_FILE = re.compile(r"(^|\.[pn])(qgram|fm)(\.[0-9a-f]{16})?\.h5$")  # the name of one that lies beside volumes
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in BLAST+'s dates
-FM_GROUP = "fm"  # in a volume that holds a part of the FM-index
 
 
 @dataclass(frozen=True)
@@ -87,4 +88,6 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def damaged(path: Path, cause: str) -> DatabaseError:
+    if INDEX_FILE.search(path.name):
+        return DatabaseError(f"{path}: the index is damaged ({cause}); delete it, or run 'gpublast index' again")
     return DatabaseError(f"{path}: the database is damaged ({cause}); copy or format it again")

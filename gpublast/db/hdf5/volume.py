@@ -13,7 +13,7 @@ import os
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import h5py
 import numpy as np
@@ -57,13 +57,13 @@ def _with_pages(arrays: dict[str, Array]) -> dict[str, Array]:
 
 
 class VolumeWriter:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, mode: Literal["x+b", "r+b"] = "x+b") -> None:
         self.path = path
         self.chunks: list[list[int]] = []
         self.bytes = 0
         self.bytes_of: collections.Counter[str] = collections.Counter()  # each array, with all its checksums
         # Through a Python file, a full disk is an OSError and no state is left in HDF5's own driver.
-        self._raw: BinaryIO = path.open("x+b")
+        self._raw: BinaryIO = path.open(mode)
         # Since 1.8, HDF5 checksums its own records.
         self._file = h5py.File(self._raw, "w", libver=("v108", "v110"), alignment_threshold=64, alignment_interval=64)
 

@@ -34,7 +34,7 @@ class BlastVolume:
     def __init__(self, name: Path, is_protein: bool) -> None:
         self.name = name
         self.is_protein = is_protein
-        self._index = MappedFile(self.file("in"))
+        self.index_file = self._index = MappedFile(self.file("in"))
         try:
             self._read_index(self._index.bytes.data)
         except (struct.error, ValueError):

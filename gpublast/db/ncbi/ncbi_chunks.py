@@ -32,7 +32,7 @@ def as_member(volume: BlastVolume, is_kept: Array | None, shown: DeflineFilter) 
     letters = sum(chunk.positions for chunk in chunks) - sequences
     alphabet = "protein" if volume.is_protein else "dna"
     manifest = Manifest(alphabet, volume.title, volume.created, sequences, letters, volume.longest, 0, [])
-    return Member(manifest, volume.sequences, volume.letters, chunks, (), volume.version, volume.date)
+    return Member(manifest, volume.sequences, volume.letters, chunks, {}, volume.version, volume.date)
 
 
 class BlastChunk:

@@ -10,8 +10,8 @@ import numpy as np
 
 from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, store_of
-from gpublast.db.index.qgram import open_index
 from gpublast.db.index.qgram.layout import SPELLINGS
+from gpublast.db.index.words import open_index
 from gpublast.db.store import Store
 from gpublast.errors import InputError, SettingError
 from gpublast.execution.limits import thread_count, usual_memory
@@ -69,7 +69,7 @@ class _Screen:
         self._store = store
         self._word_size = word_size
         self._both_strands = both_strands
-        self._index = open_index(store)
+        self._index = open_index(store, word_size)
         self._scheduler = Scheduler(threads)
 
     def results(self, blocks: Iterable[Records]) -> Iterator[tuple[str, list[str]]]:

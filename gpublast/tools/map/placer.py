@@ -23,8 +23,7 @@ def load_reference(store: Store) -> Reference:
     total = store.first_positions[-1]
     chunks = range(store.chunks)
     starts = np.concatenate([*(store.offsets(chunk)[:-1] for chunk in chunks), [total]])
-    runs = (store.array(chunk, "ambiguities").whole()[:, :2].astype(np.int64) for chunk in chunks)
-    barriers = np.concatenate([starts[1:, None] + [-1, 0], *map(np.add, runs, store.first_positions)])
+    barriers = np.concatenate([starts[1:, None] + [-1, 0], store.ambiguous_runs()])
     barriers.sort(axis=0)
     words = store.read_packed(np.array([[0, total]])).words
     return Reference(words, starts, np.append(0, barriers[:, 1]), barriers[:, 0].copy())

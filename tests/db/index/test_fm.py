@@ -163,7 +163,7 @@ def test_threads_share_one_copy_on_a_device_and_the_cpu_steps_in_if_it_is_full(t
 @both_layouts
 def test_damage_to_any_array_is_found(tmp_path, compact):
     database = build(tmp_path, "dna", [bytes(random.Random(0).choices(b"ACGT", k=5000))], compact=compact)
-    path, given = database._store.fm_parts[0].volume.path, encoded(database, [b"ACG"])
+    path, given = database._store.members[0].index_parts["fm"][0].volume.path, encoded(database, [b"ACG"])
     whole = path.read_bytes()
     with h5py.File(path, "r", locking=False) as file:
         places = [file["fm"][name].id.get_offset() for name in (*ARRAYS, "facts") if file["fm"][name].size]

@@ -5,40 +5,29 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.db.index.qgram import build, open_index, part
+from gpublast.db.index.qgram import build, part
+from gpublast.db.index.qgram.join import QgramIndex
 from gpublast.db.index.qgram.layout import CODECS
+from gpublast.db.index.stored import indexes_of
 from oracles import qgram
+from oracles.qgram import seeded_letters
+
+
+def open_index(store):
+    """The lists of every q-gram, whatever the word size."""
+    return QgramIndex(store, indexes_of(store, "qgram")["qgram"])
+
+
+def candidates(store, queries, size):
+    return qgram.candidates(open_index(store), store, queries, size)
+
+
+def check(store, text, queries, size):
+    return qgram.checked_candidates(open_index(store), store, text, queries, size)
 
 
 def indexed(folder, subjects, kind="dna", **options):
     return gpublast.format_database(subjects, out=folder / "db", type=kind, index="qgram", **options)._store
-
-
-def candidates(store, queries, size):
-    letters = store.alphabet.encode("".join(f"{text}\0" for text in queries).encode())
-    ranges = open_index(store).join(letters, size)
-    assert (ranges.dtype, ranges.shape[1:]) == (np.int64, (2,))
-    return ranges.tolist()
-
-
-def seeded_letters(store):
-    """All positions as the index sees them, with a dash for each sentinel."""
-    end = store.first_positions[-1]
-    codes = np.array(1 << store.bases(0, end) if store.alphabet.name == "dna" else store.letters(0, end), np.uint8)
-    codes[store.spans(np.arange(store.manifest.sequences))[:, 1] - 1] = 0
-    return store.alphabet.decode(codes)
-
-
-def check(store, text, queries, size):
-    """Returns the ranges, having checked their form, and that no occurrence is lost."""
-    ranges, kind = candidates(store, queries, size), store.alphabet.name
-    edges = [edge for span in ranges for edge in span]
-    assert edges == sorted(set(edges))
-    assert not any("-" in text[start:stop] for start, stop in ranges)
-    wanted = {word for query in queries for _, word in qgram.words(query, size, kind)}
-    starts = [at for at in range(len(text)) if text[at : at + size] in wanted]
-    assert (np.searchsorted(edges, starts, "right") % 2 == 1).all()
-    return ranges
 
 
 @pytest.mark.parametrize("codec", CODECS)
@@ -47,7 +36,7 @@ def test_published_lists(tmp_path, codec):
     first, second = [0, 4], [5, 9]
     found = {gram: candidates(store, [gram], 3) for gram in ("AAA", "AAC", "ACA", "CAA")}
     assert found == {"AAA": [first], "AAC": [first, second], "ACA": [second], "CAA": []}
-    with h5py.File(next(tmp_path.glob("*/*.h5")), locking=False) as volume:
+    with h5py.File(min(tmp_path.glob("*/*.h5")), locking=False) as volume:
         chunk = {name: volume[f"chunks/0/qgram_{name}"][:] for name in ("blocks", "tails", "directory", "lists")}
     directory, bits = qgram.stream({0b000000: [0], 0b000001: [0, 1], 0b000100: [1]}, codec, 2, 6, 1)
     assert (chunk["blocks"].tolist(), chunk["tails"].tolist()) == ([first, second], [0b0001, 0b0100])
@@ -137,7 +126,6 @@ def test_the_estimate_follows_the_work(tmp_path):
     subjects = {f"s{number}": "".join(rng.choices("ACGT", k=300)) for number in range(1000)}
     store = indexed(tmp_path, subjects, q=8)
     index, letters = open_index(store), store.alphabet.encode("".join(rng.choices("ACGT", k=100_000)).encode())
-    index.load()
     for length, size in [(30, 8), (100, 7), (3000, 11), (100, 28), (100_000, 9)]:
         share = np.diff(index.join(letters[:length], size)).sum() / 300_000
         assert index.estimate(letters[:length], size)[1] == pytest.approx(share, rel=0.7, abs=0.03)

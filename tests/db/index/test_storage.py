@@ -8,7 +8,8 @@ import xxhash
 
 import gpublast
 from gpublast.db.hdf5 import volume
-from gpublast.db.index.qgram import open_index, part
+from gpublast.db.index.qgram import part
+from gpublast.db.index.words import open_index
 from helpers import as_fasta, files_in
 
 _RNG = random.Random(1)
@@ -20,7 +21,7 @@ FORMAT = ("formatdb", "-", "--out", "db")
 def path(cli, tmp_path):
     """The volume of a database whose lists are large enough to have page checksums."""
     assert cli(*FORMAT, "--index", "qgram", stdin=as_fasta(SUBJECTS.items()).encode()).code == 0
-    return next(tmp_path.glob("*/*.h5"))
+    return min(tmp_path.glob("*/*.h5"))
 
 
 def flip(path, name, place):
@@ -38,7 +39,9 @@ def test_info_counts_every_byte_and_posting(cli, path):
         size = sum(group[name].nbytes for group in groups for name in group if name.startswith("qgram_"))
     postings = sum(len({text[at : at + 11] for at in range(490)}) for text in SUBJECTS.values())
     facts = {"q": 11, "codec": "elias-fano", "postings": postings, "bytes": size}
-    assert json.loads(cli("info", "db", "--json", "--verify").out)["indexes"] == {"qgram": facts}
+    found = json.loads(cli("info", "db", "--json", "--verify").out)["indexes"]["qgram"]
+    sampled = found.pop("sampled")
+    assert found == facts | {key: facts[key] + sampled[key] for key in ("postings", "bytes")}
     assert f"{size:,} bytes" in cli("info", "db").out
 
 
@@ -51,7 +54,7 @@ def test_a_manifest_needs_no_indexes(tmp_path):
     checksum = xxhash.xxh3_64_hexdigest(json.dumps(fields, sort_keys=True).encode())
     manifest.write_text(json.dumps(fields | {"checksum": checksum}))
     database = gpublast.Database(tmp_path / "db")
-    assert (database.indexes, open_index(database._store)) == ({}, None)
+    assert (database.indexes, open_index(database._store, 11)) == ({}, None)
 
 
 def test_tiny_chunks_have_tiny_directories(tmp_path):
@@ -91,7 +94,7 @@ def test_lists_are_the_same_copied_or_mapped(path, monkeypatch, room):
     store, numbers = gpublast.Database("db")._store, range(0, 600, 100)
     words = "".join(SUBJECTS[f"s{number}"][50:73] + "\0" for number in numbers) + "T" * 23
     for size in (23, 18):
-        ranges = open_index(store).join(store.alphabet.encode(words.encode()), size)
+        ranges = open_index(store, size).join(store.alphabet.encode(words.encode()), size)
         assert ranges.tolist() == [[501 * number, 501 * number + 500] for number in numbers]
 
 

@@ -81,7 +81,7 @@ class _WordSeeder:
         return _READING_SECONDS + look_ups
 
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[Packed, _WordHits]:
-        subjects = database.store.read_packed(part.spans)
+        subjects = part.packed(database.store)
         stride = self._rule.stride
         starts, stops = part.local_ranges(subjects.starts).T
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start

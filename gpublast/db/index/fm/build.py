@@ -1,15 +1,12 @@
-"""Build the FM-index from a database's finished chunks, a part at a time, each in a volume of its own."""
+"""Build the FM-index from a database's finished chunks, a part at a time."""
 
-import contextlib
-import dataclasses
 import functools
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gpublast.db.hdf5.manifest import FM_GROUP, Manifest
-from gpublast.db.hdf5.volume import VolumeWriter
+from gpublast.db.index.files import BuiltPart
 from gpublast.db.index.fm import limits
 from gpublast.db.index.fm.encode import Text, encode_part
 from gpublast.db.index.fm.part import layout_for
@@ -21,23 +18,23 @@ from gpublast.seqio.alphabets import DNA, TEXT
 _STEP = 1 << 20  # positions that are read at once
 
 
-def add_index(store: Store, first: int, names: Iterator[Path], compact: bool, threads: int | None) -> Manifest:
-    """Write the volumes that index the positions from `first` on, and return the manifest that has them too."""
-    old = store.manifest
-    layout = layout_for(store.alphabet.name, compact)
-    volumes = list(old.volumes)
-    sort = functools.partial(sort_suffixes, threads=threads)
-    before = old.indexes.get("fm", {"bytes": 0, "volumes": []})
-    size = before["bytes"]
-    parts = list(before["volumes"])
-    for start, stop in _parts(store, first):
-        with contextlib.closing(VolumeWriter(next(names))) as writer:
-            writer.add_group(FM_GROUP, encode_part(functools.partial(_read, store, start, stop), sort, layout))
-            size += writer.bytes_of.total()
-            parts.append(len(volumes))
-            volumes.append(writer.finish())
-    facts = {"bytes": size, "compact": bool(compact), "volumes": parts}
-    return dataclasses.replace(old, volumes=volumes, indexes=old.indexes | {"fm": facts})
+class FmBuilder:
+    """Indexes the positions from `first` on."""
+
+    def __init__(self, store: Store, first: int, compact: bool, threads: int | None) -> None:
+        self._store = store
+        self._first = first
+        self._compact = bool(compact)
+        self._sort = functools.partial(sort_suffixes, threads=threads)
+
+    def summary(self) -> dict[str, Any]:
+        return {"compact": self._compact}
+
+    def parts(self) -> Iterator[BuiltPart]:
+        layout = layout_for(self._store.alphabet.name, self._compact)
+        for start, stop in _parts(self._store, self._first):
+            read = functools.partial(_read, self._store, start, stop)
+            yield BuiltPart(start, stop, encode_part(read, self._sort, layout))
 
 
 def _parts(store: Store, start: int) -> Iterator[tuple[int, int]]:

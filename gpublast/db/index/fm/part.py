@@ -36,7 +36,9 @@ def assemble(stored: Callable[[str], Array]) -> FmArrays:
 
 
 class FmPart:
-    def __init__(self, layout: Layout, stored: Callable[[str], Array]) -> None:
+    def __init__(self, layout: Layout, stored: Callable[[str], Array], first: int) -> None:
+        """`first` is its first position in the whole database, of which its volume may be any member."""
+        self._first = first
         self.layout = layout
         self._stored = stored
         self._counter = Shared(self._device_counter)
@@ -44,7 +46,7 @@ class FmPart:
     @functools.cached_property
     def arrays(self) -> FmArrays:
         """A search may go anywhere in them, so all are verified at their first use."""
-        return assemble(self._stored)
+        return assemble(self._stored)._replace(first=self._first)
 
     def count(self, patterns: Sequences) -> Array:
         if running.seat and len(patterns.starts) > 1:

@@ -8,6 +8,7 @@ from gpublast.arrays import spread
 from gpublast.db.hdf5.volume import Group
 from gpublast.db.index.fm.firsts import SPARE_ROWS, first_suffixes
 from gpublast.db.index.fm.part import FmPart, layout_for, read_only
+from gpublast.db.index.stored import indexes_of
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.fm.fm_count import find_ranges
 from gpublast.kernels.layout import Array, Sequences
@@ -17,9 +18,11 @@ class FmIndex:
     """Patterns are in the database's letter codes. One that is empty, or has a code that matches nothing, counts 0."""
 
     def __init__(self, store: Store) -> None:
-        layout = layout_for(store.alphabet.name, store.manifest.indexes["fm"]["compact"])
         self._store = store
-        self.parts = [FmPart(layout, functools.partial(_verified, group)) for group in store.fm_parts]
+        self.parts = [
+            FmPart(layout_for(store.alphabet.name, facts["compact"]), functools.partial(_verified, group), first)
+            for group, first, _, facts in indexes_of(store, "fm")["fm"]
+        ]
 
     def count(self, patterns: Sequences) -> Array:
         """On a device, if the calling thread's unit has a seat on one."""

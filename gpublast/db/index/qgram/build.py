@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.db.hdf5.chunker import Chunk
+from gpublast.db.index.files import BuiltPart
 from gpublast.db.index.qgram.layout import (
     ARRAYS,
     BLOCKS,
@@ -13,6 +13,7 @@ from gpublast.db.index.qgram.layout import (
     DEFAULT_CODEC,
     DIRECTORY,
     LISTS,
+    LONGEST_WHOLE,
     OVERLAP,
     SPELLINGS,
     TAILS,
@@ -23,13 +24,14 @@ from gpublast.kernels.cpu.qgram.qgrams import RECENT, Grams, collect_grams, coun
 from gpublast.kernels.cpu.util.bitstream import SLACK
 from gpublast.kernels.cpu.util.radix import sort_by_upper
 from gpublast.kernels.layout import Array
-from gpublast.seqio.alphabets import Alphabet
+from gpublast.seqio.alphabets import DNA, Alphabet
 
-_LONGEST_WHOLE = 1 << 13  # a sequence up to this long is one block
-_BLOCK = 1 << 10  # a longer one is cut into equal blocks of at most this
+_BLOCK = 1 << 10  # a sequence that is not one block is cut into equal blocks of at most this
 _BUCKET = 1 << 8  # the directory has at most one entry for this many letters
 _AT_ONCE = 20 << 20  # postings that are sorted together, at 16 bytes each
 _PLANNING_BITS = 12
+_PART = 1 << 28  # positions of a finished database that share their lists
+_STEP = 1 << 20
 
 
 class IndexBuilder:
@@ -53,12 +55,13 @@ class IndexBuilder:
         """Take note of a finished volume's bytes for each array."""
         self._bytes += sum(stored[name] for name in ARRAYS)
 
-    def arrays(self, chunk: Chunk) -> dict[str, Array]:
+    def arrays(self, codes: Array, offsets: Array) -> dict[str, Array]:
+        """Index the next chunk, whose codes and offsets are as `Chunk` has them."""
         carried = len(self._carried)
         reach = OVERLAP + self._grams.q - 1
-        text = np.concatenate([self._carried, chunk.codes]) if carried else chunk.codes.view()
+        text = np.concatenate([self._carried, codes]) if carried else codes.view()
         text.flags.writeable = False
-        edges = chunk.offsets - (self._position - carried)
+        edges = offsets - (self._position - carried)
         edges = np.append(0, edges) if edges[0] else edges
         starts = edges[:-1]
         ends = np.minimum(edges[1:] - 1, len(text))
@@ -66,7 +69,7 @@ class IndexBuilder:
         if runs_on := edges[-1] > len(text):
             stops[-1] = max(starts[-1], len(text) - reach)
         self._carried = text[stops[-1] if runs_on else len(text) :].copy()
-        self._position += len(chunk.codes)
+        self._position += len(codes)
 
         blocks, owners = _cut(starts, stops)
         covers = np.column_stack([blocks[:, 0], np.minimum(blocks[:, 1] + reach, ends[owners])])
@@ -118,10 +121,37 @@ class IndexBuilder:
             low = high
 
 
+class StoreIndexer:
+    """Indexes a finished database, as if it had come in chunks of the largest size."""
+
+    def __init__(self, store: Store, q: int | None, codec: str | None) -> None:
+        self._store = store
+        self._builder = IndexBuilder(store.alphabet, q, codec)
+        self.summary = self._builder.summary
+
+    def parts(self) -> Iterator[BuiltPart]:
+        store = self._store
+        total = store.first_positions[-1]
+        for first in range(0, total, _PART):
+            stop = min(first + _PART, total)
+            low, high = store.subjects_at(np.array([first, stop - 1])).tolist()
+            spans = store.spans(np.arange(low, high + 1))
+            offsets = np.append(spans[spans[:, 0] >= first, 0], spans[-1, 1])
+            yield BuiltPart(first, stop, self._builder.arrays(self._codes(first, stop), offsets))
+
+    def _codes(self, first: int, stop: int) -> Array:
+        codes = np.empty(stop - first, np.uint8)
+        for low in range(first, stop, _STEP):
+            step = low, min(low + _STEP, stop)
+            read = self._store.bases(*step) << 4 if self._store.alphabet is DNA else self._store.letters(*step)
+            codes[low - first :][: len(read)] = read
+        return codes
+
+
 def _cut(starts: Array, stops: Array) -> tuple[Array, Array]:
     """The (start, stop) of each block of these ranges, and the range that it is part of."""
     lengths = stops - starts
-    counts = np.where(lengths > _LONGEST_WHOLE, -(-lengths // _BLOCK), lengths > 0)
+    counts = np.where(lengths > LONGEST_WHOLE, -(-lengths // _BLOCK), lengths > 0)
     owners = np.arange(len(counts)).repeat(counts)
     parts = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
     edges = [starts[owners] + lengths[owners] * (parts + side) // counts[owners] for side in (0, 1)]

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from gpublast.db.index.files import Part
 from gpublast.db.index.qgram.layout import OVERLAP
 from gpublast.db.index.qgram.part import QgramPart
 from gpublast.db.index.qgram.words import grams_of
-from gpublast.db.store import Store
+from gpublast.db.index.stored import totals
 from gpublast.kernels.cpu.qgram.qgrams import Grams
 from gpublast.kernels.layout import Array
 
@@ -27,17 +28,18 @@ _TAIL = 10e-9  # place in a tail
 _CANDIDATE = 60e-9
 
 
-def estimate(store: Store, part: QgramPart, grams: Grams, letters: Array, word_size: int) -> tuple[float, float]:
+def estimate(parts: list[Part], part: QgramPart, grams: Grams, letters: Array, word_size: int) -> tuple[float, float]:
+    """Judge all the parts by the largest, which is given open."""
     groups, count = _sample(letters, grams, word_size)
     if not count:
-        return _CHUNK * store.chunks, 0.0
+        return _CHUNK * len(parts), 0.0
     codec, universe, shift = part.coding
     q = grams.q
     bits = grams.bits
     radix = 4 if bits == 2 else 20
     missing = max(q - word_size, 0)
-    scale = store.first_positions[-1] / int(np.diff(store.first_positions).max())  # from that chunk to them all
-    postings = store.manifest.indexes["qgram"]["postings"] / scale
+    scale = sum(each.positions for each in parts) / max(each.positions for each in parts)
+    postings = totals(parts)["postings"] / scale
     in_bucket = radix ** (shift / bits)
     buckets = radix ** (q - shift / bits)
 
@@ -63,7 +65,7 @@ def estimate(store: Store, part: QgramPart, grams: Grams, letters: Array, word_s
         + (word_size > q) * count * _INTERSECTION
         + universe * (missing * _TAIL + share * _CANDIDATE)
     )
-    return count * groups.shape[1] * _SORTED + _CHUNK * store.chunks + scale * seconds, share
+    return count * groups.shape[1] * _SORTED + _CHUNK * len(parts) + scale * seconds, share
 
 
 def _distinct(draws: float, among: float) -> float:

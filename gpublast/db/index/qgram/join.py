@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from gpublast.db.index.files import Part
 from gpublast.db.index.qgram.cost import estimate
 from gpublast.db.index.qgram.layout import CODECS, SPELLINGS
 from gpublast.db.index.qgram.part import QgramPart, Scratch
@@ -13,56 +14,38 @@ from gpublast.errors import DatabaseError
 from gpublast.kernels.cpu.qgram.qgrams import Grams
 from gpublast.kernels.layout import Array
 
-_RARE = b"TCGCGTACGATCGTACGCGTTAC"  # in either alphabet
-
 
 class QgramIndex:
-    """A database's index. Threads may share it.
+    """The lists of every q-gram, as a `WordIndex`. Threads may share it."""
 
-    Letters are a batch's contexts end to end, as uint8 codes. A code that is not a definite letter is in no word.
-    """
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._facts = store.manifest.indexes["qgram"]
-        if self._facts["codec"] not in CODECS:
-            raise DatabaseError(f"the index's codec {self._facts['codec']!r} needs a newer gpublast")
+    def __init__(self, store: Store, parts: list[Part]) -> None:
+        self._stored = parts
+        if unknown := {part.facts["codec"] for part in parts} - set(CODECS):
+            raise DatabaseError(f"the index's codec {min(unknown)!r} needs a newer gpublast")
         spelling = SPELLINGS[store.alphabet.name]
-        self._grams = Grams(self._facts["q"], spelling.bits, spelling.definite)
-        self._largest = int(np.diff(store.first_positions).argmax())  # the chunk that estimates go by
+        self._grams = Grams(parts[0].facts["q"], spelling.bits, spelling.definite)
         self._parts: dict[int, QgramPart] = {}
         self._idle: list[Scratch] = []
         self._lock = threading.Lock()
-
-    def load(self) -> None:
-        """Load the kernels and the first chunk's directory, so that the first join costs what later ones do."""
-        self._part(0).load()
-        letters = self._store.alphabet.encode(_RARE[: self._grams.q + 8])
-        self._join(letters[:0], self._grams.q, 1)
-        self._join(letters, len(letters), 1)
-        self.estimate(letters, len(letters))
+        self.letters_read = 0
 
     def join(self, letters: Array, word_size: int) -> Array:
-        """Sorted, disjoint (start, stop) positions, each within a sequence. Every word that occurs starts in one."""
-        return self._join(letters, word_size, self._store.chunks)
-
-    def estimate(self, letters: Array, word_size: int) -> tuple[float, float]:
-        """About how many seconds `join` would take, and the share of the database's letters that it would return."""
-        return estimate(self._store, self._part(self._largest), self._grams, letters, word_size)
-
-    def _join(self, letters: Array, word_size: int, chunks: int) -> Array:
         words = sort_words(grams_of(letters, self._grams, word_size), self._grams)
-        firsts = self._store.first_positions
         with self._lock:
             scratch = self._idle.pop() if self._idle else Scratch.make()
-        parts = [self._part(chunk).ranges(words, word_size, scratch) + firsts[chunk] for chunk in range(chunks)]
+        found = [self._part(n).ranges(words, word_size, scratch) + part.first for n, part in enumerate(self._stored)]
         self._idle.append(scratch)
-        return _merged(np.concatenate(parts))
+        return _merged(np.concatenate(found))
 
-    def _part(self, chunk: int) -> QgramPart:
-        if chunk not in self._parts:
-            self._parts[chunk] = QgramPart(self._store, chunk, self._grams, CODECS.index(self._facts["codec"]))
-        return self._parts[chunk]
+    def estimate(self, letters: Array, word_size: int) -> tuple[float, float]:
+        largest = int(np.argmax([part.positions for part in self._stored]))
+        return estimate(self._stored, self._part(largest), self._grams, letters, word_size)
+
+    def _part(self, number: int) -> QgramPart:
+        if number not in self._parts:
+            stored = self._stored[number]
+            self._parts[number] = QgramPart(stored.group, self._grams, CODECS.index(stored.facts["codec"]))
+        return self._parts[number]
 
 
 def _merged(ranges: Array) -> Array:

@@ -13,6 +13,10 @@ CODECS = ("raw", "gamma", "delta", "elias-fano")  # in the order of the kernels'
 DEFAULT_CODEC = "elias-fano"
 OVERLAP = 32  # a block also lists the q-grams that start this far past its end
 BLOCKS, TAILS, DIRECTORY, LISTS = ARRAYS = ("qgram_blocks", "qgram_tails", "qgram_directory", "qgram_lists")
+SAMPLED_FACTS, SAMPLED_DIRECTORY, SAMPLED_LISTS = "facts", "directory", "lists"
+LONGEST_WHOLE = 1 << 13  # a sequence up to this long is one block
+_FEW_LETTERS = 1 << 22  # of which any index is small
+_MANY_LETTERS = 1 << 30  # of which the lists of every q-gram take gigabytes
 
 
 class Spelling(NamedTuple):
@@ -37,6 +41,14 @@ SPELLINGS = {
     "dna": Spelling(2, 11, 15, _BYTES >> 4 & 3, _digits([1, 2, 4, 8], [0, 1, 2, 3])),
     "protein": Spelling(5, 4, 6, _BYTES & 31, _digits(_AMINO_ACIDS, _AMINO_ACIDS)),
 }
+
+
+def suits_every_qgram(alphabet: Alphabet, sequences: int, letters: int) -> bool:
+    """Say whether to list every q-gram, at about 2 bytes a letter, when the user has not said.
+
+    Those lists serve short words, which are mostly looked for among genes. Genomes get only the sampled ones.
+    """
+    return alphabet.name != "dna" or letters < _FEW_LETTERS or letters < min(LONGEST_WHOLE * sequences, _MANY_LETTERS)
 
 
 def check_options(index: str | None, q: int | None, codec: str | None, alphabet: Alphabet | None) -> None:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.db.hdf5.volume import Group
 from gpublast.db.index.qgram.layout import ARRAYS
+from gpublast.db.index.qgram.lists import fetch_lists
 from gpublast.db.index.qgram.words import QueryQgrams
-from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.join import UNREAD, find_lists, intersect, unite
 from gpublast.kernels.cpu.qgram.postings import CURSOR, PostingCoding
 from gpublast.kernels.cpu.qgram.qgrams import Grams
-from gpublast.kernels.cpu.util.bitstream import SLACK
 from gpublast.kernels.layout import Array
 
 _AT_ONCE = 32 << 20  # postings that are held decoded, at 4 bytes each
@@ -30,17 +30,11 @@ class Scratch(NamedTuple):
 
 
 class QgramPart:
-    def __init__(self, store: Store, chunk: int, grams: Grams, codec: int) -> None:
-        self._blocks, self._tails, self._directory, self._lists = (store.array(chunk, name) for name in ARRAYS)
+    def __init__(self, group: Group, grams: Grams, codec: int) -> None:
+        self._blocks, self._tails, self._directory, self._lists = map(group.array, ARRAYS)
         shift = grams.q * grams.bits - (len(self._directory) - 1).bit_length() + 1
         self._grams = grams
         self.coding = PostingCoding(codec, len(self._blocks), shift)
-
-    def load(self) -> None:
-        """Read and verify all but the lists, which is about 2% of the index."""
-        self._blocks.whole()
-        self._directory.whole()
-        self._lists.open()
 
     @property
     def bits(self) -> int:
@@ -64,19 +58,7 @@ class QgramPart:
         return self._blocks.take(filled[bits >> 3] << 3 | bits & 7).astype(np.int64)
 
     def _fetch(self, buckets: Array, buffer: Array, used: int) -> tuple[Array, Array, Array, int]:
-        """A stream that holds these buckets, their bounds in it, and the bytes of the buffer that are then used.
-
-        A few buckets are copied into the buffer. If they do not fit, the stream is the mapped array, and `used` is 0.
-        """
-        starts, stops = self.bounds(buckets)
-        firsts = starts >> 3
-        ends = stops + 7 >> 3
-        if (copied := self._lists.copy_ranges(firsts, ends, buffer[used:-SLACK])) is None:
-            return self._lists.ranges(firsts, ends), starts, stops, 0
-        moves = 8 * (used + copied[0] - firsts)
-        stream = buffer.view()
-        stream.flags.writeable = False
-        return stream, starts + moves, stops + moves, used + copied[1]
+        return fetch_lists(self._lists, *self.bounds(buckets), buffer, used)
 
     def _unite(self, keys: Array, word_size: int, found: Array, scratch: Scratch) -> int:
         ignored = (self._grams.q - word_size) * self._grams.bits

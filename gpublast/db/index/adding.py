@@ -1,0 +1,94 @@
+"""Add indexes to a finished database, in files beside its volumes."""
+
+import logging
+import os
+from collections.abc import Sequence
+
+from gpublast.db.chunks import Member
+from gpublast.db.database import Database, store_of
+from gpublast.db.index.files import IndexWriter, letters_file, path_of, read_file, writing
+from gpublast.db.index.options import KINDS, IndexOptions
+from gpublast.db.index.qgram.layout import suits_every_qgram
+from gpublast.db.index.stamps import stamp_of
+from gpublast.db.index.stored import forget_indexes
+from gpublast.db.store import Store
+from gpublast.errors import SettingError
+from gpublast.seqio.alphabets import DNA
+
+_log = logging.getLogger("gpublast")
+
+
+def index_database(
+    database: str | os.PathLike[str] | Database,
+    *,
+    type: str | None = None,
+    index: str | Sequence[str] = "qgram",
+    q: int | None = None,
+    codec: str | None = None,
+    compact: bool = False,
+    threads: int | None = None,
+) -> Database:
+    """Add an index to a database of ours or of BLAST+'s, beside each of its volumes, and return the database.
+
+    `type` chooses between databases that share a name. The other settings are those of `format_database`.
+    An index of the same kind that was added before is replaced. The volumes themselves are only read.
+    """
+    options = IndexOptions.of(index, q, codec, compact, threads)
+    if not options.names:
+        raise SettingError("`index` must be qgram or fm")
+    options.check(None)
+    opened = database if isinstance(database, Database) else Database(database, type=type)
+    add_indexes(opened, options)
+    return opened
+
+
+def add_indexes(database: Database, options: IndexOptions) -> None:
+    """Write the index files of each volume in turn. Each appears whole or not at all."""
+    store = store_of(database)
+    options.check(store.alphabet)
+    wants_all = options.q is not None or options.codec is not None
+    wants_all |= suits_every_qgram(store.alphabet, store.manifest.sequences, store.manifest.letters)
+    members = [member for member in store.members if member.chunks]
+    for number, member in enumerate(members, 1):
+        stamp = stamp_of(member) if options.names else {}
+        for kind in sorted(options.names, reverse=True):
+            path = path_of(member, kind)
+            if len(members) > 1:
+                _log.info("writing %s, for volume %d of %d", path, number, len(members))
+            with writing(path, letters_file(member), stamp) as writer:
+                if kind == "fm":
+                    _add_fm(writer, Store([member]), options)
+                else:
+                    _add_qgrams(writer, member, options, wants_all)
+            forget_indexes(member)
+
+
+def follow_format(database: Database, is_appended: bool) -> None:
+    """Bring the index files of a database of ours up to date with an append, or delete them if it was replaced."""
+    (member,) = store_of(database).members
+    for kind in KINDS:
+        if not (path := path_of(member, kind)).is_file():
+            continue
+        if not is_appended:
+            path.unlink()
+            continue
+        facts = next((parts[0].facts for name, parts in read_file(path)[1].items() if name == kind), {})
+        options = IndexOptions.of(kind, facts.get("q"), facts.get("codec"), facts.get("compact", False), None)
+        add_indexes(database, options)
+
+
+def _add_fm(writer: IndexWriter, store: Store, options: IndexOptions) -> None:
+    from gpublast.db.index.fm.build import FmBuilder
+
+    writer.add("fm", FmBuilder(store, 0, options.compact, options.threads))
+
+
+def _add_qgrams(writer: IndexWriter, member: Member, options: IndexOptions, wants_all: bool) -> None:
+    from gpublast.db.index.qgram.build import StoreIndexer
+    from gpublast.db.index.sampled.build import SampledBuilder
+
+    store = Store([member])
+    if wants_all:
+        writer.add("qgram", StoreIndexer(store, options.q, options.codec))
+    if store.alphabet is DNA:
+        writer.add("sampled", SampledBuilder(store, 0, options.threads))

@@ -1,0 +1,1 @@
+"""The half of the q-gram index that serves long words of DNA, from a sample of their q-grams."""
