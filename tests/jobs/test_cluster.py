@@ -26,6 +26,13 @@ from helpers import CASES, QUERIES, without_date
 pytestmark = pytest.mark.thorough
 
 
+def wait_until(is_so):
+    deadline = time.monotonic() + 60
+    while not is_so():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
 @pytest.fixture(scope="module")
 def address():
     options = {"n_workers": 2, "threads_per_worker": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1"}
@@ -148,6 +155,22 @@ def test_a_worker_keeps_to_its_own_memory():
     assert Budget(1 << 40, worker_limit=700 << 20).for_tables == Budget(700 << 20).for_tables
 
 
+def test_units_outlast_a_time_with_no_worker(monkeypatch):
+    monkeypatch.setattr("gpublast.execution.dask.dask_scheduler._PATIENCE_SECONDS", 0.05)
+    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(**options, host="127.0.0.1", protocol="tcp") as workers,
+        distributed.Client(workers, set_as_default=False) as client,
+        Cluster(client, "test", 1) as cluster,
+    ):
+        (gone,) = client.nthreads()
+        workers.sync(workers.scale_down, list(workers.workers))
+        task = cluster._submit_to(gone, [lambda: 7])
+        wait_until(lambda: workers.scheduler.unrunnable)
+        workers.scale(1)
+        assert task.result() == [7]
+
+
 def test_slurms_time_limits():
     limits = {"5": 300, "5:07": 307, "1:00:01": 3601, "2-3": 183600, "0-1:02": 3720, "1-0:0:9": 86409, "UNLIMITED": 0}
     assert {limit: seconds_of(limit) for limit in limits} == limits
@@ -168,12 +191,6 @@ def test_a_job_is_replaced_once_its_workers_have_gone(tmp_path, monkeypatch, pro
     monkeypatch.chdir(tmp_path)
     profile = f'jobs = 1\ncores = 2\nprocesses = {processes}\nmemory = "8GB"\n'
     (tmp_path / "slurm.toml").write_text(profile + 'scheduler_options = { host = "127.0.0.1" }\n')
-
-    def wait_until(is_so):
-        deadline = time.monotonic() + 60
-        while not is_so():
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
 
     async def come_and_go():
         (job,) = cluster.workers

@@ -124,6 +124,7 @@ class Cluster(Scheduler):
                 with contextlib.suppress(TimeoutError):
                     return list(pickle.loads(future.result(_PATIENCE_SECONDS)))
                 self._census()
+                self._client.run_on_scheduler(worker_tasks.wake_stranded)
 
     def _census(self) -> dict[str, int]:
         """Return the number of threads of each worker, after waiting until there is one."""

@@ -97,6 +97,16 @@ def _results_of(units: list[Any]) -> list[Any]:
     return [unit() for unit in units]
 
 
+def wake_stranded(dask_scheduler: Any) -> None:
+    """Run on Dask's scheduler, and hand out the units that were left when the last worker went.
+
+    Dask does not give a new worker any task that prefers another, even if that one is gone.
+    """
+    stranded = [task for task in dask_scheduler.unrunnable if str(task.key).startswith("gpublast_")]
+    stranded.sort(key=lambda task: task.priority, reverse=True)  # the last is taken first
+    dask_scheduler.transitions({task.key: "processing" for task in stranded}, "gpublast-wake")
+
+
 def usable_part(dask_limit: int) -> int:
     return int(dask_limit * _USABLE_SHARE)
 
