@@ -52,6 +52,11 @@ def ascending(numbers: Array) -> Array:
     return distinct
 
 
+def runs_of(flags: Array) -> Array:
+    """A row of start and stop for each run of true flags."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def line_starts(text: bytes | Array) -> Array:
     """0, and the place after each line break."""
     return np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1)

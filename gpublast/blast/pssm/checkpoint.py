@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.blast.pssm import asn
+from gpublast.asn1.text import parse, spell
+from gpublast.asn1.values import AsnWord, NotationError
 from gpublast.blast.pssm.pssm import Evidence, KarlinParameters, Pssm, Query, Scorer
 from gpublast.errors import InputError, SettingError
 from gpublast.kernels.layout import CODES, MASKED, NEVER, SENTINEL, Array
@@ -44,21 +45,21 @@ def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
     sequence = [
         ("id", [("local", ("str", query.id))]),
         ("descr", [("title", query.title)]),
-        ("inst", [("repr", asn.AsnWord("raw")), ("mol", asn.AsnWord("aa")), ("length", length), ("seq-data", letters)]),
+        ("inst", [("repr", AsnWord("raw")), ("mol", AsnWord("aa")), ("length", length), ("seq-data", letters)]),
     ]
     laws = [*zip(_GAPPED, pssm.gapped or (), strict=False), *zip(_UNGAPPED, pssm.ungapped or (), strict=False)]
     body = [
         *[
-            ("isProtein", asn.AsnWord("TRUE")),
+            ("isProtein", AsnWord("TRUE")),
             ("numRows", MASKED),
             ("numColumns", length),
-            ("byRow", asn.AsnWord("FALSE")),
+            ("byRow", AsnWord("FALSE")),
         ],
         *[("query", ("seq", sequence)), ("intermediateData", between)],
         ("finalData", [("scores", flat(pssm.scores)), *laws]),
     ]
     scoring = [("matrixName", scorer.matrix.name), *zip(("gapOpen", "gapExtend"), scorer.gap_costs, strict=True)]
-    return asn.spell(_TYPE, [("pssm", body), ("params", [("pseudocount", pssm.pseudocount), ("rpsdbparams", scoring)])])
+    return spell(_TYPE, [("pssm", body), ("params", [("pseudocount", pssm.pseudocount), ("rpsdbparams", scoring)])])
 
 
 def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:
@@ -67,8 +68,8 @@ def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:
         what = "an ASCII table, and not" if "position-specific" in text[:80] else "not"
         raise InputError(f"{name_of(path)}: {what} a checkpoint in ASN.1 text, which starts with {_TYPE}")
     try:
-        return _pssm(_fields(asn.parse(text)[1], _TYPE), scorer, name_of(path))
-    except (asn.NotationError, _Malformed) as error:
+        return _pssm(_fields(parse(text)[1], _TYPE), scorer, name_of(path))
+    except (NotationError, _Malformed) as error:
         raise InputError(f"{name_of(path)}: {error}") from None
 
 

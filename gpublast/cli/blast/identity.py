@@ -4,10 +4,14 @@ import gpublast
 from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.options.settings import BLAST_VERSION
 
-COMMANDS = (*PROGRAMS, "makeblastdb", "blastdbcmd")
+MASKERS = ("dustmasker", "segmasker")
+COMMANDS = (*PROGRAMS, *MASKERS, "makeblastdb", "blastdbcmd")
 
 
 def version(command: str) -> str:
+    """A masker has a version of its own, and pipelines read BLAST+'s from its second line."""
+    if command in MASKERS:
+        return f"{command}: 1.0.0\n Package: blast {BLAST_VERSION.rstrip('+')}, from gpublast {gpublast.__version__}"
     return f"{command}: {BLAST_VERSION}\n Package: gpublast {gpublast.__version__}, in place of NCBI BLAST+"
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gpublast.blast.programs.registry import PROGRAMS
+from gpublast.cli.blast.identity import MASKERS
 from gpublast.cli.options import flag_of
 from gpublast.options.settings import Settings
 
@@ -42,6 +43,11 @@ def spelling_of(command: str) -> Spelling:
         blasts |= {field.name: field.metadata["blast"] for field in dataclasses.fields(Settings)}
         defaults = {"program": command, "query": "-", "outfmt": "0", "threads": "1"}
         return Spelling(command, blast_search, _flags(blasts, search, blast_search), defaults)
+    if command in MASKERS:
+        from gpublast.cli.blast import maskers
+
+        blasts = {"input": "-in"} | _same("out infmt outfmt parse_seqids hard_masking window level linker locut hicut")
+        return Spelling(command, getattr(maskers, command), _flags(blasts, getattr(maskers, command)), {})
     if command == "makeblastdb":
         from gpublast.cli.blast.makeblastdb import makeblastdb
         from gpublast.cli.commands.formatdb import formatdb

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpublast.arrays import runs_of
 from gpublast.blast.results import ResultBlock
 from gpublast.kernels.layout import CODON, Array
 
@@ -23,7 +24,7 @@ def masks_of(block: ResultBlock, query: int) -> Masks:
         flags = block.batch.mask_of(context)[:-1]
         if not flags.any() or (frame == 0 and flags.all()):
             continue
-        runs = codon * (np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2) - [0, 1])
+        runs = codon * (runs_of(flags) - [0, 1])
         if frame >= 0:
             masks[frame] = runs + (start + max(frame - 1, 0))
         elif len(runs := runs[runs[:, 1] > runs[:, 0]]):  # BLAST+ loses the last codon of each

@@ -32,9 +32,14 @@ class _Dust(NamedTuple):
     perfect: Array  # rows of end (0 for none), pairs and length
 
 
-def mask_dust(level: int, window: int, linker: int, sequences: Sequences, masked: Array) -> None:
+def mask_dust(
+    level: int, window: int, linker: int, sequences: Sequences, masked: Array, continues: Array | None = None
+) -> None:
+    """A sequence that `continues` is a later part of the one before, so its drawn bases follow on from that one's."""
+    if continues is None:
+        continues = np.zeros(len(sequences.starts) - 1, bool)
     memory = np.empty(_RING, np.int64), np.empty((3, 64), np.int64), np.empty((_RING, 3), np.int64)
-    _mask_dust(_Dust(level, window, linker, make_generator(), *memory), sequences, masked)
+    _mask_dust(_Dust(level, window, linker, make_generator(), *memory), sequences, masked, continues)
 
 
 @inline
@@ -138,11 +143,12 @@ def _mask_from(dust: _Dust, letters: Array, origin: int, masked: Array, masked_t
 
 
 @kernel
-def _mask_dust(dust: _Dust, sequences: Sequences, masked: Array) -> None:
+def _mask_dust(dust: _Dust, sequences: Sequences, masked: Array, continues: Array) -> None:
     for number in range(len(sequences.starts) - 1):
         start = sequences.starts[number]
         end = sequences.starts[number + 1] - 1
-        reset(dust.generator)
+        if not continues[number]:
+            reset(dust.generator)
         origin = masked_to = 0
         while origin + 3 < end - start:
             last, masked_to = _mask_from(dust, sequences.letters[start:end], origin, masked[start:end], masked_to)

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.jit import any_int, inline, kernel, step
-from gpublast.kernels.layout import CODES, STANDARD, Array
+from gpublast.kernels.layout import CODES, STANDARD, Array, Sequences
 
 _MOST_TRIMMED = 50
 _MOST_UNKNOWN = 2  # a window with more non-standard letters than this has no entropy
@@ -180,6 +181,18 @@ def _next_stretch(seg: Seg, letters: Array, first: int, stop: int) -> tuple[int,
     return 0, 0, stop, 0
 
 
+@inline
+def _second_look(seg: Seg, letters: Array, window: int, before: int) -> tuple[int, int]:
+    """Return a stretch among the letters that were trimmed from the left of another. BLAST+ keeps only the last."""
+    last_start = last_end = 0
+    while window < before - seg.window + 1:
+        start, end, window, _ = _next_stretch(seg, letters, window, before - seg.window + 1)
+        if end:
+            last_start = start
+            last_end = end
+    return last_start, last_end
+
+
 @step
 def mask_sequence(seg: Seg, letters: Array, masked: Array, mark: int) -> bool:
     """Write `mark` into `masked` wherever `letters` has low complexity, and say whether it has any."""
@@ -189,12 +202,7 @@ def mask_sequence(seg: Seg, letters: Array, masked: Array, mark: int) -> bool:
     found = False
     while window < stop:
         start, end, window, again = _next_stretch(seg, letters, window, stop)
-        left_start = left_end = 0
-        while again < start - seg.window + 1:  # BLAST+ keeps only the last stretch of its second look
-            inner_start, inner_end, again, _ = _next_stretch(seg, letters, again, start - seg.window + 1)
-            if inner_end:
-                left_start = inner_start
-                left_end = inner_end
+        left_start, left_end = _second_look(seg, letters, again, start)
         for at in range(left_start, left_end):
             masked[at] = mark
         for at in range(start, end):
@@ -209,3 +217,38 @@ def mask_sequences(seg: Seg, letters: Array, starts: Array, masked: Array, mark:
         start = starts[number]
         end = starts[number + 1] - 1
         mask_sequence(seg, letters[start:end], masked[start:end], mark)
+
+
+def list_stretches(seg: Seg, sequences: Sequences) -> Array:
+    """Return a row of sequence, start and end for each stretch, in the order found. Stretches may overlap."""
+
+    def run(capacity: int) -> tuple[Array, int]:
+        rows = np.empty((capacity, 3), np.int64)
+        return rows, _list_stretches(seg, sequences, rows)
+
+    return until_it_fits(run, len(sequences.letters) // 16 + 1)
+
+
+@inline
+def _append(rows: Array, count: int, number: int, start: int, end: int) -> int:
+    if start < end and count < len(rows):
+        rows[count, 0] = number
+        rows[count, 1] = start
+        rows[count, 2] = end
+    return count + (start < end)
+
+
+@kernel
+def _list_stretches(seg: Seg, sequences: Sequences, rows: Array) -> int:
+    count = 0
+    for number in range(len(sequences.starts) - 1):
+        letters = sequences.letters[sequences.starts[number] : sequences.starts[number + 1] - 1]
+        _fill_entropies(seg, letters)
+        window = any_int(0)
+        stop = len(letters) - seg.window + 1
+        while window < stop:
+            start, end, window, again = _next_stretch(seg, letters, window, stop)
+            left_start, left_end = _second_look(seg, letters, again, start)
+            count = _append(rows, count, number, left_start, left_end)
+            count = _append(rows, count, number, start, end)
+    return count

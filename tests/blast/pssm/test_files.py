@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from gpublast.blast.pssm import asn
+from gpublast.asn1.text import parse, spell
+from gpublast.asn1.values import AsnWord, NotationError
 from helpers import DATA, read_fasta
 
 CHECKPOINT, MSA, QUERY = DATA / "p-loop.asn", DATA / "p-loop-msa.fa", DATA / "p-loop.fa"
@@ -66,11 +67,11 @@ def test_a_checkpoint_needs_only_scores_or_only_frequencies(psiblast):
 
 
 def test_a_checkpoint_may_be_by_row_with_the_old_alphabet(psiblast):
-    name, value = asn.parse(without("intermediateData", CHECKPOINT.read_text()))
+    name, value = parse(without("intermediateData", CHECKPOINT.read_text()))
     body = dict(value[0][1])
     scores = body["finalData"][0][1]
     scores[:] = [score for letter in range(26) for score in scores[letter::28]]
-    text = asn.spell(name, [("pssm", list((body | {"byRow": asn.AsnWord("TRUE"), "numRows": 26}).items()))])
+    text = spell(name, [("pssm", list((body | {"byRow": AsnWord("TRUE"), "numRows": 26}).items()))])
     flags = "-comp_based_stats", 0, "-in_pssm"
     assert psiblast(*flags, "input", text=text).out == psiblast(*flags, CHECKPOINT).out
 
@@ -104,7 +105,7 @@ def test_any_title_survives_the_notation():
     for _ in range(300):
         title = "".join(rng.choices('ab "-{,', [rng.random() ** 4 for _ in range(7)], k=rng.randrange(300)))
         value = [("title", title), ("data", rng.randbytes(rng.randrange(99))), ("reals", [0.0, -2.5e-9, 1200.0])]
-        assert asn.parse(asn.spell("Type", value)) == ("Type", value)
+        assert parse(spell("Type", value)) == ("Type", value)
 
 
 @pytest.mark.parametrize("start", ["CLUSTAL W (1.83) multiple sequence alignment\n", "# STOCKHOLM 1.0\n#=GF ID x\n"])

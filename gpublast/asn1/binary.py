@@ -1,0 +1,169 @@
+"""Binary ASN.1 in the basic encoding rules, as NCBI's programs write it: all that holds other values ends with 00 00."""
+
+from typing import Any
+
+from gpublast.asn1.schema import BOOLEAN, INTEGER, NULL, STRING, TYPES, ListOf, Members, Named
+from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Takers, visible
+
+MARK = b"\xff" * 16  # stands for BLANK; no number or visible string has these bytes
+_TAGS = {BOOLEAN: 1, INTEGER: 2, NULL: 5, STRING: 0x1A}
+_ENUMERATED = 0x0A
+_SEQUENCE = 0x30
+_SET = 0x31
+_MEMBER = 0xA0
+_OPEN = 0x80  # the size of what ends with two zero bytes
+_END = b"\0\0"
+_LONGEST_INTEGER = 8
+
+
+class BinaryReader:
+    """It reads the objects of a file in turn."""
+
+    def __init__(self, data: bytes, takers: Takers | None = None) -> None:
+        self._data = data
+        self._takers = takers or {}
+        self._at = 0
+
+    @property
+    def is_done(self) -> bool:
+        return self._at >= len(self._data)
+
+    @property
+    def place(self) -> str:
+        return f"byte {self._at:,}"
+
+    def read(self, kind: str) -> Any:
+        try:
+            return self._value(kind, "", 0)
+        except IndexError:
+            raise NotationError(f"byte {len(self._data):,}: the file ends too soon") from None
+
+    def _value(self, kind: str, name: str, depth: int) -> Any:
+        declared = TYPES.get(kind)
+        if declared is None:
+            return self._primitive(kind, _TAGS[kind])
+        if depth > DEEPEST:
+            raise NotationError(f"{self.place}: values are nested over {DEEPEST} deep")
+        if isinstance(declared, Members):
+            if declared.is_choice:
+                return self._member(kind, declared, depth)
+            end = self._open(kind, _SEQUENCE)
+            members = []
+            while not self._closes(end):
+                members.append(self._member(kind, declared, depth))
+            return members
+        if isinstance(declared, ListOf):
+            return self._items(kind, declared, name, depth)
+        if isinstance(declared, Named):
+            number = self._primitive(INTEGER, _ENUMERATED if declared.is_enumerated else _TAGS[INTEGER])
+            return next((AsnWord(word) for word, each in declared.numbers.items() if each == number), number)
+        return self._value(declared, name, depth)
+
+    def _member(self, kind: str, declared: Members, depth: int) -> tuple[str, Any]:
+        place = self._data[self._at] - _MEMBER
+        if not 0 <= place < len(declared.names):
+            raise self._unexpected(kind)
+        end = self._open(kind, _MEMBER + place)
+        name = declared.names[place]
+        value = self._value(declared.types[place], name, depth + 1)
+        if not self._closes(end):
+            raise self._unexpected(kind)
+        return name, value
+
+    def _items(self, kind: str, declared: ListOf, name: str, depth: int) -> list[Any]:
+        taker = self._takers.get(name)
+        end = self._open(kind, _SET if declared.is_set else _SEQUENCE)
+        items = []
+        while not self._closes(end):
+            start = self._at
+            item = self._value(declared.item, "", depth + 1)
+            if taker and (resumed := taker(item, start, self._at)) is not None:
+                self._at = resumed
+            else:
+                items.append(item)
+        return items
+
+    def _primitive(self, kind: str, tag: int) -> Any:
+        end = self._open(kind, tag)
+        if end is None or (kind == INTEGER and not 0 < end - self._at <= _LONGEST_INTEGER):
+            raise self._unexpected(kind)
+        content = self._data[self._at : end]
+        self._at = end
+        if kind == INTEGER:
+            return int.from_bytes(content, signed=True)
+        if kind == BOOLEAN:
+            return AsnWord("TRUE" if any(content) else "FALSE")
+        return AsnWord(NULL) if kind == NULL else content.decode("latin-1")
+
+    def _open(self, kind: str, tag: int) -> int | None:
+        """Pass a tag and a size. Return where the content ends, or None if two zero bytes will say so."""
+        data = self._data
+        at = self._at + 2
+        size = data[at - 1]
+        if data[at - 2] != tag:
+            raise self._unexpected(kind)
+        if size == _OPEN:
+            self._at = at
+            return None
+        if size > _OPEN:
+            digits = size - _OPEN
+            size = int.from_bytes(data[at : at + digits])
+            at += digits
+        if at + size > len(data):
+            raise IndexError
+        self._at = at
+        return at + size
+
+    def _closes(self, end: int | None) -> bool:
+        if end is not None:
+            return self._at == end
+        if not self._data.startswith(_END, self._at):
+            return False
+        self._at += len(_END)
+        return True
+
+    def _unexpected(self, kind: str) -> NotationError:
+        return NotationError(f"{self.place}: this is no part of a {kind}")
+
+
+def encode(kind: str, value: Any) -> bytes:
+    if value is BLANK:
+        return MARK
+    declared = TYPES.get(kind)
+    if isinstance(declared, Members):
+        if declared.is_choice:
+            return _encoded_member(declared, *value)
+        return _holding(_SEQUENCE, b"".join([_encoded_member(declared, *member) for member in value]))
+    if isinstance(declared, ListOf):
+        return _holding(_SET if declared.is_set else _SEQUENCE, b"".join([encode(declared.item, v) for v in value]))
+    if isinstance(declared, Named):
+        number = encode_integer(declared.numbers.get(value, value))
+        return bytes([_ENUMERATED]) + number[1:] if declared.is_enumerated else number
+    if declared:
+        return encode(declared, value)
+    if kind == INTEGER:
+        return encode_integer(value)
+    if kind == STRING:
+        return _sized(_TAGS[kind], visible(value).encode())
+    return _sized(_TAGS[kind], b"" if kind == NULL else bytes([value == "TRUE"]))
+
+
+def encode_integer(number: int) -> bytes:
+    size = (number + (number < 0)).bit_length() // 8 + 1
+    return b"\x02%c%b" % (size, number.to_bytes(size, signed=True))
+
+
+def _encoded_member(declared: Members, name: str, value: Any) -> bytes:
+    place = declared.names.index(name)
+    return _holding(_MEMBER + place, encode(declared.types[place], value))
+
+
+def _holding(tag: int, content: bytes) -> bytes:
+    return b"%c\x80%b\0\0" % (tag, content)
+
+
+def _sized(tag: int, content: bytes) -> bytes:
+    if len(content) < _OPEN:
+        return bytes([tag, len(content)]) + content
+    size = len(content).to_bytes((len(content).bit_length() + 7) // 8)
+    return bytes([tag, _OPEN + len(size)]) + size + content

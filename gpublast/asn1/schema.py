@@ -1,0 +1,89 @@
+"""The types of NCBI's modules that we read or write. Binary ASN.1 and XML cannot be understood without them.
+
+A name with a dot is a type that is declared inside another. Every member of a SEQUENCE is taken to be optional.
+"""
+
+from typing import NamedTuple
+
+
+class Members(NamedTuple):
+    """A SEQUENCE or a CHOICE. A member's tag is its place in the declaration."""
+
+    is_choice: bool
+    names: tuple[str, ...]
+    types: tuple[str, ...]
+
+
+class ListOf(NamedTuple):
+    item: str
+    is_set: bool = False
+
+
+class Named(NamedTuple):
+    """An ENUMERATED, or an INTEGER that has names for some of its values."""
+
+    is_enumerated: bool
+    numbers: dict[str, int]
+
+
+def _sequence(declaration: str) -> Members:
+    names, types = zip(*map(str.split, declaration.split(",")), strict=True)
+    return Members(False, names, types)
+
+
+def _choice(declaration: str) -> Members:
+    return _sequence(declaration)._replace(is_choice=True)
+
+
+INTEGER = "INTEGER"
+STRING = "VisibleString"
+BOOLEAN = "BOOLEAN"
+NULL = "NULL"
+FILTER_PROGRAMS = {"not-set": 0, "dust": 10, "seg": 20, "windowmasker": 30, "repeat": 40, "other": 100, "max": 255}
+
+# A text is another name for the type that it names.
+TYPES: dict[str, Members | ListOf | Named | str] = {
+    "Object-id": _choice("id INTEGER, str VisibleString"),
+    "Dbtag": _sequence("db VisibleString, tag Object-id"),
+    "Date": _choice("str VisibleString, std Date-std"),
+    "Date-std": _sequence(
+        "year INTEGER, month INTEGER, day INTEGER, season VisibleString, hour INTEGER, minute INTEGER, second INTEGER"
+    ),
+    "Int-fuzz": _choice("p-m INTEGER, range Int-fuzz.range, pct INTEGER, lim Int-fuzz.lim, alt Int-fuzz.alt"),
+    "Int-fuzz.range": _sequence("max INTEGER, min INTEGER"),
+    "Int-fuzz.lim": Named(True, {"unk": 0, "gt": 1, "lt": 2, "tr": 3, "tl": 4, "circle": 5, "other": 255}),
+    "Int-fuzz.alt": ListOf(INTEGER, is_set=True),
+    "Id-pat": _sequence("country VisibleString, id Id-pat.id, doc-type VisibleString"),
+    "Id-pat.id": _choice("number VisibleString, app-number VisibleString"),
+    "Seq-id": _choice(
+        "local Object-id, gibbsq INTEGER, gibbmt INTEGER, giim Giimport-id, genbank Textseq-id, embl Textseq-id, "
+        "pir Textseq-id, swissprot Textseq-id, patent Patent-seq-id, other Textseq-id, general Dbtag, gi INTEGER, "
+        "ddbj Textseq-id, prf Textseq-id, pdb PDB-seq-id, tpg Textseq-id, tpe Textseq-id, tpd Textseq-id, "
+        "gpipe Textseq-id, named-annot-track Textseq-id"
+    ),
+    "Textseq-id": _sequence("name VisibleString, accession VisibleString, release VisibleString, version INTEGER"),
+    "Giimport-id": _sequence("id INTEGER, db VisibleString, release VisibleString"),
+    "Patent-seq-id": _sequence("seqid INTEGER, cit Id-pat"),
+    "PDB-seq-id": _sequence("mol PDB-mol-id, chain INTEGER, rel Date, chain-id VisibleString"),
+    "PDB-mol-id": STRING,
+    "Na-strand": Named(True, {"unknown": 0, "plus": 1, "minus": 2, "both": 3, "both-rev": 4, "other": 255}),
+    "Seq-loc": _choice(
+        "null NULL, empty Seq-id, whole Seq-id, int Seq-interval, packed-int Packed-seqint, pnt Seq-point, "
+        "packed-pnt Packed-seqpnt, mix Seq-loc-mix"
+    ),
+    "Seq-interval": _sequence(
+        "from INTEGER, to INTEGER, strand Na-strand, id Seq-id, fuzz-from Int-fuzz, fuzz-to Int-fuzz"
+    ),
+    "Packed-seqint": ListOf("Seq-interval"),
+    "Seq-point": _sequence("point INTEGER, strand Na-strand, id Seq-id, fuzz Int-fuzz"),
+    "Packed-seqpnt": _sequence("strand Na-strand, id Seq-id, fuzz Int-fuzz, points Packed-seqpnt.points"),
+    "Packed-seqpnt.points": ListOf(INTEGER),
+    "Seq-loc-mix": ListOf("Seq-loc"),
+    "Blast-filter-program": Named(False, FILTER_PROGRAMS),
+    "Blast-mask-list": _sequence("masks Blast-mask-list.masks, more BOOLEAN"),
+    "Blast-mask-list.masks": ListOf("Seq-loc"),
+    "Blast-db-mask-info": _sequence(
+        "algo-id INTEGER, algo-program Blast-filter-program, algo-options VisibleString, masks Blast-mask-list"
+    ),
+}
+MODULES = {"Seq-loc": "Seqloc", "Blast-db-mask-info": "BlastDL"}  # of the types that can be a whole XML document

@@ -1,0 +1,63 @@
+"""Seq-ids as ASN.1 values."""
+
+import re
+from typing import Any
+
+from gpublast.asn1.schema import TYPES, Members
+from gpublast.seqio.seqids import ARCHIVES, SeqId
+
+_SEQ_ID = TYPES["Seq-id"]
+assert isinstance(_SEQ_ID, Members)
+_TAGS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gpp nat"  # FASTA's, in the same order
+_KINDS = dict(zip(_SEQ_ID.names, _TAGS.split(), strict=True))
+_NAMES = {kind: name for name, kind in _KINDS.items()} | {"tr": "swissprot"}
+_RELEASES = {"sp": "reviewed", "tr": "unreviewed"}
+_PLAIN_NUMBER = re.compile(r"[1-9][0-9]{0,9}|0")
+
+
+def value_of(seqid: SeqId) -> tuple[str, Any]:
+    kind, accession, name, version = seqid
+    value: Any
+    if kind in ARCHIVES:
+        members = {"name": name, "accession": accession, "release": _RELEASES.get(kind), "version": version}
+        value = [member for member in members.items() if member[1]]
+    elif kind == "lcl":
+        value = _object_id(accession)
+    elif kind == "gnl":
+        value = [("db", name), ("tag", _object_id(accession))]
+    elif kind == "pdb":
+        members = {"mol": accession, "chain": len(name) == 1 and ord(name), "chain-id": name}
+        value = [member for member in members.items() if member[1]]
+    elif kind == "pat":
+        value = [("seqid", version), ("cit", [("country", name), ("id", ("number", accession))])]
+    else:
+        value = [("id", int(accession))] if kind == "gim" else int(accession)
+    return _NAMES[kind], value
+
+
+def seqid_of(choice: Any) -> SeqId:
+    """Raise KeyError, TypeError or ValueError if the value is no Seq-id."""
+    name, value = choice
+    kind = _KINDS[name]
+    if kind == "lcl":
+        return SeqId(kind, str(value[1]))
+    if isinstance(value, int):
+        return SeqId(kind, str(value))
+    members = dict(value)
+    if kind in ARCHIVES:
+        kind = "tr" if kind == "sp" and members.get("release") == _RELEASES["tr"] else kind
+        accession = str(members.get("accession", ""))
+        return SeqId(kind, accession, str(members.get("name", "")), int(members.get("version", 0)))
+    if kind == "gnl":
+        return SeqId(kind, str(members["tag"][1]), str(members["db"]))
+    if kind == "pdb":
+        chain = members.get("chain-id") or bytes([members.get("chain", ord(" "))]).decode()
+        return SeqId(kind, str(members["mol"]), str(chain).strip())
+    if kind == "pat":
+        patent = dict(members["cit"])
+        return SeqId(kind, str(patent["id"][1]), str(patent["country"]), int(members["seqid"]))
+    return SeqId(kind, str(members["id"]))
+
+
+def _object_id(text: str) -> tuple[str, Any]:
+    return ("id", int(text)) if _PLAIN_NUMBER.fullmatch(text) and int(text) < 2**31 else ("str", text)

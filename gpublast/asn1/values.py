@@ -1,0 +1,34 @@
+"""An ASN.1 value in Python: a list for braces, a pair for a name with a value, and bytes for octets.
+
+So a SEQUENCE is a list of pairs, a SEQUENCE OF is a list of its items, and a CHOICE is one pair.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+DEEPEST = 100  # the levels of nesting that a reader follows
+
+# A reader can hand over the items of long lists as it goes, and not hold them. A taker is given an item, where that
+# starts and where it ends. It returns the place to go on from, or None to leave the item in its list.
+Taker = Callable[[Any, int, int], int | None]
+Takers = Mapping[str, Taker]  # by the name that the list has in its parent
+
+
+class AsnWord(str):
+    """A name that stands for a value, such as TRUE."""
+
+    __slots__ = ()
+
+
+BLANK = AsnWord("\0")  # a writer leaves a mark in its place, so that the text around it can be used many times
+
+
+class NotationError(ValueError):
+    """Its message names the line or the byte."""
+
+
+def visible(text: str) -> str:
+    """Replace what a VisibleString cannot hold, as NCBI's programs do."""
+    if text.isascii() and text.isprintable():
+        return text
+    return "".join(letter if " " <= letter <= "~" else "#" for letter in text)

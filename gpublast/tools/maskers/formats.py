@@ -1,0 +1,121 @@
+"""The maskers' output formats."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpublast.asn1 import binary, text, xml
+from gpublast.asn1.seqids import value_of
+from gpublast.asn1.values import BLANK, AsnWord
+from gpublast.seqio.deflines import Defline
+from gpublast.tools.maskers.finding import Dust, Seg
+from gpublast.tools.maskers.inputs import Block, header_of
+
+_LINE_LETTERS = 60
+_WRAPPED_AT_ONCE = _LINE_LETTERS << 14
+_SPELLED_AT_ONCE = 1 << 12  # intervals
+_UNSHOWN = bytes.maketrans(b"-*", b"XX")
+
+
+class _Notation(NamedTuple):
+    spell: Callable[[str, Any], bytes]  # a whole object of this type
+    number: Callable[[int], bytes]
+    mark: bytes  # what BLANK becomes
+
+
+_NOTATIONS = {
+    "asn1_bin": _Notation(binary.encode, binary.encode_integer, binary.MARK),
+    "asn1_text": _Notation(lambda *typed: text.spell(*typed).encode(), b"%d".__mod__, BLANK.encode()),
+    "xml": _Notation(lambda *typed: xml.document(*typed).encode(), b"%d".__mod__, BLANK.encode()),
+}
+FORMATS = ("interval", "fasta", *(f"{kind}_{notation}" for kind in ("seqloc", "maskinfo") for notation in _NOTATIONS))
+
+
+class Report(NamedTuple):
+    masker: Dust | Seg
+    outfmt: str  # one of FORMATS, or acclist
+    shows_ids: bool
+    is_hard: bool = False  # whether FASTA has N for a masked letter
+
+    def pieces(self, blocks: Iterable[Block]) -> Iterator[bytes]:
+        """Mask the blocks, and yield the output."""
+        kind, _, notation = self.outfmt.partition("_")
+        if kind == "fasta":
+            return itertools.chain.from_iterable(map(self._fasta, blocks))
+        masks = itertools.chain.from_iterable(map(self._masks, blocks))
+        if kind == "maskinfo":
+            return self._maskinfo(masks, _NOTATIONS[notation])
+        if kind == "seqloc":
+            return _seqloc(masks, _NOTATIONS[notation])
+        return itertools.starmap(self._interval if kind == "interval" else self._acclist, masks)
+
+    def _masks(self, block: Block) -> Iterator[tuple[Defline, list[list[int]]]]:
+        """Yield each sequence's defline, and the first and last letter of each of its ranges."""
+        rows = self.masker.find(block.sequences)
+        ranges = (rows[:, 1:] - [0, 1]).tolist()
+        edges = rows[:, 0].searchsorted(np.arange(len(block.deflines) + 1)).tolist()
+        for defline, (first, stop) in zip(block.deflines, itertools.pairwise(edges), strict=True):
+            yield defline, ranges[first:stop]
+
+    def _header(self, defline: Defline) -> bytes:
+        return header_of(defline, self.masker.alphabet, self.shows_ids).encode()
+
+    def _interval(self, defline: Defline, ranges: list[list[int]]) -> bytes:
+        return b"".join([self._header(defline), b"\n", *(b"%d - %d\n" % (first, last) for first, last in ranges)])
+
+    def _acclist(self, defline: Defline, ranges: list[list[int]]) -> bytes:
+        header = self._header(defline) if ranges else b""
+        return b"".join([b"%b\t%d\t%d\n" % (header, first, last) for first, last in ranges])
+
+    def _fasta(self, block: Block) -> Iterator[bytes]:
+        codes, starts = block.sequences
+        shown = self.masker.alphabet.letters.encode().translate(_UNSHOWN)
+        letters = bytearray(codes.data).translate(shown.ljust(256))
+        rows = self.masker.find(block.sequences)
+        for start, stop in (rows[:, 1:] + starts[rows[:, :1]]).tolist():
+            letters[start:stop] = b"N" * (stop - start) if self.is_hard else letters[start:stop].lower()
+        for defline, (start, stop) in zip(block.deflines, itertools.pairwise(starts.tolist()), strict=True):
+            yield self._header(defline) + b"\n"
+            for first in range(start, stop - 1, _WRAPPED_AT_ONCE):
+                part = letters[first : min(first + _WRAPPED_AT_ONCE, stop - 1)]
+                yield b"\n".join([*(part[at : at + _LINE_LETTERS] for at in range(0, len(part), _LINE_LETTERS)), b""])
+
+    def _maskinfo(self, masks: Iterable[tuple[Defline, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
+        masker = self.masker
+
+        def whole(locations: list[Any]) -> bytes:
+            heading = [("algo-id", masker.number), ("algo-program", AsnWord(masker.program))]
+            listed = [("masks", locations), ("more", AsnWord("FALSE"))]
+            return notation.spell("Blast-db-mask-info", [*heading, ("algo-options", masker.options), ("masks", listed)])
+
+        head, separator, tail = whole([BLANK, BLANK]).split(notation.mark)
+        before = head
+        for defline, ranges in masks:
+            if ranges:
+                yield before
+                yield from _filled(whole([_blank_location(defline, ranges)])[len(head) : -len(tail)], ranges, notation)
+                before = separator
+        yield whole([]) if before is head else tail
+
+
+def _seqloc(masks: Iterable[tuple[Defline, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
+    for defline, ranges in masks:
+        if ranges:
+            yield from _filled(notation.spell("Seq-loc", _blank_location(defline, ranges)), ranges, notation)
+
+
+def _blank_location(defline: Defline, ranges: list[list[int]]) -> tuple[str, Any]:
+    """Return a location with blanks for its numbers. Two intervals stand for any greater number of them."""
+    interval = [("from", BLANK), ("to", BLANK), ("id", value_of(defline.ids[0]))]
+    return ("int", interval) if len(ranges) == 1 else ("packed-int", [interval, interval])
+
+
+def _filled(form: bytes, ranges: list[list[int]], notation: _Notation) -> Iterator[bytes]:
+    head, within, between, *rest = form.split(notation.mark)
+    number = notation.number
+    for at in range(0, len(ranges), _SPELLED_AT_ONCE):
+        intervals = [number(first) + within + number(last) for first, last in ranges[at : at + _SPELLED_AT_ONCE]]
+        yield (between if at else head) + between.join(intervals)
+    yield rest[-1] if rest else between
