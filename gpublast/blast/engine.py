@@ -129,7 +129,7 @@ class Engine:
 def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> Engine:
     """With a cluster, this process only hands out units, so it needs no device."""
     runtime = plan.runtime
-    subjects = subjects_of(store, plan.subject_code)
+    subjects = subjects_of(store, plan.subject_code, plan.subject_masking)
     budget = Budget(runtime.max_memory or usual_memory())
     threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
     backend_selection = BackendSelection(RuntimeOptions(backend="cpu") if runtime.scheduler else runtime, threads)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from gpublast.options.settings import Settings
 from gpublast.seqio.translation import FRAMES
 from gpublast.stats.matrices import Scores
 from gpublast.stats.statistics import LN2, Statistics
+
+if TYPE_CHECKING:
+    from gpublast.db.masks.chosen import SubjectMasking
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Plan:
     query_code: Array | None = None  # genetic codes, for the sides that are translated
     subject_code: Array | None = None
     subject_lengths: Array | None = None  # of the whole sequences, if only a range of each is searched
+    subject_masking: "SubjectMasking | None" = None
 
     @property
     def query(self) -> QueryOptions:

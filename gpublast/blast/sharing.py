@@ -27,7 +27,7 @@ _LETTERS_SHARE = 32  # a card's unit also has at most one letter for each 32 byt
 
 class Sharing:
     def __init__(self, plan: Plan, store: Shared[Store], subjects: Subjects) -> None:
-        self._subjects = Shared(subjects_of, store, plan.subject_code).known(subjects)
+        self._subjects = Shared(subjects_of, store, plan.subject_code, plan.subject_masking).known(subjects)
         self._queue = Shared(_workers_queue, plan.settings)
 
     def preliminary_search(

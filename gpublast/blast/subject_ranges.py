@@ -41,6 +41,7 @@ class SubjectRange:
     narrowing: Narrowing | None
     offset: int = 0  # where the chunk starts in its subject
     is_subject_chunk: bool = False
+    unmasked: Array | None = None  # rows of start and stop among these subjects: if given, each word lies within one
 
     @property
     def end(self) -> int:

@@ -1,17 +1,23 @@
 """The database as the stages see it: its own sequences, or the six frames of each as six subjects."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from gpublast.arrays import ascending, spread
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError
 from gpublast.kernels.cpu.util.order import order_by
-from gpublast.kernels.layout import CODON, Array, Sequences
+from gpublast.kernels.layout import CODON, DNA_LETTERS, Array, Sequences, X
+from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.translation import FRAMES, as_scored, first_bases, frame_lengths
 
+if TYPE_CHECKING:
+    from gpublast.db.masks.chosen import SubjectMasking, SubjectMasks
+
+_MASKED_BASE = DNA_LETTERS.index("B")  # BLAST+ takes N's code from another of its alphabets
 _MOST_SUBJECTS = 2**31 - 1
 _LISTED_AT_ONCE = 1 << 17
 
@@ -22,6 +28,7 @@ class Subjects:
 
     frames: ClassVar[int] = 1  # subjects for each sequence; they are neighbours
     store: Store
+    masks: "SubjectMasks | None" = field(default=None, kw_only=True)
 
     @property
     def letters(self) -> int:
@@ -55,8 +62,27 @@ class Subjects:
     def read_for_seeding(self, spans: Array) -> Sequences:
         return self.read(spans)
 
-    def as_scored(self, sequences: Sequences) -> Sequences:
-        return sequences
+    def as_scored(self, sequences: Sequences, spans: Array) -> Sequences:
+        """Return the letters that were read from these spans, as alignments score them. Reports show the true ones."""
+        return self._hard_masked(sequences, spans)
+
+    def _hard_masked(self, sequences: Sequences, spans: Array) -> Sequences:
+        """The spans are the store's. Each lies within one sequence."""
+        if not (self.masks and self.masks.is_hard):
+            return sequences
+        numbers = ascending(self.store.subjects_at(spans[:, 0]))
+        owners, masks = self.masks.masked(numbers)
+        masks = masks + self.store.spans(numbers)[owners, :1]
+        firsts = np.maximum.accumulate(masks[:, 1]).searchsorted(spans[:, 0], "right")
+        stops = np.maximum(masks[:, 0].searchsorted(spans[:, 1] - 1), firsts)
+        rows = np.arange(len(spans)).repeat(stops - firsts)
+        met = masks[spread(firsts, stops)].clip(spans[rows, :1], spans[rows, 1:] - 1)
+        met += (sequences.starts[:-1] - spans[:, 0])[rows, None]
+        letters = sequences.letters.copy()
+        for start, stop in met.tolist():
+            letters[start:stop] = _MASKED_BASE if self.store.alphabet is DNA else X
+        letters.flags.writeable = False
+        return Sequences(letters, sequences.starts)
 
 
 @dataclass(frozen=True)
@@ -87,7 +113,9 @@ class TranslatedSubjects(Subjects):
         """As in BLAST+, seeding sees each ambiguity code as the base that was drawn at random for it."""
         return self._translated(spans, is_drawn=True)
 
-    def as_scored(self, sequences: Sequences) -> Sequences:
+    def as_scored(self, sequences: Sequences, spans: Array) -> Sequences:
+        if self.masks and self.masks.is_hard:
+            sequences = self._translated(spans, is_drawn=False, is_masked=True)
         return Sequences(as_scored(sequences.letters), sequences.starts)
 
     def _whereabouts(self, sequences: Array) -> tuple[Array, Array]:
@@ -95,7 +123,7 @@ class TranslatedSubjects(Subjects):
         firsts, stops = self.store.spans(sequences[is_new])[is_new.cumsum() - 1].T
         return firsts, stops - firsts - 1
 
-    def _translated(self, spans: Array, is_drawn: bool) -> Sequences:
+    def _translated(self, spans: Array, is_drawn: bool, is_masked: bool = False) -> Sequences:
         from gpublast.kernels.cpu.util.translate import translate
         from gpublast.kernels.cpu.util.twobit import unpack
 
@@ -110,11 +138,14 @@ class TranslatedSubjects(Subjects):
             bases = unpack(self.store.read_packed(wanted), np.ones(len(wanted), bool))
         else:
             bases = self.store.read(wanted)
+        if is_masked:
+            bases = self._hard_masked(bases, wanted)
         return translate(bases.letters, self.code, heads - wanted[which, 0] + bases.starts[which], counts, frames < 0)
 
 
-def subjects_of(store: Store, code: Array | None) -> Subjects:
-    return Subjects(store) if code is None else TranslatedSubjects(store, code)
+def subjects_of(store: Store, code: Array | None, masking: "SubjectMasking | None" = None) -> Subjects:
+    masks = masking.masks_in(store) if masking else None
+    return Subjects(store, masks=masks) if code is None else TranslatedSubjects(store, code, masks=masks)
 
 
 def merged(starts: Array, stops: Array) -> tuple[Array, Array]:

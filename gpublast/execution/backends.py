@@ -9,6 +9,7 @@ import numpy as np
 from gpublast.execution.shared import Shared
 from gpublast.execution.units import running
 from gpublast.kernels.common.gapped import GappedRules
+from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.cpu.seed_protein import gapless, ungapped
@@ -26,8 +27,8 @@ class SeedingKernels(Protocol):
     def scan(self, subjects: Sequences) -> Rows:
         """Return stretches of diagonals that hold every ungapped hit, as kernels.common.stretches has them."""
 
-    def replay(self, stretches: Rows, subjects: Sequences) -> Rows:
-        """Return the ungapped hits in those stretches, in any order."""
+    def replay(self, stretches: Rows, subjects: Sequences, barred: Array = NOTHING_BARRED) -> Rows:
+        """Return the ungapped hits in those stretches, in any order. No word starts at a position that is barred."""
 
 
 class GappedScorer(Protocol):
@@ -135,8 +136,8 @@ class _CpuSeeder:
     def scan(self, subjects: Sequences) -> Array:
         return ungapped.stretches_of(self._cells(subjects), self._profile, self._seeding, subjects)
 
-    def replay(self, stretches: Array, subjects: Sequences) -> Array:
-        return as_hsps(ungapped.replay(stretches, self._profile, self._seeding, subjects))
+    def replay(self, stretches: Array, subjects: Sequences, barred: Array = NOTHING_BARRED) -> Array:
+        return as_hsps(ungapped.replay(stretches, self._profile, self._seeding, subjects, barred))
 
 
 class _CpuWordSeeder:

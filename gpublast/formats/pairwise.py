@@ -12,7 +12,7 @@ from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.formats.fields import citations
 from gpublast.formats.fields.alignments import SpelledHsp, by_query, hsp_lists
-from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
+from gpublast.formats.fields.masks import Masks, ShownSubjectMasks, aligned_runs, hidden, masks_of
 from gpublast.formats.fields.names import Named, SubjectNames, query_names
 from gpublast.formats.fields.scores import bit_score_text, evalue_text
 from gpublast.formats.fields.titles import full_title
@@ -79,11 +79,19 @@ class PairwiseWriter(Writer):
         self.shows_gis = report.show_gis
         self.shows_links = bool(self.plan.evaluator.links and not self.plan.gap_costs)
         self._names = SubjectNames(heading)
+        self._subject_masks = ShownSubjectMasks(heading)
 
     def start(self) -> str:
         papers = "".join(f"{_wrap(citation)}\n\n" for citation in _citations(self.plan))
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
-        return f"{self.heading.program}\n\n\n{papers}\nDatabase: {_wrap(self.title)}           {size}\n\n"
+        return f"{self.heading.program}\n\n\n{papers}\n{self._database_lines('')}           {size}\n\n"
+
+    def _database_lines(self, indent: str) -> str:
+        lines = f"{indent}Database: {_wrap(self.title)}"
+        if algorithm := self.plan.subject_masking and self.plan.subject_masking.algorithm:
+            options = f", options: '{algorithm.options}'" if algorithm.options else ""
+            lines += f"{indent}Masked using: '{algorithm.name}'{options}\n"
+        return lines
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
         yield from in_pieces(self._queries(block))
@@ -166,7 +174,7 @@ class PairwiseWriter(Writer):
         if self.plan.seeding.window:
             lines.append(f"Window for multiple hits: {self.plan.seeding.window}")
         yield (
-            f"\n\n  Database: {_wrap(self.title)}    Posted date:  {date}\n"
+            f"\n\n{self._database_lines('  ')}    Posted date:  {date}\n"
             f"  Number of letters in database: {self.database.letters:,}\n"
             f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
         )
@@ -187,7 +195,7 @@ class PairwiseWriter(Writer):
             f"{positives}Gaps = {_share(hit.gaps, hit.length)}\n{strand}\n"
         )
         query = hidden(query, aligned_runs(masks, hit.query_frame, hit.query_start, hit.query_end))
-        subject = _with_own_hyphens(hit)
+        subject = hidden(_with_own_hyphens(hit), self._subject_masks.aligned_runs(hit))
         width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) - 1))
         size = self.line_letters
         program = self.plan.program

@@ -93,6 +93,7 @@ class Reporting:
             "the version of gpublast": VERSION,
             "the queries": self.queries.survey().digest,
             "the database": fingerprint(self.engine.store),
+            "the subjects' masks": plan.subject_masking.digest if plan.subject_masking else "",
             "`program`": plan.program.name,
             "the task for short queries": (self.engine.tasks.short or plan).task,
             "`outfmt`": self.form,

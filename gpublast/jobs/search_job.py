@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpublast.blast.engine import make_engine
 from gpublast.blast.explain import Explainer
+from gpublast.blast.plan import Plan
 from gpublast.blast.programs.planning import choose_program, make_plan
 from gpublast.blast.programs.program import Program
 from gpublast.blast.programs.registry import named_program, usual_program
@@ -33,6 +34,7 @@ from gpublast.seqio.untidy.blast_tidying import BlastFile
 
 if TYPE_CHECKING:
     from gpublast.blast.pssm.iterations import Iterations
+    from gpublast.db.masks.chosen import SubjectMasking
 
 _log = logging.getLogger("gpublast")
 
@@ -53,19 +55,33 @@ class SearchJob:
         if as_blast and named and isinstance(queries, Path):
             self._source = BlastFile(queries, named.query_alphabet)
 
-        self.database, subject_lengths = _open_subjects(database, named, settings, as_blast)
+        self.database, subject_lengths, lower_case = _open_subjects(database, named, settings, as_blast)
         self._queries = self._open_queries()
         if queries is not None and not self._queries.sample.letters:
             _log.warning("%s: no queries", name_of(self._source), extra=BLAST_WARNS_TOO)
         self.store, size = searched(self.database, subject_options(settings), as_blast)
 
         program = choose_program(named, self._queries.sample, name_of(self._source), self.store.alphabet)
-        usual = dataclasses.replace(make_plan(program, settings, size), subject_lengths=subject_lengths)
+        usual = make_plan(program, settings, size)
+        masking = self._subject_masking(usual, lower_case)
+        usual = dataclasses.replace(usual, subject_lengths=subject_lengths, subject_masking=masking)
         self._tasks = Tasks(usual) if as_blast else with_short_task(usual, size)
         short = self._tasks.short
         self.plan = short if short and self._queries.start_shorter_than(self._tasks.short_below) else usual
         self.inputs = files_read(settings, self._source, database)  # no output may replace one of these files
         self._prepare()
+
+    def _subject_masking(self, plan: Plan, lower_case: Array | None) -> "SubjectMasking | None":
+        options = plan.options.subjects
+        if lower_case is None and options.db_soft_mask is None and options.db_hard_mask is None:
+            return None
+        from gpublast.db.masks.chosen import SubjectMasking, database_masking
+
+        if plan.options.seeding.exhaustive:
+            raise SettingError("the masks of subjects act on seeding, so they do not apply to an `exhaustive` search")
+        if lower_case is not None:
+            return SubjectMasking(lower_case=lower_case)
+        return database_masking(self.store, self.database.name, options, self._as_blast)
 
     def _open_queries(self) -> Queries:
         given = parsed_values(self._settings)
@@ -186,10 +202,10 @@ def _check_queries(queries: Source | None, settings: Settings) -> None:
 
 def _open_subjects(
     source: Source | Database | None, program: Program | None, settings: Settings, as_blast: bool
-) -> tuple[Database, Array | None]:
+) -> tuple[Database, Array | None, Array | None]:
     """Open the database of this name, or else format the source's sequences on the fly.
 
-    If only a range of each sequence is searched, the lengths of the whole sequences are returned too.
+    The other two values are those of `SubjectFile`.
     """
     wanted = program.subject_alphabet if program else None
     kind = wanted.name if wanted else None
@@ -210,4 +226,4 @@ def _open_subjects(
             f"{database.name}: a {alphabet} database, which {program.name} cannot search: "
             f"use {usual_program(program.query_type, alphabet.name).name}"
         )
-    return database, None
+    return database, None, None

@@ -40,6 +40,8 @@ class SubjectOptions(NamedTuple):
 
     subject: str | Path | None = None
     subject_loc: range | None = None  # the letters that are searched, counting from 0
+    db_soft_mask: str | None = None  # a filtering algorithm's number or name
+    db_hard_mask: str | None = None
     db_gencode: int = 1
     filter: tuple[str, Any] | None = None  # the one setting that chooses subjects, and its taxids or its file
     no_taxid_expansion: bool = False

@@ -1,6 +1,6 @@
 """The sets of settings that a program can take. A program refuses every setting that it has not asked for."""
 
-from gpublast.options.settings import SUBJECT_FILTERS
+from gpublast.options.settings import DATABASE_MASKS, SUBJECT_FILTERS
 
 _QUERY = {"lcase_masking", "soft_masking"}
 _SUBJECTS = {"subject", "subject_loc", *SUBJECT_FILTERS, "no_taxid_expansion", "taxonomy", "dbsize", "searchsp"}
@@ -11,7 +11,7 @@ _REPORT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "par
 _RUNTIME = {"threads", "max_memory", "backend", "devices", "scheduler", "shard", "use_index"}
 
 COMMON = {"program"} | _QUERY | _SUBJECTS | _WORD_HITS | _HIT_LIMITS | _HSP_FILTERS | _REPORT | _RUNTIME
-ONE_PASS = {"query_loc", "top"}  # these make no sense for a search that iterates
+ONE_PASS = {"query_loc", "top", *DATABASE_MASKS}  # a search that iterates does not take these
 GAPS = {"gap_open", "gap_extend", "xdrop_gap", "xdrop_gap_final"}
 PROTEIN_ALIGNMENT = {"matrix", "threshold", "seg"}
 DNA_ALIGNMENT = {"reward", "penalty", "dust", "strand", "perc_identity", "no_greedy"}

@@ -16,6 +16,7 @@ from gpublast.options.values import LARGEST, Reader
 BLAST_VERSION = "2.17.0+"  # the release whose answers gpublast gives; parsers of its reports go by this
 DEFAULT_LIMIT = 1000  # places that are listed for a pattern
 SUBJECT_FILTERS = [sign + kind for kind in ("taxids", "taxidlist", "seqidlist", "gilist") for sign in ("", "negative_")]
+DATABASE_MASKS = ("db_soft_mask", "db_hard_mask")
 _CHANGE_NO_RESULT = ("threads", "backend", "devices", "use_index", "max_memory", "scheduler", "shard")
 
 
@@ -136,7 +137,9 @@ class Settings:
         "Mask low-complexity DNA in queries: yes, no, or 'LEVEL WINDOW LINKER'. It is on, except in blastn-short.",
         read=values.read_dust,
     )
-    lcase_masking: bool = _setting("-lcase_masking", bool, "Mask the queries' lower-case letters.")
+    lcase_masking: bool = _setting(
+        "-lcase_masking", bool, "Mask the lower-case letters of the queries, and of a subject file."
+    )
     soft_masking: bool | str | None = _setting(
         "-soft_masking",
         str,
@@ -152,6 +155,18 @@ class Settings:
         str,
         "Search only these letters of each sequence in the subject file.",
         read=values.read_location,
+    )
+    db_soft_mask: int | str | None = _setting(
+        "-db_soft_mask",
+        str,
+        "Seed no hit in the database's masks that have this number or name.",
+        read=values.read_mask,
+    )
+    db_hard_mask: int | str | None = _setting(
+        "-db_hard_mask",
+        str,
+        "Search only between the database's masks that have this number or name.",
+        read=values.read_mask,
     )
     db_gencode: int | None = _setting(
         "-db_gencode",
@@ -426,6 +441,11 @@ def _check_subjects(settings: Settings) -> None:
         raise SettingError(f"`{filters[0]}` chooses from a database, so it does not go with `subject`")
     if settings.no_taxid_expansion and not any("taxid" in name for name in filters):
         raise SettingError("`no_taxid_expansion` needs `taxids`, `taxidlist` or one of their negatives")
+    masks = [name for name in DATABASE_MASKS if getattr(settings, name) is not None]
+    if len(masks) > 1:
+        raise SettingError("give `db_soft_mask` or `db_hard_mask`, not both")
+    if masks and settings.subject is not None:
+        raise SettingError(f"`{masks[0]}` needs a database; mask a `subject` file with `lcase_masking`")
     if settings.subject_loc is not None and settings.subject is None:
         raise SettingError("`subject_loc` needs `subject`")
 

@@ -35,6 +35,11 @@ def given(value: _Value | None, default: _Value) -> _Value:
     return default if value is None else value
 
 
+def read_mask(name: str, value: object) -> str:
+    """A filtering algorithm is given by its number or its name."""
+    return str(value) if type(value) is int else read_name(name, value)
+
+
 def read_name(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise SettingError(f"`{name}` must be a name, not {value!r}")

@@ -54,6 +54,8 @@ _GROUPS = {
         "taxids": "Only these taxids",
         "negative_taxids": "Not these taxids",
         "db_gencode": "Genetic code",
+        "db_soft_mask": "Soft mask",
+        "db_hard_mask": "Hard mask",
         "no_taxid_expansion": "Without descendants",
     },
     "PSI-BLAST": {"num_iterations": "Rounds", "inclusion_ethresh": "Inclusion E-value", "pseudocount": "Pseudocounts"},

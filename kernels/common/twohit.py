@@ -9,13 +9,14 @@ Range       32 bits; words of up to 15 letters.
 Result      Exact. Diagonals are independent, and each is replayed from its first cell.
 """
 
-from numpy import uint64
+from numpy import empty, uint64
 
 from gpublast.kernels.common.append import claim
 from gpublast.kernels.jit import inline
 from gpublast.kernels.layout import CODES, Array, Profile, Seeding, Sequences
 
 UNGAPPED_COLUMNS = 7  # of a row of the replay's output: the first fields of HSP
+NOTHING_BARRED = empty(0, bool)
 _LONGEST_TRIAL = 256  # an extension that lives for so many letters is left to the replay
 
 
@@ -156,9 +157,19 @@ def could_be_kept(
 
 @inline
 def replay_stretch(
-    number: int, stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences, hits: Array, count: Array
+    number: int,
+    stretches: Array,
+    profile: Profile,
+    seeding: Seeding,
+    subjects: Sequences,
+    barred: Array,
+    hits: Array,
+    count: Array,
 ) -> None:
-    """Append the ungapped HSPs of one row of `stretches`, which kernels/common/stretches.py describes."""
+    """Append the ungapped HSPs of one row of `stretches`, which kernels/common/stretches.py describes.
+
+    `barred` flags the positions of the subjects at which no word may start. It is empty if they have no masks.
+    """
     context = stretches[number, 0]
     subject = stretches[number, 1]
     q = stretches[number, 2]
@@ -171,7 +182,8 @@ def replay_stretch(
     cutoff = cutoffs[context]
     xdrop = xdrops[context]
     rows = profile.rows[profile.starts[context] + q :][:length]
-    letters = subjects.letters[subjects.starts[subject] + s :][:length]
+    origin = subjects.starts[subject] + s
+    letters = subjects.letters[origin:][:length]
     earlier = -window  # the hit that waits for a partner
     word = -1
     rolling = _first_sum(words, rows, letters, 0, word_size)
@@ -179,6 +191,8 @@ def replay_stretch(
         word, rolling = _next_word_hit(words, rows, letters, word + 1, word_size, rolling, 16 * threshold - 15)
         if word > length - word_size:
             return
+        if len(barred) and barred[uint64(origin + word)]:
+            continue
         if window == 0:
             score, start, end, cut = _best_part(scores, rows, letters, word, word_size)
         elif word - earlier >= window:

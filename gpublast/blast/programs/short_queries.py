@@ -43,4 +43,5 @@ def with_short_task(usual: Plan, database: DatabaseSize) -> Tasks:
         short = make_plan(usual.program, dataclasses.replace(usual.settings, task=task.name, fast=False), database)
     except SettingError:
         return Tasks(usual)
-    return Tasks(usual, dataclasses.replace(short, subject_lengths=usual.subject_lengths), task.for_queries_below)
+    short = dataclasses.replace(short, subject_lengths=usual.subject_lengths, subject_masking=usual.subject_masking)
+    return Tasks(usual, short, task.for_queries_below)

@@ -16,6 +16,7 @@ from gpublast.blast.search_statistics import SearchStatistics, units_on
 from gpublast.blast.stages.hit_limits import cut_to_hit_list, significant
 from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.blast.stages.seeding.seeders import Seeder
+from gpublast.blast.stages.seeding.unmasked import unmasked
 from gpublast.blast.subject_ranges import SubjectRange, joined_where_whole, side_by_side
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import Rows, on_host
@@ -99,7 +100,8 @@ class PreliminarySearch:
         unit = Unit(whole.letters, len(parts) > 1 or whole.can_split)
         with unit:
             with budget.claim(0), tally.timing("scan"):  # no scan runs beside work that needs all the memory
-                subjects, candidates = self._seeder.scan(self._database, whole)
+                view = unmasked(self._database, whole)
+                subjects, candidates = self._seeder.scan(self._database, view.searched)
             if len(candidates) > most and unit.can_split:
                 raise UnitTooLarge(2 * len(candidates) // most)
             if len(candidates) > most and not self._facts.is_alone:
@@ -107,7 +109,9 @@ class PreliminarySearch:
             found = [HspStore(HSP, budget.for_a_store) for _ in parts]
             with budget.claim(_FOR_A_CANDIDATE * len(candidates)):
                 for seeds in _timed(self._independent_seeds(subjects, candidates, most), tally):
-                    explained, hsps = self._extend_with_gaps(whole, subjects, seeds, tally)
+                    explained, hsps = map(
+                        view.in_subjects, self._extend_with_gaps(view.searched, subjects, seeds, tally)
+                    )
                     for store, share in zip(found, _shared_out(hsps, parts), strict=True):
                         store.add(share)
                     self._keep_explained(parts, results, explained)
@@ -128,7 +132,8 @@ class PreliminarySearch:
             yield parts[0] if len(parts) == 1 else joined_records(parts)
         else:
             parts_in_order = self._seeder.extend(subjects, candidates, most // _GROUPS_IN_THE_BUDGET + 1)
-            yield from _far_apart(parts_in_order, _meeting_distance(plan, self._contexts), self._facts.budget)
+            distance = _meeting_distance(plan, self._contexts)
+            yield from _far_apart(parts_in_order, subjects.starts, distance, self._facts.budget)
 
     def _extend_with_gaps(
         self, part: SubjectRange, subjects: Any, seeds: Rows, tally: SearchStatistics
@@ -139,8 +144,10 @@ class PreliminarySearch:
         _require_room(self._facts.budget, len(seeds))
         explained = np.empty(0, HSP) if self._facts.explained is None else by_score(on_host(seeds)).copy()
         with tally.timing("gapped"):
-            is_true = self._plan.extender.scores_true_letters
-            letters = self._database.read(part.spans) if is_true else self._seeder.letters(subjects, seeds)
+            if self._plan.extender.scores_true_letters:
+                letters = self._database.as_scored(self._database.read(part.spans), part.spans)
+            else:
+                letters = self._seeder.letters(subjects, seeds)
             hsps, extensions = self._scorer(seeds, letters)
         tally.counts.update(ungapped=len(seeds), extensions=extensions)
         return explained, hsps
@@ -198,14 +205,16 @@ def _meeting_distance(plan: Plan, contexts: Contexts) -> int:
     return int((end - start + 2 * length)[0])  # a word can lie in the part of the subject before its sample's
 
 
-def _far_apart(parts: Iterable[Array], distance: int, budget: Budget) -> Iterator[Array]:
-    """Regroup the seeds of parts that go along one subject, so that groups are more than `distance` apart."""
+def _far_apart(parts: Iterable[Array], starts: Array, distance: int, budget: Budget) -> Iterator[Array]:
+    """Regroup the seeds of parts that go along a subject or its pieces, so that groups are more than `distance` apart."""
     waiting = [np.empty(0, HSP)]
     count = last = 0
     for part in filter(len, parts):
-        seeds = part.take(order_by(part["s_seed"]))
-        cuts = np.flatnonzero(np.diff(seeds["s_seed"], prepend=last) > distance)
-        last = max(last, int(seeds["s_seed"][-1]))
+        positions = starts[part["subject"]] + part["s_seed"]
+        order = order_by(positions)
+        seeds = part.take(order)
+        cuts = np.flatnonzero(np.diff(positions[order], prepend=last) > distance)
+        last = max(last, int(positions[order[-1]]))
         if len(cuts):
             waiting = [joined_records([*waiting, seeds[: cuts[-1]]])]
             yield waiting.pop()

@@ -63,7 +63,8 @@ def trace_back(
     with budget.claim(size), tally.timing("traceback"):
         hsps, windows = _in_windows(plan, database, contexts, listed)
         subjects = database.read(windows.spans)
-        hsps, gap_list = plan.extender.align(hsps, contexts, database.as_scored(subjects), windows.lengths)
+        scored = database.as_scored(subjects, windows.spans)
+        hsps, gap_list = plan.extender.align(hsps, contexts, scored, windows.lengths)
         alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
         hsps = hsps.take(places)
         columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)

@@ -65,7 +65,7 @@ def _protein_chain() -> Launches:
         gapped.judge_families: (room, rules, False, _NUMBERS, _COUNTS, _ROWS, _COUNTS),
         gapped.aim_seeds: (_ROWS, _PROFILE, _SUBJECTS, room),
         find_stretches: (_ROWS, _PROFILE, seeding, _SUBJECTS, _ROWS, _COUNTS),
-        replay_stretch: (_ROWS, _PROFILE, seeding, _SUBJECTS, _ROWS, _COUNTS),
+        replay_stretch: (_ROWS, _PROFILE, seeding, _SUBJECTS, _array(bool), _ROWS, _COUNTS),
         merge_runs: (_ROWS, _ROWS, 0, _ROWS),
     }
 

@@ -9,7 +9,7 @@ from gpublast.execution.gpu.protein_scan import ProteinScans
 from gpublast.execution.gpu.rows import DeviceRows, sort_rows
 from gpublast.execution.gpu.streams import Tables
 from gpublast.kernels.common.stretches import STRETCH_COLUMNS, find_stretches
-from gpublast.kernels.common.twohit import UNGAPPED_COLUMNS, replay_stretch
+from gpublast.kernels.common.twohit import NOTHING_BARRED, UNGAPPED_COLUMNS, replay_stretch
 from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cuda.grid import MARGIN
@@ -38,9 +38,11 @@ class DeviceSeeder:
             stream.launch(find_stretches, len(cells), (cells, profile, seeding, there, stretches, count))
             return DeviceRows(seat, stretches[: stream.read_counters(count)[0]], there)
 
-    def replay(self, seat: Seat, stretches: DeviceRows, subjects: Sequences) -> DeviceRows:
+    def replay(
+        self, seat: Seat, stretches: DeviceRows, subjects: Sequences, barred: Array = NOTHING_BARRED
+    ) -> DeviceRows:
         with seat.stream() as stream:
-            arguments = stretches.rows, *stream.tables(self._tables)[:2], stretches.subjects
+            arguments = stretches.rows, *stream.tables(self._tables)[:2], stretches.subjects, stream.upload(barred)
             hits, _ = stream.collect_from(replay_stretch, len(stretches), arguments, (UNGAPPED_COLUMNS,), np.int32)
             return DeviceRows(seat, hits, stretches.subjects)
 

@@ -1,9 +1,12 @@
-"""The masked runs of a query, as BLAST+'s reports hold them: by frame, in the whole query's letters from 0."""
+"""The masked runs of queries and subjects, as BLAST+'s reports hold them: by frame, in the whole sequence's letters from 0."""
+
+import functools
 
 import numpy as np
 
 from gpublast.arrays import runs_of
-from gpublast.blast.results import ResultBlock
+from gpublast.blast.results import Hit, ResultBlock
+from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import CODON, Array
 
 # Each frame has rows of a run's first and last letter. These are negated in a minus frame, so that they always ascend.
@@ -40,6 +43,31 @@ def aligned_runs(masks: Masks, frame: int, start: int, end: int) -> list[tuple[i
     first, last = (start - 1, end - 1) if frame >= 0 else (1 - start, 1 - end)
     met = runs[runs[:, 1].searchsorted(first) : runs[:, 0].searchsorted(last, "right")].tolist()
     return [((low - first) // codon, (min(high, last) - first) // codon + 1) for low, high in met]
+
+
+class ShownSubjectMasks:
+    """The pairwise text shows a subject's masked letters in lower case, unless it is translated."""
+
+    def __init__(self, heading: Heading) -> None:
+        masking = heading.plan.subject_masking
+        is_shown = masking and not heading.plan.program.translates_subjects
+        self._masks = masking.masks_in(heading.store) if masking and is_shown else None
+        self._offset = heading.plan.options.subjects.offset
+        self._runs_of = functools.lru_cache(1)(self._read)
+
+    def aligned_runs(self, hit: Hit) -> list[tuple[int, int]]:
+        """Return the runs that meet an HSP, each as a start and a stop among its subject's letters."""
+        if self._masks is None:
+            return []
+        low, high = sorted([hit.subject_start, hit.subject_end])
+        runs = aligned_runs({0: self._runs_of(hit.subject_number)}, 0, low, high)
+        size = high - low + 1
+        return runs if low == hit.subject_start else [(size - stop, size - start) for start, stop in runs]
+
+    def _read(self, number: int) -> Array:
+        assert self._masks
+        runs = self._masks.masked(np.array([number]))[1] + self._offset
+        return np.column_stack([runs[:, 0], np.maximum.accumulate(runs[:, 1]) - 1])
 
 
 def hidden(aligned: str, runs: list[tuple[int, int]], mask: int | None = None) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.stretches import STRETCH_COLUMNS, find_stretches
-from gpublast.kernels.common.twohit import UNGAPPED_COLUMNS, replay_stretch
+from gpublast.kernels.common.twohit import NOTHING_BARRED, UNGAPPED_COLUMNS, replay_stretch
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.jit import any_int, kernel
 from gpublast.kernels.layout import Array, Profile, Seeding, Sequences
@@ -21,11 +21,13 @@ def stretches_of(runs: Array, profile: Profile, seeding: Seeding, subjects: Sequ
     return stretches[: count[0]]
 
 
-def replay(stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences) -> Array:
+def replay(
+    stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences, barred: Array = NOTHING_BARRED
+) -> Array:
     def run(capacity: int) -> tuple[Array, int]:
         hits = np.empty((capacity, UNGAPPED_COLUMNS), np.int32)
         count = np.zeros(1, np.int64)
-        _replay(stretches, profile, seeding, subjects, hits, count)
+        _replay(stretches, profile, seeding, subjects, barred, hits, count)
         return hits, int(count[0])
 
     return until_it_fits(run, 2 * len(stretches))
@@ -42,7 +44,7 @@ def _find(
 
 @kernel
 def _replay(
-    stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences, hits: Array, count: Array
+    stretches: Array, profile: Profile, seeding: Seeding, subjects: Sequences, barred: Array, hits: Array, count: Array
 ) -> None:
     for number in range(len(stretches)):
-        replay_stretch(number, stretches, profile, seeding, subjects, hits, count)
+        replay_stretch(number, stretches, profile, seeding, subjects, barred, hits, count)

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
+from gpublast.blast.stages.seeding.unmasked import outside
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import Rows, protein_seeder
 from gpublast.execution.units import UnitTooLarge as UnitTooLarge  # what `scan` and `extend` may raise
 from gpublast.kernels import layout
+from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Sequences
 from gpublast.stats.words import Words
@@ -80,6 +82,11 @@ class NeighbourhoodSeeding:
         return _NeighbourhoodSeeder(self, contexts)
 
 
+class _Scanned(NamedTuple):
+    sequences: Sequences
+    barred: Array  # flags the positions at which a mask lets no word start
+
+
 class _NeighbourhoodSeeder:
     def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts) -> None:
         words = seeding.words
@@ -91,6 +98,7 @@ class _NeighbourhoodSeeder:
         rules = layout.Seeding(
             table, contexts.ungapped_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
         )
+        self._rules = rules
         self._kernels = protein_seeder(profile, rules)
         self._costs = scan_costs(profile, rules)
 
@@ -101,16 +109,21 @@ class _NeighbourhoodSeeder:
     def seconds_for_each_letter(self) -> float:
         return min(self._costs.gapless, self._costs.words)
 
-    def scan(self, database: Subjects, part: SubjectRange) -> tuple[Sequences, Rows]:
-        """The word hits are stretches of diagonals."""
+    def scan(self, database: Subjects, part: SubjectRange) -> tuple[_Scanned, Rows]:
+        """The word hits are stretches of diagonals. Masks only remove words, so the scan's bound holds with them."""
         subjects = database.read_for_seeding(part.spans)
-        return subjects, self._kernels.scan(subjects)
+        barred = NOTHING_BARRED
+        if part.unmasked is not None:
+            barred = outside(part.unmasked, len(subjects.letters), self._rules.word_size)
+            if self._rules.window and not part.offset:  # BLAST+'s two-hit search always looks a subject's first word up
+                barred[subjects.starts[:-1]] = False
+        return _Scanned(subjects, barred), self._kernels.scan(subjects)
 
-    def extend(self, subjects: Sequences, word_hits: Rows, most: int) -> Iterator[Rows]:
-        yield self._kernels.replay(word_hits, subjects)
+    def extend(self, subjects: _Scanned, word_hits: Rows, most: int) -> Iterator[Rows]:
+        yield self._kernels.replay(word_hits, *subjects)
 
-    def letters(self, subjects: Sequences, seeds: Rows) -> Sequences:
-        return subjects
+    def letters(self, subjects: _Scanned, seeds: Rows) -> Sequences:
+        return subjects.sequences
 
 
 def _with_soft_masks(profile: Profile, words: Array, masked: Array) -> tuple[Profile, Array]:

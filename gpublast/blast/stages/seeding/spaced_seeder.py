@@ -13,6 +13,7 @@ import numpy as np
 
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.stages.seeding.unmasked import outside
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.units import current_unit
@@ -20,7 +21,7 @@ from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_b
 from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
 from gpublast.kernels.cpu.spaced.spaced_join import SeedFilter, join, make_room
 from gpublast.kernels.cpu.spaced.spaced_table import LEAST_TOLD, SHAPES, SpacedTable, Spread, make_table, spread
-from gpublast.kernels.layout import MASKED, Array, Sequences
+from gpublast.kernels.layout import MASKED, SENTINEL, Array, Sequences
 from gpublast.stats.statistics import LN2, GappedStatistics, usual_lambda
 
 _DIFFERENT_BITS = (18 + (np.arange(400) - LEAST_TOLD) // 10).clip(0, 24)  # of a sketch's 64, by what the seed tells
@@ -105,7 +106,11 @@ class _SpacedSeeder:
         seed_filter = SeedFilter(
             self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, _DIFFERENT_BITS
         )
-        return _Scanned(sequences, subjects), self._blocks(subjects, seed_filter)
+        seeded = subjects
+        if part.unmasked is not None:
+            is_masked = outside(part.unmasked, len(sequences.letters)) & (sequences.letters != SENTINEL)
+            seeded = spread(Sequences(np.where(is_masked, np.uint8(MASKED), sequences.letters), sequences.starts))
+        return _Scanned(sequences, subjects), self._blocks(seeded, seed_filter)
 
     def _blocks(self, subjects: Spread, seed_filter: SeedFilter) -> Array:
         room = make_room()

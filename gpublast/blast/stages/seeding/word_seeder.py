@@ -1,15 +1,18 @@
 """Seeding DNA by exact words: a table of the batch's words, and a scan of the packed subjects."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.stages.seeding.unmasked import scan_within
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import word_seeder
+from gpublast.execution.units import current_unit
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.cpu.util.radix import sort_by_halves
 from gpublast.kernels.cpu.util.twobit import unpack
@@ -58,6 +61,7 @@ class _WordHits:
     """The outcome of a scan. If one subject has too many word hits to hold, they are only counted."""
 
     samples: Samples
+    scan: Callable[[Packed, Samples, int], tuple[Array, int]]  # what found them
     count: int
     cells: Array | None
 
@@ -87,10 +91,13 @@ class _WordSeeder:
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)
         samples = Samples(firsts[counts > 0], np.append(0, counts[counts > 0].cumsum()))
-        cells, count = self._kernels.scan(subjects, samples, _MOST_CELLS)
-        if count > _MOST_CELLS and len(part.numbers) > 1:
+        scan = self._kernels.scan
+        if part.unmasked is not None:
+            scan = functools.partial(scan_within, part.unmasked, stride, scan)
+        cells, count = scan(subjects, samples, _MOST_CELLS)
+        if count > _MOST_CELLS and current_unit().can_split:
             raise UnitTooLarge(2 * count // _MOST_CELLS)
-        return subjects, _WordHits(samples, count, cells if count <= _MOST_CELLS else None)
+        return subjects, _WordHits(samples, scan, count, cells if count <= _MOST_CELLS else None)
 
     def extend(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
         if word_hits.cells is not None and word_hits.count <= most:
@@ -111,9 +118,9 @@ class _WordSeeder:
         while first < total:
             size = min(size, total - first)
             samples = _some_samples(word_hits.samples, first, first + size, self._rule.stride)
-            cells, count = self._kernels.scan(subjects, samples, most)
+            cells, count = word_hits.scan(subjects, samples, most)
             if count > most and size == 1:
-                cells, _ = self._kernels.scan(subjects, samples, count)
+                cells, _ = word_hits.scan(subjects, samples, count)
             if len(cells) == count:
                 first += size
                 if count:
