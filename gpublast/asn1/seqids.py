@@ -11,20 +11,23 @@ assert isinstance(_SEQ_ID, Members)
 _TAGS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gpp nat"  # FASTA's, in the same order
 _KINDS = dict(zip(_SEQ_ID.names, _TAGS.split(), strict=True))
 _NAMES = {kind: name for name, kind in _KINDS.items()} | {"tr": "swissprot"}
+_ORDINALS = "BL_ORD_ID"  # the database of the ids that makeblastdb makes up
 _RELEASES = {"sp": "reviewed", "tr": "unreviewed"}
-_PLAIN_NUMBER = re.compile(r"[1-9][0-9]{0,9}|0")
+_PLAIN_NUMBER = re.compile(r"[1-9][0-9]{0,9}")
 
 
-def value_of(seqid: SeqId) -> tuple[str, Any]:
+def value_of(seqid: SeqId, is_tagged: bool = True) -> tuple[str, Any]:
+    """Only an id that was spelled with its kind says whether UniProt has reviewed the entry."""
     kind, accession, name, version = seqid
     value: Any
     if kind in ARCHIVES:
-        members = {"name": name, "accession": accession, "release": _RELEASES.get(kind), "version": version}
+        release = is_tagged and _RELEASES.get(kind)
+        members = {"name": name, "accession": accession, "release": release, "version": version}
         value = [member for member in members.items() if member[1]]
     elif kind == "lcl":
         value = _object_id(accession)
     elif kind == "gnl":
-        value = [("db", name), ("tag", _object_id(accession))]
+        value = [("db", name), ("tag", ("id", 0) if seqid == ordinal_id(0) else _object_id(accession))]
     elif kind == "pdb":
         members = {"mol": accession, "chain": len(name) == 1 and ord(name), "chain-id": name}
         value = [member for member in members.items() if member[1]]
@@ -57,6 +60,11 @@ def seqid_of(choice: Any) -> SeqId:
         patent = dict(members["cit"])
         return SeqId(kind, str(patent["id"][1]), str(patent["country"]), int(members["seqid"]))
     return SeqId(kind, str(members["id"]))
+
+
+def ordinal_id(oid: int) -> SeqId:
+    """Return the id that BLAST+ knows a database's sequence by, if its header was not parsed."""
+    return SeqId("gnl", str(oid), _ORDINALS)
 
 
 def _object_id(text: str) -> tuple[str, Any]:

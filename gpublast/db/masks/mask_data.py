@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpublast.asn1.seqids import ordinal_id
 from gpublast.db.masks.algorithms import OTHER, Algorithm, free_id
 from gpublast.db.masks.column import blob_of
 from gpublast.db.masks.mask_files import joined_ranges, key_of, read_mask_file
@@ -109,11 +110,6 @@ class MaskData:
             raise InputError(f"{origin}: a database has no number for these masks of program {algorithm.program}")
         self.algorithms.append(algorithm._replace(id=number))
         return number
-
-
-def ordinal_id(oid: int) -> SeqId:
-    """Return the id that BLAST+ knows a database's sequence by, if its header was not parsed."""
-    return SeqId("gnl", str(oid), "BL_ORD_ID")
 
 
 def _listed(mask_data: str | None, mask_id: str | None, mask_desc: str | None) -> list[tuple[Path, str | None, str]]:

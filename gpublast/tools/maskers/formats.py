@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpublast.asn1 import binary, text, xml
-from gpublast.asn1.seqids import value_of
 from gpublast.asn1.values import BLANK, AsnWord
-from gpublast.seqio.deflines import Defline
 from gpublast.tools.maskers.finding import Dust, Seg
-from gpublast.tools.maskers.inputs import Block, header_of
+from gpublast.tools.maskers.inputs import Block, Name
 
 _LINE_LETTERS = 60
 _WRAPPED_AT_ONCE = _LINE_LETTERS << 14
@@ -51,22 +49,22 @@ class Report(NamedTuple):
             return _seqloc(masks, _NOTATIONS[notation])
         return itertools.starmap(self._interval if kind == "interval" else self._acclist, masks)
 
-    def _masks(self, block: Block) -> Iterator[tuple[Defline, list[list[int]]]]:
-        """Yield each sequence's defline, and the first and last letter of each of its ranges."""
+    def _masks(self, block: Block) -> Iterator[tuple[Name, list[list[int]]]]:
+        """Yield each sequence's name, and the first and last letter of each of its ranges."""
         rows = self.masker.find(block.sequences)
         ranges = (rows[:, 1:] - [0, 1]).tolist()
-        edges = rows[:, 0].searchsorted(np.arange(len(block.deflines) + 1)).tolist()
-        for defline, (first, stop) in zip(block.deflines, itertools.pairwise(edges), strict=True):
-            yield defline, ranges[first:stop]
+        edges = rows[:, 0].searchsorted(np.arange(len(block.names) + 1)).tolist()
+        for name, (first, stop) in zip(block.names, itertools.pairwise(edges), strict=True):
+            yield name, ranges[first:stop]
 
-    def _header(self, defline: Defline) -> bytes:
-        return header_of(defline, self.masker.alphabet, self.shows_ids).encode()
+    def _header(self, name: Name) -> bytes:
+        return name.header(self.masker.alphabet, self.shows_ids).encode()
 
-    def _interval(self, defline: Defline, ranges: list[list[int]]) -> bytes:
-        return b"".join([self._header(defline), b"\n", *(b"%d - %d\n" % (first, last) for first, last in ranges)])
+    def _interval(self, name: Name, ranges: list[list[int]]) -> bytes:
+        return b"".join([self._header(name), b"\n", *(b"%d - %d\n" % (first, last) for first, last in ranges)])
 
-    def _acclist(self, defline: Defline, ranges: list[list[int]]) -> bytes:
-        header = self._header(defline) if ranges else b""
+    def _acclist(self, name: Name, ranges: list[list[int]]) -> bytes:
+        header = self._header(name) if ranges else b""
         return b"".join([b"%b\t%d\t%d\n" % (header, first, last) for first, last in ranges])
 
     def _fasta(self, block: Block) -> Iterator[bytes]:
@@ -76,13 +74,13 @@ class Report(NamedTuple):
         rows = self.masker.find(block.sequences)
         for start, stop in (rows[:, 1:] + starts[rows[:, :1]]).tolist():
             letters[start:stop] = b"N" * (stop - start) if self.is_hard else letters[start:stop].lower()
-        for defline, (start, stop) in zip(block.deflines, itertools.pairwise(starts.tolist()), strict=True):
-            yield self._header(defline) + b"\n"
+        for name, (start, stop) in zip(block.names, itertools.pairwise(starts.tolist()), strict=True):
+            yield self._header(name) + b"\n"
             for first in range(start, stop - 1, _WRAPPED_AT_ONCE):
                 part = letters[first : min(first + _WRAPPED_AT_ONCE, stop - 1)]
                 yield b"\n".join([*(part[at : at + _LINE_LETTERS] for at in range(0, len(part), _LINE_LETTERS)), b""])
 
-    def _maskinfo(self, masks: Iterable[tuple[Defline, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
+    def _maskinfo(self, masks: Iterable[tuple[Name, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
         masker = self.masker
 
         def whole(locations: list[Any]) -> bytes:
@@ -92,23 +90,23 @@ class Report(NamedTuple):
 
         head, separator, tail = whole([BLANK, BLANK]).split(notation.mark)
         before = head
-        for defline, ranges in masks:
+        for name, ranges in masks:
             if ranges:
                 yield before
-                yield from _filled(whole([_blank_location(defline, ranges)])[len(head) : -len(tail)], ranges, notation)
+                yield from _filled(whole([_blank_location(name, ranges)])[len(head) : -len(tail)], ranges, notation)
                 before = separator
         yield whole([]) if before is head else tail
 
 
-def _seqloc(masks: Iterable[tuple[Defline, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
-    for defline, ranges in masks:
+def _seqloc(masks: Iterable[tuple[Name, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
+    for name, ranges in masks:
         if ranges:
-            yield from _filled(notation.spell("Seq-loc", _blank_location(defline, ranges)), ranges, notation)
+            yield from _filled(notation.spell("Seq-loc", _blank_location(name, ranges)), ranges, notation)
 
 
-def _blank_location(defline: Defline, ranges: list[list[int]]) -> tuple[str, Any]:
+def _blank_location(name: Name, ranges: list[list[int]]) -> tuple[str, Any]:
     """Return a location with blanks for its numbers. Two intervals stand for any greater number of them."""
-    interval = [("from", BLANK), ("to", BLANK), ("id", value_of(defline.ids[0]))]
+    interval = [("from", BLANK), ("to", BLANK), ("id", name.seqid())]
     return ("int", interval) if len(ranges) == 1 else ("packed-int", [interval, interval])
 
 

@@ -3,16 +3,16 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gpublast.db.masks.mask_data import ordinal_id
+from gpublast.asn1.seqids import ordinal_id, value_of
 from gpublast.db.store import Store
 from gpublast.formats.fields.names import Named
 from gpublast.formats.fields.titles import query_title
 from gpublast.kernels.layout import Sequences
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, Defline, parse_header
-from gpublast.seqio.records import decode_title
+from gpublast.seqio.records import decode_title, id_of
 from gpublast.seqio.seqids import SeqId
 from gpublast.seqio.sources import read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
@@ -20,17 +20,30 @@ from gpublast.seqio.untidy.blast_tidying import BlastFile
 _AT_ONCE = 1 << 22  # letters
 
 
+class Name(NamedTuple):
+    defline: Defline  # it has at least one id
+    is_tagged: bool = True  # whether the ids were spelled with their kinds
+
+    def header(self, alphabet: Alphabet, shows_ids: bool) -> str:
+        """Return the line that names the sequence in the formats that are plain text."""
+        defline = self.defline
+        best = defline.best
+        titled = defline if defline.title else defline._replace(title=_implied_title(best))
+        title = Named([titled], alphabet, is_parsed=True, is_stored=False).title
+        if not shows_ids:
+            return f">{title}"
+        gi = f"gi|{defline.gi}|" if defline.gi and best.kind != "gi" else ""
+        return f">{gi}{best.fasta} {title}"
+
+    def seqid(self) -> tuple[str, Any]:
+        """Return the ASN.1 value that names the sequence in the other formats."""
+        gis = (each for each in self.defline.ids if each.kind == "gi")
+        return value_of(next(gis, self.defline.best), self.is_tagged)
+
+
 class Block(NamedTuple):
     sequences: Sequences
-    deflines: list[Defline]  # one for each sequence, with at least one id
-
-
-def header_of(defline: Defline, alphabet: Alphabet, shows_ids: bool) -> str:
-    """Return the line that names a sequence in the formats that are plain text."""
-    title = Named(
-        [defline._replace(title=defline.title or _implied_title(defline.ids[0]))], alphabet, True, False
-    ).title
-    return f">{'|'.join(each.fasta for each in defline.ids)} {title}" if shows_ids else f">{title}"
+    names: list[Name]
 
 
 def from_fasta(path: Path, alphabet: Alphabet, parses_ids: bool) -> Iterator[Block]:
@@ -39,22 +52,27 @@ def from_fasta(path: Path, alphabet: Alphabet, parses_ids: bool) -> Iterator[Blo
     file = BlastFile(path, alphabet, is_for_makeblastdb=True, on_empty=lambda number, _: empty.add(number))
     numbers = (number for number in itertools.count(1) if parses_ids or number not in empty)
     for records in read_records(file):
-        deflines = []
+        names = []
         for title in map(decode_title, records.titles):
             header = title.partition(MERGED)[0]
-            defline = parse_header(header, alphabet.name)[0] if parses_ids else Defline((), header)
+            defline = parse_header(header, "any")[0] if parses_ids else Defline((), header)
             ids = defline.ids or (SeqId("lcl", str(next(numbers))),)
-            deflines.append(Defline(ids, query_title(defline.title.lstrip())))
-        yield Block(Sequences(alphabet.encode(records.letters), records.starts), deflines)
+            names.append(Name(Defline(ids, query_title(defline.title.lstrip())), "|" in id_of(header)))
+        yield Block(Sequences(alphabet.encode(records.letters), records.starts), names)
 
 
 def from_database(store: Store) -> Iterator[Block]:
     for numbers in store.in_batches(_AT_ONCE):
-        deflines = [
-            first if first.ids else first._replace(ids=(ordinal_id(oid),))
-            for (first, *_), oid in zip(store.deflines(numbers), store.oids(numbers).tolist(), strict=True)
-        ]
-        yield Block(store.read(store.spans(numbers)), deflines)
+        names = list(map(_stored_name, store.deflines(numbers), store.oids(numbers).tolist()))
+        yield Block(store.read(store.spans(numbers)), names)
+
+
+def _stored_name(deflines: list[Defline], oid: int) -> Name:
+    """A defline does not say how its id was spelled, but an id that has a name was spelled with its kind."""
+    first, *others = deflines
+    ids = first.ids or (ordinal_id(oid),)
+    titles = [first.title, *(f">{'|'.join(seqid.fasta for seqid in each.ids)} {each.title}" for each in others)]
+    return Name(Defline(ids, " ".join(titles)), any(seqid.name for seqid in ids))
 
 
 def _implied_title(seqid: SeqId) -> str:

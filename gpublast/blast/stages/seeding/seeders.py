@@ -112,12 +112,20 @@ class _NeighbourhoodSeeder:
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[_Scanned, Rows]:
         """The word hits are stretches of diagonals. Masks only remove words, so the scan's bound holds with them."""
         subjects = database.read_for_seeding(part.spans)
-        barred = NOTHING_BARRED
-        if part.unmasked is not None:
-            barred = outside(part.unmasked, len(subjects.letters), self._rules.word_size)
-            if self._rules.window and not part.offset:  # BLAST+'s two-hit search always looks a subject's first word up
-                barred[subjects.starts[:-1]] = False
-        return _Scanned(subjects, barred), self._kernels.scan(subjects)
+        return _Scanned(subjects, self._barred(part, subjects.starts)), self._kernels.scan(subjects)
+
+    def _barred(self, part: SubjectRange, starts: Array) -> Array:
+        """If a subject's first word is masked, BLAST+ looks it up all the same, or with no window skips the subject."""
+        if part.unmasked is None:
+            return NOTHING_BARRED
+        barred = outside(part.unmasked, int(starts[-1]), self._rules.word_size)
+        if part.offset:
+            return barred
+        if self._rules.window:
+            barred[starts[:-1]] = False
+        else:
+            barred |= barred[starts[:-1]].repeat(np.diff(starts))
+        return barred
 
     def extend(self, subjects: _Scanned, word_hits: Rows, most: int) -> Iterator[Rows]:
         yield self._kernels.replay(word_hits, *subjects)
