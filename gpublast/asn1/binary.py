@@ -1,4 +1,4 @@
-"""Binary ASN.1 in the basic encoding rules, as NCBI's programs write it: all that holds other values ends with 00 00."""
+"""Binary ASN.1 in the basic encoding rules. As NCBI writes it, all that holds other values ends with 00 00."""
 
 from typing import Any
 

@@ -45,7 +45,8 @@ def test_filters_do_not_follow_chunks_or_threads(example_db, tmp_path, settings)
         ("-db db -subject_loc 3-9", ["-subject_loc needs -subject"]),
         ("-db db -subject db", ["-db", "-subject"]),
         ("-subject db -subject_loc 300-900", ["db: no sequences reach letter 300"]),
-        ("-subject db -lcase_masking", ["-lcase_masking", "lower-case letters of db"]),
+        ("-subject db -db_soft_mask 11", ["-db_soft_mask needs a database", "-lcase_masking"]),
+        ("-db db -db_soft_mask 11 -db_hard_mask 11", ["-db_soft_mask", "-db_hard_mask", "not both"]),
     ],
 )
 def test_what_cannot_be_done_is_refused(cli, tmp_path, flags, words):

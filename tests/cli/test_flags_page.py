@@ -17,7 +17,7 @@ def refused(command):
     for names, commands in re.findall(r"(?m)^\| (`-[^|]*`) \| ([^|]*) \|[^|\n]*\|$", PAGE):
         taken, _, left = commands.replace("searches", " ".join(PROGRAMS)).partition(" but ")
         if command in set(re.findall(r"\w+", taken)) - set(re.findall(r"\w+", left)):
-            flags |= set(re.findall(r"`(-\w+)`", names))
+            flags |= set(re.findall(r"`(-[\w-]+)`", names))
     return flags
 
 

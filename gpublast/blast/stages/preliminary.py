@@ -206,7 +206,7 @@ def _meeting_distance(plan: Plan, contexts: Contexts) -> int:
 
 
 def _far_apart(parts: Iterable[Array], starts: Array, distance: int, budget: Budget) -> Iterator[Array]:
-    """Regroup the seeds of parts that go along a subject or its pieces, so that groups are more than `distance` apart."""
+    """Regroup the seeds of parts that go along a subject or its pieces, so that groups are over `distance` apart."""
     waiting = [np.empty(0, HSP)]
     count = last = 0
     for part in filter(len, parts):

@@ -85,7 +85,7 @@ class SubjectMasks:
 def database_masking(store: Store, name: str, options: SubjectOptions, as_blast: bool) -> SubjectMasking | None:
     """Look up the algorithm of `db_soft_mask` or `db_hard_mask`.
 
-    BLAST+ does not know an algorithm by its program's name, such as dust, and searches with no masks if a name is unknown.
+    BLAST+ knows no algorithm by its program's name, such as dust, and searches with no masks if a name is unknown.
     """
     setting = "db_soft_mask" if options.db_hard_mask is None else "db_hard_mask"
     wanted = getattr(options, setting)

@@ -1,4 +1,4 @@
-"""The masks that go into a new database: those of makeblastdb's `-mask_data`, and those of a database that it copies."""
+"""The masks that go into a new database: those of makeblastdb's `-mask_data`, and those of the databases it copies."""
 
 import logging
 import os

@@ -1,4 +1,4 @@
-"""The masked runs of queries and subjects, as BLAST+'s reports hold them: by frame, in the whole sequence's letters from 0."""
+"""The masked runs of a sequence, as BLAST+'s reports hold them: by frame, in the whole sequence's letters from 0."""
 
 import functools
 

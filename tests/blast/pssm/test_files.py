@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gpublast.asn1.text import parse, spell
-from gpublast.asn1.values import AsnWord, NotationError
+from gpublast.asn1.values import AsnWord
 from helpers import DATA, read_fasta
 
 CHECKPOINT, MSA, QUERY = DATA / "p-loop.asn", DATA / "p-loop-msa.fa", DATA / "p-loop.fa"
