@@ -1,5 +1,6 @@
 """Small steps over NumPy arrays, for code that must not wait for numba."""
 
+import bisect
 from collections.abc import Iterator
 
 import numpy as np
@@ -60,3 +61,31 @@ def runs_of(flags: Array) -> Array:
 def line_starts(text: bytes | Array) -> Array:
     """0, and the place after each line break."""
     return np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1)
+
+
+def strings_at(data: Array, starts: Array, sizes: Array) -> Array:
+    """The byte strings at these places in an array of bytes, padded with zeros to the length of the longest."""
+    width = max(int(sizes.max(initial=0)), 1)
+    last = len(data) - width
+    strings = np.ndarray(last + 1, f"S{width}", data, strides=(1,))[np.minimum(starts, last)]
+    for at in np.flatnonzero(starts > last).tolist():
+        strings[at] = data[starts[at] :].tobytes()
+    if len(sizes) and sizes.min() < width:
+        masks = np.tri(width + 1, width, -1, np.uint8)
+        strings.view(np.uint8).reshape(-1, width)[:] *= masks.take(sizes, axis=0)
+    return strings
+
+
+def search_mapped(table: Array, values: Array) -> Array:
+    """As `table.searchsorted(values, "right")` for ascending values, but with no copy of a large foreign table.
+
+    NumPy would first convert all of one that is big-endian or unaligned.
+    """
+    low, high = (bisect.bisect(table, value, key=int) for value in values[[0, -1]].tolist())
+    if high - low <= _LONG_RANGE * (len(values) + _LONG_RANGE):
+        return low + table[low:high].astype(np.int64).searchsorted(values, "right")
+    places = np.full(len(values), low)
+    for power in reversed(range((high - low).bit_length())):
+        tried = np.minimum(places + (1 << power), high)
+        places = np.where(table[tried - 1] <= values, tried, places)
+    return places

@@ -13,7 +13,6 @@ import tomllib
 from pathlib import Path
 
 FOLDER = Path(__file__).resolve().parents[1] / "tests/data" / (sys.argv[1:] or ["volumes"])[0]
-READ = ("al", "in", "hr", "sq", "ot")  # the endings of the files that gpublast reads
 
 
 def run(line: str) -> tuple[int, str]:
@@ -25,15 +24,11 @@ def run(line: str) -> tuple[int, str]:
 def main() -> None:
     cases = tomllib.loads((FOLDER / "cases.toml").read_text())
     os.environ.update(cases.get("environment", {}))
-    for line in cases["made"]:
+    for line in (*cases["made"], *cases.get("lists", ())):
         if run(line)[0]:
             raise SystemExit(f"failed: {line}")
-    lines = (*cases["both"], *cases.get("theirs", ()), cases.get("columns"))
+    lines = (*cases["both"], *cases.get("theirs", ()), *cases.get("of_kept_files", ()), cases.get("columns"))
     expected = {line: run(line) for line in lines if line}
-    for path in FOLDER.glob("*.[pn]??*"):
-        if path.suffix[2:] not in READ:
-            path.unlink()
-    expected |= {line: run(line) for line in cases.get("of_kept_files", ())}
     (FOLDER / "expected.json").write_text(json.dumps(expected, indent=0) + "\n")
 
 

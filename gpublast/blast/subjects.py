@@ -36,11 +36,8 @@ class Subjects:
 
     def listed(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield every chosen subject's number, span and sequence's length, some whole sequences at a time."""
-        selection = self.store.selection
-        if selection or self.frames > 1:
-            for first in range(0, count := self.store.chosen_sequences, _LISTED_AT_ONCE):
-                places = np.arange(first, min(first + _LISTED_AT_ONCE, count))
-                sequences = selection.numbers[places].astype(np.int64) if selection else places
+        if self.store.selection or self.store.has_gaps or self.frames > 1:
+            for sequences in self.store.chosen(_LISTED_AT_ONCE):
                 numbers = (sequences[:, None] * self.frames + np.arange(self.frames)).ravel()
                 yield numbers, *self.spans(numbers)
             return

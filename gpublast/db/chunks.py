@@ -6,11 +6,39 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from gpublast.db.hdf5.manifest import Manifest
+from gpublast.db.subsets import Subset
 from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import Defline
 
 if TYPE_CHECKING:
     from gpublast.db.hdf5.volume import Group
+    from gpublast.db.ncbi.blast_volume import BlastVolume
+
+_MEASURED_AT_ONCE = 1 << 20
+
+
+class Found(NamedTuple):
+    """A row for each key that was looked up and each sequence that has it, in no order."""
+
+    keys: Array  # the key's place among those that were given
+    numbers: Array
+    is_sole: Array  # whether the sequence is known to have one defline, with no other id beside a gi
+
+    @classmethod
+    def joined(cls, parts: Sequence["Found"]) -> "Found":
+        nothing = cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, bool))
+        return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+    def taken(self, rows: Array | slice) -> "Found":
+        return Found(*(column[rows] for column in self))
+
+    def within(self, kept: Subset | None) -> "Found":
+        """Return the rows of the sequences that are kept, which are numbered again from 0."""
+        if kept is None:
+            return self
+        found = self.taken(kept.has(self.numbers))
+        found = found.taken(found.numbers.argsort())
+        return found._replace(numbers=kept.ranks(found.numbers))
 
 
 class StoredChunk(Protocol):
@@ -28,13 +56,30 @@ class StoredChunk(Protocol):
     @property
     def has_seqids(self) -> bool: ...
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some positions belong to no sequence."""
+
+    @property
+    def dense_positions(self) -> int | None:
+        """Its sequences' letters and sentinels, if those are known without measuring."""
+
     def oids(self, local: Array) -> Array:
         """Their numbers in the member, before an alias left any out."""
 
-    def offsets(self) -> Array:
-        """Where each sequence starts, and then where the last one ends."""
+    def offsets(self, first: int) -> Array:
+        """Where each sequence starts and the last one ends, if there are no gaps and the chunk starts at `first`."""
+
+    def dense_offsets(self) -> Array:
+        """The same from 0, as if there were no gaps."""
 
     def spans(self, local: Array) -> Array: ...
+
+    def rough_lengths(self, local: Array) -> Array:
+        """Those of DNA may be rounded down to a multiple of four, so that no letters are read."""
+
+    def owners(self, positions: Array) -> Array:
+        """The sequence at each position, or -1 for one that starts in an earlier chunk."""
 
     def letters(self, pieces: Array) -> Array:
         """Of protein or text, end to end."""
@@ -55,8 +100,11 @@ class StoredChunk(Protocol):
     def id_hashes(self) -> Array:
         """Of the first word of each title line."""
 
-    def holding(self, fields: set[str]) -> Array:
-        """The sequences that may have a Seq-id with one of these as its accession or name, in either case."""
+    def find(self, keys: Array) -> Found:
+        """The sequences with a Seq-id that has one of these keys, which are byte strings in ascending order."""
+
+    def fingerprint(self) -> bytes:
+        """Checksums, or whatever else tells it from other chunks at little cost."""
 
     def verify(self) -> None: ...
 
@@ -71,18 +119,15 @@ class Member(NamedTuple):
     index_parts: Mapping[str, Sequence["Group"]] = {}  # of the indexes that have volumes of their own
     blast_version: int | None = None
     blast_date: str | None = None  # as the volume spells it
+    volume: "BlastVolume | None" = None
+    kept: Subset | None = None  # the sequences that an alias keeps, by their oids
 
 
-def endings_among(text: Array, is_word: Array, words: set[bytes]) -> Array:
-    """Where runs of `is_word` end as one of these words does, going by its last eight bytes in either case."""
-    ends = np.flatnonzero(is_word[:-1] > is_word[1:])
-    padded = np.concatenate([np.zeros(7, np.uint8), text | 32])
-    tails = np.ndarray(len(text), "<u8", padded, strides=(1,))[ends]
-    is_found = np.zeros(len(ends), bool)
-    for size in {min(len(word), 8) for word in words}:
-        wanted = b"".join(word[-8:].rjust(8) for word in words if min(len(word), 8) == size)
-        shift = np.uint64(64 - 8 * size)
-        folded = (np.frombuffer(wanted, np.uint8) | 32).view("<u8")
-        is_found |= np.isin(tails >> shift, folded >> shift) if size else True
-    found: Array = ends[is_found]
-    return found
+def measured_offsets(chunk: StoredChunk) -> Array:
+    """Return a chunk's `dense_offsets`, from its spans."""
+    offsets = np.zeros(chunk.sequences + 1, np.int64)
+    for first in range(0, chunk.sequences, _MEASURED_AT_ONCE):
+        local = np.arange(first, min(first + _MEASURED_AT_ONCE, chunk.sequences))
+        offsets[local + 1] = np.diff(chunk.spans(local))[:, 0]
+    np.cumsum(offsets, out=offsets)
+    return offsets

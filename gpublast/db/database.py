@@ -14,7 +14,7 @@ from gpublast.db.hdf5.manifest import FORMAT_VERSION
 from gpublast.db.hdf5.qualities import CODINGS
 from gpublast.db.index.stored import describe_indexes, verify_indexes
 from gpublast.db.lookup import locate, open_located, search_path
-from gpublast.db.store import Store
+from gpublast.db.store import Store, Totals
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.kernels.layout import Array
@@ -64,7 +64,8 @@ class Database:
         self.created: str = manifest.created
         self.sequences: int = opened.sequences
         self.letters: int = opened.letters
-        self.longest: int = manifest.longest
+        self._scanned = opened.scanned
+        self.longest: int = opened.scanned.longest if opened.scanned else manifest.longest
         self.chunks: int = self._store.chunks
         self.format_version: int = opened.members[0].blast_version or FORMAT_VERSION
 
@@ -75,8 +76,9 @@ class Database:
 
     @functools.cached_property
     def shortest(self) -> int:
-        lengths = (np.diff(self._store.offsets(chunk)) - 1 for chunk in range(self.chunks))
-        return self._store.manifest.shortest or min(int(each.min(initial=self.longest)) for each in lengths)
+        store = self._store
+        lengths = (each for numbers in store.chosen(_AT_ONCE) for _, each in store.lengths(numbers))
+        return store.manifest.shortest or min(int(each.min()) for each in lengths)
 
     @functools.cached_property
     def qualities(self) -> dict[str, Any] | None:
@@ -132,6 +134,11 @@ def sources_of(database: Database) -> list[Path]:
     return database._sources
 
 
+def counted_totals(database: Database) -> Totals | None:
+    """Return the totals if an alias left them to be counted. The letters of DNA are then BLAST+'s estimate."""
+    return database._scanned
+
+
 def taxonomy_of(database: Database) -> Taxonomy:
     """Return a database's taxonomy. Its files are looked for where BLAST+ looks, and then beside the database."""
     beside = (each.parent for path in database._volumes for each in (path.absolute(), path.resolve()))
@@ -161,7 +168,7 @@ def records_of(
 
 def _read(database: Database, numbers: Array, wanted: slice, has_qualities: bool) -> Iterator[tuple[str, str, str]]:
     """Of a single sequence, which may be long, only the wanted letters are read."""
-    store = database._store
+    store = database._store.in_place
     if len(numbers) == 1:
         sequences = [store.part(int(numbers[0]), wanted)]
     else:

@@ -3,56 +3,71 @@
 import itertools
 import os
 import re
+import string
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.db.lookup import search_path
 from gpublast.errors import InputError
 from gpublast.options.values import LARGEST_TAXID
 from gpublast.seqio.records import decode_line
-from gpublast.seqio.streams import read_bytes, read_lines
+from gpublast.seqio.streams import LONGEST_LINE, name_of, read_bytes, read_text, whole_lines
 from gpublast.seqio.untidy.cells import cells_of, is_missing, is_summary, whole_number
 
 _ID_LABEL = re.compile(r"(?i)(s|seq|sequence|protein|subject)?[ _]?(ids?|accessions?(\.version)?|acc|entry)")
 _NUMBER_LABEL = re.compile(r"(?i)(ncbi[ _.-]?)?s?(tax|taxon|taxonomy|organism)[ _.(-]*ids?\)?|taxon|taxa|gis?")
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*|^```.*|^sep=.$")  # but not a spreadsheet's error, as #REF!
+_IN_LABELS = (string.ascii_letters + "_.:-").encode()
+_ONLY_IN_ITEMS = (string.digits + "|").encode()
 _LONE_ITEM = re.compile(r"[\w.|]*[0-9]")
+_AT_ONCE = 1 << 19  # ids that are looked up together
+_NUMBER_MARK = b"\xff\xff\xff"
+_NUMBER_SIZES = {b"\xff": 4, b"\xfe": 8}  # by the byte after the mark
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+,00?")
+_LARGEST_GI = 10**18 - 1
 _TITLE_LINES = 10  # in which a header is looked for
 _LONG_ID = 255  # in place of an id's length: four bytes of length follow
 
 
-def located(name: str | os.PathLike[str]) -> Path:
-    """As in BLAST+, a list may lie where the databases do."""
-    return next(filter(os.path.exists, (folder / name for folder in search_path())), Path(name))
+class SeqidListHeading(NamedTuple):
+    """What a binary list of ids says of itself, and of the database that it was made for, if any."""
+
+    ids: int
+    title: str
+    date: str
+    database_letters: int
+    database_date: str
+    database_names: str
+    start: int  # the byte at which the ids start
 
 
 def read_taxids(path: Path) -> list[int]:
-    return _numbers(path, "taxid", LARGEST_TAXID)
+    return list(itertools.chain.from_iterable(_numbers(path, "taxid", LARGEST_TAXID)))
 
 
 def read_gis(path: Path) -> list[int]:
-    """From text, or from blastdb_aliastool's binary form: a mark, a count and the gis, in four bytes each."""
-    if not (data := _binary(path, b"\xff\xff\xff\xff", lambda head: 8 + 4 * int.from_bytes(head[4:8]))):
-        return _numbers(path, "gi", 10**18 - 1)
-    if len(data) != 8 + 4 * int.from_bytes(data[4:8]):
-        raise InputError(f"{path}: a binary list of gis that is damaged")
-    gis: list[int] = np.frombuffer(data, ">u4")[2:].tolist()
-    return gis
+    return list(itertools.chain.from_iterable(_numbers(path, "gi", _LARGEST_GI)))
 
 
 def read_seqids(path: Path) -> list[str]:
+    return list(itertools.chain.from_iterable(seqid_batches(path)))
+
+
+def gi_batches(path: Path) -> Iterator[list[str]]:
+    return ([f"gi|{gi}" for gi in gis] for gis in _numbers(path, "gi", _LARGEST_GI) if gis)
+
+
+def seqid_batches(path: Path) -> Iterator[list[str]]:
     """From text, or from blastdb_aliastool's binary form, which starts with a zero and then its own size."""
-    if not (data := _binary(path, b"\0", lambda head: int.from_bytes(head[1:9], "little"))):
-        return [name for _, word in _words(path, _ID_LABEL) if (name := word.lstrip(">"))]
-    try:
-        return list(_binary_seqids(data))
-    except (IndexError, ValueError, struct.error):
-        raise InputError(f"{path}: a binary list of ids that is damaged") from None
+    if data := _binary(path, b"\0", lambda head: int.from_bytes(head[1:9], "little")):
+        names = _binary_seqids(data, path)
+    else:
+        names = itertools.chain.from_iterable(words for _, words in _words(path, _ID_LABEL))
+    while batch := list(itertools.islice(names, _AT_ONCE)):
+        yield batch
 
 
 def _binary(path: Path, mark: bytes, size_of: Callable[[bytes], int]) -> bytes:
@@ -70,50 +85,85 @@ def _binary(path: Path, mark: bytes, size_of: Callable[[bytes], int]) -> bytes:
     return bytes(data)
 
 
-def _binary_seqids(data: bytes) -> Iterator[str]:
-    size, count, title = struct.unpack_from("<xQQI", data)
-    at = 21 + title
-    at += 1 + data[at] + 8  # the date, and the size of the database that it was made for, if any
-    if any(data[at - 8 : at]):
-        at += 1 + data[at]
-        at += 4 + struct.unpack_from("<I", data, at)[0]
-    for _ in range(count):
-        length = data[at]
-        at = at + 1
-        if length == _LONG_ID:
-            (length,) = struct.unpack_from("<I", data, at)
-            at = at + 4
-        yield decode_line(data[at : at + length])
-        at += length
-    if not at == size == len(data):
-        raise ValueError
+def seqid_list_heading(data: bytes) -> SeqidListHeading:
+    """Raise struct.error if the list is cut short."""
+    at = 17
+
+    def text(kind: str) -> str:
+        nonlocal at
+        (size,) = struct.unpack_from(kind, data, at)
+        at += struct.calcsize(kind) + size
+        return decode_line(data[at - size : at])
+
+    (ids,) = struct.unpack_from("<Q", data, 9)
+    title = text("<I")
+    date = text("B")
+    (letters,) = struct.unpack_from("<Q", data, at)
+    at += 8
+    database_date, names = (text("B"), text("<I")) if letters else ("", "")
+    return SeqidListHeading(ids, title, date, letters, database_date, names, at)
 
 
-def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[int, str]]:
-    """Yield each word that is not in a comment, with its line's number.
+def _binary_seqids(data: bytes, path: Path) -> Iterator[str]:
+    try:
+        heading = seqid_list_heading(data)
+        at = heading.start
+        for _ in range(heading.ids):
+            length = data[at]
+            at += 1
+            if length == _LONG_ID:
+                (length,) = struct.unpack_from("<I", data, at)
+                at += 4
+            yield decode_line(data[at : at + length])
+            at += length
+        if not at == int.from_bytes(data[1:9], "little") == len(data):
+            raise ValueError
+    except (IndexError, ValueError, struct.error):
+        raise InputError(f"{path}: a binary list of ids that is damaged") from None
 
-    Of a table whose header has the label, only that column counts. Of a FASTA header, only the first word does.
+
+def _words(path: Path, label: re.Pattern[str]) -> Iterator[tuple[Iterable[int], list[str]]]:
+    """Yield the words that are not in comments, some at a time, and before them the numbers of their lines.
+
+    Of a table whose header has the label, only that column counts.
     """
-    lines = enumerate(map(decode_line, read_lines(path)), 1)
-    top = list(itertools.islice(lines, _TITLE_LINES))
-    first, column = _header([(number, _COMMENT.sub("", line)) for number, line in top], label)
-    for number, text in itertools.chain(top[first:], lines):
-        if column is None and _LONE_ITEM.fullmatch(text):  # as millions of lines may be
-            yield number, text
+    texts = whole_lines(read_text(path), LONGEST_LINE, lambda: name_of(path))
+    top: list[bytes] = []
+    rest = b""
+    while len(top) < _TITLE_LINES and (rest := rest or next(texts, b"")):
+        line, _, rest = rest.partition(b"\n")
+        top.append(line)
+    number, column = _header([(at, _COMMENT.sub("", decode_line(line))) for at, line in enumerate(top, 1)], label)
+    for text in filter(None, itertools.chain([b"".join(line + b"\n" for line in top[number:]), rest], texts)):
+        text = text.removesuffix(b"\n")
+        numbers = range(number + 1, number + text.count(b"\n") + 2)
+        number += len(numbers)
+        marks = text.translate(None, _IN_LABELS)
+        if column is None and not marks.translate(None, _ONLY_IN_ITEMS + b"\n") and b"\n\n" not in b"\n%b\n" % marks:
+            yield numbers, text.decode().split("\n")  # each line is one item, as millions may be
             continue
-        line = _COMMENT.sub("", text)
-        if line.lstrip().startswith(">"):
-            words = line.lstrip("> \t").split()[:1]
-        elif column is None:
-            words = [] if _is_total(line) else line.replace('"', " ").split()
-        else:
-            cells = cells_of(line)
-            if not any(cells) or is_summary(cells):
-                continue
-            words = [cell for cell in cells[column : column + 1] if not is_missing(cell)]
-            if not words:
-                raise InputError(f"{path}, line {number}: it has nothing in column {column + 1}, which the list is in")
-        yield from ((number, word) for word in words if not label.fullmatch(word))
+        lines = zip(numbers, map(decode_line, text.split(b"\n")), strict=True)
+        pairs = [(at, word) for at, line in lines for word in _in_line(line, column, label, path, at)]
+        yield [at for at, _ in pairs], [word for _, word in pairs]
+
+
+def _in_line(text: str, column: int | None, label: re.Pattern[str], path: Path, number: int) -> list[str]:
+    """Of a FASTA header, only the first word counts."""
+    if column is None and _LONE_ITEM.fullmatch(text):
+        return [text]
+    line = _COMMENT.sub("", text)
+    if line.lstrip().startswith(">"):
+        words = line.lstrip("> \t").split()[:1]
+    elif column is None:
+        words = [] if _is_total(line) else line.replace('"', " ").split()
+    else:
+        cells = cells_of(line)
+        if not any(cells) or is_summary(cells):
+            return []
+        words = [cell for cell in cells[column : column + 1] if not is_missing(cell)]
+        if not words:
+            raise InputError(f"{path}, line {number}: it has nothing in column {column + 1}, which the list is in")
+    return [name for word in words if not label.fullmatch(word) and (name := word.lstrip(">"))]
 
 
 def _header(lines: list[tuple[int, str]], label: re.Pattern[str]) -> tuple[int, int | None]:
@@ -130,21 +180,38 @@ def _is_total(line: str) -> bool:
     return line.startswith(("Total", "Grand")) and is_summary(cells_of(line))
 
 
-def _numbers(path: Path, kind: str, largest: int) -> list[int]:
-    numbers = []
-    for line, word in _words(path, _NUMBER_LABEL):
-        if "," in word and _THOUSANDS.fullmatch(word):
-            raise InputError(f"{path}, line {line}: {word} may be one {kind} or several; write it without commas")
-        for item in filter(None, word.replace(";", ",").split(",")):
-            number = whole_number(item.removeprefix("txid"))
-            if number is None or number > largest:
-                raise InputError(f"{path}, line {line}: {item[:20]!r} is not a {kind}")
-            numbers.append(number)
-    return numbers
+def _numbers(path: Path, kind: str, largest: int) -> Iterator[list[int]]:
+    """Yield some at a time: from text, or from blastdb_aliastool's binary form, of a mark, a count and the numbers."""
+    if data := _binary(path, _NUMBER_MARK, _size_of_numbers):
+        size = _NUMBER_SIZES.get(data[3:4])
+        if not size or len(data) != _size_of_numbers(data):
+            raise InputError(f"{path}: a binary list of {kind}s that is damaged")
+        numbers = np.frombuffer(data, f">u{size}", offset=8)
+        if numbers.max(initial=0) > largest:
+            raise InputError(f"{path}: {numbers.max()} is not a {kind}")
+        yield from (numbers[first : first + _AT_ONCE].tolist() for first in range(0, len(numbers), _AT_ONCE))
+        return
+    for lines, words in _words(path, _NUMBER_LABEL):
+        digits = "".join(words)
+        if digits.isascii() and digits.isdigit() and max(map(len, words)) < len(str(largest)):
+            yield list(map(int, words))
+        else:
+            pairs = zip(lines, words, strict=True)
+            yield [number for line, word in pairs for number in _in_word(word, kind, largest, f"{path}, line {line}")]
 
 
-READERS: dict[str, Callable[[Path], list[Any]]] = {
-    "taxidlist": read_taxids,
-    "seqidlist": read_seqids,
-    "gilist": read_gis,
-}
+def _size_of_numbers(head: bytes) -> int:
+    return 8 + _NUMBER_SIZES.get(head[3:4], 0) * int.from_bytes(head[4:8])
+
+
+def _in_word(word: str, kind: str, largest: int, place: str) -> Iterator[int]:
+    if "," in word and _THOUSANDS.fullmatch(word):
+        raise InputError(f"{place}: {word} may be one {kind} or several; write it without commas")
+    for item in filter(None, word.replace(";", ",").split(",")):
+        number = whole_number(item.removeprefix("txid"))
+        if number is None or number > largest:
+            raise InputError(f"{place}: {item[:20]!r} is not a {kind}")
+        yield number
+
+
+ID_READERS: dict[str, Callable[[Path], Iterator[list[str]]]] = {"seqidlist": seqid_batches, "gilist": gi_batches}

@@ -1,6 +1,5 @@
 """Find a database by its name in each folder of the search path: ours, or NCBI's volumes if those are newer."""
 
-import functools
 import os
 import re
 from collections.abc import Iterator
@@ -8,15 +7,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from gpublast.db.chunks import Member
 from gpublast.db.hdf5.hdf5_chunks import open_own
 from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX, damaged, folder_of, read_manifest
 from gpublast.db.markers import LETTERS, blast_file, is_marker, marked_folder
-from gpublast.db.ncbi.aliases import Alias, DeflineFilter, read_alias, split_names
+from gpublast.db.ncbi.aliases import Alias, read_alias, split_names
 from gpublast.db.ncbi.blast_volume import BlastVolume
 from gpublast.db.ncbi.ncbi_chunks import as_member
+from gpublast.db.store import Store, Totals
 from gpublast.errors import DatabaseError
 from gpublast.seqio.alphabets import ALPHABETS
 
@@ -30,6 +28,7 @@ class Opened(NamedTuple):
     sequences: int  # the size that statistics go by, which an alias may set
     letters: int
     sources: list[Path]  # every alias file, index file and folder of ours that it is made of
+    scanned: Totals | None = None  # if an alias filters and does not give the totals, so that they were counted
 
 
 class _Leaf(NamedTuple):
@@ -45,6 +44,11 @@ def search_path() -> list[Path]:
             lists += re.findall(r'(?im)^\s*BLASTDB[ \t]*=[ \t]*"?([^"\0\n]*?)"?\s*$', os.fsdecode(path.read_bytes()))
             break
     return [Path(), *(Path(folder) for text in lists for folder in text.split(os.pathsep) if folder)]
+
+
+def located(name: str | os.PathLike[str]) -> Path:
+    """Find a list of ids or taxids. As in BLAST+, it may lie where the databases do."""
+    return next(filter(os.path.exists, (folder / name for folder in search_path())), Path(name))
 
 
 def locate(name: str | os.PathLike[str]) -> dict[str | None, list[Path]]:
@@ -94,13 +98,18 @@ def open_located(paths: list[Path], kind: str | None) -> Opened:
     trees = [opener.walk(path, ()) for path in dict.fromkeys(paths)]
     members = opener.members()
     sequences, letters = map(sum, zip(*map(opener.size, trees), strict=True))
-    if not 0 < sequences <= letters or not any(member.chunks for member in members.values()):
+    kept = sum(member.manifest.sequences for member in members.values())
+    scanned = None
+    if kept and any(tree.needs_scan for tree in trees):
+        scanned = Store(list(members.values())).chosen_totals
+        sequences, letters = kept, max(scanned.letters, kept)
+    if not 0 < sequences <= letters or not kept:
         raise DatabaseError(f"{paths[0]}: the database has no sequences")
     title = "; ".join(filter(None, map(opener.title, trees)))
     listed = (each for tree in trees for each in tree.children or [tree])
     volumes = {each.path if each.alias else name_of_located(each.path) for each in listed}
     sources = [path.absolute() for tree in trees for path in tree.paths()]
-    return Opened(list(members.values()), sorted(volumes, key=_order), title, sequences, letters, sources)
+    return Opened(list(members.values()), sorted(volumes, key=_order), title, sequences, letters, sources, scanned)
 
 
 class _Tree(NamedTuple):
@@ -110,6 +119,13 @@ class _Tree(NamedTuple):
 
     def paths(self) -> list[Path]:
         return [self.path, *(path for child in self.children for path in child.paths())]
+
+    @property
+    def needs_scan(self) -> bool:
+        """Whether BLAST+ would count the sequences and letters that are kept. It does not for a range of oids."""
+        if self.alias is None or self.alias.has_totals:
+            return False
+        return bool(self.alias.mask or self.alias.lists) or any(child.needs_scan for child in self.children)
 
 
 class _Opener:
@@ -140,29 +156,23 @@ class _Opener:
                 raise DatabaseError(f"{alias.path}: it lists {name}, which is missing")
 
     def members(self) -> dict[Path, Member]:
-        first = 0
-        for key in sorted(self._leaves, key=lambda key: _order(self._leaves[key][0].path)):
-            self._members[key] = self._open(self._leaves[key], first)
-            first += self._members[key].sequences
+        keys = sorted(self._leaves, key=lambda key: _order(self._leaves[key][0].path))
+        members = [self._open(self._leaves[key][0].path) for key in keys]
+        routes = [[[alias for alias in leaf.aliases if alias.filters] for leaf in self._leaves[key]] for key in keys]
+        if any(map(all, routes)):
+            from gpublast.db.ncbi.alias_filters import filtered
+
+            members = filtered(members, routes, keys)
+        self._members = dict(zip(keys, members, strict=True))
         return self._members
 
-    def _open(self, routes: list[_Leaf], first: int) -> Member:
-        path = routes[0].path
-        filters = [[alias for alias in route.aliases if alias.filters] for route in routes]
+    def _open(self, path: Path) -> Member:
         if path.is_dir():
-            if all(filters):
-                raise DatabaseError(f"{filters[0][0].path}: an alias cannot keep only a part of {path}")
             return open_own(path)
         if is_marker(path):
             folder = folder_of(Path(path.stem), self._kind)
             raise DatabaseError(f"{path}: only a marker; the database is the folder {folder}, which must go with it")
-        volume = BlastVolume(path.with_suffix(""), self._kind == "protein")
-        kept = (np.logical_and.reduce([alias.kept(first, volume.sequences) for alias in route]) for route in filters)
-        bits = [max((alias.membership for alias in route.aliases), default=0) for route in routes]
-        membership = functools.reduce(int.__or__, bits) if all(bits) else 0
-        hides_models = all(any(alias.hides_models for alias in route) for route in filters)
-        is_kept = np.logical_or.reduce([*kept]) if all(filters) else None
-        return as_member(volume, is_kept, DeflineFilter(membership, hides_models))
+        return as_member(BlastVolume(path.with_suffix(""), self._kind == "protein"))
 
     def title(self, tree: _Tree) -> str:
         if tree.alias is None:

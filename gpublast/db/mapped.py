@@ -5,6 +5,7 @@ spent, all the pages go back to the system's cache. Arrays stay valid, and fault
 """
 
 import contextlib
+import ctypes
 import errno
 import mmap
 import os
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpublast.arrays import strings_at
 from gpublast.db.hdf5.manifest import damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
@@ -23,6 +25,10 @@ FAULT = 1 << 16  # the least that the system maps around one touched byte
 _LOOKS = 64  # at the memory in use, while the budget is spent
 _WINDOW = 1 << 23  # a pass has the disk read from one to two of these ahead
 _REQUEST = 1 << 20  # Linux cuts a larger request short
+_MAP_FIXED = 0x10  # on Linux and macOS alike
+_map = ctypes.CDLL(None, use_errno=True).mmap
+_map.restype = ctypes.c_void_p
+_map.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_int64
 
 
 class _Budget:
@@ -67,7 +73,7 @@ _budget = _Budget()
 
 
 class MappedFile:
-    """It stays readable if it is deleted. `is_kept` exempts it from the budget."""
+    """It holds no descriptor, and stays readable if it is deleted. `is_kept` exempts it from the budget."""
 
     def __init__(self, path: Path, size: int | None = None) -> None:
         self.path = path
@@ -86,14 +92,14 @@ class MappedFile:
         _budget.add(self)
 
     def _open(self, size: int | None) -> None:
-        with self.path.open("rb") as file:
+        with self.path.open("rb", buffering=0) as file:
             self.status = os.fstat(file.fileno())
             found = self.status.st_size
             if size not in (None, found):
                 raise damaged(self.path, f"it has {found:,} bytes, not {size:,}")
             if not found:
                 raise damaged(self.path, "it is empty")
-            self.map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            self.map = _mapping(file.fileno(), found)
             self._hold(file.fileno())
 
     def _hold(self, descriptor: int) -> None:
@@ -110,6 +116,15 @@ class MappedFile:
             else:
                 _budget.spend(min(size + len(starts) * FAULT, last - first + FAULT))
 
+    def note_touches(self, count: int, span: int) -> None:
+        """So many places are about to be read, which lie within so many bytes."""
+        _budget.spend(min(count * FAULT, span + FAULT))
+
+    def strings(self, starts: Array, sizes: Array) -> Array:
+        """Return the byte strings at these places."""
+        self.note_touches(len(starts), int(np.ptp(starts)) if len(starts) else 0)
+        return strings_at(self.bytes, starts, sizes)
+
     def note_run(self, start: int, stop: int) -> None:
         """A long run is taken for a part of a pass, and the one that enters a window asks for the next window."""
         _budget.spend(max(stop - start, FAULT))
@@ -119,8 +134,17 @@ class MappedFile:
                     self.map.madvise(mmap.MADV_WILLNEED, at, _REQUEST)
 
 
+def _mapping(descriptor: int, size: int) -> mmap.mmap:
+    """Before Python 3.13, `mmap` keeps a file's descriptor. So it maps blank pages, and the file takes their place."""
+    mapping = mmap.mmap(-1, size, mmap.MAP_PRIVATE, mmap.PROT_READ)
+    address = np.frombuffer(mapping, np.uint8).ctypes.data
+    if _map(address, size, mmap.PROT_READ, mmap.MAP_SHARED | _MAP_FIXED, descriptor, 0) != address:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return mapping
+
+
 def _allow_more_files() -> None:
-    """A mapping holds a descriptor, and a large database has more files than the usual limit allows."""
+    """Each of our own volumes holds a descriptor, and every append adds a volume."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (16 * soft if hard < 0 else min(16 * soft, hard), hard))

@@ -21,15 +21,14 @@ _LARGEST_SENT = 1 << 30
 
 
 def fingerprint(store: Store) -> str:
-    """It follows the content, not the name. NCBI's volumes have no checksums, so a date and a sample stand in."""
-    digest = xxhash.xxh3_128(repr((store.first_sequences, store.first_positions)).encode())
+    """It follows the content, not the name. NCBI's volumes have no checksums, so a small sample is added."""
+    in_place = store.in_place
+    layout = store.first_sequences, in_place.first_positions, store is in_place
+    digest = xxhash.xxh3_128(repr(layout).encode())
     for member in store.members:
         for chunk in member.chunks:
-            if isinstance(chunk, OwnChunk):
-                digest.update(chunk.fingerprint())
-        if member.blast_date:
-            digest.update(member.blast_date.encode())
-    if any(member.blast_date for member in store.members):
+            digest.update(chunk.fingerprint())
+    if any(member.volume for member in store.members):
         numbers = np.unique(np.linspace(0, store.manifest.sequences - 1, _SAMPLED).astype(np.int64))
         digest.update(store.title_lines(numbers))
         for number in numbers.tolist():
@@ -37,13 +36,13 @@ def fingerprint(store: Store) -> str:
     return digest.hexdigest()
 
 
-def shared_store(database: Database) -> Shared[Store]:
+def shared_store(database: Database, in_place: bool = False) -> Shared[Store]:
     """Workers open it at the same path. One that was formatted on the fly has none, and is sent to them."""
     paths, kind = location_of(database)
-    store = store_of(database)
+    store = store_of(database).in_place if in_place else store_of(database)
     if all(path.exists() for path in paths):
         manifests = [member.manifest for member in store.members]
-        return Shared(_reopened, paths, kind, manifests, fingerprint(store)).known(store)
+        return Shared(_reopened, paths, kind, manifests, in_place, fingerprint(store)).known(store)
     (member,) = store.members
     volumes = {chunk.volume.path.name: chunk.volume for chunk in member.chunks if isinstance(chunk, OwnChunk)}
     if sum(entry.bytes for entry in member.manifest.volumes) > _LARGEST_SENT:
@@ -52,10 +51,12 @@ def shared_store(database: Database) -> Shared[Store]:
     return Shared(_received, member.manifest, files).known(store)
 
 
-def _reopened(paths: list[Path], kind: str | None, manifests: list[Manifest], expected: str) -> Store:
+def _reopened(paths: list[Path], kind: str | None, manifests: list[Manifest], in_place: bool, expected: str) -> Store:
     if missing := [path for path in paths if not path.exists()]:
         raise DatabaseError(f"{missing[0]}: a worker cannot see it; every node needs the database at this path")
-    store = Store([_before_appends(member, manifests) for member in open_located(paths, kind).members])
+    store = Store(
+        [_before_appends(member, manifests) for member in open_located(paths, kind).members], in_place=in_place
+    )
     if fingerprint(store) != expected:
         raise DatabaseError(f"{paths[0]}: a worker finds another database there, or it changed during the search")
     return store

@@ -5,33 +5,44 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gpublast.arrays import batches
+from gpublast.db.chosen_chunks import shown
 from gpublast.db.chunks import Member, StoredChunk
 from gpublast.db.hdf5.chunker import hash_ids
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.hdf5.manifest import Manifest
-from gpublast.db.hdf5.packing import PACKINGS, LetterShare, gather_packed
+from gpublast.db.hdf5.packing import PACKINGS, LetterShare, gather_packed, placed_runs
 from gpublast.db.hdf5.volume import CheckedArray
+from gpublast.db.positions import DensePositions, FilePositions
+from gpublast.db.subsets import Subset
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.kernels.layout import Array, Packed, Sequences
-from gpublast.seqio.alphabets import ALPHABETS
+from gpublast.seqio.alphabets import ALPHABETS, DNA
 from gpublast.seqio.deflines import MERGED, Defline, header_of, taxids_of
 from gpublast.seqio.records import id_of
-from gpublast.seqio.seqids import fields_of, keys_for
 
-_AT_ONCE = 1 << 14  # sequences whose deflines are made into objects
-_MEASURED_AT_ONCE = 1 << 20
+if TYPE_CHECKING:
+    from gpublast.db.finding.finder import Finder
+
+_MEASURED_AT_ONCE = 1 << 17
+BASES_IN_BYTE = 4
 
 
 class Selection(NamedTuple):
     """The sequences that a search is held to, and which of their deflines it shows."""
 
-    numbers: Array
+    subset: Subset
     shows: Callable[[Defline], bool]
+
+
+class Totals(NamedTuple):
+    letters: int
+    shortest: int
+    longest: int
 
 
 class Store:
@@ -39,10 +50,17 @@ class Store:
 
     A span is a row of a start and a stop position. Its last position is read as a sentinel, so it may be a whole
     sequence or a part of one. Spans, numbers and positions are always given in ascending order.
+
+    A store that is *in place* has its files' own positions. NCBI's DNA volumes and aliases leave gaps in those, and
+    then a span must lie within one sequence, and there are no `offsets`. But nothing has to be measured first.
     """
 
     def __init__(
-        self, members: Sequence[Member], taxonomy: Taxonomy | None = None, selection: Selection | None = None
+        self,
+        members: Sequence[Member],
+        taxonomy: Taxonomy | None = None,
+        selection: Selection | None = None,
+        in_place: bool = False,
     ) -> None:
         self.taxonomy = taxonomy or Taxonomy()
         self.selection = selection
@@ -50,10 +68,37 @@ class Store:
         self.manifest = _joined([member.manifest for member in members])
         self.alphabet = ALPHABETS[self.manifest.alphabet]
         self._chunks = [chunk for member in members for chunk in member.chunks]
-        sizes = np.array([(0, 0), *((chunk.sequences, chunk.positions) for chunk in self._chunks)])
-        self._firsts = np.ascontiguousarray(sizes.cumsum(axis=0).T)
-        self.first_sequences: list[int] = self._firsts[0].tolist()  # of each chunk, and then the total
-        self.first_positions: list[int] = self._firsts[1].tolist()
+        self._files = FilePositions(self._chunks)
+        self.first_sequences: list[int] = self._files.first_sequences.tolist()  # of each chunk, and then the total
+        files_have_gaps = any(chunk.has_gaps for chunk in self._chunks)
+        self.has_gaps = files_have_gaps and in_place
+        self._positions: FilePositions | DensePositions = self._files
+        if files_have_gaps and not in_place:
+            self._positions = DensePositions(self._chunks, self._files, self.alphabet is DNA)
+
+    @functools.cached_property
+    def first_positions(self) -> list[int]:
+        firsts: list[int] = self._positions.firsts.tolist()
+        return firsts
+
+    @property
+    def in_place(self) -> "Store":
+        return self if self._positions is self._files else self._in_place
+
+    @functools.cached_property
+    def _in_place(self) -> "Store":
+        return Store(self.members, self.taxonomy, self.selection, in_place=True)
+
+    @property
+    def dense(self) -> "Store":
+        """The same sequences with no gaps between them, as an index counts their positions."""
+        return Store(self.members, self.taxonomy, self.selection) if self.has_gaps else self
+
+    @functools.cached_property
+    def finder(self) -> "Finder":
+        from gpublast.db.finding.finder import Finder
+
+        return Finder(self.members)
 
     @property
     def chunks(self) -> int:
@@ -68,17 +113,43 @@ class Store:
     def has_taxids(self) -> bool:
         if taxids_of(self.deflines(np.zeros(1, np.int64))[0]):
             return True
-        return any(len(taxids) for _, taxids in self.taxids_by_chunk())
+        return any(taxids.any() for taxids in self.finder.taxids())
+
+    def distinct_taxids(self) -> Array:
+        """In ascending order, with 0 if a defline has none. The selection does not count."""
+        return functools.reduce(np.union1d, self.finder.taxids(only_kept=True), np.empty(0, np.int32))
 
     @property
     def chosen_sequences(self) -> int:
-        return len(self.selection.numbers) if self.selection else self.manifest.sequences
+        return len(self.selection.subset) if self.selection else self.manifest.sequences
+
+    @property
+    def chosen_letters(self) -> int:
+        """Under a selection or an alias's filter, this is only an estimate."""
+        return self.chosen_totals.letters if self.selection else self.manifest.letters
 
     @functools.cached_property
-    def chosen_letters(self) -> int:
-        if not self.selection:
-            return self.manifest.letters
-        return sum(int(lengths.sum()) for _, lengths in self.lengths(self.selection.numbers))
+    def chosen_totals(self) -> Totals:
+        """As BLAST+ counts them. It does not read a DNA sequence's last byte, and guesses from the sequence's oid."""
+        letters = 0
+        shortest = self.manifest.longest + BASES_IN_BYTE
+        longest = 0
+        for numbers in self.chosen(_MEASURED_AT_ONCE):
+            for chunk, local in self._by_chunk(numbers):
+                lengths = chunk.rough_lengths(local)
+                if self.alphabet is DNA:
+                    lengths = lengths & -BASES_IN_BYTE | chunk.oids(local) & BASES_IN_BYTE - 1
+                letters += int(lengths.sum())
+                shortest = min(shortest, int(lengths.min()))
+                longest = max(longest, int(lengths.max()))
+        return Totals(letters, shortest, longest)
+
+    def chosen(self, most: int) -> Iterator[Array]:
+        """Yield the numbers of the sequences that the selection keeps, about so many at a time."""
+        if self.selection:
+            return self.selection.subset.batches(most)
+        count = self.manifest.sequences
+        return (np.arange(first, min(first + most, count)) for first in range(0, count, most))
 
     def array(self, chunk: int, name: str) -> CheckedArray:
         """Of a chunk in our own format."""
@@ -88,33 +159,28 @@ class Store:
 
     def offsets(self, chunk: int) -> Array:
         """Where each sequence that starts in this chunk does so, and then where the last one ends."""
-        stored = self._chunks[chunk]
-        first = self.first_positions[chunk]
-        if isinstance(stored, OwnChunk) and stored.first == first:  # with no copy
-            return stored.array("offsets").whole()
-        return stored.offsets() + first
+        assert not self.has_gaps
+        return self._positions.offsets(chunk)
 
     def in_batches(self, letters: int, sequences: int = 1 << 16) -> Iterator[Array]:
         """Every number, in runs that have at most so many letters and sequences, or else one longer sequence."""
-        for chunk, first in enumerate(self.first_sequences[:-1]):
-            for part in batches(self.offsets(chunk), letters, sequences):
-                yield first + np.arange(part.start, part.stop)
+        for first, stop in itertools.pairwise(self.first_sequences):
+            for start in range(first, stop, sequences):
+                spans = self._files.spans(np.arange(start, min(start + sequences, stop)))
+                for part in batches(np.append(0, np.diff(spans).cumsum()), letters, sequences):
+                    yield start + np.arange(part.start, part.stop)
 
     def spans(self, numbers: Array) -> Array:
-        parts = (chunk.spans(local) + first for chunk, local, first in self._by_chunk(numbers))
-        return np.concatenate([np.empty((0, 2), np.int64), *parts])
+        return self._positions.spans(numbers)
 
     def lengths(self, numbers: Array) -> Iterator[tuple[Array, Array]]:
         """Some of these numbers at a time, with their sequences' lengths."""
         for first in range(0, len(numbers), _MEASURED_AT_ONCE):
-            spans = self.spans(part := numbers[first : first + _MEASURED_AT_ONCE])
+            spans = self._files.spans(part := numbers[first : first + _MEASURED_AT_ONCE])
             yield part, spans[:, 1] - spans[:, 0] - 1
 
     def subjects_at(self, positions: Array) -> Array:
-        numbers = np.empty(len(positions), np.int64)
-        for chunk, part in _groups(self._firsts[1].searchsorted(positions, "right") - 1):
-            numbers[part] = self.first_sequences[chunk] + self.offsets(chunk).searchsorted(positions[part], "right") - 1
-        return numbers
+        return self._positions.subjects_at(positions)
 
     def read(self, spans: Array) -> Sequences:
         """The letter codes of these spans."""
@@ -139,13 +205,13 @@ class Store:
         return bases
 
     def part(self, number: int, letters: slice) -> Array:
-        ((start, stop),) = self.spans(np.array([number])).tolist()
+        ((start, stop),) = self._files.spans(np.array([number])).tolist()
         wanted = range(start, stop - 1)[letters]
-        return self.letters(wanted.start, wanted.stop) if wanted else np.empty(0, np.uint8)
+        return self.in_place.letters(wanted.start, wanted.stop) if wanted else np.empty(0, np.uint8)
 
     def title_lines(self, numbers: Array) -> bytes:
         """These sequences' headers in UTF-8, with a line break after each. Parsed ones are as `header_of` has them."""
-        lines = b"".join(chunk.title_lines(local) for chunk, local, _ in self._by_chunk(numbers))
+        lines = b"".join(chunk.title_lines(local) for chunk, local in self._by_chunk(numbers))
         if self.selection and MERGED.encode() in lines:
             return "".join(header_of(deflines) + "\n" for deflines in self.deflines(numbers)).encode()
         return lines
@@ -155,10 +221,17 @@ class Store:
 
     def deflines(self, numbers: Array) -> list[list[Defline]]:
         """One or more for each sequence."""
-        records = [each for chunk, local, _ in self._by_chunk(numbers) for each in chunk.deflines(local)]
-        if not self.selection:
-            return records
-        return [each if len(each) == 1 else list(filter(self.selection.shows, each)) or each for each in records]
+        records = [each for chunk, local in self._by_chunk(numbers) for each in chunk.deflines(local)]
+        return shown(records, self.selection.shows) if self.selection else records
+
+    def raw_headers(self, numbers: Array) -> list[bytes | None]:
+        """Each sequence's header as NCBI's volume has it, or None if it lies in one of ours."""
+        members = [member for member in self.members for _ in member.chunks]
+        found: list[bytes | None] = []
+        for at, local in self._files.by_chunk(numbers):
+            volume = members[at].volume
+            found += volume.raw_headers(self._chunks[at].oids(local)) if volume else [None] * len(local)
+        return found
 
     @functools.cached_property
     def quality_coding(self) -> str | None:
@@ -170,7 +243,7 @@ class Store:
     def qualities(self, numbers: Array) -> list[bytes]:
         """Each sequence's, as FASTQ spells them."""
         found = []
-        for chunk, local, _ in self._by_chunk(numbers):
+        for chunk, local in self._by_chunk(numbers):
             assert isinstance(chunk, OwnChunk)
             assert self.quality_coding
             found += chunk.qualities(local, self.quality_coding)
@@ -184,10 +257,7 @@ class Store:
         """BLAST+'s numbers for these sequences, which also count those that an alias leaves out."""
         firsts = itertools.accumulate((0 if in_member else member.sequences for member in self.members), initial=0)
         shifts = [first for member, first in zip(self.members, firsts, strict=False) for _ in member.chunks]
-        chunks = self._firsts[0].searchsorted(numbers, "right") - 1
-        parts = (
-            self._chunks[n].oids(numbers[part] - self.first_sequences[n]) + shifts[n] for n, part in _groups(chunks)
-        )
+        parts = (self._chunks[at].oids(local) + shifts[at] for at, local in self._files.by_chunk(numbers))
         return np.concatenate([np.empty(0, np.int64), *parts])
 
     def taxids_by_chunk(self, with_zero: bool = False) -> Iterator[tuple[Array, Array]]:
@@ -204,28 +274,27 @@ class Store:
         found = self.find_seqids(ids)
         words: dict[str, list[int]] = {name: [] for name, numbers in found.items() if not numbers}
         wanted = hash_ids([name.encode(errors="replace") for name in words])
-        for chunk, first in zip(self._chunks if words else (), self.first_sequences, strict=False):
+        members = (member for member in self.members for _ in member.chunks) if words else ()
+        for chunk, first, member in zip(self._chunks, self.first_sequences, members, strict=False):
+            if member.volume and chunk.has_seqids:  # whose first words are Seq-ids, and are slow to read
+                continue
             numbers = first + np.flatnonzero(np.isin(chunk.id_hashes(), wanted))
             for number, title in zip(numbers.tolist(), self.titles(numbers), strict=True):
                 words.get(id_of(title), []).append(number)
         return found | words
 
     def find_seqids(self, names: Iterable[str]) -> dict[str, list[int]]:
-        """The numbers of the sequences that have each accession, gi or full id. One call reads all the ids once."""
-        keys = {name: keys_for(name) if self.has_seqids else [] for name in names}
-        found: dict[str, list[int]] = {key: [] for tried in keys.values() for key in tried}
-        for number, deflines in self.candidates_for(found):
-            for key in found.keys() & {key for each in deflines for seqid in each.ids for key in seqid.keys}:
-                found[key].append(number)
-        return {name: next(filter(None, map(found.__getitem__, tried)), []) for name, tried in keys.items()}
+        """The numbers of the sequences that have each accession, gi or full id, in ascending order."""
+        found: dict[str, list[int]] = {name: [] for name in names}
+        distinct = list(found)
+        rows, _ = self.finder.by_names(distinct)
+        for number, at in sorted(set(zip(rows.numbers.tolist(), rows.keys.tolist(), strict=True))):
+            found[distinct[at]].append(number)
+        return found
 
-    def candidates_for(self, keys: Iterable[str]) -> Iterator[tuple[int, list[Defline]]]:
-        """The number and deflines of each sequence that has a Seq-id with one of these keys, and of a few others."""
-        fields = {field for key in keys for field in fields_of(key)}
-        for chunk, first in zip(self._chunks if fields else (), self.first_sequences, strict=False):
-            holding = chunk.holding(fields)
-            for local in np.array_split(holding, len(holding) // _AT_ONCE + 1) if len(holding) else ():
-                yield from zip((first + local).tolist(), chunk.deflines(local), strict=True)
+    def find_groups(self, groups: list[int]) -> dict[int, int]:
+        """The number of the sequence that stands for each of these groups of identical proteins, if there is one."""
+        return self.finder.by_groups(groups)
 
     def first_repeated_id(self, since: int) -> str | None:
         """An id that a volume of ours has twice, from this chunk on. The first is also compared with the one before."""
@@ -246,38 +315,25 @@ class Store:
 
     def ambiguous_runs(self) -> Array:
         """Rows of the start and stop of each run of an ambiguity code in DNA."""
-        runs = (chunk.ambiguities(np.array([[0, chunk.positions, 0]]))[0] for chunk in self._chunks)
-        pairs = zip(runs, self.first_positions, strict=False)
-        return np.concatenate([each[:, :2].astype(np.int64) + first for each, first in pairs])
+        found = [np.empty((0, 2), np.int64)]
+        for numbers in self.in_batches(1 << 28):
+            spans = self.spans(numbers)
+            shares, _ = self._shares(spans)
+            found += (placed_runs(*chunk.ambiguities(pieces))[:, :2] + spans[0, 0] for chunk, pieces in shares)
+        return np.concatenate(found)
 
     def verify(self) -> None:
         for chunk in self._chunks:
             chunk.verify()
+        self.finder.verify()
 
-    def _by_chunk(self, numbers: Array) -> Iterator[tuple[StoredChunk, Array, int]]:
-        """Each chunk, its own numbers for its share of these, and its first position."""
-        for chunk, part in _groups(self._firsts[0].searchsorted(numbers, "right") - 1):
-            local = numbers[part].astype(np.int64) - self.first_sequences[chunk]
-            yield self._chunks[chunk], local, self.first_positions[chunk]
+    def _by_chunk(self, numbers: Array) -> Iterator[tuple[StoredChunk, Array]]:
+        """Each chunk, and its own numbers for its share of these."""
+        return ((self._chunks[at], local) for at, local in self._files.by_chunk(numbers))
 
     def _shares(self, spans: Array) -> tuple[list[LetterShare], Array]:
-        """Spans that touch are joined, and then cut at the chunks' edges."""
         starts = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
-        firsts = np.flatnonzero(np.append(True, spans[1:, 0] != spans[:-1, 1]))
-        begins = spans[firsts, 0]
-        ends = spans[np.append(firsts[1:], len(spans)) - 1, 1]
-        places = starts[firsts]
-        edges = self._firsts[1]
-        shares = []
-        for chunk in range(edges.searchsorted(begins[0], "right") - 1, min(edges.searchsorted(ends[-1]), self.chunks)):
-            low, high = edges[chunk : chunk + 2]
-            part = slice(ends.searchsorted(low, "right"), begins.searchsorted(high))
-            if part.start < part.stop:
-                begin = np.maximum(begins[part], low)
-                end = np.minimum(ends[part], high)
-                pieces = np.column_stack([begin - low, end - low, places[part] + begin - begins[part]])
-                shares.append(LetterShare(self._chunks[chunk], pieces))
-        return shares, starts
+        return self._positions.shares(spans, starts), starts
 
 
 def _joined(manifests: list[Manifest]) -> Manifest:
@@ -293,9 +349,3 @@ def _joined(manifests: list[Manifest]) -> Manifest:
         volumes=[],
         indexes={},
     )
-
-
-def _groups(keys: Array) -> Iterator[tuple[int, slice]]:
-    """Each run of equal keys."""
-    edges = np.flatnonzero(np.diff(keys, prepend=-1, append=-1)).tolist()
-    return ((int(keys[start]), slice(start, stop)) for start, stop in itertools.pairwise(edges))

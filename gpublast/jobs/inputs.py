@@ -4,8 +4,8 @@ import io
 import os
 from pathlib import Path
 
-from gpublast.db import lists
 from gpublast.db.database import Database
+from gpublast.db.lookup import located
 from gpublast.options.settings import Settings, input_files
 from gpublast.options.values import slurm_profile
 from gpublast.seqio.sources import Source, as_path
@@ -16,7 +16,7 @@ def files_read(settings: Settings, *sources: Source | Database | None) -> list[P
     """List the files of the sources and of the settings. Those of a database are known by their names instead."""
     files = [_file_of(source) for source in sources]
     for path in input_files(settings):
-        files += [path, lists.located(path)]
+        files += [path, located(path)]
     if settings.matrix:
         files.append(matrix_file(os.fspath(settings.matrix)))
     if settings.scheduler:

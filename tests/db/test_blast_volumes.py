@@ -158,7 +158,9 @@ def test_an_index_file_names_its_database_to_convert(copied):
 @pytest.mark.parametrize(
     ("alias", "words"),
     [
-        ("DBLIST p4\nGILIST some.gil", ["GILIST", "not supported"]),
+        ("DBLIST p4\nGILIST some.gil", ["GILIST", "some.gil", "missing"]),
+        ("DBLIST p4\nTILIST some.til", ["TILIST", "not supported"]),
+        ("DBLIST p5\nTAXIDLIST ids.txt", ["x.pal", "ids.txt, line 1", "not a taxid"]),
         ("DBLIST p4 absent", ["lists absent"]),
         ("DBLIST x", ["back to itself"]),
         ("TITLE only", ["no DBLIST"]),

@@ -24,7 +24,7 @@ class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
         self._store = store
         self._threads = threads
-        self._use = plan.runtime.use_index
+        self._use = plan.runtime.use_index if plan.runtime.use_index == "always" or not store.has_gaps else "never"
         self._indexes: dict[int, WordIndex | None] = {}  # by word size, since short queries may have their own
         self._scanned = 0.0
         word = plan.seeding.exact_word
@@ -59,13 +59,18 @@ class Candidates:
         before = index.letters_read
         ranges = index.join(_letters(chunk), word)
         if selection := self._store.selection:
-            ranges = ranges[np.isin(self._store.subjects_at(ranges[:, 0]), selection.numbers)]
+            ranges = ranges[selection.subset.has(self._store.subjects_at(ranges[:, 0]))]
         return Narrowing(ranges, _reach(chunk)), index.letters_read - before
 
     def _index(self, word: int) -> WordIndex | None:
         if word not in self._indexes:
             self._indexes[word] = open_index(self._store, word)
         return self._indexes[word]
+
+
+def may_join(plan: Plan, store: Store) -> bool:
+    """Say whether a pass might be seeded from an index, whose positions have no gaps."""
+    return bool(plan.seeding.exact_word and plan.runtime.use_index != "never" and indexes_of(store, "qgram"))
 
 
 def _no_index(store: Store, name: str) -> str:

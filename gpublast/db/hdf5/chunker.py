@@ -8,6 +8,7 @@ import numpy as np
 import xxhash
 
 from gpublast.arrays import line_starts
+from gpublast.db.hdf5 import id_index
 from gpublast.db.hdf5.packing import PACKINGS
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
@@ -53,7 +54,7 @@ def _annotations(deflines: list[bytes]) -> dict[str, Array]:
         "taxids": np.fromiter(rows, np.dtype(("<i4", 2))),
     }
     parsed = sum(b"\t" in line for line in deflines)
-    return arrays | {"parsed": np.array([parsed], "<i8")} if parsed else arrays
+    return arrays | {"parsed": np.array([parsed], "<i8")} | id_index.arrays(deflines) if parsed else arrays
 
 
 def hash_first_words(lines: bytes) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.arrays import batches, gather
-from gpublast.db.chunks import Member, endings_among
+from gpublast.db.chunks import Found, Member
 from gpublast.db.hdf5.manifest import Manifest, read_manifest
 from gpublast.db.hdf5.qualities import CODINGS
 from gpublast.db.hdf5.volume import Group, Volume
@@ -17,7 +17,6 @@ from gpublast.seqio.deflines import Defline, from_stored
 
 _SCANNED = 1 << 22
 _ENDS_FIELD = b".|\t\n\x01"
-_IN_FIELD = ~np.isin(np.arange(256), list(_ENDS_FIELD))
 
 
 def open_own(folder: Path) -> Member:
@@ -47,6 +46,9 @@ def open_volumes(folder: Path, manifest: Manifest) -> Member:
 
 
 class OwnChunk(Group):
+    has_gaps = False
+    dense_positions = None  # a long sequence runs on into the next chunk
+
     def __init__(self, volume: Volume, number: int, sequences: int, positions: int, firsts: tuple[int, int]) -> None:
         super().__init__(volume, f"chunks/{number}")
         self.sequences = sequences
@@ -68,11 +70,23 @@ class OwnChunk(Group):
     def oids(self, local: Array) -> Array:
         return local + self._first_sequence
 
-    def offsets(self) -> Array:
-        return self.array("offsets").whole() - self.first
+    def offsets(self, first: int) -> Array:
+        offsets = self.array("offsets").whole()
+        return offsets if first == self.first else offsets + (first - self.first)
+
+    def dense_offsets(self) -> Array:
+        offsets = self.array("offsets").whole()
+        shifted: Array = offsets - offsets[0]
+        return shifted
 
     def spans(self, local: Array) -> Array:
         return self._entries("offsets", local) - self.first
+
+    def rough_lengths(self, local: Array) -> Array:
+        return np.diff(self._entries("offsets", local))[:, 0] - 1
+
+    def owners(self, positions: Array) -> Array:
+        return self.array("offsets").whole().searchsorted(positions + self.first, "right") - 1
 
     def letters(self, pieces: Array) -> Array:
         return self._gather("letters", pieces[:, 0], pieces[:, 1])
@@ -115,12 +129,18 @@ class OwnChunk(Group):
     def id_hashes(self) -> Array:
         return self.array("id_hashes").whole()
 
-    def holding(self, fields: set[str]) -> Array:
-        found = [np.empty(0, np.int64)]
-        words = _as_words(fields)
-        for text, first in self._defline_blocks() if self.has_seqids else ():
-            found.append(np.unique(self._owners(first + endings_among(text, _IN_FIELD[text], words))))
-        return np.concatenate(found)
+    def find(self, keys: Array) -> Found:
+        from gpublast.db.finding import scanning
+        from gpublast.db.hdf5 import id_index
+
+        if not self.has_seqids:
+            return Found.joined([])
+        if self.has(id_index.KEYS):
+            return id_index.find(self.array(id_index.KEYS), self.array(id_index.SEQUENCES), keys)
+        words = {field.encode(errors="replace").rstrip(_ENDS_FIELD) for field in scanning.fields_in(keys)}
+        is_in_field = ~np.isin(np.arange(256), list(_ENDS_FIELD))
+        ends = (first + scanning.endings(text, is_in_field[text], words) for text, first in self._defline_blocks())
+        return scanning.confirmed(self, (np.unique(self._owners(each)) for each in ends), keys)
 
     def _defline_blocks(self) -> Iterator[tuple[Array, int]]:
         """Whole lines of ids and taxids, and where they start."""
@@ -139,7 +159,3 @@ class OwnChunk(Group):
 
     def _gather(self, name: str, starts: Array, stops: Array) -> Array:
         return gather(self.array(name).ranges(starts, stops), starts, stops)
-
-
-def _as_words(fields: set[str]) -> set[bytes]:
-    return {field.encode(errors="replace").rstrip(_ENDS_FIELD) for field in fields}

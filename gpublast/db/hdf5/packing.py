@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.arrays import spread
 from gpublast.db.chunks import StoredChunk
 from gpublast.kernels.layout import SENTINEL, Array, Packed, Sequences, packed_words
 
@@ -66,6 +67,15 @@ def gather_packed(shares: list[LetterShare], starts: Array) -> Packed:
     for chunk, pieces in shares:
         gather_bases(*chunk.bases(pieces), words)
     return Packed(words, starts)
+
+
+def placed_runs(runs: Array, pieces: Array) -> Array:
+    """Cut runs of ambiguity codes to these pieces, and move them to where the pieces go."""
+    firsts = runs[:, 1].searchsorted(pieces[:, 0], "right")
+    ends = runs[:, 0].searchsorted(pieces[:, 1])
+    starts, stops, codes = runs[spread(firsts, ends)].T
+    low, high, place = pieces.repeat(ends - firsts, axis=0).T
+    return np.column_stack([np.maximum(starts, low) + place - low, np.minimum(stops, high) + place - low, codes])
 
 
 def _unpack_dna(shares: list[LetterShare], starts: Array) -> Sequences:

@@ -13,9 +13,8 @@ import os
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import TYPE_CHECKING, BinaryIO, Literal
 
-import h5py
 import numpy as np
 import xxhash
 
@@ -25,6 +24,9 @@ from gpublast.db.mapped import FAULT, MappedFile
 from gpublast.disk import sync
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
+
+if TYPE_CHECKING:
+    import h5py  # which is slow to import, and which NCBI's volumes do not need
 
 BLOCK = 1 << 20
 PAGE = 1 << 10
@@ -58,6 +60,8 @@ def _with_pages(arrays: dict[str, Array]) -> dict[str, Array]:
 
 class VolumeWriter:
     def __init__(self, path: Path, mode: Literal["x+b", "r+b"] = "x+b") -> None:
+        import h5py
+
         self.path = path
         self.chunks: list[list[int]] = []
         self.bytes = 0
@@ -103,7 +107,9 @@ class Volume(MappedFile):
         weakref.finalize(self, os.close, self._descriptor)
 
     @contextlib.contextmanager
-    def _reading(self, name: str) -> Iterator[h5py.File]:
+    def _reading(self, name: str) -> Iterator["h5py.File"]:
+        import h5py
+
         self.note_run(0, 0)
         if (file := self._hdf5) is None:
             try:
@@ -138,6 +144,8 @@ class Volume(MappedFile):
             return list(file[f"{group}/checksums"])
 
     def _mapped(self, name: str) -> Array:
+        import h5py
+
         with self._reading(name) as file:
             dataset = h5py.h5d.open(file.id, name.encode())
             shape = dataset.shape
@@ -242,6 +250,11 @@ class CheckedArray:
             elif pages := [page for page in range(low // PAGE, -(-high // PAGE)) if not self._checked_pages[page]]:
                 self._verify_pages(np.array(pages))
         return self._data[start:stop]
+
+    def unverified(self, touches: int) -> Array:
+        """The whole array, for a search that touches about so many places and then verifies those that decide it."""
+        self._volume.note_touches(touches, self._data.nbytes)
+        return self._data
 
     def take(self, rows: Array) -> Array:
         """A copy of these rows, which may come in any order."""

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import xxhash
 
+from gpublast.db.chosen_chunks import ChosenChunk
 from gpublast.db.chunks import Member
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.hdf5.manifest import FORMAT_VERSION, VolumeEntry
 from gpublast.db.hdf5.volume import Group, Volume, VolumeWriter
 from gpublast.db.index.options import KINDS
-from gpublast.db.ncbi.ncbi_chunks import BlastChunk
 from gpublast.disk import inherit_permissions, lock, replacing, sync
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
@@ -24,7 +24,6 @@ from gpublast.kernels.layout import Array
 _ABOUT = "about"
 _RECORD = "json"
 _DRAFT = ".partial"
-_OIDS_AT_ONCE = 1 << 20
 
 
 class BuiltPart(NamedTuple):
@@ -54,24 +53,20 @@ class Part(NamedTuple):
 
 def path_of(member: Member, kind: str) -> Path:
     """Return where this member's index file lies. The sequences that an alias keeps of a volume have their own."""
-    chunk = member.chunks[0]
-    if isinstance(chunk, OwnChunk):
-        return chunk.volume.path.with_name(f"{kind}.h5")
-    assert isinstance(chunk, BlastChunk)
-    if member.manifest.sequences == member.sequences:
-        return chunk.volume.file(f"{kind}.h5")
-    digest = xxhash.xxh3_64()
-    for each in member.chunks:
-        for first in range(0, each.sequences, _OIDS_AT_ONCE):
-            digest.update(each.oids(np.arange(first, min(first + _OIDS_AT_ONCE, each.sequences))).astype("<i8").data)
-    return chunk.volume.file(f"{kind}.{digest.hexdigest()}.h5")
+    name = f"{kind}.h5"
+    if member.kept and len(member.kept) != member.sequences:
+        name = f"{kind}.{xxhash.xxh3_64_hexdigest(member.kept.bits.data)}.h5"
+    return member.volume.file(name) if member.volume else letters_file(member).with_name(name)
 
 
 def letters_file(member: Member) -> Path:
     """Return a file that holds this member's letters. An index gives them away, so it gets the same permissions."""
+    if member.volume:
+        return member.volume.file("sq")
     chunk = member.chunks[0]
-    assert isinstance(chunk, OwnChunk | BlastChunk)
-    return chunk.volume.path if isinstance(chunk, OwnChunk) else chunk.volume.file("sq")
+    whole = chunk.whole if isinstance(chunk, ChosenChunk) else chunk
+    assert isinstance(whole, OwnChunk)
+    return whole.volume.path
 
 
 def index_files(volume: Path, alphabet: str) -> list[Path]:

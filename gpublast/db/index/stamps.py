@@ -12,9 +12,7 @@ from typing import Any
 import xxhash
 
 from gpublast.db.chunks import Member
-from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.mapped import MappedFile
-from gpublast.db.ncbi.ncbi_chunks import BlastChunk
 from gpublast.kernels import cache
 
 _STEP = 1 << 23
@@ -43,15 +41,13 @@ def _digest_of_chunks(member: Member) -> str:
     sequences = sum(chunk.sequences for chunk in member.chunks)
     positions = sum(chunk.positions for chunk in member.chunks)
     digest = xxhash.xxh3_128(f"{sequences} {positions}".encode())
-    for chunk in member.chunks:
-        if isinstance(chunk, OwnChunk):
-            digest.update(chunk.fingerprint())
+    for chunk in () if member.volume else member.chunks:
+        digest.update(chunk.fingerprint())
     return digest.hexdigest()
 
 
 def _files(member: Member) -> list[MappedFile]:
-    chunk = member.chunks[0]
-    return [chunk.volume.index_file, chunk.volume.sequence_file] if isinstance(chunk, BlastChunk) else []
+    return [member.volume.index_file, member.volume.sequence_file] if member.volume else []
 
 
 def _status(file: MappedFile) -> list[int]:

@@ -36,7 +36,7 @@ def indexes_of(store: Store, kind: str) -> Indexes:
             parts += [part._replace(first=part.first + first) for part in own[name]]
         if not found:
             break
-        first += sum(chunk.positions for chunk in member.chunks)
+        first += Store([member]).first_positions[-1]
     return found
 
 

@@ -7,26 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.db.hdf5.manifest import damaged
+from gpublast.db.subsets import Subset
 from gpublast.errors import DatabaseError
-from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import Defline
 
-_REFUSED = ("GILIST", "TILIST", "SEQIDLIST", "TAXIDLIST", "STATS_NSEQ", "STATS_TOTLEN")
+_REFUSED = ("TILIST", "STATS_NSEQ", "STATS_TOTLEN")
+_LISTS = ("GILIST", "SEQIDLIST", "TAXIDLIST")
 _NUMBERS = ("NSEQ", "LENGTH", "FIRST_OID", "LAST_OID", "MEMB_BIT", "OID_MASK_TYPE")
 _MODEL_PREFIXES = ("XM_", "XP_", "XR_")  # of RefSeq's predicted sequences
 _LARGEST = 1 << 24
-
-
-class DeflineFilter(NamedTuple):
-    """Which of a merged record's deflines an alias shows."""
-
-    membership: int = 0  # a defline needs one of these bits, if there are any
-    hides_models: bool = False
-
-    def shows(self, defline: Defline) -> bool:
-        if self.hides_models and any(seqid.bare.startswith(_MODEL_PREFIXES) for seqid in defline.ids):
-            return False
-        return not self.membership or bool(defline.membership & self.membership)
 
 
 class Alias(NamedTuple):
@@ -35,32 +24,40 @@ class Alias(NamedTuple):
     title: str | None
     mask: Path | None
     numbers: dict[str, int]
+    lists: dict[str, Path]  # by the search's setting that takes such a list
 
     @property
     def filters(self) -> bool:
-        return self.mask is not None or bool(self.numbers.keys() & {"FIRST_OID", "LAST_OID"})
+        return bool(self.mask or self.lists or self.numbers.keys() & {"FIRST_OID", "LAST_OID"} or self._membership)
 
     @property
-    def membership(self) -> int:
+    def has_totals(self) -> bool:
+        return {"NSEQ", "LENGTH"} <= self.numbers.keys()
+
+    @property
+    def _membership(self) -> int:
         return (1 << min(self.numbers.get("MEMB_BIT", 0), 64)) >> 1
 
-    @property
-    def hides_models(self) -> bool:
-        return self.mask is not None and bool(self.numbers.get("OID_MASK_TYPE", 0) & 1)
+    def shows(self, defline: Defline) -> bool:
+        """Whether its mask and its membership bit show one of a merged record's deflines."""
+        hides_models = self.mask and self.numbers.get("OID_MASK_TYPE", 0) & 1
+        if hides_models and any(seqid.bare.startswith(_MODEL_PREFIXES) for seqid in defline.ids):
+            return False
+        return not self._membership or bool(defline.membership & self._membership)
 
-    def kept(self, first: int, count: int) -> Array:
-        """Whether it keeps each sequence of a volume, whose first one has this number in the whole database."""
-        is_kept = np.zeros(count, bool)
+    def kept(self, first: int, count: int, volume: Path) -> Subset:
+        """Return what its range and its mask keep of a volume, whose first oid has this number in the database."""
         low = self.numbers.get("FIRST_OID", 1) - 1
         high = self.numbers.get("LAST_OID", first + count)
-        is_kept[max(low - first, 0) : max(high - first, 0)] = True
-        if self.mask is not None:  # the last oid, and then a bit for each
-            data = _read(self.mask, 1 << 29)
-            if len(data) < 5 + (last := int.from_bytes(data[:4])) // 8:
-                raise damaged(self.mask, "it has been cut short")
-            bits = np.unpackbits(np.frombuffer(data, np.uint8, last // 8 + 1, 4))[:count]
-            is_kept &= np.pad(bits, (0, count - len(bits))).view(bool)
-        return is_kept
+        kept = Subset.of_range(count, low - first, high - first)
+        if self.mask is None:
+            return kept
+        beside = volume.with_name(self.mask.name)
+        path = beside if beside.is_file() and not self.mask.exists() else self.mask
+        data = _read(path, 1 << 29)  # the last oid, and then a bit for each
+        if len(data) < 5 + (last := int.from_bytes(data[:4])) // 8:
+            raise damaged(path, "it has been cut short")
+        return kept & Subset(count, np.frombuffer(data, np.uint8, last // 8 + 1, 4))
 
 
 def split_names(text: str) -> list[str]:
@@ -77,10 +74,13 @@ def read_alias(path: Path) -> Alias:
         raise damaged(path, "it has no DBLIST")
     if wrong := next((key for key in _NUMBERS if not re.fullmatch(r"[0-9]{1,18}", values.get(key, "0"))), None):
         raise damaged(path, f"its {wrong} is no number")
-    if any(re.search(r"[\x01-\x1f\x7f]", name) for name in (*names, values.get("OIDLIST", ""))):
+    files = {key: values[key].strip('"') for key in ("OIDLIST", *_LISTS) if values.get(key)}
+    if any(re.search(r"[\x01-\x1f\x7f]", name) for name in (*names, *files.values())):
         raise damaged(path, "a file's name in it has a control character")
-    mask = path.parent / values["OIDLIST"].strip('"') if values.get("OIDLIST") else None
-    return Alias(path, names, values.get("TITLE"), mask, {key: int(values[key]) for key in _NUMBERS if key in values})
+    lists = {key.lower(): path.parent / name for key, name in files.items()}
+    mask = lists.pop("oidlist", None)
+    numbers = {key: int(values[key]) for key in _NUMBERS if key in values}
+    return Alias(path, names, values.get("TITLE"), mask, numbers, lists)
 
 
 def _read(path: Path, most: int) -> bytes:

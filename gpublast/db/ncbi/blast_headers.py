@@ -15,7 +15,7 @@ from gpublast.seqio.records import decode_title
 from gpublast.seqio.seqids import ARCHIVES, SeqId
 
 MALFORMED = (AttributeError, IndexError, KeyError, TypeError, ValueError)  # what decoding a damaged header raises
-_KINDS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gpp nat".split()  # noqa: SIM905
+KINDS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gpp nat".split()  # noqa: SIM905
 _INTEGER = 2
 _FIELD = 0xA0
 _BEFORE_TITLE = np.frombuffer(bytes.fromhex("3080 3080 a080 1a"), np.uint8)
@@ -48,11 +48,16 @@ def unparsed_titles(headers: Array, starts: Array, stops: Array) -> bytes | None
     return lines.replace(b"\0", b"\n") if is_plain else None
 
 
+def as_stored(number: int) -> bytes:
+    """Return a number that is not negative as a header has it."""
+    value = number.to_bytes(number.bit_length() // 8 + 1)
+    return bytes([_INTEGER, len(value)]) + value
+
+
 def endings_of(fields: set[str]) -> set[bytes]:
     """How each of these ends in a header, as text or as a number, up to the zero bytes that follow it."""
     numbers = (int(field) for field in fields if field.isascii() and field.isdigit() and len(field) < 19)
-    encoded = (number.to_bytes(number.bit_length() // 8 + 1) for number in numbers)
-    words = {(bytes([_INTEGER, len(value)]) + value).rstrip(b"\0") for value in encoded}
+    words = {as_stored(number).rstrip(b"\0") for number in numbers}
     return words | {field.encode(errors="replace") for field in fields}
 
 
@@ -88,7 +93,7 @@ def _fields(sequence: tuple[int, list[Any]]) -> dict[int, Any]:
 
 def _defline(sequence: tuple[int, list[Any]]) -> Defline:
     fields = _fields(sequence)
-    ids = tuple(_seqid(_KINDS[tag - _FIELD], value) for tag, (value,) in fields[1][1])
+    ids = tuple(_seqid(KINDS[tag - _FIELD], value) for tag, (value,) in fields[1][1])
     title = _text(fields.get(0, b""))
     if ids[0][::2] == ("gnl", _ORDINAL):
         ids = ()

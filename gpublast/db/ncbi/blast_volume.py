@@ -10,50 +10,57 @@ import os
 import re
 import struct
 from datetime import datetime
-from itertools import count, takewhile
 from pathlib import Path
 
 import numpy as np
 
-from gpublast.arrays import batches, gather, spread
+from gpublast.arrays import batches, gather, search_mapped, spread
 from gpublast.db.hdf5.manifest import MONTHS, damaged
 from gpublast.db.mapped import MappedFile
+from gpublast.db.ncbi import blast_headers
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import PROTEIN_LETTERS, Array
-from gpublast.seqio.long_records import MAX_SEQUENCE
+from gpublast.seqio.deflines import Defline
 
+LONGEST = 2**31 - 1  # letters in a sequence
 _BLOCK = 1 << 20
 _MEASURED = 1 << 24  # bytes of sequences that are measured at a time, to bound the mapped pages
-_FEW = 1 << 8  # up to this many sequences are measured at once, however far apart they lie
+_FEW = 1 << 5  # up to this many sequences are measured at once, however far apart they lie
 _DATE = re.compile(rf"({'|'.join(MONTHS)}) +(\d+), (\d+) +(\d+):(\d+) ([AP])M")
 
 
 class BlastVolume:
-    """A sequence's number in its volume is its *oid*. Oids are always given in ascending order."""
+    """A sequence's number in its volume is its *oid*. Oids are always given in ascending order.
+
+    In version 5, `whole` names the database that it was made as a part of, and `number` is its place there.
+    """
 
     def __init__(self, name: Path, is_protein: bool) -> None:
         self.name = name
         self.is_protein = is_protein
         self.index_file = self._index = MappedFile(self.file("in"))
         try:
-            self._read_index(self._index.bytes.data)
+            self._read_index(self.index_file.bytes.data)
         except (struct.error, ValueError):
-            raise damaged(self._index.path, "it has been cut short, or is no index file") from None
-        if self.longest > MAX_SEQUENCE:
-            raise DatabaseError(f"{self._index.path}: a sequence is past the limit of {MAX_SEQUENCE:,} letters")
+            raise damaged(self.index_file.path, "it has been cut short, or is no index file") from None
+        self.letters_in_byte = 1 if is_protein else 4
         self._checked_blocks: set[int] = set()
+        if self.sequences:  # both are mapped now, since a build may replace them during a search
+            self.header_file = self._covered("hr", self.header_offsets)
+            self.sequence_file = self._covered("sq", self.sequence_offsets)
 
     def _read_index(self, data: memoryview) -> None:
         self.version, kind = struct.unpack_from(">2i", data)
         if self.version not in (4, 5):
-            raise DatabaseError(f"{self._index.path}: not a BLAST+ index file of version 4 or 5")
+            raise DatabaseError(f"{self.index_file.path}: not a BLAST+ index file of version 4 or 5")
         at = 4 * self.version - 8  # version 5 adds the volume's number here, and a file's name as a third text
         texts = []
         for _ in range(self.version - 2):
             (size,) = struct.unpack_from(">I", data, at)
             texts.append(bytes(data[at + 4 : at + 4 + size]).rstrip(b"\0").decode(errors="replace"))
             at += 4 + size
-        self._whole = Path(texts[1]).stem if self.version == 5 else None  # the database that this is a volume of
+        self.whole = os.path.splitext(os.path.basename(texts[1]))[0] if self.version == 5 else None
+        (self.number,) = struct.unpack_from(">I", data, 8) if self.version == 5 else (0,)
         self.title = texts[0]
         self.date = texts[-1]
         self.sequences, letters, self.longest = struct.unpack_from(">I8sI", data, at)
@@ -63,10 +70,11 @@ class BlastVolume:
         self.header_offsets = offsets[0]
         self.sequence_offsets = offsets[1]
         self._ambiguity_offsets = offsets[-1]
+        self.index_file.note_touches(2 * tables, len(data))
         size = int(self.sequence_offsets[-1]) - int(self.sequence_offsets[0])
         fits = self.letters == size - self.sequences if self.is_protein else self.letters <= 4 * size
-        if kind != self.is_protein or not fits or self.letters < self.sequences:
-            raise damaged(self._index.path, "its totals do not match its tables")
+        if kind != self.is_protein or not fits or self.letters < self.sequences or self.longest > LONGEST:
+            raise damaged(self.index_file.path, "its totals do not match its tables")
 
     def file(self, ending: str) -> Path:
         return Path(f"{self.name}.{'p' if self.is_protein else 'n'}{ending}")
@@ -78,50 +86,111 @@ class BlastVolume:
                 day, year, hour, minute = map(int, date.groups()[1:5])
                 moment = datetime(year, MONTHS.index(date[1]) + 1, day, hour % 12 + 12 * (date[6] == "P"), minute)
                 return moment.astimezone().isoformat()
-        return datetime.fromtimestamp(int(os.path.getmtime(self._index.path))).astimezone().isoformat()
+        return datetime.fromtimestamp(int(self.index_file.status.st_mtime)).astimezone().isoformat()
 
     @functools.cached_property
-    def header_file(self) -> MappedFile:
-        return self._covered("hr", self.header_offsets, 1)
+    def is_replaced(self) -> bool:
+        """Whether the files that go by its name, when they are first needed, are no longer of this volume."""
+        try:
+            return not os.path.samestat(self.index_file.status, os.stat(self.index_file.path))
+        except OSError:
+            return True
 
-    @functools.cached_property
-    def sequence_file(self) -> MappedFile:
-        return self._covered("sq", self.sequence_offsets, 1 + self.is_protein)
-
-    def _covered(self, ending: str, offsets: Array, least: int) -> MappedFile:
-        """A file that these offsets cut into parts of at least so many bytes."""
+    def _covered(self, ending: str, offsets: Array) -> MappedFile:
         file = MappedFile(self.file(ending))
-        for first in range(0, self.sequences, _BLOCK):
-            self._index.note_run(0, 4 * _BLOCK)
-            if np.diff(offsets[first : first + _BLOCK + 1].astype(np.int64)).min() < least:
-                raise damaged(self._index.path, f"its offsets into {file.path.name} are out of order")
         if len(file.bytes) < offsets[-1]:
             raise damaged(file.path, f"it has {len(file.bytes):,} bytes, not {int(offsets[-1]):,}")
         return file
 
+    def disorder(self, file: MappedFile) -> DatabaseError:
+        return damaged(self.index_file.path, f"its offsets into {file.path.name} are out of order")
+
+    def _entries(self, table: Array, oids: Array, step: int = 0) -> Array:
+        """Return a table's entries for these oids, or for those that follow them."""
+        low = int(oids[0]) + step
+        span = int(oids[-1] - oids[0]) + 1
+        self.index_file.note_touches(len(oids), 4 * span)
+        if span > 4 * len(oids):
+            entries: Array = table[oids + step].astype(np.int64)
+            return entries
+        entries = table[low : low + span].astype(np.int64)
+        return entries if span == len(oids) and (oids[1:] > oids[:-1]).all() else entries.take(oids - oids[0])
+
+    def _ranges(self, table: Array, oids: Array, file: MappedFile, least: int) -> tuple[Array, Array]:
+        """Return where each sequence's part of a file starts and stops, which has at least so many bytes."""
+        starts = self._entries(table, oids)
+        stops = self._entries(table, oids, 1)
+        overlaps = (starts[1:] < stops[:-1]) & (oids[1:] != oids[:-1])
+        if (stops - starts).min() < least or overlaps.any() or starts[0] < table[0] or stops[-1] > table[-1]:
+            raise self.disorder(file)
+        return starts, stops
+
+    def header_ranges(self, oids: Array) -> tuple[Array, Array]:
+        return self._ranges(self.header_offsets, oids, self.header_file, 1)
+
     def headers(self, oids: Array) -> tuple[Array, Array, Array]:
         """The file's bytes, and where each header starts and stops."""
-        starts, stops = (self.header_offsets[oids + step].astype(np.int64) for step in (0, 1))
+        starts, stops = self.header_ranges(oids)
         self.header_file.note_ranges(starts, stops)
         return self.header_file.bytes, starts, stops
 
+    def raw_headers(self, oids: Array) -> list[bytes]:
+        starts, stops = self.header_ranges(oids)
+        file = self.header_file
+        found: list[bytes] = []
+        for part in self._nearby(starts):
+            file.note_ranges(starts[part], stops[part])
+            found += map(file.map.__getitem__, map(slice, starts[part].tolist(), stops[part].tolist()))
+        return found
+
+    def deflines(self, oids: Array) -> list[list[Defline]]:
+        found = []
+        headers = self.raw_headers(oids)
+        try:
+            for header in headers:
+                found.append(blast_headers.decode(header))
+        except blast_headers.MALFORMED:
+            raise damaged(self.file("hr"), f"the header of sequence {oids[len(found)] + 1:,} is unreadable") from None
+        return found
+
+    @staticmethod
+    def _nearby(places: Array) -> list[slice]:
+        """Cut these places in a file into runs that may all be touched at once."""
+        if len(places) <= _FEW:
+            return [slice(None)]
+        return list(batches(np.append(places, places[-1]), _MEASURED, len(places)))
+
+    def rough_extents(self, oids: Array) -> tuple[Array, Array]:
+        """The byte at which each sequence starts, and the last one: its sentinel, or its last few bases."""
+        starts, stops = self._ranges(self.sequence_offsets, oids, self.sequence_file, 1 + self.is_protein)
+        lasts = (stops if self.is_protein else self._entries(self._ambiguity_offsets, oids)) - 1
+        sizes = lasts - starts
+        if sizes.min() < 0 or (lasts >= stops).any() or int(sizes.max()) * self.letters_in_byte > self.longest:
+            raise self.disorder(self.sequence_file)
+        return starts, lasts
+
     def extents(self, oids: Array) -> tuple[Array, Array]:
         """Where each sequence's first letter is in the file, counting letters, and its length."""
-        file = self.sequence_file
-        starts, stops = (self.sequence_offsets[oids + step].astype(np.int64) for step in (0, 1))
+        starts, lasts = self.rough_extents(oids)
         if self.is_protein:
-            lengths = stops - starts - 1
-        else:  # the low bits of the last byte count the bases in it
-            lasts = self._ambiguity_offsets[oids].astype(np.int64) - 1
-            if ((lasts < starts) | (lasts >= stops)).any():
-                raise damaged(self._index.path, f"its offsets into {file.path.name} are out of order")
-            lengths = 4 * (lasts - starts)
-            for part in batches(np.append(lasts, lasts[-1]), _MEASURED) if len(lasts) > _FEW else [slice(None)]:
-                file.note_ranges(lasts[part], lasts[part] + 1)
-                lengths[part] += file.bytes[lasts[part]] & 3
+            return starts, lasts - starts
+        file = self.sequence_file
+        lengths = 4 * (lasts - starts)
+        for part in self._nearby(lasts):  # the low bits of the last byte count the bases in it
+            near = lasts[part]
+            file.note_touches(len(near), int(near[-1] - near[0]))
+            lengths[part] += file.bytes.take(near) & 3
         if lengths.min() < 1 or lengths.max() > self.longest:
             raise damaged(file.path, "a sequence is empty, or longer than the longest")
-        return starts * (1 if self.is_protein else 4), lengths
+        return 4 * starts, lengths
+
+    def owners(self, places: Array) -> Array:
+        """Return the oid of the sequence that holds each of these bytes."""
+        self.index_file.note_touches(len(places), 4 * self.sequences)
+        oids = search_mapped(self.sequence_offsets, places) - 1
+        if oids[0] < 0 or oids[-1] >= self.sequences or (oids[1:] < oids[:-1]).any():
+            raise self.disorder(self.sequence_file)
+        return oids
 
     def residues(self, starts: Array, stops: Array) -> Array:
         """These ranges of a protein file, each block of which is checked when it is first read."""
@@ -141,24 +210,28 @@ class BlastVolume:
         high = min((block + 1) * _BLOCK, int(offsets[-1]))
         file.note_run(low, high)
         letters = file.bytes[low:high]
-        ends = offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)]
+        ends = offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)].astype(np.int64)
+        if len(ends) and not low < ends.min() <= ends.max() <= high:
+            raise self.disorder(file)
         if letters.max() >= len(PROTEIN_LETTERS) or file.bytes[ends - 1].any():
             raise damaged(file.path, f"bytes {low:,} to {high:,} hold a code that is no letter")
         self._checked_blocks.add(block)
 
-    def ambiguities(self, oids: Array, lengths: Array) -> tuple[Array, Array]:
-        """For each run, which of these sequences has it, and a row of its start, stop and code."""
+    def ambiguities(self, oids: Array) -> Array:
+        """Return a row for each run in these sequences: its start and stop among the file's bases, and its code."""
         file = self.sequence_file
-        starts = self._ambiguity_offsets[oids].astype(np.int64)
-        sizes = self.sequence_offsets[oids + 1] - starts
-        which = np.flatnonzero(sizes >= 4)
+        starts = self._entries(self._ambiguity_offsets, oids)
+        sizes = self._entries(self.sequence_offsets, oids, 1) - starts
+        if not len(which := np.flatnonzero(sizes >= 4)):
+            return np.empty((0, 3), np.int64)
+        origins, lengths = self.extents(oids[which])
         starts, heads = starts[which], _words(file.bytes, starts[which])
         is_wide = heads >> 31
         words = heads & 0x7FFFFFFF
         if (4 * words + 4 > sizes[which]).any() or (words & is_wide).any():
             raise damaged(file.path, "a list of ambiguous letters overruns its sequence")
         counts = words >> is_wide
-        which = which.repeat(counts)
+        which = np.arange(len(which)).repeat(counts)
         starts = starts.repeat(counts)
         is_wide = is_wide.repeat(counts)
         places = starts + 4 + (spread(0 * counts, counts) << 2 + is_wide)
@@ -168,34 +241,7 @@ class BlastVolume:
         overlaps = (firsts[1:] < stops[:-1]) & (which[1:] == which[:-1])
         if (stops > lengths[which]).any() or overlaps.any() or not (entries >> 28).all():
             raise damaged(file.path, "a list of ambiguous letters does not fit its sequence")
-        return which, np.column_stack([firsts, stops, entries >> 28])
-
-    def listed_taxids(self) -> Array | None:
-        """Rows of an oid and a taxid, from the one file in which version 5 lists those of all a database's volumes."""
-        first = 0
-        total = self.sequences
-        path = self.file("ot")
-        if self._whole and re.fullmatch(rf"{re.escape(self._whole)}\.\d+", self.name.name):
-            digits = len(self.name.suffix) - 1
-            siblings = (self.name.with_suffix(f".{number:0{digits}}") for number in count())
-            names = list(takewhile(lambda name: os.path.isfile(f"{name}{self.file('in').suffix}"), siblings))
-            sizes = [BlastVolume(name, self.is_protein).sequences for name in names]
-            first = sum(sizes[: int(self.name.suffix[1:])])
-            total = sum(sizes)
-            path = path.with_stem(self._whole)
-        if self._whole is None or not path.is_file() or first + self.sequences > total:
-            return None
-        data = MappedFile(path).bytes
-        size = 8 * total + 8
-        if len(data) < size or len(data) % 4 or data[:8].view("<i8")[0] != total:
-            return None
-        ends = data[:size].view("<i8")[first : first + self.sequences + 1].copy()
-        taxids = data[size:].view("<i4")
-        ends[0] *= first > 0  # before the first end lies their count
-        if ends.min() < 0 or ends.max() > len(taxids) or np.diff(ends).min() < 0:
-            raise damaged(path, "its offsets are out of order")
-        oids = np.arange(self.sequences, dtype=np.int32).repeat(np.diff(ends))
-        return np.column_stack([oids, taxids[ends[0] : ends[-1]]])
+        return np.column_stack([firsts + origins[which], stops + origins[which], entries >> 28])
 
 
 def _words(data: Array, places: Array) -> Array:

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpublast.arrays import batches, spread
-from gpublast.db.chunks import Member, endings_among
+from gpublast.arrays import ascending, batches
+from gpublast.db.chunks import Found, Member, measured_offsets
 from gpublast.db.hdf5.chunker import hash_first_words
 from gpublast.db.hdf5.manifest import Manifest, damaged
+from gpublast.db.hdf5.packing import placed_runs
 from gpublast.db.ncbi import blast_headers
-from gpublast.db.ncbi.aliases import DeflineFilter
 from gpublast.db.ncbi.blast_volume import BlastVolume
-from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import Defline, header_of, own_taxids
 
@@ -20,103 +19,78 @@ _CHUNK_SEQUENCES = 1 << 20
 _SCANNED = 1 << 22
 
 
-def as_member(volume: BlastVolume, is_kept: Array | None, shown: DeflineFilter) -> Member:
-    """With only the sequences that an alias keeps, and only the deflines that it shows."""
-    if is_kept is not None:
-        chunks = [BlastChunk(volume, np.flatnonzero(is_kept), shown)] if is_kept.any() else []
-    else:  # where a DNA sequence starts is known only once all before it have been measured
-        step = _CHUNK_SEQUENCES if volume.is_protein else max(volume.sequences, 1)
-        oids = range(volume.sequences)
-        chunks = [BlastChunk(volume, oids[first : first + step], shown) for first in oids[::step]]
-    sequences = sum(chunk.sequences for chunk in chunks)
-    letters = sum(chunk.positions for chunk in chunks) - sequences
+def as_member(volume: BlastVolume) -> Member:
+    """A DNA volume is one chunk, since only its total of letters is known without measuring."""
+    step = _CHUNK_SEQUENCES if volume.is_protein else max(volume.sequences, 1)
+    oids = range(volume.sequences)
+    chunks = [BlastChunk(volume, oids[first : first + step]) for first in oids[::step]]
     alphabet = "protein" if volume.is_protein else "dna"
-    manifest = Manifest(alphabet, volume.title, volume.created, sequences, letters, volume.longest, 0, [])
-    return Member(manifest, volume.sequences, volume.letters, chunks, {}, volume.version, volume.date)
+    manifest = Manifest(alphabet, volume.title, volume.created, volume.sequences, volume.letters, volume.longest, 0, [])
+    return Member(manifest, volume.sequences, volume.letters, chunks, {}, volume.version, volume.date, volume)
 
 
 class BlastChunk:
-    """A protein file has our own layout. DNA and subsets go through a table of where each sequence lies."""
+    """Its positions are those of the file. A protein file has our own layout, and DNA has gaps between sequences."""
 
-    def __init__(self, volume: BlastVolume, oids: range | Array, shown: DeflineFilter) -> None:
+    def __init__(self, volume: BlastVolume, oids: range) -> None:
         self.volume = volume
         self._oids = oids
-        self._filter = shown
         self.sequences = len(oids)
-        self._is_direct = volume.is_protein and isinstance(oids, range)
-        self._first = int(volume.sequence_offsets[oids[0]])
-        if self._is_direct:
-            self.positions = int(volume.sequence_offsets[oids[-1] + 1]) - self._first
-        else:
-            self.positions = volume.letters + len(oids) if isinstance(oids, range) else int(self._table[-1])
+        self._first = int(volume.sequence_offsets[oids.start]) * volume.letters_in_byte
+        self.positions = int(volume.sequence_offsets[oids.stop]) * volume.letters_in_byte - self._first
+        if self.positions < 2 * self.sequences:
+            raise volume.disorder(volume.sequence_file)
+        self.has_gaps = not volume.is_protein
+        self.dense_positions = volume.letters + self.sequences if self.has_gaps else self.positions
 
     def oids(self, local: Array) -> Array:
-        return local + self._oids.start if isinstance(self._oids, range) else self._oids[local]
-
-    @functools.cached_property
-    def _table(self) -> Array:
-        return self._measure()
-
-    def _measure(self) -> Array:
-        _, lengths = self.volume.extents(self.oids(np.arange(self.sequences)))
-        if isinstance(self._oids, range) and lengths.sum() + self.sequences != self.positions:
-            raise damaged(self.volume.file("sq"), "its letters do not add up to their total")
-        return np.append(0, (lengths + 1).cumsum())
+        return local + self._oids.start
 
     @functools.cached_property
     def has_seqids(self) -> bool:
         return bool(self.deflines(np.zeros(1, np.int64))[0][0].ids)
 
-    def offsets(self) -> Array:
-        return self._measure() if self._is_direct else self._table
+    def offsets(self, first: int) -> Array:
+        return self.dense_offsets() + first
+
+    def dense_offsets(self) -> Array:
+        offsets = measured_offsets(self)
+        if offsets[-1] != self.dense_positions:
+            raise damaged(self.volume.file("sq"), "its letters do not add up to their total")
+        return offsets
 
     def spans(self, local: Array) -> Array:
-        if not self._is_direct:
-            return np.column_stack([self._table[local], self._table[local + 1]])
         starts, lengths = self.volume.extents(self.oids(local))
-        spans: Array = np.column_stack([starts, starts + lengths + 1]) - self._first
-        return spans
+        starts -= self._first
+        if starts[0] < 0 or starts[-1] + lengths[-1] >= self.positions:
+            raise self.volume.disorder(self.volume.sequence_file)
+        return np.column_stack([starts, starts + lengths + 1])
+
+    def rough_lengths(self, local: Array) -> Array:
+        starts, lasts = self.volume.rough_extents(self.oids(local))
+        lengths: Array = (lasts - starts) * self.volume.letters_in_byte
+        return lengths
+
+    def owners(self, positions: Array) -> Array:
+        return self.volume.owners((positions + self._first) // self.volume.letters_in_byte) - self._oids.start
 
     def letters(self, pieces: Array) -> Array:
-        pieces = pieces + self._first if self._is_direct else self._in_file(pieces, 0)
-        return self.volume.residues(pieces[:, 0], pieces[:, 1])
+        return self.volume.residues(pieces[:, 0] + self._first, pieces[:, 1] + self._first)
 
     def bases(self, pieces: Array) -> tuple[Array, Array]:
-        pieces = self._in_file(pieces, 1)
         file = self.volume.sequence_file
-        file.note_ranges(pieces[:, 0] // 4, pieces[:, 1] // 4)
-        return file.bytes, pieces
+        first = self._first // 4
+        file.note_ranges(pieces[:, 0] // 4 + first, pieces[:, 1] // 4 + first)
+        return file.bytes[first:], pieces
 
     def ambiguities(self, pieces: Array) -> tuple[Array, Array]:
-        local = np.unique(self._owners(pieces)[1])
-        which, runs = self.volume.ambiguities(self.oids(local), self._table[local + 1] - self._table[local] - 1)
-        starts, stops = runs[:, :2].T + self._table[local[which]]
-        firsts = stops.searchsorted(pieces[:, 0], "right")
-        ends = starts.searchsorted(pieces[:, 1])
-        taken = spread(firsts, ends)
-        low, high, place = pieces.repeat(ends - firsts, axis=0).T
-        starts = np.maximum(starts[taken], low) + place - low
-        stops = np.minimum(stops[taken], high) + place - low
-        placed = np.column_stack([starts, stops, runs[taken, 2]]).astype(np.int32)
+        """A sequence's runs lie in the gap after it, so only the last sequence of a piece can have any."""
+        runs = self.volume.ambiguities(self.oids(ascending(self.owners(pieces[:, 1] - 1))))
+        size = pieces[-1, 2] + pieces[-1, 1] - pieces[-1, 0]
+        runs[:, :2] -= self._first
+        placed = placed_runs(runs, pieces).astype(np.int32 if size < 2**31 else np.int64)
         placed.flags.writeable = False
-        return placed, np.array([[0, pieces[-1, 2] + pieces[-1, 1] - pieces[-1, 0], 0]])
-
-    def _owners(self, pieces: Array) -> tuple[Array, Array]:
-        """How many sequences each piece touches, and all of those."""
-        firsts = self._table.searchsorted(pieces[:, 0], "right") - 1
-        stops = self._table.searchsorted(pieces[:, 1])
-        return stops - firsts, spread(firsts, stops)
-
-    def _in_file(self, pieces: Array, left_out: int) -> Array:
-        """The pieces, cut between sequences and moved to where those lie. DNA leaves its sentinels out."""
-        counts, local = self._owners(pieces)
-        low, high, place = pieces.repeat(counts, axis=0).T
-        offsets = self._table[local]
-        starts = np.maximum(low, offsets)
-        stops = np.minimum(high, self._table[local + 1] - left_out)
-        firsts = self.volume.sequence_offsets[self.oids(local)].astype(np.int64) * (1 if self.volume.is_protein else 4)
-        moved: Array = np.column_stack([starts + firsts - offsets, stops + firsts - offsets, place + starts - low])
-        return moved
+        return placed, np.array([[0, size, 0]])
 
     def title_lines(self, local: Array) -> bytes:
         if not self.has_seqids and (lines := blast_headers.unparsed_titles(*self.volume.headers(self.oids(local)))):
@@ -124,26 +98,13 @@ class BlastChunk:
         return "".join([header_of(deflines) + "\n" for deflines in self.deflines(local)]).encode()
 
     def deflines(self, local: Array) -> list[list[Defline]]:
-        headers, starts, stops = self.volume.headers(oids := self.oids(local))
-        data = headers.data
-        found = []
-        try:
-            for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-                found.append(blast_headers.decode(bytes(data[start:stop])))
-        except blast_headers.MALFORMED:
-            raise self._bad_header(oids[len(found)]) from None
-        if any(self._filter):
-            return [list(filter(self._filter.shows, deflines)) or deflines for deflines in found]
-        return found
-
-    def _bad_header(self, oid: int) -> DatabaseError:
-        return damaged(self.volume.file("hr"), f"the header of sequence {oid + 1:,} is unreadable")
+        return self.volume.deflines(self.oids(local))
 
     def taxids(self, with_zero: bool) -> Array:
-        if not any(self._filter) and (listed := self.volume.listed_taxids()) is not None:
-            oids = self.oids(np.arange(self.sequences))
-            rows = listed[np.isin(listed[:, 0], oids)]
-            rows[:, 0] = oids.searchsorted(rows[:, 0])
+        from gpublast.db.ncbi.lookup_files import place_of
+
+        if (place := place_of(self.volume)) and place.files.has_taxids:
+            rows = place.files.taxid_rows(place.first + self._oids.start, self.sequences)
         else:
             rows = np.concatenate([self._taxids(local) for local in self._batches()])
         kept: Array = rows if with_zero else rows[rows[:, 1] != 0]
@@ -157,25 +118,40 @@ class BlastChunk:
     def id_hashes(self) -> Array:
         return np.concatenate([hash_first_words(self.title_lines(local)) for local in self._batches()])
 
-    def holding(self, fields: set[str]) -> Array:
-        found = [np.empty(0, np.int64)]
-        words = blast_headers.endings_of(fields)
-        for local in self._batches() if self.has_seqids else ():
+    def find(self, keys: Array) -> Found:
+        """Read all the headers. `Finder` does this only for a volume that lacks its look-up files."""
+        from gpublast.db.finding import scanning
+
+        words = blast_headers.endings_of(scanning.fields_in(keys))
+
+        def holding(local: Array) -> Array:
             headers, starts, stops = self.volume.headers(self.oids(local))
             text = headers[starts[0] : stops[-1]]
-            ends = endings_among(text, text != 0, words) + starts[0]
-            found.append(local[np.unique(starts.searchsorted(ends, "right") - 1)])
-        return np.concatenate(found)
+            ends = scanning.endings(text, text != 0, words) + starts[0]
+            held: Array = local[np.unique(starts.searchsorted(ends, "right") - 1)]
+            return held
+
+        return scanning.confirmed(self, map(holding, self._batches()) if self.has_seqids else (), keys)
+
+    def fingerprint(self) -> bytes:
+        """There are no checksums, so the date, the totals, and the sizes of the files stand in."""
+        volume = self.volume
+        return repr((volume.date, volume.letters, volume.longest, int(volume.header_offsets[-1]))).encode()
 
     def verify(self) -> None:
-        offsets = self.offsets()
+        self.dense_offsets()
         for local in self._batches():
             self.deflines(local)
-        for part in batches(offsets, _SCANNED):
-            pieces = np.array([[offsets[part.start], offsets[part.stop], 0]])
-            (self.letters if self.volume.is_protein else self.ambiguities)(pieces)
+            spans = self.spans(local)
+            for part in batches(np.append(spans[:, 0], spans[-1, 1]), _SCANNED):
+                if self.volume.is_protein:
+                    self.letters(np.array([[spans[part.start, 0], spans[part.stop - 1, 1], 0]]))
+                else:
+                    self.volume.ambiguities(self.oids(local[part]))
 
     def _batches(self) -> Iterator[Array]:
         """Runs of sequences whose headers lie within a few megabytes."""
-        _, starts, stops = self.volume.headers(self.oids(np.arange(self.sequences)))
-        return (np.arange(part.start, part.stop) for part in batches(np.append(starts, stops[-1]), _SCANNED))
+        for first in range(0, self.sequences, _CHUNK_SEQUENCES):
+            local = np.arange(first, min(first + _CHUNK_SEQUENCES, self.sequences))
+            starts, stops = self.volume.header_ranges(self.oids(local))
+            yield from (local[part] for part in batches(np.append(starts, stops[-1]), _SCANNED))

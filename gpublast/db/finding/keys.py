@@ -1,0 +1,52 @@
+"""The keys to look up for the names that a user gave. Lists are long, so the usual kinds of name are not parsed."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gpublast.kernels.layout import Array
+from gpublast.seqio.seqids import keys_for, parse_ids
+
+_TAGGED = re.compile(r"(?:sp|tr|ref|gb|emb|dbj)\|(\w+(?:\.[1-9][0-9]{0,8})?)\|[^|]*|(gi\|[1-9][0-9]{0,17})")
+_SHORT = 32  # bytes; longer keys are looked up apart, since an array's keys all take the room of its longest
+_LONGEST = 1 << 12
+_LONG_AT_ONCE = 1 << 10
+
+
+def spellings(numbers_are_gis: bool) -> list[Callable[[list[str]], list[str]]]:
+    """Return the ways to make a key of each name. A way is tried for the names that those before it did not find."""
+
+    def key_of(name: str) -> str:
+        if tagged := _TAGGED.fullmatch(name):
+            return (tagged[1] or tagged[2]).upper()
+        return name if name.isdigit() and not numbers_are_gis else keys_for(name)[0]
+
+    def parsed(names: list[str]) -> list[str]:
+        return [key_of(name) if "|" in name or ".0" in name or name < "A" else name.upper() for name in names]
+
+    def in_capitals(names: list[str]) -> list[str]:
+        return list(map(str.upper, names))
+
+    def as_typed(names: list[str]) -> list[str]:
+        """NCBI's LMDB files have some ids only in their own case."""
+        return [parse_ids(name)[0].bare if "|" in name and not _TAGGED.fullmatch(name) else name for name in names]
+
+    return [parsed, in_capitals, as_typed]
+
+
+def sorted_batches(keys: list[str]) -> Iterator[tuple[Array, Array]]:
+    """Yield some of the keys as byte strings in ascending order, and the place of each among those given."""
+    encoded = [key.encode(errors="replace") for key in keys]
+    sizes = np.fromiter(map(len, encoded), np.int64, len(keys))
+    long = np.flatnonzero((sizes > _SHORT) & (sizes <= _LONGEST))
+    if len(short := np.flatnonzero((sizes > 0) & (sizes <= _SHORT))):
+        strings = np.array(encoded, f"S{-(-sizes[short].max() // 8) * 8}")[short]
+        words = strings.view(">u8").reshape(len(short), -1).astype(np.uint64)
+        order = np.lexsort(words.T[::-1])  # several times faster than comparing strings
+        yield strings[order].astype(f"S{sizes[short].max()}"), short[order]
+    for first in range(0, len(long), _LONG_AT_ONCE):
+        places = long[first : first + _LONG_AT_ONCE]
+        strings = np.array([encoded[place] for place in places.tolist()])
+        order = strings.argsort()
+        yield strings[order], places[order]
