@@ -103,9 +103,10 @@ class Engine:
         runtime = self.plan.runtime
         duplicates = Duplicates(self.plan, self.store, self.budget, self.tally, read_ahead)
         explained = self.explainer.query_id if self.explainer else None
-        batcher = QueryBatcher(records, self.tasks, self._batch_sizes, self.checkpoint, duplicates, explained)
         workers = open_scheduler(self.threads, runtime.scheduler, runtime.demands_devices)
         with contextlib.closing(self.backend_selection), workers as scheduler:
+            self.budget.worker_limit = scheduler.worker_memory
+            batcher = QueryBatcher(records, self.tasks, self._batch_sizes, self.checkpoint, duplicates, explained)
             while not batcher.is_done:
                 try:
                     for block, ends_batch in batcher.with_duplicates(loop(self, batcher.query_chunks(), scheduler)):

@@ -155,6 +155,14 @@ def test_a_worker_keeps_to_its_own_memory():
     assert Budget(1 << 40, worker_limit=700 << 20).for_tables == Budget(700 << 20).for_tables
 
 
+def test_a_search_sizes_its_tables_for_the_smallest_worker(address, example_db, monkeypatch):
+    limits = []
+    monkeypatch.setattr(Cluster, "worker_memory", 300 << 20)
+    monkeypatch.setattr(Budget, "for_tables", property(lambda budget: limits.append(budget.worker_limit) or 1 << 26))
+    assert list(gpublast.search(QUERIES, example_db, scheduler=address))
+    assert set(limits) == {300 << 20}
+
+
 def test_units_outlast_a_time_with_no_worker(monkeypatch):
     monkeypatch.setattr("gpublast.execution.dask.dask_scheduler._PATIENCE_SECONDS", 0.05)
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}

@@ -213,7 +213,7 @@ def with_another_date(index):
     [
         ("d5.01.nin", with_another_date, "d5.00 and d5.01 are of different releases"),
         ("d5.not", lambda table: bytes(8) + table[8:], "d5.not is for 0 sequences"),
-        ("d5.01.nsq", lambda letters: letters[:-9], "d5.01.nsq is missing or cut short"),
+        ("d5.01.nsq", lambda letters: letters[:-9], "d5.01.nsq"),
         ("d5.01.nhr", None, "d5.01.nhr is missing"),
         ("d5.nal", None, "but not d5.nal"),
     ],
@@ -230,6 +230,19 @@ def test_a_half_published_mirror_is_never_installed(cli, web, file, change, word
     publish(half | ({file: change(files[file])} if change else {})).refused(1, words, "middle of an update")
     assert shown() == files
     assert "up to date" in publish(files).err
+
+
+def test_an_update_removes_the_indexes_of_the_volumes_that_changed(cli, web):
+    files = {path.name: path.read_bytes() for path in (DATA / "volumes").glob("d5.*")}
+    second = {name: files.pop(name) for name in list(files) if ".01." in name}
+    web.publish("d5", files, second)
+    cli("download", "d5", "--from", web.url)
+    assert cli("index", "d5", "--index", "qgram").code == 0
+    assert "indexes" not in cli("download", "d5", "--from", web.url, "--force").err
+    assert sorted(path.name for path in Path().glob("*.h5")) == ["d5.00.nqgram.h5", "d5.01.nqgram.h5"]
+    web.publish("d5", files, second | {"d5.01.nsq": second["d5.01.nsq"].replace(b"A", b"C")})
+    assert "`gpublast index` makes new ones" in cli("download", "d5", "--from", web.url).err
+    assert [path.name for path in Path().glob("*.h5")] == ["d5.00.nqgram.h5"]
 
 
 def test_a_genome_is_known_by_the_name_of_its_files(cli, web):

@@ -1,6 +1,7 @@
 """The folder that a database is downloaded into: its locks, and which of its files a new release replaces."""
 
 import contextlib
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from gpublast.disk import lock
 from gpublast.errors import DatabaseError
 
 _ENDINGS = "al|in|hr|sq|db|ot|tf|to|os|og|js|[nsph][id]|[a-z][abc]"  # of BLAST+'s files, after p or n
+_ALPHABETS = {".pin": "protein", ".psq": "protein", ".nin": "dna", ".nsq": "dna"}
+_log = logging.getLogger("gpublast")
 
 
 def receipt_name(name: str) -> str:
@@ -72,7 +75,23 @@ def install(name: str, folder: Path, work: Path, kept: Receipt, staged: Receipt)
             is_ours = each in old or each in TAXONOMY or re.fullmatch(rf"({names})\..+|.+\.[pn]({_ENDINGS})", each)
             if (folder / each).is_dir() or (not is_ours and os.path.lexists(folder / each)):
                 raise DatabaseError(f"{folder / each}: the download would replace it; move it, or use another folder")
-        swap(folder, work, [*staged.sizes, receipt_name(name)], sorted(old - {*whole.sizes, *TAXONOMY}))
+        stale = old - {*whole.sizes, *TAXONOMY}
+        same = Receipt.read(folder / receipt_name(name)).still_good(folder, staged.checksums)  # fetched by force
+        indexes = _indexes_of(folder, stale | (staged.sizes.keys() - same.sizes.keys()))
+        swap(folder, work, [*staged.sizes, receipt_name(name)], sorted(stale | indexes))
+    if indexes:
+        real = folder / real_name(name, whole.sizes)
+        _log.warning("%s: the indexes of the volumes that changed are gone; `gpublast index` makes new ones", real)
+
+
+def _indexes_of(folder: Path, changed: set[str]) -> set[str]:
+    """Return the files of our indexes of the volumes whose letters are among these files."""
+    if not any(file.endswith(".h5") for file in os.listdir(folder)):
+        return set()
+    from gpublast.db.index.files import index_files  # here, because h5py is slow to import
+
+    volumes = {(file[:-4], _ALPHABETS[file[-4:]]) for file in changed if file[-4:] in _ALPHABETS}
+    return {path.name for volume, alphabet in volumes for path in index_files(folder / volume, alphabet)}
 
 
 def _old_files(folder: Path, name: str, new: Receipt) -> set[str]:

@@ -16,7 +16,8 @@ from gpublast.db.download.swap import NEW
 from gpublast.disk import sync
 
 _STAGED = "staged.json"
-_SAVE_EVERY_SECONDS = 1
+_SAVE_EVERY_SECONDS = 1  # while only small files come, of which there may be thousands
+_SMALL = 1 << 20
 _log = logging.getLogger("gpublast")
 
 
@@ -51,7 +52,7 @@ def stage(release: Release, kept: Receipt, work: Path, connections: Connections)
         nonlocal saved
         (name,) = receipt.checksums
         staged.take(receipt, name)
-        if time.monotonic() > saved + _SAVE_EVERY_SECONDS:
+        if time.monotonic() > saved + _SAVE_EVERY_SECONDS or sum(receipt.sizes.values()) > _SMALL:
             staged.write(work / _STAGED)
             saved = time.monotonic()
             _log.info("%s: %d of %d files", release.offer.name, len(staged.checksums), len(wanted))

@@ -39,8 +39,10 @@ def swap(folder: Path, work: Path, fresh: Collection[str], stale: Collection[str
 
 def settle(folder: Path, work: Path) -> None:
     """Turn the links back into files. This undoes a swap that stopped before its one step, and ends any other."""
-    for path in list(folder.iterdir()):
-        if path.is_symlink() and os.readlink(path) == f"{work.name}/{_CURRENT}/{path.name}":
+    with os.scandir(folder) as entries:
+        links = [folder / entry.name for entry in entries if entry.is_symlink()]
+    for path in links:
+        if os.readlink(path) == f"{work.name}/{_CURRENT}/{path.name}":
             if path.exists():
                 (work / _CURRENT / path.name).replace(path)
             else:

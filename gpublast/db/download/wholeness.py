@@ -48,15 +48,25 @@ def check_whole(name: str, paths: dict[str, Path], may_be_mixed: bool) -> None:
 
 
 def _whole_volume(name: str, kind: str, paths: dict[str, Path]) -> _Volume | None:
-    """Return None for a format that we cannot read, which may still be of use to BLAST+."""
+    """Return None for a version of the format that we cannot read, which may still be of use to BLAST+."""
+    with paths[f"{name}.{kind}in"].open("rb") as index:
+        if int.from_bytes(index.read(4)) not in (4, 5):
+            return None
+
+    class Scattered(BlastVolume):
+        """A volume of which some files are staged, and others are kept from the last release."""
+
+        def file(self, ending: str) -> Path:
+            if (file := f"{name}.{kind}{ending}") not in paths:
+                raise NotWhole(f"{file} is missing")
+            return paths[file]
+
     try:
-        volume = BlastVolume(paths[f"{name}.{kind}in"].with_name(name), kind == "p")
-    except DatabaseError:
-        return None
-    for ending, offsets in (("hr", volume.header_offsets), ("sq", volume.sequence_offsets)):
-        file = f"{name}.{kind}{ending}"
-        if file not in paths or paths[file].stat().st_size < offsets[-1]:
-            raise NotWhole(f"{file} is missing or cut short")
+        volume = Scattered(Path(name), kind == "p")
+        if volume.sequences:
+            _ = volume.header_file, volume.sequence_file  # each is checked against the index as it is opened
+    except DatabaseError as error:
+        raise NotWhole(str(error)) from None
     return _Volume(name, volume.date, volume.sequences)
 
 
