@@ -67,9 +67,9 @@ class Engine:
         passes = self.preliminary_units.for_each(chunks, self.checkpoint.position_in, explained, scheduler)
         hsps = None
         results_of_each_task = []
-        for chunk, preliminary_results in scheduler.map_groups(passes):
+        for (chunk, floors), preliminary_results in scheduler.map_groups(passes):
             # On the workers, `PreliminarySearch` scans each subject range, and extends without gaps and then with them.
-            hit_list = PreliminaryHitList(chunk, self.budget)
+            hit_list = PreliminaryHitList(chunk, floors, self.budget)
             self._watchers.pass_started(hit_list)
             for result in preliminary_results:
                 hit_list.add(result)

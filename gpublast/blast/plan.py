@@ -100,6 +100,11 @@ class Plan:
         """The most subjects that are reported for a query."""
         return self.hit_saving.max_targets
 
+    @property
+    def hit_list_size(self) -> int:
+        """The most subjects that are traced for a query."""
+        return self.extender.hit_list_size(self.targets)
+
     def strands_of(self, contexts: Array) -> Array:
         return np.take(self.strands, contexts % len(self.strands))
 

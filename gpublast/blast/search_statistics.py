@@ -53,5 +53,8 @@ class SearchStatistics:
 
     def add(self, other: "SearchStatistics") -> None:
         self.counts.update(other.counts)
+        self.add_seconds(other)
+
+    def add_seconds(self, other: "SearchStatistics") -> None:
         for stage, seconds in other.seconds.items():
             self.seconds[stage] += seconds

@@ -5,7 +5,7 @@ import functools
 import math
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.memory import Budget
@@ -25,22 +25,30 @@ _MOST_LETTERS = 1 << 26  # in a card's unit
 _LETTERS_SHARE = 32  # a card's unit also has at most one letter for each 32 bytes of `Budget.for_units`
 
 
+class SharedPass(NamedTuple):
+    """The portions of its two tasks are subject ranges."""
+
+    subjects: Shared[Subjects]
+    seeder: Shared[Any]
+    search: Divisible
+    narrowed_search: Divisible  # for ranges that an index or floors have narrowed, which a card takes one by one
+
+
 class Sharing:
     def __init__(self, plan: Plan, store: Shared[Store], subjects: Subjects) -> None:
         self._subjects = Shared(subjects_of, store, plan.subject_code, plan.subject_masking).known(subjects)
         self._queue = Shared(_workers_queue, plan.settings)
 
-    def preliminary_search(
-        self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass, is_indexed: bool
-    ) -> Divisible:
-        """Make the task of one pass, whose portions are subject ranges. Those that an index narrowed go one by one."""
+    def of_pass(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass) -> SharedPass:
         queries = as_it_is((plan, contexts))
+        shared_seeder = Shared(_seeder, queries).known(seeder)
         columns = len(contexts.profile.rows)
-        search = Shared(_preliminary_search, queries, self._subjects, Shared(_seeder, queries).known(seeder), facts)
+        search = Shared(_preliminary_search, queries, self._subjects, shared_seeder, facts)
         is_pssm = len(contexts.profile.scores) > columns
-        kind = columns.bit_length(), is_pssm, is_indexed
-        most_letters = 0 if is_indexed else min(_MOST_LETTERS, facts.budget.for_units // _LETTERS_SHARE)
-        return Divisible(search, kind, columns, most_letters, self._queue)
+        most_letters = min(_MOST_LETTERS, facts.budget.for_units // _LETTERS_SHARE)
+        task = Divisible(search, (columns.bit_length(), is_pssm), columns, most_letters, self._queue)
+        narrowed = dataclasses.replace(task, kind=(task.kind, "narrowed"), most_letters=0)
+        return SharedPass(self._subjects, shared_seeder, task, narrowed)
 
     def tracer(
         self, plan: Plan, contexts: Contexts, keeps_letters: bool, budget: Budget

@@ -3,14 +3,17 @@
 import functools
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.db.store import Store
 from gpublast.kernels.layout import Array, Packed, packed_words
+
+if TYPE_CHECKING:
+    from gpublast.blast.stages.pruning.floors import Floors
 
 LONGEST_SCANNED = 5_000_000  # BLAST+ scores a longer subject in chunks of this length
 OVERLAP = 100  # the letters that neighbouring chunks of a long subject or a long query share
@@ -42,6 +45,7 @@ class SubjectRange:
     offset: int = 0  # where the chunk starts in its subject
     is_subject_chunk: bool = False
     unmasked: Array | None = None  # rows of start and stop among these subjects: if given, each word lies within one
+    floors: "Floors | None" = None  # if given, a subject that cannot reach a query's floor may be skipped for it
 
     @property
     def end(self) -> int:
@@ -61,7 +65,8 @@ class SubjectRange:
         sequences = np.arange(len(self.numbers)).reshape(-1, self.frames)
         for rows in map(np.ravel, np.array_split(sequences, min(parts, len(sequences)))):
             listed = self.numbers[rows], self.spans[rows], self.lengths[rows]
-            yield from _cut(*listed, self.frames, self.narrowing, LONGEST_SCANNED * len(rows) * 2)
+            for part in _cut(*listed, self.frames, self.narrowing, LONGEST_SCANNED * len(rows) * 2):
+                yield replace(part, floors=self.floors)
 
     def local_ranges(self, starts: Array) -> Array:
         """Return where words may start, among these subjects' own positions."""
@@ -144,6 +149,11 @@ def subject_ranges(
         rest = slice(int(spans[frames - 1 :: frames, 1].searchsorted(after, "right")) * frames if after else 0, None)
         parts = _cut(numbers[rest], spans[rest], lengths[rest], frames, narrowing, letters)
         yield from (part for part in parts if part.end > after)
+
+
+def ranges_of(subjects: Subjects, numbers: Array, letters: int) -> Iterator[SubjectRange]:
+    """Yield subject ranges of about `letters` letters, which have just these subjects."""
+    return _cut(numbers, *subjects.spans(numbers), subjects.frames, None, letters)
 
 
 def _cut(

@@ -48,6 +48,11 @@ class Subjects:
                 numbers = np.arange(first + start, first + start + len(offsets) - 1)
                 yield numbers, np.column_stack([offsets[:-1], offsets[1:]]), np.diff(offsets) - 1
 
+    def evenly_spaced(self, count: int) -> Array:
+        """Return the numbers of so many of the chosen sequences."""
+        places = (2 * np.arange(count) + 1) * self.store.chosen_sequences // (2 * count)
+        return self.store.selection.numbers[places].astype(np.int64) if self.store.selection else places
+
     def spans(self, numbers: Array) -> tuple[Array, Array]:
         """Return these subjects' spans, and their sequences' lengths."""
         spans = self.store.spans(numbers)

@@ -12,6 +12,7 @@ from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu.seed_dna import word_scan
+from gpublast.kernels.cpu.seed_dna.wanted_hits import ALL_PAIRS, Wanted, list_chains
 from gpublast.kernels.cpu.seed_protein import gapless, ungapped
 from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hsps
@@ -41,8 +42,11 @@ class GappedScorer(Protocol):
 class WordSeeder(Protocol):
     """A batch of DNA queries, made ready for finding exact words."""
 
-    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
-        """Return the word hits that fit, in any order, as kernels.common.words packs them, and their full count."""
+    def scan(self, subjects: Packed, samples: Samples, most: int, wanted: Array | None = None) -> tuple[Array, int]:
+        """Return the word hits that fit, in any order, as kernels.common.words packs them, and their full count.
+
+        If `wanted` is given, as bool [subject, query], it may leave out all the hits of the other pairs.
+        """
 
     def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
         """Return the ungapped hits in any order, as kernels.common.word_replay gives them, and update `states`."""
@@ -145,9 +149,11 @@ class _CpuWordSeeder:
         self._table = table
         self._rule = rule
         self._contexts = (profile, cutoffs, xdrops)
+        self._chains = Shared(list_chains, table, profile, rule.strands)
 
-    def scan(self, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
-        return word_scan.scan(self._table, self._rule, subjects, samples, most)
+    def scan(self, subjects: Packed, samples: Samples, most: int, wanted: Array | None = None) -> tuple[Array, int]:
+        pairs = ALL_PAIRS if wanted is None else Wanted(wanted, self._chains.get())
+        return word_scan.scan(self._table, self._rule, subjects, samples, pairs, most)
 
     def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
         return word_scan.replay(diagonals, cells, states, self._table, self._rule, *self._contexts, subjects)

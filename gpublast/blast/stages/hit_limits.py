@@ -14,6 +14,7 @@ from gpublast.blast.stages.hsp_filters import best_for_each_subject, covers_enou
 from gpublast.blast.subject_table import tabulate
 from gpublast.kernels.layout import Array
 
+CROWDED = 4  # a query is worth pruning for if it has so many times the subjects that its hit list holds
 _TOP_MARGIN = 0.7  # a subject's preliminary scores may add up to only this share of what would put it near the top
 _FOR_A_LINKED_HSP = 240  # bytes
 _FOR_A_QUERY_COLUMN = 12
@@ -59,7 +60,7 @@ def cut_to_hit_list(plan: Plan, hsps: HspStore) -> HspStore:
 
     Any part of the database may be cut first, without changing the result for the whole.
     """
-    size = plan.extender.hit_list_size(plan.targets)
+    size = plan.hit_list_size
     if len(hsps) <= size or defers_filters(plan):
         return hsps
     subjects = tabulate(plan.whole, hsps.blocks())

@@ -1,5 +1,7 @@
 """The preliminary hit list: each query's best subjects over the whole database, with their HSPs."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from gpublast.blast.hsp_store import HspStore
@@ -13,14 +15,18 @@ from gpublast.blast.stages.query_setup import QueryChunk
 from gpublast.execution.units import BatchTooLarge
 from gpublast.kernels.layout import HSP, Array
 
+if TYPE_CHECKING:
+    from gpublast.blast.stages.pruning.rising_floors import RisingFloors
+
 _LEAST_UNPRUNED = 1 << 19  # HSPs
 
 
 class PreliminaryHitList:
     """It takes the results of subject ranges in database order, and holds at most about twice what it will keep."""
 
-    def __init__(self, chunk: QueryChunk, budget: Budget) -> None:
+    def __init__(self, chunk: QueryChunk, floors: "RisingFloors | None", budget: Budget) -> None:
         self.chunk = chunk
+        self._floors = floors
         self.tally = SearchStatistics()
         self._plan = chunk.batch.plan
         self._budget = budget
@@ -45,6 +51,8 @@ class PreliminaryHitList:
                 self._finish_long_subject()
             if part is None:
                 self._new.extend(result.hsps.blocks())
+                if self._floors:
+                    self._floors.add(result.hsps)
             else:
                 if self._long_subject is None:
                     self._long_subject = LongSubject(self._plan, self._kept.holding())

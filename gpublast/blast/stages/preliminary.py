@@ -1,7 +1,7 @@
 """The preliminary search of one subject range: word hits, ungapped HSPs, and gapped HSPs that have only a score."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -106,6 +106,8 @@ class PreliminarySearch:
                 raise UnitTooLarge(2 * len(candidates) // most)
             if len(candidates) > most and not self._facts.is_alone:
                 raise BatchTooLarge(most / len(candidates) / 2)
+            if len(candidates) > most:  # the seeds will come in groups, and a floor is for a subject as a whole
+                whole = replace(whole, floors=None)
             found = [HspStore(HSP, budget.for_a_store) for _ in parts]
             with budget.claim(_FOR_A_CANDIDATE * len(candidates)):
                 for seeds in _timed(self._independent_seeds(subjects, candidates, most), tally):
@@ -148,7 +150,10 @@ class PreliminarySearch:
                 letters = self._database.as_scored(self._database.read(part.spans), part.spans)
             else:
                 letters = self._seeder.letters(subjects, seeds)
-            hsps, extensions = self._scorer(seeds, letters)
+            if part.floors:
+                hsps, extensions = part.floors.score(seeds, self._contexts, letters)
+            else:
+                hsps, extensions = self._scorer(seeds, letters)
         tally.counts.update(ungapped=len(seeds), extensions=extensions)
         return explained, hsps
 

@@ -1,10 +1,13 @@
 """Cut each pass over the database into the work units of the preliminary search."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from gpublast.blast.memory import Budget
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.blast.sharing import Sharing
+from gpublast.blast.sharing import SharedPass, Sharing
+from gpublast.blast.stages.hit_limits import CROWDED
+from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.blast.stages.index_join import Candidates
 from gpublast.blast.stages.preliminary import Pass, PreliminaryResult
 from gpublast.blast.stages.query_setup import QueryChunk
@@ -14,6 +17,9 @@ from gpublast.execution.backend_selection import BackendSelection
 from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import Divisible, Placed, Portion
 from gpublast.kernels.layout import CODON, Array
+
+if TYPE_CHECKING:
+    from gpublast.blast.stages.pruning.rising_floors import RisingFloors
 
 Units = Iterable[Callable[[], PreliminaryResult]]
 
@@ -48,8 +54,8 @@ class PreliminaryUnits:
         position_in: Callable[[QueryChunk], int | None],
         explained: Array | None,
         scheduler: Scheduler,
-    ) -> Iterator[tuple[QueryChunk, Units]]:
-        """Yield each query chunk with its units.
+    ) -> Iterator[tuple[tuple[QueryChunk, "RisingFloors | None"], Units]]:
+        """Yield each query chunk, and its floors if it is pruned, with its units.
 
         `position_in` gives the place in the database at which a pass starts, or None if it needs no units.
         The ungapped HSPs of the `explained` sequences are kept.
@@ -61,9 +67,12 @@ class PreliminaryUnits:
             if chunk is None:
                 return
             position = position_in(chunk)
-            yield chunk, () if position is None else self._units(chunk, position, explained, scheduler)
+            floors, units = (None, ()) if position is None else self._units(chunk, position, explained, scheduler)
+            yield (chunk, floors), units
 
-    def _units(self, chunk: QueryChunk, position: int, explained: Array | None, scheduler: Scheduler) -> Units:
+    def _units(
+        self, chunk: QueryChunk, position: int, explained: Array | None, scheduler: Scheduler
+    ) -> tuple["RisingFloors | None", Units]:
         plan = chunk.batch.plan
         with self._tally.timing("prepare"):
             seeder = plan.seeding.seeder(chunk.contexts)
@@ -76,8 +85,25 @@ class PreliminaryUnits:
         letters = int(min(seeder.unit_letters(), _UNIT_LETTERS, even_share)) + 1  # a card takes many such at once
         self._place_letters = self._place_letters or self._letters_in_a_place(letters, scheduler.threads)
         facts = Pass(self._budget, self._budget.for_a_result(self._threads), len(chunk.batch.ids) == 1, explained)
-        search = self._sharing.preliminary_search(plan, chunk.contexts, seeder, facts, is_indexed)
-        return self._placed(search, self._subject_ranges(chunk, letters, is_indexed, position))
+        shared = self._sharing.of_pass(plan, chunk.contexts, seeder, facts)
+        floors = self._floors(chunk, shared, letters, scheduler) if explained is None else None
+        ranges = self._subject_ranges(chunk, letters, is_indexed, position)
+        if floors:
+            ranges = floors.given_to(ranges)
+        return floors, self._placed(shared.narrowed_search if is_indexed or floors else shared.search, ranges)
+
+    def _floors(
+        self, chunk: QueryChunk, shared: SharedPass, letters: int, scheduler: Scheduler
+    ) -> "RisingFloors | None":
+        """A pass may be pruned only if a subject's place in the hit list follows from its own best score."""
+        plan = chunk.batch.plan
+        if not plan.extender.is_bounded or has_query_filter(plan) or plan.hit_saving.top is not None:
+            return None
+        if chunk.start or chunk.following or self.subjects.store.chosen_sequences < CROWDED * plan.hit_list_size:
+            return None
+        from gpublast.blast.stages.pruning.scouting import Scouting
+
+        return Scouting(chunk, self.subjects, shared, self._tally).floors(letters, self._budget, scheduler)
 
     def _placed(self, search: Divisible, ranges: Iterable[SubjectRange]) -> Iterator[Placed]:
         for part in ranges:

@@ -15,7 +15,7 @@ from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.kernels.cpu.util.order import distinct, order_by
 from gpublast.kernels.cpu.util.spell import count_columns, spell, turn_round
-from gpublast.kernels.layout import HSP, Array
+from gpublast.kernels.layout import HSP, Array, Sequences
 from gpublast.seqio.alphabets import DNA
 
 _FOR_AN_HSP = 500  # bytes, while it is aligned
@@ -63,8 +63,7 @@ def trace_back(
     with budget.claim(size), tally.timing("traceback"):
         hsps, windows = _in_windows(plan, database, contexts, listed)
         subjects = database.read(windows.spans)
-        scored = database.as_scored(subjects, windows.spans)
-        hsps, gap_list = plan.extender.align(hsps, contexts, scored, windows.lengths)
+        hsps, gap_list = _aligned(plan, contexts, hsps, database.as_scored(subjects, windows.spans), windows)
         alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
         hsps = hsps.take(places)
         columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)
@@ -82,6 +81,26 @@ def trace_back(
             for row, letters_of_row in zip(rows, spelled, strict=True):
                 row.add(letters_of_row)
     return TracebackResult(alignments, rows, tally)
+
+
+def _aligned(
+    plan: Plan, contexts: Contexts, hsps: Array, subjects: Sequences, windows: _Windows
+) -> tuple[Array, Array]:
+    """Return the final HSPs and their gap list. Some of those that `max_hsps` would drop may be missing."""
+
+    def align(chosen: Array) -> tuple[Array, Array]:
+        return plan.extender.align(chosen, contexts, subjects, windows.lengths)
+
+    if plan.extender.is_bounded and (most := _most_for_a_pair(plan)):
+        from gpublast.blast.stages.pruning.weak_hsps import without_weak_hsps
+
+        hsps = without_weak_hsps(plan.extender, most, hsps, contexts, subjects, windows.numbers, align)
+    return align(hsps)
+
+
+def _most_for_a_pair(plan: Plan) -> int | None:
+    """A weak HSP may still count: its linked E-value can set its subject's rank, and it can cull others."""
+    return None if plan.evaluator.links or has_query_filter(plan) else plan.hit_saving.max_hsps
 
 
 def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hsps: Array) -> tuple[Array, _Windows]:
@@ -130,9 +149,8 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     whole["score"] = scores + 0.5
     kept = whole["evalue"] <= plan.evalue
     count = int(kept.sum())
-    # A weak HSP may still count: its linked E-value can set its subject's rank, and it can cull others.
-    if plan.hit_saving.max_hsps and not (plan.evaluator.links or has_query_filter(plan)):
-        kept &= places_in_runs(starts_run(whole, "context", "subject")) < plan.hit_saving.max_hsps
+    if most := _most_for_a_pair(plan):
+        kept &= places_in_runs(starts_run(whole, "context", "subject")) < most
     whole = only(whole, kept)
     alignments = np.empty(len(whole), ALIGNMENT)
     alignments[list(HSP.names or ())] = whole

@@ -39,12 +39,19 @@ def traceback_units(
     before = _running(costs)
     query_blocks = list(_runs(before, _BLOCK_COLUMNS, first_query))
     stops = np.array([queries.stop for queries in query_blocks])
-    size = min(_UNIT_COLUMNS, int(before[-1]) // (threads * UNITS_FOR_EACH_THREAD) + 1)
+    size = min(_unit_columns(batch.plan), int(before[-1]) // (threads * UNITS_FOR_EACH_THREAD) + 1)
     units = _units(batch, hsps, stops * contexts, size)
     grouped = itertools.groupby(units, lambda unit: stops.searchsorted(unit["context"][0] // contexts, "right"))
     for queries in query_blocks:
         its_units = next(grouped)[1] if before[queries.stop] > before[queries.start] else ()
         yield queries, (functools.partial(trace_back, unit) for unit in its_units)
+
+
+def _unit_columns(plan: Plan) -> int:
+    """A column of DNA is quicker to trace than one of protein, and with `max_hsps` most need not be traced."""
+    if plan.program.aligned_alphabet is not DNA:
+        return _UNIT_COLUMNS
+    return _UNIT_COLUMNS * (16 if plan.hit_saving.max_hsps else 4)
 
 
 def _units(batch: Batch, hsps: HspStore, stop_contexts: Array, size: int) -> Iterator[Array]:

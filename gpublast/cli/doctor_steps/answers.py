@@ -74,6 +74,16 @@ class Rehearsal:
             if zlib.crc32(table.getvalue().encode()) != checksum or (len(units) > 1 and units["cpu"]):
                 yield name
 
+    def wrong_pruning(self) -> Iterator[str]:
+        """Search many variants of one gene for some of themselves, which makes it pay to skip the others."""
+        gene = "".join(self.subjects["genes"].split(">")[1].splitlines()[1:])
+        variants = {str(at): gene[:at] + "ACGT" + gene[at:] for at in range(len(gene))}
+        queries = dict(itertools.islice(variants.items(), 100, 700, 20))
+        search = gpublast.search(queries, gpublast.format_database(variants, out=self._folder / "many"), max_targets=1)
+        search.write(table := io.StringIO(), "6 pident qcovs")
+        if table.getvalue() != "100.000\t100\n" * len(queries) or not search.stats()["pruned_passes"]:
+            yield "megablast with subjects skipped"
+
     def wrong_screens(self) -> Iterator[str]:
         for kind, size, pairs in SCREENS:
             for subjects in (self._databases[kind], self.subjects[kind]):

@@ -51,7 +51,10 @@ class DeviceWordSeeder:
     def __init__(self, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> None:
         self._tables = Tables(table, rule, profile, cutoffs, xdrops)
 
-    def scan(self, seat: Seat, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+    def scan(
+        self, seat: Seat, subjects: Packed, samples: Samples, most: int, wanted: Array | None = None
+    ) -> tuple[Array, int]:
+        """It reports the pairs that are not wanted too. The host's next bound drops them."""
         threads = int(samples.before[-1])
         with seat.stream() as stream:
             arguments = *stream.tables(self._tables)[:2], *stream.upload((subjects, samples))

@@ -18,6 +18,7 @@ from gpublast.kernels.cpu.simd.prefetch import prefetch
 from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
 from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
+STOPPED = -1
 _FIRST_CELLS = 1 << 13
 _LINES = 12  # cache lines of a subject that are asked for before a greedy extension
 _WEAK = 2  # X-drops: a seed that scores less is probably chance, and soon dies
@@ -25,9 +26,20 @@ _LIKELY_ROWS = 512  # of a stronger one
 
 
 def score_dna(
-    seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps, cutoffs: Array
+    seeds: Array,
+    profile: Profile,
+    subjects: Sequences,
+    rules: DnaRules,
+    gaps: Gaps,
+    cutoffs: Array,
+    floors: Array | None = None,
 ) -> tuple[Array, int]:
-    """The gapped HSPs that reach their context's cutoff, and the number of extensions made."""
+    """The gapped HSPs that reach their context's cutoff, and the number of extensions made.
+
+    With a floor for each context, a greedy extension that can no longer reach it may stop. A pair's first such HSP is
+    returned with the score STOPPED. Its later HSPs are then not BLAST+'s, but include any that reach the floor.
+    """
+    floors = np.zeros_like(cutoffs) if floors is None else floors.astype(cutoffs.dtype)
     hsps = np.empty_like(seeds)
     containment = make_containment(len(seeds), rules.separation)
     cells = _FIRST_CELLS
@@ -42,7 +54,7 @@ def score_dna(
             sides = _sides_in_lanes(seeds, profile, subjects, rules, gaps)
             run = _scorer(_by_rows)
             tools = (gaps, rules.reward, work, sides)
-        count, extensions = run(seeds, profile, subjects, cutoffs, tools, containment, hsps)
+        count, extensions = run(seeds, profile, subjects, cutoffs, floors, tools, containment, hsps)
         if count != NO_ROOM:
             return hsps[:count], extensions
         cells *= 8
@@ -98,7 +110,7 @@ def _aim_sides(seeds: Array, profile: Profile, subjects: Sequences, usual: Gaps,
 
 
 @inline
-def _by_rows(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+def _by_rows(hsp: Hsp, number: int, floor: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
     """BLAST+ takes the subject as rows here."""
     usual, reward, work, sides = tools
     move, q, s, gaps = _start(hsp, query, subject, usual)
@@ -140,14 +152,20 @@ def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
 
 @functools.cache
 def _greedily(extend: Any) -> Any:
-    def greedily(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
+    def greedily(hsp: Hsp, number: int, floor: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
         costs, work, no_script = tools
         half = (hsp.q_end - hsp.q_start) // 2
         at = any_int(0)
         q = hsp.q_start + half
         s = hsp.s_start + half
-        left = extend(query, q - 1, subject, s - 1, any_int(-1), costs, work, no_script, at)
-        right = extend(query, q, subject, s, any_int(1), costs, work, no_script, at)
+        rooms = min(q, s), min(len(query) - q, len(subject) - s)
+        way = any_int(1 if rooms[1] > rooms[0] else -1)  # the longer side has more to lose, so it goes first
+        first = extend(query, q - (way < 0), subject, s - (way < 0), way, costs, work, no_script, at)
+        if first.score != NO_ROOM and first.score + 2 * costs.half * min(rooms) < floor * costs.scale:
+            hsp.score = STOPPED
+            return True
+        second = extend(query, q - (way > 0), subject, s - (way > 0), -way, costs, work, no_script, at)
+        left, right = (second, first) if way > 0 else (first, second)
         hsp.score = (left.score + right.score) // costs.scale
         hsp.q_start = q - left.height
         hsp.s_start = s - left.width
@@ -173,6 +191,7 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
         profile: Profile,
         subjects: Sequences,
         cutoffs: Array,
+        floors: Array,
         tools: Any,
         containment: Containment,
         hsps: Array,
@@ -183,6 +202,7 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
             end = pair_end(seeds, start)
             query, subject = pair_of(seeds[start], profile, subjects)
             clear(containment, end - start)
+            has_stopped = False  # if so, BLAST+ might not make the next HSPs, so they contain no seed
             for at in range(start, end):
                 if is_contained(containment, seeds[at]):
                     continue
@@ -190,11 +210,14 @@ def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
                 hsps[count] = seeds[at]
                 if reads_ahead:
                     _ask_for(subjects.letters, subjects.starts[uint64(later.subject)] + later.s_seed, _LINES)
-                if not extend_seed(hsps[count], at, profile.scores, query, subject, tools):
+                if not extend_seed(hsps[count], at, floors[context], profile.scores, query, subject, tools):
                     return NO_ROOM, 0
                 extensions += 1
-                if hsps[count].score >= cutoffs[context]:
-                    if at + 1 < end:
+                if hsps[count].score == STOPPED:
+                    count += not has_stopped
+                    has_stopped = True
+                elif hsps[count].score >= cutoffs[context]:
+                    if at + 1 < end and not has_stopped:
                         add_container(containment, hsps[count])
                     count += 1
             start = end

@@ -13,6 +13,7 @@ from numpy import int64
 from gpublast.kernels.common.bits import Bits, owner, trailing_zeros, window
 from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, is_present, key_of, report_hit
+from gpublast.kernels.cpu.seed_dna.wanted_hits import Wanted, take_wanted
 from gpublast.kernels.cpu.seed_dna.word_lanes import (
     FLANK,
     HITS,
@@ -38,6 +39,7 @@ _LOWER = 0xFFFFFFFF
 
 
 class _Work(NamedTuple):
+    wanted: Wanted
     samples: Array  # position << 32 | key
     hits: Array  # the same for those that are present, and then position << 32 | link
     flanks: Array
@@ -46,12 +48,15 @@ class _Work(NamedTuple):
     is_plain: bool  # the batch has no ambiguous letter
 
 
-def scan(table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, most: int) -> tuple[Array, int]:
+def scan(
+    table: WordTable, rule: WordRule, subjects: Packed, samples: Samples, wanted: Wanted, most: int
+) -> tuple[Array, int]:
     cells = np.empty(most, np.int64)
     count = np.zeros(1, np.int64)
     listed, hits, hopeful = np.zeros((3, _QUEUE + _AHEAD), np.int64)
     flanks = aligned(FLANK * (_QUEUE + HITS), np.int64)
     work = _Work(
+        wanted,
         listed,
         hits,
         flanks,
@@ -153,7 +158,7 @@ def _sift(table: WordTable, rule: WordRule, words: Array, work: _Work, hits: int
     return count
 
 
-@inline
+@step
 def _report(
     table: WordTable, rule: WordRule, subjects: Packed, mask: Bits, work: _Work, hits: int, cells: Array, count: Array
 ) -> None:
@@ -193,6 +198,17 @@ def _follow(
 ) -> int:
     """Go along many chains at once, through a queue, of which some were begun before. Up to `spare` may be left."""
     queue = work.hits
+    if len(work.wanted.pairs):
+        samples = work.samples[:hits]
+        for hit in range(hits):
+            samples[hit] = queue[hit]
+        at = taken = any_int(0)
+        while at < hits:
+            at, taken, found = take_wanted(
+                work.wanted, subjects.starts, rule.slot_shift, samples, at, taken, queue[:_QUEUE]
+            )
+            _report(table, rule, subjects, table.masks[template], work, found, cells, count)
+        return 0
     links = table.links[template]
     for hit in range(uint64(begun), uint64(hits)):
         prefetch(table.heads, (queue[hit + uint64(_AHEAD)] & _LOWER) >> rule.slot_shift)

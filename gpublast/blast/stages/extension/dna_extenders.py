@@ -11,6 +11,7 @@ from gpublast.blast.hsp import by_score, purge_common_endpoints, sort_hsps
 from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender, around_seeds
 from gpublast.kernels.common.containment import drop_contained
+from gpublast.kernels.cpu.bounds.losses import Losses, losses_of
 from gpublast.kernels.cpu.extend.dna_gapped import score_dna
 from gpublast.kernels.cpu.extend.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
@@ -45,11 +46,16 @@ class DnaExtender(Extender):
 @dataclass(frozen=True)
 class GappedDnaExtender(Extender):
     has_gaps: ClassVar[bool] = True
+    is_bounded: ClassVar[bool] = True
     scores_true_letters: ClassVar[bool] = False
     bytes_for_a_column: ClassVar[float] = 0.25  # a gap list, if one column in 16 is a gap
     rules: DnaRules
     preliminary: Gaps
     final: Gaps
+
+    @property
+    def losses(self) -> Losses:
+        return losses_of(self.rules, self.final)
 
     def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         """A path pays for its gaps with matches, or dies."""
@@ -87,6 +93,8 @@ def _cut_shared(hsps: Array, gap_list: Array, end: str) -> tuple[Array, Array]:
     """
     places = best_sharing(hsps, end)
     is_best = places == np.arange(len(hsps))
+    if is_best.all():
+        return hsps, hsps[:0]
     # HSPs that share an end come in the same order as their best ones.
     others = _by_end(hsps.compress(~is_best), end)
     rivals = _by_end(hsps.take(places[~is_best]), end)

@@ -22,6 +22,7 @@ class Extender:
 
     scale: ClassVar[int] = 1  # `align` scores in 1/scale of the matrix's units
     has_gaps: ClassVar[bool] = False
+    is_bounded: ClassVar[bool] = False  # whether the bounds of stages/pruning/ hold for its scores
     bytes_for_a_column: ClassVar[float] = 1  # `align` holds this many for each column of its HSPs
     rival_evalue: ClassVar[float] = np.inf  # subjects past the limit on targets get to the last step up to this
     scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw

@@ -12,7 +12,9 @@ from gpublast.blast.stages.seeding.unmasked import scan_within
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import word_seeder
+from gpublast.execution.shared import Shared
 from gpublast.execution.units import current_unit
+from gpublast.kernels.cpu.bounds import word_counts
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.cpu.util.radix import sort_by_halves
 from gpublast.kernels.cpu.util.twobit import unpack
@@ -53,7 +55,7 @@ class WordSeeding:
         return f"shorter than a seed word ({self.word.span} letters); try the task blastn-short, or a smaller word size"
 
     def seeder(self, contexts: Contexts) -> Seeder:
-        return _WordSeeder(self.word, self.strands, contexts)
+        return WordSeeder(self.word, self.strands, contexts)
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,19 @@ class _WordHits:
         return self.count
 
 
-class _WordSeeder:
+class WordSeeder:
     def __init__(self, word: Word, strands: int, contexts: Contexts) -> None:
         self._word = word
         self._columns = len(contexts.masked)
         self._rule = make_rule(word, strands, self._columns, contexts.ungapped_cutoffs, contexts.xdrops)
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
         self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.ungapped_cutoffs, contexts.xdrops)
+        self._queries = len(contexts.karlin) // strands
+        self._counted_words = Shared(word_counts.make_table, contexts.profile, strands)
+
+    def shared_words(self, subjects: Packed) -> Array:
+        """Return the count of each subject's words that each query has, as int16 [subject, query]."""
+        return word_counts.count_words(self._counted_words.get(), self._queries, subjects)
 
     def unit_letters(self) -> float:
         return float(_UNIT_WORDS * 4 ** min(self._word.size, 32) / self._columns)
@@ -91,7 +99,8 @@ class _WordSeeder:
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)
         samples = Samples(firsts[counts > 0], np.append(0, counts[counts > 0].cumsum()))
-        scan = self._kernels.scan
+        wanted = self.shared_words(subjects) >= part.floors.words if part.floors else None
+        scan: Callable[[Packed, Samples, int], tuple[Array, int]] = functools.partial(self._kernels.scan, wanted=wanted)
         if part.unmasked is not None:
             scan = functools.partial(scan_within, part.unmasked, stride, scan)
         cells, count = scan(subjects, samples, _MOST_CELLS)

@@ -1,0 +1,53 @@
+"""A query's floor is a score that enough subjects have reached to fill its hit list. One below it cannot enter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpublast.arrays import joined_records
+from gpublast.blast.contexts import Contexts
+from gpublast.blast.hsp import by_score, purge_common_endpoints
+from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender
+from gpublast.kernels.cpu.bounds.bands import may_fit
+from gpublast.kernels.cpu.extend.dna_gapped import STOPPED, score_dna
+from gpublast.kernels.layout import Array, Sequences
+
+
+class Floors(NamedTuple):
+    """What a work unit knows of the hit lists. Each array has an entry for each query."""
+
+    extender: GappedDnaExtender
+    scores: Array
+    allowed: Array  # the most that an HSP can lose, and still have that score
+    words: Array  # the fewest that a subject can share with the query, and still have such an HSP
+
+    def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
+        """Do what the extender's scorer does, but leave out each subject that stays below its query's floor."""
+        strands = len(contexts.karlin) // len(self.scores)
+        floors = self.scores.repeat(strands)
+
+        def in_pairs_of(chosen: Array, hsps: Array) -> Array:
+            """Return which of the HSPs have the query and the subject of a chosen one."""
+            is_chosen = np.zeros((len(self.scores), len(subjects.starts)), bool)
+            is_chosen[chosen["context"] // strands, chosen["subject"]] = True
+            found: Array = is_chosen[hsps["context"] // strands, hsps["subject"]]
+            return found
+
+        seeds = by_score(seeds)
+        seeds = seeds.compress(in_pairs_of(seeds.compress(self._may_reach(seeds, strands, contexts, subjects)), seeds))
+        rules = self.extender.rules, self.extender.preliminary, contexts.cutoffs
+        hsps, extensions = score_dna(seeds, contexts.profile, subjects, *rules, floors)
+        hsps = hsps.compress(in_pairs_of(hsps.compress(hsps["score"] >= floors[hsps["context"]]), hsps))
+        stopped = hsps.compress(hsps["score"] == STOPPED)
+        if len(stopped):  # their subjects reach the floor with another HSP, so they are extended again in full
+            again, more = score_dna(seeds.compress(in_pairs_of(stopped, seeds)), contexts.profile, subjects, *rules)
+            hsps = by_score(joined_records([hsps.compress(~in_pairs_of(stopped, hsps)), again]))
+            extensions += more
+        return purge_common_endpoints(hsps), extensions
+
+    def _may_reach(self, seeds: Array, strands: int, contexts: Contexts, subjects: Sequences) -> Array:
+        """An extension goes through its seed's diagonal, and loses a gap's cost for each diagonal that it strays."""
+        losses = self.extender.losses
+        drifts = (self.allowed - losses.opening).clip(0) // losses.extension
+        queries = seeds["context"] // strands
+        return may_fit(seeds, self.allowed[queries], drifts[queries], contexts.profile, subjects, losses)
