@@ -6,10 +6,10 @@ import random
 import pytest
 
 import gpublast
-from gpublast.blast.stages import preliminary, preliminary_units
+from gpublast.blast.stages import preliminary
 from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender
-from gpublast.blast.stages.pruning import scouting
-from gpublast.blast.stages.seeding import word_seeder
+from gpublast.blast.stages.pruning import scouting, weak_hsps
+from helpers import as_fasta
 from oracles.inputs import BASES, dna, dna_codes, dna_text, relative, reverse_complement, sprinkled
 
 BLASTN = {"task": "blastn"}
@@ -90,7 +90,8 @@ def both_ways(monkeypatch, tmp_path):
 
     def search(queries, subjects, settings):
         """Check the rows, and return the statistics with pruning and without."""
-        database = gpublast.format_database(subjects, out=tmp_path / "db", index=settings.pop("index", None))
+        index = settings.pop("index", None)
+        database = subjects and gpublast.format_database(subjects, out=tmp_path / "db", index=index)
         rows, pruned = searched(queries, database, settings)
         monkeypatch.setattr(GappedDnaExtender, "is_bounded", False)
         expected, whole = searched(queries, database, settings)
@@ -113,14 +114,21 @@ def test_skipping_subjects_on_a_device_and_with_the_index(both_ways, settings):
     assert pruned["pruned_passes"] == 1
 
 
-def test_a_lone_query_whose_seeds_come_in_groups(both_ways, monkeypatch):
-    queries, subjects = family(21)
-    monkeypatch.setattr(word_seeder, "_MOST_CELLS", 2)
+def test_a_subject_whose_seeds_come_in_groups_keeps_its_weak_hsps(both_ways, monkeypatch):
+    _, subjects = family(21)
     monkeypatch.setattr(preliminary, "_FOR_A_CANDIDATE", 1 << 25)
-    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 5000)
-    piece = subjects["s0"][:200]
-    subjects = dict(list(subjects.items())[:170]) | {"twice": piece + "T" * 3000 + piece[:60] + "G" * 3000 + piece[99:]}
-    pruned, _ = both_ways({"query": piece}, subjects, {"max_targets": 5, "max_memory": "400M"})
+    query = subjects["s0"][:200]
+    copies = ("T" * 2000).join([query, query[:60], query[99:], query[20:90], query[110:170], query[5:50]])
+    subjects = dict(list(subjects.items())[:170]) | {"copies": copies}
+    pruned, _ = both_ways({"query": query}, subjects, {"max_targets": 5, "max_memory": "400M"})
+    assert pruned["pruned_passes"] == 1
+
+
+def test_skipping_subjects_that_have_masks(both_ways, tmp_path):
+    queries, subjects = family(23)
+    masked = {name: text[:150] + text[150:190].lower() + text[190:] for name, text in subjects.items()}
+    (path := tmp_path / "subjects.fa").write_text(as_fasta(list(masked.items())))
+    pruned, _ = both_ways(queries, None, {"max_targets": 2, "lcase_masking": True, "subject": path})
     assert pruned["pruned_passes"] == 1
 
 
@@ -131,8 +139,11 @@ def test_no_subject_is_skipped_where_others_decide_its_place(both_ways, settings
 
 
 @pytest.mark.parametrize(("seed", "settings"), list(enumerate(SETTINGS[:-1])), ids=map(str, SETTINGS[:-1]))
-def test_skipping_tracebacks(both_ways, seed, settings):
-    pruned, whole = both_ways(*repeats(seed), {"max_hsps": 1 + seed % 2, "word_size": 12, "threads": 1} | settings)
+def test_skipping_tracebacks(both_ways, seed, settings, monkeypatch):
+    """A low preliminary X-drop makes the preliminary scores a poor guide to the final ones."""
+    monkeypatch.setattr(weak_hsps, "_LEADERS", 1)
+    limits = {"max_hsps": 1 + seed % 4, "word_size": 12, "xdrop_gap": 3, "xdrop_ungap": 3, "threads": 1}
+    pruned, whole = both_ways(*repeats(seed), limits | settings)
     assert pruned["stages"]["traceback"]["survivors"] <= whole["stages"]["traceback"]["survivors"]
 
 

@@ -106,14 +106,12 @@ class PreliminarySearch:
                 raise UnitTooLarge(2 * len(candidates) // most)
             if len(candidates) > most and not self._facts.is_alone:
                 raise BatchTooLarge(most / len(candidates) / 2)
-            if len(candidates) > most:  # the seeds will come in groups, and a floor is for a subject as a whole
-                whole = replace(whole, floors=None)
+            # Too many seeds come in groups, and a floor is for a subject as a whole.
+            searched = replace(view.searched, floors=None) if len(candidates) > most else view.searched
             found = [HspStore(HSP, budget.for_a_store) for _ in parts]
             with budget.claim(_FOR_A_CANDIDATE * len(candidates)):
                 for seeds in _timed(self._independent_seeds(subjects, candidates, most), tally):
-                    explained, hsps = map(
-                        view.in_subjects, self._extend_with_gaps(view.searched, subjects, seeds, tally)
-                    )
+                    explained, hsps = map(view.in_subjects, self._extend_with_gaps(searched, subjects, seeds, tally))
                     for store, share in zip(found, _shared_out(hsps, parts), strict=True):
                         store.add(share)
                     self._keep_explained(parts, results, explained)

@@ -65,8 +65,8 @@ def may_fit(hsps: Array, allowed: Array, drifts: Array, profile: Profile, subjec
     bands = bands[: _list_bands(hsps, allowed, drifts, profile, subjects, bands, owners)]
     tried = np.flatnonzero((bands["allowed"] <= _MOST_ALLOWED) & (bands["width"] <= _WIDEST))
     tried = tried[order_by(bands["allowed"][tried].astype(np.int64))]
-    letters = (aligned(size * LANES, np.uint8) for size in (TILE, _RING, _WIDEST + 1))
-    work = _Work(*letters, np.empty(LANES, np.int64))
+    query, subject, cells = (aligned(size * LANES, np.uint8) for size in (TILE, _RING, _WIDEST + 1))
+    work = _Work(query, subject, cells, np.empty(LANES, np.int64))
     _fill_bands(bands, tried, profile.rows, subjects.letters, Losses(*(min(loss, _DEAREST) for loss in losses)), work)
     fits: Array = bands["may_fit"].astype(bool)[owners]
     return fits

@@ -112,7 +112,7 @@ class Scouting:
     def _best_by_count(self, letters: int, scheduler: Scheduler) -> BestLists:
         """Return each query's subjects with the highest counts, as count << 32 | subject."""
         best = BestLists(np.full(self._queries, _NO_SUBJECT), self._scouts)
-        count: Callable[..., tuple[Array, Array, SearchStatistics]]
+        count: Shared[Callable[..., tuple[Array, Array, SearchStatistics]]]
         count = Shared(functools.partial, _best_of_range, self.shared.subjects, self.shared.seeder, self._scouts)
         parts = with_few_pairs(subject_ranges(self.subjects, letters, None), self._queries)
         units = (functools.partial(count, part, best.lowest) for part in parts if part.lengths.min() <= MOST_LETTERS)

@@ -99,10 +99,11 @@ class WordSeeder:
         firsts = -(-starts // stride) * stride  # a word's first sample is up to a stride past its start
         counts = -(-(np.minimum(stops + stride - 1, subjects.starts[-1]) - firsts) // stride)
         samples = Samples(firsts[counts > 0], np.append(0, counts[counts > 0].cumsum()))
-        wanted = self.shared_words(subjects) >= part.floors.words if part.floors else None
-        scan: Callable[[Packed, Samples, int], tuple[Array, int]] = functools.partial(self._kernels.scan, wanted=wanted)
-        if part.unmasked is not None:
+        scan: Callable[[Packed, Samples, int], tuple[Array, int]] = self._kernels.scan
+        if part.unmasked is not None:  # the kernel then sees other subjects than those whose words would be counted
             scan = functools.partial(scan_within, part.unmasked, stride, scan)
+        elif part.floors:
+            scan = functools.partial(self._kernels.scan, wanted=self.shared_words(subjects) >= part.floors.words)
         cells, count = scan(subjects, samples, _MOST_CELLS)
         if count > _MOST_CELLS and current_unit().can_split:
             raise UnitTooLarge(2 * count // _MOST_CELLS)
