@@ -13,8 +13,9 @@ from gpublast.db.lookup import name_of_located, open_located
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, InputError
 from gpublast.seqio.alphabets import TEXT
-from gpublast.seqio.deflines import header_of, parse_header
+from gpublast.seqio.deflines import Defline, header_of, parse_header
 from gpublast.seqio.records import decode_title
+from gpublast.seqio.seqids import parse_words
 from gpublast.seqio.sources import Source, read_records, read_text
 from gpublast.seqio.untidy.blast_tidying import BlastFile
 from gpublast.seqio.untidy.heads import first_mark
@@ -81,6 +82,15 @@ def _stored(store: Store) -> Iterator[_Record]:
 
 def _read(source: Source, store: Store) -> Iterator[_Record]:
     for block in read_records(source):
-        for title, letters in zip(map(decode_title, block.titles), block.letters.split(b"\0"), strict=False):
-            header = header_of(parse_header(title, store.alphabet.name)) if store.has_seqids else title
+        for title, letters in zip(block.titles, block.letters.split(b"\0"), strict=False):
+            header = _parsed(title, source, store.alphabet.name) if store.has_seqids else decode_title(title)
             yield _WORD.findall(header), store.alphabet.encode(letters).tobytes()
+
+
+def _parsed(title: bytes, source: Source, molecule: str) -> str:
+    if not isinstance(source, BlastFile):
+        return header_of(parse_header(decode_title(title), molecule))
+    from gpublast.db.ncbi.writing.fasta_headers import split_deflines
+
+    words, texts, _ = split_deflines([title])
+    return header_of(list(map(Defline, parse_words(words, molecule), texts)))

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.db.database import Database, location_of, sources_of, store_of
-from gpublast.db.markers import LETTERS, blast_file
+from gpublast.db.markers import LETTERS
 from gpublast.db.ncbi.aliases import split_names
-from gpublast.errors import DatabaseError
 
 _SCHEMA_VERSION = "1.2"
 _VOLUME_ENDINGS = "al in hr sq ni nd si sd pi pd js aa ab ac og hi hd ti td xm"
@@ -42,17 +41,6 @@ def metadata_text(database: Database, prefix: str = "") -> str:
         "files": sorted(os.path.join(prefix, name) for name in files.values()),
     }
     return json.dumps(facts, indent=2) + "\n"
-
-
-def save_metadata(database: Database, name: Path, prefix: str) -> None:
-    """Write it beside our database. If BLAST+'s own has the same name, that one keeps its metadata."""
-    if blast_file(name, database.type):
-        return
-    path = Path(f"{name}.{LETTERS[database.type]}js")
-    try:
-        path.write_text(metadata_text(database, prefix))
-    except OSError as error:
-        raise DatabaseError(f"{path}: cannot write the database ({error.strerror})") from None
 
 
 def _files(database: Database) -> dict[Path, str]:

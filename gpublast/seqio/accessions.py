@@ -4,7 +4,8 @@ import functools
 import re
 from importlib import resources
 
-_UNIPROT = re.compile(r"([OPQ]\d[A-Z\d]|[A-Z]\d[A-Z])[A-Z\d]{2}\d|[A-NR-Z]\d[A-Z][A-Z\d]{2}\d[A-Z][A-Z\d]{2}\d")
+UNIPROT = r"(?:[OPQ]\d[A-Z\d]|[A-Z]\d[A-Z])[A-Z\d]{2}\d|[A-NR-Z]\d[A-Z][A-Z\d]{2}\d[A-Z][A-Z\d]{2}\d"
+_UNIPROT = re.compile(UNIPROT)
 _PREFIXED = re.compile(r"([A-Z_]+)(\d+)")
 _FLAGGED = re.compile(r"((?:NZ_)?[A-Z]{4,})(\d\d)([SP])(\d{5,})")  # a scaffold or a protein of a shotgun project
 

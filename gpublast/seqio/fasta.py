@@ -191,7 +191,7 @@ class Parser:
 
     def _split(self, text: bytes) -> tuple[list[bytes], bytes]:
         """Return the titles, and the letters with a zero after each record's. The first is what precedes any header."""
-        titles, bodies = split_records(text)
+        titles, bodies = split_records(text, self.tidier.keeps_indents)
         letters = b"\0".join([*bodies, b""])
         del bodies
         size = len(letters)

@@ -1,9 +1,11 @@
 """Seq-ids as BLAST+ has them: parsing one from FASTA, spelling it, and the keys that find it."""
 
 import re
+from collections.abc import Iterable
+from itertools import repeat
 from typing import NamedTuple
 
-from gpublast.seqio.accessions import archive_of
+from gpublast.seqio.accessions import UNIPROT, archive_of
 
 ARCHIVES = ("gb", "emb", "dbj", "tpg", "tpe", "tpd", "ref", "sp", "tr", "pir", "prf", "gpp", "nat")
 _NUMBERED = ("gi", "bbs", "bbm", "gim")
@@ -17,6 +19,8 @@ _VERSIONED = re.compile(r"([^.]*)(?:\.(0*[1-9][0-9]{0,8}))?")
 _NUMBER = re.compile(r"[0-9]{1,18}")
 _STRUCTURE = re.compile(r"(?!\d{4}$)(\d[A-Za-z\d]{3})(?:[-_|](?:.?|[A-Za-z\d].{0,11}))?")
 _PATENT = re.compile(r"[A-Z]{2}(\w+)_\d+")
+_ONE_TAGGED = re.compile(r"(?m)^(sp|tr|ref|gb|emb|dbj)\|(\w+)(?:\.([1-9][0-9]{0,8}))?\|([^|\n]*)$")
+_ALL_UNIPROT = re.compile(rf"(?:(?:{UNIPROT})(?:\n(?!$)|\Z))++")
 
 
 class SeqId(NamedTuple):
@@ -84,6 +88,27 @@ def parse_ids(text: str, molecule: str = "any") -> tuple[SeqId, ...]:
     if "|" in text[:-1][2:4]:
         return _tagged(text.split("|")) or (SeqId("lcl", text),)
     return (_untagged(text, molecule),)
+
+
+def parse_words(words: list[str], molecule: str) -> list[tuple[SeqId, ...]]:
+    """Return `parse_ids` of each word, or nothing for an empty one.
+
+    A block whose words all have one of the commonest forms is parsed by one search, several times faster.
+    """
+    lines = "\n".join(words)
+    fields: Iterable[tuple[str, str, str, int]]
+    if _ONE_TAGGED.match(lines) and len(found := _ONE_TAGGED.findall(lines)) == len(words):
+        fields = ((kind, accession, name, int(version or 0)) for kind, accession, version, name in found)
+    elif molecule != "dna" and _ALL_UNIPROT.fullmatch(lines):
+        fields = zip(repeat("sp"), words, repeat(""), repeat(0))
+    else:
+        return [parse_ids(word, molecule) if word else () for word in words]
+    return list(zip(map(tuple.__new__, repeat(SeqId), fields)))  # SeqId() itself takes three times as long
+
+
+def is_numeric(text: str) -> bool:
+    """Whether BLAST+ stores this local id, or this tag of a general one, as a number and not as a string."""
+    return text.isdigit() and len(text) <= 10 and text[0] != "0" and int(text) < 2**31
 
 
 def from_fasta(text: str) -> SeqId:

@@ -19,7 +19,10 @@ some_cases = pytest.mark.parametrize("case", [CASES[name] for name in SOME], ids
 
 
 def check(cli, case, format_flags=(), search_flags=()):
-    assert cli(*case.format_command(), *format_flags).code == 0
+    """With `format_flags`, the volumes are converted to our own format, which a search then prefers."""
+    assert cli(*case.format_command()).code == 0
+    if format_flags:
+        assert cli("formatdb", "db", "--input-type", "blastdb", "--out", "db", *format_flags).code == 0
     done = cli(*case.search_command(), *search_flags)
     assert without_date(done.out).split("\n") == case.expected.read_text().split("\n")
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,16 +11,10 @@ import pytest
 import gpublast
 from helpers import DATA, QUERIES, files_in
 
-SEVEN = ["db.pdb", "db.phr", "db.pin", "db.pot", "db.psq", "db.ptf", "db.pto"]
-
 
 @pytest.fixture
 def make(cli):
     return lambda *flags: cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db", *flags)
-
-
-def markers():
-    return sorted(path.name for path in Path().glob("db.p[!j]?"))
 
 
 def test_the_summary(make):
@@ -37,50 +30,13 @@ def test_the_summary(make):
     assert "Deleted existing Protein BLAST database" in Path("log").read_text()
 
 
-def test_markers_follow_the_flags(make):
-    make()
-    assert markers() == SEVEN
-    make("-blastdb_version", 4, "-hash_index")
-    assert markers() == ["db.phd", "db.phi", "db.phr", "db.pin", "db.pog", "db.psd", "db.psi", "db.psq"]
-
-
-def test_markers_overwrite_nothing(make, cli):
-    Path("db.pdb").write_text("a structure")
-    make()
-    assert (markers(), Path("db.pdb").read_text()) == (SEVEN, "a structure")
-    for ending in ("pin", "phr", "psq"):
-        shutil.copy(DATA / f"volumes/p4.{ending}", f"real.{ending}")
-    assert cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "real").code == 0
-    assert len(list(Path().glob("real.p??"))) == 3
-    assert Path("real.pin").read_bytes() == (DATA / "volumes/p4.pin").read_bytes()
-    assert gpublast.Database("real").sequences == 8
-
-
-def test_the_database_survives_moves_links_and_copies(make, cli):
-    make()
-    for folder in ("moved", "linked", "copied"):
-        os.mkdir(folder)
-    for name in SEVEN:
-        shutil.copy(name, "copied")
-    assert gpublast.Database("copied/db").sequences == 8
-    for path in list(Path().glob("db*")):
-        shutil.move(path, "moved")
-    for name in SEVEN:
-        os.symlink(f"../moved/{name}", f"linked/other{name[2:]}")
-    for name in ("moved/db", "linked/other"):
-        assert cli("blastdbcmd", "-db", name, "-info")[::2] == (0, "")
-    cli("blastp", "-db", "copied/db", "-query", QUERIES).refused(2, "only a marker", "db.protein.gpdb")
-    cli("makeblastdb", "-in", "-", "-dbtype", "prot", "-out", "linked/other", stdin=b">a\nMKVLE")
-    assert [gpublast.Database(name).sequences for name in ("moved/db", "linked/other")] == [8, 1]
-
-
 def test_a_database_as_the_input(cli):
     names = f"{DATA}/volumes/p4 {DATA}/volumes/plain"
     assert (
         "added 94 seq"
         in cli("makeblastdb", "-in", names, "-input_type", "blastdb", "-dbtype", "prot", "-out", "db").out
     )
-    assert gpublast.Database("db").title == "proteins.fa unparsed"
+    assert gpublast.Database("db").title == "proteins.fa; unparsed"
 
 
 @pytest.mark.parametrize(
@@ -96,7 +52,10 @@ def test_a_database_as_the_input(cli):
         ("-parse_seqids -taxid_map map -logfile map", ["overwrite"]),
         ("-parse_seqids -taxid_map map", ["line 2", "an id and a taxid"]),
         ("-logfile absent/log", ["-logfile", "absent/log"]),
-        ("-mask_data x", ["does not support -mask_data"]),
+        ("-gi_mask", ["does not support -gi_mask"]),
+        ("-max_file_sz 5GB", ["-max_file_sz", "4GiB"]),
+        ("--qualities exact", ["--qualities", "formatdb"]),
+        ("--chunk-size 1M", ["--chunk-size", "formatdb"]),
     ],
 )
 def test_a_bad_makeblastdb_leaves_nothing(make, tmp_path, flags, words):

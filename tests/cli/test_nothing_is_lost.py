@@ -41,12 +41,16 @@ def test_a_private_file_stays_private(cli, writer):
     assert mode_of("result") == 0o600
 
 
-def test_a_private_database_stays_private(cli, tmp_path):
-    command = "makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db"
+@pytest.mark.parametrize(
+    "command",
+    [("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db"), ("formatdb", QUERIES, "--out", "db")],
+    ids=lambda command: command[0],
+)
+def test_a_private_database_stays_private(cli, tmp_path, command):
     cli(*command)
     for path in filter(Path.is_file, tmp_path.rglob("*")):
         path.chmod(0o600)
-    assert cli(*command).code == cli("formatdb", QUERIES, "--out", "db", "--append").code == 0
+    assert cli(*command).code == cli(*command, "--append").code == 0
     assert {mode_of(path) for path in tmp_path.rglob("*") if path.is_file()} == {0o600}
 
 

@@ -6,11 +6,10 @@ from pathlib import Path
 from helpers import PROTEINS
 
 
-def test_makeblastdb_saves_what_blastdbcmd_prints(cli):
+def test_blastdbcmd_lists_the_files_of_a_folder(cli):
     prefix = "-metadata_output_prefix", "gs://bucket"
-    assert cli("makeblastdb", "-in", PROTEINS, "-dbtype", "prot", "-out", "db", "-taxid", 562, *prefix).code == 0
-    assert cli("blastdbcmd", "-db", "db", "-metadata", *prefix).out == Path("db.pjs").read_text()
-    facts = json.loads(Path("db.pjs").read_text())
+    assert cli("formatdb", PROTEINS, "--out", "db", "--taxid", 562).code == 0
+    facts = json.loads(cli("blastdbcmd", "-db", "db", "-metadata", *prefix).out)
     files = [Path(name.removeprefix("gs://bucket/")) for name in facts["files"]]
     assert sorted(files) == sorted(Path("db.protein.gpdb").iterdir())
     assert facts["bytes-total"] == sum(path.stat().st_size for path in files)

@@ -24,9 +24,9 @@ READERS = [
 
 def rewrite(text):
     """The clock may not tick between making a database and writing a file, so this waits until it has."""
-    manifest = Path("a.fa.dna.gpdb/manifest.json").stat()
+    made = max(path.stat().st_ctime_ns for path in Path().rglob("*"))
     Path("a.fa").write_text(text)
-    while Path("a.fa").stat().st_ctime_ns <= manifest.st_ctime_ns:
+    while Path("a.fa").stat().st_ctime_ns <= made:
         os.utime("a.fa")
 
 
@@ -46,7 +46,8 @@ def test_a_changed_file_is_refused_but_not_in_blasts_spelling(cli, text):
     for command, *flags in READERS:
         cli(command, "--db", "a.fa", *flags, "q.fa").refused(2, "a.fa has changed since")
     cli("get", "a.fa", "--all").refused(2, "a.fa has changed since")
-    assert cli("search", "--db", "a.fa.dna.gpdb", "--query", "q.fa").out
+    for folder in Path().glob("*.gpdb"):
+        assert cli("search", "--db", folder, "--query", "q.fa").out
     assert cli("blastn", "-db", "a.fa", "-query", "q.fa", "-outfmt", "6 length") == (0, "90\n", "")
 
 

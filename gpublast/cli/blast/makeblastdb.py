@@ -1,4 +1,4 @@
-"""`formatdb` as pipelines expect makeblastdb to be: with its summary, its log and a marker for each of its files."""
+"""The `makeblastdb` command, which writes NCBI's volumes and prints BLAST+'s summary."""
 
 import logging
 import os
@@ -6,79 +6,84 @@ import shlex
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
-from gpublast.cli.commands.formatdb import build_database
-from gpublast.cli.commands.info import describe, index_facts
 from gpublast.cli.options import REQUIRED, MetadataPrefix, Option
-from gpublast.db.hdf5.manifest import folder_of
 from gpublast.errors import GpublastError, SettingError
 from gpublast.options.values import parse_size
-from gpublast.output import open_output, target_of
+from gpublast.output import open_output, reading_progress, target_of
 from gpublast.remote.urls import as_url
 
-_NO_RESULT = "BLAST+ has this flag. Here it changes no result"
+if TYPE_CHECKING:
+    from gpublast.db.build.make_volumes import Made, VolumeOptions
+    from gpublast.db.database import Database
+
+_ONLY_FORMATDB = "NCBI's volumes have no such thing, so this is refused; use formatdb."
+_USUAL_CHUNK = "256M"
+_LEAST_SHOWN = 10240  # BLAST+ shows a smaller limit on files as 0
 
 
 def makeblastdb(
+    out: Annotated[str, Option(help="The database's name, which its files start with. The default is the input's.")],
     logfile: Annotated[Path | None, Option(help="Write the summary here, and not to standard output.")] = None,
-    hash_index: Annotated[
-        bool, Option("--hash-index", help=f"{_NO_RESULT}, only which marker files are written.")
-    ] = False,
-    blastdb_version: Annotated[int, Option(help=f"{_NO_RESULT}, only which marker files are written.")] = 5,
-    max_file_sz: Annotated[str, Option(help=f"{_NO_RESULT}.")] = "3GB",
+    hash_index: Annotated[bool, Option("--hash-index", help="Also index the sequences by their hashes.")] = False,
+    blastdb_version: Annotated[int, Option(help="The version of NCBI's format: 4 or 5.")] = 5,
+    max_file_sz: Annotated[str, Option(help="Start a new volume before a file has this size, under 4GiB.")] = "3GB",
+    oid_masks: Annotated[int | None, Option(help="1 also writes a mask that leaves out RefSeq's models.")] = None,
+    mask_data: Annotated[str | None, Option(help="Store the masks of these files, with commas between.")] = None,
+    mask_id: Annotated[str | None, Option(help="A name for each file's masks, with commas between.")] = None,
+    mask_desc: Annotated[str | None, Option(help="A description of each file's masks, with commas between.")] = None,
     metadata_output_prefix: MetadataPrefix = None,
-    **options: Any,
+    chunk_size: Annotated[str, Option(help=_ONLY_FORMATDB)] = _USUAL_CHUNK,
+    qualities: Annotated[str | None, Option(help=_ONLY_FORMATDB)] = None,
+    **flags: Any,
 ) -> None:
-    from gpublast.db.database import store_of
-    from gpublast.db.markers import endings_for, write_markers
-    from gpublast.db.metadata import save_metadata
-    from gpublast.seqio.alphabets import ALPHABETS
-    from gpublast.seqio.untidy.blast_tidying import BlastFile
+    """Its other flags are those of `formatdb`."""
+    from gpublast.db.build.make_volumes import VolumeOptions, make_volumes
+    from gpublast.db.index.options import IndexOptions
 
-    if blastdb_version not in (4, 5):
-        raise SettingError(f"`blastdb_version` must be 4 or 5, not {blastdb_version}")
-    if (size := parse_size(max_file_sz, kilo=1000)) is None:
-        raise SettingError(f"`max_file_sz` must look like 1GB, not {max_file_sz!r}")
-    name = Path(options["out"])
-    kind = options["type"]
+    if qualities or chunk_size != _USUAL_CHUNK:
+        raise SettingError(f"NCBI's volumes have no `{'qualities' if qualities else 'chunk_size'}`; use formatdb")
+    if os.path.basename(out) in ("", ".", ".."):
+        raise SettingError(f"`out` must end in the database's name, not in a folder: {out!r}")
     if logfile:
-        target_of(logfile, "logfile", map(Path, filter(None, [*options["inputs"], options["taxid_map"]])))
-    molecule = "Protein" if kind == "protein" else "Nucleotide"
-    path = os.path.abspath(name)
-    lines = [f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S')}", f"New DB name:   {path}"]
-    ignored: list[str] = []
-
-    def note_empty(number: int, title: bytes) -> None:
-        seqid = _id_of(number, title, options["parse_seqids"])
-        ignored.append(f"Ignoring sequence '{seqid}' as it has no sequence data")
-
-    def as_source(file: Path) -> BlastFile:
-        return BlastFile(file, ALPHABETS[kind], is_for_makeblastdb=True, on_empty=note_empty)
-
-    options["taxid_map"] = options["taxid_map"] and as_source(options["taxid_map"])
-    is_replaced = os.path.isdir(folder_of(name, kind)) and not options["append"]
-    replaced = [f"Deleted existing {molecule} BLAST database named {path}"] * is_replaced
+        read = [*flags["inputs"], flags["taxid_map"], *(mask_data or "").strip().split(",")]
+        target_of(logfile, "logfile", map(Path, filter(None, read)))
     if logfile is None and sys.__stdout__ is None:  # the result is the database, so a closed output loses nothing
         logfile = Path(os.devnull)
+    inputs = _opened(flags["inputs"], flags["input_type"], flags["type"])
+    options = VolumeOptions(
+        kind=flags["type"],
+        title=_title_of(inputs) if flags["title"] is None else flags["title"],
+        parse_seqids=flags["parse_seqids"],
+        taxid=flags["taxid"],
+        taxid_map=flags["taxid_map"],
+        version=blastdb_version,
+        max_file_size=_file_size(max_file_sz),
+        hash_index=hash_index,
+        masks_models=bool((oid_masks or 0) & 1),
+        mask_lists=(mask_data, mask_id, mask_desc),
+        metadata_prefix=metadata_output_prefix or "",
+        indexes=IndexOptions.of(flags["index"] or None, flags["q"], flags["codec"], flags["compact"], flags["threads"]),
+        append=flags["append"],
+    )
+    options.check()
+    started = time.strftime("%m/%d/%Y %H:%M:%S")
     is_logged = logfile is not None and str(logfile) != "-"
     with _open_log(logfile) if logfile and is_logged else open_output(None) as log:
-        started = time.perf_counter()
         try:
-            database, count = build_database(**options, as_source=as_source)
-            write_markers(name, kind, endings_for(blastdb_version, store_of(database).has_seqids, hash_index))
-            save_metadata(database, name, metadata_output_prefix or "")
+            with reading_progress() as progress:
+                made = make_volumes(inputs, Path(out), options, progress)
         except GpublastError as error:
             if is_logged:
                 print(f"BLAST Database creation error: {error}", file=log)
             raise
-        lines += [f"New DB title:  {database.title}", f"Sequence type: {molecule}", *replaced, "Keep MBits: T"]
-        added = f"added {count} sequences in {time.perf_counter() - started:g} seconds."
-        source = "FASTA" if options["input_type"] == "fasta" else "raw db source"
-        lines += [f"Maximum file size: {size}B", *["Keep Leaf Taxids: T"] * (source != "FASTA")]
-        print(*lines, *ignored, f"Adding sequences from {source}; {added}\n\n", sep="\n", file=log)
-    if database.indexes:
-        logging.getLogger("gpublast").info(describe(index_facts(database)))
+        print(f"\n\nBuilding a new DB, current time: {started}", file=log)
+        print(*_summary(os.path.abspath(out), options, made), "\n", sep="\n", file=log)
+    if made.indexed:
+        from gpublast.cli.commands.info import describe, index_facts
+
+        logging.getLogger("gpublast").info(describe(index_facts(made.indexed)))
 
 
 def with_blast_inputs(values: dict[str, Any]) -> dict[str, Any]:
@@ -103,12 +108,55 @@ def with_blast_inputs(values: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _id_of(number: int, title: bytes, parses: bool) -> str:
+def _opened(names: list[str], input_type: str, kind: str) -> "list[Path | str] | Database":
+    from gpublast.cli.commands.formatdb import input_paths
+    from gpublast.db.database import Database
+
+    paths = input_paths(names, input_type)
+    if input_type == "fasta":
+        return paths
+    return Database(names[0] if len(names) == 1 else " ".join(f'"{name}"' for name in names), type=kind)
+
+
+def _title_of(inputs: "list[Path | str] | Database") -> str:
+    from gpublast.seqio.sources import name_of
+
+    return " ".join(map(name_of, inputs)) if isinstance(inputs, list) else inputs.title
+
+
+def _file_size(text: str) -> int:
+    if (size := parse_size(text, kilo=1000)) is None or size >> 32:
+        raise SettingError(f"`max_file_sz` must look like 1GB and be under 4GiB, not {text!r}")
+    return size or 999_999_999  # as in BLAST+
+
+
+def _summary(path: str, options: "VolumeOptions", made: "Made") -> list[str]:
+    molecule = "Protein" if options.kind == "protein" else "Nucleotide"
+    lines = [f"New DB name:   {path}", f"New DB title:  {options.title}", f"Sequence type: {molecule}"]
+    if made.is_replacement:
+        lines.append(f"Deleted existing {molecule} BLAST database named {path}")
+    size = options.max_file_size if options.max_file_size >= _LEAST_SHOWN else 0
+    lines += ["Keep MBits: T", f"Maximum file size: {size}B"]
+    lines += (f"Mask file: {path}" for path in made.mask_files)
+    for added in made.inputs:
+        if added.is_database:
+            lines.append("Keep Leaf Taxids: T")
+        for number, title in added.empty.items():
+            lines.append(f"Ignoring sequence '{_id_of(number, title, options)}' as it has no sequence data")
+        if added.sequences:
+            source = "raw db source" if added.is_database else "FASTA"
+            lines.append(
+                f"Adding sequences from {source}; added {added.sequences} sequences in {added.seconds:g} seconds."
+            )
+    return lines
+
+
+def _id_of(number: int, title: bytes, options: "VolumeOptions") -> str:
     from gpublast.seqio.records import decode_title, id_of
     from gpublast.seqio.seqids import parse_ids
 
-    word = id_of(decode_title(title))
-    return parse_ids(word)[0].fasta if parses and word else f"lcl|{number}"
+    word = id_of(decode_title(title.lstrip()))
+    return parse_ids(word)[0].fasta if options.parse_seqids and word else f"lcl|{number}"
 
 
 def _open_log(path: Path) -> TextIO:

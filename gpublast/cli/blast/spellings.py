@@ -54,7 +54,7 @@ def spelling_of(command: str) -> Spelling:
 
         blasts = {"inputs": "-in", "type": "-dbtype"}
         blasts |= _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version")
-        blasts |= _same("max_file_sz metadata_output_prefix")
+        blasts |= _same("max_file_sz mask_data mask_id mask_desc oid_masks metadata_output_prefix")
         defaults = {"inputs": "-", "input_type": "fasta", "threads": "1"}
         return Spelling(command, makeblastdb, _flags(blasts, formatdb, makeblastdb), defaults)
     from gpublast.cli.blast.blastdbcmd import blastdbcmd

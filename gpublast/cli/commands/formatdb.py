@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,18 +49,20 @@ def formatdb(
     qualities: Annotated[str | None, Option(help="Keep FASTQ's qualities: binned (3 bits each) or exact.")] = None,
 ) -> None:
     """Make a database from sequences, or from one of BLAST+'s."""
-    database, _ = build_database(**locals())
+    keywords = dict(locals())
+    del keywords["inputs"], keywords["input_type"]
+    keywords["index"] = index or None
+    sources: list[Any] = input_paths(inputs, input_type)
+    if input_type == "blastdb":
+        sources = [gpublast.Database(path, type=type if type in ("protein", "dna") else None) for path in sources]
+    with reading_progress() as progress:
+        database = gpublast.format_database(*sources, **keywords, progress=progress)
     facts = {"database": out} | summary(database)
     print(describe(facts | index_facts(database)), file=sys.stderr)
 
 
-def build_database(
-    inputs: list[str], input_type: str | None, as_source: Callable[[Path], Any] = Path, **keywords: Any
-) -> tuple["gpublast.Database", int]:
-    """Call `format_database` with these keywords. Return the database and the number of sequences added.
-
-    `as_source` says how a file of sequences is to be read.
-    """
+def input_paths(inputs: list[str], input_type: str | None) -> list[Path | str]:
+    """Return each input as a path or a URL, and refuse one that cannot be of this type."""
     if input_type not in (None, "fasta", "blastdb"):
         raise SettingError(f"`input_type` must be fasta or blastdb; {input_type!r} is not supported")
     paths = list(map(path_or_url, inputs))
@@ -70,17 +71,4 @@ def build_database(
             raise InputError(f"{url}: a database cannot be read from a URL; fetch it with 'gpublast download'")
         if input_type == "fasta" and isinstance(path, Path) and str(path) != "-" and not os.path.exists(path):
             raise InputError(f"{path}: No such file or directory")
-    kind = keywords["type"] if keywords["type"] in ("protein", "dna") else None
-    sources: list[Any] = [path if isinstance(path, str) else as_source(path) for path in paths]
-    if input_type == "blastdb":
-        sources = [gpublast.Database(path, type=kind) for path in paths]
-    keywords["index"] = keywords["index"] or None
-    added = 0
-    with reading_progress() as show:
-
-        def progress(sequences: int, letters: int) -> None:
-            nonlocal added
-            added = sequences
-            show(sequences, letters)
-
-        return gpublast.format_database(*sources, **keywords, progress=progress), added
+    return paths

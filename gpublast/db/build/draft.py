@@ -54,7 +54,7 @@ class Draft:
 def drafting(folder: Path, waits: bool) -> Iterator[Draft]:
     """Hold the folder against other builds. If one is under way, wait for it or else refuse."""
     try:
-        with _locked(folder, waits):
+        with locked(folder, waits):
             draft = Draft(folder)
             try:
                 yield draft
@@ -65,7 +65,7 @@ def drafting(folder: Path, waits: bool) -> Iterator[Draft]:
 
 
 @contextlib.contextmanager
-def _locked(folder: Path, waits: bool) -> Iterator[None]:
+def locked(folder: Path, waits: bool) -> Iterator[None]:
     """NFS shares the lock of a file that is open for writing, but not that of a folder.
 
     The holder deletes the file, and the folder too if it is empty. So whoever was waiting on that file starts again.

@@ -1,7 +1,6 @@
 """Write a database, or add to one. The old one, if there is one, stays whole until the new one is."""
 
 import contextlib
-import itertools
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +12,7 @@ import numpy as np
 
 from gpublast.db.build.annotating import Annotator
 from gpublast.db.build.draft import drafting
-from gpublast.db.build.inputs import as_input, input_name, is_taken_on_trust, read_input
+from gpublast.db.build.inputs import MAX_SEQUENCES, as_input, in_one_alphabet, input_name
 from gpublast.db.build.recipe import Recipe
 from gpublast.db.database import Database, store_of
 from gpublast.db.hdf5.chunker import Chunk, cut_chunks
@@ -31,19 +30,16 @@ from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.kernels.layout import Array
 from gpublast.options.values import parse_size
-from gpublast.seqio.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet, take_sample
+from gpublast.seqio.alphabets import ALPHABETS, DNA, PROTEIN, TEXT, Alphabet
 from gpublast.seqio.phred import in_phred_33
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, name_of
-from gpublast.seqio.texts import read_texts
-from gpublast.seqio.untidy.mixtures import unmixed
 
 if TYPE_CHECKING:
     from gpublast.db.index.qgram.build import IndexBuilder
 
 MAX_CHUNK = 1 << 28
 MIN_CHUNK = 1 << 10
-MAX_SEQUENCES = 2**31 - 1
 _VOLUME_BYTES = 1 << 34
 _VOLUME_SEQUENCES = 1 << 24  # repeated ids are looked for within a volume, which takes 8 bytes for each
 _UNTITLED = "untitled"  # a dataset in the chunks of a build whose title is the inputs' names
@@ -103,7 +99,7 @@ def format_database(
     sources = tuple(as_input(source, type) for source in inputs)
     names = " ".join(map(input_name, sources))
     keeps_qualities = bool(qualities) or (type != PROTEIN.name and bool(olds.get(DNA)))
-    alphabet, blocks = _in_one_alphabet(sources, ALPHABETS.get(type), names, keeps_qualities, size)
+    alphabet, blocks = in_one_alphabet(sources, ALPHABETS.get(type), names, keeps_qualities, size)
     if olds and alphabet not in olds:
         kind = next(iter(olds))
         hint = f"; if it is {kind} after all, give `type` {kind.name}" * (type == "auto")
@@ -188,37 +184,6 @@ def _default_title(sources: Sequence[Source | Database], old: Store | None) -> t
         return old.manifest.title, False
     names = [each.title if isinstance(each, Database) else name_of(each) for each in sources]
     return " ".join([old.manifest.title, *names] if old else names), True
-
-
-def _in_one_alphabet(
-    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str, keeps_qualities: bool, chunk_size: int
-) -> tuple[Alphabet, Iterator[Records]]:
-    """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
-    if wanted is TEXT:
-        return TEXT, read_texts([source for source in inputs if not isinstance(source, Database)])
-    types = {ALPHABETS[source.type] for source in inputs if isinstance(source, Database)} | {wanted} - {None}
-    if len(types) > 1:
-        raise InputError(f"{names}: protein and DNA cannot go into one database")
-    wanted = next(iter(types), None)
-    sampled = ((*take_sample(read_input(source, keeps_qualities, chunk_size)), source) for source in inputs)
-    filled = (entry for entry in sampled if entry[0].letters)
-    if (first := next(filled, None)) is None:
-        raise InputError(f"{names or 'the input'}: no sequences")
-    alphabet = wanted or first[0].alphabet
-
-    def checked() -> Iterator[Records]:
-        for sample, blocks, source in itertools.chain([first], filled):
-            if is_taken_on_trust(source):
-                yield from blocks
-                continue
-            if not sample.fits(alphabet):
-                raise InputError(
-                    f"{input_name(source)}: this looks like protein, not DNA; "
-                    "make a protein database of it, for blastp or blastx"
-                )
-            yield from unmixed(blocks, alphabet, wanted is not None, "give formatdb --type protein")
-
-    return alphabet, checked()
 
 
 class _Counter:

@@ -1,5 +1,6 @@
 """What a database is made from: sequences, or other databases."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -10,13 +11,17 @@ import numpy as np
 from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.lookup import locate, name_of_located
 from gpublast.errors import InputError
-from gpublast.seqio.alphabets import ALPHABETS, DNA, TEXT
+from gpublast.kernels.layout import Array
+from gpublast.seqio.alphabets import ALPHABETS, DNA, TEXT, Alphabet, take_sample
 from gpublast.seqio.deflines import header_of
 from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, as_database_source, as_path, name_of, read_records
+from gpublast.seqio.texts import read_texts
 from gpublast.seqio.untidy.blast_tidying import BlastFile
+from gpublast.seqio.untidy.mixtures import unmixed
 
+MAX_SEQUENCES = 2**31 - 1
 _SURE_SEQUENCE = re.compile("[ACGT]+|M[AC-IK-NP-TVWY]{4,}")  # however short it is, as the input of a build
 _BLOCK = 1 << 22
 _SEQUENCES = 1 << 13
@@ -67,14 +72,46 @@ def input_name(source: Source | Database) -> str:
     return source.name if isinstance(source, Database) else name_of(source)
 
 
+def in_one_alphabet(
+    inputs: tuple[Source | Database, ...], wanted: Alphabet | None, names: str, keeps_qualities: bool, chunk_size: int
+) -> tuple[Alphabet, Iterator[Records]]:
+    """The alphabet, which the first input decides unless it is given, and the records of all inputs."""
+    if wanted is TEXT:
+        return TEXT, read_texts([source for source in inputs if not isinstance(source, Database)])
+    types = {ALPHABETS[source.type] for source in inputs if isinstance(source, Database)} | {wanted} - {None}
+    if len(types) > 1:
+        raise InputError(f"{names}: protein and DNA cannot go into one database")
+    wanted = next(iter(types), None)
+    sampled = ((*take_sample(read_input(source, keeps_qualities, chunk_size)), source) for source in inputs)
+    filled = (entry for entry in sampled if entry[0].letters)
+    if (first := next(filled, None)) is None:
+        raise InputError(f"{names or 'the input'}: no sequences")
+    alphabet = wanted or first[0].alphabet
+
+    def checked() -> Iterator[Records]:
+        for sample, blocks, source in itertools.chain([first], filled):
+            if is_taken_on_trust(source):
+                yield from blocks
+                continue
+            if not sample.fits(alphabet):
+                raise InputError(
+                    f"{input_name(source)}: this looks like protein, not DNA; "
+                    "make a protein database of it, for blastp or blastx"
+                )
+            yield from unmixed(blocks, alphabet, wanted is not None, "give formatdb --type protein")
+
+    return alphabet, checked()
+
+
 def read_input(source: Source | Database, keep_qualities: bool, chunk_size: int) -> Iterator[Records]:
     if isinstance(source, Database):
-        return _read_database(source, keep_qualities)
+        return (records for _, records in database_records(source, keep_qualities))
     room = Room(chunk_size, spools=True)
     return source.blocks if isinstance(source, Parsed) else read_records(source, keep_qualities, room)
 
 
-def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records]:
+def database_records(database: Database, keep_qualities: bool) -> Iterator[tuple[Array, Records]]:
+    """Yield some records at a time, with their numbers."""
     store = store_of(database)
     if keep_qualities and not store.quality_coding:
         raise InputError(f"{database.name}: this database has no qualities to keep")
@@ -90,4 +127,4 @@ def _read_database(database: Database, keep_qualities: bool) -> Iterator[Records
         codes, starts = store.read(spans)
         text = np.frombuffer(bytearray(codes).translate(spelled), np.uint8)
         text[starts[1:] - 1] = 0
-        yield Records(database.name, titles, text.tobytes(), deflines, bases, qualities=qualities)
+        yield numbers, Records(database.name, titles, text.tobytes(), deflines, bases, qualities=qualities)

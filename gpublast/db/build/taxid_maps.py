@@ -1,11 +1,13 @@
 """Read a map from ids to taxids: as a table that people make, or line by line as makeblastdb does."""
 
 import logging
+import numbers
 import re
 from pathlib import Path
 
-from gpublast.errors import BLAST_WARNS_TOO, InputError
+from gpublast.errors import BLAST_WARNS_TOO, InputError, SettingError
 from gpublast.options.values import LARGEST_TAXID
+from gpublast.seqio.deflines import Defline
 from gpublast.seqio.records import decode_line
 from gpublast.seqio.seqids import ARCHIVES, SeqId, keys_for, parse_ids
 from gpublast.seqio.streams import name_of, read_lines
@@ -18,6 +20,13 @@ _VERSIONED = re.compile(r"(?:[a-z]+\|)?([A-Z][A-Z_]*[0-9][A-Z0-9]{4,})\.[0-9]+(?
 _log = logging.getLogger("gpublast")
 
 
+def check_taxids(taxid: int | None, taxid_map: object) -> None:
+    if taxid is not None and not (isinstance(taxid, numbers.Integral) and 0 <= taxid <= LARGEST_TAXID):
+        raise SettingError(f"`taxid` must be a whole number from 0 up, not {taxid!r}")
+    if taxid_map is not None and taxid is not None:
+        raise SettingError("give `taxid` or `taxid_map`, not both")
+
+
 class TaxidMap:
     """The taxid of each listed id. An accession that is not listed takes the taxid of another of its versions."""
 
@@ -27,23 +36,37 @@ class TaxidMap:
         self._of_any_version: dict[str, int] = {}
         self._header: list[str] = []
         self._is_id_first = True
+        self._matched = 0  # deflines that have got a taxid from it
+        self._missed = 0
+        self._first_missed = ""
         for number, line in enumerate(map(decode_line, read_lines(path)), 1):
             self._take(line, number)
 
-    def taxid_of(self, seqid: SeqId) -> int | None:
+    def look_up(self, ids: tuple[SeqId, ...], otherwise: int = 0) -> int:
+        """Return the taxid of a defline with these ids, and count it for the report."""
+        for seqid in ids:
+            if (taxid := self._taxid_of(seqid)) is not None:
+                self._matched += 1
+                return taxid
+        if not otherwise:
+            self._missed += 1
+            self._first_missed = self._first_missed or (Defline(ids, "").best.label() if ids else "one with no id")
+        return otherwise
+
+    def _taxid_of(self, seqid: SeqId) -> int | None:
         for key in (seqid.key, seqid.key.partition(".")[0], *sorted(seqid.keys)):
             if key in self._taxids:
                 return self._taxids[key]
         return self._of_any_version.get(seqid.label(with_version=False)) if seqid.kind in ARCHIVES else None
 
-    def report(self, matched: int, missed: int, example: str) -> None:
-        """Take the numbers of deflines that did and did not get a taxid, and the id of one that did not."""
+    def report(self) -> None:
         if not self._taxids:
             raise InputError(f"{self._name}: no line has an id and a taxid")
-        if not matched:
+        if not self._matched:
             raise InputError(f"{self._name}: none of its ids is among the sequences")
-        if missed:
-            _log.warning("%s has no taxid for %s of the sequences, such as %s", self._name, f"{missed:,}", example)
+        if self._missed:
+            message = "%s has no taxid for %s of the sequences, such as %s"
+            _log.warning(message, self._name, f"{self._missed:,}", self._first_missed)
 
     def _take(self, line: str, number: int) -> None:
         if self._taxids and len(self._header) <= 2 and self._is_id_first and (plain := _PLAIN_ROW.fullmatch(line)):
@@ -65,9 +88,9 @@ class TaxidMap:
         else:
             name, *others = cells[cells.index(next(filter(None, cells))) :]
         others = [cell for cell in others if not is_missing(cell)]
-        numbers = [taxid for taxid in map(whole_number, others) if taxid is not None]
-        if len(numbers) == 1 and numbers[0] <= LARGEST_TAXID and name and (self._taxids or " " not in name):
-            return name.split()[0].lstrip(">"), numbers[0]
+        taxids = [taxid for taxid in map(whole_number, others) if taxid is not None]
+        if len(taxids) == 1 and taxids[0] <= LARGEST_TAXID and name and (self._taxids or " " not in name):
+            return name.split()[0].lstrip(">"), taxids[0]
         if not others and (len(name.split()) == 1 or not self._taxids):
             return None
         if not self._taxids and not self._header and not re.search("[0-9]", name + others[0]):
@@ -94,17 +117,20 @@ class TaxidMap:
 
 
 class BlastTaxidMap(TaxidMap):
-    """It ignores versions, minds a local id's case, and skips any line but two words with one space or tab between."""
+    """It ignores versions and the database of a general id, and minds a local id's case.
 
-    def taxid_of(self, seqid: SeqId) -> int | None:
-        key = seqid.label(with_version=False)
+    It skips any line but one id and a taxid with one space or tab between.
+    """
+
+    def _taxid_of(self, seqid: SeqId) -> int | None:
+        key = _blast_key(seqid)
         return self._taxids.get(key, self._taxids.get(key.partition(".")[0]))
 
-    def report(self, matched: int, missed: int, example: str) -> None:
-        if self._taxids and not matched:
+    def report(self) -> None:
+        if self._taxids and not self._matched:
             _log.warning("%s: none of its ids is among the sequences", self._name, extra=BLAST_WARNS_TOO)
-        elif matched:
-            super().report(matched, missed, example)
+        elif self._matched:
+            super().report()
 
     def _take(self, line: str, number: int) -> None:
         words = re.split("[ \t]", line.strip())
@@ -112,4 +138,9 @@ class BlastTaxidMap(TaxidMap):
             return
         if not re.fullmatch("[-+]?[0-9]{1,18}", words[1]) or abs(int(words[1])) > LARGEST_TAXID:
             raise InputError(f"{self._name}, line {number}: expected an id and a taxid")
-        self._taxids[parse_ids(words[0])[0].label(with_version=False)] = int(words[1])
+        ids = parse_ids(words[0])
+        self._taxids[_blast_key(ids[0]) if len(ids) == 1 else ""] = int(words[1])
+
+
+def _blast_key(seqid: SeqId) -> str:
+    return seqid.accession if seqid.kind == "gnl" else seqid.label(with_version=False)

@@ -19,8 +19,8 @@ KINDS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gp
 _INTEGER = 2
 _FIELD = 0xA0
 _BEFORE_TITLE = np.frombuffer(bytes.fromhex("3080 3080 a080 1a"), np.uint8)
-_ORDINAL = "BL_ORD_ID"  # the database of the ids that makeblastdb makes up
-_AFTER_TITLE = np.frombuffer(bytes.fromhex("0000 a180 3080 aa80 3080 a080 1a09") + _ORDINAL.encode(), np.uint8)
+ORDINAL = "BL_ORD_ID"  # the database of the ids that makeblastdb makes up
+_AFTER_TITLE = np.frombuffer(bytes.fromhex("0000 a180 3080 aa80 3080 a080 1a09") + ORDINAL.encode(), np.uint8)
 _CONTROL = re.compile("[\n\x01]")
 
 
@@ -95,7 +95,7 @@ def _defline(sequence: tuple[int, list[Any]]) -> Defline:
     fields = _fields(sequence)
     ids = tuple(_seqid(KINDS[tag - _FIELD], value) for tag, (value,) in fields[1][1])
     title = _text(fields.get(0, b""))
-    if ids[0][::2] == ("gnl", _ORDINAL):
+    if ids[0][::2] == ("gnl", ORDINAL):
         ids = ()
     if fields.keys() <= {0, 1, 2}:
         return Defline(ids, title, _taxid(fields.get(2, 0)))

@@ -41,6 +41,7 @@ class BlastTidier(Tidier):
         self._file = file
         self.plain = _BASES if file.alphabet is DNA else LETTERS
         self.unknown = file.alphabet.unknown.encode()
+        self.keeps_indents = file.is_for_makeblastdb
         kept = self.plain + b"-" * file.is_for_makeblastdb
         self._dropped = bytes(range(256)).translate(None, kept)
         self._stored = bytes.maketrans(b"-", b"N" if file.alphabet is DNA else b"-")
@@ -57,7 +58,7 @@ class BlastTidier(Tidier):
         return bool(others.translate(None, SPACES))
 
     def mend(self, text: bytes, lines_before: int) -> tuple[list[bytes], bytes]:
-        titles, bodies = split_records(text)
+        titles, bodies = split_records(text, self.keeps_indents)
         bodies = [_COMMENTS.sub(b"", body) for body in bodies]
         if self.is_fastq or not all(map(self._is_plausible, bodies)):
             return super().mend(text, lines_before)

@@ -31,9 +31,9 @@ _DOUBTFUL = re.compile(
 _log = logging.getLogger("gpublast")
 
 
-def split_records(text: bytes) -> tuple[list[bytes], list[bytes]]:
+def split_records(text: bytes, keeps_indents: bool = False) -> tuple[list[bytes], list[bytes]]:
     """Titles and bodies; each body starts with its header's line break. The first pair is what precedes any header."""
-    parts = re.split(rb">(?<=\n>)[ \t]*(.*)", text)
+    parts = re.split(rb">(?<=\n>)(.*)" if keeps_indents else rb">(?<=\n>)[ \t]*(.*)", text)
     return [b"", *parts[1::2]], parts[::2]
 
 
@@ -55,6 +55,7 @@ class Tidier:
 
     plain = LETTERS.translate(None, b"Oejoz")  # few words lack all of these, and few sequences have many
     unknown = b"N"
+    keeps_indents = False  # the spaces and tabs that start a title
 
     def __init__(self, name: str) -> None:
         self.name = name
