@@ -4,7 +4,8 @@ Recurrence  The rule is the mod-minimizer of Groot Koerkamp and Pibiri. Of a wor
             is found, and the first of them on a tie. If it starts at offset x, the q-gram starts at x mod 12.
             Neighbouring words mostly choose the same q-gram, so there are about 3 samples for each 25 letters.
 Layout      Words go through in tiles. The least of 24 neighbours comes from the least of 2, 4, 8 and 16, in loops
-            that the compiler makes vectors of. An item there is a rank << 16 | its place in the tile.
+            that the compiler makes vectors of. An item there is 1 << 31 | a rank << 15 | its place in the tile,
+            or 0 for a 5-mer that is not all bases, which thus becomes the least of any word that holds it.
 Range       A sample's hash has 34 bits, and stands for its q-gram one to one.
 Result      Exact. A word with an ambiguity code or a sentinel has no sample.
 """
@@ -24,7 +25,8 @@ _TILE = 2048
 _RANK_FACTOR = 0x2C9277B5
 _RANK_OFFSET = 0x6A09E667
 _HASH_FACTOR = 0x278DDE6E5  # 2**34 over the golden ratio
-_DEFINITE = 0b100010110  # a bit for each code that is one base
+_PLACE_BITS = 15
+_NO_SAMPLE = 2**_PLACE_BITS - 1
 
 
 def sample_words(letters: Array) -> tuple[Array, Array]:
@@ -32,14 +34,9 @@ def sample_words(letters: Array) -> tuple[Array, Array]:
     hashes, places = np.empty((2, len(letters) + 1), np.int64)
     letters = np.ascontiguousarray(letters).view()
     letters.flags.writeable = False
-    one, other = np.zeros((2, _TILE + 2 * WORD), np.uint32)
-    count = _sample(letters, one, other, hashes, places)
+    shorts, one, other = np.zeros((3, _TILE + 2 * WORD), np.uint32)
+    count = _sample(letters, shorts, one, other, hashes, places)
     return hashes[:count], places[:count]
-
-
-@inline
-def _base(code: int) -> int:
-    return (code >> 1) - (code >> 3) & 3
 
 
 @inline
@@ -50,43 +47,51 @@ def _least(items: Array, distance: int, count: int, out: Array) -> None:
 
 
 @inline
-def _choose(letters: Array, words: int, one: Array, other: Array) -> None:
-    """Leave in `one` the least item of each word."""
+def _choose(letters: Array, words: int, shorts: Array, one: Array, other: Array) -> None:
+    """Leave each 5-mer in `shorts`, and in `other` the place of each word's sample."""
     for at in range(uint64(words + WORD - 1)):
-        one[at] = _base(letters[at])
+        code = uint32(letters[at])
+        is_base = (code == 1) | (code == 2) | (code == 4) | (code == 8)
+        one[at] = (code >> 1) - (code >> 3) if is_base else 4**_SHORT
     for at in range(uint64(words + WORD - _SHORT)):
         short = uint32(0)
         for letter in range(_SHORT):
             short = uint32(short << 2 | one[at + uint64(letter)])
-        other[at] = uint32(short * _RANK_FACTOR + _RANK_OFFSET) & 0xFFFF0000 | uint32(at)
+        shorts[at] = short
+        rank = uint32(short * _RANK_FACTOR + _RANK_OFFSET) >> 16
+        other[at] = uint32(1 << 31 | rank << _PLACE_BITS | uint32(at)) if short < 4**_SHORT else uint32(0)
     _least(other, 1, words + 22, one)
     _least(one, 2, words + 20, other)
     _least(other, 4, words + 16, one)
     _least(one, 8, words + 8, other)
     _least(other, 8, words, one)
+    for at in range(uint64(words)):
+        least = uint32(one[at] & _NO_SAMPLE)
+        place = uint32(least - _CHOICES) if least >= uint32(at + uint64(_CHOICES)) else least
+        other[at] = place if one[at] else uint32(_NO_SAMPLE)
 
 
 @kernel
-def _sample(letters: Array, one: Array, other: Array, hashes: Array, places: Array) -> int:
-    count = bases = run = 0
-    previous = -1
-    for at in range(min(WORD - 1, len(letters))):
-        bases = bases << 2 | _base(any_int(letters[at]))
-        run = (run + 1) * (_DEFINITE >> (letters[at] & 15) & 1)
+def _sample(letters: Array, shorts: Array, one: Array, other: Array, hashes: Array, places: Array) -> int:
+    count = 0
     for first in range(0, len(letters) - WORD + 1, _TILE):
         words = min(_TILE, len(letters) - WORD + 1 - first)
-        _choose(letters[first:], words, one, other)
-        for word in range(words):
-            code = any_int(letters[uint64(first + word + WORD - 1)])
-            bases = bases << 2 | _base(code)
-            run = run + 1 & -(_DEFINITE >> (code & 15) & 1)
-            offset = any_int(one[uint64(word)] & 0xFFFF) - word
-            offset -= _CHOICES * (offset >= _CHOICES)
-            place = first + word + offset
-            hashes[uint64(count)] = bases >> 2 * (_CHOICES - 1 - offset)
-            places[uint64(count)] = place
-            count += (place != previous) & (run >= WORD)
-            previous = place if run >= WORD else -1
-    for sample in range(uint64(count)):
-        hashes[sample] = hashes[sample] * _HASH_FACTOR & (1 << HASH_BITS) - 1
+        _choose(letters[first:], words, shorts, one, other)
+        changes = 0
+        previous = places[count - 1] - first if count else -1
+        for word in range(uint64(words)):
+            place = any_int(other[word])
+            one[uint64(changes)] = place
+            changes += place != previous
+            previous = place
+        for change in range(uint64(changes)):
+            if one[change] != _NO_SAMPLE:
+                at = uint64(one[change])
+                gram = any_int(shorts[at])
+                gram = gram << 10 | any_int(shorts[at + uint64(5)])
+                gram = gram << 10 | any_int(shorts[at + uint64(10)])
+                gram = gram << 4 | any_int(shorts[at + uint64(12)]) & 15
+                hashes[uint64(count)] = gram * _HASH_FACTOR & (1 << HASH_BITS) - 1
+                places[uint64(count)] = first + any_int(at)
+                count += 1
     return count

@@ -5,13 +5,15 @@ import math
 
 import numpy as np
 
-from gpublast.arrays import ascending, spread
+from gpublast.arrays import spread
 from gpublast.db.index.files import Part
-from gpublast.db.index.qgram.layout import SAMPLED_DIRECTORY, SAMPLED_FACTS, SAMPLED_LISTS, SPELLINGS
+from gpublast.db.index.qgram.layout import SAMPLED_DIRECTORY, SAMPLED_FACTS, SAMPLED_LISTS
 from gpublast.db.index.qgram.lists import fetch_lists
+from gpublast.db.index.sampled.samples import BatchSamples
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.sample_lists import BLOCK_BITS, Table, vote
-from gpublast.kernels.cpu.qgram.sampling import HASH_BITS, WORD, Q, sample_words
+from gpublast.kernels.cpu.qgram.sampling import HASH_BITS, WORD, Q
+from gpublast.kernels.cpu.util.twobit import unpack
 from gpublast.kernels.layout import Array
 
 _AT_ONCE = 1 << 10  # buckets
@@ -41,20 +43,21 @@ class SampledIndex:
     def __init__(self, store: Store, parts: list[Part]) -> None:
         self._store = store
         self._parts = parts
+        self._latest = BatchSamples(np.empty(0, np.uint8))
         self.letters_read = 0  # by the joins so far
 
     def join(self, letters: Array, word_size: int) -> Array:
         """Sorted, disjoint (start, stop) positions, each within a sequence. Every word that occurs starts in one."""
-        hashes = ascending(sample_words(letters)[0])
+        samples = self._samples_of(letters)
         buffer = np.empty(_BUFFER, np.uint8)
-        windows = np.concatenate([_Lists(part).windows(hashes, buffer) for part in self._parts])
+        windows = np.concatenate([_Lists(part).windows(samples.distinct, buffer) for part in self._parts])
         if not len(windows):
             return windows[:, :2]
         ranges, votes, sequences = self._within_sequences(_merged(windows))
         is_doubtful = _is_lonely(ranges[:, 0], votes) & (sequences[:, 1] - sequences[:, 0] > _LONG_SEQUENCE)
         if len(doubtful := np.flatnonzero(is_doubtful)):
-            stops = np.minimum(ranges[doubtful, 1] + word_size, sequences[doubtful, 1])
-            has_word = self._hold_a_word(np.column_stack([ranges[doubtful, 0], stops]), letters, word_size)
+            stops = np.minimum(ranges[doubtful, 1] + WORD, sequences[doubtful, 1])
+            has_word = self._may_hold_a_word(np.column_stack([ranges[doubtful, 0], stops]), samples)
             ranges = np.delete(ranges, doubtful[~has_word], axis=0)
         return ranges
 
@@ -63,7 +66,7 @@ class SampledIndex:
 
         It goes by the sizes of some of the buckets that the largest part would be asked for.
         """
-        hashes = ascending(sample_words(letters)[0])
+        hashes = self._samples_of(letters).distinct
         part = max(self._parts, key=lambda part: part.positions)
         lists = _Lists(part)
         blocks, width, tags = lists.table
@@ -95,25 +98,22 @@ class SampledIndex:
         has_room = ranges[:, 0] < np.minimum(ranges[:, 1], sequences[:, 1] - WORD)
         return ranges[has_room], pieces[has_room, 2], sequences[has_room]
 
-    def _hold_a_word(self, spans: Array, letters: Array, word_size: int) -> Array:
+    def _may_hold_a_word(self, spans: Array, samples: BatchSamples) -> Array:
         """Say which of these spans share a whole word with the batch. Their ambiguity codes are drawn bases."""
-        from gpublast.kernels.cpu.qgram.shared_words import find_shared, tabulate
-        from gpublast.kernels.cpu.util.twobit import unpack
-
-        table = tabulate(letters.copy(), np.zeros(len(letters), np.int32), SPELLINGS["dna"].definite, word_size)
         has_word = np.zeros(len(spans), bool)
-        words_seen = np.zeros(len(letters), np.int32)
         overlaps = np.flatnonzero(spans[1:, 0] < spans[:-1, 1]) + 1  # a store reads only spans that lie apart
         edges = sorted({*range(0, len(spans), _CHECKED_AT_ONCE), *overlaps.tolist(), len(spans)})
         for first, stop in itertools.pairwise(edges):
-            windows = unpack(self._store.read_packed(spans[first:stop]), np.ones(stop - first, bool))
-            windows.letters.flags.writeable = False
-            found = np.empty(stop - first, np.int64)
-            count = find_shared(table, windows, words_seen, np.zeros(1, np.int32), found)
-            has_word[first + found[:count]] = True
-            words_seen[: len(words_seen) if count else 0] = 0
-            self.letters_read += len(windows.letters)
+            letters, starts = unpack(self._store.read_packed(spans[first:stop]), np.ones(stop - first, bool))
+            has_word[first + starts.searchsorted(samples.shared_with(letters), "right") - 1] = True
+            self.letters_read += len(letters)
         return has_word
+
+    def _samples_of(self, letters: Array) -> BatchSamples:
+        """A batch is mostly estimated and then joined, so the last one's samples are kept."""
+        if not np.array_equal((samples := self._latest).letters, letters):
+            samples = self._latest = BatchSamples(letters)
+        return samples
 
 
 class _Lists:
