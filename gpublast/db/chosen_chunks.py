@@ -23,7 +23,7 @@ def restricted(member: Member, kept: Subset, shows: Callable[[Defline], bool]) -
     manifest = dataclasses.replace(
         member.manifest, sequences=len(kept), letters=letters, shortest=0, volumes=[], indexes={}
     )
-    return member._replace(manifest=manifest, chunks=chunks, index_parts={}, kept=kept)
+    return member._replace(manifest=manifest, chunks=chunks, index_parts={}, kept=kept, whole=member)
 
 
 class ChosenChunk:

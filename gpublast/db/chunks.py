@@ -121,6 +121,7 @@ class Member(NamedTuple):
     blast_date: str | None = None  # as the volume spells it
     volume: "BlastVolume | None" = None
     kept: Subset | None = None  # the sequences that an alias keeps, by their oids
+    whole: "Member | None" = None  # what it keeps them of
 
 
 def measured_offsets(chunk: StoredChunk) -> Array:

@@ -89,11 +89,6 @@ class Store:
     def _in_place(self) -> "Store":
         return Store(self.members, self.taxonomy, self.selection, in_place=True)
 
-    @property
-    def dense(self) -> "Store":
-        """The same sequences with no gaps between them, as an index counts their positions."""
-        return Store(self.members, self.taxonomy, self.selection) if self.has_gaps else self
-
     @functools.cached_property
     def finder(self) -> "Finder":
         from gpublast.db.finding.finder import Finder

@@ -17,7 +17,6 @@ from gpublast.blast.programs.registry import named_program, usual_program
 from gpublast.blast.programs.short_queries import Tasks, with_short_task
 from gpublast.blast.results import ResultBlock
 from gpublast.blast.search_statistics import STAGES, units_on
-from gpublast.blast.stages.index_join import may_join
 from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.filters import searched
@@ -69,8 +68,6 @@ class SearchJob:
         self._tasks = Tasks(usual) if as_blast else with_short_task(usual, size)
         short = self._tasks.short
         self.plan = short if short and self._queries.start_shorter_than(self._tasks.short_below) else usual
-        if self.store.has_gaps and may_join(usual, self.store):
-            self.store = self.store.dense
         self.inputs = files_read(settings, self._source, database)  # no output may replace one of these files
         self._prepare()
 

@@ -47,7 +47,7 @@ def samples(text):
     """The place and the hash of the q-gram that each word of 28 chooses."""
 
     def number(letters):
-        return int(letters.translate(str.maketrans("ACGT", "0123")), 4)
+        return int(min(letters, reverse_complement(letters)).translate(str.maketrans("ACGT", "0123")), 4)
 
     found = set()
     for at, word in words(text, 28, "dna"):

@@ -9,7 +9,7 @@ from gpublast.blast.stages.query_setup import QueryChunk
 from gpublast.blast.stages.seeding.seeders import Seeder
 from gpublast.blast.subject_ranges import Narrowing
 from gpublast.db.index.stored import indexes_of
-from gpublast.db.index.words import WordIndex, open_index, serving
+from gpublast.db.index.words import WordIndex, open_index
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.kernels.layout import HSP, Array
@@ -24,7 +24,7 @@ class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
         self._store = store
         self._threads = threads
-        self._use = plan.runtime.use_index if plan.runtime.use_index == "always" or not store.has_gaps else "never"
+        self._use = plan.runtime.use_index
         self._indexes: dict[int, WordIndex | None] = {}  # by word size, since short queries may have their own
         self._scanned = 0.0
         word = plan.seeding.exact_word
@@ -32,7 +32,7 @@ class Candidates:
             raise SettingError(
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
             )
-        if word and self._use != "never" and not serving(store, word) and self._use == "always":
+        if self._use == "always" and word and not self._index(word):
             raise DatabaseError(_no_index(store, name))
 
     def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
@@ -56,21 +56,14 @@ class Candidates:
         word = chunk.batch.plan.seeding.exact_word or 0
         index = self._index(word)
         assert index
-        before = index.letters_read
+        before = index.lists.letters_read
         ranges = index.join(_letters(chunk), word)
-        if selection := self._store.selection:
-            ranges = ranges[selection.subset.has(self._store.subjects_at(ranges[:, 0]))]
-        return Narrowing(ranges, _reach(chunk)), index.letters_read - before
+        return Narrowing(ranges, _reach(chunk)), index.lists.letters_read - before
 
     def _index(self, word: int) -> WordIndex | None:
         if word not in self._indexes:
             self._indexes[word] = open_index(self._store, word)
         return self._indexes[word]
-
-
-def may_join(plan: Plan, store: Store) -> bool:
-    """Say whether a pass might be seeded from an index, whose positions have no gaps."""
-    return bool(plan.seeding.exact_word and plan.runtime.use_index != "never" and indexes_of(store, "qgram"))
 
 
 def _no_index(store: Store, name: str) -> str:

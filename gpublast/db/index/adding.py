@@ -10,10 +10,10 @@ from gpublast.db.index.files import IndexWriter, letters_file, path_of, read_fil
 from gpublast.db.index.options import KINDS, IndexOptions
 from gpublast.db.index.qgram.layout import suits_every_qgram
 from gpublast.db.index.stamps import stamp_of
-from gpublast.db.index.stored import forget_indexes
+from gpublast.db.index.stored import forget_indexes, indexed_members, indexed_store
 from gpublast.db.store import Store
 from gpublast.errors import SettingError
-from gpublast.seqio.alphabets import DNA
+from gpublast.seqio.alphabets import ALPHABETS, DNA
 
 _log = logging.getLogger("gpublast")
 
@@ -46,20 +46,17 @@ def add_indexes(database: Database, options: IndexOptions) -> None:
     """Write the index files of each volume in turn. Each appears whole or not at all."""
     store = store_of(database)
     options.check(store.alphabet)
-    wants_all = options.q is not None or options.codec is not None
-    wants_all |= suits_every_qgram(store.alphabet, store.manifest.sequences, store.manifest.letters)
-    members = [member for member in store.members if member.chunks]
-    for number, member in enumerate(members, 1):
-        stamp = stamp_of(member) if options.names else {}
-        for kind in sorted(options.names, reverse=True):
+    for kind in sorted(options.names, reverse=True):
+        members = indexed_members(store, kind)
+        for number, member in enumerate(members, 1):
             path = path_of(member, kind)
             if len(members) > 1:
                 _log.info("writing %s, for volume %d of %d", path, number, len(members))
-            with writing(path, letters_file(member), stamp) as writer:
+            with writing(path, letters_file(member), stamp_of(member)) as writer:
                 if kind == "fm":
                     _add_fm(writer, Store([member]), options)
                 else:
-                    _add_qgrams(writer, member, options, wants_all)
+                    _add_qgrams(writer, Store([member]), options, _lists_every_qgram(members, options))
             forget_indexes(member)
 
 
@@ -83,12 +80,19 @@ def _add_fm(writer: IndexWriter, store: Store, options: IndexOptions) -> None:
     writer.add("fm", FmBuilder(store, 0, options.compact, options.threads))
 
 
-def _add_qgrams(writer: IndexWriter, member: Member, options: IndexOptions, wants_all: bool) -> None:
+def _lists_every_qgram(members: list[Member], options: IndexOptions) -> bool:
+    """All the volumes of a database get the same lists."""
+    sequences = sum(member.sequences for member in members)
+    letters = sum(member.letters for member in members)
+    is_wanted = options.q is not None or options.codec is not None
+    return is_wanted or suits_every_qgram(ALPHABETS[members[0].manifest.alphabet], sequences, letters)
+
+
+def _add_qgrams(writer: IndexWriter, store: Store, options: IndexOptions, lists_every_qgram: bool) -> None:
     from gpublast.db.index.qgram.build import StoreIndexer
     from gpublast.db.index.sampled.build import SampledBuilder
 
-    store = Store([member])
-    if wants_all:
-        writer.add("qgram", StoreIndexer(store, options.q, options.codec))
+    if lists_every_qgram:
+        writer.add("qgram", StoreIndexer(indexed_store(store, "qgram"), options.q, options.codec))
     if store.alphabet is DNA:
-        writer.add("sampled", SampledBuilder(store, 0, options.threads))
+        writer.add("sampled", SampledBuilder(indexed_store(store, "sampled"), 0, options.threads))

@@ -3,7 +3,9 @@
 import contextlib
 import glob
 import json
+import math
 import os
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -14,15 +16,14 @@ import xxhash
 from gpublast.db.chosen_chunks import ChosenChunk
 from gpublast.db.chunks import Member
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
-from gpublast.db.hdf5.manifest import FORMAT_VERSION, VolumeEntry
+from gpublast.db.hdf5.manifest import FORMAT_VERSION, VolumeEntry, damaged
 from gpublast.db.hdf5.volume import Group, Volume, VolumeWriter
 from gpublast.db.index.options import KINDS
 from gpublast.disk import inherit_permissions, lock, replacing, sync
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
-_ABOUT = "about"
-_RECORD = "json"
+_TRAILER = struct.Struct("<3Q")  # the description's place, length and checksum
 _DRAFT = ".partial"
 
 
@@ -76,22 +77,58 @@ def index_files(volume: Path, alphabet: str) -> list[Path]:
     return [path for ending in endings for draft in ("", _DRAFT) for path in volume.parent.glob(stem + ending + draft)]
 
 
-class IndexWriter:
+class IndexWriter(VolumeWriter):
     """Takes the parts of the indexes that share one file."""
 
-    def __init__(self, volume: VolumeWriter) -> None:
-        self._volume = volume
-        self.indexes: dict[str, dict[str, Any]] = {}
+    def __init__(self, draft: Path) -> None:
+        super().__init__(draft, "r+b")
+        self._indexes: dict[str, dict[str, Any]] = {}
 
     def add(self, name: str, builder: Builder) -> None:
         """Build an index, and write its parts."""
-        before = self._volume.bytes_of.total()
+        before = self.bytes_of.total()
         spans: list[list[int]] = []
         for part in builder.parts():
-            self._volume.add_group(f"{name}/{len(spans)}", part.arrays)
+            self.add_group(f"{name}/{len(spans)}", part.arrays)
             spans.append([part.first, part.stop])
             del part  # freed before the next one is built
-        self.indexes[name] = builder.summary() | {"bytes": self._volume.bytes_of.total() - before, "parts": spans}
+        self._indexes[name] = builder.summary() | {"bytes": self.bytes_of.total() - before, "parts": spans}
+
+    def seal(self, stamp: dict[str, Any]) -> None:
+        """Describe the file, say at its very end where that description lies, and wait until all is on the disk."""
+        names: list[str] = []
+        self._file.visit(names.append)
+        datasets = {name: each for name in names if hasattr(each := self._file[name], "dtype")}
+        places = {name: [each.id.get_offset() or 0, each.dtype.str, each.shape] for name, each in datasets.items()}
+        about = {"format_version": FORMAT_VERSION, "made_from": stamp, "indexes": self._indexes, "datasets": places}
+        text = json.dumps(about).encode()
+        offset = self._file.create_dataset("about", data=np.frombuffer(text, np.uint8)).id.get_offset()
+        self.close()
+        with self.path.open("ab") as file:
+            file.write(_TRAILER.pack(offset, len(text), xxhash.xxh3_64_intdigest(text)))
+        sync(self.path)
+
+
+class _IndexFile(Volume):
+    """It knows where its datasets lie, since loading HDF5 would take longer than a small join does."""
+
+    def __init__(self, path: Path, size: int) -> None:
+        super().__init__(path.parent, VolumeEntry(path.name, size, []))
+        offset, length, checksum = _TRAILER.unpack(self.map[-_TRAILER.size :].rjust(_TRAILER.size))
+        text = self.map[offset : offset + length] if offset + length < size else None
+        if text is None or xxhash.xxh3_64_intdigest(text) != checksum:
+            raise damaged(path, "it has been cut short, or its description fails its checksum")
+        self.about: dict[str, Any] = json.loads(text)
+
+    def names(self, group: str) -> list[str]:
+        folder = f"{group}/checksums/"
+        return [name.removeprefix(folder) for name in self.about["datasets"] if name.startswith(folder)]
+
+    def _mapped(self, name: str) -> Array:
+        offset, dtype, shape = self.about["datasets"][name]
+        if offset + math.prod(shape) * np.dtype(dtype).itemsize > len(self.bytes):
+            raise damaged(self.path, f"{name} is unreadable")
+        return np.frombuffer(self.map, dtype, math.prod(shape), offset).reshape(shape)
 
 
 @contextlib.contextmanager
@@ -99,11 +136,9 @@ def writing(path: Path, like: Path, stamp: dict[str, Any]) -> Iterator[IndexWrit
     """Yield the writer of a draft, which takes the file's place in one step. It gets the permissions of `like`."""
     try:
         with _claimed(draft := path.with_name(path.name + _DRAFT)), replacing(path, draft):
-            with contextlib.closing(VolumeWriter(draft, "r+b")) as volume:
-                yield (writer := IndexWriter(volume))
-                about = {"format_version": FORMAT_VERSION, "made_from": stamp, "indexes": writer.indexes}
-                volume.add_group(_ABOUT, {_RECORD: np.frombuffer(json.dumps(about).encode(), np.uint8)})
-                volume.finish()
+            with contextlib.closing(IndexWriter(draft)) as writer:
+                yield writer
+                writer.seal(stamp)
             inherit_permissions(draft, like)
         sync(path.parent)
     except OSError as error:
@@ -126,8 +161,8 @@ def read_file(path: Path) -> tuple[dict[str, Any], dict[str, list[Part]]]:
         size = path.stat().st_size
     except OSError as error:
         raise DatabaseError(f"{path}: {error.strerror}") from None
-    volume = Volume(path.parent, VolumeEntry(path.name, size, []))
-    about = json.loads(Group(volume, _ABOUT).array(_RECORD).whole().tobytes())
+    volume = _IndexFile(path, size)
+    about = volume.about
     if (version := about["format_version"]) > FORMAT_VERSION:
         raise DatabaseError(f"{path}: format version {version} needs a newer gpublast; this one reads {FORMAT_VERSION}")
     indexes = {}

@@ -4,7 +4,6 @@ There are three: "fm", and the two halves of the q-gram index, "qgram" for words
 words. A database has an index if each of its members has.
 """
 
-import itertools
 import logging
 import os
 import weakref
@@ -26,18 +25,35 @@ _log = logging.getLogger("gpublast")
 
 
 def indexes_of(store: Store, kind: str) -> Indexes:
-    """Return the parts of each index of this kind, with their first positions counted in the whole store."""
+    """Return the parts of each index of this kind, with their first positions counted in `indexed_store`."""
     found: Indexes = {name: [] for name in _NAMES[kind]}
-    first = 0
-    for member in (member for member in store.members if member.chunks):
+    firsts = dict.fromkeys(found, 0)
+    for member in indexed_members(store, kind):
         own = _in_volumes(member, kind) | _in_file(member, kind)
         found = {name: parts for name, parts in found.items() if name in own and _agree(parts, own[name])}
         for name, parts in found.items():
-            parts += [part._replace(first=part.first + first) for part in own[name]]
+            parts += [part._replace(first=part.first + firsts[name]) for part in own[name]]
+            firsts[name] += indexed_store(Store([member]), name).first_positions[-1]
         if not found:
             break
-        first += Store([member]).first_positions[-1]
     return found
+
+
+def indexed_members(store: Store, kind: str) -> list[Member]:
+    """Return the members that an index of this kind is made from.
+
+    The candidates of a whole volume's q-gram index can be filtered for any alias, but an FM-index's counts cannot.
+    """
+    members = (member for member in store.members if member.chunks)
+    return [
+        member.whole if member.whole and (kind == "qgram" or member.manifest.sequences == member.sequences) else member
+        for member in members
+    ]
+
+
+def indexed_store(store: Store, name: str) -> Store:
+    """Return the store whose positions this index has. Sampled q-grams need no sequence to be measured first."""
+    return Store(indexed_members(store, "fm" if name == "fm" else "qgram"), in_place=name == "sampled")
 
 
 def describe_indexes(store: Store) -> dict[str, dict[str, Any]]:
@@ -53,13 +69,13 @@ def describe_indexes(store: Store) -> dict[str, dict[str, Any]]:
 
 def verify_indexes(store: Store) -> None:
     """Check every checksum of the indexes that lie outside the chunks, as their files are now."""
-    for member in (member for member in store.members if member.chunks):
-        for group in itertools.chain.from_iterable(member.index_parts.values()):
-            group.verify()
-        for path in filter(os.path.isfile, (path_of(member, kind) for kind in KINDS)):
-            for parts in read_file(path)[1].values():
-                for part in parts:
-                    part.group.verify()
+    for kind in KINDS:
+        for member in indexed_members(store, kind):
+            groups = [group for name in _NAMES[kind] for group in member.index_parts.get(name, ())]
+            if os.path.isfile(path := path_of(member, kind)):
+                groups += [part.group for parts in read_file(path)[1].values() for part in parts]
+            for group in groups:
+                group.verify()
 
 
 def forget_indexes(member: Member) -> None:

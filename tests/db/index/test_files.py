@@ -70,7 +70,7 @@ def test_the_files_lie_beside_each_volume_and_hold_no_letters(copied, tmp_path):
     with h5py.File("d5.00.nqgram.h5", locking=False) as file:
         assert set(file) == {"about", "qgram", "sampled"}
     assert gpublast.Database("d5.00").indexes
-    assert not gpublast.Database("ranged").indexes
+    assert list(gpublast.Database("ranged").indexes) == ["qgram"]
     assert not gpublast.Database("d5 d4").indexes
     copied(*SEARCH, "never", "--db", "d5", "--out", "d5.00.nqgram.h5").refused(1, "d5.00.nqgram.h5")
 
@@ -106,11 +106,11 @@ def test_an_index_is_not_used_with_other_letters(copied):
     path.write_bytes(data)
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
     assert gpublast.Database("d4").indexes == {}
-    done = copied(*SEARCH, "auto", "--db", "d4")
+    done = copied(*(screen := ("screen", "--db", "d4", "--query", "q.fa", "--word-size", 28)))
     assert (done.code, done.err.count("d4.nqgram.h5 was made from other sequences")) == (0, 1)
     copied(*SEARCH, "always", "--db", "d4").refused(2, "no q-gram index", "gpublast index d4")
     copied("index", "d4")
-    assert copied(*SEARCH, "always", "--db", "d4").out == done.out
+    assert copied(*screen) == (0, done.out, "")
 
 
 def test_our_own_database_keeps_an_added_index_on_append_and_loses_it_when_replaced(cli):
@@ -142,7 +142,7 @@ def test_a_failed_or_killed_build_leaves_the_old_index(copied, monkeypatch):
     assert gpublast.Database("d4").indexes["qgram"]["q"] == 11
 
 
-@pytest.mark.parametrize("name", ["about/json", "sampled/0/facts", "sampled/0/directory", "sampled/0/lists", None])
+@pytest.mark.parametrize("name", ["about", "sampled/0/facts", "sampled/0/directory", "sampled/0/lists", None])
 def test_a_damaged_index_is_named(copied, name):
     copied("index", "d4")
     path = Path("d4.nqgram.h5")

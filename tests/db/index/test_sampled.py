@@ -77,7 +77,7 @@ def test_it_takes_at_most_half_a_byte_a_base_on_any_threads(tmp_path):
         stored = []
         for threads in (1, 3):
             database = gpublast.format_database(text, out=tmp_path / "db", index="qgram", threads=threads)
-            stored.append(open_index(database._store, 28)._parts[0].group.array("lists").whole().tobytes())
+            stored.append(open_index(database._store, 28).lists._parts[0].group.array("lists").whole().tobytes())
         assert stored[0] == stored[1]
         assert database.indexes["qgram"]["q"] is None
         assert database.indexes["qgram"]["bytes"] <= len(text) / 2

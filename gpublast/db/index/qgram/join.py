@@ -16,7 +16,7 @@ from gpublast.kernels.layout import Array
 
 
 class QgramIndex:
-    """The lists of every q-gram, as a `WordIndex`. Threads may share it."""
+    """The half of a `WordIndex` that lists every q-gram. Threads may share it."""
 
     def __init__(self, store: Store, parts: list[Part]) -> None:
         self._stored = parts

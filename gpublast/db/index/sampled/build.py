@@ -66,6 +66,6 @@ class SampledBuilder:
                 add_samples(hashes, places, start - first, table, ends, lists)
 
     def _samples(self, start: int, stop: int) -> tuple[Array, Array]:
-        """Sample the words that start here. A sentinel passes for a base, which only adds a few samples."""
+        """Sample the words that start here. What lies between sequences passes for bases, and adds a few samples."""
         span = [start, min(stop + WORD, self._store.first_positions[-1])]
         return sample_words(unpack(self._store.read_packed(np.array([span])), np.ones(1, bool)).letters)

@@ -38,7 +38,7 @@ _PART_SECONDS = 500e-6
 
 
 class SampledIndex:
-    """It serves words of `WORD` letters or more, and has the methods of `QgramIndex`."""
+    """The sampled half of a `WordIndex`, which serves words of `WORD` letters or more."""
 
     def __init__(self, store: Store, parts: list[Part]) -> None:
         self._store = store
@@ -47,7 +47,6 @@ class SampledIndex:
         self.letters_read = 0  # by the joins so far
 
     def join(self, letters: Array, word_size: int) -> Array:
-        """Sorted, disjoint (start, stop) positions, each within a sequence. Every word that occurs starts in one."""
         samples = self._samples_of(letters)
         buffer = np.empty(_BUFFER, np.uint8)
         windows = np.concatenate([_Lists(part).windows(samples.distinct, buffer) for part in self._parts])

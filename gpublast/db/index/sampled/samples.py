@@ -35,6 +35,7 @@ class BatchSamples:
         """Return a place in each word that these letters share with the batch, and perhaps a few other places.
 
         Equal words choose equal samples. So only the letters beside the samples that both have need be compared.
+        A sample that they share on opposite strands is compared too, which does no harm.
         """
         hashes, places = sample_words(letters)
         rows = np.flatnonzero(self._sieve[hashes >> HASH_BITS - _SIEVE_BITS])
