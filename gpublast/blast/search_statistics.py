@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
+from gpublast.execution.joint_work import seconds_helped
 from gpublast.execution.scheduler import seconds_off_core
 from gpublast.kernels.jit import loading_seconds
 
@@ -35,7 +36,7 @@ class SearchStatistics:
     @contextlib.contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         """A stage's seconds are those of its own work on the host."""
-        start = time.perf_counter()
+        start = time.perf_counter() + seconds_helped()
         loading = loading_seconds()
         devices = seconds_off_core()
         try:
@@ -43,7 +44,7 @@ class SearchStatistics:
         finally:
             loading = loading_seconds() - loading
             devices = seconds_off_core() - devices
-            self.seconds[stage] += time.perf_counter() - start - loading - devices
+            self.seconds[stage] += time.perf_counter() + seconds_helped() - start - loading - devices
             self.seconds["loading"] += loading
             self.seconds["devices"] += devices
 

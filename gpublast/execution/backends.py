@@ -13,6 +13,7 @@ from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.cpu.seed_dna.wanted_hits import ALL_PAIRS, Wanted, list_chains
+from gpublast.kernels.cpu.seed_dna.word_table import with_chains
 from gpublast.kernels.cpu.seed_protein import gapless, ungapped
 from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hsps
@@ -20,6 +21,8 @@ from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Se
 _Kernels = TypeVar("_Kernels")
 # An array, or rows that have stayed on a device for the next stage. Either has a `len`.
 Rows = Any
+
+_MANY_TEMPLATE_COLUMNS = 1 << 18  # from here, so many samples have hits that a table of every key is the faster
 
 
 class SeedingKernels(Protocol):
@@ -101,12 +104,21 @@ def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) 
 
 
 def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> WordSeeder:
+    """The table has no chains yet. They are made at once if the host will scan with them, while other units run."""
+    columns = len(profile.rows)
+    chained = Shared(with_chains, table, rule, columns)
+
     def for_device() -> Any:
         from gpublast.execution.gpu.seeders import DeviceWordSeeder
 
-        return DeviceWordSeeder(table, rule, profile, cutoffs, xdrops)
+        return DeviceWordSeeder(chained.get(), rule, profile, cutoffs, xdrops)
 
-    return either_side(lambda: _CpuWordSeeder(table, rule, profile, cutoffs, xdrops), for_device)
+    if rule.window and not rule.is_contiguous and columns >= _MANY_TEMPLATE_COLUMNS:
+        from gpublast.execution.template_seeder import TemplateSeeder
+
+        return either_side(lambda: TemplateSeeder(table, rule, profile, cutoffs, xdrops), for_device)
+    for_host = _CpuWordSeeder(chained.get(), rule, profile, cutoffs, xdrops)
+    return either_side(lambda: for_host, for_device)
 
 
 def pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:

@@ -6,10 +6,10 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, Self, TypeVar
 
 from gpublast.errors import GpublastError
+from gpublast.execution.joint_work import make_pool
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -87,7 +87,7 @@ class Scheduler:
     def __init__(self, threads: int) -> None:
         self.local = self  # for units that change this process's objects
         self.workers_used: set[str] = set()  # of a cluster
-        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="gpublast")
+        self._pool = make_pool(threads)
         self._threads = threads
         self.queue: DeviceQueue | None = None  # once it is set, units go there, for the cores and the cards to take
 

@@ -8,6 +8,7 @@ import pytest
 
 from gpublast.execution.backends import word_seeder
 from gpublast.kernels.common.bits import owner
+from gpublast.kernels.cpu.seed_dna import template_table
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.layout import Samples
 from gpublast.stats.bases import base_scores
@@ -117,6 +118,40 @@ def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(word, cu
     assert batch.replay(batch.expected_cells()) == expected
     assert batch.replay(batch.scan()[0]) == expected
     assert batch.replay(batch.scan()[0], letters=37) == expected
+
+
+@pytest.mark.parametrize("templates", [(CODING,), (CODING, OPTIMAL), ("111010010110010010111",)])
+def test_a_large_batchs_template_hits_are_left_out_only_if_they_have_no_neighbour(templates, monkeypatch):
+    monkeypatch.setattr("gpublast.execution.backends._MANY_TEMPLATE_COLUMNS", 0)
+    batch = Batch(Word(templates[0].count("1"), templates, 12, 2, -3), *related(5), 30, 22)
+    every = set(batch.expected_cells())
+    paired = {cell for cell in every if any(cell + step in every for step in range(-12, 13) if step)}
+    seeds = batch.expected_seeds()
+    for runs in (1, 40):
+        cells, count = batch.scan(runs=runs)
+        assert paired <= set(cells.tolist()) <= every
+        assert batch.replay(cells) == seeds
+        assert batch.scan(most=5, runs=runs)[1] == count
+    assert len(set(batch.scan(runs=1)[0].tolist())) < len(every)
+
+
+def test_the_template_table_lists_each_keys_columns():
+    rng = np.random.default_rng(6)
+    bases = rng.integers(0, 4, 600_000)  # three pieces
+    is_masked = rng.random(len(bases)) < 0.001
+    word = Word(11, (CODING,), 40, 2, -3)
+    limits = np.zeros((2, 1), np.int32)
+    rule = make_rule(word, 1, len(bases), *limits)
+    words = make_table(word, rule, (1 << bases | is_masked << 4).astype(np.uint8))
+    pieces, table = template_table.make_room(template_table.make_templates(words.masks, word.span), len(bases))
+    for piece in range(pieces.ends.shape[1]):
+        template_table.sort_piece(table.templates, words.bases, words.flags, pieces, piece)
+    for bins in (range(100, 256), range(100)):
+        template_table.sort_bins(pieces, table, 0, bins)
+    columns = np.flatnonzero(np.convolve(is_masked, np.ones(word.span), "valid") == 0)
+    keys = sum(bases[columns + at] << 2 * CODING[at + 1 :].count("1") for at in range(word.span) if CODING[at] == "1")
+    assert np.array_equal(table.firsts, np.append(0, np.bincount(keys, minlength=4**11).cumsum()))
+    assert np.array_equal(table.columns[: len(columns)], columns[keys.argsort(kind="stable")])
 
 
 @backends

@@ -29,12 +29,14 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "megablast from the index": ("genes", {"use_index": "always"}, 0x96DD751C),
     "blastn from the index": ("genes", {"task": "blastn", "use_index": "always", "perc_identity": 80}, 0xB08C42A3),
     "dc-megablast": ("genes", {"task": "dc-megablast"}, 0xB9B047F3),
+    "dc-megablast of a genome": ("genome", {"task": "dc-megablast"}, 0xB9B047F3),
     "ungapped blastn-short": ("genes", {"task": "blastn-short", "ungapped": True, "evalue": 0.1}, 0x98E8432C),
     "blastx": ("genes", {"program": "blastx"}, 0x59D2EA81),
     "tblastn": ("proteins", {"program": "tblastn", "comp_based_stats": 0}, 0xD2CCC856),
     "tblastx": ("genes", {"program": "tblastx", "evalue": 1e-30}, 0x6FFD473F),
 }
-_SUBJECTS = {"blastx": "proteins", "tblastn": "genes"}  # other searches are of the queries' own kind
+# Other searches are of the queries' own kind.
+_SUBJECTS = {"blastx": "proteins", "tblastn": "genes", "dc-megablast of a genome": "genes"}
 # The queries, the word size, and the number of pairs that share a word.
 SCREENS = [("genes", 20, 8), ("genes", 9, 96), ("proteins", 5, 158)]
 
@@ -56,6 +58,7 @@ class Rehearsal:
     def __init__(self, folder: Path) -> None:
         genes = _example("genes.fa")
         self.queries = {"proteins": _example("queries.fa"), "genes": ">" + ">".join(genes.split(">")[1::6])}
+        self.queries["genome"] = self.queries["genes"] + "N" * 140_000  # which makes a batch large
         self.subjects = {"proteins": _example("proteins.fa"), "genes": genes}
         self._folder = folder
         self._databases = {

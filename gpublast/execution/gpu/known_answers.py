@@ -16,7 +16,7 @@ from gpublast.kernels.common.fm_ranks import BINOMIALS, FmArrays
 from gpublast.kernels.common.fm_search import BASES, RRR, TREE
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.common.words import WordRule, WordTable
-from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
+from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table, with_chains
 from gpublast.kernels.layout import (
     NEVER,
     SENTINEL,
@@ -85,7 +85,7 @@ def dna_tables() -> tuple[WordTable, WordRule, Profile, Array, Array]:
     cutoffs = np.array([20], np.int32)
     xdrops = np.array([10], np.int32)
     rule = make_rule(word, 1, len(letters), cutoffs, xdrops)
-    return make_table(word, rule, letters), rule, profile, cutoffs, xdrops
+    return with_chains(make_table(word, rule, letters), rule, len(letters)), rule, profile, cutoffs, xdrops
 
 
 def _seeds_dna(seat: Seat) -> bool:

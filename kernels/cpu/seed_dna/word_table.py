@@ -48,7 +48,7 @@ def make_rule(word: Word, strands: int, columns: int, cutoffs: Array, xdrops: Ar
 
 
 def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
-    """`letters` are codes, with 16 added to those that are masked."""
+    """`letters` are codes, with 16 added to those that are masked. The chains are left for `with_chains` to make."""
     templates = word.templates or ("1" * rule.key_span,)
     masks = np.array([int(template.replace("1", "3"), 4) for template in templates], np.uint64)
     bases = packed_words(len(letters))
@@ -58,13 +58,20 @@ def make_table(word: Word, rule: WordRule, letters: Array) -> WordTable:
     last[: len(letters) - whole] = letters[whole:]
     _pack(letters[:whole], bases[1:], flags[1:])
     _pack(last, bases[1 + whole // 32 :], flags[1 + whole // 32 :])
-    keys = len(masks) << rule.key_bits
-    present = np.zeros(-(-keys // 64), np.uint64)
-    heads = np.full(keys >> rule.slot_shift, _EMPTY, np.uint32)
-    links = np.empty((len(masks), len(letters)), np.uint32)
     sums = np.where(np.stack([_EIGHT[:, ::-1], _EIGHT]), word.penalty, word.reward).cumsum(axis=2)
     eights = np.stack([sums.max(axis=2), sums.argmax(axis=2) + 1, sums.min(axis=2), sums[:, :, -1]], axis=2)
-    table = WordTable(bases, flags, masks, present, heads, links, eights.astype(np.int32))
+    no_chains = np.empty(0, np.uint64), np.empty(0, np.uint32), np.empty((len(masks), 0), np.uint32)
+    return WordTable(bases, flags, masks, *no_chains, eights.astype(np.int32))
+
+
+def with_chains(table: WordTable, rule: WordRule, columns: int) -> WordTable:
+    """Return the table with the chains that a scan follows. A replay needs none."""
+    keys = len(table.masks) << rule.key_bits
+    table = table._replace(
+        present=np.zeros(-(-keys // 64), np.uint64),
+        heads=np.full(keys >> rule.slot_shift, _EMPTY, np.uint32),
+        links=np.empty((len(table.masks), columns), np.uint32),
+    )
     _link(table, rule, np.zeros(_GROUP + _AHEAD, np.uint64))
     return table
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpublast.kernels.jit import kernel, uint64
-from gpublast.kernels.layout import COMPLEMENTS, Array, Sequences
+from gpublast.kernels.jit import inline, kernel, uint64
+from gpublast.kernels.layout import Array, Sequences
 
 
 def lay_out_strands(queries: Sequences, masked: Array, strands: tuple[int, ...]) -> tuple[Sequences, Array]:
@@ -19,6 +19,26 @@ def lay_out_strands(queries: Sequences, masked: Array, strands: tuple[int, ...])
     return Sequences(letters, starts), flags
 
 
+@inline
+def _copy(source: Array, target: Array, strand: int) -> None:
+    """Each way has a loop of its own, which the compiler can give to vectors."""
+    count = uint64(len(source))
+    if strand > 0:
+        for at in range(count):
+            target[at] = source[at]
+    else:
+        for at in range(count):
+            target[at] = source[count - uint64(1) - at]
+
+
+@inline
+def _complement(codes: Array) -> None:
+    """A code's complement has its four bits in reverse."""
+    for at in range(uint64(len(codes))):
+        code = codes[at]
+        codes[at] = code << 3 & 8 | code << 1 & 4 | code >> 1 & 2 | code >> 3 & 1
+
+
 @kernel
 def _lay_out(queries: Sequences, masked: Array, strands: Array, letters: Array, flags: Array) -> None:
     to = 0
@@ -26,11 +46,9 @@ def _lay_out(queries: Sequences, masked: Array, strands: Array, letters: Array, 
         start = queries.starts[number]
         length = queries.starts[number + 1] - queries.starts[number] - 1
         for strand in strands:
-            for at in range(length):
-                source = uint64(start + (at if strand > 0 else length - 1 - at))
-                letters[uint64(to + at)] = (
-                    queries.letters[source] if strand > 0 else COMPLEMENTS[queries.letters[source]]
-                )
-                if len(flags):
-                    flags[uint64(to + at)] = masked[source]
+            _copy(queries.letters[start : start + length], letters[to:], strand)
+            if strand < 0:
+                _complement(letters[to : to + length])
+            if len(flags):
+                _copy(masked[start : start + length].view(np.uint8), flags[to:].view(np.uint8), strand)
             to += length + 1

@@ -10,6 +10,7 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score, purge_common_endpoints, sort_hsps
 from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender, around_seeds
+from gpublast.blast.stages.extension.independent_hsps import extend_in_groups, with_one_gap_list
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.cpu.bounds.losses import Losses, losses_of
 from gpublast.kernels.cpu.extend.dna_gapped import score_dna
@@ -65,12 +66,14 @@ class GappedDnaExtender(Extender):
         return around_seeds(hsps, query_lengths, diagonals)
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
-        hsps, extensions = score_dna(seeds, contexts.profile, subjects, self.rules, self.preliminary, contexts.cutoffs)
-        return purge_common_endpoints(hsps), extensions
+        rules = self.rules, self.preliminary, contexts.cutoffs
+        hsps, extensions, _ = extend_in_groups(seeds, lambda some: score_dna(some, contexts.profile, subjects, *rules))
+        return purge_common_endpoints(hsps), sum(extensions)
 
     def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         sequences = contexts.profile, contexts.letters, mark_ambiguities(subjects)
-        hsps, gap_list = trace_dna(hsps, *sequences, lengths >= LONG_SUBJECT, self.rules, self.final)
+        rules = lengths >= LONG_SUBJECT, self.rules, self.final
+        hsps, gap_list = with_one_gap_list(*extend_in_groups(hsps, lambda some: trace_dna(some, *sequences, *rules)))
         hsps, tails = _cut_shared(hsps, gap_list, "start")
         hsps, heads = _cut_shared(hsps, gap_list, "end")
         # If two HSPs become the same in being rescored, BLAST+ keeps the one that ended first.

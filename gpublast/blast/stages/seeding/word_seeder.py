@@ -1,6 +1,7 @@
 """Seeding DNA by exact words: a table of the batch's words, and a scan of the packed subjects."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -12,8 +13,9 @@ from gpublast.blast.stages.seeding.unmasked import scan_within
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import word_seeder
+from gpublast.execution.joint_work import JointWork, team_size
 from gpublast.execution.shared import Shared
-from gpublast.execution.units import current_unit
+from gpublast.execution.units import current_device, current_unit
 from gpublast.kernels.cpu.bounds import word_counts
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.cpu.util.radix import sort_by_halves
@@ -28,6 +30,8 @@ _SAMPLE_SECONDS = 2e-9  # for a look-up in a table that stays in cache
 _CACHED_COLUMNS = 500_000
 _UNIT_WORDS = 1 << 22  # word hits by chance
 _MOST_CELLS = 1 << 20  # word hits that a unit holds at a time
+_JOINT_SAMPLES = 1 << 19  # the most that a thread scans alone, of a subject that cannot be divided
+_JOINT_CELLS = 1 << 17  # the least that are worth another thread's replay
 
 
 @dataclass(frozen=True)
@@ -104,14 +108,18 @@ class WordSeeder:
             scan = functools.partial(scan_within, part.unmasked, stride, scan)
         elif part.floors:
             scan = functools.partial(self._kernels.scan, wanted=self.shared_words(subjects) >= part.floors.words)
-        cells, count = scan(subjects, samples, _MOST_CELLS)
-        if count > _MOST_CELLS and current_unit().can_split:
+        if current_unit().can_split or current_device() is not None or samples.before[-1] <= _JOINT_SAMPLES:
+            cells, count = scan(subjects, samples, _MOST_CELLS)
+        else:
+            cells, count = _scan_jointly(functools.partial(scan, subjects), samples, stride)
+        if count > len(cells) and current_unit().can_split:
             raise UnitTooLarge(2 * count // _MOST_CELLS)
-        return subjects, _WordHits(samples, scan, count, cells if count <= _MOST_CELLS else None)
+        return subjects, _WordHits(samples, scan, count, cells if count == len(cells) else None)
 
     def extend(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
         if word_hits.cells is not None and word_hits.count <= most:
-            yield self._replay(subjects, word_hits.cells, None)
+            parts = _by_diagonals(word_hits.cells, min(team_size(), word_hits.count // _JOINT_CELLS))
+            yield from JointWork(functools.partial(self._replay, subjects, part, None) for part in parts).results()
             return
         states = np.zeros(self._columns + subjects.starts[-1], np.int32)
         for cells in self._scan_in_parts(subjects, word_hits, min(most, _MOST_CELLS)):
@@ -160,6 +168,26 @@ class WordSeeder:
         sequences = unpack(subjects, np.bincount(seeds["subject"], minlength=len(subjects.starts) - 1) > 0)
         sequences.letters.flags.writeable = False
         return sequences
+
+
+def _scan_jointly(
+    scan: Callable[[Samples, int], tuple[Array, int]], samples: Samples, stride: int
+) -> tuple[Array, int]:
+    """Scan one long subject in parts, which idle threads may take. The cells are returned only if all of them fit."""
+    total = int(samples.before[-1])
+    edges = np.linspace(0, total, -(-total // _JOINT_SAMPLES) + 1).astype(int).tolist()
+    parts = (_some_samples(samples, first, stop, stride) for first, stop in itertools.pairwise(edges))
+    most = -(-_MOST_CELLS * 4 // len(edges))
+    cells, counts = zip(*JointWork(functools.partial(scan, part, most) for part in parts).results(), strict=True)
+    return np.concatenate(cells) if max(counts) <= most else cells[0][:0], sum(counts)
+
+
+def _by_diagonals(cells: Array, count: int) -> list[Array]:
+    """Deal the word hits into so many parts, which share no diagonal."""
+    if count < 2:
+        return [cells]
+    owners = (cells >> 32).astype(np.uint32) % np.uint32(count)
+    return [cells.compress(owners == part) for part in range(count)]
 
 
 def _some_samples(samples: Samples, first: int, stop: int, stride: int) -> Samples:
