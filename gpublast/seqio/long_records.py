@@ -29,6 +29,7 @@ class Room:
     letters: int = MAX_SEQUENCE
     spools: bool = False  # whether each long sequence comes as a `SpooledRecord`, so that none is held or refused
     memory: int | None = None  # the limit in bytes that `letters` follows from, if any
+    longest: int = MAX_SEQUENCE  # of a sequence that is spooled
 
     @classmethod
     def for_queries(cls, memory: int) -> "Room":
@@ -38,11 +39,11 @@ class Room:
 
     def check(self, source: str, title: bytes, length: int) -> None:
         """Refuse a sequence of this length, unless there is room for it."""
-        if length <= (MAX_SEQUENCE if self.spools else self.letters):
+        if length <= (self.longest if self.spools else self.letters):
             return
         name = id_of(decode_title(title[:240]))[:60] or "a sequence with no title"
-        if self.memory is None or length > MAX_SEQUENCE:
-            most = MAX_SEQUENCE if self.spools or self.memory else self.letters
+        if self.memory is None or length > self.longest:
+            most = self.longest if self.spools or self.memory else self.letters
             raise InputError(f"{source}: {name} is past the limit of {most:,} letters")
         needed = (min(fixed + length * for_a_letter for fixed, for_a_letter in _FOR_A_QUERY) >> 20) + 1
         raise InputError(
@@ -108,7 +109,7 @@ class GrowingRecord:
             self._spool.file.write(letters)
         elif self._length <= self._room.letters:
             self._held.write(letters)
-        if self._length > (MAX_SEQUENCE if self._spool or self._room.memory else self._room.letters):
+        if self._length > (self._room.longest if self._spool or self._room.memory else self._room.letters):
             self._room.check(self._source, self.title, self._length)
 
     def finish(self) -> Records:

@@ -25,7 +25,7 @@ _LEAST_SHOWN = 10240  # BLAST+ shows a smaller limit on files as 0
 
 def makeblastdb(
     out: Annotated[str, Option(help="The database's name, which its files start with. The default is the input's.")],
-    logfile: Annotated[Path | None, Option(help="Write the summary here, and not to standard output.")] = None,
+    logfile: Annotated[Path | None, Option(help="Add the summary to this file, and not to standard output.")] = None,
     hash_index: Annotated[bool, Option("--hash-index", help="Also index the sequences by their hashes.")] = False,
     blastdb_version: Annotated[int, Option(help="The version of NCBI's format: 4 or 5.")] = 5,
     max_file_sz: Annotated[str, Option(help="Start a new volume before a file has this size, under 4GiB.")] = "3GB",
@@ -161,6 +161,6 @@ def _id_of(number: int, title: bytes, options: "VolumeOptions") -> str:
 
 def _open_log(path: Path) -> TextIO:
     try:
-        return path.open("w", encoding="utf-8", errors="surrogateescape")
+        return path.open("a", encoding="utf-8", errors="surrogateescape")
     except OSError as error:
         raise SettingError(f"`logfile` cannot be written: {path}: {error.strerror}") from None

@@ -13,7 +13,6 @@ from gpublast.db.build.inputs import database_records
 from gpublast.db.build.taxid_maps import BlastTaxidMap
 from gpublast.db.database import Database, store_of
 from gpublast.db.masks.mask_data import MaskData
-from gpublast.db.ncbi.ncbi_chunks import BlastChunk
 from gpublast.db.ncbi.writing.fasta_headers import has_odd_bytes, parsed_headers, plain_headers
 from gpublast.db.ncbi.writing.headers import Headers, stored_headers
 from gpublast.db.ncbi.writing.letters import encode_letters, hash_letters
@@ -22,9 +21,11 @@ from gpublast.db.store import Store
 from gpublast.errors import BLAST_WARNS_TOO, InputError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, PROTEIN
+from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.seqids import SeqId
 
+ROOM = Room(1 << 23, spools=True, longest=2**31 - 1)  # NCBI's format has no longer sequence
 _HELD = 1 << 25  # bytes of encoded sequences
 _LONGEST_ID = 400  # characters, since a key of LMDB has at most 511
 _log = logging.getLogger("gpublast")
@@ -73,7 +74,7 @@ class Encoder:
 
     def from_database(self, database: Database, keeps_taxids: bool) -> Iterator[Batch]:
         store = store_of(database)
-        for numbers, records in database_records(database, False):
+        for numbers, records in database_records(database, False, ROOM):
             deflines = records.deflines or []
             if self._taxids.are_given and not keeps_taxids:
                 deflines = [[one._replace(taxid=self._taxids.of([one.ids])[0]) for one in each] for each in deflines]
@@ -94,10 +95,10 @@ class Encoder:
 def _original_headers(store: Store, numbers: Array) -> list[bytes]:
     """Take the numbers of some sequences of one chunk. A chunk of our own format has no such headers."""
     at = bisect.bisect(store.first_sequences, numbers[0]) - 1
-    chunk = [chunk for member in store.members for chunk in member.chunks][at]
-    if not isinstance(chunk, BlastChunk):
+    volume = [member.volume for member in store.members for _ in member.chunks][at]
+    if volume is None:
         return [b""] * len(numbers)
-    data, starts, stops = chunk.volume.headers(store.oids(numbers, in_member=True))
+    data, starts, stops = volume.headers(store.oids(numbers, in_member=True))
     return [data[start:stop].tobytes() for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
 
 

@@ -1,5 +1,6 @@
 """What a database is made from: sequences, or other databases."""
 
+import dataclasses
 import itertools
 import os
 import re
@@ -14,7 +15,7 @@ from gpublast.errors import InputError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import ALPHABETS, DNA, TEXT, Alphabet, take_sample
 from gpublast.seqio.deflines import header_of
-from gpublast.seqio.long_records import Room
+from gpublast.seqio.long_records import GrowingRecord, Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, as_database_source, as_path, name_of, read_records
 from gpublast.seqio.texts import read_texts
@@ -110,8 +111,10 @@ def read_input(source: Source | Database, keep_qualities: bool, chunk_size: int)
     return source.blocks if isinstance(source, Parsed) else read_records(source, keep_qualities, room)
 
 
-def database_records(database: Database, keep_qualities: bool) -> Iterator[tuple[Array, Records]]:
-    """Yield some records at a time, with their numbers."""
+def database_records(
+    database: Database, keep_qualities: bool, room: Room | None = None
+) -> Iterator[tuple[Array, Records]]:
+    """Yield some records at a time, with their numbers. One that has no room is spooled, without its drawn bases."""
     store = store_of(database)
     if keep_qualities and not store.quality_coding:
         raise InputError(f"{database.name}: this database has no qualities to keep")
@@ -119,10 +122,17 @@ def database_records(database: Database, keep_qualities: bool) -> Iterator[tuple
     for numbers in store.in_batches(_BLOCK, _SEQUENCES):
         spans = store.spans(numbers)
         deflines = store.deflines(numbers)
+        titles = [header_of(each).encode() for each in deflines]
+        if room and len(numbers) == 1 and (length := int(spans[0, 1] - spans[0, 0]) - 1) > room.letters:
+            growing = GrowingRecord(database.name, titles[0], room)
+            for start in range(0, length, _BLOCK):
+                piece = store.part(int(numbers[0]), slice(start, start + _BLOCK))
+                growing.add(memoryview(piece.tobytes().translate(spelled)))
+            yield numbers, dataclasses.replace(growing.finish(), deflines=deflines)
+            continue
         bases = None
         if store.alphabet is DNA:
             bases = np.append(store.bases(spans[0, 0], spans[-1, 1] - 1), np.uint8(0))
-        titles = [header_of(each).encode() for each in deflines]
         qualities = b"".join(store.qualities(numbers)) if keep_qualities else None
         codes, starts = store.read(spans)
         text = np.frombuffer(bytearray(codes).translate(spelled), np.uint8)

@@ -8,8 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from gpublast.db.build.batches import Encoder, Taxids
-from gpublast.db.build.inputs import MAX_SEQUENCES, in_one_alphabet, input_name, read_input
+from gpublast.db.build.batches import ROOM, Encoder, Taxids
+from gpublast.db.build.inputs import MAX_SEQUENCES, in_one_alphabet, input_name
 from gpublast.db.build.installing import installing
 from gpublast.db.build.taxid_maps import check_taxids
 from gpublast.db.database import Database, store_of
@@ -23,9 +23,8 @@ from gpublast.db.ncbi.writing.volume_ids import RepeatedIdError
 from gpublast.db.ncbi.writing.volume_writer import Batch, Layout
 from gpublast.errors import InputError, SettingError
 from gpublast.seqio.alphabets import ALPHABETS, PROTEIN
+from gpublast.seqio.sources import read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
-
-_HELD_LETTERS = 1 << 23  # a longer sequence is kept in a temporary file
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,9 +178,9 @@ class _Reader:
             return
         if isinstance(source, Path):
             file = BlastFile(source, self._alphabet, True, added.empty.__setitem__)
-            blocks = read_input(file, False, _HELD_LETTERS)
+            blocks = read_records(file, room=ROOM)
         else:
-            _, blocks = in_one_alphabet((source,), self._alphabet, input_name(source), False, _HELD_LETTERS)
+            _, blocks = in_one_alphabet((source,), self._alphabet, input_name(source), False, ROOM.letters)
         numbers = (number for number in itertools.count(1) if number not in added.empty)
         for records in blocks:
             yield from self._encoder.from_fasta(records, numbers)

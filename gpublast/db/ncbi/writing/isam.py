@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpublast.db.ncbi.blast_headers import ORDINAL
 from gpublast.db.ncbi.writing.scratch import Scratch, Sorter, as_entries, write_joined
 from gpublast.kernels.layout import Array
 from gpublast.seqio.seqids import ARCHIVES, SeqId, is_numeric
@@ -99,7 +100,7 @@ def _keys(seqid: SeqId) -> tuple[str, ...]:
     if kind in ARCHIVES:
         return accession, name, f"{accession}.{version}" if accession and version else ""
     if kind in ("lcl", "gnl"):
-        return seqid.fasta, "" if is_numeric(accession) else accession
+        return seqid.fasta, "" if is_numeric(accession) or name == ORDINAL else accession
     if kind == "pdb":
         chain = name or " "
         return accession, seqid.fasta, f"{accession}|{chain}", f"{accession} {chain}"
