@@ -1,5 +1,6 @@
 """What ranks the subjects of each query: one row for each query and database sequence that have HSPs."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -32,6 +33,7 @@ class SubjectTable:
     def queries(self) -> Array:
         return self.keys >> 32
 
+    @functools.cached_property
     def ranks(self) -> Array:
         """Rank each query's subjects from 0: by best E-value, then by best score, and then the later entry first."""
         sequences = self.keys & 0xFFFFFFFF
@@ -60,8 +62,14 @@ def tabulate(whole: FrameGroup, blocks: Iterable[Array]) -> SubjectTable:
 
 def _reduced(keys: Array, *columns: Array) -> tuple[Array, ...]:
     """Reduce each run of equal keys to one row."""
-    firsts = _run_starts(keys)
-    values = (reducer.reduceat(column, firsts) for reducer, column in zip(_REDUCERS, columns, strict=True))
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    firsts = np.flatnonzero(is_first)
+    others = np.flatnonzero(~is_first)
+    rows = others - np.arange(1, len(others) + 1)
+    values = [column[firsts] for column in columns]
+    for reducer, value, column in zip(_REDUCERS, values, columns, strict=True):
+        reducer.at(value, rows, column[others])  # `reduceat` is slow for short runs
     return keys[firsts], *values
 
 

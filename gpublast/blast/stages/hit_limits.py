@@ -63,13 +63,37 @@ def cut_to_hit_list(plan: Plan, hsps: HspStore) -> HspStore:
     size = plan.hit_list_size
     if len(hsps) <= size or defers_filters(plan):
         return hsps
-    subjects = tabulate(plan.whole, hsps.blocks())
+    is_crowded = _has_more_hsps(plan, hsps, size)
+    if not is_crowded.any():
+        return hsps
+
+    def of_crowded(block: Array) -> Array:
+        found: Array = is_crowded[block["context"] // plan.whole.contexts]
+        return found
+
+    subjects = tabulate(plan.whole, (only(block, of_crowded(block)) for block in hsps.blocks()))
     if np.bincount(subjects.queries).max() <= size:
         return hsps
-    is_listed = subjects.ranks() < size
+    is_listed = subjects.ranks < size
     if plan.hit_saving.top is not None:
         best_scores = np.zeros(subjects.queries[-1] + 1, np.int64)
         np.maximum.at(best_scores, subjects.queries, subjects.scores)
         least = best_scores[subjects.queries] * (_TOP_MARGIN * (1 - plan.hit_saving.top / 100))
         is_listed |= subjects.score_sums >= least
-    return hsps.where(lambda block: is_listed[subjects.rows_of(block)])
+
+    def is_kept(block: Array) -> Array:
+        is_tabulated = of_crowded(block)
+        kept: Array = ~is_tabulated
+        kept[is_tabulated] = is_listed[subjects.rows_of(only(block, is_tabulated))]
+        return kept
+
+    return hsps.where(is_kept)
+
+
+def _has_more_hsps(plan: Plan, hsps: HspStore, most: int) -> Array:
+    """Return, for each query up to the last that has an HSP, whether it has more than `most`."""
+    counts = [np.bincount(block["context"] // plan.whole.contexts) for block in hsps.blocks()]
+    totals = np.zeros(max(map(len, counts)), np.int64)
+    for count in counts:
+        totals[: len(count)] += count
+    return totals > most

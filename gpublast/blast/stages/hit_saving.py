@@ -27,7 +27,7 @@ def reported(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budge
     if defers_filters(plan):
         alignments = _after_preliminary_filters(plan, contexts, alignments, budget)
     subjects = tabulate(plan.whole, alignments.blocks())
-    is_target = (subjects.ranks() < plan.targets) | plan.iterates | (options.top is not None)
+    is_target = (subjects.ranks < plan.targets) | plan.iterates | (options.top is not None)
     if not is_target.all():
         alignments = alignments.where(lambda block: is_target[subjects.rows_of(block)])
     # BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects.
@@ -42,7 +42,7 @@ def reported(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budge
         alignments, subjects = _after_subject_filters(plan, contexts, alignments, subjects, is_by_evalue)
     if options.top is not None:
         alignments = _near_the_top(plan, alignments, options.top)
-    places = joined(subjects.queries, subjects.ranks())
+    places = joined(subjects.queries, subjects.ranks)
     return alignments.sorted_by(lambda a: (places[subjects.rows_of(a)], evalue_key(a["evalue"]), *score_keys(a)))
 
 
@@ -54,7 +54,7 @@ def _after_preliminary_filters(plan: Plan, contexts: Contexts, alignments: HspSt
 
 def _held_order(subjects: SubjectTable, is_by_evalue: Array) -> SortKeys:
     """Return the order in which BLAST+ holds alignments, which is the order in which its filters meet them."""
-    places = joined(subjects.queries, subjects.ranks())
+    places = joined(subjects.queries, subjects.ranks)
 
     def keys(alignments: Array) -> tuple[Array, ...]:
         rows = subjects.rows_of(alignments)
