@@ -57,8 +57,8 @@ def _top(
       gpublast formatdb proteins.fa --out mydb
       gpublast search --db mydb --query queries.fa --out hits.tsv
 
-    Besides the commands below, blastp, blastn, blastx, tblastn, tblastx, psiblast, makeblastdb and blastdbcmd take
-    BLAST+'s own flags: see 'gpublast blastp -help'.
+    Besides the commands below, blastp, blastn, blastx, tblastn, tblastx, psiblast, makeblastdb, blastdbcmd,
+    blastdb_aliastool, dustmasker and segmasker take BLAST+'s own flags: see 'gpublast blastp -help'.
     """
     if version or context.invoked_subcommand is None:
         print(f"gpublast {gpublast.__version__}" if version else context.get_help())

@@ -163,11 +163,13 @@ def records_of(
         if missing := [name for name, numbers in found.items() if not numbers]:
             raise InputError(f"{database.name}: no sequence has the id {', '.join(missing[:10])}")
         parts = (np.array([number]) for name in ids for number in found[name])
-    return (record for part in parts for record in _read(database, part, slice(start - 1, end), has_qualities))
+    return (record for part in parts for record in records_at(database, part, slice(start - 1, end), has_qualities))
 
 
-def _read(database: Database, numbers: Array, wanted: slice, has_qualities: bool) -> Iterator[tuple[str, str, str]]:
-    """Of a single sequence, which may be long, only the wanted letters are read."""
+def records_at(
+    database: Database, numbers: Array, wanted: slice, has_qualities: bool
+) -> Iterator[tuple[str, str, str]]:
+    """Yield these records. Of a single sequence, which may be long, only the wanted letters are read."""
     store = database._store.in_place
     if len(numbers) == 1:
         sequences = [store.part(int(numbers[0]), wanted)]

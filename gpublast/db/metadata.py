@@ -5,8 +5,6 @@ import os
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from gpublast.db.database import Database, location_of, sources_of, store_of
 from gpublast.db.markers import LETTERS
 from gpublast.db.ncbi.aliases import split_names
@@ -43,6 +41,20 @@ def metadata_text(database: Database, prefix: str = "") -> str:
     return json.dumps(facts, indent=2) + "\n"
 
 
+def volume_bytes(database: Database) -> int:
+    """Return the size of the volumes' own files. As in BLAST+, that leaves out those that several volumes share."""
+    endings = {*_VOLUME_ENDINGS.split(), *_LMDB_ENDINGS.split()}
+    if store_of(database).members[0].blast_version == 5:
+        endings -= {"si", "sd"}
+    paths: set[Path] = set()
+    for source in sources_of(database):
+        if source.is_dir():
+            paths.update(source.iterdir())
+        elif source.suffix.endswith("in"):
+            paths.update(source.with_suffix(source.suffix[:2] + ending) for ending in endings)
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
 def _files(database: Database) -> dict[Path, str]:
     """Each file of the database, and its name as seen from the folder that holds the database."""
     files = {path: path.name for path in sources_of(database) if path.is_file()}
@@ -60,9 +72,5 @@ def _files(database: Database) -> dict[Path, str]:
 
 def _count_taxids(database: Database) -> int:
     """Taxid 0, which stands for none, counts only beside others."""
-    if not store_of(database).has_taxids:
-        return 0
-    seen: set[int] = set()
-    for _, taxids in store_of(database).taxids_by_chunk(with_zero=True):
-        seen.update(np.unique(taxids).tolist())
-    return len(seen)
+    taxids = store_of(database).distinct_taxids()
+    return len(taxids) if taxids.any() else 0

@@ -67,12 +67,18 @@ def test_a_bad_makeblastdb_leaves_nothing(make, tmp_path, flags, words):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("", ["-info, -metadata, -entry or -entry_batch"]),
+        ("", ["give -entry, -entry_batch"]),
         ("-info -entry all", ["-info does not go with -entry"]),
         ("-entry all -range 5-2", ["-range"]),
         ("-entry all -strand both", ["-strand"]),
         ("-entry all -line_length 0", ["-line_length"]),
-        ("-entry all -outfmt %m", ["does not support %m"]),
+        ("-entry all -outfmt %z", ["does not support %z"]),
+        ("-entry all -outfmt %m", ["%m11"]),
+        ("-entry all -mask_sequence_with dust", ["dust", "has none"]),
+        ("-list .", ["-list does not go with -db"]),
+        ("-info -recursive", ["-recursive needs -list"]),
+        ("-taxids human", ["-taxids"]),
+        ("-ipg 3", ["Entry not found: 3"]),
         ("-entry all -outfmt text", ["no field"]),
         ("-entry_batch absent", ["absent: No such file"]),
         ("-entry nobody", ["nobody", "-parse_seqids"]),
@@ -84,7 +90,7 @@ def test_a_bad_blastdbcmd(cli, example_db, flags, words):
 
 def test_shims_run_gpublast_and_give_a_version_that_pipelines_can_read(cli):
     assert cli("shims", "my bin").code == cli("shims", "my bin").code == 0
-    assert {"blastp", "blastn", "makeblastdb", "blastdbcmd"} <= set(os.listdir("my bin"))
+    assert {"blastp", "blastn", "makeblastdb", "blastdbcmd", "blastdb_aliastool"} <= set(os.listdir("my bin"))
     Path("logging.py").write_text("raise SystemExit(9)")
     done = subprocess.run(["my bin/blastp", "-version"], capture_output=True, text=True)
     assert (done.returncode, done.stdout.splitlines()[0]) == (0, "blastp: 2.17.0+")

@@ -14,10 +14,10 @@ import pytest
 
 import gpublast
 import gpublast.cli
-from gpublast.db import entries
 from gpublast.db.ncbi import blast_headers, ncbi_chunks
 from gpublast.seqio.deflines import ID_COLUMNS, Defline
 from gpublast.seqio.seqids import SeqId
+from gpublast.tools.blastdb import entries
 from helpers import DATA, files_in, read_fasta
 
 VOLUMES = DATA / "volumes"

@@ -5,6 +5,7 @@ The flags' types and help come from the signatures of our own commands, whose do
 
 import dataclasses
 import inspect
+import pkgutil
 import types
 import typing
 from collections.abc import Callable
@@ -57,11 +58,9 @@ def spelling_of(command: str) -> Spelling:
         blasts |= _same("max_file_sz mask_data mask_id mask_desc oid_masks metadata_output_prefix")
         defaults = {"inputs": "-", "input_type": "fasta", "threads": "1"}
         return Spelling(command, makeblastdb, _flags(blasts, formatdb, makeblastdb), defaults)
-    from gpublast.cli.blast.blastdbcmd import blastdbcmd
-
-    blasts = _same("db dbtype info exact_length entry entry_batch range strand out outfmt target_only line_length")
-    blasts |= _same("ctrl_a metadata metadata_output_prefix")
-    return Spelling(command, blastdbcmd, _flags(blasts, blastdbcmd), {})
+    tool = pkgutil.resolve_name(f"gpublast.cli.blast.{command}:{command}")
+    blasts = {name: f"-{name}" for name in inspect.signature(tool).parameters if name != "taxonomy"}
+    return Spelling(command, tool, _flags(blasts, tool), {})
 
 
 def shown_flags(spelling: Spelling) -> dict[str, Flag]:

@@ -3,12 +3,15 @@
 A header is 30 80, its deflines, 00 00. A defline is 30 80, its fields, 00 00. Field n is A0+n 80, its value, 00 00.
 """
 
+import functools
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpublast.arrays import gather
+from gpublast.db.ncbi import usual_headers
 from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import Defline
 from gpublast.seqio.records import decode_title
@@ -25,6 +28,19 @@ _CONTROL = re.compile("[\n\x01]")
 
 
 def decode(header: bytes) -> list[Defline]:
+    return _usual_reader()(header) or decode_any(header)
+
+
+@functools.cache
+def _usual_reader() -> Callable[[bytes], list[Defline] | None]:
+    @functools.lru_cache(1 << 14)
+    def annotations(text: str) -> usual_headers.Annotations:
+        return _annotations(_fields((0, _values(text.encode("latin-1")))))
+
+    return usual_headers.reader(KINDS, annotations)
+
+
+def decode_any(header: bytes) -> list[Defline]:
     deflines = [_defline(fields) for fields in _values(header)[0][1]]
     if not deflines or (len(deflines) > 1 and not all(each.ids for each in deflines)):
         return [deflines[0]._replace(ids=())]
@@ -97,11 +113,13 @@ def _defline(sequence: tuple[int, list[Any]]) -> Defline:
     title = _text(fields.get(0, b""))
     if ids[0][::2] == ("gnl", ORDINAL):
         ids = ()
-    if fields.keys() <= {0, 1, 2}:
-        return Defline(ids, title, _taxid(fields.get(2, 0)))
+    return Defline(ids, title, *_annotations(fields))
+
+
+def _annotations(fields: dict[int, Any]) -> usual_headers.Annotations:
     memberships, leaves, groups = (fields.get(number, (0, []))[1] for number in (3, 4, 5))
     group = next((int(each) for each in groups if each != -1), -1)
-    return Defline(ids, title, _taxid(fields.get(2, 0)), tuple(map(_taxid, leaves)), sum(memberships), group)
+    return _taxid(fields.get(2, 0)), tuple(map(_taxid, leaves)), sum(memberships), group
 
 
 def _seqid(kind: str, value: Any) -> SeqId:

@@ -53,14 +53,23 @@ class Taxonomy:
 
     @functools.cached_property
     def names(self) -> Callable[[int], Names | None]:
-        """BLAST+'s own come first. If there are none at all, a warning says so, as in BLAST+."""
+        """If there are none at all, a warning says so, as in BLAST+'s searches."""
+        return self._names(BLAST_WARNS_TOO)
+
+    @functools.cached_property
+    def quiet_names(self) -> Callable[[int], Names | None]:
+        """For blastdbcmd, which gives a pipeline no such warning."""
+        return self._names({})
+
+    def _names(self, extra: dict[str, bool]) -> Callable[[int], Names | None]:
+        """BLAST+'s own come first."""
         if path := self._find(_TAXDB):
             from gpublast.db.taxonomy.taxdb import Taxdb
 
             return functools.cache(Taxdb(path).names)
         if path := self._find(*_DUMPS):
             return functools.cache(self._dump(path).names)
-        _log.warning("the names of taxa are N/A without NCBI's taxdb or taxdump; %s", _WHERE, extra=BLAST_WARNS_TOO)
+        _log.warning("the names of taxa are N/A without NCBI's taxdb or taxdump; %s", _WHERE, extra=extra)
         return lambda _: None
 
     def spelled(self, lineage: tuple[int, ...]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
 from gpublast.db.store import Store
-from gpublast.formats.fields.titles import query_title, short_title, subject_title
+from gpublast.formats.fields.titles import query_title, short_title, status_of, subject_title
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
@@ -15,7 +15,6 @@ from gpublast.seqio.deflines import MERGED, Defline, leading
 from gpublast.seqio.records import id_of
 from gpublast.seqio.seqids import SeqId, parse_ids
 
-_THIRD_PARTY = ("tpg", "tpe", "tpd")
 _REMEMBERED_NAMES = 1 << 14  # each takes about 1,000 bytes
 
 
@@ -38,8 +37,7 @@ class Named:
         """The tidied title, without any parsed id."""
         if self._title is None:
             defline = self.leading
-            status = "TPA: " if defline.best.kind in _THIRD_PARTY else ""
-            self._title = short_title(defline.title, self.alphabet, status)
+            self._title = short_title(defline.title, self.alphabet, status_of(defline.best))
         return self._title
 
     @property

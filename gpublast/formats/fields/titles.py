@@ -4,8 +4,10 @@ import html
 import re
 
 from gpublast.seqio.alphabets import PROTEIN, Alphabet
+from gpublast.seqio.seqids import SeqId
 
 _NO_TITLE = "unnamed protein product"
+_THIRD_PARTY = ("tpg", "tpe", "tpd")
 # Each of these is taken off in turn, if it is there.
 _STATUSES = (
     "MAG ",
@@ -29,6 +31,11 @@ _STATUS = re.compile("(?i)" + "".join(f"(?:{status} *)?" for status in _STATUSES
 _SPACING = re.compile(r"\( +|(?P<commas>,+)(?P<spaced> [ ,]*)?|; [ ;]*|(?P<loose> (?=[ ,;)])[ ,;]*)(?P<closing>\))?")
 _ESCAPE = re.compile(r"&(?:#\w{1,32}|\w+);")
 _UNTIDY_SPACE = re.compile(r" [ ),;]")
+
+
+def status_of(seqid: SeqId) -> str:
+    """Return what a report puts before the title of a record with this id."""
+    return "TPA: " if seqid.kind in _THIRD_PARTY else ""
 
 
 def query_title(title: str) -> str:

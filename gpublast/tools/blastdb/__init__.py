@@ -1,0 +1,1 @@
+"""What blastdbcmd, blastdb_aliastool and `get` do with a database."""
