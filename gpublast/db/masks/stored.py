@@ -7,7 +7,6 @@ import numpy as np
 
 from gpublast.db.masks.algorithms import OTHER, Algorithm, as_table
 from gpublast.db.masks.column import Column, column_of
-from gpublast.db.ncbi.ncbi_chunks import BlastChunk
 from gpublast.db.store import Store
 from gpublast.kernels.layout import Array
 
@@ -21,8 +20,7 @@ class StoredMasks:
         self._columns: list[Column | None] = []
         by_key: dict[str, Algorithm] = {}
         for member in store.members:
-            chunk = member.chunks[0] if member.chunks else None
-            column = column_of(chunk.volume) if isinstance(chunk, BlastChunk) else None
+            column = column_of(member.volume) if member.volume and member.chunks else None
             self._columns.append(column)
             for algorithm in column.algorithms if column else ():
                 used = {each.id for each in by_key.values()}
