@@ -135,7 +135,7 @@ def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> E
     threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
     backend_selection = BackendSelection(RuntimeOptions(backend="cpu") if runtime.scheduler else runtime, threads)
     sharing = Sharing(plan, shared_store(database, store.has_gaps) if runtime.scheduler else as_it_is(store), subjects)
-    candidates = Candidates(plan, store, database.name, threads)
+    candidates = Candidates(plan, store, database.name, threads, budget)
     tally = SearchStatistics()
     units = PreliminaryUnits(subjects, candidates, sharing, backend_selection, budget, threads, tally)
     return Engine(plan, tasks, store, budget, threads, sharing, backend_selection, units, tally)

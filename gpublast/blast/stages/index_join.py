@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.query_setup import QueryChunk
 from gpublast.blast.stages.seeding.seeders import Seeder
@@ -21,7 +22,8 @@ _FLANK = 128  # letters beside a word hit that the scan looks at
 
 
 class Candidates:
-    def __init__(self, plan: Plan, store: Store, name: str, threads: int) -> None:
+    def __init__(self, plan: Plan, store: Store, name: str, threads: int, budget: Budget) -> None:
+        self._memory = budget.for_tables
         self._store = store
         self._threads = threads
         self._use = plan.runtime.use_index
@@ -51,14 +53,17 @@ class Candidates:
         join, share = index.estimate(_letters(chunk), word)
         return _JOIN_MARGIN * join + share * scan < scan
 
-    def narrowing(self, chunk: QueryChunk) -> tuple[Narrowing, int]:
-        """Join the batch with the index. Also return the number of the database's letters that the join read."""
+    def narrowing(self, chunk: QueryChunk) -> tuple[Narrowing | None, int]:
+        """Join the batch with the index. Also return the number of the database's letters that the join read.
+
+        If the candidates are too many for the memory limit, nothing is narrowed.
+        """
         word = chunk.batch.plan.seeding.exact_word or 0
         index = self._index(word)
         assert index
         before = index.lists.letters_read
-        ranges = index.join(_letters(chunk), word)
-        return Narrowing(ranges, _reach(chunk)), index.lists.letters_read - before
+        ranges = index.join(_letters(chunk), word, self._memory)
+        return None if ranges is None else Narrowing(ranges, _reach(chunk)), index.lists.letters_read - before
 
     def _index(self, word: int) -> WordIndex | None:
         if word not in self._indexes:

@@ -117,13 +117,12 @@ class PreliminaryUnits:
 
     def _subject_ranges(self, chunk: QueryChunk, letters: int, is_indexed: bool, after: int) -> Iterable[SubjectRange]:
         counts = self._tally.counts
-        counts.update(passes=1, indexed=int(is_indexed))
-        if not is_indexed:
-            counts["join"] += self.subjects.store.chosen_sequences
-            counts["letters"] += self.subjects.store.chosen_letters
-            return subject_ranges(self.subjects, letters, None, after)
         with self._tally.timing("join"):
-            narrowing, letters_read = self._candidates.narrowing(chunk)
+            narrowing, letters_read = self._candidates.narrowing(chunk) if is_indexed else (None, 0)
+            counts.update(passes=1, indexed=int(narrowing is not None))
+            if narrowing is None:
+                counts.update(join=self.subjects.store.chosen_sequences, letters=self.subjects.store.chosen_letters)
+                return subject_ranges(self.subjects, letters, None, after)
             parts = list(subject_ranges(self.subjects, letters, narrowing, after))
             counts["letters"] += letters_read + sum(part.letters_read for part in parts)
         counts["join"] += len({int(part.numbers[0]) for part in parts if part.is_subject_chunk})

@@ -1,5 +1,6 @@
 """The q-gram index as a search sees it: the lists that serve a word size, in the positions of the search's store."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -8,13 +9,15 @@ from gpublast.db.index.stored import indexed_store, indexes_of
 from gpublast.db.store import Store
 from gpublast.kernels.layout import Array
 
+_FOR_A_BLOCK = 200  # bytes, with the copies that are made of its range on its way to a work unit
+
 
 class Lists(Protocol):
     """One half of the q-gram index. Its methods are those of `WordIndex`, in the positions that it was made from."""
 
     letters_read: int
 
-    def join(self, letters: Array, word_size: int) -> Array: ...
+    def join(self, letters: Array, word_size: int, most: float) -> Array | None: ...
 
     def estimate(self, letters: Array, word_size: int) -> tuple[float, float]: ...
 
@@ -27,13 +30,15 @@ class WordIndex:
         self._indexed = indexed
         self.lists = lists
 
-    def join(self, letters: Array, word_size: int) -> Array:
+    def join(self, letters: Array, word_size: int, memory: float = math.inf) -> Array | None:
         """Return sorted, disjoint (start, stop) positions, each within a sequence that the store's selection keeps.
 
         Every word that occurs in those sequences starts in one of the ranges.
+        Return None if they would take more than so many bytes.
         """
         store = self._store
-        ranges = self.lists.join(letters, word_size)
+        if (ranges := self.lists.join(letters, word_size, memory / _FOR_A_BLOCK)) is None:
+            return None
         is_whole = all(member.kept is None for member in store.members)
         if is_whole and not store.selection and store.has_gaps == self._indexed.has_gaps:
             return ranges

@@ -158,11 +158,14 @@ class _Screen:
 
     def _candidates(self, letters: Array) -> Iterator[tuple[Array, Array]]:
         store = self._store
-        if self._index is None or self._index.estimate(letters, self._word_size)[1] > _LARGEST_SHARE:
+        ranges = None
+        if self._index and self._index.estimate(letters, self._word_size)[1] <= _LARGEST_SHARE:
+            ranges = self._index.join(letters, self._word_size, usual_memory() // 4)
+        if ranges is None:
             for chunk, (first, end) in enumerate(itertools.pairwise(store.first_sequences)):
                 offsets = store.offsets(chunk)
                 yield np.column_stack([offsets[:-1], offsets[1:]]), np.arange(first, end)
-        elif len(ranges := self._index.join(letters, self._word_size)):
+        elif len(ranges):
             subjects = store.subjects_at(ranges[:, 0])
             starts = ranges[:, 0]
             stops = np.minimum(ranges[:, 1] + self._word_size, store.spans(subjects)[:, 1])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import gpublast
+from gpublast.db.index import words
 from gpublast.db.index.qgram import layout
 from gpublast.db.index.sampled import build, join
 from gpublast.db.index.words import open_index
@@ -122,3 +123,14 @@ def test_short_words_need_the_other_lists(cli):
     cli(*search, stdin=f">q\n{text}\n".encode()).refused(2, "words of 28 or more", "gpublast index db --q 11")
     cli("index", "db", "--q", 11)
     assert cli(*search, stdin=f">q\n{text}\n".encode()).code == 0
+
+
+@pytest.mark.parametrize("q", [None, 11])
+def test_candidates_that_outgrow_the_memory_limit_give_way_to_a_scan(tmp_path, monkeypatch, q):
+    text = random_dna(random.Random(6), 500)
+    database = gpublast.format_database(text, out=tmp_path / "db", index="qgram", q=q)
+    monkeypatch.setattr(words, "_FOR_A_BLOCK", 1 << 60)
+    search = gpublast.search(text[:99], database, use_index="always", word_size=q or 28)
+    assert [len(result) for result in search] == [1]
+    assert (search.stats()["indexed_passes"], search.stats()["letter_share"]) == (0, 1)
+    assert [len(ids) for _, ids in gpublast.screen(text[:99], database, word_size=q or 28)] == [1]

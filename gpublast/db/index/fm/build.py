@@ -12,8 +12,10 @@ from gpublast.db.index.fm.encode import Text, encode_part
 from gpublast.db.index.fm.part import layout_for
 from gpublast.db.index.fm.suffixes import sort_suffixes
 from gpublast.db.store import Store
+from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, TEXT
+from gpublast.seqio.long_records import MAX_SEQUENCE
 
 _STEP = 1 << 20  # positions that are read at once
 
@@ -22,6 +24,8 @@ class FmBuilder:
     """Indexes the positions from `first` on."""
 
     def __init__(self, store: Store, first: int, compact: bool, threads: int | None) -> None:
+        if store.manifest.longest > MAX_SEQUENCE:
+            raise DatabaseError(f"an FM-index takes sequences of up to {MAX_SEQUENCE:,} letters, not longer ones")
         self._store = store
         self._first = first
         self._compact = bool(compact)

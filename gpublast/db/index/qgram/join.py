@@ -1,5 +1,6 @@
 """Find the parts of a database in which a batch's words can start."""
 
+import math
 import threading
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gpublast.db.index.files import Part
 from gpublast.db.index.qgram.cost import estimate
 from gpublast.db.index.qgram.layout import CODECS, SPELLINGS
+from gpublast.db.index.qgram.lists import at_most
 from gpublast.db.index.qgram.part import QgramPart, Scratch
 from gpublast.db.index.qgram.words import grams_of, sort_words
 from gpublast.db.store import Store
@@ -29,13 +31,14 @@ class QgramIndex:
         self._lock = threading.Lock()
         self.letters_read = 0
 
-    def join(self, letters: Array, word_size: int) -> Array:
+    def join(self, letters: Array, word_size: int, most: float = math.inf) -> Array | None:
         words = sort_words(grams_of(letters, self._grams, word_size), self._grams)
         with self._lock:
             scratch = self._idle.pop() if self._idle else Scratch.make()
-        found = [self._part(n).ranges(words, word_size, scratch) + part.first for n, part in enumerate(self._stored)]
+        found = (self._part(n).ranges(words, word_size, scratch) + part.first for n, part in enumerate(self._stored))
+        blocks = at_most(most, found)
         self._idle.append(scratch)
-        return _merged(np.concatenate(found))
+        return None if blocks is None else _merged(blocks)
 
     def estimate(self, letters: Array, word_size: int) -> tuple[float, float]:
         largest = int(np.argmax([part.positions for part in self._stored]))

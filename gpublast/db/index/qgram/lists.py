@@ -1,8 +1,23 @@
-"""Read scattered buckets from an index's stream of bits."""
+"""What both halves of the q-gram index need in a join."""
+
+from collections.abc import Iterable
+
+import numpy as np
 
 from gpublast.db.hdf5.volume import CheckedArray
 from gpublast.kernels.cpu.util.bitstream import SLACK
 from gpublast.kernels.layout import Array
+
+
+def at_most(most: float, parts: Iterable[Array]) -> Array | None:
+    """Join the rows of each part, or give up and return None as soon as there are more than so many."""
+    kept = []
+    count = 0
+    for rows in parts:
+        if (count := count + len(rows)) > most:
+            return None
+        kept.append(rows)
+    return np.concatenate(kept)
 
 
 def fetch_lists(

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpublast.arrays import spread
 from gpublast.db.index.files import Part
 from gpublast.db.index.qgram.layout import SAMPLED_DIRECTORY, SAMPLED_FACTS, SAMPLED_LISTS
-from gpublast.db.index.qgram.lists import fetch_lists
+from gpublast.db.index.qgram.lists import at_most, fetch_lists
 from gpublast.db.index.sampled.samples import BatchSamples
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.qgram.sample_lists import BLOCK_BITS, Table, vote
@@ -19,13 +20,14 @@ from gpublast.kernels.layout import Array
 _AT_ONCE = 1 << 10  # buckets
 _BUFFER = 1 << 21
 _APART = 1 << 14  # bytes of lists for each look-up, from which copying their pages beats mapping them
+_LISTED_AT_ONCE = 1 << 19  # blocks
 _SURE_VOTES = 3  # chance seldom gives a window so many
 _NEIGHBOURHOOD_BITS = 20
 _LONG_SEQUENCE = 1 << 14
 _CHECKED_AT_ONCE = 1 << 9  # windows
 
 # For estimates. The times are seconds on one core.
-_JUDGED = 1 << 9  # buckets
+_JUDGED = 1 << 12  # buckets
 _USUAL = 2  # a bucket up to this many times the mean is taken for even; the rest is put down to the wanted sample
 _VOTES_FOR_A_BLOCK = 6
 _SAMPLE_SECONDS = 40e-9
@@ -46,10 +48,12 @@ class SampledIndex:
         self._latest = BatchSamples(np.empty(0, np.uint8))
         self.letters_read = 0  # by the joins so far
 
-    def join(self, letters: Array, word_size: int) -> Array:
+    def join(self, letters: Array, word_size: int, most: float = math.inf) -> Array | None:
         samples = self._samples_of(letters)
         buffer = np.empty(_BUFFER, np.uint8)
-        windows = np.concatenate([_Lists(part).windows(samples.distinct, buffer) for part in self._parts])
+        listed = (rows for part in self._parts for rows in _Lists(part).windows(samples.distinct, buffer))
+        if (windows := at_most(most, listed)) is None:
+            return None
         if not len(windows):
             return windows[:, :2]
         ranges, votes, sequences = self._within_sequences(_merged(windows))
@@ -132,8 +136,8 @@ class _Lists:
         width = np.int64(self.table.width)
         return directory[buckets] * width, directory[buckets + 1] * width
 
-    def windows(self, hashes: Array, buffer: Array) -> Array:
-        """Return a row for each block that is listed for some sample: where its words can start, and its votes."""
+    def windows(self, hashes: Array, buffer: Array) -> Iterator[Array]:
+        """Yield a row for each block that is listed for some sample: where its words can start, and its votes."""
         votes = np.zeros(self.table.blocks, np.uint8)
         is_sparse = self.bytes > len(hashes) * _APART
         step = _AT_ONCE if is_sparse else max(_AT_ONCE, len(hashes) * 4 * _BUFFER // self.bytes)
@@ -141,9 +145,10 @@ class _Lists:
             some = hashes[first : first + step]
             stream, starts, stops, _ = fetch_lists(self._lists, *self.bounds(some), buffer[: is_sparse * _BUFFER], 0)
             vote(stream, self.table, some, starts, stops, votes)
-        blocks = np.flatnonzero(votes != 0)
-        starts = self._first + (blocks << BLOCK_BITS)
-        return np.column_stack([starts - (WORD - Q), starts + (1 << BLOCK_BITS), votes[blocks]])
+        for first in range(0, len(votes), _LISTED_AT_ONCE):
+            blocks = first + np.flatnonzero(votes[first : first + _LISTED_AT_ONCE] != 0)
+            starts = self._first + (blocks << BLOCK_BITS)
+            yield np.column_stack([starts - (WORD - Q), starts + (1 << BLOCK_BITS), votes[blocks]])
 
 
 def _merged(windows: Array) -> Array:
