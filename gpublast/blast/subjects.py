@@ -51,7 +51,7 @@ class Subjects:
     def evenly_spaced(self, count: int) -> Array:
         """Return the numbers of so many of the chosen sequences."""
         places = (2 * np.arange(count) + 1) * self.store.chosen_sequences // (2 * count)
-        return self.store.selection.numbers[places].astype(np.int64) if self.store.selection else places
+        return self.store.selection.subset.at(places) if self.store.selection else places
 
     def spans(self, numbers: Array) -> tuple[Array, Array]:
         """Return these subjects' spans, and their sequences' lengths."""
