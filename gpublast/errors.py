@@ -23,6 +23,10 @@ class ClusterError(GpublastError):
     """A Dask cluster cannot be started or reached, or cannot do the work."""
 
 
+class CommandError(GpublastError):
+    """The command of `gpublast run` cannot be started. The arguments are the message, and a shell's exit code."""
+
+
 class SettingError(GpublastError, ValueError):
     """A setting has a value that cannot work."""
 

@@ -130,9 +130,13 @@ def write_whole(path: Path, contents: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def kernel_path(name: str, facts: object) -> Path:
+    return cache_folder() / f"{name}-{short_digest(facts)}.kernel"
+
+
 def kernel_code(name: str, facts: object, make: Callable[[], bytes]) -> bytes:
     """From the cache, or else made by one process while the others wait for its result."""
-    path = cache_folder() / f"{name}-{short_digest(facts)}.kernel"
+    path = kernel_path(name, facts)
     if code := read_whole(path):
         return code
     with contextlib.ExitStack() as stack:

@@ -10,7 +10,7 @@ import threading
 import time
 import types
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -91,6 +91,26 @@ def _njit(function: Any, **options: bool) -> Any:
     return numba.njit(function, **options, **_OPTIONS)
 
 
+class Variant(NamedTuple):
+    """A kernel for one set of argument types. Another process can link it by this, and need not call it."""
+
+    name: str
+    files: tuple[str, ...]
+    kinds: tuple[Any, ...]
+
+    @property
+    def facts(self) -> object:
+        return cache.source_digest(__file__, *self.files), self.kinds
+
+
+linked: dict[Variant, machine_code.Entry] = {}
+
+
+def link_if_cached(variant: Variant) -> None:
+    if variant not in linked and (code := cache.read_whole(cache.kernel_path(variant.name, variant.facts))):
+        linked[variant] = machine_code.link(code)
+
+
 class Kernel(Deferred):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, functools.partial(_njit, nogil=True))
@@ -100,14 +120,17 @@ class Kernel(Deferred):
     def __call__(self, *arguments: Any) -> Any:
         if (entry := self.loaded.get(kinds := _kinds(arguments))) is None:
             with loading(), self._lock:
-                entry = self.loaded[kinds] = self.loaded.get(kinds) or machine_code.link(self._code(kinds, arguments))
+                entry = self.loaded[kinds] = self._link(kinds, arguments)
         return entry(arguments)
 
-    def _code(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> bytes:
+    def _link(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> machine_code.Entry:
         function = self.py_func
         name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-        facts = cache.source_digest(__file__, *_files_of(function)), kinds
-        return cache.kernel_code(name, facts, lambda: machine_code.compile_for(self.declared(), arguments))
+        variant = Variant(name, tuple(_files_of(function)), kinds)
+        if variant not in linked:
+            code = cache.kernel_code(name, variant.facts, lambda: machine_code.compile_for(self.declared(), arguments))
+            linked[variant] = machine_code.link(code)
+        return linked[variant]
 
 
 def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -12,7 +12,15 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from gpublast.cli.blast import identity
-from gpublast.errors import BLAST_WARNS_TOO, ClusterError, DatabaseError, GpublastError, SettingError, spelled
+from gpublast.errors import (
+    BLAST_WARNS_TOO,
+    ClusterError,
+    CommandError,
+    DatabaseError,
+    GpublastError,
+    SettingError,
+    spelled,
+)
 from gpublast.execution.limits import keep_freed_memory
 from gpublast.remote.urls import without_secrets
 
@@ -81,6 +89,8 @@ def run(arguments: list[str]) -> int:
         return _failed(_BAD_INPUT, spelled(error, _speller(arguments)))
     except ClusterError as error:
         return _failed(_BAD_NETWORK, str(error))
+    except CommandError as error:
+        return _failed(error.args[1], error.args[0])
     except GpublastError as error:
         return _failed(_BAD_DATABASE if isinstance(error, DatabaseError) else _BAD_INPUT, str(error))
     except MemoryError:
@@ -128,10 +138,15 @@ def _stand_in_for_closed_streams() -> None:
             setattr(sys, name, open(os.open(os.devnull, access), mode))  # noqa: SIM115
 
 
-def main() -> NoReturn:
+def tune_process() -> None:
+    """This must come before NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start a thread for each core, and use none
     gc.set_threshold(100_000)  # imports make many objects, and no garbage
     keep_freed_memory()
+
+
+def run_as_process() -> int:
+    """Run this process's command line, with its signals and standard streams, and return the exit code."""
     _stand_in_for_closed_streams()
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as it is under nohup
@@ -151,4 +166,9 @@ def main() -> NoReturn:
         if not code and not isinstance(error, BrokenPipeError):
             _say(f"error: standard output: {error.strerror}")
             code = _BAD_OUTPUT
-    os._exit(code)  # without waiting for cancelled work units, or for numba's slow teardown
+    return code
+
+
+def main() -> NoReturn:
+    tune_process()
+    os._exit(run_as_process())  # without waiting for cancelled work units, or for numba's slow teardown

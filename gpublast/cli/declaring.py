@@ -26,4 +26,5 @@ def declare(app: typer.Typer, command: Callable[..., Any]) -> None:
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(cls=PlainHelp)(run)
+    takes_a_command = parameters[0].name == "command"  # whose flags are its own
+    app.command(cls=PlainHelp, context_settings={"allow_interspersed_args": not takes_a_command})(run)
