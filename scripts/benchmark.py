@@ -55,6 +55,7 @@ WORKLOADS = {
     "blastp-batch": Workload("blastp", "uniprot-500", 30, "swissprot"),
     "blastp-one": Workload("blastp", "swissprot-typical", 1, "swissprot"),
     "blastp-proteome": Workload("blastp -evalue 1e-3", "ecoli-proteins", 4209, "staph-proteins", split_queries=True),
+    "blastp-small": Workload("blastp", "ecoli-proteins", 1, "ecoli-proteins"),
     "blastp-quick": Workload("blastp", "uniprot-500", 40, "uniprot-20k"),
     "psiblast": Workload("psiblast -num_iterations 3", "ecoli-proteins", 90, "uniprot-20k"),
     "blastx": Workload("blastx", "pylori", 400, "uniprot-20k", cut=900),
@@ -152,6 +153,14 @@ def _settled_answers(search: list[str], work: Workload, queries: Path, database:
     return kept
 
 
+def _launcher(prefix: list[str], calls: int | None) -> list[str]:
+    """The words before a search. With `calls` they repeat it from a shell loop, which for us is under `run`."""
+    if calls is None:
+        return prefix
+    loop = ["sh", "-c", f'for call in $(seq {calls}); do "$@" || exit; done', "loop"]
+    return [*prefix, "run", "--", *loop] if prefix else loop
+
+
 def _race(work: Workload, search: list[str], options: argparse.Namespace, folder: Path) -> dict[str, float]:
     records = datasets.sample(work.queries, work.count, options.seed, work.cut, work.mutate)
     source = datasets.path_of(work.database)
@@ -174,7 +183,8 @@ def _race(work: Workload, search: list[str], options: argparse.Namespace, folder
         ]
         _run(*build, "-in", one_record, "-out", f"{database}-warm-up")
         figures[f"{side}_build_s"] = _run(*build, "-in", source, "-out", database).seconds
-        command = [*prefix, *search, *search_flags, "-db", database, "-outfmt", 6, "-out", folder / f"{side}.tsv"]
+        command = [*_launcher(prefix, options.calls), *search, *search_flags]
+        command += ["-db", database, "-outfmt", 6, "-out", folder / f"{side}.tsv"]
         command += ["-num_threads", options.threads, "-query"]
         _run(*command, warm_up)  # fills the page cache and the cache of kernels
         runs = [_run(*command, queries)]
@@ -207,6 +217,7 @@ def _parse_options(words: list[str]) -> argparse.Namespace:
     parser.add_argument("workload", choices=WORKLOADS)
     parser.add_argument("--seed", type=int, default=0, help="draws another sample of queries")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--calls", type=int, help="time N calls from a shell loop, with ours under 'gpublast run'")
     parser.add_argument("--gpublast", type=shlex.split, default=[beside_python or "gpublast"], help="the command")
     parser.add_argument("--build-flags", type=shlex.split, default=[], help="for gpublast's makeblastdb alone")
     parser.add_argument("--search-flags", type=shlex.split, default=[], help="for gpublast's search alone")
@@ -222,10 +233,13 @@ def main(words: list[str]) -> None:
         raise SystemExit("\n  ".join([f"{options.workload} needs", *missing]))
     with tempfile.TemporaryDirectory() as scratch:
         figures = _race(work, work.with_flags(words[cut + 1 :]), options, options.keep or Path(scratch))
+    if options.calls:  # warm calls are not the loop's children, so their memory was not seen
+        del figures["ours_mb"]
+    memory = "" if options.calls else f"{figures['ours_mb']} MB, "
     print(json.dumps({name: round(value, 4) for name, value in figures.items()}))
     print(
         f"{options.workload}: {figures['speed']:.2f} times the speed of BLAST+ {_blast_version()}, "
-        f"{figures['ours_mb']} MB, {figures['identical']:.2%} of rows identical, "
+        f"{memory}{figures['identical']:.2%} of rows identical, "
         f"{figures['order']:.2%} of queries in order",
         file=sys.stderr,
     )

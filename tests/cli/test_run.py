@@ -179,11 +179,8 @@ def test_calls_outlive_the_warm_process_and_nothing_outlives_the_pipeline(tmp_pa
     process, _ = pipeline.waiting_call(cwd=tmp_path)
     os.kill(pipeline.server, signal.SIGKILL)
     assert (process.communicate()[1], process.returncode) == (b"", 0)
-    assert pipeline.call("blastdbcmd", "-db", "db", "-entry", "all", "-outfmt", "%t", cwd=tmp_path) == (
-        b"one\n",
-        b"",
-        0,
-    )
+    titles = pipeline.call("blastdbcmd", "-db", "db", "-entry", "all", "-outfmt", "%t", cwd=tmp_path)
+    assert titles == (b"one\n", b"", 0)
     pipeline.process.communicate()
     assert files_in(pipeline.folder) == []
 
