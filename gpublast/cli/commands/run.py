@@ -15,7 +15,7 @@ from gpublast.errors import CommandError, GpublastError
 
 
 def run(
-    command: Annotated[list[str], Argument(metavar="-- COMMAND...", help="The pipeline, and its arguments.")],
+    command: Annotated[list[str], Argument(metavar="COMMAND", help="The pipeline and its arguments, after --.")],
 ) -> None:
     """Run a pipeline that calls BLAST+, with gpublast in its place.
 
