@@ -6,22 +6,22 @@ spent, all the pages go back to the system's cache. Arrays stay valid, and fault
 
 import contextlib
 import ctypes
-import errno
 import mmap
 import os
-import resource
 import weakref
 from pathlib import Path
 
 import numpy as np
 
-from gpublast.arrays import strings_at
+from gpublast.arrays import gather, strings_at
 from gpublast.db.hdf5.manifest import damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
 MOST_RESIDENT = 1 << 26
 FAULT = 1 << 16  # the least that the system maps around one touched byte
+_MANY_RANGES = 16
+_SHORT_RANGE = 1 << 10
 _LOOKS = 64  # at the memory in use, while the budget is spent
 _WINDOW = 1 << 23  # a pass has the disk read from one to two of these ahead
 _REQUEST = 1 << 20  # Linux cuts a larger request short
@@ -79,13 +79,7 @@ class MappedFile:
         self.path = path
         self.is_kept = False
         try:
-            try:
-                self._open(size)
-            except OSError as error:
-                if error.errno != errno.EMFILE:
-                    raise
-                _allow_more_files()
-                self._open(size)
+            self._open(size)
         except OSError as error:
             raise DatabaseError(f"{path}: {error.strerror}") from None
         self.bytes: Array = np.frombuffer(self.map, np.uint8)
@@ -100,10 +94,26 @@ class MappedFile:
             if not found:
                 raise damaged(self.path, "it is empty")
             self.map = _mapping(file.fileno(), found)
-            self._hold(file.fileno())
 
-    def _hold(self, descriptor: int) -> None:
-        """For a subclass that reads the file too."""
+    def is_scattered(self, starts: Array, stops: Array) -> bool:
+        """Say whether copying these ranges of bytes is quicker than mapping the pages around each of them."""
+        is_far = len(starts) >= _MANY_RANGES and stops[-1] - starts[0] >= len(starts) * FAULT // 2
+        return bool(is_far and len(self.bytes) > MOST_RESIDENT and (stops - starts).sum() <= len(starts) * _SHORT_RANGE)
+
+    def copy(self, starts: Array, sizes: Array, out: memoryview) -> None:
+        """Read these ranges of bytes from the file, end to end. One that has left its path is read as mapped."""
+        ends = sizes.cumsum()
+        pieces = list(zip(starts.tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True))
+        try:
+            with contextlib.suppress(FileNotFoundError), open(self.path, "rb", buffering=0) as file:
+                if os.path.samestat(os.fstat(descriptor := file.fileno()), self.status):
+                    if sum([os.preadv(descriptor, (out[low:high],), start) for start, low, high in pieces]) != ends[-1]:
+                        raise damaged(self.path, "it has been cut short")
+                    return
+        except OSError as error:
+            raise DatabaseError(f"{self.path}: {error.strerror}") from None
+        self.note_ranges(starts, starts + sizes)
+        out[: ends[-1]] = gather(self.bytes, starts, starts + sizes).data
 
     def note_ranges(self, starts: Array, stops: Array) -> None:
         """These bytes are about to be read."""
@@ -141,10 +151,3 @@ def _mapping(descriptor: int, size: int) -> mmap.mmap:
     if _map(address, size, mmap.PROT_READ, mmap.MAP_SHARED | _MAP_FIXED, descriptor, 0) != address:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     return mapping
-
-
-def _allow_more_files() -> None:
-    """Each of our own volumes holds a descriptor, and every append adds a volume."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (16 * soft if hard < 0 else min(16 * soft, hard), hard))

@@ -9,8 +9,9 @@ import numpy as np
 from gpublast.arrays import batches, gather
 from gpublast.db.chunks import Found, Member
 from gpublast.db.hdf5.manifest import Manifest, read_manifest
+from gpublast.db.hdf5.packing import moved_pieces
 from gpublast.db.hdf5.qualities import CODINGS
-from gpublast.db.hdf5.volume import Group, Volume
+from gpublast.db.hdf5.volume import PAGE, Group, Volume
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import Defline, from_stored
@@ -92,7 +93,14 @@ class OwnChunk(Group):
         return self._gather("letters", pieces[:, 0], pieces[:, 1])
 
     def bases(self, pieces: Array) -> tuple[Array, Array]:
-        return self.array("letters").ranges(pieces[:, 0] // 4, -(-pieces[:, 1] // 4)), pieces
+        letters = self.array("letters")
+        starts, stops = pieces[:, 0] // 4, -(-pieces[:, 1] // 4)
+        if self.volume.is_scattered(starts, stops):
+            copy = np.empty(int((stops - starts).sum()) + 2 * PAGE * len(pieces), np.uint8)
+            if copied := letters.copy_ranges(starts, stops, copy):
+                copy.flags.writeable = False
+                return copy, moved_pieces(pieces, copied[0])
+        return letters.ranges(starts, stops), pieces
 
     def ambiguities(self, pieces: Array) -> tuple[Array, Array]:
         return self.array("ambiguities").whole(), pieces

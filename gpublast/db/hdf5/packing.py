@@ -59,6 +59,13 @@ def _pack_dna(marked: Array) -> dict[str, Array]:
     return {"letters": packed, "ambiguities": runs[codes != 0].astype("<i4")}
 
 
+def moved_pieces(pieces: Array, places: Array) -> Array:
+    """Return these pieces of packed bases, for a copy in which the first byte of each lies at its place."""
+    shifts = 4 * (places - pieces[:, 0] // 4)
+    moved: Array = pieces + shifts[:, None] * [1, 1, 0]
+    return moved
+
+
 def gather_packed(shares: list[LetterShare], starts: Array) -> Packed:
     """The bases that seeding sees."""
     from gpublast.kernels.cpu.util.twobit import gather_bases

@@ -9,7 +9,6 @@ import collections
 import contextlib
 import functools
 import math
-import os
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,7 +21,6 @@ from gpublast.arrays import spread
 from gpublast.db.hdf5.manifest import VolumeEntry, damaged
 from gpublast.db.mapped import FAULT, MappedFile
 from gpublast.disk import sync
-from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
 if TYPE_CHECKING:
@@ -102,10 +100,6 @@ class Volume(MappedFile):
         super().__init__(folder / entry.file, entry.bytes)
         self._hdf5: h5py.File | None = None
 
-    def _hold(self, descriptor: int) -> None:
-        self._descriptor = os.dup(descriptor)
-        weakref.finalize(self, os.close, self._descriptor)
-
     @contextlib.contextmanager
     def _reading(self, name: str) -> Iterator["h5py.File"]:
         import h5py
@@ -155,19 +149,6 @@ class Volume(MappedFile):
     def place_of(self, data: Array) -> int:
         """Where a mapped array starts in the file."""
         return int(data.ctypes.data - self.bytes.ctypes.data)
-
-    def copy(self, data: Array, starts: Array, sizes: Array, out: memoryview) -> None:
-        """Read these bytes of a mapped array from the file, end to end, and leave the mapping untouched."""
-        first = self.place_of(data)
-        ends = sizes.cumsum()
-        pieces = zip((first + starts).tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True)
-        descriptor = self._descriptor
-        try:
-            copied = sum([os.preadv(descriptor, (out[low:high],), start) for start, low, high in pieces])
-        except OSError as error:
-            raise DatabaseError(f"{self.path}: {error.strerror}") from None
-        if copied != ends[-1]:
-            raise damaged(self.path, "it has been cut short")
 
 
 _in_hdf5: collections.deque[weakref.ref[Volume]] = collections.deque()
@@ -293,7 +274,7 @@ class CheckedArray:
         sizes = (edges[1:] - edges[:-1]) * PAGE
         sizes[-1] = min(sizes[-1], len(self._bytes) - firsts[-1])
         copy = out[: sizes.sum()].data
-        self._volume.copy(self._data, firsts, sizes, copy)
+        self._volume.copy(self._first + firsts, sizes, copy)
         places = np.flatnonzero(~self._checked_pages[pages])
         self._accept(pages[places], _page_checksums(copy, places.tolist()))
         return pages.searchsorted(starts // PAGE) * PAGE + starts % PAGE, len(pages) * PAGE

@@ -9,7 +9,7 @@ from gpublast.arrays import ascending, batches
 from gpublast.db.chunks import Found, Member, measured_offsets
 from gpublast.db.hdf5.chunker import hash_first_words
 from gpublast.db.hdf5.manifest import Manifest, damaged
-from gpublast.db.hdf5.packing import placed_runs
+from gpublast.db.hdf5.packing import moved_pieces, placed_runs
 from gpublast.db.ncbi import blast_headers
 from gpublast.db.ncbi.blast_volume import BlastVolume
 from gpublast.kernels.layout import Array
@@ -80,7 +80,13 @@ class BlastChunk:
     def bases(self, pieces: Array) -> tuple[Array, Array]:
         file = self.volume.sequence_file
         first = self._first // 4
-        file.note_ranges(pieces[:, 0] // 4 + first, pieces[:, 1] // 4 + first)
+        starts, stops = pieces[:, 0] // 4 + first, -(-pieces[:, 1] // 4) + first
+        if file.is_scattered(starts, stops):
+            sizes = stops - starts
+            file.copy(starts, sizes, (copy := np.empty(sizes.sum(), np.uint8)).data)
+            copy.flags.writeable = False
+            return copy, moved_pieces(pieces, sizes.cumsum() - sizes)
+        file.note_ranges(starts, stops)
         return file.bytes[first:], pieces
 
     def ambiguities(self, pieces: Array) -> tuple[Array, Array]:

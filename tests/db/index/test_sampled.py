@@ -2,6 +2,7 @@
 
 import io
 import random
+import shutil
 
 import h5py
 import numpy as np
@@ -12,6 +13,7 @@ from gpublast.db.index import words
 from gpublast.db.index.qgram import layout
 from gpublast.db.index.sampled import build, join
 from gpublast.db.index.words import open_index
+from gpublast.db.mapped import MappedFile
 from gpublast.kernels.cpu.qgram.sampling import sample_words
 from gpublast.seqio.alphabets import DNA
 from oracles import qgram
@@ -134,3 +136,20 @@ def test_candidates_that_outgrow_the_memory_limit_give_way_to_a_scan(tmp_path, m
     assert [len(result) for result in search] == [1]
     assert (search.stats()["indexed_passes"], search.stats()["letter_share"]) == (0, 1)
     assert [len(ids) for _, ids in gpublast.screen(text[:99], database, word_size=q or 28)] == [1]
+
+
+@pytest.mark.parametrize("state", ["ours", "deleted", "theirs"])
+def test_scattered_bases_are_the_same_copied_or_mapped(cli, monkeypatch, state):
+    text = random_dna(random.Random(7), 300_000)
+    command = (
+        ("makeblastdb", "-dbtype", "nucl", "-title", "db", "-out") if state == "theirs" else ("formatdb", "-", "--out")
+    )
+    cli(*command, "db", stdin=f">s\n{text}\n".encode())
+    store = gpublast.Database("db")._store.in_place
+    spans = np.array([[at, at + 40 + at % 7] for at in [*range(0, 299_000, 9001), 299_955]])
+    mapped = store.read(spans).letters
+    if state == "deleted":
+        shutil.rmtree("db.dna.gpdb")
+    monkeypatch.setattr(MappedFile, "is_scattered", lambda *_: True)
+    assert DNA.decode(store.read(spans).letters) == DNA.decode(mapped)
+    assert DNA.decode(mapped).split("-")[:-1] == [text[start : stop - 1] for start, stop in spans.tolist()]
