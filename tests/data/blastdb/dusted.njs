@@ -6,7 +6,7 @@
   "description": "repeats.fa",
   "number-of-letters": 419,
   "number-of-sequences": 3,
-  "last-updated": "2026-12-31T09:50:00",
+  "last-updated": "2026-12-31T10:00:00",
   "number-of-volumes": 1,
   "bytes-total": 773,
   "bytes-to-cache": 236,
