@@ -10,6 +10,7 @@ from gpublast.execution.shared import Shared
 from gpublast.execution.units import running
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.common.twohit import NOTHING_BARRED
+from gpublast.kernels.common.word_replay import NO_EDGES
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu.seed_dna import word_scan
 from gpublast.kernels.cpu.seed_dna.wanted_hits import ALL_PAIRS, Wanted, list_chains
@@ -51,7 +52,7 @@ class WordSeeder(Protocol):
         If `wanted` is given, as bool [subject, query], it may leave out all the hits of the other pairs.
         """
 
-    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
+    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed, edges: Array = NO_EDGES) -> Array:
         """Return the ungapped hits in any order, as kernels.common.word_replay gives them, and update `states`."""
 
 
@@ -167,5 +168,5 @@ class _CpuWordSeeder:
         pairs = ALL_PAIRS if wanted is None else Wanted(wanted, self._chains.get())
         return word_scan.scan(self._table, self._rule, subjects, samples, pairs, most)
 
-    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
-        return word_scan.replay(diagonals, cells, states, self._table, self._rule, *self._contexts, subjects)
+    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed, edges: Array = NO_EDGES) -> Array:
+        return word_scan.replay(diagonals, cells, states, self._table, self._rule, *self._contexts, subjects, edges)

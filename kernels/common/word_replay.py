@@ -29,6 +29,7 @@ from gpublast.kernels.jit import any_int, inline, uint64
 from gpublast.kernels.layout import DNA_LETTERS, SENTINEL, Array, Packed, Profile
 
 SEED_COLUMNS = 7
+NO_EDGES = np.empty(0, np.int64)
 _LEAST_ROUGH_WORD = 11
 _ROUGH_SHARE = 0.8
 _FAR = -(1 << 40)
@@ -142,6 +143,7 @@ def replay_words(
     cutoffs: Array,
     xdrops: Array,
     subjects: Packed,
+    edges: Array,
     seeds: Array,
     count: Array,
 ) -> None:
@@ -149,6 +151,7 @@ def replay_words(
 
     The cells are sorted, and `diagonals` says where those of each diagonal start. Each diagonal has an entry of
     `states`, which is 0 or what the replay of its earlier cells left there, so they can be replayed a part at a time.
+    If the subjects have masks, `edges` are 0 and then where each unmasked range ends.
     """
     words = subjects.words
     context = subject = first = last = start = end = 0
@@ -173,7 +176,8 @@ def replay_words(
         was_kept = False
         if is_first:
             if rule.is_contiguous:
-                reached = position + matching_run(table, words, column, position, min(2 * rule.span, end - position))
+                edge = edges[owner(edges, position) + 1] if len(edges) else end
+                reached = position + matching_run(table, words, column, position, min(2 * rule.span, edge - position))
             if reached < position + 2 * rule.span:
                 continue
         q = column - first

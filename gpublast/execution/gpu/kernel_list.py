@@ -76,7 +76,7 @@ def _dna_and_counting() -> Launches:
     index: FmArrays = banana_index()
     return {
         scan_sample: (*tables[:2], subjects, Samples(_COUNTS, _COUNTS), _COUNTS, _COUNTS),
-        replay_words: (_COUNTS, _COUNTS, _COUNTS, *tables, subjects, _ROWS, _COUNTS),
+        replay_words: (_COUNTS, _COUNTS, _COUNTS, *tables, subjects, _COUNTS, _ROWS, _COUNTS),
         **{count_kernel(layout): (index, _SUBJECTS, _COUNTS) for layout in (TREE, BASES, RRR)},
     }
 

@@ -10,7 +10,7 @@ from gpublast.execution.gpu.rows import DeviceRows, sort_rows
 from gpublast.execution.gpu.streams import Tables
 from gpublast.kernels.common.stretches import STRETCH_COLUMNS, find_stretches
 from gpublast.kernels.common.twohit import NOTHING_BARRED, UNGAPPED_COLUMNS, replay_stretch
-from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
+from gpublast.kernels.common.word_replay import NO_EDGES, SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cuda.grid import MARGIN
 from gpublast.kernels.cuda.word_scan import scan_sample
@@ -61,10 +61,12 @@ class DeviceWordSeeder:
             cells, count = stream.collect_from(scan_sample, threads, arguments, (), np.int64, most)
             return stream.download(cells), count
 
-    def replay(self, seat: Seat, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
+    def replay(
+        self, seat: Seat, diagonals: Array, cells: Array, states: Array, subjects: Packed, edges: Array = NO_EDGES
+    ) -> Array:
         with seat.stream() as stream:
             listed = stream.upload((diagonals, cells, states))
-            arguments = *listed, *stream.tables(self._tables), stream.upload(subjects)
+            arguments = *listed, *stream.tables(self._tables), *stream.upload((subjects, edges))
             # A cell gives at most one seed. A second launch for more room would start from the changed states.
             seeds = stream.empty((len(cells), SEED_COLUMNS), np.int32)
             count = stream.counters()

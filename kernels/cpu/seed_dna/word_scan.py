@@ -11,7 +11,7 @@ import numpy as np
 from numpy import int64
 
 from gpublast.kernels.common.bits import Bits, owner, trailing_zeros, window
-from gpublast.kernels.common.word_replay import SEED_COLUMNS, replay_words
+from gpublast.kernels.common.word_replay import NO_EDGES, SEED_COLUMNS, replay_words
 from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, is_present, key_of, report_hit
 from gpublast.kernels.cpu.seed_dna.wanted_hits import Wanted, take_wanted
 from gpublast.kernels.cpu.seed_dna.word_lanes import (
@@ -78,10 +78,11 @@ def replay(
     cutoffs: Array,
     xdrops: Array,
     subjects: Packed,
+    edges: Array = NO_EDGES,
 ) -> Array:
     seeds = np.empty((len(cells), SEED_COLUMNS), np.int32)
     count = np.zeros(1, np.int64)
-    _replay(diagonals, cells, states, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)
+    _replay(diagonals, cells, states, table, rule, profile, cutoffs, xdrops, subjects, edges, seeds, count)
     return seeds[: count[0]]
 
 
@@ -261,6 +262,7 @@ def _replay(
     cutoffs: Array,
     xdrops: Array,
     subjects: Packed,
+    edges: Array,
     seeds: Array,
     count: Array,
 ) -> None:
@@ -270,4 +272,6 @@ def _replay(
         _ask_for(table.bases, position - (cell >> 32))
         _ask_for(table.flags, position - (cell >> 32))
         _ask_for(subjects.words, position)
-        replay_words(diagonal, diagonals, cells, states, table, rule, profile, cutoffs, xdrops, subjects, seeds, count)
+        replay_words(
+            diagonal, diagonals, cells, states, table, rule, profile, cutoffs, xdrops, subjects, edges, seeds, count
+        )

@@ -16,6 +16,7 @@ from gpublast.execution.backends import word_seeder
 from gpublast.execution.joint_work import JointWork, team_size
 from gpublast.execution.shared import Shared
 from gpublast.execution.units import current_device, current_unit
+from gpublast.kernels.common.word_replay import NO_EDGES
 from gpublast.kernels.cpu.bounds import word_counts
 from gpublast.kernels.cpu.seed_dna.word_table import Word, make_rule, make_table
 from gpublast.kernels.cpu.util.radix import sort_by_halves
@@ -68,6 +69,7 @@ class _WordHits:
 
     samples: Samples
     scan: Callable[[Packed, Samples, int], tuple[Array, int]]  # what found them
+    edges: Array  # as the replay takes them
     count: int
     cells: Array | None
 
@@ -114,16 +116,18 @@ class WordSeeder:
             cells, count = _scan_jointly(functools.partial(scan, subjects), samples, stride)
         if count > len(cells) and current_unit().can_split:
             raise UnitTooLarge(2 * count // _MOST_CELLS)
-        return subjects, _WordHits(samples, scan, count, cells if count == len(cells) else None)
+        edges = NO_EDGES if part.unmasked is None else np.append(0, part.unmasked[:, 1])
+        return subjects, _WordHits(samples, scan, edges, count, cells if count == len(cells) else None)
 
     def extend(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
         if word_hits.cells is not None and word_hits.count <= most:
             parts = _by_diagonals(word_hits.cells, min(team_size(), word_hits.count // _JOINT_CELLS))
-            yield from JointWork(functools.partial(self._replay, subjects, part, None) for part in parts).results()
+            replay = functools.partial(self._replay, subjects, word_hits.edges)
+            yield from JointWork(functools.partial(replay, part, None) for part in parts).results()
             return
         states = np.zeros(self._columns + subjects.starts[-1], np.int32)
         for cells in self._scan_in_parts(subjects, word_hits, min(most, _MOST_CELLS)):
-            yield self._replay(subjects, cells, states)
+            yield self._replay(subjects, word_hits.edges, cells, states)
 
     def _scan_in_parts(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
         """Scan the subject again, and yield its word hits in parts, from its start to its end.
@@ -145,7 +149,7 @@ class WordSeeder:
                     yield cells
             size = max(min(2 * size, size * most * 2 // (3 * count + 1)), 1)
 
-    def _replay(self, subjects: Packed, cells: Array, all_states: Array | None) -> Array:
+    def _replay(self, subjects: Packed, edges: Array, cells: Array, all_states: Array | None) -> Array:
         """Return the ungapped HSPs of these word hits.
 
         If a subject's word hits come in parts, `all_states` keeps the replay's state for each diagonal between them.
@@ -155,11 +159,11 @@ class WordSeeder:
         cells = sort_by_halves(cells, -self._columns, size, size)
         diagonals = np.flatnonzero(np.diff(cells >> 32, prepend=-(2**40), append=2**40))[: len(cells) + 1]
         if all_states is None:
-            rows = self._kernels.replay(diagonals, cells, np.zeros(len(diagonals) - 1, np.int64), subjects)
+            rows = self._kernels.replay(diagonals, cells, np.zeros(len(diagonals) - 1, np.int64), subjects, edges)
         else:
             numbers = (cells[diagonals[:-1]] >> 32) + self._columns
             states = all_states[numbers].astype(np.int64)
-            rows = self._kernels.replay(diagonals, cells, states, subjects)
+            rows = self._kernels.replay(diagonals, cells, states, subjects, edges)
             all_states[numbers] = states
         context, subject, score, q, s, left, right = rows.T
         return as_hsps(np.column_stack([context, subject, score, q - left, q + right, s - left, s + right, q, s]))
