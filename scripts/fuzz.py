@@ -48,6 +48,7 @@ TABLE = "-outfmt '6 std stitle sseq btop qcovs staxids'"
 BLASTP = "blastp -query protein-query.fa -db"
 BLASTN = "blastn -task blastn -query dna-query.fa -db"
 PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm saved -out_ascii_pssm table"
+MASKED = ["blastn -task blastn -query masks/dna-query.fa -db", "tblastn -query masks/protein-query.fa -db"]
 TAXA = [f"{BLASTP} p {flags}" for flags in ("--lca", "-taxids 2 -outfmt '6 slineage sscinames sskingdoms'")]
 
 
@@ -89,6 +90,30 @@ TARGETS = {
     "volumes": Target("volumes/d5.*", [*volume_commands("volumes/d5", BLASTN), f"{BLASTN} volumes/d5 -taxids 5"]),
     "alias": Target("volumes/masked.*", volume_commands("volumes/masked", BLASTP)),
     "alias-dna": Target("volumes/ranged.nal", volume_commands("volumes/ranged", BLASTN)),
+    "mask-data": Target(
+        "masks/dust.asn*",
+        [
+            f"makeblastdb -in masks/dna.fa -dbtype nucl -parse_seqids -out copy -mask_data masks/dust.{end}"
+            for end in ("asn", "asnb")
+        ],
+    ),
+    "mask-column": Target(
+        "masks/d.na[ab]",
+        [
+            *(f"{search} masks/d -db_{way}_mask 40" for search in MASKED for way in ("soft", "hard")),
+            "blastdbcmd -db masks/d -info",
+            "blastdbcmd -db masks/d -entry all -mask_sequence_with 11",
+            "makeblastdb -in masks/d -input_type blastdb -dbtype nucl -out copy",
+        ],
+    ),
+    "maskers": Target(
+        "masks/dna.fa",
+        [
+            f"{masker} -in masks/dna.fa -parse_seqids -outfmt {kind}"
+            for masker in ("dustmasker", "segmasker")
+            for kind in ("fasta", "maskinfo_asn1_bin", "seqloc_xml")
+        ],
+    ),
     "pssm": Target("p-loop.asn", [f"{PSIBLAST} -in_pssm p-loop.asn -comp_based_stats {mode}" for mode in "012"]),
     "msa": Target("p-loop-msa.fa", [f"{PSIBLAST} -in_msa p-loop-msa.fa {flag}" for flag in ("", "-ignore_msa_master")]),
     "clustal": Target("p-loop.aln", [f"{PSIBLAST} -in_msa p-loop.aln -msa_master_idx {row}" for row in "12"]),
@@ -106,6 +131,7 @@ TARGETS = {
 def lay_out(folder: Path) -> None:
     shutil.copytree(DATA / "taxa", folder)
     shutil.copytree(DATA / "volumes", folder / "volumes")
+    shutil.copytree(DATA / "masks", folder / "masks")
     for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa"):
         shutil.copy(DATA / name, folder)
     shutil.copy(DATA / "../../conf/matrices/PAM120.mat", folder / "matrix.txt")

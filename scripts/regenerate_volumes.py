@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Store the volumes that BLAST+ makes for tests/data/NAME/cases.toml, and its output for them. Needs BLAST+.
 
-NAME is volumes, unless taxa is given.
+NAME is volumes, unless taxa or masks is given.
 """
 
 import json

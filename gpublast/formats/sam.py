@@ -16,6 +16,7 @@ from gpublast.arrays import batches, line_starts
 from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
 from gpublast.errors import SettingError
+from gpublast.formats.fields.masks import without_masked_matches
 from gpublast.formats.fields.names import Named, SubjectNames, query_names
 from gpublast.formats.finisher import BlankFiller, blank
 from gpublast.formats.writer import Heading, Writer, in_pieces
@@ -120,7 +121,7 @@ class SamWriter(Writer):
             lines = map(
                 functools.partial(self._line, part.rows),
                 part.columns.tolist(),
-                part.table.tolist(),
+                without_masked_matches(part).table.tolist(),
                 map(query_field, queries),
                 map(lengths.__getitem__, queries),
                 self._subject_fields(part),

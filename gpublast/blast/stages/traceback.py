@@ -26,7 +26,7 @@ ALIGNMENT = np.dtype(
     [
         *HSP.descr,
         ("bit_score", "f8"),
-        *((name, "i4") for name in ("subject_length", "linked", "scaled_score", *_COUNTS)),
+        *((name, "i4") for name in ("subject_length", "linked", "scaled_score", "masked_matches", *_COUNTS)),
     ]
 )
 
@@ -63,7 +63,8 @@ def trace_back(
     with budget.claim(size), tally.timing("traceback"):
         hsps, windows = _in_windows(plan, database, contexts, listed)
         subjects = database.read(windows.spans)
-        hsps, gap_list = _aligned(plan, contexts, hsps, database.as_scored(subjects, windows.spans), windows)
+        scored = database.as_scored(subjects, windows.spans)
+        hsps, gap_list = _aligned(plan, contexts, hsps, scored, windows)
         alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
         hsps = hsps.take(places)
         columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)
@@ -72,6 +73,10 @@ def trace_back(
         alignments["script_end"] = starts[1:]
         for name, column in zip(_COUNTS, counts.T, strict=True):
             alignments[name] = column
+        alignments["masked_matches"] = 0
+        if plan.program.aligned_alphabet is DNA and scored is not subjects:
+            as_scored = count_columns(hsps, gap_list, contexts.letters, scored, plan.matrix.similar)[1]
+            alignments["masked_matches"] = counts[:, 0] - as_scored[:, 0]
         rows = [HspStore(np.uint8, _SPELLED_AT_ONCE) for _ in ("query", "subject")]
         for span in batches(starts, _SPELLED_AT_ONCE) if keeps_letters else ():
             spelled = spell(hsps[span], gap_list, contexts.letters, subjects)

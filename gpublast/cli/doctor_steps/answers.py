@@ -8,7 +8,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gpublast
+from gpublast.kernels.layout import Sequences
+from gpublast.seqio.alphabets import PROTEIN
 
 COLUMNS = "6 qseqid sseqid qstart qend sstart send score btop"  # no E-values, whose last digit may vary by platform
 
@@ -109,6 +113,13 @@ class Rehearsal:
             found = gpublast.find_overlaps(first, "".join(others), min_overlap=25, aligner=aligner)
             if [(overlap.target, overlap.strand) for overlap in found] != OVERLAPS:
                 yield f"{aligner} overlaps"
+
+    def wrong_masks(self) -> Iterator[str]:
+        from gpublast.tools.maskers.finding import Seg
+
+        letters = PROTEIN.encode(b"MKVLWAHCDEFRT" + b"Q" * 20 + b"NPYSGIMKVLWAH\0")
+        if Seg().find(Sequences(letters, np.array([0, len(letters)]))).tolist() != [[0, 13, 33]]:
+            yield "segmasker"
 
     def wrong_look_ups(self) -> Iterator[str]:
         for kind, compact in LOOK_UPS:

@@ -58,6 +58,7 @@ class _Doctor:
     def check_cpu(self, rehearsal: Rehearsal) -> None:
         wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
         wrong += [*rehearsal.wrong_pruning(), *rehearsal.wrong_alignments(), *rehearsal.wrong_overlaps()]
+        wrong += rehearsal.wrong_masks()
         if self._are_right(wrong):
             self.say("  scan", f"{scan_rates()}, on one core")
         is_empty = not any(cache_folder().glob("*.kernel"))

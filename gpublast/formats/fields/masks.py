@@ -1,5 +1,6 @@
 """The masked runs of a sequence, as BLAST+'s reports hold them: by frame, in the whole sequence's letters from 0."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -68,6 +69,16 @@ class ShownSubjectMasks:
         assert self._masks
         runs = self._masks.masked(np.array([number]))[1] + self._offset
         return np.column_stack([runs[:, 0], np.maximum.accumulate(runs[:, 1]) - 1])
+
+
+def without_masked_matches(block: ResultBlock) -> ResultBlock:
+    """Count a hard-masked base as a mismatch, as BLAST+ does in the reports for which it reads no letters."""
+    masking = block.plan.subject_masking
+    if not (masking and masking.is_hard):
+        return block
+    table = block.table.copy()
+    table["identities"] -= block.notes["masked_matches"]
+    return dataclasses.replace(block, table=table)
 
 
 def hidden(aligned: str, runs: list[tuple[int, int]], mask: int | None = None) -> str:

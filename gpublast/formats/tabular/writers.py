@@ -9,6 +9,7 @@ import numpy as np
 from gpublast.arrays import batches
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
+from gpublast.formats.fields.masks import without_masked_matches
 from gpublast.formats.fields.names import query_names
 from gpublast.formats.fields.titles import query_title
 from gpublast.formats.finisher import BlankFiller, Finisher, blank, verbatim
@@ -21,6 +22,7 @@ from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.seqio.deflines import ID_COLUMNS
 
 _OF_LETTERS = {"qseq", "sseq", "btop", "qcovus"}
+_RECOUNTED = {"qseq", "sseq", "btop", "positive", "ppos"}  # with one of these, BLAST+ counts identities in the letters
 _OF_USERS = {"qseqid", "qacc", "qaccver", *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
 _STARTS_FORMULA = np.isin(np.arange(256), list(FORMULA_STARTS))
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
@@ -49,7 +51,9 @@ class TabularWriter(Writer):
         """Yield a block's rows, many in each piece. A long title can stand in every row, so pieces are cut by size."""
         delimiter = self.delimiter.encode(errors="surrogateescape")
         for part in block.blocks():
-            cells, texts, sizes = self._cells(part)
+            cells, texts, sizes = self._cells(
+                without_masked_matches(part) if _RECOUNTED.isdisjoint(self.names) else part
+            )
             for rows in batches(np.append(0, sizes.cumsum()), _TEXT_AT_ONCE):
                 some = np.ascontiguousarray(cells[:, :, rows])
                 yield write_rows(some, texts, delimiter).decode(errors="surrogateescape")

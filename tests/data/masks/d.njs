@@ -6,7 +6,7 @@
   "description": "dna.fa",
   "number-of-letters": 1594,
   "number-of-sequences": 7,
-  "last-updated": "2026-12-31T09:56:00",
+  "last-updated": "2026-12-31T10:00:00",
   "number-of-volumes": 1,
   "bytes-total": 2499,
   "bytes-to-cache": 608,
