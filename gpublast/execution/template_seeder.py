@@ -3,6 +3,7 @@
 import functools
 
 from gpublast.execution.joint_work import JointWork
+from gpublast.kernels.common.word_replay import NO_EDGES
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.cpu.seed_dna import template_scan, template_table, word_scan
 from gpublast.kernels.cpu.seed_dna.template_table import Pieces, TemplateTable
@@ -25,8 +26,8 @@ class TemplateSeeder:
             each.results()
         return template_scan.scan(self._table, self._window, subjects, samples, most)
 
-    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed) -> Array:
-        return word_scan.replay(diagonals, cells, states, *self._for_replay, subjects)
+    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed, edges: Array = NO_EDGES) -> Array:
+        return word_scan.replay(diagonals, cells, states, *self._for_replay, subjects, edges)
 
 
 def _rounds(words: WordTable, pieces: Pieces, table: TemplateTable) -> list[JointWork[None]]:
