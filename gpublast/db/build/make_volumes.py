@@ -26,6 +26,8 @@ from gpublast.seqio.alphabets import ALPHABETS, PROTEIN
 from gpublast.seqio.sources import read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
 
+_AT_ONCE = 1 << 14  # records whose headers are made into objects
+
 
 @dataclass(frozen=True, kw_only=True)
 class VolumeOptions:
@@ -183,4 +185,6 @@ class _Reader:
             _, blocks = in_one_alphabet((source,), self._alphabet, input_name(source), False, ROOM.letters)
         numbers = (number for number in itertools.count(1) if number not in added.empty)
         for records in blocks:
-            yield from self._encoder.from_fasta(records, numbers)
+            firsts = range(0, len(records.titles), _AT_ONCE)
+            for part in (records.part(first, first + _AT_ONCE) for first in firsts) if len(firsts) > 1 else [records]:
+                yield from self._encoder.from_fasta(part, numbers)

@@ -74,8 +74,7 @@ def _write_dna(records: Records, lengths: Array, file: IO[bytes]) -> Array:
         file.write(packed)
         ends -= len(packed)
         packed = _packed(bases)
-        places = np.flatnonzero((codes & (codes - 1)).astype(bool))
-        runs.append(_joined(np.column_stack([first + places, first + places + 1, codes[places]])))
+        runs.append(_ambiguous_runs(codes, first))
         first += len(codes)
     tables, sizes = _ambiguity_tables(_joined(np.concatenate(runs)), records.starts)
     having = np.flatnonzero(sizes)
@@ -110,8 +109,16 @@ def _packed(bases: bytes) -> bytes:
     return (fours >> 24).astype(np.uint8).tobytes()
 
 
+def _ambiguous_runs(codes: Array, first: int) -> Array:
+    """Return a row of start, stop and code for each run of an ambiguity code. The codes start at position `first`."""
+    odd = codes * (codes & (codes - 1)).astype(bool)
+    edges = np.concatenate([[0], np.flatnonzero(odd[1:] != odd[:-1]) + 1, [len(odd)]])
+    runs: Array = np.column_stack([first + edges[:-1], first + edges[1:], odd[edges[:-1]]])[odd[edges[:-1]] > 0]
+    return runs
+
+
 def _joined(runs: Array) -> Array:
-    """Join the runs, rows of a start, a stop and a code, that touch and have the same code."""
+    """Join the runs that the end of a piece has cut."""
     is_edge = np.ones(len(runs) + 1, bool)
     is_edge[1:-1] = (runs[1:, 0] != runs[:-1, 1]) | (runs[1:, 2] != runs[:-1, 2])
     joined: Array = runs[is_edge[:-1]]

@@ -15,8 +15,8 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 
-_HELD_BYTES = 1 << 23
-_HELD_ENTRIES = 1 << 20
+_HELD_BYTES = 1 << 22
+_HELD_ENTRIES = 1 << 19
 _READ_BACK = 1 << 9  # entries of each run that a merge holds
 _BLOCK = 1 << 15  # entries that are handed on at once
 
