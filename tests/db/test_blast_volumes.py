@@ -28,14 +28,16 @@ NAMES = ["p5", "p4", "plain", "d4", "c5", "d5"]
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    """The same databases as BLAST+ made them, as gpublast makes them, and as it converts them."""
+    """The same databases as BLAST+ made them, and converted: from ours into small chunks, and from BLAST+'s."""
+    volumes = tmp_path_factory.mktemp("volumes")
     made, converted = tmp_path_factory.mktemp("made"), tmp_path_factory.mktemp("converted")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(VOLUMES)
         for line in CASES["made"]:
-            line = line.replace("-out ", f"-chunk-size 1K -logfile /dev/null -out {made}/").replace("-chunk", "--chunk")
+            line = line.replace("-out ", f"-logfile /dev/null -out {volumes}/")
             assert gpublast.cli.run(shlex.split(line)) == 0
     for name in NAMES:
+        gpublast.format_database(volumes / name, out=made / name, chunk_size="1K")
         gpublast.format_database(VOLUMES / name, out=converted / name)
     return {"theirs": VOLUMES, "made": made, "converted": converted}
 

@@ -51,6 +51,7 @@ def test_small_blocks_and_tables_on_disk_give_the_same_files(cli, case, tmp_path
     for name, value in (("_HELD_BYTES", 16), ("_HELD_ENTRIES", 7), ("_READ_BACK", 2)):
         monkeypatch.setattr(scratch, name, value)
     monkeypatch.setattr("gpublast.seqio.streams._BLOCK", 200)
+    monkeypatch.setattr("gpublast.db.build.make_volumes._AT_ONCE", 3)
     check_case(cli, case, tmp_path, monkeypatch)
 
 
