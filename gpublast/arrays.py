@@ -71,8 +71,8 @@ def strings_at(data: Array, starts: Array, sizes: Array) -> Array:
     for at in np.flatnonzero(starts > last).tolist():
         strings[at] = data[starts[at] :].tobytes()
     if len(sizes) and sizes.min() < width:
-        masks = np.tri(width + 1, width, -1, np.uint8)
-        strings.view(np.uint8).reshape(-1, width)[:] *= masks.take(sizes, axis=0)
+        rows = strings.view(np.uint8).reshape(-1, width)
+        rows *= (np.arange(width + 1)[:, None] > np.arange(width)).take(sizes, axis=0)
     return strings
 
 

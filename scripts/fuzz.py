@@ -63,6 +63,15 @@ def volume_commands(name: str, *searches: str) -> list[str]:
     ]
 
 
+def lookup_commands(name: str) -> list[str]:
+    return [
+        *(f"blastdbcmd -db {name} -entry {ids}" for ids in ("P01013", "'129295,1ABC,loc1,gnl|mydb|42,77,AAA00005'")),
+        *(f"{BLASTP} {name} -{sign}seqidlist volumes/ids.txt" for sign in ("", "negative_")),
+        f"{BLASTP} {name} -gilist volumes/gis.txt",
+        f"info {name} --verify",
+    ]
+
+
 TARGETS = {
     "fasta": Target(
         "proteins.fa",
@@ -88,6 +97,19 @@ TARGETS = {
     "volume-ids": Target("volumes/p[45].p??", volume_commands("'volumes/p4 volumes/p5'", BLASTP)[:4]),
     "volume-dna": Target("volumes/d4.n??", volume_commands("volumes/d4", BLASTN, "tblastn -query proteins.fa -db")),
     "volumes": Target("volumes/d5.*", [*volume_commands("volumes/d5", BLASTN), f"{BLASTN} volumes/d5 -taxids 5"]),
+    "lmdb-ids": Target("volumes/p5.p[don][bsdi]", lookup_commands("volumes/p5")),
+    "lmdb-taxids": Target(
+        "p.p[to][fot]",
+        [
+            *(f"{BLASTP} p -no_taxid_expansion -{sign}taxids 11,13" for sign in ("", "negative_")),
+            "blastdbcmd -db p -tax_info",
+        ],
+    ),
+    "lmdb-volumes": Target("volumes/d5.n[dot][bsfot]", ["blastdbcmd -db volumes/d5 -entry contig19,AF000002"]),
+    "isam": Target("volumes/p4.p[ns][di]", lookup_commands("volumes/p4")),
+    "alias-lists": Target(
+        "volumes/by-*.pal", [f"{BLASTP} volumes/by-{kind} {TABLE}" for kind in ("ids", "gis", "taxids")]
+    ),
     "alias": Target("volumes/masked.*", volume_commands("volumes/masked", BLASTP)),
     "alias-dna": Target("volumes/ranged.nal", volume_commands("volumes/ranged", BLASTN)),
     "mask-data": Target(
@@ -157,6 +179,8 @@ def records(path: Path) -> list[tuple[str, str]]:
 def mutated(data: bytes, rng: random.Random) -> bytes:
     """With one change. Heads hold the counts and sizes, so they get more than their share."""
     at = rng.randrange(min(len(data), rng.choice([128, len(data), len(data)])) + 1)
+    if not any(data[at : at + 64]) and (used := [place for place, byte in enumerate(data) if byte]):
+        at = rng.choice(used)  # most of an LMDB file is blank
     size = rng.choice([1, 1, 2, 4, 8, 64, 1024])
     number = rng.choice(NUMBERS)
     old = data[at : at + size]

@@ -141,7 +141,9 @@ def counted_totals(database: Database) -> Totals | None:
 
 def taxonomy_of(database: Database) -> Taxonomy:
     """Return a database's taxonomy. Its files are looked for where BLAST+ looks, and then beside the database."""
-    beside = (each.parent for path in database._volumes for each in (path.absolute(), path.resolve()))
+    folders = dict.fromkeys(map(os.path.dirname, database._volumes))
+    beside = [Path(each) for folder in folders for each in (os.path.abspath(folder), os.path.realpath(folder))]
+    beside += (path.resolve().parent for path in filter(os.path.islink, database._volumes))
     return Taxonomy(dict.fromkeys([*search_path(), *beside]))
 
 

@@ -14,6 +14,7 @@ from gpublast.db.store import Selection, Store
 from gpublast.db.taxonomy.finding import Taxonomy, without_tree
 from gpublast.db.taxonomy.tree import Tree
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
+from gpublast.execution.limits import return_freed_memory
 from gpublast.kernels.layout import CODON, Array
 from gpublast.options.groups import SubjectOptions
 from gpublast.seqio.alphabets import DNA
@@ -75,6 +76,7 @@ def _by_ids(store: Store, name: str, batches: Iterable[list[str]], is_negative: 
     if not store.has_seqids:
         raise DatabaseError(f"{name}: it was made without -parse_seqids, so a list cannot choose from it")
     selection, misses = by_ids(store, batches, is_negative, splits=not as_blast)
+    return_freed_memory()
     if misses.absent == misses.listed:
         _log.warning("%s: no sequence has an id in the list", name)
     elif misses.absent:

@@ -1,5 +1,6 @@
 """Find a database by its name in each folder of the search path: ours, or NCBI's volumes if those are newer."""
 
+import functools
 import os
 import re
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from gpublast.errors import DatabaseError
 from gpublast.seqio.alphabets import ALPHABETS
 
 _DEEPEST = 32  # aliases within aliases
+_ENDING = re.compile(rf"\.(\w+{re.escape(SUFFIX)}|[pn](in|al))$")
 
 
 class Opened(NamedTuple):
@@ -116,6 +118,7 @@ class _Tree(NamedTuple):
     path: Path
     alias: Alias | None = None
     children: tuple["_Tree", ...] = ()
+    key: str = ""  # a leaf's path with its links followed
 
     def paths(self) -> list[Path]:
         return [self.path, *(path for child in self.children for path in child.paths())]
@@ -131,13 +134,16 @@ class _Tree(NamedTuple):
 class _Opener:
     def __init__(self, kind: str) -> None:
         self._kind = kind
-        self._leaves: dict[Path, list[_Leaf]] = {}
-        self._members: dict[Path, Member] = {}
+        self._leaves: dict[str, list[_Leaf]] = {}
+        self._members: dict[str, Member] = {}
+        self._real_folder = functools.cache(os.path.realpath)
 
     def walk(self, path: Path, aliases: tuple[Alias, ...]) -> _Tree:
         if not _is_alias(path):
-            self._leaves.setdefault(path.resolve(), []).append(_Leaf(path, aliases))
-            return _Tree(path)
+            folder, name = os.path.split(path)
+            key = os.path.realpath(path) if os.path.islink(path) else os.path.join(self._real_folder(folder), name)
+            self._leaves.setdefault(key, []).append(_Leaf(path, aliases))
+            return _Tree(path, key=key)
         if len(aliases) > _DEEPEST or any(alias.path.resolve() == path.resolve() for alias in aliases):
             raise damaged(path, "it leads back to itself")
         alias = read_alias(path)
@@ -146,23 +152,26 @@ class _Opener:
     def _listed(self, alias: Alias) -> Iterator[Path]:
         folders = [alias.path.parent, alias.path.resolve().parent, *search_path()]
         for name in dict.fromkeys(alias.names):
-            index = Path(f"{alias.path.parent / name}.{LETTERS[self._kind]}in")
-            if index.with_suffix(alias.path.suffix) == alias.path and index.is_file() and not is_marker(index):
-                yield index  # a volume may share its alias's name
+            beside = os.path.join(folders[0], name)
+            index = Path(f"{beside}.{LETTERS[self._kind]}in")
+            rivals = beside + alias.path.suffix, f"{beside}.{self._kind}{SUFFIX}"
+            is_first = not any(map(os.path.exists, rivals)) or index.with_suffix(alias.path.suffix) == alias.path
+            if is_first and os.path.isfile(index) and not is_marker(index):
+                yield index  # as hundreds may be; a volume may also share its alias's name
             elif found := _first(Path(name), self._kind, folders):
                 theirs = blast_file(name_of_located(found), self._kind)
                 yield found if theirs and _is_alias(theirs) else _newer(found, self._kind)  # an alias may lead back
             else:
                 raise DatabaseError(f"{alias.path}: it lists {name}, which is missing")
 
-    def members(self) -> dict[Path, Member]:
+    def members(self) -> dict[str, Member]:
         keys = sorted(self._leaves, key=lambda key: _order(self._leaves[key][0].path))
         members = [self._open(self._leaves[key][0].path) for key in keys]
         routes = [[[alias for alias in leaf.aliases if alias.filters] for leaf in self._leaves[key]] for key in keys]
         if any(map(all, routes)):
             from gpublast.db.ncbi.alias_filters import filtered
 
-            members = filtered(members, routes, keys)
+            members = filtered(members, routes, list(map(Path, keys)))
         self._members = dict(zip(keys, members, strict=True))
         return self._members
 
@@ -176,14 +185,14 @@ class _Opener:
 
     def title(self, tree: _Tree) -> str:
         if tree.alias is None:
-            return self._members[tree.path.resolve()].manifest.title
+            return self._members[tree.key].manifest.title
         return tree.alias.title or "; ".join(filter(None, map(self.title, tree.children)))
 
     def size(self, tree: _Tree) -> tuple[int, int]:
         """An alias's own figures, or else the sum of all that it lists. A volume that is listed twice counts once."""
         if tree.alias is None:
-            member = self._members[key := tree.path.resolve()]
-            return (member.sequences, member.letters) if self._leaves.pop(key, None) else (0, 0)
+            member = self._members[tree.key]
+            return (member.sequences, member.letters) if self._leaves.pop(tree.key, None) else (0, 0)
         sequences, letters = map(sum, zip(*map(self.size, tree.children), strict=True))
         return tree.alias.numbers.get("NSEQ") or sequences, tree.alias.numbers.get("LENGTH") or letters
 
@@ -194,12 +203,12 @@ def _is_alias(path: Path) -> bool:
 
 def name_of_located(path: Path) -> Path:
     """The name that a folder, an alias file or an index file goes by."""
-    return Path(re.sub(rf"\.(\w+{re.escape(SUFFIX)}|[pn](in|al))$", "", str(path)))
+    return Path(_ENDING.sub("", str(path)))
 
 
 def _order(path: Path) -> tuple[str, str]:
-    name = name_of_located(path)
-    return name.name, os.path.abspath(name)
+    name = _ENDING.sub("", str(path))
+    return os.path.basename(name), os.path.abspath(name)
 
 
 def _newer(path: Path, kind: str) -> Path:

@@ -86,7 +86,7 @@ class MappedFile:
         _budget.add(self)
 
     def _open(self, size: int | None) -> None:
-        with self.path.open("rb", buffering=0) as file:
+        with open(self.path, "rb", buffering=0) as file:
             self.status = os.fstat(file.fileno())
             found = self.status.st_size
             if size not in (None, found):

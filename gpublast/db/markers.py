@@ -47,7 +47,7 @@ def _head(path: Path) -> bytes:
     try:
         if not os.path.isfile(path):
             return b""
-        with path.open("rb") as file:
+        with open(path, "rb", buffering=0) as file:
             return file.read(1 << 13)
     except OSError:
         return b""

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from gpublast.arrays import line_starts, strings_at
 from gpublast.kernels.layout import Array
 from gpublast.seqio.seqids import keys_for, parse_ids
 
 _TAGGED = re.compile(r"(?:sp|tr|ref|gb|emb|dbj)\|(\w+(?:\.[1-9][0-9]{0,8})?)\|[^|]*|(gi\|[1-9][0-9]{0,17})")
 _SHORT = 32  # bytes; longer keys are looked up apart, since an array's keys all take the room of its longest
-_LONGEST = 1 << 12
+_LONGEST = 1 << 12  # a longer one is taken to be absent
 _LONG_AT_ONCE = 1 << 10
 
 
@@ -23,6 +24,9 @@ def spellings(numbers_are_gis: bool) -> list[Callable[[list[str]], list[str]]]:
         return name if name.isdigit() and not numbers_are_gis else keys_for(name)[0]
 
     def parsed(names: list[str]) -> list[str]:
+        text = "".join(names)
+        if "|" not in text and ".0" not in text and min(names, default="") >= "A":
+            return names if text.isupper() else in_capitals(names)
         return [key_of(name) if "|" in name or ".0" in name or name < "A" else name.upper() for name in names]
 
     def in_capitals(names: list[str]) -> list[str]:
@@ -37,16 +41,20 @@ def spellings(numbers_are_gis: bool) -> list[Callable[[list[str]], list[str]]]:
 
 def sorted_batches(keys: list[str]) -> Iterator[tuple[Array, Array]]:
     """Yield some of the keys as byte strings in ascending order, and the place of each among those given."""
-    encoded = [key.encode(errors="replace") for key in keys]
-    sizes = np.fromiter(map(len, encoded), np.int64, len(keys))
+    text = "\n".join([*keys, ""])
+    if text.count("\n") > len(keys):  # no id has a line break
+        text = "".join(key + "\n" if "\n" not in key else "\n" for key in keys)
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    starts = line_starts(data)
+    sizes = np.diff(starts) - 1
     long = np.flatnonzero((sizes > _SHORT) & (sizes <= _LONGEST))
     if len(short := np.flatnonzero((sizes > 0) & (sizes <= _SHORT))):
-        strings = np.array(encoded, f"S{-(-sizes[short].max() // 8) * 8}")[short]
-        words = strings.view(">u8").reshape(len(short), -1).astype(np.uint64)
-        order = np.lexsort(words.T[::-1])  # several times faster than comparing strings
-        yield strings[order].astype(f"S{sizes[short].max()}"), short[order]
+        strings = strings_at(data, starts[short], sizes[short])
+        words = strings.astype(f"S{-(-strings.itemsize // 8) * 8}").view(">u8").reshape(len(short), -1)
+        order = np.lexsort(words.T[::-1].astype(np.uint64, order="C"))  # faster than comparing strings
+        yield strings[order], short[order]
     for first in range(0, len(long), _LONG_AT_ONCE):
         places = long[first : first + _LONG_AT_ONCE]
-        strings = np.array([encoded[place] for place in places.tolist()])
+        strings = strings_at(data, starts[places], sizes[places])
         order = strings.argsort()
         yield strings[order], places[order]

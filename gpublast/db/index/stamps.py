@@ -13,7 +13,6 @@ import xxhash
 
 from gpublast.db.chunks import Member
 from gpublast.db.mapped import MappedFile
-from gpublast.kernels import cache
 
 _STEP = 1 << 23
 _QUICKLY_READ = 1 << 22  # bytes; a smaller file's digest is not worth keeping
@@ -66,6 +65,8 @@ def _digest(file: MappedFile) -> str:
 def _cached_digest(file: MappedFile) -> str:
     if len(file.bytes) < _QUICKLY_READ:
         return _digest(file)
+    from gpublast.kernels import cache  # which loads LLVM
+
     path = cache.cache_folder().with_name("volumes") / cache.short_digest((file.path.name, _status(file)))
     if known := cache.read_whole(path):
         return known.decode()

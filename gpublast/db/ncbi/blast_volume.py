@@ -3,7 +3,6 @@
 They have no checksums, so every number that is taken from them is checked before it is used.
 """
 
-import bisect
 import contextlib
 import functools
 import os
@@ -25,6 +24,7 @@ from gpublast.seqio.deflines import Defline
 LONGEST = 2**31 - 1  # letters in a sequence
 _BLOCK = 1 << 20
 _MEASURED = 1 << 24  # bytes of sequences that are measured at a time, to bound the mapped pages
+_SPARSE = 8  # a read of less than one letter in so many checks only its own
 _FEW = 1 << 5  # up to this many sequences are measured at once, however far apart they lie
 _DATE = re.compile(rf"({'|'.join(MONTHS)}) +(\d+), (\d+) +(\d+):(\d+) ([AP])M")
 
@@ -193,29 +193,31 @@ class BlastVolume:
         return oids
 
     def residues(self, starts: Array, stops: Array) -> Array:
-        """These ranges of a protein file, each block of which is checked when it is first read."""
+        """Return these ranges of a protein file, checked. A pass checks each block only when it is first read."""
         file = self.sequence_file
         file.note_ranges(starts, stops)
+        letters = gather(file.bytes, starts, stops)
         if len(self._checked_blocks) * _BLOCK < len(file.bytes):
-            blocks = spread(starts // _BLOCK, (stops - 1) // _BLOCK + 1)
-            for block in set(blocks.tolist()) - self._checked_blocks:
-                self._check_block(block)
-        return gather(file.bytes, starts, stops)
+            blocks = set(spread(starts // _BLOCK, (stops - 1) // _BLOCK + 1).tolist()) - self._checked_blocks
+            if len(letters) < len(blocks) * min(_BLOCK, len(file.bytes)) // _SPARSE:
+                self._check(starts, stops, letters)
+                return letters
+            for block in blocks:
+                ends = np.array([[block], [block + 1]]) * _BLOCK
+                (low,), (high,) = ends = ends.clip(int(self.sequence_offsets[0]), int(self.sequence_offsets[-1]))
+                file.note_run(low, high)
+                self._check(*ends, file.bytes[low:high])
+                self._checked_blocks.add(block)
+        return letters
 
-    def _check_block(self, block: int) -> None:
+    def _check(self, starts: Array, stops: Array, letters: Array) -> None:
         """Kernels look scores up by letter, and need a zero at a sequence's end. One inside it is a hyphen."""
-        offsets = self.sequence_offsets
         file = self.sequence_file
-        low = max(block * _BLOCK, int(offsets[0]))
-        high = min((block + 1) * _BLOCK, int(offsets[-1]))
-        file.note_run(low, high)
-        letters = file.bytes[low:high]
-        ends = offsets[bisect.bisect(offsets, low) : bisect.bisect(offsets, high)].astype(np.int64)
-        if len(ends) and not low < ends.min() <= ends.max() <= high:
+        ends = self._entries(self.sequence_offsets, spread(self.owners(starts), self.owners(stops - 1) + 1), 1)
+        if not 0 < ends.min() <= ends.max() <= len(file.bytes):
             raise self.disorder(file)
         if letters.max() >= len(PROTEIN_LETTERS) or file.bytes[ends - 1].any():
-            raise damaged(file.path, f"bytes {low:,} to {high:,} hold a code that is no letter")
-        self._checked_blocks.add(block)
+            raise damaged(file.path, f"bytes {starts[0]:,} to {stops[-1]:,} hold a code that is no letter")
 
     def ambiguities(self, oids: Array) -> Array:
         """Return a row for each run in these sequences: its start and stop among the file's bases, and its code."""

@@ -31,8 +31,9 @@ _AT_ONCE = 1 << 14
 _SMALL, _LARGE = 1 << 12, 1 << 20  # bytes of lines that are parsed for each key, and at most
 _LONGEST_LINE = 1 << 12
 _END_OF_KEY = 2
-_REPEATS_SHARE = 2
-_WORD = re.compile(rb"[a-z0-9]+")
+_FIELD = re.compile(rb"[^| ]+")
+_VERSION = b"\xa3\x80"  # comes before an accession's version in a header
+_STRUCTURE = b"\xae\x80"  # starts the id of a structure, whose chain may be stored as a number
 _TAGS = {kind.encode() for kind in (*KINDS, "tr", "pgp")}
 _RESPELT = [  # keys that the table has only in FASTA's spelling
     (re.compile(rb"([0-9]+)"), [rb"lcl|\1", rb"bbs|\1", rb"bbm|\1"]),
@@ -43,12 +44,17 @@ _RESPELT = [  # keys that the table has only in FASTA's spelling
 
 
 def has_index(volume: BlastVolume, table: str) -> bool:
-    return all(os.path.isfile(volume.file(table + ending)) for ending in "id")
+    return all(_present(volume, table))
+
+
+def _present(volume: BlastVolume, table: str) -> Iterator[bool]:
+    stem = str(volume.index_file.path).removesuffix("in") + table
+    return (os.path.isfile(stem + ending) for ending in "id")
 
 
 def find_numbers(volume: BlastVolume, table: str, numbers: Array) -> Found:
     """Look up gis or groups, in any order. A volume that has none has no such table."""
-    if not any(os.path.isfile(volume.file(table + ending)) for ending in "id"):
+    if not any(_present(volume, table)):
         return Found.joined([])
     file, rows = _numbered(volume, table)
     order = numbers.argsort(kind="stable")
@@ -69,8 +75,7 @@ def _open(volume: BlastVolume, table: str) -> tuple[MappedFile, int]:
     version, kind, size = _HEAD.unpack(index.map[: _HEAD.size].ljust(_HEAD.size))
     if version != 1 or kind not in ([_TEXT] if table == IDS else _ROWS):
         raise damaged(index.path, "it is no ISAM index")
-    repeats = size - len(file.bytes)  # makeblastdb counts the rows that it drops, if a sequence has a number twice
-    if repeats and (kind == _TEXT or not 0 < repeats <= size // _REPEATS_SHARE):
+    if size != len(file.bytes):
         raise damaged(file.path, f"it has {len(file.bytes):,} bytes, and {index.path.name} says {size:,}")
     return file, kind
 
@@ -207,15 +212,29 @@ def _confirm_ids(volume: BlastVolume, file: MappedFile, keys: Array, oids: Array
 
 
 def _fits(key: bytes, header: bytes) -> bool:
-    """Whether a header has a key as a whole string, or else all its words: NCBI has spelt ids in many ways."""
+    """Whether a header has a key, or else all its fields but the tags: NCBI has spelt whole ids in many ways."""
     text = header.lower()
-    stem, _, version = key.partition(b".")
-    if stem + b"\0" in text and (not version or (len(version) == 1 and as_stored(version[0] & 15) in header)):
+    if _has_field(header, text, key):
         return True
-    return all(
-        word in _TAGS or (word.isdigit() and as_stored(int(word[:19])) in header) or word in text or len(set(word)) == 1
-        for word in _WORD.findall(key)
+    fields = _FIELD.findall(key)
+    return fields != [key] and all(
+        field in _TAGS or _has_field(header, text, field) or (len(field) <= 2 and _STRUCTURE in header)
+        for field in fields
     )
+
+
+def _has_field(header: bytes, text: bytes, field: bytes) -> bool:
+    """It may be a string, a number, or a string and a version. `text` is the header in small letters."""
+    stem, _, number = field.rpartition(b".")
+    if number.isdigit() and len(number) < 19:
+        stored = as_stored(int(number))
+        if _VERSION + stored in header and _as_string(stem) in text if stem else stored in header:
+            return True
+    return _as_string(field) in text
+
+
+def _as_string(field: bytes) -> bytes:
+    return (b"%c%b\0" % (len(field) % 256, field)).lower()
 
 
 def verify(volume: BlastVolume) -> None:

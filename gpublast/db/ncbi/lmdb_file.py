@@ -8,7 +8,9 @@ order of their keys. A node has four 16-bit words (two of a size or page number,
 and the value. The values of a repeated key lie in a small page within the node, or in a tree of their own.
 """
 
+import bisect
 import contextlib
+import functools
 import os
 import struct
 from collections.abc import Iterator
@@ -17,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import spread, strings_at
+from gpublast.arrays import ascending, spread, strings_at
 from gpublast.db.hdf5.manifest import damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
@@ -30,6 +32,8 @@ _BRANCH, _LEAF, _FIXED_LEAF = 0x01, 0x02, 0x22  # kinds of page
 _KIND = 0x2F
 _OWN_TREE, _REPEATED = 0x02, 0x04  # flags of a node
 _NODE = 8
+_NODE_HEAD = struct.Struct("<IHH")
+_FEW = 4  # keys, which are first looked for one by one
 _LONGEST_KEY = 511
 _DEEPEST = 16
 _BYTES_AT_ONCE = 1 << 20
@@ -69,7 +73,7 @@ class _Nodes(NamedTuple):
 @contextlib.contextmanager
 def open_lmdb(path: Path) -> Iterator["LmdbFile"]:
     try:
-        with path.open("rb", buffering=0) as file:
+        with open(path, "rb", buffering=0) as file:
             yield LmdbFile(path, file.fileno())
     except OSError as error:
         raise DatabaseError(f"{path}: {error.strerror}") from None
@@ -87,7 +91,7 @@ class LmdbFile:
             raise damaged(path, "its two heads do not agree")
         if os.fstat(descriptor).st_size < (self._last + 1) * self._page:
             raise damaged(path, "it has been cut short")
-        self._tables = dict(self.items(Table(*_TABLE.unpack(main))))
+        self._main = Table(*_TABLE.unpack(main))
 
     def _meta(self, place: int) -> tuple[int, bytes, int, int]:
         fields = _META.unpack(os.pread(self._descriptor, _META.size, place).ljust(_META.size))
@@ -96,9 +100,25 @@ class LmdbFile:
         return fields[2:]
 
     def table(self, name: str) -> Table:
-        if len(record := self._tables.get(name.encode(), b"")) != _TABLE.size:
+        if len(record := self._probe(self._main, name.encode())) != _TABLE.size:
             raise damaged(self.path, f"it has no table {name}")
         return Table(*_TABLE.unpack(record))
+
+    def _probe(self, table: Table, key: bytes) -> bytes:
+        """Return a key's only value, or nothing. This is quick and checks little, so nothing does not mean absent."""
+        number = table.root
+        try:
+            for depth in range(min(table.depth, _DEEPEST), 0, -1):
+                page = os.pread(self._descriptor, self._page, min(number, self._last + 1) * self._page)
+                places = struct.unpack_from(f"<{(_HEAD.unpack_from(page)[3] - _HEAD.size) // 2}H", page, _HEAD.size)
+                place = places[bisect.bisect(places, key, lo=1, key=functools.partial(_key_at, page)) - 1]
+                size, flags, key_size = _NODE_HEAD.unpack_from(page, place)
+                number = size | flags << 32
+                if depth == 1 and not flags & _REPEATED and _key_at(page, place) == key:
+                    return page[place + _NODE + key_size :][:size]
+        except (struct.error, IndexError):
+            pass
+        return b""
 
     def items(self, table: Table) -> list[tuple[bytes, bytes]]:
         """Return all of a small table. Keys lose the zero bytes at their ends."""
@@ -125,6 +145,10 @@ class LmdbFile:
         The file has no checksums, and a damaged key hides its entry. So the entries on both sides of each absent key
         are yielded too, for the caller to confirm.
         """
+        values = [self._probe(table, key) for key in keys.tolist()] if len(keys) <= _FEW else []
+        if {len(value) for value in values} == {np.dtype(kind).itemsize}:
+            yield Rows(np.arange(len(keys)), keys, np.frombuffer(b"".join(values), kind).astype(np.int64))
+            return
         limits = []
         for nodes, pages, part in self._leaves(table, keys):
             wanted = keys[part]
@@ -136,8 +160,8 @@ class LmdbFile:
                 owners = pages.lows.searchsorted(wanted[~is_found], "right") - 1
                 at = at[~is_found]
                 is_last = at == nodes.firsts[owners + 1]
-                limits.append(pages.highs[np.unique(owners[is_last])])
-                beside = np.unique(np.concatenate([at[at > 0] - 1, at[~is_last]]))
+                limits.append(pages.highs[ascending(owners[is_last])])
+                beside = ascending(np.concatenate([at[at > 0] - 1, at[~is_last]]))
                 places = np.append(places, np.full(len(beside), -1))
                 taken = np.append(taken, beside)
             yield self._rows(nodes, places, taken, kind)
@@ -180,7 +204,7 @@ class LmdbFile:
         """A branch's first node has no key, and takes its page's limit."""
         lows = nodes.keys.astype(np.result_type(nodes.keys, pages.lows, pages.highs))
         lows[nodes.firsts[:-1]] = pages.lows
-        highs = np.roll(lows, -1)
+        highs = np.concatenate([lows[1:], lows[:1]])
         highs[nodes.firsts[1:] - 1] = pages.highs
         return _Pages(nodes.sizes | nodes.flags.astype(np.int64) << 32, lows, highs)
 
@@ -269,3 +293,7 @@ class LmdbFile:
         *_, kind, lower, upper = _HEAD.unpack(page[: _HEAD.size].ljust(_HEAD.size))
         end = _HEAD.size + (lower - _HEAD.size) // 2 * width
         return page[_HEAD.size : end] if kind & _KIND == _FIXED_LEAF and 0 <= upper - lower == len(page) - end else b""
+
+
+def _key_at(page: bytes, place: int) -> bytes:
+    return page[place + _NODE : place + _NODE + _NODE_HEAD.unpack_from(page, place)[2]]

@@ -50,8 +50,9 @@ def _candidates(volume: BlastVolume) -> Iterator["LookupFiles"]:
     """The index file names them. But a database may have been renamed, or its volumes may be links."""
     if not volume.whole or not volume.whole.isprintable() or volume.is_replaced:
         return
+    index = volume.index_file.path
     for follows_links in (False, True):
-        folder, name = os.path.split(os.path.realpath(volume.file("in")) if follows_links else volume.file("in"))
+        folder, name = os.path.split(os.path.realpath(index) if follows_links else index)
         stem, _, ending = name.rpartition(".")
         for whole in dict.fromkeys([volume.whole, stem, re.sub(r"\.\d+$", "", stem)]):
             prefix = os.path.join(folder, f"{whole}.{ending[0]}")
@@ -191,20 +192,20 @@ class LookupFiles:
         is_sole: Array = (file.bytes[firsts] == sizes) & (sizes < _LONG_ID)
         ids = file.strings(firsts + 1, sizes * (is_sole & (sizes < _SHORT_RECORD)))
         doubtful = np.flatnonzero(ids != keys)
-        if len(doubtful):
-            doubtful = doubtful[~np.strings.startswith(_upper(ids[doubtful]) + b".", _upper(keys[doubtful]) + b".")]
+        for spelt in (ids, _upper(ids)) if len(doubtful) else ():
+            doubtful = doubtful[~np.strings.startswith(spelt[doubtful] + b".", keys[doubtful] + b".")]
         held: set[bytes] = set()
         last = -1
         for key, start, stop in zip(*(each[doubtful].tolist() for each in (keys, starts, stops)), strict=True):
             if start != last or start == stop:
                 held = self._keys_in(start, stop)
             last = start if start < stop else -1
-            if key.upper() not in held:
+            if key not in held:
                 raise self._disagreement("db", "os")
         return is_sole
 
     def _keys_in(self, start: int, stop: int) -> set[bytes]:
-        """Return the keys of a record's ids in capitals: whole, less a version or a chain, and less a tag."""
+        """Return the keys of a record's ids: whole, less a version or a chain, and less a tag, and all in capitals."""
         record = self._ids.file.map[self._ids.start + start : self._ids.start + stop]
         keys = set()
         at = 0
@@ -214,14 +215,14 @@ class LookupFiles:
             if size == _LONG_ID:
                 size = int.from_bytes(record[at : at + 4], "little")
                 at += 4
-            whole = record[at : at + size].upper()
+            whole = record[at : at + size]
             keys.update([whole, whole.rpartition(b".")[0], whole.partition(b"_")[0]])
             if b"|" in whole:
                 keys.update(part for field in whole.split(b"|") for part in (field, field.rpartition(b".")[0]))
             at += size
         if at != len(record):
             raise damaged(self._ids.file.path, "a sequence's ids are unreadable")
-        return keys
+        return keys | {key.upper() for key in keys}
 
     @functools.cached_property
     def _lists(self) -> tuple[Array, Array, MappedFile]:
