@@ -86,12 +86,12 @@ def link_volumes(name: str, copies: int, count: int) -> None:
     with open(f"{name}/base.pos", "wb") as ids, open(f"{name}/base.pot", "wb") as taxa:
         for file, step in ((ids, size), (taxa, 1)):
             file.write(total.to_bytes(8, "little"))
-            file.writelines(np.arange(first + 1, first + count + 1) * step for first in range(0, total, count))
+            file.writelines((np.arange(first + 1, first + count + 1) * step).data for first in range(0, total, count))
         with lmdb.open(f"{name}/base.pdb", 1 << 36, subdir=False, max_dbs=3, lock=False, sync=False) as store:
             for first in range(0, total, count):
                 keys = [b"WP_%09d.1" % number for number in range(first, first + count)]
                 ids.write(b"".join(bytes([size - 1]) + key for key in keys))
-                taxa.write(taxids)
+                taxa.write(taxids.data)
                 put(store, b"acc2oid", keys, np.arange(first, first + count, dtype="<i4").view("V4").tolist())
             numbers = [number.to_bytes(4, "little") for number in range(copies)]
             put(store, b"volname", numbers, [volume.encode() for volume in volumes])
@@ -101,7 +101,7 @@ def link_volumes(name: str, copies: int, count: int) -> None:
         for taxid in np.unique(taxids).tolist():
             offsets[taxid.to_bytes(4, "little")] = file.tell().to_bytes(8, "little")
             oids = (np.arange(0, total, count)[:, None] + np.flatnonzero(taxids == taxid)).ravel()
-            file.write(np.append(len(oids), oids).astype("<u4"))
+            file.write(np.append(len(oids), oids).astype("<u4").data)
     with lmdb.open(f"{name}/base.ptf", 1 << 30, subdir=False, max_dbs=1, lock=False, sync=False) as store:
         put(store, b"taxid2offset", list(offsets), list(offsets.values()))
 

@@ -203,10 +203,10 @@ class BlastVolume:
                 self._check(starts, stops, letters)
                 return letters
             for block in blocks:
-                ends = np.array([[block], [block + 1]]) * _BLOCK
-                (low,), (high,) = ends = ends.clip(int(self.sequence_offsets[0]), int(self.sequence_offsets[-1]))
+                low = max(block * _BLOCK, int(self.sequence_offsets[0]))
+                high = min((block + 1) * _BLOCK, int(self.sequence_offsets[-1]))
                 file.note_run(low, high)
-                self._check(*ends, file.bytes[low:high])
+                self._check(np.array([low]), np.array([high]), file.bytes[low:high])
                 self._checked_blocks.add(block)
         return letters
 

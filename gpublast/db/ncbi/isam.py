@@ -32,8 +32,10 @@ _SMALL, _LARGE = 1 << 12, 1 << 20  # bytes of lines that are parsed for each key
 _LONGEST_LINE = 1 << 12
 _END_OF_KEY = 2
 _FIELD = re.compile(rb"[^| ]+")
+_FREE_TEXT = re.compile(rb"(?:lcl|gnl\|[^|]*)\|(.*[| ].*)")  # an id that has a bar or a space of its own
+_GI = b"\xab\x80"  # comes before a gi in a header
 _VERSION = b"\xa3\x80"  # comes before an accession's version in a header
-_STRUCTURE = b"\xae\x80"  # starts the id of a structure, whose chain may be stored as a number
+_STRUCTURE = b"\xae\x80"  # starts the id of a structure
 _TAGS = {kind.encode() for kind in (*KINDS, "tr", "pgp")}
 _RESPELT = [  # keys that the table has only in FASTA's spelling
     (re.compile(rb"([0-9]+)"), [rb"lcl|\1", rb"bbs|\1", rb"bbm|\1"]),
@@ -44,7 +46,8 @@ _RESPELT = [  # keys that the table has only in FASTA's spelling
 
 
 def has_index(volume: BlastVolume, table: str) -> bool:
-    return all(_present(volume, table))
+    """Where ids were not parsed, a table of ids may have made-up ones, which are of no use."""
+    return all(_present(volume, table)) and (table != IDS or bool(volume.deflines(np.zeros(1, np.int64))[0][0].ids))
 
 
 def _present(volume: BlastVolume, table: str) -> Iterator[bool]:
@@ -94,8 +97,9 @@ def _confirm_numbers(volume: BlastVolume, file: MappedFile, rows: Array, taken: 
     before, after = rows[pairs], rows[pairs + 1]
     if ((before["key"] > after["key"]) | (before == after)).any() or (rows["key"][taken] < 0).any():
         raise damaged(file.path, "its keys are out of order")
+    tag = _GI if file.path.suffix[2] == GIS else b""
     for numbers, headers in _with_headers(volume, file, rows["key"][taken], rows["oid"][taken].astype(np.int64)):
-        if not all(map(bytes.__contains__, headers, map(as_stored, numbers))):
+        if not all(tag + as_stored(number) in header for number, header in zip(numbers, headers, strict=True)):
             raise _disagreement(volume, file)
 
 
@@ -214,12 +218,13 @@ def _confirm_ids(volume: BlastVolume, file: MappedFile, keys: Array, oids: Array
 def _fits(key: bytes, header: bytes) -> bool:
     """Whether a header has a key, or else all its fields but the tags: NCBI has spelt whole ids in many ways."""
     text = header.lower()
-    if _has_field(header, text, key):
+    if key != key.lower():
+        return False
+    if _has_field(header, text, key) or ((free := _FREE_TEXT.fullmatch(key)) and _as_string(free[1]) in text):
         return True
     fields = _FIELD.findall(key)
     return fields != [key] and all(
-        field in _TAGS or _has_field(header, text, field) or (len(field) <= 2 and _STRUCTURE in header)
-        for field in fields
+        field in _TAGS or _has_field(header, text, field) or _is_chain(header, field) for field in fields
     )
 
 
@@ -231,6 +236,12 @@ def _has_field(header: bytes, text: bytes, field: bytes) -> bool:
         if _VERSION + stored in header and _as_string(stem) in text if stem else stored in header:
             return True
     return _as_string(field) in text
+
+
+def _is_chain(header: bytes, field: bytes) -> bool:
+    """Older headers have a structure's chain as a number. A small letter was spelt twice, and a bar as VB."""
+    letter = b"|" if field == b"vb" else bytes(set(field))
+    return _STRUCTURE in header and len(letter) == 1 and as_stored(letter[0]) in header.lower()
 
 
 def _as_string(field: bytes) -> bytes:

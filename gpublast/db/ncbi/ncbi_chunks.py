@@ -128,6 +128,8 @@ class BlastChunk:
         """Read all the headers. `Finder` does this only for a volume that lacks its look-up files."""
         from gpublast.db.finding import scanning
 
+        if not self.has_seqids:
+            return Found.joined([])
         words = blast_headers.endings_of(scanning.fields_in(keys))
 
         def holding(local: Array) -> Array:
@@ -137,7 +139,7 @@ class BlastChunk:
             held: Array = local[np.unique(starts.searchsorted(ends, "right") - 1)]
             return held
 
-        return scanning.confirmed(self, map(holding, self._batches()) if self.has_seqids else (), keys)
+        return scanning.confirmed(self, map(holding, self._batches()), keys)
 
     def fingerprint(self) -> bytes:
         """There are no checksums, so the date, the totals, and the sizes of the files stand in."""
