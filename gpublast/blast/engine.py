@@ -131,7 +131,7 @@ def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> E
     """With a cluster, this process only hands out units, so it needs no device."""
     runtime = plan.runtime
     subjects = subjects_of(store, plan.subject_code, plan.subject_masking)
-    budget = Budget(runtime.max_memory or usual_memory())
+    budget = Budget(runtime.max_memory or usual_memory(), held=store.filter_bytes)
     threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
     backend_selection = BackendSelection(RuntimeOptions(backend="cpu") if runtime.scheduler else runtime, threads)
     sharing = Sharing(plan, shared_store(database, store.has_gaps) if runtime.scheduler else as_it_is(store), subjects)

@@ -36,10 +36,13 @@ class Budget:
     limit: int  # for the whole process
     is_a_workers: bool = False
     worker_limit: int | None = None  # of the smallest worker of a cluster, which also holds tables and results
+    held: int = 0  # by the filters of subjects, throughout the search
     _was_passed: bool = field(init=False)
 
     def __post_init__(self) -> None:
         self._was_passed = _peak() > self.limit
+        if self.held > _LEAST_SPARE:
+            self.require(_LEAST_SPARE, "the filter of subjects")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A budget that is sent to a cluster's worker arrives as that worker's own."""
@@ -47,7 +50,7 @@ class Budget:
 
     @property
     def _spare(self) -> int:
-        return max(self.limit - _FIXED, _LEAST_SPARE)
+        return max(self.limit - _FIXED - self.held, _LEAST_SPARE)
 
     @property
     def _spare_everywhere(self) -> int:
@@ -106,7 +109,7 @@ class Budget:
 
     def require(self, size: int, work: str) -> None:
         """Refuse work that cannot be divided any further, if it would pass the limit even with nothing beside it."""
-        needed = _LEAST_FIXED + size
+        needed = _LEAST_FIXED + self.held + size
         if needed > self.limit and self.is_a_workers:
             raise SettingError(
                 f"{work} cannot be divided, and needs {-(-needed >> 20)}M, but a worker keeps to {self.limit >> 20}M; "

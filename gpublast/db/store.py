@@ -119,6 +119,12 @@ class Store:
         return len(self.selection.subset) if self.selection else self.manifest.sequences
 
     @property
+    def filter_bytes(self) -> int:
+        """The memory that the selection and the aliases' filters take."""
+        own = self.selection.subset.bits.nbytes if self.selection else 0
+        return own + sum(member.kept.bits.nbytes for member in self.members if member.kept)
+
+    @property
     def chosen_letters(self) -> int:
         """Under a selection or an alias's filter, this is only an estimate."""
         return self.chosen_totals.letters if self.selection else self.manifest.letters

@@ -59,6 +59,11 @@ class Subset:
         """Return its share of a range, counted from that range's start."""
         if size == self.size:
             return self
+        if start % _BLOCK == 0 and (size % _BLOCK == 0 or start + size == self.size):  # it shares these bits
+            part = Subset(0)
+            part.size = size
+            part.bits = self.bits[start // 8 :][: -(-size // _BLOCK) * (_BLOCK // 8)]
+            return part
         bits = self.bits[start // 8 : (start + size + 7) // 8]
         return Subset(size, np.packbits(np.unpackbits(bits)[start % 8 :]) if start % 8 else bits)
 

@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+import struct
 from pathlib import Path
 
 import lmdb
@@ -11,6 +12,7 @@ import pytest
 
 import gpublast
 from gpublast.arrays import search_mapped
+from gpublast.blast.memory import Budget
 from gpublast.db import lists
 from gpublast.db.finding import scanning, selections
 from gpublast.db.hdf5 import id_index
@@ -229,10 +231,40 @@ def test_a_subset_is_a_set(size, share):
     assert np.array_equal(np.concatenate([numbers[:0], *subset.batches(1000)]), numbers)
     assert np.array_equal(subset.at(ranks), numbers[ranks])
     assert np.array_equal(subset.ranks(numbers[ranks]), ranks)
-    start, stop = size // 3, size // 2
-    assert np.array_equal(subset.part(start, stop - start).has(np.arange(stop - start)), is_in[start:stop])
+    for start, stop in ((min(512, size), size), (size // 3, size // 2)):
+        assert np.array_equal(subset.part(start, stop - start).has(np.arange(stop - start)), is_in[start:stop])
     assert len(subset & Subset.of_range(size, start, stop)) == is_in[start:stop].sum()
     assert len(Subset(size, subset.bits).invert()) == size - len(numbers)
+
+
+def test_a_large_filter_counts_against_the_memory_limit():
+    assert Budget(1 << 30).for_units - Budget(1 << 30, held=100 << 20).for_units == 50 << 20
+    with pytest.raises(gpublast.SettingError, match="filter of subjects"):
+        Budget(200 << 20, held=100 << 20)
+
+
+def test_a_sequence_may_be_as_long_as_ncbi_allows(copied):
+    """The file is sparse, so all but the end of its first sequence is A. That end has a run of three N."""
+    Path("two.fa").write_text(">a\nACGT\n>b\nACGT\n")
+    copied("makeblastdb", "-in", "two.fa", "-dbtype", "nucl", "-out", "long", "-parse_seqids")
+    longest = 2**31 - 1
+    with open("long.nsq", "wb") as file:
+        file.seek(longest // 4)
+        file.write(b"\x1b\xe7" + struct.pack(">3I", 2**31 + 2, 15 << 28 | 2 << 16, longest - 10) + b"\x1b\0")
+        end = file.tell()
+    index = Path("long.nin").read_bytes()
+    totals = (longest + 4).to_bytes(8, "little") + longest.to_bytes(4)
+    tables = struct.pack(">6I", 1, end - 2, end, end - 14, end, end)
+    Path("long.nin").write_bytes(index[:-48] + totals + index[-36:-24] + tables)
+    database = gpublast.Database("long")
+    assert [letters for _, letters in database.get("a", start=longest - 11)] == ["AANNNACGTTGC"]
+    assert [letters for _, letters in database.get("b")] == ["ACGT"]
+
+
+def test_code_0_inside_a_protein_is_a_hyphen(copied):
+    data = Path("p5.psq").read_bytes()
+    Path("p5.psq").write_bytes(data[:3] + b"\0" + data[4:])
+    assert copied("blastdbcmd", "-db", "p5", "-entry", "P01013", "-outfmt", "%s").out[2] == "-"
 
 
 def test_a_foreign_table_is_searched_without_a_copy():

@@ -3,10 +3,13 @@
 import bisect
 import contextlib
 import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gpublast.arrays import ascending
 from gpublast.db.taxonomy.tree import Names, Tree, damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
@@ -57,17 +60,37 @@ def _mapped(path: Path) -> Array:
 class SqliteTree(Tree):
     """It has no ranks, and does not say which taxids were merged."""
 
-    def parents(self, taxids: Array) -> Array:
-        wanted = taxids.tolist()
-        found = dict[int, object]()
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[sqlite3.Connection]:
         try:
             with contextlib.closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?immutable=1", uri=True)) as file:
-                for first in range(0, len(wanted), _AT_ONCE):
-                    marks = ",".join("?" * len(part := wanted[first : first + _AT_ONCE]))
-                    found.update(file.execute(f"SELECT taxid, parent FROM TaxidInfo WHERE taxid IN ({marks})", part))
+                yield file
         except (sqlite3.Error, UnicodeDecodeError) as error:
             raise damaged(self.path, " ".join(str(error).split())) from None
+
+    def within(self, taxids: Array, ancestors: Array) -> Array:
+        """The file has an index of parents, so going down costs only as much as the ancestors have below them."""
+        known = level = ascending(ancestors.astype(np.int64))
+        with self._opened() as file:
+            while len(level):
+                query = "SELECT taxid FROM TaxidInfo WHERE typeof(taxid) = 'integer' AND parent IN"
+                children = np.fromiter((taxid for (taxid,) in _rows(file, query, level)), np.int64)
+                level = np.setdiff1d(ascending(children), known, assume_unique=True)
+                known = np.append(known, level)
+        return np.isin(taxids, known)
+
+    def parents(self, taxids: Array) -> Array:
+        wanted = taxids.tolist()
+        with self._opened() as file:
+            found = dict(_rows(file, "SELECT taxid, parent FROM TaxidInfo WHERE taxid IN", taxids))
         parents = [found[taxid] or taxid if taxid in found else int(taxid == 1) for taxid in wanted]
         if not all(isinstance(parent, int) and 0 <= parent <= LARGEST_TAXID for parent in parents):
             raise damaged(self.path, "a parent is no taxid")
         return np.array(parents, np.int64)
+
+
+def _rows(file: sqlite3.Connection, query: str, values: Array) -> Iterator[Any]:
+    """Run a query that ends in IN on these values, some at a time."""
+    for first in range(0, len(values), _AT_ONCE):
+        part = values[first : first + _AT_ONCE].tolist()
+        yield from file.execute(f"{query} ({','.join('?' * len(part))})", part)
