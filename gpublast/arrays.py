@@ -45,7 +45,7 @@ def batches(offsets: Array, size: int, most: int = 1 << 16) -> Iterator[slice]:
 
 
 def ascending(numbers: Array) -> Array:
-    """Each once. For millions, sorting is many times faster than `np.unique`'s hashing."""
+    """Each once. For millions, sorting is many times faster than `np.unique`'s hashing, and it imports no numpy.ma."""
     numbers = np.sort(numbers)
     is_new = np.ones(len(numbers), bool)
     is_new[1:] = numbers[1:] != numbers[:-1]

@@ -1,7 +1,6 @@
 """Where results and progress go."""
 
 import contextlib
-import csv
 import errno
 import io
 import logging
@@ -85,6 +84,8 @@ def as_cell(text: str, delimiter: str = "\t") -> str:
         text = f"'{text}"
     if delimiter == "\t" or not (delimiter in text or '"' in text):
         return text
+    import csv
+
     line = io.StringIO()
     csv.writer(line, quoting=csv.QUOTE_ALL, lineterminator="").writerow([text])
     return line.getvalue()

@@ -27,7 +27,7 @@ def _nothing() -> None:
     pass
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Checkpoint(Watcher):
     """Queries are numbered from 0 in their file, and so are the passes of each batch.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gpublast.kernels.layout import Array, Profile, Sequences
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Contexts:
     """Each query's contexts are neighbours, in the order of the plan's strands."""
 

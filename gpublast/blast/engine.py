@@ -45,7 +45,7 @@ from gpublast.seqio.records import Records
 Loop = Callable[["Engine", Iterable[QueryChunk], Scheduler], Iterator[ResultBlock]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Engine:
     plan: Plan  # the one that a report's heading describes; each batch has its own
     tasks: Tasks

@@ -29,7 +29,7 @@ def _peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Budget:
     """All its figures are in bytes, except `hsps`."""
 

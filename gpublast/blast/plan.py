@@ -24,14 +24,14 @@ if TYPE_CHECKING:
     from gpublast.db.masks.chosen import SubjectMasking
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Masking:
     find: Callable[[Sequences, Array], None] | None  # sets the flags of low-complexity letters
     rows: Callable[[Array, Array], Array]  # a profile's rows, from letters and their flags
     is_soft: bool = False  # the rows take no notice of the flags
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     program: Program
     task: str

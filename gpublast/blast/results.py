@@ -70,7 +70,7 @@ class Iteration(NamedTuple):
     is_last: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ResultBlock:
     """The HSPs of some neighbouring queries in one table, so that writers need no Python step for each.
 

@@ -33,7 +33,7 @@ class Narrowing(NamedTuple):
         return Narrowing(self.ranges[rows], self.reach)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SubjectRange:
     """All the subjects of some sequences, or one subject chunk: a part of a long sequence or of one of its frames."""
 

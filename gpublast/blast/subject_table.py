@@ -20,7 +20,7 @@ _NO_ROWS: tuple[Array, ...] = (
 _REDUCERS = np.minimum, np.maximum, np.add, np.add  # for the columns after the keys
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SubjectTable:
     whole: FrameGroup  # the contexts of one query, and the subjects of one sequence
     keys: Array  # query and sequence, ascending

@@ -22,7 +22,7 @@ _MOST_SUBJECTS = 2**31 - 1
 _LISTED_AT_ONCE = 1 << 17
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Subjects:
     """Numbers, positions and spans are as in `Store`."""
 
@@ -87,7 +87,7 @@ class Subjects:
         return Sequences(letters, sequences.starts)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class TranslatedSubjects(Subjects):
     """A sequence at positions p to q has its frames at 6p, 6p + (q - p), and so on. Positions between are unused."""
 

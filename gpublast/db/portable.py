@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xxhash
 
+from gpublast.arrays import ascending
 from gpublast.db.chunks import Member
 from gpublast.db.database import Database, location_of, store_of
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_volumes
@@ -29,7 +30,7 @@ def fingerprint(store: Store) -> str:
         for chunk in member.chunks:
             digest.update(chunk.fingerprint())
     if any(member.volume for member in store.members):
-        numbers = np.unique(np.linspace(0, store.manifest.sequences - 1, _SAMPLED).astype(np.int64))
+        numbers = ascending(np.linspace(0, store.manifest.sequences - 1, _SAMPLED).astype(np.int64))
         digest.update(store.title_lines(numbers))
         for number in numbers.tolist():
             digest.update(store.part(number, slice(_SAMPLED_LETTERS)).tobytes())

@@ -12,11 +12,6 @@ from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.common.word_replay import NO_EDGES
 from gpublast.kernels.common.words import WordRule, WordTable
-from gpublast.kernels.cpu.seed_dna import word_scan
-from gpublast.kernels.cpu.seed_dna.wanted_hits import ALL_PAIRS, Wanted, list_chains
-from gpublast.kernels.cpu.seed_dna.word_table import with_chains
-from gpublast.kernels.cpu.seed_protein import gapless, ungapped
-from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hsps
 
 _Kernels = TypeVar("_Kernels")
@@ -87,12 +82,14 @@ def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any])
 
 
 def protein_seeder(profile: Profile, seeding: Seeding) -> SeedingKernels:
+    from gpublast.execution.host_protein_seeder import HostProteinSeeder  # a search needs one alphabet's kernels
+
     def for_device() -> Any:
         from gpublast.execution.gpu.seeders import DeviceSeeder
 
         return DeviceSeeder(profile, seeding)
 
-    return either_side(lambda: _CpuSeeder(profile, seeding), for_device)
+    return either_side(lambda: HostProteinSeeder(profile, seeding), for_device)
 
 
 def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) -> GappedScorer:
@@ -106,6 +103,9 @@ def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) 
 
 def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> WordSeeder:
     """The table has no chains yet. They are made at once if the host will scan with them, while other units run."""
+    from gpublast.execution.host_word_seeder import HostWordSeeder
+    from gpublast.kernels.cpu.seed_dna.word_table import with_chains
+
     columns = len(profile.rows)
     chained = Shared(with_chains, table, rule, columns)
 
@@ -118,7 +118,7 @@ def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Arr
         from gpublast.execution.template_seeder import TemplateSeeder
 
         return either_side(lambda: TemplateSeeder(table, rule, profile, cutoffs, xdrops), for_device)
-    for_host = _CpuWordSeeder(chained.get(), rule, profile, cutoffs, xdrops)
+    for_host = HostWordSeeder(chained.get(), rule, profile, cutoffs, xdrops)
     return either_side(lambda: for_host, for_device)
 
 
@@ -136,37 +136,3 @@ def pair_scorer(profile: Profile, opening: int, extension: int) -> PairScorer:
         return DevicePairScorer(profile, opening, extension)
 
     return either_side(for_host, for_device)
-
-
-class _CpuSeeder:
-    def __init__(self, profile: Profile, seeding: Seeding) -> None:
-        self._profile = profile
-        self._seeding = seeding
-        costs = scan_costs(profile, seeding)
-        if costs.words < costs.gapless:
-            from gpublast.kernels.cpu.seed_protein.neighbour_scan import WordScanner
-
-            self._cells: Callable[[Sequences], Array] = WordScanner(profile, seeding).scan
-        else:
-            self._cells = functools.partial(gapless.scan, gapless.make_tiles(profile, seeding.cutoffs))
-
-    def scan(self, subjects: Sequences) -> Array:
-        return ungapped.stretches_of(self._cells(subjects), self._profile, self._seeding, subjects)
-
-    def replay(self, stretches: Array, subjects: Sequences, barred: Array = NOTHING_BARRED) -> Array:
-        return as_hsps(ungapped.replay(stretches, self._profile, self._seeding, subjects, barred))
-
-
-class _CpuWordSeeder:
-    def __init__(self, table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> None:
-        self._table = table
-        self._rule = rule
-        self._contexts = (profile, cutoffs, xdrops)
-        self._chains = Shared(list_chains, table, profile, rule.strands)
-
-    def scan(self, subjects: Packed, samples: Samples, most: int, wanted: Array | None = None) -> tuple[Array, int]:
-        pairs = ALL_PAIRS if wanted is None else Wanted(wanted, self._chains.get())
-        return word_scan.scan(self._table, self._rule, subjects, samples, pairs, most)
-
-    def replay(self, diagonals: Array, cells: Array, states: Array, subjects: Packed, edges: Array = NO_EDGES) -> Array:
-        return word_scan.replay(diagonals, cells, states, self._table, self._rule, *self._contexts, subjects, edges)

@@ -40,7 +40,7 @@ def as_it_is(value: _Value) -> Shared[_Value]:
     return Shared(lambda same: same, value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Placed:
     """A unit that reads a numbered part of the data. On a cluster, each part tends to stay with one worker.
 
@@ -54,7 +54,7 @@ class Placed:
         return self.unit()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Divisible:
     """Work that comes in portions, which a core or a card can run, one by one or several neighbours at once."""
 
@@ -69,7 +69,7 @@ class Divisible:
         return self.weight * self.most_letters
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Portion:
     task: Divisible
     part: Any

@@ -29,7 +29,7 @@ class BatchTooLarge(Exception):
         self.share = share
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Unit:
     """The facts of a work unit. A back end finds them with `current_unit` while the unit's `with` block lasts."""
 

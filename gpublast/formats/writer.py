@@ -13,7 +13,7 @@ from gpublast.options.settings import BLAST_VERSION
 _PIECE = 1 << 18  # characters
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Heading:
     """What a report says of the search as a whole."""
 

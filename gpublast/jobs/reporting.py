@@ -21,7 +21,7 @@ from gpublast.version import VERSION
 _log = logging.getLogger("gpublast")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reporting:
     engine: Engine
     queries: Queries

@@ -81,7 +81,7 @@ TEXT: Alphabet = _Bytes("text", bytes(range(256)).decode("latin-1"), "")
 ALPHABETS = {alphabet.name: alphabet for alphabet in (PROTEIN, DNA, TEXT)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sample:
     """The first letters of an input, or those of one sequence."""
 

@@ -22,7 +22,7 @@ _PIECE = 1 << 22  # letters that are read back at once
 _FOR_A_QUERY = (130 << 20, 44), (288 << 20, 17)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Room:
     """How long a sequence a reader may hold, and what becomes of a longer one."""
 

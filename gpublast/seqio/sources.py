@@ -16,7 +16,6 @@ from gpublast.seqio.alphabets import DNA, Sample
 from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
-from gpublast.seqio.untidy.prose import LONGEST_WORD, is_sequence, what_else
 
 _IN_MEMORY = "sequences in memory"
 _BLOCK = 1 << 22
@@ -124,6 +123,8 @@ def _is_one_record(source: Any) -> bool:
     """Whether it is a pair of a name and its letters, and not two sequences."""
     if not (isinstance(source, tuple) and len(source) == 2 and isinstance(source[0], str)) or _names_file(source[0]):
         return False
+    from gpublast.seqio.untidy.prose import LONGEST_WORD, is_sequence  # files do not need its patterns
+
     first, second = source
     if not is_sequence(first):
         return True
@@ -164,6 +165,9 @@ def _as_record(item: Any) -> str:
     title, letters = title_and_letters(item)
     if ">" in letters:
         raise InputError(f"{_IN_MEMORY}: '>' is not a sequence letter (in {title or letters[:20]!r})")
-    if len(letters) < _SHORT and not (letters.isalpha() and letters.isupper()) and (cause := what_else(letters)):
-        raise InputError(f"{_IN_MEMORY}: {letters!r} is {cause}")
+    if len(letters) < _SHORT and not (letters.isalpha() and letters.isupper()):
+        from gpublast.seqio.untidy.prose import what_else
+
+        if cause := what_else(letters):
+            raise InputError(f"{_IN_MEMORY}: {letters!r} is {cause}")
     return f">{title}\n{letters}\n"

@@ -58,7 +58,7 @@ class Scores(Protocol):
     def ungapped_fit(self, lam: float, k: float, h: float) -> PublishedParameters: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Matrix:
     name: str
     scores: Array  # int16 [CODES, CODES]

@@ -23,7 +23,7 @@ _SHAPE = "a matrix is a line of letters, such as 'A R N D', and then a line for 
 _log = logging.getLogger("gpublast")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class MatrixTable:
     """A matrix as its file has it. Rows are for the query's letters, and columns for the subject's."""
 

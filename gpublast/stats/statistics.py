@@ -57,7 +57,7 @@ class Statistics(Protocol):
         """Lambda and K."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class KarlinStatistics:
     """Karlin and Altschul's formula, with a published lambda and K, or else with each context's own."""
 
@@ -92,7 +92,7 @@ class KarlinStatistics:
         return (self.published.lam, self.published.k) if self.published else (karlin["lam"], karlin["k"])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class GappedStatistics:
     """Published lambda and K, with Spouge's correction for the lengths of both sequences."""
 

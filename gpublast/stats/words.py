@@ -18,7 +18,7 @@ _GROUP_SCALE = 100
 _NO_WORD = -(1 << 22)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Words:
     table: Array  # as kernels.common.twohit packs it
     size: int

@@ -27,7 +27,7 @@ _MOST_FORECAST_QUERIES = 1 << 20
 _MOST_HELD = 1 << 24
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, eq=False, repr=False)
 class Original:
     """The first of some identical queries."""
 

@@ -14,7 +14,7 @@ from gpublast.kernels.layout import Array
 from gpublast.stats.statistics import DatabaseSize
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tasks:
     """The plan for each length of query."""
 

@@ -10,7 +10,7 @@ from gpublast.kernels.layout import Array
 from gpublast.stats.statistics import Statistics
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Evaluator:
     """A call must be given all the HSPs of a query with a database sequence. `lengths` are those sequences'."""
 

@@ -20,7 +20,7 @@ from gpublast.stats.statistics import GappedStatistics
 LONGEST_GAP = 40  # between linked HSPs, unless it is an intron
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Linker(Evaluator):
     links: ClassVar[bool] = True
     frame_group: FrameGroup
@@ -37,7 +37,7 @@ class _Linker(Evaluator):
         return np.column_stack(np.broadcast_arrays(scores * lam, -logs[kinds]))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ExonLinker(_Linker):
     """It links gapped HSPs, and ungapped ones if introns are given a length."""
 
@@ -80,7 +80,7 @@ class ExonLinker(_Linker):
         return _restored(order, exons.evalues), _restored(order, exons.counts)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ChainLinker(_Linker):
     """It links ungapped HSPs."""
 

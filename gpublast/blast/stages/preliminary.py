@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.arrays import joined_records
+from gpublast.arrays import ascending, joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score
 from gpublast.blast.hsp_store import HspStore, only
@@ -30,7 +30,7 @@ _FOR_A_SEED = 240
 _GROUPS_IN_THE_BUDGET = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pass:
     """What the units of one pass over the database have in common, besides the queries."""
 
@@ -40,7 +40,7 @@ class Pass:
     explained: Array | None  # the sequences whose ungapped HSPs are kept
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class PreliminaryResult:
     end: int  # the subject range's last position
     share_of_database: float  # up to there
@@ -197,7 +197,7 @@ def _by_contexts(plan: Plan, stretches: Rows) -> Iterator[Rows]:
         yield stretches
         return
     groups = stretches[:, 0] // plan.program.frame_group.contexts
-    for group in np.unique(groups):
+    for group in ascending(groups):
         yield stretches[groups == group]
 
 

@@ -41,7 +41,7 @@ class Names(NamedTuple):
         return Names(ids, titles)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """Queries that are searched together, or that are handed to the writers together."""
 
@@ -72,7 +72,7 @@ class Batch:
         return 1 + (self.places[query] if self.places else self.first + query)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class QueryChunk:
     """What one pass over the database looks for: a whole batch, or a part of a long query that is a batch alone."""
 

@@ -31,14 +31,14 @@ ALIGNMENT = np.dtype(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class TracebackResult:
     alignments: Array  # their script ranges are now columns of `rows`
     rows: list[HspStore]  # the query's and the subject's aligned letters; DNA runs along the query as it was given
     tally: SearchStatistics
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Windows:
     """The parts of subjects that HSPs can reach. HSPs in different windows cannot meet, so each is a subject.
 

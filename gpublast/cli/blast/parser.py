@@ -22,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
 def run(command: str, *arguments: str) -> int:
     spelling = spelling_of(command)
     attached = list(_with_values_attached(spelling, arguments))
-    parsed = vars(_make_parser(spelling).parse_args(attached))
+    parsed = vars(_make_parser(spelling, attached).parse_args(attached))
     if "question" in parsed:
         print(_answer(spelling, parsed["question"]))
         return 0
@@ -39,13 +39,17 @@ def run(command: str, *arguments: str) -> int:
     return spelling.run(**values) or 0
 
 
-def _make_parser(spelling: Spelling) -> _Parser:
+def _make_parser(spelling: Spelling, attached: list[str]) -> _Parser:
+    """Only the flags that are given are declared, since declaring them all takes as long as a small search's scan."""
+    given = {word.partition("=")[0] for word in attached}
     formatter = functools.partial(argparse.HelpFormatter, width=80)  # so that no flag asks for the terminal's size
     parser = _Parser(spelling.name, add_help=False, argument_default=argparse.SUPPRESS, formatter_class=formatter)
-    for question in _QUESTIONS:
+    for question in given.intersection(_QUESTIONS):
         parser.add_argument(question, dest="question", action="store_const", const=question)
     for name, flag in spelling.flags.items():
         flags = dict.fromkeys([flag.spelling, flag_of(name)])
+        if given.isdisjoint(flags):
+            continue
         if flag.words:
             parser.add_argument(*flags, dest=name, action="append")
         else:

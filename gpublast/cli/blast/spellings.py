@@ -4,6 +4,7 @@ The flags' types and help come from the signatures of our own commands, whose do
 """
 
 import dataclasses
+import functools
 import inspect
 import pkgutil
 import types
@@ -34,6 +35,7 @@ class Spelling(NamedTuple):
     defaults: dict[str, str]  # those in which BLAST+ differs from our own command
 
 
+@functools.cache
 def spelling_of(command: str) -> Spelling:
     """Only this command's modules are imported, because pipelines start many short searches."""
     if command in PROGRAMS:

@@ -100,7 +100,7 @@ def run_search(
             print(json.dumps(job.stats(), indent=2), file=stats_file)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class _Spelled:
     """A path that keeps the user's spelling, which format 7 prints. A string could be taken for a sequence."""
 

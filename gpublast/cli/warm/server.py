@@ -16,10 +16,12 @@ import sys
 from typing import Any, NamedTuple, NoReturn
 
 from gpublast import cli
+from gpublast.blast.programs.registry import PROGRAMS
+from gpublast.cli.blast.spellings import spelling_of
 from gpublast.cli.shim_scripts import COLD_COMMAND
 from gpublast.cli.warm.call import take_place
 
-_ALWAYS_NEEDED = {"gpublast.cli.blast.parser", "gpublast.cli.blast.searches", "gpublast.jobs.search_job"}
+_ALWAYS_NEEDED = {"gpublast.cli.blast.parser", "gpublast.jobs.search_job"}
 # Drivers and clusters do not outlive a fork, so only these packages are loaded ahead.
 _SAFE = ("gpublast.", "numpy.", "encodings.", "h5py", "lmdb", "xopen", "filetype", "locale")
 _UNSAFE = ("gpublast.execution.dask", "gpublast.execution.gpu", "gpublast.kernels.cuda")
@@ -118,6 +120,8 @@ if __name__ == "__main__":
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGCHLD):
         signal.signal(number, signal.SIG_DFL)
     cli.tune_process()
+    for program in PROGRAMS:
+        spelling_of(program)
     _load(_ALWAYS_NEEDED, set())
     _serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)

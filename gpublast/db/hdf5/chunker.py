@@ -20,7 +20,7 @@ from gpublast.seqio.records import Records, title_lines
 _FEW_TITLE_BYTES = 1 << 22
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Chunk:
     """A run of the database's positions. A sequence belongs to the chunk that it starts in."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.arrays import batches, gather
+from gpublast.arrays import ascending, batches, gather
 from gpublast.db.chunks import Found, Member
 from gpublast.db.hdf5.manifest import Manifest, read_manifest
 from gpublast.db.hdf5.packing import moved_pieces
@@ -148,7 +148,7 @@ class OwnChunk(Group):
         words = {field.encode(errors="replace").rstrip(_ENDS_FIELD) for field in scanning.fields_in(keys)}
         is_in_field = ~np.isin(np.arange(256), list(_ENDS_FIELD))
         ends = (first + scanning.endings(text, is_in_field[text], words) for text, first in self._defline_blocks())
-        return scanning.confirmed(self, (np.unique(self._owners(each)) for each in ends), keys)
+        return scanning.confirmed(self, (ascending(self._owners(each)) for each in ends), keys)
 
     def _defline_blocks(self) -> Iterator[tuple[Array, int]]:
         """Whole lines of ids and taxids, and where they start."""

@@ -13,7 +13,6 @@ from gpublast.db.chunks import Member, StoredChunk
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.index.files import Part, path_of, read_file
 from gpublast.db.index.options import KINDS
-from gpublast.db.index.stamps import is_stamp_of
 from gpublast.db.store import Store
 
 Indexes = dict[str, list[Part]]
@@ -112,6 +111,8 @@ def _in_volumes(member: Member, kind: str) -> Indexes:
 def _in_file(member: Member, kind: str) -> Indexes:
     opened = _opened.setdefault(member.chunks[0], {})
     if kind not in opened and os.path.isfile(path := path_of(member, kind)):
+        from gpublast.db.index.stamps import is_stamp_of  # most databases have no index
+
         stamp, opened_now = read_file(path)
         if not is_stamp_of(stamp, member):
             _log.warning("%s was made from other sequences, and is not used; run 'gpublast index' again", path)

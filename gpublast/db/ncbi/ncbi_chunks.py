@@ -136,7 +136,7 @@ class BlastChunk:
             headers, starts, stops = self.volume.headers(self.oids(local))
             text = headers[starts[0] : stops[-1]]
             ends = scanning.endings(text, text != 0, words) + starts[0]
-            held: Array = local[np.unique(starts.searchsorted(ends, "right") - 1)]
+            held: Array = local[ascending(starts.searchsorted(ends, "right") - 1)]
             return held
 
         return scanning.confirmed(self, map(holding, self._batches()), keys)

@@ -18,7 +18,7 @@ from gpublast.seqio.seqids import SeqId, parse_ids
 _REMEMBERED_NAMES = 1 << 14  # each takes about 1,000 bytes
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Named:
     """A sequence's deflines. If its ids were not parsed, it has one defline, whose id is made from its number."""
 

@@ -1,6 +1,5 @@
 """The titles of queries and subjects, tidied as BLAST+ does before it shows them."""
 
-import html
 import re
 
 from gpublast.seqio.alphabets import PROTEIN, Alphabet
@@ -69,6 +68,8 @@ def tidied_title(title: str, is_protein: bool, status: str | None) -> str:
     if status is not None:
         text = _STATUS.sub("", text, count=1)
     if "&" in text:
+        import html  # its table of names is slow to load
+
         text = _ESCAPE.sub(lambda escape: html.unescape(escape[0]), text)
     text = f"{status or ''}{text.rstrip(',;~ ') or text}".strip(" ")
     if ",," in text or "( " in text or _UNTIDY_SPACE.search(text):

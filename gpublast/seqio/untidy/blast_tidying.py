@@ -17,7 +17,7 @@ _FIRST_LINE = re.compile(rb"\s*(.*)")
 _JUDGED = 70  # bytes of a record's first line
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BlastFile:
     """The path of a file that is to be read as BLAST+ would read it."""
 

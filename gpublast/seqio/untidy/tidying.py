@@ -7,7 +7,6 @@ import string
 
 from gpublast.errors import InputError
 from gpublast.seqio.records import HARD_SPACES, decode_title, id_of
-from gpublast.seqio.untidy.prose import what_else, without_primer_ends
 
 LETTERS = string.ascii_letters.encode() + b"*"
 SPACES = b" \t\n\v\f\x1a"
@@ -39,6 +38,8 @@ def split_records(text: bytes, keeps_indents: bool = False) -> tuple[list[bytes]
 
 def without_primer_marks(text: bytes) -> bytes:
     """Take 5' and 3' off the ends of its lines."""
+    from gpublast.seqio.untidy.prose import without_primer_ends  # a tidy file does not need its patterns
+
     return _PRIMER.sub(lambda line: without_primer_ends(decode_title(line[0])).encode(), text)
 
 
@@ -112,6 +113,8 @@ class Tidier:
             line = lines_before + body.count(b"\n", 0, bad.start())
             raise self._fault(title, line, f"{shown!r} is not a sequence letter{hint}")
         for doubtful in _DOUBTFUL.finditer(body):
+            from gpublast.seqio.untidy.prose import what_else
+
             words = doubtful[1].decode().strip()
             if cause := what_else(words):
                 line = lines_before + body.count(b"\n", 0, doubtful.end())

@@ -68,7 +68,7 @@ def make_bounds(scores: Array) -> Bounds:
     pairs = np.minimum(np.take(_FIRST_PAIRS, np.maximum(rows, columns)) + np.minimum(rows, columns), _PAIRS - 1)
     highest = np.full(_PAIRS, -128)
     np.maximum.at(highest, pairs, scores[: MASKED + 1, :MASKED])
-    levels = np.unique(highest[np.unique(pairs)]).tolist()
+    levels = sorted(set(highest[pairs.ravel()].tolist()))
     while len(levels) > _LEVELS:  # the common scores lie near zero, so those far from it are merged first
         del levels[max(range(len(levels) - 1), key=lambda n: abs(levels[n]) / (levels[n + 1] - levels[n]))]
     chosen = np.searchsorted(levels, highest).astype(np.uint8)

@@ -21,7 +21,7 @@ from gpublast.kernels.cpu.hsp.common_endpoints import best_sharing
 from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class DnaExtender(Extender):
     scores_true_letters: ClassVar[bool] = True
     bytes_for_a_column: ClassVar[float] = 0
@@ -44,7 +44,7 @@ class DnaExtender(Extender):
         return by_score(hsps), gap_list
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class GappedDnaExtender(Extender):
     has_gaps: ClassVar[bool] = True
     is_bounded: ClassVar[bool] = True

@@ -16,7 +16,7 @@ from gpublast.kernels.layout import Array, Sequences
 Scorer = Callable[[Rows, Sequences], tuple[Array, int]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Extender:
     """Ungapped search: the seeds are the alignments."""
 

@@ -28,7 +28,7 @@ _BORDER = 200  # of a frame, composition statistics see so many letters on each 
 _MOST_FOR_A_LETTER = 20  # no alignment's mean score is above this
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class UngappedFrameExtender(Extender):
     frame_group: FrameGroup
 
@@ -47,7 +47,7 @@ class UngappedFrameExtender(Extender):
         return hsps, no_gaps(hsps)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _CpuGappedScorer:
     profile: Profile
     rules: GappedRules
@@ -57,7 +57,7 @@ class _CpuGappedScorer:
         return score_gapped(seeds, self.profile, subjects, self.rules)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class GappedExtender(Extender):
     has_gaps: ClassVar[bool] = True
     preliminary: Gaps
@@ -109,7 +109,7 @@ class GappedExtender(Extender):
         return frame_lengths(lengths, frames)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Adjusting(Extender):
     """What the extenders share that fit a matrix to each pair's compositions."""
 
@@ -133,7 +133,7 @@ class Adjusting(Extender):
         return make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class CompositionExtender(Adjusting, GappedExtender):
     columns: Columns = NO_COLUMNS  # of PSSMs, which are then rescaled in place of the matrix
 

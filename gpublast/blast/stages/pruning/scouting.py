@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpublast.arrays import ascending
 from gpublast.blast.hsp import joined
 from gpublast.blast.memory import Budget
 from gpublast.blast.search_statistics import SearchStatistics
@@ -40,7 +41,7 @@ _FOR_A_SCOUT = 16  # bytes
 _NO_SUBJECT = 2**32 - 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scouting:
     chunk: QueryChunk
     subjects: Subjects
@@ -99,7 +100,7 @@ class Scouting:
 
     def _raise(self, floors: RisingFloors, letters: int, scheduler: Scheduler) -> None:
         scouts = self._best_by_count(letters, scheduler)
-        numbers = np.unique(scouts.kept()[1] & _NO_SUBJECT)
+        numbers = ascending(scouts.kept()[1] & _NO_SUBJECT)
         known = floors.now()._replace(words=(scouts.lowest >> 32).astype(np.int16))
         size = min(letters, len(numbers) * self.subjects.letters // self.subjects.store.chosen_sequences // _UNITS) + 1
         parts = with_few_pairs(ranges_of(self.subjects, numbers, size), self._queries)

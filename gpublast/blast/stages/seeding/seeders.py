@@ -65,7 +65,7 @@ class Seeding(Protocol):
     def seeder(self, contexts: Contexts) -> Seeder: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class NeighbourhoodSeeding:
     """Words that score well, found by a scan and a replay of the diagonals that pass it."""
 

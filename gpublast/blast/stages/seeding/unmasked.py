@@ -20,7 +20,7 @@ from gpublast.seqio.translation import FRAMES
 _BASES_IN_A_BYTE = 4  # a piece of DNA starts with its first base's byte, so it may be extended a little into a mask
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Unmasked:
     searched: SubjectRange
     owners: Array | None = None  # if its subjects are pieces: each one's subject, and where it starts in that

@@ -35,7 +35,7 @@ _JOINT_SAMPLES = 1 << 19  # the most that a thread scans alone, of a subject tha
 _JOINT_CELLS = 1 << 17  # the least that are worth another thread's replay
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class WordSeeding:
     word: Word
     strands: int
@@ -63,7 +63,7 @@ class WordSeeding:
         return WordSeeder(self.word, self.strands, contexts)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _WordHits:
     """The outcome of a scan. If one subject has too many word hits to hold, they are only counted."""
 
