@@ -22,7 +22,9 @@ def gather(source: Array, starts: Array, stops: Array) -> Array:
     if len(starts) == 1:
         return source[starts[0] : stops[0]]
     if (stops - starts).sum() > _LONG_RANGE * len(starts):
-        return np.concatenate([source[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)])
+        plain = source.view((np.void, source.itemsize)) if source.dtype.names else source  # as `joined_records` does
+        ranges = map(slice, starts.tolist(), stops.tolist())
+        return np.concatenate(list(map(plain.__getitem__, ranges))).view(source.dtype)
     gathered: Array = source.take(spread(starts, stops))
     return gathered
 

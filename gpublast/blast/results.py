@@ -55,7 +55,7 @@ class Hit(NamedTuple):
 TABLE = np.dtype(
     [(name, "f8" if kind is float else "i4") for name, kind in Hit.__annotations__.items() if kind is not str]
 )
-NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("context", "adjustment", "linked", "q_start", "masked_matches")])
+NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("adjustment", "linked", "q_start", "masked_matches")])
 
 
 class Iteration(NamedTuple):
@@ -87,7 +87,7 @@ class ResultBlock:
     table: Array  # a TABLE record for each HSP
     rows: Array  # the aligned letters: a row for the queries, and one for the subjects
     columns: Array  # where each HSP starts in `rows`, in which they lie end to end
-    notes: Array  # each HSP's context, matrix adjustment, linked HSPs, start in its context, and hard-masked matches
+    notes: Array  # each HSP's matrix adjustment, linked HSPs, start in its context, and hard-masked matches
     iteration: Iteration | None = None  # a block of PSI-BLAST has one round of one query
     origin: "ResultBlock | None" = None  # the whole HSP list, if `blocks` had to cut this block out of one
 
@@ -130,8 +130,8 @@ class ResultBlock:
         """The same block with no letters, which spares `blocks` from copying them."""
         return dataclasses.replace(self, rows=self.rows[:, :0])
 
-    def part(self, queries: range, span: slice) -> "ResultBlock":
-        """Return a view of these queries and this span of the HSPs."""
+    def part(self, queries: range, span: slice | Array) -> "ResultBlock":
+        """Return a view of these queries and this span of the HSPs. A `bare` block may also give a list of them."""
         cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
         return dataclasses.replace(self, queries=queries, **cut)
 

@@ -180,7 +180,7 @@ class PairwiseWriter(Writer):
         )
 
     def _alignment(self, masks: Masks, hsp: SpelledHsp) -> Iterator[str]:
-        _, _, row, (_, adjustment, links, *_), query, subject, middle = hsp
+        _, _, row, (adjustment, links, *_), query, subject, middle = hsp
         hit = Hit("", "", query, subject, *row)
         query_way = -1 if hit.query_start > hit.query_end else 1
         subject_way = -1 if hit.subject_start > hit.subject_end else 1

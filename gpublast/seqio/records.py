@@ -38,10 +38,13 @@ class Records:
         return Records(self.source, titles, b"".join(part.letters for part in parts), lengths=lengths, places=places)
 
     def part(self, first: int, stop: int) -> "Records":
-        letters = self.letters[self.starts[first] : self.starts[min(stop, len(self.titles))]]
+        starts = self.starts[first : stop + 1]
+        letters = self.letters[starts[0] : starts[-1]]
         lengths = self.lengths and self.lengths[first:stop]
         places = self.places and self.places[first:stop]
-        return Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
+        part = Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
+        vars(part)["starts"] = starts - starts[0]
+        return part
 
     def only(self, chosen: list[int], first: int) -> "Records":
         """Return these records, with their places in the file. `first` is the place of the first of all."""

@@ -110,8 +110,9 @@ def test_a_pipe_has_its_duplicates_found_across_batches(search, small_batches):
     assert (search(query="-", stdin=Path("q.fa").read_bytes()).out, counts()) == expected
 
 
-def test_nothing_is_kept_if_a_file_has_no_duplicates(search, small_batches, monkeypatch):
+def test_beyond_the_first_results_nothing_is_kept_if_a_file_has_no_duplicates(search, small_batches, monkeypatch):
     small_batches(queries=2, round_columns=500)
+    monkeypatch.setattr(originals, "_MOST_HELD", 100)
     monkeypatch.delattr(kept_hsps.KeptHsps, "add")
     assert search(query=QUERIES).code == 0
     assert counts() == (len(read_fasta(QUERIES)), 0)
@@ -124,6 +125,18 @@ def test_with_no_room_results_are_forgotten_and_batches_cut_again(search, monkey
     monkeypatch.setattr("gpublast.blast.duplicates.spans._QUERIES_AT_ONCE", 2)
     assert search("--max-memory", "1G").out == expected
     assert counts()[0] > searched
+
+
+@pytest.mark.parametrize("kept", [1, 1 << 20])
+def test_rows_whose_text_is_used_again_have_their_own_ids(search, each_searched, small_batches, monkeypatch, kept):
+    Path("q.fa").write_text(Path("q.fa").read_text().replace(">q1", ">=q,é"))
+    flags = "--outfmt", "10 qacc sseqid qlen qcovs evalue"
+    expected = each_searched(search, *flags)
+    assert "é" in expected.out
+    small_batches(queries=2, round_columns=500)
+    monkeypatch.setattr("gpublast.formats.tabular.writers._LEAST_ROWS", 0)
+    monkeypatch.setattr("gpublast.formats.tabular.writers._MOST_KEPT", kept)
+    assert search(*flags) == expected
 
 
 def test_a_duplicate_can_be_explained(search, each_searched):

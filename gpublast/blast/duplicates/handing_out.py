@@ -27,7 +27,7 @@ class Duplicates:
         self._iterates = plan.iterates
         self._store = store
         self._tally = tally
-        self._start_afresh()
+        self._start_afresh(0)
 
     @property
     def needs_room(self) -> bool:
@@ -37,7 +37,7 @@ class Duplicates:
         """Forget all that was kept, if it is too much. No span may be under way."""
         if self.needs_room:
             self.originals.forget_all()
-            self._start_afresh()
+            self._start_afresh(self._hsps.next_number)
 
     def after(self, searched: ResultBlock, span: Span) -> Iterator[ResultBlock]:
         """Yield the results of the span's queries as far as they are known, now that this block has come."""
@@ -63,8 +63,8 @@ class Duplicates:
     def _kept_bytes(self) -> int:
         return self._hsps.nbytes + self._rounds.nbytes
 
-    def _start_afresh(self) -> None:
-        self._hsps = KeptHsps(self._store, self.originals.capacity)
+    def _start_afresh(self, first: int) -> None:
+        self._hsps = KeptHsps(self._store, self.originals.capacity, first)
         self._rounds = KeptRounds(self._store, self.originals.capacity)
 
     def _keep(self, block: ResultBlock, span: Span) -> None:

@@ -1,6 +1,8 @@
 """Keep queries' HSPs, and make result blocks of them for any run of queries, with no Python step for each."""
 
 import array
+import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -28,8 +30,9 @@ class _Hsps(NamedTuple):
     edges: Array  # the row and the column at which each query starts, and then those at which the last one ends
 
     def of(self, queries: Array) -> "_Hsps":
-        readers = (lambda *spans, each=each: _gathered(each, *spans) for each in self.arrays)
-        return _read(list(readers), self.edges[queries], self.edges[queries + 1])
+        return _read(
+            [functools.partial(gather, each) for each in self.arrays], self.edges[queries], self.edges[queries + 1]
+        )
 
     def followed_by(self, other: "_Hsps") -> "_Hsps":
         arrays = [joined_records(list(pair)) for pair in zip(self.arrays, other.arrays, strict=True)]
@@ -42,9 +45,11 @@ def sizes_in(block: ResultBlock) -> Array:
 
 
 class KeptHsps:
-    """The kept queries are numbered from 0. Their HSPs move to temporary files once they are many."""
+    """The kept queries' HSPs move to temporary files once they are many."""
 
-    def __init__(self, store: Store, capacity: int) -> None:
+    def __init__(self, store: Store, capacity: int, first: int) -> None:
+        """The queries get numbers from `first` on."""
+        self._first = first
         self._store = store
         self._capacity = capacity
         self._arrays = [HspStore(kind, capacity) for kind in _KINDS]
@@ -54,11 +59,15 @@ class KeptHsps:
     def nbytes(self) -> int:
         return sum(each.nbytes for each in self._arrays)
 
+    @property
+    def next_number(self) -> int:
+        return self._first + len(self._edges) // 2 - 1
+
     def add(self, block: ResultBlock, queries: Array) -> range:
         """Keep the HSPs of these of a block's queries, counted from its first. Return the numbers that they get."""
         hsps = _hsps_of(block)
         hsps = hsps.of(queries) if len(block.queries) > 1 else hsps
-        first = len(self._edges) // 2 - 1
+        first = self.next_number
         self._edges.frombytes((hsps.edges[1:] + self._edges[-2:].tolist()).tobytes())
         for kept, new in zip(self._arrays, hsps.arrays, strict=True):
             kept.extend(new[span].copy() for span in _pieces(new))
@@ -86,19 +95,27 @@ class KeptHsps:
 
     def _spans(self, numbers: Array) -> Array:
         """Return the edges at which these queries start, and those at which they end."""
-        spans: Array = np.frombuffer(self._edges, np.int64).reshape(-1, 2)[[numbers, numbers + 1]]
+        places = numbers - self._first
+        spans: Array = np.frombuffer(self._edges, np.int64).reshape(-1, 2)[[places, places + 1]]
         return spans
 
+    def _of(self, numbers: Array) -> _Hsps:
+        return _read([functools.partial(_copy_from, each) for each in self._arrays], *self._spans(numbers))
+
     def _in_memory(self, batch: Batch, numbers: Array, fresh: _Hsps) -> ResultBlock:
-        distinct, which = np.unique(numbers, return_inverse=True)
-        kept = _read([each.read for each in self._arrays], *self._spans(distinct[distinct >= 0]))
-        hsps = fresh.of(distinct[distinct < 0] + (len(fresh.edges) - 1)).followed_by(kept).of(which)
+        if numbers.min() >= 0:
+            hsps = self._of(numbers)
+        else:
+            distinct, which = np.unique(numbers, return_inverse=True)
+            hsps = fresh.of(distinct[distinct < 0] + (len(fresh.edges) - 1))
+            hsps = hsps.followed_by(self._of(distinct[distinct >= 0])).of(which)
         table, notes, *letters = hsps.arrays
         owners = np.arange(len(numbers)).repeat(np.diff(hsps.edges[:, 0]))
-        contexts = len(batch.plan.strands)
-        notes["context"] = notes["context"] % contexts + owners * contexts
-        columns = table["length"].cumsum() - table["length"]
+        lengths = table["length"].astype(np.int64)
+        columns = lengths.cumsum() - lengths
         queries = range(len(numbers))
+        if 2 * np.count_nonzero(numbers >= 0) > len(numbers):
+            batch = dataclasses.replace(batch, originals=numbers.tolist())
         return ResultBlock(batch.plan, self._store, batch, queries, owners, table, np.stack(letters), columns, notes)
 
     def _on_disk(self, batch: Batch, number: Array) -> ResultBlock:
@@ -114,7 +131,6 @@ class KeptHsps:
         for span in row_ranges(count):
             lengths = table["length"][span]
             owners[span] = 0
-            notes["context"][span] %= len(batch.plan.strands)
             columns[span] = column + lengths.cumsum() - lengths
             column += int(lengths.sum())
         return ResultBlock(batch.plan, self._store, batch, range(1), owners, table, rows, columns, notes)
@@ -142,9 +158,10 @@ def _read(readers: list[Callable[[Array, Array], Array]], starts: Array, stops: 
     return _Hsps([read(starts[:, side], stops[:, side]) for read, side in zip(readers, _SIDES, strict=True)], edges)
 
 
-def _gathered(records: Array, starts: Array, stops: Array) -> Array:
-    """NumPy copies plain bytes many times faster than fields."""
-    return gather(records.view((np.void, records.itemsize)), starts, stops).view(records.dtype)
+def _copy_from(kept: HspStore, starts: Array, stops: Array) -> Array:
+    """A store gives a single range as a view, but a user may write to a result's table."""
+    records = kept.read(starts, stops)
+    return joined_records([records]) if len(starts) == 1 else records
 
 
 def _sizes(extents: Array) -> Array:

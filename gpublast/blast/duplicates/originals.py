@@ -40,7 +40,8 @@ class Original:
 class Originals:
     """Results are kept for the duplicates that have been read, and for those that a forecast sees coming.
 
-    Queries that can be read only once have no forecast. The results of the first of them are kept, while they are few.
+    The first queries' results are all kept, while that costs less than reading ahead would. Queries that can be read
+    only once have no forecast.
     """
 
     def __init__(self, plan: Plan, budget: Budget, read_ahead: ReadAhead | None) -> None:
@@ -55,11 +56,13 @@ class Originals:
     def choose(self, originals: list[Original], since: int, sizes: Array, kept_bytes: int) -> Array:
         """Say whose results to keep for the queries from number `since` on. They have these sizes."""
         is_wanted = np.array([original.last >= since for original in originals])
-        if self.upcoming is not None and self._read_ahead:
+        if self.upcoming is None:
+            return is_wanted
+        totals = self._key_bytes + kept_bytes + np.cumsum(sizes + [_size_of(original) for original in originals])
+        if totals[-1] <= self.capacity or not self._read_ahead:
+            is_wanted |= totals <= self.capacity
+        else:
             is_wanted |= self._forecast.recur([original.key for original in originals], self.upcoming)
-        elif self.upcoming is not None:
-            totals = np.cumsum(sizes + [_size_of(original) for original in originals])
-            is_wanted |= self._key_bytes + kept_bytes + totals <= self.capacity
         return is_wanted
 
     def settle(self, originals: list[Original]) -> None:

@@ -57,6 +57,7 @@ class Batch:
     places: list[int] | None = None  # of the queries in the file, if any are left out
     positions: int = 0  # the letters of all the queries that it stands for, and a sentinel after each
     skipped: int = 0  # its first queries, whose results were handed out before the search resumed
+    originals: list[int] | None = None  # if many are duplicates: a number for each, the same wherever the HSPs are
 
     @property
     def queries(self) -> Contexts:

@@ -49,10 +49,12 @@ class Column(NamedTuple):
 
 def as_texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
     """Make a column whose row i has text number `which[i]`."""
-    encoded = [text.encode(errors="surrogateescape") for text in texts]
-    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    texts = list(texts)
+    whole = "".join(texts)
+    sized = texts if whole.isascii() else [text.encode(errors="surrogateescape") for text in texts]
+    lengths = np.fromiter(map(len, sized), np.int64, len(texts))
     ends = lengths.cumsum()
-    return Texts(b"".join(encoded), (ends - lengths)[which], ends[which])
+    return Texts(whole.encode(errors="surrogateescape"), (ends - lengths)[which], ends[which])
 
 
 def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
@@ -102,7 +104,8 @@ def _both_frames(block: ResultBlock) -> Texts:
 
 
 def _query_ids(block: ResultBlock) -> Texts:
-    return as_texts(block.batch.ids[block.queries.start : block.queries.stop], block.owners - block.queries.start)
+    first, last = block.owners[[0, -1]].tolist() if len(block.owners) else (0, 0)
+    return as_texts(block.batch.ids[first : last + 1], block.owners - first)
 
 
 def _query_lengths(block: ResultBlock) -> Array:

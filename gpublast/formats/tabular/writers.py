@@ -1,5 +1,6 @@
 """Formats 6, 7, 10 and 20: a row for each HSP."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from typing import TextIO
@@ -9,11 +10,13 @@ import numpy as np
 from gpublast.arrays import batches
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
+from gpublast.execution.limits import usual_memory
 from gpublast.formats.fields.masks import without_masked_matches
 from gpublast.formats.fields.names import query_names
 from gpublast.formats.fields.titles import query_title
 from gpublast.formats.finisher import BlankFiller, Finisher, blank, verbatim
 from gpublast.formats.tabular.columns import COLUMNS, Texts, as_texts, column_for
+from gpublast.formats.tabular.duplicate_rows import DuplicateRows
 from gpublast.formats.tabular.taxa import TAXON_COLUMNS, is_quoted
 from gpublast.formats.writer import Heading, Writer, convergence, in_pieces
 from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
@@ -23,10 +26,15 @@ from gpublast.seqio.deflines import ID_COLUMNS
 
 _OF_LETTERS = {"qseq", "sseq", "btop", "qcovus"}
 _RECOUNTED = {"qseq", "sseq", "btop", "positive", "ppos"}  # with one of these, BLAST+ counts identities in the letters
-_OF_USERS = {"qseqid", "qacc", "qaccver", *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
+_QUERY_IDS = {"qseqid", "qacc", "qaccver"}
+_NOT_KEPT = {*_QUERY_IDS, *_OF_LETTERS, "stitle", "salltitles"}
+_OF_USERS = {*_QUERY_IDS, *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
 _STARTS_FORMULA = np.isin(np.arange(256), list(FORMULA_STARTS))
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
 _TEXT_AT_ONCE = 1 << 20  # bytes in the text cells of the rows that are written together
+_LEAST_ROWS = 6  # of the average query, for its text to be quicker to copy than to make
+_MOST_KEPT = 1 << 26  # bytes of rows that duplicate queries may repeat
+_KEPT_SHARE = 64  # and at most one part in so many of the memory limit
 
 
 class TabularWriter(Writer):
@@ -48,6 +56,21 @@ class TabularWriter(Writer):
         yield convergence(block)
 
     def _rows(self, block: ResultBlock) -> Iterator[str]:
+        if block.batch.originals and len(block.table) >= _LEAST_ROWS * len(block.queries) and self._duplicate_rows:
+            return in_pieces(self._duplicate_rows.rows(block, block.batch.originals))
+        return self._formatted_rows(block)
+
+    @functools.cached_property
+    def _duplicate_rows(self) -> DuplicateRows | None:
+        """Titles and letters are too long to keep."""
+        first, *others = self.names
+        if self.heading.parses or first not in _QUERY_IDS or not _NOT_KEPT.isdisjoint(others):
+            return None
+        cell_of = str if self.heading.as_blast else functools.partial(as_cell, delimiter=self.delimiter)
+        limit = self.plan.runtime.max_memory or usual_memory()
+        return DuplicateRows(self._formatted_rows, cell_of, min(limit // _KEPT_SHARE, _MOST_KEPT))
+
+    def _formatted_rows(self, block: ResultBlock) -> Iterator[str]:
         """Yield a block's rows, many in each piece. A long title can stand in every row, so pieces are cut by size."""
         delimiter = self.delimiter.encode(errors="surrogateescape")
         for part in block.blocks():
