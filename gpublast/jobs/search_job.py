@@ -181,7 +181,7 @@ class SearchJob:
             "gapped_extensions": counts["extensions"],
             "duplicate_queries": counts["duplicates"],
             "passes": counts["passes"],
-            "pruned_passes": counts["pruned"],
+            "scouted_passes": counts["scouted"],
             "indexed_passes": counts["indexed"],
             "candidate_share": counts["join"] / max(counts["passes"] * self.database.sequences, 1),
             "letter_share": counts["letters"] / max(counts["passes"] * self.database.letters, 1),

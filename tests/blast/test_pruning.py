@@ -6,9 +6,9 @@ import random
 import pytest
 
 import gpublast
-from gpublast.blast.stages import preliminary
+from gpublast.blast.stages import preliminary, preliminary_units
 from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender
-from gpublast.blast.stages.pruning import scouting, weak_hsps
+from gpublast.blast.stages.pruning import floors, scouting, weak_hsps
 from helpers import as_fasta
 from oracles.inputs import BASES, dna, dna_codes, dna_text, relative, reverse_complement, sprinkled
 
@@ -91,7 +91,9 @@ def both_ways(monkeypatch, tmp_path):
     def search(queries, subjects, settings):
         """Check the rows, and return the statistics with pruning and without."""
         index = settings.pop("index", None)
-        database = subjects and gpublast.format_database(subjects, out=tmp_path / "db", index=index)
+        database = subjects
+        if isinstance(subjects, dict):
+            database = gpublast.format_database(subjects, out=tmp_path / "db", index=index)
         rows, pruned = searched(queries, database, settings)
         monkeypatch.setattr(GappedDnaExtender, "is_bounded", False)
         expected, whole = searched(queries, database, settings)
@@ -104,14 +106,14 @@ def both_ways(monkeypatch, tmp_path):
 @pytest.mark.parametrize(("seed", "settings"), list(enumerate(SETTINGS)), ids=map(str, SETTINGS))
 def test_skipping_subjects(both_ways, seed, settings):
     pruned, whole = both_ways(*family(seed), {"max_targets": 1 + seed % 7} | settings)
-    assert (pruned["pruned_passes"], whole["pruned_passes"]) == (1, 0)
+    assert (pruned["scouted_passes"], whole["scouted_passes"]) == (1, 0)
     assert pruned["stages"]["gapped"]["survivors"] < whole["stages"]["gapped"]["survivors"] / 2
 
 
 @pytest.mark.parametrize("settings", [{"backend": "emulated"}, {"index": "qgram", "use_index": "always"}], ids=str)
 def test_skipping_subjects_on_a_device_and_with_the_index(both_ways, settings):
     pruned, _ = both_ways(*family(20), {"max_targets": 3} | settings)
-    assert pruned["pruned_passes"] == 1
+    assert pruned["scouted_passes"] == 1
 
 
 def test_a_subject_whose_seeds_come_in_groups_keeps_its_weak_hsps(both_ways, monkeypatch):
@@ -121,7 +123,7 @@ def test_a_subject_whose_seeds_come_in_groups_keeps_its_weak_hsps(both_ways, mon
     copies = ("T" * 2000).join([query, query[:60], query[99:], query[20:90], query[110:170], query[5:50]])
     subjects = dict(list(subjects.items())[:170]) | {"copies": copies}
     pruned, _ = both_ways({"query": query}, subjects, {"max_targets": 5, "max_memory": "400M"})
-    assert pruned["pruned_passes"] == 1
+    assert pruned["scouted_passes"] == 1
 
 
 def test_skipping_subjects_that_have_masks(both_ways, tmp_path):
@@ -129,13 +131,33 @@ def test_skipping_subjects_that_have_masks(both_ways, tmp_path):
     masked = {name: text[:150] + text[150:190].lower() + text[190:] for name, text in subjects.items()}
     (path := tmp_path / "subjects.fa").write_text(as_fasta(list(masked.items())))
     pruned, _ = both_ways(queries, None, {"max_targets": 2, "lcase_masking": True, "subject": path})
-    assert pruned["pruned_passes"] == 1
+    assert pruned["scouted_passes"] == 1
+
+
+def test_skipping_subjects_of_a_filtered_database(cli, both_ways, tmp_path):
+    queries, subjects = family(24)
+    (tmp_path / "subjects.fa").write_text(as_fasta(list(subjects.items())))
+    assert cli("makeblastdb", "-in", "subjects.fa", "-dbtype", "nucl", "-parse_seqids", "-out", "ncbi").code == 0
+    (tmp_path / "ids").write_text("\n".join(list(subjects)[::3]))
+    pruned, _ = both_ways(queries, "ncbi", {"max_targets": 2, "negative_seqidlist": "ids"})
+    assert pruned["scouted_passes"] == 1
+
+
+@pytest.mark.parametrize("settings", [{}, BLASTN, {"backend": "emulated"}], ids=str)
+def test_floors_rise_in_a_pass_that_is_not_scouted(both_ways, monkeypatch, settings):
+    """With few slots, pairs share them."""
+    monkeypatch.setattr(scouting, "_LEAST_SECONDS", 1000)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 4000)
+    monkeypatch.setattr(floors, "_SLOTS", 64)
+    pruned, whole = both_ways(*family(25), {"max_targets": 2, "threads": 1} | settings)
+    assert pruned["scouted_passes"] == 0
+    assert "backend" in settings or pruned["gapped_extensions"] < whole["gapped_extensions"] * 0.8
 
 
 @pytest.mark.parametrize("settings", [{"culling_limit": 2}, {"best_hit_overhang": 0.1}, {"top": 5}], ids=str)
 def test_no_subject_is_skipped_where_others_decide_its_place(both_ways, settings):
     pruned, _ = both_ways(*family(22), {"max_targets": 3} | settings if "top" not in settings else dict(settings))
-    assert pruned["pruned_passes"] == 0
+    assert pruned["scouted_passes"] == 0
 
 
 @pytest.mark.parametrize(("seed", "settings"), list(enumerate(SETTINGS[:-1])), ids=map(str, SETTINGS[:-1]))

@@ -90,7 +90,8 @@ class PreliminaryUnits:
         ranges = self._subject_ranges(chunk, letters, is_indexed, position)
         if floors:
             ranges = floors.given_to(ranges)
-        return floors, self._placed(shared.narrowed_search if is_indexed or floors else shared.search, ranges)
+        is_narrowed = is_indexed or (floors and floors.counts_words)
+        return floors, self._placed(shared.narrowed_search if is_narrowed else shared.search, ranges)
 
     def _floors(
         self, chunk: QueryChunk, shared: SharedPass, letters: int, scheduler: Scheduler

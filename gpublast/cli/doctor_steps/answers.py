@@ -88,7 +88,7 @@ class Rehearsal:
         queries = dict(itertools.islice(variants.items(), 100, 700, 20))
         search = gpublast.search(queries, gpublast.format_database(variants, out=self._folder / "many"), max_targets=1)
         search.write(table := io.StringIO(), "6 pident qcovs")
-        if table.getvalue() != "100.000\t100\n" * len(queries) or not search.stats()["pruned_passes"]:
+        if table.getvalue() != "100.000\t100\n" * len(queries) or not search.stats()["scouted_passes"]:
             yield "megablast with subjects skipped"
 
     def wrong_screens(self) -> Iterator[str]:

@@ -14,7 +14,9 @@ class BestLists:
     def __init__(self, least: Array, size: int) -> None:
         """Each query's list starts full of its entry of `least`, which a number must pass to be kept."""
         self._least = least.astype(np.int64)
-        self._heaps = np.repeat(-self._least[:, None], size, axis=1)
+        self._heaps = np.zeros((len(least), size), np.int64)  # a page takes no memory until it is written
+        raised = np.flatnonzero(least)
+        self._heaps[raised] = -self._least[raised, None]
 
     @property
     def lowest(self) -> Array:

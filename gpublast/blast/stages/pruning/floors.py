@@ -12,6 +12,8 @@ from gpublast.kernels.cpu.bounds.bands import may_fit
 from gpublast.kernels.cpu.extend.dna_gapped import STOPPED, score_dna
 from gpublast.kernels.layout import Array, Sequences
 
+_SLOTS = 1 << 21
+
 
 class Floors(NamedTuple):
     """What a work unit knows of the hit lists. Each array has an entry for each query."""
@@ -19,18 +21,23 @@ class Floors(NamedTuple):
     extender: GappedDnaExtender
     scores: Array
     allowed: Array  # the most that an HSP can lose, and still have that score
-    words: Array  # the fewest that a subject can share with the query, and still have such an HSP
+    words: Array | None  # the fewest that a subject with such an HSP can share with the query, if they are counted
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
         """Do what the extender's scorer does, but leave out each subject that stays below its query's floor."""
         strands = len(contexts.karlin) // len(self.scores)
         floors = self.scores.repeat(strands)
 
+        def slots(hsps: Array) -> Array:
+            """Pairs that share one are kept or extended again together, which costs only time."""
+            pairs: Array = (hsps["context"] // strands).astype(np.int64) * len(subjects.starts) + hsps["subject"]
+            return pairs & _SLOTS - 1
+
         def in_pairs_of(chosen: Array, hsps: Array) -> Array:
-            """Return which of the HSPs have the query and the subject of a chosen one."""
-            is_chosen = np.zeros((len(self.scores), len(subjects.starts)), bool)
-            is_chosen[chosen["context"] // strands, chosen["subject"]] = True
-            found: Array = is_chosen[hsps["context"] // strands, hsps["subject"]]
+            """Return which of the HSPs have the query and the subject of a chosen one, or share a slot with one."""
+            is_chosen = np.zeros(_SLOTS, bool)
+            is_chosen[slots(chosen)] = True
+            found: Array = is_chosen[slots(hsps)]
             return found
 
         seeds = by_score(seeds)
@@ -50,4 +57,8 @@ class Floors(NamedTuple):
         losses = self.extender.losses
         drifts = (self.allowed - losses.opening).clip(0) // losses.extension
         queries = seeds["context"] // strands
-        return may_fit(seeds, self.allowed[queries], drifts[queries], contexts.profile, subjects, losses)
+        may_reach: Array = seeds["score"] >= self.scores[queries]
+        tried = np.flatnonzero(~may_reach)
+        limits = self.allowed[queries[tried]], drifts[queries[tried]]
+        may_reach[tried] = may_fit(seeds.take(tried), *limits, contexts.profile, subjects, losses)
+        return may_reach

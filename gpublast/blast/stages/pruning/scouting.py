@@ -49,17 +49,21 @@ class Scouting:
     tally: SearchStatistics
 
     def floors(self, letters: int, budget: Budget, scheduler: Scheduler) -> RisingFloors | None:
-        """Return the floors to start with, or None if pruning would not pay. `letters` is the size of a work unit."""
+        """Return the floors to start with, or None if there is no room for them. `letters` is a work unit's size.
+
+        If scouting would not pay, they start at nothing, and no words are counted.
+        """
         plan = self.chunk.batch.plan
         assert isinstance(plan.extender, GappedDnaExtender)
+        if self._queries * _FOR_A_SCOUT * self._scouts > budget.for_tables:
+            return None
+        floors = RisingFloors(self.chunk.contexts, plan.whole, plan.extender, self._list_size)
         try:
-            if not self._pays(budget):
-                return None
-            floors = RisingFloors(self.chunk.contexts, plan.whole, plan.extender, self._list_size)
-            self._raise(floors, letters, scheduler)
+            if self._pays(budget):
+                self._raise(floors, letters, scheduler)
+                self.tally.counts["scouted"] += 1
         except (BatchTooLarge, SettingError):  # the pass will meet the same lack of memory, in its turn
             return None
-        self.tally.counts["pruned"] += 1
         return floors
 
     @property
@@ -102,6 +106,7 @@ class Scouting:
         scouts = self._best_by_count(letters, scheduler)
         numbers = ascending(scouts.kept()[1] & _NO_SUBJECT)
         known = floors.now()._replace(words=(scouts.lowest >> 32).astype(np.int16))
+        floors.counts_words = True
         size = min(letters, len(numbers) * self.subjects.letters // self.subjects.store.chosen_sequences // _UNITS) + 1
         parts = with_few_pairs(ranges_of(self.subjects, numbers, size), self._queries)
         units = (Portion(self.shared.narrowed_search, replace(part, floors=known), part.letters) for part in parts)

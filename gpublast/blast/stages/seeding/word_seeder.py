@@ -108,7 +108,7 @@ class WordSeeder:
         scan: Callable[[Packed, Samples, int], tuple[Array, int]] = self._kernels.scan
         if part.unmasked is not None:  # the kernel then sees other subjects than those whose words would be counted
             scan = functools.partial(scan_within, part.unmasked, stride, scan)
-        elif part.floors:
+        elif part.floors and part.floors.words is not None:
             scan = functools.partial(self._kernels.scan, wanted=self.shared_words(subjects) >= part.floors.words)
         if current_unit().can_split or current_device() is not None or samples.before[-1] <= _JOINT_SAMPLES:
             cells, count = scan(subjects, samples, _MOST_CELLS)
