@@ -21,7 +21,7 @@ import datasets
 import gpublast
 
 _READS = "-max_target_seqs 10 -max_hsps 5"
-_REPEATED_SECONDS = 1.5  # a search that takes less gets the best of three runs
+_REPEATED_SECONDS = 1.5  # a search that takes less gets the best of three runs, and any other of two
 _PADDING = 1_000_000, 7_000_000  # the least and the most letters in a random sequence
 _STAGES = "join", "scan"
 
@@ -92,8 +92,8 @@ class Bench:
         queries.write_text("".join(f">q{number}\n{letters}\n" for number, (_, letters) in enumerate(drawn)))
         runs = {}
         for use in ("always", "never", "auto"):
-            tries = [self._search(queries, database, use, batch.flags)]
-            while len(tries) < 3 and min(run.seconds for run in tries) < _REPEATED_SECONDS:
+            tries = [self._search(queries, database, use, batch.flags) for _ in range(2)]
+            if min(run.seconds for run in tries) < _REPEATED_SECONDS:
                 tries.append(self._search(queries, database, use, batch.flags))
             runs[use] = min(tries, key=lambda run: run.seconds)
         if len({run.rows for run in runs.values()}) > 1:
@@ -170,6 +170,7 @@ def main() -> None:
     batches = [BACTERIAL] if options.padded_only else BATCHES
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), options.threads, options.cpu_time)
+        bench.build("warm-up", padded(b"", 100, 0))  # so that no build is timed while its kernels compile
         names = dict.fromkeys(batch.database for batch in batches)
         sizes = {name: bench.build(name, [datasets.path_of(name).read_bytes()]) for name in names}
         padding = (options.times - 1) * bench.letters("genomes")

@@ -24,7 +24,7 @@ def index(
     threads: options.Threads = None,
     type: options.DatabaseType = None,
 ) -> None:
-    """Add an index to a database, ours or BLAST+'s, beside its volumes."""
+    """Add an index to a database, ours or BLAST+'s."""
     database = gpublast.index_database(
         db, type=type, index=index or "qgram", q=q, codec=codec, compact=compact, threads=threads
     )

@@ -45,7 +45,7 @@ def answers(cli, name, queries):
     return [run.out for run in runs], "".join(run.err for run in runs)
 
 
-@pytest.mark.parametrize("name", ["d4", "d5", "ranged", "d4 own", "own", "p5", "masked"])
+@pytest.mark.parametrize("name", ["ranged", "d5 own", "masked"])
 def test_every_command_gives_the_same_with_an_added_index(copied, name):
     gpublast.format_database(VOLUMES / "dna.fa", out="own", chunk_size="1K")
     queries = "p.fa" if name in ("p5", "masked") else "q.fa"

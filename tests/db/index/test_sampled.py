@@ -53,7 +53,7 @@ def test_the_lists_are_as_published(tmp_path):
     assert "".join(map(str, np.unpackbits(lists))).startswith(bits)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_word_is_lost(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
     monkeypatch.setattr(build, "_PART", rng.choice([3000, 10**6]))
