@@ -1,19 +1,16 @@
 """Seq-ids as ASN.1 values."""
 
-import re
 from typing import Any
 
 from gpublast.asn1.schema import TYPES, Members
-from gpublast.seqio.seqids import ARCHIVES, SeqId
+from gpublast.seqio.seqids import ARCHIVES, SeqId, is_numeric, ordinal_id
 
 _SEQ_ID = TYPES["Seq-id"]
 assert isinstance(_SEQ_ID, Members)
 _TAGS = "lcl bbs bbm gim gb emb pir sp pat ref gnl gi dbj prf pdb tpg tpe tpd gpp nat"  # FASTA's, in the same order
 _KINDS = dict(zip(_SEQ_ID.names, _TAGS.split(), strict=True))
 _NAMES = {kind: name for name, kind in _KINDS.items()} | {"tr": "swissprot"}
-_ORDINALS = "BL_ORD_ID"  # the database of the ids that makeblastdb makes up
 _RELEASES = {"sp": "reviewed", "tr": "unreviewed"}
-_PLAIN_NUMBER = re.compile(r"[1-9][0-9]{0,9}")
 
 
 def value_of(seqid: SeqId, is_tagged: bool = True) -> tuple[str, Any]:
@@ -62,10 +59,5 @@ def seqid_of(choice: Any) -> SeqId:
     return SeqId(kind, str(members["id"]))
 
 
-def ordinal_id(oid: int) -> SeqId:
-    """Return the id that BLAST+ knows a database's sequence by, if its header was not parsed."""
-    return SeqId("gnl", str(oid), _ORDINALS)
-
-
 def _object_id(text: str) -> tuple[str, Any]:
-    return ("id", int(text)) if _PLAIN_NUMBER.fullmatch(text) and int(text) < 2**31 else ("str", text)
+    return ("id", int(text)) if is_numeric(text) else ("str", text)

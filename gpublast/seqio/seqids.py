@@ -111,6 +111,11 @@ def is_numeric(text: str) -> bool:
     return text.isdigit() and len(text) <= 10 and text[0] != "0" and int(text) < 2**31
 
 
+def ordinal_id(oid: int) -> SeqId:
+    """Return the id that BLAST+ knows a database's sequence by, if its header was not parsed."""
+    return SeqId("gnl", str(oid), "BL_ORD_ID")
+
+
 def from_fasta(text: str) -> SeqId:
     """The inverse of `SeqId.fasta`."""
     kind, _, rest = text.partition("|")

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gpublast.asn1.seqids import ordinal_id
 from gpublast.db.masks.algorithms import OTHER, Algorithm, free_id
 from gpublast.db.masks.column import blob_of
 from gpublast.db.masks.mask_files import joined_ranges, key_of, read_mask_file
@@ -17,7 +16,7 @@ from gpublast.db.masks.stored import StoredMasks
 from gpublast.db.store import Store
 from gpublast.errors import BLAST_WARNS_TOO, InputError, SettingError
 from gpublast.kernels.layout import Array
-from gpublast.seqio.seqids import SeqId
+from gpublast.seqio.seqids import SeqId, ordinal_id
 
 _log = logging.getLogger("gpublast")
 

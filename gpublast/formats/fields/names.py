@@ -13,7 +13,7 @@ from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, Defline, leading
 from gpublast.seqio.records import id_of
-from gpublast.seqio.seqids import SeqId, parse_ids
+from gpublast.seqio.seqids import SeqId, ordinal_id, parse_ids
 
 _REMEMBERED_NAMES = 1 << 14  # each takes about 1,000 bytes
 
@@ -110,7 +110,7 @@ def _few_at_a_time(numbers: Array) -> Iterator[Array]:
 
 
 def _numbered(defline: Defline, oid: int) -> Defline:
-    return Defline((SeqId("gnl", str(oid), "BL_ORD_ID"),), subject_title(defline.title), defline.taxid)
+    return Defline((ordinal_id(oid),), subject_title(defline.title), defline.taxid)
 
 
 def query_names(block: ResultBlock, heading: Heading) -> list[Named]:

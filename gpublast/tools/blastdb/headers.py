@@ -4,7 +4,7 @@ import re
 
 from gpublast.formats.fields.titles import status_of, subject_title, tidied_title
 from gpublast.seqio.deflines import MERGED, Defline
-from gpublast.seqio.seqids import SeqId, parse_ids
+from gpublast.seqio.seqids import SeqId, ordinal_id, parse_ids
 
 _SEPARATOR = " >"  # between the deflines of a merged record
 _FULL_ID = re.compile(r" >(\w{2,3}\|[^ ]+)")
@@ -12,7 +12,7 @@ _FULL_ID = re.compile(r" >(\w{2,3}\|[^ ]+)")
 
 def best_id(defline: Defline, oid: int) -> SeqId:
     """A defline that has no ids gets the one that BLAST+ makes up from the sequence's number."""
-    return defline.best if defline.ids else SeqId("gnl", str(oid), "BL_ORD_ID")
+    return defline.best if defline.ids else ordinal_id(oid)
 
 
 def short_header(deflines: list[Defline], place: str, has_ctrl_a: bool) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpublast.asn1.seqids import ordinal_id, value_of
+from gpublast.asn1.seqids import value_of
 from gpublast.db.store import Store
 from gpublast.formats.fields.names import Named
 from gpublast.formats.fields.titles import query_title
@@ -13,7 +13,7 @@ from gpublast.kernels.layout import Sequences
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.deflines import MERGED, Defline, parse_header
 from gpublast.seqio.records import decode_title, id_of
-from gpublast.seqio.seqids import SeqId
+from gpublast.seqio.seqids import SeqId, ordinal_id
 from gpublast.seqio.sources import read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
 
