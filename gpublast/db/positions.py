@@ -23,7 +23,7 @@ class FilePositions:
     def by_chunk(self, numbers: Array) -> Iterator[tuple[int, Array]]:
         """Yield each chunk's place, and its own numbers for its share of these."""
         for chunk, part in _shares_of(self.first_sequences, numbers):
-            yield chunk, numbers[part].astype(np.int64) - self.first_sequences[chunk]
+            yield chunk, np.subtract(numbers[part], self.first_sequences[chunk], dtype=np.int64)
 
     def offsets(self, chunk: int) -> Array:
         return self._chunks[chunk].offsets(int(self.firsts[chunk]))

@@ -110,18 +110,21 @@ class BlastVolume:
         low = int(oids[0]) + step
         span = int(oids[-1] - oids[0]) + 1
         self.index_file.note_touches(len(oids), 4 * span)
-        if span > 4 * len(oids):
-            entries: Array = table[oids + step].astype(np.int64)
-            return entries
-        entries = table[low : low + span].astype(np.int64)
-        return entries if span == len(oids) and (oids[1:] > oids[:-1]).all() else entries.take(oids - oids[0])
+        entries: Array = table[low : low + span] if _is_run(oids) else table[step:][oids]
+        return entries.astype(np.int64)
 
     def _ranges(self, table: Array, oids: Array, file: MappedFile, least: int) -> tuple[Array, Array]:
         """Return where each sequence's part of a file starts and stops, which has at least so many bytes."""
-        starts = self._entries(table, oids)
-        stops = self._entries(table, oids, 1)
-        overlaps = (starts[1:] < stops[:-1]) & (oids[1:] != oids[:-1])
-        if (stops - starts).min() < least or overlaps.any() or starts[0] < table[0] or stops[-1] > table[-1]:
+        if _is_run(oids):  # as in a pass
+            self.index_file.note_touches(len(oids), 4 * len(oids))
+            edges = table[oids[0] : oids[-1] + 2].astype(np.int64)
+            starts, stops = edges[:-1], edges[1:]
+        else:
+            starts = self._entries(table, oids)
+            stops = self._entries(table, oids, 1)
+            if ((starts[1:] < stops[:-1]) & (oids[1:] != oids[:-1])).any():
+                raise self.disorder(file)
+        if (stops - starts).min() < least or starts[0] < table[0] or stops[-1] > table[-1]:
             raise self.disorder(file)
         return starts, stops
 
@@ -244,6 +247,10 @@ class BlastVolume:
         if (stops > lengths[which]).any() or overlaps.any() or not (entries >> 28).all():
             raise damaged(file.path, "a list of ambiguous letters does not fit its sequence")
         return np.column_stack([firsts + origins[which], stops + origins[which], entries >> 28])
+
+
+def _is_run(oids: Array) -> bool:
+    return bool(oids[-1] - oids[0] + 1 == len(oids) and (oids[1:] > oids[:-1]).all())
 
 
 def _words(data: Array, places: Array) -> Array:

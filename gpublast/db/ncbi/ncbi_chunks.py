@@ -44,7 +44,7 @@ class BlastChunk:
         self.dense_positions = volume.letters + self.sequences if self.has_gaps else self.positions
 
     def oids(self, local: Array) -> Array:
-        return local + self._oids.start
+        return local + self._oids.start if self._oids.start else local
 
     @functools.cached_property
     def has_seqids(self) -> bool:
@@ -54,6 +54,9 @@ class BlastChunk:
         return self.dense_offsets() + first
 
     def dense_offsets(self) -> Array:
+        if not self.has_gaps:
+            starts, lasts = self.volume.rough_extents(np.arange(self._oids.start, self._oids.stop))
+            return np.append(starts, lasts[-1] + 1) - self._first
         offsets = measured_offsets(self)
         if offsets[-1] != self.dense_positions:
             raise damaged(self.volume.file("sq"), "its letters do not add up to their total")
@@ -61,10 +64,12 @@ class BlastChunk:
 
     def spans(self, local: Array) -> Array:
         starts, lengths = self.volume.extents(self.oids(local))
-        starts -= self._first
-        if starts[0] < 0 or starts[-1] + lengths[-1] >= self.positions:
+        spans = np.empty((len(local), 2), np.int64)
+        np.subtract(starts, self._first, out=spans[:, 0])
+        np.add(starts, lengths + (1 - self._first), out=spans[:, 1])
+        if spans[0, 0] < 0 or spans[-1, 1] > self.positions:
             raise self.volume.disorder(self.volume.sequence_file)
-        return np.column_stack([starts, starts + lengths + 1])
+        return spans
 
     def rough_lengths(self, local: Array) -> Array:
         starts, lasts = self.volume.rough_extents(self.oids(local))
