@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from gpublast.kernels.cpu.seed_protein.neighbours import LONGEST_WORD, list_neighbours
+from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
+from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD
 from gpublast.kernels.cuda.global_memory import claim_rows, load, load_three, store
 from gpublast.kernels.cuda.grid import MARGIN, WARPS, Grid, stretch_of, tile_of_block
 from gpublast.kernels.cuda.lanes import (
@@ -70,7 +71,7 @@ _HIGHEST_SCORE = 127
 _HIGHEST_LIMIT = 500  # of a cutoff and of an X-drop: together they are less than a chunk of the highest scores
 _NO_CUTOFF = 0x7FFF
 _DEAD = -(1 << 20)
-_KEYS = CODES**LONGEST_WORD
+_KEYS = CODES**LONGEST_SHORT_WORD
 _MOST_ENTRIES = 160 * COLUMNS  # in a tile's table. With more, the gapless scan has fewer instructions to run
 _EPOCH = 128
 
@@ -105,7 +106,7 @@ def make_tiles(profile: Profile, seeding: Seeding) -> Tiles | None:
     """None if the scan's range does not take this search."""
     size = seeding.word_size
     is_valid = seeding.cutoffs != NO_HIT
-    if size > LONGEST_WORD or seeding.window + size > _EPOCH or profile.scores.max() > _HIGHEST_SCORE:
+    if size > LONGEST_SHORT_WORD or seeding.window + size > _EPOCH or profile.scores.max() > _HIGHEST_SCORE:
         return None
     if seeding.xdrops[is_valid].max(initial=0) > _HIGHEST_LIMIT:
         return None
@@ -227,7 +228,7 @@ def _could_reach_cutoff(shared: Array, turns: Array, words: Array, column: Lanes
 @inline
 def _list_of_word(tiles: Tiles, tile: int, letters: Array, position: Lanes) -> Lanes:
     a, b, c = load_three(letters, position)
-    key = ((a * CODES + b) * CODES + c) >> (LONGEST_WORD - in_lanes(tiles.word_size)) * 5
+    key = ((a * CODES + b) * CODES + c) >> (LONGEST_SHORT_WORD - in_lanes(tiles.word_size)) * 5
     return load(tiles.lists, key + tile * _KEYS)
 
 

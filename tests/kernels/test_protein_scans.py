@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpublast.kernels.cpu.seed_protein import gapless, neighbour_scan, ungapped
-from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import Costs, scan_costs
 from gpublast.kernels.layout import MASKED, Seeding
 from gpublast.stats.matrices import load_matrix
 from gpublast.stats.words import make_words
@@ -31,30 +31,38 @@ def whole_diagonals(queries, subjects):
             yield context, subject, q, s, min(height - q, width - s)
 
 
+SHORT_WORDS = [
+    ("BLOSUM62", 3, 11, 40, 41, 16),
+    ("BLOSUM62", 3, 13, 40, 22, 7),
+    ("BLOSUM45", 3, 14, 60, 30, 45),
+    ("PAM30", 3, 16, 15, 140, 15),
+]
+LONG_WORDS = [
+    ("BLOSUM62", 4, 18, 40, 30, 16),
+    ("BLOSUM62", 5, 20, 40, 41, 16),
+    ("BLOSUM62", 5, 30, 120, 22, 7),  # most hits are of identical words
+    ("BLOSUM62", 6, 21, 40, 30, 16),
+    ("BLOSUM80", 7, 22, 25, 30, 20),
+]
+
+
 @pytest.mark.parametrize(
-    ("name", "threshold", "window", "cutoff", "xdrop"),
-    [
-        ("BLOSUM62", 11, 40, 41, 16),
-        ("BLOSUM62", 13, 40, 22, 7),
-        ("BLOSUM45", 14, 60, 30, 45),
-        ("PAM30", 16, 15, 140, 15),
-    ],
+    ("scan", "name", "size", "threshold", "window", "cutoff", "xdrop"),
+    [(scan, *rule) for scan in ("gapless", "words", "one hit") for rule in SHORT_WORDS]
+    + [("words", *rule) for rule in LONG_WORDS],
 )
-@pytest.mark.parametrize("scan", ["gapless", "words", "one hit"])
-def test_no_hit_is_lost_or_added(name, threshold, window, cutoff, xdrop, scan, monkeypatch):
-    monkeypatch.setattr(neighbour_scan, "TILE", 700)
-    monkeypatch.setattr(neighbour_scan, "MOST_KEPT_COLUMNS", 100 * threshold**2 // 5)
+def test_no_hit_is_lost_or_added(scan, name, size, threshold, window, cutoff, xdrop):
     rng, matrix = random.Random(cutoff), load_matrix(name)
     lists = [protein(rng, 1500, USUAL * 9 + EVERY), protein(rng, 2), protein(rng, 90), codes("WC" * 20 + "A" * 30)]
     copies = [relative(rng, letters, changed, 0.003) for changed in (0.3, 0.7, 0.8) for letters in lists]
     subjects = sequences([*copies, protein(rng, 10_700) + copies[0] + copies[4]])  # it passes the end of a stretch
     lists[0][700:720] = [MASKED] * 20
     queries = profile(lists, matrix.scores)
-    seeding = seeding_of(
-        matrix, threshold, window * (scan != "one hit"), [cutoff, 1, cutoff - 5, cutoff], [xdrop, 1, xdrop + 4, xdrop]
-    )
+    limits = [cutoff, 1, cutoff - 5, cutoff], [xdrop, 1, xdrop + 4, xdrop]
+    seeding = seeding_of(matrix, threshold, window * (scan != "one hit"), *limits, size)
     if scan == "words":
-        cells = neighbour_scan.WordScanner(queries, seeding).scan(subjects)
+        costs = Costs(0, widest_tile=700, keeps_tables=threshold > 11)
+        cells = neighbour_scan.WordScanner(queries, seeding, costs).scan(subjects)
     else:
         cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects)
     stretches = ungapped.stretches_of(cells, queries, seeding, subjects)
@@ -75,7 +83,7 @@ def test_a_repeat_costs_a_row_for_each_diagonal_and_loses_no_hit(unit, changed, 
     subjects = sequences([relative(rng, repeat, changed, 0), repeat[:450] + protein(rng, 700) + repeat])
     seeding = seeding_of(matrix, 11, 40, [41, 41], [16, 16])
     if scan == "words":
-        runs = neighbour_scan.WordScanner(queries, seeding).scan(subjects)
+        runs = neighbour_scan.WordScanner(queries, seeding, Costs(0)).scan(subjects)
     else:
         runs = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects)
     diagonals = list(whole_diagonals(queries, subjects))
@@ -84,7 +92,7 @@ def test_a_repeat_costs_a_row_for_each_diagonal_and_loses_no_hit(unit, changed, 
     assert hits_on(stretches, queries, seeding, subjects) == hits_on(diagonals, queries, seeding, subjects) != []
 
 
-def test_the_word_scan_is_chosen_for_many_columns_and_rare_words_of_three():
+def test_the_word_scan_is_chosen_for_many_columns_and_rare_words():
     rng, matrix = random.Random(1), load_matrix("BLOSUM62")
 
     def is_chosen(length, threshold, window=40, size=3, xdrop=16):
@@ -92,6 +100,6 @@ def test_the_word_scan_is_chosen_for_many_columns_and_rare_words_of_three():
         costs = scan_costs(profile([protein(rng, length)], matrix.scores), seeding)
         return costs.words < costs.gapless
 
-    assert is_chosen(30_000, 15)
-    assert not any([is_chosen(100, 15), is_chosen(30_000, 7), is_chosen(30_000, 15, 0), is_chosen(30_000, 15, size=4)])
+    assert all([is_chosen(30_000, 15), is_chosen(3000, 20, size=5), is_chosen(30_000, 21, size=7)])
+    assert not any([is_chosen(100, 15), is_chosen(30_000, 7), is_chosen(30_000, 15, 0), is_chosen(30_000, 15, size=2)])
     assert not is_chosen(30_000, 15, xdrop=200)

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 
 from gpublast.kernels.cache import cpu_features
-from gpublast.kernels.cpu.simd import vectors
+from gpublast.kernels.cpu.simd import byte_lanes, vectors
 from gpublast.kernels.cpu.simd.vectors import I8, I16, I64, cgutils, primitive
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import CODES, MASKED, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, X
@@ -29,6 +29,7 @@ _PAIRS = 256
 _LANES = vectors.REGISTER_BYTES
 _BYTES = ir.VectorType(I8, _LANES)
 _PART = ir.VectorType(I8, CELLS)
+_ROW = ir.VectorType(I8, CODES)
 _CLASS_OF = np.full(CODES, _CLASSES, np.uint8)
 _CLASS_OF[[SENTINEL, PROTEIN_LETTERS.index("*"), X, MASKED]] = 0, 0, 1, 1
 _CLASS_OF[STANDARD] = np.arange(2, _CLASSES)
@@ -42,23 +43,35 @@ class Bounds(NamedTuple):
 
 def classes_of(letters: Array, margin: int = 0) -> Array:
     """With so many sentinels on each side."""
-    classes = np.zeros(len(letters) + 2 * margin + _LANES, np.uint8)
-    classes[margin : margin + len(letters)] = letters
-    _classify(classes)
-    return classes[:-_LANES]
+    return recoded(letters, _CLASS_OF, margin)
+
+
+def recoded(letters: Array, table: Array, margin: int) -> Array:
+    """Each letter's entry in a table of CODES bytes, with the sentinel's so many times on each side."""
+    codes = np.zeros(len(letters) + 2 * margin + _LANES, np.uint8)
+    codes[margin : margin + len(letters)] = letters
+    _recode(codes, table)
+    return codes[:-_LANES]
 
 
 @primitive(None)
-def _classify_some(builder: Any, letters: Any, first: Any) -> None:
+def _recode_some(builder: Any, letters: Any, first: Any, table: Any) -> None:
     place = vectors.address(builder, letters, first, _BYTES)
-    table = ir.VectorType(I8, CODES)(_CLASS_OF.tolist())
-    builder.store(vectors.look_up_bytes(builder, table, builder.load(place, align=1)), place, align=1)
+    row = builder.load(vectors.address(builder, table, I64(0), _ROW), align=1)
+    builder.store(vectors.look_up_bytes(builder, row, builder.load(place, align=1)), place, align=1)
 
 
 @kernel
-def _classify(letters: Array) -> None:
+def _recode(letters: Array, table: Array) -> None:
     for first in range(0, len(letters) - _LANES, _LANES):
-        _classify_some(letters, first)
+        _recode_some(letters, first, table)
+
+
+def class_scores(scores: Array) -> Array:
+    """The best score of each class of a subject's letters with each class of rows, for a matrix that fits bytes."""
+    highest = np.full((CODES, CODES), -128, np.int8)
+    np.maximum.at(highest, (_CLASS_OF[:MASKED], _CLASS_OF[: MASKED + 1, None]), scores[: MASKED + 1, :MASKED])
+    return highest
 
 
 def make_bounds(scores: Array) -> Bounds:
@@ -121,7 +134,7 @@ def _finder(builder: Any, table: Any) -> Any:
 
 def _scored(builder: Any, find: Any, levels: Any, rows: Any, letters: Any) -> Any:
     high, low = (vectors.lanewise(builder, name, rows, letters) for name in ("umax", "umin"))
-    firsts = ir.VectorType(I8, CODES)([first - 256 * (first > 127) for first in _FIRST_PAIRS])
+    firsts = _ROW([first - 256 * (first > 127) for first in _FIRST_PAIRS])
     pair = vectors.lanewise(builder, "uadd.sat", vectors.look_up_bytes(builder, firsts, high), low)
     both = find(builder.and_(pair, _all(127)))
     words = ir.VectorType(I16, _LANES // 2)
@@ -154,11 +167,35 @@ def score_diagonals(
             for side, places in ((rows, columns), (letters, positions))
         ]
         block = [_scored(builder, find, values, *(_gathered(builder, *s, n) for s in sides)) for n in range(CELLS)]
-        for _ in range(CELLS.bit_length() - 1):
-            block = [_interleaved(builder, block[n // 2], block[n // 2 + CELLS // 2], n % 2) for n in range(CELLS)]
-        for cell, vector in enumerate(block):
+        for cell, vector in enumerate(_transposed(builder, block)):
             at = builder.add(first, I64(cell * DIAGONALS))
             builder.store(vector, vectors.address(builder, scores, at, _BYTES), align=1)
+
+
+@primitive(None)
+def score_in_step(
+    builder: Any, table: Any, rows: Any, columns: Any, letters: Any, position: Any, shift: Any, scores: Any
+) -> None:
+    """For a vector of byte lanes and each of CELLS cells from `shift` on, scores[cell * lanes + lane] is
+    table[letters[position + cell], rows[columns[lane] + cell]]. The table is from `class_scores`.
+    """
+    rows = builder.gep(rows, [shift])
+    letters = builder.gep(letters, [builder.add(position, shift)])
+    for first in range(0, byte_lanes.LANES, _LANES):
+        block = [_gathered(builder, rows, columns, first + n) for n in range(CELLS)]
+        for cell, classes in enumerate(_transposed(builder, block)):
+            letter = builder.zext(builder.load(builder.gep(letters, [I64(cell)])), I64)
+            its_scores = builder.gep(table, [builder.mul(letter, I64(CODES))])
+            halves = [builder.load(vectors.address(builder, its_scores, I64(at), _PART), align=1) for at in (0, CELLS)]
+            vector = vectors.look_up_bytes(builder, vectors.concatenated(builder, halves), classes)
+            at = I64(first + cell * byte_lanes.LANES)
+            builder.store(vector, vectors.address(builder, scores, at, _BYTES), align=1)
+
+
+def _transposed(builder: Any, block: list[Any]) -> list[Any]:
+    for _ in range(CELLS.bit_length() - 1):
+        block = [_interleaved(builder, block[n // 2], block[n // 2 + CELLS // 2], n % 2) for n in range(CELLS)]
+    return block
 
 
 def _interleaved(builder: Any, a: Any, b: Any, half: int) -> Any:

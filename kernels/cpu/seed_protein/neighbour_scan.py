@@ -1,14 +1,13 @@
 """The protein word scan: which diagonals could hold an ungapped hit, at a cost that follows the word hits.
 
 Recurrence  A word hit is an anchor unless it overlaps the last anchor on its diagonal. If BLAST extends a hit, that hit
-            overlaps an anchor which has another within the window plus two letters. From such anchors, an extension
-            that may start anywhere in the next five letters bounds all of theirs.
+            overlaps an anchor which has another within the window plus a word. That holds too if the table lists some
+            hits that are none. kernels/cpu/seed_protein/sifting.py bounds the extensions from such anchors.
 Layout      The profile is cut into overlapping tiles, each with a table from subject words to its columns. Hits are
-            copied a vector at a time into a flat list, so the pass that finds anchors has no branch. Extensions run a
-            lane each, over few cells at first, and then over more for those that might go on.
-Range       Words of three letters, and scores, cutoffs and X-drops of 8 bits; sums saturate, which keeps them bounds.
-            Times, which count subject letters, have 8 bits too, so that a tile's diagonals stay in cache. When they
-            run out, all are lowered.
+            copied a vector at a time into a flat list, so the pass that finds anchors has no branch. A table of long
+            words is too large for the nearer caches, so a bitmap first picks the words that it has.
+Range       Times, which count subject letters, have 8 bits, so that a tile's diagonals stay in cache. When they run
+            out, all are lowered.
 Result      A bound: a cell of every ungapped hit that the replay keeps, or of the word that starts it, and a few more.
 """
 
@@ -21,22 +20,17 @@ from gpublast.kernels.common.bits import count_ones, owner, trailing_zeros
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
 from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
-from gpublast.kernels.cpu.seed_protein.diagonal_scores import (
-    CELLS,
-    DIAGONALS,
-    Bounds,
-    classes_of,
-    make_bounds,
-    score_diagonals,
-)
+from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, recoded
 from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
-from gpublast.kernels.cpu.seed_protein.scan_costs import LARGEST, MOST_KEPT_COLUMNS, TILE, WORD
+from gpublast.kernels.cpu.seed_protein.scan_costs import TILE, Costs
+from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors, ScanColumns, make_anchors, make_columns, sift
+from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, MOST_DIGITS, keys_of
 from gpublast.kernels.cpu.simd import vectors
-from gpublast.kernels.cpu.simd.byte_lanes import LANES, add, lanes_above, lowered, maximum, pairs_at, splat, subtract
+from gpublast.kernels.cpu.simd.byte_lanes import LANES, lanes_above, lowered, splat
 from gpublast.kernels.cpu.simd.prefetch import prefetch
 from gpublast.kernels.cpu.simd.vectors import aligned, load, store
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
-from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Seeding, Sequences
+from gpublast.kernels.layout import Array, Profile, Seeding, Sequences
 
 _STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
 _TIMES = 256
@@ -45,74 +39,61 @@ _ANCHORS = 2048
 _AHEAD = 16
 _AT_ONCE = 8
 _BITS = 64
-_EVERY_LANE = -1 if LANES == _BITS else (1 << LANES) - 1
-_UNSURE = 2 * WORD - 1  # cells from an anchor in which an extension may start
-_ROUNDS = np.array([(2, 2), (4, 3)])  # blocks of cells to the left and to the right
-_MARGIN = CELLS * 8
-
-
-class ScanColumns(NamedTuple):
-    """A profile as classes of letters, with a margin of sentinels on each side."""
-
-    rows: Array
-    limits: Array  # int8 [column]: the cutoff and the X-drop, each less 1
-    bounds: Bounds
 
 
 class Tile(NamedTuple):
     first: int
     width: int
-    firsts: Array  # int32: where each word's columns start
+    firsts: Array  # int32: where each key's columns start
     columns: Array  # int16, with a vector to spare
+    has_key: Array  # uint64: a bit for each key of a long word. `firsts` then has only those whose bits are set
+    ranks: Array  # uint32: the bits that are set before each item of `has_key`
+
+
+class _Subjects(NamedTuple):
+    letters: Array
+    classes: Array  # these two have margins
+    digits: Array
+    places: Array  # of a key's digits
 
 
 class _Room(NamedTuple):
     last: Array  # the time of each diagonal's last anchor
-    entries: Array  # with `stops`, the range of the tile's columns for each word of a stretch
-    stops: Array
+    keys: Array  # of the words of a stretch that are looked up
+    words: Array  # where those start, if they are long
     diagonals: Array
     times: Array
     earlier: Array  # for each hit, the time of the anchor before it; eight to an item
     numbers: Array  # of the listed hits that are anchors to extend
-    columns: Array  # of anchors to extend, counting the margin
-    positions: Array
-    scores: Array
 
 
 def _make_room() -> _Room:
     lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint64, np.uint32))
-    diagonals, times, earlier, numbers = lists
-    columns, positions = np.full((2, _ANCHORS + _HITS + TILE + DIAGONALS), _MARGIN, np.uint32)
-    last = aligned(TILE + _STRETCH + LANES, np.uint8)
-    entries, stops = np.zeros((2, _STRETCH + _AHEAD), np.int32)
-    scores = aligned(int(_ROUNDS.sum(axis=1).max()) * CELLS * DIAGONALS, np.int8)
-    return _Room(last, entries, stops, diagonals, times, earlier, numbers, columns, positions, scores)
+    keys, words = np.zeros((2, _STRETCH + 2 * _AHEAD), np.uint32)
+    return _Room(aligned(TILE + _STRETCH + LANES, np.uint8), keys, words, *lists)
 
 
 class WordScanner:
-    def __init__(self, profile: Profile, seeding: Seeding) -> None:
+    def __init__(self, profile: Profile, seeding: Seeding, costs: Costs) -> None:
         self._profile = profile
         self._seeding = seeding
-        rows = profile.rows % CODES
-        limits = (np.column_stack([seeding.cutoffs, seeding.xdrops]).clip(1, LARGEST) - 1).astype(np.int8)
-        self._columns = ScanColumns(
-            classes_of(rows, _MARGIN),
-            np.pad(limits.repeat(np.diff(profile.starts), axis=0), [(_MARGIN, _MARGIN), (0, 0)]),
-            make_bounds(profile.scores.clip(-LARGEST - 1, LARGEST)),
-        )
-        self._overlap = seeding.window + 2 * WORD
-        self._step = -(-len(rows) // -(-len(rows) // (TILE - self._overlap)))
-        self._firsts = range(0, len(rows), self._step)
-        is_kept = len(rows) <= MOST_KEPT_COLUMNS
+        self._keys = keys_of(seeding)
+        self._columns = make_columns(profile, seeding)
+        columns = len(profile.rows)
+        overlap = seeding.window + 2 * seeding.word_size
+        apart = -(-columns // -(-columns // (costs.widest_tile - overlap)))
+        self._firsts = range(0, columns, apart)
         # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
-        make_tile = functools.partial(_make_tile, profile, seeding, self._step + self._overlap)
-        self._tile = functools.cache(make_tile) if is_kept else make_tile
-        self._unmade = iter(self._firsts if is_kept else ())
+        make_tile = functools.partial(_make_tile, profile, seeding, apart + overlap)
+        self._tile = functools.cache(make_tile) if costs.keeps_tables else make_tile
+        self._unmade = iter(self._firsts if costs.keeps_tables else ())
 
     def scan(self, subjects: Sequences) -> Array:
         """The runs of cells, as kernels/cpu/seed_protein/cell_runs.py lays them out."""
         letters = subjects.letters
-        fixed = self._columns, self._profile, self._seeding, letters, classes_of(letters, _MARGIN), _make_room()
+        digits = recoded(letters, self._keys.digits, MARGIN)
+        coded = _Subjects(letters, classes_of(letters, MARGIN), digits, self._keys.places)
+        fixed = self._columns, self._profile, self._seeding, coded, _make_room(), make_anchors(_ANCHORS + _HITS + TILE)
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
             runs = make_runs(capacity, self._profile.starts, subjects.starts)
@@ -128,21 +109,62 @@ class WordScanner:
 
 def _make_tile(profile: Profile, seeding: Seeding, width: int, first: int) -> Tile:
     rows = profile.rows[first : first + width]
-    neighbours = list_neighbours(rows, seeding, (len(rows) + 1) * MASKED**WORD)
+    neighbours = list_neighbours(rows, seeding)
     assert neighbours
     firsts, columns = neighbours
-    return Tile(first, len(rows), firsts, np.append(columns.astype(np.int16), np.zeros(LANES, np.int16)))
+    is_listed = firsts[1:] != firsts[:-1]
+    bits = np.packbits(is_listed, bitorder="little")
+    has_key = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view(np.uint64)
+    ranks = np.zeros(len(has_key), np.uint32)
+    if seeding.word_size > LONGEST_SHORT_WORD:
+        firsts = firsts[: _drop_unlisted(firsts, has_key, ranks)].copy()
+    return Tile(first, len(rows), firsts, np.append(columns, np.zeros(LANES, np.int16)), has_key, ranks)
+
+
+@kernel
+def _drop_unlisted(firsts: Array, has_key: Array, ranks: Array) -> int:
+    """Fill in `ranks`, move the entries of `firsts` that stay to its front, and return how many they are."""
+    count = 0
+    for item in range(len(has_key)):
+        ranks[item] = count
+        bits = has_key[item]
+        while bits:
+            firsts[uint64(count)] = firsts[uint64(item * _BITS + trailing_zeros(bits))]
+            count += 1
+            bits &= bits - uint64(1)
+    firsts[count] = firsts[-1]
+    return count + 1
 
 
 @inline
-def _look_up(tile: Tile, letters: Array, room: _Room) -> None:
-    firsts = tile.firsts
-    entries = room.entries
-    stops = room.stops
-    for time in range(uint64(len(letters) - WORD + 1)):
-        key = uint64((letters[time] * CODES + letters[time + uint64(1)]) * CODES + letters[time + uint64(2)])
-        entries[time] = firsts[key]
-        stops[time] = firsts[key + uint64(1)]
+def _make_keys(digits: Array, places: Array, length: int, words: int, keys: Array) -> None:
+    for word in range(uint64(words)):
+        key = uint64(0)
+        for digit in range(uint64(length)):
+            key += uint64(digits[word + digit]) * places[digit]
+        keys[word] = key
+
+
+@step
+def _look_up(tile: Tile, digits: Array, places: Array, is_long: bool, words: int, room: _Room) -> int:
+    """List where so many words are in `firsts`, but for the long ones that it lacks. Returns how many there are."""
+    keys = room.keys
+    if not is_long:
+        _make_keys(digits, places, LONGEST_SHORT_WORD, words, keys)
+        return words
+    _make_keys(digits, places, MOST_DIGITS, words, keys)
+    count = uint64(0)
+    for word in range(uint64(words)):
+        key = uint64(keys[word])
+        keys[count] = key
+        room.words[count] = word
+        count += tile.has_key[key >> uint64(6)] >> (key & uint64(_BITS - 1)) & uint64(1)
+    for number in range(count):
+        item = keys[number] >> uint64(6)
+        below = tile.has_key[item] & (uint64(1) << (keys[number] & uint64(_BITS - 1))) - uint64(1)
+        keys[number] = tile.ranks[item] + count_ones(any_int(below))
+    keys[count : count + uint64(2 * _AHEAD)] = 0
+    return any_int(count)
 
 
 @inline
@@ -152,32 +174,44 @@ def _age(last: Array, letters: int) -> None:
 
 
 @inline
-def _list_hits(tile: Tile, word: int, stop_word: int, zero: int, room: _Room) -> tuple[int, int]:
-    """List the hits of the words from this one on, until there are enough. Returns the next word, and the hits."""
+def _list_hits(tile: Tile, is_long: bool, number: int, listed: int, zero: int, room: _Room) -> tuple[int, int]:
+    """List the hits of the keys from this one on, until there are enough or time is up. Returns the next, and the hits.
+
+    A short word has many hits, and a long one has few.
+    """
     count = 0
-    while word < stop_word and count < _HITS:
-        entry = room.entries[uint64(word)]
-        stop = room.stops[uint64(word)]
+    at_once = vectors.LANES if is_long else LANES
+    while number < listed and count < _HITS:
+        word = any_int(room.words[uint64(number)]) if is_long else number
+        if word >= zero + _TIMES:
+            break
+        key = uint64(room.keys[uint64(number)])
+        entry = any_int(tile.firsts[key])
+        stop = any_int(tile.firsts[key + uint64(1)])
+        coming = tile.firsts[room.keys[uint64(number + _AHEAD)]]
+        prefetch(tile.columns, coming)
+        if is_long:
+            prefetch(tile.firsts, room.keys[uint64(number + 2 * _AHEAD)])
+        else:
+            prefetch(tile.columns, coming + 32)
         to = count
-        for half in (0, 32):
-            prefetch(tile.columns, room.entries[uint64(word + _AHEAD)] + half)
         count += stop - entry
         while True:
-            for half in (0, vectors.LANES):
+            for half in range(0, at_once, vectors.LANES):
                 diagonals = vectors.add(load(tile.columns, entry + half), vectors.splat(_STRETCH - word))
                 store(room.diagonals, to + half, diagonals)
             store(room.times, to, splat(word - zero))
-            entry = entry + LANES
-            to = to + LANES
+            entry = entry + at_once
+            to = to + at_once
             if entry >= stop:
                 break
-        word += 1
+        number += 1
     store(room.diagonals, count, vectors.splat(len(room.last) - LANES))  # a spare one
-    return word, count
+    return number, count
 
 
 @step
-def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits: int) -> None:
+def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits: int, size: int) -> None:
     """Note the time of the last anchor before each hit. No address depends on that, so the loads can run ahead.
 
     AMD's cores take several cycles to store a byte, so eight are stored at once.
@@ -188,21 +222,25 @@ def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits
             diagonal = diagonals[group * uint64(8) + each]
             time = uint64(times[group * uint64(8) + each])
             before = uint64(last[diagonal])
-            last[diagonal] = before if time < before + uint64(WORD) else time
+            last[diagonal] = before if time < before + uint64(size) else time
             eight |= before << each * uint64(8)
         earlier[group] = eight
 
 
 @inline
-def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: int, waiting: int) -> int:
+def _queue_anchors(
+    room: _Room, hits: int, seeding: Seeding, column: int, position: int, anchors: Anchors, waiting: int
+) -> int:
     """Add the anchors that have another in their window. The column and position are those of diagonal and time 0."""
     count = 0
     numbers = room.numbers
+    nearest = splat(seeding.word_size - 1)
+    furthest = splat(seeding.window + seeding.word_size - 1)
     for first in range(0, hits, _BITS):
         chosen = uint64(0)
         for at in range(0, _BITS, LANES):
             distances = lowered(load(room.times, first + at), load(room.earlier, (first + at) >> 3))
-            near = lanes_above(distances, splat(WORD - 1)) & lanes_above(splat(window + WORD - 1), distances)
+            near = lanes_above(distances, nearest) & lanes_above(furthest, distances)
             chosen |= uint64(near) << uint64(at)
         chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
         to = count
@@ -217,57 +255,9 @@ def _queue_anchors(room: _Room, hits: int, window: int, column: int, position: i
     for each in range(count):
         hit = numbers[uint64(each)]
         time = room.times[hit]
-        room.columns[uint64(waiting + each)] = column + room.diagonals[hit] + time
-        room.positions[uint64(waiting + each)] = position + time
+        anchors.columns[uint64(waiting + each)] = column + room.diagonals[hit] + time
+        anchors.positions[uint64(waiting + each)] = position + time
     return waiting + count
-
-
-@inline
-def _extend(scores: Array, at: int, cells: int, way: int) -> tuple[Array, Array]:
-    """For a vector of lanes: the best score, and the deepest drop."""
-    score = best = drop = splat(0)
-    for cell in range(cells):
-        score = add(score, load(scores, at + way * cell * DIAGONALS))
-        best = maximum(best, score)
-        drop = maximum(drop, subtract(best, score))
-    return best, drop
-
-
-@step
-def _sift(profile: ScanColumns, letters: Array, room: _Room, count: int, left: int, right: int) -> int:
-    """Keep the anchors whose extensions reach the cutoff within so many blocks, or go further. Returns how many."""
-    kept = 0
-    middle = left * CELLS * DIAGONALS
-    for first in range(0, count, DIAGONALS):
-        columns = room.columns[first:]
-        positions = room.positions[first:]
-        for block in range(left + right):
-            shift = _UNSURE + (block - left) * CELLS
-            scores = room.scores[block * CELLS * DIAGONALS :]
-            score_diagonals(
-                profile.bounds.pairs, profile.bounds.levels, profile.rows, letters, columns, positions, shift, scores
-            )
-        passed = uint64(0)
-        for lane in range(0, DIAGONALS, LANES):
-            score, right_drop = _extend(room.scores, middle + lane, right * CELLS, 1)
-            best = score
-            at = middle + lane - DIAGONALS
-            for _ in range(_UNSURE):
-                score = maximum(add(score, load(room.scores, at)), splat(0))
-                best = maximum(best, score)
-                at = at - DIAGONALS
-            more, left_drop = _extend(room.scores, at, left * CELLS - _UNSURE, -1)
-            cutoffs, xdrops = pairs_at(profile.limits, columns, lane)
-            ended = lanes_above(left_drop, xdrops) & lanes_above(right_drop, xdrops)
-            reached = lanes_above(maximum(best, add(score, more)), cutoffs)
-            passed |= uint64(reached | ~ended & _EVERY_LANE) << uint64(lane)
-        while passed and first + trailing_zeros(passed) < count:
-            lane = trailing_zeros(passed)
-            room.columns[kept] = columns[lane]
-            room.positions[kept] = positions[lane]
-            kept = kept + 1
-            passed = passed & passed - uint64(1)
-    return kept
 
 
 @inline
@@ -277,10 +267,11 @@ def _may_start_a_hit(profile: Profile, seeding: Seeding, letters: Array, column:
     ahead = min(len(profile.rows) - column, len(letters) - position)
     rows = profile.rows[column - back : column + ahead]
     subject = letters[position - back : position + ahead]
-    rule = (WORD, seeding.threshold, seeding.window)
+    size = seeding.word_size
+    rule = (size, seeding.threshold, seeding.window)
     limits = (seeding.cutoffs[context], seeding.xdrops[context])
-    for word in range(back, min(back + WORD, len(rows) - WORD + 1)):
-        if word_hits(seeding.words, rows, subject, word, WORD, seeding.threshold) and could_be_kept(
+    for word in range(back, min(back + size, len(rows) - size + 1)):
+        if word_hits(seeding.words, rows, subject, word, size, seeding.threshold) and could_be_kept(
             rows, subject, profile.scores, seeding.words, word, rule, limits
         ):
             return True
@@ -288,15 +279,15 @@ def _may_start_a_hit(profile: Profile, seeding: Seeding, letters: Array, column:
 
 
 @step
-def _join_runs(runs: Runs, room: _Room, count: int) -> int:
+def _join_runs(runs: Runs, anchors: Anchors, count: int) -> int:
     """Add to the open runs the anchors that are near them, and return how many anchors are left."""
     kept = 0
     for anchor in range(count):
-        column = room.columns[uint64(anchor)]
-        position = room.positions[uint64(anchor)]
-        if not join_run(runs, column - _MARGIN, position - _MARGIN):
-            room.columns[uint64(kept)] = column
-            room.positions[uint64(kept)] = position
+        column = anchors.columns[uint64(anchor)]
+        position = anchors.positions[uint64(anchor)]
+        if not join_run(runs, column - MARGIN, position - MARGIN):
+            anchors.columns[uint64(kept)] = column
+            anchors.positions[uint64(kept)] = position
             kept += 1
     return kept
 
@@ -307,42 +298,49 @@ def _scan(
     columns: ScanColumns,
     profile: Profile,
     seeding: Seeding,
-    letters: Array,
-    padded: Array,
+    subjects: _Subjects,
     room: _Room,
+    anchors: Anchors,
     runs: Runs,
 ) -> int:
     """Fill the rows of `runs` as far as they go, and return how many runs there are in all."""
+    letters = subjects.letters
+    size = seeding.word_size
+    is_long = size > LONGEST_SHORT_WORD
     found = 0
     waiting = any_int(0)
-    oldest = seeding.window + WORD
+    oldest = seeding.window + size
     is_in_repeat = False  # many of the last anchors joined runs, so it pays to try that before the extensions
-    for start in range(0, len(letters) - WORD + 1, _STRETCH - seeding.window - 2 * WORD):
-        word = any_int(0)
-        words = min(_STRETCH, len(letters) - start) - WORD + 1
+    for start in range(0, len(letters) - size + 1, _STRETCH - seeding.window - 2 * size):
+        number = any_int(0)
+        words = min(_STRETCH, len(letters) - start) - size + 1
+        listed = _look_up(tile, subjects.digits[MARGIN + start :], subjects.places, is_long, words, room)
         zero = -oldest
-        _look_up(tile, letters[start : start + _STRETCH], room)
         _age(room.last[: _STRETCH + tile.width], any_int(_TIMES - 1))
-        while word < words:
-            if word == zero + _TIMES:
-                _age(room.last[_STRETCH - word & -LANES : _STRETCH - word + tile.width], _TIMES - oldest)
+        while number < listed:
+            word = any_int(room.words[number]) if is_long else number
+            if word >= zero + _TIMES:
+                passed = min(word - oldest - zero, _TIMES - 1)
+                _age(room.last[_STRETCH - word & -LANES : _STRETCH - word + tile.width], passed)
                 zero = word - oldest
-            word, hits = _list_hits(tile, word, min(zero + _TIMES, words), zero, room)
-            _look_back(room.last, room.diagonals, room.times, room.earlier, hits)
-            column = _MARGIN + tile.first + zero - _STRETCH
-            position = _MARGIN + start + zero
-            waiting = _queue_anchors(room, hits, seeding.window, column, position, waiting)
-            if waiting < _ANCHORS and word < words:
+            if is_long:
+                number, hits = _list_hits(tile, True, number, listed, zero, room)
+            else:
+                number, hits = _list_hits(tile, False, number, listed, zero, room)
+            _look_back(room.last, room.diagonals, room.times, room.earlier, hits, size)
+            column = MARGIN + tile.first + zero - _STRETCH
+            position = MARGIN + start + zero
+            waiting = _queue_anchors(room, hits, seeding, column, position, anchors, waiting)
+            if waiting < _ANCHORS and number < listed:
                 continue
             queued = waiting
             if is_in_repeat:
-                waiting = _join_runs(runs, room, waiting)
+                waiting = _join_runs(runs, anchors, waiting)
             joined = queued - waiting
-            for blocks in _ROUNDS:
-                waiting = _sift(columns, padded, room, waiting, blocks[0], blocks[1])
+            waiting = sift(columns, subjects.classes, anchors, waiting)
             for anchor in range(waiting):
-                column = room.columns[anchor] - _MARGIN
-                position = room.positions[anchor] - _MARGIN
+                column = anchors.columns[anchor] - MARGIN
+                position = anchors.positions[anchor] - MARGIN
                 if join_run(runs, column, position):
                     joined += 1
                 elif _may_start_a_hit(profile, seeding, letters, column, position):

@@ -1,48 +1,59 @@
-"""List the neighbourhoods of a profile's short words, for the word scans. Exact.
+"""List the neighbourhoods of a profile's words, for the word scans.
 
-A key is a subject word's letters at five bits each, the first highest. kernels/common/twohit.py says when words hit.
+Recurrence  A column's list starts as its best word, with what that scores above the threshold. Each letter in turn is
+            changed for the next best, in every word that can afford it. kernels/common/twohit.py says when words hit.
+Layout      A key is a number whose digits stand for a subject word's letters, the first highest.
+Result      Exact, if a key has a digit for every letter. If not, a column is listed under each key that a hit may have.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.kernels.cpu.seed_protein.word_keys import Keys, keys_of
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import CODES, MASKED, Array, Seeding
+from gpublast.kernels.layout import Array, Seeding
 
-LONGEST_WORD = 3
-_MOST_ENTRIES = 1 << 24
-_USUAL_NEIGHBOURS = 64
+_USUAL_NEIGHBOURS = 1024  # memory that is not written costs nothing
 _NONE = -1
+_SLACK = 32  # a word in a list is its key, and from this bit on its score above the threshold
 
 
 class Neighbours(NamedTuple):
     firsts: Array  # int32: where each key's columns start
-    columns: Array  # int32, ascending for each key
+    columns: Array  # int16, ascending for each key
 
 
-def list_neighbours(rows: Array, seeding: Seeding, most: int = _MOST_ENTRIES) -> Neighbours | None:
-    """None if the words are too long, or have too many neighbours."""
-    if seeding.word_size > LONGEST_WORD:
-        return None
+class _Choices(NamedTuple):
+    """What each row makes of the digits."""
+
+    scores: Array
+    ranked: Array  # the scores from best to worst
+    digits: Array  # whose those are
+    same: Array  # the row's own digit, if it has one
+
+
+def list_neighbours(rows: Array, seeding: Seeding, most: int = np.iinfo(np.int32).max) -> Neighbours | None:
+    """Of at most 32,768 columns. None if they have more than `most` neighbours."""
+    keys = keys_of(seeding)
     table = seeding.words
     if len(table) > len(rows):  # a part of a PSSM
         table = table[rows]
         rows = np.arange(len(rows), dtype=rows.dtype)
-    # A word of two letters gets a first one that matches only a sentinel, and scores nothing.
-    blank = np.where(np.arange(MASKED) == 0, 0, -(1 << 26) - 1)
-    words = np.vstack([table[:, :MASKED], blank])
-    letters = np.argsort(-words, axis=1, kind="stable")
-    is_same = words & 15 == 0
-    ranked = np.take_along_axis(words, letters, axis=1)
-    tables = words, ranked, letters, np.where(is_same.any(axis=1), is_same.argmax(axis=1), _NONE)
+    scores = np.ascontiguousarray(table[:, keys.examples], np.int64)
+    digits = np.argsort(-scores, axis=1, kind="stable")
+    is_same = scores & 15 == 0
+    same = np.where(is_same.any(axis=1), is_same.argmax(axis=1), _NONE)
+    choices = _Choices(scores, np.take_along_axis(scores, digits, axis=1), digits, same)
+    rule = seeding.word_size, 16 * seeding.threshold - 15
+    words = np.empty(keys.total + 1, np.int64)
+    ends = np.zeros(len(rows) + 1, np.int64)
     room = _USUAL_NEIGHBOURS * len(rows)
     while True:
-        keys = np.empty(min(room, most), np.uint16)
-        columns = np.empty(min(room, most), np.int32)
-        firsts = np.zeros(CODES**seeding.word_size + 1, np.int32)
-        ends = np.zeros(len(rows), np.int64)
-        if _list(rows, *tables, seeding.word_size, 16 * seeding.threshold - 15, keys, ends, firsts, columns):
+        listed = np.empty(min(room, most), np.uint32)
+        firsts = np.zeros(keys.total + 1, np.int32)
+        columns = np.empty(len(listed), np.int16)
+        if _list(rows, choices, keys, *rule, words, listed, ends, firsts, columns):
             return Neighbours(firsts, columns[: firsts[-1]])
         if room >= most:
             return None
@@ -50,66 +61,71 @@ def list_neighbours(rows: Array, seeding: Seeding, most: int = _MOST_ENTRIES) ->
 
 
 @inline
-def _invert(keys: Array, ends: Array, firsts: Array, columns: Array) -> None:
-    """From each column's keys to each key's columns."""
-    for key in keys:
-        firsts[key] += 1
-    for key in range(1, len(firsts)):
-        firsts[uint64(key)] += firsts[uint64(key - 1)]
-    column = len(ends) - 1
-    for entry in range(len(keys) - 1, -1, -1):
-        while column and ends[uint64(column - 1)] > entry:
-            column -= 1
-        key = keys[uint64(entry)]
-        firsts[key] -= 1
-        columns[uint64(firsts[key])] = column
+def _list_one(rows: Array, choices: _Choices, keys: Keys, passing: int, words: Array) -> int:
+    """List the neighbours of the word that these rows make, and return how many there are."""
+    slack = own_slack = -passing
+    key = own_key = 0
+    has_own = True
+    for at in range(len(rows)):
+        row = uint64(rows[at])
+        same = choices.same[row]
+        has_own &= same != _NONE
+        slack += choices.ranked[row, 0]
+        own_slack += choices.scores[row, same] if keys.places[at] else choices.ranked[row, 0]
+        key += choices.digits[row, 0] * keys.places[at]
+        own_key += same * keys.places[at]
+    words[0] = (slack << _SLACK) + key
+    count = int(slack >= 0)
+    for at in range(keys.length):
+        ranked = choices.ranked[uint64(rows[at])]
+        digits = choices.digits[uint64(rows[at])]
+        start = 0
+        for rank in range(1, len(ranked)):
+            change = (ranked[rank] - ranked[rank - 1] << _SLACK) + (digits[rank] - digits[rank - 1]) * keys.places[at]
+            stop = count
+            for each in range(start, stop):
+                word = words[uint64(each)] + change
+                words[uint64(count)] = word
+                count += word >= 0
+            if count == stop:
+                break
+            start = stop
+    words[count] = own_key
+    return count + (has_own and own_slack < 0)
 
 
 @kernel
 def _list(
     rows: Array,
-    words: Array,
-    ranked: Array,
-    letters: Array,
-    same: Array,
+    choices: _Choices,
+    keys: Keys,
     word_size: int,
     passing: int,
-    keys: Array,
+    words: Array,
+    listed: Array,
     ends: Array,
     firsts: Array,
     columns: Array,
 ) -> bool:
-    """`ranked` has each row of `words` from best to worst, and `letters` whose they are. False if there is no room."""
+    """List each column's keys, and from those each key's columns. False if there is no room."""
     count = 0
-    for column in range(len(rows) - word_size + 1):
-        x = uint64(rows[column] if word_size == LONGEST_WORD else len(words) - 1)
-        y = uint64(rows[column + word_size - 2])
-        z = uint64(rows[column + word_size - 1])
-        for a in range(MASKED):
-            if ranked[x, a] + ranked[y, 0] + ranked[z, 0] < passing:
-                break
-            for b in range(MASKED):
-                wanted = passing - ranked[x, a] - ranked[y, b]
-                key = (letters[x, a] * CODES + letters[y, b]) * CODES
-                if ranked[z, 0] < wanted:
-                    break
-                if count + MASKED >= len(keys):
-                    return False
-                for c in range(MASKED):
-                    if ranked[z, c] < wanted:
-                        break
-                    keys[uint64(count)] = key + letters[z, c]
-                    count += 1
-        if (
-            min(same[x], same[y], same[z]) != _NONE
-            and words[x, same[x]] + words[y, same[y]] + words[z, same[z]] < passing
-        ):
-            if count == len(keys):
-                return False
-            keys[count] = (same[x] * CODES + same[y]) * CODES + same[z]
-            count += 1
-        ends[column] = count
-    for column in range(max(len(rows) - word_size + 1, 0), len(rows)):
-        ends[column] = count
-    _invert(keys[:count], ends, firsts, columns)
+    starts = max(len(rows) - word_size + 1, 0)
+    for column in range(starts):
+        found = _list_one(rows[column : column + word_size], choices, keys, passing, words)
+        if count + found > len(listed):
+            return False
+        for each in range(found):
+            listed[uint64(count + each)] = words[uint64(each)]
+        count += found
+        ends[column + 1] = count
+    for key in listed[:count]:
+        firsts[key] += 1
+    total = 0
+    for key in range(len(firsts)):
+        total += firsts[uint64(key)]
+        firsts[uint64(key)] = total
+    for column in range(starts - 1, -1, -1):
+        for key in listed[ends[column] : ends[column + 1]]:
+            firsts[key] -= 1
+            columns[uint64(firsts[key])] = column
     return True

@@ -3,49 +3,87 @@
 The gapless scan's cost follows the cells, and the word scan's the word hits. The figures are rough, for a fast core.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, keys_of
 from gpublast.kernels.cpu.simd import vectors
-from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Profile, Seeding, X
+from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Array, Profile, Seeding, X
 
 # What the word scan takes.
-WORD = 3
 LARGEST = 127  # score or X-drop
 TILE = 7 << 12
-MOST_KEPT_COLUMNS = 1 << 19  # past this, each scan makes its tables again
 _LONGEST_WINDOW = 120
+_TILE_ENTRIES = 1 << 23
+_NARROWEST_TILE = 1 << 10
+_MOST_KEPT_COLUMNS = 1 << 19  # past either of these, each scan makes its tables again
+_MOST_KEPT_ENTRIES = 1 << 26
+_LETTERS_FOR_A_TABLE = 1 << 21
 
 _CELL_SECONDS = 3.6e-12 * 64 / vectors.REGISTER_BYTES
 _LOOK_UP_SECONDS = 4e-9
+_LONG_LOOK_UP_SECONDS = 2e-9
+_LONG_LIST_SECONDS = 5e-9  # if the word is in the table
 _HIT_SECONDS = 0.7e-9 if vectors.PERMUTES_BYTES else 1.1e-9
-_ANCHOR_SECONDS = 6e-9 if vectors.PERMUTES_BYTES else 10e-9 * max(32 / vectors.REGISTER_BYTES, 1)
-_LETTERS_FOR_A_TABLE = 1 << 21
+_ANCHOR_SECONDS = 6e-9 * max(32 / vectors.REGISTER_BYTES, 1)
+_ENTRY_SECONDS = 12e-9
+_KEY_SECONDS = 3e-9
+_SCANS_OF_A_TABLE = 8  # a pass over the database has about so many units, or more
+_LEVELS = 48  # of scores, in an estimate
+_NO_WORD = -(1 << 16)
 
 
 class Costs(NamedTuple):
     gapless: float
-    words: float  # infinite if the word scan cannot take the profile
-    least_letters: int  # that make one scan worth setting up
+    words: float = math.inf  # if the word scan cannot take the profile
+    least_letters: int = 0  # that make one scan worth setting up
+    break_even: float = 0  # the letters in a scan from which the word scan's tables pay for themselves
+    widest_tile: int = TILE
+    keeps_tables: bool = True
 
 
 def scan_costs(profile: Profile, seeding: Seeding) -> Costs:
     columns = len(profile.rows)
     gapless = columns * _CELL_SECONDS
     if not _suits_words(profile, seeding):
-        return Costs(gapless, math.inf, 0)
+        return Costs(gapless)
+    keys = keys_of(seeding)
+    shares = np.bincount(profile.rows, minlength=CODES)[:MASKED] / columns
+    shares[0] = 0
     # The subjects are taken to have the queries' composition.
-    shares = np.bincount(profile.rows, minlength=CODES)[1:MASKED] / columns
-    scores = seeding.words[1:MASKED, 1:MASKED] + 15 >> 4
-    least = int(scores.min())
-    pairs = np.bincount((scores - least).ravel(), np.outer(shares, shares / max(shares.sum(), 1e-9)).ravel())
-    chance = float(np.convolve(np.convolve(pairs, pairs), pairs)[seeding.threshold - WORD * least :].sum())
-    chance += float((shares * shares).sum()) ** WORD / 4  # identical words that are below the threshold
-    hits = _HIT_SECONDS + _ANCHOR_SECONDS * min(chance * seeding.window, 1)
-    words = -(-columns // TILE) * _LOOK_UP_SECONDS + columns * chance * hits
-    return Costs(gapless, words, _LETTERS_FOR_A_TABLE * (words < gapless and columns > MOST_KEPT_COLUMNS))
+    chance = _weight_of_hits(seeding, keys.length, shares, shares / max(shares.sum(), 1e-9))
+    chance += float((shares * shares).sum()) ** keys.length / 4  # identical words that are below the threshold
+    neighbours = 1 + _weight_of_hits(seeding, keys.length, shares, np.bincount(keys.examples, minlength=MASKED))
+    widest = min(int(_TILE_ENTRIES / neighbours), TILE)
+    tiles = -(-columns // max(widest, 1))
+    look_up = _LOOK_UP_SECONDS
+    if is_long := seeding.word_size > LONGEST_SHORT_WORD:
+        look_up = _LONG_LOOK_UP_SECONDS + _LONG_LIST_SECONDS * min(chance * columns / tiles, 1)
+    words = tiles * look_up + columns * chance * (_HIT_SECONDS + _ANCHOR_SECONDS * min(chance * seeding.window, 1))
+    if words >= gapless or widest < _NARROWEST_TILE:
+        return Costs(gapless)
+    keeps = columns <= _MOST_KEPT_COLUMNS and columns * neighbours <= _MOST_KEPT_ENTRIES
+    tables = columns * neighbours * _ENTRY_SECONDS + tiles * keys.total * _KEY_SECONDS
+    least = 0 if keeps else max(_LETTERS_FOR_A_TABLE, int(4 * tables / words))
+    break_even = is_long * tables / (gapless - words) / (_SCANS_OF_A_TABLE if keeps else 1)
+    return Costs(gapless, words, least, break_even, widest, keeps)
+
+
+def _weight_of_hits(seeding: Seeding, length: int, shares: Array, weights: Array) -> float:
+    """The keys of this length that a random column is listed under, each weighed by its letters' weights."""
+    scores = seeding.words[:MASKED, :MASKED] + 15 >> 4
+    is_usable = scores > _NO_WORD
+    grain = max(int(np.ptp(scores[is_usable])) // _LEVELS, 1)
+    levels = (scores + grain // 2) // grain
+    least = int(levels[is_usable].min())
+    levels = (levels - least).clip(0)
+    pairs = np.bincount(levels.ravel(), (np.outer(shares, weights) * is_usable).ravel())
+    best = np.bincount(levels.max(axis=1), shares)
+    sums = functools.reduce(np.convolve, [pairs] * length + [best] * (seeding.word_size - length))
+    return float(sums[round(seeding.threshold / grain) - seeding.word_size * least :].sum())
 
 
 def _suits_words(profile: Profile, seeding: Seeding) -> bool:
@@ -54,6 +92,6 @@ def _suits_words(profile: Profile, seeding: Seeding) -> bool:
     letters = profile.rows % CODES
     is_plain = len(scores) in (CODES, 2 * CODES) and np.array_equal(scores[-CODES:], scores[:CODES])
     is_plain = is_plain and letters.max() <= MASKED and (scores[MASKED] == scores[X]).all() and scores.max() <= LARGEST
-    if not (is_plain and seeding.word_size == WORD and WORD < seeding.window <= _LONGEST_WINDOW):
+    if not (is_plain and LONGEST_SHORT_WORD <= seeding.word_size < seeding.window <= _LONGEST_WINDOW):
         return False
     return bool(seeding.xdrops[seeding.cutoffs != NO_HIT].max(initial=0) <= LARGEST)
