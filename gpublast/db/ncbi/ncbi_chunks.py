@@ -56,7 +56,8 @@ class BlastChunk:
     def dense_offsets(self) -> Array:
         if not self.has_gaps:
             starts, lasts = self.volume.rough_extents(np.arange(self._oids.start, self._oids.stop))
-            return np.append(starts, lasts[-1] + 1) - self._first
+            offsets: Array = np.append(starts, lasts[-1] + 1) - self._first
+            return offsets
         offsets = measured_offsets(self)
         if offsets[-1] != self.dense_positions:
             raise damaged(self.volume.file("sq"), "its letters do not add up to their total")
