@@ -165,6 +165,12 @@ def test_the_locations_of_a_sequence_are_joined_across_lists_and_objects(tmp_pat
     assert ranges_in(tmp_path / "m") == {"lcl A": [0, 6, 30, 51], "lcl B": [7, 10]}
 
 
+def test_positions_of_ten_digits_are_read_whole(tmp_path):
+    intervals = f"{interval(5, 1_000_000_001)}, {interval(7, 2_000_000_001)}"
+    (tmp_path / "m").write_text(HEAD % (f"packed-int {{ {intervals} }}", "FALSE"))
+    assert ranges_in(tmp_path / "m") == {"lcl A": [5, 1_000_000_002, 7, 2_000_000_002]}
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

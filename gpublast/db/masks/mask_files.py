@@ -22,7 +22,7 @@ _REMEDY = "make it with -outfmt maskinfo_asn1_bin"
 # An interval's start, up to the end of its two numbers. What follows is the same for all of a sequence's intervals.
 _NUMBER = rb"\x02(\x01[\0-\x7f]|\x02[\0-\x7f].|\x03[\0-\x7f]..|\x04[\0-\x7f]...)"
 _BINARY_RANGE = re.compile(rb"\x30\x80\xa0\x80%b\0\0\xa1\x80%b" % (_NUMBER, _NUMBER), re.DOTALL)
-_TEXT_RANGE = re.compile(r",?\s*+\{\s*+from ([0-9]{1,9}),\s*+to ([0-9]{1,9})")
+_TEXT_RANGE = re.compile(r",?\s*+\{\s*+from ([0-9]{1,10}),\s*+to ([0-9]{1,10})(?![0-9])")
 
 
 class MaskFile(NamedTuple):
