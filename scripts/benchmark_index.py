@@ -152,8 +152,8 @@ def _cells(runs: dict[str, Run]) -> list[str]:
 def _costs(bench: Bench, small: dict[str, Run], large: dict[str, Run], sizes: list[list[str]]) -> Iterator[list[str]]:
     """Yield what a billion more letters of unrelated sequence cost, from the difference that the padding made."""
     billions = (bench.letters("padded") - bench.letters("genomes")) / 1e9
-    for use, name in (("never", "Seeding by the scan (s)"), ("always", "Seeding by the index (s)")):
-        yield [name, f"{(large[use].seeding - small[use].seeding) / billions:.3f}"]
+    for use, name in (("never", "A search by the scan (s)"), ("always", "A search by the index (s)")):
+        yield [name, f"{(large[use].seconds - small[use].seconds) / billions:.3f}"]
     for column, name in ((2, "Size of the index (MB)"), (5, "Building it (s)")):
         less, more = (float(cells[column].replace(",", "")) for cells in sizes)
         yield [name, f"{(more - less) / billions:,.1f}"]

@@ -17,6 +17,7 @@ from gpublast.kernels.layout import HSP, Array
 
 _LOADING_SECONDS = 0.02  # of the index's kernels, once
 _JOIN_MARGIN = 1.5  # queries from repeats make a join dearer than its estimate
+_CANDIDATE_SECONDS = 1.5e-9  # for each letter of the candidates, to cut and share out their ranges
 _HITS_IN_A_BLOCK = 1 / 500  # for each letter; more word hits than this by chance leave no block out
 _FLANK = 128  # letters beside a word hit that the scan looks at
 
@@ -27,14 +28,15 @@ class Candidates:
         self._store = store
         self._threads = threads
         self._use = plan.runtime.use_index
+        self.is_forced = self._use == "always"
         self._indexes: dict[int, WordIndex | None] = {}  # by word size, since short queries may have their own
         self._scanned = 0.0
         word = plan.seeding.exact_word
-        if self._use == "always" and not word:
+        if self.is_forced and not word:
             raise SettingError(
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
             )
-        if self._use == "always" and word and not self._index(word):
+        if self.is_forced and word and not self._index(word):
             raise DatabaseError(_no_index(store, name))
 
     def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
@@ -42,7 +44,7 @@ class Candidates:
         word = chunk.batch.plan.seeding.exact_word
         if not word or self._use == "never":
             return False
-        if self._use == "always":
+        if self.is_forced:
             return self._index(word) is not None
         if len(chunk.contexts.masked) > _HITS_IN_A_BLOCK * 4 ** min(word, 32):
             return False
@@ -51,7 +53,7 @@ class Candidates:
         if self._scanned < _LOADING_SECONDS or not (index := self._index(word)):
             return False
         join, share = index.estimate(_letters(chunk), word)
-        return _JOIN_MARGIN * join + share * scan < scan
+        return _JOIN_MARGIN * join + share * (scan + _CANDIDATE_SECONDS * self._store.chosen_letters) < scan
 
     def narrowing(self, chunk: QueryChunk) -> tuple[Narrowing | None, int]:
         """Join the batch with the index. Also return the number of the database's letters that the join read.

@@ -87,6 +87,7 @@ class PreliminaryUnits:
         facts = Pass(self._budget, self._budget.for_a_result(self._threads), len(chunk.batch.ids) == 1, explained)
         shared = self._sharing.of_pass(plan, chunk.contexts, seeder, facts)
         floors = self._floors(chunk, shared, letters, scheduler) if explained is None else None
+        is_indexed &= not floors or self._candidates.is_forced  # a pass is pruned where most subjects have hits
         ranges = self._subject_ranges(chunk, letters, is_indexed, position)
         if floors:
             ranges = floors.given_to(ranges)
