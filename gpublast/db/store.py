@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import batches
+from gpublast.arrays import ascending, batches
 from gpublast.db.chosen_chunks import shown
 from gpublast.db.chunks import Member, StoredChunk
-from gpublast.db.hdf5.chunker import hash_ids
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.hdf5.manifest import Manifest
 from gpublast.db.hdf5.packing import PACKINGS, LetterShare, gather_packed, placed_runs
@@ -112,7 +111,10 @@ class Store:
 
     def distinct_taxids(self) -> Array:
         """In ascending order, with 0 if a defline has none. The selection does not count."""
-        return functools.reduce(np.union1d, self.finder.taxids(only_kept=True), np.empty(0, np.int32))
+        taxids: Array = np.empty(0, np.int32)
+        for more in self.finder.taxids(only_kept=True):
+            taxids = ascending(np.append(taxids, more))
+        return taxids
 
     @property
     def chosen_sequences(self) -> int:
@@ -272,6 +274,8 @@ class Store:
 
     def find(self, ids: list[str]) -> dict[str, list[int]]:
         """The numbers of the sequences that have each id: as a Seq-id, or else as their title's first word."""
+        from gpublast.db.hdf5.chunker import hash_ids  # a search needs none of the code that writes chunks
+
         found = self.find_seqids(ids)
         words: dict[str, list[int]] = {name: [] for name, numbers in found.items() if not numbers}
         wanted = hash_ids([name.encode(errors="replace") for name in words])
@@ -299,6 +303,8 @@ class Store:
 
     def first_repeated_id(self, since: int) -> str | None:
         """An id that a volume of ours has twice, from this chunk on. The first is also compared with the one before."""
+        from gpublast.db.hdf5.chunker import hash_ids
+
         own = [(number, chunk) for number, chunk in enumerate(self._chunks) if isinstance(chunk, OwnChunk)]
         earlier = [chunk for _, chunk in own[:since] if chunk.volume is own[since - 1][1].volume]
         for _, group in itertools.groupby(own[since:], lambda pair: pair[1].volume):

@@ -1,6 +1,5 @@
 """All that decides a job's output, so that the work of two different jobs is never joined."""
 
-import hashlib
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -32,6 +31,8 @@ def difference(one: Identity, other: Identity) -> str | None:
 
 def _text(value: Any, is_read: bool) -> str:
     if is_read and os.path.isfile(value):
+        import hashlib  # here, because it is slow to import
+
         with open(value, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     if isinstance(value, Collection) and not isinstance(value, str):

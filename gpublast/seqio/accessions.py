@@ -2,7 +2,8 @@
 
 import functools
 import re
-from importlib import resources
+
+from gpublast import conf
 
 UNIPROT = r"(?:[OPQ]\d[A-Z\d]|[A-Z]\d[A-Z])[A-Z\d]{2}\d|[A-NR-Z]\d[A-Z][A-Z\d]{2}\d[A-Z][A-Z\d]{2}\d"
 _UNIPROT = re.compile(UNIPROT)
@@ -31,7 +32,7 @@ def _by_prefix(prefix: str, digits: int) -> tuple[str, str] | None:
 @functools.cache
 def _rules() -> dict[tuple[int, int], dict[str, tuple[str, str]]]:
     rules: dict[tuple[int, int], dict[str, tuple[str, str]]] = {}
-    for line in resources.files("gpublast.conf").joinpath("accessions.txt").read_text().splitlines():
+    for line in conf.FOLDER.joinpath("accessions.txt").read_text().splitlines():
         if not line.startswith("#"):
             kind, molecule, counts, *prefixes = line.split()
             for count in counts.split(","):

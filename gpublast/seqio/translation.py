@@ -4,10 +4,10 @@ Frames 1, 2 and 3 start at those bases of a sequence, and -1, -2 and -3 at those
 """
 
 import functools
-from importlib import resources
 
 import numpy as np
 
+from gpublast import conf
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import CODON, COMPLEMENTS, DNA_LETTERS, PROTEIN_LETTERS, Array, Sequences, X
 
@@ -18,7 +18,7 @@ _SCORED = np.array([X if letter in _EITHER else code for code, letter in enumera
 
 @functools.cache
 def _rows() -> list[list[str]]:
-    lines = resources.files("gpublast.conf").joinpath("genetic_codes.txt").read_text().splitlines()[1:]
+    lines = conf.FOLDER.joinpath("genetic_codes.txt").read_text().splitlines()[1:]
     return [line.split(maxsplit=2) for line in lines]
 
 

@@ -4,12 +4,12 @@ import dataclasses
 import functools
 import os
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gpublast import conf
 from gpublast.errors import SettingError
 from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
 from gpublast.kernels.cpu.util.order import distinct
@@ -18,7 +18,6 @@ from gpublast.options.values import given
 from gpublast.seqio.alphabets import PROTEIN
 from gpublast.stats.matrix_files import MatrixTable, parse_table, read_table
 
-_CONF = resources.files("gpublast.conf")
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
 _SQUARE = np.ix_(STANDARD, STANDARD)
 _PUBLISHED = ".txt"
@@ -124,7 +123,7 @@ def parameters_of(shares: Array, scores: Array, subject_shares: Array) -> Array:
 
 def read_tables(path: str) -> dict[str, Array]:
     """The sections of a file in conf/."""
-    _, *sections = _CONF.joinpath(path).read_text().split("\n[")
+    _, *sections = conf.FOLDER.joinpath(path).read_text().split("\n[")
     return {title: np.loadtxt(text.splitlines()) for title, text in (section.split("]", 1) for section in sections)}
 
 
@@ -144,7 +143,7 @@ def find_matrix(name: str | os.PathLike[str]) -> Matrix | MatrixTable:
     if isinstance(name, str) and name.upper() in _names(_PUBLISHED):
         return _published(name.upper())
     if isinstance(name, str) and name.upper() in _names(_SCORES_ONLY):
-        return parse_table((_CONF / "matrices" / f"{name.upper()}{_SCORES_ONLY}").read_text(), name.upper())
+        return parse_table((conf.FOLDER / "matrices" / f"{name.upper()}{_SCORES_ONLY}").read_text(), name.upper())
     name = os.fspath(name)
     if path := matrix_file(name):
         return read_table(path)
@@ -173,7 +172,7 @@ def published_twin(name: str, scores: Array) -> Matrix | None:
 
 @functools.cache
 def _names(suffix: str) -> list[str]:
-    files = (file.name for file in (_CONF / "matrices").iterdir())
+    files = (file.name for file in (conf.FOLDER / "matrices").iterdir())
     return sorted(name.removesuffix(suffix) for name in files if name.endswith(suffix))
 
 
@@ -222,7 +221,7 @@ def _protein_parameters(scores: Array, compositions: Array) -> Array:
 def background() -> Array:
     """The usual share of each letter code in proteins."""
     shares = np.zeros(CODES)
-    for line in (_CONF / "background.txt").read_text().splitlines()[1:]:
+    for line in (conf.FOLDER / "background.txt").read_text().splitlines()[1:]:
         shares[PROTEIN_LETTERS.index(line[0])] = float(line[1:])
     shares /= shares.cumsum()[-1]  # the order of the sum decides the last bits
     return shares

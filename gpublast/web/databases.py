@@ -3,13 +3,13 @@
 import itertools
 import os
 from collections.abc import Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import gpublast
+from gpublast import conf
 from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.lookup import locate
@@ -49,7 +49,7 @@ def described(shelf: dict[str, Database]) -> list[dict[str, Any]]:
 
 def warm_up(shelf: dict[str, Database], settings: Settings) -> None:
     """Compile or load the kernels of blastp and blastn, by searching the bundled examples."""
-    examples = resources.files("gpublast.conf") / "example"
+    examples = conf.FOLDER / "example"
     for kind in {database.type for database in shelf.values()}:
         queries, subjects = (Path(str(examples / name)) for name in _EXAMPLES[kind])
         list(gpublast.search(queries, subjects, settings))

@@ -10,7 +10,6 @@ from gpublast.cli import options
 from gpublast.cli.blast.rules import check_choice, check_flags, given_flags, logging_to
 from gpublast.cli.options import Option
 from gpublast.errors import BLAST_WARNS_TOO, InputError, SettingError
-from gpublast.options.groups import SubjectOptions
 from gpublast.options.values import read_taxids
 from gpublast.output import open_output
 
@@ -128,6 +127,8 @@ def blastdbcmd(
         chooser = store
         if taxids is not None or taxidlist:
             taxa = ("taxidlist", taxidlist) if taxidlist else ("taxids", read_taxids("taxids", taxids))
+            from gpublast.options.groups import SubjectOptions
+
             subjects = SubjectOptions(filter=taxa, no_taxid_expansion=no_taxid_expansion, taxonomy=taxonomy)
             chooser = requests.find_taxa(database, subjects)
             store = chooser if target_only else store

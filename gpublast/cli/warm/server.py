@@ -23,7 +23,7 @@ from gpublast.cli.warm.call import take_place
 
 _ALWAYS_NEEDED = {"gpublast.cli.blast.parser", "gpublast.jobs.search_job"}
 # Drivers and clusters do not outlive a fork, so only these packages are loaded ahead.
-_SAFE = ("gpublast.", "numpy.", "encodings.", "h5py", "lmdb", "xopen", "filetype", "locale")
+_SAFE = ("gpublast.", "numpy.", "encodings.", "h5py", "lmdb", "xopen", "filetype", "locale", "hashlib", "html", "csv")
 _UNSAFE = ("gpublast.execution.dask", "gpublast.execution.gpu", "gpublast.kernels.cuda")
 
 

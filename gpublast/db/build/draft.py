@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import logging
 import os
-import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,7 +18,7 @@ _log = logging.getLogger("gpublast")
 class Draft:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._prefix = f"volume-{secrets.token_hex(4)}"
+        self._prefix = f"volume-{os.urandom(4).hex()}"
         self._started_from = self._manifest()
         self._is_committed = False
         self._old_volume = next(folder.glob("volume-*.h5"), None)

@@ -146,12 +146,14 @@ class BlastVolume:
             found += map(file.map.__getitem__, map(slice, starts[part].tolist(), stops[part].tolist()))
         return found
 
-    def deflines(self, oids: Array) -> list[list[Defline]]:
+    def deflines(self, oids: Array, are_many: bool = True) -> list[list[Defline]]:
+        """Unless many headers will be read, the pattern of the usual ones is not worth compiling."""
+        decode = blast_headers.decode if are_many else blast_headers.decode_any
         found = []
         headers = self.raw_headers(oids)
         try:
             for header in headers:
-                found.append(blast_headers.decode(header))
+                found.append(decode(header))
         except blast_headers.MALFORMED:
             raise damaged(self.file("hr"), f"the header of sequence {oids[len(found)] + 1:,} is unreadable") from None
         return found

@@ -7,7 +7,6 @@ import numpy as np
 
 from gpublast.arrays import ascending, batches
 from gpublast.db.chunks import Found, Member, measured_offsets
-from gpublast.db.hdf5.chunker import hash_first_words
 from gpublast.db.hdf5.manifest import Manifest, damaged
 from gpublast.db.hdf5.packing import moved_pieces, placed_runs
 from gpublast.db.ncbi import blast_headers
@@ -48,7 +47,8 @@ class BlastChunk:
 
     @functools.cached_property
     def has_seqids(self) -> bool:
-        return bool(self.deflines(np.zeros(1, np.int64))[0][0].ids)
+        first = self.oids(np.zeros(1, np.int64))
+        return bool(self.volume.deflines(first, are_many=False)[0][0].ids)
 
     def offsets(self, first: int) -> Array:
         return self.dense_offsets() + first
@@ -128,6 +128,8 @@ class BlastChunk:
         return np.array(rows, np.int32).reshape(-1, 2)
 
     def id_hashes(self) -> Array:
+        from gpublast.db.hdf5.chunker import hash_first_words
+
         return np.concatenate([hash_first_words(self.title_lines(local)) for local in self._batches()])
 
     def find(self, keys: Array) -> Found:

@@ -9,7 +9,6 @@ import subprocess
 import tempfile
 import tomllib
 from collections.abc import Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ import dask
 from dask.utils import parse_bytes
 from dask_jobqueue import SLURMCluster
 
+from gpublast import conf
 from gpublast.errors import ClusterError, SettingError
 from gpublast.execution.dask.dask_scheduler import LOOPBACK, NO_PAGES, Promise
 from gpublast.execution.dask.slurm_jobs import Job, Keeper
@@ -91,7 +91,7 @@ def _profile(path: str) -> tuple[Path, dict[str, Any]]:
     try:
         profile = tomllib.loads(file.read_text())
     except OSError as error:
-        example = resources.files("gpublast.conf") / "slurm.toml"
+        example = conf.FOLDER / "slurm.toml"
         raise SettingError(f"{file}: {error.strerror}; copy {example} there and edit it") from None
     except ValueError as error:
         raise SettingError(f"{file}: {error}") from None

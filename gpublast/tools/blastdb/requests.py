@@ -4,14 +4,16 @@ import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from gpublast.db.database import Database
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, InputError, SettingError
-from gpublast.options.groups import SubjectOptions
 from gpublast.seqio.records import decode_title
 from gpublast.seqio.streams import name_of, read_lines
+
+if TYPE_CHECKING:
+    from gpublast.options.groups import SubjectOptions
 
 _ORDINAL = re.compile(r"(?:gnl\|BL_ORD_ID\||BL_ORD_ID:)([0-9]{1,10})")
 _NUMBER = re.compile(r"\+?[0-9]{1,10}")
@@ -88,7 +90,7 @@ def find_groups(store: Store, names: list[str]) -> dict[str, list[int]]:
     return {name: [found[groups[name]]] if groups.get(name, -1) in found else [] for name in names}
 
 
-def find_taxa(database: Database, options: SubjectOptions) -> Store:
+def find_taxa(database: Database, options: "SubjectOptions") -> Store:
     """Return a store that has selected the sequences of the chosen taxa, and shows only those taxa's deflines."""
     from gpublast.db.filters import searched
 
