@@ -13,7 +13,7 @@ import numpy as np
 from gpublast.db.hdf5.manifest import FORMAT_VERSION
 from gpublast.db.hdf5.qualities import CODINGS
 from gpublast.db.index.stored import describe_indexes, verify_indexes
-from gpublast.db.lookup import locate, open_located, search_path
+from gpublast.db.lookup import Opened, identity_of, locate, open_located, search_path
 from gpublast.db.store import Store, Totals
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.errors import DatabaseError, InputError, SettingError
@@ -34,6 +34,27 @@ def refuse_text(database: "Database", command: str) -> None:
         raise DatabaseError(f"{database.name}: a text database, which {command} cannot read; use count or locate")
 
 
+def _open(name: str | os.PathLike[str], type: str | None) -> tuple[list[Path], str | None, Opened]:
+    """A build may replace NCBI's files after some of them have opened. The new ones are then taken."""
+    while True:
+        found = locate(name)
+        kinds = [type] if type and type in found else list(found)
+        if not kinds:
+            raise not_found(Path(name))
+        if len(kinds) > 1:
+            listed = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
+            raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
+        paths = found[kinds[0]]
+        before = list(map(identity_of, paths))
+        try:
+            opened = open_located(paths, kinds[0])
+            if list(map(identity_of, paths)) == before:
+                return paths, kinds[0], opened
+        except DatabaseError:
+            if list(map(identity_of, paths)) == before and locate(name) == found:
+                raise
+
+
 class Database:
     """A database that `format_database` or BLAST+ wrote, given by its name, or several names with spaces between.
 
@@ -43,15 +64,8 @@ class Database:
     def __init__(self, name: str | os.PathLike[str], *, type: str | None = None) -> None:
         if type is not None and type not in ALPHABETS:
             raise SettingError(f"`type` must be protein, dna or text, not {type!r}")
-        found = locate(name)
-        kinds = [type] if type and type in found else list(found)
-        if not kinds:
-            raise not_found(Path(name))
-        if len(kinds) > 1:
-            listed = " and a ".join(str(ALPHABETS[kind]) for kind in found if kind)
-            raise SettingError(f"{name} is {'both ' * (len(found) == 2)}a {listed} database: choose one with `type`")
-        opened = open_located(found[kinds[0]], kinds[0])
-        self._located = [path.absolute() for path in found[kinds[0]]], kinds[0]
+        paths, kind, opened = _open(name, type)
+        self._located = [path.absolute() for path in paths], kind
         self._store = Store(opened.members)
         self._volumes = opened.volumes
         self._sources = opened.sources

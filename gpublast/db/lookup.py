@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import stat
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -94,7 +95,7 @@ def _at(name: Path, kind: str) -> Path | None:
     return blast_file(name, kind) or marked_folder(name, kind)
 
 
-def open_located(paths: list[Path], kind: str | None) -> Opened:
+def open_located(paths: list[Path], kind: str | None, may_be_empty: bool = False) -> Opened:
     """As in BLAST+, volumes are taken in the order of their names, and each only once."""
     opener = _Opener(kind or "")
     trees = [opener.walk(path, ()) for path in dict.fromkeys(paths)]
@@ -105,7 +106,9 @@ def open_located(paths: list[Path], kind: str | None) -> Opened:
     if kept and any(tree.needs_scan for tree in trees):
         scanned = Store(list(members.values())).chosen_totals
         sequences, letters = kept, max(scanned.letters, kept)
-    if not 0 < sequences <= letters or not kept:
+    if may_be_empty and not kept:
+        sequences = letters = 0
+    elif not 0 < sequences <= letters or not kept:
         raise DatabaseError(f"{paths[0]}: the database has no sequences")
     title = "; ".join(filter(None, map(opener.title, trees)))
     listed = (each for tree in trees for each in tree.children or [tree])
@@ -199,6 +202,15 @@ class _Opener:
 
 def _is_alias(path: Path) -> bool:
     return path.suffix in (".pal", ".nal") and not path.is_dir()
+
+
+def identity_of(path: Path) -> tuple[int, int] | None:
+    """Return what changes when a build replaces this alias file or index file. Our own folders see to that."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return (status.st_ino, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else (0, 0)
 
 
 def name_of_located(path: Path) -> Path:

@@ -17,6 +17,7 @@ from gpublast.db import lists
 from gpublast.db.finding import scanning, selections
 from gpublast.db.hdf5 import id_index
 from gpublast.db.ncbi import isam, lmdb_file
+from gpublast.db.ncbi.blast_volume import BlastVolume
 from gpublast.db.portable import fingerprint
 from gpublast.db.subsets import Subset
 from gpublast.seqio.deflines import own_taxids
@@ -98,12 +99,28 @@ def test_renamed_volumes_use_their_files_and_never_anothers(copied, monkeypatch)
     assert opened("renamed").find_seqids(expected) == expected
 
 
-def test_files_that_replace_an_open_database_are_not_trusted(copied):
+@pytest.mark.parametrize("was_used", [False, True])
+def test_files_that_replace_an_open_database_are_not_trusted(copied, was_used):
     store = opened("p5")
     expected = names_in(store)
+    assert not was_used or store.find_seqids(expected) == expected
     Path("new.fa").write_text(">P01014.2\nMKV\n>P01013\nMKW\n")
     assert copied("makeblastdb", "-in", "new.fa", "-dbtype", "prot", "-parse_seqids", "-out", "p5").code == 0
     assert store.find_seqids(expected) == expected
+    assert with_taxids(store, [13, 17]) == [3, 4]
+
+
+def test_a_database_that_is_replaced_as_it_opens_is_opened_again(copied, monkeypatch):
+    def replace_first(volume, *arguments):
+        monkeypatch.setattr(BlastVolume, "_covered", covered)
+        for ending in ("in", "hr", "sq"):
+            os.replace(f"c5.n{ending}", f"d4.n{ending}")
+        return covered(volume, *arguments)
+
+    expected = records(opened("c5"))
+    covered = BlastVolume._covered
+    monkeypatch.setattr(BlastVolume, "_covered", replace_first)
+    assert records(opened("d4")) == expected
 
 
 @pytest.mark.parametrize("name", ["p5", "p4", "d5.01", "by-ids"])

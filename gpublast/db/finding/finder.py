@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from gpublast.db.chunks import Found, Member, StoredChunk
 from gpublast.db.finding.keys import sorted_batches, spellings
 from gpublast.db.ncbi import isam
 from gpublast.db.ncbi.lookup_files import LookupFiles, place_of
+from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class _Placed(NamedTuple):
     first: int  # the store's number for its first sequence
     files: LookupFiles | None  # of version 5
     first_oid: int  # in those files
+    volume: "BlastVolume | None"  # NCBI's, if the files beside it are still its own
 
     def numbered(self, found: Found) -> Found:
         """Turn the member's oids into the store's numbers."""
@@ -35,27 +37,39 @@ class _Placed(NamedTuple):
         firsts = itertools.accumulate((chunk.sequences for chunk in self.member.chunks), initial=self.first)
         return zip(self.member.chunks, firsts, strict=False)
 
-    @property
-    def volume(self) -> "BlastVolume | None":
-        """NCBI's volume, if the files beside it are still its own."""
-        volume = self.member.volume
-        return volume if volume and not volume.is_replaced else None
-
 
 class Finder:
-    """All numbers are the store's, and leave out what an alias does."""
+    """All numbers are the store's, and leave out what an alias does.
+
+    Look-up files are opened by name, and a build may replace them. A volume that has lost its own is read through.
+    """
 
     def __init__(self, members: Sequence[Member]) -> None:
         self._members = members
 
-    @functools.cached_property
-    def _placed(self) -> list[_Placed]:
+    def _replaced(self) -> list[bool]:
+        return [bool(member.volume and member.volume.is_replaced) for member in self._members]
+
+    def _steadily(self, look_up: Callable[[list[_Placed]], Found]) -> Found:
+        """Look up again if a build replaced some files meanwhile, whatever came of reading those."""
+        while True:
+            replaced = self._replaced()
+            try:
+                found = look_up(self._placed(replaced))
+                if self._replaced() == replaced:
+                    return found
+            except DatabaseError:
+                if self._replaced() == replaced:
+                    raise
+
+    def _placed(self, replaced: list[bool]) -> list[_Placed]:
         placed = []
         first = 0
-        for member in self._members:
+        for member, is_replaced in zip(self._members, replaced, strict=True):
             if member.manifest.sequences:
-                place = place_of(member.volume) if member.volume else None
-                placed.append(_Placed(member, first, *(place or (None, 0))))
+                volume = None if is_replaced else member.volume
+                files, first_oid = (place_of(volume) if volume else None) or (None, 0)
+                placed.append(_Placed(member, first, files, first_oid, volume))
             first += member.manifest.sequences
         return placed
 
@@ -76,12 +90,13 @@ class Finder:
                 keys = tried = spelt(names)
                 places = np.arange(len(names))
             for batch, order in sorted_batches(tried):
-                found = self._by_keys(batch)
+                found = self._steadily(functools.partial(self._by_keys, batch))
                 parts.append(found._replace(keys=places[order[found.keys]]))
                 missing[parts[-1].keys] = False
         return Found.joined(parts), keys
 
-    def _by_keys(self, keys: Array) -> Found:
+    @staticmethod
+    def _by_keys(keys: Array, members: list[_Placed]) -> Found:
         is_gi = np.strings.startswith(keys, _GI)
         gis = {place: key[len(_GI) :] for place, key in zip(np.flatnonzero(is_gi), keys[is_gi].tolist(), strict=True)}
         gis = {place: digits for place, digits in gis.items() if digits.isdigit() and len(digits) < 19}
@@ -91,7 +106,7 @@ class Finder:
         words = keys[word_places]
         parts = []
         shared: dict[LookupFiles, list[_Placed]] = {}
-        for placed in self._placed:
+        for placed in members:
             volume = placed.volume
             if volume and placed.files and placed.files.has_ids:
                 shared.setdefault(placed.files, []).append(placed)
@@ -109,28 +124,31 @@ class Finder:
     def by_groups(self, groups: list[int]) -> dict[int, int]:
         """Find groups of identical proteins, which only NCBI's own databases have."""
         wanted = np.array([group for group in groups if 0 <= group < 2**32], np.int64)
-        parts = [
-            placed.numbered(isam.find_numbers(placed.volume, isam.GROUPS, wanted))
-            for placed in self._placed
-            if placed.volume and len(wanted)
-        ]
-        found = Found.joined(parts)
+
+        def look_up(members: list[_Placed]) -> Found:
+            pairs = ((placed, placed.volume) for placed in members if placed.volume and len(wanted))
+            return Found.joined([each.numbered(isam.find_numbers(own, isam.GROUPS, wanted)) for each, own in pairs])
+
+        found = self._steadily(look_up)
         return dict(zip(wanted[found.keys].tolist()[::-1], found.numbers.tolist()[::-1], strict=True))
 
-    @functools.cached_property
-    def _by_taxid_source(self) -> dict[LookupFiles | None, list[_Placed]]:
-        """The members that share the same files of taxids, and under None those that have no such files."""
+    def _by_taxid_source(self) -> Iterator[tuple[LookupFiles | None, list[_Placed]]]:
+        """Yield the members that share the same files of taxids, and with None those that have no such files."""
+        replaced = self._replaced()
         groups: dict[LookupFiles | None, list[_Placed]] = {}
-        for placed in self._placed:
+        for placed in self._placed(replaced):
             groups.setdefault(placed.files if placed.files and placed.files.has_taxids else None, []).append(placed)
-        return groups
+        yield from groups.items()
+        for member, before, now in zip(self._members, replaced, self._replaced(), strict=True):
+            if member.volume and now != before:
+                raise DatabaseError(f"{member.volume.name}: another process has just changed this database; try again")
 
     def taxids(self, only_kept: bool = False) -> Iterator[Array]:
         """Yield the taxids of one part after another, each in ascending order, with 0 for a defline that has none.
 
         As in BLAST+, those of the sequences that an alias leaves out may be among them, unless `only_kept` is given.
         """
-        for files, group in self._by_taxid_source.items():
+        for files, group in self._by_taxid_source():
             if files and (not only_kept or files.sequences == sum(each.member.manifest.sequences for each in group)):
                 yield files.taxids
             else:
@@ -141,7 +159,7 @@ class Finder:
 
         `given` are the taxids that the user gave, whose absence is confirmed.
         """
-        for files, group in self._by_taxid_source.items():
+        for files, group in self._by_taxid_source():
             if files:
                 for oids in files.with_taxids(taxids, given, has_no_other):
                     yield from (each.numbers for each in _shared_out(Found(oids, oids, oids < 0), group))
@@ -154,10 +172,11 @@ class Finder:
 
     def verify(self) -> None:
         """Check NCBI's look-up files. Our own indexes have checksums, which their chunks verify."""
-        for files in {placed.files: None for placed in self._placed}:
+        members = self._placed(self._replaced())
+        for files in {placed.files: None for placed in members}:
             if files:
                 files.verify()
-        for placed in self._placed:
+        for placed in members:
             if placed.volume:
                 isam.verify(placed.volume)
 

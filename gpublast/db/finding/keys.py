@@ -26,7 +26,7 @@ def spellings(numbers_are_gis: bool) -> list[Callable[[list[str]], list[str]]]:
     def parsed(names: list[str]) -> list[str]:
         text = "".join(names)
         if "|" not in text and ".0" not in text and min(names, default="") >= "A":
-            return names if text.isupper() else in_capitals(names)
+            return names if text == text.upper() else in_capitals(names)
         return [key_of(name) if "|" in name or ".0" in name or name < "A" else name.upper() for name in names]
 
     def in_capitals(names: list[str]) -> list[str]:
@@ -50,11 +50,22 @@ def sorted_batches(keys: list[str]) -> Iterator[tuple[Array, Array]]:
     long = np.flatnonzero((sizes > _SHORT) & (sizes <= _LONGEST))
     if len(short := np.flatnonzero((sizes > 0) & (sizes <= _SHORT))):
         strings = strings_at(data, starts[short], sizes[short])
-        words = strings.astype(f"S{-(-strings.itemsize // 8) * 8}").view(">u8").reshape(len(short), -1)
-        order = np.lexsort(words.T[::-1].astype(np.uint64, order="C"))  # faster than comparing strings
+        order = _order_of(strings)
         yield strings[order], short[order]
     for first in range(0, len(long), _LONG_AT_ONCE):
         places = long[first : first + _LONG_AT_ONCE]
         strings = strings_at(data, starts[places], sizes[places])
         order = strings.argsort()
         yield strings[order], places[order]
+
+
+def _order_of(strings: Array) -> Array:
+    """Sorting the bytes that vary as numbers is several times faster than comparing strings."""
+    rows = strings.view(np.uint8).reshape(len(strings), -1)
+    varying = [column for column in rows.T if (column != column[0]).any()]
+    padded = np.zeros((len(strings), -(-max(len(varying), 1) // 8) * 8), np.uint8)
+    for place, column in enumerate(varying):
+        padded[:, place] = column
+    words = padded.view(">u8").T[::-1].astype(np.uint64, order="C")
+    order: Array = np.lexsort(words) if len(words) > 1 else words[0].argsort()
+    return order

@@ -4,7 +4,6 @@ They have no checksums, so every number that is taken from them is checked befor
 """
 
 import contextlib
-import functools
 import os
 import re
 import struct
@@ -88,9 +87,9 @@ class BlastVolume:
                 return moment.astimezone().isoformat()
         return datetime.fromtimestamp(int(self.index_file.status.st_mtime)).astimezone().isoformat()
 
-    @functools.cached_property
+    @property
     def is_replaced(self) -> bool:
-        """Whether the files that go by its name, when they are first needed, are no longer of this volume."""
+        """Whether the files that go by its name are no longer of this volume."""
         try:
             return not os.path.samestat(self.index_file.status, os.stat(self.index_file.path))
         except OSError:

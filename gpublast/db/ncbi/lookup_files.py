@@ -41,6 +41,8 @@ class Place(NamedTuple):
 
 def place_of(volume: BlastVolume) -> Place | None:
     """Find the look-up files that cover a volume, if it has them still."""
+    if volume.is_replaced:
+        return None
     if volume not in _places:
         _places[volume] = next(filter(None, (files.place_of(volume) for files in _candidates(volume))), None)
     return _places[volume]
@@ -48,7 +50,7 @@ def place_of(volume: BlastVolume) -> Place | None:
 
 def _candidates(volume: BlastVolume) -> Iterator["LookupFiles"]:
     """The index file names them. But a database may have been renamed, or its volumes may be links."""
-    if not volume.whole or not volume.whole.isprintable() or volume.is_replaced:
+    if not volume.whole or not volume.whole.isprintable():
         return
     index = volume.index_file.path
     for follows_links in (False, True):
