@@ -25,6 +25,8 @@ _FOREIGN = {
 
 
 def refuse_foreign(head: bytes, name: str) -> None:
+    if head.startswith((b">", b"@")) and b"\0" not in head:  # no pattern can match, so none is compiled
+        return
     for pattern, kind in _FOREIGN.items():
         if re.match(pattern, head.lstrip()):
             raise InputError(f"{name}: this is {kind}; save the sequences as FASTA in plain text")
