@@ -1,21 +1,26 @@
 # make example   install into .venv, and search the bundled proteins
 # make test      install into .venv, and run the tests
+# make wheel     build a wheel in dist/ that carries compiled kernels; SETS=avx2,avx512 limits their instruction sets
 # make lint      install the checkers too, and check style, imports and types
 
 PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= test
+DIST ?= dist
 
 # ruff passes over a folder of this name.
 COPY := $(VENV)/_build
 
-.PHONY: example test lint install clean
+.PHONY: example test wheel lint install clean
 
 example: install
 	"$(VENV)/bin/gpublast" search --db conf/example/proteins.fa --query conf/example/queries.fa --max-targets 3
 
 test: install
 	"$(VENV)/bin/pytest" -q --numprocesses auto --maxprocesses 4 -m "not thorough"
+
+wheel: install
+	"$(VENV)/bin/python" scripts/build_wheel.py --out "$(DIST)" $(if $(SETS),--instruction-sets $(SETS))
 
 # The last two follow folders, not pyproject.toml's package-dir, so they read a copy that is laid out as an install is.
 lint: $(VENV)/.installed-dev

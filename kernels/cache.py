@@ -11,15 +11,21 @@ import re
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 
-import llvmlite.binding
+import llvmlite
 
+from gpublast.kernels.cache_pruning import prune
+from gpublast.kernels.instruction_sets import InstructionSet, instruction_set
 from gpublast.kernels.machine_code import numba_folder
 
+SHIPPED = Path(__file__).with_name("compiled")  # where a wheel has its folders of kernels
 _IMPORT = re.compile(rb"\n *(?:from [\w.]+ )?import (?:\([^)]*|.*)")
 _CHECKED = 16  # bytes of a file's digest, at its end
+_NO_SOURCE = {"__pycache__", SHIPPED.name, "ahead", "cache.py", "cache_pruning.py"}  # none of these affects the code
+_DAY = 24 * 3600
 _log = logging.getLogger("gpublast")
 
 
@@ -28,9 +34,16 @@ def short_digest(facts: object) -> str:
 
 
 @functools.cache
+def folder_name(target: InstructionSet) -> str:
+    """Name a folder for all that machine code depends on but its source: Python's ABI, numba and the instructions."""
+    python = sys.implementation.cache_tag, sys.abiflags, sys.platform, platform.machine()
+    return f"kernels-{short_digest((python, _compiler(), target))}"
+
+
+@functools.cache
 def cache_folder() -> Path:
-    """A folder named for all that machine code depends on but its source: numba, its settings and the processor."""
-    name = f"kernels-{short_digest((sys.version, _compiler(), _processor()))}"
+    """Return the folder for the kernels that this process compiles."""
+    name = folder_name(instruction_set())
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     wanted = Path(os.environ.get("GPUBLAST_CACHE") or home / "gpublast") / name
     with contextlib.suppress(OSError):
@@ -47,40 +60,15 @@ def cache_folder() -> Path:
 
 
 def _compiler() -> list[object]:
-    facts: list[object] = [llvmlite.__version__, os.environ.get("NUMBA_BOUNDSCHECK", "0")]
+    facts: list[object] = [
+        llvmlite.__version__,
+        os.environ.get("NUMBA_BOUNDSCHECK", "0"),
+        os.environ.get("NUMBA_OPT", "3"),
+    ]
     for file in (Path(numba_folder(), "_version.py"), Path(".numba_config.yaml")):
         with contextlib.suppress(OSError):
             facts.append(file.read_bytes())
     return facts
-
-
-def _processor() -> list[str | None]:
-    """The host's, but for what numba is told to take in its place."""
-    name, features, avx = (os.environ.get(f"NUMBA_{each}") for each in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"))
-    if features is None and name != "generic":
-        with contextlib.suppress(RuntimeError):
-            features = llvmlite.binding.get_host_cpu_features().flatten()
-    return [platform.machine(), name or llvmlite.binding.get_host_cpu_name(), features, avx]
-
-
-@functools.cache
-def cpu_features() -> frozenset[str]:
-    """The instruction sets that numba compiles for: the host's, unless NUMBA_CPU_FEATURES says otherwise."""
-    if (features := read_whole(path := cache_folder() / "features")) is None:
-        features = _numbas_features().encode()
-        with contextlib.suppress(OSError):
-            write_whole(path, features)
-    return frozenset(features.decode().split())
-
-
-def _numbas_features() -> str:
-    import numba
-
-    if (features := numba.config.CPU_FEATURES) is None:
-        features = numba.core.codegen.get_host_cpu_features()
-    if platform.machine() in ("aarch64", "arm64"):  # these all have NEON, though LLVM does not always list it
-        features += ",+neon"
-    return " ".join(name[1:] for name in features.split(",") if name.startswith("+"))
 
 
 def source_digest(*files: str) -> str:
@@ -107,16 +95,20 @@ def _source(file: str) -> tuple[bytes, list[str]]:
 def _kernel_files() -> list[tuple[bytes, str]]:
     found = []
     for folder, folders, names in os.walk(os.path.dirname(__file__)):
-        folders[:] = set(folders) - {"__pycache__"}
+        folders[:] = set(folders) - _NO_SOURCE
+        names = list(set(names) - _NO_SOURCE)
         found += [(name[:-3].encode(), os.path.join(folder, name)) for name in names if name.endswith(".py")]
     return found
 
 
 def read_whole(path: Path) -> bytes | None:
-    """What `write_whole` left there, unless it is missing or damaged."""
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
+    """What `write_whole` left there, unless it is missing or damaged. The file's time then shows that it is in use."""
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        stored = file.read()
         if hashlib.sha256(stored[:-_CHECKED]).digest()[:_CHECKED] == stored[-_CHECKED:]:
+            if os.fstat(file.fileno()).st_mtime < time.time() - _DAY and not path.is_relative_to(SHIPPED):
+                with contextlib.suppress(OSError):
+                    os.utime(path)
             return stored[:-_CHECKED]
     return None
 
@@ -130,18 +122,26 @@ def write_whole(path: Path, contents: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def kernel_path(name: str, facts: object) -> Path:
-    return cache_folder() / f"{name}-{short_digest(facts)}.kernel"
+def stored_kernel(name: str) -> bytes | None:
+    """Return the code in the file of this name, from the wheel or else from the cache."""
+    return read_whole(SHIPPED / folder_name(instruction_set()) / name) or read_whole(cache_folder() / name)
 
 
-def kernel_code(name: str, facts: object, make: Callable[[], bytes]) -> bytes:
-    """From the cache, or else made by one process while the others wait for its result."""
-    path = kernel_path(name, facts)
-    if code := read_whole(path):
-        return code
+def add_kernel(name: str, make: Callable[[], bytes], waits: bool = True) -> bytes:
+    """Make and store a kernel's code, or take that of the process that is making it.
+
+    Unless it `waits`, it raises BlockingIOError when another process or thread is at work on it.
+    """
+    path = cache_folder() / name
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # a read-only cache, or a file system with no locks
-            fcntl.flock(stack.enter_context(path.with_suffix(".lock").open("a")), fcntl.LOCK_EX)
+        try:
+            path.parent.mkdir(exist_ok=True)  # in case it has been pruned or deleted
+            lock = stack.enter_context(path.with_suffix(".lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX if waits else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise
+        except OSError:  # a read-only cache, or a file system with no locks
+            pass
         if code := read_whole(path):
             return code
         _say_once("compiling kernels for this processor; later runs load them from the cache")
@@ -150,7 +150,13 @@ def kernel_code(name: str, facts: object, make: Callable[[], bytes]) -> bytes:
             write_whole(path, code)
         except OSError as error:
             _say_once(f"cannot cache kernels in {cache_folder()} ({error.strerror}); set GPUBLAST_CACHE")
+    _prune_once()
     return code
+
+
+@functools.cache
+def _prune_once() -> None:
+    prune(cache_folder())
 
 
 @functools.cache

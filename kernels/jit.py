@@ -9,7 +9,7 @@ import functools
 import threading
 import time
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -62,6 +62,7 @@ class Deferred:
         self.py_func = function
         self._declare = declare
         self._declared = None
+        self.origin: tuple[Callable[[Any], Any], Any] | None = None  # the family that made it, and its argument
         functools.update_wrapper(self, function, updated=())  # type: ignore[arg-type]
 
     def declared(self) -> Any:
@@ -88,7 +89,9 @@ class Deferred:
 def _njit(function: Any, **options: bool) -> Any:
     import numba
 
-    return numba.njit(function, **options, **_OPTIONS)
+    from gpublast.kernels.pipeline import Pipeline
+
+    return numba.njit(function, pipeline_class=Pipeline, **options, **_OPTIONS)
 
 
 class Variant(NamedTuple):
@@ -99,15 +102,18 @@ class Variant(NamedTuple):
     kinds: tuple[Any, ...]
 
     @property
-    def facts(self) -> object:
-        return cache.source_digest(__file__, *self.files), self.kinds
+    def file_name(self) -> str:
+        return f"{self.name}-{cache.short_digest((cache.source_digest(__file__, *self.files), self.kinds))}.kernel"
 
 
 linked: dict[Variant, machine_code.Entry] = {}
 
+# This is called when a kernel must be compiled. It returns other jobs, for any time that would be spent waiting.
+spare_jobs: Callable[[], Iterable[Callable[[], object]]] = tuple
+
 
 def link_if_cached(variant: Variant) -> None:
-    if variant not in linked and (code := cache.read_whole(cache.kernel_path(variant.name, variant.facts))):
+    if variant not in linked and (code := cache.stored_kernel(variant.file_name)):
         linked[variant] = machine_code.link(code)
 
 
@@ -120,17 +126,31 @@ class Kernel(Deferred):
     def __call__(self, *arguments: Any) -> Any:
         if (entry := self.loaded.get(kinds := _kinds(arguments))) is None:
             with loading(), self._lock:
-                entry = self.loaded[kinds] = self._link(kinds, arguments)
+                entry = self.loaded[kinds] = self.link(arguments)
         return entry(arguments)
 
-    def _link(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> machine_code.Entry:
+    def variant(self, arguments: tuple[Any, ...]) -> Variant:
         function = self.py_func
         name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-        variant = Variant(name, tuple(_files_of(function)), kinds)
+        return Variant(name, tuple(_files_of(function)), _kinds(arguments))
+
+    def link(self, arguments: tuple[Any, ...]) -> machine_code.Entry:
+        link_if_cached(variant := self.variant(arguments))
         if variant not in linked:
-            code = cache.kernel_code(name, variant.facts, lambda: machine_code.compile_for(self.declared(), arguments))
-            linked[variant] = machine_code.link(code)
+            linked[variant] = machine_code.link(self._compile_without_idling(arguments))
         return linked[variant]
+
+    def compile(self, arguments: tuple[Any, ...], waits: bool = True) -> bytes:
+        """Put the code for arguments like these into the cache, as `cache.add_kernel` does."""
+        name = self.variant(arguments).file_name
+        return cache.add_kernel(name, lambda: machine_code.compile_for(self.declared(), arguments), waits)
+
+    def _compile_without_idling(self, arguments: tuple[Any, ...]) -> bytes:
+        for job in spare_jobs():
+            with contextlib.suppress(BlockingIOError):
+                return self.compile(arguments, waits=False)
+            job()
+        return self.compile(arguments)
 
 
 def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -176,3 +196,16 @@ def kernel_for(inner: Callable[..., Any], function: _Function) -> _Function:
     """Compile a kernel that is a closure over one compiled step, whose name it adds to its own in the cache."""
     function.__qualname__ = f"{function.__name__}_{inner.__name__}"
     return kernel(function)
+
+
+def family(make: _Function) -> _Function:
+    """Mark a function that makes a kernel or a step for its one argument, so that other processes can make it too."""
+
+    @functools.cache
+    @functools.wraps(make)
+    def member(argument: Any) -> Deferred:
+        made: Deferred = make(argument)
+        made.origin = member, argument
+        return made
+
+    return cast(_Function, member)

@@ -5,13 +5,15 @@ calls Python, the C library and numba's helpers, which are a C extension that ca
 """
 
 import builtins
+import contextlib
 import ctypes
 import functools
+import gc
 import importlib.machinery
 import importlib.util
 import marshal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import binding
@@ -30,20 +32,33 @@ def numba_folder() -> str:
     return spec.submodule_search_locations[0]
 
 
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """numba makes millions of objects and keeps most of them, so Python's collector would look at them in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def compile_for(dispatcher: Any, arguments: tuple[Any, ...]) -> bytes:
     import numba
 
     signature = tuple(map(numba.typeof, arguments))
-    with numba.core.compiler_lock.global_compiler_lock:
+    with numba.core.compiler_lock.global_compiler_lock, _without_collector():
         dispatcher.compile(signature)
         result = dispatcher.overloads[signature]
         library = result.library
-        module = result.library._final_module
+        contents = library.object_file()
+        module = library._final_module
         if library.has_dynamic_globals or result.environment.consts:
             raise TypeError(f"{dispatcher.__name__} refers to Python objects, so another process could not load it")
         needed = [each.name for each in (*module.functions, *module.global_variables) if each.is_declaration]
         names = result.fndesc.llvm_cpython_wrapper_name, result.fndesc.env_name
-        return marshal.dumps((*names, needed, library._get_compiled_object()))
+        return marshal.dumps((*names, needed, contents))
 
 
 @functools.cache

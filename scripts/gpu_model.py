@@ -29,9 +29,7 @@ from gpublast.blast import query_batcher
 from gpublast.blast.subject_ranges import subject_ranges
 from gpublast.execution.gpu import protein_scan
 from gpublast.execution.gpu.kernel_list import launches_for
-from gpublast.kernels.cuda.compile import to_ptx
 from gpublast.kernels.cuda.grid import WARPS
-from gpublast.kernels.cuda.launch import type_of
 from model_card import MULTIPROCESSORS, Fill, ModelCard
 
 LEAST_FILL = 0.85
@@ -91,7 +89,9 @@ def make_job(work: Workload, seed: int, folder: Path) -> Job:
 
 def compiled_scans() -> dict[str, inspect_kernels.Facts]:
     launches = [each for each in launches_for((9, 0)).items() if each[0].__name__ in _SCANS]
-    return {k.__name__: inspect_kernels.inspect(k, to_ptx(k, type_of(given), (9, 0)), 90) for k, given in launches}
+    return {
+        k.__name__: inspect_kernels.inspect(k, inspect_kernels.ptx_of(k, given, (9, 0)), 90) for k, given in launches
+    }
 
 
 def only_scans(*names: str) -> contextlib.AbstractContextManager[object]:

@@ -5,16 +5,16 @@ Exits with 1 if a kernel spills registers or does not fit, or a warp kernel has 
 """
 
 import argparse
-import functools
 import re
 import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gpublast.execution.gpu.kernel_list import launches_for
+from gpublast.kernels.cache import add_kernel
 from gpublast.kernels.cuda.compile import ptx_target, to_cubin, to_ptx
 from gpublast.kernels.cuda.entry_point import block_size
-from gpublast.kernels.cuda.launch import type_of
+from gpublast.kernels.cuda.launch import cache_path, type_of
 from gpublast.kernels.cuda.warp import WarpKernel
 from sass import Listing, disassemble
 
@@ -90,11 +90,16 @@ def inspect(kernel: Any, ptx: str, card: int) -> Facts:
     return Facts(kernel.__name__, card, registers, max(spilled, stack), shared, blocks, occupancy, listing)
 
 
+def ptx_of(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> str:
+    """Return a kernel's PTX. It is cached, since several cards, the model and the tests all need the same."""
+    name = cache_path(kernel, arguments, ptx_target(capability)).with_suffix(".ptx").name
+    return add_kernel(name, lambda: to_ptx(kernel, type_of(arguments), capability).encode()).decode()
+
+
 def all_facts(cards: list[int]) -> Iterator[Facts]:
-    ptx_of = functools.cache(to_ptx)
     for card in cards:
         for kernel, arguments in launches_for(divmod(card, 10)).items():
-            yield inspect(kernel, ptx_of(kernel, type_of(arguments), ptx_target(divmod(card, 10))), card)
+            yield inspect(kernel, ptx_of(kernel, arguments, divmod(card, 10)), card)
 
 
 def main(words: list[str]) -> int:

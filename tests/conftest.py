@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import pkgutil
@@ -9,8 +10,24 @@ import pytest
 
 import gpublast
 import gpublast.cli
+from gpublast.execution.limits import compiling_processes, keep_freed_memory
+from gpublast.kernels.ahead.side_by_side import compile_all
 from gpublast.kernels.jit import Deferred
 from helpers import PROTEINS
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Fill the cache before the workers start, or they would wait for each other to compile the same kernels."""
+    if session.config.getoption("numprocesses", None):
+        compile_all(compiling_processes())
+
+
+def pytest_collection_finish():
+    """Treat memory as the command does. The collector would otherwise go through every imported module many times."""
+    keep_freed_memory()
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 class Done(NamedTuple):

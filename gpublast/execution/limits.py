@@ -13,6 +13,8 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
 _TRIM_THRESHOLD = -1
 _MMAP_THRESHOLD = -3
+_COMPILER_BYTES = 1 << 30
+_MOST_COMPILERS = 8
 _USUAL_SHARE = 0.8  # the rest is for the page cache, and for whatever started this process
 
 
@@ -35,6 +37,11 @@ def allowed_memory() -> int:
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
     limits = (limit for folder in _groups("memory") for name in names for limit in _numbers(folder / name))
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *limits])
+
+
+def compiling_processes() -> int:
+    """Return how many processes may compile kernels side by side."""
+    return max(1, min(allowed_cores(), allowed_memory() // _COMPILER_BYTES, _MOST_COMPILERS))
 
 
 def usual_memory() -> int:

@@ -21,11 +21,13 @@ from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.filters import searched
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
+from gpublast.execution.limits import compiling_processes
 from gpublast.formats import cuts_rounds, form_of, make_writer
 from gpublast.formats.writer import Heading
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.queries import Queries
 from gpublast.jobs.reporting import Reporting
+from gpublast.kernels.ahead.expecting import expect
 from gpublast.kernels.layout import Array
 from gpublast.options.groups import subject_options
 from gpublast.options.settings import Settings, parsed_values
@@ -69,6 +71,7 @@ class SearchJob:
         short = self._tasks.short
         self.plan = short if short and self._queries.start_shorter_than(self._tasks.short_below) else usual
         self.inputs = files_read(settings, self._source, database)  # no output may replace one of these files
+        expect(self.plan.task, compiling_processes)
         self._prepare()
 
     def _subject_masking(self, plan: Plan, lower_case: Array | None) -> "SubjectMasking | None":

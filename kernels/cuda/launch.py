@@ -102,19 +102,19 @@ def _source() -> str:
     return source_digest(*map(str, [*folder.glob("*.py"), *folder.with_name("common").glob("*.py")]))
 
 
-def _cache_path(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> Path:
+def cache_path(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> Path:
     name = short_digest(f"{type_of(arguments)} {capability} {_toolkit()}")
     return cache_folder() / f"{kernel.__name__}-{_source()}-{name}.cubin"
 
 
 def is_compiled(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bool:
-    path = _cache_path(kernel, arguments, capability)
+    path = cache_path(kernel, arguments, capability)
     return path in _compiled or read_whole(path) is not None
 
 
 def compile_kernel(kernel: Any, arguments: tuple[Any, ...], capability: tuple[int, int]) -> bytes:
     """What a card loads for these arguments' types, from the cache if it is there and whole. It needs no driver."""
-    path = _cache_path(kernel, arguments, capability)
+    path = cache_path(kernel, arguments, capability)
     if code := _compiled.get(path) or read_whole(path):
         return code
     from gpublast.kernels.cuda.compile import code_for

@@ -53,10 +53,9 @@ def card_of(name):
 
 @functools.cache
 def ptx_of(name):
-    from gpublast.kernels.cuda.compile import to_ptx
+    import inspect_kernels
 
-    kernel, arguments = LAUNCHES[name]
-    return to_ptx(kernel, launch.type_of(arguments), card_of(name))
+    return inspect_kernels.ptx_of(*LAUNCHES[name], card_of(name))
 
 
 def test_the_listed_kernels_are_those_that_are_checked_and_those_that_searches_launch():
@@ -92,7 +91,7 @@ def test_a_spill_fails_the_inspection(monkeypatch, capsys):
 
     cramped = ptx_of("smith_waterman_packed").replace(".minnctapersm 4", ".minnctapersm 12")
     monkeypatch.setattr(inspect_kernels, "launches_for", lambda _: dict([LAUNCHES["smith_waterman_packed"]]))
-    monkeypatch.setattr(inspect_kernels, "to_ptx", lambda *_: cramped)
+    monkeypatch.setattr(inspect_kernels, "ptx_of", lambda *_: cramped)
     assert inspect_kernels.main(["--cards", "80"]) == 1
     assert "spills on sm_80" in capsys.readouterr().err
 

@@ -6,23 +6,21 @@ import shutil
 import subprocess
 import sys
 import time
-from unittest import mock
 
-import llvmlite.binding
-import numba
 import numpy as np
 import pytest
 
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.kernels import cache, cpu, jit
+from gpublast.kernels import cache, cache_pruning, cpu, instruction_sets, jit, pipeline
 
 pytestmark = pytest.mark.thorough
 
 KERNEL = """
 import logging, os, sys
-import gpublast.kernels
+import gpublast.kernels, llvmlite
+llvmlite.__version__ = os.environ.get("LLVMLITE", llvmlite.__version__)
 gpublast.kernels.__path__ = [os.path.dirname(__file__)]
-from gpublast.kernels import cache, jit
+from gpublast.kernels import jit
 from gpublast.kernels.callee import factor
 
 @jit.kernel
@@ -30,7 +28,6 @@ def scale(x):
     return factor() * x
 
 logging.basicConfig(level=logging.INFO, format="%(message)s")
-cache.cpu_features()
 print(scale(21))
 if "TELL_OF_NUMBA" in os.environ:
     print("numba" in sys.modules)
@@ -60,7 +57,7 @@ def first_runs(tmp_path_factory):
     """A folder in which three processes began at once with no cache, and what each of them said."""
     folder = tmp_path_factory.mktemp("jit")
     (folder / "source").mkdir()
-    for module in (jit, cache, jit.machine_code):
+    for module in (jit, cache, cache_pruning, instruction_sets, pipeline, jit.machine_code):
         shutil.copy(module.__file__, folder / "source")
     (folder / "source" / "scale.py").write_text(KERNEL)
     (folder / "source" / "callee.py").write_text(CALLEE)
@@ -85,15 +82,20 @@ def test_a_cache_that_cannot_be_locked_is_still_read(warm):
     assert run(warm) == ("42\n", "")
 
 
-@pytest.mark.parametrize(("name", "message"), [("*.kernel", COMPILING), ("features", "")], ids=["code", "features"])
-def test_a_damaged_file_is_replaced_and_then_numba_is_not_needed(warm, name, message):
-    (file,) = warm.glob(f"cache/*/{name}")
+def test_a_damaged_file_is_replaced_and_then_numba_is_not_needed(warm):
+    (file,) = warm.glob("cache/*/*.kernel")
     file.write_bytes(b"?" + file.read_bytes()[1:])
-    assert [run(warm, TELL_OF_NUMBA="") for _ in range(2)] == [("42\nTrue\n", message), ("42\nFalse\n", "")]
+    assert [run(warm, TELL_OF_NUMBA="") for _ in range(2)] == [("42\nTrue\n", COMPILING), ("42\nFalse\n", "")]
+
+
+def test_a_wheels_kernels_need_no_cache_but_are_passed_over_by_another_compiler(warm):
+    (warm / "cache").rename(warm / "source" / cache.SHIPPED.name)
+    assert run(warm, TELL_OF_NUMBA="") == ("42\nFalse\n", "")
+    assert not (warm / "cache").exists()
+    assert run(warm, LLVMLITE="0.99.0") == ("42\n", COMPILING)
 
 
 def test_importing_the_cpu_kernels_does_not_import_numba():
-    cache.cpu_features()
     names = [module.name for module in pkgutil.walk_packages(cpu.__path__, f"{cpu.__name__}.")]
     assert len(names) > 80
     subprocess.run(
@@ -161,31 +163,18 @@ def test_another_users_temporary_folder_is_not_trusted(choose_folder, tmp_path, 
     assert choose_folder().parent == tmp_path / "cache"
 
 
-def test_each_processor_has_its_own_folder(choose_folder, monkeypatch):
-    folders = {choose_folder()}
-    for setting in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK"):
-        monkeypatch.setenv(f"NUMBA_{setting}", "another")
-        folders.add(choose_folder())
-    assert len(folders) == 5
-
-
-@pytest.mark.parametrize(
-    ("machine", "listed", "avx", "expected"),
-    [
-        pytest.param("x86_64", {"ssse3": True, "avx2": True, "avx512bw": False}, True, {"ssse3", "avx2"}, id="usual"),
-        pytest.param("x86_64", {"ssse3": True, "avx2": True, "avx512bw": True}, False, {"ssse3"}, id="AVX turned off"),
-        pytest.param("ppc64le", RuntimeError(), True, set(), id="unreadable"),
-        pytest.param("arm64", RuntimeError(), True, {"neon"}, id="unreadable ARM"),
-        pytest.param("aarch64", {"sve": False}, True, {"neon"}, id="NEON not listed"),
-    ],
-)
-def test_features_are_those_that_numba_compiles_for(monkeypatch, machine, listed, avx, expected):
-    answer = llvmlite.binding.FeatureMap(listed) if isinstance(listed, dict) else listed
-    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", mock.Mock(side_effect=[answer]))
-    monkeypatch.setattr("platform.machine", lambda: machine)
-    monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
-    monkeypatch.setattr(numba.config, "ENABLE_AVX", avx)
-    assert set(cache._numbas_features().split()) == expected
+def test_each_instruction_set_python_and_numba_has_its_own_folder(monkeypatch, tmp_path):
+    name = cache.folder_name.__wrapped__
+    sets = instruction_sets.platform_sets()
+    names = [name(each) for each in sets]
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "another")
+    names.append(name(sets[0]))
+    monkeypatch.setattr(sys.implementation, "cache_tag", "cpython-399")
+    names.append(name(sets[0]))
+    (tmp_path / "_version.py").write_text("another")
+    monkeypatch.setattr(cache, "numba_folder", lambda: str(tmp_path))
+    names.append(name(sets[0]))
+    assert len(set(names)) == len(sets) + 3
 
 
 def test_a_stage_is_not_charged_for_loading_its_kernels(monkeypatch):

@@ -8,12 +8,13 @@ import functools
 from llvmlite import ir
 from numba.core import cgutils
 
-from gpublast.kernels import cache
+from gpublast.kernels import cache, instruction_sets
 
 folder = cache.cache_folder() / "wide"
 folder.mkdir(exist_ok=True)
-features = cache.cpu_features() | {"avx512f", "avx512bw", "avx512vbmi", "avx2"}
-cache.cache_folder, cache.cpu_features = (lambda: folder), (lambda: features)
+cache.SHIPPED = folder / "none"
+features = instruction_sets.cpu_features() | {"avx512f", "avx512bw", "avx512vbmi", "avx2"}
+cache.cache_folder, instruction_sets.cpu_features = (lambda: folder), (lambda: features)
 
 from gpublast.kernels.cpu.simd import vectors  # noqa: E402
 

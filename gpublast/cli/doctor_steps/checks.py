@@ -15,13 +15,14 @@ from gpublast.execution.gpu.cupy_device import cuda_versions, open_gpus
 from gpublast.execution.gpu.devices import INSTALL, Device, NoGpu, first_line
 from gpublast.execution.gpu.emulated_device import open_emulated
 from gpublast.execution.gpu.first_use import check_once
-from gpublast.execution.limits import allowed_cores
-from gpublast.kernels.cache import cache_folder, cpu_features
+from gpublast.execution.limits import allowed_cores, compiling_processes
+from gpublast.kernels.ahead.side_by_side import compile_all
+from gpublast.kernels.cache import SHIPPED, cache_folder, folder_name
 from gpublast.kernels.cpu.simd.vectors import REGISTER_BYTES
+from gpublast.kernels.instruction_sets import instruction_set
 from gpublast.options.runtime import RuntimeOptions
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "h5py", "cupy", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda")
-_FEATURES = ("sse4.1", "avx2", "bmi2", "avx512bw", "avx512vbmi", "neon", "sve")
 
 
 def examine(runtime: RuntimeOptions, cards: list[tuple[int, int]]) -> None:
@@ -29,6 +30,7 @@ def examine(runtime: RuntimeOptions, cards: list[tuple[int, int]]) -> None:
     with tempfile.TemporaryDirectory(prefix="gpublast-") as folder:
         doctor = _Doctor()
         doctor.describe()
+        compile_all(compiling_processes())
         rehearsal = Rehearsal(Path(folder))
         doctor.check_cpu(rehearsal)
         for capability in cards:
@@ -52,8 +54,8 @@ class _Doctor:
         self.say("gpublast", f"{gpublast.__version__}, on Python {platform.python_version()}")
         found = (each for name in _PACKAGES for each in list(importlib.metadata.distributions(name=name))[:1])
         self.say("packages", ", ".join(f"{each.name} {each.version}" for each in found))
-        features = " ".join(name for name in _FEATURES if name in cpu_features()) or "no known features"
-        self.say("cpu", f"{platform.machine()}, {allowed_cores()} cores, {8 * REGISTER_BYTES}-bit vectors, {features}")
+        kernels = f"{8 * REGISTER_BYTES}-bit vectors, {instruction_set().name} kernels"
+        self.say("cpu", f"{platform.machine()}, {allowed_cores()} cores, {kernels}")
 
     def check_cpu(self, rehearsal: Rehearsal) -> None:
         wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
@@ -61,7 +63,10 @@ class _Doctor:
         wrong += rehearsal.wrong_masks()
         if self._are_right(wrong):
             self.say("  scan", f"{scan_rates()}, on one core")
-        is_empty = not any(cache_folder().glob("*.kernel"))
+        is_shipped = (SHIPPED / folder_name(instruction_set())).is_dir()
+        if SHIPPED.is_dir():
+            self.say("wheel", "has the kernels" if is_shipped else "has none for this processor, numba and Python")
+        is_empty = not is_shipped and not any(cache_folder().glob("*.kernel"))
         self.say("cache", str(cache_folder()) + " cannot be written; set GPUBLAST_CACHE" * is_empty, is_empty)
 
     def compile_for(self, capability: tuple[int, int]) -> None:

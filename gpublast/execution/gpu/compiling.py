@@ -3,18 +3,16 @@
 numba compiles in Python, under one lock. So each kernel goes to a process, and a search's threads keep the interpreter.
 """
 
-import os
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 from gpublast.execution.gpu.kernel_list import launches_for
 from gpublast.execution.gpu.streams import Unseated
-from gpublast.execution.limits import allowed_cores
+from gpublast.execution.limits import compiling_processes
+from gpublast.kernels.ahead.processes import start_module
 from gpublast.kernels.cuda.launch import compile_kernel, is_compiled
 
-_MOST_PROCESSES = 8  # each takes about 300 MB
 _POLL_SECONDS = 0.05
 _compiling = threading.Lock()  # cards of one kind need the same kernels
 
@@ -28,7 +26,7 @@ def compile_missing(capability: tuple[int, int], is_portable: bool = False, stop
     stop = stop or threading.Event()
     with _compiling:
         names = [kernel.__name__ for kernel, given in launches.items() if not is_compiled(kernel, given, capability)]
-        count = min(len(names), allowed_cores(), _MOST_PROCESSES)
+        count = min(len(names), compiling_processes())
         _wait_for([_start(capability, names[first::count]) for first in range(count)], stop)
         for kernel, arguments in launches.items():
             if stop.is_set():
@@ -38,13 +36,7 @@ def compile_missing(capability: tuple[int, int], is_portable: bool = False, stop
 
 
 def _start(capability: tuple[int, int], names: list[str]) -> subprocess.Popen[bytes]:
-    """The process imports this very copy of gpublast, and nothing from the working folder."""
-    paths = [str(Path(__file__).parents[__name__.count(".")]), *filter(None, sys.path)]
-    command = [sys.executable, "-P", "-m", __name__, *map(str, capability), *names]
-    quiet = subprocess.DEVNULL
-    return subprocess.Popen(
-        command, stdin=quiet, stdout=quiet, stderr=quiet, env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
-    )
+    return start_module(__name__, *map(str, capability), *names)
 
 
 def _wait_for(processes: list[subprocess.Popen[bytes]], stop: threading.Event) -> None:
@@ -54,8 +46,8 @@ def _wait_for(processes: list[subprocess.Popen[bytes]], stop: threading.Event) -
                 raise Unseated
     finally:
         for process in processes:
-            process.kill()
-            process.wait()
+            with process:
+                process.kill()
 
 
 def _main(major: str, minor: str, *names: str) -> None:

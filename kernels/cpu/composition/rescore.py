@@ -166,7 +166,7 @@ def _rescore(
     traced: Array,
     script: Array,
 ) -> int:
-    count = start = written = query_letters = first = family_stop = 0
+    count = start = written = query_letters = first = family_stop = any_int(0)
     by_column = len(rescaler.rows) > 0
     while start < len(hsps):
         if start == family_stop:

@@ -3,7 +3,6 @@
 Exact. kernels/cpu/extend/greedy.py and kernels/cpu/extend/xdrop.py have the recurrences.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,7 @@ from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
 from gpublast.kernels.cpu.simd.byte_lanes import TILE
 from gpublast.kernels.cpu.simd.prefetch import prefetch
-from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
+from gpublast.kernels.jit import any_int, family, inline, kernel, kernel_for, uint64
 from gpublast.kernels.layout import NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 STOPPED = -1
@@ -150,7 +149,7 @@ def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
     return half, reach.run_row + half, reach.run_column + half
 
 
-@functools.cache
+@family
 def _greedily(extend: Any) -> Any:
     def greedily(hsp: Hsp, number: int, floor: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
         costs, work, no_script = tools
@@ -182,7 +181,7 @@ def _greedily(extend: Any) -> Any:
     return inline(greedily)
 
 
-@functools.cache
+@family
 def _scorer(extend_seed: Any) -> Callable[..., tuple[int, int]]:
     reads_ahead = extend_seed is not _by_rows  # most of whose seeds the lanes have finished
 

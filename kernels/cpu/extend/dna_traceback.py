@@ -3,7 +3,6 @@
 Exact. kernels/cpu/extend/greedy.py and kernels/cpu/extend/xdrop.py have the recurrences.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +16,7 @@ from gpublast.kernels.cpu.extend.gap_lists import GAP, list_gaps
 from gpublast.kernels.cpu.extend.gap_tidying import is_same, tidy_gaps
 from gpublast.kernels.cpu.extend.traceback import end_hsp, reverse, trace_hsp
 from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, UNFINISHED, aim
-from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, step, uint64
+from gpublast.kernels.jit import any_int, family, inline, kernel, kernel_for, step, uint64
 from gpublast.kernels.layout import MOST_GAPS, NO_ROOM, Array, DnaRules, Gaps, Profile, Sequences
 
 _GOOD_RUN = 11
@@ -143,7 +142,7 @@ def _by_rows(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array,
     return trace_hsp(hsp, scores, query, subject, gaps, work, script, any_int(0))
 
 
-@functools.cache
+@family
 def _greedily(extend: Any) -> Any:
     def greedily(hsp: Hsp, number: int, scores: Array, query: Array, subject: Array, tools: Any, script: Array) -> bool:
         costs, work = tools
@@ -169,7 +168,7 @@ def _greedily(extend: Any) -> Any:
     return inline(greedily)
 
 
-@functools.cache
+@family
 def _tracer(trace_one: Any) -> Callable[..., int]:
     def trace_dna(
         hsps: Array,

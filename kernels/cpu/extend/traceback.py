@@ -112,7 +112,7 @@ def _trace(
     traced: Array,
     script: Array,
 ) -> int:
-    count = start = written = 0
+    count = start = written = any_int(0)
     while start < len(hsps):
         end = frame_group_end(hsps, start, frame_group)
         clear(containment, end - start)

@@ -6,7 +6,6 @@ Layout      Each lane holds a pattern. A turn takes it down one level of the tre
 Result      Exact. A pattern that is empty or does not occur has low == high.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -14,14 +13,14 @@ import numpy as np
 from gpublast.kernels.common.fm_ranks import FmArrays
 from gpublast.kernels.common.fm_search import RRR, Layout, first_range, last_letters
 from gpublast.kernels.cpu.fm.fm_steps import prefetch_offset, steps_of
-from gpublast.kernels.jit import kernel_for, uint64
+from gpublast.kernels.jit import family, kernel_for, uint64
 from gpublast.kernels.layout import Array, Sequences
 
 _LANES = 32
 _LOW, _HIGH, _NODE, _PATH, _AT, _START, _PATTERN = range(7)
 
 
-@functools.cache
+@family
 def _kernel(layout: Layout) -> Callable[..., None]:
     descend = layout.descend
     prefetch = steps_of(layout).prefetch

@@ -7,7 +7,6 @@ Range       Rows must start with a letter.
 Result      Exact, and counted in the whole database.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -16,13 +15,13 @@ from gpublast.kernels.common.fm_ranks import FmArrays
 from gpublast.kernels.common.fm_search import RRR, Layout
 from gpublast.kernels.cpu.fm.fm_steps import prefetch_offset, steps_of
 from gpublast.kernels.cpu.simd.prefetch import prefetch as load
-from gpublast.kernels.jit import kernel_for, uint64
+from gpublast.kernels.jit import family, kernel_for, uint64
 from gpublast.kernels.layout import Array
 
 _LANES = 32
 
 
-@functools.cache
+@family
 def _kernel(layout: Layout) -> Callable[..., None]:
     back = layout.back
     line = layout.line

@@ -8,7 +8,6 @@ Range       A text has under 2^31 bytes, and ends with symbol 0.
 Result      Exact.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +16,7 @@ from gpublast.kernels.common.bits import count_ones
 from gpublast.kernels.common.fm_ranks import LINE_ROWS, FmArrays
 from gpublast.kernels.common.fm_search import Layout
 from gpublast.kernels.cpu.simd.prefetch import prefetch
-from gpublast.kernels.jit import any_int, inline, kernel, kernel_for, uint64
+from gpublast.kernels.jit import any_int, family, inline, kernel, kernel_for, uint64
 from gpublast.kernels.layout import Array
 
 _AHEAD = 32
@@ -86,7 +85,7 @@ def fill_bits(rows: Array, paths: Array, children: Array, places: Array, marks: 
             path = path >> 1
 
 
-@functools.cache
+@family
 def table_kernel(layout: Layout) -> Callable[[FmArrays, Array, Array], None]:
     extend = layout.extend
 

@@ -12,7 +12,6 @@ Range       int64. It stops before the first read whose candidates do not fit, a
 Result      A bound: it misses no placement. With edits, a candidate is within K of the true start.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,7 +22,7 @@ from gpublast.kernels.common.fm_ranks import FmArrays
 from gpublast.kernels.common.fm_search import Layout, first_range, inline_for, last_letters
 from gpublast.kernels.cpu.fm.fm_steps import steps_of
 from gpublast.kernels.cpu.map.map_layout import BIAS, MOST_ERRORS, POSITION_BITS, Reads, strand_of
-from gpublast.kernels.jit import any_int, inline, kernel_for, uint64
+from gpublast.kernels.jit import any_int, family, inline, kernel_for, uint64
 from gpublast.kernels.layout import MATCH, QUERY_GAP, SUBJECT_GAP, Array
 
 _LETTERS_FOR_A_ROW = 8  # to search so many more costs about as much as to locate one row
@@ -57,7 +56,7 @@ def _push(stack: Array, top: int, node: _Node) -> int:
     return top + 1
 
 
-@functools.cache
+@family
 def seeder(layout: Layout) -> Callable[..., tuple[int, int]]:
     """The kernel for one layout of the index."""
     narrow = steps_of(layout).narrow

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from gpublast.kernels.cache import cpu_features
 from gpublast.kernels.cpu.simd import byte_lanes, vectors
 from gpublast.kernels.cpu.simd.vectors import I8, I16, I64, cgutils, primitive
+from gpublast.kernels.instruction_sets import cpu_features
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import CODES, MASKED, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, X
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from llvmlite import ir
 
-from gpublast.kernels.cache import cpu_features
+from gpublast.kernels.instruction_sets import cpu_features
 from gpublast.kernels.jit import Deferred
 from gpublast.kernels.layout import CODES, Array
 

@@ -1,0 +1,76 @@
+"""Build a wheel that carries the CPU's kernels, compiled for each instruction set of this platform.
+
+python scripts/build_wheel.py [--out dist] [--instruction-sets avx2,avx512]
+
+The kernels are for this Python's version and this numba. Under any other, they are passed over.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from gpublast.execution.limits import compiling_processes
+from gpublast.kernels import cache
+from gpublast.kernels.ahead.listing import listed_calls
+from gpublast.kernels.ahead.side_by_side import compile_all
+from gpublast.kernels.instruction_sets import InstructionSet, platform_sets
+
+_ROOT = Path(__file__).resolve().parents[1]
+_FOLDERS = "gpublast", "kernels", "conf"
+_FILES = "pyproject.toml", "README.md", "LICENSE"
+
+
+def copy_kernels(folder: Path) -> None:
+    """Compile what the cache lacks for this process's instruction set, and copy it all to a folder."""
+    compile_all(compiling_processes())
+    folder.mkdir(parents=True)
+    for call in listed_calls():
+        code = cache.stored_kernel(call.file_name) or call.kernel.compile(call.arguments)
+        cache.write_whole(folder / call.file_name, code)
+
+
+def add_kernels(target: InstructionSet, source: Path) -> None:
+    """A kernel's source reads the instruction set as it is imported, so each set needs a process of its own."""
+    print(f"Compiling for {target.name}", flush=True)
+    folder = source / "kernels" / cache.SHIPPED.name / cache.folder_name(target)
+    environment = os.environ | {"NUMBA_CPU_NAME": target.model, "NUMBA_CPU_FEATURES": target.features}
+    subprocess.run([sys.executable, __file__, "--copy-kernels", folder], env=environment, check=True)
+
+
+def build(targets: list[InstructionSet], out: Path) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        source = Path(name)
+        for folder in _FOLDERS:
+            shutil.copytree(_ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        for file in _FILES:
+            shutil.copy(_ROOT / file, source)
+        for target in targets:
+            add_kernels(target, source)
+        tags = "--python-tag cp{}{} --plat-name {}".format(*sys.version_info[:2], sysconfig.get_platform())
+        pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", str(out)]
+        subprocess.run([*pip, f"--config-settings=--build-option={tags}", source], check=True)
+
+
+def main() -> None:
+    sets = {each.name: each for each in platform_sets()}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--out", type=Path, default=Path("dist"), help="the folder for the wheel")
+    parser.add_argument("--instruction-sets", default=",".join(sets), help="some of %(default)s")
+    parser.add_argument("--copy-kernels", type=Path, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    names = dict.fromkeys(arguments.instruction_sets.split(","))
+    if unknown := names - sets.keys():
+        parser.error(f"this platform has {', '.join(sets)}, and no {', '.join(sorted(unknown))}")
+    if arguments.copy_kernels:
+        copy_kernels(arguments.copy_kernels)
+    else:
+        build([sets[name] for name in names], arguments.out)
+
+
+if __name__ == "__main__":
+    main()
