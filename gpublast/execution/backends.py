@@ -18,7 +18,7 @@ _Kernels = TypeVar("_Kernels")
 # An array, or rows that have stayed on a device for the next stage. Either has a `len`.
 Rows = Any
 
-_MANY_TEMPLATE_COLUMNS = 1 << 18  # from here, so many samples have hits that a table of every key is the faster
+_KEYS_FOR_A_COLUMN = 16  # up to this, a table of every key of the templates is the faster, and not much larger
 
 
 class SeedingKernels(Protocol):
@@ -114,7 +114,8 @@ def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Arr
 
         return DeviceWordSeeder(chained.get(), rule, profile, cutoffs, xdrops)
 
-    if rule.window and not rule.is_contiguous and columns >= _MANY_TEMPLATE_COLUMNS:
+    keys = len(table.masks) << int(table.masks[0]).bit_count()
+    if rule.window and not rule.is_contiguous and keys <= _KEYS_FOR_A_COLUMN * columns:
         from gpublast.execution.template_seeder import TemplateSeeder
 
         return either_side(lambda: TemplateSeeder(table, rule, profile, cutoffs, xdrops), for_device)

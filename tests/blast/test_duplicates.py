@@ -86,7 +86,7 @@ def test_reports_and_warnings_are_the_same(cli, name, each_searched, small_batch
     assert duplicates > 5
     small_batches(queries=3, round_columns=500)
     monkeypatch.setattr(query_batcher, "_MOST_DUPLICATES", 1000)
-    monkeypatch.setattr("gpublast.blast.duplicates.spans._QUERIES_AT_ONCE", 2)
+    monkeypatch.setattr(originals, "_QUERIES_AT_ONCE", 2)
     monkeypatch.setattr(originals, "_MOST_HELD", 2000)  # so that most results are kept on disk
     monkeypatch.setattr(originals, "_LONGEST_KEY", 100)
     monkeypatch.setattr(kept_hsps, "_COPIED_AT_ONCE", 3)
@@ -122,7 +122,7 @@ def test_with_no_room_results_are_forgotten_and_batches_cut_again(search, monkey
     expected = search().out
     searched, _ = counts()
     monkeypatch.setattr(memory, "_STORES", 1 << 20)
-    monkeypatch.setattr("gpublast.blast.duplicates.spans._QUERIES_AT_ONCE", 2)
+    monkeypatch.setattr(originals, "_QUERIES_AT_ONCE", 2)
     assert search("--max-memory", "1G").out == expected
     assert counts()[0] > searched
 
@@ -144,6 +144,13 @@ def test_a_duplicate_can_be_explained(search, each_searched):
     done = search("--explain", query, subject)
     assert "traceback" in done.err
     assert done == each_searched(search, "--explain", query, subject)
+
+
+def test_the_first_repeated_id_is_named_once(search, small_batches):
+    small_batches(queries=1, round_columns=500)
+    Path("q.fa").write_text(as_fasta([(name, "MKV" * (1 + place // 2)) for place, name in enumerate("abcbac")]))
+    (warning,) = (line for line in search("--task", "blastp").err.splitlines() if "repeated" in line)
+    assert "such as 'b'" in warning
 
 
 def test_shards_join(search, cli):

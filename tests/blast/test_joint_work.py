@@ -89,7 +89,7 @@ def test_one_genome_against_another(task, monkeypatch):
         return list(result)
 
     expected = hits(1)
-    monkeypatch.setattr(backends, "_MANY_TEMPLATE_COLUMNS", 0)
+    monkeypatch.setattr(backends, "_KEYS_FOR_A_COLUMN", 1 << 30)
     monkeypatch.setattr(word_seeder, "_JOINT_SAMPLES", 500)
     monkeypatch.setattr(word_seeder, "_JOINT_CELLS", 10)
     monkeypatch.setattr(independent_hsps, "_LEAST_COLUMNS", 1000)

@@ -122,7 +122,7 @@ def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(word, cu
 
 @pytest.mark.parametrize("templates", [(CODING,), (CODING, OPTIMAL), ("111010010110010010111",)])
 def test_a_large_batchs_template_hits_are_left_out_only_if_they_have_no_neighbour(templates, monkeypatch):
-    monkeypatch.setattr("gpublast.execution.backends._MANY_TEMPLATE_COLUMNS", 0)
+    monkeypatch.setattr("gpublast.execution.backends._KEYS_FOR_A_COLUMN", 1 << 30)
     batch = Batch(Word(templates[0].count("1"), templates, 12, 2, -3), *related(5), 30, 22)
     every = set(batch.expected_cells())
     paired = {cell for cell in every if any(cell + step in every for step in range(-12, 13) if step)}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpublast.arrays import batches
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.kernels.layout import Array
@@ -20,6 +21,8 @@ ReadAhead = Callable[[int], tuple[int, Iterator[Records]]]  # as `Queries.blocks
 
 NOT_KEPT = -1
 _LONGEST_KEY = 1 << 16
+_LETTERS_AT_ONCE = 1 << 18
+_QUERIES_AT_ONCE = 1 << 11
 _HASHED_AT_ONCE = 1 << 20
 _FOR_AN_ORIGINAL = 250  # bytes, besides its key
 _FOR_A_FORECAST_QUERY = 64
@@ -93,7 +96,13 @@ class Originals:
         first, blocks = self._read_ahead(self.upcoming or 0)
         keys_of = self.keys_of
         most = min(self._budget.for_a_store // _FOR_A_FORECAST_QUERY, _MOST_FORECAST_QUERIES)
-        return Forecast(((keys_of(block), len(block.letters)) for block in blocks), first, most)
+        parts = (part for block in blocks for part in in_parts(block))
+        return Forecast(((keys_of(part), len(part.letters)) for part in parts), first, most)
+
+
+def in_parts(records: Records) -> Iterator[Records]:
+    """Cut a block into parts whose keys take little memory."""
+    return (records.part(run.start, run.stop) for run in batches(records.starts, _LETTERS_AT_ONCE, _QUERIES_AT_ONCE))
 
 
 def _keys_of(minds_case: bool, records: Records) -> list[bytes]:

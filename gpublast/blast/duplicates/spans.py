@@ -7,16 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import batches
-from gpublast.blast.duplicates.originals import Original, Originals
+from gpublast.blast.duplicates.originals import Original, Originals, in_parts
 from gpublast.blast.programs.short_queries import Tasks
 from gpublast.blast.stages.query_setup import Batch, Names, Notes, QueryChunk, make_batch, query_chunks
 from gpublast.kernels.layout import Array
 from gpublast.seqio.records import Records
 
 _FOR_A_QUERY = 300  # bytes, besides its letters
-_LETTERS_AT_ONCE = 1 << 18
-_QUERIES_AT_ONCE = 1 << 11
 
 
 class Span:
@@ -115,11 +112,12 @@ class SpanCutter:
     def take(self, records: Records) -> int:
         """Return how many of these it has taken. If that is not all of them, the span is full."""
         taken = 0
-        for run in batches(records.starts, _LETTERS_AT_ONCE, _QUERIES_AT_ONCE):
+        for part in in_parts(records):
             if self._size - self._letters - _FOR_A_QUERY * len(self._new) > self._limits.duplicates:
                 break
-            taken += self._take_some(records.part(run.start, run.stop))
-            if taken < run.stop:
+            count = self._take_some(part)
+            taken += count
+            if count < len(part.titles):
                 break
         if taken:
             self._parts.append(records if taken == len(records.titles) else records.part(0, taken))

@@ -236,7 +236,7 @@ class Notes:
         self.unknown = 0
         self.warned_of_short = False
         self.told_of_task = False
-        self.seen: set[int] | None = set()  # the ids' hashes; None once a repeat has been reported
+        self.seen: Array | None = np.empty(0, np.int64)  # the ids' hashes, sorted; None once a repeat has been reported
 
     def take(self, first: int, ids: list[str], lengths: Array, are_hopeless: Array, source: str) -> None:
         """Take queries from number `first` on. If a batch was cut again, some of them were taken before."""
@@ -263,16 +263,15 @@ class Notes:
     def _warn_of_repeats(self, names: list[str], source: str) -> None:
         if self.seen is None:
             return
-        hashes = set(map(hash, names))
-        if len(hashes) == len(names) and self.seen.isdisjoint(hashes):
-            self.seen.update(map(hash, names[: max(_REMEMBERED_IDS - len(self.seen), 0)]))
-            return
-        for name in names:
-            if hash(name) in self.seen:
-                _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
-                break
-            self.seen.add(hash(name))
-        self.seen = None
+        hashes = np.append(self.seen, np.fromiter(map(hash, names), np.int64))
+        order = hashes.argsort(kind="stable")
+        ascending = hashes[order]
+        if len(repeats := order[1:][ascending[1:] == ascending[:-1]]):
+            name = names[repeats.min() - len(self.seen)]
+            _log.warning("%s: some ids are repeated, such as %r; each record is searched", source, name)
+            self.seen = None
+        else:
+            self.seen = ascending[order < _REMEMBERED_IDS]
 
     def _warn_of_hopeless(self, name: str, length: int, source: str) -> None:
         self.unknown += 1
