@@ -203,6 +203,26 @@ def test_other_files_and_databases_stay(make):
     assert read_fasta(Path("in.psq")) == read_fasta(QUERIES)
 
 
+@pytest.mark.parametrize("source", ["own", "db", "joined", "db.00", "linked/own"])
+def test_a_database_that_is_read_is_not_replaced(make, cli, source):
+    cli("formatdb", QUERIES, "--out", "own")
+    make("-max_file_sz", 1000)
+    Path("joined.pal").write_text("DBLIST db\n")
+    os.symlink(".", "linked")
+    before = sorted(os.listdir())
+    out = "own" if source.endswith("own") else "db"
+    make("-input_type", "blastdb", source=source, out=out).refused(1, "would replace its input", "-out")
+    assert sorted(os.listdir()) == before
+
+
+def test_appending_does_not_lose_what_an_alias_hides(make):
+    make()
+    Path("db.pal").write_text("DBLIST db\nLAST_OID 3\n")
+    before = contents()
+    make("--append").refused(1, "db.pal", "only a part")
+    assert contents() == before
+
+
 def test_a_rebuild_over_links_leaves_their_database(make):
     make(out="real/db")
     for name in VERSION_5:

@@ -14,7 +14,7 @@ from gpublast.db.index.files import index_files
 from gpublast.db.markers import LETTERS, is_marker
 from gpublast.db.ncbi.aliases import read_alias
 from gpublast.disk import sync
-from gpublast.errors import DatabaseError
+from gpublast.errors import DatabaseError, SettingError
 
 _SURE_ENDINGS = ("al", "in", "hr", "sq", "js", "tf")  # other programs' files may have the other endings
 _ENDINGS = (*_SURE_ENDINGS, *"db os ot to og ni nd si sd pi pd hi hd ti td aa ab ac xm".split())  # noqa: SIM905
@@ -28,6 +28,14 @@ class Installation:
         self._name = name
         self._kind = kind
         self._work = work
+
+    def refuse_own_input(self, sources: Iterable[Path]) -> None:
+        """Take the files and folders of a database that is read. A copy can lack its qualities or hidden records."""
+        paths = [*map(self._name.with_name, self._old_files()), folder_of(self._name, self._kind)]
+        replaced = {_place(path) for path in paths}
+        for source in sources:
+            if not replaced.isdisjoint([_place(source), source.resolve()]):
+                raise SettingError(f"the new database would replace its input {source}; give `out` another name")
 
     def commit(self, inputs: Iterable[Path]) -> bool:
         """Replace the database, and return whether there was one. No file among the inputs is replaced or removed."""
@@ -101,6 +109,11 @@ def _remove_drafts(work: Path) -> None:
         retired.unlink()
     shutil.rmtree(retired, ignore_errors=True)
     shutil.rmtree(work / NEW)
+
+
+def _place(path: Path) -> Path:
+    """Follow the links that lead to a file's folder, but not the file itself, since a build replaces only a link."""
+    return path.parent.resolve() / path.name
 
 
 def _is_lmdb(path: Path) -> bool:

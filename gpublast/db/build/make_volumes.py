@@ -12,7 +12,7 @@ from gpublast.db.build.batches import ROOM, Encoder, Taxids
 from gpublast.db.build.inputs import MAX_SEQUENCES, in_one_alphabet, input_name
 from gpublast.db.build.installing import installing
 from gpublast.db.build.taxid_maps import check_taxids
-from gpublast.db.database import Database, store_of
+from gpublast.db.database import Database, sources_of, store_of
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.db.index.options import IndexOptions
 from gpublast.db.lookup import locate
@@ -84,6 +84,8 @@ def make_volumes(
     sources = [inputs] if isinstance(inputs, Database) else list(inputs)
     names = " ".join(map(input_name, sources))
     with installing(name, options.kind) as installation:
+        if isinstance(inputs, Database) and not options.append:
+            installation.refuse_own_input(sources_of(inputs))
         old = _to_append_to(name, options) if options.append else None
         indexes = _indexes(options.indexes, old)
         masks = MaskData(*options.mask_lists, [store_of(each) for each in (old, inputs) if isinstance(each, Database)])
@@ -145,6 +147,8 @@ def _to_append_to(name: Path, options: VolumeOptions) -> Database | None:
     if found[0].is_dir():
         raise SettingError(f"{found[0]} is in gpublast's format; add to it with formatdb --append")
     old = Database(name.absolute(), type=options.kind)
+    if any(member.manifest.sequences < member.sequences for member in store_of(old).members):
+        raise SettingError(f"{found[0]} keeps only a part of its volumes, so `append` would lose the rest")
     if options.parse_seqids and not store_of(old).has_seqids:
         raise SettingError(f"{name} was made without `parse_seqids`, and `append` cannot change that")
     return old
