@@ -3,6 +3,7 @@
 import contextlib
 import ftplib
 import functools
+import socket
 from collections.abc import Iterator
 from urllib.parse import unquote
 
@@ -40,7 +41,11 @@ def ask(method: str, url: Url, start: int, timeout: float, stack: contextlib.Exi
         data.close()
         server.voidresp()  # only this tells an abort from the end of the file
 
-    return Reply(start, size, version, blocks())
+    def cut() -> None:
+        for connection in filter(None, (server.sock, data)):
+            connection.shutdown(socket.SHUT_RDWR)
+
+    return Reply(start, size, version, blocks(), cut=cut)
 
 
 def _answer_to(server: ftplib.FTP, command: str) -> str | None:

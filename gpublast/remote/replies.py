@@ -1,6 +1,6 @@
 """What one attempt at a file gives, over HTTP or FTP: a reply, or one of the kinds of failure."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 BLOCK = 1 << 20
@@ -33,6 +33,7 @@ class Reply(NamedTuple):
     blocks: Iterator[bytes]
     checksum: str | None = None  # from an object store: an MD5, or for N parts the MD5 of their MD5s and then -N
     length: int | None = None  # of the part that was asked for
+    cut: Callable[[], None] = lambda: None  # with which another thread ends the wait for a block
 
 
 def printable(text: str) -> str:

@@ -4,7 +4,6 @@ import contextlib
 import io
 import logging
 import os
-import threading
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -14,6 +13,7 @@ import urllib3
 from gpublast.errors import InputError, SettingError
 from gpublast.remote.protocols import request
 from gpublast.remote.replies import Denial, Failure, Missing, Reply, Setback
+from gpublast.remote.stopping import Stop
 from gpublast.remote.urls import Url
 
 _RETRIES = urllib3.Retry(5, backoff_factor=1, backoff_jitter=1, retry_after_max=300)  # that bring nothing new
@@ -40,19 +40,20 @@ class Transfer:
     Another thread may set `stop`, which ends the transfer with CancelledError.
     """
 
-    def __init__(self, url: Url, start: int = 0, is_checked: bool = False, stop: threading.Event | None = None) -> None:
+    def __init__(self, url: Url, start: int = 0, is_checked: bool = False, stop: Stop | None = None) -> None:
         self.url = url
         self.at = start
         self.size: int | None = None
         self._is_checked = is_checked
-        self._stop = stop or threading.Event()
+        self._stop = stop or Stop()
         self._version: str | None = None
         self._retries = _RETRIES
 
     def __iter__(self) -> Generator[bytes, None, None]:
         while True:
             with self._attempt(), request("GET", self.url, self.at, _timeout()) as reply:
-                yield from self._rest(reply)
+                with self._stop.cutting(reply.cut):
+                    yield from self._rest(reply)
                 return
 
     def head(self) -> Reply:
@@ -96,8 +97,7 @@ class Transfer:
         self._version = reply.version
         end = reply.start
         for block in reply.blocks:
-            if self._stop.is_set():
-                raise CancelledError
+            self._stop.check()
             end += len(block)
             if end > self.at:  # a server that cannot resume starts again from the top
                 fresh = block[self.at - end :]
@@ -110,7 +110,7 @@ class Transfer:
         return f" after {self.at:,}{f' of {self.size:,}' if self.size else ''} bytes" if self.at else ""
 
 
-def pause(seconds: float, stop: threading.Event) -> None:
+def pause(seconds: float, stop: Stop) -> None:
     """Wait before another try. Raise CancelledError as soon as `stop` is set."""
     if stop.wait(seconds):
         raise CancelledError
@@ -146,7 +146,7 @@ def open_url(url: Url) -> io.BufferedReader:
     return io.BufferedReader(_Stream(Transfer(url)))
 
 
-def read_small(url: Url, limit: int, stop: threading.Event | None = None) -> str:
+def read_small(url: Url, limit: int, stop: Stop | None = None) -> str:
     with io.BufferedReader(_Stream(Transfer(url, stop=stop))) as file:
         if len(data := file.read(limit + 1)) > limit:
             raise InputError(f"{url}: past the limit of {limit:,} bytes for such a file")

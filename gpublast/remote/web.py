@@ -51,7 +51,7 @@ def ask(method: str, url: Url, start: int, timeout: float, stack: contextlib.Exi
     stack.callback(response.close)
     if method == "HEAD":
         response.drain_conn()
-    return _reply(response, start, has_body=method != "HEAD")
+    return _reply(response, start, has_body=method != "HEAD")._replace(cut=response.shutdown)
 
 
 def proxy_for(url: Url) -> str | None:

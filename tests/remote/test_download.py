@@ -289,6 +289,23 @@ def test_a_kill_keeps_the_old_copy_and_the_part(web, get, old):
     assert shown() == files | {"taxdb.btd": b"names"}
 
 
+def test_ctrl_c_does_not_wait_for_a_silent_server(web, get, old, caplog):
+    """The server would stay silent for a minute, and a transfer that had noticed would warn."""
+
+    def interrupt(step, *_):
+        if step.startswith("fetching"):
+            raise KeyboardInterrupt
+
+    web.publish("db", {"db.pin": random.Random(1).randbytes(40_000)})
+    web.faults["db.tar.gz"] = ["stall"]
+    with pytest.raises(KeyboardInterrupt):
+        gpublast.download("db", url=web.url, progress=interrupt)
+    assert "trying again" not in caplog.text
+    assert shown() == old
+    assert get(web).code == 0
+    assert web.archives_fetched()[-1][1] > 0
+
+
 def test_space_is_checked_before_fetching_and_before_unpacking(web, get, old, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(total=10**6, free=10**5))
     web.publish("db", {"db.pin": bytes(200_000)})

@@ -2,11 +2,11 @@
 
 import collections
 import logging
-import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from gpublast.remote.stopping import Stop
 from gpublast.remote.transfer import Unavailable
 
 Progress = Callable[[str, int, int | None], None]
@@ -22,15 +22,14 @@ class Connections:
 
     def __init__(self, count: int, progress: Progress | None) -> None:
         self.count = count
-        self.stop = threading.Event()  # set when the work under way is to be dropped
+        self.stop = Stop()  # set when the work under way is to be dropped
         self._progress = progress
         self._steps: dict[str, tuple[int, int | None]] = {}
 
     def report(self, step: str, done: int, total: int | None) -> None:
         """Note how far a step has come. Raise CancelledError if it is to be dropped."""
         self._steps[step] = done, total
-        if self.stop.is_set():
-            raise CancelledError
+        self.stop.check()
 
     def each(self, work: Callable[[_File], _Result], files: Iterable[_File], take: Callable[[_Result], None]) -> None:
         """Do the work for each file, and pass on each result as it comes. The first error stops the rest."""

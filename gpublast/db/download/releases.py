@@ -2,12 +2,12 @@
 
 import hashlib
 import re
-import threading
 from typing import NamedTuple
 
 from gpublast.db.download.catalogue import Offer, is_archive
 from gpublast.db.download.connections import Connections
 from gpublast.errors import InputError
+from gpublast.remote.stopping import Stop
 from gpublast.remote.transfer import NotFound, Transfer, Unavailable, read_small
 from gpublast.remote.urls import Url
 
@@ -31,7 +31,7 @@ class RemoteFile(NamedTuple):
         facts = f"{self.edition} {self.size} {self.version}"
         return self.checksum or hashlib.sha256(facts.encode()).hexdigest()[:24]
 
-    def as_it_is_now(self, stop: threading.Event) -> "RemoteFile":
+    def as_it_is_now(self, stop: Stop) -> "RemoteFile":
         """Ask the server about the file."""
         if not is_archive(self.name):
             reply = Transfer(self.url, stop=stop).head()
