@@ -1,4 +1,4 @@
-"""Tell BLAST+'s files from markers, which gpublast 0.1.0 left under their names to lead to a folder of ours."""
+"""The names of BLAST+'s files, and the markers that gpublast 0.1.0 left under them to lead to a folder of ours."""
 
 import os
 from pathlib import Path
@@ -6,8 +6,11 @@ from pathlib import Path
 from gpublast.db.hdf5.manifest import MANIFEST, folder_of
 
 LETTERS = {"protein": "p", "dna": "n"}  # that the endings of BLAST+'s files start with
+# What follows that letter: in each volume's files, and in the tables that all volumes of version 5 share.
+VOLUME_ENDINGS = frozenset("al in hr sq ni nd si sd pi pd js aa ab ac og hi hd ti td xm".split())  # noqa: SIM905
+ENDINGS = VOLUME_ENDINGS | {"db", "os", "ot", "tf", "to"}
 _HEADING = b"gpublast marker: this is no BLAST+ file. The database was made in the folder below.\n"
-_ENDINGS = ("in", "hr", "sq", "db")
+_MARKED = ("in", "hr", "sq", "db")
 
 
 def is_marker(path: Path) -> bool:
@@ -25,7 +28,7 @@ def marked_folder(name: Path, kind: str) -> Path | None:
 
     If the folder is gone, it is the marker itself.
     """
-    paths = (Path(f"{name}.{LETTERS[kind]}{ending}") for ending in _ENDINGS if kind in LETTERS)
+    paths = (Path(f"{name}.{LETTERS[kind]}{ending}") for ending in _MARKED if kind in LETTERS)
     if (marker := next(filter(is_marker, paths), None)) is None:
         return None
     if os.path.isdir(beside := folder_of(marker.resolve().with_suffix(""), kind)):

@@ -6,12 +6,10 @@ from datetime import datetime
 from pathlib import Path
 
 from gpublast.db.database import Database, location_of, sources_of, store_of
-from gpublast.db.markers import LETTERS
+from gpublast.db.markers import ENDINGS, LETTERS, VOLUME_ENDINGS
 from gpublast.db.ncbi.aliases import split_names
 
 _SCHEMA_VERSION = "1.2"
-_VOLUME_ENDINGS = "al in hr sq ni nd si sd pi pd js aa ab ac og hi hd ti td xm"
-_LMDB_ENDINGS = "db os ot tf to"
 _CACHED_ENDINGS = ("in", "sq")  # the files that every search reads
 
 
@@ -43,9 +41,9 @@ def metadata_text(database: Database, prefix: str = "") -> str:
 
 def volume_bytes(database: Database) -> int:
     """Return the size of the volumes' own files. As in BLAST+, that leaves out those that several volumes share."""
-    endings = {*_VOLUME_ENDINGS.split(), *_LMDB_ENDINGS.split()}
+    endings = ENDINGS
     if store_of(database).members[0].blast_version == 5:
-        endings -= {"si", "sd"}
+        endings = ENDINGS - {"si", "sd"}
     paths: set[Path] = set()
     for source in sources_of(database):
         if source.is_dir():
@@ -64,8 +62,8 @@ def _files(database: Database) -> dict[Path, str]:
     for index in [path for path in files if path.suffix == f".{letter}in"]:
         volume = index.with_suffix("")
         whole = volume.with_suffix("") if volume.suffix[1:].isdecimal() else volume
-        names = [f"{volume}.{letter}{ending}" for ending in f"{_VOLUME_ENDINGS} {_LMDB_ENDINGS}".split()]
-        names += [f"{whole}.{letter}{ending}" for ending in _LMDB_ENDINGS.split()]
+        names = [f"{volume}.{letter}{ending}" for ending in ENDINGS]
+        names += [f"{whole}.{letter}{ending}" for ending in ENDINGS - VOLUME_ENDINGS]
         files |= {path: path.name for path in map(Path, names) if path.is_file()}
     return files
 

@@ -19,8 +19,10 @@ _VERSIONED = re.compile(r"([^.]*)(?:\.(0*[1-9][0-9]{0,8}))?")
 _NUMBER = re.compile(r"[0-9]{1,18}")
 _STRUCTURE = re.compile(r"(?!\d{4}$)(\d[A-Za-z\d]{3})(?:[-_|](?:.?|[A-Za-z\d].{0,11}))?")
 _PATENT = re.compile(r"[A-Z]{2}(\w+)_\d+")
-_ONE_TAGGED = re.compile(r"(?m)^(sp|tr|ref|gb|emb|dbj)\|(\w+)(?:\.([1-9][0-9]{0,8}))?\|([^|\n]*)$")
-_ALL_UNIPROT = re.compile(rf"(?:(?:{UNIPROT})(?:\n(?!$)|\Z))++")
+_USUAL_TAGGED = r"(sp|tr|ref|gb|emb|dbj)\|(\w+)(?:\.([1-9][0-9]{0,8}))?\|([^|\n]*)$"
+_ONE_TAGGED = rf"(?m)^{_USUAL_TAGGED}"
+_GI_AND_TAGGED = rf"(?m)^gi\|([1-9][0-9]{{0,17}})\|{_USUAL_TAGGED}"
+_ALL_UNIPROT = rf"(?:(?:{UNIPROT})(?:\n(?!$)|\Z))++"
 
 
 class SeqId(NamedTuple):
@@ -96,14 +98,19 @@ def parse_words(words: list[str], molecule: str) -> list[tuple[SeqId, ...]]:
     A block whose words all have one of the commonest forms is parsed by one search, several times faster.
     """
     lines = "\n".join(words)
-    fields: Iterable[tuple[str, str, str, int]]
-    if _ONE_TAGGED.match(lines) and len(found := _ONE_TAGGED.findall(lines)) == len(words):
-        fields = ((kind, accession, name, int(version or 0)) for kind, accession, version, name in found)
-    elif molecule != "dna" and _ALL_UNIPROT.fullmatch(lines):
-        fields = zip(repeat("sp"), words, repeat(""), repeat(0))
-    else:
-        return [parse_ids(word, molecule) if word else () for word in words]
-    return list(zip(map(tuple.__new__, repeat(SeqId), fields)))  # SeqId() itself takes three times as long
+    if re.match(_ONE_TAGGED, lines) and len(found := re.findall(_ONE_TAGGED, lines)) == len(words):
+        return list(zip(_made((kind, accession, name, int(version or 0)) for kind, accession, version, name in found)))
+    if re.match(_GI_AND_TAGGED, lines) and len(found := re.findall(_GI_AND_TAGGED, lines)) == len(words):
+        gis = _made(("gi", each[0], "", 0) for each in found)
+        others = _made((kind, accession, name, int(version or 0)) for _, kind, accession, version, name in found)
+        return list(zip(gis, others, strict=True))
+    if molecule != "dna" and re.fullmatch(_ALL_UNIPROT, lines):
+        return list(zip(_made(zip(repeat("sp"), words, repeat(""), repeat(0)))))
+    return [parse_ids(word, molecule) if word else () for word in words]
+
+
+def _made(fields: Iterable[tuple[str, str, str, int]]) -> Iterable[SeqId]:
+    return map(tuple.__new__, repeat(SeqId), fields)  # SeqId() itself takes three times as long
 
 
 def is_numeric(text: str) -> bool:

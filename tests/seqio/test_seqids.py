@@ -1,7 +1,7 @@
 import pytest
 
 from gpublast.seqio.deflines import Defline, as_stored, from_stored, header_of, parse_header
-from gpublast.seqio.seqids import from_fasta, parse_ids
+from gpublast.seqio.seqids import from_fasta, parse_ids, parse_words
 
 
 @pytest.mark.parametrize(
@@ -36,3 +36,10 @@ def test_deflines_survive_storing(header):
     for deflines in (parse_header(header, "protein"), [Defline((), header)]):
         deflines = [each._replace(taxid=3, leaf_taxids=(4, 5)) for each in deflines]
         assert from_stored(as_stored(deflines), header_of(deflines)) == deflines
+
+
+@pytest.mark.parametrize("usual", ["sp|P01013.2|OVAX_CHICK", "gi|5|ref|NP_000001.1|", "gi|5|gb|AAA00001|A", "P01013"])
+@pytest.mark.parametrize("other", ["", "|", ".0", ".01", "gi|6", "gi|07|sp|P01014|", "gi|8|gb|A|gi", "gi|8|gb|A|gi|9"])
+def test_a_block_of_words_is_parsed_as_each_word_is(usual, other):
+    for words in ([usual, usual + other], [usual, other or usual]):
+        assert parse_words(words, "protein") == [parse_ids(word, "protein") for word in words]

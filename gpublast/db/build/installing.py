@@ -11,13 +11,12 @@ from gpublast.db.build.draft import locked
 from gpublast.db.download.swap import NEW, settle, swap
 from gpublast.db.hdf5.manifest import MANIFEST, folder_of
 from gpublast.db.index.files import index_files
-from gpublast.db.markers import LETTERS, is_marker
+from gpublast.db.markers import ENDINGS, LETTERS, is_marker
 from gpublast.db.ncbi.aliases import read_alias
 from gpublast.disk import sync
 from gpublast.errors import DatabaseError, SettingError
 
 _SURE_ENDINGS = ("al", "in", "hr", "sq", "js", "tf")  # other programs' files may have the other endings
-_ENDINGS = (*_SURE_ENDINGS, *"db os ot to og ni nd si sd pi pd hi hd ti td aa ab ac xm".split())  # noqa: SIM905
 _LMDB_MARK = (0xBEEFC0DE).to_bytes(4, "little")  # in the first 20 bytes
 _RETIRED = "retired"
 
@@ -61,7 +60,7 @@ class Installation:
         if not any(os.path.lexists(self._path(self._name, ending)) for ending in _SURE_ENDINGS):
             return set()
         volumes = [self._name, *self._old_volumes()]
-        paths = [self._path(volume, ending) for volume in volumes for ending in _ENDINGS]
+        paths = [self._path(volume, ending) for volume in volumes for ending in ENDINGS]
         paths += (path for volume in volumes for path in index_files(volume, self._kind))
         return {path.name for path in paths if os.path.lexists(path)}
 

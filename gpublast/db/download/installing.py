@@ -10,10 +10,11 @@ from pathlib import Path
 from gpublast.db.download.receipts import TAXONOMY, Receipt
 from gpublast.db.download.swap import NEW, settle, swap
 from gpublast.db.download.wholeness import real_name
+from gpublast.db.markers import ENDINGS
 from gpublast.disk import lock
 from gpublast.errors import DatabaseError
 
-_ENDINGS = "al|in|hr|sq|db|ot|tf|to|os|og|js|[nsph][id]|[a-z][abc]"  # of BLAST+'s files, after p or n
+_ENDINGS = "|".join(ENDINGS)
 _ALPHABETS = {".pin": "protein", ".psq": "protein", ".nin": "dna", ".nsq": "dna"}
 _log = logging.getLogger("gpublast")
 

@@ -56,17 +56,20 @@ class IdTables:
 
     def add(self, records: list[tuple[SeqId, ...]]) -> None:
         """Take the ids of the next records."""
-        found = list(map(_keys, itertools.chain.from_iterable(records)))
-        counts = np.fromiter(map(len, records), np.int64)
-        oids = (self._lists.oids + np.arange(len(records))).repeat(counts).repeat(list(map(len, found)))
+        seqids = list(itertools.chain.from_iterable(records))
+        is_keyed = [seqid[0] != "gi" for seqid in seqids]
+        found = list(map(_keys, itertools.compress(seqids, is_keyed)))
+        owners = np.arange(len(records)).repeat(list(map(len, records)))[np.array(is_keyed, bool)]
+        counts = np.bincount(owners, minlength=len(records))
+        oids = (self._lists.oids + owners).repeat(np.fromiter(map(len, found), np.int64))
         text = "\0\n".join([*itertools.chain.from_iterable(found), ""]).encode()
         self._key_bytes += len(text)
         self._sorter.add(map(operator.add, text.split(b"\n"), as_entries(oids)))
-        if len(found) == len(records) and all(found):
+        if (counts == 1).all():
             lists = [_length(len(keys[0])) + keys[0] for keys in found]
         else:
             rest = iter(found)
-            listed = (sorted(keys[0] for keys in itertools.islice(rest, count) if keys) for count in counts.tolist())
+            listed = (sorted(keys[0] for keys in itertools.islice(rest, count)) for count in counts.tolist())
             lists = ["".join([_length(len(key)) + key for key in keys]) for keys in listed]
         self._lists.add(np.fromiter(map(len, lists), np.int64), "".join(lists).encode("latin-1"))
 
@@ -125,13 +128,11 @@ class TaxidTables:
 
 
 def _keys(seqid: SeqId) -> tuple[str, ...]:
-    """Return the keys that find an id. The first is the one that its oid lists."""
+    """Return the keys that find an id other than a gi. The first is the one that its oid lists."""
     kind, accession, name, version = seqid
     if kind in _ARCHIVES:
         label = accession.upper() or name
         return (f"{label}.{version}", label) if version else (label,)
-    if kind == "gi":
-        return ()
     if kind in ("pir", "prf"):
         return (seqid.fasta,)
     label = seqid.label()

@@ -102,6 +102,8 @@ def _labels(records: list[tuple[SeqId, ...]]) -> list[bytes]:
 
 
 def _label(kind: str, accession: str, name: str, version: int) -> str:
+    if kind == "gi":
+        return f"gi|GI|{accession}"
     key = (name or accession).upper() if kind in ("pir", "prf") else SeqId(kind, accession, name, version).key
     return f"{kind}|{key}"
 
