@@ -87,11 +87,12 @@ class PreliminaryUnits:
         facts = Pass(self._budget, self._budget.for_a_result(self._threads), len(chunk.batch.ids) == 1, explained)
         shared = self._sharing.of_pass(plan, chunk.contexts, seeder, facts)
         floors = self._floors(chunk, shared, letters, scheduler) if explained is None else None
-        is_indexed &= not floors or self._candidates.is_forced  # a pass is pruned where most subjects have hits
+        counts_words = bool(floors and floors.counts_words)  # as it does where most subjects have hits
+        is_indexed &= not counts_words or self._candidates.is_forced
         ranges = self._subject_ranges(chunk, letters, is_indexed, position)
         if floors:
             ranges = floors.given_to(ranges)
-        is_narrowed = is_indexed or (floors and floors.counts_words)
+        is_narrowed = is_indexed or counts_words
         return floors, self._placed(shared.narrowed_search if is_narrowed else shared.search, ranges)
 
     def _floors(

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import gpublast
+from gpublast.blast.stages import index_join
+from gpublast.blast.stages.seeding.word_seeder import WordSeeder
 from gpublast.db.index import words
 from gpublast.db.index.qgram import layout
 from gpublast.db.index.sampled import build, join
@@ -153,3 +155,18 @@ def test_scattered_bases_are_the_same_copied_or_mapped(cli, monkeypatch, state):
     monkeypatch.setattr(MappedFile, "is_scattered", lambda *_: True)
     assert DNA.decode(store.read(spans).letters) == DNA.decode(mapped)
     assert DNA.decode(mapped).split("-")[:-1] == [text[start : stop - 1] for start, stop in spans.tolist()]
+
+
+def test_auto_joins_for_a_rare_read_and_scans_for_one_that_most_subjects_hold(tmp_path, monkeypatch):
+    """The scan is made to seem as slow as that of a large database."""
+    rng = random.Random(8)
+    common = random_dna(rng, 200)
+    subjects = [common + random_dna(rng, 100) for _ in range(400)]
+    database = gpublast.format_database(subjects, out=tmp_path / "db", index="qgram")
+    monkeypatch.setattr(index_join, "_LOADING_SECONDS", 0)
+    monkeypatch.setattr(index_join, "_CANDIDATE_SECONDS", 1e-5)
+    monkeypatch.setattr(WordSeeder, "seconds_for_each_letter", lambda _: 1e-6)
+    for read, passes in ((subjects[7][200:], 1), (common, 0)):
+        search = gpublast.search(read, database, max_targets=5, threads=1)
+        assert [len(result) > 0 for result in search] == [True]
+        assert search.stats()["indexed_passes"] == passes
