@@ -91,7 +91,7 @@ def test_an_index_survives_a_copy_and_a_move(copied, tmp_path, monkeypatch):
     for path in tmp_path.glob("d4.*"):
         shutil.copyfile(path, Path("elsewhere", path.name.replace("d4", "renamed")))
     monkeypatch.setattr(stamps, "_QUICKLY_READ", 0)
-    monkeypatch.setattr(stamps.cache, "cache_folder", lambda: tmp_path / "kernels")
+    monkeypatch.setattr("gpublast.kernels.cache.cache_folder", lambda: tmp_path / "kernels")
     assert "qgram" in gpublast.Database("elsewhere/renamed").indexes
     monkeypatch.setattr(stamps, "_digest", lambda file: pytest.fail(f"{file.path} is read again"))
     assert gpublast.Database("elsewhere/renamed").indexes == gpublast.Database("d4").indexes != {}
