@@ -15,7 +15,7 @@ MOST_MODULES = 20
 def modules():
     """The syntax tree of each module, by the name that it is imported under."""
     trees = {}
-    for folder, package in (("gpublast", "gpublast"), ("kernels", "gpublast.kernels")):
+    for folder, package in (("gpublast", "gpublast"), ("kernels", "gpublast.kernels"), ("conf", "gpublast.conf")):
         for path in (ROOT / folder).rglob("*.py"):
             name = ".".join([package, *path.relative_to(ROOT / folder).with_suffix("").parts])
             trees[name.removesuffix(".__init__")] = ast.parse(path.read_text())
