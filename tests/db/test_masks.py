@@ -61,6 +61,10 @@ def test_a_file_of_masks_has_blasts_bytes(here, tmp_path, line, name):
     assert (tmp_path / name).read_bytes() == (MASKS / name).read_bytes()
 
 
+def test_spaces_before_an_id_are_passed_over(cli):
+    assert cli("dustmasker", "-parse_seqids", stdin=b">  a b\nACGT").out == ">lcl|a b\n"
+
+
 def test_an_empty_record_keeps_its_number_as_in_makeblastdb(cli):
     done = cli("dustmasker", "-outfmt", "seqloc_asn1_text", stdin=b">empty\n>a\n" + b"A" * 20)
     assert done.out.split() == "Seq-loc ::= int { from 0, to 19, id local id 2 }".split()  # noqa: SIM905

@@ -54,7 +54,7 @@ def from_fasta(path: Path, alphabet: Alphabet, parses_ids: bool) -> Iterator[Blo
     for records in read_records(file):
         names = []
         for title in map(decode_title, records.titles):
-            header = title.partition(MERGED)[0]
+            header = title.partition(MERGED)[0].lstrip()
             defline = parse_header(header, "any")[0] if parses_ids else Defline((), header)
             ids = defline.ids or (SeqId("lcl", str(next(numbers))),)
             names.append(Name(Defline(ids, query_title(defline.title.lstrip())), "|" in id_of(header)))
