@@ -24,7 +24,14 @@ from gpublast.kernels.machine_code import numba_folder
 SHIPPED = Path(__file__).with_name("compiled")  # where a wheel has its folders of kernels
 _IMPORT = re.compile(rb"\n *(?:from [\w.]+ )?import (?:\([^)]*|.*)")
 _CHECKED = 16  # bytes of a file's digest, at its end
-_NO_SOURCE = {"__pycache__", SHIPPED.name, "ahead", "cache.py", "cache_pruning.py"}  # none of these affects the code
+_NO_SOURCE = {
+    "__pycache__",
+    SHIPPED.name,
+    "ahead",
+    "cache.py",
+    "cache_pruning.py",
+    "linking.py",
+}  # none of these affects the code
 _DAY = 24 * 3600
 _log = logging.getLogger("gpublast")
 

@@ -5,7 +5,9 @@ import os
 import platform
 from typing import NamedTuple
 
-import llvmlite.binding
+from numpy._core._multiarray_umath import __cpu_features__  # what `numpy.show_runtime` prints
+
+_NUMPYS_NAMES = {"fma": "FMA3", "sahf": "LAHF", "sse4.1": "SSE41", "sse4.2": "SSE42"}
 
 
 class InstructionSet(NamedTuple):
@@ -47,8 +49,9 @@ def instruction_set() -> InstructionSet:
     model = os.environ.get("NUMBA_CPU_NAME")
     features = os.environ.get("NUMBA_CPU_FEATURES")
     if model is None and features is None:
-        present = _switched_on(_host_features())
-        return [first, *(each for each in others if _switched_on(each.features) <= present)][-1]
+        return [first, *(each for each in others if all(map(_is_present, _switched_on(each.features))))][-1]
+    import llvmlite.binding
+
     if features is None:
         features = "" if model == "generic" else _host_features()
     asked = llvmlite.binding.get_host_cpu_name() if model is None else model, features
@@ -61,7 +64,16 @@ def cpu_features() -> frozenset[str]:
     return _switched_on(platform_sets()[0].features) | _switched_on(instruction_set().features)
 
 
+def _is_present(feature: str) -> bool:
+    """NumPy is asked, since LLVM is slow to import. The few features that it may not list come with those it does."""
+    if feature.startswith("avx") and os.environ.get("NUMBA_ENABLE_AVX") == "0":
+        return False
+    return bool(__cpu_features__.get(_NUMPYS_NAMES.get(feature, feature.upper()), True))
+
+
 def _host_features() -> str:
+    import llvmlite.binding
+
     try:
         features = llvmlite.binding.get_host_cpu_features()
     except RuntimeError:  # LLVM cannot read them on every platform

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gpublast.kernels import cache, machine_code
+from gpublast.kernels import cache, linking, machine_code
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
@@ -106,7 +106,7 @@ class Variant(NamedTuple):
         return f"{self.name}-{cache.short_digest((cache.source_digest(__file__, *self.files), self.kinds))}.kernel"
 
 
-linked: dict[Variant, machine_code.Entry] = {}
+linked: dict[Variant, linking.Entry] = {}
 
 # This is called when a kernel must be compiled. It returns other jobs, for any time that would be spent waiting.
 spare_jobs: Callable[[], Iterable[Callable[[], object]]] = tuple
@@ -114,13 +114,13 @@ spare_jobs: Callable[[], Iterable[Callable[[], object]]] = tuple
 
 def link_if_cached(variant: Variant) -> None:
     if variant not in linked and (code := cache.stored_kernel(variant.file_name)):
-        linked[variant] = machine_code.link(code)
+        linked[variant] = linking.link(code)
 
 
 class Kernel(Deferred):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, functools.partial(_njit, nogil=True))
-        self.loaded: dict[tuple[Any, ...], machine_code.Entry] = {}  # by the arguments' kinds
+        self.loaded: dict[tuple[Any, ...], linking.Entry] = {}  # by the arguments' kinds
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
@@ -134,10 +134,10 @@ class Kernel(Deferred):
         name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
         return Variant(name, tuple(_files_of(function)), _kinds(arguments))
 
-    def link(self, arguments: tuple[Any, ...]) -> machine_code.Entry:
+    def link(self, arguments: tuple[Any, ...]) -> linking.Entry:
         link_if_cached(variant := self.variant(arguments))
         if variant not in linked:
-            linked[variant] = machine_code.link(self._compile_without_idling(arguments))
+            linked[variant] = linking.link(self._compile_without_idling(arguments))
         return linked[variant]
 
     def compile(self, arguments: tuple[Any, ...], waits: bool = True) -> bytes:
