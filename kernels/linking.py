@@ -26,16 +26,19 @@ _engines: list[Any] = []  # each owns a kernel's memory
 
 def link(code: bytes) -> Entry:
     wrapper, environment, needed, contents = marshal.loads(code)
-    addresses = {name: address for name in needed if (address := _address(name))}
+
+    def address_of(name: str) -> int | None:
+        return ctypes.addressof(_ENVIRONMENT) if name == environment else _address(name)
+
     try:
-        start = object_files.load(contents, wrapper, addresses | {environment: ctypes.addressof(_ENVIRONMENT)})
+        start = object_files.load(contents, wrapper, address_of)
     except object_files.Unsupported:
-        start = _link_with_llvm(contents, wrapper, environment, addresses)
+        start = _link_with_llvm(contents, wrapper, environment, needed)
     function = _WRAPPER(start)
     return lambda arguments: function(None, arguments, None)
 
 
-def _link_with_llvm(contents: bytes, wrapper: str, environment: str, addresses: dict[str, int]) -> int:
+def _link_with_llvm(contents: bytes, wrapper: str, environment: str, needed: list[str]) -> int:
     """Each kernel has an engine of its own, since two processes can give different steps one name."""
     from llvmlite import binding
 
@@ -43,8 +46,9 @@ def _link_with_llvm(contents: bytes, wrapper: str, environment: str, addresses: 
         if not _engines:
             binding.initialize_native_target()
             binding.initialize_native_asmprinter()
-        for name, address in addresses.items():
-            binding.add_symbol(name, address)
+        for name in needed:
+            if address := _address(name):
+                binding.add_symbol(name, address)
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
         _engines.append(engine := binding.create_mcjit_compiler(binding.parse_assembly(""), machine))
         engine.add_object_file(binding.ObjectFileRef.from_data(contents))

@@ -7,6 +7,7 @@ into memory as it is, and each of those addresses is filled in. The System V ABI
 import ctypes
 import mmap
 import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
 _HEADER = struct.Struct("<6s12xH20xQ12xH2x")
@@ -38,8 +39,8 @@ class Unsupported(Exception):
     """The file is another platform's, or needs more than addresses, so LLVM must link it."""
 
 
-def load(contents: bytes, function: str, given: dict[str, int]) -> int:
-    """Return the address of a function of this file. `given` has those of the symbols that have no section."""
+def load(contents: bytes, function: str, address_of: Callable[[str], int | None]) -> int:
+    """Return the address of a function of this file. `address_of` gives those of the symbols that have no section."""
     magic, machine, table, count = _HEADER.unpack_from(contents)
     if (magic, machine) != _X86_64_ELF:
         raise Unsupported
@@ -56,7 +57,7 @@ def load(contents: bytes, function: str, given: dict[str, int]) -> int:
     entry = 0
     for at, number, value in _SYMBOL.iter_unpack(_bytes_of(symbols, contents)):
         name = names[at : names.index("\0", at)]
-        addresses.append(start + sections[number].offset + value if 0 < number < count else given.get(name))
+        addresses.append(start + sections[number].offset + value if 0 < number < count else address_of(name))
         if name == function:
             entry = start + sections[number].offset + value
 
