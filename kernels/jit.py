@@ -20,6 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _LAYOUTS = "ACFC"  # by NumPy's two lowest flags
 _WRITEABLE = 0x400
+_spelled = functools.cache(repr)  # NumPy is slow to spell a record's type, which many kernels share
 _registrations: list[Callable[[], None]] = []
 
 # numba compiles a step once more for each literal that it is passed, unless the literal is wrapped in this.
@@ -103,7 +104,8 @@ class Variant(NamedTuple):
 
     @property
     def file_name(self) -> str:
-        return f"{self.name}-{cache.short_digest((cache.source_digest(__file__, *self.files), self.kinds))}.kernel"
+        facts = cache.source_digest(__file__, *self.files), *map(_spelled, self.kinds)
+        return f"{self.name}-{cache.short_digest(facts)}.kernel"
 
 
 linked: dict[Variant, linking.Entry] = {}

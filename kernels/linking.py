@@ -65,7 +65,7 @@ def _address(name: str) -> int | None:
     if name == "_Py_NoneStruct":
         return id(None)
     helper = _helpers().get(name.removeprefix("numba_"))
-    return helper or ctypes.cast(getattr(ctypes.pythonapi, name, None), ctypes.c_void_p).value
+    return helper or ctypes.cast(getattr(ctypes.pythonapi, name, 0), ctypes.c_void_p).value
 
 
 @functools.cache

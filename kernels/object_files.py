@@ -54,12 +54,12 @@ def load(contents: bytes, function: str, address_of: Callable[[str], int | None]
     (symbols,) = (section for section in sections if section.kind == _SYMBOLS)
     names = _bytes_of(sections[symbols.link], contents).decode("latin-1")
     addresses: list[int | None] = []
-    entry = 0
+    entry = None
     for at, number, value in _SYMBOL.iter_unpack(_bytes_of(symbols, contents)):
         name = names[at : names.index("\0", at)]
         addresses.append(start + sections[number].offset + value if 0 < number < count else address_of(name))
         if name == function:
-            entry = start + sections[number].offset + value
+            entry = addresses[-1]
 
     for section in sections:
         if section.kind == _RELOCATIONS and (target := sections[section.target]).kind != _UNWINDING:

@@ -1,5 +1,6 @@
 """What a small call may not import, since imports are most of its time."""
 
+import platform
 import subprocess
 import sys
 
@@ -10,6 +11,8 @@ NEVER = """
     gpublast.api gpublast.db.index.stamps gpublast.execution.dask gpublast.execution.gpu
     gpublast.kernels.cuda gpublast.remote.transfer gpublast.seqio.untidy.layouts gpublast.seqio.untidy.prose
 """
+if (sys.platform, platform.machine()) == ("linux", "x86_64"):
+    NEVER += "llvmlite.binding"
 NOT_IN_A_SEARCH = """
     csv lmdb gpublast.tools gpublast.blast.pssm gpublast.blast.stages.link_hsps gpublast.db.hdf5.chunker
     gpublast.db.masks gpublast.db.ncbi.writing gpublast.db.taxonomy.taxdump gpublast.formats.pairwise

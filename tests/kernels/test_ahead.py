@@ -47,11 +47,17 @@ DIGEST = "0123456789abcdef"
 )
 def test_a_processor_gets_the_best_set_that_it_has_whole(monkeypatch, machine, features, environment, expected):
     listed = dict.fromkeys(ICE_LAKE.split(), False) | dict.fromkeys((features or "").split(), True)
-    answer = llvmlite.binding.FeatureMap(listed) if features else RuntimeError()
-    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", mock.Mock(side_effect=[answer]))
+    as_numpy = {instruction_sets._NUMPYS_NAMES.get(name, name.upper()): has for name, has in listed.items()}
+    monkeypatch.setattr(instruction_sets, "__cpu_features__", as_numpy)
     monkeypatch.setattr("platform.machine", lambda: machine)
     monkeypatch.setattr(os, "environ", environment)
     assert instruction_sets.instruction_set.__wrapped__().name == expected
+
+
+def test_numpy_and_llvm_agree_on_this_processors_features():
+    features = instruction_sets._switched_on(instruction_sets.platform_sets()[-1].features) - {"neon"}
+    has = llvmlite.binding.get_host_cpu_features()
+    assert {name for name in features if instruction_sets._is_present(name)} == {name for name in features if has[name]}
 
 
 def test_a_listed_call_has_the_real_ones_file_and_a_stale_entry_is_passed_over(monkeypatch, tmp_path):

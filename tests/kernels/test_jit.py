@@ -11,7 +11,17 @@ import numpy as np
 import pytest
 
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.kernels import cache, cache_pruning, cpu, instruction_sets, jit, pipeline
+from gpublast.kernels import (
+    cache,
+    cache_pruning,
+    cpu,
+    instruction_sets,
+    jit,
+    linking,
+    machine_code,
+    object_files,
+    pipeline,
+)
 
 pytestmark = pytest.mark.thorough
 
@@ -57,7 +67,7 @@ def first_runs(tmp_path_factory):
     """A folder in which three processes began at once with no cache, and what each of them said."""
     folder = tmp_path_factory.mktemp("jit")
     (folder / "source").mkdir()
-    for module in (jit, cache, cache_pruning, instruction_sets, pipeline, jit.machine_code):
+    for module in (jit, cache, cache_pruning, instruction_sets, pipeline, linking, machine_code, object_files):
         shutil.copy(module.__file__, folder / "source")
     (folder / "source" / "scale.py").write_text(KERNEL)
     (folder / "source" / "callee.py").write_text(CALLEE)
