@@ -61,6 +61,13 @@ def test_a_file_of_masks_has_blasts_bytes(here, tmp_path, line, name):
     assert (tmp_path / name).read_bytes() == (MASKS / name).read_bytes()
 
 
+def test_a_range_within_another_costs_fasta_a_letter_as_in_blast(cli):
+    shown = "HkfkfkRAVQPEPANIWCLNylkmsrirlrlsymChgcclexxXX"
+    assert (
+        cli("segmasker", "-locut", 3, "-outfmt", "fasta", stdin=f">a\n{shown.upper()}".encode()).out.split()[1] == shown
+    )
+
+
 def test_spaces_before_an_id_are_passed_over(cli):
     assert cli("dustmasker", "-parse_seqids", stdin=b">  a b\nACGT").out == ">lcl|a b\n"
 

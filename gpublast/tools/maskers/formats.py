@@ -8,6 +8,7 @@ import numpy as np
 
 from gpublast.asn1 import binary, text, xml
 from gpublast.asn1.values import BLANK, AsnWord
+from gpublast.kernels.layout import Array
 from gpublast.tools.maskers.finding import Dust, Seg
 from gpublast.tools.maskers.inputs import Block, Name
 
@@ -71,8 +72,7 @@ class Report(NamedTuple):
         codes, starts = block.sequences
         shown = self.masker.alphabet.letters.encode().translate(_UNSHOWN)
         letters = bytearray(codes.data).translate(shown.ljust(256))
-        rows = self.masker.find(block.sequences)
-        for start, stop in (rows[:, 1:] + starts[rows[:, :1]]).tolist():
+        for start, stop in _as_fasta_shows(self.masker.find(block.sequences), starts):
             letters[start:stop] = b"N" * (stop - start) if self.is_hard else letters[start:stop].lower()
         for name, (start, stop) in zip(block.names, itertools.pairwise(starts.tolist()), strict=True):
             yield self._header(name) + b"\n"
@@ -96,6 +96,22 @@ class Report(NamedTuple):
                 yield from _filled(whole([_blank_location(name, ranges)])[len(head) : -len(tail)], ranges, notation)
                 before = separator
         yield whole([]) if before is head else tail
+
+
+def _as_fasta_shows(rows: Array, starts: Array) -> Iterator[tuple[int, int]]:
+    """Yield the ranges among the block's letters.
+
+    BLAST+ walks along a sequence, and takes up at most one range at each letter. So a range that lies within the one
+    before it costs a letter, which is then not shown as masked.
+    """
+    current = -1
+    reached = 0
+    for sequence, (start, stop) in zip(rows[:, 0].tolist(), (rows[:, 1:] + starts[rows[:, :1]]).tolist(), strict=True):
+        if sequence != current:
+            current = sequence
+            reached = start
+        yield min(max(start, reached), stop), stop
+        reached = max(stop, reached + 1)
 
 
 def _seqloc(masks: Iterable[tuple[Name, list[list[int]]]], notation: _Notation) -> Iterator[bytes]:
