@@ -120,7 +120,7 @@ def _make_alias(
 ) -> None:
     """`parts` are the names of the databases to list, or the number of volumes that are named after the alias."""
     from gpublast.db.ncbi.writing.alias_file import dblist
-    from gpublast.tools.blastdb import aliases
+    from gpublast.tools.blastdb import aliases, id_lists
 
     values: dict[str, object] = {"TITLE": title or None}
     last = {"VDBLIST": aliases.quoted_list(runs)} if runs else {}
@@ -139,19 +139,11 @@ def _make_alias(
     for key, path in lists.items():
         if not path.is_file():
             raise InputError(f"{path}: no such file")
-        values[key] = aliases.seen_from(out, _binary_gis(path, out, kind) if key == "GILIST" else path)
+        values[key] = aliases.seen_from(out, path)
+    if (gis := lists.get("GILIST")) and not id_lists.is_binary(gis):
+        saved, count = aliases.save_gis(gis, out, kind, values)
+        print(f"Converted {count} GIs from {gis} to binary format in {saved}", file=sys.stderr)
+        values["GILIST"] = aliases.seen_from(out, saved)
     count = aliases.make_alias(out, kind, values, aliases.created_now(), last)
     molecule = "protein" if kind == "protein" else "nucleotide"
     print(f"Created {molecule} BLAST (alias) database {shown} with {count} sequences", file=sys.stderr)
-
-
-def _binary_gis(path: Path, out: str, kind: str) -> Path:
-    """Return the list itself if it is binary, or else save its binary form beside the alias."""
-    from gpublast.tools.blastdb.id_lists import convert_gis
-
-    with path.open("rb") as file:
-        if file.read(3) == b"\xff\xff\xff":
-            return path
-    saved = Path(f"{out}.{'p' if kind == 'protein' else 'n'}.gil")
-    print(f"Converted {convert_gis(path, saved, 'out')} GIs from {path} to binary format in {saved}", file=sys.stderr)
-    return saved

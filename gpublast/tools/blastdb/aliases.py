@@ -1,8 +1,9 @@
 """Make the aliases of blastdb_aliastool, which join databases or keep a part of one."""
 
+import contextlib
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from gpublast.db.database import Database, sources_of
@@ -10,6 +11,8 @@ from gpublast.db.markers import LETTERS
 from gpublast.db.ncbi.writing.alias_file import dblist, write_alias
 from gpublast.disk import inherit_permissions, replacing
 from gpublast.errors import DatabaseError, SettingError
+from gpublast.output import target_of
+from gpublast.tools.blastdb.id_lists import convert_gis
 from gpublast.tools.blastdb.summary import volume_names
 
 
@@ -43,24 +46,54 @@ def make_alias(
 ) -> int:
     """Write an alias with these values, then its totals, then the last values. Return the number of its sequences.
 
-    The totals come from opening a draft. So an alias that cannot be opened, or keeps nothing, replaces no older one.
+    An alias that cannot be opened, or keeps nothing, replaces no older one.
     """
     target = alias_path(out, kind)
-    name = str(target.absolute().with_name(f".{target.stem[:200]}.{os.getpid()}.partial"))
-    try:
-        with replacing(target, alias_path(name, kind)) as draft:
-            write_alias(draft, values, comment)
-            database = Database(name, type=kind)
-            if any(source.resolve() == target.resolve() for source in sources_of(database)):
-                raise SettingError(f"{target} would list itself; give `out` another name")
-            totals = {"NSEQ": database.sequences, "LENGTH": database.letters}
-            write_alias(draft, {**values, **totals, **(last or {})}, comment)
-            inherit_permissions(draft, target)
-    except DatabaseError as error:
-        raise DatabaseError(str(error).replace(name, out)) from None
-    except OSError as error:
-        raise DatabaseError(f"{target}: cannot write the alias ({error.strerror})") from None
+    database = _tried(out, kind, values)
+    totals = {"NSEQ": database.sequences, "LENGTH": database.letters}
+    with _writing(target), replacing(target) as draft:
+        write_alias(draft, {**values, **totals, **(last or {})}, comment)
+        inherit_permissions(draft, target)
     return database.sequences
+
+
+def save_gis(source: Path, out: str, kind: str, values: Mapping[str, object]) -> tuple[Path, int]:
+    """Save a text of gis in binary form for an alias with these values. Return the file, and the number of gis.
+
+    An older alias may name that file, so it is replaced only if the new alias is sound.
+    """
+    saved = Path(f"{out}.{LETTERS[kind]}.gil")
+    target_of(saved, "out", [source])
+    with _writing(alias_path(out, kind)), replacing(saved) as draft:
+        count = convert_gis(source, draft, "out")
+        _tried(out, kind, {**values, "GILIST": draft.name})
+        inherit_permissions(draft, saved)
+    return saved, count
+
+
+def _tried(out: str, kind: str, values: Mapping[str, object]) -> Database:
+    """Open a hidden alias with these values, which lies where the real one will."""
+    target = alias_path(out, kind)
+    name = str(target.absolute().with_name(f".{target.stem[:200]}.{os.getpid()}.partial"))
+    with _writing(target):
+        try:
+            write_alias(alias_path(name, kind), values)
+            database = Database(name, type=kind)
+        except DatabaseError as error:
+            raise DatabaseError(str(error).replace(name, out)) from None
+        finally:
+            alias_path(name, kind).unlink(missing_ok=True)
+    if any(source.resolve() == target.resolve() for source in sources_of(database)):
+        raise SettingError(f"{target} would list itself; give `out` another name")
+    return database
+
+
+@contextlib.contextmanager
+def _writing(alias: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DatabaseError(f"{alias}: cannot write the alias ({error.strerror})") from None
 
 
 def make_masked_alias(out: str, kind: str, name: str, mask_type: int, title: str) -> None:

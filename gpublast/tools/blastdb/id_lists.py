@@ -22,6 +22,11 @@ _GI = re.compile(r"\+?[0-9]{1,18}")
 _log = logging.getLogger("gpublast")
 
 
+def is_binary(gis: Path) -> bool:
+    with gis.open("rb") as file:
+        return file.read(3) == b"\xff\xff\xff"
+
+
 def convert_gis(source: Path, target: Path, setting: str) -> int:
     """Return the number of gis written. As in BLAST+, a line that holds no gi is left out."""
     gis = []

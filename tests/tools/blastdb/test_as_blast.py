@@ -85,6 +85,13 @@ def test_an_alias_in_another_folder_finds_its_list(copied):
     assert gpublast.Database("copy/a").sequences == 3
 
 
+def test_a_refused_alias_leaves_the_older_ones_gis(copied):
+    copied("blastdb_aliastool -db p5 -gilist some-gis.txt -out a")
+    Path("absent-gis").write_text("987654321\n")
+    copied("blastdb_aliastool -db p5 -gilist absent-gis -out a").refused(2, "a.pal", "no sequences")
+    assert copied("blastdbcmd -db a -entry all -outfmt %o").out.count("\n") >= 3
+
+
 def test_a_list_also_limits_joined_databases(copied):
     assert not copied("blastdb_aliastool -dblist p5 -dbtype prot -taxidlist some-taxids.txt -out a -title a").code
     assert gpublast.Database("a").sequences == 2
