@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from gpublast.db.database import Database, location_of, sources_of, store_of
+from gpublast.db.lookup import Opened
 from gpublast.db.markers import ENDINGS, LETTERS, VOLUME_ENDINGS
 from gpublast.db.ncbi.aliases import split_names
 
@@ -39,13 +40,13 @@ def metadata_text(database: Database, prefix: str = "") -> str:
     return json.dumps(facts, indent=2) + "\n"
 
 
-def volume_bytes(database: Database) -> int:
+def volume_bytes(database: Opened) -> int:
     """Return the size of the volumes' own files. As in BLAST+, that leaves out those that several volumes share."""
     endings = ENDINGS
-    if store_of(database).members[0].blast_version == 5:
+    if database.members[0].blast_version == 5:
         endings = ENDINGS - {"si", "sd"}
     paths: set[Path] = set()
-    for source in sources_of(database):
+    for source in database.sources:
         if source.is_dir():
             paths.update(source.iterdir())
         elif source.suffix.endswith("in"):

@@ -53,7 +53,7 @@ def convert_seqids(source: Path, target: Path, title: str, database: Database | 
         names = [name for name, key in zip(names, spelled, strict=True) if found[key]]
         letters = sum(member.letters for member in store.members)
         volumes = " ".join(path.name for path in volume_names(database))
-        checked = CheckedAgainst(letters, date_of(database), volumes)
+        checked = CheckedAgainst(letters, date_of(store.members), volumes)
     _save(seqid_list(names, title, date, checked), source, target, "seqid_file_out")
 
 

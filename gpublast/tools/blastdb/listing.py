@@ -7,22 +7,22 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from gpublast.db.database import Database
+from gpublast.db.database import not_found
 from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX
-from gpublast.db.lookup import search_path
+from gpublast.db.lookup import Opened, locate, open_located, search_path
 from gpublast.db.metadata import volume_bytes
 from gpublast.tools.blastdb.fields import parse_layout
 from gpublast.tools.blastdb.summary import date_of, version_of
 
 _BLAST_FILE = re.compile(r"(?s)(.*)\.([pn])(in|al)")
 _OWN_FOLDER = re.compile(rf"(?s)(.*)\.(protein|dna){re.escape(SUFFIX)}")
-_OF_DATABASE: dict[str, Callable[[Database], object]] = {
+_OF_DATABASE: dict[str, Callable[[Opened], object]] = {
     "t": lambda database: database.title,
-    "d": date_of,
+    "d": lambda database: date_of(database.members),
     "l": lambda database: database.letters,
     "n": lambda database: database.sequences,
     "U": volume_bytes,
-    "v": version_of,
+    "v": lambda database: version_of(database.members),
 }
 
 
@@ -40,9 +40,16 @@ def list_databases(folder: str, kind: str | None, recurses: bool, drops_listed: 
         words = {word for each in found if each.path.endswith("al") for word in _listed_words(each.path)}
         found = [each for each in found if not any(word in f'"{each.name}"' for word in words)]
     for each in sorted(found, key=lambda each: (f'{each.name}"', each.kind == "dna")):
-        opened = functools.cache(functools.partial(Database, each.name, type=each.kind))
+        opened = functools.cache(functools.partial(_open, each.name, each.kind))
         known = {"f": each.name, "p": "Protein" if each.kind == "protein" else "Nucleotide"}
         yield layout.template.format(*(known.get(field) or _OF_DATABASE[field](opened()) for field in layout.fields))
+
+
+def _open(name: str, kind: str) -> Opened:
+    """An alias that keeps nothing is listed too, with zeros."""
+    if not (paths := locate(name).get(kind)):
+        raise not_found(Path(name))
+    return open_located(paths, kind, may_be_empty=True)
 
 
 def _walk(folder: str, recurses: bool, above: set[str]) -> Iterator[_Found]:

@@ -2,12 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from gpublast.arrays import ascending
+from gpublast.db.chunks import Member
 from gpublast.db.database import Database, counted_totals, sources_of, store_of, volumes_of
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.db.lookup import name_of_located
@@ -23,16 +25,15 @@ _NAMES = {"S": "scientific", "L": "common", "K": "kingdom", "B": "blast"}
 _UNKNOWN = Names("N/A", "N/A", "N/A", "N/A")
 
 
-def date_of(database: Database) -> str:
+def date_of(members: Sequence[Member]) -> str:
     """Return the date of the newest volume, as that spells it."""
-    members = store_of(database).members
-    date = next(each.blast_date for each in members if each.manifest.created == database.created)
-    return date or blast_date(database.created)
+    newest = max(members, key=lambda each: datetime.fromisoformat(each.manifest.created))
+    return newest.blast_date or blast_date(newest.manifest.created)
 
 
-def version_of(database: Database) -> int:
+def version_of(members: Sequence[Member]) -> int:
     """Our own databases can do what version 5 does."""
-    return store_of(database).members[0].blast_version or 5
+    return members[0].blast_version or 5
 
 
 def volume_names(database: Database) -> list[Path]:
@@ -56,8 +57,8 @@ def summary(database: Database, is_exact: bool) -> str:
     volumes = "".join(f"\t{os.path.abspath(path)}\n" for path in volumes_of(database))
     return (
         f"Database: {database.title}\n\t{database.sequences:,} sequences; {letters:,} total {unit}\n\n"
-        f"Date: {date_of(database)}\tLongest sequence: {longest:,} {unit}\n\n"
-        f"BLASTDB Version: {version_of(database)}\n{StoredMasks(store).table()}\nVolumes:\n{volumes}"
+        f"Date: {date_of(store.members)}\tLongest sequence: {longest:,} {unit}\n\n"
+        f"BLASTDB Version: {version_of(store.members)}\n{StoredMasks(store).table()}\nVolumes:\n{volumes}"
     )
 
 

@@ -58,6 +58,13 @@ def test_a_link_back_to_a_folder_is_listed_once(copied):
     assert copied("blastdbcmd", "-list", "copy", "-recursive") == (0, "copy/p4 Protein\n", "")
 
 
+def test_an_alias_that_keeps_nothing_is_listed(copied):
+    Path("copy/gis").write_text("987654321\n")
+    Path("copy/a.pal").write_text("TITLE none\nDBLIST p4\nGILIST gis\n")
+    empty, whole = copied("blastdbcmd -list copy -list_outfmt", "%t %n %l|%d %v %U").out.splitlines()
+    assert empty == "none 0 0|" + whole.partition("|")[2]
+
+
 def test_no_names_and_no_word_without_a_taxonomy(cli):
     assert cli("blastdbcmd", "-db", DATA / "volumes/p5", "-entry", "P01013", "-outfmt", "%S") == (0, "N/A\n", "")
 
