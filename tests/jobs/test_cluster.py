@@ -179,6 +179,12 @@ def test_units_outlast_a_time_with_no_worker(monkeypatch):
         assert task.result() == [7]
 
 
+def test_a_result_may_take_long_to_arrive(address, monkeypatch):
+    monkeypatch.setattr("gpublast.execution.dask.dask_scheduler._PATIENCE_SECONDS", 1e-4)
+    with distributed.Client(address, set_as_default=False) as client, Cluster(client, "test", 1) as cluster:
+        assert list(cluster.map([lambda: bytes(1 << 20)])) == [bytes(1 << 20)]
+
+
 def test_slurms_time_limits():
     limits = {"5": 300, "5:07": 307, "1:00:01": 3601, "2-3": 183600, "0-1:02": 3720, "1-0:0:9": 86409, "UNLIMITED": 0}
     assert {limit: seconds_of(limit) for limit in limits} == limits

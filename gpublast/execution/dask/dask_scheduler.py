@@ -4,6 +4,7 @@ Dask runs a lost worker's units again. Units go to the worker that last had thei
 than another.
 """
 
+import asyncio
 import collections
 import concurrent.futures
 import contextlib
@@ -119,12 +120,17 @@ class Cluster(Scheduler):
         return chosen
 
     def _result(self, future: Any) -> list[Any]:
+        """Dask's own time-out would cancel a result on its way here, and every later try would then fail."""
+
+        async def fetch() -> Any:
+            return await future
+
         with self._translating():
-            while True:
-                with contextlib.suppress(TimeoutError):
-                    return list(pickle.loads(future.result(_PATIENCE_SECONDS)))
-                self._census()
-                self._client.run_on_scheduler(worker_tasks.wake_stranded)
+            fetching = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+            while not concurrent.futures.wait([fetching], _PATIENCE_SECONDS).done:
+                if self.workers_used - self._census().keys():  # only a worker's loss can strand units
+                    self._client.run_on_scheduler(worker_tasks.wake_stranded)
+            return list(pickle.loads(fetching.result()))
 
     def _census(self) -> dict[str, int]:
         """Return the number of threads of each worker, after waiting until there is one."""
