@@ -1,5 +1,6 @@
 """Whether a batch is seeded from the q-gram index, and where the index says that its words can be."""
 
+import logging
 import shlex
 
 import numpy as np
@@ -20,6 +21,7 @@ _JOIN_MARGIN = 1.5  # queries from repeats make a join dearer than its estimate
 _CANDIDATE_SECONDS = 1.5e-9  # for each letter of the candidates, to cut and share out their ranges
 _HITS_IN_A_BLOCK = 1 / 500  # for each letter; more word hits than this by chance leave no block out
 _FLANK = 128  # letters beside a word hit that the scan looks at
+_log = logging.getLogger("gpublast")
 
 
 class Candidates:
@@ -37,7 +39,7 @@ class Candidates:
                 f"`use_index` always needs exact, contiguous words, which {plan.task} does not seed with"
             )
         if self.is_forced and word and not self._index(word):
-            raise DatabaseError(_no_index(store, name))
+            _report_no_lists(store, name)
 
     def chosen_for(self, chunk: QueryChunk, seeder: Seeder) -> bool:
         """Say whether the index is faster for this pass. The join runs on one thread, and the scan on all."""
@@ -73,12 +75,13 @@ class Candidates:
         return self._indexes[word]
 
 
-def _no_index(store: Store, name: str) -> str:
+def _report_no_lists(store: Store, name: str) -> None:
+    """Refuse a database that has no q-gram index. One whose index serves only longer words is scanned."""
     command = f"gpublast index {shlex.quote(name)}"
-    if sampled := indexes_of(store, "qgram").get("sampled"):
-        size = sampled[0].facts["word_size"]
-        return f"{name}: its q-gram index is for words of {size} or more; add shorter ones with: {command} --q 11"
-    return f"{name}: no q-gram index; format it with --index qgram, or add one with: {command}"
+    if not (sampled := indexes_of(store, "qgram").get("sampled")):
+        raise DatabaseError(f"{name}: no q-gram index; format it with --index qgram, or add one with: {command}")
+    message = "%s: its q-gram index is for words of %d or more, so it is scanned; add shorter words with: %s --q 11"
+    _log.warning(message, name, sampled[0].facts["word_size"], command)
 
 
 def _letters(chunk: QueryChunk) -> Array:

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 from gpublast.db.chunks import Member
 from gpublast.db.database import Database, store_of
@@ -12,7 +13,7 @@ from gpublast.db.index.qgram.layout import suits_every_qgram
 from gpublast.db.index.stamps import stamp_of
 from gpublast.db.index.stored import forget_indexes, indexed_members, indexed_store
 from gpublast.db.store import Store
-from gpublast.errors import SettingError
+from gpublast.errors import DatabaseError, SettingError
 from gpublast.seqio.alphabets import ALPHABETS, DNA
 
 _log = logging.getLogger("gpublast")
@@ -60,8 +61,11 @@ def add_indexes(database: Database, options: IndexOptions) -> None:
             forget_indexes(member)
 
 
-def follow_format(database: Database, is_appended: bool) -> None:
-    """Bring the index files of a database of ours up to date with an append, or delete them if it was replaced."""
+def follow_format(database: Database, is_appended: bool, threads: int | None = None) -> None:
+    """Bring the index files of a database of ours up to date with an append, or delete them if it was replaced.
+
+    The sequences are stored by now. An error would have the user append them twice, so a failure is only a warning.
+    """
     (member,) = store_of(database).members
     for kind in KINDS:
         if not (path := path_of(member, kind)).is_file():
@@ -69,9 +73,18 @@ def follow_format(database: Database, is_appended: bool) -> None:
         if not is_appended:
             path.unlink()
             continue
-        facts = next((parts[0].facts for name, parts in read_file(path)[1].items() if name == kind), {})
-        options = IndexOptions.of(kind, facts.get("q"), facts.get("codec"), facts.get("compact", False), None)
-        add_indexes(database, options)
+        try:
+            add_indexes(database, _options_in(path, kind, threads))
+        except DatabaseError as error:
+            path.unlink()
+            _log.warning("the sequences were appended, but an index is lost until you run 'gpublast index': %s", error)
+
+
+def _options_in(path: Path, kind: str, threads: int | None) -> IndexOptions:
+    """Return the settings that this index file was built with."""
+    _, indexes = read_file(path)
+    facts = indexes[kind][0].facts if kind in indexes else {}
+    return IndexOptions.of(kind, facts.get("q"), facts.get("codec"), facts.get("compact", False), threads)
 
 
 def _add_fm(writer: IndexWriter, store: Store, options: IndexOptions) -> None:

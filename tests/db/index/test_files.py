@@ -126,6 +126,15 @@ def test_our_own_database_keeps_an_added_index_on_append_and_loses_it_when_repla
     assert gpublast.Database("db").indexes == {}
 
 
+def test_an_append_succeeds_though_its_added_index_is_damaged(cli):
+    gpublast.index_database(gpublast.format_database({"a": "ACGTTGCA"}, out="db"))
+    Path("db.dna.gpdb/qgram.h5").write_bytes(b"cut short")
+    done = cli("formatdb", "-", "--out", "db", "--append", stdin=b">b\nGGATCC\n")
+    assert (done.code, "qgram.h5" in done.err) == (0, True)
+    grown = gpublast.Database("db")
+    assert (grown.sequences, grown.indexes) == (2, {})
+
+
 def test_a_failed_or_killed_build_leaves_the_old_index(copied, monkeypatch):
     copied("index", "d4", "--q", 8)
     with monkeypatch.context() as patch:

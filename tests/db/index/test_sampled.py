@@ -120,13 +120,15 @@ def test_a_search_reads_only_around_its_candidates(tmp_path, settings):
     assert shares[0] < 0.03 or "ungapped" in settings
 
 
-def test_short_words_need_the_other_lists(cli):
+def test_short_words_are_scanned_for_until_the_other_lists_are_added(cli):
     text = random_dna(random.Random(5), 500)
     gpublast.format_database(text, out="db", index="qgram")
     search = ("search", "--db", "db", "--query", "-", "--task", "blastn", "--use-index", "always")
-    cli(*search, stdin=f">q\n{text}\n".encode()).refused(2, "words of 28 or more", "gpublast index db --q 11")
+    scanned = cli(*search, stdin=f">q\n{text}\n".encode())
+    assert "gpublast index db --q 11" in scanned.err
     cli("index", "db", "--q", 11)
-    assert cli(*search, stdin=f">q\n{text}\n".encode()).code == 0
+    assert cli(*search, stdin=f">q\n{text}\n".encode()) == (scanned.code, scanned.out, "")
+    assert scanned.out
 
 
 @pytest.mark.parametrize("q", [None, 11])
