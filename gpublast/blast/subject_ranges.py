@@ -120,7 +120,8 @@ def side_by_side(parts: list[SubjectRange]) -> SubjectRange:
     if len(parts) == 1:
         return parts[0]
     numbers, spans, lengths = map(np.concatenate, zip(*((p.numbers, p.spans, p.lengths) for p in parts), strict=True))
-    return SubjectRange(numbers, spans, lengths, parts[0].frames, None, floors=parts[-1].floors)
+    floors = None if any(part.is_subject_chunk for part in parts) else parts[-1].floors  # a chunk is no whole subject
+    return SubjectRange(numbers, spans, lengths, parts[0].frames, None, floors=floors)
 
 
 def joined_where_whole(parts: list[SubjectRange]) -> list[SubjectRange]:

@@ -4,8 +4,10 @@ import io
 import random
 
 import pytest
+from cards import join_ranges_as_a_card
 
 import gpublast
+from gpublast.blast import subject_ranges
 from gpublast.blast.stages import preliminary, preliminary_units
 from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender
 from gpublast.blast.stages.pruning import floors, scouting, weak_hsps
@@ -26,6 +28,7 @@ SETTINGS = [
     BLASTN | {"reward": 1, "penalty": -1, "gap_open": 0, "gap_extend": 2, "lcase_masking": True},
     {"perc_identity": 98, "qcov_hsp_perc": 90},
     {"subject_besthit": True, "xdrop_gap": 8, "word_size": 16},
+    {"gap_open": 2, "gap_extend": 1},
     {"evalue": 1e-60},
 ]
 
@@ -152,6 +155,18 @@ def test_floors_rise_in_a_pass_that_is_not_scouted(both_ways, monkeypatch, setti
     pruned, whole = both_ways(*family(25), {"max_targets": 2, "threads": 1} | settings)
     assert pruned["scouted_passes"] == 0
     assert "backend" in settings or pruned["gapped_extensions"] < whole["gapped_extensions"] * 0.8
+
+
+def test_a_subject_chunk_takes_no_floors_from_the_ranges_that_a_card_joins_it_with(both_ways, monkeypatch):
+    """The second chunk of the long subject has only a weak HSP."""
+    query = dna_text(dna(random.Random(26), 200))
+    subjects = [query[:150]] * 201
+    subjects[190] = query + "T" * 2500 + query[:60]
+    monkeypatch.setattr(scouting, "_LEAST_SECONDS", 1000)
+    monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 300)
+    monkeypatch.setattr(subject_ranges, "LONGEST_SCANNED", 2000)
+    join_ranges_as_a_card(monkeypatch)
+    both_ways({"query": query}, numbered(subjects), {"max_targets": 2, "threads": 1})
 
 
 @pytest.mark.parametrize("settings", [{"culling_limit": 2}, {"best_hit_overhang": 0.1}, {"top": 5}], ids=str)

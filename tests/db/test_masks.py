@@ -2,12 +2,14 @@
 
 import gzip
 import json
+import random
 import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from cards import join_ranges_as_a_card
 
 import gpublast
 from gpublast.blast import subject_ranges
@@ -20,6 +22,7 @@ from gpublast.db.masks.stored import StoredMasks
 from gpublast.errors import InputError, SettingError
 from gpublast.seqio.seqids import SeqId
 from helpers import DATA, without_date
+from oracles.inputs import dna, dna_text
 
 MASKS = DATA / "masks"
 EXPECTED = json.loads((MASKS / "expected.json").read_text())
@@ -116,6 +119,16 @@ def test_subjects_in_chunks_and_word_hits_in_parts_give_the_same(here, monkeypat
     monkeypatch.setattr(subject_ranges, "LONGEST_SCANNED", 200)
     monkeypatch.setattr("gpublast.blast.stages.seeding.word_seeder._MOST_CELLS", 2)
     assert here(line).out == whole != ""
+
+
+def test_chunks_that_a_card_joins_keep_their_own_masks(monkeypatch, tmp_path):
+    text = dna_text(dna(random.Random(1), 500))
+    (path := tmp_path / "subject.fa").write_text(f">s\n{text[:60].lower()}{text[60:430]}{text[430:].lower()}\n")
+    monkeypatch.setattr(subject_ranges, "LONGEST_SCANNED", 200)
+    join_ranges_as_a_card(monkeypatch)
+    queries = {"open": text[305:355], "masked": text[440:490]}
+    results = gpublast.search(queries, None, subject=path, lcase_masking=True)
+    assert [len(result) for result in results] == [1, 0]
 
 
 def test_a_fast_search_seeds_nothing_in_a_soft_mask(here):

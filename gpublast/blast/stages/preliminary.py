@@ -65,7 +65,11 @@ class PreliminarySearch:
         """Return a result for each subject chunk, and for each run of the other subject ranges."""
         parts = joined_where_whole(parts)
         results = [self._empty_result(part, self._facts.result_capacity // len(parts)) for part in parts]
-        self._search_in_parts(parts, results)
+        if self._database.masks:  # those of a subject chunk are placed by its offset, which a joined range lacks
+            for part, result in zip(parts, results, strict=True):
+                self._search_in_parts([part], [result])
+        else:
+            self._search_in_parts(parts, results)
         return results
 
     def _empty_result(self, part: SubjectRange, capacity: int) -> PreliminaryResult:
