@@ -38,8 +38,14 @@ def add_kernels(target: InstructionSet, source: Path) -> None:
     """A kernel's source reads the instruction set as it is imported, so each set needs a process of its own."""
     print(f"Compiling for {target.name}", flush=True)
     folder = source / "kernels" / cache.SHIPPED.name / cache.folder_name(target)
-    environment = os.environ | {"NUMBA_CPU_NAME": target.model, "NUMBA_CPU_FEATURES": target.features}
-    subprocess.run([sys.executable, __file__, "--copy-kernels", folder], env=environment, check=True)
+    run_with(
+        source, __file__, "--copy-kernels", folder, NUMBA_CPU_NAME=target.model, NUMBA_CPU_FEATURES=target.features
+    )
+
+
+def run_with(source: Path, *script: str | Path, **variables: str) -> None:
+    """Run a script on the copy of gpublast that goes into the wheel."""
+    subprocess.run([sys.executable, *script], env=os.environ | variables | {"PYTHONPATH": str(source)}, check=True)
 
 
 def build(targets: list[InstructionSet], out: Path) -> None:
@@ -49,6 +55,7 @@ def build(targets: list[InstructionSet], out: Path) -> None:
             shutil.copytree(_ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
         for file in _FILES:
             shutil.copy(_ROOT / file, source)
+        run_with(source, _ROOT / "scripts" / "list_kernels.py")  # which also checks this machine's answers
         for target in targets:
             add_kernels(target, source)
         tags = "--python-tag cp{}{} --plat-name {}".format(*sys.version_info[:2], sysconfig.get_platform())
