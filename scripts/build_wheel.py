@@ -38,9 +38,8 @@ def add_kernels(target: InstructionSet, source: Path) -> None:
     """A kernel's source reads the instruction set as it is imported, so each set needs a process of its own."""
     print(f"Compiling for {target.name}", flush=True)
     folder = source / "kernels" / cache.SHIPPED.name / cache.folder_name(target)
-    run_with(
-        source, __file__, "--copy-kernels", folder, NUMBA_CPU_NAME=target.model, NUMBA_CPU_FEATURES=target.features
-    )
+    variables = {"NUMBA_CPU_NAME": target.model, "NUMBA_CPU_FEATURES": target.features}
+    run_with(source, __file__, "--copy-kernels", folder, **variables)
 
 
 def run_with(source: Path, *script: str | Path, **variables: str) -> None:

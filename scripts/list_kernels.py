@@ -21,18 +21,19 @@ from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.kernels import cache, jit
 from gpublast.kernels.ahead import listing
 
+_Entries = dict[str, dict[str, Any]]  # by the names of their files in the cache
 _EXAMPLES = {"protein": ("queries.fa", "proteins.fa"), "dna": ("genes.fa", "genes.fa")}
 
 
 @contextlib.contextmanager
-def recording() -> Iterator[dict[str, listing.Call]]:
-    """Collect a call of each kernel that runs meanwhile, by the name of its file in the cache."""
+def recording(types: dict[str, Any]) -> Iterator[_Entries]:
+    """Describe each kernel that runs meanwhile. That cannot wait, since an array may later be made read-only."""
     calls = {}
     link = jit.Kernel.link
 
     def recorded(kernel: jit.Kernel, arguments: tuple[Any, ...]) -> Any:
         call = listing.Call(kernel, arguments)
-        calls[call.file_name] = call
+        calls[call.file_name] = listing.describe(call, types)
         return link(kernel, arguments)
 
     for item in gc.get_objects():
@@ -42,7 +43,7 @@ def recording() -> Iterator[dict[str, listing.Call]]:
         yield calls
 
 
-def calls_of_tasks(folder: Path) -> dict[str, dict[str, listing.Call]]:
+def calls_of_tasks(folder: Path, types: dict[str, Any]) -> dict[str, _Entries]:
     example = files("gpublast.conf") / "example"
     databases = {
         kind: gpublast.format_database((example / subjects).read_text(), out=folder / kind)
@@ -53,7 +54,7 @@ def calls_of_tasks(folder: Path) -> dict[str, dict[str, listing.Call]]:
         records = (example / _EXAMPLES[program.query_type][0]).read_text().split("\n>")
         for task in program.task_names:
             settings: dict[str, Any] = {"task": task} if "task" in program.takes else {}
-            with recording() as found[task]:
+            with recording(types) as found[task]:
                 queries = "\n>".join(records[:8])
                 database = databases[program.subject_type]
                 search = gpublast.search(queries, database, program=program.name, backend="cpu", **settings)
@@ -62,16 +63,16 @@ def calls_of_tasks(folder: Path) -> dict[str, dict[str, listing.Call]]:
 
 
 def current_list() -> dict[str, Any]:
-    with recording() as calls, contextlib.redirect_stdout(sys.stderr):
+    types: dict[str, Any] = {}
+    with recording(types) as calls, contextlib.redirect_stdout(sys.stderr):
         if cli.run(["doctor", "--backend", "cpu"]):
             sys.exit("doctor has found a problem")
     with tempfile.TemporaryDirectory() as folder:
-        tasks = calls_of_tasks(Path(folder))
+        tasks = calls_of_tasks(Path(folder), types)
     for each in tasks.values():
         calls |= each
-    types: dict[str, Any] = {}
     kernels = [
-        listing.describe(calls[name], types) | {"tasks": [task for task in tasks if name in tasks[task]]}
+        calls[name] | {"tasks": [task for task in tasks if name in tasks[task]]}
         for name in sorted(calls, key=lambda name: (-len(cache.stored_kernel(name) or b"").bit_length(), name))
     ]
     return {"kernels": kernels, "types": types}

@@ -2,6 +2,7 @@ import gc
 import io
 import os
 import pkgutil
+import subprocess
 import sys
 from types import ModuleType
 from typing import NamedTuple
@@ -13,14 +14,21 @@ import gpublast.cli
 from gpublast.execution.limits import compiling_processes, keep_freed_memory
 from gpublast.kernels.ahead.side_by_side import compile_all
 from gpublast.kernels.jit import Deferred
-from helpers import PROTEINS
+from helpers import PROTEINS, ROOT
+
+_USE_AN_EMULATED_DEVICE = """
+from gpublast.execution.gpu.emulated_device import EmulatedDevice
+from gpublast.execution.gpu.first_use import wrong_answers
+wrong_answers(EmulatedDevice())
+"""
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Fill the cache before the workers start, or they would wait for each other to compile the same kernels."""
     if session.config.getoption("numprocesses", None):
-        compile_all(compiling_processes())
+        with subprocess.Popen([sys.executable, "-c", _USE_AN_EMULATED_DEVICE], cwd=ROOT):
+            compile_all(compiling_processes())
 
 
 def pytest_collection_finish():

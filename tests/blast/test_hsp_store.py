@@ -76,6 +76,7 @@ def test_the_sort_is_stable_and_its_blocks_are_small(count, most):
     assert all(len(block) <= most for block in blocks)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "flags",
     [

@@ -112,6 +112,7 @@ def test_the_emulated_gpu_gives_the_same_bytes(cli, name, tmp_path):
     assert '"backend": "emulated"' in (tmp_path / "stats.json").read_text()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["awkward-commented", "pam30", "xdrop-small"])
 @pytest.mark.parametrize("scan", SCANS)
 def test_each_protein_scan_of_a_device_gives_the_same_bytes(cli, name, scan, monkeypatch):

@@ -34,6 +34,7 @@ def test_a_primer_is_found_and_the_user_is_told_once(cli):
     assert done.err.count("blastn-short") == 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("queries_in_batch", [1, 3, 1000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_query_gets_the_rows_of_its_own_task_in_the_files_order(monkeypatch, kind, queries_in_batch):

@@ -45,6 +45,7 @@ def stopped(search, stop_after):
     stop_after(10**6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", SOME)
 def test_a_search_that_is_stopped_again_and_again_gives_blasts_output(cli, name, stop_after, tmp_path):
     case, rng = CASES[name], random.Random(name)

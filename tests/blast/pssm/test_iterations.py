@@ -50,6 +50,7 @@ def test_small_batches_and_units_on_many_threads(cli, monkeypatch, small_batches
     check(cli, "psi", "-num_threads", 5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("scan", ["words", "gapless"])
 @pytest.mark.parametrize("name", ["psi-masked", "psi-low-cutoff"])
 def test_either_scan_of_a_device_takes_pssms(cli, monkeypatch, name, scan):
