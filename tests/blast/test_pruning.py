@@ -4,9 +4,9 @@ import io
 import random
 
 import pytest
-from cards import join_ranges_as_a_card
 
 import gpublast
+from cards import join_ranges_as_a_card
 from gpublast.blast import subject_ranges
 from gpublast.blast.stages import preliminary, preliminary_units
 from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cards import join_ranges_as_a_card
 
 import gpublast
+from cards import join_ranges_as_a_card
 from gpublast.blast import subject_ranges
 from gpublast.db.database import store_of
 from gpublast.db.masks import mask_files
