@@ -133,7 +133,7 @@ def format_database(
         manifest = Manifest(alphabet.name, title, created, *counter.totals(), volumes, indexes)
         draft.commit(_with_indexes(manifest, folder, recipe, old, draft.names) if recipe.indexes else manifest)
         database = Database(folder)
-        follow_format(database, old is not None)
+        follow_format(database, old is not None, recipe.threads)
     database.name = os.fspath(out)
     if (repeated := store_of(database).first_repeated_id(old.chunks if old else 0)) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
