@@ -73,6 +73,7 @@ class SeedingOptions(NamedTuple):
     """How word hits are found."""
 
     fast: bool = False
+    faster: bool = False
     exhaustive: bool = False
     word_size: int = 3
     threshold: float | None = None  # None stands for the usual one of the matrix and the word size
@@ -101,6 +102,7 @@ class HitSavingOptions:
     max_hsps: int | None = None
     perc_identity: float = 0.0
     qcov_hsp_perc: float = 0.0
+    scov_hsp_perc: float = 0.0
     culling_limit: int = 0
     best_hit_overhang: float = 0.0  # both are 0 if the best-hit filter is off, and neither is if it is on
     best_hit_score_edge: float = 0.0

@@ -11,10 +11,16 @@ _REPORT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "par
 _RUNTIME = {"threads", "max_memory", "backend", "devices", "scheduler", "shard", "use_index"}
 
 COMMON = {"program"} | _QUERY | _SUBJECTS | _WORD_HITS | _HIT_LIMITS | _HSP_FILTERS | _REPORT | _RUNTIME
-ONE_PASS = {"query_loc", "top", *DATABASE_MASKS}  # a search that iterates does not take these
+ONE_PASS = {
+    "query_loc",
+    "top",
+    "perc_identity",
+    "scov_hsp_perc",
+    *DATABASE_MASKS,
+}  # a search that iterates does not take these
 GAPS = {"gap_open", "gap_extend", "xdrop_gap", "xdrop_gap_final"}
 PROTEIN_ALIGNMENT = {"matrix", "threshold", "seg"}
-DNA_ALIGNMENT = {"reward", "penalty", "dust", "strand", "perc_identity", "no_greedy"}
+DNA_ALIGNMENT = {"reward", "penalty", "dust", "strand", "no_greedy"}
 DISCONTIGUOUS_WORDS = {"template_type", "template_length"}
 TRANSLATED_QUERIES = {"query_gencode", "strand"}
 TRANSLATED_SUBJECTS = {"db_gencode"}

@@ -58,6 +58,9 @@ class Settings:
         bool,
         "Seed with spaced seeds: faster for many queries, but weak hits may be missed.",
     )
+    faster: bool = _setting(
+        None, bool, "Seed with longer spaced seeds: the fastest, but it finds only close relatives."
+    )
     exhaustive: bool = _setting(None, bool, "Skip seeding, and find every pair whose best alignment is significant.")
 
     evalue: float | None = _setting(
@@ -85,6 +88,9 @@ class Settings:
     )
     qcov_hsp_perc: float | None = _setting(
         "-qcov_hsp_perc", float, "Drop alignments that cover less than this percentage of the query.", 0, 100
+    )
+    scov_hsp_perc: float | None = _setting(
+        None, float, "Drop alignments that cover less than this percentage of the subject.", 0, 100
     )
     culling_limit: int | None = _setting(
         "-culling_limit", int, "Drop a hit if N better hits cover its range of the query."
@@ -380,8 +386,8 @@ class Settings:
         object.__setattr__(self, "_parsed", parsed)
         _check_hit_saving(self)
         _check_subjects(self)
-        if self.fast and self.exhaustive:
-            raise SettingError("give `fast` or `exhaustive`, not both")
+        if len(ways := [name for name in ("fast", "faster", "exhaustive") if getattr(self, name)]) > 1:
+            raise SettingError(f"give `{ways[0]}` or `{ways[1]}`, not both")
         if self.shard is not None and (self.in_msa or self.in_pssm):
             raise SettingError("`shard` shares out queries, and a search from `in_msa` or `in_pssm` has only one")
 

@@ -26,22 +26,24 @@ def search(request, cli, example_db):
     return searched
 
 
-def test_strong_hits_are_the_exact_searchs(search):
-    exact, fast = ({*search("-evalue", 1e-20, *flags).splitlines()} for flags in ([], ["--fast"]))
+@pytest.mark.parametrize(("mode", "evalue"), [("--fast", 1e-20), ("--faster", 1e-80)])
+def test_strong_hits_are_the_exact_searchs(search, mode, evalue):
+    exact, fast = ({*search("-evalue", evalue, *flags).splitlines()} for flags in ([], [mode]))
     assert len(exact & fast) >= 0.9 * len(exact | fast) > 0
 
 
-def test_output_is_the_same_however_cut(search, cli, monkeypatch):
-    whole = search("--fast")
-    assert search("--fast", "-num_threads", 3, "--max-memory", "1G") == whole != ""
+@pytest.mark.parametrize("mode", ["--fast", "--faster"])
+def test_output_is_the_same_however_cut(search, cli, monkeypatch, mode):
+    whole = search(mode)
+    assert search(mode, "-num_threads", 3, "--max-memory", "1G") == whole != ""
     for number in (1, 2):
-        search("--fast", "--shard", f"{number}/2", "-out", f"part{number}")
+        search(mode, "--shard", f"{number}/2", "-out", f"part{number}")
     assert cli("merge", "part1", "part2").out == whole
     monkeypatch.setattr(spaced_seeder.SpacedSeeding, "batch_size", (100_000, 5))
     monkeypatch.setattr(spaced_seeder, "_MOST_BLOCKS", 8)
     monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 20_000)
     monkeypatch.setattr(subject_ranges, "_LONG_TRANSLATED", 3000)
-    assert search("--fast") == whole
+    assert search(mode) == whole
 
 
 @pytest.mark.parametrize(
@@ -54,6 +56,7 @@ def test_output_is_the_same_however_cut(search, cli, monkeypatch):
         "--ungapped --comp-based-stats 0",
         "--task blastp-fast",
         "--exhaustive",
+        "--faster",
         "--program psiblast",
     ],
 )

@@ -4,10 +4,11 @@ import random
 import numpy as np
 import pytest
 
+from gpublast.blast.stages.seeding.spaced_seeder import FAST, FASTER
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
 from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
 from gpublast.kernels.cpu.spaced.spaced_join import SeedFilter, join, make_room
-from gpublast.kernels.cpu.spaced.spaced_table import BLOCK, SHAPES, make_table, spread
+from gpublast.kernels.cpu.spaced.spaced_table import BLOCK, make_table, spread
 from gpublast.kernels.layout import X
 from gpublast.stats.matrices import load_matrix
 from oracles import spaced
@@ -15,27 +16,25 @@ from oracles.inputs import boxes, codes, protein, relative, sequences, sprinkled
 
 SCORES = load_matrix("BLOSUM62").scores
 CUTOFF, XDROP, PROMISE, JUMP = 35, 16, 90, 18
-DIFFERENT = np.arange(400) // 8
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_blocks_and_hits_are_those_of_each_pair_alone(seed):
+@pytest.mark.parametrize(("seed", "sensitivity"), [(0, FAST), (1, FASTER), (2, FAST._replace(shapes=("11101111",)))])
+def test_blocks_and_hits_are_those_of_each_pair_alone(seed, sensitivity):
     rng = random.Random(seed)
     queries = [protein(rng, length) for length in (300, 1, 16, 90)] + [codes("WHC" * 14), codes("PQ" * 20)]
     subjects = [sprinkled(rng, relative(rng, q, changed), 0.01, [X]) for changed in (0.1, 0.5) for q in queries]
     subjects += [queries[4] + queries[0][:40], queries[2]]
     left, right = spread(sequences(queries)), spread(sequences(subjects))
-    sieve = SeedFilter(
-        classes_of(left.letters), classes_of(right.letters), make_bounds(SCORES.clip(-128)), CUTOFF, DIFFERENT
-    )
+    classes = classes_of(left.letters), classes_of(right.letters)
+    sieve = SeedFilter(*classes, make_bounds(SCORES.clip(-128)), CUTOFF, sensitivity.most_different())
     room, found, count = make_room(), np.empty(10_000, np.int64), 0
-    for shape in SHAPES:
-        count = join(make_table(left, shape), right, sieve, room, found, count)
+    for shape in sensitivity.shapes:
+        count = join(make_table(left, sensitivity.least_told, shape), right, sieve, room, found, count)
     found = np.unique(found[:count])
     limits = (np.full(len(queries), value, np.int32) for value in (CUTOFF, XDROP, PROMISE))
     hits, wanted, scores = extend_blocks(found, left, right, SpacedRules(SCORES, *limits, JUMP)), [], SCORES.tolist()
     for (q, query), (s, subject) in itertools.product(enumerate(map(text, queries)), enumerate(map(text, subjects))):
-        blocks = spaced.blocks(query, subject, scores, CUTOFF, DIFFERENT)
+        blocks = spaced.blocks(query, subject, scores, CUTOFF, sensitivity)
         shift, first = left.starts[q] - right.starts[s], right.starts[s] // BLOCK
         wanted += [(diagonal + shift << 32) + first + block for diagonal, block in blocks]
         its = hits[(hits["context"] == q) & (hits["subject"] == s)]

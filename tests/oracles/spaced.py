@@ -8,9 +8,7 @@ from gpublast.kernels.cpu.spaced.spaced_table import (
     HIGH_BIT,
     LEAD,
     LEAST_GROUPS,
-    LEAST_TOLD,
     LOW_BIT,
-    SHAPES,
     SKETCHED,
 )
 from oracles.inputs import codes
@@ -18,10 +16,10 @@ from oracles.inputs import codes
 _GROUP_OF = {letter: group for group in GROUPS for letter in group}
 
 
-def _seeds(text, shape):
+def _seeds(text, shape, least_told):
     for at in range(len(text) - len(shape) + 1):
         seed = tuple(_GROUP_OF.get(text[at + n]) for n, mark in enumerate(shape) if mark == "1")
-        if None not in seed and len(set(seed)) >= LEAST_GROUPS and sum(map(GROUPS.get, seed)) >= LEAST_TOLD:
+        if None not in seed and len(set(seed)) >= LEAST_GROUPS and sum(map(GROUPS.get, seed)) >= least_told:
             yield seed, at + LEAD
 
 
@@ -29,14 +27,15 @@ def _around(text, place, width):
     return ("*" * width + text + "*" * width)[place + width // 2 :][:width]
 
 
-def blocks(query, subject, scores, cutoff, different):
+def blocks(query, subject, scores, cutoff, sensitivity):
     """The diagonal and block of each seed that passes."""
     found = set()
-    for shape in SHAPES:
+    different = sensitivity.most_different()
+    for shape in sensitivity.shapes:
         table = {}
-        for seed, q in _seeds(query, shape):
+        for seed, q in _seeds(query, shape, sensitivity.least_told):
             table.setdefault(seed, []).append(q)
-        for seed, s in _seeds(subject, shape):
+        for seed, s in _seeds(subject, shape, sensitivity.least_told):
             for q in table.get(seed, ()):
                 pairs = list(zip(_around(query, q, SKETCHED), _around(subject, s, SKETCHED), strict=True))
                 bits = sum((a in bit) != (b in bit) for a, b in pairs for bit in (LOW_BIT, HIGH_BIT))

@@ -30,6 +30,7 @@ BLASTP = Program(
         "ungapped",
         "comp_based_stats",
         "fast",
+        "faster",
         "exhaustive",
     },
 )

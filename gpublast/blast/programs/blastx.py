@@ -27,5 +27,6 @@ BLASTX = Program(
         "ungapped",
         "comp_based_stats",
         "fast",
+        "faster",
     },
 )

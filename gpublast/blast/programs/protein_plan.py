@@ -27,6 +27,8 @@ from gpublast.stats.words import make_words
 _RESTRICTED_SHARE = 0.68
 _RESTRICTED_UP_TO_EVALUE = 10
 _LONGEST_WORD = 7
+_FEW_SPARE = 4, 25  # subjects in the hit list, as `Adjusting.spare` has them
+_FEWEST_SPARE = 16, 4
 _WORD_SETTINGS = ("word_size", "threshold", "window_size", "gap_trigger")
 _SEEDING_SETTINGS = (*_WORD_SETTINGS, "xdrop_ungap", "soft_masking", "xdrop_gap", "xdrop_gap_final")
 _LONG_WORD_THRESHOLDS = {5: 19.3, 6: 21.0, 7: 20.25}  # the defaults for a word size that the user gives
@@ -54,7 +56,7 @@ def plan_protein(program: Program, task: Task, options: Options, database: Datab
         method = _exhaustive(options, gapped)
     else:
         method = _seeded(program, task, options, matrix, gapped)
-    if options.seeding.fast:
+    if options.seeding.fast or options.seeding.faster:
         method = method._replace(seeding=_spaced_seeding(program, task, options, gapped))
     find_masks = functools.partial(_find_by_seg, query.seg) if query.seg else None
     plan = Plan(
@@ -92,15 +94,16 @@ def _seeded(program: Program, task: Task, options: Options, matrix: Matrix, gapp
 
 
 def _spaced_seeding(program: Program, task: Task, options: Options, gapped: GappedStatistics | None) -> Seeding:
-    from gpublast.blast.stages.seeding.spaced_seeder import SpacedSeeding  # declaring its kernels takes time
+    from gpublast.blast.stages.seeding.spaced_seeder import FAST, FASTER, SpacedSeeding  # its kernels take time
 
+    mode = "faster" if options.seeding.faster else "fast"
     unused = [name for name in _WORD_SETTINGS if options.is_given(name)]
     if task != program.tasks[0]:
-        raise SettingError(f"`task` {task.name} does not apply to a `fast` search, which has seeds of its own")
+        raise SettingError(f"`task` {task.name} does not apply to a `{mode}` search, which has seeds of its own")
     if unused or gapped is None:
         name = unused[0] if unused else "ungapped"
-        raise SettingError(f"`{name}` does not apply to a `fast` search, which has seeds and filters of its own")
-    return SpacedSeeding(gapped, options.hit_saving.evalue)
+        raise SettingError(f"`{name}` does not apply to a `{mode}` search, which has seeds and filters of its own")
+    return SpacedSeeding(gapped, options.hit_saving.evalue, FASTER if options.seeding.faster else FAST)
 
 
 def _exhaustive(options: Options, gapped: GappedStatistics | None) -> _Method:
@@ -164,5 +167,5 @@ def _gapped_extender(task: Task, options: Options, statistics: GappedStatistics,
         lam,
         chains=chains,
         is_lenient=not options.subjects.searchsp,
-        is_thrifty=options.seeding.fast,
+        spare=_FEWEST_SPARE if options.seeding.faster else _FEW_SPARE if options.seeding.fast else None,
     )

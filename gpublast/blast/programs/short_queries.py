@@ -40,7 +40,9 @@ def with_short_task(usual: Plan, database: DatabaseSize) -> Tasks:
     if task is None or usual.options.is_given("task") or usual.options.seeding.exhaustive:
         return Tasks(usual)
     try:
-        short = make_plan(usual.program, dataclasses.replace(usual.settings, task=task.name, fast=False), database)
+        short = make_plan(
+            usual.program, dataclasses.replace(usual.settings, task=task.name, fast=False, faster=False), database
+        )
     except SettingError:
         return Tasks(usual)
     short = dataclasses.replace(short, subject_lengths=usual.subject_lengths, subject_masking=usual.subject_masking)

@@ -27,5 +27,6 @@ TBLASTN = Program(
         "ungapped",
         "comp_based_stats",
         "fast",
+        "faster",
     },
 )

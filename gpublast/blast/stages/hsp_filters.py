@@ -1,7 +1,7 @@
 """BLAST+'s filters of HSPs, by the scope within which they compare them.
 
 Scope    Filters                              What it holds while it reads a stream of blocks
-HSP      `qcov_hsp_perc`                      Nothing
+HSP      Identity and coverage                Nothing
 Subject  `max_hsps` and `subject_besthit`     A count, or the survivors, of the subject that the last block ended in
 Query    Culling, and the best-hit filters    The survivors so far, since a later HSP can still remove one
 
@@ -28,9 +28,33 @@ _FOR_A_SURVIVOR = 600  # bytes
 
 def covers_enough(plan: Plan, contexts: Contexts, hsps: Array) -> Array:
     """Return which HSPs pass `qcov_hsp_perc`. BLAST+ rounds the percentage, unless it is 99 or more."""
-    percent = 100.0 * (hsps["q_end"] - hsps["q_start"]) / contexts.karlin["length"][hsps["context"]]
-    enough: Array = percent + 0.5 * (percent < 99) >= plan.hit_saving.qcov_hsp_perc
+    lengths = contexts.karlin["length"][hsps["context"]]
+    return _is_enough(hsps["q_end"] - hsps["q_start"], lengths, plan.hit_saving.qcov_hsp_perc)
+
+
+def _is_enough(letters: Array, lengths: Array, least: float) -> Array:
+    percent = 100.0 * letters / lengths
+    enough: Array = percent + 0.5 * (percent < 99) >= least
     return enough
+
+
+def has_own_filter(plan: Plan) -> bool:
+    """Whether a filter that BLAST+ lacks is asked for. As in BLAST+, DNA's extenders see to the identity."""
+    is_protein = plan.program.aligned_alphabet is not DNA
+    return bool(plan.hit_saving.scov_hsp_perc or (plan.hit_saving.perc_identity and is_protein))
+
+
+def passes_own_filters(plan: Plan, alignments: Array) -> Array:
+    """Return which finished alignments have `perc_identity` and `scov_hsp_perc`. Coverage is of the whole sequence."""
+    options = plan.hit_saving
+    lengths = alignments["subject_length"]
+    if plan.subject_lengths is not None:
+        lengths = plan.subject_lengths[alignments["subject"] // plan.whole.subjects]
+    letters = (alignments["s_end"] - alignments["s_start"]) * plan.program.subject_codon
+    columns = alignments["script_end"] - alignments["script_start"]
+    is_alike = 100.0 * alignments["identities"] >= options.perc_identity * columns
+    passes: Array = is_alike & _is_enough(letters, lengths, options.scov_hsp_perc)
+    return passes
 
 
 def first_of_each_subject(plan: Plan, blocks: Iterable[Array], most: int) -> Iterator[Array]:

@@ -11,7 +11,7 @@ from gpublast.blast.hsp_store import HspStore, only
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.blast.stages.hsp_filters import has_query_filter
+from gpublast.blast.stages.hsp_filters import has_own_filter, has_query_filter, passes_own_filters
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.kernels.cpu.util.order import distinct, order_by
 from gpublast.kernels.cpu.util.spell import count_columns, spell, turn_round
@@ -85,6 +85,8 @@ def trace_back(
                 turn_round(spelled, firsts[minus], (firsts + columns[span])[minus])
             for row, letters_of_row in zip(rows, spelled, strict=True):
                 row.add(letters_of_row)
+    if has_own_filter(plan):
+        alignments = only(alignments, passes_own_filters(plan, alignments))
     return TracebackResult(alignments, rows, tally)
 
 
@@ -104,8 +106,12 @@ def _aligned(
 
 
 def _most_for_a_pair(plan: Plan) -> int | None:
-    """A weak HSP may still count: its linked E-value can set its subject's rank, and it can cull others."""
-    return None if plan.evaluator.links or has_query_filter(plan) else plan.hit_saving.max_hsps
+    """Return `max_hsps`, unless a weak HSP may still count.
+
+    Its linked E-value can set its subject's rank, it can cull others, and it can pass a filter that they fail.
+    """
+    may_count = plan.evaluator.links or has_query_filter(plan) or has_own_filter(plan)
+    return None if may_count else plan.hit_saving.max_hsps
 
 
 def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hsps: Array) -> tuple[Array, _Windows]:

@@ -164,6 +164,11 @@ def _own_coverages(block: ResultBlock) -> Array:
     return np.where(is_alone, percent_of(bases, _query_lengths(block)), percent_of(bases // codon, lengths))
 
 
+def _subject_coverages(block: ResultBlock) -> Array:
+    table = block.table
+    return percent_of(abs(table["subject_end"] - table["subject_start"]) + 1, table["subject_length"])
+
+
 def _coverage(letters: Callable[[ResultBlock], Array]) -> _Cells:
     return lambda block: percent_of(letters(block), _query_lengths(block))
 
@@ -213,6 +218,7 @@ COLUMNS = {
     "btop": Column("BTOP", _traceback_operations),
     "qcovs": Column("% query coverage per subject", _coverage(subject_coverages)),
     "qcovhsp": Column("% query coverage per hsp", _own_coverages),
+    "scovhsp": Column("% subject coverage per hsp", _subject_coverages),
     "qcovus": Column("% query coverage per uniq subject", _dna_only(_coverage(unique_coverages))),
 }
 

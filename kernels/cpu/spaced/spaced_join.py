@@ -57,6 +57,7 @@ class SeedFilter(NamedTuple):
 
 class JoinBuffers(NamedTuple):
     seeds: Array
+    halves: Array
     places: Array
     buckets: Array  # the first entry and the end
     columns: Array  # of the shared seeds that wait to be scored; until then, their entries
@@ -66,11 +67,12 @@ class JoinBuffers(NamedTuple):
 
 
 def make_room() -> JoinBuffers:
-    seeds, places = np.zeros((2, _RUN), np.uint32)
+    seeds, halves, places = np.zeros((3, _RUN), np.uint32)
     columns, positions = np.full((2, _WAITING + 2 * DIAGONALS), MARGIN, np.uint32)
     buckets = np.zeros((_RUN + _AHEAD, 2), np.uint32)
     scores = aligned(WINDOW * DIAGONALS, np.int8)
-    return JoinBuffers(seeds, places, buckets, columns, positions, scores, np.zeros(1 << _RECENT_BITS, np.int64))
+    recent = np.zeros(1 << _RECENT_BITS, np.int64)
+    return JoinBuffers(seeds, halves, places, buckets, columns, positions, scores, recent)
 
 
 @primitive(int)
@@ -89,10 +91,17 @@ def _look_up(table: SpacedTable, groups: Array, first: int, room: JoinBuffers) -
     seeds = room.seeds[: min(_RUN, len(groups) - MARGIN - first)]
     places = room.places
     count = uint64(0)
-    list_seeds(groups[first:], table.shape, seeds)
-    for at in range(uint64(len(seeds))):
-        places[count] = at
-        count += uint64(table.present[uint64(seeds[at] >> 6)] >> (seeds[at] & 63) & 1)
+    list_seeds(groups[first:], table.shape, seeds, room.halves)
+    for group in range(0, len(seeds), 64):
+        present = uint64(0)  # a store whose place hung on a look-up could make the next look-up wait
+        for at in range(min(group + 64, len(seeds)) - 1, group - 1, -1):
+            seed = seeds[uint64(at)]
+            present = present << uint64(1) | uint64(table.present[uint64(seed >> 6)] >> (seed & 63) & 1)
+        while present:
+            places[count] = place = group + trailing_zeros(present)
+            prefetch(table.ranks, seeds[uint64(place)] >> 6)
+            present = present & (present - uint64(1))
+            count += uint64(1)
     for at in range(count):
         room.buckets[at, 0] = bucket = bucket_of(table, seeds[places[at]])
         prefetch(table.firsts, bucket)
@@ -155,7 +164,7 @@ def join(table: SpacedTable, subjects: Spread, sieve: SeedFilter, room: JoinBuff
             stop = any_int(room.buckets[at, 1])
             position = first + room.places[at] + LEAD
             sketch = sketch_at(subjects.sketches, position)
-            most = sieve.different[uint64(told_by(room.seeds[room.places[at]]))]
+            most = sieve.different[uint64(told_by(table.shape, room.halves[room.places[at]]))]
             while entry < stop:
                 alike = _alike(table.sketches, entry, sketch, most)
                 alike &= (1 << min(stop - entry, ENTRIES_AT_ONCE)) - 1

@@ -1,13 +1,15 @@
 """Spaced seeds over a reduced alphabet, and a batch's table of them.
 
-Method  A seed is the groups of the six letters that a shape picks. The table leaves out seeds that say little: those of
-        common groups, and those of fewer than three groups. That depends on the seed alone, and never on a count.
+Method  A seed is the groups of the six to eight letters that a shape picks. The table leaves out seeds that say little:
+        those of common groups, and those of fewer than three groups. That depends on the seed alone, never on a count.
+        A seed has a slot of its own, but seeds of eight letters are folded into fewer slots, always in the same way.
 Layout  Sequences are spread out, each from the start of a block and with a margin of sentinels, so that nothing that
-        looks around a seed sees another sequence. A table has a bit for each seed, whose rank among the set bits is
+        looks around a seed sees another sequence. A table has a bit for each slot, whose rank among the set bits is
         its bucket. An entry is a column, and a sketch of the 32 letters around it at two bits each.
 Range   Fewer than 2^31 positions, margins included.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +21,7 @@ from gpublast.kernels.layout import CODES, PROTEIN_LETTERS, Array, Sequences
 
 # Each group of letters, and the tenths of a bit that it tells: -10 log2 of its share of all letters.
 GROUPS = {"AS": 27, "KRQE": 22, "DN": 33, "C": 62, "G": 38, "H": 55, "ILVM": 20, "FYW": 36, "P": 44, "T": 42}
-LEAST_TOLD = 140
 LEAST_GROUPS = 3
-SHAPES = (
-    "1110111",
-    "110101011",
-    "1101000111",
-    "11001100101",
-    "101100010011",
-    "1100100101001",
-    "10101000100011",
-    "110001001000101",
-)
 # These letters set the low bit and the high bit in a sketch. Similar letters mostly agree in both.
 LOW_BIT = "AGSTPDNKREQH"
 HIGH_BIT = "ACGSTPFYW"
@@ -41,16 +32,26 @@ SKETCHED = 32
 ENTRIES_AT_ONCE = 8
 
 _RADIX = len(GROUPS) + 1  # the last is for letters of no group
-_WORDS = _RADIX**6 // 64 + 1
+_HALF = 4  # the most letters in half a seed
+_FOLDED_SLOTS = 1 << 25
+_FOLDING = 0x13C6EF3  # the golden ratio of that
 _AHEAD = 16
-_TOLD = np.array([*GROUPS.values(), -1000])
-_TOLD_BY_THREE = (_TOLD[:, None, None] + _TOLD[:, None] + _TOLD).ravel().astype(np.int16)
+_TOLD = np.array([*GROUPS.values(), -1000], np.int16)
 _GROUP_OF = bytes(
     next((n for n, group in enumerate(GROUPS) if letter in group), len(GROUPS)) for letter in PROTEIN_LETTERS.ljust(256)
 )
 _SKETCH_OF = np.array([(letter in LOW_BIT) + 2 * (letter in HIGH_BIT) for letter in PROTEIN_LETTERS.ljust(CODES)])
 
-Shape = tuple[int, ...]  # where its letters are
+
+class Shape(NamedTuple):
+    """A seed has two halves, each of which is a number whose digits are groups."""
+
+    offsets: tuple[int, ...]  # of the letters of both halves; one that has fewer than _HALF repeats its first
+    places: tuple[np.uint16, ...]  # what each letter's group is multiplied by, which is 0 for a repeat
+    factor: np.uint32  # a seed's slot is its first half times this, plus its second, within `mask`
+    mask: np.uint32
+    first_tells: Array  # what each value of a half tells
+    second_tells: Array
 
 
 class Spread(NamedTuple):
@@ -80,13 +81,24 @@ def spread(sequences: Sequences) -> Spread:
     return Spread(letters, starts, starts[:-1] + lengths, groups, sketches)
 
 
-def make_table(queries: Spread, pattern: str) -> SpacedTable:
-    shape = tuple(at for at, mark in enumerate(pattern) if mark == "1")
-    seeds = np.empty(len(queries.groups) - MARGIN, np.uint32)
-    present = np.zeros(_WORDS, np.int64)
-    places = np.empty_like(seeds)
-    ranks = np.empty(_WORDS, np.uint32)
-    count, buckets = _choose(queries.groups, shape, seeds, places, present, ranks)
+def shape_of(pattern: str) -> Shape:
+    offsets = [at for at, mark in enumerate(pattern) if mark == "1"]
+    halves = offsets[: len(offsets) // 2], offsets[len(offsets) // 2 :]
+    padded = [half + half[:1] * (_HALF - len(half)) for half in halves]
+    places = [np.uint16(_RADIX**digit * (digit < len(half))) for half in halves for digit in range(_HALF)]
+    first, second = (functools.reduce(np.add.outer, [_TOLD] * len(half)).ravel() for half in halves)
+    slots = len(first) * len(second)
+    factor = len(second) if slots <= _FOLDED_SLOTS else _FOLDING
+    mask = min(1 << slots.bit_length(), _FOLDED_SLOTS) - 1
+    return Shape((*padded[0], *padded[1]), tuple(places), np.uint32(factor), np.uint32(mask), first, second)
+
+
+def make_table(queries: Spread, least_told: int, pattern: str) -> SpacedTable:
+    shape = shape_of(pattern)
+    seeds, places = np.empty((2, len(queries.groups) - MARGIN), np.uint32)
+    present = np.zeros(shape.mask // 64 + 1, np.int64)
+    ranks = np.empty(len(present), np.uint32)
+    count, buckets = _choose(queries.groups, shape, least_told, seeds, places, present, ranks)
     entries = np.empty(count, np.uint32), np.zeros(count + ENTRIES_AT_ONCE, np.uint64)
     table = SpacedTable(shape, present, ranks, np.zeros(buckets + 1, np.uint32), *entries)
     _fill(table, queries.sketches, seeds[:count], places[:count])
@@ -94,19 +106,27 @@ def make_table(queries: Spread, pattern: str) -> SpacedTable:
 
 
 @inline
-def list_seeds(groups: Array, shape: Shape, seeds: Array) -> None:
-    """Of the first so many positions."""
-    a, b, c, d, e, f = shape
-    for at in range(uint64(len(seeds))):
-        high = (groups[at + uint64(a)] * _RADIX + groups[at + uint64(b)]) * _RADIX + groups[at + uint64(c)]
-        low = (groups[at + uint64(d)] * _RADIX + groups[at + uint64(e)]) * _RADIX + groups[at + uint64(f)]
-        seeds[at] = np.uint32(np.uint16(high)) * np.uint32(_RADIX**3) + np.uint16(low)
+def _half(groups: Array, at: int, offsets: tuple[int, ...], places: tuple[np.uint16, ...]) -> np.uint32:
+    a = np.uint16(groups[at + uint64(offsets[0])] * places[0])
+    b = np.uint16(groups[at + uint64(offsets[1])] * places[1])
+    c = np.uint16(groups[at + uint64(offsets[2])] * places[2])
+    d = np.uint16(groups[at + uint64(offsets[3])] * places[3])
+    return np.uint32(np.uint16(a + b + c + d))
 
 
 @inline
-def told_by(seed: int) -> int:
-    high = uint64(seed) // uint64(_RADIX**3)
-    return int(_TOLD_BY_THREE[high] + _TOLD_BY_THREE[uint64(seed) - high * uint64(_RADIX**3)])
+def list_seeds(groups: Array, shape: Shape, slots: Array, halves: Array) -> None:
+    """Fill in the slot, and the two halves at 16 bits each, of the seeds at the first so many positions."""
+    for at in range(uint64(len(slots))):
+        first = _half(groups, at, shape.offsets[:4], shape.places[:4])
+        second = _half(groups, at, shape.offsets[4:], shape.places[4:])
+        slots[at] = np.uint32(first * shape.factor + second) & shape.mask
+        halves[at] = first << np.uint32(16) | second
+
+
+@inline
+def told_by(shape: Shape, halves: int) -> int:
+    return int(max(shape.first_tells[uint64(halves >> 16)] + shape.second_tells[uint64(halves & 0xFFFF)], 0))
 
 
 @inline
@@ -139,18 +159,20 @@ def _spread(source: Array, sources: Array, starts: Array, letters: Array, sketch
 
 
 @kernel
-def _choose(groups: Array, shape: Shape, seeds: Array, places: Array, present: Array, ranks: Array) -> tuple[int, int]:
-    """List the seeds that say enough, and mark them. Returns how many there are, and how many differ."""
-    list_seeds(groups, shape, seeds)
+def _choose(
+    groups: Array, shape: Shape, least_told: int, seeds: Array, places: Array, present: Array, ranks: Array
+) -> tuple[int, int]:
+    """List the slots of the seeds that say enough, and mark them. Returns how many there are, and how many differ."""
+    list_seeds(groups, shape, seeds, places)
     count = buckets = 0
     for at in range(len(seeds)):
-        seed = seeds[at]
+        told = told_by(shape, places[at])
         kinds = 0
-        for offset in shape:
+        for offset in shape.offsets:
             kinds |= 1 << groups[uint64(at + offset)]
-        seeds[uint64(count)] = seed
+        seeds[uint64(count)] = seeds[at]
         places[uint64(count)] = at + LEAD
-        count += (told_by(seed) >= LEAST_TOLD) & (count_ones(kinds) >= LEAST_GROUPS)
+        count += (told >= least_told) & (count_ones(kinds) >= LEAST_GROUPS)
     for seed in seeds[:count]:
         present[uint64(seed >> 6)] |= 1 << (seed & 63)
     for word in range(len(present)):

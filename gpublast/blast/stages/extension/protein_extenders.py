@@ -120,14 +120,15 @@ class Adjusting(Extender):
     ungapped_lambda: float
     gapped_lambda: float
     is_lenient: bool = field(default=True, kw_only=True)  # BLAST+ is not, if the search space is given
-    is_thrifty: bool = field(default=False, kw_only=True)  # whether to spare far fewer subjects than BLAST+ does
+    # If given, the hit list has only one spare subject for so many targets, and then so many more.
+    spare: tuple[int, int] | None = field(default=None, kw_only=True)
 
     @property
     def evalue_stretch(self) -> int:
         return 5 if self.mode > 1 and self.is_lenient else 1
 
     def hit_list_size(self, targets: int) -> int:
-        return targets + targets // 4 + 25 if self.is_thrifty else 2 * max(targets, 500) + 50
+        return targets + targets // self.spare[0] + self.spare[1] if self.spare else 2 * max(targets, 500) + 50
 
     def adjuster(self) -> Adjuster:
         return make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)

@@ -1,4 +1,4 @@
-"""The seeding of a `fast` search: spaced seeds over a reduced alphabet, and filters that may lose a weak hit.
+"""The seeding of a `fast` or `faster` search: spaced seeds of a reduced alphabet, and filters that may lose a hit.
 
 Every test looks at one query and one subject alone. So a query's hits do not depend on its batch or on the units.
 """
@@ -7,7 +7,7 @@ import functools
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,17 +20,55 @@ from gpublast.execution.units import current_unit
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
 from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
 from gpublast.kernels.cpu.spaced.spaced_join import SeedFilter, join, make_room
-from gpublast.kernels.cpu.spaced.spaced_table import LEAST_TOLD, SHAPES, SpacedTable, Spread, make_table, spread
+from gpublast.kernels.cpu.spaced.spaced_table import GROUPS, SpacedTable, Spread, make_table, spread
 from gpublast.kernels.layout import MASKED, SENTINEL, Array, Sequences
 from gpublast.stats.statistics import LN2, GappedStatistics, usual_lambda
 
-_DIFFERENT_BITS = (18 + (np.arange(400) - LEAST_TOLD) // 10).clip(0, 24)  # of a sketch's 64, by what the seed tells
-_WINDOW_BITS = 20.0
-_PROMISED_SHARE = 0.8  # of the score that has the E-value
 _JUMP_LETTERS = 7  # a change of diagonal in the band costs as much as a gap this long
 _UNIT_LETTERS = 1 << 21
-_UNIT_CELLS = 1 << 37
+_MOST_TOLD = 8 * max(GROUPS.values())
 _MOST_BLOCKS = 1 << 20  # that a unit holds, unless it is one sequence
+
+
+class Sensitivity(NamedTuple):
+    shapes: tuple[str, ...]
+    least_told: int  # by a seed, in tenths of a bit
+    different_bits: tuple[int, int]  # of a sketch's 64: for a seed that tells the least, and for any
+    window_bits: float
+    promised_share: float  # of the score that has the E-value
+    unit_cells: int
+
+    def most_different(self) -> Array:
+        """Return the bits in which two sketches may differ, by what their seed tells. Each bit told allows one more."""
+        spare = np.arange(_MOST_TOLD + 1) - self.least_told
+        return np.where(spare < 0, -1, np.minimum(self.different_bits[0] + spare // 10, self.different_bits[1]))
+
+
+FAST = Sensitivity(
+    shapes=(
+        "1110111",
+        "110101011",
+        "1101000111",
+        "11001100101",
+        "101100010011",
+        "1100100101001",
+        "10101000100011",
+        "110001001000101",
+    ),
+    least_told=140,
+    different_bits=(18, 24),
+    window_bits=20.0,
+    promised_share=0.8,
+    unit_cells=1 << 37,
+)
+FASTER = Sensitivity(
+    shapes=("11101101011", "1101100100111"),
+    least_told=215,
+    different_bits=(17, 21),
+    window_bits=25.0,
+    promised_share=1.0,
+    unit_cells=1 << 42,
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +78,7 @@ class SpacedSeeding:
     exact_word: ClassVar[None] = None
     statistics: GappedStatistics
     evalue: float
+    sensitivity: Sensitivity
 
     def too_short(self, length: int) -> None:
         return None
@@ -61,15 +100,15 @@ class _Scanned:
 class _Tables:
     """A table for each shape. The first threads that need them share out the making."""
 
-    def __init__(self, queries: Spread) -> None:
-        self._make = functools.cache(functools.partial(make_table, queries))
-        self._unclaimed = iter(SHAPES)
-        self._locks = {shape: threading.Lock() for shape in SHAPES}
+    def __init__(self, queries: Spread, sensitivity: Sensitivity) -> None:
+        self._make = functools.cache(functools.partial(make_table, queries, sensitivity.least_told))
+        self._unclaimed = iter(sensitivity.shapes)
+        self._locks = {shape: threading.Lock() for shape in sensitivity.shapes}
 
     def all(self) -> list[SpacedTable]:
         for shape in self._unclaimed:
             self._table(shape)
-        return [self._table(shape) for shape in SHAPES]
+        return [self._table(shape) for shape in self._locks]
 
     def _table(self, shape: str) -> SpacedTable:
         with self._locks[shape]:
@@ -84,18 +123,20 @@ class _SpacedSeeder:
         rows = profile.rows.astype(np.uint8)
         self._queries = spread(Sequences(rows, profile.starts))
         self._contexts = contexts
-        self._tables = _Tables(spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts)))
+        self._sensitivity = sensitivity = seeding.sensitivity
+        seeded = spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts))
+        self._tables = _Tables(seeded, sensitivity)
         self._classes = classes_of(self._queries.letters)
         self._bounds = make_bounds(profile.scores.clip(-128, 127))
-        self._cutoff = round(_WINDOW_BITS * LN2 / usual_lambda(statistics.matrix))
+        self._cutoff = round(sensitivity.window_bits * LN2 / usual_lambda(statistics.matrix))
         promises = np.zeros(len(valid), np.int32)
         opening, extension = statistics.gap_costs
-        promises[valid] = _PROMISED_SHARE * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
+        promises[valid] = sensitivity.promised_share * statistics.cutoffs(contexts.karlin[valid], seeding.evalue)
         jump = opening + _JUMP_LETTERS * extension
         self._rules = SpacedRules(profile.scores, contexts.ungapped_cutoffs, contexts.xdrops, promises, jump)
 
     def unit_letters(self) -> float:
-        return min(_UNIT_LETTERS, _UNIT_CELLS / len(self._contexts.profile.rows))
+        return min(_UNIT_LETTERS, self._sensitivity.unit_cells / len(self._contexts.profile.rows))
 
     def seconds_for_each_letter(self) -> float:
         return 0.0  # none that a device or an index could save
@@ -104,7 +145,7 @@ class _SpacedSeeder:
         sequences = database.read_for_seeding(part.spans)
         subjects = spread(sequences)
         seed_filter = SeedFilter(
-            self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, _DIFFERENT_BITS
+            self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, self._sensitivity.most_different()
         )
         seeded = subjects
         if part.unmasked is not None:
