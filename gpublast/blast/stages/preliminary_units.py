@@ -23,9 +23,16 @@ if TYPE_CHECKING:
 
 Units = Iterable[Callable[[], PreliminaryResult]]
 
-UNITS_FOR_EACH_THREAD = 4  # at least, so that the threads finish together
+_UNITS_FOR_EACH_THREAD = 4  # at least, so that the threads finish together
+_LEAST_SHARE = 16  # a unit with less than one part in so many of the usual work is mostly Python
 _UNIT_LETTERS = 1 << 23  # about 50 ms: long enough to hide its Python, and short enough to share out and to interrupt
 _UNITS_IN_A_PLACE = 8  # a place is a part of the database whose units go to one of a cluster's workers together
+
+
+def unit_size(usual: float, total: int, threads: int) -> int:
+    """Return the usual size, or a smaller one if there is too little work to keep the threads busy with that."""
+    least = min(usual / _LEAST_SHARE, total / threads)
+    return int(min(usual, max(total / (threads * _UNITS_FOR_EACH_THREAD), least))) + 1
 
 
 class PreliminaryUnits:
@@ -81,8 +88,8 @@ class PreliminaryUnits:
                 seconds = seeder.seconds_for_each_letter() * self.subjects.letters / self._threads
                 self._backend_selection.expect(seconds)
         scheduler.queue = self._backend_selection.queue
-        even_share = self.subjects.letters / (scheduler.threads * UNITS_FOR_EACH_THREAD)
-        letters = int(min(seeder.unit_letters(), _UNIT_LETTERS, even_share)) + 1  # a card takes many such at once
+        usual = min(seeder.unit_letters(), _UNIT_LETTERS)
+        letters = unit_size(usual, self.subjects.letters, scheduler.threads)  # a card takes many such at once
         self._place_letters = self._place_letters or self._letters_in_a_place(letters, scheduler.threads)
         facts = Pass(self._budget, self._budget.for_a_result(self._threads), len(chunk.batch.ids) == 1, explained)
         shared = self._sharing.of_pass(plan, chunk.contexts, seeder, facts)
@@ -115,7 +122,7 @@ class PreliminaryUnits:
     def _letters_in_a_place(self, unit_letters: int, threads: int) -> int:
         """A cluster's client hands out a few hundred tasks a second, so more threads need longer tasks."""
         wanted = unit_letters * max(_UNITS_IN_A_PLACE, threads // 8)
-        even_share = self.subjects.letters // (threads * UNITS_FOR_EACH_THREAD)
+        even_share = self.subjects.letters // (threads * _UNITS_FOR_EACH_THREAD)
         return max(min(wanted, even_share), 1) * (CODON if self.subjects.frames > 1 else 1)
 
     def _subject_ranges(self, chunk: QueryChunk, letters: int, is_indexed: bool, after: int) -> Iterable[SubjectRange]:

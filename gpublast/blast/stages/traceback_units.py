@@ -14,7 +14,7 @@ from gpublast.arrays import joined_records
 from gpublast.blast.hsp import FrameGroup, joined
 from gpublast.blast.hsp_store import HspStore
 from gpublast.blast.plan import Plan
-from gpublast.blast.stages.preliminary_units import UNITS_FOR_EACH_THREAD
+from gpublast.blast.stages.preliminary_units import unit_size
 from gpublast.blast.stages.query_setup import Batch
 from gpublast.blast.stages.traceback import TracebackResult
 from gpublast.kernels.layout import Array
@@ -39,7 +39,7 @@ def traceback_units(
     before = _running(costs)
     query_blocks = list(_runs(before, _BLOCK_COLUMNS, first_query))
     stops = np.array([queries.stop for queries in query_blocks])
-    size = min(_unit_columns(batch.plan), int(before[-1]) // (threads * UNITS_FOR_EACH_THREAD) + 1)
+    size = unit_size(_unit_columns(batch.plan), int(before[-1]), threads)
     units = _units(batch, hsps, stops * contexts, size)
     grouped = itertools.groupby(units, lambda unit: stops.searchsorted(unit["context"][0] // contexts, "right"))
     for queries in query_blocks:
