@@ -26,10 +26,15 @@ def search(request, cli, example_db):
     return searched
 
 
-@pytest.mark.parametrize(("mode", "evalue"), [("--fast", 1e-20), ("--faster", 1e-80)])
-def test_strong_hits_are_the_exact_searchs(search, mode, evalue):
-    exact, fast = ({*search("-evalue", evalue, *flags).splitlines()} for flags in ([], [mode]))
+def test_strong_hits_are_the_exact_searchs(search):
+    exact, fast = ({*search("-evalue", 1e-20, *flags).splitlines()} for flags in ([], ["--fast"]))
     assert len(exact & fast) >= 0.9 * len(exact | fast) > 0
+
+
+def test_faster_finds_the_close_relatives(search):
+    limits = "-evalue", 1e-20, "--perc-identity", 60
+    exact, faster = ({*search(*limits, *flags).splitlines()} for flags in ([], ["--faster"]))
+    assert len(exact & faster) >= 0.9 * len(exact | faster) > 0
 
 
 @pytest.mark.parametrize("mode", ["--fast", "--faster"])
