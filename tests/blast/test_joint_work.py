@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpublast
-from gpublast.blast.stages.extension import independent_hsps
+from gpublast.blast.stages.extension import dna_extenders, independent_hsps
 from gpublast.blast.stages.seeding import word_seeder
 from gpublast.execution import backends
 from gpublast.execution.joint_work import JointWork
@@ -98,3 +98,16 @@ def test_one_genome_against_another(task, monkeypatch):
     assert hits(3) == expected
     monkeypatch.setattr(word_seeder, "_MOST_CELLS", 50)
     assert hits(3) == expected
+
+
+@pytest.mark.parametrize("evalue", [1e-12, 1e-150])
+def test_weeding_out_chance_seeds_loses_nothing(evalue, monkeypatch):
+    def hits():
+        (result,) = gpublast.search(*genomes(), task="blastn", evalue=evalue, threads=2, backend="cpu")
+        return list(result)
+
+    monkeypatch.setattr(dna_extenders, "_WEEDED_AT_ONCE", 100)
+    weeded = hits()
+    monkeypatch.setattr(dna_extenders, "_STRICT", 10**6)
+    assert len(weeded) > 10
+    assert weeded == hits()

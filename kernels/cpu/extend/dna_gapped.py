@@ -59,6 +59,18 @@ def score_dna(
         cells *= 8
 
 
+def may_reach(
+    seeds: Array, profile: Profile, subjects: Sequences, rules: DnaRules, gaps: Gaps, cutoffs: Array
+) -> Array:
+    """Say which seeds, in any order, may reach their context's cutoff by X-drop extension. Only weak ones are tried."""
+    is_strong: Array = seeds["score"] >= _WEAK * gaps.xdrop
+    weak = seeds.compress(~is_strong)
+    left, right = _sides_in_lanes(weak, profile, subjects, rules, gaps)["score"].reshape(-1, 2).T
+    reaches = is_strong.copy()
+    reaches[~is_strong] = (np.minimum(left, right) == UNFINISHED) | (left + right >= cutoffs.take(weak["context"]))
+    return reaches
+
+
 def _reach(letters: int, reward: int, extension: int, xdrop: int) -> int:
     """No live path takes more subject letters than this with so many query letters."""
     return letters + (letters * reward + xdrop) // extension + 2

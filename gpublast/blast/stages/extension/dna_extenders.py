@@ -1,5 +1,6 @@
 """Extension of DNA seeds. Seeding and scoring see a drawn base for each ambiguity code; alignments see the code."""
 
+import functools
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,16 +10,21 @@ from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score, purge_common_endpoints, sort_hsps
 from gpublast.blast.hsp_store import only
-from gpublast.blast.stages.extension.extenders import Extender, around_seeds
+from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds
 from gpublast.blast.stages.extension.independent_hsps import extend_in_groups, with_one_gap_list
+from gpublast.execution.backends import Rows, on_host
+from gpublast.execution.joint_work import JointWork
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.cpu.bounds.losses import Losses, losses_of
-from gpublast.kernels.cpu.extend.dna_gapped import score_dna
+from gpublast.kernels.cpu.extend.dna_gapped import may_reach, score_dna
 from gpublast.kernels.cpu.extend.dna_rescoring import cut, mark_ambiguities, rescore
 from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
 from gpublast.kernels.cpu.extend.gap_lists import no_gaps
 from gpublast.kernels.cpu.hsp.common_endpoints import best_sharing
 from gpublast.kernels.layout import LONG_SUBJECT, MOST_GAPS, Array, DnaRules, Gaps, Sequences
+
+_STRICT = 2  # a gapped cutoff that is so many times the ungapped one
+_WEEDED_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +70,26 @@ class GappedDnaExtender(Extender):
         affordable = (query_lengths * self.rules.reward + 2 * self.final.xdrop) // cost + 16
         diagonals = np.where(subject_lengths >= LONG_SUBJECT, np.minimum(affordable, MOST_GAPS), affordable)
         return around_seeds(hsps, query_lengths, diagonals)
+
+    def scorer(self, contexts: Contexts) -> Scorer:
+        """Under a strict E-value, nearly all seeds are chance ones that end far below the cutoff, and contain nothing.
+
+        They are weeded out before the others are sorted.
+        """
+        is_strict = contexts.cutoffs // _STRICT >= contexts.ungapped_cutoffs
+        if self.rules.is_greedy or is_strict.mean() < 0.5:
+            return super().scorer(contexts)
+
+        def score(rows: Rows, subjects: Sequences) -> tuple[Array, int]:
+            seeds = on_host(rows)
+            facts = contexts.profile, subjects, self.rules, self.preliminary, contexts.cutoffs
+            parts = np.array_split(seeds, len(seeds) // _WEEDED_AT_ONCE + 1)
+            are_kept = JointWork(functools.partial(may_reach, part, *facts) for part in parts).results()
+            kept = seeds.compress(np.concatenate(are_kept))
+            hsps, extensions = self.score(by_score(kept), contexts, subjects) if len(kept) else (kept, 0)
+            return hsps, extensions + len(seeds) - len(kept)
+
+        return score
 
     def score(self, seeds: Array, contexts: Contexts, subjects: Sequences) -> tuple[Array, int]:
         rules = self.rules, self.preliminary, contexts.cutoffs
