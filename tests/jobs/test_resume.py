@@ -8,8 +8,10 @@ import shutil
 import pytest
 
 import gpublast
+from gpublast.blast.stages.pruning import scouting
 from gpublast.jobs import journal
 from helpers import CASES, PROTEINS, QUERIES, as_fasta, read_fasta, with_saved, without_date
+from oracles.inputs import BASES, dna, dna_text, relative
 
 SOME = [
     "awkward-commented",
@@ -133,6 +135,23 @@ def test_a_rerun_that_cannot_read_its_queries_keeps_the_journal(search, tmp_path
 def test_without_resume_another_search_starts_afresh_and_says_so(search, tmp_path):
     assert "starting afresh" in search("--out", "hits", "--evalue", 1).err
     assert (tmp_path / "hits").read_text() == search("--evalue", 1).out
+
+
+def test_a_scouted_pass_resumes(search, stop_after, monkeypatch, tmp_path):
+    monkeypatch.setattr(scouting, "_LEAST_SECONDS", 0)
+    rng = random.Random(1)
+    gene = dna(rng, 300)
+    copies = [(f"s{number}", dna_text(relative(rng, gene, 0.03, 0.003, 3, BASES))) for number in range(400)]
+    (tmp_path / "db.fa").write_text(as_fasta(copies))
+    (tmp_path / "q.fa").write_text(as_fasta([("q", dna_text(gene))]))
+    flags = "--max-targets", 3, "--threads", 2
+    files = {"query": "q.fa", "db": "db.fa"}
+    stop_after(4)
+    assert search(*flags, "--out", "hits", **files).code == STOPPED
+    stop_after(10**6)
+    assert "resuming" in search(*flags, "--out", "hits", "--stats", "stats.json", **files).err
+    assert json.loads((tmp_path / "stats.json").read_text())["scouted_passes"] == 1
+    assert (tmp_path / "hits").read_text() == search(*flags, **files).out
 
 
 def test_resume_can_always_be_given(search, tmp_path):
