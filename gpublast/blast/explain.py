@@ -20,7 +20,9 @@ from gpublast.seqio.translation import FRAMES
 
 class Explainer(Watcher):
     def __init__(self, query_id: str, subject_id: str, store: Store, plan: Plan, say: Callable[[str], None]) -> None:
-        self.sequences = np.array(store.find([subject_id])[subject_id])  # the numbers of those that have the id
+        from gpublast.db.finding.first_words import find_records
+
+        self.sequences = np.array(find_records(store, [subject_id])[subject_id])  # those that have the id
         if not len(self.sequences):
             raise InputError(f"the database has no sequence with the id {subject_id}")
         self.query_id = query_id

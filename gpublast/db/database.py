@@ -175,7 +175,9 @@ def records_of(
     if ids is None:
         parts = store.in_batches(_AT_ONCE)
     else:
-        found = store.find(list(ids))
+        from gpublast.db.finding.first_words import find_records
+
+        found = find_records(store, list(ids))
         if missing := [name for name, numbers in found.items() if not numbers]:
             raise InputError(f"{database.name}: no sequence has the id {', '.join(missing[:10])}")
         parts = (np.array([number]) for name in ids for number in found[name])

@@ -22,7 +22,6 @@ from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.kernels.layout import Array, Packed, Sequences
 from gpublast.seqio.alphabets import ALPHABETS, DNA
 from gpublast.seqio.deflines import MERGED, Defline, header_of, taxids_of
-from gpublast.seqio.records import id_of
 
 if TYPE_CHECKING:
     from gpublast.db.finding.finder import Finder
@@ -272,22 +271,6 @@ class Store:
             rows = chunk.taxids(with_zero)
             yield rows[:, 0] + np.int32(first), rows[:, 1]
 
-    def find(self, ids: list[str]) -> dict[str, list[int]]:
-        """The numbers of the sequences that have each id: as a Seq-id, or else as their title's first word."""
-        from gpublast.db.hdf5.chunker import hash_ids  # a search needs none of the code that writes chunks
-
-        found = self.find_seqids(ids)
-        words: dict[str, list[int]] = {name: [] for name, numbers in found.items() if not numbers}
-        wanted = hash_ids([name.encode(errors="replace") for name in words])
-        members = (member for member in self.members for _ in member.chunks) if words else ()
-        for chunk, first, member in zip(self._chunks, self.first_sequences, members, strict=False):
-            if member.volume and chunk.has_seqids:  # whose first words are Seq-ids, and are slow to read
-                continue
-            numbers = first + np.flatnonzero(np.isin(chunk.id_hashes(), wanted))
-            for number, title in zip(numbers.tolist(), self.titles(numbers), strict=True):
-                words.get(id_of(title), []).append(number)
-        return found | words
-
     def find_seqids(self, names: Iterable[str]) -> dict[str, list[int]]:
         """The numbers of the sequences that have each accession, gi or full id, in ascending order."""
         found: dict[str, list[int]] = {name: [] for name in names}
@@ -300,25 +283,6 @@ class Store:
     def find_groups(self, groups: list[int]) -> dict[int, int]:
         """The number of the sequence that stands for each of these groups of identical proteins, if there is one."""
         return self.finder.by_groups(groups)
-
-    def first_repeated_id(self, since: int) -> str | None:
-        """An id that a volume of ours has twice, from this chunk on. The first is also compared with the one before."""
-        from gpublast.db.hdf5.chunker import hash_ids
-
-        own = [(number, chunk) for number, chunk in enumerate(self._chunks) if isinstance(chunk, OwnChunk)]
-        earlier = [chunk for _, chunk in own[:since] if chunk.volume is own[since - 1][1].volume]
-        for _, group in itertools.groupby(own[since:], lambda pair: pair[1].volume):
-            numbers, chunks = zip(*group, strict=True)
-            hashes = np.concatenate([chunk.id_hashes() for chunk in chunks])
-            ordered = np.sort(hashes)
-            repeats = [ordered[1:][ordered[1:] == ordered[:-1]]]
-            while earlier and len(ordered):
-                others = earlier.pop().id_hashes()
-                repeats.append(others[ordered.take(ordered.searchsorted(others), mode="clip") == others])
-            if len(repeated := np.setdiff1d(np.concatenate(repeats), hash_ids([b""]))):
-                places = np.flatnonzero(np.isin(hashes, repeated))[:1]
-                return id_of(self.titles(self.first_sequences[numbers[0]] + places)[0])
-        return None
 
     def ambiguous_runs(self) -> Array:
         """Rows of the start and stop of each run of an ambiguity code in DNA."""

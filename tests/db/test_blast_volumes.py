@@ -14,6 +14,7 @@ import pytest
 
 import gpublast
 import gpublast.cli
+from gpublast.db.finding.first_words import find_records
 from gpublast.db.ncbi import blast_headers, ncbi_chunks
 from gpublast.seqio.deflines import ID_COLUMNS, Defline
 from gpublast.seqio.seqids import SeqId
@@ -233,7 +234,7 @@ def test_any_damage_gives_an_error_or_letters_that_kernels_can_take(copied, file
             assert letters.max() < len(store.alphabet.letters)
             assert np.flatnonzero(letters == 0).tolist() == (starts[1:] - 1).tolist()
             assert len(store.titles(numbers)) == len(store.deflines(numbers)) == len(numbers)
-            assert len(store.find(["77", "contig1"])) == len(all_taxids(store)) == 2
+            assert len(find_records(store, ["77", "contig1"])) == len(all_taxids(store)) == 2
         except gpublast.DatabaseError:
             errors += 1
     assert errors

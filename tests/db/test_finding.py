@@ -14,7 +14,7 @@ import gpublast
 from gpublast.arrays import search_mapped
 from gpublast.blast.memory import Budget
 from gpublast.db import lists
-from gpublast.db.finding import scanning, selections
+from gpublast.db.finding import finder, scanning, selections
 from gpublast.db.hdf5 import id_index
 from gpublast.db.ncbi import isam, lmdb_file
 from gpublast.db.ncbi.blast_volume import BlastVolume
@@ -70,6 +70,18 @@ def test_every_id_is_found_without_a_pass_over_the_headers(copied, monkeypatch, 
     for each in list(expected)[::7]:
         assert store.find_seqids([each]) == {each: expected[each]}
     store.verify()
+
+
+@pytest.mark.parametrize("name", ["p5", "p4", "own"])
+def test_entry_names_are_found(copied, name):
+    gpublast.format_database("p5", out="own")
+    found = opened(name).find_seqids(["NONE_CHICK", "ovay_chick", "P01013", "OVAX_CHICK", "sp||OVAX_CHICK"])
+    assert list(found.values()) == [[], [2], [0], [0], [0]]
+
+
+def test_a_large_database_is_not_read_through_for_an_entry_name(monkeypatch):
+    monkeypatch.setattr(finder, "_MOST_SCANNED", 100)
+    assert opened(VOLUMES / "p5").find_seqids(["OVAX_CHICK"]) == {"OVAX_CHICK": []}
 
 
 def test_a_database_with_no_index_is_read_through(copied, monkeypatch):

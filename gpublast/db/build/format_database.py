@@ -15,6 +15,7 @@ from gpublast.db.build.draft import drafting
 from gpublast.db.build.inputs import MAX_SEQUENCES, as_input, in_one_alphabet, input_name
 from gpublast.db.build.recipe import Recipe
 from gpublast.db.database import Database, store_of
+from gpublast.db.finding.first_words import first_repeated_id
 from gpublast.db.hdf5.chunker import Chunk, cut_chunks
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_own, open_volumes
 from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX, Manifest, VolumeEntry, folder_of
@@ -135,7 +136,7 @@ def format_database(
         database = Database(folder)
         follow_format(database, old is not None, recipe.threads)
     database.name = os.fspath(out)
-    if (repeated := store_of(database).first_repeated_id(old.chunks if old else 0)) is not None:
+    if (repeated := first_repeated_id(store_of(database), old.chunks if old else 0)) is not None:
         _log.warning("%s: some ids are repeated, such as %r; all their records are kept", names, repeated)
     return database
 

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from gpublast.db.ncbi.blast_volume import BlastVolume
 
 _GI = b"GI|"
+_ENTRY_NAME = re.compile(r"[A-Z0-9]{1,10}_[A-Z9][A-Z][A-Z0-9]{1,3}")  # UniProt's: a protein and a species
+_MOST_SCANNED = 1 << 30  # bytes of headers that are read to find entry names
 
 
 class _Placed(NamedTuple):
@@ -36,6 +39,9 @@ class _Placed(NamedTuple):
     def chunks(self) -> Iterator[tuple[StoredChunk, int]]:
         firsts = itertools.accumulate((chunk.sequences for chunk in self.member.chunks), initial=self.first)
         return zip(self.member.chunks, firsts, strict=False)
+
+    def found_in_chunks(self, keys: Array) -> Iterator[Found]:
+        return (_shifted(chunk.find(keys), first) for chunk, first in self.chunks() if chunk.sequences)
 
 
 class Finder:
@@ -93,7 +99,18 @@ class Finder:
                 found = self._steadily(functools.partial(self._by_keys, batch))
                 parts.append(found._replace(keys=places[order[found.keys]]))
                 missing[parts[-1].keys] = False
+        places = np.array([at for at in np.flatnonzero(missing).tolist() if _ENTRY_NAME.fullmatch(keys[at].upper())])
+        for batch, order in sorted_batches([keys[at].upper() for at in places]) if len(places) else ():
+            parts.append(_among(self._steadily(functools.partial(self._by_entry_names, batch)), places[order]))
         return Found.joined(parts), keys
+
+    @staticmethod
+    def _by_entry_names(keys: Array, members: list[_Placed]) -> Found:
+        """Version 5's look-up files lack these names, so its headers are read, unless they are too many."""
+        unlisted = [(each, each.volume) for each in members if each.volume and each.files and each.files.has_ids]
+        if sum(int(volume.header_offsets[-1]) for _, volume in unlisted) > _MOST_SCANNED:
+            return Found.joined([])
+        return Found.joined([found for placed, _ in unlisted for found in placed.found_in_chunks(keys)])
 
     @staticmethod
     def _by_keys(keys: Array, members: list[_Placed]) -> Found:
@@ -113,12 +130,12 @@ class Finder:
             elif volume and isam.has_index(volume, isam.IDS):
                 parts.append(placed.numbered(_among(isam.find_ids(volume, words), word_places)))
             else:
-                parts += (_shifted(chunk.find(keys), first) for chunk, first in placed.chunks() if chunk.sequences)
+                parts += placed.found_in_chunks(keys)
                 continue
             if len(gi_values):
                 parts.append(placed.numbered(_among(isam.find_numbers(volume, isam.GIS, gi_values), gi_places)))
         for files, group in shared.items() if len(words) else ():
-            parts += _shared_out(_among(files.find(words), word_places), group)
+            parts += _shared_out(_among(files.ids.find(words), word_places), group)
         return Found.joined(parts)
 
     def by_groups(self, groups: list[int]) -> dict[int, int]:
@@ -150,7 +167,7 @@ class Finder:
         """
         for files, group in self._by_taxid_source():
             if files and (not only_kept or files.sequences == sum(each.member.manifest.sequences for each in group)):
-                yield files.taxids
+                yield files.taxids.distinct
             else:
                 yield from (ascending(chunk.taxids(True)[:, 1]) for each in group for chunk, _ in each.chunks())
 
@@ -161,7 +178,7 @@ class Finder:
         """
         for files, group in self._by_taxid_source():
             if files:
-                for oids in files.with_taxids(taxids, given, has_no_other):
+                for oids in files.taxids.with_taxids(taxids, given, has_no_other):
                     yield from (each.numbers for each in _shared_out(Found(oids, oids, oids < 0), group))
                 continue
             for chunk, first in (pair for placed in group for pair in placed.chunks()):

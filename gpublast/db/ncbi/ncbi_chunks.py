@@ -116,7 +116,7 @@ class BlastChunk:
         from gpublast.db.ncbi.lookup_files import place_of
 
         if (place := place_of(self.volume)) and place.files.has_taxids:
-            rows = place.files.taxid_rows(place.first + self._oids.start, self.sequences)
+            rows = place.files.taxids.rows(place.first + self._oids.start, self.sequences)
         else:
             rows = np.concatenate([self._taxids(local) for local in self._batches()])
         kept: Array = rows if with_zero else rows[rows[:, 1] != 0]
@@ -133,7 +133,7 @@ class BlastChunk:
         return np.concatenate([hash_first_words(self.title_lines(local)) for local in self._batches()])
 
     def find(self, keys: Array) -> Found:
-        """Read all the headers. `Finder` does this only for a volume that lacks its look-up files."""
+        """Read all the headers. `Finder` does this only for entry names, or if the look-up files are missing."""
         from gpublast.db.finding import scanning
 
         if not self.has_seqids:

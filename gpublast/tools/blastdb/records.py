@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpublast.db.database import Database, records_at, records_of, store_of
+from gpublast.db.finding.first_words import find_records
 from gpublast.errors import InputError, SettingError
 from gpublast.seqio.records import id_of
 from gpublast.tools.blastdb.letters import in_lines, minus_strand, place_of
@@ -42,7 +43,7 @@ def records_text(database: Database, ids: list[str] | None, letters: slice, is_m
 def _parts(database: Database, ids: list[str]) -> list[tuple[int, slice | None]]:
     """Return the number of each record and its region. A record whose own id is such as chr1:10-40 comes whole."""
     regions = {name: region for name in ids if (region := _REGION.fullmatch(name))}
-    found = store_of(database).find([*ids, *(region[1] for region in regions.values())])
+    found = find_records(store_of(database), [*ids, *(region[1] for region in regions.values())])
     parts: list[tuple[int, slice | None]] = []
     missing = []
     for name in ids:
