@@ -26,7 +26,7 @@ _log = logging.getLogger("gpublast")
 
 class Candidates:
     def __init__(self, plan: Plan, store: Store, name: str, threads: int, budget: Budget) -> None:
-        self._memory = budget.for_tables
+        self._budget = budget
         self._store = store
         self._threads = threads
         self._use = plan.runtime.use_index
@@ -66,7 +66,7 @@ class Candidates:
         index = self._index(word)
         assert index
         before = index.lists.letters_read
-        ranges = index.join(_letters(chunk), word, self._memory)
+        ranges = index.join(_letters(chunk), word, self._budget.for_tables)
         return None if ranges is None else Narrowing(ranges, _reach(chunk)), index.lists.letters_read - before
 
     def _index(self, word: int) -> WordIndex | None:
