@@ -30,6 +30,7 @@ Figures = dict[str, float]
 _WORKLOADS = {name: WORKLOADS[name] for name in ("blastp-proteome", "blastp-batch", "blastp-quick")}
 _WORKLOADS["large"] = Workload("blastp -evalue 1e-3", "ecoli-proteins", 4209, "swissprot")
 _WORKLOADS["reads"] = Workload("blastx -evalue 1e-3", "ecoli", 50_000, "swissprot", cut=150, mutate=0.005)
+_LARGE = ("large", "reads")
 _REFERENCE = "BLAST+"
 _LEFT = 60
 _RIGHT = 620
@@ -65,13 +66,13 @@ def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator
     build = ["makeblastdb", "-in", source, "-dbtype", "prot", "-out"]
     search = [program, "-evalue", evalue, "-max_target_seqs", targets, "-outfmt", 6, "-num_threads", threads]
     search += ["-out", out, "-query"]
-    is_large = options.workload == "large"
+    is_large = options.workload in _LARGE
     if not is_large:
         _run(*build, at / "b")
         yield _REFERENCE, _run(*search, queries, "-db", at / "b", "-mt_mode", int(work.split_queries))
     _run("diamond", "makedb", "--in", source, "-d", at / "d")
     diamond = ["diamond", program, "-q", queries, "-d", at / "d", "-e", evalue, "-k", targets, "-p", threads]
-    for mode in ([], ["--very-sensitive"]):
+    for mode in ([], ["--very-sensitive"])[: 1 if options.quick_modes else None]:
         yield " ".join(["DIAMOND", *mode]), _run(*diamond, "-t", at, "-o", out, *mode)
     if shutil.which("mmseqs") and not is_large:
         _run("mmseqs", "createdb", source, at / "m")
@@ -79,9 +80,12 @@ def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator
         yield "MMseqs2 -s 7.5", _run("mmseqs", "easy-search", queries, at / "m", out, at / "t", *limits)
     _run(*options.gpublast, *build, at / "g")
     few = datasets.write(at / "few.fa", records[:40])
-    for mode in ([], ["--fast"])[is_large:]:
+    some_subjects = few
+    if program == "blastx":
+        some_subjects = datasets.write(at / "some.fa", datasets.sample("ecoli-proteins", 2000, 0))
+    for mode in ([], ["--fast"], ["--faster"])[2 if options.quick_modes else is_large :]:
         ours = [*options.gpublast, *search]
-        _run(*ours, few, "-subject", few, *mode)  # fills the cache of kernels
+        _run(*ours, few, "-subject", some_subjects, *mode)  # fills the cache of kernels
         yield " ".join(["gpublast", *mode]), _run(*ours, queries, "-db", at / "g", *mode)
 
 
@@ -147,16 +151,18 @@ def main(words: list[str]) -> None:
     parser.add_argument("workload", nargs="?", choices=_WORKLOADS, default="blastp-proteome")
     parser.add_argument("--seed", type=int, default=0, help="draws another sample of queries")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--targets", type=int, default=500, help="the most subjects for a query")
+    parser.add_argument("--quick-modes", action="store_true", help="leave out all but the fastest mode of each program")
     parser.add_argument("--thin", type=int, default=1, help="divides the subjects, the targets and the E-value")
     parser.add_argument("--gpublast", type=shlex.split, default=[beside_python or "gpublast"], help="the command")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="draw time against recall here, as SVG")
     parser.add_argument("--clock", choices=("wall", "processor"), default="wall", help="of the chart")
     options = parser.parse_args(words)
     work = _WORKLOADS[options.workload]
-    if options.chart and options.workload == "large":
-        parser.error("large has no recall to draw")
-    if not 1 <= options.thin <= _TARGETS:
-        parser.error(f"--thin must be from 1 to {_TARGETS}")
+    if options.chart and options.workload in _LARGE:
+        parser.error(f"{options.workload} has no recall to draw")
+    if not 1 <= options.thin <= options.targets:
+        parser.error(f"--thin must be from 1 to {options.targets}")
     if missing := _missing(work, options.gpublast[0]):
         raise SystemExit("\n  ".join(["this benchmark needs", *missing]))
     with tempfile.TemporaryDirectory() as scratch:

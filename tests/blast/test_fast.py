@@ -33,7 +33,8 @@ def test_strong_hits_are_the_exact_searchs(search):
 
 def test_faster_finds_the_close_relatives(search):
     limits = "-evalue", 1e-20, "--perc-identity", 60
-    exact, faster = ({*search(*limits, *flags).splitlines()} for flags in ([], ["--faster"]))
+    tables = (search(*limits, *flags).splitlines() for flags in ([], ["--faster"]))
+    exact, faster = ({tuple(row.split()[:2]) for row in rows} for rows in tables)
     assert len(exact & faster) >= 0.9 * len(exact | faster) > 0
 
 
