@@ -65,6 +65,8 @@ WORKLOADS = {
         "blastn -max_target_seqs 10 -max_hsps 5", "genomes", 15000, "genomes", cut=150, mutate=0.02
     ),
     "megablast-16s": Workload("blastn", "16s-gold", 6, "16s"),
+    "megablast-amplicons": Workload("blastn -max_target_seqs 10", "16s-gold", 300, "16s", cut=250, mutate=0.005),
+    "dc-megablast-genomes": Workload("blastn -task dc-megablast", "ecoli", 1, "klebsiella"),
     "blastn-probes": Workload("blastn -task blastn", "genome-pieces", 4000, "genome-pieces", cut=25),
     "blastn-ani": Workload(
         "blastn -task blastn -dust no -evalue 1e-15", "ecoli", 4000, "klebsiella", cut=1020, split_queries=True
