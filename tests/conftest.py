@@ -1,4 +1,3 @@
-import gc
 import io
 import os
 import pkgutil
@@ -11,7 +10,7 @@ import pytest
 
 import gpublast
 import gpublast.cli
-from gpublast.execution.limits import compiling_processes, keep_freed_memory
+from gpublast.execution.limits import compiling_processes
 from gpublast.kernels.ahead.side_by_side import compile_all
 from gpublast.kernels.jit import Deferred
 from helpers import PROTEINS, ROOT
@@ -29,13 +28,6 @@ def pytest_sessionstart(session):
     if session.config.getoption("numprocesses", None):
         with subprocess.Popen([sys.executable, "-c", _USE_AN_EMULATED_DEVICE], cwd=ROOT):
             compile_all(compiling_processes())
-
-
-def pytest_collection_finish():
-    """Treat memory as the command does. The collector would otherwise go through every imported module many times."""
-    keep_freed_memory()
-    gc.freeze()
-    gc.set_threshold(100_000)
 
 
 class Done(NamedTuple):

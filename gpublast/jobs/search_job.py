@@ -64,6 +64,7 @@ class SearchJob:
         self.store, size = searched(self.database, subject_options(settings), as_blast)
 
         program = choose_program(named, self._queries.sample, name_of(self._source), self.store.alphabet)
+        expect(settings.task or program.task_names[0], compiling_processes)
         usual = make_plan(program, settings, size)
         masking = self._subject_masking(usual, lower_case)
         usual = dataclasses.replace(usual, subject_lengths=subject_lengths, subject_masking=masking)
@@ -71,7 +72,6 @@ class SearchJob:
         short = self._tasks.short
         self.plan = short if short and self._queries.start_shorter_than(self._tasks.short_below) else usual
         self.inputs = files_read(settings, self._source, database)  # no output may replace one of these files
-        expect(self.plan.task, compiling_processes)
         self._prepare()
 
     def _subject_masking(self, plan: Plan, lower_case: Array | None) -> "SubjectMasking | None":
