@@ -10,14 +10,14 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-_HEADER = struct.Struct("<6s12xH20xQ12xH2x")
-_SECTION = struct.Struct("<4xIQ8xQQII16x")
+_HEADER = struct.Struct("<6s10xHH20xQ12xH2x")
+_SECTION = struct.Struct("<4xIQ8xQQIIQ8x")
 _SYMBOL = struct.Struct("<I2xHQ8x")
 _RELOCATION = struct.Struct("<QIIq")
 _ADDRESS = struct.Struct("<Q")
 
-_X86_64_ELF = b"\x7fELF\x02\x01", 62
-_SYMBOLS, _RELOCATIONS, _UNWINDING = 2, 4, 0x70000001  # kinds of section
+_X86_64_OBJECT = b"\x7fELF\x02\x01", 1, 62
+_BYTES, _SYMBOLS, _NAMES, _RELOCATIONS, _UNWINDING = 1, 2, 3, 4, 0x70000001  # kinds of section
 _WRITABLE = 1
 _WHOLE_ADDRESS = 1  # R_X86_64_64
 
@@ -33,6 +33,13 @@ class _Section(NamedTuple):
     size: int
     link: int  # of symbols, the section with their names
     target: int  # of relocations, the section that they change
+    alignment: int
+
+    def serves_in_place(self) -> bool:
+        """Whether it is of a known kind, is never written to, and is aligned where it lies in the file."""
+        is_known = self.kind in (_BYTES, _SYMBOLS, _NAMES, _RELOCATIONS, _UNWINDING)
+        is_aligned = self.alignment <= mmap.PAGESIZE and self.offset % max(self.alignment, 1) == 0
+        return is_known and is_aligned and not self.flags & _WRITABLE
 
 
 class Unsupported(Exception):
@@ -41,11 +48,11 @@ class Unsupported(Exception):
 
 def load(contents: bytes, function: str, address_of: Callable[[str], int | None]) -> int:
     """Return the address of a function of this file. `address_of` gives those of the symbols that have no section."""
-    magic, machine, table, count = _HEADER.unpack_from(contents)
-    if (magic, machine) != _X86_64_ELF:
+    magic, purpose, machine, table, count = _HEADER.unpack_from(contents)
+    if (magic, purpose, machine) != _X86_64_OBJECT:
         raise Unsupported
     sections = [_Section(*each) for each in _SECTION.iter_unpack(contents[table : table + count * _SECTION.size])]
-    if any(section.flags & _WRITABLE and section.size for section in sections):
+    if not all(section.serves_in_place() for section in sections if section.size):
         raise Unsupported
     memory = mmap.mmap(-1, len(contents), mmap.MAP_PRIVATE)
     memory.write(contents)

@@ -2,6 +2,7 @@
 
 import marshal
 import platform
+import struct
 import sys
 
 import numpy as np
@@ -52,3 +53,18 @@ def test_another_platforms_file_and_an_unknown_symbol_are_left_to_llvm(sorting):
         object_files.load(for_arm, wrapper, lambda _: 1)
     with pytest.raises(object_files.Unsupported):
         object_files.load(contents, wrapper, lambda _: None)
+
+
+@pytest.mark.parametrize(
+    ("field", "layout", "value"), [(4, "<I", 9), (8, "<Q", 7), (48, "<Q", 1 << 11)], ids=["kind", "flags", "alignment"]
+)
+def test_a_section_that_cannot_be_used_where_it_lies_is_left_to_llvm(sorting, field, layout, value):
+    wrapper, _, _, contents = marshal.loads(sorting[0])
+    assert object_files.load(contents, wrapper, lambda _: 1)
+    (table,) = struct.unpack_from("<Q", contents, 40)
+    executable = [at for at in range(table, len(contents), 64) if contents[at + 8] & 4]
+    code = max(executable, key=lambda at: struct.unpack_from("<Q", contents, at + 32))  # by size
+    changed = bytearray(contents)
+    struct.pack_into(layout, changed, code + field, value)
+    with pytest.raises(object_files.Unsupported):
+        object_files.load(bytes(changed), wrapper, lambda _: 1)
