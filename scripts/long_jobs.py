@@ -145,13 +145,13 @@ def signals(job: Job) -> tuple[bool, str]:
     search = job.command("--out", "stopped", "--resume")
     seconds = []
     is_right = True
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number, code in ((signal.SIGINT, -signal.SIGINT), (signal.SIGTERM, 128 + signal.SIGTERM)):
         Path("stopped.journal/state.npz").unlink(missing_ok=True)
         with _started(search) as process:
             _wait_for(lambda: Path("stopped.journal/state.npz").exists() or process.poll() is not None)
             start = time.perf_counter()
             process.send_signal(number)
-            is_right &= process.wait() == 128 + number and not Path("stopped").exists()
+            is_right &= process.wait() == code and not Path("stopped").exists()
             seconds.append(time.perf_counter() - start)
     _run(search)
     return is_right and job.is_same("stopped"), f"Ctrl-C and SIGTERM took at most {max(seconds):.2f} s"

@@ -1,6 +1,7 @@
 """The command line, and the one place that turns errors into messages and exit codes."""
 
 import contextlib
+import ctypes
 import gc
 import logging
 import os
@@ -30,6 +31,7 @@ _BAD_DATABASE = 2
 _OUT_OF_MEMORY = 4
 _BAD_NETWORK = 5
 _BAD_OUTPUT = 6
+INTERRUPTED = 128 + signal.SIGINT
 
 _STOPPING_SECONDS = 1.5
 
@@ -84,7 +86,7 @@ def run(arguments: list[str]) -> int:
     except BrokenPipeError:  # the output's reader left
         return 0
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     except SettingError as error:
         return _failed(_BAD_INPUT, spelled(error, _speller(arguments)))
     except ClusterError as error:
@@ -106,13 +108,24 @@ def _failed(code: int, message: str) -> int:
     return code
 
 
+def end_process(code: int) -> NoReturn:
+    """Exit without waiting for cancelled work units, or for numba's slow teardown.
+
+    After Ctrl-C the process dies by the signal, since a shell takes any exit code as leave to go on with its loop.
+    """
+    if code == INTERRUPTED:
+        ctypes.pythonapi.PyOS_setsig(signal.SIGINT, None)  # `signal.signal` works only in the main thread
+        signal.raise_signal(signal.SIGINT)
+    os._exit(code)
+
+
 def _stop_in_time(signals: int) -> None:
     """Exit soon after a signal, even inside a long kernel. This is safe, as no output is whole until it is renamed."""
     number = os.read(signals, 1)[0]
     while number not in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         number = os.read(signals, 1)[0]
     time.sleep(_STOPPING_SECONDS)
-    os._exit(128 + number)
+    end_process(128 + number)
 
 
 def _repeat_lost_signal(ignored: Any) -> None:
@@ -171,4 +184,4 @@ def run_as_process() -> int:
 
 def main() -> NoReturn:
     tune_process()
-    os._exit(run_as_process())  # without waiting for cancelled work units, or for numba's slow teardown
+    end_process(run_as_process())

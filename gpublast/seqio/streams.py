@@ -61,7 +61,7 @@ def read_lines(path: Path) -> Iterator[bytes]:
 def unpack(file: BinaryIO, name: str) -> Iterator[bytes]:
     """Yield the blocks that an open file holds. Its content tells whether it is compressed, and its name does not."""
     head = file.read(_SIGNATURE)
-    whole = io.BufferedReader(_Rejoined(head, file))
+    whole = io.BufferedReader(_Rejoined(head, file, has_ended=len(head) < _SIGNATURE))
     compression: Any = None
     if not head.isascii():  # plain text does not wait for the import
         import filetype
@@ -106,17 +106,25 @@ def emptied(parts: list[bytes]) -> bytes:
 
 
 class _Rejoined(io.RawIOBase):
-    """A stream with its first bytes put back, since a pipe cannot seek."""
+    """A stream with its first bytes put back, since a pipe cannot seek.
 
-    def __init__(self, head: bytes, rest: BinaryIO) -> None:
+    The stream is buffered, so a short read is its end. It is not read again, since a terminal would wait for more.
+    """
+
+    def __init__(self, head: bytes, rest: BinaryIO, has_ended: bool) -> None:
         self._head = io.BytesIO(head)
         self._rest = rest
+        self._has_ended = has_ended
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
+        count = self._head.readinto(buffer)
+        if not count and not self._has_ended:
+            count = self._rest.readinto(buffer)  # type: ignore[attr-defined]
+            self._has_ended = count < len(buffer)
+        return count
 
 
 def encoding_of(head: bytes) -> str:

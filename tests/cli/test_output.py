@@ -13,6 +13,7 @@ from helpers import CASES, GPUBLAST, PROTEINS, QUERIES, ROOT, files_in, run_with
 
 TABLE = CASES["example-table"].expected.read_text()
 READS = ROOT / "conf/example/reads.fastq"
+STATUSES = {signal.SIGINT: -signal.SIGINT, signal.SIGTERM: 143, signal.SIGHUP: 129}
 
 
 @pytest.fixture
@@ -158,7 +159,7 @@ def test_a_signal_ends_the_search_quietly_and_leaves_nothing(command, tmp_path, 
         process.stdin.flush()
         assert files_in(tmp_path)
         process.send_signal(stop)
-        assert (process.communicate()[1], process.returncode) == (b"", 128 + stop)
+        assert (process.communicate()[1], process.returncode) == (b"", STATUSES[stop])
     assert files_in(tmp_path) == []
 
 
@@ -192,4 +193,19 @@ gpublast.cli.run = run
 gpublast.cli.main()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
-    assert (done.stderr, done.returncode) == (b"", 128 + stop)
+    assert (done.stderr, done.returncode) == (b"", STATUSES[stop])
+
+
+def test_ctrl_c_kills_a_process_that_does_not_come_back_to_python():
+    script = """
+import signal, time, gpublast.cli
+
+def run(arguments):
+    signal.signal(signal.SIGINT, lambda *_: time.sleep(60))
+    signal.raise_signal(signal.SIGINT)
+
+gpublast.cli._STOPPING_SECONDS = 0
+gpublast.cli.run = run
+gpublast.cli.main()
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGINT

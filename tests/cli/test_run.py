@@ -137,7 +137,7 @@ def test_calls_run_side_by_side_with_their_own_limits(pipeline):
     assert process.returncode == 0
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGINT, -2), (signal.SIGKILL, -9)])
 def test_a_signal_to_the_shim_ends_the_call(pipeline, number, code):
     process, call = pipeline.waiting_call(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     process.send_signal(number)

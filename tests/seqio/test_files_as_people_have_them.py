@@ -302,3 +302,19 @@ def test_an_unreadable_file_is_named_and_leaves_nothing(cli, search, tmp_path, f
 def test_line_numbers_hold_across_blocks(search, monkeypatch):
     monkeypatch.setattr(streams, "_BLOCK", 50)
     search(CLEAN + ">bad\nMK?\n").refused(1, f"line {len(CLEAN.splitlines()) + 2} (in bad)")
+
+
+@pytest.mark.parametrize("lines", [1, 200])
+def test_one_ctrl_d_ends_what_is_typed_at_a_terminal(lines):
+    typed = b">one\n" + (b"MKV" * 20 + b"\n") * lines
+    keys, terminal = os.openpty()
+    with open(keys, "wb") as keyboard, open(terminal, "rb") as file:
+
+        def type_in():
+            keyboard.write(typed + b"\x04" + b"for the shell\n" + b"\x04" * 9)
+            keyboard.flush()
+
+        typist = threading.Thread(target=type_in)
+        typist.start()
+        assert b"".join(streams.unpack(file, "terminal")) == typed
+        typist.join()

@@ -224,4 +224,4 @@ def test_the_command_serves_until_it_is_interrupted(client, example_db):
             assert own.ended(own("/api/jobs", {"query": PROTEIN}).json)["alignments"] > 0
         finally:
             server.send_signal(signal.SIGINT)
-        assert (server.stderr.read(), server.wait()) == ("", 130)
+        assert (server.stderr.read(), server.wait()) == ("", -signal.SIGINT)

@@ -86,14 +86,15 @@ def _run_call(connection: socket.socket, report: int) -> NoReturn:
     try:
         code = cli.run_as_process()
     except KeyboardInterrupt:
-        code = 128 + signal.SIGINT
+        code = cli.INTERRUPTED
     except Exception:
         sys.excepthook(*sys.exc_info())
         code = 1
     with contextlib.suppress(OSError):
-        os.write(client, b"status %d\n" % code)  # in case the warm process is gone
+        status = -signal.SIGINT if code == cli.INTERRUPTED else code
+        os.write(client, b"status %d\n" % status)  # in case the warm process is gone
         os.write(report, pickle.dumps((sys.modules.keys() - modules, jit.linked.keys() - kernels)))
-    os._exit(code)
+    cli.end_process(code)
 
 
 def _finish(call: _Call) -> None:
