@@ -12,10 +12,10 @@ import numpy as np
 from llvmlite import ir
 
 from gpublast.kernels.cpu.simd import vectors
-from gpublast.kernels.cpu.simd.byte_lanes import emit_scores
+from gpublast.kernels.cpu.simd.byte_lanes import emit_entries
 from gpublast.kernels.cpu.simd.vectors import I8, I32, I64, address, cgutils, lanewise, primitive, shuffle
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import CODES, Array
 
 WIDTH = 64
 GAP = 2 * WIDTH
@@ -48,7 +48,7 @@ def next_row(
     has_gaps: Any,
     constants: Any,
 ) -> Any:
-    """Compute the band at `new` from the one at `old`. The first cell has this letter and this gate.
+    """Compute the band at `new` from the one at `old`. The scores are bytes. The first cell has this letter and gate.
 
     E is cut down to the gates, and there is F only if `has_gaps` is above 0: that is how an extension is restricted.
     Returns a bit for each live cell, how much the best rose, and if it did, the cell that has it.
@@ -67,8 +67,9 @@ def next_row(
 
     dead = _CELLS([DEAD] * WIDTH)
     level = constant(LEVEL)
+    table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), ir.VectorType(I8, CODES)), align=1)
     matched = apply(
-        "sadd.sat", _load(builder, bands, old), emit_scores(builder, scores, row, _load(builder, letters, letter))
+        "sadd.sat", _load(builder, bands, old), emit_entries(builder, table, _load(builder, letters, letter))
     )
     from_above = apply("smin", _load(builder, bands, builder.add(old, I64(GAP))), _load(builder, gates, gate))
     t = apply("smax", matched, from_above)

@@ -43,7 +43,8 @@ def extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps) 
     """Fill in the results. An extension goes from letters q and s, which it includes, and may take no letter."""
     extensions["score"] = UNFINISHED
     if room := _make_room(gaps, max(int(profile.scores.max()), 1)):
-        _extend_all(extensions, profile, np.pad(letters, 2 * TILE), gaps, room)
+        in_bytes = profile._replace(scores=profile.scores.clip(DEAD).astype(np.int8))
+        _extend_all(extensions, in_bytes, np.pad(letters, 2 * TILE), gaps, room)
 
 
 def _make_room(gaps: Gaps, highest: int) -> _Room | None:

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 
 from gpublast.kernels.cpu.simd import byte_lanes, vectors
-from gpublast.kernels.cpu.simd.vectors import I8, I16, I64, cgutils, primitive
+from gpublast.kernels.cpu.simd.vectors import I8, I16, I32, I64, cgutils, primitive
 from gpublast.kernels.instruction_sets import cpu_features
 from gpublast.kernels.jit import kernel
 from gpublast.kernels.layout import CODES, MASKED, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, X
@@ -174,15 +174,22 @@ def score_diagonals(
 
 @primitive(None)
 def score_in_step(
-    builder: Any, table: Any, rows: Any, columns: Any, letters: Any, position: Any, shift: Any, scores: Any
+    builder: Any, table: Any, rows: Any, letters: Any, columns: Any, positions: Any, start: Any, room: Any, scores: Any
 ) -> None:
-    """For a vector of byte lanes and each of CELLS cells from `shift` on, scores[cell * lanes + lane] is
-    table[letters[position + cell], rows[columns[lane] + cell]]. The table is from `class_scores`.
+    """For a vector of byte lanes and each of CELLS letters from `start` on, scores[cell * lanes + lane] is the letter's
+    score on the diagonal through columns[lane] and positions[lane]. The table is from `class_scores`.
     """
-    rows = builder.gep(rows, [shift])
-    letters = builder.gep(letters, [builder.add(position, shift)])
+    kind = ir.VectorType(I32, byte_lanes.LANES)
+    its_columns, its_positions = (
+        builder.load(vectors.address(builder, each, I64(0), kind), align=4) for each in (columns, positions)
+    )
+    starts = vectors.broadcast(builder, builder.trunc(start, I32), kind.count)
+    in_step = builder.add(builder.sub(its_columns, its_positions), starts)
+    builder.store(in_step, vectors.address(builder, room, I64(0), kind), align=4)
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)  # or LLVM would extract each lane
+    letters = builder.gep(letters, [start])
     for first in range(0, byte_lanes.LANES, _LANES):
-        block = [_gathered(builder, rows, columns, first + n) for n in range(CELLS)]
+        block = [_gathered(builder, rows, room, first + n) for n in range(CELLS)]
         for cell, classes in enumerate(_transposed(builder, block)):
             letter = builder.zext(builder.load(builder.gep(letters, [I64(cell)])), I64)
             its_scores = builder.gep(table, [builder.mul(letter, I64(CODES))])

@@ -12,9 +12,10 @@ Result      A bound: a cell of every ungapped hit that the replay keeps, or of t
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
 from gpublast.kernels.common.bits import count_ones, owner, trailing_zeros
 from gpublast.kernels.common.buffers import until_it_fits
@@ -26,19 +27,22 @@ from gpublast.kernels.cpu.seed_protein.scan_costs import TILE, Costs
 from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors, ScanColumns, make_anchors, make_columns, sift
 from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, MOST_DIGITS, keys_of
 from gpublast.kernels.cpu.simd import vectors
-from gpublast.kernels.cpu.simd.byte_lanes import LANES, lanes_above, lowered, splat
+from gpublast.kernels.cpu.simd.byte_lanes import LANES, lowered, splat
+from gpublast.kernels.cpu.simd.bytes import load_eight
 from gpublast.kernels.cpu.simd.prefetch import prefetch
-from gpublast.kernels.cpu.simd.vectors import aligned, load, store
+from gpublast.kernels.cpu.simd.vectors import I8, I64, aligned, cgutils, load, primitive, store
+from gpublast.kernels.instruction_sets import cpu_features
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array, Profile, Seeding, Sequences
 
 _STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
 _TIMES = 256
-_HITS = 1024  # that are listed before they are tested
+_HITS = 2048  # that are listed before they are tested
 _ANCHORS = 2048
 _AHEAD = 16
 _AT_ONCE = 8
 _BITS = 64
+_GROUP = 16  # hits, whose flags are one item
 
 
 class Tile(NamedTuple):
@@ -63,12 +67,12 @@ class _Room(NamedTuple):
     words: Array  # where those start, if they are long
     diagonals: Array
     times: Array
-    earlier: Array  # for each hit, the time of the anchor before it; eight to an item
-    numbers: Array  # of the listed hits that are anchors to extend
+    flags: Array  # a bit for each hit; of 64, the first has the highest
+    numbers: Array  # of the listed hits that are anchors to extend, from last to first, with their bits inverted
 
 
 def _make_room() -> _Room:
-    lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint64, np.uint32))
+    lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint16, np.uint32))
     keys, words = np.zeros((2, _STRETCH + 2 * _AHEAD), np.uint32)
     return _Room(aligned(TILE + _STRETCH + LANES, np.uint8), keys, words, *lists)
 
@@ -173,90 +177,125 @@ def _age(last: Array, letters: int) -> None:
         store(last, at, lowered(load(last, at), splat(letters)))
 
 
-@inline
-def _list_hits(tile: Tile, is_long: bool, number: int, listed: int, zero: int, room: _Room) -> tuple[int, int]:
-    """List the hits of the keys from this one on, until there are enough or time is up. Returns the next, and the hits.
+@primitive(vectors.VECTOR)
+def _raised(builder: Any, times: Any) -> Any:
+    """Each byte, which is below 255, plus 1."""
+    return builder.add(times, times.type([0x101] * vectors.LANES))
 
-    A short word has many hits, and a long one has few.
-    """
+
+@inline
+def _copy_hits(tile: Tile, key: int, at_once: int, offsets: Array, times: Array, room: _Room, count: int) -> int:
+    """Add a key's hits to those that are listed. To copy too many costs less than a branch that is hard to predict."""
+    entry = any_int(tile.firsts[uint64(key)])
+    hits = tile.firsts[uint64(key) + uint64(1)] - entry
+    for half in range(0, at_once, vectors.LANES):
+        store(room.diagonals, count + half, vectors.add(load(tile.columns, entry + half), offsets))
+    store(room.times, count, times)
+    done = at_once
+    while done < hits:
+        for half in range(0, LANES, vectors.LANES):
+            store(room.diagonals, count + done + half, vectors.add(load(tile.columns, entry + done + half), offsets))
+        store(room.times, count + done, times)
+        done += LANES
+    return int(count + hits)
+
+
+@step
+def _list_short_hits(tile: Tile, word: int, listed: int, zero: int, room: _Room) -> tuple[int, int]:
+    """List the hits from this word on, until there are enough or time is up. Returns the next word, and the hits."""
     count = 0
-    at_once = vectors.LANES if is_long else LANES
+    keys = room.keys
+    stop = min(listed, zero + _TIMES)
+    offsets = vectors.splat(_STRETCH - word)
+    times = splat(word - zero)
+    while word < stop and count < _HITS:
+        coming = tile.firsts[keys[uint64(word + _AHEAD)]]
+        prefetch(tile.columns, coming)
+        prefetch(tile.columns, coming + 31)
+        count = _copy_hits(tile, keys[uint64(word)], LANES, offsets, times, room, count)
+        offsets = vectors.add(offsets, vectors.splat(-1))
+        times = _raised(times)
+        word += 1
+    return word, count
+
+
+@step
+def _list_long_hits(tile: Tile, number: int, listed: int, zero: int, room: _Room) -> tuple[int, int]:
+    """The same for long words, which have few hits, and are counted among those that are listed."""
+    count = 0
     while number < listed and count < _HITS:
-        word = any_int(room.words[uint64(number)]) if is_long else number
+        word = any_int(room.words[uint64(number)])
         if word >= zero + _TIMES:
             break
-        key = uint64(room.keys[uint64(number)])
-        entry = any_int(tile.firsts[key])
-        stop = any_int(tile.firsts[key + uint64(1)])
-        coming = tile.firsts[room.keys[uint64(number + _AHEAD)]]
-        prefetch(tile.columns, coming)
-        if is_long:
-            prefetch(tile.firsts, room.keys[uint64(number + 2 * _AHEAD)])
-        else:
-            prefetch(tile.columns, coming + 32)
-        to = count
-        count += stop - entry
-        while True:
-            for half in range(0, at_once, vectors.LANES):
-                diagonals = vectors.add(load(tile.columns, entry + half), vectors.splat(_STRETCH - word))
-                store(room.diagonals, to + half, diagonals)
-            store(room.times, to, splat(word - zero))
-            entry = entry + at_once
-            to = to + at_once
-            if entry >= stop:
-                break
+        prefetch(tile.firsts, room.keys[uint64(number + 2 * _AHEAD)])
+        prefetch(tile.columns, tile.firsts[room.keys[uint64(number + _AHEAD)]])
+        offsets = vectors.splat(_STRETCH - word)
+        count = _copy_hits(tile, room.keys[uint64(number)], vectors.LANES, offsets, splat(word - zero), room, count)
         number += 1
-    store(room.diagonals, count, vectors.splat(len(room.last) - LANES))  # a spare one
     return number, count
 
 
 @step
-def _look_back(last: Array, diagonals: Array, times: Array, earlier: Array, hits: int, size: int) -> None:
-    """Note the time of the last anchor before each hit. No address depends on that, so the loads can run ahead.
+def _look_back(last: Array, diagonals: Array, times: Array, flags: Array, hits: int, back: int, window: int) -> None:
+    """Flag the anchors that have another in their window. No address depends on `last`, so the loads can run ahead.
 
-    AMD's cores take several cycles to store a byte, so eight are stored at once.
+    `back` is the word size, negated, since a sum takes an instruction less than a difference.
     """
-    for group in range(uint64(-(-hits // 8))):
-        eight = uint64(0)
-        for each in range(uint64(8)):
-            diagonal = diagonals[group * uint64(8) + each]
-            time = uint64(times[group * uint64(8) + each])
+    store(diagonals, hits, vectors.splat(len(last) - LANES))  # a spare one
+    for group in range(uint64(-(-hits // _GROUP))):
+        bits = uint64(0)
+        for each in range(uint64(_GROUP)):
+            diagonal = diagonals[group * uint64(_GROUP) + each]
+            time = uint64(times[group * uint64(_GROUP) + each])
             before = uint64(last[diagonal])
-            last[diagonal] = before if time < before + uint64(size) else time
-            eight |= before << each * uint64(8)
-        earlier[group] = eight
+            overlaps, bits = _note_distance(time + uint64(back), before, window - 1, bits)
+            last[diagonal] = before if overlaps else time
+        flags[group ^ uint64(_BITS // _GROUP - 1)] = bits
+
+
+@primitive((bool, np.uint64))
+def _note_distance(builder: Any, time: Any, before: Any, limit: Any, bits: Any) -> Any:
+    """Whether `time` is below `before`, and the bits with one more: whether it is from 0 to under `limit` above it.
+
+    Both come straight from a carry flag, if LLVM is not given the chance to rearrange them.
+    """
+    difference = builder.usub_with_overflow(time, before)
+    is_near = builder.icmp_unsigned("<", builder.extract_value(difference, 0), limit)
+    if "avx2" in cpu_features():
+        kind = ir.LiteralStructType([I8, I64])
+        bits = builder.extract_value(
+            vectors.call(builder, "x86.addcarry.64", kind, builder.zext(is_near, I8), bits, bits), 1
+        )
+    else:
+        bits = builder.add(builder.add(bits, bits), builder.zext(is_near, I64))
+    return cgutils.pack_struct(builder, [builder.extract_value(difference, 1), bits])
 
 
 @inline
-def _queue_anchors(
-    room: _Room, hits: int, seeding: Seeding, column: int, position: int, anchors: Anchors, waiting: int
-) -> int:
-    """Add the anchors that have another in their window. The column and position are those of diagonal and time 0."""
+def _queue_anchors(room: _Room, hits: int, column: int, position: int, anchors: Anchors, waiting: int) -> int:
+    """Add the hits that are flagged. The column and position are those of diagonal and time 0."""
     count = 0
     numbers = room.numbers
-    nearest = splat(seeding.word_size - 1)
-    furthest = splat(seeding.window + seeding.word_size - 1)
-    for first in range(0, hits, _BITS):
-        chosen = uint64(0)
-        for at in range(0, _BITS, LANES):
-            distances = lowered(load(room.times, first + at), load(room.earlier, (first + at) >> 3))
-            near = lanes_above(distances, nearest) & lanes_above(furthest, distances)
-            chosen |= uint64(near) << uint64(at)
-        chosen &= ~uint64(0) >> uint64(max(first + _BITS - hits, 0))
+    spare = uint64(-hits % _BITS)
+    for end in range(hits + any_int(spare), 0, -_BITS):
+        chosen = load_eight(room.flags, (end - _BITS) // _GROUP) >> spare << spare
+        spare = uint64(0)
         to = count
         count = count + count_ones(any_int(chosen))
         while True:  # to write too many costs less than a branch that is hard to predict
             for each in range(_AT_ONCE):
-                numbers[uint64(to + each)] = first + trailing_zeros(chosen)
+                numbers[uint64(to + each)] = trailing_zeros(chosen) - end
                 chosen = chosen & chosen - uint64(1)
             to += _AT_ONCE
             if not chosen:
                 break
+    columns = anchors.columns[waiting:]
+    positions = anchors.positions[waiting:]
     for each in range(count):
-        hit = numbers[uint64(each)]
+        hit = ~numbers[uint64(count - 1 - each)]
         time = room.times[hit]
-        anchors.columns[uint64(waiting + each)] = column + room.diagonals[hit] + time
-        anchors.positions[uint64(waiting + each)] = position + time
+        columns[uint64(each)] = column + room.diagonals[hit] + time
+        positions[uint64(each)] = position + time
     return waiting + count
 
 
@@ -324,13 +363,13 @@ def _scan(
                 _age(room.last[_STRETCH - word & -LANES : _STRETCH - word + tile.width], passed)
                 zero = word - oldest
             if is_long:
-                number, hits = _list_hits(tile, True, number, listed, zero, room)
+                number, hits = _list_long_hits(tile, number, listed, zero, room)
             else:
-                number, hits = _list_hits(tile, False, number, listed, zero, room)
-            _look_back(room.last, room.diagonals, room.times, room.earlier, hits, size)
+                number, hits = _list_short_hits(tile, number, listed, zero, room)
+            _look_back(room.last, room.diagonals, room.times, room.flags, hits, -size, seeding.window)
             column = MARGIN + tile.first + zero - _STRETCH
             position = MARGIN + start + zero
-            waiting = _queue_anchors(room, hits, seeding, column, position, anchors, waiting)
+            waiting = _queue_anchors(room, hits, column, position, anchors, waiting)
             if waiting < _ANCHORS and number < listed:
                 continue
             queued = waiting

@@ -12,10 +12,11 @@ import numpy as np
 
 from gpublast.kernels.cpu.seed_protein.word_keys import Keys, keys_of
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import Array, Seeding
+from gpublast.kernels.layout import CODES, Array, Seeding
 
 _USUAL_NEIGHBOURS = 1024  # memory that is not written costs nothing
 _NONE = -1
+_SLOTS = 1 << 15
 _SLACK = 32  # a word in a list is its key, and from this bit on its score above the threshold
 
 
@@ -47,13 +48,13 @@ def list_neighbours(rows: Array, seeding: Seeding, most: int = np.iinfo(np.int32
     choices = _Choices(scores, np.take_along_axis(scores, digits, axis=1), digits, same)
     rule = seeding.word_size, 16 * seeding.threshold - 15
     words = np.empty(keys.total + 1, np.int64)
-    ends = np.zeros(len(rows) + 1, np.int64)
+    spans = np.zeros((len(rows), 2), np.int64)
     room = _USUAL_NEIGHBOURS * len(rows)
     while True:
         listed = np.empty(min(room, most), np.uint32)
         firsts = np.zeros(keys.total + 1, np.int32)
         columns = np.empty(len(listed), np.int16)
-        if _list(rows, choices, keys, *rule, words, listed, ends, firsts, columns):
+        if _list(rows, choices, keys, *rule, words, listed, spans, np.full(_SLOTS, _NONE, np.int16), firsts, columns):
             return Neighbours(firsts, columns[: firsts[-1]])
         if room >= most:
             return None
@@ -103,29 +104,48 @@ def _list(
     passing: int,
     words: Array,
     listed: Array,
-    ends: Array,
+    spans: Array,
+    seen: Array,
     firsts: Array,
     columns: Array,
 ) -> bool:
-    """List each column's keys, and from those each key's columns. False if there is no room."""
-    count = 0
+    """List each column's keys, and from those each key's columns. False if there is no room.
+
+    Columns with the same word share a span of `listed`. `seen` has the last column with each hash of a word.
+    """
+    count = entries = 0
     starts = max(len(rows) - word_size + 1, 0)
     for column in range(starts):
-        found = _list_one(rows[column : column + word_size], choices, keys, passing, words)
-        if count + found > len(listed):
+        slot = 0
+        for at in range(word_size):
+            slot = (slot * CODES + rows[uint64(column + at)]) % (_SLOTS - 1)
+        earlier = seen[uint64(slot)]
+        seen[uint64(slot)] = column
+        is_known = earlier != _NONE
+        for at in range(word_size * is_known):
+            is_known &= rows[uint64(earlier + at)] == rows[uint64(column + at)]
+        if is_known:
+            start = spans[earlier, 0]
+            stop = spans[earlier, 1]
+        else:
+            start = count
+            stop = count = count + _list_one(rows[column : column + word_size], choices, keys, passing, words)
+        entries += stop - start
+        if entries > len(columns):
             return False
-        for each in range(found):
-            listed[uint64(count + each)] = words[uint64(each)]
-        count += found
-        ends[column + 1] = count
-    for key in listed[:count]:
-        firsts[key] += 1
+        for each in range(0 if is_known else stop - start):
+            listed[uint64(start + each)] = words[uint64(each)]
+        for each in range(start, stop):
+            firsts[listed[uint64(each)]] += 1
+        spans[column, 0] = start
+        spans[column, 1] = stop
     total = 0
     for key in range(len(firsts)):
         total += firsts[uint64(key)]
         firsts[uint64(key)] = total
     for column in range(starts - 1, -1, -1):
-        for key in listed[ends[column] : ends[column + 1]]:
+        for each in range(spans[column, 0], spans[column, 1]):
+            key = listed[uint64(each)]
             firsts[key] -= 1
             columns[uint64(firsts[key])] = column
     return True

@@ -3,7 +3,7 @@
 Recurrence  An extension starts within two words of its anchor, and ends at the first fall of the X-drop. If there is
             such a fall on both sides, it scores no more than the best segment between them.
 Layout      An anchor has a lane. In the first round, anchors that are near each other in the subject go along it in
-            step, so a vector needs only one letter's scores. In the second, each goes further, from its own position.
+            step, so a vector needs only one letter's scores. The second round takes the survivors further.
 Range       Scores, cutoffs and X-drops of 8 bits. Sums saturate, which keeps them bounds.
 Result      A bound.
 """
@@ -33,10 +33,11 @@ MARGIN = 256  # sentinels on each side of the profile and of the subjects
 
 _EVERY_LANE = -1 if LANES == DIAGONALS else (1 << LANES) - 1
 _ZERO = -128  # in the first round, so that saturation is the floor of a segment's score
-_SIDE = 28  # cells that the first round has on each side, at least
-_WIDEST = 160  # anchors that are further apart go straight to the second round
-_LEFT = 4  # blocks of cells in the second round
-_RIGHT = 4
+_SIDE = 36  # cells that the first round has on each side, at least
+_WIDEST = 160  # a vector of anchors that are further apart goes straight to the second round
+_CROWDED = 100  # on average, the letters that a vector of anchors may span and still gain by going in step
+_NEAR = 2  # blocks of cells on each side in the first round, if the anchors are not in step
+_FAR = 4
 
 
 class ScanColumns(NamedTuple):
@@ -54,7 +55,7 @@ class Anchors(NamedTuple):
 
     columns: Array
     positions: Array
-    in_step: Array  # each lane's column at the first lane's position
+    in_step: Array  # room for each lane's column
     scores: Array
 
 
@@ -94,15 +95,14 @@ def _passing_in_step(profile: ScanColumns, letters: Array, anchors: Anchors, fir
     columns = anchors.columns[first:]
     positions = anchors.positions[first:]
     position = positions[0]
-    for lane in range(LANES):
-        anchors.in_step[lane] = columns[lane] - positions[lane] + position
     cells = spread + profile.unsure + 2 * _SIDE + CELLS - 1 & -CELLS
     side = (cells - spread - profile.unsure) // 2
+    start = position - side
     scores = anchors.scores
     score = best = splat(_ZERO)
     for done in range(0, cells, CELLS):
         block = scores[done * LANES :]
-        score_in_step(profile.scores, profile.rows, anchors.in_step, letters, position, done - side, block)
+        score_in_step(profile.scores, profile.rows, letters, columns, positions, start + done, anchors.in_step, block)
         for cell in range(CELLS):
             score = add(score, load(block, cell * LANES))
             best = maximum(best, score)
@@ -143,28 +143,29 @@ def _extend(scores: Array, at: int, cells: int, way: int) -> tuple[Array, Array]
 
 
 @step
-def _sift_apart(profile: ScanColumns, letters: Array, anchors: Anchors, count: int) -> int:
+def _sift_apart(profile: ScanColumns, letters: Array, anchors: Anchors, count: int, blocks: int) -> int:
+    """Each anchor has so many blocks of cells on each side."""
     kept = 0
-    middle = _LEFT * CELLS * DIAGONALS
+    middle = blocks * CELLS * DIAGONALS
     for first in range(0, count, DIAGONALS):
         columns = anchors.columns[first:]
         positions = anchors.positions[first:]
-        for block in range(_LEFT + _RIGHT):
-            shift = profile.unsure + (block - _LEFT) * CELLS
+        for block in range(2 * blocks):
+            shift = profile.unsure + (block - blocks) * CELLS
             scores = anchors.scores[block * CELLS * DIAGONALS :]
             score_diagonals(
                 profile.bounds.pairs, profile.bounds.levels, profile.rows, letters, columns, positions, shift, scores
             )
         passed = 0
         for lane in range(0, DIAGONALS, LANES):
-            score, right_drop = _extend(anchors.scores, middle + lane, _RIGHT * CELLS, 1)
+            score, right_drop = _extend(anchors.scores, middle + lane, blocks * CELLS, 1)
             best = score
             at = middle + lane - DIAGONALS
             for _ in range(profile.unsure):
                 score = maximum(add(score, load(anchors.scores, at)), splat(0))
                 best = maximum(best, score)
                 at = at - DIAGONALS
-            more, left_drop = _extend(anchors.scores, at, _LEFT * CELLS - profile.unsure, -1)
+            more, left_drop = _extend(anchors.scores, at, blocks * CELLS - profile.unsure, -1)
             cutoffs, xdrops = pairs_at(profile.limits, columns, lane)
             ended = lanes_above(left_drop, xdrops) & lanes_above(right_drop, xdrops)
             reached = lanes_above(maximum(best, add(score, more)), cutoffs)
@@ -176,4 +177,8 @@ def _sift_apart(profile: ScanColumns, letters: Array, anchors: Anchors, count: i
 @inline
 def sift(profile: ScanColumns, letters: Array, anchors: Anchors, count: int) -> int:
     """Keep the anchors whose extensions might reach the cutoff, and return how many. `letters` are classes."""
-    return _sift_apart(profile, letters, anchors, _sift_in_step(profile, letters, anchors, count)) if count else 0
+    if count and (anchors.positions[count - 1] - anchors.positions[0]) * LANES < _CROWDED * count:
+        count = _sift_in_step(profile, letters, anchors, count)
+    else:
+        count = _sift_apart(profile, letters, anchors, count, any_int(_NEAR))
+    return _sift_apart(profile, letters, anchors, count, any_int(_FAR))

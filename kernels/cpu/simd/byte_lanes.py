@@ -79,10 +79,15 @@ def highest(builder: Any, vector: Any) -> Any:
 def emit_scores(builder: Any, scores: Any, row: Any, letters: Any) -> Any:
     """`scores[row, letters]`, from a table of 16 bits that has none above 127. Those below -128 are raised."""
     kind = ir.VectorType(I16, CODES)
-    count = letters.type.count
-    size = vectors.REGISTER_BYTES
     table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), kind), align=2)
     table = builder.trunc(lanewise(builder, "smax", table, kind([-128] * CODES)), ir.VectorType(I8, CODES))
+    return emit_entries(builder, table, letters)
+
+
+def emit_entries(builder: Any, table: Any, letters: Any) -> Any:
+    """Each letter's entry in a vector of CODES bytes."""
+    count = letters.type.count
+    size = vectors.REGISTER_BYTES
     if vectors.PERMUTES_BYTES:
         twice = shuffle(builder, table, table, range(count))
         return vectors.call(builder, "x86.avx512.permvar.qi.512", letters.type, twice, letters)

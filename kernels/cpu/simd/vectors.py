@@ -219,6 +219,9 @@ def first_lane(builder: Any, vector: Any) -> Any:
 
 @primitive(VECTOR)
 def splat_last(builder: Any, vector: Any) -> Any:
+    if REGISTER_BYTES == 32:
+        ends = _kept_apart(builder, shuffle(builder, vector, vector, (lane | 7 for lane in range(LANES))))
+        return shuffle(builder, ends, ends, [*range(8, LANES)] * 2)
     return shuffle(builder, vector, vector, [LANES - 1] * LANES)
 
 
@@ -234,6 +237,11 @@ def shift_up(builder: Any, vector: Any, preceding: Any) -> Any:
     return shuffle(builder, preceding, vector, range(LANES - 1, 2 * LANES - 1))
 
 
+def _kept_apart(builder: Any, vector: Any) -> Any:
+    """The same AVX2 register, but LLVM cannot merge the shuffles before and after it into one that is slower."""
+    return builder.asm(ir.FunctionType(vector.type, [vector.type]), "", "=x,0", [vector], False)
+
+
 def emit_running_maximum(builder: Any, vector: Any) -> Any:
     """Lane i gets the maximum of lanes 0 to i.
 
@@ -243,10 +251,28 @@ def emit_running_maximum(builder: Any, vector: Any) -> Any:
     half = 1
     count = vector.type.count
     while half < count:
+        if REGISTER_BYTES == 32 and half * vector.type.element.width == 128:
+            return _across_registers(builder, vector, half)
         sources = ((lane & -half) - 1 if lane & half else lane for lane in range(count))
         vector = lanewise(builder, "smax", vector, shuffle(builder, vector, vector, sources))
         half *= 2
     return vector
+
+
+def _across_registers(builder: Any, vector: Any, half: int) -> Any:
+    """Finish a running maximum by moving only whole halves of AVX2 registers, which have so many lanes."""
+    size = 2 * half
+    parts = []
+    before: list[Any] = []
+    for first in range(0, vector.type.count, size):
+        part = shuffle(builder, vector, vector, range(first, first + size))
+        ends = _kept_apart(builder, shuffle(builder, part, part, (lane | half - 1 for lane in range(size))))
+        for earlier in (shuffle(builder, part, ends, [*range(half), *range(size, size + half)]), *before):
+            part = lanewise(builder, "smax", part, earlier)
+        parts.append(part)
+        low, high = (shuffle(builder, ends, ends, [*range(at, at + half)] * 2) for at in (0, half))
+        before += [low, high]
+    return concatenated(builder, parts)
 
 
 def emit_look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any) -> Any:
