@@ -35,7 +35,7 @@ _EVERY_LANE = -1 if LANES == DIAGONALS else (1 << LANES) - 1
 _ZERO = -128  # in the first round, so that saturation is the floor of a segment's score
 _SIDE = 36  # cells that the first round has on each side, at least
 _WIDEST = 160  # a vector of anchors that are further apart goes straight to the second round
-_CROWDED = 100  # on average, the letters that a vector of anchors may span and still gain by going in step
+_CROWDED = 72  # on average, the letters that a vector of anchors may span and still gain by going in step
 _NEAR = 2  # blocks of cells on each side in the first round, if the anchors are not in step
 _FAR = 4
 
