@@ -1,6 +1,6 @@
 """One row of kernels/cpu/extend/xdrop.py's recurrence on a band of WIDTH diagonals, with a byte for each.
 
-Layout      A band is H, and GAP bytes further on the E of the next row, each with WIDTH dead cells on both sides.
+Layout      A band is H, and GAP bytes further on the E that it passes down, each with WIDTH dead cells on both sides.
 Range       8 bits. Cells are lowered whenever the best rises, so it stays at the same level. Sums saturate, and only
             those of dead cells reach the limit: kernels/cpu/extend/xdrop_band.py sees to that.
 Result      Exact, unless the first or the last cell lives: then the band may have been too narrow.
@@ -15,12 +15,12 @@ from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.cpu.simd.byte_lanes import emit_entries
 from gpublast.kernels.cpu.simd.vectors import I8, I32, I64, address, cgutils, lanewise, primitive, shuffle
 from gpublast.kernels.jit import inline
-from gpublast.kernels.layout import CODES, Array
+from gpublast.kernels.layout import Array
 
 WIDTH = 64
 GAP = 2 * WIDTH
 DEAD = -128
-SLOPE, OPENING, EXTENSION, LEVEL, DROP = range(5)  # the rows of a table of constants
+SLOPE, GAP_SLOPE, OPENING, EXTENSION, LEVEL, DROP = range(6)  # the rows of a table of constants
 
 _CELLS = ir.VectorType(I8, WIDTH)
 
@@ -67,16 +67,16 @@ def next_row(
 
     dead = _CELLS([DEAD] * WIDTH)
     level = constant(LEVEL)
-    table = builder.load(address(builder, scores, builder.mul(row, I64(CODES)), ir.VectorType(I8, CODES)), align=1)
+    table = vectors.load_row(builder, scores, row)
     matched = apply(
         "sadd.sat", _load(builder, bands, old), emit_entries(builder, table, _load(builder, letters, letter))
     )
-    from_above = apply("smin", _load(builder, bands, builder.add(old, I64(GAP))), _load(builder, gates, gate))
+    from_above = apply("smin", _load(builder, bands, builder.add(old, I64(GAP + 1))), _load(builder, gates, gate))
     t = apply("smax", matched, from_above)
     with_gaps = cgutils.alloca_once_value(builder, t)
     with builder.if_then(builder.icmp_signed(">", has_gaps, I64(0))):
         rising = vectors.emit_running_maximum(builder, apply("sadd.sat", t, constant(SLOPE)))
-        builder.store(apply("smax", t, apply("ssub.sat", rising, constant(SLOPE), constant(OPENING))), with_gaps)
+        builder.store(apply("smax", t, apply("ssub.sat", rising, constant(GAP_SLOPE))), with_gaps)
     cells = builder.load(with_gaps)
     changes = [cgutils.alloca_once_value(builder, value) for value in (level, _CELLS(None), I64(0))]
     with builder.if_then(builder.icmp_unsigned("!=", bits(">", t, level), I64(0)), likely=False):
@@ -89,7 +89,7 @@ def next_row(
     floor = apply("ssub.sat", so_far, constant(DROP))
     h = builder.select(builder.icmp_signed(">", cells, floor), apply("ssub.sat", cells, rise), dead)
     e = apply("smax", apply("ssub.sat", h, constant(OPENING)), apply("ssub.sat", from_above, rise))
-    e = shuffle(builder, apply("ssub.sat", e, constant(EXTENSION)), dead, range(1, WIDTH + 1))
+    e = apply("ssub.sat", e, constant(EXTENSION))
     _store(builder, bands, new, h)
     _store(builder, bands, builder.add(new, I64(GAP)), e)
     amount = builder.sext(builder.extract_element(rise, I32(0)), I64)

@@ -53,15 +53,17 @@ def _make_room(gaps: Gaps, highest: int) -> _Room | None:
     last = (gaps.xdrop - gaps.open) // gaps.extend
     slope = gaps.extend * np.arange(WIDTH)
     origin = min(WIDTH // 2, WIDTH - 2 - last - highest)
-    if max(slope[-1], level + highest + slope[-1], gaps.xdrop + highest + 1) > _OPEN or origin < 2:
+    if max(slope[-1] + gaps.open, level + highest + slope[-1], gaps.xdrop + highest + 1) > _OPEN or origin < 2:
         return None
-    constants = aligned(5 * WIDTH, np.int8)
+    constants = aligned(6 * WIDTH, np.int8)
     bands = aligned(_FIRST_ROW + _BAND, np.int8)
-    constants[:] = np.append(slope, np.repeat([gaps.open, gaps.extend, level, gaps.xdrop + 1], WIDTH))
+    constants[:] = np.append(
+        [slope, slope + gaps.open], np.repeat([gaps.open, gaps.extend, level, gaps.xdrop + 1], WIDTH)
+    )
     first_row = level - np.append(0, gaps.open + slope[1:last])
     bands[:] = DEAD
     bands[_FIRST_ROW + origin :][:last] = first_row
-    bands[_FIRST_ROW + GAP + origin - 1 :][:last] = (first_row - gaps.open - gaps.extend).clip(DEAD)
+    bands[_FIRST_ROW + GAP + origin :][:last] = (first_row - gaps.open - gaps.extend).clip(DEAD)
     is_open = np.append(np.ones(_ROOM, bool), (np.arange(_ROOM) - WIDTH) % GRID == 0)
     gates = np.where(is_open, _OPEN, DEAD).astype(np.int8)
     letters = np.zeros(_SLOTS * _ROOM, np.uint8)
@@ -119,7 +121,7 @@ def _spill_first_row(room: _Room, place: int, scores: Array, gaps: Gaps) -> None
     score = scores[letter] - gaps.open - room.last * gaps.extend - slot.best
     while slot.live >> cell - 1 & 1 and score >= -gaps.xdrop:
         room.bands[band + cell] = level + score
-        room.bands[band + GAP + cell - 1] = max(level + score - gaps.open - gaps.extend, DEAD)
+        room.bands[band + GAP + cell] = max(level + score - gaps.open - gaps.extend, DEAD)
         slot.live = slot.live | 1 << cell
         cell = cell + 1
         score = score - gaps.extend

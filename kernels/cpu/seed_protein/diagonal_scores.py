@@ -192,9 +192,7 @@ def score_in_step(
         block = [_gathered(builder, rows, room, first + n) for n in range(CELLS)]
         for cell, classes in enumerate(_transposed(builder, block)):
             letter = builder.zext(builder.load(builder.gep(letters, [I64(cell)])), I64)
-            its_scores = builder.gep(table, [builder.mul(letter, I64(CODES))])
-            halves = [builder.load(vectors.address(builder, its_scores, I64(at), _PART), align=1) for at in (0, CELLS)]
-            vector = vectors.look_up_bytes(builder, vectors.concatenated(builder, halves), classes)
+            vector = vectors.look_up_bytes(builder, vectors.load_row(builder, table, letter), classes)
             at = I64(first + cell * byte_lanes.LANES)
             builder.store(vector, vectors.address(builder, scores, at, _BYTES), align=1)
 

@@ -119,25 +119,11 @@ def _make_tile(profile: Profile, seeding: Seeding, width: int, first: int) -> Ti
     is_listed = firsts[1:] != firsts[:-1]
     bits = np.packbits(is_listed, bitorder="little")
     has_key = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view(np.uint64)
-    ranks = np.zeros(len(has_key), np.uint32)
+    listed = np.flatnonzero(is_listed)
+    ranks = listed.searchsorted(np.arange(0, len(is_listed), _BITS)).astype(np.uint32)
     if seeding.word_size > LONGEST_SHORT_WORD:
-        firsts = firsts[: _drop_unlisted(firsts, has_key, ranks)].copy()
+        firsts = np.append(firsts[listed], firsts[-1:])
     return Tile(first, len(rows), firsts, np.append(columns, np.zeros(LANES, np.int16)), has_key, ranks)
-
-
-@kernel
-def _drop_unlisted(firsts: Array, has_key: Array, ranks: Array) -> int:
-    """Fill in `ranks`, move the entries of `firsts` that stay to its front, and return how many they are."""
-    count = 0
-    for item in range(len(has_key)):
-        ranks[item] = count
-        bits = has_key[item]
-        while bits:
-            firsts[uint64(count)] = firsts[uint64(item * _BITS + trailing_zeros(bits))]
-            count += 1
-            bits &= bits - uint64(1)
-    firsts[count] = firsts[-1]
-    return count + 1
 
 
 @inline

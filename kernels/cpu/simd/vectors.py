@@ -221,7 +221,7 @@ def first_lane(builder: Any, vector: Any) -> Any:
 def splat_last(builder: Any, vector: Any) -> Any:
     if REGISTER_BYTES == 32:
         ends = _kept_apart(builder, shuffle(builder, vector, vector, (lane | 7 for lane in range(LANES))))
-        return shuffle(builder, ends, ends, [*range(8, LANES)] * 2)
+        return shuffle(builder, ends, _kept_apart(builder, ends), [*range(8, LANES), *range(LANES + 8, 2 * LANES)])
     return shuffle(builder, vector, vector, [LANES - 1] * LANES)
 
 
@@ -270,8 +270,8 @@ def _across_registers(builder: Any, vector: Any, half: int) -> Any:
         for earlier in (shuffle(builder, part, ends, [*range(half), *range(size, size + half)]), *before):
             part = lanewise(builder, "smax", part, earlier)
         parts.append(part)
-        low, high = (shuffle(builder, ends, ends, [*range(at, at + half)] * 2) for at in (0, half))
-        before += [low, high]
+        swapped = shuffle(builder, ends, _kept_apart(builder, ends), range(half, half + size))
+        before.append(lanewise(builder, "smax", ends, swapped))
     return concatenated(builder, parts)
 
 
@@ -296,6 +296,13 @@ def emit_look_up(builder: Any, scores: Any, row: Any, letters: Any, offset: Any)
 
 running_maximum = primitive(VECTOR)(emit_running_maximum)
 look_up = primitive(VECTOR)(emit_look_up)
+
+
+def load_row(builder: Any, table: Any, row: Any) -> Any:
+    """A row of a table of CODES bytes a row. It comes in halves, which `look_up_bytes` can repeat as they load."""
+    first = builder.gep(table, [builder.mul(row, I64(CODES))])
+    halves = (address(builder, first, I64(at), ir.VectorType(I8, 16)) for at in (0, 16))
+    return concatenated(builder, [builder.load(half, align=1) for half in halves])
 
 
 def look_up_bytes(builder: Any, table: Any, codes: Any) -> Any:
