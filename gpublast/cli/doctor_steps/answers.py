@@ -91,6 +91,21 @@ class Rehearsal:
         if table.getvalue() != "100.000\t100\n" * len(queries) or not search.stats()["scouted_passes"]:
             yield "megablast with subjects skipped"
 
+    def wrong_repeats(self) -> Iterator[str]:
+        """A tandem repeat gives HSPs that share an end, and many copies of the proteins pay for a long words' table."""
+        gene = "".join(self.subjects["genes"].split(">")[1].splitlines()[1:])
+        query, subject = (gene[:200] + gene[200:220] * count + gene[220:400] for count in (5, 7))
+        copies = "".join(self.subjects["proteins"].replace(">", f">{copy}").replace("|", "_") for copy in range(10))
+        for task, queries, subjects, checksum in (
+            ("megablast", f">q\n{query}\n", f">s\n{subject}\n", 0x5A05CCD0),
+            ("blastp-fast", self.queries["proteins"], copies, 0xCFA2E0E1),
+        ):
+            database = gpublast.format_database(subjects, out=self._folder / task)
+            search = gpublast.search(queries, database, task=task, threads=1, backend="cpu")
+            search.write(table := io.StringIO(), COLUMNS)
+            if zlib.crc32(table.getvalue().encode()) != checksum:
+                yield f"{task} of repeats"
+
     def wrong_screens(self) -> Iterator[str]:
         for kind, size, pairs in SCREENS:
             for subjects in (self._databases[kind], self.subjects[kind]):
