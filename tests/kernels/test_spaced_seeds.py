@@ -22,6 +22,7 @@ CUTOFF, XDROP, PROMISE, JUMP = 35, 16, 90, 18
 def test_blocks_and_hits_are_those_of_each_pair_alone(seed, sensitivity):
     rng = random.Random(seed)
     queries = [protein(rng, length) for length in (300, 1, 16, 90)] + [codes("WHC" * 14), codes("PQ" * 20)]
+    queries.append(codes("THPADIAFACP"))  # its seed of `FASTER` is folded into the slot of the margins
     subjects = [sprinkled(rng, relative(rng, q, changed), 0.01, [X]) for changed in (0.1, 0.5) for q in queries]
     subjects += [queries[4] + queries[0][:40], queries[2]]
     left, right = spread(sequences(queries)), spread(sequences(subjects))

@@ -1,1 +1,1 @@
-"""The spaced seeds of a `fast` search."""
+"""The spaced seeds of a `fast` or `faster` search."""

@@ -154,7 +154,7 @@ def _sift(table: SpacedTable, sieve: SeedFilter, room: JoinBuffers, waiting: int
 def join(table: SpacedTable, subjects: Spread, sieve: SeedFilter, room: JoinBuffers, found: Array, count: int) -> int:
     """Fill `found` from `count` on, as far as it goes. Returns the count that there would be."""
     waiting = any_int(0)
-    for first in range(0, len(subjects.groups) - MARGIN, _RUN):
+    for first in range(MARGIN, len(subjects.groups) - MARGIN, _RUN):  # a sketch begins before its seed
         for at in range(_look_up(table, subjects.groups, first, room)):
             coming = any_int(room.buckets[at + _AHEAD, 0])
             last = any_int(room.buckets[at + _AHEAD, 1])
