@@ -15,7 +15,7 @@ from helpers import CASES, DATA, QUERIES
 
 def test_every_column_is_in_a_stored_case():
     stored = " ".join([(DATA / "taxa/cases.toml").read_text(), *(" ".join(case.flags) for case in CASES.values())])
-    assert COLUMNS.keys() - set(re.findall(r"\w+", stored)) == {"slineage"}  # which BLAST+ lacks
+    assert COLUMNS.keys() - set(re.findall(r"\w+", stored)) == {"slineage", "scovhsp"}  # which BLAST+ lacks
 
 
 def test_an_unknown_column_is_refused(cli, example_db):
@@ -65,3 +65,10 @@ def test_only_the_last_subjects_total_of_over_99999_bits_widens_the_scores(subje
     text = io.StringIO()
     gpublast.search(query, {f"s{number}": query + query for number in range(subjects)}).write(text, 0)
     assert f" {heading}\n" in text.getvalue()
+
+
+def test_a_patent_or_a_chain_with_no_title_has_the_one_that_its_id_implies(cli, tmp_path):
+    letters = "MKVLAAGIVGLLLAQWERTYHCDNPPGHIKLMNWWYF"
+    (subjects := tmp_path / "subjects.fa").write_text(f">pat|US|123456|7\n{letters}\n>pdb|1ABC|A\n{letters}\n")
+    text = cli("blastp", "-subject", subjects, "-parse_deflines", stdin=f">q\n{letters}\n".encode()).out
+    assert text.count("US123456_7 Sequence 7 from Patent US 123456") == text.count("1ABC_A Chain A") == 2

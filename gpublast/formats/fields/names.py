@@ -7,7 +7,7 @@ import numpy as np
 
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
 from gpublast.db.store import Store
-from gpublast.formats.fields.titles import query_title, short_title, status_of, subject_title
+from gpublast.formats.fields.titles import implied_title, query_title, short_title, status_of, subject_title
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
@@ -36,14 +36,17 @@ class Named:
     def title(self) -> str:
         """The tidied title, without any parsed id."""
         if self._title is None:
-            defline = self.leading
-            self._title = short_title(defline.title, self.alphabet, status_of(defline.best))
+            self._title = self._tidied(status_of(self.leading.best))
         return self._title
 
     @property
     def listed_title(self) -> str:
         """The title in the pairwise text's list of subjects, which keeps a status such as MAG."""
-        return short_title(self.leading.title, self.alphabet, status=None)
+        return self._tidied(status=None)
+
+    def _tidied(self, status: str | None) -> str:
+        defline = self.leading
+        return short_title(defline.title or implied_title(defline.best), self.alphabet, status)
 
     @property
     def seqid(self) -> str:

@@ -37,6 +37,13 @@ def status_of(seqid: SeqId) -> str:
     return "TPA: " if seqid.kind in _THIRD_PARTY else ""
 
 
+def implied_title(seqid: SeqId) -> str:
+    """Return what BLAST+ makes of the id of a record that has no title."""
+    if seqid.kind == "pat":
+        return f"Sequence {seqid.version} from Patent {seqid.name} {seqid.accession}"
+    return f"Chain {seqid.name}" if seqid.kind == "pdb" and seqid.name else ""
+
+
 def query_title(title: str) -> str:
     return title.partition("\t")[0].replace("\x01", " ").rstrip()
 

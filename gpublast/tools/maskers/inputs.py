@@ -28,8 +28,7 @@ class Name(NamedTuple):
         """Return the line that names the sequence in the formats that are plain text."""
         defline = self.defline
         best = defline.best
-        titled = defline if defline.title else defline._replace(title=_implied_title(best))
-        title = Named([titled], alphabet, is_parsed=True, is_stored=False).title
+        title = Named([defline], alphabet, is_parsed=True, is_stored=False).title
         if not shows_ids:
             return f">{title}"
         gi = f"gi|{defline.gi}|" if defline.gi and best.kind != "gi" else ""
@@ -73,9 +72,3 @@ def _stored_name(deflines: list[Defline], oid: int) -> Name:
     ids = first.ids or (ordinal_id(oid),)
     titles = [first.title, *(f">{'|'.join(seqid.fasta for seqid in each.ids)} {each.title}" for each in others)]
     return Name(Defline(ids, " ".join(titles)), any(seqid.name for seqid in ids))
-
-
-def _implied_title(seqid: SeqId) -> str:
-    if seqid.kind == "pat":
-        return f"Sequence {seqid.version} from Patent {seqid.name} {seqid.accession}"
-    return f"Chain {seqid.name}" if seqid.kind == "pdb" and seqid.name else ""
