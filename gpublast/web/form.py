@@ -21,6 +21,7 @@ _GROUPS = {
         "max_hsps": "Alignments for each subject",
         "top": "Within % of the best score",
         "qcov_hsp_perc": "Least query coverage, %",
+        "scov_hsp_perc": "Least subject coverage, %",
         "perc_identity": "Least identity, %",
         "culling_limit": "Culling limit",
         "best_hit_overhang": "Best hit: overhang",
