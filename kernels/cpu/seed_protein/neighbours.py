@@ -14,7 +14,7 @@ from gpublast.kernels.cpu.seed_protein.word_keys import Keys, keys_of
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import CODES, Array, Seeding
 
-_USUAL_NEIGHBOURS = 1024  # memory that is not written costs nothing
+_USUAL_ENTRIES = 1 << 23  # memory that is not written costs nothing
 _NONE = -1
 _SLOTS = 1 << 15
 _SLACK = 32  # a word in a list is its key, and from this bit on its score above the threshold
@@ -49,7 +49,7 @@ def list_neighbours(rows: Array, seeding: Seeding, most: int = np.iinfo(np.int32
     rule = seeding.word_size, 16 * seeding.threshold - 15
     words = np.empty(keys.total + 1, np.int64)
     spans = np.zeros((len(rows), 2), np.int64)
-    room = _USUAL_NEIGHBOURS * len(rows)
+    room = min(_USUAL_ENTRIES, keys.total * len(rows))
     while True:
         listed = np.empty(min(room, most), np.uint32)
         firsts = np.zeros(keys.total + 1, np.int32)

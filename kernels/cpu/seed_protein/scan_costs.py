@@ -17,7 +17,7 @@ from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Array, Profile, Seedi
 LARGEST = 127  # score or X-drop
 TILE = 7 << 12
 _LONGEST_WINDOW = 120
-_TILE_ENTRIES = 1 << 23
+_TILE_ENTRIES = 7 << 20
 _NARROWEST_TILE = 1 << 10
 _MOST_KEPT_COLUMNS = 1 << 19  # past either of these, each scan makes its tables again
 _MOST_KEPT_ENTRIES = 1 << 26
