@@ -39,7 +39,7 @@ _STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 b
 _TIMES = 256
 _HITS = 2048  # that are listed before they are tested
 _ANCHORS = 2048
-_AHEAD = 16
+_AHEAD = 24
 _AT_ONCE = 8
 _BITS = 64
 _GROUP = 16  # hits, whose flags are one item
@@ -214,7 +214,9 @@ def _list_long_hits(tile: Tile, number: int, listed: int, zero: int, room: _Room
         if word >= zero + _TIMES:
             break
         prefetch(tile.firsts, room.keys[uint64(number + 2 * _AHEAD)])
-        prefetch(tile.columns, tile.firsts[room.keys[uint64(number + _AHEAD)]])
+        coming = tile.firsts[room.keys[uint64(number + _AHEAD)]]
+        prefetch(tile.columns, coming)
+        prefetch(tile.columns, coming + vectors.LANES - 1)
         offsets = vectors.splat(_STRETCH - word)
         count = _copy_hits(tile, room.keys[uint64(number)], vectors.LANES, offsets, splat(word - zero), room, count)
         number += 1
