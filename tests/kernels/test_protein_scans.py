@@ -33,6 +33,7 @@ def whole_diagonals(queries, subjects):
 
 SHORT_WORDS = [
     ("BLOSUM62", 3, 11, 40, 41, 16),
+    ("BLOSUM62", 3, 8, 40, 30, 16),  # anchors are so crowded that they are sifted in step
     ("BLOSUM62", 3, 13, 40, 22, 7),
     ("BLOSUM45", 3, 14, 60, 30, 45),
     ("PAM30", 3, 16, 15, 140, 15),

@@ -39,7 +39,7 @@ def look_up(within_16, builder, table, places):
 
 
 def call(real, builder, name, result, *values):
-    if not name.startswith("x86."):
+    if not name.startswith(("x86.avx", "x86.ssse3")):
         return real(builder, name, result, *values)
     if "vpermi2var" in name:
         values = vectors.concatenated(builder, list(values[::2])), values[1]

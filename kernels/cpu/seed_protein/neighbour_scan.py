@@ -1,57 +1,44 @@
 """The protein word scan: which diagonals could hold an ungapped hit, at a cost that follows the word hits.
 
-Recurrence  A word hit is an anchor unless it overlaps the last anchor on its diagonal. If BLAST extends a hit, that hit
-            overlaps an anchor which has another within the window plus a word. That holds too if the table lists some
-            hits that are none. kernels/cpu/seed_protein/sifting.py bounds the extensions from such anchors.
-Layout      The profile is cut into overlapping tiles, each with a table from subject words to its columns. Hits are
-            copied a vector at a time into a flat list, so the pass that finds anchors has no branch. A table of long
-            words is too large for the nearer caches, so a bitmap first picks the words that it has.
-Range       Times, which count subject letters, have 8 bits, so that a tile's diagonals stay in cache. When they run
-            out, all are lowered.
+Recurrence  kernels/cpu/seed_protein/word_hits.py finds the anchors, and kernels/cpu/seed_protein/sifting.py bounds
+            their extensions. The few that are left are tried by BLAST's own rules.
+Layout      Each tile of the profile goes along the subjects, a stretch at a time.
 Result      A bound: a cell of every ungapped hit that the replay keeps, or of the word that starts it, and a few more.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
 
-from gpublast.kernels.common.bits import count_ones, owner, trailing_zeros
+from gpublast.kernels.common.bits import owner
 from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
 from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, recoded
-from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
 from gpublast.kernels.cpu.seed_protein.scan_costs import TILE, Costs
 from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors, ScanColumns, make_anchors, make_columns, sift
-from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, MOST_DIGITS, keys_of
-from gpublast.kernels.cpu.simd import vectors
-from gpublast.kernels.cpu.simd.byte_lanes import LANES, lowered, splat
-from gpublast.kernels.cpu.simd.bytes import load_eight
-from gpublast.kernels.cpu.simd.prefetch import prefetch
-from gpublast.kernels.cpu.simd.vectors import I8, I64, aligned, cgutils, load, primitive, store
-from gpublast.kernels.instruction_sets import cpu_features
+from gpublast.kernels.cpu.seed_protein.word_hits import (
+    HITS,
+    STRETCH,
+    TIMES,
+    Room,
+    Tile,
+    age,
+    list_long_hits,
+    list_short_hits,
+    look_back,
+    look_up,
+    make_room,
+    make_tile,
+    queue_anchors,
+)
+from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, keys_of
+from gpublast.kernels.cpu.simd.byte_lanes import LANES
 from gpublast.kernels.jit import any_int, inline, kernel, step, uint64
 from gpublast.kernels.layout import Array, Profile, Seeding, Sequences
 
-_STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
-_TIMES = 256
-_HITS = 2048  # that are listed before they are tested
-_ANCHORS = 2048
-_AHEAD = 24
-_AT_ONCE = 8
-_BITS = 64
-_GROUP = 16  # hits, whose flags are one item
-
-
-class Tile(NamedTuple):
-    first: int
-    width: int
-    firsts: Array  # int32: where each key's columns start
-    columns: Array  # int16, with a vector to spare
-    has_key: Array  # uint64: a bit for each key of a long word. `firsts` then has only those whose bits are set
-    ranks: Array  # uint32: the bits that are set before each item of `has_key`
+_ANCHORS = 2048  # that are queued before they are sifted
 
 
 class _Subjects(NamedTuple):
@@ -59,22 +46,6 @@ class _Subjects(NamedTuple):
     classes: Array  # these two have margins
     digits: Array
     places: Array  # of a key's digits
-
-
-class _Room(NamedTuple):
-    last: Array  # the time of each diagonal's last anchor
-    keys: Array  # of the words of a stretch that are looked up
-    words: Array  # where those start, if they are long
-    diagonals: Array
-    times: Array
-    flags: Array  # a bit for each hit; of 64, the first has the highest
-    numbers: Array  # of the listed hits that are anchors to extend, from last to first, with their bits inverted
-
-
-def _make_room() -> _Room:
-    lists = (aligned(_HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint16, np.uint32))
-    keys, words = np.zeros((2, _STRETCH + 2 * _AHEAD), np.uint32)
-    return _Room(aligned(TILE + _STRETCH + LANES, np.uint8), keys, words, *lists)
 
 
 class WordScanner:
@@ -88,8 +59,8 @@ class WordScanner:
         apart = -(-columns // -(-columns // (costs.widest_tile - overlap)))
         self._firsts = range(0, columns, apart)
         # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
-        make_tile = functools.partial(_make_tile, profile, seeding, apart + overlap)
-        self._tile = functools.cache(make_tile) if costs.keeps_tables else make_tile
+        tile = functools.partial(make_tile, profile, seeding, apart + overlap)
+        self._tile = functools.cache(tile) if costs.keeps_tables else tile
         self._unmade = iter(self._firsts if costs.keeps_tables else ())
 
     def scan(self, subjects: Sequences) -> Array:
@@ -97,7 +68,7 @@ class WordScanner:
         letters = subjects.letters
         digits = recoded(letters, self._keys.digits, MARGIN)
         coded = _Subjects(letters, classes_of(letters, MARGIN), digits, self._keys.places)
-        fixed = self._columns, self._profile, self._seeding, coded, _make_room(), make_anchors(_ANCHORS + _HITS + TILE)
+        fixed = self._columns, self._profile, self._seeding, coded, make_room(), make_anchors(_ANCHORS + HITS + TILE)
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
             runs = make_runs(capacity, self._profile.starts, subjects.starts)
@@ -109,182 +80,6 @@ class WordScanner:
         return np.concatenate(
             [until_it_fits(functools.partial(run, tile), 4096 + len(letters) // 8).copy() for tile in tiles]
         )
-
-
-def _make_tile(profile: Profile, seeding: Seeding, width: int, first: int) -> Tile:
-    rows = profile.rows[first : first + width]
-    neighbours = list_neighbours(rows, seeding)
-    assert neighbours
-    firsts, columns = neighbours
-    is_listed = firsts[1:] != firsts[:-1]
-    bits = np.packbits(is_listed, bitorder="little")
-    has_key = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view(np.uint64)
-    listed = np.flatnonzero(is_listed)
-    ranks = listed.searchsorted(np.arange(0, len(is_listed), _BITS)).astype(np.uint32)
-    if seeding.word_size > LONGEST_SHORT_WORD:
-        firsts = np.append(firsts[listed], firsts[-1:])
-    return Tile(first, len(rows), firsts, np.append(columns, np.zeros(LANES, np.int16)), has_key, ranks)
-
-
-@inline
-def _make_keys(digits: Array, places: Array, length: int, words: int, keys: Array) -> None:
-    for word in range(uint64(words)):
-        key = uint64(0)
-        for digit in range(uint64(length)):
-            key += uint64(digits[word + digit]) * places[digit]
-        keys[word] = key
-
-
-@step
-def _look_up(tile: Tile, digits: Array, places: Array, is_long: bool, words: int, room: _Room) -> int:
-    """List where so many words are in `firsts`, but for the long ones that it lacks. Returns how many there are."""
-    keys = room.keys
-    if not is_long:
-        _make_keys(digits, places, LONGEST_SHORT_WORD, words, keys)
-        return words
-    _make_keys(digits, places, MOST_DIGITS, words, keys)
-    count = uint64(0)
-    for word in range(uint64(words)):
-        key = uint64(keys[word])
-        keys[count] = key
-        room.words[count] = word
-        count += tile.has_key[key >> uint64(6)] >> (key & uint64(_BITS - 1)) & uint64(1)
-    for number in range(count):
-        item = keys[number] >> uint64(6)
-        below = tile.has_key[item] & (uint64(1) << (keys[number] & uint64(_BITS - 1))) - uint64(1)
-        keys[number] = tile.ranks[item] + count_ones(any_int(below))
-    keys[count : count + uint64(2 * _AHEAD)] = 0
-    return any_int(count)
-
-
-@inline
-def _age(last: Array, letters: int) -> None:
-    for at in range(0, len(last), LANES):
-        store(last, at, lowered(load(last, at), splat(letters)))
-
-
-@primitive(vectors.VECTOR)
-def _raised(builder: Any, times: Any) -> Any:
-    """Each byte, which is below 255, plus 1."""
-    return builder.add(times, times.type([0x101] * vectors.LANES))
-
-
-@inline
-def _copy_hits(tile: Tile, key: int, at_once: int, offsets: Array, times: Array, room: _Room, count: int) -> int:
-    """Add a key's hits to those that are listed. To copy too many costs less than a branch that is hard to predict."""
-    entry = any_int(tile.firsts[uint64(key)])
-    hits = tile.firsts[uint64(key) + uint64(1)] - entry
-    for half in range(0, at_once, vectors.LANES):
-        store(room.diagonals, count + half, vectors.add(load(tile.columns, entry + half), offsets))
-    store(room.times, count, times)
-    done = at_once
-    while done < hits:
-        for half in range(0, LANES, vectors.LANES):
-            store(room.diagonals, count + done + half, vectors.add(load(tile.columns, entry + done + half), offsets))
-        store(room.times, count + done, times)
-        done += LANES
-    return int(count + hits)
-
-
-@step
-def _list_short_hits(tile: Tile, word: int, listed: int, zero: int, room: _Room) -> tuple[int, int]:
-    """List the hits from this word on, until there are enough or time is up. Returns the next word, and the hits."""
-    count = 0
-    keys = room.keys
-    stop = min(listed, zero + _TIMES)
-    offsets = vectors.splat(_STRETCH - word)
-    times = splat(word - zero)
-    while word < stop and count < _HITS:
-        coming = tile.firsts[keys[uint64(word + _AHEAD)]]
-        prefetch(tile.columns, coming)
-        prefetch(tile.columns, coming + 31)
-        count = _copy_hits(tile, keys[uint64(word)], LANES, offsets, times, room, count)
-        offsets = vectors.add(offsets, vectors.splat(-1))
-        times = _raised(times)
-        word += 1
-    return word, count
-
-
-@step
-def _list_long_hits(tile: Tile, number: int, listed: int, zero: int, room: _Room) -> tuple[int, int]:
-    """The same for long words, which have few hits, and are counted among those that are listed."""
-    count = 0
-    while number < listed and count < _HITS:
-        word = any_int(room.words[uint64(number)])
-        if word >= zero + _TIMES:
-            break
-        prefetch(tile.firsts, room.keys[uint64(number + 2 * _AHEAD)])
-        coming = tile.firsts[room.keys[uint64(number + _AHEAD)]]
-        prefetch(tile.columns, coming)
-        prefetch(tile.columns, coming + vectors.LANES - 1)
-        offsets = vectors.splat(_STRETCH - word)
-        count = _copy_hits(tile, room.keys[uint64(number)], vectors.LANES, offsets, splat(word - zero), room, count)
-        number += 1
-    return number, count
-
-
-@step
-def _look_back(last: Array, diagonals: Array, times: Array, flags: Array, hits: int, back: int, window: int) -> None:
-    """Flag the anchors that have another in their window. No address depends on `last`, so the loads can run ahead.
-
-    `back` is the word size, negated, since a sum takes an instruction less than a difference.
-    """
-    store(diagonals, hits, vectors.splat(len(last) - LANES))  # a spare one
-    for group in range(uint64(-(-hits // _GROUP))):
-        bits = uint64(0)
-        for each in range(uint64(_GROUP)):
-            diagonal = diagonals[group * uint64(_GROUP) + each]
-            time = uint64(times[group * uint64(_GROUP) + each])
-            before = uint64(last[diagonal])
-            overlaps, bits = _note_distance(time + uint64(back), before, window - 1, bits)
-            last[diagonal] = before if overlaps else time
-        flags[group ^ uint64(_BITS // _GROUP - 1)] = bits
-
-
-@primitive((bool, np.uint64))
-def _note_distance(builder: Any, time: Any, before: Any, limit: Any, bits: Any) -> Any:
-    """Whether `time` is below `before`, and the bits with one more: whether it is from 0 to under `limit` above it.
-
-    Both come straight from a carry flag, if LLVM is not given the chance to rearrange them.
-    """
-    difference = builder.usub_with_overflow(time, before)
-    is_near = builder.icmp_unsigned("<", builder.extract_value(difference, 0), limit)
-    if "avx2" in cpu_features():
-        kind = ir.LiteralStructType([I8, I64])
-        bits = builder.extract_value(
-            vectors.call(builder, "x86.addcarry.64", kind, builder.zext(is_near, I8), bits, bits), 1
-        )
-    else:
-        bits = builder.add(builder.add(bits, bits), builder.zext(is_near, I64))
-    return cgutils.pack_struct(builder, [builder.extract_value(difference, 1), bits])
-
-
-@inline
-def _queue_anchors(room: _Room, hits: int, column: int, position: int, anchors: Anchors, waiting: int) -> int:
-    """Add the hits that are flagged. The column and position are those of diagonal and time 0."""
-    count = 0
-    numbers = room.numbers
-    spare = uint64(-hits % _BITS)
-    for end in range(hits + any_int(spare), 0, -_BITS):
-        chosen = load_eight(room.flags, (end - _BITS) // _GROUP) >> spare << spare
-        spare = uint64(0)
-        to = count
-        count = count + count_ones(any_int(chosen))
-        while True:  # to write too many costs less than a branch that is hard to predict
-            for each in range(_AT_ONCE):
-                numbers[uint64(to + each)] = trailing_zeros(chosen) - end
-                chosen = chosen & chosen - uint64(1)
-            to += _AT_ONCE
-            if not chosen:
-                break
-    columns = anchors.columns[waiting:]
-    positions = anchors.positions[waiting:]
-    for each in range(count):
-        hit = ~numbers[uint64(count - 1 - each)]
-        time = room.times[hit]
-        columns[uint64(each)] = column + room.diagonals[hit] + time
-        positions[uint64(each)] = position + time
-    return waiting + count
 
 
 @inline
@@ -326,7 +121,7 @@ def _scan(
     profile: Profile,
     seeding: Seeding,
     subjects: _Subjects,
-    room: _Room,
+    room: Room,
     anchors: Anchors,
     runs: Runs,
 ) -> int:
@@ -338,26 +133,26 @@ def _scan(
     waiting = any_int(0)
     oldest = seeding.window + size
     is_in_repeat = False  # many of the last anchors joined runs, so it pays to try that before the extensions
-    for start in range(0, len(letters) - size + 1, _STRETCH - seeding.window - 2 * size):
+    for start in range(0, len(letters) - size + 1, STRETCH - seeding.window - 2 * size):
         number = any_int(0)
-        words = min(_STRETCH, len(letters) - start) - size + 1
-        listed = _look_up(tile, subjects.digits[MARGIN + start :], subjects.places, is_long, words, room)
+        words = min(STRETCH, len(letters) - start) - size + 1
+        listed = look_up(tile, subjects.digits[MARGIN + start :], subjects.places, is_long, words, room)
         zero = -oldest
-        _age(room.last[: _STRETCH + tile.width], any_int(_TIMES - 1))
+        age(room.last[: STRETCH + tile.width], any_int(TIMES - 1))
         while number < listed:
             word = any_int(room.words[number]) if is_long else number
-            if word >= zero + _TIMES:
-                passed = min(word - oldest - zero, _TIMES - 1)
-                _age(room.last[_STRETCH - word & -LANES : _STRETCH - word + tile.width], passed)
+            if word >= zero + TIMES:
+                passed = min(word - oldest - zero, TIMES - 1)
+                age(room.last[STRETCH - word & -LANES : STRETCH - word + tile.width], passed)
                 zero = word - oldest
             if is_long:
-                number, hits = _list_long_hits(tile, number, listed, zero, room)
+                number, hits = list_long_hits(tile, number, listed, zero, room)
             else:
-                number, hits = _list_short_hits(tile, number, listed, zero, room)
-            _look_back(room.last, room.diagonals, room.times, room.flags, hits, -size, seeding.window)
-            column = MARGIN + tile.first + zero - _STRETCH
+                number, hits = list_short_hits(tile, number, listed, zero, room)
+            look_back(room.last, room.diagonals, room.times, room.flags, hits, -size, seeding.window)
+            column = MARGIN + tile.first + zero - STRETCH
             position = MARGIN + start + zero
-            waiting = _queue_anchors(room, hits, column, position, anchors, waiting)
+            waiting = queue_anchors(room, hits, column, position, anchors, waiting)
             if waiting < _ANCHORS and number < listed:
                 continue
             queued = waiting
