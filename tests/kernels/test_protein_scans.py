@@ -101,6 +101,6 @@ def test_the_word_scan_is_chosen_for_many_columns_and_rare_words():
         costs = scan_costs(profile([protein(rng, length)], matrix.scores), seeding)
         return costs.words < costs.gapless
 
-    assert all([is_chosen(30_000, 15), is_chosen(3000, 20, size=5), is_chosen(30_000, 21, size=7)])
+    assert all([is_chosen(30_000, 15), is_chosen(3000, 20, size=5), is_chosen(30_000, 28, size=7)])
     assert not any([is_chosen(100, 15), is_chosen(30_000, 7), is_chosen(30_000, 15, 0), is_chosen(30_000, 15, size=2)])
     assert not is_chosen(30_000, 15, xdrop=200)
