@@ -185,7 +185,7 @@ def _race(work: Workload, search: list[str], options: argparse.Namespace, folder
         ]
         _run(*build, "-in", one_record, "-out", f"{database}-warm-up")
         figures[f"{side}_build_s"] = _run(*build, "-in", source, "-out", database).seconds
-        command = [*_launcher(prefix, options.calls), *search, *search_flags]
+        command: list[object] = [*_launcher(prefix, options.calls), *search, *search_flags]
         command += ["-db", database, "-outfmt", 6, "-out", folder / f"{side}.tsv"]
         command += ["-num_threads", options.threads, "-query"]
         _run(*command, warm_up)  # fills the page cache and the cache of kernels

@@ -1,5 +1,6 @@
 import pytest
 
+from gpublast.blast.stages import preliminary_units
 from gpublast.jobs import journal
 
 
@@ -7,6 +8,7 @@ from gpublast.jobs import journal
 def small_steps(monkeypatch, small_batches):
     """Several batches, units and rounds from small inputs, and a checkpoint at every step."""
     small_batches(queries=5, round_columns=5000)
+    monkeypatch.setattr(preliminary_units, "_LEAST_SHARE", 10**9)
     monkeypatch.setattr(journal, "_LEAST_SECONDS", 0)
     monkeypatch.setattr(journal, "_SECONDS_FOR_EACH_SPENT", 0)
     monkeypatch.setattr(journal.os, "fsync", lambda _: None)
