@@ -153,7 +153,8 @@ ENDLESS = {
 @pytest.mark.thorough
 @pytest.mark.parametrize("kind", ENDLESS)
 def test_an_endless_line_is_refused_in_little_memory(cli, monkeypatch, kind):
-    monkeypatch.setattr(long_records, "MAX_SEQUENCE", 200_000_000)
+    *others, _ = long_records.Room.__init__.__defaults__
+    monkeypatch.setattr(long_records.Room.__init__, "__defaults__", (*others, 200_000_000))  # of `longest`
     start, command = ENDLESS[kind]
     Path("in.gz").write_bytes(gzip.compress(start) + gzip.compress(b"A" * (1 << 20)) * 400)
     tracemalloc.start()

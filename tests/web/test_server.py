@@ -44,6 +44,13 @@ def test_one_search_gives_every_format_and_its_command_line(client, shelf, cli, 
     assert (tmp_path / "report.html").read_text() == client.results(job, "html").text
 
 
+def test_duplicate_queries_each_get_their_results(client, shelf):
+    records = read_fasta(QUERIES)[:2] * 3
+    job = client.search(as_fasta([(f"q{number}", letters) for number, (_, letters) in enumerate(records)]))
+    alone = (report(as_fasta([(f"q{n}", letters)]), shelf["proteins"]) for n, (_, letters) in enumerate(records))
+    assert (job["queries"], job["progress"], client.results(job).text) == (6, 1, "".join(alone))
+
+
 def test_twenty_clients_at_once_get_their_own_results(client, shelf):
     orders = [(as_fasta([record]), "proteins") for record in read_fasta(PROTEINS)[:16]]
     orders += [("".join(READS.splitlines(True)[at : at + 4]), "genes.fa") for at in range(0, 16, 4)]

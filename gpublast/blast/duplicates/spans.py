@@ -135,7 +135,8 @@ class SpanCutter:
         keys = self._known.keys_of(records)
         if self._explained_id is not None:
             for query, name in enumerate(Names.of(records, self._first + before).ids):
-                keys[query] += b"\0%d" % (self._first + before + query) * (name == self._explained_id)
+                if name == self._explained_id:
+                    keys[query] += b"\0%d" % (self._first + before + query)
         sizes = np.diff(records.starts).tolist()
         by_key = self._known.by_key
         for number, key in enumerate(keys, self._first + before):

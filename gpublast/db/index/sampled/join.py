@@ -139,11 +139,13 @@ class _Lists:
     def windows(self, hashes: Array, buffer: Array) -> Iterator[Array]:
         """Yield a row for each block that is listed for some sample: where its words can start, and its votes."""
         votes = np.zeros(self.table.blocks, np.uint8)
-        is_sparse = self.bytes > len(hashes) * _APART
-        step = _AT_ONCE if is_sparse else max(_AT_ONCE, len(hashes) * 4 * _BUFFER // self.bytes)
+        step = _AT_ONCE
+        if self.bytes <= len(hashes) * _APART:
+            step = max(_AT_ONCE, len(hashes) * 4 * _BUFFER // self.bytes)
+            buffer = buffer[:0]  # so that the lists are mapped
         for first in range(0, len(hashes), step):
             some = hashes[first : first + step]
-            stream, starts, stops, _ = fetch_lists(self._lists, *self.bounds(some), buffer[: is_sparse * _BUFFER], 0)
+            stream, starts, stops, _ = fetch_lists(self._lists, *self.bounds(some), buffer, 0)
             vote(stream, self.table, some, starts, stops, votes)
         for first in range(0, len(votes), _LISTED_AT_ONCE):
             blocks = first + np.flatnonzero(votes[first : first + _LISTED_AT_ONCE] != 0)
