@@ -4,6 +4,7 @@ import types
 
 import pytest
 
+from gpublast.blast.stages import preliminary_units
 from gpublast.execution.gpu import compiling, emulated_device
 from oracles import cupy_stand_in
 from oracles.searches import reports
@@ -16,7 +17,8 @@ def cpu_reports():
 
 @pytest.fixture
 def devices(monkeypatch):
-    """Four new emulated devices, which the emulated back end takes in place of its own."""
+    """Four new emulated devices, which the emulated back end takes in place of its own, and units for them all."""
+    monkeypatch.setattr(preliminary_units, "_LEAST_SHARE", 10**9)
     made = [emulated_device.EmulatedDevice(number) for number in range(4)]
     monkeypatch.setattr(emulated_device, "_device", made.__getitem__)
     monkeypatch.delenv("GPUBLAST_DEVICES", raising=False)
