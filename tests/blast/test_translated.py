@@ -1,7 +1,12 @@
+import numpy as np
 import pytest
 
 import coding_dna
 import gpublast
+from gpublast.blast.hsp import FrameGroup
+from gpublast.blast.stages.extension.protein_extenders import GappedExtender
+from gpublast.kernels.layout import HSP
+from gpublast.seqio.translation import FRAMES
 from helpers import PROTEINS, QUERIES, as_fasta
 
 PEPTIDE = "MKWVTFISLLFLFSSAYSRGVFRRDAHKSEVAHRFKDLGEENFKALVLIAF"
@@ -62,3 +67,13 @@ def test_explain_names_the_frames(cli, tmp_path):
     (tmp_path / "db.fa").write_text(as_fasta(coding_dna.contigs()[:2]))
     done = cli("search", "--db", "db.fa", "--query", QUERIES, "--explain", "sp|P02135|HBB_LITCT", "c0")
     assert "subject frame " in done.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(("starts", "length"), [((155, 758), 1127), ((758, 155), 1128)])
+def test_of_the_weakest_hsps_the_last_in_the_subject_gives_its_frames_length(starts, length):
+    hsps = np.zeros(3, HSP)
+    hsps["subject"] = [FRAMES.index(frame) for frame in (1, 2, 3)]
+    hsps["score"] = 565, 32, 32
+    hsps["s_start"] = 18, *starts
+    extender = GappedExtender(None, None, 0.0, FrameGroup(1, 3))
+    assert extender.stated_lengths(hsps, np.full(3, 3385)).tolist() == [length] * 3

@@ -6,7 +6,15 @@ from typing import ClassVar
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import FrameGroup, by_frame_groups, by_score, joined, purge_common_endpoints, sort_hsps
+from gpublast.blast.hsp import (
+    FrameGroup,
+    by_frame_groups,
+    by_score,
+    joined,
+    purge_common_endpoints,
+    score_keys,
+    sort_hsps,
+)
 from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds
 from gpublast.blast.subjects import merged
@@ -102,7 +110,7 @@ class GappedExtender(Extender):
         """For a translated sequence, BLAST+ goes by the length of the frame that it traced last."""
         if self.frame_group.subjects == 1:
             return lengths
-        weakest_first = order_by(hsps["score"])
+        weakest_first = order_by(*score_keys(hsps))[::-1]
         firsts, kinds = distinct(joined(hsps["context"], hsps["subject"] // len(FRAMES))[weakest_first])
         frames = np.empty(len(hsps), np.int64)
         frames[weakest_first] = np.take(FRAMES, hsps["subject"][weakest_first[firsts]] % len(FRAMES))[kinds]
