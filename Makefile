@@ -1,6 +1,6 @@
 # make example   install into .venv, and search the bundled proteins
 # make test      install into .venv, and run the tests
-# make wheel     build a wheel in dist/ that carries compiled kernels; SETS=avx2,avx512 limits their instruction sets
+# make wheel     build a wheel in dist/ that carries compiled kernels; SETS=avx2,avx512vbmi limits their instruction sets
 # make lint      install the checkers too, and check style, imports and types
 
 PYTHON ?= python3

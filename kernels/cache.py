@@ -52,6 +52,8 @@ def cache_folder() -> Path:
     """Return the folder for the kernels that this process compiles."""
     name = folder_name(instruction_set())
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if home.parts[:1] == ("~",):  # a user with no home gets a container's usual one, not the working folder
+        home = Path("/.cache")
     wanted = Path(os.environ.get("GPUBLAST_CACHE") or home / "gpublast") / name
     with contextlib.suppress(OSError):
         wanted.mkdir(parents=True, exist_ok=True)

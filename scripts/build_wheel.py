@@ -1,12 +1,14 @@
 """Build a wheel that carries the CPU's kernels, compiled for each instruction set of this platform.
 
-python scripts/build_wheel.py [--out dist] [--instruction-sets avx2,avx512]
+python scripts/build_wheel.py [--out dist] [--instruction-sets avx2,avx512vbmi]
 
-The kernels are for this Python's version and this numba. Under any other, they are passed over.
+The kernels are for this Python's version, this numba and this llvmlite, so the wheel requires exactly those.
 """
 
 import argparse
+import importlib.metadata
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -47,6 +49,12 @@ def run_with(source: Path, *script: str | Path, **variables: str) -> None:
     subprocess.run([sys.executable, *script], env=os.environ | variables | {"PYTHONPATH": str(source)}, check=True)
 
 
+def pin_compiler(project: Path) -> None:
+    """Or an install would take a later release of numba, and pass over every kernel."""
+    pins = ", ".join(f'"{name}=={importlib.metadata.version(name)}"' for name in ("numba", "llvmlite"))
+    project.write_text(re.sub(r'"numba>=[^"]*"', pins, project.read_text()))
+
+
 def build(targets: list[InstructionSet], out: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         source = Path(name)
@@ -54,6 +62,7 @@ def build(targets: list[InstructionSet], out: Path) -> None:
             shutil.copytree(_ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
         for file in _FILES:
             shutil.copy(_ROOT / file, source)
+        pin_compiler(source / "pyproject.toml")
         run_with(source, _ROOT / "scripts" / "list_kernels.py")  # which also checks this machine's answers
         for target in targets:
             add_kernels(target, source)

@@ -196,3 +196,12 @@ def test_a_stage_is_not_charged_for_loading_its_kernels(monkeypatch):
         pass
     monkeypatch.undo()
     assert (tally.seconds["scan"], tally.seconds["loading"]) == (6, 9)
+
+
+def test_a_user_with_no_home_keeps_no_kernels_in_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("GPUBLAST_CACHE", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr("os.path.expanduser", lambda path: path)
+    monkeypatch.setattr("pathlib.Path.mkdir", lambda *_, **__: None)
+    assert cache.cache_folder.__wrapped__().is_absolute()
