@@ -81,6 +81,14 @@ def places_in_runs(starts: Array) -> Array:
     return places
 
 
+def ranks_within(groups: Array, *keys: Array) -> Array:
+    """Rank the members of each group from 0, in ascending order of these keys. Groups are numbers from 0 up."""
+    order = order_by(groups, *keys)
+    ranks = np.empty_like(order)
+    ranks[order] = places_in_runs(np.diff(groups[order], prepend=-1) != 0)
+    return ranks
+
+
 def purge_common_endpoints(hsps: Array) -> Array:
     """Keep the best of a pair's HSPs that start in the same cell, and then of those that end in the same cell."""
     for end in ("start", "end"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.blast.hsp import FrameGroup, evalue_key, joined, places_in_runs
+from gpublast.blast.hsp import FrameGroup, evalue_key, joined, ranks_within
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import Array
 
@@ -37,10 +37,7 @@ class SubjectTable:
     def ranks(self) -> Array:
         """Rank each query's subjects from 0: by best E-value, then by best score, and then the later entry first."""
         sequences = self.keys & 0xFFFFFFFF
-        order = order_by(self.queries, evalue_key(self.evalues), joined(-self.scores, -sequences))
-        ranks = np.empty_like(order)
-        ranks[order] = places_in_runs(np.diff(self.queries, prepend=-1) != 0)
-        return ranks
+        return ranks_within(self.queries, evalue_key(self.evalues), joined(-self.scores, -sequences))
 
     def rows_of(self, hsps: Array) -> Array:
         """Return each HSP's row. The table must have them all."""

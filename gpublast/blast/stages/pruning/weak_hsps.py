@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import joined, places_in_runs, starts_run
+from gpublast.blast.hsp import joined, ranks_within, starts_run
 from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender
 from gpublast.blast.stages.extension.extenders import Extender
 from gpublast.kernels.cpu.bounds.bands import may_fit
 from gpublast.kernels.cpu.bounds.losses import HALVES
-from gpublast.kernels.cpu.util.order import distinct, order_by
+from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array, Sequences
 
 _LEADERS = 2  # times `max_hsps`: so many of the best preliminary HSPs are traced to find the floor
@@ -38,10 +38,10 @@ def without_weak_hsps(
     is_crowded = np.bincount(groups)[groups] >= _CROWDED * _LEADERS * most
     if not is_crowded.any():
         return hsps
-    leads = _whole_pairs(pairs, is_crowded & (_ranks(groups, hsps["score"]) < _LEADERS * most))
+    leads = _whole_pairs(pairs, is_crowded & (ranks_within(groups, -hsps["score"]) < _LEADERS * most))
     leaders, _ = align(hsps.compress(leads))
     their_groups = keys[examples].searchsorted(joined(leaders["context"], sequences[leaders["subject"]]))
-    is_last = _ranks(their_groups, leaders["score"]) == most - 1
+    is_last = ranks_within(their_groups, -leaders["score"]) == most - 1
     floors = np.zeros(len(examples), np.int64)
     floors[their_groups[is_last]] = leaders["score"][is_last]
 
@@ -53,14 +53,6 @@ def without_weak_hsps(
     allowed = (perfect - HALVES * floors[groups])[tried]
     stays[tried] = may_fit(hsps.take(tried), allowed, drifts[tried], contexts.profile, windows, losses)
     return hsps.compress(_whole_pairs(pairs, stays))
-
-
-def _ranks(groups: Array, scores: Array) -> Array:
-    """Count from 0 within each group, from the best score down."""
-    order = order_by(joined(groups, -scores))
-    ranks = np.empty_like(order)
-    ranks[order] = places_in_runs(np.diff(groups[order], prepend=-1) != 0)
-    return ranks
 
 
 def _whole_pairs(pairs: Array, is_chosen: Array) -> Array:
