@@ -64,6 +64,7 @@ class Engine:
     def search(self, chunks: Iterable[QueryChunk], scheduler: Scheduler) -> Iterator[ResultBlock]:
         """Take batches through the stages. `query_chunks` prepares each as it is needed, mostly as a single chunk."""
         explained = self.explainer.sequences if self.explainer else None
+        chunks = scheduler.local.helping(chunks)
         passes = self.preliminary_units.for_each(chunks, self.checkpoint.position_in, explained, scheduler)
         hsps = None
         results_of_each_task = []

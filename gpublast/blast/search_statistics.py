@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
-from gpublast.execution.joint_work import seconds_helped
+from gpublast.execution.joint_work import seconds_helped, seconds_shared
 from gpublast.execution.scheduler import seconds_off_core
 from gpublast.kernels.jit import loading_seconds
 
@@ -21,6 +21,7 @@ STAGES = {
     "rank": "reported alignments",
     "write": "written alignments",
 }
+_OF_THE_LOOP = ("prepare", "merge", "rank", "write")  # the stages that run on the loop's own thread
 
 
 def units_on(device: int | None) -> str:
@@ -30,7 +31,7 @@ def units_on(device: int | None) -> str:
 
 class SearchStatistics:
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading", "devices"], 0.0)
+        self.seconds: dict[str, float] = dict.fromkeys([*STAGES, "loading", "devices", "serial"], 0.0)
         self.counts: Counter[str] = Counter()  # the stages' survivors, and a few other counts
 
     @contextlib.contextmanager
@@ -39,6 +40,7 @@ class SearchStatistics:
         start = time.perf_counter() + seconds_helped()
         loading = loading_seconds()
         devices = seconds_off_core()
+        alone = time.thread_time() - seconds_shared()
         try:
             yield
         finally:
@@ -47,6 +49,8 @@ class SearchStatistics:
             self.seconds[stage] += time.perf_counter() + seconds_helped() - start - loading - devices
             self.seconds["loading"] += loading
             self.seconds["devices"] += devices
+            if stage in _OF_THE_LOOP:
+                self.seconds["serial"] += time.thread_time() - seconds_shared() - alone
 
     def devices(self) -> set[int]:
         """Return the numbers of the devices that have seeded a unit."""

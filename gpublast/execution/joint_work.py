@@ -1,20 +1,23 @@
 """Let idle threads help with a work unit that is too large for one, such as a genome against a chromosome."""
 
 import contextlib
+import functools
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, TypeVar
 
 _Result = TypeVar("_Result")
+_PARTS_FOR_EACH_THREAD = 8
 
 
 class _Member(threading.local):
     pool: Callable[[], ThreadPoolExecutor | None] = staticmethod(lambda: None)
     threads = 1
     seconds_helped = 0.0
+    seconds_shared = 0.0
 
 
 _member = _Member()
@@ -32,6 +35,18 @@ def make_pool(threads: int) -> ThreadPoolExecutor:
     return pool
 
 
+@contextlib.contextmanager
+def as_guest(pool: ThreadPoolExecutor, threads: int) -> Iterator[None]:
+    """Let a thread that is not of the pool call on the pool's threads."""
+    before = _member.pool, _member.threads
+    _member.pool = weakref.ref(pool)
+    _member.threads = threads
+    try:
+        yield
+    finally:
+        _member.pool, _member.threads = before
+
+
 def team_size() -> int:
     """Return how many threads could take part in this one's joint work."""
     return _member.threads
@@ -40,6 +55,22 @@ def team_size() -> int:
 def seconds_helped() -> float:
     """Return how long other threads have worked for this one so far, less the time that it has waited for them."""
     return _member.seconds_helped
+
+
+def seconds_shared() -> float:
+    """Return this thread's processor time so far in tasks that idle threads could have divided between them."""
+    return _member.seconds_shared
+
+
+def part_size(total: int, least: int) -> int:
+    """Return the size of the parts into which to cut so much joint work."""
+    return max(total // (_PARTS_FOR_EACH_THREAD * team_size()), least)
+
+
+def in_parts(work: Callable[[slice], None], count: int, least: int) -> None:
+    """Work jointly on so many items, in parts of at least `least`."""
+    size = part_size(count, least)
+    JointWork(functools.partial(work, slice(first, first + size)) for first in range(0, count, size)).results()
 
 
 class JointWork(Generic[_Result]):
@@ -60,7 +91,9 @@ class JointWork(Generic[_Result]):
             with contextlib.suppress(RuntimeError):  # the search has been stopped
                 for _ in range(min(len(self._unclaimed), _member.threads) - 1):
                     pool.submit(_work_on, self._unclaimed, helped)
+        own = time.thread_time()
         _work_on(self._unclaimed, [])
+        _member.seconds_shared += time.thread_time() - own if len(self._futures) > 1 else 0
         start = time.perf_counter()
         results = [future.result() for future in self._futures]
         _member.seconds_helped += sum(helped) - (time.perf_counter() - start)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, Self, TypeVar
 
 from gpublast.errors import GpublastError
-from gpublast.execution.joint_work import make_pool
+from gpublast.execution.joint_work import as_guest, make_pool
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -105,6 +105,16 @@ class Scheduler:
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def helping(self, items: Iterable[_Result]) -> Iterator[_Result]:
+        """Yield the items. The caller's thread makes each, and idle threads help with any joint work in that."""
+        unmade = iter(items)
+        while True:
+            with as_guest(self._pool, self._threads):
+                made = list(itertools.islice(unmade, 1))
+            if not made:
+                return
+            yield made.pop()
 
     def map(self, units: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
         """Yield the units' results in order. An error in making a unit is raised after the results before it."""

@@ -176,6 +176,7 @@ class SearchJob:
             "seconds": round(time.perf_counter() - self._started, 4),
             "loading_seconds": round(tally.seconds["loading"], 4),
             "device_seconds": round(tally.seconds["devices"], 4),
+            "serial_seconds": round(tally.seconds["serial"], 4),
             "units": {
                 "cpu": counts[units_on(None)],
                 **{str(number): counts[units_on(number)] for number in sorted(devices)},

@@ -46,8 +46,8 @@ class BaseScores:
     def compositions(self, counts: Array) -> Array:
         return shares_of(counts[:, _COUNTED])
 
-    def ungapped_parameters(self, compositions: Array) -> Array:
-        return parameters_of(compositions, self.scores[np.ix_(_COUNTED, _COUNTED[:4])], np.full(4, 0.25))
+    def ungapped_parameters(self, compositions: Array, ceiling: float = math.inf) -> Array:
+        return parameters_of(compositions, self.scores[np.ix_(_COUNTED, _COUNTED[:4])], np.full(4, 0.25), ceiling)
 
     def usual_lambda(self) -> float:
         return float(self.ungapped_parameters(np.eye(1, len(_COUNTED)))[0, 0])

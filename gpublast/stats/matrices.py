@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,8 @@ import numpy as np
 
 from gpublast import conf
 from gpublast.errors import SettingError
-from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
+from gpublast.execution.joint_work import in_parts
+from gpublast.kernels.cpu.stats.karlin import score_chances, ungapped_parameters
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import CODES, MASKED, NEVER, PROTEIN_LETTERS, SENTINEL, STANDARD, Array, C, J, O, U, X
 from gpublast.options.values import given
@@ -20,6 +22,9 @@ from gpublast.stats.matrix_files import MatrixTable, parse_table, read_table
 
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
 _SQUARE = np.ix_(STANDARD, STANDARD)
+_DISTRIBUTIONS_AT_ONCE = 2048  # each of these is about a millisecond of work
+_SERIES_AT_ONCE = 32
+_IS_COUNTED = np.array([code not in (SENTINEL, X, MASKED) for code in range(CODES)])  # in a composition
 _PUBLISHED = ".txt"
 _SCORES_ONLY = ".mat"
 
@@ -51,8 +56,8 @@ class Scores(Protocol):
     def compositions(self, counts: Array) -> Array:
         """From the counts of each context's codes, what its ungapped statistics depend on."""
 
-    def ungapped_parameters(self, compositions: Array) -> Array:
-        """Lambda, K and H against a subject of the usual composition."""
+    def ungapped_parameters(self, compositions: Array, ceiling: float = math.inf) -> Array:
+        """Lambda, K and H against a subject of the usual composition. A lambda above the ceiling may come alone."""
 
     def ungapped_fit(self, lam: float, k: float, h: float) -> PublishedParameters: ...
 
@@ -79,10 +84,10 @@ class Matrix:
         return similar
 
     def compositions(self, counts: Array) -> Array:
-        return shares_of(counts * np.isin(np.arange(CODES), [SENTINEL, X, MASKED], invert=True))
+        return shares_of(counts * _IS_COUNTED)
 
-    def ungapped_parameters(self, compositions: Array) -> Array:
-        return _protein_parameters(self.scores, compositions)
+    def ungapped_parameters(self, compositions: Array, ceiling: float = math.inf) -> Array:
+        return _protein_parameters(self.scores, compositions, ceiling)
 
     def ungapped_fit(self, lam: float, k: float, h: float) -> PublishedParameters:
         return self.ungapped._replace(lam=lam, k=k) if self.gapped else PublishedParameters(lam, k, h, lam / h, 0.0)
@@ -108,17 +113,22 @@ def shares_of(counts: Array) -> Array:
     return shares
 
 
-def parameters_of(shares: Array, scores: Array, subject_shares: Array) -> Array:
+def parameters_of(shares: Array, scores: Array, subject_shares: Array, ceiling: float) -> Array:
     """Lambda, K and H for each row of shares, given the scores of its letters against the subject's."""
     lowest = int(scores.min())
-    chances = np.zeros((int(scores.max() - scores.min()) + 1, len(shares)))
-    for letter in np.flatnonzero(shares.any(axis=0)).tolist():  # the order of the sums decides the last bits
-        for score, products in zip(scores[letter].tolist(), np.outer(subject_shares, shares[:, letter]), strict=True):
-            chances[score - lowest] += products
-    chances /= chances.cumsum(axis=0)[-1].clip(1e-300)
-    firsts, kinds = distinct(*chances.view(np.int64))
-    parameters: Array = ungapped_parameters(np.ascontiguousarray(chances[:, firsts].T), lowest)[kinds]
-    return parameters
+    chances = np.zeros((len(shares), int(scores.max()) - lowest + 1))
+
+    def weigh(part: slice) -> None:
+        score_chances(np.ascontiguousarray(shares[part]), scores - lowest, subject_shares, chances[part])
+
+    def solve(part: slice) -> None:
+        parameters[part] = ungapped_parameters(chances[firsts[part]], lowest, ceiling)
+
+    in_parts(weigh, len(shares), _DISTRIBUTIONS_AT_ONCE)
+    firsts, kinds = distinct(*np.ascontiguousarray(chances.T).view(np.int64))
+    parameters: Array = np.empty((len(firsts), 3))
+    in_parts(solve, len(firsts), _SERIES_AT_ONCE)
+    return parameters.take(kinds, axis=0)
 
 
 def read_tables(path: str) -> dict[str, Array]:
@@ -209,10 +219,12 @@ def _computed(name: str, scores: Array) -> Matrix:
     )
 
 
-def _protein_parameters(scores: Array, compositions: Array) -> Array:
+def _protein_parameters(scores: Array, compositions: Array, ceiling: float = math.inf) -> Array:
     """A factor that all the standard scores share is taken out first, since the series for K assumes none."""
     unit = int(np.gcd.reduce(scores[_SQUARE], axis=None))
-    parameters = parameters_of(compositions[:, 1:MASKED], scores[1:MASKED, STANDARD] // unit, background()[STANDARD])
+    scores = scores[1:MASKED, STANDARD] // unit
+    ceiling = math.nextafter(ceiling * unit, math.inf)
+    parameters = parameters_of(compositions[:, 1:MASKED], scores, background()[STANDARD], ceiling)
     parameters[parameters[:, 0] > 0, 0] /= unit
     return parameters
 

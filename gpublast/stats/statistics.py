@@ -1,10 +1,9 @@
 """E-values, bit scores and cutoffs. They depend on the whole database's size, and never on a chunk's."""
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -38,6 +37,8 @@ class DatabaseSize:
 class Statistics(Protocol):
     """Each method takes KARLIN records: one for each context, or for each hit."""
 
+    fields: ClassVar[tuple[str, ...]]  # those of a record that decide its margin and its cutoff
+
     @property
     def matrix(self) -> Scores: ...
 
@@ -61,6 +62,7 @@ class Statistics(Protocol):
 class KarlinStatistics:
     """Karlin and Altschul's formula, with a published lambda and K, or else with each context's own."""
 
+    fields: ClassVar[tuple[str, ...]] = "length", "lam", "k", "h"
     matrix: Scores
     database: DatabaseSize
     published: PublishedParameters | None = None
@@ -96,6 +98,7 @@ class KarlinStatistics:
 class GappedStatistics:
     """Published lambda and K, with Spouge's correction for the lengths of both sequences."""
 
+    fields: ClassVar[tuple[str, ...]] = ("length",)
     matrix: Matrix
     database: DatabaseSize
     gap_costs: tuple[int, int]
@@ -105,7 +108,8 @@ class GappedStatistics:
         return self.matrix.gapped[self.gap_costs]
 
     def margins(self, karlin: Array) -> Array:
-        return np.array([length_adjustment(self.fit, length, self.database) for length in karlin["length"].tolist()])
+        fit = self.fit
+        return np.array([length_adjustment(fit, length, self.database) for length in karlin["length"].tolist()])
 
     @property
     def uncorrected(self) -> KarlinStatistics:
@@ -114,6 +118,7 @@ class GappedStatistics:
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
         if self.database.space:
             return self.uncorrected.cutoffs(karlin, evalue)
+        karlin, kinds = _kinds(karlin, self.fields)
 
         def too_weak(scores: Array) -> Array:
             return self.evalues(karlin, scores, np.full(len(karlin), self.database.shortest)) > evalue
@@ -129,7 +134,7 @@ class GappedStatistics:
             weak = too_weak(middle) | (middle == low)
             low = np.where(weak, middle, low)
             high = np.where(weak, high, middle)
-        return low
+        return low.take(kinds)
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
         if self.database.space:
@@ -157,21 +162,27 @@ def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = Fa
     """
     karlin = np.zeros(len(profile.starts) - 1, KARLIN)
     matrix = statistics.matrix
-    laws = matrix.ungapped_parameters(matrix.compositions(count_codes(profile)))
+    compositions = matrix.compositions(count_codes(profile))
     if is_translated:
-        usual = matrix.ungapped_parameters(background()[None])
-        laws = np.where(laws[:, :1] >= usual[0, 0], usual, laws)
+        (usual,) = matrix.ungapped_parameters(background()[None])
+        laws = matrix.ungapped_parameters(compositions, ceiling=usual[0])
+        laws[laws[:, 0] >= usual[0]] = usual
+    else:
+        laws = matrix.ungapped_parameters(compositions)
     karlin["lam"], karlin["k"], karlin["h"] = laws.T
-    karlin["length"], valid = np.diff(profile.starts) - 1, karlin["lam"] > 0
-    firsts, kinds = distinct(*(karlin[name][valid].view(np.int64) for name in ("length", "lam", "k", "h")))
-    examples = karlin[valid][firsts]
+    karlin["length"] = np.diff(profile.starts) - 1
+    valid = karlin["lam"] > 0
+    examples, kinds = _kinds(karlin[valid], statistics.fields)
     margins = statistics.margins(examples)
-    spaces = map(search_space, examples["length"].tolist(), margins.tolist(), itertools.repeat(statistics.database))
-    karlin["length_adjustment"][valid], karlin["search_space"][valid] = (
-        margins[kinds],
-        np.fromiter(spaces, np.int64)[kinds],
-    )
+    karlin["length_adjustment"][valid] = margins[kinds]
+    karlin["search_space"][valid] = search_spaces(examples["length"], margins, statistics.database)[kinds]
     return karlin
+
+
+def _kinds(karlin: Array, fields: tuple[str, ...]) -> tuple[Array, Array]:
+    """Return a record for each different value of these fields, and which of those each record has."""
+    firsts, kinds = distinct(*(karlin[name].view(np.int64) for name in fields))
+    return karlin[firsts], kinds
 
 
 def usual_lambda(matrix: Matrix) -> float:
@@ -179,9 +190,13 @@ def usual_lambda(matrix: Matrix) -> float:
     return float(matrix.ungapped_parameters(background()[None])[0, 0])
 
 
-def search_space(query: int, margin: int, database: DatabaseSize) -> int:
-    """The cells in which an alignment of the expected length can start."""
-    return database.space or min(max(database.letters - database.sequences * margin, 1) * (query - margin), 2**63 - 1)
+def search_spaces(queries: Array, margins: Array, database: DatabaseSize) -> Array:
+    """The cells in which an alignment of the expected length can start, for queries of these lengths."""
+    if database.space:
+        return np.full(len(queries), database.space)
+    pairs = zip(queries.tolist(), margins.tolist(), strict=True)
+    spaces = [max(database.letters - database.sequences * margin, 1) * (query - margin) for query, margin in pairs]
+    return np.array([min(space, 2**63 - 1) for space in spaces], np.int64)
 
 
 @functools.lru_cache(1 << 12)

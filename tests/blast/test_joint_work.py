@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 import gpublast
+from gpublast.blast.stages import query_setup
 from gpublast.blast.stages.extension import dna_extenders, independent_hsps
 from gpublast.blast.stages.seeding import word_seeder
 from gpublast.execution import backends
-from gpublast.execution.joint_work import JointWork
+from gpublast.execution.joint_work import JointWork, team_size
 from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.layout import HSP
+from gpublast.stats import matrices
 
 PATIENCE = 30
 
@@ -111,3 +113,29 @@ def test_weeding_out_chance_seeds_loses_nothing(evalue, monkeypatch):
     monkeypatch.setattr(dna_extenders, "_STRICT", 10**6)
     assert len(weeded) > 10
     assert weeded == hits()
+
+
+def test_idle_threads_help_the_caller_to_make_its_items():
+    all_there = threading.Barrier(2, timeout=PATIENCE)
+    with Scheduler(2) as scheduler:
+        items = (sorted(JointWork([all_there.wait] * 2).results()) for _ in range(3))
+        assert [(item, team_size()) for item in scheduler.helping(items)] == [([0, 1], 1)] * 3
+
+
+def test_frames_that_are_prepared_in_parts_have_the_same_hits(monkeypatch):
+    def hits(threads):
+        results = gpublast.search(reads, proteins, program="blastx", threads=threads, backend="cpu")
+        return [list(result) for result in results]
+
+    rng = random.Random(3)
+    codons = {"M": "ATG", "K": "AAA", "W": "TGG", "D": "GAT", "F": "TTT", "P": "CCT", "H": "CAT", "C": "TGT"}
+    peptides = ["".join(rng.choices(list(codons), k=40)) + "P" * rng.randrange(30) for _ in range(12)]
+    proteins = "".join(f">p{n}\n{peptide}\n" for n, peptide in enumerate(peptides))
+    reads = "".join(f">r{n}\n{''.join(map(codons.get, peptide))}\n" for n, peptide in enumerate(peptides))
+    monkeypatch.setattr(matrices, "_SERIES_AT_ONCE", 1000)
+    expected = hits(1)
+    monkeypatch.setattr(query_setup, "_MASKED_AT_ONCE", 1)
+    monkeypatch.setattr(matrices, "_DISTRIBUTIONS_AT_ONCE", 1)
+    monkeypatch.setattr(matrices, "_SERIES_AT_ONCE", 1)
+    assert sum(map(bool, expected)) > 6
+    assert hits(3) == expected

@@ -41,3 +41,12 @@ def test_the_ideal_statistics_are_blasts_to_the_last_digit_that_it_prints():
     """Those digits decide the order of two tblastx chains whose scores have the same sum."""
     found = load_matrix("BLOSUM62").ungapped_parameters(background()[None])[0]
     assert [f"{value:.15g}" for value in found] == ["0.317605957635731", "0.133956144488482", "0.401214524497119"]
+
+
+def test_a_ceiling_spares_only_the_series_of_higher_lambdas():
+    matrix = load_matrix("BLOSUM62")
+    compositions = matrix.compositions(np.random.default_rng(0).poisson(50 * background(), (101, len(background()))))
+    whole = matrix.ungapped_parameters(compositions)
+    ceiling = np.median(whole[:, 0])
+    whole[whole[:, 0] > ceiling, 1:] = -1
+    assert np.array_equal(matrix.ungapped_parameters(compositions, ceiling), whole)

@@ -12,7 +12,7 @@ from gpublast.stats.statistics import (
     KarlinStatistics,
     karlin_of,
     length_adjustment,
-    search_space,
+    search_spaces,
     usual_lambda,
 )
 from oracles import statistics
@@ -24,10 +24,9 @@ GAPPED, UNGAPPED = GappedStatistics(BLOSUM62, EXAMPLE, (11, 1)), KarlinStatistic
 
 
 def contexts(*lengths):
-    margins = {n: length_adjustment(BLOSUM62.ungapped, n, EXAMPLE) for n in lengths}
-    return np.array(
-        [(0.3176, 0.134, 0.4012, n, margins[n], search_space(n, margins[n], EXAMPLE)) for n in lengths], KARLIN
-    )
+    margins = np.array([length_adjustment(BLOSUM62.ungapped, n, EXAMPLE) for n in lengths])
+    rows = zip(lengths, margins, search_spaces(np.array(lengths), margins, EXAMPLE), strict=True)
+    return np.array([(0.3176, 0.134, 0.4012, *row) for row in rows], KARLIN)
 
 
 def test_bit_score():
@@ -58,7 +57,7 @@ def test_masked_and_unknown_letters_add_length_but_no_composition():
 def test_search_spaces_are_those_that_blastp_prints():
     printed = {69: 1_795_620, 125: 3_853_780, 180: 6_606_788, 243: 9_692_228, 334: 14_135_580}
     margins = GAPPED.margins(contexts(*printed))
-    assert [search_space(*each, EXAMPLE) for each in zip(printed, margins, strict=True)] == list(printed.values())
+    assert search_spaces(np.array(list(printed)), margins, EXAMPLE).tolist() == list(printed.values())
 
 
 @pytest.mark.parametrize("fit", [BLOSUM62.ungapped, GAPPED.fit, load_matrix("PAM30").gapped[9, 1]])

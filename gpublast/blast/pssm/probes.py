@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])
 @dataclass(frozen=True)
 class _ProfileStatistics(GappedStatistics):
     """Gapped statistics in which each context has a K of its own."""
+
+    fields: ClassVar[tuple[str, ...]] = "length", "gapped_k"
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
         return np.asarray(super().evalues(karlin, scores, subject_lengths) * (karlin["gapped_k"] / self.fit.k))

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpublast import arrays
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.plan import Plan
 from gpublast.blast.programs.short_queries import Tasks
 from gpublast.blast.subject_ranges import OVERLAP
 from gpublast.errors import BLAST_WARNS_TOO
+from gpublast.execution.joint_work import JointWork, part_size
 from gpublast.kernels.cpu.util.strands import lay_out_strands
 from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
 from gpublast.seqio.records import Records, decode_titles, ids_of
@@ -21,6 +23,7 @@ from gpublast.seqio.translation import as_scored, translate_queries
 from gpublast.stats.statistics import LN2, karlin_of
 
 _TRANSLATED_OVERLAP = 297
+_MASKED_AT_ONCE = 1 << 15  # letters, at least
 _REMEMBERED_IDS = 300_000
 _NAMED_WARNINGS = 10
 _log = logging.getLogger("gpublast")
@@ -202,8 +205,15 @@ def _masked(text: bytes, starts: Array, plan: Plan, frames: tuple[int, ...]) -> 
     if plan.query_code is not None:
         letters, masked = translate_queries(letters, masked, plan.query_code, frames)
     if plan.masking.find:
-        plan.masking.find(letters, masked)
+        parts = arrays.batches(letters.starts, part_size(len(masked), _MASKED_AT_ONCE))
+        JointWork(functools.partial(_mask_part, plan.masking.find, letters, masked, part) for part in parts).results()
     return letters, masked
+
+
+def _mask_part(find: Callable[[Sequences, Array], None], sequences: Sequences, masked: Array, part: slice) -> None:
+    starts = sequences.starts[part.start : part.stop + 1]
+    span = slice(starts[0], starts[-1])
+    find(Sequences(sequences.letters[span], starts - starts[0]), masked[span])
 
 
 def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None = None) -> Contexts:

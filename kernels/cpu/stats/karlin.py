@@ -163,25 +163,48 @@ def _count_codes(codes: Array, starts: Array, counts: Array) -> None:
             counts[number, code] += 1
 
 
-def ungapped_parameters(chances: Array, lowest: int) -> Array:
-    """Lambda, K and H for each row of chances. Lambda is -1 where local alignment has no statistics."""
+def score_chances(shares: Array, scores: Array, subject_shares: Array, chances: Array) -> None:
+    """Fill in the distribution of scores for each row of shares. `chances` is zero, and the lowest score is 0."""
+    _score_chances(shares, scores.astype(np.int64, order="C"), np.array(subject_shares), chances)
+
+
+@kernel
+def _score_chances(shares: Array, scores: Array, subject_shares: Array, distributions: Array) -> None:
+    for number in range(len(shares)):
+        chances = distributions[number]
+        for ours in range(len(scores)):
+            share = shares[number, ours]
+            for theirs in range(len(subject_shares) if share else 0):
+                chances[uint64(scores[ours, theirs])] += subject_shares[theirs] * share
+        total = 0.0
+        for at in range(len(chances)):
+            total += chances[at]
+        for at in range(len(chances)):
+            chances[at] /= max(total, 1e-300)
+
+
+def ungapped_parameters(chances: Array, lowest: int, ceiling: float = math.inf) -> Array:
+    """Lambda, K and H for each row of chances. Lambda is -1 where local alignment has no statistics.
+
+    K takes nearly all the time. It is left at -1, as is H, where lambda is above the ceiling.
+    """
     parameters = np.full((len(chances), 3), -1.0)
-    _ungapped_parameters(chances, lowest, np.empty((2, (_SERIES_TERMS + 1) * chances.shape[1] + COUNT)), parameters)
+    sums = np.empty((2, (_SERIES_TERMS + 1) * chances.shape[1] + COUNT))
+    _ungapped_parameters(chances, lowest, ceiling, sums, parameters)
     return parameters
 
 
 @kernel
-def _ungapped_parameters(distributions: Array, lowest: int, sums: Array, parameters: Array) -> None:
+def _ungapped_parameters(distributions: Array, lowest: int, ceiling: float, sums: Array, parameters: Array) -> None:
     for number in range(len(distributions)):
         chances = distributions[number, : _support(distributions[number], lowest)[1] + 1]
-        lam = solve_lambda(chances, lowest, 0.5)
-        if lam > 0:
+        parameters[number, 0] = lam = solve_lambda(chances, lowest, 0.5)
+        if 0 < lam <= ceiling:
             moment = 0.0
             decay = math.exp(-lam)
             for at in range(len(chances)):
                 moment = (lowest + at) * chances[at] + decay * moment
             entropy = lam * moment / decay ** (lowest + len(chances) - 1)
-            parameters[number, 0] = lam
             parameters[number, 2] = entropy
             parameters[number, 1] = _solve_k(chances, lowest, lam, entropy, sums)
 
