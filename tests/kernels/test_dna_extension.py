@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.kernels.cpu.extend import dna_gapped, dna_traceback, xdrop_lanes
+from gpublast.kernels.cpu.extend import dna_gapped, dna_traceback, known_sides, xdrop_lanes
 from gpublast.kernels.cpu.extend.dna_rescoring import mark_ambiguities
 from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
 from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps
@@ -165,6 +165,41 @@ def test_the_next_seed_is_in_the_middle_of_the_longest_run(rules, gaps, left, ri
     query, subject = ([*parts[0], odd, *parts[1], odd, *parts[2]] for odd in BASES[:2])
     found, _ = scored(*batch([(query, BASES + subject, left + 1, left + 5)], rules, 12), rules, gaps)
     assert found[["q_seed", "s_seed"]].tolist() == [(middle, middle + 4)]
+
+
+@pytest.mark.parametrize(("last_run", "middle"), [(12, 12), (13, 3)])
+def test_a_longer_run_past_the_best_cell_moves_the_next_seed(last_run, middle):
+    """The extension must go on to that run, though it can no longer gain."""
+    rng, (rules, gaps) = random.Random(4), MEGABLAST
+    head, tail = dna(rng, 18, BASES[2:]), dna(rng, last_run, BASES[2:])
+    query, subject = ([*head, *[odd] * 9, *tail] for odd in BASES[:2])
+    found, _ = scored(*batch([(query, subject, 0, 0)], rules, 12), rules, gaps._replace(xdrop=30))
+    assert found[["q_end", "q_seed"]].tolist() == [(18, middle)]
+
+
+@greedy_schemes
+def test_sides_that_are_known_from_other_subjects_change_nothing(rules, gaps, monkeypatch):
+    """Each subject is an earlier one with a letter changed or an end cut off, so many differ at the edge of a side."""
+    rng, cases = random.Random(3), list(pairs(25, longest=200))
+    forms, seeds = [], []
+    for context, (_, subject, q, s) in enumerate(cases):
+        family = [(dna(rng, 40) + subject + dna(rng, 40), s + 40)]
+        for _ in range(200):
+            letters, at = rng.choice(family[:10])
+            cut = rng.randrange(len(letters))
+            changed = [*letters[:cut], rng.choice(BASES), *letters[cut + 1 :]], at
+            shortened = (letters[cut:], at - cut) if cut <= at else (letters[: max(cut, at + 12)], at)
+            family.append(rng.choice([changed, shortened]))
+        for letters, at in family:
+            seeds.append(seed(12, q, at, context=context, subject=len(forms)))
+            forms.append(letters)
+    inputs = hits(*seeds), dna_profile([case[0] for case in cases], scores_of(rules)), sequences(forms), rules, gaps
+    known = known_sides.make_known_sides(100, len(forms))  # so small that sides are replaced
+    monkeypatch.setattr(dna_gapped, "make_known_sides", lambda *_: known)
+    found, _ = scored(*inputs)
+    assert 0 < known.added[0] < len(seeds)
+    known = known_sides.make_known_sides(0, 1)
+    assert found.tolist() == scored(*inputs)[0].tolist()
 
 
 @row_schemes

@@ -35,7 +35,7 @@ from gpublast.kernels.jit import inline, kernel, step, uint64
 from gpublast.kernels.layout import Array, Profile, Sequences
 
 _DEAD = -128
-_MOST_ALLOWED = 254
+MOST_ALLOWED = 254
 _DEAREST = 127
 _WIDEST = 512
 _NEAR = 16  # HSPs that are within so many diagonals of their pair's first share its band
@@ -63,7 +63,7 @@ def may_fit(hsps: Array, allowed: Array, drifts: Array, profile: Profile, subjec
     bands = np.empty(len(hsps), _BAND)
     owners = np.empty(len(hsps), np.int64)
     bands = bands[: _list_bands(hsps, allowed, drifts, profile, subjects, bands, owners)]
-    tried = np.flatnonzero((bands["allowed"] <= _MOST_ALLOWED) & (bands["width"] <= _WIDEST))
+    tried = np.flatnonzero((bands["allowed"] <= MOST_ALLOWED) & (bands["width"] <= _WIDEST))
     tried = tried[order_by(bands["allowed"][tried].astype(np.int64))]
     query, subject, cells = (aligned(size * LANES, np.uint8) for size in (TILE, _RING, _WIDEST + 1))
     work = _Work(query, subject, cells, np.empty(LANES, np.int64))
@@ -99,7 +99,7 @@ def _list_bands(
                 band.q_length = profile.starts[hsp.context + 1] - band.q_start - 1
                 band.s_start = subjects.starts[hsp.subject]
                 band.s_length = subjects.starts[hsp.subject + 1] - band.s_start - 1
-                band.allowed = min(allowed[at], _MOST_ALLOWED + 1)
+                band.allowed = min(allowed[at], MOST_ALLOWED + 1)
                 band.may_fit = True
             band.lowest = lowest
             band.width = stop - lowest

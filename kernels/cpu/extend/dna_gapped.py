@@ -11,6 +11,8 @@ import numpy as np
 from gpublast.kernels.common.containment import Containment, add_container, clear, is_contained, make_containment
 from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_end, pair_of
 from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
+from gpublast.kernels.cpu.extend.greedy_rows import Reach
+from gpublast.kernels.cpu.extend.known_sides import Start, make_known_sides, recall, remember, tag_of
 from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
 from gpublast.kernels.cpu.simd.byte_lanes import TILE
 from gpublast.kernels.cpu.simd.prefetch import prefetch
@@ -46,7 +48,8 @@ def score_dna(
         if rules.is_greedy:
             costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
             run = _scorer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
-            tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells), np.empty(0, np.uint8)
+            memory = make_known_sides(len(seeds), len(subjects.starts) - 1), profile.starts, subjects
+            tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells), np.empty(0, np.uint8), memory
         else:
             query, subject = longest_of_pairs(seeds, profile, subjects)
             work = xdrop.make_workspace(min(subject, _reach(query, rules.reward, gaps.extend, gaps.xdrop)), query, gaps)
@@ -153,7 +156,7 @@ def _by_rows(hsp: Hsp, number: int, floor: int, scores: Array, query: Array, sub
 
 
 @inline
-def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
+def _into_run(reach: Reach) -> tuple[int, int, int]:
     """Half of the longest run that lies within an extension, and how far from the seed the middle of it is."""
     if reach.run_row >= reach.height or reach.run_column >= reach.width:
         return 0, 0, 0
@@ -163,19 +166,36 @@ def _into_run(reach: greedy.Reach) -> tuple[int, int, int]:
 
 @family
 def _greedily(extend: Any) -> Any:
+    @inline
+    def side(hsp: Hsp, query: Array, q: int, subject: Array, s: int, way: int, tools: Any) -> Reach:
+        """Extend from the edge before letters q and s, unless the result is known."""
+        costs, work, no_script, (known, query_starts, subjects) = tools
+        back = way < 0
+        origin = way * (query_starts[uint64(hsp.context)] + q + 1)
+        start = Start(origin, subjects.starts[uint64(hsp.subject)] + s - back, s if back else len(subject) - s)
+        tag = 0
+        if len(known.sides):
+            tag = tag_of(start, subjects.letters)
+            reach = recall(known, tag, start, subjects.letters)
+            if reach.seen:
+                return reach
+        found: Reach = extend(query, q - back, subject, s - back, way, costs, work, no_script, any_int(0))
+        if len(known.sides):
+            remember(known, tag, start, found)
+        return found
+
     def greedily(hsp: Hsp, number: int, floor: int, scores: Array, query: Array, subject: Array, tools: Any) -> bool:
-        costs, work, no_script = tools
+        costs = tools[0]
         half = (hsp.q_end - hsp.q_start) // 2
-        at = any_int(0)
         q = hsp.q_start + half
         s = hsp.s_start + half
         rooms = min(q, s), min(len(query) - q, len(subject) - s)
         way = any_int(1 if rooms[1] > rooms[0] else -1)  # the longer side has more to lose, so it goes first
-        first = extend(query, q - (way < 0), subject, s - (way < 0), way, costs, work, no_script, at)
+        first = side(hsp, query, q, subject, s, way, tools)
         if first.score != NO_ROOM and first.score + 2 * costs.half * min(rooms) < floor * costs.scale:
             hsp.score = STOPPED
             return True
-        second = extend(query, q - (way > 0), subject, s - (way > 0), -way, costs, work, no_script, at)
+        second = side(hsp, query, q, subject, s, -way, tools)
         left, right = (second, first) if way > 0 else (first, second)
         hsp.score = (left.score + right.score) // costs.scale
         hsp.q_start = q - left.height

@@ -128,7 +128,7 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
 
     A cell lives if it starts with `least` letters of both sequences. It is left at the start of its run if that has
     `most` letters, or is not well within the rings. Flags are read only if `odd`. Returns a bit for each live lane,
-    one for each that is left, and the furthest of the rest as (letters - least + 1) * BLOCK + BLOCK - 1 - lane, or 0.
+    one for each that is left, and the furthest cell as (letters - least + 1) * BLOCK + BLOCK - 1 - lane, or 0.
     """
     each = functools.partial(_each, builder)
     smax = functools.partial(lanewise, builder, "smax")
@@ -156,7 +156,7 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
             flags = _unlike(builder, rings, _FLAGS, builder.or_, builder.add(column, k), column)
             builder.store(builder.or_(builder.load(stops), flags), stops)
     lives = I64(0)
-    lefts = I64(0)
+    shorts = I64(0)
     furthest = each(0)
     for offset, lanes, k, column, stops in parts:
         lead = builder.sub(builder.add(column, builder.add(column, k)), least)
@@ -166,14 +166,13 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
         end = builder.add(column, run)
         is_held = test(">=", column, builder.sub(smax(*readies), each(_HELD)))
         is_short = builder.and_(builder.and_(is_held, test("<", run, most)), test("<", end, smin(*readies)))
-        done = builder.and_(live, is_short)
-        left = builder.and_(live, builder.not_(is_short))
-        column = builder.select(done, end, builder.select(live, column, each(DEAD)))
+        run = builder.and_(run, builder.sext(is_short, _CELLS))
+        column = builder.add(builder.select(live, column, each(DEAD)), builder.and_(run, builder.sext(live, _CELLS)))
         builder.store(column, address(builder, cells, builder.add(here, I64(offset)), _CELLS), align=4)
         ranks = builder.mul(builder.add(lead, builder.add(run, run)), each(BLOCK))
         ranks = builder.add(ranks, builder.sub(each(2 * BLOCK - 1), lanes))
-        furthest = smax(furthest, builder.select(done, ranks, each(0)))
+        furthest = smax(furthest, builder.select(live, ranks, each(0)))
         lives = builder.or_(lives, builder.shl(lane_bits(builder, live), I64(offset)))
-        lefts = builder.or_(lefts, builder.shl(lane_bits(builder, left), I64(offset)))
+        shorts = builder.or_(shorts, builder.shl(lane_bits(builder, is_short), I64(offset)))
     furthest = builder.zext(call(builder, f"vector.reduce.smax.v{_LANES}i32", I32, furthest), I64)
-    return cgutils.pack_array(builder, [lives, lefts, furthest])
+    return cgutils.pack_array(builder, [lives, builder.and_(lives, builder.not_(shorts)), furthest])

@@ -8,7 +8,7 @@ from gpublast.arrays import joined_records
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import by_score, purge_common_endpoints
 from gpublast.blast.stages.extension.dna_extenders import GappedDnaExtender
-from gpublast.kernels.cpu.bounds.bands import may_fit
+from gpublast.kernels.cpu.bounds.bands import MOST_ALLOWED, may_fit
 from gpublast.kernels.cpu.extend.dna_gapped import STOPPED, score_dna
 from gpublast.kernels.layout import Array, Sequences
 
@@ -41,7 +41,9 @@ class Floors(NamedTuple):
             return found
 
         seeds = by_score(seeds)
-        seeds = seeds.compress(in_pairs_of(seeds.compress(self._may_reach(seeds, strands, contexts, subjects)), seeds))
+        may_reach = self._may_reach(seeds, strands, contexts, subjects)
+        if not may_reach.all():
+            seeds = seeds.compress(in_pairs_of(seeds.compress(may_reach), seeds))
         rules = self.extender.rules, self.extender.preliminary, contexts.cutoffs
         hsps, extensions = score_dna(seeds, contexts.profile, subjects, *rules, floors)
         hsps = hsps.compress(in_pairs_of(hsps.compress(hsps["score"] >= floors[hsps["context"]]), hsps))
@@ -56,9 +58,10 @@ class Floors(NamedTuple):
         """An extension goes through its seed's diagonal, and loses a gap's cost for each diagonal that it strays."""
         losses = self.extender.losses
         drifts = (self.allowed - losses.opening).clip(0) // losses.extension
-        queries = seeds["context"] // strands
-        may_reach: Array = seeds["score"] >= self.scores[queries]
-        tried = np.flatnonzero(~may_reach)
-        limits = self.allowed[queries[tried]], drifts[queries[tried]]
-        may_reach[tried] = may_fit(seeds.take(tried), *limits, contexts.profile, subjects, losses)
+        sure_scores = np.where(self.allowed > MOST_ALLOWED, 0, self.scores).repeat(strands)
+        may_reach: Array = seeds["score"] >= sure_scores.take(seeds["context"])
+        tried = seeds.compress(~may_reach)
+        queries = tried["context"] // strands
+        limits = self.allowed[queries], drifts[queries]
+        may_reach[~may_reach] = may_fit(tried, *limits, contexts.profile, subjects, losses)
         return may_reach

@@ -47,7 +47,7 @@ def without_weak_hsps(
 
     losses = extender.losses
     perfect = losses.unmatched * contexts.karlin["length"][hsps["context"]].astype(np.int64)
-    drifts = (perfect + HALVES * extender.final.xdrop) // losses.extension + 1  # a path dies before it strays further
+    drifts = perfect // losses.extension + 1  # a best path pays for all its gaps with matches
     stays = leads | (floors[groups] == 0)
     tried = np.flatnonzero(~stays)
     allowed = (perfect - HALVES * floors[groups])[tried]
