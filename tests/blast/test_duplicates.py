@@ -122,9 +122,25 @@ def test_with_no_room_results_are_forgotten_and_batches_cut_again(search, monkey
     expected = search().out
     searched, _ = counts()
     monkeypatch.setattr(memory, "_STORES", 1 << 20)
+    monkeypatch.setattr(originals, "_LIMIT_FOR_THE_KEYS", 1 << 20)
     monkeypatch.setattr(originals, "_QUERIES_AT_ONCE", 2)
     assert search("--max-memory", "1G").out == expected
     assert counts()[0] > searched
+
+
+def test_if_more_queries_recur_than_fit_those_that_fit_are_still_found(search, small_batches, monkeypatch):
+    """The second set of queries takes the room over, once those of the first will not come again."""
+    letters = max((letters for _, letters in read_fasta(QUERIES)), key=len)
+    sets = [[letters[start : start + size] for start in range(16)] for size in (30, 31)]
+    Path("cycles.fa").write_text(as_fasta([(f"q{at}", each) for at, each in enumerate(sets[0] * 3 + sets[1] * 3)]))
+    expected = search(query="cycles.fa").out
+    small_batches(queries=2, round_columns=500)
+    monkeypatch.setattr(query_batcher, "_MOST_DUPLICATES", 1000)
+    monkeypatch.setattr(originals, "_QUERIES_AT_ONCE", 2)
+    monkeypatch.setattr(originals, "_MOST_HELD", 100)
+    monkeypatch.setattr(originals, "_key_room", lambda _: 7 * (31 + originals._FOR_AN_ORIGINAL))
+    assert search(query="cycles.fa").out == expected
+    assert 2 * 6 < counts()[1] < 4 * 16
 
 
 @pytest.mark.parametrize("kept", [1, 1 << 20])

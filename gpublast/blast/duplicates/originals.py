@@ -28,6 +28,8 @@ _FOR_AN_ORIGINAL = 250  # bytes, besides its key
 _FOR_A_FORECAST_QUERY = 64
 _MOST_FORECAST_QUERIES = 1 << 20
 _MOST_HELD = 1 << 24
+_LIMIT_FOR_THE_KEYS = 20  # they may take 1/20 of the memory limit
+_FORECAST_SHARE = 0.875  # of the keys' room; the rest is for duplicates that have been read
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -44,7 +46,8 @@ class Originals:
     """Results are kept for the duplicates that have been read, and for those that a forecast sees coming.
 
     The first queries' results are all kept, while that costs less than reading ahead would. Queries that can be read
-    only once have no forecast.
+    only once have no forecast. Once the keys' room is full, those that it has stay for as long as most are still to
+    come again. So a file that repeats more queries than fit still has that many found.
     """
 
     def __init__(self, plan: Plan, budget: Budget, read_ahead: ReadAhead | None) -> None:
@@ -55,17 +58,27 @@ class Originals:
         self._budget = budget
         self._read_ahead = read_ahead
         self._key_bytes = 0  # of those whose results are kept
+        self._key_room = _key_room(budget)
+        self._review = 0  # the number of the query from which a full room is next looked through
+        self._are_stale = False
 
     def choose(self, originals: list[Original], since: int, sizes: Array, kept_bytes: int) -> Array:
         """Say whose results to keep for the queries from number `since` on. They have these sizes."""
         is_wanted = np.array([original.last >= since for original in originals])
         if self.upcoming is None:
             return is_wanted
-        totals = self._key_bytes + kept_bytes + np.cumsum(sizes + [_size_of(original) for original in originals])
+        key_bytes = self._key_bytes + np.cumsum([_size_of(original) for original in originals])
+        totals = key_bytes + kept_bytes + sizes.cumsum()
         if totals[-1] <= self.capacity or not self._read_ahead:
             is_wanted |= totals <= self.capacity
-        else:
-            is_wanted |= self._forecast.recur([original.key for original in originals], self.upcoming)
+            return is_wanted
+        recur = self._forecast.recur([original.key for original in originals], self.upcoming)
+        fits = key_bytes <= self._key_room * _FORECAST_SHARE
+        if (recur & ~fits).any() and self.upcoming >= self._review:
+            keys = [key for key, original in self.by_key.items() if original.kept != NOT_KEPT]
+            self._are_stale = 2 * int(self._forecast.recur(keys, self.upcoming).sum()) < len(keys)
+            self._review = self.upcoming + len(keys)
+        is_wanted |= recur & fits
         return is_wanted
 
     def settle(self, originals: list[Original]) -> None:
@@ -82,10 +95,11 @@ class Originals:
 
     def are_too_many(self, kept_bytes: int) -> bool:
         """The keys are in memory. The results are mostly on disk, where they may take as much as the memory limit."""
-        return self._key_bytes > self._budget.for_a_store or kept_bytes > self._budget.limit
+        return self._are_stale or self._key_bytes > self._key_room or kept_bytes > self._budget.limit
 
     def forget_all(self) -> None:
         self.by_key.clear()
+        self._are_stale = False
         self._key_bytes = 0
 
     @functools.cached_property
@@ -127,6 +141,11 @@ def _key(letters: memoryview, in_one_case: Callable[[bytes], bytes]) -> bytes:
     for start in range(0, len(letters), _HASHED_AT_ONCE):
         digest.update(in_one_case(letters[start : start + _HASHED_AT_ONCE].tobytes()))
     return b"\0" + digest.digest()
+
+
+def _key_room(budget: Budget) -> int:
+    """Under a tight limit a store's share is tiny, and to forget a key costs a whole search."""
+    return max(budget.for_a_store, (budget.limit - budget.held) // _LIMIT_FOR_THE_KEYS)
 
 
 def _size_of(original: Original) -> int:
