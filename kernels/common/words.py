@@ -24,6 +24,7 @@ LOW_BITS = uint64(0x5555555555555555)
 PEAK, PEAK_AT, TROUGH, TOTAL = range(4)
 UNSEEDED = 1  # the flag of a query letter that is in no word
 AMBIGUOUS = 2  # the flag of a query letter that is not one base
+_SPREAD = 0x1E3779B1
 
 
 class WordRule(NamedTuple):
@@ -47,7 +48,7 @@ class WordTable(NamedTuple):
     flags: Array  # uint64: two bits for each letter
     masks: Array  # uint64: the bits of a key's letters that count, for each template
     present: Array  # uint64: a bit for each key
-    heads: Array  # uint32: the first link of each key >> slot_shift
+    heads: Array  # uint32: the first link of each slot
     links: Array  # uint32 [template, column]: the next
     eights: Array  # int32 [side, eight letters' mismatches, PEAK...]: the running score on going through them
 
@@ -57,6 +58,13 @@ def key_of(bits: Bits, template: int, mask: Bits, rule: WordRule) -> Bits:
     """Each template has keys of its own."""
     hashed = ((bits >> uint64(64 - 2 * rule.key_span)) & mask) * rule.multiplier >> uint64(64 - rule.key_bits)
     return hashed | uint64(template << rule.key_bits)
+
+
+@inline
+def slot_of(key: int, rule: WordRule) -> int:
+    """The last letters are spread over a template's slots, or the variants of a repeat would all share one chain."""
+    last = key & (1 << rule.slot_shift) - 1
+    return key >> rule.slot_shift ^ last * _SPREAD & (1 << rule.key_bits - rule.slot_shift) - 1
 
 
 @inline

@@ -7,7 +7,7 @@ Result      Exact: the same cells as kernels/cpu/seed_dna/word_scan.py, in any o
 """
 
 from gpublast.kernels.common.bits import owner, window
-from gpublast.kernels.common.words import WordRule, WordTable, is_present, key_of, report_hit
+from gpublast.kernels.common.words import WordRule, WordTable, is_present, key_of, report_hit, slot_of
 from gpublast.kernels.jit import any_int, inline, uint64
 from gpublast.kernels.layout import Array, Packed, Samples
 
@@ -23,7 +23,7 @@ def scan_sample(
         key = key_of(window(subjects.words, position), template, mask, rule)
         if is_present(table, key):
             subject = owner(subjects.starts, position)
-            link = any_int(table.heads[key >> uint64(rule.slot_shift)])
+            link = any_int(table.heads[uint64(slot_of(any_int(key), rule))])
             start = subjects.starts[subject]
             end = subjects.starts[subject + 1] - 1
             while link >= 0:

@@ -57,9 +57,9 @@ def _list_chains(table: WordTable, firsts: Array, columns: Array) -> None:
 
 @inline
 def take_wanted(
-    wanted: Wanted, starts: Array, slot_shift: int, samples: Array, at: int, taken: int, hits: Array
+    wanted: Wanted, starts: Array, samples: Array, at: int, taken: int, hits: Array
 ) -> tuple[int, int, int]:
-    """Turn samples, as position << 32 | key, into the wanted hits, as position << 32 | column << 1.
+    """Turn samples, as position << 32 | slot, into the wanted hits, as position << 32 | column << 1.
 
     It goes on from sample `at`, of whose list `taken` links are done, until the samples end or `hits` is full.
     Returns those two numbers, and the count of the hits.
@@ -67,15 +67,15 @@ def take_wanted(
     firsts, columns, queries = wanted.chains
     count = subject = start = end = 0
     while at < len(samples):
-        prefetch(firsts, (samples[uint64(min(at + 2 * _AHEAD, len(samples) - 1))] & _LOWER) >> slot_shift)
-        prefetch(queries, firsts[uint64((samples[uint64(min(at + _AHEAD, len(samples) - 1))] & _LOWER) >> slot_shift)])
+        prefetch(firsts, samples[uint64(min(at + 2 * _AHEAD, len(samples) - 1))] & _LOWER)
+        prefetch(queries, firsts[uint64(samples[uint64(min(at + _AHEAD, len(samples) - 1))] & _LOWER)])
         sample = samples[uint64(at)]
         if not start <= sample >> 32 < end:
             subject = owner(starts, sample >> 32)
             start = starts[uint64(subject)]
             end = starts[uint64(subject + 1)]
         is_wanted = wanted.pairs[uint64(subject)]
-        slot = (sample & _LOWER) >> slot_shift
+        slot = sample & _LOWER
         first = firsts[uint64(slot)] + taken
         stop = min(firsts[uint64(slot + 1)], first + len(hits) - count)
         for link in range(first, stop):

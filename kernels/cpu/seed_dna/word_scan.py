@@ -12,7 +12,7 @@ from numpy import int64
 
 from gpublast.kernels.common.bits import Bits, owner, trailing_zeros, window
 from gpublast.kernels.common.word_replay import NO_EDGES, SEED_COLUMNS, replay_words
-from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, is_present, key_of, report_hit
+from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, is_present, key_of, report_hit, slot_of
 from gpublast.kernels.cpu.seed_dna.wanted_hits import Wanted, take_wanted
 from gpublast.kernels.cpu.seed_dna.word_lanes import (
     FLANK,
@@ -202,18 +202,19 @@ def _follow(
     if len(work.wanted.pairs):
         samples = work.samples[:hits]
         for hit in range(hits):
-            samples[hit] = queue[hit]
+            samples[hit] = queue[hit] & ~_LOWER | slot_of(queue[hit] & _LOWER, rule)
         at = taken = any_int(0)
         while at < hits:
-            at, taken, found = take_wanted(
-                work.wanted, subjects.starts, rule.slot_shift, samples, at, taken, queue[:_QUEUE]
-            )
+            at, taken, found = take_wanted(work.wanted, subjects.starts, samples, at, taken, queue[:_QUEUE])
             _report(table, rule, subjects, table.masks[template], work, found, cells, count)
         return 0
     links = table.links[template]
     for hit in range(uint64(begun), uint64(hits)):
-        prefetch(table.heads, (queue[hit + uint64(_AHEAD)] & _LOWER) >> rule.slot_shift)
-        queue[hit] = queue[hit] & ~_LOWER | table.heads[uint64((queue[hit] & _LOWER) >> rule.slot_shift)]
+        slot = slot_of(queue[hit] & _LOWER, rule)
+        prefetch(table.heads, slot)
+        queue[hit] = queue[hit] & ~_LOWER | slot
+    for hit in range(uint64(begun), uint64(hits)):
+        queue[hit] = queue[hit] & ~_LOWER | table.heads[uint64(queue[hit] & _LOWER)]
     while hits > spare:
         done = 0
         while hits - done > spare and 2 * hits - done <= _QUEUE:

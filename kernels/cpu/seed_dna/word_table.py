@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.common.bits import Bits, window
-from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, key_of
+from gpublast.kernels.common.words import LOW_BITS, WordRule, WordTable, key_of, slot_of
 from gpublast.kernels.cpu.seed_dna.word_lanes import KEYS, store_samples
 from gpublast.kernels.cpu.simd.bytes import load_eight
 from gpublast.kernels.cpu.simd.prefetch import prefetch
-from gpublast.kernels.jit import inline, kernel, uint64
+from gpublast.kernels.jit import any_int, inline, kernel, uint64
 from gpublast.kernels.layout import NO_HIT, Array, packed_words
 
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -108,7 +108,6 @@ def _pack(letters: Array, bases: Array, flags: Array) -> None:
 def _link(table: WordTable, rule: WordRule, words: Array) -> None:
     """`words` is room for a group of them, as column << 32 | key."""
     templates, columns = table.links.shape
-    shift = uint64(rule.slot_shift)
     for template in range(templates):
         mask = table.masks[template]
         links = table.links[template]
@@ -130,9 +129,10 @@ def _link(table: WordTable, rule: WordRule, words: Array) -> None:
             for at in range(count):
                 key = words[at] & _LOWER
                 later = words[at + _AHEAD] & _LOWER
-                prefetch(table.heads, later >> shift)
+                prefetch(table.heads, slot_of(any_int(later), rule))
                 prefetch(table.present, later >> uint64(6))
                 table.present[key >> uint64(6)] |= uint64(1) << (key & uint64(63))
                 column = words[at] >> uint64(32)
-                links[column] = head = table.heads[key >> shift]
-                table.heads[key >> shift] = column << uint64(1) | uint64(head != _EMPTY)
+                slot = uint64(slot_of(any_int(key), rule))
+                links[column] = head = table.heads[slot]
+                table.heads[slot] = column << uint64(1) | uint64(head != _EMPTY)
