@@ -10,6 +10,7 @@ from gpublast.kernels.cpu.util.order import order_by, sorted_hsps
 from gpublast.kernels.layout import Array
 
 SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints them as 0.0
+BY_SCORE = "-score", "s_start", "-s_end", "q_start", "-q_end"
 
 
 class FrameGroup(NamedTuple):
@@ -33,7 +34,7 @@ def sort_hsps(hsps: Array, *fields: str) -> Array:
 
 def by_score(hsps: Array) -> Array:
     """Sort by pair, and then with the best score first. Every stage hands its HSPs on in this order."""
-    return sort_hsps(hsps, "-score", "s_start", "-s_end", "q_start", "-q_end")
+    return sort_hsps(hsps, *BY_SCORE)
 
 
 def score_keys(hsps: Array) -> tuple[Array, Array, Array]:

@@ -6,18 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.blast.hsp import FrameGroup, evalue_key, joined, ranks_within
+from gpublast.arrays import joined_records
+from gpublast.blast.hsp import FrameGroup, evalue_key, joined
+from gpublast.kernels.cpu.hsp.subject_rows import ROW, find_rows, joined_rows, rows_of_runs
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import Array
 
-_NO_ROWS: tuple[Array, ...] = (
-    np.empty(0, np.int64),
-    np.empty(0),
-    np.empty(0, np.int64),
-    np.empty(0, np.int64),
-    np.empty(0, np.int64),
-)
-_REDUCERS = np.minimum, np.maximum, np.add, np.add  # for the columns after the keys
+_ALL_QUERIES = np.empty(0, bool)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,46 +24,39 @@ class SubjectTable:
     score_sums: Array
     counts: Array
 
-    @property
+    @functools.cached_property
     def queries(self) -> Array:
         return self.keys >> 32
 
     @functools.cached_property
+    def firsts(self) -> Array:
+        """The row at which each query starts, up to the last that has one, and then the number of rows."""
+        return self.queries.searchsorted(np.arange(self.queries[-1] + 2 if len(self.keys) else 1))
+
+    @functools.cached_property
     def ranks(self) -> Array:
-        """Rank each query's subjects from 0: by best E-value, then by best score, and then the later entry first."""
-        sequences = self.keys & 0xFFFFFFFF
-        return ranks_within(self.queries, evalue_key(self.evalues), joined(-self.scores, -sequences))
+        """Rank each query's subjects from 0: by best E-value, then by best score, and then the later entry first.
+
+        The scores are sorted first, which is quick, and most often leaves the E-values in order.
+        """
+        order = len(self.keys) - 1 - order_by(joined(self.queries, self.scores.max(initial=0) - self.scores)[::-1])
+        order = order[order_by(self.queries, evalue_key(self.evalues)[order])]
+        ranks = np.empty_like(order)
+        ranks[order] = np.arange(len(order)) - self.firsts[self.queries]
+        return ranks
 
     def rows_of(self, hsps: Array) -> Array:
-        """Return each HSP's row. The table must have them all."""
-        keys = self.whole.keys_of(hsps)
-        firsts = _run_starts(keys)
-        return self.keys.searchsorted(keys[firsts]).repeat(np.diff(firsts, append=len(keys)))
+        """Return each HSP's row, or NO_ROW if its query has none. The table must have all the others."""
+        return find_rows(hsps, *self.whole, self.keys, self.firsts)
 
 
-def tabulate(whole: FrameGroup, blocks: Iterable[Array]) -> SubjectTable:
-    """The HSPs may come in any order, but it is fastest if those of a subject are neighbours."""
-    tables = [_NO_ROWS]
-    for hsps in blocks:
-        scores = hsps["score"].astype(np.int64)
-        tables.append(_reduced(whole.keys_of(hsps), hsps["evalue"], scores, scores, np.ones_like(scores)))
-    columns = [np.concatenate(column) for column in zip(*tables, strict=True)]
-    order = order_by(columns[0])
-    return SubjectTable(whole, *_reduced(*(column[order] for column in columns)))
+def tabulate(whole: FrameGroup, blocks: Iterable[Array], is_wanted: Array = _ALL_QUERIES) -> SubjectTable:
+    """The HSPs may come in any order, but it is fastest if those of a subject are neighbours.
 
-
-def _reduced(keys: Array, *columns: Array) -> tuple[Array, ...]:
-    """Reduce each run of equal keys to one row."""
-    is_first = np.ones(len(keys), bool)
-    is_first[1:] = keys[1:] != keys[:-1]
-    firsts = np.flatnonzero(is_first)
-    others = np.flatnonzero(~is_first)
-    rows = others - np.arange(1, len(others) + 1)
-    values = [column[firsts] for column in columns]
-    for reducer, value, column in zip(_REDUCERS, values, columns, strict=True):
-        reducer.at(value, rows, column[others])  # `reduceat` is slow for short runs
-    return keys[firsts], *values
-
-
-def _run_starts(keys: Array) -> Array:
-    return np.flatnonzero(np.diff(keys, prepend=-1))
+    `is_wanted` says which queries get rows.
+    """
+    parts = [rows_of_runs(hsps, *whole, is_wanted) for hsps in blocks] or [np.empty(0, ROW)]
+    rows = joined_records(parts) if len(parts) > 1 else parts[0]
+    rows = joined_rows(rows, order_by(rows["key"]))
+    scores = rows["score"].astype(np.int64)
+    return SubjectTable(whole, rows["key"].copy(), rows["evalue"], scores, rows["score_sum"], rows["count"])

@@ -11,6 +11,7 @@ VALUES = {
     "few": [-1, 0, 1],
     "several digits": range(-(2**30), 2**30),
     "high bits alone": [number << 50 for number in range(-40, 40)],
+    "two halves": [high << 32 | low for high in range(3) for low in (5, 9, 2**32 - 1)],
     "extremes": [-(2**63), -1, 0, 2**63 - 1],
 }
 

@@ -66,13 +66,8 @@ def cut_to_hit_list(plan: Plan, hsps: HspStore) -> HspStore:
     is_crowded = _has_more_hsps(plan, hsps, size)
     if not is_crowded.any():
         return hsps
-
-    def of_crowded(block: Array) -> Array:
-        found: Array = is_crowded[block["context"] // plan.whole.contexts]
-        return found
-
-    subjects = tabulate(plan.whole, (only(block, of_crowded(block)) for block in hsps.blocks()))
-    if np.bincount(subjects.queries).max() <= size:
+    subjects = tabulate(plan.whole, hsps.blocks(), is_crowded)
+    if np.diff(subjects.firsts).max() <= size:
         return hsps
     is_listed = subjects.ranks < size
     if plan.hit_saving.top is not None:
@@ -80,14 +75,8 @@ def cut_to_hit_list(plan: Plan, hsps: HspStore) -> HspStore:
         np.maximum.at(best_scores, subjects.queries, subjects.scores)
         least = best_scores[subjects.queries] * (_TOP_MARGIN * (1 - plan.hit_saving.top / 100))
         is_listed |= subjects.score_sums >= least
-
-    def is_kept(block: Array) -> Array:
-        is_tabulated = of_crowded(block)
-        kept: Array = ~is_tabulated
-        kept[is_tabulated] = is_listed[subjects.rows_of(only(block, is_tabulated))]
-        return kept
-
-    return hsps.where(is_kept)
+    is_kept = np.append(is_listed, True)  # the last is for NO_ROW
+    return hsps.where(lambda block: is_kept[subjects.rows_of(block)])
 
 
 def _has_more_hsps(plan: Plan, hsps: HspStore, most: int) -> Array:

@@ -1,8 +1,9 @@
 """Rank the alignments of whole queries, and make the block of results that the writers read."""
 
+import functools
 import heapq
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -10,14 +11,14 @@ from gpublast.arrays import batches
 from gpublast.blast.hsp import SMALLEST_EVALUE
 from gpublast.blast.hsp_store import HspStore, allocate, release
 from gpublast.blast.memory import Budget
-from gpublast.blast.plan import Plan
 from gpublast.blast.results import NOTES, TABLE, ResultBlock
 from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.blast.stages.hit_saving import reported
 from gpublast.blast.stages.query_setup import Batch
 from gpublast.blast.stages.traceback import ALIGNMENT, TracebackResult
 from gpublast.db.store import Store
-from gpublast.kernels.layout import CODON, Array
+from gpublast.kernels.cpu.hsp.alignments import Lengths, Side, fill_table
+from gpublast.kernels.layout import Array
 from gpublast.seqio.translation import FRAMES
 
 _COPIED_COLUMNS = 1 << 21
@@ -54,14 +55,13 @@ class Ranking:
             kinds = np.int64, TABLE, np.int64, NOTES
             owners, table, columns, notes = (allocate(len(self._alignments), kind, is_on_disk) for kind in kinds)
             rows = allocate(2 * len(self._letters[0]), np.uint8, is_on_disk).reshape(2, -1)
+            fill = _table_filler(batch)
             count = 0
             width = 0
             for alignments, starts in _laid_out(reported(plan, batch.queries, self._alignments, self._budget)):
                 span = slice(count, count + len(alignments))
-                owners[span] = alignments["context"] // len(plan.strands)
-                table[span] = _table(alignments, owners[span], batch, plan)
+                fill(alignments, owners[span], table[span], notes[span])
                 columns[span] = starts[:-1]
-                notes[span] = alignments[list(NOTES.names or ())]
                 for row, letters in zip(rows, self._letters, strict=True):
                     if letters:
                         row[starts[0] : starts[-1]] = letters.read(alignments["script_start"], alignments["script_end"])
@@ -99,40 +99,15 @@ def _own_runs(blocks: Iterable[ResultBlock]) -> Iterator[ResultBlock]:
             yield block.part(block.queries[first:stop], slice(block.bounds[first], block.bounds[stop]))
 
 
-def _table(a: Array, owners: Array, batch: Batch, plan: Plan) -> Array:
-    program = plan.program
-    strands = plan.strands_of(a["context"])
-    sequences, places = np.divmod(a["subject"], plan.whole.subjects)
-    query = _positions(a["q_start"], a["q_end"], batch.lengths[owners], strands, program.query_codon)
-    subject = _positions(a["s_start"], a["s_end"], a["subject_length"], np.take(FRAMES, places), program.subject_codon)
-    if not program.translates_queries:  # an HSP of the query's minus strand is reported as one of the subject's
-        query, subject = (np.where(strands < 0, ends[::-1], ends) for ends in (query, subject))
-    query = query + plan.query.offset
-    subject = subject + plan.options.subjects.offset
-    lengths = a["subject_length"] if plan.subject_lengths is None else plan.subject_lengths[sequences]
-    query_lengths = np.take(batch.whole_lengths or batch.lengths, owners)
-    derived = {
-        "subject_length": lengths,
-        "subject_number": sequences,
-        "evalue": np.where(a["evalue"] < SMALLEST_EVALUE, 0, a["evalue"]),
-        "length": a["script_end"] - a["script_start"],
-        **dict(zip(("query_start", "query_end", "subject_start", "subject_end"), (*query, *subject), strict=True)),
-        "query_frame": _frames(query, query_lengths) if program.translates_queries else 0,
-        "subject_frame": _frames(subject, lengths) if program.translates_subjects else 0,
-    }
-    table = np.empty(len(a), TABLE)
-    for name in TABLE.names or ():
-        table[name] = derived[name] if name in derived else a[name]
-    return table
-
-
-def _positions(starts: Array, ends: Array, lengths: Array, frames: Array, codon: int) -> Array:
-    """Return the first and last letters of these ranges of strands or frames, counting from 1 along the sequences."""
-    along: Array = np.stack([starts * codon, ends * codon - 1]) + abs(frames)
-    return np.where(frames > 0, along, lengths + 1 - along)
-
-
-def _frames(ends: Array, lengths: Array) -> Array:
-    firsts, lasts = ends
-    frames: Array = np.where(firsts < lasts, (firsts - 1) % CODON + 1, -((lengths - firsts) % CODON + 1))
-    return frames
+def _table_filler(batch: Batch) -> Callable[[Array, Array, Array, Array], None]:
+    """Return what writes the owners, the table and the notes of some of this batch's alignments."""
+    plan = batch.plan
+    queries = Side(np.array(plan.strands, np.int64), plan.program.query_codon, int(plan.query.offset))
+    frames = np.array(FRAMES[: plan.whole.subjects], np.int64)
+    subjects = Side(frames, plan.program.subject_codon, int(plan.options.subjects.offset))
+    lengths = Lengths(
+        np.asarray(batch.lengths, np.int64),
+        np.asarray(batch.whole_lengths or batch.lengths, np.int64),
+        np.asarray(() if plan.subject_lengths is None else plan.subject_lengths, np.int64),
+    )
+    return functools.partial(fill_table, queries, subjects, lengths, SMALLEST_EVALUE)

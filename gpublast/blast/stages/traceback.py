@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpublast.arrays import batches, joined_records
+from gpublast.arrays import batches
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import FrameGroup, by_score, joined, places_in_runs, score_keys, starts_run
+from gpublast.blast.hsp import BY_SCORE, by_score, joined, places_in_runs, starts_run
 from gpublast.blast.hsp_store import HspStore, only
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.blast.stages.hsp_filters import has_own_filter, has_query_filter, passes_own_filters
 from gpublast.blast.subjects import Subjects, merged
-from gpublast.kernels.cpu.util.order import distinct, order_by
+from gpublast.kernels.cpu.hsp.alignments import add_counts, fill_alignments, moved
+from gpublast.kernels.cpu.util.order import distinct, order_of_hsps
 from gpublast.kernels.cpu.util.spell import count_columns, spell, turn_round
 from gpublast.kernels.layout import HSP, Array, Sequences
 from gpublast.seqio.alphabets import DNA
@@ -69,11 +70,7 @@ def trace_back(
         hsps = hsps.take(places)
         columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)
         starts = np.append(0, columns.cumsum())
-        alignments["script_start"] = starts[:-1]
-        alignments["script_end"] = starts[1:]
-        for name, column in zip(_COUNTS, counts.T, strict=True):
-            alignments[name] = column
-        alignments["masked_matches"] = 0
+        add_counts(starts, counts, alignments)
         if plan.program.aligned_alphabet is DNA and scored is not subjects:
             as_scored = count_columns(hsps, gap_list, contexts.letters, scored, plan.matrix.similar)[1]
             alignments["masked_matches"] = counts[:, 0] - as_scored[:, 0]
@@ -122,17 +119,16 @@ def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hsps: Array)
     sizes = (spans[:, 1] - spans[:, 0] - 1)[strands * frames]  # a strand's first frame is its longest
     starts, ends = plan.extender.reach(hsps, contexts.karlin["length"][hsps["context"]], sizes)
     ranges, which = merged(joined(strands, starts.clip(0)), joined(strands, np.minimum(ends, sizes)) + 1)
-    owners = ((ranges[:, :1] >> 32) * frames + np.arange(frames)).ravel()
-    owners += _places(numbers[owners], frames) - owners % frames
-    ranges = (ranges & 0xFFFFFFFF).repeat(frames, axis=0)
-    windows = _Windows(
-        np.minimum(spans[owners, :1] + ranges, spans[owners, 1:]), numbers[owners], ranges[:, 0], lengths[owners]
-    )
-    hsps = joined_records([hsps])
-    hsps["subject"] = which * frames + _places(hsps["subject"], frames)
-    for field in ("s_start", "s_end", "s_seed"):
-        hsps[field] -= windows.offsets[hsps["subject"]]
-    return by_score(hsps), windows
+    owners = ranges[:, 0] >> 32
+    ranges &= 0xFFFFFFFF
+    if frames > 1:
+        owners = (owners[:, None] * frames + np.arange(frames)).ravel()
+        owners += _places(numbers[owners], frames) - owners % frames
+        ranges = ranges.repeat(frames, axis=0)
+        which = which * frames + _places(hsps["subject"], frames)
+    spans = spans.take(owners, axis=0)
+    windows = _Windows(np.minimum(spans[:, :1] + ranges, spans[:, 1:]), numbers[owners], ranges[:, 0], lengths[owners])
+    return by_score(moved(hsps, which, -windows.offsets[which])), windows
 
 
 def _places(numbers: Array, frames: int) -> Array:
@@ -146,27 +142,21 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
 
     The alignments count in whole subjects, and not in windows.
     """
-    whole = joined_records([hsps])
-    whole["subject"] = windows.numbers[hsps["subject"]]
-    for name in ("s_start", "s_end"):
-        whole[name] += windows.offsets[hsps["subject"]]
-    order = order_by(FrameGroup().keys_of(whole), *score_keys(whole))
+    own = hsps["subject"].astype(np.int64)
+    whole = moved(hsps, windows.numbers[own], windows.offsets[own])
+    order = order_of_hsps(whole, "context", "subject", *BY_SCORE)
     whole = whole.take(order)
-    scores = whole["score"] / plan.extender.scale
-    lengths = windows.lengths[hsps["subject"][order]]
-    whole["evalue"], linked = plan.evaluator.final(
-        contexts, whole, scores, plan.extender.stated_lengths(whole, lengths)
-    )
-    whole["score"] = scores + 0.5
-    kept = whole["evalue"] <= plan.evalue
+    scale = float(plan.extender.scale)
+    lengths = windows.lengths[own[order]].astype(np.int64, copy=False)
+    stated = plan.extender.stated_lengths(whole, lengths)
+    evalues, linked = plan.evaluator.final(contexts, whole, whole["score"] / scale, stated)
+    kept = evalues <= plan.evalue
     count = int(kept.sum())
     if most := _most_for_a_pair(plan):
         kept &= places_in_runs(starts_run(whole, "context", "subject")) < most
-    whole = only(whole, kept)
-    alignments = np.empty(len(whole), ALIGNMENT)
-    alignments[list(HSP.names or ())] = whole
-    alignments["subject_length"] = lengths[kept]
-    alignments["linked"] = linked[kept]
-    alignments["scaled_score"] = scores[kept] * plan.extender.scale
-    alignments["bit_score"] = plan.statistics.bit_scores(contexts.karlin.take(whole["context"]), whole["score"])
-    return alignments, order[kept], count
+    places = np.flatnonzero(kept)
+    alignments = np.empty(len(places), ALIGNMENT)
+    fill_alignments(whole, places, evalues, linked.astype(np.int32, copy=False), lengths, scale, alignments)
+    karlin = contexts.karlin.take(alignments["context"])
+    alignments["bit_score"] = plan.statistics.bit_scores(karlin, alignments["score"])
+    return alignments, order[places], count

@@ -13,14 +13,18 @@ from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import HSP, Array, as_rows
 
 _DIGIT = 11
+_LOWER = 0xFFFFFFFF
 
 
 def sorted_hsps(hsps: Array, *fields: str) -> Array:
     """In order of these 32-bit fields, descending where a name starts with a minus. It may be `hsps` itself."""
-    keys = np.empty((-(-len(fields) // 2), len(hsps)), np.int64)
-    _pack_keys(as_rows(np.ascontiguousarray(hsps)), _columns(fields), keys)
-    order, has_moved = _order(keys)
+    order, has_moved = _order(_keys_of(hsps, fields))
     return hsps.take(order) if has_moved else hsps
+
+
+def order_of_hsps(hsps: Array, *fields: str) -> Array:
+    """The places that `sorted_hsps` would take."""
+    return _order(_keys_of(hsps, fields))[0]
 
 
 def order_by(*keys: Array) -> Array:
@@ -30,14 +34,15 @@ def order_by(*keys: Array) -> Array:
 
 def distinct(*keys: Array) -> tuple[Array, Array]:
     """Where each different row of keys first occurs, in ascending order of key, and which of those each row is."""
-    order = order_by(*keys)
-    kinds = np.empty(len(order), np.int64)
-    is_new = np.zeros(len(order), bool)
-    is_new[:1] = True
-    for ordered in (key[order] for key in keys):
-        is_new[1:] |= ordered[1:] != ordered[:-1]
-    kinds[order] = is_new.cumsum() - 1
-    return order[is_new], kinds
+    table = np.array(keys, np.int64)
+    firsts, kinds = np.empty((2, table.shape[1]), np.int64)
+    return firsts[: _number_kinds(table, _order(table)[0], firsts, kinds)], kinds
+
+
+def _keys_of(hsps: Array, fields: tuple[str, ...]) -> Array:
+    keys = np.empty((-(-len(fields) // 2), len(hsps)), np.int64)
+    _pack_keys(as_rows(np.ascontiguousarray(hsps)), _columns(fields), keys)
+    return keys
 
 
 def _order(keys: Array) -> tuple[Array, bool]:
@@ -60,14 +65,32 @@ def _pack_keys(table: Array, columns: Array, keys: Array) -> None:
             keys[key, number] = (high << 32) + table[number, uint64(columns[2 * key + 1, 0])] * columns[2 * key + 1, 1]
 
 
+@kernel
+def _number_kinds(keys: Array, order: Array, firsts: Array, kinds: Array) -> int:
+    count = 0
+    for at in range(len(order)):
+        place = uint64(order[at])
+        is_new = at == 0
+        for key in range(len(keys)):
+            is_new |= keys[key, place] != keys[key, uint64(order[max(at - 1, 0)])]
+        firsts[uint64(count)] = place
+        count += is_new
+        kinds[place] = count - 1
+    return count
+
+
 @inline
 def _by_radix(key: Array, numbers: Array, values: Array, places: Array) -> int:
-    """Returns the row of `numbers` that holds the order, and of `values` that holds the keys, less the least."""
+    """Returns the row of `numbers` that holds the order, and of `values` that holds the keys, less a constant."""
     least = key[0]
     row = 0
     varying = uint64(0)
+    low = least & _LOWER
     for at in range(len(key)):
         least = min(least, key[at])
+        low = min(low, key[at] & _LOWER)
+    if least >= 0:  # each half has its own least, or borrowing would make all the lower half's bits vary
+        least = least & ~_LOWER | low
     for at in range(len(key)):
         values[0, at] = key[at] - least
         varying |= uint64(key[at] - least)
