@@ -31,6 +31,12 @@ _WORKLOADS = {name: WORKLOADS[name] for name in ("blastp-proteome", "blastp-batc
 _WORKLOADS["large"] = Workload("blastp -evalue 1e-3", "ecoli-proteins", 4209, "swissprot")
 _WORKLOADS["reads"] = Workload("blastx -evalue 1e-3", "ecoli", 50_000, "swissprot", cut=150, mutate=0.005)
 _LARGE = ("large", "reads")
+# The flags of DIAMOND's searches, and of ours.
+_MODES: dict[str, tuple[list[list[str]], list[list[str]]]] = {
+    "all": ([[], ["--very-sensitive"]], [[], ["--fast"], ["--faster"]]),
+    "quick": ([[]], [["--faster"]]),
+    "sensitive": ([["--very-sensitive"]], [["--fast"]]),
+}
 _REFERENCE = "BLAST+"
 _LEFT = 60
 _RIGHT = 620
@@ -53,7 +59,7 @@ def _run(*words: object) -> Figures:
 def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator[tuple[str, Figures]]:
     """Run each in turn. It leaves its table in out.tsv."""
     program = work.command.split()[0]
-    records = datasets.sample(work.queries, work.count, options.seed, work.cut, work.mutate)
+    records = datasets.sample(work.queries, options.queries or work.count, options.seed, work.cut, work.mutate)
     # MMseqs2 would shorten ids that have a "|".
     queries = datasets.write(at / "queries.fa", [r._replace(title=f"q{n}") for n, r in enumerate(records)])
     source = datasets.path_of(work.database)
@@ -72,7 +78,8 @@ def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator
         yield _REFERENCE, _run(*search, queries, "-db", at / "b", "-mt_mode", int(work.split_queries))
     _run("diamond", "makedb", "--in", source, "-d", at / "d")
     diamond = ["diamond", program, "-q", queries, "-d", at / "d", "-e", evalue, "-k", targets, "-p", threads]
-    for mode in ([], ["--very-sensitive"])[: 1 if options.quick_modes else None]:
+    theirs, our_modes = _MODES[options.modes]
+    for mode in theirs:
         yield " ".join(["DIAMOND", *mode]), _run(*diamond, "-t", at, "-o", out, *mode)
     if shutil.which("mmseqs") and not is_large:
         _run("mmseqs", "createdb", source, at / "m")
@@ -83,7 +90,7 @@ def _searches(work: Workload, options: argparse.Namespace, at: Path) -> Iterator
     some_subjects = few
     if program == "blastx":
         some_subjects = datasets.write(at / "some.fa", datasets.sample("ecoli-proteins", 2000, 0))
-    for mode in ([], ["--fast"], ["--faster"])[2 if options.quick_modes else is_large :]:
+    for mode in filter(None, our_modes) if is_large else our_modes:
         ours = [*options.gpublast, *search]
         _run(*ours, few, "-subject", some_subjects, *mode)  # fills the cache of kernels
         yield " ".join(["gpublast", *mode]), _run(*ours, queries, "-db", at / "g", *mode)
@@ -152,7 +159,9 @@ def main(words: list[str]) -> None:
     parser.add_argument("--seed", type=int, default=0, help="draws another sample of queries")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--targets", type=int, default=500, help="the most subjects for a query")
-    parser.add_argument("--quick-modes", action="store_true", help="leave out all but the fastest mode of each program")
+    parser.add_argument("--queries", type=int, help="how many to draw, if not the workload's own number")
+    modes = "quick is DIAMOND's default against --faster, and sensitive is its --very-sensitive against --fast"
+    parser.add_argument("--modes", choices=_MODES, default="all", help=modes)
     parser.add_argument("--thin", type=int, default=1, help="divides the subjects, the targets and the E-value")
     parser.add_argument("--gpublast", type=shlex.split, default=[beside_python or "gpublast"], help="the command")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="draw time against recall here, as SVG")

@@ -4,16 +4,17 @@ from gpublast.kernels.cpu.spaced.spaced_hits import BAND, NEAR, REACH, ROWS
 from gpublast.kernels.cpu.spaced.spaced_join import WINDOW
 from gpublast.kernels.cpu.spaced.spaced_table import (
     BLOCK,
+    DISTANCES,
     GROUPS,
-    HIGH_BIT,
     LEAD,
     LEAST_GROUPS,
-    LOW_BIT,
+    SKETCH_CLASSES,
     SKETCHED,
 )
 from oracles.inputs import codes
 
 _GROUP_OF = {letter: group for group in GROUPS for letter in group}
+_CLASS_OF = {letter: number for number, letters in enumerate(SKETCH_CLASSES) for letter in letters}
 
 
 def _seeds(text, shape, least_told):
@@ -30,7 +31,7 @@ def _around(text, place, width):
 def blocks(query, subject, scores, cutoff, sensitivity):
     """The diagonal and block of each seed that passes."""
     found = set()
-    different = sensitivity.most_different()
+    greatest = sensitivity.greatest_distances()
     for shape in sensitivity.shapes:
         table = {}
         for seed, q in _seeds(query, shape, sensitivity.least_told):
@@ -38,11 +39,11 @@ def blocks(query, subject, scores, cutoff, sensitivity):
         for seed, s in _seeds(subject, shape, sensitivity.least_told):
             for q in table.get(seed, ()):
                 pairs = list(zip(_around(query, q, SKETCHED), _around(subject, s, SKETCHED), strict=True))
-                bits = sum((a in bit) != (b in bit) for a, b in pairs for bit in (LOW_BIT, HIGH_BIT))
+                distance = sum(DISTANCES[_CLASS_OF.get(a, 1) ^ _CLASS_OF.get(b, 1)] for a, b in pairs)
                 score = best = 0
                 for a, b in zip(codes(_around(query, q, WINDOW)), codes(_around(subject, s, WINDOW)), strict=True):
                     best = max(best, score := max(score + scores[a][b], 0))
-                if bits <= different[sum(map(GROUPS.get, seed))] and best >= cutoff:
+                if distance <= greatest[sum(map(GROUPS.get, seed))] and best >= cutoff:
                     found.add((q - s, s // BLOCK))
     return sorted(found)
 

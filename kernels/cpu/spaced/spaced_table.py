@@ -5,31 +5,37 @@ Method  A seed is the groups of the six to eight letters that a shape picks. The
         A seed has a slot of its own, but seeds of eight letters are folded into fewer slots, always in the same way.
 Layout  Sequences are spread out, each from the start of a block and with a margin of sentinels, so that nothing that
         looks around a seed sees another sequence. A table has a bit for each slot, whose rank among the set bits is
-        its bucket. An entry is a column, and a sketch of the 32 letters around it at two bits each.
+        its bucket. An entry is a column, and a sketch of the 32 letters around it at four bits each.
 Range   Fewer than 2^31 positions, margins included.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
-from gpublast.kernels.common.bits import Bits, count_ones
+from gpublast.kernels.common.bits import count_ones
 from gpublast.kernels.cpu.simd.prefetch import prefetch
+from gpublast.kernels.cpu.simd.vectors import I8, REGISTER_BYTES, address, aligned, primitive
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import CODES, PROTEIN_LETTERS, Array, Sequences
+from gpublast.kernels.layout import PROTEIN_LETTERS, Array, Sequences
 
 # Each group of letters, and the tenths of a bit that it tells: -10 log2 of its share of all letters.
 GROUPS = {"AS": 27, "KRQE": 22, "DN": 33, "C": 62, "G": 38, "H": 55, "ILVM": 20, "FYW": 36, "P": 44, "T": 42}
 LEAST_GROUPS = 3
-# These letters set the low bit and the high bit in a sketch. Similar letters mostly agree in both.
-LOW_BIT = "AGSTPDNKREQH"
-HIGH_BIT = "ACGSTPFYW"
+# A sketch has four bits for each letter: the number of its class here, or 1 if it has none. The distance of two letters
+# is looked up by the exclusive or of their numbers. Both tables were fitted by annealing, so that distance is close to
+# 4.5 less the score in BLOSUM62. That explains four fifths of the score's variance.
+SKETCH_CLASSES = ("A", "", "QE", "W", "T", "C", "RK", "FY", "LM", "NH", "", "S", "IV", "D", "P", "G")
+DISTANCES = (0, 7, 5, 7, 4, 7, 6, 7, 6, 6, 7, 5, 6, 6, 6, 4)
 BLOCK = 16
 MARGIN = 48
 LEAD = 6  # a seed's place is so many letters after its first
 SKETCHED = 32
-ENTRIES_AT_ONCE = 8
+SKETCH_BYTES = SKETCHED // 2
+SKETCH = ir.VectorType(I8, SKETCH_BYTES)
+ENTRIES_AT_ONCE = REGISTER_BYTES // 4
 
 _RADIX = len(GROUPS) + 1  # the last is for letters of no group
 _HALF = 4  # the most letters in half a seed
@@ -40,7 +46,9 @@ _TOLD = np.array([*GROUPS.values(), -1000], np.int16)
 _GROUP_OF = bytes(
     next((n for n, group in enumerate(GROUPS) if letter in group), len(GROUPS)) for letter in PROTEIN_LETTERS.ljust(256)
 )
-_SKETCH_OF = np.array([(letter in LOW_BIT) + 2 * (letter in HIGH_BIT) for letter in PROTEIN_LETTERS.ljust(CODES)])
+_SKETCH_OF = bytes(
+    next((n for n, some in enumerate(SKETCH_CLASSES) if letter in some), 1) for letter in PROTEIN_LETTERS.ljust(256)
+)
 
 
 class Shape(NamedTuple):
@@ -59,7 +67,7 @@ class Spread(NamedTuple):
     starts: Array  # of each sequence, and then the size
     ends: Array
     groups: Array
-    sketches: Array  # uint64: position p is in word p // 32, and a word's first position in its lowest bits
+    sketches: Array  # uint8: each position's class, and in the high half that of the one SKETCH_BYTES later
 
 
 class SpacedTable(NamedTuple):
@@ -68,16 +76,18 @@ class SpacedTable(NamedTuple):
     ranks: Array  # uint32: the set bits before each word
     firsts: Array  # uint32: each bucket's first entry, and then the total
     columns: Array  # uint32
-    sketches: Array  # uint64, with ENTRIES_AT_ONCE to spare
+    sketches: Array  # uint8: SKETCH_BYTES for each entry, and for ENTRIES_AT_ONCE more
 
 
 def spread(sequences: Sequences) -> Spread:
     lengths = np.diff(sequences.starts) - 1
     starts = np.append(0, ((lengths + MARGIN + BLOCK - 1) // BLOCK * BLOCK).cumsum()) + MARGIN
     letters = np.zeros(starts[-1], np.uint8)
-    sketches = np.zeros(starts[-1] // SKETCHED + 2, np.uint64)
-    _spread(np.frombuffer(sequences.letters.data.toreadonly(), np.uint8), sequences.starts, starts, letters, sketches)
-    groups = np.frombuffer(letters.tobytes().translate(_GROUP_OF), np.uint8)
+    _spread(np.frombuffer(sequences.letters.data.toreadonly(), np.uint8), sequences.starts, starts, letters)
+    text = letters.tobytes()
+    groups = np.frombuffer(text.translate(_GROUP_OF), np.uint8)
+    classes = np.frombuffer(text.translate(_SKETCH_OF), np.uint8)
+    sketches = classes[:-SKETCH_BYTES] + classes[SKETCH_BYTES:] * 16
     return Spread(letters, starts, starts[:-1] + lengths, groups, sketches)
 
 
@@ -99,7 +109,7 @@ def make_table(queries: Spread, least_told: int, pattern: str) -> SpacedTable:
     present = np.zeros(shape.mask // 64 + 1, np.int64)
     ranks = np.empty(len(present), np.uint32)
     count, buckets = _choose(queries.groups, shape, least_told, seeds, places, present, ranks)
-    entries = np.empty(count, np.uint32), np.zeros(count + ENTRIES_AT_ONCE, np.uint64)
+    entries = np.empty(count, np.uint32), aligned((count + ENTRIES_AT_ONCE) * SKETCH_BYTES, np.uint8)
     table = SpacedTable(shape, present, ranks, np.zeros(buckets + 1, np.uint32), *entries)
     _fill(table, queries.sketches, seeds[:count], places[:count])
     return table
@@ -136,26 +146,24 @@ def bucket_of(table: SpacedTable, seed: int) -> int:
 
 
 @inline
-def sketch_at(sketches: Array, place: int) -> Bits:
-    first = uint64(place - SKETCHED // 2)
-    word = first >> uint64(5)
-    shift = (first & uint64(31)) << uint64(1)
-    return sketches[word] >> shift | sketches[word + uint64(1)] << uint64(1) << uint64(63) - shift
+def sketch_start(place: int) -> int:
+    """Where the sketch around this place starts in a spread's sketches."""
+    return place - SKETCHED // 2
+
+
+@primitive(None)
+def _copy_sketch(builder: Any, source: Any, first: Any, target: Any, to: Any) -> None:
+    sketch = builder.load(address(builder, source, first, SKETCH), align=1)
+    builder.store(sketch, address(builder, target, to, SKETCH), align=1)
 
 
 @kernel
-def _spread(source: Array, sources: Array, starts: Array, letters: Array, sketches: Array) -> None:
+def _spread(source: Array, sources: Array, starts: Array, letters: Array) -> None:
     for number in range(len(starts) - 1):
         sequence = source[sources[number] : sources[number + 1] - 1]
         to = letters[starts[number] :]
         for at in range(len(sequence)):
             to[at] = sequence[at]
-    halves = sketches.view(np.uint32)
-    for block in range(len(letters) // BLOCK):
-        bits = 0
-        for at in range(BLOCK):
-            bits |= _SKETCH_OF[letters[uint64(block * BLOCK + at)]] << 2 * at
-        halves[block] = bits
 
 
 @kernel
@@ -198,5 +206,6 @@ def _fill(table: SpacedTable, sketches: Array, seeds: Array, places: Array) -> N
     for at in range(len(seeds)):
         ahead = seeds[min(at + _AHEAD, len(seeds) - 1)]
         prefetch(table.columns, ahead)
-        prefetch(table.sketches, ahead)
-        table.columns[seeds[at]], table.sketches[seeds[at]] = places[at], sketch_at(sketches, places[at])
+        prefetch(table.sketches, ahead * SKETCH_BYTES)
+        table.columns[seeds[at]] = places[at]
+        _copy_sketch(sketches, sketch_start(places[at]), table.sketches, seeds[at] * SKETCH_BYTES)

@@ -25,6 +25,7 @@ from gpublast.kernels.layout import MASKED, SENTINEL, Array, Sequences
 from gpublast.stats.statistics import LN2, GappedStatistics, usual_lambda
 
 _JUMP_LETTERS = 7  # a change of diagonal in the band costs as much as a gap this long
+_DISTANCE_FOR_A_BIT = 2
 _UNIT_LETTERS = 1 << 21
 _MOST_TOLD = 8 * max(GROUPS.values())
 _MOST_BLOCKS = 1 << 20  # that a unit holds, unless it is one sequence
@@ -33,15 +34,16 @@ _MOST_BLOCKS = 1 << 20  # that a unit holds, unless it is one sequence
 class Sensitivity(NamedTuple):
     shapes: tuple[str, ...]
     least_told: int  # by a seed, in tenths of a bit
-    different_bits: tuple[int, int]  # of a sketch's 64: for a seed that tells the least, and for any
+    distances: tuple[int, int]  # the greatest between sketches: for a seed that tells the least, and for any
     window_bits: float
     promised_share: float  # of the score that has the E-value
     unit_cells: int
 
-    def most_different(self) -> Array:
-        """Return the bits in which two sketches may differ, by what their seed tells. Each bit told allows one more."""
+    def greatest_distances(self) -> Array:
+        """Return how far apart two sketches may be, by what their seed tells. Each bit told allows some more."""
         spare = np.arange(_MOST_TOLD + 1) - self.least_told
-        return np.where(spare < 0, -1, np.minimum(self.different_bits[0] + spare // 10, self.different_bits[1]))
+        allowed = self.distances[0] + spare * _DISTANCE_FOR_A_BIT // 10
+        return np.where(spare < 0, -1, np.minimum(allowed, self.distances[1]))
 
 
 FAST = Sensitivity(
@@ -56,15 +58,15 @@ FAST = Sensitivity(
         "110001001000101",
     ),
     least_told=140,
-    different_bits=(18, 24),
-    window_bits=20.0,
+    distances=(120, 133),
+    window_bits=21.0,
     promised_share=0.8,
-    unit_cells=1 << 37,
+    unit_cells=1 << 41,
 )
 FASTER = Sensitivity(
     shapes=("11101101011", "1101100100111"),
     least_told=215,
-    different_bits=(17, 21),
+    distances=(118, 128),
     window_bits=25.0,
     promised_share=1.0,
     unit_cells=1 << 42,
@@ -144,9 +146,8 @@ class _SpacedSeeder:
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[_Scanned, Array]:
         sequences = database.read_for_seeding(part.spans)
         subjects = spread(sequences)
-        seed_filter = SeedFilter(
-            self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, self._sensitivity.most_different()
-        )
+        distances = self._sensitivity.greatest_distances()
+        seed_filter = SeedFilter(self._classes, classes_of(subjects.letters), self._bounds, self._cutoff, distances)
         seeded = subjects
         if part.unmasked is not None:
             is_masked = outside(part.unmasked, len(sequences.letters)) & (sequences.letters != SENTINEL)
