@@ -33,11 +33,11 @@ from gpublast.kernels.layout import Array
 
 _LANES = REGISTER_BYTES // 4
 BLOCK = 2 * _LANES
-DEAD = -(1 << 29)
+DEAD = -(1 << 29)  # a dead lane may hold a little more
 LETTERS = 16  # in a word of a ring
 _WORDS = 16
 _HELD = (_WORDS - 1) * LETTERS
-_FLAGS = 2 * _WORDS  # a ring is followed by a copy that is a word ahead
+_FLAGS = 2 * _WORDS  # a ring is followed by a copy that is a word ahead, and shifted down by a bit
 RINGS = 4 * _FLAGS  # the words of all four: the query's bases and flags, and then the subject's
 QUERY = 0
 SUBJECT = 2 * _FLAGS
@@ -88,9 +88,10 @@ def fill_ring(
             bases, flags = _pack_word(letters, at + way * (ready + count - LETTERS), way)
         else:
             bases, flags = _pack_last(letters, at, way, count)
-        for word in (ring + (ready >> 4 & _WORDS - 1), ring + _WORDS + ((ready >> 4) - 1 & _WORDS - 1)):
-            rings[uint64(word)] = bases << 2 * (LETTERS - count)
-            rings[uint64(word + _FLAGS)] = flags << 2 * (LETTERS - count)
+        for copy in range(2):
+            word = ring + copy * _WORDS + ((ready >> 4) - copy & _WORDS - 1)
+            rings[uint64(word)] = (bases << 2 * (LETTERS - count) & 0xFFFFFFFF) >> copy
+            rings[uint64(word + _FLAGS)] = (flags << 2 * (LETTERS - count) & 0xFFFFFFFF) >> copy
         ready = ready + count
         odd = odd | flags
     return ready, odd
@@ -106,8 +107,9 @@ def _unlike(builder: Any, rings: Any, offset: int, combine: Any, row: Any, colum
     for ring, places in ((QUERY, row), (SUBJECT, column)):
         copies = (address(builder, rings, I64(ring + offset + at), ir.VectorType(I32, _WORDS)) for at in (0, _WORDS))
         number = builder.lshr(places, _each(builder, 4))
-        halves = (pick(builder, builder.load(copy, align=4), number) for copy in copies)
-        sides.append(call(builder, f"fshl.v{_LANES}i32", _CELLS, *halves, builder.add(places, places)))
+        word, after = (pick(builder, builder.load(copy, align=4), number) for copy in copies)
+        bits = builder.and_(builder.add(places, places), _each(builder, 31))
+        sides.append(builder.or_(builder.shl(word, bits), builder.lshr(after, builder.xor(bits, _each(builder, 31)))))
     return combine(*sides)
 
 
@@ -157,22 +159,31 @@ def advance_block(builder: Any, cells: Any, before: Any, here: Any, rings: Any, 
             builder.store(builder.or_(builder.load(stops), flags), stops)
     lives = I64(0)
     shorts = I64(0)
-    furthest = each(0)
+    found = []
     for offset, lanes, k, column, stops in parts:
         lead = builder.sub(builder.add(column, builder.add(column, k)), least)
         run = _run(builder, builder.load(stops))
         live = builder.and_(builder.and_(test(">=", k, low), test("<=", k, high)), test(">=", lead, each(0)))
         readies = (builder.sub(q_ready, k), s_ready)
-        end = builder.add(column, run)
         is_held = test(">=", column, builder.sub(smax(*readies), each(_HELD)))
-        is_short = builder.and_(builder.and_(is_held, test("<", run, most)), test("<", end, smin(*readies)))
-        run = builder.and_(run, builder.sext(is_short, _CELLS))
-        column = builder.add(builder.select(live, column, each(DEAD)), builder.and_(run, builder.sext(live, _CELLS)))
-        builder.store(column, address(builder, cells, builder.add(here, I64(offset)), _CELLS), align=4)
-        ranks = builder.mul(builder.add(lead, builder.add(run, run)), each(BLOCK))
-        ranks = builder.add(ranks, builder.sub(each(2 * BLOCK - 1), lanes))
-        furthest = smax(furthest, builder.select(live, ranks, each(0)))
+        is_short = builder.and_(is_held, test("<", run, smin(most, builder.sub(smin(*readies), column))))
+        rank = builder.add(builder.mul(lead, each(BLOCK)), builder.sub(each(2 * BLOCK - 1), lanes))
+        found.append((offset, is_short, run, *(builder.select(live, x, each(DEAD)) for x in (column, rank))))
         lives = builder.or_(lives, builder.shl(lane_bits(builder, live), I64(offset)))
         shorts = builder.or_(shorts, builder.shl(lane_bits(builder, is_short), I64(offset)))
-    furthest = builder.zext(call(builder, f"vector.reduce.smax.v{_LANES}i32", I32, furthest), I64)
-    return cgutils.pack_array(builder, [lives, builder.and_(lives, builder.not_(shorts)), furthest])
+
+    def advance(holds_back: bool) -> Any:
+        furthest = each(0)
+        for offset, is_short, run, column, rank in found:
+            run = builder.select(is_short, run, each(0)) if holds_back else run
+            target = address(builder, cells, builder.add(here, I64(offset)), _CELLS)
+            builder.store(builder.add(column, run), target, align=4)
+            furthest = smax(furthest, builder.add(rank, builder.mul(run, each(2 * BLOCK))))
+        return builder.zext(call(builder, f"vector.reduce.smax.v{_LANES}i32", I32, furthest), I64)
+
+    # Nearly always no lane is left. Assuming so lets the next row start before that is known.
+    lefts = builder.and_(lives, builder.not_(shorts))
+    furthest = cgutils.alloca_once_value(builder, advance(False))
+    with builder.if_then(test("!=", lefts, I64(0)), likely=False):
+        builder.store(advance(True), furthest)
+    return cgutils.pack_array(builder, [lives, lefts, builder.load(furthest)])
