@@ -11,7 +11,7 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.preliminary import Pass, PreliminarySearch
-from gpublast.blast.stages.seeding.seeders import Seeder
+from gpublast.blast.stages.seeding.seeders import Seeder, make_seeder
 from gpublast.blast.stages.traceback import TracebackResult, trace_back
 from gpublast.blast.subjects import Subjects, subjects_of
 from gpublast.db.store import Store
@@ -41,7 +41,7 @@ class Sharing:
 
     def of_pass(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass) -> SharedPass:
         queries = as_it_is((plan, contexts))
-        shared_seeder = Shared(_seeder, queries).known(seeder)
+        shared_seeder = Shared(_seeder, queries, facts.budget).known(seeder)
         columns = len(contexts.profile.rows)
         search = Shared(_preliminary_search, queries, self._subjects, shared_seeder, facts)
         is_pssm = len(contexts.profile.scores) > columns
@@ -56,9 +56,9 @@ class Sharing:
         return Shared(functools.partial, trace_back, plan, self._subjects, contexts, keeps_letters, budget)
 
 
-def _seeder(queries: tuple[Plan, Contexts]) -> Seeder:
+def _seeder(queries: tuple[Plan, Contexts], budget: Budget) -> Seeder:
     plan, contexts = queries
-    return plan.seeding.seeder(contexts)
+    return make_seeder(plan.seeding, contexts, budget)
 
 
 def _preliminary_search(

@@ -1,6 +1,7 @@
 """The kernels that a core and a device both have. A call runs wherever its thread's work unit has been placed."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar, cast
 
@@ -81,7 +82,7 @@ def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any])
     return cast(_Kernels, _EitherSide(for_host, for_device))
 
 
-def protein_seeder(profile: Profile, seeding: Seeding) -> SeedingKernels:
+def protein_seeder(profile: Profile, seeding: Seeding, table_bytes: float = math.inf) -> SeedingKernels:
     from gpublast.execution.host_protein_seeder import HostProteinSeeder  # a search needs one alphabet's kernels
 
     def for_device() -> Any:
@@ -89,7 +90,7 @@ def protein_seeder(profile: Profile, seeding: Seeding) -> SeedingKernels:
 
         return DeviceSeeder(profile, seeding)
 
-    return either_side(lambda: HostProteinSeeder(profile, seeding), for_device)
+    return either_side(lambda: HostProteinSeeder(profile, seeding, table_bytes), for_device)
 
 
 def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) -> GappedScorer:

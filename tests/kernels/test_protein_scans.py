@@ -2,12 +2,14 @@
 
 import itertools
 import random
+import tracemalloc
 
 import numpy as np
 import pytest
 
+from gpublast.execution import host_protein_seeder
 from gpublast.kernels.cpu.seed_protein import gapless, neighbour_scan, ungapped
-from gpublast.kernels.cpu.seed_protein.scan_costs import Costs, scan_costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import GROUP_SIZES, Costs, scan_costs
 from gpublast.kernels.layout import MASKED, Seeding
 from gpublast.stats.matrices import load_matrix
 from gpublast.stats.words import make_words
@@ -62,7 +64,7 @@ def test_no_hit_is_lost_or_added(scan, name, size, threshold, window, cutoff, xd
     limits = [cutoff, 1, cutoff - 5, cutoff], [xdrop, 1, xdrop + 4, xdrop]
     seeding = seeding_of(matrix, threshold, window * (scan != "one hit"), *limits, size)
     if scan == "words":
-        costs = Costs(0, widest_tile=700, keeps_tables=threshold > 11)
+        costs = Costs(0, widest_tile=700, keeps_tables=threshold > 11, group=GROUP_SIZES[-1 - threshold % 3])
         cells = neighbour_scan.WordScanner(queries, seeding, costs).scan(subjects)
     else:
         cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects)
@@ -90,6 +92,53 @@ def test_a_repeat_costs_a_row_for_each_diagonal_and_loses_no_hit(unit, changed, 
     diagonals = list(whole_diagonals(queries, subjects))
     assert len(runs) < 1.5 * len(diagonals)
     stretches = ungapped.stretches_of(runs, queries, seeding, subjects)
+    assert hits_on(stretches, queries, seeding, subjects) == hits_on(diagonals, queries, seeding, subjects) != []
+
+
+def test_a_tile_may_have_more_columns_than_fit_15_bits():
+    rng, matrix = random.Random(2), load_matrix("BLOSUM62")
+    query = protein(rng, 60_000)
+    queries = profile([query], matrix.scores)
+    subjects = sequences([relative(rng, query[-400:] + query[32_600:33_000], 0.5, 0.02)])
+    seeding = seeding_of(matrix, 11, 40, [41], [16])
+    by_words = neighbour_scan.WordScanner(queries, seeding, Costs(0)).scan(subjects)
+    by_cells = gapless.scan(gapless.make_tiles(queries, seeding.cutoffs), subjects)
+    found, expected = (
+        hits_on(ungapped.stretches_of(runs, queries, seeding, subjects), queries, seeding, subjects)
+        for runs in (by_words, by_cells)
+    )
+    assert found == expected != []
+
+
+def test_the_tables_of_long_words_keep_to_their_memory():
+    rng, matrix = random.Random(3), load_matrix("BLOSUM62")
+    queries = profile([protein(rng, 12_000)], matrix.scores)
+    seeding = seeding_of(matrix, 21, 40, [41], [16], 6)
+    allowed = 8 << 20
+    assert scan_costs(queries, seeding).keeps_tables
+    costs = scan_costs(queries, seeding, allowed)
+    assert costs.words < costs.gapless
+    assert costs.widest_tile < scan_costs(queries, seeding).widest_tile
+    scanner = neighbour_scan.WordScanner(queries, seeding, costs)
+    subjects = sequences([protein(rng, 100)])
+    neighbour_scan.WordScanner(profile([protein(rng, 9)], matrix.scores), seeding, costs).scan(subjects)  # compiles
+    tracemalloc.start()
+    try:
+        scanner.scan(subjects)
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert held < allowed / 2
+
+
+def test_a_table_that_is_far_larger_than_expected_gives_way_to_the_gapless_scan(monkeypatch):
+    rng, matrix = random.Random(4), load_matrix("BLOSUM62")
+    query = protein(rng, 200)
+    queries, subjects = profile([query], matrix.scores), sequences([relative(rng, query, 0.3, 0.02)])
+    seeding = seeding_of(matrix, 11, 40, [41], [16])
+    monkeypatch.setattr(host_protein_seeder, "scan_costs", lambda *_: Costs(1, 0, most_entries=100))
+    stretches = host_protein_seeder.HostProteinSeeder(queries, seeding, 1 << 20).scan(subjects)
+    diagonals = list(whole_diagonals(queries, subjects))
     assert hits_on(stretches, queries, seeding, subjects) == hits_on(diagonals, queries, seeding, subjects) != []
 
 

@@ -173,33 +173,53 @@ def score_diagonals(
 
 
 @primitive(None)
-def score_in_step(
-    builder: Any, table: Any, rows: Any, letters: Any, columns: Any, positions: Any, start: Any, room: Any, scores: Any
-) -> None:
-    """For a vector of byte lanes and each of CELLS letters from `start` on, scores[cell * lanes + lane] is the letter's
-    score on the diagonal through columns[lane] and positions[lane]. The table is from `class_scores`.
-    """
+def line_up(builder: Any, columns: Any, positions: Any, start: Any, in_step: Any) -> None:
+    """For a vector of byte lanes, find the column in which each one's diagonal meets the letter at `start`."""
     kind = ir.VectorType(I32, byte_lanes.LANES)
     its_columns, its_positions = (
         builder.load(vectors.address(builder, each, I64(0), kind), align=4) for each in (columns, positions)
     )
     starts = vectors.broadcast(builder, builder.trunc(start, I32), kind.count)
-    in_step = builder.add(builder.sub(its_columns, its_positions), starts)
-    builder.store(in_step, vectors.address(builder, room, I64(0), kind), align=4)
-    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)  # or LLVM would extract each lane
-    letters = builder.gep(letters, [start])
+    lined_up = builder.add(builder.sub(its_columns, its_positions), starts)
+    builder.store(lined_up, vectors.address(builder, in_step, I64(0), kind), align=4)
+
+
+@primitive(None)
+def score_in_step(builder: Any, table: Any, rows: Any, letters: Any, in_step: Any, scores: Any) -> None:
+    """For a vector of byte lanes and each of CELLS cells, scores[cell * lanes + lane] is the score of letters[cell]
+    with rows[in_step[lane] + cell]. The table is from `class_scores`.
+
+    The cells are transposed in two halves, since all at once would not fit the registers.
+    """
+    half = CELLS // 2
     for first in range(0, byte_lanes.LANES, _LANES):
-        block = [_gathered(builder, rows, room, first + n) for n in range(CELLS)]
-        for cell, classes in enumerate(_transposed(builder, block)):
-            letter = builder.zext(builder.load(builder.gep(letters, [I64(cell)])), I64)
-            vector = vectors.look_up_bytes(builder, vectors.load_row(builder, table, letter), classes)
-            at = I64(first + cell * byte_lanes.LANES)
-            builder.store(vector, vectors.address(builder, scores, at, _BYTES), align=1)
+        places = [vectors.address(builder, scores, I64(first + n * byte_lanes.LANES), _BYTES) for n in range(CELLS)]
+        early = []
+        _keep_order(builder)
+        for n in range(half):
+            one, other = (_gathered(builder, rows, in_step, first + lane) for lane in (n, n + half))
+            early.append(_interleaved(builder, one, other, 0))
+            builder.store(_interleaved(builder, one, other, 1), places[half + n], align=1)
+            _keep_order(builder)
+        for start in (0, half):
+            block = [builder.load(place, align=1) for place in places[half:]] if start else early
+            for cell, classes in enumerate(_transposed(builder, block), start):
+                letter = builder.zext(builder.load(builder.gep(letters, [I64(cell)])), I64)
+                row = vectors.load_row(builder, table, letter)
+                builder.store(vectors.look_up_bytes(builder, row, classes), places[cell], align=1)
+            _keep_order(builder)
+
+
+def _keep_order(builder: Any) -> None:
+    """LLVM may move no load or store past this point, nor keep in a register what was stored before it."""
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
 
 
 def _transposed(builder: Any, block: list[Any]) -> list[Any]:
-    for _ in range(CELLS.bit_length() - 1):
-        block = [_interleaved(builder, block[n // 2], block[n // 2 + CELLS // 2], n % 2) for n in range(CELLS)]
+    """Of CELLS vectors, or of half as many that have been interleaved once."""
+    count = len(block)
+    for _ in range(count.bit_length() - 1):
+        block = [_interleaved(builder, block[n // 2], block[n // 2 + count // 2], n % 2) for n in range(count)]
     return block
 
 

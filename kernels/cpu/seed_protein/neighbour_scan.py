@@ -16,10 +16,10 @@ from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
 from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, recoded
-from gpublast.kernels.cpu.seed_protein.scan_costs import TILE, Costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import Costs
 from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors, ScanColumns, make_anchors, make_columns, sift
 from gpublast.kernels.cpu.seed_protein.word_hits import (
-    HITS,
+    MOST_HITS,
     STRETCH,
     TIMES,
     Room,
@@ -59,16 +59,16 @@ class WordScanner:
         apart = -(-columns // -(-columns // (costs.widest_tile - overlap)))
         self._firsts = range(0, columns, apart)
         # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
-        tile = functools.partial(make_tile, profile, seeding, apart + overlap)
+        tile = functools.partial(make_tile, profile, seeding, costs, apart + overlap)
         self._tile = functools.cache(tile) if costs.keeps_tables else tile
         self._unmade = iter(self._firsts if costs.keeps_tables else ())
 
     def scan(self, subjects: Sequences) -> Array:
-        """The runs of cells, as kernels/cpu/seed_protein/cell_runs.py lays them out."""
+        """The runs of cells, as kernels/cpu/seed_protein/cell_runs.py lays them out. It may raise TableTooLarge."""
         letters = subjects.letters
         digits = recoded(letters, self._keys.digits, MARGIN)
         coded = _Subjects(letters, classes_of(letters, MARGIN), digits, self._keys.places)
-        fixed = self._columns, self._profile, self._seeding, coded, make_room(), make_anchors(_ANCHORS + HITS + TILE)
+        fixed = self._columns, self._profile, self._seeding, coded, make_room(), make_anchors(_ANCHORS + MOST_HITS)
 
         def run(tile: Tile, capacity: int) -> tuple[Array, int]:
             runs = make_runs(capacity, self._profile.starts, subjects.starts)
@@ -76,9 +76,9 @@ class WordScanner:
 
         for first in self._unmade:  # the first scans share this work
             self._tile(first)
-        tiles = map(self._tile, self._firsts)
-        return np.concatenate(
-            [until_it_fits(functools.partial(run, tile), 4096 + len(letters) // 8).copy() for tile in tiles]
+        capacity = 4096 + len(letters) // 8
+        return np.concatenate(  # no name refers to a tile, so one that is not kept is gone before the next is made
+            [until_it_fits(functools.partial(run, self._tile(first)), capacity).copy() for first in self._firsts]
         )
 
 
@@ -146,13 +146,11 @@ def _scan(
                 age(room.last[STRETCH - word & -LANES : STRETCH - word + tile.width], passed)
                 zero = word - oldest
             if is_long:
-                number, hits = list_long_hits(tile, number, listed, zero, room)
+                number, groups = list_long_hits(tile, number, listed, zero, room)
             else:
-                number, hits = list_short_hits(tile, number, listed, zero, room)
-            look_back(room.last, room.diagonals, room.times, room.flags, hits, -size, seeding.window)
-            column = MARGIN + tile.first + zero - STRETCH
-            position = MARGIN + start + zero
-            waiting = queue_anchors(room, hits, column, position, anchors, waiting)
+                number, groups = list_short_hits(tile, number, listed, zero, room)
+            look_back(tile, room, groups, zero, size)
+            waiting = queue_anchors(tile, room, groups, seeding, MARGIN + start + zero, anchors, waiting)
             if waiting < _ANCHORS and number < listed:
                 continue
             queued = waiting

@@ -22,7 +22,7 @@ _SLACK = 32  # a word in a list is its key, and from this bit on its score above
 
 class Neighbours(NamedTuple):
     firsts: Array  # int32: where each key's columns start
-    columns: Array  # int16, ascending for each key
+    columns: Array  # uint16, ascending for each key
 
 
 class _Choices(NamedTuple):
@@ -34,8 +34,13 @@ class _Choices(NamedTuple):
     same: Array  # the row's own digit, if it has one
 
 
-def list_neighbours(rows: Array, seeding: Seeding, most: int = np.iinfo(np.int32).max) -> Neighbours | None:
-    """Of at most 32,768 columns. None if they have more than `most` neighbours."""
+def list_neighbours(
+    rows: Array, seeding: Seeding, most: int = np.iinfo(np.int32).max, group: int = 1, filler: int = 0
+) -> Neighbours | None:
+    """Of at most 65,536 columns. None if they have more than `most` neighbours.
+
+    Each key's columns are made up to whole groups, whose size is a power of 2, by fillers before them.
+    """
     keys = keys_of(seeding)
     table = seeding.words
     if len(table) > len(rows):  # a part of a PSSM
@@ -46,16 +51,17 @@ def list_neighbours(rows: Array, seeding: Seeding, most: int = np.iinfo(np.int32
     is_same = scores & 15 == 0
     same = np.where(is_same.any(axis=1), is_same.argmax(axis=1), _NONE)
     choices = _Choices(scores, np.take_along_axis(scores, digits, axis=1), digits, same)
-    rule = seeding.word_size, 16 * seeding.threshold - 15
+    rule = seeding.word_size, 16 * seeding.threshold - 15, group, filler
     words = np.empty(keys.total + 1, np.int64)
     spans = np.zeros((len(rows), 2), np.int64)
     room = min(_USUAL_ENTRIES, keys.total * len(rows))
     while True:
         listed = np.empty(min(room, most), np.uint32)
         firsts = np.zeros(keys.total + 1, np.int32)
-        columns = np.empty(len(listed), np.int16)
-        if _list(rows, choices, keys, *rule, words, listed, spans, np.full(_SLOTS, _NONE, np.int16), firsts, columns):
-            return Neighbours(firsts, columns[: firsts[-1]])
+        columns = np.empty(len(listed) + (group - 1) * keys.total, np.uint16)
+        if _list(rows, choices, keys, *rule, words, listed, spans, np.full(_SLOTS, _NONE, np.int32), firsts, columns):
+            columns.resize(firsts[-1], refcheck=False)
+            return Neighbours(firsts, columns)
         if room >= most:
             return None
         room *= 4
@@ -102,6 +108,8 @@ def _list(
     keys: Keys,
     word_size: int,
     passing: int,
+    group: int,
+    filler: int,
     words: Array,
     listed: Array,
     spans: Array,
@@ -131,7 +139,7 @@ def _list(
             start = count
             stop = count = count + _list_one(rows[column : column + word_size], choices, keys, passing, words)
         entries += stop - start
-        if entries > len(columns):
+        if entries > len(listed):
             return False
         for each in range(0 if is_known else stop - start):
             listed[uint64(start + each)] = words[uint64(each)]
@@ -141,11 +149,15 @@ def _list(
         spans[column, 1] = stop
     total = 0
     for key in range(len(firsts)):
-        total += firsts[uint64(key)]
+        for spare in range(total, total + (-firsts[uint64(key)] & group - 1)):
+            columns[uint64(spare)] = filler
+        total += firsts[uint64(key)] + group - 1 & -group
         firsts[uint64(key)] = total
     for column in range(starts - 1, -1, -1):
         for each in range(spans[column, 0], spans[column, 1]):
             key = listed[uint64(each)]
             firsts[key] -= 1
             columns[uint64(firsts[key])] = column
+    for key in range(len(firsts)):
+        firsts[uint64(key)] &= -group
     return True

@@ -9,18 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, keys_of
+from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, Keys, keys_of
 from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.layout import CODES, MASKED, NO_HIT, Array, Profile, Seeding, X
 
 # What the word scan takes.
 LARGEST = 127  # score or X-drop
-TILE = 7 << 12
+TILE = 15 << 12
+GROUP_SIZES = 2, 4, 8  # of the hits that it tests together
 _LONGEST_WINDOW = 120
-_TILE_ENTRIES = 7 << 20
 _NARROWEST_TILE = 1 << 10
 _MOST_KEPT_COLUMNS = 1 << 19  # past either of these, each scan makes its tables again
-_MOST_KEPT_ENTRIES = 1 << 26
+_MOST_KEPT_BYTES = 512 << 20
+_TILE_BYTES = 32 << 20, 60 << 20  # to make a tile's table: what any work unit has, and the most that one is given
+_BYTES_TO_LIST = 6  # for each entry
+_BYTES_FOR_A_KEY = 9
+_BYTES_TO_KEEP = 8  # for each entry, if each has a key of its own
 _LETTERS_FOR_A_TABLE = 1 << 21
 
 _CELL_SECONDS = 3.6e-12 * 64 / vectors.REGISTER_BYTES
@@ -36,6 +40,10 @@ _LEVELS = 48  # of scores, in an estimate
 _NO_WORD = -(1 << 16)
 
 
+class TableTooLarge(Exception):
+    """A tile's words have many more neighbours than its batch's composition foretold."""
+
+
 class Costs(NamedTuple):
     gapless: float
     words: float = math.inf  # if the word scan cannot take the profile
@@ -43,9 +51,12 @@ class Costs(NamedTuple):
     break_even: float = 0  # the letters in a scan from which the word scan's tables pay for themselves
     widest_tile: int = TILE
     keeps_tables: bool = True
+    group: int = GROUP_SIZES[-1]
+    most_entries: int = 1 << 24  # in a tile's table. Past that, the estimates were too far out to use the word scan
 
 
-def scan_costs(profile: Profile, seeding: Seeding) -> Costs:
+def scan_costs(profile: Profile, seeding: Seeding, table_bytes: float = math.inf) -> Costs:
+    """`table_bytes` is the memory for the tables of two batches, since the next one's are made before a batch ends."""
     columns = len(profile.rows)
     gapless = columns * _CELL_SECONDS
     if not _suits_words(profile, seeding):
@@ -56,8 +67,10 @@ def scan_costs(profile: Profile, seeding: Seeding) -> Costs:
     # The subjects are taken to have the queries' composition.
     chance = _weight_of_hits(seeding, keys.length, shares, shares / max(shares.sum(), 1e-9))
     chance += float((shares * shares).sum()) ** keys.length / 4  # identical words that are below the threshold
-    neighbours = 1 + _weight_of_hits(seeding, keys.length, shares, np.bincount(keys.examples, minlength=MASKED))
-    widest = min(int(_TILE_ENTRIES / neighbours), TILE)
+    neighbours = _neighbours(seeding, keys, shares)
+    least_bytes, most_bytes = _TILE_BYTES
+    entries = int(min(max(table_bytes, least_bytes), most_bytes) - _BYTES_FOR_A_KEY * keys.total) // _BYTES_TO_LIST
+    widest = min(int(entries / neighbours), TILE)
     tiles = -(-columns // max(widest, 1))
     look_up = _LOOK_UP_SECONDS
     if is_long := seeding.word_size > LONGEST_SHORT_WORD:
@@ -65,11 +78,23 @@ def scan_costs(profile: Profile, seeding: Seeding) -> Costs:
     words = tiles * look_up + columns * chance * (_HIT_SECONDS + _ANCHOR_SECONDS * min(chance * seeding.window, 1))
     if words >= gapless or widest < _NARROWEST_TILE:
         return Costs(gapless)
-    keeps = columns <= _MOST_KEPT_COLUMNS and columns * neighbours <= _MOST_KEPT_ENTRIES
+    group = GROUP_SIZES[int(columns * neighbours > tiles * keys.total) if is_long else -1]
+    listed_keys = min(tiles * keys.total, columns * neighbours)
+    kept_bytes = 2 * columns * neighbours + (4 + group) * listed_keys  # a key's last group is about half fillers
+    keeps = columns <= _MOST_KEPT_COLUMNS and kept_bytes <= min(table_bytes / 2, _MOST_KEPT_BYTES)
     tables = columns * neighbours * _ENTRY_SECONDS + tiles * keys.total * _KEY_SECONDS
     least = 0 if keeps else max(_LETTERS_FOR_A_TABLE, int(4 * tables / words))
     break_even = is_long * tables / (gapless - words) / (_SCANS_OF_A_TABLE if keeps else 1)
-    return Costs(gapless, words, least, break_even, widest, keeps)
+    return Costs(gapless, words, least, break_even, widest, keeps, group, 2 * entries)
+
+
+def bytes_for_a_column(seeding: Seeding, shares: Array) -> float:
+    """Of the `table_bytes` that let a batch keep its tables, if its letters have these shares."""
+    return 2 * _BYTES_TO_KEEP * _neighbours(seeding, keys_of(seeding), shares[:MASKED])
+
+
+def _neighbours(seeding: Seeding, keys: Keys, shares: Array) -> float:
+    return 1 + _weight_of_hits(seeding, keys.length, shares, np.bincount(keys.examples, minlength=MASKED))
 
 
 def _weight_of_hits(seeding: Seeding, length: int, shares: Array, weights: Array) -> float:

@@ -19,6 +19,7 @@ from gpublast.kernels.cpu.seed_protein.diagonal_scores import (
     Bounds,
     class_scores,
     classes_of,
+    line_up,
     make_bounds,
     score_diagonals,
     score_in_step,
@@ -99,10 +100,12 @@ def _passing_in_step(profile: ScanColumns, letters: Array, anchors: Anchors, fir
     side = (cells - spread - profile.unsure) // 2
     start = position - side
     scores = anchors.scores
+    line_up(columns, positions, start, anchors.in_step)
     score = best = splat(_ZERO)
     for done in range(0, cells, CELLS):
         block = scores[done * LANES :]
-        score_in_step(profile.scores, profile.rows, letters, columns, positions, start + done, anchors.in_step, block)
+        rows = profile.rows[uint64(done) :]
+        score_in_step(profile.scores, rows, letters[uint64(start + done) :], anchors.in_step, block)
         for cell in range(CELLS):
             score = add(score, load(block, cell * LANES))
             best = maximum(best, score)

@@ -3,14 +3,16 @@
 Recurrence  A word hit is an anchor unless it overlaps the last anchor on its diagonal. If BLAST extends a hit, that hit
             overlaps an anchor which has another within the window plus a word. That holds too if the table lists some
             hits that are none.
-Layout      The profile is cut into overlapping tiles, each with a table from subject words to its columns. Hits are
-            copied a vector at a time into a flat list, so the pass that finds anchors has no branch. A table of long
-            words is too large for the nearer caches, so a bitmap first picks the words that it has.
+Layout      The profile is cut into overlapping tiles, each with a table from subject words to its columns, in groups.
+            The groups of many words go into a flat list, so the pass that finds anchors has no branch, and tests a
+            group in one vector. Groups are filled up with a column so far past the tile that it is never flagged.
+            A table of long words is too large for the nearer caches, so a bitmap first picks the words that it has.
 Range       Times, which count subject letters, have 8 bits, so that a tile's diagonals stay in cache. When they run
             out, all are lowered.
 Result      A bound: every hit that BLAST extends overlaps a queued anchor.
 """
 
+from inspect import unwrap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,32 +20,34 @@ from llvmlite import ir
 
 from gpublast.kernels.common.bits import count_ones, trailing_zeros
 from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
-from gpublast.kernels.cpu.seed_protein.scan_costs import TILE
-from gpublast.kernels.cpu.seed_protein.sifting import Anchors
+from gpublast.kernels.cpu.seed_protein.scan_costs import GROUP_SIZES, TILE, Costs, TableTooLarge
+from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors
 from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, MOST_DIGITS
 from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.cpu.simd.byte_lanes import LANES, lowered, splat
-from gpublast.kernels.cpu.simd.bytes import load_eight
 from gpublast.kernels.cpu.simd.prefetch import prefetch
-from gpublast.kernels.cpu.simd.vectors import I8, I64, aligned, cgutils, load, primitive, store
-from gpublast.kernels.instruction_sets import cpu_features
+from gpublast.kernels.cpu.simd.vectors import I8, I32, I64, aligned, cgutils, load, primitive, store
 from gpublast.kernels.jit import any_int, inline, step, uint64
 from gpublast.kernels.layout import Array, Profile, Seeding
 
-STRETCH = (1 << 15) - 1 - TILE  # with a tile's columns, its diagonals fit 15 bits
+STRETCH = 1 << 13
 TIMES = 256
-HITS = 2048  # that are listed before they are tested
+GROUPS = 1024  # that are listed before they are tested
+MOST_HITS = GROUP_SIZES[-1] * (GROUPS + 1) + TILE
 _AHEAD = 24
 _AT_ONCE = 8
 _BITS = 64
-_GROUP = 16  # hits, whose flags are one item
+_CROWDED = 1 << 19  # entries in a table of short words, from which many a word has over _AT_ONCE groups
+_MANY_NEIGHBOURS = 22  # of a column, from which many a run of _BITS hits has over _AT_ONCE / 2 to extend
+_TIMES = ir.VectorType(I8, 16)  # the narrowest register
 
 
 class Tile(NamedTuple):
     first: int
-    width: int
-    firsts: Array  # int32: where each key's columns start
-    columns: Array  # int16, with a vector to spare
+    width: int  # with the fillers' column
+    group: int  # the columns in one
+    firsts: Array  # int32: where each key's groups start
+    columns: Array  # uint16
     has_key: Array  # uint64: a bit for each key of a long word. `firsts` then has only those whose bits are set
     ranks: Array  # uint32: the bits that are set before each item of `has_key`
 
@@ -52,31 +56,32 @@ class Room(NamedTuple):
     last: Array  # the time of each diagonal's last anchor
     keys: Array  # of the words of a stretch that are looked up
     words: Array  # where those start, if they are long
-    diagonals: Array
-    times: Array
-    flags: Array  # a bit for each hit; of 64, the first has the highest
-    numbers: Array  # of the listed hits that are anchors to extend, from last to first, with their bits inverted
+    groups: Array  # uint32: of each that is listed, its number in the table times TIMES, plus its word's time
+    distances: Array  # of each listed hit from the last anchor on its diagonal
+    numbers: Array  # of the listed hits that are anchors to extend
 
 
 def make_room() -> Room:
-    lists = (aligned(HITS + TILE + 2 * _BITS, kind) for kind in (np.uint16, np.uint8, np.uint16, np.uint32))
+    lists = (aligned(MOST_HITS + _BITS, kind) for kind in (np.uint32, np.uint8, np.uint32))
     keys, words = np.zeros((2, STRETCH + 2 * _AHEAD), np.uint32)
-    return Room(aligned(TILE + STRETCH + LANES, np.uint8), keys, words, *lists)
+    return Room(aligned(TILE + TIMES + STRETCH + LANES, np.uint8), keys, words, *lists)
 
 
-def make_tile(profile: Profile, seeding: Seeding, width: int, first: int) -> Tile:
+def make_tile(profile: Profile, seeding: Seeding, costs: Costs, width: int, first: int) -> Tile:
     rows = profile.rows[first : first + width]
-    neighbours = list_neighbours(rows, seeding)
-    assert neighbours
+    neighbours = list_neighbours(rows, seeding, costs.most_entries, costs.group, len(rows) + TIMES - 1)
+    if not neighbours:
+        raise TableTooLarge
     firsts, columns = neighbours
+    firsts //= costs.group
     is_listed = firsts[1:] != firsts[:-1]
     bits = np.packbits(is_listed, bitorder="little")
     has_key = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view(np.uint64)
-    listed = np.flatnonzero(is_listed)
-    ranks = listed.searchsorted(np.arange(0, len(is_listed), _BITS)).astype(np.uint32)
+    counts = np.bitwise_count(has_key)
+    ranks = counts.cumsum(dtype=np.uint32) - counts
     if seeding.word_size > LONGEST_SHORT_WORD:
-        firsts = np.append(firsts[listed], firsts[-1:])
-    return Tile(first, len(rows), firsts, np.append(columns, np.zeros(LANES, np.int16)), has_key, ranks)
+        firsts = firsts[np.append(is_listed, True)]
+    return Tile(first, len(rows) + TIMES, costs.group, firsts, columns, has_key, ranks)
 
 
 @inline
@@ -116,125 +121,158 @@ def age(last: Array, letters: int) -> None:
         store(last, at, lowered(load(last, at), splat(letters)))
 
 
-@primitive(vectors.VECTOR)
-def _raised(builder: Any, times: Any) -> Any:
-    """Each byte, which is below 255, plus 1."""
-    return builder.add(times, times.type([0x101] * vectors.LANES))
+@primitive(None)
+def _note_groups(builder: Any, listed: Any, count: Any, first: Any, time: Any) -> None:
+    """List _AT_ONCE groups from `first` on, after so many."""
+    kind = ir.VectorType(I32, _AT_ONCE)
+    item = builder.trunc(builder.add(builder.mul(first, I64(TIMES)), time), I32)
+    items = builder.add(vectors.broadcast(builder, item, _AT_ONCE), kind([TIMES * n for n in range(_AT_ONCE)]))
+    builder.store(items, vectors.address(builder, listed, count, kind), align=4)
 
 
 @inline
-def _copy_hits(tile: Tile, key: int, at_once: int, offsets: Array, times: Array, room: Room, count: int) -> int:
-    """Add a key's hits to those that are listed. To copy too many costs less than a branch that is hard to predict."""
-    entry = any_int(tile.firsts[uint64(key)])
-    hits = tile.firsts[uint64(key) + uint64(1)] - entry
-    for half in range(0, at_once, vectors.LANES):
-        store(room.diagonals, count + half, vectors.add(load(tile.columns, entry + half), offsets))
-    store(room.times, count, times)
-    done = at_once
-    while done < hits:
-        for half in range(0, LANES, vectors.LANES):
-            store(room.diagonals, count + done + half, vectors.add(load(tile.columns, entry + done + half), offsets))
-        store(room.times, count + done, times)
-        done += LANES
-    return int(count + hits)
+def _list_key(tile: Tile, key: int, rounds: int, time: int, room: Room, count: int) -> int:
+    """Add a key's groups to the list. To write too many costs less than a branch that is hard to predict."""
+    first = any_int(tile.firsts[uint64(key)])
+    stop = count + tile.firsts[uint64(key) + uint64(1)] - first
+    while True:
+        for _ in range(rounds):
+            _note_groups(room.groups, count, first, time)
+            count += _AT_ONCE
+            first += _AT_ONCE
+        if count >= stop:
+            return int(stop)
 
 
-@step
-def list_short_hits(tile: Tile, word: int, listed: int, zero: int, room: Room) -> tuple[int, int]:
-    """List the hits from this word on, until there are enough or time is up. Returns the next word, and the hits."""
-    count = 0
-    keys = room.keys
-    stop = min(listed, zero + TIMES)
-    offsets = vectors.splat(STRETCH - word)
-    times = splat(word - zero)
-    while word < stop and count < HITS:
-        coming = tile.firsts[keys[uint64(word + _AHEAD)]]
-        prefetch(tile.columns, coming)
-        prefetch(tile.columns, coming + 31)
-        count = _copy_hits(tile, keys[uint64(word)], LANES, offsets, times, room, count)
-        offsets = vectors.add(offsets, vectors.splat(-1))
-        times = _raised(times)
+@inline
+def _list_words(tile: Tile, word: int, stop: int, rounds: int, zero: int, room: Room) -> tuple[int, int]:
+    count = any_int(0)
+    while word < stop and count < GROUPS:
+        count = _list_key(tile, room.keys[uint64(word)], rounds, word - zero, room, count)
         word += 1
     return word, count
 
 
 @step
+def list_short_hits(tile: Tile, word: int, listed: int, zero: int, room: Room) -> tuple[int, int]:
+    """List the groups from this word on, until there are enough or time is up. Returns the next word, and how many."""
+    stop = min(listed, zero + TIMES)
+    if len(tile.columns) > _CROWDED:
+        return _list_words(tile, word, stop, any_int(2), zero, room)
+    return _list_words(tile, word, stop, any_int(1), zero, room)
+
+
+@step
 def list_long_hits(tile: Tile, number: int, listed: int, zero: int, room: Room) -> tuple[int, int]:
     """The same for long words, which have few hits, and are counted among those that are listed."""
-    count = 0
-    while number < listed and count < HITS:
+    count = any_int(0)
+    while number < listed and count < GROUPS:
         word = any_int(room.words[uint64(number)])
         if word >= zero + TIMES:
             break
         prefetch(tile.firsts, room.keys[uint64(number + 2 * _AHEAD)])
-        coming = tile.firsts[room.keys[uint64(number + _AHEAD)]]
-        prefetch(tile.columns, coming)
-        prefetch(tile.columns, coming + vectors.LANES - 1)
-        offsets = vectors.splat(STRETCH - word)
-        count = _copy_hits(tile, room.keys[uint64(number)], vectors.LANES, offsets, splat(word - zero), room, count)
+        prefetch(tile.columns, tile.group * tile.firsts[room.keys[uint64(number + _AHEAD)]])
+        count = _list_key(tile, room.keys[uint64(number)], any_int(1), word - zero, room, count)
         number += 1
     return number, count
 
 
 @step
-def look_back(last: Array, diagonals: Array, times: Array, flags: Array, hits: int, back: int, window: int) -> None:
-    """Flag the anchors that have another in their window. No address depends on `last`, so the loads can run ahead.
-
-    `back` is the word size, negated, since a sum takes an instruction less than a difference.
-    """
-    store(diagonals, hits, vectors.splat(len(last) - LANES))  # a spare one
-    for group in range(uint64(-(-hits // _GROUP))):
-        bits = uint64(0)
-        for each in range(uint64(_GROUP)):
-            diagonal = diagonals[group * uint64(_GROUP) + each]
-            time = uint64(times[group * uint64(_GROUP) + each])
-            before = uint64(last[diagonal])
-            overlaps, bits = _note_distance(time + uint64(back), before, window - 1, bits)
-            last[diagonal] = before if overlaps else time
-        flags[group ^ uint64(_BITS // _GROUP - 1)] = bits
+def look_back(tile: Tile, room: Room, groups: int, zero: int, size: int) -> None:
+    """Find how far each listed hit is from the last anchor on its diagonal, and note the times of the new anchors."""
+    for group in range(uint64(min(groups, _AHEAD))):
+        prefetch(tile.columns, room.groups[group] // TIMES * tile.group)
+    last = room.last[STRETCH - zero :]
+    _test_groups(tile.group, groups, tile.columns, room.groups, last, room.distances, size)
 
 
-@primitive((bool, np.uint64))
-def _note_distance(builder: Any, time: Any, before: Any, limit: Any, bits: Any) -> Any:
-    """Whether `time` is below `before`, and the bits with one more: whether it is from 0 to under `limit` above it.
+@primitive(None)
+def _test_groups(builder: Any, group: Any, *values: Any) -> None:
+    """There is one copy of the loop for each size of group."""
+    done = builder.append_basic_block("done")
+    switch = builder.switch(group, done)
+    for lanes in GROUP_SIZES:
+        case = builder.append_basic_block(f"lanes{lanes}")
+        switch.add_case(I64(lanes), case)
+        builder.position_at_end(case)
+        _emit_groups(builder, lanes, *values)
+        builder.branch(done)
+    builder.position_at_end(done)
 
-    Both come straight from a carry flag, if LLVM is not given the chance to rearrange them.
-    """
-    difference = builder.usub_with_overflow(time, before)
-    is_near = builder.icmp_unsigned("<", builder.extract_value(difference, 0), limit)
-    if "avx2" in cpu_features():
-        kind = ir.LiteralStructType([I8, I64])
-        bits = builder.extract_value(
-            vectors.call(builder, "x86.addcarry.64", kind, builder.zext(is_near, I8), bits, bits), 1
-        )
-    else:
-        bits = builder.add(builder.add(bits, bits), builder.zext(is_near, I64))
-    return cgutils.pack_struct(builder, [builder.extract_value(difference, 1), bits])
+
+def _emit_groups(
+    builder: Any, lanes: int, count: Any, columns: Any, groups: Any, last: Any, distances: Any, size: Any
+) -> None:
+    """One word's hits lie on different diagonals, so all of a group's can be read before any is written."""
+
+    def item(array: Any, index: Any) -> Any:
+        return builder.zext(builder.load(builder.gep(array, [index])), I64)
+
+    def group_at(index: Any) -> Any:
+        return builder.gep(columns, [builder.mul(builder.udiv(item(groups, index), I64(TIMES)), I64(lanes))])
+
+    last = _opaque(builder, last)
+    sizes = vectors.broadcast(builder, builder.trunc(size, I8), _TIMES.count)
+    with cgutils.for_range(builder, count) as loop:
+        unwrap(prefetch)(builder, group_at(builder.add(loop.index, I64(_AHEAD))), I64(0))
+        time = builder.urem(item(groups, loop.index), I64(TIMES))
+        diagonals = _opaque(builder, builder.gep(last, [builder.neg(time)]))
+        group = _opaque(builder, group_at(loop.index))
+        places = [builder.gep(diagonals, [item(group, I64(lane))]) for lane in range(lanes)]
+        before = now = vectors.broadcast(builder, builder.trunc(time, I8), _TIMES.count)
+        for lane, place in enumerate(places):
+            before = builder.insert_element(before, builder.load(place), I64(lane))
+        distance = builder.sub(now, before)
+        after = builder.select(builder.icmp_unsigned("<", distance, sizes), before, now)
+        for lane, place in enumerate(places):
+            builder.store(builder.extract_element(after, I64(lane)), place)
+        found = vectors.shuffle(builder, distance, distance, range(lanes))
+        to = vectors.address(builder, distances, builder.mul(loop.index, I64(lanes)), found.type)
+        builder.store(found, to, align=1)
+
+
+@primitive(np.uint64)
+def _within(builder: Any, distances: Any, first: Any, least: Any, most: Any) -> Any:
+    """A bit for each of _BITS distances from `first` on that is in this range."""
+    kind = ir.VectorType(I8, _BITS)
+    start, width = (vectors.broadcast(builder, builder.trunc(n, I8), _BITS) for n in (least, builder.sub(most, least)))
+    beyond = builder.sub(builder.load(vectors.address(builder, distances, first, kind), align=1), start)
+    return builder.bitcast(builder.icmp_unsigned("<=", beyond, width), I64)
+
+
+def _opaque(builder: Any, pointer: Any) -> Any:
+    """The same address, which LLVM must now keep in a register, and cannot work out again for each lane."""
+    return builder.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0", [pointer], False)
 
 
 @inline
-def queue_anchors(room: Room, hits: int, column: int, position: int, anchors: Anchors, waiting: int) -> int:
-    """Add the hits that are flagged. The column and position are those of diagonal and time 0."""
+def queue_anchors(
+    tile: Tile, room: Room, groups: int, seeding: Seeding, position: int, anchors: Anchors, waiting: int
+) -> int:
+    """Add the anchors that have another in their window. The position is that of time 0."""
+    for spare in range(0, _BITS, LANES):
+        store(room.distances, groups * tile.group + spare, splat(0))
     count = 0
     numbers = room.numbers
-    spare = uint64(-hits % _BITS)
-    for end in range(hits + any_int(spare), 0, -_BITS):
-        chosen = load_eight(room.flags, (end - _BITS) // _GROUP) >> spare << spare
-        spare = uint64(0)
+    usual = _AT_ONCE * (len(tile.columns) > _MANY_NEIGHBOURS * tile.width)
+    for first in range(0, groups * tile.group, _BITS):
+        chosen = _within(room.distances, first, seeding.word_size, seeding.word_size + seeding.window - 2)
         to = count
         count = count + count_ones(any_int(chosen))
+        least = to + usual
         while True:  # to write too many costs less than a branch that is hard to predict
-            for each in range(_AT_ONCE):
-                numbers[uint64(to + each)] = trailing_zeros(chosen) - end
+            for each in range(_AT_ONCE // 2):
+                numbers[uint64(to + each)] = first + trailing_zeros(chosen)
                 chosen = chosen & chosen - uint64(1)
-            to += _AT_ONCE
-            if not chosen:
+            to += _AT_ONCE // 2
+            if to >= max(count, least):
                 break
     columns = anchors.columns[waiting:]
     positions = anchors.positions[waiting:]
-    for each in range(count):
-        hit = ~numbers[uint64(count - 1 - each)]
-        time = room.times[hit]
-        columns[uint64(each)] = column + room.diagonals[hit] + time
-        positions[uint64(each)] = position + time
+    shift = uint64(trailing_zeros(uint64(tile.group)))
+    for each in range(uint64(count)):
+        group = uint64(room.groups[uint64(numbers[each]) >> shift])
+        entry = (group // uint64(TIMES) << shift) + (numbers[each] & uint64(tile.group - 1))
+        columns[each] = MARGIN + tile.first + tile.columns[entry]
+        positions[each] = position + any_int(group % uint64(TIMES))
     return waiting + count

@@ -1,5 +1,6 @@
 """Seeders find the ungapped HSPs of a batch with a subject range. All give the same kind of HSP array."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
+from gpublast.blast.memory import Budget
 from gpublast.blast.stages.seeding.unmasked import outside
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
@@ -14,8 +16,10 @@ from gpublast.execution.backends import Rows, protein_seeder
 from gpublast.execution.units import UnitTooLarge as UnitTooLarge  # what `scan` and `extend` may raise
 from gpublast.kernels import layout
 from gpublast.kernels.common.twohit import NOTHING_BARRED
-from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import bytes_for_a_column, scan_costs
+from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Sequences
+from gpublast.stats.matrices import background
 from gpublast.stats.words import Words
 
 # A unit is long enough to hide its Python, and short enough to share out and to interrupt.
@@ -78,8 +82,25 @@ class NeighbourhoodSeeding:
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts) -> Seeder:
-        return _NeighbourhoodSeeder(self, contexts)
+    def seeder(self, contexts: Contexts, table_bytes: float = math.inf) -> Seeder:
+        return _NeighbourhoodSeeder(self, contexts, table_bytes)
+
+
+def make_seeder(seeding: Seeding, contexts: Contexts, budget: Budget) -> Seeder:
+    """Tables of neighbours must be fitted to the budget. Other tables follow the size of the batch, which is."""
+    if isinstance(seeding, NeighbourhoodSeeding):
+        return seeding.seeder(contexts, budget.for_tables)
+    return seeding.seeder(contexts)
+
+
+def neighbour_bytes(seeding: Seeding) -> float:
+    """The part of `Budget.for_tables` that each column needs for its long words, so that their tables are made once."""
+    if not isinstance(seeding, NeighbourhoodSeeding) or seeding.words.size <= LONGEST_SHORT_WORD:
+        return 0
+    words = seeding.words
+    no_limits = np.empty(0, np.int32)
+    rules = layout.Seeding(words.table, no_limits, no_limits, words.size, words.threshold, seeding.window)
+    return bytes_for_a_column(rules, background())
 
 
 class _Scanned(NamedTuple):
@@ -88,7 +109,7 @@ class _Scanned(NamedTuple):
 
 
 class _NeighbourhoodSeeder:
-    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts) -> None:
+    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts, table_bytes: float) -> None:
         words = seeding.words
         valid = contexts.karlin["lam"] > 0
         karlin = contexts.karlin[valid]
@@ -99,8 +120,8 @@ class _NeighbourhoodSeeder:
             table, contexts.ungapped_cutoffs, contexts.xdrops, words.size, words.threshold, seeding.window
         )
         self._rules = rules
-        self._kernels = protein_seeder(profile, rules)
-        self._costs = scan_costs(profile, rules)
+        self._costs = scan_costs(profile, rules, table_bytes)
+        self._kernels = protein_seeder(profile, rules, table_bytes)
 
     def unit_letters(self) -> float:
         by_time = _UNIT_SECONDS / self.seconds_for_each_letter()
