@@ -50,7 +50,7 @@ class SearchStatistics:
             self.seconds["loading"] += loading
             self.seconds["devices"] += devices
             if stage in _OF_THE_LOOP:
-                self.seconds["serial"] += time.thread_time() - seconds_shared() - alone
+                self.seconds["serial"] += max(time.thread_time() - seconds_shared() - alone - loading, 0)
 
     def devices(self) -> set[int]:
         """Return the numbers of the devices that have seeded a unit."""

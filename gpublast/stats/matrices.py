@@ -22,7 +22,7 @@ from gpublast.stats.matrix_files import MatrixTable, parse_table, read_table
 
 _FILE_ORDER = [PROTEIN_LETTERS.index(letter) for letter in "ARNDCQEGHILKMFPSTWYVBJZX*"]
 _SQUARE = np.ix_(STANDARD, STANDARD)
-_DISTRIBUTIONS_AT_ONCE = 2048  # each of these is about a millisecond of work
+_DISTRIBUTIONS_AT_ONCE = 128  # at least, in a part of joint work, and so for the next
 _SERIES_AT_ONCE = 32
 _IS_COUNTED = np.array([code not in (SENTINEL, X, MASKED) for code in range(CODES)])  # in a composition
 _PUBLISHED = ".txt"

@@ -66,6 +66,7 @@ def test_stats(search):
     assert (survivors["prepare"], survivors["write"]) == (8, TABLE.count("\n"))
     assert survivors["scan"] > survivors["gapped"] > survivors["rank"]
     assert all(stage["seconds"] >= 0 for stage in stats["stages"].values())
+    assert 0 < stats["serial_seconds"] < stats["seconds"]
 
 
 def test_explain_follows_one_pair_through_the_stages(search):
