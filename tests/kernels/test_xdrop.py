@@ -102,7 +102,7 @@ def test_score_and_ends(scores, gaps, restricted):
 
 @pytest.mark.parametrize("scheme", ["usual", "least xdrop", "cheap gaps"])
 def test_the_band_gives_the_same_or_gives_up(scheme):
-    """Some paths drift out of the first band, some are longer than a slot, and some score too well."""
+    """Some paths drift out of the first band, some need more letters copied, and some score too well."""
     (scores, gaps), rng = SCHEMES[scheme], random.Random(5)
     queries = [protein(rng, rng.choice([1, 30, 150, 150, 500]), rng.choice([USUAL, codes("ASTG")])) for _ in range(80)]
     subjects = [relative(rng, q, rng.choice([0.2, 0.7, 0.85, 1]), 0.03, longest_gap=20) or q for q in queries]
@@ -112,10 +112,21 @@ def test_the_band_gives_the_same_or_gives_up(scheme):
         firsts = (side.starts[number] if way > 0 else side.starts[number + 1] - 2 for side in (rows, letters))
         extensions[number] = *firsts, way, len(query), len(subject), restricted, 0, 0, 0
         expected.append(xdrop_extension(query[::way], subject[::way], scores.tolist(), gaps, restricted)[:3])
-    extend_all(extensions, rows, letters.letters, gaps)
+    extend_all(extensions, np.arange(80) % 3 > 0, rows, letters.letters, gaps)
     finished = np.flatnonzero(extensions["score"] != UNFINISHED)
     assert extensions[["score", "q_taken", "s_taken"]][finished].tolist() == [expected[at] for at in finished]
     assert 40 < len(finished) < 80
+
+
+@pytest.mark.parametrize(("length", "is_finished"), [(700, True), (3900, True), (4500, False)])
+def test_the_band_takes_a_long_extension_that_is_wanted_up_to_its_size(length, is_finished):
+    rng, gaps = random.Random(length), Gaps(11, 1, 38)
+    query = codes("W") + protein(rng, length)
+    subject = codes("W") + relative(rng, query[1:], 0.1, 0.01, longest_gap=2)
+    extensions = np.array([(0, 0, 1, len(query), len(subject), 0, 0, 0, 0)] * 2, EXTENSION)
+    extend_all(extensions, np.array([True, False]), profile([query], BLOSUM62), sequences([subject]).letters, gaps)
+    (score, *_), _ = traced(query, subject, 0, 0, BLOSUM62, gaps)
+    assert extensions["score"].tolist() == [score if is_finished else UNFINISHED, UNFINISHED]
 
 
 @schemes

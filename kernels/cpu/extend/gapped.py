@@ -1,8 +1,9 @@
 """Score-only gapped extension of ungapped HSPs, by the rules of kernels/common/gapped.py.
 
 Exact. kernels/cpu/extend/xdrop.py has the recurrence. Weak seeds are first all extended by
-kernels/cpu/extend/xdrop_band.py, which is faster, whether or not the rules will want them. A strong seed
-is not even aimed until they do, since in a repeat nearly all lie within the first HSP.
+kernels/cpu/extend/xdrop_band.py, which is faster, whether or not the rules will want them. So is each frame group's
+first, which they always want. Any other is not even aimed until they do, since in a repeat nearly all lie within the
+first HSP.
 """
 
 import numpy as np
@@ -13,7 +14,6 @@ from gpublast.kernels.common.gapped import (
     FRAME_GROUP,
     SETTLED,
     STRONG,
-    UNFINISHED,
     FrameGroupState,
     GappedRules,
     aim_halves,
@@ -35,11 +35,9 @@ def score_gapped(seeds: Array, profile: Profile, subjects: Sequences, rules: Gap
     """
     halves = np.empty((len(seeds), 2), EXTENSION)
     group = np.empty(1, FRAME_GROUP)
-    _list_halves(seeds, profile, subjects, rules, group, halves)
-    is_weak = seeds["score"] < STRONG
-    weak = halves.compress(is_weak, axis=0)
-    extend_all(weak.ravel(), profile, subjects.letters, rules.gaps)
-    halves[is_weak] = weak
+    is_first = np.zeros(halves.shape, bool)
+    _list_halves(seeds, profile, subjects, rules, group, halves, is_first)
+    extend_all(halves.ravel(), is_first.ravel(), profile, subjects.letters, rules.gaps)
     work = make_workspace(*longest_of_pairs(seeds, profile, subjects), rules.gaps)
     hsps = np.zeros(len(seeds), HSP)
     count, extensions = _score_gapped(
@@ -50,25 +48,26 @@ def score_gapped(seeds: Array, profile: Profile, subjects: Sequences, rules: Gap
 
 @kernel
 def _list_halves(
-    seeds: Array, profile: Profile, subjects: Sequences, rules: GappedRules, room: Array, halves: Array
+    seeds: Array, profile: Profile, subjects: Sequences, rules: GappedRules, room: Array, halves: Array, is_first: Array
 ) -> None:
-    """Aim each weak seed's halves as its frame group first tries them."""
+    """Aim the halves of each weak or first seed as its frame group first tries them. The others get no room."""
     group = room[0]
     group.end = 0
     for number in range(len(seeds)):
         if number == group.end:
             open_frame_group(group, seeds, number, rules)
-        if seeds[number].score < STRONG:
+            is_first[number, 0] = is_first[number, 1] = True
+        if number == group.start or seeds[number].score < STRONG:
             aim_halves(seeds[number], profile, subjects, group.is_restricted, halves[number])
         else:
-            halves[number, 0].score = halves[number, 1].score = UNFINISHED
+            halves[number, 0].height = halves[number, 1].height = 0
 
 
 @inline
 def _extend_halves(
     seed: Hsp, halves: Array, group: FrameGroupState, profile: Profile, subjects: Sequences, gaps: Gaps, work: Workspace
 ) -> None:
-    if seed.score >= STRONG:
+    if halves[0].height == 0:
         aim_halves(seed, profile, subjects, group.is_restricted, halves)
     rows, subject = pair_of(seed, profile, subjects)
     q = halves[0].height - 1

@@ -1,10 +1,11 @@
-"""Many short protein extensions, for their scores alone. Most seeds are chance HSPs, whose extensions soon die.
+"""Many protein extensions, for their scores alone. Most seeds are chance HSPs, whose extensions soon die.
 
 Recurrence  As in kernels/cpu/extend/xdrop.py.
 Layout      An extension keeps to a band of diagonals (kernels/cpu/extend/band_row.py), which moves when a live cell
             touches its edge. A row waits long for the one before, so several extensions take turns, each in a slot.
 Range       8 bits below the best score, one band, and _SIZE rows and columns.
-Result      Exact, or UNFINISHED for an extension that passes that range or scores so well that it is no chance HSP.
+Result      Exact, or UNFINISHED for an extension that passes that range. So is one that may not be wanted, if it scores
+            so well that it is no chance HSP.
 """
 
 from typing import NamedTuple
@@ -20,13 +21,20 @@ from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array, Gaps, Profile
 
 _SLOTS = 4
-_SIZE = 320
+_SIZE = 4096
+_LETTERS = 256  # that are copied at a time
 _MOST_SCORE = 120
+_NO_LIMIT = 1 << 62
 _ROOM = WIDTH + _SIZE + WIDTH  # for columns, with a margin before the first
 _BAND = 2 * GAP
 _FIRST_ROW = WIDTH + 2 * _SLOTS * _BAND  # after the last two rows of each slot
 _OPEN = 127
-_SLOT = np.dtype([(name, "i8") for name in ("number", "row", "stop", "q", "way", "column", "gates", "live", "best")])
+_SLOT = np.dtype(
+    [
+        (name, "i8")
+        for name in ("number", "row", "stop", "q", "way", "column", "copied", "gates", "live", "best", "most")
+    ]
+)
 
 
 class _Room(NamedTuple):
@@ -39,12 +47,15 @@ class _Room(NamedTuple):
     last: int  # the column after row 0's last live one
 
 
-def extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps) -> None:
-    """Fill in the results. An extension goes from letters q and s, which it includes, and may take no letter."""
+def extend_all(extensions: Array, is_wanted: Array, profile: Profile, letters: Array, gaps: Gaps) -> None:
+    """Fill in the results. An extension goes from letters q and s, which it includes, and may take no letter.
+
+    `is_wanted` flags those whose results are sure to be used.
+    """
     extensions["score"] = UNFINISHED
     if room := _make_room(gaps, max(int(profile.scores.max()), 1)):
         in_bytes = profile._replace(scores=profile.scores.clip(DEAD).astype(np.int8))
-        _extend_all(extensions, in_bytes, np.pad(letters, 2 * TILE), gaps, room)
+        _extend_all(extensions, is_wanted, in_bytes, np.pad(letters, 2 * TILE), gaps, room)
 
 
 def _make_room(gaps: Gaps, highest: int) -> _Room | None:
@@ -76,13 +87,23 @@ def _band_of(slot: int, row: int) -> int:
 
 
 @inline
-def _begin(room: _Room, place: int, extension: Extension, letters: Array) -> None:
+def _copy_letters(room: _Room, place: int, extension: Extension, letters: Array) -> None:
     slot = room.slots[place]
     first = place * _ROOM + WIDTH + 1
-    for done in range(0, _SIZE + WIDTH - TILE, TILE):
+    for more in range(0, _LETTERS, TILE):
+        done = slot.copied + more
         taken = min(done, extension.width)
         at = 2 * TILE + extension.s + extension.way * taken
         copy_tile(letters, at, extension.way, min(extension.width - taken, TILE), room.letters, first + done)
+    slot.copied = slot.copied + _LETTERS
+
+
+@inline
+def _begin(room: _Room, place: int, extension: Extension, is_wanted: bool, letters: Array) -> None:
+    slot = room.slots[place]
+    slot.copied = 0
+    _copy_letters(room, place, extension, letters)
+    slot.most = _NO_LIMIT if is_wanted else _MOST_SCORE
     copy_band(room.bands, _FIRST_ROW, _band_of(place, 0))
     slot.row = 1
     slot.stop = 1
@@ -107,7 +128,7 @@ def _move_band(room: _Room, place: int, live: int) -> bool:
     slot.live = uint64(slot.live) >> uint64(max(shift, 0)) << uint64(max(-shift, 0))
     slot.column = slot.column + shift
     slot.stop = slot.row
-    return bool(spare >= 2 and slot.column < _SIZE)
+    return bool(spare >= 2 and slot.column <= slot.copied)
 
 
 @inline
@@ -128,7 +149,7 @@ def _spill_first_row(room: _Room, place: int, scores: Array, gaps: Gaps) -> None
 
 
 @kernel
-def _extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps, room: _Room) -> None:
+def _extend_all(extensions: Array, is_wanted: Array, profile: Profile, letters: Array, gaps: Gaps, room: _Room) -> None:
     waiting = 0
     running = 0
     place = 0
@@ -140,7 +161,7 @@ def _extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps,
                 slot.number = waiting
                 waiting = waiting + 1
                 if min(extensions[slot.number].height, extensions[slot.number].width) > 0:
-                    _begin(room, place, extensions[slot.number], letters)
+                    _begin(room, place, extensions[slot.number], is_wanted[slot.number], letters)
                     running += 1
             continue
         row = slot.row
@@ -168,16 +189,18 @@ def _extend_all(extensions: Array, profile: Profile, letters: Array, gaps: Gaps,
             slot.best = slot.best + rise
             extension.q_taken = row
             extension.s_taken = slot.column + cell - WIDTH
-            slot.stop = row if slot.best > _MOST_SCORE else slot.stop
+            slot.stop = row if slot.best > slot.most else slot.stop
         slot.live = live
         if row == slot.stop or not live:
             extension = extensions[slot.number]
             if row == 1 and extension.is_restricted:
                 _spill_first_row(room, place, profile.scores[score_row], gaps)
-            slot.stop = min(extension.height, _SIZE, row + _SIZE - slot.column)
+            if slot.live and slot.column + WIDTH >= slot.copied and slot.copied < _SIZE:
+                _copy_letters(room, place, extension, letters)
+            slot.stop = min(extension.height, _SIZE, row + max(slot.copied - WIDTH - slot.column, 0))
             if not slot.live or row == extension.height:
                 extension.score = slot.best
-            if not slot.live or row == slot.stop or slot.best > _MOST_SCORE:
+            if not slot.live or row == slot.stop or slot.best > slot.most:
                 slot.row = 0
                 running = running - 1
                 continue
