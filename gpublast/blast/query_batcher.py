@@ -15,6 +15,7 @@ from gpublast.blast.programs.short_queries import Tasks
 from gpublast.blast.results import ResultBlock
 from gpublast.blast.stages.hit_list import PreliminaryHitList
 from gpublast.blast.stages.query_setup import Notes, QueryChunk, longest_whole
+from gpublast.blast.stages.seeding.seeders import neighbour_bytes
 from gpublast.blast.watcher import Watcher
 from gpublast.db.store import Store
 from gpublast.seqio.alphabets import DNA
@@ -38,7 +39,8 @@ class BatchSizes(Watcher):
         stored = store.chosen_letters // (4 if store.alphabet is DNA else 1)
         scale = _LARGEST_SCALE if stored > min(budget.limit // 2, _CACHED_DATABASE) else 1
         columns = len(plan.strands) / plan.program.query_codon
-        for_a_letter = columns * (_FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE)
+        usual = _FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE
+        for_a_letter = columns * max(usual, neighbour_bytes(plan.seeding))
         self._letters = min(letters * scale, int(budget.for_tables / for_a_letter))
         self._queries = queries * scale
         self.duplicates = min(_MOST_DUPLICATES * scale, budget.for_a_store // 2)
