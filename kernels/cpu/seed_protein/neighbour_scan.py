@@ -7,6 +7,8 @@ Result      A bound: a cell of every ungapped hit that the replay keeps, or of t
 """
 
 import functools
+import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +50,18 @@ class _Subjects(NamedTuple):
     places: Array  # of a key's digits
 
 
+def _made_once(make: Callable[[int], Tile], firsts: range) -> Callable[[int], Tile]:
+    """A thread that wants a tile which another is making waits for it."""
+    cached = functools.cache(make)
+    locks = {first: threading.Lock() for first in firsts}
+
+    def tile(first: int) -> Tile:
+        with locks[first]:
+            return cached(first)
+
+    return tile
+
+
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding, costs: Costs) -> None:
         self._profile = profile
@@ -60,7 +74,7 @@ class WordScanner:
         self._firsts = range(0, columns, apart)
         # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
         tile = functools.partial(make_tile, profile, seeding, costs, apart + overlap)
-        self._tile = functools.cache(tile) if costs.keeps_tables else tile
+        self._tile = _made_once(tile, self._firsts) if costs.keeps_tables else tile
         self._unmade = iter(self._firsts if costs.keeps_tables else ())
 
     def scan(self, subjects: Sequences) -> Array:

@@ -27,6 +27,7 @@ from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.cpu.simd.byte_lanes import LANES, lowered, splat
 from gpublast.kernels.cpu.simd.prefetch import prefetch
 from gpublast.kernels.cpu.simd.vectors import I8, I32, I64, aligned, cgutils, load, primitive, store
+from gpublast.kernels.instruction_sets import cpu_features
 from gpublast.kernels.jit import any_int, inline, step, uint64
 from gpublast.kernels.layout import Array, Profile, Seeding
 
@@ -34,9 +35,10 @@ STRETCH = 1 << 13
 TIMES = 256
 GROUPS = 1024  # that are listed before they are tested
 MOST_HITS = GROUP_SIZES[-1] * (GROUPS + 1) + TILE
-_AHEAD = 24
+_AHEAD = 48
 _AT_ONCE = 8
 _BITS = 64
+_CHAIN = 4
 _CROWDED = 1 << 19  # entries in a table of short words, from which many a word has over _AT_ONCE groups
 _MANY_NEIGHBOURS = 22  # of a column, from which many a run of _BITS hits has over _AT_ONCE / 2 to extend
 _TIMES = ir.VectorType(I8, 16)  # the narrowest register
@@ -219,9 +221,8 @@ def _emit_groups(
         diagonals = _opaque(builder, builder.gep(last, [builder.neg(time)]))
         group = _opaque(builder, group_at(loop.index))
         places = [builder.gep(diagonals, [item(group, I64(lane))]) for lane in range(lanes)]
-        before = now = vectors.broadcast(builder, builder.trunc(time, I8), _TIMES.count)
-        for lane, place in enumerate(places):
-            before = builder.insert_element(before, builder.load(place), I64(lane))
+        now = vectors.broadcast(builder, builder.trunc(time, I8), _TIMES.count)
+        before = _gathered(builder, places, now)
         distance = builder.sub(now, before)
         after = builder.select(builder.icmp_unsigned("<", distance, sizes), before, now)
         for lane, place in enumerate(places):
@@ -238,6 +239,19 @@ def _within(builder: Any, distances: Any, first: Any, least: Any, most: Any) -> 
     start, width = (vectors.broadcast(builder, builder.trunc(n, I8), _BITS) for n in (least, builder.sub(most, least)))
     beyond = builder.sub(builder.load(vectors.address(builder, distances, first, kind), align=1), start)
     return builder.bitcast(builder.icmp_unsigned("<=", beyond, width), I64)
+
+
+def _gathered(builder: Any, places: list[Any], rest: Any) -> Any:
+    """The bytes at these places, and then the rest. Each lane waits for the one before, so eight load in two chains."""
+    chains = [rest, rest]
+    for lane, place in enumerate(places):
+        chains[lane // _CHAIN] = builder.insert_element(chains[lane // _CHAIN], builder.load(place), I64(lane))
+    if len(places) <= _CHAIN:
+        return chains[0]
+    if "avx2" in cpu_features():  # or LLVM would join them again
+        chains = [builder.asm(ir.FunctionType(_TIMES, [_TIMES]), "", "=x,0", [chain], False) for chain in chains]
+    lanes = (lane + _TIMES.count * (lane // _CHAIN == 1) for lane in range(_TIMES.count))
+    return vectors.shuffle(builder, chains[0], chains[1], lanes)
 
 
 def _opaque(builder: Any, pointer: Any) -> Any:
