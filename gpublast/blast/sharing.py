@@ -41,7 +41,7 @@ class Sharing:
 
     def of_pass(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass) -> SharedPass:
         queries = as_it_is((plan, contexts))
-        shared_seeder = Shared(_seeder, queries, facts.budget).known(seeder)
+        shared_seeder = Shared(_seeder, queries, facts.budget.for_tables).known(seeder)
         columns = len(contexts.profile.rows)
         search = Shared(_preliminary_search, queries, self._subjects, shared_seeder, facts)
         is_pssm = len(contexts.profile.scores) > columns
@@ -56,9 +56,9 @@ class Sharing:
         return Shared(functools.partial, trace_back, plan, self._subjects, contexts, keeps_letters, budget)
 
 
-def _seeder(queries: tuple[Plan, Contexts], budget: Budget) -> Seeder:
+def _seeder(queries: tuple[Plan, Contexts], table_bytes: int) -> Seeder:
     plan, contexts = queries
-    return make_seeder(plan.seeding, contexts, budget)
+    return make_seeder(plan.seeding, contexts, table_bytes)
 
 
 def _preliminary_search(

@@ -83,7 +83,7 @@ class PreliminaryUnits:
     ) -> tuple["RisingFloors | None", Units]:
         plan = chunk.batch.plan
         with self._tally.timing("prepare"):
-            seeder = make_seeder(plan.seeding, chunk.contexts, self._budget)
+            seeder = make_seeder(plan.seeding, chunk.contexts, self._budget.for_tables)
             is_indexed = self._candidates.chosen_for(chunk, seeder)
             if not is_indexed:
                 seconds = seeder.seconds_for_each_letter() * self.subjects.letters / self._threads

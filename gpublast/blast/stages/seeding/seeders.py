@@ -8,7 +8,6 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.memory import Budget
 from gpublast.blast.stages.seeding.unmasked import outside
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
@@ -86,10 +85,10 @@ class NeighbourhoodSeeding:
         return _NeighbourhoodSeeder(self, contexts, table_bytes)
 
 
-def make_seeder(seeding: Seeding, contexts: Contexts, budget: Budget) -> Seeder:
-    """Tables of neighbours must be fitted to the budget. Other tables follow the size of the batch, which is."""
+def make_seeder(seeding: Seeding, contexts: Contexts, table_bytes: int) -> Seeder:
+    """Tables of neighbours must be fitted to these bytes. Other tables follow the size of the batch, which is."""
     if isinstance(seeding, NeighbourhoodSeeding):
-        return seeding.seeder(contexts, budget.for_tables)
+        return seeding.seeder(contexts, table_bytes)
     return seeding.seeder(contexts)
 
 
