@@ -106,8 +106,8 @@ def _table_filler(batch: Batch) -> Callable[[Array, Array, Array, Array], None]:
     frames = np.array(FRAMES[: plan.whole.subjects], np.int64)
     subjects = Side(frames, plan.program.subject_codon, int(plan.options.subjects.offset))
     lengths = Lengths(
-        np.asarray(batch.lengths, np.int64),
-        np.asarray(batch.whole_lengths or batch.lengths, np.int64),
+        np.ascontiguousarray(batch.lengths, np.int64),
+        np.ascontiguousarray(batch.whole_lengths or batch.lengths, np.int64),
         np.asarray(() if plan.subject_lengths is None else plan.subject_lengths, np.int64),
     )
     return functools.partial(fill_table, queries, subjects, lengths, SMALLEST_EVALUE)
