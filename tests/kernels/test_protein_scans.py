@@ -110,7 +110,9 @@ def test_a_tile_may_have_more_columns_than_fit_15_bits():
     assert found == expected != []
 
 
-def test_the_tables_of_long_words_keep_to_their_memory():
+def test_the_tables_of_long_words_keep_to_their_memory(monkeypatch):
+    """At the gapless scan's speed with AVX-512, such narrow tiles would not pay."""
+    monkeypatch.setattr("gpublast.kernels.cpu.seed_protein.scan_costs._CELL_SECONDS", 1e-11)
     rng, matrix = random.Random(3), load_matrix("BLOSUM62")
     queries = profile([protein(rng, 12_000)], matrix.scores)
     seeding = seeding_of(matrix, 21, 40, [41], [16], 6)
