@@ -15,15 +15,11 @@ from gpublast.blast.programs.short_queries import Tasks
 from gpublast.blast.results import ResultBlock
 from gpublast.blast.stages.hit_list import PreliminaryHitList
 from gpublast.blast.stages.query_setup import Notes, QueryChunk, longest_whole
-from gpublast.blast.stages.seeding.seeders import neighbour_bytes
 from gpublast.blast.watcher import Watcher
 from gpublast.db.store import Store
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.records import Records
 
-# Bytes for each letter of a context, in its tables. The next batch's tables are made before a batch ends.
-_FOR_A_BASE = 120
-_FOR_A_RESIDUE = 600
 _USUAL_HSPS = 200  # of a query, until a batch has shown better
 _CACHED_DATABASE = 1 << 30
 _LARGEST_SCALE = 16
@@ -38,10 +34,8 @@ class BatchSizes(Watcher):
         letters, queries = plan.seeding.batch_size
         stored = store.chosen_letters // (4 if store.alphabet is DNA else 1)
         scale = _LARGEST_SCALE if stored > min(budget.limit // 2, _CACHED_DATABASE) else 1
-        columns = len(plan.strands) / plan.program.query_codon
-        usual = _FOR_A_BASE if plan.program.aligned_alphabet is DNA else _FOR_A_RESIDUE
-        for_a_letter = columns * max(usual, neighbour_bytes(plan.seeding))
-        self._letters = min(letters * scale, int(budget.for_tables / for_a_letter))
+        columns_for_a_letter = len(plan.strands) / plan.program.query_codon
+        self._letters = min(letters * scale, int(plan.seeding.most_columns(budget.for_tables) / columns_for_a_letter))
         self._queries = queries * scale
         self.duplicates = min(_MOST_DUPLICATES * scale, budget.for_a_store // 2)
         self._fitting = max(budget.hsps // _USUAL_HSPS, queries)  # queries whose HSPs would fit in memory

@@ -11,7 +11,7 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.preliminary import Pass, PreliminarySearch
-from gpublast.blast.stages.seeding.seeders import Seeder, make_seeder
+from gpublast.blast.stages.seeding.seeders import Seeder
 from gpublast.blast.stages.traceback import TracebackResult, trace_back
 from gpublast.blast.subjects import Subjects, subjects_of
 from gpublast.db.store import Store
@@ -58,7 +58,7 @@ class Sharing:
 
 def _seeder(queries: tuple[Plan, Contexts], table_bytes: int) -> Seeder:
     plan, contexts = queries
-    return make_seeder(plan.seeding, contexts, table_bytes)
+    return plan.seeding.seeder(contexts, table_bytes)
 
 
 def _preliminary_search(

@@ -1,9 +1,8 @@
 """The kernels that a core and a device both have. A call runs wherever its thread's work unit has been placed."""
 
 import functools
-import math
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +13,9 @@ from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.common.word_replay import NO_EDGES
 from gpublast.kernels.common.words import WordRule, WordTable
 from gpublast.kernels.layout import Array, Packed, Profile, Samples, Seeding, Sequences, as_hsps
+
+if TYPE_CHECKING:
+    from gpublast.kernels.cpu.seed_protein.scan_costs import Costs
 
 _Kernels = TypeVar("_Kernels")
 # An array, or rows that have stayed on a device for the next stage. Either has a `len`.
@@ -82,7 +84,7 @@ def either_side(for_host: Callable[[], _Kernels], for_device: Callable[[], Any])
     return cast(_Kernels, _EitherSide(for_host, for_device))
 
 
-def protein_seeder(profile: Profile, seeding: Seeding, table_bytes: float = math.inf) -> SeedingKernels:
+def protein_seeder(profile: Profile, seeding: Seeding, costs: "Costs") -> SeedingKernels:
     from gpublast.execution.host_protein_seeder import HostProteinSeeder  # a search needs one alphabet's kernels
 
     def for_device() -> Any:
@@ -90,7 +92,7 @@ def protein_seeder(profile: Profile, seeding: Seeding, table_bytes: float = math
 
         return DeviceSeeder(profile, seeding)
 
-    return either_side(lambda: HostProteinSeeder(profile, seeding, table_bytes), for_device)
+    return either_side(lambda: HostProteinSeeder(profile, seeding, costs), for_device)
 
 
 def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) -> GappedScorer:

@@ -2,26 +2,31 @@
 
 from collections.abc import Callable
 
+from gpublast.execution.joint_work import JointWork
 from gpublast.execution.shared import Shared
 from gpublast.kernels.common.twohit import NOTHING_BARRED
 from gpublast.kernels.cpu.seed_protein import gapless, ungapped
-from gpublast.kernels.cpu.seed_protein.scan_costs import Costs, TableTooLarge, scan_costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import Costs, TableTooLarge
 from gpublast.kernels.layout import Array, Profile, Seeding, Sequences, as_hsps
 
 
 def _word_scan(profile: Profile, seeding: Seeding, costs: Costs) -> Callable[[Sequences], Array]:
     from gpublast.kernels.cpu.seed_protein.neighbour_scan import WordScanner  # a small search does not need it
 
-    return WordScanner(profile, seeding, costs).scan
+    scanner = WordScanner(profile, seeding, costs)
+    if not costs.keeps_tables:
+        return scanner.scan
+    tiles = JointWork(scanner.tile_makers)
+    return lambda subjects: scanner.scan(subjects, tiles.results())
 
 
 class HostProteinSeeder:
-    def __init__(self, profile: Profile, seeding: Seeding, table_bytes: float) -> None:
+    def __init__(self, profile: Profile, seeding: Seeding, costs: Costs) -> None:
         self._profile = profile
         self._seeding = seeding
-        self._costs = scan_costs(profile, seeding, table_bytes)
+        self._costs = costs
         self._tiles = Shared(gapless.make_tiles, profile, seeding.cutoffs)
-        self._word_scan = Shared(_word_scan, profile, seeding, self._costs)
+        self._word_scan = Shared(_word_scan, profile, seeding, costs)
         self._has_tables = False
 
     def _cells(self, subjects: Sequences) -> Array:

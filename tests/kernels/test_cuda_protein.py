@@ -18,6 +18,7 @@ from gpublast.execution.gpu.streams import Stream
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.cpu.extend.gapped import score_gapped
 from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
+from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.cuda import gapless, grid, neighbour_scan, xdrop
 from gpublast.kernels.cuda.cells import PACKED, PORTABLE
 from gpublast.kernels.layout import CODES, MASKED, NO_HIT, A, Gaps, Profile, Seeding, W, as_rows
@@ -66,7 +67,7 @@ def seeded(seat, name, contexts, subjects, seeding):
 
 
 def seeded_on_the_cpu(contexts, subjects, seeding):
-    seeder = protein_seeder(contexts, seeding)
+    seeder = protein_seeder(contexts, seeding, scan_costs(contexts, seeding))
     return seeder.replay(seeder.scan(subjects), subjects)
 
 

@@ -1,19 +1,22 @@
 """Either scan, with the replay of only the stretches around its cells, finds the hits that whole diagonals have."""
 
 import itertools
+import math
 import random
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from gpublast.execution import host_protein_seeder
+from gpublast.execution.host_protein_seeder import HostProteinSeeder
 from gpublast.kernels.cpu.seed_protein import gapless, neighbour_scan, ungapped
-from gpublast.kernels.cpu.seed_protein.scan_costs import GROUP_SIZES, Costs, scan_costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import GROUP_SIZES, Costs, most_kept_columns, scan_costs
 from gpublast.kernels.layout import MASKED, Seeding
-from gpublast.stats.matrices import load_matrix
+from gpublast.stats.matrices import background, load_matrix
 from gpublast.stats.words import make_words
 from oracles.inputs import EVERY, USUAL, codes, profile, protein, relative, sequences
+
+LEAST_TABLE_BYTES = 8 << 20
 
 
 def seeding_of(matrix, threshold, window, cutoffs, xdrops, size=3):
@@ -110,36 +113,57 @@ def test_a_tile_may_have_more_columns_than_fit_15_bits():
     assert found == expected != []
 
 
-def test_the_tables_of_long_words_keep_to_their_memory(monkeypatch):
-    """At the gapless scan's speed with AVX-512, such narrow tiles would not pay."""
-    monkeypatch.setattr("gpublast.kernels.cpu.seed_protein.scan_costs._CELL_SECONDS", 1e-11)
+@pytest.fixture
+def narrow_vectors(monkeypatch):
+    """The wider the vectors, the cheaper the gapless scan, and the fewer batches make tables at all."""
+    monkeypatch.setattr("gpublast.kernels.cpu.seed_protein.scan_costs._CELL_SECONDS", 1.5e-11)
+
+
+def test_the_tables_of_long_words_keep_to_their_memory(narrow_vectors):
     rng, matrix = random.Random(3), load_matrix("BLOSUM62")
-    queries = profile([protein(rng, 12_000)], matrix.scores)
+    queries, subjects = profile([protein(rng, 12_000)], matrix.scores), sequences([protein(rng, 100)])
     seeding = seeding_of(matrix, 21, 40, [41], [16], 6)
-    allowed = 8 << 20
     assert scan_costs(queries, seeding).keeps_tables
-    costs = scan_costs(queries, seeding, allowed)
+    costs = scan_costs(queries, seeding, LEAST_TABLE_BYTES)._replace(break_even=0)
     assert costs.words < costs.gapless
     assert costs.widest_tile < scan_costs(queries, seeding).widest_tile
-    scanner = neighbour_scan.WordScanner(queries, seeding, costs)
-    subjects = sequences([protein(rng, 100)])
-    neighbour_scan.WordScanner(profile([protein(rng, 9)], matrix.scores), seeding, costs).scan(subjects)  # compiles
+    HostProteinSeeder(profile([protein(rng, 9)], matrix.scores), seeding, costs).scan(subjects)  # compiles
+    seeder = HostProteinSeeder(queries, seeding, costs)
     tracemalloc.start()
     try:
-        scanner.scan(subjects)
+        seeder.scan(subjects)
         held, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert held < allowed / 2
+    assert held < LEAST_TABLE_BYTES / 2
 
 
-def test_a_table_that_is_far_larger_than_expected_gives_way_to_the_gapless_scan(monkeypatch):
+@pytest.mark.parametrize("table_bytes", [LEAST_TABLE_BYTES, 200 << 20])
+@pytest.mark.parametrize(("size", "threshold"), [(5, 20), (6, 21), (7, 20.25)])
+def test_a_batch_that_is_sized_by_its_tables_keeps_them(size, threshold, table_bytes, narrow_vectors):
+    matrix, shares = load_matrix("BLOSUM62"), background()[:MASKED]
+    seeding = seeding_of(matrix, threshold, 40, [41], [16], size)
+    columns = most_kept_columns(seeding, shares, table_bytes)
+    query = random.Random(size).choices(range(MASKED), shares, k=columns)
+    costs = scan_costs(profile([query], matrix.scores), seeding, table_bytes)
+    assert costs.words < costs.gapless
+    assert costs.keeps_tables
+
+
+@pytest.mark.parametrize(("threshold", "window"), [(21, 0), (11, 40)])
+def test_a_batch_is_not_sized_by_tables_that_it_would_not_make(threshold, window):
+    seeding = seeding_of(load_matrix("BLOSUM62"), threshold, window, [41], [16], 5)
+    assert most_kept_columns(seeding, background()[:MASKED], LEAST_TABLE_BYTES) == math.inf
+
+
+@pytest.mark.parametrize("keeps_tables", [True, False])
+def test_a_table_that_is_far_larger_than_expected_gives_way_to_the_gapless_scan(keeps_tables):
     rng, matrix = random.Random(4), load_matrix("BLOSUM62")
     query = protein(rng, 200)
     queries, subjects = profile([query], matrix.scores), sequences([relative(rng, query, 0.3, 0.02)])
     seeding = seeding_of(matrix, 11, 40, [41], [16])
-    monkeypatch.setattr(host_protein_seeder, "scan_costs", lambda *_: Costs(1, 0, most_entries=100))
-    stretches = host_protein_seeder.HostProteinSeeder(queries, seeding, 1 << 20).scan(subjects)
+    costs = Costs(1, 0, keeps_tables=keeps_tables, most_entries=100)
+    stretches = HostProteinSeeder(queries, seeding, costs).scan(subjects)
     diagonals = list(whole_diagonals(queries, subjects))
     assert hits_on(stretches, queries, seeding, subjects) == hits_on(diagonals, queries, seeding, subjects) != []
 

@@ -11,7 +11,6 @@ from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.blast.stages.index_join import Candidates
 from gpublast.blast.stages.preliminary import Pass, PreliminaryResult
 from gpublast.blast.stages.query_setup import QueryChunk
-from gpublast.blast.stages.seeding.seeders import make_seeder
 from gpublast.blast.subject_ranges import SubjectRange, subject_ranges
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backend_selection import BackendSelection
@@ -83,7 +82,7 @@ class PreliminaryUnits:
     ) -> tuple["RisingFloors | None", Units]:
         plan = chunk.batch.plan
         with self._tally.timing("prepare"):
-            seeder = make_seeder(plan.seeding, chunk.contexts, self._budget.for_tables)
+            seeder = plan.seeding.seeder(chunk.contexts, self._budget.for_tables)
             is_indexed = self._candidates.chosen_for(chunk, seeder)
             if not is_indexed:
                 seconds = seeder.seconds_for_each_letter() * self.subjects.letters / self._threads

@@ -10,6 +10,7 @@ from gpublast.execution.backends import pair_scorer, protein_seeder
 from gpublast.execution.gpu.cards import Card, Seat
 from gpublast.execution.gpu.devices import Device
 from gpublast.execution.gpu.streams import Unseated
+from gpublast.kernels.cpu.seed_protein.scan_costs import scan_costs
 from gpublast.kernels.layout import SENTINEL, STANDARD, Array, Profile, Seeding, Sequences
 from gpublast.stats.matrices import load_matrix
 from gpublast.stats.words import make_words
@@ -47,7 +48,7 @@ def scan_rates() -> str:
     words = make_words(matrix, 3, matrix.threshold)
     cutoffs = np.full(_QUERIES, _CUTOFF, np.int32)
     rule = Seeding(words.table, cutoffs, np.full_like(cutoffs, _XDROP), words.size, words.threshold, matrix.window)
-    seeder = protein_seeder(profile, rule)
+    seeder = protein_seeder(profile, rule, scan_costs(profile, rule))
     scorer = pair_scorer(profile, matrix.gap_open, matrix.gap_extend)
     return f"{rate(seeder.scan):,.0f} GCUPS for seeds, {rate(scorer.all_pairs):,.0f} with Smith-Waterman"
 

@@ -7,8 +7,8 @@ Result      A bound: a cell of every ungapped hit that the replay keeps, or of t
 """
 
 import functools
-import threading
-from collections.abc import Callable
+import operator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.common.twohit import could_be_kept, word_hits
 from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, recoded
-from gpublast.kernels.cpu.seed_protein.scan_costs import Costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import Costs, TableTooLarge
 from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors, ScanColumns, make_anchors, make_columns, sift
 from gpublast.kernels.cpu.seed_protein.word_hits import (
     MOST_HITS,
@@ -50,18 +50,6 @@ class _Subjects(NamedTuple):
     places: Array  # of a key's digits
 
 
-def _made_once(make: Callable[[int], Tile], firsts: range) -> Callable[[int], Tile]:
-    """A thread that wants a tile which another is making waits for it."""
-    cached = functools.cache(make)
-    locks = {first: threading.Lock() for first in firsts}
-
-    def tile(first: int) -> Tile:
-        with locks[first]:
-            return cached(first)
-
-    return tile
-
-
 class WordScanner:
     def __init__(self, profile: Profile, seeding: Seeding, costs: Costs) -> None:
         self._profile = profile
@@ -71,14 +59,16 @@ class WordScanner:
         columns = len(profile.rows)
         overlap = seeding.window + 2 * seeding.word_size
         apart = -(-columns // -(-columns // (costs.widest_tile - overlap)))
-        self._firsts = range(0, columns, apart)
-        # A bound method here would be a reference cycle, which keeps the tiles of finished batches in memory.
-        tile = functools.partial(make_tile, profile, seeding, costs, apart + overlap)
-        self._tile = _made_once(tile, self._firsts) if costs.keeps_tables else tile
-        self._unmade = iter(self._firsts if costs.keeps_tables else ())
+        self.tile_makers = [
+            functools.partial(make_tile, profile, seeding, costs, apart + overlap, first)
+            for first in range(0, columns, apart)
+        ]
 
-    def scan(self, subjects: Sequences) -> Array:
-        """The runs of cells, as kernels/cpu/seed_protein/cell_runs.py lays them out. It may raise TableTooLarge."""
+    def scan(self, subjects: Sequences, tiles: Iterable[Tile | None] = ()) -> Array:
+        """The runs of cells, as kernels/cpu/seed_protein/cell_runs.py lays them out. It may raise TableTooLarge.
+
+        If the caller has not kept the tiles, each is made here, and is gone before the next is made.
+        """
         letters = subjects.letters
         digits = recoded(letters, self._keys.digits, MARGIN)
         coded = _Subjects(letters, classes_of(letters, MARGIN), digits, self._keys.places)
@@ -88,12 +78,12 @@ class WordScanner:
             runs = make_runs(capacity, self._profile.starts, subjects.starts)
             return runs.rows, _scan(tile, *fixed, runs)
 
-        for first in self._unmade:  # the first scans share this work
-            self._tile(first)
-        capacity = 4096 + len(letters) // 8
-        return np.concatenate(  # no name refers to a tile, so one that is not kept is gone before the next is made
-            [until_it_fits(functools.partial(run, self._tile(first)), capacity).copy() for first in self._firsts]
-        )
+        def runs_of(tile: Tile | None) -> Array:
+            if tile is None:
+                raise TableTooLarge
+            return until_it_fits(functools.partial(run, tile), 4096 + len(letters) // 8).copy()
+
+        return np.concatenate(list(map(runs_of, tiles or map(operator.call, self.tile_makers))))
 
 
 @inline

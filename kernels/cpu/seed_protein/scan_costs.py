@@ -21,7 +21,9 @@ _LONGEST_WINDOW = 120
 _NARROWEST_TILE = 1 << 10
 _MOST_KEPT_COLUMNS = 1 << 19  # past either of these, each scan makes its tables again
 _MOST_KEPT_BYTES = 512 << 20
-_TILE_BYTES = 32 << 20, 60 << 20  # to make a tile's table: what any work unit has, and the most that one is given
+_LEAST_TILE_BYTES = 32 << 20  # to make a tile's table: what any work unit has
+_MOST_TILE_BYTES = 60 << 20  # under twice that, so any search can give them to a batch's only tile
+_USUAL_FILL = 2 / 3  # of such a tile, which leaves room for queries that have more neighbours than most
 _BYTES_TO_LIST = 6  # for each entry
 _BYTES_FOR_A_KEY = 9
 _BYTES_TO_KEEP = 8  # for each entry, if each has a key of its own
@@ -58,18 +60,37 @@ class Costs(NamedTuple):
 def scan_costs(profile: Profile, seeding: Seeding, table_bytes: float = math.inf) -> Costs:
     """`table_bytes` is the memory for the tables of two batches, since the next one's are made before a batch ends."""
     columns = len(profile.rows)
-    gapless = columns * _CELL_SECONDS
     if not _suits_words(profile, seeding):
-        return Costs(gapless)
-    keys = keys_of(seeding)
+        return Costs(columns * _CELL_SECONDS)
     shares = np.bincount(profile.rows, minlength=CODES)[:MASKED] / columns
     shares[0] = 0
+    return _estimate(columns, shares, seeding, table_bytes)
+
+
+def most_kept_columns(seeding: Seeding, shares: Array, table_bytes: float) -> float:
+    """Of a batch whose letters have these shares, if it is to keep its tables. No limit if it would make none."""
+    keys = keys_of(seeding)
+    neighbours = _neighbours(seeding, keys, shares)
+    one_tile = min(_entries_of_a_tile(keys, _MOST_TILE_BYTES) / neighbours, TILE)
+    columns = math.ceil(max(table_bytes / 2 / _BYTES_TO_KEEP / neighbours, _USUAL_FILL * one_tile))
+    costs = _estimate(columns, shares, seeding, table_bytes)
+    return columns if costs.words < costs.gapless else math.inf
+
+
+def _estimate(columns: int, shares: Array, seeding: Seeding, table_bytes: float) -> Costs:
+    gapless = columns * _CELL_SECONDS
+    if not LONGEST_SHORT_WORD <= seeding.word_size < seeding.window <= _LONGEST_WINDOW:
+        return Costs(gapless)
+    keys = keys_of(seeding)
     # The subjects are taken to have the queries' composition.
     chance = _weight_of_hits(seeding, keys.length, shares, shares / max(shares.sum(), 1e-9))
     chance += float((shares * shares).sum()) ** keys.length / 4  # identical words that are below the threshold
     neighbours = _neighbours(seeding, keys, shares)
-    least_bytes, most_bytes = _TILE_BYTES
-    entries = int(min(max(table_bytes, least_bytes), most_bytes) - _BYTES_FOR_A_KEY * keys.total) // _BYTES_TO_LIST
+    entries = _entries_of_a_tile(keys, _MOST_TILE_BYTES)
+    # One thread makes a batch's only tile while the others wait, so to keep it takes less than to make narrower ones.
+    is_one_tile = columns <= min(entries / neighbours, TILE)
+    if not is_one_tile:
+        entries = _entries_of_a_tile(keys, min(max(table_bytes, _LEAST_TILE_BYTES), _MOST_TILE_BYTES))
     widest = min(int(entries / neighbours), TILE)
     tiles = -(-columns // max(widest, 1))
     look_up = _LOOK_UP_SECONDS
@@ -81,16 +102,15 @@ def scan_costs(profile: Profile, seeding: Seeding, table_bytes: float = math.inf
     group = GROUP_SIZES[int(columns * neighbours > tiles * keys.total) if is_long else -1]
     listed_keys = min(tiles * keys.total, columns * neighbours)
     kept_bytes = 2 * columns * neighbours + (4 + group) * listed_keys  # a key's last group is about half fillers
-    keeps = columns <= _MOST_KEPT_COLUMNS and kept_bytes <= min(table_bytes / 2, _MOST_KEPT_BYTES)
+    keeps = is_one_tile or (columns <= _MOST_KEPT_COLUMNS and kept_bytes <= min(table_bytes / 2, _MOST_KEPT_BYTES))
     tables = columns * neighbours * _ENTRY_SECONDS + tiles * keys.total * _KEY_SECONDS
     least = 0 if keeps else max(_LETTERS_FOR_A_TABLE, int(4 * tables / words))
     break_even = is_long * tables / (gapless - words) / (_SCANS_OF_A_TABLE if keeps else 1)
     return Costs(gapless, words, least, break_even, widest, keeps, group, 2 * entries)
 
 
-def bytes_for_a_column(seeding: Seeding, shares: Array) -> float:
-    """Of the `table_bytes` that let a batch keep its tables, if its letters have these shares."""
-    return 2 * _BYTES_TO_KEEP * _neighbours(seeding, keys_of(seeding), shares[:MASKED])
+def _entries_of_a_tile(keys: Keys, tile_bytes: float) -> int:
+    return int(tile_bytes - _BYTES_FOR_A_KEY * keys.total) // _BYTES_TO_LIST
 
 
 def _neighbours(seeding: Seeding, keys: Keys, shares: Array) -> float:
@@ -117,6 +137,4 @@ def _suits_words(profile: Profile, seeding: Seeding) -> bool:
     letters = profile.rows % CODES
     is_plain = len(scores) in (CODES, 2 * CODES) and np.array_equal(scores[-CODES:], scores[:CODES])
     is_plain = is_plain and letters.max() <= MASKED and (scores[MASKED] == scores[X]).all() and scores.max() <= LARGEST
-    if not (is_plain and LONGEST_SHORT_WORD <= seeding.word_size < seeding.window <= _LONGEST_WINDOW):
-        return False
-    return bool(seeding.xdrops[seeding.cutoffs != NO_HIT].max(initial=0) <= LARGEST)
+    return bool(is_plain and seeding.xdrops[seeding.cutoffs != NO_HIT].max(initial=0) <= LARGEST)

@@ -20,7 +20,7 @@ from llvmlite import ir
 
 from gpublast.kernels.common.bits import count_ones, trailing_zeros
 from gpublast.kernels.cpu.seed_protein.neighbours import list_neighbours
-from gpublast.kernels.cpu.seed_protein.scan_costs import GROUP_SIZES, TILE, Costs, TableTooLarge
+from gpublast.kernels.cpu.seed_protein.scan_costs import GROUP_SIZES, TILE, Costs
 from gpublast.kernels.cpu.seed_protein.sifting import MARGIN, Anchors
 from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD, MOST_DIGITS
 from gpublast.kernels.cpu.simd import vectors
@@ -69,11 +69,12 @@ def make_room() -> Room:
     return Room(aligned(TILE + TIMES + STRETCH + LANES, np.uint8), keys, words, *lists)
 
 
-def make_tile(profile: Profile, seeding: Seeding, costs: Costs, width: int, first: int) -> Tile:
+def make_tile(profile: Profile, seeding: Seeding, costs: Costs, width: int, first: int) -> Tile | None:
+    """None if its table would have too many entries."""
     rows = profile.rows[first : first + width]
     neighbours = list_neighbours(rows, seeding, costs.most_entries, costs.group, len(rows) + TIMES - 1)
     if not neighbours:
-        raise TableTooLarge
+        return None
     firsts, columns = neighbours
     firsts //= costs.group
     is_listed = firsts[1:] != firsts[:-1]

@@ -14,7 +14,7 @@ from gpublast.blast.hsp import starts_run
 from gpublast.blast.hsp_store import only
 from gpublast.blast.stages.extension.extenders import Extender
 from gpublast.blast.stages.extension.protein_extenders import Adjusting
-from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.stages.seeding.seeders import BYTES_FOR_A_RESIDUE, Seeder, UnitTooLarge
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
 from gpublast.execution.backends import PairScorer, pair_scorer
@@ -61,7 +61,10 @@ class EveryPair:
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts) -> Seeder:
+    def most_columns(self, table_bytes: int) -> float:
+        return table_bytes / BYTES_FOR_A_RESIDUE
+
+    def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
         return _PairSeeder(contexts, pair_scorer(contexts.profile, self.gaps.open, self.gaps.extend))
 
 

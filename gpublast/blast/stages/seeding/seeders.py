@@ -1,6 +1,5 @@
 """Seeders find the ungapped HSPs of a batch with a subject range. All give the same kind of HSP array."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -15,7 +14,7 @@ from gpublast.execution.backends import Rows, protein_seeder
 from gpublast.execution.units import UnitTooLarge as UnitTooLarge  # what `scan` and `extend` may raise
 from gpublast.kernels import layout
 from gpublast.kernels.common.twohit import NOTHING_BARRED
-from gpublast.kernels.cpu.seed_protein.scan_costs import bytes_for_a_column, scan_costs
+from gpublast.kernels.cpu.seed_protein.scan_costs import most_kept_columns, scan_costs
 from gpublast.kernels.cpu.seed_protein.word_keys import LONGEST_SHORT_WORD
 from gpublast.kernels.layout import CODES, MASKED, Array, Profile, Sequences
 from gpublast.stats.matrices import background
@@ -24,6 +23,7 @@ from gpublast.stats.words import Words
 # A unit is long enough to hide its Python, and short enough to share out and to interrupt.
 _UNIT_SECONDS = 0.06
 _UNIT_SEEDS = 1 << 15
+BYTES_FOR_A_RESIDUE = 600  # in the contexts and tables of two batches
 
 
 class Seeder(Protocol):
@@ -65,7 +65,11 @@ class Seeding(Protocol):
     def too_short(self, length: int) -> str | None:
         """What to tell the user about a query of this length, if it is too short."""
 
-    def seeder(self, contexts: Contexts) -> Seeder: ...
+    def most_columns(self, table_bytes: int) -> float:
+        """Of a batch whose tables fit these bytes beside the next batch's, which are made before it ends."""
+
+    def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
+        """The bytes are those that the batch was sized by. Tables that follow its size alone can ignore them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,25 +85,17 @@ class NeighbourhoodSeeding:
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts, table_bytes: float = math.inf) -> Seeder:
+    def most_columns(self, table_bytes: int) -> float:
+        usual = table_bytes / BYTES_FOR_A_RESIDUE
+        words = self.words
+        if words.size <= LONGEST_SHORT_WORD:
+            return usual
+        no_limits = np.empty(0, np.int32)
+        rules = layout.Seeding(words.table, no_limits, no_limits, words.size, words.threshold, self.window)
+        return min(usual, most_kept_columns(rules, background()[:MASKED], table_bytes))
+
+    def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
         return _NeighbourhoodSeeder(self, contexts, table_bytes)
-
-
-def make_seeder(seeding: Seeding, contexts: Contexts, table_bytes: int) -> Seeder:
-    """Tables of neighbours must be fitted to these bytes. Other tables follow the size of the batch, which is."""
-    if isinstance(seeding, NeighbourhoodSeeding):
-        return seeding.seeder(contexts, table_bytes)
-    return seeding.seeder(contexts)
-
-
-def neighbour_bytes(seeding: Seeding) -> float:
-    """The part of `Budget.for_tables` that each column needs for its long words, so that their tables are made once."""
-    if not isinstance(seeding, NeighbourhoodSeeding) or seeding.words.size <= LONGEST_SHORT_WORD:
-        return 0
-    words = seeding.words
-    no_limits = np.empty(0, np.int32)
-    rules = layout.Seeding(words.table, no_limits, no_limits, words.size, words.threshold, seeding.window)
-    return bytes_for_a_column(rules, background())
 
 
 class _Scanned(NamedTuple):
@@ -108,7 +104,7 @@ class _Scanned(NamedTuple):
 
 
 class _NeighbourhoodSeeder:
-    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts, table_bytes: float) -> None:
+    def __init__(self, seeding: NeighbourhoodSeeding, contexts: Contexts, table_bytes: int) -> None:
         words = seeding.words
         valid = contexts.karlin["lam"] > 0
         karlin = contexts.karlin[valid]
@@ -120,7 +116,7 @@ class _NeighbourhoodSeeder:
         )
         self._rules = rules
         self._costs = scan_costs(profile, rules, table_bytes)
-        self._kernels = protein_seeder(profile, rules, table_bytes)
+        self._kernels = protein_seeder(profile, rules, self._costs)
 
     def unit_letters(self) -> float:
         by_time = _UNIT_SECONDS / self.seconds_for_each_letter()

@@ -4,7 +4,6 @@ Every test looks at one query and one subject alone. So a query's hits do not de
 """
 
 import functools
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -12,15 +11,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.stages.seeding.seeders import Seeder, UnitTooLarge
+from gpublast.blast.stages.seeding.seeders import BYTES_FOR_A_RESIDUE, Seeder, UnitTooLarge
 from gpublast.blast.stages.seeding.unmasked import outside
 from gpublast.blast.subject_ranges import SubjectRange
 from gpublast.blast.subjects import Subjects
+from gpublast.execution.joint_work import JointWork
 from gpublast.execution.units import current_unit
 from gpublast.kernels.cpu.seed_protein.diagonal_scores import classes_of, make_bounds
 from gpublast.kernels.cpu.spaced.spaced_hits import SpacedRules, extend_blocks
 from gpublast.kernels.cpu.spaced.spaced_join import SeedFilter, join, make_room
-from gpublast.kernels.cpu.spaced.spaced_table import GROUPS, SpacedTable, Spread, make_table, spread
+from gpublast.kernels.cpu.spaced.spaced_table import GROUPS, Spread, make_table, spread
 from gpublast.kernels.layout import MASKED, SENTINEL, Array, Sequences
 from gpublast.stats.statistics import LN2, GappedStatistics, usual_lambda
 
@@ -85,7 +85,10 @@ class SpacedSeeding:
     def too_short(self, length: int) -> None:
         return None
 
-    def seeder(self, contexts: Contexts) -> Seeder:
+    def most_columns(self, table_bytes: int) -> float:
+        return table_bytes / BYTES_FOR_A_RESIDUE
+
+    def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
         return _SpacedSeeder(self, contexts)
 
 
@@ -99,24 +102,6 @@ class _Scanned:
         return self.sequences.starts
 
 
-class _Tables:
-    """A table for each shape. The first threads that need them share out the making."""
-
-    def __init__(self, queries: Spread, sensitivity: Sensitivity) -> None:
-        self._make = functools.cache(functools.partial(make_table, queries, sensitivity.least_told))
-        self._unclaimed = iter(sensitivity.shapes)
-        self._locks = {shape: threading.Lock() for shape in sensitivity.shapes}
-
-    def all(self) -> list[SpacedTable]:
-        for shape in self._unclaimed:
-            self._table(shape)
-        return [self._table(shape) for shape in self._locks]
-
-    def _table(self, shape: str) -> SpacedTable:
-        with self._locks[shape]:
-            return self._make(shape)
-
-
 class _SpacedSeeder:
     def __init__(self, seeding: SpacedSeeding, contexts: Contexts) -> None:
         profile = contexts.profile
@@ -127,7 +112,9 @@ class _SpacedSeeder:
         self._contexts = contexts
         self._sensitivity = sensitivity = seeding.sensitivity
         seeded = spread(Sequences(np.where(contexts.masked, np.uint8(MASKED), rows), profile.starts))
-        self._tables = _Tables(seeded, sensitivity)
+        self._tables = JointWork(
+            functools.partial(make_table, seeded, sensitivity.least_told, shape) for shape in sensitivity.shapes
+        )
         self._classes = classes_of(self._queries.letters)
         self._bounds = make_bounds(profile.scores.clip(-128, 127))
         self._cutoff = round(sensitivity.window_bits * LN2 / usual_lambda(statistics.matrix))
@@ -158,7 +145,7 @@ class _SpacedSeeder:
         room = make_room()
         found = np.empty(_MOST_BLOCKS, np.int64)
         count = 0
-        for table in self._tables.all():
+        for table in self._tables.results():
             while (needed := join(table, subjects, seed_filter, room, found, count)) > len(found):
                 if current_unit().can_split:
                     raise UnitTooLarge(needed // len(found) + 3)

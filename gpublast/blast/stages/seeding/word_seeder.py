@@ -26,6 +26,7 @@ from gpublast.kernels.layout import Array, Packed, Samples, Sequences, as_hsps
 _BATCH_LETTERS = 1_000_000
 _LEAST_BATCH_LETTERS = 4096
 _BATCH_QUERIES = 5000
+_BYTES_FOR_A_BASE = 120  # in the contexts and tables of two batches
 _READING_SECONDS = 5e-10  # for a letter
 _SAMPLE_SECONDS = 2e-9  # for a look-up in a table that stays in cache
 _CACHED_COLUMNS = 500_000
@@ -59,7 +60,10 @@ class WordSeeding:
             return None
         return f"shorter than a seed word ({self.word.span} letters); try the task blastn-short, or a smaller word size"
 
-    def seeder(self, contexts: Contexts) -> Seeder:
+    def most_columns(self, table_bytes: int) -> float:
+        return table_bytes / _BYTES_FOR_A_BASE
+
+    def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
         return WordSeeder(self.word, self.strands, contexts)
 
 
