@@ -1,11 +1,9 @@
 """E-values and bit scores, rounded as BLAST+ prints them."""
 
-SMALL_EVALUE = 0.0009
-
 
 def evalue_text(evalue: float, digits: int = 0) -> str:
     """Print an E-value. A small one has an exponent, and so many `digits` after its point."""
-    if evalue < SMALL_EVALUE:
+    if evalue < 0.0009:
         return f"{evalue:.{digits}e}" if evalue else "0.0"
     decimals = 3 if evalue < 0.1 else 2 if evalue < 1 else 1 if evalue < 10 else 0
     return f"{evalue:.{decimals}f}"

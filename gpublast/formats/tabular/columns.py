@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import line_starts
 from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields.coverage import list_sizes, percent_of, subject_coverages, unique_coverages
 from gpublast.formats.fields.names import Named, read_name, subject_names
-from gpublast.formats.fields.scores import SMALL_EVALUE, bit_score_text, evalue_text
+from gpublast.formats.fields.scores import bit_score_text, evalue_text
 from gpublast.formats.fields.titles import subject_id, subject_title
 from gpublast.formats.tabular.taxa import (
     TAXON_COLUMNS,
@@ -63,30 +62,12 @@ def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
     return as_texts(map(text, values[examples].tolist()), which)
 
 
-def _printed(values: Array, pattern: str) -> Texts:
-    """Print all the values by one pattern, which is much quicker than a call for each."""
-    examples, which = distinct(values.view(np.int64))
-    data = (f"{pattern}\n" * len(examples) % tuple(values[examples].tolist())).encode()
-    starts = line_starts(data)
-    return Texts(data, starts[which], starts[which + 1] - 1)
-
-
-def _evalues(block: ResultBlock) -> Texts:
-    evalues = block.table["evalue"]
-    data, starts, ends = _printed(evalues, "%.2e")
-    plain = np.flatnonzero((evalues >= SMALL_EVALUE) | (evalues == 0))
-    others = _formatted(evalues[plain], evalue_text)
-    starts[plain] = len(data) + others.starts
-    ends[plain] = len(data) + others.ends
-    return Texts(data + others.data, starts, ends)
-
-
 def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:
     return lambda block: _formatted(block.table[name], text) if text else block.table[name]
 
 
 def _percent(name: str, digits: int) -> _Cells:
-    return lambda block: _printed(block.table[name] / block.table["length"] * 100, f"%.{digits}f")
+    return lambda block: _formatted(block.table[name] / block.table["length"] * 100, f"%.{digits}f".__mod__)
 
 
 def _by_strand(plus: str, minus: str | None = None) -> _Cells:
@@ -219,7 +200,7 @@ COLUMNS = {
     "send": Column("s. end", _field("subject_end")),
     "qseq": Column("query seq", _aligned(0)),
     "sseq": Column("subject seq", _aligned(1)),
-    "evalue": Column("evalue", _evalues),
+    "evalue": Column("evalue", _field("evalue", lambda evalue: evalue_text(evalue, 2))),
     "bitscore": Column("bit score", _field("bit_score", bit_score_text)),
     "score": Column("score", _field("score")),
     "length": Column("alignment length", _field("length")),
