@@ -143,6 +143,18 @@ def test_if_more_queries_recur_than_fit_those_that_fit_are_still_found(search, s
     assert 2 * 6 < counts()[1] < 4 * 16
 
 
+def test_queries_that_do_not_recur_take_no_room_from_one_that_does(search, small_batches, monkeypatch):
+    letters = max((letters for _, letters in read_fasta(QUERIES)), key=len)
+    starts = [*range(24), 7]
+    Path("late.fa").write_text(as_fasta([(f"q{at}", letters[start : start + 30]) for at, start in enumerate(starts)]))
+    small_batches(queries=8, round_columns=1 << 20)
+    monkeypatch.setattr(query_batcher, "_MOST_DUPLICATES", 1000)
+    monkeypatch.setattr(originals, "_MOST_HELD", 100)
+    monkeypatch.setattr(originals, "_key_room", lambda _: 3 * (30 + originals._FOR_AN_ORIGINAL))
+    assert search(query="late.fa").code == 0
+    assert counts() == (24, 1)
+
+
 @pytest.mark.parametrize("kept", [1, 1 << 20])
 def test_rows_whose_text_is_used_again_have_their_own_ids(search, each_searched, small_batches, monkeypatch, kept):
     Path("q.fa").write_text(Path("q.fa").read_text().replace(">q1", ">=q,é"))

@@ -67,13 +67,13 @@ class Originals:
         is_wanted = np.array([original.last >= since for original in originals])
         if self.upcoming is None:
             return is_wanted
-        key_bytes = self._key_bytes + np.cumsum([_size_of(original) for original in originals])
-        totals = key_bytes + kept_bytes + sizes.cumsum()
+        key_sizes = np.array([_size_of(original) for original in originals])
+        totals = self._key_bytes + kept_bytes + (key_sizes + sizes).cumsum()
         if totals[-1] <= self.capacity or not self._read_ahead:
             is_wanted |= totals <= self.capacity
             return is_wanted
         recur = self._forecast.recur([original.key for original in originals], self.upcoming)
-        fits = key_bytes <= self._key_room * _FORECAST_SHARE
+        fits = self._key_bytes + (key_sizes * (is_wanted | recur)).cumsum() <= self._key_room * _FORECAST_SHARE
         if (recur & ~fits).any() and self.upcoming >= self._review:
             keys = [key for key, original in self.by_key.items() if original.kept != NOT_KEPT]
             self._are_stale = 2 * int(self._forecast.recur(keys, self.upcoming).sum()) < len(keys)
