@@ -6,11 +6,11 @@ import numpy as np
 
 from gpublast.blast.hsp_store import only
 from gpublast.kernels.cpu.hsp.common_endpoints import best_sharing
-from gpublast.kernels.cpu.util.order import order_by, sorted_hsps
+from gpublast.kernels.cpu.util.order import order_by, order_of_hsps, sorted_hsps
 from gpublast.kernels.layout import Array
 
 SMALLEST_EVALUE = 1e-180  # BLAST+ treats all below this as equal, and prints them as 0.0
-BY_SCORE = "-score", "s_start", "-s_end", "q_start", "-q_end"
+_BY_SCORE = "-score", "s_start", "-s_end", "q_start", "-q_end"
 
 
 class FrameGroup(NamedTuple):
@@ -34,19 +34,21 @@ def sort_hsps(hsps: Array, *fields: str) -> Array:
 
 def by_score(hsps: Array) -> Array:
     """Sort by pair, and then with the best score first. Every stage hands its HSPs on in this order."""
-    return sort_hsps(hsps, *BY_SCORE)
+    return sort_hsps(hsps, *_BY_SCORE)
 
 
-def score_keys(hsps: Array) -> tuple[Array, Array, Array]:
+def order_by_score(hsps: Array) -> Array:
+    """Return the places that `by_score` would take."""
+    return order_of_hsps(hsps, "context", "subject", *_BY_SCORE)
+
+
+def score_keys(hsps: Array) -> tuple[Array, ...]:
     """Return the sort keys of `by_score` that follow the pair.
 
     The frames of a repeat can tie in all of these. The context then decides, and not how the work was cut into units.
     """
-    return (
-        joined(-hsps["score"], hsps["s_start"]),
-        joined(-hsps["s_end"], hsps["q_start"]),
-        joined(-hsps["q_end"], hsps["context"]),
-    )
+    fields = [-hsps[name[1:]] if name.startswith("-") else hsps[name] for name in (*_BY_SCORE, "context")]
+    return tuple(map(joined, fields[::2], fields[1::2]))
 
 
 def by_frame_groups(hsps: Array, frame_group: FrameGroup) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpublast.arrays import batches
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import BY_SCORE, by_score, joined, places_in_runs, starts_run
+from gpublast.blast.hsp import by_score, joined, order_by_score, places_in_runs, starts_run
 from gpublast.blast.hsp_store import HspStore, only
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
@@ -14,7 +14,7 @@ from gpublast.blast.search_statistics import SearchStatistics
 from gpublast.blast.stages.hsp_filters import has_own_filter, has_query_filter, passes_own_filters
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.kernels.cpu.hsp.alignments import add_counts, fill_alignments, moved
-from gpublast.kernels.cpu.util.order import distinct, order_of_hsps
+from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.spell import count_columns, spell, turn_round
 from gpublast.kernels.layout import HSP, Array, Sequences
 from gpublast.seqio.alphabets import DNA
@@ -144,7 +144,7 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     """
     own = hsps["subject"].astype(np.int64)
     whole = moved(hsps, windows.numbers[own], windows.offsets[own])
-    order = order_of_hsps(whole, "context", "subject", *BY_SCORE)
+    order = order_by_score(whole)
     whole = whole.take(order)
     scale = float(plan.extender.scale)
     lengths = windows.lengths[own[order]].astype(np.int64, copy=False)
