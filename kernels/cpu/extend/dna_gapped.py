@@ -10,7 +10,7 @@ import numpy as np
 
 from gpublast.kernels.common.containment import Containment, add_container, clear, is_contained, make_containment
 from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_end, pair_of
-from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
+from gpublast.kernels.cpu.extend import greedy, greedy_affine, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.extend.greedy_rows import Reach
 from gpublast.kernels.cpu.extend.known_sides import Start, make_known_sides, recall, remember, tag_of
 from gpublast.kernels.cpu.extend.xdrop_lanes import EXTENSION, FAR, UNFINISHED, aim
@@ -47,7 +47,7 @@ def score_dna(
     while True:
         if rules.is_greedy:
             costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
-            run = _scorer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
+            run = _scorer(_greedily(greedy_affine.extend_affine if costs.gap_first else greedy.extend_linear))
             memory = make_known_sides(len(seeds), len(subjects.starts) - 1), profile.starts, subjects
             tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells), np.empty(0, np.uint8), memory
         else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpublast.kernels.common.containment import Containment, add_container, clear, is_contained, make_containment
 from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_end, pair_of
-from gpublast.kernels.cpu.extend import greedy, xdrop, xdrop_lanes
+from gpublast.kernels.cpu.extend import greedy, greedy_affine, xdrop, xdrop_lanes
 from gpublast.kernels.cpu.extend.dna_rescoring import has_identity
 from gpublast.kernels.cpu.extend.gap_lists import GAP, list_gaps
 from gpublast.kernels.cpu.extend.gap_tidying import is_same, tidy_gaps
@@ -39,7 +39,7 @@ def trace_dna(
     while True:
         if rules.is_greedy:
             costs = greedy.make_costs(rules.reward, rules.penalty, gaps)
-            run = _tracer(_greedily(greedy.extend_affine if costs.gap_first else greedy.extend_linear))
+            run = _tracer(_greedily(greedy_affine.extend_affine if costs.gap_first else greedy.extend_linear))
             tools: tuple[Any, ...] = costs, greedy.make_workspace(costs, cells)
         else:
             run = _tracer(_by_rows)

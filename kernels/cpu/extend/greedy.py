@@ -17,7 +17,6 @@ import math
 import numpy as np
 
 from gpublast.kernels.common.bits import leading_zeros, trailing_zeros
-from gpublast.kernels.cpu.extend.greedy_affine import extend_affine
 from gpublast.kernels.cpu.extend.greedy_block import (
     BLOCK,
     DEAD,
@@ -44,8 +43,6 @@ from gpublast.kernels.cpu.extend.greedy_rows import (
 from gpublast.kernels.cpu.simd.vectors import aligned
 from gpublast.kernels.jit import inline, step, uint64
 from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Array, Gaps
-
-__all__ = ["extend_affine", "extend_linear", "make_costs", "make_workspace"]
 
 _AHEAD = 40  # the rings are filled when they hold fewer letters than this past the best cell
 _FILLED = 128  # the letters past the best cell that the rings hold once they are filled
