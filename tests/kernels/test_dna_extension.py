@@ -11,7 +11,7 @@ from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
 from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps
 from gpublast.stats.bases import base_scores
 from oracles.alignment import best_extension, score_of, xdrop_extension
-from oracles.greedy import greedy_extension
+from oracles.greedy import greedy_extension, linear_extension
 from oracles.inputs import (
     BASES,
     box,
@@ -175,6 +175,23 @@ def test_a_longer_run_past_the_best_cell_moves_the_next_seed(last_run, middle):
     query, subject = ([*head, *[odd] * 9, *tail] for odd in BASES[:2])
     found, _ = scored(*batch([(query, subject, 0, 0)], rules, 12), rules, gaps._replace(xdrop=30))
     assert found[["q_end", "q_seed"]].tolist() == [(18, middle)]
+
+
+@pytest.mark.parametrize("scheme", ["megablast", "even reward"])
+def test_ending_early_changes_neither_the_best_cell_nor_the_next_seed(scheme):
+    """The reference goes on until every cell has died. With two letters, ties and late runs are common."""
+    rng, (rules, gaps) = random.Random(5), GREEDY[scheme]
+    cases, expected = [], []
+    for _ in range(400):
+        query = dna(rng, rng.randrange(3, 30), BASES[:2])
+        subject = relative(rng, query, rng.choice([0.2, 0.4]), alphabet=BASES[:2]) + dna(rng, 60, BASES[:2])
+        found = linear_extension(query, subject, rules.reward, rules.penalty, gaps.xdrop)
+        score, height, width, (row, column, run) = found
+        half = max(min(height - row, width - column, run), 0) // 2
+        cases.append((query, subject, 0, 0))
+        expected.append((int(score), height, width, *((row + half, column + half) if half else (0, 0))))
+    found, _ = scored(*batch(cases, rules, 1, length=1), rules, gaps)
+    assert found[["score", "q_end", "s_end", "q_seed", "s_seed"]].tolist() == expected
 
 
 @greedy_schemes
