@@ -8,7 +8,7 @@ import pytest
 from gpublast.kernels.cpu.extend import dna_gapped, dna_traceback, known_sides, xdrop_lanes
 from gpublast.kernels.cpu.extend.dna_rescoring import mark_ambiguities
 from gpublast.kernels.cpu.extend.dna_traceback import trace_dna
-from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps
+from gpublast.kernels.layout import MATCH, MOST_GAPS, DnaRules, Gaps, Profile, Sequences
 from gpublast.stats.bases import base_scores
 from oracles.alignment import best_extension, score_of, xdrop_extension
 from oracles.greedy import greedy_extension, linear_extension
@@ -155,6 +155,17 @@ def test_greedy_extension_through_runs_longer_than_its_rings(xdrop):
     assert expected[2] > 1000
     assert boxes(scored(*batch([(query, subject, 0, 0)], rules, 12), rules, gaps)[0]) == [expected]
     assert traced(query, subject, [seed(12, 0, 0)], rules, gaps)[0][0] == expected
+
+
+def test_greedy_extension_just_past_a_run_as_long_as_a_chromosome():
+    run, (rules, gaps) = 70_000_000, MEGABLAST
+    tails = (sequences([[odd, *[BASES[2]] * 10, *[odd] * 50]]) for odd in BASES[:2])
+    query, subject = (np.pad(tail.letters, (run, 0), constant_values=BASES[3]) for tail in tails)
+    query.flags.writeable = subject.flags.writeable = False
+    starts = np.array([0, len(query)])
+    inputs = Profile(query, starts, scores_of(rules)), Sequences(subject, starts)
+    found, _ = scored(hits(seed(12, 0, 0)), *inputs, rules, gaps)
+    assert boxes(found) == [(run + 8, 0, run + 11, 0, run + 11)]
 
 
 @greedy_schemes

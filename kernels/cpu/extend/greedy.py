@@ -46,6 +46,7 @@ from gpublast.kernels.layout import MATCH, NO_ROOM, QUERY_GAP, SUBJECT_GAP, Arra
 
 _AHEAD = 40  # the rings are filled when they hold fewer letters than this past the best cell
 _FILLED = 128  # the letters past the best cell that the rings hold once they are filled
+_MOST_LEAD = 1 << 24  # letters past the least that live: with many more, a block's ranks would overflow
 _Best = tuple[int, int, int]  # a cell's score, its cost, and its place as `_ranked` gives it
 
 
@@ -152,7 +153,7 @@ def _extend_linear(
     cells, rows, rings = work
     is_traced = len(script) > 0
     longest = matching_run(query, q, subject, s, way, min(height, width))
-    run_row = run_column = cost = low = high = odd = leftmost = 0
+    run_row = run_column = cost = low = high = odd = leftmost = least = 0
     extent = 2 * longest  # no cell has more letters of both sequences
     origin = BLOCK + BLOCK // 2
     first = -BLOCK // 2
@@ -175,7 +176,7 @@ def _extend_linear(
             )
             odd |= q_odd | s_odd
         leftmost = min(leftmost, first)
-        ends = min(longest + 1, LETTERS), q_ready, s_ready
+        ends = min(longest + 1, LETTERS) if extent - least < _MOST_LEAD else 0, q_ready, s_ready
         if not is_traced and size == BLOCK and low_grows and high_grows and first < low and high < first + BLOCK - 1:
             start = _new_row(work, cost, used, size, is_traced)  # a workspace always has room for this
             live, origin, cost, best = _cruise(work, costs, (origin, start - first), first, odd, ends, cost, best)
