@@ -1,6 +1,7 @@
 """The types of NCBI's modules that we read or write. Binary ASN.1 and XML cannot be understood without them.
 
 A name with a dot is a type that is declared inside another. Every member of a SEQUENCE is taken to be optional.
+A member whose type is Unused is listed only because those after it count their places from it.
 """
 
 from typing import NamedTuple
@@ -37,6 +38,7 @@ def _choice(declaration: str) -> Members:
 
 INTEGER = "INTEGER"
 STRING = "VisibleString"
+REAL = "REAL"
 BOOLEAN = "BOOLEAN"
 NULL = "NULL"
 FILTER_PROGRAMS = {"not-set": 0, "dust": 10, "seg": 20, "windowmasker": 30, "repeat": 40, "other": 100, "max": 255}
@@ -79,6 +81,45 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
     "Packed-seqpnt": _sequence("strand Na-strand, id Seq-id, fuzz Int-fuzz, points Packed-seqpnt.points"),
     "Packed-seqpnt.points": ListOf(INTEGER),
     "Seq-loc-mix": ListOf("Seq-loc"),
+    "Seq-annot": _sequence("id Unused, db Unused, name VisibleString, desc Annot-descr, data Seq-annot.data"),
+    "Seq-annot.data": _choice("ftable Unused, align Seq-annot.data.align"),
+    "Seq-annot.data.align": ListOf("Seq-align", is_set=True),
+    "Annot-descr": ListOf("Annotdesc", is_set=True),
+    "Annotdesc": _choice(
+        "name VisibleString, title VisibleString, comment VisibleString, pub Unused, user User-object"
+    ),
+    "User-object": _sequence("class VisibleString, type Object-id, data User-object.data"),
+    "User-object.data": ListOf("User-field"),
+    "User-field": _sequence("label Object-id, num INTEGER, data User-field.data"),
+    "User-field.data": _choice(
+        "str VisibleString, int INTEGER, real REAL, bool BOOLEAN, os Unused, object User-object, strs User-field.strs"
+    ),
+    "User-field.strs": ListOf(STRING),
+    "Seq-align": _sequence(
+        "type Seq-align.type, dim INTEGER, score Score-set, segs Seq-align.segs, bounds Unused, id Unused, "
+        "ext Seq-align.ext"
+    ),
+    "Seq-align.type": Named(True, {"not-set": 0, "global": 1, "diags": 2, "partial": 3, "disc": 4, "other": 255}),
+    "Seq-align.segs": _choice("dendiag Seq-align.dendiag, denseg Dense-seg, std Seq-align.std"),
+    "Seq-align.dendiag": ListOf("Dense-diag"),
+    "Seq-align.std": ListOf("Std-seg"),
+    "Seq-align.ext": ListOf("User-object"),
+    "Dense-diag": _sequence(
+        "dim INTEGER, ids Dense-seg.ids, starts Dense-seg.numbers, len INTEGER, strands Dense-seg.strands, "
+        "scores Score-set"
+    ),
+    "Dense-seg": _sequence(
+        "dim INTEGER, numseg INTEGER, ids Dense-seg.ids, starts Dense-seg.numbers, lens Dense-seg.numbers, "
+        "strands Dense-seg.strands"
+    ),
+    "Dense-seg.ids": ListOf("Seq-id"),
+    "Dense-seg.numbers": ListOf(INTEGER),
+    "Dense-seg.strands": ListOf("Na-strand"),
+    "Std-seg": _sequence("dim INTEGER, ids Dense-seg.ids, loc Std-seg.loc, scores Score-set"),
+    "Std-seg.loc": ListOf("Seq-loc"),
+    "Score-set": ListOf("Score", is_set=True),
+    "Score": _sequence("id Object-id, value Score.value"),
+    "Score.value": _choice("real REAL, int INTEGER"),
     "Blast-filter-program": Named(False, FILTER_PROGRAMS),
     "Blast-mask-list": _sequence("masks Blast-mask-list.masks, more BOOLEAN"),
     "Blast-mask-list.masks": ListOf("Seq-loc"),

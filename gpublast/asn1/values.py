@@ -1,10 +1,11 @@
 """An ASN.1 value in Python: a list for braces, a pair for a name with a value, and bytes for octets.
 
-So a SEQUENCE is a list of pairs, a SEQUENCE OF is a list of its items, and a CHOICE is one pair.
+So a SEQUENCE is a list of pairs, a SEQUENCE OF is a list of its items, and a CHOICE is one pair. A writer also
+takes an iterator in place of a SEQUENCE OF, and then holds only one item at a time.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, AnyStr
 
 DEEPEST = 100  # the levels of nesting that a reader follows
 
@@ -32,3 +33,12 @@ def visible(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text
     return "".join(letter if " " <= letter <= "~" else "#" for letter in text)
+
+
+def interleaved(whole: AnyStr, mark: AnyStr, postponed: list[Iterator[AnyStr]]) -> Iterator[AnyStr]:
+    """Yield what a writer made of a value, with the pieces of each of its iterators in the place of a mark."""
+    parts = whole.split(mark) if postponed else [whole]
+    yield parts[0]
+    for pieces, following in zip(postponed, parts[1:], strict=True):
+        yield from pieces
+        yield following

@@ -203,7 +203,7 @@ def test_positions_of_ten_digits_are_read_whole(tmp_path):
         (b"<?xml version='1.0'?>", "not a maskinfo file in ASN.1"),
         (b"", "not a maskinfo file"),
         (b"\x30\x80\xa3\x80\x30\x80\xa0\x80\x30\x80" + b"\xa7\x80\x30\x80" * 200, "nested over 100 deep"),
-        ((HEAD % ("mix {" * 200, "FALSE")).encode(), "line 1: did not expect"),
+        ((HEAD % ("mix {" * 200, "FALSE")).encode(), "line 1: values are nested over 100"),
         ((HEAD % (f"int {interval(9, 3)}", "FALSE")).encode(), "line 1: 9 to 3 is no range"),
         ((HEAD % (f"packed-int {{ {interval(1, 3)}, {interval(5, 9, 'b')} }}", "FALSE")).encode(), "several sequences"),
         ((HEAD % ("int { from 1 }", "FALSE")).encode(), "missing, or of the wrong kind"),

@@ -1,0 +1,105 @@
+"""The notations of ASN.1, apart from any one kind of file."""
+
+import itertools
+import random
+
+import pytest
+
+from gpublast.asn1 import text
+from gpublast.asn1.reals import as_decimal, rounded
+from gpublast.asn1.text import TextReader, parse, spell, spell_in_pieces
+from gpublast.asn1.values import AsnWord, NotationError
+
+
+def random_value(rng, depth=0):
+    kind = rng.randrange(9 if depth < 3 else 6)
+    if kind > 5:
+        return [("member", random_value(rng, depth + 1)) for _ in range(rng.randrange(5))]
+    return [
+        rng.randrange(-999, 999),
+        float(f"{rng.randrange(-(10**14), 10**14)}e{rng.randrange(-200, 9)}"),
+        "".join(rng.choices("ab \"'-{,", k=int(3000 * rng.random() ** 6))),
+        rng.randbytes(int(3000 * rng.random() ** 6)),
+        [AsnWord("plus")] * rng.randrange(300),
+        ("lens", [rng.randrange(9, 12) for _ in range(rng.choice([3, 300]))]),
+    ][kind]
+
+
+def cut(whole, size):
+    return (whole[at : at + size] for at in range(0, len(whole), size))
+
+
+@pytest.mark.parametrize("size", [1, 700])
+def test_a_text_in_pieces_is_read_as_it_was_written(size):
+    rng = random.Random(size)
+    values = [[("first", random_value(rng)), ("second", random_value(rng))] for _ in range(40)]
+    reader = TextReader(cut("-- a comment\n".join(spell("Type", value) for value in values), size))
+    for value in values:
+        assert reader.begin() == "Type"
+        members = reader.members()
+        assert next(members) == "first"
+        reader.skip()
+        assert [(name, reader.value()) for name in members] == value[1:]
+    assert reader.is_done
+
+
+def test_an_endless_list_is_written_and_read_item_by_item():
+    reader = TextReader(spell_in_pieces("Type", [("items", ([("number", n)] for n in itertools.count()))]))
+    reader.begin()
+    next(reader.members())
+    assert [reader.value() for _ in itertools.islice(reader.items(), 999)][-1] == [("number", 998)]
+    assert reader.place == "line 2999"
+
+
+def test_an_iterator_is_written_as_a_list_is():
+    def value(listed):
+        return [("a", listed([listed([1, 2]), listed([])])), ("b", listed(["x"]))]
+
+    assert spell("Type", value(iter)) == spell("Type", value(list))
+
+
+@pytest.mark.parametrize("step", [lambda reader: reader.value(50), TextReader.skip])
+@pytest.mark.parametrize(
+    ("start", "repeated", "cause"),
+    [
+        ("", "{", "line 1: values are nested over 100 deep"),
+        ("", "a ", "line 1: values are nested over 100 deep"),
+        ('\n"', "a\n", "line 2: a value is past the limit of 5,000 characters"),
+        ("'", "0", "past the limit"),
+        ("", " ", "past the limit"),
+        ("--", "a", "past the limit"),
+        ("'012'H", ",", "did not expect '012'"),
+    ],
+)
+def test_an_endless_text_is_refused(monkeypatch, step, start, repeated, cause):
+    monkeypatch.setattr(text, "LONGEST_TOKEN", 5000)
+    with pytest.raises(NotationError, match=cause):
+        step(TextReader(itertools.chain([start], itertools.repeat(repeated))))
+
+
+@pytest.mark.parametrize("item", ["1", "{}"])
+def test_a_value_that_is_read_whole_has_a_limit(item):
+    with pytest.raises(NotationError, match="past the limit of 50 items"):
+        TextReader("{" + ", ".join([item] * 51) + "}").value(50)
+
+
+@pytest.mark.parametrize("end", ["", '"abc', "'0A", "{ 1,"])
+def test_a_text_that_is_cut_short_says_so(end):
+    with pytest.raises(NotationError, match="line 2: the file ends too soon"):
+        parse("Type ::= {\n a " + end)
+
+
+@pytest.mark.parametrize(
+    ("real", "digits", "power", "decimal"),
+    [
+        (0.0, "0", 0, "0"),
+        (-1200.0, "-12", 2, "-1200"),
+        (2 / 3, "666666666666667", -15, "0.666666666666667"),
+        (9.999999999999998e-6, "1", -5, "1e-05"),
+        (1.2399999999999944, "124", -2, "1.24"),
+        (1.2300000000000055, "123", -2, "1.23"),
+    ],
+)
+def test_reals_are_rounded_as_ncbi_rounds_them(real, digits, power, decimal):
+    assert rounded(real) == (digits, power)
+    assert as_decimal(real) == decimal
