@@ -137,6 +137,7 @@ TARGETS = {
         ],
     ),
     "pssm": Target("p-loop.asn", [f"{PSIBLAST} -in_pssm p-loop.asn -comp_based_stats {mode}" for mode in "012"]),
+    "profiles": Target("profiles/db.[ralf]*", ["info profiles/db --verify"]),
     "msa": Target("p-loop-msa.fa", [f"{PSIBLAST} -in_msa p-loop-msa.fa {flag}" for flag in ("", "-ignore_msa_master")]),
     "clustal": Target("p-loop.aln", [f"{PSIBLAST} -in_msa p-loop.aln -msa_master_idx {row}" for row in "12"]),
     "taxdump": Target("dump/*", [f"{command} --taxonomy dump" for command in TAXA]),
@@ -154,6 +155,7 @@ def lay_out(folder: Path) -> None:
     shutil.copytree(DATA / "taxa", folder)
     shutil.copytree(DATA / "volumes", folder / "volumes")
     shutil.copytree(DATA / "masks", folder / "masks")
+    shutil.unpack_archive(DATA / "profiles/db.tar.xz", folder / "profiles", filter="data")
     for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa"):
         shutil.copy(DATA / name, folder)
     shutil.copy(DATA / "../../conf/matrices/PAM120.mat", folder / "matrix.txt")

@@ -81,9 +81,7 @@ class AlignmentSettings:
         int,
         "Extend when two word hits lie within N letters of each other. With 0, one word hit is enough.",
     )
-    xdrop_ungap: float | None = setting(
-        "-xdrop_ungap", float, "The X-drop of ungapped extension, in bits.", high=10000
-    )
+    xdrop_ungap: float | None = setting("-xdrop_ungap", float, "The X-drop of ungapped extension, in bits.", high=10000)
     xdrop_gap: float | None = setting(
         "-xdrop_gap", float, "The X-drop of the preliminary gapped extension, in bits.", high=10000
     )
@@ -93,9 +91,7 @@ class AlignmentSettings:
     gap_trigger: float | None = setting(
         "-gap_trigger", float, "The bit score at which an ungapped hit is extended with gaps.", high=10000
     )
-    no_greedy: bool = setting(
-        "-no_greedy", bool, "Make megablast extend by dynamic programming. This needs gap costs."
-    )
+    no_greedy: bool = setting("-no_greedy", bool, "Make megablast extend by dynamic programming. This needs gap costs.")
 
     num_iterations: int | None = setting(
         "-num_iterations",

@@ -29,9 +29,7 @@ class SearchSettings:
         bool,
         "Seed with spaced seeds: faster for many queries, but weak hits may be missed.",
     )
-    faster: bool = setting(
-        None, bool, "Seed with longer spaced seeds: the fastest, but it finds only close relatives."
-    )
+    faster: bool = setting(None, bool, "Seed with longer spaced seeds: the fastest, but it finds only close relatives.")
     exhaustive: bool = setting(None, bool, "Skip seeding, and find every pair whose best alignment is significant.")
 
     evalue: float | None = setting(
