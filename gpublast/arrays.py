@@ -1,4 +1,4 @@
-"""Small steps over NumPy arrays, for code that must not wait for numba."""
+"""Small steps over NumPy arrays, for code that must not wait for numba unless its work is large."""
 
 import bisect
 from collections.abc import Iterator
@@ -7,7 +7,8 @@ import numpy as np
 
 from gpublast.kernels.layout import Array
 
-_LONG_RANGE = 128  # from here, copying ranges one by one beats listing their items
+_CONVERTED = 128  # entries of a table that are converted in the time of one search
+_MANY_RANGES = 128  # from here, a kernel is worth loading
 
 
 def spread(starts: Array, stops: Array) -> Array:
@@ -21,12 +22,15 @@ def gather(source: Array, starts: Array, stops: Array) -> Array:
     """These ranges of an array, end to end. One range comes back as a view."""
     if len(starts) == 1:
         return source[starts[0] : stops[0]]
-    if (stops - starts).sum() > _LONG_RANGE * len(starts):
-        plain = source.view((np.void, source.itemsize)) if source.dtype.names else source  # as `joined_records` does
-        ranges = map(slice, starts.tolist(), stops.tolist())
-        return np.concatenate(list(map(plain.__getitem__, ranges))).view(source.dtype)
-    gathered: Array = source.take(spread(starts, stops))
-    return gathered
+    source = np.ascontiguousarray(source)
+    if len(starts) >= _MANY_RANGES:
+        from gpublast.kernels.cpu.util.ranges import copied_ranges
+
+        return copied_ranges(source, starts, stops)
+    data = source.view(np.uint8).data  # NumPy would give up the GIL for each long range
+    size = source.itemsize
+    parts = [data[start * size : stop * size] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
+    return np.frombuffer(bytearray().join(parts), source.dtype)
 
 
 def joined_records(parts: list[Array]) -> Array:
@@ -84,7 +88,7 @@ def search_mapped(table: Array, values: Array) -> Array:
     NumPy would first convert all of one that is big-endian or unaligned.
     """
     low, high = (bisect.bisect(table, value, key=int) for value in values[[0, -1]].tolist())
-    if high - low <= _LONG_RANGE * (len(values) + _LONG_RANGE):
+    if high - low <= _CONVERTED * (len(values) + _CONVERTED):
         return low + table[low:high].astype(np.int64).searchsorted(values, "right")
     places = np.full(len(values), low)
     for power in reversed(range((high - low).bit_length())):
