@@ -1,12 +1,16 @@
 """Binary ASN.1 in the basic encoding rules. As NCBI writes it, all that holds other values ends with 00 00."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from gpublast.asn1.schema import BOOLEAN, INTEGER, NULL, STRING, TYPES, ListOf, Members, Named
-from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Takers, visible
+from gpublast.asn1.reals import as_decimal
+from gpublast.asn1.schema import BOOLEAN, INTEGER, NULL, REAL, STRING, TYPES, ListOf, Members, Named
+from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Takers, interleaved, visible
 
 MARK = b"\xff" * 16  # stands for BLANK; no number or visible string has these bytes
-_TAGS = {BOOLEAN: 1, INTEGER: 2, NULL: 5, STRING: 0x1A}
+_POSTPONED = b"\xfe" * 16
+_DECIMAL = b"\0"  # a real's first byte
+_TAGS = {BOOLEAN: 1, INTEGER: 2, NULL: 5, REAL: 9, STRING: 0x1A}
 _ENUMERATED = 0x0A
 _SEQUENCE = 0x30
 _SET = 0x31
@@ -127,24 +131,39 @@ class BinaryReader:
 
 
 def encode(kind: str, value: Any) -> bytes:
+    return b"".join(encode_in_pieces(kind, value))
+
+
+def encode_in_pieces(kind: str, value: Any) -> Iterator[bytes]:
+    postponed: list[Iterator[bytes]] = []
+    return interleaved(_encoded(kind, value, postponed), _POSTPONED, postponed)
+
+
+def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
     if value is BLANK:
         return MARK
     declared = TYPES.get(kind)
     if isinstance(declared, Members):
         if declared.is_choice:
-            return _encoded_member(declared, *value)
-        return _holding(_SEQUENCE, b"".join([_encoded_member(declared, *member) for member in value]))
+            return _encoded_member(declared, value, postponed)
+        return _holding(_SEQUENCE, b"".join([_encoded_member(declared, member, postponed) for member in value]))
     if isinstance(declared, ListOf):
-        return _holding(_SET if declared.is_set else _SEQUENCE, b"".join([encode(declared.item, v) for v in value]))
+        tag = _SET if declared.is_set else _SEQUENCE
+        if isinstance(value, list):
+            return _holding(tag, b"".join([_encoded(declared.item, item, postponed) for item in value]))
+        postponed.append(piece for item in value for piece in encode_in_pieces(declared.item, item))
+        return _holding(tag, _POSTPONED)
     if isinstance(declared, Named):
         number = encode_integer(declared.numbers.get(value, value))
         return bytes([_ENUMERATED]) + number[1:] if declared.is_enumerated else number
     if declared:
-        return encode(declared, value)
+        return _encoded(declared, value, postponed)
     if kind == INTEGER:
         return encode_integer(value)
     if kind == STRING:
         return _sized(_TAGS[kind], visible(value).encode())
+    if kind == REAL:
+        return _sized(_TAGS[kind], _DECIMAL + as_decimal(value).encode())
     return _sized(_TAGS[kind], b"" if kind == NULL else bytes([value == "TRUE"]))
 
 
@@ -153,9 +172,9 @@ def encode_integer(number: int) -> bytes:
     return b"\x02%c%b" % (size, number.to_bytes(size, signed=True))
 
 
-def _encoded_member(declared: Members, name: str, value: Any) -> bytes:
-    place = declared.names.index(name)
-    return _holding(_MEMBER + place, encode(declared.types[place], value))
+def _encoded_member(declared: Members, member: tuple[str, Any], postponed: list[Iterator[bytes]]) -> bytes:
+    place = declared.names.index(member[0])
+    return _holding(_MEMBER + place, _encoded(declared.types[place], member[1], postponed))
 
 
 def _holding(tag: int, content: bytes) -> bytes:

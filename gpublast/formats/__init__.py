@@ -62,6 +62,9 @@ FORMATS = [
            cuts_rounds=True),
     Format("17", "SAM", "sam:SamWriter", "sam", "SAM",
            program="blastn", takes_words=True, names_database=False),
+    Format("8", "Seq-aligns in ASN.1 text", "seqalign.writers:AsnTextWriter", "asn"),
+    Format("9", "Seq-aligns in binary ASN.1", "seqalign.writers:AsnBinaryWriter", "asnb"),
+    Format("12", "Seq-aligns in JSON", "seqalign.writers:AsnJsonWriter", "json"),
     Format("lca", "table of lowest common ancestors", "lca:LcaWriter", "tsv",
            names_database=False),
 ]
@@ -70,9 +73,7 @@ FORMATS = [
 # These are BLAST+'s other formats. Each has its description, and what to use in its place.
 _UNSUPPORTED = {
     **dict.fromkeys(("1", "2", "3", "4"), ("query-anchored text", "0 for pairwise text")),
-    **dict.fromkeys(("8", "9"), ("ASN.1", "5 for XML or 15 for JSON")),
     "11": ("an ASN.1 archive", "the format that you want in the end, such as 0, 5 or 6"),
-    "12": ("Seq-aligns in JSON", "15 for JSON"),
     "13": ("JSON in many files", "15 for JSON in one"),
     "14": ("XML2 in many files", "16 for XML2 in one"),
     "18": ("the organism report", "'6 std staxids sscinames'"),

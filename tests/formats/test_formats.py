@@ -150,11 +150,10 @@ def test_a_merged_record_has_one_id_and_title_in_python():
     [
         ("-outfmt 3", ["query-anchored", "use 0"]),
         ("-outfmt 11", ["ASN.1"]),
-        ("-outfmt 12", ["use 15"]),
         ("-outfmt 13", ["use 15"]),
         ("-outfmt 14", ["use 16"]),
         ("-outfmt 18", ["organism", "staxids"]),
-        ("-outfmt xml", ["0, 5, 6, 7, 10, 15, 16, 17, 20", "xml"]),
+        ("-outfmt xml", ["5, 6, 7, 8, 9, 10", "xml"]),
         ("-outfmt 17", ["SAM", "blastn"]),
         ("-num_alignments 1 -max_target_seqs 1", ["-num_alignments", "-max_target_seqs"]),
         ("-num_descriptions 1 -max_target_seqs 1 -outfmt 6", ["-num_descriptions", "-max_target_seqs"]),

@@ -47,30 +47,37 @@ class Ranking:
                 letters.extend(row.blocks())
 
     def finish(self) -> ResultBlock:
-        """If the alignments have gone to disk, so do the block's arrays."""
         batch = self._batch
-        plan = batch.plan
-        is_on_disk = self._alignments.is_on_disk or self._letters[0].is_on_disk
         with self._tally.timing("rank"):
-            kinds = np.int64, TABLE, np.int64, NOTES
-            owners, table, columns, notes = (allocate(len(self._alignments), kind, is_on_disk) for kind in kinds)
-            rows = allocate(2 * len(self._letters[0]), np.uint8, is_on_disk).reshape(2, -1)
-            fill = _table_filler(batch)
-            count = 0
-            width = 0
-            for alignments, starts in _laid_out(reported(plan, batch.queries, self._alignments, self._budget)):
-                span = slice(count, count + len(alignments))
-                fill(alignments, owners[span], table[span], notes[span])
-                columns[span] = starts[:-1]
-                for row, letters in zip(rows, self._letters, strict=True):
-                    if letters:
-                        row[starts[0] : starts[-1]] = letters.read(alignments["script_start"], alignments["script_end"])
-                count = span.stop
-                width = int(starts[-1])
-                release()
-        self._tally.counts["rank"] += count
-        arrays = owners[:count], table[:count], rows[:, :width], columns[:count], notes[:count]
-        return ResultBlock(plan, self._store, batch, self._queries, *arrays)
+            ranked = reported(batch.plan, batch.queries, self._alignments, self._budget)
+            block = block_of(batch, self._queries, self._store, self._alignments, ranked, self._letters)
+        self._tally.counts["rank"] += len(block.table)
+        return block
+
+
+def block_of(
+    batch: Batch, queries: range, store: Store, held: HspStore, ranked: Iterable[Array], letters: list[HspStore]
+) -> ResultBlock:
+    """Make a block of some of the alignments that are held. If those have gone to disk, so do the block's arrays."""
+    is_on_disk = held.is_on_disk or letters[0].is_on_disk
+    kinds = np.int64, TABLE, np.int64, NOTES
+    owners, table, columns, notes = (allocate(len(held), kind, is_on_disk) for kind in kinds)
+    rows = allocate(2 * len(letters[0]), np.uint8, is_on_disk).reshape(2, -1)
+    fill = _table_filler(batch)
+    count = 0
+    width = 0
+    for alignments, starts in _laid_out(ranked):
+        span = slice(count, count + len(alignments))
+        fill(alignments, owners[span], table[span], notes[span])
+        columns[span] = starts[:-1]
+        for row, its in zip(rows, letters, strict=True):
+            if its:
+                row[starts[0] : starts[-1]] = its.read(alignments["script_start"], alignments["script_end"])
+        count = span.stop
+        width = int(starts[-1])
+        release()
+    arrays = owners[:count], table[:count], rows[:, :width], columns[:count], notes[:count]
+    return ResultBlock(batch.plan, store, batch, queries, *arrays)
 
 
 def _laid_out(blocks: Iterable[Array]) -> Iterator[tuple[Array, Array]]:

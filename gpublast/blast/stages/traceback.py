@@ -68,23 +68,37 @@ def trace_back(
         hsps, gap_list = _aligned(plan, contexts, hsps, scored, windows)
         alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
         hsps = hsps.take(places)
-        columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)
-        starts = np.append(0, columns.cumsum())
-        add_counts(starts, counts, alignments)
+        rows = count_and_spell(plan, contexts, hsps, gap_list, subjects, alignments, keeps_letters)
         if plan.program.aligned_alphabet is DNA and scored is not subjects:
             as_scored = count_columns(hsps, gap_list, contexts.letters, scored, plan.matrix.similar)[1]
-            alignments["masked_matches"] = counts[:, 0] - as_scored[:, 0]
-        rows = [HspStore(np.uint8, _SPELLED_AT_ONCE) for _ in ("query", "subject")]
-        for span in batches(starts, _SPELLED_AT_ONCE) if keeps_letters else ():
-            spelled = spell(hsps[span], gap_list, contexts.letters, subjects)
-            if plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(hsps["context"][span]) < 0).any():
-                firsts = starts[span] - starts[span.start]
-                turn_round(spelled, firsts[minus], (firsts + columns[span])[minus])
-            for row, letters_of_row in zip(rows, spelled, strict=True):
-                row.add(letters_of_row)
+            alignments["masked_matches"] = alignments["identities"] - as_scored[:, 0]
     if has_own_filter(plan):
         alignments = only(alignments, passes_own_filters(plan, alignments))
     return TracebackResult(alignments, rows, tally)
+
+
+def count_and_spell(
+    plan: Plan,
+    contexts: Contexts,
+    hsps: Array,
+    gap_list: Array,
+    subjects: Sequences,
+    alignments: Array,
+    keeps_letters: bool,
+) -> list[HspStore]:
+    """Give each HSP's alignment its counts and its range of the columns. Return the query's row and the subject's."""
+    columns, counts = count_columns(hsps, gap_list, contexts.letters, subjects, plan.matrix.similar)
+    starts = np.append(0, columns.cumsum())
+    add_counts(starts, counts, alignments)
+    rows = [HspStore(np.uint8, _SPELLED_AT_ONCE) for _ in ("query", "subject")]
+    for span in batches(starts, _SPELLED_AT_ONCE) if keeps_letters else ():
+        spelled = spell(hsps[span], gap_list, contexts.letters, subjects)
+        if plan.program.aligned_alphabet is DNA and (minus := plan.strands_of(hsps["context"][span]) < 0).any():
+            firsts = starts[span] - starts[span.start]
+            turn_round(spelled, firsts[minus], (firsts + columns[span])[minus])
+        for row, letters_of_row in zip(rows, spelled, strict=True):
+            row.add(letters_of_row)
+    return rows
 
 
 def _aligned(

@@ -1,0 +1,78 @@
+"""Seq-aligns that are read back. BLAST+'s stored output tests how they are written."""
+
+import io
+
+import numpy as np
+import pytest
+
+import gpublast
+from gpublast.asn1.text import TextReader
+from gpublast.asn1.values import NotationError
+from gpublast.formats.seqalign.reading import read_alignment, result_block
+from gpublast.formats.seqalign.writers import AsnTextWriter
+from helpers import CASES
+
+PEPTIDE = "MKWVTFISLLFLFSSAYSRGVFRRDAHKSEVAHRFKDLGE"
+LONGER = PEPTIDE[:20] + "PP" + PEPTIDE[20:]
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """Each block that is written in format 8, with its text."""
+    blocks = []
+    text = AsnTextWriter.text
+
+    def keep(self, block, is_first):
+        blocks.append((block, "".join(text(self, block, is_first))))
+        return [blocks[-1][1]]
+
+    monkeypatch.setattr(AsnTextWriter, "text", keep)
+    return blocks
+
+
+def read_back(block, text):
+    reader = TextReader(text)
+    hsps = []
+    while not reader.is_done:
+        hsps += [hsp for value in dict(reader.read("Seq-annot"))["data"][1] for hsp in read_alignment(value)]
+    placed = zip(block.owners.tolist(), block.table["subject_number"].tolist(), hsps, strict=True)
+    return result_block(block.plan, block.store, block.batch, block.queries, placed)
+
+
+def assert_same(read, block):
+    for name in block.table.dtype.names:
+        np.testing.assert_allclose(read.table[name], block.table[name], rtol=1e-14, err_msg=name)
+    assert read.notes.tolist() == block.notes.tolist()
+    assert read.owners.tolist() == block.owners.tolist()
+    rows = [[part.rows.tolist() for part in each.blocks()] for each in (read, block)]
+    assert rows[0] == rows[1]
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("asn-")])
+def test_seqaligns_are_read_back_as_the_block_that_they_were_made_from(cli, written, name):
+    cli(*CASES[name].format_command())
+    cli(*CASES[name].search_command())
+    assert any(text for _, text in written)
+    for block, text in written:
+        assert_same(read_back(block, text), block)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("denseg", "packed", "of the kind packed"),
+        ('"bit_score"', '"bits"', "lacks its bit_score"),
+        ("lens {", "lens { 1,", "wrong length"),
+        ("lens {", 'lens "a", other {', "wrong kind"),
+        ("starts {\n          0,\n          0,", "starts { 0, 1,", "do not follow"),
+        ("starts {\n          0,", "starts { -2,", "no range of letters"),
+        ("20\n        },\n        strands", "21 }, strands", "past the end of its query"),
+        ("value int 2\n", "value int 9\n", "out of range"),
+    ],
+)
+def test_a_seqalign_that_blast_cannot_have_made_is_refused(written, old, new, cause):
+    gpublast.search(PEPTIDE, {"subject": LONGER}).write(io.StringIO(), 8)
+    ((block, text),) = written
+    assert old in text
+    with pytest.raises(NotationError, match=cause):
+        read_back(block, text.replace(old, new))
