@@ -26,6 +26,7 @@ _LOOKS = 64  # at the memory in use, while the budget is spent
 _WINDOW = 1 << 23  # a pass has the disk read from one to two of these ahead
 _REQUEST = 1 << 20  # Linux cuts a larger request short
 _MAP_FIXED = 0x10  # on Linux and macOS alike
+_with_gil = ctypes.PyDLL(None)  # for calls that take far less time than it does to win the GIL back from many threads
 _map = ctypes.CDLL(None, use_errno=True).mmap
 _map.restype = ctypes.c_void_p
 _map.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_int64
@@ -62,11 +63,12 @@ class _Budget:
 
 def _resident() -> int | None:
     """The bytes of all files that are in this process's memory, on Linux."""
-    try:
-        with open("/proc/self/statm", "rb", buffering=0) as file:
-            return int(file.read(256).split()[2]) * mmap.PAGESIZE or None
-    except OSError:
+    if (descriptor := _with_gil.open(b"/proc/self/statm", os.O_RDONLY | os.O_CLOEXEC)) < 0:
         return None
+    text = ctypes.create_string_buffer(256)
+    size = _with_gil.read(descriptor, text, ctypes.c_size_t(len(text)))
+    _with_gil.close(descriptor)
+    return (int(text.raw.split()[2]) * mmap.PAGESIZE or None) if size > 0 else None
 
 
 _budget = _Budget()
