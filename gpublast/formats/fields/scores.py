@@ -1,15 +1,19 @@
 """E-values and bit scores, rounded as BLAST+ prints them."""
 
+import functools
+import math
+
+from gpublast.kernels.cpu.util.decimals import Forms
+
+BIT_SCORE_FORMS = Forms((math.nextafter(99.9, math.inf), math.nextafter(99999, math.inf)), ("%4.1f", "%3d", "%.3e"))
+bit_score_text = BIT_SCORE_FORMS.text
+
+
+@functools.cache
+def evalue_forms(digits: int) -> Forms:
+    """A small E-value has an exponent, and so many `digits` after its point."""
+    return Forms((math.ulp(0), 0.0009, 0.1, 1, 10), ("%.1f", f"%.{digits}e", "%.3f", "%.2f", "%.1f", "%.0f"))
+
 
 def evalue_text(evalue: float, digits: int = 0) -> str:
-    """Print an E-value. A small one has an exponent, and so many `digits` after its point."""
-    if evalue < 0.0009:
-        return f"{evalue:.{digits}e}" if evalue else "0.0"
-    decimals = 3 if evalue < 0.1 else 2 if evalue < 1 else 1 if evalue < 10 else 0
-    return f"{evalue:.{decimals}f}"
-
-
-def bit_score_text(bits: float) -> str:
-    if bits > 99999:
-        return f"{bits:.3e}"
-    return f"{int(bits):3d}" if bits > 99.9 else f"{bits:4.1f}"
+    return evalue_forms(digits).text(evalue)

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields.coverage import list_sizes, percent_of, subject_coverages, unique_coverages
 from gpublast.formats.fields.names import Named, read_name, subject_names
-from gpublast.formats.fields.scores import bit_score_text, evalue_text
+from gpublast.formats.fields.scores import BIT_SCORE_FORMS, evalue_forms
 from gpublast.formats.fields.titles import subject_id, subject_title
 from gpublast.formats.tabular.taxa import (
     TAXON_COLUMNS,
@@ -22,6 +22,7 @@ from gpublast.formats.tabular.taxa import (
     taxon_texts,
 )
 from gpublast.formats.writer import Heading
+from gpublast.kernels.cpu.util.decimals import Forms, printed
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.rows import first_words, write_btops
 from gpublast.kernels.layout import Array
@@ -57,17 +58,13 @@ def as_texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
     return Texts(whole.encode(errors="surrogateescape"), (ends - lengths)[which], ends[which])
 
 
-def _formatted(values: Array, text: Callable[[Any], str]) -> Texts:
-    examples, which = distinct(values.view(np.int64))
-    return as_texts(map(text, values[examples].tolist()), which)
-
-
-def _field(name: str, text: Callable[[Any], str] | None = None) -> _Cells:
-    return lambda block: _formatted(block.table[name], text) if text else block.table[name]
+def _field(name: str, forms: Forms | None = None) -> _Cells:
+    return lambda block: Texts(*printed(block.table[name], forms)) if forms else block.table[name]
 
 
 def _percent(name: str, digits: int) -> _Cells:
-    return lambda block: _formatted(block.table[name] / block.table["length"] * 100, f"%.{digits}f".__mod__)
+    forms = Forms((), (f"%.{digits}f",))
+    return lambda block: Texts(*printed(block.table[name] / block.table["length"] * 100, forms))
 
 
 def _by_strand(plus: str, minus: str | None = None) -> _Cells:
@@ -94,7 +91,7 @@ def _frames(block: ResultBlock) -> tuple[Array, Array]:
 
 
 def _frame(side: int) -> _Cells:
-    return lambda block: _formatted(_frames(block)[side].astype(np.int64), str)
+    return lambda block: _frames(block)[side]
 
 
 def _both_frames(block: ResultBlock) -> Texts:
@@ -148,8 +145,8 @@ def _aligned(row: int) -> Callable[[ResultBlock], Texts]:
 
 
 def _traceback_operations(block: ResultBlock) -> Texts:
-    query, subject = (block.plan.program.aligned_alphabet.decode(row).encode() for row in block.rows)
-    text, offsets = write_btops(query, subject, block.columns, block.table["length"])
+    letters = block.plan.program.aligned_alphabet.letters.encode()
+    text, offsets = write_btops(block.rows, letters, block.columns, block.table["length"])
     return Texts(text, offsets[:-1], offsets[1:])
 
 
@@ -200,8 +197,8 @@ COLUMNS = {
     "send": Column("s. end", _field("subject_end")),
     "qseq": Column("query seq", _aligned(0)),
     "sseq": Column("subject seq", _aligned(1)),
-    "evalue": Column("evalue", _field("evalue", lambda evalue: evalue_text(evalue, 2))),
-    "bitscore": Column("bit score", _field("bit_score", bit_score_text)),
+    "evalue": Column("evalue", _field("evalue", evalue_forms(2))),
+    "bitscore": Column("bit score", _field("bit_score", BIT_SCORE_FORMS)),
     "score": Column("score", _field("score")),
     "length": Column("alignment length", _field("length")),
     "pident": Column("% identity", _percent("identities", 3)),

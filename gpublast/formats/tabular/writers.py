@@ -7,7 +7,6 @@ from typing import TextIO
 
 import numpy as np
 
-from gpublast.arrays import batches
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
 from gpublast.execution.limits import usual_memory
@@ -19,7 +18,7 @@ from gpublast.formats.tabular.columns import COLUMNS, Texts, as_texts, column_fo
 from gpublast.formats.tabular.duplicate_rows import DuplicateRows
 from gpublast.formats.tabular.taxa import TAXON_COLUMNS, is_quoted
 from gpublast.formats.writer import Heading, Writer, convergence, in_pieces
-from gpublast.kernels.cpu.util.rows import NUMBER, write_rows
+from gpublast.kernels.cpu.util.rows import NUMBER, rows_in_pieces
 from gpublast.kernels.layout import Array
 from gpublast.output import FORMULA_STARTS, as_cell
 from gpublast.seqio.deflines import ID_COLUMNS
@@ -31,7 +30,7 @@ _NOT_KEPT = {*_QUERY_IDS, *_OF_LETTERS, "stitle", "salltitles"}
 _OF_USERS = {*_QUERY_IDS, *ID_COLUMNS, *TAXON_COLUMNS}  # whose text we did not make
 _STARTS_FORMULA = np.isin(np.arange(256), list(FORMULA_STARTS))
 _STANDARD = "qaccver saccver pident length mismatch gapopen qstart qend sstart send evalue bitscore"
-_TEXT_AT_ONCE = 1 << 20  # bytes in the text cells of the rows that are written together
+_TEXT_AT_ONCE = 1 << 20  # bytes of the rows that are written together
 _LEAST_ROWS = 6  # of the average query, for its text to be quicker to copy than to make
 _MOST_KEPT = 1 << 26  # bytes of rows that duplicate queries may repeat
 _KEPT_SHARE = 64  # and at most one part in so many of the memory limit
@@ -74,32 +73,26 @@ class TabularWriter(Writer):
         """Yield a block's rows, many in each piece. A long title can stand in every row, so pieces are cut by size."""
         delimiter = self.delimiter.encode(errors="surrogateescape")
         for part in block.blocks():
-            cells, texts, sizes = self._cells(
-                without_masked_matches(part) if _RECOUNTED.isdisjoint(self.names) else part
-            )
-            for rows in batches(np.append(0, sizes.cumsum()), _TEXT_AT_ONCE):
-                some = np.ascontiguousarray(cells[:, :, rows])
-                yield write_rows(some, texts, delimiter).decode(errors="surrogateescape")
+            cells, texts = self._cells(without_masked_matches(part) if _RECOUNTED.isdisjoint(self.names) else part)
+            for piece in rows_in_pieces(cells, texts, delimiter, _TEXT_AT_ONCE):
+                yield str(piece, "utf-8", "surrogateescape")
 
-    def _cells(self, block: ResultBlock) -> tuple[Array, bytes, Array]:
-        """Return the cells and the texts that `write_rows` takes, and how many bytes of text each row has."""
-        cells = np.empty((len(self.columns), 2, len(block.table)), np.int64)
-        sizes = np.zeros(len(block.table), np.int64)
+    def _cells(self, block: ResultBlock) -> tuple[Array, bytes]:
+        """Return the cells and the texts that `rows_in_pieces` takes."""
+        cells = np.full((len(self.columns), 2, len(block.table)), NUMBER, np.int64)
         texts = []
         offset = 0
         for (starts, ends), name, column in zip(cells, self.names, self.columns, strict=True):
             if isinstance(values := column.cells(block), Texts):
                 if name in _OF_USERS and not (self.heading.as_blast or is_quoted(name, self.delimiter)):
                     values = _as_cells(values, self.delimiter)
-                starts[:] = values.starts + offset
-                ends[:] = values.ends + offset
-                sizes += ends - starts
+                np.add(values.starts, offset, out=starts)
+                np.add(values.ends, offset, out=ends)
                 offset += len(values.data)
                 texts.append(values.data)
             else:
                 starts[:] = values
-                ends[:] = NUMBER
-        return cells, b"".join(texts), sizes
+        return cells, b"".join(texts)
 
 
 class CsvWriter(TabularWriter):
@@ -175,7 +168,7 @@ def _as_cells(texts: Texts, delimiter: str) -> Texts:
     if delimiter != "\t":
         marks = np.flatnonzero((data == ord('"')) | (data == delimiter.encode(errors="surrogateescape")[0]))
         is_doubtful |= marks.searchsorted(texts.starts) < marks.searchsorted(texts.ends)
-    if not len(rows := np.flatnonzero(is_doubtful & (texts.starts < texts.ends))):
+    if not is_doubtful.any() or not len(rows := np.flatnonzero(is_doubtful & (texts.starts < texts.ends))):
         return texts
     _, examples, which = np.unique(texts.starts[rows], return_index=True, return_inverse=True)
     spans = zip(texts.starts[rows[examples]].tolist(), texts.ends[rows[examples]].tolist(), strict=True)

@@ -1,17 +1,21 @@
 """Write a table as text, write the cells of its BTOP column, and find the first words of titles.
 
 Layout      A cell is a range of one text, or a number.
-Range       A number has at most 18 digits. `write_rows` sizes the output for that, so nothing is checked.
+Range       A number has at most 18 digits. A row is written only if there is room for that.
 Result      Exact.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from gpublast.kernels.jit import inline, kernel, uint64
+from gpublast.kernels.cpu.simd.bytes import load_eight, store_eight
+from gpublast.kernels.jit import any_int, inline, kernel, uint64
 from gpublast.kernels.layout import Array
 
 NUMBER = -1  # as a cell's end: its start is a whole number, to be written in decimal
 _LONGEST_NUMBER = 19
+_PIECE = 1 << 20
 _SPACE = 1
 _ODD = 2
 _CLOSING = 4
@@ -23,12 +27,18 @@ for _kind, _letters in ((_SPACE, b" \t\x01\n"), (_ODD, b"&,;("), (_CLOSING, b".~
 
 def write_rows(cells: Array, texts: bytes, delimiter: bytes) -> bytes:
     """`cells` [column, start or end, row] are ranges of `texts`, or numbers."""
-    columns, _, rows = cells.shape
-    sizes = (rows * _LONGEST_NUMBER if ends[0] == NUMBER else int((ends - starts).sum()) for starts, ends in cells)
-    output = np.empty(sum(sizes) + rows * (columns * len(delimiter) + 1), np.uint8)
-    return output[
-        : _write_rows(cells, np.frombuffer(texts, np.uint8), np.frombuffer(delimiter, np.uint8), output)
-    ].tobytes()
+    return b"".join(rows_in_pieces(cells, texts, delimiter, _PIECE))
+
+
+def rows_in_pieces(cells: Array, texts: bytes, delimiter: bytes, size: int) -> Iterator[memoryview]:
+    """Yield the same text in pieces of whole rows. Each has at most `size` bytes, or else one longer row."""
+    sources = np.frombuffer(texts, np.uint8), np.frombuffer(delimiter, np.uint8)
+    row = needed = 0
+    while row < cells.shape[2]:
+        output = np.empty(max(size, needed), np.uint8)
+        row, end, needed = _write_rows(cells, row, *sources, output)
+        if end:
+            yield output[:end].data
 
 
 @inline
@@ -51,6 +61,10 @@ def _write_number(output: Array, at: int, number: int) -> int:
 
 @inline
 def _copy(source: Array, start: int, end: int, output: Array, at: int) -> int:
+    while start + 8 <= end:
+        store_eight(output, at, load_eight(source, start))
+        at += 8
+        start += 8
     while start < end:
         output[uint64(at)] = source[uint64(start)]
         at += 1
@@ -59,48 +73,66 @@ def _copy(source: Array, start: int, end: int, output: Array, at: int) -> int:
 
 
 @kernel
-def _write_rows(cells: Array, texts: Array, delimiter: Array, output: Array) -> int:
+def _write_rows(cells: Array, first: int, texts: Array, delimiter: Array, output: Array) -> tuple[int, int, int]:
+    """Return the first row that had no room, the bytes written, and the room that that row needs."""
     at = 0
-    for row in range(cells.shape[2]):
+    for row in range(first, cells.shape[2]):
+        needed = len(cells) * len(delimiter) + 1
+        for column in range(len(cells)):
+            end = cells[column, 1, uint64(row)]
+            needed += _LONGEST_NUMBER if end == NUMBER else max(end - cells[column, 0, uint64(row)], 0)
+        if at + needed > len(output):
+            return row, at, needed
         for column in range(len(cells)):
             at = _copy(delimiter, 0, len(delimiter) * (column > 0), output, at)
-            start = cells[column, 0, row]
-            end = cells[column, 1, row]
+            start = cells[column, 0, uint64(row)]
+            end = cells[column, 1, uint64(row)]
             at = _write_number(output, at, start) if end == NUMBER else _copy(texts, start, end, output, at)
         output[at] = ord("\n")
         at += 1
-    return at
+    return cells.shape[2], at, 0
 
 
-def write_btops(query: bytes, subject: bytes, starts: Array, lengths: Array) -> tuple[bytes, Array]:
+def write_btops(rows: Array, letters: bytes, starts: Array, lengths: Array) -> tuple[bytes, Array]:
     """Return the BTOP of each of these ranges of two aligned rows, end to end, and the offsets that bound them.
 
-    A BTOP has each run of identities as its length, and each other column as its two letters.
+    A BTOP has each run of identities as its length, and each other column as its two letters. The rows have codes,
+    and `letters` has the letter of each.
     """
-    output = np.empty(2 * int(lengths.sum()), np.uint8)
+    ranges = np.array([starts, lengths], np.int64)
+    output = np.empty(2 * int(ranges[1].sum()) + 1, np.uint8)
     offsets = np.zeros(len(starts) + 1, np.int64)
-    rows = np.frombuffer(query, np.uint8), np.frombuffer(subject, np.uint8)
-    _write_btops(*rows, np.column_stack([starts, starts + lengths]), output, offsets)
+    query, subject = (np.frombuffer(np.ascontiguousarray(row).data.toreadonly(), np.uint8) for row in rows)
+    _write_btops(query, subject, np.frombuffer(letters.ljust(256, b"?"), np.uint8), ranges, output, offsets)
     return output[: offsets[-1]].tobytes(), offsets
 
 
 @kernel
-def _write_btops(query: Array, subject: Array, ranges: Array, output: Array, offsets: Array) -> None:
-    at = 0
-    for number in range(len(ranges)):
-        column = ranges[number, 0]
-        end = ranges[number, 1]
-        while column < end:
-            first = column
-            while column < end and query[uint64(column)] == subject[uint64(column)]:
-                column += 1
-            if column > first:
-                at = _write_number(output, at, column - first)
-            else:
-                output[uint64(at)] = query[uint64(column)]
-                output[uint64(at + 1)] = subject[uint64(column)]
-                at += 2
-                column += 1
+def _write_btops(query: Array, subject: Array, letters: Array, ranges: Array, output: Array, offsets: Array) -> None:
+    """Identities come at random. So each column is written as if it ended a run, and only then counted or not."""
+    at = any_int(0)
+    for number in range(ranges.shape[1]):
+        end = ranges[0, number] + ranges[1, number]
+        run = any_int(0)
+        for first in range(ranges[0, number], end, 8):
+            if first + 8 <= end and load_eight(query, first) == load_eight(subject, first):
+                run += 8
+                continue
+            for column in range(first, min(first + 8, end)):
+                a = query[uint64(column)]
+                b = subject[uint64(column)]
+                differs = any_int(a != b)
+                if run * differs > 9:
+                    at = _write_number(output, at, run)
+                    run = any_int(0)
+                output[uint64(at)] = ord("0") + run
+                at += differs & any_int(run > 0)
+                output[uint64(at)] = letters[a]
+                output[uint64(at + 1)] = letters[b]
+                at += 2 * differs
+                run = (run + 1) & (differs - 1)
+        if run:
+            at = _write_number(output, at, run)
         offsets[number + 1] = at
 
 
