@@ -30,7 +30,7 @@ GAPPED_COLUMNS = 9  # of a row of the output: the first fields of HSP
 # numba would take a record with HSP's first fields for a kind of HSP, so these are in another order.
 BOX = np.dtype(HSP.descr[:GAPPED_COLUMNS][::-1])
 _WEAK_AHEAD = 16  # weak seeds seldom lie within each other's HSPs, and soon die
-_MOST_AHEAD = 1 << 13
+_MOST_AHEAD = 1 << 15
 
 
 class GappedBuffers(NamedTuple):
@@ -77,10 +77,13 @@ def _starts_family(seeds: Array, number: int, frames: int) -> bool:
 
 
 @inline
-def _ask(group: FrameGroupState, room: GappedBuffers, containment: Containment, wanted: Array, count: Array) -> None:
+def _ask(
+    group: FrameGroupState, room: GappedBuffers, containment: Containment, eagerness: int, wanted: Array, count: Array
+) -> None:
     """Append the next seeds that lack an extension in the frame group's mode, and mark their halves as unfinished."""
     is_weak = room.seeds[group.next].score < STRONG
-    ahead = min((group.extensions + 1) * (_WEAK_AHEAD if is_weak else 1), _MOST_AHEAD)
+    used = max(group.extensions, group.next - group.start)
+    ahead = min((used + 1) * eagerness * (_WEAK_AHEAD if is_weak else 1), _MOST_AHEAD)
     for number in range(group.next, min(group.next + ahead, group.end)):
         is_lacking = False
         if not is_contained(containment, room.seeds[number]):
@@ -112,6 +115,7 @@ def judge_families(
     room: GappedBuffers,
     rules: GappedRules,
     is_first_round: bool,
+    eagerness: int,
     wanted: Array,
     count: Array,
     hsps: Array,
@@ -129,4 +133,4 @@ def judge_families(
     if judge_seeds(group, room.seeds, room.halves, rules, containment, room.kept[number:]) == SETTLED:
         _hand_in(group, room.kept[number:], hsps, totals)
     else:
-        _ask(group, room, containment, wanted, count)
+        _ask(group, room, containment, eagerness, wanted, count)

@@ -51,9 +51,9 @@ def scanned(seat, name, queries, subjects, seeding):
     """The query, the subject and the diagonal of each cell that a scan reports."""
     contexts, (letters, starts) = profile(queries, SCORES), sequences(subjects)
     scans = ProteinScans(contexts, seeding, [name])
-    entrants = scans.entrants(seat)
+    scan = scans.scan_for(seat.device)
     with seat.stream() as stream:
-        fill = scans.filler(stream, seat, entrants, stream.upload_with_margins(letters, grid.MARGIN), len(letters))
+        fill = scans.filler(stream, seat, scan, stream.upload_with_margins(letters, grid.MARGIN), len(letters))
         diagonals, positions = stream.download(stream.collect("cells", fill, (2,), np.int32)[0]).T
     columns = positions - diagonals
     query, subject = contexts.starts.searchsorted(columns, "right") - 1, starts.searchsorted(positions, "right") - 1
@@ -212,25 +212,21 @@ def test_the_word_scan_declines_what_is_past_its_range(change):
     assert not neighbour_scan.make_tiles(contexts._replace(scores=SCORES.clip(0) * np.int16(12)), seeding)
 
 
-@pytest.mark.parametrize("faster", ["scan_neighbours", "gapless_packed"])
-def test_the_faster_scan_wins_and_launches_stay_short(faster):
-    """By the device's clock, a step of one scan takes a microsecond, and of the other three."""
+@pytest.mark.parametrize(("word_size", "expected"), [(3, "scan_neighbours"), (4, "gapless_packed")])
+def test_the_word_scan_runs_where_it_can_and_launches_stay_short(word_size, expected):
+    """By the device's clock, a scan takes a fifth of a microsecond for a letter."""
 
     def launch(kernel, count, arguments):
         if kernel.__name__ in ("scan_neighbours", "gapless_packed"):
-            letters = int(arguments[1].stop - arguments[1].start)
-            launches.append((kernel.__name__, letters, letters * (1e-6 if kernel.__name__ == faster else 3e-6)))
+            launches.append((kernel.__name__, int(arguments[1].stop - arguments[1].start)))
 
-    device, launches, subjects = device_for("emulated"), [], sequences([[A] * 500_000])
-    device.launch, device.clock = launch, lambda: sum(seconds for _, _, seconds in launches)
-    seeder = DeviceSeeder(profile([[W] * 100], SCORES), seeding_of(3, 11, 40, [41]))
+    device, launches, subjects = device_for("emulated"), [], sequences([[A] * 2_000_000])
+    device.launch, device.clock = launch, lambda: 2e-7 * sum(letters for _, letters in launches)
     with seat_on(device) as seat:
-        for _ in range(2):
-            seeder.scan(seat, subjects)
-    assert sum(letters for _, letters, _ in launches) == 2 * len(subjects.letters)
-    assert {name for name, _, _ in launches[:2]} == {"scan_neighbours", "gapless_packed"}
-    assert {name for name, _, _ in launches[2:]} == {faster}
-    assert protein_scan._LAUNCH_SECONDS / 2 < max(seconds for _, _, seconds in launches) < 0.1
+        DeviceSeeder(profile([[W] * 100], SCORES), seeding_of(word_size, 11, 40, [41])).scan(seat, subjects)
+    names, letters = zip(*launches, strict=True)
+    assert (set(names), sum(letters)) == ({expected}, len(subjects.letters))
+    assert 2e-7 * max(letters) == pytest.approx(protein_scan._LAUNCH_SECONDS, rel=0.3)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 4, 5, 64, 1000])

@@ -62,7 +62,7 @@ def _protein_chain() -> Launches:
     room = gapped.GappedBuffers(_array(gapped.BOX), halves, *records, _NUMBERS, _array("i8", 2))
     return {
         xdrop.EXTEND: (_NUMBERS, halves, _PROFILE, _LETTERS, _GAPS, rings),
-        gapped.judge_families: (room, rules, False, _NUMBERS, _COUNTS, _ROWS, _COUNTS),
+        gapped.judge_families: (room, rules, False, 0, _NUMBERS, _COUNTS, _ROWS, _COUNTS),
         gapped.aim_seeds: (_ROWS, _PROFILE, _SUBJECTS, room),
         find_stretches: (_ROWS, _PROFILE, seeding, _SUBJECTS, _ROWS, _COUNTS),
         replay_stretch: (_ROWS, _PROFILE, seeding, _SUBJECTS, _array(bool), _ROWS, _COUNTS),

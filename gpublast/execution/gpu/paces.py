@@ -33,15 +33,6 @@ class Rate:
 
 
 @dataclass
-class ScanTiming:
-    """Of one protein scan. Its speeds are in cells a second."""
-
-    latest: float = 0.0
-    best: float = 0.0
-    seconds: float = 0.0  # in all
-
-
-@dataclass
 class Pace:
     """Of one card. A unit's seconds are those of its thread on the host and those of its stream, without waiting."""
 
@@ -50,7 +41,7 @@ class Pace:
     unit_work: float = 0.0  # of the next unit
     strikes: int = 0  # units in a row that a core would have done sooner
     is_proven: bool = False  # the last unit that could be judged was not one of those
-    scans: dict[str, ScanTiming] = field(default_factory=dict)
+    scan_speeds: dict[str, float] = field(default_factory=dict)  # the latest of each protein scan, in cells a second
     scanning: threading.Lock = field(default_factory=threading.Lock)  # two scans at once would spoil their timings
     _most_work: float = math.inf
 

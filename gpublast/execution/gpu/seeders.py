@@ -25,13 +25,13 @@ class DeviceSeeder:
         self._scans = ProteinScans(profile, seeding, scans)
 
     def scan(self, seat: Seat, subjects: Sequences) -> DeviceRows:
-        entrants = self._scans.entrants(seat)
+        scan = self._scans.scan_for(seat.device)
         size = len(subjects.letters)
         with seat.stream() as stream:
             profile, seeding, order = stream.tables(self._tables)
             padded = stream.upload_with_margins(subjects.letters, MARGIN)
             there = Sequences(padded[MARGIN : MARGIN + size], stream.upload(subjects.starts))
-            cells, _ = stream.collect("cells", self._scans.filler(stream, seat, entrants, padded, size), (2,), np.int32)
+            cells, _ = stream.collect("cells", self._scans.filler(stream, seat, scan, padded, size), (2,), np.int32)
             cells = sort_rows(stream, cells, order)
             stretches = stream.empty((len(cells), STRETCH_COLUMNS), np.int32)
             count = stream.counters()

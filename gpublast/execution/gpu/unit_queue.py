@@ -13,14 +13,16 @@ import functools
 import threading
 import time
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
 from gpublast.execution.gpu.card_set import CardSet
 from gpublast.execution.gpu.cards import STREAMS, Card, NoRoom, Seat
+from gpublast.execution.gpu.crew import Crew
 from gpublast.execution.gpu.paces import Pace, Rate
 from gpublast.execution.gpu.streams import Unseated
+from gpublast.execution.joint_work import as_guest
 from gpublast.execution.scheduler import on_core, seconds_off_core
 from gpublast.execution.shared import Divisible, Placed, Portion
 from gpublast.kernels.jit import loading_seconds
@@ -30,7 +32,6 @@ _PROBE_SECONDS = 0.06  # what a card's first units would take a core; in smaller
 _PATIENCE = 2  # a card's unit is late once it has taken so many times as long as it would take a core
 _WATCH_SECONDS = 0.05
 _AHEAD = 4  # units for each core and each seat
-_MOST_THREADS = 1024
 
 
 @dataclass(eq=False)
@@ -70,6 +71,16 @@ class _Attempt:
         return self.task.run([job.unit.part for job in self.jobs]) if self.task else [self.jobs[0].unit()]
 
 
+@dataclass(frozen=True, eq=False)
+class _Helpers:
+    """A unit's joint work goes to the cores that the queue has free."""
+
+    queue: "UnitQueue"
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any) -> Job:
+        return self.queue.submit(functools.partial(work, *arguments))
+
+
 class UnitQueue:
     def __init__(self, threads: int, cores_share: bool) -> None:
         """Unless the cores share the portions, they take only those that no card will."""
@@ -77,7 +88,8 @@ class UnitQueue:
         self._cores_share = cores_share
         self._changed = threading.Condition()
         self.cards = CardSet(self._changed, self.dispatch)
-        self._pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="gpublast")
+        self._crew = Crew()
+        self._helpers = _Helpers(self)
         self._feeding = threading.Semaphore(threads)  # the cores that seated units may hold
         self._portions: collections.deque[Job] = collections.deque()
         self._for_cores: collections.deque[Job] = collections.deque()
@@ -141,7 +153,7 @@ class UnitQueue:
 
     def close(self) -> None:
         self.cards.close()
-        self._pool.shutdown(wait=False)
+        self._crew.dismiss()
 
     # Choosing what starts. The lock is held.
 
@@ -215,7 +227,7 @@ class UnitQueue:
                 self._start(_Attempt([job]))
 
     def _start(self, attempt: _Attempt) -> None:
-        self._pool.submit(self._run, attempt)
+        self._crew.start(functools.partial(self._run, attempt))
         self._attempts.add(attempt)
         if attempt.seat:
             attempt.seat.card.seats.add(attempt.seat)
@@ -237,13 +249,13 @@ class UnitQueue:
         if queue is self._portions:
             self._waiting_work += attempt.work
 
-    # Running units, on the pool's threads.
+    # Running units, on the crew's threads.
 
     def _run(self, attempt: _Attempt) -> None:
         start = _seconds_on_host()
         outcome: list[Any] | BaseException
         try:
-            with attempt.seat or contextlib.nullcontext():
+            with as_guest(self._helpers, self._threads), attempt.seat or contextlib.nullcontext():
                 outcome = on_core(self._feeding, attempt.run) if attempt.seat else attempt.run()
         except BaseException as error:
             outcome = error
