@@ -137,7 +137,7 @@ def _with_parameters(method: Any) -> Any:
     def launch_it(queue: Any, kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
         given = map_arrays(as_in_cupy, arguments)
         launch.kinds_of(given)
-        tuple(launch.parameters((count, given)))
+        launch.parameters((count, given))
         method(queue, kernel, count, arguments)
 
     return launch_it

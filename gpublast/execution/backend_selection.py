@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from gpublast.execution.gpu.devices import Device
     from gpublast.execution.gpu.unit_queue import UnitQueue
 
-_STARTING_SECONDS = 2.0  # a guess at what it costs the host to import CuPy and numba, and to make a context
+_STARTING_SECONDS = 1.0  # what it costs the host to import CuPy and numba, make a context and check the card
 _log = logging.getLogger("gpublast")
 
 

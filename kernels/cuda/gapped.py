@@ -121,7 +121,10 @@ def judge_families(
     hsps: Array,
     totals: Array,
 ) -> None:
-    """One round, with a thread for each seed. `totals` counts the HSPs and the extensions of all rounds."""
+    """One round, with a thread for each seed. `totals` counts the HSPs and the extensions of all rounds.
+
+    A frame group asks for `eagerness` times as many strong seeds as it has used.
+    """
     group = room.groups[number]
     if is_first_round:
         group.next = group.end = 0

@@ -1,12 +1,12 @@
-"""Start kernels through CuPy, on its current device and stream. Their machine code is cached beside the CPU's.
+"""Load kernels through CuPy, and start them on its current device. Their machine code is cached beside the CPU's.
 
 A kernel is a `WarpKernel`, or a plain function of its thread number. With a warm cache, numba.cuda is never imported.
 """
 
 import functools
+import struct
 import tempfile
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numba
 import numpy as np
 
 from gpublast.kernels.cache import cache_folder, read_whole, short_digest, source_digest, write_whole
+from gpublast.kernels.cuda import driver
 from gpublast.kernels.cuda.entry_point import ENTRY, block_size, installed_packages
 from gpublast.kernels.cuda.warp import WarpKernel
 from gpublast.kernels.jit import loading
@@ -28,8 +29,11 @@ def grid_size(kernel: Any, count: int) -> int:
     return count if isinstance(kernel, WarpKernel) else -(-count // block_size(kernel))
 
 
-def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
-    """Start so many threads, or a warp kernel's blocks. Arrays are contiguous. It does not wait."""
+def launch(kernel: Any, count: int, arguments: tuple[Any, ...], stream: int) -> None:
+    """Start so many threads, or a warp kernel's blocks. Arrays are contiguous. It does not wait.
+
+    A scan fills the card for a long time, so the short kernels that other units wait for go before its blocks.
+    """
     import cupy
 
     device = cupy.cuda.Device()
@@ -39,13 +43,14 @@ def launch(kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
             if key not in _functions:
                 capability = divmod(int(device.compute_capability), 10)
                 code = compile_kernel(kernel, arguments, capability)
-                _functions[key] = _load(cupy, code, shared_bytes), kinds_of(arguments)
-    function, compiled_for = _functions[key]
+                _functions[key] = _load(cupy, code, shared_bytes), kinds_of(arguments), layout_of((count, arguments))
+    function, compiled_for, layout = _functions[key]
     if kinds_of(arguments) != compiled_for:
         raise TypeError(f"{kernel.__name__} was compiled for other types")
-    grid = (grid_size(kernel, count),)
-    block = (block_size(kernel),)
-    function(grid, block, tuple(parameters((count, arguments))), shared_mem=shared_bytes)
+    packed = struct.pack(layout, *parameters((count, arguments)))
+    shape = grid_size(kernel, count), block_size(kernel), shared_bytes
+    is_scan = isinstance(kernel, WarpKernel) and kernel.tiling is not None
+    driver.start(function.kernel.ptr, shape, packed, not is_scan, stream)
 
 
 def _load(cupy: Any, code: bytes, shared_bytes: int) -> Any:
@@ -77,17 +82,26 @@ def type_of(value: Any) -> Any:
     return numba.from_dtype(np.asarray(value).dtype)
 
 
-def parameters(value: Any) -> Iterator[Any]:
-    """An argument as NumPy scalars, one for each parameter that numba gives it in a kernel."""
-    if isinstance(value, tuple):
-        for item in value:
-            yield from parameters(item)
-    elif getattr(value, "ndim", 0):
-        if not value.flags.c_contiguous:
+def parameters(values: tuple[Any, ...]) -> list[Any]:
+    """Arguments as numbers, one for each parameter that numba gives them in a kernel."""
+    numbers = []
+    for value in values:
+        if isinstance(value, tuple):
+            numbers += parameters(value)
+        elif not getattr(value, "ndim", 0):
+            numbers.append(value)
+        elif value.flags.c_contiguous:
+            numbers += 0, 0, value.size, value.itemsize, value.data.ptr, *value.shape, *value.strides
+        else:
             raise TypeError("a kernel's arrays must be contiguous")
-        yield from map(np.uint64, (0, 0, value.size, value.itemsize, value.data.ptr, *value.shape, *value.strides))
-    else:
-        yield np.asarray(value)[()]
+    return numbers
+
+
+def layout_of(value: Any) -> str:
+    """The types of those parameters, as `struct` names them."""
+    if isinstance(value, tuple):
+        return "".join(map(layout_of, value))
+    return "Q" * len(parameters((value,))) if getattr(value, "ndim", 0) else np.dtype(type(value)).char
 
 
 @functools.cache

@@ -5,7 +5,7 @@ import types
 import pytest
 
 from gpublast.blast.stages import preliminary_units
-from gpublast.execution.gpu import compiling, emulated_device
+from gpublast.execution.gpu import compiling, cupy_device, emulated_device
 from oracles import cupy_stand_in
 from oracles.searches import reports
 
@@ -34,6 +34,7 @@ def cupy(monkeypatch):
         each.__spec__ = importlib.machinery.ModuleSpec(each.__name__, None)
         monkeypatch.setitem(sys.modules, each.__name__, each)
     monkeypatch.setitem(sys.modules, "gpublast.kernels.cuda.launch", module.launcher)
+    monkeypatch.setattr(cupy_device, "driver", cupy_stand_in.DRIVER)
     monkeypatch.setattr(compiling, "compile_missing", lambda *_: 0)
     for name in ("GPUBLAST_BACKEND", "GPUBLAST_DEVICES", "CUDA_VISIBLE_DEVICES"):
         monkeypatch.delenv(name, raising=False)

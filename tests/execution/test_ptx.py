@@ -70,6 +70,11 @@ def test_the_listed_kernels_are_those_that_are_checked_and_those_that_searches_l
         assert launch.kinds_of(arguments) == launch.kinds_of(LAUNCHES[kernel.__name__][1]), kernel.__name__
 
 
+def parameters(values):
+    pairs = zip(launch.layout_of(values), launch.parameters(values), strict=True)
+    return [np.dtype(code).type(number) for code, number in pairs]
+
+
 @pytest.mark.parametrize("name", LAUNCHES)
 def test_a_kernel_meets_its_bars_and_takes_the_parameters_that_it_is_given(name):
     import inspect_kernels
@@ -81,7 +86,7 @@ def test_a_kernel_meets_its_bars_and_takes_the_parameters_that_it_is_given(name)
         assert most / 2 < len(facts.loop) / facts.cells <= most
     if name.startswith(("scan", "gapless", "find", "replay", "judge")):
         assert "atom." in ptx_of(name), "threads would race for rows of the output"
-    given = launch.parameters((1, map_arrays(ptx.Memory().put, arguments)))
+    given = parameters((1, map_arrays(ptx.Memory().put, arguments)))
     sizes = re.findall(rf"\.param \.[a-z](\d+)[^,)]* {launch.ENTRY}_param", ptx_of(name))
     assert [8 * value.itemsize for value in given] == list(map(int, sizes))
 
@@ -102,7 +107,7 @@ class Interpreted(EmulatedDevice):
     def launch(self, kernel, count, arguments):
         copies = map_arrays(np.copy, arguments)
         memory, threads = ptx.Memory(), launch.block_size(kernel)
-        values = list(launch.parameters((count, map_arrays(memory.put, arguments))))
+        values = parameters((count, map_arrays(memory.put, arguments)))
         grid, shared = launch.grid_size(kernel, count), getattr(kernel, "shared_bytes", 0)
         events = ptx.run(ptx_of(kernel.__name__), grid, threads, values, memory, shared)
         if kernel is neighbour_scan.SCAN:
@@ -197,12 +202,14 @@ def test_machine_code_is_cached_mended_and_launched_through_cupy(monkeypatch, tm
     def raw_module(*, path):
         with open(path, "rb") as file:
             loaded.append(file.read())
-        return types.SimpleNamespace(get_function={launch.ENTRY: lambda *call, shared_mem: calls.append(call)}.get)
+        return types.SimpleNamespace(get_function={launch.ENTRY: function}.get)
 
     def start(arguments):
-        launch.launch(kernel, 129, map_arrays(ptx.Memory().put, arguments))
+        launch.launch(kernel, 129, map_arrays(ptx.Memory().put, arguments), 5)
 
     (kernel, arguments), loaded, calls = LAUNCHES["replay_stretch"], [], []
+    function = types.SimpleNamespace(kernel=types.SimpleNamespace(ptr=7))
+    monkeypatch.setattr(launch.driver, "start", lambda *call: calls.append(call))
     device = types.SimpleNamespace(id=0, compute_capability="80")
     cupy = types.SimpleNamespace(RawModule=raw_module, cuda=types.SimpleNamespace(Device=lambda: device))
     monkeypatch.setitem(sys.modules, "cupy", cupy)
@@ -212,8 +219,9 @@ def test_machine_code_is_cached_mended_and_launched_through_cupy(monkeypatch, tm
     for device.id in (0, 0, 1):
         start(arguments)
     assert (compiler.call_count, len(loaded), loaded[0][:4]) == (1, 2, b"\x7fELF")
-    assert [call[:2] for call in calls] == [((2,), (128,))] * 3
-    assert all(isinstance(value, np.generic) for value in calls[0][2])
+    assert [(*call[:2], call[2][:8], *call[3:]) for call in calls] == [
+        (7, (2, 128, 0), np.int64(129).tobytes(), True, 5)
+    ] * 3
     (cached,) = tmp_path.iterdir()
     cached.write_bytes(cached.read_bytes()[:-100])
     assert (launch.compile_kernel(kernel, arguments, SM_80), compiler.call_count) == (loaded[0], 2)

@@ -1,9 +1,11 @@
 """The part of CuPy that gpublast uses, with two devices, and an error for whatever CUDA forbids or leaves undefined.
 
 Its public names and parameters are CuPy's own, which a test checks. Streams do their work only when waited for.
+`DRIVER` stands in for gpublast.kernels.cuda.driver, which knows CuPy's objects by their addresses.
 """
 
 import ctypes
+import itertools
 import math
 import threading
 import time
@@ -24,6 +26,12 @@ class _Thread(threading.local):
 
 
 _thread, _pinned, _blocks = _Thread(), {}, {}  # the size of each live piece of memory, by its place
+_addresses, _objects = itertools.count(1 << 32, 1 << 32), weakref.WeakValueDictionary()
+
+
+def _address_for(thing):
+    _objects[address := next(_addresses)] = thing
+    return address
 
 
 class CUDARuntimeError(RuntimeError):
@@ -77,7 +85,7 @@ def memGetInfo():
 class Stream:
     def __init__(self, null=False, non_blocking=False, ptds=False):
         assert (null, non_blocking, ptds) == (False, True, False)
-        self._device, self._work = _device(), []
+        self._device, self._work, self.ptr = _device(), [], _address_for(self)
 
     def __enter__(self):
         assert (self._device, _thread.stream) == (_device(), None)
@@ -95,8 +103,9 @@ class Stream:
 class Event:
     def __init__(self, block=False, disable_timing=False, interprocess=False):
         self._device, self._is_timed, self._times = _device(), not disable_timing, []
+        self.ptr = _address_for(self)
 
-    def record(self, stream=None):
+    def _record(self, stream):
         times, self._stream = [], stream
         assert stream._device == self._device
         stream._add(lambda: times.append(time.perf_counter()))
@@ -113,15 +122,17 @@ class Event:
                 raise
 
 
-def get_elapsed_time(start_event, end_event):
+def seconds_between(first, second):
+    start_event, end_event = _objects[first], _objects[second]
     assert (start_event._is_timed, end_event._is_timed) == (True, True)
     assert end_event._times, "the event has not been waited for"
-    return 1000 * (end_event._times[0] - start_event._times[0])
+    return end_event._times[0] - start_event._times[0]
 
 
 class _Block:
     def __init__(self, size):
         self.device, self.bytes = _device(), np.full(size, RUBBISH, np.uint8)
+        self.address = _address_for(self)
 
 
 def alloc_pinned_memory(size):
@@ -142,13 +153,29 @@ class MemoryPointer:
     def __add__(self, offset):
         return MemoryPointer(self._block, self._offset + offset)
 
-    def copy_from_host_async(self, mem, size, stream=None):
-        there = self._bytes[:size]
-        stream._add(lambda: np.copyto(there, _pinned_bytes(mem, size)), self._block)
+    ptr = property(lambda self: self._block.address + self._offset)
 
-    def copy_to_host_async(self, mem, size, stream=None):
-        there = self._bytes[:size]
-        stream._add(lambda: np.copyto(_pinned_bytes(mem, size), there), self._block)
+
+def _there(address, size):
+    block = _objects[address >> 32 << 32]
+    return block, block.bytes[address - block.address :][:size]
+
+
+def copy_in(target, pinned, size, stream):
+    block, there = _there(target, size)
+    _objects[stream]._add(lambda: np.copyto(there, _pinned_bytes(pinned, size)), block)
+
+
+def copy_out(pinned, source, size, stream):
+    block, there = _there(source, size)
+    _objects[stream]._add(lambda: np.copyto(_pinned_bytes(pinned, size), there), block)
+
+
+def record(event, stream):
+    _objects[event]._record(_objects[stream])
+
+
+DRIVER = types.SimpleNamespace(copy_in=copy_in, copy_out=copy_out, record=record, seconds_between=seconds_between)
 
 
 class MemoryPool:
@@ -198,7 +225,7 @@ class ndarray:
         return ndarray(self._array.reshape(*shape).shape, self.dtype, self.data)
 
 
-def launch(kernel, count, arguments):
+def launch(kernel, count, arguments, stream):
     """In place of gpublast.kernels.cuda.launch's."""
     assert count > 0, "CUDA refuses an empty grid"
     blocks = []
@@ -211,7 +238,7 @@ def launch(kernel, count, arguments):
         return getattr(value, "_make", tuple)([*map(unwrapped, value)]) if isinstance(value, tuple) else value
 
     plain = unwrapped(arguments)
-    _thread.stream._add(lambda: emulate(kernel, count, plain), *blocks)
+    _objects[stream]._add(lambda: emulate(kernel, count, plain), *blocks)
     blocks.clear()
 
 
@@ -224,7 +251,7 @@ def make():
     cupy = types.ModuleType("cupy")
     cupy.ndarray, cupy.cuda = (
         ndarray,
-        holding(Stream, Event, MemoryPool, MemoryPointer, alloc_pinned_memory, get_elapsed_time),
+        holding(Stream, Event, MemoryPool, MemoryPointer, alloc_pinned_memory),
     )
     cupy.cuda.runtime = holding(
         getDeviceCount, getDeviceProperties, setDevice, memGetInfo, driverGetVersion, runtimeGetVersion

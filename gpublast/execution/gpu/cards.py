@@ -1,7 +1,8 @@
 """A device as one search sees it, and a work unit's seat on it.
 
 A unit that has a seat calls the device's kernels in place of the core's. It borrows one of the card's streams for each
-call, and gives up its core meanwhile. So one stream copies while the other computes, and none waits for NumPy.
+call, and gives up its core meanwhile. So the card scans for one unit while others wait for its answers, and no
+stream waits for NumPy.
 """
 
 import collections
@@ -16,7 +17,7 @@ from gpublast.execution.gpu.streams import Residents, Stream, Unseated
 from gpublast.execution.scheduler import off_core
 from gpublast.execution.units import UnitTooLarge, current_unit, running
 
-STREAMS = 2
+STREAMS = 4
 _LEAST_LETTERS = 1 << 16  # a smaller unit is not split for lack of memory
 _MOST_MISSES = 8  # calls in a row that found no memory even then, before the device is given up
 

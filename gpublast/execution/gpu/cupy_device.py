@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpublast.execution.gpu.devices import INSTALL, Device, Multiprocessors, NoGpu, OnDevice, Queue, first_line
+from gpublast.kernels.cuda import driver
 from gpublast.kernels.layout import Array
 
 _OUT_OF_MEMORY = 2  # the runtime's status, and the driver's
@@ -81,26 +82,26 @@ class _CupyQueue:
         return np.frombuffer(self._cuda.alloc_pinned_memory(size), np.uint8, size)
 
     def copy_in(self, target: OnDevice, offset: int, pinned: Array) -> None:
-        (target.data + offset).copy_from_host_async(pinned.ctypes.data, len(pinned), self._stream)
+        driver.copy_in(target.data.ptr + offset, pinned.ctypes.data, len(pinned), self._stream.ptr)
 
     def copy_out(self, pinned: Array, source: OnDevice, offset: int) -> None:
-        (source.data + offset).copy_to_host_async(pinned.ctypes.data, len(pinned), self._stream)
+        driver.copy_out(pinned.ctypes.data, source.data.ptr + offset, len(pinned), self._stream.ptr)
 
     def launch(self, kernel: Any, count: int, arguments: tuple[Any, ...]) -> None:
         from gpublast.kernels.cuda.launch import launch
 
-        launch(kernel, count, arguments)
+        launch(kernel, count, arguments, self._stream.ptr)
 
     def mark(self) -> Any:
         event = self._cuda.Event()
-        event.record(self._stream)
+        driver.record(event.ptr, self._stream.ptr)
         return event
 
     def seconds_between(self, first: Any, second: Any) -> float:
-        return float(self._cuda.get_elapsed_time(first, second)) / 1000
+        return driver.seconds_between(first.ptr, second.ptr)
 
     def wait(self) -> None:
-        self._done.record(self._stream)
+        driver.record(self._done.ptr, self._stream.ptr)
         self._done.synchronize()
 
 

@@ -17,7 +17,10 @@ from gpublast.kernels.layout import Array, Profile, Sequences, as_hsps, as_rows
 _FIRST_RING = 256  # cells; under the usual settings a row has about 40
 _RING_GROWTH = 8
 _SPARE_ROUNDS = 10
-_FIRST, _LEAST, _MOST, _FULL = 1, 2, 16, 20000
+# A round takes a millisecond however little it does. So the fewer seeds the last one wanted, the more the next risks.
+_FULL_ROUND = 100_000  # seeds
+_LEAST_EAGERNESS = 4
+_MOST_EAGERNESS = 64
 _SEEDS_FOR_A_WARP = 8  # in one launch, so that many long extensions do not make one long launch
 
 
@@ -46,14 +49,14 @@ class DeviceGappedScorer:
         hsps = stream.empty((count, GAPPED_COLUMNS), np.int32)
         totals = stream.counters(2)
         counts = stream.counters(2)
-        eagerness = _FIRST
+        eagerness = 1
         for number in range(2 * count + _SPARE_ROUNDS):  # a round judges a seed, in one of two modes, or grows the ring
             stream.launch(judge_families, count, (room, rules, number == 0, eagerness, wanted, counts, hsps, totals))
             asked, outgrown = stream.read_counters(counts)
             if not asked:
                 kept, extensions = stream.read_counters(totals)
                 return stream.download(hsps[:kept]), extensions
-            eagerness = min(max(_FULL // asked, _LEAST), _MOST)
+            eagerness = min(max(_FULL_ROUND // asked, _LEAST_EAGERNESS), _MOST_EAGERNESS)
             ring = max(ring, _RING_GROWTH * outgrown)
             counts = stream.counters(2)
             arguments = room.halves, profile, seeds.subjects.letters, rules.gaps

@@ -5,7 +5,9 @@ import threading
 from dataclasses import dataclass, field
 
 _MEMORY = 0.7  # the weight that earlier units keep when another ends
-_UNIT_SECONDS = 0.15  # long enough to hide a unit's launches and waits, and short enough to share out and to interrupt
+# Of a unit, on its stream and on the host: enough to hide its launches and waits, and little enough to share out.
+_UNIT_SECONDS = 0.5
+_HOST_SECONDS = 0.25
 _FASTEST_GROWTH = 8
 _RECOVERY = 1.1  # of the limit that a crowded unit has set, with each unit that is not
 _MOST_STRIKES = 3
@@ -59,6 +61,7 @@ class Pace:
         self.on_device.add(work, device_seconds)
         self._most_work = work / 2 if was_crowded else self._most_work * _RECOVERY
         fitting = self.whole.work_in(_UNIT_SECONDS) if self.whole else math.inf
+        fitting /= max(self.host_share * _UNIT_SECONDS / _HOST_SECONDS, 1)
         self.unit_work = min(fitting, max(self.unit_work, _FASTEST_GROWTH * work), self._most_work)
 
     def judge(self, is_faster: bool) -> None:

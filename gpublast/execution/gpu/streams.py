@@ -73,7 +73,8 @@ class Stream:
                 try:
                     yield self
                 finally:
-                    self.wait()
+                    if self._in_use:
+                        self.wait()
         except MemoryError:
             self._hit_limit = 0
             raise

@@ -1,6 +1,6 @@
 """One queue of work units, from which the cores and the cards each take at the rate that they are seen to have.
 
-A core takes one portion of a pass. A card takes as many neighbouring ones as it does in about 0.15 s, and runs them as
+A core takes one portion of a pass. A card takes as many neighbouring ones as it does in about 0.5 s, and runs them as
 one unit. Units that only a core can run, such as tracebacks, go before the portions, so they overlap the cards' scans.
 
 Where the cores share the portions, a card has one seat until it has been faster than a core. A unit that is late is
@@ -28,8 +28,9 @@ from gpublast.execution.shared import Divisible, Placed, Portion
 from gpublast.kernels.jit import loading_seconds
 
 _LEAST_SEATS = STREAMS + 1  # so that a unit is ready whenever a stream is
-_PROBE_SECONDS = 0.06  # what a card's first units would take a core; in smaller ones only the overhead would show
+_FIRST_PORTIONS = 6  # in each of a card's first units; with fewer, only the overhead would show
 _PATIENCE = 2  # a card's unit is late once it has taken so many times as long as it would take a core
+_LEAST_PATIENCE = 0.06  # seconds
 _WATCH_SECONDS = 0.05
 _AHEAD = 4  # units for each core and each seat
 
@@ -212,9 +213,8 @@ class UnitQueue:
         task = jobs[0].unit.task
         work = jobs[0].unit.work
         pace = card.paces[task.kind]
-        rate = self._core_rates[task.kind]
-        probe = rate.work_in(_PROBE_SECONDS) if rate else 0
-        most = min(pace.unit_work if self._is_trusted(pace) else probe, task.most_work)
+        first_size = min(_FIRST_PORTIONS * work, self._waiting_work // (_LEAST_SEATS * len(self.cards)))
+        most = min(pace.unit_work if pace.whole and self._is_trusted(pace) else first_size, task.most_work)
         while self._portions and (portion := self._portions[0].unit).task is task and work + portion.work <= most:
             work += portion.work
             jobs.append(self._take())
@@ -237,7 +237,7 @@ class UnitQueue:
     def _recall_late_units(self) -> None:
         for attempt in self._attempts:
             if (seat := attempt.seat) and not seat.recalled.is_set() and (rate := self._core_rates[seat.kind]):
-                allowed = max(_PATIENCE * rate.seconds_for(attempt.work), _PROBE_SECONDS)
+                allowed = max(_PATIENCE * rate.seconds_for(attempt.work), _LEAST_PATIENCE)
                 if time.perf_counter() - attempt.start > allowed:
                     seat.recalled.set()
                     seat.pace.judge(is_faster=False)
