@@ -73,9 +73,11 @@ class Engine:
             hit_list = PreliminaryHitList(chunk, floors, self.budget)
             self._watchers.pass_started(hit_list)
             for result in preliminary_results:
-                hit_list.add(result)
+                with scheduler.local.help():
+                    hit_list.add(result)
                 self._watchers.range_searched(hit_list, result)
-            hsps = hit_list.finish(of_earlier_chunks=hsps)
+            with scheduler.local.help():
+                hsps = hit_list.finish(of_earlier_chunks=hsps)
             self._watchers.pass_ended(hit_list, hsps)
             if chunk.is_last:
                 results_of_each_task.append(self._trace_and_rank(chunk.batch, hsps, scheduler))  # runs when read

@@ -106,11 +106,15 @@ class Scheduler:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
+    def help(self) -> contextlib.AbstractContextManager[None]:
+        """Meanwhile, idle threads help with any joint work of the caller's thread."""
+        return as_guest(self._pool, self._threads)
+
     def helping(self, items: Iterable[_Result]) -> Iterator[_Result]:
         """Yield the items. The caller's thread makes each, and idle threads help with any joint work in that."""
         unmade = iter(items)
         while True:
-            with as_guest(self._pool, self._threads):
+            with self.help():
                 made = list(itertools.islice(unmade, 1))
             if not made:
                 return

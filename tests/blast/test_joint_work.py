@@ -6,9 +6,10 @@ import threading
 
 import numpy as np
 import pytest
+from Bio.Seq import Seq
 
 import gpublast
-from gpublast.blast.stages import query_setup
+from gpublast.blast.stages import hit_limits, query_setup
 from gpublast.blast.stages.extension import dna_extenders, independent_hsps
 from gpublast.blast.stages.seeding import word_seeder
 from gpublast.execution import backends
@@ -139,3 +140,25 @@ def test_frames_that_are_prepared_in_parts_have_the_same_hits(monkeypatch):
     monkeypatch.setattr(matrices, "_SERIES_AT_ONCE", 1)
     assert sum(map(bool, expected)) > 6
     assert hits(3) == expected
+
+
+@pytest.mark.parametrize("program", ["tblastx", "blastx"])
+def test_queries_that_are_linked_in_parts_have_the_same_hits(program, monkeypatch):
+    def hits(threads):
+        results = gpublast.search(queries, {"s": subject}, program=program, threads=threads, backend="cpu")
+        return [list(result) for result in results]
+
+    def counted(plan, hsps):
+        counts.append(len(parts := linked_apart(plan, hsps)))
+        return parts
+
+    dna = "".join(random.Random(4).choices("ACGT", k=3000))
+    queries = {f"q{at}": dna[at : at + 90] + "N" * 31 + dna[at + 120 : at + 210] for at in range(0, 2400, 300)}
+    subject = dna + "N" * 100_000 if program == "tblastx" else str(Seq(dna).translate()).replace("*", "W")
+    expected = hits(1)
+    counts, linked_apart = [], hit_limits._linked_apart
+    monkeypatch.setattr(hit_limits, "_LEAST_LINKED", 1)
+    monkeypatch.setattr(hit_limits, "_linked_apart", counted)
+    assert hits(3) == expected
+    assert all(expected)
+    assert max(counts) > 3

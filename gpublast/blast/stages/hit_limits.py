@@ -1,5 +1,7 @@
 """The limits of the preliminary search: which HSPs are significant, and which subjects make the hit list."""
 
+import functools
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,12 +14,14 @@ from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.hsp_filters import best_for_each_subject, covers_enough, defers_filters, subject_order
 from gpublast.blast.subject_table import tabulate
+from gpublast.execution.joint_work import JointWork, part_size, team_size
 from gpublast.kernels.layout import Array
 
 CROWDED = 4  # a query is worth pruning for if it has so many times the subjects that its hit list holds
 _TOP_MARGIN = 0.7  # a subject's preliminary scores may add up to only this share of what would put it near the top
 _FOR_A_LINKED_HSP = 240  # bytes
 _FOR_A_QUERY_COLUMN = 12
+_LEAST_LINKED = 1 << 13  # HSPs in a part that another thread may link
 
 
 def significant(
@@ -31,7 +35,8 @@ def significant(
         hsps = hsps.holding(best_for_each_subject(plan, contexts, hsps.sorted_by(subject_order(plan)), frames=1))
     if not plan.evaluator.links:
         for block in hsps.blocks():
-            yield _with_evalues(plan, contexts, block, lengths_of(block))
+            _give_evalues(plan, contexts, lengths_of, block)
+            yield _passing(plan, contexts, block)
         return
     for parts in hsps.in_whole_groups(plan.program.frame_group.keys_of):
         count = sum(map(len, parts))
@@ -42,13 +47,27 @@ def significant(
             group = joined_records(parts)
             parts.clear()
             group = by_score(group)
-            group = _with_evalues(plan, contexts, group, lengths_of(group))
+            link = functools.partial(_give_evalues, plan, contexts, lengths_of)
+            JointWork(functools.partial(link, part) for part in _linked_apart(plan, group)).results()
+            group = _passing(plan, contexts, group)
         yield group
 
 
-def _with_evalues(plan: Plan, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
-    """Fill in the preliminary E-values, and return the HSPs that pass."""
-    hsps["evalue"] = plan.evaluator.preliminary(contexts, hsps, lengths)
+def _linked_apart(plan: Plan, hsps: Array) -> list[Array]:
+    """Cut HSPs that are in order of context into views that threads can link side by side, if they are many."""
+    if team_size() == 1 or len(hsps) < 2 * _LEAST_LINKED:
+        return [hsps]
+    groups = hsps["context"] // plan.program.frame_group.contexts
+    cuts = groups.searchsorted(groups[:: part_size(len(hsps), _LEAST_LINKED)]).tolist()
+    return [hsps[start:stop] for start, stop in itertools.pairwise(sorted({*cuts, len(hsps)}))]
+
+
+def _give_evalues(plan: Plan, contexts: Contexts, lengths_of: Callable[[Array], Array], hsps: Array) -> None:
+    hsps["evalue"] = plan.evaluator.preliminary(contexts, hsps, lengths_of(hsps))
+
+
+def _passing(plan: Plan, contexts: Contexts, hsps: Array) -> Array:
+    """Return the HSPs whose preliminary E-values pass."""
     is_kept = hsps["evalue"] <= plan.evalue * plan.extender.evalue_stretch
     if plan.hit_saving.qcov_hsp_perc and not (plan.extender.has_gaps or plan.evaluator.links):
         is_kept &= covers_enough(plan, contexts, hsps)
