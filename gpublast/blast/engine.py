@@ -68,7 +68,7 @@ class Engine:
         passes = self.preliminary_units.for_each(chunks, self.checkpoint.position_in, explained, scheduler)
         hsps = None
         results_of_each_task = []
-        for (chunk, floors), preliminary_results in scheduler.map_groups(passes):
+        for (chunk, floors), preliminary_results in scheduler.map_groups(passes, _has_another_task):
             # On the workers, `PreliminarySearch` scans each subject range, and extends without gaps and then with them.
             hit_list = PreliminaryHitList(chunk, floors, self.budget)
             self._watchers.pass_started(hit_list)
@@ -128,6 +128,11 @@ class Engine:
     def _watchers(self) -> Watcher:
         watchers = StatisticsWatcher(self.tally), self._batch_sizes, self.explainer, self.progress, self.checkpoint
         return Watchers(filter(None, watchers))
+
+
+def _has_another_task(key: tuple[QueryChunk, object]) -> bool:
+    """Whether the next pass is for the same batch, as one for its short queries is."""
+    return key[0].is_last and not key[0].ends_batch
 
 
 def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> Engine:

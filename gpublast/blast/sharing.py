@@ -46,7 +46,8 @@ class Sharing:
         search = Shared(_preliminary_search, queries, self._subjects, shared_seeder, facts)
         is_pssm = len(contexts.profile.scores) > columns
         most_letters = min(_MOST_LETTERS, facts.budget.for_units // _LETTERS_SHARE)
-        task = Divisible(search, (columns.bit_length(), is_pssm), columns, most_letters, self._queue)
+        letters = self._subjects.get().letters
+        task = Divisible(search, (columns.bit_length(), is_pssm), columns, most_letters, self._queue, letters)
         narrowed = dataclasses.replace(task, kind=(task.kind, "narrowed"), most_letters=0)
         return SharedPass(self._subjects, shared_seeder, task, narrowed)
 

@@ -13,6 +13,7 @@ from gpublast.execution.joint_work import as_guest, make_pool
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
+_Group = tuple[_Key, Iterable[Callable[[], _Result]]]
 _AHEAD_FOR_EACH_THREAD = 4
 _TO_THE_NEXT_END = 3  # edges of groups
 
@@ -136,14 +137,15 @@ class Scheduler:
             raise faults[0]
 
     def map_groups(
-        self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
+        self, groups: Iterable[_Group[_Key, _Result]], joins_next: Callable[[_Key], bool] = lambda _: False
     ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
         """Yield each group's key and its units' results. Results not taken before the next group are dropped.
 
         A few units run ahead, into the next group too, so the threads stay busy while the caller finishes one.
+        A group that `joins_next` shares its memory with the next one, so the two count as one in that.
         """
         tasks = ((key, task) for key, units in groups for task in itertools.chain([None], self._tasks(units), [None]))
-        steps = self._run_ahead(tasks)  # it cancels what is left once nothing refers to it
+        steps = self._run_ahead(tasks, joins_next)  # it cancels what is left once nothing refers to it
         for key, _ in steps:  # each group's tasks stand between two Nones
             its_tasks = iter(lambda: next(steps)[1], None)
             yield key, (result for task in its_tasks for result in task.result())
@@ -169,18 +171,21 @@ class Scheduler:
         return steps > self._ahead and not is_wanted
 
     def _run_ahead(
-        self, steps: Iterator[tuple[_Key, PendingUnits | None]]
+        self, steps: Iterator[tuple[_Key, PendingUnits | None]], joins_next: Callable[[_Key], bool]
     ) -> Iterator[tuple[_Key, PendingUnits | None]]:
+        def is_edge(key: _Key, task: PendingUnits | None) -> bool:
+            return task is None and not joins_next(key)
+
         queue: collections.deque[tuple[_Key, PendingUnits | None]] = collections.deque()
         edges = 0
         latest = None
         try:
             for step in steps:
                 queue.append(step)
-                edges += step[1] is None
+                edges += is_edge(*step)
                 latest = step[1] or latest
                 while self._is_far_enough(len(queue), edges, latest):
-                    edges -= queue[0][1] is None
+                    edges -= is_edge(*queue[0])
                     yield queue.popleft()
             while queue:
                 yield queue.popleft()
@@ -192,7 +197,7 @@ class Scheduler:
 
 class _Inline(Scheduler):
     def map_groups(
-        self, groups: Iterable[tuple[_Key, Iterable[Callable[[], _Result]]]]
+        self, groups: Iterable[_Group[_Key, _Result]], joins_next: Callable[[_Key], bool] = lambda _: False
     ) -> Iterator[tuple[_Key, Iterator[_Result]]]:
         for key, units in groups:
             yield key, (unit() for unit in units)

@@ -1,5 +1,6 @@
 """How work units say what they share and where they belong, so that threads and clusters can run the same ones."""
 
+import math
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -63,6 +64,7 @@ class Divisible:
     weight: int  # the work in each letter
     most_letters: int  # that may be run at once, unless they are one portion
     queue: Shared[Any] | None = None  # on a cluster's worker, the one that it shares with its cards, if it has any
+    all_letters: float = math.inf  # of all its portions
 
     @property
     def most_work(self) -> int:

@@ -4,7 +4,6 @@ Each is declared once, with its Python keyword, BLAST+'s flag for it, its help a
 of the machine are declared here, and the others in `search_settings.py` and `alignment_settings.py`.
 """
 
-# ruff: noqa: RUF009
 import dataclasses
 import os
 from collections.abc import Collection, Mapping, Sequence

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 _MEMORY = 0.7  # the weight that earlier units keep when another ends
 # Of a unit, on its stream and on the host: enough to hide its launches and waits, and little enough to share out.
-_UNIT_SECONDS = 0.5
+_UNIT_SECONDS = 1.0
 _HOST_SECONDS = 0.25
 _FASTEST_GROWTH = 8
 _RECOVERY = 1.1  # of the limit that a crowded unit has set, with each unit that is not
@@ -36,7 +36,7 @@ class Rate:
 
 @dataclass
 class Pace:
-    """Of one card. A unit's seconds are those of its thread on the host and those of its stream, without waiting."""
+    """Of one card. A unit's seconds are its thread's processor time, and the time for which it has a stream."""
 
     whole: Rate = field(default_factory=Rate)
     on_device: Rate = field(default_factory=Rate)

@@ -1,7 +1,7 @@
 """One queue of work units, from which the cores and the cards each take at the rate that they are seen to have.
 
-A core takes one portion of a pass. A card takes as many neighbouring ones as it does in about 0.5 s, and runs them as
-one unit. Units that only a core can run, such as tracebacks, go before the portions, so they overlap the cards' scans.
+A core takes one portion of a pass. A card takes as many neighbouring ones as it does in about a second, and runs them
+as one unit. Units that only a core can run, such as tracebacks, go before the portions, and so overlap the scans.
 
 Where the cores share the portions, a card has one seat until it has been faster than a core. A unit that is late is
 taken back, and a kind of work on which a card is slower three times in a row stays with the cores.
@@ -194,14 +194,17 @@ class UnitQueue:
         return len(card.seats) < _LEAST_SEATS or (has_idle_stream and self._load() < self._threads)
 
     def _suits_a_core(self, portion: Portion) -> bool:
-        """Not if the cards would be through the whole queue before a core was through this one portion."""
+        """Not if the cards would be through the whole queue before a core was through this one portion.
+
+        Nor if one stream of each does as much as all the cores, which would then hinder them more than help.
+        """
         cards = self._willing(portion.task.kind)
         rate = self._core_rates[portion.task.kind]
         if not self._cores_share:
             return not cards
         paces = [pace for card in cards if (pace := card.paces[portion.task.kind]).is_proven and not card.is_late]
         meanwhile = sum(pace.whole.work_in(rate.seconds_for(portion.work)) for pace in paces)
-        return not paces or meanwhile < self._waiting_work
+        return not paces or meanwhile < min(self._waiting_work, self._threads * portion.work)
 
     def _take(self) -> Job:
         job = self._portions.popleft()
@@ -213,8 +216,9 @@ class UnitQueue:
         task = jobs[0].unit.task
         work = jobs[0].unit.work
         pace = card.paces[task.kind]
-        first_size = min(_FIRST_PORTIONS * work, self._waiting_work // (_LEAST_SEATS * len(self.cards)))
-        most = min(pace.unit_work if pace.whole and self._is_trusted(pace) else first_size, task.most_work)
+        paced = pace.unit_work if pace.whole and self._is_trusted(pace) else _FIRST_PORTIONS * work
+        even_share = task.weight * task.all_letters / (STREAMS * len(self.cards))
+        most = min(paced, even_share + work, task.most_work)
         while self._portions and (portion := self._portions[0].unit).task is task and work + portion.work <= most:
             work += portion.work
             jobs.append(self._take())
@@ -253,6 +257,7 @@ class UnitQueue:
 
     def _run(self, attempt: _Attempt) -> None:
         start = _seconds_on_host()
+        busy_start = time.thread_time()
         outcome: list[Any] | BaseException
         try:
             with as_guest(self._helpers, self._threads), attempt.seat or contextlib.nullcontext():
@@ -260,10 +265,11 @@ class UnitQueue:
         except BaseException as error:
             outcome = error
         host_seconds = _seconds_on_host() - start
+        busy_seconds = min(time.thread_time() - busy_start, host_seconds)
         with self._changed:
             self._attempts.remove(attempt)
             if not attempt.seat or self._leave_seat(attempt, attempt.seat, outcome):
-                self._finish(attempt, outcome, host_seconds)
+                self._finish(attempt, outcome, host_seconds, busy_seconds)
             del outcome  # an error's traceback may hold a device's memory
             self._changed.notify_all()
             self.dispatch()
@@ -279,7 +285,10 @@ class UnitQueue:
             self._put_back(attempt, self._for_cores if isinstance(outcome, NoRoom) else self._portions)
         return not (isinstance(outcome, Unseated) or seat.recalled.is_set())
 
-    def _finish(self, attempt: _Attempt, outcome: list[Any] | BaseException, host_seconds: float) -> None:
+    def _finish(
+        self, attempt: _Attempt, outcome: list[Any] | BaseException, host_seconds: float, busy_seconds: float
+    ) -> None:
+        """The busy seconds leave out the waits for the GIL, which smaller units and more seats would only lengthen."""
         first, *others = attempt.jobs
         for job in others:
             job.outcome.set_result([])
@@ -288,7 +297,7 @@ class UnitQueue:
             return
         first.outcome.set_result(outcome)
         if seat := attempt.seat:
-            seat.pace.add(attempt.work, host_seconds, seat.device_seconds, seat.was_crowded)
+            seat.pace.add(attempt.work, busy_seconds, seat.device_seconds, seat.was_crowded)
             if self._cores_share and (rate := self._core_rates[seat.kind]):
                 seat.pace.judge(is_faster=host_seconds + seat.device_seconds < rate.seconds_for(attempt.work))
         elif attempt.task:
