@@ -10,6 +10,7 @@ import argparse
 import importlib.util
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -25,7 +26,7 @@ PARTS = {
     "tests": "run the tests that are marked gpu",
     "kernels": "time each kernel by CUDA events",
     "proteins": "race cuda and auto against cpu: blastp, titin, psiblast and --exhaustive",
-    "proteome": "the same for a proteome against a database of Swiss-Prot's size",
+    "proteome": "the same for the largest searches: a proteome, by blastp and tblastn, and blastx",
     "dna": "the same for the translated and DNA searches, against a chromosome",
 }
 _LIMIT_SECONDS = 470
@@ -47,12 +48,15 @@ def parse_options(words: list[str]) -> argparse.Namespace:
     parser.add_argument(
         "--scale", type=float, help="of the data: 1 for 16 cores, less for fewer, and 0.002 if emulated"
     )
+    parser.add_argument("--blast", action="store_true", help="race the BLAST+ that is on PATH too")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args(words)
     if unknown := [name for name in options.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]}: choose from {', '.join(PARTS)}")
     if options.scale is not None and not 0 < options.scale <= 1:
         parser.error("--scale must be above 0, and at most 1")
+    if options.blast and not shutil.which("makeblastdb"):
+        parser.error("--blast needs BLAST+ on PATH")
     if options.wheels and not any(options.wheels.glob("*.whl")):
         parser.error(f"{options.wheels} has no wheels")
     return options

@@ -3,7 +3,6 @@
 import argparse
 import collections
 import contextlib
-import hashlib
 import importlib.metadata
 import io
 import multiprocessing
@@ -20,6 +19,7 @@ from unittest import mock
 from xml.etree import ElementTree
 
 import gpublast
+from gpu_races import run_race
 from gpublast.execution.gpu import cards, cupy_device, emulated_device, protein_scan
 from gpublast.execution.gpu.devices import Device
 from gpublast.execution.gpu.first_use import check_once
@@ -50,7 +50,8 @@ def findings(part: str, options: argparse.Namespace) -> Findings:
         elif part == "kernels":
             yield from time_kernels(sets, options.backend)
         else:
-            yield from ((name, run_race(race, sets, options.backend)) for name, race in RACES[part].items())
+            for name, race in RACES[part].items():
+                yield name, run_race(race, sets, options.backend, options.blast)
 
 
 def _devices(backend: str) -> list[Device]:
@@ -88,15 +89,11 @@ def run_tests(folder: Path) -> Findings:
         raise AssertionError("the device tests did not all pass")
 
 
-def _search(race: Race, sets: Sets, **settings: Any) -> tuple[str, dict[str, Any]]:
-    """The report's digest, and the statistics."""
-    queries, database = race.inputs(sets)
-    search = gpublast.search(queries, database, **race.settings, **settings)
-    search.write(report := io.StringIO(), "6 std btop")
-    stats = search.stats()
-    if settings["backend"] in ("cuda", "emulated") and stats["units"]["cpu"]:
-        raise AssertionError("the CPU stepped in")
-    return hashlib.sha256(report.getvalue().encode()).hexdigest(), stats
+def _search(race: Race, sets: Sets, **settings: Any) -> dict[str, Any]:
+    """Return its statistics."""
+    search = gpublast.search(race.queries(sets), sets.database(race.database), **race.settings, **settings)
+    search.write(io.StringIO(), "6 std btop")
+    return search.stats()
 
 
 @contextlib.contextmanager
@@ -115,10 +112,10 @@ def _timed_launches() -> Iterator[dict[str, list[float]]]:
 
 
 def _takes_every_cell(kernel: str, scans: Sequence[str]) -> bool:
-    """Two scans that race share the cells, and portable Smith-Waterman may only redo some."""
+    """Beside a tuned kernel, portable Smith-Waterman only redoes the highest scores."""
     if kernel.startswith("smith_waterman"):
         return kernel.endswith("portable") == ("portable" in scans)
-    return len(scans) == 1 and kernel.startswith(("scan_neighbours", "gapless"))
+    return kernel.startswith(("scan_neighbours", "gapless"))
 
 
 def time_kernels(sets: Sets, backend: str) -> Findings:
@@ -129,31 +126,11 @@ def time_kernels(sets: Sets, backend: str) -> Findings:
     jobs = [("blastp-batch", [scan]) for scan in scans] + [("blastx", [scan]) for scan in scans]
     for name, chosen in jobs + [(name, scans) for name in ("titin", "psiblast", "exhaustive", "megablast", "blastn")]:
         with _timed_launches() as seconds, mock.patch.object(protein_scan, "scans_for", lambda _, its=chosen: its):
-            _, stats = _search(_ALL_RACES[name], sets, backend=backend, devices=device.number)
+            stats = _search(_ALL_RACES[name], sets, backend=backend, devices=device.number)
         kernels: dict[str, dict[str, float]] = {kernel: {"launches": len(each)} for kernel, each in seconds.items()}
         if backend == "cuda":
             for kernel, each in seconds.items():
                 kernels[kernel] |= {"seconds": round(sum(each), 5), "longest": round(max(each), 5)}
                 if _takes_every_cell(kernel, chosen):
                     kernels[kernel]["tcups"] = round(stats["cells"] / sum(each) / 1e12, 2)
-        yield f"{name}, by {' and '.join(chosen)}", kernels
-
-
-def run_race(race: Race, sets: Sets, backend: str) -> dict[str, Any]:
-    """One short query goes first, to start the devices and load the kernels. So `auto` does not pay for those here."""
-    queries, database = race.inputs(sets)
-    list(gpublast.search({"first": next(iter(queries.values()))[:300]}, database, backend=backend, **race.settings))
-    expected, cpu = _search(race, sets, backend="cpu")
-    result = {"queries": len(queries), "letters": database.letters, "rows": cpu["stages"]["write"]["survivors"]}
-    result |= {"threads": cpu["threads"], "cpu_seconds": cpu["seconds"], "bar": race.bar}
-    for name in ["cuda", "auto"] if backend == "cuda" else [backend]:
-        found, stats = _search(race, sets, backend=name)
-        if found != expected:
-            raise AssertionError(f"{name} gave other bytes than cpu")
-        result[name] = {"units": stats["units"]}
-        if backend == "cuda":
-            speed = cpu["seconds"] / stats["seconds"]
-            stages = stats["stages"].items()
-            result[name] |= {"seconds": stats["seconds"], "speed": round(speed, 2), "meets_bar": speed >= race.bar}
-            result[name] |= {"host_seconds": {stage: each["seconds"] for stage, each in stages}}
-    return result
+        yield f"{name}, by {chosen[0]}", kernels

@@ -39,7 +39,7 @@ class Sets:
     def __init__(self, scale: float, folder: Path, proteins: Path | None = None) -> None:
         """The scale is that of the databases and of the counts of queries. A FASTA file may replace the proteins."""
         self._scale = scale
-        self._folder = folder
+        self.folder = folder
         self._given = proteins
 
     def _count(self, count: int) -> int:
@@ -57,17 +57,30 @@ class Sets:
         starts = range(0, len(chromosome) - length, len(chromosome) // count)[: self._count(count)]
         return {f"from_{start + 1}": chromosome[start : start + length] for start in starts}
 
-    @functools.cached_property
-    def proteins(self) -> gpublast.Database:
-        return gpublast.format_database(self._given or self._protein_copies(), out=self._folder / "proteins")
+    def write(self, name: str, sequences: Sequences) -> Path:
+        path = self.folder / f"{name}.fa"
+        path.write_text("".join(f">{title}\n{letters}\n" for title, letters in sequences.items()))
+        return path
 
-    @functools.cached_property
-    def chromosome(self) -> gpublast.Database:
+    def fasta(self, name: str) -> Path:
+        """Of the database `proteins` or `chromosome`."""
+        if name == "proteins" and self._given:
+            return self._given
+        if (path := self.folder / f"{name}.fa").exists():
+            return path
+        return self.write(name, self._protein_copies() if name == "proteins" else self._chromosome())
+
+    def database(self, name: str) -> Path:
+        if not any(self.folder.glob(f"{name}.*.gpdb")):
+            gpublast.format_database(self.fasta(name), out=self.folder / name)
+        return self.folder / name
+
+    def _chromosome(self) -> Sequences:
         """One sequence: the real one, and then copies of it that are too changed to have its genes."""
         (real,) = _real("chromosome").values()
         size = self._count(_CHROMOSOME_BASES)
         copies = [real, *(_redrawn(real, 0.7, copy) for copy in range(size // len(real)))]
-        return gpublast.format_database({"chromosome": "".join(copies)[:size]}, out=self._folder / "chromosome")
+        return {"chromosome": "".join(copies)[:size]}
 
     def _protein_copies(self) -> Sequences:
         real = _real("proteins") | {next(iter(_real("proteins"))): self.titin()["titin"]}
@@ -86,27 +99,42 @@ class Sets:
 
 
 class Race(NamedTuple):
-    inputs: Callable[[Sets], tuple[Sequences, gpublast.Database]]
+    queries: Callable[[Sets], Sequences]
+    database: str
     settings: dict[str, Any]
-    bar: float = 0.95  # how many times as fast as 16 cores an H100 should be
+    bar: float = 0.95  # how many times as fast as 16 cores `auto` should be with an H100
+    is_for_blast: bool = True  # unless BLAST+ lacks the search, or would take minutes
 
 
+def _proteins(count: int) -> Callable[[Sets], Sequences]:
+    return lambda sets: sets.queries(count)
+
+
+def _fragments(count: int, length: int) -> Callable[[Sets], Sequences]:
+    return lambda sets: sets.fragments(count, length)
+
+
+_BLASTP = {"program": "blastp"}
+_STRICT = {"evalue": 1e-3}
 RACES = {
     "proteins": {
-        "blastp-batch": Race(lambda sets: (sets.queries(30), sets.proteins), {}),
-        "blastp-one": Race(lambda sets: (sets.queries(1), sets.proteins), {}),
-        "titin": Race(lambda sets: (sets.titin(), sets.proteins), {"evalue": 1e-3}),
-        "psiblast": Race(lambda sets: (sets.queries(40), sets.proteins), {"program": "psiblast", "num_iterations": 2}),
-        "exhaustive": Race(lambda sets: (sets.queries(20), sets.proteins), {"exhaustive": True}),
+        "blastp-one": Race(_proteins(1), "proteins", _BLASTP),
+        "blastp-batch": Race(_proteins(30), "proteins", _BLASTP),
+        "blastp-500": Race(_proteins(500), "proteins", _BLASTP | _STRICT, 2),
+        "titin": Race(Sets.titin, "proteins", _BLASTP | _STRICT, is_for_blast=False),
+        "psiblast": Race(_proteins(40), "proteins", {"program": "psiblast", "num_iterations": 2}),
+        "exhaustive": Race(_proteins(40), "proteins", _BLASTP | {"exhaustive": True}, 2, is_for_blast=False),
     },
-    "proteome": {"proteome": Race(lambda sets: (sets.queries(2999), sets.proteins), {"evalue": 1e-3}, 4)},
+    "proteome": {
+        "proteome": Race(_proteins(2999), "proteins", _BLASTP | _STRICT, 4, is_for_blast=False),
+        "blastx-1000": Race(_fragments(1000, 900), "proteins", {"program": "blastx"}, 2, is_for_blast=False),
+        "tblastn-3000": Race(_proteins(2999), "chromosome", {"program": "tblastn"}, 2, is_for_blast=False),
+    },
     "dna": {
-        "blastx": Race(lambda sets: (sets.fragments(400, 900), sets.proteins), {"program": "blastx"}, 2),
-        "tblastn": Race(lambda sets: (sets.queries(2999), sets.chromosome), {"program": "tblastn"}, 2),
-        "tblastx": Race(
-            lambda sets: (sets.fragments(50, 900), sets.chromosome), {"program": "tblastx", "evalue": 1e-3}
-        ),
-        "megablast": Race(lambda sets: (sets.fragments(10_000, 150), sets.chromosome), {}),
-        "blastn": Race(lambda sets: (sets.fragments(400, 900), sets.chromosome), {"task": "blastn", "evalue": 1e-3}),
+        "blastx": Race(_fragments(100, 900), "proteins", {"program": "blastx"}),
+        "tblastn": Race(_proteins(500), "chromosome", {"program": "tblastn"}),
+        "tblastx": Race(_fragments(50, 900), "chromosome", {"program": "tblastx"} | _STRICT, is_for_blast=False),
+        "megablast": Race(_fragments(100_000, 150), "chromosome", {"program": "blastn"}),
+        "blastn": Race(_fragments(4000, 900), "chromosome", {"program": "blastn", "task": "blastn"} | _STRICT),
     },
 }

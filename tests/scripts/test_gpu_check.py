@@ -7,8 +7,9 @@ import pytest
 
 import gpu_check
 import gpu_check_parts
+import gpu_races
+import gpublast
 from gpublast.execution.gpu.emulated_device import EmulatedDevice, EmulatedFault
-from gpublast.execution.gpu.gapped_scorer import DeviceGappedScorer
 from real_sequences import RACES, Sets
 
 pytestmark = pytest.mark.thorough
@@ -24,24 +25,25 @@ def sets(tmp_path_factory):
 def test_the_full_sets_have_titin_and_a_chromosome_and_each_query_has_relatives(tmp_path):
     assert len(Sets(1, tmp_path).titin()["titin"]) == 34_350
     sets = Sets(0.05, tmp_path)
-    assert (sets.proteins.letters, sets.chromosome.letters) == (pytest.approx(8_900_000, rel=0.01), 2_500_000)
-    assert len(next(iter(gpu_check_parts.gpublast.search(sets.queries(1), sets.proteins, evalue=1e-6)))) >= 3
+    proteins, chromosome = (gpublast.Database(sets.database(name)) for name in ("proteins", "chromosome"))
+    assert (proteins.letters, chromosome.letters) == (pytest.approx(8_900_000, rel=0.01), 2_500_000)
+    assert len(next(iter(gpublast.search(sets.queries(1), proteins, evalue=1e-6)))) >= 3
 
 
 def test_an_emulated_device_is_compared_but_not_timed(sets):
-    result = gpu_check_parts.run_race(BATCH, sets, "emulated")
+    result = gpu_races.run_race(BATCH, sets, "emulated")
     assert result["rows"] > 0
     assert list(result["emulated"]) == ["units"]
 
 
 def test_a_lost_hit_is_noticed(sets, monkeypatch):
-    def lossy(scorer, seat, *arguments, real=DeviceGappedScorer.score):
-        hits, extensions = real(scorer, seat, *arguments)
-        return hits[: 0 if seat.device.is_checked else None], extensions
+    def lossy(*words):
+        words[-1].write_text('{"threads": 1}')
+        return gpu_races.Run(1, ["one", "two"][: 1 if "emulated" in words else 2])
 
-    monkeypatch.setattr(DeviceGappedScorer, "score", lossy)
+    monkeypatch.setattr(gpu_races, "_timed", lossy)
     with pytest.raises(AssertionError, match="other bytes"):
-        gpu_check_parts.run_race(BATCH, sets, "emulated")
+        gpu_races.run_race(BATCH, sets, "emulated")
 
 
 def test_a_devices_error_stops_a_part_and_its_result_has_the_traceback(monkeypatch, tmp_path):
@@ -53,8 +55,8 @@ def test_a_devices_error_stops_a_part_and_its_result_has_the_traceback(monkeypat
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(EmulatedDevice, "launch", launch)
     with pytest.raises(EmulatedFault):
-        gpu_check.run_here("proteome", options)
-    assert "in launch\n" in json.loads((tmp_path / "proteome.json").read_text())["error"]
+        gpu_check.run_here("kernels", options)
+    assert "in launch\n" in json.loads((tmp_path / "kernels.json").read_text())["error"]
 
 
 def test_a_part_that_runs_out_of_time_leaves_a_result_and_stops_the_rest(monkeypatch, tmp_path):
@@ -91,7 +93,7 @@ def test_the_start_up_hook_of_a_carried_wheel_runs(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("scans", "expected"),
     [
-        (["words", "gapless"], ["smith_waterman_dpx"]),
+        (["words", "gapless"], ["smith_waterman_dpx", "gapless_portable"]),
         (["portable"], ["smith_waterman_portable", "gapless_portable"]),
     ],
 )
