@@ -22,6 +22,11 @@ wrong_answers(EmulatedDevice())
 """
 
 
+def pytest_configure():
+    """Collect garbage and free memory as the command does, which is faster. Workers inherit its environment too."""
+    gpublast.cli.tune_process()
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Fill the cache before the workers start, or they would wait for each other to compile the same kernels."""

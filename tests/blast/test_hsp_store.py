@@ -104,15 +104,16 @@ def test_repeats_give_the_same_in_little_memory(repeats, starve, monkeypatch, fl
     assert any(len(each) > 1 for each in groups)
 
 
-SPILLED = ["blastn-columns", "tblastn", "sam-letters", "xml2", "tblastx", "coverage-tblastx", "psi", "long"]
-SPILLED += ["long-dna-query-blastn", "long-subject-blastn", "subject-best-hit-tblastn", "culling-tblastx", "best-hit"]
+MANY_HSPS = ["psi", "long", "long-dna-query-blastn", "best-hit"]
+SPILLED = ["blastn-columns", "tblastn", "sam-letters", "xml2", "tblastx", "coverage-tblastx", "culling-tblastx"]
+SPILLED += ["subject-best-hit-tblastn", "long-subject-blastn", *MANY_HSPS]
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", SPILLED)
 def test_stored_cases_give_the_same_in_little_memory(cli, starve, name):
     case = CASES[name]
-    on_disk = starve(2000)
+    on_disk = starve(20_000 if name in MANY_HSPS else 2000)
     cli(*case.format_command())
     assert without_date(cli(*case.search_command()).out) == case.expected.read_text()
     assert HSP in on_disk

@@ -141,7 +141,7 @@ def test_no_numpy_runs_while_a_stream_is_held(cpu_reports, devices, monkeypatch)
     """Only the copying in streams.py, and the emulated device itself, may call it."""
 
     def watch(frame, event, function):
-        callers = [each.f_code.co_filename for each, _ in traceback.walk_stack(frame)]
+        callers = (each.f_code.co_filename for each, _ in traceback.walk_stack(frame))
         if not any(name.endswith(("emulated_device.py", "streams.py", "devices.py")) for name in callers):
             seen.add(os.path.basename(frame.f_code.co_filename))
             owner = type(getattr(function, "__self__", None))
