@@ -6,6 +6,7 @@ An outcome must be a result or a one-line error. Anything else is a fault, whose
 
 import argparse
 import collections
+import contextlib
 import gzip
 import io
 import itertools
@@ -138,6 +139,11 @@ TARGETS = {
     ),
     "pssm": Target("p-loop.asn", [f"{PSIBLAST} -in_pssm p-loop.asn -comp_based_stats {mode}" for mode in "012"]),
     "profiles": Target("profiles/db.[ralf]*", ["info profiles/db --verify"]),
+    "scoremat": Target(
+        "profiles/c1.smp",
+        [f"makeprofiledb -in profiles/only-c1 -out copy -dbtype {kind}" for kind in ("rps", "cobalt", "delta")],
+    ),
+    "scoremat-ratios": Target("profiles/bare.smp", ["makeprofiledb -in profiles/only-bare -out copy"]),
     "msa": Target("p-loop-msa.fa", [f"{PSIBLAST} -in_msa p-loop-msa.fa {flag}" for flag in ("", "-ignore_msa_master")]),
     "clustal": Target("p-loop.aln", [f"{PSIBLAST} -in_msa p-loop.aln -msa_master_idx {row}" for row in "12"]),
     "taxdump": Target("dump/*", [f"{command} --taxonomy dump" for command in TAXA]),
@@ -152,10 +158,18 @@ TARGETS = {
 
 
 def lay_out(folder: Path) -> None:
+    sys.path.insert(0, str(DATA.parent))
+    import profile_cases
+
     shutil.copytree(DATA / "taxa", folder)
     shutil.copytree(DATA / "volumes", folder / "volumes")
     shutil.copytree(DATA / "masks", folder / "masks")
-    shutil.unpack_archive(DATA / "profiles/db.tar.xz", folder / "profiles", filter="data")
+    (folder / "profiles").mkdir()
+    profile_cases.write_inputs(folder / "profiles")
+    with contextlib.chdir(folder / "profiles"):
+        cli.run(["makeprofiledb", "-in", "two", "-out", "db"])
+    for name in ("c1", "bare"):
+        (folder / f"profiles/only-{name}").write_text(f"profiles/{name}.smp\n")
     for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa"):
         shutil.copy(DATA / name, folder)
     shutil.copy(DATA / "../../conf/matrices/PAM120.mat", folder / "matrix.txt")

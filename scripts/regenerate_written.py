@@ -1,11 +1,15 @@
 #!/usr/bin/env python3
-"""Store checksums of what BLAST+'s makeblastdb writes for each line of tests/data/written/cases.txt. Needs BLAST+."""
+"""Store checksums of what BLAST+'s makeblastdb and makeprofiledb write. Needs BLAST+.
+
+The cases are in tests/data/written/cases.txt and tests/profile_cases.py.
+"""
 
 import json
 import os
 import re
 import shlex
 import subprocess
+import sys
 import tempfile
 import zlib
 from pathlib import Path
@@ -18,7 +22,7 @@ CASES = (FOLDER / "cases.txt").read_text().splitlines()
 
 _DATES = {
     "in": rb"\0\0\0[\x10-\x1f]\w{3} \d+, \d+ +[\d:]+ [AP]M\0*",
-    "al": rb"created: .*",
+    "al": rb"created:? .*",
     "js": rb'"(last-updated|bytes-total|bytes-to-cache)".*',
 }
 
@@ -50,17 +54,27 @@ def _contents(path: Path) -> bytes:
             return repr({name: list(transaction.cursor(table)) for name, table in tables.items()}).encode()
 
 
-def main() -> None:
+def store(path: Path, commands: dict[str, list[str]], inputs: Path) -> None:
     expected = {}
-    for case in CASES:
+    for case, words in commands.items():
         with tempfile.TemporaryDirectory() as name:
             environment = {**os.environ, "BLAST_USAGE_REPORT": "false"}
-            done = subprocess.run(
-                command(case, Path(name)), cwd=FOLDER, env=environment, capture_output=True, check=True
-            )
+            line = [*words, "-out", f"{name}/db"]
+            done = subprocess.run(line, cwd=inputs, env=environment, capture_output=True, check=True)
             expected[case] = checksums(Path(name), done.stdout.decode())
     lines = (f"{json.dumps(case)}: {json.dumps(sums)}" for case, sums in expected.items())
-    EXPECTED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def main() -> None:
+    sys.path.insert(0, str(FOLDER.parents[1]))
+    import profile_cases
+
+    store(EXPECTED, {case: ["makeblastdb", *shlex.split(case)] for case in CASES}, FOLDER)
+    with tempfile.TemporaryDirectory() as inputs:
+        profile_cases.write_inputs(Path(inputs))
+        commands = {case: ["makeprofiledb", *case.split()] for case in profile_cases.CASES}
+        store(profile_cases.EXPECTED, commands, Path(inputs))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ _PLAIN_LIST = re.compile(
           | (?P<words>\s*+[a-z]++(?:,\s*+[a-z]++)*+) )\s*+\}""",
     re.VERBOSE | re.ASCII,
 )
+_REALS = re.compile(r"(?:\s*+\{ -?\d{1,18}+, 10, -?\d{1,4}+ \}(?:,|(?=\s*+\})))++(?<!,)\s*+\}", re.ASCII)
+_MARKS_AS_SPACES = str.maketrans("{},", "   ")
 _LISTS_OF_INTEGERS = {
     name
     for declared in TYPES.values()
@@ -189,6 +191,10 @@ class TextReader:
             self._count(listed.count(",") + 1)
             self._go_to(plain.end())
             return list(map(int if plain["numbers"] else AsnWord, listed.replace(",", " ").split()))
+        if not taker and self._token["mark"] == "{" and (plain := _REALS.match(self._text, self._token.end())):
+            self._count(plain[0].count("{"))
+            self._go_to(plain.end())
+            return list(map(float, plain[0].replace(", 10, ", "e").translate(_MARKS_AS_SPACES).split()))
         for _ in self.items():
             start = self._token.start()
             left = self._left

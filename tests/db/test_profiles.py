@@ -1,5 +1,6 @@
 """NCBI's profile databases are read in place, and a damaged one is refused."""
 
+import contextlib
 import itertools
 import re
 import shutil
@@ -9,19 +10,29 @@ import numpy as np
 import pytest
 
 import gpublast
+import gpublast.cli
 from gpublast.db.database import store_of
 from gpublast.db.profiles.volume import has_profiles, profile_volumes
 from helpers import DATA
+from profile_cases import LENGTH, write_inputs
 
-LENGTH = 42
 FIRST_ROW = 5  # numbers before it
 FIRST_CELL = 10
 
 
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """The writer's tests show that these are the files that BLAST+ makes."""
+    folder = tmp_path_factory.mktemp("profiles")
+    write_inputs(folder)
+    with contextlib.chdir(folder):
+        assert gpublast.cli.run(["makeprofiledb", "-in", "two", "-out", "made/db"]) == 0
+    return folder / "made"
+
+
 @pytest.fixture
-def db(tmp_path):
-    shutil.unpack_archive(DATA / "profiles/db.tar.xz", tmp_path, filter="data")
-    return tmp_path / "db"
+def db(made, tmp_path):
+    return shutil.copytree(made, tmp_path / "copy") / "db"
 
 
 def volume_of(db):

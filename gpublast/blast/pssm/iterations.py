@@ -24,7 +24,7 @@ from gpublast.blast.pssm.checkpoint import read_checkpoint
 from gpublast.blast.pssm.held_results import HeldResults
 from gpublast.blast.pssm.msa import read_msa
 from gpublast.blast.pssm.probes import Probe, alone, make_probe, masked_again, own_karlin, profile_pass
-from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Query, Scorer
+from gpublast.blast.pssm.pssm import Pssm, Query, Scorer
 from gpublast.blast.pssm.saving import Saved, Saver
 from gpublast.blast.results import Iteration, ResultBlock
 from gpublast.blast.search_statistics import SearchStatistics
@@ -36,7 +36,6 @@ from gpublast.kernels.layout import Array, O, X
 from gpublast.options.groups import Options
 from gpublast.seqio.alphabets import PROTEIN
 from gpublast.seqio.records import Records, id_of
-from gpublast.stats.matrices import background
 from gpublast.stats.statistics import GappedStatistics
 
 _log = logging.getLogger("gpublast")
@@ -77,9 +76,7 @@ class Iterations:
         assert isinstance(plan.statistics, GappedStatistics)
         self._plan = plan
         self._psi = plan.options.psi
-        matrix = plan.statistics.matrix
-        usual = KarlinParameters(*matrix.ungapped_parameters(background()[None])[0].tolist())
-        self._scorer = Scorer(matrix, plan.statistics.gap_costs, usual)
+        self._scorer = Scorer(plan.statistics.matrix, plan.statistics.gap_costs)
         alignments = [Path(plan.options.psi.in_msa)] if plan.options.psi.in_msa else []
         self._saver = Saver(plan.options.psi, self._scorer, inputs + alignments)
         self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
-from gpublast.kernels.cpu.pssm.profile_scale import FINE, fit_factor
+from gpublast.kernels.cpu.pssm.profile_scale import FINE, fit_factor, fit_scaled_factor
 from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
 from gpublast.kernels.layout import CODES, NEVER, STANDARD, STOP, Array, U, X
 from gpublast.stats.matrices import Matrix, background
 
 ALPHABETICAL = np.sort(STANDARD)
 RARE = 1e-4  # BLAST+ takes a frequency up to this for none
+WIDEST_SCALED = 10_000  # from a scaled PSSM's lowest score to its highest
 
 
 class KarlinParameters(NamedTuple):
@@ -67,7 +68,11 @@ class Scorer:
 
     matrix: Matrix
     gap_costs: tuple[int, int]
-    usual: KarlinParameters  # the matrix's ungapped parameters for the usual composition
+
+    @functools.cached_property
+    def usual(self) -> KarlinParameters:
+        """The matrix's ungapped parameters for the usual composition."""
+        return KarlinParameters(*self.matrix.ungapped_parameters(background()[None])[0].tolist())
 
     @functools.cached_property
     def ratios(self) -> Array:
@@ -84,6 +89,26 @@ class Scorer:
         if factor < 0 or (law := _karlin_of(scores[known])).lam < 0:
             return None
         return Pssm(query, scores, frequencies, law, self.gapped(law))
+
+    def scaled_pssm(self, query: Query, frequencies: Array, scale: int) -> Pssm | None:
+        """The same with scores that are `scale` times as large, which must span less than WIDEST_SCALED.
+
+        Its Karlin parameters are those of the scores at the matrix's own scale.
+        """
+        if scale == 1:
+            return self.pssm(query, frequencies)
+        fine = self._fine_scores(query.letters, frequencies)
+        standard = fine[:, ALPHABETICAL]
+        if np.ptp(np.append(0, standard[standard != NEVER])) * scale / FINE >= WIDEST_SCALED:
+            return None
+        composition = self.matrix.compositions(np.bincount(query.letters, minlength=CODES)[None])
+        own = float(self.matrix.ungapped_parameters(composition, ceiling=0)[0, 0])
+        guess = own if own > 0 else self.usual.lam
+        factor = fit_scaled_factor(standard, background()[ALPHABETICAL], self.usual.lam, scale, guess)
+        if factor < 0 or (law := _karlin_of(_rounded(fine * factor / FINE, fine)[query.letters != X])).lam < 0:
+            return None
+        scores = (fine * factor * (scale / FINE)).clip(NEVER, -NEVER - 1)
+        return Pssm(query, _rounded(scores, fine), frequencies, law, self.gapped(law))
 
     @property
     def standard(self) -> KarlinParameters:

@@ -61,7 +61,8 @@ def spelling_of(command: str) -> Spelling:
         defaults = {"inputs": "-", "input_type": "fasta", "threads": "1"}
         return Spelling(command, makeblastdb, _flags(blasts, formatdb, makeblastdb), defaults)
     tool = pkgutil.resolve_name(f"gpublast.cli.blast.{command}:{command}")
-    blasts = {name: f"-{name}" for name in inspect.signature(tool).parameters if name != "taxonomy"}
+    names = inspect.signature(tool).parameters
+    blasts = {name: "-in" if name == "input" else f"-{name}" for name in names if name != "taxonomy"}
     return Spelling(command, tool, _flags(blasts, tool), {})
 
 

@@ -21,6 +21,7 @@ from gpublast.db.store import Store
 from gpublast.errors import BLAST_WARNS_TOO, InputError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, PROTEIN
+from gpublast.seqio.deflines import Defline
 from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
 from gpublast.seqio.seqids import SeqId
@@ -77,10 +78,22 @@ class Encoder:
         for numbers, records in database_records(database, False, ROOM):
             deflines = records.deflines or []
             if self._taxids.are_given and not keeps_taxids:
-                deflines = [[one._replace(taxid=self._taxids.of([one.ids])[0]) for one in each] for each in deflines]
+                deflines = self._with_given_taxids(deflines)
             headers = stored_headers(deflines, _original_headers(store, numbers))
             masks = self._masks.blobs(headers.ids, np.diff(records.starts) - 1, store, numbers) if self._masks else []
             yield from self._batch(records, headers, masks)
+
+    def from_deflines(self, records: Records) -> Iterator[Batch]:
+        """Take records that come with their deflines, and have no masks."""
+        deflines = records.deflines or []
+        if self._taxids.are_given:
+            deflines = self._with_given_taxids(deflines)
+        if not self._layout.has_ids:
+            deflines = [[one._replace(ids=()) for one in each] for each in deflines]
+        return self._batch(records, stored_headers(deflines, [b""] * len(deflines)), [])
+
+    def _with_given_taxids(self, deflines: list[list[Defline]]) -> list[list[Defline]]:
+        return [[one._replace(taxid=self._taxids.of([one.ids])[0]) for one in each] for each in deflines]
 
     def _batch(self, records: Records, headers: Headers, masks: list[bytes]) -> Iterator[Batch]:
         """Yield one batch, whose file lasts until the next is asked for."""

@@ -13,8 +13,10 @@ from gpublast.db.hdf5.manifest import MANIFEST, folder_of
 from gpublast.db.index.files import index_files
 from gpublast.db.markers import ENDINGS, LETTERS, is_marker
 from gpublast.db.ncbi.aliases import read_alias
+from gpublast.db.profiles import layout
 from gpublast.disk import sync
 from gpublast.errors import DatabaseError, SettingError
+from gpublast.seqio.alphabets import PROTEIN
 
 _SURE_ENDINGS = ("al", "in", "hr", "sq", "js", "tf")  # other programs' files may have the other endings
 _LMDB_MARK = (0xBEEFC0DE).to_bytes(4, "little")  # in the first 20 bytes
@@ -45,6 +47,8 @@ class Installation:
         if structure.is_file() and not (is_marker(structure) or _is_lmdb(structure)):
             old.discard(structure.name)
             inputs = [*inputs, structure]
+        if self._kind == PROTEIN.name:
+            inputs = [*inputs, *(path for path in map(folder.joinpath, fresh - old) if path.suffix in layout.ENDINGS)]
         for path in inputs:
             if path.name in fresh | old and path.exists() and path.parent.samefile(folder):
                 raise DatabaseError(f"{path}: the database would replace this file, which is no part of one; rename it")
@@ -62,6 +66,9 @@ class Installation:
         volumes = [self._name, *self._old_volumes()]
         paths = [self._path(volume, ending) for volume in volumes for ending in ENDINGS]
         paths += (path for volume in volumes for path in index_files(volume, self._kind))
+        if self._kind == PROTEIN.name:
+            profiled = (volume for volume in volumes if layout.has_profile_files(volume))
+            paths += (layout.profile_file(volume, ending) for volume in profiled for ending in layout.ENDINGS)
         return {path.name for path in paths if os.path.lexists(path)}
 
     def _old_volumes(self) -> list[Path]:

@@ -1,5 +1,6 @@
 """What the files of a volume of profiles share. docs/file-format.md gives their layout."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,11 @@ _LETTERS_BY_MAGIC = {0x1E16: 26, MAGIC: LETTERS}  # the first is from before O a
 
 def profile_file(volume: Path, ending: str) -> Path:
     return Path(f"{volume}{ending}")
+
+
+def has_profile_files(volume: Path) -> bool:
+    """Files with the other endings, such as .aux, may be another program's."""
+    return os.path.isfile(profile_file(volume, ".rps"))
 
 
 def numbers_of(file: MappedFile, least: int) -> tuple[Array, int]:

@@ -13,7 +13,7 @@ import numpy as np
 from gpublast.db.hdf5.manifest import damaged
 from gpublast.db.mapped import MappedFile
 from gpublast.db.ncbi.blast_volume import BlastVolume
-from gpublast.db.profiles.layout import LETTERS, NUMBER, RATIO_SCALE, numbers_of, profile_file
+from gpublast.db.profiles.layout import LETTERS, NUMBER, RATIO_SCALE, has_profile_files, numbers_of, profile_file
 from gpublast.db.profiles.lookup_table import LETTER_BITS, WORD_SIZE, LookupTable
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError
@@ -21,7 +21,7 @@ from gpublast.kernels.layout import NEVER, Array
 
 LARGEST_SCALE = 10_000
 LARGEST_SCORE = 32_767
-_LARGEST_GAP_COST = 32_767
+LARGEST_GAP_COST = 32_767
 _AUX_HEAD = 8  # words before the first profile's
 _AUX_BYTES = 256  # at most, for the head and for each profile
 
@@ -29,7 +29,7 @@ _AUX_BYTES = 256  # at most, for the head and for each profile
 def has_profiles(store: Store) -> bool:
     """Whether a database's first volume has profiles."""
     volume = store.members[0].volume if store.members else None
-    return bool(volume and volume.is_protein and os.path.isfile(profile_file(volume.name, ".rps")))
+    return bool(volume and volume.is_protein and has_profile_files(volume.name))
 
 
 def profile_volumes(store: Store) -> list["ProfileVolume"]:
@@ -153,8 +153,8 @@ def _read_aux(volume: Path, profiles: int) -> _Scoring:
         raise damaged(file.path, "a gap cost, the scale or a K is no number") from None
     if not (scoring.matrix.isascii() and scoring.matrix.isalnum()):
         raise damaged(file.path, "it does not start with a matrix's name")
-    if not all(0 <= cost <= _LARGEST_GAP_COST for cost in (scoring.gap_open, scoring.gap_extend)):
-        raise damaged(file.path, f"a gap cost is not from 0 to {_LARGEST_GAP_COST:,}")
+    if not all(0 <= cost <= LARGEST_GAP_COST for cost in (scoring.gap_open, scoring.gap_extend)):
+        raise damaged(file.path, f"a gap cost is not from 0 to {LARGEST_GAP_COST:,}")
     if not 1 <= scoring.scale <= LARGEST_SCALE:
         raise damaged(file.path, f"its scale is not from 1 to {LARGEST_SCALE:,}")
     if not ((kappas > 0) & (kappas < np.inf)).all():

@@ -1,0 +1,127 @@
+"""Read a PssmWithParameters, which psiblast calls a checkpoint and makeprofiledb a scoremat."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpublast.asn1.text import parse
+from gpublast.asn1.values import NotationError
+from gpublast.blast.pssm.pssm import Query
+from gpublast.errors import InputError
+from gpublast.kernels.layout import CODES, MASKED, NEVER, Array
+from gpublast.seqio.alphabets import PROTEIN
+from gpublast.seqio.records import decode_title, id_of
+from gpublast.seqio.streams import name_of, read_text
+
+TYPE = "PssmWithParameters"
+WEIGHTS = "weightedResFreqsPerPos"
+FREQUENCIES = "freqRatios"
+LARGEST_FILE = 1 << 28
+_OLD_ROWS = 26  # before O and J had codes
+_RAREST = 1e-20
+
+Fields = dict[str, Any]
+
+
+class Scoremat:
+    """Its parts are kept by their names in ASN.1, and a value is checked when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.name = name_of(path)
+        try:
+            top = self.fields(self._parsed(path), TYPE)
+        except NotationError as error:
+            raise self.fault(str(error)) from None
+        self._body = self.part(top, "pssm")
+        self.settings = self.part(top, "params", [])
+        self.scoring = self.part(self.settings, "rpsdbparams", [])
+        self.between = self.part(self._body, "intermediateData", [])
+        self.final = self.part(self._body, "finalData", [])
+        if self._body.get("isProtein", "TRUE") != "TRUE":
+            raise self.fault("it is no protein PSSM")
+        self.sequence = self.part(self.part(self._body, "query"), "seq")
+        self.query = self._query()
+        self.length = len(self.query.letters)
+        rows = self._body.get("numRows")
+        if self._body.get("numColumns") != self.length or rows not in (_OLD_ROWS, MASKED):
+            raise self.fault(
+                f"numColumns must be the query's length, {self.length}, and numRows {MASKED} or {_OLD_ROWS}"
+            )
+        self._rows = int(rows)
+
+    def fault(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
+
+    def frequencies(self, most: float) -> Array:
+        frequencies = self.table(self.between, FREQUENCIES, 0, 0, most)
+        frequencies[frequencies < _RAREST] = 0
+        return frequencies
+
+    def scores(self, most: int) -> Array:
+        return self.table(self.final, "scores", NEVER, -(2**31), most).clip(NEVER).astype(np.int16)
+
+    def table(self, fields: Fields, name: str, elsewhere: float, low: float, high: float) -> Array:
+        """Return [column, CODES], with `elsewhere` for whatever the file lacks."""
+        full = np.full((self.length, CODES), elsewhere, float)
+        if fields.get(name):
+            numbers = self.numbers(fields, name, self._rows * self.length, low, high)
+            order: Any = "F" if self._body.get("byRow") == "TRUE" else "C"
+            full[:, : self._rows] = numbers.reshape((self.length, self._rows), order=order)
+        return full
+
+    def numbers(self, fields: Fields, name: str, count: int, low: float, high: float) -> Array:
+        values = fields.get(name)
+        if not isinstance(values, list) or len(values) != count:
+            raise self.fault(f"{name} must have {count:,} numbers")
+        numbers = np.array(values if set(map(type, values)) <= {int, float} else np.nan, float)
+        if not low <= numbers.min() <= numbers.max() <= high:
+            raise self.fault(f"{name} must have numbers from {low:,} to {high:,}")
+        return numbers
+
+    def number(self, fields: Fields, name: str, default: float | None, low: float, high: float) -> float:
+        value = fields.get(name, default)
+        if not isinstance(value, int | float) or not low <= value <= high:
+            raise self.fault(f"{name} must be a number from {low:,} to {high:,}")
+        return value
+
+    def part(self, fields: Fields, name: str, default: Any = None) -> Fields:
+        return self.fields(fields.get(name, default), name)
+
+    def fields(self, value: Any, name: str) -> Fields:
+        """A choice has one field."""
+        items = [value] if isinstance(value, tuple) else value
+        if not isinstance(items, list) or not all(isinstance(item, tuple) for item in items):
+            raise self.fault(f"its {name} is {'missing' if value is None else 'malformed'}")
+        return dict(items)
+
+    def _parsed(self, path: Path) -> Any:
+        text = decode_title(self._whole(read_text(path)))
+        if not text.lstrip().startswith((TYPE, "--")):
+            what = "an ASCII table, and not" if "position-specific" in text[:80] else "not"
+            raise self.fault(f"{what} a checkpoint in ASN.1 text, which starts with {TYPE}")
+        return parse(text)[1]
+
+    def _whole(self, blocks: Iterable[bytes]) -> bytes:
+        data = bytearray()
+        for block in blocks:
+            data += block
+            if len(data) > LARGEST_FILE:
+                raise self.fault(f"it is past a PSSM's limit of {LARGEST_FILE:,} bytes")
+        return bytes(data)
+
+    def _query(self) -> Query:
+        coding, data = next(iter(self.part(self.part(self.sequence, "inst"), "seq-data").items()), ("", None))
+        if coding in ("iupacaa", "ncbieaa") and isinstance(data, str):
+            data = PROTEIN.encode(data.encode(errors="replace")).tobytes()
+        if not isinstance(data, bytes) or not data or not 0 < min(data) <= max(data) < MASKED:
+            raise self.fault("the query's seq-data is not a protein")
+        ids = self.part(self.sequence, "id", [])
+        title = str(self.part(self.sequence, "descr", []).get("title", ""))
+        for kind in ids:
+            if isinstance(ids[kind], list) and "accession" in (fields := self.part(ids, kind)):
+                name = f"{fields['accession']}" + (f".{fields['version']}" if "version" in fields else "")
+                return Query(name, f"{name} {title}".rstrip(), np.frombuffer(data, np.uint8))
+        name = str(next(iter(self.part(ids, "local", []).values()), id_of(title) or "Query_1"))
+        return Query(name, title, np.frombuffer(data, np.uint8))

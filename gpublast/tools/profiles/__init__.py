@@ -1,0 +1,1 @@
+"""What makeprofiledb does: turn PSSMs into one of NCBI's profile databases."""
