@@ -38,6 +38,7 @@ def test_faster_finds_the_close_relatives(search):
     assert len(exact & faster) >= 0.9 * len(exact | faster) > 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("mode", ["--fast", "--faster"])
 def test_output_is_the_same_however_cut(search, cli, monkeypatch, mode):
     whole = search(mode)

@@ -191,6 +191,7 @@ def test_results_in_files_can_be_read_in_any_order(example_db, starve):
     assert traceback.ALIGNMENT in piles
 
 
+@pytest.mark.thorough
 def test_a_search_that_stops_with_hits_in_a_file_resumes_from_that_query(repeats, starve, monkeypatch, tmp_path):
     def stop(*_, **__):
         raise KeyboardInterrupt

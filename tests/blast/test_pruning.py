@@ -146,6 +146,7 @@ def test_skipping_subjects_of_a_filtered_database(cli, both_ways, tmp_path):
     assert pruned["scouted_passes"] == 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("settings", [{}, BLASTN, {"backend": "emulated"}], ids=str)
 def test_floors_rise_in_a_pass_that_is_not_scouted(both_ways, monkeypatch, settings):
     """With few slots, pairs share them."""

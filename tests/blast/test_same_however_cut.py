@@ -32,6 +32,7 @@ def test_threads(cli, case):
     check(cli, case, search_flags=["-num_threads", 5])
 
 
+@pytest.mark.thorough
 @some_cases
 def test_small_chunks_in_several_volumes(cli, case, monkeypatch, tmp_path):
     monkeypatch.setattr(format_database, "_VOLUME_BYTES", 10_000 if case.dbtype == "prot" else 2000)
@@ -57,6 +58,7 @@ def test_a_few_rows_at_a_time(cli, name, monkeypatch):
     check(cli, CASES[name])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "awkward-dna" in case.database])
 def test_seeding_from_the_index(cli, name, tmp_path):
     index = ["--index", "qgram", "--chunk-size", "2K"]
@@ -69,6 +71,7 @@ def test_seeding_from_the_index(cli, name, tmp_path):
     assert stats["indexed_passes"] == stats["passes"] > 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["long-subject", "long-subject-blastn", "long-subject-ungapped"])
 def test_a_chromosome_in_small_chunks_with_and_without_the_index(cli, name):
     check(cli, CASES[name], ["--chunk-size", "1M", "--index", "qgram"], ["--use-index", "always", "-num_threads", 2])

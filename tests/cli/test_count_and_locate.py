@@ -49,6 +49,7 @@ def dna(tmp_path_factory):
     return gpublast.format_database(DNA, out=tmp_path_factory.mktemp("fm") / "dna", index="fm").name
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("compact", [[], ["--compact"]], ids=["plain", "compact"])
 @pytest.mark.parametrize("kind", LETTERS)
 def test_same_as_brute_force(cli, monkeypatch, kind, compact):

@@ -120,6 +120,7 @@ def test_a_closed_standard_input_is_not_an_empty_file(command):
     assert (done.returncode, done.stderr) == (1, "gpublast: error: standard input: Bad file descriptor\n")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "words",
     [

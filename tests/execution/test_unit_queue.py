@@ -52,6 +52,7 @@ def scheduler(cards=1, threads=2, cores_share=True):
         yield pool
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("cores_share", [False, True])
 def test_a_fast_card_takes_ever_more_neighbours_at_once(cores_share):
     work = Work(most_letters=500)

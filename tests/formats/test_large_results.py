@@ -62,6 +62,7 @@ def report(outfmt, queries, database):
     return without_date(text.getvalue())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "outfmt", ["0", "5", "7 std qcovs qcovus stitle staxid", "15", "16", "17 SQ", "17 SR", "html", "lca"]
 )

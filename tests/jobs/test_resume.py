@@ -105,6 +105,7 @@ def test_other_inputs_or_settings_are_refused_and_the_journal_is_kept(search, tm
     assert (tmp_path / "hits").read_text() == search().out
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("stopped")
 @pytest.mark.parametrize("name", ["draft", "state.npz"])
 @pytest.mark.parametrize("damage", [lambda data: data[: len(data) // 2], lambda data: data[:99] + b"?" + data[100:]])
@@ -189,6 +190,7 @@ def test_the_journals_text_ends_up_closed(tmp_path):
     assert (tmp_path / "out").read_text() == "row\n"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("stores", [12, 1 << 17], ids=["in memory", "cut again"])
 def test_short_and_long_queries_resume_from_any_step(search, stop_after, tmp_path, monkeypatch, stores):
     lengths = itertools.cycle([20, 150, 150, 25])

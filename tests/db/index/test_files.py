@@ -45,6 +45,7 @@ def answers(cli, name, queries):
     return [run.out for run in runs], "".join(run.err for run in runs)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["ranged", "d5 own", "masked"])
 def test_every_command_gives_the_same_with_an_added_index(copied, name):
     gpublast.format_database(VOLUMES / "dna.fa", out="own", chunk_size="1K")
@@ -151,6 +152,7 @@ def test_a_failed_or_killed_build_leaves_the_old_index(copied, monkeypatch):
     assert gpublast.Database("d4").indexes["qgram"]["q"] == 11
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["about", "sampled/0/facts", "sampled/0/directory", "sampled/0/lists", None])
 def test_a_damaged_index_is_named(copied, name):
     copied("index", "d4")

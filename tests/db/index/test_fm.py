@@ -76,6 +76,7 @@ def test_a_published_backward_search(tmp_path, kind, compact):
     assert [array.tolist() for array in found] == [[2], [0, 0], [5, 12]]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("part", [10**9, 3000])
 @both_layouts
 @pytest.mark.parametrize("kind", LETTERS)

@@ -68,6 +68,7 @@ def test_queries_without_words(tmp_path, queries):
         assert open_index(store).estimate(store.alphabet.encode("\0".join(queries).encode()), size)[1] == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(16))
 def test_no_word_is_lost(tmp_path, monkeypatch, seed):
     rng, kind = random.Random(seed), "protein" if seed % 3 == 2 else "dna"

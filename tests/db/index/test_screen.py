@@ -13,6 +13,7 @@ screening = importlib.import_module("gpublast.tools.exact.screening")
 SUBJECTS = {"one first": "GGGGACGTTCAGGGGG", "two": "CCACGTNCACC", "three": "TGAACGTCC"}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(12))
 def test_against_the_oracle(tmp_path, monkeypatch, seed):
     rng, kind = random.Random(seed), "protein" if seed % 3 == 2 else "dna"

@@ -81,6 +81,7 @@ def check_columns(read, placement):
     assert len(wrong) + len(columns.replace("M", "")) == placement.errors
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("most", range(4))
 @pytest.mark.parametrize("kind", ["mismatches", "edits"])
 def test_placements_are_those_of_brute_force(database, request, kind, most):
