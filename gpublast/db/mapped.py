@@ -117,16 +117,19 @@ class MappedFile:
         self.note_ranges(starts, starts + sizes)
         out[: ends[-1]] = gather(self.bytes, starts, starts + sizes).data
 
-    def note_ranges(self, starts: Array, stops: Array) -> None:
-        """These bytes are about to be read."""
+    def note_ranges(self, starts: Array, stops: Array, origin: int = 0, width: int = 1) -> None:
+        """These ranges of rows are about to be read. Rows have so many bytes each, and start at the origin."""
         if len(starts):
-            first = int(starts.min())
-            last = int(stops.max())
-            size = int((stops - starts).sum())
-            if 2 * size >= last - first:
-                self.note_run(first, last)
-            else:
-                _budget.spend(min(size + len(starts) * FAULT, last - first + FAULT))
+            first = origin + width * int(starts.min())
+            last = origin + width * int(stops.max())
+            self.note_within(first, last, len(starts), width * int((stops - starts).sum()))
+
+    def note_within(self, first: int, last: int, count: int, size: int) -> None:
+        """So many ranges are about to be read, which have so many bytes in all and lie between these two."""
+        if 2 * size >= last - first:
+            self.note_run(first, last)
+        else:
+            _budget.spend(min(size + count * FAULT, last - first + FAULT))
 
     def note_touches(self, count: int, span: int) -> None:
         """So many places are about to be read, which lie within so many bytes."""

@@ -1,5 +1,6 @@
 """Where sequences lie: as their files have them, or end to end."""
 
+import bisect
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ class FilePositions:
         self._chunks = chunks
         self.first_sequences = np.cumsum([0, *(chunk.sequences for chunk in chunks)])
         self.firsts = np.cumsum([0, *(chunk.positions for chunk in chunks)])  # of each chunk, and then the total
+        self._edges: list[int] = self.firsts.tolist()
 
     def by_chunk(self, numbers: Array) -> Iterator[tuple[int, Array]]:
         """Yield each chunk's place, and its own numbers for its share of these."""
@@ -39,22 +41,27 @@ class FilePositions:
 
     def shares(self, spans: Array, starts: Array) -> list[LetterShare]:
         """Spans that touch are joined. `starts` has the place of each among the wanted letters."""
-        firsts = np.flatnonzero(np.append(True, spans[1:, 0] != spans[:-1, 1]))
+        is_apart = spans[1:, 0] != spans[:-1, 1]
+        if 2 * np.count_nonzero(is_apart) > len(spans):  # too few touch for that to pay
+            return self.cut(spans[:, 0], spans[:, 1], starts[:-1])
+        firsts = np.flatnonzero(np.append(True, is_apart))
         return self.cut(spans[firsts, 0], spans[np.append(firsts[1:], len(spans)) - 1, 1], starts[firsts])
 
     def cut(self, begins: Array, ends: Array, places: Array) -> list[LetterShare]:
         """Cut these ranges at the chunks' edges."""
-        edges = self.firsts
+        first = bisect.bisect(self._edges, begins[0]) - 1
+        edges = self._edges[first : bisect.bisect_left(self._edges, ends[-1]) + 1]
+        firsts = ends.searchsorted(edges, "right").tolist()
+        stops = begins.searchsorted(edges[1:]).tolist()
+        ranges = np.column_stack([begins, ends, places])
         shares = []
-        stop = min(edges.searchsorted(ends[-1]), len(self._chunks))
-        for chunk in range(edges.searchsorted(begins[0], "right") - 1, stop):
-            low, high = edges[chunk : chunk + 2]
-            part = slice(ends.searchsorted(low, "right"), begins.searchsorted(high))
-            if part.start < part.stop:
-                begin = np.maximum(begins[part], low)
-                end = np.minimum(ends[part], high)
-                pieces = np.column_stack([begin - low, end - low, places[part] + begin - begins[part]])
-                shares.append(LetterShare(self._chunks[chunk], pieces))
+        for at, (low, high) in enumerate(itertools.pairwise(edges)):
+            if firsts[at] < stops[at]:
+                pieces = ranges[firsts[at] : stops[at]] - [low, low, 0]
+                if pieces[0, 0] < 0 or pieces[-1, 1] > high - low:
+                    pieces[:, ::2] -= np.minimum(pieces[:, :1], 0)
+                    np.minimum(pieces[:, 1], high - low, out=pieces[:, 1])
+                shares.append(LetterShare(self._chunks[first + at], pieces))
         return shares
 
 

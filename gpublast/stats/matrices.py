@@ -75,7 +75,7 @@ class Matrix:
     threshold: int
     window: int
 
-    @property
+    @functools.cached_property
     def similar(self) -> Array:
         """The pairs of unequal letters that reports count as positives. BLAST+ counts none with J or O."""
         similar: Array = self.scores > 0

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpublast.kernels.jit import inline
+from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array, Profile, Sequences
 
 Hsp = Any  # one record of an HSP array
@@ -40,10 +40,16 @@ def pair_of(hsp: Hsp, profile: Profile, subjects: Sequences) -> tuple[Array, Arr
 
 def longest_of_pairs(hsps: Array, profile: Profile, subjects: Sequences) -> tuple[int, int]:
     """The lengths of the longest context and the longest subject that have an HSP."""
-    query, subject = (
-        int((starts[numbers + 1] - starts[numbers]).max(initial=0))
-        for starts, numbers in ((profile.starts, hsps["context"]), (subjects.starts, hsps["subject"]))
-    )
+    return _longest_of_pairs(hsps, profile.starts, subjects.starts)
+
+
+@kernel
+def _longest_of_pairs(hsps: Array, contexts: Array, subjects: Array) -> tuple[int, int]:
+    query = subject = 0
+    for number in range(len(hsps)):
+        hsp = hsps[number]
+        query = max(query, contexts[hsp.context + 1] - contexts[hsp.context])
+        subject = max(subject, subjects[hsp.subject + 1] - subjects[hsp.subject])
     return query, subject
 
 

@@ -127,11 +127,14 @@ def _most_for_a_pair(plan: Plan) -> int | None:
 
 def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hsps: Array) -> tuple[Array, _Windows]:
     frames = plan.program.frame_group.subjects
-    examples, strands = distinct(hsps["subject"] // frames)
-    numbers = (hsps["subject"][examples, None] // frames * frames + np.arange(frames)).ravel()
+    examples, strands = distinct(keys := hsps["subject"] // frames)
+    numbers = (keys[examples, None] * frames + np.arange(frames)).ravel()
     spans, lengths = database.spans(numbers)
     sizes = (spans[:, 1] - spans[:, 0] - 1)[strands * frames]  # a strand's first frame is its longest
     starts, ends = plan.extender.reach(hsps, contexts.karlin["length"][hsps["context"]], sizes)
+    if frames == 1 and starts.max() <= 0 and (ends >= sizes).all():  # as with most proteins
+        offsets = np.zeros(len(hsps), np.int64)
+        return by_score(moved(hsps, strands, offsets)), _Windows(spans, numbers, offsets[: len(spans)], lengths)
     ranges, which = merged(joined(strands, starts.clip(0)), joined(strands, np.minimum(ends, sizes)) + 1)
     owners = ranges[:, 0] >> 32
     ranges &= 0xFFFFFFFF

@@ -21,7 +21,7 @@ from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA
 
 _UNIT_COLUMNS = 1 << 18
-_MANY_UNITS = 8  # for each thread; past this, larger units lose less to the GIL than they do by ending unevenly
+_MANY_UNITS = 4  # for each thread; past this, larger units lose less to the GIL than they do by ending unevenly
 _BLOCK_COLUMNS = 1 << 22  # aligned letters in a block of results, unless one query has more
 _COLUMNS_IN_A_ROW = 64  # what the rest of an HSP costs to hold and to write
 _FAR = np.iinfo(np.int32).max

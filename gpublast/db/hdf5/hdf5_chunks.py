@@ -162,8 +162,7 @@ class OwnChunk(Group):
 
     def _entries(self, name: str, local: Array) -> Array:
         """Each sequence's two entries in an array of offsets."""
-        offsets = self.array(name).ranges(local, local + 2)
-        return np.column_stack([offsets[local], offsets[local + 1]])
+        return self.array(name).pairs(local)
 
     def _gather(self, name: str, starts: Array, stops: Array) -> Array:
         return gather(self.array(name).ranges(starts, stops), starts, stops)

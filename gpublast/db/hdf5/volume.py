@@ -242,9 +242,19 @@ class CheckedArray:
         taken: Array = self.ranges(rows, rows + 1).take(rows, axis=0)
         return taken
 
+    def pairs(self, rows: Array) -> Array:
+        """A copy of each of these entries, which ascend, beside the one that follows it."""
+        if self._unchecked:
+            self.ranges(rows, rows + 2)
+        elif len(rows):
+            first, last = (self._first + self._row * row for row in (int(rows[0]), int(rows[-1]) + 2))
+            self._volume.note_within(first, last, len(rows), 2 * self._row * len(rows))
+        pairs: Array = np.ndarray((len(self) - 1, 2), self._data.dtype, self._data, strides=(self._row,) * 2)[rows]
+        return pairs
+
     def ranges(self, starts: Array, stops: Array) -> Array:
         """The whole array, of which only the rows from each start to its stop are verified and may be read."""
-        self._volume.note_ranges(*(self._first + each.astype(np.int64) * self._row for each in (starts, stops)))
+        self._volume.note_ranges(starts, stops, self._first, self._row)
         if self._unchecked and len(starts) and len(self._bytes) <= _LARGEST_UNPAGED:
             self.read(int(starts.min()), int(stops.max()))
         elif self._unchecked and len(starts):

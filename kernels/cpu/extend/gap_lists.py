@@ -22,11 +22,18 @@ def no_gaps(hsps: Array) -> Array:
 
 def with_gap_list(hsps: Array, script: Array) -> tuple[Array, Array]:
     """The HSPs, which are changed to point to their gap list and not to this script, and that list."""
-    columns = hsps["script_end"] - hsps["script_start"]
-    letters = hsps["q_end"] - hsps["q_start"] + (hsps["s_end"] - hsps["s_start"])
-    gap_list = np.empty(int((2 * columns - letters).sum()), GAP)
+    gap_list = np.empty(_count_gaps(hsps), GAP)
     _list_all(hsps, script, gap_list)
     return hsps, gap_list
+
+
+@kernel
+def _count_gaps(hsps: Array) -> int:
+    count = 0
+    for number in range(len(hsps)):
+        hsp = hsps[number]
+        count += 2 * (hsp.script_end - hsp.script_start) - (hsp.q_end - hsp.q_start) - (hsp.s_end - hsp.s_start)
+    return count
 
 
 @kernel

@@ -18,20 +18,27 @@ def count_columns(
     """
     counts = np.empty((len(hsps), 4), np.int32)
     _count(hsps, gap_list, queries, subjects, similar, counts)
-    return _columns(hsps), counts
+    _measure(hsps, columns := np.empty(len(hsps), np.int64))
+    return columns, counts
 
 
 def spell(hsps: Array, gap_list: Array, queries: Sequences, subjects: Sequences) -> Array:
     """The query row and the subject row of all the HSPs, end to end."""
-    rows = np.full((2, int(_columns(hsps).sum())), SENTINEL, np.uint8)
+    rows = np.full((2, _measure(hsps, np.empty(len(hsps), np.int64))), SENTINEL, np.uint8)
     _spell(hsps, gap_list, queries, subjects, rows[0], rows[1])
     return rows
 
 
-def _columns(hsps: Array) -> Array:
-    gaps = hsps["script_end"] - hsps["script_start"]
-    columns: Array = (gaps + (hsps["q_end"] - hsps["q_start"]) + (hsps["s_end"] - hsps["s_start"])) // 2
-    return columns
+@kernel
+def _measure(hsps: Array, columns: Array) -> int:
+    """Write each HSP's number of columns, and return their sum."""
+    total = 0
+    for number in range(len(hsps)):
+        hsp = hsps[number]
+        gaps = hsp.script_end - hsp.script_start
+        columns[number] = (gaps + (hsp.q_end - hsp.q_start) + (hsp.s_end - hsp.s_start)) // 2
+        total += columns[number]
+    return total
 
 
 @inline

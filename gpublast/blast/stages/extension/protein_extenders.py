@@ -1,5 +1,6 @@
 """Extension of proteins: without gaps, with them, and with composition-based statistics."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -139,7 +140,14 @@ class Adjusting(Extender):
         return targets + targets // self.spare[0] + self.spare[1] if self.spare else 2 * max(targets, 500) + 50
 
     def adjuster(self) -> Adjuster:
-        return make_adjuster(self.mode, self.ungapped_lambda, self.matrix.ratios, self.matrix.joint)
+        """Return one for a single thread. Its tables are shared."""
+        shared = _shared_adjuster(self.mode, self.ungapped_lambda, self.matrix)
+        return shared._replace(scratch=np.zeros(1, shared.scratch.dtype), scores=shared.usual.copy())
+
+
+@functools.lru_cache(8)
+def _shared_adjuster(mode: int, lam: float, matrix: Matrix) -> Adjuster:
+    return make_adjuster(mode, lam, matrix.ratios, matrix.joint)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
