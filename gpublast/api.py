@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -97,16 +97,19 @@ class Search(Iterator[QueryResult]):
         *,
         resume: bool = False,
         journal: str | os.PathLike[str] | None = None,
+        also: Mapping[str | os.PathLike[str], int | str] | None = None,
     ) -> None:
         """Run the search and write its report to a file, which gets its name only when it is whole.
 
         Finished work is kept beside it, or in the folder `journal`, and the same search goes on from there. With
         `resume`, the journal of another search is an error, and a finished report is left as it is.
+
+        `also` has more files to write from the same search, each with its format. Such a search keeps no journal.
         """
         place = None if journal is None else Path(journal)
         if self._taken or self._has_ended or resume or has_journal(Path(path), place):
             self._begin_again()
-        reporting = self._job.reporting(outfmt, self._rest)
+        reporting = self._job.reporting(outfmt, self._rest, [(Path(name), its) for name, its in (also or {}).items()])
         self._has_ended = True
         reporting.save(Path(path), self._job.inputs, resume, place)
 

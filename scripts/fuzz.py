@@ -26,6 +26,8 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import regenerate_archives
+
 from gpublast import cli
 
 DATA = Path(__file__).resolve().parents[1] / "tests/data"
@@ -51,6 +53,9 @@ BLASTN = "blastn -task blastn -query dna-query.fa -db"
 PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm saved -out_ascii_pssm table"
 MASKED = ["blastn -task blastn -query masks/dna-query.fa -db", "tblastn -query masks/protein-query.fa -db"]
 TAXA = [f"{BLASTP} p {flags}" for flags in ("--lca", "-taxids 2 -outfmt '6 slineage sscinames sskingdoms'")]
+
+ARCHIVED = regenerate_archives.CASES
+FORMATTED = ["", TABLE, "-outfmt 11", "-outfmt 15"]
 
 
 def volume_commands(name: str, *searches: str) -> list[str]:
@@ -144,6 +149,14 @@ TARGETS = {
         [f"makeprofiledb -in profiles/only-c1 -out copy -dbtype {kind}" for kind in ("rps", "cobalt", "delta")],
     ),
     "scoremat-ratios": Target("profiles/bare.smp", ["makeprofiledb -in profiles/only-bare -out copy"]),
+    "archive": Target(
+        "saved/*.asn",
+        [f"blast_formatter -archive saved/{n}.asn {flags}" for n in range(len(ARCHIVED)) for flags in FORMATTED],
+    ),
+    "strategy": Target(
+        "saved/*.strategy",
+        [f"{case.split()[0]} -import_search_strategy saved/{n}.strategy" for n, case in enumerate(ARCHIVED)],
+    ),
     "msa": Target("p-loop-msa.fa", [f"{PSIBLAST} -in_msa p-loop-msa.fa {flag}" for flag in ("", "-ignore_msa_master")]),
     "clustal": Target("p-loop.aln", [f"{PSIBLAST} -in_msa p-loop.aln -msa_master_idx {row}" for row in "12"]),
     "taxdump": Target("dump/*", [f"{command} --taxonomy dump" for command in TAXA]),
@@ -172,6 +185,11 @@ def lay_out(folder: Path) -> None:
         (folder / f"profiles/only-{name}").write_text(f"profiles/{name}.smp\n")
     for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa"):
         shutil.copy(DATA / name, folder)
+    (folder / "taxa").symlink_to(DATA / "taxa")
+    (folder / "saved").mkdir()
+    for number, files in enumerate(regenerate_archives.stored().values()):
+        (folder / f"saved/{number}.asn").write_text(files["archive"])
+        (folder / f"saved/{number}.strategy").write_text(files["strategy"])
     shutil.copy(DATA / "../../conf/matrices/PAM120.mat", folder / "matrix.txt")
     reads = "".join(f"@{name}\n{row}\n+\n{'I' * len(row)}\n" for name, row in records(folder / "dna-query.fa"))
     (folder / "reads.fastq").write_text(reads)
@@ -285,7 +303,7 @@ def try_case(name: str, seed: int, log: Path, kept: Path, seen: set[str]) -> str
     target = TARGETS[name]
     before = set(Path().iterdir())
     path = rng.choice(sorted(Path().glob(target.files)))
-    command = rng.choice(target.commands)
+    command = rng.choice([each for each in target.commands if str(path) in each.split()] or target.commands)
     data = original = path.read_bytes()
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
         data = mutated(data, rng)

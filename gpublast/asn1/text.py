@@ -36,7 +36,14 @@ _LISTS_OF_INTEGERS = {
     if isinstance(declared, Members)
     for name, kind in zip(declared.names, declared.types, strict=True)
     if TYPES.get(kind) == ListOf(INTEGER)
-}
+} | {"integer-list"}  # of an archive, which is only ever text
+
+
+class Spelled:
+    """It stands for a list whose items have been through `spell_items` already."""
+
+    def __init__(self, pieces: Iterator[str]) -> None:
+        self.pieces = pieces
 
 
 class TextReader:
@@ -236,6 +243,11 @@ def spell_in_pieces(name: str, value: Any) -> Iterator[str]:
     return interleaved(_spelled(f"{name} ::= ", value, "", postponed) + "\n", _POSTPONED, postponed)
 
 
+def spell_items(items: Iterable[Any], depth: int) -> Iterator[str]:
+    """Spell items as they stand within so many braces. Each starts with a line break, and commas part them."""
+    return _items_in_pieces(iter(items), "  " * depth)
+
+
 def _spelled(start: str, value: Any, indent: str, postponed: list[Iterator[str]]) -> str:
     """`start` is the line so far."""
     while isinstance(value, tuple):
@@ -254,7 +266,7 @@ def _spelled(start: str, value: Any, indent: str, postponed: list[Iterator[str]]
         return f"{start}{{ {digits}, 10, {power} }}"
     if isinstance(value, bytes):
         return _in_hex(start, value)
-    postponed.append(_items_in_pieces(value, indent + "  "))
+    postponed.append(value.pieces if isinstance(value, Spelled) else _items_in_pieces(value, indent + "  "))
     return f"{start}{{{_POSTPONED}\n{indent}}}"
 
 
@@ -270,7 +282,8 @@ def _in_hex(start: str, octets: bytes) -> str:
     digits = octets.hex().upper()
     first = max(0, _WIDTH - len(start)) // 2 * 2
     lines = [digits[at : at + _WIDTH] for at in range(first, len(digits), _WIDTH)]
-    return "\n".join([f"{start}'{digits[:first]}", *lines]) + "'H"
+    lines.insert(0, f"{start}'{digits[:first]}")
+    return "\n".join(lines) + ("'H" if len(lines[-1]) < _WIDTH else "\n'H")
 
 
 def _quoted(start: str, text: str) -> str:

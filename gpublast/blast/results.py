@@ -5,7 +5,7 @@ import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from gpublast.blast.stages.traceback import ALIGNMENT
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array
+
+if TYPE_CHECKING:
+    from gpublast.blast.pssm.pssm import Pssm
 
 ROWS_AS_OBJECTS = 1 << 12  # how many rows to turn into Python objects at a time
 _ROWS_AT_ONCE = 1 << 15
@@ -68,6 +71,7 @@ class Iteration(NamedTuple):
     alignments: int  # before the limit on targets
     lacks_frequencies: bool  # its PSSM has only scores
     is_last: bool = False
+    pssm: "Pssm | None" = None  # the one that it searched with, if the report shows that
 
 
 @dataclass(frozen=True, eq=False, repr=False)

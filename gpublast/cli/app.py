@@ -58,7 +58,8 @@ def _top(
       gpublast search --db mydb --query queries.fa --out hits.tsv
 
     Besides the commands below, blastp, blastn, blastx, tblastn, tblastx, psiblast, makeblastdb, blastdbcmd,
-    makeprofiledb, blastdb_aliastool, dustmasker and segmasker take BLAST+'s own flags: see 'gpublast blastp -help'.
+    makeprofiledb, blastdb_aliastool, blast_formatter, dustmasker and segmasker take BLAST+'s own flags: see
+    'gpublast blastp -help'.
     """
     if version or context.invoked_subcommand is None:
         print(f"gpublast {gpublast.__version__}" if version else context.get_help())

@@ -35,6 +35,7 @@ class Selection(NamedTuple):
 
     subset: Subset
     shows: Callable[[Defline], bool]
+    taxids: Array | None = None  # those of the database that it keeps or leaves out, if it goes by taxids
 
 
 class Totals(NamedTuple):

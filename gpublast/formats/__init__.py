@@ -32,6 +32,7 @@ class Format(NamedTuple):
     names_database: bool = True  # it prints the database's name or title
     quotes_cells: bool = False  # except under BLAST+'s spelling of the command, since BLAST+ does not
     cuts_rounds: bool = False  # see the function of this name
+    spans_archives: bool = True  # `blast_formatter` makes one report of a file's archives, and not one of each
     layout_settings: tuple[str, ...] = ()  # which of num_descriptions, line_length and show_gis it obeys
 
     def writer_class(self) -> "type[Writer]":
@@ -49,11 +50,11 @@ FORMATS = [
     Format("10", "CSV", "tabular.writers:CsvWriter", "csv",
            takes_words=True, names_database=False, quotes_cells=True),
     Format("20", "CSV with a header", "tabular.writers:HeadedCsvWriter", "csv", "CSV",
-           takes_words=True, names_database=False, quotes_cells=True),
+           takes_words=True, names_database=False, quotes_cells=True, spans_archives=False),
     Format("7", "table with comments", "tabular.writers:CommentedWriter", "tsv", "Commented table",
-           takes_words=True),
+           takes_words=True, spans_archives=False),
     Format("0", "pairwise text", "pairwise:PairwiseWriter", "txt", "Text",
-           layout_settings=("num_descriptions", "line_length", "show_gis")),
+           layout_settings=("num_descriptions", "line_length", "show_gis"), spans_archives=False),
     Format("5", "XML", "xml_json.xml:XmlWriter", "xml", "XML",
            cuts_rounds=True),
     Format("16", "XML2", "xml_json.xml2_json:Xml2Writer", "xml", "XML2",
@@ -65,6 +66,7 @@ FORMATS = [
     Format("8", "Seq-aligns in ASN.1 text", "seqalign.writers:AsnTextWriter", "asn"),
     Format("9", "Seq-aligns in binary ASN.1", "seqalign.writers:AsnBinaryWriter", "asnb"),
     Format("12", "Seq-aligns in JSON", "seqalign.writers:AsnJsonWriter", "json"),
+    Format("11", "ASN.1 archive", "archive.writer:ArchiveWriter", "asn"),
     Format("lca", "table of lowest common ancestors", "lca:LcaWriter", "tsv",
            names_database=False),
 ]
@@ -73,7 +75,6 @@ FORMATS = [
 # These are BLAST+'s other formats. Each has its description, and what to use in its place.
 _UNSUPPORTED = {
     **dict.fromkeys(("1", "2", "3", "4"), ("query-anchored text", "0 for pairwise text")),
-    "11": ("an ASN.1 archive", "the format that you want in the end, such as 0, 5 or 6"),
     "13": ("JSON in many files", "15 for JSON in one"),
     "14": ("XML2 in many files", "16 for XML2 in one"),
     "18": ("the organism report", "'6 std staxids sscinames'"),

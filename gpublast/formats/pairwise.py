@@ -8,6 +8,7 @@ import numpy as np
 
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import ROWS_AS_OBJECTS, Hit, Iteration, ResultBlock, row_ranges
+from gpublast.blast.stages.query_setup import Archived
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.formats.fields import citations
@@ -126,7 +127,7 @@ class PairwiseWriter(Writer):
                         yield from self._alignment(masks, hsp)
             else:
                 yield "\n\n***** No hits found *****\n\n\n"
-            yield _statistics(block.plan, block.karlin(query), iteration)
+            yield _statistics(block.plan, block.karlin(query), iteration, block.batch.archived)
 
     def _subject_list(self, measured: Iterator[_Summary], listed: Iterator[_Summary]) -> Iterator[str]:
         widths = _widths(itertools.islice(measured, self.descriptions), self.shows_links)
@@ -219,13 +220,15 @@ def _share(count: int, length: int) -> str:
     return f"{count}/{length} ({percent}%)"
 
 
-def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None) -> str:
+def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None, archived: Archived | None) -> str:
     """Return the Karlin parameters and the search space that close a query's report."""
     space = f"Effective search space used: {karlin['search_space']}\n"
+    own = [karlin["lam"], karlin["k"], karlin["h"]]
+    if archived:
+        return f"\n{_parameters(own)}\nGapped\n{_parameters(list(archived.gapped))}\n{space}"
     if not karlin["lam"] > 0:
         return f"\n\n\n{space}"
     statistics = plan.statistics
-    own = [karlin["lam"], karlin["k"], karlin["h"]]
     gapped = own
     if isinstance(statistics, GappedStatistics):
         fit = statistics.fit._replace(k=iteration.gapped_k) if iteration else statistics.fit

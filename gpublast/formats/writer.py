@@ -21,6 +21,7 @@ class Heading:
     database: Database
     store: Store  # the database's sequences as this search sees them
     as_blast: bool = False  # the command is in BLAST+'s spelling, so a table's cells are written as they are
+    is_archived: bool = False  # the results come from an archive, which says less of the search
 
     @property
     def subject(self) -> str | None:
@@ -35,8 +36,8 @@ class Heading:
 
     @property
     def subject_set(self) -> str:
-        """What format 7 calls a subject file. psiblast does not name it."""
-        name = "" if self.plan.iterates else self.subject
+        """What format 7 calls a subject file. psiblast and archives do not name it."""
+        name = "" if self.plan.iterates or self.is_archived else self.subject
         return "" if self.subject is None else f"User specified sequence set (Input: {name})"
 
     @property
@@ -53,6 +54,7 @@ class Writer:
     """
 
     shows_letters = True  # if not, the search need not keep the aligned letters
+    shows_whole_rounds = False  # if so, a round of PSI-BLAST has its PSSM, and the subjects past the limit on targets
     finisher: type[Finisher] | None = None  # it fills in the blanks, if the text has any
 
     def __init__(self, heading: Heading, words: list[str]) -> None:

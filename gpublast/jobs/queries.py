@@ -122,7 +122,7 @@ class Queries:
             block = next(self._blocks, None) if room > 0 else None
 
     def _within(self, blocks: Iterator[Records]) -> Iterator[Records]:
-        return within(blocks, self._letters) if self._letters else blocks
+        return within(blocks, self._letters, keeps_wholes=True) if self._letters else blocks
 
 
 def _surveyed(blocks: Iterator[Records]) -> Survey:

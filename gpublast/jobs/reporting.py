@@ -1,15 +1,19 @@
 """Write a search's report: to a stream as results come, or to a file through a journal."""
 
+import collections
+import contextlib
 import functools
 import logging
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from gpublast.blast.engine import Engine
 from gpublast.blast.results import ResultBlock
 from gpublast.db.portable import fingerprint
+from gpublast.errors import GpublastError, SettingError
 from gpublast.formats.finisher import Finisher
 from gpublast.formats.writer import Writer
 from gpublast.jobs.identity import Identity, of_settings
@@ -21,6 +25,14 @@ from gpublast.version import VERSION
 _log = logging.getLogger("gpublast")
 
 
+class SideReport(NamedTuple):
+    """One more file that is written from the same results."""
+
+    path: Path
+    writer: Writer
+    form: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Reporting:
     engine: Engine
@@ -28,6 +40,7 @@ class Reporting:
     blocks: Callable[[], Iterator[ResultBlock]]  # from where the engine's checkpoint then stands
     writer: Writer
     form: str  # the format, and any name of the database that it prints
+    beside: Sequence[SideReport] = ()
 
     def write(self, file: TextIO, is_begun: bool = False) -> None:
         """Write the report to a stream. `is_begun` says that some results have been taken, and are left out."""
@@ -39,6 +52,11 @@ class Reporting:
         shard = self.engine.plan.runtime.shard
         psi = self.engine.plan.options.psi
         checkpoint = self.engine.checkpoint
+        if self.beside:
+            if resume or place:
+                raise SettingError(f"a search that writes several files has no journal, so leave out `{'resume' if resume else 'journal'}`")
+            self._save_all(path, list(inputs))
+            return
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
                 self.write(file)
@@ -58,22 +76,58 @@ class Reporting:
             checkpoint.on_step = functools.partial(journal.checkpoint, checkpoint.save)
             self._emit(journal.write, lambda: None)
 
+    def _save_all(self, path: Path | None, inputs: list[Path]) -> None:
+        """Each block goes through all the writers in turn. No file gets its name unless all the reports are whole."""
+        reports = [(path, self)]
+        reports += ((side.path, replace(self, writer=side.writer, form=side.form)) for side in self.beside)
+        targets = [None if each is None or str(each) == "-" else each.resolve() for each, _ in reports]
+        if repeated := [each for each in targets if targets.count(each) > 1 and each != Path(os.devnull)]:
+            raise SettingError(f"two reports would be written to {repeated[0] or 'standard output'}")
+        with contextlib.ExitStack() as stack:
+            files = [stack.enter_context(open_output(each, "also" if n else "out", inputs)) for n, (each, _) in enumerate(reports)]
+            finishers = []
+            blocks = self.blocks()
+            try:
+                for (its_path, report), file in zip(reports, files, strict=True):
+                    finishers.append(report._finisher(file))
+                    blocks = report._written(blocks, finishers[-1].write, file.flush)
+                collections.deque(blocks, maxlen=0)
+                for finisher, file in zip(finishers, files, strict=True):
+                    finisher.close()
+                    file.flush()
+            except BrokenPipeError:
+                raise GpublastError("the reader of one report has left, so none of them is finished") from None
+
     def _emit(self, write: Callable[[str], object], flush: Callable[[], None], is_begun: bool = False) -> None:
-        """A report starts with its first query and ends with its last, whichever shard or run has them."""
+        collections.deque(self._written(self.blocks(), write, flush, is_begun), maxlen=0)
+
+    def _written(
+        self,
+        blocks: Iterator[ResultBlock],
+        write: Callable[[str], object],
+        flush: Callable[[], None],
+        is_begun: bool = False,
+    ) -> Iterator[ResultBlock]:
+        """Write each block, and pass it on.
+
+        A report starts with its first query and ends with its last, whichever shard or run has them.
+        """
         tally = self.engine.tally
         checkpoint = self.engine.checkpoint
         first = 0
         has_blocks = False
-        for block in self.blocks():
+        for block in blocks:
             with tally.timing("write"):
                 first = block.numbers.start if is_begun and not has_blocks else first
                 is_first = not has_blocks and block.numbers.start == first
                 has_blocks = True
                 write(self.writer.start() if is_first else "")
-                for text in self.writer.text(block, is_first):
+                is_cut = self.beside and block.iteration and not self.writer.shows_whole_rounds
+                for text in self.writer.text(block.best(block.plan.targets) if is_cut else block, is_first):
                     write(text)
                 flush()
             tally.counts["write"] += len(block.table)
+            yield block
         is_last = not self.engine.plan.runtime.shard or checkpoint.done == self.queries.survey().count
         if is_last and (has_blocks if is_begun else checkpoint.has_moved):
             for text in self.writer.finish(checkpoint.done - first):

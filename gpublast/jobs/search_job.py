@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,7 @@ from gpublast.formats import cuts_rounds, form_of, make_writer
 from gpublast.formats.writer import Heading
 from gpublast.jobs.inputs import files_read
 from gpublast.jobs.queries import Queries
-from gpublast.jobs.reporting import Reporting
+from gpublast.jobs.reporting import Reporting, SideReport
 from gpublast.kernels.ahead.expecting import expect
 from gpublast.kernels.layout import Array
 from gpublast.options.groups import subject_options
@@ -57,7 +57,7 @@ class SearchJob:
         if as_blast and named and isinstance(queries, Path):
             self._source = BlastFile(queries, named.query_alphabet)
 
-        self.database, subject_lengths, lower_case = _open_subjects(database, named, settings, as_blast)
+        self.database, subject_lengths, lower_case = open_searched(database, named, settings, as_blast)
         self._queries = self._open_queries()
         if queries is not None and not self._queries.sample.letters:
             _log.warning("%s: no queries", name_of(self._source), extra=BLAST_WARNS_TOO)
@@ -128,23 +128,37 @@ class SearchJob:
         """Make these blocks the next to be read."""
         self._blocks = itertools.chain(blocks, self.blocks())
 
-    def reporting(self, outfmt: int | str, blocks: Callable[[], Iterator[ResultBlock]] | None = None) -> Reporting:
-        """Prepare a report in this format.
+    def reporting(
+        self,
+        outfmt: int | str,
+        blocks: Callable[[], Iterator[ResultBlock]] | None = None,
+        also: Sequence[tuple[Path, int | str]] = (),
+        strategy: Path | None = None,
+    ) -> Reporting:
+        """Prepare a report in this format, the files of `also` in theirs, and a file of the search's `strategy`.
 
-        The report is of the blocks that have not been read yet, unless `blocks` supplies others.
+        The reports are of the blocks that have not been read yet, unless `blocks` supplies others.
         """
         heading = Heading(self.plan, self.database, self.store, self._as_blast)
         writer = make_writer(outfmt, heading)
+        beside = [SideReport(path, make_writer(other, heading), form_of(other, heading)) for path, other in also]
+        if strategy:
+            from gpublast.formats.archive.strategies import StrategyWriter
+
+            beside.append(SideReport(strategy, StrategyWriter(heading, []), "strategy"))
+        writers = [writer, *(side.writer for side in beside)]
 
         def start() -> Iterator[ResultBlock]:
             """The search is fitted to the format only now, since a report may be refused or be finished already."""
             if self._iterations:
                 self._iterations.forgets_unreported = cuts_rounds(outfmt)
+                self._iterations.keeps_whole_rounds = any(each.shows_whole_rounds for each in writers)
             else:
-                self.engine = dataclasses.replace(self.engine, keeps_letters=writer.shows_letters)
+                keeps_letters = any(each.shows_letters for each in writers)
+                self.engine = dataclasses.replace(self.engine, keeps_letters=keeps_letters)
             return (blocks or self.blocks)()
 
-        return Reporting(self.engine, self._queries, start, writer, form_of(outfmt, heading))
+        return Reporting(self.engine, self._queries, start, writer, form_of(outfmt, heading), beside)
 
     def explain(self, query_id: str, subject_id: str, say: Callable[[str], None]) -> None:
         """Have each stage's HSPs for this query and subject passed to `say`, line by line."""
@@ -205,7 +219,7 @@ def _check_queries(queries: Source | None, settings: Settings) -> None:
         raise InputError("the queries must be a path or sequences, not NoneType, unless in_msa or in_pssm is given")
 
 
-def _open_subjects(
+def open_searched(
     source: Source | Database | None, program: Program | None, settings: Settings, as_blast: bool
 ) -> tuple[Database, Array | None, Array | None]:
     """Open the database of this name, or else format the source's sequences on the fly.

@@ -12,7 +12,7 @@ from gpublast.seqio.records import Records, decode_title, id_of
 _log = logging.getLogger("gpublast")
 
 
-def within(blocks: Iterable[Records], letters: range) -> Iterator[Records]:
+def within(blocks: Iterable[Records], letters: range, keeps_wholes: bool = False) -> Iterator[Records]:
     """Sequences that end before the range are left out, with a warning for the first."""
     has_warned = False
     before = 0
@@ -28,5 +28,7 @@ def within(blocks: Iterable[Records], letters: range) -> Iterator[Records]:
                 kept = itertools.compress(block.letters.split(b"\0"), is_kept)
                 block = Records(block.source, list(itertools.compress(block.titles, is_kept)), b"\0".join([*kept, b""]))
             places = (before + np.flatnonzero(is_kept)).tolist()
-            yield dataclasses.replace(block.cut_to(letters), lengths=lengths[is_kept].tolist(), places=places)
+            wholes = block.letters.split(b"\0")[:-1] if keeps_wholes else None
+            part = block.cut_to(letters)
+            yield dataclasses.replace(part, lengths=lengths[is_kept].tolist(), places=places, wholes=wholes)
         before += len(lengths)

@@ -28,21 +28,25 @@ class Records:
     bases: Array | None = field(default=None, repr=False)  # of DNA from a database: the ones that seeding sees
     lengths: list[int] | None = field(default=None, repr=False)  # of the whole sequences, where these are parts
     places: list[int] | None = field(default=None, repr=False)  # of such parts' records in the file, from 0
+    wholes: list[bytes] | None = field(default=None, repr=False)  # the letters of the queries that these are parts of
     qualities: bytes | None = field(default=None, repr=False)  # if asked for: as in FASTQ, with nothing between reads
 
     def followed_by(self, *others: "Records") -> "Records":
         parts = self, *others
         lengths = self.lengths and [length for part in parts for length in part.lengths or ()]
         places = self.places and [place for part in parts for place in part.places or ()]
+        wholes = self.wholes and [whole for part in parts for whole in part.wholes or ()]
         titles = list(itertools.chain.from_iterable(part.titles for part in parts))
-        return Records(self.source, titles, b"".join(part.letters for part in parts), lengths=lengths, places=places)
+        letters = b"".join(part.letters for part in parts)
+        return Records(self.source, titles, letters, lengths=lengths, places=places, wholes=wholes)
 
     def part(self, first: int, stop: int) -> "Records":
         starts = self.starts[first : stop + 1]
         letters = self.letters[starts[0] : starts[-1]]
         lengths = self.lengths and self.lengths[first:stop]
         places = self.places and self.places[first:stop]
-        part = Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places)
+        wholes = self.wholes and self.wholes[first:stop]
+        part = Records(self.source, self.titles[first:stop], letters, lengths=lengths, places=places, wholes=wholes)
         vars(part)["starts"] = starts - starts[0]
         return part
 
@@ -53,7 +57,8 @@ class Records:
         lengths = self.lengths and [self.lengths[each] for each in chosen]
         places = [self.places[each] if self.places else first + each for each in chosen]
         titles = [self.titles[each] for each in chosen]
-        return Records(self.source, titles, letters.tobytes(), lengths=lengths, places=places)
+        wholes = self.wholes and [self.wholes[each] for each in chosen]
+        return Records(self.source, titles, letters.tobytes(), lengths=lengths, places=places, wholes=wholes)
 
     def emptied_except(self, is_kept: Array) -> "Records":
         """The same records, but only these keep their letters."""
@@ -61,7 +66,11 @@ class Records:
             return self
         codes = np.frombuffer(self.letters, np.uint8)
         letters = codes[is_kept.repeat(np.diff(self.starts)) | (codes == 0)].tobytes()
-        return Records(self.source, self.titles, letters, lengths=self.lengths, places=self.places)
+        return Records(self.source, self.titles, letters, lengths=self.lengths, places=self.places, wholes=self.wholes)
+
+    def whole(self, number: int) -> bytes:
+        """Return all the letters of a sequence, even if only a part of it is searched."""
+        return self.wholes[number] if self.wholes else self.letters[self.starts[number] : self.starts[number + 1] - 1]
 
     def pieces(self) -> Iterator[bytes]:
         """Yield all the letters. Only a sequence that is kept on disk has more than one piece."""

@@ -37,6 +37,16 @@ class SeqRecord(Protocol):
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | SeqRecord | Iterable[str | tuple[str, Any] | SeqRecord]
 
 
+class SpelledPath:
+    """A path that keeps the user's spelling, which reports print. A string could be taken for a sequence."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def __fspath__(self) -> str:
+        return self._text
+
+
 def as_path(source: Source) -> Path | None:
     """The path that a source names, if any. A string is a path unless it is a URL, FASTA or upper-case letters."""
     if as_url(source):

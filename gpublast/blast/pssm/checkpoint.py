@@ -22,6 +22,11 @@ _BY_COLUMN = ("informationContent", "gaplessColumnWeights", "sigma", "intervalSi
 
 
 def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
+    seqid = "local", ("str", pssm.query.id)
+    return spell(TYPE, checkpoint_value(pssm, seqid, scorer.matrix.name, scorer.gap_costs, with_evidence))
+
+
+def checkpoint_value(pssm: Pssm, seqid: Any, matrix: str, gap_costs: tuple[int, float], with_evidence: bool) -> Any:
     def flat(table: Array) -> Any:
         return table[:, :MASKED].ravel().tolist()
 
@@ -33,7 +38,7 @@ def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
     length = len(query.letters)
     letters = ("ncbistdaa", query.letters.tobytes())
     sequence = [
-        ("id", [("local", ("str", query.id))]),
+        ("id", [seqid]),
         ("descr", [("title", query.title)]),
         ("inst", [("repr", AsnWord("raw")), ("mol", AsnWord("aa")), ("length", length), ("seq-data", letters)]),
     ]
@@ -48,8 +53,8 @@ def checkpoint_text(pssm: Pssm, scorer: Scorer, with_evidence: bool) -> str:
         *[("query", ("seq", sequence)), ("intermediateData", between)],
         ("finalData", [("scores", flat(pssm.scores)), *laws]),
     ]
-    scoring = [("matrixName", scorer.matrix.name), *zip(("gapOpen", "gapExtend"), scorer.gap_costs, strict=True)]
-    return spell(TYPE, [("pssm", body), ("params", [("pseudocount", pssm.pseudocount), ("rpsdbparams", scoring)])])
+    scoring = [("matrixName", matrix), *zip(("gapOpen", "gapExtend"), gap_costs, strict=True)]
+    return [("pssm", body), ("params", [("pseudocount", pssm.pseudocount), ("rpsdbparams", scoring)])]
 
 
 def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:

@@ -80,6 +80,7 @@ class Iterations:
         alignments = [Path(plan.options.psi.in_msa)] if plan.options.psi.in_msa else []
         self._saver = Saver(plan.options.psi, self._scorer, inputs + alignments)
         self.forgets_unreported = False  # whether subjects past the limit on targets stay out of the next PSSM
+        self.keeps_whole_rounds = False  # whether results have their PSSM, and the subjects past that limit
         self._start = _first_pssm(plan.options, self._scorer)
 
     def result_blocks(
@@ -182,7 +183,9 @@ class Iterations:
             gapped = used.gapped if used else self._scorer.standard
             is_bare = used and not used.pssm.frequencies.any()
             iteration = Iteration(number, converged, course.included, gapped.k, len(found.table), bool(is_bare))
-            course.rounds.append(held.add(_reported(found.best(self._plan.targets), course, iteration)))
+            iteration = iteration._replace(pssm=used.pssm if used and self.keeps_whole_rounds else None)
+            shown = found.best(len(found.table) if self.keeps_whole_rounds else self._plan.targets)
+            course.rounds.append(held.add(_reported(shown, course, iteration)))
             course.included = included
             course.probe = None
             goes_on = not converged and number != psi.num_iterations
@@ -220,6 +223,7 @@ def _alone(batch: Batch, at: int, plain: Contexts) -> Batch:
         is_searched=batch.is_searched[one],
         whole_lengths=batch.whole_lengths and batch.whole_lengths[one],
         places=batch.places and batch.places[one],
+        records=batch.records and batch.records.part(at, at + 1),
     )
 
 

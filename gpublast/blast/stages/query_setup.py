@@ -3,7 +3,7 @@
 import functools
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,6 +44,14 @@ class Names(NamedTuple):
         return Names(ids, titles)
 
 
+class Archived(NamedTuple):
+    """What an archive says of its queries, by their places."""
+
+    masks: Mapping[int, dict[int, Array]]  # the runs of each frame, as reports hold them
+    hsps: Mapping[int, int]  # before any new limit on targets
+    gapped: tuple[float, float, float]  # the lambda, K and H of them all, or -1 if its search had none
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """Queries that are searched together, or that are handed to the writers together."""
@@ -61,6 +69,8 @@ class Batch:
     positions: int = 0  # the letters of all the queries that it stands for, and a sentinel after each
     skipped: int = 0  # its first queries, whose results were handed out before the search resumed
     originals: list[int] | None = None  # if many are duplicates: a number for each, the same wherever the HSPs are
+    records: Records | None = None  # its queries as they were read, which an archive repeats
+    archived: Archived | None = None  # if its results come from an archive
 
     @property
     def queries(self) -> Contexts:
@@ -107,9 +117,8 @@ def make_batch(
     its = records.emptied_except(is_searched)
     lengths = np.diff(its.starts) - 1
     contexts, mask_of = _batch_contexts(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
-    return Batch(
-        plan, first, *names, lengths, contexts, mask_of, is_searched, its.lengths, its.places, positions, skipped
-    )
+    counted = its.lengths, its.places, positions, skipped
+    return Batch(plan, first, *names, lengths, contexts, mask_of, is_searched, *counted, records=its)
 
 
 def query_chunks(batches: list[Batch], text: bytes) -> Iterator[QueryChunk]:

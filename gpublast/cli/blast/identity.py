@@ -5,7 +5,7 @@ from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.options.settings import BLAST_VERSION
 
 MASKERS = ("dustmasker", "segmasker")
-COMMANDS = (*PROGRAMS, *MASKERS, "makeblastdb", "makeprofiledb", "blastdbcmd", "blastdb_aliastool")
+COMMANDS = (*PROGRAMS, *MASKERS, "blast_formatter", "makeblastdb", "makeprofiledb", "blastdbcmd", "blastdb_aliastool")
 
 
 def version(command: str) -> str:

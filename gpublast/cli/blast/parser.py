@@ -101,7 +101,7 @@ def _with_values_attached(spelling: Spelling, arguments: tuple[str, ...]) -> Ite
 def _blast_defaults(spelling: Spelling, given: dict[str, list[str]]) -> dict[str, list[str]]:
     """Return BLAST+'s own defaults, apart from those that another flag makes meaningless."""
     unwanted = set()
-    if "in_msa" in given or "in_pssm" in given:
+    if not given.keys().isdisjoint(["in_msa", "in_pssm", "import_search_strategy"]):
         unwanted.add("query")
     if "lca" in given:
         unwanted.add("outfmt")

@@ -42,7 +42,7 @@ def spelling_of(command: str) -> Spelling:
         from gpublast.cli.blast.searches import blast_search
         from gpublast.cli.commands.search import search
 
-        blasts = _same("db query out outfmt mt_mode html")
+        blasts = _same("db query out outfmt mt_mode html import_search_strategy export_search_strategy")
         blasts |= {field.name: field.metadata["blast"] for field in dataclasses.fields(Settings)}
         defaults = {"program": command, "query": "-", "outfmt": "0", "threads": "1"}
         return Spelling(command, blast_search, _flags(blasts, search, blast_search), defaults)
@@ -62,7 +62,8 @@ def spelling_of(command: str) -> Spelling:
         return Spelling(command, makeblastdb, _flags(blasts, formatdb, makeblastdb), defaults)
     tool = pkgutil.resolve_name(f"gpublast.cli.blast.{command}:{command}")
     names = inspect.signature(tool).parameters
-    blasts = {name: "-in" if name == "input" else f"-{name}" for name in names if name != "taxonomy"}
+    blasts = {name: f"-{name}" for name in names if name != "taxonomy"}
+    blasts |= {"input": "-in", "max_targets": "-max_target_seqs"}
     return Spelling(command, tool, _flags(blasts, tool), {})
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Set
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,17 +13,19 @@ from gpublast.blast.programs.registry import help_for
 from gpublast.cli import options
 from gpublast.cli.options import Option
 from gpublast.errors import SettingError
-from gpublast.formats import outfmt_help, settings_for
+from gpublast.formats import format_of, outfmt_help, settings_for
 from gpublast.options.settings import Settings
 from gpublast.output import open_output, target_of
 
 
-def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `**settings` by an option for each field of Settings."""
+def with_settings(command: Callable[..., None], only: Set[str] | None = None) -> Callable[..., None]:
+    """Replace a command's `**settings` by an option for each field of Settings, or for only these."""
     *parameters, _ = inspect.signature(command).parameters.values()
     heading = None
     for field in dataclasses.fields(Settings):
         heading = field.metadata["heading"] or heading
+        if only and field.name not in only:
+            continue
         option = Option(options.flag_of(field.name), help=help_for(field), rich_help_panel=heading)
         kind = field.metadata["kind"]
         default = None if field.default is None else kind(field.default)
@@ -35,12 +37,16 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-@_with_settings
+@with_settings
 def search(
     db: Annotated[str | None, Option(help="A database's name, or a FASTA file or URL to format on the fly.")] = None,
     query: Annotated[Path | None, Option(help=options.SEQUENCES)] = None,
     out: options.Out = None,
     outfmt: Annotated[str, Option(help=outfmt_help())] = "6",
+    also: Annotated[
+        list[str] | None,
+        Option(metavar="FORMAT:FILE", help="Write one more report of the same search, such as html:hits.html. Repeatable."),
+    ] = None,
     lca: Annotated[
         bool, Option("--lca", help="Print the lowest common ancestor of each query's hits, and not the hits.")
     ] = False,
@@ -58,7 +64,7 @@ def search(
     The program follows from the two alphabets: blastp, blastn, blastx or tblastn. The report is a table of BLAST+'s
     twelve standard columns, unless --outfmt names another format or other columns.
     """
-    run_search(False, db, query, out, outfmt, lca, stats, explain, resume, journal, verbose, **settings)
+    run_search(False, db, query, out, outfmt, also, lca, stats, explain, resume, journal, verbose, **settings)
 
 
 def run_search(
@@ -67,17 +73,21 @@ def run_search(
     query: Path | None,
     out: Path | None,
     outfmt: str,
+    also: list[str] | None,
     lca: bool,
     stats: Path | None,
     explain: tuple[str, str] | None,
     resume: bool,
     journal: Path | None,
     verbose: bool,
+    strategy: Path | None = None,
+    other_inputs: Sequence[Path] = (),
     **settings: Any,
 ) -> None:
     from gpublast.jobs.inputs import files_read
     from gpublast.jobs.progress import showing_progress
     from gpublast.jobs.search_job import SearchJob
+    from gpublast.seqio.sources import SpelledPath
 
     chosen = settings_for(outfmt, Settings(**settings))
     if not (query or chosen.in_msa or chosen.in_pssm):
@@ -85,9 +95,12 @@ def run_search(
     if lca and outfmt != "6":
         raise SettingError("`lca` has a table of its own, so it does not go with `outfmt`")
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
+    others = list(map(_file_and_format, also or ()))
+    for path, _ in others:
+        options.refuse_same_file(also=path, **{name: each for name, each in outputs.items() if name != "out"})
     options.refuse_same_file(**{name: path for name, path in outputs.items() if str(path) != "-"})
-    database = None if db is None else _Spelled(db)
-    inputs = files_read(chosen, query, database)
+    database = None if db is None else SpelledPath(db)
+    inputs = files_read(chosen, query, database, *other_inputs)
     with open_output(stats, "stats", inputs) if stats else contextlib.nullcontext() as stats_file:
         if out:
             target_of(out, "out", inputs)  # before any input is read
@@ -95,16 +108,14 @@ def run_search(
         if explain:
             job.explain(*explain, lambda line: print(line, file=sys.stderr))
         with showing_progress(job.progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
-            job.reporting("lca" if lca else outfmt).save(out, inputs, resume, journal)
+            job.reporting("lca" if lca else outfmt, None, others, strategy).save(out, inputs, resume, journal)
         if stats_file:
             print(json.dumps(job.stats(), indent=2), file=stats_file)
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class _Spelled:
-    """A path that keeps the user's spelling, which format 7 prints. A string could be taken for a sequence."""
-
-    text: str
-
-    def __fspath__(self) -> str:
-        return self.text
+def _file_and_format(text: str) -> tuple[Path, str]:
+    outfmt, _, name = text.partition(":")
+    if not name:
+        raise SettingError(f"`also` must be a format, a colon and a file, such as html:hits.html, not {text!r}")
+    format_of(outfmt)  # it is refused before any input is read
+    return Path(name), outfmt

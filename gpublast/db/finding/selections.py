@@ -34,7 +34,7 @@ def by_taxids(store: Store, taxids: Array, given: Array, is_negative: bool) -> S
     def shows(defline: Defline) -> bool:
         return any(_holds(taxids, taxid) != is_negative for taxid in own_taxids(defline))
 
-    return Selection(subset.invert() if is_negative else subset, shows)
+    return Selection(subset.invert() if is_negative else subset, shows, taxids)
 
 
 def by_ids(

@@ -33,7 +33,8 @@ def filtered(members: list[Member], routes: list[list[Route]], paths: list[Path]
                 own = [Selection(alias.kept(first, member.sequences, path), alias.shows) for alias in route]
                 own += (each for alias in route for each in listed.get((alias.path, place), ()))
                 selections.append(_combined(own, operator.and_, all))
-            kept.append(restricted(member, *_combined(selections, operator.or_, any)))
+            either = _combined(selections, operator.or_, any)
+            kept.append(restricted(member, either.subset, either.shows))
         else:
             kept.append(member)
         first += member.sequences

@@ -17,6 +17,8 @@ Masks = dict[int, Array]
 def masks_of(block: ResultBlock, query: int) -> Masks:
     """Return a query's masked runs, for the frames that have any. A query that is not translated has frame 0."""
     plan = block.plan
+    if block.batch.archived:
+        return block.batch.archived.masks.get(query, {})
     if plan.iterates or not (plan.masking.find or plan.query.lcase_masking):  # psiblast shows no masks
         return {}
     start = plan.query.offset
@@ -51,7 +53,7 @@ class ShownSubjectMasks:
 
     def __init__(self, heading: Heading) -> None:
         masking = heading.plan.subject_masking
-        is_shown = masking and not heading.plan.program.translates_subjects
+        is_shown = masking and not (heading.plan.program.translates_subjects or heading.is_archived)
         self._masks = masking.masks_in(heading.store) if masking and is_shown else None
         self._offset = heading.plan.options.subjects.offset
         self._runs_of = functools.lru_cache(1)(self._read)

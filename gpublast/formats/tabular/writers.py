@@ -147,8 +147,10 @@ class CommentedWriter(TabularWriter):
         if block.iteration:
             opening += f"# Iteration: {block.iteration.number}\n"
         database = f"# Database: {self.heading.subject_set or self.heading.database.name}\n"
-        for header, (first, stop) in zip(self._headers(block), itertools.pairwise(block.bounds), strict=True):
+        spans = itertools.pairwise(block.bounds)
+        for query, header, (first, stop) in zip(block.queries, self._headers(block), spans, strict=True):
             count = block.iteration.alignments if block.iteration else stop - first
+            count = block.batch.archived.hsps[query] if block.batch.archived else count
             yield f"{opening}# Query: {header}\n{database}{fields if stop > first else ''}# {count} hits found\n"
             yield from itertools.islice(rows, stop - first)
 

@@ -87,6 +87,22 @@ def gap_costs(plan: Plan) -> Facts:
     }
 
 
+def final_parameters(block: ResultBlock, query: int) -> tuple[float, float, float]:
+    """Return the lambda, K and H of a query's E-values. They are -1 if it has no statistics."""
+    karlin = block.karlin(query)
+    statistics = block.plan.statistics
+    if block.batch.archived:
+        return block.batch.archived.gapped
+    if not karlin["lam"] > 0:
+        return -1, -1, -1
+    if isinstance(statistics, GappedStatistics):
+        lam, k, h = statistics.fit[:3]
+        return lam, block.iteration.gapped_k if block.iteration else k, h
+    if isinstance(statistics, KarlinStatistics) and statistics.published and block.plan.gap_costs:
+        return statistics.published[:3]
+    return float(karlin["lam"]), float(karlin["k"]), float(karlin["h"])
+
+
 def _filter(plan: Plan) -> str:
     if not plan.masking.find:
         kind = ""
@@ -169,14 +185,9 @@ class Searches:
 
     def _statistics(self, block: ResultBlock, query: int) -> Facts:
         karlin = block.karlin(query)
-        statistics = block.plan.statistics
         database = self._heading.database
-        lam, k, h = karlin[["lam", "k", "h"]].tolist() if karlin["lam"] > 0 else (-1, -1, -1)
-        if lam > 0 and isinstance(statistics, GappedStatistics):
-            lam, k, h = statistics.fit[:3]
-            k = block.iteration.gapped_k if block.iteration else k
-        elif lam > 0 and isinstance(statistics, KarlinStatistics) and statistics.published and self._plan.gap_costs:
-            lam, k, h = statistics.published[:3]
+        is_unknown = block.batch.archived and block.iteration  # BLAST+ overlooks an archived PSSM's
+        lam, k, h = (-1, -1, -1) if is_unknown else final_parameters(block, query)
         is_database = self._heading.subject is None
         return {
             "db_num": database.sequences if is_database else None,
@@ -190,6 +201,8 @@ class Searches:
 
     def _message(self, block: ResultBlock, query: int, name: Named, has_hits: bool) -> str:
         """Return BLAST+'s warnings about this query, in its own words."""
+        if block.batch.archived:
+            return "" if has_hits else _NO_HITS
         options = self._plan.options
         letters = block.batch.queries.letters
         warnings = []

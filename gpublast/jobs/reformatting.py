@@ -1,0 +1,126 @@
+"""Write a report from a file of archives, as `blast_formatter` does."""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+from gpublast.asn1.values import NotationError
+from gpublast.blast.results import ResultBlock
+from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
+from gpublast.formats import format_of, make_writer, settings_for
+from gpublast.formats.archive.reading import Archive, read_archives
+from gpublast.formats.finisher import Finisher
+from gpublast.formats.writer import Heading
+from gpublast.jobs.archived_search import ArchivedSearch, has_parsed_ids
+from gpublast.options.settings import Settings, parsed_values
+from gpublast.options.values import DEFAULT_ALIGNMENTS, DEFAULT_TARGETS
+from gpublast.output import open_output
+from gpublast.seqio.streams import name_of
+
+_WARNING = 1  # the severity of a message
+_log = logging.getLogger("gpublast")
+
+
+def reformat(path: Path, out: Path | None, outfmt: str, wishes: Settings) -> None:
+    """`wishes` are the settings of the new report.
+
+    BLAST+ starts its text and its tables afresh for each archive of the file, and so do we.
+    """
+    results = _results(path, outfmt, settings_for(outfmt, wishes))
+    if (first := next(results, None)) is None:
+        raise InputError(f"{name_of(path)}: it has no results")
+    spans_archives = format_of(outfmt).spans_archives
+    with open_output(out, "out", [path, Path(first[0].database.name)]) as file:
+        results = itertools.chain([first], results)
+        for report in [results] if spans_archives else (iter([each]) for each in results):
+            _write(file, outfmt, report)
+
+
+def _write(file: TextIO, outfmt: str, results: Iterator[tuple[Heading, ResultBlock]]) -> None:
+    heading, block = next(results)
+    writer = make_writer(outfmt, heading)
+    finisher = (writer.finisher or Finisher)(file)
+    finisher.write(writer.start())
+    queries = 0
+    for its_heading, its_block in itertools.chain([(heading, block)], results):
+        if its_heading is not heading:
+            heading = its_heading
+            writer = make_writer(outfmt, heading)
+        for text in writer.text(its_block, is_first=not queries):
+            finisher.write(text)
+        queries += len(its_block.queries)
+    for text in writer.finish(queries):
+        finisher.write(text)
+    finisher.close()
+
+
+def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Heading, ResultBlock]]:
+    """The database is opened again only where an archive is of another search than the one before."""
+    has_limits = "num_descriptions" in format_of(outfmt).layout_settings
+    search = None
+    identity = None
+    first = 0
+    is_continued = False
+    for number, (archive, is_last) in enumerate(_rounds(_searches(path)), 1):
+        try:
+            if search is None or not (is_continued or _identity(archive) == identity):
+                search = ArchivedSearch(archive, _keywords(archive, wishes, has_limits))
+                identity = _identity(archive)
+            block = search.block(archive, first, None if has_limits else search.heading.plan.targets, is_last)
+        except (NotationError, SettingError) as error:
+            raise InputError(f"{name_of(path)}: archive {number}: {error}") from None
+        except DatabaseError as error:
+            raise DatabaseError(f"{name_of(path)}: its database: {error}") from None
+        yield search.heading, block
+        first += len(block.queries) if is_last else 0
+        is_continued = not is_last
+
+
+def _searches(path: Path) -> Iterator[Archive]:
+    """Repeat what each archive's search said, and yield those that have results."""
+    for archive in read_archives(path):
+        for severity, message in archive.messages:
+            if severity > _WARNING and not archive.request:
+                raise InputError(f"{name_of(path)}: its search failed: {message[:500]!r}")
+            if severity >= _WARNING and message.isprintable():
+                _log.warning("%s: its search said: %s", name_of(path), message[:500], extra=BLAST_WARNS_TOO)
+        if archive.request:
+            yield archive
+
+
+def _rounds(archives: Iterator[Archive]) -> Iterator[tuple[Archive, bool]]:
+    """Say of each archive whether it is its queries' last. Only PSI-BLAST has more than one for a query."""
+    held = None
+    for archive in archives:
+        assert archive.request
+        if held:
+            yield held, archive.request.iteration <= 1
+        held = archive if archive.request.service == "psi" else None
+        if not held:
+            yield archive, True
+    if held:
+        yield held, True
+
+
+def _identity(archive: Archive) -> object:
+    assert archive.request
+    settings = archive.request.settings() | {"searchsp": None}
+    return settings, archive.request.database, archive.subject_digest.digest(), has_parsed_ids(archive)
+
+
+def _keywords(archive: Archive, wishes: Settings, has_limits: bool) -> dict[str, Any]:
+    """Return the archive's settings with the wishes."""
+    assert archive.request
+    keywords = archive.request.settings() | {"searchsp": None}
+    asked = {name: getattr(wishes, name) for name in parsed_values(wishes)}
+    if "max_targets" in asked:
+        return keywords | asked
+    targets = keywords.pop("max_targets", DEFAULT_TARGETS)
+    limits = {"max_targets": targets} if "num_alignments" not in asked else {}
+    if has_limits:
+        is_large = targets > DEFAULT_TARGETS and asked.keys().isdisjoint(["num_descriptions", "num_alignments"])
+        usual = (targets, targets // 2) if is_large else (DEFAULT_TARGETS, DEFAULT_ALIGNMENTS)
+        limits = dict(zip(("num_descriptions", "num_alignments"), usual, strict=True))
+    return keywords | limits | asked

@@ -1,0 +1,195 @@
+"""Format 11, blast_formatter and search strategies, against BLAST+'s stored files."""
+
+import gzip
+import io
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from regenerate_archives import CASES, REPORTS, formatter, stored
+
+import gpublast
+from gpublast.formats.archive import reading
+from helpers import DATA, without_date
+
+STORED = stored()
+MASKED, TAXA, PARSED, BATCHES, _, SUBJECTS, *_, PSI = CASES
+each_case = pytest.mark.parametrize("case", CASES, ids=range(len(CASES)))
+
+
+@pytest.fixture
+def cli(cli):
+    for name in ("archives", "masks", "taxa", "volumes", "p-loop.fa"):
+        Path(name).symlink_to(DATA / name)
+    return cli
+
+
+def rounded(text):
+    """The last of a real's 15 digits may differ."""
+    return re.sub(r"\{ (\d+), 10, (-?\d+) \}", lambda real: f"{float(f'{real[1]}e{real[2]}'):.6g}", text)
+
+
+def formatted(cli, archive, *flags):
+    return cli("blast_formatter", "-archive", "-", *flags, stdin=archive.encode())
+
+
+@each_case
+def test_archives_and_strategies_are_blasts(cli, case):
+    done = cli(*shlex.split(case), "-outfmt", "11 qcovs qcovhsp", "-export_search_strategy", "strategy")
+    assert rounded(done.out) == rounded(STORED[case]["archive"])
+    first, *later = Path("strategy").read_text().split("Blast4-request")[1:]
+    assert first == STORED[case]["strategy"].split("Blast4-request")[1]
+    assert len(later) == (case == BATCHES)
+
+
+@each_case
+def test_reports_of_blasts_archives_are_blasts(cli, case):
+    Path("archive").write_text(STORED[case]["archive"])
+    for flags in REPORTS:
+        assert without_date(cli(*formatter(case, "archive", flags)).out) == without_date(STORED[case][flags]), flags
+
+
+@pytest.mark.parametrize("case", [each for each in CASES if not re.search("-strand|-subject_loc|_mask ", each)])
+def test_an_imported_strategy_repeats_its_search(cli, case):
+    program, *flags = shlex.split(case)
+    table = "-outfmt", "6 sseqid qstart qend sstart send evalue"
+    Path("strategy").write_text(STORED[case]["strategy"])
+    threshold = ["-threshold", "19.3"] * (case == BATCHES)  # a strategy has only a whole number
+    imported = cli(program, "-import_search_strategy", "strategy", *table, *threshold)
+    assert imported.out == cli(program, *flags, *table).out != ""
+
+
+def test_flags_override_a_strategy(cli):
+    Path("strategy").write_text(STORED[SUBJECTS]["strategy"])
+    search = "blastn", "-import_search_strategy", "strategy", "-outfmt", 7
+    assert "# Database: User specified sequence set (Input: )\n" in cli(*search).out
+    others = "-query", "masks/dna-query.fa", "-db", "masks/d", "-num_alignments", 1
+    assert cli(*search, *others).out == cli("blastn", "-task", "dc-megablast", "-dust", "no", "-outfmt", 7, *others).out
+    cli("blastp", *search[1:]).refused(1, "strategy: it is a strategy for blastn, not for blastp")
+    cli(*search, "-out", "strategy").refused(1, "would overwrite the input")
+
+
+def test_an_archive_does_not_depend_on_batches_or_shards(cli, small_batches):
+    small_batches(1, 10)
+    for shard in (1, 2, 3):
+        cli(*shlex.split(BATCHES), "-outfmt", 11, "--shard", f"{shard}/3", "-out", shard)
+    assert rounded(cli("merge", 1, 2, 3).out) == rounded(STORED[BATCHES]["archive"])
+
+
+def test_each_query_keeps_its_own_masks_and_each_task_its_own_archive(cli):
+    """BLAST+ would give the second query's masks to the first."""
+    masked = (DATA / "masks/protein-query.fa").read_text()
+    letters = "".join(masked.splitlines()[1:]).upper()
+    Path("queries").write_text(f">plain\n{letters}\n{masked}>short\n{letters[:20]}\n")
+    search = "search", "--db", "masks/proteins.fa", "--query", "queries", "--lcase-masking"
+    cli(*search, "--outfmt", 11, "--out", "archive.gz")
+    assert gzip.decompress(Path("archive.gz").read_bytes()).count(b"Blast4-archive") == 2
+    for outfmt, shown in (("15", r'"(?:qseq|from|to|matrix)": .*'), ("6 std positive", ".+")):
+        direct = re.findall(shown, cli(*search, "--outfmt", outfmt).out)
+        assert re.findall(shown, cli("blast_formatter", "-archive", "archive.gz", "-outfmt", outfmt).out) == direct
+
+
+def test_a_query_that_is_only_an_id_is_looked_up_in_the_database(cli):
+    Path("query").write_text(cli("blastdbcmd", "-db", "volumes/p5", "-entry", "P01013").out)
+    search = "blastp", "-query", "query", "-db", "volumes/p5", "-parse_deflines", "-outfmt"
+    archive = cli(*search, 11).out
+    seqid = re.search(r"(?s)swissprot \{.*?\}", archive)[0]
+    by_id = re.sub(r"(?s)queries bioseq-set.*?,\n      subject", f"queries seq-loc-list {{ whole {seqid} }}, subject", archive)
+    assert formatted(cli, by_id, "-outfmt", 6).out == cli(*search, 6).out != ""
+    formatted(cli, by_id.replace("P01013", "P09999")).refused(1, "only the id of the query", "P09999")
+
+
+@pytest.mark.parametrize("db", ["volumes/p4", "volumes/p5", "ours", "some"])
+def test_every_kind_of_id_finds_its_subject_again(cli, db):
+    cli("formatdb", "volumes/proteins.fa", "--parse-seqids", "--out", "ours")
+    Path("some.pal").write_text("TITLE some\nDBLIST masks/p\nFIRST_OID 3\nLAST_OID 4\n")
+    query = "masks/protein-query.fa" if db == "some" else "volumes/protein-query.fa"
+    search = "blastp", "-query", query, "-db", db, "-outfmt"
+    table = "6 std sallseqid stitle sseq"
+    assert formatted(cli, cli(*search, 11).out, "-outfmt", table).out == cli(*search, table).out != ""
+
+
+def test_archives_of_different_searches_can_be_joined(cli):
+    texts = [STORED[case]["archive"] for case in (TAXA, SUBJECTS, MASKED)]
+    assert formatted(cli, "".join(texts), "-outfmt", 6).out == "".join(
+        formatted(cli, text, "-outfmt", 6).out for text in texts
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "cause"),
+    [
+        ("Blast4-archive", "Seq-annot", 1, "not an archive in ASN.1 text, as -outfmt 11 writes: it starts with 'Seq"),
+        (r"(?s).*", "", 1, "it is empty"),
+        (r"(?s)masks \{.*", "", 1, "the file ends too soon"),
+        (r"(?s),\s*results.*", "}", 1, "lacks its results"),
+        ('service "plain"', 'service "phi"', 1, "the service 'phi', which we lack"),
+        ('"masks/p"', '"gone"', 2, "its database: gone"),
+        ('"masks/p"', '"ftp://nowhere.invalid/p"', 1, "is not on this machine"),
+        ('"masks/p"', '"taxa/p"', 1, "archive 1: an alignment reaches past the end of its subject"),
+        ("tag id 0", "tag id 99", 1, "its subject gnl|BL_ORD_ID|99 is not in masks/p"),
+        ('"Query_1"', '"Query_2"', 1, "the results for Query_1 have no such query"),
+        (r"length \d+", "length 2000000000", 1, "does not have the 2,000,000,000 letters"),
+        ("value integer 11", 'value string "11"', 1, "its option WordThreshold must be of the type integer"),
+        ("value integer 11", "value integer -3", 1, "archive 1: threshold must be from 1"),
+        ('ident "2.17.0\\+"', "ident " + "{" * 200, 1, "line 3: values are nested over 100 deep"),
+    ],
+)
+def test_a_damaged_or_foreign_archive_is_named_with_its_cause(cli, old, new, code, cause):
+    Path("kept").write_text("as it was")
+    Path("bad.asn").write_text(re.sub(old, new, STORED[MASKED]["archive"], count=1))
+    cli("blast_formatter", "-archive", "bad.asn", "-out", "kept").refused(code, "bad.asn: ", cause)
+    assert Path("kept").read_text() == "as it was"
+
+
+def test_the_queries_of_an_archive_have_a_limit(cli, monkeypatch):
+    monkeypatch.setattr(reading, "MOST_QUERY_BYTES", 6000)
+    formatted(cli, STORED[BATCHES]["archive"]).refused(1, "standard input: line", "past the limit of 6,000 bytes")
+
+
+def test_the_archive_of_a_failed_search_gives_its_message(cli):
+    failed = """Blast4-archive ::= { request { body get-request-info { request-id "Error" } }, results { },
+        messages { { code 2, message "No alias or index file found" } } }"""
+    formatted(cli, failed).refused(1, "its search failed", "No alias")
+
+
+def test_a_report_cannot_replace_its_archive(cli):
+    Path("archive").write_text(STORED[PARSED]["archive"])
+    cli("blast_formatter", "-archive", "archive", "-out", "archive").refused(1, "would overwrite the input")
+
+
+@pytest.mark.parametrize("case", [BATCHES, PSI])
+def test_one_search_writes_several_reports(cli, case):
+    formats = ["0", "7 qseqid qseq", "11"]
+    also = [word for number, outfmt in enumerate(formats) for word in ("--also", f"{outfmt}:report{number}")]
+    assert cli(*shlex.split(case), "-outfmt", 6, *also).out == cli(*shlex.split(case), "-outfmt", 6).out
+    for number, outfmt in enumerate(formats):
+        assert Path(f"report{number}").read_text() == cli(*shlex.split(case), "-outfmt", outfmt).out
+
+
+def test_python_saves_several_reports(cli):
+    search = gpublast.search("taxa/protein-query.fa", "taxa/p")
+    search.save("table", also={"xml": 5})
+    assert search.stats()["passes"] == 1
+    for name, outfmt in (("table", 6), ("xml", 5)):
+        search.write(text := io.StringIO(), outfmt)
+        assert Path(name).read_text() == text.getvalue() != ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--also report", "a format, a colon and a file"),
+        ("--also 99:report", "must start with one of"),
+        ("--also 0:report --out ./report", "two reports would be written to"),
+        ("--also 0:-", "two reports would be written to standard output"),
+        ("--also 0:report --stats report", "are the same file"),
+        ("--also 0:report --also 5:query", "would overwrite the input"),
+        ("--also 0:report --out table --resume", "has no journal"),
+    ],
+)
+def test_reports_that_clash_are_refused(cli, flags, cause):
+    Path("query").write_text((DATA / "taxa/protein-query.fa").read_text())
+    cli("search", "--db", "taxa/p", "--query", "query", *flags.split()).refused(1, cause)
+    assert not Path("report").exists()
