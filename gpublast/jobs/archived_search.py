@@ -45,9 +45,7 @@ class ArchivedSearch:
         """`keywords` are the settings of the search and of its new report."""
         assert archive.request
         program = PROGRAMS[keywords["program"]]
-        self._subjects = {
-            seqid: number for number, subject in enumerate(archive.subjects) for seqid in subject.ids
-        }
+        self._subjects = {seqid: number for number, subject in enumerate(archive.subjects) for seqid in subject.ids}
         parses = keywords.get("parse_deflines") or has_parsed_ids(archive)
         settings = Settings(**keywords | {"parse_deflines": parses})
         if archive.request.database is None:
@@ -87,7 +85,9 @@ class ArchivedSearch:
         """The masks and the statistics are the archive's, so no query is masked again."""
         plan = self.heading.plan
         if archive.query_alphabets - {plan.program.query_alphabet}:
-            raise NotationError(f"it has a query that is not {plan.program.query_alphabet}, as {plan.program.name} needs")
+            raise NotationError(
+                f"it has a query that is not {plan.program.query_alphabet}, as {plan.program.name} needs"
+            )
         if plan.iterates and len(archive.queries) > 1:
             raise NotationError("a round of psiblast must have one query")
         queries = archive.queries if archive.query_alphabets else list(map(self._looked_up, archive.queries))
@@ -106,7 +106,9 @@ class ArchivedSearch:
             karlin["length_adjustment"] = archive.length_adjustment
             return dataclasses.replace(batch.queries, karlin=karlin)
 
-        return dataclasses.replace(batch, plan=plan, contexts=contexts, archived=Archived(archive.masks, archive.hsps, archive.gapped))
+        return dataclasses.replace(
+            batch, plan=plan, contexts=contexts, archived=Archived(archive.masks, archive.hsps, archive.gapped)
+        )
 
     def _looked_up(self, query: Bioseq) -> Bioseq:
         """BLAST+ leaves out the letters of queries that all have accessions, and fetches them from NCBI if need be."""

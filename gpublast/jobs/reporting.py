@@ -54,7 +54,9 @@ class Reporting:
         checkpoint = self.engine.checkpoint
         if self.beside:
             if resume or place:
-                raise SettingError(f"a search that writes several files has no journal, so leave out `{'resume' if resume else 'journal'}`")
+                raise SettingError(
+                    f"a search that writes several files has no journal, so leave out `{'resume' if resume else 'journal'}`"
+                )
             self._save_all(path, list(inputs))
             return
         if not can_journal(path, inputs, resume, place):
@@ -84,7 +86,10 @@ class Reporting:
         if repeated := [each for each in targets if targets.count(each) > 1 and each != Path(os.devnull)]:
             raise SettingError(f"two reports would be written to {repeated[0] or 'standard output'}")
         with contextlib.ExitStack() as stack:
-            files = [stack.enter_context(open_output(each, "also" if n else "out", inputs)) for n, (each, _) in enumerate(reports)]
+            files = [
+                stack.enter_context(open_output(each, "also" if n else "out", inputs))
+                for n, (each, _) in enumerate(reports)
+            ]
             finishers = []
             blocks = self.blocks()
             try:

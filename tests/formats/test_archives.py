@@ -95,7 +95,9 @@ def test_a_query_that_is_only_an_id_is_looked_up_in_the_database(cli):
     search = "blastp", "-query", "query", "-db", "volumes/p5", "-parse_deflines", "-outfmt"
     archive = cli(*search, 11).out
     seqid = re.search(r"(?s)swissprot \{.*?\}", archive)[0]
-    by_id = re.sub(r"(?s)queries bioseq-set.*?,\n      subject", f"queries seq-loc-list {{ whole {seqid} }}, subject", archive)
+    by_id = re.sub(
+        r"(?s)queries bioseq-set.*?,\n      subject", f"queries seq-loc-list {{ whole {seqid} }}, subject", archive
+    )
     assert formatted(cli, by_id, "-outfmt", 6).out == cli(*search, 6).out != ""
     formatted(cli, by_id.replace("P01013", "P09999")).refused(1, "only the id of the query", "P09999")
 

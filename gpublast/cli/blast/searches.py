@@ -21,7 +21,8 @@ def blast_search(
     mt_mode: Annotated[int | None, Option(help="0, 1 or 2. It changes neither the results nor the speed.")] = None,
     html: Html = False,
     import_search_strategy: Annotated[
-        Path | None, Option(help="Take the queries, the subjects and the settings from this file, where no flag gives them.")
+        Path | None,
+        Option(help="Take the queries, the subjects and the settings from this file, where no flag gives them."),
     ] = None,
     export_search_strategy: Annotated[
         Path | None, Option(help="Save the queries, the subjects and the settings in this file.")

@@ -45,7 +45,9 @@ def search(
     outfmt: Annotated[str, Option(help=outfmt_help())] = "6",
     also: Annotated[
         list[str] | None,
-        Option(metavar="FORMAT:FILE", help="Write one more report of the same search, such as html:hits.html. Repeatable."),
+        Option(
+            metavar="FORMAT:FILE", help="Write one more report of the same search, such as html:hits.html. Repeatable."
+        ),
     ] = None,
     lca: Annotated[
         bool, Option("--lca", help="Print the lowest common ancestor of each query's hits, and not the hits.")

@@ -19,7 +19,7 @@ from gpublast.seqio.seqids import SeqId
 
 _BASES = np.array([DNA.letters.index(base) for base in "ACGT"], np.uint8)
 _BITS_OF_A_BASE = {"ncbi2na": 2, "ncbi4na": 4}
-_NAMED_ESCAPES = dict(zip(b'\a\b\t\n\v\f\r"\'\\', "abtnvfr\"'\\", strict=True))
+_NAMED_ESCAPES = dict(zip(b"\a\b\t\n\v\f\r\"'\\", "abtnvfr\"'\\", strict=True))
 _ESCAPED = re.compile(rb"""[^ -~]|["'\\]""")
 _LETTERS = re.compile(r"[A-Za-z*-]*")
 

@@ -82,7 +82,10 @@ class ArchiveWriter(Writer):
             is_counted = key[1] > 1 or self.heading.subject is None
             request = request_of(self.heading, block.plan, key[1] if is_counted else 0)
             if iteration and iteration.pssm and self.has_results:
-                request.algorithm["CompositionBasedStats"] = "integer", min(self.plan.options.scoring.comp_based_stats, 1)
+                request.algorithm["CompositionBasedStats"] = (
+                    "integer",
+                    min(self.plan.options.scoring.comp_based_stats, 1),
+                )
             self._requests[key] = request_line(request)
         return self._requests[key]
 
