@@ -132,7 +132,23 @@ def draw(number: int) -> Draw:
     return Draw(as_fasta(queries), as_fasta(subjects), [*build, "-out", "db"], [*search, "-db", "db"])
 
 
-def _output(search: Draw, is_ours: bool) -> str:
+def _commands(search: Draw, is_archived: bool) -> list[list[str]]:
+    build = [[*search.build, "-logfile", "log"]] * bool(search.build)
+    if not is_archived:
+        return [*build, [*search.search, "-out", "out"]]
+    words = search.search
+    at = words.index("-outfmt")
+    formatter = ["blast_formatter", "-archive", "archive", *words[at : at + 2], "-out", "out"]
+    return [*build, [*words[:at], *words[at + 2 :], "-outfmt", "11", "-out", "archive"], formatter]
+
+
+def _for_archive(search: Draw) -> Draw:
+    """Leave out what docs/differences.md lists: a batch of several queries, and two flags."""
+    words = re.sub(r" -query_loc \S+| -parse_deflines", "", shlex.join(search.search))
+    return search._replace(queries=search.queries.split("\n>")[0] + "\n", search=shlex.split(words))
+
+
+def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         Path("queries.fa").write_text(search.queries)
@@ -140,7 +156,7 @@ def _output(search: Draw, is_ours: bool) -> str:
         # A query at a time, so that no cutoff follows the batch. docs/differences.md says why DNA is the exception.
         is_alone = search.search[0] != "blastn" or "-ungapped" in search.search
         environment = os.environ | {"BLAST_USAGE_REPORT": "false"} | ({"BATCH_SIZE": "1"} if is_alone else {})
-        for command in [[*search.build, "-logfile", "log"]] * bool(search.build) + [[*search.search, "-out", "out"]]:
+        for command in _commands(search, is_archived):
             if (
                 cli.run(command)
                 if is_ours
@@ -166,17 +182,22 @@ def main(words: list[str]) -> int:
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--store", action="store_true", help=f"keep the checksums of those that agree in {STORED.name}")
     parser.add_argument("--stored", action="store_true", help="run the draws in that file, with no BLAST+")
+    parser.add_argument(
+        "--archived", action="store_true", help="write an archive, and compare blast_formatter's report"
+    )
     options = parser.parse_args(words)
+    if options.archived and (options.store or options.stored):
+        parser.error("only direct searches are stored")
     home = os.getcwd()
     differences = 0
     digests = {int(number): digest for number, digest in map(str.split, STORED.open())} if options.stored else {}
     numbers = list(digests or range(options.first, options.first + options.count))
     for number in numbers:
-        search = draw(number)
+        search = _for_archive(draw(number)) if options.archived else draw(number)
         lines = []
-        ours = _output(search, is_ours=True)
+        ours = _output(search, is_ours=True, is_archived=options.archived)
         if not options.stored:
-            theirs = _output(search, is_ours=False)
+            theirs = _output(search, is_ours=False, is_archived=options.archived)
             lines = list(difflib.unified_diff(theirs.splitlines(), ours.splitlines(), n=0, lineterm=""))[2:]
             digests[number] = _digest(theirs)
         if _digest(ours) != digests[number]:

@@ -29,7 +29,8 @@ def formatter(case: str, archive: str, flags: str) -> list[str]:
 
 
 def stored() -> dict[str, dict[str, str]]:
-    return json.loads(lzma.decompress(EXPECTED.read_bytes()))
+    files: dict[str, dict[str, str]] = json.loads(lzma.decompress(EXPECTED.read_bytes()))
+    return files
 
 
 def _run(command: list[str]) -> str:

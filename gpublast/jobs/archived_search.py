@@ -20,18 +20,16 @@ from gpublast.blast.stages.query_setup import Archived, Batch, Names, make_batch
 from gpublast.db.filters import searched
 from gpublast.db.finding.exact_ids import find_exactly
 from gpublast.db.masks.chosen import database_masking
-from gpublast.db.store import Store
 from gpublast.formats.archive.reading import Archive
 from gpublast.formats.archive.request import Request
 from gpublast.formats.archive.sequences import Bioseq, write_fasta
 from gpublast.formats.seqalign.reading import Alignment, result_block
 from gpublast.formats.writer import Heading
 from gpublast.jobs.search_job import open_searched
-from gpublast.kernels.layout import Array
 from gpublast.options.groups import subject_options
 from gpublast.options.settings import Settings
 from gpublast.seqio.records import Records
-from gpublast.seqio.seqids import SeqId, ordinal_id
+from gpublast.seqio.seqids import SeqId
 from gpublast.seqio.sources import SpelledPath
 
 _NUMBERED = re.compile(r"(?:Query|Subject)_([1-9][0-9]{0,17})")
@@ -47,7 +45,7 @@ class ArchivedSearch:
         program = PROGRAMS[keywords["program"]]
         self._subjects = {seqid: number for number, subject in enumerate(archive.subjects) for seqid in subject.ids}
         parses = keywords.get("parse_deflines") or has_parsed_ids(archive)
-        settings = Settings(**keywords | {"parse_deflines": parses})
+        settings = dataclasses.replace(Settings(**keywords), parse_deflines=parses)
         if archive.request.database is None:
             with tempfile.NamedTemporaryFile(prefix="gpublast-") as file:
                 write_fasta(archive.subjects, file, parses)

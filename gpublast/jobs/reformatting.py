@@ -106,14 +106,14 @@ def _rounds(archives: Iterator[Archive]) -> Iterator[tuple[Archive, bool]]:
 
 def _identity(archive: Archive) -> object:
     assert archive.request
-    settings = archive.request.settings() | {"searchsp": None}
+    settings = archive.request.settings() | {"searchsp": None}  # BLAST+ gives each batch its own
     return settings, archive.request.database, archive.subject_digest.digest(), has_parsed_ids(archive)
 
 
 def _keywords(archive: Archive, wishes: Settings, has_limits: bool) -> dict[str, Any]:
     """Return the archive's settings with the wishes."""
     assert archive.request
-    keywords = archive.request.settings() | {"searchsp": None}
+    keywords = archive.request.settings()
     asked = {name: getattr(wishes, name) for name in parsed_values(wishes)}
     if "max_targets" in asked:
         return keywords | asked

@@ -28,7 +28,8 @@ _log = logging.getLogger("gpublast")
 class SideReport(NamedTuple):
     """One more file that is written from the same results."""
 
-    path: Path
+    setting: str  # the one that named it
+    path: Path | None
     writer: Writer
     form: str
 
@@ -52,12 +53,11 @@ class Reporting:
         shard = self.engine.plan.runtime.shard
         psi = self.engine.plan.options.psi
         checkpoint = self.engine.checkpoint
+        if self.beside and (resume or place):
+            flag = "resume" if resume else "journal"
+            raise SettingError(f"a search with `{self.beside[0].setting}` has no journal, so leave out `{flag}`")
         if self.beside:
-            if resume or place:
-                raise SettingError(
-                    f"a search that writes several files has no journal, so leave out `{'resume' if resume else 'journal'}`"
-                )
-            self._save_all(path, list(inputs))
+            self._save_all([SideReport("out", path, self.writer, self.form), *self.beside], list(inputs))
             return
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
@@ -78,24 +78,18 @@ class Reporting:
             checkpoint.on_step = functools.partial(journal.checkpoint, checkpoint.save)
             self._emit(journal.write, lambda: None)
 
-    def _save_all(self, path: Path | None, inputs: list[Path]) -> None:
+    def _save_all(self, reports: list[SideReport], inputs: list[Path]) -> None:
         """Each block goes through all the writers in turn. No file gets its name unless all the reports are whole."""
-        reports = [(path, self)]
-        reports += ((side.path, replace(self, writer=side.writer, form=side.form)) for side in self.beside)
-        targets = [None if each is None or str(each) == "-" else each.resolve() for each, _ in reports]
-        if repeated := [each for each in targets if targets.count(each) > 1 and each != Path(os.devnull)]:
-            raise SettingError(f"two reports would be written to {repeated[0] or 'standard output'}")
+        _refuse_same_target([report.path for report in reports])
         with contextlib.ExitStack() as stack:
-            files = [
-                stack.enter_context(open_output(each, "also" if n else "out", inputs))
-                for n, (each, _) in enumerate(reports)
-            ]
+            files = [stack.enter_context(open_output(report.path, report.setting, inputs)) for report in reports]
             finishers = []
             blocks = self.blocks()
             try:
-                for (its_path, report), file in zip(reports, files, strict=True):
-                    finishers.append(report._finisher(file))
-                    blocks = report._written(blocks, finishers[-1].write, file.flush)
+                for report, file in zip(reports, files, strict=True):
+                    its = replace(self, writer=report.writer, form=report.form)
+                    finishers.append(its._finisher(file))
+                    blocks = its._written(blocks, finishers[-1].write, file.flush)
                 collections.deque(blocks, maxlen=0)
                 for finisher, file in zip(finishers, files, strict=True):
                     finisher.close()
@@ -158,3 +152,10 @@ class Reporting:
             "`outfmt`": self.form,
             **of_settings(self.engine.tasks.usual.settings),
         }
+
+
+def _refuse_same_target(paths: list[Path | None]) -> None:
+    targets = ["standard output" if path is None or str(path) == "-" else str(path.resolve()) for path in paths]
+    for target, count in collections.Counter(targets).items():
+        if count > 1 and target != os.devnull:
+            raise SettingError(f"two reports would be written to {target}")

@@ -141,11 +141,11 @@ class SearchJob:
         """
         heading = Heading(self.plan, self.database, self.store, self._as_blast)
         writer = make_writer(outfmt, heading)
-        beside = [SideReport(path, make_writer(other, heading), form_of(other, heading)) for path, other in also]
+        beside = [SideReport("also", path, make_writer(its, heading), form_of(its, heading)) for path, its in also]
         if strategy:
             from gpublast.formats.archive.strategies import StrategyWriter
 
-            beside.append(SideReport(strategy, StrategyWriter(heading, []), "strategy"))
+            beside.append(SideReport("export_search_strategy", strategy, StrategyWriter(heading, []), "strategy"))
         writers = [writer, *(side.writer for side in beside)]
 
         def start() -> Iterator[ResultBlock]:

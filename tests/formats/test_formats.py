@@ -149,7 +149,6 @@ def test_a_merged_record_has_one_id_and_title_in_python():
     ("flags", "words"),
     [
         ("-outfmt 3", ["query-anchored", "use 0"]),
-        ("-outfmt 11", ["ASN.1"]),
         ("-outfmt 13", ["use 15"]),
         ("-outfmt 14", ["use 16"]),
         ("-outfmt 18", ["organism", "staxids"]),

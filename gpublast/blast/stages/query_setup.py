@@ -68,8 +68,8 @@ class Batch:
     places: list[int] | None = None  # of the queries in the file, if any are left out
     positions: int = 0  # the letters of all the queries that it stands for, and a sentinel after each
     skipped: int = 0  # its first queries, whose results were handed out before the search resumed
-    originals: list[int] | None = None  # if many are duplicates: a number for each, the same wherever the HSPs are
     records: Records | None = None  # its queries as they were read, which an archive repeats
+    originals: list[int] | None = None  # if many are duplicates: a number for each, the same wherever the HSPs are
     archived: Archived | None = None  # if its results come from an archive
 
     @property
@@ -117,8 +117,9 @@ def make_batch(
     its = records.emptied_except(is_searched)
     lengths = np.diff(its.starts) - 1
     contexts, mask_of = _batch_contexts(its, plan, is_in_chunks=len(_spans(int(lengths[0]), plan)) > 1)
-    counted = its.lengths, its.places, positions, skipped
-    return Batch(plan, first, *names, lengths, contexts, mask_of, is_searched, *counted, records=its)
+    return Batch(
+        plan, first, *names, lengths, contexts, mask_of, is_searched, its.lengths, its.places, positions, skipped, its
+    )
 
 
 def query_chunks(batches: list[Batch], text: bytes) -> Iterator[QueryChunk]:

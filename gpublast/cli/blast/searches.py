@@ -35,6 +35,8 @@ def blast_search(
         raise SettingError(f"`mt_mode` must be 0, 1 or 2, not {mt_mode}")
     if all(options[sign + name] is None for sign in ("", "negative_") for name in ("taxids", "taxidlist")):
         options["no_taxid_expansion"] = False  # there is nothing to expand, and BLAST+ does not mind
+    if export_search_strategy and options["shard"]:
+        raise SettingError("`export_search_strategy` saves a whole search, so it does not go with `shard`")
     if import_search_strategy is None:
         run_search(as_blast=True, strategy=export_search_strategy, **options)
         return

@@ -97,6 +97,7 @@ def run_search(
     if lca and outfmt != "6":
         raise SettingError("`lca` has a table of its own, so it does not go with `outfmt`")
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
+    outputs["export_search_strategy"] = strategy
     others = list(map(_file_and_format, also or ()))
     for path, _ in others:
         options.refuse_same_file(also=path, **{name: each for name, each in outputs.items() if name != "out"})

@@ -68,6 +68,7 @@ class Request(NamedTuple):
     @staticmethod
     def read(fields: dict[str, Any]) -> "Request":
         """The reverse of `value`."""
+        database: str | None
         match fields.get("subject"):
             case ("database", str(name)) if name.strip() and "\0" not in name:
                 database = name

@@ -100,7 +100,7 @@ class ArchiveWriter(Writer):
             length=length,
             batch_letters=self._batch_letters,
             searched=[plan.query.offset, plan.query.offset + searched - 1] if searched < length else [],
-            ungapped=karlin[["lam", "k", "h"]].tolist() if karlin["lam"] > 0 else _NO_PARAMETERS,
+            ungapped=(karlin["lam"], karlin["k"], karlin["h"]) if karlin["lam"] > 0 else _NO_PARAMETERS,
             gapped=final_parameters(block, query) if plan.gap_costs else _NO_PARAMETERS,
             search_space=int(karlin["search_space"]),
             first_search_space=int(first_context["search_space"]) if plan.strands[0] == 1 else 0,
