@@ -122,12 +122,12 @@ RACES = {
         "blastp-batch": Race(_proteins(30), "proteins", _BLASTP),
         "blastp-500": Race(_proteins(500), "proteins", _BLASTP | _STRICT, 2),
         "titin": Race(Sets.titin, "proteins", _BLASTP | _STRICT, is_for_blast=False),
-        "psiblast": Race(_proteins(40), "proteins", {"program": "psiblast", "num_iterations": 2}),
+        "psiblast": Race(_proteins(30), "proteins", {"program": "psiblast", "num_iterations": 2}),
         "exhaustive": Race(_proteins(40), "proteins", _BLASTP | {"exhaustive": True}, 2, is_for_blast=False),
     },
     "proteome": {
         "proteome": Race(_proteins(2999), "proteins", _BLASTP | _STRICT, 4, is_for_blast=False),
-        "blastx-1000": Race(_fragments(1000, 900), "proteins", {"program": "blastx"}, 2, is_for_blast=False),
+        "blastx-600": Race(_fragments(600, 900), "proteins", {"program": "blastx"}, 2, is_for_blast=False),
         "tblastn-3000": Race(_proteins(2999), "chromosome", {"program": "tblastn"}, 2, is_for_blast=False),
     },
     "dna": {

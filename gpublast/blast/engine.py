@@ -31,6 +31,7 @@ from gpublast.blast.stages.traceback_units import traceback_units
 from gpublast.blast.subjects import subjects_of
 from gpublast.blast.watcher import StatisticsWatcher, Watcher, Watchers
 from gpublast.db.database import Database
+from gpublast.db.mapped import allow_resident
 from gpublast.db.portable import shared_store
 from gpublast.db.store import Store
 from gpublast.execution.backend_selection import BackendSelection
@@ -141,6 +142,7 @@ def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> E
     subjects = subjects_of(store, plan.subject_code, plan.subject_masking)
     budget = Budget(runtime.max_memory or usual_memory(), held=store.filter_bytes)
     threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
+    allow_resident(budget.for_mapped_pages(threads))
     backend_selection = BackendSelection(RuntimeOptions(backend="cpu") if runtime.scheduler else runtime, threads)
     sharing = Sharing(plan, shared_store(database, store.has_gaps) if runtime.scheduler else as_it_is(store), subjects)
     candidates = Candidates(plan, store, database.name, threads, budget)

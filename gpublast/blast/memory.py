@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from gpublast.db.mapped import USUAL_RESIDENT
 from gpublast.errors import SettingError
 from gpublast.execution.limits import return_freed_memory
 from gpublast.execution.scheduler import off_core
@@ -77,6 +78,10 @@ class Budget:
     def for_a_result(self, threads: int) -> int:
         """Return the bytes for the HSPs of a finished unit. A few for each thread wait for their turn to be merged."""
         return self._spare_everywhere // 32 // threads
+
+    def for_mapped_pages(self, threads: int) -> int:
+        """Threads that share too few pages keep faulting in each other's. More are allowed only by a loose limit."""
+        return max(min(_FOR_A_UNIT * threads, self._spare // 32), USUAL_RESIDENT)
 
     def threads(self, wanted: int, is_given: bool) -> int:
         most = max(self._spare // 4 // _FOR_A_UNIT, 2)

@@ -18,7 +18,7 @@ from gpublast.db.hdf5.manifest import damaged
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
-MOST_RESIDENT = 1 << 26
+USUAL_RESIDENT = 1 << 26
 FAULT = 1 << 16  # the least that the system maps around one touched byte
 _MANY_RANGES = 16
 _SHORT_RANGE = 1 << 10
@@ -37,6 +37,7 @@ class _Budget:
 
     def __init__(self) -> None:
         self._files: dict[int, weakref.ref[MappedFile]] = {}
+        self.most = USUAL_RESIDENT
         self._noted = self._next_look = 0
         self._floor = _resident() or 0  # what is not ours to release: libraries, and files that are kept
 
@@ -49,10 +50,10 @@ class _Budget:
         self._noted += size
         if self._noted < self._next_look:
             return
-        self._next_look = self._noted + MOST_RESIDENT // _LOOKS
+        self._next_look = self._noted + self.most // _LOOKS
         resident = _resident()
         self._floor = min(self._floor, resident or 0)
-        if (self._noted if resident is None else resident - self._floor) > MOST_RESIDENT:
+        if (self._noted if resident is None else resident - self._floor) > self.most:
             for reference in self._files.copy().values():
                 if (file := reference()) and not file.is_kept:
                     file.map.madvise(mmap.MADV_DONTNEED)
@@ -72,6 +73,11 @@ def _resident() -> int | None:
 
 
 _budget = _Budget()
+
+
+def allow_resident(size: int) -> None:
+    """Set the budget, in bytes."""
+    _budget.most = size
 
 
 class MappedFile:
@@ -100,7 +106,7 @@ class MappedFile:
     def is_scattered(self, starts: Array, stops: Array) -> bool:
         """Say whether copying these ranges of bytes is quicker than mapping the pages around each of them."""
         is_far = len(starts) >= _MANY_RANGES and stops[-1] - starts[0] >= len(starts) * FAULT // 2
-        return bool(is_far and len(self.bytes) > MOST_RESIDENT and (stops - starts).sum() <= len(starts) * _SHORT_RANGE)
+        return bool(is_far and len(self.bytes) > _budget.most and (stops - starts).sum() <= len(starts) * _SHORT_RANGE)
 
     def copy(self, starts: Array, sizes: Array, out: memoryview) -> None:
         """Read these ranges of bytes from the file, end to end. One that has left its path is read as mapped."""

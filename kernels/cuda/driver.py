@@ -1,14 +1,19 @@
-"""The calls of NVIDIA's driver that only queue work. They take a few microseconds, and so are made with the GIL held.
+"""The calls of NVIDIA's driver for which CuPy does the wrong thing with the GIL.
 
-CuPy lets the GIL go for each. Beside sixteen busy threads it takes most of a millisecond to win back, and a work unit
-makes over a hundred such calls. Streams, events, functions and memory are CuPy's, and are given by their addresses.
+It lets the GIL go to queue work, which takes microseconds. Beside sixteen busy threads the GIL takes most of a
+millisecond to win back, and a work unit makes over a hundred such calls. It keeps the GIL while the driver starts,
+which stops every thread for a third of a second.
+
+Streams, events, functions and memory are CuPy's, and are given by their addresses.
 """
 
+import contextlib
 import ctypes
 import functools
 from ctypes import byref, c_char_p, c_float, c_int, c_size_t, c_uint, c_void_p
 from typing import Any
 
+_LIBRARY = "libcuda.so.1"
 _PRIORITY = 8  # the id of that attribute of a launch
 _BUFFER = 1
 _BUFFER_SIZE = 2
@@ -37,7 +42,22 @@ class _Launch(ctypes.Structure):
 
 @functools.cache
 def _library() -> Any:
-    return ctypes.PyDLL("libcuda.so.1")
+    return ctypes.PyDLL(_LIBRARY)
+
+
+def start_driver() -> None:
+    """If this fails, so does CuPy's first call, which says why."""
+    with contextlib.suppress(OSError):
+        ctypes.CDLL(_LIBRARY).cuInit(0)
+
+
+@functools.cache
+def make_context(number: int) -> None:
+    """Make the one that CuPy will use for this device. Errors are left to CuPy here too."""
+    library = ctypes.CDLL(_LIBRARY)
+    device = c_int()
+    if not library.cuDeviceGet(byref(device), number):
+        library.cuDevicePrimaryCtxRetain(byref(c_void_p()), device)
 
 
 def _call(function: str, *arguments: Any) -> None:

@@ -32,7 +32,7 @@ def test_a_pass_over_many_volumes_stays_within_one_budget(tmp_path, monkeypatch,
         monkeypatch.setattr(mapped, "_resident", lambda: None)
     monkeypatch.setattr(mapped, "_budget", mapped._Budget())
     monkeypatch.setattr(format_database, "_VOLUME_BYTES", 1)
-    monkeypatch.setattr(mapped, "MOST_RESIDENT", 1 << 20)
+    monkeypatch.setattr(mapped._budget, "most", 1 << 20)
     records = {f"s{number}": "MKVLE" * 100_000 for number in range(20)}
     store = gpublast.format_database(records, out=tmp_path / "db", chunk_size="512K")._store
     for _ in ("verified", "again"):

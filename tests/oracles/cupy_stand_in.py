@@ -176,6 +176,7 @@ def record(event, stream):
 
 
 DRIVER = types.SimpleNamespace(copy_in=copy_in, copy_out=copy_out, record=record, seconds_between=seconds_between)
+DRIVER.start_driver = DRIVER.make_context = lambda *_: None
 
 
 class MemoryPool:

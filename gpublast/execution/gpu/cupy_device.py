@@ -7,6 +7,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class _CupyDevice(Device):
     @contextlib.contextmanager
     def current(self) -> Iterator[None]:
         # Leaving CuPy's own `with Device` selects device 0 again, which would take memory there for a context.
+        driver.make_context(self.number)
         try:
             self.cupy.cuda.runtime.setDevice(self.number)
             yield
@@ -116,7 +118,9 @@ def is_installed() -> bool:
 def open_gpus(numbers: Sequence[int] | None) -> list[Device]:
     """These devices, or all. CUDA numbers the ones that CUDA_VISIBLE_DEVICES leaves, from 0."""
     try:
-        import cupy
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(driver.start_driver)
+            import cupy
     except ImportError as error:
         problem = f"CuPy does not load ({first_line(error)})" if is_installed() else "CuPy is missing"
         raise NoGpu(f"{problem}: {INSTALL}") from None
