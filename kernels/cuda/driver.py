@@ -91,5 +91,6 @@ def start(function: int, shape: tuple[int, int, int], parameters: bytes, is_urge
     priority = _Attribute(_PRIORITY, 0, (-is_urgent,))
     launch = _Launch((blocks, 1, 1), (threads, 1, 1), shared_bytes, stream, ctypes.pointer(priority), 1)
     size = c_size_t(len(parameters))
-    extra = (c_void_p * 5)(_BUFFER, ctypes.cast(parameters, c_void_p), _BUFFER_SIZE, ctypes.addressof(size), None)
+    buffer = ctypes.create_string_buffer(parameters)
+    extra = (c_void_p * 5)(_BUFFER, ctypes.addressof(buffer), _BUFFER_SIZE, ctypes.addressof(size), None)
     _call("cuLaunchKernelEx", byref(launch), c_void_p(function), None, extra)

@@ -7,9 +7,10 @@ import time
 
 import pytest
 
-from gpublast.execution.gpu import card_set, paces
+from gpublast.execution.gpu import card_set, cards, crew, paces
 from gpublast.execution.gpu.emulated_device import EmulatedDevice, EmulatedFault
 from gpublast.execution.gpu.unit_queue import UnitQueue
+from gpublast.execution.joint_work import JointWork
 from gpublast.execution.scheduler import Scheduler
 from gpublast.execution.shared import Divisible, Portion
 from gpublast.execution.units import UnitTooLarge, current_device, running
@@ -21,9 +22,9 @@ CORE_SECONDS = 0.01
 class Work:
     """A portion takes a core 10 ms. On a card, each unit is one launch, which `on_card` stands for."""
 
-    def __init__(self, on_card=lambda parts: None, kind="scan", most_letters=10**9):
+    def __init__(self, on_card=lambda parts: None, kind="scan", most_letters=10**9, all_letters=10**9):
         self.units, self._on_card = [], on_card
-        self.task = Divisible(self._run, kind, 1, most_letters)
+        self.task = Divisible(self._run, kind, 1, most_letters, None, all_letters)
 
     def portions(self, count):
         return (Portion(self.task, number, 1) for number in range(count))
@@ -131,6 +132,53 @@ def test_a_card_scans_the_next_group_while_the_cores_trace_this_one():
         assert list(next(groups)[1]) == list(range(200))
         assert list(pool.map([lambda: last_is_scanned.wait(PATIENCE)])) == [True]
         assert not work[2].units, "a third batch would hold memory"
+
+
+def test_a_card_runs_ahead_past_groups_that_share_their_memory():
+    last_is_scanned = threading.Event()
+    work = [Work(), Work(), Work(lambda parts: 199 in parts and last_is_scanned.set()), Work(), Work()]
+    with scheduler(cores_share=False) as pool:
+        groups = pool.map_groups(enumerate(each.portions(200) for each in work), lambda number: number % 2 == 0)
+        assert list(next(groups)[1]) == list(range(200))
+        assert last_is_scanned.wait(PATIENCE)
+        assert not work[4].units, "a third batch would hold memory"
+
+
+def test_a_pass_has_a_unit_for_each_stream_of_each_card():
+    work = Work(all_letters=8000)
+    with scheduler(cards=2, cores_share=False) as pool:
+        assert list(pool.map(work.portions(8000))) == list(range(8000))
+    assert max(len(parts) for _, parts in work.units) == pytest.approx(8000 / 2 / cards.STREAMS, abs=1)
+
+
+@pytest.mark.parametrize(("card_seconds", "cores_help"), [(CORE_SECONDS / 3, True), (CORE_SECONDS / 5, False)])
+def test_four_cores_leave_the_portions_to_a_card_that_outdoes_them_all(card_seconds, cores_help):
+    work = Work()
+    with scheduler(threads=4) as pool:
+        (card,) = pool.queue.cards
+        card.paces["scan"] = paces.Pace(paces.Rate(1, card_seconds), is_proven=True)
+        pool.queue._core_rates["scan"].add(1, CORE_SECONDS)
+        pool.queue._waiting_work = 1000
+        assert pool.queue._suits_a_core(next(work.portions(1))) == cores_help
+
+
+def test_idle_cores_join_in_a_units_joint_work():
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+    with scheduler() as pool:
+        (places,) = pool.map([JointWork([meeting.wait, meeting.wait]).results])
+    assert sorted(places) == [0, 1]
+
+
+def test_threads_are_used_again_and_end_without_being_told(monkeypatch):
+    monkeypatch.setattr(crew, "_IDLE_SECONDS", 0.2)
+    threads = set()
+    queue = UnitQueue(2, cores_share=True)
+    for job in [queue.submit(lambda: threads.add(threading.current_thread())) for _ in range(500)]:
+        job.result()
+    assert len(threads) < 20
+    for thread in threads:
+        thread.join(PATIENCE)
+        assert not thread.is_alive()
 
 
 def test_a_unit_that_only_a_core_can_run_goes_before_the_portions():
