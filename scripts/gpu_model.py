@@ -133,7 +133,7 @@ class Figure(NamedTuple):
 
 
 def fills(jobs: dict[str, Job], blocks: dict[str, int], geometry: str) -> Iterator[Figure]:
-    """The lowest fill at any of the speeds, as the scans are raced and with each alone."""
+    """The lowest fill at any of the speeds, with the usual scan and with each alone."""
     for name, job in jobs.items():
         cached = 0 if name.startswith("nr") else query_batcher._CACHED_DATABASE
         with mock.patch.object(query_batcher, "_CACHED_DATABASE", cached):
