@@ -143,11 +143,13 @@ TARGETS = {
         ],
     ),
     "pssm": Target("p-loop.asn", [f"{PSIBLAST} -in_pssm p-loop.asn -comp_based_stats {mode}" for mode in "012"]),
+    "pssm-dna": Target("p-loop.asn", [f"tblastn -db d -in_pssm p-loop.asn -sum_stats {links}" for links in "TF"]),
     "profiles": Target("profiles/db.[ralf]*", ["info profiles/db --verify"]),
     "scoremat": Target(
         "profiles/c1.smp",
         [f"makeprofiledb -in profiles/only-c1 -out copy -dbtype {kind}" for kind in ("rps", "cobalt", "delta")],
     ),
+    "scoremat-binary": Target("profiles/c1.bin", ["makeprofiledb -in profiles/only-binary -binary -out copy"]),
     "scoremat-ratios": Target("profiles/bare.smp", ["makeprofiledb -in profiles/only-bare -out copy"]),
     "archive": Target(
         "saved/*.asn",
@@ -181,8 +183,8 @@ def lay_out(folder: Path) -> None:
     profile_cases.write_inputs(folder / "profiles")
     with contextlib.chdir(folder / "profiles"):
         cli.run(["makeprofiledb", "-in", "two", "-out", "db"])
-    for name in ("c1", "bare"):
-        (folder / f"profiles/only-{name}").write_text(f"profiles/{name}.smp\n")
+    for name, file in {"c1": "c1.smp", "bare": "bare.smp", "binary": "c1.bin"}.items():
+        (folder / f"profiles/only-{name}").write_text(f"profiles/{file}\n")
     for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa"):
         shutil.copy(DATA / name, folder)
     (folder / "taxa").symlink_to(DATA / "taxa")

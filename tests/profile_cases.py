@@ -4,7 +4,9 @@ import copy
 from pathlib import Path
 from typing import Any
 
+from gpublast.asn1.binary import encode
 from gpublast.asn1.text import parse, spell
+from gpublast.asn1.values import AsnWord
 from helpers import DATA
 
 EXPECTED = DATA / "written/profiles.json"
@@ -23,6 +25,8 @@ CASES = [
     "-in bare -scale 9.5 -matrix PAM70",
     "-in bare -gapopen 9 -gapextend 2",
     "-in mixed",
+    "-in binary-old -binary",
+    "-in binary-c1 -binary -dbtype cobalt",
 ]
 LENGTH = 42
 _LETTERS = 28
@@ -40,6 +44,9 @@ def write_inputs(folder: Path) -> None:
     del pssms["bare"]["pssm"]["finalData"], pssms["bare"]["params"]
     for name, pssm in pssms.items():
         (folder / f"{name}.smp").write_text(spell("PssmWithParameters", _as_pairs(pssm)))
+    for name in ("old", "c1"):
+        (folder / f"{name}.bin").write_bytes(encode("PssmWithParameters", _as_pairs(pssms[name])))
+        (folder / f"binary-{name}").write_text(f"{name}.bin")
     lists = {"two": "a b", "plain": "a b old", "cdd": "c1 c2 c3 c4 c5", "bare": "bare", "mixed": "c2 bare"}
     for name, members in lists.items():
         (folder / name).write_text("".join(f"{member}.smp\n" for member in members.split()))
@@ -62,7 +69,7 @@ def _as_in_cdd(whole: dict[str, Any], number: int) -> None:
     between["weightedResFreqsPerPos"] = [0.0, 0.25, 0.0, 0.75 - (number == 4) / 4, *[0.0] * (_LETTERS - 4)] * LENGTH
     between["numIndeptObsr"] = [1.5 if number == 3 else 4.5 + at // 10 for at in range(LENGTH)]
     blocks = [[("start", 1), ("stop", 9)], [("start", 20), ("stop", 30 + number)]]
-    whole["params"]["constraints"] = {"nblocks": 2, "blocks": blocks, "loops": []}
+    whole["params"]["constraints"] = {"nblocks": 2, "blocks": blocks, "loops": [], "isDiscontinuous": AsnWord("FALSE")}
 
 
 def _with_26_rows(whole: dict[str, Any]) -> None:

@@ -4,13 +4,26 @@ from collections.abc import Iterator
 from typing import Any
 
 from gpublast.asn1.reals import as_decimal
-from gpublast.asn1.schema import BOOLEAN, INTEGER, NULL, REAL, STRING, TYPES, ListOf, Members, Named
+from gpublast.asn1.schema import (
+    BOOLEAN,
+    INTEGER,
+    NULL,
+    OCTETS,
+    REAL,
+    STORED_STRING,
+    STRING,
+    TYPES,
+    UNUSED,
+    ListOf,
+    Members,
+    Named,
+)
 from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Takers, interleaved, visible
 
 MARK = b"\xff" * 16  # stands for BLANK; no number or visible string has these bytes
 _POSTPONED = b"\xfe" * 16
 _DECIMAL = b"\0"  # a real's first byte
-_TAGS = {BOOLEAN: 1, INTEGER: 2, NULL: 5, REAL: 9, STRING: 0x1A}
+_TAGS = {BOOLEAN: 1, INTEGER: 2, OCTETS: 4, NULL: 5, REAL: 9, STRING: 0x1A, STORED_STRING: 0x41}
 _ENUMERATED = 0x0A
 _SEQUENCE = 0x30
 _SET = 0x31
@@ -44,10 +57,13 @@ class BinaryReader:
 
     def _value(self, kind: str, name: str, depth: int) -> Any:
         declared = TYPES.get(kind)
-        if declared is None:
+        if declared is None and kind != UNUSED:
             return self._primitive(kind, _TAGS[kind])
         if depth > DEEPEST:
             raise NotationError(f"{self.place}: values are nested over {DEEPEST} deep")
+        if declared is None:
+            self._skip(depth)
+            return AsnWord(NULL)
         if isinstance(declared, Members):
             if declared.is_choice:
                 return self._member(kind, declared, depth)
@@ -87,6 +103,12 @@ class BinaryReader:
                 items.append(item)
         return items
 
+    def _skip(self, depth: int) -> None:
+        if (end := self._open(UNUSED, self._data[self._at])) is not None:
+            self._at = end
+        while not self._closes(end):
+            self._value(UNUSED, "", depth + 1)
+
     def _primitive(self, kind: str, tag: int) -> Any:
         end = self._open(kind, tag)
         if end is None or (kind == INTEGER and not 0 < end - self._at <= _LONGEST_INTEGER):
@@ -97,6 +119,13 @@ class BinaryReader:
             return int.from_bytes(content, signed=True)
         if kind == BOOLEAN:
             return AsnWord("TRUE" if any(content) else "FALSE")
+        if kind == OCTETS:
+            return content
+        if kind == REAL:
+            try:
+                return float(content[1:]) if content else 0.0
+            except ValueError:
+                raise NotationError(f"{self.place}: a real is not in decimal digits") from None
         return AsnWord(NULL) if kind == NULL else content.decode("latin-1")
 
     def _open(self, kind: str, tag: int) -> int | None:
@@ -160,7 +189,9 @@ def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
         return _encoded(declared, value, postponed)
     if kind == INTEGER:
         return encode_integer(value)
-    if kind == STRING:
+    if kind == OCTETS:
+        return _sized(_TAGS[kind], value)
+    if kind in (STRING, STORED_STRING):
         return _sized(_TAGS[kind], visible(value).encode())
     if kind == REAL:
         return _sized(_TAGS[kind], _DECIMAL + as_decimal(value).encode())

@@ -41,6 +41,9 @@ STRING = "VisibleString"
 REAL = "REAL"
 BOOLEAN = "BOOLEAN"
 NULL = "NULL"
+OCTETS = "Octets"
+STORED_STRING = "StringStore"
+UNUSED = "Unused"
 FILTER_PROGRAMS = {"not-set": 0, "dust": 10, "seg": 20, "windowmasker": 30, "repeat": 40, "other": 100, "max": 255}
 
 # A text is another name for the type that it names.
@@ -120,6 +123,60 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
     "Score-set": ListOf("Score", is_set=True),
     "Score": _sequence("id Object-id, value Score.value"),
     "Score.value": _choice("real REAL, int INTEGER"),
+    "Seq-entry": _choice("seq Bioseq"),
+    "Bioseq": _sequence("id Bioseq.id, descr Seq-descr, inst Seq-inst, annot Unused"),
+    "Bioseq.id": ListOf("Seq-id", is_set=True),
+    "Seq-descr": ListOf("Seqdesc", is_set=True),
+    "Seqdesc": _choice(
+        "mol-type Unused, modif Unused, method Unused, name VisibleString, title VisibleString, org Org-ref, "
+        "comment VisibleString, num Unused, maploc Dbtag, pir Unused, genbank Unused, pub Unused, "
+        "region VisibleString, user Unused, sp Unused, dbxref Dbtag, embl Unused, create-date Date, update-date Date, "
+        "prf Unused, pdb Unused, het Unused, source BioSource, molinfo Unused, modelev Unused"
+    ),
+    "BioSource": _sequence(
+        "genome Unused, origin Unused, org Org-ref, subtype Unused, is-focus Unused, pcr-primers Unused"
+    ),
+    "Org-ref": _sequence(
+        "taxname VisibleString, common VisibleString, mod Unused, db Org-ref.db, syn Unused, orgname Unused"
+    ),
+    "Org-ref.db": ListOf("Dbtag", is_set=True),
+    "Seq-inst": _sequence(
+        "repr Seq-inst.repr, mol Seq-inst.mol, length INTEGER, fuzz Int-fuzz, topology Unused, strand Unused, "
+        "seq-data Seq-data, ext Unused, hist Unused"
+    ),
+    "Seq-inst.repr": Named(True, {"raw": 2}),
+    "Seq-inst.mol": Named(True, {"aa": 3}),
+    "Seq-data": _choice(
+        "iupacna StringStore, iupacaa StringStore, ncbi2na Octets, ncbi4na Octets, ncbi8na Octets, ncbipna Octets, "
+        "ncbi8aa Octets, ncbieaa StringStore, ncbipaa Octets, ncbistdaa Octets"
+    ),
+    "PssmWithParameters": _sequence("pssm Pssm, params PssmParameters"),
+    "Pssm": _sequence(
+        "isProtein BOOLEAN, identifier Object-id, numRows INTEGER, numColumns INTEGER, rowLabels Unused, "
+        "byRow BOOLEAN, query Seq-entry, intermediateData PssmIntermediateData, finalData PssmFinalData"
+    ),
+    "Pssm.integers": ListOf(INTEGER),
+    "Pssm.reals": ListOf(REAL),
+    "PssmIntermediateData": _sequence(
+        "resFreqsPerPos Pssm.integers, weightedResFreqsPerPos Pssm.reals, freqRatios Pssm.reals, "
+        "informationContent Pssm.reals, gaplessColumnWeights Pssm.reals, sigma Pssm.reals, "
+        "intervalSizes Pssm.integers, numMatchingSeqs Pssm.integers, numIndeptObsr Pssm.reals"
+    ),
+    "PssmFinalData": _sequence(
+        "scores Pssm.integers, lambda REAL, kappa REAL, h REAL, scalingFactor INTEGER, lambdaUngapped REAL, "
+        "kappaUngapped REAL, hUngapped REAL, wordScoreThreshold REAL"
+    ),
+    "PssmParameters": _sequence(
+        "pseudocount INTEGER, rpsdbparams FormatRpsDbParameters, constraints CoreDef, bitScoreThresh REAL, "
+        "bitScoreReportingThresh REAL, annotatedSites Unused"
+    ),
+    "FormatRpsDbParameters": _sequence("matrixName VisibleString, gapOpen INTEGER, gapExtend INTEGER"),
+    "CoreDef": _sequence(
+        "nblocks INTEGER, blocks CoreDef.blocks, loops CoreDef.loops, isDiscontinuous BOOLEAN, insertions Unused"
+    ),
+    "CoreDef.loops": ListOf(UNUSED),
+    "CoreDef.blocks": ListOf("CoreBlock"),
+    "CoreBlock": _sequence("start INTEGER, stop INTEGER, minstart INTEGER, maxstop INTEGER, property Unused"),
     "Blast-filter-program": Named(False, FILTER_PROGRAMS),
     "Blast-mask-list": _sequence("masks Blast-mask-list.masks, more BOOLEAN"),
     "Blast-mask-list.masks": ListOf("Seq-loc"),

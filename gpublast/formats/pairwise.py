@@ -231,7 +231,9 @@ def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None, archiv
     statistics = plan.statistics
     gapped = own
     if isinstance(statistics, GappedStatistics):
-        fit = statistics.fit._replace(k=iteration.gapped_k) if iteration else statistics.fit
+        fit = statistics.fit._replace(
+            k=iteration.gapped_k if iteration else float(statistics.law(np.asarray(karlin))[1])
+        )
         gapped = list(fit[:3])
         if not statistics.database.space:
             own += [statistics.matrix.ungapped.a, statistics.matrix.ungapped.alpha]

@@ -35,6 +35,11 @@ class Heading:
         return self.plan.options.report.parse_deflines
 
     @property
+    def has_query_ids(self) -> bool:
+        """Whether the queries may have Seq-ids, as a checkpoint's does."""
+        return self.parses or self.plan.options.psi.in_pssm is not None
+
+    @property
     def subject_set(self) -> str:
         """What format 7 calls a subject file. psiblast and archives do not name it."""
         name = "" if self.plan.iterates or self.is_archived else self.subject

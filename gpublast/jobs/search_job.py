@@ -36,6 +36,7 @@ from gpublast.seqio.untidy.blast_tidying import BlastFile
 
 if TYPE_CHECKING:
     from gpublast.blast.pssm.iterations import Iterations
+    from gpublast.blast.pssm.single_search import SingleSearch
     from gpublast.db.masks.chosen import SubjectMasking
 
 _log = logging.getLogger("gpublast")
@@ -99,6 +100,11 @@ class SearchJob:
             from gpublast.blast.pssm import iterations  # declaring its kernels takes time
 
             self._iterations = iterations.Iterations(self.plan, self.inputs)
+        self._with_pssms: Iterations | SingleSearch | None = self._iterations
+        if self.plan.options.psi.in_pssm is not None and not self.plan.iterates:
+            from gpublast.blast.pssm import single_search
+
+            self._with_pssms = single_search.SingleSearch(self.plan)
         self._blocks: Iterator[ResultBlock] | None = None
 
     def restart(self) -> None:
@@ -118,8 +124,8 @@ class SearchJob:
             checkpoint.first, queries = self._queries.blocks(checkpoint.first)
             checkpoint.done = max(checkpoint.done, checkpoint.first)
             read_ahead = self._queries.read_ahead if self._queries.can_read_ahead else None
-            if self._iterations:
-                self._blocks = self._iterations.result_blocks(self.engine, queries, read_ahead)
+            if self._with_pssms:
+                self._blocks = self._with_pssms.result_blocks(self.engine, queries, read_ahead)
             else:
                 self._blocks = self.engine.result_blocks(queries, read_ahead)
         return self._blocks

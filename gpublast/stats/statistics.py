@@ -58,6 +58,11 @@ class Statistics(Protocol):
         """Lambda and K."""
 
 
+def _least_scores(karlin: Array, evalue: float, lam: Array | float, k: Array | float) -> Array:
+    odds = np.log(k * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
+    return np.asarray(np.maximum(np.ceil(odds / lam), 1))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class KarlinStatistics:
     """Karlin and Altschul's formula, with a published lambda and K, or else with each context's own."""
@@ -75,9 +80,7 @@ class KarlinStatistics:
         )
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
-        lam, k = self.law(karlin)
-        odds = np.log(k * karlin["search_space"].clip(1)) - math.log(max(evalue, 1e-297))
-        return np.asarray(np.maximum(np.ceil(odds / lam), 1))
+        return _least_scores(karlin, evalue, *self.law(karlin))
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
         lam, k = self.law(karlin)
@@ -117,7 +120,7 @@ class GappedStatistics:
 
     def cutoffs(self, karlin: Array, evalue: float) -> Array:
         if self.database.space:
-            return self.uncorrected.cutoffs(karlin, evalue)
+            return _least_scores(karlin, evalue, *self.law(karlin))
         karlin, kinds = _kinds(karlin, self.fields)
 
         def too_weak(scores: Array) -> Array:
@@ -151,7 +154,7 @@ class GappedStatistics:
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
         return np.divide(scores * self.fit.lam - math.log(self.fit.k), LN2)
 
-    def law(self, karlin: Array) -> tuple[float, float]:
+    def law(self, karlin: Array) -> tuple[float, Array | float]:
         return self.fit.lam, self.fit.k
 
 

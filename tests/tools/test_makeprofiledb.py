@@ -73,6 +73,7 @@ def test_a_bad_pssm_is_named_and_the_old_database_stays(make, name, old, new, ca
     ("flags", "cause"),
     [
         ("-in a.smp", "-in is a list of the PSSMs' files"),
+        ("-in two -binary", "a.smp: byte 0: this is no part of a PssmWithParameters"),
         ("-in /dev/null", "it lists no files"),
         ("-in two -dbtype cobalt", "a.smp: it has no core blocks"),
         ("-in two -dbtype delta", "a.smp: it has no numIndeptObsr"),
@@ -87,6 +88,17 @@ def test_a_bad_pssm_is_named_and_the_old_database_stays(make, name, old, new, ca
 def test_what_cannot_be_made_is_refused(make, flags, cause):
     make(flags).refused(1, cause)
     assert not list(Path().glob("made/*"))
+
+
+def test_what_a_binary_pssm_has_besides_is_passed_over(make):
+    """Its first description becomes a `user` object, which holds values of both forms of size."""
+    path = Path("c1.bin")
+    data = path.read_bytes()
+    title = b"\xa4\x80\x1a"
+    for nested, is_sound in ((b"\x30\x80\x02\x01\x07\x30\x02\x05\x00\0\0", True), (b"\x30\x80" * 200, False)):
+        path.write_bytes(data.replace(title, b"\xad\x80" + nested + b"\0\0" + title, 1))
+        done = make("-in binary-c1 -binary")
+        assert done.code == 0 if is_sound else "nested over 100 deep" in done.err
 
 
 def test_limits_of_size_are_stated(make, monkeypatch):

@@ -22,16 +22,18 @@ def choose_program(named: Program | None, queries: Sample, source: str, database
 
 def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
     """Only the planner that is needed is imported, because declaring its kernels takes time."""
+    if program.with_pssm and settings.in_pssm is not None:
+        program = program.with_pssm
     task = checked_task(program, settings)
     options = make_options(settings, task.defaults)
     if program.aligned_alphabet is DNA:
         from gpublast.blast.programs.dna_plan import plan_dna
 
         return plan_dna(program, task, options, database)
-    if program.iterates:
-        from gpublast.blast.programs.psi_plan import plan_iterated
+    if program.iterates or settings.in_pssm is not None:
+        from gpublast.blast.programs.psi_plan import plan_iterated, plan_single
 
-        return plan_iterated(program, task, options, database)
+        return (plan_iterated if program.iterates else plan_single)(program, task, options, database)
     from gpublast.blast.programs.protein_plan import plan_protein
 
     return plan_protein(program, task, options, database)

@@ -28,6 +28,7 @@ class Program(NamedTuple):
     tasks: tuple[Task, ...]  # the first is the default
     takes: Set[str]  # the names of the settings, from options/sets.py
     iterates: bool = False  # each iteration's HSPs make a PSSM for the next
+    with_pssm: "Program | None" = None  # what it becomes if it is given `in_pssm`
 
     @property
     def task_names(self) -> list[str]:

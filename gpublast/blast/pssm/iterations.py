@@ -34,7 +34,6 @@ from gpublast.execution.scheduler import Scheduler
 from gpublast.kernels.cpu.pssm.profile_weights import stack
 from gpublast.kernels.layout import Array, O, X
 from gpublast.options.groups import Options
-from gpublast.seqio.alphabets import PROTEIN
 from gpublast.seqio.records import Records, id_of
 from gpublast.stats.statistics import GappedStatistics
 
@@ -87,8 +86,7 @@ class Iterations:
         self, engine: Engine, blocks: Iterable[Records], read_ahead: ReadAhead | None
     ) -> Iterator[ResultBlock]:
         if self._start:
-            _, title, letters = self._start.query
-            blocks = [Records("the PSSM", [title.encode()], PROTEIN.decode(letters).encode() + b"\0")]
+            blocks = [self._start.query.records()]
         self._saver.count = engine.checkpoint.pssms
         for block in engine.result_blocks(blocks, read_ahead, self._batches):
             if isinstance(block, _LastRound):
@@ -130,7 +128,7 @@ class Iterations:
         if pssm := self._start:
             probe = make_probe(self._plan, self._scorer, plain, pssm)
             saved = Saved(pssm, (None, None, pssm.ungapped, probe.gapped))
-            its = dataclasses.replace(its, ids=[id_of(batch.titles[at]) or pssm.query.id])
+            its = dataclasses.replace(its, ids=[id_of(batch.titles[at]) or pssm.query.id], defline=pssm.query.defline)
             return _Course(its, pssm.query, plain, probe, saved=[saved])
         letters = plain.letters.letters[:-1]
         return _Course(its, _named(np.where(letters == O, np.uint8(X), letters), its), plain)

@@ -10,7 +10,6 @@ import numpy as np
 from gpublast.blast.contexts import Contexts
 from gpublast.blast.plan import Plan
 from gpublast.blast.pssm.pssm import KarlinParameters, Pssm, Rescaling, Scorer
-from gpublast.blast.stages.evalues import Evaluator
 from gpublast.blast.stages.extension.protein_extenders import CompositionExtender
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
@@ -32,6 +31,9 @@ class _ProfileStatistics(GappedStatistics):
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
         return np.asarray((scores * self.fit.lam - np.log(karlin["gapped_k"])) / LN2)
+
+    def law(self, karlin: Array) -> tuple[float, Array | float]:
+        return self.fit.lam, karlin["gapped_k"]
 
 
 @dataclass(frozen=True)
@@ -95,9 +97,8 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
     rows = np.where(codes == SENTINEL, 0, np.arange(1, len(scores))).astype(np.int32)
     words = dataclasses.replace(plan.seeding.words, table=_word_table(scores, np.append(True, masked)))
     statistics = _ProfileStatistics(plan.statistics.matrix, plan.statistics.database, plan.statistics.gap_costs)
-    plan = dataclasses.replace(
-        plan, evaluator=Evaluator(statistics), seeding=dataclasses.replace(plan.seeding, words=words)
-    )
+    evaluator = dataclasses.replace(plan.evaluator, statistics=statistics)
+    plan = dataclasses.replace(plan, evaluator=evaluator, seeding=dataclasses.replace(plan.seeding, words=words))
 
     karlin = np.zeros(len(probes), _KARLIN)
     is_valid = own["lam"] > 0
@@ -118,6 +119,7 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
     cutoffs[is_valid] = statistics.cutoffs(karlin[is_valid], plan.evalue * plan.extender.evalue_stretch)
     ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(own[is_valid]), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / karlin["lam"][is_valid])
+    cutoffs[is_valid] = evaluator.cutoffs(karlin[is_valid], cutoffs[is_valid])
     scored = Contexts(letters, profile, masked, karlin, ungapped_cutoffs, xdrops, cutoffs)
     return plan, scored, dataclasses.replace(scored, profile=traced, karlin=final)
 

@@ -11,6 +11,9 @@ from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
 from gpublast.kernels.cpu.pssm.profile_scale import FINE, fit_factor, fit_scaled_factor
 from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
 from gpublast.kernels.layout import CODES, NEVER, STANDARD, STOP, Array, U, X
+from gpublast.seqio.alphabets import PROTEIN
+from gpublast.seqio.deflines import Defline
+from gpublast.seqio.records import Records
 from gpublast.stats.matrices import Matrix, background
 
 ALPHABETICAL = np.sort(STANDARD)
@@ -30,6 +33,10 @@ class Query(NamedTuple):
     id: str
     title: str
     letters: Array
+    defline: Defline | None = None  # as a checkpoint has it
+
+    def records(self) -> Records:
+        return Records("the PSSM", [self.title.encode()], PROTEIN.decode(self.letters).encode() + b"\0")
 
 
 class Evidence(NamedTuple):

@@ -1,4 +1,4 @@
-"""Read a PssmWithParameters, which psiblast calls a checkpoint and makeprofiledb a scoremat."""
+"""Read a PssmWithParameters in text or binary, which psiblast calls a checkpoint and makeprofiledb a scoremat."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,20 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from gpublast.asn1.binary import BinaryReader
+from gpublast.asn1.seqids import seqid_of
 from gpublast.asn1.text import parse
 from gpublast.asn1.values import NotationError
 from gpublast.blast.pssm.pssm import Query
 from gpublast.errors import InputError
 from gpublast.kernels.layout import CODES, MASKED, NEVER, Array
 from gpublast.seqio.alphabets import PROTEIN
-from gpublast.seqio.records import decode_title, id_of
-from gpublast.seqio.streams import name_of, read_text
+from gpublast.seqio.deflines import Defline
+from gpublast.seqio.records import decode_title
+from gpublast.seqio.streams import as_plain_text, name_of, read_bytes
 
 TYPE = "PssmWithParameters"
 WEIGHTS = "weightedResFreqsPerPos"
 FREQUENCIES = "freqRatios"
 LARGEST_FILE = 1 << 28
 _OLD_ROWS = 26  # before O and J had codes
+_BINARY_START = b"\x30\x80\xa0\x80"
 _RAREST = 1e-20
 
 Fields = dict[str, Any]
@@ -28,10 +32,10 @@ Fields = dict[str, Any]
 class Scoremat:
     """Its parts are kept by their names in ASN.1, and a value is checked when it is asked for."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, needs_binary: bool = False) -> None:
         self.name = name_of(path)
         try:
-            top = self.fields(self._parsed(path), TYPE)
+            top = self.fields(self._parsed(self._whole(read_bytes(path)), needs_binary), TYPE)
         except NotationError as error:
             raise self.fault(str(error)) from None
         self._body = self.part(top, "pssm")
@@ -96,11 +100,13 @@ class Scoremat:
             raise self.fault(f"its {name} is {'missing' if value is None else 'malformed'}")
         return dict(items)
 
-    def _parsed(self, path: Path) -> Any:
-        text = decode_title(self._whole(read_text(path)))
+    def _parsed(self, data: bytes, needs_binary: bool) -> Any:
+        if needs_binary or data.startswith(_BINARY_START):
+            return BinaryReader(data).read(TYPE)
+        text = decode_title(b"".join(as_plain_text(iter([data]), self.name)))
         if not text.lstrip().startswith((TYPE, "--")):
             what = "an ASCII table, and not" if "position-specific" in text[:80] else "not"
-            raise self.fault(f"{what} a checkpoint in ASN.1 text, which starts with {TYPE}")
+            raise self.fault(f"{what} a checkpoint in ASN.1, whose text starts with {TYPE}")
         return parse(text)[1]
 
     def _whole(self, blocks: Iterable[bytes]) -> bytes:
@@ -117,11 +123,13 @@ class Scoremat:
             data = PROTEIN.encode(data.encode(errors="replace")).tobytes()
         if not isinstance(data, bytes) or not data or not 0 < min(data) <= max(data) < MASKED:
             raise self.fault("the query's seq-data is not a protein")
-        ids = self.part(self.sequence, "id", [])
-        title = str(self.part(self.sequence, "descr", []).get("title", ""))
-        for kind in ids:
-            if isinstance(ids[kind], list) and "accession" in (fields := self.part(ids, kind)):
-                name = f"{fields['accession']}" + (f".{fields['version']}" if "version" in fields else "")
-                return Query(name, f"{name} {title}".rstrip(), np.frombuffer(data, np.uint8))
-        name = str(next(iter(self.part(ids, "local", []).values()), id_of(title) or "Query_1"))
-        return Query(name, title, np.frombuffer(data, np.uint8))
+        try:
+            ids = tuple(map(seqid_of, self.sequence["id"]))
+        except (KeyError, TypeError, ValueError, IndexError):
+            ids = ()
+        if not ids:
+            raise self.fault("the query's id is missing or malformed")
+        defline = Defline(ids, str(self.part(self.sequence, "descr", []).get("title", "")))
+        name = defline.best.label()
+        title = defline.title if defline.best.kind == "lcl" else f"{name} {defline.title}".rstrip()
+        return Query(name, title, np.frombuffer(data, np.uint8), defline)

@@ -47,11 +47,11 @@ class ExonLinker(_Linker):
         """Admit any HSP that would be notable against the shortest subject, which is almost any HSP."""
         if not isinstance(self.statistics, GappedStatistics):
             return usual
-        fit = self.statistics.fit
+        lam, k = self.statistics.law(karlin)
         size = self.statistics.database
         subject = size.mean_length if size.space else size.shortest
         cells = np.minimum(karlin["length"], subject) * float(subject)
-        return np.asarray(np.minimum(usual, np.ceil(np.log(fit.k * cells / (1 - self.decay)) / fit.lam).clip(1)))
+        return np.asarray(np.minimum(usual, np.ceil(np.log(k * cells / (1 - self.decay)) / lam).clip(1)))
 
     def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons

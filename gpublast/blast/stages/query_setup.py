@@ -18,6 +18,7 @@ from gpublast.errors import BLAST_WARNS_TOO
 from gpublast.execution.joint_work import JointWork, part_size
 from gpublast.kernels.cpu.util.strands import lay_out_strands
 from gpublast.kernels.layout import NO_HIT, Array, Profile, Sequences
+from gpublast.seqio.deflines import Defline
 from gpublast.seqio.records import Records, decode_titles, ids_of
 from gpublast.seqio.translation import as_scored, translate_queries
 from gpublast.stats.statistics import LN2, karlin_of
@@ -71,6 +72,7 @@ class Batch:
     records: Records | None = None  # its queries as they were read, which an archive repeats
     originals: list[int] | None = None  # if many are duplicates: a number for each, the same wherever the HSPs are
     archived: Archived | None = None  # if its results come from an archive
+    defline: Defline | None = None  # of a lone query that came with its Seq-ids, as a checkpoint's does
 
     @property
     def queries(self) -> Contexts:

@@ -24,6 +24,7 @@ _IF_OPEN = "if a volume's first PSSM does not say"
 
 def makeprofiledb(
     input: Annotated[str, Option(help="A file that lists the PSSMs' files, with spaces or line breaks between.")],
+    binary: Annotated[bool, Option(help="Take only PSSMs in binary ASN.1.")] = False,
     title: Annotated[str | None, Option(help="The database's title. The default is the list's name.")] = None,
     threshold: Annotated[float, Option(help="The least score of a word, for a PSSM that has no such limit.")] = 9.82,
     force: Annotated[bool, Option(help="Apply -threshold to every PSSM.")] = False,
@@ -61,6 +62,7 @@ def makeprofiledb(
     options = ProfileOptions(
         kind=dbtype,
         title=given(title, input),
+        is_binary=binary,
         threshold=_within("threshold", threshold, 1, LARGEST_THRESHOLD),
         forces_threshold=force,
         scoring=scoring,

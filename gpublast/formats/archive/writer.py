@@ -39,6 +39,8 @@ class ArchiveWriter(Writer):
 
     def __init__(self, heading: Heading, words: list[str]) -> None:
         super().__init__(heading, words)
+        if self.plan.options.psi.in_pssm is not None and not self.plan.iterates:
+            raise SettingError("archives and strategies cannot hold a search of DNA with `in_pssm`")
         self._alignments = SeqAligns(heading)
         self._requests: dict[tuple[str, int], str] = {}
         self._batch_letters = _batch_letters(heading)

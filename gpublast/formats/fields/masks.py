@@ -19,7 +19,8 @@ def masks_of(block: ResultBlock, query: int) -> Masks:
     plan = block.plan
     if block.batch.archived:
         return block.batch.archived.masks.get(query, {})
-    if plan.iterates or not (plan.masking.find or plan.query.lcase_masking):  # psiblast shows no masks
+    has_pssms = plan.iterates or plan.options.psi.in_pssm is not None  # such a search shows no masks
+    if has_pssms or not (plan.masking.find or plan.query.lcase_masking):
         return {}
     start = plan.query.offset
     length = int(block.batch.lengths[query])

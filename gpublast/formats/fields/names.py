@@ -118,6 +118,12 @@ def _numbered(defline: Defline, oid: int) -> Defline:
 
 def query_names(block: ResultBlock, heading: Heading) -> list[Named]:
     parses = heading.parses or heading.plan.options.psi.in_msa is not None
-    alphabet = heading.plan.program.query_alphabet
+    return [query_name(block, query, parses) for query in block.queries]
+
+
+def query_name(block: ResultBlock, query: int, parses: bool) -> Named:
+    alphabet = block.plan.program.query_alphabet
     batch = block.batch
-    return [read_name(batch.titles[each], batch.number_of(each), "Query", alphabet, parses) for each in block.queries]
+    if defline := batch.defline:
+        return Named([defline], alphabet, parses or defline.best.kind != "lcl", False)
+    return read_name(batch.titles[query], batch.number_of(query), "Query", alphabet, parses)

@@ -21,6 +21,7 @@ _PROGRAMS = {
     "rpsblast": 6,
     "rpstblastn": 7,
     "psiblast": 10,
+    "psitblastn": 11,
 }
 
 

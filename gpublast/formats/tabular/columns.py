@@ -10,7 +10,7 @@ import numpy as np
 from gpublast.blast.hsp import FrameGroup
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields.coverage import list_sizes, percent_of, subject_coverages, unique_coverages
-from gpublast.formats.fields.names import Named, read_name, subject_names
+from gpublast.formats.fields.names import Named, query_name, subject_names
 from gpublast.formats.fields.scores import BIT_SCORE_FORMS, evalue_forms
 from gpublast.formats.fields.titles import subject_id, subject_title
 from gpublast.formats.tabular.taxa import (
@@ -230,18 +230,16 @@ def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "
         expect_column(name, heading.store.taxonomy)
         quote = quoted_as_blast if heading.as_blast else quoted_as_csv
         return column._replace(cells=_taxa(name, "staxids" in names, quote if is_quoted(name, delimiter) else str))
-    if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.parses:
-        return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}"))
+    if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.has_query_ids:
+        return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}", heading.parses))
     if name in ID_COLUMNS and (heading.subject is not None or heading.store.has_seqids):
         return column._replace(cells=functools.partial(_named_subjects, name, heading, {}))
     return column
 
 
-def _parsed_queries(column: str, block: ResultBlock) -> Texts:
-    alphabet = block.plan.program.query_alphabet
-    batch = block.batch
+def _parsed_queries(column: str, parses: bool, block: ResultBlock) -> Texts:
     cell = ID_COLUMNS[column]
-    names = ((read_name(batch.titles[query], 0, "Query", alphabet, True), batch.ids[query]) for query in block.queries)
+    names = ((query_name(block, query, parses), block.batch.ids[query]) for query in block.queries)
     cells = (cell(name.deflines) if name.is_parsed or column == "sgi" else plain for name, plain in names)
     return as_texts(cells, block.owners - block.queries.start)
 

@@ -63,7 +63,7 @@ class TabularWriter(Writer):
     def _duplicate_rows(self) -> DuplicateRows | None:
         """Titles and letters are too long to keep."""
         first, *others = self.names
-        if self.heading.parses or first not in _QUERY_IDS or not _NOT_KEPT.isdisjoint(others):
+        if self.heading.has_query_ids or first not in _QUERY_IDS or not _NOT_KEPT.isdisjoint(others):
             return None
         cell_of = str if self.heading.as_blast else functools.partial(as_cell, delimiter=self.delimiter)
         limit = self.plan.runtime.max_memory or usual_memory()
@@ -155,7 +155,7 @@ class CommentedWriter(TabularWriter):
             yield from itertools.islice(rows, stop - first)
 
     def _headers(self, block: ResultBlock) -> Iterator[str]:
-        if self.heading.parses:
+        if self.heading.has_query_ids:
             return (name.header for name in query_names(block, self.heading))
         return map(query_title, block.batch.titles[block.queries.start : block.queries.stop])
 

@@ -10,7 +10,7 @@ from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields import citations
 from gpublast.formats.fields.alignments import SpelledHsp, hsp_lists
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
-from gpublast.formats.fields.names import Named, SubjectNames, accession, query_names
+from gpublast.formats.fields.names import Named, SubjectNames, query_names
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import Array, O, U
 from gpublast.options.values import given
@@ -96,8 +96,8 @@ def final_parameters(block: ResultBlock, query: int) -> tuple[float, float, floa
     if not karlin["lam"] > 0:
         return -1, -1, -1
     if isinstance(statistics, GappedStatistics):
-        lam, k, h = statistics.fit[:3]
-        return lam, block.iteration.gapped_k if block.iteration else k, h
+        k = block.iteration.gapped_k if block.iteration else float(statistics.law(np.asarray(karlin))[1])
+        return statistics.fit.lam, k, statistics.fit.h
     if isinstance(statistics, KarlinStatistics) and statistics.published and block.plan.gap_costs:
         return statistics.published[:3]
     return float(karlin["lam"]), float(karlin["k"]), float(karlin["h"])
@@ -220,7 +220,7 @@ class Searches:
             warnings.append(_ONLY_RESCALED)
         if block.iteration and block.iteration.lacks_frequencies and options.scoring.comp_based_stats:
             warnings.append(_NO_FREQUENCIES.format(self._plan.matrix_name))
-        label = f"{name.leading.gi or accession(name.leading)} {name.leading.title}".rstrip()
+        label = f"{name.leading.gi or name.leading.best.label(with_version=False)} {name.leading.title}".rstrip()
         label = label if len(label) <= 35 else f"{label[:25]}.. "
         warned = f"{label}:  {label}: {' '.join(sorted(warnings))} " if warnings else ""
         return warned if has_hits else f"{warned} {_NO_HITS}".lstrip()

@@ -131,7 +131,7 @@ class _TreeWriter(Writer):
         results: Facts = {"search": self._rounds[0]}
         if self.heading.subject is not None:
             results = {"bl2seq": self._rounds}
-        elif self.heading.plan.iterates:
+        elif plan.iterates or plan.options.psi.in_pssm is not None:
             results = {"iterations": [{"iter_num": n, "search": each} for n, each in enumerate(self._rounds, 1)]}
         separator = "" if self._is_first else self.between
         self._rounds = []

@@ -34,7 +34,9 @@ class Made(NamedTuple):
 
 def make_profiles(listing: Path, listed: list[Path], name: Path, options: ProfileOptions) -> Made:
     """Take the file that lists the PSSMs' files, and those files."""
-    reasons = [why_excluded(Scoremat(path), options) if options.kind == "delta" else None for path in listed]
+    reasons: list[str | None] = [None] * len(listed)
+    if options.kind == "delta":
+        reasons = [why_excluded(Scoremat(path, options.is_binary), options) for path in listed]
     paths = [path for path, reason in zip(listed, reasons, strict=True) if not reason]
     if not paths:
         raise InputError(f"{name_of(listing)}: every PSSM is excluded; see `obsr_threshold` and `exclude_invalid`")
@@ -94,7 +96,7 @@ def _write_volume(name: Path, paths: list[Path], taxids: Taxids, options: Profil
         mask_algorithms=[],
     )
     encoder = Encoder(layout, taxids, MaskData(None, None, None, []))
-    files = map(Scoremat, paths)
+    files = (Scoremat(path, options.is_binary) for path in paths)
     first = next(files)
     scoring = scoring_of(first, options.scoring)
 

@@ -10,6 +10,7 @@ from gpublast.db.profiles.writing import Scoring
 class ProfileOptions:
     kind: str  # rps, cobalt or delta
     title: str
+    is_binary: bool  # whether the PSSMs must be in binary ASN.1
     threshold: float
     forces_threshold: bool  # on the PSSMs that have their own
     scoring: Scoring  # for what a volume's first PSSM leaves open

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gpublast.asn1.seqids import seqid_of
 from gpublast.blast.pssm.pssm import WIDEST_SCALED, Scorer
 from gpublast.blast.pssm.scoremat import FREQUENCIES, WEIGHTS, Scoremat
 from gpublast.db.profiles.layout import LETTERS, RATIO_SCALE
@@ -57,16 +56,11 @@ def profile_of(file: Scoremat, scoring: Scoring, options: ProfileOptions) -> Sca
 
 def defline_of(file: Scoremat) -> Defline:
     descriptions = file.part(file.sequence, "descr", [])
-    try:
-        ids = tuple(map(seqid_of, file.sequence["id"]))
-    except (KeyError, TypeError, ValueError, IndexError):
-        ids = ()
-    if not ids:
-        raise file.fault("the query's id is missing or malformed")
     organism = file.part(descriptions, "org", []) or file.part(file.part(descriptions, "source", []), "org", [])
     tags = (file.fields(tag, "db") for tag in _items(file, organism, "db"))
     taxon = next((file.part(tag, "tag") for tag in tags if tag.get("db") == "taxon"), {})
-    return Defline(ids, str(descriptions.get("title", "")), int(file.number(taxon, "id", 0, 0, LARGEST_TAXID)))
+    assert file.query.defline
+    return file.query.defline._replace(taxid=int(file.number(taxon, "id", 0, 0, LARGEST_TAXID)))
 
 
 def why_excluded(file: Scoremat, options: ProfileOptions) -> str | None:

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from gpublast.asn1.binary import encode
 from gpublast.asn1.text import parse, spell
 from gpublast.asn1.values import AsnWord
-from helpers import DATA, read_fasta
+from helpers import DATA, ROOT, read_fasta
 
 CHECKPOINT, MSA, QUERY = DATA / "p-loop.asn", DATA / "p-loop-msa.fa", DATA / "p-loop.fa"
+GENES = ROOT / "conf/example/genes.fa"
 REAL = re.compile(r"\{ (-?\d+), 10, (-?\d+) \}")
 
 
@@ -53,8 +55,29 @@ def test_a_checkpoint_resumes_the_search(psiblast):
 
 def test_a_checkpoint_may_be_compressed_or_laid_out_otherwise(psiblast):
     text, expected = CHECKPOINT.read_text(), psiblast("-in_pssm", CHECKPOINT).out
-    for other in (gzip.compress(text.encode()), "-- a comment\r\n" + re.sub(r",\s+", ",", text)):
+    for other in (gzip.compress(text.encode()), "-- a comment\r\n" + re.sub(r",\s+", ",", text), encode(*parse(text))):
         assert psiblast("-in_pssm", "input", text=other).out == expected != ""
+
+
+@pytest.mark.parametrize(
+    ("ids", "cells", "shown"),
+    [
+        ('local str "mine"', "p-loop 0 p-loop", "mine"),
+        ('general { db "CDD", tag id 7 }', "gnl|CDD|7 0 CDD:7", "CDD:7"),
+        ('gi 5, other { accession "NP_1", version 2 }', "gi|5|ref|NP_1.2| 5 NP_1", "NP_1.2"),
+    ],
+)
+def test_reports_name_the_query_by_its_ids_as_blast_does(cli, example_db, ids, cells, shown):
+    Path("input").write_text(CHECKPOINT.read_text().replace('local str "Query_1"', ids))
+    for search in (("psiblast", "-db", example_db), ("tblastn", "-subject", GENES, "-evalue", 20)):
+        assert cli(*search, "-in_pssm", "input", "-outfmt", "6 qseqid qgi qacc").out.split()[:3] == cells.split()
+        assert f"<Iteration_query-ID>{shown}<" in cli(*search, "-in_pssm", "input", "-outfmt", 5).out
+
+
+@pytest.mark.parametrize("flags", ["-ungapped", "-task tblastn-fast", "-word_size 5", "-query_loc 1-9", "-outfmt 11"])
+def test_tblastn_refuses_what_a_pssm_cannot_do(cli, flags):
+    named = "-in_pssm" if "11" in flags else flags.split()[0]
+    cli("tblastn", "-subject", GENES, "-in_pssm", CHECKPOINT, *flags.split()).refused(1, named)
 
 
 def test_a_checkpoint_needs_only_scores_or_only_frequencies(psiblast):
