@@ -18,19 +18,25 @@ def spread(starts: Array, stops: Array) -> Array:
     return numbers
 
 
-def gather(source: Array, starts: Array, stops: Array) -> Array:
-    """These ranges of an array, end to end. One range comes back as a view."""
-    if len(starts) == 1:
+def gather(source: Array, starts: Array, stops: Array, out: Array | None = None) -> Array:
+    """These ranges of an array, end to end. One range comes back as a view, unless there is an array to fill."""
+    if len(starts) == 1 and out is None:
         return source[starts[0] : stops[0]]
     source = np.ascontiguousarray(source)
+    out = np.empty(int((stops - starts).sum()), source.dtype) if out is None else out
     if len(starts) >= _MANY_RANGES:
-        from gpublast.kernels.cpu.util.ranges import copied_ranges
+        from gpublast.kernels.cpu.util.ranges import copy_ranges
 
-        return copied_ranges(source, starts, stops)
+        copy_ranges(source, starts, stops, out)
+        return out
     data = source.view(np.uint8).data  # NumPy would give up the GIL for each long range
     size = source.itemsize
-    parts = [data[start * size : stop * size] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
-    return np.frombuffer(bytearray().join(parts), source.dtype)
+    filled = out.view(np.uint8).data
+    at = 0
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        filled[at : at + (stop - start) * size] = data[start * size : stop * size]
+        at += (stop - start) * size
+    return out
 
 
 def joined_records(parts: list[Array]) -> Array:

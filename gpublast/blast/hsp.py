@@ -60,7 +60,7 @@ def by_frame_groups(hsps: Array, frame_group: FrameGroup) -> Array:
 
 def joined(high: Array, low: Array) -> Array:
     """Make one sort key from two 32-bit ones."""
-    key: Array = (high.astype(np.int64) << 32) + low
+    key: Array = np.left_shift(high, 32, dtype=np.int64) + low
     return key
 
 

@@ -94,13 +94,18 @@ class HspStore:
     def read(self, starts: Array, stops: Array) -> Array:
         """Return these ranges of records, end to end."""
         if self._file is None:
-            if len(self._parts) > 1:
-                self._parts = [joined_records(self._parts)]
-            return gather(self._parts[0], starts, stops) if self._parts else np.empty(0, self.dtype)
+            return gather(self._in_one_part(), starts, stops) if self._parts else np.empty(0, self.dtype)
         size = self.dtype.itemsize
         descriptors = itertools.repeat(self._file.fileno())
         parts = map(os.pread, descriptors, ((stops - starts) * size).tolist(), (starts * size).tolist())
         return np.frombuffer(bytearray().join(parts), self.dtype)
+
+    def read_into(self, starts: Array, stops: Array, out: Array) -> None:
+        """Fill an array with these ranges of records, end to end."""
+        if self._parts:
+            gather(self._in_one_part(), starts, stops, out)
+        else:
+            out[:] = self.read(starts, stops)
 
     def sorted_by(self, keys: SortKeys) -> Iterator[Array]:
         """Yield the records in blocks, in ascending order of these keys. The sort is stable."""
@@ -112,6 +117,11 @@ class HspStore:
         if not self.is_on_disk:
             return ([block] for block in self.blocks())
         return _regrouped(self.sorted_by(lambda block: [group_of(block)]), group_of)
+
+    def _in_one_part(self) -> Array:
+        if len(self._parts) > 1:
+            self._parts = [joined_records(self._parts)]
+        return self._parts[0]
 
     def _write_parts(self) -> None:
         with _advising():

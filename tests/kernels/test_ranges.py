@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import gpublast
 from gpublast.arrays import gather
 from gpublast.kernels.layout import HSP
 
@@ -22,3 +23,14 @@ def test_ranges_are_gathered_alike_however_many(kind, count):
 def test_the_kernel_refuses_a_range_outside_its_array(last):
     with pytest.raises(IndexError):
         gather(np.zeros(10, np.uint8), *np.array([(0, 10)] * 200 + [last]).T)
+
+
+@pytest.mark.parametrize("letters", ["ACGT", "MKVLE"])
+def test_spans_that_overlap_touch_or_cross_chunks_are_read_whole(tmp_path, letters):
+    random = np.random.default_rng(5)
+    text = "".join(random.choice(list(letters), 30_000))
+    store = gpublast.format_database({"s": text, "t": text}, out=tmp_path / "db", chunk_size="2K")._store
+    for step, size in (97, 400), (500, 500), (700, 31), (9000, 9100):
+        starts = np.arange(0, len(text) - size, step)
+        read = store.alphabet.decode(store.read(np.column_stack([starts, starts + size])).letters)
+        assert read == "".join(text[start : start + size - 1] + "-" for start in starts)

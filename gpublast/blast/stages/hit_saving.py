@@ -27,23 +27,29 @@ def reported(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budge
     if defers_filters(plan):
         alignments = _after_preliminary_filters(plan, contexts, alignments, budget)
     subjects = tabulate(plan.whole, alignments.blocks())
-    is_target = (subjects.ranks < plan.targets) | plan.iterates | (options.top is not None)
+    is_target = subjects.ranks < (len(subjects.keys) if plan.iterates or options.top is not None else plan.targets)
     if not is_target.all():
         alignments = alignments.where(lambda block: is_target[subjects.rows_of(block)])
-    # BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects.
-    rivals = subjects.queries[~is_target & (subjects.evalues <= plan.extender.rival_evalue)]
-    is_by_evalue = np.isin(subjects.queries, rivals)
+    is_by_evalue: Array | None = None
     if query_filter := make_query_filter(plan, contexts, budget, is_final=True):
-        in_order = alignments.sorted_by(_held_order(subjects, is_by_evalue | bool(options.culling_limit)))
+        is_by_evalue = _have_rivals(plan, subjects, is_target) | bool(options.culling_limit)
+        in_order = alignments.sorted_by(_held_order(subjects, is_by_evalue))
         alignments = query_filter.apply(in_order, alignments.holding())
         subjects = tabulate(plan.whole, alignments.blocks())
         is_by_evalue = np.zeros(len(subjects.keys), bool)
     if options.max_hsps or options.qcov_hsp_perc or options.subject_besthit:
+        is_by_evalue = _have_rivals(plan, subjects, is_target) if is_by_evalue is None else is_by_evalue
         alignments, subjects = _after_subject_filters(plan, contexts, alignments, subjects, is_by_evalue)
     if options.top is not None:
         alignments = _near_the_top(plan, alignments, options.top)
     places = joined(subjects.queries, subjects.ranks)
     return alignments.sorted_by(lambda a: (places[subjects.rows_of(a)], evalue_key(a["evalue"]), *score_keys(a)))
+
+
+def _have_rivals(plan: Plan, subjects: SubjectTable, is_target: Array) -> Array:
+    """BLAST+ holds a subject's alignments by score, or by E-value if it had to choose among the query's subjects."""
+    rivals = subjects.queries[~is_target & (subjects.evalues <= plan.extender.rival_evalue)]
+    return np.isin(subjects.queries, rivals)
 
 
 def _after_preliminary_filters(plan: Plan, contexts: Contexts, alignments: HspStore, budget: Budget) -> HspStore:

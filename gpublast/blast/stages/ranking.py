@@ -70,9 +70,10 @@ def block_of(
         span = slice(count, count + len(alignments))
         fill(alignments, owners[span], table[span], notes[span])
         columns[span] = starts[:-1]
+        ranges = np.array([alignments["script_start"], alignments["script_end"]], np.int64)
         for row, its in zip(rows, letters, strict=True):
             if its:
-                row[starts[0] : starts[-1]] = its.read(alignments["script_start"], alignments["script_end"])
+                its.read_into(*ranges, row[starts[0] : starts[-1]])
         count = span.stop
         width = int(starts[-1])
         release()

@@ -1,11 +1,12 @@
 """How a chunk stores letter codes: protein and text at a byte each, and DNA at two bits with ambiguities aside."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.arrays import spread
+from gpublast.arrays import gather, spread
 from gpublast.db.chunks import StoredChunk
 from gpublast.kernels.layout import SENTINEL, Array, Packed, Sequences, packed_words
 
@@ -31,6 +32,11 @@ def _unpack_bytes(shares: list[LetterShare], starts: Array) -> Sequences:
     """Neighbours in one chunk come back as a view of the volume."""
     parts = [chunk.letters(pieces) for chunk, pieces in shares]
     letters = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if any(b.pieces[0, 2] < a.pieces[-1, 2] for a, b in itertools.pairwise(shares)):  # spans overlap at a chunk's edge
+        begins, ends, places = np.concatenate([pieces for _, pieces in shares]).T
+        order = places.argsort(kind="stable")
+        stops = (ends - begins).cumsum()
+        letters = gather(letters, (stops - (ends - begins))[order], stops[order])
     if letters[starts[1:] - 1].any():  # parts of sequences
         letters = letters.copy()
         letters[starts[1:] - 1] = SENTINEL

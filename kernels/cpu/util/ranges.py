@@ -12,15 +12,12 @@ from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import Array
 
 
-def copied_ranges(source: Array, starts: Array, stops: Array) -> Array:
-    """Return these ranges of a contiguous array of one dimension, end to end."""
+def copy_ranges(source: Array, starts: Array, stops: Array, out: Array) -> None:
+    """Fill `out` with these ranges of the source. Both are contiguous, of one dimension and of the same type."""
     data = source.view(np.uint8)
     data.flags.writeable = False
-    ranges = _as_places(starts), _as_places(stops)
-    out = np.empty(int((stops - starts).sum()), source.dtype)
-    if not _copy_ranges(data, *ranges, source.itemsize, out.view(np.uint8)):
-        raise IndexError("a range does not lie within its array")
-    return out
+    if not _copy_ranges(data, _as_places(starts), _as_places(stops), source.itemsize, out.view(np.uint8)):
+        raise IndexError("the ranges do not lie within their array, or do not fill the other")
 
 
 def _as_places(numbers: Array) -> Array:
@@ -41,4 +38,4 @@ def _copy_ranges(source: Array, starts: Array, stops: Array, size: int, out: Arr
         for byte in range(count):
             out[uint64(at + byte)] = source[uint64(start + byte)]
         at += count
-    return True
+    return at == len(out)
