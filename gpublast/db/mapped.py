@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import mmap
 import os
+import threading
 import weakref
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from gpublast.kernels.layout import Array
 USUAL_RESIDENT = 1 << 26
 FAULT = 1 << 16  # the least that the system maps around one touched byte
 _MANY_RANGES = 16
+_FEW_FILES = 16
 _SHORT_RANGE = 1 << 10
 _LOOKS = 64  # at the memory in use, while the budget is spent
 _WINDOW = 1 << 23  # a pass has the disk read from one to two of these ahead
@@ -30,15 +32,18 @@ _with_gil = ctypes.PyDLL(None)  # for calls that take far less time than it does
 _map = ctypes.CDLL(None, use_errno=True).mmap
 _map.restype = ctypes.c_void_p
 _map.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_int64
+_advise = ctypes.CDLL(None).madvise  # unlike the method of a map, it lets go of the GIL
+_advise.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
 
 
 class _Budget:
-    """Threads share it with no lock: a count that is lost only puts a look off a little."""
+    """Threads count with no lock: a count that is lost only puts a look off a little."""
 
     def __init__(self) -> None:
         self._files: dict[int, weakref.ref[MappedFile]] = {}
         self.most = USUAL_RESIDENT
         self._noted = self._next_look = 0
+        self._releasing = threading.Lock()
         self._floor = _resident() or 0  # what is not ours to release: libraries, and files that are kept
 
     def add(self, file: "MappedFile") -> None:
@@ -51,15 +56,26 @@ class _Budget:
         if self._noted < self._next_look:
             return
         self._next_look = self._noted + self.most // _LOOKS
+        if self._is_spent():
+            with self._releasing:
+                if self._is_spent():
+                    self._release()
+
+    def _is_spent(self) -> bool:
         resident = _resident()
         self._floor = min(self._floor, resident or 0)
-        if (self._noted if resident is None else resident - self._floor) > self.most:
-            for reference in self._files.copy().values():
-                if (file := reference()) and not file.is_kept:
-                    file.map.madvise(mmap.MADV_DONTNEED)
-            self._noted = 0
-            self._next_look = 0
-            self._floor = _resident() or 0
+        return (self._noted if resident is None else resident - self._floor) > self.most
+
+    def _release(self) -> None:
+        """Most pages go while other threads run. What those touch meanwhile goes next, or it would count as floor."""
+        files = [file for reference in self._files.copy().values() if (file := reference()) and not file.is_kept]
+        for file in files if len(files) <= _FEW_FILES else ():
+            _advise(file.bytes.ctypes.data, len(file.bytes), mmap.MADV_DONTNEED)
+        for file in files:
+            file.map.madvise(mmap.MADV_DONTNEED)
+        self._noted = 0
+        self._next_look = 0
+        self._floor = _resident() or 0
 
 
 def _resident() -> int | None:
