@@ -73,7 +73,7 @@ def block_of(
         ranges = np.array([alignments["script_start"], alignments["script_end"]], np.int64)
         for row, its in zip(rows, letters, strict=True):
             if its:
-                its.read_into(*ranges, row[starts[0] : starts[-1]])
+                its.read_into(ranges[0], ranges[1], row[starts[0] : starts[-1]])
         count = span.stop
         width = int(starts[-1])
         release()
