@@ -89,7 +89,7 @@ class Engine:
 
     def _trace_and_rank(self, batch: Batch, hsps: HspStore, scheduler: Scheduler) -> Iterator[ResultBlock]:
         trace_back = self.sharing.tracer(batch.plan, batch.queries, self.keeps_letters, self.budget)
-        units = traceback_units(batch, hsps, batch.skipped, scheduler.threads, trace_back)
+        units = traceback_units(batch, hsps, batch.skipped, scheduler.threads, self.budget, trace_back)
         for queries, traceback_results in scheduler.map_groups(units):
             ranking = Ranking(batch, queries, self.store, self.budget, self.tally)
             for result in traceback_results:

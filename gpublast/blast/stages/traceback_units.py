@@ -13,6 +13,7 @@ import numpy as np
 from gpublast.arrays import joined_records
 from gpublast.blast.hsp import FrameGroup, joined
 from gpublast.blast.hsp_store import HspStore
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.preliminary_units import unit_size
 from gpublast.blast.stages.query_setup import Batch
@@ -22,13 +23,19 @@ from gpublast.seqio.alphabets import DNA
 
 _UNIT_COLUMNS = 1 << 18
 _MANY_UNITS = 4  # for each thread; past this, larger units lose less to the GIL than they do by ending unevenly
+_MAPPED_FOR_A_COLUMN = 256  # bytes, since reading a protein maps the pages around it too
 _BLOCK_COLUMNS = 1 << 22  # aligned letters in a block of results, unless one query has more
 _COLUMNS_IN_A_ROW = 64  # what the rest of an HSP costs to hold and to write
 _FAR = np.iinfo(np.int32).max
 
 
 def traceback_units(
-    batch: Batch, hsps: HspStore, first_query: int, threads: int, trace_back: Callable[[Array], TracebackResult]
+    batch: Batch,
+    hsps: HspStore,
+    first_query: int,
+    threads: int,
+    budget: Budget,
+    trace_back: Callable[[Array], TracebackResult],
 ) -> Iterator[tuple[range, Iterable[Callable[[], TracebackResult]]]]:
     """Yield the queries of each block of results, from `first_query` on, with that block's units."""
     contexts = len(batch.plan.strands)
@@ -40,7 +47,8 @@ def traceback_units(
     before = _running(costs)
     query_blocks = list(_runs(before, _BLOCK_COLUMNS, first_query))
     stops = np.array([queries.stop for queries in query_blocks])
-    size = unit_size(_unit_columns(batch.plan, int(before[-1]) // threads), int(before[-1]), threads)
+    affordable = min(int(before[-1]) // _MANY_UNITS, budget.for_units // _MAPPED_FOR_A_COLUMN) // threads
+    size = unit_size(_unit_columns(batch.plan, affordable), int(before[-1]), threads)
     units = _units(batch, hsps, stops * contexts, size)
     grouped = itertools.groupby(units, lambda unit: stops.searchsorted(unit["context"][0] // contexts, "right"))
     for queries in query_blocks:
@@ -48,13 +56,13 @@ def traceback_units(
         yield queries, (functools.partial(trace_back, unit) for unit in its_units)
 
 
-def _unit_columns(plan: Plan, for_each_thread: int) -> int:
+def _unit_columns(plan: Plan, affordable: int) -> int:
     """A column of DNA is quicker to trace than one of protein, and with `max_hsps` most need not be traced.
 
     A unit of translated subjects may read far more letters than it aligns, so only one of proteins grows with the work.
     """
     if plan.program.subject_alphabet is not DNA:
-        return min(max(for_each_thread // _MANY_UNITS, _UNIT_COLUMNS), 4 * _UNIT_COLUMNS)
+        return min(max(affordable, _UNIT_COLUMNS), 4 * _UNIT_COLUMNS)
     if plan.program.aligned_alphabet is not DNA:
         return _UNIT_COLUMNS
     return _UNIT_COLUMNS * (16 if plan.hit_saving.max_hsps else 4)
