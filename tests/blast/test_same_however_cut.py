@@ -138,7 +138,7 @@ def test_a_card_may_scan_many_slices_and_pieces_as_one(cli, name, monkeypatch, t
     monkeypatch.setattr(preliminary_units, "_UNIT_LETTERS", 500)
     monkeypatch.setattr(paces, "_UNIT_SECONDS", 1000)
     monkeypatch.setattr(unit_queue, "_LEAST_SEATS", 1)
-    monkeypatch.setattr(unit_queue, "STREAMS", 0)
+    monkeypatch.setattr(unit_queue, "STREAMS", 1)
     units = []
     for backend in ("cpu", "emulated"):
         check(cli, CASES[name], search_flags=["--backend", backend, "--stats", "stats.json"])
