@@ -115,6 +115,13 @@ class TextReader:
         self._allowed = self._left = most
         return self._value("", 0)
 
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """Pass the next value if the pattern matches it. Only the text at hand is tried, so it may miss."""
+        found = pattern.match(self._text, self._token.start(self._token.lastgroup or 0))
+        if found:
+            self._go_to(found.end())
+        return found
+
     def skip(self) -> None:
         """Pass the next value, and hold none of it."""
         self._skip(0)

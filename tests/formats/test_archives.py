@@ -11,6 +11,7 @@ from regenerate_archives import CASES, REPORTS, formatter, stored
 
 import gpublast
 from gpublast.formats.archive import reading
+from gpublast.formats.seqalign.usual_text import read_usual
 from helpers import DATA, without_date
 
 STORED = stored()
@@ -48,6 +49,21 @@ def test_reports_of_blasts_archives_are_blasts(cli, case):
     Path("archive").write_text(STORED[case]["archive"])
     for flags in REPORTS:
         assert without_date(cli(*formatter(case, "archive", flags)).out) == without_date(STORED[case][flags]), flags
+
+
+@each_case
+def test_the_pattern_and_the_spool_change_nothing(cli, case, monkeypatch):
+    def read():
+        Path("archive").write_text(STORED[case]["archive"])
+        return [item for each in reading.read_archives(Path("archive")) for item in (*each.subjects, *each.alignments)]
+
+    taken = []
+    monkeypatch.setattr(reading, "read_usual", lambda text: taken.append(read_usual(text)) or taken[-1])
+    usual = read()
+    assert any(taken) != bool(re.search("-ungapped|tblastx|-taxids", case))
+    monkeypatch.setattr(reading, "read_usual", lambda _: None)
+    monkeypatch.setattr(reading, "HELD_BYTES", 2500)
+    assert read() == usual != []
 
 
 @pytest.mark.parametrize("case", [each for each in CASES if not re.search("-strand|-subject_loc|_mask ", each)])

@@ -27,30 +27,47 @@ from gpublast.formats.archive.request import LOWER_CASE, Request, read_parameter
 from gpublast.formats.archive.sequences import Bioseq, read_bioseq
 from gpublast.formats.fields.masks import Masks
 from gpublast.formats.seqalign.reading import Alignment, read_alignment
+from gpublast.formats.seqalign.usual_text import read_usual
 from gpublast.seqio.alphabets import Alphabet
 from gpublast.seqio.seqids import SeqId
 from gpublast.seqio.streams import name_of, read_text
 
 MOST_QUERY_BYTES = 1 << 30  # in one archive
 _FOR_A_QUERY = 200  # bytes, besides its letters and its title
-_HELD = 1 << 22  # bytes of a spool that stay in memory
+HELD_BYTES = 1 << 25  # of a spool, in memory
+_FOR_AN_ITEM = 1000  # bytes
+_FOR_A_SEGMENT = 80
 _SEARCH_SPACE = re.compile(r"Effective search space used: (\d{1,18})")
 _LENGTH_ADJUSTMENT = re.compile(r"Length adjustment: (\d{1,9})")
 _Item = TypeVar("_Item")
 
 
 class Spool(Generic[_Item]):
+    """A list that is read from end to end. All but its last items are in a temporary file."""
+
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_HELD, prefix="gpublast-")  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(1, prefix="gpublast-")  # noqa: SIM115
+        self._stored = 0  # lists of items
+        self._held: list[_Item] = []
+        self._held_bytes = 0
         self.count = 0
 
-    def add(self, item: _Item) -> None:
-        pickle.dump(item, self._file)
+    def add(self, item: _Item, size: int) -> None:
+        """`size` is the bytes of whatever in it varies in size."""
+        self._held.append(item)
+        self._held_bytes += size + _FOR_AN_ITEM
         self.count += 1
+        if self._held_bytes > HELD_BYTES:
+            pickle.dump(self._held, self._file)
+            self._stored += 1
+            self._held = []
+            self._held_bytes = 0
 
     def __iter__(self) -> Iterator[_Item]:
         self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self.count))
+        for _ in range(self._stored):
+            yield from pickle.load(self._file)
+        yield from self._held
 
     def __del__(self) -> None:
         self._file.close()
@@ -188,7 +205,7 @@ class ArchiveReader:
             return kind, self._text.value()
         for value in self._values():
             subject, _ = read_bioseq(value)
-            self._archive.subjects.add(subject)
+            self._archive.subjects.add(subject, len(subject.letters) + len(subject.title))
             self._archive.subject_digest.update(repr(subject).encode())
         if not self._archive.subjects.count:
             raise NotationError("the request has no subjects")
@@ -213,13 +230,19 @@ class ArchiveReader:
 
     def _alignments(self) -> None:
         place = 0
+        query = None
         if self._archive.alignments.count:
             raise NotationError("an archive has two lists of alignments")
-        for value in self._values():
-            for hsp in read_alignment(value):
-                place = self._place_of(seqid_in(hsp.query), place)
+        for _ in self._text.items():
+            usual = read_usual(self._text)
+            for hsp in [usual] if usual else read_alignment(self._text.value()):
+                if query is None or hsp.query != query:
+                    query = hsp.query
+                    place = self._place_of(seqid_in(query), place)
                 self._archive.hsps[place] += 1
-                self._archive.alignments.add((place, seqid_in(hsp.subject), hsp._replace(query=None, subject=None)))
+                self._archive.alignments.add(
+                    (place, seqid_in(hsp.subject), hsp), len(hsp.in_query.sizes) * _FOR_A_SEGMENT
+                )
 
     def _masks(self) -> None:
         place = 0

@@ -26,6 +26,7 @@ from gpublast.seqio.translation import FRAMES
 _LARGEST = 2**31 - 1
 _HELD_BYTES = 1 << 25  # of a block's alignments, and of each row of its letters; more go to disk
 _ADJUSTMENTS = 3
+_MALFORMED = "a Seq-align has a value of the wrong kind, or a list of the wrong length"
 
 
 class Side(NamedTuple):
@@ -79,13 +80,13 @@ def read_alignment(value: Any) -> list[Alignment]:
     except KeyError as error:
         raise NotationError(f"a Seq-align lacks its {error.args[0]}") from None
     except (IndexError, TypeError, ValueError):
-        raise NotationError("a Seq-align has a value of the wrong kind, or a list of the wrong length") from None
+        raise NotationError(_MALFORMED) from None
 
 
 def _from_dense(members: dict[str, Any], lengths: list[int], scores: Any) -> Alignment:
     query, subject = members["ids"]
     strands = members.get("strands") or ["unknown"] * 2
-    sides = (_side(members["starts"][side::2], lengths, strands[side] == "minus") for side in range(2))
+    sides = (side_of(members["starts"][side::2], lengths, strands[side] == "minus") for side in range(2))
     return Alignment(query, subject, _scores(scores), *sides)
 
 
@@ -98,20 +99,30 @@ def _from_standard(segments: list[dict[str, Any]], scores: Any) -> Alignment:
         starts = [each["from"] if each else GAP for each in intervals]
         sizes = [each["to"] - each["from"] + 1 if each else 1 for each in intervals]
         ids.append(first["id"])
-        sides.append(_side(starts, sizes, first.get("strand") == "minus"))
+        sides.append(side_of(starts, sizes, first.get("strand") == "minus"))
     query, subject = ids
     return Alignment(query, subject, _scores(scores), *sides)
 
 
-def _side(starts: list[int], lengths: list[int], is_minus: bool) -> Side:
-    ranges = [(start, start + size) for start, size in zip(starts, lengths, strict=True) if start != GAP]
-    ranges = ranges[::-1] if is_minus else ranges
-    if not all(type(stop) is int and 0 <= start < stop <= _LARGEST for start, stop in ranges):
-        raise NotationError("a Seq-align has a segment that is no range of letters")
-    if any(before[1] != after[0] for before, after in itertools.pairwise(ranges)):
-        raise NotationError("a Seq-align has segments that do not follow one another")
-    sizes = [0 if start == GAP else size for start, size in zip(starts, lengths, strict=True)]
-    return Side(ranges[0][0], ranges[-1][1], is_minus, sizes)
+def side_of(starts: list[int], lengths: list[int], is_minus: bool) -> Side:
+    if len(starts) != len(lengths):
+        raise NotationError(_MALFORMED)
+    sizes = [0] * len(starts)
+    first = end = GAP
+    for number in range(len(starts))[:: -1 if is_minus else 1]:
+        if (start := starts[number]) == GAP:
+            continue
+        stop = start + lengths[number]
+        if not (type(stop) is int and 0 <= start < stop <= _LARGEST):
+            raise NotationError("a Seq-align has a segment that is no range of letters")
+        if end not in (GAP, start):
+            raise NotationError("a Seq-align has segments that do not follow one another")
+        first = start if end == GAP else first
+        end = stop
+        sizes[number] = stop - start
+    if end == GAP:
+        raise NotationError("a Seq-align has only gaps in one sequence")
+    return Side(first, end, is_minus, sizes)
 
 
 def _scores(listed: Any) -> Scores:
@@ -125,6 +136,10 @@ def _scores(listed: Any) -> Scores:
         values.get("num_ident"),
         values.get("num_positives"),
     )
+    return checked(scores)
+
+
+def checked(scores: Scores) -> Scores:
     counts = scores.score, scores.linked, scores.identities or 0, scores.positives or 0
     if not (
         all(type(count) is int and 0 <= count <= _LARGEST for count in counts)
