@@ -58,7 +58,9 @@ def _write(file: TextIO, outfmt: str, results: Iterator[tuple[Heading, ResultBlo
 
 def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Heading, ResultBlock]]:
     """The database is opened again only where an archive is of another search than the one before."""
-    has_limits = "num_descriptions" in format_of(outfmt).layout_settings
+    chosen = format_of(outfmt)
+    has_limits = "num_descriptions" in chosen.layout_settings
+    has_one_heading = chosen.spans_archives and chosen.names_database
     search = None
     identity = None
     first = 0
@@ -66,7 +68,10 @@ def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Headin
     for number, (archive, is_last) in enumerate(_rounds(_searches(path)), 1):
         try:
             if search is None or not (is_continued or _identity(archive) == identity):
-                search = ArchivedSearch(archive, _keywords(archive, wishes, has_limits))
+                keywords = _keywords(archive, wishes, has_limits)
+                if search and has_one_heading and keywords["program"] != search.heading.plan.program.name:
+                    raise NotationError(f"it is of another program, and format {chosen.name} has room for only one")
+                search = ArchivedSearch(archive, keywords)
                 identity = _identity(archive)
             block = search.block(archive, first, None if has_limits else search.heading.plan.targets, is_last)
         except (NotationError, SettingError) as error:

@@ -133,6 +133,7 @@ def test_archives_of_different_searches_can_be_joined(cli):
     assert formatted(cli, "".join(texts), "-outfmt", 6).out == "".join(
         formatted(cli, text, "-outfmt", 6).out for text in texts
     )
+    formatted(cli, "".join(texts), "-outfmt", 5, "-out", "xml").refused(1, "archive 2: it is of another program")
 
 
 @pytest.mark.parametrize(
