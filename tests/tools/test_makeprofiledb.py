@@ -101,6 +101,19 @@ def test_what_a_binary_pssm_has_besides_is_passed_over(make):
         assert done.code == 0 if is_sound else "nested over 100 deep" in done.err
 
 
+def test_a_pssm_that_is_stored_by_row_gives_the_same_profile(make):
+    def by_row(table):
+        items = re.findall(r"\{[^}]*\}|-?\d+", table[2])
+        return f"{table[1]}{', '.join(item for row in range(28) for item in items[row::28])}{table[3]}"
+
+    make("-in two")
+    before = contents()
+    text = Path("a.smp").read_text().replace("byRow FALSE", "byRow TRUE")
+    Path("a.smp").write_text(re.sub(r"(?s)((?:freqRatios|scores) \{)(.*?)(\n      \})", by_row, text))
+    assert make("-in two").code == 0
+    assert all(contents()[name] == before[name] for name in ("db.rps", "db.freq", "db.loo"))
+
+
 def test_limits_of_size_are_stated(make, monkeypatch):
     monkeypatch.setattr(lookup_writer, "MOST_ENTRIES", 1000)
     make("-in two").refused(1, "past the limit of 1,000")
