@@ -235,6 +235,11 @@ class TextReader:
         return NotationError(f"{self.place}: " + ("the file ends too soon" if is_cut else f"did not expect {found!r}"))
 
 
+def pattern(text: str) -> re.Pattern[str]:
+    """Compile a pattern for `TextReader.take`. A space stands for any white space, and << and >> for braces."""
+    return re.compile(text.replace("<< ", r"\{ ").replace(" >>", r" \}").replace(" ", r"\s++"), re.ASCII)
+
+
 def parse(text: str) -> tuple[str, Any]:
     """Return the type and the value of a text's first object."""
     return TextReader(text).read_any()

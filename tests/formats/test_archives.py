@@ -52,16 +52,18 @@ def test_reports_of_blasts_archives_are_blasts(cli, case):
 
 
 @each_case
-def test_the_pattern_and_the_spool_change_nothing(cli, case, monkeypatch):
+def test_the_patterns_and_the_spool_change_nothing(cli, case, monkeypatch):
     def read():
         Path("archive").write_text(STORED[case]["archive"])
-        return [item for each in reading.read_archives(Path("archive")) for item in (*each.subjects, *each.alignments)]
+        archives = reading.read_archives(Path("archive"))
+        return [item for each in archives for item in (*each.queries, *each.subjects, *each.alignments)]
 
     taken = []
     monkeypatch.setattr(reading, "read_usual", lambda text: taken.append(read_usual(text)) or taken[-1])
     usual = read()
     assert any(taken) != bool(re.search("-ungapped|tblastx|-taxids", case))
     monkeypatch.setattr(reading, "read_usual", lambda _: None)
+    monkeypatch.setattr(reading, "read_usual_query", lambda _: None)
     monkeypatch.setattr(reading, "HELD_BYTES", 2500)
     assert read() == usual != []
 

@@ -24,7 +24,7 @@ from gpublast.formats.archive.batches import ARCHIVE
 from gpublast.formats.archive.masks import read_mask
 from gpublast.formats.archive.parts import fields_of, member, seqid_in
 from gpublast.formats.archive.request import LOWER_CASE, Request, read_parameters
-from gpublast.formats.archive.sequences import Bioseq, read_bioseq
+from gpublast.formats.archive.sequences import Bioseq, read_bioseq, read_usual_query
 from gpublast.formats.fields.masks import Masks
 from gpublast.formats.seqalign.reading import Alignment, read_alignment
 from gpublast.formats.seqalign.usual_text import read_usual
@@ -174,7 +174,7 @@ class ArchiveReader:
         if kind == "pssm":
             self._archive.pssm = self._text.value()
             pssm = fields_of(fields_of(self._archive.pssm, "the PSSM").get("pssm"), "the PSSM")
-            self._entry(pssm.get("query"))
+            self._add_whole(*_in_entry(pssm.get("query")))
         elif kind == "seq-loc-list":
             for location in self._values():
                 self._add(Bioseq([_id_of_location(location)], "", b""))
@@ -183,11 +183,10 @@ class ArchiveReader:
                 if name != "seq-set":
                     self._text.skip()
                     continue
-                for entry in self._values():
-                    self._entry(entry)
+                for _ in self._text.items():
+                    self._add_whole(*read_usual_query(self._text) or _in_entry(self._text.value()))
 
-    def _entry(self, entry: Any) -> None:
-        bioseq, alphabet = read_bioseq(fields_of([entry], "a query").get("seq"))
+    def _add_whole(self, bioseq: Bioseq, alphabet: Alphabet) -> None:
         self._archive.query_alphabets.add(alphabet)
         self._add(bioseq)
 
@@ -267,6 +266,10 @@ class ArchiveReader:
                 self._archive.search_space = int(space[1])
             if adjustment := _LENGTH_ADJUSTMENT.fullmatch(line):
                 self._archive.length_adjustment = int(adjustment[1])
+
+
+def _in_entry(entry: Any) -> tuple[Bioseq, Alphabet]:
+    return read_bioseq(fields_of([entry], "a query").get("seq"))
 
 
 def _id_of_location(location: Any) -> SeqId:

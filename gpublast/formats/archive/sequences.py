@@ -1,5 +1,6 @@
 """Queries and subjects as the Bioseqs of a request, and back."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from typing import IO, Any, NamedTuple
@@ -7,18 +8,28 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from gpublast.asn1.seqids import value_of
+from gpublast.asn1.text import TextReader, pattern
 from gpublast.asn1.values import AsnWord, NotationError
 from gpublast.formats.archive.parts import fields_of, member, seqid_in
 from gpublast.formats.fields.names import Named
 from gpublast.formats.fields.titles import query_title
-from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, PROTEIN, Alphabet
 from gpublast.seqio.deflines import MERGED
 from gpublast.seqio.records import decode_title
 from gpublast.seqio.seqids import SeqId
 
-_BASES = np.array([DNA.letters.index(base) for base in "ACGT"], np.uint8)
-_BITS_OF_A_BASE = {"ncbi2na": 2, "ncbi4na": 4}
+_PLAIN_BASES = b"ACGTUacgtu"
+_AS_QUARTERS = bytes.maketrans(_PLAIN_BASES, b"0123301233")
+_AS_HEX = bytes.maketrans(bytes(range(16)), b"0123456789abcdef")
+_FROM_HEX = str.maketrans("0123456789abcdef", DNA.letters)
+_FOUR_BASES = np.array(list(map("".join, itertools.product("ACGT", repeat=4))), "S4")  # of each byte
+_USUAL_QUERY = pattern(
+    r'seq << id << local str "(?P<id>[\w.-]++)" >>, descr << '
+    r'user << type str "CFastaReader", data << << label str "DefLine", data str "[^"]*+" >> >> >>'
+    r'(?:, title "(?P<title>[^"\r]*+)")? >>, '
+    r"inst << repr raw, mol (?P<mol>aa|na), length (?P<length>\d{1,9}), seq-data "
+    r"""(?:ncbieaa "(?P<letters>[A-Z*\n]++)"|(?P<coding>ncbi[24]na) '(?P<hex>(?:\n?[\dA-F]{2})++\n?)'H) >> >>"""
+)
 _NAMED_ESCAPES = dict(zip(b"\a\b\t\n\v\f\r\"'\\", "abtnvfr\"'\\", strict=True))
 _ESCAPED = re.compile(rb"""[^ -~]|["'\\]""")
 _LETTERS = re.compile(r"[A-Za-z*-]*")
@@ -67,20 +78,21 @@ def _escape(match: re.Match[bytes]) -> bytes:
 def _coded(letters: bytes, alphabet: Alphabet) -> tuple[str, Any]:
     if alphabet is not DNA:
         return "ncbieaa", letters.upper().decode()
-    codes = DNA.encode(letters)
-    if (codes & (codes - 1)).any():
-        return "ncbi4na", _packed(codes, 4)
-    return "ncbi2na", _packed((codes >> 1) - (codes >> 3), 2)
+    if letters.translate(None, _PLAIN_BASES):
+        digits = DNA.encode(letters).tobytes().translate(_AS_HEX).decode()
+        return "ncbi4na", bytes.fromhex(digits + "0" * (len(digits) % 2))
+    quarters = letters.translate(_AS_QUARTERS) + b"0" * (-len(letters) % 4)
+    return "ncbi2na", int(quarters, 4).to_bytes(len(quarters) // 4)
 
 
-def _shifts(bits: int) -> Array:
-    return np.arange(8 - bits, -1, -bits, dtype=np.uint8)
-
-
-def _packed(codes: Array, bits: int) -> bytes:
-    rows = np.append(codes, np.zeros(-len(codes) % (8 // bits), np.uint8)).reshape(-1, 8 // bits)
-    packed: bytes = np.bitwise_or.reduce(rows << _shifts(bits), axis=1).tobytes()
-    return packed
+def read_usual_query(text: TextReader) -> tuple[Bioseq, Alphabet] | None:
+    """Read the next Seq-entry by one pattern, if it is as usual. Otherwise leave the reader where it is."""
+    if not (found := text.take(_USUAL_QUERY)):
+        return None
+    title = (found["title"] or "").replace("\n", "")
+    letters = found["letters"].replace("\n", "") if found["letters"] else bytes.fromhex(found["hex"].replace("\n", ""))
+    data = found["coding"] or "ncbieaa", letters
+    return _bioseq([SeqId("lcl", found["id"])], title, found["mol"], int(found["length"]), data)
 
 
 def read_bioseq(value: Any) -> tuple[Bioseq, Alphabet]:
@@ -90,9 +102,14 @@ def read_bioseq(value: Any) -> tuple[Bioseq, Alphabet]:
         raise NotationError("a Bioseq has no id")
     title = member(fields_of(fields.get("descr", []), "a Bioseq's descr"), "title", str, "")
     instance = fields_of(fields.get("inst"), "a Bioseq's inst")
-    alphabet = PROTEIN if member(instance, "mol", AsnWord) == "aa" else DNA
-    length = member(instance, "length", int)
-    letters = _decoded(instance.get("seq-data"), length, alphabet) if length else ""
+    return _bioseq(
+        ids, title, member(instance, "mol", AsnWord), member(instance, "length", int), instance.get("seq-data")
+    )
+
+
+def _bioseq(ids: list[SeqId], title: str, molecule: str, length: int, data: Any) -> tuple[Bioseq, Alphabet]:
+    alphabet = PROTEIN if molecule == "aa" else DNA
+    letters = _decoded(data, length, alphabet) if length else ""
     if len(letters) != length or not _LETTERS.fullmatch(letters):
         raise NotationError(f"{ids[0].bare[:60]} does not have the {length:,} letters that its length says")
     return Bioseq(ids, title, letters.encode()), alphabet
@@ -100,10 +117,10 @@ def read_bioseq(value: Any) -> tuple[Bioseq, Alphabet]:
 
 def _decoded(data: Any, length: int, alphabet: Alphabet) -> str:
     match data:
-        case ("ncbi2na" | "ncbi4na" as coding, bytes(packed)) if alphabet is DNA:
-            bits = _BITS_OF_A_BASE[coding]
-            codes = (np.frombuffer(packed, np.uint8)[:, None] >> _shifts(bits) & (1 << bits) - 1).ravel()
-            return DNA.decode((_BASES[codes] if bits == 2 else codes)[: max(length, 0)])
+        case ("ncbi2na", bytes(packed)) if alphabet is DNA:
+            return _FOUR_BASES[np.frombuffer(packed, np.uint8)].tobytes().decode()[:length]
+        case ("ncbi4na", bytes(packed)) if alphabet is DNA:
+            return packed.hex().translate(_FROM_HEX)[:length]
         case ("ncbistdaa", bytes(codes)) if alphabet is PROTEIN:
             return PROTEIN.decode(np.frombuffer(codes, np.uint8))
         case ("iupacna" | "iupacaa" | "ncbieaa", str(letters)):

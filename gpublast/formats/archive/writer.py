@@ -59,12 +59,13 @@ class ArchiveWriter(Writer):
         alignments = self._alignments.of(block)
         for query, name in zip(block.queries, names, strict=True):
             yield query_line(self._summary(block, query))
-            yield from self._query_sections(block, query, name)
+            seqid = id_of(name)
+            yield from self._query_sections(block, query, name, seqid)
             if self.has_results:
                 yield from section("alignments", next(alignments))
-                yield from section("masks", found_masks(block, query, id_of(name)))
+                yield from section("masks", found_masks(block, query, seqid))
 
-    def _query_sections(self, block: ResultBlock, query: int, name: Named) -> Iterator[str]:
+    def _query_sections(self, block: ResultBlock, query: int, name: Named, seqid: Any) -> Iterator[str]:
         depth = self.finisher.request_depth
         if block.iteration and block.iteration.pssm:
             yield from section("pssm", _pssm_value(block.plan, block.iteration, name), depth)
@@ -73,7 +74,7 @@ class ArchiveWriter(Writer):
         assert records
         letters = records.whole(query)
         yield from section("queries", [("seq", bioseq_value(name, records.titles[query], letters))], depth)
-        masks = given_masks(block, query, id_of(name), letters, with_dust=self.has_results)
+        masks = given_masks(block, query, seqid, letters, with_dust=self.has_results)
         yield from section("query-options", (parameter(LOWER_CASE, ("query-mask", mask)) for mask in masks), depth)
 
     def _request_line(self, block: ResultBlock) -> str:

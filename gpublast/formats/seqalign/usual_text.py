@@ -4,19 +4,13 @@ The pattern takes only what BLAST+ usually writes. Any other Seq-align, damaged 
 """
 
 import functools
-import re
 from typing import Any
 
-from gpublast.asn1.text import TextReader
+from gpublast.asn1.text import TextReader, pattern
 from gpublast.formats.seqalign.reading import Alignment, Scores, Side, checked, side_of
 from gpublast.formats.seqalign.writing import GAP
 
 _REMEMBERED_IDS = 1 << 14
-
-
-def _pattern(text: str) -> re.Pattern[str]:
-    """A space stands for any white space, and the angle brackets of a list for its braces."""
-    return re.compile(text.replace("<< ", r"\{ ").replace(" >>", r" \}").replace(" ", r"\s++"), re.ASCII)
 
 
 def _integer(name: str) -> str:
@@ -37,18 +31,18 @@ _SCORES = (
 )
 _IDS = f"ids << (?P<query>{_ID}), (?P<subject>{_ID}) >>"
 _OPENING = f"<< type partial, dim 2, score << {_SCORES} >>, segs"
-_DENSE = _pattern(
+_DENSE = pattern(
     rf"{_OPENING} denseg << dim 2, numseg \d++, {_IDS}, starts << (?P<starts>{_NUMBERS}) >>, "
     f"lens << (?P<lengths>{_NUMBERS}) >>, "
     f"strands << (?P<query_strand>{_STRAND}), (?P<subject_strand>{_STRAND})(?:, {_STRAND})*+ >> >> >>"
 )
 _PLACE = rf"(?:int << from \d{{1,10}}, to \d{{1,10}}, strand {_STRAND}, id {_ID} >>|empty {_ID})"
 _PLACES = f"loc << {_PLACE}, {_PLACE} >>"
-_STANDARD = _pattern(
+_STANDARD = pattern(
     f"{_OPENING} std << << dim 2, {_IDS}, "
     f"(?P<segments>{_PLACES} >>(?:, << dim 2, ids << {_ID}, {_ID} >>, {_PLACES} >>)*+) >> >>"
 )
-_INTERVAL = _pattern(r"int << from (\d++), to (\d++), strand (\w++)|empty ")
+_INTERVAL = pattern(r"int << from (\d++), to (\d++), strand (\w++)|empty ")
 
 
 def read_usual(text: TextReader) -> Alignment | None:
