@@ -143,8 +143,9 @@ def _commands(search: Draw, is_archived: bool) -> list[list[str]]:
 
 
 def _for_archive(search: Draw) -> Draw:
-    """Leave out what docs/differences.md lists: a batch of several queries, and two flags."""
-    words = re.sub(r" -query_loc \S+| -parse_deflines", "", shlex.join(search.search))
+    """Leave out what docs/differences.md lists: a batch of several queries, and three flags."""
+    unwanted = r" -query_loc \S+| -parse_deflines" + r"| -num_iterations \d" * (not search.build)
+    words = re.sub(unwanted, "", shlex.join(search.search))
     return search._replace(queries=search.queries.split("\n>")[0] + "\n", search=shlex.split(words))
 
 
