@@ -18,7 +18,7 @@ from gpublast.asn1.schema import (
     Members,
     Named,
 )
-from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Takers, interleaved, visible
+from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Reused, Takers, interleaved, visible
 
 MARK = b"\xff" * 16  # stands for BLANK; no number or visible string has these bytes
 _POSTPONED = b"\xfe" * 16
@@ -171,6 +171,11 @@ def encode_in_pieces(kind: str, value: Any) -> Iterator[bytes]:
 def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
     if value is BLANK:
         return MARK
+    if isinstance(value, Reused):
+        made: bytes = value.made.get(MARK) or value.made.setdefault(MARK, _encoded(kind, value.value, []))
+        return made
+    if kind == INTEGER:
+        return encode_integer(value)
     declared = TYPES.get(kind)
     if isinstance(declared, Members):
         if declared.is_choice:
@@ -187,8 +192,6 @@ def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
         return bytes([_ENUMERATED]) + number[1:] if declared.is_enumerated else number
     if declared:
         return _encoded(declared, value, postponed)
-    if kind == INTEGER:
-        return encode_integer(value)
     if kind == OCTETS:
         return _sized(_TAGS[kind], value)
     if kind in (STRING, STORED_STRING):

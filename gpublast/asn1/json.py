@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from gpublast.asn1.reals import as_decimal
-from gpublast.asn1.schema import BOOLEAN, INTEGER, REAL, TYPES, ListOf, Members
-from gpublast.asn1.values import interleaved, visible
+from gpublast.asn1.schema import BOOLEAN, DEFAULTS, INTEGER, REAL, TYPES, ListOf, Members
+from gpublast.asn1.values import Reused, interleaved
 
 _POSTPONED = "\1"
+_ESCAPES = {code: f"\\u{code:04X}" for code in range(ord(" "))} | {ord('"'): '\\"', ord("\\"): "\\\\"}
 
 
 def document_in_pieces(kind: str, value: Any) -> Iterator[str]:
@@ -22,9 +23,16 @@ def _member(name: str, kind: str, value: Any, indent: str, postponed: list[Itera
 def _spelled(kind: str, value: Any, indent: str, postponed: list[Iterator[str]]) -> str:
     if kind == INTEGER:
         return str(value)
+    if isinstance(value, Reused):
+        made: str = value.made.get(len(indent)) or value.made.setdefault(
+            len(indent), _spelled(kind, value.value, indent, [])
+        )
+        return made
     declared = TYPES.get(kind)
     inner = indent + "  "
     if isinstance(declared, Members):
+        if kind in DEFAULTS:
+            value = sorted((DEFAULTS[kind] | dict(value)).items(), key=lambda member: declared.names.index(member[0]))
         members = [
             "\n" + _member(name, declared.types[declared.names.index(name)], member, inner, postponed)
             for name, member in ([value] if declared.is_choice else value)
@@ -40,8 +48,7 @@ def _spelled(kind: str, value: Any, indent: str, postponed: list[Iterator[str]])
         return as_decimal(value)
     if kind == BOOLEAN:
         return "true" if value == "TRUE" else "false"
-    escaped = visible(value).replace("\\", "\\\\").replace('"', '\\"')
-    return f'"{escaped}"'
+    return f'"{value.translate(_ESCAPES)}"'
 
 
 def _items_in_pieces(kind: str, items: Iterator[Any], indent: str) -> Iterator[str]:

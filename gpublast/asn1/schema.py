@@ -108,17 +108,15 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
     "Seq-align.std": ListOf("Std-seg"),
     "Seq-align.ext": ListOf("User-object"),
     "Dense-diag": _sequence(
-        "dim INTEGER, ids Dense-seg.ids, starts Dense-seg.numbers, len INTEGER, strands Dense-seg.strands, "
-        "scores Score-set"
+        "dim INTEGER, ids Seq-id.list, starts INTEGER.list, len INTEGER, strands Na-strand.list, scores Score-set"
     ),
     "Dense-seg": _sequence(
-        "dim INTEGER, numseg INTEGER, ids Dense-seg.ids, starts Dense-seg.numbers, lens Dense-seg.numbers, "
-        "strands Dense-seg.strands"
+        "dim INTEGER, numseg INTEGER, ids Seq-id.list, starts INTEGER.list, lens INTEGER.list, strands Na-strand.list"
     ),
-    "Dense-seg.ids": ListOf("Seq-id"),
-    "Dense-seg.numbers": ListOf(INTEGER),
-    "Dense-seg.strands": ListOf("Na-strand"),
-    "Std-seg": _sequence("dim INTEGER, ids Dense-seg.ids, loc Std-seg.loc, scores Score-set"),
+    "Seq-id.list": ListOf("Seq-id"),
+    "INTEGER.list": ListOf(INTEGER),
+    "Na-strand.list": ListOf("Na-strand"),
+    "Std-seg": _sequence("dim INTEGER, ids Seq-id.list, loc Std-seg.loc, scores Score-set"),
     "Std-seg.loc": ListOf("Seq-loc"),
     "Score-set": ListOf("Score", is_set=True),
     "Score": _sequence("id Object-id, value Score.value"),
@@ -177,6 +175,11 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
     "CoreDef.loops": ListOf(UNUSED),
     "CoreDef.blocks": ListOf("CoreBlock"),
     "CoreBlock": _sequence("start INTEGER, stop INTEGER, minstart INTEGER, maxstop INTEGER, property Unused"),
+    "Blast-def-line-set": ListOf("Blast-def-line"),
+    "Blast-def-line": _sequence(
+        "title VisibleString, seqid Seq-id.list, taxid INTEGER, memberships INTEGER.list, "
+        "links INTEGER.list, other-info INTEGER.list"
+    ),
     "Blast-filter-program": Named(False, FILTER_PROGRAMS),
     "Blast-mask-list": _sequence("masks Blast-mask-list.masks, more BOOLEAN"),
     "Blast-mask-list.masks": ListOf("Seq-loc"),
@@ -184,4 +187,5 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
         "algo-id INTEGER, algo-program Blast-filter-program, algo-options VisibleString, masks Blast-mask-list"
     ),
 }
+DEFAULTS = {"PDB-seq-id": {"chain": ord(" ")}}  # only JSON spells these members out
 MODULES = {"Seq-loc": "Seqloc", "Blast-db-mask-info": "BlastDL"}  # of the types that can be a whole XML document

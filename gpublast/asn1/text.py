@@ -6,7 +6,7 @@ from typing import Any
 
 from gpublast.asn1.reals import rounded
 from gpublast.asn1.schema import INTEGER, TYPES, ListOf, Members
-from gpublast.asn1.values import DEEPEST, AsnWord, NotationError, Takers, interleaved, visible
+from gpublast.asn1.values import DEEPEST, AsnWord, NotationError, Reused, Takers, interleaved, visible
 
 MOST_VALUES = 1 << 25  # in what is read whole
 LONGEST_TOKEN = 1 << 30  # characters, with the spaces and comments before it
@@ -265,11 +265,16 @@ def _spelled(start: str, value: Any, indent: str, postponed: list[Iterator[str]]
     while isinstance(value, tuple):
         start = f"{start}{value[0]} "
         value = value[1]
+    if isinstance(value, Reused):
+        made: str = value.made.get(start) or value.made.setdefault(start, _spelled(start, value.value, indent, []))
+        return made
     if isinstance(value, (int, AsnWord)):
         return f"{start}{value}"
     if isinstance(value, list):
         inner = indent + "  "
-        items = ",\n".join([_spelled(inner, item, inner, postponed) for item in value])
+        items = ",\n".join(
+            [f"{inner}{item}" if type(item) is int else _spelled(inner, item, inner, postponed) for item in value]
+        )
         return f"{start}{{\n{items}\n{indent}}}" if items else f"{start}{{\n{indent}}}"
     if isinstance(value, str):
         return _quoted(start, visible(value))
@@ -303,11 +308,14 @@ def _quoted(start: str, text: str) -> str:
     if len(start) + len(text) < _WIDTH and '"' not in text:
         return f'{start}"{text}"'
     lines = [f'{start}"']
-    for letter in text:
+    at = 0
+    while at < len(text):
         if len(line := lines[-1]) > _WIDTH:
             cut = _break_in(line)
             lines[-1:] = line[:cut], line[cut:]
-        lines[-1] += '""' if letter == '"' else letter
+        piece = text[at : at + max(_WIDTH + 1 - len(lines[-1]), 1)].partition('"')[0] or '"'
+        lines[-1] += piece.replace('"', '""')
+        at += len(piece)
     return "\n".join(lines) + '"'
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, AnyStr
 
 DEEPEST = 100  # the levels of nesting that a reader follows
+_VISIBLE = bytes(byte if ord(" ") <= byte <= ord("~") else ord("#") for byte in range(256))
 
 # A reader can hand over the items of long lists as it goes, and not hold them. A taker is given an item, where that
 # starts and where it ends. It returns the place to go on from, or None to leave the item in its list.
@@ -24,15 +25,25 @@ class AsnWord(str):
 BLANK = AsnWord("\0")  # a writer leaves a mark in its place, so that the text around it can be used many times
 
 
+class Reused:
+    """A value that is written many times. Each writer keeps here what it made of it, by all else that decided that."""
+
+    __slots__ = ("made", "value")
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        self.made: dict[object, Any] = {}
+
+
 class NotationError(ValueError):
     """Its message names the line or the byte."""
 
 
 def visible(text: str) -> str:
-    """Replace what a VisibleString cannot hold, as NCBI's programs do."""
+    """Replace each byte that a VisibleString cannot hold, as NCBI's programs do."""
     if text.isascii() and text.isprintable():
         return text
-    return "".join(letter if " " <= letter <= "~" else "#" for letter in text)
+    return text.encode(errors="replace").translate(_VISIBLE).decode()
 
 
 def interleaved(whole: AnyStr, mark: AnyStr, postponed: list[Iterator[AnyStr]]) -> Iterator[AnyStr]:

@@ -16,3 +16,4 @@ class Contexts:
     ungapped_cutoffs: Array  # of the ungapped score
     xdrops: Array  # of ungapped extension
     cutoffs: Array  # of the preliminary score
+    earlier_rows: Array | None = None  # PSI-BLAST: MASKED marks the letters that Seq-aligns count as X

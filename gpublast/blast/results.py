@@ -12,7 +12,7 @@ import numpy as np
 from gpublast.blast.hsp_store import release
 from gpublast.blast.plan import Plan
 from gpublast.blast.stages.query_setup import Batch
-from gpublast.blast.stages.traceback import ALIGNMENT
+from gpublast.blast.stages.traceback import ALIGNMENT, SCORED_COUNTS
 from gpublast.db.store import Store
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array
@@ -58,7 +58,7 @@ class Hit(NamedTuple):
 TABLE = np.dtype(
     [(name, "f8" if kind is float else "i4") for name, kind in Hit.__annotations__.items() if kind is not str]
 )
-NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("adjustment", "linked", "q_start", "masked_matches")])
+NOTES = np.dtype([(name, ALIGNMENT[name]) for name in ("adjustment", "linked", "q_start", *SCORED_COUNTS)])
 
 
 class Iteration(NamedTuple):
@@ -91,7 +91,7 @@ class ResultBlock:
     table: Array  # a TABLE record for each HSP
     rows: Array  # the aligned letters: a row for the queries, and one for the subjects
     columns: Array  # where each HSP starts in `rows`, in which they lie end to end
-    notes: Array  # each HSP's matrix adjustment, linked HSPs, start in its context, and hard-masked matches
+    notes: Array  # each HSP's matrix adjustment, linked HSPs, start in its context, and counts as it was scored
     iteration: Iteration | None = None  # a block of PSI-BLAST has one round of one query
     origin: "ResultBlock | None" = None  # the whole HSP list, if `blocks` had to cut this block out of one
 

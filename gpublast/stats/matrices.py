@@ -222,9 +222,10 @@ def _computed(name: str, scores: Array) -> Matrix:
 def _protein_parameters(scores: Array, compositions: Array, ceiling: float = math.inf) -> Array:
     """A factor that all the standard scores share is taken out first, since the series for K assumes none."""
     unit = int(np.gcd.reduce(scores[_SQUARE], axis=None))
-    scores = scores[1:MASKED, STANDARD] // unit
+    letters = np.sort(STANDARD)  # the order of the sums decides the last bits
+    scores = scores[1:MASKED, letters] // unit
     ceiling = math.nextafter(ceiling * unit, math.inf)
-    parameters = parameters_of(compositions[:, 1:MASKED], scores, background()[STANDARD], ceiling)
+    parameters = parameters_of(compositions[:, 1:MASKED], scores, background()[letters], ceiling)
     parameters[parameters[:, 0] > 0, 0] /= unit
     return parameters
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from gpublast.kernels.cpu.stats.karlin import Gumbel, count_codes, gapped_evalues
+from gpublast.kernels.cpu.stats.karlin import Gumbel, count_codes, exponentiate, gapped_evalues
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import Array, Profile
 from gpublast.stats.matrices import Matrix, PublishedParameters, Scores, background
@@ -83,15 +83,10 @@ class KarlinStatistics:
         return _least_scores(karlin, evalue, *self.law(karlin))
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
-        lam, k = self.law(karlin)
-        if self.is_even:
-            scores = scores // 2 * 2
-        exponents: Array = np.log(k) - lam * scores  # as one expression, this takes mypy ten minutes
-        return np.asarray(karlin["search_space"] * np.exp(exponents))
+        return _chance_hits(karlin, scores // 2 * 2 if self.is_even else scores, *self.law(karlin))
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
-        lam, k = self.law(karlin)
-        return np.asarray((scores * lam - np.log(k)) / LN2)
+        return _bit_scores(scores, *self.law(karlin))
 
     def law(self, karlin: Array) -> tuple[Array | float, Array | float]:
         return (self.published.lam, self.published.k) if self.published else (karlin["lam"], karlin["k"])
@@ -140,22 +135,42 @@ class GappedStatistics:
         return low.take(kinds)
 
     def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
+        lam, k = self.law(karlin)
         if self.database.space:
-            return self.uncorrected.evalues(karlin, scores, subject_lengths)
+            return _chance_hits(karlin, scores, lam, k)
         fit = self.fit
         ungapped = self.matrix.ungapped
         span = 2.0 * sum(self.gap_costs)
         mean = fit.a, span * (ungapped.a - fit.a)
         variance = fit.alpha, span * (ungapped.alpha - fit.alpha)
         covariance = fit.sigma, span * (ungapped.alpha - fit.sigma)
-        law = Gumbel(fit.lam, fit.k, *mean, *variance, *covariance, float(self.database.letters))
-        return gapped_evalues(law, scores, karlin["length"], subject_lengths)
+        law = Gumbel(lam, *mean, *variance, *covariance, float(self.database.letters))
+        return gapped_evalues(law, k, scores, karlin["length"], subject_lengths)
 
     def bit_scores(self, karlin: Array, scores: Array) -> Array:
-        return np.divide(scores * self.fit.lam - math.log(self.fit.k), LN2)
+        return _bit_scores(scores, *self.law(karlin))
 
     def law(self, karlin: Array) -> tuple[float, Array | float]:
         return self.fit.lam, self.fit.k
+
+
+def logarithms_of(k: Array | float) -> Array:
+    """Return the C library's logarithms of a few different values. NumPy's can differ in the last bit."""
+    if isinstance(k, float):
+        return np.array([math.log(k)])
+    firsts, kinds = distinct(np.ascontiguousarray(k).view(np.int64))
+    logarithms: Array = np.array([math.log(each) if each > 0 else math.nan for each in k[firsts].tolist()])[kinds]
+    return logarithms
+
+
+def _bit_scores(scores: Array, lam: Array | float, k: Array | float) -> Array:
+    return np.asarray((scores * lam - logarithms_of(k)) / LN2)
+
+
+def _chance_hits(karlin: Array, scores: Array, lam: Array | float, k: Array | float) -> Array:
+    exponents: Array = logarithms_of(k) - lam * scores  # as one expression, this takes mypy ten minutes
+    exponentiate(exponents)
+    return np.asarray(karlin["search_space"] * exponents)
 
 
 def karlin_of(profile: Profile, statistics: Statistics, is_translated: bool = False) -> Array:

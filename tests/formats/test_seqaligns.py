@@ -1,16 +1,19 @@
 """Seq-aligns that are read back. BLAST+'s stored output tests how they are written."""
 
 import io
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpublast
+from gpublast.asn1.binary import BinaryReader
 from gpublast.asn1.text import TextReader
 from gpublast.asn1.values import NotationError
 from gpublast.formats.seqalign.reading import read_alignment, result_block
 from gpublast.formats.seqalign.writers import AsnTextWriter
-from helpers import CASES
+from helpers import CASES, QUERIES
 
 PEPTIDE = "MKWVTFISLLFLFSSAYSRGVFRRDAHKSEVAHRFKDLGE"
 LONGER = PEPTIDE[:20] + "PP" + PEPTIDE[20:]
@@ -76,3 +79,39 @@ def test_a_seqalign_that_blast_cannot_have_made_is_refused(written, old, new, ca
     assert old in text
     with pytest.raises(NotationError, match=cause):
         read_back(block, text.replace(old, new))
+
+
+@pytest.mark.parametrize("name", ["asn-dna-ungapped", "asn-tblastn"])
+def test_the_binary_format_has_the_values_of_blasts_text(cli, name):
+    case = CASES[name]
+    cli(*case.format_command())
+    cli(*("9" if word == "8" else word for word in case.search_command()), "-out", "binary")
+    binary = BinaryReader(Path("binary").read_bytes())
+    text = TextReader(case.expected.read_text())
+    while not text.is_done:
+        assert binary.read("Seq-annot") == text.read("Seq-annot")
+    assert binary.is_done
+
+
+def test_the_binary_format_keeps_its_bytes_through_shards(cli, example_db):
+    search = "search", "--db", example_db, "--query", QUERIES, "--outfmt", 9, "--max-targets", 2, "--out"
+    cli(*search, "whole")
+    for shard in (1, 2):
+        cli(*search, shard, "--shard", f"{shard}/2")
+    cli("merge", 1, 2, "--out", "merged")
+    assert Path("merged").read_bytes() == Path("whole").read_bytes() != b""
+
+
+def test_a_subjects_own_hyphen_is_a_letter(written):
+    gpublast.search(PEPTIDE, {"subject": LONGER.replace("PP", "P-")}).write(io.StringIO(), 8)
+    ((block, text),) = written
+    assert_same(read_back(block, text), block)
+
+
+def test_a_databases_title_stays_text(cli):
+    title = 'M\xfcller\'s "best" \\ \x01'
+    Path("in.fa").write_text(f">a\n{PEPTIDE}\n")
+    cli("formatdb", "in.fa", "--out", "db", "--title", title)
+    search = "blastp", "-query", "in.fa", "-db", "db", "-outfmt"
+    assert json.loads(cli(*search, 12).out)["Seq_annot"]["desc"][2]["user"]["data"][0]["label"]["str"] == title
+    assert """label str "M##ller's ""best"" \\ #",""" in cli(*search, 8).out

@@ -26,12 +26,6 @@ class _ProfileStatistics(GappedStatistics):
 
     fields: ClassVar[tuple[str, ...]] = "length", "gapped_k"
 
-    def evalues(self, karlin: Array, scores: Array, subject_lengths: Array) -> Array:
-        return np.asarray(super().evalues(karlin, scores, subject_lengths) * (karlin["gapped_k"] / self.fit.k))
-
-    def bit_scores(self, karlin: Array, scores: Array) -> Array:
-        return np.asarray((scores * self.fit.lam - np.log(karlin["gapped_k"])) / LN2)
-
     def law(self, karlin: Array) -> tuple[float, Array | float]:
         return self.fit.lam, karlin["gapped_k"]
 
@@ -82,7 +76,9 @@ def masked_again(plan: Plan, plain: Contexts) -> Contexts:
     if plan.masking.find:
         plan.masking.find(Sequences(_read_only(np.where(rows == MASKED, X, rows)), plain.letters.starts), masked)
     profile = plain.profile._replace(rows=np.where(masked, np.int32(MASKED), rows))
-    return dataclasses.replace(plain, profile=profile, masked=masked, karlin=karlin_of(profile, plan.statistics))
+    karlin = karlin_of(profile, plan.statistics)
+    earlier = rows if masked.any() else plain.earlier_rows  # BLAST+ loses the true letters only if it masks more
+    return dataclasses.replace(plain, profile=profile, masked=masked, karlin=karlin, earlier_rows=earlier)
 
 
 def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan, Contexts, Contexts]:
@@ -120,7 +116,9 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
     ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(own[is_valid]), cutoffs[is_valid])
     xdrops[is_valid] = np.ceil(plan.xdrop_ungap * LN2 / karlin["lam"][is_valid])
     cutoffs[is_valid] = evaluator.cutoffs(karlin[is_valid], cutoffs[is_valid])
-    scored = Contexts(letters, profile, masked, karlin, ungapped_cutoffs, xdrops, cutoffs)
+    plains = (probe.plain for probe in probes)
+    earlier = np.concatenate([p.letters.letters if p.earlier_rows is None else p.earlier_rows for p in plains])
+    scored = Contexts(letters, profile, masked, karlin, ungapped_cutoffs, xdrops, cutoffs, earlier.astype(np.int32))
     return plan, scored, dataclasses.replace(scored, profile=traced, karlin=final)
 
 

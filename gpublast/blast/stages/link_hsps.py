@@ -1,7 +1,6 @@
 """Sum statistics: HSPs of one frame group that are in order in both sequences get one E-value together."""
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,11 +10,11 @@ from gpublast.blast.contexts import Contexts
 from gpublast.blast.hsp import FrameGroup, joined
 from gpublast.blast.stages.evalues import Evaluator
 from gpublast.kernels.cpu.stats.sum_statistics import make_sums
-from gpublast.kernels.cpu.util.order import distinct, order_by
+from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import CODON, NO_HIT, Array
 from gpublast.seqio.translation import FRAMES
 from gpublast.stats.matrices import read_tables
-from gpublast.stats.statistics import GappedStatistics
+from gpublast.stats.statistics import GappedStatistics, logarithms_of
 
 LONGEST_GAP = 40  # between linked HSPs, unless it is an intron
 
@@ -31,10 +30,8 @@ class _Linker(Evaluator):
 
     def _nats(self, karlin: Array, scores: Array) -> Array:
         """Return each score in nats, as two terms. The order of a sum decides which of two equal sets comes first."""
-        lam, k = map(np.atleast_1d, self.statistics.law(karlin))
-        firsts, kinds = distinct(np.ascontiguousarray(k).view(np.int64))
-        logs = np.array(list(map(math.log, k[firsts].tolist())))  # NumPy's can differ in the last bit
-        return np.column_stack(np.broadcast_arrays(scores * lam, -logs[kinds]))
+        lam, k = self.statistics.law(karlin)
+        return np.column_stack(np.broadcast_arrays(scores * lam, -logarithms_of(k)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -11,7 +11,9 @@ from gpublast.blast.hsp_store import HspStore, only
 from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.search_statistics import SearchStatistics
+from gpublast.blast.stages.extension.extenders import Fits
 from gpublast.blast.stages.hsp_filters import has_own_filter, has_query_filter, passes_own_filters
+from gpublast.blast.stages.scored_counts import add_scored_counts, last_fits
 from gpublast.blast.subjects import Subjects, merged
 from gpublast.kernels.cpu.hsp.alignments import add_counts, fill_alignments, moved
 from gpublast.kernels.cpu.util.order import distinct
@@ -23,11 +25,13 @@ _FOR_AN_HSP = 500  # bytes, while it is aligned
 _FOR_A_SPELLED_COLUMN = 4
 _SPELLED_AT_ONCE = 1 << 21  # columns; a unit that has more keeps its letters on disk
 _COUNTS = ("identities", "positives", "gaps", "gap_opens")
+SCORED_COUNTS = ("scored_identities", "scored_positives")  # see scored_counts.py
 ALIGNMENT = np.dtype(
     [
         *HSP.descr,
         ("bit_score", "f8"),
-        *((name, "i4") for name in ("subject_length", "linked", "scaled_score", "masked_matches", *_COUNTS)),
+        *((name, "i4") for name in ("subject_length", "linked", "scaled_score", *_COUNTS, *SCORED_COUNTS)),
+        ("padding", "i4"),  # kernels view the records as rows of doubles
     ]
 )
 
@@ -65,13 +69,16 @@ def trace_back(
         hsps, windows = _in_windows(plan, database, contexts, listed)
         subjects = database.read(windows.spans)
         scored = database.as_scored(subjects, windows.spans)
-        hsps, gap_list = _aligned(plan, contexts, hsps, scored, windows)
+        hsps, gap_list, fits = _aligned(plan, contexts, hsps, scored, windows, keeps_letters)
         alignments, places, tally.counts["traceback"] = _significant(plan, contexts, hsps, windows)
         hsps = hsps.take(places)
         rows = count_and_spell(plan, contexts, hsps, gap_list, subjects, alignments, keeps_letters)
         if plan.program.aligned_alphabet is DNA and scored is not subjects:
             as_scored = count_columns(hsps, gap_list, contexts.letters, scored, plan.matrix.similar)[1]
-            alignments["masked_matches"] = alignments["identities"] - as_scored[:, 0]
+            alignments["scored_identities"] = as_scored[:, 0]
+        elif plan.program.aligned_alphabet is not DNA and keeps_letters:
+            matrices = last_fits(plan, fits, windows.numbers, windows.offsets, alignments)
+            add_scored_counts(plan, contexts, hsps, gap_list, scored, matrices, alignments)
     if has_own_filter(plan):
         alignments = only(alignments, passes_own_filters(plan, alignments))
     return TracebackResult(alignments, rows, tally)
@@ -102,9 +109,9 @@ def count_and_spell(
 
 
 def _aligned(
-    plan: Plan, contexts: Contexts, hsps: Array, subjects: Sequences, windows: _Windows
-) -> tuple[Array, Array]:
-    """Return the final HSPs and their gap list. Some of those that `max_hsps` would drop may be missing."""
+    plan: Plan, contexts: Contexts, hsps: Array, subjects: Sequences, windows: _Windows, keeps_fits: bool
+) -> tuple[Array, Array, Fits | None]:
+    """Return the final HSPs, their gap list and any fits. Some of those that `max_hsps` would drop may be missing."""
 
     def align(chosen: Array) -> tuple[Array, Array]:
         return plan.extender.align(chosen, contexts, subjects, windows.lengths)
@@ -113,7 +120,9 @@ def _aligned(
         from gpublast.blast.stages.pruning.weak_hsps import without_weak_hsps
 
         hsps = without_weak_hsps(plan.extender, most, hsps, contexts, subjects, windows.numbers, align)
-    return align(hsps)
+    return (
+        plan.extender.align_with_fits(hsps, contexts, subjects, windows.lengths) if keeps_fits else (*align(hsps), None)
+    )
 
 
 def _most_for_a_pair(plan: Plan) -> int | None:

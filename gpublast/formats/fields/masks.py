@@ -9,6 +9,7 @@ from gpublast.arrays import runs_of
 from gpublast.blast.results import Hit, ResultBlock
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import CODON, Array
+from gpublast.seqio.alphabets import DNA
 
 # Each frame has rows of a run's first and last letter. These are negated in a minus frame, so that they always ascend.
 Masks = dict[int, Array]
@@ -77,10 +78,10 @@ class ShownSubjectMasks:
 def without_masked_matches(block: ResultBlock) -> ResultBlock:
     """Count a hard-masked base as a mismatch, as BLAST+ does in the reports for which it reads no letters."""
     masking = block.plan.subject_masking
-    if not (masking and masking.is_hard):
+    if not (masking and masking.is_hard and block.plan.program.aligned_alphabet is DNA):
         return block
     table = block.table.copy()
-    table["identities"] -= block.notes["masked_matches"]
+    table["identities"] = block.notes["scored_identities"]
     return dataclasses.replace(block, table=table)
 
 

@@ -26,6 +26,7 @@ class Named:
     alphabet: Alphabet
     is_parsed: bool
     is_stored: bool  # in a database, and not in a FASTA file
+    is_tagged: bool = True  # false if a FASTA file spelled its id without the kind
     _title: str | None = field(default=None, init=False)
 
     @property
@@ -84,7 +85,7 @@ def read_name(header: str, number: int, kind: str, alphabet: Alphabet, parses: b
     """Name a FASTA file's record. `kind` is "Query" or "Subject", and `number` counts from 1."""
     if parses and (word := id_of(header)):
         title = query_title(header[len(word) :].lstrip(" \t").partition(MERGED)[0])
-        return Named([Defline(parse_ids(word.replace(",", "_")), title)], alphabet, True, False)
+        return Named([Defline(parse_ids(word.replace(",", "_")), title)], alphabet, True, False, "|" in word)
     return Named([Defline((SeqId("lcl", f"{kind}_{number}"),), query_title(header))], alphabet, False, False)
 
 

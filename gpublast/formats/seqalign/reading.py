@@ -20,6 +20,7 @@ from gpublast.db.store import Store
 from gpublast.formats.seqalign.writing import GAP
 from gpublast.kernels.cpu.extend import gap_lists
 from gpublast.kernels.layout import HSP, Array
+from gpublast.options.values import given
 from gpublast.seqio.alphabets import DNA
 from gpublast.seqio.translation import FRAMES
 
@@ -193,9 +194,9 @@ def _spelled(
     rows = count_and_spell(plan, batch.queries, moved, gap_list, database.read(windows), records, keeps_letters=True)
     for name in ("score", "evalue", "bit_score", "linked", "adjustment"):
         records[name] = [getattr(hsp.scores, name) for hsp in hsps]
-    if plan.program.aligned_alphabet is DNA:
-        stated = np.array([_LARGEST if hsp.scores.identities is None else hsp.scores.identities for hsp in hsps])
-        records["masked_matches"] = (records["identities"] - stated).clip(0)
+    for name in ("identities", "positives"):
+        stated = (getattr(hsp.scores, name) for hsp in hsps)
+        records[f"scored_{name}"] = list(map(given, stated, records[name].tolist()))
     return records, rows
 
 

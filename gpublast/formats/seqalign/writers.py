@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gpublast.asn1 import binary, json, text
-from gpublast.asn1.values import AsnWord
+from gpublast.asn1.values import AsnWord, Reused
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.seqalign.writing import SeqAligns, user_object
 from gpublast.formats.writer import Heading, Writer, in_pieces
@@ -29,7 +29,7 @@ class AsnTextWriter(Writer):
     def __init__(self, heading: Heading, words: list[str]) -> None:
         super().__init__(heading, words)
         self._alignments = SeqAligns(heading)
-        self._description = _description(heading)
+        self._description = Reused(_description(heading))
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
         return in_pieces(itertools.chain.from_iterable(map(self._spelled, self._annotations(block))))

@@ -3,6 +3,8 @@
 A gapped search has one for each HSP. An ungapped search has one for each subject, with scores for each of its HSPs.
 """
 
+import contextlib
+import functools
 import itertools
 import operator
 from collections.abc import Iterator
@@ -10,20 +12,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpublast.asn1.seqids import value_of
-from gpublast.asn1.values import AsnWord
+from gpublast.asn1.binary import BinaryReader
+from gpublast.asn1.seqids import seqid_of, value_of
+from gpublast.asn1.values import AsnWord, Reused
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
 from gpublast.formats.fields.alignments import by_query
-from gpublast.formats.fields.masks import without_masked_matches
 from gpublast.formats.fields.names import Named, SubjectNames, query_names
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import SENTINEL, Array
 from gpublast.seqio.alphabets import DNA
-from gpublast.seqio.seqids import ARCHIVES
+from gpublast.seqio.seqids import ARCHIVES, SeqId
 
 GAP = -1  # the start of a segment in the sequence that has no letters there
 _STRANDS = {0: AsnWord("unknown"), 1: AsnWord("plus"), -1: AsnWord("minus")}
 _PAIR = ("dim", 2)
+_WITH_MORE_FIELDS = ("sp", "tr", "pir", "prf", "pdb", "pat", "gim")
+_REMEMBERED = 1 << 12  # of each kind of value that recurs
 
 
 class _Hsp(NamedTuple):
@@ -38,8 +42,12 @@ class _Hsp(NamedTuple):
 
 def id_of(named: Named) -> Any:
     """Return the Seq-id that stands for a sequence: its first gi, or else its first id."""
+    return value_of(_chosen_id(named), named.is_tagged)
+
+
+def _chosen_id(named: Named) -> SeqId:
     ids = named.leading.ids
-    return value_of(next((each for each in ids if each.kind == "gi"), ids[0]))
+    return next((each for each in ids if each.kind == "gi"), ids[0])
 
 
 def user_object(kind: str, field: Any) -> list[Any]:
@@ -52,15 +60,27 @@ class SeqAligns:
         self._names = SubjectNames(heading)
         program = heading.plan.program
         self._codons = program.query_codon, program.subject_codon
+        self._subject_id = functools.lru_cache(_REMEMBERED)(self._stored_id)
         self._is_translated = program.translates_queries or program.translates_subjects
 
     def of(self, block: ResultBlock) -> Iterator[Iterator[Any]]:
         """Yield the Seq-aligns of each of a block's queries. They can be read only until the next are asked for."""
         aligned = self._gapped if block.plan.gap_costs else self._ungapped
         for query, hsps in zip(query_names(block, self._heading), by_query(block, self._hsps(block)), strict=True):
-            query_id = id_of(query)
+            query_id = Reused(id_of(query))
             lists = (its for _, its in itertools.groupby(hsps, operator.attrgetter("subject_number")))
             yield itertools.chain.from_iterable(map(aligned, itertools.repeat(query_id), lists))
+
+    def _stored_id(self, number: int, subject: Named) -> Reused:
+        """A volume's header can say more than a `SeqId` holds, such as the date of a structure."""
+        chosen = _chosen_id(subject)
+        if chosen.kind in _WITH_MORE_FIELDS and (header := self._heading.store.raw_headers(np.array([number]))[0]):
+            with contextlib.suppress(KeyError, TypeError, ValueError):
+                values = (
+                    each for line in BinaryReader(header).read("Blast-def-line-set") for each in dict(line)["seqid"]
+                )
+                return Reused(next((each for each in values if seqid_of(each) == chosen), id_of(subject)))
+        return Reused(id_of(subject))
 
     def _hsps(self, block: ResultBlock) -> Iterator[_Hsp]:
         for part in block.blocks(ROWS_AS_OBJECTS):
@@ -82,7 +102,7 @@ class SeqAligns:
 
     def _gapped(self, query_id: Any, hsps: Iterator[_Hsp]) -> Iterator[Any]:
         first = next(hsps)
-        ids = [query_id, id_of(first.subject)]
+        ids = [query_id, self._subject_id(first.subject_number, first.subject)]
         extension = self._extension(first.subject)
         for hsp in itertools.chain([first], hsps):
             segments = ("std", self._standard(ids, hsp)) if self._is_translated else ("denseg", _dense(ids, hsp))
@@ -90,7 +110,7 @@ class SeqAligns:
 
     def _ungapped(self, query_id: Any, hsps: Iterator[_Hsp]) -> Iterator[Any]:
         first = next(hsps)
-        ids = [query_id, id_of(first.subject)]
+        ids = [query_id, self._subject_id(first.subject_number, first.subject)]
         diagonals = (
             [*(self._standard(ids, hsp)[0] if self._is_translated else _diagonal(ids, hsp)), ("scores", hsp.scores)]
             for hsp in itertools.chain([first], hsps)
@@ -108,8 +128,9 @@ class SeqAligns:
         return segments
 
     def _extension(self, subject: Named) -> list[Any]:
-        """Return the member that lists the deflines that a filter has kept, if there is a filter."""
-        if not self._heading.store.selection:
+        """Return the member that lists the deflines that a list of ids or taxids has chosen, if there is one."""
+        setting, _ = self._heading.plan.options.subjects.filter or ("", None)
+        if not self._heading.store.selection or setting.startswith("negative_"):
             return []
         ids = [seqid for defline in subject.deflines for seqid in defline.ids]
         listed = [f"gi:{each.accession}" for each in ids if each.kind == "gi"]
@@ -122,13 +143,18 @@ class SeqAligns:
 
 def _dense(ids: list[Any], hsp: _Hsp) -> list[Any]:
     count = len(hsp.lengths)
-    strands = [_STRANDS[strand] for strand in hsp.strands] * count
+    strands = _strand_list(*hsp.strands, count)
     return [_PAIR, ("numseg", count), ("ids", ids), ("starts", hsp.starts), ("lens", hsp.lengths), ("strands", strands)]
 
 
 def _diagonal(ids: list[Any], hsp: _Hsp) -> list[Any]:
-    strands = [_STRANDS[strand] for strand in hsp.strands]
+    strands = _strand_list(*hsp.strands, 1)
     return [_PAIR, ("ids", ids), ("starts", hsp.starts), ("len", hsp.lengths[0]), ("strands", strands)]
+
+
+@functools.lru_cache(64)
+def _strand_list(query: int, subject: int, segments: int) -> Reused:
+    return Reused([_STRANDS[query], _STRANDS[subject]] * segments)
 
 
 def _location(seqid: Any, start: int, length: int, strand: int) -> tuple[str, Any]:
@@ -152,6 +178,7 @@ def _segments(block: ResultBlock, strands: Array) -> tuple[list[int], list[int],
     table = block.table
     program = block.plan.program
     has_letter = block.rows[:, block.columns[0] :][:, : table["length"].sum()] != SENTINEL
+    has_letter[1] |= ~has_letter[0]  # a subject's own hyphen has the code of a gap, and can face only a gap
     is_first = np.append(True, (has_letter[:, 1:] != has_letter[:, :-1]).any(axis=0))
     is_first[block.columns - block.columns[0]] = True
     firsts = np.flatnonzero(is_first)
@@ -173,10 +200,11 @@ def _segments(block: ResultBlock, strands: Array) -> tuple[list[int], list[int],
 
 
 def _scores(block: ResultBlock) -> Iterator[list[Any]]:
-    table = without_masked_matches(block).table
-    positives = table["positives"] * (block.plan.program.aligned_alphabet is not DNA)
-    columns = (table["score"], block.notes["linked"], table["evalue"], table["bit_score"], table["identities"])
-    others = (block.notes["adjustment"], positives, _coverages(block))
+    table = block.table
+    notes = block.notes
+    positives = notes["scored_positives"] * (block.plan.program.aligned_alphabet is not DNA)
+    columns = (table["score"], notes["linked"], table["evalue"], table["bit_score"], notes["scored_identities"])
+    others = (notes["adjustment"], positives, _coverages(block))
     for score, linked, evalue, bits, identities, adjustment, similar, coverage in zip(
         *(column.tolist() for column in (*columns, *others)), strict=True
     ):
@@ -201,9 +229,11 @@ def _coverages(block: ResultBlock) -> Array:
     return np.where(percent < 99, percent + 0.5, percent)
 
 
-def _integer(name: str, number: int) -> list[Any]:
-    return [("id", ("str", name)), ("value", ("int", number))]
+@functools.lru_cache(_REMEMBERED)
+def _integer(name: str, number: int) -> Reused:
+    return Reused([("id", ("str", name)), ("value", ("int", number))])
 
 
-def _real(name: str, number: float) -> list[Any]:
-    return [("id", ("str", name)), ("value", ("real", number))]
+@functools.lru_cache(_REMEMBERED)
+def _real(name: str, number: float) -> Reused:
+    return Reused([("id", ("str", name)), ("value", ("real", number))])

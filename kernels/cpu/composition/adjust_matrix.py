@@ -53,13 +53,24 @@ class Adjuster(NamedTuple):
     background: Array
     scratch: Array
     scores: Array  # int16 [CODES, CODES]: the result
+    signs: Array  # uint32 [any, CODES]: room to note which scores of some results are above 0
 
 
 def make_adjuster(mode: int, lam: float, ratios: Array, joint: Array) -> Adjuster:
     log_ratios = np.log(ratios, out=np.full_like(ratios, -np.inf), where=ratios > 0)
     usual = np.rint(log_ratios / (lam / SCALE)).clip(NEVER).astype(np.int16)
     tables = log_ratios, usual, np.ascontiguousarray(joint), np.log(joint, order="C"), joint.sum(axis=1)
-    return Adjuster(mode, lam / SCALE, *tables, np.zeros(1, _SCRATCH), usual.copy())
+    return Adjuster(mode, lam / SCALE, *tables, np.zeros(1, _SCRATCH), usual.copy(), np.zeros((0, CODES), np.uint32))
+
+
+@step
+def note_signs(adjuster: Adjuster, row: int) -> None:
+    """Give this row of `signs`, if there is one, a bit for each of the present scores that is above 0."""
+    for a in range(CODES if row < len(adjuster.signs) else 0):
+        word = 0
+        for b in range(CODES):
+            word |= any_int(adjuster.scores[a, b] > 0) << b
+        adjuster.signs[row, a] = word
 
 
 @step

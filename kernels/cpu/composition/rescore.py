@@ -19,7 +19,7 @@ from gpublast.kernels.common.hsp_lists import (
     share_end,
     share_start,
 )
-from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, count_composition, fit_matrix
+from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, count_composition, fit_matrix, note_signs
 from gpublast.kernels.cpu.composition.near_identical import is_near_identical
 from gpublast.kernels.cpu.extend.traceback import trace_hsp, with_room
 from gpublast.kernels.cpu.extend.xdrop import Workspace
@@ -223,5 +223,7 @@ def _rescore(
                 hsp.adjustment = adjustment
                 written = hsp.script_end
                 count = _keep_distinct(traced, first, count, matrices == 1)
+        if adjustment != UNADJUSTED and not by_column:
+            note_signs(adjuster, start)
         start = end
     return count

@@ -85,11 +85,10 @@ def add_counts(starts: Array, counts: Array, alignments: Array) -> None:
         alignment = alignments[at]
         alignment.script_start = starts[at]
         alignment.script_end = starts[at + 1]
-        alignment.identities = counts[at, 0]
-        alignment.positives = counts[at, 1]
+        alignment.identities = alignment.scored_identities = counts[at, 0]
+        alignment.positives = alignment.scored_positives = counts[at, 1]
         alignment.gaps = counts[at, 2]
         alignment.gap_opens = counts[at, 3]
-        alignment.masked_matches = 0
 
 
 @inline
@@ -154,4 +153,5 @@ def fill_table(
         note.adjustment = alignment.adjustment
         note.linked = alignment.linked
         note.q_start = alignment.q_start
-        note.masked_matches = alignment.masked_matches
+        note.scored_identities = alignment.scored_identities
+        note.scored_positives = alignment.scored_positives

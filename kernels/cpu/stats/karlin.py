@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.cpu.composition.residue_vectors import COUNT, get, put, zeros
+from gpublast.kernels.cpu.stats.erfc import erfc
 from gpublast.kernels.jit import inline, kernel, step, uint64
 from gpublast.kernels.layout import CODES, Array, Profile
 
 _TOLERANCE = 1e-5
 _NEWTON_STEPS = 20
+_PEAK = 0.3989422804014327  # of the normal density
 _SERIES_TERMS = 100
 _SERIES_END = 1e-4
 _NEGLIGIBLE = 1e-27  # a chance that is far below the last bit of any term
@@ -27,7 +29,6 @@ class Gumbel(NamedTuple):
     """
 
     lam: float
-    k: float
     a: float
     b: float
     alpha: float
@@ -209,9 +210,19 @@ def _ungapped_parameters(distributions: Array, lowest: int, ceiling: float, sums
             parameters[number, 1] = _solve_k(chances, lowest, lam, entropy, sums)
 
 
-def gapped_evalues(law: Gumbel, scores: Array, query_lengths: Array, subject_lengths: Array) -> Array:
-    """E-values over the whole database, for scores in the matrix's own units, which may be fractions."""
-    evalues = np.empty(len(scores))
+@kernel
+def exponentiate(values: Array) -> None:
+    """With AVX-512, NumPy's `exp` can differ from the C library's in the last bit."""
+    for at in range(len(values)):
+        values[at] = math.exp(values[at])
+
+
+def gapped_evalues(law: Gumbel, k: Array | float, scores: Array, query_lengths: Array, subject_lengths: Array) -> Array:
+    """E-values over the whole database, for scores in the matrix's own units, which may be fractions.
+
+    There may be a K for each.
+    """
+    evalues = np.full(len(scores), k, float)
     _gapped_evalues(
         law, np.array(scores, float), np.array(query_lengths, float), np.array(subject_lengths, float), evalues
     )
@@ -222,16 +233,17 @@ def gapped_evalues(law: Gumbel, scores: Array, query_lengths: Array, subject_len
 def _room(length: float, deviation: float) -> tuple[float, float]:
     """The chance that an alignment fits, and the mean letters to spare, if `length` are left by a mean one."""
     z = length / deviation
-    chance = math.erfc(-z / math.sqrt(2.0)) / 2
-    return chance, length * chance + deviation / math.sqrt(2 * math.pi) * math.exp(-0.5 * z * z)
+    chance = erfc(-z / math.sqrt(2.0)) / 2
+    return chance, length * chance + deviation * _PEAK * math.exp(-0.5 * z * z)
 
 
 @kernel
 def _gapped_evalues(law: Gumbel, scores: Array, query_lengths: Array, subject_lengths: Array, evalues: Array) -> None:
+    """Each E-value starts as its K."""
     for at in range(len(scores)):
         y = scores[at]
         deviation = math.sqrt(max(2 * law.alpha / law.lam, law.alpha * y + law.beta))
         q_chance, q_room = _room(query_lengths[at] - (law.a * y + law.b), deviation)
         s_chance, s_room = _room(subject_lengths[at] - (law.a * y + law.b), deviation)
         area = q_room * s_room + max(2 * law.sigma / law.lam, law.sigma * y + law.tau) * q_chance * s_chance
-        evalues[at] = area * law.k * math.exp(-law.lam * y) * (law.database_letters / subject_lengths[at])
+        evalues[at] = area * evalues[at] * math.exp(-law.lam * y) * (law.database_letters / subject_lengths[at])

@@ -18,6 +18,7 @@ HOPELESS = float(2**31 - 1)  # the largest E-value
 ANY_DISTANCE = 0.0  # in place of the logarithm of a window
 
 _MOST_TABULATED = 4
+_EPSILON = 2.0**-52
 _HALVINGS = 20
 _TOLERANCE = 0.002
 # A sum of fewer hits than the first number is certain to reach the second number times their count.
@@ -142,6 +143,21 @@ def _less_placings(total: float, count: int, window: float, pair_space: float) -
     return total - (math.log(pair_space) + (count - 1) * window) - _rough_log_factorial(count)
 
 
+@inline
+def _expected(chance: float) -> float:
+    """`-log(1 - chance)`, by its series near 0."""
+    if chance >= 0.2:
+        return -math.log(1 - chance)
+    total = chance
+    power = chance
+    n = 1
+    while power >= _EPSILON:
+        power *= chance
+        n += 1
+        total += power / n
+    return total
+
+
 @step
 def sum_evalue(sums: Sums, count: int, total: float, window: float, pair_space: float, search_space: float) -> float:
     """`total` is the sum of the hits' scores in nats.
@@ -152,6 +168,6 @@ def sum_evalue(sums: Sums, count: int, total: float, window: float, pair_space: 
         evalue = search_space * math.exp(-total)
     else:
         chance = _chance(sums, count, _less_placings(total, count, window, pair_space))
-        evalue = (HOPELESS if chance == 1 else -math.log1p(-chance)) * (search_space / pair_space)
+        evalue = (HOPELESS if chance == 1 else _expected(chance)) * (search_space / pair_space)
     budget = (1 - sums.decay) * sums.decay ** (count - 1)
     return min(evalue / budget, HOPELESS) if budget else HOPELESS

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from gpublast.kernels.layout import Array, Sequences
 
 # From ungapped HSPs in any order, and their subjects, to preliminary HSPs and the gapped extensions that they took.
 Scorer = Callable[[Rows, Sequences], tuple[Array, int]]
+
+
+class Fits(NamedTuple):
+    """The matrices that were fitted to compositions: the last one for each range of a pair that was rescored."""
+
+    hsps: Array  # one of each range's, which names its context and its subject
+    ranges: Array  # of the side that is translated
+    signs: Array  # see kernels/cpu/hsp/scored_counts.py
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +59,11 @@ class Extender:
     def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
         """Final HSPs, and their gap list. `lengths` are those of the whole subjects."""
         return hsps, no_gaps(hsps)
+
+    def align_with_fits(
+        self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array
+    ) -> tuple[Array, Array, Fits | None]:
+        return *self.align(hsps, contexts, subjects, lengths), None
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         """What final E-values take for the lengths of these HSPs' database sequences."""

@@ -17,7 +17,7 @@ from gpublast.blast.hsp import (
     sort_hsps,
 )
 from gpublast.blast.hsp_store import only
-from gpublast.blast.stages.extension.extenders import Extender, Scorer, around_seeds
+from gpublast.blast.stages.extension.extenders import Extender, Fits, Scorer, around_seeds
 from gpublast.blast.subjects import merged
 from gpublast.execution.backends import Rows, gapped_scorer, on_host
 from gpublast.kernels.common.containment import drop_contained
@@ -29,7 +29,7 @@ from gpublast.kernels.cpu.extend.gapped import score_gapped
 from gpublast.kernels.cpu.extend.traceback import trace
 from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns
 from gpublast.kernels.cpu.util.order import distinct, order_by
-from gpublast.kernels.layout import Array, Gaps, Profile, Sequences
+from gpublast.kernels.layout import CODES, Array, Gaps, Profile, Sequences
 from gpublast.seqio.translation import FRAMES, frame_lengths
 from gpublast.stats.matrices import Matrix
 
@@ -139,10 +139,11 @@ class Adjusting(Extender):
     def hit_list_size(self, targets: int) -> int:
         return targets + targets // self.spare[0] + self.spare[1] if self.spare else 2 * max(targets, 500) + 50
 
-    def adjuster(self) -> Adjuster:
-        """Return one for a single thread. Its tables are shared."""
+    def adjuster(self, noted: int = 0) -> Adjuster:
+        """Return one for a single thread. Its tables are shared. It can note the signs of so many matrices."""
         shared = _shared_adjuster(self.mode, self.ungapped_lambda, self.matrix)
-        return shared._replace(scratch=np.zeros(1, shared.scratch.dtype), scores=shared.usual.copy())
+        signs = np.zeros((noted, CODES), np.uint32)
+        return shared._replace(scratch=np.zeros(1, shared.scratch.dtype), scores=shared.usual.copy(), signs=signs)
 
 
 @functools.lru_cache(8)
@@ -160,11 +161,24 @@ class CompositionExtender(Adjusting, GappedExtender):
         return hsps["s_start"] - _BORDER, hsps["s_end"] + _BORDER
 
     def align(self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array) -> tuple[Array, Array]:
+        return self._rescored(hsps, contexts, subjects, self.adjuster())[:2]
+
+    def align_with_fits(
+        self, hsps: Array, contexts: Contexts, subjects: Sequences, lengths: Array
+    ) -> tuple[Array, Array, Fits | None]:
+        return self._rescored(hsps, contexts, subjects, self.adjuster(len(hsps)))
+
+    def _rescored(
+        self, hsps: Array, contexts: Contexts, subjects: Sequences, adjuster: Adjuster
+    ) -> tuple[Array, Array, Fits]:
         side = SUBJECT if self.frame_group.subjects > 1 else QUERY if self.frame_group.contexts > 1 else WHOLE
         hsps, windows = (hsps, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hsps, side, subjects)
-        rules = self.final, self.adjuster(), self.gapped_lambda
+        rules = self.final, adjuster, self.gapped_lambda
         traced, script = rescore(hsps, contexts.profile, subjects, *rules, side, windows, self.columns)
-        return with_gap_list(drop_contained(by_score(traced)), script)
+        noted = np.flatnonzero(adjuster.signs.any(axis=1))
+        ranges = windows[noted] if len(windows) else np.zeros((len(noted), 2), np.int64)
+        fits = Fits(hsps.take(noted), ranges, adjuster.signs[noted])
+        return *with_gap_list(drop_contained(by_score(traced)), script), fits
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         return lengths
