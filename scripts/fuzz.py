@@ -50,6 +50,7 @@ class Target(NamedTuple):
 TABLE = "-outfmt '6 std stitle sseq btop qcovs staxids'"
 BLASTP = "blastp -query protein-query.fa -db"
 BLASTN = "blastn -task blastn -query dna-query.fa -db"
+RPSBLAST = "rpsblast -query p-loop.fa -db profiles/db"
 PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm saved -out_ascii_pssm table"
 MASKED = ["blastn -task blastn -query masks/dna-query.fa -db", "tblastn -query masks/protein-query.fa -db"]
 TAXA = [f"{BLASTP} p {flags}" for flags in ("--lca", "-taxids 2 -outfmt '6 slineage sscinames sskingdoms'")]
@@ -144,7 +145,10 @@ TARGETS = {
     ),
     "pssm": Target("p-loop.asn", [f"{PSIBLAST} -in_pssm p-loop.asn -comp_based_stats {mode}" for mode in "012"]),
     "pssm-dna": Target("p-loop.asn", [f"tblastn -db d -in_pssm p-loop.asn -sum_stats {links}" for links in "TF"]),
-    "profiles": Target("profiles/db.[ralf]*", ["info profiles/db --verify"]),
+    "profiles": Target(
+        "profiles/db.[ralf]*",
+        ["info profiles/db --verify", *(f"{RPSBLAST} -comp_based_stats {mode}" for mode in "01")],
+    ),
     "scoremat": Target(
         "profiles/c1.smp",
         [f"makeprofiledb -in profiles/only-c1 -out copy -dbtype {kind}" for kind in ("rps", "cobalt", "delta")],

@@ -18,6 +18,7 @@ from unittest import mock
 import gpublast
 from gpublast import cli
 from gpublast.blast.programs.registry import PROGRAMS
+from gpublast.cli.doctor_steps.answers import example_profiles
 from gpublast.kernels import cache, jit
 from gpublast.kernels.ahead import listing
 
@@ -49,6 +50,7 @@ def calls_of_tasks(folder: Path, types: dict[str, Any]) -> dict[str, _Entries]:
         kind: gpublast.format_database((example / subjects).read_text(), out=folder / kind)
         for kind, (_, subjects) in _EXAMPLES.items()
     }
+    profiles = example_profiles(folder)
     found = {}
     for program in PROGRAMS.values():
         records = (example / _EXAMPLES[program.query_type][0]).read_text().split("\n>")
@@ -56,7 +58,7 @@ def calls_of_tasks(folder: Path, types: dict[str, Any]) -> dict[str, _Entries]:
             settings: dict[str, Any] = {"task": task} if "task" in program.takes else {}
             with recording(types) as found[task]:
                 queries = "\n>".join(records[:8])
-                database = databases[program.subject_type]
+                database = profiles if program.searches_profiles else databases[program.subject_type]
                 search = gpublast.search(queries, database, program=program.name, backend="cpu", **settings)
                 search.write(io.StringIO(), "6")
     return found

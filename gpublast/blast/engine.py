@@ -21,14 +21,13 @@ from gpublast.blast.progress import Progress
 from gpublast.blast.query_batcher import BatchSizes, QueryBatcher
 from gpublast.blast.results import ResultBlock
 from gpublast.blast.search_statistics import SearchStatistics
-from gpublast.blast.sharing import Sharing
+from gpublast.blast.sharing import Sharing, subjects_maker
 from gpublast.blast.stages.hit_list import PreliminaryHitList
 from gpublast.blast.stages.index_join import Candidates
 from gpublast.blast.stages.preliminary_units import PreliminaryUnits
 from gpublast.blast.stages.query_setup import Batch, QueryChunk
 from gpublast.blast.stages.ranking import Ranking, in_query_order
 from gpublast.blast.stages.traceback_units import traceback_units
-from gpublast.blast.subjects import subjects_of
 from gpublast.blast.watcher import StatisticsWatcher, Watcher, Watchers
 from gpublast.db.database import Database
 from gpublast.db.mapped import allow_resident
@@ -139,7 +138,7 @@ def _has_another_task(key: tuple[QueryChunk, object]) -> bool:
 def make_engine(plan: Plan, tasks: Tasks, database: Database, store: Store) -> Engine:
     """With a cluster, this process only hands out units, so it needs no device."""
     runtime = plan.runtime
-    subjects = subjects_of(store, plan.subject_code, plan.subject_masking)
+    subjects = subjects_maker(plan)(store)
     budget = Budget(runtime.max_memory or usual_memory(), held=store.filter_bytes)
     threads = budget.threads(runtime.threads or allowed_cores(), runtime.threads is not None)
     allow_resident(budget.for_mapped_pages(threads))

@@ -22,7 +22,6 @@ from gpublast.options.runtime import runtime_options
 from gpublast.options.settings import Settings
 
 _MOST_LETTERS = 1 << 26  # in a card's unit
-_LETTERS_SHARE = 32  # a card's unit also has at most one letter for each 32 bytes of `Budget.for_units`
 
 
 class SharedPass(NamedTuple):
@@ -34,9 +33,17 @@ class SharedPass(NamedTuple):
     narrowed_search: Divisible  # for ranges that an index or floors have narrowed, which a card takes one by one
 
 
+def subjects_maker(plan: Plan) -> Callable[[Store], Subjects]:
+    if plan.program.searches_profiles:
+        from gpublast.blast.domains.profile_subjects import ProfileSubjects
+
+        return ProfileSubjects
+    return functools.partial(subjects_of, code=plan.subject_code, masking=plan.subject_masking)
+
+
 class Sharing:
     def __init__(self, plan: Plan, store: Shared[Store], subjects: Subjects) -> None:
-        self._subjects = Shared(subjects_of, store, plan.subject_code, plan.subject_masking).known(subjects)
+        self._subjects = Shared(subjects_maker(plan), store).known(subjects)
         self._queue = Shared(_workers_queue, plan.settings)
 
     def of_pass(self, plan: Plan, contexts: Contexts, seeder: Seeder, facts: Pass) -> SharedPass:
@@ -45,9 +52,9 @@ class Sharing:
         columns = len(contexts.profile.rows)
         search = Shared(_preliminary_search, queries, self._subjects, shared_seeder, facts)
         is_pssm = len(contexts.profile.scores) > columns
-        most_letters = min(_MOST_LETTERS, facts.budget.for_units // _LETTERS_SHARE)
-        letters = self._subjects.get().letters
-        task = Divisible(search, (columns.bit_length(), is_pssm), columns, most_letters, self._queue, letters)
+        subjects = self._subjects.get()
+        most_letters = min(_MOST_LETTERS, facts.budget.for_units // subjects.bytes_for_a_letter)
+        task = Divisible(search, (columns.bit_length(), is_pssm), columns, most_letters, self._queue, subjects.letters)
         narrowed = dataclasses.replace(task, kind=(task.kind, "narrowed"), most_letters=0)
         return SharedPass(self._subjects, shared_seeder, task, narrowed)
 

@@ -27,6 +27,7 @@ class Subjects:
     """Numbers, positions and spans are as in `Store`."""
 
     frames: ClassVar[int] = 1  # subjects for each sequence; they are neighbours
+    bytes_for_a_letter: ClassVar[int] = 32  # while a unit is searched
     store: Store
     masks: "SubjectMasks | None" = field(default=None, kw_only=True)
 

@@ -57,9 +57,9 @@ def _top(
       gpublast formatdb proteins.fa --out mydb
       gpublast search --db mydb --query queries.fa --out hits.tsv
 
-    Besides the commands below, blastp, blastn, blastx, tblastn, tblastx, psiblast, makeblastdb, blastdbcmd,
-    makeprofiledb, blastdb_aliastool, blast_formatter, dustmasker and segmasker take BLAST+'s own flags: see
-    'gpublast blastp -help'.
+    Besides the commands below, blastp, blastn, blastx, tblastn, tblastx, psiblast, rpsblast, rpstblastn,
+    makeblastdb, blastdbcmd, makeprofiledb, blastdb_aliastool, blast_formatter, dustmasker and segmasker take
+    BLAST+'s own flags: see 'gpublast blastp -help'.
     """
     if version or context.invoked_subcommand is None:
         print(f"gpublast {gpublast.__version__}" if version else context.get_help())

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpublast.blast.plan import Plan
+from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.blast.results import ROWS_AS_OBJECTS, Hit, ResultBlock, list_starts_in, row_ranges
 from gpublast.formats.fields.coverage import covered_letters, percent_of
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden, masks_of
@@ -152,7 +153,8 @@ def _data(kind: str, value: object) -> str:
 
 
 def _facts(program: str, alphabet: Alphabet, similar: Array) -> dict[str, Any]:
-    return {"program": program, "isDna": alphabet is DNA, "similar": _similar_pairs(alphabet, similar)}
+    domains = {"hasDomains": True} if PROGRAMS[program].searches_profiles else {}
+    return {"program": program, "isDna": alphabet is DNA, "similar": _similar_pairs(alphabet, similar)} | domains
 
 
 def _similar_pairs(alphabet: Alphabet, similar: Array) -> str:

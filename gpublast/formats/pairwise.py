@@ -212,6 +212,8 @@ def _citations(plan: Plan) -> tuple[str, ...]:
         return _ITERATED_CITATIONS
     if plan.task == "megablast":
         return (f"Reference: {citations.GREEDY}",)
+    if plan.program.searches_profiles:
+        return _CITATIONS[:1]
     return _CITATIONS[:1] if DNA in (plan.program.query_alphabet, plan.program.subject_alphabet) else _CITATIONS
 
 

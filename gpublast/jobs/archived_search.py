@@ -56,7 +56,7 @@ class ArchivedSearch:
             database, *_ = open_searched(database_path(archive.request), program, settings, as_blast=True)
         options = subject_options(settings)
         store, size = searched(database, options, as_blast=True)
-        plan = make_plan(program, settings, size)
+        plan = make_plan(program, settings, size, store)
         if options.db_soft_mask or options.db_hard_mask:
             plan = dataclasses.replace(plan, subject_masking=database_masking(store, database.name, options, True))
         self.heading = Heading(plan, database, store, as_blast=True, is_archived=True)

@@ -64,9 +64,9 @@ class SearchJob:
             _log.warning("%s: no queries", name_of(self._source), extra=BLAST_WARNS_TOO)
         self.store, size = searched(self.database, subject_options(settings), as_blast)
 
-        program = choose_program(named, self._queries.sample, name_of(self._source), self.store.alphabet)
+        program = choose_program(named, self._queries.sample, name_of(self._source), self.store)
         expect(settings.task or program.task_names[0], compiling_processes)
-        usual = make_plan(program, settings, size)
+        usual = make_plan(program, settings, size, self.store)
         masking = self._subject_masking(usual, lower_case)
         usual = dataclasses.replace(usual, subject_lengths=subject_lengths, subject_masking=masking)
         self._tasks = Tasks(usual) if as_blast else with_short_task(usual, size)

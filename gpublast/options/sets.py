@@ -11,6 +11,12 @@ REPORT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "pars
 _RUNTIME = {"threads", "max_memory", "backend", "devices", "scheduler", "shard", "use_index"}
 
 COMMON = {"program"} | _QUERY | _SUBJECTS | _WORD_HITS | _HIT_LIMITS | _HSP_FILTERS | REPORT | _RUNTIME
+DOMAIN_SEARCH = {
+    *("program", "dbsize", "searchsp", "seg", "comp_based_stats", "sum_stats"),
+    *("window_size", "xdrop_ungap", "gap_trigger", "xdrop_gap", "xdrop_gap_final"),
+    *("query_loc", "top", "perc_identity", "scov_hsp_perc"),
+    *(_QUERY | _HIT_LIMITS | REPORT | _RUNTIME),
+}
 ONE_PASS = {
     "query_loc",
     "top",

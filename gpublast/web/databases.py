@@ -13,6 +13,7 @@ from gpublast import conf
 from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.lookup import locate
+from gpublast.db.profiles.volume import has_profiles
 from gpublast.options.settings import Settings
 from gpublast.remote.urls import as_url, path_or_url
 from gpublast.seqio.alphabets import TEXT
@@ -44,7 +45,11 @@ def _opened(name: str) -> Iterator[Database]:
 
 def described(shelf: dict[str, Database]) -> list[dict[str, Any]]:
     facts = ("title", "type", "sequences", "letters")
-    return [{"id": name} | {fact: getattr(database, fact) for fact in facts} for name, database in shelf.items()]
+    return [
+        {"id": name, "has_profiles": has_profiles(store_of(database))}
+        | {each: getattr(database, each) for each in facts}
+        for name, database in shelf.items()
+    ]
 
 
 def warm_up(shelf: dict[str, Database], settings: Settings) -> None:

@@ -13,6 +13,7 @@ import gpublast
 import gpublast.cli
 from gpublast.db.database import store_of
 from gpublast.db.profiles.volume import has_profiles, profile_volumes
+from gpublast.kernels.layout import NO_HIT
 from helpers import DATA
 from profile_cases import LENGTH, write_inputs
 
@@ -51,11 +52,13 @@ def test_a_volume_has_what_it_was_made_from(db):
     reals = re.findall(r"(\d+), 10, (-?\d+)", text.partition("freqRatios")[2])[: scores.size]
     ratios = [float(f"{digits}e{power}") for digits, power in reals]
     assert volume.frequency_ratios(0, LENGTH).ravel() == pytest.approx(ratios, abs=1e-9)
-    assert volume.word_thresholds().tolist() == [9, 9]
     sums = scores[:-2, :, None, None] + scores[1:-1, None, :, None] + scores[2:, None, None, :]
     wanted = [(a << 10 | b << 5 | c, first + row + 2) for row, a, b, c in np.argwhere(sums >= 9) for first in (0, 43)]
     listed = itertools.chain.from_iterable(zip(*part, strict=True) for part in volume.lookup.entries())
     assert sorted(listed) == sorted(wanted)
+    rows = np.pad(scores[5:20], ((0, 0), (0, 4))).astype(np.int16)
+    lowest = np.where(sums >= 9, sums, NO_HIT).min(axis=(1, 2, 3))[5:18].tolist()
+    assert volume.lookup.lowest_scores(np.arange(1 << 15), rows, 5).tolist() == [NO_HIT, NO_HIT, *lowest]
 
 
 def test_other_databases_have_no_profiles(db, example_db):

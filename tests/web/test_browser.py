@@ -9,6 +9,7 @@ import shutil
 import pytest
 
 import gpublast
+from gpublast.cli.doctor_steps.answers import example_profiles
 from gpublast.formats import html
 from gpublast.web.databases import open_shelf
 from helpers import PROTEINS, QUERIES, ROOT, read_fasta
@@ -187,6 +188,17 @@ def test_the_report_sorts_filters_pages_and_states_its_limits(browser, example_d
     assert set(browser.texts(".subject .id")) == {hit.subject_id for hit in hits if hit.evalue <= 1e-5}
     browser.one(".opener").click()
     assert "left out" in browser.one(".alignment .notice").text
+
+
+def test_domains_are_drawn_along_the_query(browser, tmp_path):
+    first, second = (letters for _, letters in read_fasta(QUERIES)[:2])
+    search = gpublast.search(second + first[:80], example_profiles(tmp_path))
+    search.save(tmp_path / "report.html", "html")
+    browser.get((tmp_path / "report.html").as_uri())
+    assert browser.texts(".domains span") == ["Query_2", "Query_1"]
+    assert browser.texts(".domains .partial") == ["Query_1"]
+    browser.one(".domains .partial").click()
+    assert first[:40] in browser.one(".letters div").text
 
 
 def test_a_notebooks_frame_draws_the_report(browser, example_db, tmp_path):

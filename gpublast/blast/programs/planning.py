@@ -3,25 +3,31 @@
 from gpublast.blast.plan import Plan
 from gpublast.blast.programs.program import Program
 from gpublast.blast.programs.registry import checked_task, usual_program
+from gpublast.db.profiles.volume import has_profiles
+from gpublast.db.store import Store
 from gpublast.errors import InputError
 from gpublast.options.groups import make_options
 from gpublast.options.settings import Settings
-from gpublast.seqio.alphabets import DNA, Alphabet, Sample
+from gpublast.seqio.alphabets import DNA, Sample
 from gpublast.stats.statistics import DatabaseSize
 
 
-def choose_program(named: Program | None, queries: Sample, source: str, database: Alphabet) -> Program:
+def choose_program(named: Program | None, queries: Sample, source: str, store: Store) -> Program:
     """Return the named program, or else the usual one for these queries and this database."""
+    database = store.alphabet
     seen = queries.alphabet_beside(database) if queries.letters else database
-    usual = usual_program(seen.name, database.name)
+    usual = usual_program(seen.name, database.name, named.searches_profiles if named else has_profiles(store))
     program = named or usual
     if not queries.fits(program.query_alphabet):
         raise InputError(f"{source}: this looks like {seen}, which {program.name} cannot search: use {usual.name}")
     return program
 
 
-def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> Plan:
-    """Only the planner that is needed is imported, because declaring its kernels takes time."""
+def make_plan(program: Program, settings: Settings, database: DatabaseSize, store: Store | None = None) -> Plan:
+    """Only the planner that is needed is imported, because declaring its kernels takes time.
+
+    A search in profiles needs the store, which has their scoring.
+    """
     if program.with_pssm and settings.in_pssm is not None:
         program = program.with_pssm
     task = checked_task(program, settings)
@@ -30,6 +36,11 @@ def make_plan(program: Program, settings: Settings, database: DatabaseSize) -> P
         from gpublast.blast.programs.dna_plan import plan_dna
 
         return plan_dna(program, task, options, database)
+    if program.searches_profiles:
+        from gpublast.blast.programs.domain_plan import plan_domains
+
+        assert store is not None
+        return plan_domains(program, task, options, database, store)
     if program.iterates or settings.in_pssm is not None:
         from gpublast.blast.programs.psi_plan import plan_iterated, plan_single
 

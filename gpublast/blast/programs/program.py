@@ -29,6 +29,7 @@ class Program(NamedTuple):
     takes: Set[str]  # the names of the settings, from options/sets.py
     iterates: bool = False  # each iteration's HSPs make a PSSM for the next
     with_pssm: "Program | None" = None  # what it becomes if it is given `in_pssm`
+    searches_profiles: bool = False  # each subject is scored by a PSSM of its own
 
     @property
     def task_names(self) -> list[str]:

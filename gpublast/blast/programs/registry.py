@@ -8,18 +8,21 @@ from gpublast.blast.programs.blastp import BLASTP
 from gpublast.blast.programs.blastx import BLASTX
 from gpublast.blast.programs.program import Program, Task
 from gpublast.blast.programs.psiblast import PSIBLAST
+from gpublast.blast.programs.rpsblast import RPSBLAST
+from gpublast.blast.programs.rpstblastn import RPSTBLASTN
 from gpublast.blast.programs.tblastn import TBLASTN
 from gpublast.blast.programs.tblastx import TBLASTX
 from gpublast.errors import SettingError
 from gpublast.options.settings import Settings, parsed_values
 
-PROGRAMS = {program.name: program for program in (BLASTP, BLASTN, BLASTX, TBLASTN, TBLASTX, PSIBLAST)}
+PROGRAMS = {each.name: each for each in (BLASTP, BLASTN, BLASTX, TBLASTN, TBLASTX, PSIBLAST, RPSBLAST, RPSTBLASTN)}
 
 
-def usual_program(query_type: str, subject_type: str) -> Program:
+def usual_program(query_type: str, subject_type: str, has_profiles: bool = False) -> Program:
     """Return the first program that searches queries of this type against a database of that type."""
+    wanted = query_type, subject_type, has_profiles
     return next(
-        each for each in PROGRAMS.values() if (each.query_type, each.subject_type) == (query_type, subject_type)
+        each for each in PROGRAMS.values() if (each.query_type, each.subject_type, each.searches_profiles) == wanted
     )
 
 

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from gpublast.blast.pssm.pssm import RARE, Evidence, Pssm, Query, Scorer
+from gpublast.blast.pssm.pssm import Evidence, Pssm, Query, Scorer
+from gpublast.kernels.cpu.pssm.profile_columns import RARE
 from gpublast.kernels.cpu.pssm.profile_weights import ABSENT, purge, weigh
 from gpublast.kernels.layout import MASKED, SENTINEL, STANDARD, Array, X
 from gpublast.stats.matrices import background

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
+from gpublast.kernels.cpu.pssm.profile_columns import RARE, Defaults
 from gpublast.kernels.cpu.pssm.profile_scale import FINE, fit_factor, fit_scaled_factor
 from gpublast.kernels.cpu.stats.karlin import ungapped_parameters
 from gpublast.kernels.layout import CODES, NEVER, STANDARD, STOP, Array, U, X
@@ -17,7 +18,6 @@ from gpublast.seqio.records import Records
 from gpublast.stats.matrices import Matrix, background
 
 ALPHABETICAL = np.sort(STANDARD)
-RARE = 1e-4  # BLAST+ takes a frequency up to this for none
 WIDEST_SCALED = 10_000  # from a scaled PSSM's lowest score to its highest
 
 
@@ -134,6 +134,12 @@ class Scorer:
         ratios = np.divide(frequencies, shares, out=self.ratios[letters], where=is_own)
         law = _karlin_of(_rounded(fine / FINE, fine)[letters != X])
         return Rescaling(_log(ratios), _rounded(fine * (SCALE / FINE), fine), law)
+
+    def defaults(self) -> Defaults:
+        """Return the tables with which a kernel makes the rescalings of many profiles."""
+        fine = self._fine_scores(np.arange(CODES), np.zeros((CODES, CODES)))
+        stops = (FINE * self.matrix.scores[:, STOP].astype(float)).clip(NEVER)
+        return Defaults(_log(self.ratios), np.ascontiguousarray(fine), stops, np.array(background()), self.usual.lam)
 
     def _fine_scores(self, letters: Array, frequencies: Array) -> Array:
         """A column with no frequencies takes the matrix's odds for the query's letter."""

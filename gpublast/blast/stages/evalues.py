@@ -29,3 +29,6 @@ class Evaluator:
         """Return each HSP's E-value, and the number of HSPs that share it."""
         evalues = self.statistics.evalues(contexts.karlin.take(hsps["context"]), scores, lengths)
         return evalues, np.ones(len(hsps), np.int32)
+
+    def bit_scores(self, contexts: Contexts, hsps: Array) -> Array:
+        return self.statistics.bit_scores(contexts.karlin.take(hsps["context"]), hsps["score"])

@@ -183,6 +183,5 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     places = np.flatnonzero(kept)
     alignments = np.empty(len(places), ALIGNMENT)
     fill_alignments(whole, places, evalues, linked.astype(np.int32, copy=False), lengths, scale, alignments)
-    karlin = contexts.karlin.take(alignments["context"])
-    alignments["bit_score"] = plan.statistics.bit_scores(karlin, alignments["score"])
+    alignments["bit_score"] = plan.evaluator.bit_scores(contexts, alignments)
     return alignments, order[places], count

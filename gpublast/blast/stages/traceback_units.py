@@ -99,7 +99,12 @@ def _ending_at_cuts(batch: Batch, hsps: HspStore, size: int) -> Iterator[tuple[A
 
 
 def _traced_together(plan: Plan) -> FrameGroup:
-    """With gaps, the E-values of a translated subject depend on the HSPs of all its frames."""
+    """With gaps, the E-values of a translated subject depend on the HSPs of all its frames.
+
+    So do those of a translated query in a profile.
+    """
+    if plan.program.searches_profiles:
+        return plan.whole
     group = plan.program.frame_group
     return group._replace(subjects=plan.whole.subjects) if plan.extender.has_gaps else group
 

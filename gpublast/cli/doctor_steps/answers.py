@@ -1,5 +1,6 @@
 """Searches of the bundled example that between them run every kernel, each with the checksum of its right answer."""
 
+import contextlib
 import io
 import itertools
 import zlib
@@ -38,9 +39,13 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "blastx": ("genes", {"program": "blastx"}, 0x59D2EA81),
     "tblastn": ("proteins", {"program": "tblastn", "comp_based_stats": 0}, 0xD2CCC856),
     "tblastx": ("genes", {"program": "tblastx", "evalue": 1e-30}, 0x6FFD473F),
+    "rpsblast": ("proteins", {"program": "rpsblast"}, 0x96AD0A4B),
+    "rpsblast, unadjusted": ("proteins", {"program": "rpsblast", "comp_based_stats": 0}, 0x79E917E0),
+    "rpstblastn": ("genes", {"program": "rpstblastn", "evalue": 1}, 0x15B0C92E),
 }
 # Other searches are of the queries' own kind.
 _SUBJECTS = {"blastx": "proteins", "tblastn": "genes", "dc-megablast of a genome": "genes"}
+_SUBJECTS |= {name: "profiles" for name in SEARCHES if name.startswith("rps")}
 # The queries, the word size, and the number of pairs that share a word.
 SCREENS = [("genes", 20, 8), ("genes", 9, 96), ("proteins", 5, 158)]
 
@@ -58,6 +63,19 @@ def _example(name: str) -> str:
     return (files("gpublast.conf") / "example" / name).read_text()
 
 
+def example_profiles(folder: Path) -> gpublast.Database:
+    """Make a database with a profile of each of the first example queries."""
+    from gpublast.cli.blast.makeprofiledb import makeprofiledb
+
+    queries = ">".join(_example("queries.fa").split(">")[:5])
+    saving: dict[str, Any] = {"out_pssm": folder / "pssm", "save_each_pssm": True, "save_pssm_after_last_round": True}
+    list(gpublast.search(queries, _example("proteins.fa"), program="psiblast", backend="cpu", **saving))
+    (folder / "pssms").write_text("".join(f"{path.name}\n" for path in sorted(folder.glob("pssm.*"))))
+    with contextlib.chdir(folder):  # a list cannot name a folder that has a space
+        makeprofiledb("pssms", out="profiles", logfile=Path("log"))
+    return gpublast.Database(folder / "profiles")
+
+
 class Rehearsal:
     def __init__(self, folder: Path) -> None:
         genes = _example("genes.fa")
@@ -69,6 +87,7 @@ class Rehearsal:
             kind: gpublast.format_database(text, out=folder / kind, index="qgram")
             for kind, text in self.subjects.items()
         }
+        self._databases["profiles"] = example_profiles(folder)
 
     def wrong_searches(self, **where: Any) -> Iterator[str]:
         """Name the searches whose answers are wrong. On a device, one is wrong too if the CPU had to step in."""

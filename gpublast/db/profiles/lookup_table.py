@@ -7,9 +7,9 @@ import numpy as np
 
 from gpublast.arrays import batches, gather
 from gpublast.db.hdf5.manifest import damaged
-from gpublast.db.mapped import MappedFile
+from gpublast.db.mapped import FAULT, MappedFile
 from gpublast.db.profiles.layout import NUMBER, numbers_of
-from gpublast.kernels.layout import Array
+from gpublast.kernels.layout import SENTINEL, Array
 
 WORD_SIZE = 3
 LETTER_BITS = 5
@@ -18,6 +18,15 @@ IN_CELL = 3  # a cell holds up to so many rows itself
 HEAD = 10  # numbers, of which the last two are the bytes at which the cells start and the file ends
 CELLS = (WORDS + 1) * (1 + IN_CELL)  # numbers, with a spare cell at the end
 _AT_ONCE = 1 << 20
+
+
+def words_in(letters: Array) -> Array:
+    """Return the different words of some sequences, in ascending order."""
+    first, second, third = (letters[at:][: max(len(letters) - WORD_SIZE + 1, 0)].astype(np.uint16) for at in range(3))
+    is_seen = np.zeros((1 << LETTER_BITS,) * WORD_SIZE, bool)
+    is_seen[first, second, third] = True
+    is_seen[SENTINEL] = is_seen[:, SENTINEL] = is_seen[:, :, SENTINEL] = False
+    return np.flatnonzero(is_seen)
 
 
 class LookupTable:
@@ -56,6 +65,13 @@ class LookupTable:
             starts = self.cells[long[part], 2].astype(np.int64) // NUMBER.itemsize
             self._file.note_ranges(starts * NUMBER.itemsize, (starts + sizes) * NUMBER.itemsize)
             yield long[part].repeat(sizes), self._checked(gather(self.overflow, starts, starts + sizes))
+
+    def lowest_scores(self, words: Array, scores: Array, first_row: int) -> Array:
+        """Return for each of these rows the lowest score of one of these words that ends there, or NO_HIT."""
+        from gpublast.kernels.cpu.pssm.listed_words import lowest_listed
+
+        self._file.note_run(0, min(len(words) * FAULT + len(scores) * NUMBER.itemsize, len(self._file.bytes)))
+        return lowest_listed(self.cells, self.overflow, words, scores, first_row)
 
     def _checked(self, rows: Array) -> Array:
         if len(rows) and not WORD_SIZE - 1 <= rows.min() <= rows.max() < self._rows:

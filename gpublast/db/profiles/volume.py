@@ -3,7 +3,6 @@
 The files have no checksums, so their tables are checked against each other and against the volume's sequences.
 """
 
-import functools
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -81,25 +80,11 @@ class ProfileVolume:
 
     def verify(self) -> None:
         """Check what opening does not: every score, and every entry of the table of words."""
-        self.word_thresholds()
-
-    def word_thresholds(self) -> Array:
-        """Return for each profile the lowest score of a word that is listed for it. No file holds the thresholds."""
-        return self._word_thresholds
-
-    @functools.cached_property
-    def _word_thresholds(self) -> Array:
-        scores = self.scores(0, int(self.starts[-1]))
-        lowest = np.full(len(scores), np.iinfo(np.int32).max, np.int32)
-        for words, rows in self.lookup.entries():
-            sums = np.zeros(len(rows), np.int32)
-            for back in range(WORD_SIZE):
-                letters = words >> back * LETTER_BITS & (1 << LETTER_BITS) - 1
-                if letters.max(initial=0) >= LETTERS:
-                    raise damaged(profile_file(self.name, ".loo"), "it lists a word with an unknown letter")
-                sums += scores[rows - back, letters]
-            np.minimum.at(lowest, rows, sums)
-        return np.minimum.reduceat(lowest, self.starts[:-1])
+        self.scores(0, int(self.starts[-1]))
+        for words, _ in self.lookup.entries():
+            letters = (words >> back * LETTER_BITS & (1 << LETTER_BITS) - 1 for back in range(WORD_SIZE))
+            if max(each.max(initial=0) for each in letters) >= LETTERS:
+                raise damaged(profile_file(self.name, ".loo"), "it lists a word with an unknown letter")
 
 
 class _Rows:

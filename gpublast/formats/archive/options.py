@@ -69,6 +69,8 @@ _ORDERS = {
     "DbGeneticCode HitlistSize",
     "psiblast": "InclusionThreshold PseudoCountWeight general filters matrix WordThreshold hsps WindowSize "
     "HitlistSize composition GapTrigger IgnoreMsaMaster",
+    "rpsblast": "general filters window HitlistSize composition",
+    "rpstblastn": "general QueryGeneticCode filters window UngappedMode HitlistSize composition",
 }
 # What a task sets before any flag is read.
 _TASKS = {
@@ -82,6 +84,8 @@ _SERVICES = {
     "megablast": ("blastn", "megablast"),
     "dc-megablast": ("blastn", "megablast"),
     "psiblast": ("blastp", "psi"),
+    "rpsblast": ("blastp", "rpsblast"),
+    "rpstblastn": ("tblastn", "rpsblast"),
 }
 
 
@@ -94,11 +98,19 @@ def service_of(plan: Plan) -> tuple[str, str]:
     return _SERVICES.get(plan.task, (plan.program.name, "plain"))
 
 
-def options_of(plan: Plan) -> Options:
+def translates_queries(program: str, service: str) -> bool:
+    return program in ("blastx", "tblastx") or (program, service) == _SERVICES["rpstblastn"]
+
+
+def options_of(plan: Plan, volumes: int) -> Options:
     """Return a search's algorithm options. One that is listed twice has its first place and its last value."""
-    options = {"EvalueThreshold": ("cutoff", ("e-value", float(plan.evalue)))}
+    options: Options = {"EvalueThreshold": ("cutoff", ("e-value", float(plan.evalue)))}
     for word in f"{_TASKS.get(plan.task, '')} {_ORDERS[plan.program.name]}".split():
         options.update(_GROUPS[word](plan) if word.islower() else _always(plan, word))
+    if plan.program.searches_profiles:  # the database sets these last
+        if volumes > 1 and not plan.options.subjects.searchsp:
+            options["DbLength"] = "big-integer", plan.statistics.database.letters
+        options.update(_always(plan, "MatrixName", "GapOpeningCost", "GapExtensionCost"))
     return options
 
 

@@ -22,6 +22,7 @@ from gpublast.asn1.values import AsnWord, NotationError
 from gpublast.errors import InputError
 from gpublast.formats.archive.batches import ARCHIVE
 from gpublast.formats.archive.masks import read_mask
+from gpublast.formats.archive.options import translates_queries
 from gpublast.formats.archive.parts import fields_of, member, seqid_in
 from gpublast.formats.archive.request import LOWER_CASE, Request, read_parameters
 from gpublast.formats.archive.sequences import Bioseq, read_bioseq, read_usual_query
@@ -245,7 +246,8 @@ class ArchiveReader:
 
     def _masks(self) -> None:
         place = 0
-        is_translated = bool(self._archive.request and self._archive.request.program in ("blastx", "tblastx"))
+        request = self._archive.request
+        is_translated = bool(request and translates_queries(request.program, request.service))
         for value in self._values():
             for seqid, masks in read_mask(value, is_translated):
                 place = self._place_of(seqid, place)

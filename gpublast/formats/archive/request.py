@@ -83,7 +83,8 @@ class Request(NamedTuple):
 
 def request_of(heading: Heading, plan: Plan, iteration: int = 0) -> Request:
     database = heading.database.name if heading.subject is None else None
-    return Request(*service_of(plan), database, options_of(plan), dict(_subject_options(heading)), iteration)
+    options = options_of(plan, len(heading.store.members))
+    return Request(*service_of(plan), database, options, dict(_subject_options(heading)), iteration)
 
 
 def parameters(options: Options) -> list[Any]:

@@ -3,6 +3,7 @@
 
 const SCORE_BANDS = [[200, "≥ 200"], [80, "80–200"], [50, "50–80"], [40, "40–50"], [0, "< 40"]];
 const SUBJECTS_ON_A_PAGE = 50, QUERIES_ON_A_PAGE = 8, ALIGNMENTS_AT_ONCE = 10;
+const DOMAIN_EVALUE = 0.01, WHOLE_DOMAIN = 0.8; // the second is the least share of a profile that is aligned
 
 /** An element. Attributes that start with "on" are listeners, and false or missing ones and children are left out. */
 function el(tag, attributes = {}, ...children) {
@@ -185,8 +186,24 @@ function ruler(length) {
   return el("div", { class: "ruler" }, [...places, length].map(tick));
 }
 
+/** The best alignments that hardly overlap, from left to right. A title of CDD's has a short name after the accession. */
+function domainsOf(subjects) {
+  const all = subjects.flatMap(subject => subject.alignments.map(alignment => {
+    const [low, high] = [alignment.query.start, alignment.query.end].sort((a, b) => a - b);
+    const name = subject.title.match(/^\S+ [^\s,]+, ([^\s,]+),/)?.[1] ?? subject.title.split(" ", 1)[0];
+    const isPartial = alignment.subject.end - alignment.subject.start + 1 < WHOLE_DOMAIN * subject.length;
+    return { subject, alignment, low, high, name, isPartial };
+  }));
+  const kept = [], size = ({ low, high }) => high - low + 1;
+  const clash = (a, b) => Math.min(a.high, b.high) - Math.max(a.low, b.low) + 1 > Math.min(size(a), size(b)) / 4;
+  for (const domain of all.sort((a, b) => a.alignment.evalue - b.alignment.evalue)) {
+    if (+domain.alignment.evalue <= DOMAIN_EVALUE && !kept.some(other => clash(domain, other))) kept.push(domain);
+  }
+  return kept.sort((a, b) => a.low - b.low);
+}
+
 /** A row of bars for each subject on the table's page. The table is the keyboard's way to the same alignments. */
-function overview(length, open) {
+function overview(length, open, hasDomains) {
   const idle = "Point at a bar for its subject, or click it for the alignment.";
   const lanes = el("div", { class: "lanes", onmouseleave: () => fill(caption, idle) });
   const caption = el("p", { class: "caption" }, idle);
@@ -198,10 +215,21 @@ function overview(length, open) {
     const onmouseenter = () => fill(caption, el("strong", {}, `${subject.bits} bits, E ${subject.evalue}`), " ", subject.title);
     return el("div", { onmouseenter, onclick: () => open(subject) }, joint, bars.reverse());
   };
+  const domains = hasDomains && el("div", { class: "domains" });
+  const box = ({ subject, alignment, low, high, name, isPartial }) => {
+    const facts = `${low}–${high}${isPartial ? ", partial" : ""}, E ${alignment.evalue}`;
+    const onmouseenter = () => fill(caption, el("strong", {}, facts), " ", subject.title);
+    const kinds = `${band(+alignment.bits)}${isPartial ? " partial" : ""}`;
+    return el("span", { class: kinds, style: span(low, high), onmouseenter, onclick: () => open(subject) }, name);
+  };
   const keys = SCORE_BANDS.map(([least, text]) => el("span", {}, el("b", { class: band(least) }), text)).reverse();
-  const picture = el("div", { role: "img", "aria-label": "Where the table's subjects align along the query" }, ruler(length), lanes);
+  const picture = el("div", { role: "img", "aria-label": "Where the table's subjects align along the query" },
+    ruler(length), domains, lanes);
   const node = el("figure", { class: "overview" }, el("div", { class: "key" }, "Score in bits", keys), picture, caption);
-  const draw = subjects => fill(lanes, subjects.map(lane)).classList.toggle("few", subjects.length <= 15);
+  const draw = subjects => {
+    fill(lanes, subjects.map(lane)).classList.toggle("few", subjects.length <= 15);
+    if (domains) fill(domains, domainsOf(subjects).map(box));
+  };
   return { node, draw };
 }
 
@@ -260,7 +288,7 @@ function subjectsView(query, run, filter) {
     const opener = toggles.get(subject)(true);
     opener.focus({ preventScroll: true });
     opener.scrollIntoView({ block: "start" });
-  });
+  }, run.hasDomains);
   const { keeps } = filter, size = SUBJECTS_ON_A_PAGE;
   const table = sortedTable({ name: "subjects", items: subjects, columns, size, rows, keeps, onPage: picture.draw });
   filter.onChange = () => table.draw(0);
@@ -325,7 +353,8 @@ function showReport(source, root, recordUrl) {
     if (query.task) facts.push(`task ${query.task}`);
     const itsRun = query.task ? { ...run, similar: new Set(query.similar.split(" ")) } : run;
     fill(name, el("h2", {}, titled(query.title)), el("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")));
-    const none = el("p", { class: "empty" }, "No hits. A higher E-value limit or a smaller word size may find weaker ones.");
+    const none = el("p", { class: "empty" },
+      `No hits. A higher E-value limit${run.hasDomains ? "" : " or a smaller word size"} may find weaker ones.`);
     fill(body, query.subjects ? subjectsView(query, itsRun, filter) : none);
     steps.set(list ? `Query ${grouped(query.number)}` : "", !query.place, query.place === queries.length - 1);
     if (list) list.mark(query);

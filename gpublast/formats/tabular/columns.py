@@ -220,11 +220,20 @@ COLUMNS = {
 }
 
 
+_WITHOUT_A_MATRIX = {  # BLAST+ has none for the tables of a search in profiles
+    "positive": Column("positives", _field("identities")),
+    "ppos": Column("% positives", _percent("identities", 2)),
+}
+
+
 def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "\t") -> Column:
     """Return a column of a table that has these `names`.
 
     Ids and titles depend on how the sequences were read, and `COLUMNS` has them only for headers that were not parsed.
     """
+    lacks_matrix = heading.as_blast and heading.plan.program.searches_profiles and not heading.is_archived
+    if lacks_matrix and name in _WITHOUT_A_MATRIX:
+        return _WITHOUT_A_MATRIX[name]
     column = COLUMNS[name]
     if name in TAXON_COLUMNS:
         expect_column(name, heading.store.taxonomy)

@@ -9,6 +9,8 @@ const PROGRAMS = {
   tblastn: ["protein", "dna", "Protein against translated DNA"],
   tblastx: ["dna", "dna", "Translated DNA against translated DNA"],
   psiblast: ["protein", "protein", "Protein against protein, in rounds: set how many below"],
+  rpsblast: ["protein", "profiles", "Protein against the profiles of domains"],
+  rpstblastn: ["dna", "profiles", "Translated DNA against the profiles of domains"],
 };
 const LONGEST_SHOWN = 200_000; // characters; a text area is slow with more
 const EXAMPLE_LINES = 13;
@@ -89,7 +91,8 @@ function refresh() {
     `${counted(count, `${named(type)} sequence`)}, ${letters < 1e7 ? counted(letters, "letter") : `${rough(letters)} letters`}`;
   $("query-facts").textContent = type && sized(sequences, type, letters) + (held ? " (only the start is shown)" : "");
   $("database-facts").textContent = sized(database.sequences, database.type, database.letters);
-  const fitting = Object.keys(PROGRAMS).filter(name => PROGRAMS[name][1] === database.type);
+  const searching = kind => Object.keys(PROGRAMS).filter(name => PROGRAMS[name][1] === kind);
+  const fitting = [...(database.has_profiles ? searching("profiles") : []), ...searching(database.type)];
   const usual = fitting.find(name => PROGRAMS[name][0] === (type || database.type));
   $("program").options[0].text = type ? `Automatic: ${usual}` : "Automatic";
   offer($("program"), option => fitting.includes(option.value));

@@ -23,12 +23,13 @@ from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, coun
 from gpublast.kernels.cpu.composition.near_identical import is_near_identical
 from gpublast.kernels.cpu.extend.traceback import trace_hsp, with_room
 from gpublast.kernels.cpu.extend.xdrop import Workspace
-from gpublast.kernels.cpu.masking.seg import Seg, make_seg, mask_sequence
+from gpublast.kernels.cpu.masking.seg import Seg, make_seg, mask_sequence, mask_sequences
 from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns, Rescaler, fit_columns, make_rescaler
 from gpublast.kernels.jit import any_int, inline, kernel
 from gpublast.kernels.layout import CODON, NO_ROOM, STOP, UNADJUSTED, Array, Gaps, Profile, Sequences, X
 
 QUERY, SUBJECT, WHOLE = range(3)  # the side that is translated, if any
+UNKNOWN = np.empty(0, bool)
 
 _STOP_MARGIN = 20
 _NO_WINDOWS = np.empty((0, 2), np.int64)
@@ -47,6 +48,13 @@ def room_to_mask(hsps: Array, profile: Profile, subjects: Sequences) -> tuple[Se
     return make_seg(*_SUBJECT_SEG, longest), np.empty(longest, np.uint8)
 
 
+def find_low_complexity(subjects: Sequences) -> Array:
+    """Flag the letters that are masked if each subject is taken whole."""
+    flags = np.zeros(len(subjects.letters), bool)
+    mask_sequences(make_seg(*_SUBJECT_SEG, int(np.diff(subjects.starts).max())), *subjects, flags.view(np.uint8), 1)
+    return flags
+
+
 def rescore(
     hsps: Array,
     profile: Profile,
@@ -57,14 +65,17 @@ def rescore(
     side: int = WHOLE,
     windows: Array = _NO_WINDOWS,
     columns: Columns = NO_COLUMNS,
+    low_complexity: Array = UNKNOWN,
 ) -> tuple[Array, Array]:
     """The alignments of these HSPs, and their script. `gaps` is in scaled units.
 
     Each HSP has a row of `windows`, a range of the translated side. HSPs are sorted by frame group, window and score.
     Contexts that have `columns` are scored by those, and their profile gives only their letters.
+    `low_complexity` flags the subjects' letters that SEG masks. If it is empty, SEG is run on what each HSP sees.
     """
     rescaler = make_rescaler(columns, profile.starts)
-    rules = gaps, adjuster, rescaler, scaled_bit(gapped_lambda), side, windows, *room_to_mask(hsps, profile, subjects)
+    masking = low_complexity, *room_to_mask(hsps, profile, subjects)
+    rules = gaps, adjuster, rescaler, scaled_bit(gapped_lambda), side, windows, *masking
     return with_room(hsps, profile, subjects, gaps, lambda *room: _rescore(hsps, profile, subjects, *rules, *room))
 
 
@@ -160,6 +171,7 @@ def _rescore(
     bit: float,
     side: int,
     windows: Array,
+    low_complexity: Array,
     seg: Seg,
     room: Array,
     work: Workspace,
@@ -197,22 +209,27 @@ def _rescore(
                     masked[letter] = subject[letter]
                 ours = whole[best.q_start : best.q_end]
                 theirs = subject[best.s_start - s : best.s_end - s]
-                if not (identical and is_near_identical(ours, theirs, whole[best.q_start - q :])):
+                is_masked = not (identical and is_near_identical(ours, theirs, whole[best.q_start - q :]))
+                if is_masked and len(low_complexity):
+                    flags = low_complexity[subjects.starts[best.subject] + s :]
+                    for letter in range(len(subject)):
+                        masked[letter] = X if flags[letter] else subject[letter]
+                elif is_masked:
                     may_be_biased = mask_sequence(seg, subject, masked, any_int(X))
             if _is_covered(hsps[at], hsps[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
                 continue
             traced[count] = hsps[at]
             hsp = traced[count]
             _move(hsp, -q, -s)
-            if changed and by_column:
-                adjustment = fit_columns(rescaler, adjuster, hsp.context, profile.starts, masked)
-                matrices = matrices + 1
-            elif changed or side == SUBJECT:
+            if changed or side == SUBJECT:
                 if side == QUERY:
                     frame = rows[_between_stops(rows, hsp.q_start, hsp.q_end)]
                     query_letters = count_composition(adjuster, any_int(0), frame)
                 counted = masked[_between_stops(masked, hsp.s_start, hsp.s_end)] if side == SUBJECT else masked
-                adjustment = fit_matrix(adjuster, len(rows), query_letters, len(masked), counted)
+                if by_column:
+                    adjustment = fit_columns(rescaler, adjuster, hsp.context, profile.starts, counted)
+                else:
+                    adjustment = fit_matrix(adjuster, len(rows), query_letters, len(masked), counted)
                 matrices = matrices + 1
             if adjustment == UNADJUSTED:
                 continue

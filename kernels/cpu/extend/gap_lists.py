@@ -67,6 +67,19 @@ def list_gaps(hsp: Hsp, script: Array, gap_list: Array, used: int) -> int:
     return used
 
 
+@kernel
+def transpose_gaps(hsps: Array, gap_list: Array) -> None:
+    """Change the entries to those of the same alignments with the query and the subject exchanged."""
+    for number in range(len(hsps)):
+        hsp = hsps[number]
+        ahead = any_int(hsp.s_start - hsp.q_start)
+        for at in range(hsp.script_start, hsp.script_end):
+            entry = any_int(gap_list[at])
+            is_in_subject = entry & 1
+            gap_list[at] = (entry >> 1) + ahead << 1 | 1 - is_in_subject
+            ahead += 1 - 2 * is_in_subject
+
+
 @inline
 def pairs_before_gap(hsp: Hsp, gap_list: Array, at: int, q: int) -> int:
     """How many columns without a gap lie from query letter q to the entry `at`, or else to the HSP's end."""

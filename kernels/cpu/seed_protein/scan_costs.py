@@ -57,11 +57,16 @@ class Costs(NamedTuple):
     most_entries: int = 1 << 24  # in a tile's table. Past that, the estimates were too far out to use the word scan
 
 
+def gapless_costs(columns: int) -> Costs:
+    """Of a profile that the word scan cannot take."""
+    return Costs(columns * _CELL_SECONDS)
+
+
 def scan_costs(profile: Profile, seeding: Seeding, table_bytes: float = math.inf) -> Costs:
     """`table_bytes` is the memory for the tables of two batches, since the next one's are made before a batch ends."""
     columns = len(profile.rows)
     if not _suits_words(profile, seeding):
-        return Costs(columns * _CELL_SECONDS)
+        return gapless_costs(columns)
     shares = np.bincount(profile.rows, minlength=CODES)[:MASKED] / columns
     shares[0] = 0
     return _estimate(columns, shares, seeding, table_bytes)

@@ -23,7 +23,7 @@ from gpublast.execution.backends import Rows, gapped_scorer, on_host
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, make_adjuster
-from gpublast.kernels.cpu.composition.rescore import QUERY, SUBJECT, WHOLE, rescore
+from gpublast.kernels.cpu.composition.rescore import QUERY, SUBJECT, UNKNOWN, WHOLE, rescore
 from gpublast.kernels.cpu.extend.gap_lists import no_gaps, with_gap_list
 from gpublast.kernels.cpu.extend.gapped import score_gapped
 from gpublast.kernels.cpu.extend.traceback import trace
@@ -154,6 +154,7 @@ def _shared_adjuster(mode: int, lam: float, matrix: Matrix) -> Adjuster:
 @dataclass(frozen=True, eq=False, repr=False)
 class CompositionExtender(Adjusting, GappedExtender):
     columns: Columns = NO_COLUMNS  # of PSSMs, which are then rescaled in place of the matrix
+    low_complexity: Array = field(default_factory=lambda: UNKNOWN)  # of the subjects, if SEG has seen them whole
 
     def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         if self.frame_group.subjects == 1:
@@ -173,8 +174,8 @@ class CompositionExtender(Adjusting, GappedExtender):
     ) -> tuple[Array, Array, Fits]:
         side = SUBJECT if self.frame_group.subjects > 1 else QUERY if self.frame_group.contexts > 1 else WHOLE
         hsps, windows = (hsps, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hsps, side, subjects)
-        rules = self.final, adjuster, self.gapped_lambda
-        traced, script = rescore(hsps, contexts.profile, subjects, *rules, side, windows, self.columns)
+        rules = self.final, adjuster, self.gapped_lambda, side, windows
+        traced, script = rescore(hsps, contexts.profile, subjects, *rules, self.columns, self.low_complexity)
         noted = np.flatnonzero(adjuster.signs.any(axis=1))
         ranges = windows[noted] if len(windows) else np.zeros((len(noted), 2), np.int64)
         fits = Fits(hsps.take(noted), ranges, adjuster.signs[noted])
