@@ -11,6 +11,7 @@ import os
 import random
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -72,6 +73,15 @@ _FLAGS = [
 ]
 
 
+# Formats that are laid out from the same facts as one of these, and the flags that shape the text reports.
+_KINDRED_FORMATS = {"0": "0 0 0 1 2 3 4 18", "15": "15 13", "16": "16 14"}
+_LAYOUT_FLAGS = [
+    ("0 1 2 3 4", "-sorthits", "0 1 2 3 4"),
+    ("0", "-sorthsps", "1 2 3 4"),
+    ("1 2 3 4", "-line_length", "7 150"),
+]
+
+
 class Draw(NamedTuple):
     queries: str
     subjects: str
@@ -86,6 +96,20 @@ def _inputs(program: str) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]
         return [record for record in subjects if not record[1].strip("ACGTacgt")], subjects
     queries = coding_dna.transcripts()[:-1] + genes[:4] if program.endswith("x") else read_fasta(QUERIES)
     return queries, coding_dna.contigs()[:16] + genes if program.startswith("t") else read_fasta(PROTEINS)
+
+
+def _layout(number: int, outfmt: str) -> list[str]:
+    """Draw the value of `-outfmt` from a format and its kin, and then the flags that go with it."""
+    chance = random.Random(f"layout {number}").random
+
+    def one(choices: str) -> str:
+        return choices.split()[int(chance() * len(choices.split()))]
+
+    words = [one(_KINDRED_FORMATS[outfmt]) if outfmt in _KINDRED_FORMATS else outfmt]
+    for formats, flag, values in _LAYOUT_FLAGS:
+        if words[0] in formats.split() and chance() < 0.4:
+            words += [flag, one(values)]
+    return words
 
 
 def draw(number: int) -> Draw:
@@ -115,7 +139,8 @@ def draw(number: int) -> Draw:
         "15",
         "16",
     ]
-    search = [program, "-query", "queries.fa", "-outfmt", one(formats + ["17", "17 SQ SR"] * (program == "blastn"))]
+    layout = _layout(number, one(formats + ["17", "17 SQ SR"] * (program == "blastn")))
+    search = [program, "-query", "queries.fa", "-outfmt", *layout]
     search += [word for words in flags.values() for word in words]
     if chance() < 0.25 and not flags.keys() & {"-dbsize", "-db_gencode"}:  # BLAST+ searches a file by code 1
         subjects = [(title, letters.upper()) for title, letters in subjects]
@@ -129,6 +154,7 @@ def draw(number: int) -> Draw:
         "nucl" if program[0] == "t" or program == "blastn" else "prot",
     ]
     build += ["-parse_seqids"] * (chance() < 0.3)
+    build += ["-taxid", "11"] * (layout[0] == "18")
     return Draw(as_fasta(queries), as_fasta(subjects), [*build, "-out", "db"], [*search, "-db", "db"])
 
 
@@ -138,8 +164,11 @@ def _commands(search: Draw, is_archived: bool) -> list[list[str]]:
         return [*build, [*search.search, "-out", "out"]]
     words = search.search
     at = words.index("-outfmt")
-    formatter = ["blast_formatter", "-archive", "archive", *words[at : at + 2], "-out", "out"]
-    return [*build, [*words[:at], *words[at + 2 :], "-outfmt", "11", "-out", "archive"], formatter]
+    stop = at + 2
+    while words[stop] in (flag for _, flag, _ in _LAYOUT_FLAGS):
+        stop += 2
+    formatter = ["blast_formatter", "-archive", "archive", *words[at:stop], "-out", "out"]
+    return [*build, [*words[:at], *words[stop:], "-outfmt", "11", "-out", "archive"], formatter]
 
 
 def _for_archive(search: Draw) -> Draw:
@@ -154,6 +183,8 @@ def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
         os.chdir(folder)
         Path("queries.fa").write_text(search.queries)
         Path("subjects.fa").write_text(search.subjects)
+        for path in (DATA / "taxa/blast").glob("taxdb.*") if "-taxid" in search.build else ():
+            shutil.copy(path, folder)
         # A query at a time, so that no cutoff follows the batch. docs/differences.md says why DNA is the exception.
         is_alone = search.search[0] != "blastn" or "-ungapped" in search.search
         environment = os.environ | {"BLAST_USAGE_REPORT": "false"} | ({"BATCH_SIZE": "1"} if is_alone else {})
@@ -164,7 +195,8 @@ def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
                 else subprocess.run(command, env=environment, capture_output=True).returncode
             ):
                 return "refused\n"
-        report = re.sub(r"(?m)^@PG.*\n", "", without_date(Path("out").read_text()))
+        report = "".join(without_date(path.read_text()) for path in sorted(Path().glob("out*")))
+        report = re.sub(r"(?m)^@PG.*\n", "", report)
         return re.sub(r"\A@HD.*\n\Z", "", report)  # with no hits, BLAST+'s SAM has no header
 
 

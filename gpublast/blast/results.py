@@ -90,7 +90,7 @@ class ResultBlock:
     owners: Array  # each HSP's query
     table: Array  # a TABLE record for each HSP
     rows: Array  # the aligned letters: a row for the queries, and one for the subjects
-    columns: Array  # where each HSP starts in `rows`, in which they lie end to end
+    columns: Array  # where each HSP starts in `rows`; the search lays them end to end
     notes: Array  # each HSP's matrix adjustment, linked HSPs, start in its context, and counts as it was scored
     iteration: Iteration | None = None  # a block of PSI-BLAST has one round of one query
     origin: "ResultBlock | None" = None  # the whole HSP list, if `blocks` had to cut this block out of one
@@ -135,7 +135,7 @@ class ResultBlock:
         return dataclasses.replace(self, rows=self.rows[:, :0])
 
     def part(self, queries: range, span: slice | Array) -> "ResultBlock":
-        """Return a view of these queries and this span of the HSPs. A `bare` block may also give a list of them."""
+        """Return a view of these queries and this span of the HSPs, or a copy with a list of them in any order."""
         cut = {name: getattr(self, name)[span] for name in ("owners", "table", "columns", "notes")}
         return dataclasses.replace(self, queries=queries, **cut)
 
@@ -206,9 +206,16 @@ class ResultBlock:
         """Return the same block with a copy of just its own letters."""
         if not self.rows.size:
             return self
-        start = int(self.columns[0]) if len(self.columns) else 0
-        stop = start + int(self.table["length"].sum())
-        return dataclasses.replace(self, rows=self.rows[:, start:stop].copy(), columns=self.columns - start)
+        lengths = self.table["length"]
+        columns = (lengths.cumsum() - lengths).astype(self.columns.dtype)
+        shifts = self.columns - columns
+        size = int(lengths.sum())
+        if (shifts != shifts[:1]).any():  # the HSPs have been sorted again
+            rows = self.rows.take(shifts.repeat(lengths) + np.arange(size), axis=1)
+        else:
+            start = int(shifts[0]) if len(shifts) else 0
+            rows = self.rows[:, start : start + size].copy()
+        return dataclasses.replace(self, rows=rows, columns=columns)
 
 
 def row_ranges(count: int, most: int | None = None) -> Iterator[slice]:

@@ -33,12 +33,14 @@ class Format(NamedTuple):
     quotes_cells: bool = False  # except under BLAST+'s spelling of the command, since BLAST+ does not
     cuts_rounds: bool = False  # see the function of this name
     spans_archives: bool = True  # `blast_formatter` makes one report of a file's archives, and not one of each
-    layout_settings: tuple[str, ...] = ()  # which of num_descriptions, line_length and show_gis it obeys
+    layout_settings: tuple[str, ...] = ()  # those that it obeys, of the settings that shape the text reports
 
     def writer_class(self) -> "type[Writer]":
         writer: type[Writer] = pkgutil.resolve_name(f"{__name__}.{self.writer}")
         return writer
 
+
+_TEXT_LAYOUT = ("num_descriptions", "line_length", "show_gis", "sorthits")
 
 # The page lists its downloads in this order.
 # fmt: off
@@ -53,13 +55,27 @@ FORMATS = [
            takes_words=True, names_database=False, quotes_cells=True, spans_archives=False),
     Format("7", "table with comments", "tabular.writers:CommentedWriter", "tsv", "Commented table",
            takes_words=True, spans_archives=False),
-    Format("0", "pairwise text", "pairwise:PairwiseWriter", "txt", "Text",
-           layout_settings=("num_descriptions", "line_length", "show_gis"), spans_archives=False),
+    Format("0", "pairwise text", "text.pairwise:PairwiseWriter", "txt", "Text",
+           layout_settings=(*_TEXT_LAYOUT, "sorthsps"), spans_archives=False),
+    Format("1", "query-anchored text with dots for identities", "text.anchored:DottedWriter", "txt",
+           layout_settings=_TEXT_LAYOUT, spans_archives=False),
+    Format("2", "query-anchored text", "text.anchored:AnchoredWriter", "txt",
+           layout_settings=_TEXT_LAYOUT, spans_archives=False),
+    Format("3", "flat query-anchored text with dots for identities", "text.anchored:FlatDottedWriter", "txt",
+           layout_settings=_TEXT_LAYOUT, spans_archives=False),
+    Format("4", "flat query-anchored text", "text.anchored:FlatWriter", "txt",
+           layout_settings=_TEXT_LAYOUT, spans_archives=False),
+    Format("18", "organism report", "text.organisms:OrganismWriter", "txt",
+           names_database=False),
     Format("5", "XML", "xml_json.xml:XmlWriter", "xml", "XML",
            cuts_rounds=True),
     Format("16", "XML2", "xml_json.xml2_json:Xml2Writer", "xml", "XML2",
            cuts_rounds=True),
     Format("15", "JSON", "xml_json.xml2_json:JsonWriter", "json", "JSON",
+           cuts_rounds=True),
+    Format("13", "JSON in a file for each query", "xml_json.many_files:JsonFilesWriter", "json",
+           cuts_rounds=True),
+    Format("14", "XML2 in a file for each query", "xml_json.many_files:Xml2FilesWriter", "xml",
            cuts_rounds=True),
     Format("17", "SAM", "sam:SamWriter", "sam", "SAM",
            program="blastn", takes_words=True, names_database=False),
@@ -72,14 +88,6 @@ FORMATS = [
 ]
 # fmt: on
 
-# These are BLAST+'s other formats. Each has its description, and what to use in its place.
-_UNSUPPORTED = {
-    **dict.fromkeys(("1", "2", "3", "4"), ("query-anchored text", "0 for pairwise text")),
-    "13": ("JSON in many files", "15 for JSON in one"),
-    "14": ("XML2 in many files", "16 for XML2 in one"),
-    "18": ("the organism report", "'6 std staxids sscinames'"),
-}
-
 
 def format_of(outfmt: int | str) -> Format:
     """Look up the format that `outfmt` starts with. Raise SettingError if there is none."""
@@ -88,8 +96,6 @@ def format_of(outfmt: int | str) -> Format:
     for each in FORMATS:
         if each.name == name:
             return each
-    if name in _UNSUPPORTED:
-        raise SettingError("`outfmt` {} ({}) is not supported: use {}".format(name, *_UNSUPPORTED[name]))
     *others, last = (each.name for each in _by_name())
     raise SettingError(f"`outfmt` must start with one of {', '.join(others)} or {last}, not {outfmt!r}")
 
@@ -116,8 +122,8 @@ def make_writer(outfmt: int | str, heading: "Heading") -> "Writer":
         )
     if words and not chosen.takes_words:
         _log.warning("format %s has no columns or options, so %r changes nothing", chosen.name, " ".join(words))
-    for name in ("line_length", "show_gis"):
-        if name not in chosen.layout_settings and getattr(heading.plan.options.report, name):
+    for name in ("line_length", "show_gis", "sorthits", "sorthsps"):
+        if name not in chosen.layout_settings and heading.plan.options.is_given(name):
             _warn_of_unused(name, chosen)
     return chosen.writer_class()(heading, words)
 
@@ -167,6 +173,5 @@ def _by_name() -> list[Format]:
 
 def _warn_of_unused(setting: str, chosen: Format) -> None:
     extra = None if setting == "show_gis" else BLAST_WARNS_TOO
-    _log.warning(
-        "%s shapes only the pairwise text, and changes nothing in format %s", setting, chosen.name, extra=extra
-    )
+    shaped = "the pairwise text" if setting == "sorthsps" else "the pairwise and query-anchored text"
+    _log.warning("%s shapes only %s, and changes nothing in format %s", setting, shaped, chosen.name, extra=extra)

@@ -32,16 +32,19 @@ def reformat(path: Path, out: Path | None, outfmt: str, wishes: Settings) -> Non
     if (first := next(results, None)) is None:
         raise InputError(f"{name_of(path)}: it has no results")
     spans_archives = format_of(outfmt).spans_archives
-    with open_output(out, "out", [path, Path(first[0].database.name)]) as file:
+    inputs = [path, Path(first[0].database.name)]
+    with open_output(out, "out", inputs) as file:
         results = itertools.chain([first], results)
         for report in [results] if spans_archives else (iter([each]) for each in results):
-            _write(file, outfmt, report)
+            _write(file, out, inputs, outfmt, report)
 
 
-def _write(file: TextIO, outfmt: str, results: Iterator[tuple[Heading, ResultBlock]]) -> None:
+def _write(
+    file: TextIO, out: Path | None, inputs: list[Path], outfmt: str, results: Iterator[tuple[Heading, ResultBlock]]
+) -> None:
     heading, block = next(results)
     writer = make_writer(outfmt, heading)
-    finisher = (writer.finisher or Finisher)(file)
+    finisher = (writer.finisher or Finisher).onto(file, out, inputs)
     finisher.write(writer.start())
     queries = 0
     for its_heading, its_block in itertools.chain([(heading, block)], results):
@@ -61,6 +64,7 @@ def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Headin
     chosen = format_of(outfmt)
     has_limits = "num_descriptions" in chosen.layout_settings
     has_one_heading = chosen.spans_archives and chosen.names_database
+    shows_all = has_limits or format_of(outfmt).writer_class().shows_whole_rounds
     search = None
     identity = None
     first = 0
@@ -73,7 +77,7 @@ def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Headin
                     raise NotationError(f"it is of another program, and format {chosen.name} has room for only one")
                 search = ArchivedSearch(archive, keywords)
                 identity = _identity(archive)
-            block = search.block(archive, first, None if has_limits else search.heading.plan.targets, is_last)
+            block = search.block(archive, first, None if shows_all else search.heading.plan.targets, is_last)
         except (NotationError, SettingError) as error:
             raise InputError(f"{name_of(path)}: archive {number}: {error}") from None
         except DatabaseError as error:

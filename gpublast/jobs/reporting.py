@@ -45,7 +45,7 @@ class Reporting:
 
     def write(self, file: TextIO, is_begun: bool = False) -> None:
         """Write the report to a stream. `is_begun` says that some results have been taken, and are left out."""
-        last = self._finisher(file)
+        last = self._finisher(None, (), file)
         self._emit(last.write, file.flush, is_begun)
         last.close()
 
@@ -67,9 +67,9 @@ class Reporting:
         if can_resume and not self.queries.can_reread:
             self.queries.survey()
         identity = functools.cache(lambda: self._identity | {"`shard`": str(shard)})
-        finisher = self._finisher if shard or self.writer.finisher else None
-        has_pssms = bool(psi.out_pssm or psi.out_ascii_pssm)
-        with journalled(path, identity if can_resume else None, resume, place, finisher, has_pssms) as journal:
+        finisher = functools.partial(self._finisher, path, inputs) if shard or self.writer.finisher else None
+        has_side_files = bool(psi.out_pssm or psi.out_ascii_pssm or (self.writer.finisher or Finisher).has_side_files)
+        with journalled(path, identity if can_resume else None, resume, place, finisher, has_side_files) as journal:
             if journal.is_finished:
                 return
             if journal.saved:
@@ -88,7 +88,7 @@ class Reporting:
             try:
                 for report, file in zip(reports, files, strict=True):
                     its = replace(self, writer=report.writer, form=report.form)
-                    finishers.append(its._finisher(file))
+                    finishers.append(its._finisher(report.path, inputs, file))
                     blocks = its._written(blocks, finishers[-1].write, file.flush)
                 collections.deque(blocks, maxlen=0)
                 for finisher, file in zip(finishers, files, strict=True):
@@ -132,12 +132,12 @@ class Reporting:
             for text in self.writer.finish(checkpoint.done - first):
                 write(text)
 
-    def _finisher(self, file: TextIO) -> Finisher:
+    def _finisher(self, path: Path | None, inputs: Iterable[Path], file: TextIO) -> Finisher:
         if shard := self.engine.plan.runtime.shard:
             from gpublast.jobs.shards import PartWriter
 
             return PartWriter(shard, self._identity, self.writer.finisher, file)
-        return (self.writer.finisher or Finisher)(file)
+        return (self.writer.finisher or Finisher).onto(file, path, inputs)
 
     @functools.cached_property
     def _identity(self) -> Identity:

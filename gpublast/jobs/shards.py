@@ -62,8 +62,9 @@ def merge(parts: Iterable[str | os.PathLike[str]], out: str | os.PathLike[str] |
     """
     paths = [Path(parts)] if isinstance(parts, str | os.PathLike) else list(map(Path, parts))
     ordered = _in_order([_opened(path) for path in paths])
-    with open_output(None if out is None else Path(out), "out", paths) as file:
-        finisher = ordered[0].finisher(file)
+    path = None if out is None else Path(out)
+    with open_output(path, "out", paths) as file:
+        finisher = ordered[0].finisher.onto(file, path, paths)
         for part in ordered:
             for lines in whole_lines(_text(part.path)):
                 finisher.write(lines.decode(errors="surrogateescape"))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from gpublast.errors import SettingError
 from gpublast.options.runtime import RuntimeOptions, runtime_options
 from gpublast.options.settings import SUBJECT_FILTERS, Settings, parsed_values
 from gpublast.options.values import DEFAULT_ALIGNMENTS, DEFAULT_TARGETS, Dust, Seg
@@ -132,6 +133,8 @@ class ReportOptions(NamedTuple):
     num_alignments: int | None = None
     line_length: int | None = None
     show_gis: bool = False
+    sorthits: int | None = None
+    sorthsps: int | None = None
     parse_deflines: bool = False
 
 
@@ -183,6 +186,8 @@ def _hit_saving(values: Mapping[str, Any]) -> HitSavingOptions:
     if "num_descriptions" in values or "num_alignments" in values:
         listed = values.get("num_descriptions", 0)
         implied["max_targets"] = max(listed, values.get("num_alignments", DEFAULT_ALIGNMENTS))
+        if not implied["max_targets"]:
+            raise SettingError("`num_alignments` is 0 and no subjects are listed, so the report would have no hits")
     if "best_hit_overhang" in values or "best_hit_score_edge" in values:
         implied["best_hit_overhang"] = _USUAL_BEST_HIT_FRACTION
         implied["best_hit_score_edge"] = _USUAL_BEST_HIT_FRACTION

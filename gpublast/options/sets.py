@@ -7,7 +7,7 @@ _SUBJECTS = {"subject", "subject_loc", *SUBJECT_FILTERS, "no_taxid_expansion", "
 _WORD_HITS = {"word_size", "window_size", "xdrop_ungap", "gap_trigger"}
 _HIT_LIMITS = {"evalue", "max_targets", "max_hsps", "qcov_hsp_perc"}
 _HSP_FILTERS = {"culling_limit", "best_hit_overhang", "best_hit_score_edge", "subject_besthit"}
-REPORT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "parse_deflines"}
+REPORT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "sorthits", "sorthsps", "parse_deflines"}
 _RUNTIME = {"threads", "max_memory", "backend", "devices", "scheduler", "shard", "use_index"}
 
 COMMON = {"program"} | _QUERY | _SUBJECTS | _WORD_HITS | _HIT_LIMITS | _HSP_FILTERS | REPORT | _RUNTIME

@@ -29,15 +29,29 @@ class Settings(AlignmentSettings, SearchSettings):
     """The settings of a search. One that is `None` takes BLAST+'s default for the program, task and matrix."""
 
     num_descriptions: int | None = setting(
-        "-num_descriptions", int, "List at most N subjects in format 0. The default is 500.", heading="The report"
+        "-num_descriptions", int, "List at most N subjects in formats 0 to 4. The default is 500.", heading="The report"
     )
     num_alignments: int | None = setting(
-        "-num_alignments", int, "Show the alignments of at most N subjects. The default in format 0 is 250."
+        "-num_alignments", int, "Show the alignments of at most N subjects. The default in formats 0 to 4 is 250."
     )
     line_length: int | None = setting(
-        "-line_length", int, "Put N aligned letters on each line of format 0. The default is 60.", 1
+        "-line_length", int, "Put N aligned letters on each line of formats 0 to 4. The default is 60.", 1
     )
-    show_gis: bool = setting("-show_gis", bool, "Show the gi numbers of parsed ids in format 0.")
+    show_gis: bool = setting("-show_gis", bool, "Show the gi numbers of parsed ids in formats 0 to 4.")
+    sorthits: int | None = setting(
+        "-sorthits",
+        int,
+        "Order the subjects in formats 0 to 4 by E-value (0), best score (1), total score (2), identity (3) or "
+        "coverage of the query (4), and list all five.",
+        high=4,
+    )
+    sorthsps: int | None = setting(
+        "-sorthsps",
+        int,
+        "Order a subject's HSPs in format 0 by E-value (0), score (1), start in the query (2), identity (3) or start "
+        "in the subject (4).",
+        high=4,
+    )
     parse_deflines: bool = setting("-parse_deflines", bool, "Report the queries and a subject file by their Seq-ids.")
 
     threads: int | None = setting(
@@ -125,8 +139,6 @@ def _check_hit_saving(settings: Settings) -> None:
         for other in ("max_targets", "num_descriptions", "num_alignments"):
             if limit != other and getattr(settings, limit) is not None and getattr(settings, other) is not None:
                 raise SettingError(f"give `{limit}` or `{other}`, not both")
-    if settings.num_alignments == 0 and not settings.num_descriptions:
-        raise SettingError("`num_alignments` is 0 and no subjects are listed, so the report would have no hits")
 
 
 def _check_subjects(settings: Settings) -> None:

@@ -148,10 +148,6 @@ def test_a_merged_record_has_one_id_and_title_in_python():
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("-outfmt 3", ["query-anchored", "use 0"]),
-        ("-outfmt 13", ["use 15"]),
-        ("-outfmt 14", ["use 16"]),
-        ("-outfmt 18", ["organism", "staxids"]),
         ("-outfmt xml", ["5, 6, 7, 8, 9, 10", "xml"]),
         ("-outfmt 17", ["SAM", "blastn"]),
         ("-num_alignments 1 -max_target_seqs 1", ["-num_alignments", "-max_target_seqs"]),
@@ -159,18 +155,32 @@ def test_a_merged_record_has_one_id_and_title_in_python():
         ("-num_alignments 0 -outfmt 6", ["-num_alignments"]),
         ("-num_alignments 1 --top 5", ["-num_alignments", "--top"]),
         ("-line_length 0", ["-line_length"]),
+        ("-sorthits 5", ["-sorthits", "0 to 4"]),
     ],
 )
 def test_refusals(cli, example_db, flags, words):
     cli("blastp", "-db", example_db, "-query", QUERIES, *flags.split()).refused(1, *words)
 
 
-@pytest.mark.parametrize("flags", ["-num_descriptions 1", "-line_length 5", "-show_gis"])
+@pytest.mark.parametrize("flags", ["-num_descriptions 1", "-line_length 5", "-show_gis", "-sorthits 0", "-sorthsps 2"])
 def test_a_flag_of_the_pairwise_text_warns_in_a_table(cli, example_db, flags):
     line = "blastp", "-db", example_db, "-query", DATA / "p-loop.fa", "-outfmt", 6, "--verbose"
     done = cli(*line, *flags.split())
     assert done.out == cli(*line).out
-    assert f"warning: {flags.split()[0][1:]} shapes only the pairwise text" in done.err
+    assert f"warning: {flags.split()[0][1:]} shapes only the pairwise" in done.err
+
+
+def test_psiblast_warns_that_it_does_not_sort(cli, example_db):
+    done = cli("psiblast", "-db", example_db, "-query", DATA / "p-loop.fa", "-sorthits", 3, "--verbose")
+    assert "warning: sorthits changes nothing in psiblast" in done.err
+
+
+def test_an_organism_stands_in_for_a_missing_title(tmp_path):
+    (fasta := tmp_path / "a.fa").write_text(f">a\n{PEPTIDE}\n")
+    gpublast.format_database(fasta, out=tmp_path / "db", taxid=31, parse_seqids=True)
+    for outfmt in (0, 18):
+        text = report(outfmt, PEPTIDE, tmp_path / "db", taxonomy=DATA / "taxa/blast")
+        assert " unnamed protein product [Gamma magna] " in text
 
 
 @pytest.mark.parametrize(

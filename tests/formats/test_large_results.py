@@ -53,24 +53,30 @@ def repeats(tmp_path):
     return str(tmp_path / "db")
 
 
-def search(queries, database):
-    return gpublast.search(queries, database, task="blastn", dust="no", taxonomy=DATA / "taxa/dump")
+def search(queries, database, **settings):
+    return gpublast.search(queries, database, task="blastn", dust="no", taxonomy=DATA / "taxa/dump", **settings)
 
 
-def report(outfmt, queries, database):
-    search(queries, database).write(text := io.StringIO(), outfmt)
+def report(outfmt, queries, database, **settings):
+    search(queries, database, **settings).write(text := io.StringIO(), outfmt)
     return without_date(text.getvalue())
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    "outfmt", ["0", "5", "7 std qcovs qcovus stitle staxid", "15", "16", "17 SQ", "17 SR", "html", "lca"]
+    "outfmt", ["0", "1", "5", "7 std qcovs qcovus stitle staxid", "15", "16", "17 SQ", "17 SR", "18", "html", "lca"]
 )
 @pytest.mark.parametrize("queries", [[QUERY], [QUERY, "G" * 30, QUERY[::-1]]], ids=["lone", "several"])
 def test_small_blocks_give_the_same_report(repeats, monkeypatch, outfmt, queries):
     expected = report(outfmt, queries, repeats)
     shrink(monkeypatch)
     assert report(outfmt, queries, repeats) == expected != ""
+
+
+def test_small_blocks_give_the_same_sorted_report(repeats, monkeypatch):
+    expected = report(0, [QUERY], repeats, sorthits=4, sorthsps=4)
+    shrink(monkeypatch)
+    assert report(0, [QUERY], repeats, sorthits=4, sorthsps=4) == expected != report(0, [QUERY], repeats, sorthits=0)
 
 
 def test_a_huge_result_outlives_its_search_and_its_database(repeats, monkeypatch):

@@ -30,6 +30,7 @@ class Program(NamedTuple):
     iterates: bool = False  # each iteration's HSPs make a PSSM for the next
     with_pssm: "Program | None" = None  # what it becomes if it is given `in_pssm`
     searches_profiles: bool = False  # each subject is scored by a PSSM of its own
+    sorts_reports: bool = True  # if not, it takes `sorthits` and `sorthsps` but does not obey them, as in BLAST+
 
     @property
     def task_names(self) -> list[str]:

@@ -19,4 +19,5 @@ PSIBLAST = Program(
         "comp_based_stats",
     },
     iterates=True,
+    sorts_reports=False,
 )

@@ -11,4 +11,5 @@ RPSBLAST = Program(
     tasks=(Task("rpsblast", {"comp_based_stats": 1}, query_chunk_size=None),),
     takes=sets.DOMAIN_SEARCH,
     searches_profiles=True,
+    sorts_reports=False,
 )

@@ -11,4 +11,5 @@ RPSTBLASTN = Program(
     tasks=(Task("rpstblastn", {"comp_based_stats": 1}, query_chunk_size=None),),
     takes={*sets.DOMAIN_SEARCH, *sets.TRANSLATED_QUERIES},
     searches_profiles=True,
+    sorts_reports=False,
 )

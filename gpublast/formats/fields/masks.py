@@ -69,6 +69,10 @@ class ShownSubjectMasks:
         size = high - low + 1
         return runs if low == hit.subject_start else [(size - stop, size - start) for start, stop in runs]
 
+    def runs(self, number: int) -> Array:
+        """Return rows of the first and last letter of each of a subject's runs."""
+        return np.empty((0, 2), np.int64) if self._masks is None else self._runs_of(number)
+
     def _read(self, number: int) -> Array:
         assert self._masks
         runs = self._masks.masked(np.array([number]))[1] + self._offset

@@ -7,7 +7,14 @@ import numpy as np
 
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
 from gpublast.db.store import Store
-from gpublast.formats.fields.titles import implied_title, query_title, short_title, status_of, subject_title
+from gpublast.formats.fields.titles import (
+    implied_title,
+    organism_title,
+    query_title,
+    short_title,
+    status_of,
+    subject_title,
+)
 from gpublast.formats.writer import Heading
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import Alphabet
@@ -27,6 +34,7 @@ class Named:
     is_parsed: bool
     is_stored: bool  # in a database, and not in a FASTA file
     is_tagged: bool = True  # false if a FASTA file spelled its id without the kind
+    organism: str = ""  # the scientific name, which is looked up only to stand in for a missing title
     _title: str | None = field(default=None, init=False)
 
     @property
@@ -47,7 +55,8 @@ class Named:
 
     def _tidied(self, status: str | None) -> str:
         defline = self.leading
-        return short_title(defline.title or implied_title(defline.best), self.alphabet, status)
+        title = defline.title or implied_title(defline.best) or organism_title(self.organism, self.alphabet)
+        return short_title(title, self.alphabet, status)
 
     @property
     def seqid(self) -> str:
@@ -77,8 +86,12 @@ class SubjectNames:
 
 
 def accession(defline: Defline) -> str:
-    best = defline.best
-    return best.accession if best.kind == "gnl" else best.label(with_version=False)
+    return short_label(defline.best, with_version=False)
+
+
+def short_label(seqid: SeqId, with_version: bool) -> str:
+    """Spell an id with neither its tag nor the name of a general id's database."""
+    return seqid.accession if seqid.kind == "gnl" else seqid.label(with_version)
 
 
 def read_name(header: str, number: int, kind: str, alphabet: Alphabet, parses: bool) -> Named:
@@ -100,7 +113,13 @@ def subject_names(heading: Heading, numbers: Array) -> Iterator[Named]:
         else:
             for deflines, oid in zip(store.deflines(some), store.oids(some).tolist(), strict=True):
                 is_parsed = bool(deflines[0].ids)
-                yield Named(deflines if is_parsed else [_numbered(deflines[0], oid)], alphabet, is_parsed, True)
+                shown = deflines if is_parsed else [_numbered(deflines[0], oid)]
+                yield Named(shown, alphabet, is_parsed, True, organism=_organism(store, leading(shown)))
+
+
+def _organism(store: Store, defline: Defline) -> str:
+    names = store.taxonomy.quiet_names(defline.taxid) if defline.taxid and not defline.title else None
+    return names.scientific if names else ""
 
 
 def subject_deflines(store: Store, numbers: Array) -> Iterator[list[Defline]]:

@@ -44,6 +44,11 @@ def implied_title(seqid: SeqId) -> str:
     return f"Chain {seqid.name}" if seqid.kind == "pdb" and seqid.name else ""
 
 
+def organism_title(organism: str, alphabet: Alphabet) -> str:
+    """Return what BLAST+ makes of the organism of a record that has no title, if it knows one."""
+    return f"{_NO_TITLE} [{organism}]" if organism and alphabet is PROTEIN else organism
+
+
 def query_title(title: str) -> str:
     return title.partition("\t")[0].replace("\x01", " ").rstrip()
 

@@ -16,6 +16,7 @@ from gpublast.formats.xml_json.facts import Facts, QueryFacts, Searches, identit
 from gpublast.formats.xml_json.markup import json_value, xml_value
 from gpublast.seqio.deflines import Defline
 
+XML_SCHEMA = "http://www.ncbi.nlm.nih.gov http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"
 _XML_TYPES = {
     "report": "Report",
     "search_target": "Target",
@@ -31,11 +32,15 @@ _XML_TYPES = {
     "stat": "Statistics",
 }
 
+XML_NAMESPACES = (
+    '\n    xmlns="http://www.ncbi.nlm.nih.gov"\n    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n'
+    f'    xs:schemaLocation="{XML_SCHEMA}"\n'
+)
 _NESTED = {dict, list, GeneratorType}
 _HELD_VALUES = 1 << 10  # of a long list, before their text is handed on
 
 
-def _json(value: Any, indent: str) -> Iterator[str]:
+def json_text(value: Any, indent: str) -> Iterator[str]:
     """Yield the text of a dict, of a list, or of a generator, which stands for a list."""
     inner = f"{indent}  "
     is_dict = isinstance(value, dict)
@@ -48,7 +53,7 @@ def _json(value: Any, indent: str) -> Iterator[str]:
         comma = ","
         if type(each) in _NESTED:
             yield "".join(texts) + label
-            yield from _json(each, inner)
+            yield from json_text(each, inner)
             texts = []
         else:
             texts.append(label + json_value(each))
@@ -58,7 +63,7 @@ def _json(value: Any, indent: str) -> Iterator[str]:
     yield f"{''.join(texts)}\n{indent}{'}' if is_dict else ']'}"
 
 
-def _xml(facts: Facts, indent: str) -> Iterator[str]:
+def xml_text(facts: Facts, indent: str) -> Iterator[str]:
     lines: list[str] = []
     for name, value in facts.items():
         if value is None:
@@ -70,7 +75,7 @@ def _xml(facts: Facts, indent: str) -> Iterator[str]:
             lines = [f"</{tag}>\n"]
             for each in value if is_list else (value,):
                 yield f"\n{indent}  <{kind}>\n"
-                yield from _xml(each, f"{indent}    ")
+                yield from xml_text(each, f"{indent}    ")
                 yield f"{indent}  </{kind}>"
                 lines = [f"\n{indent}</{tag}>\n"]
         elif is_list:
@@ -84,12 +89,12 @@ def _xml(facts: Facts, indent: str) -> Iterator[str]:
     yield "".join(lines)
 
 
-class _TreeWriter(Writer):
+class TreeWriter(Writer):
     """Builds each query's tree of facts. A subclass gives the syntax."""
 
-    opening: str
-    between: str  # two queries
-    closing: str
+    opening = ""
+    between = ""  # two queries
+    closing = ""
 
     def __init__(self, heading: Heading, words: list[str]) -> None:
         super().__init__(heading, words)
@@ -173,7 +178,7 @@ class _TreeWriter(Writer):
         }
 
 
-class JsonWriter(_TreeWriter):
+class JsonWriter(TreeWriter):
     """Format 15."""
 
     opening = '{\n"BlastOutput2": [\n'
@@ -181,19 +186,15 @@ class JsonWriter(_TreeWriter):
     closing = "]\n}\n"
 
     def _spelled(self, tree: Facts) -> Iterator[str]:
-        return itertools.chain(_json(tree, "  "), ["\n"])
+        return itertools.chain(json_text(tree, "  "), ["\n"])
 
 
-class Xml2Writer(_TreeWriter):
+class Xml2Writer(TreeWriter):
     """Format 16."""
 
-    opening = (
-        '<?xml version="1.0" encoding="US-ASCII"?>\n<BlastXML2\n    xmlns="http://www.ncbi.nlm.nih.gov"\n'
-        '    xmlns:xs="http://www.w3.org/2001/XMLSchema-instance"\n    xs:schemaLocation="http://www.ncbi.nlm.nih.gov '
-        'http://www.ncbi.nlm.nih.gov/data_specs/schema_alt/NCBI_BlastOutput2.xsd"\n>\n'
-    )
+    opening = f'<?xml version="1.0" encoding="US-ASCII"?>\n<BlastXML2{XML_NAMESPACES}>\n'
     between = "\n"
     closing = "</BlastXML2>\n"
 
     def _spelled(self, tree: Facts) -> Iterator[str]:
-        return itertools.chain(["<BlastOutput2>\n"], _xml(tree, "  "), ["</BlastOutput2>\n"])
+        return itertools.chain(["<BlastOutput2>\n"], xml_text(tree, "  "), ["</BlastOutput2>\n"])

@@ -43,7 +43,7 @@ def test_the_output_is_blasts(cli, ours, monkeypatch, line, is_ours):
 
 @pytest.mark.parametrize("line", [line for line in CASES["both"] if line.startswith("blastn")])
 def test_the_index_keeps_to_the_chosen_subjects(cli, ours, monkeypatch, line):
-    monkeypatch.setenv("BLASTDB", f"{ours}:{TAXA}")
+    monkeypatch.setenv("BLASTDB", f"{ours}:{TAXA}:{TAXA}/blast")
     assert list(run(cli, line, "--use-index", "always", "-no_taxid_expansion")[:2]) == EXPECTED[line]
 
 
