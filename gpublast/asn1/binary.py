@@ -1,5 +1,6 @@
 """Binary ASN.1 in the basic encoding rules. As NCBI writes it, all that holds other values ends with 00 00."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -183,6 +184,8 @@ def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
         return _holding(_SEQUENCE, b"".join([_encoded_member(declared, member, postponed) for member in value]))
     if isinstance(declared, ListOf):
         tag = _SET if declared.is_set else _SEQUENCE
+        if isinstance(value, list) and declared.item == INTEGER:
+            return _holding(tag, b"".join(map(encode_integer, value)))
         if isinstance(value, list):
             return _holding(tag, b"".join([_encoded(declared.item, item, postponed) for item in value]))
         postponed.append(piece for item in value for piece in encode_in_pieces(declared.item, item))
@@ -201,6 +204,7 @@ def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
     return _sized(_TAGS[kind], b"" if kind == NULL else bytes([value == "TRUE"]))
 
 
+@functools.lru_cache(1 << 12)
 def encode_integer(number: int) -> bytes:
     size = (number + (number < 0)).bit_length() // 8 + 1
     return b"\x02%c%b" % (size, number.to_bytes(size, signed=True))

@@ -1,5 +1,6 @@
 """Write NCBI's objects as the JSON of its toolkit. A SEQUENCE or a CHOICE is an object, and a SEQUENCE OF an array."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,37 +14,48 @@ _ESCAPES = {code: f"\\u{code:04X}" for code in range(ord(" "))} | {ord('"'): '\\
 
 def document_in_pieces(kind: str, value: Any) -> Iterator[str]:
     postponed: list[Iterator[str]] = []
-    return interleaved(f"{{\n{_member(kind, kind, value, '  ', postponed)}\n}}\n", _POSTPONED, postponed)
+    return interleaved(f"{{{_key(kind, '  ')}{_spelled(kind, value, '  ', postponed)}\n}}\n", _POSTPONED, postponed)
 
 
-def _member(name: str, kind: str, value: Any, indent: str, postponed: list[Iterator[str]]) -> str:
-    return f'{indent}"{name.replace("-", "_")}": {_spelled(kind, value, indent, postponed)}'
+def _key(name: str, indent: str) -> str:
+    return f'\n{indent}"{name.replace("-", "_")}": '
+
+
+@functools.cache
+def _members(kind: str, indent: str) -> dict[str, tuple[str, str]]:
+    """Return the text before each member's value, and its type."""
+    declared = TYPES[kind]
+    assert isinstance(declared, Members)
+    return {name: (_key(name, indent), its) for name, its in zip(declared.names, declared.types, strict=True)}
 
 
 def _spelled(kind: str, value: Any, indent: str, postponed: list[Iterator[str]]) -> str:
+    if type(value) is Reused:
+        depth = len(indent)
+        made: str = value.made.get(depth) or value.made.setdefault(depth, _spelled(kind, value.value, indent, []))
+        return made
     if kind == INTEGER:
         return str(value)
-    if isinstance(value, Reused):
-        made: str = value.made.get(len(indent)) or value.made.setdefault(
-            len(indent), _spelled(kind, value.value, indent, [])
-        )
-        return made
     declared = TYPES.get(kind)
     inner = indent + "  "
-    if isinstance(declared, Members):
+    if type(declared) is Members:
         if kind in DEFAULTS:
             value = sorted((DEFAULTS[kind] | dict(value)).items(), key=lambda member: declared.names.index(member[0]))
-        members = [
-            "\n" + _member(name, declared.types[declared.names.index(name)], member, inner, postponed)
-            for name, member in ([value] if declared.is_choice else value)
-        ]
+        known = _members(kind, inner)
+        members = []
+        for name, member in [value] if declared.is_choice else value:
+            key, its_kind = known[name]
+            members.append(key + _spelled(its_kind, member, inner, postponed))
         return f"{{{','.join(members)}\n{indent}}}"
-    if isinstance(declared, ListOf):
-        if isinstance(value, list):
-            items = [f"\n{inner}{_spelled(declared.item, item, inner, postponed)}" for item in value]
-            return f"[{','.join(items)}\n{indent}]"
-        postponed.append(_items_in_pieces(declared.item, value, inner))
-        return f"[{_POSTPONED}\n{indent}]"
+    if type(declared) is ListOf:
+        if not isinstance(value, list):
+            postponed.append(_items_in_pieces(declared.item, value, inner))
+            return f"[{_POSTPONED}\n{indent}]"
+        if declared.item == INTEGER:
+            items = f",\n{inner}".join(map(str, value))
+        else:
+            items = f",\n{inner}".join([_spelled(declared.item, item, inner, postponed) for item in value])
+        return f"[\n{inner}{items}\n{indent}]" if items else f"[\n{indent}]"
     if kind == REAL:
         return as_decimal(value)
     if kind == BOOLEAN:

@@ -26,6 +26,7 @@ from gpublast.seqio.seqids import ARCHIVES, SeqId
 GAP = -1  # the start of a segment in the sequence that has no letters there
 _STRANDS = {0: AsnWord("unknown"), 1: AsnWord("plus"), -1: AsnWord("minus")}
 _PAIR = ("dim", 2)
+_PARTIAL = ("type", Reused(AsnWord("partial")))
 _WITH_MORE_FIELDS = ("sp", "tr", "pir", "prf", "pdb", "pat", "gim")
 _REMEMBERED = 1 << 12  # of each kind of value that recurs
 
@@ -106,7 +107,7 @@ class SeqAligns:
         extension = self._extension(first.subject)
         for hsp in itertools.chain([first], hsps):
             segments = ("std", self._standard(ids, hsp)) if self._is_translated else ("denseg", _dense(ids, hsp))
-            yield [("type", AsnWord("partial")), _PAIR, ("score", hsp.scores), ("segs", segments), *extension]
+            yield [_PARTIAL, _PAIR, ("score", hsp.scores), ("segs", segments), *extension]
 
     def _ungapped(self, query_id: Any, hsps: Iterator[_Hsp]) -> Iterator[Any]:
         first = next(hsps)
