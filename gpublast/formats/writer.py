@@ -36,8 +36,9 @@ class Heading:
 
     @property
     def has_query_ids(self) -> bool:
-        """Whether the queries may have Seq-ids, as a checkpoint's does."""
-        return self.parses or self.plan.options.psi.in_pssm is not None
+        """Whether the queries may have Seq-ids, as that of a checkpoint or an alignment does."""
+        psi = self.plan.options.psi
+        return self.parses or psi.in_pssm is not None or psi.in_msa is not None
 
     @property
     def subject_set(self) -> str:

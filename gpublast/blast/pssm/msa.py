@@ -11,14 +11,15 @@ from gpublast.errors import InputError, SettingError
 from gpublast.kernels.cpu.pssm.profile_weights import ABSENT
 from gpublast.kernels.layout import SENTINEL, Array
 from gpublast.seqio.alphabets import PROTEIN
+from gpublast.seqio.deflines import Defline
 from gpublast.seqio.records import decode_title, id_of
+from gpublast.seqio.seqids import parse_ids
 from gpublast.seqio.streams import name_of, read_lines
 
 _BLOCKS = re.compile(rb"CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|# STOCKHOLM")
 _STRANGER = re.compile(rb"[^A-Za-z*.\-\d\s]")
 _LONG_GAP = re.compile(rb"\A\0+|\0{10,}|\0+\Z")  # a row takes no part in these
 _GAPS = bytes.maketrans(b"-.", b"\0\0")
-_ACCESSION = re.compile(r"(?:gi\|\d+\|)?(?:sp|tr|ref|gb|emb|dbj)\|([^|]+)")
 
 
 @dataclass
@@ -81,9 +82,6 @@ def _rows(lines: list[bytes], name: str) -> list[_Row]:
 
 
 def _named(title: str, letters: Array) -> Query:
-    """Here alone, BLAST+ parses the id: it reports an accession, and leaves any other id out of the title."""
+    """Here alone, BLAST+ parses the id of a FASTA header unasked."""
     name = id_of(title)
-    rest = title[len(id_of(title)) :].strip()
-    if accession := _ACCESSION.match(name):
-        return Query(accession[1], f"{accession[1]} {rest}".rstrip(), letters)
-    return Query(name or "Query_1", rest, letters)
+    return Query.named(Defline(parse_ids(name or "Query_1"), title[len(name) :].strip()), letters)

@@ -33,7 +33,14 @@ class Query(NamedTuple):
     id: str
     title: str
     letters: Array
-    defline: Defline | None = None  # as a checkpoint has it
+    defline: Defline | None = None  # as a checkpoint or an alignment has it
+
+    @classmethod
+    def named(cls, defline: Defline, letters: Array) -> "Query":
+        """Reports put an accession before the title, and leave a local id out."""
+        name = defline.best.label()
+        title = defline.title if defline.best.kind == "lcl" else f"{name} {defline.title}".rstrip()
+        return cls(name, title, letters, defline)
 
     def records(self) -> Records:
         return Records("the PSSM", [self.title.encode()], PROTEIN.decode(self.letters).encode() + b"\0")

@@ -130,6 +130,4 @@ class Scoremat:
         if not ids:
             raise self.fault("the query's id is missing or malformed")
         defline = Defline(ids, str(self.part(self.sequence, "descr", []).get("title", "")))
-        name = defline.best.label()
-        title = defline.title if defline.best.kind == "lcl" else f"{name} {defline.title}".rstrip()
-        return Query(name, title, np.frombuffer(data, np.uint8), defline)
+        return Query.named(defline, np.frombuffer(data, np.uint8))

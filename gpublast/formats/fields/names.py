@@ -137,8 +137,7 @@ def _numbered(defline: Defline, oid: int) -> Defline:
 
 
 def query_names(block: ResultBlock, heading: Heading) -> list[Named]:
-    parses = heading.parses or heading.plan.options.psi.in_msa is not None
-    return [query_name(block, query, parses) for query in block.queries]
+    return [query_name(block, query, heading.parses) for query in block.queries]
 
 
 def query_name(block: ResultBlock, query: int, parses: bool) -> Named:
