@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from gpublast.blast.results import ResultBlock
 from gpublast.db.database import Database
+from gpublast.errors import SettingError
+from gpublast.formats import format_of
 from gpublast.formats.lca import Assignment, assignments
 from gpublast.formats.results import QueryResult, results_of
 from gpublast.jobs.journal import has_journal
@@ -84,6 +86,8 @@ class Search(Iterator[QueryResult]):
 
         If some results have been read, the report is of the others.
         """
+        if format_of(outfmt).is_binary:
+            raise SettingError(f"`outfmt` {outfmt} is binary, and `write` takes a text file: use `save`")
         if self._has_ended:
             self._begin_again()
         reporting = self._job.reporting(outfmt, self._rest)

@@ -31,6 +31,7 @@ class Format(NamedTuple):
     takes_words: bool = False  # columns or options may follow its name
     names_database: bool = True  # it prints the database's name or title
     quotes_cells: bool = False  # except under BLAST+'s spelling of the command, since BLAST+ does not
+    is_binary: bool = False  # its writer's text stands for bytes, by the error handler surrogateescape
     cuts_rounds: bool = False  # see the function of this name
     spans_archives: bool = True  # `blast_formatter` makes one report of a file's archives, and not one of each
     layout_settings: tuple[str, ...] = ()  # those that it obeys, of the settings that shape the text reports
@@ -80,7 +81,8 @@ FORMATS = [
     Format("17", "SAM", "sam:SamWriter", "sam", "SAM",
            program="blastn", takes_words=True, names_database=False),
     Format("8", "Seq-aligns in ASN.1 text", "seqalign.writers:AsnTextWriter", "asn"),
-    Format("9", "Seq-aligns in binary ASN.1", "seqalign.writers:AsnBinaryWriter", "asnb"),
+    Format("9", "Seq-aligns in binary ASN.1", "seqalign.writers:AsnBinaryWriter", "asnb",
+           is_binary=True),
     Format("12", "Seq-aligns in JSON", "seqalign.writers:AsnJsonWriter", "json"),
     Format("11", "ASN.1 archive", "archive.writer:ArchiveWriter", "asn"),
     Format("lca", "table of lowest common ancestors", "lca:LcaWriter", "tsv",

@@ -29,7 +29,13 @@ from gpublast.web.jobs import Jobs, QueuedJob
 _LONGEST_WAIT = 60.0
 _IN_MEMORY = 1 << 22
 _BLOCK = 1 << 20
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "json": "application/json"}
+_TYPES = {
+    "html": "text/html",
+    "css": "text/css",
+    "js": "text/javascript",
+    "json": "application/json",
+    "asnb": "application/octet-stream",
+}
 
 
 def make_app(databases: dict[str, Database], jobs: Jobs, access: Access) -> ASGIApp:

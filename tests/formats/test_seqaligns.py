@@ -115,3 +115,8 @@ def test_a_databases_title_stays_text(cli):
     search = "blastp", "-query", "in.fa", "-db", "db", "-outfmt"
     assert json.loads(cli(*search, 12).out)["Seq_annot"]["desc"][2]["user"]["data"][0]["label"]["str"] == title
     assert """label str "M##ller's ""best"" \\ #",""" in cli(*search, 8).out
+
+
+def test_the_binary_format_is_not_written_to_a_text_file():
+    with pytest.raises(gpublast.SettingError, match="use `save`"):
+        gpublast.search(PEPTIDE, {"subject": LONGER}).write(io.StringIO(), 9)
