@@ -118,5 +118,5 @@ def test_a_databases_title_stays_text(cli):
 
 
 def test_the_binary_format_is_not_written_to_a_text_file():
-    with pytest.raises(gpublast.SettingError, match="use `save`"):
+    with pytest.raises(gpublast.SettingError, match="use save"):
         gpublast.search(PEPTIDE, {"subject": LONGER}).write(io.StringIO(), 9)
