@@ -73,8 +73,8 @@ _FLAGS = [
 ]
 
 
-# Formats that are laid out from the same facts as one of these, and the flags that shape the text reports.
-_KINDRED_FORMATS = {"0": "0 0 0 1 2 3 4 18", "15": "15 13", "16": "16 14"}
+# Formats that are drawn in place of one of these, and the flags that shape the text reports.
+_KINDRED_FORMATS = {"0": "0 0 0 1 2 3 4 18", "5": "5 5 8 9 12", "15": "15 13", "16": "16 14"}
 _LAYOUT_FLAGS = [
     ("0 1 2 3 4", "-sorthits", "0 1 2 3 4"),
     ("0", "-sorthsps", "1 2 3 4"),
@@ -195,7 +195,9 @@ def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
                 else subprocess.run(command, env=environment, capture_output=True).returncode
             ):
                 return "refused\n"
-        report = "".join(without_date(path.read_text()) for path in sorted(Path().glob("out*")))
+        report = "".join(
+            without_date(path.read_bytes().decode(errors="backslashreplace")) for path in sorted(Path().glob("out*"))
+        )
         report = re.sub(r"(?m)^@PG.*\n", "", report)
         return re.sub(r"\A@HD.*\n\Z", "", report)  # with no hits, BLAST+'s SAM has no header
 
