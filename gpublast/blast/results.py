@@ -19,6 +19,7 @@ from gpublast.kernels.layout import Array
 
 if TYPE_CHECKING:
     from gpublast.blast.pssm.pssm import Pssm
+    from gpublast.kernels.cpu.util.outlines import Outlines
 
 ROWS_AS_OBJECTS = 1 << 12  # how many rows to turn into Python objects at a time
 _ROWS_AT_ONCE = 1 << 15
@@ -105,6 +106,13 @@ class ResultBlock:
         """The subjects' numbers in ascending order, and which of them each HSP has. It reads the whole table."""
         examples, which = distinct(self.table["subject_number"])
         return self.table["subject_number"][examples], which
+
+    @functools.cached_property
+    def subject_outlines(self) -> "Outlines":
+        """Of the headers of `subjects`."""
+        from gpublast.db.outlines import outlines_of
+
+        return outlines_of(self.store, self.subjects[0])
 
     @functools.cached_property
     def bounds(self) -> list[int]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xxhash
 
-from gpublast.db.chunks import Found, Member, StoredChunk, measured_offsets
+from gpublast.db.chunks import Found, HeaderBytes, Member, StoredChunk, measured_offsets
 from gpublast.db.subsets import Subset
 from gpublast.kernels.layout import Array
 from gpublast.seqio.deflines import MERGED, Defline, header_of
@@ -80,6 +80,9 @@ class ChosenChunk:
 
     def deflines(self, local: Array) -> list[list[Defline]]:
         return shown(self.whole.deflines(self._kept.at(local)), self._shows)
+
+    def header_bytes(self, local: Array, longest: int) -> HeaderBytes:
+        return self.whole.header_bytes(self._kept.at(local), longest)
 
     def taxids(self, with_zero: bool) -> Array:
         rows = self.whole.taxids(with_zero) if self.sequences else np.empty((0, 2), np.int32)

@@ -41,6 +41,15 @@ class Found(NamedTuple):
         return found._replace(numbers=kept.ranks(found.numbers))
 
 
+class HeaderBytes(NamedTuple):
+    """Some sequences' headers as they are stored, end to end."""
+
+    sizes: Array  # of each in `binary`, or -1 if it is in our own format
+    binary: bytes = b""  # NCBI's
+    ids: bytes = b""  # ours have a line here, as `as_stored` spells it
+    titles: bytes = b""  # and a line here
+
+
 class StoredChunk(Protocol):
     """Positions count from the chunk's start, and `local` numbers from its first sequence. Both ascend.
 
@@ -93,6 +102,9 @@ class StoredChunk(Protocol):
     def title_lines(self, local: Array) -> bytes: ...
 
     def deflines(self, local: Array) -> list[list[Defline]]: ...
+
+    def header_bytes(self, local: Array, longest: int) -> HeaderBytes:
+        """With all their deflines, even those that a filter hides. A longer header may be given as empty."""
 
     def taxids(self, with_zero: bool) -> Array:
         """Rows of a sequence and one of its taxids. A defline that has none gets a row only with zero."""

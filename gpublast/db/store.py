@@ -11,7 +11,7 @@ import numpy as np
 
 from gpublast.arrays import ascending, batches
 from gpublast.db.chosen_chunks import shown
-from gpublast.db.chunks import Member, StoredChunk
+from gpublast.db.chunks import HeaderBytes, Member, StoredChunk
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk
 from gpublast.db.hdf5.manifest import Manifest
 from gpublast.db.hdf5.packing import PACKINGS, LetterShare, gather_packed, placed_runs
@@ -226,6 +226,18 @@ class Store:
         """One or more for each sequence."""
         records = [each for chunk, local in self._by_chunk(numbers) for each in chunk.deflines(local)]
         return shown(records, self.selection.shows) if self.selection else records
+
+    @functools.cached_property
+    def hides_deflines(self) -> bool:
+        """Whether a sequence that has several deflines may show only some."""
+        return bool(self.selection) or any(member.kept is not None for member in self.members)
+
+    def header_bytes(self, numbers: Array, longest: int) -> HeaderBytes:
+        """Of one or more sequences, with all their deflines. A longer header may be given as empty."""
+        sizes, *texts = zip(
+            *(chunk.header_bytes(local, longest) for chunk, local in self._by_chunk(numbers)), strict=True
+        )
+        return HeaderBytes(np.concatenate(sizes), *map(b"".join, texts))
 
     def raw_headers(self, numbers: Array) -> list[bytes | None]:
         """Each sequence's header as NCBI's volume has it, or None if it lies in one of ours."""

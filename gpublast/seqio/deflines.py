@@ -105,7 +105,8 @@ def _all(text: Callable[[Defline], str], separator: str = ";") -> _Column:
     return lambda deflines: separator.join(map(text, deflines))
 
 
-# The cell of each tabular column, for a subject whose deflines have ids.
+# The cell of each tabular column, for a subject whose deflines have ids. Each is also run on stand-ins, so it must
+# keep to the limits of `Spelling` in db/outlines.py.
 ID_COLUMNS: dict[str, _Column] = {
     "sseqid": _leading(lambda defline: defline.seqid),
     "sallseqid": _all(lambda defline: defline.seqid),

@@ -125,6 +125,17 @@ class Rehearsal:
             if zlib.crc32(table.getvalue().encode()) != checksum:
                 yield f"{task} of repeats"
 
+    def wrong_names(self) -> Iterator[str]:
+        """A table names many subjects from the outlines of their headers."""
+        letters = self.subjects["proteins"].splitlines()[1]
+        names = [f"P{number:05}.1" for number in range(1100)]
+        records = "".join(f">sp|{name}|COPY a copy\n{letters}\n" for name in names)
+        database = gpublast.format_database(records, out=self._folder / "named", parse_seqids=True)
+        search = gpublast.search(letters, database, max_targets=len(names), backend="cpu")
+        search.write(table := io.StringIO(), "6 saccver")
+        if sorted(table.getvalue().split()) != names:
+            yield "the names of many subjects"
+
     def wrong_screens(self) -> Iterator[str]:
         for kind, size, pairs in SCREENS:
             for subjects in (self._databases[kind], self.subjects[kind]):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gpublast.arrays import ascending, batches, gather
-from gpublast.db.chunks import Found, Member
+from gpublast.db.chunks import Found, HeaderBytes, Member
 from gpublast.db.hdf5.manifest import Manifest, read_manifest
 from gpublast.db.hdf5.packing import moved_pieces
 from gpublast.db.hdf5.qualities import CODINGS
@@ -112,8 +112,14 @@ class OwnChunk(Group):
         titles = self.title_lines(local).decode().split("\n")[:-1]
         if not self._is_annotated:
             return [[Defline((), title)] for title in titles]
-        lines = self._gather("deflines", *self._entries("defline_offsets", local).T).tobytes()
-        return list(map(from_stored, lines.decode().split("\n"), titles))
+        return list(map(from_stored, self._id_lines(local).decode().split("\n"), titles))
+
+    def header_bytes(self, local: Array, longest: int) -> HeaderBytes:
+        ids = self._id_lines(local) if self._is_annotated else b"\n" * len(local)
+        return HeaderBytes(np.full(len(local), -1), ids=ids, titles=self.title_lines(local))
+
+    def _id_lines(self, local: Array) -> bytes:
+        return self._gather("deflines", *self._entries("defline_offsets", local).T).tobytes()
 
     @functools.cached_property
     def quality_coding(self) -> str | None:

@@ -23,6 +23,8 @@ _INTEGER = 2
 _FIELD = 0xA0
 _BEFORE_TITLE = np.frombuffer(bytes.fromhex("3080 3080 a080 1a"), np.uint8)
 ORDINAL = "BL_ORD_ID"  # the database of the ids that makeblastdb makes up
+_UNREVIEWED = b"unreviewed"
+KEYWORDS = ORDINAL.encode(), _UNREVIEWED  # the only texts that decide how a header is decoded
 _AFTER_TITLE = np.frombuffer(bytes.fromhex("0000 a180 3080 aa80 3080 a080 1a09") + ORDINAL.encode(), np.uint8)
 _CONTROL = re.compile("[\n\x01]")
 
@@ -129,7 +131,7 @@ def _seqid(kind: str, value: Any) -> SeqId:
         return SeqId(kind, _chosen(value))
     fields = _fields(value)
     if kind in ARCHIVES:
-        kind = "tr" if kind == "sp" and fields.get(2) == b"unreviewed" else kind
+        kind = "tr" if kind == "sp" and fields.get(2) == _UNREVIEWED else kind
         return SeqId(kind, _word(fields.get(1, b"")), _word(fields.get(0, b"")), int(fields.get(3, 0)))
     if kind == "gnl":
         return SeqId(kind, _chosen(fields[1]), _word(fields[0]))

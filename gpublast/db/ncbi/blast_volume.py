@@ -145,6 +145,17 @@ class BlastVolume:
             found += map(file.map.__getitem__, map(slice, starts[part].tolist(), stops[part].tolist()))
         return found
 
+    def short_headers(self, oids: Array, longest: int) -> tuple[Array, bytes]:
+        """Return the headers' sizes, and their bytes end to end. One that is longer is left out, and has size 0."""
+        starts, stops = self.header_ranges(oids)
+        stops = np.where(stops - starts > longest, starts, stops)
+        file = self.header_file
+        found = []
+        for part in self._nearby(starts):
+            file.note_ranges(starts[part], stops[part])
+            found.append(gather(file.bytes, starts[part], stops[part]).data)
+        return stops - starts, b"".join(found)
+
     def deflines(self, oids: Array, are_many: bool = True) -> list[list[Defline]]:
         """Unless many headers will be read, the pattern of the usual ones is not worth compiling."""
         decode = blast_headers.decode if are_many else blast_headers.decode_any

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpublast.arrays import ascending, batches
-from gpublast.db.chunks import Found, Member, measured_offsets
+from gpublast.db.chunks import Found, HeaderBytes, Member, measured_offsets
 from gpublast.db.hdf5.manifest import Manifest, damaged
 from gpublast.db.hdf5.packing import moved_pieces, placed_runs
 from gpublast.db.ncbi import blast_headers
@@ -111,6 +111,9 @@ class BlastChunk:
 
     def deflines(self, local: Array) -> list[list[Defline]]:
         return self.volume.deflines(self.oids(local))
+
+    def header_bytes(self, local: Array, longest: int) -> HeaderBytes:
+        return HeaderBytes(*self.volume.short_headers(self.oids(local), longest))
 
     def taxids(self, with_zero: bool) -> Array:
         from gpublast.db.ncbi.lookup_files import place_of

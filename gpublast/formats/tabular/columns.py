@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,32 +13,15 @@ from gpublast.formats.fields.coverage import list_sizes, percent_of, subject_cov
 from gpublast.formats.fields.names import Named, query_name, subject_names
 from gpublast.formats.fields.scores import BIT_SCORE_FORMS, evalue_forms
 from gpublast.formats.fields.titles import subject_id, subject_title
-from gpublast.formats.tabular.taxa import (
-    TAXON_COLUMNS,
-    expect_column,
-    is_quoted,
-    quoted_as_blast,
-    quoted_as_csv,
-    taxon_texts,
-)
+from gpublast.formats.tabular.taxa import TAXON_COLUMNS, TaxonCells, is_quoted, quoted_as_blast, quoted_as_csv
+from gpublast.formats.tabular.texts import SubjectTexts, Texts, as_texts
 from gpublast.formats.writer import Heading
 from gpublast.kernels.cpu.util.decimals import Forms, printed
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.cpu.util.rows import first_words, write_btops
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA
-from gpublast.seqio.deflines import ID_COLUMNS
-
-_REMEMBERED_CELLS = 1 << 16  # of each column
-
-
-class Texts(NamedTuple):
-    """A column of texts. Each row has a range of the same UTF-8 data."""
-
-    data: bytes
-    starts: Array
-    ends: Array
-
+from gpublast.seqio.deflines import ID_COLUMNS, Defline
 
 _Cells = Callable[[ResultBlock], Array | Texts]  # an array holds whole numbers
 
@@ -46,16 +29,6 @@ _Cells = Callable[[ResultBlock], Array | Texts]  # an array holds whole numbers
 class Column(NamedTuple):
     label: str
     cells: _Cells
-
-
-def as_texts(texts: Iterable[str], which: Array | slice = slice(None)) -> Texts:
-    """Make a column whose row i has text number `which[i]`."""
-    texts = list(texts)
-    whole = "".join(texts)
-    sized = texts if whole.isascii() else [text.encode(errors="surrogateescape") for text in texts]
-    lengths = np.fromiter(map(len, sized), np.int64, len(texts))
-    ends = lengths.cumsum()
-    return Texts(whole.encode(errors="surrogateescape"), (ends - lengths)[which], ends[which])
 
 
 def _field(name: str, forms: Forms | None = None) -> _Cells:
@@ -170,8 +143,8 @@ def _coverage(letters: Callable[[ResultBlock], Array]) -> _Cells:
     return lambda block: percent_of(letters(block), _query_lengths(block))
 
 
-def _taxa(name: str, has_taxids: bool = False, quote: Callable[[str], str] = str) -> _Cells:
-    return lambda block: as_texts(taxon_texts(name, has_taxids, quote, block), block.subjects[1])
+def _taxa(name: str) -> _Cells:
+    return lambda block: TaxonCells(name, block.store)(block)
 
 
 COLUMNS = {
@@ -236,13 +209,13 @@ def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "
         return _WITHOUT_A_MATRIX[name]
     column = COLUMNS[name]
     if name in TAXON_COLUMNS:
-        expect_column(name, heading.store.taxonomy)
         quote = quoted_as_blast if heading.as_blast else quoted_as_csv
-        return column._replace(cells=_taxa(name, "staxids" in names, quote if is_quoted(name, delimiter) else str))
+        cells = TaxonCells(name, heading.store, "staxids" in names, quote if is_quoted(name, delimiter) else str)
+        return column._replace(cells=cells)
     if name in ("qseqid", "qacc", "qaccver", "qgi") and heading.has_query_ids:
         return column._replace(cells=functools.partial(_parsed_queries, f"s{name[1:]}", heading.parses))
     if name in ID_COLUMNS and (heading.subject is not None or heading.store.has_seqids):
-        return column._replace(cells=functools.partial(_named_subjects, name, heading, {}))
+        return column._replace(cells=_named_subjects(name, heading))
     return column
 
 
@@ -253,15 +226,15 @@ def _parsed_queries(column: str, parses: bool, block: ResultBlock) -> Texts:
     return as_texts(cells, block.owners - block.queries.start)
 
 
-def _named_subjects(column: str, heading: Heading, known: dict[int, str], block: ResultBlock) -> Texts:
-    """Deflines are slow to read and subjects recur, so recent cells are kept."""
-    if len(known) > _REMEMBERED_CELLS:
-        known.clear()
-    numbers = block.subjects[0].tolist()
-    new = [number for number in numbers if number not in known]
-    cells = (_subject_cell(column, name) for name in subject_names(heading, np.array(new, np.int64)))
-    known.update(zip(new, cells, strict=True))
-    return as_texts(map(known.__getitem__, numbers), block.subjects[1])
+def _named_subjects(column: str, heading: Heading) -> _Cells:
+    def read(numbers: Array) -> Iterable[str]:
+        return (_subject_cell(column, name) for name in subject_names(heading, numbers))
+
+    def spelling(deflines: Sequence[Defline]) -> str | None:
+        return ID_COLUMNS[column](deflines) if deflines[0].ids else None
+
+    texts = SubjectTexts(read, spelling if heading.subject is None else None)
+    return lambda block: texts.of(block).taken(block.subjects[1])
 
 
 def _subject_cell(column: str, subject: Named) -> str:

@@ -1,14 +1,17 @@
 """The columns that name a subject's taxa, as BLAST+ prints them, and its lineage."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from gpublast.blast.results import ResultBlock
+from gpublast.db.store import Store
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.formats.fields.names import subject_deflines
+from gpublast.formats.tabular.texts import REMEMBERED_CELLS, SubjectTexts, Texts, as_texts
 from gpublast.output import as_cell
 from gpublast.seqio.deflines import Defline, own_taxids
 
 _UNKNOWN = "N/A"
+_NO_TAXIDS = "the subjects that were found have no taxids; format the database with --taxid-map"
 _Cell = Callable[[Taxonomy, Sequence[Defline]], str]
 
 
@@ -60,23 +63,46 @@ TAXON_COLUMNS: dict[str, tuple[str, _Cell]] = {
 _BESIDE_TAXIDS = {"sscinames": _each_name("scientific", True), "scomnames": _each_name("common", True)}
 
 
-def expect_column(name: str, taxonomy: Taxonomy) -> None:
-    """Open the files that a column needs, so that a missing one is reported before the search."""
-    TAXON_COLUMNS[name][1](taxonomy, [Defline((), "")])
+class TaxonCells:
+    """A column's cells. Many subjects have the same taxids, so a cell is made once for each spelling of those.
 
+    `has_taxids` says that the table has `staxids` too.
+    """
 
-def taxon_texts(name: str, has_taxids: bool, quote: Callable[[str], str], block: ResultBlock) -> Iterator[str]:
-    """Yield a column's cell for each of a block's subjects. `has_taxids` says that the table has `staxids` too."""
-    taxonomy = block.store.taxonomy
-    cell = _BESIDE_TAXIDS[name] if has_taxids and name in _BESIDE_TAXIDS else TAXON_COLUMNS[name][1]
-    has_any = False
-    for deflines in subject_deflines(block.store, block.subjects[0]):
-        has_any = has_any or bool(_first(deflines))
-        text = cell(taxonomy, deflines)
+    def __init__(self, name: str, store: Store, has_taxids: bool = False, quote: Callable[[str], str] = str) -> None:
+        self._name = name
+        self._taxonomy = store.taxonomy
+        self._quote = quote
+        self._cell = _BESIDE_TAXIDS[name] if has_taxids and name in _BESIDE_TAXIDS else TAXON_COLUMNS[name][1]
+        self._taxids = SubjectTexts(lambda numbers: map(_spelled, subject_deflines(store, numbers)), _spelled)
+        self._known: dict[bytes, str] = {}
+        self._cell(self._taxonomy, [Defline((), "")])  # so that a missing file is reported before the search
+
+    def __call__(self, block: ResultBlock) -> Texts:
+        if len(self._known) > REMEMBERED_CELLS:
+            self._known.clear()
+        data, starts, ends = self._taxids.of(block)
+        keys = list(map(data.__getitem__, map(slice, starts.tolist(), ends.tolist())))
+        self._known.update((key, self._text(_parsed(key))) for key in keys if key not in self._known)
+        if not any(_first(_parsed(key)) for key in dict.fromkeys(keys)):
+            self._taxonomy.warn_once(_NO_TAXIDS)
+        return as_texts(map(self._known.__getitem__, keys), block.subjects[1])
+
+    def _text(self, deflines: Sequence[Defline]) -> str:
+        name = self._name
+        text = self._cell(self._taxonomy, deflines)
         is_absent = not text and (name == "sblastname" or (name in ("ssciname", "scomname") and not _first(deflines)))
-        yield _UNKNOWN if is_absent else quote(text or _UNKNOWN)
-    if not has_any:
-        taxonomy.warn_once("the subjects that were found have no taxids; format the database with --taxid-map")
+        return _UNKNOWN if is_absent else self._quote(text or _UNKNOWN)
+
+
+def _spelled(deflines: Sequence[Defline]) -> str:
+    return " ".join([",".join(map(str, (each.taxid, *each.leaf_taxids))) for each in deflines])
+
+
+def _parsed(spelled: bytes) -> list[Defline]:
+    """Return deflines that have only the taxids that `_spelled` gave."""
+    lists = (map(int, part.split(b",")) for part in spelled.split())
+    return [Defline((), "", taxid, tuple(leaves)) for taxid, *leaves in lists]
 
 
 def is_quoted(name: str, delimiter: str) -> bool:

@@ -14,9 +14,10 @@ from gpublast.formats.fields.masks import without_masked_matches
 from gpublast.formats.fields.names import query_names
 from gpublast.formats.fields.titles import query_title
 from gpublast.formats.finisher import BlankFiller, Finisher, blank, verbatim
-from gpublast.formats.tabular.columns import COLUMNS, Texts, as_texts, column_for
+from gpublast.formats.tabular.columns import COLUMNS, column_for
 from gpublast.formats.tabular.duplicate_rows import DuplicateRows
 from gpublast.formats.tabular.taxa import TAXON_COLUMNS, is_quoted
+from gpublast.formats.tabular.texts import Texts, as_texts
 from gpublast.formats.writer import Heading, Writer, convergence, in_pieces
 from gpublast.kernels.cpu.util.rows import NUMBER, rows_in_pieces
 from gpublast.kernels.layout import Array

@@ -14,7 +14,7 @@ from gpublast.kernels.jit import any_int, inline, kernel, uint64
 from gpublast.kernels.layout import Array
 
 NUMBER = -1  # as a cell's end: its start is a whole number, to be written in decimal
-_LONGEST_NUMBER = 19
+LONGEST_NUMBER = 19
 _PIECE = 1 << 20
 _SPACE = 1
 _ODD = 2
@@ -42,7 +42,7 @@ def rows_in_pieces(cells: Array, texts: bytes, delimiter: bytes, size: int) -> I
 
 
 @inline
-def _write_number(output: Array, at: int, number: int) -> int:
+def write_number(output: Array, at: int, number: int) -> int:
     output[at] = ord("-")
     at = at + (number < 0) + 1
     rest = uint64(abs(number))
@@ -60,7 +60,7 @@ def _write_number(output: Array, at: int, number: int) -> int:
 
 
 @inline
-def _copy(source: Array, start: int, end: int, output: Array, at: int) -> int:
+def copy_bytes(source: Array, start: int, end: int, output: Array, at: int) -> int:
     while start + 8 <= end:
         store_eight(output, at, load_eight(source, start))
         at += 8
@@ -80,14 +80,14 @@ def _write_rows(cells: Array, first: int, texts: Array, delimiter: Array, output
         needed = len(cells) * len(delimiter) + 1
         for column in range(len(cells)):
             end = cells[column, 1, uint64(row)]
-            needed += _LONGEST_NUMBER if end == NUMBER else max(end - cells[column, 0, uint64(row)], 0)
+            needed += LONGEST_NUMBER if end == NUMBER else max(end - cells[column, 0, uint64(row)], 0)
         if at + needed > len(output):
             return row, at, needed
         for column in range(len(cells)):
-            at = _copy(delimiter, 0, len(delimiter) * (column > 0), output, at)
+            at = copy_bytes(delimiter, 0, len(delimiter) * (column > 0), output, at)
             start = cells[column, 0, uint64(row)]
             end = cells[column, 1, uint64(row)]
-            at = _write_number(output, at, start) if end == NUMBER else _copy(texts, start, end, output, at)
+            at = write_number(output, at, start) if end == NUMBER else copy_bytes(texts, start, end, output, at)
         output[at] = ord("\n")
         at += 1
     return cells.shape[2], at, 0
@@ -123,7 +123,7 @@ def _write_btops(query: Array, subject: Array, letters: Array, ranges: Array, ou
                 b = subject[uint64(column)]
                 differs = any_int(a != b)
                 if run * differs > 9:
-                    at = _write_number(output, at, run)
+                    at = write_number(output, at, run)
                     run = any_int(0)
                 output[uint64(at)] = ord("0") + run
                 at += differs & any_int(run > 0)
@@ -132,7 +132,7 @@ def _write_btops(query: Array, subject: Array, letters: Array, ranges: Array, ou
                 at += 2 * differs
                 run = (run + 1) & (differs - 1)
         if run:
-            at = _write_number(output, at, run)
+            at = write_number(output, at, run)
         offsets[number + 1] = at
 
 
