@@ -64,7 +64,7 @@ def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Headin
     chosen = format_of(outfmt)
     has_limits = "num_descriptions" in chosen.layout_settings
     has_one_heading = chosen.spans_archives and chosen.names_database
-    shows_all = has_limits or format_of(outfmt).writer_class().shows_whole_rounds
+    shows_all = has_limits or chosen.writer_class().shows_whole_rounds
     search = None
     identity = None
     first = 0
@@ -113,16 +113,20 @@ def _rounds(archives: Iterator[Archive]) -> Iterator[tuple[Archive, bool]]:
         yield held, True
 
 
+def _settings(archive: Archive) -> dict[str, Any]:
+    """The search space is left out, since BLAST+ lists each batch's own as if the user had set it."""
+    assert archive.request
+    return {name: value for name, value in archive.request.settings().items() if name != "searchsp"}
+
+
 def _identity(archive: Archive) -> object:
     assert archive.request
-    settings = archive.request.settings() | {"searchsp": None}  # BLAST+ gives each batch its own
-    return settings, archive.request.database, archive.subject_digest.digest(), has_parsed_ids(archive)
+    return _settings(archive), archive.request.database, archive.subject_digest.digest(), has_parsed_ids(archive)
 
 
 def _keywords(archive: Archive, wishes: Settings, has_limits: bool) -> dict[str, Any]:
     """Return the archive's settings with the wishes."""
-    assert archive.request
-    keywords = archive.request.settings()
+    keywords = _settings(archive)
     asked = {name: getattr(wishes, name) for name in parsed_values(wishes)}
     if "max_targets" in asked:
         return keywords | asked

@@ -27,8 +27,8 @@ def cli(cli):
 
 
 def rounded(text):
-    """The last of a real's 15 digits may differ."""
-    return re.sub(r"\{ (\d+), 10, (-?\d+) \}", lambda real: f"{float(f'{real[1]}e{real[2]}'):.6g}", text)
+    """The last digits of a PSSM's numbers may differ."""
+    return re.sub(r"\{ (\d+), 10, (-?\d+) \}", lambda real: f"{float(f'{real[1]}e{real[2]}'):.10g}", text)
 
 
 def formatted(cli, archive, *flags):
@@ -38,7 +38,8 @@ def formatted(cli, archive, *flags):
 @each_case
 def test_archives_and_strategies_are_blasts(cli, case):
     done = cli(*shlex.split(case), "-outfmt", "11 qcovs qcovhsp", "-export_search_strategy", "strategy")
-    assert rounded(done.out) == rounded(STORED[case]["archive"])
+    shown = rounded if case == PSI else str
+    assert shown(done.out) == shown(STORED[case]["archive"])
     first, *later = Path("strategy").read_text().split("Blast4-request")[1:]
     assert first == STORED[case]["strategy"].split("Blast4-request")[1]
     assert len(later) == (case == BATCHES)
@@ -49,6 +50,12 @@ def test_reports_of_blasts_archives_are_blasts(cli, case):
     Path("archive").write_text(STORED[case]["archive"])
     for flags in REPORTS:
         assert without_date(cli(*formatter(case, "archive", flags)).out) == without_date(STORED[case][flags]), flags
+
+
+@pytest.mark.parametrize("case", [BATCHES, SUBJECTS])
+def test_an_archive_of_an_archive_has_the_same_results(cli, case):
+    again = formatted(cli, STORED[case]["archive"], "-outfmt", 11).out
+    assert formatted(cli, again, "-outfmt", 5).out == STORED[case]["-outfmt 5"]
 
 
 @each_case
@@ -92,7 +99,7 @@ def test_an_archive_does_not_depend_on_batches_or_shards(cli, small_batches):
     small_batches(1, 10)
     for shard in (1, 2, 3):
         cli(*shlex.split(BATCHES), "-outfmt", 11, "--shard", f"{shard}/3", "-out", shard)
-    assert rounded(cli("merge", 1, 2, 3).out) == rounded(STORED[BATCHES]["archive"])
+    assert cli("merge", 1, 2, 3).out == STORED[BATCHES]["archive"]
 
 
 def test_each_query_keeps_its_own_masks_and_each_task_its_own_archive(cli):

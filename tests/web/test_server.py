@@ -32,9 +32,9 @@ def test_one_search_gives_every_format_and_its_command_line(client, shelf, cli, 
     job = client.search(TEXT)
     assert (job["state"], job["program"], job["queries"], job["progress"]) == ("done", "blastp", 8, 1)
     assert client.results(job).text == CASES["example-table"].expected.read_text()
-    for outfmt in ("html", 0, 5, "7 qseqid qcovs", 15, 16, 20):
+    for outfmt in ("html", 0, 5, "7 qseqid qcovs", 11, 15, 16, 20):
         assert client.results(job, outfmt).text == report(TEXT, shelf["proteins"], outfmt)
-    for outfmt in (17, 11, "", "6 nothing"):
+    for outfmt in (17, 19, "", "6 nothing"):
         client.results(job, outfmt).refused(400, None, "outfmt")
 
     job = client.search(READS, "genes.fa", evalue="1e-20", dust=False, word_size=16, lcase_masking=True, ungapped=False)
