@@ -62,6 +62,12 @@ class Taxonomy:
         return self._names({})
 
     def _names(self, extra: dict[str, bool]) -> Callable[[int], Names | None]:
+        if not self.any_names:
+            _log.warning("the names of taxa are N/A without NCBI's taxdb or taxdump; %s", _WHERE, extra=extra)
+        return self.any_names or (lambda _: None)
+
+    @functools.cached_property
+    def any_names(self) -> Callable[[int], Names | None] | None:
         """BLAST+'s own come first."""
         if path := self._find(_TAXDB):
             from gpublast.db.taxonomy.taxdb import Taxdb
@@ -69,8 +75,7 @@ class Taxonomy:
             return functools.cache(Taxdb(path).names)
         if path := self._find(*_DUMPS):
             return functools.cache(self._dump(path).names)
-        _log.warning("the names of taxa are N/A without NCBI's taxdb or taxdump; %s", _WHERE, extra=extra)
-        return lambda _: None
+        return None
 
     def spelled(self, lineage: tuple[int, ...]) -> str:
         """The scientific names below the root, with a taxid for any that is unknown."""

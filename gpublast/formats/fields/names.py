@@ -118,7 +118,8 @@ def subject_names(heading: Heading, numbers: Array) -> Iterator[Named]:
 
 
 def _organism(store: Store, defline: Defline) -> str:
-    names = store.taxonomy.quiet_names(defline.taxid) if defline.taxid and not defline.title else None
+    name_of = store.taxonomy.any_names if defline.taxid and not defline.title else None
+    names = name_of(defline.taxid) if name_of else None
     return names.scientific if names else ""
 
 
