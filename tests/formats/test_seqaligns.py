@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import coding_dna
 import gpublast
 from gpublast.asn1.binary import BinaryReader
 from gpublast.asn1.text import TextReader
@@ -120,3 +121,14 @@ def test_a_databases_title_stays_text(cli):
 def test_the_binary_format_is_not_written_to_a_text_file():
     with pytest.raises(gpublast.SettingError, match="use save"):
         gpublast.search(PEPTIDE, {"subject": LONGER}).write(io.StringIO(), 9)
+
+
+def test_positives_go_by_both_strands_however_the_traceback_is_cut(example_db, monkeypatch):
+    def report():
+        queries = dict(coding_dna.transcripts()[:4])
+        gpublast.search(queries, example_db, program="blastx", evalue=30).write(text := io.StringIO(), 8)
+        return text.getvalue().splitlines()
+
+    whole = report()
+    monkeypatch.setattr("gpublast.blast.stages.traceback_units.unit_size", lambda *_: 1)
+    assert report() == whole

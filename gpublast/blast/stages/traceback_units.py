@@ -101,9 +101,10 @@ def _ending_at_cuts(batch: Batch, hsps: HspStore, size: int) -> Iterator[tuple[A
 def _traced_together(plan: Plan) -> FrameGroup:
     """With gaps, the E-values of a translated subject depend on the HSPs of all its frames.
 
-    So do those of a translated query in a profile.
+    So do those of a translated query in a profile. Seq-aligns count positives by the matrix that was fitted last to
+    any frame.
     """
-    if plan.program.searches_profiles:
+    if plan.program.searches_profiles or plan.extender.scale > 1:
         return plan.whole
     group = plan.program.frame_group
     return group._replace(subjects=plan.whole.subjects) if plan.extender.has_gaps else group

@@ -4,7 +4,7 @@ Recurrence  John Maddock's rational approximations for 53 bits, as in Boost.Math
             exp(-z * z) / z, which BLAST+ does with a mantissa of 64 bits. Here pairs of doubles stand in for that.
             BLAST+ leaves the last term out of one denominator, which changes the 7th digit, and so does this.
 Range       Any finite argument.
-Result      BLAST+'s, but for the last bit of about one result in 500.
+Result      BLAST+'s, but for the last bit of about one result in 2,000.
 """
 
 import math
