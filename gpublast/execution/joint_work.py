@@ -13,12 +13,12 @@ _Result = TypeVar("_Result")
 _PARTS_FOR_EACH_THREAD = 8
 
 
-class _Pool(Protocol):
+class Pool(Protocol):
     def submit(self, work: Callable[..., Any], /, *arguments: Any) -> object: ...
 
 
 class _Member(threading.local):
-    pool: Callable[[], _Pool | None] = staticmethod(lambda: None)
+    pool: Callable[[], Pool | None] = staticmethod(lambda: None)
     threads = 1
     seconds_helped = 0.0
     seconds_shared = 0.0
@@ -40,7 +40,7 @@ def make_pool(threads: int) -> ThreadPoolExecutor:
 
 
 @contextlib.contextmanager
-def as_guest(pool: _Pool, threads: int) -> Iterator[None]:
+def as_guest(pool: Pool, threads: int) -> Iterator[None]:
     """Let a thread that is not of the pool call on the pool's threads."""
     before = _member.pool, _member.threads
     _member.pool = weakref.ref(pool)

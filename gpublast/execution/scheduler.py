@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, Self, TypeVar
 
 from gpublast.errors import GpublastError
-from gpublast.execution.joint_work import as_guest, make_pool
+from gpublast.execution.joint_work import Pool, as_guest, make_pool
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -77,6 +77,9 @@ class PendingUnits(Protocol):
 class DeviceQueue(Protocol):
     """A queue from which both the cores and the cards take units. `gpu/unit_queue.py` implements it."""
 
+    @property
+    def helpers(self) -> Pool: ...
+
     def submit(self, unit: Callable[[], Any], /) -> PendingUnits: ...
 
     def dispatch(self) -> None: ...
@@ -108,8 +111,11 @@ class Scheduler:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def help(self) -> contextlib.AbstractContextManager[None]:
-        """Meanwhile, idle threads help with any joint work of the caller's thread."""
-        return as_guest(self._pool, self._threads)
+        """Meanwhile, idle threads help with any joint work of the caller's thread.
+
+        With a queue, the pool's threads are all idle, but their cores are not.
+        """
+        return as_guest(self.queue.helpers if self.queue else self._pool, self._threads)
 
     def helping(self, items: Iterable[_Result]) -> Iterator[_Result]:
         """Yield the items. The caller's thread makes each, and idle threads help with any joint work in that."""

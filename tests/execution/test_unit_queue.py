@@ -169,6 +169,49 @@ def test_idle_cores_join_in_a_units_joint_work():
     assert sorted(places) == [0, 1]
 
 
+def test_the_loops_joint_work_gets_only_the_cores_that_units_leave_free():
+    def task():
+        time.sleep(CORE_SECONDS)
+        return threading.current_thread()
+
+    is_over = threading.Event()
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+    with scheduler(cards=0, threads=2) as pool, pool.help():
+        jobs = [pool.queue.submit(lambda: is_over.wait(PATIENCE)) for _ in range(2)]
+        threads = JointWork([task] * 4).results()
+        is_over.set()
+        assert [job.result() for job in jobs] == [[True], [True]]
+        assert set(threads) == {threading.current_thread()}
+        assert sorted(JointWork([meeting.wait, meeting.wait]).results()) == [0, 1]
+
+
+def test_a_closed_queue_refuses_a_unit_that_no_thread_would_run():
+    with scheduler(cards=0) as pool:
+        assert list(pool.map([int])) == [0]
+    with pytest.raises(RuntimeError, match="search is over"):
+        pool.queue.submit(int)
+
+
+@pytest.mark.parametrize("fault", ["fails", "hangs"])
+def test_cores_that_stood_aside_take_over_from_a_card(fault):
+    def on_card(parts):
+        if fault == "fails":
+            raise EmulatedFault("lost")
+        is_over.wait(PATIENCE)
+
+    is_over = threading.Event()
+    work = Work(on_card, most_letters=2)
+    with scheduler() as pool:
+        (card,) = pool.queue.cards
+        card.is_ready = True
+        card.paces["scan"] = paces.Pace(paces.Rate(1000, 0.02), paces.Rate(1000, 0.01), is_proven=True)
+        pool.queue._core_rates["scan"].add(1, CORE_SECONDS)
+        assert list(pool.map(work.portions(30))) == list(range(30))
+        assert len(work.on(None)) == 30
+        assert card.failure or card.is_late, "the cores waited for the card"
+        is_over.set()
+
+
 def test_threads_are_used_again_and_end_without_being_told(monkeypatch):
     monkeypatch.setattr(crew, "_IDLE_SECONDS", 0.2)
     threads = set()

@@ -81,9 +81,15 @@ class Seat:
         self.pace = card.paces[kind]
         self._survives = survives and not card.device.is_strict
         self.recalled = threading.Event()  # the unit is wanted elsewhere, so it should stop at its next launch
+        self._is_at_card = False  # it has a stream, or waits for one
         self.device_seconds = 0.0
         self.was_crowded = False
         self.fatal_error: Exception | None = None  # the device's, if the unit did not survive it
+
+    @property
+    def load(self) -> float:
+        """Its share of a core. A unit that was taken back from a card that hangs may never want one again."""
+        return 0.0 if self._is_at_card and self.recalled.is_set() else self.pace.host_share
 
     def __enter__(self) -> Self:
         running.seat = self
@@ -97,6 +103,7 @@ class Seat:
         """It raises UnitTooLarge if the unit must be redone in parts, and Unseated if it must be redone elsewhere."""
         card = self.card
         unit = current_unit()
+        self._is_at_card = True
         try:
             with off_core(), card.borrowed_stream() as stream, stream.serving(self.recalled), stream.timing() as timing:
                 yield stream
@@ -117,5 +124,7 @@ class Seat:
                 raise
             card.fail(error)
             raise Unseated from None
+        finally:
+            self._is_at_card = False
         card.misses = 0
         self.device_seconds += timing.seconds

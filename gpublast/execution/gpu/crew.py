@@ -14,15 +14,19 @@ class Crew:
     def __init__(self) -> None:
         self._tasks = queue.SimpleQueue[Callable[[], None] | None]()
         self._idle = threading.Semaphore(0)  # counts the threads that no task has been promised
+        self._is_dismissed = False
 
     def start(self, task: Callable[[], None]) -> None:
         """The task must catch its own errors."""
+        if self._is_dismissed:
+            raise RuntimeError("no task can start once the search is over")
         if not self._idle.acquire(blocking=False):
             threading.Thread(target=self._work, name="gpublast").start()
         self._tasks.put(task)
 
     def dismiss(self) -> None:
         """Let each thread end, once the tasks so far have."""
+        self._is_dismissed = True
         self._tasks.put(None)
 
     def _work(self) -> None:

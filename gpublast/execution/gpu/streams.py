@@ -115,7 +115,7 @@ class Stream:
         with self._residents.uploading:
             if tables not in self._residents:
                 uploaded = self.upload(tables.arrays)
-                self.wait()  # before the device's other stream can find them
+                self.wait()  # before the device's other streams can find them
                 self._residents[tables] = uploaded
             return self._residents[tables]
 

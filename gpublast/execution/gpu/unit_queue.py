@@ -74,7 +74,7 @@ class _Attempt:
 
 @dataclass(frozen=True, eq=False)
 class _Helpers:
-    """A unit's joint work goes to the cores that the queue has free."""
+    """Joint work goes to the cores that the queue has free."""
 
     queue: "UnitQueue"
 
@@ -90,7 +90,7 @@ class UnitQueue:
         self._changed = threading.Condition()
         self.cards = CardSet(self._changed, self.dispatch)
         self._crew = Crew()
-        self._helpers = _Helpers(self)
+        self.helpers = _Helpers(self)
         self._feeding = threading.Semaphore(threads)  # the cores that seated units may hold
         self._portions: collections.deque[Job] = collections.deque()
         self._for_cores: collections.deque[Job] = collections.deque()
@@ -153,14 +153,16 @@ class UnitQueue:
                 self._start(_Attempt([self._take()]))
 
     def close(self) -> None:
-        self.cards.close()
-        self._crew.dismiss()
+        try:
+            self.cards.close()
+        finally:
+            self._crew.dismiss()
 
     # Choosing what starts. The lock is held.
 
     def _load(self) -> int:
         """The cores that are in use, with seated units at their share."""
-        return round(sum(each.seat.pace.host_share if each.seat else 1 for each in self._attempts))
+        return round(sum(each.seat.load if each.seat else 1 for each in self._attempts))
 
     def _first_portion(self) -> Portion | None:
         """None too if enough results are waiting to be taken, since they hold memory."""
@@ -260,7 +262,7 @@ class UnitQueue:
         busy_start = time.thread_time()
         outcome: list[Any] | BaseException
         try:
-            with as_guest(self._helpers, self._threads), attempt.seat or contextlib.nullcontext():
+            with as_guest(self.helpers, self._threads), attempt.seat or contextlib.nullcontext():
                 outcome = on_core(self._feeding, attempt.run) if attempt.seat else attempt.run()
         except BaseException as error:
             outcome = error
