@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpublast.execution.limits import allowed_cores
+from gpublast.kernels.cache import cache_folder
 from real_sequences import Race, Sets
 
 _SHORT_RUN_SECONDS = 2.5  # a command that takes less gets the better of two runs
@@ -35,8 +36,11 @@ def _timed(*words: object) -> Run:
 
 
 def _fastest(*words: object) -> Run:
+    """A run that had to compile a kernel is repeated too."""
+    kernels = set(cache_folder().iterdir())
     first = _timed(*words)
-    return first if first.seconds > _SHORT_RUN_SECONDS else min(first, _timed(*words))
+    is_settled = first.seconds > _SHORT_RUN_SECONDS and kernels >= set(cache_folder().iterdir())
+    return first if is_settled else min(first, _timed(*words))
 
 
 def _blast_database(fasta: Path, is_protein: bool, folder: Path) -> Path:
