@@ -9,6 +9,7 @@ import argparse
 import hashlib
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -26,6 +27,7 @@ import datasets
 Row = tuple[str, ...]  # the twelve standard columns, as printed
 
 _SIGNIFICANT = 1e-3
+_HOMOLOGUES = "uniprot-20k"  # that PSSMs are made from
 _SHORT_RUN_SECONDS = 8  # where BLAST+ takes less, each side gets the best of three runs
 _BATCHES_MATTER = {"tblastx", "-ungapped"}  # here BLAST+'s rows for a query follow its neighbours
 _ENVIRONMENT = os.environ | {"BLAST_USAGE_REPORT": "false"}
@@ -39,6 +41,7 @@ class Workload:
     database: str
     cut: int = 0
     mutate: float = 0.0
+    profiles: int = 0  # if given, the database is of so many PSSMs, which psiblast makes from its proteins
     split_queries: bool = False  # BLAST+ is faster here with -mt_mode 1, so it is given that
 
     @property
@@ -58,6 +61,8 @@ WORKLOADS = {
     "blastp-small": Workload("blastp", "ecoli-proteins", 1, "ecoli-proteins"),
     "blastp-quick": Workload("blastp", "uniprot-500", 40, "uniprot-20k"),
     "psiblast": Workload("psiblast -num_iterations 3", "ecoli-proteins", 90, "uniprot-20k"),
+    "rpsblast": Workload("rpsblast", "staph-proteins", 3652, "ecoli-proteins", profiles=2000, split_queries=True),
+    "rpstblastn": Workload("rpstblastn", "pylori", 300, "ecoli-proteins", cut=2000, profiles=2000, split_queries=True),
     "blastx": Workload("blastx", "pylori", 400, "uniprot-20k", cut=900),
     "tblastn": Workload("tblastn -evalue 1e-3", "ecoli-proteins", 1500, "klebsiella", split_queries=True),
     "tblastx": Workload("tblastx -evalue 1e-3", "pylori", 150, "ecoli", cut=2000),
@@ -163,12 +168,36 @@ def _launcher(prefix: list[str], calls: int | None) -> list[str]:
     return [*prefix, "run", "--", *loop] if prefix else loop
 
 
+def _pssm_list(work: Workload, gpublast: list[str]) -> Path:
+    """The file that lists the workload's PSSMs. A protein with no homologue has none. They are kept."""
+    folder = datasets.FOLDER / f"pssms-{work.database}-{work.profiles}"
+    if not (listing := folder / "list").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        seeds = datasets.write(folder / "seeds.fa", datasets.sample(work.database, 3 * work.profiles // 2, seed=0))
+        search = "psiblast", "-query", seeds, "-db", datasets.path_of(_HOMOLOGUES), "-evalue", 1, "-out", os.devnull
+        _run(*gpublast, *search, "-out_pssm", folder / "pssm", "-save_each_pssm", "-save_pssm_after_last_round")
+        paths = [folder / f"pssm.{number + 1}" for number in range(work.profiles)]
+        for path in paths:  # or BLAST+ would take a profile for the query that has the same id
+            path.write_text(re.sub(r'local str "Query_', 'local str "profile', path.read_text()))
+        listing.write_text("".join(f"{path}\n" for path in paths))
+    return listing
+
+
+def _build_command(work: Workload) -> list[str]:
+    if work.profiles:
+        return ["makeprofiledb"]
+    return ["makeblastdb", "-dbtype", "prot" if work.program in ("blastp", "blastx", "psiblast") else "nucl"]
+
+
 def _race(work: Workload, search: list[str], options: argparse.Namespace, folder: Path) -> dict[str, float]:
     records = datasets.sample(work.queries, work.count, options.seed, work.cut, work.mutate)
     source = datasets.path_of(work.database)
     queries = datasets.write(folder / "queries.fa", records)
     short_query = datasets.write(folder / "short-query.fa", [records[0]._replace(letters=records[0].letters[:300])])
     one_record = datasets.write(folder / "one-record.fa", [next(datasets.read(source))])
+    if work.profiles:
+        source = _pssm_list(work, options.gpublast)
+        one_record.write_text(source.read_text().partition("\n")[0])
     sides: dict[str, tuple[list[str], list[str], list[str], Path]] = {
         "blast": ([], [], ["-mt_mode", "1"] * work.split_queries, short_query),
         "ours": (options.gpublast, options.build_flags, options.search_flags, queries),
@@ -176,13 +205,7 @@ def _race(work: Workload, search: list[str], options: argparse.Namespace, folder
     figures: dict[str, float] = {}
     for side, (prefix, build_flags, search_flags, warm_up) in sides.items():
         database = folder / f"{side}-db"
-        build = [
-            *prefix,
-            "makeblastdb",
-            "-dbtype",
-            "prot" if work.program in ("blastp", "blastx", "psiblast") else "nucl",
-            *build_flags,
-        ]
+        build = [*prefix, *_build_command(work), *build_flags]
         _run(*build, "-in", one_record, "-out", f"{database}-warm-up")
         figures[f"{side}_build_s"] = _run(*build, "-in", source, "-out", database).seconds
         command: list[object] = [*_launcher(prefix, options.calls), *search, *search_flags]
@@ -210,7 +233,7 @@ def _missing(work: Workload, gpublast: str) -> list[str]:
     """A line for each program or data package that is not here, with the command that gets it."""
     programs = dict.fromkeys([work.program, "makeblastdb", "blastdbcmd"], "apt-get install ncbi-blast+")
     programs |= {"time": "apt-get install time", gpublast: "make install"}
-    return datasets.what_is_missing(programs, work.queries, work.database)
+    return datasets.what_is_missing(programs, work.queries, work.database, *[_HOMOLOGUES] * bool(work.profiles))
 
 
 def _parse_options(words: list[str]) -> argparse.Namespace:

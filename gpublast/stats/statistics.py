@@ -19,6 +19,7 @@ LN2 = math.log(2)
 KARLIN = np.dtype(
     [("lam", "f8"), ("k", "f8"), ("h", "f8"), ("length", "i8"), ("length_adjustment", "i8"), ("search_space", "i8")]
 )
+PROFILE_KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,16 @@ class GappedStatistics:
 
     def law(self, karlin: Array) -> tuple[float, Array | float]:
         return self.fit.lam, self.fit.k
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProfileStatistics(GappedStatistics):
+    """Gapped statistics in which each record has a K of its own, as in PROFILE_KARLIN."""
+
+    fields: ClassVar[tuple[str, ...]] = "length", "gapped_k"
+
+    def law(self, karlin: Array) -> tuple[float, Array | float]:
+        return self.fit.lam, karlin["gapped_k"]
 
 
 def logarithms_of(k: Array | float) -> Array:

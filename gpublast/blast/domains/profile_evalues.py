@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpublast.blast.contexts import Contexts
-from gpublast.blast.hsp import joined, score_keys
+from gpublast.blast.hsp import evalue_key, joined
 from gpublast.blast.stages.evalues import Evaluator
 from gpublast.kernels.cpu.util.order import distinct, order_by
 from gpublast.kernels.layout import CODON, Array
 from gpublast.seqio.translation import FRAMES
-from gpublast.stats.statistics import LN2, GappedStatistics
+from gpublast.stats.statistics import PROFILE_KARLIN, GappedStatistics, ProfileStatistics
 
 
 class FrameStatistics(GappedStatistics):
@@ -26,7 +26,8 @@ class FrameStatistics(GappedStatistics):
 class ProfileEvaluator(Evaluator):
     scale: float  # of preliminary scores
     strands: tuple[int, ...]  # of a query's contexts
-    k_ratios: Array | None  # for each profile: its K over the matrix's, unless all take the matrix's
+    final_statistics: ProfileStatistics
+    kappas: Array  # each profile's K
     is_adjusted: bool  # for composition
 
     def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
@@ -43,14 +44,18 @@ class ProfileEvaluator(Evaluator):
             karlin = contexts.karlin.take(self._traced_last(hsps))
             is_first = np.take(self.strands, hsps["context"] % len(self.strands)) == 1
             lengths = np.where(is_first, lengths, contexts.karlin["length"][hsps["context"]])
-        evalues = self.statistics.evalues(karlin, scores, lengths) * self._k_ratios(hsps)
+        evalues = self.final_statistics.evalues(self._with_kappas(karlin, hsps), scores, lengths)
         return evalues, np.ones(len(hsps), np.int32)
 
     def bit_scores(self, contexts: Contexts, hsps: Array) -> Array:
-        return np.asarray(super().bit_scores(contexts, hsps) - np.log(self._k_ratios(hsps)) / LN2)
+        karlin = self._with_kappas(contexts.karlin.take(hsps["context"]), hsps)
+        return self.final_statistics.bit_scores(karlin, hsps["score"])
 
-    def _k_ratios(self, hsps: Array) -> Array | float:
-        return 1.0 if self.k_ratios is None else self.k_ratios[hsps["subject"]]
+    def _with_kappas(self, karlin: Array, hsps: Array) -> Array:
+        records = np.empty(len(hsps), PROFILE_KARLIN)
+        records[list(karlin.dtype.names or ())] = karlin
+        records["gapped_k"] = self.kappas[hsps["subject"]]
+        return records
 
     def _frame(self, contexts: Contexts, hsps: Array, frame: int) -> Array:
         """Return the KARLIN record of each HSP's context, but with the length of this frame of its strand."""
@@ -60,8 +65,8 @@ class ProfileEvaluator(Evaluator):
         return karlin
 
     def _traced_last(self, hsps: Array) -> Array:
-        """Return, for each HSP, the context of the weakest HSP of the same query in the same profile."""
-        weakest_first = order_by(*score_keys(hsps))[::-1]
+        """Return, for each HSP, the context of its query's last HSP in that profile, by the preliminary E-values."""
+        weakest_first = order_by(evalue_key(hsps["evalue"]), joined(hsps["q_start"], -hsps["q_end"]))[::-1]
         firsts, kinds = distinct(joined(hsps["context"] // len(self.strands), hsps["subject"])[weakest_first])
         contexts = np.empty(len(hsps), np.int64)
         contexts[weakest_first] = hsps["context"][weakest_first[firsts]][kinds]

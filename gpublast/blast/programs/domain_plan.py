@@ -26,7 +26,7 @@ from gpublast.kernels.layout import MAX_XDROP, Gaps
 from gpublast.options.groups import Options
 from gpublast.options.values import given
 from gpublast.stats.matrices import built_in_names, load_matrix
-from gpublast.stats.statistics import LN2, DatabaseSize, GappedStatistics
+from gpublast.stats.statistics import LN2, DatabaseSize, GappedStatistics, ProfileStatistics
 
 _WINDOW = 40
 _K_MARGIN = 1.2  # BLAST+ multiplies each profile's K by this
@@ -42,20 +42,28 @@ def plan_domains(program: Program, task: Task, options: Options, database: Datab
     plan = plan_protein(program, task, _with_scoring_of(volumes, options), database)
     statistics = plan.statistics
     assert isinstance(statistics, GappedStatistics)
-    if program.translates_queries:
-        statistics = FrameStatistics(statistics.matrix, statistics.database, statistics.gap_costs)
     scale = volumes[0].scale
-    is_adjusted = bool(plan.options.scoring.comp_based_stats)
-    k_ratios = None
-    if is_adjusted or not program.translates_queries:
-        k_ratios = _K_MARGIN * np.concatenate([volume.kappas for volume in volumes]) / statistics.fit.k
     return dataclasses.replace(
         plan,
         seeding=ProfileSeeding(given(options.seeding.window_size, _WINDOW), scale),
         extender=_extender(plan, statistics, int(scale)),
-        evaluator=ProfileEvaluator(
-            statistics, scale=scale, strands=plan.strands, k_ratios=k_ratios, is_adjusted=is_adjusted
-        ),
+        evaluator=_evaluator(plan, statistics, volumes),
+    )
+
+
+def _evaluator(plan: Plan, statistics: GappedStatistics, volumes: list[ProfileVolume]) -> ProfileEvaluator:
+    """Translated queries take the matrix's K, unless the profiles are adjusted for composition."""
+    is_adjusted = bool(plan.options.scoring.comp_based_stats)
+    is_translated = plan.program.translates_queries
+    kappas = _K_MARGIN * np.concatenate([volume.kappas for volume in volumes])
+    parts = statistics.matrix, statistics.database, statistics.gap_costs
+    return ProfileEvaluator(
+        FrameStatistics(*parts) if is_translated else statistics,
+        scale=volumes[0].scale,
+        strands=plan.strands,
+        final_statistics=ProfileStatistics(*parts),
+        kappas=np.full_like(kappas, statistics.fit.k) if is_translated and not is_adjusted else kappas,
+        is_adjusted=is_adjusted,
     )
 
 

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -15,19 +14,7 @@ from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
 from gpublast.kernels.cpu.pssm.profile_rescale import Columns
 from gpublast.kernels.layout import CODES, MASKED, NEVER, NO_HIT, SENTINEL, Array, Profile, Sequences, X
-from gpublast.stats.statistics import KARLIN, LN2, GappedStatistics, karlin_of
-
-_KARLIN = np.dtype([*KARLIN.descr, ("gapped_k", "f8")])
-
-
-@dataclass(frozen=True)
-class _ProfileStatistics(GappedStatistics):
-    """Gapped statistics in which each context has a K of its own."""
-
-    fields: ClassVar[tuple[str, ...]] = "length", "gapped_k"
-
-    def law(self, karlin: Array) -> tuple[float, Array | float]:
-        return self.fit.lam, karlin["gapped_k"]
+from gpublast.stats.statistics import KARLIN, LN2, PROFILE_KARLIN, GappedStatistics, ProfileStatistics, karlin_of
 
 
 @dataclass(frozen=True)
@@ -92,11 +79,11 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
     scores = _side_by_side([np.empty((0, CODES), np.int16), *(probe.pssm.scores for probe in probes)], NEVER)
     rows = np.where(codes == SENTINEL, 0, np.arange(1, len(scores))).astype(np.int32)
     words = dataclasses.replace(plan.seeding.words, table=_word_table(scores, np.append(True, masked)))
-    statistics = _ProfileStatistics(plan.statistics.matrix, plan.statistics.database, plan.statistics.gap_costs)
+    statistics = ProfileStatistics(plan.statistics.matrix, plan.statistics.database, plan.statistics.gap_costs)
     evaluator = dataclasses.replace(plan.evaluator, statistics=statistics)
     plan = dataclasses.replace(plan, evaluator=evaluator, seeding=dataclasses.replace(plan.seeding, words=words))
 
-    karlin = np.zeros(len(probes), _KARLIN)
+    karlin = np.zeros(len(probes), PROFILE_KARLIN)
     is_valid = own["lam"] > 0
     karlin[list(KARLIN.names or ())] = own
     karlin[[*KarlinParameters._fields, "gapped_k"]] = [(*probe.ungapped, probe.gapped.k) for probe in probes]

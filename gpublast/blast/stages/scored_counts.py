@@ -45,7 +45,10 @@ def add_scored_counts(
     if plan.options.subjects.subject is not None and O in scored.letters:  # a file is read as queries are
         scored = scored._replace(letters=np.where(scored.letters == O, np.uint8(X), scored.letters))
         scored.letters.flags.writeable = False
-    counts_masked = plan.program.translates_subjects and plan.extender.scale > 1
+    counts_masked = plan.program.searches_profiles or (plan.program.translates_subjects and plan.extender.scale > 1)
+    if plan.program.searches_profiles and plan.options.scoring.comp_based_stats:  # BLAST+ reads only the first frame
+        hsps = hsps.copy()
+        hsps["context"] -= hsps["context"] % len(plan.strands)
     rows = contexts.profile.rows if counts_masked else contexts.earlier_rows
     queries = ScoredQueries(contexts.letters, codes, _NO_ROWS if rows is None else rows)
     count_as_scored(hsps, gap_list, queries, scored, *matrices, alignments)
