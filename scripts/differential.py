@@ -5,7 +5,9 @@ Draw number N is always the same search. Each one that differs is printed as two
 """
 
 import argparse
+import contextlib
 import difflib
+import functools
 import hashlib
 import os
 import random
@@ -21,6 +23,7 @@ from typing import NamedTuple
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import coding_dna
+import domain_cases
 from gpublast import cli
 from helpers import DATA, PROTEINS, QUERIES, ROOT, as_fasta, read_fasta, without_date
 
@@ -28,6 +31,8 @@ STORED = DATA / "differential.txt"
 _PROTEIN_PROGRAMS = "blastp blastx tblastn tblastx psiblast"
 _GAPPED = "blastp blastx tblastn psiblast"
 _ALL = f"blastn {_PROTEIN_PROGRAMS}"
+_DOMAINS = "rpsblast rpstblastn"
+_DOMAIN_DRAWS = 12  # one draw in so many is a domain search
 _COLUMNS = (
     "qseqid qacc qlen sseqid sallseqid sacc saccver sallacc slen qseq sseq score nident positive gaps ppos frames "
     "qframe sframe btop stitle salltitles sstrand qcovs qcovhsp"
@@ -70,6 +75,13 @@ _FLAGS = [
     (_ALL, 0.2, "-dbsize 5000000|-searchsp 30000000"),
     ("blastn blastp blastx tblastn tblastx", 0.15, "-query_loc 5-200|-query_loc 21-5000"),
     (_ALL, 0.15, "-parse_deflines"),
+    ("rpstblastn", 0.3, "-query_gencode 4|-strand minus -comp_based_stats 0|-strand plus -comp_based_stats 0"),
+    (_DOMAINS, 0.4, "-comp_based_stats 0|-comp_based_stats D|-comp_based_stats T|-comp_based_stats 2"),
+    (_DOMAINS, 0.4, "-seg yes|-seg '10 2.4 2.7'|-seg yes -soft_masking true|-lcase_masking"),
+    (_DOMAINS, 0.3, "-xdrop_gap 25|-xdrop_gap_final 40|-xdrop_ungap 10|-window_size 0|-window_size 20"),
+    (_DOMAINS, 0.4, "-evalue 1e-5|-evalue 0.1|-evalue 30"),
+    (_DOMAINS, 0.4, "-max_target_seqs 1|-num_alignments 2|-max_hsps 1|-qcov_hsp_perc 25"),
+    (_DOMAINS, 0.3, "-dbsize 5000000|-searchsp 3000000|-query_loc 5-200|-parse_deflines"),
 ]
 
 
@@ -85,11 +97,13 @@ _LAYOUT_FLAGS = [
 class Draw(NamedTuple):
     queries: str
     subjects: str
-    build: list[str]  # nothing if the subjects are searched as a file
+    build: list[str]  # nothing if the subjects are searched as a file, or are the profiles of domain_cases.py
     search: list[str]
 
 
 def _inputs(program: str) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+    if program in _DOMAINS.split():
+        return domain_cases.proteins() if program == "rpsblast" else domain_cases.genes(), []
     genes = read_fasta(ROOT / "conf/example/genes.fa")
     if program == "blastn":
         subjects = [*genes, *read_fasta(DATA / "shared-ends.fa"), *read_fasta(DATA / "shared-ends-queries.fa")]
@@ -119,7 +133,7 @@ def draw(number: int) -> Draw:
     def one(choices: list[str]) -> str:
         return choices[int(chance() * len(choices))]
 
-    program = one(_ALL.split())
+    program = one((_ALL if (number + 1) % _DOMAIN_DRAWS else _DOMAINS).split())
     queries, subjects = _inputs(program)
     queries = sorted(queries, key=lambda _: chance())[:3]
     flags: dict[str, list[str]] = {}
@@ -142,6 +156,8 @@ def draw(number: int) -> Draw:
     layout = _layout(number, one(formats + ["17", "17 SQ SR"] * (program == "blastn")))
     search = [program, "-query", "queries.fa", "-outfmt", *layout]
     search += [word for words in flags.values() for word in words]
+    if not subjects:
+        return Draw(as_fasta(queries), "", [], [*search, "-db", one(["plain", "scaled"])])
     if chance() < 0.25 and not flags.keys() & {"-dbsize", "-db_gencode"}:  # BLAST+ searches a file by code 1
         subjects = [(title, letters.upper()) for title, letters in subjects]
         place = ["-subject_loc", "4-300"] * (chance() < 0.3)
@@ -178,6 +194,20 @@ def _for_archive(search: Draw) -> Draw:
     return search._replace(queries=search.queries.split("\n>")[0] + "\n", search=shlex.split(words))
 
 
+def _fails(command: list[str], is_ours: bool, is_alone: bool = False) -> int:
+    environment = os.environ | {"BLAST_USAGE_REPORT": "false"} | ({"BATCH_SIZE": "1"} if is_alone else {})
+    return cli.run(command) if is_ours else subprocess.run(command, env=environment, capture_output=True).returncode
+
+
+@functools.cache
+def _profiles(is_ours: bool) -> tempfile.TemporaryDirectory[str]:
+    """Each side makes its own profile databases, once."""
+    folder = tempfile.TemporaryDirectory()
+    with contextlib.chdir(folder.name):
+        domain_cases.make_databases(lambda command: _fails(command, is_ours) and sys.exit(f"{command[0]} failed"))
+    return folder
+
+
 def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
@@ -185,19 +215,16 @@ def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
         Path("subjects.fa").write_text(search.subjects)
         for path in (DATA / "taxa/blast").glob("taxdb.*") if "-taxid" in search.build else ():
             shutil.copy(path, folder)
+        for path in () if search.subjects else Path(_profiles(is_ours).name).glob(f"{search.search[-1]}.*"):
+            Path(path.name).symlink_to(path)
         # A query at a time, so that no cutoff follows the batch. docs/differences.md says why DNA is the exception.
         is_alone = search.search[0] != "blastn" or "-ungapped" in search.search
-        environment = os.environ | {"BLAST_USAGE_REPORT": "false"} | ({"BATCH_SIZE": "1"} if is_alone else {})
-        for command in _commands(search, is_archived):
-            if (
-                cli.run(command)
-                if is_ours
-                else subprocess.run(command, env=environment, capture_output=True).returncode
-            ):
-                return "refused\n"
+        if any(_fails(command, is_ours, is_alone) for command in _commands(search, is_archived)):
+            return "refused\n"
         report = "".join(
             without_date(path.read_bytes().decode(errors="backslashreplace")) for path in sorted(Path().glob("out*"))
         )
+        report = report if search.subjects else domain_cases.comparable(report)
         report = re.sub(r"(?m)^@PG.*\n", "", report)
         return re.sub(r"\A@HD.*\n\Z", "", report)  # with no hits, BLAST+'s SAM has no header
 

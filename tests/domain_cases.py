@@ -15,9 +15,10 @@ CASES = {
     "scaled": f"rpsblast -query proteins.fa -db scaled {_COLUMNS} -evalue 1",
     "unadjusted": f"rpsblast -query proteins.fa -db scaled {_COLUMNS} -comp_based_stats 0 -seg yes -evalue 1",
     "one-hit": f"rpsblast -query proteins.fa -db plain {_COLUMNS} -window_size 0 -searchsp 100000 -evalue 0.1",
-    "text": "rpsblast -query two.fa -db scaled -evalue 0.1",
+    "text": "rpsblast -query two.fa -db scaled -evalue 0.1 -dbsize 9000",
     "frames": f"rpstblastn -query genes.fa -db scaled {_COLUMNS} -evalue 1",
     "frames-unadjusted": f"rpstblastn -query genes.fa -db plain {_COLUMNS} -comp_based_stats D -evalue 0.1",
+    "frames-tied": "rpstblastn -query genes.fa -db plain -outfmt '6 qseqid sseqid qstart' -evalue 30 -max_hsps 1",
     "frames-space": f"rpstblastn -query genes.fa -db plain {_COLUMNS} -searchsp 300000 -seg yes -evalue 1",
 }
 

@@ -33,6 +33,7 @@ class ProfileExtender(Extender):
     """Final alignments have the profiles' own scores. Preliminary ones always do."""
 
     has_gaps: ClassVar[bool] = True
+    ranks_rounded_scores: ClassVar[bool] = True
     transposed: GappedExtender
     profile_scale: int
     strands: tuple[int, ...]  # of a query's contexts

@@ -39,6 +39,7 @@ def plan_domains(program: Program, task: Task, options: Options, database: Datab
     if options.scoring.sum_stats:
         raise SettingError(f"`sum_stats` must be false for {program.name}, which does not link hits")
     volumes = profile_volumes(store)
+    database = _size_of_first(volumes, options, database)
     plan = plan_protein(program, task, _with_scoring_of(volumes, options), database)
     statistics = plan.statistics
     assert isinstance(statistics, GappedStatistics)
@@ -65,6 +66,15 @@ def _evaluator(plan: Plan, statistics: GappedStatistics, volumes: list[ProfileVo
         kappas=np.full_like(kappas, statistics.fit.k) if is_translated and not is_adjusted else kappas,
         is_adjusted=is_adjusted,
     )
+
+
+def _size_of_first(volumes: list[ProfileVolume], options: Options, size: DatabaseSize) -> DatabaseSize:
+    """BLAST+ adds up the volumes only if no size is given. That shows only in the search space that a report prints."""
+    first = volumes[0]
+    if len(volumes) == 1 or not (options.subjects.dbsize or options.subjects.searchsp):
+        return size
+    letters = options.subjects.dbsize or int(first.starts[-1]) - first.profiles
+    return dataclasses.replace(size, letters=letters, sequences=first.profiles)
 
 
 def _with_scoring_of(volumes: list[ProfileVolume], options: Options) -> Options:

@@ -131,7 +131,7 @@ def _most_for_a_pair(plan: Plan) -> int | None:
     Its linked E-value can set its subject's rank, it can cull others, and it can pass a filter that they fail.
     """
     may_count = plan.evaluator.links or has_query_filter(plan) or has_own_filter(plan)
-    return None if may_count else plan.hit_saving.max_hsps
+    return None if may_count or plan.extender.ranks_rounded_scores else plan.hit_saving.max_hsps
 
 
 def _in_windows(plan: Plan, database: Subjects, contexts: Contexts, hsps: Array) -> tuple[Array, _Windows]:
@@ -183,5 +183,7 @@ def _significant(plan: Plan, contexts: Contexts, hsps: Array, windows: _Windows)
     places = np.flatnonzero(kept)
     alignments = np.empty(len(places), ALIGNMENT)
     fill_alignments(whole, places, evalues, linked.astype(np.int32, copy=False), lengths, scale, alignments)
+    if plan.extender.ranks_rounded_scores:
+        alignments["scaled_score"] = alignments["score"]
     alignments["bit_score"] = plan.evaluator.bit_scores(contexts, alignments)
     return alignments, order[places], count

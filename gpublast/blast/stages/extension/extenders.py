@@ -33,6 +33,7 @@ class Extender:
     is_bounded: ClassVar[bool] = False  # whether the bounds of stages/pruning/ hold for its scores
     bytes_for_a_column: ClassVar[float] = 1  # `align` holds this many for each column of its HSPs
     rival_evalue: ClassVar[float] = np.inf  # subjects past the limit on targets get to the last step up to this
+    ranks_rounded_scores: ClassVar[bool] = False  # or else `max_hsps` goes by the scores in 1/scale
     scores_true_letters: ClassVar[bool] = False  # or else those that seeding saw
 
     @property
