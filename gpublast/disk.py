@@ -1,5 +1,6 @@
 """Replace, lock and sync files, also on file systems that lack locks, syncs or permissions."""
 
+import binascii
 import contextlib
 import errno
 import fcntl
@@ -9,15 +10,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+_LONGEST_STEM = 200  # bytes
+
+
+def draft_of(target: Path) -> Path:
+    """Name a draft that lies beside the target, after it and this process. The checksum tells long names apart."""
+    name = os.fsencode(target.name)
+    short = name if len(name) <= _LONGEST_STEM else b"%s.%x" % (name[:_LONGEST_STEM], binascii.crc32(name))
+    return target.with_name(f"{os.fsdecode(short)}.{os.getpid()}.partial")
 
 
 @contextlib.contextmanager
 def replacing(target: Path, draft: Path | None = None) -> Iterator[Path]:
-    """Yield the path of a draft, which takes the target's place in one step if the block ends well, or else is removed.
-
-    Unless its path is given, the draft lies beside the target and is named after it and this process.
-    """
-    draft = draft or target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
+    """Yield the path of a draft, which takes the target's place in one step if all ends well, or else is removed."""
+    draft = draft or draft_of(target)
     try:
         yield draft
         draft.replace(target)

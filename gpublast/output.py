@@ -48,6 +48,7 @@ def open_output(path: Path | None, setting: str = "out", inputs: Iterable[Path] 
                 if whole:
                     inherit_permissions(draft, whole)
                 yield file
+                target_of(path, setting, ())  # the command may have made a database since
         except OSError as error:
             if error.filename in (None, str(draft)):
                 error.filename = str(path)

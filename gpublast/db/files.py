@@ -28,4 +28,9 @@ def is_part_of_database(path: Path) -> bool:
         return True
     if blast_file := _BLAST_FILE.fullmatch(path.name):
         return any(path.with_name(blast_file[1] + ending).is_file() for ending in ("in", "al"))
+    if path.with_suffix(".pin").is_file():
+        from gpublast.db.profiles.layout import ENDINGS, has_profile_files
+
+        if path.suffix in ENDINGS and has_profile_files(path.with_suffix("")):
+            return True
     return path.suffix == ".msk" and any(path.parent.glob("*.[pn]al"))

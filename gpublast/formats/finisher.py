@@ -5,7 +5,8 @@ runs. Where it cannot know a value, such as the number of PSI-BLAST rounds so fa
 format's finisher then reads the whole text in order, and fills in the blanks.
 """
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -25,15 +26,23 @@ def verbatim(text: str) -> str:
 class Finisher:
     """Takes a report's text in pieces of whole lines, and writes it to a file. This base class changes nothing."""
 
-    has_side_files = False  # it writes other files beside the report
-
     def __init__(self, file: TextIO) -> None:
         self._file = file
 
     @classmethod
-    def onto(cls, file: TextIO, path: Path | None, inputs: Iterable[Path]) -> "Finisher":
-        """Make one for a report that will be named `path`, or for a stream. No side file may replace an input."""
-        return cls(file)
+    def side_file(cls, path: Path, number: int) -> Path | None:
+        """Name one of the files that it writes beside the report `path`, if it writes any. They count from 1."""
+        return None
+
+    @classmethod
+    def refuse_replacing(cls, path: Path, others: Iterable[Path]) -> None:
+        """Raise SettingError if one of the other files could be among those that it writes beside the report."""
+
+    @classmethod
+    @contextlib.contextmanager
+    def onto(cls, file: TextIO, path: Path | None, inputs: Iterable[Path]) -> Iterator["Finisher"]:
+        """Make one for a report that will be named `path`, or for a stream. An error leaves no side file."""
+        yield cls(file)
 
     def write(self, text: str) -> None:
         self._file.write(text)

@@ -1,12 +1,15 @@
 """What every writer is given, and what it must provide."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from gpublast.blast.memory import Budget
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import ResultBlock
 from gpublast.db.database import Database
 from gpublast.db.store import Store
+from gpublast.execution.limits import usual_memory
 from gpublast.formats.finisher import Finisher
 from gpublast.options.settings import BLAST_VERSION
 
@@ -22,6 +25,11 @@ class Heading:
     store: Store  # the database's sequences as this search sees them
     as_blast: bool = False  # the command is in BLAST+'s spelling, so a table's cells are written as they are
     is_archived: bool = False  # the results come from an archive, which says less of the search
+
+    @functools.cached_property
+    def budget(self) -> Budget:
+        """A writer that must hold all of a query's HSPs asks it first."""
+        return Budget(self.plan.runtime.max_memory or usual_memory(), held=self.store.filter_bytes)
 
     @property
     def subject(self) -> str | None:

@@ -22,7 +22,7 @@ import numpy as np
 import xxhash
 
 from gpublast.blast.checkpoint import State
-from gpublast.disk import inherit_permissions, lock, sync
+from gpublast.disk import draft_of, inherit_permissions, lock, sync
 from gpublast.errors import ClusterError, GpublastError, SettingError
 from gpublast.formats.finisher import Finisher
 from gpublast.jobs.identity import Identity, difference
@@ -33,6 +33,7 @@ _LEAST_SECONDS = 0.5  # between checkpoints
 _SECONDS_FOR_EACH_SPENT = 50
 _FILES = _DRAFT, _STATE, _NEW_STATE, _WHOLE = "draft", "state.npz", "state.partial", "whole.partial"
 _RECEIPT = "user.gpublast.job"
+_FinisherOnto = Callable[[TextIO], contextlib.AbstractContextManager[Finisher]]
 _log = logging.getLogger("gpublast")
 
 
@@ -160,7 +161,7 @@ def journalled(
     identity: Callable[[], Identity] | None,
     resume: bool = False,
     place: Path | None = None,
-    finisher: Callable[[TextIO], Finisher] | None = None,
+    finisher: _FinisherOnto | None = None,
     has_side_files: bool = False,
 ) -> Iterator[Journal]:
     """Open the journal of an output that `can_journal` has accepted. It lies beside the output, or in `place`.
@@ -225,13 +226,13 @@ def _naming(target: Path, folder: Path | None) -> Iterator[None]:
         raise
 
 
-def _finished(folder: Path, finisher: Callable[[TextIO], Finisher], suffix: str) -> Path:
+def _finished(folder: Path, finisher: _FinisherOnto, suffix: str) -> Path:
     with (folder / _WHOLE).open("wb") as raw, as_text(raw, suffix) as file, (folder / _DRAFT).open("rb") as draft:
         inherit_permissions(folder / _WHOLE, folder / _DRAFT)
-        last = finisher(file)
-        for lines in whole_lines(iter(lambda: draft.read(1 << 22), b"")):
-            last.write(lines.decode(errors="surrogateescape"))
-        last.close()
+        with finisher(file) as last:
+            for lines in whole_lines(iter(lambda: draft.read(1 << 22), b"")):
+                last.write(lines.decode(errors="surrogateescape"))
+            last.close()
     sync(folder / _WHOLE)
     return folder / _WHOLE
 
@@ -242,7 +243,7 @@ def _move(source: Path, target: Path) -> None:
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
-        copy = target.with_name(f"{target.name[:200]}.{os.getpid()}.partial")
+        copy = draft_of(target)
         try:
             copy.touch()
             inherit_permissions(copy, target)

@@ -44,19 +44,19 @@ def _write(
 ) -> None:
     heading, block = next(results)
     writer = make_writer(outfmt, heading)
-    finisher = (writer.finisher or Finisher).onto(file, out, inputs)
-    finisher.write(writer.start())
-    queries = 0
-    for its_heading, its_block in itertools.chain([(heading, block)], results):
-        if its_heading is not heading:
-            heading = its_heading
-            writer = make_writer(outfmt, heading)
-        for text in writer.text(its_block, is_first=not queries):
+    with (writer.finisher or Finisher).onto(file, out, inputs) as finisher:
+        finisher.write(writer.start())
+        queries = 0
+        for its_heading, its_block in itertools.chain([(heading, block)], results):
+            if its_heading is not heading:
+                heading = its_heading
+                writer = make_writer(outfmt, heading)
+            for text in writer.text(its_block, is_first=not queries):
+                finisher.write(text)
+            queries += len(its_block.queries)
+        for text in writer.finish(queries):
             finisher.write(text)
-        queries += len(its_block.queries)
-    for text in writer.finish(queries):
-        finisher.write(text)
-    finisher.close()
+        finisher.close()
 
 
 def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Heading, ResultBlock]]:

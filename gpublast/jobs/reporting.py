@@ -45,19 +45,27 @@ class Reporting:
 
     def write(self, file: TextIO, is_begun: bool = False) -> None:
         """Write the report to a stream. `is_begun` says that some results have been taken, and are left out."""
-        last = self._finisher(None, (), file)
-        self._emit(last.write, file.flush, is_begun)
-        last.close()
+        with self._finisher(None, (), file) as last:
+            self._emit(last.write, file.flush, is_begun)
+            last.close()
 
-    def save(self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None) -> None:
+    def save(
+        self, path: Path | None, inputs: Iterable[Path], resume: bool, place: Path | None, stats: Path | None = None
+    ) -> None:
+        """`stats` is a file that the caller writes."""
+        inputs = list(inputs)
         shard = self.engine.plan.runtime.shard
         psi = self.engine.plan.options.psi
         checkpoint = self.engine.checkpoint
         if self.beside and (resume or place):
             flag = "resume" if resume else "journal"
             raise SettingError(f"a search with `{self.beside[0].setting}` has no journal, so leave out `{flag}`")
+        reports = [SideReport("out", path, self.writer, self.form), *self.beside]
+        pssms = [Path(each) for each in (psi.out_pssm, psi.out_ascii_pssm) if each]
+        if not shard:
+            _refuse_lost_to_side_files(reports, [*inputs, *pssms, *filter(None, [stats])])
         if self.beside:
-            self._save_all([SideReport("out", path, self.writer, self.form), *self.beside], list(inputs))
+            self._save_all(reports, inputs)
             return
         if not can_journal(path, inputs, resume, place):
             with open_output(path) as file:
@@ -68,7 +76,7 @@ class Reporting:
             self.queries.survey()
         identity = functools.cache(lambda: self._identity | {"`shard`": str(shard)})
         finisher = functools.partial(self._finisher, path, inputs) if shard or self.writer.finisher else None
-        has_side_files = bool(psi.out_pssm or psi.out_ascii_pssm or (self.writer.finisher or Finisher).has_side_files)
+        has_side_files = bool(pssms or (self.writer.finisher or Finisher).side_file(path, 1))
         with journalled(path, identity if can_resume else None, resume, place, finisher, has_side_files) as journal:
             if journal.is_finished:
                 return
@@ -88,7 +96,7 @@ class Reporting:
             try:
                 for report, file in zip(reports, files, strict=True):
                     its = replace(self, writer=report.writer, form=report.form)
-                    finishers.append(its._finisher(report.path, inputs, file))
+                    finishers.append(stack.enter_context(its._finisher(report.path, inputs, file)))
                     blocks = its._written(blocks, finishers[-1].write, file.flush)
                 collections.deque(blocks, maxlen=0)
                 for finisher, file in zip(finishers, files, strict=True):
@@ -132,11 +140,13 @@ class Reporting:
             for text in self.writer.finish(checkpoint.done - first):
                 write(text)
 
-    def _finisher(self, path: Path | None, inputs: Iterable[Path], file: TextIO) -> Finisher:
+    def _finisher(
+        self, path: Path | None, inputs: Iterable[Path], file: TextIO
+    ) -> contextlib.AbstractContextManager[Finisher]:
         if shard := self.engine.plan.runtime.shard:
             from gpublast.jobs.shards import PartWriter
 
-            return PartWriter(shard, self._identity, self.writer.finisher, file)
+            return contextlib.nullcontext(PartWriter(shard, self._identity, self.writer.finisher, file))
         return (self.writer.finisher or Finisher).onto(file, path, inputs)
 
     @functools.cached_property
@@ -152,6 +162,14 @@ class Reporting:
             "`outfmt`": self.form,
             **of_settings(self.engine.tasks.usual.settings),
         }
+
+
+def _refuse_lost_to_side_files(reports: list[SideReport], others: list[Path]) -> None:
+    """Side files may be written only after the search, so their names are checked before it."""
+    files = [(each.writer.finisher or Finisher, each.path) for each in reports if each.path and each.path.name]
+    for finisher, path in files:
+        side_files = (its.side_file(other, 1) for its, other in files if other != path)
+        finisher.refuse_replacing(path, [*others, *(other for _, other in files), *filter(None, side_files)])
 
 
 def _refuse_same_target(paths: list[Path | None]) -> None:

@@ -63,8 +63,7 @@ def merge(parts: Iterable[str | os.PathLike[str]], out: str | os.PathLike[str] |
     paths = [Path(parts)] if isinstance(parts, str | os.PathLike) else list(map(Path, parts))
     ordered = _in_order([_opened(path) for path in paths])
     path = None if out is None else Path(out)
-    with open_output(path, "out", paths) as file:
-        finisher = ordered[0].finisher.onto(file, path, paths)
+    with open_output(path, "out", paths) as file, ordered[0].finisher.onto(file, path, paths) as finisher:
         for part in ordered:
             for lines in whole_lines(_text(part.path)):
                 finisher.write(lines.decode(errors="surrogateescape"))

@@ -11,6 +11,7 @@ import pytest
 import gpublast
 from gpublast.formats.fields.coverage import _Stretches
 from gpublast.formats.fields.titles import tidied_title
+from gpublast.formats.text.stack import Row, flattened
 from helpers import DATA, without_date
 
 QUERY = "A" * 20 + "CA" * 15
@@ -77,6 +78,27 @@ def test_small_blocks_give_the_same_sorted_report(repeats, monkeypatch):
     expected = report(0, [QUERY], repeats, sorthits=4, sorthsps=4)
     shrink(monkeypatch)
     assert report(0, [QUERY], repeats, sorthits=4, sorthsps=4) == expected != report(0, [QUERY], repeats, sorthits=0)
+
+
+@pytest.mark.parametrize(
+    ("outfmt", "sorthsps", "cost", "work"),
+    [
+        (0, 2, "sorting._FOR_AN_HSP", "sorting"),
+        (1, None, "anchored._FOR_A_ROW", "stacking"),
+        (18, None, "organisms._FOR_AN_ENTRY", "listing 14 subjects"),
+    ],
+)
+def test_what_is_held_whole_must_fit_the_memory_limit(repeats, monkeypatch, outfmt, sorthsps, cost, work):
+    monkeypatch.setattr(f"gpublast.formats.text.{cost}", 1 << 30)
+    with pytest.raises(gpublast.SettingError, match=f"{work}.* needs a max_memory of at least .* is 4096M"):
+        report(outfmt, [QUERY], repeats, sorthsps=sorthsps, max_memory="4G")
+
+
+def test_a_flat_stack_asks_for_the_room_that_inserts_add():
+    rows = [Row("", 0, "ACGT", inserts, 1, 4, 1) for inserts in ([], [(1, "TT")], [(1, "G"), (3, "CCC")])]
+    asked = []
+    flat = flattened(rows, asked.append)
+    assert asked == [sum(len(row.letters) - 4 for row in flat)] == [15]
 
 
 def test_a_huge_result_outlives_its_search_and_its_database(repeats, monkeypatch):

@@ -25,6 +25,39 @@ def test_no_file_replaces_an_input(cli):
     assert Path("hits_1.xml").read_text() == FASTA.read_text()
 
 
+@pytest.mark.parametrize(
+    "other", [["--also", "6:hits_2.xml"], ["--also", "14:hits"], ["--stats", "hits_1.xml"]], ids=" ".join
+)
+def test_no_file_replaces_another_output(cli, tmp_path, other):
+    search = ["search", "--db", FASTA, "--query", FASTA, "--outfmt", 14, "--out", "hits.xml"]
+    cli(*search, *other).refused(1, "hits.xml", "would overwrite")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("also", [[], ["--also", "6:table"]], ids=str)
+def test_a_failure_leaves_the_older_files(cli, tmp_path, also):
+    Path("queries.fa").write_text(f">q\n{PROTEIN}\n" * 3)
+    Path("hits_1.xml").write_text("old")
+    Path("hits_3.xml").mkdir()
+    search = ["search", "--db", FASTA, "--query", "queries.fa", "--outfmt", 14, "--out", "hits.xml"]
+    cli(*search, *also).refused(6, "hits_3.xml")
+    assert Path("hits_1.xml").read_text() == "old"
+    assert sorted(path.name for path in tmp_path.glob("*.[xp]*l")) == ["hits_1.xml", "hits_3.xml"]
+
+
+def test_long_names_keep_their_files_apart(tmp_path):
+    name = "h" * 230
+    gpublast.search({"one": PROTEIN, "two": PROTEIN}, [PROTEIN]).save(tmp_path / f"{name}.xml", 14)
+    titles = [ElementTree.parse(tmp_path / f"{name}_{n}.xml").findtext(".//{*}query-title") for n in (1, 2)]
+    assert titles == ["one", "two"]
+
+
+def test_no_queries_give_an_empty_index(cli):
+    Path("none.fa").touch()
+    assert cli("blastp", "-subject", FASTA, "-query", "none.fa", "-outfmt", 14, "-out", "hits.xml").code == 0
+    assert Path("hits.xml").read_text() == ""
+
+
 def test_merge_cuts_the_shards_into_files(cli, tmp_path):
     case = CASES["files-json"]
     cli(*case.format_command())

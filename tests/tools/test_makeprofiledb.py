@@ -11,7 +11,7 @@ import profile_cases
 import regenerate_written
 from gpublast.blast.pssm import scoremat
 from gpublast.db.profiles import lookup_writer
-from helpers import QUERIES, files_in
+from helpers import DATA, QUERIES, files_in
 
 EXPECTED = json.loads(profile_cases.EXPECTED.read_text())
 
@@ -83,6 +83,7 @@ def test_a_bad_pssm_is_named_and_the_old_database_stays(make, name, old, new, ca
         ("-in two -threshold 0", "-threshold must be from 1"),
         ("-in two -max_smp_vol 0", "-max_smp_vol must be from 1"),
         ("-in two -logfile a.smp", "a.smp"),
+        ("-in old.bin", "old.bin: it is binary"),
     ],
 )
 def test_what_cannot_be_made_is_refused(make, flags, cause):
@@ -136,3 +137,21 @@ def test_another_programs_file_with_one_of_the_endings_stays(make, cli):
     for _ in range(2):
         assert cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "made/db").code == 0
     assert Path("made/db.aux").read_text() == "of LaTeX"
+
+
+def test_a_report_with_the_ending_of_profiles_is_not_taken_for_them(cli):
+    for _ in range(2):
+        assert cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db").code == 0
+        assert cli("search", "--db", "db", "--query", DATA / "p-loop.fa", "--outfmt", 7, "--out", "db.rps").code == 0
+    cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "db")
+    assert Path("db.rps").read_text().startswith("# BLASTP")
+
+
+def test_no_output_replaces_a_file_of_profiles(make, cli):
+    Path("made").mkdir()
+    make("-in two -logfile made/db.loo").refused(1, "made/db.loo", "part of a database")
+    before = contents()
+    for name in ("made/db.rps", "made/db.aux", "made/db.freq"):
+        cli("rpsblast", "-db", "made/db", "-query", QUERIES, "-out", name).refused(1, name, "part of a database")
+    assert contents() == before
+    assert cli("info", "made/db", "--verify").code == 0

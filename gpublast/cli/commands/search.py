@@ -111,7 +111,7 @@ def run_search(
         if explain:
             job.explain(*explain, lambda line: print(line, file=sys.stderr))
         with showing_progress(job.progress, "letters", verbose, writes_stdout=out is None or str(out) == "-"):
-            job.reporting("lca" if lca else outfmt, None, others, strategy).save(out, inputs, resume, journal)
+            job.reporting("lca" if lca else outfmt, None, others, strategy).save(out, inputs, resume, journal, stats)
         if stats_file:
             print(json.dumps(job.stats(), indent=2), file=stats_file)
 

@@ -1,5 +1,6 @@
 """What the files of a volume of profiles share. docs/file-format.md gives their layout."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -24,8 +25,14 @@ def profile_file(volume: Path, ending: str) -> Path:
 
 
 def has_profile_files(volume: Path) -> bool:
-    """Files with the other endings, such as .aux, may be another program's."""
-    return os.path.isfile(profile_file(volume, ".rps"))
+    """Their endings alone prove little: a lone .rps may be a report of rpsblast's, and an .aux another program's."""
+    if not os.path.isfile(scores := profile_file(volume, ".rps")):
+        return False
+    if os.path.isfile(profile_file(volume, ".loo")):
+        return True
+    with contextlib.suppress(OSError), scores.open("rb") as file:
+        return int.from_bytes(file.read(NUMBER.itemsize), "little") in _LETTERS_BY_MAGIC
+    return False
 
 
 def numbers_of(file: MappedFile, least: int) -> tuple[Array, int]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import SettingError
-from gpublast.execution.limits import usual_memory
 from gpublast.formats.fields.masks import without_masked_matches
 from gpublast.formats.fields.names import query_names
 from gpublast.formats.fields.titles import query_title
@@ -67,7 +66,7 @@ class TabularWriter(Writer):
         if self.heading.has_query_ids or first not in _QUERY_IDS or not _NOT_KEPT.isdisjoint(others):
             return None
         cell_of = str if self.heading.as_blast else functools.partial(as_cell, delimiter=self.delimiter)
-        limit = self.plan.runtime.max_memory or usual_memory()
+        limit = self.heading.budget.limit
         return DuplicateRows(self._formatted_rows, cell_of, min(limit // _KEPT_SHARE, _MOST_KEPT))
 
     def _formatted_rows(self, block: ResultBlock) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """Formats 1 to 4: the pairwise text, with all of a query's alignments stacked below the query."""
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from gpublast.blast.results import Hit, ResultBlock
+from gpublast.blast.results import Hit, ResultBlock, row_ranges
 from gpublast.formats.fields.alignments import HspLists
 from gpublast.formats.fields.masks import aligned_runs, hidden, masks_of
 from gpublast.formats.fields.names import Named, query_names, short_label
@@ -14,6 +14,10 @@ from gpublast.formats.text.stack_lines import paragraphs
 from gpublast.kernels.layout import CODON, COMPLEMENTS
 
 _FRAMES = (0, 1, 2, 3, -1, -2, -3)
+_FOR_A_ROW = 2500  # bytes, as are the others
+_FOR_A_GAP = 200
+_FOR_A_LETTER = 6
+_FOR_A_COLUMN = 32  # of the whole stack
 
 
 class _Subject(NamedTuple):
@@ -29,13 +33,29 @@ class AnchoredWriter(PairwiseWriter):
     has_dots = False  # for the letters that are the same as the query's
 
     def _alignments(self, block: ResultBlock, query: int, lists: HspLists) -> Iterator[str]:
+        require = self._require_room(block, query)
         frames = self._by_frame(lists)
         if frames:
             yield "\n"
         for frame in sorted(frames, key=_FRAMES.index):
             if len(frames) > 1:
                 yield f"For reading frame {frame:+} of query sequence:\n\n"
-            yield from paragraphs(self._stack(block, query, frame, frames[frame]), self.line_letters)
+            yield from paragraphs(self._stack(block, query, frame, frames[frame], require), self.line_letters)
+
+    def _require_room(self, block: ResultBlock, query: int) -> Callable[[int], None]:
+        """Refuse a query whose stacks would not fit in memory. Return a check for so many more letters in them."""
+        table = block.only(query).bare.best(self.alignments).table
+        columns = int(block.batch.lengths[query])
+        size = _FOR_A_COLUMN * columns + len(table) * (_FOR_A_ROW + 3 * min(self.line_letters, columns))
+        for rows in row_ranges(len(table)):
+            size += int(_FOR_A_LETTER * table["length"][rows].sum() + _FOR_A_GAP * table["gap_opens"][rows].sum())
+
+        def require(letters: int) -> None:
+            work = f"stacking {len(table):,} alignments below one query"
+            self.heading.budget.require(size + _FOR_A_LETTER * letters, work)
+
+        require(0)
+        return require
 
     def _by_frame(self, lists: HspLists) -> dict[int, list[_Subject]]:
         """Share the HSPs out among the query's frames, each of which has a stack of its own."""
@@ -52,14 +72,16 @@ class AnchoredWriter(PairwiseWriter):
                 frames[frame].append(_Subject(self._label(subject), sorted(hits, key=longest_ungapped, reverse=True)))
         return frames
 
-    def _stack(self, block: ResultBlock, query: int, frame: int, subjects: list[_Subject]) -> list[Row]:
+    def _stack(
+        self, block: ResultBlock, query: int, frame: int, subjects: list[_Subject], require: Callable[[int], None]
+    ) -> list[Row]:
         top = self._query_row(block, query, frame, [hit for subject in subjects for hit in subject.hits])
         rows = [top]
         for label, hits in subjects:
             for hit in hits:
                 column = (hit.query_start - top.start) // top.stride
                 rows.append(subject_row(label, hit, column, self.plan.program.subject_codon))
-        top, *below = flattened(rows) if self.is_flat else rows
+        top, *below = flattened(rows, require) if self.is_flat else rows
         shown = (dotted(row, top) if self.has_dots else row for row in below)
         runs = aligned_runs(masks_of(block, query), frame, top.start, top.end)
         stack = [top._replace(letters=hidden(top.letters, runs))]

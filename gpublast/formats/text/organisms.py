@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock
+from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock, list_starts_in
 from gpublast.formats.fields.names import SubjectNames, query_names, short_label
 from gpublast.formats.fields.scores import bit_score_text, evalue_text
 from gpublast.formats.text.wrapping import wrap
 from gpublast.formats.writer import Heading, Writer, convergence, in_pieces
 
 _WIDTH = 100
+_FOR_AN_ENTRY = 500  # bytes
 
 
 class _Entry(NamedTuple):
@@ -41,7 +42,7 @@ class OrganismWriter(Writer):
         for query, name in zip(block.queries, query_names(block, self.heading), strict=True):
             yield f"\n{_centred('Tax BLAST report', _WIDTH)}\n\nQuery= {wrap(name.header)}\nLength={lengths[query]}\n"
             yield f"\n{_centred('Organism Report', _WIDTH)}\n"
-            yield from self._table(block.bare.only(query))
+            yield from self._table(block.only(query).bare)
 
     def _table(self, block: ResultBlock) -> Iterator[str]:
         if not len(block.table):
@@ -49,6 +50,8 @@ class OrganismWriter(Writer):
             return
         organisms: dict[int, list[_Entry]] = {}
         widths = list(map(len, _HEADINGS))
+        subjects = sum(map(len, list_starts_in(block.table)))
+        self.heading.budget.require(_FOR_AN_ENTRY * subjects, f"listing {subjects:,} subjects by organism")
         for taxid, entry in self._entries(block):
             widths = list(map(max, widths, map(len, entry)))
             if self._taxon(taxid):
@@ -79,7 +82,7 @@ class OrganismWriter(Writer):
                     continue
                 for defline in subject.deflines:
                     label = short_label(defline.best, with_version=False)
-                    title = (subject.is_stored and defline.title) or subject.title
+                    title = ((subject.is_stored and defline.title) or subject.title)[:_WIDTH]
                     yield defline.taxid, _Entry(label, title, bit_score_text(bit_score), evalue_text(evalue))
                     if not self._taxon(defline.taxid):
                         break

@@ -78,7 +78,7 @@ class PairwiseWriter(Writer):
         return lines
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
-        block = sorted_block(block, self._sorthits, self._sorthsps)
+        block = sorted_block(block, self._sorthits, self._sorthsps, self.heading.budget)
         yield from in_pieces(self._queries(block))
         yield convergence(block)
 

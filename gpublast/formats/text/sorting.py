@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from gpublast.blast.memory import Budget
 from gpublast.blast.results import ResultBlock
 from gpublast.formats.fields.coverage import covered_letters
 from gpublast.formats.writer import Heading
@@ -11,6 +12,7 @@ from gpublast.kernels.layout import Array
 
 _BIT_SCORE, _TOTAL_SCORE, _IDENTITY, _COVERAGE = 1, 2, 3, 4  # of `sorthits`
 _QUERY_START, _SUBJECT_START = 2, 4  # of `sorthsps`, whose 1 and 3 are the same as those
+_FOR_AN_HSP = 450  # bytes
 _log = logging.getLogger("gpublast")
 
 
@@ -24,10 +26,11 @@ def obeyed(heading: Heading, setting: str) -> int | None:
     return way
 
 
-def sorted_block(block: ResultBlock, sorthits: int | None, sorthsps: int | None) -> ResultBlock:
+def sorted_block(block: ResultBlock, sorthits: int | None, sorthsps: int | None, budget: Budget) -> ResultBlock:
     """Return the block in the order that is asked for. The number 0 keeps the search's order, which is by E-value."""
     if not (len(block.table) and (sorthits or sorthsps)):
         return block
+    budget.require(_FOR_AN_HSP * len(block.table), f"sorting {len(block.table):,} HSPs for the report")
     table = block.table.copy()
     table["identities"] = block.notes["scored_identities"]
     starts = block.list_starts

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +50,18 @@ def longest_ungapped(hit: Hit) -> int:
     return max(stop - start for start, stop in zip(edges[::2], edges[1::2], strict=True))
 
 
-def flattened(rows: list[Row]) -> list[Row]:
-    """Give columns to the inserts. Those at one place start together, and the other rows have hyphens there."""
+def flattened(rows: list[Row], require: Callable[[int], None]) -> list[Row]:
+    """Give columns to the inserts. Those at one place start together, and the other rows have hyphens there.
+
+    `require` is first told how many letters and hyphens that adds, so that it can refuse them.
+    """
     widths = np.zeros(len(rows[0].letters) + 1, np.int64)
     for row in rows:
         for before, letters in row.inserts:
             widths[before] = max(widths[before], len(letters))
-    columns = widths.cumsum() + np.arange(len(widths))
+    added = widths.cumsum()
+    require(sum(int(added[row.column + len(row.letters)] - added[row.column]) for row in rows))
+    columns = added + np.arange(len(widths))
     return [_spread(row, columns, widths) for row in rows]
 
 

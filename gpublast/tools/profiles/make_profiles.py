@@ -64,6 +64,8 @@ def listed_files(listing: Path) -> list[Path]:
     paths = []
     for number, line in enumerate(read_lines(listing), 1):
         for word in map(os.fsdecode, line.split()):
+            if "\0" in word:
+                raise InputError(f"{name_of(listing)}: it is binary, but -in is a list of the PSSMs' files")
             if not os.path.exists(word):
                 hint = "; -in is a list of the PSSMs' files" if word == TYPE else ""
                 raise InputError(f"{name_of(listing)}, line {number}: no such file: {word[:200]!r}{hint}")
