@@ -153,7 +153,8 @@ def _data(kind: str, value: object) -> str:
 
 
 def _facts(program: str, alphabet: Alphabet, similar: Array) -> dict[str, Any]:
-    domains = {"hasDomains": True} if PROGRAMS[program].searches_profiles else {}
+    has_domains = any(each.searches_profiles for each in PROGRAMS.values() if each.name == program)
+    domains = {"hasDomains": True} if has_domains else {}
     return {"program": program, "isDna": alphabet is DNA, "similar": _similar_pairs(alphabet, similar)} | domains
 
 

@@ -14,7 +14,7 @@ from gpublast.formats.text.stack_lines import paragraphs
 from gpublast.kernels.layout import CODON, COMPLEMENTS
 
 _FRAMES = (0, 1, 2, 3, -1, -2, -3)
-_FOR_A_ROW = 2500  # bytes, as are the others
+_FOR_A_ROW = 3000  # bytes, as are the others
 _FOR_A_GAP = 200
 _FOR_A_LETTER = 6
 _FOR_A_COLUMN = 32  # of the whole stack

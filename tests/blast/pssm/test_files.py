@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import gpublast
 from gpublast.asn1.binary import encode
 from gpublast.asn1.text import parse, spell
 from gpublast.asn1.values import AsnWord
@@ -155,3 +156,11 @@ def test_an_alignment_in_blocks_is_the_same_as_in_fasta(psiblast, start):
 )
 def test_a_bad_alignment_is_refused(psiblast, text, flags, words):
     psiblast("-in_msa", "input", *flags, text=text).refused(1, "input", *words)
+
+
+def test_a_search_of_dna_with_a_pssm_has_an_html_report(tmp_path):
+    settings = {"program": "tblastn", "in_pssm": CHECKPOINT}
+    gpublast.search(None, GENES, **settings).save(tmp_path / "report.html", "html")
+    (result,) = gpublast.search(None, GENES, **settings)
+    assert "psitblastn" in (tmp_path / "report.html").read_text()
+    assert "psitblastn" in result._repr_html_()
