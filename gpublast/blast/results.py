@@ -131,6 +131,12 @@ class ResultBlock:
         karlin: np.void = self.batch.queries.karlin[self._shown_contexts[query - self.queries.start]]
         return karlin
 
+    def gapped_k(self, query: int) -> float:
+        """Return the K that reports show under gapped statistics. A PSSM has its own."""
+        if self.iteration:
+            return self.iteration.gapped_k
+        return float(self.plan.statistics.law(np.asarray(self.karlin(query)))[1])
+
     @functools.cached_property
     def _shown_contexts(self) -> list[int]:
         lams = self.batch.queries.karlin["lam"].reshape(len(self.batch.ids), -1)[self.queries.start : self.queries.stop]

@@ -3,11 +3,8 @@
 import itertools
 from collections.abc import Iterator
 
-import numpy as np
-
 from gpublast.blast.plan import Plan
-from gpublast.blast.results import Hit, Iteration, ResultBlock
-from gpublast.blast.stages.query_setup import Archived
+from gpublast.blast.results import Hit, ResultBlock
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.formats.fields import citations
@@ -103,7 +100,7 @@ class PairwiseWriter(Writer):
                 yield from self._alignments(block, query, itertools.islice(lists, self.alignments))
             else:
                 yield "\n\n***** No hits found *****\n\n\n"
-            yield _statistics(block.plan, block.karlin(query), iteration, block.batch.archived)
+            yield _statistics(block, query)
 
     def finish(self, queries: int) -> Iterator[str]:
         matrix = self.plan.matrix_name
@@ -170,20 +167,20 @@ def _share(count: int, length: int) -> str:
     return f"{count}/{length} ({percent}%)"
 
 
-def _statistics(plan: Plan, karlin: np.void, iteration: Iteration | None, archived: Archived | None) -> str:
+def _statistics(block: ResultBlock, query: int) -> str:
     """Return the Karlin parameters and the search space that close a query's report."""
+    plan = block.plan
+    karlin = block.karlin(query)
     space = f"Effective search space used: {karlin['search_space']}\n"
     own = [karlin["lam"], karlin["k"], karlin["h"]]
-    if archived:
+    if archived := block.batch.archived:
         return f"\n{_parameters(own)}\nGapped\n{_parameters(list(archived.gapped))}\n{space}"
     if not karlin["lam"] > 0:
         return f"\n\n\n{space}"
     statistics = plan.statistics
     gapped = own
     if isinstance(statistics, GappedStatistics):
-        fit = statistics.fit._replace(
-            k=iteration.gapped_k if iteration else float(statistics.law(np.asarray(karlin))[1])
-        )
+        fit = statistics.fit._replace(k=block.gapped_k(query))
         gapped = list(fit[:3])
         if not statistics.database.space:
             own += [statistics.matrix.ungapped.a, statistics.matrix.ungapped.alpha]

@@ -96,8 +96,7 @@ def final_parameters(block: ResultBlock, query: int) -> tuple[float, float, floa
     if not karlin["lam"] > 0:
         return -1, -1, -1
     if isinstance(statistics, GappedStatistics):
-        k = block.iteration.gapped_k if block.iteration else float(statistics.law(np.asarray(karlin))[1])
-        return statistics.fit.lam, k, statistics.fit.h
+        return statistics.fit.lam, block.gapped_k(query), statistics.fit.h
     if isinstance(statistics, KarlinStatistics) and statistics.published and block.plan.gap_costs:
         return statistics.published[:3]
     return float(karlin["lam"]), float(karlin["k"]), float(karlin["h"])
