@@ -31,7 +31,7 @@ def test_the_flags_that_the_parser_lacks_are_those_listed(cli, command):
 def test_a_refused_flag_is_refused_by_name(cli, command):
     inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAMS)
     for flag in refused(command):
-        cli(command, *inputs, flag, {"-query_loc": "1-9"}.get(flag, "1")).refused(1, flag)
+        cli(command, *inputs, flag, *{"-query_loc": ["1-9"], "-ungapped": []}.get(flag, ["1"])).refused(1, flag)
 
 
 def test_each_format_is_supported_or_refused_as_listed(cli):
