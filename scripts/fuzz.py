@@ -51,7 +51,7 @@ TABLE = "-outfmt '6 std stitle sseq btop qcovs staxids'"
 BLASTP = "blastp -query protein-query.fa -db"
 BLASTN = "blastn -task blastn -query dna-query.fa -db"
 RPSBLAST = "rpsblast -query p-loop.fa -db profiles/db"
-PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm saved -out_ascii_pssm table"
+PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm pssm -out_ascii_pssm table"
 MASKED = ["blastn -task blastn -query masks/dna-query.fa -db", "tblastn -query masks/protein-query.fa -db"]
 TAXA = [f"{BLASTP} p {flags}" for flags in ("--lca", "-taxids 2 -outfmt '6 slineage sscinames sskingdoms'")]
 

@@ -34,12 +34,13 @@ def test_a_refused_flag_is_refused_by_name(cli, command):
         cli(command, *inputs, flag, *{"-query_loc": ["1-9"], "-ungapped": []}.get(flag, ["1"])).refused(1, flag)
 
 
-def test_each_format_is_supported_or_refused_as_listed(cli):
+def test_each_format_is_supported_or_refused_as_listed(cli, tmp_path):
     listed = set(map(int, re.findall(r"`(\d+)`", PAGE)))
     genes = ROOT / "conf/example/genes.fa"
     for number in (*range(19), 20):
-        done = cli("blastn", "-subject", genes, "-query", genes, "-max_target_seqs", 1, "-outfmt", number)
+        flags = "-max_target_seqs", 1, "-outfmt", number, "-out", f"report{number}"
+        done = cli("blastn", "-subject", genes, "-query", genes, *flags)
         if number in listed:
             done.refused(1, number)
         else:
-            assert (done.code, bool(done.out)) == (0, True)
+            assert (done.code, bool((tmp_path / f"report{number}").read_bytes())) == (0, True)
