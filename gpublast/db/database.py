@@ -6,7 +6,7 @@ import os
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,15 @@ from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import ALPHABETS, TEXT
 
 _AT_ONCE = 1 << 20  # letters, when all records are read
+
+
+class Part(NamedTuple):
+    """What one of the names in a list of databases stands for."""
+
+    title: str
+    created: str
+    sequences: int
+    letters: int
 
 
 def not_found(name: Path) -> DatabaseError:
@@ -95,6 +104,14 @@ class Database:
         return store.manifest.shortest or min(int(each.min()) for each in lengths)
 
     @functools.cached_property
+    def _parts(self) -> list["Part"]:
+        paths, kind = self._located
+        if len(paths) == 1:
+            return [Part(self.title, self.created, self.sequences, self.letters)]
+        opened = (open_located([path], kind, may_be_empty=True) for path in dict.fromkeys(paths))
+        return [Part(each.title, Store(each.members).manifest.created, each.sequences, each.letters) for each in opened]
+
+    @functools.cached_property
     def qualities(self) -> dict[str, Any] | None:
         """The `coding` and `bytes` of the stored qualities and the `base_bytes` of the bases, or None without any."""
         if not (coding := self._store.quality_coding):
@@ -140,6 +157,11 @@ def store_of(database: Database) -> Store:
 def location_of(database: Database) -> tuple[list[Path], str | None]:
     """Return the absolute paths at which the database was found, and the type that it was opened as."""
     return database._located
+
+
+def parts_of(database: Database) -> list[Part]:
+    """Return a part for each name that the database was opened by."""
+    return database._parts
 
 
 def volumes_of(database: Database) -> list[Path]:

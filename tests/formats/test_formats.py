@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -197,3 +198,16 @@ def test_the_output_is_compressed_by_its_name(cli, example_db, suffix, opener):
 def test_a_compressed_output_appears_only_when_whole(cli, example_db, tmp_path):
     cli("blastp", "-db", example_db, "-query", "missing.fa", "-out", "hits.gz").refused(1, "missing.fa")
     assert files_in(tmp_path) == []
+
+
+def test_the_text_ends_with_a_summary_of_each_database():
+    def summaries(*names):
+        text = report(0, PEPTIDE, " ".join(str(DATA / name) for name in names))
+        return re.search(r"(?s)\n(  Database: .*)\n\nMatrix", text)[1]
+
+    assert summaries("taxa/p", "masks/p") == summaries("taxa/p") + summaries("masks/p")
+
+
+def test_a_subject_file_has_no_taxids(cli):
+    Path("one").write_text(f">one\n{PEPTIDE}\n")
+    assert cli("blastp", "-query", "one", "-subject", "one", "-outfmt", "6 staxid staxids").out == "N/A\tN/A\n"

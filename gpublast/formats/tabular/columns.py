@@ -208,6 +208,8 @@ def column_for(name: str, names: list[str], heading: Heading, delimiter: str = "
     if lacks_matrix and name in _WITHOUT_A_MATRIX:
         return _WITHOUT_A_MATRIX[name]
     column = COLUMNS[name]
+    if name == "staxids" and heading.subject is not None:  # only a database's sequences have the taxid 0
+        return column._replace(cells=_by_strand("N/A"))
     if name in TAXON_COLUMNS:
         quote = quoted_as_blast if heading.as_blast else quoted_as_csv
         cells = TaxonCells(name, heading.store, "staxids" in names, quote if is_quoted(name, delimiter) else str)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from gpublast.blast.plan import Plan
 from gpublast.blast.results import Hit, ResultBlock
 from gpublast.blast.stages.seeding.seeders import NeighbourhoodSeeding
+from gpublast.db.database import Part, parts_of
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.formats.fields import citations
 from gpublast.formats.fields.alignments import OWN_HYPHEN, HspLists, SpelledHsp, hsp_lists, with_own_hyphens
@@ -48,6 +49,7 @@ class PairwiseWriter(Writer):
         self.title = (
             f"{heading.subject_set.removesuffix(' (Input: )')}." if heading.subject_set else self.database.title
         )
+        self._parts = parts_of(self.database)
         descriptions = given(report.num_descriptions, self.plan.targets)
         usual_alignments = self.plan.targets if self.plan.options.is_given("max_targets") else DEFAULT_ALIGNMENTS
         self.alignments = given(report.num_alignments, usual_alignments)
@@ -65,10 +67,10 @@ class PairwiseWriter(Writer):
     def start(self) -> str:
         papers = "".join(f"{wrap(citation)}\n\n" for citation in _citations(self.plan))
         size = f"{self.database.sequences:,} sequences; {self.database.letters:,} total letters"
-        return f"{self.heading.program}\n\n\n{papers}\n{self._database_lines('')}           {size}\n\n"
+        return f"{self.heading.program}\n\n\n{papers}\n{self._database_lines(self.title, '')}           {size}\n\n"
 
-    def _database_lines(self, indent: str) -> str:
-        lines = f"{indent}Database: {wrap(self.title)}"
+    def _database_lines(self, title: str, indent: str) -> str:
+        lines = f"{indent}Database: {wrap(title)}"
         if algorithm := self.plan.subject_masking and self.plan.subject_masking.algorithm:
             options = f", options: '{algorithm.options}'" if algorithm.options else ""
             lines += f"{indent}Masked using: '{algorithm.name}'{options}\n"
@@ -104,7 +106,6 @@ class PairwiseWriter(Writer):
 
     def finish(self, queries: int) -> Iterator[str]:
         matrix = self.plan.matrix_name
-        date = "Unknown" if self.heading.subject_set else blast_date(self.database.created)
         lines = [f"Matrix: {matrix}"]
         if self.plan.gap_costs:
             lines.append("Gap Penalties: Existence: {}, Extension: {:g}".format(*self.plan.gap_costs))
@@ -112,10 +113,14 @@ class PairwiseWriter(Writer):
             lines.append(f"Neighboring words threshold: {self.plan.seeding.threshold:g}")
         if self.plan.seeding.window:
             lines.append(f"Window for multiple hits: {self.plan.seeding.window}")
-        yield (
-            f"\n\n{self._database_lines('  ')}    Posted date:  {date}\n"
-            f"  Number of letters in database: {self.database.letters:,}\n"
-            f"  Number of sequences in database:  {self.database.sequences:,}\n\n\n\n" + "\n".join(lines) + "\n"
+        yield "\n\n" + "".join(map(self._summary, self._parts)) + "\n\n" + "\n".join(lines) + "\n"
+
+    def _summary(self, part: Part) -> str:
+        title, date = (self.title, "Unknown") if self.heading.subject_set else (part.title, blast_date(part.created))
+        return (
+            f"{self._database_lines(title, '  ')}    Posted date:  {date}\n"
+            f"  Number of letters in database: {part.letters:,}\n"
+            f"  Number of sequences in database:  {part.sequences:,}\n\n"
         )
 
     def _alignments(self, block: ResultBlock, query: int, lists: HspLists) -> Iterator[str]:
