@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+import logging
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -34,6 +35,7 @@ from gpublast.seqio.sources import SpelledPath
 
 _NUMBERED = re.compile(r"(?:Query|Subject)_([1-9][0-9]{0,17})")
 _Placed = tuple[int, int, Alignment]  # after its query's place in the batch and its subject's number
+_log = logging.getLogger("gpublast")
 
 
 class ArchivedSearch:
@@ -60,6 +62,7 @@ class ArchivedSearch:
         if options.db_soft_mask or options.db_hard_mask:
             plan = dataclasses.replace(plan, subject_masking=database_masking(store, database.name, options, True))
         self.heading = Heading(plan, database, store, as_blast=True, is_archived=True)
+        self._has_warned = False
 
     def block(self, archive: Archive, first: int, targets: int | None, is_last: bool) -> ResultBlock:
         """Return an archive's results, with at most so many subjects for each query.
@@ -72,6 +75,12 @@ class ArchivedSearch:
         alignments = self._numbered(archive.alignments)
         kept = alignments if targets is None else _best(alignments, targets)
         block = result_block(plan, self.heading.store, batch, range(len(batch.ids)), kept)
+        if not self._has_warned and any(map(_has_other_letters, block.blocks(ROWS_AS_OBJECTS))):
+            self._has_warned = True
+            _log.warning(
+                "%s: its letters do not fit the alignments: it has changed since the search, or it repeats an id",
+                self.heading.database.name,
+            )
         if not plan.iterates:
             return block
         modelled = np.empty(0, np.int32)
@@ -148,6 +157,11 @@ def _number_in(sequence: Bioseq) -> int | None:
     seqid = sequence.ids[0]
     numbered = _NUMBERED.fullmatch(seqid.accession) if seqid.kind == "lcl" else None
     return int(numbered[1]) if numbered else None
+
+
+def _has_other_letters(block: ResultBlock) -> bool:
+    """An archive counts identities by the letters as they were masked, so only a large shortfall tells."""
+    return bool((2 * block.table["identities"] < block.notes["scored_identities"]).any())
 
 
 def _best(alignments: Iterable[_Placed], targets: int) -> Iterator[_Placed]:

@@ -2,14 +2,14 @@
 
 import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
 from gpublast.asn1.values import NotationError
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
-from gpublast.formats import format_of, make_writer, settings_for
+from gpublast.formats import Format, format_of, make_writer, settings_for
 from gpublast.formats.archive.reading import Archive, read_archives
 from gpublast.formats.finisher import Finisher
 from gpublast.formats.writer import Heading
@@ -20,28 +20,30 @@ from gpublast.output import open_output
 from gpublast.seqio.streams import name_of
 
 _WARNING = 1  # the severity of a message
+_ARCHIVE = "11"
+_Results = Iterator[tuple[Heading, ResultBlock]]
 _log = logging.getLogger("gpublast")
 
 
 def reformat(path: Path, out: Path | None, outfmt: str, wishes: Settings) -> None:
-    """`wishes` are the settings of the new report.
-
-    BLAST+ starts its text and its tables afresh for each archive of the file, and so do we.
-    """
+    """`wishes` are the settings of the new report."""
     results = _results(path, outfmt, settings_for(outfmt, wishes))
     if (first := next(results, None)) is None:
         raise InputError(f"{name_of(path)}: it has no results")
-    spans_archives = format_of(outfmt).spans_archives
     inputs = [path, Path(first[0].database.name)]
     with open_output(out, "out", inputs) as file:
-        results = itertools.chain([first], results)
-        for report in [results] if spans_archives else (iter([each]) for each in results):
+        for report in _reports(itertools.chain([first], results), format_of(outfmt)):
             _write(file, out, inputs, outfmt, report)
 
 
-def _write(
-    file: TextIO, out: Path | None, inputs: list[Path], outfmt: str, results: Iterator[tuple[Heading, ResultBlock]]
-) -> None:
+def _reports(results: _Results, chosen: Format) -> Iterable[_Results]:
+    """BLAST+ starts its text and its tables afresh for each archive. A new archive has the subjects of one search."""
+    if chosen.name == _ARCHIVE:
+        return (of_search for _, of_search in itertools.groupby(results, lambda each: each[0]))
+    return [results] if chosen.spans_archives else (iter([each]) for each in results)
+
+
+def _write(file: TextIO, out: Path | None, inputs: list[Path], outfmt: str, results: _Results) -> None:
     heading, block = next(results)
     writer = make_writer(outfmt, heading)
     with (writer.finisher or Finisher).onto(file, out, inputs) as finisher:
@@ -59,11 +61,11 @@ def _write(
         finisher.close()
 
 
-def _results(path: Path, outfmt: str, wishes: Settings) -> Iterator[tuple[Heading, ResultBlock]]:
+def _results(path: Path, outfmt: str, wishes: Settings) -> _Results:
     """The database is opened again only where an archive is of another search than the one before."""
     chosen = format_of(outfmt)
     has_limits = "num_descriptions" in chosen.layout_settings
-    has_one_heading = chosen.spans_archives and chosen.names_database
+    has_one_heading = chosen.spans_archives and chosen.names_database and chosen.name != _ARCHIVE
     shows_all = has_limits or chosen.writer_class().shows_whole_rounds
     search = None
     identity = None

@@ -173,7 +173,8 @@ def _refuse_lost_to_side_files(reports: list[SideReport], others: list[Path]) ->
 
 
 def _refuse_same_target(paths: list[Path | None]) -> None:
-    targets = ["standard output" if path is None or str(path) == "-" else str(path.resolve()) for path in paths]
+    stdout = Path("/dev/stdout").resolve()  # the shell may have sent it to a file
+    targets = [stdout if path is None or str(path) == "-" else path.resolve() for path in paths]
     for target, count in collections.Counter(targets).items():
-        if count > 1 and target != os.devnull:
-            raise SettingError(f"two reports would be written to {target}")
+        if count > 1 and str(target) != os.devnull:
+            raise SettingError(f"two reports would be written to {'standard output' if target == stdout else target}")

@@ -16,6 +16,7 @@ from helpers import DATA, without_date
 
 STORED = stored()
 MASKED, TAXA, PARSED, BATCHES, _, SUBJECTS, *_, PSI = CASES
+PROTEIN = "RIYYPISSISNPTRMALSSENTYSYNGSYVNDNSGAYFDNDFGGW"
 each_case = pytest.mark.parametrize("case", CASES, ids=range(len(CASES)))
 
 
@@ -143,6 +144,41 @@ def test_archives_of_different_searches_can_be_joined(cli):
         formatted(cli, text, "-outfmt", 6).out for text in texts
     )
     formatted(cli, "".join(texts), "-outfmt", 5, "-out", "xml").refused(1, "archive 2: it is of another program")
+    again = formatted(cli, "".join(texts), "-outfmt", 11).out
+    assert formatted(cli, again, "-outfmt", 6).out == formatted(cli, "".join(texts), "-outfmt", 6).out
+
+
+def test_a_title_has_a_mark_for_each_byte_outside_ascii(cli):
+    Path("query").write_text(f">é 漢\n{PROTEIN}\n")
+    assert cli("blastp", "-query", "query", "-subject", "query", "-outfmt", 11).out.count('title "## ###"') == 2
+
+
+def test_sequences_with_one_id_are_never_taken_for_each_other(cli):
+    Path("twins").write_text(f">twin\n{PROTEIN}\n>twin\nMKV{PROTEIN}\n")
+    Path("others").write_text(f">one\n{PROTEIN}\n>two\nMKV{PROTEIN}\n")
+    search = "blastp", "-parse_deflines", "-query", "twins", "-outfmt"
+    archive = cli(*search, 11, "-subject", "others").out
+    assert formatted(cli, archive, "-outfmt", 6).out == cli(*search, 6, "-subject", "others").out != ""
+    formatted(cli, archive.replace('"two"', '"one"')).refused(1, "different subjects have the id one")
+    cli(*search, 11, "-subject", "twins").refused(1, "twins: different subjects have the id twin")
+
+
+def test_a_database_that_has_changed_is_warned_of(cli, caplog):
+    Path("query").write_text(f">one\n{PROTEIN}\n")
+    Path("db.fa").write_text(f">one\n{PROTEIN}\n")
+    archive = cli("blastp", "-query", "query", "-db", "db.fa", "-outfmt", 11).out
+    formatted(cli, archive)
+    assert caplog.text == ""
+    Path("db.fa").write_text(f">one\n{PROTEIN[::-1]}\n")
+    formatted(cli, archive * 2)
+    assert caplog.text.count("db.fa: its letters do not fit") == 1
+
+
+def test_an_archive_keeps_all_that_top_keeps(cli):
+    Path("query").write_text(f">one\n{PROTEIN}\n")
+    Path("db.fa").write_text(f">copy\n{PROTEIN}\n" * 510)
+    archive = cli("search", "--query", "query", "--db", "db.fa", "--top", 5, "--outfmt", 11).out
+    assert formatted(cli, archive, "-outfmt", 6).out.count("\n") == 510
 
 
 @pytest.mark.parametrize(
@@ -212,6 +248,7 @@ def test_python_saves_several_reports(cli):
         ("--also 99:report", "must start with one of"),
         ("--also 0:report --out ./report", "two reports would be written to"),
         ("--also 0:-", "two reports would be written to standard output"),
+        ("--also 0:/dev/stdout", "two reports would be written to standard output"),
         ("--also 0:report --stats report", "are the same file"),
         ("--also 0:report --also 5:query", "would overwrite the input"),
         ("--also 0:report --out table --resume", "has no journal"),

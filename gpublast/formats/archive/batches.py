@@ -28,6 +28,7 @@ _HELD = 1 << 20  # characters of a section that stay in memory, and that are rea
 class QuerySummary(NamedTuple):
     """An archive has the statistics and the range of its first query, and of no other."""
 
+    seqid: str
     length: int
     batch_letters: tuple[int, int]  # that fill the first batch, and each later one
     searched: list[int]  # its first and last letter, if it is not searched whole
@@ -99,6 +100,7 @@ class BatchGatherer(Finisher):
         self._current = self._lists["queries"]
         self._request = '""'  # as it stands in its line
         self._first: QuerySummary | None = None
+        self._ids: set[str] = set()
         self._letters = 0
         self._archives = 0
 
@@ -122,8 +124,10 @@ class BatchGatherer(Finisher):
             each.close()
 
     def _begin_query(self, summary: QuerySummary) -> None:
-        if self._letters >= summary.batch_letters[min(self._archives, 1)]:
+        """Alignments name their query by its id, so an id that repeats starts a new archive."""
+        if self._letters >= summary.batch_letters[min(self._archives, 1)] or summary.seqid in self._ids:
             self._write_archive()
+        self._ids.add(summary.seqid)
         self._first = self._first or summary
         self._letters += summary.length
 
@@ -134,6 +138,7 @@ class BatchGatherer(Finisher):
         for name in _DEPTHS.keys() - {"subjects"}:
             self._lists[name].clear()
         self._first = None
+        self._ids.clear()
         self._letters = 0
         self._archives += 1
 

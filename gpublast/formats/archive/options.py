@@ -135,6 +135,8 @@ def _value_in(plan: Plan, setting: str) -> Any:
         return gap_costs(plan)[setting]
     if setting == "threshold":
         return getattr(plan.seeding, "threshold", None)
+    if setting == "max_targets" and plan.hit_saving.top is not None:
+        return plan.statistics.database.sequences  # `top` keeps any number
     if setting == "window_size":
         return plan.seeding.window
     return next(getattr(group, setting) for group in plan.options[1:] if hasattr(group, setting))

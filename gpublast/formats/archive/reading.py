@@ -25,7 +25,7 @@ from gpublast.formats.archive.masks import read_mask
 from gpublast.formats.archive.options import translates_queries
 from gpublast.formats.archive.parts import fields_of, member, seqid_in
 from gpublast.formats.archive.request import LOWER_CASE, Request, read_parameters
-from gpublast.formats.archive.sequences import Bioseq, read_bioseq, read_usual_query
+from gpublast.formats.archive.sequences import Bioseq, ambiguous_ids, read_bioseq, read_usual_query
 from gpublast.formats.fields.masks import Masks
 from gpublast.formats.seqalign.reading import Alignment, read_alignment
 from gpublast.formats.seqalign.usual_text import read_usual
@@ -212,6 +212,9 @@ class ArchiveReader:
         return kind, None
 
     def _results(self) -> None:
+        for name, sequences in (("queries", self._archive.queries), ("subjects", self._archive.subjects)):
+            if ambiguous := ambiguous_ids(sequences):
+                raise NotationError(f"different {name} have the id {min(ambiguous).bare[:60]}")
         readers = {
             "alignments": self._alignments,
             "masks": self._masks,

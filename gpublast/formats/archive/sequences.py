@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+import xxhash
 
 from gpublast.asn1.seqids import value_of
 from gpublast.asn1.text import TextReader, pattern
@@ -51,12 +52,22 @@ def write_fasta(sequences: Iterable[Bioseq], file: IO[bytes], with_ids: bool) ->
     file.flush()
 
 
+def ambiguous_ids(sequences: Iterable[Bioseq]) -> set[SeqId]:
+    """Return the ids that different sequences share. An alignment cannot say which of those it is of."""
+    digests: dict[SeqId, int] = {}
+    ambiguous: set[SeqId] = set()
+    for ids, _, letters in sequences:
+        digest = xxhash.xxh3_64_intdigest(letters.upper())
+        ambiguous.update(seqid for seqid in ids if digests.setdefault(seqid, digest) != digest)
+    return ambiguous
+
+
 def bioseq_value(name: Named, header: bytes, letters: bytes) -> list[Any]:
     """`header` is the sequence's line in its FASTA file, without the mark."""
     line = [("label", ("str", "DefLine")), ("data", ("str", ">" + _ESCAPED.sub(_escape, header).decode()))]
     description: list[Any] = [("user", [("type", ("str", "CFastaReader")), ("data", [line])])]
     if title := name.leading.title if name.is_parsed else query_title(decode_title(header).partition(MERGED)[0]):
-        description.append(("title", title.encode(errors="surrogateescape").decode("latin-1")))
+        description.append(("title", title))
     instance = [
         ("repr", AsnWord("raw" if letters else "virtual")),
         ("mol", AsnWord("na" if name.alphabet is DNA else "aa")),

@@ -10,11 +10,11 @@ from gpublast.blast.plan import Plan
 from gpublast.blast.results import Iteration, ResultBlock
 from gpublast.db.database import records_of
 from gpublast.disk import names_stream
-from gpublast.errors import SettingError
+from gpublast.errors import InputError, SettingError
 from gpublast.formats.archive.batches import BatchGatherer, QuerySummary, query_line, request_line, section
 from gpublast.formats.archive.masks import found_masks, given_masks
 from gpublast.formats.archive.request import LOWER_CASE, parameter, request_of
-from gpublast.formats.archive.sequences import bioseq_value
+from gpublast.formats.archive.sequences import Bioseq, ambiguous_ids, bioseq_value
 from gpublast.formats.fields.names import Named, query_names, read_name
 from gpublast.formats.seqalign.writing import SeqAligns, id_of
 from gpublast.formats.writer import Heading, Writer, in_pieces
@@ -46,6 +46,13 @@ class ArchiveWriter(Writer):
         self._batch_letters = _batch_letters(heading)
         if self.plan.options.subjects.subject_loc and not _is_plain_file(Path(heading.subject or "")):
             raise SettingError("an archive holds the whole subjects, so with `subject_loc` they must be in a file")
+        if self.has_results and heading.parses:
+            subjects = (Bioseq(list(name.leading.ids), "", letters) for name, _, letters in _named_subjects(heading))
+            if ambiguous := ambiguous_ids(subjects):
+                raise InputError(
+                    f"{heading.subject}: different subjects have the id {min(ambiguous).bare[:60]}, "
+                    "so an archive cannot tell them apart; leave out `parse_deflines`"
+                )
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
         return in_pieces(self._sections(block, is_first))
@@ -53,13 +60,14 @@ class ArchiveWriter(Writer):
     def _sections(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
         yield self._request_line(block)
         if is_first:
-            yield from section("subjects", _subject_values(self.heading), self.finisher.request_depth)
+            subjects = itertools.starmap(bioseq_value, _named_subjects(self.heading))
+            yield from section("subjects", subjects, self.finisher.request_depth)
             yield from section("messages", _messages(self.plan))
         names = query_names(block, self.heading)
         alignments = self._alignments.of(block)
         for query, name in zip(block.queries, names, strict=True):
-            yield query_line(self._summary(block, query))
             seqid = id_of(name)
+            yield query_line(self._summary(block, query, seqid))
             yield from self._query_sections(block, query, name, seqid)
             if self.has_results:
                 yield from section("alignments", next(alignments))
@@ -92,7 +100,7 @@ class ArchiveWriter(Writer):
             self._requests[key] = request_line(request)
         return self._requests[key]
 
-    def _summary(self, block: ResultBlock, query: int) -> QuerySummary:
+    def _summary(self, block: ResultBlock, query: int, seqid: Any) -> QuerySummary:
         plan = block.plan
         batch = block.batch
         karlin = block.karlin(query)
@@ -100,6 +108,7 @@ class ArchiveWriter(Writer):
         length = batch.whole_lengths[query] if batch.whole_lengths else searched
         first_context = batch.queries.karlin[query * len(plan.strands)]
         return QuerySummary(
+            seqid=repr(seqid),
             length=length,
             batch_letters=self._batch_letters,
             searched=[plan.query.offset, plan.query.offset + searched - 1] if searched < length else [],
@@ -124,12 +133,12 @@ def _pssm_value(plan: Plan, iteration: Iteration, name: Named) -> Any:
     return checkpoint_value(named, id_of(name), plan.matrix.name, plan.gap_costs, with_evidence)
 
 
-def _subject_values(heading: Heading) -> Iterator[Any]:
-    """Yield the Bioseqs of a subject file, if the search has one."""
+def _named_subjects(heading: Heading) -> Iterator[tuple[Named, bytes, bytes]]:
+    """Yield the name, the header and the letters of each record of a subject file, if the search has one."""
     alphabet = heading.store.alphabet
     for number, (header, letters) in enumerate(_whole_subjects(heading), 1):
         name = read_name(decode_title(header), number, "Subject", alphabet, heading.parses)
-        yield bioseq_value(name, header, letters)
+        yield name, header, letters
 
 
 def _whole_subjects(heading: Heading) -> Iterator[tuple[bytes, bytes]]:
