@@ -16,7 +16,7 @@ from gpublast.formats.writer import Heading
 from gpublast.jobs.archived_search import ArchivedSearch, has_parsed_ids
 from gpublast.options.settings import Settings, parsed_values
 from gpublast.options.values import DEFAULT_ALIGNMENTS, DEFAULT_TARGETS
-from gpublast.output import open_output
+from gpublast.output import open_output, target_of
 from gpublast.seqio.streams import name_of
 
 _WARNING = 1  # the severity of a message
@@ -27,13 +27,23 @@ _log = logging.getLogger("gpublast")
 
 def reformat(path: Path, out: Path | None, outfmt: str, wishes: Settings) -> None:
     """`wishes` are the settings of the new report."""
-    results = _results(path, outfmt, settings_for(outfmt, wishes))
+    inputs = [path]
+    results = _sparing_databases(_results(path, outfmt, settings_for(outfmt, wishes)), out, inputs)
     if (first := next(results, None)) is None:
         raise InputError(f"{name_of(path)}: it has no results")
-    inputs = [path, Path(first[0].database.name)]
     with open_output(out, "out", inputs) as file:
         for report in _reports(itertools.chain([first], results), format_of(outfmt)):
             _write(file, out, inputs, outfmt, report)
+
+
+def _sparing_databases(results: _Results, out: Path | None, inputs: list[Path]) -> _Results:
+    """Add each archive's database to the inputs, since it may be a FASTA file that the report would replace."""
+    for heading, block in results:
+        if (database := Path(heading.database.name)) not in inputs:
+            inputs.append(database)
+            if out:
+                target_of(out, "out", inputs)
+        yield heading, block
 
 
 def _reports(results: _Results, chosen: Format) -> Iterable[_Results]:

@@ -197,6 +197,8 @@ def test_an_archive_keeps_all_that_top_keeps(cli):
         (r"length \d+", "length 2000000000", 1, "does not have the 2,000,000,000 letters"),
         ("value integer 11", 'value string "11"', 1, "its option WordThreshold must be of the type integer"),
         ("value integer 11", "value integer -3", 1, "archive 1: threshold must be from 1"),
+        (r'("num_ident",\s+value int) \d+', r"\1 { }", 1, "a Seq-align has a score that is out of range"),
+        (r" k \{.*?\}", " k { 1, 10, 999 }", 1, "a ka-block has a number that is out of range"),
         ('ident "2.17.0\\+"', "ident " + "{" * 200, 1, "line 3: values are nested over 100 deep"),
     ],
 )
@@ -221,6 +223,13 @@ def test_the_archive_of_a_failed_search_gives_its_message(cli):
 def test_a_report_cannot_replace_its_archive(cli):
     Path("archive").write_text(STORED[PARSED]["archive"])
     cli("blast_formatter", "-archive", "archive", "-out", "archive").refused(1, "would overwrite the input")
+
+
+def test_a_report_cannot_replace_a_later_archives_database(cli):
+    Path("db.fa").write_text(f">one\n{PROTEIN}\n")
+    archives = STORED[PARSED]["archive"] + cli("blastp", "-query", "db.fa", "-db", "db.fa", "-outfmt", 11).out
+    formatted(cli, archives, "-out", "db.fa").refused(1, "would overwrite the input db.fa")
+    assert Path("db.fa").read_text() == f">one\n{PROTEIN}\n"
 
 
 @pytest.mark.parametrize("case", [BATCHES, PSI])

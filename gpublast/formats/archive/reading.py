@@ -7,6 +7,7 @@ import bisect
 import codecs
 import contextlib
 import itertools
+import math
 import pickle
 import re
 import tempfile
@@ -260,6 +261,8 @@ class ArchiveReader:
         for value in self._values():
             block = fields_of(value, "a ka-block")
             lam, k, h = (member(block, name, float) for name in ("lambda", "k", "h"))
+            if not all(map(math.isfinite, (lam, k, h))):
+                raise NotationError("a ka-block has a number that is out of range")
             if member(block, "gapped", AsnWord) == "TRUE":
                 self._archive.gapped = lam, k, h
             else:

@@ -141,7 +141,7 @@ def _scores(listed: Any) -> Scores:
 
 
 def checked(scores: Scores) -> Scores:
-    counts = scores.score, scores.linked, scores.identities or 0, scores.positives or 0
+    counts = scores.score, scores.linked, given(scores.identities, 0), given(scores.positives, 0)
     if not (
         all(type(count) is int and 0 <= count <= _LARGEST for count in counts)
         and scores.adjustment in range(_ADJUSTMENTS)
