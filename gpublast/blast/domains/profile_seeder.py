@@ -29,10 +29,12 @@ from gpublast.kernels.cpu.seed_protein.scan_costs import Costs, gapless_costs
 from gpublast.kernels.cpu.util.order import order_by
 from gpublast.kernels.layout import HSP, Array, Profile, Seeding, Sequences
 
-_LEAD = 256  # rows before a unit's first, in which each diagonal gets to the state that the whole volume would give it
+# In so many rows before a unit's first, and a window more, each diagonal gets to the state that the whole volume gives.
+_LEAD = 216
+_FEWEST_ROWS = 1 << 11
 _FINEST_CUTOFF = 128  # that the scans tell from higher ones
 _UNIT_SECONDS = 0.15
-_MOST_ROWS = 1 << 15  # in a core's unit
+_MOST_ROWS = 1 << 14  # in a core's unit; with more, its tables leave the cache
 _BYTES_FOR_A_LETTER = 40
 # So many more seeds for each row take as long as the tables for another group.
 _SEEDS_FOR_A_GROUP = 0.06
@@ -94,18 +96,19 @@ class _ProfileSeeder:
         self._contexts = contexts
         self._cutoffs = contexts.ungapped_cutoffs.astype(np.int64) * int(seeding.scale)
         self._words = words_in(as_subjects(contexts, np.arange(len(contexts.cutoffs))).letters)
+        self._lead = _LEAD + min(seeding.window, int(np.diff(contexts.profile.starts).max(initial=0)))
         self._for_a_core = Shared(_groups, contexts, seeding.scale, _SEEDS_FOR_A_GROUP)
         self._for_a_card = Shared(_groups, contexts, seeding.scale, _SEEDS_FOR_A_GROUP_ON_A_CARD)
 
     def unit_letters(self) -> float:
-        return min(max(_UNIT_SECONDS / self.seconds_for_each_letter(), 8 * _LEAD), _MOST_ROWS)
+        return min(max(_UNIT_SECONDS / self.seconds_for_each_letter(), _FEWEST_ROWS), _MOST_ROWS)
 
     def seconds_for_each_letter(self) -> float:
         return gapless_costs(len(self._contexts.profile.rows)).gapless
 
     def scan(self, database: Subjects, part: SubjectRange) -> tuple[_Scanned, Rows]:
         assert isinstance(database, ProfileSubjects)
-        scanned = _read(database, part, self._words)
+        scanned = _read(database, part, self._words, self._lead)
         stretches = []
         for group in (self._for_a_core if current_device() is None else self._for_a_card).get():
             profile = scanned.profile
@@ -162,9 +165,9 @@ def _group(contexts: Contexts, numbers: Array, scale: float) -> _Group:
     return _Group(numbers, as_subjects(contexts, numbers), cutoff, xdrop, coarse)
 
 
-def _read(database: ProfileSubjects, part: SubjectRange, words: Array) -> _Scanned:
+def _read(database: ProfileSubjects, part: SubjectRange, words: Array, lead: int) -> _Scanned:
     own = database.runs(part.numbers)
-    runs = [run._replace(start=max(run.start - _LEAD, 0)) for run in own]
+    runs = [run._replace(start=max(run.start - lead, 0)) for run in own]
     leads = np.array([run.start - led.start for run, led in zip(own, runs, strict=True)])
     starts = np.cumsum([0, *(run.stop - run.start for run in runs)])
     profile = profile_of(runs, starts)
