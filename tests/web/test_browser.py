@@ -201,6 +201,18 @@ def test_domains_are_drawn_along_the_query(browser, tmp_path):
     assert first[:40] in browser.one(".letters div").text
 
 
+def test_a_domain_is_drawn_and_opened_though_its_profile_is_on_another_page(browser, tmp_path):
+    first, second = (letters for _, letters in read_fasta(QUERIES)[:2])
+    gpublast.search(second + first[:80], example_profiles(tmp_path)).save(report := tmp_path / "report.html", "html")
+    text = report.read_text().replace("Content-Security-Policy", "none")  # it allows only the unchanged script
+    report.write_text(text.replace("SUBJECTS_ON_A_PAGE = 50", "SUBJECTS_ON_A_PAGE = 1"))
+    browser.get(report.as_uri())
+    assert browser.texts(".subject .id") == ["Query_2"]
+    assert browser.texts(".domains span") == ["Query_2", "Query_1"]
+    browser.one(".domains .partial").click()
+    assert first[:40] in browser.one(".letters div").text
+
+
 def test_a_notebooks_frame_draws_the_report(browser, example_db, tmp_path):
     (result,) = gpublast.search(PROTEIN, example_db)
     (tmp_path / "notebook.html").write_text(f"<meta charset=utf-8>{result._repr_html_()}")

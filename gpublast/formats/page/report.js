@@ -63,10 +63,10 @@ function stepper(what, go) {
 
 /**
  * A table that sorts, filters and pages its items. A column has a label, a `key` to sort by, a `cell`, and `down` if
- * its largest values come first. `onPage` is told the items that are on show.
+ * its largest values come first. `onPage` is told the items that are on show, and all that pass the filter.
  */
 function sortedTable({ name, items, columns, size, rows, keeps, onPage = () => {} }) {
-  let page = 0, sorted = columns[0], way = 1;
+  let page = 0, kept = [], sorted = columns[0], way = 1;
   const body = el("tbody"), pages = stepper(`page of ${name}`, by => draw(page + by));
   const sortBy = column => {
     [sorted, way] = [column, column === sorted ? -way : column.down ? -1 : 1];
@@ -77,7 +77,8 @@ function sortedTable({ name, items, columns, size, rows, keeps, onPage = () => {
   const cells = item => columns.map(({ kind, label, cell }) => el("td", { class: kind, "data-label": label }, cell(item)));
 
   function draw(wanted) {
-    const { key } = sorted, kept = items.filter(keeps);
+    const { key } = sorted;
+    kept = items.filter(keeps);
     kept.sort((a, b) => way * (key(a) < key(b) ? -1 : key(a) > key(b) ? 1 : 0));
     page = wanted;
     const first = page * size, shown = kept.slice(first, first + size), stop = first + shown.length;
@@ -87,12 +88,16 @@ function sortedTable({ name, items, columns, size, rows, keeps, onPage = () => {
     const range = kept.length > size ? `${grouped(first + 1)}–${grouped(stop)} of ` : "";
     const whole = kept.length < items.length ? ` (filtered from ${grouped(items.length)})` : "";
     pages.set(`${range}${grouped(kept.length)}${range ? "" : " shown"}${whole}`, !page, stop === kept.length);
-    onPage(shown);
+    onPage(shown, kept);
   }
 
   draw(0);
   const node = el("table", { class: name, "aria-label": name }, el("thead", {}, el("tr", {}, heads)), body);
-  return { node, pages: pages.node, draw };
+  const turnTo = item => {
+    const wanted = Math.floor(kept.indexOf(item) / size);
+    if (wanted !== page) draw(wanted);
+  };
+  return { node, pages: pages.node, draw, turnTo };
 }
 
 /** The two rows and the line between them, `width` columns at a time. */
@@ -196,7 +201,7 @@ function domainsOf(subjects) {
   }));
   const kept = [], size = ({ low, high }) => high - low + 1;
   const clash = (a, b) => Math.min(a.high, b.high) - Math.max(a.low, b.low) + 1 > Math.min(size(a), size(b)) / 4;
-  for (const domain of all.sort((a, b) => a.alignment.evalue - b.alignment.evalue)) {
+  for (const domain of all.sort((a, b) => a.alignment.evalue - b.alignment.evalue || a.subject.rank - b.subject.rank)) {
     if (+domain.alignment.evalue <= DOMAIN_EVALUE && !kept.some(other => clash(domain, other))) kept.push(domain);
   }
   return kept.sort((a, b) => a.low - b.low);
@@ -226,9 +231,9 @@ function overview(length, open, hasDomains) {
   const picture = el("div", { role: "img", "aria-label": "Where the table's subjects align along the query" },
     ruler(length), domains, lanes);
   const node = el("figure", { class: "overview" }, el("div", { class: "key" }, "Score in bits", keys), picture, caption);
-  const draw = subjects => {
+  const draw = (subjects, ofAllPages) => {
     fill(lanes, subjects.map(lane)).classList.toggle("few", subjects.length <= 15);
-    if (domains) fill(domains, domainsOf(subjects).map(box));
+    if (domains) fill(domains, domainsOf(ofAllPages).map(box));
   };
   return { node, draw };
 }
@@ -285,6 +290,7 @@ function subjectsView(query, run, filter) {
     return [row, details];
   };
   const picture = overview(query.length, subject => {
+    table.turnTo(subject);
     const opener = toggles.get(subject)(true);
     opener.focus({ preventScroll: true });
     opener.scrollIntoView({ block: "start" });
