@@ -138,12 +138,12 @@ class Database:
 
     def verify(self) -> None:
         """Check every checksum, or the structure of BLAST+'s volumes, and raise DatabaseError on a fault."""
-        from gpublast.db.profiles.volume import has_profiles, profile_volumes
+        from gpublast.db.profiles.volume import ProfileVolume, volumes_with_profiles
 
         self._store.verify()
         verify_indexes(self._store)
-        for volume in profile_volumes(self._store) if has_profiles(self._store) else ():
-            volume.verify()
+        for volume in volumes_with_profiles(self._store):
+            ProfileVolume(volume).verify()
 
 
 # The functions below are how the rest of gpublast gets at a database's insides. They are no part of the public API.

@@ -12,6 +12,7 @@ from gpublast.db.database import Database, location_of, store_of
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_volumes
 from gpublast.db.hdf5.manifest import Manifest
 from gpublast.db.lookup import open_located
+from gpublast.db.profiles.volume import scoring_digest, volumes_with_profiles
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.execution.shared import Shared
@@ -29,6 +30,8 @@ def fingerprint(store: Store) -> str:
     for member in store.members:
         for chunk in member.chunks:
             digest.update(chunk.fingerprint())
+    for volume in volumes_with_profiles(store):
+        digest.update(scoring_digest(volume))
     if any(member.volume for member in store.members):
         numbers = ascending(np.linspace(0, store.manifest.sequences - 1, _SAMPLED).astype(np.int64))
         digest.update(store.title_lines(numbers))

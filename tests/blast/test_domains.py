@@ -57,6 +57,13 @@ def test_the_cuts_change_nothing(there, monkeypatch, case):
     assert there(*command_of(case), "-num_threads", 2).out == expected(case)
 
 
+def test_the_cuts_change_nothing_with_a_wide_window(there, monkeypatch):
+    search = ["rpsblast", "-query", "seeds.fa", "-db", "plain", "-outfmt", 6, "-window_size", 1000, "-evalue", 1000]
+    whole = there(*search).out
+    monkeypatch.setattr(profile_seeder, "_MOST_ROWS", 200)
+    assert there(*search).out == whole != ""
+
+
 @pytest.mark.parametrize("name", ["plain", "scaled"])
 def test_a_device_finds_the_same(folder, name):
     searches = [gpublast.search(proteins()[:2], folder / name, backend=backend) for backend in ("cpu", "emulated")]
@@ -114,7 +121,8 @@ def test_scoring_that_cannot_be_searched_is_refused(cli, copy, old, new, cause):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-db all", "all.rps is missing"),
+        ("-db all", "all: it has no profiles"),
+        ("-db two.fa", "two.fa: it has no profiles"),
         ("-db plain -matrix PAM30", "this search is rpsblast"),
         ("-db plain -sum_stats true", "must be false"),
         ("-db scaled -xdrop_gap_final 200", "at most 115 for this database"),
@@ -128,3 +136,30 @@ def test_what_does_not_apply_is_refused(there, flags, message):
 
 def test_volumes_of_different_scales_are_refused(there):
     assert "search them one at a time" in there("rpsblast", "-query", "two.fa", "-db", "plain scaled").err
+
+
+def test_an_alias_that_leaves_profiles_out_is_refused(cli, copy):
+    (copy / "some.pal").write_text("DBLIST plain\nFIRST_OID 3\nLAST_OID 9\n")
+    assert "an alias leaves out some of its profiles" in cli("rpsblast", "-query", "two.fa", "-db", "some").err
+    gpublast.Database(copy / "some").verify()
+
+
+def test_a_first_volume_that_lost_its_profiles_is_not_searched_by_blastp(cli, folder, copy):
+    for path in folder.glob("scaled.[0p]*"):
+        shutil.copy(path, copy)
+    (copy / "scaled.00.rps").unlink()
+    assert "scaled.00.rps is missing" in cli("search", "--query", "two.fa", "--db", "scaled").err
+
+
+@pytest.mark.parametrize("ending", [".aux", ".freq"])
+def test_shards_of_other_profiles_of_the_same_sequences_are_not_merged(cli, copy, ending):
+    search = ["search", "--query", "two.fa", "--db", "plain", "--shard"]
+    assert cli(*search, "1/2", "--out", "first").code == 0
+    if ending == ".aux":
+        (copy / "plain.aux").write_text((copy / "plain.aux").read_text().replace("\n11\n", "\n10\n", 1))
+    else:
+        (copy / "plain.freq").unlink()
+    assert cli(*search, "2/2", "--out", "second").code == 0
+    done = cli("merge", "first", "second")
+    assert done.code
+    assert "the database" in done.err

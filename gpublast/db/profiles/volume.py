@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from gpublast.db.hdf5.manifest import damaged
 from gpublast.db.mapped import MappedFile
@@ -25,10 +26,23 @@ _AUX_HEAD = 8  # words before the first profile's
 _AUX_BYTES = 256  # at most, for the head and for each profile
 
 
+def volumes_with_profiles(store: Store) -> list[BlastVolume]:
+    volumes = (member.volume for member in store.members)
+    return [volume for volume in volumes if volume and volume.is_protein and has_profile_files(volume.name)]
+
+
 def has_profiles(store: Store) -> bool:
-    """Whether a database's first volume has profiles."""
-    volume = store.members[0].volume if store.members else None
-    return bool(volume and volume.is_protein and has_profile_files(volume.name))
+    """One volume is enough, so that a database that has lost a file is not taken for one of sequences."""
+    return bool(volumes_with_profiles(store))
+
+
+def scoring_digest(volume: BlastVolume) -> bytes:
+    """Tell apart profiles of the same sequences, by the sizes of their files and by the one that has each one's K."""
+    paths = [profile_file(volume.name, ending) for ending in (".rps", ".loo", ".freq")]
+    digest = xxhash.xxh3_64(repr([path.is_file() and path.stat().st_size for path in paths]).encode())
+    if (aux := profile_file(volume.name, ".aux")).is_file():
+        digest.update(MappedFile(aux).bytes.data)
+    return digest.digest()
 
 
 def profile_volumes(store: Store) -> list["ProfileVolume"]:
@@ -36,6 +50,9 @@ def profile_volumes(store: Store) -> list["ProfileVolume"]:
     volumes = [member.volume for member in store.members if member.volume and member.volume.is_protein]
     if len(volumes) < len(store.members):
         raise DatabaseError("only NCBI's protein volumes can have profiles; make them with makeprofiledb")
+    for member, volume in zip(store.members, volumes, strict=True):
+        if member.kept is not None and len(member.kept) < member.sequences:
+            raise DatabaseError(f"{volume.name}: an alias leaves out some of its profiles, so search the whole volume")
     return list(map(ProfileVolume, volumes))
 
 
