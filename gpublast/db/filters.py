@@ -1,4 +1,4 @@
-"""Choose a search's subjects by taxid, Seq-id or gi. A sequence is kept if any of its deflines is."""
+"""Choose a search's subjects by taxid, Seq-id, gi or group. A sequence is kept if any of its deflines is."""
 
 import dataclasses
 import itertools
@@ -60,6 +60,9 @@ def _selection(store: Store, name: str, options: SubjectOptions, as_blast: bool)
         batches = lists.ID_READERS[kind](located(value))
         if first := next(batches, None):
             return _by_ids(store, name, itertools.chain([first], batches), is_negative, as_blast)
+    elif kind == "ipglist":
+        if groups := lists.read_groups(located(value)):
+            return _by_groups(store, name, groups, is_negative)
     elif taxids := lists.read_taxids(located(value)) if kind == "taxidlist" else value:
         if not store.has_taxids and not (as_blast and is_negative):
             raise DatabaseError(f"{name}: it has no taxids to choose by; format it with --taxid-map")
@@ -83,6 +86,14 @@ def _by_ids(store: Store, name: str, batches: Iterable[list[str]], is_negative: 
         examples = ", ".join(misses.examples)
         _log.warning("%s lacks %s of the list's ids, such as %s", name, f"{misses.absent:,}", examples)
     return selection
+
+
+def _by_groups(store: Store, name: str, groups: list[int], is_negative: bool) -> Selection:
+    from gpublast.db.finding.selections import by_groups
+
+    if not store.finder.has_groups():
+        raise DatabaseError(f"{name}: it has no index of identical proteins (.ppi), so a list cannot choose from it")
+    return by_groups(store, groups, is_negative)
 
 
 def _tree(taxonomy: Taxonomy, as_blast: bool) -> Tree | None:

@@ -1,4 +1,4 @@
-"""Read the lists of taxids, Seq-ids and gis that choose a search's subjects."""
+"""Read the lists of taxids, Seq-ids, gis and groups of identical proteins that choose a search's subjects."""
 
 import itertools
 import os
@@ -28,6 +28,7 @@ _NUMBER_MARK = b"\xff\xff\xff"
 _NUMBER_SIZES = {b"\xff": 4, b"\xfe": 8}  # by the byte after the mark
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+,00?")
 _LARGEST_GI = 10**18 - 1
+_LARGEST_GROUP = 2**32 - 1
 _TITLE_LINES = 10  # in which a header is looked for
 _LONG_ID = 255  # in place of an id's length: four bytes of length follow
 
@@ -50,6 +51,10 @@ def read_taxids(path: Path) -> list[int]:
 
 def read_gis(path: Path) -> list[int]:
     return list(itertools.chain.from_iterable(_numbers(path, "gi", _LARGEST_GI)))
+
+
+def read_groups(path: Path) -> list[int]:
+    return list(itertools.chain.from_iterable(_numbers(path, "protein group", _LARGEST_GROUP)))
 
 
 def read_seqids(path: Path) -> list[str]:

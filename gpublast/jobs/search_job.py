@@ -71,6 +71,9 @@ class SearchJob:
         masking = self._subject_masking(usual, lower_case)
         usual = dataclasses.replace(usual, subject_lengths=subject_lengths, subject_masking=masking)
         self._tasks = Tasks(usual) if as_blast else with_short_task(usual, size)
+        if settings.filtering_db is not None:
+            self._tasks = _with_repeats_masked(self._tasks, settings.filtering_db)
+            usual = self._tasks.usual
         short = self._tasks.short
         self.plan = short if short and self._queries.start_shorter_than(self._tasks.short_below) else usual
         self.inputs = files_read(settings, self._source, database)  # no output may replace one of these files
@@ -255,3 +258,16 @@ def open_searched(
             f"use {usual_program(program.query_type, alphabet.name).name}"
         )
     return database, None, None
+
+
+def _with_repeats_masked(tasks: Tasks, name: str) -> Tasks:
+    from gpublast.jobs.repeats import with_repeats_masked
+
+    usual = with_repeats_masked(tasks.usual, name, _blocks_of)
+    return Tasks(usual, tasks.short and with_repeats_masked(tasks.short, name, _blocks_of), tasks.short_below)
+
+
+def _blocks_of(queries: Source, database: Database, settings: Settings) -> Iterator[ResultBlock]:
+    job = SearchJob(queries, database, settings)
+    job.engine = dataclasses.replace(job.engine, keeps_letters=False)
+    return job.blocks()

@@ -91,6 +91,14 @@ class AlignmentSettings:
     gap_trigger: float | None = setting(
         "-gap_trigger", float, "The bit score at which an ungapped hit is extended with gaps.", high=10000
     )
+    min_raw_gapped_score: int | None = setting(
+        "-min_raw_gapped_score",
+        int,
+        "Keep the gapped DNA hits that reach this raw score. The default, 0, takes it from the E-value.",
+    )
+    use_sw_tback: bool = setting(
+        "-use_sw_tback", bool, "Find the final alignments of each pair of proteins by Smith-Waterman."
+    )
     no_greedy: bool = setting("-no_greedy", bool, "Make megablast extend by dynamic programming. This needs gap costs.")
 
     num_iterations: int | None = setting(

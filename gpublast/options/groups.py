@@ -27,6 +27,7 @@ class QueryOptions:
     query_gencode: int = 1
     seg: Seg | None = None
     dust: Dust | None = None
+    filtering_db: str | None = None
     lcase_masking: bool = False
     soft_masking: bool = False
 
@@ -90,6 +91,8 @@ class ExtensionOptions(NamedTuple):
     xdrop_gap: float = 15.0
     xdrop_gap_final: float = 25.0
     gap_trigger: float = 22.0
+    min_raw_gapped_score: int = 0  # 0 stands for the score that reaches the E-value
+    use_sw_tback: bool = False
     no_greedy: bool = True
 
 

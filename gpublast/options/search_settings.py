@@ -112,6 +112,9 @@ class SearchSettings:
         "Mask low-complexity DNA in queries: yes, no, or 'LEVEL WINDOW LINKER'. It is on, except in blastn-short.",
         read=values.read_dust,
     )
+    filtering_db: str | None = setting(
+        "-filtering_db", str, "Mask the parts of DNA queries that match this database of repeats."
+    )
     lcase_masking: bool = setting(
         "-lcase_masking", bool, "Mask the lower-case letters of the queries, and of a subject file."
     )
@@ -168,5 +171,11 @@ class SearchSettings:
     gilist: str | Path | None = setting("-gilist", Path, "Search only the sequences whose gis this file lists.")
     negative_gilist: str | Path | None = setting(
         "-negative_gilist", Path, "Search all but the sequences whose gis this file lists."
+    )
+    ipglist: str | Path | None = setting(
+        "-ipglist", Path, "Search only the groups of identical proteins whose numbers this file lists."
+    )
+    negative_ipglist: str | Path | None = setting(
+        "-negative_ipglist", Path, "Search all but the groups of identical proteins that this file lists."
     )
     taxonomy: str | Path | None = setting(None, Path, "The folder of NCBI's taxdump or taxdb, or taxdump.tar.gz.")

@@ -3,7 +3,9 @@
 from gpublast.options.settings import DATABASE_MASKS, SUBJECT_FILTERS
 
 _QUERY = {"lcase_masking", "soft_masking"}
-_SUBJECTS = {"subject", "subject_loc", *SUBJECT_FILTERS, "no_taxid_expansion", "taxonomy", "dbsize", "searchsp"}
+PROTEIN_GROUPS = {"ipglist", "negative_ipglist"}
+_FILTERS = set(SUBJECT_FILTERS) - PROTEIN_GROUPS
+_SUBJECTS = {"subject", "subject_loc", *_FILTERS, "no_taxid_expansion", "taxonomy", "dbsize", "searchsp"}
 _WORD_HITS = {"word_size", "window_size", "xdrop_ungap", "gap_trigger"}
 _HIT_LIMITS = {"evalue", "max_targets", "max_hsps", "qcov_hsp_perc"}
 _HSP_FILTERS = {"culling_limit", "best_hit_overhang", "best_hit_score_edge", "subject_besthit"}
@@ -26,7 +28,7 @@ ONE_PASS = {
 }  # a search that iterates does not take these
 GAPS = {"gap_open", "gap_extend", "xdrop_gap", "xdrop_gap_final"}
 PROTEIN_ALIGNMENT = {"matrix", "threshold", "seg"}
-DNA_ALIGNMENT = {"reward", "penalty", "dust", "strand", "no_greedy"}
+DNA_ALIGNMENT = {"reward", "penalty", "dust", "filtering_db", "strand", "no_greedy", "min_raw_gapped_score"}
 DISCONTIGUOUS_WORDS = {"template_type", "template_length"}
 TRANSLATED_QUERIES = {"query_gencode", "strand"}
 TRANSLATED_SUBJECTS = {"db_gencode"}

@@ -19,7 +19,8 @@ from gpublast.options.search_settings import SearchSettings
 
 BLAST_VERSION = "2.17.0+"  # the release whose answers gpublast gives; parsers of its reports go by this
 DEFAULT_LIMIT = 1000  # places that are listed for a pattern
-SUBJECT_FILTERS = [sign + kind for kind in ("taxids", "taxidlist", "seqidlist", "gilist") for sign in ("", "negative_")]
+_LISTS = ("taxids", "taxidlist", "seqidlist", "gilist", "ipglist")
+SUBJECT_FILTERS = [sign + kind for kind in _LISTS for sign in ("", "negative_")]
 DATABASE_MASKS = ("db_soft_mask", "db_hard_mask")
 _CHANGE_NO_RESULT = ("threads", "backend", "devices", "use_index", "max_memory", "scheduler", "shard")
 
@@ -113,6 +114,8 @@ class Settings(AlignmentSettings, SearchSettings):
         _check_subjects(self)
         if len(ways := [name for name in ("fast", "faster", "exhaustive") if getattr(self, name)]) > 1:
             raise SettingError(f"give `{ways[0]}` or `{ways[1]}`, not both")
+        if self.query_loc is not None and (self.in_msa or self.in_pssm):
+            raise SettingError("`query_loc` does not go with `in_msa` or `in_pssm`")
         if self.shard is not None and (self.in_msa or self.in_pssm):
             raise SettingError("`shard` shares out queries, and a search from `in_msa` or `in_pssm` has only one")
 

@@ -31,7 +31,7 @@ def test_the_flags_that_the_parser_lacks_are_those_listed(cli, command):
 def test_a_refused_flag_is_refused_by_name(cli, command):
     inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAMS)
     for flag in refused(command):
-        cli(command, *inputs, flag, *{"-query_loc": ["1-9"], "-ungapped": []}.get(flag, ["1"])).refused(1, flag)
+        cli(command, *inputs, flag, *{"-use_sw_tback": [], "-ungapped": []}.get(flag, ["1"])).refused(1, flag)
 
 
 def test_each_format_is_supported_or_refused_as_listed(cli, tmp_path):
@@ -44,3 +44,19 @@ def test_each_format_is_supported_or_refused_as_listed(cli, tmp_path):
             done.refused(1, number)
         else:
             assert (done.code, bool((tmp_path / f"report{number}").read_bytes())) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "flags", "named"),
+    [
+        ("tblastx", "-max_intron_length 9", "-max_intron_length"),
+        ("tblastn", "-use_sw_tback", "-sum_stats"),
+        ("psiblast", "-use_sw_tback -comp_based_stats 0", "-comp_based_stats"),
+        ("blastp", "-use_sw_tback -comp_based_stats 0 -ungapped", "-ungapped"),
+        ("blastn", "-use_index perhaps", "-use_index"),
+    ],
+)
+def test_a_flag_is_refused_where_it_cannot_be_obeyed(cli, command, flags, named):
+    files = {"protein": QUERIES, "dna": ROOT / "conf/example/genes.fa"}
+    inputs = "-query", files[PROGRAMS[command].query_type], "-subject", files[PROGRAMS[command].subject_type]
+    cli(command, *inputs, *flags.split()).refused(1, named)

@@ -1,5 +1,6 @@
 """The plan of a search that aligns proteins, whether they are given or translated."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -69,7 +70,34 @@ def plan_protein(program: Program, task: Task, options: Options, database: Datab
         gap_costs=costs,
         **method._asdict(),
     )
-    return translated_plan.with_frames(plan) if program.translates_queries or program.translates_subjects else plan
+    if program.translates_queries or program.translates_subjects:
+        plan = translated_plan.with_frames(plan)
+    elif scoring.sum_stats:
+        plan = _with_chains(plan)
+    return _with_smith_waterman(plan) if options.extension.use_sw_tback else plan
+
+
+def _with_chains(plan: Plan) -> Plan:
+    from gpublast.blast.stages.link_hsps import GappedChainLinker
+
+    decay = translated_plan.GAPPED_DECAY
+    linker = GappedChainLinker(plan.statistics, frame_group=plan.program.frame_group, decay=decay, strands=plan.strands)
+    return dataclasses.replace(plan, evaluator=linker)
+
+
+def _with_smith_waterman(plan: Plan) -> Plan:
+    from gpublast.blast.stages.extension import smith_waterman_extenders as extenders  # its kernel takes time
+
+    usual = plan.extender
+    if not isinstance(usual, CompositionExtender) or not isinstance(plan.statistics, GappedStatistics):
+        kind_of_search = "exhaustive" if plan.gap_costs else "ungapped"
+        raise SettingError(f"`use_sw_tback` does not apply to an `{kind_of_search}` search")
+    if plan.program.translates_subjects and plan.evaluator.links:  # every alignment that scores at all would be sought
+        raise SettingError(f"`use_sw_tback` needs `sum_stats` false for {plan.program.name}")
+    kind = extenders.SmithWatermanExtender if usual.mode else extenders.UnadjustedSmithWatermanExtender
+    linked = len(plan.strands) * plan.evaluator.links
+    extender = kind(**vars(usual), evalue=plan.evalue, gapped_k=plan.statistics.fit.k, linked_contexts=linked)
+    return dataclasses.replace(plan, extender=extender)
 
 
 def _seeded(program: Program, task: Task, options: Options, matrix: Matrix, gapped: GappedStatistics | None) -> _Method:
@@ -154,7 +182,7 @@ def _gapped_extender(task: Task, options: Options, statistics: GappedStatistics,
     is_restricted = options.hit_saving.evalue <= _RESTRICTED_UP_TO_EVALUE and frame_group == FrameGroup()
     restricted_share = _RESTRICTED_SHARE if is_restricted else 0.0
     chains = task.chains and options.scoring.matrix == "BLOSUM62"  # BLAST+ too does not chain for "blosum62"
-    if not mode:
+    if not mode and not options.extension.use_sw_tback:
         return GappedExtender(preliminary, final, restricted_share, frame_group, chains=chains)
     return CompositionExtender(
         preliminary,

@@ -22,6 +22,8 @@ class _IteratedSeeding(NeighbourhoodSeeding):
 
 def plan_iterated(program: Program, task: Task, options: Options, database: DatabaseSize) -> Plan:
     """The plan is blastp's, except that no gapped extension is restricted."""
+    if options.extension.use_sw_tback and not options.scoring.comp_based_stats:
+        raise SettingError(f"`use_sw_tback` needs `comp_based_stats` above 0 for {program.name}")
     plan = _plan_for_pssms(program, task, options, database)
     assert isinstance(plan.extender, GappedExtender)
     extender = dataclasses.replace(plan.extender, restricted_share=0.0)

@@ -37,6 +37,6 @@ TBLASTN = Program(
         Task("tblastn", _DEFAULTS, _CHUNK_SIZE, threshold_increase=2),
         Task("tblastn-fast", {**_DEFAULTS, "word_size": 5, "threshold": 20}, _CHUNK_SIZE),
     ),
-    takes={*_TAKES, "ungapped", "fast", "faster"},
+    takes={*_TAKES, "ungapped", "fast", "faster", "use_sw_tback"},
     with_pssm=_PSITBLASTN,
 )

@@ -18,6 +18,6 @@ TBLASTX = Program(
         *sets.PROTEIN_ALIGNMENT,
         *sets.TRANSLATED_QUERIES,
         *sets.TRANSLATED_SUBJECTS,
-        "sum_stats",
+        *sets.EXON_LINKING,
     },
 )

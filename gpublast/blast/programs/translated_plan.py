@@ -15,7 +15,7 @@ from gpublast.seqio.translation import genetic_code
 from gpublast.stats.statistics import DatabaseSize
 
 _USUAL_INTRON = 122
-_GAPPED_DECAY = 0.1
+GAPPED_DECAY = 0.1
 _UNGAPPED_DECAY = 0.5
 
 
@@ -54,10 +54,12 @@ def _evaluator(plan: Plan) -> Evaluator:
     statistics = plan.statistics
     if scoring.max_intron_length and not scoring.sum_stats:
         raise SettingError("`max_intron_length` is for linking hits, which `sum_stats` false turns off")
+    if scoring.max_intron_length and min(frame_group) > 1:
+        raise SettingError(f"as in BLAST+, `max_intron_length` must be 0 for {plan.program.name}")
     intron = ((scoring.max_intron_length or (_USUAL_INTRON if plan.gap_costs else 0)) - CODON + 1) // CODON
     if not scoring.sum_stats or (plan.gap_costs and intron <= 0):
         return Evaluator(statistics, frame_group.subjects)
-    decay = _GAPPED_DECAY if plan.gap_costs else _UNGAPPED_DECAY
+    decay = GAPPED_DECAY if plan.gap_costs else _UNGAPPED_DECAY
     if intron > 0:
         return ExonLinker(statistics, frame_group.subjects, frame_group=frame_group, decay=decay, intron=intron)
     return ChainLinker(statistics, frame_group.subjects, frame_group=frame_group, decay=decay, strands=plan.strands)

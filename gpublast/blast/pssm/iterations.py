@@ -234,7 +234,8 @@ def _reported(found: ResultBlock, course: _Course, iteration: Iteration) -> Resu
     """Make a round into a block of its query alone, which does not keep the iteration's large tables."""
     query = found.queries.start
     contexts = dataclasses.replace(course.plain, karlin=found.batch.queries.karlin[query : query + 1].copy())
-    whole_lengths = found.batch.whole_lengths and course.alone.whole_lengths
+    has_range = found.batch.whole_lengths or found.plan.query.query_loc
+    whole_lengths = course.alone.whole_lengths if has_range else None
     batch = dataclasses.replace(course.alone, contexts=known(contexts), whole_lengths=whole_lengths)
     owners = np.zeros(len(found.owners), np.int64)
     return dataclasses.replace(

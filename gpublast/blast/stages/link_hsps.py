@@ -1,5 +1,6 @@
 """Sum statistics: HSPs of one frame group that are in order in both sequences get one E-value together."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import ClassVar
@@ -25,6 +26,16 @@ class _Linker(Evaluator):
     frame_group: FrameGroup
     decay: float
 
+    def cutoffs(self, karlin: Array, usual: Array) -> Array:
+        """Admit any HSP that would be notable against the shortest subject, which is almost any HSP."""
+        if not isinstance(self.statistics, GappedStatistics):
+            return usual
+        lam, k = self.statistics.law(karlin)
+        size = self.statistics.database
+        subject = size.mean_length if size.space else size.shortest
+        cells = np.minimum(karlin["length"], subject) * float(subject)
+        return np.asarray(np.minimum(usual, np.ceil(np.log(k * cells / (1 - self.decay)) / lam).clip(1)))
+
     def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
         return self.final(contexts, hsps, hsps["score"], lengths)[0]
 
@@ -39,16 +50,6 @@ class ExonLinker(_Linker):
     """It links gapped HSPs, and ungapped ones if introns are given a length."""
 
     intron: int  # in codons
-
-    def cutoffs(self, karlin: Array, usual: Array) -> Array:
-        """Admit any HSP that would be notable against the shortest subject, which is almost any HSP."""
-        if not isinstance(self.statistics, GappedStatistics):
-            return usual
-        lam, k = self.statistics.law(karlin)
-        size = self.statistics.database
-        subject = size.mean_length if size.space else size.shortest
-        cells = np.minimum(karlin["length"], subject) * float(subject)
-        return np.asarray(np.minimum(usual, np.ceil(np.log(k * cells / (1 - self.decay)) / lam).clip(1)))
 
     def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
         from gpublast.kernels.cpu.hsp.link_exons import Exons, link_exons
@@ -81,6 +82,7 @@ class ExonLinker(_Linker):
 class ChainLinker(_Linker):
     """It links ungapped HSPs."""
 
+    near_share: ClassVar[float] = 0.5  # of the E-value's budget
     strands: tuple[int, ...]  # of each query's contexts
 
     def final(self, contexts: Contexts, hsps: Array, scores: Array, lengths: Array) -> tuple[Array, Array]:
@@ -99,7 +101,7 @@ class ChainLinker(_Linker):
         )
         nats = self._nats(contexts.karlin.take(hsps["context"][order]), scores[order])
         evalues, counts = link_chains(
-            FrameGroups(firsts, *cutoffs, *spaces),
+            FrameGroups(firsts, *cutoffs, *spaces, self.near_share),
             _boxes(hsps)[order],
             hsps["score"][order],
             nats,
@@ -116,7 +118,6 @@ class ChainLinker(_Linker):
 
     def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
         """Return the scores above which an HSP adds to a near chain, and to a far one."""
-        from gpublast.kernels.cpu.hsp.link_chains import NEAR_SHARE
         from gpublast.kernels.cpu.hsp.near_chains import WINDOW
 
         frames = contexts.karlin.reshape(-1, len(self.strands))[queries]
@@ -135,8 +136,23 @@ class ChainLinker(_Linker):
             return np.asarray(np.floor(np.log((rate * cells).clip(1e-300)) / law["lam"]) + 1).astype(np.int64)
 
         least = contexts.ungapped_cutoffs.reshape(-1, len(self.strands)).min(axis=1)[queries]
-        near = np.maximum(cutoff(WINDOW**2 / NEAR_SHARE), least) * has_near
-        return near, cutoff(mean * lengths / 4 / (1 - NEAR_SHARE * has_near))
+        near = np.maximum(cutoff(WINDOW**2 / self.near_share), least) * has_near
+        return near, cutoff(mean * lengths / 4 / (1 - self.near_share * has_near))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class GappedChainLinker(ChainLinker):
+    """It links the gapped HSPs of two proteins: only near ones before the traceback, and any after it."""
+
+    near_share: ClassVar[float] = 1.0
+    is_preliminary: bool = False
+
+    def preliminary(self, contexts: Contexts, hsps: Array, lengths: Array) -> Array:
+        return dataclasses.replace(self, is_preliminary=True).final(contexts, hsps, hsps["score"], lengths)[0]
+
+    def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
+        near = np.minimum(contexts.ungapped_cutoffs, contexts.cutoffs)[queries].astype(np.int64)
+        return near * self.is_preliminary, np.zeros_like(near)
 
 
 @functools.cache

@@ -241,7 +241,10 @@ def _contexts(letters: Sequences, masked: Array, plan: Plan, whole: Array | None
     valid = karlin[is_valid]
     cutoffs, ungapped_cutoffs, xdrops = np.full((3, len(karlin)), NO_HIT, np.int32)
     cutoffs[is_valid] = plan.statistics.cutoffs(valid, plan.evalue * plan.extender.evalue_stretch)
-    ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(valid), cutoffs[is_valid])
+    least = plan.options.extension.min_raw_gapped_score
+    ungapped_cutoffs[is_valid] = np.minimum(plan.trigger(valid), least or cutoffs[is_valid])
+    if least and plan.gap_costs:
+        cutoffs[is_valid] = least
     xdrops[is_valid] = (
         np.ceil(plan.xdrop_ungap * LN2 / valid["lam"]) if plan.xdrop_ungap else ungapped_cutoffs[is_valid]
     )

@@ -1,11 +1,13 @@
 """The searches as BLAST+ spells them, with the flags that `gpublast search` does not have."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
 from gpublast.cli.commands.search import run_search
 from gpublast.cli.options import Option
-from gpublast.errors import SettingError
+from gpublast.errors import BLAST_WARNS_TOO, SettingError
+from gpublast.options.values import read_truth
 
 Html = Annotated[bool, Option(help="Write the HTML report in place of the pairwise text.")]
 
@@ -15,6 +17,18 @@ def with_html(outfmt: str, is_lca: bool = False) -> str:
     if is_lca or outfmt.strip() not in ("0", "html"):
         raise SettingError(f"`html` is a format of its own, so it does not go with `{'lca' if is_lca else 'outfmt'}`")
     return "html"
+
+
+def blastn_search(
+    megablast_index: Annotated[str | None, Option(help="true or false. makembindex's files are never read.")] = None,
+    index_name: Annotated[str | None, Option(help="The name of such files. It changes nothing.")] = None,
+    **options: Any,
+) -> None:
+    if megablast_index is not None and read_truth("megablast_index", megablast_index):
+        message = "%s is not read; 'gpublast index' makes an index that is"
+        name = index_name or "makembindex's index"
+        logging.getLogger("gpublast").warning(message, name, extra=BLAST_WARNS_TOO)  # as it does if it has no index
+    blast_search(**options)
 
 
 def blast_search(

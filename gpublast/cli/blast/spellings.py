@@ -39,12 +39,15 @@ class Spelling(NamedTuple):
 def spelling_of(command: str) -> Spelling:
     """Only this command's modules are imported, because pipelines start many short searches."""
     if command in PROGRAMS:
-        from gpublast.cli.blast.searches import blast_search
+        from gpublast.cli.blast.searches import blast_search, blastn_search
         from gpublast.cli.commands.search import search
 
         blasts = _same("db query out outfmt mt_mode html import_search_strategy export_search_strategy")
         blasts |= {field.name: field.metadata["blast"] for field in dataclasses.fields(Settings)}
         defaults = {"program": command, "query": "-", "outfmt": "0", "threads": "1"}
+        if command == "blastn":
+            blasts |= {"megablast_index": "-use_index", "index_name": "-index_name"}
+            return Spelling(command, blastn_search, _flags(blasts, search, blast_search, blastn_search), defaults)
         return Spelling(command, blast_search, _flags(blasts, search, blast_search), defaults)
     if command in MASKERS:
         from gpublast.cli.blast import maskers

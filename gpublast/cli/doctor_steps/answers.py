@@ -26,6 +26,7 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "blastp-fast": ("proteins", {"task": "blastp-fast"}, 0xB5238553),
     "culled blastp": ("proteins", {"culling_limit": 2}, 0x12189798),
     "blastp's best hits": ("proteins", {"best_hit_overhang": 0.1, "subject_besthit": True}, 0xF4963CB5),
+    "blastp by Smith-Waterman": ("proteins", {"use_sw_tback": True}, 0x8374F0C4),
     "fast blastp": ("proteins", {"fast": True}, 0xFAAACE2E),
     "exhaustive blastp": ("proteins", {"exhaustive": True}, 0xEC501010),
     "exhaustive blastp, unadjusted": ("proteins", {"exhaustive": True, "comp_based_stats": 0}, 0xBAD2882E),

@@ -138,6 +138,9 @@ class Finder:
             parts += _shared_out(_among(files.ids.find(words), word_places), group)
         return Found.joined(parts)
 
+    def has_groups(self) -> bool:
+        return any(each.volume and isam.has_index(each.volume, isam.GROUPS) for each in self._members)
+
     def by_groups(self, groups: list[int]) -> dict[int, int]:
         """Find groups of identical proteins, which only NCBI's own databases have."""
         wanted = np.array([group for group in groups if 0 <= group < 2**32], np.int64)

@@ -37,6 +37,13 @@ def by_taxids(store: Store, taxids: Array, given: Array, is_negative: bool) -> S
     return Selection(subset.invert() if is_negative else subset, shows, taxids)
 
 
+def by_groups(store: Store, groups: list[int], is_negative: bool) -> Selection:
+    """A group of identical proteins is a whole record, so all its deflines are shown."""
+    subset = Subset(store.manifest.sequences)
+    subset.add(np.fromiter(store.finder.by_groups(groups).values(), np.int64))
+    return Selection(subset.invert() if is_negative else subset, lambda _: True)
+
+
 def by_ids(
     store: Store, batches: Iterable[list[str]], is_negative: bool, splits: bool = False
 ) -> tuple[Selection, Misses]:

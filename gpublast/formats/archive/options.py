@@ -38,6 +38,8 @@ _PLAIN = {
     "MismatchPenalty": ("penalty", "integer"),
     "UngappedMode": ("ungapped", "boolean"),
     "CompositionBasedStats": ("comp_based_stats", "integer"),
+    "SmithWatermanMode": ("use_sw_tback", "boolean"),
+    "RepeatFilteringDB": ("filtering_db", "string"),
     "SumStatistics": ("sum_stats", "boolean"),
     "LongestIntronLength": ("max_intron_length", "integer"),
     "MaskAtHash": ("soft_masking", "boolean"),
@@ -173,6 +175,7 @@ def _filters(plan: Plan) -> _Listed:
         yield from _filter("SegFiltering", _SEG, plan.query.seg, plan.settings.seg)
     elif plan.settings.dust is not None:
         yield from _filter("DustFiltering", _DUST, plan.query.dust, plan.settings.dust)
+    yield from _if_given(plan, "RepeatFilteringDB")
 
 
 def _filter(switch: str, names: tuple[str, ...], numbers: tuple[float, ...] | None, flag: object) -> _Listed:
@@ -188,8 +191,7 @@ def _hsps(plan: Plan) -> _Listed:
 
 
 def _composition(plan: Plan) -> _Listed:
-    yield from _always(plan, "CompositionBasedStats")
-    yield "SmithWatermanMode", _typed("boolean", False)
+    yield from _always(plan, "CompositionBasedStats", "SmithWatermanMode")
 
 
 _GROUPS: dict[str, Callable[[Plan], _Listed]] = {

@@ -32,7 +32,7 @@ QUERY, SUBJECT, WHOLE = range(3)  # the side that is translated, if any
 UNKNOWN = np.empty(0, bool)
 
 _STOP_MARGIN = 20
-_NO_WINDOWS = np.empty((0, 2), np.int64)
+NO_WINDOWS = np.empty((0, 2), np.int64)
 _SUBJECT_SEG = (10, 1.8, 2.1)
 _COVER_BITS = 2.0  # an HSP is skipped if an alignment that holds it is this much better
 _IDENTICAL_BITS = 1.74  # for each letter: an HSP below this is not tested for near identity
@@ -63,7 +63,7 @@ def rescore(
     adjuster: Adjuster,
     gapped_lambda: float,
     side: int = WHOLE,
-    windows: Array = _NO_WINDOWS,
+    windows: Array = NO_WINDOWS,
     columns: Columns = NO_COLUMNS,
     low_complexity: Array = UNKNOWN,
 ) -> tuple[Array, Array]:
@@ -126,7 +126,7 @@ def _is_covered(hsp: Hsp, least_score: float, others: Array) -> bool:
 
 
 @inline
-def _between_stops(letters: Array, start: int, end: int) -> slice:
+def between_stops(letters: Array, start: int, end: int) -> slice:
     """The range, widened to near the stop codons on each side, or to the ends if there are none."""
     left = start
     right = end
@@ -139,7 +139,7 @@ def _between_stops(letters: Array, start: int, end: int) -> slice:
 
 
 @inline
-def _move(hsp: Hsp, q: int, s: int) -> None:
+def move(hsp: Hsp, q: int, s: int) -> None:
     hsp.q_start = hsp.q_start + q
     hsp.q_end = hsp.q_end + q
     hsp.q_seed = hsp.q_seed + q
@@ -149,7 +149,7 @@ def _move(hsp: Hsp, q: int, s: int) -> None:
 
 
 @inline
-def _window_end(hsps: Array, windows: Array, start: int) -> int:
+def window_end(hsps: Array, windows: Array, start: int) -> int:
     end = start + 1
     while (
         end < len(hsps)
@@ -185,7 +185,7 @@ def _rescore(
             first = count
             family_stop = frame_group_end(hsps, start, (1, CODON if side == SUBJECT else 1))
         best = hsps[start]
-        end = _window_end(hsps, windows, start)
+        end = window_end(hsps, windows, start)
         whole, subject = pair_of(best, profile, subjects)
         q = windows[start, 0] if side == QUERY else 0
         s = windows[start, 0] if side == SUBJECT else 0
@@ -220,12 +220,12 @@ def _rescore(
                 continue
             traced[count] = hsps[at]
             hsp = traced[count]
-            _move(hsp, -q, -s)
+            move(hsp, -q, -s)
             if changed or side == SUBJECT:
                 if side == QUERY:
-                    frame = rows[_between_stops(rows, hsp.q_start, hsp.q_end)]
+                    frame = rows[between_stops(rows, hsp.q_start, hsp.q_end)]
                     query_letters = count_composition(adjuster, any_int(0), frame)
-                counted = masked[_between_stops(masked, hsp.s_start, hsp.s_end)] if side == SUBJECT else masked
+                counted = masked[between_stops(masked, hsp.s_start, hsp.s_end)] if side == SUBJECT else masked
                 if by_column:
                     adjustment = fit_columns(rescaler, adjuster, hsp.context, profile.starts, counted)
                 else:
@@ -235,7 +235,7 @@ def _rescore(
                 continue
             if not trace_hsp(hsp, scores, score_rows, masked, gaps, work, script, written):
                 return NO_ROOM
-            _move(hsp, q, s)
+            move(hsp, q, s)
             if hsp.score > 0:
                 hsp.adjustment = adjustment
                 written = hsp.script_end

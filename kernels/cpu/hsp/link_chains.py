@@ -26,7 +26,6 @@ from gpublast.kernels.cpu.util.heap import heapify, pop
 from gpublast.kernels.jit import inline, kernel
 from gpublast.kernels.layout import Array
 
-NEAR_SHARE = 0.5  # of the E-value's budget
 _LOG_WINDOW = 2 * math.log(WINDOW)
 _TRIM = 5  # linked HSPs may overlap by so many letters of each, or by a quarter of it
 
@@ -37,6 +36,7 @@ class FrameGroups(NamedTuple):
     far_cutoffs: Array
     pair_spaces: Array
     search_spaces: Array
+    near_share: float  # of the E-value's budget
 
 
 def link_chains(groups: FrameGroups, boxes: Array, scores: Array, nats: Array, sums: Sums) -> tuple[Array, Array]:
@@ -75,7 +75,9 @@ def _add_up(hsp: int, followers: Array, nats: Array, path: Array, marks: Array, 
 
 @inline
 def _shared(evalue: float, count: int, share: float) -> float:
-    return min(evalue / share, HOPELESS) if count > 1 else evalue
+    if count <= 1:
+        return evalue
+    return min(evalue / share, HOPELESS) if share else HOPELESS
 
 
 @kernel
@@ -118,7 +120,8 @@ def _link(
             if has_near:
                 head = best_near(near, first, stop, counts, turn)
                 count, total = _add_up(head, followers, nats, near.path, marks, 0)
-                evalue = _shared(sum_evalue(sums, count, total, _LOG_WINDOW, space, search_space), count, NEAR_SHARE)
+                evalue = sum_evalue(sums, count, total, _LOG_WINDOW, space, search_space)
+                evalue = _shared(evalue, count, groups.near_share)
             if far_turn == NONE and evalue > 0:
                 while counts[heap[0] & NUMBER]:
                     pop(heap)
@@ -128,7 +131,7 @@ def _link(
                     far_head, level = best_far(far, group, level, counts)
                 far_count, total = _add_up(far_head, far.followers, nats, near.path, marks, turn)
                 far_evalue = sum_evalue(sums, far_count, total, ANY_DISTANCE, space, search_space)
-                far_evalue = _shared(far_evalue, far_count, 1 - NEAR_SHARE * has_near)
+                far_evalue = _shared(far_evalue, far_count, 1 - groups.near_share * has_near)
             if far_turn != NONE and far_evalue < evalue:
                 head = far_head
                 count = far_count

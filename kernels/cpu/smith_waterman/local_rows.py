@@ -36,7 +36,7 @@ class Rows(NamedTuple):
     letters: Array  # the subject, striped, with sentinels up to a whole vector
 
 
-def _make_rows(slots: int, longest_subject: int) -> Rows:
+def make_rows(slots: int, longest_subject: int) -> Rows:
     width = (longest_subject // LANES + 1) * LANES
     return Rows(aligned(slots * 2 * width, np.int32), np.empty(slots, np.int64), np.empty(width, np.uint8))
 
@@ -45,13 +45,13 @@ def room_to_align(hits: Array, profile: Profile, subjects: Sequences) -> tuple[R
     """Rows for any of these hits' pairs, and a script for all of them."""
     longest_query, longest_subject = longest_of_pairs(hits, profile, subjects)
     columns = np.diff(profile.starts)[hits["context"]].sum() + np.diff(subjects.starts)[hits["subject"]].sum()
-    return _make_rows(_RADIX * len(f"{longest_query:x}"), longest_subject), np.empty(columns, np.uint8)
+    return make_rows(_RADIX * len(f"{longest_query:x}"), longest_subject), np.empty(columns, np.uint8)
 
 
 def score_pairs(contexts: Array, numbers: Array, profile: Profile, subjects: Sequences, gaps: Gaps) -> Array:
     """The score of each context with the subject whose number is beside it."""
     scores = np.empty(len(numbers), np.int32)
-    work = _make_rows(2, int(np.diff(subjects.starts)[numbers].max(initial=0)))
+    work = make_rows(2, int(np.diff(subjects.starts)[numbers].max(initial=0)))
     _score_pairs(contexts, numbers, profile, subjects, gaps, work, scores)
     return scores
 
@@ -65,7 +65,7 @@ def align_pairs(hits: Array, profile: Profile, subjects: Sequences, gaps: Gaps) 
 
 
 @primitive(int)
-def _next_row(
+def next_row(
     builder: Any, above: Any, below: Any, width: Any, scores: Any, row: Any, letters: Any, opening: Any, extension: Any
 ) -> Any:
     """Compute the stored row `below` from the one above and a row of `scores`, and return its highest H."""
@@ -112,7 +112,7 @@ def _next_row(
 
 
 @inline
-def _start(work: Rows, subject: Array) -> int:
+def start_rows(work: Rows, subject: Array) -> int:
     """Take a subject, put row 0 in slot 0, and return the width of a row."""
     stretch = len(subject) // LANES + 1
     for lane in range(LANES):
@@ -130,12 +130,14 @@ def _score_pairs(
 ) -> None:
     for pair in range(len(numbers)):
         rows = profile.rows[profile.starts[contexts[pair]] : profile.starts[contexts[pair] + 1] - 1]
-        width = _start(work, subjects.letters[subjects.starts[numbers[pair]] : subjects.starts[numbers[pair] + 1] - 1])
+        width = start_rows(
+            work, subjects.letters[subjects.starts[numbers[pair]] : subjects.starts[numbers[pair] + 1] - 1]
+        )
         best = 0
         above = work.cells[0:]
         below = work.cells[2 * width :]
         for row in rows:
-            top = _next_row(above, below, width, profile.scores, row, work.letters, gaps.open, gaps.extend)
+            top = next_row(above, below, width, profile.scores, row, work.letters, gaps.open, gaps.extend)
             best, above, below = max(best, top), below, above
         scores[pair] = best
 
@@ -159,7 +161,7 @@ def _reach(row: int, scores: Array, rows: Array, gaps: Gaps, work: Rows, width: 
     for done in range(known, row):
         above = work.cells[_slot(done) * 2 * width :]
         below = work.cells[_slot(done + 1) * 2 * width :]
-        top = _next_row(above, below, width, scores, rows[done], work.letters, gaps.open, gaps.extend)
+        top = next_row(above, below, width, scores, rows[done], work.letters, gaps.open, gaps.extend)
         work.held[_slot(done + 1)] = done + 1
     return top
 
@@ -179,7 +181,7 @@ def align_pair(
     hit: Hsp, bound: int, scores: Array, rows: Array, subject: Array, gaps: Gaps, work: Rows, script: Array, at: int
 ) -> None:
     """Replace a hit by its pair's best alignment, whose script starts at `at`. None may score above `bound`."""
-    width = _start(work, subject)
+    width = start_rows(work, subject)
     for slot in range(len(work.held)):
         work.held[slot] = 0
     score = i = j = any_int(0)

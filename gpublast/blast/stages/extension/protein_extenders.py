@@ -174,12 +174,18 @@ class CompositionExtender(Adjusting, GappedExtender):
     ) -> tuple[Array, Array, Fits]:
         side = SUBJECT if self.frame_group.subjects > 1 else QUERY if self.frame_group.contexts > 1 else WHOLE
         hsps, windows = (hsps, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hsps, side, subjects)
-        rules = self.final, adjuster, self.gapped_lambda, side, windows
-        traced, script = rescore(hsps, contexts.profile, subjects, *rules, self.columns, self.low_complexity)
+        traced, script = self.traced(hsps, contexts, subjects, adjuster, side, windows)
         noted = np.flatnonzero(adjuster.signs.any(axis=1))
         ranges = windows[noted] if len(windows) else np.zeros((len(noted), 2), np.int64)
         fits = Fits(hsps.take(noted), ranges, adjuster.signs[noted])
         return *with_gap_list(drop_contained(by_score(traced)), script), fits
+
+    def traced(
+        self, hsps: Array, contexts: Contexts, subjects: Sequences, adjuster: Adjuster, side: int, windows: Array
+    ) -> tuple[Array, Array]:
+        """Return the alignments of HSPs that are sorted into their windows, and their script."""
+        rules = self.final, adjuster, self.gapped_lambda, side, windows
+        return rescore(hsps, contexts.profile, subjects, *rules, self.columns, self.low_complexity)
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         return lengths
