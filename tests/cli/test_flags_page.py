@@ -53,6 +53,7 @@ def test_each_format_is_supported_or_refused_as_listed(cli, tmp_path):
         ("tblastn", "-use_sw_tback", "-sum_stats"),
         ("psiblast", "-use_sw_tback -comp_based_stats 0", "-comp_based_stats"),
         ("blastp", "-use_sw_tback -comp_based_stats 0 -ungapped", "-ungapped"),
+        ("psiblast", "-sum_stats true -num_iterations 2", "-comp_based_stats"),
         ("blastn", "-use_index perhaps", "-use_index"),
     ],
 )
