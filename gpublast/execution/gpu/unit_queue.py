@@ -28,8 +28,8 @@ from gpublast.execution.shared import Divisible, Placed, Portion
 from gpublast.kernels.jit import loading_seconds
 
 _LEAST_SEATS = STREAMS + 1  # so that a unit is ready whenever a stream is
-_FIRST_PORTIONS = 6  # in each of a card's first units; with fewer, only the overhead would show
-_PATIENCE = 2  # a card's unit is late once it has taken so many times as long as it would take a core
+_FIRST_PORTIONS = 3  # in each of a card's first units; with fewer, only the overhead would show
+_PATIENCE = 2  # a proven card's unit is late once it has taken so many times as long as it would take a core
 _LEAST_PATIENCE = 0.06  # seconds
 _WATCH_SECONDS = 0.05
 _AHEAD = 4  # units for each core and each seat
@@ -243,7 +243,8 @@ class UnitQueue:
     def _recall_late_units(self) -> None:
         for attempt in self._attempts:
             if (seat := attempt.seat) and not seat.recalled.is_set() and (rate := self._core_rates[seat.kind]):
-                allowed = max(_PATIENCE * rate.seconds_for(attempt.work), _LEAST_PATIENCE)
+                patience = _PATIENCE if seat.pace.is_proven else _PATIENCE / 2
+                allowed = max(patience * rate.seconds_for(attempt.work), _LEAST_PATIENCE)
                 if time.perf_counter() - attempt.start > allowed:
                     seat.recalled.set()
                     seat.pace.judge(is_faster=False)
