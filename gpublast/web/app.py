@@ -2,57 +2,44 @@
 
 import asyncio
 import contextlib
-import io
-import tempfile
-from collections.abc import Iterator
 from importlib import resources
-from typing import IO
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response, StreamingResponse
+from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
 import gpublast
-from gpublast.db.database import Database, store_of
-from gpublast.formats import downloads, format_of
+from gpublast.db.database import Database
+from gpublast.formats import downloads
 from gpublast.formats.html import asset
 from gpublast.web import databases as shelf
 from gpublast.web import form, uploads
 from gpublast.web.form import Refusal
 from gpublast.web.guard import Access, Guard, as_json, refused
 from gpublast.web.jobs import Jobs, QueuedJob
+from gpublast.web.results import result_routes
 
 _LONGEST_WAIT = 60.0
-_IN_MEMORY = 1 << 22
-_BLOCK = 1 << 20
-_TYPES = {
-    "html": "text/html",
-    "css": "text/css",
-    "js": "text/javascript",
-    "json": "application/json",
-    "asnb": "application/octet-stream",
-}
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 
 
 def make_app(databases: dict[str, Database], jobs: Jobs, access: Access) -> ASGIApp:
     api = _Api(databases, jobs)
     static = resources.files("gpublast.web") / "static"
-    files = {name: (static / name).read_text("utf-8") for name in ("index.html", "page.css", "page.js")}
+    files = {name: (static / name).read_text("utf-8") for name in ("index.html", "page.css", "page.js", "results.js")}
     files |= {name: asset(name) for name in ("report.css", "report.js")}
     routes = [
         *(_file_route(name, text) for name, text in files.items()),
         Route("/api", api.about),
-        Route("/api/databases/{database}/records/{number:int}", api.record),
         Route("/api/text", api.text, methods=["POST"]),
         Route("/api/jobs", api.submit, methods=["POST"]),
         Route("/api/jobs/{job}", api.status),
         Route("/api/jobs/{job}", api.drop, methods=["DELETE"]),
-        Route("/api/jobs/{job}/query", api.query),
-        Route("/api/jobs/{job}/results", api.results),
+        *result_routes(databases, jobs),
     ]
     handlers = dict.fromkeys((Refusal, HTTPException, ClientDisconnect), _answer_error)
     return Guard(Starlette(routes=routes, exception_handlers=handlers), access)
@@ -80,13 +67,6 @@ class _Api:
         facts = {"version": gpublast.__version__, "limits": vars(self._jobs.limits), "downloads": downloads()}
         return as_json(facts | {"databases": shelf.described(self._databases), "settings": form.described()})
 
-    def record(self, request: Request) -> Response:
-        database = self._databases.get(request.path_params["database"])
-        number = request.path_params["number"]
-        if database is None or number >= store_of(database).manifest.sequences:
-            raise Refusal("there is no such record", status=404)
-        return StreamingResponse(shelf.record(database, number), media_type="text/plain")
-
     async def text(self, request: Request) -> Response:
         name = request.query_params.get("name", "the file")
         text = await run_in_threadpool(uploads.as_utf8, await self._body(request), name, self._jobs.limits.upload)
@@ -106,25 +86,6 @@ class _Api:
         wait = _wait_of(request)
         self._jobs.drop(job)
         return await self._described(job, wait)
-
-    def query(self, request: Request) -> Response:
-        return Response(self._job(request).order.query, headers=_attachment("query.fa"), media_type="text/plain")
-
-    def results(self, request: Request) -> Response:
-        """Send a job's report. It is made whole first, so that an error cannot end up inside a download."""
-        job = self._job(request)
-        outfmt = request.query_params.get("outfmt", "6")
-        if job.state != "done":
-            raise Refusal(f"this job has no results: its state is {job.state}", status=409)
-        with contextlib.ExitStack() as stack:
-            spool = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY, prefix="gpublast-"))
-            text = io.TextIOWrapper(spool, "utf-8", "surrogateescape")
-            job.write(text, outfmt)
-            text.detach()
-            stack.pop_all()
-        suffix = format_of(outfmt).suffix
-        headers = _attachment(f"{job.program}-{job.id[:8]}.{suffix}") | {"Content-Length": str(spool.tell())}
-        return StreamingResponse(_blocks(spool), headers=headers, media_type=_TYPES.get(suffix, "text/plain"))
 
     def _job(self, request: Request) -> QueuedJob:
         return self._jobs.find(request.path_params["job"])
@@ -150,13 +111,3 @@ def _wait_of(request: Request) -> float:
         if 0 <= (seconds := float(request.query_params.get("wait", 0))) <= _LONGEST_WAIT:
             return seconds
     raise Refusal(f"wait must be from 0 to {_LONGEST_WAIT:g} seconds")
-
-
-def _attachment(name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{name}"'}
-
-
-def _blocks(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        file.seek(0)
-        yield from iter(lambda: file.read(_BLOCK), b"")

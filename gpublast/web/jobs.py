@@ -63,10 +63,14 @@ class QueuedJob:
         search = self.search
         return 1.0 if self.state == "done" else min(search.progress()[0] / self.positions, 1.0) if search else 0.0
 
+    def blocks(self) -> Iterator[ResultBlock]:
+        """Yield the results of a job that is done, in the order of its queries."""
+        return iter(self.rounds)
+
     def write(self, file: TextIO, outfmt: str) -> None:
         assert self.search
         with self._writing, _refusing(self.order, []):
-            self.search.reporting(outfmt, self.rounds.__iter__).write(file)
+            self.search.reporting(outfmt, self.blocks).write(file)
 
     def check(self) -> None:
         if self.is_unwanted:

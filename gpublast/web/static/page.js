@@ -1,4 +1,4 @@
-// The search form. It speaks only the documented API, and draws results with report.js.
+// The search form. It speaks only the documented API, and leaves a job's results to results.js.
 "use strict";
 
 const $ = id => document.getElementById(id);
@@ -174,7 +174,7 @@ async function follow(first) {
   try {
     let job = await first;
     if (watched !== mine) return;
-    $("results").hidden = true;
+    hideResults();
     if (location.search !== `?job=${job.id}`) history.pushState(null, "", `?job=${job.id}`);
     while (job.state === "queued" || job.state === "running") {
       const waiting = job.ahead && `Waiting for ${counted(job.ahead, "earlier search", "earlier searches")}`;
@@ -194,20 +194,6 @@ async function follow(first) {
   }
 }
 
-async function showResults(job) {
-  const path = `/jobs/${job.id}`, report = new DOMParser().parseFromString(await askText(`${path}/results?outfmt=html`), "text/html");
-  const links = server.downloads.filter(({ program }) => !program || program === job.program).map(({ label, outfmt }) =>
-    el("a", { href: `api${path}/results?outfmt=${outfmt}`, download: "", title: `--outfmt ${outfmt}` }, label));
-  fill($("downloads"), el("strong", {}, "Download"), links);
-  fill($("warnings"), job.warnings.map(notice));
-  $("command").textContent = job.command;
-  $("query-file").href = `api${path}/query`;
-  showReport(report, $("report"), number => `api${recordPath(job.database, number)}`);
-  $("results").hidden = false;
-  $("results").focus({ preventScroll: true });
-  $("results").scrollIntoView();
-}
-
 function submit(event) {
   event.preventDefault();
   if ($("search").ariaDisabled === "true") return;
@@ -218,7 +204,8 @@ function submit(event) {
 /** Show the job that the address names, with its form as it was filled in. */
 async function restore() {
   const id = new URLSearchParams(location.search).get("job");
-  [watched, $("results").hidden, $("status").textContent] = [null, true, ""];
+  [watched, $("status").textContent] = [null, ""];
+  hideResults();
   setBusy(false);
   if (!id) return;
   const path = `/jobs/${encodeURIComponent(id)}`, job = await askJson(path);
