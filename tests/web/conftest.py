@@ -1,6 +1,7 @@
 import contextlib
 import http.client
 import json
+import os
 import threading
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from gpublast.web.guard import Access
 from gpublast.web.jobs import Jobs, Limits
 from gpublast.web.server import listen, make_server
 from helpers import ROOT
+
+collect_ignore_glob = [] if os.environ.get("GPUBLAST_TEST_BROWSER") else ["test_browser*.py"]
 
 
 class Answer(NamedTuple):
@@ -99,3 +102,23 @@ def gate(monkeypatch):
     monkeypatch.setattr(QueuedJob, "check", check)
     yield Gate
     Gate.opened.set()
+
+
+@pytest.fixture(scope="session", params=["Chromium", "Firefox"], ids=str.lower)
+def running_browser(request, tmp_path_factory):
+    import browsers
+
+    with getattr(browsers, request.param)(tmp_path_factory.mktemp("profile")) as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser(running_browser, tmp_path):
+    """Each browser in turn, at a desktop's size. It downloads to `tmp_path`, and a script's error fails the test."""
+    from browsers import DESKTOP
+
+    running_browser.save_downloads_in(tmp_path)
+    running_browser.resize(*DESKTOP)
+    yield running_browser
+    running_browser.get("about:blank")
+    assert running_browser.script_errors() == []

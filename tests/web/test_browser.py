@@ -1,12 +1,9 @@
-"""The page and the report in Chromium. They run only with GPUBLAST_TEST_BROWSER=1; a missing browser then fails."""
+"""The report in a browser, on the page and as a file."""
 
-import gzip
 import io
-import lzma
-import os
-import shutil
 
 import pytest
+from selenium.webdriver import Keys
 
 import gpublast
 from gpublast.cli.doctor_steps.answers import example_profiles
@@ -14,70 +11,8 @@ from gpublast.formats import html
 from gpublast.web.databases import open_shelf
 from helpers import PROTEINS, QUERIES, ROOT, read_fasta
 
-if not os.environ.get("GPUBLAST_TEST_BROWSER"):
-    pytest.skip("set GPUBLAST_TEST_BROWSER=1 to drive Chromium", allow_module_level=True)
-
-from selenium import webdriver
-from selenium.webdriver import Keys
-from selenium.webdriver.support.wait import WebDriverWait
-
 PROTEIN = read_fasta(QUERIES)[2][1]
 NASTY = "<script>document.title='run'</script><img src=x>"
-FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-
-
-class Browser(webdriver.Chrome):
-    def all(self, selector):
-        return self.find_elements("css selector", selector)
-
-    def texts(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent)"
-        return self.execute_script(script, selector)
-
-    def until(self, condition):
-        """The limit only keeps a fault from hanging the suite."""
-        return WebDriverWait(self, 120, 0.02).until(lambda _: condition())
-
-    def one(self, selector):
-        return self.until(lambda: next((each for each in self.all(selector)[:1] if each.is_displayed()), None))
-
-    def press(self, *keys):
-        webdriver.ActionChains(self, duration=0).send_keys(*keys).perform()
-
-    def tab_to(self, selector):
-        for _ in range(40):
-            if self.execute_script("return document.activeElement.matches(arguments[0])", selector):
-                return
-            self.press(Keys.TAB)
-        pytest.fail(f"the keyboard does not reach {selector}")
-
-    def visit(self, client):
-        self.get(f"http://127.0.0.1:{client.port}/")
-        self.until(lambda: self.texts("#database-facts") != [""])
-
-    def downloaded(self, folder, pattern):
-        return self.until(lambda: next((path for path in folder.glob(pattern) if path.stat().st_size), None))
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    programs = [shutil.which(name) for name in ("chromium", "chromedriver")]
-    assert all(programs), "install the packages chromium and chromium-driver"
-    options = webdriver.ChromeOptions()
-    options.binary_location = programs[0]
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    for flag in [*FLAGS.split(), "disable-sync", "window-size=1200,900", *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    with Browser(options, webdriver.ChromeService(programs[1])) as browser:
-        yield browser
-
-
-@pytest.fixture
-def browser(chromium, tmp_path):
-    chromium.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
-    yield chromium
-    chromium.get("about:blank")
-    assert [entry for entry in chromium.get_log("browser") if entry["source"] != "network"] == []
 
 
 def report(search, outfmt):
@@ -87,7 +22,7 @@ def report(search, outfmt):
 
 def test_paste_search_open_an_alignment_and_download(browser, client, example_db, tmp_path):
     browser.visit(client)
-    browser.execute_cdp_cmd("Input.insertText", {"text": QUERIES.read_text()})
+    browser.paste(QUERIES.read_text())
     assert browser.texts("#program option")[0] == "Automatic: blastp"
     browser.one("#search").click()
     browser.one(".queries tr:nth-child(2) .title button").click()
@@ -119,42 +54,6 @@ def test_the_keyboard_alone_and_a_title_that_is_a_script(browser, start, tmp_pat
             browser.get(address)
         assert browser.texts("h2") == browser.texts(".opener") == [NASTY]
         assert (browser.title != "run", browser.all("img")) == (True, [])
-
-
-def test_a_bad_query_or_setting_gets_a_message_beside_it_and_stays(browser, client):
-    browser.visit(client)
-    browser.press("MKV!")
-    browser.one("#search").click()
-    assert "'!' is not a sequence letter" in browser.one("#query + .error:not(:empty)").text
-    assert browser.one("#query[aria-invalid]:focus").get_property("value") == "MKV!"
-    browser.press(Keys.BACKSPACE)
-    browser.one("#advanced summary").click()
-    browser.one("#evalue").send_keys("small", Keys.ENTER)
-    assert browser.one("#evalue + .error:not(:empty)").text == "E-value limit must be a number, not 'small'"
-    assert browser.texts("#query + .error") == [""]
-
-
-def test_upload_watch_and_cancel(browser, client, gate, tmp_path):
-    (tmp_path / "queries.fa.gz").write_bytes(gzip.compress(QUERIES.read_bytes()))
-    browser.visit(client)
-    browser.all("#file")[0].send_keys(str(tmp_path / "queries.fa.gz"))
-    browser.until(lambda: browser.texts("#query-facts")[0].startswith("8 protein sequences"))
-    browser.one("#search").click()
-    assert 0 < browser.one("#progress[value]").get_property("value") < 1
-    browser.one("#cancel").click()
-    browser.until(lambda: browser.texts("#status") == ["Cancelling"])
-    gate.opened.set()
-    browser.until(lambda: browser.texts("#status") == ["Cancelled"])
-
-
-def test_an_upload_is_decoded_or_refused_by_its_name(browser, client, tmp_path):
-    (tmp_path / "a&b.pdf").write_text("%PDF-1.4")
-    (tmp_path / "query.txt").write_bytes(lzma.compress(f">é\r\n{PROTEIN}\r\n".encode("utf-16")))
-    browser.visit(client)
-    browser.all("#file")[0].send_keys(str(tmp_path / "a&b.pdf"))
-    assert "a&b.pdf: this is a PDF file" in browser.one("#query + .error:not(:empty)").text
-    browser.all("#file")[0].send_keys(str(tmp_path / "query.txt"))
-    assert browser.until(lambda: browser.one("#query").get_property("value")) == f">é\n{PROTEIN}\n"
 
 
 @pytest.mark.parametrize("program", ["blastp", "blastn", "tblastx"])
