@@ -86,6 +86,10 @@ READ = {
     "fastq under a title": (f"Run 7\n@gapA\n{ONE}\n+\n{'I' * 20}\n", NAMED[:1]),
     "fasta after a bare sequence": (f"{LONG}\n>b\nMKV\n", [("", LONG), ("b", "MKV")]),
     "fasta from a chat": (f"```fasta\n{as_fasta(NAMED)}```\n", NAMED),
+    "fasta with a journal's ends": (
+        f">gapA\n5\u02b9\u2011{ONE}\u22123\u02b9\n>dnaK\n5\u2018\u2014{TWO}\u20103\u2018\n",
+        NAMED,
+    ),
     "fasta with ends": (f">gapA\n5'-{ONE}-3'\n", NAMED[:1]),
     "masked protein": (">a\nMKVLLEEP\nQqqpppsqq\n", [("a", "MKVLLEEPQQQPPPSQQ")]),
     "assembly gap": (">a\nACGT\n>?5\nTTGA\n", [("a", "ACGTNNNNNTTGA")]),

@@ -16,7 +16,9 @@ _THREE_LETTER_CODES = re.compile(
     r"((Ala|Arg|Asn|Asp|Cys|Gln|Glu|Gly|His|Ile|Leu|Lys|Met|Phe|Pro|Ser|Thr|Trp|Tyr|Val|Ter|Xaa)[- 0-9]*){3,}"
     r"|((ALA|ARG|ASN|ASP|CYS|GLN|GLU|GLY|HIS|ILE|LEU|LYS|MET|PHE|PRO|SER|THR|TRP|TYR|VAL)([- ]+|$)){3,}"
 )
-_PRIMER_ENDS = re.compile(r"^5 ?['`\u00b4\u2018\u2019\u2032] ?[-\u2013]?|[-\u2013]? ?3 ?['`\u00b4\u2019\u2032]$")
+_PRIME = "['`\u00b4\u02b9\u02bc\u2018\u2019\u2032]"  # as keyboards, word processors and journals have it
+_DASH = "[-\u2010-\u2015\u2212]"
+_PRIMER_ENDS = re.compile(f"^5 ?{_PRIME} ?{_DASH}?|{_DASH}? ?3 ?{_PRIME}$")
 _SEQUENCE = re.compile(r"[-.\s]*+[A-Za-z*][-A-Za-z*.\s]*+")
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*]+")
 
