@@ -1,11 +1,14 @@
 """docs/differences.md lists just those of BLAST+'s flags and formats that are refused."""
 
+import json
 import re
+from xml.etree import ElementTree
 
 import pytest
 
+import gpublast
 from gpublast.blast.programs.registry import PROGRAMS
-from gpublast.cli.blast.identity import COMMANDS
+from gpublast.cli.blast.identity import COMMANDS, QUESTIONS
 from helpers import DATA, QUERIES, ROOT
 
 PAGE = (ROOT / "docs/differences.md").read_text().partition("## Hits")[0]
@@ -23,7 +26,7 @@ def refused(command):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_flags_that_the_parser_lacks_are_those_listed(cli, command):
-    supported = set(re.findall(r"\[(-\w+)", cli(command, "-h").out))
+    supported = set(re.findall(r"\[(-[\w-]+)", cli(command, "-h").out))
     assert refused(command) == BLASTS[command] - supported
 
 
@@ -32,6 +35,31 @@ def test_a_refused_flag_is_refused_by_name(cli, command):
     inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAMS)
     for flag in refused(command):
         cli(command, *inputs, flag, *{"-use_sw_tback": [], "-ungapped": []}.get(flag, ["1"])).refused(1, flag)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_in_xml_has_every_flag(cli, command):
+    root = ElementTree.fromstring(cli(command, "-xmlhelp").out)
+    assert root.findtext("{ncbi:application}program/{*}name") == command
+    listed = {f"-{each.get('name')}" for each in root.find("{*}arguments")}
+    assert listed == set(re.findall(r"\[(-[\w-]+)", cli(command, "-h").out)) - set(QUESTIONS)
+
+
+def test_the_help_in_xml_has_types_and_defaults(cli):
+    root = ElementTree.fromstring(cli("segmasker", "-xmlhelp").out)
+    locut = root.find(".//{*}key[@name='locut']")
+    assert (locut.get("type"), locut.get("optional"), locut.findtext("{*}default")) == ("Real", "true", "2.2")
+    assert root.find(".//{*}flag").get("name") == "parse_seqids"
+
+
+@pytest.mark.parametrize(("command", "major"), [("dustmasker", 1), ("blastp", 2)])
+def test_the_full_version_has_blasts_numbers_and_our_name(cli, command, major):
+    assert cli(command, "-version-full").out.startswith(cli(command, "-version").out)
+    facts = json.loads(cli(command, "-version-full-json").out)["ncbi_version"]
+    assert facts["package"]["version_info"] == {"major": 2, "minor": 17, "patch_level": 0}
+    root = ElementTree.fromstring(cli(command, "-version-full-xml").out)
+    assert facts["version_info"]["major"] == int(root.find("{ncbi:version}version_info").get("major")) == major
+    assert facts["build_info"]["built_as"] == root.findtext(".//{*}built_as") == f"gpublast {gpublast.__version__}"
 
 
 def test_each_format_is_supported_or_refused_as_listed(cli, tmp_path):

@@ -11,7 +11,7 @@ from gpublast.cli.blast.spellings import Flag, Spelling, spelling_of
 from gpublast.cli.options import REQUIRED, flag_of
 from gpublast.errors import SettingError
 
-_QUESTIONS = ("-h", "-help", "--help", "-version")  # each is answered in place of running the command
+_QUESTIONS = (*identity.QUESTIONS, "--help", "-help-full")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -113,4 +113,12 @@ def _answer(spelling: Spelling, question: str) -> str:
 
     if question == "-version":
         return identity.version(spelling.name)
+    if question == "-version-full":
+        return identity.full_version(spelling.name)
+    if question in ("-xmlhelp", "-version-full-xml", "-version-full-json"):
+        from gpublast.cli.blast import documents
+
+        if question == "-xmlhelp":
+            return documents.xml_help(spelling)
+        return (documents.xml_version if question.endswith("xml") else documents.json_version)(spelling.name)
     return usage.short_help(spelling) if question == "-h" else usage.long_help(spelling)

@@ -17,7 +17,9 @@ def long_help(spelling: Spelling) -> str:
     for name, flag in _in_order(spelling):
         if flag.heading and f" *** {flag.heading}" not in lines:
             lines += ["", f" *** {flag.heading}"]
-        text = _explanation(spelling, name, flag)
+        text = explanation(spelling, name, flag)
+        if (default := spelling.defaults.get(name, flag.default)) and default is not REQUIRED:
+            text += f" Default: {default}."
         label = f"{flag.spelling} N" if flag.kind is int else flag.spelling
         lines.append(textwrap.fill(text, 100, initial_indent=f"  {label:20} ", subsequent_indent=" " * 23))
     return "\n".join(lines)
@@ -30,24 +32,21 @@ def _in_order(spelling: Spelling) -> list[tuple[str, Flag]]:
 
 def _opening(spelling: Spelling) -> list[str]:
     flags = (flag.spelling + "\xa0value" * flag.words for _, flag in _in_order(spelling))
-    usage = " ".join([spelling.name, *(f"[{flag}]" for flag in ("-h", "-help", *flags, "-version"))])
+    questions = identity.QUESTIONS if spelling.name in identity.MASKERS else ("-h", "-help", "-version")  # as in BLAST+
+    usage = " ".join([spelling.name, *(f"[{flag}]" for flag in (*questions[:2], *flags, *questions[2:]))])
     usage = textwrap.fill(usage, 78, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
     return ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {identity.description(spelling.name)}", ""]
 
 
-def _explanation(spelling: Spelling, name: str, flag: Flag) -> str:
-    """Return our own command's help for the flag, unless this spelling has other values or defaults."""
+def explanation(spelling: Spelling, name: str, flag: Flag) -> str:
+    """Return our own command's help for the flag, unless this spelling has other values."""
     if name == "task":
         tasks = PROGRAMS[spelling.name].task_names
         return f"The task, which is a set of defaults: {', '.join(tasks)}. Default: {tasks[0]}."
     if name == "type":
         return "The type of the sequences: prot or nucl."
-    text = flag.help
     if name == "threads" and spelling.name in PROGRAMS:
-        text = "Run on N threads."
+        return "Run on N threads."
     if name == "input_type":
-        text = "The type of the input: fasta or blastdb."
-    default = spelling.defaults.get(name, flag.default)
-    if not default or default is REQUIRED:
-        return text
-    return f"{text} Default: {default}."
+        return "The type of the input: fasta or blastdb."
+    return flag.help
