@@ -135,6 +135,14 @@ TARGETS = {
             "makeblastdb -in masks/d -input_type blastdb -dbtype nucl -out copy",
         ],
     ),
+    "gi-masks": Target(
+        "masks/g[.-]*[ilodg]",
+        [
+            *(f"{search} masks/g -db_{way}_mask 0" for search in MASKED for way in ("soft", "hard")),
+            "blastdbcmd -db masks/g -entry all -mask_sequence_with 1",
+            "makeblastdb -in masks/g -input_type blastdb -dbtype nucl -parse_seqids -out copy -gi_mask",
+        ],
+    ),
     "maskers": Target(
         "masks/dna.fa",
         [

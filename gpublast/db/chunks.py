@@ -12,6 +12,7 @@ from gpublast.seqio.deflines import Defline
 
 if TYPE_CHECKING:
     from gpublast.db.hdf5.volume import Group
+    from gpublast.db.ncbi.aliases import Alias
     from gpublast.db.ncbi.blast_volume import BlastVolume
 
 _MEASURED_AT_ONCE = 1 << 20
@@ -134,6 +135,7 @@ class Member(NamedTuple):
     volume: "BlastVolume | None" = None
     kept: Subset | None = None  # the sequences that an alias keeps, by their oids
     whole: "Member | None" = None  # what it keeps them of
+    alias: "Alias | None" = None  # that the whole database was opened by
 
 
 def measured_offsets(chunk: StoredChunk) -> Array:

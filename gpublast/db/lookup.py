@@ -100,6 +100,8 @@ def open_located(paths: list[Path], kind: str | None, may_be_empty: bool = False
     opener = _Opener(kind or "")
     trees = [opener.walk(path, ()) for path in dict.fromkeys(paths)]
     members = opener.members()
+    if len(trees) == 1 and trees[0].alias:
+        members = {key: member._replace(alias=trees[0].alias) for key, member in members.items()}
     sequences, letters = map(sum, zip(*map(opener.size, trees), strict=True))
     kept = sum(member.manifest.sequences for member in members.values())
     scanned = None

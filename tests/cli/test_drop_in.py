@@ -52,7 +52,7 @@ def test_a_database_as_the_input(cli):
         ("-parse_seqids -taxid_map map -logfile map", ["overwrite"]),
         ("-parse_seqids -taxid_map map", ["line 2", "an id and a taxid"]),
         ("-logfile absent/log", ["-logfile", "absent/log"]),
-        ("-gi_mask", ["does not support -gi_mask"]),
+        ("-gi_mask", ["-gi_mask needs -parse_seqids"]),
         ("-max_file_sz 5GB", ["-max_file_sz", "4GiB"]),
         ("--qualities exact", ["--qualities", "formatdb"]),
         ("--chunk-size 1M", ["--chunk-size", "formatdb"]),

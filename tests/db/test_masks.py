@@ -2,9 +2,12 @@
 
 import gzip
 import json
+import os
 import random
+import re
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +18,10 @@ from cards import join_ranges_as_a_card
 from gpublast.blast import subject_ranges
 from gpublast.db.database import store_of
 from gpublast.db.masks import mask_files
+from gpublast.db.masks.algorithms import Algorithm
 from gpublast.db.masks.column import ColumnWriter
-from gpublast.db.masks.mask_data import MaskData
+from gpublast.db.masks.gi_masks import GiMasks, GiMaskWriter
+from gpublast.db.masks.mask_data import MaskData, MaskFlags
 from gpublast.db.masks.mask_files import read_mask_file
 from gpublast.db.masks.stored import StoredMasks
 from gpublast.errors import InputError, SettingError
@@ -47,7 +52,7 @@ def ranges_in(path):
 def test_the_output_is_blasts(here, line):
     code, text = EXPECTED[line]
     done = here(line)
-    assert (done.code, without_date(done.out)) == (code, without_date(text))
+    assert (done.code, without_date(done.out).replace(f"{MASKS}/", "")) == (code, without_date(text))
 
 
 @pytest.mark.parametrize(
@@ -150,7 +155,7 @@ def test_a_column_has_blasts_bytes(monkeypatch, tmp_path, name, flags):
     store = store_of(gpublast.Database(name))
     numbers = np.arange(store.manifest.sequences)
     ids = [each[0].ids or [SeqId("lcl", str(number))] for number, each in enumerate(store.deflines(numbers), 1)]
-    masks = MaskData(*flags)
+    masks = MaskData(MaskFlags(*flags))
     blobs = masks.blobs(ids, next(store.lengths(numbers))[1])
     column = ColumnWriter(tmp_path / name, name == "p", masks.algorithms)
     column.add(blobs[:2])
@@ -162,7 +167,52 @@ def test_a_column_has_blasts_bytes(monkeypatch, tmp_path, name, flags):
         if path.name.endswith("a"):
             ours[50:69] = theirs[50:69]  # the date
         assert ours == theirs
-    assert MaskData(None, None, None, [store]).blobs(ids, numbers, store, numbers) != [b""] * len(ids)
+    assert MaskData(MaskFlags(), [store]).blobs(ids, numbers, store, numbers) != [b""] * len(ids)
+
+
+def test_masks_by_gi_have_blasts_bytes(cli, tmp_path):
+    for path in MASKS.glob("gis*"):
+        shutil.copy(path, tmp_path)
+    assert cli(*shlex.split(tomllib.loads((MASKS / "cases.toml").read_text())["made"][-1])).code == 0
+    theirs = [MASKS / "g.nal", *MASKS.glob("g-*")]
+    assert {path.name for path in tmp_path.glob("g-*")} == {path.name for path in theirs[1:]}
+    for path in theirs:
+        files = (each.read_bytes() for each in (path, tmp_path / path.name))
+        assert len({re.sub(rb"created: .*|\d\d/\d\d/\d{4} [\d:]{8}", b"", each) for each in files}) == 1
+
+
+def test_masks_by_gi_are_found_in_many_pages_and_files(tmp_path):
+    draw = random.Random(1)
+    masks = {gi: sorted(draw.sample(range(99), 2 * draw.randint(1, 3))) for gi in draw.sample(range(2, 3000), 1100)}
+    writer = GiMaskWriter(Algorithm(0, 10, "", files=str(tmp_path / "m")), 5000)
+    for gi, ranges in masks.items():
+        writer.add([gi], ranges)
+    writer.write()
+    assert (tmp_path / "m.02.gnd").exists()
+    owners, ranges = GiMasks(tmp_path / "db.nal", "m", 0).ranges(np.arange(3001))
+    assert {gi: ranges[owners == gi].ravel().tolist() for gi in set(owners.tolist())} == masks
+
+
+def test_one_volume_with_masks_by_gi_opens_and_its_copy_keeps_them(cli):
+    flags = "-dbtype", "nucl", "-parse_seqids", "-input_type", "blastdb"
+    assert cli("makeblastdb", "-in", MASKS / "g", *flags, "-out", "one", "-gi_mask").code == 0
+    assert Path("one.nal").read_text().endswith("DBLIST one\nMASKLIST g-lower g-dust \n")
+    assert cli("makeblastdb", "-in", "one", *flags, "-out", "column").code == 0
+    Path("one.nog").unlink()
+    for name, field in (("one", "%m0"), ("column", "%m100")):
+        shown = cli("blastdbcmd", "-db", name, "-entry", "all", "-outfmt", f"%a {field}").out
+        assert shown == EXPECTED["blastdbcmd -db g -entry all -outfmt '%a %m0'"][1]
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "words"),
+    [("gni", None, "g-dust.gni is missing"), ("gni", 40, "heading"), ("gno", 8, "8 bytes"), ("gnd", 8, "past its end")],
+)
+def test_damaged_masks_by_gi_are_refused(cli, tmp_path, name, size, words):
+    for path in MASKS.glob("g[.-]*"):
+        shutil.copy(path, tmp_path)
+    os.truncate(f"g-dust.{name}", size) if size else os.unlink(f"g-dust.{name}")
+    cli("blastdbcmd", "-db", "g", "-entry", "all", "-mask_sequence_with", 1).refused(2, f"g-dust.{name}", words)
 
 
 def test_volumes_that_number_an_algorithm_differently_share_it(monkeypatch):
@@ -225,17 +275,22 @@ def test_a_bad_file_of_masks(tmp_path, monkeypatch, content, message):
         (("dust.asn", "a,b", None), "one entry for each"),
         (("dust.asn", "11", None), "names, not numbers"),
         (("dust.asn", None, "text"), "needs mask_id"),
+        (("dust.asn", "a", None, True), "does not go with"),
+        (("dust.asn", None, None, False, "a"), "needs gi_mask"),
+        (("dust.asn,lower.asn", None, None, True, "a,a"), "same name"),
+        (("dust.asn,lower.asn", None, None, True, "a,"), "empty name"),
+        (("dust.asn", None, None, True, "absent/a"), "no such folder"),
     ],
 )
 def test_bad_mask_data(monkeypatch, flags, message):
     monkeypatch.chdir(MASKS)
     with pytest.raises((InputError, SettingError), match=message):
-        MaskData(*flags)
+        MaskData(MaskFlags(*flags))
 
 
 def test_a_mask_past_its_sequences_end_is_refused():
     with pytest.raises(InputError, match=r"dust.asn: a mask of lcl\|a1 ends at letter 325, but it has 324"):
-        MaskData(str(MASKS / "dust.asn"), None, None).blobs([[SeqId("lcl", "a1")]], np.array([324]))
+        MaskData(MaskFlags(str(MASKS / "dust.asn"))).blobs([[SeqId("lcl", "a1")]], np.array([324]))
 
 
 @pytest.mark.parametrize(("name", "at"), [("d.naa", 15), ("d.naa", -8), ("d.nab", 3), ("d.nab", 11), ("d.nab", 12)])

@@ -33,6 +33,8 @@ def makeblastdb(
     mask_data: Annotated[str | None, Option(help="Store the masks of these files, with commas between.")] = None,
     mask_id: Annotated[str | None, Option(help="A name for each file's masks, with commas between.")] = None,
     mask_desc: Annotated[str | None, Option(help="A description of each file's masks, with commas between.")] = None,
+    gi_mask: Annotated[bool, Option("--gi-mask", help="Keep the masks by gi, in files of their own.")] = False,
+    gi_mask_name: Annotated[str | None, Option(help="A name for each of those files, with commas between.")] = None,
     metadata_output_prefix: MetadataPrefix = None,
     chunk_size: Annotated[str, Option(help=_ONLY_FORMATDB)] = _USUAL_CHUNK,
     qualities: Annotated[str | None, Option(help=_ONLY_FORMATDB)] = None,
@@ -41,6 +43,7 @@ def makeblastdb(
     """Its other flags are those of `formatdb`."""
     from gpublast.db.build.make_volumes import VolumeOptions, make_volumes
     from gpublast.db.index.options import IndexOptions
+    from gpublast.db.masks.mask_data import MaskFlags
 
     if qualities or chunk_size != _USUAL_CHUNK:
         raise SettingError(f"NCBI's volumes have no `{'qualities' if qualities else 'chunk_size'}`; use formatdb")
@@ -62,7 +65,7 @@ def makeblastdb(
         max_file_size=_file_size(max_file_sz),
         hash_index=hash_index,
         masks_models=bool((oid_masks or 0) & 1),
-        mask_lists=(mask_data, mask_id, mask_desc),
+        masks=MaskFlags(mask_data, mask_id, mask_desc, gi_mask, gi_mask_name),
         metadata_prefix=metadata_output_prefix or "",
         indexes=IndexOptions.of(flags["index"] or None, flags["q"], flags["codec"], flags["compact"], flags["threads"]),
         append=flags["append"],

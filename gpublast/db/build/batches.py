@@ -13,7 +13,7 @@ from gpublast.db.build.inputs import database_records
 from gpublast.db.build.taxid_maps import BlastTaxidMap
 from gpublast.db.database import Database, store_of
 from gpublast.db.masks.mask_data import MaskData
-from gpublast.db.ncbi.writing.fasta_headers import has_odd_bytes, parsed_headers, plain_headers
+from gpublast.db.ncbi.writing.fasta_headers import has_odd_bytes, parsed_headers, plain_headers, split_deflines
 from gpublast.db.ncbi.writing.headers import Headers, stored_headers
 from gpublast.db.ncbi.writing.letters import encode_letters, hash_letters
 from gpublast.db.ncbi.writing.volume_writer import Batch, Layout
@@ -21,10 +21,10 @@ from gpublast.db.store import Store
 from gpublast.errors import BLAST_WARNS_TOO, InputError
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA, PROTEIN
-from gpublast.seqio.deflines import Defline
+from gpublast.seqio.deflines import MERGED, Defline
 from gpublast.seqio.long_records import Room
 from gpublast.seqio.records import Records
-from gpublast.seqio.seqids import SeqId
+from gpublast.seqio.seqids import SeqId, parse_words
 
 ROOM = Room(1 << 23, spools=True, longest=2**31 - 1)  # NCBI's format has no longer sequence
 _HELD = 1 << 25  # bytes of encoded sequences
@@ -69,7 +69,8 @@ class Encoder:
             headers = plain_headers(records.titles, self._taxids.common)
         masks = []
         if self._masks:
-            ids = [each or (SeqId("lcl", str(number)),) for each, number in zip(headers.ids, numbers, strict=False)]
+            leading = self._leading_ids(records.titles, headers)
+            ids = [each or (SeqId("lcl", str(number)),) for each, number in zip(leading, numbers, strict=False)]
             masks = self._masks.blobs(ids, np.diff(records.starts) - 1)
         return self._batch(records, headers, masks)
 
@@ -91,6 +92,13 @@ class Encoder:
         if not self._layout.has_ids:
             deflines = [[one._replace(ids=()) for one in each] for each in deflines]
         return self._batch(records, stored_headers(deflines, [b""] * len(deflines)), [])
+
+    def _leading_ids(self, titles: list[bytes], headers: Headers) -> list[tuple[SeqId, ...]]:
+        """As in BLAST+, the masks of a merged record go by the ids of its first defline alone."""
+        firsts = [title.partition(MERGED.encode())[0] for title in titles]
+        if firsts == titles or not self._layout.has_ids:
+            return headers.ids
+        return parse_words(split_deflines(firsts)[0], self._alphabet.name)
 
     def _with_given_taxids(self, deflines: list[list[Defline]]) -> list[list[Defline]]:
         return [[one._replace(taxid=self._taxids.of([one.ids])[0]) for one in each] for each in deflines]

@@ -16,7 +16,7 @@ from gpublast.db.database import Database, sources_of, store_of
 from gpublast.db.hdf5.manifest import blast_date
 from gpublast.db.index.options import IndexOptions
 from gpublast.db.lookup import locate
-from gpublast.db.masks.mask_data import MaskData
+from gpublast.db.masks.mask_data import MaskData, MaskFlags
 from gpublast.db.metadata import metadata_text
 from gpublast.db.ncbi.writing.database_writer import write_database
 from gpublast.db.ncbi.writing.volume_ids import RepeatedIdError
@@ -42,7 +42,7 @@ class VolumeOptions:
     max_file_size: int
     hash_index: bool
     masks_models: bool
-    mask_lists: tuple[str | None, str | None, str | None]  # of the files, their names and their descriptions
+    masks: MaskFlags
     metadata_prefix: str
     indexes: IndexOptions
     append: bool
@@ -53,6 +53,8 @@ class VolumeOptions:
         check_taxids(self.taxid, self.taxid_map)
         if self.taxid_map and not self.parse_seqids:
             raise SettingError("`taxid_map` needs `parse_seqids`")
+        if self.masks.gi_mask and not self.parse_seqids:
+            raise SettingError("`gi_mask` needs `parse_seqids`")
         self.indexes.check(ALPHABETS[self.kind])
 
 
@@ -88,7 +90,8 @@ def make_volumes(
             installation.refuse_own_input(sources_of(inputs))
         old = _to_append_to(name, options) if options.append else None
         indexes = _indexes(options.indexes, old)
-        masks = MaskData(*options.mask_lists, [store_of(each) for each in (old, inputs) if isinstance(each, Database)])
+        copied = [store_of(each) for each in (old, inputs) if isinstance(each, Database)]
+        masks = MaskData(options.masks, copied, options.max_file_size)
         layout = Layout(
             name=installation.draft,
             is_protein=options.kind == PROTEIN.name,
@@ -105,7 +108,7 @@ def make_volumes(
         reader = _Reader(encoder, options.kind, progress)
         kept = encoder.from_database(old, keeps_taxids=True) if old else ()
         try:
-            write_database(layout, itertools.chain(kept, reader.batches(sources, names)))
+            write_database(layout, itertools.chain(kept, reader.batches(sources, names)), masks.by_gi.values())
         except RepeatedIdError as error:
             raise InputError(f"{names}: the id {error} is repeated; parsed ids must differ by more than case") from None
         taxids.report()

@@ -17,6 +17,7 @@ class Algorithm(NamedTuple):
     options: str
     own_name: str | None = None  # only the program `other` has one
     description: str = ""
+    files: str = ""  # the name that its files have, if its masks are kept by gi
 
     @property
     def name(self) -> str:
@@ -33,7 +34,7 @@ class Algorithm(NamedTuple):
     @property
     def key(self) -> str:
         """Volumes with the same key have the same algorithm, whatever its number in each. A search can name it so."""
-        return self.stored if self.own_name is None else self.own_name
+        return self.files or (self.stored if self.own_name is None else self.own_name)
 
 
 def from_stored(number: str, text: str) -> Algorithm:

@@ -66,10 +66,9 @@ class ColumnWriter:
     def close(self) -> None:
         if not self.size:
             return
-        names = _text(_TITLE) + _text(time.strftime("%m/%d/%Y %H:%M:%S"))
-        entries = b"".join(_text(str(each.id)) + _text(each.stored) for each in self._algorithms)
-        texts = names + _varint(len(self._algorithms)) + entries
-        texts += b"#" * (-(len(texts) + 1) % _ALIGNMENT) + b"\0"
+        names = as_text(_TITLE) + as_text(time.strftime("%m/%d/%Y %H:%M:%S"))
+        entries = b"".join(as_text(str(each.id)) + as_text(each.stored) for each in self._algorithms)
+        texts = padded(names + _varint(len(self._algorithms)) + entries)
         head = _HEAD.pack(*_FORMAT, len(self._offsets) - 1, self.size, _HEAD.size + len(names), _HEAD.size + len(texts))
         Path(f"{self._stem}a").write_bytes(head + texts + np.array(self._offsets, ">u4").tobytes())
 
@@ -104,9 +103,13 @@ def _varint(number: int) -> bytes:
     return bytes(digits)
 
 
-def _text(text: str) -> bytes:
+def as_text(text: str) -> bytes:
     data = text.encode(errors="surrogateescape")
     return _varint(len(data)) + data
+
+
+def padded(texts: bytes) -> bytes:
+    return texts + b"#" * (-(len(texts) + 1) % _ALIGNMENT) + b"\0"
 
 
 class Column:
@@ -128,7 +131,7 @@ class Column:
         *kind, sequences, self._data_size, _, self._table = _HEAD.unpack(file.read(_HEAD.size))
         if tuple(kind) != _FORMAT or not _HEAD.size < self._table < os.fstat(file.fileno()).st_size:
             raise ValueError
-        texts = _Texts(file.read(self._table - _HEAD.size))
+        texts = Texts(file.read(self._table - _HEAD.size))
         if texts.text() != _TITLE:
             return False
         if sequences != self._sequences:
@@ -192,8 +195,8 @@ def _locate(words: Array, algorithm: int, starts: Array, stops: Array) -> tuple[
     return (firsts, counts) if (at == stops).all() else None
 
 
-class _Texts:
-    """The reverse of `_varint` and `_text`. Going past the end raises IndexError."""
+class Texts:
+    """The reverse of `_varint` and `as_text`. Going past the end raises IndexError."""
 
     def __init__(self, data: bytes) -> None:
         self._data = data

@@ -1,4 +1,4 @@
-"""The masks that a database's volumes hold. Only NCBI's volumes have any."""
+"""A database's masks: those that its alias lists by gi, or else those that NCBI's volumes hold."""
 
 import itertools
 import re
@@ -7,6 +7,7 @@ import numpy as np
 
 from gpublast.db.masks.algorithms import OTHER, Algorithm, as_table
 from gpublast.db.masks.column import Column, column_of
+from gpublast.db.masks.gi_masks import GiMasks, first_gis
 from gpublast.db.store import Store
 from gpublast.kernels.layout import Array
 
@@ -18,8 +19,10 @@ class StoredMasks:
         self._store = store
         self._firsts = np.cumsum([0, *(member.manifest.sequences for member in store.members)])
         self._columns: list[Column | None] = []
-        by_key: dict[str, Algorithm] = {}
-        for member in store.members:
+        alias = store.members[0].alias
+        self._by_gi = [GiMasks(alias.path, name, at) for at, name in enumerate(alias.gi_masks)] if alias else []
+        by_key = {each.algorithm.key: each.algorithm for each in reversed(self._by_gi)}
+        for member in () if self._by_gi else store.members:
             column = column_of(member.volume) if member.volume and member.chunks else None
             self._columns.append(column)
             for algorithm in column.algorithms if column else ():
@@ -32,7 +35,7 @@ class StoredMasks:
         return as_table(self.algorithms.values())
 
     def find(self, text: str) -> Algorithm | None:
-        """Look an algorithm up as BLAST+ does: by its number, or by the name that `-mask_id` gave it."""
+        """Look an algorithm up as BLAST+ does: by its number, or by the name that makeblastdb gave it."""
         if re.fullmatch(r"\+?[0-9]{1,9}", text):
             return self.algorithms.get(int(text))
         return next((each for each in self.algorithms.values() if each.key == text), None)
@@ -42,16 +45,19 @@ class StoredMasks:
 
         The numbers ascend. A sequence's ranges are as they were stored, so they may overlap or be out of order.
         """
-        key = self.algorithms[algorithm].key
         owners = [np.empty(0, np.int64)]
         ranges = [np.empty((0, 2), np.int64)]
         edges = numbers.searchsorted(self._firsts)
         for member in np.flatnonzero(np.diff(edges)).tolist():
-            column = self._columns[member]
-            own = next((each for each in column.algorithms if each.key == key), None) if column else None
-            if column and own:
-                oids = self._store.oids(numbers[edges[member] : edges[member + 1]], in_member=True)
-                which, rows = column.ranges(own.id, oids)
-                owners.append(which + edges[member])
-                ranges.append(rows)
+            if found := self._in_member(member, algorithm, numbers[edges[member] : edges[member + 1]]):
+                owners.append(found[0] + edges[member])
+                ranges.append(found[1])
         return np.concatenate(owners), np.concatenate(ranges)
+
+    def _in_member(self, member: int, algorithm: int, numbers: Array) -> tuple[Array, Array] | None:
+        if self._by_gi:
+            return self._by_gi[algorithm].ranges(first_gis(self._store, self._store.members[member].volume, numbers))
+        key = self.algorithms[algorithm].key
+        column = self._columns[member]
+        own = next((each for each in column.algorithms if each.key == key), None) if column else None
+        return column.ranges(own.id, self._store.oids(numbers, in_member=True)) if column and own else None

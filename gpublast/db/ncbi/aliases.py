@@ -25,6 +25,7 @@ class Alias(NamedTuple):
     mask: Path | None
     numbers: dict[str, int]
     lists: dict[str, Path]  # by the search's setting that takes such a list
+    gi_masks: list[str]  # the names of files of masks that are kept by gi
 
     @property
     def filters(self) -> bool:
@@ -75,12 +76,13 @@ def read_alias(path: Path) -> Alias:
     if wrong := next((key for key in _NUMBERS if not re.fullmatch(r"[0-9]{1,18}", values.get(key, "0"))), None):
         raise damaged(path, f"its {wrong} is no number")
     files = {key: values[key].strip('"') for key in ("OIDLIST", *_LISTS) if values.get(key)}
-    if any(re.search(r"[\x01-\x1f\x7f]", name) for name in (*names, *files.values())):
+    gi_masks = split_names(values.get("MASKLIST", ""))
+    if any(re.search(r"[\x01-\x1f\x7f]", name) for name in (*names, *files.values(), *gi_masks)):
         raise damaged(path, "a file's name in it has a control character")
     lists = {key.lower(): path.parent / name for key, name in files.items()}
     mask = lists.pop("oidlist", None)
     numbers = {key: int(values[key]) for key in _NUMBERS if key in values}
-    return Alias(path, names, values.get("TITLE"), mask, numbers, lists)
+    return Alias(path, names, values.get("TITLE"), mask, numbers, lists, gi_masks)
 
 
 def _read(path: Path, most: int) -> bytes:

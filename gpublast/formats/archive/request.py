@@ -115,8 +115,8 @@ def _subject_options(heading: Heading) -> Iterator[tuple[str, Any]]:
     masking = heading.plan.subject_masking
     if masking and masking.algorithm:
         algorithm = masking.algorithm
-        if algorithm.own_name and algorithm.own_name in (options.db_soft_mask, options.db_hard_mask):
-            yield _MASK_NAME, ("string", algorithm.own_name)
+        if algorithm.key in (options.db_soft_mask, options.db_hard_mask):
+            yield _MASK_NAME, ("string", algorithm.key)
         else:
             yield _MASK_ID, ("integer", algorithm.id)
         yield _MASKING, ("integer", _HARD if masking.is_hard else _SOFT)

@@ -11,7 +11,7 @@ from gpublast.blast.pssm.scoremat import TYPE, Scoremat
 from gpublast.db.build.batches import Encoder, Taxids
 from gpublast.db.build.installing import installing
 from gpublast.db.hdf5.manifest import blast_date
-from gpublast.db.masks.mask_data import MaskData
+from gpublast.db.masks.mask_data import MaskData, MaskFlags
 from gpublast.db.ncbi.writing.database_writer import write_database
 from gpublast.db.ncbi.writing.volume_ids import RepeatedIdError
 from gpublast.db.ncbi.writing.volume_writer import LARGEST_FILE, Batch, Layout
@@ -97,7 +97,7 @@ def _write_volume(name: Path, paths: list[Path], taxids: Taxids, options: Profil
         masks_models=False,
         mask_algorithms=[],
     )
-    encoder = Encoder(layout, taxids, MaskData(None, None, None, []))
+    encoder = Encoder(layout, taxids, MaskData(MaskFlags()))
     files = (Scoremat(path, options.is_binary) for path in paths)
     first = next(files)
     scoring = scoring_of(first, options.scoring)

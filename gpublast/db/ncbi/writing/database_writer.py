@@ -3,18 +3,25 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from gpublast.db.masks.gi_masks import GiMaskWriter
 from gpublast.db.ncbi.writing.alias_file import dblist, write_alias
 from gpublast.db.ncbi.writing.scratch import Scratch
 from gpublast.db.ncbi.writing.volume_writer import Batch, Layout, VolumeWriter
 
 
-def write_database(layout: Layout, batches: Iterable[Batch]) -> None:
-    """Write the files in the folder that `layout.name` is in. There must be at least one record."""
+def write_database(layout: Layout, batches: Iterable[Batch], gi_masks: Iterable[GiMaskWriter] = ()) -> None:
+    """Write the files in the folder that `layout.name` is in. There must be at least one record.
+
+    Masks by gi are filled as the batches are made. Their files go last, to wherever their names say.
+    """
     with Scratch(layout.name.parent) as scratch:
         writer = _DatabaseWriter(layout, scratch)
         for batch in batches:
             writer.add(batch)
-        writer.finish()
+        filled = list(filter(None, gi_masks))
+        writer.finish([each.name for each in filled])
+    for masks in filled:
+        masks.write()
 
 
 class _DatabaseWriter:
@@ -45,11 +52,12 @@ class _DatabaseWriter:
                 self._volume = VolumeWriter(self._layout, len(self._finished), self._volume_scratch)
             first += count
 
-    def finish(self) -> None:
+    def finish(self, gi_masks: list[str]) -> None:
         self._finish_volume()
         volumes = self._named_volumes()
-        if len(volumes) > 1:
-            values = {"TITLE": self._layout.title, "DBLIST": dblist(volumes)}
+        if len(volumes) > 1 or gi_masks:
+            masklist = f"{dblist(gi_masks)} " if gi_masks else None
+            values = {"TITLE": self._layout.title, "DBLIST": dblist(volumes), "MASKLIST": masklist}
             write_alias(self._path("al"), values, f"Alias file created: {self._layout.date}")
         if self._layout.version == 5:
             self._ids.write(self._path("db"), self._path("os"), volumes)

@@ -1,0 +1,32 @@
+{
+  "version": "1.2",
+  "dbname": "g",
+  "dbtype": "Nucleotide",
+  "db-version": 4,
+  "description": "gis.fa",
+  "number-of-letters": 1594,
+  "number-of-sequences": 7,
+  "last-updated": "2027-01-02T12:46:00",
+  "number-of-volumes": 2,
+  "bytes-total": 1947,
+  "bytes-to-cache": 685,
+  "files": [
+    "g.00.nhr",
+    "g.00.nin",
+    "g.00.nnd",
+    "g.00.nni",
+    "g.00.nog",
+    "g.00.nsd",
+    "g.00.nsi",
+    "g.00.nsq",
+    "g.01.nhr",
+    "g.01.nin",
+    "g.01.nnd",
+    "g.01.nni",
+    "g.01.nog",
+    "g.01.nsd",
+    "g.01.nsi",
+    "g.01.nsq",
+    "g.nal"
+  ]
+}
