@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import numpy as np
 import pytest
 
 from gpublast.asn1 import text
@@ -81,6 +82,32 @@ def test_an_endless_text_is_refused(monkeypatch, step, start, repeated, cause):
 def test_a_value_that_is_read_whole_has_a_limit(item):
     with pytest.raises(NotationError, match="past the limit of 50 items"):
         TextReader("{" + ", ".join([item] * 51) + "}").value(50)
+
+
+def test_a_table_has_the_numbers_that_any_list_would():
+    rng = random.Random(1)
+    integers = [str(rng.randrange(-(10**18), 10**18) // 10 ** rng.randrange(19)) for _ in range(2000)]
+    reals = [f"{{{number} ,10,\t{rng.choice([rng.randrange(-25, 25), -330, 9999])} }}" for number in integers]
+    for items in (integers, reals):
+        whole = '{ title "é", scores {\r\n' + " ,\n".join(items) + "}, after 1 }"
+        title, (_, table), after = TextReader(whole, tables={"scores"}).value()
+        assert [title, ("scores", table.tolist()), after] == TextReader(whole).value()
+
+
+@pytest.mark.parametrize("item", ["-12", "{ 15, 10, -1 }"])
+def test_a_damaged_table_is_read_as_any_list_is(item):
+    def outcome(whole, tables):
+        try:
+            _, value = TextReader(whole, tables=tables).value(4)
+        except NotationError as error:
+            return str(error)
+        return repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+    whole = f"scores {{ {item}, {item} }}"
+    others = ["", "x", "-", "--", ",", "{", "}", "0" * 18, "\0", ", 1, 2, 3, 4,"]
+    for at, other, rest in itertools.product(range(8, len(whole)), others, [1, 99]):
+        damaged = whole[:at] + other + whole[at + rest :]
+        assert outcome(damaged, {"scores"}) == outcome(damaged, ()), damaged
 
 
 @pytest.mark.parametrize("end", ["", '"abc', "'0A", "{ 1,"])

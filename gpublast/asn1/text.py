@@ -1,7 +1,7 @@
 """ASN.1 in value notation, which NCBI calls ASN.1 text: as much of it as needs no schema."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 from gpublast.asn1.reals import rounded
@@ -22,14 +22,12 @@ _TOKEN = re.compile(
       | (?P<other>'[\s\dA-Fa-f]*+|(?s:".*|.)|\Z))""",
     re.VERBOSE | re.MULTILINE | re.ASCII,
 )
-# What follows the brace of a list of only numbers, or of only words. Such lists are most of a file.
+# What follows the brace of a list of only numbers, or of only words.
 _PLAIN_LIST = re.compile(
     r"""(?: (?P<numbers>\s*+-?\d{1,18}+(?:,\s*+-?\d{1,18}+)*+)
           | (?P<words>\s*+[a-z]++(?:,\s*+[a-z]++)*+) )\s*+\}""",
     re.VERBOSE | re.ASCII,
 )
-_REALS = re.compile(r"(?:\s*+\{ -?\d{1,18}+, 10, -?\d{1,4}+ \}(?:,|(?=\s*+\})))++(?<!,)\s*+\}", re.ASCII)
-_MARKS_AS_SPACES = str.maketrans("{},", "   ")
 _LISTS_OF_INTEGERS = {
     name
     for declared in TYPES.values()
@@ -51,13 +49,16 @@ class TextReader:
 
     The text may come in pieces of any size. Takers are told places in it, so they need it whole.
     A list of three whole numbers with 10 in the middle is how a real is written. So it is read as one, unless the
-    schema has a list of integers by its name.
+    schema has a list of integers by its name. The members that `tables` names are long lists of numbers, which come
+    as arrays if they are laid out as usual.
     """
 
-    def __init__(self, text: str | Iterable[str], takers: Takers | None = None) -> None:
+    def __init__(self, text: str | Iterable[str], takers: Takers | None = None, tables: Container[str] = ()) -> None:
         self._text = text if isinstance(text, str) else ""
         self._pieces = None if isinstance(text, str) else iter(text)
         self._takers = takers or {}
+        self._tables = tables
+        self._encoded = b""  # the text at hand with a byte for each character, once a table needs it
         self._dropped_lines = 0
         self._allowed = MOST_VALUES  # these two are of the value that is being read whole
         self._left = MOST_VALUES
@@ -162,6 +163,7 @@ class TextReader:
             self._pieces = None
         self._dropped_lines += self._text.count("\n", 0, start)
         self._text = "".join(held)
+        self._encoded = b""
         token = _TOKEN.match(self._text)
         assert token
         self._token = token
@@ -192,10 +194,23 @@ class TextReader:
             value = float(f"{token['mantissa']}e{token['exponent']}")
         elif kind == "hex" and len(digits := "".join(token[kind].split())) % 2 == 0:
             value = bytes.fromhex(digits)
+        elif name in self._tables and token["mark"] == "{":
+            return self._table(name, depth)
         else:
             return self._list(name, depth)
         self._go_to(token.end())
         return value
+
+    def _table(self, name: str, depth: int) -> Any:
+        from gpublast.kernels.cpu.util.number_lists import read_numbers
+
+        self._encoded = self._encoded or self._text.encode("ascii", "replace") + b"\0"
+        if not (found := read_numbers(self._encoded, self._token.end(), self._left)):
+            return self._list(name, depth)
+        numbers, end = found
+        self._count(len(numbers))
+        self._go_to(end)
+        return numbers
 
     def _list(self, name: str, depth: int) -> list[Any]:
         taker = self._takers.get(name)
@@ -205,10 +220,6 @@ class TextReader:
             self._count(listed.count(",") + 1)
             self._go_to(plain.end())
             return list(map(int if plain["numbers"] else AsnWord, listed.replace(",", " ").split()))
-        if not taker and self._token["mark"] == "{" and (plain := _REALS.match(self._text, self._token.end())):
-            self._count(plain[0].count("{"))
-            self._go_to(plain.end())
-            return list(map(float, plain[0].replace(", 10, ", "e").translate(_MARKS_AS_SPACES).split()))
         for _ in self.items():
             start = self._token.start()
             left = self._left

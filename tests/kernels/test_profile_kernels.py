@@ -8,6 +8,7 @@ from gpublast.kernels.cpu.composition.adjust_matrix import SCALE
 from gpublast.kernels.cpu.extend.gap_lists import transpose_gaps, with_gap_list
 from gpublast.kernels.cpu.pssm.pair_rescale import rescaled_profiles
 from gpublast.kernels.cpu.pssm.profile_columns import make_columns
+from gpublast.kernels.cpu.pssm.profile_words import list_words
 from gpublast.kernels.layout import HSP, MASKED, NEVER, QUERY_GAP, STANDARD, STOP, SUBJECT_GAP, Profile, Sequences, U, X
 from gpublast.stats.matrices import background, load_matrix
 
@@ -58,3 +59,18 @@ def test_transposed_gaps_are_those_of_the_transposed_script():
     hsps, gap_list = listed(script, 40, 7)
     transpose_gaps(hsps, gap_list)
     assert gap_list.tolist() == listed(np.array([0, SUBJECT_GAP, QUERY_GAP], np.uint8)[script], 7, 40)[1].tolist()
+
+
+@pytest.mark.parametrize("threshold", [-30, 11, 99])
+def test_the_words_of_a_profile_are_all_that_reach_the_threshold(threshold):
+    scores = np.random.default_rng(2).integers(-9, 8, (12, MASKED)).astype(np.int16)
+    scores[:, 0] = NEVER
+    wide = scores.astype(int)
+    sums = wide[:-2, :, None, None] + wide[1:-1, None, :, None] + wide[2:, None, None, :]
+    first, second, third, wanted = np.nonzero(np.moveaxis(sums, 0, -1) >= threshold)
+    counts = np.zeros(1 << 15, np.int64)
+    list_words(scores, 100, threshold, counts, np.empty(0, np.int32))
+    assert np.array_equal(counts, np.bincount(first << 10 | second << 5 | third, minlength=len(counts)))
+    rows = np.empty(counts.sum(), np.int32)
+    list_words(scores, 100, threshold, counts.cumsum() - counts, rows)
+    assert np.array_equal(rows, wanted + 102)

@@ -39,13 +39,6 @@ def test_the_files_and_the_log_are_blasts(make, case):
     assert regenerate_written.checksums(Path("made"), done.out) == EXPECTED[case]
 
 
-def test_words_that_are_listed_in_small_parts_give_the_same_files(make, monkeypatch):
-    monkeypatch.setattr(lookup_writer, "_ROWS_AT_ONCE", 7)
-    monkeypatch.setattr(lookup_writer, "_SORTED_AT_ONCE", 5000)
-    done = make("-in cdd")
-    assert regenerate_written.checksums(Path("made"), done.out) == EXPECTED["-in cdd"]
-
-
 @pytest.mark.parametrize(
     ("name", "old", "new", "cause"),
     [

@@ -10,7 +10,7 @@ import numpy as np
 from gpublast.asn1.text import spell
 from gpublast.asn1.values import AsnWord
 from gpublast.blast.pssm.pssm import Evidence, KarlinParameters, Pssm, Scorer
-from gpublast.blast.pssm.scoremat import FREQUENCIES, TYPE, WEIGHTS, Fields, Scoremat
+from gpublast.blast.pssm.scoremat import FREQUENCIES, TYPE, WEIGHTS, Fields, Scoremat, has
 from gpublast.errors import SettingError
 from gpublast.kernels.layout import MASKED, NEVER, SENTINEL, Array
 
@@ -66,11 +66,11 @@ def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:
         raise file.fault("a search needs a protein PSSM with a scalingFactor of 1")
     frequencies = file.frequencies(_LARGEST_FREQUENCY)
     evidence = _evidence(file)
-    if file.final.get("scores"):
+    if has(file.final, "scores"):
         scores = file.scores(_LARGEST_SCORE)
         scores[:, SENTINEL] = NEVER
         pssm = Pssm(file.query, scores, frequencies, _law(file.final, _UNGAPPED), _law(file.final, _GAPPED))
-    elif not file.between.get(FREQUENCIES):
+    elif not has(file.between, FREQUENCIES):
         raise file.fault(f"it has neither scores nor {FREQUENCIES}")
     elif scored := scorer.pssm(file.query, frequencies):
         pssm = dataclasses.replace(scored, ungapped=None)  # BLAST+ then takes the query's own
@@ -81,7 +81,7 @@ def read_checkpoint(path: Path, scorer: Scorer) -> Pssm:
 
 
 def _evidence(file: Scoremat) -> Evidence | None:
-    if not all(file.between.get(name) for name in (WEIGHTS, *_BY_COLUMN)):
+    if not all(has(file.between, name) for name in (WEIGHTS, *_BY_COLUMN)):
         return None
     columns = (file.numbers(file.between, name, file.length, -1e9, 1e9) for name in _BY_COLUMN)
     information, support, kinds, *counts = columns

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpublast.asn1.binary import BinaryReader
 from gpublast.asn1.seqids import seqid_of
-from gpublast.asn1.text import parse
+from gpublast.asn1.text import TextReader
 from gpublast.asn1.values import NotationError
 from gpublast.blast.pssm.pssm import Query
 from gpublast.errors import InputError
@@ -22,11 +22,17 @@ TYPE = "PssmWithParameters"
 WEIGHTS = "weightedResFreqsPerPos"
 FREQUENCIES = "freqRatios"
 LARGEST_FILE = 1 << 28
+_TABLES = {"scores", FREQUENCIES, WEIGHTS, "resFreqsPerPos", "numIndeptObsr"}
 _OLD_ROWS = 26  # before O and J had codes
 _BINARY_START = b"\x30\x80\xa0\x80"
 _RAREST = 1e-20
 
 Fields = dict[str, Any]
+
+
+def has(fields: Fields, name: str) -> bool:
+    """Say whether a table is there, and is not empty."""
+    return isinstance(fields.get(name), np.ndarray) or bool(fields.get(name))
 
 
 class Scoremat:
@@ -69,7 +75,7 @@ class Scoremat:
     def table(self, fields: Fields, name: str, elsewhere: float, low: float, high: float) -> Array:
         """Return [column, CODES], with `elsewhere` for whatever the file lacks."""
         full = np.full((self.length, CODES), elsewhere, float)
-        if fields.get(name):
+        if has(fields, name):
             numbers = self.numbers(fields, name, self._rows * self.length, low, high)
             order: Any = "F" if self._body.get("byRow") == "TRUE" else "C"
             full[:, : self._rows] = numbers.reshape((self.length, self._rows), order=order)
@@ -77,9 +83,10 @@ class Scoremat:
 
     def numbers(self, fields: Fields, name: str, count: int, low: float, high: float) -> Array:
         values = fields.get(name)
-        if not isinstance(values, list) or len(values) != count:
+        if not isinstance(values, list | np.ndarray) or len(values) != count:
             raise self.fault(f"{name} must have {count:,} numbers")
-        numbers = np.array(values if set(map(type, values)) <= {int, float} else np.nan, float)
+        are_numbers = isinstance(values, np.ndarray) or set(map(type, values)) <= {int, float}
+        numbers = np.asarray(values if are_numbers else np.nan, float)
         if not low <= numbers.min() <= numbers.max() <= high:
             raise self.fault(f"{name} must have numbers from {low:,} to {high:,}")
         return numbers
@@ -107,7 +114,7 @@ class Scoremat:
         if not text.lstrip().startswith((TYPE, "--")):
             what = "an ASCII table, and not" if "position-specific" in text[:80] else "not"
             raise self.fault(f"{what} a checkpoint in ASN.1, whose text starts with {TYPE}")
-        return parse(text)[1]
+        return TextReader(text, tables=_TABLES).read_any()[1]
 
     def _whole(self, blocks: Iterable[bytes]) -> bytes:
         data = bytearray()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpublast.blast.pssm.pssm import WIDEST_SCALED, Scorer
-from gpublast.blast.pssm.scoremat import FREQUENCIES, WEIGHTS, Scoremat
+from gpublast.blast.pssm.scoremat import FREQUENCIES, WEIGHTS, Scoremat, has
 from gpublast.db.profiles.layout import LETTERS, RATIO_SCALE
 from gpublast.db.profiles.volume import LARGEST_GAP_COST, LARGEST_SCALE, LARGEST_SCORE
 from gpublast.db.profiles.writing import Counts, ScaledProfile, Scoring
@@ -40,7 +40,7 @@ def profile_of(file: Scoremat, scoring: Scoring, options: ProfileOptions) -> Sca
     for name, own, wanted in zip(Scoring._fields, scoring_of(file, scoring), scoring, strict=True):
         if own != wanted:
             raise file.fault(f"its {name.replace('_', ' ')} is {own}, but that of the PSSMs before it is {wanted}")
-    if not file.between.get(FREQUENCIES):
+    if not has(file.between, FREQUENCIES):
         raise file.fault(f"it has no {FREQUENCIES}; save it again with psiblast -out_pssm")
     frequencies = file.frequencies(_LARGEST_FREQUENCY)
     scores, kappa = _given_scores(file) if file.final else _computed_scores(file, frequencies, scoring)
@@ -73,7 +73,7 @@ def why_excluded(file: Scoremat, options: ProfileOptions) -> str | None:
 
 
 def _given_scores(file: Scoremat) -> tuple[Array, float]:
-    if not file.final.get("scores"):
+    if not has(file.final, "scores"):
         raise file.fault("its finalData has no scores")
     return file.scores(LARGEST_SCORE), file.number(file.final, "kappa", None, 1e-300, 1e300)
 
@@ -115,7 +115,7 @@ def _blocks(file: Scoremat) -> list[tuple[str, int, int]]:
 
 def _counts(file: Scoremat) -> Counts:
     for name in (WEIGHTS, "numIndeptObsr"):
-        if not file.between.get(name):
+        if not has(file.between, name):
             raise file.fault(f"it has no {name}, which `dbtype` delta needs")
     observations = file.numbers(file.between, "numIndeptObsr", file.length, -1, _MOST_OBSERVATIONS)
     return Counts(file.table(file.between, WEIGHTS, 0, 0, 2)[:, :LETTERS], observations)
