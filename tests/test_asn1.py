@@ -6,10 +6,10 @@ import random
 import numpy as np
 import pytest
 
-from gpublast.asn1 import text
+from gpublast.asn1 import binary, json, text
 from gpublast.asn1.reals import as_decimal, rounded
 from gpublast.asn1.text import TextReader, parse, spell, spell_in_pieces
-from gpublast.asn1.values import AsnWord, NotationError
+from gpublast.asn1.values import AsnWord, Filled, Form, Integers, NotationError, Recurring, Slot
 
 
 def random_value(rng, depth=0):
@@ -57,6 +57,22 @@ def test_an_iterator_is_written_as_a_list_is():
         return [("a", listed([listed([1, 2]), listed([])])), ("b", listed(["x"]))]
 
     assert spell("Type", value(iter)) == spell("Type", value(list))
+
+
+@pytest.mark.parametrize(
+    "written",
+    [spell, binary.encode, lambda *typed: "".join(json.document_in_pieces(*typed))],
+    ids=["text", "binary", "json"],
+)
+def test_a_filled_form_is_written_as_its_value_is(written):
+    def segments(count, name, starts):
+        ids = [("local", ("str", "100%s")), ("local", ("str", name))]
+        return [("dim", 37), ("numseg", count), ("ids", ids), ("starts", starts), ("lens", starts)]
+
+    form = Form(segments(Recurring(2), Slot(0), Integers(1)))
+    for name, starts, count in [("%d", [-1], 1), ('a "long" name ' * 9, [37, 10**9, 0], 37), ("", [5], 1)]:
+        filled = Filled(form, (name, starts, count))
+        assert written("Dense-seg", filled) == written("Dense-seg", segments(count, name, starts))
 
 
 @pytest.mark.parametrize("step", [lambda reader: reader.value(50), TextReader.skip])

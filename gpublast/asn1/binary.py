@@ -19,7 +19,19 @@ from gpublast.asn1.schema import (
     Members,
     Named,
 )
-from gpublast.asn1.values import BLANK, DEEPEST, AsnWord, NotationError, Reused, Takers, interleaved, visible
+from gpublast.asn1.values import (
+    BLANK,
+    DEEPEST,
+    AsnWord,
+    Filled,
+    Form,
+    NotationError,
+    Reused,
+    Slot,
+    Takers,
+    interleaved,
+    visible,
+)
 
 MARK = b"\xff" * 16  # stands for BLANK; no number or visible string has these bytes
 _POSTPONED = b"\xfe" * 16
@@ -172,9 +184,15 @@ def encode_in_pieces(kind: str, value: Any) -> Iterator[bytes]:
 def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
     if value is BLANK:
         return MARK
-    if isinstance(value, Reused):
+    if type(value) is Filled:
+        filled: bytes = (value.form.made.get(MARK) or _prepared(kind, value.form))(value.row)
+        return filled
+    if type(value) is Reused:
         made: bytes = value.made.get(MARK) or value.made.setdefault(MARK, _encoded(kind, value.value, []))
         return made
+    if isinstance(value, Slot):
+        postponed.append(_speller(kind, value))
+        return _POSTPONED
     if kind == INTEGER:
         return encode_integer(value)
     declared = TYPES.get(kind)
@@ -202,6 +220,14 @@ def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
     if kind == REAL:
         return _sized(_TAGS[kind], _DECIMAL + as_decimal(value).encode())
     return _sized(_TAGS[kind], b"" if kind == NULL else bytes([value == "TRUE"]))
+
+
+def _prepared(kind: str, form: Form) -> Any:
+    return form.prepare(MARK, _POSTPONED, functools.partial(_encoded, kind))
+
+
+def _speller(kind: str, slot: Slot) -> Any:
+    return slot.number, slot.speller(lambda value: _encoded(kind, value, []), encode_integer)
 
 
 @functools.lru_cache(1 << 12)

@@ -6,7 +6,7 @@ from typing import Any
 
 from gpublast.asn1.reals import as_decimal
 from gpublast.asn1.schema import BOOLEAN, DEFAULTS, INTEGER, REAL, TYPES, ListOf, Members
-from gpublast.asn1.values import Reused, interleaved
+from gpublast.asn1.values import Filled, Form, Reused, Slot, interleaved
 
 _POSTPONED = "\1"
 _ESCAPES = {code: f"\\u{code:04X}" for code in range(ord(" "))} | {ord('"'): '\\"', ord("\\"): "\\\\"}
@@ -30,10 +30,16 @@ def _members(kind: str, indent: str) -> dict[str, tuple[str, str]]:
 
 
 def _spelled(kind: str, value: Any, indent: str, postponed: list[Iterator[str]]) -> str:
+    depth = len(indent)
+    if type(value) is Filled:
+        filled: str = (value.form.made.get(depth) or _prepared(kind, value.form, indent))(value.row)
+        return filled
     if type(value) is Reused:
-        depth = len(indent)
         made: str = value.made.get(depth) or value.made.setdefault(depth, _spelled(kind, value.value, indent, []))
         return made
+    if isinstance(value, Slot):
+        postponed.append(_speller(kind, value, indent))
+        return _POSTPONED
     if kind == INTEGER:
         return str(value)
     declared = TYPES.get(kind)
@@ -61,6 +67,14 @@ def _spelled(kind: str, value: Any, indent: str, postponed: list[Iterator[str]])
     if kind == BOOLEAN:
         return "true" if value == "TRUE" else "false"
     return f'"{value.translate(_ESCAPES)}"'
+
+
+def _prepared(kind: str, form: Form, indent: str) -> Any:
+    return form.prepare(len(indent), _POSTPONED, lambda value, slots: _spelled(kind, value, indent, slots))
+
+
+def _speller(kind: str, slot: Slot, indent: str) -> Any:
+    return slot.number, slot.speller(lambda value: _spelled(kind, value, indent, []), str)
 
 
 def _items_in_pieces(kind: str, items: Iterator[Any], indent: str) -> Iterator[str]:

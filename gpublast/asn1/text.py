@@ -6,13 +6,26 @@ from typing import Any
 
 from gpublast.asn1.reals import rounded
 from gpublast.asn1.schema import INTEGER, TYPES, ListOf, Members
-from gpublast.asn1.values import DEEPEST, AsnWord, NotationError, Reused, Takers, interleaved, visible
+from gpublast.asn1.values import (
+    DEEPEST,
+    AsnWord,
+    Filled,
+    Form,
+    NotationError,
+    Reused,
+    Slot,
+    Takers,
+    interleaved,
+    visible,
+)
 
 MOST_VALUES = 1 << 25  # in what is read whole
 LONGEST_TOKEN = 1 << 30  # characters, with the spaces and comments before it
 _LOOKAHEAD = 1 << 10  # a token that ends nearer than this to the end of the text at hand may have been cut
 _WIDTH = 78
 _POSTPONED = "\1"
+_HEX_LINE = re.compile(f".{{1,{_WIDTH}}}")
+_SEPARATOR = ",\n"
 _TOKEN = re.compile(
     r"""\s*+(?:--.*?(?:--|$)\s*+)*+
     (?: (?P<word>[A-Za-z][\w-]*+)
@@ -266,9 +279,9 @@ def spell_in_pieces(name: str, value: Any) -> Iterator[str]:
     return interleaved(_spelled(f"{name} ::= ", value, "", postponed) + "\n", _POSTPONED, postponed)
 
 
-def spell_items(items: Iterable[Any], depth: int) -> Iterator[str]:
-    """Spell items as they stand within so many braces. Each starts with a line break, and commas part them."""
-    return _items_in_pieces(iter(items), "  " * depth)
+def spell_items(items: Iterable[Any], depth: int, before: str = "\n") -> Iterator[str]:
+    """Spell items as they stand within so many braces, with commas between them and `before` in front of the first."""
+    return _items_in_pieces(items, "  " * depth, before)
 
 
 def _spelled(start: str, value: Any, indent: str, postponed: list[Iterator[str]]) -> str:
@@ -276,46 +289,66 @@ def _spelled(start: str, value: Any, indent: str, postponed: list[Iterator[str]]
     while isinstance(value, tuple):
         start = f"{start}{value[0]} "
         value = value[1]
-    if isinstance(value, Reused):
+    if type(value) is Filled:
+        filled: str = (value.form.made.get(start) or _prepared(start, value.form, indent))(value.row)
+        return filled
+    if type(value) is Reused:
         made: str = value.made.get(start) or value.made.setdefault(start, _spelled(start, value.value, indent, []))
         return made
-    if isinstance(value, (int, AsnWord)):
-        return f"{start}{value}"
-    if isinstance(value, list):
-        inner = indent + "  "
-        items = ",\n".join(
-            [f"{inner}{item}" if type(item) is int else _spelled(inner, item, inner, postponed) for item in value]
-        )
-        return f"{start}{{\n{items}\n{indent}}}" if items else f"{start}{{\n{indent}}}"
     if isinstance(value, str):
-        return _quoted(start, visible(value))
+        return start + value if type(value) is AsnWord else _quoted(start, value)
+    if isinstance(value, list):
+        return _braced(start, value, indent, postponed)
+    if isinstance(value, int):
+        return f"{start}{value}"
     if isinstance(value, float):
         digits, power = rounded(value)
         return f"{start}{{ {digits}, 10, {power} }}"
     if isinstance(value, bytes):
         return _in_hex(start, value)
+    if isinstance(value, Slot):
+        postponed.append(_speller(start, value, indent))
+        return _POSTPONED
     postponed.append(value.pieces if isinstance(value, Spelled) else _items_in_pieces(value, indent + "  "))
     return f"{start}{{{_POSTPONED}\n{indent}}}"
 
 
-def _items_in_pieces(items: Iterator[Any], indent: str) -> Iterator[str]:
-    before = "\n"
+def _braced(start: str, value: list[Any], indent: str, postponed: list[Any]) -> str:
+    inner = indent + "  "
+    items = [f"{inner}{item}" if type(item) is int else _spelled(inner, item, inner, postponed) for item in value]
+    return f"{start}{{\n{_SEPARATOR.join(items)}\n{indent}}}" if items else f"{start}{{\n{indent}}}"
+
+
+def _prepared(start: str, form: Form, indent: str) -> Any:
+    return form.prepare(start, _POSTPONED, lambda value, slots: _spelled(start, value, indent, slots))
+
+
+def _speller(start: str, slot: Slot, indent: str) -> Any:
+    return slot.number, slot.speller(lambda value: _spelled(start, value, indent, []), str)
+
+
+def _items_in_pieces(items: Iterable[Any], indent: str, before: str = "\n") -> Iterator[str]:
+    postponed: list[Iterator[str]] = []
     for item in items:
-        postponed: list[Iterator[str]] = []
-        yield from interleaved(before + _spelled(indent, item, indent, postponed), _POSTPONED, postponed)
-        before = ",\n"
+        whole = before + _spelled(indent, item, indent, postponed)
+        before = _SEPARATOR
+        if postponed:
+            yield from interleaved(whole, _POSTPONED, postponed)
+            postponed.clear()
+        else:
+            yield whole
 
 
 def _in_hex(start: str, octets: bytes) -> str:
     digits = octets.hex().upper()
     first = max(0, _WIDTH - len(start)) // 2 * 2
-    lines = [digits[at : at + _WIDTH] for at in range(first, len(digits), _WIDTH)]
-    lines.insert(0, f"{start}'{digits[:first]}")
+    lines = [f"{start}'{digits[:first]}", *_HEX_LINE.findall(digits, first)]
     return "\n".join(lines) + ("'H" if len(lines[-1]) < _WIDTH else "\n'H")
 
 
 def _quoted(start: str, text: str) -> str:
     """A line break within a string means nothing."""
+    text = visible(text)
     if len(start) + len(text) < _WIDTH and '"' not in text:
         return f'{start}"{text}"'
     lines = [f'{start}"']

@@ -7,7 +7,6 @@ the sections of one batch into temporary files, and then writes their archive.
 
 import itertools
 import json
-import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TextIO
@@ -21,16 +20,12 @@ from gpublast.options.settings import BLAST_VERSION
 ARCHIVE = "Blast4-archive"
 # The sections, and the number of braces around their items: in an archive, or in its request.
 _DEPTHS = {"alignments": 3, "masks": 3, "messages": 2, "subjects": 3, "queries": 4, "pssm": 3, "query-options": 3}
-_HEADING = re.compile(r"(?m)^\0(\S+) ?(.*)\n")
 _HELD = 1 << 20  # characters of a section that stay in memory, and that are read back at once
 
 
 class QuerySummary(NamedTuple):
     """An archive has the statistics and the range of its first query, and of no other."""
 
-    seqid: str
-    length: int
-    batch_letters: tuple[int, int]  # that fill the first batch, and each later one
     searched: list[int]  # its first and last letter, if it is not searched whole
     ungapped: tuple[float, float, float]
     gapped: tuple[float, float, float]
@@ -39,45 +34,52 @@ class QuerySummary(NamedTuple):
     length_adjustment: int
 
 
-def request_line(request: Request) -> str:
-    """Return the line that gives the request of the queries that follow."""
-    return f"\0request {json.dumps(spell('Request', request.value()))}\n"
+def request_line(request: Request, batch_letters: tuple[int, int]) -> str:
+    """Return the line that gives the request of the queries that follow.
+
+    So many letters fill the first batch, and each later one.
+    """
+    return f"\0request {json.dumps([spell('Request', request.value()), batch_letters])}"
 
 
-def query_line(summary: QuerySummary) -> str:
-    """Return the line that comes before a query's sections."""
-    return f"\0query {json.dumps(summary)}\n"
+def query_line(seqid: Any, length: int, summary: str) -> str:
+    """Return the line that comes before a query's sections, after a line break. Its summary is in JSON."""
+    return f"\n\0query {length}\t{seqid!a}\t{summary}"
 
 
 def section(name: str, items: Iterable[Any], within: int = 0) -> Iterator[str]:
-    """Yield the text of a section, unless it has no items. `within` is the number of braces around a request."""
-    pieces = spell_items(items, _DEPTHS[name] + within)
-    if first := next(pieces, None):
-        yield f"\0{name}{first}"
-        yield from pieces
-        yield "\n"
+    """Yield a section after a line break, unless it has no items. `within` is the number of braces around a request."""
+    return spell_items(items, _DEPTHS[name] + within, f"\n\0{name}\n")
 
 
 class _List:
-    """The spelled items of one list."""
+    """The spelled items of one list. All but the last of its text is in a temporary file."""
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_HELD, "w+", prefix="gpublast-")  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(1, "w+", prefix="gpublast-")  # noqa: SIM115
+        self._held: list[str] = []
+        self._size = 0
         self._is_empty = True
 
     def __bool__(self) -> bool:
         return not self._is_empty
 
-    def begin_items(self) -> None:
-        self._file.write("" if self._is_empty else ",")
+    def add(self, lines: str, are_new_items: bool) -> None:
+        if are_new_items and not self._is_empty:
+            self._held.append(",")
+        if lines:
+            self._held += "\n", lines[:-1]
         self._is_empty = False
-
-    def add_lines(self, lines: str) -> None:
-        self._file.write(f"\n{lines[:-1]}" if lines else "")
+        self._size += len(lines)
+        if self._size > _HELD:
+            self._file.write("".join(self._held))
+            self._held = []
+            self._size = 0
 
     def pieces(self) -> Iterator[str]:
         self._file.seek(0)
         yield from iter(lambda: self._file.read(_HELD), "")
+        yield "".join(self._held)
 
     def spelled(self) -> Spelled:
         return Spelled(self.pieces())
@@ -85,6 +87,8 @@ class _List:
     def clear(self) -> None:
         self._file.seek(0)
         self._file.truncate()
+        self._held = []
+        self._size = 0
         self._is_empty = True
 
     def close(self) -> None:
@@ -98,38 +102,43 @@ class BatchGatherer(Finisher):
         super().__init__(file)
         self._lists = {name: _List() for name in _DEPTHS}
         self._current = self._lists["queries"]
-        self._request = '""'  # as it stands in its line
+        self._request_line = ""
+        self._request = ""  # in ASN.1 text
+        self._batch_letters = 0, 0
         self._first: QuerySummary | None = None
         self._ids: set[str] = set()
         self._letters = 0
         self._archives = 0
 
     def write(self, text: str) -> None:
-        continued, *parts = _HEADING.split(text)
-        self._current.add_lines(continued)
-        for name, facts, lines in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        continued, *sections = text.split("\0")
+        if continued:
+            self._current.add(continued, are_new_items=False)
+        for each in sections:
+            heading, _, lines = each.partition("\n")
+            name, _, facts = heading.partition(" ")
             if name == "query":
-                self._begin_query(QuerySummary(*json.loads(facts)))
-            elif name == "request" and facts != self._request:
-                self._write_archive()
-                self._request = facts
+                self._begin_query(*facts.split("\t"))
             elif name != "request":
                 self._current = self._lists[name]
-                self._current.begin_items()
-                self._current.add_lines(lines)
+                self._current.add(lines, are_new_items=True)
+            elif facts != self._request_line:
+                self._write_archive()
+                self._request_line = facts
+                self._request, self._batch_letters = json.loads(facts)
 
     def close(self) -> None:
         self._write_archive()
         for each in self._lists.values():
             each.close()
 
-    def _begin_query(self, summary: QuerySummary) -> None:
+    def _begin_query(self, length: str, seqid: str, summary: str) -> None:
         """Alignments name their query by its id, so an id that repeats starts a new archive."""
-        if self._letters >= summary.batch_letters[min(self._archives, 1)] or summary.seqid in self._ids:
+        if self._letters >= self._batch_letters[self._archives > 0] or seqid in self._ids:
             self._write_archive()
-        self._ids.add(summary.seqid)
-        self._first = self._first or summary
-        self._letters += summary.length
+        self._ids.add(seqid)
+        self._first = self._first or QuerySummary(*json.loads(summary))
+        self._letters += int(length)
 
     def _write_archive(self) -> None:
         if self._first is None:
@@ -151,7 +160,7 @@ class BatchGatherer(Finisher):
 
     def _search(self, first: QuerySummary, has_space: bool) -> list[Any]:
         lists = self._lists
-        request = Request.read(dict(parse(json.loads(self._request))[1]))
+        request = Request.read(dict(parse(self._request)[1]))
         if has_space:
             request.algorithm.setdefault(SEARCH_SPACE, ("big-integer", first.first_search_space))
         queries: Any = "bioseq-set", [("seq-set", lists["queries"].spelled())]

@@ -1,5 +1,6 @@
 """Queries and subjects as the Bioseqs of a request, and back."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ import xxhash
 
 from gpublast.asn1.seqids import value_of
 from gpublast.asn1.text import TextReader, pattern
-from gpublast.asn1.values import AsnWord, NotationError
+from gpublast.asn1.values import AsnWord, Filled, Form, NotationError, Recurring, Slot
 from gpublast.formats.archive.parts import fields_of, member, seqid_in
 from gpublast.formats.fields.names import Named
 from gpublast.formats.fields.titles import query_title
@@ -62,19 +63,30 @@ def ambiguous_ids(sequences: Iterable[Bioseq]) -> set[SeqId]:
     return ambiguous
 
 
-def bioseq_value(name: Named, header: bytes, letters: bytes) -> list[Any]:
+def bioseq_value(name: Named, header: bytes, letters: bytes) -> Filled:
     """`header` is the sequence's line in its FASTA file, without the mark."""
-    line = [("label", ("str", "DefLine")), ("data", ("str", ">" + _ESCAPED.sub(_escape, header).decode()))]
-    description: list[Any] = [("user", [("type", ("str", "CFastaReader")), ("data", [line])])]
-    if title := name.leading.title if name.is_parsed else query_title(decode_title(header).partition(MERGED)[0]):
-        description.append(("title", title))
-    instance = [
-        ("repr", AsnWord("raw" if letters else "virtual")),
-        ("mol", AsnWord("na" if name.alphabet is DNA else "aa")),
-        ("length", len(letters)),
-        *([("seq-data", _coded(letters, name.alphabet))] if letters else []),
+    defline = name.leading
+    title = defline.title if name.is_parsed else query_title(decode_title(header).partition(MERGED)[0])
+    line = ">" + _ESCAPED.sub(_escape, header).decode()
+    row = list(map(value_of, defline.ids)), line, title, len(letters), letters and _coded(letters, name.alphabet)
+    return Filled(_bioseq_form(name.alphabet is DNA, bool(title), bool(letters)), row)
+
+
+@functools.cache
+def _bioseq_form(is_dna: bool, has_title: bool, has_letters: bool) -> Form:
+    ids, header, title, length, data = range(5)
+    line = [("label", ("str", "DefLine")), ("data", ("str", Slot(header)))]
+    description = [
+        ("user", [("type", ("str", "CFastaReader")), ("data", [line])]),
+        *([("title", Slot(title))] if has_title else []),
     ]
-    return [("id", list(map(value_of, name.leading.ids))), ("descr", description), ("inst", instance)]
+    instance = [
+        ("repr", AsnWord("raw" if has_letters else "virtual")),
+        ("mol", AsnWord("na" if is_dna else "aa")),
+        ("length", Recurring(length)),
+        *([("seq-data", Slot(data))] if has_letters else []),
+    ]
+    return Form([("id", Slot(ids)), ("descr", description), ("inst", instance)])
 
 
 def _escape(match: re.Match[bytes]) -> bytes:

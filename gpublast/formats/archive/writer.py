@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from gpublast.formats.archive.batches import BatchGatherer, QuerySummary, query_
 from gpublast.formats.archive.masks import found_masks, given_masks
 from gpublast.formats.archive.request import LOWER_CASE, parameter, request_of
 from gpublast.formats.archive.sequences import Bioseq, ambiguous_ids, bioseq_value
+from gpublast.formats.fields.masks import may_have_masks
 from gpublast.formats.fields.names import Named, query_names, read_name
 from gpublast.formats.seqalign.writing import SeqAligns, id_of
 from gpublast.formats.writer import Heading, Writer, in_pieces
@@ -43,7 +45,6 @@ class ArchiveWriter(Writer):
             raise SettingError("archives and strategies cannot hold a search of DNA with `in_pssm`")
         self._alignments = SeqAligns(heading)
         self._requests: dict[tuple[str, int], str] = {}
-        self._batch_letters = _batch_letters(heading)
         if self.plan.options.subjects.subject_loc and not _is_plain_file(Path(heading.subject or "")):
             raise SettingError("an archive holds the whole subjects, so with `subject_loc` they must be in a file")
         if self.has_results and heading.parses:
@@ -55,35 +56,37 @@ class ArchiveWriter(Writer):
                 )
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
-        return in_pieces(self._sections(block, is_first))
+        return in_pieces(itertools.chain.from_iterable(self._sections(block, is_first)))
 
-    def _sections(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
-        yield self._request_line(block)
-        if is_first:
-            subjects = itertools.starmap(bioseq_value, _named_subjects(self.heading))
-            yield from section("subjects", subjects, self.finisher.request_depth)
-            yield from section("messages", _messages(self.plan))
-        names = query_names(block, self.heading)
-        alignments = self._alignments.of(block)
-        for query, name in zip(block.queries, names, strict=True):
-            seqid = id_of(name)
-            yield query_line(self._summary(block, query, seqid))
-            yield from self._query_sections(block, query, name, seqid)
-            if self.has_results:
-                yield from section("alignments", next(alignments))
-                yield from section("masks", found_masks(block, query, seqid))
-
-    def _query_sections(self, block: ResultBlock, query: int, name: Named, seqid: Any) -> Iterator[str]:
+    def _sections(self, block: ResultBlock, is_first: bool) -> Iterator[Iterable[str]]:
         depth = self.finisher.request_depth
-        if block.iteration and block.iteration.pssm:
-            yield from section("pssm", _pssm_value(block.plan, block.iteration, name), depth)
-            return
+        yield [self._request_line(block)]
+        if is_first:
+            yield section("subjects", itertools.starmap(bioseq_value, _named_subjects(self.heading)), depth)
+            yield section("messages", _messages(self.plan))
+        names = query_names(block, self.heading)
+        ids = list(map(id_of, names))
+        alignments = self._alignments.of(block, ids)
+        masked = may_have_masks(block) if self.has_results else [self.plan.query.lcase_masking] * len(ids)
         records = block.batch.records
-        assert records
-        letters = records.whole(query)
-        yield from section("queries", [("seq", bioseq_value(name, records.titles[query], letters))], depth)
-        masks = given_masks(block, query, seqid, letters, with_dust=self.has_results)
-        yield from section("query-options", (parameter(LOWER_CASE, ("query-mask", mask)) for mask in masks), depth)
+        for query, name, seqid, summary, is_masked in zip(
+            block.queries, names, ids, _summaries(block), masked, strict=True
+        ):
+            yield [query_line(seqid, *summary)]
+            if block.iteration and block.iteration.pssm:
+                yield section("pssm", _pssm_value(block.plan, block.iteration, name), depth)
+            else:
+                assert records
+                letters = records.whole(query)
+                yield section("queries", [("seq", bioseq_value(name, records.titles[query], letters))], depth)
+                if is_masked:
+                    masks = given_masks(block, query, seqid, letters, with_dust=self.has_results)
+                    yield section("query-options", (parameter(LOWER_CASE, ("query-mask", one)) for one in masks), depth)
+            if self.has_results:
+                yield section("alignments", next(alignments))
+                if is_masked:
+                    yield section("masks", found_masks(block, query, seqid))
+        yield ["\n"]
 
     def _request_line(self, block: ResultBlock) -> str:
         """Once it searches with a PSSM, BLAST+ only rescales for composition."""
@@ -97,27 +100,31 @@ class ArchiveWriter(Writer):
                     "integer",
                     min(self.plan.options.scoring.comp_based_stats, 1),
                 )
-            self._requests[key] = request_line(request)
+            self._requests[key] = request_line(request, _batch_letters(self.heading))
         return self._requests[key]
 
-    def _summary(self, block: ResultBlock, query: int, seqid: Any) -> QuerySummary:
-        plan = block.plan
-        batch = block.batch
+
+def _summaries(block: ResultBlock) -> Iterator[tuple[int, str]]:
+    """Yield each query's length, and its summary in JSON. Reads mostly have the same ones."""
+    plan = block.plan
+    batch = block.batch
+    spaces = batch.queries.karlin["search_space"][:: len(plan.strands)]
+    known: dict[object, str] = {}
+    for query in block.queries:
         karlin = block.karlin(query)
         searched = int(batch.lengths[query])
         length = batch.whole_lengths[query] if batch.whole_lengths else searched
-        first_context = batch.queries.karlin[query * len(plan.strands)]
-        return QuerySummary(
-            seqid=repr(seqid),
-            length=length,
-            batch_letters=self._batch_letters,
-            searched=[plan.query.offset, plan.query.offset + searched - 1] if searched < length else [],
-            ungapped=(karlin["lam"], karlin["k"], karlin["h"]) if karlin["lam"] > 0 else _NO_PARAMETERS,
-            gapped=final_parameters(block, query) if plan.gap_costs else _NO_PARAMETERS,
-            search_space=int(karlin["search_space"]),
-            first_search_space=int(first_context["search_space"]) if plan.strands[0] == 1 else 0,
-            length_adjustment=int(karlin["length_adjustment"]),
-        )
+        if (key := (karlin.tobytes(), searched, length, spaces[query])) not in known:
+            summary = QuerySummary(
+                searched=[plan.query.offset, plan.query.offset + searched - 1] if searched < length else [],
+                ungapped=(karlin["lam"], karlin["k"], karlin["h"]) if karlin["lam"] > 0 else _NO_PARAMETERS,
+                gapped=final_parameters(block, query) if plan.gap_costs else _NO_PARAMETERS,
+                search_space=int(karlin["search_space"]),
+                first_search_space=int(spaces[query]) if plan.strands[0] == 1 else 0,
+                length_adjustment=int(karlin["length_adjustment"]),
+            )
+            known[key] = json.dumps(summary)
+        yield length, known[key]
 
 
 def _pssm_value(plan: Plan, iteration: Iteration, name: Named) -> Any:

@@ -40,6 +40,19 @@ def masks_of(block: ResultBlock, query: int) -> Masks:
     return masks
 
 
+def may_have_masks(block: ResultBlock) -> list[bool]:
+    """Say for each query whether it is worth asking for its masks. Most reads have none."""
+    plan = block.plan
+    if block.batch.archived or plan.query.lcase_masking or plan.iterates or plan.options.psi.in_pssm is not None:
+        return [True] * len(block.queries)
+    if not plan.masking.find:
+        return [False] * len(block.queries)
+    contexts = np.array(block.queries)[:, None] * len(plan.strands) + range(len(plan.strands))
+    contexts = contexts if plan.program.translates_queries else contexts[:, :1]
+    counts = list(map(np.count_nonzero, map(block.batch.mask_of, contexts.ravel().tolist())))
+    return list(np.reshape(counts, contexts.shape).sum(axis=1) > 0)
+
+
 def aligned_runs(masks: Masks, frame: int, start: int, end: int) -> list[tuple[int, int]]:
     """Return the runs that meet an HSP with these query positions, each as a start and a stop among its letters."""
     if (runs := masks.get(frame)) is None:

@@ -7,7 +7,8 @@ from typing import Any
 from gpublast.asn1 import binary, json, text
 from gpublast.asn1.values import AsnWord, Reused
 from gpublast.blast.results import ResultBlock
-from gpublast.formats.seqalign.writing import SeqAligns, user_object
+from gpublast.formats.fields.names import query_names
+from gpublast.formats.seqalign.writing import SeqAligns, id_of, user_object
 from gpublast.formats.writer import Heading, Writer, in_pieces
 from gpublast.seqio.alphabets import DNA
 
@@ -35,7 +36,8 @@ class AsnTextWriter(Writer):
         return in_pieces(itertools.chain.from_iterable(map(self._spelled, self._annotations(block))))
 
     def _annotations(self, block: ResultBlock) -> Iterator[Any]:
-        for alignments, (first, stop) in zip(self._alignments.of(block), itertools.pairwise(block.bounds), strict=True):
+        of_queries = self._alignments.of(block, list(map(id_of, query_names(block, self.heading))))
+        for alignments, (first, stop) in zip(of_queries, itertools.pairwise(block.bounds), strict=True):
             if stop > first:
                 yield [("desc", self._description), ("data", ("align", alignments))]
 

@@ -32,8 +32,8 @@ def read_numbers(text: bytes, start: int, most: int) -> tuple[Array, int] | None
 
 def _as_reals(mantissas: Array, exponents: Array) -> Array:
     """One operation on two exact numbers rounds correctly. The few other reals take Python's longer way."""
-    powers = _EXACT_POWERS.take(abs(exponents), mode="clip")
-    reals = np.where(exponents < 0, mantissas / powers, mantissas * powers)
+    powers = _EXACT_POWERS.take(abs(exponents).astype(np.intp), mode="clip")
+    reals: Array = np.where(exponents < 0, mantissas / powers, mantissas * powers)
     hard = np.flatnonzero((abs(exponents) >= len(_EXACT_POWERS)) | (abs(mantissas) > _LARGEST_EXACT))
     reals[hard] = list(map(float, map("{}e{}".format, mantissas[hard].tolist(), exponents[hard].tolist())))
     return reals
