@@ -27,6 +27,7 @@ class Format(NamedTuple):
     writer: str  # "module:class", below this package
     suffix: str  # of a file that is downloaded from the page
     download: str | None = None  # the label of its link on the page, if it has one
+    download_words: tuple[str, ...] = ()  # the columns that the link asks for
     program: str | None = None  # the only program that can write it
     takes_words: bool = False  # columns or options may follow its name
     names_database: bool = True  # it prints the database's name or title
@@ -48,14 +49,14 @@ _TEXT_LAYOUT = ("num_descriptions", "line_length", "show_gis", "sorthits")
 FORMATS = [
     Format("html", "HTML report", "html:HtmlWriter", "html", "Report",
            layout_settings=("num_descriptions", "line_length")),
-    Format("6", "table", "tabular.writers:TabularWriter", "tsv", "Table",
+    Format("6", "table", "tabular.writers:TabularWriter", "tsv", "Bare table",
            takes_words=True, names_database=False),
     Format("10", "CSV", "tabular.writers:CsvWriter", "csv",
            takes_words=True, names_database=False, quotes_cells=True),
-    Format("20", "CSV with a header", "tabular.writers:HeadedCsvWriter", "csv", "CSV",
+    Format("20", "CSV with a header", "tabular.writers:HeadedCsvWriter", "csv",
            takes_words=True, names_database=False, quotes_cells=True, spans_archives=False),
     Format("7", "table with comments", "tabular.writers:CommentedWriter", "tsv", "Commented table",
-           takes_words=True, spans_archives=False),
+           download_words=("std", "stitle"), takes_words=True, spans_archives=False),
     Format("0", "pairwise text", "text.pairwise:PairwiseWriter", "txt", "Text",
            layout_settings=(*_TEXT_LAYOUT, "sorthsps"), spans_archives=False),
     Format("1", "query-anchored text with dots for identities", "text.anchored:DottedWriter", "txt",
@@ -109,8 +110,11 @@ def outfmt_help() -> str:
 
 def downloads() -> list[dict[str, str | None]]:
     """List the formats that the page offers for a finished search."""
-    offered = (each for each in FORMATS if each.download)
-    return [{"label": each.download, "outfmt": each.name, "program": each.program} for each in offered]
+    return [
+        {"label": each.download, "outfmt": " ".join([each.name, *each.download_words]), "program": each.program}
+        for each in FORMATS
+        if each.download
+    ]
 
 
 def make_writer(outfmt: int | str, heading: "Heading") -> "Writer":

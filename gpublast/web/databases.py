@@ -1,25 +1,24 @@
 """The databases that a server was given. Clients know them by their ids, and can name nothing else."""
 
+import copy
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import gpublast
 from gpublast import conf
 from gpublast.db.build.opening import open_database
-from gpublast.db.database import Database, refuse_text, store_of
+from gpublast.db.database import Database, refuse_text, sources_of, store_of, volumes_of
+from gpublast.db.labels import shown_title
 from gpublast.db.lookup import locate
 from gpublast.db.profiles.volume import has_profiles
 from gpublast.options.settings import Settings
 from gpublast.remote.urls import as_url, path_or_url
 from gpublast.seqio.alphabets import TEXT
 
-_LINE_LETTERS = 80
-_LETTERS_AT_ONCE = _LINE_LETTERS << 14
 _EXAMPLES = {"protein": ("queries.fa", "proteins.fa"), "dna": ("reads.fastq", "genes.fa")}
 
 
@@ -43,11 +42,28 @@ def _opened(name: str) -> Iterator[Database]:
         yield database
 
 
+def as_shown(database: Database, name: str) -> Database:
+    """Return the database under its id, so that reports and errors do not have the server's path."""
+    shown = copy.copy(database)
+    shown.name = name
+    shown.title = shown_title(shown)
+    return shown
+
+
+def without_folders(message: str, database: Database) -> str:
+    """Leave only the last part of each path in an error about a database's files, or about its taxonomy's."""
+    paths = [database.name, *map(str, volumes_of(database) + sources_of(database))]
+    folders = set(map(os.path.dirname, paths))
+    for folder in sorted(folders - {"", os.sep}, key=len, reverse=True):
+        message = message.replace(folder + os.sep, "")
+    return re.sub(r"(?<!\S)/\S*/", "", message)
+
+
 def described(shelf: dict[str, Database]) -> list[dict[str, Any]]:
     facts = ("title", "type", "sequences", "letters")
     return [
         {"id": name, "has_profiles": has_profiles(store_of(database))}
-        | {each: getattr(database, each) for each in facts}
+        | {each: getattr(as_shown(database, name), each) for each in facts}
         for name, database in shelf.items()
     ]
 
@@ -58,13 +74,3 @@ def warm_up(shelf: dict[str, Database], settings: Settings) -> None:
     for kind in {database.type for database in shelf.values()}:
         queries, subjects = (Path(str(examples / name)) for name in _EXAMPLES[kind])
         list(gpublast.search(queries, subjects, settings))
-
-
-def record(database: Database, number: int) -> Iterator[str]:
-    """Yield a record as FASTA, a piece at a time, since it may be a chromosome."""
-    store = store_of(database)
-    yield f">{store.titles(np.array([number]))[0]}\n"
-    for first in itertools.count(0, _LETTERS_AT_ONCE):
-        if not (letters := store.alphabet.decode(store.part(number, slice(first, first + _LETTERS_AT_ONCE)))):
-            return
-        yield "".join(letters[at : at + _LINE_LETTERS] + "\n" for at in range(0, len(letters), _LINE_LETTERS))

@@ -20,6 +20,7 @@ from gpublast.errors import DatabaseError, GpublastError, InputError, SettingErr
 from gpublast.jobs.search_job import SearchJob
 from gpublast.options.settings import Settings
 from gpublast.seqio.sources import name_of
+from gpublast.web.databases import as_shown, without_folders
 from gpublast.web.form import Order, Refusal, field_of
 from gpublast.web.uploads import block_sizes
 
@@ -145,7 +146,8 @@ class Jobs:
 
     def _search(self, order: Order, **overrides: Any) -> SearchJob:
         settings = dataclasses.replace(self.settings, **order.settings, **overrides)
-        return SearchJob(io.StringIO(order.query), order.database, settings)  # a plain string could be a path
+        database = as_shown(order.database, order.database_id)
+        return SearchJob(io.StringIO(order.query), database, settings)  # a plain string could be a path
 
     def _run_next(self) -> None:
         with self._lock:
@@ -216,9 +218,10 @@ def _refusing(order: Order, warnings: list[str]) -> Iterator[None]:
         raise
     except SettingError as error:
         raise Refusal(str(error), field_of(error, order)) from None
+    except DatabaseError as error:
+        raise Refusal(without_folders(str(error), order.database), "database") from None
     except GpublastError as error:
-        at_fault = {InputError: "query", DatabaseError: "database"}.get(type(error))
-        raise Refusal(_without_source(str(error)), at_fault) from None
+        raise Refusal(_without_source(str(error)), "query" if isinstance(error, InputError) else None) from None
     finally:
         _warnings.reset(token)
 

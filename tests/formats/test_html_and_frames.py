@@ -1,9 +1,8 @@
 import io
-import json
 import sys
-from html.parser import HTMLParser
 
 import pytest
+from report_page import Page
 
 import gpublast
 from gpublast.formats import html
@@ -12,24 +11,6 @@ from helpers import CASES, PROTEINS, QUERIES, ROOT, read_fasta
 PROTEIN = read_fasta(QUERIES)[1][1]
 NASTY = "</script><script>alert(1)</script><!-- & \"é'"
 GENES, READS = ROOT / "conf/example/genes.fa", ROOT / "conf/example/reads.fastq"
-
-
-class Page(HTMLParser):
-    """A report's tags, and its blocks of JSON by their class."""
-
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.blocks, self.kind = [], {"query": []}, None
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-        self.kind = dict(attributes).get("class")
-
-    def handle_data(self, data):
-        if self.kind:
-            self.blocks.setdefault(self.kind, []).append(json.loads(data))
-        self.kind = None
 
 
 def report(search, outfmt="html"):
@@ -65,13 +46,27 @@ def test_titles_stay_text_and_nothing_is_fetched(tmp_path):
 
 
 def test_later_queries_have_less_room_but_true_totals(monkeypatch):
-    monkeypatch.setattr(html, "ROOMS", [html.Room(1, 9, 9999), html.Room(2, 1, 0)])
+    monkeypatch.setattr(html, "ROOMS", {1: html.Room(9, 9999), 2: html.Room(1, 0)})
     page = Page(report(gpublast.search([PROTEIN] * 3, {"twice": PROTEIN * 2, "half": PROTEIN[:99]}, evalue=1e-9)))
     (whole, _), (cut,) = page.blocks["subjects"]
     assert cut == [*whole[:5], [whole[5][0][:-2]]]
     assert float(cut[3]) == pytest.approx(2 * float(cut[5][0][0]), abs=2)
     assert [query["alignments"] for query in page.blocks["query"]] == [3, 3]
     assert page.blocks["end"] == [{"queries": 3, "most": 2}]
+
+
+@pytest.mark.parametrize(
+    ("settings", "targets", "is_filtered"),
+    [
+        ({"max_targets": 1}, 1, False),
+        ({"max_targets": 1, "qcov_hsp_perc": 50}, 1, True),
+        ({"max_targets": 2, "qcov_hsp_perc": 50}, None, False),
+        ({"top": 50}, None, False),
+    ],
+)
+def test_the_limit_on_targets_is_told_only_if_it_can_cut(settings, targets, is_filtered):
+    (run,) = Page(report(gpublast.search(PROTEIN, {"a": PROTEIN, "b": PROTEIN}, **settings))).blocks["run"]
+    assert (run["targets"], run["filtersTargets"]) == (targets, is_filtered)
 
 
 def test_spellings_threads_and_shards_give_the_same_bytes(cli, example_db):

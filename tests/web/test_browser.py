@@ -29,7 +29,6 @@ def test_paste_search_open_an_alignment_and_download(browser, client, example_db
     browser.one(".lanes div").click()
     hit = list(gpublast.search(QUERIES, example_db))[1][0]
     assert hit.subject_aligned[:40] in browser.one(".letters div").text
-    assert client(f"/{browser.one('.record a').get_dom_attribute('href')}").text.startswith(f">{hit.subject_title}\n")
     browser.one("#downloads a[href$='=6']").click()
     assert browser.downloaded(tmp_path, "*.tsv").read_text() == report(gpublast.search(QUERIES, example_db), 6)
     browser.refresh()
@@ -72,7 +71,7 @@ def test_alignments_read_as_in_the_pairwise_text(browser, tmp_path, program):
 
 
 def test_the_report_sorts_filters_pages_and_states_its_limits(browser, example_db, tmp_path, monkeypatch):
-    monkeypatch.setattr(html, "ROOMS", [html.Room(1, 60, 0)])
+    monkeypatch.setattr(html, "ROOMS", {1: html.Room(60, 0)})
     queries = read_fasta(QUERIES)[1:3]
     gpublast.search(queries, example_db, evalue=1e4, max_hsps=1).save(tmp_path / "report.html", "html")
     hits = next(gpublast.search(queries, example_db, evalue=1e4, max_hsps=1))[:60]

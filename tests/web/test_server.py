@@ -12,7 +12,7 @@ from pathlib import Path
 
 import gpublast
 from gpublast.jobs.search_job import SearchJob
-from gpublast.web.databases import open_shelf
+from gpublast.web.databases import as_shown, open_shelf
 from gpublast.web.guard import Access
 from gpublast.web.server import listen
 from gpublast.web.uploads import as_utf8
@@ -33,7 +33,7 @@ def test_one_search_gives_every_format_and_its_command_line(client, shelf, cli, 
     assert (job["state"], job["program"], job["queries"], job["progress"]) == ("done", "blastp", 8, 1)
     assert client.results(job).text == CASES["example-table"].expected.read_text()
     for outfmt in ("html", 0, 5, "7 qseqid qcovs", 11, 15, 16, 20):
-        assert client.results(job, outfmt).text == report(TEXT, shelf["proteins"], outfmt)
+        assert client.results(job, outfmt).text == report(TEXT, as_shown(shelf["proteins"], "proteins"), outfmt)
     for outfmt in (17, 19, "", "6 nothing"):
         client.results(job, outfmt).refused(400, None, "outfmt")
 

@@ -32,7 +32,7 @@ class _PagedTitles:
         if page != wanted:
             release()  # the pages of the table and of its letters that were read since the last time
             numbers, which = np.unique(self._numbers[wanted * _PAGE : (wanted + 1) * _PAGE], return_inverse=True)
-            titles = _titles(self._store, numbers, which)
+            titles = subject_titles(self._store, numbers, which)
             self._page = (wanted, titles)
         return titles[place]
 
@@ -74,7 +74,7 @@ class QueryHsps(NamedTuple):
 
 def split_by_query(block: ResultBlock) -> Iterator[QueryHsps]:
     is_huge = len(block.queries) == 1 and len(block.table) > _TITLES_READ_AT_ONCE
-    titles = [] if is_huge else _titles(block.store, *block.subjects)
+    titles = [] if is_huge else subject_titles(block.store, *block.subjects)
     batch = block.batch
     whole_lengths = batch.whole_lengths or batch.lengths
     program = block.plan.program
@@ -98,7 +98,7 @@ def split_by_query(block: ResultBlock) -> Iterator[QueryHsps]:
         )
 
 
-def _titles(store: Store, numbers: Array, which: Array) -> list[str]:
+def subject_titles(store: Store, numbers: Array, which: Array) -> list[str]:
     """Return the title of subject `numbers[n]` for each n in `which`. A merged record gives its leading defline."""
     headers = store.titles(numbers)
     if store.has_seqids and any(MERGED in header for header in headers):

@@ -1,27 +1,94 @@
-// A job's results, drawn by report.js. It takes `$`, `ask`, `recordPath` and `server` from the form's script.
+// A job's results, drawn by report.js. It takes `$`, `ask` and `server` from the form's script.
 "use strict";
 
 const PAGE_TITLE = document.title;
+const LISTED = "alignments=10000&columns=100000"; // of the query on show; other letters are fetched as they are opened
+const ALIGNMENTS_IN_A_REQUEST = 20_000;
+
+let shownReport = null; // the address of its job, and the report once it is drawn
+
+/** Read an answer as "json" or as a "blob". */
+const wholeBody = (response, form) => response[form]().catch(() => Promise.reject(new Error("the server's answer was cut short")));
+const answerOf = async (path, form, options) => wholeBody(await ask(path, options), form);
+
+/** Cut queries into runs that one request can list. Those with no hits may lie between two of a run. */
+function* runsOf(queries, all) {
+  let run = [], size = 0;
+  for (const query of queries) {
+    const isNext = run.length && all.slice(run.at(-1).place + 1, query.place).every(each => !each.subjects);
+    if (run.length && (!isNext || size + query.alignments > ALIGNMENTS_IN_A_REQUEST)) {
+      yield run;
+      [run, size] = [[], 0];
+    }
+    run.push(query);
+    size += query.alignments;
+  }
+  if (run.length) yield run;
+}
+
+/** A job as a source for `showReport`. Only the queries' summaries are fetched at first. */
+async function jobSource(path) {
+  const summary = await answerOf(`${path}/summary`, "json"), queries = summary.queries.map((each, place) => ({ ...each, place }));
+  const posting = value => ({ method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(value) });
+  return {
+    run: summary.search,
+    queries,
+    subjects: async ({ place }) => (await answerOf(`${path}/hits?place=${place}&${LISTED}`, "json"))[0],
+    async *listings(wanted, needsLetters) {
+      for (const run of runsOf(wanted, queries)) {
+        const first = run[0].place, count = run.at(-1).place - first + 1;
+        const lists = await answerOf(`${path}/hits?place=${first}&count=${count}${needsLetters ? "" : "&columns=0"}`, "json");
+        for (const query of run) yield [query, lists[query.place - first]];
+      }
+    },
+    letters: ({ place }, row) => answerOf(`${path}/letters?place=${place}&row=${row}`, "json"),
+    sequences: ranges => answerOf(`${path}/sequences`, "blob", posting({ sequences: ranges })),
+  };
+}
+
+/** The downloads of the whole search, and its command line. Links are fetched here, so that a failure can be told. */
+function wholeSearch(job, path, source) {
+  const saver = fileSaver();
+  const link = (address, label, attributes) => {
+    const fetched = async () => {
+      const response = await ask(address), name = response.headers.get("Content-Disposition").match(/filename="(.*)"/)[1];
+      return { name, blob: await wholeBody(response, "blob") };
+    };
+    return el("a", { ...attributes, href: `api${address}`, download: "", onclick: event => (event.preventDefault(), saver.save(fetched)) }, label);
+  };
+  const formats = server.downloads.filter(({ program }) => !program || program === job.program).map(({ label, outfmt }) =>
+    link(`${path}/results?outfmt=${encodeURIComponent(outfmt)}`, label, { title: `--outfmt ${outfmt}` }));
+  const everything = { name: job.id.slice(0, 8), kind: "csv", queries: source.queries, choose: (_, hit) => hit.alignments };
+  const sheet = button("Spreadsheet", () => saver.save(() => hitsFile(source, everything)), { title: "CSV, with headers and descriptions" });
+  return el("div", { class: "card" },
+    el("div", { id: "downloads", class: "downloads" },
+      el("strong", {}, "Download all ", el("span", { class: "quiet" }, "(no filter or ticks)")), sheet, formats),
+    saver.node,
+    el("details", {}, el("summary", {}, "Command line"), el("pre", { id: "command" }, job.command),
+      el("p", { class: "help" }, "It needs the sequences as ", link(`${path}/query`, "query.fa", { id: "query-file" }), ".")));
+}
 
 /** Show a job that is done. The address's fragment, which names the chosen query, and the tab's title are the report's. */
 async function showResults(job) {
-  const path = `/jobs/${job.id}`, text = await (await ask(`${path}/results?outfmt=html`)).text();
-  const links = server.downloads.filter(({ program }) => !program || program === job.program).map(({ label, outfmt }) =>
-    el("a", { href: `api${path}/results?outfmt=${outfmt}`, download: "", title: `--outfmt ${outfmt}` }, label));
-  const report = el("div", { id: "report" });
-  fill($("results"),
-    el("div", { class: "card" },
-      el("div", { id: "downloads", class: "downloads" }, el("strong", {}, "Download"), links),
-      el("details", {}, el("summary", {}, "Command line"), el("pre", { id: "command" }, job.command),
-        el("p", { class: "help" }, "It needs the sequences as ", el("a", { id: "query-file", href: `api${path}/query` }, "query.fa"), "."))),
-    el("div", { id: "warnings" }, job.warnings.map(notice)), report);
-  showReport(new DOMParser().parseFromString(text, "text/html"), report, number => `api${recordPath(job.database, number)}`);
-  $("results").hidden = false;
+  const mine = (shownReport = { address: location.search }), path = `/jobs/${job.id}`, source = await jobSource(path);
+  if (shownReport !== mine) return;
+  const root = el("div", { id: "report" });
+  fill($("results"), wholeSearch(job, path, source), el("div", { id: "warnings" }, job.warnings.map(notice)), root).hidden = false;
   $("results").focus({ preventScroll: true });
-  $("results").scrollIntoView();
+  mine.report = showReport(root, source);
+  await mine.report.drawn;
+  if (document.activeElement === $("results")) $("results").scrollIntoView();
 }
 
 function hideResults() {
+  shownReport = null;
   fill($("results")).hidden = true;
   document.title = PAGE_TITLE;
 }
+
+// Back and Forward among the queries of one job are the report's business, and the form's script need not hear of them.
+addEventListener("popstate", event => {
+  if (!shownReport?.report || shownReport.address !== location.search) return;
+  event.stopImmediatePropagation();
+  shownReport.report.followAddress();
+});
