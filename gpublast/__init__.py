@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from gpublast.tools.map.map_reads import MappedRead, Placement, ReadMapping, map_reads
     from gpublast.tools.overlap.find_overlaps import Overlap, Overlaps, find_overlaps
     from gpublast.tools.overlap.match import Match
+    from gpublast.tools.pcr.formats import Product
+    from gpublast.tools.pcr.pcr import Products, pcr
+    from gpublast.tools.pcr.tally import PairSummary
     from gpublast.tools.reads.splitting import split_reads
     from gpublast.tools.reads.trimming import TrimSummary, trim_reads
 
@@ -53,7 +56,10 @@ __all__ = [
     "Occurrences",
     "Overlap",
     "Overlaps",
+    "PairSummary",
     "Placement",
+    "Product",
+    "Products",
     "QueryResult",
     "ReadMapping",
     "Search",
@@ -71,6 +77,7 @@ __all__ = [
     "locate",
     "map_reads",
     "merge",
+    "pcr",
     "screen",
     "search",
     "split_reads",
@@ -89,7 +96,10 @@ _MODULES = {
     "Occurrences": "tools.exact.places",
     "Overlap": "tools.overlap.find_overlaps",
     "Overlaps": "tools.overlap.find_overlaps",
+    "PairSummary": "tools.pcr.tally",
     "Placement": "tools.map.map_reads",
+    "Product": "tools.pcr.formats",
+    "Products": "tools.pcr.pcr",
     "QueryResult": "formats.results",
     "ReadMapping": "tools.map.map_reads",
     "Search": "api",
@@ -105,6 +115,7 @@ _MODULES = {
     "locate": "tools.exact.locating",
     "map_reads": "tools.map.map_reads",
     "merge": "jobs.shards",
+    "pcr": "tools.pcr.pcr",
     "screen": "tools.exact.screening",
     "search": "api",
     "split_reads": "tools.reads.splitting",

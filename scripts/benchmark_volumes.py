@@ -15,6 +15,7 @@ from pathlib import Path
 
 import lmdb
 import numpy as np
+
 from benchmark_databases import GPUBLAST
 
 PROTEIN = "ACDEFGHIKLMNPQRSTVWY"

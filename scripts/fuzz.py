@@ -176,6 +176,7 @@ TARGETS = {
     "taxdump": Target("dump/*", [f"{command} --taxonomy dump" for command in TAXA]),
     "tar": Target("dump.t*", [f"{command} --taxonomy dump.{end}" for command in TAXA for end in ("tar", "tgz")]),
     "taxdb": Target("blast/*", [f"{command} --taxonomy blast" for command in TAXA]),
+    "primers": Target("primers.csv", [f"pcr --db d --primers primers.csv {flag}" for flag in ("", "--circular")]),
     "taxid-map": Target("map.txt", ["formatdb proteins.fa --parse-seqids --taxid-map map.txt --out copy"]),
     "taxidlist": Target("taxids.txt", [f"{BLASTP} p -taxidlist taxids.txt --taxonomy dump"]),
     "seqidlist": Target("ids.txt", [f"{BLASTP} p -{sign}seqidlist ids.txt" for sign in ("", "negative_")]),
@@ -206,6 +207,7 @@ def lay_out(folder: Path) -> None:
         (folder / f"saved/{number}.strategy").write_text(files["strategy"])
     shutil.copy(DATA / "../../conf/matrices/PAM120.mat", folder / "matrix.txt")
     reads = "".join(f"@{name}\n{row}\n+\n{'I' * len(row)}\n" for name, row in records(folder / "dna-query.fa"))
+    (folder / "primers.csv").write_text("name,forward,reverse\na,5'-GTGYCAGC-3',GGA CTA CNV\nb,ACGTAC,TTGICA\n")
     (folder / "reads.fastq").write_text(reads)
     (folder / "reads.gz").write_bytes(gzip.compress(reads.encode(), mtime=0))
     rows = records(folder / "p-loop-msa.fa")

@@ -11,7 +11,7 @@ from gpublast.cli.declaring import declare
 from gpublast.errors import GpublastError
 
 _COMMANDS = ["formatdb", "index", "download", "info", "get", "search", "merge", "screen", "count", "locate", "map"]
-_COMMANDS += ["align", "compare", "serve", "run", "shims", "doctor", "reads"]
+_COMMANDS += ["pcr", "align", "compare", "serve", "run", "shims", "doctor", "reads"]
 
 
 def run(arguments: list[str]) -> int:

@@ -59,6 +59,9 @@ ALIGNMENTS = {"local": 21, "global": -469}
 # The target and the strand of each overlap of the tiles.
 OVERLAPS = [("middle", "+"), ("short", "+"), ("right", "-")]
 
+# The ends of the example primers' first product, and its forward primer's site.
+PRODUCT = (41, 520, "TTGCGGCATTTTGCCTTCCT")
+
 
 def _example(name: str) -> str:
     return (files("gpublast.conf") / "example" / name).read_text()
@@ -159,6 +162,11 @@ class Rehearsal:
             found = gpublast.find_overlaps(first, "".join(others), min_overlap=25, aligner=aligner)
             if [(overlap.target, overlap.strand) for overlap in found] != OVERLAPS:
                 yield f"{aligner} overlaps"
+
+    def wrong_products(self) -> Iterator[str]:
+        first = next(gpublast.pcr(_example("primers.fa"), self._databases["genes"]), None)
+        if not first or (first.start, first.end, first.forward_site) != PRODUCT:
+            yield "pcr"
 
     def wrong_masks(self) -> Iterator[str]:
         from gpublast.tools.maskers.finding import Seg

@@ -60,7 +60,7 @@ class _Doctor:
     def check_cpu(self, rehearsal: Rehearsal) -> None:
         wrong = [*rehearsal.wrong_searches(backend="cpu"), *rehearsal.wrong_screens(), *rehearsal.wrong_look_ups()]
         wrong += [*rehearsal.wrong_pruning(), *rehearsal.wrong_alignments(), *rehearsal.wrong_overlaps()]
-        wrong += rehearsal.wrong_masks()
+        wrong += [*rehearsal.wrong_masks(), *rehearsal.wrong_products()]
         wrong += [*rehearsal.wrong_repeats(), *rehearsal.wrong_names()]
         if self._are_right(wrong):
             self.say("  scan", f"{scan_rates()}, on one core")

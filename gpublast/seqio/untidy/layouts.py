@@ -38,8 +38,8 @@ _Line = tuple[int, str]  # with its number
 
 def recast(head: bytes, blocks: Iterator[bytes], name: str, is_list: bool) -> Iterator[bytes]:
     """Return the text of the head and the blocks as FASTA or FASTQ. With `is_list`, no sequence is wrapped."""
-    if sheet := _sheet_of(head, name):
-        return sheet.as_fasta(_lines(whole_lines(itertools.chain([head], blocks), LONGEST_LINE, lambda: name)), name)
+    if sheet := sheet_of(head, name):
+        return sheet.as_fasta(table_lines(itertools.chain([head], blocks), name), name)
     if header := _HEADER.search(head) or GENBANK_START.search(head):
         above = _filled(_lines([head[: header.start()]]))
         return _under_a_title(above, head, header.start(), blocks, name, is_list)
@@ -54,7 +54,7 @@ def is_just_lines(head: bytes, name: str) -> bool:
     """Whether the text is neither a table, nor records under a title, nor a numbered listing."""
     if not _UNTIDY_LIST.search(head, 0, HEAD):
         return True
-    if _HEADER.search(head, 0, HEAD) or GENBANK_START.search(head, 0, HEAD) or _sheet_of(head, name):
+    if _HEADER.search(head, 0, HEAD) or GENBANK_START.search(head, 0, HEAD) or sheet_of(head, name):
         return False
     return not _has_positions(_filled(_first_lines(head)))
 
@@ -69,7 +69,12 @@ def without_title(head: bytes, name: str) -> bytes:
     return b"\n" * count + head.split(b"\n", count)[-1]
 
 
-def _sheet_of(head: bytes, name: str) -> Sheet | None:
+def table_lines(blocks: Iterator[bytes], name: str) -> Iterator[str]:
+    return _lines(whole_lines(blocks, LONGEST_LINE, lambda: name))
+
+
+def sheet_of(head: bytes, name: str) -> Sheet | None:
+    """Return the layout of a text that is a table."""
     header = _HEADER.search(head)
     if GENBANK_START.search(head, 0, HEAD) or (header and not has_only_headers(head[header.start() :])):
         return None

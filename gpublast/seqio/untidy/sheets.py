@@ -36,18 +36,20 @@ class Sheet:
     name_column: int | None
     joins_words: bool  # since names such as "Primer 1" and "Primer 2" would all have one id
 
-    def as_fasta(self, lines: Iterable[str], name: str) -> Iterator[bytes]:
-        """The lines are those of the whole file."""
+    def rows(self, lines: Iterable[str], name: str) -> Iterator[tuple[int, _Row]]:
+        """Yield each row of data, with its line's number. The lines are those of the whole file."""
         if self.header and not _is_header(self.header):
             _log.warning("%s: the row that starts %r is taken for a header", name, self.header[0][:30])
-        rows = numbered_rows(_without_comments(lines), self.delimiter, name)
-        records = (self._records(row, f"{name}, line {number}") for number, row in rows if number >= self.first_line)
+        for number, row in numbered_rows(_without_comments(lines), self.delimiter, name):
+            if number >= self.first_line and row != self.header and not _is_total(row):
+                yield number, row
+
+    def as_fasta(self, lines: Iterable[str], name: str) -> Iterator[bytes]:
+        records = (self._records(row, f"{name}, line {number}") for number, row in self.rows(lines, name))
         while texts := list(itertools.islice(records, _ROWS_AT_ONCE)):
             yield "".join(texts).encode()
 
     def _records(self, row: _Row, place: str) -> str:
-        if row == self.header or _is_total(row):
-            return ""
         if stray := next((cell for at, cell in enumerate(row) if self._is_out_of_place(at, cell, row)), None):
             raise InputError(f"{place}: {stray[:30]!r} is not in the column that the other sequences are in")
         title = "" if self.name_column is None else _cell(row, self.name_column).lstrip(">")
