@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gpublast.db.database import Database
     from gpublast.db.download.download import download
     from gpublast.db.index.adding import index_database
+    from gpublast.formats.consensus import Consensus
     from gpublast.formats.lca import Assignment
     from gpublast.formats.results import QueryResult
     from gpublast.jobs.shards import merge
@@ -46,6 +47,7 @@ __all__ = [
     "Alignment",
     "Assignment",
     "Comparison",
+    "Consensus",
     "Database",
     "DatabaseError",
     "GpublastError",
@@ -89,6 +91,7 @@ _MODULES = {
     "Alignment": "tools.align.align",
     "Assignment": "formats.lca",
     "Comparison": "tools.compare.compare",
+    "Consensus": "formats.consensus",
     "Database": "db.database",
     "Hit": "blast.results",
     "MappedRead": "tools.map.map_reads",

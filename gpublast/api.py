@@ -12,8 +12,9 @@ from gpublast.blast.results import ResultBlock
 from gpublast.db.database import Database
 from gpublast.errors import SettingError
 from gpublast.formats import format_of
-from gpublast.formats.lca import Assignment, assignments
-from gpublast.formats.results import QueryResult, results_of
+from gpublast.formats.consensus import Classifier, Consensus
+from gpublast.formats.lca import Assigner, Assignment
+from gpublast.formats.results import QueryResult, last_rounds, results_of
 from gpublast.jobs.journal import has_journal
 from gpublast.jobs.search_job import SearchJob
 from gpublast.options.settings import Settings, refuse_unknown
@@ -133,12 +134,19 @@ class Search(Iterator[QueryResult]):
         from gpublast.formats import frames
 
         if aligned not in self._columns:
-            self._columns = {aligned: frames.columns_of((each._hsps for each in self._from_the_start()), aligned)}
+            results = ((each._hsps, each._taxa) for each in self._from_the_start())
+            self._columns = {aligned: frames.columns_of(results, aligned)}
         return self._columns[aligned]
 
     def lca(self) -> Iterator[Assignment]:
         """Run the search, and give each query the lowest common ancestor of the subjects that it reports."""
-        return assignments(self._from_the_start(), self._job.store, self.database.name)
+        assign = Assigner(self._job.heading).assign
+        return (assign(each.query_id, each.table) for each in last_rounds(self._from_the_start()))
+
+    def consensus(self) -> Iterator[Consensus]:
+        """Run the search, and give each query the lowest taxon on which enough of its best subjects agree."""
+        classify = Classifier(self._job.heading).consensus
+        return (classify(each.query_id, each.query_length, each.table) for each in last_rounds(self._from_the_start()))
 
     def _from_the_start(self) -> Iterator[QueryResult]:
         if self._taken or self._has_ended:

@@ -7,10 +7,12 @@ module is imported to print help, so it imports a writer only when its format is
 import dataclasses
 import logging
 import pkgutil
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from gpublast.errors import BLAST_WARNS_TOO, SettingError
-from gpublast.options.settings import Settings
+from gpublast.options.sets import CONSENSUS
+from gpublast.options.settings import Settings, parsed_values
 from gpublast.options.values import DEFAULT_TARGETS, given
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ class Format(NamedTuple):
     is_binary: bool = False  # its writer's text stands for bytes, by the error handler surrogateescape
     cuts_rounds: bool = False  # see the function of this name
     spans_archives: bool = True  # `blast_formatter` makes one report of a file's archives, and not one of each
+    classifies: bool = False  # by the consensus, so it obeys the settings of that
     layout_settings: tuple[str, ...] = ()  # those that it obeys, of the settings that shape the text reports
 
     def writer_class(self) -> "type[Writer]":
@@ -88,6 +91,12 @@ FORMATS = [
     Format("11", "ASN.1 archive", "archive.writer:ArchiveWriter", "asn"),
     Format("lca", "table of lowest common ancestors", "lca:LcaWriter", "tsv",
            names_database=False),
+    Format("consensus", "each query's taxon by a vote of its best subjects", "consensus:ConsensusWriter", "tsv",
+           names_database=False, classifies=True),
+    Format("kraken", "queries for each taxon, for Pavian", "taxon_counts:KrakenWriter", "txt",
+           names_database=False, classifies=True),
+    Format("krona", "queries for each taxon, for Krona", "taxon_counts:KronaWriter", "txt",
+           names_database=False, classifies=True),
 ]
 # fmt: on
 
@@ -145,6 +154,14 @@ def settings_for(outfmt: int | str, settings: Settings) -> Settings:
         _warn_of_unused("num_descriptions", chosen)
         return dataclasses.replace(settings, num_descriptions=None)
     return settings
+
+
+def refuse_unused_consensus(outfmts: Iterable[int | str], settings: Settings) -> None:
+    """Raise SettingError if a command line shapes a consensus that none of its reports has."""
+    names = sorted(CONSENSUS & parsed_values(settings).keys())
+    if names and not any(format_of(outfmt).classifies for outfmt in outfmts):
+        *others, last = (each.name for each in FORMATS if each.classifies)
+        raise SettingError(f"`{names[0]}` applies only if `outfmt` is {', '.join(others)} or {last}")
 
 
 def form_of(outfmt: int | str, heading: "Heading") -> str:

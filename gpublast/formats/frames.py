@@ -10,6 +10,7 @@ from gpublast.blast.results import TABLE, list_starts_in
 from gpublast.errors import GpublastError
 from gpublast.formats.fields.coverage import covered_letters
 from gpublast.formats.fields.query_hsps import QueryHsps
+from gpublast.formats.fields.subject_taxa import SubjectTaxa
 from gpublast.kernels.layout import Array
 from gpublast.seqio.records import id_of
 
@@ -37,20 +38,24 @@ def _library(name: str) -> Any:
         raise GpublastError(f"this table needs {name}: pip install {name}") from None
 
 
-def columns_of(results: Iterable[QueryHsps], aligned: bool) -> Columns:
+def columns_of(results: Iterable[tuple[QueryHsps, SubjectTaxa]], aligned: bool) -> Columns:
     """Gather the columns. No result is kept, since each holds the aligned letters of its neighbours too."""
     tables = [np.empty(0, TABLE)]
     queries = []
     ids: list[str] = []
     titles: list[str] = []
     letters: list[tuple[str, str]] = []
-    for result in results:
+    taxids = [np.empty(0, np.int32)]
+    names: list[str] = []
+    for result, taxa in results:
         if not (count := len(result.table)):
             continue
         tables.append(result.table)
         queries.append((count, result.query_length, result.iteration))
         ids += [result.query_id] * count
         titles += result.titles
+        taxids.append(taxa.taxids)
+        names += taxa.names()
         if aligned:
             letters += map(result.aligned, range(count))
     table = np.concatenate(tables, dtype=TABLE)
@@ -69,6 +74,8 @@ def columns_of(results: Iterable[QueryHsps], aligned: bool) -> Columns:
         **{name: np.ascontiguousarray(table[name]) for name in TABLE.names or ()},
         "iteration": iterations.repeat(counts),
         "subject_title": titles,
+        "subject_taxid": np.concatenate(taxids),
+        "subject_taxon": names,
     }
     if aligned:
         columns["query_aligned"] = [query for query, _ in letters]

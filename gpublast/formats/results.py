@@ -1,12 +1,14 @@
 """What a search yields: one result for each query, with its hits in the order of the report."""
 
 import functools
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, overload
 
 from gpublast.blast.results import Hit, ResultBlock
 from gpublast.formats.fields.query_hsps import QueryHsps, split_by_query
+from gpublast.formats.fields.subject_taxa import SubjectTaxa, taxids_in
 from gpublast.kernels.layout import Array
 
 
@@ -19,6 +21,7 @@ class QueryResult:
     query_length: int
     table: Array = field(repr=False)
     _hsps: QueryHsps = field(repr=False)
+    _taxa: SubjectTaxa = field(repr=False)
     iteration: int = 1  # psiblast yields a result for each round of a query
     converged: bool = False  # this round included no new subject, so it is the query's last
 
@@ -48,13 +51,13 @@ class QueryResult:
         """Return a pandas DataFrame with a row for each hit. With `aligned`, it has their letters too."""
         from gpublast.formats import frames
 
-        return frames.to_pandas(lambda: frames.columns_of([self._hsps], aligned))
+        return frames.to_pandas(lambda: frames.columns_of([(self._hsps, self._taxa)], aligned))
 
     def to_polars(self, *, aligned: bool = False) -> Any:
         """Return the same table as a Polars DataFrame."""
         from gpublast.formats import frames
 
-        return frames.to_polars(lambda: frames.columns_of([self._hsps], aligned))
+        return frames.to_polars(lambda: frames.columns_of([(self._hsps, self._taxa)], aligned))
 
     def _repr_html_(self) -> str:
         from gpublast.formats import html
@@ -64,9 +67,17 @@ class QueryResult:
 
 def results_of(block: ResultBlock) -> list[QueryResult]:
     """Return a result for each of a block's queries."""
-    return [
-        QueryResult(
-            each.query_id, each.query_title, each.query_length, each.table, each, each.iteration, each.converged
-        )
-        for each in split_by_query(block)
-    ]
+    results = []
+    taxids = taxids_in(block)
+    for each, (first, stop) in zip(split_by_query(block), itertools.pairwise(block.bounds), strict=True):
+        query = (each.query_id, each.query_title, each.query_length)
+        taxa = SubjectTaxa(taxids[first:stop], block.store.taxonomy)
+        results.append(QueryResult(*query, each.table, each, taxa, each.iteration, each.converged))
+    return results
+
+
+def last_rounds(results: Iterable[QueryResult]) -> Iterator[QueryResult]:
+    """Leave out all but the last of each query's PSI-BLAST rounds."""
+    for result, following in itertools.pairwise(itertools.chain(results, [None])):
+        if result is not None and (following is None or following.iteration == 1):
+            yield result

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 from gpublast.asn1.values import NotationError
 from gpublast.blast.results import ResultBlock
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
-from gpublast.formats import Format, format_of, make_writer, settings_for
+from gpublast.formats import Format, format_of, make_writer, refuse_unused_consensus, settings_for
 from gpublast.formats.archive.reading import Archive, read_archives
 from gpublast.formats.finisher import Finisher
 from gpublast.formats.writer import Heading
@@ -27,6 +27,7 @@ _log = logging.getLogger("gpublast")
 
 def reformat(path: Path, out: Path | None, outfmt: str, wishes: Settings) -> None:
     """`wishes` are the settings of the new report."""
+    refuse_unused_consensus([outfmt], wishes)
     inputs = [path]
     results = _sparing_databases(_results(path, outfmt, settings_for(outfmt, wishes)), out, inputs)
     if (first := next(results, None)) is None:

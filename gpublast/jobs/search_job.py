@@ -138,6 +138,10 @@ class SearchJob:
         """Make these blocks the next to be read."""
         self._blocks = itertools.chain(blocks, self.blocks())
 
+    @property
+    def heading(self) -> Heading:
+        return Heading(self.plan, self.database, self.store, self._as_blast)
+
     def reporting(
         self,
         outfmt: int | str,
@@ -149,7 +153,7 @@ class SearchJob:
 
         The reports are of the blocks that have not been read yet, unless `blocks` supplies others.
         """
-        heading = Heading(self.plan, self.database, self.store, self._as_blast)
+        heading = self.heading
         writer = make_writer(outfmt, heading)
         beside = [SideReport("also", path, make_writer(its, heading), form_of(its, heading)) for path, its in also]
         if strategy:

@@ -139,6 +139,8 @@ class ReportOptions(NamedTuple):
     sorthits: int | None = None
     sorthsps: int | None = None
     parse_deflines: bool = False
+    min_consensus: float = 0.8
+    consensus_top: float | None = None  # if None, it follows from each query's best hit
 
 
 class Options(NamedTuple):

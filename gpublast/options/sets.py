@@ -9,7 +9,9 @@ _SUBJECTS = {"subject", "subject_loc", *_FILTERS, "no_taxid_expansion", "taxonom
 _WORD_HITS = {"word_size", "window_size", "xdrop_ungap", "gap_trigger"}
 _HIT_LIMITS = {"evalue", "max_targets", "max_hsps", "qcov_hsp_perc"}
 _HSP_FILTERS = {"culling_limit", "best_hit_overhang", "best_hit_score_edge", "subject_besthit"}
-REPORT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "sorthits", "sorthsps", "parse_deflines"}
+CONSENSUS = {"min_consensus", "consensus_top"}
+_LAYOUT = {"num_descriptions", "num_alignments", "line_length", "show_gis", "sorthits", "sorthsps"}
+REPORT = {"parse_deflines", *_LAYOUT, *CONSENSUS}
 _RUNTIME = {"threads", "max_memory", "backend", "devices", "scheduler", "shard", "use_index"}
 
 COMMON = {"program"} | _QUERY | _SUBJECTS | _WORD_HITS | _HIT_LIMITS | _HSP_FILTERS | REPORT | _RUNTIME

@@ -54,6 +54,21 @@ class Settings(AlignmentSettings, SearchSettings):
         high=4,
     )
     parse_deflines: bool = setting("-parse_deflines", bool, "Report the queries and a subject file by their Seq-ids.")
+    min_consensus: float | None = setting(
+        None,
+        float,
+        "In the formats consensus, kraken and krona, the share of a query's best subjects that must agree on its "
+        "taxon: above 0.5, and up to 1. The default is 0.8.",
+        0.5,
+        1,
+    )
+    consensus_top: float | None = setting(
+        None,
+        float,
+        "In those formats, the best subjects are those within this percentage of the best bit score. The default is "
+        "twice the percentage by which the best hit differs from the query, but from 1 to 20.",
+        high=100,
+    )
 
     threads: int | None = setting(
         "-num_threads",
@@ -114,6 +129,8 @@ class Settings(AlignmentSettings, SearchSettings):
         _check_subjects(self)
         if len(ways := [name for name in ("fast", "faster", "exhaustive") if getattr(self, name)]) > 1:
             raise SettingError(f"give `{ways[0]}` or `{ways[1]}`, not both")
+        if self.min_consensus == 0.5:
+            raise SettingError("`min_consensus` must be above 0.5, so that only one taxon can have that share")
         if self.query_loc is not None and (self.in_msa or self.in_pssm):
             raise SettingError("`query_loc` does not go with `in_msa` or `in_pssm`")
         if self.shard is not None and (self.in_msa or self.in_pssm):

@@ -60,6 +60,11 @@ def header_of(deflines: Sequence[Defline]) -> str:
     )
 
 
+def first_taxid(deflines: Sequence[Defline]) -> int:
+    """The one that stands for a record, or 0 if it has none."""
+    return next((each.taxid for each in deflines if each.taxid), 0)
+
+
 def own_taxids(defline: Defline) -> set[int]:
     """Just 0 if it has none."""
     return {defline.taxid, *defline.leaf_taxids} - {0} or {0}

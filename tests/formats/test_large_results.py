@@ -26,7 +26,7 @@ LIMITS = {
     "formats.sam._IN_MEMORY": 200,
     "formats.sam._READ_AT_ONCE": 300,
     "formats.sam._REMEMBERED_REFERENCES": 1,
-    "formats.lca._REMEMBERED_SUBJECTS": 1,
+    "formats.fields.lineages._REMEMBERED_SUBJECTS": 1,
     "formats.fields.query_hsps._TITLES_READ_AT_ONCE": 3,
     "formats.fields.query_hsps._PAGE": 3,
 }
@@ -65,7 +65,8 @@ def report(outfmt, queries, database, **settings):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    "outfmt", ["0", "1", "5", "7 std qcovs qcovus stitle staxid", "15", "16", "17 SQ", "17 SR", "18", "html", "lca"]
+    "outfmt",
+    ["0", "1", "5", "7 std qcovs qcovus stitle staxid", "15", "16", "17 SQ", "17 SR", "18", "html", "lca", "consensus"],
 )
 @pytest.mark.parametrize("queries", [[QUERY], [QUERY, "G" * 30, QUERY[::-1]]], ids=["lone", "several"])
 def test_small_blocks_give_the_same_report(repeats, monkeypatch, outfmt, queries):
@@ -110,6 +111,7 @@ def test_a_huge_result_outlives_its_search_and_its_database(repeats, monkeypatch
     assert result[-1] == expected[-1]
     assert list(result) == list(pickle.loads(pickle.dumps(result))) == expected
     assert result.subject_titles == [hit.subject_title for hit in expected]
+    assert list(pickle.loads(pickle.dumps(result)).to_pandas().subject_taxon) == ["Alpha una"] * len(expected)
 
 
 def test_stretches_return_just_the_new_positions():

@@ -13,7 +13,7 @@ from gpublast.blast.programs.registry import help_for
 from gpublast.cli import options
 from gpublast.cli.options import Option
 from gpublast.errors import SettingError
-from gpublast.formats import format_of, outfmt_help, settings_for
+from gpublast.formats import format_of, outfmt_help, refuse_unused_consensus, settings_for
 from gpublast.options.settings import Settings
 from gpublast.output import open_output, target_of
 
@@ -99,6 +99,7 @@ def run_search(
     outputs = {"out": out, "stats": stats} | {name: settings[name] for name in ("out_pssm", "out_ascii_pssm")}
     outputs["export_search_strategy"] = strategy
     others = list(map(_file_and_format, also or ()))
+    refuse_unused_consensus([outfmt, *(its for _, its in others)], chosen)
     for path, _ in others:
         options.refuse_same_file(also=path, **{name: each for name, each in outputs.items() if name != "out"})
     options.refuse_same_file(**{name: path for name, path in outputs.items() if str(path) != "-"})

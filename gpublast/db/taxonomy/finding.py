@@ -28,6 +28,10 @@ class Taxonomy:
         self._dumps: dict[Path, Taxdump] = {}
         self._warned: set[str] = set()
 
+    def __reduce__(self) -> tuple[type["Taxonomy"], tuple[list[Path]]]:
+        """Open files cannot be pickled, so a copy looks for its own."""
+        return Taxonomy, (self._places,)
+
     @classmethod
     def at(cls, name: str | os.PathLike[str]) -> "Taxonomy":
         if not os.path.exists(path := Path(name)):

@@ -28,6 +28,8 @@ _LARGEST_UNPACKED = 1 << 32
 
 
 class Taxdump(Tree):
+    has_ranks = True
+
     def __init__(self, path: Path) -> None:
         """The path is of nodes.dmp, or of an archive."""
         super().__init__(path)

@@ -29,6 +29,8 @@ def damaged(path: Path | str, cause: str) -> DatabaseError:
 class Tree(ABC):
     """A root is its own parent. A taxid that is not in the tree has the parent 0."""
 
+    has_ranks = False
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lineages: dict[int, tuple[int, ...]] = {0: ()}

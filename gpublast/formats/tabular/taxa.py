@@ -8,15 +8,11 @@ from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.formats.fields.names import subject_deflines
 from gpublast.formats.tabular.texts import REMEMBERED_CELLS, SubjectTexts, Texts, as_texts
 from gpublast.output import as_cell
-from gpublast.seqio.deflines import Defline, own_taxids
+from gpublast.seqio.deflines import Defline, first_taxid, own_taxids
 
 _UNKNOWN = "N/A"
 _NO_TAXIDS = "the subjects that were found have no taxids; format the database with --taxid-map"
 _Cell = Callable[[Taxonomy, Sequence[Defline]], str]
-
-
-def _first(deflines: Sequence[Defline]) -> int:
-    return next((each.taxid for each in deflines if each.taxid), 0)
 
 
 def _all(deflines: Sequence[Defline]) -> list[int]:
@@ -24,7 +20,7 @@ def _all(deflines: Sequence[Defline]) -> list[int]:
 
 
 def _name(field: str) -> _Cell:
-    return lambda taxonomy, deflines: getattr(taxonomy.names(_first(deflines)), field, "")
+    return lambda taxonomy, deflines: getattr(taxonomy.names(first_taxid(deflines)), field, "")
 
 
 def _each_name(field: str, keeps_places: bool = False) -> _Cell:
@@ -43,11 +39,11 @@ def _distinct_names(field: str) -> _Cell:
 
 
 def _lineage(taxonomy: Taxonomy, deflines: Sequence[Defline]) -> str:
-    return taxonomy.spelled(taxonomy.needed_tree("slineage").lineage(_first(deflines)))
+    return taxonomy.spelled(taxonomy.needed_tree("slineage").lineage(first_taxid(deflines)))
 
 
 TAXON_COLUMNS: dict[str, tuple[str, _Cell]] = {
-    "staxid": ("subject tax id", lambda _, deflines: str(_first(deflines) or "")),
+    "staxid": ("subject tax id", lambda _, deflines: str(first_taxid(deflines) or "")),
     "staxids": ("subject tax ids", lambda _, deflines: ";".join(map(str, _all(deflines)))),
     "ssciname": ("subject sci name", _name("scientific")),
     "sscinames": ("subject sci names", _each_name("scientific")),
@@ -84,14 +80,16 @@ class TaxonCells:
         data, starts, ends = self._taxids.of(block)
         keys = list(map(data.__getitem__, map(slice, starts.tolist(), ends.tolist())))
         self._known.update((key, self._text(_parsed(key))) for key in keys if key not in self._known)
-        if not any(_first(_parsed(key)) for key in dict.fromkeys(keys)):
+        if not any(first_taxid(_parsed(key)) for key in dict.fromkeys(keys)):
             self._taxonomy.warn_once(_NO_TAXIDS)
         return as_texts(map(self._known.__getitem__, keys), block.subjects[1])
 
     def _text(self, deflines: Sequence[Defline]) -> str:
         name = self._name
         text = self._cell(self._taxonomy, deflines)
-        is_absent = not text and (name == "sblastname" or (name in ("ssciname", "scomname") and not _first(deflines)))
+        is_absent = not text and (
+            name == "sblastname" or (name in ("ssciname", "scomname") and not first_taxid(deflines))
+        )
         return _UNKNOWN if is_absent else self._quote(text or _UNKNOWN)
 
 
