@@ -53,6 +53,7 @@ BLASTN = "blastn -task blastn -query dna-query.fa -db"
 RPSBLAST = "rpsblast -query p-loop.fa -db profiles/db"
 PSIBLAST = "psiblast -db p-loop.fa -num_iterations 2 -out_pssm pssm -out_ascii_pssm table"
 MASKED = ["blastn -task blastn -query masks/dna-query.fa -db", "tblastn -query masks/protein-query.fa -db"]
+TYPES = ("nucl", "prot")
 TAXA = [f"{BLASTP} p {flags}" for flags in ("--lca", "-taxids 2 -outfmt '6 slineage sscinames sskingdoms'")]
 
 ARCHIVED = regenerate_archives.CASES
@@ -119,6 +120,12 @@ TARGETS = {
     ),
     "alias": Target("volumes/masked.*", volume_commands("volumes/masked", BLASTP)),
     "alias-dna": Target("volumes/ranged.nal", volume_commands("volumes/ranged", BLASTN)),
+    **{
+        f"entries-{notation}": Target(
+            name, [f"makeblastdb -in {name} -input_type asn1_{notation} -dbtype {kind} -out copy" for kind in TYPES]
+        )
+        for notation, name in (("txt", "entries.asn"), ("bin", "entries.asnb"))
+    },
     "mask-data": Target(
         "masks/dust.asn*",
         [
@@ -198,7 +205,7 @@ def lay_out(folder: Path) -> None:
         cli.run(["makeprofiledb", "-in", "two", "-out", "db"])
     for name, file in {"c1": "c1.smp", "bare": "bare.smp", "binary": "c1.bin"}.items():
         (folder / f"profiles/only-{name}").write_text(f"profiles/{file}\n")
-    for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa"):
+    for name in ("p-loop.asn", "p-loop.fa", "p-loop-msa.fa", "written/entries.asn", "written/entries.asnb"):
         shutil.copy(DATA / name, folder)
     (folder / "taxa").symlink_to(DATA / "taxa")
     (folder / "saved").mkdir()

@@ -38,9 +38,9 @@ _POSTPONED = b"\xfe" * 16
 _DECIMAL = b"\0"  # a real's first byte
 _TAGS = {BOOLEAN: 1, INTEGER: 2, OCTETS: 4, NULL: 5, REAL: 9, STRING: 0x1A, STORED_STRING: 0x41}
 _ENUMERATED = 0x0A
-_SEQUENCE = 0x30
-_SET = 0x31
-_MEMBER = 0xA0
+SEQUENCE = 0x30
+SET = 0x31
+MEMBER = 0xA0
 _OPEN = 0x80  # the size of what ends with two zero bytes
 _END = b"\0\0"
 _LONGEST_INTEGER = 8
@@ -80,7 +80,7 @@ class BinaryReader:
         if isinstance(declared, Members):
             if declared.is_choice:
                 return self._member(kind, declared, depth)
-            end = self._open(kind, _SEQUENCE)
+            end = self._open(kind, SEQUENCE)
             members = []
             while not self._closes(end):
                 members.append(self._member(kind, declared, depth))
@@ -93,10 +93,10 @@ class BinaryReader:
         return self._value(declared, name, depth)
 
     def _member(self, kind: str, declared: Members, depth: int) -> tuple[str, Any]:
-        place = self._data[self._at] - _MEMBER
+        place = self._data[self._at] - MEMBER
         if not 0 <= place < len(declared.names):
             raise self._unexpected(kind)
-        end = self._open(kind, _MEMBER + place)
+        end = self._open(kind, MEMBER + place)
         name = declared.names[place]
         value = self._value(declared.types[place], name, depth + 1)
         if not self._closes(end):
@@ -105,7 +105,7 @@ class BinaryReader:
 
     def _items(self, kind: str, declared: ListOf, name: str, depth: int) -> list[Any]:
         taker = self._takers.get(name)
-        end = self._open(kind, _SET if declared.is_set else _SEQUENCE)
+        end = self._open(kind, SET if declared.is_set else SEQUENCE)
         items = []
         while not self._closes(end):
             start = self._at
@@ -199,9 +199,9 @@ def _encoded(kind: str, value: Any, postponed: list[Iterator[bytes]]) -> bytes:
     if isinstance(declared, Members):
         if declared.is_choice:
             return _encoded_member(declared, value, postponed)
-        return _holding(_SEQUENCE, b"".join([_encoded_member(declared, member, postponed) for member in value]))
+        return _holding(SEQUENCE, b"".join([_encoded_member(declared, member, postponed) for member in value]))
     if isinstance(declared, ListOf):
-        tag = _SET if declared.is_set else _SEQUENCE
+        tag = SET if declared.is_set else SEQUENCE
         if isinstance(value, list) and declared.item == INTEGER:
             return _holding(tag, b"".join(map(encode_integer, value)))
         if isinstance(value, list):
@@ -238,7 +238,7 @@ def encode_integer(number: int) -> bytes:
 
 def _encoded_member(declared: Members, member: tuple[str, Any], postponed: list[Iterator[bytes]]) -> bytes:
     place = declared.names.index(member[0])
-    return _holding(_MEMBER + place, _encoded(declared.types[place], member[1], postponed))
+    return _holding(MEMBER + place, _encoded(declared.types[place], member[1], postponed))
 
 
 def _holding(tag: int, content: bytes) -> bytes:

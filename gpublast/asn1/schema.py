@@ -36,6 +36,15 @@ def _choice(declaration: str) -> Members:
     return _sequence(declaration)._replace(is_choice=True)
 
 
+def _named(names: str, is_enumerated: bool = False) -> Named:
+    """Take the names of the values from 0. A dash stands for one that we have no use for."""
+    return Named(is_enumerated, {name: number for number, name in enumerate(names.split()) if name != "-"})
+
+
+def _unused(names: str) -> str:
+    return ", ".join(f"{name} Unused" for name in names.split())
+
+
 INTEGER = "INTEGER"
 STRING = "VisibleString"
 REAL = "REAL"
@@ -85,7 +94,27 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
     "Packed-seqpnt.points": ListOf(INTEGER),
     "Seq-loc-mix": ListOf("Seq-loc"),
     "Seq-annot": _sequence("id Unused, db Unused, name VisibleString, desc Annot-descr, data Seq-annot.data"),
-    "Seq-annot.data": _choice("ftable Unused, align Seq-annot.data.align"),
+    "Seq-annot.data": _choice(
+        f"ftable Seq-feat.set, align Seq-annot.data.align, {_unused('graph ids locs seq-table')}"
+    ),
+    "Seq-feat.set": ListOf("Seq-feat", is_set=True),
+    "Seq-feat": _sequence(
+        f"id Unused, data SeqFeatData, {_unused('partial except comment product')}, location Seq-feat.location, "
+        + _unused("qual title ext cit exp-ev xref dbxref pseudo except-text ids exts support")
+    ),
+    "Seq-feat.location": _choice(
+        f"{_unused('null empty whole')}, int Seq-interval, {_unused('packed-int pnt packed-pnt mix equiv bond feat')}"
+    ),
+    "SeqFeatData": _choice(
+        f"{_unused('gene org cdregion')}, prot Prot-ref, {_unused('rna pub seq imp region comment bond site rsite')}, "
+        + _unused("user txinit num psec-str non-std-residue het biosrc clone variation")
+    ),
+    "Prot-ref": _sequence(
+        "name Prot-ref.names, desc VisibleString, ec Unused, activity Prot-ref.names, db Unused, "
+        "processed Prot-ref.processed"
+    ),
+    "Prot-ref.names": ListOf(STRING, is_set=True),
+    "Prot-ref.processed": _named("not-set", is_enumerated=True),
     "Seq-annot.data.align": ListOf("Seq-align", is_set=True),
     "Annot-descr": ListOf("Annotdesc", is_set=True),
     "Annotdesc": _choice(
@@ -121,32 +150,75 @@ TYPES: dict[str, Members | ListOf | Named | str] = {
     "Score-set": ListOf("Score", is_set=True),
     "Score": _sequence("id Object-id, value Score.value"),
     "Score.value": _choice("real REAL, int INTEGER"),
-    "Seq-entry": _choice("seq Bioseq"),
+    "Seq-entry": _choice("seq Bioseq, set Bioseq-set"),
+    "Bioseq-set": _sequence(
+        f"{_unused('id coll level class release date')}, descr Seq-descr, seq-set Bioseq-set.seq-set, annot Unused"
+    ),
+    "Bioseq-set.seq-set": ListOf("Seq-entry"),
     "Bioseq": _sequence("id Bioseq.id, descr Seq-descr, inst Seq-inst, annot Unused"),
     "Bioseq.id": ListOf("Seq-id", is_set=True),
+    "Bioseq.annot": ListOf("Seq-annot", is_set=True),
     "Seq-descr": ListOf("Seqdesc", is_set=True),
     "Seqdesc": _choice(
         "mol-type Unused, modif Unused, method Unused, name VisibleString, title VisibleString, org Org-ref, "
-        "comment VisibleString, num Unused, maploc Dbtag, pir Unused, genbank Unused, pub Unused, "
-        "region VisibleString, user Unused, sp Unused, dbxref Dbtag, embl Unused, create-date Date, update-date Date, "
-        "prf Unused, pdb Unused, het Unused, source BioSource, molinfo Unused, modelev Unused"
+        "comment VisibleString, num Unused, maploc Dbtag, pir Unused, genbank GB-block, pub Unused, "
+        "region VisibleString, user Seqdesc.user, sp Unused, dbxref Dbtag, embl EMBL-block, create-date Date, "
+        "update-date Date, prf Unused, pdb Unused, het Unused, source BioSource, molinfo MolInfo, modelev Unused"
     ),
+    "Seqdesc.user": _sequence("class Unused, type Object-id, data Unused"),
+    "GB-block": _sequence(
+        f"extra-accessions Unused, source Unused, keywords Keywords, {_unused('origin date entry-date div taxonomy')}"
+    ),
+    "EMBL-block": _sequence(
+        f"{_unused('class div creation-date update-date extra-acc')}, keywords Keywords, xref Unused"
+    ),
+    "Keywords": ListOf(STRING),
+    "MolInfo": _sequence(
+        "biomol MolInfo.biomol, tech MolInfo.tech, techexp Unused, completeness MolInfo.completeness, gbmoltype Unused"
+    ),
+    "MolInfo.biomol": _named("- - pre-RNA mRNA rRNA - snRNA scRNA - - - cRNA snoRNA transcribed-RNA ncRNA"),
+    "MolInfo.tech": _named("- - est sts survey - - - - - - - - - htgs-1 htgs-2 htgs-3 - htgs-0 - wgs - - tsa targeted"),
+    "MolInfo.completeness": _named("- complete partial no-left no-right no-ends"),
     "BioSource": _sequence(
-        "genome Unused, origin Unused, org Org-ref, subtype Unused, is-focus Unused, pcr-primers Unused"
+        "genome BioSource.genome, origin Unused, org Org-ref, subtype BioSource.subtype, is-focus Unused, "
+        "pcr-primers Unused"
     ),
+    "BioSource.genome": _named(
+        "- - chloroplast chromoplast kinetoplast mitochondrion plastid macronuclear - plasmid - - cyanelle - - "
+        "nucleomorph apicoplast leucoplast proplastid endogenous-virus hydrogenosome chromosome chromatophore"
+    ),
+    "BioSource.subtype": ListOf("SubSource"),
+    "SubSource": _sequence("subtype SubSource.subtype, name VisibleString, attrib Unused"),
+    "SubSource.subtype": Named(False, {"chromosome": 1, "map": 2, "clone": 3, "plasmid-name": 19, "linkage-group": 39}),
     "Org-ref": _sequence(
-        "taxname VisibleString, common VisibleString, mod Unused, db Org-ref.db, syn Unused, orgname Unused"
+        "taxname VisibleString, common VisibleString, mod Unused, db Org-ref.db, syn Unused, orgname OrgName"
     ),
     "Org-ref.db": ListOf("Dbtag", is_set=True),
-    "Seq-inst": _sequence(
-        "repr Seq-inst.repr, mol Seq-inst.mol, length INTEGER, fuzz Int-fuzz, topology Unused, strand Unused, "
-        "seq-data Seq-data, ext Unused, hist Unused"
+    "OrgName": _sequence(
+        f"name OrgName.name, attrib Unused, mod OrgName.mod, {_unused('lineage gcode mgcode div pgcode')}"
     ),
+    "OrgName.name": _choice(f"binomial BinomialOrgName, {_unused('virus hybrid namedhybrid partial')}"),
+    "BinomialOrgName": _sequence("genus VisibleString, species VisibleString, subspecies Unused"),
+    "OrgName.mod": ListOf("OrgMod"),
+    "OrgMod": _sequence("subtype OrgMod.subtype, subname VisibleString, attrib Unused"),
+    "OrgMod.subtype": _named(
+        "- - strain substrain - - - - - - cultivar - - - - - - isolate - - - - - specimen-voucher - - - - - - - breed "
+        "- - - - - metagenome-source"
+    ),
+    "Seq-inst": _sequence(
+        "repr Seq-inst.repr, mol Seq-inst.mol, length INTEGER, fuzz Int-fuzz, topology Seq-inst.topology, "
+        "strand Unused, seq-data Seq-data, ext Seq-ext, hist Unused"
+    ),
+    "Seq-inst.topology": Named(True, {"circular": 2}),
+    "Seq-ext": _choice(f"{_unused('seg ref map')}, delta Delta-ext"),
+    "Delta-ext": ListOf("Delta-seq"),
+    "Delta-seq": _choice("loc Seq-feat.location, literal Seq-literal"),
+    "Seq-literal": _sequence("length INTEGER, fuzz Unused, seq-data Seq-data"),
     "Seq-inst.repr": Named(True, {"raw": 2}),
     "Seq-inst.mol": Named(True, {"aa": 3}),
     "Seq-data": _choice(
         "iupacna StringStore, iupacaa StringStore, ncbi2na Octets, ncbi4na Octets, ncbi8na Octets, ncbipna Octets, "
-        "ncbi8aa Octets, ncbieaa StringStore, ncbipaa Octets, ncbistdaa Octets"
+        "ncbi8aa Octets, ncbieaa StringStore, ncbipaa Octets, ncbistdaa Octets, gap Unused"
     ),
     "PssmWithParameters": _sequence("pssm Pssm, params PssmParameters"),
     "Pssm": _sequence(

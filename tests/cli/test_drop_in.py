@@ -42,7 +42,8 @@ def test_a_database_as_the_input(cli):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("-input_type asn1_bin", ["-input_type", "asn1_bin"]),
+        ("-input_type xml", ["-input_type", "asn1_bin"]),
+        ("-input_type asn1_bin", ["byte 0", "Seq-entry in binary"]),
         ("-blastdb_version 3", ["-blastdb_version"]),
         ("-max_file_sz large", ["-max_file_sz"]),
         ("-taxid -1", ["-taxid"]),

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
+from gpublast.cli.blast.rules import check_choice
 from gpublast.cli.options import REQUIRED, MetadataPrefix, Option
 from gpublast.errors import GpublastError, SettingError
 from gpublast.options.values import parse_size
@@ -57,6 +58,7 @@ def makeblastdb(
     inputs = _opened(flags["inputs"], flags["input_type"], flags["type"])
     options = VolumeOptions(
         kind=flags["type"],
+        input_type=flags["input_type"],
         title=_title_of(inputs) if flags["title"] is None else flags["title"],
         parse_seqids=flags["parse_seqids"],
         taxid=flags["taxid"],
@@ -113,11 +115,13 @@ def with_blast_inputs(values: dict[str, Any]) -> dict[str, Any]:
 
 def _opened(names: list[str], input_type: str, kind: str) -> "list[Path | str] | Database":
     from gpublast.cli.commands.formatdb import input_paths
+    from gpublast.db.build.make_volumes import ASN1_TYPES
     from gpublast.db.database import Database
 
-    paths = input_paths(names, input_type)
-    if input_type == "fasta":
-        return paths
+    check_choice("input_type", input_type, "fasta", "blastdb", *ASN1_TYPES)
+    if input_type != "blastdb":
+        return input_paths(names, "fasta")
+    input_paths(names, input_type)
     return Database(names[0] if len(names) == 1 else " ".join(f'"{name}"' for name in names), type=kind)
 
 
@@ -144,8 +148,9 @@ def _summary(path: str, options: "VolumeOptions", made: "Made") -> list[str]:
     for added in made.inputs:
         if added.is_database:
             lines.append("Keep Leaf Taxids: T")
-        for number, title in added.empty.items():
-            lines.append(f"Ignoring sequence '{_id_of(number, title, options)}' as it has no sequence data")
+        empty = [_id_of(number, title, options) for number, title in added.empty.items()]
+        empty += (each.fasta for each in added.empty_ids)
+        lines += (f"Ignoring sequence '{name}' as it has no sequence data" for name in empty)
         if added.sequences:
             source = "raw db source" if added.is_database else "FASTA"
             lines.append(

@@ -48,5 +48,5 @@ def explanation(spelling: Spelling, name: str, flag: Flag) -> str:
     if name == "threads" and spelling.name in PROGRAMS:
         return "Run on N threads."
     if name == "input_type":
-        return "The type of the input: fasta or blastdb."
+        return "The type of the input: fasta, blastdb, or Seq-entries in asn1_txt or asn1_bin."
     return flag.help

@@ -4,7 +4,7 @@ import bisect
 import itertools
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -84,14 +84,18 @@ class Encoder:
             masks = self._masks.blobs(headers.ids, np.diff(records.starts) - 1, store, numbers) if self._masks else []
             yield from self._batch(records, headers, masks)
 
-    def from_deflines(self, records: Records) -> Iterator[Batch]:
-        """Take records that come with their deflines, and have no masks."""
+    def from_deflines(
+        self, records: Records, originals: Sequence[bytes] = (), is_tabled: Array | None = None
+    ) -> Iterator[Batch]:
+        """Take records that come with their deflines, and perhaps with headers that hold more than those do."""
         deflines = records.deflines or []
         if self._taxids.are_given:
             deflines = self._with_given_taxids(deflines)
         if not self._layout.has_ids:
             deflines = [[one._replace(ids=()) for one in each] for each in deflines]
-        return self._batch(records, stored_headers(deflines, [b""] * len(deflines)), [])
+        headers = stored_headers(deflines, list(originals) or [b""] * len(deflines))
+        masks = self._masks.blobs(headers.ids, np.diff(records.starts) - 1) if self._masks else []
+        return self._batch(records, headers, masks, is_tabled)
 
     def _leading_ids(self, titles: list[bytes], headers: Headers) -> list[tuple[SeqId, ...]]:
         """As in BLAST+, the masks of a merged record go by the ids of its first defline alone."""
@@ -103,12 +107,14 @@ class Encoder:
     def _with_given_taxids(self, deflines: list[list[Defline]]) -> list[list[Defline]]:
         return [[one._replace(taxid=self._taxids.of([one.ids])[0]) for one in each] for each in deflines]
 
-    def _batch(self, records: Records, headers: Headers, masks: list[bytes]) -> Iterator[Batch]:
+    def _batch(
+        self, records: Records, headers: Headers, masks: list[bytes], is_tabled: Array | None = None
+    ) -> Iterator[Batch]:
         """Yield one batch, whose file lasts until the next is asked for."""
         _refuse_odd_ids(records.source, headers)
         hashes = hash_letters(records, self._alphabet) if self._layout.has_hashes else np.empty(0, np.uint32)
         with tempfile.SpooledTemporaryFile(_HELD, dir=str(self._layout.name.parent)) as file:
-            letters = encode_letters(records, self._alphabet, file)
+            letters = encode_letters(records, self._alphabet, file, is_tabled)
             file.seek(0)
             yield Batch(headers, letters, hashes, masks, file)
 

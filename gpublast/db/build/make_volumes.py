@@ -22,10 +22,13 @@ from gpublast.db.ncbi.writing.database_writer import write_database
 from gpublast.db.ncbi.writing.volume_ids import RepeatedIdError
 from gpublast.db.ncbi.writing.volume_writer import Batch, Layout
 from gpublast.errors import InputError, SettingError
+from gpublast.remote.urls import as_url
 from gpublast.seqio.alphabets import ALPHABETS, PROTEIN
+from gpublast.seqio.seqids import SeqId
 from gpublast.seqio.sources import read_records
 from gpublast.seqio.untidy.blast_tidying import BlastFile
 
+ASN1_TYPES = ("asn1_bin", "asn1_txt")
 _AT_ONCE = 1 << 14  # records whose headers are made into objects
 
 
@@ -34,6 +37,7 @@ class VolumeOptions:
     """makeblastdb's flags."""
 
     kind: str
+    input_type: str
     title: str
     parse_seqids: bool
     taxid: int | None
@@ -66,6 +70,7 @@ class Added:
     sequences: int = 0
     seconds: float = 0.0
     empty: dict[int, bytes] = field(default_factory=dict)  # the title of each record with no letters, by its number
+    empty_ids: list[SeqId] = field(default_factory=list)  # the same for ASN.1
 
 
 class Made(NamedTuple):
@@ -78,7 +83,7 @@ class Made(NamedTuple):
 def make_volumes(
     inputs: Sequence[Path | str] | Database, name: Path, options: VolumeOptions, progress: Callable[[int, int], None]
 ) -> Made:
-    """Take the paths or URLs of FASTA files, or a database, and options that have been checked.
+    """Take the paths or URLs of files, or a database, and options that have been checked.
 
     `progress` is called now and then with the sequences and letters read so far.
     """
@@ -99,13 +104,13 @@ def make_volumes(
             date=blast_date(datetime.now().isoformat()),
             version=options.version,
             max_file_size=options.max_file_size,
-            has_ids=store_of(old).has_seqids if old else options.parse_seqids or isinstance(inputs, Database),
+            has_ids=store_of(old).has_seqids if old else options.parse_seqids or options.input_type != "fasta",
             has_hashes=options.hash_index,
             masks_models=options.masks_models,
             mask_algorithms=masks.algorithms,
         )
         encoder = Encoder(layout, taxids, masks)
-        reader = _Reader(encoder, options.kind, progress)
+        reader = _Reader(encoder, options, progress)
         kept = encoder.from_database(old, keeps_taxids=True) if old else ()
         try:
             write_database(layout, itertools.chain(kept, reader.batches(sources, names)), masks.by_gi.values())
@@ -152,16 +157,17 @@ def _to_append_to(name: Path, options: VolumeOptions) -> Database | None:
     old = Database(name.absolute(), type=options.kind)
     if any(member.manifest.sequences < member.sequences for member in store_of(old).members):
         raise SettingError(f"{found[0]} keeps only a part of its volumes, so `append` would lose the rest")
-    if options.parse_seqids and not store_of(old).has_seqids:
+    if (options.parse_seqids or options.input_type in ASN1_TYPES) and not store_of(old).has_seqids:
         raise SettingError(f"{name} was made without `parse_seqids`, and `append` cannot change that")
     return old
 
 
 class _Reader:
-    def __init__(self, encoder: Encoder, kind: str, progress: Callable[[int, int], None]) -> None:
+    def __init__(self, encoder: Encoder, options: VolumeOptions, progress: Callable[[int, int], None]) -> None:
         self.added: list[Added] = []
         self._encoder = encoder
-        self._alphabet = ALPHABETS[kind]
+        self._alphabet = ALPHABETS[options.kind]
+        self._input_type = options.input_type
         self._progress = progress
 
     def batches(self, sources: Sequence[Path | str | Database], names: str) -> Iterator[Batch]:
@@ -184,6 +190,14 @@ class _Reader:
     def _read(self, source: Path | str | Database, added: Added) -> Iterator[Batch]:
         if isinstance(source, Database):
             yield from self._encoder.from_database(source, keeps_taxids=False)
+            return
+        if self._input_type in ASN1_TYPES:
+            from gpublast.db.build.seq_entries import read_seq_entries  # few builds need it
+
+            path = as_url(source) or Path(source)
+            is_binary = self._input_type == "asn1_bin"
+            for entries in read_seq_entries(path, is_binary, self._alphabet, ROOM, added.empty_ids.append):
+                yield from self._encoder.from_deflines(*entries)
             return
         if isinstance(source, Path):
             file = BlastFile(source, self._alphabet, True, added.empty.__setitem__)

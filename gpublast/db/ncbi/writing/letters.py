@@ -32,11 +32,14 @@ class Letters(NamedTuple):
     tails: Array  # the bytes of that size that follow the letters: a protein's zero, or DNA's table of ambiguities
 
 
-def encode_letters(records: Records, alphabet: Alphabet, file: IO[bytes]) -> Letters:
-    """Write the sequences end to end. A long one is never held whole."""
+def encode_letters(records: Records, alphabet: Alphabet, file: IO[bytes], is_tabled: Array | None = None) -> Letters:
+    """Write the sequences end to end. A long one is never held whole.
+
+    `is_tabled` says which DNA has a table of ambiguities even if that is empty, unless it is as for FASTA.
+    """
     lengths = np.diff(records.starts) - 1
     if alphabet is DNA:
-        tails = _write_dna(records, lengths, file)
+        tails = _write_dna(records, lengths, file, lengths <= _ALWAYS_WITH_TABLE if is_tabled is None else is_tabled)
         return Letters(lengths, lengths // 4 + 1 + tails, tails)
     for piece in records.pieces():
         file.write(alphabet.encode(piece).data)
@@ -64,7 +67,7 @@ def hash_letters(records: Records, alphabet: Alphabet) -> Array:
     return sums
 
 
-def _write_dna(records: Records, lengths: Array, file: IO[bytes]) -> Array:
+def _write_dna(records: Records, lengths: Array, file: IO[bytes], is_tabled: Array) -> Array:
     """Return the size of each sequence's table of ambiguities. All the sequences end in the last piece."""
     runs = []
     first = 0
@@ -76,7 +79,7 @@ def _write_dna(records: Records, lengths: Array, file: IO[bytes]) -> Array:
         packed = _packed(bases)
         runs.append(_ambiguous_runs(codes, first))
         first += len(codes)
-    tables, sizes = _ambiguity_tables(_joined(np.concatenate(runs)), records.starts)
+    tables, sizes = _ambiguity_tables(_joined(np.concatenate(runs)), records.starts, is_tabled)
     having = np.flatnonzero(sizes)
     cuts = [0, *ends[having].tolist(), len(packed)]
     table_cuts = [0, *sizes[having].cumsum().tolist(), len(tables)]
@@ -126,7 +129,7 @@ def _joined(runs: Array) -> Array:
     return joined
 
 
-def _ambiguity_tables(runs: Array, starts: Array) -> tuple[bytes, Array]:
+def _ambiguity_tables(runs: Array, starts: Array, is_tabled: Array) -> tuple[bytes, Array]:
     """Return the sequences' tables end to end, and the size of each."""
     counts = -((runs[:, 0] - runs[:, 1]) // _LONGEST_RUN)
     firsts, stops, codes = runs.repeat(counts, axis=0).T
@@ -138,7 +141,7 @@ def _ambiguity_tables(runs: Array, starts: Array) -> tuple[bytes, Array]:
     is_wide = np.diff(starts) - 1 > _LONGEST_NARROW_SEQUENCE
     is_wide[owners[lengths > _LONGEST_NARROW_RUN]] = True
     words = np.bincount(owners, minlength=len(is_wide)) << is_wide
-    has_table = (words > 0) | (np.diff(starts) - 1 <= _ALWAYS_WITH_TABLE)
+    has_table = (words > 0) | is_tabled
     sizes = words + has_table
     heads = sizes.cumsum() - sizes
 
