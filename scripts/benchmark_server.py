@@ -41,6 +41,7 @@ def _run(*words: object, stdin: str = "") -> str:
 def _serving(gpublast: list[str], database: Path, threads: int) -> Iterator[int]:
     """The server's port."""
     command = [*gpublast, "serve", str(database), "--port", "0", "--threads", str(threads)]
+    command += ["--keep-in", f"{database}-searches"]  # saving them is a part of the time
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             said = ""

@@ -10,7 +10,7 @@ import time
 
 import pytest
 from selenium import webdriver
-from selenium.common import StaleElementReferenceException, WebDriverException
+from selenium.common import StaleElementReferenceException, TimeoutException, WebDriverException
 from selenium.webdriver import Keys
 from selenium.webdriver.common.options import ArgOptions
 from selenium.webdriver.remote.file_detector import UselessFileDetector
@@ -43,6 +43,25 @@ class Browser:
 
     def paste(self, text):
         self.execute_script("document.execCommand('insertText', false, arguments[0])", text)
+
+    def fill(self, selector, text):
+        """Put this text in the place of a field's own."""
+        self.execute_script("arguments[0].focus(); arguments[0].select()", self.one(selector))
+        self.paste(text)
+
+    def choose(self, selector, value):
+        self.all(f"{selector} option[value='{value}']")[0].click()
+
+    def values(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map(each => each.value)"
+        return self.execute_script(script, selector)
+
+    def says(self, selector, words):
+        """Wait until the text of some match has these words."""
+        try:
+            self.until(lambda: any(words in text for text in self.texts(selector)))
+        except TimeoutException:
+            pytest.fail(f"{selector} says {self.texts(selector)}; the errors are {self.texts('.error:not(:empty)')}")
 
     def tab_to(self, selector):
         for _ in range(60):

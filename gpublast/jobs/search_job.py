@@ -32,6 +32,7 @@ from gpublast.kernels.ahead.expecting import expect
 from gpublast.kernels.layout import Array
 from gpublast.options.groups import subject_options
 from gpublast.options.settings import Settings, parsed_values
+from gpublast.seqio.records import Records
 from gpublast.seqio.sources import Source, can_reread, name_of
 from gpublast.seqio.untidy.blast_tidying import BlastFile
 
@@ -133,6 +134,14 @@ class SearchJob:
             else:
                 self._blocks = self.engine.result_blocks(queries, read_ahead)
         return self._blocks
+
+    def take_as_searched(self) -> Records:
+        """Return all the queries, and count them as done. This is for reporting results that were kept."""
+        first, *others = self._queries.blocks(0)[1]
+        queries = first.followed_by(*others)
+        self.engine.checkpoint.done = len(queries.titles)
+        self.engine.checkpoint.has_moved = True
+        return queries
 
     def put_back(self, blocks: list[ResultBlock]) -> None:
         """Make these blocks the next to be read."""

@@ -67,6 +67,11 @@ class BaseScores:
         return self.gapped.get(costs)
 
 
+def published_scores() -> list[tuple[int, int]]:
+    """The rewards and penalties that have statistics."""
+    return [(int(row[0]), int(row[1])) for row in read_tables("dna.txt")["scores"].tolist()]
+
+
 @functools.cache
 def base_scores(reward: int, penalty: int) -> BaseScores:
     """A multiple of published scores has the same statistics, scaled."""

@@ -168,6 +168,11 @@ def matrix_file(name: str) -> Path | None:
     return next((Path(path) for path in paths if os.path.exists(path)), None)
 
 
+def published_names() -> list[str]:
+    """The matrices that have statistics for a gapped search."""
+    return _names(_PUBLISHED)
+
+
 def built_in_names() -> list[str]:
     return sorted(_names(_PUBLISHED) + _names(_SCORES_ONLY))
 

@@ -14,7 +14,9 @@ from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, sources_of, store_of, volumes_of
 from gpublast.db.labels import shown_title
 from gpublast.db.lookup import locate
+from gpublast.db.masks.stored import StoredMasks
 from gpublast.db.profiles.volume import has_profiles
+from gpublast.db.store import Store
 from gpublast.options.settings import Settings
 from gpublast.remote.urls import as_url, path_or_url
 from gpublast.seqio.alphabets import TEXT
@@ -62,10 +64,15 @@ def without_folders(message: str, database: Database) -> str:
 def described(shelf: dict[str, Database]) -> list[dict[str, Any]]:
     facts = ("title", "type", "sequences", "letters")
     return [
-        {"id": name, "has_profiles": has_profiles(store_of(database))}
-        | {each: getattr(as_shown(database, name), each) for each in facts}
+        {"id": name} | {each: getattr(as_shown(database, name), each) for each in facts} | _extras(store_of(database))
         for name, database in shelf.items()
     ]
+
+
+def _extras(store: Store) -> dict[str, Any]:
+    """Say what it has besides sequences, since some programs and settings need these."""
+    masks = [[each.id, each.name] for each in StoredMasks(store).algorithms.values()]
+    return {"has_profiles": has_profiles(store), "has_taxids": store.has_taxids, "masks": masks}
 
 
 def warm_up(shelf: dict[str, Database], settings: Settings) -> None:

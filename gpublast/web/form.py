@@ -4,15 +4,16 @@ import dataclasses
 import json
 import re
 import shlex
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from gpublast.blast.programs.registry import PROGRAMS, help_for, programs_taking
 from gpublast.db.database import Database
-from gpublast.errors import GpublastError, SettingError
+from gpublast.errors import GpublastError, SettingError, spelled
 from gpublast.options.settings import Settings
 from gpublast.options.values import STRANDS, TEMPLATE_TYPES
 from gpublast.seqio.translation import code_names
-from gpublast.stats.matrices import built_in_names
+from gpublast.stats.matrices import built_in_names, published_names
 
 _GROUPS = {
     "Hits": {
@@ -72,88 +73,120 @@ _GROUPS = {
         "xdrop_gap_final": "X-drop, final",
         "gap_trigger": "Gap trigger",
         "no_greedy": "No greedy extension",
-        "exhaustive": "Exhaustive (slow)",
+        "fast": "Fast",
+        "faster": "Faster",
+        "exhaustive": "Exhaustive",
     },
 }
 _FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
-_OFFERED = {"program", *(name for labels in _GROUPS.values() for name in labels)}
+_LABELS = {"program": "Program"} | {name: label for labels in _GROUPS.values() for name, label in labels.items()}
 _LONGEST_VALUE = 10_000
+JOB_ID = re.compile("[0-9a-f]{32}")
 
 
 class Refusal(GpublastError):
-    """An error for the client. It names the field at fault: "query", "database", or a setting."""
+    """An error for the client. It names the field at fault: "query", "database", or a setting.
 
-    def __init__(self, message: str, field: str | None = None, status: int = 400) -> None:
+    Its `wording` is the message with the page's labels in the place of the settings' names.
+    """
+
+    def __init__(self, message: str, field: str | None = None, status: int = 400, wording: str | None = None) -> None:
         super().__init__(message)
         self.field = field
         self.status = status
+        self.wording = wording or message
 
-    def facts(self) -> dict[str, str | None]:
-        return {"message": str(self), "field": self.field}
+    def facts(self) -> dict[str, Any]:
+        return {"message": str(self), "field": self.field, "wording": self.wording}
 
 
 class Order(NamedTuple):
     query: str
     database_id: str
-    database: Database
+    database_name: str
+    opened: Database | None  # none if the database of a saved job has changed or gone
     settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, query: str, database_id: str, database: Database, settings: dict[str, Any]) -> "Order":
+        return cls(query, database_id, database.name, database, settings)
+
+    @property
+    def database(self) -> Database:
+        if self.opened is None:
+            raise Refusal("the database of this search has changed or gone", "database", 410)
+        return self.opened
 
     def command(self, program: str) -> str:
         """Return the command line that makes the same report, given the query as a file."""
-        words = ["gpublast", "search", "--db", self.database.name, "--query", "query.fa"]
+        words = ["gpublast", "search", "--db", self.database_name, "--query", "query.fa"]
         for name, value in ({"program": program} | self.settings).items():
             if value is not False:
                 words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value).removesuffix(".0")])]
         return shlex.join([*words, "--outfmt", "html", "--out", "report.html"])
 
 
-def read_order(body: bytes, shelf: dict[str, Database]) -> Order:
+def read_order(body: bytes, shelf: dict[str, Database]) -> tuple[Order, str | None]:
+    """Also return the id that the client has chosen for the job, if any."""
     try:
         given = json.loads(body)
     except (ValueError, RecursionError):
         given = None
     if not isinstance(given, dict):
         raise Refusal('the body must be a JSON object, such as {"query": "MKV...", "database": "swissprot"}')
-    if unknown := given.keys() - {"query", "database", "settings"}:
-        raise Refusal(f"there is no field {min(unknown)!r}; there are query, database and settings")
+    if unknown := given.keys() - {"query", "database", "settings", "id"}:
+        raise Refusal(f"there is no field {min(unknown)!r}; there are query, database, settings and id")
     query = given.get("query")
     name = given.get("database")
-    settings = given.get("settings", {})
+    job = given.get("id")
+    if job is not None and not (isinstance(job, str) and JOB_ID.fullmatch(job)):
+        raise Refusal("id must be 32 random hexadecimal digits, in lower case")
     if not isinstance(query, str):
         raise Refusal("query must be a sequence, or FASTA or FASTQ text", "query")
     if name is None and len(shelf) == 1:
         (name,) = shelf
     if not isinstance(name, str) or name not in shelf:
         raise Refusal(f"database must be one of {', '.join(shelf)}", "database")
-    if not isinstance(settings, dict):
+    settings = read_settings(given.get("settings", {}))
+    return Order.of(query.encode(errors="replace").decode(), name, shelf[name], settings), job
+
+
+def read_settings(given: object) -> dict[str, Any]:
+    if not isinstance(given, dict):
         raise Refusal('settings must be an object, such as {"evalue": 1e-5}')
-    values = {setting: _value(setting, value) for setting, value in settings.items() if value is not None}
-    return Order(query.encode(errors="replace").decode(), name, shelf[name], values)
+    try:
+        return {name: _value(name, value) for name, value in given.items() if value is not None}
+    except SettingError as error:
+        raise refusal_of(error, given) from None
 
 
 def _value(name: str, value: object) -> object:
     """Check a client's value for a setting, and convert it. Numbers may come as text, as they do from a form."""
-    if name not in _OFFERED:
+    if name not in _LABELS:
         raise Refusal(f"{name} is not for clients to set" if name in _FIELDS else f"there is no setting {name!r}", name)
     kind = _FIELDS[name].metadata["kind"]
     if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_VALUE:
-        raise Refusal(f"{name} must be a number, a short text, true or false", name)
+        raise SettingError(f"`{name}` must be a number, a short text, true or false")
     if kind is bool:
         if not isinstance(value, bool):
-            raise Refusal(f"{name} must be true or false", name)
+            raise SettingError(f"`{name}` must be true or false")
         return value
     if name == "matrix" and str(value).upper() not in built_in_names():
-        raise Refusal(f"matrix must be one of {', '.join(built_in_names())}", name)
+        raise SettingError(f"`matrix` must be one of {', '.join(built_in_names())}")
     try:
         return kind(str(value).lower() if isinstance(value, bool) else str(value))
     except ValueError:
-        raise Refusal(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}", name) from None
+        raise SettingError(f"`{name}` must be a {'whole ' * (kind is int)}number, not {value!r}") from None
 
 
-def field_of(error: SettingError, order: Order) -> str | None:
-    """Return the setting to blame: the first that the message names and the client gave, or else the first named."""
-    named: list[str] = re.findall(r"`(\w+)`", error.args[0])
-    return next((name for name in [*filter(order.settings.__contains__, named), *named] if name in _OFFERED), None)
+def refusal_of(error: SettingError, given: Collection[str]) -> Refusal:
+    """Blame the first setting that the message names and the client gave, or else the first that it names."""
+    named = [name for name in re.findall(r"`(\w+)`", error.args[0]) if name in _LABELS]
+    if "has no published statistics" in error.args[0]:  # it names the matrix by its value alone
+        named = ["matrix"]
+    field = next(filter(given.__contains__, named), next(iter(named), None))
+    wording = spelled(error, lambda name: f"\u201c{_LABELS.get(name, name)}\u201d")
+    return Refusal(str(error), field, wording=wording)
 
 
 def described() -> list[dict[str, Any]]:
@@ -163,7 +196,7 @@ def described() -> list[dict[str, Any]]:
     choices: dict[str, list[Any]] = {
         "program": [[name, name] for name in PROGRAMS],
         "task": [[task, task, program] for program in programs_taking("task") for task in PROGRAMS[program].task_names],
-        "matrix": [[name, name] for name in built_in_names()],
+        "matrix": [[name, name] for name in published_names()],
         "comp_based_stats": [[number, f"{number}: {mode}"] for number, mode in enumerate(modes)],
         "strand": [[name, name] for name in STRANDS],
         "template_type": [[name, name] for name in TEMPLATE_TYPES],

@@ -18,6 +18,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from gpublast.errors import SettingError
 from gpublast.web.form import Refusal
 
+_COOKIE_SECONDS = 90 * 24 * 3600  # so that old links open after the browser has been closed
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -31,6 +32,7 @@ _HEADERS = {
 class Access:
     names: frozenset[str]  # that Host may have, besides an IP address
     token: str | None
+    is_token_new: bool = False  # it was made just now, so one that was kept may take its place
 
     @classmethod
     def of(cls, host: str, names: Collection[str] = (), token: str | None = None) -> "Access":
@@ -43,8 +45,9 @@ class Access:
         address = _address(host)
         is_local = address.is_loopback if address else host == "localhost"
         own = ["localhost", *([] if is_local else [host, socket.gethostname()])]
-        token = token or (None if is_local and not names else secrets.token_urlsafe(24))
-        return cls(frozenset(name.lower() for name in [*own, *names]), token)
+        is_new = not token and bool(names or not is_local)
+        token = secrets.token_urlsafe(24) if is_new else token
+        return cls(frozenset(name.lower() for name in [*own, *names]), token, is_new)
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -108,5 +111,5 @@ class Guard:
             return None
         rest = urlencode([pair for pair in request.query_params.multi_items() if pair[0] != "token"])
         response = RedirectResponse(f"./?{rest}".removesuffix("?"), 303)
-        response.set_cookie(cookie, token, httponly=True, samesite="lax")
+        response.set_cookie(cookie, token, _COOKIE_SECONDS, httponly=True, samesite="lax")
         return response

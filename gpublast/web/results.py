@@ -24,7 +24,8 @@ from gpublast.web import sequences
 from gpublast.web.databases import as_shown, without_folders
 from gpublast.web.form import Refusal
 from gpublast.web.guard import as_json
-from gpublast.web.jobs import Jobs, QueuedJob
+from gpublast.web.job import QueuedJob
+from gpublast.web.jobs import Jobs
 
 MOST_ROOM = html_data.Room(alignments=200_000, columns=50_000_000)
 _IN_MEMORY = 1 << 22

@@ -3,6 +3,7 @@ import http.client
 import json
 import os
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import pytest
@@ -11,7 +12,9 @@ import gpublast
 from gpublast.web.app import make_app
 from gpublast.web.databases import open_shelf
 from gpublast.web.guard import Access
-from gpublast.web.jobs import Jobs, Limits
+from gpublast.web.job_folder import JobFolder
+from gpublast.web.jobs import Jobs
+from gpublast.web.limits import Limits
 from gpublast.web.server import listen, make_server
 from helpers import ROOT
 
@@ -34,6 +37,7 @@ class Answer(NamedTuple):
 
 class Client(NamedTuple):
     port: int
+    stop: Callable[[], None]
 
     def __call__(self, path, body=None, method=None, **headers):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=300)) as connection:
@@ -64,19 +68,22 @@ def shelf(example_db):
 
 @pytest.fixture
 def start(shelf):
-    """Start a server of this test's own on a free loopback port, and return its client."""
-    with contextlib.ExitStack() as stack:
+    """Start a server of this test's own on a loopback port, and return its client. It keeps its jobs in `folder`."""
+    with contextlib.ExitStack() as every_server:
 
-        def start(access=None, databases=shelf, **limits):
-            limits = Limits(**{"upload": 1 << 20, "queue": 50, "kept": 50, "results": 1 << 30} | limits)
-            jobs = stack.enter_context(contextlib.closing(Jobs(gpublast.Settings(threads=2), limits)))
-            listener = stack.enter_context(listen("127.0.0.1", 0))
+        def start(access=None, databases=shelf, folder=None, port=0, **limits):
+            stack = every_server.enter_context(contextlib.ExitStack())
+            settings = gpublast.Settings(threads=2)
+            limits = Limits(**{"upload": 1 << 20, "queue": 50, "kept": 50, "results": 1 << 30, "days": 30} | limits)
+            folder = folder and JobFolder(folder, databases, settings, limits)
+            jobs = stack.enter_context(contextlib.closing(Jobs(settings, limits, folder)))
+            listener = stack.enter_context(listen("127.0.0.1", port))
             server = make_server(make_app(databases, jobs, access or Access.of("127.0.0.1")))
             thread = threading.Thread(target=server.run, args=([listener],))
             thread.start()
             stack.callback(thread.join)
             stack.callback(setattr, server, "should_exit", True)
-            return Client(listener.getsockname()[1])
+            return Client(listener.getsockname()[1], stack.close)
 
         yield start
 
@@ -89,7 +96,7 @@ def client(start):
 @pytest.fixture
 def gate(monkeypatch):
     """Hold a running job after its first work unit, until `opened` is set."""
-    from gpublast.web.jobs import QueuedJob
+    from gpublast.web.job import QueuedJob
 
     class Gate:
         reached, opened = threading.Event(), threading.Event()

@@ -232,3 +232,50 @@ def test_the_command_serves_until_it_is_interrupted(client, example_db):
         finally:
             server.send_signal(signal.SIGINT)
         assert (server.stderr.read(), server.wait()) == ("", -signal.SIGINT)
+
+
+def test_cancelling_a_job_that_has_ended_keeps_its_results(client):
+    job = client.search(PROTEIN)
+    assert client(f"/api/jobs/{job['id']}/cancel", b"").json == job
+    assert client.results(job).status == 200
+
+
+def test_a_job_that_its_client_names_runs_once_and_only_known_ids_are_listed(client):
+    order = {"query": f">mine é\n{PROTEIN}", "database": "proteins", "id": "5f" * 16}
+    mine = client.ended(client("/api/jobs", order).json)
+    assert (mine["id"], mine["title"], client("/api/jobs", order).json) == (order["id"], "mine é", mine)
+    client("/api/jobs", order | {"query": PROTEIN}).refused(409, None, "another job")
+    for name in ("../" + "a" * 29, "1", 5):
+        client("/api/jobs", order | {"id": name}).refused(400, None, "hexadecimal")
+    assert client.search(PROTEIN)["title"] == PROTEIN[:120]
+    assert client(f"/api/jobs?ids={'0' * 32},{mine['id']}").json == {"jobs": [mine]}
+    for listed in ("", "?ids=", "?ids=" + "a," * 100):
+        client(f"/api/jobs{listed}").refused(400, None, "ids must be")
+
+
+def test_ids_stand_for_the_records_of_any_database(start, shelf, tmp_path):
+    records = [("sp|P68871.2|HBB_HUMAN Haemoglobin", PROTEIN), ("ref|NP_000509.1| Another", PROTEIN[:70])]
+    gpublast.format_database(records, out=tmp_path / "named", parse_seqids=True)
+    databases = shelf | open_shelf([str(tmp_path / "named")])
+    client = start(databases=databases)
+    title, letters = read_fasta(PROTEINS)[7]
+    for query, wanted in [
+        ("P68871", [PROTEIN]),
+        (" np_000509, HBB_HUMAN\n", [PROTEIN[:70], PROTEIN]),
+        (f"sp|P68871|HBB_HUMAN\n{title.split()[0]}", [PROTEIN, letters]),
+    ]:
+        job = client.search(query)
+        (tmp_path / "query.fa").write_text(client(f"/api/jobs/{job['id']}/query").text)
+        assert [letters for _, letters in read_fasta(tmp_path / "query.fa")] == wanted
+    assert job["warnings"][1] == "took sp|P68871|HBB_HUMAN from the database named"
+    client.submit("P68871 Q99999 TP53").refused(400, "query", "has Q99999, TP53; an id is not a sequence")
+    client.submit("P68871 " * 1001).refused(413, "query", "at most 1,000 ids")
+    start(databases=databases, upload=100).submit("P68871").refused(413, "query", "limit of 100 letters")
+
+
+def test_an_error_is_also_given_in_the_words_of_the_page(client):
+    error = client.submit(PROTEIN, culling_limit=1, best_hit_overhang=0.1).json["error"]
+    assert error["message"] == "give culling_limit or best_hit_overhang, not both"
+    assert error["wording"] == "give “Culling limit” or “Best hit: overhang”, not both"
+    client.submit(PROTEIN, matrix="PAM60").refused(400, "matrix", "no published statistics")
+    assert client.search(PROTEIN, matrix="PAM60", ungapped=True, comp_based_stats=0)["state"] == "done"

@@ -20,7 +20,7 @@ from gpublast.stats.bases import BaseScores, base_scores
 from gpublast.stats.statistics import DatabaseSize, KarlinStatistics
 
 # By the letters that must match and by length: NCBI's template for coding DNA, and its optimal one.
-_TEMPLATES: dict[tuple[int, int], tuple[str, ...]] = {
+TEMPLATES: dict[tuple[int, int], tuple[str, ...]] = {
     (11, 16): ("1101101101101101", "1110010110110111"),
     (11, 18): ("101101100101101101", "111010010110010111"),
     (11, 21): ("100101100101100101101", "111010010100010010111"),
@@ -83,9 +83,9 @@ def _word(options: Options, scores: BaseScores) -> Word:
         raise SettingError(f"`word_size` must be at least {_SHORTEST_WORD} for DNA, not {size}")
     if options.is_given("template_type") != options.is_given("template_length"):
         raise SettingError("`template_type` and `template_length` must be given together")
-    if length and (size, length) not in _TEMPLATES:
+    if length and (size, length) not in TEMPLATES:
         raise SettingError("a discontiguous word needs `word_size` 11 or 12, and `template_length` 16, 18 or 21")
-    templates = _TEMPLATES[size, length][_TEMPLATE_TYPES[seeding.template_type]] if length else ()
+    templates = TEMPLATES[size, length][_TEMPLATE_TYPES[seeding.template_type]] if length else ()
     return Word(size, templates, seeding.window_size or 0, scores.reward, scores.penalty)
 
 

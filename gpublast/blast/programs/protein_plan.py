@@ -30,8 +30,8 @@ _RESTRICTED_UP_TO_EVALUE = 10
 _LONGEST_WORD = 7
 _FEW_SPARE = 4, 25  # subjects in the hit list, as `Adjusting.spare` has them
 _FEWEST_SPARE = 16, 4
-_WORD_SETTINGS = ("word_size", "threshold", "window_size", "gap_trigger")
-_SEEDING_SETTINGS = (*_WORD_SETTINGS, "xdrop_ungap", "soft_masking", "xdrop_gap", "xdrop_gap_final")
+WORD_SETTINGS = ("word_size", "threshold", "window_size", "gap_trigger")
+SEEDING_SETTINGS = (*WORD_SETTINGS, "xdrop_ungap", "soft_masking", "xdrop_gap", "xdrop_gap_final")
 _LONG_WORD_THRESHOLDS = {5: 19.3, 6: 21.0, 7: 20.25}  # the defaults for a word size that the user gives
 
 
@@ -125,7 +125,7 @@ def _spaced_seeding(program: Program, task: Task, options: Options, gapped: Gapp
     from gpublast.blast.stages.seeding.spaced_seeder import FAST, FASTER, SpacedSeeding  # its kernels take time
 
     mode = "faster" if options.seeding.faster else "fast"
-    unused = [name for name in _WORD_SETTINGS if options.is_given(name)]
+    unused = [name for name in WORD_SETTINGS if options.is_given(name)]
     if task != program.tasks[0]:
         raise SettingError(f"`task` {task.name} does not apply to a `{mode}` search, which has seeds of its own")
     if unused or gapped is None:
@@ -137,7 +137,7 @@ def _spaced_seeding(program: Program, task: Task, options: Options, gapped: Gapp
 def _exhaustive(options: Options, gapped: GappedStatistics | None) -> _Method:
     from gpublast.blast.stages.seeding import exhaustive  # declaring its kernels takes time, and few searches need them
 
-    unused = [name for name in _SEEDING_SETTINGS if options.is_given(name)]
+    unused = [name for name in SEEDING_SETTINGS if options.is_given(name)]
     if unused or gapped is None:
         name = unused[0] if unused else "ungapped"
         raise SettingError(f"`{name}` does not apply to an `exhaustive` search, which has no seeds to extend")

@@ -1,6 +1,7 @@
 """The `serve` command."""
 
 import importlib.util
+from pathlib import Path
 from typing import Annotated
 
 from gpublast.cli import options
@@ -26,7 +27,13 @@ def serve(
     max_upload: Annotated[int, Option(min=1, help="Accept requests of up to N MB.")] = 10,
     max_queue: Annotated[int, Option(min=1, help="Let at most N jobs wait.")] = 50,
     max_kept: Annotated[int, Option(min=1, help="Keep at most N finished jobs.")] = 200,
-    max_results: Annotated[int, Option(min=1, help="Keep at most N MB of results in memory.")] = 1024,
+    max_results: Annotated[int, Option(min=1, help="Keep at most N MB of results.")] = 1024,
+    max_days: Annotated[int, Option(min=1, help="Keep a job for at most N days.")] = 30,
+    keep_in: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="A private folder for the jobs. The default is in ~/.local/state/gpublast."),
+    ] = None,
+    in_memory: Annotated[bool, Option("--in-memory", help="Save no job, so that none outlives the server.")] = False,
     threads: options.Threads = None,
     backend: options.Backend = None,
     devices: options.Devices = None,
@@ -39,7 +46,11 @@ def serve(
         raise SettingError("serve needs Starlette and uvicorn: install gpublast with its web extra")
     if not host:
         raise SettingError("`host` is empty; 0.0.0.0 stands for every address")
-    from gpublast.web import guard, jobs, server
+    if keep_in and in_memory:
+        raise SettingError("give `keep_in` or `in_memory`, not both")
+    from gpublast.web import guard, server
+    from gpublast.web.limits import Limits
 
-    limits = jobs.Limits(max_upload << 20, max_queue, max_kept, max_results << 20)
-    server.serve(databases, host, port, guard.Access.of(host, allow_host or (), token), settings, limits)
+    access = guard.Access.of(host, allow_host or (), token)
+    limits = Limits(max_upload << 20, max_queue, max_kept, max_results << 20, max_days)
+    server.serve(databases, host, port, access, settings, limits, keep_in or not in_memory)
