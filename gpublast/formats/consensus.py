@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock, list_starts_in, row_ranges
 from gpublast.formats.fields.lineages import Lineage, SubjectPlaces, final_tables, shared_by_all
@@ -18,6 +19,7 @@ from gpublast.output import as_cell
 _WORST_EVALUE = 0.001  # so that no query is classified by chance hits
 _TOP_FOR_EACH_DIFFERENCE = 2
 _LEAST_TOP, _MOST_TOP = 1, 20
+_REMEMBERED_OUTCOMES = 1 << 15  # each takes about 600 bytes
 _PLACEHOLDER = re.compile(
     r"(?<![a-z])"
     r"(uncultured|unclassified|unidentified|environmental samples|metagenomes?|other (entries|sequences)|sp\.|sp$)"
@@ -64,6 +66,7 @@ class Classifier:
         self._options = heading.plan.options.report
         self._limit = heading.plan.targets if heading.plan.hit_saving.top is None else None
         self._named_part = functools.cache(self._without_placeholders)
+        self._outcomes: dict[bytes, Outcome] = {}  # by the digest of a table
         self.tree = self._places.tree
 
     def consensus(self, query_id: str, query_length: int, table: Array) -> Consensus:
@@ -85,6 +88,16 @@ class Classifier:
         )
 
     def outcome(self, query_id: str, table: Array) -> Outcome:
+        """Amplicons repeat, and so do their HSPs, so the vote on a short table is held only once."""
+        if len(table) > ROWS_AS_OBJECTS:
+            return self._hold_vote(query_id, table)
+        if len(self._outcomes) > _REMEMBERED_OUTCOMES:
+            self._outcomes.clear()
+        if (digest := xxhash.xxh3_128_digest(table.tobytes())) not in self._outcomes:
+            self._outcomes[digest] = self._hold_vote(query_id, table)
+        return self._outcomes[digest]
+
+    def _hold_vote(self, query_id: str, table: Array) -> Outcome:
         if not len(table):
             return Outcome()
         leading = table[np.concatenate([*list_starts_in(table)])]  # each subject's first HSP
@@ -100,7 +113,7 @@ class Classifier:
             message = "the limit of %d targets may leave best subjects out of the vote, first for %s; raise it"
             self._taxonomy.warn_once(message, self._limit, query_id)
         votes = collections.Counter(filter(None, self._votes(hsps)))
-        return Outcome(*_elected(votes, self._options.min_consensus), votes.total(), hsps[0])
+        return Outcome(*_elected(votes, self._options.min_consensus), votes.total(), hsps[0].copy())
 
     def _top(self, best: np.void) -> float:
         """Return how far below the best score a subject may lie, as a percentage.

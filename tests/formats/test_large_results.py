@@ -26,6 +26,7 @@ LIMITS = {
     "formats.sam._IN_MEMORY": 200,
     "formats.sam._READ_AT_ONCE": 300,
     "formats.sam._REMEMBERED_REFERENCES": 1,
+    "formats.consensus.ROWS_AS_OBJECTS": 2,
     "formats.fields.lineages._REMEMBERED_SUBJECTS": 1,
     "formats.fields.query_hsps._TITLES_READ_AT_ONCE": 3,
     "formats.fields.query_hsps._PAGE": 3,
