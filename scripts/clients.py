@@ -1,97 +1,68 @@
 #!/usr/bin/env python3
-"""Run programs that call BLAST+ on real genomes, once with NCBI's commands and once with gpublast's shims.
+"""Run programs that call BLAST+ on real genomes, once with NCBI's commands and once under `gpublast run` without them.
 
 Prints the times, and fails if the results differ. Use an idle machine.
 """
 
 import argparse
+import contextlib
+import ctypes
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import datasets
+from client_recipes import CLIENTS, DEBIAN_PYTHON, Client
 
-_KINGDOM_PROTEINS = 25_000  # about as many as Prokka's own release has; Debian's leaves them out
-
-
-def _genomes(species: str, folder: Path, count: int) -> list[Path]:
-    paths = sorted(datasets.path_of("ragout-examples").glob(f"doc/ragout/examples/{species}/references/*.fasta.gz"))
-    return [
-        datasets.write(
-            folder / f"{(name := path.name.split('.')[0])}.fna",
-            (record._replace(title=f"{name}_{number}") for number, record in enumerate(datasets.read(path))),
-        )
-        for path in paths[:count]
-    ]
+_GPUBLAST = [sys.executable, "-m", "gpublast"]
+_NCBI_NAMES = ("*blast*", "*masker", "makembindex", "makeprofiledb", "makeclusterdb", "formatdb", "fastacmd", "bl2seq")
+_PR_SET_CHILD_SUBREAPER = 36
 
 
-def _prepare_prokka(folder: Path) -> None:
-    _genomes("S.Aureus", folder, 1)[0].rename(folder / "genome.fna")
-    datasets.write(folder / "db/kingdom/Bacteria/sprot", datasets.sample("swissprot", _KINGDOM_PROTEINS, seed=0))
-    (folder / "db/genus").mkdir()
-    shutil.copy(datasets.path_of("prokka") / "prokka/db/genus/Staphylococcus", folder / "db/genus")
+class _Outcome(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    results: dict[str, list[str]]  # the lines of each file
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU)"
 
 
-def _prepare_pyani(folder: Path) -> None:
-    _genomes("H.Pylori", folder / "genomes", 4)
+def _path_without_blast(folder: Path) -> str:
+    """Fill the folder with links to all the programs on PATH but NCBI's."""
+    folder.mkdir(parents=True)
+    for place in os.get_exec_path():
+        for program in Path(place).absolute().glob("*"):
+            if not any(map(program.match, _NCBI_NAMES)):
+                with contextlib.suppress(FileExistsError):
+                    (folder / program.name).symlink_to(program)
+    return str(folder)
 
 
-def _prepare_proteinortho(folder: Path) -> None:
-    for genome in _genomes("H.Pylori", folder, 4):
-        proteins = genome.with_suffix(".faa")
-        subprocess.run(["prodigal", "-q", "-i", genome, "-a", proteins, "-o", os.devnull], check=True)
-        records = list(datasets.read(proteins))
-        datasets.write(proteins, (record._replace(letters=record.letters.rstrip("*")) for record in records))
+def _cpu_seconds() -> float:
+    """Wait for all descendants, such as the warm process, and return the time that they have used."""
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            os.wait()
+    return os.times().children_user + os.times().children_system
 
 
-class _Client(NamedTuple):
-    programs: dict[str, str]  # each with its Debian package
-    prepare: Callable[[Path], None]
-    script: str
-    results: list[str]
-
-
-CLIENTS = {
-    "prokka": _Client(
-        {"prokka": "prokka"},
-        _prepare_prokka,
-        # The loop is the part of `prokka --setupdb` that concerns BLAST.
-        "for db in db/kingdom/*/* db/genus/*; do makeblastdb -hash_index -dbtype prot -in $db -logfile /dev/null; "
-        "done; prokka --dbdir db --cpus $THREADS --outdir out --prefix genome --locustag L "
-        "--usegenus --genus Staphylococcus --norrna --notrna genome.fna",
-        ["out/genome.gff", "out/genome.tsv", "out/genome.faa"],
-    ),
-    "pyani": _Client(
-        {"average_nucleotide_identity.py": "python3-pyani"},
-        _prepare_pyani,
-        "average_nucleotide_identity.py -m ANIb -i genomes -o out --workers $THREADS --nocompress",
-        ["out/ANIb_*.tab"],
-    ),
-    "proteinortho": _Client(
-        {"proteinortho": "proteinortho", "prodigal": "prodigal"},
-        _prepare_proteinortho,
-        "proteinortho -p=blastp+ -cpus=$THREADS -project=groups *.faa",
-        ["groups.proteinortho.tsv", "groups.blast-graph"],
-    ),
-}
-
-
-def _run(client: _Client, folder: Path, path: str, threads: int) -> tuple[float, dict[str, list[str]]]:
-    """The seconds, and the lines of each result."""
-    environment = os.environ | {"PATH": path, "THREADS": str(threads), "BLAST_USAGE_REPORT": "false"}
+def _run(client: Client, folder: Path, starter: list[str], environment: dict[str, str]) -> _Outcome:
+    cpu_start = _cpu_seconds()
     start = time.perf_counter()
-    done = subprocess.run(client.script, shell=True, cwd=folder, env=environment, capture_output=True, text=True)
+    command = [*starter, "sh", "-c", client.script]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     seconds = time.perf_counter() - start
     if done.returncode or not all(any(folder.glob(pattern)) for pattern in client.results):
         raise SystemExit(f"{done.stdout[-1000:]}{done.stderr[-3000:]}\nfailed in {folder}: {client.script}")
     paths = sorted(path for pattern in client.results for path in folder.glob(pattern))
-    return seconds, {path.name: sorted(map(_settled, path.read_text().splitlines())) for path in paths}
+    results = {path.name: sorted(map(_settled, path.read_text().splitlines())) for path in paths}
+    return _Outcome(seconds, _cpu_seconds() - cpu_start, results)
 
 
 def _settled(line: str) -> str:
@@ -99,17 +70,29 @@ def _settled(line: str) -> str:
     return "\t".join(",".join(sorted(cell.split(","))) for cell in line.split("\t"))
 
 
-def _compare(name: str, folder: Path, shims: Path, threads: int) -> bool:
+def _compare(name: str, folder: Path, bare_path: str, threads: int) -> bool:
     client = CLIENTS[name]
     (folder / "blast").mkdir(parents=True)
     client.prepare(folder / "blast")
-    shutil.copytree(folder / "blast", folder / "shims")
-    their_seconds, theirs = _run(client, folder / "blast", os.environ["PATH"], threads)
-    our_seconds, ours = _run(client, folder / "shims", f"{shims}{os.pathsep}{os.environ['PATH']}", threads)
-    differing = [file for file in theirs | ours if theirs.get(file) != ours.get(file)]
-    verdict = f"DIFFERENT: {', '.join(differing)}" if differing else f"{sum(map(len, ours.values()))} lines the same"
-    print(f"{name}: {their_seconds:.1f} s with BLAST+, {our_seconds:.1f} s with the shims, {verdict}", flush=True)
+    shutil.copytree(folder / "blast", folder / "gpublast", symlinks=True)
+    # With one seed, Python's sets have the same order in both runs.
+    environment = os.environ | {"THREADS": str(threads), "BLAST_USAGE_REPORT": "false", "PYTHONHASHSEED": "0"}
+    theirs = _run(client, folder / "blast", [], environment)
+    ours = _run(client, folder / "gpublast", [*_GPUBLAST, "run", "--"], environment | {"PATH": bare_path})
+    differing = [file for file in theirs.results | ours.results if theirs.results.get(file) != ours.results.get(file)]
+    lines = sum(map(len, ours.results.values()))
+    verdict = f"DIFFERENT: {', '.join(differing)}" if differing else f"{lines} lines the same"
+    print(f"{name}: {theirs} with BLAST+, {ours} with gpublast, {verdict}", flush=True)
     return not differing
+
+
+def _what_is_missing(client: Client) -> list[str]:
+    lines = datasets.what_is_missing({"makeblastdb": "apt-get install ncbi-blast+"} | client.programs, *client.data)
+    for name in client.modules:
+        look_up = f"from importlib.metadata import version; version({name!r})"
+        if subprocess.run([DEBIAN_PYTHON, "-c", look_up], capture_output=True).returncode:
+            lines.append(f"the Python package {name}: apt-get install python3-{name}")
+    return lines
 
 
 def main() -> int:
@@ -120,18 +103,16 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := set(names := options.clients or list(CLIENTS)) - set(CLIENTS):
         parser.error(f"no such client: {', '.join(unknown)}")
-    programs = {"makeblastdb": "ncbi-blast+"} | {p: deb for name in names for p, deb in CLIENTS[name].programs.items()}
-    missing = [f"apt-get install {package}" for program, package in programs.items() if not shutil.which(program)]
-    data = datasets.missing_packages("ragout-examples", *["swissprot", "prokka"] * ("prokka" in names))
-    if missing := missing + [datasets.command_that_gets(package) for package in sorted(data)]:
-        raise SystemExit("\n  ".join(["first run", *missing]))
+    if missing := sorted({line for name in names for line in _what_is_missing(CLIENTS[name])}):
+        raise SystemExit("\n  ".join(["these are missing", *missing]))
     if b"gpublast" in subprocess.check_output(["makeblastdb", "-version"]):
         raise SystemExit("makeblastdb on PATH is gpublast's, not NCBI's")
+    subprocess.run([*_GPUBLAST, "doctor"], check=True, capture_output=True)  # it compiles the kernels
+    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)  # the warm process is an orphan, and this adopts it
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).absolute()
-        for words in (["doctor"], ["shims", str(folder / "bin")]):  # the first compiles the kernels
-            subprocess.run([sys.executable, "-m", "gpublast", *words], check=True, capture_output=True)
-        verdicts = [_compare(name, folder / name, folder / "bin", options.threads) for name in names]
+        bare_path = _path_without_blast(folder / "bin")
+        verdicts = [_compare(name, folder / name, bare_path, options.threads) for name in names]
     return int(not all(verdicts))
 
 
