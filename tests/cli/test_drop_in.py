@@ -99,6 +99,40 @@ def test_shims_run_gpublast_and_give_a_version_that_pipelines_can_read(cli):
     assert re.search(r"DESCRIPTION.*?\n\s*(.+)\n", cli("blastp", "-h").out)[1].split()[-1] == "2.17.0+"
 
 
+@pytest.mark.parametrize(
+    ("program", "tasks"),
+    [
+        ("blastn", ["blastn", "blastn-short", "dc-megablast", "megablast"]),
+        ("blastp", ["blastp", "blastp-fast", "blastp-short"]),
+        ("tblastx", []),
+    ],
+)
+def test_the_tasks_can_be_read_from_the_help_as_sequenceserver_reads_them(cli, program, tasks):
+    entry = re.search(r"(?ms)^ -task(.*?)^ -", cli(program, "-help").out)
+    listed = entry[1].partition("Permissible values:")[2].partition(">")[0] if entry else ""
+    assert listed.replace("'", "").split() == tasks
+
+
+@pytest.mark.parametrize(("given", "meant"), [("7 qframe hframe btop", "7 qframe btop"), ("6 hframe -colour", "6")])
+def test_an_unknown_column_is_left_out(cli, example_db, given, meant):
+    search = ["blastp", "-db", example_db, "-query", QUERIES, "-outfmt"]
+    expected = cli(*search, meant)
+    assert cli(*search, given) == expected
+    assert "no column 'hframe'" in cli(*search, given, "--verbose").err
+    cli(*search, "11", "-out", "archive")
+    assert cli("blast_formatter", "-archive", "archive", "-outfmt", given) == expected
+
+
+@pytest.mark.parametrize("lost", ["db.psq", "db.phr"])
+def test_a_database_that_cannot_be_opened_does_not_end_the_list(cli, make, lost):
+    make()
+    cli("makeblastdb", "-in", QUERIES, "-dbtype", "prot", "-out", "whole", "-title", "mine")
+    os.remove(lost)
+    code, out, err = cli("blastdbcmd", "-list", ".", "-list_outfmt", "%t %p")
+    assert (code, out) == (0, "mine Protein\n")
+    assert lost in err
+
+
 def test_shims_replace_no_other_program(cli):
     os.mkdir("bin")
     Path("bin/blastn").write_text("real")

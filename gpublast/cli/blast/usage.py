@@ -20,9 +20,15 @@ def long_help(spelling: Spelling) -> str:
         text = explanation(spelling, name, flag)
         if (default := spelling.defaults.get(name, flag.default)) and default is not REQUIRED:
             text += f" Default: {default}."
-        label = f"{flag.spelling} N" if flag.kind is int else flag.spelling
-        lines.append(textwrap.fill(text, 100, initial_indent=f"  {label:20} ", subsequent_indent=" " * 23))
+        lines.append(" ".join(["", flag.spelling, *[f"<{_kind(spelling, name, flag)}>"] * flag.words]))
+        lines += textwrap.wrap(text, 100, initial_indent="   ", subsequent_indent="   ")
     return "\n".join(lines)
+
+
+def _kind(spelling: Spelling, name: str, flag: Flag) -> str:
+    if name == "task":  # SequenceServer fills its menu of tasks from this line
+        return f"String, Permissible values: {' '.join(map(repr, sorted(PROGRAMS[spelling.name].task_names)))} "
+    return {int: "Integer", float: "Real"}.get(flag.kind, "String")
 
 
 def _in_order(spelling: Spelling) -> list[tuple[str, Flag]]:

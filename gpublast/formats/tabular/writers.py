@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import logging
 from collections.abc import Iterator
 from typing import TextIO
 
@@ -46,7 +47,7 @@ class TabularWriter(Writer):
         if words and words[0].startswith("delim="):
             self.delimiter = words[0].removeprefix("delim=") or self.delimiter
             words = words[1:]
-        self.names = _column_names(words)
+        self.names = _column_names(words, heading.as_blast)
         self.columns = [column_for(name, self.names, heading, self.delimiter) for name in self.names]
         self.shows_letters = not _OF_LETTERS.isdisjoint(self.names)
 
@@ -183,13 +184,18 @@ def _as_cells(texts: Texts, delimiter: str) -> Texts:
     return Texts(texts.data + cells.data, starts, ends)
 
 
-def _column_names(words: list[str]) -> list[str]:
-    """Return the columns that these words name, each once. A name with a minus before it is taken out again."""
+def _column_names(words: list[str], skips_unknown: bool) -> list[str]:
+    """Return the columns that these words name, each once. A name with a minus before it is taken out again.
+
+    BLAST+ skips an unknown name, and programs have come to rely on that: SequenceServer asks for `hframe`.
+    """
     names: dict[str, None] = {}
     for word in (name for each in words for name in (_STANDARD if each == "std" else each).split()):
         if word.removeprefix("-") not in COLUMNS:
-            raise SettingError(f"`outfmt` has no column {word!r}; it has std, {', '.join(COLUMNS)}")
-        if word.startswith("-"):
+            if not skips_unknown:
+                raise SettingError(f"`outfmt` has no column {word!r}; it has std, {', '.join(COLUMNS)}")
+            logging.getLogger("gpublast").warning("there is no column %r, so it is left out", word)
+        elif word.startswith("-"):
             names.pop(word[1:], None)
         else:
             names[word] = None

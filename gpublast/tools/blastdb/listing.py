@@ -1,6 +1,7 @@
 """Find the databases in a folder, for `blastdbcmd -list`, and say where databases are looked for."""
 
 import functools
+import logging
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from gpublast.db.database import not_found
 from gpublast.db.hdf5.manifest import MANIFEST, SUFFIX
 from gpublast.db.lookup import Opened, locate, open_located, search_path
 from gpublast.db.metadata import volume_bytes
+from gpublast.errors import BLAST_WARNS_TOO, DatabaseError
 from gpublast.tools.blastdb.fields import parse_layout
 from gpublast.tools.blastdb.summary import date_of, version_of
 
@@ -42,7 +44,12 @@ def list_databases(folder: str, kind: str | None, recurses: bool, drops_listed: 
     for each in sorted(found, key=lambda each: (f'{each.name}"', each.kind == "dna")):
         opened = functools.cache(functools.partial(_open, each.name, each.kind))
         known = {"f": each.name, "p": "Protein" if each.kind == "protein" else "Nucleotide"}
-        yield layout.template.format(*(known.get(field) or _OF_DATABASE[field](opened()) for field in layout.fields))
+        try:
+            values = [known.get(field) or _OF_DATABASE[field](opened()) for field in layout.fields]
+        except DatabaseError as error:  # a server that lists its folder must not lose all its databases to one
+            logging.getLogger("gpublast").warning("%s; %s is left out", error, each.name, extra=BLAST_WARNS_TOO)
+        else:
+            yield layout.template.format(*values)
 
 
 def _open(name: str, kind: str) -> Opened:
