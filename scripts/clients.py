@@ -8,6 +8,7 @@ import argparse
 import contextlib
 import ctypes
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -20,7 +21,10 @@ import datasets
 from client_recipes import CLIENTS, DEBIAN_PYTHON, Client
 
 _GPUBLAST = [sys.executable, "-m", "gpublast"]
-_NCBI_NAMES = ("*blast*", "*masker", "makembindex", "makeprofiledb", "makeclusterdb", "formatdb", "fastacmd", "bl2seq")
+_NCBI_NAMES = re.compile(
+    r"(t|psi|rpst?|delta|mega|rm)?blast.*|make(blast|profile|cluster)db|(dust|seg|window)masker"
+    r"|makembindex|convert2blastmask|formatdb|fastacmd|bl2seq"
+)
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -38,7 +42,7 @@ def _path_without_blast(folder: Path) -> str:
     folder.mkdir(parents=True)
     for place in os.get_exec_path():
         for program in Path(place).absolute().glob("*"):
-            if not any(map(program.match, _NCBI_NAMES)):
+            if not _NCBI_NAMES.fullmatch(program.name):
                 with contextlib.suppress(FileExistsError):
                     (folder / program.name).symlink_to(program)
     return str(folder)
