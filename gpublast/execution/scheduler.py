@@ -60,6 +60,21 @@ def on_core(cores: threading.Semaphore, unit: Callable[[], _Result]) -> _Result:
         cores.release()
 
 
+def made_ahead(
+    pieces: Iterator[_Result], size_of: Callable[[_Result], int], enough: int
+) -> tuple[Iterator[_Result], int]:
+    """Make a unit's first pieces now, until they have enough bytes. Return all the pieces, and the bytes made.
+
+    The reader makes the rest as it goes, so a unit with much output does not hold it all.
+    """
+    ready = []
+    size = 0
+    while size < enough and (piece := next(pieces, None)) is not None:
+        ready.append(piece)
+        size += size_of(piece)
+    return itertools.chain(ready, pieces), size
+
+
 def _as_list(unit: Callable[[], _Result]) -> list[_Result]:
     return [unit()]
 

@@ -15,7 +15,7 @@ from gpublast.db.database import Database, store_of
 from gpublast.db.index.fm.search import FmIndex
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.execution.limits import thread_count
-from gpublast.execution.scheduler import Scheduler
+from gpublast.execution.scheduler import Scheduler, made_ahead
 from gpublast.kernels.cpu.map.map_layout import MOST_ERRORS, Reads
 from gpublast.kernels.cpu.map.map_lines import Placements
 from gpublast.options.settings import DEFAULT_LIMIT
@@ -148,21 +148,20 @@ class ReadMapping(Iterator[MappedRead]):
 
     def _unit(self, layout: Format, reads: Reads) -> Iterator[_Piece]:
         """It also sizes later batches, since a read may cost a microsecond or a second. That changes no output."""
-        pieces = self._work(layout, reads)
         started = time.thread_time()
-        ready = list[_Piece]()
-        size = 0
-        while size < _UNIT_BYTES and (piece := next(pieces, None)) is not None:
-            ready.append(piece)
-            size += len(piece) if isinstance(piece, str) else piece[1].placements.nbytes
+        pieces, size = made_ahead(self._work(layout, reads), _size_of, _UNIT_BYTES)
         load = max((time.thread_time() - started) / _UNIT_SECONDS, 2 * size / _UNIT_BYTES, 1 / 16)
         self._size = min(max(int((len(reads.starts) - 1) / load), 1), _MOST_READS)
-        return itertools.chain(ready, pieces)
+        return pieces
 
     def _work(self, layout: Format, reads: Reads) -> Iterator[_Piece]:
         for found in self._placer.rounds(reads):
             yield found
             yield from layout.lines(*found)
+
+
+def _size_of(piece: _Piece) -> int:
+    return len(piece) if isinstance(piece, str) else piece[1].placements.nbytes
 
 
 def _placement(line: str) -> Placement:

@@ -10,7 +10,7 @@ from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, store_of
 from gpublast.errors import DatabaseError, InputError, SettingError
 from gpublast.execution.limits import thread_count
-from gpublast.execution.scheduler import Scheduler
+from gpublast.execution.scheduler import Scheduler, made_ahead
 from gpublast.kernels.cpu.map.primer_scan import LONGEST_PRIMER, MOST_MISMATCHES
 from gpublast.seqio.sources import Source
 from gpublast.tools.pcr.formats import Format, Product, product_of
@@ -134,13 +134,7 @@ class Products(Iterator[Product]):
         self._is_done = True
 
     def _unit(self, layout: Format | None, read: Callable[[], Templates]) -> Iterator[_Piece]:
-        pieces = self._work(layout, read())
-        ready = list[_Piece]()
-        size = 0
-        while size < _UNIT_BYTES and (piece := next(pieces, None)) is not None:
-            ready.append(piece)
-            size += len(piece) if isinstance(piece, str) else sum(array.nbytes for array in piece[1])
-        return itertools.chain(ready, pieces)
+        return made_ahead(self._work(layout, read()), _size_of, _UNIT_BYTES)[0]
 
     def _work(self, layout: Format | None, templates: Templates) -> Iterator[_Piece]:
         for found in self._amplifier.rounds(templates):
@@ -148,3 +142,7 @@ class Products(Iterator[Product]):
             if layout:
                 for amplicons in found.amplicons():
                     yield from layout.lines(templates, amplicons)
+
+
+def _size_of(piece: _Piece) -> int:
+    return len(piece) if isinstance(piece, str) else sum(array.nbytes for array in piece[1])

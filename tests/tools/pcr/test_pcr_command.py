@@ -36,6 +36,14 @@ def test_the_table(pcr):
     ]
 
 
+def test_products_make_a_data_frame():
+    frame = pd.DataFrame(gpublast.pcr((F, R), SUBJECTS))
+    assert frame[["subject", "forward_from_3", "sequence"]].values.tolist() == [
+        ["plus", (), PRODUCT],
+        ["=minus", (2, 18), MUTANT],
+    ]
+
+
 def test_the_other_formats(pcr):
     assert pcr("--outfmt", "bed").out == "plus\t5\t61\t515F/806R\t0\t+\n'=minus\t2\t58\t515F/806R\t2\t-\n"
     assert pcr("--outfmt", "fasta").out == (
