@@ -17,6 +17,7 @@ from gpublast.tools.pcr.pairing import Amplicons, Amplifier
 from gpublast.tools.pcr.templates import Templates
 
 _BLOCK = 1 << 20  # bytes
+_KEPT_SUBJECTS = 4  # lists of them, since the batches of a repeat all name the same
 _PLUS = DNA_LETTERS.encode().ljust(256)
 _MINUS = bytes(_PLUS[code] for code in COMPLEMENTS).ljust(256)
 
@@ -58,18 +59,28 @@ class Format:
 
     def __init__(self, outfmt: str, store: Store, amplifier: Amplifier) -> None:
         self.header = "#" + "\t".join(Product._fields[:-1]) + "\n" if outfmt == "table" else ""
-        self.store = store
+        self._store = store
         self.amplifier = amplifier
-        self.guard: Callable[[str], str] = as_cell if outfmt in ("table", "bed") else str
-        self.pairs = _Words([self.guard(pair.name) for pair in amplifier.pairs])
-        self.primers = _Words([self.guard(primer.name) for pair in amplifier.pairs for primer in pair[1:]])
+        self._guard: Callable[[str], str] = as_cell if outfmt in ("table", "bed") else str
+        self.pairs = _Words([self._guard(pair.name) for pair in amplifier.pairs])
+        self.primers = _Words([self._guard(primer.name) for pair in amplifier.pairs for primer in pair[1:]])
+        self.subjects = functools.lru_cache(_KEPT_SUBJECTS)(self._subjects)
         self._columns = _LAYOUTS[outfmt]
 
     def lines(self, templates: Templates, amplicons: Amplicons) -> Iterator[str]:
         """Yield blocks of whole lines."""
         batch = _Batch(self, templates, amplicons)
-        for piece in rows_in_pieces(self._columns(batch), b"".join(batch.texts), b"", _BLOCK):
+        for piece in rows_in_pieces(self._columns(batch), b"".join(batch.texts), batch.delimiter, _BLOCK):
             yield str(piece, "utf-8", "surrogateescape")
+
+    def _subjects(self, numbers: tuple[int, ...]) -> "_Words":
+        """Each one's id, and then its description."""
+        words: list[str] = []
+        for number, header in zip(numbers, self._store.titles(np.array(numbers)), strict=True):
+            title = header.partition(MERGED)[0]
+            name = id_of(title)
+            words += name or f"Subject_{number + 1}", " ".join(title.removeprefix(name).split())
+        return _Words(list(map(self._guard, words)))
 
 
 class _Words:
@@ -84,6 +95,7 @@ class _Batch:
 
     def __init__(self, layout: Format, templates: Templates, amplicons: Amplicons) -> None:
         self.texts: list[bytes] = []
+        self.delimiter = b""
         self._layout = layout
         self._templates = templates
         self._amplicons = amplicons
@@ -97,7 +109,7 @@ class _Batch:
 
     def table(self, has_sequence: bool = False) -> Array:
         primers = self._layout.primers
-        counts, distances, sites = self._sites()
+        counts, sites, distances = self._sites()
         columns = [self._pairs(), self._subjects[0], *self._range(), self._strands(), _numbers(self._lengths)]
         columns += self._words(primers, self._forwards), self._words(primers, self._reverses)
         columns += *map(_numbers, counts), *distances, *sites, self._subjects[1]
@@ -111,8 +123,8 @@ class _Batch:
         cells = self._tabbed([self._subjects[0], *ranges, self._pairs(), score, self._strands()])
         wraps = np.flatnonzero(ends > self._whole)
         rests = cells[:, :, wraps]
-        rests[2, 0] = 0  # a tab lies between any two columns
-        rests[4, 0] = np.minimum(ends - self._whole, self._whole)[wraps]
+        rests[1, 0] = 0
+        rests[2, 0] = np.minimum(ends - self._whole, self._whole)[wraps]
         return np.ascontiguousarray(np.insert(cells, wraps + 1, rests, axis=2))
 
     def fasta(self, has_primers: bool = True) -> Array:
@@ -156,9 +168,8 @@ class _Batch:
         return cells
 
     def _tabbed(self, columns: Sequence[_Cells]) -> Array:
-        parted: list[_Cells | str] = ["\t"] * (2 * len(columns) - 1)
-        parted[::2] = columns
-        return self._joined(parted)
+        self.delimiter = b"\t"
+        return self._joined(columns)
 
     def _words(self, words: _Words, numbers: Array) -> _Cells:
         first = self._add(words.text)
@@ -180,16 +191,11 @@ class _Batch:
     def _subjects(self) -> tuple[_Cells, _Cells]:
         """Their ids and descriptions."""
         numbers, places = np.unique(self._templates.subjects[self._owners], return_inverse=True)
-        words: list[str] = []
-        for number, header in zip(numbers.tolist(), self._layout.store.titles(numbers), strict=True):
-            title = header.partition(MERGED)[0]
-            name = id_of(title)
-            words += name or f"Subject_{number + 1}", " ".join(title.removeprefix(name).split())
-        guarded = _Words(list(map(self._layout.guard, words)))
+        guarded = self._layout.subjects(tuple(numbers.tolist()))
         return self._words(guarded, 2 * places), self._words(guarded, 2 * places + 1)
 
     def _sites(self) -> tuple[Array, list[_Cells], list[_Cells]]:
-        """For the forward and then the reverse primer: the count of mismatches, their places, and the site."""
+        """For the forward and then the reverse primer: the count of mismatches, the site, and their places."""
         ways = np.where(self._is_minus, -1, 1)
         ways = np.append(ways, -ways)
         ends = np.where(ways > 0, np.tile(self._amplicons.starts, 2), np.tile(self._amplicons.ends - 1, 2))

@@ -19,7 +19,7 @@ from gpublast.tools.pcr.templates import Templates
 
 _SITES = 1 << 17  # in a round, unless it cannot be cut any shorter
 _MOST_SITES = 1 << 20
-_PRODUCTS = 1 << 14  # in a batch
+_PRODUCTS = 10_000  # in a batch. With a power of two, its columns would compete for the same lines of the cache
 _END_BITS = 32
 
 
@@ -50,6 +50,9 @@ class Round(NamedTuple):
     firsts: Array  # each row's range of `facing`
     stops: Array
     facing: Array  # sorted: a primer, and then the end of its site in _END_BITS
+
+    def size(self) -> int:
+        return sum(array.nbytes for array in self)
 
     def amplicons(self) -> Iterator[Amplicons]:
         totals = np.append(0, np.cumsum(self.stops - self.firsts))

@@ -14,7 +14,7 @@ from gpublast.execution.scheduler import Scheduler, made_ahead
 from gpublast.kernels.cpu.map.primer_scan import LONGEST_PRIMER, MOST_MISMATCHES
 from gpublast.seqio.sources import Source
 from gpublast.tools.pcr.formats import Format, Product, product_of
-from gpublast.tools.pcr.pairing import Amplifier, PcrRules, Round
+from gpublast.tools.pcr.pairing import Amplicons, Amplifier, PcrRules, Round
 from gpublast.tools.pcr.primers import Primer, PrimerPair, PrimerSource, read_pairs
 from gpublast.tools.pcr.tally import PairSummary, PairTally
 from gpublast.tools.pcr.templates import Templates, template_readers
@@ -22,8 +22,6 @@ from gpublast.tools.pcr.templates import Templates, template_readers
 LONGEST_PRODUCT = 1_000_000
 OUTFMTS = ("table", "bed", "fasta", "inserts", "summary")
 _UNIT_BYTES = 1 << 23  # a unit that has so much output leaves the rest until that is written
-
-_Piece = tuple[Templates, Round] | str  # a round, and after it the blocks of its lines
 
 
 def pcr(
@@ -123,26 +121,29 @@ class Products(Iterator[Product]):
         if self._has_begun:
             raise SettingError("these products have been taken already; call pcr again")
         self._has_begun = True
-        readers = template_readers(self._store, self._amplifier.reach, self._amplifier.rules.circular)
         with Scheduler(self._threads) as scheduler:
-            units = (functools.partial(self._unit, layout, read) for read in readers)
-            for piece in itertools.chain.from_iterable(scheduler.map(units)):
-                if isinstance(piece, str):
-                    yield piece
-                else:
-                    self._tally.add(*piece)
+            units = (
+                functools.partial(_spelled, layout, templates, amplicons)
+                for templates, found in self._rounds(scheduler)
+                if layout
+                for amplicons in found.amplicons()
+            )
+            yield from itertools.chain.from_iterable(scheduler.map(units))
         self._is_done = True
 
-    def _unit(self, layout: Format | None, read: Callable[[], Templates]) -> Iterator[_Piece]:
-        return made_ahead(self._work(layout, read()), _size_of, _UNIT_BYTES)[0]
+    def _rounds(self, scheduler: Scheduler) -> Iterator[tuple[Templates, Round]]:
+        """Scanning and spelling are units of their own, so that all the threads share the products of one repeat."""
+        readers = template_readers(self._store, self._amplifier.reach, self._amplifier.rules.circular)
+        for templates, rounds in scheduler.map(functools.partial(self._scanned, read) for read in readers):
+            for found in rounds:
+                self._tally.add(templates, found)
+                yield templates, found
 
-    def _work(self, layout: Format | None, templates: Templates) -> Iterator[_Piece]:
-        for found in self._amplifier.rounds(templates):
-            yield templates, found
-            if layout:
-                for amplicons in found.amplicons():
-                    yield from layout.lines(templates, amplicons)
+    def _scanned(self, read: Callable[[], Templates]) -> tuple[Templates, Iterator[Round]]:
+        templates = read()
+        rounds, _ = made_ahead(self._amplifier.rounds(templates), Round.size, _UNIT_BYTES)
+        return templates, rounds
 
 
-def _size_of(piece: _Piece) -> int:
-    return len(piece) if isinstance(piece, str) else sum(array.nbytes for array in piece[1])
+def _spelled(layout: Format, templates: Templates, amplicons: Amplicons) -> Iterator[str]:
+    return made_ahead(layout.lines(templates, amplicons), len, _UNIT_BYTES)[0]
