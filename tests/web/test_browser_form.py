@@ -132,12 +132,12 @@ def test_a_link_brings_back_settings_that_the_lists_lack(browser, client):
 
 
 def test_an_accession_is_looked_up_or_refused(browser, client):
-    accession = read_fasta(PROTEINS)[0][0].split()[0]
+    accession = read_fasta(PROTEINS)[0][0].split("|")[1]
     browser.visit(client)
     browser.paste("P68871")
     assert browser.texts("#query-facts") == ["1 id to look up"]
     browser.one("#search").click()
-    browser.says("#query + .error", "No database of this server has P68871; an id is not a sequence")
+    browser.says("#query + .error", "This server finds no record for P68871; an id is not a sequence")
     browser.fill("#query", accession)
     assert sent(browser, client)["title"] == read_fasta(PROTEINS)[0][0][:120]
     browser.says("#warnings", f"{accession} from the database proteins")
@@ -159,3 +159,7 @@ def test_an_upload_is_decoded_or_refused_by_its_name(browser, client, tmp_path):
         upload(name, data)
         browser.says("#query + .error", name + words)
     assert browser.values("#query") == [f">é\n{PROTEIN}\n"]
+    upload("many.fa", b"ACGT\n" * 200_000)  # it fits as a file, but not as JSON
+    browser.says("#query-facts", "only the start")
+    browser.one("#search").click()
+    browser.says("#query + .error", "This server takes up to 1 MB")

@@ -262,13 +262,14 @@ def test_ids_stand_for_the_records_of_any_database(start, shelf, tmp_path):
     for query, wanted in [
         ("P68871", [PROTEIN]),
         (" np_000509, HBB_HUMAN\n", [PROTEIN[:70], PROTEIN]),
+        ("p0cn03 A0A0F3PJU2_9RICK", [letters for _, letters in read_fasta(PROTEINS)[1::-1]]),  # ids are not parsed here
         (f"sp|P68871|HBB_HUMAN\n{title.split()[0]}", [PROTEIN, letters]),
     ]:
         job = client.search(query)
         (tmp_path / "query.fa").write_text(client(f"/api/jobs/{job['id']}/query").text)
         assert [letters for _, letters in read_fasta(tmp_path / "query.fa")] == wanted
     assert job["warnings"][1] == "took sp|P68871|HBB_HUMAN from the database named"
-    client.submit("P68871 Q99999 TP53").refused(400, "query", "has Q99999, TP53; an id is not a sequence")
+    client.submit("P68871 Q99999 TP53").refused(400, "query", "for Q99999, TP53; an id is not a sequence")
     client.submit("P68871 " * 1001).refused(413, "query", "at most 1,000 ids")
     start(databases=databases, upload=100).submit("P68871").refused(413, "query", "limit of 100 letters")
 

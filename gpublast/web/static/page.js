@@ -72,6 +72,9 @@ async function follow(job, signal) {
 async function send(id, order) {
   const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ ...order, id }) };
   try {
+    if (new Blob([request.body]).size > server.limits.upload) { // a browser may take the server's early answer for a lost connection
+      throw new Refusal({ message: `this server takes up to ${server.limits.upload / 2 ** 20} MB at a time; use the command line for more`, field: "query" });
+    }
     const job = await askJson("/jobs", request);
     noteJob(job);
     return job;

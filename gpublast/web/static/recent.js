@@ -52,7 +52,7 @@ function noteJob(job) {
 function stateOf(job) {
   if (isActive(job) && known.get(job.id)?.isCancelling) return "Cancelling";
   if (job.state === "queued") return job.ahead ? `Waiting for ${counted(job.ahead, "earlier search", "earlier searches")}` : "Starting";
-  if (job.state === "running") return `Running, ${Math.floor(100 * job.progress)}% done`;
+  if (job.state === "running") return job.progress < 0.01 ? "Running" : `Running, ${Math.floor(100 * job.progress)}% done`;
   return job.state === "done" ? counted(job.alignments, "alignment") : job.state === "failed" ? "Failed" : "Cancelled";
 }
 
@@ -74,9 +74,9 @@ function rowOf({ id, title, queries, program, database, created }) {
     event.preventDefault();
     return openSearch(id);
   };
-  const when = new Date(1000 * created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const when = new Date(1000 * created).toLocaleString([], { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" });
   return el("li", { "data-job": id },
-    el("a", { href: `?job=${id}`, onclick: reporting(open) }, title, queries > 1 && ` and ${grouped(queries - 1)} more`),
+    el("a", { href: `?job=${id}`, onclick: reporting(open) }, queries > 1 && `${grouped(queries)} queries: `, title),
     el("span", { class: "quiet about" }, `${program} in ${database}, ${when}`),
     el("span", { class: "state" }),
     button("Cancel", reporting(() => cancelSearch(id)), { class: "cancel", "aria-label": `Cancel ${title}` }),
