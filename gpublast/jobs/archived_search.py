@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import logging
+import operator
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -165,6 +166,6 @@ def _has_other_letters(block: ResultBlock) -> bool:
 
 
 def _best(alignments: Iterable[_Placed], targets: int) -> Iterator[_Placed]:
-    for _, of_query in itertools.groupby(alignments, lambda each: each[0]):
-        for _, of_subject in itertools.islice(itertools.groupby(of_query, lambda each: each[1]), targets):
+    for _, of_query in itertools.groupby(alignments, operator.itemgetter(0)):
+        for _, of_subject in itertools.islice(itertools.groupby(of_query, operator.itemgetter(1)), targets):
             yield from of_subject

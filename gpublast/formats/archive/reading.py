@@ -234,7 +234,7 @@ class ArchiveReader:
 
     def _alignments(self) -> None:
         place = 0
-        query = None
+        query = subject = None
         if self._archive.alignments.count:
             raise NotationError("an archive has two lists of alignments")
         for _ in self._text.items():
@@ -243,10 +243,11 @@ class ArchiveReader:
                 if query is None or hsp.query != query:
                     query = hsp.query
                     place = self._place_of(seqid_in(query), place)
+                if subject is None or hsp.subject != subject:
+                    subject = hsp.subject
+                    seqid = seqid_in(subject)
                 self._archive.hsps[place] += 1
-                self._archive.alignments.add(
-                    (place, seqid_in(hsp.subject), hsp), len(hsp.in_query.sizes) * _FOR_A_SEGMENT
-                )
+                self._archive.alignments.add((place, seqid, hsp), len(hsp.in_query.sizes) * _FOR_A_SEGMENT)
 
     def _masks(self) -> None:
         place = 0

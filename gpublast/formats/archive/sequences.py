@@ -24,7 +24,7 @@ _PLAIN_BASES = b"ACGTUacgtu"
 _AS_QUARTERS = bytes.maketrans(_PLAIN_BASES, b"0123301233")
 _AS_HEX = bytes.maketrans(bytes(range(16)), b"0123456789abcdef")
 _FROM_HEX = str.maketrans("0123456789abcdef", DNA.letters)
-_FOUR_BASES = np.array(list(map("".join, itertools.product("ACGT", repeat=4))), "S4")  # of each byte
+_FOUR_BASES = np.array(list(map("".join, itertools.product("ACGT", repeat=4))), "S4").view(np.uint32)  # of each byte
 _USUAL_QUERY = pattern(
     r'seq << id << local str "(?P<id>[\w.-]++)" >>, descr << '
     r'user << type str "CFastaReader", data << << label str "DefLine", data str "[^"]*+" >> >> >>'
@@ -141,7 +141,7 @@ def _bioseq(ids: list[SeqId], title: str, molecule: str, length: int, data: Any)
 def _decoded(data: Any, length: int, alphabet: Alphabet) -> str:
     match data:
         case ("ncbi2na", bytes(packed)) if alphabet is DNA:
-            return _FOUR_BASES[np.frombuffer(packed, np.uint8)].tobytes().decode()[:length]
+            return _FOUR_BASES.take(np.frombuffer(packed, np.uint8)).tobytes().decode()[:length]
         case ("ncbi4na", bytes(packed)) if alphabet is DNA:
             return packed.hex().translate(_FROM_HEX)[:length]
         case ("ncbistdaa", bytes(codes)) if alphabet is PROTEIN:

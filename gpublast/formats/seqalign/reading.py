@@ -143,7 +143,8 @@ def _scores(listed: Any) -> Scores:
 def checked(scores: Scores) -> Scores:
     counts = scores.score, scores.linked, given(scores.identities, 0), given(scores.positives, 0)
     if not (
-        all(type(count) is int and 0 <= count <= _LARGEST for count in counts)
+        set(map(type, counts)) == {int}
+        and 0 <= min(counts) <= max(counts) <= _LARGEST
         and scores.adjustment in range(_ADJUSTMENTS)
         and 0 <= scores.evalue < math.inf
         and abs(scores.bit_score) <= _LARGEST
@@ -192,11 +193,11 @@ def _spelled(
     for name in ("s_start", "s_end"):
         moved[name] += firsts - windows[which, 0]
     rows = count_and_spell(plan, batch.queries, moved, gap_list, database.read(windows), records, keeps_letters=True)
-    for name in ("score", "evalue", "bit_score", "linked", "adjustment"):
-        records[name] = [getattr(hsp.scores, name) for hsp in hsps]
-    for name in ("identities", "positives"):
-        stated = (getattr(hsp.scores, name) for hsp in hsps)
-        records[f"scored_{name}"] = list(map(given, stated, records[name].tolist()))
+    for name, stated in zip(Scores._fields, zip(*(hsp.scores for hsp in hsps), strict=True), strict=True):
+        if name in ("identities", "positives"):
+            records[f"scored_{name}"] = list(map(given, stated, records[name].tolist()))
+        else:
+            records[name] = stated
     return records, rows
 
 
@@ -232,7 +233,7 @@ def _in_frames(
     name: str, sides: list[Side], lengths: Array, offset: int, codon: int, frames: tuple[int, ...]
 ) -> tuple[Array, Array, Array]:
     """Return which of the strands or frames each side is in, and its start and its end there."""
-    starts, stops, is_minus = np.array([side[:3] for side in sides]).T - np.array([[offset], [offset], [0]])
+    starts, stops, is_minus = np.array(list(zip(*sides, strict=True))[:3]) - np.array([[offset], [offset], [0]])
     if (starts < 0).any() or (stops > lengths).any():
         raise NotationError(f"an alignment reaches past the end of its {name}")
     along = np.where(is_minus, lengths - stops, starts)
