@@ -60,7 +60,7 @@ class ProfileExtender(Extender):
             examples, kinds = distinct(joined(seeds["subject"], contexts.cutoffs[seeds["context"]]))
             owners = seeds["subject"][examples]
             cutoffs = contexts.cutoffs[seeds["context"][examples]] * np.int32(self.profile_scale)
-            profile = _chosen(profile_of(subjects.database.runs(subjects.numbers), subjects.starts), owners)
+            profile = _chosen(subjects, owners)
             transpose(seeds)["context"] = kinds
             hsps, extensions = self.transposed.scorer(as_contexts(profile, cutoffs))(seeds, queries)
             hsps["context"] = owners[hsps["context"]]
@@ -170,8 +170,11 @@ def _in_parts(hsps: Array, subjects: Consensus) -> Iterator[tuple[int, Array, li
         yield part.start, some, subjects.database.runs(subjects.numbers[part]), consensus
 
 
-def _chosen(profile: Profile, numbers: Array) -> Profile:
-    """Return these contexts of a profile, which may repeat."""
-    starts = profile.starts
-    rows = profile.rows.take(spread(starts[numbers], starts[numbers + 1]))
-    return Profile(rows, np.append(0, np.diff(starts)[numbers].cumsum()), profile.scores)
+def _chosen(subjects: Consensus, places: Array) -> Profile:
+    """Return a context for each of these profiles, which may repeat. No others are read."""
+    examples, which = distinct(places)
+    sizes = np.diff(subjects.starts)[places[examples]]
+    starts = np.append(0, sizes.cumsum())
+    profile = profile_of(subjects.database.runs(subjects.numbers[places[examples]]), starts)
+    rows = profile.rows.take(spread(starts[which], starts[which + 1]))
+    return Profile(rows, np.append(0, sizes[which].cumsum()), profile.scores)

@@ -34,7 +34,7 @@ _LEAD = 216
 _FEWEST_ROWS = 1 << 11
 _FINEST_CUTOFF = 128  # that the scans tell from higher ones
 _UNIT_SECONDS = 0.15
-_MOST_ROWS = 1 << 14  # in a core's unit; with more, its tables leave the cache
+_MOST_ROWS = 1 << 16  # in a core's unit, whose tables take about 300 bytes for each
 _BYTES_FOR_A_LETTER = 40
 # So many more seeds for each row take as long as the tables for another group.
 _SEEDS_FOR_A_GROUP = 0.06

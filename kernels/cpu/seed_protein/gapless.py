@@ -22,7 +22,7 @@ from gpublast.kernels.common.buffers import until_it_fits
 from gpublast.kernels.cpu.seed_protein.cell_runs import Runs, join_run, make_runs, open_run
 from gpublast.kernels.cpu.simd import vectors
 from gpublast.kernels.cpu.simd.vectors import I8, I32, I64, aligned, cgutils, primitive
-from gpublast.kernels.jit import kernel
+from gpublast.kernels.jit import kernel, uint64
 from gpublast.kernels.layout import CODES, NO_HIT, Array, Profile, Sequences
 
 _LANES = vectors.REGISTER_BYTES
@@ -46,27 +46,33 @@ def make_tiles(profile: Profile, cutoffs: Array) -> Tiles:
     registers = -(-columns // (_LANES * count))
     tiles = aligned(count * CODES * registers * _LANES, np.int8).reshape(count, CODES, registers, _LANES)
     tiles[-1] = _ZERO
-    _stripe(profile, cutoffs, tiles)
+    best = np.empty(columns, profile.scores.dtype)
+    _stripe(profile, cutoffs, tiles, best, np.empty(_HIGHEST + 1 - _ZERO, np.int8))
     least = cutoffs.clip(1, -_ZERO - 1).repeat(np.diff(profile.starts))
-    strong = np.flatnonzero(profile.scores.max(axis=1)[profile.rows] >= least)
+    strong = np.flatnonzero(best >= least)
     reaches = profile.scores[profile.rows[strong]] >= least[strong, None]
     enough = [(letter, strong[each]) for letter, each in enumerate(reaches.T) if each.any()]
     return Tiles(tiles, enough, profile.starts)
 
 
 @kernel
-def _stripe(profile: Profile, cutoffs: Array, tiles: Array) -> None:
+def _stripe(profile: Profile, cutoffs: Array, tiles: Array, best: Array, scaled: Array) -> None:
+    """Fill in the tiles, and each column's best score. `scaled` has room for every score that fits in a byte."""
     registers = tiles.shape[2]
     for context in range(len(cutoffs)):
-        scale = -_ZERO / min(max(cutoffs[context], 1), -_ZERO) * (1 + 1e-9)
+        if context == 0 or cutoffs[context] != cutoffs[context - 1]:
+            scale = -_ZERO / min(max(cutoffs[context], 1), -_ZERO) * (1 + 1e-9)
+            for at in range(len(scaled)):
+                score = at + _ZERO if cutoffs[context] != NO_HIT else _ZERO
+                scaled[at] = min(max(math.ceil(score * scale - 1e-6), _ZERO), _HIGHEST)
         for column in range(profile.starts[context], profile.starts[context + 1]):
-            tile = column // (registers * _LANES)
-            lane = column // registers % _LANES
-            register = column % registers
+            cells = tiles[column // (registers * _LANES), :, column % registers, column // registers % _LANES]
+            scores = profile.scores[profile.rows[column]]
+            highest = scores[0]
             for letter in range(CODES):
-                score = profile.scores[profile.rows[column], letter] if cutoffs[context] != NO_HIT else _ZERO
-                scaled = math.ceil(score * scale - 1e-6)
-                tiles[tile, letter, register, lane] = min(max(scaled, _ZERO), _HIGHEST)
+                highest = max(highest, scores[letter])
+                cells[letter] = scaled[uint64(min(max(scores[letter], _ZERO), _HIGHEST) - _ZERO)]
+            best[column] = highest
 
 
 def scan(tiles: Tiles, subjects: Sequences) -> Array:
