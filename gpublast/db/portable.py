@@ -12,7 +12,6 @@ from gpublast.db.database import Database, location_of, store_of
 from gpublast.db.hdf5.hdf5_chunks import OwnChunk, open_volumes
 from gpublast.db.hdf5.manifest import Manifest
 from gpublast.db.lookup import open_located
-from gpublast.db.profiles.volume import scoring_digest, volumes_with_profiles
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.execution.shared import Shared
@@ -24,6 +23,8 @@ _LARGEST_SENT = 1 << 30
 
 def fingerprint(store: Store) -> str:
     """It follows the content, not the name. NCBI's volumes have no checksums, so a small sample is added."""
+    from gpublast.db.profiles.volume import scoring_digest, volumes_with_profiles
+
     in_place = store.in_place
     layout = store.first_sequences, in_place.first_positions, store is in_place
     digest = xxhash.xxh3_128(repr(layout).encode())

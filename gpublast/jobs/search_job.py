@@ -20,7 +20,6 @@ from gpublast.blast.search_statistics import STAGES, units_on
 from gpublast.db.build.opening import open_database
 from gpublast.db.database import Database, refuse_text, store_of
 from gpublast.db.filters import searched
-from gpublast.db.profiles.volume import has_profiles
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, InputError, SettingError
 from gpublast.execution.limits import compiling_processes
 from gpublast.formats import cuts_rounds, form_of, make_writer
@@ -66,7 +65,7 @@ class SearchJob:
             _log.warning("%s: no queries", name_of(self._source), extra=BLAST_WARNS_TOO)
         self.store, size = searched(self.database, subject_options(settings), as_blast)
 
-        program = choose_program(named, self._queries.sample, name_of(self._source), self.store)
+        program = choose_program(named, self._queries.sample, name_of(self._source), self.store, queries is None)
         expect(settings.task or program.task_names[0], compiling_processes)
         usual = make_plan(program, settings, size, self.store)
         masking = self._subject_masking(usual, lower_case)
@@ -263,8 +262,11 @@ def open_searched(
     database = open_database(source, kind, as_blast=as_blast, type=kind or "auto")
     refuse_text(database, "search")
     alphabet = store_of(database).alphabet
-    if program and program.searches_profiles and not has_profiles(store_of(database)):
-        raise DatabaseError(f"{database.name}: it has no profiles for {program.name}; make them with makeprofiledb")
+    if program and program.searches_profiles:
+        from gpublast.db.profiles.volume import has_profiles
+
+        if not has_profiles(store_of(database)):
+            raise DatabaseError(f"{database.name}: it has no profiles for {program.name}; make them with makeprofiledb")
     if program and alphabet is not wanted:
         raise DatabaseError(
             f"{database.name}: a {alphabet} database, which {program.name} cannot search: "

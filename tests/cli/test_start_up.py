@@ -16,6 +16,7 @@ if (sys.platform, platform.machine()) == ("linux", "x86_64"):
 NOT_IN_A_SEARCH = """
     csv lmdb gpublast.tools gpublast.blast.pssm gpublast.blast.stages.link_hsps gpublast.db.hdf5.chunker
     gpublast.db.masks gpublast.db.ncbi.writing gpublast.db.outlines gpublast.db.taxonomy.taxdump gpublast.formats.text
+    gpublast.db.profiles
     gpublast.kernels.cpu.fm gpublast.kernels.cpu.qgram gpublast.kernels.cpu.smith_waterman gpublast.kernels.cpu.spaced
 """
 NO_KERNELS = "llvmlite gpublast.kernels.jit gpublast.blast.engine gpublast.options.groups"

@@ -214,6 +214,13 @@ def test_the_queries_of_an_archive_have_a_limit(cli, monkeypatch):
     formatted(cli, STORED[BATCHES]["archive"]).refused(1, "standard input: line", "past the limit of 6,000 bytes")
 
 
+def test_the_memory_limit_that_a_refusal_names_can_be_raised(cli, monkeypatch):
+    monkeypatch.setattr("gpublast.formats.text.sorting._FOR_AN_HSP", 1 << 28)
+    flags = STORED[MASKED]["archive"], "-sorthsps", 2, "-max_memory"
+    formatted(cli, *flags, "256M").refused(1, "needs a -max_memory of at least")
+    assert "Score =" in formatted(cli, *flags, "999G").out
+
+
 def test_the_archive_of_a_failed_search_gives_its_message(cli):
     failed = """Blast4-archive ::= { request { body get-request-info { request-id "Error" } }, results { },
         messages { { code 2, message "No alias or index file found" } } }"""

@@ -13,7 +13,7 @@ from gpublast.options import sets
 from gpublast.options.settings import Settings
 
 
-@functools.partial(with_settings, only={*sets.REPORT, "max_targets", "taxonomy"})
+@functools.partial(with_settings, only={*sets.REPORT, "max_targets", "max_memory", "taxonomy"})
 def blast_formatter(
     archive: Annotated[Path, Option(help="The output of a search with -outfmt 11, or - for standard input.")],
     out: options.Out = None,

@@ -41,8 +41,7 @@ _DENSE = pattern(
 _PLACE = rf"(?:int << from \d{{1,10}}, to \d{{1,10}}, strand {_STRAND}, id {_ID} >>|empty {_ID})"
 _PLACES = f"loc << {_PLACE}, {_PLACE} >>"
 _STANDARD = pattern(
-    f"{_OPENING} std << << dim 2, {_IDS}, "
-    f"({_PLACES} >>(?:, << dim 2, ids << {_ID}, {_ID} >>, {_PLACES} >>)*+) >> >>"
+    f"{_OPENING} std << << dim 2, {_IDS}, ({_PLACES} >>(?:, << dim 2, ids << {_ID}, {_ID} >>, {_PLACES} >>)*+) >> >>"
 )
 _INTERVAL = pattern(r"int << from (\d++), to (\d++), strand (\w++)|empty ")
 

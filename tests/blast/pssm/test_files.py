@@ -75,6 +75,19 @@ def test_reports_name_the_query_by_its_ids_as_blast_does(cli, example_db, ids, c
         assert f"<Iteration_query-ID>{shown}<" in cli(*search, "-in_pssm", "input", "-outfmt", 5).out
 
 
+@pytest.mark.parametrize(
+    ("program", "flag", "file"),
+    [("psiblast", "--in-pssm", CHECKPOINT), ("psiblast", "--in-msa", MSA), ("tblastn", "--in-pssm", CHECKPOINT)],
+)
+def test_a_pssm_chooses_its_program(cli, example_db, program, flag, file):
+    search = "search", "--db", GENES if program == "tblastn" else example_db, flag, file, "--outfmt", 7
+    assert cli(*search).out == cli(*search, "--program", program).out != ""
+
+
+def test_tblastn_refuses_another_matrix_than_the_checkpoints(cli):
+    cli("tblastn", "-subject", GENES, "-in_pssm", CHECKPOINT, "-matrix", "PAM30").refused(1, "-matrix BLOSUM62")
+
+
 @pytest.mark.parametrize("flags", ["-ungapped", "-task tblastn-fast", "-word_size 5", "-query_loc 1-9", "-outfmt 11"])
 def test_tblastn_refuses_what_a_pssm_cannot_do(cli, flags):
     named = "-in_pssm" if "11" in flags else flags.split()[0]
