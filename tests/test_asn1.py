@@ -126,6 +126,28 @@ def test_a_damaged_table_is_read_as_any_list_is(item):
         assert outcome(damaged, {"scores"}) == outcome(damaged, ()), damaged
 
 
+@pytest.mark.parametrize(
+    ("kind", "name", "numbers"),
+    [
+        ("PssmFinalData", "scores", [0, -1, 128, -32768, 2**63 - 1, -(2**63)]),
+        ("PssmIntermediateData", "freqRatios", [0.0, 12.0, -0.25, 1 / 3, 1.5e-7, 2e300, 1e-300 / 7, 0.000123]),
+    ],
+)
+def test_a_binary_table_is_read_as_any_list_is_even_if_damaged(kind, name, numbers):
+    def outcome(data, tables):
+        try:
+            members = binary.BinaryReader(data, tables=tables).read(kind)
+        except NotationError as error:
+            return str(error)
+        return repr([(name, value.tolist() if isinstance(value, np.ndarray) else value) for name, value in members])
+
+    whole = binary.encode(kind, [(name, numbers)])
+    assert isinstance(binary.BinaryReader(whole, tables={name}).read(kind)[0][1], np.ndarray)
+    for at, other, rest in itertools.product(range(len(whole)), b"\0\1\2\t-+.e09x\x81", [1, 999]):
+        damaged = whole[:at] + bytes([other]) + whole[at + rest :]
+        assert outcome(damaged, {name}) == outcome(damaged, ()), damaged
+
+
 @pytest.mark.parametrize("end", ["", '"abc', "'0A", "{ 1,"])
 def test_a_text_that_is_cut_short_says_so(end):
     with pytest.raises(NotationError, match="line 2: the file ends too soon"):

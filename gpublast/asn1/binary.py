@@ -1,7 +1,7 @@
 """Binary ASN.1 in the basic encoding rules. As NCBI writes it, all that holds other values ends with 00 00."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from gpublast.asn1.reals import as_decimal
@@ -47,9 +47,10 @@ _LONGEST_INTEGER = 8
 
 
 class BinaryReader:
-    """It reads the objects of a file in turn."""
+    """It reads the objects of a file in turn. `tables` are as for `TextReader`."""
 
-    def __init__(self, data: bytes, takers: Takers | None = None) -> None:
+    def __init__(self, data: bytes, takers: Takers | None = None, tables: Container[str] = ()) -> None:
+        self._tables = tables
         self._data = data
         self._takers = takers or {}
         self._at = 0
@@ -103,9 +104,11 @@ class BinaryReader:
             raise self._unexpected(kind)
         return name, value
 
-    def _items(self, kind: str, declared: ListOf, name: str, depth: int) -> list[Any]:
+    def _items(self, kind: str, declared: ListOf, name: str, depth: int) -> Any:
         taker = self._takers.get(name)
         end = self._open(kind, SET if declared.is_set else SEQUENCE)
+        if name in self._tables and end is None and (table := self._table(declared.item)) is not None:
+            return table
         items = []
         while not self._closes(end):
             start = self._at
@@ -115,6 +118,14 @@ class BinaryReader:
             else:
                 items.append(item)
         return items
+
+    def _table(self, kind: str) -> Any:
+        from gpublast.kernels.cpu.util.number_lists import read_numbers
+
+        if kind not in (INTEGER, REAL) or self._data[self._at] != _TAGS[kind]:
+            return None
+        numbers, self._at = read_numbers(self._data, self._at, len(self._data), is_binary=True) or (None, self._at)
+        return numbers
 
     def _skip(self, depth: int) -> None:
         if (end := self._open(UNUSED, self._data[self._at])) is not None:

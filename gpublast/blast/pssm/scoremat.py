@@ -109,7 +109,7 @@ class Scoremat:
 
     def _parsed(self, data: bytes, needs_binary: bool) -> Any:
         if needs_binary or data.startswith(_BINARY_START):
-            return BinaryReader(data).read(TYPE)
+            return BinaryReader(data, tables=_TABLES).read(TYPE)
         text = decode_title(b"".join(as_plain_text(iter([data]), self.name)))
         if not text.lstrip().startswith((TYPE, "--")):
             what = "an ASCII table, and not" if "position-specific" in text[:80] else "not"

@@ -69,11 +69,14 @@ def _example(name: str) -> str:
 
 def example_profiles(folder: Path) -> gpublast.Database:
     """Make a database with a profile of each of the first example queries."""
+    from gpublast.asn1 import binary, text
     from gpublast.cli.blast.makeprofiledb import makeprofiledb
 
     queries = ">".join(_example("queries.fa").split(">")[:5])
     saving: dict[str, Any] = {"out_pssm": folder / "pssm", "save_each_pssm": True, "save_pssm_after_last_round": True}
     list(gpublast.search(queries, _example("proteins.fa"), program="psiblast", backend="cpu", **saving))
+    first = folder / "pssm.1"
+    first.write_bytes(binary.encode(*text.parse(first.read_text())))  # so that both notations are read
     (folder / "pssms").write_text("".join(f"{path.name}\n" for path in sorted(folder.glob("pssm.*"))))
     with contextlib.chdir(folder):  # a list cannot name a folder that has a space
         makeprofiledb("pssms", out="profiles", logfile=Path("log"))
