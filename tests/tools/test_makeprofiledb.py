@@ -85,12 +85,12 @@ def test_what_cannot_be_made_is_refused(make, flags, cause):
 
 
 def test_what_a_binary_pssm_has_besides_is_passed_over(make):
-    """Its first description becomes a `user` object, which holds values of both forms of size."""
+    """Its first description becomes an `sp` block, which holds values of both forms of size."""
     path = Path("c1.bin")
     data = path.read_bytes()
     title = b"\xa4\x80\x1a"
     for nested, is_sound in ((b"\x30\x80\x02\x01\x07\x30\x02\x05\x00\0\0", True), (b"\x30\x80" * 200, False)):
-        path.write_bytes(data.replace(title, b"\xad\x80" + nested + b"\0\0" + title, 1))
+        path.write_bytes(data.replace(title, b"\xae\x80" + nested + b"\0\0" + title, 1))
         done = make("-in binary-c1 -binary")
         assert done.code == 0 if is_sound else "nested over 100 deep" in done.err
 

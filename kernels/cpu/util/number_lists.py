@@ -145,7 +145,7 @@ def _read_binary(data: Array, at: int, mantissas: Array, exponents: Array, endin
                 break
         else:
             break
-        at = stop
+        at = int(stop)
         if data[at] == 0 and data[at + 1] == 0:
             ending[0] = at + 2
             ending[1] = tag == _REAL
