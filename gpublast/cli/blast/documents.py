@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 import gpublast
 from gpublast.cli.blast import identity
 from gpublast.cli.blast.spellings import Spelling, shown_flags
-from gpublast.cli.blast.usage import explanation
+from gpublast.cli.blast.usage import default_of, explanation
 from gpublast.cli.options import REQUIRED
 from gpublast.options.settings import BLAST_VERSION
 
@@ -24,7 +24,7 @@ def xml_help(spelling: Spelling) -> str:
     SubElement(program, "description").text = identity.description(spelling.name)
     arguments = SubElement(root, "arguments")
     for name, flag in sorted(shown_flags(spelling).items(), key=lambda item: (not item[1].words, item[1].spelling)):
-        default = spelling.defaults.get(name, flag.default)
+        default = default_of(spelling, name)
         argument = SubElement(arguments, "key" if flag.words else "flag", name=flag.spelling[1:])
         SubElement(argument, "description").text = explanation(spelling, name, flag)
         if flag.words:

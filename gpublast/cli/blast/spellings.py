@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.cli.blast.identity import MASKERS
-from gpublast.cli.options import REQUIRED, flag_of
+from gpublast.cli.options import flag_of
 from gpublast.options.settings import Settings
 
 
@@ -62,8 +62,7 @@ def spelling_of(command: str) -> Spelling:
         blasts |= _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version")
         blasts |= _same("max_file_sz mask_data mask_id mask_desc gi_mask gi_mask_name oid_masks metadata_output_prefix")
         defaults = {"inputs": "-", "input_type": "fasta", "threads": "1"}
-        flags = _flags(blasts, formatdb, makeblastdb)
-        return Spelling(command, makeblastdb, flags | {"type": flags["type"]._replace(default=REQUIRED)}, defaults)
+        return Spelling(command, makeblastdb, _flags(blasts, formatdb, makeblastdb), defaults)
     tool = pkgutil.resolve_name(f"gpublast.cli.blast.{command}:{command}")
     names = inspect.signature(tool).parameters
     blasts = {name: f"-{name}" for name in names if name != "taxonomy"}

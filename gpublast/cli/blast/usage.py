@@ -18,7 +18,7 @@ def long_help(spelling: Spelling) -> str:
         if flag.heading and f" *** {flag.heading}" not in lines:
             lines += ["", f" *** {flag.heading}"]
         text = explanation(spelling, name, flag)
-        if (default := spelling.defaults.get(name, flag.default)) and default is not REQUIRED:
+        if (default := default_of(spelling, name)) and default is not REQUIRED:
             text += f" Default: {default}."
         lines.append(" ".join(["", flag.spelling, *[f"<{_kind(spelling, name, flag)}>"] * flag.words]))
         lines += textwrap.wrap(text, 100, initial_indent="   ", subsequent_indent="   ")
@@ -42,6 +42,11 @@ def _opening(spelling: Spelling) -> list[str]:
     usage = " ".join([spelling.name, *(f"[{flag}]" for flag in (*questions[:2], *flags, *questions[2:]))])
     usage = textwrap.fill(usage, 78, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
     return ["USAGE", usage.replace("\xa0", " "), "", "DESCRIPTION", f"   {identity.description(spelling.name)}", ""]
+
+
+def default_of(spelling: Spelling, name: str) -> object:
+    """Only our own spelling of makeblastdb guesses the type."""
+    return REQUIRED if name == "type" else spelling.defaults.get(name, spelling.flags[name].default)
 
 
 def explanation(spelling: Spelling, name: str, flag: Flag) -> str:
