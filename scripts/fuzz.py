@@ -65,6 +65,7 @@ def volume_commands(name: str, *searches: str) -> list[str]:
         *(f"{search} {name} {flags}" for search in searches for flags in ("", TABLE)),
         f"blastdbcmd -db {name} -entry all",
         f"blastdbcmd -db {name} -entry all -outfmt '%a %i %g %T %X %e %P %h %S %t'",
+        f"blastdbcmd -db {name} -entry all -outfmt %b",
         f"blastdbcmd -db {name} -info",
         f"info {name} --verify",
         f"formatdb {name} --out copy",

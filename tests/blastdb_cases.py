@@ -11,10 +11,9 @@ from helpers import DATA
 
 FOLDER = DATA / "blastdb"
 CASES = tomllib.loads((FOLDER / "cases.toml").read_text())
-# The time at which an alias or a list was made. A binary list has the length of that text before it.
-_NOW = re.compile(
-    r"(?<=Alias file created ).*|(?<=\nCreate Date: ).*|(?<=\x16)\w{3} \d\d, \d{4}  \d\d:\d\d [AP]M(?=.{8})"
-)
+# The time at which an alias or a list was made. A binary list's size and that text's length follow from the day.
+_NOW = re.compile(r"(?<=Alias file created ).*|(?<=\nCreate Date: ).*")
+_NOW_IN_LIST = re.compile(r"(?s)\A\0.{8}(.*?)[\x15\x16]\w{3} [1-9]\d?, \d{4}  \d\d:\d\d [AP]M")
 
 
 def set_up(folder: Path) -> None:
@@ -35,7 +34,7 @@ def outcome(case: str, folder: Path, run: Callable[[list[str]], tuple[int, str, 
         results.append([code, _NOW.sub("NOW", out.replace(str(folder), "HERE")), err if is_plain else bool(err)])
     written = sorted(path for path, _ in _stamps(folder) - before if not path.name.endswith("-lock"))
     files = {path.name: _NOW.sub("NOW", path.read_bytes().decode("latin-1"), count=1) for path in written}
-    return {"results": results, "files": files}
+    return {"results": results, "files": {name: _NOW_IN_LIST.sub(r"\1NOW", text) for name, text in files.items()}}
 
 
 def _stamps(folder: Path) -> set[tuple[Path, int]]:

@@ -67,7 +67,8 @@ def blastdbcmd(
     outfmt: Annotated[
         str | None,
         Option(
-            help="%f for FASTA (the default), or text with %a accession, %i id, %g gi, %o number, %t title, "
+            help="%f for FASTA (the default), %b for Bioseqs or %d for deflines in ASN.1, "
+            "or text with %a accession, %i id, %g gi, %o number, %t title, "
             "%s sequence, %l length, %h hash, %T taxid, %X leaf taxids, %e membership, %P protein group and "
             "%m11 the ranges that algorithm 11 has masked; "
             "of the taxon, %S scientific name, %L common name, %B blast name and %K kingdom; "

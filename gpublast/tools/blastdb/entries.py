@@ -43,6 +43,7 @@ class _Entry(NamedTuple):
     deflines: list[Defline]
     length: int
     letters: str | None  # of a short sequence, if they are shown
+    target: Defline | None = None  # the one defline that was asked for, if any
 
 
 def _leaves(defline: Defline) -> list[int]:
@@ -73,8 +74,12 @@ class EntryWriter:
         self._style = style
         self._is_dna = store.alphabet is DNA
         self._is_fasta = "%f" in style.outfmt
-        self._listed_mask = None if self._is_fasta else self._mask_of_field(style.outfmt)
-        outfmt = "%s%t" if self._is_fasta else _MASK_FIELD.sub(r"\1", style.outfmt, count=1)
+        self._object = "".join(field for field in "bd" if f"%{field}" in style.outfmt)
+        if len(self._object) + self._is_fasta > 1:
+            raise SettingError("`outfmt` may have only one of %f, %b and %d")
+        outfmt = "%s%t" if self._is_fasta else "%t" if self._object else style.outfmt
+        self._listed_mask = self._mask_of_field(outfmt)
+        outfmt = _MASK_FIELD.sub(r"\1", outfmt, count=1)
         self._layout = parse_layout("outfmt", outfmt, _FIELDS)
         self._shows_letters = not {"s", "h"}.isdisjoint(self._layout.fields)
         self._shows_deflines = not _OF_SEQUENCE.issuperset(self._layout.fields)
@@ -136,6 +141,10 @@ class EntryWriter:
 
     def _text(self, numbers: Array, entries: list[_Entry], views: list[View]) -> Iterable[str]:
         """`numbers` are those of the entries, each once and in ascending order."""
+        if self._object:
+            from gpublast.tools.blastdb.objects import record_object  # few calls need it
+
+            return (record_object(self._store, each.number, each.oid, self._object, each.target) for each in entries)
         masked = {mask: self._ranges(mask, numbers) for mask in {view.mask for view in views}}
         ranges = [masked[view.mask].get(entry.number) for entry, view in zip(entries, views, strict=True)]
         text: Iterator[str]
@@ -230,4 +239,5 @@ def _spelled(ranges: Array) -> str:
 
 def _targeted(entry: _Entry, name: str) -> _Entry:
     matching = (each for key in keys_for(name) for each in entry.deflines if any(key in one.keys for one in each.ids))
-    return entry._replace(deflines=[next(matching, entry.deflines[0])])
+    target = next(matching, entry.deflines[0])
+    return entry._replace(deflines=[target], target=target)

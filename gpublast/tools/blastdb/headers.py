@@ -20,11 +20,11 @@ def short_header(deflines: list[Defline], place: str, has_ctrl_a: bool) -> str:
     if not first.ids:
         return f"{place}{' ' * bool(place)}{subject_title(first.title)}"
     if first.ids[0].kind == "lcl":
-        return f"{first.ids[0].bare}{place} {_joined(deflines)}"
+        return f"{first.ids[0].bare}{place} {joined_title(deflines)}"
     # After an empty title, BLAST+ spells the second defline's ids in full.
     count = 1 if first.title else 2
     separator = MERGED if has_ctrl_a else _SEPARATOR
-    header = f"{first.best.bare}{place} {_respelled(_joined(deflines[:count]), separator, True)}"
+    header = f"{first.best.bare}{place} {_respelled(joined_title(deflines[:count]), separator, True)}"
     for each in deflines[count:]:
         header += f"{separator}{each.best.bare} {_respelled(each.title, separator, True)}"
     return header
@@ -35,12 +35,12 @@ def long_header(deflines: list[Defline], oid: int, place: str, has_ctrl_a: bool,
     first = deflines[0]
     best = best_id(first, oid)
     name = f"gi|{first.gi}|{best.fasta}" if first.gi and best.kind != "gi" else best.fasta
-    title = _joined(deflines) if first.ids else subject_title(first.title)
+    title = joined_title(deflines) if first.ids else subject_title(first.title)
     title = tidied_title(_respelled(title, MERGED, False) if has_ctrl_a else title, is_protein, status_of(best))
     return f"{name}{place} {title}" if title else f"{name}{place}"
 
 
-def _joined(deflines: list[Defline]) -> str:
+def joined_title(deflines: list[Defline]) -> str:
     """Return the first defline's title, and then the others with all their ids."""
     title = deflines[0].title
     for each in deflines[1:]:

@@ -44,7 +44,7 @@ def convert_seqids(source: Path, target: Path, title: str, database: Database | 
     seqids = (parse_ids(word)[0] for word in lists.read_seqids(source))
     if not (names := [seqid.bare for seqid in seqids if seqid.kind != "gi"]):
         raise InputError(f"{name_of(source)}: the list has no Seq-ids")
-    date = re.sub(r" (\d[,:])", r" 0\1", blast_date(datetime.now().isoformat()))  # the day and hour have two digits
+    date = re.sub(r" (\d:)", r" 0\1", blast_date(datetime.now().isoformat()))  # the hour has two digits
     checked = None
     if database:
         store = store_of(database)
