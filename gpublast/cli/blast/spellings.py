@@ -60,7 +60,9 @@ def spelling_of(command: str) -> Spelling:
 
         blasts = {"inputs": "-in", "type": "-dbtype"}
         blasts |= _same("out title input_type parse_seqids taxid taxid_map logfile hash_index blastdb_version")
-        blasts |= _same("max_file_sz mask_data mask_id mask_desc gi_mask gi_mask_name oid_masks metadata_output_prefix")
+        blasts |= _same(
+            "randomize max_file_sz mask_data mask_id mask_desc gi_mask gi_mask_name oid_masks metadata_output_prefix"
+        )
         defaults = {"inputs": "-", "input_type": "fasta", "threads": "1"}
         return Spelling(command, makeblastdb, _flags(blasts, formatdb, makeblastdb), defaults)
     tool = pkgutil.resolve_name(f"gpublast.cli.blast.{command}:{command}")

@@ -74,9 +74,9 @@ class Encoder:
             masks = self._masks.blobs(ids, np.diff(records.starts) - 1)
         return self._batch(records, headers, masks)
 
-    def from_database(self, database: Database, keeps_taxids: bool) -> Iterator[Batch]:
+    def from_database(self, database: Database, keeps_taxids: bool, is_shuffled: bool = False) -> Iterator[Batch]:
         store = store_of(database)
-        for numbers, records in database_records(database, False, ROOM):
+        for numbers, records in database_records(database, False, ROOM, is_shuffled):
             deflines = records.deflines or []
             if self._taxids.are_given and not keeps_taxids:
                 deflines = self._with_given_taxids(deflines)

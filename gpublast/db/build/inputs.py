@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,14 +112,17 @@ def read_input(source: Source | Database, keep_qualities: bool, chunk_size: int)
 
 
 def database_records(
-    database: Database, keep_qualities: bool, room: Room | None = None
+    database: Database, keep_qualities: bool, room: Room | None = None, is_shuffled: bool = False
 ) -> Iterator[tuple[Array, Records]]:
     """Yield some records at a time, with their numbers. One that has no room is spooled, without its drawn bases."""
     store = store_of(database)
     if keep_qualities and not store.quality_coding:
         raise InputError(f"{database.name}: this database has no qualities to keep")
     spelled = store.alphabet.letters.encode().ljust(256)
-    for numbers in store.in_batches(_BLOCK, _SEQUENCES):
+    parts: Iterable[Array] = store.in_batches(_BLOCK, _SEQUENCES)
+    if is_shuffled:  # one at a time, since a store is read in ascending order
+        parts = np.random.default_rng().permutation(store.manifest.sequences)[:, None]
+    for numbers in parts:
         spans = store.spans(numbers)
         deflines = store.deflines(numbers)
         titles = [header_of(each).encode() for each in deflines]

@@ -45,6 +45,7 @@ class VolumeOptions:
     version: int
     max_file_size: int
     hash_index: bool
+    randomize: bool
     masks_models: bool
     masks: MaskFlags
     metadata_prefix: str
@@ -59,6 +60,8 @@ class VolumeOptions:
             raise SettingError("`taxid_map` needs `parse_seqids`")
         if self.masks.gi_mask and not self.parse_seqids:
             raise SettingError("`gi_mask` needs `parse_seqids`")
+        if self.randomize and self.input_type != "blastdb":
+            raise SettingError("`randomize` needs `input_type` blastdb")
         self.indexes.check(ALPHABETS[self.kind])
 
 
@@ -167,7 +170,7 @@ class _Reader:
         self.added: list[Added] = []
         self._encoder = encoder
         self._alphabet = ALPHABETS[options.kind]
-        self._input_type = options.input_type
+        self._options = options
         self._progress = progress
 
     def batches(self, sources: Sequence[Path | str | Database], names: str) -> Iterator[Batch]:
@@ -189,13 +192,13 @@ class _Reader:
 
     def _read(self, source: Path | str | Database, added: Added) -> Iterator[Batch]:
         if isinstance(source, Database):
-            yield from self._encoder.from_database(source, keeps_taxids=False)
+            yield from self._encoder.from_database(source, keeps_taxids=False, is_shuffled=self._options.randomize)
             return
-        if self._input_type in ASN1_TYPES:
+        if self._options.input_type in ASN1_TYPES:
             from gpublast.db.build.seq_entries import read_seq_entries  # few builds need it
 
             path = as_url(source) or Path(source)
-            is_binary = self._input_type == "asn1_bin"
+            is_binary = self._options.input_type == "asn1_bin"
             for entries in read_seq_entries(path, is_binary, self._alphabet, ROOM, added.empty_ids.append):
                 yield from self._encoder.from_deflines(*entries)
             return
