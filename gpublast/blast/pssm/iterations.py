@@ -246,7 +246,8 @@ def _reported(found: ResultBlock, course: _Course, iteration: Iteration) -> Resu
 def _stacked(query: Query, found: ResultBlock, is_included: Array) -> Array:
     table = found.table[is_included]
     starts = found.columns[is_included]
-    places = starts_run(table, "subject_number").cumsum(), table["query_start"] - 1, starts, starts + table["length"]
+    firsts = table["query_start"] - 1 - found.plan.query.offset
+    places = starts_run(table, "subject_number").cumsum(), firsts, starts, starts + table["length"]
     return stack(query.letters, found.rows, np.column_stack(places))
 
 

@@ -115,3 +115,14 @@ def test_settings_that_cannot_work_are_refused(cli, example_db, tmp_path, flags,
     cli("psiblast", "-db", example_db, *flags.split()).refused(1, *words)
     assert files_in(tmp_path) == ["q"]
     assert Path("q").read_text() == QUERY.read_text()
+
+
+def test_a_range_of_a_query_gets_the_pssm_of_its_own_letters(example_db):
+    def rounds(letters, **settings):
+        results = gpublast.search({"q": letters}, example_db, program="psiblast", num_iterations=2, **settings)
+        return [[(hit.score, hit.query_aligned) for hit in result] for result in results]
+
+    letters = read_fasta(QUERIES)[1][1]
+    whole = rounds(letters[19:170])
+    assert len(whole) == 2
+    assert rounds(letters, query_loc="20-170") == whole
