@@ -86,7 +86,7 @@ def _settings(heading: Heading) -> dict[str, str]:
         "Database": f"{short_name(database.name)}: {database.sequences:,} sequences, {database.letters:,} letters",
         **{label: values.get(name) for name, label in _LABELS.items()},
         "Subjects for each query": plan.targets if plan.hit_saving.top is None else None,
-        "Low-complexity filter": "on" if plan.masking.find else "off",
+        "Low-complexity filter": "on" if plan.query.seg or plan.query.dust else "off",
         "Other than the defaults": " ".join(flags) or None,
         "Version": f"gpublast {VERSION}",
     }

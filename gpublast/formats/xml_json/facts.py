@@ -103,14 +103,13 @@ def final_parameters(block: ResultBlock, query: int) -> tuple[float, float, floa
 
 
 def _filter(plan: Plan) -> str:
-    if not plan.masking.find:
-        kind = ""
-    elif plan.program.aligned_alphabet is DNA:
-        dust = plan.query.dust or ()
-        kind = "L;" if dust == (20, 64, 1) else "D {} {} {};".format(*dust)
-    else:
-        seg = plan.query.seg or ()
-        kind = "L;" if seg == (12, 2.2, 2.5) else "S {} {:.1f} {:.1f};".format(*seg)
+    kind = ""
+    if dust := plan.query.dust:
+        kind += "L;" if dust == (20, 64, 1) else "D {} {} {};".format(*dust)
+    if seg := plan.query.seg:
+        kind += "L;" if seg == (12, 2.2, 2.5) else "S {} {:.1f} {:.1f};".format(*seg)
+    if plan.query.filtering_db is not None:
+        kind += f"R -d {plan.query.filtering_db};"
     if plan.masking.is_soft:
         kind += "m;"
     return kind or "F"
