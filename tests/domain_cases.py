@@ -19,6 +19,8 @@ CASES = {
     "frames": f"rpstblastn -query genes.fa -db scaled {_COLUMNS} -evalue 1",
     "frames-unadjusted": f"rpstblastn -query genes.fa -db plain {_COLUMNS} -comp_based_stats D -evalue 0.1",
     "frames-tied": "rpstblastn -query genes.fa -db plain -outfmt '6 qseqid sseqid qstart' -evalue 30 -max_hsps 1",
+    "smith-waterman": f"rpsblast -query proteins.fa -db scaled {_COLUMNS} -use_sw_tback -evalue 3",
+    "frames-smith-waterman": f"rpstblastn -query genes.fa -db plain {_COLUMNS} -use_sw_tback -evalue 1",
     "frames-space": f"rpstblastn -query genes.fa -db plain {_COLUMNS} -searchsp 300000 -seg yes -evalue 1",
 }
 

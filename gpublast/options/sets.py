@@ -16,7 +16,7 @@ _RUNTIME = {"threads", "max_memory", "backend", "devices", "scheduler", "shard",
 
 COMMON = {"program"} | _QUERY | _SUBJECTS | _WORD_HITS | _HIT_LIMITS | _HSP_FILTERS | REPORT | _RUNTIME
 DOMAIN_SEARCH = {
-    *("program", "dbsize", "searchsp", "seg", "comp_based_stats", "sum_stats"),
+    *("program", "dbsize", "searchsp", "seg", "comp_based_stats", "use_sw_tback", "sum_stats"),
     *("window_size", "xdrop_ungap", "gap_trigger", "xdrop_gap", "xdrop_gap_final"),
     *("query_loc", "top", "perc_identity", "scov_hsp_perc"),
     *(_QUERY | _HIT_LIMITS | REPORT | _RUNTIME),

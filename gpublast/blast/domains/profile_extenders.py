@@ -22,6 +22,7 @@ from gpublast.kernels.cpu.extend.gap_lists import GAP, transpose_gaps, with_gap_
 from gpublast.kernels.cpu.extend.traceback import trace
 from gpublast.kernels.cpu.pssm.pair_rescale import rescaled_profiles
 from gpublast.kernels.cpu.pssm.profile_columns import Defaults, make_columns
+from gpublast.kernels.cpu.pssm.profile_rescale import Columns
 from gpublast.kernels.cpu.util.order import distinct
 from gpublast.kernels.layout import CODON, HSP, Array, Profile, Sequences
 
@@ -154,10 +155,14 @@ class CompositionProfileExtender(ProfileExtender):
             some = only(some, columns.lams[some["context"]] > 0)
             if len(some):
                 plain = Profile(consensus.letters.astype(np.int32), consensus.starts, extender.matrix.scores)
-                fitting = dataclasses.replace(extender, columns=columns)
+                fitting = self._fitting(extender, columns, subjects.numbers[first:])
                 traced, gap_list = fitting.align(some, as_contexts(plain), queries, np.diff(queries.starts) - 1)
                 traced["context"] += first
                 yield traced, gap_list
+
+    def _fitting(self, extender: CompositionExtender, columns: Columns, numbers: Array) -> CompositionExtender:
+        """Return the extender for some profiles' columns. `numbers` start with theirs in the database."""
+        return dataclasses.replace(extender, columns=columns)
 
 
 def _in_parts(hsps: Array, subjects: Consensus) -> Iterator[tuple[int, Array, list[Run], Sequences]]:

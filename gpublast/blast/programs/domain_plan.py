@@ -22,7 +22,7 @@ from gpublast.db.profiles.layout import profile_file
 from gpublast.db.profiles.volume import ProfileVolume, profile_volumes
 from gpublast.db.store import Store
 from gpublast.errors import BLAST_WARNS_TOO, DatabaseError, SettingError
-from gpublast.kernels.layout import MAX_XDROP, Gaps
+from gpublast.kernels.layout import MAX_XDROP, Array, Gaps
 from gpublast.options.groups import Options
 from gpublast.options.values import given
 from gpublast.stats.matrices import built_in_names, load_matrix
@@ -40,16 +40,26 @@ def plan_domains(program: Program, task: Task, options: Options, database: Datab
         raise SettingError(f"`sum_stats` must be false for {program.name}, which does not link hits")
     volumes = profile_volumes(store)
     database = _size_of_first(volumes, options, database)
-    plan = plan_protein(program, task, _with_scoring_of(volumes, options), database)
+    options = _with_scoring_of(volumes, options)
+    plan = plan_protein(program, task, _without_idle_smith_waterman(options), database)
     statistics = plan.statistics
     assert isinstance(statistics, GappedStatistics)
     scale = volumes[0].scale
+    evaluator = _evaluator(plan, statistics, volumes)
     return dataclasses.replace(
         plan,
+        options=options,
         seeding=ProfileSeeding(given(options.seeding.window_size, _WINDOW), scale),
-        extender=_extender(plan, statistics, int(scale)),
-        evaluator=_evaluator(plan, statistics, volumes),
+        extender=_extender(plan, statistics, int(scale), evaluator.kappas),
+        evaluator=evaluator,
     )
+
+
+def _without_idle_smith_waterman(options: Options) -> Options:
+    if options.scoring.comp_based_stats or not options.extension.use_sw_tback:
+        return options
+    _log.warning("as in BLAST+, `use_sw_tback` changes nothing in profiles without composition-based statistics")
+    return options._replace(extension=options.extension._replace(use_sw_tback=False))
 
 
 def _evaluator(plan: Plan, statistics: GappedStatistics, volumes: list[ProfileVolume]) -> ProfileEvaluator:
@@ -114,7 +124,7 @@ def _check_scoring(volume: ProfileVolume) -> None:
         raise DatabaseError(f"{path}: the scale is {volume.scale:g}, and must be a whole number up to {_LARGEST_SCALE}")
 
 
-def _extender(plan: Plan, statistics: GappedStatistics, scale: int) -> ProfileExtender:
+def _extender(plan: Plan, statistics: GappedStatistics, scale: int, kappas: Array) -> ProfileExtender:
     """If it adjusts for composition, BLAST+ keeps the scaled X-drop if that is larger, though its units differ."""
     usual = plan.extender
     assert isinstance(usual, GappedExtender)
@@ -135,7 +145,12 @@ def _extender(plan: Plan, statistics: GappedStatistics, scale: int) -> ProfileEx
     matrix = statistics.matrix
     if isinstance(usual, CompositionExtender):
         defaults = Scorer(matrix, statistics.gap_costs).defaults()
-        return CompositionProfileExtender(transposed, scale, plan.strands, defaults)
+        if not bits.use_sw_tback:
+            return CompositionProfileExtender(transposed, scale, plan.strands, defaults)
+        from gpublast.blast.domains import profile_smith_waterman as local  # its kernel takes time
+
+        assert isinstance(transposed, local.SmithWatermanExtender)
+        return local.SmithWatermanProfileExtender(transposed, scale, plan.strands, defaults, kappas)
     if plan.program.translates_queries:
         return ProfileExtender(transposed, scale, plan.strands)
     return RescalingProfileExtender(transposed, scale, plan.strands, matrix.ungapped.lam)

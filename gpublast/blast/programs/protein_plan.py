@@ -74,6 +74,8 @@ def plan_protein(program: Program, task: Task, options: Options, database: Datab
         plan = translated_plan.with_frames(plan)
     elif scoring.sum_stats:
         plan = _with_chains(plan)
+    if plan.evaluator.links and isinstance(plan.extender, CompositionExtender):
+        plan = dataclasses.replace(plan, extender=dataclasses.replace(plan.extender, linked_contexts=len(plan.strands)))
     return _with_smith_waterman(plan) if options.extension.use_sw_tback else plan
 
 
@@ -92,11 +94,8 @@ def _with_smith_waterman(plan: Plan) -> Plan:
     if not isinstance(usual, CompositionExtender) or not isinstance(plan.statistics, GappedStatistics):
         kind_of_search = "exhaustive" if plan.gap_costs else "ungapped"
         raise SettingError(f"`use_sw_tback` does not apply to an `{kind_of_search}` search")
-    if plan.program.translates_subjects and plan.evaluator.links:  # every alignment that scores at all would be sought
-        raise SettingError(f"`use_sw_tback` needs `sum_stats` false for {plan.program.name}")
     kind = extenders.SmithWatermanExtender if usual.mode else extenders.UnadjustedSmithWatermanExtender
-    linked = len(plan.strands) * plan.evaluator.links
-    extender = kind(**vars(usual), evalue=plan.evalue, gapped_k=plan.statistics.fit.k, linked_contexts=linked)
+    extender = kind(**vars(usual), evalue=plan.evalue, gapped_k=plan.statistics.fit.k)
     return dataclasses.replace(plan, extender=extender)
 
 

@@ -22,12 +22,6 @@ class _IteratedSeeding(NeighbourhoodSeeding):
 
 def plan_iterated(program: Program, task: Task, options: Options, database: DatabaseSize) -> Plan:
     """The plan is blastp's, except that no gapped extension is restricted."""
-    if options.extension.use_sw_tback and not options.scoring.comp_based_stats:
-        raise SettingError(f"`use_sw_tback` needs `comp_based_stats` above 0 for {program.name}")
-    psi = options.psi
-    has_pssms = psi.num_iterations != 1 or psi.in_msa or psi.in_pssm
-    if has_pssms and options.scoring.sum_stats and options.scoring.comp_based_stats:
-        raise SettingError("`sum_stats` true needs `comp_based_stats` 0 in a search with PSSMs")
     plan = _plan_for_pssms(program, task, options, database)
     assert isinstance(plan.extender, GappedExtender)
     extender = dataclasses.replace(plan.extender, restricted_share=0.0)

@@ -90,11 +90,12 @@ def profile_pass(plan: Plan, scorer: Scorer, probes: list[Probe]) -> tuple[Plan,
     final = karlin.copy()
     profile = Profile(rows, letters.starts, scores)
     traced = profile
-    if isinstance(plan.extender, CompositionExtender):  # it has scores of its own, with another K, and needs letters
+    if isinstance(plan.extender, CompositionExtender):  # BLAST+ gives it the K of the rescaled PSSM, even in mode 0
         rescalings = [probe.rescaling for probe in probes if probe.rescaling]
-        extender = dataclasses.replace(plan.extender, mode=1, columns=_columns(rescalings))
-        plan = dataclasses.replace(plan, extender=extender)
-        traced = Profile(plain_rows, letters.starts, plan.matrix.scores)
+        if plan.extender.mode:  # it has scores of its own, and needs letters
+            extender = dataclasses.replace(plan.extender, mode=1, columns=_columns(rescalings))
+            plan = dataclasses.replace(plan, extender=extender)
+            traced = Profile(plain_rows, letters.starts, plan.matrix.scores)
         final["gapped_k"] = [scorer.gapped(rescaling.law).k for rescaling in rescalings]
         is_valid &= final["gapped_k"] > 0
 

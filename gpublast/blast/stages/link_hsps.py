@@ -151,7 +151,7 @@ class GappedChainLinker(ChainLinker):
         return dataclasses.replace(self, is_preliminary=True).final(contexts, hsps, hsps["score"], lengths)[0]
 
     def _chain_cutoffs(self, contexts: Contexts, queries: Array, lengths: Array) -> tuple[Array, Array]:
-        near = np.minimum(contexts.ungapped_cutoffs, contexts.cutoffs)[queries].astype(np.int64)
+        near = contexts.ungapped_cutoffs[queries].astype(np.int64)
         return near * self.is_preliminary, np.zeros_like(near)
 
 

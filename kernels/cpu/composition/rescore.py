@@ -15,24 +15,31 @@ from gpublast.kernels.common.hsp_lists import (
     holds,
     lies_within,
     longest_of_pairs,
-    pair_of,
     share_end,
     share_start,
 )
-from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, count_composition, fit_matrix, note_signs
-from gpublast.kernels.cpu.composition.near_identical import is_near_identical
+from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, count_composition, note_signs
+from gpublast.kernels.cpu.composition.windows import (
+    NO_WINDOWS,
+    QUERY,
+    SUBJECT,
+    WHOLE,
+    fit_window,
+    fitted_scores,
+    mask_window,
+    move,
+    open_window,
+    window_end,
+)
 from gpublast.kernels.cpu.extend.traceback import trace_hsp, with_room
 from gpublast.kernels.cpu.extend.xdrop import Workspace
-from gpublast.kernels.cpu.masking.seg import Seg, make_seg, mask_sequence, mask_sequences
-from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns, Rescaler, fit_columns, make_rescaler
+from gpublast.kernels.cpu.masking.seg import Seg, make_seg, mask_sequences
+from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS, Columns, Rescaler, make_rescaler
 from gpublast.kernels.jit import any_int, inline, kernel
-from gpublast.kernels.layout import CODON, NO_ROOM, STOP, UNADJUSTED, Array, Gaps, Profile, Sequences, X
+from gpublast.kernels.layout import CODON, NO_ROOM, UNADJUSTED, Array, Gaps, Profile, Sequences
 
-QUERY, SUBJECT, WHOLE = range(3)  # the side that is translated, if any
 UNKNOWN = np.empty(0, bool)
 
-_STOP_MARGIN = 20
-NO_WINDOWS = np.empty((0, 2), np.int64)
 _SUBJECT_SEG = (10, 1.8, 2.1)
 _COVER_BITS = 2.0  # an HSP is skipped if an alignment that holds it is this much better
 _IDENTICAL_BITS = 1.74  # for each letter: an HSP below this is not tested for near identity
@@ -125,41 +132,6 @@ def _is_covered(hsp: Hsp, least_score: float, others: Array) -> bool:
     return number < len(others)
 
 
-@inline
-def between_stops(letters: Array, start: int, end: int) -> slice:
-    """The range, widened to near the stop codons on each side, or to the ends if there are none."""
-    left = start
-    right = end
-    while left and letters[left - 1] != STOP:
-        left -= 1
-    while right < len(letters) and letters[right] != STOP:
-        right += 1
-    left = min(left + _STOP_MARGIN, start) if left else 0
-    return slice(left, max(right - _STOP_MARGIN, end) if right < len(letters) else right)
-
-
-@inline
-def move(hsp: Hsp, q: int, s: int) -> None:
-    hsp.q_start = hsp.q_start + q
-    hsp.q_end = hsp.q_end + q
-    hsp.q_seed = hsp.q_seed + q
-    hsp.s_start = hsp.s_start + s
-    hsp.s_end = hsp.s_end + s
-    hsp.s_seed = hsp.s_seed + s
-
-
-@inline
-def window_end(hsps: Array, windows: Array, start: int) -> int:
-    end = start + 1
-    while (
-        end < len(hsps)
-        and (hsps[end].context, hsps[end].subject) == (hsps[start].context, hsps[start].subject)
-        and (len(windows) == 0 or windows[end, 0] == windows[start, 0])
-    ):
-        end += 1
-    return end
-
-
 @kernel
 def _rescore(
     hsps: Array,
@@ -179,19 +151,16 @@ def _rescore(
     script: Array,
 ) -> int:
     count = start = written = query_letters = first = family_stop = any_int(0)
-    by_column = len(rescaler.rows) > 0
     while start < len(hsps):
         if start == family_stop:
             first = count
             family_stop = frame_group_end(hsps, start, (1, CODON if side == SUBJECT else 1))
         best = hsps[start]
         end = window_end(hsps, windows, start)
-        whole, subject = pair_of(best, profile, subjects)
-        q = windows[start, 0] if side == QUERY else 0
-        s = windows[start, 0] if side == SUBJECT else 0
-        rows = whole[q : windows[start, 1] if side == QUERY else len(whole)]
-        subject = subject[s : windows[start, 1] if side == SUBJECT else len(subject)]
-        scores, score_rows = (rescaler.scores, rescaler.rows[: len(rows)]) if by_column else (adjuster.scores, rows)
+        whole, window = open_window(hsps, start, profile, subjects, side, windows)
+        rows, subject, q, s = window
+        scores, score_rows = fitted_scores(rows, adjuster, rescaler)
+        flags = low_complexity[subjects.starts[best.subject] :]
         masked = room[: len(subject)]
         if side != QUERY and (start == 0 or best.context != hsps[start - 1].context):
             query_letters = count_composition(adjuster, any_int(0), rows)
@@ -205,31 +174,16 @@ def _rescore(
             changed = at == start or (may_be_biased and identical != may_be_identical(hsps[at], len(whole), bit))
             if changed:
                 identical = may_be_identical(hsps[at], len(whole), bit)
-                for letter in range(len(subject)):
-                    masked[letter] = subject[letter]
-                ours = whole[best.q_start : best.q_end]
-                theirs = subject[best.s_start - s : best.s_end - s]
-                is_masked = not (identical and is_near_identical(ours, theirs, whole[best.q_start - q :]))
-                if is_masked and len(low_complexity):
-                    flags = low_complexity[subjects.starts[best.subject] + s :]
-                    for letter in range(len(subject)):
-                        masked[letter] = X if flags[letter] else subject[letter]
-                elif is_masked:
-                    may_be_biased = mask_sequence(seg, subject, masked, any_int(X))
+                may_be_biased = mask_window(window, best, whole, identical, flags, seg, masked)
             if _is_covered(hsps[at], hsps[at].score * SCALE + _COVER_BITS * bit, traced[first:count]):
                 continue
             traced[count] = hsps[at]
             hsp = traced[count]
             move(hsp, -q, -s)
             if changed or side == SUBJECT:
-                if side == QUERY:
-                    frame = rows[between_stops(rows, hsp.q_start, hsp.q_end)]
-                    query_letters = count_composition(adjuster, any_int(0), frame)
-                counted = masked[between_stops(masked, hsp.s_start, hsp.s_end)] if side == SUBJECT else masked
-                if by_column:
-                    adjustment = fit_columns(rescaler, adjuster, hsp.context, profile.starts, counted)
-                else:
-                    adjustment = fit_matrix(adjuster, len(rows), query_letters, len(masked), counted)
+                adjustment = fit_window(
+                    window, hsps[at], masked, side, query_letters, adjuster, rescaler, profile.starts
+                )
                 matrices = matrices + 1
             if adjustment == UNADJUSTED:
                 continue
@@ -240,7 +194,7 @@ def _rescore(
                 hsp.adjustment = adjustment
                 written = hsp.script_end
                 count = _keep_distinct(traced, first, count, matrices == 1)
-        if adjustment != UNADJUSTED and not by_column:
+        if adjustment != UNADJUSTED and not len(rescaler.rows):
             note_signs(adjuster, start)
         start = end
     return count

@@ -1,6 +1,6 @@
 """Final alignments by Smith-Waterman, for the pairs that seeding has found.
 
-Recurrence  A window is masked and gets its matrix as in kernels/cpu/composition/rescore.py, for its best HSP. One pass
+Recurrence  A window is masked and gets its matrix as in kernels/cpu/composition/windows.py, for its best HSP. One pass
             finds where the best alignment ends, a pass backwards finds where it starts, and an X-drop extension gives
             its path. If the window had several HSPs, the alignment's box is then barred to matches, and the next best
             is sought, until one is too weak.
@@ -13,26 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs, pair_of
-from gpublast.kernels.cpu.composition.adjust_matrix import Adjuster, count_composition, fit_matrix, note_signs
-from gpublast.kernels.cpu.composition.near_identical import is_near_identical
-from gpublast.kernels.cpu.composition.rescore import (
-    QUERY,
-    SUBJECT,
-    between_stops,
-    may_be_identical,
+from gpublast.kernels.common.hsp_lists import Hsp, longest_of_pairs
+from gpublast.kernels.cpu.composition.adjust_matrix import Adjuster, count_composition, note_signs
+from gpublast.kernels.cpu.composition.rescore import may_be_identical, room_to_mask
+from gpublast.kernels.cpu.composition.windows import (
+    fit_window,
+    fitted_scores,
+    mask_window,
     move,
-    room_to_mask,
+    open_window,
     window_end,
 )
 from gpublast.kernels.cpu.extend.traceback import end_hsp, reverse
 from gpublast.kernels.cpu.extend.xdrop import TRACED, Workspace, extend, make_workspace, walk_back
-from gpublast.kernels.cpu.masking.seg import Seg, mask_sequence
-from gpublast.kernels.cpu.pssm.profile_rescale import Columns, Rescaler, fit_columns, make_rescaler
+from gpublast.kernels.cpu.masking.seg import Seg
+from gpublast.kernels.cpu.pssm.profile_rescale import Columns, Rescaler, make_rescaler
 from gpublast.kernels.cpu.simd.vectors import LANES
 from gpublast.kernels.cpu.smith_waterman.local_rows import Rows, make_rows, next_row, start_rows
 from gpublast.kernels.jit import any_int, inline, kernel, step
-from gpublast.kernels.layout import MAX_XDROP, NO_HIT, NO_ROOM, SENTINEL, UNADJUSTED, Array, Gaps, Profile, Sequences, X
+from gpublast.kernels.layout import MAX_XDROP, NO_HIT, NO_ROOM, SENTINEL, UNADJUSTED, Array, Gaps, Profile, Sequences
 
 _SLOTS = 3  # the row above, the row below, and the best so far
 _TRIES = 3  # of the extension, each with twice the X-drop of the last
@@ -41,9 +40,10 @@ _TRIES = 3  # of the extension, each with twice the X-drop of the last
 class Rules(NamedTuple):
     gaps: Gaps  # this and the next two are in scaled units
     bit: float
-    least: Array  # for each context, the score that an alignment needs
+    least: Array  # for each HSP, the score that an alignment of its pair needs
     side: int  # that is translated, if any
-    windows: Array  # as `rescore` takes them
+    windows: Array  # this and the next are as `rescore` takes them
+    low_complexity: Array
 
 
 def realign(
@@ -155,46 +155,35 @@ def _realign(
     script: Array,
 ) -> int:
     count = end = written = any_int(0)
-    gaps, bit, least, side, windows = rules
-    by_column = len(rescaler.rows) > 0
+    gaps, bit, least, side, windows, low_complexity = rules
     while end < len(hsps):
         start = end
         end = window_end(hsps, windows, start)
         best = hsps[start]
-        whole, subject = pair_of(best, profile, subjects)
-        q = windows[start, 0] if side == QUERY else 0
-        s = windows[start, 0] if side == SUBJECT else 0
-        rows = whole[q : windows[start, 1] if side == QUERY else len(whole)]
-        subject = subject[s : windows[start, 1] if side == SUBJECT else len(subject)]
-        scores, score_rows = (rescaler.scores, rescaler.rows[: len(rows)]) if by_column else (adjuster.scores, rows)
+        whole, window = open_window(hsps, start, profile, subjects, side, windows)
+        rows, subject, q, s = window
+        scores, score_rows = fitted_scores(rows, adjuster, rescaler)
         masked = room[: len(subject)]
-        for letter in range(len(subject)):
-            masked[letter] = subject[letter]
         adjustment = UNADJUSTED
         if adjuster.mode:
-            ours = whole[best.q_start : best.q_end]
-            theirs = subject[best.s_start - s : best.s_end - s]
-            identical = may_be_identical(best, len(whole), bit)
-            if not (identical and is_near_identical(ours, theirs, whole[best.q_start - q :])):
-                mask_sequence(seg, subject, masked, any_int(X))
-            frame = rows[between_stops(rows, best.q_start - q, best.q_end - q)] if side == QUERY else rows
-            counted = masked[between_stops(masked, best.s_start - s, best.s_end - s)] if side == SUBJECT else masked
-            query_letters = count_composition(adjuster, any_int(0), frame)
-            if by_column:
-                adjustment = fit_columns(rescaler, adjuster, best.context, profile.starts, counted)
-            else:
-                adjustment = fit_matrix(adjuster, len(rows), query_letters, len(masked), counted)
+            flags = low_complexity[subjects.starts[best.subject] :]
+            mask_window(window, best, whole, may_be_identical(best, len(whole), bit), flags, seg, masked)
+            query_letters = count_composition(adjuster, any_int(0), rows)
+            adjustment = fit_window(window, best, masked, side, query_letters, adjuster, rescaler, profile.starts)
             if adjustment == UNADJUSTED:
                 continue
-            if not by_column:
+            if not len(rescaler.rows):
                 note_signs(adjuster, start)
+        else:
+            for letter in range(len(subject)):
+                masked[letter] = subject[letter]
         first = count
         while count == first or end - start > 1:
             barred = traced[first:count]
             score, q_end, s_end = _best_cell(
                 scores, score_rows, masked, any_int(1), any_int(NO_HIT), barred, gaps, cells
             )
-            if score < least[best.context]:
+            if score < least[start]:
                 break
             box = score_rows[:q_end], masked[:s_end]
             _, height, width = _best_cell(scores, box[0], box[1], any_int(-1), score, barred, gaps, cells)

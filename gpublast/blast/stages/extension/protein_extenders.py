@@ -23,7 +23,8 @@ from gpublast.execution.backends import Rows, gapped_scorer, on_host
 from gpublast.kernels.common.containment import drop_contained
 from gpublast.kernels.common.gapped import GappedRules
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, Adjuster, make_adjuster
-from gpublast.kernels.cpu.composition.rescore import QUERY, SUBJECT, UNKNOWN, WHOLE, rescore
+from gpublast.kernels.cpu.composition.rescore import UNKNOWN, rescore
+from gpublast.kernels.cpu.composition.windows import NO_WINDOWS, QUERY, SUBJECT, WHOLE
 from gpublast.kernels.cpu.extend.gap_lists import no_gaps, with_gap_list
 from gpublast.kernels.cpu.extend.gapped import score_gapped
 from gpublast.kernels.cpu.extend.traceback import trace
@@ -155,6 +156,7 @@ def _shared_adjuster(mode: int, lam: float, matrix: Matrix) -> Adjuster:
 class CompositionExtender(Adjusting, GappedExtender):
     columns: Columns = NO_COLUMNS  # of PSSMs, which are then rescaled in place of the matrix
     low_complexity: Array = field(default_factory=lambda: UNKNOWN)  # of the subjects, if SEG has seen them whole
+    linked_contexts: int = field(default=0, kw_only=True)  # a query's, if its HSPs are linked
 
     def reach(self, hsps: Array, query_lengths: Array, subject_lengths: Array) -> tuple[Array, Array]:
         if self.frame_group.subjects == 1:
@@ -173,7 +175,7 @@ class CompositionExtender(Adjusting, GappedExtender):
         self, hsps: Array, contexts: Contexts, subjects: Sequences, adjuster: Adjuster
     ) -> tuple[Array, Array, Fits]:
         side = SUBJECT if self.frame_group.subjects > 1 else QUERY if self.frame_group.contexts > 1 else WHOLE
-        hsps, windows = (hsps, np.empty((0, 2), np.int64)) if side == WHOLE else self._in_windows(hsps, side, subjects)
+        hsps, windows = (hsps, NO_WINDOWS) if side == WHOLE else self._in_windows(hsps, side, subjects)
         traced, script = self.traced(hsps, contexts, subjects, adjuster, side, windows)
         noted = np.flatnonzero(adjuster.signs.any(axis=1))
         ranges = windows[noted] if len(windows) else np.zeros((len(noted), 2), np.int64)
@@ -185,7 +187,15 @@ class CompositionExtender(Adjusting, GappedExtender):
     ) -> tuple[Array, Array]:
         """Return the alignments of HSPs that are sorted into their windows, and their script."""
         rules = self.final, adjuster, self.gapped_lambda, side, windows
-        return rescore(hsps, contexts.profile, subjects, *rules, self.columns, self.low_complexity)
+        traced, script = rescore(hsps, contexts.profile, subjects, *rules, self.columns, self.low_complexity)
+        if self.linked_contexts:
+            traced = only(traced, traced["score"] >= self.least_linked(traced, contexts))
+        return traced, script
+
+    def least_linked(self, hsps: Array, contexts: Contexts) -> Array:
+        """Return the scaled score that each alignment needs to be linked: its query's lowest preliminary cutoff."""
+        cutoffs = contexts.cutoffs.reshape(-1, self.linked_contexts)[hsps["context"] // self.linked_contexts]
+        return np.asarray(cutoffs.min(axis=1) * float(self.scale))
 
     def stated_lengths(self, hsps: Array, lengths: Array) -> Array:
         return lengths

@@ -18,27 +18,31 @@ from gpublast.kernels.layout import NO_HIT, Array, Sequences
 class SmithWatermanExtender(CompositionExtender):
     evalue: float = field(kw_only=True)
     gapped_k: float = field(kw_only=True)  # of the contexts that have none of their own
-    linked_contexts: int = field(kw_only=True)  # a query's, if its HSPs are linked, and otherwise 0
+    # If profiles and queries have changed places: each context's K, and each subject's search space.
+    kappas: Array | None = field(default=None, kw_only=True)
+    spaces: Array | None = field(default=None, kw_only=True)
 
     def traced(
         self, hsps: Array, contexts: Contexts, subjects: Sequences, adjuster: Adjuster, side: int, windows: Array
     ) -> tuple[Array, Array]:
-        rules = Rules(self.final, scaled_bit(self.gapped_lambda), self._least_scores(contexts), side, windows)
+        least = np.asarray(self._least_scores(hsps, contexts).clip(1, NO_HIT), np.int64)
+        rules = Rules(self.final, scaled_bit(self.gapped_lambda), least, side, windows, self.low_complexity)
         if not self.mode:
             adjuster = adjuster._replace(scores=contexts.profile.scores.copy())
         return realign(hsps, contexts.profile, subjects, rules, adjuster, self.columns)
 
-    def _least_scores(self, contexts: Contexts) -> Array:
+    def _least_scores(self, hsps: Array, contexts: Contexts) -> Array:
         """An alignment must reach the E-value by the plain formula, or the preliminary cutoff if it can be linked."""
-        karlin = contexts.karlin
         if self.linked_contexts:
-            cutoffs = contexts.cutoffs.reshape(-1, self.linked_contexts).min(axis=1).repeat(self.linked_contexts)
-            least = cutoffs * float(self.scale)
+            return self.least_linked(hsps, contexts)
+        if self.kappas is not None and self.spaces is not None:
+            chances = self.kappas[hsps["context"]] * self.spaces[hsps["subject"]]
         else:
+            karlin = contexts.karlin.take(hsps["context"])
             k = karlin["gapped_k"] if "gapped_k" in (karlin.dtype.names or ()) else self.gapped_k
-            nats = np.log((karlin["search_space"] * k).clip(1e-300)) - np.log(self.evalue)
-            least = np.floor(nats * self.scale / self.gapped_lambda) + 1
-        return np.asarray(least.clip(1, NO_HIT), np.int64)
+            chances = k * karlin["search_space"]
+        nats = np.log(chances.clip(1e-300)) - np.log(self.evalue)
+        return np.asarray(np.floor(nats * self.scale / self.gapped_lambda) + 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
