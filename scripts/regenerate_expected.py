@@ -18,7 +18,7 @@ VERSIONS = EXPECTED / "VERSIONS"
 
 def run(command: list[str], folder: str | None = None) -> str:
     environment = os.environ | {"BLAST_USAGE_REPORT": "false"}
-    if {"-ungapped", "tblastx"} & set(command):  # or else a query's cutoffs would follow its neighbours in the file
+    if {"-ungapped", "tblastx", "-off_diagonal_range"} & set(command):  # or a query's hits would follow its neighbours
         environment["BATCH_SIZE"] = "1"
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
     if done.returncode:

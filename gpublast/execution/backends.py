@@ -104,7 +104,9 @@ def gapped_scorer(profile: Profile, rules: GappedRules, for_host: GappedScorer) 
     return either_side(lambda: for_host, for_device)
 
 
-def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array) -> WordSeeder:
+def word_seeder(
+    table: WordTable, rule: WordRule, profile: Profile, cutoffs: Array, xdrops: Array, needs_lone_hits: bool = False
+) -> WordSeeder:
     """The table has no chains yet. They are made at once if the host will scan with them, while other units run."""
     from gpublast.execution.host_word_seeder import HostWordSeeder
     from gpublast.kernels.cpu.seed_dna.word_table import with_chains
@@ -118,7 +120,7 @@ def word_seeder(table: WordTable, rule: WordRule, profile: Profile, cutoffs: Arr
         return DeviceWordSeeder(chained.get(), rule, profile, cutoffs, xdrops)
 
     keys = len(table.masks) << int(table.masks[0]).bit_count()
-    if rule.window and not rule.is_contiguous and keys <= _KEYS_FOR_A_COLUMN * columns:
+    if rule.window and not (rule.is_contiguous or needs_lone_hits) and keys <= _KEYS_FOR_A_COLUMN * columns:
         from gpublast.execution.template_seeder import TemplateSeeder
 
         return either_side(lambda: TemplateSeeder(table, rule, profile, cutoffs, xdrops), for_device)

@@ -81,6 +81,9 @@ class AlignmentSettings:
         int,
         "Extend when two word hits lie within N letters of each other. With 0, one word hit is enough.",
     )
+    off_diagonal_range: int | None = setting(
+        "-off_diagonal_range", int, "With a window, the two DNA word hits may lie up to N diagonals apart. Default: 0."
+    )
     xdrop_ungap: float | None = setting("-xdrop_ungap", float, "The X-drop of ungapped extension, in bits.", high=10000)
     xdrop_gap: float | None = setting(
         "-xdrop_gap", float, "The X-drop of the preliminary gapped extension, in bits.", high=10000

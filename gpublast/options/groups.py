@@ -80,6 +80,7 @@ class SeedingOptions(NamedTuple):
     word_size: int = 3
     threshold: float | None = None  # None stands for the usual one of the matrix and the word size
     window_size: int | None = None  # None stands for the matrix's usual window
+    off_diagonal_range: int = 0
     template_type: str = "coding"
     template_length: int = 0  # 0 stands for contiguous words
 

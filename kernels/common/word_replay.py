@@ -30,15 +30,15 @@ from gpublast.kernels.layout import DNA_LETTERS, SENTINEL, Array, Packed, Profil
 
 SEED_COLUMNS = 7
 NO_EDGES = np.empty(0, np.int64)
-_LEAST_ROUGH_WORD = 11
-_ROUGH_SHARE = 0.8
+LEAST_ROUGH_WORD = 11
+ROUGH_SHARE = 0.8
 _FAR = -(1 << 40)
 # The rough extension packs these codes as if each had two bits, so that a larger one spills into its neighbour.
 _ROUGH_CODES = np.array(["ACGTRYMKWSBDHVN-".index(letter) for letter in DNA_LETTERS], np.uint8)
 
 
 @inline
-def _rough_score(
+def rough_score(
     table: WordTable, rule: WordRule, rows: Array, own: tuple[int, int], subject: Array, column: int, position: int
 ) -> int:
     """Of four letters. `own` is the range of the query's strands."""
@@ -72,13 +72,13 @@ def _passes_roughly(
     xdrop: int,
 ) -> bool:
     shift = (start - position) & 3
-    if rule.span < _LEAST_ROUGH_WORD or (rule.is_contiguous and ((rule.span - shift) & -4) * rule.reward >= needed):
+    if rule.span < LEAST_ROUGH_WORD or (rule.is_contiguous and ((rule.span - shift) & -4) * rule.reward >= needed):
         return True
     for way in (4, -4):
         at = shift + min(way, 0)
         score = 0  # since this side's best
         while needed > 0 and score >= -xdrop and start <= position + at <= end - 4:
-            score += _rough_score(table, rule, rows, own, subject, column + at, position + at)
+            score += rough_score(table, rule, rows, own, subject, column + at, position + at)
             needed = needed - max(score, 0)
             score = min(score, 0)
             at = at + way
@@ -86,7 +86,7 @@ def _passes_roughly(
 
 
 @inline
-def _extend(
+def extend_one_way(
     table: WordTable,
     profile: Profile,
     subject: Array,
@@ -184,14 +184,14 @@ def replay_words(
         s = position - start
         cutoff = cutoffs[context]
         xdrop = xdrops[context]
-        score, left = _extend(table, profile, words, column, position, -1, min(q, s), 0, xdrop)
+        score, left = extend_one_way(table, profile, words, column, position, -1, min(q, s), 0, xdrop)
         room = min(last - column, end - position)
-        score, right = _extend(table, profile, words, column, position, 1, room, score, xdrop)
+        score, right = extend_one_way(table, profile, words, column, position, 1, room, score, xdrop)
         if score < cutoff:
             continue
         strand = context - context % rule.strands
         own = (profile.starts[strand], profile.starts[strand + rule.strands] - 1)
-        needed = int(_ROUGH_SHARE * cutoff)
+        needed = int(ROUGH_SHARE * cutoff)
         if _passes_roughly(table, rule, profile.rows, own, words, column, position, start, end, needed, xdrop):
             reached = position + right
             was_kept = True

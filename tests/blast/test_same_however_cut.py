@@ -14,7 +14,7 @@ from helpers import CASES, DATA, PROTEINS, QUERIES, as_fasta, read_fasta, withou
 
 # Ties at the target limit, each way of extending, and a query that is searched in pieces.
 SOME = ["awkward-commented", "targets-composition-0", "ungapped", "long", "megablast", "blastn", "dna-ungapped"]
-SOME += ["blastx", "tblastn", "tblastx"]
+SOME += ["blastx", "tblastn", "tblastx", "near-diagonals"]
 some_cases = pytest.mark.parametrize("case", [CASES[name] for name in SOME], ids=SOME)
 
 
@@ -105,7 +105,7 @@ def test_a_result_does_not_depend_on_neighbouring_queries(example_db, settings):
 
 EMULATED = ["awkward-commented", "window-0", "word-6", "ungapped", "seg"]
 EMULATED += ["megablast", "megablast-two-hits", "dc-megablast-two-templates", "blastn", "blastn-short", "dna-ungapped"]
-EMULATED += ["blastx", "tblastn", "tblastx"]
+EMULATED += ["blastx", "tblastn", "tblastx", "near-diagonals"]
 SCANS = {"gapless_packed": "gapless", "gapless_portable": "portable", "scan_neighbours": "words"}
 
 

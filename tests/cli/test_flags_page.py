@@ -34,7 +34,7 @@ def test_the_flags_that_the_parser_lacks_are_those_listed(cli, command):
 def test_a_refused_flag_is_refused_by_name(cli, command):
     inputs = ["-db", QUERIES, "-query", QUERIES] * (command in PROGRAMS)
     for flag in refused(command):
-        cli(command, *inputs, flag, *{"-use_sw_tback": [], "-ungapped": []}.get(flag, ["1"])).refused(1, flag)
+        cli(command, *inputs, flag, *{"-ungapped": []}.get(flag, ["1"])).refused(1, flag)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -78,10 +78,8 @@ def test_each_format_is_supported_or_refused_as_listed(cli, tmp_path):
     ("command", "flags", "named"),
     [
         ("tblastx", "-max_intron_length 9", "-max_intron_length"),
-        ("tblastn", "-use_sw_tback", "-sum_stats"),
-        ("psiblast", "-use_sw_tback -comp_based_stats 0", "-comp_based_stats"),
+        ("blastn", "-off_diagonal_range 3", "-window_size"),
         ("blastp", "-use_sw_tback -comp_based_stats 0 -ungapped", "-ungapped"),
-        ("psiblast", "-sum_stats true -num_iterations 2", "-comp_based_stats"),
         ("blastn", "-use_index perhaps", "-use_index"),
     ],
 )

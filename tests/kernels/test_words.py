@@ -2,10 +2,12 @@
 
 import itertools
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from gpublast.blast.stages.seeding.near_diagonals import NearDiagonals
 from gpublast.execution.backends import word_seeder
 from gpublast.kernels.common.bits import owner
 from gpublast.kernels.cpu.seed_dna import template_table
@@ -14,7 +16,7 @@ from gpublast.kernels.layout import Samples
 from gpublast.stats.bases import base_scores
 from oracles.devices import DEVICES, running_on
 from oracles.inputs import BASES, dna, dna_codes, dna_profile, packed, relative, sequences, sprinkled
-from oracles.words import ungapped_hits, word_hits
+from oracles.words import near_hits, ungapped_hits, word_hits
 
 CODING, OPTIMAL = "101101100101101101", "111010010110010111"
 WORDS = {  # each with a cutoff and an X-drop
@@ -60,6 +62,10 @@ class Batch:
         table = make_table(word, self.rule, letters.copy())
         profile = dna_profile([[code % 16 for code in context] for context in contexts], self.scores)
         self.seeder = word_seeder(table, self.rule, profile, self.cutoffs, self.xdrops)
+        self.table = table
+        self.as_contexts = SimpleNamespace(
+            profile=profile, masked=letters > 15, ungapped_cutoffs=self.cutoffs, xdrops=self.xdrops
+        )
 
     def pairs(self):
         return itertools.product(enumerate(self.contexts), enumerate(self.subjects))
@@ -118,6 +124,36 @@ def test_ungapped_hits_are_the_same_from_the_scan_as_from_all_word_hits(word, cu
     assert batch.replay(batch.expected_cells()) == expected
     assert batch.replay(batch.scan()[0]) == expected
     assert batch.replay(batch.scan()[0], letters=37) == expected
+
+
+@pytest.mark.parametrize(
+    ("word", "key"),
+    [
+        (Word(5, (), 30, 1, -3), 5),
+        (Word(8, (), 30, 1, -3), 7),
+        (Word(11, (), 60, 2, -3), 8),
+        (Word(11, (CODING,), 60, 2, -3), 18),
+    ],
+)
+def test_a_word_hit_may_pair_with_one_on_a_near_diagonal(word, key):
+    contexts, subjects = related(3)
+    rng = random.Random(4)
+    plain = [[code % 16 if code % 16 in BASES else BASES[0] for code in context] for context in contexts]
+    subjects = subjects[:7] + [relative(rng, gene, 0.05, gapped=0.05, alphabet=BASES) for gene in plain * 3]
+    batch = Batch(word, contexts, subjects, 24 * word.reward, 10 * word.reward)
+    expected = []
+    for first, (number, subject) in itertools.product((0, 2), enumerate(subjects)):
+        own = slice(first, first + 2)
+        scoring = batch.scores.tolist(), batch.cutoffs[own], batch.xdrops[own]
+        found = near_hits(word, key, 7, contexts[own], subject, *scoring)
+        expected += [(first + context, number, *seed) for context, *seed in found]
+    assert sum(seed[2] < batch.cutoffs[0] for seed in expected) > 5  # only a near hit lets those be kept
+    cells = np.array(batch.expected_cells())
+    near = NearDiagonals(batch.table, batch.rule, batch.as_contexts, 7)
+    for letters in (1 << 31, 37):
+        numbers = (cells & 0xFFFFFFFF) // letters
+        seeds = near.replay(batch.packed, None, (cells[numbers == part] for part in np.unique(numbers)))
+        assert sorted(map(tuple, np.concatenate(list(seeds)).tolist())) == sorted(expected)
 
 
 @pytest.mark.parametrize("templates", [(CODING,), (CODING, OPTIMAL), ("111010010110010010111",)])

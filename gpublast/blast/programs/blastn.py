@@ -48,6 +48,7 @@ BLASTN = Program(
         *sets.DNA_ALIGNMENT,
         *sets.DISCONTIGUOUS_WORDS,
         *sets.GAPS,
+        "off_diagonal_range",
         "task",
         "ungapped",
     },

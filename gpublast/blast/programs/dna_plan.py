@@ -65,7 +65,7 @@ def plan_dna(program: Program, task: Task, options: Options, database: DatabaseS
         options=options,
         strands=strands,
         masking=Masking(find_masks, _soft_rows if query.soft_masking else _rows, query.soft_masking),
-        seeding=WordSeeding(_word(options, scores), len(strands)),
+        seeding=WordSeeding(_word(options, scores), len(strands), options.seeding.off_diagonal_range),
         xdrop_ungap=extension.xdrop_ungap,
         trigger=trigger,
         evaluator=Evaluator(statistics),
@@ -83,6 +83,8 @@ def _word(options: Options, scores: BaseScores) -> Word:
         raise SettingError(f"`word_size` must be at least {_SHORTEST_WORD} for DNA, not {size}")
     if options.is_given("template_type") != options.is_given("template_length"):
         raise SettingError("`template_type` and `template_length` must be given together")
+    if seeding.off_diagonal_range and not seeding.window_size:
+        raise SettingError("`off_diagonal_range` is for pairs of word hits, so it needs a `window_size` above 0")
     if length and (size, length) not in TEMPLATES:
         raise SettingError("a discontiguous word needs `word_size` 11 or 12, and `template_length` 16, 18 or 21")
     templates = TEMPLATES[size, length][_TEMPLATE_TYPES[seeding.template_type]] if length else ()

@@ -36,6 +36,7 @@ SEARCHES: dict[str, tuple[str, dict[str, Any], int]] = {
     "blastn from the index": ("genes", {"task": "blastn", "use_index": "always", "perc_identity": 80}, 0xB08C42A3),
     "dc-megablast": ("genes", {"task": "dc-megablast"}, 0xB9B047F3),
     "dc-megablast of a genome": ("genome", {"task": "dc-megablast"}, 0xB9B047F3),
+    "dc-megablast across diagonals": ("genes", {"task": "dc-megablast", "off_diagonal_range": 9}, 0xB9B047F3),
     "ungapped blastn-short": ("genes", {"task": "blastn-short", "ungapped": True, "evalue": 0.1}, 0x98E8432C),
     "blastx": ("genes", {"program": "blastx"}, 0x59D2EA81),
     "tblastn": ("proteins", {"program": "tblastn", "comp_based_stats": 0}, 0xD2CCC856),

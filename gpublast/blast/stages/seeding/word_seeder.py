@@ -40,6 +40,7 @@ _JOINT_CELLS = 1 << 17  # the least that are worth another thread's replay
 class WordSeeding:
     word: Word
     strands: int
+    off_diagonal_range: int = 0
 
     @property
     def batch_size(self) -> tuple[int, int]:
@@ -64,7 +65,7 @@ class WordSeeding:
         return table_bytes / _BYTES_FOR_A_BASE
 
     def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
-        return WordSeeder(self.word, self.strands, contexts)
+        return WordSeeder(self.word, self.strands, contexts, self.off_diagonal_range)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +74,7 @@ class _WordHits:
 
     samples: Samples
     scan: Callable[[Packed, Samples, int], tuple[Array, int]]  # what found them
-    edges: Array  # as the replay takes them
+    unmasked: Array | None  # as a subject range has them
     count: int
     cells: Array | None
 
@@ -82,12 +83,18 @@ class _WordHits:
 
 
 class WordSeeder:
-    def __init__(self, word: Word, strands: int, contexts: Contexts) -> None:
+    def __init__(self, word: Word, strands: int, contexts: Contexts, off_diagonal_range: int = 0) -> None:
         self._word = word
         self._columns = len(contexts.masked)
         self._rule = make_rule(word, strands, self._columns, contexts.ungapped_cutoffs, contexts.xdrops)
         table = make_table(word, self._rule, contexts.masked * np.uint8(16) | contexts.profile.rows)
-        self._kernels = word_seeder(table, self._rule, contexts.profile, contexts.ungapped_cutoffs, contexts.xdrops)
+        limits = contexts.ungapped_cutoffs, contexts.xdrops
+        self._kernels = word_seeder(table, self._rule, contexts.profile, *limits, bool(off_diagonal_range))
+        self._near = None
+        if off_diagonal_range:
+            from gpublast.blast.stages.seeding.near_diagonals import NearDiagonals  # few searches need it
+
+            self._near = NearDiagonals(table, self._rule, contexts, off_diagonal_range)
         self._queries = len(contexts.karlin) // strands
         self._counted_words = Shared(word_counts.make_table, contexts.profile, strands)
 
@@ -120,18 +127,25 @@ class WordSeeder:
             cells, count = _scan_jointly(functools.partial(scan, subjects), samples, stride)
         if count > len(cells) and current_unit().can_split:
             raise UnitTooLarge(2 * count // _MOST_CELLS)
-        edges = NO_EDGES if part.unmasked is None else np.append(0, part.unmasked[:, 1])
-        return subjects, _WordHits(samples, scan, edges, count, cells if count == len(cells) else None)
+        return subjects, _WordHits(samples, scan, part.unmasked, count, cells if count == len(cells) else None)
 
     def extend(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
-        if word_hits.cells is not None and word_hits.count <= most:
-            parts = _by_diagonals(word_hits.cells, min(team_size(), word_hits.count // _JOINT_CELLS))
-            replay = functools.partial(self._replay, subjects, word_hits.edges)
-            yield from JointWork(functools.partial(replay, part, None) for part in parts).results()
-            return
-        states = np.zeros(self._columns + subjects.starts[-1], np.int32)
-        for cells in self._scan_in_parts(subjects, word_hits, min(most, _MOST_CELLS)):
-            yield self._replay(subjects, word_hits.edges, cells, states)
+        held = word_hits.cells if word_hits.count <= most else None
+        scanned = self._scan_in_parts(subjects, word_hits, min(most, _MOST_CELLS))
+        edges = NO_EDGES if word_hits.unmasked is None else np.append(0, word_hits.unmasked[:, 1])
+        if self._near:
+            yield from map(
+                _as_hsps, self._near.replay(subjects, word_hits.unmasked, scanned if held is None else [held])
+            )
+        elif held is not None:
+            parts = _by_diagonals(held, min(team_size(), word_hits.count // _JOINT_CELLS))
+            yield from JointWork(
+                functools.partial(self._replay, subjects, edges, part, None) for part in parts
+            ).results()
+        else:
+            states = np.zeros(self._columns + subjects.starts[-1], np.int32)
+            for cells in scanned:
+                yield self._replay(subjects, edges, cells, states)
 
     def _scan_in_parts(self, subjects: Packed, word_hits: _WordHits, most: int) -> Iterator[Array]:
         """Scan the subject again, and yield its word hits in parts, from its start to its end.
@@ -169,13 +183,17 @@ class WordSeeder:
             states = all_states[numbers].astype(np.int64)
             rows = self._kernels.replay(diagonals, cells, states, subjects, edges)
             all_states[numbers] = states
-        context, subject, score, q, s, left, right = rows.T
-        return as_hsps(np.column_stack([context, subject, score, q - left, q + right, s - left, s + right, q, s]))
+        return _as_hsps(rows)
 
     def letters(self, subjects: Packed, seeds: Array) -> Sequences:
         sequences = unpack(subjects, np.bincount(seeds["subject"], minlength=len(subjects.starts) - 1) > 0)
         sequences.letters.flags.writeable = False
         return sequences
+
+
+def _as_hsps(seeds: Array) -> Array:
+    context, subject, score, q, s, left, right = seeds.T
+    return as_hsps(np.column_stack([context, subject, score, q - left, q + right, s - left, s + right, q, s]))
 
 
 def _scan_jointly(
