@@ -84,6 +84,35 @@ _FLAGS = [
     (_DOMAINS, 0.3, "-dbsize 5000000|-searchsp 3000000|-query_loc 5-200|-parse_deflines"),
 ]
 
+# These have chances of their own, so that adding one changes only the draws that take it. They replace the others.
+_RARE_FLAGS = [
+    (
+        "blastn",
+        0.25,
+        "-off_diagonal_range 6 -window_size 40|-off_diagonal_range 30 -window_size 100|"
+        "-off_diagonal_range 3 -window_size 25 -task blastn -word_size 6 -evalue 0.1",
+    ),
+    ("blastn", 0.12, "-filtering_db repeats"),
+    ("blastn", 0.12, "-min_raw_gapped_score 24|-min_raw_gapped_score 90"),
+    ("blastn", 0.06, "-use_index false|-use_index true -index_name none"),
+    (f"blastp {_DOMAINS}", 0.2, "-use_sw_tback"),
+    ("blastx", 0.05, "-use_sw_tback -sum_stats true"),  # BLAST+ crashes without linking
+    ("tblastn", 0.08, "-use_sw_tback -sum_stats false|-use_sw_tback -evalue 1e-5 -query_loc 5-80"),
+    ("tblastn", 0.2, "-in_pssm plain.smp.1|-in_pssm plain.smp.2 -sum_stats true|-in_pssm plain.smp.4"),
+    ("tblastx", 0.06, "-max_intron_length 0"),
+    (
+        "psiblast",
+        0.4,
+        "-use_sw_tback|-use_sw_tback -comp_based_stats 0|-sum_stats true|-sum_stats true -comp_based_stats 0|"
+        "-sum_stats true -evalue 200|-query_loc 5-60 -num_iterations 1",
+    ),
+]
+# What a flag does not go with, because BLAST+ then crashes, or ignores a flag that gpublast obeys or refuses.
+_RULED_OUT = {
+    "-in_pssm": "-query -query_loc -task -word_size -matrix -ungapped -db_gencode -max_intron_length -use_sw_tback",
+    "-use_sw_tback": "-ungapped -max_intron_length",
+}
+_REPEAT = slice(40, 130)  # of each query
 
 # Formats that are drawn in place of one of these, and the flags that shape the text reports.
 _KINDRED_FORMATS = {"0": "0 0 0 1 2 3 4 18", "5": "5 5 8 9 12", "15": "15 13", "16": "16 14"}
@@ -126,6 +155,19 @@ def _layout(number: int, outfmt: str) -> list[str]:
     return words
 
 
+def _flags_of(choice: str) -> dict[str, list[str]]:
+    return {words.split()[0]: shlex.split(words) for words in re.split(r" (?=-[a-z])", choice)}
+
+
+def _with_rare_flags(number: int, program: str, flags: dict[str, list[str]]) -> dict[str, list[str]]:
+    for programs, share, choices in _RARE_FLAGS:
+        chance = random.Random(f"{choices.split()[0]} {number}").random
+        if program in programs.split() and chance() < share:
+            flags = flags | _flags_of(choices.split("|")[int(chance() * len(choices.split("|")))])
+    unwanted = " ".join(_RULED_OUT.get(flag, "") for flag in flags).split()
+    return {flag: words for flag, words in flags.items() if flag not in unwanted}
+
+
 def draw(number: int) -> Draw:
     """Only `random()` is used, whose sequence is the same in every version of Python."""
     chance = random.Random(number).random
@@ -139,8 +181,7 @@ def draw(number: int) -> Draw:
     flags: dict[str, list[str]] = {}
     for programs, share, choices in _FLAGS:
         if program in programs.split() and chance() < share:
-            for words in re.split(r" (?=-[a-z])", one(choices.split("|"))):
-                flags.setdefault(words.split()[0], shlex.split(words))
+            flags |= _flags_of(one(choices.split("|"))) | flags
     columns = " ".join(column for column in _COLUMNS.split() if chance() < 0.3)
     formats = [
         "0",
@@ -154,8 +195,10 @@ def draw(number: int) -> Draw:
         "16",
     ]
     layout = _layout(number, one(formats + ["17", "17 SQ SR"] * (program == "blastn")))
-    search = [program, "-query", "queries.fa", "-outfmt", *layout]
-    search += [word for words in flags.values() for word in words]
+    chosen = _with_rare_flags(
+        number, program, {"-outfmt": ["-outfmt", *layout], **_flags_of("-query queries.fa"), **flags}
+    )
+    search = [program, *(word for words in chosen.values() for word in words)]
     if not subjects:
         return Draw(as_fasta(queries), "", [], [*search, "-db", one(["plain", "scaled"])])
     if chance() < 0.25 and not flags.keys() & {"-dbsize", "-db_gencode"}:  # BLAST+ searches a file by code 1
@@ -176,6 +219,8 @@ def draw(number: int) -> Draw:
 
 def _commands(search: Draw, is_archived: bool) -> list[list[str]]:
     build = [[*search.build, "-logfile", "log"]] * bool(search.build)
+    if "repeats" in search.search:
+        build.append(["makeblastdb", "-in", "repeats.fa", "-dbtype", "nucl", "-out", "repeats", "-logfile", "log"])
     if not is_archived:
         return [*build, [*search.search, "-out", "out"]]
     words = search.search
@@ -188,8 +233,10 @@ def _commands(search: Draw, is_archived: bool) -> list[list[str]]:
 
 
 def _for_archive(search: Draw) -> Draw:
-    """Leave out what docs/differences.md lists: a batch of several queries, and three flags."""
-    unwanted = r" -query_loc \S+| -parse_deflines" + r"| -num_iterations \d" * (not search.build)
+    """Leave out what docs/differences.md lists: a batch of several queries, and four flags."""
+    unwanted = r" -query_loc \S+| -parse_deflines| -use_index true \S+ \S+" + r"| -num_iterations \d" * (
+        not search.build
+    )
     words = re.sub(unwanted, "", shlex.join(search.search))
     return search._replace(queries=search.queries.split("\n>")[0] + "\n", search=shlex.split(words))
 
@@ -213,12 +260,17 @@ def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
         os.chdir(folder)
         Path("queries.fa").write_text(search.queries)
         Path("subjects.fa").write_text(search.subjects)
+        if "repeats" in search.search:
+            queries = read_fasta(Path("queries.fa"))
+            Path("repeats.fa").write_text(as_fasta([(title, letters[_REPEAT] or "A") for title, letters in queries]))
+        for name in (word for word in search.search if word.startswith("plain.smp.")):
+            shutil.copy(Path(_profiles(is_ours).name, name), folder)
         for path in (DATA / "taxa/blast").glob("taxdb.*") if "-taxid" in search.build else ():
             shutil.copy(path, folder)
         for path in () if search.subjects else Path(_profiles(is_ours).name).glob(f"{search.search[-1]}.*"):
             Path(path.name).symlink_to(path)
         # A query at a time, so that no cutoff follows the batch. docs/differences.md says why DNA is the exception.
-        is_alone = search.search[0] != "blastn" or "-ungapped" in search.search
+        is_alone = search.search[0] != "blastn" or bool({"-ungapped", "-off_diagonal_range"} & set(search.search))
         if any(_fails(command, is_ours, is_alone) for command in _commands(search, is_archived)):
             return "refused\n"
         report = "".join(
