@@ -147,10 +147,11 @@ def _extender(plan: Plan, statistics: GappedStatistics, scale: int, kappas: Arra
         defaults = Scorer(matrix, statistics.gap_costs).defaults()
         if not bits.use_sw_tback:
             return CompositionProfileExtender(transposed, scale, plan.strands, defaults)
-        from gpublast.blast.domains import profile_smith_waterman as local  # its kernel takes time
+        from gpublast.blast.domains.profile_smith_waterman import SmithWatermanProfileExtender  # its kernel takes time
+        from gpublast.blast.stages.extension.smith_waterman_extenders import SmithWatermanExtender
 
-        assert isinstance(transposed, local.SmithWatermanExtender)
-        return local.SmithWatermanProfileExtender(transposed, scale, plan.strands, defaults, kappas)
+        assert isinstance(transposed, SmithWatermanExtender)
+        return SmithWatermanProfileExtender(transposed, scale, plan.strands, defaults, kappas)
     if plan.program.translates_queries:
         return ProfileExtender(transposed, scale, plan.strands)
     return RescalingProfileExtender(transposed, scale, plan.strands, matrix.ungapped.lam)
