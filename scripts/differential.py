@@ -92,6 +92,7 @@ _RARE_FLAGS = [
         "-off_diagonal_range 6 -window_size 40|-off_diagonal_range 30 -window_size 100|"
         "-off_diagonal_range 3 -window_size 25 -task blastn -word_size 6 -evalue 0.1",
     ),
+    ("blastn", 0.1, "-window_size 30 -task blastn -word_size 7|-window_size 15 -task blastn -word_size 5 -evalue 1"),
     ("blastn", 0.12, "-filtering_db repeats"),
     ("blastn", 0.12, "-min_raw_gapped_score 24|-min_raw_gapped_score 90"),
     ("blastn", 0.06, "-use_index false|-use_index true -index_name none"),
@@ -270,7 +271,7 @@ def _output(search: Draw, is_ours: bool, is_archived: bool) -> str:
         for path in () if search.subjects else Path(_profiles(is_ours).name).glob(f"{search.search[-1]}.*"):
             Path(path.name).symlink_to(path)
         # A query at a time, so that no cutoff follows the batch. docs/differences.md says why DNA is the exception.
-        is_alone = search.search[0] != "blastn" or bool({"-ungapped", "-off_diagonal_range"} & set(search.search))
+        is_alone = search.search[0] != "blastn" or bool({"-ungapped", "-window_size"} & set(search.search))
         if any(_fails(command, is_ours, is_alone) for command in _commands(search, is_archived)):
             return "refused\n"
         report = "".join(

@@ -1,4 +1,7 @@
-"""The replay of DNA word hits under `off_diagonal_range`. It runs on the host, even if a device has scanned."""
+"""The replay of DNA word hits in BLAST+'s order, for `off_diagonal_range` and for pairs of short words.
+
+It runs on the host, even if a device has scanned.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -70,7 +73,9 @@ class NearDiagonals:
         new["query"] = runs["context"] // self._rules.rule.strands
         new["number"] = runs["diagonal"]
         diagonals = joined_records([known, new])
-        firsts, slots = distinct(diagonals["query"].astype(np.int64), diagonals["number"].astype(np.int64))
+        numbers = diagonals["number"].astype(np.int64)
+        width = numbers.max(initial=0) - numbers.min(initial=0) + 1
+        firsts, slots = distinct(diagonals["query"] * width + numbers)
         runs["slot"] = slots[len(known) :]
         return runs, diagonals.take(firsts)
 

@@ -34,6 +34,7 @@ _UNIT_WORDS = 1 << 22  # word hits by chance
 _MOST_CELLS = 1 << 20  # word hits that a unit holds at a time
 _JOINT_SAMPLES = 1 << 19  # the most that a thread scans alone, of a subject that cannot be divided
 _JOINT_CELLS = 1 << 17  # the least that are worth another thread's replay
+_LONGEST_WHOLE_KEY = 12  # BLAST+ may look such a word up whole, which changes its two-hit test
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +92,7 @@ class WordSeeder:
         limits = contexts.ungapped_cutoffs, contexts.xdrops
         self._kernels = word_seeder(table, self._rule, contexts.profile, *limits, bool(off_diagonal_range))
         self._near = None
-        if off_diagonal_range:
+        if off_diagonal_range or (word.window and word.span <= _LONGEST_WHOLE_KEY):
             from gpublast.blast.stages.seeding.near_diagonals import NearDiagonals  # few searches need it
 
             self._near = NearDiagonals(table, self._rule, contexts, off_diagonal_range)
