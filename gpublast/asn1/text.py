@@ -260,8 +260,8 @@ class TextReader:
 
 
 def pattern(text: str) -> re.Pattern[str]:
-    """Compile a pattern for `TextReader.take`. A space stands for any white space, and << and >> for braces."""
-    return re.compile(text.replace("<< ", r"\{ ").replace(" >>", r" \}").replace(" ", r"\s++"), re.ASCII)
+    """Compile a pattern for `TextReader.take`. A space may also be a new line's start, and << and >> are braces."""
+    return re.compile(text.replace("<< ", r"\{ ").replace(" >>", r" \}").replace(" ", r"\s *+"), re.ASCII)
 
 
 def parse(text: str) -> tuple[str, Any]:
