@@ -93,9 +93,9 @@ FORMATS = [
            names_database=False),
     Format("consensus", "each query's taxon by a vote of its best subjects", "consensus:ConsensusWriter", "tsv",
            names_database=False, classifies=True),
-    Format("kraken", "queries for each taxon, for Pavian", "taxon_counts:KrakenWriter", "txt",
+    Format("kraken", "reads for each taxon, for Pavian", "taxon_counts:KrakenWriter", "txt",
            names_database=False, classifies=True),
-    Format("krona", "queries for each taxon, for Krona", "taxon_counts:KronaWriter", "txt",
+    Format("krona", "reads for each taxon, for Krona", "taxon_counts:KronaWriter", "txt",
            names_database=False, classifies=True),
 ]
 # fmt: on

@@ -22,10 +22,12 @@ _LEAST_TOP, _MOST_TOP = 1, 20
 _REMEMBERED_OUTCOMES = 1 << 15  # each takes about 600 bytes
 _PLACEHOLDER = re.compile(
     r"(?<![a-z])"
-    r"(uncultured|unclassified|unidentified|environmental samples|metagenomes?|other (entries|sequences)|sp\.|sp$)"
+    r"(uncultured|unclassified|unidentified|environmental samples|metagenomes?|other (entries|sequences)"
+    r"|incertae_sedis|(?<!\bf\. )sp\.|sp$)"  # "f. sp." is a named form
     r"(?![a-z])",
     re.IGNORECASE,
 )
+_RANKS_KEPT_BELOW_PLACEHOLDERS = {"phylum", "class", "order", "family", "genus"}
 
 
 class Consensus(NamedTuple):
@@ -64,7 +66,8 @@ class Classifier:
         self._places = SubjectPlaces(heading.store, heading.database.name, "a consensus", self._vote_of)
         self._taxonomy = heading.store.taxonomy
         self._options = heading.plan.options.report
-        self._limit = heading.plan.targets if heading.plan.hit_saving.top is None else None
+        is_limit_meant = self._options.consensus_top == 100  # then nothing else chooses the best subjects
+        self._limit = heading.plan.targets if heading.plan.hit_saving.top is None and not is_limit_meant else None
         self._named_part = functools.cache(self._without_placeholders)
         self._outcomes: dict[bytes, Outcome] = {}  # by the digest of a table
         self.tree = self._places.tree
@@ -136,12 +139,12 @@ class Classifier:
         return votes.pop() if len(votes) == 1 else _Vote(shared_by_all({vote.lineage for vote in votes}), False)
 
     def _without_placeholders(self, lineage: Lineage) -> _Vote:
-        """Cut a lineage at its first placeholder. NCBI files some real genera under one, and those are kept."""
+        """Cut a lineage at its first placeholder. Some real genera and families are filed under one, and are kept."""
         kept = len(lineage)
         for depth in range(len(lineage) - 1, 0, -1):
             if _PLACEHOLDER.search(self._taxonomy.name_of(lineage[depth])):
                 kept = depth
-            elif self.tree.rank(lineage[depth]) == "genus":
+            elif self.tree.rank(lineage[depth]) in _RANKS_KEPT_BELOW_PLACEHOLDERS:
                 break
         return _Vote(lineage[:kept], kept < len(lineage))
 

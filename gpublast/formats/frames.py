@@ -74,10 +74,8 @@ def columns_of(results: Iterable[tuple[QueryHsps, SubjectTaxa]], aligned: bool) 
         **{name: np.ascontiguousarray(table[name]) for name in TABLE.names or ()},
         "iteration": iterations.repeat(counts),
         "subject_title": titles,
-        "subject_taxid": np.concatenate(taxids),
-        "subject_taxon": names,
     }
     if aligned:
         columns["query_aligned"] = [query for query, _ in letters]
         columns["subject_aligned"] = [subject for _, subject in letters]
-    return columns
+    return columns | {"subject_taxid": np.concatenate(taxids), "subject_taxon": names}

@@ -54,6 +54,9 @@ class Assigner:
                 placed += len(lineages)
         if not shared:
             return Assignment(query_id, 0, "N/A", "unassigned", "N/A", subjects, placed)
+        if len(shared) == 1 < placed:
+            message = "the subjects of %s share only the root; to classify by the best of them, use --outfmt consensus"
+            self._taxonomy.warn_once(message, query_id)
         taxid = shared[-1]
         rank = self._places.tree.rank(taxid) or "N/A"
         name = self._taxonomy.name_of(taxid)

@@ -1,4 +1,4 @@
-"""The number of queries that the consensus gives to each taxon, as Kraken's report and as Krona's text.
+"""The number of reads that the consensus gives to each taxon, as Kraken's report and as Krona's text.
 
 The writer's text has a line of JSON for each taxon of each block, and the finisher adds those up. A line holds the
 taxon's whole lineage, so that `merge` needs no taxonomy.
@@ -6,6 +6,7 @@ taxon's whole lineage, so that `merge` needs no taxonomy.
 
 import collections
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TextIO
 
@@ -16,6 +17,7 @@ from gpublast.formats.finisher import Finisher
 from gpublast.formats.writer import Heading, Writer
 from gpublast.output import as_cell
 
+_SIZE = re.compile(r";size=([0-9]{1,15})(?![^;\s])")  # as VSEARCH and USEARCH label a dereplicated read
 _RANK_CODES = {
     **dict.fromkeys(("superkingdom", "domain", "acellular root"), "D"),
     **{rank: rank[0].upper() for rank in ("kingdom", "phylum", "class", "order", "family", "genus", "species")},
@@ -62,11 +64,11 @@ class _Counts(Finisher):
 
 class _KrakenReport(_Counts):
     def _lines(self) -> Iterator[str]:
-        queries = self._own.total() or 1
+        reads = self._own.total() or 1
         for path, total in self._clades():
             taxon = path[-1]
             name = "  " * (len(path) - 1) + as_cell(taxon.name)
-            yield f"{100 * total / queries:6.2f}\t{total}\t{self._own[path]}\t{_code(path)}\t{taxon.taxid}\t{name}\n"
+            yield f"{100 * total / reads:6.2f}\t{total}\t{self._own[path]}\t{_code(path)}\t{taxon.taxid}\t{name}\n"
 
 
 def _code(path: _Path) -> str:
@@ -91,8 +93,11 @@ class _CountWriter(Writer):
         self._classifier = Classifier(heading)
 
     def text(self, block: ResultBlock, is_first: bool) -> Iterator[str]:
-        outcomes = (self._classifier.outcome(block.batch.ids[query], table) for query, table in final_tables(block))
-        counts = collections.Counter(outcome.lineage for outcome in outcomes)
+        counts: collections.Counter[Lineage] = collections.Counter()
+        for query, table in final_tables(block):
+            lineage = self._classifier.outcome(block.batch.ids[query], table).lineage
+            size = _SIZE.search(block.batch.titles[query])
+            counts[lineage] += int(size[1]) if size else 1
         yield "".join(json.dumps([count, *self._path(lineage)]) + "\n" for lineage, count in counts.items())
 
     def _path(self, lineage: Lineage) -> _Path:

@@ -27,6 +27,11 @@ TREE = {  # a taxid's parent, rank and name
     22: (21, "species", "Beta sola"),
     23: (20, "species", "bacterium Y2"),
     24: (21, "species", "Beta_sp"),
+    25: (22, "forma specialis", "Beta sola f. sp. tritici"),
+    26: (2, "order", "Bacteria_ord_Incertae_sedis"),
+    27: (26, "family", "Gammaceae"),
+    28: (27, "genus", "Gammaceae_gen_Incertae_sedis"),
+    29: (26, "genus", "Bacteria_gen_Incertae_sedis"),
     30: (2, "no rank", "environmental samples"),
     31: (30, "species", "uncultured bacterium"),
     40: (1, "species", "soil metagenome"),
@@ -117,6 +122,9 @@ def test_the_consensus_is_that_of_the_plain_reference(sample, share, top):
         ([[11]] * 3 + [[22]], "Bacteria", 1, 4),
         ([[14]] * 9 + [[22]], "Alpha", 0.9, 10),
         ([[24]], "Beta", 1, 1),
+        ([[25]], "Beta sola f. sp. tritici", 1, 1),
+        ([[28]], "Gammaceae", 1, 1),
+        ([[29], [11]], "Alpha una", 1, 1),
         ([[11], [10]], "Alpha", 1, 2),
         ([[11], [11, 12]], "Alpha", 1, 2),
         ([[31, 14, 13, UNKNOWN]], "Alpha altera subsp. minor", 1, 1),
@@ -184,6 +192,17 @@ def test_every_read_is_counted_once(search, sample, small_steps):
     assert int(rows[0][1]) + int(rows[1][1]) == sample[2].read_text().count(">")
 
 
+def test_a_dereplicated_read_counts_as_its_size(cli, tmp_path):
+    database = make_database(tmp_path, [(gene(0), 11)])
+    titles = ["a;size=1000", "b;size=200;sample=x", "c 1:N:0;size=30 more", "d;size=4kb", "e size=4", "f;size="]
+    Path("reads.fa").write_text(as_fasta([*((title, gene(0)) for title in titles), ("g;size=7;", gene(1))]))
+    search = "search", "--db", database, "--query", "reads.fa"
+    report = cli(*search, "--outfmt", "krona", "--also", "11:archive").out
+    assert [line.split("\t")[0] for line in report.splitlines()] == ["7", "1233"]
+    assert cli(*search, "--outfmt", "krona", "--parse-deflines").out == report
+    assert cli("blast_formatter", "-archive", "archive", "-outfmt", "krona").out == report
+
+
 @pytest.mark.parametrize("outfmt", FORMATS)
 def test_shards_archives_and_side_reports_give_the_same_report(cli, search, outfmt):
     share = "--min-consensus", 0.6
@@ -217,6 +236,14 @@ def test_only_the_last_round_of_psiblast_is_counted(cli):
 def test_a_limit_on_targets_that_cuts_the_vote_is_reported(search):
     assert search("--outfmt", "consensus", "--max-targets", 2).err.count("limit of 2 targets") == 1
     assert "limit of" not in search("--outfmt", "consensus").err
+    assert "limit of" not in search("--outfmt", "consensus", "--max-targets", 2, "--consensus-top", 100).err
+
+
+def test_a_common_ancestor_at_the_root_points_to_the_consensus(cli, search, tmp_path):
+    assert search("--lca").err.count("use --outfmt consensus") == 1
+    database = make_database(tmp_path, [(gene(0), 11), (gene(0), 22)])
+    Path("read.fa").write_text(as_fasta([("r", gene(0))]))
+    assert cli("search", "--db", database, "--query", "read.fa", "--lca").err == ""
 
 
 def test_blasts_own_taxonomy_classifies_without_ranks(cli):
@@ -256,3 +283,5 @@ def test_data_frames_have_the_taxids_and_names_of_the_table(search, sample):
     frames = [each.to_polars() for each in gpublast.search(sample[2], sample[0])]
     assert [row for frame in frames for row in frame.select("subject_taxid", "subject_taxon").rows()] == expected
     assert {(0, "N/A"), (UNKNOWN, "N/A"), (MERGED, "Alpha una")} <= set(expected)
+    last = ["subject_title", "query_aligned", "subject_aligned", "subject_taxid", "subject_taxon"]
+    assert list(results.to_pandas(aligned=True))[-5:] == last

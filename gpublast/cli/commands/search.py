@@ -50,7 +50,12 @@ def search(
         ),
     ] = None,
     lca: Annotated[
-        bool, Option("--lca", help="Print the lowest common ancestor of each query's hits, and not the hits.")
+        bool,
+        Option(
+            "--lca",
+            help="Print the lowest common ancestor of all of each query's hits, and not the hits. To classify reads, "
+            "use --outfmt consensus.",
+        ),
     ] = False,
     stats: Annotated[Path | None, Option(help="Write each stage's time and survivors here, as JSON.")] = None,
     explain: Annotated[
