@@ -13,6 +13,7 @@ from gpublast.db.database import Database
 from gpublast.errors import SettingError
 from gpublast.formats import format_of
 from gpublast.formats.consensus import Classifier, Consensus
+from gpublast.formats.fields.subject_taxa import TaxidReader
 from gpublast.formats.lca import Assigner, Assignment
 from gpublast.formats.results import QueryResult, last_rounds, results_of
 from gpublast.jobs.journal import has_journal
@@ -48,6 +49,7 @@ class Search(Iterator[QueryResult]):
         self._job = SearchJob(queries, database, settings)
         self.settings: Settings = settings
         self.database: Database = self._job.database
+        self._taxids = TaxidReader(self._job.store)
         self._columns: dict[bool, Columns] = {}  # of the last data frame, by whether it has the aligned letters
         self._forget_reading()
 
@@ -74,7 +76,7 @@ class Search(Iterator[QueryResult]):
         if self._block is None or self._taken == len(self._block.queries):
             with self._ending_on_error():
                 self._block = next(self._job.blocks(), None)
-                self._results = results_of(self._block) if self._block else []
+                self._results = results_of(self._block, self._taxids) if self._block else []
             self._has_ended = self._block is None
             if self._block is None:
                 raise StopIteration

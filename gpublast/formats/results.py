@@ -8,7 +8,7 @@ from typing import Any, overload
 
 from gpublast.blast.results import Hit, ResultBlock
 from gpublast.formats.fields.query_hsps import QueryHsps, split_by_query
-from gpublast.formats.fields.subject_taxa import SubjectTaxa, taxids_in
+from gpublast.formats.fields.subject_taxa import SubjectTaxa, TaxidReader
 from gpublast.kernels.layout import Array
 
 
@@ -65,10 +65,10 @@ class QueryResult:
         return html.framed(html.of_query(self._hsps))
 
 
-def results_of(block: ResultBlock) -> list[QueryResult]:
+def results_of(block: ResultBlock, reader: TaxidReader) -> list[QueryResult]:
     """Return a result for each of a block's queries."""
     results = []
-    taxids = taxids_in(block)
+    taxids = reader.of(block)
     for each, (first, stop) in zip(split_by_query(block), itertools.pairwise(block.bounds), strict=True):
         query = (each.query_id, each.query_title, each.query_length)
         taxa = SubjectTaxa(taxids[first:stop], block.store.taxonomy)

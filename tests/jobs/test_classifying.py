@@ -275,6 +275,14 @@ def test_settings_that_cannot_work_are_refused(search):
     search("--lca", "--consensus-top", 5).refused(1, "--consensus-top applies only", "consensus, kraken or krona")
 
 
+def test_results_read_the_taxids_of_many_subjects_from_outlines(sample, monkeypatch):
+    expected = list(gpublast.search(sample[2], sample[0]).to_pandas().subject_taxid)
+    monkeypatch.setattr("gpublast.formats.tabular.texts._MANY_IN_ALL", 1)
+    monkeypatch.setattr("gpublast.formats.tabular.texts._MANY_IN_BLOCK", 1)
+    monkeypatch.setattr("gpublast.formats.fields.subject_taxa.subject_deflines", None)
+    assert list(gpublast.search(sample[2], sample[0]).to_pandas().subject_taxid) == expected
+
+
 def test_data_frames_have_the_taxids_and_names_of_the_table(search, sample):
     rows = [line.split("\t") for line in search("--outfmt", "6 staxid ssciname").out.splitlines()]
     expected = [(int(taxid.replace("N/A", "0")), name) for taxid, name in rows]

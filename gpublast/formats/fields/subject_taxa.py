@@ -1,14 +1,17 @@
 """The taxon of each HSP's subject, for data frames."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpublast.blast.results import ResultBlock, row_ranges
+from gpublast.db.store import Store
 from gpublast.db.taxonomy.finding import Taxonomy
 from gpublast.formats.fields.names import subject_deflines
+from gpublast.formats.tabular.texts import SubjectTexts
 from gpublast.kernels.layout import Array
-from gpublast.seqio.deflines import first_taxid
+from gpublast.seqio.deflines import Defline, first_taxid
 
 
 class SubjectTaxa(NamedTuple):
@@ -24,10 +27,22 @@ class SubjectTaxa(NamedTuple):
         return [its.scientific if (its := names[taxid]) else "N/A" for taxid in taxids]
 
 
-def taxids_in(block: ResultBlock) -> Array:
-    """Return what the column `staxid` has for each HSP."""
-    taxids = np.zeros(len(block.table), np.int32)
-    for rows in row_ranges(len(taxids)):
-        numbers, which = np.unique(block.table["subject_number"][rows], return_inverse=True)
-        taxids[rows] = np.fromiter(map(first_taxid, subject_deflines(block.store, numbers)), np.int32)[which]
-    return taxids
+class TaxidReader:
+    """Reads what the column `staxid` has. Every result in Python needs it, so it shares that column's fast way."""
+
+    def __init__(self, store: Store) -> None:
+        self._texts = SubjectTexts(lambda numbers: map(_spelled, subject_deflines(store, numbers)), _spelled)
+
+    def of(self, block: ResultBlock) -> Array:
+        """Return a taxid for each HSP."""
+        taxids = np.zeros(len(block.table), np.int32)
+        for rows in row_ranges(len(taxids)):
+            part = block.part(block.queries, rows)
+            data, starts, ends = self._texts.of(part)
+            texts = map(data.__getitem__, map(slice, starts.tolist(), ends.tolist()))
+            taxids[rows] = np.fromiter(map(int, texts), np.int32)[part.subjects[1]]
+        return taxids
+
+
+def _spelled(deflines: Sequence[Defline]) -> str:
+    return str(first_taxid(deflines))
