@@ -1,7 +1,9 @@
 """What the report's script draws, as plain values. A report holds them as JSON, and the server sends them on demand."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,10 +61,11 @@ def search_facts(heading: Heading) -> dict[str, Any]:
     """Describe the search as a whole. `targets` is the limit on targets, if the database is large enough to pass it."""
     plan = heading.plan
     saving = plan.hit_saving
+    subject_file = None if heading.is_archived else heading.subject
     can_cut = saving.top is None and heading.store.chosen_sequences > plan.targets
     has_filters = has_query_filter(plan) or saving.perc_identity or saving.qcov_hsp_perc or saving.scov_hsp_perc
     return program_facts(plan.program.name, plan.program.aligned_alphabet, plan.matrix.similar) | {
-        "database": short_name(heading.subject) if heading.subject else shown_title(heading.database),
+        "database": short_name(subject_file) if subject_file else shown_title(heading.database),
         "settings": _settings(heading),
         "lineLength": plan.options.report.line_length,
         "targets": plan.targets if can_cut else None,
@@ -80,7 +83,7 @@ def _settings(heading: Heading) -> dict[str, str]:
     plan = heading.plan
     database = heading.database
     values = parameters(plan)
-    flags = (_flag(field.name, plan.settings) for field in deciding_fields(plan.settings))
+    flags = (_flag(field, plan.settings) for field in deciding_fields(plan.settings))
     shown = {
         "Program": plan.task if plan.task == plan.program.name else f"{plan.program.name} ({plan.task})",
         "Database": f"{short_name(database.name)}: {database.sequences:,} sequences, {database.letters:,} letters",
@@ -93,9 +96,12 @@ def _settings(heading: Heading) -> dict[str, str]:
     return {name: _text(value) for name, value in shown.items() if value is not None}
 
 
-def _flag(name: str, settings: Settings) -> str:
-    value = getattr(settings, name)
-    flag = f"--{name.replace('_', '-')}"
+def _flag(field: dataclasses.Field[Any], settings: Settings) -> str:
+    """A file is named without its folders, since the report may be sent to others."""
+    value = getattr(settings, field.name)
+    if field.metadata["kind"] is Path and isinstance(value, str | Path):
+        value = Path(value).name
+    flag = f"--{field.name.replace('_', '-')}"
     return flag if value is True else f"{flag} {_text(value)}"
 
 

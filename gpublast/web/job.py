@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -151,6 +152,7 @@ def _divert(record: logging.LogRecord) -> bool:
     if record.levelno != logging.WARNING or (warnings := _warnings.get()) is None:
         return True
     if len(warnings) < _MOST_WARNINGS:
+        record.args = tuple(each.name if isinstance(each, Path) else each for each in record.args or ())  # no folders
         warnings.append(_without_source(record.getMessage()))
     return False
 

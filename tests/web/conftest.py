@@ -71,9 +71,9 @@ def start(shelf):
     """Start a server of this test's own on a loopback port, and return its client. It keeps its jobs in `folder`."""
     with contextlib.ExitStack() as every_server:
 
-        def start(access=None, databases=shelf, folder=None, port=0, **limits):
+        def start(access=None, databases=shelf, folder=None, port=0, taxonomy=None, **limits):
             stack = every_server.enter_context(contextlib.ExitStack())
-            settings = gpublast.Settings(threads=2)
+            settings = gpublast.Settings(threads=2, taxonomy=taxonomy)
             limits = Limits(**{"upload": 1 << 20, "queue": 50, "kept": 50, "results": 1 << 30, "days": 30} | limits)
             folder = folder and JobFolder(folder, databases, settings, limits)
             jobs = stack.enter_context(contextlib.closing(Jobs(settings, limits, folder)))

@@ -26,7 +26,7 @@ def test_paste_search_open_an_alignment_and_download(browser, client, example_db
     assert browser.texts("#program option")[0] == "Automatic: blastp"
     browser.one("#search").click()
     browser.one(".queries tr:nth-child(2) .title button").click()
-    browser.one(".lanes div").click()
+    browser.one(".chosen > :not([aria-busy]) .lanes div").click()
     hit = list(gpublast.search(QUERIES, example_db))[1][0]
     assert hit.subject_aligned[:40] in browser.one(".letters div").text
     browser.one("#downloads a[href$='=6']").click()
@@ -117,3 +117,5 @@ def test_a_notebooks_frame_draws_the_report(browser, example_db, tmp_path):
     browser.get((tmp_path / "notebook.html").as_uri())
     browser.switch_to.frame(0)
     assert browser.one(".subject .id").text == result[0].subject_id
+    browser.one(".start").click()
+    assert result[0].subject_id in browser.downloaded(tmp_path, "*.csv").read_text()

@@ -1,9 +1,12 @@
 """The routes that give a finished job's hits and their sequences."""
 
+import functools
+
 import pytest
 from report_page import Page
 
 import gpublast
+from gpublast.cli.doctor_steps.answers import example_profiles
 from gpublast.db.labels import short_name, shown_title
 from gpublast.db.store import Store
 from gpublast.errors import DatabaseError
@@ -42,11 +45,15 @@ def test_the_page_is_sent_what_the_report_holds(client, settings):
 
 
 @pytest.mark.parametrize("mask", [None, "db_soft_mask", "db_hard_mask"])
-def test_ranges_are_blastdbcmds(start, cli, monkeypatch, mask):
+def test_ranges_are_blastdbcmds_also_after_a_restart(start, cli, monkeypatch, tmp_path, mask):
     monkeypatch.setattr(sequences, "_LETTERS_AT_ONCE", 160)
     name = DATA / "masks/d"
-    client = start(databases=open_shelf([str(name)]))
+    (folder := tmp_path / "jobs").mkdir(0o700)
+    serve = functools.partial(start, databases=open_shelf([str(name)]), folder=folder)
+    client = serve()
     job = client.search((DATA / "masks/dna-query.fa").read_text(), "d", **{mask: "40"} if mask else {})
+    client.stop()
+    client = serve()
     title, letters = read_fasta(DATA / "masks/dna.fa")[0]
     flags = ["-db", name, "-entry", title.split()[0], *["-mask_sequence_with", 40] * bool(mask)]
     ((whole_title, whole),) = records(cli("blastdbcmd", *flags).out)
@@ -63,6 +70,14 @@ def test_ranges_are_blastdbcmds(start, cli, monkeypatch, mask):
         assert list(map(str.islower, its_letters))[::way] == list(map(str.islower, whole[low - 1 : high]))
         assert its_title.split()[0].rpartition(":")[2] == wanted_title.split()[0].rpartition(":")[2]
         assert its_title.split()[1:] == whole_title.split()[1:]
+
+
+def test_a_domains_range_is_of_its_profile(start, tmp_path):
+    client = start(databases={"domains": example_profiles(tmp_path)})
+    job = client.search(PROTEIN, "domains")
+    ((title, number, *_, (alignment, *_)), *_), *_ = client(f"/api/jobs/{job['id']}/hits").json
+    start, end = alignment[6:8]
+    assert records(fetch(client, job, [number, start, end]).text) == [(f"{title}:{start}-{end}", alignment[-1])]
 
 
 def test_a_bad_or_too_large_download_is_refused_before_it_starts(client, monkeypatch):
@@ -100,6 +115,14 @@ def test_no_report_or_error_has_the_servers_folders(start, tmp_path, monkeypatch
         answers.append(client(f"/api/{path}"))
         answers[-1].refused(400, "database", "0.h5: damaged, as is nodes.dmp")
     assert [each.text[:200] for each in answers if "private" in each.text or tmp_path.name in each.text] == []
+
+
+def test_the_folder_of_the_servers_taxonomy_is_not_told(start):
+    client = start(databases=open_shelf([str(DATA / "taxa/p")]), taxonomy=DATA / "taxa/dump")
+    job = client.search((DATA / "taxa/protein-query.fa").read_text(), "p", negative_taxids="11,987654")
+    assert "nodes.dmp has no taxid 987654" in job["warnings"]
+    text = client.results(job, "html").text
+    assert ("--taxonomy dump" in text, str(DATA) in text) == (True, False)
 
 
 def test_a_title_of_paths_gives_way_to_the_name(example_db):

@@ -107,7 +107,8 @@ async function hitsFile(source, { name, kind, queries, choose, flank }) {
   if (!rows.length) throw new Error("there are no hits to put in it");
   const { blob, remark } = await make(rows, source, flank);
   const shortfall = lacking ? ` ${counted(lacking, "further alignment")} of these queries could not be considered; format 6 has them all.` : "";
-  return { name: `${source.run.program}-${name}${ending}`, blob, remark: remark + shortfall };
+  const limits = queries === source.queries && source.limits ? ` ${source.limits}` : "";
+  return { name: `${source.run.program}-${name}${ending}`, blob, remark: remark + shortfall + limits };
 }
 
 /** The controls above the table, and the ticks of all the queries. They keep their values from query to query. */

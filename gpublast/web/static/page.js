@@ -64,7 +64,7 @@ async function follow(job, signal) {
   if (job.error) throw new Refusal(job.error);
   if (job.state !== "done") return showStatus("Cancelled");
   showStatus("Fetching the results");
-  await patiently(signal, () => showResults(job));
+  await patiently(signal, () => showResults(job, signal));
   showStatus(`${counted(job.alignments, "alignment")} in ${job.seconds.toFixed(2)} s`);
 }
 

@@ -1,15 +1,13 @@
-// A job's results, drawn by report.js. It takes `$`, `ask` and `server` from the form's script.
+// A job's results, drawn by report.js from what the server sends on demand.
 "use strict";
 
 const PAGE_TITLE = document.title;
 const LISTED = "alignments=10000&columns=100000"; // of the query on show; other letters are fetched as they are opened
 const ALIGNMENTS_IN_A_REQUEST = 20_000;
 
-let shownReport = null; // the address of its job, and the report once it is drawn
+let shownReport = null; // its job's id, and how it follows the address
 
-/** Read an answer as "json" or as a "blob". */
-const wholeBody = (response, form) => response[form]().catch(() => Promise.reject(new Error("the server's answer was cut short")));
-const answerOf = async (path, form, options) => wholeBody(await ask(path, options), form);
+const blobOf = response => response.blob().catch(unreachable);
 
 /** Cut queries into runs that one request can list. Those with no hits may lie between two of a run. */
 function* runsOf(queries, all) {
@@ -27,22 +25,22 @@ function* runsOf(queries, all) {
 }
 
 /** A job as a source for `showReport`. Only the queries' summaries are fetched at first. */
-async function jobSource(path) {
-  const summary = await answerOf(`${path}/summary`, "json"), queries = summary.queries.map((each, place) => ({ ...each, place }));
+async function jobSource(path, signal) {
+  const summary = await askJson(`${path}/summary`, { signal }), queries = summary.queries.map((each, place) => ({ ...each, place }));
   const posting = value => ({ method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(value) });
   return {
     run: summary.search,
     queries,
-    subjects: async ({ place }) => (await answerOf(`${path}/hits?place=${place}&${LISTED}`, "json"))[0],
+    subjects: async ({ place }) => (await askJson(`${path}/hits?place=${place}&${LISTED}`))[0],
     async *listings(wanted, needsLetters) {
       for (const run of runsOf(wanted, queries)) {
         const first = run[0].place, count = run.at(-1).place - first + 1;
-        const lists = await answerOf(`${path}/hits?place=${first}&count=${count}${needsLetters ? "" : "&columns=0"}`, "json");
+        const lists = await askJson(`${path}/hits?place=${first}&count=${count}${needsLetters ? "" : "&columns=0"}`);
         for (const query of run) yield [query, lists[query.place - first]];
       }
     },
-    letters: ({ place }, row) => answerOf(`${path}/letters?place=${place}&row=${row}`, "json"),
-    sequences: ranges => answerOf(`${path}/sequences`, "blob", posting({ sequences: ranges })),
+    letters: ({ place }, row) => askJson(`${path}/letters?place=${place}&row=${row}`),
+    sequences: ranges => ask(`${path}/sequences`, posting({ sequences: ranges })).then(blobOf),
   };
 }
 
@@ -52,7 +50,7 @@ function wholeSearch(job, path, source) {
   const link = (address, label, attributes) => {
     const fetched = async () => {
       const response = await ask(address), name = response.headers.get("Content-Disposition").match(/filename="(.*)"/)[1];
-      return { name, blob: await wholeBody(response, "blob") };
+      return { name, blob: await blobOf(response) };
     };
     return el("a", { ...attributes, href: `api${address}`, download: "", onclick: event => (event.preventDefault(), saver.save(fetched)) }, label);
   };
@@ -69,14 +67,13 @@ function wholeSearch(job, path, source) {
 }
 
 /** Show a job that is done. The address's fragment, which names the chosen query, and the tab's title are the report's. */
-async function showResults(job) {
-  const mine = (shownReport = { address: location.search }), path = `/jobs/${job.id}`, source = await jobSource(path);
-  if (shownReport !== mine) return;
-  const root = el("div", { id: "report" });
+async function showResults(job, signal) {
+  const path = `/jobs/${job.id}`, source = await jobSource(path, signal), root = el("div", { id: "report" });
+  signal.throwIfAborted();
   fill($("results"), wholeSearch(job, path, source), el("div", { id: "warnings" }, job.warnings.map(notice)), root).hidden = false;
   $("results").focus({ preventScroll: true });
-  mine.report = showReport(root, source);
-  await mine.report.drawn;
+  shownReport = { id: job.id, ...showReport(root, source) };
+  await shownReport.drawn;
   if (document.activeElement === $("results")) $("results").scrollIntoView();
 }
 
@@ -86,9 +83,4 @@ function hideResults() {
   document.title = PAGE_TITLE;
 }
 
-// Back and Forward among the queries of one job are the report's business, and the form's script need not hear of them.
-addEventListener("popstate", event => {
-  if (!shownReport?.report || shownReport.address !== location.search) return;
-  event.stopImmediatePropagation();
-  shownReport.report.followAddress();
-});
+addEventListener("popstate", () => shownReport?.id === linkedId() && shownReport.followAddress());
