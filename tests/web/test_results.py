@@ -76,8 +76,9 @@ def test_a_domains_range_is_of_its_profile(start, tmp_path):
     client = start(databases={"domains": example_profiles(tmp_path)})
     job = client.search(PROTEIN, "domains")
     ((title, number, *_, (alignment, *_)), *_), *_ = client(f"/api/jobs/{job['id']}/hits").json
-    start, end = alignment[6:8]
-    assert records(fetch(client, job, [number, start, end]).text) == [(f"{title}:{start}-{end}", alignment[-1])]
+    low, high = alignment[6:8]
+    header = title.replace(" ", f":{low}-{high} ", 1)
+    assert records(fetch(client, job, [number, low, high]).text) == [(header, alignment[-1])]
 
 
 def test_a_bad_or_too_large_download_is_refused_before_it_starts(client, monkeypatch):
