@@ -6,7 +6,6 @@ import os
 import shutil
 import socket
 import subprocess
-import time
 
 import pytest
 from selenium import webdriver
@@ -29,6 +28,10 @@ class Browser:
     def texts(self, selector):
         script = "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent)"
         return self.execute_script(script, selector)
+
+    def start_session(self, capabilities):
+        super().start_session(capabilities)
+        self.set_script_timeout(PATIENCE)
 
     def until(self, condition):
         return WebDriverWait(self, PATIENCE, 0.05, [StaleElementReferenceException]).until(lambda _: condition())
@@ -143,9 +146,8 @@ class Firefox(Browser, webdriver.Remote):
             process = stack.enter_context(subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | own))
             stack.callback(process.terminate)
             port = folder / "MarionetteActivePort"
-            while not (port.exists() and port.read_text()):
-                assert process.poll() is None, (folder / "log.txt").read_text()
-                time.sleep(0.05)
+            self.until(lambda: process.poll() is not None or (port.exists() and port.read_text()))
+            assert process.poll() is None, (folder / "log.txt").read_text()
             connection = stack.enter_context(socket.create_connection(("127.0.0.1", int(port.read_text())), PATIENCE))
             super().__init__(Marionette(connection), options=ArgOptions(), file_detector=UselessFileDetector())
             self.set_window_rect(0, 0, 1400, 1200)
@@ -193,7 +195,7 @@ class Marionette:
         "isElementEnabled=IsElementEnabled w3cGetActiveElement=GetActiveElement switchToFrame=SwitchToFrame "
         "w3cGetWindowHandles=GetWindowHandles w3cGetCurrentWindowHandle=GetWindowHandle switchToWindow=SwitchToWindow "
         "newWindow=NewWindow close=CloseWindow setWindowRect=SetWindowRect screenshot=TakeScreenshot "
-        "getCookies=GetCookies deleteAllCookies=DeleteAllCookies"
+        "getCookies=GetCookies deleteAllCookies=DeleteAllCookies setTimeouts=SetTimeouts"
     )
 
     def __init__(self, connection):
@@ -205,6 +207,7 @@ class Marionette:
     def execute(self, command, parameters):
         """Answer one of Selenium's commands."""
         parameters = {} if command == "newSession" else dict(parameters or {})
+        parameters.pop("sessionId", None)
         if command.startswith("findChild"):
             parameters["element"] = parameters.pop("id")
         if command == "screenshot":

@@ -165,7 +165,7 @@ class ResultBlock:
         """Return a lone query's HSPs with its first subjects. It has a copy of just their letters."""
         starts = itertools.chain.from_iterable(list_starts_in(self.table))
         stop = next(itertools.islice(starts, subjects, None), len(self.table))
-        return self.part(self.queries, slice(stop))._compact()
+        return self.part(self.queries, slice(stop)).compact()
 
     def whole_lists(self, most: int | None = None) -> Iterator["ResultBlock"]:
         """Cut it between HSP lists, into views of at most so many HSPs or else of one longer list."""
@@ -188,13 +188,13 @@ class ResultBlock:
             if lists._fitting(0, most) < len(lists.table):
                 yield from lists._parts_of_list(most)
             else:
-                yield lists if lists is self and self.rows.shape[1] <= _COLUMNS_AT_ONCE else lists._compact()
+                yield lists if lists is self and self.rows.shape[1] <= _COLUMNS_AT_ONCE else lists.compact()
 
     def _parts_of_list(self, most: int) -> Iterator["ResultBlock"]:
         first = 0
         while first < len(self.table):
             stop = self._fitting(first, most)
-            yield dataclasses.replace(self.part(self.queries, slice(first, stop)), origin=self)._compact()
+            yield dataclasses.replace(self.part(self.queries, slice(first, stop)), origin=self).compact()
             first = stop
             release()
 
@@ -216,7 +216,7 @@ class ResultBlock:
         starts = itertools.chain.from_iterable(list_starts_in(self.table[row:], self.owners[row:]))
         return row + int(next(itertools.islice(starts, 1, None), len(self.table) - row))
 
-    def _compact(self) -> "ResultBlock":
+    def compact(self) -> "ResultBlock":
         """Return the same block with a copy of just its own letters."""
         if not self.rows.size:
             return self

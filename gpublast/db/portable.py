@@ -22,7 +22,10 @@ _LARGEST_SENT = 1 << 30
 
 
 def fingerprint(store: Store) -> str:
-    """It follows the content, not the name. NCBI's volumes have no checksums, so a small sample is added."""
+    """It follows the content, not the name. NCBI's volumes have no checksums, so a small sample is added.
+
+    The server's saved searches hold it, and do not open if it is computed in another way.
+    """
     from gpublast.db.profiles.volume import scoring_digest, volumes_with_profiles
 
     in_place = store.in_place

@@ -17,8 +17,11 @@ _MOST_SCANNED = 2_000_000  # sequences
 _TITLES_AT_ONCE = 1 << 13
 _FIRST_WORD = re.compile(rb"(\S*).*\n")
 _SEPARATOR = re.compile(r"[\s,;]+")
-# A few letters and then a digit, or a bar or an underscore anywhere. A line of a sequence has neither.
-_ID = re.compile(r"[A-Za-z]{1,9}[0-9][\w.|:-]*|[A-Za-z0-9.:-]+[_|][\w.|:-]+", re.ASCII)
+# A few letters and then a digit, a bar or an underscore anywhere, or a structure's id such as 4HHB. A line of a
+# sequence is none of these. The page's script gets this pattern too.
+ID = re.compile(
+    r"[A-Za-z]{1,9}[0-9][\w.|:-]*|[A-Za-z0-9.:-]+[_|][\w.|:-]+|[1-9](?=\d{0,2}[A-Za-z])\w{3}(?:[.:]\w+)?", re.ASCII
+)
 
 
 def with_records(order: Order, shelf: dict[str, Database], limit: int) -> tuple[Order, list[str]]:
@@ -27,7 +30,7 @@ def with_records(order: Order, shelf: dict[str, Database], limit: int) -> tuple[
     An id is sought in the database that is to be searched, and then in the others.
     """
     words = _SEPARATOR.split(order.query.strip().strip(",;"), _MOST_IDS)
-    if not all(len(word) <= _LONGEST_ID and _ID.fullmatch(word) for word in words[:_MOST_IDS]):
+    if not all(len(word) <= _LONGEST_ID and ID.fullmatch(word) for word in words[:_MOST_IDS]):
         return order, []
     if len(words) > _MOST_IDS:
         raise Refusal(f"this server looks up at most {_MOST_IDS:,} ids at a time", "query", 413)

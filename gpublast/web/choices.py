@@ -8,6 +8,7 @@ from gpublast.blast.programs.protein_plan import SEEDING_SETTINGS, WORD_SETTINGS
 from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.stats.bases import base_scores, published_scores
 from gpublast.stats.matrices import load_matrix, published_names
+from gpublast.web.accessions import ID
 
 _DNA_WORDS = [*range(4, 17), 20, 24, 28, 32, 48, 64, 128, 256]  # any from 4 up works
 _PROTEIN_WORDS = list(range(2, 8))
@@ -24,7 +25,7 @@ def described() -> dict[str, Any]:
     matrices = {name: sorted(load_matrix(name).gapped) for name in published_names()}
     scores = {f"{reward},{penalty}": _gap_costs(reward, penalty) for reward, penalty in published_scores()}
     tasks = {name: [_task(program, task) for task in program.tasks] for name, program in PROGRAMS.items()}
-    return {"tasks": tasks, "matrices": matrices, "scores": scores, "excluded": _EXCLUDED}
+    return {"tasks": tasks, "matrices": matrices, "scores": scores, "excluded": _EXCLUDED, "id": ID.pattern}
 
 
 def _gap_costs(reward: int, penalty: int) -> list[tuple[int, int]]:

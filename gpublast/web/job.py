@@ -76,12 +76,15 @@ class QueuedJob:
             return self._results
 
     def blocks(self) -> Iterator[ResultBlock]:
-        """Yield the results of a job that is done, in the order of its queries."""
-        return iter(self.results().blocks)
+        """Yield the results of a job that is done, in the order of its queries. There is at least one block."""
+        if not (blocks := self.results().blocks):
+            raise Refusal("nothing was searched, since every query ends before this range starts", "query_loc", 409)
+        return iter(blocks)
 
     def write(self, file: TextIO, outfmt: str) -> None:
         with self._lock, refusing(self.order, []):
-            self.results().search.reporting(outfmt, self.blocks).write(file)
+            search, blocks = self.results()
+            search.reporting(outfmt, lambda: iter(blocks)).write(file)
 
     def run(self, settings: Settings, limit: int) -> None:
         """Search, with the server's own settings. Stop if the results pass `limit` bytes."""
@@ -100,10 +103,10 @@ class QueuedJob:
 
     def _gather(self, search: SearchJob, blocks: list[ResultBlock], limit: int) -> None:
         search.call_between_units(self.check)
-        batch = None
-        for found in search.blocks():
+        batches = set()
+        for found in map(_with_own_letters, search.blocks()):
             self.size += _size((found.table, found.rows, found.owners, found.columns, found.notes))
-            self.size += _size(tuple(vars(found.batch.queries).values())) if found.batch is not batch else 0
+            self.size += 0 if id(found.batch) in batches else _size(tuple(vars(found.batch.queries).values()))
             if self.size > limit:
                 raise Refusal(
                     f"the results pass this server's limit of {limit >> 20} MB: "
@@ -111,9 +114,7 @@ class QueuedJob:
                     "query",
                 )
             blocks.append(found)
-            batch = found.batch
-        if not blocks:
-            raise SettingError("every query ends before `query_loc` starts")
+            batches.add(id(found.batch))
         self.alignments = sum(len(found.table) for found in blocks)
 
 
@@ -122,6 +123,11 @@ def search_for(order: Order, settings: Settings, **overrides: Any) -> SearchJob:
     settings = dataclasses.replace(settings, **order.settings, **overrides)
     database = as_shown(order.database, order.database_id)
     return SearchJob(io.StringIO(order.query), database, settings)  # a plain string could be a path
+
+
+def _with_own_letters(block: ResultBlock) -> ResultBlock:
+    """Where short and long queries take turns, many blocks share one array, which each would count and save whole."""
+    return block.compact() if block.rows.shape[1] > block.table["length"].sum() else block
 
 
 def _size(arrays: object) -> int:

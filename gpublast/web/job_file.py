@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numpy.lib.recfunctions import require_fields
 
 from gpublast.blast.results import NOTES, TABLE, Iteration, ResultBlock
 from gpublast.blast.stages.query_setup import Batch, Names, known, make_batch
@@ -32,6 +31,24 @@ _KIND = "gpublast search"
 _VERSION = 1
 _FACTS = ("program", "title", "queries", "positions", "created", "warnings", "seconds", "alignments", "size")
 _ROUND = ("number", "has_converged", "gapped_k", "alignments", "lacks_frequencies", "is_last")
+# The file's own records. They do not follow the search's, so a change to those needs a conversion here.
+_TABLE = np.dtype(
+    [
+        *((name, "<i4") for name in ("subject_number", "subject_length", "score", "length")),
+        *((name, "<i4") for name in ("query_start", "query_end", "subject_start", "subject_end")),
+        *((name, "<i4") for name in ("identities", "positives", "gaps", "gap_opens", "query_frame", "subject_frame")),
+        *((name, "<f8") for name in ("evalue", "bit_score")),
+    ]
+)
+_NOTES = np.dtype(
+    [(name, "<i4") for name in ("adjustment", "linked", "q_start", "scored_identities", "scored_positives")]
+)
+_KARLIN = np.dtype(
+    [
+        *((name, "<f8") for name in ("lam", "k", "h")),
+        *((name, "<i8") for name in ("length", "length_adjustment", "search_space")),
+    ]
+)
 _DAMAGE = OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error
 
 
@@ -45,7 +62,7 @@ class JobFiles:
 
     def write(self, file: IO[bytes], job: QueuedJob, state: str) -> None:
         order = job.order
-        blocks = list(job.blocks()) if state == "done" else []
+        blocks = job.results().blocks if state == "done" else []
         facts = {
             "kind": _KIND,
             "version": _VERSION,
@@ -91,6 +108,8 @@ class JobFiles:
 
     def _results(self, path: Path, job: QueuedJob, blocks: list[dict[str, Any]]) -> Results:
         search = search_for(job.order, self._settings, backend="cpu", devices=None)
+        if not blocks:
+            return Results(search, [])
         queries = search.take_as_searched()
         with _opened(path) as arrays:
             return Results(search, [_block(search, queries, facts, arrays, at) for at, facts in enumerate(blocks)])
@@ -112,6 +131,11 @@ def _as_array(text: str) -> Array:
     return np.frombuffer(text.encode(), np.uint8)
 
 
+def _converted(records: Array, dtype: np.dtype[Any]) -> Array:
+    """Take the fields by name. One that is missing is an error, and never a column of zeros."""
+    return records[list(dtype.names or ())].astype(dtype)
+
+
 def _facts_of(block: ResultBlock) -> dict[str, Any]:
     own = slice(block.queries.start, block.queries.stop)
     iteration = block.iteration
@@ -126,10 +150,15 @@ def _facts_of(block: ResultBlock) -> dict[str, Any]:
 
 
 def _arrays_of(block: ResultBlock) -> dict[str, Array]:
-    arrays = {name: getattr(block, name) for name in ("table", "notes", "rows", "columns")}
-    arrays["owners"] = block.owners - block.queries.start
+    arrays = {
+        "table": _converted(block.table, _TABLE),
+        "notes": _converted(block.notes, _NOTES),
+        "rows": block.rows,
+        "columns": block.columns,
+        "owners": block.owners - block.queries.start,
+    }
     if block.iteration:
-        arrays |= {"modelled": block.iteration.modelled, "karlin": block.batch.queries.karlin}
+        arrays |= {"modelled": block.iteration.modelled, "karlin": _converted(block.batch.queries.karlin, _KARLIN)}
     return arrays
 
 
@@ -143,7 +172,7 @@ def _block(
     iteration = None
     if facts["round"]:
         iteration = Iteration(**facts["round"], modelled=array("modelled"))
-        karlin = require_fields(array("karlin"), batch.queries.karlin.dtype)
+        karlin = _converted(array("karlin"), batch.queries.karlin.dtype)
         batch = dataclasses.replace(batch, contexts=known(dataclasses.replace(batch.queries, karlin=karlin)))
     return ResultBlock(
         plan=batch.plan,
@@ -151,10 +180,10 @@ def _block(
         batch=batch,
         queries=range(len(batch.ids)),
         owners=array("owners"),
-        table=require_fields(array("table"), TABLE),
+        table=_converted(array("table"), TABLE),
         rows=array("rows"),
         columns=array("columns"),
-        notes=require_fields(array("notes"), NOTES),
+        notes=_converted(array("notes"), NOTES),
         iteration=iteration,
     )
 

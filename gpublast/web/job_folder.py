@@ -4,6 +4,8 @@ Each job is one file, which is replaced in one step. There is no index and no lo
 """
 
 import contextlib
+import errno
+import logging
 import os
 import re
 import secrets
@@ -28,41 +30,42 @@ _JOB_FILE = re.compile(JOB_ID.pattern + re.escape(_SUFFIX))
 _DRAFT = re.compile(r"gpublast-\w+\.partial")
 _ABANDONED_AFTER = 3600  # seconds without a write to a draft
 _TOKEN = re.compile(rb"[\w-]{32}\n")
+_log = logging.getLogger("gpublast")
 
 
 def usual_folder(port: int) -> Path:
     """A link names a port, so each port has a folder, and one server's limits do not reach another's jobs."""
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-    if not os.path.isabs(home):
-        raise SettingError("there is no home folder to keep searches in; name a folder with `keep_in`")
-    return Path(home, "gpublast", f"port-{port}")
+    for home in (os.environ.get("XDG_STATE_HOME", ""), os.path.expanduser("~/.local/state")):
+        if os.path.isabs(home):
+            return Path(home, "gpublast", f"port-{port}")
+    raise SettingError("there is no home folder to keep searches in; name a folder with `keep_in`")
 
 
 class JobFolder:
     """It touches only the files whose names are its own."""
 
     def __init__(self, path: Path, shelf: dict[str, Database], settings: Settings, limits: Limits) -> None:
-        self.path = path
+        self.path = Path(os.path.realpath(path))  # so that no one can redirect a link to it later
         self._limits = limits
         self._files = JobFiles(shelf, settings)
         try:
-            path.mkdir(0o700, parents=True, exist_ok=True)
-            status = path.stat()
-            tempfile.TemporaryFile(dir=path).close()
+            self._make_private()
+            tempfile.TemporaryFile(dir=self.path).close()
         except OSError as error:
             raise SettingError(f"cannot keep searches in {path}: {error.strerror}; choose another `keep_in`") from None
-        if status.st_uid != os.geteuid() or status.st_mode & 0o077:
-            raise SettingError(f"other users can open {path}: make it yours with mode 700, or choose another `keep_in`")
 
     def token(self) -> str:
         """Return the token that an earlier server made, or else make one."""
-        path = self.path / "token"
+        path = self.path / "gpublast-token"
         with contextlib.suppress(OSError):
             if path.is_file() and _TOKEN.fullmatch(text := path.read_bytes()):
                 return text.decode().strip()
         token = secrets.token_urlsafe(24)
-        with self._replacing(path) as file:
-            file.write(f"{token}\n".encode())
+        try:
+            with self._replacing(path) as file:
+                file.write(f"{token}\n".encode())
+        except OSError as error:
+            _log.warning("cannot keep the token in %s, so the next start makes another: %s", path, error.strerror)
         return token
 
     def write(self, job: QueuedJob, state: str) -> None:
@@ -93,6 +96,13 @@ class JobFolder:
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
 
+    def _make_private(self) -> None:
+        """Make the folder if it is not there, since its user may remove it at any time. Refuse one that is open."""
+        self.path.mkdir(0o700, parents=True, exist_ok=True)
+        status = self.path.stat()
+        if status.st_uid != os.geteuid() or status.st_mode & 0o077:
+            raise PermissionError(errno.EACCES, "other users can open the folder, which must be yours with mode 700")
+
     def _path_of(self, name: str) -> Path:
         return self.path / f"{name}{_SUFFIX}"
 
@@ -106,6 +116,7 @@ class JobFolder:
 
     @contextlib.contextmanager
     def _replacing(self, path: Path) -> Iterator[IO[bytes]]:
+        self._make_private()
         descriptor, draft = tempfile.mkstemp(".partial", "gpublast-", self.path)  # which only its owner can read
         with replacing(path, Path(draft)), open(descriptor, "wb") as file:
             yield file

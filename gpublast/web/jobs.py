@@ -107,10 +107,13 @@ class Jobs:
         with self._filing:
             if self.cancel(job):
                 return
+            try:
+                if self._folder:
+                    self._folder.remove(job.id)
+            except OSError as error:
+                raise Refusal(f"the server cannot delete this job's file: {error.strerror}", status=500) from None
             with self._lock:
                 self._jobs.pop(job.id, None)
-            if self._folder:
-                self._folder.remove(job.id)
 
     def close(self) -> None:
         """Stop the jobs. Their files stay as they were queued, which tells the next server what became of them."""
@@ -176,8 +179,8 @@ class Jobs:
             return
         try:
             self._folder.write(job, state)
-        except (OSError, MemoryError) as error:
-            cause = getattr(error, "strerror", None) or "out of memory"
+        except Exception as error:  # the job must still end
+            cause = getattr(error, "strerror", None) or type(error).__name__
             _log.error("cannot save job %s in %s: %s", job.id, self._folder.path, cause)
             if state == "done":
                 job.warnings.append(f"these results could not be saved ({cause}), so download what you need of them")

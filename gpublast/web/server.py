@@ -40,6 +40,8 @@ def serve(
         name = socket.gethostname() if address in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         link = f"http://{name}:{port}/" + (f"?token={access.token}" if access.token else "")
         print(f"gpublast: serving {', '.join(shelf)} at {link}", file=sys.stderr, flush=True)  # the log hides tokens
+        if folder:
+            print(f"gpublast: keeping queries and results in {folder.path}", file=sys.stderr, flush=True)
         server.run([listener])
 
 

@@ -80,6 +80,12 @@ def test_errors_stand_beside_their_fields_and_go_with_the_old_results(browser, c
     assert len(browser.all(".error:not(:empty)")) == len(browser.all("#recent li")) == 1
 
 
+def test_a_range_past_every_query_is_not_shown_as_a_search_with_no_hits(browser, client):
+    job = client.search(PROTEIN, query_loc="9000-9001")
+    browser.visit(client, f"/?job={job['id']}")
+    assert browser.one("#query_loc + .error:not(:empty)").text.startswith("Nothing was searched")
+
+
 def test_every_choice_on_offer_can_work(browser, start, shelf, tmp_path):
     databases = shelf | {"domains": example_profiles(tmp_path)}
     browser.visit(start(databases=databases))

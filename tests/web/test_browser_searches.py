@@ -111,6 +111,13 @@ def test_links_and_the_list_outlive_a_restart(browser, start, shelf, tmp_path):
     assert browser.values("#query") == [f">kept\n{PROTEIN}"]
     browser.one("#recent summary").click()
     browser.execute_script("window.confirm = () => true")
+    (path,) = (tmp_path / "kept").iterdir()
+    path.unlink()
+    path.mkdir()  # which the server cannot delete
+    browser.one("#recent .delete").click()
+    browser.says("#form-error", "The server cannot delete")
+    path.rmdir()
+    path.touch()
     browser.one("#recent .delete").click()
     browser.until(lambda: not listed(browser) and "job=" not in browser.current_url)
     assert list((tmp_path / "kept").iterdir()) == []

@@ -1,5 +1,6 @@
 """Jobs that outlive their server."""
 
+import json
 import os
 import shutil
 import stat
@@ -59,7 +60,9 @@ def test_every_report_is_the_same_after_a_restart(start, folder, shelf, tmp_path
     first = start(databases=databases, folder=folder)
     jobs = [first.search(query, database, **settings) for query, database, settings in orders]
     assert [bool(job["alignments"]) for job in jobs] == [True, True, False, True, True, True, True]
-    assert (jobs[2]["state"], jobs[2]["error"]["field"]) == ("failed", "query_loc")
+    assert (jobs[2]["state"], "are skipped" in jobs[2]["warnings"][0]) == ("done", True)
+    assert (first.results(jobs[2]).status, first.results(jobs[2]).text) == (200, "")
+    first(f"/api/jobs/{jobs[2]['id']}/summary").refused(409, "query_loc", "nothing was searched")
     before = everything(first)
     first.stop()
     assert everything(start(databases=databases, folder=folder)) == before
@@ -67,16 +70,34 @@ def test_every_report_is_the_same_after_a_restart(start, folder, shelf, tmp_path
     assert stat.S_IMODE(folder.stat().st_mode) == 0o700
 
 
-def test_a_file_of_version_1_opens(start, folder):
-    """The file must never be made again."""
+@pytest.mark.parametrize("name", ["fcae84304db14cffa7c3a2bf9af84725", "d0" * 16], ids=["psiblast", "blastn"])
+def test_a_file_of_version_1_opens_and_is_like_a_new_one(start, folder, name):
+    """These files must never be made again."""
+
+    def layout(job):
+        with np.load(file_of(folder, job)) as arrays:
+            facts = json.loads(arrays["facts"].tobytes())
+            fields = {each: set(array.dtype.names or ()) - {"gapped_k"} for each, array in arrays.items()}
+        return fields, facts.keys(), facts["version"], facts["blocks"][0].keys()
+
     folder.mkdir(0o700)
-    (path,) = (DATA / "saved-search").glob("*.search")
-    shutil.copyfile(path, folder / path.name)
-    client = start(databases=open_shelf([str(DATA / "format-1/old.protein.gpdb")]), folder=folder, days=36500)
-    job = client(f"/api/jobs/{path.stem}").json
-    fresh = client.search(client(f"/api/jobs/{job['id']}/query").text, job["database"], **job["settings"])
-    assert client.results(job, 0).text == client.results(fresh, 0).text
+    shutil.copyfile(DATA / f"saved-search/{name}.search", folder / f"{name}.search")
+    databases = open_shelf([str(DATA / f"format-1/old.{kind}.gpdb") for kind in ("protein", "dna")])
+    client = start(databases=databases, folder=folder, days=36500)
+    job = client(f"/api/jobs/{name}").json
+    fresh = client.search(client(f"/api/jobs/{name}/query").text, job["database"], **job["settings"])
+    for outfmt in (0, 5, 8, "6 std btop frames qcovs"):
+        assert client.results(job, outfmt).text == client.results(fresh, outfmt).text
     assert job["alignments"] == fresh["alignments"] > 0
+    assert layout(job) == layout(fresh)
+
+
+def test_short_and_long_queries_in_turn_take_no_more_room_than_their_results(start, folder):
+    letters = GENES[0][1]
+    query = as_fasta([(f"q{at}", letters[at : at + (25 if at % 2 else 300)]) for at in range(200)])
+    job = start(folder=folder, results=2 << 20).search(query, "genes.fa", max_targets=1, max_hsps=1)
+    assert (job["alignments"], job["error"]) == (200, None)
+    assert file_of(folder, job).stat().st_size < 1 << 20
 
 
 def test_a_search_that_the_server_did_not_finish_says_so_and_keeps_its_query(start, folder, gate):
@@ -168,6 +189,20 @@ def test_results_that_cannot_be_saved_are_still_given(start, folder, monkeypatch
     assert "cannot save job" in caplog.text
 
 
+def test_a_folder_is_made_again_and_is_never_written_to_once_it_is_open(start, folder, tmp_path):
+    link = tmp_path / "link"
+    link.symlink_to(folder)
+    client = start(folder=link)
+    link.unlink()
+    link.symlink_to(tmp_path)
+    shutil.rmtree(folder)
+    job = client.search(PROTEIN)
+    assert (job["warnings"], stat.S_IMODE(folder.stat().st_mode)) == ([], 0o700)
+    folder.chmod(0o755)
+    assert "could not be saved (other users can open" in client.search(PROTEIN)["warnings"][0]
+    assert list(folder.iterdir()) == [file_of(folder, job)]
+
+
 @pytest.fixture
 def served(cli, example_db, monkeypatch, tmp_path):
     """Run the command up to where it would answer requests, which it does on a free port whatever it is given."""
@@ -181,10 +216,10 @@ def served(cli, example_db, monkeypatch, tmp_path):
 
 def test_a_token_that_the_server_made_is_kept(served, tmp_path):
     def token(*flags):
-        return served("--allow-host", "lab.test", *flags).err.partition("token=")[2].strip()
+        return served("--allow-host", "lab.test", *flags).err.partition("token=")[2].split()[0]
 
     made = token()
-    path = tmp_path / "state/gpublast/port-8000/token"
+    path = tmp_path / "state/gpublast/port-8000/gpublast-token"
     assert (path.read_text().strip(), stat.S_IMODE(path.stat().st_mode)) == (made, 0o600)
     assert token("--token", "a-token-of-my-own") == "a-token-of-my-own"
     assert token() == made
@@ -192,6 +227,14 @@ def test_a_token_that_the_server_made_is_kept(served, tmp_path):
     path.write_text("")
     assert len({made, token(), token()}) == 2
     assert sorted(os.listdir(tmp_path / "state/gpublast")) == ["port-8000", "port-8001"]
+    path.unlink()
+    path.mkdir()
+    result = served("--allow-host", "lab.test")
+    assert (result.code, "cannot keep the token" in result.err, f"results in {path.parent}\n" in result.err) == (
+        0,
+        1,
+        1,
+    )
 
 
 def test_a_folder_that_is_not_private_is_not_used(served, tmp_path):

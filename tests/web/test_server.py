@@ -270,6 +270,7 @@ def test_ids_stand_for_the_records_of_any_database(start, shelf, tmp_path):
         assert [letters for _, letters in read_fasta(tmp_path / "query.fa")] == wanted
     assert job["warnings"][1] == "took sp|P68871|HBB_HUMAN from the database named"
     client.submit("P68871 Q99999 TP53").refused(400, "query", "for Q99999, TP53; an id is not a sequence")
+    client.submit("4HHB 1a3n.A").refused(400, "query", "for 4HHB, 1a3n.A; an id is not a sequence")
     client.submit("P68871 " * 1001).refused(413, "query", "at most 1,000 ids")
     start(databases=databases, upload=100).submit("P68871").refused(413, "query", "limit of 100 letters")
 

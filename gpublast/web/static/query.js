@@ -3,7 +3,7 @@
 
 const LONGEST_SHOWN = 200_000; // characters; a text area is slow with more
 const EXAMPLE_LINES = 13;
-const ID = /^([a-z]{1,9}\d[\w.|:-]*|[a-z\d.:-]+[_|][\w.|:-]+)$/i, MOST_IDS = 1000; // as the server has them
+const MOST_IDS = 1000; // as the server has it
 
 let held = null; // a long text that the text area shows only the start of
 let surveyed = {};
@@ -12,8 +12,8 @@ const queryText = () => held ?? $("query").value;
 
 /** A first guess, for the hints. The server has the last word. DNA is nine tenths bases, or a degenerate primer. */
 function survey(text) {
-  const words = text.split(/[\s,;]+/, MOST_IDS + 2).filter(Boolean);
-  if (words.every(word => word.length <= 100 && ID.test(word))) return { ids: words.length };
+  const words = text.split(/[\s,;]+/, MOST_IDS + 2).filter(Boolean), id = new RegExp(`^(${server.choices.id})$`);
+  if (words.every(word => word.length <= 100 && id.test(word))) return { ids: words.length };
   const isFastq = /^\s*@/.test(text), lines = text.slice(Math.max(text.search(/^>/m), 0)).trimStart().split(/\r\n?|\n/);
   let bodies = lines.filter((line, at) => (isFastq ? at % 4 === 1 : /[a-z]/i.test(line) && !/^\s*[>;#!]|^ORIGIN/.test(line)));
   const headers = isFastq ? bodies.length : lines.filter(line => line[0] === ">").length;

@@ -62,7 +62,7 @@ const cancelSearch = async id => noteJob({ ...(await cancelJob(id)), isCancellin
 async function deleteSearch(id) {
   if (!confirm("Delete this search from the server? Its link will no longer open.")) return;
   await ask(`/jobs/${id}`, { method: "DELETE" }).catch(error => {
-    if (error instanceof Unreachable) throw error;
+    if (error.status !== 404) throw error;
   });
   forgetSearch(id);
   if (id === linkedId()) await openSearch(null);

@@ -7,9 +7,10 @@ const GATEWAY_ERRORS = [502, 503, 504]; // a proxy's answers while the server is
 let server; // the answer to GET /api
 
 class Refusal extends Error {
-  constructor({ message, wording, field }) {
+  constructor({ message, wording, field }, status) {
     super(wording ?? message);
     this.field = field;
+    this.status = status;
   }
 }
 
@@ -27,7 +28,7 @@ async function ask(path, options) {
   const response = await fetch(`api${path}`, options).catch(unreachable);
   if (response.ok) return response;
   if (GATEWAY_ERRORS.includes(response.status)) throw new Unreachable();
-  throw new Refusal((await response.json().catch(() => null))?.error ?? { message: `the server answered ${response.status}` });
+  throw new Refusal((await response.json().catch(() => null))?.error ?? { message: `the server answered ${response.status}` }, response.status);
 }
 
 const askJson = async (path, options) => (await ask(path, options)).json().catch(unreachable);
