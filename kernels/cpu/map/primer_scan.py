@@ -1,16 +1,19 @@
 """Find every site of some primers by trying each position, 512 at a time.
 
 Recurrence  A position's counter starts at 7 - K and gains one for each letter of the pattern that mismatches. The
-            position is dead once that carries out of three bits, or if a letter that must be exact mismatches. The
-            least degenerate letters come first, so that mostly all 512 are dead before the others are needed.
+            position is dead once that carries out of three bits, or if a letter that must be exact mismatches. First a
+            *sieve* counts in the same way over *couples* of the least degenerate letters, each of which mismatches if
+            either letter does. It can only count too few, yet it mostly leaves all 512 dead.
 Layout      A tile is eight segments of the text. Each DNA code has a *plane*, in which bit k of byte i says that letter
-            i of segment k mismatches that code. So a pattern's letter is one unaligned load, whatever it stands for. A
-            counter's three bits lie in three vectors, and four letters are added at once by full adders.
+            i of segment k mismatches that code. So a pattern's letter is one unaligned load, whatever it stands for.
+            Patterns share their couples, whose bits are worked out once and then cost one aligned load. A counter's
+            three bits lie in three vectors, and four loads are added at once by full adders.
 Range       K is at most 7, and a pattern has at most LONGEST_PRIMER letters. The scan stops when its output is full.
 Result      Exact, but a site may span two sequences. Two codes match if they share a base, except that the text's N
             matches only N.
 """
 
+import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +22,7 @@ from llvmlite import ir
 
 from gpublast.kernels.common.bits import trailing_zeros
 from gpublast.kernels.cpu.simd.bytes import load_eight, store_eight
-from gpublast.kernels.cpu.simd.vectors import I64, Opaque, address, broadcast, call, primitive
+from gpublast.kernels.cpu.simd.vectors import I64, Opaque, address, aligned, broadcast, call, primitive
 from gpublast.kernels.jit import inline, kernel, uint64
 from gpublast.kernels.layout import Array
 
@@ -33,9 +36,8 @@ _PLANE = _SEGMENT + LONGEST_PRIMER
 _TILE = 8 * _SEGMENT
 _GROUP = 4  # letters that are added at once
 _LOW_BITS = np.uint64(0x0101010101010101)
-_INFORMATION = np.array([0, *(2 - np.log2(code.bit_count()) for code in range(1, 16))])  # bits
-_ENOUGH_BITS = 15  # after which few vectors have a live position
-_BITS_FOR_A_MISMATCH = 4.5
+_EMPTY = ANY_BASE * _PLANE  # the place of a letter that matches everywhere
+_SIEVE_COUPLES = (4, 8, 8, 8, 12, 12, 12, 12)  # by K: whole groups, after which few vectors have a live position
 _WORDS = ir.VectorType(I64, _VECTOR // 8)
 _BITS = Opaque("gpublast_bits", _WORDS)
 
@@ -43,26 +45,40 @@ _Counter = tuple[Any, Any, Any, Any]  # its ones, twos and fours, and the dead p
 
 
 class ScanSteps(NamedTuple):
-    places: Array  # int32: where each letter's bits are in the planes, for a tile's first position
-    bounds: Array  # int64 [pattern]: where its exact letters, its first ones and its others start, and where those end
+    places: Array  # uint32: where each letter's bits are in the planes, for a tile's first position
+    bounds: Array  # int64 [pattern]: where its exact letters and its others start, and where those end
+    couples: Array  # uint32 [couple]: the places of its two letters
+    sieves: Array  # uint32: where the bits of each pattern's couples are. All patterns have as many
     mismatches: int
 
 
 def plan_scan(patterns: Sequence[Array], exact: Sequence[range], mismatches: int) -> ScanSteps:
-    """Order the letters of these patterns of DNA codes. Each has a range of letters that may not mismatch."""
-    places: list[int] = []
+    """Lay out these patterns of DNA codes. Each has a range of letters that may not mismatch."""
+    sifted = 2 * _SIEVE_COUPLES[mismatches]
+    places = array.array("I")
     bounds = []
+    couples: dict[tuple[int, int], int] = {}
+    sieves = array.array("I")
     for codes, fixed in zip(patterns, exact, strict=True):
-        information = _INFORMATION[codes].tolist()
-        others = sorted((at for at in range(len(codes)) if at not in fixed), key=lambda at: -information[at])
-        known = np.cumsum([sum(information[at] for at in fixed), *(information[at] for at in others)])
-        needed = min(int(known.searchsorted(_ENOUGH_BITS + _BITS_FOR_A_MISMATCH * mismatches)), len(others))
+        letters = [code * _PLANE + at for at, code in enumerate(codes.tolist())]
+        others = letters[: fixed.start] + letters[fixed.stop :]
         start = len(places)
-        counted = start + len(fixed)
-        places += (int(codes[at]) * _PLANE + at for at in (*fixed, *others))
-        places += [ANY_BASE * _PLANE] * (-len(others) % _GROUP)
-        bounds.append((start, counted, counted + needed + -needed % _GROUP, len(places)))
-    return ScanSteps(np.array(places, np.int32), np.array(bounds, np.int64), mismatches)
+        places.extend(letters[fixed.start : fixed.stop] + _padded(others, len(others) + -len(others) % _GROUP))
+        bounds.append((start, start + len(fixed), len(places)))
+        best = _padded(sorted(letters, key=lambda place: (place // _PLANE).bit_count()), sifted)
+        for couple in zip(best[::2], best[1::2], strict=True):
+            sieves.append(_VECTOR * couples.setdefault(couple, len(couples)))
+    return ScanSteps(
+        np.array(places, np.uint32),
+        np.array(bounds, np.int64),
+        np.array(list(couples), np.uint32),
+        np.array(sieves, np.uint32),
+        mismatches,
+    )
+
+
+def _padded(places: list[int], count: int) -> list[int]:
+    return (places + [_EMPTY] * count)[:count]
 
 
 def find_sites(letters: Array, steps: ScanSteps, most: int) -> Array | None:
@@ -70,7 +86,8 @@ def find_sites(letters: Array, steps: ScanSteps, most: int) -> Array | None:
     padded = np.concatenate([letters, np.zeros(_TILE + _PLANE, np.uint8)])
     planes = np.zeros((ANY_BASE + 1) * _PLANE, np.uint8)
     sites = np.empty(most, np.int64)
-    count = _find_sites(padded, len(letters), steps, planes, np.empty(_VECTOR // 8, np.uint64), sites)
+    coupled = aligned(_VECTOR * len(steps.couples), np.uint8)
+    count = _find_sites(padded, len(letters), steps, planes, coupled, np.empty(_VECTOR // 8, np.uint64), sites)
     return np.sort(sites[:count]) if count <= most else None
 
 
@@ -85,8 +102,8 @@ def _load(builder: Any, data: Any, offset: Any) -> Any:
 
 
 @primitive(None)
-def _store(builder: Any, data: Any, bits: Any) -> None:
-    builder.store(bits, address(builder, data, I64(0), _WORDS), align=1)
+def _store(builder: Any, data: Any, offset: Any, bits: Any) -> None:
+    builder.store(bits, address(builder, data, offset, _WORDS), align=1)
 
 
 @primitive(_BITS)
@@ -153,24 +170,32 @@ def _fill(planes: Array, letters: Array, tile: int) -> None:
 
 
 @kernel
-def _find_sites(letters: Array, length: int, steps: ScanSteps, planes: Array, words: Array, sites: Array) -> int:
+def _find_sites(
+    letters: Array, length: int, steps: ScanSteps, planes: Array, coupled: Array, words: Array, sites: Array
+) -> int:
     """Return the number of sites, or one more than there is room for."""
-    places, bounds, mismatches = steps
+    places, bounds, couples, sieves, mismatches = steps
+    width = len(sieves) // len(bounds)
     spent = MOST_MISMATCHES - mismatches
+    ones, twos, fours = _splat(-(spent & 1)), _splat(-(spent >> 1 & 1)), _splat(-(spent >> 2))
     count = 0
     for tile in range(0, length, _TILE):
         _fill(planes, letters, tile)
-        for pattern in range(len(bounds)):
-            start, counted, later, end = bounds[pattern, 0], bounds[pattern, 1], bounds[pattern, 2], bounds[pattern, 3]
-            for at in range(0, min(_SEGMENT, length - tile), _VECTOR):
+        for at in range(0, min(_SEGMENT, length - tile), _VECTOR):
+            for couple in range(len(couples)):
+                wrong = _either(_load(planes, at + couples[couple, 0]), _load(planes, at + couples[couple, 1]))
+                _store(coupled, couple * _VECTOR, wrong)
+            for pattern in range(len(bounds)):
                 dead = _splat(0)
-                for letter in range(start, counted):
-                    dead = _either(dead, _load(planes, at + places[uint64(letter)]))
-                counter = _splat(-(spent & 1)), _splat(-(spent >> 1 & 1)), _splat(-(spent >> 2)), dead
-                counter = _add(counter, planes, at, places, counted, later)
-                if _are_all_set(counter[3]):
+                first = pattern * width
+                if _are_all_set(_add((ones, twos, fours, dead), coupled, 0, sieves, first, first + width)[3]):
                     continue
-                _store(words, _add(counter, planes, at, places, later, end)[3])
+                for letter in range(bounds[pattern, 0], bounds[pattern, 1]):
+                    dead = _either(dead, _load(planes, at + places[uint64(letter)]))
+                dead = _add((ones, twos, fours, dead), planes, at, places, bounds[pattern, 1], bounds[pattern, 2])[3]
+                if _are_all_set(dead):
+                    continue
+                _store(words, 0, dead)
                 for word in range(len(words)):
                     live = ~words[word]
                     while live:
