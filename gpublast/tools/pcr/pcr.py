@@ -72,7 +72,8 @@ def _annealing(primer: Primer, kept: int, source: str, rules: PcrRules) -> Prime
     letters = primer.letters[-kept:]
     if len(letters) - letters.count("N") <= rules.mismatches:
         raise InputError(
-            f"{source}: {primer.name}, {letters}, would match everywhere with {rules.mismatches} mismatches"
+            f"{source}: {primer.name}, {letters}, would match everywhere, since {rules.mismatches} of its bases "
+            "may mismatch"
         )
     return Primer(primer.name, letters)
 

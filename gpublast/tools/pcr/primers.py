@@ -62,6 +62,8 @@ def read_pairs(source: PrimerSource) -> tuple[str, list[PrimerPair]]:
     repeated, count = collections.Counter(pair.name for pair in pairs).most_common(1)[0]
     if count > 1:
         _log.warning("%s: %d pairs have the name %s", name, count, repeated)
+    if parted := _parted_partners(pairs):
+        _log.warning("%s: %s and %s are not taken for a pair, since one does not follow the other", name, *parted)
     return name, pairs
 
 
@@ -81,9 +83,9 @@ def _of_text(blocks: Iterator[bytes], name: str) -> Iterator[PrimerPair]:
 
 def _with_tab(line: str) -> str:
     """A space parts two primers, though other readers take it to lie within one sequence."""
-    words = line.split(maxsplit=2)
-    is_pair = "\t" not in line and len(words) == 2 and all(_is_primer(word) and _RUN.search(word) for word in words)
-    return "\t".join(words) if is_pair else line
+    words = line.split()
+    are_primers = "\t" not in line and all(_is_primer(word) and _RUN.search(word) for word in words)
+    return "\t".join(words) if are_primers else line
 
 
 def _of_records(records: Iterable[tuple[str, str]], name: str) -> Iterator[Primer]:
@@ -94,11 +96,19 @@ def _of_records(records: Iterable[tuple[str, str]], name: str) -> Iterator[Prime
 def _of_table(sheet: Sheet, rows: list[tuple[int, list[str]]], name: str) -> Iterator[PrimerPair]:
     """A row has a pair, or else one primer."""
     columns = _primer_columns(sheet, [row for _, row in rows], name)
+    sides = _side_column([row for _, row in rows]) if len(columns) == 1 else None
+    name_column = sheet.name_column
+    if sides is not None and name_column in (None, sides):
+        name_column = min({0, 1, 2} - {sides, *columns})
     named = []
+    target = ""
     for line, row in rows:
         cells = {at: cell for at, cell in enumerate(row) if not is_missing(cell)}
         texts = [cells.pop(column, "") for column in columns]
-        title = "" if sheet.name_column is None else cells.get(sheet.name_column, "").lstrip(">")
+        title = "" if name_column is None else cells.get(name_column, "").lstrip(">")
+        if sides is not None:
+            target = title or target  # a paper's table names a gene only in its first row
+            title = target if _side_of(target) == _side_of(cells[sides]) else f"{target} {cells[sides]}"
         if len(texts) == 2 and not any(texts):
             _log.warning("%s, line %d: skipped, since it has no primers", name, line)
         else:
@@ -106,12 +116,18 @@ def _of_table(sheet: Sheet, rows: list[tuple[int, list[str]]], name: str) -> Ite
     return itertools.starmap(_pair, named) if len(columns) == 2 else _in_twos(itertools.starmap(Primer, named), name)
 
 
+def _side_column(rows: list[list[str]]) -> int | None:
+    """Return the column that has only words such as forward and reverse."""
+    columns = enumerate(itertools.zip_longest(*rows, fillvalue=""))
+    return next((at for at, cells in columns if all(_SIDE.fullmatch(cell) for cell in cells)), None)
+
+
 def _primer_columns(sheet: Sheet, rows: list[list[str]], name: str) -> list[int]:
     """Return the one column of primers, or the forward and the reverse one. Labels tell those from a probe's."""
     labels = dict(enumerate(sheet.header))
     columns = []
     for at, cells in enumerate(itertools.zip_longest(*rows, fillvalue="")):
-        verdicts = [_is_primer(cell) or bool(_RUN.search(cell)) for cell in cells if not is_missing(cell)]
+        verdicts = [_is_meant_as_primer(cell) for cell in cells if not is_missing(cell)]
         if at in sheet.sequence_columns or 2 * sum(verdicts) > len(verdicts):
             columns.append(at)
     forward, reverse = ([at for at in columns if _side_of(labels.get(at, "")) == side] for side in "FR")
@@ -130,7 +146,7 @@ def _primer_columns(sheet: Sheet, rows: list[list[str]], name: str) -> list[int]
 def _of_objects(source: Any, name: str) -> Iterator[PrimerPair]:
     """Items are all pairs, or all single primers."""
     items = list(sources.items_of(source))
-    if len(items) == 3 and all(isinstance(item, str) for item in items) and not _is_primer(items[0]):
+    if len(items) == 3 and all(isinstance(item, str) for item in items) and not _is_meant_as_primer(items[0]):
         items = [items]
     rows = [_as_row(item, isinstance(source, Mapping)) for item in items]
     if not any(rows):
@@ -151,7 +167,7 @@ def _as_row(item: Any, is_named: bool) -> Sequence[Any]:
         return ()
     if len(item) == 2 and isinstance(item[1], tuple | list):
         item = (item[0], *item[1]) if len(item[1]) == 2 else ()
-    elif len(item) == 2 and not is_named and _is_primer(str(item[0])):
+    elif len(item) == 2 and not is_named and _is_meant_as_primer(str(item[0])):
         item = "", *item
     return item if len(item) == 3 else ()
 
@@ -188,9 +204,24 @@ def _named(number: int, pair: PrimerPair) -> PrimerPair:
     return PrimerPair(name, forward, Primer(pair.reverse.name or f"{name}_R", pair.reverse.letters))
 
 
+def _parted_partners(pairs: list[PrimerPair]) -> tuple[str, str] | None:
+    """Return two names that make a pair, whose primers have other partners. 338F and 338R only share a position."""
+    paired = {pair.name for pair in pairs}
+    strays = (primer.name for pair in pairs if "/" in pair.name for primer in (pair.forward, pair.reverse))
+    names = {(_stem(name), _side_of(name)): name for name in strays}
+    for (stem, side), name in names.items():
+        if side == "F" and (stem, "R") in names and stem not in paired and not stem.isdigit():
+            return name, names[stem, "R"]
+    return None
+
+
+def _stem(name: str) -> str:
+    return _SIDE.sub("", name).strip(_SEPARATORS)
+
+
 def _shared_name(forward: str, reverse: str) -> str:
     """TEM_F and TEM_R make TEM, and 515F and 806R make 515F/806R."""
-    stems = {_SIDE.sub("", name).strip(_SEPARATORS) for name in (forward, reverse)}
+    stems = {_stem(forward), _stem(reverse)}
     return stems.pop() if len(stems) == 1 else "/".join(filter(None, (forward, reverse)))
 
 
@@ -213,6 +244,11 @@ def _is_primer(cell: str) -> bool:
     if len(letters) < _SHORTEST_IN_A_CELL or _NOT_A_BASE.search(letters):
         return False
     return bool(_RUN.search(letters)) or 2 * len(letters.encode().translate(None, BASES)) < len(letters)
+
+
+def _is_meant_as_primer(cell: str) -> bool:
+    """One with a typing error must be refused, and not taken for a name."""
+    return _is_primer(cell) or bool(_RUN.search(cell))
 
 
 def _bases(text: str, place: str) -> str:

@@ -117,6 +117,8 @@ LAYOUTS = {
     "heading among rows": (f"name,forward,reverse\nPanel 1,,\nV4,{F},{R}\n", NAMED),
     "probe": (f"id,forward,probe,reverse\nV4,{F},{PRODUCT},{R}\n", NAMED),
     "order sheet": (f"Name,Sequence,Scale\nV4_F,{F},25nm\nV4_R,{R},25nm\n", NAMED),
+    "column of sides": (f"Gene,Direction,Sequence\nV4,R,{R}\nV4,F,{F}\n", NAMED),
+    "merged cells": (f"Gene,Direction,Sequence\nV4,R,{R}\n,F,{F}\n", NAMED),
     "short reverse": (f"ACTB\t{F}\tGGACTACN\n", [("ACTB", "ACTB_F", F, "ACTB_R", "GGACTACN")]),
     "short and unnamed": (f"{F},GGACTACN\n", [("Pair_1", "Pair_1_F", F, "Pair_1_R", "GGACTACN")]),
     "name of codes": (f"name,F,R\nSMARCAD,{F},{R}\n", [("SMARCAD", "SMARCAD_F", F, "SMARCAD_R", R)]),
@@ -149,6 +151,18 @@ def test_doubtful_pairs_get_a_warning(pcr):
     assert "2 pairs have the name a_F/b_F" in warnings
 
 
+def test_a_probe_that_parts_a_pair_gets_a_warning(pcr):
+    Path("pairs.fa").write_text("".join(f">{gene}_{side}\n{F}\n" for gene in ("N1", "N2") for side in "FRP"))
+    assert "N2_F and N2_R are not taken for a pair" in pcr().err
+    Path("pairs.fa").write_text("".join(f">{name}\n{F}\n" for name in ("27F", "338R", "338F", "806R")))
+    assert "for a pair" not in pcr().err
+
+
+def test_a_mistyped_primer_is_not_taken_for_a_name():
+    with pytest.raises(gpublast.InputError, match="pair 1: 'X' in"):
+        primers.read_pairs([(f"X{F}", R), (f"X{R}", F)])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -162,6 +176,7 @@ def test_doubtful_pairs_get_a_warning(pcr):
         (f">a\n{F}\n>b\nNNNNNNAC\n", "b, NNNNNNAC, would match everywhere"),
         (f"name,forward,reverse\na,{F},\nb,{F},\n", "only the column 'forward' has primers"),
         (f"a,{F},{R},{F}\n", "3 columns have sequences"),
+        (f"{F} {R} {F}\n" * 2, "3 columns have sequences"),
         (f"a,{F},{R}\n" * 4, "over 3 pairs"),
     ],
 )
