@@ -110,6 +110,11 @@ def test_a_table_has_the_numbers_that_any_list_would():
         assert [title, ("scores", table.tolist()), after] == TextReader(whole).value()
 
 
+def test_a_table_keeps_no_room_for_the_rest_of_its_file():
+    tables = TextReader("{" + ", ".join(["scores { 1 }"] * 9) + "}", tables={"scores"}).value()
+    assert [table.base for _, table in tables] == [None] * 9
+
+
 @pytest.mark.parametrize("item", ["-12", "{ 15, 10, -1 }"])
 def test_a_damaged_table_is_read_as_any_list_is(item):
     def outcome(whole, tables):

@@ -32,7 +32,7 @@ def read_numbers(data: bytes, start: int, most: int, is_binary: bool = False) ->
     if not (count := read(np.frombuffer(data, np.uint8), start, mantissas, exponents, ending)):
         return None
     end, are_reals = ending.tolist()
-    return _as_reals(mantissas[:count], exponents[:count]) if are_reals else mantissas[:count], end
+    return _as_reals(mantissas[:count], exponents[:count]) if are_reals else mantissas[:count].copy(), end
 
 
 def _as_reals(mantissas: Array, exponents: Array) -> Array:
