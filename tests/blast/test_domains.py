@@ -64,6 +64,16 @@ def test_the_cuts_change_nothing_with_a_wide_window(there, monkeypatch):
     assert there(*search).out == whole != ""
 
 
+def test_a_tight_memory_limit_makes_the_units_smaller(folder, monkeypatch):
+    monkeypatch.setattr(profile_seeder.ProfileSubjects, "bytes_for_a_letter", 1 << 16)
+    searches = [
+        gpublast.search(proteins()[:1], folder / "plain", threads=1, max_memory=size) for size in ("256M", "8G")
+    ]
+    tight, loose = ([result.table.tolist() for result in search] for search in searches)
+    assert tight == loose != [[]]
+    assert sum(searches[0].stats()["units"].values()) > sum(searches[1].stats()["units"].values())
+
+
 @pytest.mark.parametrize("name", ["plain", "scaled"])
 def test_a_device_finds_the_same(folder, name):
     searches = [gpublast.search(proteins()[:2], folder / name, backend=backend) for backend in ("cpu", "emulated")]

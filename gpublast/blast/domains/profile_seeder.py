@@ -34,7 +34,7 @@ _LEAD = 216
 _FEWEST_ROWS = 1 << 11
 _FINEST_CUTOFF = 128  # that the scans tell from higher ones
 _UNIT_SECONDS = 0.15
-_MOST_ROWS = 1 << 16  # in a core's unit, whose tables take about 300 bytes for each
+_MOST_ROWS = 1 << 16  # in a core's unit, if the memory limit allows for their tables
 _BYTES_FOR_A_LETTER = 40
 # So many more seeds for each row take as long as the tables for another group.
 _SEEDS_FOR_A_GROUP = 0.06
@@ -57,7 +57,7 @@ class ProfileSeeding:
         return table_bytes / _BYTES_FOR_A_LETTER
 
     def seeder(self, contexts: Contexts, table_bytes: int) -> Seeder:
-        return _ProfileSeeder(self, contexts)
+        return _ProfileSeeder(self, contexts, min(table_bytes // ProfileSubjects.bytes_for_a_letter, _MOST_ROWS))
 
 
 class _Group(NamedTuple):
@@ -91,8 +91,9 @@ class _Stretches:
 
 
 class _ProfileSeeder:
-    def __init__(self, seeding: ProfileSeeding, contexts: Contexts) -> None:
+    def __init__(self, seeding: ProfileSeeding, contexts: Contexts, most_rows: int) -> None:
         self._seeding = seeding
+        self._most_rows = most_rows
         self._contexts = contexts
         self._cutoffs = contexts.ungapped_cutoffs.astype(np.int64) * int(seeding.scale)
         self._words = words_in(as_subjects(contexts, np.arange(len(contexts.cutoffs))).letters)
@@ -101,7 +102,7 @@ class _ProfileSeeder:
         self._for_a_card = Shared(_groups, contexts, seeding.scale, _SEEDS_FOR_A_GROUP_ON_A_CARD)
 
     def unit_letters(self) -> float:
-        return min(max(_UNIT_SECONDS / self.seconds_for_each_letter(), _FEWEST_ROWS), _MOST_ROWS)
+        return min(max(_UNIT_SECONDS / self.seconds_for_each_letter(), _FEWEST_ROWS), self._most_rows)
 
     def seconds_for_each_letter(self) -> float:
         return gapless_costs(len(self._contexts.profile.rows)).gapless
