@@ -10,7 +10,10 @@ import pytest
 from regenerate_archives import CASES, REPORTS, formatter, stored
 
 import gpublast
+from gpublast.asn1.text import TextReader
+from gpublast.asn1.values import NotationError
 from gpublast.formats.archive import reading
+from gpublast.formats.seqalign.reading import read_alignment
 from gpublast.formats.seqalign.usual_text import read_usual
 from helpers import DATA, without_date
 
@@ -76,6 +79,25 @@ def test_the_patterns_and_the_spool_change_nothing(cli, case, monkeypatch):
     assert read() == usual != []
 
 
+@pytest.mark.parametrize("kind", ["denseg", "std"])
+def test_the_patterns_read_a_damaged_alignment_as_the_general_reader_does(kind):
+    def outcome(read, text):
+        try:
+            return read(TextReader(text))
+        except NotationError as error:
+            return str(error)
+
+    archives = "".join(each["archive"] for each in STORED.values())
+    alignments = re.findall(r"(?s)\{\n {8}type partial.*?\n {6}\}", archives)
+    gapped = [each for each in alignments if kind in each and re.search(r"empty| -1,", each)]
+    whole = min((each for each in gapped if read_usual(TextReader(each))), key=len)
+    for found in re.finditer(r"-?\d+|plus|minus|unknown", whole):
+        for other in ["0", "-1", "999", "2147483648", "plus", "minus"]:
+            text = whole[: found.start()] + other + whole[found.end() :]
+            if usual := outcome(read_usual, text):
+                assert usual == outcome(lambda reader: read_alignment(reader.value())[0], text), text
+
+
 @pytest.mark.parametrize("case", [each for each in CASES if not re.search("-strand|-subject_loc|_mask ", each)])
 def test_an_imported_strategy_repeats_its_search(cli, case):
     program, *flags = shlex.split(case)
@@ -101,6 +123,20 @@ def test_an_archive_does_not_depend_on_batches_or_shards(cli, small_batches):
     for shard in (1, 2, 3):
         cli(*shlex.split(BATCHES), "-outfmt", 11, "--shard", f"{shard}/3", "-out", shard)
     assert cli("merge", 1, 2, 3).out == STORED[BATCHES]["archive"]
+
+
+@pytest.mark.parametrize("case", [MASKED, BATCHES])
+def test_an_archive_does_not_depend_on_where_its_text_is_cut(cli, case, monkeypatch):
+    monkeypatch.setattr("gpublast.formats.writer._PIECE", 1)
+    monkeypatch.setattr("gpublast.formats.archive.batches._HELD", 300)
+    assert cli(*shlex.split(case), "-outfmt", 11).out == STORED[case]["archive"]
+
+
+@pytest.mark.parametrize(("strand", "starts"), [("plus", ["0", "75"]), ("minus", ["75", "0"])])
+def test_a_request_lists_what_dust_finds_along_the_searched_strand(cli, strand, starts):
+    Path("query").write_text(f">one\n{'A' * 30}CTGACGTTCAGGCTATCGGATCCATGCTTAGCCGTAACTGGTCAG{'T' * 30}\n")
+    archive = cli("blastn", "-query", "query", "-db", "masks/d", "-strand", strand, "-outfmt", 11).out
+    assert re.findall(r"from (\d+)", archive.partition("results {")[0]) == starts
 
 
 def test_each_query_keeps_its_own_masks_and_each_task_its_own_archive(cli):

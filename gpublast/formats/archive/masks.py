@@ -30,7 +30,7 @@ def given_masks(block: ResultBlock, query: int, seqid: Any, letters: bytes, with
     """Yield the masks that a request has for a query: its lower case on each strand. A search adds what DUST finds."""
     plan = block.plan
     lower = np.frombuffer(letters, np.uint8) >= ord("a") if plan.query.lcase_masking else np.zeros(len(letters), bool)
-    copies = 2 if lower.any() else len(plan.strands)
+    strands = (1, -1) if lower.any() else plan.strands
     if with_dust and plan.query.dust and not block.batch.archived:
         searched = block.batch.mask_of(query * len(plan.strands))[:-1]
         lower[plan.query.offset : plan.query.offset + len(searched)] |= searched
@@ -40,7 +40,7 @@ def given_masks(block: ResultBlock, query: int, seqid: Any, letters: bytes, with
     if plan.program.translates_queries:
         yield from (_mask(run, strand, seqid) for run in runs[:, None] for strand in (1, -1))
     elif plan.program.query_alphabet is DNA:
-        yield _mask(runs.repeat(copies, axis=0), 1, seqid)
+        yield _mask(runs[:: strands[0]].repeat(len(strands), axis=0), 1, seqid)  # in the first strand's order
     else:
         yield _mask(runs, 0, seqid)
 

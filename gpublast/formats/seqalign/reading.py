@@ -100,8 +100,8 @@ def _from_standard(segments: list[dict[str, Any]], scores: Any) -> Alignment:
         starts = [each["from"] if each else GAP for each in intervals]
         sizes = [each["to"] - each["from"] + 1 if each else 1 for each in intervals]
         ids.append(first["id"])
-        sides.append(side_of(starts, sizes, first.get("strand") == "minus"))
-    query, subject = ids
+        sides.append(side_of(starts, sizes, any(each.get("strand") == "minus" for each in intervals if each)))
+    query, subject = segments[0].get("ids", ids)
     return Alignment(query, subject, _scores(scores), *sides)
 
 

@@ -141,7 +141,7 @@ def _form(has_gaps: bool, is_translated: bool, is_extended: bool, *kind: bool) -
     query, subject, extension, segments, starts, lengths, strands = range(len(_SCORES), len(_SCORES) + 7)
     ids = "ids", [Recurring(query), Recurring(subject)]
     placed = ids, ("starts", Integers(starts))
-    stranded = "strands", Recurring(strands)
+    stranded = "strands", Slot(strands)  # too long for each form to remember
     if not has_gaps:
         own = [ids, ("loc", Slot(segments))] if is_translated else [*placed, ("len", Recurring(lengths)), stranded]
         return Form([_PAIR, *own, ("scores", scores)])
