@@ -89,8 +89,7 @@ def test_the_patterns_read_a_damaged_alignment_as_the_general_reader_does(kind):
 
     archives = "".join(each["archive"] for each in STORED.values())
     alignments = re.findall(r"(?s)\{\n {8}type partial.*?\n {6}\}", archives)
-    gapped = [each for each in alignments if kind in each and re.search(r"empty| -1,", each)]
-    whole = min((each for each in gapped if read_usual(TextReader(each))), key=len)
+    whole = max((each for each in alignments if kind in each and read_usual(TextReader(each))), key=len)
     for found in re.finditer(r"-?\d+|plus|minus|unknown", whole):
         for other in ["0", "-1", "999", "2147483648", "plus", "minus"]:
             text = whole[: found.start()] + other + whole[found.end() :]
