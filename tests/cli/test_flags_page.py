@@ -45,6 +45,14 @@ def test_the_help_in_xml_has_every_flag(cli, command):
     assert listed == set(re.findall(r"\[(-[\w-]+)", cli(command, "-h").out)) - set(QUESTIONS)
 
 
+def test_a_dry_run_checks_the_flags_and_runs_nothing(cli, tmp_path):
+    assert cli("makeblastdb", "-dryrun", "-in", QUERIES, "-dbtype", "prot", "-out", "db") == (0, "", "")
+    assert cli("blastp", "-db", "absent", "-out", "hits", "-dryrun") == (0, "", "")
+    assert not list(tmp_path.iterdir())
+    cli("blastp", "-dryrun", "-evalue", "small").refused(1, "-evalue")
+    cli("makeblastdb", "-dryrun").refused(1, "-dbtype")
+
+
 def test_the_help_in_xml_has_types_and_defaults(cli):
     root = ElementTree.fromstring(cli("segmasker", "-xmlhelp").out)
     locut = root.find(".//{*}key[@name='locut']")

@@ -8,11 +8,9 @@ from xml.etree.ElementTree import Element, SubElement
 import gpublast
 from gpublast.cli.blast import identity
 from gpublast.cli.blast.spellings import Spelling, shown_flags
-from gpublast.cli.blast.usage import default_of, explanation
+from gpublast.cli.blast.usage import default_of, explanation, type_name
 from gpublast.cli.options import REQUIRED
 from gpublast.options.settings import BLAST_VERSION
-
-_TYPES = {int: "Integer", float: "Real"}
 
 
 def xml_help(spelling: Spelling) -> str:
@@ -28,7 +26,7 @@ def xml_help(spelling: Spelling) -> str:
         argument = SubElement(arguments, "key" if flag.words else "flag", name=flag.spelling[1:])
         SubElement(argument, "description").text = explanation(spelling, name, flag)
         if flag.words:
-            argument.set("type", _TYPES.get(flag.kind, "String"))
+            argument.set("type", type_name(flag))
             SubElement(argument, "synopsis").text = name
         if default is not REQUIRED:
             argument.set("optional", "true")

@@ -12,6 +12,7 @@ from gpublast.cli.options import REQUIRED, flag_of
 from gpublast.errors import SettingError
 
 _QUESTIONS = (*identity.QUESTIONS, "--help", "-help-full")
+_DRY_RUN = "-dryrun"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,6 +27,7 @@ def run(command: str, *arguments: str) -> int:
     if "question" in parsed:
         print(_answer(spelling, parsed["question"]))
         return 0
+    is_dry = parsed.pop("dryrun", False)
     given = _blast_defaults(spelling, parsed) | parsed
     values = {name: flag.default for name, flag in spelling.flags.items()}
     values |= {name: _value(spelling.flags[name], words) for name, words in given.items()}
@@ -36,7 +38,7 @@ def run(command: str, *arguments: str) -> int:
     for name, value in values.items():
         if value is REQUIRED:
             raise SettingError(f"Missing option '{spelling.flags[name].spelling}'")
-    return spelling.run(**values) or 0
+    return 0 if is_dry else spelling.run(**values) or 0
 
 
 def _make_parser(spelling: Spelling, attached: list[str]) -> _Parser:
@@ -46,6 +48,8 @@ def _make_parser(spelling: Spelling, attached: list[str]) -> _Parser:
     parser = _Parser(spelling.name, add_help=False, argument_default=argparse.SUPPRESS, formatter_class=formatter)
     for question in given.intersection(_QUESTIONS):
         parser.add_argument(question, dest="question", action="store_const", const=question)
+    if _DRY_RUN in given:
+        parser.add_argument(_DRY_RUN, action="store_true")
     for name, flag in spelling.flags.items():
         flags = dict.fromkeys([flag.spelling, flag_of(name)])
         if given.isdisjoint(flags):
@@ -79,6 +83,7 @@ def _with_values_attached(spelling: Spelling, arguments: tuple[str, ...]) -> Ite
     even when abbreviations are turned off. BLAST+ does neither.
     """
     counts = {each: flag.words for name, flag in spelling.flags.items() for each in (flag.spelling, flag_of(name))}
+    counts[_DRY_RUN] = 0
     words = iter(arguments)
     for word in words:
         flag, equals, attached = word.partition("=")

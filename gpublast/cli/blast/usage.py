@@ -28,6 +28,10 @@ def long_help(spelling: Spelling) -> str:
 def _kind(spelling: Spelling, name: str, flag: Flag) -> str:
     if name == "task":  # SequenceServer fills its menu of tasks from this line
         return f"String, Permissible values: {' '.join(map(repr, sorted(PROGRAMS[spelling.name].task_names)))} "
+    return type_name(flag)
+
+
+def type_name(flag: Flag) -> str:
     return {int: "Integer", float: "Real"}.get(flag.kind, "String")
 
 
