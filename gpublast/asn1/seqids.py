@@ -51,7 +51,9 @@ def seqid_of(choice: Any) -> SeqId:
     if kind == "gnl":
         return SeqId(kind, str(members["tag"][1]), str(members["db"]))
     if kind == "pdb":
-        chain = members.get("chain-id") or bytes([members.get("chain", ord(" "))]).decode()
+        if not 0 <= (code := members.get("chain", ord(" "))) < 128:
+            raise ValueError(f"a structure's chain {code} is no ASCII letter")
+        chain = members.get("chain-id") or chr(code)
         return SeqId(kind, str(members["mol"]), str(chain).strip())
     if kind == "pat":
         patent = dict(members["cit"])

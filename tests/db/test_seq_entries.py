@@ -60,6 +60,12 @@ def test_every_object_of_a_compressed_stream_is_read(cli):
     assert list(gpublast.Database("db").get("a", "b", "c")) == [("a", "ACGT"), ("b", "ACGT"), ("c", "ACNTN")]
 
 
+def test_a_title_with_a_long_run_of_spaces_is_tidied_at_once(cli):
+    title = f'title "a{" " * 1_000_000}b , c"'
+    assert make(cli, f"Bioseq ::= {bioseq(descriptors=title)}").code == 0
+    assert cli("blastdbcmd", "-db", "db", "-entry", "a", "-outfmt", "%t").out == "a b, c\n"
+
+
 def test_binary_may_have_definite_sizes(cli):
     entry = binary.encode("Seq-entry", text.parse(f"Seq-entry ::= seq {bioseq(RAW.replace('dna', '1'))}")[1])
     content = b"\xa7%c\x30%c%b" % (len(entry) + 2, len(entry), entry)
@@ -80,6 +86,7 @@ def test_binary_may_have_definite_sizes(cli):
         (f"seq {bioseq(DELTA % 'literal { length 2000000000 }')}", "do not fit its length"),
         (f"seq {bioseq(name='')}", "no id"),
         (f"seq {bioseq(descriptors='colour 1')}", "colour is no part of a Seqdesc"),
+        (f'seq {{ id {{ pdb {{ mol "1ABC", chain 999 }} }}, inst {{ {RAW} }} }}', "chain 999 is no ASCII letter"),
         ("set { seq-set { " * 60, "nested over 100 deep"),
     ],
 )

@@ -49,10 +49,8 @@ def test_the_files_and_the_summary_are_blasts(cli, case, tmp_path, monkeypatch):
 def test_a_shuffled_copy_has_the_same_records(cli, make):
     make("-randomize").refused(1, "-randomize needs -input_type blastdb")
     source = regenerate_written.FOLDER / "../volumes/d5"
-    assert (
-        cli("makeblastdb", "-in", source, "-input_type", "blastdb", "-dbtype", "nucl", "-randomize", "-out", "db").code
-        == 0
-    )
+    flags = "-input_type", "blastdb", "-dbtype", "nucl", "-randomize"
+    assert cli("makeblastdb", "-in", source, *flags, "-out", "db").code == 0
     old, new = (cli("blastdbcmd", "-db", db, "-entry", "all", "-outfmt", "%t %T %s").out for db in (source, "db"))
     assert old != new
     assert sorted(old.splitlines()) == sorted(new.splitlines())

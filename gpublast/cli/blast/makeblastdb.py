@@ -121,9 +121,9 @@ def _opened(names: list[str], input_type: str, kind: str) -> "list[Path | str] |
     from gpublast.db.database import Database
 
     check_choice("input_type", input_type, "fasta", "blastdb", *ASN1_TYPES)
+    paths = input_paths(names, "fasta" if input_type in ASN1_TYPES else input_type)
     if input_type != "blastdb":
-        return input_paths(names, "fasta")
-    input_paths(names, input_type)
+        return paths
     return Database(names[0] if len(names) == 1 else " ".join(f'"{name}"' for name in names), type=kind)
 
 

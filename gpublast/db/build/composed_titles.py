@@ -29,6 +29,7 @@ _SUFFIXES = {
     "targeted": "sequence",
 }
 _TRANSCRIBED = ("pre-RNA", "snRNA", "scRNA", "cRNA", "snoRNA", "transcribed-RNA")
+_SPACES = "  +", " "
 _UNTIDY = ((",,", ", "), (r"\( +", "("), (r" +\)", ")"), (" +([,;])", r"\1 "), (", [ ,]+", ", "), ("; [ ;]+", "; "))
 
 
@@ -62,7 +63,7 @@ class _Composer:
         title = _OLD_PREFIXES.sub("", re.sub("[^ -~]", "#", title), count=1)
         decoded = re.sub(r"&#?\w+;", lambda entity: html.unescape(entity[0]), title)
         title = self._prefix(title) + (decoded.rstrip(",;~ ") or decoded) + self._suffix(title) + ending
-        for pattern, replacement in (*_UNTIDY, ("  +", " ")):
+        for pattern, replacement in (_SPACES, *_UNTIDY, _SPACES):  # a long run of spaces would make the others slow
             title = re.sub(pattern, replacement, title)
         title = title.strip(" ")
         if bioseq.is_protein:
