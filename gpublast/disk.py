@@ -32,6 +32,11 @@ def replacing(target: Path, draft: Path | None = None) -> Iterator[Path]:
             draft.unlink()
 
 
+def place_of(path: Path) -> Path:
+    """Follow the links that lead to a file's folder, but not the file itself, since a draft replaces only a link."""
+    return path.parent.resolve() / path.name
+
+
 def sync(*paths: Path) -> None:
     """Wait until these files, or these folders' listings, are on the disk."""
     for path in paths:

@@ -167,7 +167,7 @@ def test_a_column_has_blasts_bytes(monkeypatch, tmp_path, name, flags):
         if path.name.endswith("a"):
             ours[50:69] = theirs[50:69]  # the date
         assert ours == theirs
-    assert MaskData(MaskFlags(), [store]).blobs(ids, numbers, store, numbers) != [b""] * len(ids)
+    assert MaskData(MaskFlags(), copied=store).blobs(ids, numbers, store, numbers) != [b""] * len(ids)
 
 
 def test_masks_by_gi_have_blasts_bytes(cli, tmp_path):
@@ -184,10 +184,11 @@ def test_masks_by_gi_have_blasts_bytes(cli, tmp_path):
 def test_masks_by_gi_are_found_in_many_pages_and_files(tmp_path):
     draw = random.Random(1)
     masks = {gi: sorted(draw.sample(range(99), 2 * draw.randint(1, 3))) for gi in draw.sample(range(2, 3000), 1100)}
-    writer = GiMaskWriter(Algorithm(0, 10, "", files=str(tmp_path / "m")), 5000)
+    writer = GiMaskWriter(Algorithm(0, 10, ""), "m", 5000)
     for gi, ranges in masks.items():
         writer.add([gi], ranges)
-    writer.write()
+    for path, data in writer.files():
+        (tmp_path / path).write_bytes(data)
     assert (tmp_path / "m.02.gnd").exists()
     owners, ranges = GiMasks(tmp_path / "db.nal", "m", 0).ranges(np.arange(3001))
     assert {gi: ranges[owners == gi].ravel().tolist() for gi in set(owners.tolist())} == masks
@@ -196,7 +197,7 @@ def test_masks_by_gi_are_found_in_many_pages_and_files(tmp_path):
 def test_one_volume_with_masks_by_gi_opens_and_its_copy_keeps_them(cli):
     flags = "-dbtype", "nucl", "-parse_seqids", "-input_type", "blastdb"
     assert cli("makeblastdb", "-in", MASKS / "g", *flags, "-out", "one", "-gi_mask").code == 0
-    assert Path("one.nal").read_text().endswith("DBLIST one\nMASKLIST g-lower g-dust \n")
+    assert Path("one.nal").read_text().endswith("DBLIST one\nMASKLIST g-lower dust1 \n")
     assert cli("makeblastdb", "-in", "one", *flags, "-out", "column").code == 0
     Path("one.nog").unlink()
     for name, field in (("one", "%m0"), ("column", "%m100")):

@@ -67,12 +67,11 @@ class Encoder:
             headers = parsed_headers(records.titles, self._alphabet.name, self._taxids.of)
         else:
             headers = plain_headers(records.titles, self._taxids.common)
-        masks = []
+        ids = None
         if self._masks:
             leading = self._leading_ids(records.titles, headers)
             ids = [each or (SeqId("lcl", str(number)),) for each, number in zip(leading, numbers, strict=False)]
-            masks = self._masks.blobs(ids, np.diff(records.starts) - 1)
-        return self._batch(records, headers, masks)
+        return self._batch(records, headers, masked_ids=ids)
 
     def from_database(self, database: Database, keeps_taxids: bool, is_shuffled: bool = False) -> Iterator[Batch]:
         store = store_of(database)
@@ -81,8 +80,7 @@ class Encoder:
             if self._taxids.are_given and not keeps_taxids:
                 deflines = self._with_given_taxids(deflines)
             headers = stored_headers(deflines, _original_headers(store, numbers))
-            masks = self._masks.blobs(headers.ids, np.diff(records.starts) - 1, store, numbers) if self._masks else []
-            yield from self._batch(records, headers, masks)
+            yield from self._batch(records, headers, source=store, numbers=numbers)
 
     def from_deflines(
         self, records: Records, originals: Sequence[bytes] = (), is_tabled: Array | None = None
@@ -94,8 +92,7 @@ class Encoder:
         if not self._layout.has_ids:
             deflines = [[one._replace(ids=()) for one in each] for each in deflines]
         headers = stored_headers(deflines, list(originals) or [b""] * len(deflines))
-        masks = self._masks.blobs(headers.ids, np.diff(records.starts) - 1) if self._masks else []
-        return self._batch(records, headers, masks, is_tabled)
+        return self._batch(records, headers, is_tabled=is_tabled)
 
     def _leading_ids(self, titles: list[bytes], headers: Headers) -> list[tuple[SeqId, ...]]:
         """As in BLAST+, the masks of a merged record go by the ids of its first defline alone."""
@@ -108,10 +105,19 @@ class Encoder:
         return [[one._replace(taxid=self._taxids.of([one.ids])[0]) for one in each] for each in deflines]
 
     def _batch(
-        self, records: Records, headers: Headers, masks: list[bytes], is_tabled: Array | None = None
+        self,
+        records: Records,
+        headers: Headers,
+        *,
+        masked_ids: list[tuple[SeqId, ...]] | None = None,
+        source: Store | None = None,
+        numbers: Array | None = None,
+        is_tabled: Array | None = None,
     ) -> Iterator[Batch]:
         """Yield one batch, whose file lasts until the next is asked for."""
         _refuse_odd_ids(records.source, headers)
+        lengths = np.diff(records.starts) - 1
+        masks = self._masks.blobs(masked_ids or headers.ids, lengths, source, numbers) if self._masks else []
         hashes = hash_letters(records, self._alphabet) if self._layout.has_hashes else np.empty(0, np.uint32)
         with tempfile.SpooledTemporaryFile(_HELD, dir=str(self._layout.name.parent)) as file:
             letters = encode_letters(records, self._alphabet, file, is_tabled)

@@ -8,13 +8,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from gpublast.db.build.draft import locked
+from gpublast.db.build.installing_masks import MaskInstallation
 from gpublast.db.download.swap import NEW, settle, swap
 from gpublast.db.hdf5.manifest import MANIFEST, folder_of
 from gpublast.db.index.files import index_files
 from gpublast.db.markers import ENDINGS, LETTERS, is_marker
 from gpublast.db.ncbi.aliases import read_alias
 from gpublast.db.profiles import layout
-from gpublast.disk import sync
+from gpublast.disk import place_of, sync
 from gpublast.errors import DatabaseError, SettingError
 from gpublast.seqio.alphabets import PROTEIN
 
@@ -29,13 +30,14 @@ class Installation:
         self._name = name
         self._kind = kind
         self._work = work
+        self.masks = MaskInstallation(name.parent, self._path(name, "al") if self._old_volumes() else None)
 
     def refuse_own_input(self, sources: Iterable[Path]) -> None:
         """Take the files and folders of a database that is read. A copy can lack its qualities or hidden records."""
         paths = [*map(self._name.with_name, self._old_files()), folder_of(self._name, self._kind)]
-        replaced = {_place(path) for path in paths}
+        replaced = {place_of(path) for path in paths}
         for source in sources:
-            if not replaced.isdisjoint([_place(source), source.resolve()]):
+            if not replaced.isdisjoint([place_of(source), source.resolve()]):
                 raise SettingError(f"the new database would replace its input {source}; give `out` another name")
 
     def commit(self, inputs: Iterable[Path]) -> bool:
@@ -63,13 +65,13 @@ class Installation:
     def _old_files(self) -> set[str]:
         if not any(os.path.lexists(self._path(self._name, ending)) for ending in _SURE_ENDINGS):
             return set()
-        volumes = [self._name, *self._old_volumes()]
+        volumes = {self._name, *self._old_volumes()}
         paths = [self._path(volume, ending) for volume in volumes for ending in ENDINGS]
         paths += (path for volume in volumes for path in index_files(volume, self._kind))
         if self._kind == PROTEIN.name:
             profiled = (volume for volume in volumes if layout.has_profile_files(volume))
             paths += (layout.profile_file(volume, ending) for volume in profiled for ending in layout.ENDINGS)
-        return {path.name for path in paths if os.path.lexists(path)}
+        return {path.name for path in paths if os.path.lexists(path)} | self.masks.old_names
 
     def _old_volumes(self) -> list[Path]:
         """An alias may also list other databases, which stay."""
@@ -77,8 +79,8 @@ class Installation:
             names = read_alias(self._path(self._name, "al")).names
         except DatabaseError:
             return []
-        numbered = re.compile(rf"{re.escape(self._name.name)}\.[0-9]{{2,}}")
-        return [self._name.with_name(name) for name in names if numbered.fullmatch(name)]
+        own = re.compile(rf"{re.escape(self._name.name)}(\.[0-9]{{2,}})?")
+        return [self._name.with_name(name) for name in names if own.fullmatch(name)]
 
     def _path(self, volume: Path, ending: str) -> Path:
         return Path(f"{volume}.{LETTERS[self._kind]}{ending}")
@@ -115,11 +117,6 @@ def _remove_drafts(work: Path) -> None:
         retired.unlink()
     shutil.rmtree(retired, ignore_errors=True)
     shutil.rmtree(work / NEW)
-
-
-def _place(path: Path) -> Path:
-    """Follow the links that lead to a file's folder, but not the file itself, since a build replaces only a link."""
-    return path.parent.resolve() / path.name
 
 
 def _is_lmdb(path: Path) -> bool:

@@ -98,8 +98,9 @@ def make_volumes(
             installation.refuse_own_input(sources_of(inputs))
         old = _to_append_to(name, options) if options.append else None
         indexes = _indexes(options.indexes, old)
-        copied = [store_of(each) for each in (old, inputs) if isinstance(each, Database)]
-        masks = MaskData(options.masks, copied, options.max_file_size)
+        copied = store_of(inputs) if isinstance(inputs, Database) else None
+        masks = MaskData(options.masks, store_of(old) if old else None, copied, options.max_file_size)
+        installation.masks.refuse_taken(Path(f"{each.stem}.gni") for each in masks.by_gi.values())
         layout = Layout(
             name=installation.draft,
             is_protein=options.kind == PROTEIN.name,
@@ -124,7 +125,8 @@ def make_volumes(
         metadata = metadata_text(Database(layout.name, type=options.kind), options.metadata_prefix)
         Path(f"{layout.name}.{layout.letter}js").write_text(metadata)
         files = [each for each in (*sources, options.taxid_map, *masks.files) if isinstance(each, Path)]
-        is_replacement = installation.commit(files) and not old
+        with installation.masks.drafted(filter(None, masks.by_gi.values()), layout.name.parent):
+            is_replacement = installation.commit(files) and not old
         return Made(reader.added, masks.files, is_replacement, _indexed(name, options.kind, indexes))
 
 

@@ -4,11 +4,12 @@ They have no checksums, so every number that is taken from them is checked befor
 """
 
 import functools
+import itertools
 import os
 import struct
 import time
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,6 @@ from gpublast.db.masks.algorithms import Algorithm, from_stored
 from gpublast.db.masks.column import Texts, as_text, padded
 from gpublast.db.ncbi.blast_volume import BlastVolume
 from gpublast.db.store import Store
-from gpublast.disk import replacing
 from gpublast.errors import DatabaseError
 from gpublast.kernels.layout import Array
 
@@ -36,10 +36,11 @@ _mapped = functools.lru_cache(8)(lambda owner, path, size=None: MappedFile(path,
 
 
 class GiMaskWriter:
-    """It writes one algorithm's masks, in both byte orders. It holds them until then."""
+    """It encodes one algorithm's masks, in both byte orders. It holds them until then."""
 
-    def __init__(self, algorithm: Algorithm, max_file_size: int) -> None:
-        self.name = algorithm.files
+    def __init__(self, algorithm: Algorithm, stem: str, max_file_size: int) -> None:
+        self.name = algorithm.files  # as the alias lists it
+        self.stem = stem  # what the paths of its files start with
         self._description = algorithm.stored
         self._limit = min(max_file_size, _MOST_DATA)
         self._data = [array("I")]
@@ -56,7 +57,7 @@ class GiMaskWriter:
         self._data[-1].append(len(ranges) // 2)
         self._data[-1].extend(ranges)
 
-    def write(self) -> None:
+    def files(self) -> Iterator[tuple[Path, bytes]]:
         entries = np.array(self._entries).reshape(-1, _ENTRY)
         entries = entries[entries[:, 0].argsort(kind="stable")]
         pages = np.concatenate([_page(entries[first : first + _PAGE]) for first in range(0, len(entries), _PAGE)])
@@ -66,9 +67,10 @@ class GiMaskWriter:
         head = _HEAD.pack(_VERSION, len(self._data), _WORD, 2 * _WORD, *counts) + texts
         for ending, order in ((".gm", ">u4"), (".gn", "<u4")):
             for number, data in enumerate(self._data):
-                _replace(f"{_data_name(self.name, number, len(self._data))}{ending}d", np.array(data, order).tobytes())
-            _replace(f"{self.name}{ending}o", pages.astype(order).tobytes())
-            _replace(f"{self.name}{ending}i", head + _page(samples).astype(order).tobytes())
+                name = _data_name(self.stem, number, len(self._data))
+                yield Path(f"{name}{ending}d"), np.array(data, order).tobytes()
+            yield Path(f"{self.stem}{ending}o"), pages.astype(order).tobytes()
+            yield Path(f"{self.stem}{ending}i"), head + _page(samples).astype(order).tobytes()
 
 
 def _page(entries: Array) -> Array:
@@ -79,23 +81,32 @@ def _data_name(name: str, number: int, count: int) -> str:
     return name if count == 1 else f"{name}.{number:02}"
 
 
-def _replace(name: str, data: bytes) -> None:
-    try:
-        with replacing(Path(name)) as draft:
-            draft.write_bytes(data)
-    except OSError as error:
-        raise DatabaseError(f"{name}: cannot write the masks ({error.strerror})") from None
+def find_masks(alias: Path, name: str) -> str:
+    """Return the stem of a set's files, if there is one. As in BLAST+, it is first sought where databases are."""
+    index = Path(f"{name}.gni")
+    paths = [*(folder / index for folder in (*search_path(), alias.parent)), alias.with_name(index.name)]
+    return str(next(filter(os.path.isfile, paths), "")).removesuffix(".gni")
+
+
+def files_of(stem: str) -> list[Path]:
+    """Return the files that a set has. A numbered one with an index of its own is another set's."""
+    numbered = (f"{stem}.{number:02}" for number in itertools.count())
+    parts = itertools.takewhile(
+        lambda part: os.path.isfile(f"{part}.gnd") and not os.path.isfile(f"{part}.gni"), numbered
+    )
+    names = [f"{part}.g{order}d" for part in parts for order in "mn"]
+    names += (f"{stem}.g{order}{kind}" for order in "mn" for kind in "dio")
+    return [Path(name) for name in names if os.path.lexists(name)]
 
 
 class GiMasks:
-    """One name of an alias's MASKLIST. As in BLAST+, it is sought where databases are. Then it is beside the alias."""
+    """One name of an alias's MASKLIST."""
 
     def __init__(self, alias: Path, name: str, number: int) -> None:
-        names = (str(folder / name) for folder in (*search_path(), alias.parent))
-        self._name = next((each for each in names if os.path.isfile(f"{each}.gni")), "")
-        if not self._name:
+        self.stem = find_masks(alias, name)
+        if not self.stem:
             raise DatabaseError(f"{alias}: its MASKLIST has {name}, but {name}.gni is missing")
-        index = MappedFile(Path(f"{self._name}.gni"))
+        index = MappedFile(Path(f"{self.stem}.gni"))
         try:
             version, self._files, *sizes, self._page, _, self._count, end = _HEAD.unpack_from(index.bytes.data)
             if (version, sizes) != (_VERSION, [_WORD, 2 * _WORD]) or not (self._page and self._count):
@@ -110,7 +121,7 @@ class GiMasks:
         owners, files, offsets = self._find(gis)
         parts = [np.empty((0, 3), np.int64)]
         for number in np.unique(files).tolist():
-            data = _mapped(self, Path(f"{_data_name(self._name, number, self._files)}.gnd"))
+            data = _mapped(self, Path(f"{_data_name(self.stem, number, self._files)}.gnd"))
             words = np.frombuffer(data.bytes, "<u4", len(data.bytes) // _WORD)
             heads, rests = np.divmod(offsets[files == number], _WORD)
             stops = heads + 1 + 2 * words.take(heads, mode="clip").astype(np.int64) if len(words) else heads + 1
@@ -127,7 +138,7 @@ class GiMasks:
 
     def _find(self, gis: Array) -> tuple[Array, Array, Array]:
         """Return the places of the gis that have masks, and for each its data file and its offset there."""
-        table = _mapped(self, Path(f"{self._name}.gno"), _WORD * _ENTRY * self._count)
+        table = _mapped(self, Path(f"{self.stem}.gno"), _WORD * _ENTRY * self._count)
         table.note_touches(len(gis), len(table.bytes))
         words = np.frombuffer(table.bytes, "<u4")
         places = np.zeros(len(gis), np.int64)  # of the last entry whose gi is no greater

@@ -34,7 +34,10 @@ class MaskFlags(NamedTuple):
 
 
 class MaskData:
-    def __init__(self, flags: MaskFlags, sources: Sequence[Store] = (), max_file_size: int = 1 << 32) -> None:
+    def __init__(
+        self, flags: MaskFlags, old: Store | None = None, copied: Store | None = None, max_file_size: int = 1 << 32
+    ) -> None:
+        """`old` is the database that is appended to, whose masks by gi keep their names and places."""
         self._is_by_gi = flags.gi_mask
         self.files: list[Path] = []
         self.algorithms: list[Algorithm] = []
@@ -46,10 +49,22 @@ class MaskData:
                 self._read(path, name, description)
             else:
                 _log.warning("Ignoring mask file '%s' as it does not exist.", path, extra=BLAST_WARNS_TOO)
-        for store in sources:
+        stems: dict[str, str] = {}
+        for store in filter(None, (old, copied)):
             stored = StoredMasks(store)
-            self._of_sources[store] = stored, {each.id: self._carry_over(each) for each in stored.algorithms.values()}
-        self.by_gi = {each.id: GiMaskWriter(each, max_file_size) for each in self.algorithms if each.files}
+            if store is old:
+                if stored.algorithms and bool(stored.by_gi) != flags.gi_mask:
+                    made = "with" if stored.by_gi else "without"
+                    raise SettingError(f"the masks were stored {made} `gi_mask`, and `append` cannot change that")
+                stems = {each.algorithm.files: each.stem for each in stored.by_gi}
+            new_ids = {each.id: self._carry_over(each, store is old) for each in stored.algorithms.values()}
+            self._of_sources[store] = stored, new_ids
+        self.by_gi: dict[int, GiMaskWriter] = {}
+        for each in self.algorithms if flags.gi_mask else ():
+            stem = stems.get(each.files, each.files)
+            if not os.path.isdir(os.path.dirname(stem) or "."):
+                raise SettingError(f"the masks cannot be written as {stem}, since there is no such folder")
+            self.by_gi[each.id] = GiMaskWriter(each, stem, max_file_size)
 
     def __bool__(self) -> bool:
         return bool(self.algorithms)
@@ -117,9 +132,9 @@ class MaskData:
         self.files.append(path)
         self._of_files.append((self._add(algorithm, str(path)), path, ranges))
 
-    def _carry_over(self, algorithm: Algorithm) -> int:
-        """Databases that were masked alike share an algorithm."""
-        files = algorithm.files or algorithm.own_name or f"{algorithm.name}{algorithm.id}"
+    def _carry_over(self, algorithm: Algorithm, keeps_name: bool) -> int:
+        """Databases that were masked alike share an algorithm. A copy's files are named as BLAST+ names them."""
+        files = algorithm.files if keeps_name else algorithm.own_name or f"{algorithm.name}{algorithm.id}"
         algorithm = algorithm._replace(description="", files=files if self._is_by_gi else "")
         same = (each.id for each in self.algorithms[len(self.files) :] if each.key == algorithm.key)
         return next(same, None) or self._add(algorithm, "the input database")
@@ -129,8 +144,6 @@ class MaskData:
         if any(each.key == algorithm.key for each in self.algorithms):
             cause = "name" if algorithm.files else "program and options; name each set with -mask_id"
             raise InputError(f"{origin}: other masks have the same {cause}")
-        if algorithm.files and not os.path.isdir(os.path.dirname(algorithm.files) or "."):
-            raise SettingError(f"the masks cannot be written as {algorithm.files}, since there is no such folder")
         number = free_id(algorithm.program, algorithm.options, {each.id for each in self.algorithms})
         if number is None:
             raise InputError(f"{origin}: a database has no number for these masks of program {algorithm.program}")

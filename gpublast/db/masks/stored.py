@@ -20,9 +20,9 @@ class StoredMasks:
         self._firsts = np.cumsum([0, *(member.manifest.sequences for member in store.members)])
         self._columns: list[Column | None] = []
         alias = store.members[0].alias
-        self._by_gi = [GiMasks(alias.path, name, at) for at, name in enumerate(alias.gi_masks)] if alias else []
-        by_key = {each.algorithm.key: each.algorithm for each in reversed(self._by_gi)}
-        for member in () if self._by_gi else store.members:
+        self.by_gi = [GiMasks(alias.path, name, at) for at, name in enumerate(alias.gi_masks)] if alias else []
+        by_key = {each.algorithm.key: each.algorithm for each in reversed(self.by_gi)}
+        for member in () if self.by_gi else store.members:
             column = column_of(member.volume) if member.volume and member.chunks else None
             self._columns.append(column)
             for algorithm in column.algorithms if column else ():
@@ -55,8 +55,8 @@ class StoredMasks:
         return np.concatenate(owners), np.concatenate(ranges)
 
     def _in_member(self, member: int, algorithm: int, numbers: Array) -> tuple[Array, Array] | None:
-        if self._by_gi:
-            return self._by_gi[algorithm].ranges(first_gis(self._store, self._store.members[member].volume, numbers))
+        if self.by_gi:
+            return self.by_gi[algorithm].ranges(first_gis(self._store, self._store.members[member].volume, numbers))
         key = self.algorithms[algorithm].key
         column = self._columns[member]
         own = next((each for each in column.algorithms if each.key == key), None) if column else None

@@ -12,16 +12,13 @@ from gpublast.db.ncbi.writing.volume_writer import Batch, Layout, VolumeWriter
 def write_database(layout: Layout, batches: Iterable[Batch], gi_masks: Iterable[GiMaskWriter] = ()) -> None:
     """Write the files in the folder that `layout.name` is in. There must be at least one record.
 
-    Masks by gi are filled as the batches are made. Their files go last, to wherever their names say.
+    Masks by gi are filled as the batches are made. The alias lists those that are then not empty.
     """
     with Scratch(layout.name.parent) as scratch:
         writer = _DatabaseWriter(layout, scratch)
         for batch in batches:
             writer.add(batch)
-        filled = list(filter(None, gi_masks))
-        writer.finish([each.name for each in filled])
-    for masks in filled:
-        masks.write()
+        writer.finish([each.name for each in gi_masks if each])
 
 
 class _DatabaseWriter:
