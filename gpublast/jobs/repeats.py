@@ -36,7 +36,8 @@ Searcher = Callable[[dict[str, str], Database, Settings], Iterable[ResultBlock]]
 
 def with_repeats_masked(plan: Plan, name: str, search: Searcher) -> Plan:
     Database(name, type="dna")  # so that a missing one is refused at once
-    masking = dataclasses.replace(plan.masking, find=_RepeatFinder(name, search, plan.masking.find))
+    settings = dataclasses.replace(_SEARCH, strand=plan.settings.strand)
+    masking = dataclasses.replace(plan.masking, find=_RepeatFinder(name, search, settings, plan.masking.find))
     return dataclasses.replace(plan, masking=masking)
 
 
@@ -44,6 +45,7 @@ def with_repeats_masked(plan: Plan, name: str, search: Searcher) -> Plan:
 class _RepeatFinder:
     name: str
     search: Searcher
+    settings: Settings
     find_first: Callable[[Sequences, Array], None] | None
 
     def __call__(self, queries: Sequences, masked: Array) -> None:
@@ -56,7 +58,7 @@ class _RepeatFinder:
             return
         texts = {name: _LETTERS[queries.letters[span]].tobytes().decode() for name, span in searched.items()}
         with_repeats = set()
-        for block in self.search(texts, Database(self.name, type="dna"), _SEARCH):
+        for block in self.search(texts, Database(self.name, type="dna"), self.settings):
             for part in block.blocks(ROWS_AS_OBJECTS):
                 ranges = part.table[["query_start", "query_end"]].tolist()
                 for query, ends in zip(part.owners.tolist(), ranges, strict=True):

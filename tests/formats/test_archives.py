@@ -15,7 +15,7 @@ from gpublast.asn1.values import NotationError
 from gpublast.formats.archive import reading
 from gpublast.formats.seqalign.reading import read_alignment
 from gpublast.formats.seqalign.usual_text import read_usual
-from helpers import DATA, without_date
+from helpers import DATA, ROOT, read_fasta, without_date
 
 STORED = stored()
 MASKED, TAXA, PARSED, BATCHES, _, SUBJECTS, *_, PSI = CASES
@@ -309,3 +309,16 @@ def test_reports_that_clash_are_refused(cli, flags, cause):
     Path("query").write_text((DATA / "taxa/protein-query.fa").read_text())
     cli("search", "--db", "taxa/p", "--query", "query", *flags.split()).refused(1, cause)
     assert not Path("report").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "starts"), [("-strand minus", [240, 100]), ("-filtering_db repeats -dust no", [0, 0])]
+)
+def test_a_request_lists_the_masks_that_a_search_finds_as_blast_does(cli, tmp_path, flags, starts):
+    gene = read_fasta(ROOT / "conf/example/genes.fa")[0][1]
+    (tmp_path / "q.fa").write_text(f">q\n{gene[:99]}C{'A' * 40}C{gene[100:198]}C{'A' * 40}C{gene[200:300]}\n")
+    (tmp_path / "r.fa").write_text(f">r\n{gene[:60]}\n")
+    assert cli("makeblastdb", "-in", "r.fa", "-dbtype", "nucl", "-out", "repeats").code == 0
+    archive = cli("blastn", "-query", "q.fa", "-db", "repeats", "-outfmt", 11, *flags.split()).out
+    masks = archive.partition("LCaseMask")[2].partition("frame")[0]
+    assert list(map(int, re.findall(r"from (\d+)", masks))) == starts

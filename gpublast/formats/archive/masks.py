@@ -27,11 +27,12 @@ def found_masks(block: ResultBlock, query: int, seqid: Any) -> Iterator[Any]:
 
 
 def given_masks(block: ResultBlock, query: int, seqid: Any, letters: bytes, with_dust: bool) -> Iterator[Any]:
-    """Yield the masks that a request has for a query: its lower case on each strand. A search adds what DUST finds."""
+    """Yield a request's masks for a query: its lower case on each strand. A search adds those that it finds."""
     plan = block.plan
     lower = np.frombuffer(letters, np.uint8) >= ord("a") if plan.query.lcase_masking else np.zeros(len(letters), bool)
-    strands = (1, -1) if lower.any() else plan.strands
-    if with_dust and plan.query.dust and not block.batch.archived:
+    has_repeats = plan.query.filtering_db is not None
+    strands = (1, -1) if lower.any() or has_repeats else plan.strands
+    if with_dust and (plan.query.dust or has_repeats) and not block.batch.archived:
         searched = block.batch.mask_of(query * len(plan.strands))[:-1]
         lower[plan.query.offset : plan.query.offset + len(searched)] |= searched
     if not lower.any():
