@@ -81,6 +81,13 @@ def test_a_domains_range_is_of_its_profile(start, tmp_path):
     assert records(fetch(client, job, [number, low, high]).text) == [(header, alignment[-1])]
 
 
+def test_a_warning_about_profiles_has_no_folder(start, tmp_path):
+    example_profiles(tmp_path)
+    (tmp_path / "profiles.freq").unlink()
+    job = start(databases=open_shelf([str(tmp_path / "profiles")])).search(PROTEIN, "profiles")
+    assert [each.split(",")[0] for each in job["warnings"]] == ["profiles: no frequency ratios"]
+
+
 def test_a_bad_or_too_large_download_is_refused_before_it_starts(client, monkeypatch):
     job = client.search(PROTEIN)
     length = len(read_fasta(PROTEINS)[0][1])

@@ -202,6 +202,8 @@ def test_the_token_is_needed_everywhere(start):
     client = start(Access.of("127.0.0.1", ["Lab.test"], TOKEN))
     for path in ("/", "/page.js", "/api", "/api/databases/proteins/records/0", "/?token=wrong", f"/api?token={TOKEN}"):
         client(path, Authorization="Bearer wrong").refused(401, None, "token")
+    for route, body in (("summary", None), ("hits", None), ("letters", None), ("sequences", {"sequences": [[0]]})):
+        client(f"/api/jobs/{'0' * 32}/{route}", body).refused(401, None, "token")
     assert client("/api", Authorization=f"Bearer {TOKEN}", Host="lab.test").status == 200
     linked = client(f"/?token={TOKEN}&job=1")
     assert (linked.status, linked.headers["Location"]) == (303, "./?job=1")

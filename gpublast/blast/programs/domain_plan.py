@@ -96,9 +96,9 @@ def _with_scoring_of(volumes: list[ProfileVolume], options: Options) -> Options:
                 f"{volume.name} has another matrix, gap costs or scale than {first.name}: search them one at a time"
             )
     mode = _MODES_BY_LETTER.get(str(options.settings.comp_based_stats).lower(), options.scoring.comp_based_stats)
-    if mode and (lacking := [str(volume.name) for volume in volumes if not volume.has_frequency_ratios]):
+    if mode and (lacking := [volume.name for volume in volumes if not volume.has_frequency_ratios]):
         message = "%s: no frequency ratios, so the search runs without composition-based statistics"
-        _log.warning(message, ", ".join(lacking), extra=BLAST_WARNS_TOO)
+        _log.warning(message, lacking[0], extra=BLAST_WARNS_TOO)
         mode = 0
     scoring = options.scoring._replace(
         matrix=first.matrix, gap_open=first.gap_open, gap_extend=first.gap_extend, comp_based_stats=mode
