@@ -83,6 +83,16 @@ def test_regions_of_a_genome_are_shown_and_downloaded(browser, start, genomes, t
     assert text == as_fasta([("chr:c4900-4001 the genome", minus(GENOME[4000:4900]))], 80)
 
 
+def test_a_genomes_alignments_are_shown_and_downloaded_by_one_filter(browser, start, genomes, tmp_path):
+    show(browser, start(databases=genomes), GENE[-20:], "genomes.fa")
+    browser.one(".opener").click()
+    choose(browser, ".filter input", "genome")
+    assert len(browser.all(".alignment")) > 2
+    choose(browser, ".filter input[type=number]", "1e-5")
+    assert len(browser.all(".alignment")) == len(rows_of(download(browser, tmp_path, "csv"))) == 2
+    assert "The filter leaves out" in browser.one(".details .hint").text
+
+
 def test_a_translated_hit_gives_its_bases_or_its_residues(browser, start, genomes, tmp_path):
     show(browser, start(databases=genomes), PEPTIDE, "genomes.fa", evalue=1e-9, seg="no")
     choose(browser, ".filter input", "genome")
@@ -169,7 +179,7 @@ def test_notices_of_the_limit_and_the_task_and_letters_on_demand(browser, client
     browser.all(".opener")[1].click()
     assert next(gpublast.search(queries, example_db))[1].subject_aligned[:40] in browser.one(".letters div").text
     show(browser, client, as_fasta(queries), fragment="#query=2", evalue=1e-3)
-    (notice,) = browser.texts("#report .notice")
+    (notice,) = browser.texts("#results .notice")
     assert "searched with blastp-short" in notice
 
 

@@ -72,16 +72,17 @@ function alignmentView(hit, alignment, label, scene) {
   return el("div", { class: "alignment" }, region?.opener, factList(facts), region?.node, lettersView(alignment, scene));
 }
 
-/** `scene` has the `query`, the facts of its `run` and the report's `source`. */
-function subjectDetails(subject, scene) {
-  const { alignments } = subject, list = el("div"), more = button("", showMore);
+/** `alignments` are those that pass the filter. `scene` has the `query`, the facts of its `run` and the report's `source`. */
+function subjectDetails(subject, alignments, scene) {
+  const list = el("div"), more = button("", showMore);
   function showMore() {
     const first = list.children.length, many = alignments.length > 1;
     alignments.slice(first, first + ALIGNMENTS_AT_ONCE).forEach((each, at) =>
-      list.append(alignmentView(subject, each, many && `${first + at + 1} of ${alignments.length}`, scene)));
+      list.append(alignmentView(subject, each, many && `${grouped(first + at + 1)} of ${grouped(alignments.length)}`, scene)));
     more.textContent = `Show more of ${grouped(alignments.length - list.children.length)} further alignments`;
     more.hidden = list.children.length === alignments.length;
   }
   showMore();
-  return [list, more];
+  const hidden = subject.alignments.length - alignments.length;
+  return [list, more, hidden > 0 && el("p", { class: "hint" }, `The filter leaves out ${counted(hidden, "more alignment")}.`)];
 }

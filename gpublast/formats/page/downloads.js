@@ -154,11 +154,10 @@ function downloadBar(source, filter) {
     refresh();
   }
 
-  /** The filter's E-value and identity also choose among a subject's alignments, but for its best one. */
   function order() {
-    const { keeps, isGood } = filter.tests(), isTicks = scope.value === "ticked", isBestOnly = onlyBest.checked;
-    const choose = (query, hit) => ((isTicks ? ticks.get(query).has(hit.rank) : keeps(hit))
-      ? hit.alignments.filter(each => each === hit.best || (!isBestOnly && isGood(each))) : []);
+    const { keeps, alignmentsOf } = filter.tests(), isTicks = scope.value === "ticked", isBestOnly = onlyBest.checked;
+    const isWanted = (query, hit) => (isTicks ? ticks.get(query).has(hit.rank) : keeps(hit));
+    const choose = (query, hit) => (!isWanted(query, hit) ? [] : isBestOnly ? [hit.best] : alignmentsOf(hit));
     const [name, chosen] = { shown: [firstWord(current.title), [current]], ticked: ["ticked", tickedQueries()], all: ["all", queries] }[scope.value];
     const filtered = filter.isSet() && !isTicks ? "-filtered" : "";
     return { name: name.slice(0, 60) + filtered, kind: kind.value, queries: chosen, choose, flank: flankField.hidden ? 0 : flankOf(flank) };

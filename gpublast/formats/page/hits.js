@@ -46,11 +46,14 @@ function subjectFilter() {
     field("Filter", { type: "search", placeholder: "Words in the title" }),
     field("E-value ≤", number("1e-5")), field("Identity ≥", number("%")), field("Coverage ≥", number("%")),
   ];
-  /** The filter as it stands now: a test for subjects, and one for their alignments. */
+  /** The filter as it stands now: a test for subjects, and a subject's alignments that pass. Its best always does. */
   const tests = () => {
     const [words, evalue, identity, coverage] = fields.map(([, input]) => input.value);
     const isGood = each => +each.evalue <= +(evalue || Infinity) && each.identity >= +identity;
-    return { isGood, keeps: each => hasWords(each.title, words) && isGood(each) && each.coverage >= +coverage };
+    return {
+      keeps: hit => hasWords(hit.title, words) && isGood(hit) && hit.coverage >= +coverage,
+      alignmentsOf: hit => hit.alignments.filter(each => each === hit.best || isGood(each)),
+    };
   };
   const isSet = () => fields.some(([, input]) => input.value.trim());
   const filter = { nodes: fields.map(([label]) => label), tests, isSet, onChange: null };

@@ -53,7 +53,7 @@ function subjectsView(subjects, scene, filter, downloads) {
     const toggle = isOpen => {
       opened[isOpen ? "add" : "delete"](subject);
       [opener.ariaExpanded, details.hidden] = [isOpen, !isOpen];
-      if (isOpen && !cell.firstChild) fill(cell, subjectDetails(subject, scene));
+      if (isOpen && !cell.firstChild) fill(cell, subjectDetails(subject, filter.tests().alignmentsOf(subject), scene));
       return opener;
     };
     toggles.set(subject, toggle);

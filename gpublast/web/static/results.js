@@ -4,6 +4,7 @@
 const PAGE_TITLE = document.title;
 const LISTED = "alignments=10000&columns=100000"; // of the query on show; other letters are fetched as they are opened
 const ALIGNMENTS_IN_A_REQUEST = 20_000;
+const SHORT_TASK_WARNING = /^queries of under \d+ letters/; // the report tells of it beside each such query
 
 let shownReport = null; // its job's id, and how it follows the address
 
@@ -63,14 +64,16 @@ function wholeSearch(job, path, source) {
       el("strong", {}, "Download all ", el("span", { class: "quiet" }, "(no filter or ticks)")), sheet, formats),
     saver.node,
     el("details", {}, el("summary", {}, "Command line"), el("pre", { id: "command" }, job.command),
-      el("p", { class: "help" }, "It needs the sequences as ", link(`${path}/query`, "query.fa", { id: "query-file" }), ".")));
+      el("p", { class: "help" }, "It is for the server's machine, and needs the sequences as ",
+        link(`${path}/query`, "query.fa", { id: "query-file" }), ".")));
 }
 
 /** Show a job that is done. The address's fragment, which names the chosen query, and the tab's title are the report's. */
 async function showResults(job, signal) {
   const path = `/jobs/${job.id}`, source = await jobSource(path, signal), root = el("div", { id: "report" });
   signal.throwIfAborted();
-  fill($("results"), wholeSearch(job, path, source), el("div", { id: "warnings" }, job.warnings.map(notice)), root).hidden = false;
+  const warnings = job.warnings.filter(text => !SHORT_TASK_WARNING.test(text));
+  fill($("results"), wholeSearch(job, path, source), el("div", { id: "warnings" }, warnings.map(notice)), root).hidden = false;
   $("results").focus({ preventScroll: true });
   shownReport = { id: job.id, ...showReport(root, source) };
   await shownReport.drawn;
