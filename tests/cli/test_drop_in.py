@@ -123,6 +123,14 @@ def test_an_unknown_column_is_left_out(cli, example_db, given, meant):
     assert cli("blast_formatter", "-archive", "archive", "-outfmt", given) == expected
 
 
+def test_a_misspelt_separator_is_not_taken_for_an_unknown_column(cli, example_db):
+    search = ["blastp", "-db", example_db, "-query", QUERIES, "-outfmt"]
+    assert cli(*search, "6 delimiter=@ qlen slen") == cli(*search, "6 delim=@ qlen slen")
+    code, out, err = cli(*search, "6 delim @ qlen slen")
+    assert (code, out) == (1, "")
+    assert "delim=@" in err
+
+
 @pytest.mark.parametrize("lost", ["db.psq", "db.phr"])
 def test_a_database_that_cannot_be_opened_does_not_end_the_list(cli, make, lost):
     make()

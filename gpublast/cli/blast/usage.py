@@ -9,7 +9,7 @@ from gpublast.cli.options import REQUIRED
 
 
 def short_help(spelling: Spelling) -> str:
-    return "\n".join([*_opening(spelling), "Use '-help' to print detailed descriptions of command line arguments"])
+    return "\n".join([*_opening(spelling), "-help explains each flag."])
 
 
 def long_help(spelling: Spelling) -> str:

@@ -44,8 +44,11 @@ class TabularWriter(Writer):
 
     def __init__(self, heading: Heading, words: list[str]) -> None:
         super().__init__(heading, words)
-        if words and words[0].startswith("delim="):
-            self.delimiter = words[0].removeprefix("delim=") or self.delimiter
+        if words and words[0].startswith("delim"):  # as in BLAST+, this can also be `delimiter=`
+            _, equals, delimiter = words[0].partition("=")
+            if not equals:
+                raise SettingError(f"`outfmt` takes a separator as in delim=@, not as {words[0]!r}")
+            self.delimiter = delimiter or self.delimiter
             words = words[1:]
         self.names = _column_names(words, heading.as_blast)
         self.columns = [column_for(name, self.names, heading, self.delimiter) for name in self.names]
