@@ -83,6 +83,12 @@ def _prepare_snakemake(folder: Path) -> None:
     shutil.copy(Path(__file__).with_name("client_workflow.smk"), folder / "Snakefile")
 
 
+def _in_any_order(text: str) -> list[str]:
+    """Parallel jobs end in any order, and Proteinortho lists a group's genes in a new order in each run."""
+    rows = (line.split("\t") for line in text.splitlines())
+    return sorted("\t".join(",".join(sorted(cell.split(","))) for cell in row) for row in rows)
+
+
 class Client(NamedTuple):
     programs: dict[str, str]  # each with the command that installs it
     prepare: Callable[[Path], None]
@@ -90,6 +96,7 @@ class Client(NamedTuple):
     results: list[str]
     data: tuple[str, ...]  # sets and unpacked packages, as `datasets` names them
     modules: tuple[str, ...] = ()  # of Debian's Python, by the names that follow python3- in their packages
+    lines: Callable[[str], list[str]] = str.splitlines  # what is compared of each result
 
 
 CLIENTS = {
@@ -116,6 +123,7 @@ CLIENTS = {
         "proteinortho -p=blastp+ -cpus=$THREADS -project=groups *.faa",
         ["groups.proteinortho.tsv", "groups.blast-graph"],
         ("ragout-examples",),
+        lines=_in_any_order,
     ),
     "chewbbaca": Client(
         {"chewBBACA.py": "pipx install chewbbaca"},
@@ -124,6 +132,7 @@ CLIENTS = {
         "chewBBACA.py AlleleCall -i genomes -g made/schema_seed -o out --cpu $THREADS",
         ["out/results_*.tsv", "out/paralogous_*.tsv", "made/schema_seed/*.fasta"],
         ("ragout-examples",),
+        lines=_in_any_order,
     ),
     "resfinder": Client(
         {},

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Run programs that call BLAST+ on real genomes, once with NCBI's commands and once under `gpublast run` without them.
 
-Prints the times, and fails if the results differ. Use an idle machine.
+Prints the times, and fails if the results differ or gpublast is slower. Use an idle machine.
 """
 
 import argparse
@@ -31,7 +31,7 @@ _PR_SET_CHILD_SUBREAPER = 36
 class _Outcome(NamedTuple):
     seconds: float
     cpu_seconds: float
-    results: dict[str, list[str]]  # the lines of each file
+    results: dict[Path, list[str]]  # the lines of each file
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU)"
@@ -62,16 +62,11 @@ def _run(client: Client, folder: Path, starter: list[str], environment: dict[str
     command = [*starter, "sh", "-c", client.script]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     seconds = time.perf_counter() - start
-    if done.returncode or not all(any(folder.glob(pattern)) for pattern in client.results):
+    found = [list(folder.glob(pattern)) for pattern in client.results]
+    if done.returncode or not all(any(path.stat().st_size for path in paths) for paths in found):
         raise SystemExit(f"{done.stdout[-1000:]}{done.stderr[-3000:]}\nfailed in {folder}: {client.script}")
-    paths = sorted(path for pattern in client.results for path in folder.glob(pattern))
-    results = {path.name: sorted(map(_settled, path.read_text().splitlines())) for path in paths}
+    results = {path.relative_to(folder): client.lines(path.read_text()) for paths in found for path in sorted(paths)}
     return _Outcome(seconds, _cpu_seconds() - cpu_start, results)
-
-
-def _settled(line: str) -> str:
-    """Parallel jobs end in any order, and Proteinortho lists a group's genes in a new order in each run."""
-    return "\t".join(",".join(sorted(cell.split(","))) for cell in line.split("\t"))
 
 
 def _compare(name: str, folder: Path, bare_path: str, threads: int) -> bool:
@@ -85,9 +80,11 @@ def _compare(name: str, folder: Path, bare_path: str, threads: int) -> bool:
     ours = _run(client, folder / "gpublast", [*_GPUBLAST, "run", "--"], environment | {"PATH": bare_path})
     differing = [file for file in theirs.results | ours.results if theirs.results.get(file) != ours.results.get(file)]
     lines = sum(map(len, ours.results.values()))
-    verdict = f"DIFFERENT: {', '.join(differing)}" if differing else f"{lines} lines the same"
+    verdict = f"DIFFERENT: {', '.join(map(str, differing))}" if differing else f"{lines} lines the same"
+    if is_slower := ours.seconds > theirs.seconds:
+        verdict += ", SLOWER"
     print(f"{name}: {theirs} with BLAST+, {ours} with gpublast, {verdict}", flush=True)
-    return not differing
+    return not (differing or is_slower)
 
 
 def _what_is_missing(client: Client) -> list[str]:
