@@ -108,7 +108,9 @@ def main() -> int:
         raise SystemExit("\n  ".join(["these are missing", *missing]))
     if b"gpublast" in subprocess.check_output(["makeblastdb", "-version"]):
         raise SystemExit("makeblastdb on PATH is gpublast's, not NCBI's")
-    subprocess.run([*_GPUBLAST, "doctor"], check=True, capture_output=True)  # it compiles the kernels
+    doctor = subprocess.run([*_GPUBLAST, "doctor"], capture_output=True, text=True)  # it compiles the kernels
+    if doctor.returncode:
+        raise SystemExit(f"{doctor.stdout}{doctor.stderr}gpublast doctor failed")
     ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)  # the warm process is an orphan, and this adopts it
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).absolute()
