@@ -141,6 +141,23 @@ def test_a_database_that_cannot_be_opened_does_not_end_the_list(cli, make, lost)
     assert lost in err
 
 
+@pytest.mark.parametrize("settle", [os.remove, lambda link: os.replace("settled", link)])
+def test_another_build_in_the_folder_may_end_at_any_moment(make, monkeypatch, settle):
+    Path("settled").touch()
+    os.symlink(".other.dna.partial/current/other.nin", "other.nin")
+    readlink = os.readlink
+
+    def read_too_late(path):
+        if Path(path).name == "other.nin":
+            settle(path)
+        return readlink(path)
+
+    monkeypatch.setattr(os, "readlink", read_too_late)
+    assert make().err == ""
+    assert not os.path.islink("other.nin")
+    assert not os.path.islink("db.pin")
+
+
 def test_shims_replace_no_other_program(cli):
     os.mkdir("bin")
     Path("bin/blastn").write_text("real")

@@ -42,7 +42,7 @@ def settle(folder: Path, work: Path) -> None:
     with os.scandir(folder) as entries:
         links = [folder / entry.name for entry in entries if entry.is_symlink()]
     for path in links:
-        if os.readlink(path) == f"{work.name}/{_CURRENT}/{path.name}":
+        if _target(path) == f"{work.name}/{_CURRENT}/{path.name}":
             if path.exists():
                 (work / _CURRENT / path.name).replace(path)
             else:
@@ -51,6 +51,16 @@ def settle(folder: Path, work: Path) -> None:
     (work / _CURRENT).unlink(missing_ok=True)
     with contextlib.suppress(FileNotFoundError):
         shutil.rmtree(work / _OLD)
+
+
+def _target(link: Path) -> str | None:
+    """None if it is a link no more, as happens when another database in the folder is swapped at the same time."""
+    try:
+        return os.readlink(link)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOENT):
+            raise
+        return None
 
 
 def _keep_old(folder: Path, work: Path, names: list[str]) -> bool:
