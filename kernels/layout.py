@@ -60,9 +60,9 @@ def as_hsps(rows: Array) -> Array:
     return hits
 
 
-def as_rows(hits: Array) -> Array:
-    """A view of contiguous HSP records as rows of int32."""
-    return hits.view(np.int32).reshape(-1, HSP.itemsize // 4)
+def as_rows(hits: Array, kind: type[np.generic] = np.int32) -> Array:
+    """Records as rows of numbers of this kind. That is a view if they are contiguous, and otherwise a copy."""
+    return np.ascontiguousarray(hits).view(kind).reshape(-1, hits.itemsize // np.dtype(kind).itemsize)
 
 
 class Sequences(NamedTuple):

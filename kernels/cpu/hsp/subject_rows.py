@@ -8,7 +8,7 @@ Result      Exact.
 import numpy as np
 
 from gpublast.kernels.jit import inline, kernel, uint64
-from gpublast.kernels.layout import HSP, Array
+from gpublast.kernels.layout import HSP, Array, as_rows
 
 ROW = np.dtype([("key", "i8"), ("evalue", "f8"), ("score_sum", "i8"), ("score", "i4"), ("count", "i4")])
 NO_ROW = -1
@@ -19,7 +19,7 @@ _EVALUE = HSP.itemsize // 8 - 1
 def rows_of_runs(hsps: Array, contexts: int, subjects: int, is_wanted: Array) -> Array:
     """Return a row for each run of HSPs that have one key. If `is_wanted` is not empty, only its queries count."""
     rows = np.empty(len(hsps), ROW)
-    count = _sum_runs(_viewed(hsps, np.int32), _viewed(hsps, np.float64), contexts, subjects, is_wanted, rows)
+    count = _sum_runs(as_rows(hsps), as_rows(hsps, np.float64), contexts, subjects, is_wanted, rows)
     return rows if count == len(rows) else rows[:count].copy()
 
 
@@ -35,12 +35,8 @@ def find_rows(hsps: Array, contexts: int, subjects: int, keys: Array, firsts: Ar
     It is NO_ROW if the query has no keys. Otherwise the HSP's key must be there.
     """
     places = np.empty(len(hsps), np.int64)
-    _find(_viewed(hsps, np.int32), contexts, subjects, keys, firsts, places)
+    _find(as_rows(hsps), contexts, subjects, keys, firsts, places)
     return places
-
-
-def _viewed(hsps: Array, kind: type[np.generic]) -> Array:
-    return np.ascontiguousarray(hsps).view(kind).reshape(-1, hsps.itemsize // np.dtype(kind).itemsize)
 
 
 @inline

@@ -41,7 +41,7 @@ def distinct(*keys: Array) -> tuple[Array, Array]:
 
 def _keys_of(hsps: Array, fields: tuple[str, ...]) -> Array:
     keys = np.empty((-(-len(fields) // 2), len(hsps)), np.int64)
-    _pack_keys(as_rows(np.ascontiguousarray(hsps)), _columns(fields), keys)
+    _pack_keys(as_rows(hsps), _columns(fields), keys)
     return keys
 
 
