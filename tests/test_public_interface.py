@@ -137,7 +137,7 @@ def promises(text):
             owners = [f"{first} {program}".strip() for program in programs.split("|")]
             found.update((owner, "", "") for owner in owners)
         else:
-            line = line.removeprefix("class ")
+            line = line.removeprefix("class ").replace(":int}", "}")  # how a route reads a number is no part of its URL
             owners = [line.partition("(")[0]]
             found.update(promises_of("", line))
     return found

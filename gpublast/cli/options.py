@@ -43,9 +43,9 @@ BothStrands = Annotated[bool, Option("--both-strands", help="Look for each DNA s
 Out = Annotated[Path | None, Option(help="Write here, and not to standard output.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Resume = Annotated[
-    bool, Option("--resume", help="Go on from the journal, and refuse another job's. A finished --out is kept.")
+    bool, Option("--resume", help="Continue a killed run, and keep a finished --out. It fails if the job has changed.")
 ]
-Journal = Annotated[Path | None, Option(help="Keep the journal in this folder, and not beside --out.")]
+Journal = Annotated[Path | None, Option(help="Save the unfinished work in this folder, and not in OUT.journal.")]
 Verbose = Annotated[bool, Option("--verbose", help="Log the progress, the rate and the time left.")]
 Threads = Annotated[int | None, Option(help=THREADS)]
 Backend = Annotated[str | None, Option(help=_HELP["backend"])]

@@ -36,7 +36,7 @@ _TYPES = {"html": "text/html", "json": "application/json", "asnb": "application/
 def result_routes(databases: dict[str, Database], jobs: Jobs) -> list[Route]:
     api = _Results(databases, jobs)
     return [
-        Route("/api/databases/{database}/records/{number:int}", api.record),
+        Route("/api/databases/{database}/records/{number}", api.record),
         Route("/api/jobs/{job}/query", api.query),
         Route("/api/jobs/{job}/results", api.results),
         Route("/api/jobs/{job}/summary", api.summary),
@@ -58,8 +58,8 @@ class _Results:
 
     def record(self, request: Request) -> Response:
         database = self._databases.get(request.path_params["database"])
-        number = request.path_params["number"]
-        if database is None or number >= store_of(database).manifest.sequences:
+        number = _whole(request.path_params["number"])
+        if database is None or number is None or number >= store_of(database).manifest.sequences:
             raise Refusal("there is no such record", status=404)
         return _streamed(sequences.record(store_of(database), number), database)
 
@@ -130,10 +130,15 @@ class _Results:
 
 
 def _number(request: Request, name: str, default: int = 0, most: int = 2**31) -> int:
-    text = request.query_params.get(name, str(default))
-    if not (text.isdecimal() and len(text) <= 10 and int(text) <= most):
+    number = _whole(request.query_params.get(name, str(default)))
+    if number is None or number > most:
         raise Refusal(f"{name} must be a whole number from 0 to {most}")
-    return int(text)
+    return number
+
+
+def _whole(text: str) -> int | None:
+    """Read a number of up to ten digits. No count here has more, and `int` raises an error on thousands."""
+    return int(text) if text.isdecimal() and len(text) <= 10 else None
 
 
 def _parts(job: QueuedJob, place: int, count: int) -> list[ResultBlock]:

@@ -251,8 +251,8 @@ def test_the_queries_of_an_archive_have_a_limit(cli, monkeypatch):
 
 def test_the_memory_limit_that_a_refusal_names_can_be_raised(cli, monkeypatch):
     monkeypatch.setattr("gpublast.formats.text.sorting._FOR_AN_HSP", 1 << 28)
-    flags = STORED[TAXA]["archive"], "-sorthsps", 2, "-max_memory"
-    formatted(cli, *flags, "256M", "-out", "report").refused(1, "needs a -max_memory of at least")
+    flags = STORED[TAXA]["archive"], "-sorthsps", 2, "--max-memory"
+    formatted(cli, *flags, "256M", "-out", "report").refused(1, "needs a --max-memory of at least")
     assert "Score =" in formatted(cli, *flags, "999G").out
 
 

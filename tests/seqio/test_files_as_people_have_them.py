@@ -279,6 +279,7 @@ UNREADABLE = {
     "rtf": ("{\\rtf1\\ansi " + CLEAN, "word-processor"),
     "genbank": ("LOCUS       NP_000509    147 aa    linear\nORIGIN\n  1 mvhltpeeks\n//\n", "GenBank"),
     "uniprot": ("ID   HBB_HUMAN     Reviewed;   147 AA.\n", "UniProt"),
+    "asn.1": ('Seq-entry ::= seq {\n id { local str "a" },\n inst { seq-data ncbieaa "MKVLAAGGHH" }\n}\n', "ASN.1"),
     "web page": ("<!DOCTYPE html>\n<html>Not found</html>", "web page"),
     "tar": (tarred(), "tar archive"),
     "binary": (bytes(range(256)), "binary"),

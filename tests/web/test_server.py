@@ -119,7 +119,7 @@ def test_records(client):
     assert answer.text == as_fasta([(title, letters)], 80)
     assert answer.headers.get_content_type() == "text/plain"
     assert answer.headers["X-Content-Type-Options"] == "nosniff"
-    for path in ("proteins/records/300", "proteins/records/-1", "others/records/0"):
+    for path in ("proteins/records/300", "proteins/records/-1", "proteins/records/" + "9" * 5000, "others/records/0"):
         client(f"/api/databases/{path}").refused(404, None)
 
 

@@ -44,7 +44,7 @@ def blastdb_aliastool(
     gilist: Annotated[Path | None, Option(help="Keep the gis in this file. Text is saved in binary form.")] = None,
     seqidlist: Annotated[Path | None, Option(help="Keep the Seq-ids in this file.")] = None,
     taxidlist: Annotated[Path | None, Option(help="Keep the taxids in this file.")] = None,
-    oid_masks: Annotated[int | None, Option(help="1 leaves out RefSeq's models, by makeblastdb's masks.")] = None,
+    oid_masks: Annotated[int | None, Option(help="With 1, leave out RefSeq's predicted sequences.")] = None,
     dblist: Annotated[str | None, Option(help="The databases to join, with spaces between.")] = None,
     dblist_file: Annotated[Path | None, Option(help="A file with a database to join on each line.")] = None,
     vdblist: Annotated[str | None, Option(help="The SRA runs to list, for NCBI's programs that read those.")] = None,

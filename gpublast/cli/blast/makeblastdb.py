@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gpublast.db.build.make_volumes import Made, VolumeOptions
     from gpublast.db.database import Database
 
-_ONLY_FORMATDB = "NCBI's volumes have no such thing, so this is refused; use formatdb."
+_ONLY_FORMATDB = "Only 'gpublast formatdb' can do this, since NCBI's format has no place for it."
 _USUAL_CHUNK = "256M"
 _LEAST_SHOWN = 10240  # BLAST+ shows a smaller limit on files as 0
 
@@ -31,7 +31,7 @@ def makeblastdb(
     randomize: Annotated[bool, Option("--randomize", help="Copy a database's sequences in a random order.")] = False,
     blastdb_version: Annotated[int, Option(help="The version of NCBI's format: 4 or 5.")] = 5,
     max_file_sz: Annotated[str, Option(help="Start a new volume before a file has this size, under 4GiB.")] = "3GB",
-    oid_masks: Annotated[int | None, Option(help="1 also writes a mask that leaves out RefSeq's models.")] = None,
+    oid_masks: Annotated[int | None, Option(help="With 1, also mark RefSeq's predicted sequences.")] = None,
     mask_data: Annotated[str | None, Option(help="Store the masks of these files, with commas between.")] = None,
     mask_id: Annotated[str | None, Option(help="A name for each file's masks, with commas between.")] = None,
     mask_desc: Annotated[str | None, Option(help="A description of each file's masks, with commas between.")] = None,

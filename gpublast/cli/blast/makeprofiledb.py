@@ -26,7 +26,7 @@ def makeprofiledb(
     input: Annotated[str, Option(help="A file that lists the PSSMs' files, with spaces or line breaks between.")],
     binary: Annotated[bool, Option(help="Take only PSSMs in binary ASN.1.")] = False,
     title: Annotated[str | None, Option(help="The database's title. The default is the list's name.")] = None,
-    threshold: Annotated[float, Option(help="The least score of a word, for a PSSM that has no such limit.")] = 9.82,
+    threshold: Annotated[float, Option(help="The least score of a word, for a PSSM that does not give one.")] = 9.82,
     force: Annotated[bool, Option(help="Apply -threshold to every PSSM.")] = False,
     out: Annotated[str | None, Option(help="The database's name. The default is the list's.")] = None,
     blastdb_version: Annotated[int, Option(help="The version of NCBI's format: 4 or 5.")] = 5,

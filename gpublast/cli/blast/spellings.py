@@ -43,7 +43,7 @@ def spelling_of(command: str) -> Spelling:
         from gpublast.cli.commands.search import search
 
         blasts = _same("db query out outfmt mt_mode html import_search_strategy export_search_strategy")
-        blasts |= {field.name: field.metadata["blast"] for field in dataclasses.fields(Settings)}
+        blasts |= _blast_names_of_settings()
         defaults = {"program": command, "query": "-", "outfmt": "0", "threads": "1"}
         if command == "blastn":
             blasts |= {"megablast_index": "-use_index", "index_name": "-index_name"}
@@ -68,7 +68,9 @@ def spelling_of(command: str) -> Spelling:
     tool = pkgutil.resolve_name(f"gpublast.cli.blast.{command}:{command}")
     names = inspect.signature(tool).parameters
     blasts = {name: f"-{name}" for name in names if name != "taxonomy"}
-    blasts |= {"input": "-in", "max_targets": "-max_target_seqs"}
+    if command == "blast_formatter":  # its settings are spelled as a search's are
+        blasts |= _blast_names_of_settings()
+    blasts["input"] = "-in"
     return Spelling(command, tool, _flags(blasts, tool), {})
 
 
@@ -84,6 +86,10 @@ def speller(command: str) -> Callable[[str], str]:
     """Return the function that spells a setting's name as this command's flag."""
     flags = spelling_of(command).flags
     return lambda name: flags[name].spelling if name in flags else flag_of(name)
+
+
+def _blast_names_of_settings() -> dict[str, str]:
+    return {field.name: field.metadata["blast"] for field in dataclasses.fields(Settings)}
 
 
 def _same(names: str) -> dict[str, str]:

@@ -31,7 +31,7 @@ def download(
         Option(
             "--from",
             metavar="URL",
-            help="Fetch from this mirror, or from aws, gcp or ncbi. The default is NCBI's latest snapshot on AWS.",
+            help="Fetch from this mirror, or from aws, gcp or ncbi. By default it tries aws, and then ncbi.",
         ),
     ] = None,
     force: Annotated[bool, Option("--force", help="Fetch even what is up to date.")] = False,

@@ -21,7 +21,7 @@ def formatdb(
             metavar="INPUT", help="FASTA or FASTQ files or URLs, compressed or not, or databases; - is standard input."
         ),
     ],
-    out: Annotated[str, Option(help="The database's name. Its folder is NAME.protein.gpdb or NAME.dna.gpdb.")],
+    out: Annotated[str, Option(help="The database's name. Its folder is named like NAME.protein.gpdb.")],
     type: Annotated[
         str, Option(help="auto, protein, dna, or text, which takes each file's bytes as one record.")
     ] = "auto",

@@ -14,7 +14,7 @@ def serve(
     databases: Annotated[
         list[str], Argument(metavar="DB", help="Databases' names, or FASTA files to format on the fly.")
     ],
-    host: Annotated[str, Option(help="The address to listen on. Any but a loopback one needs a token.")] = "127.0.0.1",
+    host: Annotated[str, Option(help="The address to listen on. A public one needs a token.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")] = 8000,
     token: Annotated[
         str | None,
@@ -22,7 +22,7 @@ def serve(
     ] = None,
     allow_host: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="A further name that clients may call this server by. Repeatable."),
+        Option(metavar="NAME", help="Another host name by which clients may reach the server. Repeatable."),
     ] = None,
     max_upload: Annotated[int, Option(min=1, help="Accept requests of up to N MB.")] = 10,
     max_queue: Annotated[int, Option(min=1, help="Let at most N jobs wait.")] = 50,

@@ -18,6 +18,7 @@ _FOREIGN = {
     rb"\xd0\xcf\x11\xe0|\{\\rtf": "a word-processor file",
     rb"%PDF": "a PDF file",
     rb"(?i:<!doctype|<html|<\?xml)": "a web page or XML file",
+    rb"[A-Z][\w-]*\s*::=": "an ASN.1 file, such as makeblastdb reads with -input_type asn1_txt",
     rb"CLUSTAL|# STOCKHOLM": "a multiple alignment",
     rb"(?s:.{257}ustar(  )?\0)": "a tar archive",
     rb"[^\0]{0,4096}\0": "a binary file",
