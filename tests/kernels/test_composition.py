@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 from gpublast.kernels.cpu.composition.adjust_matrix import SCALE, make_adjuster
-from gpublast.kernels.cpu.composition.rescore import rescore
+from gpublast.kernels.cpu.composition.rescore import UNKNOWN, rescore
+from gpublast.kernels.cpu.composition.windows import NO_WINDOWS, WHOLE
+from gpublast.kernels.cpu.pssm.profile_rescale import NO_COLUMNS
+from gpublast.kernels.cpu.smith_waterman.local_traceback import Rules, realign
 from gpublast.kernels.layout import ADJUSTED, MASKED, RESCALED, STANDARD, STOP, B, C, D, Gaps, N, O, U, X
 from gpublast.stats.matrices import background, load_matrix
 from gpublast.stats.statistics import usual_lambda
 from oracles import statistics
 from oracles.alignment import score_of
 from oracles.inputs import USUAL, box, codes, hits, profile, protein, relative, sequences
+from oracles.local import best_local
 
 BLOSUM62 = load_matrix("BLOSUM62")
 GAPS = Gaps(352, 32, 2076)
@@ -104,6 +108,21 @@ def test_the_script_has_the_score_under_the_fitted_matrix(mode):
     parts = query[hit["q_start"] : hit["q_end"]], subject[hit["s_start"] : hit["s_end"]]
     assert len(set(columns)) == 3
     assert score_of(*parts, columns, adjuster.scores.tolist(), GAPS) == hit["score"]
+
+
+@pytest.mark.parametrize("length", [15, 33, 90])
+def test_smith_waterman_finds_the_best_alignment_under_the_fitted_matrix(length):
+    rng = random.Random(length)
+    query = biased(rng, length, "")
+    subject = biased(rng, 20, "") + relative(rng, query, changed=0.2)
+    adjuster = make_adjuster(2, usual_lambda(BLOSUM62), BLOSUM62.ratios, BLOSUM62.joint)
+    rules = Rules(GAPS, 83.0, np.ones(1, np.int64), WHOLE, NO_WINDOWS, UNKNOWN)
+    pair = profile([query], BLOSUM62.scores), sequences([subject])
+    (hit,), script = realign(hits(box(1, 0, 1, 0, 1)), *pair, rules, adjuster, NO_COLUMNS)
+    scores = adjuster.scores.tolist()
+    columns = script[hit["script_start"] : hit["script_end"]].tolist()
+    parts = query[hit["q_start"] : hit["q_end"]], subject[hit["s_start"] : hit["s_end"]]
+    assert hit["score"] == score_of(*parts, columns, scores, GAPS) == best_local(query, subject, scores, GAPS)[0]
 
 
 @pytest.mark.parametrize(("score", "is_masked"), [(1, True), (1000, False)])
