@@ -15,7 +15,7 @@ _PROTEIN_WORDS = list(range(2, 8))
 _PSSM_WORDS = list(range(2, 5))
 _EXCLUDED = {  # the settings that cannot go with a flag
     **dict.fromkeys(("fast", "faster"), ("task", "ungapped", *WORD_SETTINGS)),
-    "exhaustive": ("ungapped", "db_soft_mask", "db_hard_mask", *SEEDING_SETTINGS),
+    "exhaustive": ("task", "ungapped", "db_soft_mask", "db_hard_mask", *SEEDING_SETTINGS),
     "ungapped": ("gap_open", "gap_extend", "gap_trigger", "xdrop_gap", "xdrop_gap_final", "no_greedy"),
 }
 

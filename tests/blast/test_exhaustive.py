@@ -134,6 +134,7 @@ def test_stats_and_explain(cli, example_db, tmp_path):
         *([flag, 3] for flag in ("-word_size", "-threshold", "-window_size", "-gap_trigger")),
         *([flag, 20] for flag in ("-xdrop_ungap", "-xdrop_gap", "-xdrop_gap_final")),
         ["-ungapped"],
+        ["-task", "blastp-fast"],
         ["--use-index", "always"],
     ],
     ids=lambda flags: flags[0],

@@ -54,7 +54,7 @@ def plan_protein(program: Program, task: Task, options: Options, database: Datab
     costs = None if scoring.ungapped else matrix.gap_costs(scoring.gap_open, scoring.gap_extend)
     gapped = GappedStatistics(matrix, database, costs) if costs else None
     if options.seeding.exhaustive:
-        method = _exhaustive(options, gapped)
+        method = _exhaustive(task, options, gapped)
     else:
         method = _seeded(program, task, options, matrix, gapped)
     if options.seeding.fast or options.seeding.faster:
@@ -133,9 +133,11 @@ def _spaced_seeding(program: Program, task: Task, options: Options, gapped: Gapp
     return SpacedSeeding(gapped, options.hit_saving.evalue, FASTER if options.seeding.faster else FAST)
 
 
-def _exhaustive(options: Options, gapped: GappedStatistics | None) -> _Method:
+def _exhaustive(task: Task, options: Options, gapped: GappedStatistics | None) -> _Method:
     from gpublast.blast.stages.seeding import exhaustive  # declaring its kernels takes time, and few searches need them
 
+    if task.chains:  # that task changes only the seeds, whereas the one for short queries also has a matrix
+        raise SettingError(f"`task` {task.name} does not apply to an `exhaustive` search, which has no seeds")
     unused = [name for name in SEEDING_SETTINGS if options.is_given(name)]
     if unused or gapped is None:
         name = unused[0] if unused else "ungapped"
