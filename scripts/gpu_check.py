@@ -30,7 +30,7 @@ PARTS = {
     "dna": "the same for the translated and DNA searches, against a chromosome",
 }
 _LIMIT_SECONDS = 470
-_NEEDED = ("numpy", "numba", "h5py", "rich", "xopen", "xxhash", "pytest")
+_NEEDED = ("numpy", "numba", "h5py", "lmdb", "rich", "xopen", "xxhash", "pytest")
 _NEEDED_FOR_CUDA = {"cupy": "cupy-cuda13x", "numba_cuda": "numba-cuda"}
 
 

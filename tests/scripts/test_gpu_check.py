@@ -66,9 +66,10 @@ def test_a_part_that_runs_out_of_time_leaves_a_result_and_stops_the_rest(monkeyp
     assert json.loads(result.read_text())["status"].startswith("out of time")
 
 
-def test_a_missing_package_is_named_with_the_way_to_bring_it(monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "xopen", None)
-    with pytest.raises(SystemExit, match=r"lacks xopen.*\n  pip download .* xopen\n"):
+@pytest.mark.parametrize("package", ["xopen", "lmdb"])
+def test_a_missing_package_is_named_with_the_way_to_bring_it(monkeypatch, tmp_path, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(SystemExit, match=rf"lacks {package}.*\n  pip download .* {package}\n"):
         gpu_check.main(["--backend", "emulated", "--out", str(tmp_path)])
 
 
