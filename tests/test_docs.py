@@ -20,7 +20,7 @@ from helpers import GPUBLAST, PROTEINS, ROOT, read_fasta
 
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text()
-    for path in (ROOT / "README.md", ROOT / "conf/README.md", *sorted((ROOT / "docs").rglob("*.md")))
+    for path in (*sorted(ROOT.glob("*.md")), ROOT / "conf/README.md", *sorted((ROOT / "docs").rglob("*.md")))
 }
 REFERENCE = "".join(text for page, text in PAGES.items() if "/reference/" in page)
 SOURCES = [path for folder in ("gpublast", "kernels", "scripts", "tests") for path in (ROOT / folder).rglob("*.py")]
