@@ -76,6 +76,8 @@ class Browser:
     def visit(self, client, path="/"):
         self.get(f"http://127.0.0.1:{client.port}{path}")
         self.until(lambda: self.texts("#database-facts") != [""])
+        if path == "/":  # autofocus waits for a frame to be drawn, and keys that are pressed sooner are lost
+            self.until(lambda: self.execute_script("return document.activeElement.id") == "query")
 
     def downloaded(self, folder, pattern):
         def whole():
