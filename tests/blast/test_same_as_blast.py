@@ -4,8 +4,12 @@ import pytest
 
 from helpers import CASES, EXPECTED, with_saved, without_date
 
+SLOW = {"long-dna-query-pairwise", "smith-waterman-exons"}
 
-@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, id=name, marks=[pytest.mark.thorough] * (name in SLOW)) for name, case in CASES.items()]
+)
 def test_output_is_that_of_blast(cli, case, tmp_path):
     assert cli(*case.format_command()).code == 0
     done = cli(*case.search_command())
