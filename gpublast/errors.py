@@ -34,6 +34,10 @@ class SettingError(GpublastError, ValueError):
         return spelled(self, lambda name: name)
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def spelled(error: SettingError, spell: Callable[[str], str]) -> str:
     """Return the error's message, with each `name` in backquotes spelled as the user would type it."""
     return re.sub(r"`(\w+)`", lambda match: spell(match[1]), error.args[0])

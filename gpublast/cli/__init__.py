@@ -20,6 +20,7 @@ from gpublast.errors import (
     DatabaseError,
     GpublastError,
     SettingError,
+    flag_of,
     spelled,
 )
 from gpublast.execution.limits import keep_freed_memory
@@ -67,7 +68,6 @@ def _dispatch(arguments: list[str]) -> int:
 def _speller(arguments: list[str]) -> Callable[[str], str]:
     """Return the function that spells a setting's name as a flag of this command line."""
     from gpublast.cli.blast.spellings import speller
-    from gpublast.cli.options import flag_of
 
     return speller(arguments[0]) if arguments and arguments[0] in identity.COMMANDS else flag_of
 

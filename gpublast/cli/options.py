@@ -56,10 +56,6 @@ MetadataPrefix = Annotated[str | None, Option(help="A folder to put before the n
 Taxonomy = Annotated[Path | None, Option(help=_HELP["taxonomy"])]
 
 
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def distinct_inputs(**inputs: Path | str) -> list[Path]:
     """Return the inputs as paths. Only one of them may be standard input."""
     if len(piped := [name for name, path in inputs.items() if str(path) == "-"]) > 1:

@@ -13,6 +13,7 @@ from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.blast.results import ROWS_AS_OBJECTS, ResultBlock, list_starts_in, row_ranges
 from gpublast.blast.stages.hsp_filters import has_query_filter
 from gpublast.db.labels import short_name, shown_title
+from gpublast.errors import flag_of
 from gpublast.formats.fields.coverage import covered_letters, percent_of
 from gpublast.formats.fields.masks import Masks, aligned_runs, hidden
 from gpublast.formats.fields.query_hsps import QueryHsps, split_by_query
@@ -101,7 +102,7 @@ def _flag(field: dataclasses.Field[Any], settings: Settings) -> str:
     value = getattr(settings, field.name)
     if field.metadata["kind"] is Path and isinstance(value, str | Path):
         value = Path(value).name
-    flag = f"--{field.name.replace('_', '-')}"
+    flag = flag_of(field.name)
     return flag if value is True else f"{flag} {_text(value)}"
 
 

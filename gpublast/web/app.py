@@ -22,7 +22,7 @@ from gpublast.web import choices, form, uploads
 from gpublast.web import databases as shelf
 from gpublast.web.accessions import with_records
 from gpublast.web.form import Refusal
-from gpublast.web.guard import Access, Guard, as_json, refused
+from gpublast.web.guard import Access, Guard, as_json, read_body, refused
 from gpublast.web.job import QueuedJob, refusing
 from gpublast.web.jobs import Jobs
 from gpublast.web.results import result_routes
@@ -137,13 +137,8 @@ class _Api:
 
     async def _body(self, request: Request) -> bytes:
         limit = self._jobs.limits.upload
-        body = bytearray()
-        async for block in request.stream():
-            body += block
-            if len(body) > limit:
-                message = f"this server takes up to {limit >> 20} MB at a time; use the command line for more"
-                raise Refusal(message, "query", 413)
-        return bytes(body)
+        message = f"this server takes up to {limit >> 20} MB at a time; use the command line for more"
+        return await read_body(request, limit, Refusal(message, "query", 413))
 
 
 def _wait_of(request: Request) -> float:

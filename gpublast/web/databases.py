@@ -63,10 +63,8 @@ def without_folders(message: str, database: Database) -> str:
 
 def described(shelf: dict[str, Database]) -> list[dict[str, Any]]:
     facts = ("title", "type", "sequences", "letters")
-    return [
-        {"id": name} | {each: getattr(as_shown(database, name), each) for each in facts} | _extras(store_of(database))
-        for name, database in shelf.items()
-    ]
+    shown = (as_shown(database, name) for name, database in shelf.items())
+    return [{"id": one.name} | {each: getattr(one, each) for each in facts} | _extras(store_of(one)) for one in shown]
 
 
 def _extras(store: Store) -> dict[str, Any]:

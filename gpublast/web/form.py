@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gpublast.blast.programs.registry import PROGRAMS, help_for, programs_taking
 from gpublast.db.database import Database
-from gpublast.errors import GpublastError, SettingError, spelled
+from gpublast.errors import GpublastError, SettingError, flag_of, spelled
 from gpublast.options.settings import Settings
 from gpublast.options.values import STRANDS, TEMPLATE_TYPES
 from gpublast.seqio.translation import code_names
@@ -122,7 +122,7 @@ class Order(NamedTuple):
         words = ["gpublast", "search", "--db", self.database_name, "--query", "query.fa"]
         for name, value in ({"program": program} | self.settings).items():
             if value is not False:
-                words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value).removesuffix(".0")])]
+                words += [flag_of(name), *([] if value is True else [str(value).removesuffix(".0")])]
         return shlex.join([*words, "--outfmt", "html", "--out", "report.html"])
 
 

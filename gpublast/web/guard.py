@@ -57,6 +57,16 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
+async def read_body(request: Request, limit: int, too_long: Refusal) -> bytes:
+    """Raise the refusal as soon as the body passes so many bytes."""
+    body = bytearray()
+    async for block in request.stream():
+        body += block
+        if len(body) > limit:
+            raise too_long
+    return bytes(body)
+
+
 def as_json(value: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     """Answer with JSON in ASCII, which can also hold a file's name that is not UTF-8."""
     return Response(json.dumps(value, separators=(",", ":")), status, headers, "application/json")

@@ -23,7 +23,7 @@ from gpublast.formats.writer import Heading, in_pieces
 from gpublast.web import sequences
 from gpublast.web.databases import as_shown, without_folders
 from gpublast.web.form import Refusal
-from gpublast.web.guard import as_json
+from gpublast.web.guard import as_json, read_body
 from gpublast.web.job import QueuedJob
 from gpublast.web.jobs import Jobs
 
@@ -107,12 +107,9 @@ class _Results:
             return as_json(html_data.letters(result, 0, masks_of(part, part.queries[0])))
 
     async def sequences(self, request: Request) -> Response:
-        body = bytearray()
-        async for block in request.stream():
-            body += block
-            if len(body) > sequences.LONGEST_BODY:
-                raise Refusal(f"a download may have up to {sequences.MOST_SEQUENCES:,} sequences", status=413)
-        return await run_in_threadpool(self._sequences, request, bytes(body))
+        too_long = Refusal(f"a download may have up to {sequences.MOST_SEQUENCES:,} sequences", status=413)
+        body = await read_body(request, sequences.LONGEST_BODY, too_long)
+        return await run_in_threadpool(self._sequences, request, body)
 
     def _sequences(self, request: Request, body: bytes) -> Response:
         job = self._done(request)

@@ -8,11 +8,11 @@ import numpy as np
 
 from gpublast.db.masks.chosen import SubjectMasks
 from gpublast.db.store import Store
-from gpublast.formats.fields.masks import hidden
 from gpublast.formats.fields.query_hsps import subject_titles
 from gpublast.formats.fields.titles import subject_title
 from gpublast.kernels.layout import Array
 from gpublast.seqio.alphabets import DNA
+from gpublast.tools.blastdb.letters import in_lines, minus_strand, place_of, soft_masked
 from gpublast.web.form import Refusal
 
 MOST_SEQUENCES = 200_000  # in one download
@@ -21,7 +21,6 @@ LONGEST_BODY = 50 * MOST_SEQUENCES  # bytes
 _LINE_LETTERS = 80
 _LETTERS_AT_ONCE = _LINE_LETTERS << 14
 _TITLES_AT_ONCE = 1 << 10
-_COMPLEMENTS = str.maketrans("ACGTMKRYVBHDacgtmkryvbhd", "TGCAKMYRBVDHtgcakmyrbvdh")
 _FORM = 'the body must be like {"sequences": [[7], [9, 101, 250]]}: a record\'s number, and then any start and end'
 
 
@@ -32,6 +31,14 @@ class Range(NamedTuple):
     start: int
     end: int
     is_whole: bool = False
+
+    @property
+    def is_minus(self) -> bool:
+        return self.start > self.end > 0  # an empty record ends at 0
+
+    @property
+    def span(self) -> range:
+        return range(self.end - 1, self.start) if self.is_minus else range(self.start - 1, self.end)
 
 
 def read_ranges(body: bytes, store: Store) -> list[Range]:
@@ -91,20 +98,18 @@ def fasta(store: Store, ranges: list[Range], masks: SubjectMasks | None) -> Iter
         titles = subject_titles(store, *np.unique([each.number for each in some], return_inverse=True))
         for wanted, title in zip(some, titles, strict=True):
             name, space, description = subject_title(title).partition(" ")
-            place = "" if wanted.is_whole else f":{'c' * (wanted.start > wanted.end)}{wanted.start}-{wanted.end}"
+            place = "" if wanted.is_whole else place_of(wanted.span, wanted.is_minus)
             yield f">{name or f'Sequence_{wanted.number + 1}'}{place}{space}{description}\n"
             yield from _lines(store, wanted, masks.masked(np.array([wanted.number]))[1] if masks else None)
 
 
 def _lines(store: Store, wanted: Range, masked: Array | None) -> Iterator[str]:
     """`masked` has rows of the start and stop of the record's runs."""
-    way = -1 if wanted.start > wanted.end > 0 else 1
-    places = range(wanted.start - 1, wanted.end - 1 + way, way)
+    way = -1 if wanted.is_minus else 1
+    places = wanted.span[::way]
     for first in range(0, len(places), _LETTERS_AT_ONCE):
         piece = places[first : first + _LETTERS_AT_ONCE][::way]
         letters = store.alphabet.decode(store.part(wanted.number, slice(piece.start, piece.stop)))
         if masked is not None:
-            met = masked[(masked[:, 0] < piece.stop) & (masked[:, 1] > piece.start)]
-            letters = hidden(letters, (met - piece.start).tolist())
-        letters = letters if way > 0 else letters[::-1].translate(_COMPLEMENTS)
-        yield "".join(letters[at : at + _LINE_LETTERS] + "\n" for at in range(0, len(letters), _LINE_LETTERS))
+            letters = soft_masked(letters, masked - piece.start)
+        yield in_lines(minus_strand(letters) if wanted.is_minus else letters, _LINE_LETTERS)

@@ -11,7 +11,7 @@ from pathlib import Path
 import uvicorn
 from starlette.types import ASGIApp
 
-from gpublast.errors import SettingError, spelled
+from gpublast.errors import SettingError, flag_of, spelled
 from gpublast.options.settings import Settings
 from gpublast.web.app import make_app
 from gpublast.web.databases import open_shelf, warm_up
@@ -52,8 +52,7 @@ def _folder(keep_in: Path | bool, port: int, opened: Callable[[Path], JobFolder]
     try:
         return opened(usual_folder(port)) if keep_in and port else None
     except SettingError as error:
-        reason = spelled(error, lambda name: f"--{name.replace('_', '-')}")
-        _log.warning("searches will be lost when the server stops: %s", reason)
+        _log.warning("searches will be lost when the server stops: %s", spelled(error, flag_of))
         return None
 
 

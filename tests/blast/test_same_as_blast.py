@@ -8,7 +8,8 @@ SLOW = {"long-dna-query-pairwise", "smith-waterman-exons"}
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, id=name, marks=[pytest.mark.thorough] * (name in SLOW)) for name, case in CASES.items()]
+    "case",
+    [pytest.param(case, id=name, marks=pytest.mark.thorough if name in SLOW else ()) for name, case in CASES.items()],
 )
 def test_output_is_that_of_blast(cli, case, tmp_path):
     assert cli(*case.format_command()).code == 0

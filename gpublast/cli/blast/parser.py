@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 from gpublast.cli.blast import identity
 from gpublast.cli.blast.spellings import Flag, Spelling, spelling_of
-from gpublast.cli.options import REQUIRED, flag_of
-from gpublast.errors import SettingError
+from gpublast.cli.options import REQUIRED
+from gpublast.errors import SettingError, flag_of
 
 _QUESTIONS = (*identity.QUESTIONS, "--help", "-help-full")
 _DRY_RUN = "-dryrun"

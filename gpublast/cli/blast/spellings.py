@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from gpublast.blast.programs.registry import PROGRAMS
 from gpublast.cli.blast.identity import MASKERS
-from gpublast.cli.options import flag_of
+from gpublast.errors import flag_of
 from gpublast.options.settings import Settings
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from gpublast.blast.programs.registry import help_for
 from gpublast.cli import options
 from gpublast.cli.options import Option
-from gpublast.errors import SettingError
+from gpublast.errors import SettingError, flag_of
 from gpublast.formats import format_of, outfmt_help, refuse_unused_consensus, settings_for
 from gpublast.options.settings import Settings
 from gpublast.output import open_output, target_of
@@ -26,7 +26,7 @@ def with_settings(command: Callable[..., None], only: Set[str] | None = None) ->
         heading = field.metadata["heading"] or heading
         if only and field.name not in only:
             continue
-        option = Option(options.flag_of(field.name), help=help_for(field), rich_help_panel=heading)
+        option = Option(flag_of(field.name), help=help_for(field), rich_help_panel=heading)
         kind = field.metadata["kind"]
         default = None if field.default is None else kind(field.default)
         annotation: Any = Annotated[kind | None, option]
